@@ -1,0 +1,56 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import globals from 'globals';
+import tseslint from 'typescript-eslint';
+
+// The rooms of src/, in the order of docs/architecture.md. A room imports only those before it.
+const ROOMS = [
+  'base',
+  'flow',
+  'schema',
+  'store',
+  'sources',
+  'writer',
+  'ingest',
+  'lookup',
+  'api',
+  'devnet',
+  'app',
+  'cli',
+];
+
+function forbidImports(files, rooms) {
+  const patterns = [
+    {
+      regex: `^(\\./|(\\.\\./)+)(${rooms.join('|')})/`,
+      message: 'Imports point up the table in docs/architecture.md, and only the demo imports devnet/.',
+    },
+  ];
+  return { files: [files], rules: { 'no-restricted-imports': ['error', { patterns }] } };
+}
+
+const importDirection = [
+  ...ROOMS.map((room, position) => {
+    const later = ROOMS.slice(position + 1);
+    return forbidImports(`src/${room}/**`, room === 'devnet' ? later : [...later, 'devnet']);
+  }),
+  forbidImports('src/index.ts', ['devnet', 'cli']),
+  { files: ['src/cli/commands/demo.ts'], rules: { 'no-restricted-imports': 'off' } },
+];
+
+export default defineConfig(
+  { ignores: ['dist/', '.cache/'] },
+  { languageOptions: { globals: globals.node } },
+  js.configs.recommended,
+  tseslint.configs.recommended,
+  {
+    files: ['src/**'],
+    extends: [tseslint.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/no-non-null-assertion': 'error',
+    },
+  },
+  importDirection,
+);

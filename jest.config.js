@@ -1,0 +1,10 @@
+export default {
+  roots: ['test', 'integration'],
+  testMatch: ['**/*.test.ts'],
+  extensionsToTreatAsEsm: ['.ts'],
+  transform: { '\\.ts$': ['@swc/jest', { jsc: { target: 'es2023' } }] },
+  moduleNameMapper: { '^(\\.{1,2}/.*)\\.js$': '$1' },
+  testTimeout: 60_000,
+  // Most of the time goes to waiting for sockets and child processes, not to the CPU.
+  maxWorkers: 3,
+};

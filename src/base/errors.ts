@@ -1,0 +1,51 @@
+/** How each kind of error shows over HTTP, over gRPC (status name) and as an exit status. */
+export const ERROR_STATUSES = {
+  invalid_argument: { http: 400, grpc: 'INVALID_ARGUMENT', exit: 2 },
+  not_failed: { http: 404, grpc: 'NOT_FOUND', exit: 1 },
+  unknown_block: { http: 404, grpc: 'NOT_FOUND', exit: 1 },
+  unknown_transaction: { http: 404, grpc: 'NOT_FOUND', exit: 1 },
+  unknown_route: { http: 404, grpc: 'UNIMPLEMENTED', exit: 1 },
+  out_of_range: { http: 416, grpc: 'OUT_OF_RANGE', exit: 1 },
+  rate_limited: { http: 429, grpc: 'RESOURCE_EXHAUSTED', exit: 1 },
+  not_enabled: { http: 501, grpc: 'UNIMPLEMENTED', exit: 1 },
+  unavailable: { http: 503, grpc: 'UNAVAILABLE', exit: 1 },
+  /** The data belongs to another chain, or to another block at a height that the store holds. */
+  conflict: { http: 409, grpc: 'FAILED_PRECONDITION', exit: 2 },
+  store_locked: { http: 503, grpc: 'UNAVAILABLE', exit: 1 },
+  /** The store is damaged, or was written in a format that this version does not read. */
+  store_unreadable: { http: 503, grpc: 'UNAVAILABLE', exit: 1 },
+  write_failed: { http: 503, grpc: 'UNAVAILABLE', exit: 1 },
+  internal: { http: 500, grpc: 'INTERNAL', exit: 1 },
+} as const;
+
+export type ErrorCode = keyof typeof ERROR_STATUSES;
+
+/** Every expected failure. Callers branch on `code`; the message names the cause and the remedy. */
+export class TxErrorsError extends Error {
+  override readonly name = 'TxErrorsError';
+
+  constructor(
+    readonly code: ErrorCode,
+    message: string,
+    options?: ErrorOptions,
+  ) {
+    super(message, options);
+  }
+}
+
+export function isErrorCode(text: unknown): text is ErrorCode {
+  return typeof text === 'string' && Object.hasOwn(ERROR_STATUSES, text);
+}
+
+export function hasCode(error: unknown, ...codes: ErrorCode[]): error is TxErrorsError {
+  return error instanceof TxErrorsError && codes.includes(error.code);
+}
+
+export function invalidArgument(message: string, options?: ErrorOptions): TxErrorsError {
+  return new TxErrorsError('invalid_argument', message, options);
+}
+
+export function messageOf(error: unknown): string {
+  const hasMessage = typeof error === 'object' && error !== null && 'message' in error;
+  return String(hasMessage ? error.message : error);
+}

@@ -1,0 +1,102 @@
+/** Heights `from` to `to`, both included. Empty when `to` is below `from`. */
+export interface HeightRange {
+  readonly from: number;
+  readonly to: number;
+}
+
+/** Non-empty ranges in ascending order that neither overlap nor touch. */
+export type Ranges = readonly HeightRange[];
+
+/** Turns ranges in any order, overlapping or empty, into `Ranges`. */
+export function normalize(ranges: readonly HeightRange[]): Ranges {
+  const sorted = ranges.filter(({ from, to }) => from <= to).sort((a, b) => a.from - b.from);
+  const result: HeightRange[] = [];
+  for (const range of sorted) {
+    const last = result.at(-1);
+    if (!last || range.from > last.to + 1) result.push(range);
+    else if (range.to > last.to) result[result.length - 1] = { from: last.from, to: range.to };
+  }
+  return result;
+}
+
+export function rangesOf(heights: Iterable<number>): Ranges {
+  return normalize(Array.from(heights, (height) => ({ from: height, to: height })));
+}
+
+export function union(...lists: Ranges[]): Ranges {
+  return normalize(lists.flat());
+}
+
+/** The position of the first range that ends at or after `height`. */
+function firstReaching(ranges: Ranges, height: number): number {
+  let low = 0;
+  let high = ranges.length;
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if ((ranges[middle]?.to ?? Infinity) < height) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+export function contains(ranges: Ranges, height: number): boolean {
+  return (ranges[firstReaching(ranges, height)]?.from ?? Infinity) <= height;
+}
+
+/** The part of `ranges` that lies within `bounds`. */
+export function clip(ranges: Ranges, bounds: HeightRange): Ranges {
+  const result: HeightRange[] = [];
+  if (bounds.to < bounds.from) return result;
+  for (let position = firstReaching(ranges, bounds.from); ; position++) {
+    const range = ranges[position];
+    if (!range || range.from > bounds.to) return result;
+    result.push({ from: Math.max(range.from, bounds.from), to: Math.min(range.to, bounds.to) });
+  }
+}
+
+export function intersect(ranges: Ranges, others: Ranges): Ranges {
+  return ranges.flatMap((range) => clip(others, range));
+}
+
+export function subtract(ranges: Ranges, removed: Ranges): Ranges {
+  const result: HeightRange[] = [];
+  for (const range of ranges) {
+    let from = range.from;
+    for (const hole of clip(removed, range)) {
+      if (hole.from > from) result.push({ from, to: hole.from - 1 });
+      from = hole.to + 1;
+    }
+    if (from <= range.to) result.push({ from, to: range.to });
+  }
+  return result;
+}
+
+/** The smallest range that holds all the given ones. */
+export function hull(ranges: readonly (HeightRange | undefined)[]): HeightRange | undefined {
+  let from = Infinity;
+  let to = -Infinity;
+  for (const range of ranges) {
+    if (!range || range.to < range.from) continue;
+    from = Math.min(from, range.from);
+    to = Math.max(to, range.to);
+  }
+  return from <= to ? { from, to } : undefined;
+}
+
+export function countHeights(ranges: Ranges): number {
+  return ranges.reduce((count, { from, to }) => count + to - from + 1, 0);
+}
+
+export function* heightsIn(ranges: Ranges): Generator<number> {
+  for (const { from, to } of ranges) {
+    for (let height = from; height <= to; height++) yield height;
+  }
+}
+
+/** For people: `1-5, 9, and 3 more ranges`. */
+export function formatRanges(ranges: Ranges, most = 10): string {
+  if (ranges.length === 0) return 'none';
+  const shown = ranges.slice(0, most).map(({ from, to }) => (from === to ? `${from}` : `${from}-${to}`));
+  if (ranges.length > most) shown.push(`and ${ranges.length - most} more ranges`);
+  return shown.join(', ');
+}

@@ -1,0 +1,29 @@
+// Control characters other than tab and newline, and the marks that reorder or break a line.
+const UNSAFE_IN_TERMINAL = /[^\P{Cc}\t\n]|[\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/gu;
+
+/** Spells out, as `\u001b`, whatever a terminal would obey. Valid JSON stays valid and equal. */
+export function printable(text: string): string {
+  return text.replace(UNSAFE_IN_TERMINAL, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
+
+/** A stranger's text as one short, harmless line, for logs and status details. */
+export function oneLine(text: string, maxLength = 300): string {
+  const cut = text.length > maxLength ? `${text.slice(0, maxLength)}...` : text;
+  return printable(cut.toWellFormed().replace(/\s+/g, ' ').trim());
+}
+
+/** A value that the user gave, as it appears in an error message. */
+export function quote(value: unknown): string {
+  if (typeof value !== 'string')
+    return oneLine(typeof value === 'object' ? kindOf(value) : describe(value), 100);
+  return printable(JSON.stringify(value.length > 100 ? `${value.slice(0, 100)}...` : value));
+}
+
+function kindOf(value: object | null): string {
+  if (value === null) return 'null';
+  return Array.isArray(value) ? 'a list' : 'an object';
+}
+
+function describe(value: unknown): string {
+  return typeof value === 'function' ? 'a function' : String(value);
+}

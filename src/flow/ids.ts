@@ -1,0 +1,78 @@
+import { invalidArgument } from '../base/errors.js';
+import { quote } from '../base/text.js';
+
+/** The id of a block, transaction or node: 64 lower-case hex digits. */
+export type Id = string;
+
+export const ID_BYTES = 32;
+export const ZERO_ID: Id = '0'.repeat(2 * ID_BYTES);
+export const MAX_INDEX = 0xffff_ffff;
+
+export interface BlockHeader {
+  readonly id: Id;
+  /** A safe integer, zero or more. */
+  readonly height: number;
+  readonly timestamp: Date;
+}
+
+/** A block's id, or its height. */
+export type BlockRef = Id | number;
+
+/** A transaction within a block: its id, or its index. */
+export type TransactionRef = Id | number;
+
+/** Takes either letter case, with or without `0x`. */
+export function tryParseId(text: unknown): Id | undefined {
+  if (typeof text !== 'string') return undefined;
+  return /^(?:0x)?([0-9a-f]{64})$/i.exec(text.trim())?.[1]?.toLowerCase();
+}
+
+/** `name` is what the user calls the value; the error repeats it. */
+export function parseId(text: unknown, name: string): Id {
+  const id = tryParseId(text);
+  if (id === undefined) throw invalidArgument(`${name} must be 64 hex digits, but is ${quote(text)}`);
+  return id;
+}
+
+/** Undefined unless there are exactly 32 bytes. */
+export function idFromBytes(bytes: Buffer): Id | undefined {
+  return bytes.length === ID_BYTES ? bytes.toString('hex') : undefined;
+}
+
+export function idToBytes(id: Id): Buffer {
+  return Buffer.from(id, 'hex');
+}
+
+function tryParseWhole(value: unknown, max: number): number | undefined {
+  const number = typeof value === 'string' && /^\d{1,20}$/.test(value.trim()) ? Number(value) : value;
+  const isWhole = typeof number === 'number' && Number.isInteger(number) && number >= 0 && number <= max;
+  return isWhole ? number : undefined;
+}
+
+function parseWhole(value: unknown, name: string, max: number): number {
+  const number = tryParseWhole(value, max);
+  if (number !== undefined) return number;
+  throw invalidArgument(`${name} must be a whole number from 0 to ${max}, but is ${quote(value)}`);
+}
+
+export function parseHeight(value: unknown, name: string): number {
+  return parseWhole(value, name, Number.MAX_SAFE_INTEGER);
+}
+
+export function parseIndex(value: unknown, name: string): number {
+  return parseWhole(value, name, MAX_INDEX);
+}
+
+export function parseBlockRef(text: unknown, name: string): BlockRef {
+  const ref = tryParseId(text) ?? tryParseWhole(text, Number.MAX_SAFE_INTEGER);
+  if (ref !== undefined) return ref;
+  throw invalidArgument(`${name} must be a block id (64 hex digits) or a height, but is ${quote(text)}`);
+}
+
+export function parseTransactionRef(text: unknown, name: string): TransactionRef {
+  const ref = tryParseId(text) ?? tryParseWhole(text, MAX_INDEX);
+  if (ref !== undefined) return ref;
+  throw invalidArgument(
+    `${name} must be a transaction id (64 hex digits) or an index, but is ${quote(text)}`,
+  );
+}

@@ -1,0 +1,82 @@
+import { ZERO_ID, type BlockHeader, type Id } from '../flow/ids.js';
+
+/** What a placeholder entry reads. A real message may read the same: only the flag tells them apart. */
+export const PLACEHOLDER_TEXT = 'failed';
+
+/** One failed transaction. */
+export interface Entry {
+  readonly transactionId: Id;
+  /** Its position among all transactions of the block. */
+  readonly index: number;
+  /** Well-formed Unicode, never empty. */
+  readonly errorMessage: string;
+  /** The Execution node that gave the text, or the zero id. */
+  readonly executorId: Id;
+  /** The transaction is known to have failed, but not why. Implies `failed` and the zero id. */
+  readonly placeholder: boolean;
+}
+
+export type BlockState = 'complete' | 'placeholder';
+
+export type BlockSource = 'execution' | 'access' | 'import';
+
+interface BlockFacts extends BlockHeader {
+  /**
+   * `complete`: every failure is held with its text; there may be none.
+   * `placeholder`: some entries lack their text or, with no entries, it is not known what failed.
+   */
+  readonly state: BlockState;
+  readonly source: BlockSource;
+  /** The list of failed transactions was confirmed by a second source. */
+  readonly crossChecked: boolean;
+  /** Why a placeholder is one, in a short line for people. Absent on complete blocks. */
+  readonly cause?: string;
+}
+
+/** A block without its entries. */
+export interface BlockSummary extends BlockFacts {
+  /** The number of entries, placeholders included. */
+  readonly failures: number;
+}
+
+export interface BlockRecord extends BlockFacts {
+  /** By ascending index. */
+  readonly errors: readonly Entry[];
+}
+
+/** An entry together with its block. */
+export interface Failure extends Entry {
+  readonly block: BlockHeader;
+}
+
+export function placeholderEntry(transactionId: Id, index: number): Entry {
+  return { transactionId, index, errorMessage: PLACEHOLDER_TEXT, executorId: ZERO_ID, placeholder: true };
+}
+
+export function headerOf({ id, height, timestamp }: BlockHeader): BlockHeader {
+  return { id, height, timestamp };
+}
+
+/** Whether the entries name every failed transaction. Only then may anyone say "did not fail". */
+export function knowsFailures(block: BlockRecord | BlockSummary): boolean {
+  return block.state === 'complete' || ('errors' in block ? block.errors.length : block.failures) > 0;
+}
+
+export interface Provenance {
+  readonly source: BlockSource;
+  readonly crossChecked?: boolean;
+  /** Kept only if the block turns out to be a placeholder. */
+  readonly cause?: string;
+}
+
+/** Builds a block whose state follows from its entries. `undefined` entries mean "not known". */
+export function blockRecord(
+  header: BlockHeader,
+  entries: readonly Entry[] | undefined,
+  { source, crossChecked = false, cause }: Provenance,
+): BlockRecord {
+  const errors = entries?.toSorted((a, b) => a.index - b.index) ?? [];
+  const known = { ...headerOf(header), source, crossChecked, errors };
+  if (entries && !entries.some((entry) => entry.placeholder)) return { ...known, state: 'complete' };
+  return { ...known, state: 'placeholder', ...(cause ? { cause } : {}) };
+}
