@@ -1,0 +1,118 @@
+import { status } from '@grpc/grpc-js';
+import { ZERO_ID, type Id } from '../../flow/ids.js';
+import { TransactionStatus } from '../../flow/protos.js';
+import { findTransaction, type SimBlock, type SimTransaction } from '../chain/block.js';
+import type { SimExecutionNode } from '../execution/execution-node.js';
+import { notFound, Refusal } from '../nodes/refusal.js';
+import type { BlockView } from './block-view.js';
+import { findExecutor } from './upstream.js';
+
+export type ResultMode = 'execution-nodes-only' | 'local';
+
+/** An id that the node does not know is all zeros. */
+export interface TransactionResult {
+  readonly status: (typeof TransactionStatus)[keyof typeof TransactionStatus];
+  readonly statusCode: number;
+  readonly errorMessage: Buffer;
+  readonly blockId: Id;
+  readonly blockHeight: number;
+  readonly transactionId: Id;
+  readonly collectionId: Id;
+}
+
+type Wording = (transaction: SimTransaction) => Buffer;
+
+const NO_MESSAGE = Buffer.alloc(0);
+const PLACEHOLDER = Buffer.from('failed');
+
+const UNKNOWN_RESULT: TransactionResult = {
+  status: TransactionStatus.unknown,
+  statusCode: 0,
+  errorMessage: NO_MESSAGE,
+  blockId: ZERO_ID,
+  blockHeight: 0,
+  transactionId: ZERO_ID,
+  collectionId: ZERO_ID,
+};
+
+function finalizedResult(block: SimBlock, transaction: SimTransaction): TransactionResult {
+  return {
+    status: TransactionStatus.finalized,
+    statusCode: 0,
+    errorMessage: NO_MESSAGE,
+    blockId: block.id,
+    blockHeight: block.height,
+    transactionId: transaction.id,
+    collectionId: transaction.collectionId ?? ZERO_ID,
+  };
+}
+
+/** What an Access node can say about execution at one moment. */
+export class ResultView {
+  constructor(
+    private readonly blocks: BlockView,
+    private readonly executionNodes: readonly SimExecutionNode[],
+    private readonly mode: ResultMode,
+  ) {}
+
+  /** The nodes with a receipt for the block, running or not. Nobody executes a spork's root. */
+  executorIds(blockId: Id): Id[] {
+    const block = this.blocks.byId(blockId);
+    const executors = this.executionNodes.filter((node) => node.hasReceipts && node.hasExecuted(block));
+    if (executors.length > 0 && block.height > this.blocks.chain.rootHeight)
+      return executors.map(({ id }) => id);
+    throw notFound(`no receipts found for block ${blockId}`);
+  }
+
+  ofBlock(blockId: Id): TransactionResult[] {
+    const block = this.blocks.byId(blockId);
+    const wording = this.#wordingFor(block);
+    if (wording instanceof Refusal) throw wording;
+    return block.transactions.map((transaction) => this.#executedResult(block, transaction, wording));
+  }
+
+  ofTransaction(id: Id, blockId: Id | undefined): TransactionResult {
+    const block = this.#blockOf(id, blockId);
+    if (!block) return UNKNOWN_RESULT;
+    const transaction = findTransaction(block, id);
+    if (!transaction || (blockId !== undefined && blockId !== block.id)) {
+      throw notFound(`transaction ${id} not found in block ${blockId}`);
+    }
+    const wording = this.#wordingFor(block);
+    if (!(wording instanceof Refusal)) return this.#executedResult(block, transaction, wording);
+
+    // The node takes a missing result for one that is yet to come, even in a sealed block.
+    const isMissing = wording.code === status.NOT_FOUND || this.mode === 'local';
+    if (isMissing && transaction.collectionId !== undefined) return finalizedResult(block, transaction);
+    throw wording;
+  }
+
+  #blockOf(transactionId: Id, blockId: Id | undefined): SimBlock | undefined {
+    const { chain } = this.blocks;
+    if (!chain.isSystemTransaction(transactionId)) {
+      const block = chain.blockOfTransaction(transactionId);
+      return this.blocks.has(block) ? block : undefined;
+    }
+    if (blockId !== undefined) return this.blocks.byId(blockId);
+    throw new Refusal(status.INVALID_ARGUMENT, 'block ID is required for system transactions');
+  }
+
+  #wordingFor(block: SimBlock): Wording | Refusal {
+    const executor = findExecutor(this.executionNodes, block);
+    if (!(executor instanceof Refusal)) return (transaction) => executor.messageOf(transaction);
+    if (this.mode !== 'local') return executor;
+    if (!this.blocks.chain.isExecuted(block)) {
+      return new Refusal(status.OUT_OF_RANGE, `data for block height ${block.height} is not indexed`);
+    }
+    return ({ error, statusCode }) => (error !== undefined || statusCode !== 0 ? PLACEHOLDER : NO_MESSAGE);
+  }
+
+  #executedResult(block: SimBlock, transaction: SimTransaction, wording: Wording): TransactionResult {
+    return {
+      ...finalizedResult(block, transaction),
+      status: this.blocks.isSealed(block) ? TransactionStatus.sealed : TransactionStatus.executed,
+      statusCode: transaction.statusCode,
+      errorMessage: wording(transaction),
+    };
+  }
+}

@@ -1,0 +1,183 @@
+import { invalidArgument } from '../../base/errors.js';
+import { quote } from '../../base/text.js';
+import { parseHeight, ZERO_ID, type BlockRef, type Id } from '../../flow/ids.js';
+import { deriveId, Random } from '../random.js';
+import { buildContent, ROOT_CONTENT, type BlockContent, type SimBlock } from './block.js';
+import { generateSpec, type BlockSpec } from './specs.js';
+
+export interface ChainOptions {
+  readonly seed?: number;
+  readonly chainId?: string;
+  /** The height of the spork's root block, which has no transactions. */
+  readonly rootHeight?: number;
+  /** How many sealed blocks to generate after the root. */
+  readonly blocks?: number;
+  /** The share of generated blocks that hold failures, from 0 to 1. */
+  readonly failureRate?: number;
+  /** The root block's time. With it, no timestamp depends on the clock. */
+  readonly startTime?: Date | number;
+}
+
+const BLOCK_INTERVAL_MS = 800;
+
+/** What happened on the network, across sporks. Each node shows a part of it. */
+export class SimChain {
+  readonly seed: number;
+  readonly chainId: string;
+  readonly #failureRate: number;
+  readonly #firstHeight: number;
+  readonly #startMs: number;
+  /** Blocks above this height take their time from the clock. */
+  readonly #lastPacedHeight: number;
+
+  readonly #blocks: SimBlock[] = [];
+  readonly #byId = new Map<Id, SimBlock>();
+  readonly #byCollectionId = new Map<Id, SimBlock>();
+  readonly #byUserTransactionId = new Map<Id, SimBlock>();
+  readonly #systemTransactionIds = new Set<Id>();
+  readonly #unexecutedHeights = new Set<number>();
+  readonly #listeners: (() => void)[] = [];
+  #rootHeight: number;
+  #sporkId: Id;
+  #sealedHeight: number;
+
+  constructor({
+    seed = 1,
+    chainId = 'flow-localnet',
+    rootHeight = 1000,
+    blocks = 20,
+    failureRate = 0.4,
+    startTime,
+  }: ChainOptions = {}) {
+    if (!(failureRate >= 0 && failureRate <= 1)) {
+      throw invalidArgument(`failureRate must be from 0 to 1, but is ${quote(failureRate)}`);
+    }
+    const count = parseHeight(blocks, 'blocks');
+    this.seed = seed;
+    this.chainId = chainId;
+    this.#failureRate = failureRate;
+    this.#firstHeight = this.#rootHeight = this.#sealedHeight = parseHeight(rootHeight, 'rootHeight');
+    this.#sporkId = deriveId(seed, 'spork', rootHeight);
+    this.#startMs = Number(startTime ?? Date.now() - count * BLOCK_INTERVAL_MS);
+    this.#lastPacedHeight = startTime === undefined ? this.#firstHeight + count : Infinity;
+    this.#push(ROOT_CONTENT);
+    this.sealMany(count);
+  }
+
+  get sporkId(): Id {
+    return this.#sporkId;
+  }
+
+  /** Of the current spork. */
+  get rootHeight(): number {
+    return this.#rootHeight;
+  }
+
+  get sealedHeight(): number {
+    return this.#sealedHeight;
+  }
+
+  get finalizedHeight(): number {
+    return this.#firstHeight + this.#blocks.length - 1;
+  }
+
+  block(ref: BlockRef): SimBlock | undefined {
+    return typeof ref === 'number' ? this.#blocks[ref - this.#firstHeight] : this.#byId.get(ref);
+  }
+
+  /** In ascending order, with root blocks, earlier sporks and unsealed blocks. */
+  blocks(): SimBlock[] {
+    return [...this.#blocks];
+  }
+
+  blockOfCollection(id: Id): SimBlock | undefined {
+    return this.#byCollectionId.get(id);
+  }
+
+  /** The first block with this user transaction: an Access node maps an id to one block only. */
+  blockOfTransaction(id: Id): SimBlock | undefined {
+    return this.#byUserTransactionId.get(id);
+  }
+
+  isSystemTransaction(id: Id): boolean {
+    return this.#systemTransactionIds.has(id);
+  }
+
+  isExecuted(block: SimBlock): boolean {
+    return !this.#unexecutedHeights.has(block.height);
+  }
+
+  /** `listener` runs whenever a block is finalized or sealed. */
+  onProgress(listener: () => void): void {
+    this.#listeners.push(listener);
+  }
+
+  /** Adds a block that is finalized but not sealed. Without a spec it comes from the seed and its height. */
+  append(spec?: BlockSpec, { executed = true }: { executed?: boolean } = {}): SimBlock {
+    const random = new Random(this.seed, 'content', this.finalizedHeight + 1);
+    const content = buildContent(spec ?? generateSpec(random, this.#failureRate), random);
+    const block = this.#push(content, spec?.timestamp);
+    if (!executed) this.#unexecutedHeights.add(block.height);
+    this.#announce();
+    return block;
+  }
+
+  /** Executes and seals every appended block. */
+  sealPending(): void {
+    this.#unexecutedHeights.clear();
+    this.#sealedHeight = this.finalizedHeight;
+    this.#announce();
+  }
+
+  /** Adds a sealed block, which seals those before it too. */
+  seal(spec?: BlockSpec): SimBlock {
+    const block = this.append(spec);
+    this.sealPending();
+    return block;
+  }
+
+  sealMany(count: number): SimBlock[] {
+    return Array.from({ length: count }, () => this.seal());
+  }
+
+  /** Ends the spork at the head, and returns the sealed root block of the next. */
+  startSpork(): SimBlock {
+    this.#rootHeight = this.finalizedHeight + 1;
+    this.#sporkId = deriveId(this.seed, 'spork', this.#rootHeight);
+    const root = this.#push(ROOT_CONTENT);
+    this.sealPending();
+    return root;
+  }
+
+  #push(content: BlockContent, timestamp?: Date): SimBlock {
+    const parent = this.#blocks.at(-1);
+    const height = this.finalizedHeight + 1;
+    const block: SimBlock = {
+      id: deriveId(this.seed, 'block', height),
+      height,
+      timestamp: timestamp ?? this.#timeAfter(parent),
+      parentId: parent?.id ?? ZERO_ID,
+      sporkId: this.#sporkId,
+      ...content,
+    };
+    this.#blocks.push(block);
+    this.#byId.set(block.id, block);
+    for (const { id } of block.collections) this.#byCollectionId.set(id, block);
+    for (const { id, collectionId } of block.transactions) {
+      if (collectionId === undefined) this.#systemTransactionIds.add(id);
+      else if (!this.#byUserTransactionId.has(id)) this.#byUserTransactionId.set(id, block);
+    }
+    return block;
+  }
+
+  #timeAfter(parent: SimBlock | undefined): Date {
+    if (!parent) return new Date(this.#startMs);
+    const parentMs = parent.timestamp.getTime();
+    const isPaced = parent.height < this.#lastPacedHeight;
+    return new Date(isPaced ? parentMs + BLOCK_INTERVAL_MS : Math.max(parentMs + 1, Date.now()));
+  }
+
+  #announce(): void {
+    for (const listener of this.#listeners) listener();
+  }
+}

@@ -1,0 +1,77 @@
+import { idToBytes } from '../../flow/ids.js';
+import { flowService } from '../../flow/protos.js';
+import type { SimTransaction } from '../chain/block.js';
+import type { SimChain } from '../chain/chain.js';
+import type { GrpcApi } from '../nodes/grpc-listener.js';
+import { notFound, requireId } from '../nodes/refusal.js';
+import type { SimExecutionNode } from './execution-node.js';
+
+interface BlockRequest {
+  readonly block_id: Buffer;
+}
+
+export function executionApi(node: SimExecutionNode, chain: SimChain): GrpcApi {
+  const height = (request: BlockRequest): number | undefined =>
+    chain.block(request.block_id.toString('hex'))?.height;
+
+  function findResults(request: BlockRequest): readonly SimTransaction[] | undefined {
+    const block = chain.block(requireId(request.block_id, 'block'));
+    return block && node.resultsOf(block);
+  }
+
+  function requireResults(request: BlockRequest): readonly SimTransaction[] {
+    const results = findResults(request);
+    if (results) return results;
+    throw notFound(`block ${request.block_id.toString('hex')} has not been executed by node or was pruned`);
+  }
+
+  function messageReply(transaction: SimTransaction | undefined): object {
+    if (!transaction) throw notFound('transaction result not found');
+    return { transaction_id: idToBytes(transaction.id), error_message: node.messageOf(transaction) };
+  }
+
+  // A result has no id of its own, so a caller cannot identify one that comes without events.
+  function fullResult(transaction: SimTransaction): object {
+    const hasEvents = !node.legacy || transaction.index % 2 === 0;
+    return {
+      status_code: transaction.statusCode,
+      error_message: node.messageOf(transaction),
+      events: hasEvents ? [{ transaction_id: idToBytes(transaction.id) }] : [],
+    };
+  }
+
+  return {
+    service: flowService('flow.execution.ExecutionAPI'),
+    serves: (method) => !(node.legacy && method.startsWith('GetTransactionErrorMessage')),
+    methods: {
+      Ping: { reply: () => ({}) },
+      GetTransactionErrorMessage: {
+        height,
+        reply(request: BlockRequest & { transaction_id: Buffer }) {
+          const id = requireId(request.transaction_id, 'transaction');
+          return messageReply(findResults(request)?.findLast((transaction) => transaction.id === id));
+        },
+      },
+      GetTransactionErrorMessageByIndex: {
+        height,
+        reply: (request: BlockRequest & { index: number }) =>
+          messageReply(findResults(request)?.[request.index]),
+      },
+      GetTransactionErrorMessagesByBlockID: {
+        height,
+        reply: (request: BlockRequest) => ({
+          results: requireResults(request)
+            .filter(({ error }) => error !== undefined)
+            .map((failed) => ({ ...messageReply(failed), index: failed.index })),
+        }),
+      },
+      GetTransactionResultsByBlockID: {
+        height,
+        reply(request: BlockRequest) {
+          const results = node.legacy ? (findResults(request) ?? []) : requireResults(request);
+          return { transaction_results: results.map(fullResult) };
+        },
+      },
+    },
+  };
+}

@@ -1,0 +1,10 @@
+export type { AccessNodeOptions, SimAccessNode } from './access/access-node.js';
+export type { SimBlock, SimFailure, SimTransaction } from './chain/block.js';
+export type { SimChain } from './chain/chain.js';
+export { messageSpecs, type BlockSpec, type TransactionSpec } from './chain/specs.js';
+export { startDevnet, type Devnet, type DevnetOptions } from './devnet.js';
+export type { ExecutionNodeOptions, SimExecutionNode } from './execution/execution-node.js';
+export { buildSnapshot, type Identity, type NodeInfo, type SnapshotLayout } from './identities.js';
+export type { Call, Fault } from './nodes/faults.js';
+export type { CallRecord } from './nodes/node.js';
+export type { RateLimit } from './nodes/token-bucket.js';
