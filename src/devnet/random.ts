@@ -3,6 +3,9 @@ import { ID_BYTES, type Id } from '../flow/ids.js';
 
 type Label = string | number;
 
+// Shared by all calls: a buffer for each id would be most of the cost of a long chain.
+const scratch = Buffer.alloc(128);
+
 function digest(labels: Label[]): Buffer {
   return createHash('sha256').update(labels.join('/')).digest();
 }
@@ -56,11 +59,10 @@ export class Random {
     return item;
   }
 
-  /** `byteCount` is a multiple of 4. */
+  /** `byteCount` is a multiple of 4, up to 128. */
   hex(byteCount: number): string {
-    const bytes = Buffer.allocUnsafe(byteCount);
-    for (let offset = 0; offset < byteCount; offset += 4) bytes.writeUInt32LE(this.#nextUint32(), offset);
-    return bytes.toString('hex');
+    for (let offset = 0; offset < byteCount; offset += 4) scratch.writeUInt32LE(this.#nextUint32(), offset);
+    return scratch.toString('hex', 0, byteCount);
   }
 
   id(): Id {

@@ -67,7 +67,7 @@ export function buildContent(spec: BlockSpec, random: Random): BlockContent {
       statusCode: statusCode ?? (failed ? 1 : 0),
       collectionId,
     };
-    transactions.push(failed ? { ...transaction, error } : transaction);
+    transactions.push(failed ? Object.assign(transaction, { error }) : transaction);
     return transaction.id;
   };
 
