@@ -1,0 +1,147 @@
+import { crc32 } from 'node:zlib';
+import { ID_BYTES, type Id } from '../../../flow/ids.js';
+
+const CHECKSUM_BYTES = 4;
+const MAX_VARINT_BYTES = 8;
+
+/** Stored bytes are not what this format writes. */
+export class Damage extends Error {
+  override readonly name = 'Damage';
+}
+
+export class ByteWriter {
+  #buffer = Buffer.allocUnsafe(128);
+  #length = 0;
+
+  byte(value: number): this {
+    const at = this.#reserve(1);
+    this.#buffer[at] = value;
+    return this;
+  }
+
+  /** A safe integer, zero or more, in groups of seven bits, lowest first. */
+  varint(value: number): this {
+    let rest = value;
+    for (; rest >= 0x80; rest = Math.floor(rest / 0x80)) this.byte((rest % 0x80) + 0x80);
+    return this.byte(rest);
+  }
+
+  double(value: number): this {
+    const at = this.#reserve(8);
+    this.#buffer.writeDoubleBE(value, at);
+    return this;
+  }
+
+  bytes(bytes: Buffer): this {
+    const at = this.#reserve(bytes.length);
+    this.#buffer.set(bytes, at);
+    return this;
+  }
+
+  /** The length, then the bytes. */
+  sized(bytes: Buffer): this {
+    return this.varint(bytes.length).bytes(bytes);
+  }
+
+  /** An even number of hex digits. */
+  hex(digits: string): this {
+    const at = this.#reserve(digits.length / 2);
+    this.#buffer.write(digits, at, 'hex');
+    return this;
+  }
+
+  finish(): Buffer {
+    return this.#buffer.subarray(0, this.#length);
+  }
+
+  /** May replace the buffer, so call it before naming the buffer. */
+  #reserve(count: number): number {
+    const at = this.#length;
+    this.#length += count;
+    if (this.#length > this.#buffer.length) {
+      const larger = Buffer.allocUnsafe(Math.max(this.#length, 2 * this.#buffer.length));
+      this.#buffer.copy(larger, 0, 0, at);
+      this.#buffer = larger;
+    }
+    return at;
+  }
+}
+
+/** Reads what `ByteWriter` wrote, and throws `Damage` rather than pass the end. */
+export class ByteReader {
+  readonly #buffer: Buffer;
+  #offset = 0;
+
+  constructor(buffer: Buffer) {
+    this.#buffer = buffer;
+  }
+
+  get atEnd(): boolean {
+    return this.#offset === this.#buffer.length;
+  }
+
+  /** Returns the offset of the bytes that it passed. */
+  skip(count: number): number {
+    const at = this.#offset;
+    if (count > this.#buffer.length - at) throw new Damage('a record ends early');
+    this.#offset += count;
+    return at;
+  }
+
+  byte(): number {
+    const value = this.#buffer[this.#offset++];
+    if (value === undefined) throw new Damage('a record ends early');
+    return value;
+  }
+
+  varint(): number {
+    let value = 0;
+    for (let count = 0, scale = 1; count < MAX_VARINT_BYTES; count++, scale *= 0x80) {
+      const byte = this.byte();
+      value += (byte & 0x7f) * scale;
+      if (byte < 0x80 && value <= Number.MAX_SAFE_INTEGER) return value;
+    }
+    throw new Damage('a number is too large');
+  }
+
+  double(): number {
+    return this.#buffer.readDoubleBE(this.skip(8));
+  }
+
+  sized(): Buffer {
+    return this.#buffer.subarray(this.skip(this.varint()), this.#offset);
+  }
+
+  hex(byteCount: number): string {
+    return this.#buffer.toString('hex', this.skip(byteCount), this.#offset);
+  }
+
+  id(): Id {
+    return this.hex(ID_BYTES);
+  }
+
+  rest(): Buffer {
+    return this.#buffer.subarray(this.skip(this.#buffer.length - this.#offset));
+  }
+
+  expectEnd(): void {
+    if (!this.atEnd) throw new Damage('a record is too long');
+  }
+}
+
+/** Appends a checksum of key and value. classic-level does not verify LevelDB's own when it reads. */
+export function seal(key: Buffer, value: Buffer): Buffer {
+  const sealed = Buffer.allocUnsafe(value.length + CHECKSUM_BYTES);
+  sealed.set(value);
+  sealed.writeUInt32BE(crc32(value, crc32(key)), value.length);
+  return sealed;
+}
+
+export function unseal(key: Buffer, sealed: Buffer): Buffer {
+  const length = sealed.length - CHECKSUM_BYTES;
+  const value = sealed.subarray(0, length);
+  if (length <= 0 || sealed.readUInt32BE(length) !== crc32(value, crc32(key))) {
+    throw new Damage(`the record under key ${key.toString('hex')} fails its checksum`);
+  }
+  return value;
+}

@@ -1,0 +1,110 @@
+import { ID_BYTES, type Id } from '../../../flow/ids.js';
+import { ByteWriter, Damage, type ByteReader } from './bytes.js';
+
+/** In a template, this character and the letter after it stand for a variable. */
+const MARK = '\0';
+
+const KIND = {
+  /** The mark itself, as part of the text. */
+  mark: 'm',
+  ownId: 't',
+  address: 'a',
+  id: 'i',
+  /** The count of digits, then the digits in pairs. */
+  hex: 'h',
+  number: 'n',
+  /** The count of digits, then the number. */
+  paddedNumber: 'p',
+} as const;
+
+const ADDRESS_BYTES = 8;
+/** Every decimal of this length is a safe integer. Longer ones are kept as hex digits. */
+const MAX_NUMBER_DIGITS = 15;
+
+const CANDIDATE = /\0|\b(0x)?([0-9a-f]+)\b/g;
+
+export interface SplitText {
+  readonly template: string;
+  readonly variables: Buffer;
+}
+
+/**
+ * Cuts out what differs between two failures with one cause. What counts as a variable affects only
+ * size and may change; how `fillTemplate` reads each kind is part of the format.
+ */
+export function splitText(text: string, transactionId: Id): SplitText {
+  const variables = new ByteWriter();
+  const template = text.replace(
+    CANDIDATE,
+    (match: string, prefix: string | undefined, digits: string | undefined, start: number) => {
+      if (digits === undefined) return MARK + KIND.mark;
+      if (digits === transactionId) return (prefix ?? '') + MARK + KIND.ownId;
+      const after = text.slice(start + match.length, start + match.length + 2);
+      if (digits.length > MAX_NUMBER_DIGITS) {
+        const isContractAddress = digits.length === 2 * ADDRESS_BYTES && /^\.[A-Za-z]/.test(after);
+        return isContractAddress ? match : (prefix ?? '') + MARK + cutHex(digits, variables);
+      }
+      if (prefix) return prefix + MARK + cutHex(digits, variables);
+      const before = text.slice(Math.max(0, start - 6), start);
+      const isCodeOrLine = before === 'Code: ' || before.endsWith(':') || after === ' |';
+      if (isCodeOrLine || /[a-f]/.test(digits)) return match;
+      return MARK + cutNumber(digits, before.endsWith('.'), variables);
+    },
+  );
+  return { template, variables: variables.finish() };
+}
+
+function cutHex(digits: string, variables: ByteWriter): string {
+  if (digits.length === 2 * ADDRESS_BYTES || digits.length === 2 * ID_BYTES) {
+    variables.hex(digits);
+    return digits.length === 2 * ID_BYTES ? KIND.id : KIND.address;
+  }
+  variables.varint(digits.length).hex(digits.length % 2 === 0 ? digits : `${digits}0`);
+  return KIND.hex;
+}
+
+/** Fractions always count as padded, so that 1.05 and 1.50 share a template. */
+function cutNumber(digits: string, isFraction: boolean, variables: ByteWriter): string {
+  const isPadded = isFraction || (digits.length > 1 && digits.startsWith('0'));
+  if (isPadded) variables.varint(digits.length);
+  variables.varint(Number(digits));
+  return isPadded ? KIND.paddedNumber : KIND.number;
+}
+
+/** Uses up `variables`. */
+export function fillTemplate(template: string, variables: ByteReader, transactionId: Id): string {
+  let text = '';
+  let done = 0;
+  for (let mark = template.indexOf(MARK); mark >= 0; mark = template.indexOf(MARK, done)) {
+    text += template.slice(done, mark) + readVariable(template[mark + 1], variables, transactionId);
+    done = mark + 2;
+  }
+  variables.expectEnd();
+  return text + template.slice(done);
+}
+
+function readVariable(kind: string | undefined, variables: ByteReader, transactionId: Id): string {
+  switch (kind) {
+    case KIND.mark:
+      return MARK;
+    case KIND.ownId:
+      return transactionId;
+    case KIND.address:
+      return variables.hex(ADDRESS_BYTES);
+    case KIND.id:
+      return variables.id();
+    case KIND.hex: {
+      const length = variables.varint();
+      return variables.hex(Math.ceil(length / 2)).slice(0, length);
+    }
+    case KIND.number:
+      return String(variables.varint());
+    case KIND.paddedNumber: {
+      const length = variables.varint();
+      if (length > MAX_NUMBER_DIGITS) throw new Damage('a number in a message is too long');
+      return String(variables.varint()).padStart(length, '0');
+    }
+    default:
+      throw new Damage('a template has an unknown kind of variable');
+  }
+}

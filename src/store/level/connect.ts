@@ -1,0 +1,60 @@
+import { ClassicLevel } from 'classic-level';
+import { TxErrorsError } from '../../base/errors.js';
+import { Batch } from './batch.js';
+import { openError, writeFailed } from './errors.js';
+import { checkFolder } from './folder.js';
+import { FORMAT_KEY } from './keys.js';
+import { EMPTY_TOTALS, loadState, stageTotals, type Database } from './state.js';
+import { View } from './view.js';
+
+export const FORMAT_VERSION = 1;
+
+/** Opens the database once, without waiting for its lock. The caller holds the folder's claim. */
+export async function connect(folder: string, create: boolean): Promise<View> {
+  const createIfMissing = checkFolder(folder, create).kind === 'nothing';
+  const db: Database = new ClassicLevel(folder, {
+    createIfMissing,
+    keyEncoding: 'buffer',
+    valueEncoding: 'buffer',
+  });
+  try {
+    await db.open();
+    const format = db.getSync(FORMAT_KEY);
+    // A database without keys is new, or its first open was cut short.
+    if (!format && (await db.keys({ limit: 1 }).all()).length === 0) await initialize(db, folder);
+    else checkFormat(format, folder);
+    return new View(db, await loadState(db));
+  } catch (error) {
+    await db.close();
+    throw openError(folder, error);
+  }
+}
+
+async function initialize(db: Database, folder: string): Promise<void> {
+  const batch = new Batch(() => undefined);
+  batch.put(FORMAT_KEY, Buffer.from(`flow-tx-errors ${FORMAT_VERSION}`));
+  stageTotals(batch, EMPTY_TOTALS);
+  try {
+    await db.batch(batch.operations, { sync: true });
+  } catch (error) {
+    throw writeFailed(folder, error);
+  }
+}
+
+function checkFormat(format: Buffer | undefined, folder: string): void {
+  const version = /^flow-tx-errors ([1-9]\d*)$/.exec(format?.toString() ?? '')?.[1];
+  if (version === undefined) {
+    throw new TxErrorsError(
+      'store_unreadable',
+      `${folder} holds a LevelDB database that is not a flow-tx-errors store, or one that has lost its ` +
+        'format record; give --datadir another folder, or restore a backup',
+    );
+  }
+  if (Number(version) !== FORMAT_VERSION) {
+    throw new TxErrorsError(
+      'store_unreadable',
+      `the store in ${folder} has format version ${version}, but this program reads version ` +
+        `${FORMAT_VERSION}; upgrade flow-tx-errors, or give --datadir another folder`,
+    );
+  }
+}

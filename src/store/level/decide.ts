@@ -1,0 +1,91 @@
+import { invalidArgument, messageOf, TxErrorsError } from '../../base/errors.js';
+import { MAX_INDEX, ZERO_ID, type Id } from '../../flow/ids.js';
+import { PLACEHOLDER_TEXT, type BlockRecord, type Entry } from '../records.js';
+import type { BlockResult, Commit } from '../store.js';
+import type { View } from './view.js';
+
+/** The net effect of a commit on one height. */
+export interface Change {
+  readonly before: BlockRecord | undefined;
+  readonly after: BlockRecord;
+}
+
+export interface Decision {
+  readonly results: BlockResult[];
+  readonly changes: readonly Change[];
+}
+
+/** Merges each block with what the store, and the blocks before it in the commit, hold. */
+export function decide(view: View, { blocks, merge }: Commit): Decision {
+  const changes = new Map<number, Change>();
+  const newHeights = new Map<Id, number>();
+
+  function heightOf(id: Id): number | undefined {
+    const height = newHeights.get(id) ?? view.heightOf(id);
+    const change = height === undefined ? undefined : changes.get(height);
+    return change && change.after.id !== id ? undefined : height;
+  }
+
+  function decideBlock(incoming: BlockRecord): BlockResult {
+    const { height } = incoming;
+    const earlier = changes.get(height);
+    const held = earlier?.after ?? view.block(height);
+    let merged: BlockRecord;
+    try {
+      merged = merge(held, incoming);
+    } catch (error) {
+      return { refused: asRefusal(error, height) };
+    }
+    if (merged === held) return { held, changed: false };
+
+    const flaw = flawIn(merged, height);
+    if (flaw) return { refused: invalidArgument(`block ${height} cannot be stored: ${flaw}`) };
+    const otherHeight = merged.id === held?.id ? undefined : heightOf(merged.id);
+    if (otherHeight !== undefined) {
+      const message = `block ${merged.id} is held at height ${otherHeight}, so it cannot be at ${height}`;
+      return { refused: new TxErrorsError('conflict', message) };
+    }
+    changes.set(height, { before: earlier ? earlier.before : held, after: merged });
+    newHeights.set(merged.id, height);
+    return { held: merged, changed: true };
+  }
+
+  const results = blocks.map(decideBlock);
+  return { results, changes: [...changes.values()] };
+}
+
+function asRefusal(cause: unknown, height: number): TxErrorsError {
+  if (cause instanceof TxErrorsError) return cause;
+  return new TxErrorsError('internal', `block ${height} could not be merged: ${messageOf(cause)}`, { cause });
+}
+
+/** Why the block would not read back as given, if it would not. */
+function flawIn(block: BlockRecord, height: number): string | undefined {
+  if (block.height !== height || !Number.isSafeInteger(height) || height < 0) return 'its height is invalid';
+  if (!isId(block.id)) return 'its id is not 64 lower-case hex digits';
+  if (Number.isNaN(block.timestamp.getTime())) return 'its timestamp is invalid';
+  let previousIndex = -1;
+  for (const entry of block.errors) {
+    const flaw = flawInEntry(entry, previousIndex);
+    if (flaw) return `entry ${entry.index} ${flaw}`;
+    previousIndex = entry.index;
+  }
+  return undefined;
+}
+
+function flawInEntry(entry: Entry, previousIndex: number): string | undefined {
+  const { index, transactionId, executorId, errorMessage } = entry;
+  if (!Number.isInteger(index) || index <= previousIndex || index > MAX_INDEX) {
+    return 'has an index that is invalid, repeated or out of order';
+  }
+  if (!isId(transactionId) || !isId(executorId)) return 'has an id that is not 64 lower-case hex digits';
+  if (errorMessage === '' || !errorMessage.isWellFormed()) return 'has an empty or ill-formed text';
+  if (entry.placeholder && (errorMessage !== PLACEHOLDER_TEXT || executorId !== ZERO_ID)) {
+    return 'is a placeholder, but has a text or an executor';
+  }
+  return undefined;
+}
+
+function isId(text: string): boolean {
+  return /^[0-9a-f]{64}$/.test(text);
+}

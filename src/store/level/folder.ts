@@ -1,0 +1,85 @@
+import { randomBytes } from 'node:crypto';
+import { accessSync, constants, mkdirSync, readdirSync, realpathSync } from 'node:fs';
+import { open, readdir, rm, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import { messageOf } from '../../base/errors.js';
+import { quote } from '../../base/text.js';
+import { codeOf, damaged, noStore, unusableFolder } from './errors.js';
+import { missingWriteLog } from './manifest.js';
+
+/** What LevelDB writes before CURRENT. None of it holds data. */
+const FIRST_FILES = ['LOCK', 'LOG', 'LOG.old', 'MANIFEST-000001', '000001.dbtmp'];
+const TABLE = /^\d{6,}\.(ldb|sst)$/;
+const WRITE_LOG = /^\d{6,}\.log$/;
+const MANIFEST = /^MANIFEST-\d{6,}$/;
+
+const TEST_FILE = '.write-test';
+const TEST_MARGIN_BYTES = 64 * 1024;
+const MAX_TEST_BYTES = 16 * 1024 * 1024;
+
+export type Contents =
+  { readonly kind: 'nothing' | 'database' } | { readonly kind: 'damaged' | 'other'; readonly reason: string };
+
+/** Judges by file names alone. It must not open LOCK: closing that file releases this process's lock. */
+export function inspectFolder(folder: string): Contents {
+  let names: string[];
+  try {
+    names = readdirSync(folder).filter((name) => !name.startsWith('.') && name !== 'lost+found');
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return { kind: 'nothing' };
+    const isFile = codeOf(error) === 'ENOTDIR';
+    return { kind: 'other', reason: isFile ? 'it is a file, or lies within one' : messageOf(error) };
+  }
+  const has = (pattern: RegExp): boolean => names.some((name) => pattern.test(name));
+
+  if (names.includes('CURRENT')) return { kind: 'database' };
+  const others = names.filter((name) => !FIRST_FILES.includes(name));
+  if (others.length === 0) return { kind: 'nothing' };
+  if (has(TABLE) || has(MANIFEST) || (has(WRITE_LOG) && names.includes('LOCK'))) {
+    return { kind: 'damaged', reason: 'its CURRENT file is missing' };
+  }
+  return { kind: 'other', reason: `it holds other files, such as ${quote(others[0])}` };
+}
+
+/** Throws unless the folder holds a database, or nothing and `create` is set. */
+export function checkFolder(folder: string, create: boolean): Contents {
+  const contents = inspectFolder(folder);
+  if (contents.kind === 'damaged') throw damaged(folder, contents.reason);
+  if (contents.kind === 'other') {
+    throw create ? unusableFolder(folder, contents.reason) : noStore(`${folder} (${contents.reason})`);
+  }
+  if (contents.kind === 'nothing' && !create) throw noStore(folder);
+  const log = missingWriteLog(folder);
+  if (log !== undefined) throw damaged(folder, `${log} is missing, or its manifest is cut short`);
+  return contents;
+}
+
+/** Makes sure of a writable folder, and returns its real path. */
+export function prepareFolder(folder: string, create: boolean): string {
+  checkFolder(folder, create);
+  try {
+    mkdirSync(folder, { recursive: true });
+    accessSync(folder, constants.W_OK);
+    return realpathSync(folder);
+  } catch (error) {
+    throw unusableFolder(folder, `it is not writable (${messageOf(error)})`, error);
+  }
+}
+
+/** Throws unless the folder takes about as much as reopening writes: the logs and the manifest. */
+export async function testWrite(folder: string): Promise<void> {
+  let bytes = TEST_MARGIN_BYTES;
+  for (const name of await readdir(folder)) {
+    if (WRITE_LOG.test(name) || MANIFEST.test(name)) bytes += (await stat(join(folder, name))).size;
+  }
+  const path = join(folder, TEST_FILE);
+  const file = await open(path, 'w');
+  try {
+    // Random, because a file system may compress.
+    await file.writeFile(randomBytes(Math.min(bytes, MAX_TEST_BYTES)));
+    await file.sync();
+  } finally {
+    await rm(path, { force: true });
+    await file.close();
+  }
+}

@@ -1,0 +1,111 @@
+import type { Id } from '../../flow/ids.js';
+import type { Position } from '../store.js';
+import type { Batch } from './batch.js';
+import { ByteReader, ByteWriter, Damage } from './codec/bytes.js';
+import { blockOverflowKey, bucketKey, PREFIX, transactionOverflowKey, type Prefix } from './keys.js';
+
+/** Bounds the records that a lookup reads to tell colliding ids apart. */
+export const MAX_LISTED = 8;
+
+/** The places of all ids that fold to one key. */
+export interface Bucket<Place> {
+  readonly listed: readonly Place[];
+  /** How many more places there are, each under a key with the whole id. */
+  readonly overflowed: number;
+}
+
+interface Layout<Place> {
+  readonly bucketPrefix: Prefix;
+  readonly compare: (a: Place, b: Place) => number;
+  readonly write: (out: ByteWriter, place: Place) => ByteWriter;
+  readonly read: (input: ByteReader) => Place;
+  readonly overflow: (id: Id, place: Place) => { key: Buffer; value: Buffer };
+}
+
+/**
+ * Finds records by id through short keys. It has no checksums, because readers check each place
+ * against the whole id in the record.
+ */
+export class IdIndex<Place> {
+  readonly #layout: Layout<Place>;
+
+  constructor(layout: Layout<Place>) {
+    this.#layout = layout;
+  }
+
+  keyOf(id: Id): Buffer {
+    return bucketKey(this.#layout.bucketPrefix, id);
+  }
+
+  decode(bytes: Buffer | undefined): Bucket<Place> {
+    const listed: Place[] = [];
+    if (!bytes) return { listed, overflowed: 0 };
+    const input = new ByteReader(bytes);
+    const overflowed = input.varint();
+    while (!input.atEnd) listed.push(this.#layout.read(input));
+    return { listed, overflowed };
+  }
+
+  /** Whether a listed record with id `found` is the one wanted. Throws if it cannot belong in the bucket. */
+  isMatch(wanted: Id, found: Id | undefined): boolean {
+    if (found === wanted) return true;
+    if (found !== undefined && this.keyOf(found).equals(this.keyOf(wanted))) return false;
+    throw new Damage(`the index of id ${wanted} points to the wrong record`);
+  }
+
+  add(batch: Batch, id: Id, place: Place): void {
+    const key = this.keyOf(id);
+    const { listed, overflowed } = this.decode(batch.get(key));
+    if (listed.length < MAX_LISTED) {
+      this.#store(batch, key, { listed: [...listed, place], overflowed });
+      return;
+    }
+    const overflow = this.#layout.overflow(id, place);
+    batch.put(overflow.key, overflow.value);
+    this.#store(batch, key, { listed, overflowed: overflowed + 1 });
+  }
+
+  remove(batch: Batch, id: Id, place: Place): void {
+    const key = this.keyOf(id);
+    const { listed, overflowed } = this.decode(batch.get(key));
+    const others = listed.filter((other) => this.#layout.compare(other, place) !== 0);
+    if (others.length < listed.length) {
+      this.#store(batch, key, { listed: others, overflowed });
+      return;
+    }
+    if (overflowed === 0) throw new Damage(`id ${id} is missing from its index`);
+    batch.delete(this.#layout.overflow(id, place).key);
+    this.#store(batch, key, { listed, overflowed: overflowed - 1 });
+  }
+
+  #store(batch: Batch, key: Buffer, { listed, overflowed }: Bucket<Place>): void {
+    if (listed.length === 0 && overflowed === 0) {
+      batch.delete(key);
+      return;
+    }
+    const out = new ByteWriter().varint(overflowed);
+    for (const place of listed) this.#layout.write(out, place);
+    batch.put(key, out.finish());
+  }
+}
+
+export function comparePositions(a: Position, b: Position): number {
+  return a.height - b.height || a.index - b.index;
+}
+
+/** From block ids to heights. */
+export const BLOCK_INDEX = new IdIndex<number>({
+  bucketPrefix: PREFIX.blockBucket,
+  compare: (a, b) => a - b,
+  write: (out, height) => out.varint(height),
+  read: (input) => input.varint(),
+  overflow: (id, height) => ({ key: blockOverflowKey(id), value: new ByteWriter().varint(height).finish() }),
+});
+
+export const TRANSACTION_INDEX = new IdIndex<Position>({
+  bucketPrefix: PREFIX.transactionBucket,
+  compare: comparePositions,
+  write: (out, { height, index }) => out.varint(height).varint(index),
+  read: (input) => ({ height: input.varint(), index: input.varint() }),
+  overflow: (id, position) => ({ key: transactionOverflowKey(id, position), value: Buffer.alloc(0) }),
+});

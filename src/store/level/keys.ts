@@ -1,0 +1,120 @@
+import { ID_BYTES, idToBytes, type Id } from '../../flow/ids.js';
+import type { Position } from '../store.js';
+
+/**
+ * The first byte of every key. A retired prefix stays listed, so that it is never given out again.
+ * Heights and numbers take 8 bytes and indexes 4, big-endian, so that keys sort by them.
+ */
+export const PREFIX = {
+  /** Nothing more → the product's name and the format version, as text. The same in every version. */
+  format: 0x01,
+  /** Nothing more → counts of heights and failures, the next table numbers, the intended range. */
+  totals: 0x02,
+  /** Nothing more → the chain id and its sporks, as JSON. */
+  chain: 0x03,
+  /** State code, first height → last height. */
+  range: 0x04,
+  /** Number → a message with its variables cut out. */
+  template: 0x05,
+  /** Number → the id of an Execution node, as text. */
+  executor: 0x06,
+  /** First height of 64 → the headers held among them, each with the indexes of its entries. */
+  run: 0x10,
+  /** Height, index → transaction id, executor, text. */
+  entry: 0x11,
+  /** Folded block id → count of overflow keys, heights. */
+  blockBucket: 0x20,
+  /** Block id → height. */
+  blockOverflow: 0x21,
+  /** Folded transaction id → count of overflow keys, positions. */
+  transactionBucket: 0x22,
+  /** Transaction id, height, index → nothing. */
+  transactionOverflow: 0x23,
+} as const;
+
+export type Prefix = (typeof PREFIX)[keyof typeof PREFIX];
+
+const NUMBER_BYTES = 8;
+const POSITION_BYTES = NUMBER_BYTES + 4;
+const FOLDED_BYTES = 8;
+
+export const FORMAT_KEY = Buffer.of(PREFIX.format);
+export const TOTALS_KEY = Buffer.of(PREFIX.totals);
+export const CHAIN_KEY = Buffer.of(PREFIX.chain);
+
+function newKey(prefix: Prefix, length: number): Buffer {
+  const key = Buffer.allocUnsafe(1 + length);
+  key[0] = prefix;
+  return key;
+}
+
+function writeNumber(key: Buffer, value: number, at: number): Buffer {
+  key.writeUInt32BE(Math.floor(value / 2 ** 32), at);
+  key.writeUInt32BE(value % 2 ** 32, at + 4);
+  return key;
+}
+
+function readNumber(key: Buffer, at: number): number {
+  return key.readUInt32BE(at) * 2 ** 32 + key.readUInt32BE(at + 4);
+}
+
+function endWithPosition(key: Buffer, { height, index }: Position): Buffer {
+  key.writeUInt32BE(index, key.length - 4);
+  return writeNumber(key, height, key.length - POSITION_BYTES);
+}
+
+export function keysUnder(prefix: Prefix): { gte: Buffer; lt: Buffer } {
+  return { gte: Buffer.of(prefix), lt: Buffer.of(prefix + 1) };
+}
+
+export function numberKey(prefix: Prefix, value: number): Buffer {
+  return writeNumber(newKey(prefix, NUMBER_BYTES), value, 1);
+}
+
+export function rangeKey(stateCode: number, from: number): Buffer {
+  const key = newKey(PREFIX.range, 1 + NUMBER_BYTES);
+  key[1] = stateCode;
+  return writeNumber(key, from, 2);
+}
+
+export function stateCodeIn(key: Buffer): number {
+  return key.readUInt8(1);
+}
+
+/** The number that ends a `numberKey` or a `rangeKey`. */
+export function numberIn(key: Buffer): number {
+  return readNumber(key, key.length - NUMBER_BYTES);
+}
+
+export function entryKey(position: Position): Buffer {
+  return endWithPosition(newKey(PREFIX.entry, POSITION_BYTES), position);
+}
+
+/** Folds the id's four quarters together, so that ids with a long common prefix get different keys. */
+export function bucketKey(prefix: Prefix, id: Id): Buffer {
+  const bytes = idToBytes(id);
+  const key = newKey(prefix, FOLDED_BYTES);
+  for (let half = 0; half < FOLDED_BYTES; half += 4) {
+    let folded = 0;
+    for (let at = half; at < ID_BYTES; at += FOLDED_BYTES) folded ^= bytes.readInt32BE(at);
+    key.writeInt32BE(folded, 1 + half);
+  }
+  return key;
+}
+
+export function blockOverflowKey(id: Id): Buffer {
+  const key = newKey(PREFIX.blockOverflow, ID_BYTES);
+  key.write(id, 1, 'hex');
+  return key;
+}
+
+export function transactionOverflowKey(id: Id, position: Position): Buffer {
+  const key = newKey(PREFIX.transactionOverflow, ID_BYTES + POSITION_BYTES);
+  key.write(id, 1, 'hex');
+  return endWithPosition(key, position);
+}
+
+/** The position that ends a `transactionOverflowKey`. */
+export function positionIn(key: Buffer): Position {
+  return { height: readNumber(key, key.length - POSITION_BYTES), index: key.readUInt32BE(key.length - 4) };
+}

@@ -1,0 +1,157 @@
+import { messageOf, TxErrorsError } from '../../base/errors.js';
+import type { BlockRef, Id, TransactionRef } from '../../flow/ids.js';
+import type { BlockRecord, BlockSummary, Entry, Failure } from '../records.js';
+import type { BlockResult, Chain, Commit, Coverage, Position, StoreBackend } from '../store.js';
+import { connect } from './connect.js';
+import { readError, writeFailed } from './errors.js';
+import { testWrite } from './folder.js';
+import { planCommit, type Plan } from './plan.js';
+import type { State } from './state.js';
+import { View } from './view.js';
+
+/**
+ * `tainted`: a batch failed. The log may end in half a record, and recovery would drop whatever
+ * followed it, so the database may be read but not written.
+ * `offline`: it is closed in order to be reopened.
+ */
+type Condition = 'sound' | 'tainted' | 'offline';
+
+/** Gives commits, reopening and closing their turns, and keeps reads on the latest whole commit. */
+export class LevelStore implements StoreBackend {
+  readonly #folder: string;
+  readonly #releaseClaim: () => void;
+  #view: View;
+  #condition: Condition = 'sound';
+  #lastTurn: Promise<unknown> = Promise.resolve();
+  #reopening: Promise<void> | undefined;
+  #closing: Promise<void> | undefined;
+
+  constructor(folder: string, view: View, releaseClaim: () => void) {
+    this.#folder = folder;
+    this.#view = view;
+    this.#releaseClaim = releaseClaim;
+  }
+
+  summary(block: BlockRef): Promise<BlockSummary | undefined> {
+    return this.#read((view) => view.summary(block));
+  }
+
+  block(block: BlockRef): Promise<BlockRecord | undefined> {
+    return this.#read((view) => view.block(block));
+  }
+
+  entry(height: number, transaction: TransactionRef): Promise<Entry | undefined> {
+    return this.#read((view) => view.entry(height, transaction));
+  }
+
+  failuresOf(transactionId: Id, page: { limit: number; after?: Position }): Promise<Failure[]> {
+    return this.#read((view) => view.failuresOf(transactionId, page.limit, page.after));
+  }
+
+  coverage(): Promise<Coverage> {
+    return this.#recall((state) => state.coverage);
+  }
+
+  chain(): Promise<Chain | undefined> {
+    return this.#recall((state) => state.chain);
+  }
+
+  commit(commit: Commit): Promise<BlockResult[]> {
+    if (this.#closing) return Promise.reject(this.#closedError());
+    return this.#inTurn(() => this.#write(commit));
+  }
+
+  close(): Promise<void> {
+    this.#closing ??= this.#inTurn(async () => {
+      await this.#disconnect();
+      this.#releaseClaim();
+    });
+    return this.#closing;
+  }
+
+  #inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.#lastTurn.then(work);
+    // The failure reaches the caller through `result`.
+    this.#lastTurn = result.catch(() => undefined);
+    return result;
+  }
+
+  #closedError(): TxErrorsError {
+    return new TxErrorsError('unavailable', `the store in ${this.#folder} is closed`);
+  }
+
+  /** Answers from memory, so it works while the database is offline. */
+  #recall<T>(pick: (state: State) => T): Promise<T> {
+    return this.#closing ? Promise.reject(this.#closedError()) : Promise.resolve(pick(this.#view.state));
+  }
+
+  async #read<T>(read: (view: View) => T | Promise<T>): Promise<T> {
+    while (!this.#closing && this.#condition === 'offline') await this.#reopenForRead();
+    if (this.#closing) throw this.#closedError();
+    try {
+      return await read(this.#view);
+    } catch (error) {
+      throw readError(this.#folder, error);
+    }
+  }
+
+  async #reopenForRead(): Promise<void> {
+    try {
+      await this.#reopen();
+    } catch (cause) {
+      const message = `the store in ${this.#folder} could not be reopened after a failed write`;
+      throw new TxErrorsError('unavailable', `${message}: ${messageOf(cause)}`, { cause });
+    }
+  }
+
+  async #write(commit: Commit): Promise<BlockResult[]> {
+    try {
+      if (this.#condition !== 'sound') await this.#reopen();
+    } catch (error) {
+      throw writeFailed(this.#folder, error);
+    }
+    const view = this.#view;
+    let plan: Plan;
+    try {
+      plan = planCommit(view, commit);
+    } catch (error) {
+      throw readError(this.#folder, error);
+    }
+    if (plan.operations.length === 0) return plan.results;
+    try {
+      await view.db.batch(plan.operations, { sync: true });
+    } catch (error) {
+      this.#condition = 'tainted';
+      throw writeFailed(this.#folder, error);
+    }
+    this.#view = new View(view.db, plan.applied());
+    await view.release();
+    return plan.results;
+  }
+
+  /** All who ask at the same time share one attempt. */
+  #reopen(): Promise<void> {
+    this.#reopening ??= this.#reconnect().finally(() => (this.#reopening = undefined));
+    return this.#reopening;
+  }
+
+  async #reconnect(): Promise<void> {
+    // Opening writes, so a database closed on a full disk could not even be read.
+    await testWrite(this.#folder);
+    this.#condition = 'offline';
+    await this.#closeDatabase();
+    this.#view = await connect(this.#folder, false);
+    this.#condition = 'sound';
+  }
+
+  async #disconnect(): Promise<void> {
+    // A failed attempt is reported to those who asked for it.
+    await this.#reopening?.catch(() => undefined);
+    await this.#closeDatabase();
+  }
+
+  async #closeDatabase(): Promise<void> {
+    await this.#view.release();
+    await this.#view.db.close();
+  }
+}

@@ -1,0 +1,75 @@
+import { clip, subtract, union, type HeightRange, type Ranges } from '../../base/ranges.js';
+
+const PIECES_PER_CALL = 10_000;
+
+export interface RangeEdit {
+  readonly ranges: Ranges;
+  /** Ranges that are new, or that end elsewhere than before. */
+  readonly written: readonly HeightRange[];
+  /** First heights at which no range begins any more. */
+  readonly deleted: readonly number[];
+}
+
+/** Changed heights, and the stretch of the old list that they overlap or touch. */
+interface Window {
+  readonly bounds: HeightRange;
+  readonly start: number;
+  readonly end: number;
+}
+
+/** Adds and removes heights, and says which stored ranges differ. Distant ranges are only copied. */
+export function editRanges(old: Ranges, added: Ranges, removed: Ranges): RangeEdit {
+  if (added.length === 0 && removed.length === 0) return { ranges: old, written: [], deleted: [] };
+  const pieces: Ranges[] = [];
+  const written: HeightRange[] = [];
+  const deleted: number[] = [];
+  let copied = 0;
+  for (const { bounds, start, end } of windowsOf(old, union(added, removed))) {
+    const before = old.slice(start, end);
+    const oldEnds = new Map(before.map(({ from, to }) => [from, to]));
+    const after = union(subtract(before, clip(removed, bounds)), clip(added, bounds));
+    pieces.push(old.slice(copied, start), after);
+    for (const range of after) {
+      if (oldEnds.get(range.from) !== range.to) written.push(range);
+      oldEnds.delete(range.from);
+    }
+    for (const from of oldEnds.keys()) deleted.push(from);
+    copied = end;
+  }
+  pieces.push(old.slice(copied));
+  return { ranges: concatenate(pieces), written, deleted };
+}
+
+/** `concat` copies in bulk, far faster than `flat`, but a call takes only so many arguments. */
+function concatenate(pieces: readonly Ranges[]): Ranges {
+  let ranges: Ranges = [];
+  for (let at = 0; at < pieces.length; at += PIECES_PER_CALL) {
+    ranges = ranges.concat(...pieces.slice(at, at + PIECES_PER_CALL));
+  }
+  return ranges;
+}
+
+function windowsOf(old: Ranges, changed: Ranges): Window[] {
+  const windows: Window[] = [];
+  for (const bounds of changed) {
+    const start = countWhile(old, ({ to }) => to + 1 < bounds.from);
+    const end = countWhile(old, ({ from }) => from - 1 <= bounds.to);
+    const last = windows.at(-1);
+    if (!last || start >= last.end) windows.push({ bounds, start, end });
+    else windows[windows.length - 1] = { ...last, bounds: { from: last.bounds.from, to: bounds.to }, end };
+  }
+  return windows;
+}
+
+/** A binary search: `holds` must be true of a first part of the list, and false of the rest. */
+function countWhile(ranges: Ranges, holds: (range: HeightRange) => boolean): number {
+  let low = 0;
+  let high = ranges.length;
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    const range = ranges[middle];
+    if (range && holds(range)) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}

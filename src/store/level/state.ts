@@ -1,0 +1,135 @@
+import type { ClassicLevel } from 'classic-level';
+import { type HeightRange, type Ranges } from '../../base/ranges.js';
+import type { Chain, Coverage } from '../store.js';
+import type { Batch } from './batch.js';
+import { ByteReader, ByteWriter, Damage, unseal } from './codec/bytes.js';
+import { Dictionary, EXECUTOR_LIMITS, TEMPLATE_LIMITS, type DictionaryDraft } from './codec/dictionary.js';
+import { STATES } from './codec/run.js';
+import { Table, type TableDraft } from './codec/table.js';
+import {
+  CHAIN_KEY,
+  keysUnder,
+  numberIn,
+  numberKey,
+  PREFIX,
+  rangeKey,
+  stateCodeIn,
+  TOTALS_KEY,
+  type Prefix,
+} from './keys.js';
+import type { RangeEdit } from './range-edit.js';
+import type { BlockState } from '../records.js';
+
+export type Database = ClassicLevel<Buffer, Buffer>;
+
+/** The part of a store that is kept in memory. */
+export interface State {
+  readonly coverage: Coverage;
+  readonly chain: Chain | undefined;
+  readonly dictionary: Dictionary;
+  /** The heights in the coverage, counted apart from it so that a lost range shows. */
+  readonly blocks: number;
+}
+
+interface Totals {
+  readonly blocks: number;
+  readonly failures: number;
+  readonly nextTemplate: number;
+  readonly nextExecutor: number;
+  readonly intended: HeightRange | undefined;
+}
+
+export const EMPTY_TOTALS: Totals = {
+  blocks: 0,
+  failures: 0,
+  nextTemplate: 0,
+  nextExecutor: 0,
+  intended: undefined,
+};
+
+export function stageTotals(batch: Batch, totals: Totals): void {
+  const out = new ByteWriter().varint(totals.blocks).varint(totals.failures);
+  out.varint(totals.nextTemplate).varint(totals.nextExecutor);
+  if (totals.intended) out.varint(totals.intended.from).varint(totals.intended.to);
+  batch.putSealedIfChanged(TOTALS_KEY, out.finish());
+}
+
+export function stageRanges(batch: Batch, state: BlockState, { written, deleted }: RangeEdit): void {
+  const code = STATES.indexOf(state);
+  for (const from of deleted) batch.delete(rangeKey(code, from));
+  for (const { from, to } of written) {
+    batch.putSealed(rangeKey(code, from), new ByteWriter().varint(to).finish());
+  }
+}
+
+export function stageDictionary(batch: Batch, draft: DictionaryDraft): void {
+  stageTable(batch, PREFIX.template, draft.templates);
+  stageTable(batch, PREFIX.executor, draft.executors);
+}
+
+function stageTable(batch: Batch, prefix: Prefix, { added }: TableDraft): void {
+  for (const [value, number] of added) batch.putSealed(numberKey(prefix, number), Buffer.from(value));
+}
+
+/** Returns a copy, which the caller's later changes cannot reach. */
+export function stageChain(batch: Batch, { chainId, sporks }: Chain): Chain {
+  const chain = { chainId, sporks: sporks.map(({ id, rootHeight }) => ({ id, rootHeight })) };
+  batch.putSealedIfChanged(CHAIN_KEY, Buffer.from(JSON.stringify(chain)));
+  return chain;
+}
+
+/** Reads no blocks. Nothing may write to `db` meanwhile. */
+export async function loadState(db: Database): Promise<State> {
+  const { blocks, failures, nextTemplate, nextExecutor, intended } = loadTotals(db);
+  const { complete, placeholder } = await loadRanges(db);
+  const covered = [...complete, ...placeholder].reduce((sum, { from, to }) => sum + (to - from + 1), 0);
+  if (covered !== blocks) throw new Damage(`it holds ${blocks} blocks, but its ranges cover ${covered}`);
+  const dictionary = new Dictionary(
+    await loadTable(db, PREFIX.template, new Table(TEMPLATE_LIMITS, nextTemplate)),
+    await loadTable(db, PREFIX.executor, new Table(EXECUTOR_LIMITS, nextExecutor)),
+  );
+  return {
+    coverage: { complete, placeholder, intended, failures },
+    chain: loadChain(db),
+    dictionary,
+    blocks,
+  };
+}
+
+function loadTotals(db: Database): Totals {
+  const sealed = db.getSync(TOTALS_KEY);
+  if (!sealed) throw new Damage('its totals are missing');
+  const input = new ByteReader(unseal(TOTALS_KEY, sealed));
+  return {
+    blocks: input.varint(),
+    failures: input.varint(),
+    nextTemplate: input.varint(),
+    nextExecutor: input.varint(),
+    intended: input.atEnd ? undefined : { from: input.varint(), to: input.varint() },
+  };
+}
+
+async function loadRanges(db: Database): Promise<Record<BlockState, Ranges>> {
+  const ranges: Record<BlockState, HeightRange[]> = { complete: [], placeholder: [] };
+  for (const [key, sealed] of await db.iterator(keysUnder(PREFIX.range)).all()) {
+    const to = new ByteReader(unseal(key, sealed)).varint();
+    const state = STATES[stateCodeIn(key)];
+    if (!state) throw new Damage('a range has an unknown state');
+    ranges[state].push({ from: numberIn(key), to });
+  }
+  return ranges;
+}
+
+async function loadTable(db: Database, prefix: Prefix, table: Table): Promise<Table> {
+  for (const [key, sealed] of await db.iterator(keysUnder(prefix)).all()) {
+    const value = unseal(key, sealed).toString();
+    table.set(numberIn(key), value);
+  }
+  return table;
+}
+
+function loadChain(db: Database): Chain | undefined {
+  const sealed = db.getSync(CHAIN_KEY);
+  // The checksum shows that `stageChain` wrote it.
+  return sealed && (JSON.parse(unseal(CHAIN_KEY, sealed).toString()) as Chain);
+}
