@@ -1,0 +1,73 @@
+import { createHash } from 'node:crypto';
+import { blockRecord } from '../../src/store/records.js';
+import { merge } from '../../src/writer/merge.js';
+
+/** A random-looking id that is the same for the same name. */
+export function idOf(name) {
+  return createHash('sha256').update(String(name)).digest('hex');
+}
+
+export function countingId(number) {
+  return number.toString(16).padStart(64, '0');
+}
+
+/** Distinct ids whose four quarters cancel out, so that all share one short index key. */
+export function collidingId(number) {
+  return (number + 1).toString(16).padStart(16, '0').repeat(4);
+}
+
+export function headerAt(height, id = idOf(`block ${height}`)) {
+  return { id, height, timestamp: new Date(1_700_000_000_000 + (height % 1e9) * 800) };
+}
+
+export function failure(transactionId, index, errorMessage = panicText(transactionId, index)) {
+  return { transactionId, index, errorMessage, executorId: idOf('executor'), placeholder: false };
+}
+
+export function panicText(transactionId, amount) {
+  return (
+    '[Error Code: 1101] error caused by: 1 error occurred:\n\t* transaction execute failed: ' +
+    `[Error Code: 1101] cadence runtime error: Execution failed:\n  --> ${transactionId}:12:8\n\n` +
+    `error: panic: account 0x${idOf(amount).slice(0, 16)} cannot pay ${amount}.05000000\n` +
+    '   --> 0123456789abcdef.Market:325:12\n    |\n325 |     panic(reason)\n    |     ^^^^^^^^^^^^^\n\n'
+  );
+}
+
+export function blockAt(height, entries = [], id = undefined) {
+  return blockRecord(headerAt(height, id), entries, { source: 'execution' });
+}
+
+/** A block with one failure of its own. */
+export function failedBlockAt(height) {
+  return blockAt(height, [failure(idOf(`transaction ${height}`), 1)]);
+}
+
+/** A placeholder of which it is not known what failed. */
+export function unknownAt(height, cause = 'no node answered') {
+  return blockRecord(headerAt(height), undefined, { source: 'access', cause });
+}
+
+export function count(length, from = 0) {
+  return Array.from({ length }, (_, offset) => from + offset);
+}
+
+export function put(store, ...blocks) {
+  return store.commit({ blocks, merge });
+}
+
+/** A merge by which the newcomer always wins. */
+export function replace(_held, incoming) {
+  return incoming;
+}
+
+export async function allFailuresOf(store, transactionId, limit) {
+  const all = [];
+  for (;;) {
+    const last = all.at(-1);
+    const after = last && { height: last.block.height, index: last.index };
+    const page = await store.failuresOf(transactionId, { limit, after });
+    if (page.length > limit) throw new Error(`a page of ${page.length} exceeds the limit of ${limit}`);
+    all.push(...page);
+    if (page.length < limit) return all;
+  }
+}

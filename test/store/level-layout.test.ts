@@ -1,0 +1,146 @@
+import { describe, expect, it, jest } from '@jest/globals';
+import { ClassicLevel } from 'classic-level';
+import fc from 'fast-check';
+import { rangesOf, subtract, union } from '../../src/base/ranges.js';
+import { MAX_LISTED, TRANSACTION_INDEX } from '../../src/store/level/id-index.js';
+import { keysUnder, PREFIX } from '../../src/store/level/keys.js';
+import { editRanges } from '../../src/store/level/range-edit.js';
+import { placeholderEntry } from '../../src/store/records.js';
+import { tempFolder } from '../support/cleanup.js';
+import {
+  blockAt,
+  collidingId,
+  count,
+  countingId,
+  failedBlockAt,
+  failure,
+  idOf,
+  put,
+  replace,
+  unknownAt,
+} from './blocks.js';
+import { open, spyOnBatches, withDatabase } from './level-support.js';
+
+/** The operations of the one batch that `work` writes. */
+async function operationsOf(work, prefix) {
+  const batches = spyOnBatches().mockClear();
+  await work();
+  expect(batches.mock.calls).toEqual([[expect.anything(), { sync: true }]]);
+  return batches.mock.calls[0][0].filter(({ key }) => prefix === undefined || key[0] === prefix);
+}
+
+describe('keys', () => {
+  it('have distinct prefixes of one byte', () => {
+    const prefixes = Object.values(PREFIX);
+    expect([...new Set(Buffer.from(prefixes))]).toEqual(prefixes);
+  });
+
+  it('differ for ids that share a long prefix', () => {
+    const keysOf = (ids) => new Set(ids.map((id) => TRANSACTION_INDEX.keyOf(id).toString('hex')));
+    expect(keysOf(count(1000).map(countingId)).size).toBe(1000);
+    expect(keysOf(count(1000).map(collidingId)).size).toBe(1);
+  });
+
+  it('and values of format 1 stay as they are', async () => {
+    const datadir = tempFolder();
+    const store = await open(datadir);
+    const id = countingId(10);
+    const entries = [failure(id, 1, 'n 7'), failure(id, 2, 'n 8'), placeholderEntry(id, 3)];
+    const chain = { chainId: 'flow-testnet', sporks: [] };
+    const blocks = [blockAt(64), blockAt(65, entries), unknownAt(67)];
+    await store.commit({ blocks, merge: replace, chain, intend: { from: 1, to: 99 } });
+    await store.close();
+    const records = await withDatabase(datadir, (db) => db.iterator().all());
+    expect(records.map((record) => record.map((bytes) => bytes.toString('hex')).join(' '))).toMatchSnapshot();
+  });
+
+  it('of dropped entries are all removed', async () => {
+    const datadir = tempFolder();
+    const store = await open(datadir);
+    await put(store, ...count(30).map((height) => blockAt(height, [failure(idOf('system'), 0)])));
+    await store.commit({ blocks: count(30).map((height) => blockAt(height)), merge: replace });
+    await store.close();
+    await withDatabase(datadir, async (db) => {
+      for (const prefix of [PREFIX.entry, PREFIX.transactionBucket, PREFIX.transactionOverflow]) {
+        expect(await db.keys(keysUnder(prefix)).all()).toEqual([]);
+      }
+    });
+  });
+});
+
+describe('a commit', () => {
+  it('writes nothing if it changes nothing', async () => {
+    const store = await open();
+    const commit = {
+      blocks: [failedBlockAt(1), unknownAt(2)],
+      merge: replace,
+      intend: { from: 1, to: 5 },
+      chain: { chainId: 'flow-testnet', sporks: [] },
+    };
+    await store.commit(commit);
+    const batches = spyOnBatches();
+    await store.commit(commit);
+    await put(store, ...commit.blocks);
+    await put(store);
+    expect(batches).not.toHaveBeenCalled();
+  });
+
+  it('writes only the ranges that differ', async () => {
+    const store = await open();
+    await put(store, ...count(500).map((n) => blockAt(2 * n)));
+    const operations = await operationsOf(() => put(store, blockAt(1), blockAt(999)), PREFIX.range);
+    expect(operations.map(({ type }) => type).sort()).toEqual(['del', 'put', 'put']);
+  });
+
+  it.each([
+    ['clean blocks', (height) => blockAt(height), 36],
+    ['placeholders with one long cause', (height) => unknownAt(height, 'x'.repeat(500)), 45],
+  ])('spends few bytes on %s', async (_title, make, bytesPerBlock) => {
+    const store = await open();
+    const [run] = await operationsOf(() => put(store, ...count(64).map(make)), PREFIX.run);
+    expect(run.value.length).toBeLessThanOrEqual(64 * bytesPerBlock);
+  });
+
+  it.each([
+    ['has failed in many blocks', () => idOf('system'), () => undefined],
+    ['collides with many others', collidingId, collidingId],
+  ])('and a lookup stay small for an id that %s', async (_title, transactionIdAt, blockIdAt) => {
+    const store = await open();
+    const make = (height) => blockAt(height, [failure(transactionIdAt(height), 0)], blockIdAt(height));
+    await put(store, ...count(1024).map(make));
+    const reads = jest.spyOn(ClassicLevel.prototype, 'getSync');
+    const operations = await operationsOf(() => put(store, make(1024)));
+    expect(operations.reduce((bytes, { value }) => bytes + value.length, 0)).toBeLessThan(300);
+
+    const page = await store.failuresOf(transactionIdAt(900), { limit: 1, after: { height: 899, index: 0 } });
+    expect(page).toMatchObject([{ block: { height: 900 } }]);
+    expect(await store.block(make(900).id)).toEqual(make(900));
+    expect(reads.mock.calls.length).toBeLessThan(5 * MAX_LISTED);
+  });
+
+  it.each([
+    ['an ill-formed text', blockAt(1, [failure(idOf(1), 0, 'half \ud83d')])],
+    ['a repeated index', blockAt(1, [failure(idOf(1), 0), failure(idOf(2), 0)])],
+    ['a short id', blockAt(1, [], 'abc')],
+    ['an invalid timestamp', { ...blockAt(1), timestamp: new Date(NaN) }],
+    ['a placeholder with a text', blockAt(1, [{ ...failure(idOf(1), 0), placeholder: true }])],
+  ])('refuses, rather than alters, a block with %s', async (_title, block) => {
+    const results = await put(await open(), block, blockAt(2));
+    expect(results).toMatchObject([{ refused: { code: 'invalid_argument' } }, { changed: true }]);
+  });
+});
+
+describe('editing ranges', () => {
+  it('agrees with set arithmetic, and its difference turns the old keys into the new', () => {
+    const anyRanges = fc.array(fc.nat(40), { maxLength: 30, size: 'max' }).map(rangesOf);
+    const byStart = (ranges) => new Map(ranges.map(({ from, to }) => [from, to]));
+    const property = fc.property(anyRanges, anyRanges, anyRanges, (old, added, removed) => {
+      const { ranges, written, deleted } = editRanges(old, added, removed);
+      expect(ranges).toEqual(union(subtract(old, removed), added));
+      const keys = byStart([...old, ...written]);
+      for (const from of deleted) keys.delete(from);
+      expect(keys).toEqual(byStart(ranges));
+    });
+    fc.assert(property, { seed: 2, numRuns: 500 });
+  });
+});
