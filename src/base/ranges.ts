@@ -84,7 +84,7 @@ export function hull(ranges: readonly (HeightRange | undefined)[]): HeightRange 
 }
 
 export function countHeights(ranges: Ranges): number {
-  return ranges.reduce((count, { from, to }) => count + to - from + 1, 0);
+  return ranges.reduce((count, { from, to }) => count + (to - from + 1), 0);
 }
 
 export function* heightsIn(ranges: Ranges): Generator<number> {

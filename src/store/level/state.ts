@@ -1,5 +1,5 @@
 import type { ClassicLevel } from 'classic-level';
-import { type HeightRange, type Ranges } from '../../base/ranges.js';
+import { countHeights, type HeightRange, type Ranges } from '../../base/ranges.js';
 import type { Chain, Coverage } from '../store.js';
 import type { Batch } from './batch.js';
 import { ByteReader, ByteWriter, Damage, unseal } from './codec/bytes.js';
@@ -82,7 +82,7 @@ export function stageChain(batch: Batch, { chainId, sporks }: Chain): Chain {
 export async function loadState(db: Database): Promise<State> {
   const { blocks, failures, nextTemplate, nextExecutor, intended } = loadTotals(db);
   const { complete, placeholder } = await loadRanges(db);
-  const covered = [...complete, ...placeholder].reduce((sum, { from, to }) => sum + (to - from + 1), 0);
+  const covered = countHeights(complete) + countHeights(placeholder);
   if (covered !== blocks) throw new Damage(`it holds ${blocks} blocks, but its ranges cover ${covered}`);
   const dictionary = new Dictionary(
     await loadTable(db, PREFIX.template, new Table(TEMPLATE_LIMITS, nextTemplate)),

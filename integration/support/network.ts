@@ -1,0 +1,102 @@
+import { expect } from '@jest/globals';
+import { startDevnet } from '../../src/devnet/index.js';
+import { createService } from '../../src/index.js';
+import { onCleanup, tempFolder } from '../../test/support/cleanup.js';
+import { waitFor } from '../../test/support/wait.js';
+
+export const BY_BLOCK = 'GetTransactionErrorMessagesByBlockID';
+export const BY_INDEX = 'GetTransactionErrorMessageByIndex';
+export const ZEROS = '0'.repeat(64);
+
+export async function startNetwork(options = {}) {
+  const net = await startDevnet(options);
+  onCleanup(() => net.close());
+  return net;
+}
+
+export const stopAll = (nodes) => Promise.all(nodes.map((node) => node.stop()));
+
+/** The heights that a node was asked about. Probes concern no block and are left out. */
+export function askedHeights(node, method = BY_BLOCK) {
+  return node.calls
+    .filter((call) => call.method === method && call.height !== undefined)
+    .map((call) => call.height);
+}
+
+/** A service in this process, on real sockets. Unless `config` says otherwise, it indexes into a new folder. */
+export async function serve(net, config = {}, hooks = {}) {
+  const service = await createService({
+    config: {
+      accessNode: net.access.address,
+      executionNodes: net.executionNodesFlag,
+      storeTxResultErrorMessages: true,
+      datadir: tempFolder(),
+      restAddr: '127.0.0.1:0',
+      rpcAddr: '127.0.0.1:0',
+      ...config,
+    },
+    ...hooks,
+  });
+  onCleanup(() => service.close());
+  return { ...service, ...restClient(service.restAddress) };
+}
+
+export const serveOnDemand = (net, config = {}, hooks = {}) =>
+  serve(net, { storeTxResultErrorMessages: false, ...config }, hooks);
+
+export function restClient(address) {
+  const url = `http://${address}`;
+  const get = async (path) => {
+    const response = await fetch(url + path);
+    return { status: response.status, body: await response.json() };
+  };
+  const status = async () => (await get('/v1/status')).body;
+  const until = (check, what) =>
+    waitFor(async () => {
+      const current = await status();
+      return check(current) && current;
+    }, what);
+  return {
+    url,
+    get,
+    status,
+    until,
+    block: (block) => get(`/v1/blocks/${block}/transaction_errors`),
+    entry: (block, transaction) => get(`/v1/blocks/${block}/transaction_errors/${transaction}`),
+    transaction: (id, query = '') => get(`/v1/transaction_errors/${id}${query}`),
+    /** Every height up to the chain's head is complete. */
+    completeUpTo: (height) =>
+      until((now) => now.contiguous_height === String(height), `complete blocks up to ${height}`),
+    /** Every height up to the chain's head is complete or a placeholder. */
+    triedUpTo: (height) =>
+      until(
+        (now) => now.highest_height === String(height) && now.missing_blocks === 0,
+        `every height up to ${height}`,
+      ),
+    async metric(series) {
+      const lines = (await (await fetch(`${url}/metrics`)).text()).split('\n');
+      const line = lines.find((candidate) => candidate.startsWith(`flow_tx_errors_${series} `));
+      return line && Number(line.split(' ').at(-1));
+    },
+  };
+}
+
+export const asFailure = (entry) => ({
+  transactionId: entry.transaction_id,
+  index: entry.index,
+  errorMessage: entry.error_message,
+});
+
+/** Each block is served as complete, with exactly the failures that the chain has. */
+export async function expectServed(server, blocks) {
+  expect(blocks.length).toBeGreaterThan(0);
+  for (const { id, height, failures } of blocks) {
+    const { body } = await server.block(height);
+    expect(body).toMatchObject({ block_id: id, state: 'complete' });
+    expect(body.errors.map(asFailure)).toEqual(failures);
+  }
+}
+
+/** Seals a block with a success at index 0, and then one failure for each text. */
+export const sealFailing = (net, ...texts) =>
+  net.chain.seal({ transactions: [{}, ...texts.map((error) => ({ error }))] });

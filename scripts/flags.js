@@ -1,0 +1,45 @@
+// Writes flags.md from the option table. With --check, fails if the file is out of date instead.
+import { readFileSync, writeFileSync } from 'node:fs';
+import { format } from 'prettier';
+import { ENV_PREFIX, flagOf, GROUPS, optionsIn } from '../dist/app/config/options.js';
+import { COMMANDS } from '../dist/cli/commands.js';
+
+const FILE = 'flags.md';
+const code = (text) => `\`${text.replaceAll('|', '\\|')}\``;
+
+function section([group, title]) {
+  const commands = Object.keys(COMMANDS).filter((name) => COMMANDS[name].groups.includes(group));
+  const rows = optionsIn([group]).map(([name, { kind, help, default: fallback }]) => {
+    const flag = [`--${flagOf(name)}`, kind.placeholder].filter(Boolean).join(' ');
+    return `| ${code(flag)} | ${fallback ? code(fallback) : ''} | ${help} |`;
+  });
+  const table = ['| Flag | Default | Meaning |', '|-|-|-|', ...rows].join('\n');
+  return `## ${title}\n\nFor ${commands.map(code).join(', ')}.\n\n${table}`;
+}
+
+const page = `<!-- Made from src/app/config/options.ts by \`make flags\`. -->
+
+# Commands and flags
+
+| Command | Does |
+|-|-|
+${Object.entries(COMMANDS)
+  .map(([name, { summary }]) => `| ${code(name)} | ${summary} |`)
+  .join('\n')}
+
+Results go to stdout, and logs to stderr. The exit status is 0 for done, 1 for not found, incomplete or failed, and 2 for wrong use.
+
+A setting comes from the command line, else from the variable \`${ENV_PREFIX}<FLAG_NAME>\`, else from the file named by \`--config\`. That file is YAML or JSON with the flags' names as keys, and each command takes from it what concerns it.
+
+Lists are comma-separated or repeated. Ids are 64 hex digits in either case, with or without \`0x\`. Durations are like \`500ms\` and \`1h30m\`, and sizes like \`64MiB\`. A switch takes \`=false\` to turn it off.
+
+${Object.entries(GROUPS).map(section).join('\n\n')}
+`;
+
+const text = await format(page, { parser: 'markdown', printWidth: 110 });
+if (!process.argv.includes('--check')) {
+  writeFileSync(FILE, text);
+} else if (readFileSync(FILE, 'utf8') !== text) {
+  console.error(`${FILE} is out of date; run "make flags"`);
+  process.exit(1);
+}

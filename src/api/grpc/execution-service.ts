@@ -1,0 +1,75 @@
+import { status as Status, type handleUnaryCall, type UntypedServiceImplementation } from '@grpc/grpc-js';
+import { ERROR_STATUSES, invalidArgument, TxErrorsError } from '../../base/errors.js';
+import type { Logger } from '../../base/logger.js';
+import { idFromBytes, idToBytes, type Id, type TransactionRef } from '../../flow/ids.js';
+import type { Lookup } from '../../lookup/lookup.js';
+import { publicError } from '../listener.js';
+
+interface Request {
+  block_id: Buffer;
+  transaction_id: Buffer;
+  index: number;
+}
+
+/**
+ * An Execution node's three error-message calls. Their replies cannot mark a placeholder, so it is
+ * UNAVAILABLE: no caller may store `failed`, or a short list, as the truth.
+ */
+export function executionService(lookup: Lookup, logger: Logger): UntypedServiceImplementation {
+  const unary =
+    (answer: (request: Request) => Promise<object>): handleUnaryCall<Request, object> =>
+    ({ request }, respond) => {
+      answer(request).then(
+        (reply) => respond(null, reply),
+        (error: unknown) => {
+          const { code, message } = publicError(error, logger);
+          respond({ code: Status[ERROR_STATUSES[code].grpc], details: `${code}: ${message}` });
+        },
+      );
+    };
+
+  const messageOfOne = async (blockId: Id, transaction: TransactionRef): Promise<object> => {
+    const { transactionId, index, errorMessage, placeholder, block } = await lookup.entry(
+      blockId,
+      transaction,
+    );
+    if (placeholder) {
+      throw new TxErrorsError(
+        'unavailable',
+        `index ${index} of block ${block.height} failed, but its text is a placeholder`,
+      );
+    }
+    return { transaction_id: idToBytes(transactionId), error_message: errorMessage };
+  };
+
+  return {
+    Ping: unary(() => Promise.resolve({})),
+    GetTransactionErrorMessage: unary(async (request) =>
+      messageOfOne(idIn(request, 'block_id'), idIn(request, 'transaction_id')),
+    ),
+    GetTransactionErrorMessageByIndex: unary(async (request) =>
+      messageOfOne(idIn(request, 'block_id'), request.index),
+    ),
+    GetTransactionErrorMessagesByBlockID: unary(async (request) => {
+      const { state, height, cause, errors } = await lookup.block(idIn(request, 'block_id'));
+      if (state !== 'complete') {
+        throw new TxErrorsError(
+          'unavailable',
+          `block ${height} is a placeholder${cause ? ` (${cause})` : ''}`,
+        );
+      }
+      const results = errors.map(({ transactionId, index, errorMessage }) => ({
+        transaction_id: idToBytes(transactionId),
+        index,
+        error_message: errorMessage,
+      }));
+      return { results };
+    }),
+  };
+}
+
+function idIn(request: Request, name: 'block_id' | 'transaction_id'): Id {
+  const id = idFromBytes(request[name]);
+  if (!id) throw invalidArgument(`${name} must be 32 bytes, but has ${request[name].length}`);
+  return id;
+}

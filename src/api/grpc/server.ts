@@ -1,0 +1,71 @@
+import { promisify } from 'node:util';
+import { Server, ServerCredentials } from '@grpc/grpc-js';
+import type { ServiceDefinition } from '@grpc/proto-loader';
+import { ReflectionService } from '@grpc/reflection';
+import { HealthImplementation } from 'grpc-health-check';
+
+import { messageOf } from '../../base/errors.js';
+import type { Logger } from '../../base/logger.js';
+import { formatAddress, type HostPort } from '../../flow/address.js';
+
+import type { Lookup } from '../../lookup/lookup.js';
+import { cannotListen, CLOSE_GRACE_MS, type Listener } from '../listener.js';
+import { executionDefinitions, healthDefinitions, SERVICE } from './definitions.js';
+import { executionService } from './execution-service.js';
+
+const HEALTH_REFRESH_MS = 1000;
+
+export interface GrpcOptions {
+  readonly address: HostPort;
+  readonly lookup: Lookup;
+  /** Why the service is not ready, if it is not. */
+  readonly problem: () => Promise<string | undefined>;
+  readonly logger: Logger;
+}
+
+export async function startGrpcServer({ address, lookup, problem, logger }: GrpcOptions): Promise<Listener> {
+  const server = new Server({ 'grpc.enable_channelz': 0 });
+  const implementation = executionService(lookup, logger);
+  const definitions = executionDefinitions(Object.keys(implementation));
+  server.addService(definitions[SERVICE] as ServiceDefinition, implementation);
+  new ReflectionService({ ...definitions, ...healthDefinitions() }).addToServer(server);
+
+  // The server as a whole follows /readyz. The service itself answers from the store even then.
+  const health = new HealthImplementation({ '': 'SERVING', [SERVICE]: 'SERVING' });
+  health.addToServer(server);
+
+  let port: number;
+  try {
+    port = await promisify(server.bindAsync.bind(server))(
+      formatAddress(address),
+      ServerCredentials.createInsecure(),
+    );
+  } catch (cause) {
+    server.forceShutdown();
+    throw cannotListen('--rpc-addr', address, cause);
+  }
+
+  let wasReady = true;
+  const refreshHealth = async (): Promise<void> => {
+    const isReady = (await problem().catch(messageOf)) === undefined;
+    if (isReady !== wasReady) health.setStatus('', isReady ? 'SERVING' : 'NOT_SERVING');
+    wasReady = isReady;
+  };
+  const healthTimer = setInterval(() => void refreshHealth(), HEALTH_REFRESH_MS);
+
+  return {
+    address: formatAddress({ host: address.host, port }),
+    close() {
+      clearInterval(healthTimer);
+      return new Promise((resolve) => {
+        const finish = (): void => {
+          clearTimeout(timer);
+          server.forceShutdown();
+          resolve();
+        };
+        const timer = setTimeout(finish, CLOSE_GRACE_MS);
+        server.tryShutdown(finish);
+      });
+    },
+  };
+}

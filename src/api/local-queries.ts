@@ -1,0 +1,80 @@
+import { invalidArgument } from '../base/errors.js';
+import type { HeightRange } from '../base/ranges.js';
+import { quote } from '../base/text.js';
+import { MAX_INDEX, type BlockHeader } from '../flow/ids.js';
+import type { Lookup } from '../lookup/lookup.js';
+import type { EntryBody, RangeBody, StatusBody } from '../schema/bodies.js';
+import { PAGE_LIMIT, type Queries } from '../schema/queries.js';
+import type { Entry } from '../store/records.js';
+import type { Position } from '../store/store.js';
+
+/** Answers from this process, in the public shapes. */
+export function localQueries(lookup: Lookup, status: () => Promise<StatusBody>): Queries {
+  return {
+    async block(ref) {
+      const block = await lookup.block(ref);
+      const { state, source, cause } = block;
+      const fields = blockFields(block);
+      return {
+        ...fields,
+        state,
+        source,
+        cause,
+        errors: block.errors.map((entry) => entryBody(fields, entry)),
+      };
+    },
+    async entry(block, transaction) {
+      const failure = await lookup.entry(block, transaction);
+      return entryBody(blockFields(failure.block), failure);
+    },
+    async transaction(transactionId, { limit = PAGE_LIMIT.default, cursor }) {
+      const after = cursor === undefined ? undefined : decodeCursor(cursor);
+      const { failures, next, incomplete } = await lookup.transaction(transactionId, { limit, after });
+      return {
+        errors: failures.map((failure) => entryBody(blockFields(failure.block), failure)),
+        next_cursor: next ? encodeCursor(next) : null,
+        incomplete: incomplete.map((gap) => ({ ...rangeBody(gap), state: gap.state })),
+      };
+    },
+    status,
+  };
+}
+
+export function rangeBody({ from, to }: HeightRange): RangeBody {
+  return { start_height: String(from), end_height: String(to) };
+}
+
+type BlockFields = Pick<EntryBody, 'block_id' | 'block_height' | 'block_timestamp'>;
+
+function blockFields({ id, height, timestamp }: BlockHeader): BlockFields {
+  return { block_id: id, block_height: String(height), block_timestamp: timestamp.toISOString() };
+}
+
+function entryBody(block: BlockFields, entry: Entry): EntryBody {
+  return {
+    ...block,
+    transaction_id: entry.transactionId,
+    index: entry.index,
+    error_message: entry.errorMessage,
+    executor_id: entry.executorId,
+    placeholder: entry.placeholder,
+  };
+}
+
+function encodeCursor({ height, index }: Position): string {
+  return Buffer.from(`${height}.${index}`).toString('base64url');
+}
+
+function decodeCursor(cursor: string): Position {
+  const [, height, index] =
+    /^(\d{1,16})\.(\d{1,10})$/.exec(Buffer.from(cursor, 'base64url').toString()) ?? [];
+  const position = { height: Number(height), index: Number(index) };
+  if (
+    Number.isSafeInteger(position.height) &&
+    position.index <= MAX_INDEX &&
+    encodeCursor(position) === cursor
+  ) {
+    return position;
+  }
+  throw invalidArgument(`cursor must be the next_cursor of an earlier page, but is ${quote(cursor)}`);
+}

@@ -1,0 +1,51 @@
+import cors from '@fastify/cors';
+import swagger from '@fastify/swagger';
+import swaggerUi from '@fastify/swagger-ui';
+import type { FastifyInstance } from 'fastify';
+import type { Registry } from 'prom-client';
+import type { Logger } from '../../base/logger.js';
+import { VERSION } from '../../base/version.js';
+import type { HostPort } from '../../flow/address.js';
+import type { Queries } from '../../schema/queries.js';
+import type { Listener } from '../listener.js';
+import { createHttpApp, listenHttp } from './http.js';
+import { addHealthRoutes, addMetricsRoute, addReadRoutes } from './routes.js';
+
+export interface RestOptions {
+  readonly address: HostPort;
+  readonly queries: Queries;
+  /** Why the service is not ready, if it is not. */
+  readonly problem: () => Promise<string | undefined>;
+  /** Absent when metrics have a port of their own. */
+  readonly registry: Registry | undefined;
+  readonly addRoutes: (app: FastifyInstance) => unknown;
+  readonly logger: Logger;
+}
+
+export async function startRestServer(options: RestOptions): Promise<Listener> {
+  const app = createHttpApp(options.logger);
+  await app.register(cors, { origin: '*', methods: ['GET', 'HEAD'] });
+  const description = 'Why Flow transactions failed. What is not known is an error, never an empty list.';
+  await app.register(swagger, {
+    openapi: { openapi: '3.1.0', info: { title: 'flow-tx-errors', version: VERSION, description } },
+  });
+  await app.register(swaggerUi, {
+    routePrefix: '/docs',
+    theme: { title: 'flow-tx-errors API' },
+    uiConfig: { layout: 'BaseLayout' },
+  });
+  addReadRoutes(app, options.queries);
+  addHealthRoutes(app, options.problem);
+  if (options.registry) addMetricsRoute(app, options.registry);
+  await options.addRoutes(app);
+  if (!app.hasRoute({ method: 'GET', url: '/' })) {
+    app.get('/', { schema: { hide: true } }, (_request, reply) => reply.redirect('docs'));
+  }
+  return listenHttp(app, options.address, '--rest-addr');
+}
+
+export function startMetricsServer(address: HostPort, registry: Registry, logger: Logger): Promise<Listener> {
+  const app = createHttpApp(logger);
+  addMetricsRoute(app, registry);
+  return listenHttp(app, address, '--metricport');
+}

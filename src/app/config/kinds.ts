@@ -1,0 +1,165 @@
+import { invalidArgument } from '../../base/errors.js';
+import { formatDuration, parseDuration, parseSize } from '../../base/quantities.js';
+import { quote } from '../../base/text.js';
+import {
+  formatAddress,
+  parseListenAddress,
+  parseNodeAddress,
+  type HostPort,
+  type NodeAddress,
+} from '../../flow/address.js';
+import type { ExecutionIdentity } from '../../flow/identities.js';
+import {
+  parseBlockRef,
+  parseHeight,
+  parseId,
+  parseIndex,
+  ZERO_ID,
+  type BlockRef,
+  type Id,
+} from '../../flow/ids.js';
+
+/** How a setting's text becomes its value. `name` says where the text came from, for the error. */
+export interface Kind<Value> {
+  /** What stands for the value in help. Switches have none. */
+  readonly placeholder?: string;
+  /** Repeats add up, joined by commas. */
+  readonly isList?: boolean;
+  /** What a bare number means when a program, not a person, gives it. */
+  readonly unit?: string;
+  parse(text: string, name: string): Value;
+}
+
+export const onOff: Kind<boolean> = {
+  parse(text, name) {
+    if (/^(true|t|yes|on|1)$/i.test(text)) return true;
+    if (/^(false|f|no|off|0)$/i.test(text)) return false;
+    throw invalidArgument(`${name} must be true or false, but is ${quote(text)}`);
+  },
+};
+
+export const path = (placeholder: string): Kind<string> => ({ placeholder, parse: (text) => text });
+
+export function oneOf<const Choice extends string>(placeholder: string, choices: Choice[]): Kind<Choice> {
+  return {
+    placeholder,
+    parse(text, name) {
+      const choice = choices.find((candidate) => candidate === text.toLowerCase());
+      if (!choice)
+        throw invalidArgument(`${name} must be one of ${choices.join(', ')}, but is ${quote(text)}`);
+      return choice;
+    },
+  };
+}
+
+export function wholeNumber(min: number, max: number, placeholder = 'N'): Kind<number> {
+  return {
+    placeholder,
+    parse(text, name) {
+      if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
+      throw invalidArgument(`${name} must be a whole number from ${min} to ${max}, but is ${quote(text)}`);
+    },
+  };
+}
+
+export const rate: Kind<number> = {
+  placeholder: 'N',
+  parse(text, name) {
+    if (/^\d*\.?\d+$/.test(text) && Number(text) >= 0.1) return Number(text);
+    throw invalidArgument(`${name} must be a number, 0.1 or more, but is ${quote(text)}`);
+  },
+};
+
+const DAY_MS = 86_400_000;
+
+/** In milliseconds. */
+export function duration(minMs: number): Kind<number> {
+  return {
+    placeholder: 'DURATION',
+    unit: 'ms',
+    parse(text, name) {
+      const ms = parseDuration(text, name);
+      if (ms >= minMs && ms <= DAY_MS) return ms;
+      throw invalidArgument(`${name} must be from ${formatDuration(minMs)} to 24h, but is ${quote(text)}`);
+    },
+  };
+}
+
+/** In bytes. */
+export const replySize: Kind<number> = {
+  placeholder: 'SIZE',
+  parse(text, name) {
+    const bytes = parseSize(text, name);
+    if (bytes >= 2 ** 10 && bytes <= 2 ** 28) return bytes;
+    throw invalidArgument(`${name} must be from 1KiB to 256MiB, but is ${quote(text)}`);
+  },
+};
+
+export const height: Kind<number> = { placeholder: 'HEIGHT', parse: parseHeight };
+export const index: Kind<number> = { placeholder: 'N', parse: parseIndex };
+export const id: Kind<Id> = { placeholder: 'ID', parse: parseId };
+export const blockRef: Kind<BlockRef> = { placeholder: 'ID|HEIGHT', parse: parseBlockRef };
+export const nodeAddress: Kind<NodeAddress> = { placeholder: 'HOST:PORT', parse: parseNodeAddress };
+export const listenAddress: Kind<HostPort> = { placeholder: 'HOST:PORT', parse: parseListenAddress };
+
+export const heightOrOffset: Kind<number> = {
+  placeholder: 'HEIGHT',
+  parse(text, name) {
+    if (/^(\d+|-0*[1-9]\d*)$/.test(text) && Number.isSafeInteger(Number(text))) return Number(text);
+    throw invalidArgument(
+      `${name} must be a height, or -N for N blocks below the head, but is ${quote(text)}`,
+    );
+  },
+};
+
+export const httpUrl: Kind<URL> = {
+  placeholder: 'URL',
+  parse(text, name) {
+    const withScheme = /^[a-z][a-z\d+.-]*:\/\//i.test(text) ? text : `http://${text}`;
+    const url = URL.canParse(withScheme) ? new URL(withScheme) : undefined;
+    if (url?.username || url?.password)
+      throw invalidArgument(`${name} must not hold a user name or password`);
+    if (url?.protocol === 'http:' || url?.protocol === 'https:') return url;
+    throw invalidArgument(`${name} must be a URL such as http://127.0.0.1:8071, but is ${quote(text)}`);
+  },
+};
+
+function itemsOf(text: string): string[] {
+  return text.split(/[,\s]+/).filter((item) => item !== '');
+}
+
+export const idList: Kind<Id[]> = {
+  placeholder: 'ID,...',
+  isList: true,
+  parse: (text, name) => itemsOf(text).map((item) => parseId(item, `each id of ${name}`)),
+};
+
+export const executionNodeList: Kind<{ named: ExecutionIdentity[]; discover: boolean }> = {
+  placeholder: 'ID@HOST:PORT,...',
+  isList: true,
+  parse(text, name) {
+    const items = itemsOf(text.replace(/\s*@\s*/g, '@'));
+    const isDiscover = (item: string): boolean => item.toLowerCase() === 'discover';
+    const named = items.filter((item) => !isDiscover(item)).map((item) => parseExecutionNode(item, name));
+    for (const { id, address } of named) {
+      const first = named.find((node) => node.id === id);
+      if (first && formatAddress(first.address) !== formatAddress(address)) {
+        throw invalidArgument(`${name} gives node ${id} two addresses; each node needs an id of its own`);
+      }
+    }
+    return { named, discover: items.some(isDiscover) };
+  },
+};
+
+function parseExecutionNode(item: string, name: string): ExecutionIdentity {
+  const [idText, addressText, ...rest] = item.split('@');
+  if (addressText === undefined || rest.length > 0) {
+    throw invalidArgument(
+      `each item of ${name} must be <node id>@host:port or "discover", but one is ${quote(item)}`,
+    );
+  }
+  const nodeId = parseId(idText, `a node id in ${name}`);
+  if (nodeId === ZERO_ID)
+    throw invalidArgument(`a node id in ${name} is all zeros, which stands for "no node"; give the real id`);
+  return { id: nodeId, address: parseNodeAddress(addressText, `an address in ${name}`) };
+}

@@ -1,0 +1,221 @@
+import * as kinds from './kinds.js';
+
+/** Options come in groups, and a command takes whole groups. */
+export const GROUPS = {
+  store: 'Store',
+  nodes: 'Nodes',
+  pacing: 'Calls to nodes',
+  indexing: 'Indexing',
+  serving: 'Serving',
+  get: 'What to get',
+  status: 'Status',
+  client: 'Asking a server',
+  demo: 'Demo',
+  general: 'General',
+} as const;
+
+export type Group = keyof typeof GROUPS;
+
+export interface Option<Value = unknown> {
+  readonly group: Group;
+  readonly kind: kinds.Kind<Value>;
+  /** As a user would type it. */
+  readonly default?: string;
+  readonly help: string;
+}
+
+/** Every setting, once. Flags, environment variables, config files, help and flags.md all come from here. */
+export const OPTIONS = {
+  storeTxResultErrorMessages: {
+    group: 'store',
+    kind: kinds.onOff,
+    default: 'false',
+    help: 'Index sealed blocks and store their messages. When off, nodes are asked on demand and nothing is written',
+  },
+  datadir: {
+    group: 'store',
+    kind: kinds.path('DIR'),
+    default: './flow-tx-errors-data',
+    help: "The folder of the store. Keep it apart from the Access node's, which is wiped at a spork",
+  },
+
+  accessNode: {
+    group: 'nodes',
+    kind: kinds.nodeAddress,
+    help: "The Access node's gRPC address; grpcs://host:port for TLS with a public certificate",
+  },
+  executionNodes: {
+    group: 'nodes',
+    kind: kinds.executionNodeList,
+    help: 'The Execution nodes, or "discover" for all in the protocol snapshot. With none, only the Access node is asked',
+  },
+  nodeInfos: {
+    group: 'nodes',
+    kind: kinds.path('FILE'),
+    help: 'Take the Execution nodes from a node-infos.pub.json or a protocol snapshot',
+  },
+  executionIngressPort: {
+    group: 'nodes',
+    kind: kinds.wholeNumber(1, 65_535, 'PORT'),
+    default: '9000',
+    help: 'The gRPC port of Execution nodes that come from a file or a snapshot',
+  },
+  fixedExecutionNodeIds: {
+    group: 'nodes',
+    kind: kinds.idList,
+    help: 'Ask these nodes first, in this order, and dial none outside this list and the preferred one',
+  },
+  preferredExecutionNodeIds: {
+    group: 'nodes',
+    kind: kinds.idList,
+    help: 'Ask these nodes after the fixed ones, and before any other',
+  },
+
+  executionClientTimeout: {
+    group: 'pacing',
+    kind: kinds.duration(1),
+    default: '3s',
+    help: 'The time limit of a call to an Execution node',
+  },
+  accessClientTimeout: {
+    group: 'pacing',
+    kind: kinds.duration(1),
+    default: '30s',
+    help: 'The time limit of a call to the Access node',
+  },
+  hedgeDelay: {
+    group: 'pacing',
+    kind: kinds.duration(0),
+    default: '500ms',
+    help: 'Ask the next Execution node too when a call has taken this long',
+  },
+  maxInFlight: {
+    group: 'pacing',
+    kind: kinds.wholeNumber(1, 1024),
+    default: '64',
+    help: 'The most calls under way to one node. Below it, the number adapts to how the node answers',
+  },
+  maxRequestsPerSecond: {
+    group: 'pacing',
+    kind: kinds.rate,
+    help: 'The most calls a second to one node',
+  },
+  maxReplySize: {
+    group: 'pacing',
+    kind: kinds.replySize,
+    default: '128MiB',
+    help: 'The largest reply taken from a node. A larger block stays a placeholder that says so',
+  },
+  useProxy: {
+    group: 'pacing',
+    kind: kinds.onOff,
+    default: 'false',
+    help: 'Reach nodes through the proxy named by grpc_proxy, https_proxy or http_proxy',
+  },
+
+  startHeight: {
+    group: 'indexing',
+    kind: kinds.heightOrOffset,
+    help: "The first height to index, or -N for N below the head. Unless given, the Access node's first block",
+  },
+  endHeight: { group: 'indexing', kind: kinds.height, help: 'The last height to index' },
+  liveOnly: {
+    group: 'indexing',
+    kind: kinds.onOff,
+    default: 'false',
+    help: 'Start at the head. Blocks that were sealed while the service was stopped stay missing',
+  },
+  stallTimeout: {
+    group: 'indexing',
+    kind: kinds.duration(1),
+    default: '30s',
+    help: 'Report not ready once indexing has been stuck for this long',
+  },
+
+  restAddr: {
+    group: 'serving',
+    kind: kinds.listenAddress,
+    default: '127.0.0.1:8071',
+    help: 'Where REST listens. Port 0 picks a free port',
+  },
+  rpcAddr: {
+    group: 'serving',
+    kind: kinds.listenAddress,
+    default: '127.0.0.1:9010',
+    help: 'Where gRPC listens',
+  },
+  metricport: {
+    group: 'serving',
+    kind: kinds.wholeNumber(0, 65_535, 'PORT'),
+    help: 'Serve /metrics on this port of the REST host, in place of the REST port',
+  },
+  transactionErrorMessagesCacheSize: {
+    group: 'serving',
+    kind: kinds.wholeNumber(0, 1_000_000),
+    default: '1000',
+    help: 'How many blocks that are not in the store are kept in memory; 0 for none',
+  },
+
+  block: { group: 'get', kind: kinds.blockRef, help: 'The block' },
+  tx: { group: 'get', kind: kinds.id, help: 'The transaction. Without --block, every failure of that id' },
+  index: { group: 'get', kind: kinds.index, help: "The transaction's position in --block, from 0" },
+
+  check: {
+    group: 'status',
+    kind: kinds.onOff,
+    default: 'false',
+    help: 'Exit 1 if any height is missing or a placeholder, or the server is not ready',
+  },
+
+  server: {
+    group: 'client',
+    kind: kinds.httpUrl,
+    help: 'Ask a running server at its REST address, in place of a store or nodes',
+  },
+  json: { group: 'client', kind: kinds.onOff, default: 'false', help: 'Print the REST body' },
+
+  messages: {
+    group: 'demo',
+    kind: kinds.path('FILE'),
+    help: 'Make transactions fail with these texts: JSON Lines, each with a "message" field',
+  },
+  stopAfter: {
+    group: 'demo',
+    kind: kinds.duration(0),
+    help: 'Exit this long after the tour, instead of waiting for Ctrl-C',
+  },
+
+  config: { group: 'general', kind: kinds.path('FILE'), help: 'Read settings from a YAML or JSON file' },
+  loglevel: {
+    group: 'general',
+    kind: kinds.oneOf('LEVEL', ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent']),
+    default: 'info',
+    help: 'trace, debug, info, warn, error, fatal or silent',
+  },
+} as const satisfies Record<string, Option>;
+
+export type OptionName = keyof typeof OPTIONS;
+
+type ValueOf<O extends Option> =
+  ReturnType<O['kind']['parse']> | (O extends { default: string } ? never : undefined);
+
+/** Checked settings. Durations are in milliseconds and sizes in bytes. */
+export type Config = { readonly [Name in OptionName]: ValueOf<(typeof OPTIONS)[Name]> };
+
+export const OPTION_NAMES = Object.keys(OPTIONS) as OptionName[];
+
+export const ENV_PREFIX = 'FLOW_TX_ERRORS_';
+
+export function optionsIn(groups: readonly Group[]): [OptionName, Option][] {
+  const all = OPTION_NAMES.map((name): [OptionName, Option] => [name, OPTIONS[name]]);
+  return groups.flatMap((group) => all.filter(([, option]) => option.group === group));
+}
+
+/** `restAddr` gives `rest-addr`. */
+export function flagOf(name: OptionName): string {
+  return name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+}
+
+export function variableOf(name: OptionName): string {
+  return ENV_PREFIX + flagOf(name).replaceAll('-', '_').toUpperCase();
+}

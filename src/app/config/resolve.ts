@@ -1,0 +1,82 @@
+import { distance } from 'fastest-levenshtein';
+import { invalidArgument } from '../../base/errors.js';
+import { plainName } from '../../base/json.js';
+import { quote } from '../../base/text.js';
+import { flagOf, OPTION_NAMES, OPTIONS, type Config, type Option, type OptionName } from './options.js';
+
+/** Settings from one place, each with what an error should call it. */
+export type Layer = Map<OptionName, { readonly value: unknown; readonly label: string }>;
+
+/** The option that a key means, in any of `rest-addr`, `restAddr`, `REST_ADDR` and `--rest-addr`. */
+export function optionNamed(key: string): OptionName | undefined {
+  const wanted = plainName(key);
+  return OPTION_NAMES.find((name) => plainName(name) === wanted);
+}
+
+/** The candidate that `word` was probably meant to be. */
+export function nearest<Name extends string>(word: string, candidates: readonly Name[]): Name | undefined {
+  const typed = plainName(word).slice(0, 100);
+  const [best] = candidates
+    .map((name) => ({ name, edits: distance(typed, plainName(name)) }))
+    .sort((a, b) => a.edits - b.edits);
+  if (best && best.edits <= Math.max(2, typed.length / 4)) return best.name;
+  const isPartOf = (whole: string, part: string): boolean => part.length >= 3 && whole.includes(part);
+  return candidates.find((name) => isPartOf(plainName(name), typed));
+}
+
+/** Makes a layer of the keys of a file or a program. Unknown and repeated keys are refused. */
+export function layerFrom(entries: Iterable<[string, unknown]>, place: string): Layer {
+  const layer: Layer = new Map();
+  for (const [key, value] of entries) {
+    const name = optionNamed(key);
+    if (!name) {
+      const near = nearest(key, OPTION_NAMES);
+      const remedy = near ? `did you mean ${flagOf(near)}?` : 'flags.md lists the settings';
+      throw invalidArgument(`${place} has an unknown setting ${quote(key)}; ${remedy}`);
+    }
+    if (name === 'config')
+      throw invalidArgument(`${place} cannot name a config file; only the command line can`);
+    if (layer.has(name)) throw invalidArgument(`${place} sets ${flagOf(name)} twice; keep one`);
+    if (value !== undefined && value !== null)
+      layer.set(name, { value, label: `${flagOf(name)} in ${place}` });
+  }
+  return layer;
+}
+
+/** Checks every setting. The first layer that has one wins, and the default comes last. */
+export function resolveConfig(layers: readonly Layer[]): Config {
+  const entries = OPTION_NAMES.map((name) => {
+    const option: Option = OPTIONS[name];
+    const given = layers.find((layer) => layer.has(name))?.get(name);
+    const { value, label } = given ?? { value: option.default, label: name };
+    return [name, value === undefined ? undefined : option.kind.parse(textOf(value, option, label), label)];
+  });
+  const config = Object.fromEntries(entries) as Config;
+  checkRange(config);
+  return config;
+}
+
+function textOf(value: unknown, { kind }: Option, label: string): string {
+  if (Array.isArray(value) && kind.isList)
+    return value.map((item) => scalarText(item ?? '', label)).join(',');
+  const text = typeof value === 'number' ? `${value}${kind.unit ?? ''}` : scalarText(value, label);
+  if (text === '' && !kind.isList)
+    throw invalidArgument(`${label} is empty; give it a value or leave it out`);
+  return text;
+}
+
+function scalarText(value: unknown, label: string): string {
+  if (typeof value === 'string' || typeof value === 'boolean') return String(value).trim();
+  throw invalidArgument(`${label} must be a single value, but is ${quote(value)}`);
+}
+
+function checkRange({ startHeight, endHeight, liveOnly }: Config): void {
+  if (liveOnly && startHeight !== undefined) {
+    throw invalidArgument(
+      '--live-only starts at the head, so it cannot go with --start-height; drop one of them',
+    );
+  }
+  if (startHeight !== undefined && endHeight !== undefined && startHeight > endHeight) {
+    throw invalidArgument(`--start-height ${startHeight} is above --end-height ${endHeight}; swap them`);
+  }
+}

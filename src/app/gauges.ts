@@ -1,0 +1,68 @@
+import { SingleFlight } from '../base/concurrency.js';
+import type { StatusBody } from '../schema/bodies.js';
+import type { Engine } from './engine.js';
+import { statusOf } from './status.js';
+
+type Sample = [Record<string, string>, number];
+
+/** Publishes the numbers of /v1/status as gauges. A number that is not known is NaN, never 0. */
+export function addGauges(engine: Engine): void {
+  const { store, writer, context } = engine;
+  const scrapes = new SingleFlight<'status', StatusBody>();
+  const labelled = (
+    name: string,
+    help: string,
+    label: string,
+    read: (status: StatusBody) => [string, number][],
+  ): void =>
+    context.metrics.gauge(name, help, [label], async () => {
+      const samples = read(await scrapes.run('status', () => statusOf(engine)));
+      return samples.map(([value, number]): Sample => [{ [label]: value }, number]);
+    });
+  const single = (name: string, help: string, read: (status: StatusBody) => number | Promise<number>): void =>
+    context.metrics.gauge(name, help, [], async () => [
+      [{}, await read(await scrapes.run('status', () => statusOf(engine)))],
+    ]);
+
+  single('ready', '1 while /readyz says ok', ({ ready }) => Number(ready));
+  single('sealed_height', 'The highest sealed height seen', (status) => Number(status.sealed_height ?? NaN));
+  labelled('node_up', '1 while an Execution node is asked in its turn', 'node', (status) =>
+    status.execution_nodes.map(({ address, state }) => [address, Number(state === 'up')]),
+  );
+  labelled('node_calls_in_flight_limit', 'Calls that an Execution node is sent at once', 'node', (status) =>
+    status.execution_nodes.map((node) => [node.address, node.calls_in_flight_limit]),
+  );
+  if (!store || !writer) return;
+
+  const startedAt = new Date();
+  single('highest_height', 'The highest stored height', (status) => Number(status.highest_height ?? NaN));
+  single(
+    'lag_blocks',
+    'Heights to index above the highest stored one',
+    ({ intended_range: range, ranges }) => {
+      const top = ranges.missing.at(-1);
+      if (!range) return NaN;
+      return top?.end_height === range.end_height ? Number(top.end_height) - Number(top.start_height) + 1 : 0;
+    },
+  );
+  single(
+    'last_progress_timestamp_seconds',
+    'When a block last changed in the store, or the process started',
+    () => Math.floor((writer.lastChangeAt ?? startedAt).getTime() / 1000),
+  );
+  labelled('blocks', 'Heights in each state', 'state', (status) => [
+    ['complete', status.complete_blocks],
+    ['placeholder', status.placeholder_blocks],
+    ['missing', status.missing_blocks],
+  ]);
+  single('failures', 'Stored failed transactions', ({ failures }) => failures);
+  single(
+    'oldest_placeholder_age_seconds',
+    'The age of the lowest placeholder block; 0 if there is none',
+    async ({ ranges }) => {
+      const [lowest] = ranges.placeholder;
+      const block = lowest && (await store.summary(Number(lowest.start_height)));
+      return block ? Math.max(0, (Date.now() - block.timestamp.getTime()) / 1000) : 0;
+    },
+  );
+}

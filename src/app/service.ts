@@ -1,0 +1,157 @@
+import type { FastifyInstance } from 'fastify';
+import { Registry } from 'prom-client';
+import { startGrpcServer } from '../api/grpc/server.js';
+import type { Listener } from '../api/listener.js';
+import { localQueries } from '../api/local-queries.js';
+import { startMetricsServer, startRestServer } from '../api/rest/server.js';
+import { systemClock, within, type Clock } from '../base/clock.js';
+import { invalidArgument, messageOf } from '../base/errors.js';
+import { isObject } from '../base/json.js';
+import type { Logger } from '../base/logger.js';
+import type { Queries } from '../schema/queries.js';
+import { openLevelStore } from '../store/level/index.js';
+import type { BlockRecord } from '../store/records.js';
+import type { Config, OptionName } from './config/options.js';
+import { layerFrom, resolveConfig } from './config/resolve.js';
+import { Engine } from './engine.js';
+import { addGauges } from './gauges.js';
+import { sourcesSettings } from './sources-settings.js';
+import { statusOf } from './status.js';
+
+/** Settings that do not fit the network are refused before listening, if the Access node answers within this. */
+const FIRST_CONTACT_MS = 2000;
+
+/** The flags of `serve` in camelCase, with values as they are typed. A duration may be a number of milliseconds. */
+export type ServiceConfig = { readonly [Name in OptionName]?: string | number | boolean | readonly string[] };
+
+export interface ServiceHooks {
+  /** Silent unless given. */
+  readonly logger?: Logger;
+  /** Where the metrics go. Unless given, a registry of the service's own. */
+  readonly registry?: Registry;
+  /** Called after each commit that adds or changes a block. Indexing does not wait for it; its errors are logged. */
+  readonly onBlock?: (block: BlockRecord) => unknown;
+  /** Adds the host's own routes to the REST server, before it listens. */
+  readonly routes?: (app: FastifyInstance, queries: Queries) => unknown;
+  /** For tests that need time to pass faster. */
+  readonly clock?: Clock;
+}
+
+export interface Service {
+  /** `host:port`, with the port that was really bound. */
+  readonly restAddress: string;
+  readonly rpcAddress: string;
+  readonly metricsAddress: string;
+  /** The read routes, without HTTP. */
+  readonly queries: Queries;
+  /** Resolves after `close`. Rejects, with everything closed, if the service cannot go on. */
+  readonly closed: Promise<void>;
+  /** Stops indexing, finishes writes, and frees the ports and the store. Closing twice is harmless. */
+  close(): Promise<void>;
+}
+
+/** `serve` inside a host's own process. Resolves once it listens; reads no environment and handles no signal. */
+export async function createService({
+  config,
+  ...hooks
+}: ServiceHooks & { readonly config: ServiceConfig }): Promise<Service> {
+  if (!isObject(config))
+    throw invalidArgument("createService needs a config, such as { accessNode: 'host:port' }");
+  return startService(resolveConfig([layerFrom(Object.entries(config), 'config')]), hooks);
+}
+
+export async function startService(config: Config, hooks: ServiceHooks): Promise<Service> {
+  const nodes = sourcesSettings(config);
+  const isIndexing = config.storeTxResultErrorMessages;
+  const store = isIndexing ? await openLevelStore({ datadir: config.datadir, create: true }) : undefined;
+  const registry = hooks.registry ?? new Registry();
+  const listeners: Listener[] = [];
+  let engine: Engine | undefined;
+
+  let closing: Promise<void> | undefined;
+  let markClosed = (): void => undefined;
+  const close = (): Promise<void> =>
+    (closing ??= (async () => {
+      engine?.stop();
+      await Promise.all(listeners.map((listener) => listener.close()));
+      await (engine ?? store)?.close();
+    })().finally(markClosed));
+
+  try {
+    engine = new Engine({ ...hooks, config, store, nodes, isIndexing, registry });
+    addGauges(engine);
+    if (hooks.onBlock) forwardBlocks(engine, hooks.onBlock);
+    const { connected, running } = engine.start();
+    const failure = running.then(
+      () => undefined,
+      (error: unknown) => ({ error }),
+    );
+    await within(systemClock, FIRST_CONTACT_MS, connected);
+    const serving = await listen(engine, config, hooks, listeners);
+
+    const closedOnRequest = new Promise<void>((resolve) => (markClosed = resolve));
+    const closed = failure.then(async (fatal) => {
+      if (!fatal) return closedOnRequest;
+      await close();
+      throw fatal.error;
+    });
+    // A host that does not watch `closed` learns of it from the log, not from a crash.
+    closed.catch((error: unknown) =>
+      hooks.logger?.error({ error: messageOf(error) }, 'the service has stopped'),
+    );
+    return { ...serving, closed, close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
+
+/** Each listener goes into `listeners` as it opens, so that a later failure can close it. */
+async function listen(
+  engine: Engine,
+  config: Config,
+  hooks: ServiceHooks,
+  listeners: Listener[],
+): Promise<Omit<Service, 'close' | 'closed'>> {
+  const { lookup, context } = engine;
+  const { logger, metrics } = context;
+  const open = async (starting: Promise<Listener>): Promise<string> => {
+    const listener = await starting;
+    listeners.push(listener);
+    return listener.address;
+  };
+  const queries = localQueries(lookup, () => statusOf(engine));
+  const problem = (): Promise<string | undefined> => engine.problem();
+  const { metricport: port, restAddr } = config;
+
+  // REST comes last, so that /readyz vouches for the other listeners.
+  const rpcAddress = await open(startGrpcServer({ address: config.rpcAddr, lookup, problem, logger }));
+  const ownMetricsAddress =
+    port === undefined
+      ? undefined
+      : await open(startMetricsServer({ host: restAddr.host, port }, metrics.registry, logger));
+  const restAddress = await open(
+    startRestServer({
+      address: restAddr,
+      queries,
+      problem,
+      registry: ownMetricsAddress ? undefined : metrics.registry,
+      addRoutes: (app) => hooks.routes?.(app, queries),
+      logger,
+    }),
+  );
+  const metricsAddress = ownMetricsAddress ?? restAddress;
+  logger.info({ rest: restAddress, grpc: rpcAddress, metrics: metricsAddress }, 'listening');
+  return { restAddress, rpcAddress, metricsAddress, queries };
+}
+
+function forwardBlocks({ writer, context }: Engine, onBlock: (block: BlockRecord) => unknown): void {
+  writer?.onChange((block) => {
+    // A copy, so that a hook cannot alter what a waiting lookup is about to serve.
+    Promise.resolve(structuredClone(block))
+      .then(onBlock)
+      .catch((error: unknown) =>
+        context.logger.error({ height: block.height, error: messageOf(error) }, 'onBlock failed'),
+      );
+  });
+}

@@ -1,0 +1,43 @@
+import { invalidArgument } from '../base/errors.js';
+import { readTextFile } from '../base/files.js';
+import { readExecutionIdentities, type ExecutionIdentity } from '../flow/identities.js';
+import type { SourcesSettings } from '../sources/sources.js';
+import type { Config } from './config/options.js';
+
+const MAX_NODE_INFOS_MIB = 256;
+
+/** Reads `--node-infos`, if given. Dials nothing. */
+export function sourcesSettings(config: Config): SourcesSettings {
+  if (!config.accessNode) {
+    throw invalidArgument("--access-node is required: give the host:port of your Access node's gRPC API");
+  }
+  return {
+    accessNode: config.accessNode,
+    // An address given by flag comes first, and so wins over the file's.
+    named: [...(config.executionNodes?.named ?? []), ...identitiesInFile(config)],
+    discover: config.executionNodes?.discover ?? false,
+    fixedIds: config.fixedExecutionNodeIds ?? [],
+    preferredIds: config.preferredExecutionNodeIds ?? [],
+    ingressPort: config.executionIngressPort,
+    accessTimeoutMs: config.accessClientTimeout,
+    executionTimeoutMs: config.executionClientTimeout,
+    hedgeDelayMs: config.hedgeDelay,
+    maxInFlight: config.maxInFlight,
+    maxRequestsPerSecond: config.maxRequestsPerSecond,
+    maxReplyBytes: config.maxReplySize,
+    useProxy: config.useProxy,
+  };
+}
+
+function identitiesInFile({ nodeInfos, executionIngressPort }: Config): ExecutionIdentity[] {
+  if (nodeInfos === undefined) return [];
+  const label = `--node-infos ${nodeInfos}`;
+  const json = readTextFile(nodeInfos, label, MAX_NODE_INFOS_MIB);
+  const identities = readExecutionIdentities(json, executionIngressPort, label);
+  if (identities.length === 0) {
+    throw invalidArgument(
+      `${label} lists no node that has the role "execution" and an address; check the file`,
+    );
+  }
+  return identities;
+}

@@ -1,0 +1,83 @@
+import { setMaxListeners } from 'node:events';
+import type { Clock } from './clock.js';
+
+/** A controller whose signal any number of calls may listen to. */
+export function sharedAbortController(): AbortController {
+  const controller = new AbortController();
+  setMaxListeners(0, controller.signal);
+  return controller;
+}
+
+/** Lets one loop sleep until there is news. News that comes while it is awake ends its next sleep. */
+export class Wakeup {
+  private hasNews = false;
+  private wakeSleeper: (() => void) | undefined;
+
+  constructor(private readonly clock: Clock) {}
+
+  notify(): void {
+    this.hasNews = true;
+    this.wakeSleeper?.();
+  }
+
+  async wait(maxMs: number, signal: AbortSignal): Promise<void> {
+    if (!this.hasNews && !signal.aborted) {
+      await new Promise<void>((resolve) => {
+        const wake = (): void => {
+          cancel();
+          signal.removeEventListener('abort', wake);
+          this.wakeSleeper = undefined;
+          resolve();
+        };
+        const cancel = this.clock.after(maxMs, wake);
+        signal.addEventListener('abort', wake);
+        this.wakeSleeper = wake;
+      });
+    }
+    this.hasNews = false;
+  }
+}
+
+/** Callers that ask for one key at the same time share one run. */
+export class SingleFlight<Key, Result> {
+  private readonly running = new Map<Key, Promise<Result>>();
+
+  run(key: Key, work: () => Promise<Result>): Promise<Result> {
+    let result = this.running.get(key);
+    if (!result) {
+      result = work().finally(() => this.running.delete(key));
+      this.running.set(key, result);
+    }
+    return result;
+  }
+
+  isRunning(key: Key): boolean {
+    return this.running.has(key);
+  }
+}
+
+/** Keeps a bounded number of tasks running for one producer. Tasks handle their own errors. */
+export class TaskWindow {
+  private running = 0;
+  private onTaskEnd: (() => void) | undefined;
+
+  constructor(private readonly size: number) {}
+
+  /** Resolves once the task has started. */
+  async start(task: () => Promise<void>): Promise<void> {
+    await this.untilAtMost(this.size - 1);
+    this.running++;
+    void task().finally(() => {
+      this.running--;
+      this.onTaskEnd?.();
+    });
+  }
+
+  drain(): Promise<void> {
+    return this.untilAtMost(0);
+  }
+
+  private async untilAtMost(count: number): Promise<void> {
+    while (this.running > count) await new Promise<void>((resolve) => (this.onTaskEnd = resolve));
+  }
+}

@@ -1,0 +1,51 @@
+import { isUtf8 } from 'node:buffer';
+import { closeSync, openSync, readSync } from 'node:fs';
+import { invalidArgument, messageOf } from './errors.js';
+
+const CHUNK_BYTES = 1 << 20;
+
+/**
+ * Reads a file that a person saved: UTF-8 or UTF-16, with or without a byte order mark.
+ * `label` names it in errors, as in `--config settings.yaml`.
+ */
+export function readTextFile(path: string, label: string, maxMiB: number): string {
+  const bytes = readAtMost(path, label, maxMiB);
+  const encoding = encodingOf(bytes);
+  try {
+    if (encoding === 'utf-8' && !isUtf8(bytes)) throw new Error('invalid UTF-8');
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  } catch (cause) {
+    throw invalidArgument(`${label} is not UTF-8 or UTF-16 text; save it as UTF-8`, { cause });
+  }
+}
+
+// Reads in chunks, because a pipe has no size to check beforehand.
+function readAtMost(path: string, label: string, maxMiB: number): Buffer {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  let file: number | undefined;
+  try {
+    file = openSync(path, 'r');
+    const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
+    while (size <= maxMiB * 2 ** 20) {
+      const count = readSync(file, chunk);
+      if (count === 0) return Buffer.concat(chunks);
+      chunks.push(Buffer.from(chunk.subarray(0, count)));
+      size += count;
+    }
+  } catch (cause) {
+    throw invalidArgument(`${label} cannot be read (${messageOf(cause)}); check the path`, { cause });
+  } finally {
+    if (file !== undefined) closeSync(file);
+  }
+  throw invalidArgument(
+    `${label} is larger than the limit of ${maxMiB} MiB; check that it is the right file`,
+  );
+}
+
+// JSON and YAML start with an ASCII character, so a zero byte beside it shows UTF-16 without a mark.
+function encodingOf([first, second]: Buffer): string {
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return 'utf-16be';
+  return 'utf-8';
+}

@@ -1,0 +1,24 @@
+export type JsonObject = Record<string, unknown>;
+
+export function isObject(value: unknown): value is JsonObject {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** Makes `NodeID`, `nodeId`, `node-id` and `NODE_ID` one name. */
+export function plainName(name: string): string {
+  return name.toLowerCase().replace(/[\s_-]/g, '');
+}
+
+/** Follows `names` into nested objects, however each is spelled. Undefined where the path ends. */
+export function field(value: unknown, ...names: string[]): unknown {
+  let current = value;
+  for (const name of names) {
+    if (!isObject(current)) return undefined;
+    const wanted = plainName(name);
+    const key = Object.hasOwn(current, name)
+      ? name
+      : Object.keys(current).find((k) => plainName(k) === wanted);
+    current = key === undefined ? undefined : current[key];
+  }
+  return current;
+}

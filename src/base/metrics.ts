@@ -1,0 +1,59 @@
+import { Counter, Gauge, Histogram, type Registry } from 'prom-client';
+
+const PREFIX = 'flow_tx_errors_';
+
+type Labels = Record<string, string>;
+
+/** The service's counters, in the registry that it is given. */
+export class Metrics {
+  readonly nodeCalls: Counter<'node' | 'method'>;
+  readonly nodeErrors: Counter<'node' | 'kind'>;
+  readonly nodeLatency: Histogram<'node'>;
+  readonly lookups: Counter<'answered_from'>;
+  readonly writeErrors: Counter;
+  private readonly names: string[] = [];
+
+  constructor(readonly registry: Registry) {
+    this.nodeCalls = new Counter(
+      this.describe('node_calls_total', 'Calls made to each node', 'node', 'method'),
+    );
+    this.nodeErrors = new Counter(
+      this.describe('node_errors_total', 'Calls to each node that gave no usable answer', 'node', 'kind'),
+    );
+    this.nodeLatency = new Histogram({
+      ...this.describe('node_call_duration_seconds', 'Time that each node took over a call', 'node'),
+      buckets: [0.002, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 3, 10, 30],
+    });
+    this.lookups = new Counter(
+      this.describe('lookups_total', 'Lookups, by where they ended: store, cache or nodes', 'answered_from'),
+    );
+    for (const place of ['store', 'cache', 'nodes']) this.lookups.inc({ answered_from: place }, 0);
+    this.writeErrors = new Counter(this.describe('write_errors_total', 'Commits to the store that failed'));
+  }
+
+  /** Adds a gauge that is read at each scrape. */
+  gauge(name: string, help: string, labelNames: string[], read: () => Promise<[Labels, number][]>): void {
+    new Gauge({
+      ...this.describe(name, help, ...labelNames),
+      async collect() {
+        const samples = await read();
+        this.reset();
+        for (const [labels, value] of samples) this.set(labels, value);
+      },
+    });
+  }
+
+  /** Frees the names, so that a host can start another service with the same registry. */
+  unregister(): void {
+    for (const name of this.names.splice(0)) this.registry.removeSingleMetric(name);
+  }
+
+  private describe<Label extends string>(
+    name: string,
+    help: string,
+    ...labelNames: Label[]
+  ): { name: string; help: string; labelNames: Label[]; registers: Registry[] } {
+    this.names.push(PREFIX + name);
+    return { name: PREFIX + name, help, labelNames, registers: [this.registry] };
+  }
+}

@@ -1,0 +1,56 @@
+import { invalidArgument } from './errors.js';
+import { quote } from './text.js';
+
+const MS_PER_UNIT: Record<string, number> = {
+  ns: 1e-6,
+  us: 1e-3,
+  µs: 1e-3,
+  μs: 1e-3,
+  ms: 1,
+  s: 1000,
+  m: 60_000,
+  h: 3_600_000,
+  d: 86_400_000,
+};
+
+/** Go's durations, and days: `500ms`, `1h30m`, `30d`. Gives milliseconds. */
+export function parseDuration(text: string, name: string): number {
+  const parts = text.trim().toLowerCase();
+  if (parts === '0') return 0;
+  const part = /(\d+(?:\.\d*)?|\.\d+) *(ns|[uµμm]s|[smhd]) */y;
+  let total = 0;
+  do {
+    const [, amount, unit = ''] = part.exec(parts) ?? [];
+    total += Number(amount) * (MS_PER_UNIT[unit] ?? NaN);
+    if (!Number.isFinite(total)) {
+      throw invalidArgument(
+        `${name} must be a duration with a unit, such as 500ms or 1h30m, but is ${quote(text)}`,
+      );
+    }
+  } while (part.lastIndex < parts.length);
+  return total;
+}
+
+/** The two largest units, for people: `3h12m`, `45s`. */
+export function formatDuration(ms: number): string {
+  if (ms < 1000) return `${Math.round(ms)}ms`;
+  const seconds = Math.round(ms / 1000);
+  const parts: [number, string][] = [
+    [Math.floor(seconds / 86_400), 'd'],
+    [Math.floor(seconds / 3600) % 24, 'h'],
+    [Math.floor(seconds / 60) % 60, 'm'],
+    [seconds % 60, 's'],
+  ];
+  const largest = parts.findIndex(([amount]) => amount > 0);
+  const shown = parts.slice(largest, largest + 2).filter(([amount]) => amount > 0);
+  return shown.map(([amount, unit]) => `${amount}${unit}`).join('');
+}
+
+/** Bytes, or `kB`, `MB`, `GB`, `TB` (powers of 1000), or `KiB`, `MiB`, `GiB`, `TiB` (powers of 1024). */
+export function parseSize(text: string, name: string): number {
+  const match = /^(\d+(?:\.\d+)?) *(?:([kmgt])(i?)b|b)?$/.exec(text.trim().toLowerCase());
+  if (!match) throw invalidArgument(`${name} must be a size, such as 64MiB or 2GB, but is ${quote(text)}`);
+  const [, amount, prefix, binary] = match;
+  const power = prefix ? 'kmgt'.indexOf(prefix) + 1 : 0;
+  return Math.round(Number(amount) * (binary ? 1024 : 1000) ** power);
+}

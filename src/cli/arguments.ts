@@ -1,0 +1,166 @@
+import yargs, { type Argv } from 'yargs';
+import { readConfigFile } from '../app/config/file.js';
+import {
+  ENV_PREFIX,
+  flagOf,
+  GROUPS,
+  OPTION_NAMES,
+  optionsIn,
+  variableOf,
+  type Option,
+  type OptionName,
+} from '../app/config/options.js';
+import { nearest, optionNamed, resolveConfig, type Layer } from '../app/config/resolve.js';
+import { invalidArgument } from '../base/errors.js';
+import { quote } from '../base/text.js';
+import { VERSION } from '../base/version.js';
+import { COMMANDS, type Command, type Invocation } from './commands.js';
+
+type Environment = Record<string, string | undefined>;
+
+export type Parsed =
+  | { readonly text: string }
+  | { readonly command: Command; readonly invocation: Invocation; readonly warnings: string[] };
+
+/** Reads the command line, then the environment, then `--config`. Gives `text` for help and the version. */
+export async function parseArguments(args: string[], environment: Environment): Promise<Parsed> {
+  let text = '';
+  const { _: words, ...flags } = await parser().parseAsync(
+    spellOutSwitches(args),
+    {},
+    (_error, _argv, output) => {
+      text = output;
+    },
+  );
+  if (text) return { text };
+
+  const [name, extra] = words.map(String);
+  const command = commandNamed(name);
+  const options = new Map(optionsIn(command.groups));
+  const fromFlags = flagLayer(flags, options, String(name));
+  if (extra !== undefined) {
+    throw invalidArgument(
+      `unexpected argument ${quote(extra)}; every value follows a flag, as in: ${command.example}`,
+    );
+  }
+  const layers = [fromFlags, environmentLayer(environment, options)];
+  const file = resolveConfig(layers.map((layer) => only(layer, (option) => option === 'config'))).config;
+  // One file can serve every command, so each takes what concerns it.
+  if (file !== undefined) layers.push(only(readConfigFile(file), (option) => options.has(option)));
+
+  const isGiven = (option: OptionName): boolean => layers.some((layer) => layer.has(option));
+  return {
+    command,
+    invocation: { config: resolveConfig(layers), isGiven },
+    warnings: misspelledVariables(environment),
+  };
+}
+
+function parser(): Argv {
+  const root = yargs()
+    .scriptName('flow-tx-errors')
+    .locale('en')
+    .usage('Keeps the error message of every failed Flow transaction.\n\nUsage: $0 <command> [flags]')
+    .epilogue(`Every flag can also be set as ${ENV_PREFIX}<FLAG_NAME>, or in the file named by --config.`)
+    // Values stay text until their own parser reads them: an id of digits alone is not a number.
+    .parserConfiguration({
+      'camel-case-expansion': false,
+      'dot-notation': false,
+      'parse-numbers': false,
+      'parse-positional-numbers': false,
+      'short-option-groups': false,
+    })
+
+    .version(VERSION)
+    .alias('help', 'h')
+    .wrap(Math.min(110, process.stdout.columns || 110))
+    .exitProcess(false);
+  // The method is newer than yargs' published types.
+  (root as Argv & { usageConfiguration(settings: object): void }).usageConfiguration({ 'hide-types': true });
+  for (const [name, { summary, groups, example }] of Object.entries(COMMANDS)) {
+    root.command(name, summary, (command) => {
+      command.usage(`${summary}.\n\nExample: $0 ${example}`);
+      for (const [option, { kind, help, group, default: fallback }] of optionsIn(groups)) {
+        const suffix = kind.placeholder && fallback ? ` (default: ${fallback})` : '';
+        const describe = `${kind.placeholder ? `${kind.placeholder}  ` : ''}${help}${suffix}`;
+        command.option(flagOf(option), {
+          type: kind.placeholder ? 'string' : 'boolean',
+          describe,
+          group: `${GROUPS[group]}:`,
+        });
+      }
+    });
+  }
+  return root;
+}
+
+// yargs reads `--live-only=yes`, and anything else that is not `true`, as false.
+function spellOutSwitches(args: string[]): string[] {
+  const switches = optionsIn(Object.keys(GROUPS) as (keyof typeof GROUPS)[]).filter(
+    ([, { kind }]) => !kind.placeholder,
+  );
+  return args.map((arg) => {
+    const [, flag = '', value = ''] = /^(--[^=]+)=(.*)$/s.exec(arg) ?? [];
+    const found = switches.find(([name]) => `--${flagOf(name)}` === flag);
+    return found ? `${flag}=${String(found[1].kind.parse(value, flag))}` : arg;
+  });
+}
+
+function commandNamed(name: string | undefined): Command {
+  const names = Object.keys(COMMANDS);
+  const command = name !== undefined && names.includes(name) ? COMMANDS[name] : undefined;
+  if (command) return command;
+  const choices = `the commands are ${names.join(', ')}; see --help`;
+  if (name === undefined) throw invalidArgument(`a command must come first; ${choices}`);
+  const near = nearest(name, names);
+  throw invalidArgument(`unknown command ${quote(name)}; ${near ? `did you mean ${near}?` : choices}`);
+}
+
+function flagLayer(flags: Record<string, unknown>, options: Map<OptionName, Option>, command: string): Layer {
+  const layer: Layer = new Map();
+  for (const [flag, given] of Object.entries(flags)) {
+    if (flag === '$0') continue;
+    const [name, option] = [...options].find(([candidate]) => flagOf(candidate) === flag) ?? [];
+    if (!name || !option) throw invalidArgument(unknownFlag(flag, [...options.keys()], command));
+    const value: unknown = Array.isArray(given) && !option.kind.isList ? given.at(-1) : given;
+    if (option.kind.placeholder && (value === '' || value === false)) {
+      throw invalidArgument(`--${flag} needs a value: ${option.kind.placeholder}`);
+    }
+    layer.set(name, { value, label: `--${flag}` });
+  }
+  return layer;
+}
+
+function unknownFlag(flag: string, known: OptionName[], command: string): string {
+  const elsewhere = optionNamed(flag);
+  const help = `see flow-tx-errors ${command} --help`;
+  if (elsewhere && !known.includes(elsewhere))
+    return `${command} does not take --${flagOf(elsewhere)}; ${help}`;
+  const near = nearest(flag, known);
+  return `unknown flag ${quote(`--${flag}`)}; ${near ? `did you mean --${flagOf(near)}?` : help}`;
+}
+
+function environmentLayer(environment: Environment, options: Map<OptionName, Option>): Layer {
+  const layer: Layer = new Map();
+  for (const name of options.keys()) {
+    const label = variableOf(name);
+    if (environment[label]?.trim()) layer.set(name, { value: environment[label], label });
+  }
+  return layer;
+}
+
+// Only a warning, because Kubernetes makes variables with this prefix for a service of the same name.
+function misspelledVariables(environment: Environment): string[] {
+  const known = OPTION_NAMES.map(variableOf);
+  return Object.keys(environment)
+    .filter((variable) => variable.startsWith(ENV_PREFIX) && !known.includes(variable))
+    .filter((variable) => !/^(SERVICE_|PORT($|_))/.test(variable.slice(ENV_PREFIX.length)))
+    .map((variable) => {
+      const near = nearest(variable.slice(ENV_PREFIX.length), OPTION_NAMES);
+      return `${variable} is no setting and is ignored${near ? `; did you mean ${variableOf(near)}?` : ''}`;
+    });
+}
+
+function only(layer: Layer, keep: (name: OptionName) => boolean): Layer {
+  return new Map([...layer].filter(([name]) => keep(name)));
+}

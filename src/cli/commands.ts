@@ -1,0 +1,43 @@
+import type { Config, Group, OptionName } from '../app/config/options.js';
+
+/** What a command is handed. */
+export interface Invocation {
+  readonly config: Config;
+  /** Whether the user set the option, in any way, as against its default. */
+  readonly isGiven: (name: OptionName) => boolean;
+}
+
+export interface Command {
+  readonly summary: string;
+  readonly groups: readonly Group[];
+  readonly example: string;
+  /** Loaded on use, so that a quick question does not wait for the servers' code. `run` gives the exit status. */
+  load(): Promise<{ run(invocation: Invocation): Promise<number> }>;
+}
+
+export const COMMANDS: Record<string, Command> = {
+  serve: {
+    summary: 'Index and serve until SIGINT or SIGTERM',
+    groups: ['store', 'nodes', 'pacing', 'indexing', 'serving', 'general'],
+    example: 'serve --access-node 127.0.0.1:9000 --execution-nodes discover --store-tx-result-error-messages',
+    load: () => import('./commands/serve.js'),
+  },
+  get: {
+    summary: 'Print why a transaction failed, or every failure of a block',
+    groups: ['get', 'client', 'store', 'nodes', 'pacing', 'general'],
+    example: 'get --block 1042 --index 3 --server http://127.0.0.1:8071',
+    load: () => import('./commands/get.js'),
+  },
+  status: {
+    summary: 'Print what is held and what is lacking',
+    groups: ['status', 'client', 'store', 'general'],
+    example: 'status --check --server http://127.0.0.1:8071',
+    load: () => import('./commands/status.js'),
+  },
+  demo: {
+    summary: 'Index a simulated network, switch its Execution nodes off, and keep answering',
+    groups: ['demo', 'store', 'serving', 'general'],
+    example: 'demo --messages failures.jsonl',
+    load: () => import('./commands/demo.js'),
+  },
+};

@@ -1,0 +1,55 @@
+import type { Config } from '../../app/config/options.js';
+import { invalidArgument } from '../../base/errors.js';
+import type { Id } from '../../flow/ids.js';
+import { PAGE_LIMIT, type Queries } from '../../schema/queries.js';
+import type { Invocation } from '../commands.js';
+import { formatBlock, formatEntries, formatEntry, formatRangeBodies } from '../format.js';
+import { complain, print, printJson } from '../terminal.js';
+import { withQueries } from '../with-queries.js';
+
+/** Exits 1 if the answer holds a placeholder. */
+export function run(invocation: Invocation): Promise<number> {
+  return withQueries(invocation, questionIn(invocation.config));
+}
+
+function questionIn({ block, tx, index, json }: Config): (queries: Queries) => Promise<number> {
+  if (tx !== undefined && index !== undefined) throw invalidArgument('give --tx or --index, not both');
+  if (block === undefined) {
+    if (tx === undefined)
+      throw invalidArgument(
+        'get needs --tx <id>, or --block <id or height> with an optional --tx or --index',
+      );
+    return (queries) => printTransaction(queries, tx, json);
+  }
+  const show = <Body>(body: Body, format: (body: Body) => string): void =>
+    json ? printJson(body) : print(format(body));
+  const transaction = tx ?? index;
+  return async (queries) => {
+    if (transaction === undefined) {
+      const body = await queries.block(block);
+      show(body, formatBlock);
+      return body.state === 'complete' ? 0 : 1;
+    }
+    const body = await queries.entry(block, transaction);
+    show(body, formatEntry);
+    return body.placeholder ? 1 : 0;
+  };
+}
+
+async function printTransaction(queries: Queries, transactionId: Id, json: boolean): Promise<number> {
+  const limit = PAGE_LIMIT.max;
+  let page = await queries.transaction(transactionId, { limit });
+  const { errors, incomplete } = page;
+  while (page.next_cursor) {
+    page = await queries.transaction(transactionId, { limit, cursor: page.next_cursor });
+    errors.push(...page.errors);
+  }
+  if (json) printJson({ errors, next_cursor: null, incomplete });
+  else print(formatEntries(errors));
+  if (!json && incomplete.length > 0) {
+    complain(
+      `note: heights ${formatRangeBodies(incomplete)} are not complete, so another failure of this id could lie there`,
+    );
+  }
+  return errors.some(({ placeholder }) => placeholder) ? 1 : 0;
+}

@@ -1,0 +1,27 @@
+import type { StatusBody } from '../../schema/bodies.js';
+import type { Invocation } from '../commands.js';
+import { formatRangeBodies, formatStatus } from '../format.js';
+import { complain, print, printJson } from '../terminal.js';
+import { withQueries } from '../with-queries.js';
+
+export function run(invocation: Invocation): Promise<number> {
+  const { json, check } = invocation.config;
+  return withQueries(invocation, async (queries) => {
+    const status = await queries.status();
+    if (json) printJson(status);
+    else print(formatStatus(status));
+    const shortfalls = check ? shortfallsOf(status) : [];
+    shortfalls.forEach(complain);
+    return shortfalls.length > 0 ? 1 : 0;
+  });
+}
+
+/** Lag is among them, as missing heights at the top of the range. */
+function shortfallsOf({ problem, ranges, intended_range: intended, mode }: StatusBody): string[] {
+  const shortfalls = problem ? [problem] : [];
+  if (!intended && mode !== 'on_demand') shortfalls.push('nothing has been indexed yet');
+  if (ranges.missing.length > 0) shortfalls.push(`missing heights: ${formatRangeBodies(ranges.missing)}`);
+  if (ranges.placeholder.length > 0)
+    shortfalls.push(`placeholder heights: ${formatRangeBodies(ranges.placeholder)}`);
+  return shortfalls;
+}

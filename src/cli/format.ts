@@ -1,0 +1,72 @@
+import { formatDuration } from '../base/quantities.js';
+import { formatRanges } from '../base/ranges.js';
+import { ZERO_ID } from '../flow/ids.js';
+import type { BlockBody, EntryBody, RangeBody, StatusBody } from '../schema/bodies.js';
+
+export function counted(count: number, noun: string): string {
+  return `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+export function formatRangeBodies(ranges: readonly RangeBody[]): string {
+  return formatRanges(
+    ranges.map((range) => ({ from: Number(range.start_height), to: Number(range.end_height) })),
+  );
+}
+
+export function formatRows(rows: readonly [string, string | undefined | null][]): string {
+  const shown = rows.filter(([, value]) => value !== undefined && value !== null);
+  const width = Math.max(...shown.map(([label]) => label.length));
+  return shown.map(([label, value]) => `${label.padEnd(width)}  ${value}`).join('\n');
+}
+
+export function formatEntry(entry: EntryBody): string {
+  const facts = formatRows([
+    ['Transaction', `${entry.transaction_id} (index ${entry.index})`],
+    ['Block', `${entry.block_id} (height ${entry.block_height}, ${entry.block_timestamp})`],
+    ['Executor', entry.executor_id === ZERO_ID ? undefined : entry.executor_id],
+  ]);
+  const message = entry.placeholder
+    ? 'failed (a placeholder: no node has given the reason yet)'
+    : entry.error_message;
+  return `${facts}\n\n${message.replace(/\n+$/, '')}`;
+}
+
+export function formatEntries(entries: readonly EntryBody[]): string {
+  return entries.map(formatEntry).join(`\n\n${'-'.repeat(40)}\n\n`);
+}
+
+export function formatBlock(block: BlockBody): string {
+  const name = `block ${block.block_height} (${block.block_id})`;
+  if (block.errors.length === 0) return `No transaction failed in ${name}.`;
+  const caveat =
+    block.state === 'complete' ? '' : `\nIt is a placeholder${block.cause ? `: ${block.cause}` : ''}.`;
+  return `${counted(block.errors.length, 'transaction')} failed in ${name}.${caveat}\n\n${formatEntries(block.errors)}`;
+}
+
+export function formatStatus(status: StatusBody): string {
+  const blocks = (count: number, ranges: RangeBody[]): string =>
+    count === 0 ? 'none' : `${counted(count, 'block')}: ${formatRangeBodies(ranges)}`;
+  const { filling, ranges } = status;
+  const timeLeft = filling?.seconds_left ? `, about ${formatDuration(filling.seconds_left * 1000)} left` : '';
+  const stored: [string, string | null][] = [
+    ['Highest stored', status.highest_height],
+    ['Complete up to', status.contiguous_height],
+    ['Complete', blocks(status.complete_blocks, ranges.complete)],
+    ['Placeholder', blocks(status.placeholder_blocks, ranges.placeholder)],
+    ['Missing', blocks(status.missing_blocks, ranges.missing)],
+    ['Failures', status.failures.toLocaleString('en-US')],
+    ['Filling', filling && `${filling.blocks_per_second} blocks a second${timeLeft}`],
+  ];
+  return formatRows([
+    ['Chain', status.chain_id ?? 'not known yet'],
+    ['Mode', status.mode.replace('_', ' ')],
+    ['Not ready', status.problem],
+    ['Spork roots', status.sporks.map((spork) => spork.root_height).join(', ') || undefined],
+    ['Sealed height', status.sealed_height],
+    ...(status.mode === 'on_demand' ? [] : stored),
+    ...status.execution_nodes.map(({ id, address, state, last_error: error }): [string, string] => [
+      'Execution node',
+      `${id.slice(0, 8)} at ${address}: ${state}${error ? ` (${error})` : ''}`,
+    ]),
+  ]);
+}

@@ -1,0 +1,27 @@
+import { basename, relative } from 'node:path';
+import type { Service } from '../app/service.js';
+import { idToBytes, type BlockHeader, type Id } from '../flow/ids.js';
+
+/** The addresses of a running service, and commands that ask it about one failure. */
+export function thingsToTry(
+  { restAddress, rpcAddress }: Service,
+  block: BlockHeader,
+  { transactionId, index }: { transactionId: Id; index: number },
+): string {
+  const url = `http://${restAddress}`;
+  const script = process.argv[1] ?? '';
+  const self = basename(script) === 'flow-tx-errors' ? 'npx flow-tx-errors' : `node ${relative('.', script)}`;
+  const request = JSON.stringify({ block_id: idToBytes(block.id).toString('base64'), index });
+  return [
+    `REST  ${url}  (described at ${url}/docs)`,
+    `gRPC  ${rpcAddress}`,
+    '',
+    'Try, in another terminal:',
+    `  curl ${url}/v1/blocks/${block.height}/transaction_errors`,
+    `  curl ${url}/v1/transaction_errors/${transactionId}`,
+    `  ${self} get --server ${url} --block ${block.height} --index ${index}`,
+    `  ${self} status --server ${url}`,
+    `  grpcurl -plaintext -d '${request}' \\`,
+    `    ${rpcAddress} flow.execution.ExecutionAPI/GetTransactionErrorMessageByIndex`,
+  ].join('\n');
+}

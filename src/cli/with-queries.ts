@@ -1,0 +1,53 @@
+import { ERROR_STATUSES, invalidArgument, TxErrorsError } from '../base/errors.js';
+import type { ErrorBody } from '../schema/bodies.js';
+import type { Queries } from '../schema/queries.js';
+import type { Invocation } from './commands.js';
+import { remoteQueries } from './remote-queries.js';
+import { printJson } from './terminal.js';
+
+/** Runs `use` against the server, store or nodes that the flags name. With `--json`, a refusal prints its body too. */
+export async function withQueries(
+  invocation: Invocation,
+  use: (queries: Queries) => Promise<number>,
+): Promise<number> {
+  const { server, json } = invocation.config;
+  try {
+    return await (server ? use(remoteQueries(server)) : useLocally(invocation, use));
+  } catch (error) {
+    if (json && error instanceof TxErrorsError && ERROR_STATUSES[error.code].exit === 1) {
+      printJson({
+        code: ERROR_STATUSES[error.code].http,
+        reason: error.code,
+        message: error.message,
+      } satisfies ErrorBody);
+    }
+    throw error;
+  }
+}
+
+async function useLocally(
+  { config, isGiven }: Invocation,
+  use: (queries: Queries) => Promise<number>,
+): Promise<number> {
+  const { openQueries, storeExists } = await import('../app/open-queries.js');
+  const nodeOptions = [
+    'accessNode',
+    'executionNodes',
+    'nodeInfos',
+    'fixedExecutionNodeIds',
+    'preferredExecutionNodeIds',
+  ] as const;
+  const withNodes = nodeOptions.some(isGiven);
+  const withStore = (!withNodes || isGiven('datadir')) && storeExists(config);
+  if (!withNodes && !withStore) {
+    throw invalidArgument(
+      `there is no store in ${config.datadir}; name one with --datadir, or a running server with --server URL`,
+    );
+  }
+  const opened = await openQueries(config, { withStore, withNodes });
+  try {
+    return await use(opened.queries);
+  } finally {
+    await opened.close();
+  }
+}

@@ -1,0 +1,85 @@
+import { status as Status, type StatusObject } from '@grpc/grpc-js';
+import { ERROR_STATUSES, isErrorCode, type ErrorCode } from '../base/errors.js';
+import { oneLine } from '../base/text.js';
+
+/** Why a call gave no usable answer, and how that is told to people. */
+export const CALL_FAILURES = {
+  unreachable: 'unreachable',
+  timeout: 'timed out',
+  not_found: 'does not have the block',
+  /** Another flow-tx-errors instance said why it has no answer. */
+  declined: 'does not have the messages',
+  unimplemented: 'does not offer the call',
+  rate_limited: 'rate limit reached',
+  oversized: 'reply too large (see --max-reply-size)',
+  invalid_reply: 'invalid reply',
+  failed: 'answered with an error',
+  /** The caller withdrew the call; it says nothing about the node. */
+  cancelled: 'cancelled',
+} as const;
+
+export type CallFailure = keyof typeof CALL_FAILURES;
+
+export class CallError extends Error {
+  override readonly name = 'CallError';
+
+  constructor(
+    readonly kind: CallFailure,
+    message: string = CALL_FAILURES[kind],
+    /** The gRPC status, where the call ended with one. */
+    readonly status?: Status,
+    /** Set when the peer is another instance of this service. */
+    readonly reason?: ErrorCode,
+  ) {
+    super(message);
+  }
+}
+
+export function isCallFailure(error: unknown, ...kinds: CallFailure[]): error is CallError {
+  return error instanceof CallError && (kinds.length === 0 || kinds.includes(error.kind));
+}
+
+/** For `.catch`: turns a failed call (of the given kinds, or any) into undefined. */
+export function orNothing(...kinds: CallFailure[]): (error: unknown) => undefined {
+  return (error) => {
+    if (!isCallFailure(error, ...kinds)) throw error;
+    return undefined;
+  };
+}
+
+export function invalidReply(problem: string): CallError {
+  return new CallError('invalid_reply', `invalid reply: ${problem}`);
+}
+
+export function callErrorFrom({ code, details }: Pick<StatusObject, 'code' | 'details'>): CallError {
+  const reason = reasonIn(code, details);
+  return new CallError(classify(code, details, reason), `${Status[code]}: ${oneLine(details)}`, code, reason);
+}
+
+function reasonIn(code: Status, details: string): ErrorCode | undefined {
+  const word = /^(?:[a-z]+(?:_[a-z]+)+|[a-z]+(?=:))/.exec(details)?.[0];
+  const fits = isErrorCode(word) && word !== 'internal' && Status[ERROR_STATUSES[word].grpc] === code;
+  return fits ? word : undefined;
+}
+
+function classify(code: Status, details: string, reason: ErrorCode | undefined): CallFailure {
+  if (code === Status.NOT_FOUND) return 'not_found';
+  if (reason) return reason === 'rate_limited' ? 'rate_limited' : 'declined';
+  switch (code) {
+    case Status.UNIMPLEMENTED:
+      return 'unimplemented';
+    case Status.DEADLINE_EXCEEDED:
+      return 'timeout';
+    case Status.UNAVAILABLE:
+      // grpc-js reports a proxy's bare HTTP 429 this way.
+      return /HTTP status code 429/.test(details) ? 'rate_limited' : 'unreachable';
+    case Status.RESOURCE_EXHAUSTED:
+      // One status has three meanings. Waiting never cures a size, and GOAWAY needs a new connection.
+      if (/larger than|too large/i.test(details)) return 'oversized';
+      return /^Bandwidth exhausted|too_many_pings|excess pings/i.test(details)
+        ? 'unreachable'
+        : 'rate_limited';
+    default:
+      return /^Response message parsing error/.test(details) ? 'invalid_reply' : 'failed';
+  }
+}

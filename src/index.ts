@@ -1,0 +1,10 @@
+export { openStore, type NewEntry, type Store } from './app/open-store.js';
+export { createService, type Service, type ServiceConfig, type ServiceHooks } from './app/service.js';
+export { TxErrorsError, type ErrorCode } from './base/errors.js';
+export type { Logger } from './base/logger.js';
+export type { HeightRange } from './base/ranges.js';
+export type { BlockHeader } from './flow/ids.js';
+export type { BlockBody, EntryBody, EntryPageBody, ErrorBody, StatusBody } from './schema/bodies.js';
+export type { Queries } from './schema/queries.js';
+export type { BlockRecord, Entry, Failure } from './store/records.js';
+export type { Coverage } from './store/store.js';

@@ -1,0 +1,108 @@
+import { backoff, sleep } from '../base/clock.js';
+import { TaskWindow, Wakeup } from '../base/concurrency.js';
+import type { Context } from '../base/context.js';
+import { messageOf } from '../base/errors.js';
+import { rangesOf, subtract, type HeightRange, type Ranges } from '../base/ranges.js';
+import type { Priority } from '../sources/pacer.js';
+import { missingHeights } from '../store/coverage.js';
+import type { FeedItem } from './header-feed.js';
+import { indexHeight, type IngestParts } from './indexer.js';
+
+const IDLE_CHECK_MS = 5000;
+/** How long a height that could not be stored is left alone. */
+const REST_MS = 500;
+const PAUSE = { firstMs: 100, maxMs: 2000 };
+/** So many failures in a row mean that the trouble is not with single heights. */
+const FAILURES_THAT_END_A_PASS = 64;
+
+/** What one lane fills, and in which order. */
+export interface LanePolicy {
+  readonly priority: Priority;
+  readonly blocksInFlight: number;
+  bounds(): HeightRange;
+  /** Chooses some of the missing heights, and gives them in the order to start them. */
+  choose(missing: Ranges): AsyncIterable<FeedItem> | Iterable<FeedItem>;
+}
+
+/**
+ * Keeps many missing heights in flight. It has no memory of its own: what is left to do is read
+ * from the store's coverage, which is why a restart simply goes on.
+ */
+export class Lane {
+  /** Why the last height could not be stored; undefined once one is. */
+  trouble: string | undefined;
+  private readonly window: TaskWindow;
+  private readonly wakeup: Wakeup;
+  private failuresInARow = 0;
+
+  constructor(
+    private readonly policy: LanePolicy,
+    /** Heights that any lane is working on. */
+    private readonly claimed: Set<number>,
+    private readonly parts: IngestParts,
+    private readonly context: Context,
+  ) {
+    this.window = new TaskWindow(policy.blocksInFlight);
+    this.wakeup = new Wakeup(context.clock);
+  }
+
+  wake(): void {
+    this.wakeup.notify();
+  }
+
+  /** Runs until shutdown. */
+  async run(): Promise<void> {
+    const { clock, signal } = this.context;
+    for (let badPasses = 0; !signal.aborted;) {
+      const todo = await this.todo();
+      if (todo.length === 0) await this.wakeup.wait(IDLE_CHECK_MS, signal);
+      else if (await this.startAll(todo)) badPasses = 0;
+      else await sleep(clock, backoff(++badPasses, PAUSE.firstMs, PAUSE.maxMs), signal);
+    }
+    await this.window.drain();
+  }
+
+  private async todo(): Promise<Ranges> {
+    const missing = missingHeights(await this.parts.store.coverage(), this.policy.bounds());
+    return subtract(missing, rangesOf(this.claimed));
+  }
+
+  /** False if it gave up because nothing is getting through. */
+  private async startAll(todo: Ranges): Promise<boolean> {
+    for await (const item of this.policy.choose(todo)) {
+      if (this.context.signal.aborted) break;
+      if (this.claimed.has(item.height)) continue;
+      this.claimed.add(item.height);
+      await this.window.start(() => this.index(item));
+      // While writes fail, one block at a time finds out when they work again.
+      if (this.parts.writer.failure) await this.window.drain();
+      if (this.parts.writer.failure || this.failuresInARow >= FAILURES_THAT_END_A_PASS) {
+        this.failuresInARow = 0;
+        return false;
+      }
+    }
+    return true;
+  }
+
+  private async index({ height, header }: FeedItem): Promise<void> {
+    const { clock, logger, signal } = this.context;
+    try {
+      await indexHeight(this.parts, height, this.policy.priority, header);
+      this.failuresInARow = 0;
+      this.trouble = undefined;
+      this.claimed.delete(height);
+    } catch (error) {
+      if (signal.aborted) return;
+      this.failuresInARow++;
+      logger[this.trouble ? 'debug' : 'warn'](
+        { height, error: messageOf(error) },
+        'cannot index a block yet',
+      );
+      this.trouble = `height ${height}: ${messageOf(error)}`;
+      void sleep(clock, REST_MS, signal).then(() => {
+        this.claimed.delete(height);
+        this.wake();
+      });
+    }
+  }
+}

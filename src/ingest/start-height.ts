@@ -1,0 +1,40 @@
+import { invalidArgument } from '../base/errors.js';
+import { heldHeights } from '../store/coverage.js';
+import type { Coverage } from '../store/store.js';
+
+export interface RangeSettings {
+  /** A negative one is counted back from the head. */
+  readonly startHeight: number | undefined;
+  readonly endHeight: number | undefined;
+  readonly liveOnly: boolean;
+}
+
+/** The first height to index. Refuses a range that begins or lies where the Access node has no blocks. */
+export function resolveStartHeight(
+  { startHeight, endHeight = Infinity, liveOnly }: RangeSettings,
+  node: { firstHeight: number; sealedHeight: number },
+  coverage: Coverage,
+): number {
+  const { firstHeight, sealedHeight } = node;
+  // Settings that filled the store in an earlier spork stay valid in the next.
+  const holdsEarlierBlocks = (heldHeights(coverage)[0]?.from ?? Infinity) < firstHeight;
+  for (const [flag, height = Infinity] of [
+    ['--start-height', startHeight],
+    ['--end-height', endHeight],
+  ] as const) {
+    if (height >= 0 && height < firstHeight && !holdsEarlierBlocks) {
+      throw invalidArgument(
+        `${flag} is ${height}, but the Access node's first block is ${firstHeight}; ` +
+          `set ${flag} to ${firstHeight} or more, or point --access-node at a node of the earlier spork`,
+      );
+    }
+  }
+  const wanted = liveOnly ? sealedHeight : (startHeight ?? firstHeight);
+  const start = Math.max(firstHeight, wanted < 0 ? sealedHeight + wanted : wanted);
+  if (start > endHeight && endHeight >= firstHeight) {
+    throw invalidArgument(
+      `indexing would start at height ${start}, above --end-height ${endHeight}; raise or remove it`,
+    );
+  }
+  return start;
+}

@@ -1,0 +1,133 @@
+import { LRUCache } from 'lru-cache';
+import { SingleFlight } from '../base/concurrency.js';
+import type { Context } from '../base/context.js';
+import { hasCode } from '../base/errors.js';
+import { isCallFailure } from '../flow/call-error.js';
+import type { BlockRef, Id } from '../flow/ids.js';
+import type { LocatedBlock } from '../sources/access-node.js';
+import type { Sources } from '../sources/sources.js';
+import { headerOf, knowsFailures, type BlockRecord } from '../store/records.js';
+import type { BlockReader } from '../store/store.js';
+import { merge } from '../writer/merge.js';
+import type { Writer } from '../writer/writer.js';
+import { BlockCache } from './block-cache.js';
+import { beforeFirstBlock, notHeld, notOnNode } from './refusals.js';
+
+const REQUERY_GAP_MS = 1000;
+const REMEMBERED_QUERIES = 10_000;
+
+/** Any of these may be absent: a store without nodes, or nodes without a store. */
+export interface LookupParts {
+  readonly store?: BlockReader;
+  readonly writer?: Writer;
+  readonly sources?: Sources;
+  /** In blocks. */
+  readonly cacheSize: number;
+}
+
+export type LookupContext = Pick<Context, 'clock' | 'metrics'>;
+
+/** Finds the best that is known of a block: in the store, then the cache, then the nodes, with write-back. */
+export class BlockResolver {
+  private readonly cache: BlockCache;
+  private readonly locating = new SingleFlight<BlockRef, LocatedBlock>();
+  private readonly querying = new SingleFlight<string, BlockRecord>();
+  private readonly fruitlessQueries = new LRUCache<Id, number>({ max: REMEMBERED_QUERIES });
+
+  constructor(
+    private readonly parts: LookupParts,
+    private readonly context: LookupContext,
+  ) {
+    this.cache = new BlockCache(parts.cacheSize);
+  }
+
+  /** The result may be a placeholder. Fails if there is no such block, or nobody can say. */
+  async resolve(ref: BlockRef): Promise<BlockRecord> {
+    const { sources, store } = this.parts;
+    const sealed = await this.resolveSealed(ref);
+    if (sealed) return sealed;
+    if (!sources) throw notHeld(ref, await store?.coverage());
+
+    // An unsealed block is located each time, because it is fetched again once it is sealed.
+    const located = await this.locating
+      .run(ref, () => this.locate(sources, ref))
+      .catch((error: unknown) => {
+        const cached = hasCode(error, 'unavailable') ? this.cache.get(ref) : undefined;
+        if (!cached) throw error;
+        return { header: headerOf(cached.block), isSealed: cached.isSealed };
+      });
+    // Someone else may have fetched it meanwhile, under its other name.
+    const meanwhile = await this.resolveSealed(located.header.id);
+    if (meanwhile) return meanwhile;
+    const unsealed = located.isSealed ? undefined : this.cache.get(located.header.id)?.block;
+    return unsealed ? this.improve(unsealed, false, 'cache') : this.query(sources, located, undefined);
+  }
+
+  private async resolveSealed(ref: BlockRef): Promise<BlockRecord | undefined> {
+    const stored = await this.parts.store?.block(ref);
+    if (stored) return this.improve(stored, true, 'store');
+    const cached = this.cache.get(ref);
+    return cached?.isSealed ? this.improve(cached.block, true, 'cache') : undefined;
+  }
+
+  /** Asks again about a placeholder, at most once a second. */
+  private async improve(
+    held: BlockRecord,
+    isSealed: boolean,
+    place: 'store' | 'cache',
+  ): Promise<BlockRecord> {
+    const { sources } = this.parts;
+    const lastAskedAt = this.fruitlessQueries.get(held.id) ?? -Infinity;
+    if (sources && held.state === 'placeholder' && this.context.clock.now() - lastAskedAt >= REQUERY_GAP_MS) {
+      return this.query(sources, { header: headerOf(held), isSealed }, held);
+    }
+    this.context.metrics.lookups.inc({ answered_from: place });
+    return held;
+  }
+
+  private query(
+    sources: Sources,
+    { header, isSealed }: LocatedBlock,
+    held: BlockRecord | undefined,
+  ): Promise<BlockRecord> {
+    this.context.metrics.lookups.inc({ answered_from: 'nodes' });
+    return this.querying.run(`${header.id} ${isSealed}`, async () => {
+      const known = held?.errors ?? [];
+      const question = { header, isSealed, known, isRetry: held !== undefined, isAwaited: true };
+      const block = await this.keep(
+        merge(held, await sources.fetch({ ...question, priority: 'urgent' })),
+        isSealed,
+      );
+      if (block.state === 'placeholder') this.fruitlessQueries.set(header.id, this.context.clock.now());
+      return block;
+    });
+  }
+
+  /** Gives what is held afterwards, which can be better than `block`. */
+  private async keep(block: BlockRecord, isSealed: boolean): Promise<BlockRecord> {
+    const { writer } = this.parts;
+    if (writer && isSealed && knowsFailures(block)) {
+      try {
+        return await writer.write(block, { isIntended: false });
+      } catch (error) {
+        // The writer has reported it, and the answer is good all the same.
+        if (!hasCode(error, 'write_failed')) throw error;
+      }
+    }
+    this.cache.set({ block, isSealed });
+    return block;
+  }
+
+  private async locate(sources: Sources, ref: BlockRef): Promise<LocatedBlock> {
+    const network = await sources.connect();
+    if (typeof ref === 'number' && ref < network.firstHeight) {
+      throw beforeFirstBlock(ref, network, await this.parts.store?.coverage());
+    }
+    try {
+      return await sources.access.locate(ref, 'urgent');
+    } catch (error) {
+      if (isCallFailure(error, 'not_found')) throw notOnNode(ref, sources.access.sealedHeight ?? 0);
+      throw isCallFailure(error) ? sources.access.unavailable(error) : error;
+    }
+  }
+}

@@ -1,0 +1,168 @@
+import { status as Status } from '@grpc/grpc-js';
+import { hasCode, TxErrorsError } from '../base/errors.js';
+import { hull, type HeightRange } from '../base/ranges.js';
+import { getTransactionResult, type TransactionResult } from '../flow/access-api.js';
+import { isCallFailure } from '../flow/call-error.js';
+import type { BlockRef, Id, TransactionRef } from '../flow/ids.js';
+import { TransactionStatus } from '../flow/protos.js';
+import type { Sources } from '../sources/sources.js';
+import { gapsIn, type Gap } from '../store/coverage.js';
+import { headerOf, knowsFailures, type BlockRecord, type Entry, type Failure } from '../store/records.js';
+import type { Position } from '../store/store.js';
+import { BlockResolver, type LookupContext, type LookupParts } from './block-resolver.js';
+import { describeHeld, failuresNotKnown, notFailed } from './refusals.js';
+
+export interface PageRequest {
+  readonly limit: number;
+  readonly after?: Position;
+}
+
+export interface FailurePage {
+  readonly failures: readonly Failure[];
+  /** Where the next page starts; undefined at the end. */
+  readonly next: Position | undefined;
+  /** Heights at which the transaction may have failed too. */
+  readonly incomplete: readonly Gap[];
+}
+
+/**
+ * Answers questions about single blocks and transactions. It says `not_failed`, or gives an empty list,
+ * only where that is known; what is not known is an error.
+ */
+export class Lookup {
+  private readonly resolver: BlockResolver;
+
+  constructor(
+    private readonly parts: LookupParts & { readonly rangeBeingFilled?: () => HeightRange | undefined },
+    private readonly context: LookupContext,
+  ) {
+    this.resolver = new BlockResolver(parts, context);
+  }
+
+  /** A block with all its failures, of which some may be placeholders. */
+  async block(ref: BlockRef): Promise<BlockRecord> {
+    const block = await this.resolver.resolve(ref);
+    if (!knowsFailures(block)) throw failuresNotKnown(block);
+    return block;
+  }
+
+  /** Where an id occurs twice in the block, the later failure, as Execution nodes answer. */
+  async entry(ref: BlockRef, transaction: TransactionRef): Promise<Failure> {
+    const { store } = this.parts;
+    const summary = await store?.summary(ref);
+    if (summary && knowsFailures(summary)) {
+      const entry = await store?.entry(summary.height, transaction);
+      if (!entry?.placeholder) {
+        this.context.metrics.lookups.inc({ answered_from: 'store' });
+        if (!entry) throw notFailed(summary, transaction);
+        return { ...entry, block: headerOf(summary) };
+      }
+    }
+    const block = await this.block(ref);
+    const entry = block.errors.findLast((candidate) => isEntryOf(transaction, candidate));
+    if (!entry) throw notFailed(block, transaction);
+    return { ...entry, block: headerOf(block) };
+  }
+
+  /** Every failure of a transaction id, oldest first. */
+  async transaction(transactionId: Id, { limit, after }: PageRequest): Promise<FailurePage> {
+    const { store, rangeBeingFilled } = this.parts;
+    // Read first: a gap that closes during the search may then be named needlessly, but none is missed.
+    const coverage = await store?.coverage();
+    const stored = (await store?.failuresOf(transactionId, { limit: limit + 1, after })) ?? [];
+    const found = stored.length > 0 ? await this.withTexts(stored) : await this.locate(transactionId, after);
+    const failures = found.slice(0, limit);
+    const last = found.length > limit ? failures.at(-1) : undefined;
+    return {
+      failures,
+      next: last && { height: last.block.height, index: last.index },
+      incomplete: coverage ? gapsIn(coverage, hull([coverage.intended, rangeBeingFilled?.()])) : [],
+    };
+  }
+
+  private withTexts(stored: readonly Failure[]): Promise<Failure[]> {
+    if (!stored.some(({ placeholder }) => placeholder))
+      this.context.metrics.lookups.inc({ answered_from: 'store' });
+    return Promise.all(
+      stored.map(async (failure) =>
+        failure.placeholder ? this.entry(failure.block.id, failure.index) : failure,
+      ),
+    );
+  }
+
+  /** With nothing stored, the Access node says which block to look in. */
+  private async locate(transactionId: Id, after: Position | undefined): Promise<Failure[]> {
+    const { sources, store } = this.parts;
+    if (after && store) return [];
+    if (!sources) {
+      const message = `no failure of transaction ${transactionId} is stored, and there is no node to ask about it`;
+      throw new TxErrorsError('unknown_transaction', `${message}; ${describeHeld(await store?.coverage())}`);
+    }
+    const result = await resultOf(sources, transactionId);
+    const hasRun = result.status === TransactionStatus.executed || result.status === TransactionStatus.sealed;
+    if (!hasRun && !result.blockId) throw neverRan(transactionId, result.status);
+
+    // The block is read even after a success, because the id may occur in it twice.
+    let block: BlockRecord;
+    try {
+      if (!result.blockId) throw unplaced(transactionId, 'does not say in which block it ran');
+      block = await this.block(result.blockId);
+    } catch (error) {
+      if (!hasCode(error, 'unavailable', 'unknown_block')) throw error;
+      if (hasRun && !result.failed)
+        throw new TxErrorsError('not_failed', `transaction ${transactionId} succeeded`);
+      throw error.code === 'unavailable'
+        ? error
+        : unplaced(transactionId, `does not serve its block ${result.blockId}`);
+    }
+    const entries = block.errors.filter((entry) => isEntryOf(transactionId, entry));
+    if (entries.length === 0 && result.failed)
+      throw unplaced(transactionId, `block ${block.height} lacks its failure`);
+    if (entries.length === 0) throw notFailed(block, transactionId);
+    return entries
+      .filter(({ index }) => index > (after?.index ?? -1))
+      .map((entry) => ({ ...entry, block: headerOf(block) }));
+  }
+}
+
+function isEntryOf(transaction: TransactionRef, { transactionId, index }: Entry): boolean {
+  return transaction === transactionId || transaction === index;
+}
+
+async function resultOf(sources: Sources, transactionId: Id): Promise<TransactionResult> {
+  await sources.connect();
+  try {
+    return await getTransactionResult(sources.access.caller('urgent'), transactionId);
+  } catch (error) {
+    if (!isCallFailure(error)) throw error;
+    if (error.kind === 'not_found') throw neverRan(transactionId, TransactionStatus.unknown);
+    if (error.status === Status.INVALID_ARGUMENT) {
+      const message = `the Access node cannot find transaction ${transactionId} by its id alone`;
+      throw new TxErrorsError(
+        'unknown_transaction',
+        `${message}; for a system transaction, name the block too`,
+      );
+    }
+    const message = `no failure of transaction ${transactionId} is stored, and the Access node cannot say where it is`;
+    throw new TxErrorsError('unavailable', `${message} (${error.message}); name the block too`, {
+      cause: error,
+    });
+  }
+}
+
+function neverRan(transactionId: Id, status: number): TxErrorsError {
+  const reasons: Record<number, string> = {
+    [TransactionStatus.pending]: 'is pending; ask again when it has run',
+    [TransactionStatus.finalized]: 'is finalized but not executed; ask again when it has run',
+    [TransactionStatus.expired]: 'expired without being run',
+  };
+  const reason = reasons[status] ?? 'is not stored as a failure, and the Access node does not know it';
+  return new TxErrorsError('unknown_transaction', `transaction ${transactionId} ${reason}`);
+}
+
+function unplaced(transactionId: Id, problem: string): TxErrorsError {
+  return new TxErrorsError(
+    'unavailable',
+    `the Access node knows of transaction ${transactionId}, but ${problem}`,
+  );
+}

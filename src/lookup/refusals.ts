@@ -1,0 +1,77 @@
+import { TxErrorsError } from '../base/errors.js';
+import { contains, formatRanges } from '../base/ranges.js';
+import type { BlockHeader, BlockRef, TransactionRef } from '../flow/ids.js';
+import type { NetworkInfo } from '../sources/network-info.js';
+import { heldHeights } from '../store/coverage.js';
+import type { BlockRecord } from '../store/records.js';
+import type { Coverage } from '../store/store.js';
+
+export function describeHeld(coverage: Coverage | undefined): string {
+  if (!coverage) return 'this instance has no store';
+  const held = heldHeights(coverage);
+  return held.length > 0 ? `the store holds heights ${formatRanges(held)}` : 'the store is empty';
+}
+
+export function notFailed(block: BlockHeader, transaction: TransactionRef): TxErrorsError {
+  const which = typeof transaction === 'number' ? `index ${transaction}` : `transaction ${transaction}`;
+  return new TxErrorsError(
+    'not_failed',
+    `${which} is not among the failures of block ${block.height} (${block.id})`,
+  );
+}
+
+export function failuresNotKnown({ id, height, cause }: BlockRecord): TxErrorsError {
+  const why = cause ? ` (${cause})` : '';
+  const message = `it is not known which transactions failed in block ${height} (${id}): it is a placeholder${why}`;
+  return new TxErrorsError('unavailable', `${message}; ask again when a node has the block`);
+}
+
+/** For a store that has no nodes to ask. */
+export function notHeld(block: BlockRef, coverage: Coverage | undefined): TxErrorsError {
+  const held = describeHeld(coverage);
+  if (typeof block !== 'number')
+    return new TxErrorsError('unknown_block', `block ${block} is not stored; ${held}`);
+  if (coverage?.intended && contains([coverage.intended], block)) {
+    return new TxErrorsError(
+      'unavailable',
+      `height ${block} is missing, and there is no node to ask; ${held}`,
+    );
+  }
+  return new TxErrorsError('out_of_range', `height ${block} is outside this store; ${held}`);
+}
+
+export function beforeFirstBlock(
+  height: number,
+  network: NetworkInfo,
+  coverage: Coverage | undefined,
+): TxErrorsError {
+  const where =
+    height < (network.sporkRootHeight ?? Infinity)
+      ? 'belongs to an earlier spork'
+      : "is in this spork, but before the Access node's own root";
+  const served = `the Access node serves heights from ${network.firstHeight}`;
+  return new TxErrorsError(
+    'out_of_range',
+    `height ${height} ${where}; ${served}, and ${describeHeld(coverage)}`,
+  );
+}
+
+/** The Access node has answered NOT_FOUND. */
+export function notOnNode(block: BlockRef, sealedHeight: number): TxErrorsError {
+  if (typeof block !== 'number') {
+    return new TxErrorsError(
+      'unknown_block',
+      `block ${block} is not stored, and the Access node does not know it`,
+    );
+  }
+  if (block > sealedHeight) {
+    return new TxErrorsError(
+      'unknown_block',
+      `height ${block} is in the future; the sealed height is ${sealedHeight}`,
+    );
+  }
+  return new TxErrorsError(
+    'unavailable',
+    `height ${block} is sealed, but the Access node lacks it; it may be lagging`,
+  );
+}

@@ -1,0 +1,124 @@
+import { Type, type Static, type TNull, type TSchema, type TString, type TUnion } from '@sinclair/typebox';
+
+const id = (description: string): TString => Type.String({ description, examples: ['ab'.repeat(32)] });
+const height = (description: string): TString => Type.String({ description, examples: ['1042'] });
+const orNull = <T extends TSchema>(schema: T): TUnion<[T, TNull]> => Type.Union([schema, Type.Null()]);
+const oneOf = <const T extends string>(values: T[], description: string): TSchema & { static: T } =>
+  Type.Unsafe<T>({ type: 'string', enum: values, description });
+
+const blockFields = {
+  block_id: id('The block'),
+  block_height: height('Its height'),
+  block_timestamp: Type.String({ description: 'RFC 3339', examples: ['2026-01-02T03:04:05.678Z'] }),
+};
+
+export const EntryBody = Type.Object(
+  {
+    ...blockFields,
+    transaction_id: id('Not unique: a system transaction has the same id in every block'),
+    index: Type.Integer({ description: 'The position among all transactions of the block' }),
+    error_message: Type.String({
+      description: "The node's text, exactly. Contract authors write it: treat it as text",
+    }),
+    executor_id: id('The Execution node that gave the text; zeros if none did'),
+    placeholder: Type.Boolean({ description: 'It is known that the transaction failed, but not why' }),
+  },
+  { description: 'A failed transaction' },
+);
+export type EntryBody = Static<typeof EntryBody>;
+
+export const BlockBody = Type.Object(
+  {
+    ...blockFields,
+    state: oneOf(['complete', 'placeholder'], 'A placeholder lacks the text of some failures'),
+    source: oneOf(['execution', 'access', 'import'], 'Where the answer came from'),
+    cause: Type.Optional(Type.String({ description: 'Why the block is a placeholder' })),
+    errors: Type.Array(EntryBody, { description: 'By index. Empty means that nothing failed' }),
+  },
+  { description: 'Every failure of a block' },
+);
+export type BlockBody = Static<typeof BlockBody>;
+
+const rangeFields = { start_height: height('Included'), end_height: height('Included') };
+
+export const RangeBody = Type.Object(rangeFields);
+export type RangeBody = Static<typeof RangeBody>;
+
+export const GapBody = Type.Object({
+  ...rangeFields,
+  state: oneOf(['placeholder', 'missing'], 'Tried without a whole answer, or not tried yet'),
+});
+export type GapBody = Static<typeof GapBody>;
+
+export const EntryPageBody = Type.Object(
+  {
+    errors: Type.Array(EntryBody),
+    next_cursor: orNull(Type.String({ description: 'Pass it as `cursor` for the next page' })),
+    incomplete: Type.Array(GapBody, { description: 'Heights that this answer could not see' }),
+  },
+  { description: 'A page of failures' },
+);
+export type EntryPageBody = Static<typeof EntryPageBody>;
+
+export const NodeStatusBody = Type.Object({
+  id: id('The Execution node'),
+  address: Type.String(),
+  state: oneOf(['up', 'degraded', 'down'], 'Asked in its turn, asked last, or skipped'),
+  last_error: orNull(Type.String({ description: 'Why it is not up' })),
+  calls_in_flight_limit: Type.Integer({ description: 'Grows while the node answers quickly' }),
+});
+
+export const StatusBody = Type.Object(
+  {
+    chain_id: orNull(Type.String()),
+    mode: oneOf(
+      ['indexing', 'on_demand', 'offline'],
+      'With a store and nodes, nodes alone, or a store alone',
+    ),
+    ready: Type.Boolean(),
+    problem: orNull(Type.String({ description: 'Why it is not ready' })),
+    sporks: Type.Array(
+      Type.Object({ spork_id: id('Zeros if not known'), root_height: height('Its first block') }),
+    ),
+    sealed_height: orNull(
+      height("The network's head; without an Access node, the highest that the store knows of"),
+    ),
+    highest_height: orNull(height('The highest stored block')),
+    contiguous_height: orNull(height('The intended range is complete up to here')),
+    intended_range: orNull(RangeBody),
+    complete_blocks: Type.Integer(),
+    placeholder_blocks: Type.Integer(),
+    missing_blocks: Type.Integer({ description: 'Heights of the intended range that were not tried yet' }),
+    failures: Type.Integer({ description: 'Stored entries, placeholders included' }),
+    ranges: Type.Object({
+      complete: Type.Array(RangeBody),
+      placeholder: Type.Array(RangeBody),
+      missing: Type.Array(RangeBody),
+    }),
+    filling: orNull(
+      Type.Object({
+        blocks_left: Type.Integer(),
+        blocks_per_second: Type.Number(),
+        seconds_left: orNull(Type.Integer()),
+      }),
+    ),
+    execution_nodes: Type.Array(NodeStatusBody, { description: 'In the order in which they are asked' }),
+  },
+  { description: 'What is held, what is lacking, and how the nodes are' },
+);
+export type StatusBody = Static<typeof StatusBody>;
+
+export const HealthBody = Type.Object(
+  { status: Type.String({ examples: ['ok'] }) },
+  { description: 'All is well' },
+);
+
+export const ErrorBody = Type.Object(
+  {
+    code: Type.Integer({ description: 'The HTTP status' }),
+    reason: Type.String({ description: 'For programs', examples: ['not_failed'] }),
+    message: Type.String({ description: 'For people: the cause and the remedy' }),
+  },
+  { description: 'No answer; `reason` says why' },
+);
+export type ErrorBody = Static<typeof ErrorBody>;

@@ -1,0 +1,82 @@
+import pAny from 'p-any';
+import { isCallFailure, type CallError } from '../flow/call-error.js';
+import type { Entry } from '../store/records.js';
+import type { Candidates } from './candidates.js';
+import type { ExecutionSource } from './execution-source.js';
+import type { Question } from './question.js';
+
+/**
+ * Asks Execution nodes one after another until a reply is valid. When one is slow, a second lane
+ * goes on down the list beside it; the first answer wins and the other call is cancelled.
+ */
+export class HedgedQuery {
+  /** Why each node that was asked gave no answer. */
+  readonly failures: CallError[] = [];
+  private readonly controller = new AbortController();
+  private readonly slowSources = new Set<ExecutionSource>();
+  private onSlow = (): void => undefined;
+
+  constructor(
+    private readonly question: Question,
+    private readonly candidates: Candidates,
+    private readonly hedgeDelayMs: number,
+  ) {}
+
+  /** Undefined if no node has the answer. */
+  async run(signal: AbortSignal): Promise<Entry[] | undefined> {
+    if (signal.aborted) return undefined;
+    const cancel = (): void => this.controller.abort();
+    signal.addEventListener('abort', cancel);
+    try {
+      const slow = new Promise<'slow'>((resolve) => (this.onSlow = () => resolve('slow')));
+      const first = this.lane();
+      const early = await Promise.race([first, slow]);
+      return early === 'slow' ? await this.hedge(first) : early;
+    } finally {
+      signal.removeEventListener('abort', cancel);
+    }
+  }
+
+  private async hedge(first: Promise<Entry[] | undefined>): Promise<Entry[] | undefined> {
+    const lanes = [first, this.lane()];
+    try {
+      const entries = await pAny(lanes, { filter: (answer) => answer !== undefined });
+      for (const source of this.slowSources) source.health.outrun(this.question.isRetry);
+      return entries;
+    } catch {
+      // Both lanes have ended. This lets a fault of our own through, which "no answer" would hide.
+      await Promise.all(lanes);
+      return undefined;
+    } finally {
+      this.controller.abort();
+    }
+  }
+
+  private async lane(): Promise<Entry[] | undefined> {
+    const { signal } = this.controller;
+    for (;;) {
+      const source = await this.candidates.next();
+      if (!source || signal.aborted) return undefined;
+      const { standing } = source.health;
+      // A call that is still queued when its node loses its standing goes to a better node instead.
+      const isWanted = (): boolean => source.health.standing === standing || source.health.standing === 'up';
+      const action = (): void => {
+        this.slowSources.add(source);
+        this.onSlow();
+      };
+      try {
+        return await source.ask(this.question, {
+          signal,
+          isWanted,
+          onSlow: { afterMs: this.hedgeDelayMs, action },
+        });
+      } catch (error) {
+        if (!isCallFailure(error)) throw error;
+        if (error.kind === 'cancelled' && !isWanted()) this.candidates.putBack(source);
+        else this.failures.push(error);
+      } finally {
+        this.slowSources.delete(source);
+      }
+    }
+  }
+}

@@ -1,0 +1,56 @@
+import { LRUCache } from 'lru-cache';
+import type { Context } from '../base/context.js';
+import { CallError, isCallFailure } from '../flow/call-error.js';
+import type { Call } from '../flow/connection.js';
+import { ZERO_ID, type Id } from '../flow/ids.js';
+import type { Entry } from '../store/records.js';
+import { Health } from './health.js';
+import { checkFailures, type Question } from './question.js';
+import type { CallOptions, Upstream } from './upstream.js';
+
+const REMEMBERED_OVERSIZED_BLOCKS = 10_000;
+
+/** A node that can be asked for a block's failures. Checks its replies and keeps track of its health. */
+export abstract class Source {
+  readonly health: Health;
+  /** Blocks whose reply was too large. Asking this node again would only repeat the transfer. */
+  private readonly oversized = new LRUCache<Id, true>({ max: REMEMBERED_OVERSIZED_BLOCKS });
+
+  constructor(
+    readonly upstream: Upstream,
+    onRecovery: () => void,
+    protected readonly context: Context,
+  ) {
+    // The zero id is no block's, so a working node says so at once and at no cost.
+    const options: CallOptions = { priority: 'urgent', signal: context.signal, isImpatient: true };
+    const probe = (): Promise<unknown> => this.probe(upstream.caller(options), ZERO_ID);
+    this.health = new Health(upstream.name, probe, onRecovery, context);
+  }
+
+  /** Every failure of the block, or a `CallError`. */
+  async ask(question: Question, options: Omit<CallOptions, 'priority'>): Promise<Entry[]> {
+    const { header, known, isRetry, priority } = question;
+    if (this.oversized.has(header.id)) throw new CallError('oversized');
+    try {
+      const entries = await this.fetch(
+        this.upstream.caller({ ...options, priority }),
+        question,
+        options.signal,
+      );
+      checkFailures(entries, known);
+      this.health.succeeded();
+      return entries;
+    } catch (error) {
+      if (!isCallFailure(error)) throw error;
+      if (error.kind === 'oversized') this.oversized.set(header.id, true);
+      if (error.kind === 'invalid_reply' && error.status === undefined) this.upstream.countError(error.kind);
+      this.health.failed(error, isRetry);
+      this.context.logger.debug({ node: this.upstream.name, height: header.height }, error.message);
+      throw error;
+    }
+  }
+
+  protected abstract fetch(call: Call, question: Question, signal: AbortSignal): Promise<Entry[]>;
+
+  protected abstract probe(call: Call, blockId: Id): Promise<unknown>;
+}

@@ -1,0 +1,96 @@
+import type { Context } from '../base/context.js';
+import { formatAddress } from '../flow/address.js';
+import { isCallFailure, type CallFailure } from '../flow/call-error.js';
+import type { Call, Connection } from '../flow/connection.js';
+import { Pacer, type Ceilings, type Turn } from './pacer.js';
+
+/** How long a rate limit is waited out before it counts as a failure. */
+export const RATE_LIMIT_PATIENCE_MS = 30_000;
+
+export interface CallOptions extends Turn {
+  /** Called if one attempt takes longer than `afterMs`. Time spent queueing or rate-limited is not counted. */
+  readonly onSlow?: { readonly afterMs: number; readonly action: () => void };
+  /** Report a rate limit at once. */
+  readonly isImpatient?: boolean;
+}
+
+/** The way to one node: every call is paced, counted and timed, and rate limits are waited out. */
+export class Upstream {
+  /** The address, as logs and metrics show it. */
+  readonly name: string;
+  readonly pacer: Pacer;
+  private refusedSince: number | undefined;
+  private lastRefusalAt = -Infinity;
+
+  constructor(
+    readonly connection: Connection,
+    ceilings: Ceilings,
+    private readonly context: Context,
+  ) {
+    this.name = formatAddress(connection.address);
+    this.pacer = new Pacer(ceilings, context.clock);
+  }
+
+  caller(options: CallOptions): Call {
+    return async <Reply>(method: string, request: object) => {
+      let refusedSince: number | undefined;
+      for (;;) {
+        try {
+          return await this.attempt<Reply>(method, request, options);
+        } catch (error) {
+          if (!isCallFailure(error, 'rate_limited') || options.isImpatient) throw error;
+          // Counted from the node's first refusal, or each queued call would wait its own 30 seconds.
+          refusedSince ??= this.refusedSince ?? this.context.clock.now();
+          if (this.context.clock.now() - refusedSince >= RATE_LIMIT_PATIENCE_MS) throw error;
+        }
+      }
+    };
+  }
+
+  /** Opening a stream waits its turn like a call; once open, it holds no place. */
+  async *stream<Reply>(method: string, request: object, turn: Turn): AsyncGenerator<Reply> {
+    this.pacer.release(method, await this.pacer.acquire(turn), 'cancelled');
+    this.context.metrics.nodeCalls.inc({ node: this.name, method });
+    try {
+      yield* this.connection.stream<Reply>(method, request, turn.signal);
+    } catch (error) {
+      if (isCallFailure(error)) this.countError(error.kind);
+      throw error;
+    }
+  }
+
+  /** Also for replies that arrived well but failed a check. */
+  countError(kind: CallFailure): void {
+    if (kind !== 'cancelled') this.context.metrics.nodeErrors.inc({ node: this.name, kind });
+  }
+
+  private async attempt<Reply>(method: string, request: object, options: CallOptions): Promise<Reply> {
+    const { clock, metrics } = this.context;
+    const startedAt = await this.pacer.acquire(options);
+    const cancelSlowTimer = options.onSlow && clock.after(options.onSlow.afterMs, options.onSlow.action);
+    metrics.nodeCalls.inc({ node: this.name, method });
+    let failure: CallFailure | undefined;
+    try {
+      return await this.connection.unary<Reply>(method, request, options.signal);
+    } catch (error) {
+      failure = isCallFailure(error) ? error.kind : 'failed';
+      this.countError(failure);
+      throw error;
+    } finally {
+      cancelSlowTimer?.();
+      this.noteRefusals(failure);
+      metrics.nodeLatency.observe({ node: this.name }, (clock.now() - startedAt) / 1000);
+      this.pacer.release(method, startedAt, failure);
+    }
+  }
+
+  private noteRefusals(failure: CallFailure | undefined): void {
+    const now = this.context.clock.now();
+    if (failure !== 'rate_limited' || now - this.lastRefusalAt > RATE_LIMIT_PATIENCE_MS) {
+      this.refusedSince = undefined;
+    }
+    if (failure !== 'rate_limited') return;
+    this.refusedSince ??= now;
+    this.lastRefusalAt = now;
+  }
+}
