@@ -2,22 +2,7 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
-
-// The rooms of src/, in the order of docs/architecture.md. A room imports only those before it.
-const ROOMS = [
-  'base',
-  'flow',
-  'schema',
-  'store',
-  'sources',
-  'writer',
-  'ingest',
-  'lookup',
-  'api',
-  'devnet',
-  'app',
-  'cli',
-];
+import { ROOMS } from './scripts/rooms.js';
 
 function forbidImports(files, rooms) {
   const patterns = [

@@ -276,11 +276,8 @@ describe('placeholders', () => {
   it('are retried less and less often, up to five minutes apart', async () => {
     const clock = fastClock(300);
     const askedAt = [];
-    const fault = ({ height }) => (
-      height === 1001 && askedAt.push(clock.now()),
-      { status: Status.NOT_FOUND }
-    );
-    const net = await startNetwork({ blocks: 1, executionNodes: [{ fault }] });
+    const fault = ({ height }) => void (height === 1001 && askedAt.push(clock.now()));
+    const net = await startNetwork({ blocks: 1, executionNodes: [{ fault, executedHeight: 0 }] });
     await serve(net, { hedgeDelay: '1h' }, { clock });
     await waitFor(() => askedAt.length >= 12, 'eleven retries');
     const waits = askedAt.slice(1, 12).map((time, position) => (time - askedAt[position]) / 1000);
@@ -303,7 +300,7 @@ describe('placeholders', () => {
     await first.close();
 
     node.resetCalls();
-    const server = await serve(net, { datadir });
+    const server = await serve(net, { datadir, hedgeDelay: '1h' }, { clock: fastClock(5) });
     await waitFor(() => askedHeights(node).filter((height) => height === 1001).length >= 2, 'two rounds');
     expect(node.callCount()).toBeLessThan(100);
     node.rootHeight = 1900;

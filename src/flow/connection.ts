@@ -3,6 +3,7 @@ import type { MethodDefinition, ServiceDefinition } from '@grpc/proto-loader';
 import type { Clock } from '../base/clock.js';
 import { formatAddress, type NodeAddress } from './address.js';
 import { CallError, callErrorFrom } from './call-error.js';
+import { SocketKeeper } from './socket-keeper.js';
 
 /** One unary call to one node. Fails with a `CallError`. */
 export type Call = <Reply>(method: string, request: object) => Promise<Reply>;
@@ -22,6 +23,8 @@ export class Connection {
   /** Grows whenever the link breaks. What was learned about the peer before then may be out of date. */
   generation = 0;
   private client: Client | undefined;
+  /** Of the present channel, and of dropped ones whose last calls may still be running. */
+  private readonly keepers = new Set<SocketKeeper>();
   private builtAt = 0;
   private timeoutsInARow = 0;
   private isClosed = false;
@@ -88,6 +91,7 @@ export class Connection {
   close(): void {
     this.isClosed = true;
     this.dropClient();
+    this.destroySockets([...this.keepers]);
   }
 
   private definitionOf(method: string): MethodDefinition<object, object> {
@@ -112,11 +116,24 @@ export class Connection {
     this.generation++;
     this.timeoutsInARow = 0;
     client?.close();
+    setTimeout((keepers: SocketKeeper[]) => this.destroySockets(keepers), this.settings.timeoutMs, [
+      ...this.keepers,
+    ]).unref();
+  }
+
+  private destroySockets(keepers: SocketKeeper[]): void {
+    for (const keeper of keepers) {
+      keeper.destroySockets();
+      this.keepers.delete(keeper);
+    }
   }
 
   // No keepalive pings: Go servers answer frequent ones with GOAWAY, and timeouts find a dead link.
   private buildClient(): Client {
-    const security = this.address.tls ? credentials.createSsl() : credentials.createInsecure();
+    const security = new SocketKeeper(
+      this.address.tls ? credentials.createSsl() : credentials.createInsecure(),
+    );
+    this.keepers.add(security);
     const client = new Client(`dns:${formatAddress(this.address)}`, security, {
       'grpc.max_receive_message_length': this.settings.maxReplyBytes,
       'grpc.enable_http_proxy': this.settings.useProxy ? 1 : 0,

@@ -99,7 +99,8 @@ export class Lane {
         'cannot index a block yet',
       );
       this.trouble = `height ${height}: ${messageOf(error)}`;
-      void sleep(clock, REST_MS, signal).then(() => {
+      // Varied, or each retry could keep in step with a balancer and always reach the same lagging node.
+      void sleep(clock, REST_MS * (0.5 + Math.random()), signal).then(() => {
         this.claimed.delete(height);
         this.wake();
       });

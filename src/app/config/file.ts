@@ -1,15 +1,16 @@
-import { parseDocument, visit } from 'yaml';
+import { Lexer, parseDocument, Parser, visit } from 'yaml';
 import { invalidArgument, messageOf } from '../../base/errors.js';
 import { readTextFile } from '../../base/files.js';
 import { oneLine } from '../../base/text.js';
 import { layerFrom, type Layer } from './resolve.js';
 
 const MAX_MIB = 0.25;
+const MAX_DEPTH = 16;
 
 /** Reads `--config`: YAML or JSON, with the names of the flags as its keys. */
 export function readConfigFile(path: string): Layer {
   const label = `--config ${path}`;
-  const settings = parse(readTextFile(path, label, MAX_MIB), label) ?? new Map();
+  const settings = parse(readTextFile(path, label, MAX_MIB).replace(/\r\n?/g, '\n'), label) ?? new Map();
   if (!(settings instanceof Map)) {
     throw invalidArgument(`${label} must hold "name: value" pairs, such as "access-node: 127.0.0.1:9000"`);
   }
@@ -21,8 +22,9 @@ export function readConfigFile(path: string): Layer {
 
 function parse(text: string, label: string): unknown {
   try {
+    checkDepth(text);
     // Every value stays text, so that an id of digits alone is not rounded into a number.
-    const document = parseDocument(text.replace(/\r\n?/g, '\n'), { schema: 'failsafe', logLevel: 'error' });
+    const document = parseDocument(text, { schema: 'failsafe', logLevel: 'error' });
     if (document.errors[0]) throw document.errors[0];
     visit(document, {
       Scalar(_key, scalar) {
@@ -33,5 +35,14 @@ function parse(text: string, label: string): unknown {
   } catch (cause) {
     const [problem = ''] = messageOf(cause).split(/:?\n/);
     throw invalidArgument(`${label} is not valid YAML or JSON: ${oneLine(problem)}`, { cause });
+  }
+}
+
+// Building the document recurses, and running out of stack there can abort the process.
+function checkDepth(text: string): void {
+  const parser = new Parser();
+  for (const lexeme of new Lexer().lex(text)) {
+    Array.from(parser.next(lexeme));
+    if (parser.stack.length > MAX_DEPTH) throw new Error(`it is nested more than ${MAX_DEPTH} deep`);
   }
 }

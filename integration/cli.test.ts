@@ -1,0 +1,211 @@
+import { readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, it } from '@jest/globals';
+import { tempFolder } from '../test/support/cleanup.js';
+import { describeWith } from '../test/support/programs.js';
+import { sealFailing, serve, startNetwork, stopAll } from './support/network.js';
+import {
+  ANY_PORTS,
+  CLI,
+  cli,
+  launch,
+  nodeFlags,
+  outputOf,
+  startCli,
+  startServer,
+} from './support/process.js';
+
+const ID = 'ab'.repeat(32);
+
+describe('get', () => {
+  it('gives the same answers from a server, from nodes alone, and from a store alone', async () => {
+    const net = await startNetwork();
+    const block = sealFailing(net, 'one', 'two');
+    const datadir = tempFolder();
+    const server = await serve(net, { datadir });
+    await server.completeUpTo(block.height);
+    const { transactionId } = block.failures[1];
+    const questions = [
+      [['--block', block.height], (await server.block(block.id)).body],
+      [['--block', `0x${block.id.toUpperCase()}`, '--index', 2], (await server.entry(block.id, 2)).body],
+      [['--block', block.id, '--tx', transactionId], (await server.entry(block.id, 2)).body],
+      [['--tx', transactionId], (await server.transaction(transactionId)).body],
+    ];
+    const expectAnswersFrom = async (place) => {
+      for (const [flags, body] of questions) {
+        const cwd = tempFolder();
+        const { code, stdout, stderr } = await cli(['get', '--json', ...flags, ...place], { cwd });
+        expect({ code, stderr, body: JSON.parse(stdout), files: readdirSync(cwd) }).toEqual({
+          code: 0,
+          stderr: '',
+          body,
+          files: [],
+        });
+      }
+    };
+    await Promise.all([expectAnswersFrom(['--server', server.url]), expectAnswersFrom(nodeFlags(net))]);
+    await server.close();
+    await stopAll(net.nodes);
+    await expectAnswersFrom(['--datadir', datadir]);
+  });
+
+  it('keeps terminal escapes in a message as text, and exact in JSON', async () => {
+    const net = await startNetwork();
+    const text = 'panic: \u001b[2J\u009b31m\u202egnp.exe\rover\n\tnext line';
+    const block = sealFailing(net, text);
+    const ask = (...flags) =>
+      cli(['get', '--block', block.height, '--index', 1, ...nodeFlags(net), ...flags]);
+    const [plain, json] = await Promise.all([ask(), ask('--json')]);
+    expect(plain.stdout).toContain('panic: \\u001b[2J\\u009b31m\\u202egnp.exe\\u000dover\n\tnext line\n');
+    expect(json.stdout).toMatch(/^[ -~\n]*$/);
+    expect(JSON.parse(json.stdout).error_message).toBe(text);
+  });
+
+  it('exits 0 for a clean block, and 1 for a success, a placeholder or an unknown block', async () => {
+    const net = await startNetwork({ access: { mode: 'local' } });
+    await stopAll(net.executionNodes);
+    const { url } = await serve(net);
+    const get = (...flags) => cli(['get', '--server', url, ...flags]);
+    expect(
+      await Promise.all([
+        get('--block', 1001),
+        get('--block', 1001, '--index', 0, '--json'),
+        get('--block', 1003),
+        get('--block', ID),
+      ]),
+    ).toMatchObject([
+      { code: 0, stdout: expect.stringContaining('No transaction failed in block 1001') },
+      { code: 1, stdout: expect.stringContaining('"reason": "not_failed"') },
+      { code: 1, stdout: expect.stringContaining('It is a placeholder') },
+      { code: 1, stdout: '', stderr: expect.stringContaining('does not know it') },
+    ]);
+  });
+
+  it('says so when nothing answers at --server or --access-node', async () => {
+    const net = await startNetwork();
+    await net.close();
+    const answers = await Promise.all(
+      ['--server', '--access-node'].map((flag) => cli(['get', '--tx', ID, flag, net.access.address])),
+    );
+    for (const answer of answers)
+      expect(answer).toMatchObject({ code: 1, stderr: expect.stringContaining(net.access.address) });
+  });
+});
+
+describe('status --check', () => {
+  it('exits 0 on a whole store, and 1 with the heights of a gap', async () => {
+    const net = await startNetwork();
+    const server = await serve(net);
+    await server.completeUpTo(1020);
+    const check = () => cli(['status', '--check', '--server', server.url]);
+    expect(await check()).toMatchObject({
+      code: 0,
+      stdout: expect.stringMatching(/Complete +21 blocks: 1000-1020/),
+    });
+    await stopAll(net.executionNodes);
+    net.chain.sealMany(2);
+    await server.triedUpTo(1022);
+    expect(await check()).toMatchObject({
+      code: 1,
+      stderr: 'flow-tx-errors: placeholder heights: 1021-1022\n',
+    });
+  });
+});
+
+describe('wrong use gets one line and exit 2, and writes nothing', () => {
+  const serving = ['serve', '--store-tx-result-error-messages', '--access-node', '127.0.0.1:1'];
+  it.each([
+    [[], 'a command must come first'],
+    [['serve'], '--access-node is required'],
+    [[...serving, '--datadri', 'x'], 'did you mean --datadir?'],
+    [[...serving, '--node-infos', 'absent.json'], '--node-infos absent.json cannot be read'],
+    [['get', '--server', '127.0.0.1:1', '--tx', 'abc'], '--tx must be 64 hex digits, but is "abc"'],
+    [['get', '--index', '1'], 'get needs --tx'],
+    [['get', '--block', '1', '--index', '1', '--tx', ID], 'not both'],
+    [['status'], 'there is no store in ./flow-tx-errors-data'],
+    [['demo', '--messages', 'absent.jsonl'], '--messages absent.jsonl cannot be read'],
+  ])('%j', async (args, text) => {
+    const cwd = tempFolder();
+    const { code, stdout, stderr } = await cli(args, { cwd });
+    expect({ code, stdout, files: readdirSync(cwd) }).toEqual({ code: 2, stdout: '', files: [] });
+    expect(stderr).toMatch(/^flow-tx-errors: .*\n$/);
+    expect(stderr).toContain(text);
+  });
+
+  it.each(['--rest-addr', '--rpc-addr'])('a %s that is taken', async (flag) => {
+    const net = await startNetwork();
+    const { code, stderr } = await cli([
+      'serve',
+      ...nodeFlags(net),
+      ...ANY_PORTS,
+      '--loglevel',
+      'warn',
+      flag,
+      net.access.address,
+    ]);
+    expect({ code, stderr }).toEqual({
+      code: 2,
+      stderr: `flow-tx-errors: cannot listen on ${net.access.address} (another program is using it); choose another ${flag}\n`,
+    });
+  });
+
+  it('a start below the first block of an Access node that comes up late', async () => {
+    const net = await startNetwork({ rootHeight: 5000 });
+    await net.access.stop();
+    const server = await startServer([
+      ...nodeFlags(net),
+      '--store-tx-result-error-messages',
+      '--start-height',
+      1,
+    ]);
+    await net.access.start();
+    expect(await server.exited).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining("--start-height is 1, but the Access node's first block is 5000"),
+    });
+  });
+});
+
+describe('serve', () => {
+  it('takes its settings from flags, the environment and a file together', async () => {
+    const net = await startNetwork();
+    const config = join(tempFolder(), 'config.yaml');
+    writeFileSync(
+      config,
+      `access-node: ${net.access.address}\nstore-tx-result-error-messages: true\nstart-height: 1001\nend-height: 1002\n`,
+    );
+    const env = {
+      FLOW_TX_ERRORS_CONFIG: config,
+      FLOW_TX_ERRORS_START_HEIGHT: '1005',
+      FLOW_TX_ERRORS_END_HEIGHT: '1006',
+    };
+    const server = await startServer(['--end-height', 1010], { env });
+    expect((await server.completeUpTo(1010)).intended_range.start_height).toBe('1005');
+    expect(readdirSync(server.cwd)).toEqual(['flow-tx-errors-data']);
+  });
+
+  it('leaves the disk alone without the store flag', async () => {
+    const net = await startNetwork();
+    const server = await startServer(nodeFlags(net));
+    expect((await server.block(1003)).body.state).toBe('complete');
+    expect((await server.stop('SIGTERM')).code).toBe(0);
+    expect(readdirSync(server.cwd)).toEqual([]);
+  });
+
+  it('prints help for each command', async () => {
+    const { code, stdout } = await startCli(['serve', '--help']).exited;
+    expect(code).toBe(0);
+    expect(stdout).toContain('--fixed-execution-node-ids');
+  });
+});
+
+describeWith('script', 'logs on a terminal', () => {
+  it('are lines for people, not JSON', async () => {
+    const net = await startNetwork();
+    const command = ['exec', process.execPath, CLI, 'serve', ...nodeFlags(net), ...ANY_PORTS].join(' ');
+    const terminal = launch('script', ['-qfec', command, '/dev/null'], { env: { NO_COLOR: '1' } });
+    const [line] = await outputOf(terminal, 'stdout', /^.*listening.*\}/m);
+    expect(line).toMatch(/^\[\d\d:\d\d:\d\d\] INFO: listening \{"rest":"127\.0\.0\.1:\d+"/);
+    await terminal.stop('SIGTERM');
+  });
+});

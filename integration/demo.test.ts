@@ -1,0 +1,89 @@
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { describe, expect, it } from '@jest/globals';
+import { tempFolder } from '../test/support/cleanup.js';
+import { executionClient } from './support/grpc.js';
+import { restClient } from './support/network.js';
+import { ANY_PORTS, cli, launch, outputOf, startCli } from './support/process.js';
+
+/** Texts that Flow's own software printed. They are not part of this project, and may be absent. */
+const PUBLISHED_MESSAGES = fileURLToPath(new URL('../../shared/data/real-messages.jsonl', import.meta.url));
+
+async function startDemo(args = [], options = undefined) {
+  const demo = startCli(['demo', ...ANY_PORTS, ...args], options);
+  const [, rest, rpc] = await outputOf(demo, 'stdout', /REST +http:\/\/(\S+).*\ngRPC +(\S+)[^]*Ctrl-C/);
+  return Object.assign(demo, restClient(rest), { rpc: executionClient(rpc) });
+}
+
+async function expectEveryLookupToGive(file, messages) {
+  const demo = await startDemo(['--messages', file]);
+  const { start_height: from, end_height: to } = (await demo.status()).intended_range;
+  const served = [];
+  for (let height = Number(from); height <= Number(to); height++) {
+    const { block_id: block, errors } = (await demo.block(height)).body;
+    const overGrpc = await demo.rpc.byBlock(block);
+    expect(overGrpc).toHaveLength(errors.length);
+    for (const [position, { transaction_id: id, index, error_message: text }] of errors.entries()) {
+      served.push([
+        text,
+        (await demo.entry(block, id)).body.error_message,
+        (await demo.entry(block, index)).body.error_message,
+        (await demo.transaction(id)).body.errors[0].error_message,
+        overGrpc[position].errorMessage,
+        (await demo.rpc.byId(block, id)).errorMessage,
+        (await demo.rpc.byIndex(block, index)).errorMessage,
+      ]);
+    }
+  }
+  expect(served).toEqual(messages.map((message) => Array(7).fill(message)));
+}
+
+describe('demo', () => {
+  it('answers with its Execution nodes off, prints commands that work, and cleans up', async () => {
+    const scratch = tempFolder();
+    const demo = await startDemo([], { env: { TMPDIR: scratch } });
+    expect(demo.stdout).toMatch(
+      /switched off[^]*The Access node says:\s+failed\s+flow-tx-errors says:\s+\[Error Code: 1101\]/,
+    );
+    const commands = demo.stdout.match(/(?<=^ {2})node .*/gm);
+    expect(commands).toHaveLength(2);
+    for (const command of commands)
+      expect((await launch('sh', ['-c', command], { cwd: demo.cwd }).exited).code).toBe(0);
+    for (const url of demo.stdout.match(/(?<=curl )http\S+/g))
+      expect((await (await fetch(url)).json()).errors).not.toEqual([]);
+
+    expect(await demo.stop('SIGINT')).toMatchObject({ code: 0, stderr: '' });
+    expect([...readdirSync(scratch), ...readdirSync(demo.cwd)]).toEqual([]);
+  });
+
+  it('ends by itself with --stop-after', async () => {
+    expect((await cli(['demo', ...ANY_PORTS, '--stop-after', '0'])).code).toBe(0);
+  });
+
+  it('serves each text of --messages exactly, by every lookup, over REST and gRPC', async () => {
+    const messages = [
+      'failed',
+      ' spaces \r\n\n',
+      'nul \0 and 😀',
+      '<script>alert(1)</script>',
+      '007 0xAB 1e9',
+      'twice',
+      'twice',
+    ];
+    const file = join(tempFolder(), 'messages.jsonl');
+    writeFileSync(file, `\ufeff${messages.map((message) => JSON.stringify({ message })).join('\r\n\r\n')}`);
+    await expectEveryLookupToGive(file, messages);
+  });
+
+  (existsSync(PUBLISHED_MESSAGES) ? it : it.skip)(
+    'does the same for published messages of real nodes',
+    async () => {
+      const lines = readFileSync(PUBLISHED_MESSAGES, 'utf8').trim().split('\n');
+      await expectEveryLookupToGive(
+        PUBLISHED_MESSAGES,
+        lines.map((line) => JSON.parse(line).message),
+      );
+    },
+  );
+});

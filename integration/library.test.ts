@@ -1,0 +1,158 @@
+import { fileURLToPath } from 'node:url';
+import { describe, expect, it } from '@jest/globals';
+import { Registry } from 'prom-client';
+import { createService, openStore } from '../src/index.js';
+import { onCleanup, tempFolder } from '../test/support/cleanup.js';
+import { waitFor } from '../test/support/wait.js';
+import { serve, startNetwork, ZEROS } from './support/network.js';
+import { launch } from './support/process.js';
+
+const id = (digit) => digit.repeat(64);
+const BLOCK = { id: id('b'), height: 7, timestamp: new Date('2026-01-02T03:04:05.678Z') };
+const ENTRY = { transactionId: id('a'), index: 3, errorMessage: 'boom', executorId: id('e') };
+
+async function open(datadir = tempFolder()) {
+  const store = await openStore({ datadir });
+  onCleanup(() => store.close());
+  return store;
+}
+
+describe('openStore', () => {
+  it('answers the three lookups, also after it is closed and opened again', async () => {
+    const datadir = tempFolder();
+    const first = await open(datadir);
+    void first.store({ ...BLOCK, id: `0x${BLOCK.id.toUpperCase()}` }, [ENTRY]);
+    await first.close();
+
+    const store = await open(datadir);
+    const entry = { ...ENTRY, placeholder: false };
+    expect(await store.byBlockId(BLOCK.id)).toMatchObject({ ...BLOCK, state: 'complete', errors: [entry] });
+    expect(await store.byBlockIdTransactionId(BLOCK.id, ENTRY.transactionId)).toEqual({
+      ...entry,
+      block: BLOCK,
+    });
+    expect(await store.byBlockIdTransactionIndex(BLOCK.id, 3)).toEqual({ ...entry, block: BLOCK });
+  });
+
+  it('says "did not fail" only of a block that it holds', async () => {
+    const store = await open();
+    const unknown = { code: 'unknown_block' };
+    await expect(store.byBlockId(BLOCK.id)).rejects.toMatchObject(unknown);
+    await expect(store.byBlockIdTransactionIndex(BLOCK.id, 0)).rejects.toMatchObject(unknown);
+    await store.store(BLOCK, []);
+    expect(await store.byBlockId(BLOCK.id)).toMatchObject({ state: 'complete', errors: [] });
+    expect(await store.byBlockIdTransactionIndex(BLOCK.id, 0)).toBeUndefined();
+    expect(await store.byBlockIdTransactionId(BLOCK.id, id('a'))).toBeUndefined();
+  });
+
+  it('replaces a placeholder with the first real text, and keeps that', async () => {
+    const store = await open();
+    expect(await store.store(BLOCK, [{ ...ENTRY, placeholder: true }])).toMatchObject({
+      state: 'placeholder',
+      errors: [{ errorMessage: 'failed', executorId: ZEROS, placeholder: true }],
+    });
+    await Promise.all(
+      [[ENTRY], [{ ...ENTRY, errorMessage: 'later' }], [{ ...ENTRY, placeholder: true }], []].map((entries) =>
+        store.store(BLOCK, entries),
+      ),
+    );
+    expect(await store.byBlockId(BLOCK.id)).toMatchObject({ state: 'complete', errors: [ENTRY] });
+  });
+
+  it('refuses another block at a height that it holds, and stores the rest of that commit', async () => {
+    const store = await open();
+    await store.store(BLOCK, [ENTRY]);
+    const results = await Promise.allSettled([
+      store.store({ ...BLOCK, id: id('c') }, []),
+      store.store({ ...BLOCK, id: id('d'), height: 8 }, []),
+    ]);
+    expect(results).toMatchObject([{ reason: { code: 'conflict' } }, { value: { height: 8 } }]);
+    expect((await store.byBlockId(BLOCK.id)).errors).toHaveLength(1);
+  });
+
+  it.each([
+    [{ ...BLOCK, id: 'b' }, [], "the block's id"],
+    [{ ...BLOCK, height: -1 }, [], "the block's height"],
+    [{ ...BLOCK, timestamp: '2026-01-02' }, [], 'valid Date'],
+    [BLOCK, undefined, 'must be a list'],
+    [BLOCK, [{ ...ENTRY, index: 1.5 }], 'entries[0].index'],
+    [BLOCK, [ENTRY, ENTRY], 'index 3 occurs twice'],
+    [BLOCK, [{ ...ENTRY, errorMessage: '' }], 'say placeholder: true'],
+    [BLOCK, [{ ...ENTRY, errorMessage: 'cut \ud83d' }], 'surrogate'],
+  ])('refuses bad input and stores none of it: case %#', async (block, entries, text) => {
+    const store = await open();
+    await expect(store.store(block, entries)).rejects.toMatchObject({
+      code: 'invalid_argument',
+      message: expect.stringContaining(text),
+    });
+    expect(await store.coverage()).toMatchObject({ complete: [], placeholder: [] });
+  });
+});
+
+describe('createService', () => {
+  it("calls onBlock for each stored block, survives its errors, and serves the host's routes", async () => {
+    const net = await startNetwork();
+    const heights = [];
+    const server = await serve(
+      net,
+      {},
+      {
+        onBlock: ({ height }) => {
+          heights.push(height);
+          throw new Error('a fault of the host');
+        },
+        routes: (app, queries) =>
+          app.get(
+            '/count/:height',
+            async ({ params }) => (await queries.block(Number(params.height))).errors.length,
+          ),
+      },
+    );
+    await waitFor(() => heights.length === 21, 'every block');
+    expect(heights.sort()).toEqual(net.chain.blocks().map(({ height }) => height));
+    expect((await server.get('/count/1003')).body).toBe(net.chain.block(1003).failures.length);
+    expect((await server.get('/count/5000')).body.reason).toBe('unknown_block');
+  });
+
+  it("uses the host's registry, and frees it on closing", async () => {
+    const net = await startNetwork();
+    const registry = new Registry();
+    const server = await serve(net, {}, { registry });
+    expect(await registry.metrics()).toContain('flow_tx_errors_ready 1');
+    await Promise.all([server.close(), server.close(), server.closed]);
+    expect(registry.getMetricsAsArray()).toEqual([]);
+  });
+
+  it('names a misspelled setting', async () => {
+    await expect(createService({ config: { acessNode: '127.0.0.1:1' } })).rejects.toThrow(
+      'did you mean access-node?',
+    );
+  });
+
+  it('lets its host exit after close, even in an outage', async () => {
+    const net = await startNetwork({ executionNodes: [{ fault: 'hang' }, {}] });
+    await net.executionNodes[1].stop();
+    const config = {
+      accessNode: net.access.address,
+      executionNodes: net.executionNodesFlag,
+      storeTxResultErrorMessages: true,
+      datadir: tempFolder(),
+      restAddr: '127.0.0.1:0',
+      rpcAddr: '127.0.0.1:0',
+      executionClientTimeout: 100,
+    };
+    const host = `
+      import { createService } from 'flow-tx-errors';
+      let onBlock;
+      const indexing = new Promise((resolve) => (onBlock = ({ state }) => state === 'placeholder' && resolve()));
+      const service = await createService({ config: ${JSON.stringify(config)}, onBlock });
+      await indexing;
+      await service.close();`;
+    const cwd = fileURLToPath(new URL('..', import.meta.url));
+    expect(await launch(process.execPath, ['--input-type=module', '-e', host], { cwd }).exited).toEqual({
+      code: 0,
+      stdout: '',
+      stderr: '',
+    });
+  });
+});

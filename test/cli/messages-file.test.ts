@@ -1,0 +1,31 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, it } from '@jest/globals';
+import { readMessagesFile } from '../../src/cli/messages-file.js';
+import { tempFolder } from '../support/cleanup.js';
+
+function read(text) {
+  const path = join(tempFolder(), 'messages.jsonl');
+  writeFileSync(path, text);
+  return readMessagesFile(path);
+}
+
+describe('a messages file', () => {
+  it('gives its texts exactly, whatever surrounds them', () => {
+    expect(read('\n {"message": " a\\r\\n"} \r\n\r\n{"Message": "b\u2028", "code": 1}\r')).toEqual([
+      ' a\r\n',
+      'b\u2028',
+    ]);
+  });
+
+  it.each([
+    ['\n\n', 'is empty'],
+    ['{"message": "a"}\n\nplain text', 'line 3, is not JSON'],
+    ['{"text": "a"}', 'line 1, has no message text'],
+    ['{"message": ""}', 'line 1, has no message text'],
+    ['{"message": "\\ud83d"}', 'half a surrogate pair'],
+    ['{"message": "a"}\n'.repeat(50_001), 'more than the limit of 50000'],
+  ])('is refused: case %#', (text, message) => {
+    expect(() => read(text)).toThrow(message);
+  });
+});

@@ -1,0 +1,59 @@
+import { describe, expect, it } from '@jest/globals';
+import fc from 'fast-check';
+import { blockRecord, knowsFailures, placeholderEntry } from '../../src/store/records.js';
+import { merge } from '../../src/writer/merge.js';
+
+const HEADER = { id: 'b'.repeat(64), height: 7, timestamp: new Date(0) };
+const entryAt = (index, text) => {
+  const placeholder = placeholderEntry(String(index).repeat(64), index);
+  return text ? { ...placeholder, errorMessage: text, placeholder: false } : placeholder;
+};
+const block = (entries, provenance = {}) =>
+  blockRecord(HEADER, entries, { source: 'execution', ...provenance });
+
+const anyEntries = fc.uniqueArray(fc.tuple(fc.nat(3), fc.constantFrom('', 'failed', 'one', 'two')), {
+  selector: ([index]) => index,
+});
+const anyBlock = fc
+  .option(anyEntries, { nil: undefined })
+  .map((list) => block(list?.map(([index, text]) => entryAt(index, text))));
+
+describe('merge', () => {
+  it('keeps every known failure with its first real text, and is complete only if that is all', () => {
+    const property = fc.property(fc.array(anyBlock, { minLength: 1, maxLength: 5 }), (blocks) => {
+      const merged = blocks.reduce(merge, undefined);
+      const seen = blocks.flatMap(({ errors }) => errors);
+      const expected = [0, 1, 2, 3].flatMap((index) => {
+        const versions = seen.filter((entry) => entry.index === index);
+        return versions.find(({ placeholder }) => !placeholder) ?? versions[0] ?? [];
+      });
+      expect(merged.errors).toEqual(expected);
+      const isWhole = blocks.some(knowsFailures) && expected.every(({ placeholder }) => !placeholder);
+      expect(merged.state).toBe(isWhole ? 'complete' : 'placeholder');
+      for (const again of blocks) expect(merge(merged, again)).toBe(merged);
+    });
+    fc.assert(property, { seed: 1, numRuns: 500 });
+  });
+
+  it('refuses another block at the same height', () => {
+    expect(() => merge(block([]), { ...block([]), id: 'c'.repeat(64) })).toThrow(
+      /height 7 holds block b+, not c+/,
+    );
+  });
+
+  it('keeps the latest cause of a placeholder, and none once it is complete', () => {
+    const held = merge(block(undefined, { cause: 'old' }), block(undefined, { cause: 'new' }));
+    expect(held.cause).toBe('new');
+    expect(merge(held, block([], { source: 'access' }))).toEqual(block([], { source: 'access' }));
+  });
+
+  it('calls a list cross-checked only while it is the list that was checked', () => {
+    const checked = block([entryAt(0, 'one')], { crossChecked: true });
+    expect(merge(block([entryAt(0, 'two')]), checked)).toMatchObject({
+      crossChecked: true,
+      errors: [{ errorMessage: 'two' }],
+    });
+    expect(merge(checked, block([entryAt(1, 'two')])).crossChecked).toBe(false);
+    expect(merge(block([entryAt(1, 'two')]), checked).crossChecked).toBe(false);
+  });
+});
