@@ -1,22 +1,17 @@
-import type { FastifyInstance } from 'fastify';
 import { Registry } from 'prom-client';
-import { startGrpcServer } from '../api/grpc/server.js';
 import type { Listener } from '../api/listener.js';
-import { localQueries } from '../api/local-queries.js';
-import { startMetricsServer, startRestServer } from '../api/rest/server.js';
 import { systemClock, within, type Clock } from '../base/clock.js';
 import { invalidArgument, messageOf } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import type { Logger } from '../base/logger.js';
-import type { Queries } from '../schema/queries.js';
 import { openLevelStore } from '../store/level/index.js';
 import type { BlockRecord } from '../store/records.js';
 import type { Config, OptionName } from './config/options.js';
 import { layerFrom, resolveConfig } from './config/resolve.js';
 import { Engine } from './engine.js';
 import { addGauges } from './gauges.js';
+import { listen, type HostRoutes, type Serving } from './listeners.js';
 import { sourcesSettings } from './sources-settings.js';
-import { statusOf } from './status.js';
 
 /** Settings that do not fit the network are refused before listening, if the Access node answers within this. */
 const FIRST_CONTACT_MS = 2000;
@@ -32,18 +27,12 @@ export interface ServiceHooks {
   /** Called after each commit that adds or changes a block. Indexing does not wait for it; its errors are logged. */
   readonly onBlock?: (block: BlockRecord) => unknown;
   /** Adds the host's own routes to the REST server, before it listens. */
-  readonly routes?: (app: FastifyInstance, queries: Queries) => unknown;
+  readonly routes?: HostRoutes;
   /** For tests that need time to pass faster. */
   readonly clock?: Clock;
 }
 
-export interface Service {
-  /** `host:port`, with the port that was really bound. */
-  readonly restAddress: string;
-  readonly rpcAddress: string;
-  readonly metricsAddress: string;
-  /** The read routes, without HTTP. */
-  readonly queries: Queries;
+export interface Service extends Serving {
   /** Resolves after `close`. Rejects, with everything closed, if the service cannot go on. */
   readonly closed: Promise<void>;
   /** Stops indexing, finishes writes, and frees the ports and the store. Closing twice is harmless. */
@@ -87,7 +76,7 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
       (error: unknown) => ({ error }),
     );
     await within(systemClock, FIRST_CONTACT_MS, connected);
-    const serving = await listen(engine, config, hooks, listeners);
+    const serving = await listen(engine, config, hooks.routes, listeners);
 
     const closedOnRequest = new Promise<void>((resolve) => (markClosed = resolve));
     const closed = failure.then(async (fatal) => {
@@ -104,45 +93,6 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
     await close();
     throw error;
   }
-}
-
-/** Each listener goes into `listeners` as it opens, so that a later failure can close it. */
-async function listen(
-  engine: Engine,
-  config: Config,
-  hooks: ServiceHooks,
-  listeners: Listener[],
-): Promise<Omit<Service, 'close' | 'closed'>> {
-  const { lookup, context } = engine;
-  const { logger, metrics } = context;
-  const open = async (starting: Promise<Listener>): Promise<string> => {
-    const listener = await starting;
-    listeners.push(listener);
-    return listener.address;
-  };
-  const queries = localQueries(lookup, () => statusOf(engine));
-  const problem = (): Promise<string | undefined> => engine.problem();
-  const { metricport: port, restAddr } = config;
-
-  // REST comes last, so that /readyz vouches for the other listeners.
-  const rpcAddress = await open(startGrpcServer({ address: config.rpcAddr, lookup, problem, logger }));
-  const ownMetricsAddress =
-    port === undefined
-      ? undefined
-      : await open(startMetricsServer({ host: restAddr.host, port }, metrics.registry, logger));
-  const restAddress = await open(
-    startRestServer({
-      address: restAddr,
-      queries,
-      problem,
-      registry: ownMetricsAddress ? undefined : metrics.registry,
-      addRoutes: (app) => hooks.routes?.(app, queries),
-      logger,
-    }),
-  );
-  const metricsAddress = ownMetricsAddress ?? restAddress;
-  logger.info({ rest: restAddress, grpc: rpcAddress, metrics: metricsAddress }, 'listening');
-  return { restAddress, rpcAddress, metricsAddress, queries };
 }
 
 function forwardBlocks({ writer, context }: Engine, onBlock: (block: BlockRecord) => unknown): void {

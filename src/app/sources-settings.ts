@@ -1,5 +1,6 @@
 import { invalidArgument } from '../base/errors.js';
 import { readTextFile } from '../base/files.js';
+import type { NodeAddress } from '../flow/address.js';
 import { readExecutionIdentities, type ExecutionIdentity } from '../flow/identities.js';
 import type { SourcesSettings } from '../sources/sources.js';
 import type { Config } from './config/options.js';
@@ -8,11 +9,8 @@ const MAX_NODE_INFOS_MIB = 256;
 
 /** Reads `--node-infos`, if given. Dials nothing. */
 export function sourcesSettings(config: Config): SourcesSettings {
-  if (!config.accessNode) {
-    throw invalidArgument("--access-node is required: give the host:port of your Access node's gRPC API");
-  }
   return {
-    accessNode: config.accessNode,
+    accessNode: accessNodeOf(config),
     // An address given by flag comes first, and so wins over the file's.
     named: [...(config.executionNodes?.named ?? []), ...identitiesInFile(config)],
     discover: config.executionNodes?.discover ?? false,
@@ -27,6 +25,12 @@ export function sourcesSettings(config: Config): SourcesSettings {
     maxReplyBytes: config.maxReplySize,
     useProxy: config.useProxy,
   };
+}
+
+export function accessNodeOf({ accessNode, accessNodeKey }: Config): NodeAddress {
+  if (!accessNode)
+    throw invalidArgument("--access-node is required: give the host:port of your Access node's gRPC API");
+  return accessNodeKey ? { ...accessNode, tls: true, networkKey: accessNodeKey } : accessNode;
 }
 
 function identitiesInFile({ nodeInfos, executionIngressPort }: Config): ExecutionIdentity[] {

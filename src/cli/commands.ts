@@ -18,7 +18,7 @@ export interface Command {
 export const COMMANDS: Record<string, Command> = {
   serve: {
     summary: 'Index and serve until SIGINT or SIGTERM',
-    groups: ['store', 'nodes', 'pacing', 'indexing', 'serving', 'general'],
+    groups: ['store', 'nodes', 'pacing', 'indexing', 'serving', 'gateway', 'general'],
     example: 'serve --access-node 127.0.0.1:9000 --execution-nodes discover --store-tx-result-error-messages',
     load: () => import('./commands/serve.js'),
   },

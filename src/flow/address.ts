@@ -1,3 +1,4 @@
+import type { KeyObject } from 'node:crypto';
 import { isIPv6 } from 'node:net';
 import { invalidArgument } from '../base/errors.js';
 import { quote } from '../base/text.js';
@@ -9,8 +10,9 @@ export interface HostPort {
 }
 
 export interface NodeAddress extends HostPort {
-  /** TLS, checked against the system's certificate authorities. */
   readonly tls: boolean;
+  /** Authenticates a node's own TLS port. Without it, a certificate authority must. */
+  readonly networkKey?: KeyObject;
 }
 
 /** `host`, `host:port` or `[v6]:port`. */

@@ -1,9 +1,9 @@
-import { Client, connectivityState, credentials, type ServiceError } from '@grpc/grpc-js';
+import { Client, connectivityState, type ServiceError } from '@grpc/grpc-js';
 import type { MethodDefinition, ServiceDefinition } from '@grpc/proto-loader';
 import type { Clock } from '../base/clock.js';
 import { formatAddress, type NodeAddress } from './address.js';
 import { CallError, callErrorFrom } from './call-error.js';
-import { SocketKeeper } from './socket-keeper.js';
+import { NodeCredentials } from './node-credentials.js';
 
 /** One unary call to one node. Fails with a `CallError`. */
 export type Call = <Reply>(method: string, request: object) => Promise<Reply>;
@@ -24,7 +24,7 @@ export class Connection {
   generation = 0;
   private client: Client | undefined;
   /** Of the present channel, and of dropped ones whose last calls may still be running. */
-  private readonly keepers = new Set<SocketKeeper>();
+  private readonly socketOwners = new Set<NodeCredentials>();
   private builtAt = 0;
   private timeoutsInARow = 0;
   private isClosed = false;
@@ -91,7 +91,7 @@ export class Connection {
   close(): void {
     this.isClosed = true;
     this.dropClient();
-    this.destroySockets([...this.keepers]);
+    this.destroySockets([...this.socketOwners]);
   }
 
   private definitionOf(method: string): MethodDefinition<object, object> {
@@ -116,24 +116,24 @@ export class Connection {
     this.generation++;
     this.timeoutsInARow = 0;
     client?.close();
-    setTimeout((keepers: SocketKeeper[]) => this.destroySockets(keepers), this.settings.timeoutMs, [
-      ...this.keepers,
-    ]).unref();
+    setTimeout(
+      (socketOwners: NodeCredentials[]) => this.destroySockets(socketOwners),
+      this.settings.timeoutMs,
+      [...this.socketOwners],
+    ).unref();
   }
 
-  private destroySockets(keepers: SocketKeeper[]): void {
-    for (const keeper of keepers) {
-      keeper.destroySockets();
-      this.keepers.delete(keeper);
+  private destroySockets(socketOwners: NodeCredentials[]): void {
+    for (const owner of socketOwners) {
+      owner.destroySockets();
+      this.socketOwners.delete(owner);
     }
   }
 
   // No keepalive pings: Go servers answer frequent ones with GOAWAY, and timeouts find a dead link.
   private buildClient(): Client {
-    const security = new SocketKeeper(
-      this.address.tls ? credentials.createSsl() : credentials.createInsecure(),
-    );
-    this.keepers.add(security);
+    const security = new NodeCredentials(this.address);
+    this.socketOwners.add(security);
     const client = new Client(`dns:${formatAddress(this.address)}`, security, {
       'grpc.max_receive_message_length': this.settings.maxReplyBytes,
       'grpc.enable_http_proxy': this.settings.useProxy ? 1 : 0,

@@ -10,7 +10,9 @@ const MAX_DEPTH = 16;
 /** Reads `--config`: YAML or JSON, with the names of the flags as its keys. */
 export function readConfigFile(path: string): Layer {
   const label = `--config ${path}`;
-  const settings = parse(readTextFile(path, label, MAX_MIB).replace(/\r\n?/g, '\n'), label) ?? new Map();
+  const settings =
+    parse(readTextFile(path, label, MAX_MIB).replace(/\r\n?/g, '\n').replaceAll('\u00a0', ' '), label) ??
+    new Map();
   if (!(settings instanceof Map)) {
     throw invalidArgument(`${label} must hold "name: value" pairs, such as "access-node: 127.0.0.1:9000"`);
   }

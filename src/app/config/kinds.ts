@@ -1,3 +1,4 @@
+import type { KeyObject } from 'node:crypto';
 import { invalidArgument } from '../../base/errors.js';
 import { formatDuration, parseDuration, parseSize } from '../../base/quantities.js';
 import { quote } from '../../base/text.js';
@@ -18,6 +19,7 @@ import {
   type BlockRef,
   type Id,
 } from '../../flow/ids.js';
+import { parseNetworkKey } from '../../flow/network-key.js';
 
 /** How a setting's text becomes its value. `name` says where the text came from, for the error. */
 export interface Kind<Value> {
@@ -100,6 +102,7 @@ export const index: Kind<number> = { placeholder: 'N', parse: parseIndex };
 export const id: Kind<Id> = { placeholder: 'ID', parse: parseId };
 export const blockRef: Kind<BlockRef> = { placeholder: 'ID|HEIGHT', parse: parseBlockRef };
 export const nodeAddress: Kind<NodeAddress> = { placeholder: 'HOST:PORT', parse: parseNodeAddress };
+export const networkKey: Kind<KeyObject> = { placeholder: 'KEY', parse: parseNetworkKey };
 export const listenAddress: Kind<HostPort> = { placeholder: 'HOST:PORT', parse: parseListenAddress };
 
 export const heightOrOffset: Kind<number> = {

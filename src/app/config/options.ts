@@ -7,6 +7,7 @@ export const GROUPS = {
   pacing: 'Calls to nodes',
   indexing: 'Indexing',
   serving: 'Serving',
+  gateway: 'Gateway',
   get: 'What to get',
   status: 'Status',
   client: 'Asking a server',
@@ -43,6 +44,11 @@ export const OPTIONS = {
     group: 'nodes',
     kind: kinds.nodeAddress,
     help: "The Access node's gRPC address; grpcs://host:port for TLS with a public certificate",
+  },
+  accessNodeKey: {
+    group: 'nodes',
+    kind: kinds.networkKey,
+    help: "The Access node's NetworkPubKey. Turns TLS on, and authenticates the node's own TLS port",
   },
   executionNodes: {
     group: 'nodes',
@@ -155,6 +161,18 @@ export const OPTIONS = {
     default: '1000',
     help: 'How many blocks that are not in the store are kept in memory; 0 for none',
   },
+
+  gatewayRpcAddr: {
+    group: 'gateway',
+    kind: kinds.listenAddress,
+    help: 'Front the Access node\'s gRPC API here, with real texts in place of "failed"',
+  },
+  gatewayRestAddr: {
+    group: 'gateway',
+    kind: kinds.listenAddress,
+    help: "Front the Access node's REST and WebSocket API here; needs --access-rest-url",
+  },
+  accessRestUrl: { group: 'gateway', kind: kinds.httpUrl, help: "The Access node's REST API" },
 
   block: { group: 'get', kind: kinds.blockRef, help: 'The block' },
   tx: { group: 'get', kind: kinds.id, help: 'The transaction. Without --block, every failure of that id' },
