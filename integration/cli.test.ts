@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
 import { tempFolder } from '../test/support/cleanup.js';
 import { describeWith } from '../test/support/programs.js';
-import { sealFailing, serve, startNetwork, stopAll } from './support/network.js';
+import { filledStore, sealFailing, serve, startNetwork, stopAll } from './support/network.js';
 import {
   ANY_PORTS,
   CLI,
@@ -47,6 +47,21 @@ describe('get', () => {
     await server.close();
     await stopAll(net.nodes);
     await expectAnswersFrom(['--datadir', datadir]);
+  });
+
+  it("reads the default store when given a server's own config file", async () => {
+    const net = await startNetwork();
+    const cwd = tempFolder();
+    await filledStore(net, { datadir: join(cwd, 'flow-tx-errors-data') });
+    await net.close();
+    writeFileSync(
+      join(cwd, 'serve.yaml'),
+      `access-node: ${net.access.address}\nstore-tx-result-error-messages: true`,
+    );
+    expect(await cli(['get', '--config', 'serve.yaml', '--block', 1003], { cwd })).toMatchObject({
+      code: 0,
+      stderr: '',
+    });
   });
 
   it('keeps terminal escapes in a message as text, and exact in JSON', async () => {

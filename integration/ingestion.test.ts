@@ -8,6 +8,8 @@ import { executionClient } from './support/grpc.js';
 import {
   askedHeights,
   expectServed,
+  headerReply,
+  range,
   sealFailing,
   serve,
   startNetwork,
@@ -16,7 +18,6 @@ import {
 } from './support/network.js';
 
 const SUBSCRIBE = 'SubscribeBlockHeadersFromStartHeight';
-const range = (from, to) => ({ start_height: String(from), end_height: String(to) });
 
 describe('following the chain', () => {
   it.each([
@@ -43,10 +44,13 @@ describe('following the chain', () => {
     const server = await serve(net);
     await server.completeUpTo(1020);
     for (let round = 0; round < 2; round++) {
-      await waitFor(() => net.access.openSubscriptions === 1, 'a subscription');
-      net.access.resetCalls();
-      await server.completeUpTo(net.chain.sealMany(5).at(-1).height);
-      expect(net.access.callCount('GetBlockHeaderByHeight')).toBeLessThan(5);
+      // Polling would have to ask for the headers between two heads.
+      await waitFor(async () => {
+        net.access.resetCalls();
+        await server.completeUpTo(net.chain.sealMany(5).at(-1).height);
+        return net.access.callCount('GetBlockHeaderByHeight') === 0;
+      }, 'blocks that cost no header call');
+      expect(net.access.openSubscriptions).toBe(1);
       net.access.dropSubscriptions();
     }
   });
@@ -74,6 +78,27 @@ describe('following the chain', () => {
     expect(status.missing_blocks).toBeGreaterThan(2000);
     expect(status.filling.blocks_left).toBe(status.missing_blocks);
     expect(status.filling.seconds_left).toBeGreaterThan(0);
+  });
+
+  it('asks less and less often for a header that the node keeps refusing', async () => {
+    const fault = ({ method, height }) =>
+      method === 'GetBlockHeaderByHeight' && height === 1005 ? { status: Status.NOT_FOUND } : undefined;
+    const net = await startNetwork({ access: { subscriptions: false, fault } });
+    const clock = fastClock(100);
+    await serve(net, { hedgeDelay: '1h' }, { clock });
+    const start = clock.now();
+    await waitFor(() => clock.now() - start > 120_000, 'two minutes');
+    const tries = askedHeights(net.access, 'GetBlockHeaderByHeight').filter((height) => height === 1005);
+    expect(tries.length).toBeGreaterThan(3);
+    expect(tries.length).toBeLessThan(20);
+  });
+
+  it('goes by the headers alone where a proxy refuses the version call', async () => {
+    const fault = ({ method }) =>
+      method === 'GetNodeVersionInfo' ? { status: Status.PERMISSION_DENIED } : undefined;
+    expect(
+      (await (await serve(await startNetwork({ access: { fault } }))).completeUpTo(1020)).complete_blocks,
+    ).toBe(21);
   });
 
   it('starts without its Access node, and begins when that answers', async () => {
@@ -131,6 +156,29 @@ describe('the range', () => {
     expect(askedHeights(net.executionNodes[0])).toHaveLength(to - from + 1);
   });
 
+  it('with an offset also covers the downtime since the last run', async () => {
+    const net = await startNetwork();
+    const config = { datadir: tempFolder(), startHeight: -5 };
+    const first = await serve(net, config);
+    await first.completeUpTo(1020);
+    await first.close();
+    net.chain.sealMany(30);
+    expect((await (await serve(net, config)).completeUpTo(1050)).ranges.complete).toEqual([
+      range(1015, 1050),
+    ]);
+  });
+
+  it('is not widened by one absurd head', async () => {
+    const net = await startNetwork({ access: { subscriptions: false } });
+    const server = await serve(net);
+    await server.completeUpTo(1020);
+    const lies = [headerReply({ ...net.chain.block(1020), id: 'ee'.repeat(32), height: 9_000_000 })];
+    net.access.fault = ({ method }) => (method === 'GetLatestBlockHeader' ? lies.pop() : undefined);
+    await waitFor(() => lies.length === 0, 'the wrong reply');
+    net.chain.seal();
+    expect(await server.completeUpTo(1021)).toMatchObject({ sealed_height: '1021', missing_blocks: 0 });
+  });
+
   it('may start in the future', async () => {
     const net = await startNetwork();
     const server = await serve(net, { startHeight: 1023 });
@@ -170,8 +218,10 @@ describe('readiness (field case 18)', () => {
     const net = await startNetwork({ access: { subscriptions: false } });
     const server = await serve(net, { stallTimeout: '1s' });
     await server.completeUpTo(1020);
-    net.access.fault = ({ method }) =>
-      method === 'GetBlockHeaderByHeight' ? { status: Status.INTERNAL, details: 'disk trouble' } : undefined;
+    net.access.fault = ({ method, height }) =>
+      method === 'GetBlockHeaderByHeight' && height > 1020
+        ? { status: Status.INTERNAL, details: 'disk trouble' }
+        : undefined;
     net.chain.sealMany(10);
     await waitFor(async () => (await server.get('/readyz')).status === 503, 'not ready');
     expect((await server.get('/readyz')).body.message).toMatch(
@@ -227,13 +277,32 @@ describe('another chain', () => {
     await store.close();
   });
 
-  it('that takes over the address stops the service', async () => {
-    const net = await startNetwork();
-    const server = await serve(net);
-    await server.completeUpTo(1020);
+  it('that takes over the address stops the service, with none of its blocks stored', async () => {
+    const net = await startNetwork({
+      blocks: 300,
+      executionNodes: [{ latencyMs: 30 }],
+      access: { subscriptions: false },
+    });
+    const other = await startNetwork({ seed: 2, blocks: 400 });
+    const stored = [];
+    const server = await serve(net, { maxInFlight: 2 }, { onBlock: ({ id }) => stored.push(id) });
+    await waitFor(() => stored.length > 10, 'some blocks');
     await net.access.stop();
-    await startNetwork({ seed: 2, blocks: 50, access: { port: net.access.port } });
+    await startNetwork({ seed: 2, blocks: 400, access: { port: net.access.port } });
     await expect(server.closed).rejects.toMatchObject({ code: 'conflict' });
+    expect(stored.filter((id) => other.chain.block(id))).toEqual([]);
+  });
+
+  it('is noticed behind a proxy too, where the connection never breaks', async () => {
+    const net = await startNetwork({ access: { subscriptions: false } });
+    const other = await startNetwork({ seed: 2, blocks: 21 });
+    const stored = [];
+    const server = await serve(net, {}, { onBlock: ({ height }) => stored.push(height) });
+    await server.completeUpTo(1020);
+    net.access.fault = ({ method, height = 1021 }) =>
+      method.includes('Header') ? headerReply(other.chain.block(height)) : undefined;
+    await expect(server.closed).rejects.toThrow('another network has taken over');
+    expect(Math.max(...stored)).toBe(1020);
   });
 });
 
@@ -273,6 +342,33 @@ describe('placeholders', () => {
     });
   });
 
+  it('do not wait out an Access node whose results hang, and take its answer when it is only slow', async () => {
+    const fault = ({ method, height }) =>
+      method === 'GetTransactionResultsByBlockID'
+        ? height === 1003
+          ? { delayMs: 1000 }
+          : 'hang'
+        : undefined;
+    const net = await startNetwork({
+      blocks: 4,
+      executionNodes: [{ fault: () => ({ status: Status.NOT_FOUND }) }],
+      access: { fault },
+    });
+    const server = await serve(
+      net,
+      { accessClientTimeout: '1h', hedgeDelay: '1h' },
+      { clock: fastClock(20) },
+    );
+    await server.triedUpTo(1004);
+    await server.until((status) => status.complete_blocks === 2, 'the late answer');
+    expect(
+      askedHeights(net.access, 'GetTransactionResultsByBlockID').filter((height) => height === 1003),
+    ).toHaveLength(1);
+    expect((await server.block(1001)).body.message).toContain('Access node: timed out');
+    net.executionNodes[0].fault = undefined;
+    await server.completeUpTo(1004);
+  });
+
   it('are retried less and less often, up to five minutes apart', async () => {
     const clock = fastClock(300);
     const askedAt = [];
@@ -289,22 +385,22 @@ describe('placeholders', () => {
 
   it('are sampled where a long range is lost, and mended where part of it returns', async () => {
     const net = await startNetwork({
-      blocks: 1500,
+      blocks: 600,
       failureRate: 0.05,
       executionNodes: [{ rootHeight: 9999 }],
     });
     const [node] = net.executionNodes;
     const datadir = tempFolder();
     const first = await serve(net, { datadir });
-    await first.triedUpTo(2500);
+    await first.triedUpTo(1600);
     await first.close();
 
     node.resetCalls();
     const server = await serve(net, { datadir, hedgeDelay: '1h' }, { clock: fastClock(5) });
     await waitFor(() => askedHeights(node).filter((height) => height === 1001).length >= 2, 'two rounds');
     expect(node.callCount()).toBeLessThan(100);
-    node.rootHeight = 1900;
-    await server.until((status) => status.placeholder_blocks === 900, 'the upper part to be mended');
+    node.rootHeight = 1400;
+    await server.until((status) => status.placeholder_blocks === 400, 'the upper part to be mended');
   });
 
   it('are caught up unaided after ten minutes without nodes, past one that offers no method (field case 7)', async () => {

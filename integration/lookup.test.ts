@@ -8,6 +8,8 @@ import { executionClient } from './support/grpc.js';
 import {
   askedHeights,
   expectServed,
+  headerReply,
+  lostAt,
   sealFailing,
   serve,
   serveOnDemand,
@@ -69,6 +71,19 @@ describe('with the store off', () => {
     expect(net.executionNodes[0].callCount()).toBe(1);
   });
 
+  it('refuses a lookup, with Retry-After, when a thousand are waiting for the nodes', async () => {
+    const net = await startNetwork();
+    const server = await serveOnDemand(net, { accessClientTimeout: '1h' });
+    net.access.fault = 'hang';
+    for (let height = 2000; height < 3000; height++) server.queries.block(height).catch(() => undefined);
+    const response = await fetch(`${server.url}/v1/blocks/1003/transaction_errors`);
+    expect([response.status, response.headers.get('retry-after'), (await response.json()).reason]).toEqual([
+      429,
+      '1',
+      'rate_limited',
+    ]);
+  });
+
   it('asks again about a placeholder, at most once a second', async () => {
     const net = await startNetwork({ executionNodes: [{ executedHeight: 0 }], access: { mode: 'local' } });
     const [node] = net.executionNodes;
@@ -122,6 +137,41 @@ describe('with the store on', () => {
     const second = await serve(net, config);
     await expectServed(second, [net.chain.block(1003)]);
     expect(await second.metric('lookups_total{answered_from="store"}')).toBe(1);
+  });
+
+  it('never stores a block of a fork that was left, though the node calls it sealed', async () => {
+    const net = await startNetwork();
+    const orphan = { ...net.chain.block(1003), id: UNKNOWN };
+    net.access.fault = ({ method }) => (method === 'GetBlockHeaderByID' ? headerReply(orphan) : undefined);
+    net.executionNodes[0].fault = ({ height }) => (height === undefined ? { reply: {} } : undefined);
+    const server = await serve(net, { liveOnly: true });
+    await server.completeUpTo(1020);
+    expect((await server.block(UNKNOWN)).body.block_id).toBe(UNKNOWN);
+    expect((await server.status()).complete_blocks).toBe(1);
+    await expectServed(server, [net.chain.block(1003)]);
+  });
+
+  it('does not say not_failed on one result alone, and names the gaps when it does say so', async () => {
+    const lost = lostAt((height) => height === 1003);
+    const net = await startNetwork({
+      executionNodes: [{ fault: lost }],
+      access: { fault: (call) => (call.method.includes('Results') ? lost(call) : undefined) },
+    });
+    const server = await serve(net);
+    await server.triedUpTo(1020);
+    const successIn = (height) => net.chain.block(height).transactions.find(({ error }) => !error).id;
+    expect((await server.transaction(successIn(1003))).body.reason).toBe('unavailable');
+    expect(await server.transaction(successIn(1006))).toEqual(
+      refusal(404, 'not_failed', 'heights 1003 are not complete'),
+    );
+  });
+
+  it('answers a lookup ahead of the history that is queued for a slow node', async () => {
+    const net = await startNetwork({ blocks: 300 });
+    const server = await serve(net, { maxRequestsPerSecond: 20 });
+    await server.until((status) => status.complete_blocks > 2, 'history to be queued');
+    await expectServed(server, [net.chain.block(1150)]);
+    expect((await server.status()).complete_blocks).toBeLessThan(100);
   });
 
   it('keeps a record for each block and index of an id that repeats (field case 2)', async () => {

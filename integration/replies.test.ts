@@ -99,6 +99,16 @@ describe("an Execution node's own root block", () => {
     expect(askedHeights(first, BY_INDEX)).toEqual([root.height]);
   });
 
+  it('is the only block left unknown by a node that offers nothing but the list call', async () => {
+    const fault = ({ method }) => (method === BY_BLOCK ? undefined : { status: Status.UNIMPLEMENTED });
+    const net = await startNetwork({ blocks: 60, failureRate: 0, executionNodes: [{ fault }] });
+    net.access.fault = onlyFor(RESULTS, { status: Status.UNIMPLEMENTED });
+    const status = await (
+      await serve(net)
+    ).until((now) => now.complete_blocks === 60, 'all but the lowest block');
+    expect(status.ranges.placeholder).toEqual([{ start_height: '1001', end_height: '1001' }]);
+  });
+
   it("needs no call when it is the spork's root", async () => {
     const net = await startNetwork();
     await expectServed(await serveOnDemand(net), [net.chain.block(1000)]);

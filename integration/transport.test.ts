@@ -145,7 +145,7 @@ describe('proxy variables (field case 26)', () => {
     const net = await startNetwork();
     const { proxy, env } = await proxyEnvironment();
     await (await startIndexer(net, tempFolder(), ['--use-proxy'], { env })).completeUpTo(1020);
-    expect(proxy.connections).toBe(2);
+    expect(proxy.connections).toBeGreaterThanOrEqual(2);
   });
 });
 

@@ -1,4 +1,6 @@
+import { status as Status } from '@grpc/grpc-js';
 import { expect } from '@jest/globals';
+import { SimExecutionDataNode } from '../../src/devnet/execution-data/execution-data-node.js';
 import { startDevnet } from '../../src/devnet/index.js';
 import { createService } from '../../src/index.js';
 import { onCleanup, tempFolder } from '../../test/support/cleanup.js';
@@ -100,3 +102,38 @@ export async function expectServed(server, blocks) {
 /** Seals a block with a success at index 0, and then one failure for each text. */
 export const sealFailing = (net, ...texts) =>
   net.chain.seal({ transactions: [{}, ...texts.map((error) => ({ error }))] });
+
+/** A fault that answers a header call with this block, as sealed. */
+export function headerReply({ id, parentId, height }) {
+  const block = {
+    id: Buffer.from(id, 'hex'),
+    parent_id: Buffer.from(parentId, 'hex'),
+    height,
+    timestamp: { seconds: 1 },
+  };
+  return { reply: { block, block_status: 2 } };
+}
+
+/** A fault for the calls that ask about transactions, at the heights that pass `test`. */
+export const lostAt =
+  (test, status = Status.NOT_FOUND) =>
+  ({ method, height }) =>
+    method.includes('Transaction') && test(height) ? { status } : undefined;
+
+export const range = (from, to) => ({ start_height: String(from), end_height: String(to) });
+
+export async function startExecutionData(net, options = {}) {
+  const node = new SimExecutionDataNode(net.chain, options);
+  await node.start();
+  onCleanup(() => node.stop());
+  return node;
+}
+
+/** A closed store that has been filled by `serve` up to the chain's head. */
+export async function filledStore(net, config = {}) {
+  const datadir = config.datadir ?? tempFolder();
+  const server = await serve(net, { ...config, datadir });
+  await server.triedUpTo(config.endHeight ?? net.chain.sealedHeight);
+  await server.close();
+  return datadir;
+}

@@ -1,10 +1,11 @@
 import { invalidArgument } from '../base/errors.js';
-import type { HeightRange } from '../base/ranges.js';
+
 import { quote } from '../base/text.js';
 import { MAX_INDEX, type BlockHeader } from '../flow/ids.js';
 import type { Lookup } from '../lookup/lookup.js';
-import type { EntryBody, RangeBody, StatusBody } from '../schema/bodies.js';
+import type { EntryBody, StatusBody } from '../schema/bodies.js';
 import { PAGE_LIMIT, type Queries } from '../schema/queries.js';
+import { rangeBody } from '../schema/ranges.js';
 import type { Entry } from '../store/records.js';
 import type { Position } from '../store/store.js';
 
@@ -13,12 +14,13 @@ export function localQueries(lookup: Lookup, status: () => Promise<StatusBody>):
   return {
     async block(ref) {
       const block = await lookup.block(ref);
-      const { state, source, cause } = block;
+      const { state, source, cause, crossChecked } = block;
       const fields = blockFields(block);
       return {
         ...fields,
         state,
         source,
+        cross_checked: crossChecked,
         cause,
         errors: block.errors.map((entry) => entryBody(fields, entry)),
       };
@@ -38,10 +40,6 @@ export function localQueries(lookup: Lookup, status: () => Promise<StatusBody>):
     },
     status,
   };
-}
-
-export function rangeBody({ from, to }: HeightRange): RangeBody {
-  return { start_height: String(from), end_height: String(to) };
 }
 
 type BlockFields = Pick<EntryBody, 'block_id' | 'block_height' | 'block_timestamp'>;

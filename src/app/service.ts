@@ -1,15 +1,18 @@
 import { Registry } from 'prom-client';
+import { startAdminServer } from '../api/admin/server.js';
 import type { Listener } from '../api/listener.js';
 import { systemClock, within, type Clock } from '../base/clock.js';
 import { invalidArgument, messageOf } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import type { Logger } from '../base/logger.js';
-import { openLevelStore } from '../store/level/index.js';
+import { levelStoreExists, openLevelStore } from '../store/level/index.js';
 import type { BlockRecord } from '../store/records.js';
+import type { StoreBackend } from '../store/store.js';
 import type { Config, OptionName } from './config/options.js';
 import { layerFrom, resolveConfig } from './config/resolve.js';
-import { Engine } from './engine.js';
+import { Engine, withEngine, type EngineOptions } from './engine.js';
 import { addGauges } from './gauges.js';
+import { controlsOf } from './jobs.js';
 import { listen, type HostRoutes, type Serving } from './listeners.js';
 import { sourcesSettings } from './sources-settings.js';
 
@@ -33,6 +36,7 @@ export interface ServiceHooks {
 }
 
 export interface Service extends Serving {
+  readonly adminAddress: string | undefined;
   /** Resolves after `close`. Rejects, with everything closed, if the service cannot go on. */
   readonly closed: Promise<void>;
   /** Stops indexing, finishes writes, and frees the ports and the store. Closing twice is harmless. */
@@ -50,9 +54,9 @@ export async function createService({
 }
 
 export async function startService(config: Config, hooks: ServiceHooks): Promise<Service> {
-  const nodes = sourcesSettings(config);
-  const isIndexing = config.storeTxResultErrorMessages;
-  const store = isIndexing ? await openLevelStore({ datadir: config.datadir, create: true }) : undefined;
+  const nodes = config.historic && !config.accessNode ? undefined : sourcesSettings(config);
+  const role = config.historic ? 'inspect' : config.storeTxResultErrorMessages ? 'index' : 'answer';
+  const store = await storeFor({ config, role, nodes });
   const registry = hooks.registry ?? new Registry();
   const listeners: Listener[] = [];
   let engine: Engine | undefined;
@@ -67,7 +71,7 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
     })().finally(markClosed));
 
   try {
-    engine = new Engine({ ...hooks, config, store, nodes, isIndexing, registry });
+    engine = new Engine({ ...hooks, config, role, store, nodes, registry });
     addGauges(engine);
     if (hooks.onBlock) forwardBlocks(engine, hooks.onBlock);
     const { connected, running } = engine.start();
@@ -76,6 +80,8 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
       (error: unknown) => ({ error }),
     );
     await within(systemClock, FIRST_CONTACT_MS, connected);
+    const admin = await startAdmin(engine);
+    if (admin) listeners.push(admin);
     const serving = await listen(engine, config, hooks.routes, listeners);
 
     const closedOnRequest = new Promise<void>((resolve) => (markClosed = resolve));
@@ -88,11 +94,33 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
     closed.catch((error: unknown) =>
       hooks.logger?.error({ error: messageOf(error) }, 'the service has stopped'),
     );
-    return { ...serving, closed, close };
+    return { ...serving, adminAddress: admin?.address, closed, close };
   } catch (error) {
     await close();
     throw error;
   }
+}
+
+/** A new store is made only after the network has had its chance to refuse the settings. */
+async function storeFor(options: EngineOptions): Promise<StoreBackend | undefined> {
+  const {
+    role,
+    config: { datadir },
+  } = options;
+  if (role === 'answer') return undefined;
+  if (role === 'index' && !levelStoreExists(datadir)) {
+    await withEngine(options, (trial) => within(systemClock, FIRST_CONTACT_MS, trial.tryToConnect()));
+  }
+  return openLevelStore({ datadir, create: role === 'index' });
+}
+
+async function startAdmin(engine: Engine): Promise<Listener | undefined> {
+  const { adminAddr: address, adminToken: token } = engine.config;
+  if (!address) return undefined;
+  const { logger } = engine.context;
+  const admin = await startAdminServer({ address, token, controls: controlsOf(engine), logger });
+  logger.info({ admin: admin.address }, 'taking admin requests');
+  return admin;
 }
 
 function forwardBlocks({ writer, context }: Engine, onBlock: (block: BlockRecord) => unknown): void {

@@ -7,15 +7,13 @@ import type { Config } from './config/options.js';
 
 const MAX_NODE_INFOS_MIB = 256;
 
-/** Reads `--node-infos`, if given. Dials nothing. */
+/** Reads `--node-infos`, if given. Dials nothing. With `--historic`, the Access node is the only one. */
 export function sourcesSettings(config: Config): SourcesSettings {
   return {
     accessNode: accessNodeOf(config),
-    // An address given by flag comes first, and so wins over the file's.
-    named: [...(config.executionNodes?.named ?? []), ...identitiesInFile(config)],
-    discover: config.executionNodes?.discover ?? false,
-    fixedIds: config.fixedExecutionNodeIds ?? [],
-    preferredIds: config.preferredExecutionNodeIds ?? [],
+    ...executionSettings(config),
+    sporkRootHeight: config.sporkRootHeight,
+    crossCheck: config.crossCheck,
     ingressPort: config.executionIngressPort,
     accessTimeoutMs: config.accessClientTimeout,
     executionTimeoutMs: config.executionClientTimeout,
@@ -24,6 +22,21 @@ export function sourcesSettings(config: Config): SourcesSettings {
     maxRequestsPerSecond: config.maxRequestsPerSecond,
     maxReplyBytes: config.maxReplySize,
     useProxy: config.useProxy,
+  };
+}
+
+function executionSettings(
+  config: Config,
+): Pick<SourcesSettings, 'named' | 'discover' | 'fixedIds' | 'preferredIds' | 'executionDataNode'> {
+  if (config.historic)
+    return { named: [], discover: false, fixedIds: [], preferredIds: [], executionDataNode: undefined };
+  return {
+    // An address given by flag comes first, and so wins over the file's.
+    named: [...(config.executionNodes?.named ?? []), ...identitiesInFile(config)],
+    discover: config.executionNodes?.discover ?? false,
+    fixedIds: config.fixedExecutionNodeIds ?? [],
+    preferredIds: config.preferredExecutionNodeIds ?? [],
+    executionDataNode: config.executionDataNode,
   };
 }
 

@@ -1,15 +1,15 @@
-import { rangeBody } from '../api/local-queries.js';
 import { within } from '../base/clock.js';
-import { countHeights, hull, type HeightRange } from '../base/ranges.js';
+import { clip, countHeights, hull, type HeightRange } from '../base/ranges.js';
 import { orNothing } from '../flow/call-error.js';
+import { sporkOf } from '../ingest/chain-binding.js';
 import type { Filling } from '../ingest/ingestion.js';
 import type { StatusBody } from '../schema/bodies.js';
+import { rangeBody } from '../schema/ranges.js';
 import type { ExecutionSource } from '../sources/execution-source.js';
-import { gapsIn, heldHeights, missingHeights } from '../store/coverage.js';
-import type { Coverage } from '../store/store.js';
+import { gapsIn, heldHeights, missingHeights, NOTHING_HELD } from '../store/coverage.js';
+import type { Coverage, Spork } from '../store/store.js';
 import type { Engine } from './engine.js';
 
-const NOTHING_HELD: Coverage = { complete: [], placeholder: [], intended: undefined, failures: 0 };
 const HEAD_WAIT_MS = 500;
 
 /** The body of /v1/status. The gauges read the same numbers. */
@@ -25,18 +25,17 @@ export async function statusOf(engine: Engine): Promise<StatusBody> {
   const missing = missingHeights(coverage, intended);
   const highest = heldHeights(coverage).at(-1)?.to;
   const network = sources?.network;
-  const sporks =
-    chain?.sporks ??
-    (network ? [{ id: network.sporkId, rootHeight: network.sporkRootHeight ?? network.firstHeight }] : []);
+  const sporks = chain?.sporks ?? (network ? [sporkOf(network)] : []);
   const heads = [sources?.access.sealedHeight, intended?.to, highest].filter(
     (height) => height !== undefined,
   );
   return {
     chain_id: chain?.chainId ?? network?.chainId ?? null,
-    mode: !sources ? 'offline' : store ? 'indexing' : 'on_demand',
+    mode: engine.config.historic ? 'historic' : !sources ? 'offline' : store ? 'indexing' : 'on_demand',
+    paused: engine.isPaused,
     ready: problem === undefined,
     problem: problem ?? null,
-    sporks: sporks.map(({ id, rootHeight }) => ({ spork_id: id, root_height: String(rootHeight) })),
+    sporks: sporks.map((spork, position) => sporkBody(spork, sporks[position + 1], coverage)),
     sealed_height: heads.length > 0 ? String(Math.max(...heads)) : null,
     highest_height: highest?.toString() ?? null,
     contiguous_height: contiguousHeight(coverage, intended)?.toString() ?? null,
@@ -59,6 +58,20 @@ export async function statusOf(engine: Engine): Promise<StatusBody> {
 async function refreshHead({ sources, context }: Engine): Promise<void> {
   if (sources?.network)
     await within(context.clock, HEAD_WAIT_MS, sources.access.sealedHeader().catch(orNothing()));
+}
+
+function sporkBody(
+  { id, rootHeight }: Spork,
+  next: Spork | undefined,
+  coverage: Coverage,
+): StatusBody['sporks'][number] {
+  const heights = { from: rootHeight, to: (next?.rootHeight ?? Infinity) - 1 };
+  return {
+    spork_id: id,
+    root_height: String(rootHeight),
+    highest_height: clip(heldHeights(coverage), heights).at(-1)?.to.toString() ?? null,
+    complete_blocks: countHeights(clip(coverage.complete, heights)),
+  };
 }
 
 function contiguousHeight(coverage: Coverage, intended: HeightRange | undefined): number | undefined {

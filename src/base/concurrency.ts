@@ -8,6 +8,24 @@ export function sharedAbortController(): AbortController {
   return controller;
 }
 
+/** Aborts with `parent`, or on its own. Abort it when its work is done, so that `parent` lets go of it. */
+export function childAbortController(parent: AbortSignal): AbortController {
+  const child = sharedAbortController();
+  if (parent.aborted) child.abort();
+  else parent.addEventListener('abort', () => child.abort(), { signal: child.signal });
+  return child;
+}
+
+/** The result of `work`, or undefined as soon as `signal` aborts. The work goes on. */
+export function untilAborted<T>(signal: AbortSignal, work: Promise<T>): Promise<T | undefined> {
+  return new Promise((resolve, reject) => {
+    const giveUp = (): void => resolve(undefined);
+    if (signal.aborted) giveUp();
+    signal.addEventListener('abort', giveUp);
+    work.then(resolve, reject).finally(() => signal.removeEventListener('abort', giveUp));
+  });
+}
+
 /** Lets one loop sleep until there is news. News that comes while it is awake ends its next sleep. */
 export class Wakeup {
   private hasNews = false;
@@ -49,10 +67,6 @@ export class SingleFlight<Key, Result> {
       this.running.set(key, result);
     }
     return result;
-  }
-
-  isRunning(key: Key): boolean {
-    return this.running.has(key);
   }
 }
 

@@ -100,3 +100,24 @@ export function formatRanges(ranges: Ranges, most = 10): string {
   if (ranges.length > most) shown.push(`and ${ranges.length - most} more ranges`);
   return shown.join(', ');
 }
+
+const UNSORTED_HEIGHTS = 4096;
+
+/** Gathers any number of heights, in any order, in the memory that their ranges take. */
+export class HeightCollector {
+  private gathered: Ranges = [];
+  private readonly unsorted: number[] = [];
+
+  add(height: number): void {
+    if (this.unsorted.push(height) >= Math.max(UNSORTED_HEIGHTS, this.gathered.length)) this.gather();
+  }
+
+  get ranges(): Ranges {
+    this.gather();
+    return this.gathered;
+  }
+
+  private gather(): void {
+    this.gathered = union(this.gathered, rangesOf(this.unsorted.splice(0)));
+  }
+}

@@ -27,3 +27,7 @@ function kindOf(value: object | null): string {
 function describe(value: unknown): string {
   return typeof value === 'function' ? 'a function' : String(value);
 }
+
+export function counted(count: number, noun: string): string {
+  return `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`;
+}

@@ -18,9 +18,33 @@ export interface Command {
 export const COMMANDS: Record<string, Command> = {
   serve: {
     summary: 'Index and serve until SIGINT or SIGTERM',
-    groups: ['store', 'nodes', 'pacing', 'indexing', 'serving', 'gateway', 'general'],
+    groups: [
+      'store',
+      'nodes',
+      'pacing',
+      'range',
+      'indexing',
+      'serving',
+      'gateway',
+      'admin',
+      'token',
+      'general',
+    ],
     example: 'serve --access-node 127.0.0.1:9000 --execution-nodes discover --store-tx-result-error-messages',
     load: () => import('./commands/serve.js'),
+  },
+  backfill: {
+    summary: 'Fill the missing and placeholder blocks of a range, and exit',
+    groups: ['backfill', 'range', 'client', 'token', 'store', 'nodes', 'pacing', 'general'],
+    example:
+      'backfill --access-node 127.0.0.1:9000 --execution-nodes discover --start-height 1000 --end-height 2000',
+    load: () => import('./commands/backfill.js'),
+  },
+  verify: {
+    summary: 'Check that every height is complete and that the indexes agree',
+    groups: ['verify', 'range', 'client', 'token', 'store', 'nodes', 'pacing', 'general'],
+    example: 'verify --shutdown --access-node 127.0.0.1:9000',
+    load: () => import('./commands/verify.js'),
   },
   get: {
     summary: 'Print why a transaction failed, or every failure of a block',

@@ -1,17 +1,8 @@
 import { formatDuration } from '../base/quantities.js';
-import { formatRanges } from '../base/ranges.js';
+import { counted } from '../base/text.js';
 import { ZERO_ID } from '../flow/ids.js';
 import type { BlockBody, EntryBody, RangeBody, StatusBody } from '../schema/bodies.js';
-
-export function counted(count: number, noun: string): string {
-  return `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`;
-}
-
-export function formatRangeBodies(ranges: readonly RangeBody[]): string {
-  return formatRanges(
-    ranges.map((range) => ({ from: Number(range.start_height), to: Number(range.end_height) })),
-  );
-}
+import { formatRangeBodies } from '../schema/ranges.js';
 
 export function formatRows(rows: readonly [string, string | undefined | null][]): string {
   const shown = rows.filter(([, value]) => value !== undefined && value !== null);
@@ -59,9 +50,12 @@ export function formatStatus(status: StatusBody): string {
   ];
   return formatRows([
     ['Chain', status.chain_id ?? 'not known yet'],
-    ['Mode', status.mode.replace('_', ' ')],
+    ['Mode', `${status.mode.replace('_', ' ')}${status.paused ? ', paused' : ''}`],
     ['Not ready', status.problem],
-    ['Spork roots', status.sporks.map((spork) => spork.root_height).join(', ') || undefined],
+    ...status.sporks.map((spork): [string, string] => [
+      'Spork',
+      `from ${spork.root_height}, with ${counted(spork.complete_blocks, 'complete block')}`,
+    ]),
     ['Sealed height', status.sealed_height],
     ...(status.mode === 'on_demand' ? [] : stored),
     ...status.execution_nodes.map(({ id, address, state, last_error: error }): [string, string] => [

@@ -3,7 +3,7 @@ import type { ErrorBody } from '../schema/bodies.js';
 import type { Queries } from '../schema/queries.js';
 import type { Invocation } from './commands.js';
 import { remoteQueries } from './remote-queries.js';
-import { printJson } from './terminal.js';
+import { complain, printJson } from './terminal.js';
 
 /** Runs `use` against the server, store or nodes that the flags name. With `--json`, a refusal prints its body too. */
 export async function withQueries(
@@ -29,7 +29,7 @@ async function useLocally(
   { config, isGiven }: Invocation,
   use: (queries: Queries) => Promise<number>,
 ): Promise<number> {
-  const { openQueries, storeExists } = await import('../app/open-queries.js');
+  const { storeExists, withLocalQueries } = await import('../app/one-shot.js');
   const nodeOptions = [
     'accessNode',
     'executionNodes',
@@ -38,16 +38,13 @@ async function useLocally(
     'preferredExecutionNodeIds',
   ] as const;
   const withNodes = nodeOptions.some(isGiven);
-  const withStore = (!withNodes || isGiven('datadir')) && storeExists(config);
-  if (!withNodes && !withStore) {
-    throw invalidArgument(
-      `there is no store in ${config.datadir}; name one with --datadir, or a running server with --server URL`,
-    );
+  const wantsStore = !withNodes || isGiven('datadir') || config.storeTxResultErrorMessages || config.historic;
+  const withStore = wantsStore && storeExists(config.datadir);
+  if (wantsStore && !withStore) {
+    const absence = `there is no store in ${config.datadir}`;
+    if (!withNodes || config.historic)
+      throw invalidArgument(`${absence}; name one with --datadir, or a running server with --server URL`);
+    complain(`note: ${absence}, so only the nodes are asked`);
   }
-  const opened = await openQueries(config, { withStore, withNodes });
-  try {
-    return await use(opened.queries);
-  } finally {
-    await opened.close();
-  }
+  return withLocalQueries(config, { withStore, withNodes }, use);
 }

@@ -2,18 +2,18 @@ import { invalidReply } from './call-error.js';
 import type { Call } from './connection.js';
 import { knownId, outcomeOf, type Outcome, type WireOutcome } from './execution-api.js';
 import { idFromBytes, idToBytes, ZERO_ID, type BlockHeader, type BlockRef, type Id } from './ids.js';
-
-/** Events travel in CCF inside a node, so asking for it spares the node a conversion. */
-const CCF_ENCODING = 1;
+import { CCF_ENCODING } from './protos.js';
 
 export interface WireHeader {
   id: Buffer;
+  parent_id: Buffer;
   height: number;
   timestamp: { seconds: number; nanos: number } | null;
   chain_id: string;
 }
 
 export interface ReportedHeader extends BlockHeader {
+  readonly parentId: Id | undefined;
   /** Empty where the node does not say. */
   readonly chainId: string;
   /** A `BlockStatus`. Old nodes always say `unknown`. */
@@ -40,7 +40,14 @@ export function headerFromWire(header: WireHeader | null, status: number): Repor
   const { seconds = NaN, nanos = 0 } = header.timestamp ?? {};
   const timestamp = new Date(seconds * 1000 + Math.floor(nanos / 1e6));
   if (Number.isNaN(timestamp.getTime())) throw invalidReply(`block ${id} has no valid time`);
-  return { id, height: header.height, timestamp, chainId: header.chain_id, status };
+  return {
+    id,
+    height: header.height,
+    timestamp,
+    parentId: knownId(header.parent_id),
+    chainId: header.chain_id,
+    status,
+  };
 }
 
 async function callForHeader(call: Call, method: string, request: object): Promise<ReportedHeader> {

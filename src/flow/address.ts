@@ -1,5 +1,5 @@
 import type { KeyObject } from 'node:crypto';
-import { isIPv6 } from 'node:net';
+import { isIPv4, isIPv6 } from 'node:net';
 import { invalidArgument } from '../base/errors.js';
 import { quote } from '../base/text.js';
 
@@ -44,4 +44,8 @@ export function parseListenAddress(text: string, name: string): HostPort {
 
 export function formatAddress({ host, port }: HostPort): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
+}
+
+export function isLoopback(host: string): boolean {
+  return host === 'localhost' || host === '::1' || (isIPv4(host) && host.startsWith('127.'));
 }

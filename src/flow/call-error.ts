@@ -51,9 +51,17 @@ export function invalidReply(problem: string): CallError {
   return new CallError('invalid_reply', `invalid reply: ${problem}`);
 }
 
-export function callErrorFrom({ code, details }: Pick<StatusObject, 'code' | 'details'>): CallError {
+export function callErrorFrom(
+  method: string,
+  { code, details }: Pick<StatusObject, 'code' | 'details'>,
+): CallError {
   const reason = reasonIn(code, details);
-  return new CallError(classify(code, details, reason), `${Status[code]}: ${oneLine(details)}`, code, reason);
+  return new CallError(
+    classify(code, details, reason),
+    `${method}: ${Status[code]}: ${oneLine(details)}`,
+    code,
+    reason,
+  );
 }
 
 function reasonIn(code: Status, details: string): ErrorCode | undefined {

@@ -45,7 +45,7 @@ export class Connection {
       const onReply = (error: ServiceError | null, reply?: object): void => {
         signal.removeEventListener('abort', cancel);
         if (error && signal.aborted) return reject(new CallError('cancelled'));
-        const failure = error && callErrorFrom(error);
+        const failure = error && callErrorFrom(method, error);
         if (client === this.client)
           this.timeoutsInARow = failure?.kind === 'timeout' ? this.timeoutsInARow + 1 : 0;
         if (failure) reject(failure);
@@ -81,7 +81,7 @@ export class Connection {
     try {
       for await (const reply of call) yield reply as Reply;
     } catch (error) {
-      throw signal.aborted ? new CallError('cancelled') : callErrorFrom(error as ServiceError);
+      throw signal.aborted ? new CallError('cancelled') : callErrorFrom(method, error as ServiceError);
     } finally {
       signal.removeEventListener('abort', cancel);
       cancel();

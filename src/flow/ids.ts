@@ -59,6 +59,15 @@ export function parseHeight(value: unknown, name: string): number {
   return parseWhole(value, name, Number.MAX_SAFE_INTEGER);
 }
 
+/** A negative number stands for that many blocks below the head. */
+export function parseHeightOrOffset(value: unknown, name: string): number {
+  const text = typeof value === 'number' || typeof value === 'string' ? String(value).trim() : '';
+  if (/^(\d+|-0*[1-9]\d*)$/.test(text) && Number.isSafeInteger(Number(text))) return Number(text);
+  throw invalidArgument(
+    `${name} must be a height, or -N for N blocks below the head, but is ${quote(value)}`,
+  );
+}
+
 export function parseIndex(value: unknown, name: string): number {
   return parseWhole(value, name, MAX_INDEX);
 }

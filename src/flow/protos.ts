@@ -24,15 +24,21 @@ function withTextsAsBytes(root: protobuf.Root): protobuf.INamespace {
   return JSON.parse(JSON.stringify(root.toJSON(), retype)) as protobuf.INamespace;
 }
 
+export type ServiceName =
+  'flow.access.AccessAPI' | 'flow.execution.ExecutionAPI' | 'flow.executiondata.ExecutionDataAPI';
+
 let services: PackageDefinition | undefined;
 
 /** A Flow service as its nodes speak it. Every `error_message` is a Buffer. */
-export function flowService(
-  name: 'flow.access.AccessAPI' | 'flow.execution.ExecutionAPI',
-): ServiceDefinition {
-  services ??= defineServices(withTextsAsBytes(readSchema('flow/access.proto', 'flow/execution.proto')));
+export function flowService(name: ServiceName): ServiceDefinition {
+  services ??= defineServices(
+    withTextsAsBytes(readSchema('flow/access.proto', 'flow/execution.proto', 'flow/executiondata.proto')),
+  );
   return services[name] as ServiceDefinition;
 }
+
+/** Events travel in CCF inside a node, so asking for it spares the node a conversion. */
+export const CCF_ENCODING = 1;
 
 export const BlockStatus = { unknown: 0, finalized: 1, sealed: 2 } as const;
 

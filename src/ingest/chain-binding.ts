@@ -1,51 +1,80 @@
 import { TxErrorsError } from '../base/errors.js';
 import { clip } from '../base/ranges.js';
 import { orNothing } from '../flow/call-error.js';
-import { ZERO_ID } from '../flow/ids.js';
+import { ZERO_ID, type BlockHeader } from '../flow/ids.js';
 import type { AccessNode } from '../sources/access-node.js';
 import type { NetworkInfo } from '../sources/network-info.js';
 import { heldHeights } from '../store/coverage.js';
-import type { BlockReader, Chain, Spork } from '../store/store.js';
+import type { BlockReader, Spork } from '../store/store.js';
 import type { Writer } from '../writer/writer.js';
 
-const REMEDY = 'point --access-node at the network of this store, or give this network another --datadir';
+/** What shows which network a store is of. */
+export interface ChainFacts extends Pick<BlockReader, 'chain' | 'coverage'> {
+  summary(height: number): Promise<BlockHeader | undefined>;
+}
+
+export function sporkOf({ sporkId, sporkRootHeight, firstHeight }: NetworkInfo): Spork {
+  return { id: sporkId, rootHeight: sporkRootHeight ?? firstHeight };
+}
 
 /** Refuses a network whose blocks do not belong in the store. Writes nothing. */
 export async function checkSameChain(
-  store: BlockReader,
+  store: ChainFacts,
   network: NetworkInfo,
   access: AccessNode,
 ): Promise<void> {
   const chain = await store.chain();
   if (chain && chain.chainId !== network.chainId) {
-    const message = `the store holds chain ${chain.chainId}, but the Access node serves ${network.chainId}; ${REMEDY}`;
-    throw new TxErrorsError('conflict', message);
+    throw otherNetwork(
+      `the store holds chain ${chain.chainId}, but the Access node serves ${network.chainId}`,
+    );
   }
-  // Local networks share a chain id, so one block that both know is compared as well.
-  const shared = { from: network.firstHeight, to: (await access.sealedHeader()).height };
-  const height = clip(heldHeights(await store.coverage()), shared).at(-1)?.to;
-  if (height === undefined) return;
-  const [held, served] = await Promise.all([
-    store.summary(height),
-    access.locate(height, 'urgent').catch(orNothing('not_found')),
-  ]);
-  if (held && served && held.id !== served.header.id) {
-    const message = `the store holds block ${held.id} at height ${height}, but the Access node has ${served.header.id}`;
-    throw new TxErrorsError('conflict', `${message}; ${REMEDY}`);
+  // Local networks share a chain id, so one block that both know is compared, and the spork's id.
+  const height = clip(heldHeights(await store.coverage()), {
+    from: network.firstHeight,
+    to: access.sealedHeight ?? 0,
+  }).at(-1)?.to;
+  if (height !== undefined) {
+    const [held, served] = await Promise.all([
+      store.summary(height),
+      access.locate(height, 'tip').catch(orNothing('not_found')).catch(access.rethrowAsUnavailable),
+    ]);
+    if (held && served && held.id !== served.header.id) {
+      throw otherNetwork(
+        `the store holds block ${held.id} at height ${height}, but the Access node has ${served.header.id}`,
+      );
+    }
+  }
+  const { id, rootHeight } = sporkOf(network);
+  const rival = chain?.sporks.find(
+    (spork) => spork.rootHeight === rootHeight && ![id, ZERO_ID].includes(spork.id),
+  );
+  if (rival && id !== ZERO_ID) {
+    throw otherNetwork(
+      `the store's spork from height ${rootHeight} is ${rival.id}, but the Access node's is ${id}`,
+    );
   }
 }
 
 /** Records the chain and its spork in the store, if they are new to it. */
 export async function rememberChain(store: BlockReader, writer: Writer, network: NetworkInfo): Promise<void> {
   const known = (await store.chain())?.sporks ?? [];
-  const spork: Spork = { id: network.sporkId, rootHeight: network.sporkRootHeight ?? network.firstHeight };
-  const isKnown = known.some(
-    ({ id, rootHeight }) => rootHeight === spork.rootHeight || (id === spork.id && id !== ZERO_ID),
+  const spork = sporkOf(network);
+  // A node that does not state the root can make one spork look like two; the lower root is the truer.
+  const same = known.find(
+    ({ id, rootHeight }) =>
+      [spork.rootHeight, network.firstHeight].includes(rootHeight) || (id === spork.id && id !== ZERO_ID),
   );
-  if (isKnown) return;
-  const chain: Chain = {
-    chainId: network.chainId,
-    sporks: [...known, spork].sort((a, b) => a.rootHeight - b.rootHeight),
-  };
-  await writer.setChain(chain);
+  if (same && same.rootHeight <= spork.rootHeight) return;
+  const sporks = [...known.filter((other) => other !== same), spork].sort(
+    (a, b) => a.rootHeight - b.rootHeight,
+  );
+  await writer.setChain({ chainId: network.chainId, sporks });
+}
+
+function otherNetwork(problem: string): TxErrorsError {
+  return new TxErrorsError(
+    'conflict',
+    `${problem}; point --access-node at the network of this store, or give this network another --datadir`,
+  );
 }

@@ -1,3 +1,4 @@
+import { childAbortController } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
 import { heightsIn, type HeightRange, type Ranges } from '../base/ranges.js';
 import { orNothing } from '../flow/call-error.js';
@@ -42,9 +43,8 @@ async function* streamRange(
   range: HeightRange,
   context: Context,
 ): AsyncGenerator<BlockHeader> {
-  const controller = new AbortController();
+  const controller = childAbortController(context.signal);
   const stop = (): void => controller.abort();
-  context.signal.addEventListener('abort', stop);
   let cancelTimer = context.clock.after(SILENCE_MS, stop);
   try {
     for await (const header of access.sealedHeadersFrom(range.from, 'background', controller.signal)) {
@@ -57,6 +57,6 @@ async function* streamRange(
     orNothing()(error);
   } finally {
     cancelTimer();
-    context.signal.removeEventListener('abort', stop);
+    stop();
   }
 }

@@ -1,8 +1,9 @@
 import { CallError } from '../flow/call-error.js';
 import type { BlockHeader } from '../flow/ids.js';
 import type { Priority } from '../sources/pacer.js';
+import type { Question } from '../sources/question.js';
 import type { Sources } from '../sources/sources.js';
-import { headerOf, type BlockRecord } from '../store/records.js';
+import { headerOf } from '../store/records.js';
 import type { BlockReader } from '../store/store.js';
 import type { Writer } from '../writer/writer.js';
 
@@ -13,31 +14,55 @@ export interface IngestParts {
   readonly writer: Writer;
 }
 
-/**
- * Stores a height that is missing: complete if any node has the answer, else as a placeholder.
- * Fails, and leaves it missing, if its sealed header or the write is not to be had.
- */
-export async function indexHeight(
-  { sources, store, writer }: IngestParts,
-  height: number,
-  priority: Priority,
-  knownHeader?: BlockHeader,
-): Promise<void> {
-  if (await store.summary(height)) return;
-  const header = knownHeader ?? (await sealedHeaderAt(sources, height, priority));
-  const outcome = await sources.fetch({ header, isSealed: true, known: [], priority, isRetry: false });
-  await writer.write(outcome, { isIntended: true });
+/** The same, for the loops of a running service. */
+export interface LoopParts extends IngestParts {
+  isPaused(): boolean;
 }
 
-/** Asks again about a placeholder, and resolves with what is held afterwards. Needs no Access node. */
-export async function repairHeight(
+export interface FillOptions extends Pick<Question, 'nodeIds' | 'crossCheck'> {
+  readonly priority: Priority;
+  /** Spares a call, for a height that is missing. */
+  readonly header?: BlockHeader;
+  readonly isRetry?: boolean;
+  /** Replace what is held, even if it is complete, once a whole answer has come. */
+  readonly rewrite?: boolean;
+
+  /** Given by a job, which can be cancelled and has no repair loop behind it. */
+  readonly signal?: AbortSignal;
+}
+
+/**
+ * Asks the nodes about a height that is not complete, and stores the outcome, if only as a placeholder.
+ * Resolves with whether a whole answer is held. Fails, and changes nothing, if the height is missing
+ * and its sealed header is not to be had, or if the write fails.
+ */
+export async function fillHeight(
   { sources, store, writer }: IngestParts,
   height: number,
-): Promise<BlockRecord | undefined> {
+  { priority, header: given, isRetry = false, rewrite = false, nodeIds, crossCheck, signal }: FillOptions,
+): Promise<boolean> {
   const held = await store.block(height);
-  if (held?.state !== 'placeholder') return held;
-  const question = { header: headerOf(held), isSealed: true, known: held.errors, isRetry: true };
-  return writer.write(await sources.fetch({ ...question, priority: 'background' }), { isIntended: false });
+  if (held?.state === 'complete' && !rewrite) return true;
+  const header = headerOf(held ?? given ?? (await sealedHeaderAt(sources, height, priority)));
+  // The header counts only once the connection that brought it is known to be of the store's network.
+  if (!held) await sources.connect();
+  const known = (!rewrite && held?.errors) || [];
+  const outcome = await sources.fetch(
+    {
+      header,
+      isSealed: true,
+      known,
+      priority,
+      isRetry,
+      nodeIds,
+      crossCheck,
+      isPatient: signal !== undefined,
+    },
+    signal,
+  );
+  const isRewrite = rewrite && outcome.state === 'complete';
+  if (held?.state === 'complete' && !isRewrite) return false;
+  return (await writer.write(outcome, { isIntended: !held, isRewrite })).state === 'complete';
 }
 
 async function sealedHeaderAt(sources: Sources, height: number, priority: Priority): Promise<BlockHeader> {

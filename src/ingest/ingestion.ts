@@ -4,7 +4,7 @@ import { clip, countHeights, heightsIn, type HeightRange, type Ranges } from '..
 import { heldHeights, missingHeights } from '../store/coverage.js';
 import type { Coverage } from '../store/store.js';
 import { feedHeaders, type FeedItem } from './header-feed.js';
-import type { IngestParts } from './indexer.js';
+import type { LoopParts } from './indexer.js';
 import { Lane } from './lane.js';
 import { RateMeter } from './rate-meter.js';
 import { RepairLoop } from './repair.js';
@@ -41,11 +41,16 @@ export class Ingestion {
 
   constructor(
     private readonly settings: IngestionSettings,
-    private readonly parts: IngestParts,
+    private readonly parts: LoopParts,
     private readonly context: Context,
   ) {
     const { sources, writer } = parts;
-    this.tip = new Tip(sources.access.sealedHeight ?? 0, sources, () => this.onNewHead(), context);
+    this.tip = new Tip(
+      sources.access.sealedHeight ?? 0,
+      sources,
+      () => this.wake({ isFreshStart: this.isIdle }),
+      context,
+    );
     this.firstTop = this.range.to;
     this.rate = new RateMeter(context.clock);
     this.waitingSince = context.clock.now();
@@ -55,7 +60,7 @@ export class Ingestion {
     });
     this.live = new Lane(
       {
-        priority: 'urgent',
+        priority: 'tip',
         blocksInFlight: Math.max(LIVE_STEP, settings.maxInFlight),
         bounds: () => ({ from: this.liveFrom, to: this.range.to }),
         choose: (missing) => this.newest(missing),
@@ -103,6 +108,13 @@ export class Ingestion {
     ];
   }
 
+  /** There may be work. On a fresh start, the time before does not count towards a stall. */
+  wake({ isFreshStart }: { isFreshStart: boolean }): void {
+    if (isFreshStart) this.waitingSince = this.context.clock.now();
+    this.live.wake();
+    this.history.wake();
+  }
+
   filling(coverage: Coverage): Filling | undefined {
     const blocksLeft = countHeights(missingHeights(coverage, this.range));
     return blocksLeft > 0 ? { blocksLeft, blocksPerSecond: this.rate.perSecond } : undefined;
@@ -129,11 +141,8 @@ export class Ingestion {
     return Math.max(this.range.from, this.firstTop, this.range.to - LIVE_DEPTH + 1);
   }
 
-  private onNewHead(): void {
-    const wasIdle = this.claimed.size === 0 && !this.live.trouble && !this.history.trouble;
-    if (wasIdle) this.waitingSince = this.context.clock.now();
-    this.live.wake();
-    this.history.wake();
+  private get isIdle(): boolean {
+    return this.claimed.size === 0 && !this.live.trouble && !this.history.trouble;
   }
 
   private newest(missing: Ranges): FeedItem[] {

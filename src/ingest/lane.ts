@@ -1,16 +1,18 @@
+import { LRUCache } from 'lru-cache';
 import { backoff, sleep } from '../base/clock.js';
 import { TaskWindow, Wakeup } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
 import { messageOf } from '../base/errors.js';
 import { rangesOf, subtract, type HeightRange, type Ranges } from '../base/ranges.js';
+import { isCallFailure } from '../flow/call-error.js';
 import type { Priority } from '../sources/pacer.js';
 import { missingHeights } from '../store/coverage.js';
 import type { FeedItem } from './header-feed.js';
-import { indexHeight, type IngestParts } from './indexer.js';
+import { fillHeight, type LoopParts } from './indexer.js';
 
 const IDLE_CHECK_MS = 5000;
-/** How long a height that could not be stored is left alone. */
-const REST_MS = 500;
+/** How long a height that could not be stored is left alone. It grows if the node keeps refusing that height. */
+const REST = { firstMs: 500, maxMs: 60_000, quickTries: 4, remembered: 10_000 };
 const PAUSE = { firstMs: 100, maxMs: 2000 };
 /** So many failures in a row mean that the trouble is not with single heights. */
 const FAILURES_THAT_END_A_PASS = 64;
@@ -33,13 +35,14 @@ export class Lane {
   trouble: string | undefined;
   private readonly window: TaskWindow;
   private readonly wakeup: Wakeup;
+  private readonly refusals = new LRUCache<number, number>({ max: REST.remembered });
   private failuresInARow = 0;
 
   constructor(
     private readonly policy: LanePolicy,
     /** Heights that any lane is working on. */
     private readonly claimed: Set<number>,
-    private readonly parts: IngestParts,
+    private readonly parts: LoopParts,
     private readonly context: Context,
   ) {
     this.window = new TaskWindow(policy.blocksInFlight);
@@ -63,6 +66,7 @@ export class Lane {
   }
 
   private async todo(): Promise<Ranges> {
+    if (this.parts.isPaused()) return [];
     const missing = missingHeights(await this.parts.store.coverage(), this.policy.bounds());
     return subtract(missing, rangesOf(this.claimed));
   }
@@ -70,7 +74,7 @@ export class Lane {
   /** False if it gave up because nothing is getting through. */
   private async startAll(todo: Ranges): Promise<boolean> {
     for await (const item of this.policy.choose(todo)) {
-      if (this.context.signal.aborted) break;
+      if (this.context.signal.aborted || this.parts.isPaused()) break;
       if (this.claimed.has(item.height)) continue;
       this.claimed.add(item.height);
       await this.window.start(() => this.index(item));
@@ -87,7 +91,9 @@ export class Lane {
   private async index({ height, header }: FeedItem): Promise<void> {
     const { clock, logger, signal } = this.context;
     try {
-      await indexHeight(this.parts, height, this.policy.priority, header);
+      // A lookup or a job may have stored it since it was chosen.
+      if (!(await this.parts.store.summary(height)))
+        await fillHeight(this.parts, height, { priority: this.policy.priority, header });
       this.failuresInARow = 0;
       this.trouble = undefined;
       this.claimed.delete(height);
@@ -99,8 +105,11 @@ export class Lane {
         'cannot index a block yet',
       );
       this.trouble = `height ${height}: ${messageOf(error)}`;
+      if (isCallFailure(error, 'not_found', 'failed', 'invalid_reply'))
+        this.refusals.set(height, (this.refusals.get(height) ?? 0) + 1);
+      const restMs = backoff((this.refusals.get(height) ?? 0) - REST.quickTries, REST.firstMs, REST.maxMs);
       // Varied, or each retry could keep in step with a balancer and always reach the same lagging node.
-      void sleep(clock, REST_MS * (0.5 + Math.random()), signal).then(() => {
+      void sleep(clock, restMs * (0.5 + Math.random()), signal).then(() => {
         this.claimed.delete(height);
         this.wake();
       });

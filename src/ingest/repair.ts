@@ -1,24 +1,13 @@
 import { backoff, sleep } from '../base/clock.js';
-import { TaskWindow } from '../base/concurrency.js';
+
 import type { Context } from '../base/context.js';
 import { messageOf } from '../base/errors.js';
-import {
-  clip,
-  heightsIn,
-  intersect,
-  rangesOf,
-  subtract,
-  union,
-  type HeightRange,
-  type Ranges,
-} from '../base/ranges.js';
-import { repairHeight, type IngestParts } from './indexer.js';
+import { clip, intersect, subtract, union, type Ranges } from '../base/ranges.js';
+import { fillHeight, type LoopParts } from './indexer.js';
+import { Sweep } from './sweep.js';
 
 const TICK_MS = 250;
 const WAIT = { firstMs: 1000, maxMs: 300_000 };
-/** A longer range is sampled first, so that a million lost blocks do not cost a million calls a round. */
-const LONG_RANGE = 512;
-const SAMPLES = 16;
 
 /** Placeholders that appeared together, and so are retried together. */
 interface Batch {
@@ -31,15 +20,16 @@ interface Batch {
 export class RepairLoop {
   private batches: Batch[] = [];
   private hasNodeRecovered = false;
-  private rounds = 0;
-  private readonly window: TaskWindow;
+  private readonly sweep: Sweep;
 
   constructor(
-    private readonly parts: IngestParts,
+    private readonly parts: LoopParts,
     blocksInFlight: number,
     private readonly context: Context,
   ) {
-    this.window = new TaskWindow(blocksInFlight);
+    // A recovery ends the round, because the next one takes every placeholder anyway.
+    const isStopped = (): boolean => context.signal.aborted || parts.isPaused() || this.hasNodeRecovered;
+    this.sweep = new Sweep((height) => this.attempt(height), blocksInFlight, isStopped);
     parts.sources.onRecovery(() => (this.hasNodeRecovered = true));
   }
 
@@ -51,8 +41,8 @@ export class RepairLoop {
       this.schedule(placeholders);
       const now = clock.now();
       const due = this.batches.filter(({ dueAt }) => dueAt <= now);
-      if (due.length === 0) continue;
-      await this.repair(intersect(union(...due.map(({ heights }) => heights)), placeholders));
+      if (due.length === 0 || this.parts.isPaused()) continue;
+      await this.sweep.round(intersect(union(...due.map(({ heights }) => heights)), placeholders));
       this.postpone(due, await this.placeholders());
     }
   }
@@ -89,42 +79,13 @@ export class RepairLoop {
     }
   }
 
-  private async repair(ranges: Ranges): Promise<void> {
-    this.rounds++;
-    const isLong = ({ from, to }: HeightRange): boolean => to - from >= LONG_RANGE;
-    await this.tryAll(ranges.filter((range) => !isLong(range)));
-    for (const range of ranges.filter(isLong)) await this.repairLong(range);
-  }
-
-  /** Halves the range for as long as samples of it can be mended. */
-  private async repairLong(range: HeightRange): Promise<void> {
-    const { from, to } = range;
-    if (to - from < LONG_RANGE) return void (await this.tryAll([range]));
-    // The samples move each round, so that a mendable stretch between them is found in the end.
-    const step = (to - from) / SAMPLES;
-    const shift = (this.rounds * 0.618) % 1;
-    const spread = Array.from({ length: SAMPLES }, (_, sample) => from + Math.floor((sample + shift) * step));
-    if ((await this.tryAll(rangesOf([from, ...spread, to]))) === 0) return;
-    const middle = Math.floor((from + to) / 2);
-    await this.repairLong({ from, to: middle });
-    await this.repairLong({ from: middle + 1, to });
-  }
-
-  /** Resolves with how many of the heights are complete afterwards. */
-  private async tryAll(ranges: Ranges): Promise<number> {
-    const { logger, signal } = this.context;
-    let complete = 0;
-    for (const height of heightsIn(ranges)) {
-      if (signal.aborted) break;
-      await this.window.start(async () => {
-        try {
-          if ((await repairHeight(this.parts, height))?.state === 'complete') complete++;
-        } catch (error) {
-          if (!signal.aborted) logger.debug({ height, error: messageOf(error) }, 'cannot repair a block yet');
-        }
-      });
+  private async attempt(height: number): Promise<boolean> {
+    try {
+      return await fillHeight(this.parts, height, { priority: 'background', isRetry: true });
+    } catch (error) {
+      if (!this.context.signal.aborted)
+        this.context.logger.debug({ height, error: messageOf(error) }, 'cannot repair a block yet');
+      return false;
     }
-    await this.window.drain();
-    return complete;
   }
 }

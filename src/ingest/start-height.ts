@@ -30,7 +30,9 @@ export function resolveStartHeight(
     }
   }
   const wanted = liveOnly ? sealedHeight : (startHeight ?? firstHeight);
-  const start = Math.max(firstHeight, wanted < 0 ? sealedHeight + wanted : wanted);
+  // After a restart an offset counts from where the last run stopped, so that the downtime is filled.
+  const head = Math.min(sealedHeight, coverage.intended?.to ?? Infinity);
+  const start = Math.max(firstHeight, wanted < 0 ? head + wanted : wanted);
   if (start > endHeight && endHeight >= firstHeight) {
     throw invalidArgument(
       `indexing would start at height ${start}, above --end-height ${endHeight}; raise or remove it`,

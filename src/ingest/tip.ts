@@ -71,7 +71,7 @@ export class Tip {
     try {
       for await (const header of this.sources.access.sealedHeadersFrom(
         from,
-        'urgent',
+        'tip',
         subscription.controller.signal,
       )) {
         subscription.isDelivering = true;

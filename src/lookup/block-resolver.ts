@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { SingleFlight } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
-import { hasCode } from '../base/errors.js';
+import { hasCode, TxErrorsError } from '../base/errors.js';
 import { isCallFailure } from '../flow/call-error.js';
 import type { BlockRef, Id } from '../flow/ids.js';
 import type { LocatedBlock } from '../sources/access-node.js';
@@ -14,6 +14,7 @@ import { BlockCache } from './block-cache.js';
 import { beforeFirstBlock, notHeld, notOnNode } from './refusals.js';
 
 const REQUERY_GAP_MS = 1000;
+const MAX_WAITING_FOR_NODES = 1000;
 const REMEMBERED_QUERIES = 10_000;
 
 /** Any of these may be absent: a store without nodes, or nodes without a store. */
@@ -21,6 +22,8 @@ export interface LookupParts {
   readonly store?: BlockReader;
   readonly writer?: Writer;
   readonly sources?: Sources;
+  /** The Access node may say where a transaction is, but no node is asked about a block. */
+  readonly isStoreOnly?: boolean;
   /** In blocks. */
   readonly cacheSize: number;
 }
@@ -30,6 +33,8 @@ export type LookupContext = Pick<Context, 'clock' | 'metrics'>;
 /** Finds the best that is known of a block: in the store, then the cache, then the nodes, with write-back. */
 export class BlockResolver {
   private readonly cache: BlockCache;
+  private readonly sources: Sources | undefined;
+  private waitingForNodes = 0;
   private readonly locating = new SingleFlight<BlockRef, LocatedBlock>();
   private readonly querying = new SingleFlight<string, BlockRecord>();
   private readonly fruitlessQueries = new LRUCache<Id, number>({ max: REMEMBERED_QUERIES });
@@ -39,18 +44,35 @@ export class BlockResolver {
     private readonly context: LookupContext,
   ) {
     this.cache = new BlockCache(parts.cacheSize);
+    this.sources = parts.isStoreOnly ? undefined : parts.sources;
+  }
+
+  /** Runs work that calls a node, unless too much such work is waiting already. */
+  async withinLimit<T>(work: () => Promise<T>): Promise<T> {
+    if (this.waitingForNodes >= MAX_WAITING_FOR_NODES) {
+      throw new TxErrorsError(
+        'rate_limited',
+        `${MAX_WAITING_FOR_NODES} lookups are waiting for the nodes already; ask again shortly`,
+      );
+    }
+    this.waitingForNodes++;
+    try {
+      return await work();
+    } finally {
+      this.waitingForNodes--;
+    }
   }
 
   /** The result may be a placeholder. Fails if there is no such block, or nobody can say. */
   async resolve(ref: BlockRef): Promise<BlockRecord> {
-    const { sources, store } = this.parts;
+    const { sources } = this;
     const sealed = await this.resolveSealed(ref);
     if (sealed) return sealed;
-    if (!sources) throw notHeld(ref, await store?.coverage());
+    if (!sources) throw notHeld(ref, await this.parts.store?.coverage(), await this.parts.store?.chain());
 
     // An unsealed block is located each time, because it is fetched again once it is sealed.
     const located = await this.locating
-      .run(ref, () => this.locate(sources, ref))
+      .run(ref, () => this.withinLimit(() => this.locate(sources, ref)))
       .catch((error: unknown) => {
         const cached = hasCode(error, 'unavailable') ? this.cache.get(ref) : undefined;
         if (!cached) throw error;
@@ -65,9 +87,11 @@ export class BlockResolver {
 
   private async resolveSealed(ref: BlockRef): Promise<BlockRecord | undefined> {
     const stored = await this.parts.store?.block(ref);
-    if (stored) return this.improve(stored, true, 'store');
-    const cached = this.cache.get(ref);
-    return cached?.isSealed ? this.improve(cached.block, true, 'cache') : undefined;
+    // While writes fail, the cache can hold the answer to a stored placeholder.
+    const cached = stored?.state === 'complete' ? undefined : this.cache.get(ref);
+    if (cached?.isSealed && (!stored || cached.block.state === 'complete'))
+      return this.improve(cached.block, true, 'cache');
+    return stored && this.improve(stored, true, 'store');
   }
 
   /** Asks again about a placeholder, at most once a second. */
@@ -76,7 +100,7 @@ export class BlockResolver {
     isSealed: boolean,
     place: 'store' | 'cache',
   ): Promise<BlockRecord> {
-    const { sources } = this.parts;
+    const { sources } = this;
     const lastAskedAt = this.fruitlessQueries.get(held.id) ?? -Infinity;
     if (sources && held.state === 'placeholder' && this.context.clock.now() - lastAskedAt >= REQUERY_GAP_MS) {
       return this.query(sources, { header: headerOf(held), isSealed }, held);
@@ -93,9 +117,9 @@ export class BlockResolver {
     this.context.metrics.lookups.inc({ answered_from: 'nodes' });
     return this.querying.run(`${header.id} ${isSealed}`, async () => {
       const known = held?.errors ?? [];
-      const question = { header, isSealed, known, isRetry: held !== undefined, isAwaited: true };
+      const question = { header, isSealed, known, isRetry: held !== undefined, isPatient: !held };
       const block = await this.keep(
-        merge(held, await sources.fetch({ ...question, priority: 'urgent' })),
+        merge(held, await this.withinLimit(() => sources.fetch({ ...question, priority: 'lookup' }))),
         isSealed,
       );
       if (block.state === 'placeholder') this.fruitlessQueries.set(header.id, this.context.clock.now());
@@ -124,7 +148,10 @@ export class BlockResolver {
       throw beforeFirstBlock(ref, network, await this.parts.store?.coverage());
     }
     try {
-      return await sources.access.locate(ref, 'urgent');
+      const located = await sources.access.locate(ref, 'lookup');
+      // The header may have come over a new connection, which must be of the same network.
+      await sources.connect();
+      return located;
     } catch (error) {
       if (isCallFailure(error, 'not_found')) throw notOnNode(ref, sources.access.sealedHeight ?? 0);
       throw isCallFailure(error) ? sources.access.unavailable(error) : error;

@@ -1,6 +1,6 @@
 import { status as Status } from '@grpc/grpc-js';
 import { hasCode, TxErrorsError } from '../base/errors.js';
-import { hull, type HeightRange } from '../base/ranges.js';
+import { formatRanges, hull, normalize, type HeightRange } from '../base/ranges.js';
 import { getTransactionResult, type TransactionResult } from '../flow/access-api.js';
 import { isCallFailure } from '../flow/call-error.js';
 import type { BlockRef, Id, TransactionRef } from '../flow/ids.js';
@@ -69,15 +69,20 @@ export class Lookup {
     const { store, rangeBeingFilled } = this.parts;
     // Read first: a gap that closes during the search may then be named needlessly, but none is missed.
     const coverage = await store?.coverage();
+    const incomplete = coverage ? gapsIn(coverage, hull([coverage.intended, rangeBeingFilled?.()])) : [];
     const stored = (await store?.failuresOf(transactionId, { limit: limit + 1, after })) ?? [];
-    const found = stored.length > 0 ? await this.withTexts(stored) : await this.locate(transactionId, after);
+    const found = await (
+      stored.length > 0 ? this.withTexts(stored) : this.locate(transactionId, after)
+    ).catch((error: unknown) => {
+      if (incomplete.length === 0 || !hasCode(error, 'not_failed', 'unknown_transaction')) throw error;
+      throw new TxErrorsError(
+        error.code,
+        `${error.message}; heights ${formatRanges(normalize(incomplete))} are not complete and were not searched`,
+      );
+    });
     const failures = found.slice(0, limit);
     const last = found.length > limit ? failures.at(-1) : undefined;
-    return {
-      failures,
-      next: last && { height: last.block.height, index: last.index },
-      incomplete: coverage ? gapsIn(coverage, hull([coverage.intended, rangeBeingFilled?.()])) : [],
-    };
+    return { failures, next: last && { height: last.block.height, index: last.index }, incomplete };
   }
 
   private withTexts(stored: readonly Failure[]): Promise<Failure[]> {
@@ -98,23 +103,23 @@ export class Lookup {
       const message = `no failure of transaction ${transactionId} is stored, and there is no node to ask about it`;
       throw new TxErrorsError('unknown_transaction', `${message}; ${describeHeld(await store?.coverage())}`);
     }
-    const result = await resultOf(sources, transactionId);
+    const result = await this.resolver.withinLimit(() => resultOf(sources, transactionId));
     const hasRun = result.status === TransactionStatus.executed || result.status === TransactionStatus.sealed;
-    if (!hasRun && !result.blockId) throw neverRan(transactionId, result.status);
-
-    // The block is read even after a success, because the id may occur in it twice.
-    let block: BlockRecord;
-    try {
-      if (!result.blockId) throw unplaced(transactionId, 'does not say in which block it ran');
-      block = await this.block(result.blockId);
-    } catch (error) {
-      if (!hasCode(error, 'unavailable', 'unknown_block')) throw error;
-      if (hasRun && !result.failed)
-        throw new TxErrorsError('not_failed', `transaction ${transactionId} succeeded`);
-      throw error.code === 'unavailable'
-        ? error
-        : unplaced(transactionId, `does not serve its block ${result.blockId}`);
+    if (!result.blockId) {
+      throw hasRun
+        ? unplaced(transactionId, 'does not say in which block it ran')
+        : neverRan(transactionId, result.status);
     }
+
+    // A success in this result is not enough, because the id may occur twice in the block.
+    const block = await this.block(result.blockId).catch((error: unknown) => {
+      if (!hasCode(error, 'unknown_block')) throw error;
+      const code = this.parts.isStoreOnly ? 'out_of_range' : 'unavailable';
+      throw new TxErrorsError(
+        code,
+        `the Access node knows of transaction ${transactionId}, but its ${error.message}`,
+      );
+    });
     const entries = block.errors.filter((entry) => isEntryOf(transactionId, entry));
     if (entries.length === 0 && result.failed)
       throw unplaced(transactionId, `block ${block.height} lacks its failure`);
@@ -132,7 +137,7 @@ function isEntryOf(transaction: TransactionRef, { transactionId, index }: Entry)
 async function resultOf(sources: Sources, transactionId: Id): Promise<TransactionResult> {
   await sources.connect();
   try {
-    return await getTransactionResult(sources.access.caller('urgent'), transactionId);
+    return await getTransactionResult(sources.access.caller('lookup'), transactionId);
   } catch (error) {
     if (!isCallFailure(error)) throw error;
     if (error.kind === 'not_found') throw neverRan(transactionId, TransactionStatus.unknown);

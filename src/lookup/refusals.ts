@@ -4,7 +4,7 @@ import type { BlockHeader, BlockRef, TransactionRef } from '../flow/ids.js';
 import type { NetworkInfo } from '../sources/network-info.js';
 import { heldHeights } from '../store/coverage.js';
 import type { BlockRecord } from '../store/records.js';
-import type { Coverage } from '../store/store.js';
+import type { Chain, Coverage } from '../store/store.js';
 
 export function describeHeld(coverage: Coverage | undefined): string {
   if (!coverage) return 'this instance has no store';
@@ -27,7 +27,11 @@ export function failuresNotKnown({ id, height, cause }: BlockRecord): TxErrorsEr
 }
 
 /** For a store that has no nodes to ask. */
-export function notHeld(block: BlockRef, coverage: Coverage | undefined): TxErrorsError {
+export function notHeld(
+  block: BlockRef,
+  coverage: Coverage | undefined,
+  chain: Chain | undefined,
+): TxErrorsError {
   const held = describeHeld(coverage);
   if (typeof block !== 'number')
     return new TxErrorsError('unknown_block', `block ${block} is not stored; ${held}`);
@@ -37,7 +41,14 @@ export function notHeld(block: BlockRef, coverage: Coverage | undefined): TxErro
       `height ${block} is missing, and there is no node to ask; ${held}`,
     );
   }
-  return new TxErrorsError('out_of_range', `height ${block} is outside this store; ${held}`);
+  const isEarlierSpork = block < (chain?.sporks[0]?.rootHeight ?? 0);
+  const isAbove = coverage !== undefined && block > (heldHeights(coverage).at(-1)?.to ?? Infinity);
+  const where = isEarlierSpork
+    ? 'belongs to an earlier spork'
+    : isAbove
+      ? 'is above the end of this store, in a later spork or the future'
+      : 'is outside this store';
+  return new TxErrorsError('out_of_range', `height ${block} ${where}; ${held}`);
 }
 
 export function beforeFirstBlock(

@@ -32,6 +32,7 @@ export const BlockBody = Type.Object(
     ...blockFields,
     state: oneOf(['complete', 'placeholder'], 'A placeholder lacks the text of some failures'),
     source: oneOf(['execution', 'access', 'import'], 'Where the answer came from'),
+    cross_checked: Type.Boolean({ description: 'A second source has confirmed which transactions failed' }),
     cause: Type.Optional(Type.String({ description: 'Why the block is a placeholder' })),
     errors: Type.Array(EntryBody, { description: 'By index. Empty means that nothing failed' }),
   },
@@ -72,13 +73,19 @@ export const StatusBody = Type.Object(
   {
     chain_id: orNull(Type.String()),
     mode: oneOf(
-      ['indexing', 'on_demand', 'offline'],
-      'With a store and nodes, nodes alone, or a store alone',
+      ['indexing', 'on_demand', 'historic', 'offline'],
+      'With a store and nodes; nodes alone; a store alone, served or opened by a command',
     ),
+    paused: Type.Boolean({ description: 'Indexing was paused through the admin listener' }),
     ready: Type.Boolean(),
     problem: orNull(Type.String({ description: 'Why it is not ready' })),
     sporks: Type.Array(
-      Type.Object({ spork_id: id('Zeros if not known'), root_height: height('Its first block') }),
+      Type.Object({
+        spork_id: id('Zeros if not known'),
+        root_height: height('Its first block'),
+        highest_height: orNull(height('Its highest stored block')),
+        complete_blocks: Type.Integer(),
+      }),
     ),
     sealed_height: orNull(
       height("The network's head; without an Access node, the highest that the store knows of"),

@@ -12,41 +12,44 @@ import type { Priority } from './pacer.js';
 import type { Upstream } from './upstream.js';
 
 const RECEIPTS_WAIT_MS = 1000;
+const LARGE_JUMP = 100;
 
 export interface LocatedBlock {
   readonly header: BlockHeader;
   readonly isSealed: boolean;
 }
 
-/** What the Access node tells about the chain itself. Methods fail with a `CallError`. */
+/** What the Access node tells about the chain itself. Methods fail with a `CallError`, or `conflict` if the chain changes. */
 export class AccessNode {
-  /** The highest sealed height seen. It never goes back, though the node behind the address may. */
-  sealedHeight: number | undefined;
   /** Once set, a header of any other chain is refused. */
   chainId: string | undefined;
   /** Calls that the node lacks, by the connection on which it said so. */
   private readonly lacking = new Map<string, number>();
+
+  private head: BlockHeader | undefined;
 
   constructor(
     readonly upstream: Upstream,
     private readonly context: Context,
   ) {}
 
+  /** The highest sealed height seen. It never goes back, though the node behind the address may. */
+  get sealedHeight(): number | undefined {
+    return this.head?.height;
+  }
+
   caller(priority: Priority): Call {
     return this.upstream.caller({ priority, signal: this.context.signal });
   }
 
   async sealedHeader(): Promise<BlockHeader> {
-    return this.accept(await api.getSealedHeader(this.caller('urgent')), true);
+    return this.accept(await api.getSealedHeader(this.caller('tip')), true);
   }
 
   async locate(block: BlockRef, priority: Priority): Promise<LocatedBlock> {
     const reported = await api.getHeader(this.caller(priority), block);
-    const isSealed =
-      reported.status === BlockStatus.unknown
-        ? await this.isSealed(reported, typeof block === 'number', priority)
-        : reported.status === BlockStatus.sealed;
-    return { header: this.accept(reported, isSealed), isSealed };
+    const isSealed = await this.isSealed(reported, typeof block === 'number', priority);
+    return { header: await this.accept(reported, isSealed), isSealed };
   }
 
   get offersSubscriptions(): boolean {
@@ -71,7 +74,7 @@ export class AccessNode {
         const reported = api.headerFromWire(reply.header, BlockStatus.sealed);
         if (reported.height !== expected++)
           throw new CallError('invalid_reply', 'the subscription skipped a height');
-        yield this.accept(reported, true);
+        yield await this.accept(reported, true);
       }
     } catch (error) {
       this.noteIfLacking('subscriptions', error);
@@ -95,19 +98,53 @@ export class AccessNode {
     return new TxErrorsError('unavailable', message, { cause: error });
   }
 
-  // Old nodes give no status. A block asked for by id may also lie on a fork that was left.
-  private async isSealed(header: BlockHeader, isOnChain: boolean, priority: Priority): Promise<boolean> {
-    if (header.height > (this.sealedHeight ?? -1)) await this.sealedHeader();
-    if (header.height > (this.sealedHeight ?? -1)) return false;
+  /** For `.catch`. */
+  readonly rethrowAsUnavailable = (error: unknown): never => {
+    throw isCallFailure(error) ? this.unavailable(error) : error;
+  };
+
+  // Old nodes give no status, and others go by height alone: a block on a fork that was left reads as sealed.
+  private async isSealed(
+    header: api.ReportedHeader,
+    isOnChain: boolean,
+    priority: Priority,
+  ): Promise<boolean> {
+    if (header.status === BlockStatus.unknown) {
+      if (header.height > (this.sealedHeight ?? -1)) await this.sealedHeader();
+      if (header.height > (this.sealedHeight ?? -1)) return false;
+    } else if (header.status !== BlockStatus.sealed) {
+      return false;
+    }
     return isOnChain || (await api.getHeader(this.caller(priority), header.height)).id === header.id;
   }
 
-  private accept(reported: api.ReportedHeader, isSealed: boolean): BlockHeader {
+  private async accept(reported: api.ReportedHeader, isSealed: boolean): Promise<BlockHeader> {
     if (reported.chainId && this.chainId && reported.chainId !== this.chainId) {
       throw new CallError('invalid_reply', `the header is of chain ${quote(reported.chainId)}`);
     }
-    if (isSealed) this.sealedHeight = Math.max(this.sealedHeight ?? 0, reported.height);
-    return headerOf(reported);
+    const header = headerOf(reported);
+    if (!isSealed) return header;
+    if (this.head && header.height >= this.head.height) await this.checkDescent(reported, this.head);
+    if (header.height > (this.sealedHeight ?? -1)) this.head = header;
+    return header;
+  }
+
+  /** A new head that is not the child of the last one costs a call or two, to see that it is of the same chain. */
+  private async checkDescent(next: api.ReportedHeader, last: BlockHeader): Promise<void> {
+    if (next.id === last.id || next.parentId === last.id) return;
+    const call = this.caller('tip');
+    const again =
+      next.height === last.height
+        ? next
+        : await api.getHeader(call, last.height).catch(orNothing('not_found'));
+    if (again && again.id !== last.id) {
+      const change = `the Access node had block ${last.id} at height ${last.height}, and now has ${again.id}`;
+      throw new TxErrorsError('conflict', `${change}; another network has taken over ${this.upstream.name}`);
+    }
+    // The head never goes back and widens the store's range for good, so one wrong reply must not set it.
+    if (next.height - last.height > LARGE_JUMP && (await api.getHeader(call, next.height)).id !== next.id) {
+      throw new CallError('invalid_reply', `it names two blocks for height ${next.height}`);
+    }
   }
 
   private offers(feature: string): boolean {

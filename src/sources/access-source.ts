@@ -1,14 +1,58 @@
+import { LRUCache } from 'lru-cache';
+import { within } from '../base/clock.js';
 import { getBlockResults } from '../flow/access-api.js';
 import { CallError, invalidReply } from '../flow/call-error.js';
 import type { Call } from '../flow/connection.js';
 import { ZERO_ID, type Id } from '../flow/ids.js';
 import { TransactionStatus } from '../flow/protos.js';
 import { PLACEHOLDER_TEXT, placeholderEntry, type Entry } from '../store/records.js';
-import type { Question } from './question.js';
+import { checkFailures, type Question } from './question.js';
 import { Source } from './source.js';
+
+const MIN_SILENCE_MS = 3000;
+const MAX_UNCLAIMED_CALLS = 1024;
+
+interface OpenCall {
+  readonly entries: Promise<Entry[]>;
+  waiters: number;
+}
 
 /** The Access node's own results. It may know which transactions failed without knowing why. */
 export class AccessSource extends Source {
+  /** Calls that outlasted their askers. The next to ask about the block takes the call over. */
+  private readonly unclaimed = new LRUCache<Id, OpenCall>({ max: MAX_UNCLAIMED_CALLS });
+  private recentSlowestMs = 0;
+
+  /**
+   * Like `ask`, but unless the question is patient it gives up when the node has been silent for
+   * longer than usual. The node's timeout is long, and indexing must not wait it out block by block.
+   */
+  async resultsOf(question: Question, signal: AbortSignal): Promise<Entry[]> {
+    const { clock } = this.context;
+    const { header, isSealed, isPatient } = question;
+    const call = (isSealed && !isPatient && this.unclaimed.get(header.id)) || this.open(question, signal);
+    const startedAt = clock.now();
+    call.waiters++;
+    try {
+      for (;;) {
+        const leftMs =
+          Math.max(startedAt, this.lastAnswerAt) +
+          Math.max(MIN_SILENCE_MS, 2 * this.recentSlowestMs) -
+          clock.now();
+        if (leftMs <= 0) break;
+        const entries = await (isPatient ? call.entries : within(clock, leftMs, call.entries));
+        if (!entries) continue;
+        this.unclaimed.delete(header.id);
+        checkFailures(entries, question);
+        return entries;
+      }
+      if (isSealed) this.unclaimed.set(header.id, call);
+      throw new CallError('timeout');
+    } finally {
+      call.waiters--;
+    }
+  }
+
   protected async fetch(call: Call, { header, isSealed }: Question): Promise<Entry[]> {
     const results = await getBlockResults(call, header.id);
     const isFinal = ({ status }: { status: number }): boolean =>
@@ -28,5 +72,18 @@ export class AccessSource extends Source {
 
   protected probe(call: Call, blockId: Id): Promise<unknown> {
     return getBlockResults(call, blockId);
+  }
+
+  private open(question: Question, signal: AbortSignal): OpenCall {
+    let isOpening = true;
+    const isWanted = (): boolean => this.health.standing !== 'down' && (isOpening || call.waiters > 0);
+    const onAnswer = (ms: number): void =>
+      void (this.recentSlowestMs = Math.max(ms, 0.9 * this.recentSlowestMs));
+    const call: OpenCall = { waiters: 0, entries: this.ask(question, { signal, isWanted, onAnswer }) };
+    isOpening = false;
+    call.entries.catch(
+      () => this.unclaimed.peek(question.header.id) === call && this.unclaimed.delete(question.header.id),
+    );
+    return call;
   }
 }

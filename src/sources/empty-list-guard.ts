@@ -1,4 +1,4 @@
-import { invalidReply, isCallFailure } from '../flow/call-error.js';
+import { CallError, invalidReply, isCallFailure } from '../flow/call-error.js';
 import type { Call, Connection } from '../flow/connection.js';
 import { getErrorMessageByIndex } from '../flow/execution-api.js';
 import type { BlockHeader } from '../flow/ids.js';
@@ -46,7 +46,10 @@ export class EmptyListGuard {
   private async askForFirstTransaction(call: Call, header: BlockHeader): Promise<void> {
     const message = await getErrorMessageByIndex(call, header.id, 0).catch((error: unknown) => {
       if (isCallFailure(error) && error.reason === 'not_failed') return '';
-      throw error;
+      if (!isCallFailure(error, 'unimplemented')) throw error;
+      // It can confirm nothing, but it has answered for this height, so no higher one is its root.
+      this.noteExecuted(header.height + 1);
+      throw new CallError('not_found', 'it cannot confirm its empty list');
     });
     if (message !== '') throw invalidReply('its list is empty, yet it has a message for index 0');
     this.noteExecuted(header.height);

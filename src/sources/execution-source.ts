@@ -8,7 +8,7 @@ import {
   type Outcome,
   type ReportedFailure,
 } from '../flow/execution-api.js';
-import type { BlockHeader, Id } from '../flow/ids.js';
+import type { Id } from '../flow/ids.js';
 import type { Entry } from '../store/records.js';
 import { EmptyListGuard } from './empty-list-guard.js';
 import type { Question } from './question.js';
@@ -34,7 +34,7 @@ export class ExecutionSource extends Source {
 
   protected async fetch(call: Call, question: Question, signal: AbortSignal): Promise<Entry[]> {
     const failures = await this.eitherWay(
-      () => this.fromErrorMessages(call, question.header),
+      () => this.fromErrorMessages(call, question),
       () => this.fromResults(call, this.access.caller({ priority: question.priority, signal }), question),
     );
     return failures.map((failure) => ({ ...failure, executorId: this.id, placeholder: false }));
@@ -64,11 +64,15 @@ export class ExecutionSource extends Source {
     });
   }
 
-  private async fromErrorMessages(call: Call, header: BlockHeader): Promise<ReportedFailure[]> {
+  private async fromErrorMessages(
+    call: Call,
+    { header, known, isKnownWhole }: Question,
+  ): Promise<ReportedFailure[]> {
     try {
       const failures = await getErrorMessages(call, header.id);
       if (failures.length > 0) this.guard.noteExecuted(header.height);
-      else await this.guard.confirm(call, header);
+      // Where failures are known, or a witness has spoken, the check of the reply decides.
+      else if (known.length === 0 && !isKnownWhole) await this.guard.confirm(call, header);
       return failures;
     } catch (error) {
       if (isCallFailure(error, 'not_found')) this.guard.noteNotFound(header.height);

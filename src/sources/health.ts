@@ -7,6 +7,8 @@ export type Standing = 'up' | 'degraded' | 'down';
 
 const STRIKES = 3;
 const TRIAL_EVERY_MS = 5000;
+const ANNOUNCE_GAP_MS = 300_000;
+const OUTRUN = new CallError('timeout', 'slower than the hedge delay');
 const PROBE = { minGapMs: 500, maxGapMs: 4000 };
 /** Failures that concern the block that was asked about, not the node. */
 const NOT_THE_NODE: CallFailure[] = ['not_found', 'declined', 'oversized', 'cancelled'];
@@ -23,6 +25,7 @@ export class Health {
   private strikes = 0;
   private strikesOnNewBlocks = 0;
   private nextTrialAt = 0;
+  private announcedAt = -Infinity;
   private failedProbes = 0;
   private lastProbeAt = -Infinity;
   private runningProbe: Promise<void> | undefined;
@@ -39,9 +42,15 @@ export class Health {
   succeeded(): void {
     this.strikes = this.strikesOnNewBlocks = this.failedProbes = 0;
     if (this.standing === 'up') return;
+    // Each announcement makes every placeholder be asked about again, so a node that wavers makes few.
+    const now = this.context.clock.now();
+    const isNews =
+      this.standing === 'down' || (this.lastError !== OUTRUN && now - this.announcedAt >= ANNOUNCE_GAP_MS);
     this.standing = 'up';
     this.cancelNextProbe?.();
     this.context.logger.info({ node: this.node }, 'node is answering again');
+    if (!isNews) return;
+    this.announcedAt = now;
     this.onRecovery();
   }
 
@@ -58,7 +67,7 @@ export class Health {
 
   /** Another node answered while this one was still taking its time. */
   outrun(isRetry: boolean): void {
-    this.failed(new CallError('timeout', 'slower than the hedge delay'), isRetry);
+    this.failed(OUTRUN, isRetry);
   }
 
   /** Now and then a degraded node gets one request in its old place, to show that it is well. */

@@ -1,25 +1,39 @@
+import { invalidArgument } from '../base/errors.js';
 import { oneLine } from '../base/text.js';
 import { getChainId, getHeader, getSealedHeader, getVersionInfo } from '../flow/access-api.js';
 import { invalidReply, isCallFailure, orNothing } from '../flow/call-error.js';
 import type { Call } from '../flow/connection.js';
 import { ZERO_ID, type Id } from '../flow/ids.js';
+import { isPastSporkRoot } from '../flow/sporks.js';
 
 /** The chain and spork that an Access node serves. */
 export interface NetworkInfo {
   readonly chainId: string;
   /** The zero id where the node does not say. */
   readonly sporkId: Id;
-  /** The spork's root block, which has no transactions. Undefined where the node does not say. */
+  /** The spork's root block, which has no transactions. Undefined where nobody says. */
   readonly sporkRootHeight: number | undefined;
   /** The lowest height that the node has. It can lie above the spork's root. */
   readonly firstHeight: number;
 }
 
+/** Old nodes are slow, so the search for their first block asks about several heights at a time. */
+const HEIGHTS_PER_ROUND = 7;
+
 /** `previous` spares an old node the search for its first block when nothing has changed. */
-export async function describeNetwork(call: Call, previous: NetworkInfo | undefined): Promise<NetworkInfo> {
+export async function describeNetwork(
+  call: Call,
+  previous: NetworkInfo | undefined,
+  givenRootHeight: number | undefined,
+): Promise<NetworkInfo> {
   const [named, version, head] = await Promise.all([
     getChainId(call).catch(orNothing('unimplemented')),
-    getVersionInfo(call).catch(orNothing('unimplemented')),
+    // A proxy may refuse this call. One that has let it through before is only having trouble.
+    getVersionInfo(call).catch(
+      previous && previous.sporkId !== ZERO_ID
+        ? orNothing('unimplemented')
+        : orNothing('unimplemented', 'failed'),
+    ),
     getSealedHeader(call),
   ]);
   const chainId = oneLine(named || head.chainId, 100);
@@ -30,33 +44,61 @@ export async function describeNetwork(call: Call, previous: NetworkInfo | undefi
   if (!Number.isSafeInteger(stated)) throw invalidReply('its root height is impossible');
   if (stated > 0) return { chainId, sporkId, sporkRootHeight, firstHeight: stated };
 
-  const firstHeight = await findFirstHeight(call, head.height, previous?.firstHeight ?? 0);
-  return { chainId, sporkId, sporkRootHeight: firstHeight === 0 ? 0 : undefined, firstHeight };
+  const { firstHeight, refusalBelow } = await findFirstHeight(call, head.height, previous?.firstHeight ?? 0);
+  // A block that is wrongly taken for the root would be stored as clean, so there is no guessing.
+  if (givenRootHeight !== undefined && givenRootHeight > firstHeight) {
+    throw invalidArgument(
+      `--spork-root-height is ${givenRootHeight}, but the Access node has blocks from ${firstHeight}; correct it`,
+    );
+  }
+  const isRoot =
+    firstHeight === 0 ||
+    /less than the spork root/.test(refusalBelow) ||
+    isPastSporkRoot(chainId, firstHeight);
+  return { chainId, sporkId, sporkRootHeight: isRoot ? firstHeight : givenRootHeight, firstHeight };
 }
 
-/** Old nodes do not state their first block, so it is found by halving. */
-async function findFirstHeight(call: Call, head: number, guess: number): Promise<number> {
-  const has = (height: number): Promise<boolean> =>
-    getHeader(call, height).then(
-      () => true,
-      (error: unknown) => {
-        // Some versions report an absent block as an internal error.
-        if (
-          isCallFailure(error, 'not_found') ||
-          (isCallFailure(error, 'failed') && /not found/i.test(error.message))
-        ) {
-          return false;
-        }
-        throw error;
-      },
-    );
-  if (guess <= head && (await has(guess)) && (guess === 0 || !(await has(guess - 1)))) return guess;
-  let absent = -1;
+/** Also gives what the node says about the height just below. */
+async function findFirstHeight(
+  call: Call,
+  head: number,
+  guess: number,
+): Promise<{ firstHeight: number; refusalBelow: string }> {
+  let absent = { height: -1, refusal: '' };
   let present = head;
-  while (present - absent > 1) {
-    const middle = Math.floor((absent + present) / 2);
-    if (await has(middle)) present = middle;
-    else absent = middle;
+  for (
+    let heights = [guess - 1, guess];
+    present - absent.height > 1;
+    heights = spreadBetween(absent.height, present)
+  ) {
+    const open = [...new Set(heights)].filter((height) => height > absent.height && height < present);
+    const answers = await Promise.all(
+      open.map(async (height) => ({ height, refusal: await refusalOf(call, height) })),
+    );
+    for (const { height, refusal } of answers) {
+      if (refusal === undefined) present = Math.min(present, height);
+      else if (height < present) absent = { height, refusal };
+    }
   }
-  return present;
+  return { firstHeight: present, refusalBelow: absent.refusal };
+}
+
+function spreadBetween(low: number, high: number): number[] {
+  const step = (high - low) / (HEIGHTS_PER_ROUND + 1);
+  return Array.from({ length: HEIGHTS_PER_ROUND }, (_, n) => low + Math.ceil((n + 1) * step));
+}
+
+/** Undefined if the node has the height. */
+async function refusalOf(call: Call, height: number): Promise<string | undefined> {
+  try {
+    await getHeader(call, height);
+    return undefined;
+  } catch (error) {
+    // Some versions report an absent block as an internal error.
+    const isAbsent =
+      isCallFailure(error, 'not_found') ||
+      (isCallFailure(error, 'failed') && /not found/i.test(error.message));
+    if (!isAbsent) throw error;
+    return error.message;
+  }
 }

@@ -1,8 +1,10 @@
 import { backoff, type Clock } from '../base/clock.js';
 import { CallError, type CallFailure } from '../flow/call-error.js';
 
-/** The tip and lookups are urgent; history and repairs wait for them. */
-export type Priority = 'urgent' | 'background';
+/** In the order served. No flood of lookups can hold up new blocks, and history and repairs wait for both. */
+const PRIORITIES = ['tip', 'lookup', 'background'] as const;
+
+export type Priority = (typeof PRIORITIES)[number];
 
 export interface Ceilings {
   readonly maxInFlight: number;
@@ -41,7 +43,11 @@ export class Pacer {
   private lastRefusalAt = -Infinity;
   private cancelTimer: (() => void) | undefined;
   private readonly latencies = new Map<string, { recent: number; best: number }>();
-  private readonly queues: Record<Priority, Set<Waiter>> = { urgent: new Set(), background: new Set() };
+  private readonly queues: Record<Priority, Set<Waiter>> = {
+    tip: new Set(),
+    lookup: new Set(),
+    background: new Set(),
+  };
 
   constructor(
     private readonly ceilings: Ceilings,
@@ -137,8 +143,8 @@ export class Pacer {
     this.cancelTimer = undefined;
     const { maxInFlight, maxRequestsPerSecond = Infinity } = this.ceilings;
     for (let waiter = this.nextWaiter(); waiter; waiter = this.nextWaiter()) {
-      // Urgent calls have room of their own, so that slow background calls cannot shut them out.
-      const room = waiter.priority === 'urgent' ? Math.min(maxInFlight, 2 * this.window) : this.window;
+      // The others have room of their own, so that slow background calls cannot shut them out.
+      const room = waiter.priority === 'background' ? this.window : Math.min(maxInFlight, 2 * this.window);
       if (this.inFlight >= room) return;
       const now = this.clock.now();
       if (now < this.nextStartAt) {
@@ -153,8 +159,8 @@ export class Pacer {
   }
 
   private nextWaiter(): Waiter | undefined {
-    for (const queue of [this.queues.urgent, this.queues.background]) {
-      for (const waiter of queue) {
+    for (const priority of PRIORITIES) {
+      for (const waiter of this.queues[priority]) {
         if (!waiter.signal.aborted && (waiter.isWanted?.() ?? true)) return waiter;
         waiter.dismiss();
       }

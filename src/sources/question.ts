@@ -1,6 +1,6 @@
 import { invalidReply } from '../flow/call-error.js';
 import type { ReportedFailure } from '../flow/execution-api.js';
-import type { BlockHeader } from '../flow/ids.js';
+import type { BlockHeader, Id } from '../flow/ids.js';
 import type { Priority } from './pacer.js';
 
 export type KnownFailure = Pick<ReportedFailure, 'transactionId' | 'index'>;
@@ -11,15 +11,21 @@ export interface Question {
   readonly isSealed: boolean;
   /** Failures that an answer must include. */
   readonly known: readonly KnownFailure[];
+  /** `known` comes from a witness and lists every failure, so an answer must include no other. */
+  readonly isKnownWhole?: boolean;
+  /** Ask these Execution nodes only, in this order. */
+  readonly nodeIds?: readonly Id[];
+  /** Cross-check even if the settings do not ask for it. */
+  readonly crossCheck?: boolean;
   readonly priority: Priority;
   /** The nodes have failed on this block before. */
   readonly isRetry: boolean;
-  /** A user is waiting for the answer. */
-  readonly isAwaited?: boolean;
+  /** Wait for a silent Access node until its timeout, because nobody is going to ask again. */
+  readonly isPatient?: boolean;
 }
 
-/** Refuses a list that repeats an index, has an empty text, or lacks a failure that is already known. */
-export function checkFailures(failures: readonly ReportedFailure[], known: readonly KnownFailure[]): void {
+/** Refuses a list that repeats an index, has an empty text, or disagrees with what is already known. */
+export function checkFailures(failures: readonly ReportedFailure[], { known, isKnownWhole }: Question): void {
   const idsByIndex = new Map<number, string>();
   for (const { transactionId, index, errorMessage } of failures) {
     if (idsByIndex.has(index)) throw invalidReply(`index ${index} occurs twice`);
@@ -30,4 +36,6 @@ export function checkFailures(failures: readonly ReportedFailure[], known: reado
     if (idsByIndex.get(index) !== transactionId)
       throw invalidReply(`it lacks the known failure at index ${index}`);
   }
+  if (isKnownWhole && failures.length > known.length)
+    throw invalidReply('it has a failure that the cross-check does not');
 }

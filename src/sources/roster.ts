@@ -55,10 +55,6 @@ export class Roster {
     this.arrange(identities);
   }
 
-  close(): void {
-    this.all.forEach(retire);
-  }
-
   private get listedIds(): Id[] {
     return [...new Set([...this.settings.fixedIds, ...this.settings.preferredIds])];
   }
@@ -81,11 +77,6 @@ export class Roster {
     const otherIds = new Set(unlisted.map(({ id }) => id).filter((id) => !listedIds.includes(id)));
     this.listed = listedIds.flatMap(sourceFor);
     this.others = [...otherIds].flatMap(sourceFor);
-    before.filter((source) => !this.all.includes(source)).forEach(retire);
+    for (const source of before) if (!this.all.includes(source)) source.close();
   }
-}
-
-function retire(source: ExecutionSource): void {
-  source.health.close();
-  source.upstream.connection.close();
 }

@@ -16,20 +16,32 @@ export abstract class Source {
   /** Blocks whose reply was too large. Asking this node again would only repeat the transfer. */
   private readonly oversized = new LRUCache<Id, true>({ max: REMEMBERED_OVERSIZED_BLOCKS });
 
+  private answeredAt = -Infinity;
+
   constructor(
     readonly upstream: Upstream,
     onRecovery: () => void,
     protected readonly context: Context,
   ) {
     // The zero id is no block's, so a working node says so at once and at no cost.
-    const options: CallOptions = { priority: 'urgent', signal: context.signal, isImpatient: true };
+    const options: CallOptions = { priority: 'tip', signal: context.signal, isImpatient: true };
     const probe = (): Promise<unknown> => this.probe(upstream.caller(options), ZERO_ID);
     this.health = new Health(upstream.name, probe, onRecovery, context);
   }
 
+  /** When, by the clock, the node last said something about a block, if only "not here" or "not now". */
+  get lastAnswerAt(): number {
+    return Math.max(this.answeredAt, this.upstream.lastRefusalAt);
+  }
+
+  close(): void {
+    this.health.close();
+    this.upstream.connection.close();
+  }
+
   /** Every failure of the block, or a `CallError`. */
   async ask(question: Question, options: Omit<CallOptions, 'priority'>): Promise<Entry[]> {
-    const { header, known, isRetry, priority } = question;
+    const { header, isRetry, priority } = question;
     if (this.oversized.has(header.id)) throw new CallError('oversized');
     try {
       const entries = await this.fetch(
@@ -37,11 +49,14 @@ export abstract class Source {
         question,
         options.signal,
       );
-      checkFailures(entries, known);
+      checkFailures(entries, question);
+      this.answeredAt = this.context.clock.now();
       this.health.succeeded();
       return entries;
     } catch (error) {
       if (!isCallFailure(error)) throw error;
+      if (isCallFailure(error, 'not_found', 'declined', 'oversized'))
+        this.answeredAt = this.context.clock.now();
       if (error.kind === 'oversized') this.oversized.set(header.id, true);
       if (error.kind === 'invalid_reply' && error.status === undefined) this.upstream.countError(error.kind);
       this.health.failed(error, isRetry);

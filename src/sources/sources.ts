@@ -1,31 +1,33 @@
-import { within } from '../base/clock.js';
 import { SingleFlight } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
-import { TxErrorsError } from '../base/errors.js';
+import { messageOf, TxErrorsError } from '../base/errors.js';
 import { getSnapshot } from '../flow/access-api.js';
 import type { NodeAddress } from '../flow/address.js';
-import { CALL_FAILURES, isCallFailure, orNothing, type CallError } from '../flow/call-error.js';
+import { orNothing, type CallError } from '../flow/call-error.js';
 import { Connection } from '../flow/connection.js';
 import { readExecutionIdentities, type ExecutionIdentity } from '../flow/identities.js';
-import { flowService } from '../flow/protos.js';
-import { blockRecord, type BlockRecord } from '../store/records.js';
+import type { BlockHeader } from '../flow/ids.js';
+import { flowService, type ServiceName } from '../flow/protos.js';
+import { blockRecord, knowsFailures, type BlockRecord } from '../store/records.js';
 import { AccessNode } from './access-node.js';
 import { AccessSource } from './access-source.js';
-import { Candidates } from './candidates.js';
+import { BlockFetcher, type FetcherSettings } from './block-fetcher.js';
+import { ExecutionDataSource } from './execution-data-source.js';
 import { ExecutionSource } from './execution-source.js';
-import { HedgedQuery } from './hedge.js';
 import { describeNetwork, type NetworkInfo } from './network-info.js';
 import type { Ceilings } from './pacer.js';
-import type { Question } from './question.js';
+import type { KnownFailure, Question } from './question.js';
 import { Roster, type RosterSettings } from './roster.js';
 import type { Source } from './source.js';
 import { Upstream } from './upstream.js';
 
-export interface SourcesSettings extends Ceilings, RosterSettings {
+export interface SourcesSettings extends Ceilings, RosterSettings, FetcherSettings {
   readonly accessNode: NodeAddress;
+  readonly executionDataNode: NodeAddress | undefined;
+  /** For an Access node that is too old to state it. */
+  readonly sporkRootHeight: number | undefined;
   readonly accessTimeoutMs: number;
   readonly executionTimeoutMs: number;
-  readonly hedgeDelayMs: number;
   readonly maxReplyBytes: number;
   readonly useProxy: boolean;
 }
@@ -33,44 +35,81 @@ export interface SourcesSettings extends Ceilings, RosterSettings {
 /** Decides whether a network may be used, before any of its blocks is. Throws to refuse it. */
 export type NetworkCheck = (network: NetworkInfo, access: AccessNode) => Promise<void>;
 
-/** A proxy can move an address to the next spork without a break in the connection. */
-const NETWORK_INFO_MAX_AGE_MS = 30_000;
+/**
+ * A proxy can move an address to the next spork without a break in the connection. A block that no node
+ * knows may be that spork's root, so it brings the next look forward.
+ */
+const NETWORK_INFO_MAX_AGE_MS = { usual: 30_000, inDoubt: 2000 };
 
-/** From a block to its outcome: the Execution nodes in their order, then the Access node. */
+const SNAPSHOT_MAX_AGE_MS = 3_600_000;
+
+/** The nodes of one network, and the way from a block to its outcome. */
 export class Sources {
   readonly access: AccessNode;
   readonly roster: Roster;
+  readonly executionData: ExecutionDataSource | undefined;
   /** Undefined until `connect` has succeeded. */
   network: NetworkInfo | undefined;
-  private readonly accessSource: AccessSource;
+  private readonly accessResults: AccessSource;
+  private readonly fetcher: BlockFetcher;
   private readonly recoveryListeners = new Set<() => void>();
   private readonly fetches = new SingleFlight<string, BlockRecord>();
   private readonly connects = new SingleFlight<'network', NetworkInfo>();
-  private described = { at: -Infinity, generation: -1 };
+  private snapshotReadAt = -Infinity;
+  private described = { at: -Infinity, generation: -1, maxAgeMs: 0 };
 
   constructor(
     private readonly settings: SourcesSettings,
     private readonly checkNetwork: NetworkCheck,
     private readonly context: Context,
   ) {
+    const { accessNode, executionDataNode, accessTimeoutMs, executionTimeoutMs } = settings;
     const upstreamTo = (
       address: NodeAddress,
-      service: Parameters<typeof flowService>[0],
-      timeoutMs: number,
-    ): Upstream =>
-      new Upstream(
-        new Connection(address, flowService(service), { ...settings, timeoutMs }, context.clock),
-        settings,
+      service: ServiceName,
+      timeoutMs = executionTimeoutMs,
+    ): Upstream => {
+      const connection = new Connection(
+        address,
+        flowService(service),
+        { ...settings, timeoutMs },
+        context.clock,
+      );
+      return new Upstream(connection, settings, context);
+    };
+    const onRecovery = (): void => this.announceRecovery();
+    const access = upstreamTo(accessNode, 'flow.access.AccessAPI', accessTimeoutMs);
+    this.access = new AccessNode(access, context);
+    this.accessResults = new AccessSource(access, onRecovery, context);
+    this.executionData =
+      executionDataNode &&
+      new ExecutionDataSource(
+        upstreamTo(executionDataNode, 'flow.executiondata.ExecutionDataAPI'),
+        onRecovery,
         context,
       );
-    const onRecovery = (): void => this.announceRecovery();
-    const access = upstreamTo(settings.accessNode, 'flow.access.AccessAPI', settings.accessTimeoutMs);
-    this.access = new AccessNode(access, context);
-    this.accessSource = new AccessSource(access, onRecovery, context);
-    this.roster = new Roster(settings, ({ id, address }) => {
-      const upstream = upstreamTo(address, 'flow.execution.ExecutionAPI', settings.executionTimeoutMs);
-      return new ExecutionSource(id, upstream, access, onRecovery, context);
-    });
+    this.roster = new Roster(
+      settings,
+      ({ id, address }) =>
+        new ExecutionSource(
+          id,
+          upstreamTo(address, 'flow.execution.ExecutionAPI'),
+          access,
+          onRecovery,
+          context,
+        ),
+    );
+    const { roster, accessResults, executionData } = this;
+    this.fetcher = new BlockFetcher(
+      { roster, access: this.access, accessResults, executionData },
+      settings,
+      context,
+    );
+  }
+
+  /** When, by the clock, any node last said something about a block, if only "not here" or "not now". */
+  get lastAnswerAt(): number {
+    return Math.max(...this.all.map((source) => source.lastAnswerAt));
   }
 
   /** Calls `listener` whenever blocks that had no answer are worth asking about again. */
@@ -83,48 +122,82 @@ export class Sources {
    * Fails with `unavailable` if the node does not answer, and otherwise if the settings do not fit it.
    */
   async connect(): Promise<NetworkInfo> {
+    const { at, generation, maxAgeMs } = this.described;
     const isFresh =
-      this.described.generation === this.access.upstream.connection.generation &&
-      this.context.clock.now() - this.described.at < NETWORK_INFO_MAX_AGE_MS;
+      generation === this.access.upstream.connection.generation && this.context.clock.now() - at < maxAgeMs;
     if (this.network && isFresh) return this.network;
-    try {
-      return await this.connects.run('network', () => this.learnNetwork());
-    } catch (error) {
-      throw isCallFailure(error) ? this.access.unavailable(error) : error;
-    }
+    return this.connects.run('network', () => this.learnNetwork()).catch(this.access.rethrowAsUnavailable);
   }
 
-  /** A placeholder if no node has the answer. Fails only at shutdown. Callers of one block share one fetch. */
-  fetch(question: Question): Promise<BlockRecord> {
-    return this.fetches.run(`${question.header.id} ${question.isSealed}`, async () => {
-      const block = await this.askNodes(question);
-      // Calls that shutdown has cancelled say nothing about the block.
-      if (this.context.signal.aborted) throw new TxErrorsError('unavailable', 'the service is shutting down');
-      return block;
-    });
+  /**
+   * A placeholder if no node has the answer. Fails only when cancelled. Callers of one block share one
+   * fetch, unless they bring a `signal` of their own, or would have to wait in the background's queue.
+   */
+  fetch(question: Question, signal?: AbortSignal): Promise<BlockRecord> {
+    if (signal) return this.askNodes(question, signal);
+    const key = `${question.header.id} ${question.isSealed} ${question.priority === 'background'}`;
+    return this.fetches.run(key, () => this.askNodes(question, this.context.signal));
+  }
+
+  /** Which transactions of a sealed block failed, without asking an Execution node; or why that is not known. */
+  async witness(header: BlockHeader, signal: AbortSignal): Promise<readonly KnownFailure[] | CallError> {
+    if (this.isSporkRoot(header)) return [];
+    return this.fetcher.witness(
+      { header, isSealed: true, known: [], priority: 'background', isRetry: false, isPatient: true },
+      signal,
+    );
   }
 
   close(): void {
-    this.roster.close();
-    this.accessSource.health.close();
-    this.access.upstream.connection.close();
+    for (const source of this.all) source.close();
+  }
+
+  private get all(): Source[] {
+    return [...this.roster.all, this.accessResults, ...(this.executionData ? [this.executionData] : [])];
+  }
+
+  private isSporkRoot({ height }: BlockHeader): boolean {
+    return height === this.network?.sporkRootHeight;
   }
 
   private announceRecovery(): void {
     for (const listener of this.recoveryListeners) listener();
   }
 
+  private async askNodes(question: Question, signal: AbortSignal): Promise<BlockRecord> {
+    const { header } = question;
+    if (this.isSporkRoot(header)) return blockRecord(header, [], { source: 'access', crossChecked: true });
+    const block = await this.fetcher.fetch(question, signal);
+    // Calls that were cancelled say nothing about the block.
+    if (signal.aborted)
+      throw new TxErrorsError('unavailable', 'the work was stopped before the nodes had answered');
+    if (knowsFailures(block)) return block;
+    if (!question.isRetry)
+      this.described.maxAgeMs = Math.min(this.described.maxAgeMs, NETWORK_INFO_MAX_AGE_MS.inDoubt);
+    const mayBeRoot =
+      this.network?.sporkRootHeight === undefined && header.height === this.network?.firstHeight;
+    return mayBeRoot
+      ? { ...block, cause: `${block.cause}; if it is the spork's root, set --spork-root-height` }
+      : block;
+  }
+
   private async learnNetwork(): Promise<NetworkInfo> {
     const before = this.network;
-    const network = await describeNetwork(this.access.caller('urgent'), before);
+    const network = await describeNetwork(this.access.caller('tip'), before, this.settings.sporkRootHeight);
     const { generation } = this.access.upstream.connection;
     const hasChanged = JSON.stringify(network) !== JSON.stringify(before);
-    if (hasChanged && this.roster.needsSnapshot) this.roster.useSnapshot(await this.identitiesInSnapshot());
-    if (hasChanged || generation !== this.described.generation) await this.checkNetwork(network, this.access);
+    if (before && network.chainId !== before.chainId) {
+      throw new TxErrorsError(
+        'conflict',
+        `the Access node served chain ${before.chainId}, and now serves ${network.chainId}`,
+      );
+    }
     this.access.chainId = network.chainId;
     await this.access.sealedHeader();
+    if (this.roster.needsSnapshot) await this.updateRoster(hasChanged);
+    if (hasChanged || generation !== this.described.generation) await this.checkNetwork(network, this.access);
     this.network = network;
-    this.described = { at: this.context.clock.now(), generation };
+    this.described = { at: this.context.clock.now(), generation, maxAgeMs: NETWORK_INFO_MAX_AGE_MS.usual };
     if (hasChanged) {
       const { chainId: chain, firstHeight: first_height } = network;
       this.context.logger.info({ chain, first_height, sealed_height: this.access.sealedHeight }, 'connected');
@@ -133,51 +206,25 @@ export class Sources {
     return network;
   }
 
+  /** Nodes join and leave with epochs and sporks. Only the first snapshot can stop the service. */
+  private async updateRoster(hasNetworkChanged: boolean): Promise<void> {
+    const now = this.context.clock.now();
+    if (!hasNetworkChanged && now - this.snapshotReadAt < SNAPSHOT_MAX_AGE_MS) return;
+    try {
+      this.roster.useSnapshot(await this.identitiesInSnapshot());
+    } catch (error) {
+      if (!this.network) throw error;
+      this.context.logger.warn(
+        { error: messageOf(error) },
+        'keeping the Execution nodes of an earlier snapshot',
+      );
+    }
+    this.snapshotReadAt = now;
+  }
+
   private async identitiesInSnapshot(): Promise<ExecutionIdentity[]> {
-    const json = await getSnapshot(this.access.caller('urgent')).catch(orNothing('unimplemented'));
+    const json = await getSnapshot(this.access.caller('tip')).catch(orNothing('unimplemented'));
     if (!json) return [];
     return readExecutionIdentities(json, this.settings.ingressPort, "the Access node's protocol snapshot");
-  }
-
-  private async askNodes(question: Question): Promise<BlockRecord> {
-    const { header, priority } = question;
-    const { signal } = this.context;
-    if (header.height === this.network?.sporkRootHeight) return blockRecord(header, [], { source: 'access' });
-    if (question.isAwaited) await this.lookForReturningNodes();
-
-    const candidates = new Candidates(this.roster, () => this.access.executorsOf(header.id, priority));
-    const query = new HedgedQuery(question, candidates, this.settings.hedgeDelayMs);
-    const entries = await query.run(signal);
-    if (entries) return blockRecord(header, entries, { source: 'execution' });
-
-    const isWanted = (): boolean => this.accessSource.health.standing !== 'down';
-    const causeWith = (atAccess: string): string =>
-      `${this.executionCause(query.failures)}; Access node: ${atAccess}`;
-    try {
-      const results = await this.accessSource.ask(question, { signal, isWanted });
-      return blockRecord(header, results, { source: 'access', cause: causeWith('has no text') });
-    } catch (error) {
-      if (!isCallFailure(error)) throw error;
-      const { kind } = error.kind === 'cancelled' ? (this.accessSource.health.lastError ?? error) : error;
-      return blockRecord(header, undefined, { source: 'access', cause: causeWith(CALL_FAILURES[kind]) });
-    }
-  }
-
-  // Someone is waiting, so an outage is not taken for granted until the next scheduled probe.
-  private async lookForReturningNodes(): Promise<void> {
-    const isDown = ({ health }: Source): boolean => health.standing === 'down';
-    const { all } = this.roster;
-    if (!all.every(isDown)) return;
-    const probes = [...all, this.accessSource].filter(isDown).map(({ health }) => health.check());
-    await within(this.context.clock, this.settings.hedgeDelayMs, Promise.all(probes));
-  }
-
-  // Kinds only, with no ids or addresses: one outage gives all its blocks the same short text.
-  private executionCause(failures: readonly CallError[]): string {
-    const { all } = this.roster;
-    if (all.length === 0) return 'no Execution node is configured';
-    const skipped = all.flatMap(({ health }) => (health.standing === 'down' && health.lastError) || []);
-    const kinds = new Set([...failures, ...skipped].map(({ kind }) => CALL_FAILURES[kind]));
-    return `Execution nodes: ${[...kinds].sort().join(', ')}`;
   }
 }

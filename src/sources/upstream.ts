@@ -5,11 +5,13 @@ import type { Call, Connection } from '../flow/connection.js';
 import { Pacer, type Ceilings, type Turn } from './pacer.js';
 
 /** How long a rate limit is waited out before it counts as a failure. */
-export const RATE_LIMIT_PATIENCE_MS = 30_000;
+const RATE_LIMIT_PATIENCE_MS = 30_000;
 
 export interface CallOptions extends Turn {
   /** Called if one attempt takes longer than `afterMs`. Time spent queueing or rate-limited is not counted. */
   readonly onSlow?: { readonly afterMs: number; readonly action: () => void };
+  /** Called with the time that the node took over a call that succeeded. */
+  readonly onAnswer?: (ms: number) => void;
   /** Report a rate limit at once. */
   readonly isImpatient?: boolean;
 }
@@ -19,8 +21,9 @@ export class Upstream {
   /** The address, as logs and metrics show it. */
   readonly name: string;
   readonly pacer: Pacer;
+  /** When, by the clock, the node last refused a call for its rate. */
+  lastRefusalAt = -Infinity;
   private refusedSince: number | undefined;
-  private lastRefusalAt = -Infinity;
 
   constructor(
     readonly connection: Connection,
@@ -79,6 +82,7 @@ export class Upstream {
     } finally {
       cancelSlowTimer?.();
       this.noteRefusals(failure);
+      if (!failure) options.onAnswer?.(clock.now() - startedAt);
       metrics.nodeLatency.observe({ node: this.name }, (clock.now() - startedAt) / 1000);
       this.pacer.release(method, startedAt, failure);
     }

@@ -23,3 +23,5 @@ export function gapsIn(coverage: Coverage, bounds: HeightRange | undefined): Gap
     ...missingHeights(coverage, bounds).map((range): Gap => ({ ...range, state: 'missing' })),
   ].sort((a, b) => a.from - b.from);
 }
+
+export const NOTHING_HELD: Coverage = { complete: [], placeholder: [], intended: undefined, failures: 0 };

@@ -62,6 +62,18 @@ export function knowsFailures(block: BlockRecord | BlockSummary): boolean {
   return block.state === 'complete' || ('errors' in block ? block.errors.length : block.failures) > 0;
 }
 
+type FailedTransaction = Pick<Entry, 'transactionId' | 'index'>;
+
+/** Whether two lists, both by ascending index, name the same failed transactions. */
+export function hasSameFailures(
+  some: readonly FailedTransaction[],
+  others: readonly FailedTransaction[],
+): boolean {
+  const isSame = ({ index, transactionId }: FailedTransaction, position: number): boolean =>
+    others[position]?.index === index && others[position].transactionId === transactionId;
+  return some.length === others.length && some.every(isSame);
+}
+
 export interface Provenance {
   readonly source: BlockSource;
   readonly crossChecked?: boolean;

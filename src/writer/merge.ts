@@ -1,5 +1,6 @@
+import { isDeepStrictEqual } from 'node:util';
 import { TxErrorsError } from '../base/errors.js';
-import { blockRecord, knowsFailures, type BlockRecord } from '../store/records.js';
+import { blockRecord, hasSameFailures, knowsFailures, type BlockRecord } from '../store/records.js';
 
 /**
  * The one rule for what a block holds after new information about it arrives. The first real text
@@ -7,12 +8,7 @@ import { blockRecord, knowsFailures, type BlockRecord } from '../store/records.j
  */
 export function merge(held: BlockRecord | undefined, incoming: BlockRecord): BlockRecord {
   if (!held) return incoming;
-  if (held.id !== incoming.id) {
-    throw new TxErrorsError(
-      'conflict',
-      `height ${held.height} holds block ${held.id}, not ${incoming.id}; another network needs a store of its own`,
-    );
-  }
+  checkSameBlock(held, incoming);
   if (!knowsFailures(held)) {
     const isNews = knowsFailures(incoming) || (incoming.cause ?? held.cause) !== held.cause;
     return isNews ? { ...incoming, timestamp: held.timestamp } : held;
@@ -22,6 +18,14 @@ export function merge(held: BlockRecord | undefined, incoming: BlockRecord): Blo
   let gained = false;
   for (const entry of incoming.errors) {
     const kept = entries.get(entry.index);
+    // Keeping either one would tell the other's owner that it did not fail.
+    if (kept && kept.transactionId !== entry.transactionId) {
+      const place = `index ${entry.index} of block ${held.height}`;
+      throw new TxErrorsError(
+        'conflict',
+        `${place} holds transaction ${kept.transactionId}, not ${entry.transactionId}; only backfill --rewrite replaces it`,
+      );
+    }
     if (kept && (!kept.placeholder || entry.placeholder)) continue;
     entries.set(entry.index, entry);
     gained = true;
@@ -36,4 +40,23 @@ export function merge(held: BlockRecord | undefined, incoming: BlockRecord): Blo
     crossChecked,
     cause: incoming.cause ?? held.cause,
   });
+}
+
+/** For `backfill --rewrite` alone: a whole answer takes the place of whatever is held. */
+export function replace(held: BlockRecord | undefined, incoming: BlockRecord): BlockRecord {
+  if (!held || incoming.state !== 'complete') return merge(held, incoming);
+  checkSameBlock(held, incoming);
+  const crossChecked =
+    incoming.crossChecked || (held.crossChecked && hasSameFailures(held.errors, incoming.errors));
+  const replacement = { ...incoming, crossChecked };
+  return isDeepStrictEqual(replacement, held) ? held : replacement;
+}
+
+function checkSameBlock(held: BlockRecord, incoming: BlockRecord): void {
+  if (held.id !== incoming.id) {
+    throw new TxErrorsError(
+      'conflict',
+      `height ${held.height} holds block ${held.id}, not ${incoming.id}; another network needs a store of its own`,
+    );
+  }
 }

@@ -3,12 +3,13 @@ import { messageOf, TxErrorsError } from '../base/errors.js';
 import { hull, type HeightRange } from '../base/ranges.js';
 import type { BlockRecord } from '../store/records.js';
 import type { BlockWriter, Chain, Commit } from '../store/store.js';
-import { merge } from './merge.js';
+import { merge, replace } from './merge.js';
 
 const MAX_BLOCKS_PER_COMMIT = 1000;
 
 interface Request {
   readonly block?: BlockRecord;
+  readonly isRewrite?: boolean;
   readonly intend?: HeightRange;
   readonly chain?: Chain;
   resolve(held: BlockRecord | undefined): void;
@@ -40,9 +41,12 @@ export class Writer {
    * `isIntended` widens the store's intended range to its height; a block that someone merely
    * looked up must not turn all heights up to it into a gap.
    */
-  async write(block: BlockRecord, { isIntended }: { isIntended: boolean }): Promise<BlockRecord> {
+  async write(
+    block: BlockRecord,
+    { isIntended, isRewrite }: { isIntended: boolean; isRewrite?: boolean },
+  ): Promise<BlockRecord> {
     const intend = isIntended ? { from: block.height, to: block.height } : undefined;
-    return (await this.enqueue({ block, intend })) ?? block;
+    return (await this.enqueue({ block, isRewrite, intend })) ?? block;
   }
 
   async intend(range: HeightRange): Promise<void> {
@@ -74,9 +78,10 @@ export class Writer {
 
   private async commit(requests: Request[]): Promise<void> {
     const withBlocks = requests.filter(({ block }) => block);
+    const rewrites = new Set(requests.filter(({ isRewrite }) => isRewrite).map(({ block }) => block));
     const commit: Commit = {
       blocks: requests.flatMap(({ block }) => block ?? []),
-      merge,
+      merge: (held, incoming) => (rewrites.has(incoming) ? replace : merge)(held, incoming),
       intend: hull(requests.map(({ intend }) => intend)),
       chain: requests.findLast(({ chain }) => chain)?.chain,
     };

@@ -82,6 +82,14 @@ describe('settings', () => {
     ['serve --hedge-delay 500', 'a duration with a unit'],
     ['serve --execution-client-timeout 0', 'must be from 1ms to 24h'],
     ['serve --max-in-flight 0', 'from 1 to 1024'],
+    ['serve --admin-addr 0.0.0.0:9002', 'needs --admin-token'],
+    [
+      'serve --admin-token sécret',
+      /^--admin-token must be at most 1024 printable ASCII characters, because it travels in a header$/,
+    ],
+    ['serve --gateway-rpc-addr 127.0.0.1:1', 'in front of --access-node'],
+    ['serve --gateway-rest-addr 127.0.0.1:1', 'in front of --access-rest-url'],
+    ['backfill --start-height 9 --end-height 8', '--start-height 9 is above --end-height 8'],
     ['status --server ftp://a', 'must be a URL'],
     ['status --server http://user:secret@a', /^--server must not hold a user name or password$/],
   ])('refuse %s', async (line, message) => {

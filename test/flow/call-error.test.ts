@@ -21,14 +21,14 @@ describe('a failed call', () => {
     ['INTERNAL', 'not_failed: a reason under the wrong status', 'failed'],
     ['INTERNAL', 'internal: a fault', 'failed'],
   ])('with %s %j is %s', (name, details, kind) => {
-    expect(callErrorFrom({ code: Status[name], details }).kind).toBe(kind);
+    expect(callErrorFrom('Ping', { code: Status[name], details }).kind).toBe(kind);
   });
 
   it("keeps a node's details short and harmless", () => {
-    const { message } = callErrorFrom({
+    const { message } = callErrorFrom('Ping', {
       code: Status.INTERNAL,
       details: `a\n\u001b[2J${'x'.repeat(10_000)}`,
     });
-    expect(message).toMatch(/^INTERNAL: a \\u001b\[2Jx{1,300}\.\.\.$/);
+    expect(message).toMatch(/^Ping: INTERNAL: a \\u001b\[2Jx{1,300}\.\.\.$/);
   });
 });

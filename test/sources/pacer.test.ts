@@ -64,9 +64,11 @@ describe('the pacer', () => {
     expect(refusals).toBeLessThan(0.1 * run.starts.length);
   });
 
-  it('lets an urgent call past all background ones', async () => {
+  it('lets the tip past all other calls', async () => {
     const run = drive({ maxInFlight: 2 }, () => ({ ms: 100 }));
-    const admitted = run.pacer.acquire({ priority: 'urgent', signal });
+    for (let n = 0; n < 10; n++)
+      run.pacer.acquire({ priority: 'lookup', signal: new AbortController().signal });
+    const admitted = run.pacer.acquire({ priority: 'tip', signal });
     await run.clock.advance(100);
     expect(await admitted).toBe(100);
   });
@@ -75,9 +77,7 @@ describe('the pacer', () => {
     const run = drive({ maxInFlight: 1 }, () => ({ ms: 100 }), 1);
     const controller = new AbortController();
     const turns = [{ signal: controller.signal }, { signal, isWanted: () => run.clock.now() === 0 }];
-    const results = Promise.allSettled(
-      turns.map((turn) => run.pacer.acquire({ priority: 'urgent', ...turn })),
-    );
+    const results = Promise.allSettled(turns.map((turn) => run.pacer.acquire({ priority: 'tip', ...turn })));
     controller.abort();
     await run.clock.advance(100);
     expect(await results).toMatchObject([

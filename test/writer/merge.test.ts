@@ -1,7 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { blockRecord, knowsFailures, placeholderEntry } from '../../src/store/records.js';
-import { merge } from '../../src/writer/merge.js';
+import { merge, replace } from '../../src/writer/merge.js';
 
 const HEADER = { id: 'b'.repeat(64), height: 7, timestamp: new Date(0) };
 const entryAt = (index, text) => {
@@ -39,6 +39,21 @@ describe('merge', () => {
     expect(() => merge(block([]), { ...block([]), id: 'c'.repeat(64) })).toThrow(
       /height 7 holds block b+, not c+/,
     );
+  });
+
+  it('refuses another transaction at an index that it holds, even as a placeholder', () => {
+    const other = { ...entryAt(1, 'two'), transactionId: 'f'.repeat(64) };
+    for (const text of ['', 'one'])
+      expect(() => merge(block([entryAt(1, text)]), block([other]))).toThrow(
+        'index 1 of block 7 holds transaction',
+      );
+  });
+
+  it('is overridden by a rewrite, but only by a whole one', () => {
+    const held = block([entryAt(0, 'one'), entryAt(1, 'one')]);
+    expect(replace(held, block([entryAt(1, 'two')])).errors).toEqual([entryAt(1, 'two')]);
+    for (const incoming of [block(undefined), block([entryAt(1, '')]), block(held.errors)])
+      expect(replace(held, incoming)).toBe(held);
   });
 
   it('keeps the latest cause of a placeholder, and none once it is complete', () => {

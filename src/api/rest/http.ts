@@ -1,6 +1,12 @@
 import type { AddressInfo } from 'node:net';
 import Fastify, { type FastifyInstance, type FastifyReply } from 'fastify';
-import { ERROR_STATUSES, invalidArgument, messageOf, TxErrorsError } from '../../base/errors.js';
+import {
+  ERROR_STATUSES,
+  invalidArgument,
+  messageOf,
+  TxErrorsError,
+  type ErrorCode,
+} from '../../base/errors.js';
 import { isObject } from '../../base/json.js';
 import type { Logger } from '../../base/logger.js';
 import { oneLine, quote } from '../../base/text.js';
@@ -11,15 +17,20 @@ import { cannotListen, CLOSE_GRACE_MS, publicError, type Listener } from '../lis
 /** Node's own limit on a request's head comes first, so a long id is a 400 and not an unknown route. */
 const MAX_PARAMETER_LENGTH = 16_384;
 
-/** A server whose every error has the shape `{code, reason, message}`. */
-export function createHttpApp(logger: Logger): FastifyInstance {
+export function httpError(error: unknown, logger: Logger): ErrorBody & { reason: ErrorCode } {
+  // Fastify's own refusals, and those of a host's routes, carry their status.
+  const status = isObject(error) && typeof error.statusCode === 'number' ? error.statusCode : 500;
+  const { code: reason, message } =
+    status < 500 ? invalidArgument(oneLine(messageOf(error))) : publicError(error, logger);
+  return { code: status < 500 ? status : ERROR_STATUSES[reason].http, reason, message };
+}
+
+/** A server whose every error has the shape `{code, reason, message}`. `hint` is for those who miss a route. */
+export function createHttpApp(logger: Logger, hint: string): FastifyInstance {
   const sendError = (error: unknown, reply: FastifyReply): void => {
-    // Fastify's own refusals, and those of a host's routes, carry their status.
-    const status = isObject(error) && typeof error.statusCode === 'number' ? error.statusCode : 500;
-    const known = status < 500 ? invalidArgument(oneLine(messageOf(error))) : publicError(error, logger);
-    const code = status < 500 ? status : ERROR_STATUSES[known.code].http;
-    const body: ErrorBody = { code, reason: known.code, message: known.message };
-    void reply.code(code).header('x-content-type-options', 'nosniff').send(body);
+    const body = httpError(error, logger);
+    if (body.reason === 'rate_limited') void reply.header('retry-after', '1');
+    void reply.code(body.code).header('x-content-type-options', 'nosniff').send(body);
   };
   const app = Fastify({
     routerOptions: { maxParamLength: MAX_PARAMETER_LENGTH, ignoreTrailingSlash: true },
@@ -29,7 +40,7 @@ export function createHttpApp(logger: Logger): FastifyInstance {
   app.setErrorHandler((error, _request, reply) => sendError(error, reply));
   app.setNotFoundHandler(({ method, url }, reply) => {
     sendError(
-      new TxErrorsError('unknown_route', `there is no route ${method} ${quote(url)}; see /docs`),
+      new TxErrorsError('unknown_route', `there is no route ${method} ${quote(url)}; ${hint}`),
       reply,
     );
   });

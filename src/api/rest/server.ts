@@ -23,7 +23,7 @@ export interface RestOptions {
 }
 
 export async function startRestServer(options: RestOptions): Promise<Listener> {
-  const app = createHttpApp(options.logger);
+  const app = createHttpApp(options.logger, 'see /docs');
   await app.register(cors, { origin: '*', methods: ['GET', 'HEAD'] });
   const description = 'Why Flow transactions failed. What is not known is an error, never an empty list.';
   await app.register(swagger, {
@@ -45,7 +45,7 @@ export async function startRestServer(options: RestOptions): Promise<Listener> {
 }
 
 export function startMetricsServer(address: HostPort, registry: Registry, logger: Logger): Promise<Listener> {
-  const app = createHttpApp(logger);
+  const app = createHttpApp(logger, 'this port serves /metrics');
   addMetricsRoute(app, registry);
   return listenHttp(app, address, '--metricport');
 }

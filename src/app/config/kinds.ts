@@ -13,6 +13,7 @@ import type { ExecutionIdentity } from '../../flow/identities.js';
 import {
   parseBlockRef,
   parseHeight,
+  parseHeightOrOffset,
   parseId,
   parseIndex,
   ZERO_ID,
@@ -105,12 +106,15 @@ export const nodeAddress: Kind<NodeAddress> = { placeholder: 'HOST:PORT', parse:
 export const networkKey: Kind<KeyObject> = { placeholder: 'KEY', parse: parseNetworkKey };
 export const listenAddress: Kind<HostPort> = { placeholder: 'HOST:PORT', parse: parseListenAddress };
 
-export const heightOrOffset: Kind<number> = {
-  placeholder: 'HEIGHT',
+export const heightOrOffset: Kind<number> = { placeholder: 'HEIGHT', parse: parseHeightOrOffset };
+
+/** The error never repeats it. */
+export const secret: Kind<string> = {
+  placeholder: 'TOKEN',
   parse(text, name) {
-    if (/^(\d+|-0*[1-9]\d*)$/.test(text) && Number.isSafeInteger(Number(text))) return Number(text);
+    if (/^[ -~]{1,1024}$/.test(text)) return text;
     throw invalidArgument(
-      `${name} must be a height, or -N for N blocks below the head, but is ${quote(text)}`,
+      `${name} must be at most 1024 printable ASCII characters, because it travels in a header`,
     );
   },
 };

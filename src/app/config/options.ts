@@ -1,3 +1,4 @@
+import { MAX_SAMPLE } from '../../schema/jobs.js';
 import * as kinds from './kinds.js';
 
 /** Options come in groups, and a command takes whole groups. */
@@ -5,9 +6,14 @@ export const GROUPS = {
   store: 'Store',
   nodes: 'Nodes',
   pacing: 'Calls to nodes',
+  range: 'Heights',
   indexing: 'Indexing',
   serving: 'Serving',
   gateway: 'Gateway',
+  admin: 'Admin listener',
+  token: 'Admin token',
+  backfill: 'Backfill',
+  verify: 'Verify',
   get: 'What to get',
   status: 'Status',
   client: 'Asking a server',
@@ -32,6 +38,12 @@ export const OPTIONS = {
     kind: kinds.onOff,
     default: 'false',
     help: 'Index sealed blocks and store their messages. When off, nodes are asked on demand and nothing is written',
+  },
+  historic: {
+    group: 'store',
+    kind: kinds.onOff,
+    default: 'false',
+    help: 'Serve an existing store, change nothing in it, and never dial an Execution node',
   },
   datadir: {
     group: 'store',
@@ -77,6 +89,23 @@ export const OPTIONS = {
     help: 'Ask these nodes after the fixed ones, and before any other',
   },
 
+  executionDataNode: {
+    group: 'nodes',
+    kind: kinds.nodeAddress,
+    help: "The Access node's execution data API. It checks replies, and a clean block then needs no Execution node",
+  },
+  crossCheck: {
+    group: 'nodes',
+    kind: kinds.onOff,
+    default: 'false',
+    help: 'Also ask the Access node which transactions failed, and treat a reply that disagrees as invalid',
+  },
+  sporkRootHeight: {
+    group: 'nodes',
+    kind: kinds.height,
+    help: "The spork's root height, for an Access node that is too old to state it",
+  },
+
   executionClientTimeout: {
     group: 'pacing',
     kind: kinds.duration(1),
@@ -120,11 +149,11 @@ export const OPTIONS = {
   },
 
   startHeight: {
-    group: 'indexing',
+    group: 'range',
     kind: kinds.heightOrOffset,
-    help: "The first height to index, or -N for N below the head. Unless given, the Access node's first block",
+    help: "The first height, or -N for N below the head. Unless given, the Access node's first block; for verify, the store's",
   },
-  endHeight: { group: 'indexing', kind: kinds.height, help: 'The last height to index' },
+  endHeight: { group: 'range', kind: kinds.height, help: 'The last height, included' },
   liveOnly: {
     group: 'indexing',
     kind: kinds.onOff,
@@ -174,6 +203,48 @@ export const OPTIONS = {
   },
   accessRestUrl: { group: 'gateway', kind: kinds.httpUrl, help: "The Access node's REST API" },
 
+  adminAddr: {
+    group: 'admin',
+    kind: kinds.listenAddress,
+    help: 'Take backfills, verifications and pauses here. Off loopback it needs --admin-token',
+  },
+  adminToken: {
+    group: 'token',
+    kind: kinds.secret,
+    help: 'The bearer token of the admin listener. Its variable keeps it out of the process list',
+  },
+
+  dryRun: {
+    group: 'backfill',
+    kind: kinds.onOff,
+    default: 'false',
+    help: 'Say what would be fetched, and change nothing',
+  },
+  rewrite: {
+    group: 'backfill',
+    kind: kinds.onOff,
+    default: 'false',
+    help: 'Fetch complete blocks too, and replace them. A block that cannot be fetched whole stays as it is',
+  },
+
+  sample: {
+    group: 'verify',
+    kind: kinds.wholeNumber(0, MAX_SAMPLE),
+    help: 'Also fetch N random blocks afresh, and compare them',
+  },
+  shutdown: {
+    group: 'verify',
+    kind: kinds.onOff,
+    default: 'false',
+    help: 'May the Execution nodes go? Demands the whole spork, cross-checks it, and lists what it cannot prove',
+  },
+  record: {
+    group: 'verify',
+    kind: kinds.onOff,
+    default: 'false',
+    help: 'With --shutdown, mark the blocks that agree as cross-checked, so that the next run skips them',
+  },
+
   block: { group: 'get', kind: kinds.blockRef, help: 'The block' },
   tx: { group: 'get', kind: kinds.id, help: 'The transaction. Without --block, every failure of that id' },
   index: { group: 'get', kind: kinds.index, help: "The transaction's position in --block, from 0" },
@@ -188,7 +259,7 @@ export const OPTIONS = {
   server: {
     group: 'client',
     kind: kinds.httpUrl,
-    help: 'Ask a running server at its REST address, in place of a store or nodes',
+    help: 'Use a running server in place of a store: its REST address, or for backfill and verify its admin address',
   },
   json: { group: 'client', kind: kinds.onOff, default: 'false', help: 'Print the REST body' },
 

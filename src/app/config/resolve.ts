@@ -2,6 +2,7 @@ import { distance } from 'fastest-levenshtein';
 import { invalidArgument } from '../../base/errors.js';
 import { plainName } from '../../base/json.js';
 import { quote } from '../../base/text.js';
+import { formatAddress, isLoopback } from '../../flow/address.js';
 import { flagOf, OPTION_NAMES, OPTIONS, type Config, type Option, type OptionName } from './options.js';
 
 /** Settings from one place, each with what an error should call it. */
@@ -53,6 +54,7 @@ export function resolveConfig(layers: readonly Layer[]): Config {
   });
   const config = Object.fromEntries(entries) as Config;
   checkRange(config);
+  checkListeners(config);
   return config;
 }
 
@@ -79,4 +81,23 @@ function checkRange({ startHeight, endHeight, liveOnly }: Config): void {
   if (startHeight !== undefined && endHeight !== undefined && startHeight > endHeight) {
     throw invalidArgument(`--start-height ${startHeight} is above --end-height ${endHeight}; swap them`);
   }
+}
+
+function checkListeners({
+  adminAddr,
+  adminToken,
+  gatewayRpcAddr,
+  gatewayRestAddr,
+  accessNode,
+  accessRestUrl,
+}: Config): void {
+  if (adminAddr && !isLoopback(adminAddr.host) && adminToken === undefined) {
+    throw invalidArgument(
+      `--admin-addr ${formatAddress(adminAddr)} can be reached from other machines, so it needs --admin-token`,
+    );
+  }
+  if (gatewayRpcAddr && !accessNode)
+    throw invalidArgument('--gateway-rpc-addr stands in front of --access-node; give that too');
+  if (gatewayRestAddr && !accessRestUrl)
+    throw invalidArgument('--gateway-rest-addr stands in front of --access-rest-url; give that too');
 }

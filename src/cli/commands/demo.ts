@@ -7,13 +7,14 @@ import type { Config } from '../../app/config/options.js';
 import { startService, type Service } from '../../app/service.js';
 import { sleep, systemClock } from '../../base/clock.js';
 import { TxErrorsError } from '../../base/errors.js';
+import { counted } from '../../base/text.js';
 import { messageSpecs, startDevnet, type Devnet } from '../../devnet/index.js';
 import { getBlockResults } from '../../flow/access-api.js';
 import type { HostPort, NodeAddress } from '../../flow/address.js';
 import { Connection } from '../../flow/connection.js';
 import { flowService } from '../../flow/protos.js';
 import type { Invocation } from '../commands.js';
-import { counted } from '../format.js';
+
 import { createLogger } from '../logger.js';
 import { readMessagesFile } from '../messages-file.js';
 import { remoteQueries } from '../remote-queries.js';
@@ -35,6 +36,7 @@ export async function run({ config, isGiven }: Invocation): Promise<number> {
     const settings: Config = {
       ...config,
       storeTxResultErrorMessages: true,
+      historic: false,
       datadir: scratch ?? config.datadir,
       accessNode: addressOf(net.access),
       executionNodes: {

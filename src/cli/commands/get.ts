@@ -2,8 +2,9 @@ import type { Config } from '../../app/config/options.js';
 import { invalidArgument } from '../../base/errors.js';
 import type { Id } from '../../flow/ids.js';
 import { PAGE_LIMIT, type Queries } from '../../schema/queries.js';
+import { formatRangeBodies } from '../../schema/ranges.js';
 import type { Invocation } from '../commands.js';
-import { formatBlock, formatEntries, formatEntry, formatRangeBodies } from '../format.js';
+import { formatBlock, formatEntries, formatEntry } from '../format.js';
 import { complain, print, printJson } from '../terminal.js';
 import { withQueries } from '../with-queries.js';
 

@@ -14,7 +14,7 @@ export async function run({ config }: Invocation): Promise<number> {
     registry.removeSingleMetric(`nodejs_active_${kind}_total`);
 
   const service = await startService(config, { logger, registry });
-  if (!config.storeTxResultErrorMessages) {
+  if (!config.storeTxResultErrorMessages && !config.historic) {
     logger.warn({}, 'nothing is stored; --store-tx-result-error-messages keeps messages for good');
   }
   await Promise.race([requested, service.closed]);

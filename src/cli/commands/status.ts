@@ -1,6 +1,7 @@
 import type { StatusBody } from '../../schema/bodies.js';
+import { formatRangeBodies } from '../../schema/ranges.js';
 import type { Invocation } from '../commands.js';
-import { formatRangeBodies, formatStatus } from '../format.js';
+import { formatStatus } from '../format.js';
 import { complain, print, printJson } from '../terminal.js';
 import { withQueries } from '../with-queries.js';
 

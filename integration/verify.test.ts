@@ -1,0 +1,219 @@
+import { status as Status } from '@grpc/grpc-js';
+import { describe, expect, it } from '@jest/globals';
+import { ClassicLevel } from 'classic-level';
+import { openStore } from '../src/index.js';
+import { keysUnder, PREFIX } from '../src/store/level/keys.js';
+import { tempFolder } from '../test/support/cleanup.js';
+import {
+  askedHeights,
+  BY_BLOCK,
+  filledStore,
+  lostAt,
+  range,
+  sealFailing,
+  serve,
+  startExecutionData,
+  startNetwork,
+  stopAll,
+} from './support/network.js';
+import { cli, nodeFlags } from './support/process.js';
+
+const RESULTS = 'GetTransactionResultsByBlockID';
+
+async function verify(...flags) {
+  const { code, stdout, stderr } = await cli(['verify', '--json', ...flags]);
+  return code === 2 ? { code, stderr } : { code, ...JSON.parse(stdout) };
+}
+
+/** A store in which one block with a failure was stored as clean, from a node that said so. */
+async function storeWithAWrongBlock() {
+  const net = await startNetwork();
+  const block = sealFailing(net, 'hidden');
+  net.executionNodes[0].fault = ({ method, height }) =>
+    method === BY_BLOCK && height === block.height ? { reply: {} } : undefined;
+  const datadir = await filledStore(net);
+  net.executionNodes[0].fault = undefined;
+  return { net, block, datadir };
+}
+
+describe('verify', () => {
+  it('passes a whole range with no node, and names every gap of a wider one', async () => {
+    const fault = lostAt((height) => height === 1015);
+    const net = await startNetwork({ executionNodes: [{ fault }], access: { fault } });
+    const datadir = await filledStore(net);
+    await net.close();
+    expect(await verify('--datadir', datadir, '--end-height', 1014)).toMatchObject({
+      code: 0,
+      ok: true,
+      range: range(1000, 1014),
+      findings: [],
+    });
+    expect(await verify('--datadir', datadir)).toMatchObject({
+      code: 1,
+      findings: [
+        {
+          kind: 'placeholder',
+          ranges: [range(1015, 1015)],
+          detail: expect.stringContaining('does not have the block'),
+        },
+      ],
+    });
+    expect(await verify('--datadir', datadir, '--start-height', 1016, '--end-height', 1030)).toMatchObject({
+      code: 1,
+      findings: [{ kind: 'missing', ranges: [range(1021, 1030)] }],
+    });
+  });
+
+  it.each([
+    ['block', keysUnder(PREFIX.blockId)],
+    ['transaction', keysUnder(PREFIX.transactionId)],
+    ['entry', keysUnder(PREFIX.entry)],
+  ])('finds a lost %s key, on the store itself and through a server', async (_name, keys) => {
+    const net = await startNetwork();
+    const datadir = await filledStore(net);
+    const db = new ClassicLevel(datadir, { keyEncoding: 'buffer' });
+    await db.clear({ ...keys, limit: 1 });
+    await db.close();
+    const damaged = { code: 1, findings: [{ kind: 'damaged', blocks: 1 }] };
+    expect(await verify('--datadir', datadir)).toMatchObject(damaged);
+    const server = await serve(net, { datadir, historic: true, accessNode: undefined });
+    expect(await verify('--server', server.url)).toMatchObject(damaged);
+  });
+
+  it('does not pass an empty store, and refuses a folder without one', async () => {
+    const datadir = tempFolder();
+    expect(await verify('--datadir', datadir)).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining(datadir),
+    });
+    await (await openStore({ datadir })).close();
+    expect(await verify('--datadir', datadir)).toMatchObject({ code: 1, ok: false });
+    expect(await verify('--datadir', datadir, '--shutdown')).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining('give --access-node'),
+    });
+  });
+});
+
+describe('verify --sample', () => {
+  it('asks about that many blocks, and takes other wording for no fault', async () => {
+    const net = await startNetwork({ rootHeight: 1000, blocks: 40 });
+    const datadir = await filledStore(net, { startHeight: 1001 });
+    const [node] = net.executionNodes;
+    node.rewrite = (text) => `other ${text}`;
+    node.resetCalls();
+    expect(await verify('--datadir', datadir, '--sample', 6, ...nodeFlags(net))).toMatchObject({
+      code: 0,
+      notes: [expect.stringContaining('word a failure differently')],
+    });
+    expect(new Set(askedHeights(node)).size).toBe(6);
+  });
+
+  it('fails where the nodes disagree, and where they cannot say', async () => {
+    const { net, datadir } = await storeWithAWrongBlock();
+    const sample = () => verify('--datadir', datadir, '--sample', 100, ...nodeFlags(net));
+    expect(await sample()).toMatchObject({
+      code: 1,
+      findings: [{ kind: 'mismatch', ranges: [range(1021, 1021)] }],
+    });
+    await stopAll(net.executionNodes);
+    expect(await sample()).toMatchObject({
+      code: 1,
+      findings: [{ kind: 'unproven', ranges: [range(1001, 1021)] }],
+    });
+  });
+});
+
+describe('verify --shutdown', () => {
+  const shutdown = (net, datadir, ...flags) =>
+    verify('--shutdown', '--datadir', datadir, '--access-node', net.access.address, ...flags);
+
+  it('finds a failure that was stored as clean, which the remedy that it names mends', async () => {
+    const { net, datadir } = await storeWithAWrongBlock();
+    expect((await verify('--datadir', datadir)).code).toBe(0);
+    expect(await shutdown(net, datadir)).toMatchObject({
+      code: 1,
+      summary: expect.stringContaining('Do NOT switch'),
+      findings: [
+        {
+          kind: 'mismatch',
+          ranges: [range(1021, 1021)],
+          detail: expect.stringContaining('backfill --rewrite --cross-check'),
+        },
+      ],
+    });
+    await cli([
+      'backfill',
+      '--rewrite',
+      '--cross-check',
+      '--start-height',
+      1021,
+      '--datadir',
+      datadir,
+      ...nodeFlags(net),
+    ]);
+    const report = await shutdown(net, datadir);
+    expect(report).toMatchObject({ code: 0, summary: expect.stringContaining('may be switched off') });
+    expect(report.notes.join()).toContain('--tx-result-query-mode=local-only');
+  });
+
+  it("demands the whole spork, whatever the store's range or the flags", async () => {
+    const net = await startNetwork({ access: { nodeRootHeight: 1003 } });
+    const datadir = await filledStore(net, { startHeight: 1005, endHeight: 1015 });
+    expect(await shutdown(net, datadir, '--start-height', 1005, '--end-height', 1015)).toMatchObject({
+      code: 1,
+      findings: [{ kind: 'missing', ranges: [range(1000, 1004), range(1016, 1020)] }],
+    });
+  });
+
+  it('lists what it could not prove, and proves it by execution data', async () => {
+    const net = await startNetwork();
+    const datadir = await filledStore(net);
+    net.access.fault = lostAt((height) => height > 1015, Status.OUT_OF_RANGE);
+    expect(await shutdown(net, datadir)).toMatchObject({
+      code: 1,
+      findings: [{ kind: 'unproven', ranges: [range(1016, 1020)] }],
+    });
+    expect(
+      (await shutdown(net, datadir, '--execution-data-node', (await startExecutionData(net)).address)).code,
+    ).toBe(0);
+  });
+
+  it('says no while the chain is still sealing', async () => {
+    const net = await startNetwork();
+    const datadir = await filledStore(net);
+    net.access.fault = ({ method, height }) =>
+      void (method === RESULTS && height === 1020 && net.chain.seal());
+    expect(await shutdown(net, datadir)).toMatchObject({
+      code: 1,
+      findings: [
+        { kind: 'unproven', ranges: [range(1021, 1021)], detail: expect.stringContaining('has not ended') },
+      ],
+    });
+  });
+
+  it('changes nothing unless told to --record, after which those blocks are not asked about again', async () => {
+    const net = await startNetwork();
+    const datadir = await filledStore(net);
+    const calls = [];
+    for (const flags of [[], ['--record'], []]) {
+      net.access.resetCalls();
+      expect((await shutdown(net, datadir, ...flags)).code).toBe(0);
+      calls.push(net.access.callCount(RESULTS));
+    }
+    expect(calls).toEqual([20, 20, 0]);
+  });
+
+  it("works through a server's public address, and refuses another chain's node there too", async () => {
+    const net = await startNetwork();
+    const server = await serve(net);
+    await server.completeUpTo(1020);
+    const through = ({ access }) =>
+      verify('--shutdown', '--server', server.url, '--access-node', access.address);
+    expect((await through(net)).code).toBe(0);
+    expect(await through(await startNetwork({ seed: 2 }))).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining('but the Access node has'),
+    });
+  });
+});

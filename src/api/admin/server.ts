@@ -1,0 +1,77 @@
+import { createHash, timingSafeEqual } from 'node:crypto';
+import type { FastifyInstance, FastifyRequest } from 'fastify';
+import { TxErrorsError } from '../../base/errors.js';
+import type { Logger } from '../../base/logger.js';
+import type { HostPort } from '../../flow/address.js';
+import type { Controls } from '../../schema/jobs.js';
+import type { Listener } from '../listener.js';
+import { createHttpApp, listenHttp } from '../rest/http.js';
+import { jobRequestIn, objectIn } from './requests.js';
+import { addRunCommandRoute } from './run-command.js';
+
+const MAX_BODY_BYTES = 65_536;
+
+export interface AdminOptions {
+  readonly address: HostPort;
+  readonly token: string | undefined;
+  readonly controls: Controls;
+  readonly logger: Logger;
+}
+
+/** The only listener through which anything can be changed. */
+export function startAdminServer({ address, token, controls, logger }: AdminOptions): Promise<Listener> {
+  const app = createHttpApp(logger, `the routes are /admin/run_command, /admin/jobs and /admin/indexing`);
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser('*', { parseAs: 'string', bodyLimit: MAX_BODY_BYTES }, (_request, body, done) =>
+    done(null, body),
+  );
+  app.addHook('onRequest', (request, reply, done) => {
+    const refusal = refusalOf(request, token);
+    if (refusal?.code === 'unauthorized') void reply.header('www-authenticate', 'Bearer');
+    done(refusal);
+  });
+  addRunCommandRoute(app, controls, logger);
+  addJobRoutes(app, controls);
+  addIndexingRoutes(app, controls);
+  return listenHttp(app, address, '--admin-addr');
+}
+
+function refusalOf({ headers }: FastifyRequest, token: string | undefined): TxErrorsError | undefined {
+  // Any page that an operator opens can send requests to loopback.
+  if (headers.origin !== undefined) {
+    return new TxErrorsError(
+      'forbidden',
+      'requests from a web page are refused; send it without an Origin header',
+    );
+  }
+  if (token === undefined) return undefined;
+  const given = /^bearer +(.*)$/i.exec(headers.authorization ?? '')?.[1] ?? '';
+  // Digests have one length, so the time taken shows neither the token nor its length.
+  const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
+  if (timingSafeEqual(digest(given), digest(token))) return undefined;
+  return new TxErrorsError(
+    'unauthorized',
+    'the admin token is missing or wrong; send "Authorization: Bearer <token>", or use --admin-token',
+  );
+}
+
+function addJobRoutes(app: FastifyInstance, controls: Controls): void {
+  type WithId = { Params: { id: string } };
+  app.get('/admin/jobs', () => ({ jobs: controls.jobs() }));
+  app.post('/admin/jobs', async ({ body }, reply) =>
+    reply.code(202).send(await controls.start(jobRequestIn(objectIn(body)))),
+  );
+  app.get<WithId>('/admin/jobs/:id', ({ params }) => controls.job(params.id));
+  app.delete<WithId>('/admin/jobs/:id', ({ params }) => controls.cancel(params.id));
+}
+
+function addIndexingRoutes(app: FastifyInstance, controls: Controls): void {
+  const state = (): { paused: boolean } => ({ paused: controls.isPaused() });
+  app.get('/admin/indexing', state);
+  for (const action of ['pause', 'resume']) {
+    app.post(`/admin/indexing/${action}`, () => {
+      controls.setPaused(action === 'pause');
+      return state();
+    });
+  }
+}

@@ -1,0 +1,119 @@
+import { localQueries } from '../api/local-queries.js';
+import { within } from '../base/clock.js';
+import { TxErrorsError } from '../base/errors.js';
+import { untilAborted } from '../base/concurrency.js';
+import type { Logger } from '../base/logger.js';
+import { formatDuration } from '../base/quantities.js';
+import { checkSameChain } from '../ingest/chain-binding.js';
+import { remoteSubject } from '../ingest/verify/remote-subject.js';
+import {
+  reportOf,
+  type BackfillRequest,
+  type JobBody,
+  type JobRequest,
+  type ReportBody,
+  type Task,
+  type VerifyRequest,
+} from '../schema/jobs.js';
+import type { Queries } from '../schema/queries.js';
+import { levelStoreExists, openLevelStore } from '../store/level/index.js';
+import type { Config } from './config/options.js';
+import { withEngine, type Engine } from './engine.js';
+import { Job } from './jobs.js';
+import { sourcesSettings } from './sources-settings.js';
+import { statusOf } from './status.js';
+import { patienceOf, planTask } from './tasks.js';
+
+export { levelStoreExists as storeExists };
+
+/** Answers questions in this process, with no listeners and no indexing. It never creates a store. */
+export async function withLocalQueries<T>(
+  config: Config,
+  { withStore, withNodes }: { withStore: boolean; withNodes: boolean },
+  use: (queries: Queries) => Promise<T>,
+): Promise<T> {
+  const nodes = withNodes ? sourcesSettings(config) : undefined;
+  const store = withStore ? await openLevelStore({ datadir: config.datadir, create: false }) : undefined;
+  return withEngine(
+    { config, role: config.historic ? 'inspect' : 'answer', store, nodes },
+    async (engine) => {
+      // Nodes that come from the snapshot are needed before a stored placeholder is asked about.
+      if (engine.sources?.roster.needsSnapshot) await engine.tryToConnect();
+      return use(localQueries(engine.lookup, () => statusOf(engine)));
+    },
+  );
+}
+
+/** How a command follows the job that it runs. */
+export interface Watcher {
+  readonly logger: Logger;
+  /** Cancels the job. */
+  readonly signal: AbortSignal;
+  /** Shows progress, and resolves with the job once it has ended. */
+  follow(look: () => JobBody, ended: Promise<void>): Promise<JobBody>;
+}
+
+/** A store is created only once the request has been found valid, and never by a dry run. */
+export async function backfillLocally(
+  config: Config,
+  request: BackfillRequest,
+  watcher: Watcher,
+): Promise<ReportBody> {
+  const options = { config, role: 'inspect', nodes: sourcesSettings(config) } as const;
+  const hasStore = levelStoreExists(config.datadir);
+  if (!hasStore && !request.dryRun) {
+    await withEngine(options, (engine) =>
+      inTime(engine, planTask(engine, { ...request, dryRun: true }), watcher.signal),
+    );
+  }
+  const store =
+    hasStore || !request.dryRun ? await openLevelStore({ datadir: config.datadir, create: true }) : undefined;
+  return withEngine({ ...options, store, logger: watcher.logger }, (engine) =>
+    runJob(engine, request, planTask(engine, request), watcher),
+  );
+}
+
+/** Verifies the store in `--datadir`, or the one behind `server`'s public routes. */
+export async function verifyLocally(
+  config: Config,
+  request: VerifyRequest,
+  watcher: Watcher,
+  server?: Queries,
+): Promise<ReportBody> {
+  const nodes =
+    (request.sample || request.shutdown) && config.accessNode ? sourcesSettings(config) : undefined;
+  const store = server ? undefined : await openLevelStore({ datadir: config.datadir, create: false });
+  return withEngine({ config, role: 'inspect', store, nodes, logger: watcher.logger }, (engine) => {
+    const plan = async (): Promise<Task> => {
+      const subject = server && remoteSubject(server);
+      const { sources } = engine;
+      if (subject && sources) await checkSameChain(subject, await sources.connect(), sources.access);
+      return planTask(engine, request, subject);
+    };
+    return runJob(engine, request, plan(), watcher);
+  });
+}
+
+async function runJob(
+  engine: Engine,
+  { type }: JobRequest,
+  planning: Promise<Task>,
+  watcher: Watcher,
+): Promise<ReportBody> {
+  const job = new Job(type, await inTime(engine, planning, watcher.signal), engine.context);
+  watcher.signal.addEventListener('abort', () => job.cancel());
+  return reportOf(await watcher.follow(() => job.body(), job.ended));
+}
+
+/** Planning talks to the Access node, which may hang. */
+async function inTime(engine: Engine, planning: Promise<Task>, signal: AbortSignal): Promise<Task> {
+  const limitMs = patienceOf(engine.config);
+  const task = await within(engine.context.clock, limitMs, untilAborted(signal, planning));
+  if (task && !signal.aborted) return task;
+  if (signal.aborted) throw new TxErrorsError('unavailable', 'stopped on request, before anything was done');
+  const node = engine.sources?.access.upstream.name;
+  throw new TxErrorsError(
+    'unavailable',
+    `the Access node at ${node} has not answered for ${formatDuration(limitMs)}`,
+  );
+}

@@ -1,0 +1,121 @@
+import { invalidArgument, TxErrorsError } from '../base/errors.js';
+import { hull, type HeightRange } from '../base/ranges.js';
+import type { Id } from '../flow/ids.js';
+import { backfillRange } from '../ingest/backfill-range.js';
+import { Backfill, dryRun, type BackfillPlan } from '../ingest/backfill.js';
+import { rememberChain } from '../ingest/chain-binding.js';
+import { shutdownVerdict, wholeSpork } from '../ingest/verify/shutdown.js';
+import { localSubject, type Subject } from '../ingest/verify/subject.js';
+import { Verification } from '../ingest/verify/verification.js';
+import type { BackfillRequest, JobRequest, ReportBody, Task, VerifyRequest } from '../schema/jobs.js';
+import type { Sources } from '../sources/sources.js';
+import { heldHeights, NOTHING_HELD } from '../store/coverage.js';
+import type { Coverage } from '../store/store.js';
+import type { Config } from './config/options.js';
+import type { Engine } from './engine.js';
+
+const NOTHING_TO_VERIFY: ReportBody = {
+  ok: false,
+  range: null,
+  summary: 'Nothing is stored, so nothing is verified.',
+  findings: [],
+  notes: [],
+};
+
+/** How long a job waits for any node to answer: 20 seconds, or longer where the timeouts were raised. */
+export function patienceOf({ executionClientTimeout, accessClientTimeout }: Config): number {
+  return Math.max(20_000, executionClientTimeout + 5000, accessClientTimeout - 10_000);
+}
+
+/** Checks a request against the network and the store, and changes nothing. `subject` stands in for a store. */
+export async function planTask(engine: Engine, request: JobRequest, subject?: Subject): Promise<Task> {
+  const { startHeight = 0, endHeight = Infinity } = request;
+  if (startHeight > endHeight)
+    throw invalidArgument(`the start height ${startHeight} is above the end height ${endHeight}; swap them`);
+  return request.type === 'backfill' ? planBackfill(engine, request) : planVerify(engine, request, subject);
+}
+
+async function planBackfill(engine: Engine, request: BackfillRequest): Promise<Task> {
+  const { store, writer, sources, config, context } = engine;
+  if (!sources || config.historic)
+    throw notEnabled('backfill needs nodes, and this instance runs with --historic');
+  const network = await sources.connect();
+  const served = { from: network.firstHeight, to: await sealedHeightNow(sources) };
+  const coverage = (await store?.coverage()) ?? NOTHING_HELD;
+  const plan: BackfillPlan = {
+    range: backfillRange(request, served, coverage),
+    served,
+    rewrite: request.rewrite ?? false,
+    crossCheck: request.crossCheck ?? false,
+    nodeIds: request.executionNodeIds?.length ? checkNodeIds(request.executionNodeIds, sources) : undefined,
+    blocksInFlight: 3 * config.maxInFlight,
+    patienceMs: patienceOf(config),
+  };
+  if (request.dryRun) return () => dryRun(plan, coverage, store);
+  if (!store || !writer)
+    throw notEnabled('backfill needs a store; start this instance with --store-tx-result-error-messages');
+  return async (progress, signal) => {
+    await rememberChain(store, writer, network);
+    return new Backfill(plan, { store, writer, sources }, progress, signal, context).run();
+  };
+}
+
+async function planVerify(engine: Engine, request: VerifyRequest, given: Subject | undefined): Promise<Task> {
+  const { store, config } = engine;
+  const { sample = 0, shutdown = false, record = false } = request;
+  const subject = given ?? (store && localSubject(store));
+  if (!subject)
+    throw notEnabled('verify needs a store; start this instance with --store-tx-result-error-messages');
+  if (record && !shutdown) throw invalidArgument('--record keeps the cross-checks of --shutdown; give both');
+  if (record && (!engine.writer || config.historic)) {
+    throw invalidArgument(
+      '--record writes to the store; use --datadir, or the admin listener of a server that is not --historic',
+    );
+  }
+  const sources = sample > 0 || shutdown ? engine.sources : undefined;
+  if (!sources && (sample > 0 || shutdown)) {
+    throw invalidArgument(
+      `--${shutdown ? 'shutdown' : 'sample'} compares with the nodes; give --access-node`,
+    );
+  }
+  const network = await sources?.connect();
+  const spork =
+    shutdown && network && sources ? wholeSpork(network, await sealedHeightNow(sources)) : undefined;
+  const range = spork ?? verifyRange(request, await subject.coverage());
+  if (!range) return () => Promise.resolve(NOTHING_TO_VERIFY);
+
+  const plan = { range, sample, crossCheck: shutdown, blocksInFlight: 2 * config.maxInFlight };
+  const parts = { subject, sources, writer: record ? engine.writer : undefined };
+  return async (progress, signal) => {
+    const report = await new Verification(plan, parts, progress, { signal }).run();
+    return shutdown && network && sources ? shutdownVerdict(report, range, network, sources) : report;
+  };
+}
+
+/** By default the store's intended range. An end that is given alone may lie outside it. */
+function verifyRange({ startHeight, endHeight }: VerifyRequest, coverage: Coverage): HeightRange | undefined {
+  const own = coverage.intended ?? hull(heldHeights(coverage));
+  const isOffset = startHeight !== undefined && startHeight < 0;
+  const from = isOffset ? own && Math.max(own.from, own.to + startHeight) : (startHeight ?? own?.from);
+  const to = endHeight ?? own?.to;
+  if (from === undefined || to === undefined) return undefined;
+  return from <= to ? { from, to } : endHeight === undefined ? { from, to: from } : { from: to, to };
+}
+
+async function sealedHeightNow({ access }: Sources): Promise<number> {
+  await access.sealedHeader().catch(access.rethrowAsUnavailable);
+  return access.sealedHeight ?? 0;
+}
+
+function checkNodeIds(ids: readonly Id[], { roster }: Sources): Id[] {
+  const unknown = ids.find((wanted) => !roster.all.some(({ id }) => id === wanted));
+  if (unknown)
+    throw invalidArgument(
+      `${unknown} is not an Execution node that this instance may ask; /v1/status lists those`,
+    );
+  return [...new Set(ids)];
+}
+
+function notEnabled(message: string): TxErrorsError {
+  return new TxErrorsError('not_enabled', message);
+}

@@ -1,0 +1,36 @@
+import type { Config } from '../../app/config/options.js';
+import { backfillLocally } from '../../app/one-shot.js';
+import { invalidArgument } from '../../base/errors.js';
+import type { Id } from '../../flow/ids.js';
+import type { BackfillRequest } from '../../schema/jobs.js';
+import type { Invocation } from '../commands.js';
+import { runJob, runOnServer } from '../run-job.js';
+
+export function run(invocation: Invocation): Promise<number> {
+  const { config } = invocation;
+  const { server, startHeight, endHeight, rewrite, crossCheck, dryRun } = config;
+  const request: BackfillRequest = { type: 'backfill', startHeight, endHeight, rewrite, crossCheck, dryRun };
+  return runJob(invocation, async (watcher) => {
+    // A file that also serves a historic store may say so; this command is the way to add to one.
+    if (!server) return backfillLocally({ ...config, historic: false }, request, watcher);
+    const executionNodeIds = chosenNodes(config);
+    const report = await runOnServer(server, config, { ...request, executionNodeIds }, watcher.signal);
+    if (report) return report;
+    throw invalidArgument(
+      `${server.origin} is not an admin listener; start the server with --admin-addr, and give that address as --server`,
+    );
+  });
+}
+
+/** A server dials only its own nodes, so the flags choose among those by id. Undefined where they leave it open. */
+function chosenNodes(config: Config): Id[] | undefined {
+  const {
+    fixedExecutionNodeIds: fixed = [],
+    preferredExecutionNodeIds: preferred = [],
+    executionNodes,
+    nodeInfos,
+  } = config;
+  if (fixed.length > 0) return [...fixed, ...preferred];
+  if (!executionNodes || executionNodes.discover || nodeInfos !== undefined) return undefined;
+  return [...preferred, ...executionNodes.named.map(({ id }) => id)];
+}

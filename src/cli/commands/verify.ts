@@ -1,0 +1,15 @@
+import { verifyLocally } from '../../app/one-shot.js';
+import type { VerifyRequest } from '../../schema/jobs.js';
+import type { Invocation } from '../commands.js';
+import { remoteQueries } from '../remote-queries.js';
+import { runJob, runOnServer } from '../run-job.js';
+
+export function run(invocation: Invocation): Promise<number> {
+  const { config } = invocation;
+  const { server, startHeight, endHeight, sample, shutdown, record } = config;
+  const request: VerifyRequest = { type: 'verify', startHeight, endHeight, sample, shutdown, record };
+  return runJob(invocation, async (watcher) => {
+    const onServer = server && (await runOnServer(server, config, request, watcher.signal));
+    return onServer ?? verifyLocally(config, request, watcher, server && remoteQueries(server));
+  });
+}

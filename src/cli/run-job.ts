@@ -1,0 +1,81 @@
+import type { Config } from '../app/config/options.js';
+import type { Watcher } from '../app/one-shot.js';
+import { sleep, systemClock, within } from '../base/clock.js';
+import { hasCode } from '../base/errors.js';
+import { reportOf, type JobBody, type JobRequest, type ReportBody } from '../schema/jobs.js';
+import { formatFinding } from '../schema/ranges.js';
+import type { Invocation } from './commands.js';
+import { clientOf } from './http-client.js';
+import { createLogger } from './logger.js';
+import { progressView } from './progress.js';
+import { stopRequest } from './signals.js';
+import { print, printJson } from './terminal.js';
+
+const LOOK_EVERY_MS = 200;
+const RANGES_SHOWN = 50;
+
+/** Runs a job, shows its progress, and prints its report. SIGINT and SIGTERM cancel it. Gives the exit status. */
+export async function runJob(
+  { config, isGiven }: Invocation,
+  run: (watcher: Watcher) => Promise<ReportBody>,
+): Promise<number> {
+  const report = await run({
+    signal: stopRequest().signal,
+    logger: await createLogger(isGiven('loglevel') ? config.loglevel : 'warn'),
+    follow: (look, ended) => follow(look(), () => within(systemClock, LOOK_EVERY_MS, ended).then(look)),
+  });
+  if (config.json) printJson(report);
+  else print(formatReport(report));
+  return report.ok ? 0 : 1;
+}
+
+/** Undefined if `server` is not an admin listener. */
+export async function runOnServer(
+  server: URL,
+  config: Config,
+  request: JobRequest,
+  signal: AbortSignal,
+): Promise<ReportBody | undefined> {
+  const send = clientOf(server, config.adminToken);
+  const fields = Object.entries(request).map(([name, value]: [string, unknown]) => [
+    name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`),
+    value,
+  ]);
+  let job: JobBody;
+  try {
+    job = await send<JobBody>('admin/jobs', 'progress', {
+      method: 'POST',
+      body: JSON.stringify(Object.fromEntries(fields)),
+    });
+  } catch (error) {
+    if (hasCode(error, 'unknown_route')) return undefined;
+    throw error;
+  }
+  const path = `admin/jobs/${encodeURIComponent(job.id)}`;
+  return reportOf(
+    await follow(job, async () => {
+      await sleep(systemClock, LOOK_EVERY_MS, signal);
+      return send<JobBody>(path, 'progress', { method: signal.aborted ? 'DELETE' : 'GET' });
+    }),
+  );
+}
+
+async function follow(first: JobBody, next: () => Promise<JobBody>): Promise<JobBody> {
+  const view = progressView();
+  try {
+    for (let job = first; ; job = await next()) {
+      view.update(job);
+      if (job.state !== 'running') return job;
+    }
+  } finally {
+    view.finish();
+  }
+}
+
+function formatReport({ summary, findings, notes }: ReportBody): string {
+  const lines = [
+    ...findings.map((finding) => formatFinding(finding, RANGES_SHOWN)),
+    ...notes.map((note) => `note: ${note}`),
+  ];
+  return [summary, ...lines.map((line) => `  ${line}`)].join('\n');
+}

@@ -1,0 +1,25 @@
+import { intersect, subtract, type HeightRange, type Ranges } from '../base/ranges.js';
+import type { FindingBody } from '../schema/jobs.js';
+import { findingOf } from '../schema/ranges.js';
+import { heldHeights } from '../store/coverage.js';
+import type { Coverage } from '../store/store.js';
+
+/** Which of `heights` are missing and which are placeholders. The latter are grouped by the cause at each range's start. */
+export async function gapFindings(
+  heights: Ranges,
+  coverage: Coverage,
+  causeAt: (height: number) => Promise<string | undefined>,
+  whyMissing?: string,
+): Promise<FindingBody[]> {
+  const byCause = new Map<string | undefined, HeightRange[]>();
+  for (const range of intersect(heights, coverage.placeholder)) {
+    const cause = await causeAt(range.from);
+    const ranges = byCause.get(cause) ?? [];
+    byCause.set(cause, ranges);
+    ranges.push(range);
+  }
+  return [
+    ...findingOf('missing', subtract(heights, heldHeights(coverage)), whyMissing),
+    ...[...byCause].flatMap(([cause, ranges]) => findingOf('placeholder', ranges, cause)),
+  ];
+}

@@ -1,0 +1,37 @@
+import { sleep } from '../base/clock.js';
+import { childAbortController } from '../base/concurrency.js';
+import type { Context } from '../base/context.js';
+import { formatDuration } from '../base/quantities.js';
+import type { Sources } from '../sources/sources.js';
+
+const CHECK_MS = 250;
+
+/** Ends a job that would otherwise spend days on nodes that are gone. */
+export class Patience {
+  /** Set once it has run out. */
+  complaint: string | undefined;
+  private readonly controller: AbortController;
+
+  /** `signal` aborts with `outer`, on `end`, and when no node has answered for `limitMs`. */
+  constructor(sources: Sources, limitMs: number, outer: AbortSignal, context: Context) {
+    this.controller = childAbortController(outer);
+    void this.watch(sources, limitMs, context);
+  }
+
+  get signal(): AbortSignal {
+    return this.controller.signal;
+  }
+
+  end(): void {
+    this.controller.abort();
+  }
+
+  private async watch(sources: Sources, limitMs: number, { clock }: Context): Promise<void> {
+    const startedAt = clock.now();
+    for (; !this.signal.aborted; await sleep(clock, CHECK_MS, this.signal)) {
+      if (clock.now() - Math.max(startedAt, sources.lastAnswerAt) < limitMs) continue;
+      this.complaint = `stopped, because no node has answered for ${formatDuration(limitMs)}`;
+      this.end();
+    }
+  }
+}

@@ -1,0 +1,57 @@
+import { TaskWindow } from '../base/concurrency.js';
+import { heightsIn, rangesOf, type HeightRange, type Ranges } from '../base/ranges.js';
+
+const LONG_RANGE = 512;
+const SAMPLES = 16;
+
+/**
+ * Tries again heights that have failed before. A long range is sampled first, so that a million lost
+ * blocks do not cost a million calls a round.
+ */
+export class Sweep {
+  private readonly window: TaskWindow;
+  private rounds = 0;
+
+  constructor(
+    /** Resolves with whether the height is mended. Never fails. */
+    private readonly attempt: (height: number) => Promise<boolean>,
+    blocksInFlight: number,
+    private readonly isStopped: () => boolean,
+  ) {
+    this.window = new TaskWindow(blocksInFlight);
+  }
+
+  async round(ranges: Ranges): Promise<void> {
+    this.rounds++;
+    const isLong = ({ from, to }: HeightRange): boolean => to - from >= LONG_RANGE;
+    await this.tryAll(ranges.filter((range) => !isLong(range)));
+    for (const range of ranges.filter(isLong)) await this.tryLong(range);
+  }
+
+  /** Halves the range for as long as samples of it can be mended. */
+  private async tryLong(range: HeightRange): Promise<void> {
+    const { from, to } = range;
+    if (to - from < LONG_RANGE) return void (await this.tryAll([range]));
+    // The samples move each round, so that a mendable stretch between them is found in the end.
+    const step = (to - from) / SAMPLES;
+    const shift = (this.rounds * 0.618) % 1;
+    const spread = Array.from({ length: SAMPLES }, (_, sample) => from + Math.floor((sample + shift) * step));
+    if ((await this.tryAll(rangesOf([from, ...spread, to]))) === 0) return;
+    const middle = Math.floor((from + to) / 2);
+    await this.tryLong({ from, to: middle });
+    await this.tryLong({ from: middle + 1, to });
+  }
+
+  /** Resolves with how many were mended. */
+  private async tryAll(ranges: Ranges): Promise<number> {
+    let mended = 0;
+    for (const height of heightsIn(ranges)) {
+      if (this.isStopped()) break;
+      await this.window.start(async () => {
+        if (await this.attempt(height)) mended++;
+      });
+    }
+    await this.window.drain();
+    return mended;
+  }
+}

@@ -1,0 +1,68 @@
+import { CallError, isCallFailure } from '../../flow/call-error.js';
+import type { KnownFailure } from '../../sources/question.js';
+import type { Sources } from '../../sources/sources.js';
+import { hasSameFailures, headerOf, knowsFailures, type BlockRecord } from '../../store/records.js';
+
+/** Texts are outside consensus, so only the list of failed transactions can disagree. */
+export type Verdict =
+  | { readonly kind: 'agrees'; readonly isWordedDifferently?: boolean }
+  | { readonly kind: 'mismatch' | 'unproven'; readonly detail: string };
+
+/** Compares a block with execution data, or else the Access node's results. */
+export async function crossCheck(
+  block: BlockRecord,
+  sources: Sources,
+  signal: AbortSignal,
+): Promise<Verdict> {
+  if (block.height < (sources.network?.firstHeight ?? 0)) {
+    return {
+      kind: 'unproven',
+      detail: "they lie before this Access node's first block; verify them with a node that has them",
+    };
+  }
+  const witness = await sources.witness(headerOf(block), signal);
+  if (witness instanceof CallError) {
+    return {
+      kind: 'unproven',
+      detail: `the Access node does not say which transactions failed (${witness.message})`,
+    };
+  }
+  return compare(block, witness);
+}
+
+/** Fetches a block afresh, as indexing would, and compares that and its id. */
+export async function refetch(block: BlockRecord, sources: Sources, signal: AbortSignal): Promise<Verdict> {
+  try {
+    const { header } = await sources.access.locate(block.height, 'background');
+    if (header.id !== block.id) {
+      return {
+        kind: 'mismatch',
+        detail: `height ${block.height} holds block ${block.id}, but the Access node has ${header.id}`,
+      };
+    }
+  } catch (error) {
+    if (!isCallFailure(error)) throw error;
+    return { kind: 'unproven', detail: `no header from the Access node (${error.message})` };
+  }
+  const question = { header: headerOf(block), isSealed: true, known: [], isRetry: false, isPatient: true };
+  const fresh = await sources.fetch({ ...question, priority: 'background' }, signal);
+  if (!knowsFailures(fresh)) return { kind: 'unproven', detail: `no node has the answer (${fresh.cause})` };
+  const verdict = compare(block, fresh.errors);
+  if (verdict.kind !== 'agrees') return verdict;
+  const isWordedDifferently = fresh.errors.some(
+    ({ placeholder, errorMessage }, position) =>
+      !placeholder && errorMessage !== block.errors[position]?.errorMessage,
+  );
+  return { kind: 'agrees', isWordedDifferently };
+}
+
+function compare(block: BlockRecord, reported: readonly KnownFailure[]): Verdict {
+  if (hasSameFailures(block.errors, reported)) return { kind: 'agrees' };
+  const list = (failures: readonly KnownFailure[]): string =>
+    failures
+      .slice(0, 5)
+      .map(({ index, transactionId }) => `${index} (${transactionId.slice(0, 8)})`)
+      .join(', ') || 'none';
+  const difference = `height ${block.height} has the failed indexes ${list(block.errors)}, but the nodes say ${list(reported)}`;
+  return { kind: 'mismatch', detail: `${difference}; run backfill --rewrite --cross-check on these heights` };
+}

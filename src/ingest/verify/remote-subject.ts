@@ -1,0 +1,80 @@
+import { hasCode } from '../../base/errors.js';
+import type { BlockBody } from '../../schema/bodies.js';
+import { PAGE_LIMIT, type Queries } from '../../schema/queries.js';
+import { rangeIn } from '../../schema/ranges.js';
+import type { BlockRecord } from '../../store/records.js';
+import type { ChainFacts } from '../chain-binding.js';
+import { indexDisagrees, type Subject } from './subject.js';
+
+/**
+ * The store behind a server's public routes. A server with nodes answers from them where an index has
+ * lost a key, so this sees less than a check on the store itself.
+ */
+export function remoteSubject(queries: Queries): Subject & ChainFacts {
+  const byId = <Body>(id: string, answer: Promise<Body>): Promise<Body> =>
+    answer.catch((error: unknown) => {
+      const isLost = hasCode(error, 'unknown_block', 'unknown_transaction', 'not_failed');
+      throw isLost ? indexDisagrees(`${id} cannot be found by its id`) : error;
+    });
+
+  return {
+    async coverage() {
+      const { ranges, intended_range: intended, failures } = await queries.status();
+      return {
+        complete: ranges.complete.map(rangeIn),
+        placeholder: ranges.placeholder.map(rangeIn),
+        intended: intended ? rangeIn(intended) : undefined,
+        failures,
+      };
+    },
+    async chain() {
+      const { chain_id: chainId, sporks } = await queries.status();
+      return chainId
+        ? {
+            chainId,
+            sporks: sporks.map((spork) => ({ id: spork.spork_id, rootHeight: Number(spork.root_height) })),
+          }
+        : undefined;
+    },
+    // Asking about a placeholder would make the server ask its nodes.
+    causeAt: () => Promise.resolve(undefined),
+    summary: (height) => queries.block(height).then(recordIn, () => undefined),
+    async inspect(height) {
+      const block = recordIn(await queries.block(height));
+      if (
+        block.state !== 'complete' ||
+        recordIn(await byId(block.id, queries.block(block.id))).height !== height
+      ) {
+        throw indexDisagrees(`height ${height} is not served as the status and its id say`);
+      }
+      for (const { transactionId } of block.errors) {
+        const page = await byId(
+          transactionId,
+          queries.transaction(transactionId, { limit: PAGE_LIMIT.default }),
+        );
+        if (!page.next_cursor && !page.errors.some(({ block_id: id }) => id === block.id)) {
+          throw indexDisagrees(`transaction ${transactionId} at height ${height} cannot be found by its id`);
+        }
+      }
+      return block;
+    },
+  };
+}
+
+function recordIn(body: BlockBody): BlockRecord {
+  return {
+    id: body.block_id,
+    height: Number(body.block_height),
+    timestamp: new Date(body.block_timestamp),
+    state: body.state,
+    source: body.source,
+    crossChecked: body.cross_checked,
+    errors: body.errors.map((entry) => ({
+      transactionId: entry.transaction_id,
+      index: entry.index,
+      errorMessage: entry.error_message,
+      executorId: entry.executor_id,
+      placeholder: entry.placeholder,
+    })),
+  };
+}

@@ -1,0 +1,47 @@
+import { TxErrorsError } from '../../base/errors.js';
+import { MAX_INDEX } from '../../flow/ids.js';
+import type { BlockRecord } from '../../store/records.js';
+import type { BlockReader, Coverage, Position } from '../../store/store.js';
+
+/** A store that is being verified, here or behind a server. */
+export interface Subject {
+  coverage(): Promise<Coverage>;
+  /** Why a placeholder is one, where that can be learned without asking a node. */
+  causeAt(height: number): Promise<string | undefined>;
+  /** Reads a complete block, and checks that its ids lead back to it. Fails with `store_unreadable` if not. */
+  inspect(height: number): Promise<BlockRecord>;
+}
+
+export function indexDisagrees(problem: string): TxErrorsError {
+  return new TxErrorsError('store_unreadable', problem);
+}
+
+export function localSubject(store: BlockReader): Subject {
+  return {
+    coverage: () => store.coverage(),
+    causeAt: async (height) => (await store.summary(height))?.cause,
+    async inspect(height) {
+      const block = await store.block(height);
+      if (block?.state !== 'complete')
+        throw indexDisagrees(`height ${height} is listed as complete, but is not`);
+      if ((await store.summary(block.id))?.height !== height) {
+        throw indexDisagrees(`block ${block.id} at height ${height} cannot be found by its id`);
+      }
+      for (const { transactionId, index } of block.errors) {
+        const [found] = await store.failuresOf(transactionId, {
+          limit: 1,
+          after: positionBefore(height, index),
+        });
+        if (found?.block.height !== height || found.index !== index) {
+          throw indexDisagrees(`transaction ${transactionId} at height ${height} cannot be found by its id`);
+        }
+      }
+      return block;
+    },
+  };
+}
+
+function positionBefore(height: number, index: number): Position | undefined {
+  if (index > 0) return { height, index: index - 1 };
+  return height > 0 ? { height: height - 1, index: MAX_INDEX } : undefined;
+}

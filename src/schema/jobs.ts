@@ -1,0 +1,96 @@
+import { isErrorCode, TxErrorsError } from '../base/errors.js';
+import type { Id } from '../flow/ids.js';
+import type { RangeBody } from './bodies.js';
+
+export const MAX_SAMPLE = 1_000_000;
+
+/** A negative start is counted back from the head. */
+interface RangeRequest {
+  readonly startHeight?: number;
+  readonly endHeight?: number;
+}
+
+export interface BackfillRequest extends RangeRequest {
+  readonly type: 'backfill';
+  /** Unless given, every node in its usual order. */
+  readonly executionNodeIds?: readonly Id[];
+  readonly rewrite?: boolean;
+  /** Cross-check even if the instance does not as a rule. */
+  readonly crossCheck?: boolean;
+  readonly dryRun?: boolean;
+}
+
+export interface VerifyRequest extends RangeRequest {
+  readonly type: 'verify';
+  readonly sample?: number;
+  readonly shutdown?: boolean;
+  readonly record?: boolean;
+}
+
+export type JobRequest = BackfillRequest | VerifyRequest;
+
+/** Heights that share one shortfall. */
+export interface FindingBody {
+  /**
+   * `missing` and `placeholder`: their state. `kept`: a rewrite failed, and the old block stays.
+   * `damaged`: the store contradicts itself. `mismatch`: it contradicts the nodes. `unproven`: no node could say.
+   */
+  kind: 'missing' | 'placeholder' | 'kept' | 'damaged' | 'mismatch' | 'unproven';
+  blocks: number;
+  ranges: RangeBody[];
+  /** The cause, or the first of several. */
+  detail: string | null;
+}
+
+export interface ReportBody {
+  /** Every height is complete, or proved; after a dry run, the request is valid. */
+  ok: boolean;
+  range: RangeBody | null;
+  /** What was done, for people. */
+  summary: string;
+  findings: FindingBody[];
+  notes: string[];
+}
+
+/** Counted in blocks. A job updates it as it goes. */
+export interface Progress {
+  total: number;
+  done: number;
+}
+
+export interface JobBody {
+  id: string;
+  type: JobRequest['type'];
+  /** `done` means that it ran to its end; the report says with what result. */
+  state: 'running' | 'done' | 'cancelled' | 'failed';
+  started_at: string;
+  ended_at: string | null;
+  progress: Progress & { blocks_per_second: number; seconds_left: number | null };
+  report: ReportBody | null;
+  error: { reason: string; message: string } | null;
+}
+
+/** The report of a job that has ended. Throws the job's error if it has none. */
+export function reportOf({ report, error }: JobBody): ReportBody {
+  if (report) return report;
+  throw new TxErrorsError(
+    isErrorCode(error?.reason) ? error.reason : 'internal',
+    error?.message ?? 'the job has no report',
+  );
+}
+
+/** A request that has been checked and can be run once. When `signal` aborts, it reports what it has done. */
+export type Task = (progress: Progress, signal: AbortSignal) => Promise<ReportBody>;
+
+/** What the admin listener can do. A request that is refused changes nothing. */
+export interface Controls {
+  start(request: JobRequest): Promise<JobBody>;
+  /** Newest first. */
+  jobs(): JobBody[];
+  job(id: string): JobBody;
+  /** Resolves when the job has ended, in whatever way. */
+  finished(id: string): Promise<JobBody>;
+  cancel(id: string): Promise<JobBody>;
+  isPaused(): boolean;
+  setPaused(isPaused: boolean): void;
+}
