@@ -80,7 +80,8 @@ describe('the end of a spork', () => {
         step();
         if (position === restartAfter) server = await serve(net, config);
       }
-      const status = await server.completeUpTo(last.height + 2);
+      await server.completeUpTo(last.height + 2);
+      const status = await server.until(({ sporks }) => sporks.length > 1, 'the new spork');
       expect(status.sporks.map((spork) => spork.root_height)).toEqual(['1000', '1022']);
       expect(askedHeights(net.executionNodes[0]).filter((height) => height === last.height)).toHaveLength(1);
       await net.close();

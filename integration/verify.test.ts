@@ -65,8 +65,8 @@ describe('verify', () => {
   });
 
   it.each([
-    ['block', keysUnder(PREFIX.blockId)],
-    ['transaction', keysUnder(PREFIX.transactionId)],
+    ['block', keysUnder(PREFIX.blockBucket)],
+    ['transaction', keysUnder(PREFIX.transactionBucket)],
     ['entry', keysUnder(PREFIX.entry)],
   ])('finds a lost %s key, on the store itself and through a server', async (_name, keys) => {
     const net = await startNetwork();

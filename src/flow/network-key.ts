@@ -48,8 +48,7 @@ export function isVouchedFor(certificate: X509Certificate, networkKey: KeyObject
 }
 
 function identitySignatureIn(certificate: Uint8Array): Uint8Array | undefined {
-  if (certificate.length > MAX_CERTIFICATE_BYTES) return undefined;
-  const [body] = partsOf(fromBER(certificate).result);
+  const [body] = partsOf(decode(certificate));
   const extensions = partsOf(body).find(
     ({ idBlock }) => idBlock.tagClass === CONTEXT_CLASS && idBlock.tagNumber === EXTENSIONS_TAG,
   );
@@ -57,8 +56,19 @@ function identitySignatureIn(certificate: Uint8Array): Uint8Array | undefined {
     .map(partsOf)
     .find(([id]) => id instanceof ObjectIdentifier && id.getValue() === IDENTITY_EXTENSION);
   const value = bytesOf(identity?.at(-1));
-  const [, signature] = value ? partsOf(fromBER(value).result) : [];
+  const [, signature] = partsOf(value && decode(value));
   return bytesOf(signature);
+}
+
+function decode(der: Uint8Array): BaseBlock | undefined {
+  if (der.length > MAX_CERTIFICATE_BYTES) return undefined;
+  try {
+    const { offset, result } = fromBER(der);
+    return offset === der.length ? result : undefined;
+  } catch {
+    // Some malformed values are thrown instead of being reported.
+    return undefined;
+  }
 }
 
 function partsOf(block: BaseBlock | undefined): BaseBlock[] {

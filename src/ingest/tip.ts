@@ -82,6 +82,7 @@ export class Tip {
       orNothing()(error);
     } finally {
       this.subscription = undefined;
+      this.sources.doubtNetwork();
     }
     return broughtNews;
   }

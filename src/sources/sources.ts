@@ -35,10 +35,7 @@ export interface SourcesSettings extends Ceilings, RosterSettings, FetcherSettin
 /** Decides whether a network may be used, before any of its blocks is. Throws to refuse it. */
 export type NetworkCheck = (network: NetworkInfo, access: AccessNode) => Promise<void>;
 
-/**
- * A proxy can move an address to the next spork without a break in the connection. A block that no node
- * knows may be that spork's root, so it brings the next look forward.
- */
+/** A proxy can move an address to the next spork without a break in the connection. */
 const NETWORK_INFO_MAX_AGE_MS = { usual: 30_000, inDoubt: 2000 };
 
 const SNAPSHOT_MAX_AGE_MS = 3_600_000;
@@ -148,6 +145,11 @@ export class Sources {
     );
   }
 
+  /** Something has happened that the start of a new spork would explain, so `connect` looks again soon. */
+  doubtNetwork(): void {
+    this.described.maxAgeMs = Math.min(this.described.maxAgeMs, NETWORK_INFO_MAX_AGE_MS.inDoubt);
+  }
+
   close(): void {
     for (const source of this.all) source.close();
   }
@@ -172,8 +174,7 @@ export class Sources {
     if (signal.aborted)
       throw new TxErrorsError('unavailable', 'the work was stopped before the nodes had answered');
     if (knowsFailures(block)) return block;
-    if (!question.isRetry)
-      this.described.maxAgeMs = Math.min(this.described.maxAgeMs, NETWORK_INFO_MAX_AGE_MS.inDoubt);
+    if (!question.isRetry) this.doubtNetwork();
     const mayBeRoot =
       this.network?.sporkRootHeight === undefined && header.height === this.network?.firstHeight;
     return mayBeRoot
