@@ -7,11 +7,11 @@ import type { GrpcApi, Outlet } from '../nodes/grpc-listener.js';
 import { Refusal, requireId } from '../nodes/refusal.js';
 import type { SimAccessNode } from './access-node.js';
 import type { BlockView } from './block-view.js';
-import type { TransactionResult } from './result-view.js';
+import { resultMethods } from './result-grpc.js';
+import { resultService } from './result-service.js';
 
 type Methods = GrpcApi['methods'];
 type IdRequest = { readonly id: Buffer };
-type BlockRequest = { readonly block_id: Buffer };
 type HeightRequest = { readonly height: number };
 type SubscribeRequest = { readonly start_block_height: number; readonly block_status: number };
 
@@ -24,18 +24,6 @@ function encodeHeader(block: SimBlock, chainId: string): object {
     height: block.height,
     timestamp: { seconds, nanos: (ms - seconds * 1000) * 1_000_000 },
     chain_id: chainId,
-  };
-}
-
-function encodeResult(result: TransactionResult): object {
-  return {
-    status: result.status,
-    status_code: result.statusCode,
-    error_message: result.errorMessage,
-    block_id: idToBytes(result.blockId),
-    transaction_id: idToBytes(result.transactionId),
-    collection_id: idToBytes(result.collectionId),
-    block_height: result.blockHeight,
   };
 }
 
@@ -114,47 +102,15 @@ function blockMethods(node: SimAccessNode, chain: SimChain): Methods {
   };
 }
 
-function resultMethods(node: SimAccessNode, chain: SimChain): Methods {
-  const height = (request: BlockRequest): number | undefined =>
-    chain.block(request.block_id.toString('hex'))?.height;
-
-  return {
-    GetExecutionReceiptsByBlockID: {
-      height,
-      reply(request: BlockRequest) {
-        const ids = node.viewResults().executorIds(requireId(request.block_id, 'block'));
-        return { receipts: ids.map((id) => ({ meta: { executor_id: idToBytes(id) } })) };
-      },
-    },
-    GetTransactionResult: {
-      height: (request: IdRequest & BlockRequest) =>
-        height(request) ?? chain.blockOfTransaction(request.id.toString('hex'))?.height,
-      reply(request: IdRequest & BlockRequest) {
-        const blockId = request.block_id.length > 0 ? requireId(request.block_id, 'block') : undefined;
-        return encodeResult(node.viewResults().ofTransaction(requireId(request.id, 'transaction'), blockId));
-      },
-    },
-    GetTransactionResultsByBlockID: {
-      height,
-      reply: (request: BlockRequest) => ({
-        transaction_results: node
-          .viewResults()
-          .ofBlock(requireId(request.block_id, 'block'))
-          .map(encodeResult),
-      }),
-    },
-  };
-}
-
 export function accessApi(node: SimAccessNode, chain: SimChain): GrpcApi {
   return {
-    service: flowService('flow.access.AccessAPI'),
+    service: { ...flowService('flow.access.AccessAPI'), ...resultService() },
     methods: { ...networkMethods(node, chain), ...blockMethods(node, chain), ...resultMethods(node, chain) },
     serves(method) {
       const { semver, subscriptions, receipts } = node.features;
       if (method === 'GetNodeVersionInfo') return semver !== undefined;
       if (method === 'GetExecutionReceiptsByBlockID') return receipts;
-      return subscriptions || !method.startsWith('Subscribe');
+      return subscriptions || !method.includes('Subscribe');
     },
   };
 }

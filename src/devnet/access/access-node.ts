@@ -1,17 +1,19 @@
 import { EventEmitter, once } from 'node:events';
 import { status } from '@grpc/grpc-js';
 import type { Id } from '../../flow/ids.js';
+import { TransactionStatus } from '../../flow/protos.js';
 import type { SimBlock } from '../chain/block.js';
 import type { SimChain } from '../chain/chain.js';
 import type { SimExecutionNode } from '../execution/execution-node.js';
 import { buildSnapshot, type NodeInfo, type SnapshotLayout } from '../identities.js';
-import type { GrpcApi } from '../nodes/grpc-listener.js';
+import type { GrpcApi, Listener } from '../nodes/grpc-listener.js';
 import { SimNode, type NodeOptions } from '../nodes/node.js';
 import { Refusal } from '../nodes/refusal.js';
 import { accessApi } from './access-grpc.js';
 import { BlockView } from './block-view.js';
 import { ERAS, type Era, type EraFeatures } from './eras.js';
-import { ResultView, type ResultMode } from './result-view.js';
+import { listenRest } from './rest-listener.js';
+import { atStatus, ResultView, type ResultMode, type TransactionResult } from './result-view.js';
 
 export interface AccessNodeOptions extends NodeOptions {
   /** The block that this node was started from. By default, and at the least, the spork's root. */
@@ -26,6 +28,8 @@ export interface AccessNodeOptions extends NodeOptions {
   readonly maxStreams?: number;
   /** How long a subscriber may leave its stream unread. */
   readonly stallTimeoutMs?: number;
+  /** How often `/v1/ws` pings a socket. */
+  readonly pingIntervalMs?: number;
 }
 
 /** The rest of the network, as an Access node sees it. */
@@ -44,9 +48,11 @@ export class SimAccessNode extends SimNode {
   era: Era;
   maxStreams: number;
   stallTimeoutMs: number;
+  pingIntervalMs: number;
   readonly #network: Surroundings;
   readonly #progress = new EventEmitter().setMaxListeners(0);
   #wakeCount = 0;
+  #restPort = 0;
   #ownRootHeight: number | undefined;
   #sealedHeight: (() => number) | undefined;
 
@@ -62,7 +68,13 @@ export class SimAccessNode extends SimNode {
     this.era = options.era ?? 'current';
     this.maxStreams = options.maxStreams ?? 1000;
     this.stallTimeoutMs = options.stallTimeoutMs ?? 30_000;
+    this.pingIntervalMs = options.pingIntervalMs ?? 9000;
     network.chain.onProgress(() => this.#wakeStreams());
+  }
+
+  /** Of the REST API and `/v1/ws`. */
+  get restUrl(): string {
+    return `http://${this.host}:${this.#restPort}`;
   }
 
   get nodeRootHeight(): number {
@@ -138,6 +150,19 @@ export class SimAccessNode extends SimNode {
     }
   }
 
+  /** Each status of a transaction from Pending to Sealed, those that it has already passed included. */
+  async *followTransaction(id: Id, signal: AbortSignal): AsyncGenerator<TransactionResult> {
+    for (const name of ['pending', 'finalized', 'executed', 'sealed'] as const) {
+      const awaited = TransactionStatus[name];
+      let result = this.viewResults().ofTransaction(id, undefined);
+      while (name !== 'pending' && result.status < awaited) {
+        await once(this.#progress, 'progress', { signal });
+        result = this.viewResults().ofTransaction(id, undefined);
+      }
+      yield atStatus({ ...result, transactionId: id }, awaited);
+    }
+  }
+
   #wakeStreams(): void {
     this.#wakeCount++;
     this.#progress.emit('progress');
@@ -155,6 +180,18 @@ export class SimAccessNode extends SimNode {
     }
     // A stream does not wait for its first block to be finalized.
     view.byHeight(startHeight);
+  }
+
+  protected override async listen(host: string): Promise<Listener> {
+    const grpc = await super.listen(host);
+    try {
+      const rest = await listenRest(host, this.#restPort, this);
+      this.#restPort = rest.port;
+      return { port: grpc.port, close: async () => void (await Promise.all([grpc.close(), rest.close()])) };
+    } catch (error) {
+      await grpc.close();
+      throw error;
+    }
   }
 
   protected grpcApi(): GrpcApi {

@@ -4,10 +4,17 @@ import { TransactionStatus } from '../../flow/protos.js';
 import { findTransaction, type SimBlock, type SimTransaction } from '../chain/block.js';
 import type { SimExecutionNode } from '../execution/execution-node.js';
 import { notFound, Refusal } from '../nodes/refusal.js';
+import { deriveId } from '../random.js';
 import type { BlockView } from './block-view.js';
 import { findExecutor } from './upstream.js';
 
 export type ResultMode = 'execution-nodes-only' | 'local';
+
+export interface ResultEvent {
+  readonly type: string;
+  readonly transactionIndex: number;
+  readonly payload: Buffer;
+}
 
 /** An id that the node does not know is all zeros. */
 export interface TransactionResult {
@@ -18,6 +25,8 @@ export interface TransactionResult {
   readonly blockHeight: number;
   readonly transactionId: Id;
   readonly collectionId: Id;
+  readonly events: readonly ResultEvent[];
+  readonly computationUsed: number;
 }
 
 type Wording = (transaction: SimTransaction) => Buffer;
@@ -33,13 +42,31 @@ const UNKNOWN_RESULT: TransactionResult = {
   blockHeight: 0,
   transactionId: ZERO_ID,
   collectionId: ZERO_ID,
+  events: [],
+  computationUsed: 0,
 };
+
+/** Every user transaction pays, failed or not. */
+const FEES_DEDUCTED = 'A.912d5440f7e3769e.FlowFees.FeesDeducted';
+const FEES_PAYLOAD = Buffer.from(JSON.stringify({ type: 'Event', value: { id: FEES_DEDUCTED, fields: [] } }));
+
+/** The id that the node gives a transaction that it is sent. It runs once a block is added with that id. */
+export function sentTransactionId(script: string): Id {
+  return deriveId('sent', script);
+}
+
+/** What a subscriber is told of an earlier status, which it may have missed. */
+export function atStatus(result: TransactionResult, status: TransactionResult['status']): TransactionResult {
+  const { transactionId, blockId, blockHeight, collectionId } = result;
+  if (status >= TransactionStatus.executed) return { ...result, status };
+  const inBlock = status === TransactionStatus.finalized && { blockId, blockHeight, collectionId };
+  return { ...UNKNOWN_RESULT, ...inBlock, transactionId, status };
+}
 
 function finalizedResult(block: SimBlock, transaction: SimTransaction): TransactionResult {
   return {
+    ...UNKNOWN_RESULT,
     status: TransactionStatus.finalized,
-    statusCode: 0,
-    errorMessage: NO_MESSAGE,
     blockId: block.id,
     blockHeight: block.height,
     transactionId: transaction.id,
@@ -69,6 +96,35 @@ export class ResultView {
     const wording = this.#wordingFor(block);
     if (wording instanceof Refusal) throw wording;
     return block.transactions.map((transaction) => this.#executedResult(block, transaction, wording));
+  }
+
+  atIndex(blockId: Id, index: number): TransactionResult {
+    const result = this.ofBlock(blockId)[index];
+    if (result) return result;
+    throw notFound(`no transaction at index ${index} in block ${blockId}`);
+  }
+
+  /** Without an id, the system chunk transaction. */
+  ofSystemTransaction(blockId: Id, id: Id | undefined): TransactionResult {
+    const result = this.ofBlock(blockId).findLast(
+      ({ collectionId, transactionId }) =>
+        collectionId === ZERO_ID && transactionId === (id ?? transactionId),
+    );
+    if (result) return result;
+    throw notFound(`no such system transaction in block ${blockId}`);
+  }
+
+  /** Scheduled transactions are numbered from 1, in the order of the chain. */
+  ofScheduled(number: number): TransactionResult {
+    const all = this.blocks.chain.blocks().flatMap(({ id, transactions }) =>
+      transactions
+        .filter(({ collectionId }) => collectionId === undefined)
+        .slice(1, -1)
+        .map(({ index }) => ({ id, index })),
+    );
+    const scheduled = all[number - 1];
+    if (scheduled) return this.atIndex(scheduled.id, scheduled.index);
+    throw notFound(`scheduled transaction ${number} not found`);
   }
 
   ofTransaction(id: Id, blockId: Id | undefined): TransactionResult {
@@ -108,11 +164,14 @@ export class ResultView {
   }
 
   #executedResult(block: SimBlock, transaction: SimTransaction, wording: Wording): TransactionResult {
+    const fees = { type: FEES_DEDUCTED, transactionIndex: transaction.index, payload: FEES_PAYLOAD };
     return {
       ...finalizedResult(block, transaction),
       status: this.blocks.isSealed(block) ? TransactionStatus.sealed : TransactionStatus.executed,
       statusCode: transaction.statusCode,
       errorMessage: wording(transaction),
+      events: transaction.collectionId === undefined ? [] : [fees],
+      computationUsed: 12 + transaction.index,
     };
   }
 }

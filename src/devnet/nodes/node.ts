@@ -64,6 +64,11 @@ export abstract class SimNode {
 
   protected abstract grpcApi(): GrpcApi;
 
+  /** Opens everything that the node serves. The result's port is that of gRPC. */
+  protected listen(host: string): Promise<Listener> {
+    return listen(host, this.#port, this.grpcApi(), (exchange) => this.#receive(exchange));
+  }
+
   get host(): string {
     return this.#host;
   }
@@ -109,9 +114,7 @@ export abstract class SimNode {
       const target = requireLoopback(host ?? this.#host);
       if (this.running && target === this.#host) return;
       await this.#closeListener();
-      this.#listener = await listen(target, this.#port, this.grpcApi(), (exchange) =>
-        this.#receive(exchange),
-      );
+      this.#listener = await this.listen(target);
       this.#host = target;
       this.#port = this.#listener.port;
     });

@@ -1,4 +1,5 @@
 import { status } from '@grpc/grpc-js';
+import { messageOf } from '../../base/errors.js';
 import { ID_BYTES, idFromBytes, type Id } from '../../flow/ids.js';
 
 /** A node's answer other than OK. Flow uses gRPC statuses inside its nodes, whatever API is asked. */
@@ -25,4 +26,19 @@ export function requireId(bytes: Buffer, kind: 'block' | 'transaction' | 'collec
     status.INVALID_ARGUMENT,
     `invalid ${kind} id: expected ${ID_BYTES} bytes, got ${bytes.length}`,
   );
+}
+
+const HTTP_CODES: Partial<Record<status, number>> = {
+  [status.INVALID_ARGUMENT]: 400,
+  [status.OUT_OF_RANGE]: 400,
+  [status.FAILED_PRECONDITION]: 400,
+  [status.NOT_FOUND]: 404,
+  [status.UNAVAILABLE]: 503,
+};
+
+/** A refusal as the REST and WebSocket APIs give it. */
+export function httpErrorOf(error: unknown): { code: number; message: string } {
+  const code = error instanceof Refusal ? HTTP_CODES[error.code] : undefined;
+  if (code === undefined) return { code: 500, message: 'internal server error' };
+  return { code, message: (code === 404 ? 'Flow resource not found: ' : '') + messageOf(error) };
 }
