@@ -6,6 +6,7 @@ import { startMetricsServer, startRestServer } from '../api/rest/server.js';
 import type { Queries } from '../schema/queries.js';
 import type { Config } from './config/options.js';
 import type { Engine } from './engine.js';
+import { accessNodeOf } from './sources-settings.js';
 import { statusOf } from './status.js';
 
 export type HostRoutes = (app: FastifyInstance, queries: Queries) => unknown;
@@ -15,6 +16,9 @@ export interface Serving {
   readonly restAddress: string;
   readonly rpcAddress: string;
   readonly metricsAddress: string;
+  /** Each is undefined unless its flag is set. */
+  readonly gatewayRpcAddress: string | undefined;
+  readonly gatewayRestAddress: string | undefined;
   /** The read routes, without HTTP. */
   readonly queries: Queries;
 }
@@ -43,6 +47,7 @@ export async function listen(
     port === undefined
       ? undefined
       : await open(startMetricsServer({ host: restAddr.host, port }, metrics.registry, logger));
+  const { gatewayRpcAddress, gatewayRestAddress } = await openGateways(engine, config, open);
   const restAddress = await open(
     startRestServer({
       address: restAddr,
@@ -54,6 +59,30 @@ export async function listen(
     }),
   );
   const metricsAddress = ownMetricsAddress ?? restAddress;
-  logger.info({ rest: restAddress, grpc: rpcAddress, metrics: metricsAddress }, 'listening');
-  return { restAddress, rpcAddress, metricsAddress, queries };
+  const gateways = { gateway_grpc: gatewayRpcAddress, gateway_rest: gatewayRestAddress };
+  logger.info({ rest: restAddress, grpc: rpcAddress, metrics: metricsAddress, ...gateways }, 'listening');
+  return { restAddress, rpcAddress, metricsAddress, gatewayRpcAddress, gatewayRestAddress, queries };
+}
+
+/** Each gateway's code is loaded only when its flag is set. */
+async function openGateways(
+  { lookup, context }: Engine,
+  config: Config,
+  open: (starting: Promise<Listener>) => Promise<string>,
+): Promise<Pick<Serving, 'gatewayRpcAddress' | 'gatewayRestAddress'>> {
+  const { gatewayRpcAddr, gatewayRestAddr, accessRestUrl, maxReplySize: maxReplyBytes } = config;
+  const shared = { lookup, context, maxReplyBytes };
+  let gatewayRpcAddress: string | undefined;
+  let gatewayRestAddress: string | undefined;
+  if (gatewayRpcAddr) {
+    const { startGrpcGateway } = await import('../api/gateway/grpc/server.js');
+    gatewayRpcAddress = await open(
+      startGrpcGateway(accessNodeOf(config), { ...shared, address: gatewayRpcAddr }),
+    );
+  }
+  if (gatewayRestAddr && accessRestUrl) {
+    const { startRestGateway } = await import('../api/gateway/rest/server.js');
+    gatewayRestAddress = await open(startRestGateway(accessRestUrl, { ...shared, address: gatewayRestAddr }));
+  }
+  return { gatewayRpcAddress, gatewayRestAddress };
 }

@@ -11,6 +11,7 @@ export class Metrics {
   readonly nodeLatency: Histogram<'node'>;
   readonly lookups: Counter<'answered_from'>;
   readonly writeErrors: Counter;
+  readonly gatewayResults: Counter<'outcome'>;
   private readonly names: string[] = [];
 
   constructor(readonly registry: Registry) {
@@ -29,6 +30,9 @@ export class Metrics {
     );
     for (const place of ['store', 'cache', 'nodes']) this.lookups.inc({ answered_from: place }, 0);
     this.writeErrors = new Counter(this.describe('write_errors_total', 'Commits to the store that failed'));
+    this.gatewayResults = new Counter(
+      this.describe('gateway_results_total', 'Failed results without a text that the gateway met', 'outcome'),
+    );
   }
 
   /** Adds a gauge that is read at each scrape. */

@@ -1,0 +1,48 @@
+import { createSecureServer } from 'node:http2';
+import { expect, it } from '@jest/globals';
+import { framed } from '../test/gateway/protobuf.js';
+import { describeWith } from '../test/support/programs.js';
+import { loopbackCertificate } from './support/certificate.js';
+import { grpcGatewayTo, httpCall, listenLocally, restGatewayTo, resultClient } from './support/gateway.js';
+import { outputOf, startServer } from './support/process.js';
+
+/** Speaks both protocols on one TLS port, and answers with the path that it was asked for. */
+async function startSecureNode() {
+  const { key, cert, certFile } = loopbackCertificate();
+  const paths = [];
+  const server = createSecureServer({ key, cert, allowHTTP1: true }, ({ url, httpVersion }, response) => {
+    paths.push(url);
+    if (httpVersion === '1.1') return response.end(url);
+    const isKnown = url.endsWith('/GetScheduledTransactionResult');
+    response.writeHead(200, { 'content-type': 'application/grpc' });
+    response.addTrailers({ 'grpc-status': isKnown ? '0' : '14' });
+    response.end(framed(Buffer.from(url)));
+  });
+  return { ...(await listenLocally(server)), paths, certFile };
+}
+
+describeWith('openssl', 'a gateway to a node with TLS', () => {
+  it('reaches grpcs:// and https:// under a trusted certificate', async () => {
+    const { port, certFile } = await startSecureNode();
+    const flags = `--access-node grpcs://127.0.0.1:${port} --access-rest-url https://127.0.0.1:${port}/flow`;
+    const listeners = '--gateway-rpc-addr 127.0.0.1:0 --gateway-rest-addr 127.0.0.1:0';
+    const running = await startServer(`${flags} ${listeners}`.split(' '), {
+      env: { NODE_EXTRA_CA_CERTS: certFile },
+    });
+    const addresses = JSON.parse((await outputOf(running, 'stderr', /^.*"listening".*$/m))[0]);
+
+    const reply = await resultClient(addresses.gateway_grpc).raw('GetScheduledTransactionResult', {});
+    expect(String(reply)).toBe('/flow.access.AccessAPI/GetScheduledTransactionResult');
+    expect((await httpCall(`http://${addresses.gateway_rest}`, '/v1/blocks')).text).toBe('/flow/v1/blocks');
+  });
+
+  it('sends nothing to a node whose certificate nobody vouches for', async () => {
+    const { port, paths } = await startSecureNode();
+    const grpc = resultClient((await grpcGatewayTo(port, {}, { tls: true })).address);
+    const rest = await restGatewayTo(`https://127.0.0.1:${port}`);
+
+    await expect(grpc.raw('GetScheduledTransactionResult', {})).rejects.toMatchObject({ code: 14 });
+    expect((await httpCall(rest.url, '/v1/blocks')).status).toBe(502);
+    expect(paths).toEqual([]);
+  });
+});

@@ -1,0 +1,32 @@
+import { promisify } from 'node:util';
+import * as zlib from 'node:zlib';
+
+type Decoder = (bytes: Buffer, options: { maxOutputLength: number }) => Promise<Buffer>;
+
+const inflate = promisify(zlib.inflate);
+const inflateRaw = promisify(zlib.inflateRaw);
+
+const DECODERS = new Map<string, Decoder>([
+  ['identity', (bytes) => Promise.resolve(bytes)],
+  ['gzip', promisify(zlib.gunzip)],
+  // Flow's nodes send raw deflate, where everyone else wraps it in zlib's header.
+  ['deflate', (bytes, options) => inflate(bytes, options).catch(() => inflateRaw(bytes, options))],
+  ['br', promisify(zlib.brotliDecompress)],
+]);
+
+export const gzip: (bytes: Buffer) => Promise<Buffer> = promisify(zlib.gzip);
+
+/** Undefined for an unknown encoding, for damaged data and for more than `maxBytes` of output. */
+export async function decompress(
+  bytes: Buffer,
+  encoding: string,
+  maxBytes: number,
+): Promise<Buffer | undefined> {
+  return DECODERS.get(encoding.toLowerCase())?.(bytes, { maxOutputLength: maxBytes }).catch(() => undefined);
+}
+
+/** An accept-encoding list without the encodings that would keep a reply from being read. */
+export function readableEncodings(accepted: string): string {
+  const isReadable = (item: string): boolean => DECODERS.has(item.replace(/;.*/s, '').trim().toLowerCase());
+  return accepted.split(',').filter(isReadable).join(',').trim() || 'identity';
+}

@@ -1,0 +1,41 @@
+import type { IncomingHttpHeaders } from 'node:http2';
+
+const TIMEOUT_UNIT_MS: Readonly<Record<string, number>> = {
+  H: 3_600_000,
+  M: 60_000,
+  S: 1000,
+  m: 1,
+  u: 1e-3,
+  n: 1e-6,
+};
+
+/** Node joins the values of a repeated name with commas, which gRPC metadata does not survive. */
+export function withRepeatsApart(headers: IncomingHttpHeaders, raw: readonly string[]): IncomingHttpHeaders {
+  if (Object.keys(headers).length * 2 === raw.length) return headers;
+  const valuesByName = new Map<string, string[]>();
+  for (let position = 0; position < raw.length; position += 2) {
+    const [name = '', value = ''] = raw.slice(position, position + 2);
+    valuesByName.set(name, [...(valuesByName.get(name) ?? []), value]);
+  }
+  const apart = { ...headers };
+  for (const [name, values] of valuesByName) {
+    // Of a name that may be sent only once, Node has kept just the first value.
+    if (values.length > 1 && headers[name] !== values[0]) apart[name] = values;
+  }
+  return apart;
+}
+
+export function encodingOf(headers: IncomingHttpHeaders): string {
+  return String(headers['grpc-encoding'] ?? 'identity');
+}
+
+/** Infinity for a call without a deadline. */
+export function timeoutMsOf(headers: IncomingHttpHeaders): number {
+  const [, amount, unit = ''] = /^(\d+)([HMSmun])$/.exec(String(headers['grpc-timeout'])) ?? [];
+  const unitMs = TIMEOUT_UNIT_MS[unit];
+  return unitMs === undefined ? Infinity : Number(amount) * unitMs;
+}
+
+export function carriesProtobuf(headers: IncomingHttpHeaders): boolean {
+  return /^application\/grpc(?:\+proto)?(?:;|$)/.test(headers['content-type'] ?? '');
+}

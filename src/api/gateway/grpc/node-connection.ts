@@ -1,0 +1,128 @@
+import { once } from 'node:events';
+import {
+  connect,
+  type ClientHttp2Session,
+  type ClientHttp2Stream,
+  type OutgoingHttpHeaders,
+  type SessionOptions,
+} from 'node:http2';
+import { createConnection, type Socket } from 'node:net';
+import { addAbortSignal } from 'node:stream';
+import type { Clock } from '../../../base/clock.js';
+import { formatAddress, type NodeAddress } from '../../../flow/address.js';
+import { secureSocket } from '../../../flow/secure-socket.js';
+import { CONNECT_TIMEOUT_MS, ignoreError, TCP_KEEPALIVE_MS } from '../options.js';
+
+/** For both sides. Node's defaults refuse new calls while a large reply is being sent. */
+export const SESSION_LIMITS: SessionOptions = {
+  maxSessionMemory: Number.MAX_SAFE_INTEGER,
+  maxSendHeaderBlockLength: Number.MAX_SAFE_INTEGER,
+  maxHeaderListPairs: 1024,
+};
+
+const STREAM_WINDOW_BYTES = 2 ** 20;
+const CONNECTION_WINDOW_BYTES = 16 * 2 ** 20;
+const MAX_HEADER_LIST_BYTES = 2 ** 20;
+/** HTTP/2 has stream ids for twice as many. */
+const CALLS_PER_CONNECTION = 2 ** 29;
+const SILENCE = { tickMs: 1000, probeAtTick: 2, giveUpAtTick: 6 };
+
+/** Resets a call with CANCEL. Its `close` would first end the request, as if that were complete. */
+export function cancelCall(call: ClientHttp2Stream): void {
+  if (!call.destroyed) addAbortSignal(AbortSignal.abort(), call);
+}
+
+/** One HTTP/2 connection to the Access node. It destroys itself when the node falls silent. */
+export class NodeConnection {
+  openCalls = 0;
+  private callsMade = 0;
+  private bytesReadAtLastCall = -1;
+  private silentTicks = 0;
+  private cancelTick: () => void;
+
+  private constructor(
+    private readonly session: ClientHttp2Session,
+    private readonly socket: Socket,
+    private readonly clock: Clock,
+  ) {
+    this.cancelTick = clock.after(SILENCE.tickMs, () => this.tick());
+    socket.once('close', () => this.cancelTick());
+    // After a GOAWAY, Node waits for the peer to close, which a dead one never does.
+    socket.once('finish', () => socket.destroy());
+  }
+
+  /** Resolves once the node has sent its settings. `sockets` holds the TCP socket for as long as it is open. */
+  static async open(address: NodeAddress, sockets: Set<Socket>, clock: Clock): Promise<NodeConnection> {
+    const { host, port, tls } = address;
+    const tcp = createConnection({ host, port, noDelay: true });
+    const closed = new AbortController();
+    const { signal } = closed;
+    sockets.add(tcp);
+    tcp.setKeepAlive(true, TCP_KEEPALIVE_MS);
+    tcp.on('error', (error) => closed.abort(error));
+    tcp.once('close', () => {
+      sockets.delete(tcp);
+      closed.abort(new Error('the connection was closed'));
+    });
+    const cancelTimeout = clock.after(CONNECT_TIMEOUT_MS, () => tcp.destroy(new Error('the node is silent')));
+    try {
+      await once(tcp, 'connect', { signal });
+      const socket = await secureSocket(tcp, address);
+      const session = connect(`${tls ? 'https' : 'http'}://${formatAddress(address)}`, {
+        ...SESSION_LIMITS,
+        settings: {
+          enablePush: false,
+          initialWindowSize: STREAM_WINDOW_BYTES,
+          maxHeaderListSize: MAX_HEADER_LIST_BYTES,
+        },
+        createConnection: () => socket,
+      });
+      await once(session.on('error', ignoreError), 'remoteSettings', { signal });
+      session.setLocalWindowSize(CONNECTION_WINDOW_BYTES);
+      return new NodeConnection(session, socket, clock);
+    } catch (error) {
+      tcp.destroy();
+      throw signal.aborted ? signal.reason : error;
+    } finally {
+      cancelTimeout();
+    }
+  }
+
+  /** False from a GOAWAY on, while the calls under way may still finish. */
+  get takesCalls(): boolean {
+    return !this.session.closed && !this.isLost;
+  }
+
+  get isLost(): boolean {
+    return this.session.destroyed;
+  }
+
+  get hasRoom(): boolean {
+    return this.openCalls < (this.session.remoteSettings.maxConcurrentStreams ?? Infinity);
+  }
+
+  /** Without room, the call waits in HTTP/2's own queue. */
+  call(headers: OutgoingHttpHeaders, endStream: boolean): ClientHttp2Stream {
+    const stream = this.session.request(headers, { endStream });
+    this.openCalls++;
+    stream.on('error', ignoreError).on('close', this.onCallClosed);
+    const { bytesRead } = this.socket;
+    if (bytesRead !== this.bytesReadAtLastCall) this.silentTicks = 0;
+    this.bytesReadAtLastCall = bytesRead;
+    return stream;
+  }
+
+  private readonly onCallClosed = (): void => {
+    this.openCalls--;
+    if (++this.callsMade === CALLS_PER_CONNECTION) this.session.close();
+  };
+
+  // Go servers answer frequent pings with GOAWAY. Empty settings must be acknowledged too, and cost nothing.
+  private tick(): void {
+    const isSilent = this.socket.bytesRead === this.bytesReadAtLastCall;
+    this.silentTicks = isSilent ? this.silentTicks + 1 : 0;
+    if (this.isLost || this.silentTicks === SILENCE.giveUpAtTick) return void this.socket.destroy();
+    if (this.silentTicks === SILENCE.probeAtTick) this.session.settings({});
+    this.cancelTick = this.clock.after(SILENCE.tickMs, () => this.tick());
+  }
+}

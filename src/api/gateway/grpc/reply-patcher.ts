@@ -1,0 +1,121 @@
+import type { ClientHttp2Stream, IncomingHttpHeaders } from 'node:http2';
+import { within, type Clock } from '../../../base/clock.js';
+import { idToBytes, type Id } from '../../../flow/ids.js';
+import { gzip } from '../compression.js';
+import { readUpTo } from '../read-up-to.js';
+import { PATIENCE_MS, type Place, type RealTexts } from '../real-texts.js';
+import { frameOf, FrameRewriter, isPlain, messageIn, PREFIX_BYTES } from './frames.js';
+import { encodingOf, timeoutMsOf } from './headers.js';
+import { GET_TRANSACTION_RESULT, placeInRequest, type ResultMethod } from './methods.js';
+import { cancelCall } from './node-connection.js';
+import type { NodePool } from './node-pool.js';
+import { findTextless, placeOfFailure, withTexts, type TextlessResult } from './results.js';
+import { encodeDelimited } from './wire.js';
+
+/** The requests that are read hold a few ids. */
+const MAX_REQUEST_BYTES = 64 * 1024;
+
+export interface GrpcParts {
+  readonly pool: NodePool;
+  readonly texts: RealTexts;
+  readonly clock: Clock;
+  readonly maxReplyBytes: number;
+}
+
+/** Puts real texts into the replies of one call. It reads the request only once a reply needs a text. */
+export class ReplyPatcher {
+  private readonly startedAt: number;
+  private readonly requestChunks: Buffer[] = [];
+  private requestBytes = 0;
+
+  /** `headers` are those that the node is sent. */
+  constructor(
+    private readonly method: ResultMethod,
+    private readonly headers: IncomingHttpHeaders,
+    private readonly parts: GrpcParts,
+  ) {
+    this.startedAt = parts.clock.now();
+  }
+
+  noteRequest(chunk: Buffer): void {
+    this.requestBytes += chunk.length;
+    if (this.method.request && this.requestBytes <= MAX_REQUEST_BYTES) this.requestChunks.push(chunk);
+  }
+
+  rewriter(replyHeaders: IncomingHttpHeaders): FrameRewriter {
+    return new FrameRewriter((frame) => {
+      if (!isPlain(frame)) return this.patchCompressed(frame, encodingOf(replyHeaders));
+      const message = frame.subarray(PREFIX_BYTES);
+      const results = findTextless(message, this.method.shape);
+      if (results.length === 0) return frame;
+      return this.patch(message, results).then((patched) => (patched === message ? frame : frameOf(patched)));
+    }, this.parts.maxReplyBytes);
+  }
+
+  private async patchCompressed(frame: Buffer, encoding: string): Promise<Buffer> {
+    const message = await messageIn(frame, encoding, this.parts.maxReplyBytes);
+    const results = message ? findTextless(message, this.method.shape) : [];
+    if (!message || results.length === 0) return frame;
+    const patched = await this.patch(message, results);
+    if (patched === message) return frame;
+    // Any message may go uncompressed, which avoids guessing the caller's kind of deflate.
+    return encoding === 'gzip' ? frameOf(await gzip(patched), true) : frameOf(patched);
+  }
+
+  private async patch(message: Buffer, results: readonly TextlessResult[]): Promise<Buffer> {
+    const { clock, texts } = this.parts;
+    const leftToCallerMs = timeoutMsOf(this.headers) - (clock.now() - this.startedAt);
+    const giveUpAt = clock.now() + Math.min(PATIENCE_MS, leftToCallerMs / 2);
+    const patienceMs = (): number => Math.max(0, giveUpAt - clock.now());
+    const places = await this.placesOf(results, patienceMs);
+    return withTexts(message, results, await texts.find(places, patienceMs()));
+  }
+
+  private async placesOf(results: readonly TextlessResult[], patienceMs: () => number): Promise<Place[]> {
+    const frame = Buffer.concat(this.requestChunks);
+    const request = await messageIn(frame, encodingOf(this.headers), MAX_REQUEST_BYTES);
+    const asked = request && placeInRequest(this.method, request);
+    if (this.method.isLegacy) {
+      const transactionId = asked?.transactionId;
+      const found = transactionId ? await this.askCurrentApi(transactionId, patienceMs()) : undefined;
+      return [{ block: found?.block, transactionId }];
+    }
+    // The id alone could lead to another occurrence than the one that was asked for.
+    if (!asked && this.method.request?.index !== undefined) return [{}];
+    return results.map(({ place }) => ({
+      block: place.block ?? asked?.block,
+      transactionId: place.transactionId ?? asked?.transactionId,
+      index: place.index ?? asked?.index,
+    }));
+  }
+
+  /** The caller's metadata goes along, in case a proxy before the node wants credentials. */
+  private async askCurrentApi(transactionId: Id, patienceMs: number): Promise<Place | undefined> {
+    const { pool, clock, maxReplyBytes } = this.parts;
+    const headers = {
+      ...this.headers,
+      ':path': GET_TRANSACTION_RESULT,
+      'content-length': undefined,
+      'grpc-encoding': undefined,
+      'grpc-accept-encoding': 'identity',
+    };
+    let call: ClientHttp2Stream | undefined;
+    let isWanted = true;
+    const replying = new Promise<Buffer | undefined>((resolve) =>
+      pool.withConnection(
+        (connection) => {
+          if (!isWanted) return;
+          call = connection.call(headers, false);
+          call.end(frameOf(encodeDelimited(1, idToBytes(transactionId))));
+          resolve(readUpTo(call, maxReplyBytes));
+        },
+        () => resolve(undefined),
+      ),
+    );
+    const reply = await within(clock, patienceMs, replying).catch(() => undefined);
+    isWanted = false;
+    if (call) cancelCall(call);
+    const result = reply && (await messageIn(reply, 'gzip', maxReplyBytes));
+    return result && placeOfFailure(result);
+  }
+}

@@ -1,0 +1,34 @@
+import {
+  createServer,
+  type IncomingHttpHeaders,
+  type ServerHttp2Session,
+  type ServerHttp2Stream,
+} from 'node:http2';
+import type { NodeAddress } from '../../../flow/address.js';
+import type { Listener } from '../../listener.js';
+import { openListener } from '../open-listener.js';
+import type { GatewayOptions } from '../options.js';
+import { RealTexts } from '../real-texts.js';
+import { CallRelay } from './call-relay.js';
+import { withRepeatsApart } from './headers.js';
+import { SESSION_LIMITS } from './node-connection.js';
+import { NodePool } from './node-pool.js';
+
+/** Fronts an Access node's gRPC API, in plaintext HTTP/2. Dials nothing until the first call. */
+export function startGrpcGateway(accessNode: NodeAddress, options: GatewayOptions): Promise<Listener> {
+  const { address, context, maxReplyBytes } = options;
+  const pool = new NodePool(accessNode, context);
+  const parts = { pool, texts: new RealTexts(options), clock: context.clock, maxReplyBytes };
+  const sessions = new Set<ServerHttp2Session>();
+  const server = createServer(SESSION_LIMITS);
+  server.on('session', (session) => sessions.add(session.once('close', () => sessions.delete(session))));
+  server.on(
+    'stream',
+    (caller: ServerHttp2Stream, headers: IncomingHttpHeaders, _flags: number, raw: string[]) =>
+      new CallRelay(caller, withRepeatsApart(headers, raw), parts).start(),
+  );
+  return openListener(server, address, '--gateway-rpc-addr', {
+    dismissCallers: () => sessions.forEach((session) => session.close()),
+    releaseNode: () => pool.close(),
+  });
+}

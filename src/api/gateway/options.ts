@@ -1,0 +1,21 @@
+import type { Context } from '../../base/context.js';
+import type { HostPort } from '../../flow/address.js';
+import type { Lookup } from '../../lookup/lookup.js';
+
+/** What both of the gateway's listeners are given. */
+export interface GatewayOptions {
+  readonly address: HostPort;
+  readonly lookup: Pick<Lookup, 'entry' | 'block'>;
+  /** A larger reply is passed on unread. */
+  readonly maxReplyBytes: number;
+  readonly context: Context;
+}
+
+export const CONNECT_TIMEOUT_MS = 5000;
+export const TCP_KEEPALIVE_MS = 30_000;
+
+/** What a caller is told. The node's address and the cause are for the log only. */
+export const NODE_UNREACHABLE = 'the gateway cannot reach the Access node';
+
+/** For `error` events that a `close` follows, which is where they are dealt with. */
+export const ignoreError = (): void => undefined;

@@ -1,0 +1,74 @@
+import { within } from '../../base/clock.js';
+import { messageOf, TxErrorsError } from '../../base/errors.js';
+import type { BlockRef, Id, TransactionRef } from '../../flow/ids.js';
+import type { Entry } from '../../store/records.js';
+import type { GatewayOptions } from './options.js';
+
+/** The longest that a reply is held back for the sake of its texts. */
+export const PATIENCE_MS = 3000;
+
+/** What is known of where a result belongs. */
+export interface Place {
+  readonly block?: BlockRef;
+  readonly transactionId?: Id;
+  readonly index?: number;
+}
+
+type Entries = ReadonlyMap<TransactionRef, Entry> | 'no_text' | 'timeout';
+type Outcome = 'patched' | 'unplaced' | 'no_text' | 'timeout';
+
+/** Finds the texts for the failed results of one reply. Never fails: what it cannot find is undefined. */
+export class RealTexts {
+  constructor(private readonly options: Pick<GatewayOptions, 'lookup' | 'context'>) {}
+
+  /** The texts are in the order of `places`. Each block is looked up once. */
+  find(places: readonly Place[], patienceMs: number): Promise<(string | undefined)[]> {
+    const byBlock = new Map<BlockRef, Promise<Entries>>();
+    return Promise.all(
+      places.map(async ({ block, transactionId, index }) => {
+        // An id can occur twice in a block, so the index decides where there is one.
+        const transaction = index ?? transactionId;
+        if (block === undefined || transaction === undefined) return this.count('unplaced');
+        const reading =
+          byBlock.get(block) ?? this.read(block, places.length === 1 ? transaction : undefined, patienceMs);
+        byBlock.set(block, reading);
+        const entries = await reading;
+        if (typeof entries === 'string') return this.count(entries);
+        const entry = entries.get(transaction);
+        const isAnother = transactionId !== undefined && transactionId !== entry?.transactionId;
+        if (!entry || entry.placeholder || isAnother) return this.count('no_text');
+        this.count('patched');
+        return entry.errorMessage;
+      }),
+    );
+  }
+
+  private async read(
+    block: BlockRef,
+    only: TransactionRef | undefined,
+    patienceMs: number,
+  ): Promise<Entries> {
+    const { clock, logger, signal } = this.options.context;
+    try {
+      const found = await within(clock, patienceMs, this.entriesOf(block, only));
+      if (!found) return 'timeout';
+      const entries = new Map<TransactionRef, Entry>();
+      // Of two entries with one id the later stays, which is the one that nodes answer with.
+      for (const entry of found) entries.set(entry.index, entry).set(entry.transactionId, entry);
+      return entries;
+    } catch (error) {
+      const level = error instanceof TxErrorsError || signal.aborted ? 'debug' : 'error';
+      logger[level]({ block, error: messageOf(error) }, 'the gateway found no text for a failed result');
+      return 'no_text';
+    }
+  }
+
+  private async entriesOf(block: BlockRef, only: TransactionRef | undefined): Promise<readonly Entry[]> {
+    const { lookup } = this.options;
+    return only === undefined ? (await lookup.block(block)).errors : [await lookup.entry(block, only)];
+  }
+
+  private count(outcome: Outcome): undefined {
+    this.options.context.metrics.gatewayResults.inc({ outcome });
+  }
+}

@@ -1,0 +1,103 @@
+import * as http from 'node:http';
+import * as https from 'node:https';
+import type { Readable } from 'node:stream';
+import { urlToHttpOptions } from 'node:url';
+import type { Context } from '../../../base/context.js';
+import { CONNECT_TIMEOUT_MS, TCP_KEEPALIVE_MS } from '../options.js';
+import { Reachability } from '../reachability.js';
+import { without, type HeaderList } from './headers.js';
+
+export interface NodeRequest {
+  readonly method: string;
+  /** As `targetOf` gives it. */
+  readonly target: string;
+  readonly headers: HeaderList;
+  readonly body?: Readable;
+  readonly signal: AbortSignal;
+}
+
+const REPEATABLE_METHODS = ['GET', 'HEAD', 'OPTIONS'];
+/** Shorter than servers' usual limit, so that the gateway is the one to close an idle connection. */
+const IDLE_TIMEOUT_MS = 4000;
+const DOT_SEGMENT = /(?:[/\\]|%2f|%5c)(?:\.|%2e){2}(?:[/\\;]|%2f|%5c|$)/i;
+
+/** The Access node's REST API. Only the configured URL decides which host is dialled. */
+export class NodeHttp {
+  readonly reachability: Reachability;
+  private readonly transport: typeof http | typeof https;
+  /** An agent of its own obeys no proxy setting. */
+  private readonly agent: http.Agent;
+  private readonly prefix: string;
+
+  constructor(
+    private readonly url: URL,
+    private readonly context: Context,
+  ) {
+    this.reachability = new Reachability(url.origin, context);
+    this.transport = url.protocol === 'https:' ? https : http;
+    this.agent = new this.transport.Agent({
+      keepAlive: true,
+      keepAliveMsecs: TCP_KEEPALIVE_MS,
+      timeout: IDLE_TIMEOUT_MS,
+    });
+    this.prefix = url.pathname.replace(/\/+$/, '');
+  }
+
+  /** The path and query of a request. Undefined if there is none, or if it could climb out of the URL's prefix. */
+  targetOf({ url = '' }: http.IncomingMessage): string | undefined {
+    const target = url.replace(/^https?:\/\/[^/?#]*\/?/i, '/');
+    if (!target.startsWith('/') || target.includes('#')) return undefined;
+    return this.prefix && DOT_SEGMENT.test(target.replace(/\?.*/s, '')) ? undefined : target;
+  }
+
+  socketUrl(target: string): string {
+    return this.url.origin.replace(/^http/, 'ws') + this.prefix + target;
+  }
+
+  /** Resolves when the reply's headers are in. */
+  send(request: NodeRequest): Promise<http.IncomingMessage> {
+    const { method, target, headers, body, signal } = request;
+    const { hostname, port } = urlToHttpOptions(this.url);
+    return new Promise((resolve, reject) => {
+      const outgoing = this.transport.request({
+        agent: this.agent,
+        hostname,
+        port,
+        method,
+        path: this.prefix + target,
+        headers: [['Host', this.url.host], ...without(headers, ['host'])].flat(),
+        signal,
+      });
+      let isAnswered = false;
+      this.limitConnecting(outgoing);
+      outgoing.on('response', (reply) => {
+        isAnswered = true;
+        this.reachability.reached();
+        resolve(reply);
+      });
+      outgoing.on('error', (error) => {
+        if (isAnswered || signal.aborted) return reject(error);
+        // The node may have closed a kept connection just as it was taken.
+        if (outgoing.reusedSocket && !body && REPEATABLE_METHODS.includes(method))
+          return resolve(this.send(request));
+        this.reachability.failed(error);
+        reject(error);
+      });
+      if (body) body.pipe(outgoing);
+      else outgoing.end();
+    });
+  }
+
+  close(): void {
+    this.agent.destroy();
+  }
+
+  private limitConnecting(outgoing: http.ClientRequest): void {
+    outgoing.once('socket', (socket) => {
+      if (!socket.connecting) return;
+      const giveUp = (): void => void outgoing.destroy(new Error('the node is silent'));
+      const cancel = this.context.clock.after(CONNECT_TIMEOUT_MS, giveUp);
+      socket.once(this.transport === https ? 'secureConnect' : 'connect', cancel).once('close', cancel);
+    });
+  }
+}
