@@ -14,6 +14,8 @@ const DECODERS = new Map<string, Decoder>([
   ['br', promisify(zlib.brotliDecompress)],
 ]);
 
+const USUAL_LIST = new RegExp(`^(?:(?:${[...DECODERS.keys()].join('|')})(?:, ?|$))+$`);
+
 export const gzip: (bytes: Buffer) => Promise<Buffer> = promisify(zlib.gzip);
 
 /** Undefined for an unknown encoding, for damaged data and for more than `maxBytes` of output. */
@@ -27,6 +29,7 @@ export async function decompress(
 
 /** An accept-encoding list without the encodings that would keep a reply from being read. */
 export function readableEncodings(accepted: string): string {
+  if (USUAL_LIST.test(accepted)) return accepted;
   const isReadable = (item: string): boolean => DECODERS.has(item.replace(/;.*/s, '').trim().toLowerCase());
   return accepted.split(',').filter(isReadable).join(',').trim() || 'identity';
 }

@@ -4,7 +4,7 @@ import {
   type IncomingHttpHeaders,
   type ServerHttp2Stream,
 } from 'node:http2';
-import type { Transform } from 'node:stream';
+import type { Readable, Transform, Writable } from 'node:stream';
 import { status as Status } from '@grpc/grpc-js';
 import { readableEncodings } from '../compression.js';
 import { ignoreError, NODE_UNREACHABLE } from '../options.js';
@@ -21,6 +21,13 @@ const HEADERS_ONLY = { endStream: true, sendDate: false };
 const BODY_FOLLOWS = { waitForTrailers: true, sendDate: false };
 const UNAVAILABLE = { 'grpc-status': String(Status.UNAVAILABLE), 'grpc-message': NODE_UNREACHABLE };
 
+/** What `pipe` does for a chunk, without the listeners that it adds and removes for every call. */
+function pass(chunk: Buffer, from: Readable, to: Writable): void {
+  if (to.writableEnded || to.destroyed || to.write(chunk)) return;
+  from.pause();
+  to.once('drain', () => from.resume());
+}
+
 /** Carries one call of any kind to the Access node and back. Only replies that can hold a result are read. */
 export class CallRelay {
   private readonly patcher: ReplyPatcher | undefined;
@@ -36,7 +43,8 @@ export class CallRelay {
     const accepted = method && headers['grpc-accept-encoding'];
     if (accepted) headers['grpc-accept-encoding'] = readableEncodings(String(accepted));
     // The connection fills these in with the node's own name.
-    headers[':authority'] = headers[':scheme'] = headers.host = undefined;
+    headers[':authority'] = headers[':scheme'] = undefined;
+    delete headers.host;
     this.patcher = method && new ReplyPatcher(method, headers, parts);
   }
 
@@ -53,10 +61,13 @@ export class CallRelay {
     const call = connection.call(this.headers, caller.endAfterHeaders);
     const cancel = (): void => cancelCall(call);
     caller.on('aborted', cancel).on('close', cancel);
-    if (!caller.endAfterHeaders) caller.pipe(call);
-    if (patcher) caller.on('data', (chunk: Buffer) => patcher.noteRequest(chunk));
-    // The node may finish before the caller does, and a write after that would lose its reply.
-    call.on('aborted', () => caller.unpipe(call).resume());
+    caller.on('end', () => call.end());
+    caller.on('data', (chunk: Buffer) => {
+      patcher?.noteRequest(chunk);
+      pass(chunk, caller, call);
+    });
+    // The node may finish before the caller does, and then no drain comes.
+    call.on('aborted', () => caller.resume());
 
     const finish = (): void => this.guarded(() => this.finish(call, connection));
     call.on('response', (headers: IncomingHttpHeaders, flags: number, raw: string[]) =>
@@ -84,11 +95,15 @@ export class CallRelay {
       call.resume();
       return;
     }
-    this.rewriter = patcher && carriesProtobuf(headers) ? patcher.rewriter(headers) : undefined;
-    if (this.rewriter) headers['content-length'] = undefined;
+    const rewriter = patcher && carriesProtobuf(headers) ? patcher.rewriter(headers) : undefined;
+    if (rewriter) {
+      this.rewriter = rewriter;
+      delete headers['content-length'];
+      call.on('data', (chunk: Buffer) => pass(chunk, call, rewriter)).on('end', () => rewriter.end());
+    }
     caller.respond(headers, BODY_FOLLOWS);
-    const body = this.rewriter ? call.pipe(this.rewriter) : call;
-    body.on('end', finish).pipe(caller, { end: false });
+    const body: Readable = rewriter ?? call;
+    body.on('data', (chunk: Buffer) => pass(chunk, body, caller)).on('end', finish);
   }
 
   /** A connection can close while a slow caller has yet to take what came over it. */

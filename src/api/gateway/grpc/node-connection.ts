@@ -29,7 +29,8 @@ const SILENCE = { tickMs: 1000, probeAtTick: 2, giveUpAtTick: 6 };
 
 /** Resets a call with CANCEL. Its `close` would first end the request, as if that were complete. */
 export function cancelCall(call: ClientHttp2Stream): void {
-  if (!call.destroyed) addAbortSignal(AbortSignal.abort(), call);
+  if (call.closed) call.destroy();
+  else if (!call.destroyed) addAbortSignal(AbortSignal.abort(), call);
 }
 
 /** One HTTP/2 connection to the Access node. It destroys itself when the node falls silent. */
