@@ -2,13 +2,24 @@ import { createSecureServer } from 'node:http2';
 import { expect, it } from '@jest/globals';
 import { framed } from '../test/gateway/protobuf.js';
 import { describeWith } from '../test/support/programs.js';
-import { loopbackCertificate } from './support/certificate.js';
-import { grpcGatewayTo, httpCall, listenLocally, restGatewayTo, resultClient } from './support/gateway.js';
+
+import { waitFor } from '../test/support/wait.js';
+import {
+  grpcGatewayTo,
+  httpCall,
+  listenLocally,
+  restGatewayTo,
+  resultClient,
+  serveGateway,
+  startForgetfulNetwork,
+} from './support/gateway.js';
+import { filledStore, sealFailing, stopAll } from './support/network.js';
 import { outputOf, startServer } from './support/process.js';
+import { forLoopback, newCertificate, newNodeIdentity, tlsFront } from './support/tls.js';
 
 /** Speaks both protocols on one TLS port, and answers with the path that it was asked for. */
 async function startSecureNode() {
-  const { key, cert, certFile } = loopbackCertificate();
+  const { key, cert, certFile } = newCertificate(forLoopback);
   const paths = [];
   const server = createSecureServer({ key, cert, allowHTTP1: true }, ({ url, httpVersion }, response) => {
     paths.push(url);
@@ -34,6 +45,34 @@ describeWith('openssl', 'a gateway to a node with TLS', () => {
     const reply = await resultClient(addresses.gateway_grpc).raw('GetScheduledTransactionResult', {});
     expect(String(reply)).toBe('/flow.access.AccessAPI/GetScheduledTransactionResult');
     expect((await httpCall(`http://${addresses.gateway_rest}`, '/v1/blocks')).text).toBe('/flow/v1/blocks');
+  });
+
+  it('patches from a historic store behind --access-node-key, and sends nothing to a stranger', async () => {
+    const net = await startForgetfulNetwork();
+    const block = sealFailing(net, 'the real text');
+    const datadir = await filledStore(net);
+    await stopAll(net.executionNodes);
+    const identity = newNodeIdentity();
+    const front = await tlsFront(net.access, newCertificate(identity.extensionFor));
+    const config = {
+      datadir,
+      historic: true,
+      accessNode: front.address,
+      accessNodeKey: identity.networkPubKey,
+    };
+    const client = resultClient((await serveGateway(net, config)).gatewayRpcAddress);
+    const ask = async () =>
+      String(
+        await client.raw('GetTransactionResultByIndex', { block_id: Buffer.from(block.id, 'hex'), index: 1 }),
+      );
+    expect(await ask()).toContain('the real text');
+
+    front.restart(newCertificate(newNodeIdentity().extensionFor));
+    front.bytesReceived = 0;
+    await waitFor(() => ask().catch(({ details }) => details.includes('--access-node-key')), 'the refusal');
+    expect(front.bytesReceived).toBe(0);
+    front.restart(newCertificate(identity.extensionFor));
+    expect(await ask()).toContain('the real text');
   });
 
   it('sends nothing to a node whose certificate nobody vouches for', async () => {

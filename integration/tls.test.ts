@@ -2,9 +2,7 @@ import { expect, it } from '@jest/globals';
 import { describeWith } from '../test/support/programs.js';
 import { serve, serveOnDemand, startNetwork } from './support/network.js';
 import { cli } from './support/process.js';
-import { newCertificate, newNodeIdentity, tlsFront } from './support/tls.js';
-
-const forLoopback = () => 'subjectAltName=IP:127.0.0.1';
+import { forLoopback, newCertificate, newNodeIdentity, tlsFront } from './support/tls.js';
 
 describeWith('openssl', "an Access node's TLS port", () => {
   it('is authenticated by its network key, also after each restart', async () => {

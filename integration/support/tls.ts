@@ -18,6 +18,8 @@ function der(tag, ...parts) {
   ]);
 }
 
+export const forLoopback = () => 'subjectAltName=IP:127.0.0.1';
+
 /** A self-signed certificate with a new key. `extensionFor` gets that key's DER and gives an `-addext` value. */
 export function newCertificate(extensionFor) {
   const folder = tempFolder();
