@@ -18,6 +18,7 @@ import {
 } from './support/network.js';
 import { cli, nodeFlags } from './support/process.js';
 
+const startEndedSpork = (options = {}) => startNetwork({ startTime: new Date('2024-01-01'), ...options });
 const RESULTS = 'GetTransactionResultsByBlockID';
 
 async function verify(...flags) {
@@ -27,7 +28,7 @@ async function verify(...flags) {
 
 /** A store in which one block with a failure was stored as clean, from a node that said so. */
 async function storeWithAWrongBlock() {
-  const net = await startNetwork();
+  const net = await startEndedSpork();
   const block = sealFailing(net, 'hidden');
   net.executionNodes[0].fault = ({ method, height }) =>
     method === BY_BLOCK && height === block.height ? { reply: {} } : undefined;
@@ -39,7 +40,7 @@ async function storeWithAWrongBlock() {
 describe('verify', () => {
   it('passes a whole range with no node, and names every gap of a wider one', async () => {
     const fault = lostAt((height) => height === 1015);
-    const net = await startNetwork({ executionNodes: [{ fault }], access: { fault } });
+    const net = await startEndedSpork({ executionNodes: [{ fault }], access: { fault } });
     const datadir = await filledStore(net);
     await net.close();
     expect(await verify('--datadir', datadir, '--end-height', 1014)).toMatchObject({
@@ -69,7 +70,7 @@ describe('verify', () => {
     ['transaction', keysUnder(PREFIX.transactionBucket)],
     ['entry', keysUnder(PREFIX.entry)],
   ])('finds a lost %s key, on the store itself and through a server', async (_name, keys) => {
-    const net = await startNetwork();
+    const net = await startEndedSpork();
     const datadir = await filledStore(net);
     const db = new ClassicLevel(datadir, { keyEncoding: 'buffer' });
     await db.clear({ ...keys, limit: 1 });
@@ -97,7 +98,7 @@ describe('verify', () => {
 
 describe('verify --sample', () => {
   it('asks about that many blocks, and takes other wording for no fault', async () => {
-    const net = await startNetwork({ rootHeight: 1000, blocks: 40 });
+    const net = await startEndedSpork({ rootHeight: 1000, blocks: 40 });
     const datadir = await filledStore(net, { startHeight: 1001 });
     const [node] = net.executionNodes;
     node.rewrite = (text) => `other ${text}`;
@@ -158,7 +159,7 @@ describe('verify --shutdown', () => {
   });
 
   it("demands the whole spork, whatever the store's range or the flags", async () => {
-    const net = await startNetwork({ access: { nodeRootHeight: 1003 } });
+    const net = await startEndedSpork({ access: { nodeRootHeight: 1003 } });
     const datadir = await filledStore(net, { startHeight: 1005, endHeight: 1015 });
     expect(await shutdown(net, datadir, '--start-height', 1005, '--end-height', 1015)).toMatchObject({
       code: 1,
@@ -167,7 +168,7 @@ describe('verify --shutdown', () => {
   });
 
   it('lists what it could not prove, and proves it by execution data', async () => {
-    const net = await startNetwork();
+    const net = await startEndedSpork();
     const datadir = await filledStore(net);
     net.access.fault = lostAt((height) => height > 1015, Status.OUT_OF_RANGE);
     expect(await shutdown(net, datadir)).toMatchObject({
@@ -180,7 +181,7 @@ describe('verify --shutdown', () => {
   });
 
   it('says no while the chain is still sealing', async () => {
-    const net = await startNetwork();
+    const net = await startEndedSpork();
     const datadir = await filledStore(net);
     net.access.fault = ({ method, height }) =>
       void (method === RESULTS && height === 1020 && net.chain.seal());
@@ -192,8 +193,22 @@ describe('verify --shutdown', () => {
     });
   });
 
-  it('changes nothing unless told to --record, after which those blocks are not asked about again', async () => {
+  it('watches a recent head for a moment before it says yes', async () => {
     const net = await startNetwork();
+    const datadir = await filledStore(net);
+    let headsSinceCheck = -Infinity;
+    net.access.fault = ({ method }) => {
+      if (method === RESULTS) headsSinceCheck = 0;
+      if (method === 'GetLatestBlockHeader' && ++headsSinceCheck === 2) net.chain.seal();
+    };
+    expect(await shutdown(net, datadir)).toMatchObject({
+      code: 1,
+      findings: [{ ranges: [range(1021, 1021)] }],
+    });
+  });
+
+  it('changes nothing unless told to --record, after which those blocks are not asked about again', async () => {
+    const net = await startEndedSpork();
     const datadir = await filledStore(net);
     const calls = [];
     for (const flags of [[], ['--record'], []]) {
@@ -205,13 +220,13 @@ describe('verify --shutdown', () => {
   });
 
   it("works through a server's public address, and refuses another chain's node there too", async () => {
-    const net = await startNetwork();
+    const net = await startEndedSpork();
     const server = await serve(net);
     await server.completeUpTo(1020);
     const through = ({ access }) =>
       verify('--shutdown', '--server', server.url, '--access-node', access.address);
     expect((await through(net)).code).toBe(0);
-    expect(await through(await startNetwork({ seed: 2 }))).toMatchObject({
+    expect(await through(await startEndedSpork({ seed: 2 }))).toMatchObject({
       code: 2,
       stderr: expect.stringContaining('but the Access node has'),
     });

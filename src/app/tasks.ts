@@ -1,3 +1,4 @@
+import { sleep } from '../base/clock.js';
 import { invalidArgument, TxErrorsError } from '../base/errors.js';
 import { hull, type HeightRange } from '../base/ranges.js';
 import type { Id } from '../flow/ids.js';
@@ -88,7 +89,10 @@ async function planVerify(engine: Engine, request: VerifyRequest, given: Subject
   const parts = { subject, sources, writer: record ? engine.writer : undefined };
   return async (progress, signal) => {
     const report = await new Verification(plan, parts, progress, { signal }).run();
-    return shutdown && network && sources ? shutdownVerdict(report, range, network, sources) : report;
+    if (!shutdown || !network || !sources) return report;
+    return shutdownVerdict(report, range, network, sources, (ms) =>
+      sleep(engine.context.clock, ms, engine.context.signal),
+    );
   };
 }
 

@@ -1,12 +1,15 @@
 import { formatDuration } from '../../base/quantities.js';
 import type { HeightRange } from '../../base/ranges.js';
 import { isCallFailure } from '../../flow/call-error.js';
+import type { BlockHeader } from '../../flow/ids.js';
 import type { ReportBody } from '../../schema/jobs.js';
 import { findingOf } from '../../schema/ranges.js';
 import type { NetworkInfo } from '../../sources/network-info.js';
 import type { Sources } from '../../sources/sources.js';
 
 const RECENT_HEAD_MS = 600_000;
+/** A few block intervals. */
+const WATCH_MS = 2500;
 
 const QUERY_MODE_NOTE =
   'without Execution nodes, the Access node gives transaction results only with ' +
@@ -22,6 +25,7 @@ export async function shutdownVerdict(
   checked: HeightRange,
   network: NetworkInfo,
   sources: Sources,
+  watch: (ms: number) => Promise<void>,
 ): Promise<ReportBody> {
   const findings = [...report.findings];
   const notes = [...report.notes];
@@ -33,10 +37,15 @@ export async function shutdownVerdict(
     );
   }
   try {
-    const head = await sources.access.sealedHeader();
+    let head = await sources.access.sealedHeader();
+    // A quick check can fall between two blocks of a chain that is still running.
+    if (findings.length === 0 && head.height === checked.to && ageOf(head) < RECENT_HEAD_MS) {
+      await watch(WATCH_MS);
+      head = await sources.access.sealedHeader();
+    }
     const later = head.height > checked.to ? [{ from: checked.to + 1, to: head.height }] : [];
     findings.push(...findingOf('unproven', later, 'sealed during the check, so the spork has not ended'));
-    const ageMs = Math.max(0, Date.now() - head.timestamp.getTime());
+    const ageMs = ageOf(head);
     if (later.length === 0 && ageMs < RECENT_HEAD_MS) {
       notes.push(
         `the last sealed block is only ${formatDuration(ageMs)} old; make sure that the spork has ended`,
@@ -57,4 +66,8 @@ export async function shutdownVerdict(
     findings,
     notes: [...notes, QUERY_MODE_NOTE],
   };
+}
+
+function ageOf({ timestamp }: BlockHeader): number {
+  return Math.max(0, Date.now() - timestamp.getTime());
 }
