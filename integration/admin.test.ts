@@ -132,6 +132,24 @@ describe('jobs', () => {
     expect((await send('GET', 'jobs/none')).body.reason).toBe('unknown_job');
   });
 
+  it('end by themselves when the nodes fall silent', async () => {
+    const net = await startNetwork();
+    const config = { ...ADMIN, hedgeDelay: '1h' };
+    const server = await serve(net, config, { clock: fastClock(20) });
+    await server.completeUpTo(1020);
+    net.access.fault = ({ method }) => (method.includes('Results') ? 'hang' : undefined);
+    const { send } = adminClient(server.adminAddress);
+    const { id } = (await send('POST', 'jobs', { type: 'verify', cross_check: true })).body;
+    const report = await waitFor(async () => (await send('GET', `jobs/${id}`)).body.report, 'the report');
+    expect(report.findings).toMatchObject([
+      {
+        kind: 'unproven',
+        ranges: [range(1001, 1020)],
+        detail: expect.stringContaining('no node has answered for 20s'),
+      },
+    ]);
+  });
+
   it('are refused if malformed, or when four are running', async () => {
     const { net, send } = await liveOnly({}, { executionClientTimeout: '1h', hedgeDelay: '1h' });
     for (const body of [
@@ -232,6 +250,17 @@ describe('who may ask', () => {
 });
 
 describe('backfill --server', () => {
+  it('refuses a node that the server does not know, and names the flags that it cannot honour', async () => {
+    const { server } = await liveOnly();
+    const run = (...flags) => cli(['backfill', '--server', server.adminAddress, ...flags]);
+    expect(
+      await Promise.all([run('--preferred-execution-node-ids', 'ab'.repeat(32)), run('--max-in-flight', 1)]),
+    ).toMatchObject([
+      { code: 2, stderr: expect.stringContaining('is not an Execution node') },
+      { code: 0, stderr: expect.stringContaining('its own settings, not --max-in-flight') },
+    ]);
+  });
+
   it('passes on the chosen nodes, and cancels its job on SIGINT', async () => {
     const { net, server, send } = await liveOnly(
       { blocks: 1000, executionNodes: [{}, { latencyMs: 20 }] },

@@ -120,7 +120,7 @@ describe('backfill', () => {
     ]);
     expect(await Promise.all(networks.map((net) => backfill(net, tempFolder())))).toMatchObject([
       { code: 1, stdout: expect.stringContaining('no node has answered for 20s') },
-      { code: 1, stderr: expect.stringContaining('has not answered for 20s') },
+      { code: 1, stderr: expect.stringContaining('no node has answered for 20s; check the Access node') },
       { code: 1, stderr: expect.stringContaining('does not answer') },
     ]);
   });
@@ -172,6 +172,20 @@ describe('backfill with an old Access node', () => {
       stderr: expect.stringContaining('has blocks from 1000'),
     });
     expect((await backfill(net, datadir, '--spork-root-height', 1000)).code).toBe(0);
+
+    net.access.nodeRootHeight = 1003;
+    expect(await backfill(net, tempFolder(), '--spork-root-height', 1003)).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining('that block has transactions'),
+    });
+  });
+
+  it('finishes the blocks that it has begun before it asks for more headers', async () => {
+    const net = await startNetwork({ blocks: 60, access: { subscriptions: false } });
+    expect(
+      (await cli(['backfill', '--access-node', net.access.address, '--max-requests-per-second', 100])).code,
+    ).toBe(0);
+    expect(net.access.calls.findIndex(({ method }) => method.includes('Results'))).toBeLessThan(40);
   });
 });
 
@@ -195,6 +209,37 @@ describe('backfill --dry-run', () => {
 });
 
 describe('backfill --rewrite', () => {
+  it.each([
+    ['the cross-check gets no answer', {}, ['--cross-check'], true],
+    ['the held list is cross-checked and the new one is not', { crossCheck: true }, [], true],
+    ['only the Access node answers', {}, [], false],
+  ])('keeps a block when %s', async (_name, config, flags, isNodeLying) => {
+    const net = await startNetwork({ blocks: 0, executionNodes: 1 });
+    const block = sealFailing(net, 'the truth');
+    const datadir = await filledStore(net, config);
+    const [node] = net.executionNodes;
+    node.fault = isNodeLying ? () => ({ reply: {} }) : lostAt(() => true);
+    if (isNodeLying) net.access.fault = lostAt(() => true);
+    expect(await backfill(net, datadir, '--rewrite', ...flags)).toMatchObject({
+      code: 1,
+      stdout: expect.stringContaining('kept 1001'),
+    });
+    expect((await (await historic(net, datadir)).entry(block.id, 1)).body).toMatchObject({
+      error_message: 'the truth',
+      executor_id: node.id,
+    });
+  });
+
+  it('says where it has removed failures', async () => {
+    const net = await startNetwork({ blocks: 0 });
+    sealFailing(net, 'invented');
+    const datadir = await filledStore(net);
+    net.executionNodes[0].fault = { reply: {} };
+    expect((await backfill(net, datadir, '--rewrite')).stdout).toContain(
+      'the rewrite removed stored failures at heights 1001',
+    );
+  });
+
   it('replaces blocks from the chosen node, and keeps those that it cannot fetch whole', async () => {
     const net = await startNetwork({
       blocks: 0,
@@ -208,7 +253,7 @@ describe('backfill --rewrite', () => {
     second.executedHeight = replaced.height;
     expect(await backfill(net, datadir, '--rewrite', '--fixed-execution-node-ids', second.id)).toMatchObject({
       code: 1,
-      stdout: expect.stringContaining('kept 1002: not fetched whole again'),
+      stdout: expect.stringContaining('kept 1002: no answer was good enough'),
     });
     const server = await historic(net, datadir);
     expect((await server.entry(replaced.id, 1)).body).toMatchObject({

@@ -63,6 +63,18 @@ describe('with --cross-check', () => {
     expect([net.access.callCount(RESULTS), net.executionNodes[0].callCount()]).toEqual([20, 20]);
   });
 
+  it("a failure that only the Execution nodes name is not overruled by the Access node's word", async () => {
+    const net = await startNetwork();
+    const block = sealFailing(net, 'real');
+    net.access.fault = ({ method }) =>
+      method === RESULTS ? { reply: { transaction_results: [{ status: 4 }] } } : undefined;
+    const { body } = await (await serveOnDemand(net, { crossCheck: true })).block(block.id);
+    expect(body).toMatchObject({
+      reason: 'unavailable',
+      message: expect.stringContaining('names a failure that the Access node does not'),
+    });
+  });
+
   it('a block is stored as unchecked when the Access node cannot say', async () => {
     const net = await startNetwork({
       access: { fault: ({ method }) => (method === RESULTS ? { status: Status.INTERNAL } : undefined) },

@@ -99,14 +99,16 @@ describe("an Execution node's own root block", () => {
     expect(askedHeights(first, BY_INDEX)).toEqual([root.height]);
   });
 
-  it('is the only block left unknown by a node that offers nothing but the list call', async () => {
+  it('is told by the block before, on a node that offers nothing but the list call', async () => {
     const fault = ({ method }) => (method === BY_BLOCK ? undefined : { status: Status.UNIMPLEMENTED });
-    const net = await startNetwork({ blocks: 60, failureRate: 0, executionNodes: [{ fault }] });
+    const net = await startNetwork({
+      blocks: 60,
+      failureRate: 0,
+      executionNodes: [{ fault, rootHeight: 1005 }],
+    });
     net.access.fault = onlyFor(RESULTS, { status: Status.UNIMPLEMENTED });
-    const status = await (
-      await serve(net)
-    ).until((now) => now.complete_blocks === 60, 'all but the lowest block');
-    expect(status.ranges.placeholder).toEqual([{ start_height: '1001', end_height: '1001' }]);
+    const status = await (await serve(net)).triedUpTo(1060);
+    expect(status.ranges.placeholder).toEqual([{ start_height: '1001', end_height: '1005' }]);
   });
 
   it("needs no call when it is the spork's root", async () => {

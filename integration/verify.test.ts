@@ -132,6 +132,9 @@ describe('verify --shutdown', () => {
   it('finds a failure that was stored as clean, which the remedy that it names mends', async () => {
     const { net, datadir } = await storeWithAWrongBlock();
     expect((await verify('--datadir', datadir)).code).toBe(0);
+    expect((await verify('--datadir', datadir, '--cross-check', ...nodeFlags(net))).findings).toMatchObject([
+      { kind: 'mismatch' },
+    ]);
     expect(await shutdown(net, datadir)).toMatchObject({
       code: 1,
       summary: expect.stringContaining('Do NOT switch'),
@@ -164,6 +167,53 @@ describe('verify --shutdown', () => {
     expect(await shutdown(net, datadir, '--start-height', 1005, '--end-height', 1015)).toMatchObject({
       code: 1,
       findings: [{ kind: 'missing', ranges: [range(1000, 1004), range(1016, 1020)] }],
+    });
+  });
+
+  it("does not take a lagging Access node's head for the end of the spork", async () => {
+    const fault = lostAt((height) => height === 1018);
+    const net = await startEndedSpork({ executionNodes: [{ fault }], access: { fault } });
+    const datadir = await filledStore(net);
+    net.access.sealedHeight = () => 1010;
+    const { code, findings } = await shutdown(net, datadir);
+    expect([code, findings[0].ranges, findings.at(-1)]).toMatchObject([
+      1,
+      [range(1018, 1018)],
+      { ranges: [range(1011, 1020)], detail: expect.stringContaining('is behind') },
+    ]);
+  });
+
+  it('does not vouch for a spork with gaps by checking the next one', async () => {
+    const net = await startEndedSpork();
+    const datadir = await filledStore(net, { endHeight: 1015 });
+    net.chain.startSpork();
+    net.chain.sealMany(3);
+    expect((await cli(['backfill', '--datadir', datadir, ...nodeFlags(net)])).stdout).toContain(
+      'heights 1016-1020 are not complete',
+    );
+    expect(await shutdown(net, datadir)).toMatchObject({
+      code: 1,
+      findings: [{ kind: 'unproven', ranges: [range(1016, 1020)] }],
+    });
+    expect(await shutdown(net, datadir, '--start-height', 1000)).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining('the one from height 1021'),
+    });
+    expect(await shutdown(net, datadir, '--start-height', 1021)).toMatchObject({
+      code: 0,
+      summary: expect.stringContaining('spork of heights 1021-1024 may'),
+    });
+  });
+
+  it('gets over a short outage of the Access node by itself', async () => {
+    const net = await startEndedSpork({ blocks: 100 });
+    const datadir = await filledStore(net);
+    let refusalsLeft = 12;
+    net.access.fault = ({ method }) =>
+      method === RESULTS && refusalsLeft-- > 0 ? { status: Status.UNAVAILABLE } : undefined;
+    expect(await shutdown(net, datadir)).toMatchObject({
+      code: 0,
+      summary: expect.stringContaining('read 101 blocks'),
     });
   });
 

@@ -1,10 +1,9 @@
 import { localQueries } from '../api/local-queries.js';
-import { within } from '../base/clock.js';
 import { TxErrorsError } from '../base/errors.js';
 import { untilAborted } from '../base/concurrency.js';
 import type { Logger } from '../base/logger.js';
-import { formatDuration } from '../base/quantities.js';
 import { checkSameChain } from '../ingest/chain-binding.js';
+import { Patience } from '../ingest/patience.js';
 import { remoteSubject } from '../ingest/verify/remote-subject.js';
 import {
   reportOf,
@@ -81,7 +80,9 @@ export async function verifyLocally(
   server?: Queries,
 ): Promise<ReportBody> {
   const nodes =
-    (request.sample || request.shutdown) && config.accessNode ? sourcesSettings(config) : undefined;
+    (request.sample || request.shutdown || request.crossCheck) && config.accessNode
+      ? sourcesSettings(config)
+      : undefined;
   const store = server ? undefined : await openLevelStore({ datadir: config.datadir, create: false });
   return withEngine({ config, role: 'inspect', store, nodes, logger: watcher.logger }, (engine) => {
     const plan = async (): Promise<Task> => {
@@ -105,15 +106,23 @@ async function runJob(
   return reportOf(await watcher.follow(() => job.body(), job.ended));
 }
 
-/** Planning talks to the Access node, which may hang. */
+/** Planning talks to the Access node, which may be slow, or hang. */
 async function inTime(engine: Engine, planning: Promise<Task>, signal: AbortSignal): Promise<Task> {
-  const limitMs = patienceOf(engine.config);
-  const task = await within(engine.context.clock, limitMs, untilAborted(signal, planning));
-  if (task && !signal.aborted) return task;
-  if (signal.aborted) throw new TxErrorsError('unavailable', 'stopped on request, before anything was done');
-  const node = engine.sources?.access.upstream.name;
-  throw new TxErrorsError(
-    'unavailable',
-    `the Access node at ${node} has not answered for ${formatDuration(limitMs)}`,
+  const upstream = engine.sources?.access.upstream;
+  const patience = new Patience(
+    () => upstream?.lastReplyAt ?? Infinity,
+    patienceOf(engine.config),
+    signal,
+    engine.context,
   );
+  try {
+    const task = await untilAborted(patience.signal, planning);
+    if (task && !signal.aborted) return task;
+    const why = patience.complaint
+      ? `${patience.complaint}; check the Access node at ${upstream?.name}`
+      : 'stopped on request, before anything was done';
+    throw new TxErrorsError('unavailable', why);
+  } finally {
+    patience.end();
+  }
 }

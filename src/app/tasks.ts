@@ -5,7 +5,7 @@ import type { Id } from '../flow/ids.js';
 import { backfillRange } from '../ingest/backfill-range.js';
 import { Backfill, dryRun, type BackfillPlan } from '../ingest/backfill.js';
 import { rememberChain } from '../ingest/chain-binding.js';
-import { shutdownVerdict, wholeSpork } from '../ingest/verify/shutdown.js';
+import { shutdownVerdict, sporkScope } from '../ingest/verify/shutdown.js';
 import { localSubject, type Subject } from '../ingest/verify/subject.js';
 import { Verification } from '../ingest/verify/verification.js';
 import type { BackfillRequest, JobRequest, ReportBody, Task, VerifyRequest } from '../schema/jobs.js';
@@ -47,7 +47,7 @@ async function planBackfill(engine: Engine, request: BackfillRequest): Promise<T
     range: backfillRange(request, served, coverage),
     served,
     rewrite: request.rewrite ?? false,
-    crossCheck: request.crossCheck ?? false,
+    crossCheck: request.crossCheck === true || config.crossCheck,
     nodeIds: request.executionNodeIds?.length ? checkNodeIds(request.executionNodeIds, sources) : undefined,
     blocksInFlight: 3 * config.maxInFlight,
     patienceMs: patienceOf(config),
@@ -62,37 +62,48 @@ async function planBackfill(engine: Engine, request: BackfillRequest): Promise<T
 }
 
 async function planVerify(engine: Engine, request: VerifyRequest, given: Subject | undefined): Promise<Task> {
-  const { store, config } = engine;
+  const { store, config, context } = engine;
   const { sample = 0, shutdown = false, record = false } = request;
+  const crossCheck = shutdown || request.crossCheck === true;
   const subject = given ?? (store && localSubject(store));
   if (!subject)
     throw notEnabled('verify needs a store; start this instance with --store-tx-result-error-messages');
-  if (record && !shutdown) throw invalidArgument('--record keeps the cross-checks of --shutdown; give both');
+  if (record && !crossCheck)
+    throw invalidArgument('--record keeps what --shutdown or --cross-check proves; give one of those too');
   if (record && (!engine.writer || config.historic)) {
     throw invalidArgument(
       '--record writes to the store; use --datadir, or the admin listener of a server that is not --historic',
     );
   }
-  const sources = sample > 0 || shutdown ? engine.sources : undefined;
-  if (!sources && (sample > 0 || shutdown)) {
+  const sources = sample > 0 || crossCheck ? engine.sources : undefined;
+  if (!sources && (sample > 0 || crossCheck)) {
     throw invalidArgument(
-      `--${shutdown ? 'shutdown' : 'sample'} compares with the nodes; give --access-node`,
+      `--${shutdown ? 'shutdown' : crossCheck ? 'cross-check' : 'sample'} compares with the nodes; give --access-node`,
     );
   }
-  const network = await sources?.connect();
-  const spork =
-    shutdown && network && sources ? wholeSpork(network, await sealedHeightNow(sources)) : undefined;
-  const range = spork ?? verifyRange(request, await subject.coverage());
+  const node = sources && {
+    network: await sources.connect(),
+    head: await sealedHeightNow(sources),
+    access: sources.access,
+  };
+  const [coverage, chain] = await Promise.all([subject.coverage(), subject.chain()]);
+  const scope =
+    shutdown && node ? sporkScope(request, node.network, node.head, { coverage, chain }) : undefined;
+  const range = scope?.range ?? verifyRange(request, coverage);
   if (!range) return () => Promise.resolve(NOTHING_TO_VERIFY);
 
-  const plan = { range, sample, crossCheck: shutdown, blocksInFlight: 2 * config.maxInFlight };
+  const plan = {
+    range,
+    sample,
+    crossCheck,
+    blocksInFlight: 2 * config.maxInFlight,
+    patienceMs: patienceOf(config),
+  };
   const parts = { subject, sources, writer: record ? engine.writer : undefined };
   return async (progress, signal) => {
-    const report = await new Verification(plan, parts, progress, { signal }).run();
-    if (!shutdown || !network || !sources) return report;
-    return shutdownVerdict(report, range, network, sources, (ms) =>
-      sleep(engine.context.clock, ms, engine.context.signal),
-    );
+    const report = await new Verification(plan, parts, progress, signal, context).run();
+    if (!scope || !node) return report;
+    return shutdownVerdict(report, scope, node.access, (ms) => sleep(context.clock, ms, context.signal));
   };
 }
 

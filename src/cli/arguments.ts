@@ -51,7 +51,7 @@ export async function parseArguments(args: string[], environment: Environment): 
   const isGiven = (option: OptionName): boolean => layers.some((layer) => layer.has(option));
   return {
     command,
-    invocation: { config: resolveConfig(layers), isGiven },
+    invocation: { config: resolveConfig(layers), isGiven, isTyped: (option) => fromFlags.has(option) },
     warnings: misspelledVariables(environment),
   };
 }

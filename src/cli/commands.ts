@@ -5,6 +5,8 @@ export interface Invocation {
   readonly config: Config;
   /** Whether the user set the option, in any way, as against its default. */
   readonly isGiven: (name: OptionName) => boolean;
+  /** Whether it stands on the command line, and so is meant for this very run. */
+  readonly isTyped: (name: OptionName) => boolean;
 }
 
 export interface Command {

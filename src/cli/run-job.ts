@@ -1,4 +1,4 @@
-import type { Config } from '../app/config/options.js';
+import { flagOf, optionsIn, type OptionName } from '../app/config/options.js';
 import type { Watcher } from '../app/one-shot.js';
 import { sleep, systemClock, within } from '../base/clock.js';
 import { hasCode } from '../base/errors.js';
@@ -9,10 +9,11 @@ import { clientOf } from './http-client.js';
 import { createLogger } from './logger.js';
 import { progressView } from './progress.js';
 import { stopRequest } from './signals.js';
-import { print, printJson } from './terminal.js';
+import { complain, print, printJson } from './terminal.js';
 
 const LOOK_EVERY_MS = 200;
 const RANGES_SHOWN = 50;
+const CHOOSE_NODES: OptionName[] = ['executionNodes', 'fixedExecutionNodeIds', 'preferredExecutionNodeIds'];
 
 /** Runs a job, shows its progress, and prints its report. SIGINT and SIGTERM cancel it. Gives the exit status. */
 export async function runJob(
@@ -32,7 +33,7 @@ export async function runJob(
 /** Undefined if `server` is not an admin listener. */
 export async function runOnServer(
   server: URL,
-  config: Config,
+  { config, isTyped }: Invocation,
   request: JobRequest,
   signal: AbortSignal,
 ): Promise<ReportBody | undefined> {
@@ -51,6 +52,14 @@ export async function runOnServer(
     if (hasCode(error, 'unknown_route')) return undefined;
     throw error;
   }
+  const honoured = request.type === 'backfill' ? CHOOSE_NODES : [];
+  const ignored = optionsIn(['store', 'nodes', 'pacing']).filter(
+    ([name]) => isTyped(name) && name !== 'crossCheck' && !honoured.includes(name),
+  );
+  if (ignored.length > 0)
+    complain(
+      `warning: the server uses its own settings, not ${ignored.map(([name]) => `--${flagOf(name)}`).join(', ')}`,
+    );
   const path = `admin/jobs/${encodeURIComponent(job.id)}`;
   return reportOf(
     await follow(job, async () => {

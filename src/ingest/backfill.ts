@@ -1,4 +1,3 @@
-import { sleep } from '../base/clock.js';
 import { TaskWindow, untilAborted } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
 import { hasCode, messageOf } from '../base/errors.js';
@@ -9,6 +8,7 @@ import {
   HeightCollector,
   heightsIn,
   intersect,
+  normalize,
   subtract,
   union,
   type HeightRange,
@@ -19,16 +19,14 @@ import { isCallFailure } from '../flow/call-error.js';
 import type { BlockHeader, Id } from '../flow/ids.js';
 import type { Progress, ReportBody } from '../schema/jobs.js';
 import { findingOf, rangeBody } from '../schema/ranges.js';
-import { heldHeights } from '../store/coverage.js';
+import { gapsIn, heldHeights } from '../store/coverage.js';
+import type { BlockRecord } from '../store/records.js';
 import type { BlockReader, Coverage } from '../store/store.js';
 import { gapFindings } from './gap-findings.js';
 import { feedHeaders, type FeedItem } from './header-feed.js';
 import { fillHeight, type IngestParts } from './indexer.js';
 import { Patience } from './patience.js';
 import { Sweep } from './sweep.js';
-
-/** Heights that failed get this many more rounds, each after a pause, so a hiccup needs no second run. */
-const RETRY = { rounds: 2, pauseMs: 1000 };
 
 export interface BackfillPlan {
   readonly range: HeightRange;
@@ -61,6 +59,7 @@ export async function dryRun(
 /** One run over a range. It keeps no checkpoint: the next run starts from what the store still lacks. */
 export class Backfill {
   private readonly filled = new HeightCollector();
+  private readonly shrunk = new HeightCollector();
   private readonly patience: Patience;
   private headerTrouble: string | undefined;
   private fault: { error: unknown } | undefined;
@@ -72,7 +71,7 @@ export class Backfill {
     private readonly cancellation: AbortSignal,
     private readonly context: Context,
   ) {
-    this.patience = new Patience(parts.sources, plan.patienceMs, cancellation, context);
+    this.patience = new Patience(() => parts.sources.lastAnswerAt, plan.patienceMs, cancellation, context);
   }
 
   /** Fails if the store does. A node that fails only leaves heights unresolved. */
@@ -108,12 +107,7 @@ export class Backfill {
       this.plan.blocksInFlight,
       () => signal.aborted,
     );
-    for (let round = 0; round < RETRY.rounds && !signal.aborted; round++) {
-      const left = union(...Object.values(await this.askable()));
-      if (left.length === 0) return;
-      await sleep(this.context.clock, RETRY.pauseMs, signal);
-      await sweep.round(left);
-    }
+    await sweep.retry(async () => union(...Object.values(await this.askable())), this.context.clock, signal);
   }
 
   private async *items(held: Ranges, missing: Ranges): AsyncGenerator<FeedItem> {
@@ -133,6 +127,7 @@ export class Backfill {
         nodeIds,
         crossCheck,
         signal,
+        onReplace: (held, outcome) => this.noteRemovals(held, outcome),
       });
       if (isWhole) this.filled.add(height);
       return isWhole;
@@ -146,6 +141,11 @@ export class Backfill {
       }
       return false;
     }
+  }
+
+  private noteRemovals(held: BlockRecord, outcome: BlockRecord): void {
+    const kept = new Set(outcome.errors.map(({ index }) => index));
+    if (held.errors.some(({ index }) => !kept.has(index))) this.shrunk.add(held.height);
   }
 
   private unresolved(coverage: Coverage): Ranges {
@@ -171,6 +171,8 @@ export class Backfill {
     const stopped = this.patience.complaint ?? (this.cancellation.aborted ? 'stopped on request' : undefined);
     const done = `${rewrite ? 'Rewrote' : 'Filled'} ${counted(countHeights(this.filled.ranges), 'block')}`;
     const heights = `heights ${formatRanges([range])}`;
+    const shrunk = this.shrunk.ranges;
+    const elsewhere = subtract(normalize(gapsIn(coverage, coverage.intended)), [range]);
     const ok = unresolved.length === 0;
     return {
       ok,
@@ -193,10 +195,18 @@ export class Backfill {
         ...findingOf(
           'kept',
           intersect(unresolved, coverage.complete),
-          'not fetched whole again, so the old block stays',
+          'no answer was good enough to replace it, so the old block stays',
         ),
       ],
-      notes: stopped && !ok ? [stopped] : [],
+      notes: [
+        ...(stopped && !ok ? [stopped] : []),
+        ...(shrunk.length > 0
+          ? [`the rewrite removed stored failures at heights ${formatRanges(shrunk)}`]
+          : []),
+        ...(elsewhere.length > 0
+          ? [`outside this range, the store's heights ${formatRanges(elsewhere)} are not complete`]
+          : []),
+      ],
     };
   }
 }

@@ -37,7 +37,7 @@ export async function checkSameChain(
   if (height !== undefined) {
     const [held, served] = await Promise.all([
       store.summary(height),
-      access.locate(height, 'tip').catch(orNothing('not_found')).catch(access.rethrowAsUnavailable),
+      access.locate(height, 'chain').catch(orNothing('not_found')).catch(access.rethrowAsUnavailable),
     ]);
     if (held && served && held.id !== served.header.id) {
       throw otherNetwork(

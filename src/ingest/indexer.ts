@@ -3,9 +3,10 @@ import type { BlockHeader } from '../flow/ids.js';
 import type { Priority } from '../sources/pacer.js';
 import type { Question } from '../sources/question.js';
 import type { Sources } from '../sources/sources.js';
-import { headerOf } from '../store/records.js';
+import { headerOf, type BlockRecord } from '../store/records.js';
 import type { BlockReader } from '../store/store.js';
 import type { Writer } from '../writer/writer.js';
+import { mayReplace } from './rewrite-rule.js';
 
 /** The parts that every kind of filling works with. */
 export interface IngestParts {
@@ -24,8 +25,9 @@ export interface FillOptions extends Pick<Question, 'nodeIds' | 'crossCheck'> {
   /** Spares a call, for a height that is missing. */
   readonly header?: BlockHeader;
   readonly isRetry?: boolean;
-  /** Replace what is held, even if it is complete, once a whole answer has come. */
+  /** Replace what is held, even if it is complete, once a good enough answer has come. */
   readonly rewrite?: boolean;
+  readonly onReplace?: (held: BlockRecord, outcome: BlockRecord) => void;
 
   /** Given by a job, which can be cancelled and has no repair loop behind it. */
   readonly signal?: AbortSignal;
@@ -39,7 +41,16 @@ export interface FillOptions extends Pick<Question, 'nodeIds' | 'crossCheck'> {
 export async function fillHeight(
   { sources, store, writer }: IngestParts,
   height: number,
-  { priority, header: given, isRetry = false, rewrite = false, nodeIds, crossCheck, signal }: FillOptions,
+  {
+    priority,
+    header: given,
+    isRetry = false,
+    rewrite = false,
+    nodeIds,
+    crossCheck = false,
+    signal,
+    onReplace,
+  }: FillOptions,
 ): Promise<boolean> {
   const held = await store.block(height);
   if (held?.state === 'complete' && !rewrite) return true;
@@ -60,13 +71,16 @@ export async function fillHeight(
     },
     signal,
   );
-  const isRewrite = rewrite && outcome.state === 'complete';
+  const setting = { hasExecutionNodes: sources.roster.all.length > 0, wantsCrossCheck: crossCheck };
+  const isRewrite = rewrite && held !== undefined && mayReplace(held, outcome, setting);
+  if (isRewrite) onReplace?.(held, outcome);
   if (held?.state === 'complete' && !isRewrite) return false;
   return (await writer.write(outcome, { isIntended: !held, isRewrite })).state === 'complete';
 }
 
 async function sealedHeaderAt(sources: Sources, height: number, priority: Priority): Promise<BlockHeader> {
-  const { header, isSealed } = await sources.access.locate(height, priority);
+  // A block that has its header is finished before more are begun.
+  const { header, isSealed } = await sources.access.locate(height, priority === 'tip' ? 'chain' : 'prefetch');
   if (!isSealed) throw new CallError('not_found', `the Access node does not have height ${height} as sealed`);
   return header;
 }

@@ -2,7 +2,6 @@ import { sleep } from '../base/clock.js';
 import { childAbortController } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
 import { formatDuration } from '../base/quantities.js';
-import type { Sources } from '../sources/sources.js';
 
 const CHECK_MS = 250;
 
@@ -13,9 +12,9 @@ export class Patience {
   private readonly controller: AbortController;
 
   /** `signal` aborts with `outer`, on `end`, and when no node has answered for `limitMs`. */
-  constructor(sources: Sources, limitMs: number, outer: AbortSignal, context: Context) {
+  constructor(lastAnswerAt: () => number, limitMs: number, outer: AbortSignal, context: Context) {
     this.controller = childAbortController(outer);
-    void this.watch(sources, limitMs, context);
+    void this.watch(lastAnswerAt, limitMs, context);
   }
 
   get signal(): AbortSignal {
@@ -26,10 +25,10 @@ export class Patience {
     this.controller.abort();
   }
 
-  private async watch(sources: Sources, limitMs: number, { clock }: Context): Promise<void> {
+  private async watch(lastAnswerAt: () => number, limitMs: number, { clock }: Context): Promise<void> {
     const startedAt = clock.now();
     for (; !this.signal.aborted; await sleep(clock, CHECK_MS, this.signal)) {
-      if (clock.now() - Math.max(startedAt, sources.lastAnswerAt) < limitMs) continue;
+      if (clock.now() - Math.max(startedAt, lastAnswerAt()) < limitMs) continue;
       this.complaint = `stopped, because no node has answered for ${formatDuration(limitMs)}`;
       this.end();
     }

@@ -1,8 +1,10 @@
+import { sleep, type Clock } from '../base/clock.js';
 import { TaskWindow } from '../base/concurrency.js';
 import { heightsIn, rangesOf, type HeightRange, type Ranges } from '../base/ranges.js';
 
 const LONG_RANGE = 512;
 const SAMPLES = 16;
+const RETRY_PAUSES_MS = [1000, 2000];
 
 /**
  * Tries again heights that have failed before. A long range is sampled first, so that a million lost
@@ -19,6 +21,16 @@ export class Sweep {
     private readonly isStopped: () => boolean,
   ) {
     this.window = new TaskWindow(blocksInFlight);
+  }
+
+  /** A job's further rounds, each after a pause, so that a hiccup needs no second run. */
+  async retry(left: () => Ranges | Promise<Ranges>, clock: Clock, signal: AbortSignal): Promise<void> {
+    for (const pauseMs of RETRY_PAUSES_MS) {
+      const ranges = await left();
+      if (ranges.length === 0 || signal.aborted) return;
+      await sleep(clock, pauseMs, signal);
+      await this.round(ranges);
+    }
   }
 
   async round(ranges: Ranges): Promise<void> {

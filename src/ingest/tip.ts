@@ -71,7 +71,7 @@ export class Tip {
     try {
       for await (const header of this.sources.access.sealedHeadersFrom(
         from,
-        'tip',
+        'chain',
         subscription.controller.signal,
       )) {
         subscription.isDelivering = true;

@@ -23,6 +23,7 @@ export interface BackfillRequest extends RangeRequest {
 export interface VerifyRequest extends RangeRequest {
   readonly type: 'verify';
   readonly sample?: number;
+  readonly crossCheck?: boolean;
   readonly shutdown?: boolean;
   readonly record?: boolean;
 }

@@ -43,7 +43,7 @@ export class AccessNode {
   }
 
   async sealedHeader(): Promise<BlockHeader> {
-    return this.accept(await api.getSealedHeader(this.caller('tip')), true);
+    return this.accept(await api.getSealedHeader(this.caller('chain')), true);
   }
 
   async locate(block: BlockRef, priority: Priority): Promise<LocatedBlock> {
@@ -132,7 +132,7 @@ export class AccessNode {
   /** A new head that is not the child of the last one costs a call or two, to see that it is of the same chain. */
   private async checkDescent(next: api.ReportedHeader, last: BlockHeader): Promise<void> {
     if (next.id === last.id || next.parentId === last.id) return;
-    const call = this.caller('tip');
+    const call = this.caller('chain');
     const again =
       next.height === last.height
         ? next

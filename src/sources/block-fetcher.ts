@@ -8,7 +8,7 @@ import { Candidates } from './candidates.js';
 import type { ExecutionDataSource } from './execution-data-source.js';
 import type { ExecutionSource } from './execution-source.js';
 import { HedgedQuery } from './hedge.js';
-import type { Question } from './question.js';
+import { ExtraFailureError, type Question } from './question.js';
 import type { Roster } from './roster.js';
 import type { Source } from './source.js';
 
@@ -37,10 +37,12 @@ export class BlockFetcher {
     const { header, priority } = asked;
     if (priority === 'lookup') await this.lookForReturningNodes();
 
-    const sealedList = await this.parts.executionData?.failuresOf(asked, signal);
+    const sealedList = asked.isUnaided
+      ? undefined
+      : await this.parts.executionData?.failuresOf(asked, signal);
     if (sealedList?.length === 0) return blockRecord(header, [], { source: 'access', crossChecked: true });
     const earlyResults =
-      (this.settings.crossCheck || asked.crossCheck) && !sealedList
+      (this.settings.crossCheck || asked.crossCheck) && !sealedList && !asked.isUnaided
         ? await this.askAccessNode(asked, signal)
         : undefined;
     const witness = sealedList ?? (earlyResults instanceof CallError ? undefined : earlyResults);
@@ -53,6 +55,12 @@ export class BlockFetcher {
     if (entries)
       return blockRecord(header, entries, { source: 'execution', crossChecked: witness !== undefined });
 
+    // The seal can overrule an Execution node. The Access node alone may not turn its failure into a success.
+    if (!sealedList && query.failures.some((error) => error instanceof ExtraFailureError)) {
+      const cause =
+        'an Execution node names a failure that the Access node does not; --execution-data-node can decide';
+      return blockRecord(header, undefined, { source: 'access', cause });
+    }
     const results = earlyResults ?? (await this.askAccessNode(question, signal));
     const hasFailed = results instanceof CallError;
     const atAccess = hasFailed ? CALL_FAILURES[results.kind] : 'has no text';

@@ -1,6 +1,7 @@
-import { CallError, invalidReply, isCallFailure } from '../flow/call-error.js';
+import { getHeader } from '../flow/access-api.js';
+import { CallError, invalidReply, isCallFailure, orNothing } from '../flow/call-error.js';
 import type { Call, Connection } from '../flow/connection.js';
-import { getErrorMessageByIndex } from '../flow/execution-api.js';
+import { getErrorMessageByIndex, getErrorMessages } from '../flow/execution-api.js';
 import type { BlockHeader } from '../flow/ids.js';
 
 /**
@@ -26,14 +27,14 @@ export class EmptyListGuard {
   }
 
   /** Resolves if the node's empty list for the block means "none failed"; else fails as a call does. */
-  async confirm(call: Call, header: BlockHeader): Promise<void> {
+  async confirm(call: Call, callAccess: Call, header: BlockHeader): Promise<void> {
     // A confirmation of a lower block settles this one too, which saves a call for each block in flight.
     if (this.lowest() > header.height && this.confirming && this.confirming.height < header.height) {
       await this.confirming.settled;
     }
     if (this.lowest() <= header.height) return;
 
-    const confirmed = this.askForFirstTransaction(call, header);
+    const confirmed = this.prove(call, callAccess, header);
     const mine = { height: header.height, settled: confirmed.catch(() => undefined) };
     if (header.height < (this.confirming?.height ?? Infinity)) this.confirming = mine;
     try {
@@ -43,13 +44,15 @@ export class EmptyListGuard {
     }
   }
 
-  private async askForFirstTransaction(call: Call, header: BlockHeader): Promise<void> {
-    const message = await getErrorMessageByIndex(call, header.id, 0).catch((error: unknown) => {
+  private async prove(call: Call, callAccess: Call, header: BlockHeader): Promise<void> {
+    const message = await getErrorMessageByIndex(call, header.id, 0).catch(async (error: unknown) => {
       if (isCallFailure(error) && error.reason === 'not_failed') return '';
       if (!isCallFailure(error, 'unimplemented')) throw error;
-      // It can confirm nothing, but it has answered for this height, so no higher one is its root.
-      this.noteExecuted(header.height + 1);
-      throw new CallError('not_found', 'it cannot confirm its empty list');
+      // A node with only the list call shows it by answering for the block before.
+      const parent = await getHeader(callAccess, header.height - 1).catch(orNothing());
+      if (!parent) throw new CallError('not_found', 'it cannot confirm its empty list');
+      await getErrorMessages(call, parent.id);
+      return '';
     });
     if (message !== '') throw invalidReply('its list is empty, yet it has a message for index 0');
     this.noteExecuted(header.height);

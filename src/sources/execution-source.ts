@@ -33,9 +33,10 @@ export class ExecutionSource extends Source {
   }
 
   protected async fetch(call: Call, question: Question, signal: AbortSignal): Promise<Entry[]> {
+    const callAccess = this.access.caller({ priority: question.priority, signal });
     const failures = await this.eitherWay(
-      () => this.fromErrorMessages(call, question),
-      () => this.fromResults(call, this.access.caller({ priority: question.priority, signal }), question),
+      () => this.fromErrorMessages(call, callAccess, question),
+      () => this.fromResults(call, callAccess, question),
     );
     return failures.map((failure) => ({ ...failure, executorId: this.id, placeholder: false }));
   }
@@ -66,13 +67,14 @@ export class ExecutionSource extends Source {
 
   private async fromErrorMessages(
     call: Call,
+    callAccess: Call,
     { header, known, isKnownWhole }: Question,
   ): Promise<ReportedFailure[]> {
     try {
       const failures = await getErrorMessages(call, header.id);
       if (failures.length > 0) this.guard.noteExecuted(header.height);
       // Where failures are known, or a witness has spoken, the check of the reply decides.
-      else if (known.length === 0 && !isKnownWhole) await this.guard.confirm(call, header);
+      else if (known.length === 0 && !isKnownWhole) await this.guard.confirm(call, callAccess, header);
       return failures;
     } catch (error) {
       if (isCallFailure(error, 'not_found')) this.guard.noteNotFound(header.height);

@@ -1,6 +1,12 @@
 import { invalidArgument } from '../base/errors.js';
 import { oneLine } from '../base/text.js';
-import { getChainId, getHeader, getSealedHeader, getVersionInfo } from '../flow/access-api.js';
+import {
+  getBlockResults,
+  getChainId,
+  getHeader,
+  getSealedHeader,
+  getVersionInfo,
+} from '../flow/access-api.js';
 import { invalidReply, isCallFailure, orNothing } from '../flow/call-error.js';
 import type { Call } from '../flow/connection.js';
 import { ZERO_ID, type Id } from '../flow/ids.js';
@@ -13,6 +19,8 @@ export interface NetworkInfo {
   readonly sporkId: Id;
   /** The spork's root block, which has no transactions. Undefined where nobody says. */
   readonly sporkRootHeight: number | undefined;
+  /** Only the user says so. */
+  readonly isRootOnTrust?: boolean;
   /** The lowest height that the node has. It can lie above the spork's root. */
   readonly firstHeight: number;
 }
@@ -42,20 +50,36 @@ export async function describeNetwork(
   const { sporkId = ZERO_ID, sporkRootHeight = 0, nodeRootHeight = 0 } = version ?? {};
   const stated = Math.max(sporkRootHeight, nodeRootHeight);
   if (!Number.isSafeInteger(stated)) throw invalidReply('its root height is impossible');
-  if (stated > 0) return { chainId, sporkId, sporkRootHeight, firstHeight: stated };
+  if (sporkRootHeight > 0) return { chainId, sporkId, sporkRootHeight, firstHeight: stated };
 
-  const { firstHeight, refusalBelow } = await findFirstHeight(call, head.height, previous?.firstHeight ?? 0);
+  const { firstHeight, refusalBelow } =
+    stated > 0
+      ? { firstHeight: stated, refusalBelow: (await refusalOf(call, stated - 1)) ?? '' }
+      : await findFirstHeight(call, head.height, previous?.firstHeight ?? 0);
+  const network = { chainId, sporkId, firstHeight };
   // A block that is wrongly taken for the root would be stored as clean, so there is no guessing.
-  if (givenRootHeight !== undefined && givenRootHeight > firstHeight) {
-    throw invalidArgument(
-      `--spork-root-height is ${givenRootHeight}, but the Access node has blocks from ${firstHeight}; correct it`,
-    );
-  }
-  const isRoot =
+  if (
     firstHeight === 0 ||
     /less than the spork root/.test(refusalBelow) ||
-    isPastSporkRoot(chainId, firstHeight);
-  return { chainId, sporkId, sporkRootHeight: isRoot ? firstHeight : givenRootHeight, firstHeight };
+    isPastSporkRoot(chainId, firstHeight)
+  ) {
+    return { ...network, sporkRootHeight: firstHeight };
+  }
+  if (givenRootHeight === undefined) return { ...network, sporkRootHeight: undefined };
+  if (previous?.firstHeight !== firstHeight) await checkGivenRoot(call, givenRootHeight, firstHeight);
+  return { ...network, sporkRootHeight: givenRootHeight, isRootOnTrust: true };
+}
+
+async function checkGivenRoot(call: Call, rootHeight: number, firstHeight: number): Promise<void> {
+  const refuse = (fact: string): never => {
+    throw invalidArgument(
+      `--spork-root-height is ${rootHeight}, but ${fact}; look it up in Flow's list of sporks`,
+    );
+  };
+  if (rootHeight > firstHeight) refuse(`the Access node has blocks from ${firstHeight}`);
+  if (rootHeight < firstHeight) return;
+  const results = await getBlockResults(call, (await getHeader(call, rootHeight)).id).catch(orNothing());
+  if (results?.length) refuse('that block has transactions, and a root has none');
 }
 
 /** Also gives what the node says about the height just below. */

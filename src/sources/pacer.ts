@@ -1,8 +1,11 @@
 import { backoff, type Clock } from '../base/clock.js';
 import { CallError, type CallFailure } from '../flow/call-error.js';
 
-/** In the order served. No flood of lookups can hold up new blocks, and history and repairs wait for both. */
-const PRIORITIES = ['tip', 'lookup', 'background'] as const;
+/**
+ * In the order served. `chain` is for following the head, and `tip` for its blocks, which no flood of lookups
+ * can hold up. History and repairs wait for all those, and the headers of further history come last.
+ */
+const PRIORITIES = ['chain', 'tip', 'lookup', 'background', 'prefetch'] as const;
 
 export type Priority = (typeof PRIORITIES)[number];
 
@@ -36,6 +39,7 @@ const TIMER_SLACK_MS = 2;
 export class Pacer {
   private limit: number;
   private inFlight = 0;
+  private followsChain = false;
   private lastShrinkAt = -Infinity;
   private nextStartAt = -Infinity;
   private gapMs = 0;
@@ -44,9 +48,11 @@ export class Pacer {
   private cancelTimer: (() => void) | undefined;
   private readonly latencies = new Map<string, { recent: number; best: number }>();
   private readonly queues: Record<Priority, Set<Waiter>> = {
+    chain: new Set(),
     tip: new Set(),
     lookup: new Set(),
     background: new Set(),
+    prefetch: new Set(),
   };
 
   constructor(
@@ -64,6 +70,7 @@ export class Pacer {
   /** Resolves with the time at which the call may start. Each success needs one `release`. */
   acquire(turn: Turn): Promise<number> {
     return new Promise((resolve, reject) => {
+      this.followsChain ||= turn.priority === 'chain';
       const queue = this.queues[turn.priority];
       const leave = (): void => {
         queue.delete(waiter);
@@ -141,11 +148,9 @@ export class Pacer {
   private admitWaiters(): void {
     this.cancelTimer?.();
     this.cancelTimer = undefined;
-    const { maxInFlight, maxRequestsPerSecond = Infinity } = this.ceilings;
+    const { maxRequestsPerSecond = Infinity } = this.ceilings;
     for (let waiter = this.nextWaiter(); waiter; waiter = this.nextWaiter()) {
-      // The others have room of their own, so that slow background calls cannot shut them out.
-      const room = waiter.priority === 'background' ? this.window : Math.min(maxInFlight, 2 * this.window);
-      if (this.inFlight >= room) return;
+      if (this.inFlight >= this.roomFor(waiter.priority)) return;
       const now = this.clock.now();
       if (now < this.nextStartAt) {
         this.cancelTimer = this.clock.after(this.nextStartAt - now, () => this.admitWaiters());
@@ -156,6 +161,14 @@ export class Pacer {
       this.inFlight++;
       waiter.admit(now);
     }
+  }
+
+  // Each rank has room of its own, so that slow calls of a lower one cannot shut it out.
+  private roomFor(priority: Priority): number {
+    const { maxInFlight } = this.ceilings;
+    if (priority === 'chain') return maxInFlight;
+    const ceiling = this.followsChain && maxInFlight > 1 ? maxInFlight - 1 : maxInFlight;
+    return Math.min(ceiling, priority === 'tip' || priority === 'lookup' ? 2 * this.window : this.window);
   }
 
   private nextWaiter(): Waiter | undefined {

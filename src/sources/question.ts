@@ -1,4 +1,4 @@
-import { invalidReply } from '../flow/call-error.js';
+import { CallError, invalidReply } from '../flow/call-error.js';
 import type { ReportedFailure } from '../flow/execution-api.js';
 import type { BlockHeader, Id } from '../flow/ids.js';
 import type { Priority } from './pacer.js';
@@ -17,11 +17,20 @@ export interface Question {
   readonly nodeIds?: readonly Id[];
   /** Cross-check even if the settings do not ask for it. */
   readonly crossCheck?: boolean;
+  /** Ask no witness, so that the answer is the nodes' own. */
+  readonly isUnaided?: boolean;
   readonly priority: Priority;
   /** The nodes have failed on this block before. */
   readonly isRetry: boolean;
   /** Wait for a silent Access node until its timeout, because nobody is going to ask again. */
   readonly isPatient?: boolean;
+}
+
+/** A reply that names a failure which the witness does not. */
+export class ExtraFailureError extends CallError {
+  constructor(index: number) {
+    super('invalid_reply', `invalid reply: the cross-check has no such failure at index ${index}`);
+  }
 }
 
 /** Refuses a list that repeats an index, has an empty text, or disagrees with what is already known. */
@@ -32,10 +41,10 @@ export function checkFailures(failures: readonly ReportedFailure[], { known, isK
     if (errorMessage === '') throw invalidReply(`the message at index ${index} is empty`);
     idsByIndex.set(index, transactionId);
   }
-  for (const { transactionId, index } of known) {
-    if (idsByIndex.get(index) !== transactionId)
-      throw invalidReply(`it lacks the known failure at index ${index}`);
-  }
-  if (isKnownWhole && failures.length > known.length)
-    throw invalidReply('it has a failure that the cross-check does not');
+  const knownIds = new Map(known.map(({ index, transactionId }) => [index, transactionId]));
+  const extra =
+    isKnownWhole && failures.find(({ index, transactionId }) => knownIds.get(index) !== transactionId);
+  if (extra) throw new ExtraFailureError(extra.index);
+  const lacking = known.find(({ index, transactionId }) => idsByIndex.get(index) !== transactionId);
+  if (lacking) throw invalidReply(`it lacks the known failure at index ${lacking.index}`);
 }

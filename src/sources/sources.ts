@@ -109,6 +109,11 @@ export class Sources {
     return Math.max(...this.all.map((source) => source.lastAnswerAt));
   }
 
+  /** Whether the height is sealed, and within what the connected Access node has. */
+  serves(height: number): boolean {
+    return height >= (this.network?.firstHeight ?? Infinity) && height <= (this.access.sealedHeight ?? -1);
+  }
+
   /** Calls `listener` whenever blocks that had no answer are worth asking about again. */
   onRecovery(listener: () => void): void {
     this.recoveryListeners.add(listener);
@@ -168,23 +173,29 @@ export class Sources {
 
   private async askNodes(question: Question, signal: AbortSignal): Promise<BlockRecord> {
     const { header } = question;
-    if (this.isSporkRoot(header)) return blockRecord(header, [], { source: 'access', crossChecked: true });
+    const emptyRoot =
+      this.isSporkRoot(header) && blockRecord(header, [], { source: 'access', crossChecked: true });
+    if (emptyRoot && !this.network?.isRootOnTrust) return emptyRoot;
     const block = await this.fetcher.fetch(question, signal);
     // Calls that were cancelled say nothing about the block.
     if (signal.aborted)
       throw new TxErrorsError('unavailable', 'the work was stopped before the nodes had answered');
     if (knowsFailures(block)) return block;
+    if (emptyRoot) return emptyRoot;
     if (!question.isRetry) this.doubtNetwork();
     const mayBeRoot =
       this.network?.sporkRootHeight === undefined && header.height === this.network?.firstHeight;
     return mayBeRoot
-      ? { ...block, cause: `${block.cause}; if it is the spork's root, set --spork-root-height` }
+      ? {
+          ...block,
+          cause: `${block.cause}; if Flow's list of sporks has it as a root, set --spork-root-height`,
+        }
       : block;
   }
 
   private async learnNetwork(): Promise<NetworkInfo> {
     const before = this.network;
-    const network = await describeNetwork(this.access.caller('tip'), before, this.settings.sporkRootHeight);
+    const network = await describeNetwork(this.access.caller('chain'), before, this.settings.sporkRootHeight);
     const { generation } = this.access.upstream.connection;
     const hasChanged = JSON.stringify(network) !== JSON.stringify(before);
     if (before && network.chainId !== before.chainId) {
@@ -224,7 +235,7 @@ export class Sources {
   }
 
   private async identitiesInSnapshot(): Promise<ExecutionIdentity[]> {
-    const json = await getSnapshot(this.access.caller('tip')).catch(orNothing('unimplemented'));
+    const json = await getSnapshot(this.access.caller('chain')).catch(orNothing('unimplemented'));
     if (!json) return [];
     return readExecutionIdentities(json, this.settings.ingressPort, "the Access node's protocol snapshot");
   }

@@ -23,6 +23,8 @@ export class Upstream {
   readonly pacer: Pacer;
   /** When, by the clock, the node last refused a call for its rate. */
   lastRefusalAt = -Infinity;
+  /** When it last answered a call of any kind, if only with NOT_FOUND. */
+  lastReplyAt = -Infinity;
   private refusedSince: number | undefined;
 
   constructor(
@@ -82,6 +84,7 @@ export class Upstream {
     } finally {
       cancelSlowTimer?.();
       this.noteRefusals(failure);
+      if (!failure || failure === 'not_found') this.lastReplyAt = clock.now();
       if (!failure) options.onAnswer?.(clock.now() - startedAt);
       metrics.nodeLatency.observe({ node: this.name }, (clock.now() - startedAt) / 1000);
       this.pacer.release(method, startedAt, failure);

@@ -73,6 +73,15 @@ describe('the pacer', () => {
     expect(await admitted).toBe(100);
   });
 
+  it('keeps a place for following the chain when every other call hangs', async () => {
+    const run = drive({ maxInFlight: 4 }, () => ({ ms: 1 }), 0);
+    const acquire = (priority) => run.pacer.acquire({ priority, signal: new AbortController().signal });
+    run.pacer.release('method', await acquire('chain'), undefined);
+    let admitted = 0;
+    for (let n = 0; n < 10; n++) acquire('tip').then(() => admitted++);
+    expect([await acquire('chain'), admitted]).toEqual([0, 3]);
+  });
+
   it('drops a waiting call that is aborted or no longer wanted', async () => {
     const run = drive({ maxInFlight: 1 }, () => ({ ms: 100 }), 1);
     const controller = new AbortController();

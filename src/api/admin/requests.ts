@@ -6,7 +6,7 @@ import { MAX_SAMPLE, type JobRequest } from '../../schema/jobs.js';
 
 const JOB_FIELDS = {
   backfill: ['type', 'start_height', 'end_height', 'execution_node_ids', 'rewrite', 'cross_check', 'dry_run'],
-  verify: ['type', 'start_height', 'end_height', 'sample', 'shutdown', 'record'],
+  verify: ['type', 'start_height', 'end_height', 'sample', 'cross_check', 'shutdown', 'record'],
 };
 
 /** Bodies arrive as text, whatever their content type says. */
@@ -75,6 +75,7 @@ export function jobRequestIn(body: JsonObject): JobRequest {
         type,
         ...range,
         sample: optional(body, 'sample', parseSample),
+        crossCheck: isOn('cross_check'),
         shutdown: isOn('shutdown'),
         record: isOn('record'),
       };

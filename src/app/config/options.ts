@@ -242,7 +242,7 @@ export const OPTIONS = {
     group: 'verify',
     kind: kinds.onOff,
     default: 'false',
-    help: 'With --shutdown, mark the blocks that agree as cross-checked, so that the next run skips them',
+    help: 'With --shutdown or --cross-check, mark the blocks that agree as cross-checked, so that the next run skips them',
   },
 
   block: { group: 'get', kind: kinds.blockRef, help: 'The block' },

@@ -1,4 +1,3 @@
-import type { Config } from '../../app/config/options.js';
 import { backfillLocally } from '../../app/one-shot.js';
 import { invalidArgument } from '../../base/errors.js';
 import type { Id } from '../../flow/ids.js';
@@ -13,8 +12,8 @@ export function run(invocation: Invocation): Promise<number> {
   return runJob(invocation, async (watcher) => {
     // A file that also serves a historic store may say so; this command is the way to add to one.
     if (!server) return backfillLocally({ ...config, historic: false }, request, watcher);
-    const executionNodeIds = chosenNodes(config);
-    const report = await runOnServer(server, config, { ...request, executionNodeIds }, watcher.signal);
+    const executionNodeIds = chosenNodes(invocation);
+    const report = await runOnServer(server, invocation, { ...request, executionNodeIds }, watcher.signal);
     if (report) return report;
     throw invalidArgument(
       `${server.origin} is not an admin listener; start the server with --admin-addr, and give that address as --server`,
@@ -23,7 +22,7 @@ export function run(invocation: Invocation): Promise<number> {
 }
 
 /** A server dials only its own nodes, so the flags choose among those by id. Undefined where they leave it open. */
-function chosenNodes(config: Config): Id[] | undefined {
+function chosenNodes({ config, isTyped }: Invocation): Id[] | undefined {
   const {
     fixedExecutionNodeIds: fixed = [],
     preferredExecutionNodeIds: preferred = [],
@@ -31,6 +30,8 @@ function chosenNodes(config: Config): Id[] | undefined {
     nodeInfos,
   } = config;
   if (fixed.length > 0) return [...fixed, ...preferred];
-  if (!executionNodes || executionNodes.discover || nodeInfos !== undefined) return undefined;
+  if (!executionNodes || executionNodes.discover || nodeInfos !== undefined) {
+    return isTyped('preferredExecutionNodeIds') ? preferred : undefined;
+  }
   return [...preferred, ...executionNodes.named.map(({ id }) => id)];
 }

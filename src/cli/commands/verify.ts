@@ -6,10 +6,18 @@ import { runJob, runOnServer } from '../run-job.js';
 
 export function run(invocation: Invocation): Promise<number> {
   const { config } = invocation;
-  const { server, startHeight, endHeight, sample, shutdown, record } = config;
-  const request: VerifyRequest = { type: 'verify', startHeight, endHeight, sample, shutdown, record };
+  const { server, startHeight, endHeight, sample, crossCheck, shutdown, record } = config;
+  const request: VerifyRequest = {
+    type: 'verify',
+    startHeight,
+    endHeight,
+    sample,
+    crossCheck,
+    shutdown,
+    record,
+  };
   return runJob(invocation, async (watcher) => {
-    const onServer = server && (await runOnServer(server, config, request, watcher.signal));
+    const onServer = server && (await runOnServer(server, invocation, request, watcher.signal));
     return onServer ?? verifyLocally(config, request, watcher, server && remoteQueries(server));
   });
 }

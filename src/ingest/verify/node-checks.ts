@@ -5,8 +5,11 @@ import { hasSameFailures, headerOf, knowsFailures, type BlockRecord } from '../.
 
 /** Texts are outside consensus, so only the list of failed transactions can disagree. */
 export type Verdict =
-  | { readonly kind: 'agrees'; readonly isWordedDifferently?: boolean }
-  | { readonly kind: 'mismatch' | 'unproven'; readonly detail: string };
+  | {
+      readonly kind: 'agrees';
+      readonly isWordedDifferently?: boolean;
+    } /** `unanswered` is worth another try; `unproven` is not. */
+  | { readonly kind: 'mismatch' | 'damaged' | 'unproven' | 'unanswered'; readonly detail: string };
 
 /** Compares a block with execution data, or else the Access node's results. */
 export async function crossCheck(
@@ -14,26 +17,26 @@ export async function crossCheck(
   sources: Sources,
   signal: AbortSignal,
 ): Promise<Verdict> {
-  if (block.height < (sources.network?.firstHeight ?? 0)) {
+  if (!sources.serves(block.height)) {
     return {
       kind: 'unproven',
-      detail: "they lie before this Access node's first block; verify them with a node that has them",
+      detail: 'this Access node lacks them; verify them with a node that has them',
     };
   }
   const witness = await sources.witness(headerOf(block), signal);
   if (witness instanceof CallError) {
     return {
-      kind: 'unproven',
+      kind: 'unanswered',
       detail: `the Access node does not say which transactions failed (${witness.message})`,
     };
   }
   return compare(block, witness);
 }
 
-/** Fetches a block afresh, as indexing would, and compares that and its id. */
+/** Fetches a block afresh from the Execution nodes, else the Access node, and compares that and its id. */
 export async function refetch(block: BlockRecord, sources: Sources, signal: AbortSignal): Promise<Verdict> {
   try {
-    const { header } = await sources.access.locate(block.height, 'background');
+    const { header } = await sources.access.locate(block.height, 'prefetch');
     if (header.id !== block.id) {
       return {
         kind: 'mismatch',
@@ -42,11 +45,18 @@ export async function refetch(block: BlockRecord, sources: Sources, signal: Abor
     }
   } catch (error) {
     if (!isCallFailure(error)) throw error;
-    return { kind: 'unproven', detail: `no header from the Access node (${error.message})` };
+    return { kind: 'unanswered', detail: `no header from the Access node (${error.message})` };
   }
-  const question = { header: headerOf(block), isSealed: true, known: [], isRetry: false, isPatient: true };
+  const question = {
+    header: headerOf(block),
+    isSealed: true,
+    known: [],
+    isRetry: false,
+    isPatient: true,
+    isUnaided: true,
+  };
   const fresh = await sources.fetch({ ...question, priority: 'background' }, signal);
-  if (!knowsFailures(fresh)) return { kind: 'unproven', detail: `no node has the answer (${fresh.cause})` };
+  if (!knowsFailures(fresh)) return { kind: 'unanswered', detail: `no node has the answer (${fresh.cause})` };
   const verdict = compare(block, fresh.errors);
   if (verdict.kind !== 'agrees') return verdict;
   const isWordedDifferently = fresh.errors.some(

@@ -1,11 +1,14 @@
-import { formatDuration } from '../../base/quantities.js';
-import type { HeightRange } from '../../base/ranges.js';
+import { invalidArgument } from '../../base/errors.js';
+import { clip, formatRanges, normalize, type HeightRange, type Ranges } from '../../base/ranges.js';
 import { isCallFailure } from '../../flow/call-error.js';
 import type { BlockHeader } from '../../flow/ids.js';
-import type { ReportBody } from '../../schema/jobs.js';
+import type { FindingBody, ReportBody, VerifyRequest } from '../../schema/jobs.js';
 import { findingOf } from '../../schema/ranges.js';
+import type { AccessNode } from '../../sources/access-node.js';
 import type { NetworkInfo } from '../../sources/network-info.js';
-import type { Sources } from '../../sources/sources.js';
+import { gapsIn, heldHeights } from '../../store/coverage.js';
+import type { Chain, Coverage } from '../../store/store.js';
+import { sporkOf } from '../chain-binding.js';
 
 const RECENT_HEAD_MS = 600_000;
 /** A few block intervals. */
@@ -15,49 +18,95 @@ const QUERY_MODE_NOTE =
   'without Execution nodes, the Access node gives transaction results only with ' +
   '--tx-result-query-mode=local-only (or failover) and --execution-data-indexing-enabled; that was not checked';
 
-export function wholeSpork(network: NetworkInfo, sealedHeight: number): HeightRange {
-  return { from: network.sporkRootHeight ?? network.firstHeight, to: sealedHeight };
+export interface SporkScope {
+  readonly network: NetworkInfo;
+  readonly range: HeightRange;
+  /** Gaps of earlier sporks, unless the request has named this one. Its address may just have moved on from there. */
+  readonly earlierGaps: Ranges;
+}
+
+/** The Access node's spork, up to the highest height that the node, the store or the user knows of. */
+export function sporkScope(
+  { startHeight, endHeight }: VerifyRequest,
+  network: NetworkInfo,
+  sealedHeight: number,
+  store: { coverage: Coverage; chain: Chain | undefined },
+): SporkScope {
+  const { coverage, chain } = store;
+  const from = sporkOf(network).rootHeight;
+  const nextRoot = chain?.sporks.find(({ rootHeight }) => rootHeight > sealedHeight)?.rootHeight;
+  for (const [flag, height = from] of [
+    ['--start-height', startHeight],
+    ['--end-height', endHeight],
+  ] as const) {
+    if (height >= 0 && (height < from || height >= (nextRoot ?? Infinity))) {
+      throw invalidArgument(
+        `${flag} is ${height}, but the Access node's spork is the one from height ${from}; use a node of the spork that you mean`,
+      );
+    }
+  }
+  const storeTop = nextRoot === undefined ? coverage.intended?.to : undefined;
+  const heldTop = clip(heldHeights(coverage), { from, to: (nextRoot ?? Infinity) - 1 }).at(-1)?.to;
+  const earlier = coverage.intended && {
+    from: coverage.intended.from,
+    to: Math.min(coverage.intended.to, from - 1),
+  };
+  return {
+    network,
+    range: { from, to: Math.max(sealedHeight, storeTop ?? 0, heldTop ?? 0, endHeight ?? 0) },
+    earlierGaps: (startHeight ?? -1) >= 0 ? [] : normalize(gapsIn(coverage, earlier)),
+  };
 }
 
 /** Turns the check of a whole spork into the answer to "may the Execution nodes go?". */
 export async function shutdownVerdict(
   report: ReportBody,
-  checked: HeightRange,
-  network: NetworkInfo,
-  sources: Sources,
-  watch: (ms: number) => Promise<void>,
+  { network, range, earlierGaps }: SporkScope,
+  access: AccessNode,
+  wait: (ms: number) => Promise<void>,
 ): Promise<ReportBody> {
   const findings = [...report.findings];
   const notes = [...report.notes];
-  const unproven = (detail: string): void =>
-    void findings.push({ kind: 'unproven', blocks: 0, ranges: [], detail });
+  const whichSpork = `the Access node has moved on to the spork from height ${range.from}; if you mean that one, give --start-height ${range.from}`;
+  findings.push(...findingOf('unproven', earlierGaps, `an earlier spork is not complete, and ${whichSpork}`));
   if (network.sporkRootHeight === undefined) {
-    unproven(
-      `the Access node does not say whether the spork began at its first block, ${network.firstHeight}; set --spork-root-height`,
+    const doubt = `the Access node does not say whether the spork began at its first block, ${network.firstHeight}`;
+    findings.push(
+      unproven(`${doubt}; look the root up in Flow's list of sporks, and give it as --spork-root-height`),
     );
   }
+  if (network.isRootOnTrust)
+    notes.push(`the spork's root, ${range.from}, was taken on trust from --spork-root-height`);
   try {
-    let head = await sources.access.sealedHeader();
+    let head = await access.sealedHeader();
     // A quick check can fall between two blocks of a chain that is still running.
-    if (findings.length === 0 && head.height === checked.to && ageOf(head) < RECENT_HEAD_MS) {
-      await watch(WATCH_MS);
-      head = await sources.access.sealedHeader();
+    if (findings.length === 0 && head.height === range.to && isRecent(head)) {
+      await wait(WATCH_MS);
+      head = await access.sealedHeader();
     }
-    const later = head.height > checked.to ? [{ from: checked.to + 1, to: head.height }] : [];
-    findings.push(...findingOf('unproven', later, 'sealed during the check, so the spork has not ended'));
-    const ageMs = ageOf(head);
-    if (later.length === 0 && ageMs < RECENT_HEAD_MS) {
-      notes.push(
-        `the last sealed block is only ${formatDuration(ageMs)} old; make sure that the spork has ended`,
-      );
-    }
+    findings.push(
+      ...findingOf(
+        'unproven',
+        normalize([{ from: range.to + 1, to: head.height }]),
+        'sealed during the check, so the spork has not ended',
+      ),
+      ...findingOf(
+        'unproven',
+        normalize([{ from: head.height + 1, to: range.to }]),
+        'the Access node is behind, so it cannot say where the spork ends',
+      ),
+    );
+    notes.push(
+      `the Access node's last sealed block is ${head.height}, of ${head.timestamp.toISOString()}; make sure that the spork ends there`,
+    );
   } catch (error) {
     if (!isCallFailure(error)) throw error;
-    unproven(`the head could not be read again after the check (${error.message})`);
+    findings.push(unproven(`the head could not be read again after the check (${error.message})`));
   }
   const ok = findings.length === 0;
+  const spork = `the ${network.chainId} spork of heights ${formatRanges([range])}`;
   const answer = ok
-    ? 'The Execution nodes of this spork may be switched off.'
+    ? `The Execution nodes of ${spork} may be switched off.`
     : 'Do NOT switch the Execution nodes off yet.';
   return {
     ...report,
@@ -68,6 +117,10 @@ export async function shutdownVerdict(
   };
 }
 
-function ageOf({ timestamp }: BlockHeader): number {
-  return Math.max(0, Date.now() - timestamp.getTime());
+function unproven(detail: string): FindingBody {
+  return { kind: 'unproven', blocks: 0, ranges: [], detail };
+}
+
+function isRecent({ timestamp }: BlockHeader): boolean {
+  return Date.now() - timestamp.getTime() < RECENT_HEAD_MS;
 }

@@ -1,11 +1,10 @@
 import { TxErrorsError } from '../../base/errors.js';
 import { MAX_INDEX } from '../../flow/ids.js';
 import type { BlockRecord } from '../../store/records.js';
-import type { BlockReader, Coverage, Position } from '../../store/store.js';
+import type { BlockReader, Position } from '../../store/store.js';
 
 /** A store that is being verified, here or behind a server. */
-export interface Subject {
-  coverage(): Promise<Coverage>;
+export interface Subject extends Pick<BlockReader, 'chain' | 'coverage'> {
   /** Why a placeholder is one, where that can be learned without asking a node. */
   causeAt(height: number): Promise<string | undefined>;
   /** Reads a complete block, and checks that its ids lead back to it. Fails with `store_unreadable` if not. */
@@ -18,6 +17,7 @@ export function indexDisagrees(problem: string): TxErrorsError {
 
 export function localSubject(store: BlockReader): Subject {
   return {
+    chain: () => store.chain(),
     coverage: () => store.coverage(),
     causeAt: async (height) => (await store.summary(height))?.cause,
     async inspect(height) {

@@ -8,7 +8,9 @@ import {
   formatRanges,
   HeightCollector,
   heightsIn,
+  rangesOf,
   subtract,
+  union,
   type HeightRange,
   type Ranges,
 } from '../../base/ranges.js';
@@ -16,15 +18,17 @@ import { counted } from '../../base/text.js';
 import type { FindingBody, Progress, ReportBody } from '../../schema/jobs.js';
 import { findingOf, rangeBody } from '../../schema/ranges.js';
 import type { Sources } from '../../sources/sources.js';
-import type { BlockRecord } from '../../store/records.js';
 import type { Writer } from '../../writer/writer.js';
 import { gapFindings } from '../gap-findings.js';
+import { Patience } from '../patience.js';
+import { Sweep } from '../sweep.js';
 import { crossCheck, refetch, type Verdict } from './node-checks.js';
 import { Sample } from './sample.js';
 import type { Subject } from './subject.js';
 
 /** Local reads never wait, so a scan makes room for other work this often. */
 const BLOCKS_PER_TURN = 128;
+const AGREES: Verdict = { kind: 'agrees' };
 
 export interface VerifyPlan {
   readonly range: HeightRange;
@@ -32,6 +36,7 @@ export interface VerifyPlan {
   /** Compare every block that was not cross-checked when it was stored. */
   readonly crossCheck: boolean;
   readonly blocksInFlight: number;
+  readonly patienceMs: number;
 }
 
 export interface VerifyParts {
@@ -42,24 +47,43 @@ export interface VerifyParts {
   readonly writer?: Writer;
 }
 
-/** One check of a range. A height counts as proved only when its check has run to the end. */
+type Check = (height: number, isRetry: boolean) => Promise<Verdict>;
+
+/** One check of a range. A height counts as proved only when its check has ended in agreement. */
 export class Verification {
-  private readonly faults = new Map<FindingBody['kind'], { heights: HeightCollector; detail: string }>();
+  private readonly faults = new Map<
+    FindingBody['kind'],
+    { ranges: Ranges; more: HeightCollector; detail: string }
+  >();
   private readonly wordedDifferently = new HeightCollector();
   private readonly sample: Sample;
-  private readonly counts = { failures: 0, crossChecked: 0, crossCheckedBefore: 0, sampled: 0 };
+  private readonly patience: Patience;
+  private readonly counts = { read: 0, failures: 0, crossChecked: 0, crossCheckedBefore: 0, sampled: 0 };
+  private lastVerdictAt = -Infinity;
   private fatal: { error: unknown } | undefined;
 
   constructor(
     private readonly plan: VerifyPlan,
     private readonly parts: VerifyParts,
     private readonly progress: Progress,
-    private readonly context: Pick<Context, 'signal'>,
+    cancellation: AbortSignal,
+    private readonly context: Context,
   ) {
     this.sample = new Sample(plan.sample);
+    const lastSignOfLife = (): number =>
+      parts.sources ? Math.max(parts.sources.lastAnswerAt, this.lastVerdictAt) : Infinity;
+    this.patience = new Patience(lastSignOfLife, plan.patienceMs, cancellation, context);
   }
 
   async run(): Promise<ReportBody> {
+    try {
+      return await this.checkAll();
+    } finally {
+      this.patience.end();
+    }
+  }
+
+  private async checkAll(): Promise<ReportBody> {
     const { range, sample } = this.plan;
     const { subject } = this.parts;
     const coverage = await subject.coverage();
@@ -68,108 +92,111 @@ export class Verification {
       subject.causeAt(height),
     );
     this.progress.total = countHeights(complete) + Math.min(sample, countHeights(complete));
-    const unchecked = subtract(
-      complete,
-      await this.forEach(heightsIn(complete), (height) => this.check(height)),
-    );
-    const sampled = this.sample.heights();
-    const isSampleDone =
-      countHeights(await this.forEach(sampled, (height) => this.checkSampled(height))) === sampled.length;
-
-    const findings = [
-      ...gaps,
-      ...[...this.faults].flatMap(([kind, { heights, detail }]) => findingOf(kind, heights.ranges, detail)),
-      ...findingOf(
-        'unproven',
-        unchecked.length > 0 || isSampleDone ? unchecked : complete,
-        'stopped on request',
-      ),
-    ];
-    if (sample > 0 && sampled.length === 0 && findings.length === 0) {
-      findings.push(
-        ...findingOf('unproven', complete, 'the Access node has none of these heights, so none was sampled'),
-      );
+    await this.pass(complete, (height, isRetry) => this.check(height, isRetry));
+    const sampled = rangesOf(this.sample.heights());
+    await this.pass(sampled, (height) => this.checkSampled(height));
+    if (sample > 0 && sampled.length === 0 && this.faults.size === 0) {
+      this.note('unproven', complete, 'the Access node has none of these heights, so none was sampled');
     }
+
+    const faults = [...this.faults].flatMap(([kind, { ranges, more, detail }]) =>
+      findingOf(kind, union(ranges, more.ranges), detail),
+    );
+    const findings = [...gaps, ...faults];
     const ok = findings.length === 0;
-    return {
-      ok,
-      range: rangeBody(range),
-      summary: this.summary(ok, complete),
-      findings,
-      notes: this.notes(),
-    };
+    return { ok, range: rangeBody(range), summary: this.summary(ok), findings, notes: this.notes() };
   }
 
-  /** Resolves with the heights whose check ended. */
-  private async forEach(
-    heights: Iterable<number>,
-    check: (height: number) => Promise<void>,
-  ): Promise<Ranges> {
-    const { signal } = this.context;
+  /** Checks each height, and again where no node answered. What is left after that is unproven. */
+  private async pass(heights: Ranges, check: Check): Promise<void> {
+    const { signal } = this.patience;
+    const settled = new HeightCollector();
+    let silence: string | undefined;
+    const attempt = async (height: number, isRetry: boolean): Promise<boolean> => {
+      const verdict = await this.verdictOf(check(height, isRetry));
+      if (!verdict || signal.aborted) return false;
+      if (!isRetry) this.progress.done++;
+      if (verdict.kind === 'unanswered') {
+        silence ??= verdict.detail;
+        return false;
+      }
+      this.lastVerdictAt = this.context.clock.now();
+      settled.add(height);
+      if (verdict.kind !== 'agrees') this.note(verdict.kind, height, verdict.detail);
+      else if (verdict.isWordedDifferently) this.wordedDifferently.add(height);
+      return true;
+    };
+
     const window = new TaskWindow(this.plan.blocksInFlight);
-    const ended = new HeightCollector();
     let started = 0;
-    for (const height of heights) {
+    for (const height of heightsIn(heights)) {
       if (++started % BLOCKS_PER_TURN === 0) await nextTurn();
-      if (signal.aborted || this.fatal) break;
-      await window.start(async () => {
-        try {
-          await check(height);
-        } catch (error) {
-          if (hasCode(error, 'store_unreadable')) this.note('damaged', height, error.message);
-          else if (!signal.aborted) this.fatal ??= { error };
-        }
-        if (signal.aborted) return;
-        ended.add(height);
-        this.progress.done++;
-      });
+      if (signal.aborted) break;
+      await window.start(async () => void (await attempt(height, false)));
     }
     await window.drain();
+    const left = (): Ranges => subtract(heights, settled.ranges);
+    await new Sweep(
+      (height) => attempt(height, true),
+      this.plan.blocksInFlight,
+      () => signal.aborted,
+    ).retry(left, this.context.clock, signal);
     if (this.fatal) throw this.fatal.error;
-    return ended.ranges;
+    const stopped = signal.aborted ? (this.patience.complaint ?? 'stopped on request') : undefined;
+    if (left().length > 0) this.note('unproven', left(), [silence, stopped].filter(Boolean).join('; '));
   }
 
-  private async check(height: number): Promise<void> {
+  /** Undefined after an error that ends the whole check. */
+  private async verdictOf(checking: Promise<Verdict>): Promise<Verdict | undefined> {
+    try {
+      return await checking;
+    } catch (error) {
+      if (hasCode(error, 'store_unreadable')) return { kind: 'damaged', detail: error.message };
+      if (!this.patience.signal.aborted) this.fatal = { error };
+      this.patience.end();
+      return undefined;
+    }
+  }
+
+  private async check(height: number, isRetry: boolean): Promise<Verdict> {
     const { subject, sources, writer } = this.parts;
     const block = await subject.inspect(height);
-    this.counts.failures += block.errors.length;
-    if (!sources) return;
-    const isServed =
-      height >= (sources.network?.firstHeight ?? 0) && height <= (sources.access.sealedHeight ?? 0);
-    if (isServed) this.sample.offer(height, block.errors.length > 0);
-    if (!this.plan.crossCheck) return;
-    if (block.crossChecked) return void this.counts.crossCheckedBefore++;
-    if (!this.accept(block, await crossCheck(block, sources, this.context.signal))) return;
+    if (!isRetry) {
+      this.counts.read++;
+      this.counts.failures += block.errors.length;
+      if (sources?.serves(height)) this.sample.offer(height, block.errors.length > 0);
+    }
+    if (!sources || !this.plan.crossCheck) return AGREES;
+    if (block.crossChecked) {
+      this.counts.crossCheckedBefore++;
+      return AGREES;
+    }
+    const verdict = await crossCheck(block, sources, this.patience.signal);
+    if (verdict.kind !== 'agrees') return verdict;
     this.counts.crossChecked++;
     await writer?.write({ ...block, crossChecked: true }, { isIntended: false });
+    return verdict;
   }
 
-  private async checkSampled(height: number): Promise<void> {
+  private async checkSampled(height: number): Promise<Verdict> {
     const { subject, sources } = this.parts;
-    const block = await subject.inspect(height);
-    if (sources && this.accept(block, await refetch(block, sources, this.context.signal)))
-      this.counts.sampled++;
+    if (!sources) return { kind: 'unproven', detail: 'there is no node to compare with' };
+    const verdict = await refetch(await subject.inspect(height), sources, this.patience.signal);
+    if (verdict.kind === 'agrees') this.counts.sampled++;
+    return verdict;
   }
 
-  private accept({ height }: BlockRecord, verdict: Verdict): boolean {
-    if (verdict.kind === 'agrees') {
-      if (verdict.isWordedDifferently) this.wordedDifferently.add(height);
-    } else if (!this.context.signal.aborted) {
-      this.note(verdict.kind, height, verdict.detail);
-    }
-    return verdict.kind === 'agrees';
-  }
-
-  private note(kind: FindingBody['kind'], height: number, detail: string): void {
-    const fault = this.faults.get(kind) ?? { heights: new HeightCollector(), detail };
+  private note(kind: FindingBody['kind'], heights: number | Ranges, detail: string): void {
+    const fault = this.faults.get(kind) ?? { ranges: [], more: new HeightCollector(), detail };
     this.faults.set(kind, fault);
-    fault.heights.add(height);
+    if (typeof heights === 'number') fault.more.add(heights);
+    else fault.ranges = union(fault.ranges, heights);
   }
 
-  private summary(ok: boolean, complete: Ranges): string {
-    const { failures, crossChecked, crossCheckedBefore, sampled } = this.counts;
+  private summary(ok: boolean): string {
+    const { read, failures, crossChecked, crossCheckedBefore, sampled } = this.counts;
     const facts = [
-      `${counted(countHeights(complete), 'complete block')} with ${counted(failures, 'failure')}`,
+      `read ${counted(read, 'block')} with ${counted(failures, 'failure')}`,
       this.plan.crossCheck &&
         `${crossChecked.toLocaleString('en-US')} cross-checked now and ${crossCheckedBefore.toLocaleString('en-US')} before`,
       this.plan.sample > 0 && `${counted(sampled, 'sampled block')} as the nodes have them`,
