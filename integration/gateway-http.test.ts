@@ -1,5 +1,6 @@
 // The node here is a bare HTTP server, so that each test decides every byte.
 import { createServer, get } from 'node:http';
+import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { brotliCompressSync, gunzipSync, gzipSync } from 'node:zlib';
 import { describe, expect, it } from '@jest/globals';
@@ -14,6 +15,13 @@ const resultWith = (message, more = '') =>
 const REAL = '[Error Code: 1101] panic: \\u003csold out\\u003e 🎟\\n';
 
 const replying = (body, headers) => (_request, response) => response.writeHead(200, headers).end(body);
+
+/** Sends all the requests at once, on one connection. */
+function pipelined({ url }, ...heads) {
+  const socket = connect(Number(new URL(url).port), '127.0.0.1').on('error', () => undefined);
+  socket.resume().write(heads.map((head) => `${head}\r\nHost: gateway\r\n\r\n`).join(''));
+  return socket;
+}
 
 async function setUp(handle, options, prefix = '') {
   const node = { handle, requests: [] };
@@ -121,6 +129,21 @@ describe('a request through the REST gateway', () => {
     await waitFor(() => node.sockets.size === 0, 'the connection to close');
     expect(node.requests).toHaveLength(1);
   });
+
+  it.each(['websocket', 'h2c'])(
+    'ends its connection if an upgrade to %s comes before its reply',
+    async (protocol) => {
+      const { gateway, call } = await setUp(
+        ({ url }, response) => url === '/slow' || response.writeHead(404).end(),
+      );
+      const upgrade = `GET /v1/ws HTTP/1.1\r\nConnection: Upgrade\r\nUpgrade: ${protocol}`;
+
+      const socket = pipelined(gateway, 'GET /slow HTTP/1.1', upgrade);
+
+      await waitFor(() => socket.closed, 'the connection to close');
+      expect((await call('/v1/blocks')).status).toBe(404);
+    },
+  );
 
   it('never gets a reply that broke off as if it were whole', async () => {
     const { call } = await setUp(({ socket }, response) => response.write('[', () => socket.destroy()));

@@ -1,4 +1,4 @@
-import { createServer, type IncomingMessage, type Server } from 'node:http';
+import { createServer, ServerResponse, type IncomingMessage, type Server } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Listener } from '../../listener.js';
 import { openListener } from '../open-listener.js';
@@ -11,6 +11,13 @@ import { SocketGateway } from './socket-gateway.js';
 
 /** Longer than a load balancer in front is likely to keep an idle connection. */
 const KEEP_ALIVE_MS = 72_000;
+
+/** Throws while the reply to an earlier, pipelined request has the socket. */
+function assertUnused(socket: Socket, request: IncomingMessage): void {
+  const response = new ServerResponse(request);
+  response.assignSocket(socket);
+  response.detachSocket(socket);
+}
 
 /** Some clients offer h2c with every request. Node has let go of the socket by now, so it is handed in again. */
 function declineUpgrade(server: Server, request: IncomingMessage, socket: Socket, rest: Buffer): void {
@@ -34,10 +41,11 @@ export function startRestGateway(accessRestUrl: URL, options: GatewayOptions): P
   server.on('upgrade', (request: IncomingMessage, socket: Socket, rest: Buffer) => {
     const isWebSocket = request.method === 'GET' && request.headers.upgrade?.toLowerCase() === 'websocket';
     try {
+      assertUnused(socket, request);
       if (isWebSocket) sockets.upgrade(request, socket, rest);
       else declineUpgrade(server, request, socket, rest);
     } catch {
-      // Node throws on a header that it will not send on.
+      // Node also throws on a header that it will not send on.
       socket.destroy();
     }
   });
