@@ -96,6 +96,15 @@ async function sendPatched(reply: IncomingMessage, response: ServerResponse, jso
   response.end(body);
 }
 
+function whenCallerLeaves(incoming: IncomingMessage, response: ServerResponse): AbortSignal {
+  const left = new AbortController();
+  const { socket } = incoming;
+  response.once('close', () => response.writableFinished || left.abort());
+  // A response that waits behind another one has no socket yet, and never closes.
+  if (!response.socket) incoming.once('close', () => socket.destroyed && left.abort());
+  return left.signal;
+}
+
 async function relay(
   incoming: IncomingMessage,
   response: ServerResponse,
@@ -107,14 +116,12 @@ async function relay(
   const framing = framingOf(incoming);
   // Node has already answered an `Expect`.
   const headers = [...without(endToEndHeaders(incoming), ['content-length', 'expect']), ...framing];
-  const callerLeft = new AbortController();
-  response.once('close', () => response.writableFinished || callerLeft.abort());
   const request = {
     method,
     target,
     headers: route ? forReadableReply(headers) : headers,
     body: framing.length > 0 ? incoming : undefined,
-    signal: callerLeft.signal,
+    signal: whenCallerLeaves(incoming, response),
   };
 
   const reply = await parts.node.send(request);
