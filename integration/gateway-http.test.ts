@@ -25,7 +25,7 @@ function pipelined({ url }, ...heads) {
 
 async function setUp(handle, options, prefix = '') {
   const node = { handle, requests: [] };
-  const server = createServer(async (request, response) => {
+  const server = createServer({ maxHeaderSize: 2 ** 20 }, async (request, response) => {
     const { method, url, headers } = request;
     node.requests.push({ method, url, headers, body: await text(request) });
     node.handle(request, response);
@@ -66,6 +66,16 @@ describe('a request through the REST gateway', () => {
       expect([node.requests[0].headers['x-hop'], reply.headers['x-hop']]).toEqual([undefined, undefined]);
     },
   );
+
+  it("keeps headers that are larger than Node's own limit, both ways", async () => {
+    const large = 'x'.repeat(50_000);
+    const { node, call } = await setUp(replying('{}', { 'x-large': large }));
+
+    const reply = await call('/v1/blocks', { headers: { cookie: large }, maxHeaderSize: 2 ** 20 });
+
+    expect(reply.status).toBe(200);
+    expect([node.requests[0].headers.cookie, reply.headers['x-large']]).toEqual([large, large]);
+  });
 
   it('is served in HTTP/1.1 when it offers another protocol', async () => {
     const { node, call } = await setUp(replying(resultWith('failed')));

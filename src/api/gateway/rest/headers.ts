@@ -3,6 +3,9 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 /** In the order and spelling of the wire, repeats included. */
 export type HeaderList = readonly (readonly [name: string, value: string])[];
 
+/** What Go's servers take. Node would refuse anything over 16 KiB. */
+export const MAX_HEADER_BYTES = 2 ** 20;
+
 const HOP_BY_HOP = [
   'connection',
   'keep-alive',

@@ -5,7 +5,7 @@ import { urlToHttpOptions } from 'node:url';
 import type { Context } from '../../../base/context.js';
 import { CONNECT_TIMEOUT_MS, TCP_KEEPALIVE_MS } from '../options.js';
 import { Reachability } from '../reachability.js';
-import { without, type HeaderList } from './headers.js';
+import { MAX_HEADER_BYTES, without, type HeaderList } from './headers.js';
 
 export interface NodeRequest {
   readonly method: string;
@@ -66,6 +66,7 @@ export class NodeHttp {
         method,
         path: this.prefix + target,
         headers: [['Host', this.url.host], ...without(headers, ['host'])].flat(),
+        maxHeaderSize: MAX_HEADER_BYTES,
         signal,
       });
       let isAnswered = false;

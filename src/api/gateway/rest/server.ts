@@ -4,7 +4,7 @@ import type { Listener } from '../../listener.js';
 import { openListener } from '../open-listener.js';
 import type { GatewayOptions } from '../options.js';
 import { RealTexts } from '../real-texts.js';
-import { headersOf, without } from './headers.js';
+import { headersOf, MAX_HEADER_BYTES, without } from './headers.js';
 import { NodeHttp } from './node-http.js';
 import { relayRequest } from './request-relay.js';
 import { SocketGateway } from './socket-gateway.js';
@@ -35,9 +35,8 @@ export function startRestGateway(accessRestUrl: URL, options: GatewayOptions): P
   const node = new NodeHttp(accessRestUrl, context);
   const parts = { node, texts: new RealTexts(options), clock: context.clock, maxReplyBytes };
   const sockets = new SocketGateway(parts);
-  const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, (request, response) =>
-    relayRequest(request, response, parts),
-  );
+  const limits = { keepAliveTimeout: KEEP_ALIVE_MS, maxHeaderSize: MAX_HEADER_BYTES };
+  const server = createServer(limits, (request, response) => relayRequest(request, response, parts));
   server.on('upgrade', (request: IncomingMessage, socket: Socket, rest: Buffer) => {
     const isWebSocket = request.method === 'GET' && request.headers.upgrade?.toLowerCase() === 'websocket';
     try {
