@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import {
   connect,
+  constants,
   type ClientHttp2Session,
   type ClientHttp2Stream,
   type OutgoingHttpHeaders,
@@ -25,6 +26,8 @@ const CONNECTION_WINDOW_BYTES = 16 * 2 ** 20;
 const MAX_HEADER_LIST_BYTES = 2 ** 20;
 /** HTTP/2 has stream ids for twice as many. */
 const CALLS_PER_CONNECTION = 2 ** 29;
+/** Servers built on nghttp2 end a connection, with everyone's calls, beyond 1000 resets and 33 more a second. */
+const RESETS = { burst: 900, perTick: 30 };
 const SILENCE = { tickMs: 1000, probeAtTick: 2, giveUpAtTick: 6 };
 
 /** Resets a call with CANCEL. Its `close` would first end the request, as if that were complete. */
@@ -37,6 +40,7 @@ export function cancelCall(call: ClientHttp2Stream): void {
 export class NodeConnection {
   openCalls = 0;
   private callsMade = 0;
+  private recentResets = 0;
   private bytesReadAtLastCall = -1;
   private silentTicks = 0;
   private cancelTick: () => void;
@@ -98,28 +102,32 @@ export class NodeConnection {
     return this.session.destroyed;
   }
 
+  /** Every open call may yet be cancelled, and all at once, so each counts against the resets too. */
   get hasRoom(): boolean {
-    return this.openCalls < (this.session.remoteSettings.maxConcurrentStreams ?? Infinity);
+    const { maxConcurrentStreams = Infinity } = this.session.remoteSettings;
+    return this.openCalls < Math.min(maxConcurrentStreams, RESETS.burst - this.recentResets);
   }
 
   /** Without room, the call waits in HTTP/2's own queue. */
   call(headers: OutgoingHttpHeaders, endStream: boolean): ClientHttp2Stream {
     const stream = this.session.request(headers, { endStream });
     this.openCalls++;
-    stream.on('error', ignoreError).on('close', this.onCallClosed);
+    stream.on('error', ignoreError).on('close', () => this.onCallClosed(stream));
     const { bytesRead } = this.socket;
     if (bytesRead !== this.bytesReadAtLastCall) this.silentTicks = 0;
     this.bytesReadAtLastCall = bytesRead;
     return stream;
   }
 
-  private readonly onCallClosed = (): void => {
+  private onCallClosed({ rstCode }: ClientHttp2Stream): void {
     this.openCalls--;
+    if (rstCode === constants.NGHTTP2_CANCEL) this.recentResets++;
     if (++this.callsMade === CALLS_PER_CONNECTION) this.session.close();
-  };
+  }
 
   // Go servers answer frequent pings with GOAWAY. Empty settings must be acknowledged too, and cost nothing.
   private tick(): void {
+    this.recentResets = Math.max(0, this.recentResets - RESETS.perTick);
     const isSilent = this.socket.bytesRead === this.bytesReadAtLastCall;
     this.silentTicks = isSilent ? this.silentTicks + 1 : 0;
     if (this.isLost || this.silentTicks === SILENCE.giveUpAtTick) return void this.socket.destroy();

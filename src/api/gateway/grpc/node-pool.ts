@@ -7,8 +7,8 @@ import { NodeConnection } from './node-connection.js';
 const MAX_CONNECTIONS = 64;
 
 /**
- * The connections to the Access node, dialled on demand. There is one, unless its limit of concurrent
- * streams is reached: some callers' subscriptions must not keep everyone else waiting.
+ * The connections to the Access node, dialled on demand. There is one, unless it has no room:
+ * some callers' subscriptions must not keep everyone else waiting.
  */
 export class NodePool {
   private connections: NodeConnection[] = [];
