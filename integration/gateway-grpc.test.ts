@@ -333,6 +333,20 @@ describe("the gRPC gateway's connection", () => {
     expect((await call(UNKNOWN)).status).toBe('0');
   });
 
+  it('is given up when it stalls under an open call, without a further call', async () => {
+    // No header this large can be decoded, and Node then stops reading without an event.
+    const trailers = { 'grpc-status': '3', 'grpc-message': '%C3%A9'.repeat(20_000) };
+    const { node, call } = await setUp(
+      (stream) => begin(stream.resume(), {}, trailers).end(NOTHING),
+      { clock: fastClock(10) },
+      { maxSendHeaderBlockLength: 2 ** 20 },
+    );
+
+    expect((await call(UNKNOWN)).status).toBe('14');
+    node.handle = replying(NOTHING);
+    expect((await call(UNKNOWN)).status).toBe('0');
+  });
+
   it('closes within the grace, with a stream open', async () => {
     const { node, gateway, open } = await setUp((stream) => begin(stream));
     const { done } = open(UNKNOWN);

@@ -41,7 +41,8 @@ export class NodeConnection {
   openCalls = 0;
   private callsMade = 0;
   private recentResets = 0;
-  private bytesReadAtLastCall = -1;
+  /** The node is silent for as long as the socket has read no more than this. */
+  private bytesReadAtWatch = -1;
   private silentTicks = 0;
   private cancelTick: () => void;
 
@@ -113,10 +114,14 @@ export class NodeConnection {
     const stream = this.session.request(headers, { endStream });
     this.openCalls++;
     stream.on('error', ignoreError).on('close', () => this.onCallClosed(stream));
-    const { bytesRead } = this.socket;
-    if (bytesRead !== this.bytesReadAtLastCall) this.silentTicks = 0;
-    this.bytesReadAtLastCall = bytesRead;
+    this.watchForSilence();
     return stream;
+  }
+
+  private watchForSilence(): void {
+    const { bytesRead } = this.socket;
+    if (bytesRead !== this.bytesReadAtWatch) this.silentTicks = 0;
+    this.bytesReadAtWatch = bytesRead;
   }
 
   private onCallClosed({ rstCode }: ClientHttp2Stream): void {
@@ -128,10 +133,11 @@ export class NodeConnection {
   // Go servers answer frequent pings with GOAWAY. Empty settings must be acknowledged too, and cost nothing.
   private tick(): void {
     this.recentResets = Math.max(0, this.recentResets - RESETS.perTick);
-    const isSilent = this.socket.bytesRead === this.bytesReadAtLastCall;
+    const isSilent = this.socket.bytesRead === this.bytesReadAtWatch;
     this.silentTicks = isSilent ? this.silentTicks + 1 : 0;
     if (this.isLost || this.silentTicks === SILENCE.giveUpAtTick) return void this.socket.destroy();
     if (this.silentTicks === SILENCE.probeAtTick) this.session.settings({});
+    if (this.openCalls > 0) this.watchForSilence();
     this.cancelTick = this.clock.after(SILENCE.tickMs, () => this.tick());
   }
 }
