@@ -104,6 +104,12 @@ describe('a call through the gRPC gateway', () => {
     expect(await call(path)).toMatchObject({ headers: head, isHeadOnly: true });
   });
 
+  it('is told how much metadata it may have', async () => {
+    const { session } = await setUp(ignore);
+
+    await waitFor(() => session.remoteSettings.maxHeaderListSize === 2 ** 16 - 1, 'the limit');
+  });
+
   it('streams both ways at once, and does not patch a method that it does not know', async () => {
     const { open } = await setUp((stream) => stream.pipe(begin(stream)));
     const { stream, seen, done } = open(UNKNOWN);

@@ -14,13 +14,16 @@ import { withRepeatsApart } from './headers.js';
 import { SESSION_LIMITS } from './node-connection.js';
 import { NodePool } from './node-pool.js';
 
+/** A larger header cannot be decoded, and stalls the connection. Told the limit, a client fails just that call. */
+const MAX_METADATA_BYTES = 2 ** 16 - 1;
+
 /** Fronts an Access node's gRPC API, in plaintext HTTP/2. Dials nothing until the first call. */
 export function startGrpcGateway(accessNode: NodeAddress, options: GatewayOptions): Promise<Listener> {
   const { address, context, maxReplyBytes } = options;
   const pool = new NodePool(accessNode, context);
   const parts = { pool, texts: new RealTexts(options), clock: context.clock, maxReplyBytes };
   const sessions = new Set<ServerHttp2Session>();
-  const server = createServer(SESSION_LIMITS);
+  const server = createServer({ ...SESSION_LIMITS, settings: { maxHeaderListSize: MAX_METADATA_BYTES } });
   server.on('session', (session) => sessions.add(session.once('close', () => sessions.delete(session))));
   server.on(
     'stream',
