@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import type { AddressInfo, Server, Socket } from 'node:net';
 import { formatAddress, type HostPort } from '../../flow/address.js';
 import { cannotListen, CLOSE_GRACE_MS, type Listener } from '../listener.js';
+import { TCP_KEEPALIVE_MS } from './options.js';
 
 /** Subscriptions never finish, so they are cut early enough for the whole close to fit the grace. */
 const CUT_AFTER_MS = CLOSE_GRACE_MS * 0.75;
@@ -22,6 +23,8 @@ export async function openListener(
 ): Promise<Listener> {
   const sockets = new Set<Socket>();
   server.on('connection', (socket) => {
+    // Nothing else ends the idle HTTP/2 connection of a caller that has vanished.
+    socket.setKeepAlive(true, TCP_KEEPALIVE_MS);
     if (!sockets.has(socket)) sockets.add(socket.once('close', () => sockets.delete(socket)));
   });
   try {
