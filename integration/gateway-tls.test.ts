@@ -2,7 +2,6 @@ import { createSecureServer } from 'node:http2';
 import { expect, it } from '@jest/globals';
 import { framed } from '../test/gateway/protobuf.js';
 import { describeWith } from '../test/support/programs.js';
-
 import { waitFor } from '../test/support/wait.js';
 import {
   grpcGatewayTo,
@@ -60,7 +59,9 @@ describeWith('openssl', 'a gateway to a node with TLS', () => {
       accessNode: front.address,
       accessNodeKey: identity.networkPubKey,
     };
-    const client = resultClient((await serveGateway(net, config)).gatewayRpcAddress);
+    const warnings = [];
+    const logger = { debug() {}, info() {}, warn: (...line) => warnings.push(line), error() {} };
+    const client = resultClient((await serveGateway(net, config, { logger })).gatewayRpcAddress);
     const ask = async () =>
       String(
         await client.raw('GetTransactionResultByIndex', { block_id: Buffer.from(block.id, 'hex'), index: 1 }),
@@ -69,7 +70,10 @@ describeWith('openssl', 'a gateway to a node with TLS', () => {
 
     front.restart(newCertificate(newNodeIdentity().extensionFor));
     front.bytesReceived = 0;
-    await waitFor(() => ask().catch(({ details }) => details.includes('--access-node-key')), 'the refusal');
+    await waitFor(async () => {
+      await expect(ask()).rejects.toMatchObject({ code: 14 });
+      return warnings.some(([{ error }, text]) => /gateway/.test(text) && /--access-node-key/.test(error));
+    }, 'the refusal');
     expect(front.bytesReceived).toBe(0);
     front.restart(newCertificate(identity.extensionFor));
     expect(await ask()).toContain('the real text');
