@@ -1,6 +1,15 @@
 import { sleep, type Clock } from '../base/clock.js';
 import { TaskWindow } from '../base/concurrency.js';
-import { heightsIn, rangesOf, type HeightRange, type Ranges } from '../base/ranges.js';
+import {
+  clip,
+  HeightCollector,
+  heightsIn,
+  rangesOf,
+  subtract,
+  union,
+  type HeightRange,
+  type Ranges,
+} from '../base/ranges.js';
 
 const LONG_RANGE = 512;
 const SAMPLES = 16;
@@ -40,30 +49,32 @@ export class Sweep {
     for (const range of ranges.filter(isLong)) await this.tryLong(range);
   }
 
-  /** Halves the range for as long as samples of it can be mended. */
-  private async tryLong(range: HeightRange): Promise<void> {
+  /** Halves the range for as long as samples of it can be mended. `mended` are the samples of its parents. */
+  private async tryLong(range: HeightRange, mended: Ranges = []): Promise<void> {
     const { from, to } = range;
-    if (to - from < LONG_RANGE) return void (await this.tryAll([range]));
+    if (to - from < LONG_RANGE) return void (await this.tryAll(subtract([range], mended)));
     // The samples move each round, so that a mendable stretch between them is found in the end.
     const step = (to - from) / SAMPLES;
     const shift = (this.rounds * 0.618) % 1;
     const spread = Array.from({ length: SAMPLES }, (_, sample) => from + Math.floor((sample + shift) * step));
-    if ((await this.tryAll(rangesOf([from, ...spread, to]))) === 0) return;
+    const samples = subtract(rangesOf([from, ...spread, to]), mended);
+    const mendedHere = union(clip(mended, range), await this.tryAll(samples));
+    if (mendedHere.length === 0) return;
     const middle = Math.floor((from + to) / 2);
-    await this.tryLong({ from, to: middle });
-    await this.tryLong({ from: middle + 1, to });
+    await this.tryLong({ from, to: middle }, mendedHere);
+    await this.tryLong({ from: middle + 1, to }, mendedHere);
   }
 
-  /** Resolves with how many were mended. */
-  private async tryAll(ranges: Ranges): Promise<number> {
-    let mended = 0;
+  /** Resolves with the heights that were mended. */
+  private async tryAll(ranges: Ranges): Promise<Ranges> {
+    const mended = new HeightCollector();
     for (const height of heightsIn(ranges)) {
       if (this.isStopped()) break;
       await this.window.start(async () => {
-        if (await this.attempt(height)) mended++;
+        if (await this.attempt(height)) mended.add(height);
       });
     }
     await this.window.drain();
-    return mended;
+    return mended.ranges;
   }
 }
