@@ -57,7 +57,7 @@ export class Lane {
   async run(): Promise<void> {
     const { clock, signal } = this.context;
     for (let badPasses = 0; !signal.aborted;) {
-      const todo = await this.todo();
+      const todo = await this.unclaimedMissing();
       if (todo.length === 0) await this.wakeup.wait(IDLE_CHECK_MS, signal);
       else if (await this.startAll(todo)) badPasses = 0;
       else await sleep(clock, backoff(++badPasses, PAUSE.firstMs, PAUSE.maxMs), signal);
@@ -65,7 +65,7 @@ export class Lane {
     await this.window.drain();
   }
 
-  private async todo(): Promise<Ranges> {
+  private async unclaimedMissing(): Promise<Ranges> {
     if (this.parts.isPaused()) return [];
     const missing = missingHeights(await this.parts.store.coverage(), this.policy.bounds());
     return subtract(missing, rangesOf(this.claimed));

@@ -187,7 +187,7 @@ export function describeStoreContract(name, newPlace) {
     it('follows an entry whose transaction id changes', async () => {
       const { store } = await fresh();
       await put(store, blockAt(1, [placeholderEntry(A, 0)]));
-      await put(store, blockAt(1, [failure(B, 0)]));
+      await store.commit({ blocks: [blockAt(1, [failure(B, 0)])], merge: replace });
       expect(await store.failuresOf(A, { limit: 5 })).toEqual([]);
       expect(await store.failuresOf(B, { limit: 5 })).toEqual([{ ...failure(B, 0), block: headerAt(1) }]);
     });
