@@ -80,17 +80,26 @@ describe('following the chain', () => {
     expect(status.filling.seconds_left).toBeGreaterThan(0);
   });
 
-  it('asks less and less often for a header that the node keeps refusing', async () => {
+  it('asks less and less often for headers that the node refuses, until one is served', async () => {
+    let refused = [1005, 1006];
     const fault = ({ method, height }) =>
-      method === 'GetBlockHeaderByHeight' && height === 1005 ? { status: Status.NOT_FOUND } : undefined;
+      method === 'GetBlockHeaderByHeight' && refused.includes(height)
+        ? { status: Status.NOT_FOUND }
+        : undefined;
     const net = await startNetwork({ access: { subscriptions: false, fault } });
     const clock = fastClock(100);
-    await serve(net, { hedgeDelay: '1h' }, { clock });
+    const server = await serve(net, { hedgeDelay: '1h' }, { clock });
     const start = clock.now();
     await waitFor(() => clock.now() - start > 120_000, 'two minutes');
     const tries = askedHeights(net.access, 'GetBlockHeaderByHeight').filter((height) => height === 1005);
     expect(tries.length).toBeGreaterThan(3);
     expect(tries.length).toBeLessThan(20);
+
+    refused = [1005];
+    await server.until((status) => status.missing_blocks === 1, 'one height to be served');
+    const [servedAt, before] = [clock.now(), net.access.callCount('GetBlockHeaderByHeight')];
+    await waitFor(() => clock.now() - servedAt > 60_000, 'another minute');
+    expect(net.access.callCount('GetBlockHeaderByHeight') - before).toBeGreaterThan(3);
   });
 
   it('goes by the headers alone where a proxy refuses the version call', async () => {
@@ -115,8 +124,13 @@ describe('following the chain', () => {
     let calls = 0;
     let servesTop = false;
     // At first the head is announced as 110, but every other kind of call reaches the node at 105.
-    net.access.fault = ({ method }) => {
-      const isAhead = method === 'GetLatestBlockHeader' ? ++calls % 2 === 0 : servesTop && ++calls % 2 === 0;
+    const turns = new Map();
+    net.access.fault = ({ method, height }) => {
+      // Each kind of call alternates by itself, so no run of bad luck can stretch the test.
+      const kind = `${method} ${height}`;
+      turns.set(kind, !turns.get(kind));
+      if (method === 'GetLatestBlockHeader') calls++;
+      const isAhead = turns.get(kind) && (servesTop || method === 'GetLatestBlockHeader');
       net.access.sealedHeight = () => (isAhead ? 110 : 105);
     };
     const server = await serve(net);

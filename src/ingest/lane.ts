@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { backoff, sleep } from '../base/clock.js';
-import { TaskWindow, Wakeup } from '../base/concurrency.js';
+import { childAbortController, TaskWindow, Wakeup } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
 import { messageOf } from '../base/errors.js';
 import { rangesOf, subtract, type HeightRange, type Ranges } from '../base/ranges.js';
@@ -36,6 +36,7 @@ export class Lane {
   private readonly window: TaskWindow;
   private readonly wakeup: Wakeup;
   private readonly refusals = new LRUCache<number, number>({ max: REST.remembered });
+  private rests: AbortController;
   private failuresInARow = 0;
 
   constructor(
@@ -47,6 +48,7 @@ export class Lane {
   ) {
     this.window = new TaskWindow(policy.blocksInFlight);
     this.wakeup = new Wakeup(context.clock);
+    this.rests = childAbortController(context.signal);
   }
 
   wake(): void {
@@ -88,6 +90,13 @@ export class Lane {
     return true;
   }
 
+  /** The node has a height that it lacked, so it may have caught up with the others too. */
+  private endRests(): void {
+    this.refusals.clear();
+    this.rests.abort();
+    this.rests = childAbortController(this.context.signal);
+  }
+
   private async index({ height, header }: FeedItem): Promise<void> {
     const { clock, logger, signal } = this.context;
     try {
@@ -97,6 +106,7 @@ export class Lane {
       this.failuresInARow = 0;
       this.trouble = undefined;
       this.claimed.delete(height);
+      if (this.refusals.has(height)) this.endRests();
     } catch (error) {
       if (signal.aborted) return;
       this.failuresInARow++;
@@ -109,7 +119,7 @@ export class Lane {
         this.refusals.set(height, (this.refusals.get(height) ?? 0) + 1);
       const restMs = backoff((this.refusals.get(height) ?? 0) - REST.quickTries, REST.firstMs, REST.maxMs);
       // Varied, or each retry could keep in step with a balancer and always reach the same lagging node.
-      void sleep(clock, restMs * (0.5 + Math.random()), signal).then(() => {
+      void sleep(clock, restMs * (0.5 + Math.random()), this.rests.signal).then(() => {
         this.claimed.delete(height);
         this.wake();
       });
