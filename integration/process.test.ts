@@ -93,10 +93,9 @@ describe('serve, as a process', () => {
     node.fault = net.access.fault = hideLooked;
     await node.start();
     await server.until((status) => status.placeholder_blocks === 1, 'the repair loop');
-    await waitFor(
-      () => askedHeights(node).filter((height) => height === looked.height).length >= 3,
-      'its backoff to grow',
-    );
+    // A round of repairs ends at the Access node, and after the third the next is seconds away.
+    net.access.resetCalls();
+    await waitFor(() => net.access.callCount('GetTransactionResultsByBlockID') >= 3, 'its backoff to grow');
     expect(await server.metric('lookups_total{answered_from="nodes"}')).toBe(0);
     isHidden = false;
     expect((await server.entry(looked.id, 1)).body).toMatchObject({
