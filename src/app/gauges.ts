@@ -9,6 +9,7 @@ type Sample = [Record<string, string>, number];
 export function addGauges(engine: Engine): void {
   const { store, writer, context } = engine;
   const scrapes = new SingleFlight<'status', StatusBody>();
+  const currentStatus = (): Promise<StatusBody> => scrapes.run('status', () => statusOf(engine));
   const labelled = (
     name: string,
     help: string,
@@ -16,13 +17,11 @@ export function addGauges(engine: Engine): void {
     read: (status: StatusBody) => [string, number][],
   ): void =>
     context.metrics.gauge(name, help, [label], async () => {
-      const samples = read(await scrapes.run('status', () => statusOf(engine)));
+      const samples = read(await currentStatus());
       return samples.map(([value, number]): Sample => [{ [label]: value }, number]);
     });
   const single = (name: string, help: string, read: (status: StatusBody) => number | Promise<number>): void =>
-    context.metrics.gauge(name, help, [], async () => [
-      [{}, await read(await scrapes.run('status', () => statusOf(engine)))],
-    ]);
+    context.metrics.gauge(name, help, [], async () => [[{}, await read(await currentStatus())]]);
 
   single('ready', '1 while /readyz says ok', ({ ready }) => Number(ready));
   single('sealed_height', 'The highest sealed height seen', (status) => Number(status.sealed_height ?? NaN));

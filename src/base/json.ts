@@ -22,3 +22,12 @@ export function field(value: unknown, ...names: string[]): unknown {
   }
   return current;
 }
+
+/** Undefined if there is no text, or it is not JSON. */
+export function tryParseJson(text: string | Buffer | undefined): unknown {
+  try {
+    return text === undefined ? undefined : JSON.parse(text.toString());
+  } catch {
+    return undefined;
+  }
+}

@@ -1,5 +1,5 @@
 import { isErrorCode, messageOf, TxErrorsError } from '../base/errors.js';
-import { field, isObject } from '../base/json.js';
+import { field, isObject, tryParseJson } from '../base/json.js';
 import { oneLine } from '../base/text.js';
 
 /** Longer than a server may take: it waits out a rate limit, and then for its Access node. */
@@ -34,7 +34,7 @@ export function clientOf(server: URL, token?: string): Request {
         cause: error,
       });
     }
-    const body = tryParse(text);
+    const body = tryParseJson(text);
     if (response.ok && isObject(body) && telltale in body) return body as Body;
     const reason = field(body, 'reason');
     if (!response.ok && isErrorCode(reason)) throw new TxErrorsError(reason, String(field(body, 'message')));
@@ -43,12 +43,4 @@ export function clientOf(server: URL, token?: string): Request {
       `${base.href} gave an unexpected answer (HTTP ${response.status}); ${remedy}`,
     );
   };
-}
-
-function tryParse(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
 }

@@ -1,4 +1,4 @@
-import { backoff, sleep } from '../base/clock.js';
+import { sleep } from '../base/clock.js';
 
 import type { Context } from '../base/context.js';
 import { messageOf } from '../base/errors.js';
@@ -67,7 +67,7 @@ export class RepairLoop {
     for (const batch of tried) {
       const heights = intersect(batch.heights, placeholders);
       if (heights.length === 0) continue;
-      const waitMs = Math.max(WAIT.firstMs, backoff(2, batch.waitMs, WAIT.maxMs));
+      const waitMs = Math.max(WAIT.firstMs, Math.min(WAIT.maxMs, 2 * batch.waitMs));
       // Batches at the longest wait become one, so a long outage does not pile them up.
       const peer = waitMs === WAIT.maxMs ? this.batches.find((other) => other.waitMs === waitMs) : undefined;
       this.batches = this.batches.filter((other) => other !== peer);

@@ -1,8 +1,9 @@
 import { LRUCache } from 'lru-cache';
 import { backoff, sleep } from '../base/clock.js';
+import { childAbortController } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
 import { hasCode } from '../base/errors.js';
-import { isCallFailure, orNothing } from '../flow/call-error.js';
+import { orNothing } from '../flow/call-error.js';
 import type { BlockHeader } from '../flow/ids.js';
 import type { Sources } from '../sources/sources.js';
 
@@ -34,17 +35,17 @@ export class Tip {
   /** Runs until shutdown. Fails if the Access node turns out to serve a network that does not fit. */
   async poll(): Promise<void> {
     const { clock, signal } = this.context;
+    const { access } = this.sources;
     for (; !signal.aborted; await sleep(clock, POLL_MS, signal)) {
       try {
         await this.sources.connect();
         if (this.subscription?.isDelivering && clock.now() - this.lastNewsAt < QUIET_POLL_MS) continue;
-        const header = await this.sources.access.sealedHeader();
+        const header = await access.sealedHeader().catch(access.rethrowAsUnavailable);
         if (header.height > this.height) this.subscription?.controller.abort();
         this.receive(header);
       } catch (error) {
-        if (isCallFailure(error)) this.noteOutage(this.sources.access.unavailable(error).message);
-        else if (hasCode(error, 'unavailable', 'write_failed')) this.noteOutage(error.message);
-        else throw error;
+        if (!hasCode(error, 'unavailable', 'write_failed')) throw error;
+        this.noteOutage(error.message);
       }
     }
   }
@@ -52,7 +53,7 @@ export class Tip {
   /** Runs until shutdown. */
   async subscribe(): Promise<void> {
     const { clock, signal } = this.context;
-    signal.addEventListener('abort', () => this.subscription?.controller.abort());
+
     for (let fruitless = 0; !signal.aborted;) {
       if (this.sources.access.offersSubscriptions && !this.outage) {
         fruitless = (await this.readSubscription()) ? 0 : fruitless + 1;
@@ -63,7 +64,7 @@ export class Tip {
 
   /** Resolves, when it ends, with whether it brought a new block. */
   private async readSubscription(): Promise<boolean> {
-    const subscription = { controller: new AbortController(), isDelivering: false };
+    const subscription = { controller: childAbortController(this.context.signal), isDelivering: false };
     this.subscription = subscription;
     // It starts at a height that is sealed already, because a node does not wait for a later one.
     const from = this.height;
@@ -81,6 +82,7 @@ export class Tip {
     } catch (error) {
       orNothing()(error);
     } finally {
+      subscription.controller.abort();
       this.subscription = undefined;
       this.sources.doubtNetwork();
     }

@@ -154,7 +154,7 @@ export class BlockResolver {
       return located;
     } catch (error) {
       if (isCallFailure(error, 'not_found')) throw notOnNode(ref, sources.access.sealedHeight ?? 0);
-      throw isCallFailure(error) ? sources.access.unavailable(error) : error;
+      return sources.access.rethrowAsUnavailable(error);
     }
   }
 }

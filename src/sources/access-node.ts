@@ -92,15 +92,11 @@ export class AccessNode {
     return (await within(this.context.clock, RECEIPTS_WAIT_MS, executors)) ?? [];
   }
 
-  /** The error that users see when a call to this node has failed. */
-  unavailable(error: CallError): TxErrorsError {
-    const message = `the Access node at ${this.upstream.name} does not answer (${error.message})`;
-    return new TxErrorsError('unavailable', message, { cause: error });
-  }
-
-  /** For `.catch`. */
+  /** For `.catch`: turns a failed call to this node into the error that users see. */
   readonly rethrowAsUnavailable = (error: unknown): never => {
-    throw isCallFailure(error) ? this.unavailable(error) : error;
+    if (!isCallFailure(error)) throw error;
+    const message = `the Access node at ${this.upstream.name} does not answer (${error.message})`;
+    throw new TxErrorsError('unavailable', message, { cause: error });
   };
 
   // Old nodes give no status, and others go by height alone: a block on a fork that was left reads as sealed.

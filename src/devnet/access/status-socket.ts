@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { status } from '@grpc/grpc-js';
 import type { WebSocket } from 'ws';
-import { field } from '../../base/json.js';
+import { field, tryParseJson } from '../../base/json.js';
 import type { Id } from '../../flow/ids.js';
 import { httpErrorOf, notFound, Refusal } from '../nodes/refusal.js';
 import type { SimAccessNode } from './access-node.js';
@@ -18,14 +18,6 @@ function transactionOf(topic: unknown, parameters: unknown): Id {
   if (topic === 'transaction_statuses') return requireHexId(field(parameters, 'tx_id'));
   if (topic === 'send_and_get_transaction_statuses') return idOfSent(parameters);
   throw invalid('unsupported topic');
-}
-
-function parseRequest(message: Buffer): unknown {
-  try {
-    return JSON.parse(message.toString());
-  } catch {
-    return undefined;
-  }
 }
 
 function dropUnlessAlive(socket: WebSocket, pingIntervalMs: number): void {
@@ -70,7 +62,7 @@ export function serveSubscriptions(node: SimAccessNode, socket: WebSocket): void
 
   dropUnlessAlive(socket, node.pingIntervalMs);
   socket.on('message', (message: Buffer) => {
-    const request = parseRequest(message);
+    const request = tryParseJson(message);
     const [given, action] = [field(request, 'subscription_id'), field(request, 'action')];
     const id = typeof given === 'string' && given ? given : randomBytes(MAX_ID_LENGTH / 2).toString('hex');
     obey(id, action, request).catch((error: unknown) => send(id, { error: httpErrorOf(error), action }));

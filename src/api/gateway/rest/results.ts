@@ -1,4 +1,4 @@
-import { isObject, type JsonObject } from '../../../base/json.js';
+import { isObject, type JsonObject, tryParseJson } from '../../../base/json.js';
 import { tryParseId, ZERO_ID, type Id } from '../../../flow/ids.js';
 import { PLACEHOLDER_TEXT } from '../../../store/records.js';
 import type { Place } from '../real-texts.js';
@@ -40,14 +40,6 @@ export function resultAt(path: JsonPath, value: unknown, around: Place): FoundRe
   return [{ path, result: value, place }];
 }
 
-export function parseJson(bytes: Buffer | undefined): unknown {
-  try {
-    return bytes && (JSON.parse(bytes.toString()) as unknown);
-  } catch {
-    return undefined;
-  }
-}
-
 /** Spares most replies the parsing. */
 export function mayHoldFailure(json: Buffer): boolean {
   return SIGN_OF_FAILURE.test(json.toString('latin1'));
@@ -76,10 +68,10 @@ function isSelectionOf(part: unknown, whole: unknown): boolean {
 /** Gives `json` with real texts, or `json` itself if there are none to give. */
 export async function patchJson(json: Buffer, patching: JsonPatching): Promise<Buffer> {
   const { locate, findTexts, fetchUnselected } = patching;
-  const document = parseJson(json);
+  const document = tryParseJson(json);
   let found = locate(document);
   if (fetchUnselected && found.some(lacksFacts)) {
-    const whole = parseJson(await fetchUnselected());
+    const whole = tryParseJson(await fetchUnselected());
     // The chain moves between two requests. If all that was selected agrees, the reply is true of the second.
     if (!isSelectionOf(document, whole)) return json;
     found = locate(whole);

@@ -1,8 +1,8 @@
 import { LRUCache } from 'lru-cache';
-import { isObject } from '../../../base/json.js';
+import { isObject, tryParseJson } from '../../../base/json.js';
 import { PATIENCE_MS, type Place } from '../real-texts.js';
 import type { RestParts } from './request-relay.js';
-import { knownId, mayHoldFailure, parseJson, patchJson, resultAt, type FoundResult } from './results.js';
+import { knownId, mayHoldFailure, patchJson, resultAt, type FoundResult } from './results.js';
 
 const TOPICS: readonly unknown[] = ['transaction_statuses', 'send_and_get_transaction_statuses'];
 /** Far above the 20 subscriptions, with ids of 20 characters, that a node allows a socket. */
@@ -15,7 +15,7 @@ export class StatusMessages {
   constructor(private readonly parts: Pick<RestParts, 'texts' | 'maxReplyBytes'>) {}
 
   noteRequest(message: Buffer): void {
-    const request = parseJson(message);
+    const request = tryParseJson(message);
     if (!isObject(request) || request.action !== 'subscribe' || !TOPICS.includes(request.topic)) return;
     const id = request.subscription_id;
     if (typeof id !== 'string' || id.length > REMEMBERED.idLength) return;
