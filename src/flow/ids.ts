@@ -4,7 +4,11 @@ import { quote } from '../base/text.js';
 /** The id of a block, transaction or node: 64 lower-case hex digits. */
 export type Id = string;
 
+/** The address of an account: 16 lower-case hex digits. */
+export type Address = string;
+
 export const ID_BYTES = 32;
+export const ADDRESS_BYTES = 8;
 export const ZERO_ID: Id = '0'.repeat(2 * ID_BYTES);
 export const MAX_INDEX = 0xffff_ffff;
 
@@ -32,6 +36,12 @@ export function parseId(text: unknown, name: string): Id {
   const id = tryParseId(text);
   if (id === undefined) throw invalidArgument(`${name} must be 64 hex digits, but is ${quote(text)}`);
   return id;
+}
+
+/** Takes either letter case, and `0x`, after which leading zeros may be left out. */
+export function tryParseAddress(text: string): Address | undefined {
+  const [, short, whole] = /^(?:0x([0-9a-f]{1,16})|([0-9a-f]{16}))$/i.exec(text.trim()) ?? [];
+  return (short ?? whole)?.toLowerCase().padStart(2 * ADDRESS_BYTES, '0');
 }
 
 /** Undefined unless there are exactly 32 bytes. */

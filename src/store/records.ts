@@ -1,7 +1,14 @@
-import { ZERO_ID, type BlockHeader, type Id } from '../flow/ids.js';
+import { ZERO_ID, type Address, type BlockHeader, type Id } from '../flow/ids.js';
 
 /** What a placeholder entry reads. A real message may read the same: only the flag tells them apart. */
 export const PLACEHOLDER_TEXT = 'failed';
+
+/** Who sent a transaction. */
+export interface Accounts {
+  readonly payer: Address;
+  readonly proposer: Address;
+  readonly authorizers: readonly Address[];
+}
 
 /** One failed transaction. */
 export interface Entry {
@@ -14,6 +21,8 @@ export interface Entry {
   readonly executorId: Id;
   /** The transaction is known to have failed, but not why. Implies `failed` and the zero id. */
   readonly placeholder: boolean;
+  /** Present if, and only if, its block has `accountsIndexed`. */
+  readonly accounts?: Accounts;
 }
 
 export type BlockState = 'complete' | 'placeholder';
@@ -31,6 +40,8 @@ interface BlockFacts extends BlockHeader {
   readonly crossChecked: boolean;
   /** Why a placeholder is one, in a short line for people. Absent on complete blocks. */
   readonly cause?: string;
+  /** Its failures are known, and each has its accounts. */
+  readonly accountsIndexed?: true;
 }
 
 /** A block without its entries. */
@@ -60,6 +71,22 @@ export function headerOf({ id, height, timestamp }: BlockHeader): BlockHeader {
 /** Whether the entries name every failed transaction. Only then may anyone say "did not fail". */
 export function knowsFailures(block: BlockRecord | BlockSummary): boolean {
   return block.state === 'complete' || ('errors' in block ? block.errors.length : block.failures) > 0;
+}
+
+/** Gives every entry its accounts. If any are not known, the block is given back with none. */
+export function withAccounts(
+  { accountsIndexed: _, ...block }: BlockRecord,
+  accountsOf: (entry: Entry) => Accounts | undefined,
+): BlockRecord {
+  const errors = block.errors.map((entry) => ({ ...entry, accounts: accountsOf(entry) }));
+  if (knowsFailures(block) && errors.every(({ accounts }) => accounts))
+    return { ...block, errors, accountsIndexed: true };
+  return { ...block, errors: errors.map(({ accounts: _, ...entry }) => entry) };
+}
+
+/** Each account of the entry once, whatever its roles. */
+export function accountsIn({ accounts }: Entry): Address[] {
+  return accounts ? [...new Set([accounts.payer, accounts.proposer, ...accounts.authorizers])] : [];
 }
 
 type FailedTransaction = Pick<Entry, 'transactionId' | 'index'>;

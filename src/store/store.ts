@@ -11,6 +11,8 @@ export interface Coverage {
   readonly intended: HeightRange | undefined;
   /** The number of entries in the whole store, placeholders included. */
   readonly failures: number;
+  /** The blocks whose accounts are indexed. Absent if there are none. */
+  readonly withAccounts?: Ranges;
 }
 
 export interface Spork {
@@ -56,6 +58,8 @@ export interface BlockReader {
 export type Merge = (held: BlockRecord | undefined, incoming: BlockRecord) => BlockRecord;
 
 export interface Commit {
+  /** First removes every block above this height, and ends the intended range there. -1 empties the store. */
+  readonly rewindTo?: number;
   /** Applied in order. A height may occur more than once. */
   readonly blocks: readonly BlockRecord[];
   readonly merge: Merge;

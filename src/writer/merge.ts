@@ -1,6 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import { TxErrorsError } from '../base/errors.js';
-import { blockRecord, hasSameFailures, knowsFailures, type BlockRecord } from '../store/records.js';
+import {
+  blockRecord,
+  hasSameFailures,
+  knowsFailures,
+  withAccounts,
+  type BlockRecord,
+} from '../store/records.js';
 
 /**
  * The one rule for what a block holds after new information about it arrives. The first real text
@@ -9,6 +15,13 @@ import { blockRecord, hasSameFailures, knowsFailures, type BlockRecord } from '.
 export function merge(held: BlockRecord | undefined, incoming: BlockRecord): BlockRecord {
   if (!held) return incoming;
   checkSameBlock(held, incoming);
+  const merged = mergeTexts(held, incoming);
+  if (merged === held && (held.accountsIndexed || !incoming.accountsIndexed)) return held;
+  const whole = withAccountsFrom(merged, held, incoming);
+  return merged === held && !whole.accountsIndexed ? held : whole;
+}
+
+function mergeTexts(held: BlockRecord, incoming: BlockRecord): BlockRecord {
   if (!knowsFailures(held)) {
     const isNews = knowsFailures(incoming) || (incoming.cause ?? held.cause) !== held.cause;
     return isNews ? { ...incoming, timestamp: held.timestamp } : held;
@@ -48,8 +61,17 @@ export function replace(held: BlockRecord | undefined, incoming: BlockRecord): B
   checkSameBlock(held, incoming);
   const crossChecked =
     incoming.crossChecked || (held.crossChecked && hasSameFailures(held.errors, incoming.errors));
-  const replacement = { ...incoming, crossChecked };
+  const replacement = withAccountsFrom({ ...incoming, crossChecked }, incoming, held);
   return isDeepStrictEqual(replacement, held) ? held : replacement;
+}
+
+/** A transaction's id covers its accounts, so they go by id. The first block that has them wins. */
+function withAccountsFrom(block: BlockRecord, ...others: BlockRecord[]): BlockRecord {
+  const indexed = others.filter(({ accountsIndexed }) => accountsIndexed);
+  if (indexed.length === 0) return block;
+  const entries = indexed.reverse().flatMap(({ errors }) => errors);
+  const accounts = new Map(entries.map((entry) => [entry.transactionId, entry.accounts]));
+  return withAccounts(block, ({ transactionId }) => accounts.get(transactionId));
 }
 
 function checkSameBlock(held: BlockRecord, incoming: BlockRecord): void {

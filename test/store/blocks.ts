@@ -24,6 +24,14 @@ export function failure(transactionId, index, errorMessage = panicText(transacti
   return { transactionId, index, errorMessage, executorId: idOf('executor'), placeholder: false };
 }
 
+/** Few accounts, so that transactions share them. */
+export function accountsOf({ transactionId }) {
+  const [payer, proposer, ...authorizers] = [...idOf(transactionId).slice(0, 4)].map((digit) =>
+    String(parseInt(digit, 16) % 5).repeat(16),
+  );
+  return { payer, proposer, authorizers: authorizers.slice(Number(payer[0]) % 3) };
+}
+
 export function panicText(transactionId, amount) {
   return (
     '[Error Code: 1101] error caused by: 1 error occurred:\n\t* transaction execute failed: ' +

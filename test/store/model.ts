@@ -1,10 +1,19 @@
 import { expect } from '@jest/globals';
 import fc from 'fast-check';
-import { hull, rangesOf } from '../../src/base/ranges.js';
+import { clip, hull, rangesOf } from '../../src/base/ranges.js';
 import { MAX_INDEX, ZERO_ID } from '../../src/flow/ids.js';
-import { blockRecord, headerOf, placeholderEntry } from '../../src/store/records.js';
+import { blockRecord, headerOf, placeholderEntry, withAccounts } from '../../src/store/records.js';
 import { merge } from '../../src/writer/merge.js';
-import { allFailuresOf, collidingId, count, countingId, idOf, panicText, replace } from './blocks.js';
+import {
+  accountsOf,
+  allFailuresOf,
+  collidingId,
+  count,
+  countingId,
+  idOf,
+  panicText,
+  replace,
+} from './blocks.js';
 
 const HEIGHTS = [...count(4), ...count(8, 60), 2 ** 32, Number.MAX_SAFE_INTEGER - 1, Number.MAX_SAFE_INTEGER];
 const BLOCK_IDS = count(HEIGHTS.length + 3).map(collidingId);
@@ -32,11 +41,13 @@ const anyBlock = fc
     entries: fc.option(fc.uniqueArray(anyEntry, { selector: (entry) => entry.index }), { nil: undefined }),
     source: fc.constantFrom('execution', 'access', 'import'),
     crossChecked: fc.boolean(),
+    hasAccounts: fc.boolean(),
     cause: fc.constantFrom(undefined, 'timed out', 'nœud\0absent'),
   })
-  .map(({ height, strayId, timestamp, entries, ...provenance }) => {
+  .map(({ height, strayId, timestamp, entries, hasAccounts, ...provenance }) => {
     const id = strayId ?? BLOCK_IDS[HEIGHTS.indexOf(height)];
-    return blockRecord({ id, height, timestamp }, entries, provenance);
+    const block = blockRecord({ id, height, timestamp }, entries, provenance);
+    return hasAccounts ? withAccounts(block, accountsOf) : block;
   });
 
 /** Commits over few heights and ids, so that they often meet. */
@@ -45,6 +56,7 @@ export const anySteps = fc.array(
     blocks: fc.array(anyBlock, { maxLength: 20, size: 'max' }),
     merge: fc.constantFrom(merge, replace),
     intend: fc.option(fc.record({ from: fc.nat(99), to: fc.nat(99) }), { nil: undefined }),
+    rewindTo: fc.option(fc.constantFrom(-1, ...HEIGHTS), { nil: undefined, freq: 2 }),
     thenReopen: fc.boolean(),
   }),
   { minLength: 1, maxLength: 6 },
@@ -56,8 +68,9 @@ export class Model {
   intended = undefined;
 
   /** Gives a refusal as its code. */
-  commit({ blocks, merge, intend }) {
-    this.intended = hull([this.intended, intend]);
+  commit({ blocks, merge, intend, rewindTo = Infinity }) {
+    for (const height of this.blocks.keys()) if (height > rewindTo) this.blocks.delete(height);
+    this.intended = hull([...clip(this.intended ? [this.intended] : [], { from: 0, to: rewindTo }), intend]);
     return blocks.map((incoming) => {
       const before = this.blocks.get(incoming.height);
       let held;
@@ -83,7 +96,9 @@ export class Model {
     const failures = blocks.flatMap((block) =>
       block.errors.map((entry) => ({ ...entry, block: headerOf(block) })),
     );
+    const indexed = rangesOf(blocks.filter((block) => block.accountsIndexed).map((block) => block.height));
     expect(await store.coverage()).toEqual({
+      withAccounts: indexed.length > 0 ? indexed : undefined,
       complete: rangesIn('complete'),
       placeholder: rangesIn('placeholder'),
       intended: this.intended,

@@ -1,13 +1,16 @@
 import { invalidArgument, messageOf, TxErrorsError } from '../../base/errors.js';
+import { clip, heightsIn } from '../../base/ranges.js';
 import { MAX_INDEX, ZERO_ID, type Id } from '../../flow/ids.js';
-import { PLACEHOLDER_TEXT, type BlockRecord, type Entry } from '../records.js';
+import { heldHeights } from '../coverage.js';
+import { accountsIn, knowsFailures, PLACEHOLDER_TEXT, type BlockRecord, type Entry } from '../records.js';
 import type { BlockResult, Commit } from '../store.js';
 import type { View } from './view.js';
 
 /** The net effect of a commit on one height. */
 export interface Change {
+  readonly height: number;
   readonly before: BlockRecord | undefined;
-  readonly after: BlockRecord;
+  readonly after: BlockRecord | undefined;
 }
 
 export interface Decision {
@@ -16,20 +19,27 @@ export interface Decision {
 }
 
 /** Merges each block with what the store, and the blocks before it in the commit, hold. */
-export function decide(view: View, { blocks, merge }: Commit): Decision {
+export function decide(view: View, { blocks, merge, rewindTo }: Commit): Decision {
   const changes = new Map<number, Change>();
   const newHeights = new Map<Id, number>();
+  const removed =
+    rewindTo === undefined
+      ? []
+      : clip(heldHeights(view.state.coverage), { from: rewindTo + 1, to: Infinity });
+  for (const height of heightsIn(removed)) {
+    changes.set(height, { height, before: view.block(height), after: undefined });
+  }
 
   function heightOf(id: Id): number | undefined {
     const height = newHeights.get(id) ?? view.heightOf(id);
     const change = height === undefined ? undefined : changes.get(height);
-    return change && change.after.id !== id ? undefined : height;
+    return change && change.after?.id !== id ? undefined : height;
   }
 
   function decideBlock(incoming: BlockRecord): BlockResult {
     const { height } = incoming;
     const earlier = changes.get(height);
-    const held = earlier?.after ?? view.block(height);
+    const held = earlier ? earlier.after : view.block(height);
     let merged: BlockRecord;
     try {
       merged = merge(held, incoming);
@@ -45,7 +55,7 @@ export function decide(view: View, { blocks, merge }: Commit): Decision {
       const message = `block ${merged.id} is held at height ${otherHeight}, so it cannot be at ${height}`;
       return { refused: new TxErrorsError('conflict', message) };
     }
-    changes.set(height, { before: earlier ? earlier.before : held, after: merged });
+    changes.set(height, { height, before: earlier ? earlier.before : held, after: merged });
     newHeights.set(merged.id, height);
     return { held: merged, changed: true };
   }
@@ -64,9 +74,11 @@ function flawIn(block: BlockRecord, height: number): string | undefined {
   if (block.height !== height || !Number.isSafeInteger(height) || height < 0) return 'its height is invalid';
   if (!isId(block.id)) return 'its id is not 64 lower-case hex digits';
   if (Number.isNaN(block.timestamp.getTime())) return 'its timestamp is invalid';
+  if (block.accountsIndexed && !knowsFailures(block))
+    return 'it has accounts, but its failures are not known';
   let previousIndex = -1;
   for (const entry of block.errors) {
-    const flaw = flawInEntry(entry, previousIndex);
+    const flaw = flawInEntry(entry, previousIndex) ?? flawInAccounts(entry, block);
     if (flaw) return `entry ${entry.index} ${flaw}`;
     previousIndex = entry.index;
   }
@@ -84,6 +96,12 @@ function flawInEntry(entry: Entry, previousIndex: number): string | undefined {
     return 'is a placeholder, but has a text or an executor';
   }
   return undefined;
+}
+
+function flawInAccounts(entry: Entry, { accountsIndexed }: BlockRecord): string | undefined {
+  if (!entry.accounts !== !accountsIndexed) return 'disagrees with its block on whether accounts are indexed';
+  const areValid = accountsIn(entry).every((address) => /^[0-9a-f]{16}$/.test(address));
+  return areValid ? undefined : 'has an address that is not 16 lower-case hex digits';
 }
 
 function isId(text: string): boolean {

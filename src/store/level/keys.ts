@@ -22,6 +22,8 @@ export const PREFIX = {
   run: 0x10,
   /** Height, index → transaction id, executor, text. */
   entry: 0x11,
+  /** Height, index → payer, proposer, authorizers. */
+  accounts: 0x12,
   /** Folded block id → count of overflow keys, heights. */
   blockBucket: 0x20,
   /** Block id → height. */
@@ -88,6 +90,10 @@ export function numberIn(key: Buffer): number {
 
 export function entryKey(position: Position): Buffer {
   return endWithPosition(newKey(PREFIX.entry, POSITION_BYTES), position);
+}
+
+export function accountsKey(position: Position): Buffer {
+  return endWithPosition(newKey(PREFIX.accounts, POSITION_BYTES), position);
 }
 
 /** Folds the id's four quarters together, so that ids with a long common prefix get different keys. */

@@ -1,15 +1,23 @@
-import { hull, rangesOf, type Ranges } from '../../base/ranges.js';
-import type { BlockRecord, BlockState, Entry } from '../records.js';
-import type { BlockResult, Commit } from '../store.js';
+import { clip, hull, rangesOf, type HeightRange, type Ranges } from '../../base/ranges.js';
+import type { BlockRecord, Entry } from '../records.js';
+import type { BlockResult, Commit, Coverage } from '../store.js';
 import { Batch, type Operation } from './batch.js';
 import { DictionaryDraft } from './codec/dictionary.js';
-import { encodeEntry } from './codec/entry.js';
+import { encodeAccounts, encodeEntry } from './codec/entry.js';
 import { encodeRun, runStart, slotOf, type Slot } from './codec/run.js';
 import { decide, type Change } from './decide.js';
 import { BLOCK_INDEX, TRANSACTION_INDEX } from './id-index.js';
-import { entryKey, numberKey, PREFIX } from './keys.js';
+import { accountsKey, entryKey, numberKey, PREFIX } from './keys.js';
 import { editRanges } from './range-edit.js';
-import { stageChain, stageDictionary, stageRanges, stageTotals, type State } from './state.js';
+import {
+  coverageOf,
+  stageChain,
+  stageDictionary,
+  stageRanges,
+  stageTotals,
+  type RangeKind,
+  type State,
+} from './state.js';
 import type { View } from './view.js';
 
 export interface Plan {
@@ -36,16 +44,16 @@ export function planCommit(view: View, commit: Commit): Plan {
   let { blocks } = state;
   let { failures } = state.coverage;
   for (const { before, after } of changes) {
-    if (!before) blocks++;
-    failures += after.errors.length - (before?.errors.length ?? 0);
+    blocks += Number(!before) - Number(!after);
+    failures += (after?.errors.length ?? 0) - (before?.errors.length ?? 0);
   }
-  const intended = hull([state.coverage.intended, commit.intend]);
-  const coverage = {
-    complete: stageCoverage(batch, 'complete', state.coverage.complete, changes),
-    placeholder: stageCoverage(batch, 'placeholder', state.coverage.placeholder, changes),
-    intended,
-    failures,
+  const intended = intendedAfter(state.coverage.intended, commit);
+  const ranges = {
+    complete: stageCoverage(batch, 'complete', state.coverage, changes),
+    placeholder: stageCoverage(batch, 'placeholder', state.coverage, changes),
+    withAccounts: stageCoverage(batch, 'withAccounts', state.coverage, changes),
   };
+  const coverage = coverageOf(ranges, { intended, failures });
   const nextTemplate = draft.templates.nextNumber;
   stageTotals(batch, { blocks, failures, intended, nextTemplate, nextExecutor: draft.executors.nextNumber });
   const chain = commit.chain ? stageChain(batch, commit.chain) : state.chain;
@@ -57,27 +65,35 @@ export function planCommit(view: View, commit: Commit): Plan {
   return { results, operations: batch.operations, applied };
 }
 
-function stageRemovals(batch: Batch, { before, after }: Change): void {
+function intendedAfter(
+  old: HeightRange | undefined,
+  { rewindTo = Infinity, intend }: Commit,
+): HeightRange | undefined {
+  return hull([...clip(old ? [old] : [], { from: 0, to: rewindTo }), intend]);
+}
+
+function stageRemovals(batch: Batch, { height, before, after }: Change): void {
   if (!before) return;
-  const { height } = before;
-  if (before.id !== after.id) BLOCK_INDEX.remove(batch, before.id, height);
+  if (before.id !== after?.id) BLOCK_INDEX.remove(batch, before.id, height);
   const kept = entriesByIndex(after);
-  for (const { index, transactionId } of before.errors) {
+  for (const { index, transactionId, accounts } of before.errors) {
     const successor = kept.get(index);
     if (!successor) batch.delete(entryKey({ height, index }));
+    if (accounts && !successor?.accounts) batch.delete(accountsKey({ height, index }));
     if (successor?.transactionId !== transactionId) {
       TRANSACTION_INDEX.remove(batch, transactionId, { height, index });
     }
   }
 }
 
-function stageAdditions(batch: Batch, { before, after }: Change, draft: DictionaryDraft): void {
-  const { height } = after;
+function stageAdditions(batch: Batch, { height, before, after }: Change, draft: DictionaryDraft): void {
+  if (!after) return;
   if (before?.id !== after.id) BLOCK_INDEX.add(batch, after.id, height);
-  const held = before && entriesByIndex(before);
+  const held = entriesByIndex(before);
   for (const entry of after.errors) {
     const position = { height, index: entry.index };
-    const old = held?.get(entry.index);
+    const old = held.get(entry.index);
+    if (entry.accounts) batch.putSealedIfChanged(accountsKey(position), encodeAccounts(entry.accounts));
     if (old && isSameEntry(old, entry)) continue;
     batch.putSealed(entryKey(position), encodeEntry(entry, draft));
     if (old?.transactionId !== entry.transactionId)
@@ -87,31 +103,35 @@ function stageAdditions(batch: Batch, { before, after }: Change, draft: Dictiona
 
 function stageRuns(batch: Batch, view: View, changes: readonly Change[]): void {
   const runs = new Map<number, Map<number, Slot>>();
-  for (const { after } of changes) {
-    const start = runStart(after.height);
+  for (const { height, after } of changes) {
+    const start = runStart(height);
     const slots = runs.get(start) ?? new Map(view.run(start).map((slot) => [slot.facts.height, slot]));
-    runs.set(start, slots.set(after.height, slotOf(after)));
+    if (after) slots.set(height, slotOf(after));
+    else slots.delete(height);
+    runs.set(start, slots);
   }
   for (const [start, slots] of runs) {
-    batch.putSealedIfChanged(numberKey(PREFIX.run, start), encodeRun([...slots.values()]));
+    const key = numberKey(PREFIX.run, start);
+    if (slots.size === 0) batch.delete(key);
+    else batch.putSealedIfChanged(key, encodeRun([...slots.values()]));
   }
 }
 
-function stageCoverage(batch: Batch, state: BlockState, old: Ranges, changes: readonly Change[]): Ranges {
+function stageCoverage(batch: Batch, kind: RangeKind, old: Coverage, changes: readonly Change[]): Ranges {
+  const isListed = (block: BlockRecord | undefined): boolean =>
+    kind === 'withAccounts' ? block?.accountsIndexed === true : block?.state === kind;
   const entered: number[] = [];
   const left: number[] = [];
-  for (const { before, after } of changes) {
-    if (before?.state === after.state) continue;
-    if (after.state === state) entered.push(after.height);
-    if (before?.state === state) left.push(after.height);
+  for (const { height, before, after } of changes) {
+    if (isListed(before) !== isListed(after)) (isListed(after) ? entered : left).push(height);
   }
-  const edit = editRanges(old, rangesOf(entered), rangesOf(left));
-  stageRanges(batch, state, edit);
+  const edit = editRanges(old[kind] ?? [], rangesOf(entered), rangesOf(left));
+  stageRanges(batch, kind, edit);
   return edit.ranges;
 }
 
-function entriesByIndex(block: BlockRecord): Map<number, Entry> {
-  return new Map(block.errors.map((entry) => [entry.index, entry]));
+function entriesByIndex(block: BlockRecord | undefined): Map<number, Entry> {
+  return new Map(block?.errors.map((entry) => [entry.index, entry]));
 }
 
 function isSameEntry(a: Entry, b: Entry): boolean {

@@ -4,7 +4,7 @@ import type { Chain, Coverage } from '../store.js';
 import type { Batch } from './batch.js';
 import { ByteReader, ByteWriter, Damage, unseal } from './codec/bytes.js';
 import { Dictionary, EXECUTOR_LIMITS, TEMPLATE_LIMITS, type DictionaryDraft } from './codec/dictionary.js';
-import { STATES } from './codec/run.js';
+
 import { Table, type TableDraft } from './codec/table.js';
 import {
   CHAIN_KEY,
@@ -18,7 +18,6 @@ import {
   type Prefix,
 } from './keys.js';
 import type { RangeEdit } from './range-edit.js';
-import type { BlockState } from '../records.js';
 
 export type Database = ClassicLevel<Buffer, Buffer>;
 
@@ -39,6 +38,18 @@ interface Totals {
   readonly intended: HeightRange | undefined;
 }
 
+/** The lists of heights in the coverage, with their codes in keys. 2 and 3 are reserved, as in a run. */
+const RANGE_CODES = { complete: 0, placeholder: 1, withAccounts: 4 } as const;
+
+export type RangeKind = keyof typeof RANGE_CODES;
+
+export function coverageOf(
+  { withAccounts, ...states }: Record<RangeKind, Ranges>,
+  { intended, failures }: Pick<Coverage, 'intended' | 'failures'>,
+): Coverage {
+  return { ...states, intended, failures, ...(withAccounts.length > 0 ? { withAccounts } : {}) };
+}
+
 export const EMPTY_TOTALS: Totals = {
   blocks: 0,
   failures: 0,
@@ -54,8 +65,8 @@ export function stageTotals(batch: Batch, totals: Totals): void {
   batch.putSealedIfChanged(TOTALS_KEY, out.finish());
 }
 
-export function stageRanges(batch: Batch, state: BlockState, { written, deleted }: RangeEdit): void {
-  const code = STATES.indexOf(state);
+export function stageRanges(batch: Batch, kind: RangeKind, { written, deleted }: RangeEdit): void {
+  const code = RANGE_CODES[kind];
   for (const from of deleted) batch.delete(rangeKey(code, from));
   for (const { from, to } of written) {
     batch.putSealed(rangeKey(code, from), new ByteWriter().varint(to).finish());
@@ -81,15 +92,15 @@ export function stageChain(batch: Batch, { chainId, sporks }: Chain): Chain {
 /** Reads no blocks. Nothing may write to `db` meanwhile. */
 export async function loadState(db: Database): Promise<State> {
   const { blocks, failures, nextTemplate, nextExecutor, intended } = loadTotals(db);
-  const { complete, placeholder } = await loadRanges(db);
-  const covered = countHeights(complete) + countHeights(placeholder);
+  const ranges = await loadRanges(db);
+  const covered = countHeights(ranges.complete) + countHeights(ranges.placeholder);
   if (covered !== blocks) throw new Damage(`it holds ${blocks} blocks, but its ranges cover ${covered}`);
   const dictionary = new Dictionary(
     await loadTable(db, PREFIX.template, new Table(TEMPLATE_LIMITS, nextTemplate)),
     await loadTable(db, PREFIX.executor, new Table(EXECUTOR_LIMITS, nextExecutor)),
   );
   return {
-    coverage: { complete, placeholder, intended, failures },
+    coverage: coverageOf(ranges, { intended, failures }),
     chain: loadChain(db),
     dictionary,
     blocks,
@@ -109,13 +120,14 @@ function loadTotals(db: Database): Totals {
   };
 }
 
-async function loadRanges(db: Database): Promise<Record<BlockState, Ranges>> {
-  const ranges: Record<BlockState, HeightRange[]> = { complete: [], placeholder: [] };
+async function loadRanges(db: Database): Promise<Record<RangeKind, Ranges>> {
+  const ranges: Record<RangeKind, HeightRange[]> = { complete: [], placeholder: [], withAccounts: [] };
+  const kinds = Object.keys(RANGE_CODES) as RangeKind[];
   for (const [key, sealed] of await db.iterator(keysUnder(PREFIX.range)).all()) {
     const to = new ByteReader(unseal(key, sealed)).varint();
-    const state = STATES[stateCodeIn(key)];
-    if (!state) throw new Damage('a range has an unknown state');
-    ranges[state].push({ from: numberIn(key), to });
+    const kind = kinds.find((candidate) => RANGE_CODES[candidate] === stateCodeIn(key));
+    if (!kind) throw new Damage('a range has an unknown state');
+    ranges[kind].push({ from: numberIn(key), to });
   }
   return ranges;
 }

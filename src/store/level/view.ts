@@ -3,10 +3,18 @@ import { MAX_INDEX, type BlockRef, type Id, type TransactionRef } from '../../fl
 import { headerOf, type BlockRecord, type BlockSummary, type Entry, type Failure } from '../records.js';
 import type { Position } from '../store.js';
 import { ByteReader, Damage, unseal } from './codec/bytes.js';
-import { decodeEntry, transactionIdIn } from './codec/entry.js';
+import { decodeAccounts, decodeEntry, transactionIdIn } from './codec/entry.js';
 import { decodeRun, entryMarks, runStart, STATES, tagOf, type Slot } from './codec/run.js';
 import { BLOCK_INDEX, comparePositions, TRANSACTION_INDEX } from './id-index.js';
-import { blockOverflowKey, entryKey, numberKey, positionIn, PREFIX, transactionOverflowKey } from './keys.js';
+import {
+  accountsKey,
+  blockOverflowKey,
+  entryKey,
+  numberKey,
+  positionIn,
+  PREFIX,
+  transactionOverflowKey,
+} from './keys.js';
 import type { Database, State } from './state.js';
 
 const FIRST_POSITION: Position = { height: 0, index: 0 };
@@ -48,8 +56,7 @@ export class View {
   block(block: BlockRef): BlockRecord | undefined {
     const slot = this.#slot(block);
     if (!slot) return undefined;
-    const { height } = slot.facts;
-    return { ...slot.facts, errors: entryMarks(slot).map(({ index }) => this.#entryAt({ height, index })) };
+    return { ...slot.facts, errors: entryMarks(slot).map(({ index }) => this.#entryIn(slot, index)) };
   }
 
   /** Goes by the block's own list and not by an index, so that a lost key cannot mean "did not fail". */
@@ -59,13 +66,13 @@ export class View {
     const marks = entryMarks(slot);
     if (typeof transaction === 'number') {
       const isHeld = marks.some(({ index }) => index === transaction);
-      return isHeld ? this.#entryAt({ height, index: transaction }) : undefined;
+      return isHeld ? this.#entryIn(slot, transaction) : undefined;
     }
     const wantedTag = tagOf(transaction);
     for (const { index, tag } of marks.reverse()) {
       if (tag !== wantedTag) continue;
       const bytes = this.#entryBytes({ height, index });
-      if (transactionIdIn(bytes) === transaction) return decodeEntry(bytes, index, this.state.dictionary);
+      if (transactionIdIn(bytes) === transaction) return this.#entryIn(slot, index, bytes);
     }
     return undefined;
   }
@@ -116,14 +123,20 @@ export class View {
     return unseal(key, sealed);
   }
 
-  #entryAt(position: Position): Entry {
-    return decodeEntry(this.#entryBytes(position), position.index, this.state.dictionary);
+  #entryIn({ facts }: Slot, index: number, bytes?: Buffer): Entry {
+    const position = { height: facts.height, index };
+    const entry = decodeEntry(bytes ?? this.#entryBytes(position), index, this.state.dictionary);
+    if (!facts.accountsIndexed) return entry;
+    const key = accountsKey(position);
+    const sealed = this.get(key);
+    if (!sealed) throw new Damage(`the accounts of entry ${index} at height ${facts.height} are missing`);
+    return { ...entry, accounts: decodeAccounts(unseal(key, sealed)) };
   }
 
   #failureAt(position: Position, transactionId: Id): Failure {
-    const entry = this.#entryAt(position);
     const slot = this.#slotAt(position.height);
-    if (!slot || entry.transactionId !== transactionId) {
+    const entry = slot && this.#entryIn(slot, position.index);
+    if (!slot || entry?.transactionId !== transactionId) {
       throw new Damage(`the index of id ${transactionId} points to the wrong record`);
     }
     return { ...entry, block: headerOf(slot.facts) };

@@ -1,5 +1,5 @@
-import { ZERO_ID, type Id } from '../../../flow/ids.js';
-import { placeholderEntry, type Entry } from '../../records.js';
+import { ADDRESS_BYTES, ZERO_ID, type Address, type Id } from '../../../flow/ids.js';
+import { placeholderEntry, type Accounts, type Entry } from '../../records.js';
 import { ByteReader, ByteWriter } from './bytes.js';
 import type { Dictionary, DictionaryDraft } from './dictionary.js';
 import { readText, writeText } from './text.js';
@@ -41,6 +41,18 @@ export function decodeEntry(bytes: Buffer, index: number, dictionary: Dictionary
 /** Leaves the text undecoded. */
 export function transactionIdIn(bytes: Buffer): Id {
   return new ByteReader(bytes).id();
+}
+
+export function encodeAccounts({ payer, proposer, authorizers }: Accounts): Buffer {
+  return Buffer.from([payer, proposer, ...authorizers].join(''), 'hex');
+}
+
+export function decodeAccounts(bytes: Buffer): Accounts {
+  const input = new ByteReader(bytes);
+  const authorizers: Address[] = [];
+  const accounts = { payer: input.hex(ADDRESS_BYTES), proposer: input.hex(ADDRESS_BYTES), authorizers };
+  while (!input.atEnd) authorizers.push(input.hex(ADDRESS_BYTES));
+  return accounts;
 }
 
 function readExecutor(origin: number, input: ByteReader, dictionary: Dictionary): Id {

@@ -15,8 +15,7 @@ const CODE_MASK = 0b11;
 const CROSS_CHECKED = 0x10;
 const HAS_CAUSE = 0x20;
 const HAS_ENTRIES = 0x40;
-/** Reserved for "accounts indexed". */
-const RESERVED_FLAG = 0x80;
+const HAS_ACCOUNTS = 0x80;
 
 /** Two valid dates can lie more than a safe integer apart; beyond this step a time is written whole. */
 const MAX_TIME_STEP_MS = 2 ** 50;
@@ -112,7 +111,7 @@ export function decodeRun(bytes: Buffer, start: number, only?: number): Slot[] {
       if (flags & HAS_ENTRIES) input.skip(input.varint());
       continue;
     }
-    if (flags & RESERVED_FLAG) throw new Damage(`block ${height} has an unknown flag`);
+
     const facts = {
       id: input.id(),
       height,
@@ -121,6 +120,7 @@ export function decodeRun(bytes: Buffer, start: number, only?: number): Slot[] {
       source: lookUp(SOURCES, (flags >> SOURCE_SHIFT) & CODE_MASK, 'source'),
       crossChecked: (flags & CROSS_CHECKED) !== 0,
       ...(causeNumber === undefined ? {} : { cause: lookUp(causes, causeNumber, 'cause').toString() }),
+      ...(flags & HAS_ACCOUNTS ? { accountsIndexed: true as const } : {}),
     };
     slots.push({ facts, entryList: flags & HAS_ENTRIES ? input.sized() : NO_ENTRIES });
     if (height === only) return slots;
@@ -135,7 +135,8 @@ function flagsOf(facts: Slot['facts'], entryList: Buffer): number {
     (SOURCES.indexOf(facts.source) << SOURCE_SHIFT) |
     (facts.crossChecked ? CROSS_CHECKED : 0) |
     (facts.cause === undefined ? 0 : HAS_CAUSE) |
-    (entryList.length > 0 ? HAS_ENTRIES : 0)
+    (entryList.length > 0 ? HAS_ENTRIES : 0) |
+    (facts.accountsIndexed ? HAS_ACCOUNTS : 0)
   );
 }
 

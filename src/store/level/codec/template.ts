@@ -1,4 +1,4 @@
-import { ID_BYTES, type Id } from '../../../flow/ids.js';
+import { ADDRESS_BYTES, ID_BYTES, type Id } from '../../../flow/ids.js';
 import { ByteWriter, Damage, type ByteReader } from './bytes.js';
 
 /** In a template, this character and the letter after it stand for a variable. */
@@ -17,7 +17,6 @@ const KIND = {
   paddedNumber: 'p',
 } as const;
 
-const ADDRESS_BYTES = 8;
 /** Every decimal of this length is a safe integer. Longer ones are kept as hex digits. */
 const MAX_NUMBER_DIGITS = 15;
 
