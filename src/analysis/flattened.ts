@@ -1,0 +1,99 @@
+import { AUTHORED_TEXT } from './markers.js';
+import { matchFrom } from './text.js';
+
+const ESCAPED_LAYOUT = /(?:failed|occurred):(?:\\r)?\\n/;
+const ESCAPE = /\\([nrt"\\])/g;
+const ESCAPED: Readonly<Record<string, string>> = { n: '\n', r: '\r', t: '\t' };
+
+// Where a line break was dropped and not replaced, the next `error: ` touches the location.
+const ARROW = /--> ((?:(?!error: |-->)[^\s|:]){0,600}(?::\d{1,9}:\d{1,9})?)/g;
+const GUTTER = /\s*\|\s*(\d{1,9}) \| ?/y;
+const CARETS = /\|\s*(?:\^|-+(?![->]))/g;
+
+interface Arrow {
+  readonly start: number;
+  readonly place: string;
+  /** The number of the line quoted under it. */
+  readonly quotedLine: string | null;
+  /** Where the quoted line starts, or else where the location ends. */
+  readonly end: number;
+}
+
+/** A node puts line breaks around anything a stranger wrote, so a stranger cannot bring this about. */
+export function isFlattened(text: string): boolean {
+  return !text.trim().includes('\n');
+}
+
+/** Undoes the escapes in a copy taken from JSON or a log line. */
+export function unescaped(text: string): string {
+  const escape = text.search(ESCAPED_LAYOUT);
+  if (escape < 0 || AUTHORED_TEXT.test(text.slice(0, escape + 'failed'.length))) return text;
+  return text.replace(ESCAPE, (_, char: string) => ESCAPED[char] ?? char);
+}
+
+/** Puts back the line breaks that a trace is read by. Hints and footers are dropped. */
+export function restoreLines(text: string): string {
+  const lines: string[] = [];
+  let position = 0;
+  for (;;) {
+    const arrow = nextArrow(text, position);
+    const gap = text.slice(position, arrow?.start);
+    const headlineStart = position === 0 ? 0 : gap.indexOf('error: ');
+    if (headlineStart >= 0) {
+      const headline = gap.slice(headlineStart);
+      if (AUTHORED_TEXT.test(headline)) {
+        lines.push(restoreAuthored(text.slice(position + headlineStart)));
+        break;
+      }
+      lines.push(headline);
+    }
+    if (arrow === null) break;
+    position = endOfFrame(text, arrow);
+    lines.push(frameLines(text, arrow, position));
+  }
+  return lines.join('\n');
+}
+
+/**
+ * Without line breaks, both the panic text before the real frame and the source quoted in it can
+ * imitate a frame. When the frames that could be real disagree, none is believed.
+ */
+function restoreAuthored(text: string): string {
+  let believed: Arrow | null = null;
+  for (let arrow = nextArrow(text, 0); arrow !== null;) {
+    const next = nextArrow(text, arrow.end);
+    const endsText = next === null && matchFrom(CARETS, text, arrow.end) === null;
+    if (arrow.quotedLine !== null || endsText) {
+      if (believed !== null && believed.place !== arrow.place) return text;
+      believed ??= arrow;
+    }
+    arrow = next;
+  }
+  if (believed === null) return text;
+  return `${text.slice(0, believed.start)}\n${frameLines(text, believed, endOfFrame(text, believed))}`;
+}
+
+function nextArrow(text: string, from: number): Arrow | null {
+  const arrow = matchFrom(ARROW, text, from);
+  if (arrow === null) return null;
+  const end = arrow.index + arrow[0].length;
+  const gutter = matchFrom(GUTTER, text, end);
+  return {
+    start: arrow.index,
+    place: arrow[1] ?? '',
+    quotedLine: gutter?.[1] ?? null,
+    end: end + (gutter?.[0].length ?? 0),
+  };
+}
+
+function endOfFrame(text: string, arrow: Arrow): number {
+  if (arrow.quotedLine === null) return arrow.end;
+  return matchFrom(CARETS, text, arrow.end)?.index ?? text.length;
+}
+
+function frameLines(text: string, { place, quotedLine, end }: Arrow, frameEnd: number): string {
+  if (quotedLine === null) return `--> ${place}`;
+  const excerpt = text.slice(end, frameEnd);
+  const secondLine = excerpt.indexOf(`${Number(quotedLine) + 1} | `);
+  return `--> ${place}\n${quotedLine} | ${secondLine < 0 ? excerpt : excerpt.slice(0, secondLine)}`;
+}

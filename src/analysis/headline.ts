@@ -1,0 +1,54 @@
+import { readCodes } from './codes.js';
+import { MAX_SUMMARY_LENGTH, shortened, singleLine } from './text.js';
+
+/** What went wrong, without the wrappers around it. */
+export interface Headline {
+  /** On one line; longer than the summary, so that grouping sees past long values. */
+  readonly text: string;
+  readonly summary: string;
+  /** Whether the author of a contract or transaction wrote it. */
+  readonly authored: boolean;
+  /** The code directly before it. */
+  readonly code: number | null;
+}
+
+const MAX_HEADLINE_LENGTH = 8192;
+
+const STAGES = 'transaction (?:verification|preprocess|execute)|checking sequence number|storage limit check';
+const WRAPPERS = new RegExp(
+  String.raw`^(?:(?:\*|execution error code \d+:|error caused by:|\d+ errors? occurred:|(?:${STAGES}) failed:|cadence runtime error:?)(?: |$|(?=[*a-z])))+`,
+);
+const FOOTER = 'Was this error unhelpful?';
+const TRAILER = /Was this error unhelpful\?|See documentation at:|goroutine \d+ \[running\]/;
+
+/** Text that a node wrote: the part after its last code. Adds the codes to `codes`. */
+export function nodeHeadline(text: string, codes: Set<number>): Headline {
+  const last = readCodes(text, codes);
+  const detail = boundedLine(text.slice(last?.end)).replace(WRAPPERS, '');
+  const bare = detail.slice(0, TRAILER.exec(detail)?.index).trimEnd();
+  return headlineOf(bare.endsWith(':') ? bare.slice(0, -1) : bare, false, last?.code ?? null);
+}
+
+/** A panic, assertion or condition, from its first word to its frame. */
+export function authoredHeadline(text: string): Headline {
+  return headlineOf(boundedLine(text), true, null);
+}
+
+/** The same where no frame follows, so that the footer of the message may end it. */
+export function unframedAuthoredHeadline(text: string): Headline {
+  const footer = text.lastIndexOf(FOOTER);
+  return authoredHeadline(footer < 0 ? text : text.slice(0, footer));
+}
+
+/** For a message that is all wrapper. */
+export function verbatimHeadline(text: string): Headline {
+  return headlineOf(boundedLine(text), false, null);
+}
+
+function boundedLine(text: string): string {
+  return singleLine(shortened(text.trim(), MAX_HEADLINE_LENGTH));
+}
+
+function headlineOf(text: string, authored: boolean, code: number | null): Headline {
+  return { text, summary: shortened(text, MAX_SUMMARY_LENGTH), authored, code };
+}

@@ -1,0 +1,110 @@
+const TOKEN = new RegExp(
+  [
+    // The address in a type or contract name tells two contracts of one name apart.
+    String.raw`(\b[0-9a-f]{16}\.[A-Za-z_][\w.]*)`,
+    String.raw`(\b(?:https?|ipfs):\/\/[^\s"')]+)`,
+    String.raw`(\b[0-9a-fA-F]{8}(?:-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}\b)`,
+    String.raw`(\b\d{4}-\d\d-\d\dT[\d:.]+(?:Z|[+-]\d\d:\d\d)?)`,
+    // A number, or a word that may hold one.
+    String.raw`(?:(?<![\w>)-])-)?\b(?:\d+\.\d+(?:e[+-]?\d+)?|[A-Za-z_]*\d\w*|[a-fA-F]{16,}\b)`,
+  ].join('|'),
+  'g',
+);
+const MAY_VARY = /\d|:\/\/|[a-fA-F]{16}/;
+const LIST = /(<[a-z]+>)(?:, ?\1)+/g;
+
+const DOUBLE_QUOTED = /"[^"]*"/g;
+const ANY_QUOTED = /"[^"]*"|(?<!\w)'[^']*'(?!\w)|“[^“”]*”/g;
+const NAME = /^.(?:A\.[0-9a-f]{16}\.|\/(?:storage|public|private)\/)/;
+
+const NUMBER = /^-?\d+(?:\.\d+(?:e[+-]?\d+)?)?$/;
+const NUMBER_WITH_UNIT = /^-?\d+([a-z]{1,7}|[A-Z]{3,7})$/;
+const HEX = /^(0x)?([0-9a-f]*)$/i;
+const HEX_IN_WORD = /0x[0-9a-fA-F]{16,}|(?<=_)[0-9a-fA-F]{16,}|\d{9,}/g;
+const NUMBERED_NAME = /^(?!.*(?:[Ee]rr|[Cc]ode))(?=.*[a-z])(\w*_)\d+$/;
+
+// What the words before a value say about it.
+const CONTEXT_LENGTH = 24;
+const BEFORE_ADDRESS = /(?:account|address|payer|fees from):? \(?$/i;
+const BEFORE_CODE =
+  /(?:(?:err|error|status|reason|exit|with|\(|\[)[ _]?code:? ?|(?:err|error|errno|code|status)=|errno:? |: code:? )$/i;
+const BEFORE_POSSIBLE_CODE = /(?:err|error|status|[,.;] code|reverted):? #?$/i;
+const BEFORE_REASON = /(?:panic|failed|error|revert|reverted|reason|reason string|message)[:=]? ?$/i;
+const CODE_SHAPE = /^(?:-?\d{1,6}|0x[0-9a-f]{1,8})$/i;
+
+const FLOW_ADDRESS_DIGITS = 16;
+const EVM_ADDRESS_DIGITS = 40;
+const EVM_SELECTOR_DIGITS = 8;
+const EVM_WORD_DIGITS = 64;
+const SHORTEST_BARE_HEX = 8;
+
+/** Replaces what differs between two failures with one cause. `text` is one line of bounded length. */
+export function withPlaceholders(text: string, authored: boolean): string {
+  // Cadence's parser puts tokens, not values, in single quotes.
+  const unquoted = text.replace(authored ? ANY_QUOTED : DOUBLE_QUOTED, (quoted, offset: number) =>
+    NAME.test(quoted) || BEFORE_REASON.test(contextOf(text, offset)) ? quoted : '<string>',
+  );
+  return withoutValues(unquoted).replace(LIST, '$1');
+}
+
+const STRING_OR_COMMENT = /"(?:[^"\\]|\\.)*(?:"|\\?$)|\/\/.*/g;
+
+/** A source line without its comment and spacing; in a transaction, where values are pasted in, without literals. */
+export function sourceShape(source: string, inContract: boolean): string {
+  const code = source.replace(STRING_OR_COMMENT, (token) => {
+    if (token.startsWith('//')) return '';
+    return inContract ? token : '<string>';
+  });
+  const shape = inContract ? code : withoutValues(code).replace(/\b(?:true|false)\b/g, '<bool>');
+  return shape.replace(LIST, '$1').replaceAll(' ', '');
+}
+
+function withoutValues(text: string): string {
+  if (!MAY_VARY.test(text)) return text;
+  return text.replace(
+    TOKEN,
+    (token, name: unknown, url: unknown, uuid: unknown, time: unknown, offset: number): string => {
+      if (name !== undefined) return token;
+      if (url !== undefined) return '<url>';
+      if (uuid !== undefined) return '<id>';
+      if (time !== undefined) return '<time>';
+      const before = contextOf(text, offset);
+      const end = offset + token.length;
+      return isCode(token, before, text.slice(end, end + 2)) ? token : placeholderFor(token, before);
+    },
+  );
+}
+
+function contextOf(text: string, offset: number): string {
+  return text.slice(Math.max(0, offset - CONTEXT_LENGTH), offset);
+}
+
+/** In `evm_error=306` the number is the cause; in `error: 5 tokens short` it is not. */
+function isCode(token: string, before: string, after: string): boolean {
+  if (!CODE_SHAPE.test(token)) return false;
+  return BEFORE_CODE.test(before) || (BEFORE_POSSIBLE_CODE.test(before) && !/^ [a-z]/i.test(after));
+}
+
+function placeholderFor(token: string, before: string): string {
+  const [, prefix, digits] = HEX.exec(token) ?? [];
+  if (digits !== undefined && digits.length <= FLOW_ADDRESS_DIGITS && BEFORE_ADDRESS.test(before)) {
+    return '<address>';
+  }
+  // Only a leading zero shows that a long run of decimal digits is hex.
+  const padded = token.length >= FLOW_ADDRESS_DIGITS && digits !== undefined && token.startsWith('0');
+  if (NUMBER.test(token) && !padded) return '<number>';
+  if (digits !== undefined && (prefix !== undefined || digits.length >= SHORTEST_BARE_HEX)) {
+    return hexPlaceholder(digits);
+  }
+  return token
+    .replace(NUMBER_WITH_UNIT, '<number>$1')
+    .replace(HEX_IN_WORD, '<id>')
+    .replace(NUMBERED_NAME, '$1<id>');
+}
+
+function hexPlaceholder(digits: string): string {
+  if (digits.length <= FLOW_ADDRESS_DIGITS || digits.length === EVM_ADDRESS_DIGITS) return '<address>';
+  // EVM revert data: the selector names the error, and the words after it are its arguments.
+  const isRevertData = digits.length % EVM_WORD_DIGITS === EVM_SELECTOR_DIGITS;
+  return isRevertData ? `0x${digits.slice(0, EVM_SELECTOR_DIGITS).toLowerCase()}<hex>` : '<hex>';
+}

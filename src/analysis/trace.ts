@@ -1,0 +1,152 @@
+import { readFrame, type Frame } from './frames.js';
+import { authoredHeadline, nodeHeadline, unframedAuthoredHeadline, type Headline } from './headline.js';
+import { AUTHORED_TEXT, TRACE_OPENING } from './markers.js';
+import { matchFrom, offsetsOf } from './text.js';
+
+/** What the bullets of one message add up to. */
+export interface Findings {
+  readonly codes: Set<number>;
+  readonly frames: Frame[];
+}
+
+export interface Cause {
+  readonly headline: Headline;
+  readonly frame: Frame | null;
+}
+
+// An arrow, an error, or the gutter of an excerpt. Quoted source is always behind a gutter.
+const LINE_START = /[ \t]*(?:(-->)|(error:)|\d{0,9} ?\|)/y;
+const ARROW_LINE = /\n[ \t]*-->/g;
+const TURNING_POINT = new RegExp(`(${TRACE_OPENING.source})|${AUTHORED_TEXT.source}`);
+const LOCATION_WITHOUT_ARROW = /^\s*[0-9a-f]{16}\.\w{1,256}:\d{1,9}:\d{1,9}\s*$/;
+const LEAD_IN = /^cannot (?:deploy invalid contract|update contract `\w*`)$/;
+
+/** Reads one bullet into `findings`, and returns its cause unless it is all wrapper. */
+export function readTrace(text: string, findings: Findings): Cause | null {
+  return new TraceReader(text, findings).read();
+}
+
+class TraceReader {
+  private position = 0;
+  private lineEnd = -1;
+  /** Where the node's text that is being read began; null between a frame and the next error. */
+  private proseStart: number | null = 0;
+  /** Whether that text began with `error:`. */
+  private inError = false;
+  private inTrace = false;
+  /** Errors that quote a whole trace. Each prints its own frame after that trace. */
+  private enclosingErrors = 0;
+  private cause: Cause | null = null;
+  /** The innermost text that only leads up to a cause, for a message that stops short of one. */
+  private leadIn: Headline | null = null;
+  private lastFrame: Frame | null = null;
+
+  constructor(
+    private readonly text: string,
+    private readonly findings: Findings,
+  ) {}
+
+  read(): Cause | null {
+    while (this.position < this.text.length) this.readLine();
+    this.endProseWithoutFrame(this.text.length);
+    return this.cause ?? (this.leadIn && { headline: this.leadIn, frame: this.lastFrame });
+  }
+
+  private readLine(): void {
+    const start = this.position;
+    // One line can hold many trace openings; looking for its end after each would be quadratic.
+    if (this.lineEnd < start) this.lineEnd = this.endOfLine(start);
+    this.position = this.lineEnd + 1;
+
+    const mark = matchFrom(LINE_START, this.text, start);
+    if (mark === null) {
+      if (this.proseStart !== null) this.readProse(start);
+      return;
+    }
+    const afterMark = start + mark[0].length;
+    if (mark[1] !== undefined) {
+      this.addFrame(afterMark, this.lineEnd, this.endProse(start));
+      return;
+    }
+    this.endProseWithoutFrame(start);
+    if (mark[2] !== undefined) {
+      this.proseStart = afterMark;
+      this.inError = true;
+      this.readProse(afterMark);
+    }
+  }
+
+  private readProse(start: number): void {
+    const line = this.text.slice(start, this.lineEnd);
+    const turn = TURNING_POINT.exec(line);
+    if (turn === null) {
+      if (this.inTrace && start === this.proseStart && !this.inError && LOCATION_WITHOUT_ARROW.test(line)) {
+        this.addFrame(start, this.lineEnd, this.endProse(start));
+      }
+      return;
+    }
+    this.leadIn = this.endProse(start + turn.index) ?? this.leadIn;
+    const opening = turn[1];
+    if (opening === undefined) {
+      this.readAuthored(start + turn.index);
+      return;
+    }
+    if (this.inTrace && this.inError && opening.startsWith('Execution')) this.enclosingErrors++;
+    this.inTrace = true;
+    this.inError = false;
+    this.position = this.proseStart = start + turn.index + opening.length;
+  }
+
+  /**
+   * A panic ends the program, so nothing follows it but its own frame and those of enclosing errors.
+   * Counting frames from the end therefore passes over whatever the text imitates.
+   */
+  private readAuthored(start: number): void {
+    const { text } = this;
+    this.position = text.length;
+    const arrows = offsetsOf(ARROW_LINE, text, start).slice(-1 - this.enclosingErrors);
+    if (arrows.length === 0) {
+      this.cause ??= { headline: unframedAuthoredHeadline(text.slice(start)), frame: null };
+    }
+    for (const [position, arrow] of arrows.entries()) {
+      const placeStart = text.indexOf('>', arrow) + 1;
+      const headline = position === 0 ? authoredHeadline(text.slice(start, arrow)) : null;
+      this.addFrame(placeStart, this.endOfLine(placeStart), headline);
+    }
+  }
+
+  private addFrame(placeStart: number, lineEnd: number, headline: Headline | null): void {
+    const place = this.text.slice(placeStart, lineEnd);
+    this.lastFrame = readFrame(place, this.text, lineEnd, headline?.summary ?? null);
+    this.findings.frames.push(this.lastFrame);
+    if (headline !== null) this.addError(headline, this.lastFrame);
+  }
+
+  private addError(headline: Headline, frame: Frame | null): void {
+    if (LEAD_IN.test(headline.text)) this.leadIn = headline;
+    // Errors after the first are its siblings, and often its consequences.
+    else this.cause ??= { headline, frame };
+  }
+
+  private endProseWithoutFrame(end: number): void {
+    const headline = this.endProse(end);
+    if (headline === null) return;
+    if (this.inError) this.addError(headline, null);
+    else this.leadIn = headline;
+  }
+
+  /** Counts the codes in the node's text, and returns what else it says. */
+  private endProse(end: number): Headline | null {
+    if (this.proseStart === null) return null;
+    const prose = this.text.slice(this.proseStart, end).trim();
+    this.proseStart = null;
+    if (prose === '') return null;
+    const headline = nodeHeadline(prose, this.findings.codes);
+    return headline.text === '' ? null : headline;
+  }
+
+  private endOfLine(from: number): number {
+    const end = this.text.indexOf('\n', from);
+    return end < 0 ? this.text.length : end;
+  }
+}
