@@ -1,14 +1,15 @@
 import { AUTHORED_TEXT } from './markers.js';
 import { matchFrom } from './text.js';
 
-const ESCAPED_LAYOUT = /(?:failed|occurred):(?:\\r)?\\n/;
+const ESCAPED_LAYOUT = /(?:failed|occurred):(?:\\r)?\\n|\\n {0,9}--> /;
 const ESCAPE = /\\([nrt"\\])/g;
 const ESCAPED: Readonly<Record<string, string>> = { n: '\n', r: '\r', t: '\t' };
 
 // Where a line break was dropped and not replaced, the next `error: ` touches the location.
 const ARROW = /--> ((?:(?!error: |-->)[^\s|:]){0,600}(?::\d{1,9}:\d{1,9})?)/g;
 const GUTTER = /\s*\|\s*(\d{1,9}) \| ?/y;
-const CARETS = /\|\s*(?:\^|-+(?![->]))/g;
+// A note is underlined with dashes.
+const CARETS = /(?<!\|)\|\s*(?:\^|-+(?:\s|$))/g;
 
 interface Arrow {
   readonly start: number;

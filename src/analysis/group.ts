@@ -35,7 +35,8 @@ export function groupOf(errorCode: number | null, headline: Headline, frame: Fra
 }
 
 function templateOf(headline: Headline): string {
-  if (headline.authored) return withPlaceholders(headline.text, true);
+  // Versions differ on whether a colon precedes an empty text.
+  if (headline.authored) return withPlaceholders(headline.text.replace(/:$/, ''), true);
   return limitTitle(headline) ?? withPlaceholders(commonWording(headline.text), false);
 }
 

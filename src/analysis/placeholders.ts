@@ -17,7 +17,7 @@ const DOUBLE_QUOTED = /"[^"]*"/g;
 const ANY_QUOTED = /"[^"]*"|(?<!\w)'[^']*'(?!\w)|“[^“”]*”/g;
 const NAME = /^.(?:A\.[0-9a-f]{16}\.|\/(?:storage|public|private)\/)/;
 
-const NUMBER = /^-?\d+(?:\.\d+(?:e[+-]?\d+)?)?$/;
+const NUMBER = /^-?\d[\d_]*(?:\.\d+(?:e[+-]?\d+)?)?$/;
 const NUMBER_WITH_UNIT = /^-?\d+([a-z]{1,7}|[A-Z]{3,7})$/;
 const HEX = /^(0x)?([0-9a-f]*)$/i;
 const HEX_IN_WORD = /0x[0-9a-fA-F]{16,}|(?<=_)[0-9a-fA-F]{16,}|\d{9,}/g;
@@ -27,9 +27,10 @@ const NUMBERED_NAME = /^(?!.*(?:[Ee]rr|[Cc]ode))(?=.*[a-z])(\w*_)\d+$/;
 const CONTEXT_LENGTH = 24;
 const BEFORE_ADDRESS = /(?:account|address|payer|fees from):? \(?$/i;
 const BEFORE_CODE =
-  /(?:(?:err|error|status|reason|exit|with|\(|\[)[ _]?code:? ?|(?:err|error|errno|code|status)=|errno:? |: code:? )$/i;
+  /(?:(?:err|error|status|reason|exit|with|\(|\[)[ _]?code:? ?|(?:err|error|errno|code|status)=|errno:? |\be(?:rr|rror)?-|: code:? )$/i;
 const BEFORE_POSSIBLE_CODE = /(?:err|error|status|[,.;] code|reverted):? #?$/i;
-const BEFORE_REASON = /(?:panic|failed|error|revert|reverted|reason|reason string|message)[:=]? ?$/i;
+const BEFORE_REASON = /(?:panic|failed|error|revert|reverted|reason|reason string|message)"?[:=]? ?\(?$/i;
+const AFTER_REASON = /^(?:$|[,.;)}])/;
 const CODE_SHAPE = /^(?:-?\d{1,6}|0x[0-9a-f]{1,8})$/i;
 
 const FLOW_ADDRESS_DIGITS = 16;
@@ -42,7 +43,7 @@ const SHORTEST_BARE_HEX = 8;
 export function withPlaceholders(text: string, authored: boolean): string {
   // Cadence's parser puts tokens, not values, in single quotes.
   const unquoted = text.replace(authored ? ANY_QUOTED : DOUBLE_QUOTED, (quoted, offset: number) =>
-    NAME.test(quoted) || BEFORE_REASON.test(contextOf(text, offset)) ? quoted : '<string>',
+    isQuotedValue(quoted, text, offset) ? '<string>' : quoted,
   );
   return withoutValues(unquoted).replace(LIST, '$1');
 }
@@ -77,6 +78,14 @@ function withoutValues(text: string): string {
 
 function contextOf(text: string, offset: number): string {
   return text.slice(Math.max(0, offset - CONTEXT_LENGTH), offset);
+}
+
+/** Quotes also go round types, paths, the keys of JSON and the reason that a call gave. */
+function isQuotedValue(quoted: string, text: string, offset: number): boolean {
+  const before = contextOf(text, offset);
+  const after = text.charAt(offset + quoted.length);
+  const isKey = after === ':' && /[{,] ?$/.test(before);
+  return !(isKey || NAME.test(quoted) || (BEFORE_REASON.test(before) && AFTER_REASON.test(after)));
 }
 
 /** In `evm_error=306` the number is the cause; in `error: 5 tokens short` it is not. */

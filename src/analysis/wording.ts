@@ -36,7 +36,6 @@ const REWRITES: readonly (readonly [RegExp, string])[] = [
     'failed to force-cast value: expected type $1, got <type>',
   ],
   [/^access denied: (cannot access `\w*`) because /, '$1: '],
-  [/^invalid (payload|envelope) signature:/, 'invalid $1 key:'],
   [/^location \(.*?\) (is not a valid location: )/, 'location (<location>) $1'],
   [/(other location types are passed).*/, '$1'],
   [/^(key|value) .* (has size \d)/, '$1 <value> $2'],
