@@ -1,0 +1,56 @@
+import { describe, expect, it } from '@jest/globals';
+import { analyse } from '../../src/analysis/index.js';
+import { current, error, executeBullet, FEE_BULLET, frame, idOf, INNOCENT, VAULT, wrapper } from './texts.js';
+
+const SIZE = 10_000_000;
+const flood = (unit: string): string => unit.repeat(Math.ceil(SIZE / unit.length));
+const inVault = { errorCode: 1101, contract: idOf(VAULT) };
+
+describe('10 MB of hostile text', () => {
+  it.each([
+    ' ',
+    '\n',
+    '9',
+    'a',
+    '"',
+    " '",
+    '🌰',
+    '[Error Code: 1',
+    '\n\t* [Error Code: 7] ',
+    frame(INNOCENT),
+  ])('is passed over as panic text made of %j', (unit) => {
+    const text = wrapper(1101, executeBullet(error(`panic: ${flood(unit)}`)), FEE_BULLET);
+    expect(analyse(text)).toMatchObject({ ...inVault, errorCodes: [1101, 1109] });
+  });
+
+  it.each([' ', '9', '\\', '"', '| ', ':1', '-', 'Execution failed:', 'error: ', '2 errors occurred:'])(
+    'has no code or contract when it is only %j',
+    (unit) => {
+      for (const text of [flood(unit), `x --> y | 1 | ${flood(unit)}`, `x\n--> ${flood(unit)}\nx`]) {
+        expect(analyse(text)).toMatchObject({ errorCodes: [], contracts: [] });
+      }
+    },
+  );
+
+  it('is cut short as a source line', () => {
+    const { frames, ...fields } = analyse(current(error('overflow', frame(VAULT, flood('"\\')))));
+    expect(fields).toMatchObject(inVault);
+    expect(frames[0]?.source).toHaveLength(600);
+  });
+
+  it.each([
+    ['with', '\n'],
+    ['without', ' '],
+  ])('is read in full as a deep trace %s line breaks', (_, lineBreak) => {
+    const callers = flood(frame(INNOCENT));
+    const { frames, ...fields } = analyse(current(callers, error('overflow')).replaceAll('\n', lineBreak));
+    expect(fields).toMatchObject({ ...inVault, contracts: [INNOCENT, VAULT].map(idOf) });
+    expect(frames.length).toBe(callers.length / frame(INNOCENT).length + 1);
+  });
+
+  it('is read in full as bullets, each with a code of its own', () => {
+    const bullets = Array.from({ length: 400_000 }, (_, code) => `\n\t* [Error Code: ${code}] no`);
+    const { errorCodes } = analyse(`${bullets.length} errors occurred:${bullets.join('')}`);
+    expect(errorCodes.length).toBe(bullets.length);
+  });
+});
