@@ -4,7 +4,17 @@ export { TxErrorsError, type ErrorCode } from './base/errors.js';
 export type { Logger } from './base/logger.js';
 export type { HeightRange } from './base/ranges.js';
 export type { BlockHeader } from './flow/ids.js';
-export type { BlockBody, EntryBody, EntryPageBody, ErrorBody, StatusBody } from './schema/bodies.js';
+export type {
+  BlockBody,
+  CountsBody,
+  EntryBody,
+  EntryPageBody,
+  ErrorBody,
+  GroupBody,
+  GroupPageBody,
+  StatusBody,
+} from './schema/bodies.js';
+export type { CountsArguments, GroupsArguments, SearchArguments } from './schema/parameters.js';
 export type { Queries } from './schema/queries.js';
 export type { BlockRecord, Entry, Failure } from './store/records.js';
 export type { Coverage } from './store/store.js';

@@ -1,16 +1,21 @@
 import { invalidArgument } from '../base/errors.js';
 
 import { quote } from '../base/text.js';
-import { MAX_INDEX, type BlockHeader } from '../flow/ids.js';
+import { MAX_INDEX } from '../flow/ids.js';
 import type { Lookup } from '../lookup/lookup.js';
-import type { EntryBody, StatusBody } from '../schema/bodies.js';
-import { PAGE_LIMIT, type Queries } from '../schema/queries.js';
+import type { StatusBody } from '../schema/bodies.js';
+import { PAGE_LIMIT } from '../schema/parameters.js';
+import type { Queries } from '../schema/queries.js';
 import { rangeBody } from '../schema/ranges.js';
-import type { Entry } from '../store/records.js';
+import { blockFields, entryBody, failureBody } from '../search/bodies.js';
+import type { Search } from '../search/search.js';
 import type { Position } from '../store/store.js';
 
 /** Answers from this process, in the public shapes. */
-export function localQueries(lookup: Lookup, status: () => Promise<StatusBody>): Queries {
+export function localQueries(
+  { lookup, search }: { lookup: Lookup; search: Search },
+  status: () => Promise<StatusBody>,
+): Queries {
   return {
     async block(ref) {
       const block = await lookup.block(ref);
@@ -26,36 +31,21 @@ export function localQueries(lookup: Lookup, status: () => Promise<StatusBody>):
       };
     },
     async entry(block, transaction) {
-      const failure = await lookup.entry(block, transaction);
-      return entryBody(blockFields(failure.block), failure);
+      return failureBody(await lookup.entry(block, transaction));
     },
     async transaction(transactionId, { limit = PAGE_LIMIT.default, cursor }) {
       const after = cursor === undefined ? undefined : decodeCursor(cursor);
       const { failures, next, incomplete } = await lookup.transaction(transactionId, { limit, after });
       return {
-        errors: failures.map((failure) => entryBody(blockFields(failure.block), failure)),
+        errors: failures.map(failureBody),
         next_cursor: next ? encodeCursor(next) : null,
         incomplete: incomplete.map((gap) => ({ ...rangeBody(gap), state: gap.state })),
       };
     },
+    search: (args) => search.failures(args),
+    groups: (args) => search.groups(args),
+    counts: (args) => search.counts(args),
     status,
-  };
-}
-
-type BlockFields = Pick<EntryBody, 'block_id' | 'block_height' | 'block_timestamp'>;
-
-function blockFields({ id, height, timestamp }: BlockHeader): BlockFields {
-  return { block_id: id, block_height: String(height), block_timestamp: timestamp.toISOString() };
-}
-
-function entryBody(block: BlockFields, entry: Entry): EntryBody {
-  return {
-    ...block,
-    transaction_id: entry.transactionId,
-    index: entry.index,
-    error_message: entry.errorMessage,
-    executor_id: entry.executorId,
-    placeholder: entry.placeholder,
   };
 }
 

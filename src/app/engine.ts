@@ -10,6 +10,7 @@ import { checkSameChain, rememberChain } from '../ingest/chain-binding.js';
 import { Ingestion } from '../ingest/ingestion.js';
 import { resolveStartHeight } from '../ingest/start-height.js';
 import { Lookup } from '../lookup/lookup.js';
+import { Search } from '../search/search.js';
 import type { AccessNode } from '../sources/access-node.js';
 import type { NetworkInfo } from '../sources/network-info.js';
 import { Sources, type SourcesSettings } from '../sources/sources.js';
@@ -43,6 +44,7 @@ export class Engine {
   readonly writer: Writer | undefined;
   readonly sources: Sources | undefined;
   readonly lookup: Lookup;
+  readonly search: Search;
   /** Set once the Access node has answered. */
   ingestion: Ingestion | undefined;
   isPaused = false;
@@ -80,6 +82,11 @@ export class Engine {
       },
       this.context,
     );
+    this.search = new Search({
+      store,
+      indexesAccounts: false,
+      rangeBeingFilled: () => this.ingestion?.range,
+    });
   }
 
   /**

@@ -37,7 +37,7 @@ export async function listen(
     listeners.push(listener);
     return listener.address;
   };
-  const queries = localQueries(lookup, () => statusOf(engine));
+  const queries = localQueries(engine, () => statusOf(engine));
   const problem = (): Promise<string | undefined> => engine.problem();
   const { metricport: port, restAddr } = config;
 

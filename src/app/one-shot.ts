@@ -38,7 +38,7 @@ export async function withLocalQueries<T>(
     async (engine) => {
       // Nodes that come from the snapshot are needed before a stored placeholder is asked about.
       if (engine.sources?.roster.needsSnapshot) await engine.tryToConnect();
-      return use(localQueries(engine.lookup, () => statusOf(engine)));
+      return use(localQueries(engine, () => statusOf(engine)));
     },
   );
 }

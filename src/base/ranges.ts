@@ -43,6 +43,21 @@ export function contains(ranges: Ranges, height: number): boolean {
   return (ranges[firstReaching(ranges, height)]?.from ?? Infinity) <= height;
 }
 
+/** The lowest height of `ranges` that is not below `height`. */
+export function firstFrom(ranges: Ranges, height: number): number | undefined {
+  const range = ranges[firstReaching(ranges, height)];
+  return range && Math.max(range.from, height);
+}
+
+/** The numbers that both ranges hold; there may be none. */
+export function overlap(a: HeightRange, b: HeightRange): HeightRange {
+  return { from: Math.max(a.from, b.from), to: Math.min(a.to, b.to) };
+}
+
+export function isWithin({ from, to }: HeightRange, value: number): boolean {
+  return value >= from && value <= to;
+}
+
 /** The part of `ranges` that lies within `bounds`. */
 export function clip(ranges: Ranges, bounds: HeightRange): Ranges {
   const result: HeightRange[] = [];

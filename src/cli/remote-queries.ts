@@ -8,13 +8,17 @@ export function remoteQueries(server: URL): Queries {
     block: (block) => get(`v1/blocks/${block}/transaction_errors`, 'errors'),
     entry: (block, transaction) =>
       get(`v1/blocks/${block}/transaction_errors/${transaction}`, 'error_message'),
-    transaction(transactionId, { limit, cursor }) {
-      const query = new URLSearchParams({
-        ...(limit && { limit: String(limit) }),
-        ...(cursor && { cursor }),
-      });
-      return get(`v1/transaction_errors/${transactionId}?${query.toString()}`, 'incomplete');
-    },
+    transaction: (transactionId, page) =>
+      get(`v1/transaction_errors/${transactionId}${queryOf(page)}`, 'incomplete'),
+    search: (args) => get(`v1/transaction_errors${queryOf(args)}`, 'errors'),
+    groups: (args) => get(`v1/error_groups${queryOf(args)}`, 'groups'),
+    counts: (args) => get(`v1/error_counts${queryOf(args)}`, 'counts'),
     status: () => get('v1/status', 'ranges'),
   };
+}
+
+function queryOf(args: Record<string, string | number | undefined>): string {
+  const query = new URLSearchParams();
+  for (const [name, value] of Object.entries(args)) if (value !== undefined) query.set(name, String(value));
+  return `?${query.toString()}`;
 }

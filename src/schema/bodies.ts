@@ -1,15 +1,10 @@
-import { Type, type Static, type TNull, type TSchema, type TString, type TUnion } from '@sinclair/typebox';
-
-const id = (description: string): TString => Type.String({ description, examples: ['ab'.repeat(32)] });
-const height = (description: string): TString => Type.String({ description, examples: ['1042'] });
-const orNull = <T extends TSchema>(schema: T): TUnion<[T, TNull]> => Type.Union([schema, Type.Null()]);
-const oneOf = <const T extends string>(values: T[], description: string): TSchema & { static: T } =>
-  Type.Unsafe<T>({ type: 'string', enum: values, description });
+import { Type, type Static } from '@sinclair/typebox';
+import { contract, height, id, oneOf, orNull, time } from './fields.js';
 
 const blockFields = {
   block_id: id('The block'),
   block_height: height('Its height'),
-  block_timestamp: Type.String({ description: 'RFC 3339', examples: ['2026-01-02T03:04:05.678Z'] }),
+  block_timestamp: time('Its time'),
 };
 
 export const EntryBody = Type.Object(
@@ -22,6 +17,16 @@ export const EntryBody = Type.Object(
     }),
     executor_id: id('The Execution node that gave the text; zeros if none did'),
     placeholder: Type.Boolean({ description: 'It is known that the transaction failed, but not why' }),
+    error_code: orNull(Type.Integer({ description: 'The first code in the message, as FCL reads it' })),
+    error_codes: Type.Array(Type.Integer(), { description: 'Each distinct code, in order' }),
+    error_name: orNull(Type.String({ description: "Flow's name for `error_code`" })),
+    summary: orNull(Type.String({ description: 'The cause in one line' })),
+    contract: orNull(contract('Where it failed')),
+    contracts: Type.Array(Type.String(), { description: 'Every contract in the trace' }),
+    group_id: orNull(Type.String({ description: 'The same for all failures with one cause' })),
+    payer: Type.Optional(Type.String({ description: 'With --index-accounts, as the next two' })),
+    proposer: Type.Optional(Type.String()),
+    authorizers: Type.Optional(Type.Array(Type.String())),
   },
   { description: 'A failed transaction' },
 );
@@ -47,19 +52,53 @@ export type RangeBody = Static<typeof RangeBody>;
 
 export const GapBody = Type.Object({
   ...rangeFields,
-  state: oneOf(['placeholder', 'missing'], 'Tried without a whole answer, or not tried yet'),
+  state: oneOf(
+    ['placeholder', 'missing', 'unindexed', 'no_accounts'],
+    'Tried without a whole answer; not tried yet; held, but not in the search index yet; held without the accounts that were asked for',
+  ),
 });
 export type GapBody = Static<typeof GapBody>;
 
+const nextCursor = orNull(Type.String({ description: 'Pass it as `cursor` for the next page' }));
+const incomplete = Type.Array(GapBody, { description: 'Heights that this answer could not see' });
+
 export const EntryPageBody = Type.Object(
-  {
-    errors: Type.Array(EntryBody),
-    next_cursor: orNull(Type.String({ description: 'Pass it as `cursor` for the next page' })),
-    incomplete: Type.Array(GapBody, { description: 'Heights that this answer could not see' }),
-  },
+  { errors: Type.Array(EntryBody), next_cursor: nextCursor, incomplete },
   { description: 'A page of failures' },
 );
 export type EntryPageBody = Static<typeof EntryPageBody>;
+
+export const GroupBody = Type.Object(
+  {
+    group_id: Type.String({ examples: ['5f1c0a9e7b3d2468'] }),
+    title: Type.String({ description: 'The summary, with placeholders for what varies' }),
+    error_code: orNull(Type.Integer()),
+    contract: orNull(contract('Where they failed')),
+    count: Type.Integer(),
+    first_seen: time('The earliest of them'),
+    last_seen: time('The latest of them'),
+    sample: EntryBody,
+  },
+  { description: 'The failures that have one cause, as far as they match the request' },
+);
+export type GroupBody = Static<typeof GroupBody>;
+
+export const GroupPageBody = Type.Object(
+  { groups: Type.Array(GroupBody), next_cursor: nextCursor, incomplete },
+  { description: 'A page of groups' },
+);
+export type GroupPageBody = Static<typeof GroupPageBody>;
+
+export const CountsBody = Type.Object(
+  {
+    counts: Type.Array(Type.Object({ time: time('The start of the interval'), count: Type.Integer() }), {
+      description: 'Oldest first. Intervals without a known failure are left out',
+    }),
+    incomplete,
+  },
+  { description: 'Failures over time' },
+);
+export type CountsBody = Static<typeof CountsBody>;
 
 export const NodeStatusBody = Type.Object({
   id: id('The Execution node'),

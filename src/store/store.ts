@@ -1,6 +1,7 @@
 import type { TxErrorsError } from '../base/errors.js';
 import type { HeightRange, Ranges } from '../base/ranges.js';
 import type { BlockRef, Id, TransactionRef } from '../flow/ids.js';
+import type { HistoryReader, IndexBuilder } from './history.js';
 import type { BlockRecord, BlockSummary, Entry, Failure } from './records.js';
 
 /** Which heights are in which state. A height in neither list is missing. */
@@ -57,6 +58,19 @@ export interface BlockReader {
  */
 export type Merge = (held: BlockRecord | undefined, incoming: BlockRecord) => BlockRecord;
 
+/** Something to tell a receiver. It waits in the store until a commit names it as delivered. */
+export interface Alert {
+  /** ASCII. */
+  readonly id: string;
+  readonly body: string;
+}
+
+export interface Outbox {
+  /** The ids of up to `limit` waiting alerts, in ascending order. */
+  waitingAlerts(limit: number): Promise<string[]>;
+  alert(id: string): Promise<Alert | undefined>;
+}
+
 export interface Commit {
   /** First removes every block above this height, and ends the intended range there. -1 empties the store. */
   readonly rewindTo?: number;
@@ -67,6 +81,13 @@ export interface Commit {
   readonly intend?: HeightRange;
   /** Replaces what the store remembers of its chain. */
   readonly chain?: Chain;
+  /**
+   * Is given this commit's failures of each group that the store has never seen, by position. The alert
+   * that it returns is written with them. It is not called while the search index is being rebuilt.
+   */
+  readonly onNewGroup?: (failures: readonly Failure[]) => Alert | undefined;
+  /** The ids of alerts to forget. */
+  readonly delivered?: readonly string[];
 }
 
 export type BlockResult =
@@ -82,7 +103,7 @@ export interface BlockWriter {
 }
 
 /** What a back end provides. test/store/contract.ts holds each one to the same cases. */
-export interface StoreBackend extends BlockReader, BlockWriter {
+export interface StoreBackend extends BlockReader, BlockWriter, HistoryReader, IndexBuilder, Outbox {
   /** Waits for commits under way. Closing twice is harmless. */
   close(): Promise<void>;
 }

@@ -2,39 +2,46 @@ import { Type, type TObject, type TSchema } from '@sinclair/typebox';
 import type { FastifyInstance, FastifyRequest, FastifySchema } from 'fastify';
 import type { Registry } from 'prom-client';
 import { invalidArgument, TxErrorsError } from '../../base/errors.js';
-import { quote } from '../../base/text.js';
+
 import { parseBlockRef, parseId, parseTransactionRef } from '../../flow/ids.js';
+import { checkNames, parseLimit } from '../../query/arguments.js';
 import {
   BlockBody,
+  CountsBody,
   EntryBody,
   EntryPageBody,
   ErrorBody,
+  GroupPageBody,
   HealthBody,
   StatusBody,
 } from '../../schema/bodies.js';
-import { PAGE_LIMIT, type Queries } from '../../schema/queries.js';
+import {
+  COUNTS_PARAMETERS,
+  GROUPS_PARAMETERS,
+  PAGE_PARAMETERS,
+  SEARCH_PARAMETERS,
+} from '../../schema/parameters.js';
+import type { Queries } from '../../schema/queries.js';
 
 const block = Type.String({ description: 'A block id or a height' });
-
-const PageQuery = Type.Object({
-  limit: Type.Optional(
-    Type.String({ description: `${PAGE_LIMIT.default} unless given; at most ${PAGE_LIMIT.max}` }),
-  ),
-  cursor: Type.Optional(Type.String({ description: 'The `next_cursor` of the page before' })),
-});
 
 type Arguments = Record<string, string | undefined>;
 
 export function addReadRoutes(app: FastifyInstance, queries: Queries): void {
   const route = (
     path: string,
-    { body, ...schema }: FastifySchema & { body: TSchema; querystring?: TObject },
+    {
+      body,
+      parameters,
+      ...description
+    }: FastifySchema & { body: TSchema; parameters?: Record<string, string> },
     answer: (args: Arguments) => Promise<unknown>,
   ): void => {
     const response = { 200: body, '4xx': ErrorBody, '5xx': ErrorBody };
+    const schema = { ...description, ...(parameters && { querystring: querySchema(parameters) }), response };
     // The schemas describe; the parsers decide, because their errors name the remedy.
-    app.get(path, { schema: { ...schema, response }, validatorCompiler: () => () => true }, (request) =>
-      answer(argumentsOf(request, Object.keys(schema.querystring?.properties ?? {}))),
+    app.get(path, { schema, validatorCompiler: () => () => true }, (request) =>
+      answer(argumentsOf(request, parameters ?? {})),
     );
   };
 
@@ -68,11 +75,41 @@ export function addReadRoutes(app: FastifyInstance, queries: Queries): void {
       summary: 'Every failure of a transaction id, oldest first',
       tags: ['errors'],
       params: Type.Object({ transaction_id: Type.String({ description: '64 hex digits' }) }),
-      querystring: PageQuery,
+      parameters: PAGE_PARAMETERS,
       body: EntryPageBody,
     },
     ({ transaction_id: id, limit, cursor }) =>
       queries.transaction(parseId(id, 'transaction_id'), { limit: parseLimit(limit), cursor }),
+  );
+  route(
+    '/v1/transaction_errors',
+    {
+      summary: 'Search the stored failures',
+      tags: ['history'],
+      parameters: SEARCH_PARAMETERS,
+      body: EntryPageBody,
+    },
+    (args) => queries.search(args),
+  );
+  route(
+    '/v1/error_groups',
+    {
+      summary: 'The failures, grouped by cause',
+      tags: ['history'],
+      parameters: GROUPS_PARAMETERS,
+      body: GroupPageBody,
+    },
+    (args) => queries.groups(args),
+  );
+  route(
+    '/v1/error_counts',
+    {
+      summary: 'The number of failures over time',
+      tags: ['history'],
+      parameters: COUNTS_PARAMETERS,
+      body: CountsBody,
+    },
+    (args) => queries.counts(args),
   );
   route(
     '/v1/status',
@@ -111,21 +148,22 @@ export function addMetricsRoute(app: FastifyInstance, registry: Registry): void 
   );
 }
 
-function argumentsOf(request: FastifyRequest, queryNames: string[]): Arguments {
+function argumentsOf(request: FastifyRequest, parameters: object): Arguments {
   const query = request.query as Record<string, string | string[]>;
+  checkNames(Object.keys(query), parameters, 'this route');
+  const args: Arguments = {};
   for (const [name, value] of Object.entries(query)) {
-    if (!queryNames.includes(name)) {
-      throw invalidArgument(
-        `unknown parameter ${quote(name)}; this route takes ${queryNames.join(', ') || 'none'}`,
-      );
-    }
-    if (Array.isArray(value)) throw invalidArgument(`${name} is given more than once`);
+    if (Array.isArray(value) && name !== 'transaction_id')
+      throw invalidArgument(`${name} is given more than once`);
+    args[name] = [value].flat().join(',');
   }
-  return { ...(query as Arguments), ...(request.params as Arguments) };
+  return { ...args, ...(request.params as Arguments) };
 }
 
-function parseLimit(text: string | undefined): number | undefined {
-  if (text === undefined) return undefined;
-  if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= PAGE_LIMIT.max) return Number(text);
-  throw invalidArgument(`limit must be a whole number from 1 to ${PAGE_LIMIT.max}, but is ${quote(text)}`);
+function querySchema(parameters: Record<string, string>): TObject {
+  const fields = Object.entries(parameters).map(([name, description]): [string, TSchema] => [
+    name,
+    Type.Optional(Type.String({ description })),
+  ]);
+  return Type.Object(Object.fromEntries(fields));
 }

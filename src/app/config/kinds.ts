@@ -21,6 +21,7 @@ import {
   type Id,
 } from '../../flow/ids.js';
 import { parseNetworkKey } from '../../flow/network-key.js';
+import { parseChoice } from '../../query/arguments.js';
 
 /** How a setting's text becomes its value. `name` says where the text came from, for the error. */
 export interface Kind<Value> {
@@ -44,15 +45,7 @@ export const onOff: Kind<boolean> = {
 export const path = (placeholder: string): Kind<string> => ({ placeholder, parse: (text) => text });
 
 export function oneOf<const Choice extends string>(placeholder: string, choices: Choice[]): Kind<Choice> {
-  return {
-    placeholder,
-    parse(text, name) {
-      const choice = choices.find((candidate) => candidate === text.toLowerCase());
-      if (!choice)
-        throw invalidArgument(`${name} must be one of ${choices.join(', ')}, but is ${quote(text)}`);
-      return choice;
-    },
-  };
+  return { placeholder, parse: (text, name) => parseChoice(text, name, choices) };
 }
 
 export function wholeNumber(min: number, max: number, placeholder = 'N'): Kind<number> {

@@ -1,6 +1,7 @@
 import { hasCode } from '../../base/errors.js';
 import type { BlockBody } from '../../schema/bodies.js';
-import { PAGE_LIMIT, type Queries } from '../../schema/queries.js';
+import { PAGE_LIMIT } from '../../schema/parameters.js';
+import type { Queries } from '../../schema/queries.js';
 import { rangeIn } from '../../schema/ranges.js';
 import type { BlockRecord } from '../../store/records.js';
 import type { ChainFacts } from '../chain-binding.js';

@@ -4,13 +4,24 @@ import { Batch } from './batch.js';
 import { openError, writeFailed } from './errors.js';
 import { checkFolder } from './folder.js';
 import { FORMAT_KEY } from './keys.js';
+import { openSearchIndex } from './search/rebuild.js';
 import { EMPTY_TOTALS, loadState, stageTotals, type Database } from './state.js';
 import { View } from './view.js';
 
 export const FORMAT_VERSION = 1;
 
+export interface ConnectOptions {
+  /** Whether to make a store where there is none. */
+  readonly create: boolean;
+  /** Drop the search index even if it is of the present version. */
+  readonly rebuildSearchIndex?: boolean;
+}
+
 /** Opens the database once, without waiting for its lock. The caller holds the folder's claim. */
-export async function connect(folder: string, create: boolean): Promise<View> {
+export async function connect(
+  folder: string,
+  { create, rebuildSearchIndex = false }: ConnectOptions,
+): Promise<View> {
   const createIfMissing = checkFolder(folder, create).kind === 'nothing';
   const db: Database = new ClassicLevel(folder, {
     createIfMissing,
@@ -23,7 +34,11 @@ export async function connect(folder: string, create: boolean): Promise<View> {
     // A database without keys is new, or its first open was cut short.
     if (!format && (await db.keys({ limit: 1 }).all()).length === 0) await initialize(db, folder);
     else checkFormat(format, folder);
-    return new View(db, await loadState(db));
+    const state = await loadState(db);
+    return new View(db, {
+      ...state,
+      unindexedUpTo: await openSearchIndex(db, state.coverage, rebuildSearchIndex),
+    });
   } catch (error) {
     await db.close();
     throw openError(folder, error);

@@ -1,5 +1,6 @@
 import { invalidArgument, messageOf, TxErrorsError } from '../../base/errors.js';
 import { Damage } from './codec/bytes.js';
+import { SearchIndexDamage } from './search/damage.js';
 
 export function codeOf(error: unknown): unknown {
   return typeof error === 'object' && error !== null && 'code' in error ? error.code : undefined;
@@ -48,6 +49,14 @@ export function readError(folder: string, cause: unknown): TxErrorsError {
   const message = `could not read the store in ${folder}: ${reason}`;
   if (/too many open files|cannot allocate memory/i.test(reason)) {
     return new TxErrorsError('unavailable', `${message}; raise the limits of this process`, { cause });
+  }
+  if (cause instanceof SearchIndexDamage) {
+    const problem = `the search index of the store in ${folder} is damaged: ${reason}`;
+    return new TxErrorsError(
+      'store_unreadable',
+      `${problem}. It holds no messages; run serve once with --rebuild-search-index`,
+      { cause },
+    );
   }
   if (cause instanceof Damage || /^(Corruption|IO error|Invalid argument|NotFound): /.test(reason)) {
     return damaged(folder, reason, cause);

@@ -3,17 +3,15 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { hasCode, invalidArgument } from '../../base/errors.js';
 import type { StoreBackend } from '../store.js';
 import { claimFolder } from './claim.js';
-import { connect } from './connect.js';
+import { connect, type ConnectOptions } from './connect.js';
 import { inspectFolder, prepareFolder } from './folder.js';
 import { LevelStore } from './level-store.js';
 
 const DEFAULT_LOCK_WAIT_MS = 2000;
 const LOCK_RETRY_MS = 100;
 
-export interface LevelStoreOptions {
+export interface LevelStoreOptions extends ConnectOptions {
   readonly datadir: string;
-  /** Whether to make a store where there is none. */
-  readonly create: boolean;
   /** How long to wait for another process to let go of the folder. */
   readonly lockWaitMs?: number;
 }
@@ -29,7 +27,7 @@ export async function openLevelStore(options: LevelStoreOptions): Promise<StoreB
   const deadline = performance.now() + lockWaitMs;
   for (;;) {
     try {
-      return await openOnce(folder, create);
+      return await openOnce(folder, options);
     } catch (error) {
       const remainingMs = deadline - performance.now();
       if (!(hasCode(error, 'store_locked') && remainingMs > 0)) throw error;
@@ -44,10 +42,10 @@ export function levelStoreExists(datadir: string): boolean {
   return kind === 'database' || kind === 'damaged';
 }
 
-async function openOnce(folder: string, create: boolean): Promise<StoreBackend> {
+async function openOnce(folder: string, options: ConnectOptions): Promise<StoreBackend> {
   const releaseClaim = claimFolder(folder);
   try {
-    return new LevelStore(folder, await connect(folder, create), releaseClaim);
+    return new LevelStore(folder, await connect(folder, options), releaseClaim);
   } catch (error) {
     releaseClaim();
     throw error;

@@ -32,6 +32,20 @@ export const PREFIX = {
   transactionBucket: 0x22,
   /** Transaction id, height, index → nothing. */
   transactionOverflow: 0x23,
+  /** Nothing more → the versions of the search index, and the height up to which it is still to be built. */
+  searchState: 0x30,
+  /** First height of 256 → a row for each failure among them. */
+  leaf: 0x31,
+  /** Checksum of a term, first height of 4,096 → which of those 16 leaves hold the term. */
+  posting: 0x32,
+  /** Kind id → its code and contracts, and its tally for each 32 days. */
+  kind: 0x33,
+  /** Depth, number of the period, kind id → its tally for each day of 32, or each hour of a day. */
+  period: 0x34,
+  /** Group id → nothing. It stays when the group's failures go. */
+  seenGroup: 0x35,
+  /** Alert id → its body. */
+  alert: 0x40,
 } as const;
 
 export type Prefix = (typeof PREFIX)[keyof typeof PREFIX];
@@ -43,6 +57,16 @@ const FOLDED_BYTES = 8;
 export const FORMAT_KEY = Buffer.of(PREFIX.format);
 export const TOTALS_KEY = Buffer.of(PREFIX.totals);
 export const CHAIN_KEY = Buffer.of(PREFIX.chain);
+export const SEARCH_STATE_KEY = Buffer.of(PREFIX.searchState);
+
+/** Everything under these keys follows from the entries, and can be dropped and built again. */
+export const DERIVED_KEYS = { gte: SEARCH_STATE_KEY, lt: Buffer.of(PREFIX.alert) };
+
+/** Both ends are included, and need not be keys. */
+export interface KeyRange {
+  readonly gte: Buffer;
+  readonly lte: Buffer;
+}
 
 function newKey(prefix: Prefix, length: number): Buffer {
   const key = Buffer.allocUnsafe(1 + length);
@@ -83,7 +107,7 @@ export function stateCodeIn(key: Buffer): number {
   return key.readUInt8(1);
 }
 
-/** The number that ends a `numberKey` or a `rangeKey`. */
+/** The number that ends a `numberKey`, `rangeKey` or `postingKey`. */
 export function numberIn(key: Buffer): number {
   return readNumber(key, key.length - NUMBER_BYTES);
 }
@@ -109,9 +133,7 @@ export function bucketKey(prefix: Prefix, id: Id): Buffer {
 }
 
 export function blockOverflowKey(id: Id): Buffer {
-  const key = newKey(PREFIX.blockOverflow, ID_BYTES);
-  key.write(id, 1, 'hex');
-  return key;
+  return hexKey(PREFIX.blockOverflow, id);
 }
 
 export function transactionOverflowKey(id: Id, position: Position): Buffer {
@@ -123,4 +145,33 @@ export function transactionOverflowKey(id: Id, position: Position): Buffer {
 /** The position that ends a `transactionOverflowKey`. */
 export function positionIn(key: Buffer): Position {
   return { height: readNumber(key, key.length - POSITION_BYTES), index: key.readUInt32BE(key.length - 4) };
+}
+
+export function postingKey(term: number, firstHeight: number): Buffer {
+  const key = newKey(PREFIX.posting, 4 + NUMBER_BYTES);
+  key.writeUInt32BE(term, 1);
+  return writeNumber(key, firstHeight, 5);
+}
+
+export function hexKey(prefix: Prefix, digits: string): Buffer {
+  const key = newKey(prefix, digits.length / 2);
+  key.write(digits, 1, 'hex');
+  return key;
+}
+
+export function periodKey(depth: number, period: number, kindId: string): Buffer {
+  const key = newKey(PREFIX.period, 5 + kindId.length / 2);
+  key[1] = depth;
+  key.writeInt32BE(period, 2);
+  key.write(kindId, 6, 'hex');
+  return key;
+}
+
+export function alertKey(id: string): Buffer {
+  return Buffer.concat([Buffer.of(PREFIX.alert), Buffer.from(id)]);
+}
+
+/** All keys that begin with `start` and go on for no more than 64 bytes. */
+export function keysFrom(start: Buffer): KeyRange {
+  return { gte: start, lte: Buffer.concat([start, Buffer.alloc(64, 0xff)]) };
 }

@@ -1,11 +1,14 @@
 import { messageOf, TxErrorsError } from '../../base/errors.js';
 import type { BlockRef, Id, TransactionRef } from '../../flow/ids.js';
+import type { History } from '../history.js';
 import type { BlockRecord, BlockSummary, Entry, Failure } from '../records.js';
-import type { BlockResult, Chain, Commit, Coverage, Position, StoreBackend } from '../store.js';
+import type { Alert, BlockResult, Chain, Commit, Coverage, Position, StoreBackend } from '../store.js';
 import { connect } from './connect.js';
 import { readError, writeFailed } from './errors.js';
 import { testWrite } from './folder.js';
 import { planCommit, type Plan } from './plan.js';
+import { LevelHistory } from './search/level-history.js';
+import { planIndexStep } from './search/rebuild.js';
 import type { State } from './state.js';
 import { View } from './view.js';
 
@@ -20,6 +23,7 @@ type Condition = 'sound' | 'tainted' | 'offline';
 export class LevelStore implements StoreBackend {
   readonly #folder: string;
   readonly #releaseClaim: () => void;
+  readonly #releasing = new Set<Promise<unknown>>();
   #view: View;
   #condition: Condition = 'sound';
   #lastTurn: Promise<unknown> = Promise.resolve();
@@ -45,7 +49,24 @@ export class LevelStore implements StoreBackend {
   }
 
   failuresOf(transactionId: Id, page: { limit: number; after?: Position }): Promise<Failure[]> {
-    return this.#read((view) => view.failuresOf(transactionId, page.limit, page.after));
+    return this.#read((view) => view.hold(view.failuresOf(transactionId, page.limit, page.after)));
+  }
+
+  readHistory<T>(use: (history: History) => Promise<T>): Promise<T> {
+    const checkOpen = (): void => {
+      if (this.#closing) throw this.#closedError();
+      if (this.#condition === 'offline')
+        throw new TxErrorsError('unavailable', `the store in ${this.#folder} is being reopened; ask again`);
+    };
+    return this.#read((view) => view.hold(use(new LevelHistory(view, checkOpen))));
+  }
+
+  waitingAlerts(limit: number): Promise<string[]> {
+    return this.#read((view) => view.hold(view.waitingAlerts(limit)));
+  }
+
+  alert(id: string): Promise<Alert | undefined> {
+    return this.#read((view) => view.alert(id));
   }
 
   coverage(): Promise<Coverage> {
@@ -57,8 +78,12 @@ export class LevelStore implements StoreBackend {
   }
 
   commit(commit: Commit): Promise<BlockResult[]> {
-    if (this.#closing) return Promise.reject(this.#closedError());
-    return this.#inTurn(() => this.#write(commit));
+    return this.#writeInTurn((view) => planCommit(view, commit));
+  }
+
+  async indexMore(): Promise<boolean> {
+    if (this.#view.state.unindexedUpTo !== undefined) await this.#writeInTurn(planIndexStep);
+    return this.#view.state.unindexedUpTo !== undefined;
   }
 
   close(): Promise<void> {
@@ -104,7 +129,11 @@ export class LevelStore implements StoreBackend {
     }
   }
 
-  async #write(commit: Commit): Promise<BlockResult[]> {
+  #writeInTurn(makePlan: (view: View) => Plan): Promise<BlockResult[]> {
+    return this.#closing ? Promise.reject(this.#closedError()) : this.#inTurn(() => this.#write(makePlan));
+  }
+
+  async #write(makePlan: (view: View) => Plan): Promise<BlockResult[]> {
     try {
       if (this.#condition !== 'sound') await this.#reopen();
     } catch (error) {
@@ -113,7 +142,7 @@ export class LevelStore implements StoreBackend {
     const view = this.#view;
     let plan: Plan;
     try {
-      plan = planCommit(view, commit);
+      plan = makePlan(view);
     } catch (error) {
       throw readError(this.#folder, error);
     }
@@ -125,7 +154,9 @@ export class LevelStore implements StoreBackend {
       throw writeFailed(this.#folder, error);
     }
     this.#view = new View(view.db, plan.applied());
-    await view.release();
+    // A long query may still be reading the old view, and commits do not wait for it.
+    const releasing: Promise<unknown> = view.release().finally(() => this.#releasing.delete(releasing));
+    this.#releasing.add(releasing);
     return plan.results;
   }
 
@@ -140,7 +171,7 @@ export class LevelStore implements StoreBackend {
     await testWrite(this.#folder);
     this.#condition = 'offline';
     await this.#closeDatabase();
-    this.#view = await connect(this.#folder, false);
+    this.#view = await connect(this.#folder, { create: false });
     this.#condition = 'sound';
   }
 
@@ -151,7 +182,7 @@ export class LevelStore implements StoreBackend {
   }
 
   async #closeDatabase(): Promise<void> {
-    await this.#view.release();
+    await Promise.all([...this.#releasing, this.#view.release()]);
     await this.#view.db.close();
   }
 }

@@ -1,5 +1,7 @@
+import { isDeepStrictEqual } from 'node:util';
 import { clip, hull, rangesOf, type HeightRange, type Ranges } from '../../base/ranges.js';
-import type { BlockRecord, Entry } from '../records.js';
+import { heldHeights } from '../coverage.js';
+import type { BlockRecord, Entry, Failure } from '../records.js';
 import type { BlockResult, Commit, Coverage } from '../store.js';
 import { Batch, type Operation } from './batch.js';
 import { DictionaryDraft } from './codec/dictionary.js';
@@ -7,8 +9,10 @@ import { encodeAccounts, encodeEntry } from './codec/entry.js';
 import { encodeRun, runStart, slotOf, type Slot } from './codec/run.js';
 import { decide, type Change } from './decide.js';
 import { BLOCK_INDEX, TRANSACTION_INDEX } from './id-index.js';
-import { accountsKey, entryKey, numberKey, PREFIX } from './keys.js';
+import { accountsKey, alertKey, entryKey, numberKey, PREFIX } from './keys.js';
 import { editRanges } from './range-edit.js';
+import { inSearchIndex } from './search/damage.js';
+import { stageSearchIndex } from './search/stage.js';
 import {
   coverageOf,
   stageChain,
@@ -32,7 +36,7 @@ export interface Plan {
 export function planCommit(view: View, commit: Commit): Plan {
   const { results, changes } = decide(view, commit);
   const { state } = view;
-  const batch = new Batch((key) => view.get(key));
+  const batch = new Batch(view.get);
   const draft = new DictionaryDraft(state.dictionary);
 
   // All removals come first: an id may move to another place within one commit.
@@ -58,9 +62,15 @@ export function planCommit(view: View, commit: Commit): Plan {
   stageTotals(batch, { blocks, failures, intended, nextTemplate, nextExecutor: draft.executors.nextNumber });
   const chain = commit.chain ? stageChain(batch, commit.chain) : state.chain;
 
+  const indexed = changes.filter(
+    (change) => change.height > (state.unindexedUpTo ?? -1) && changesFailures(change),
+  );
+  const newGroups = inSearchIndex(() => stageSearchIndex(batch, indexed, () => heldHeights(coverage)));
+  stageAlerts(batch, commit, state.unindexedUpTo === undefined ? newGroups : []);
+
   function applied(): State {
     draft.apply();
-    return { coverage, chain, dictionary: state.dictionary, blocks };
+    return { ...state, coverage, chain, blocks };
   }
   return { results, operations: batch.operations, applied };
 }
@@ -70,6 +80,23 @@ function intendedAfter(
   { rewindTo = Infinity, intend }: Commit,
 ): HeightRange | undefined {
   return hull([...clip(old ? [old] : [], { from: 0, to: rewindTo }), intend]);
+}
+
+function changesFailures({ before, after }: Change): boolean {
+  if (!before?.errors.length) return Boolean(after?.errors.length);
+  return !isDeepStrictEqual([before.timestamp, before.errors], [after?.timestamp, after?.errors]);
+}
+
+function stageAlerts(
+  batch: Batch,
+  { onNewGroup, delivered = [] }: Commit,
+  newGroups: readonly Failure[][],
+): void {
+  for (const id of delivered) batch.delete(alertKey(id));
+  for (const failures of newGroups) {
+    const alert = onNewGroup?.(failures);
+    if (alert) batch.putSealed(alertKey(alert.id), Buffer.from(alert.body));
+  }
 }
 
 function stageRemovals(batch: Batch, { height, before, after }: Change): void {

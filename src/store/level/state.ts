@@ -28,6 +28,8 @@ export interface State {
   readonly dictionary: Dictionary;
   /** The heights in the coverage, counted apart from it so that a lost range shows. */
   readonly blocks: number;
+  /** The search index lacks the heights up to this one, while it is being rebuilt. */
+  readonly unindexedUpTo?: number;
 }
 
 interface Totals {

@@ -1,25 +1,30 @@
 import { contains } from '../../base/ranges.js';
 import { MAX_INDEX, type BlockRef, type Id, type TransactionRef } from '../../flow/ids.js';
 import { headerOf, type BlockRecord, type BlockSummary, type Entry, type Failure } from '../records.js';
-import type { Position } from '../store.js';
+import type { Alert, Position } from '../store.js';
+import type { ReadKey } from './batch.js';
 import { ByteReader, Damage, unseal } from './codec/bytes.js';
 import { decodeAccounts, decodeEntry, transactionIdIn } from './codec/entry.js';
 import { decodeRun, entryMarks, runStart, STATES, tagOf, type Slot } from './codec/run.js';
 import { BLOCK_INDEX, comparePositions, TRANSACTION_INDEX } from './id-index.js';
 import {
   accountsKey,
+  alertKey,
   blockOverflowKey,
   entryKey,
+  keysFrom,
   numberKey,
   positionIn,
   PREFIX,
   transactionOverflowKey,
+  type KeyRange,
 } from './keys.js';
 import type { Database, State } from './state.js';
 
 const FIRST_POSITION: Position = { height: 0, index: 0 };
 const LAST_POSITION: Position = { height: Number.MAX_SAFE_INTEGER, index: MAX_INDEX };
-const KEYS_PER_READ = 1000;
+/** A scan reads more at a time the longer it goes on. */
+const RECORDS_PER_READ = { first: 16, most: 512 };
 
 type Snapshot = ReturnType<Database['snapshot']>;
 
@@ -44,8 +49,27 @@ export class View {
     await this.#options.snapshot.close();
   }
 
-  get(key: Buffer): Buffer | undefined {
-    return this.db.getSync(key, this.#options);
+  /** Makes `release` wait for a read that takes more than one turn. */
+  hold<T>(read: Promise<T>): Promise<T> {
+    this.#readsUnderWay.add(read);
+    return read.finally(() => this.#readsUnderWay.delete(read));
+  }
+
+  readonly get: ReadKey = (key) => this.db.getSync(key, this.#options);
+
+  async *scan(range: KeyRange, reverse: boolean, values = true): AsyncGenerator<[Buffer, Buffer]> {
+    const iterator = this.db.iterator({ ...range, reverse, values, snapshot: this.#options.snapshot });
+    try {
+      for (let size = RECORDS_PER_READ.first; ; size = Math.min(2 * size, RECORDS_PER_READ.most)) {
+        const records = await iterator.nextv(size);
+        if (records.length === 0) return;
+        yield* records;
+      }
+    } finally {
+      // An iterator passes over what it cannot read, and says so only when it reaches its end.
+      iterator.seek(reverse ? range.gte : range.lte);
+      await iterator.all().finally(() => iterator.close());
+    }
   }
 
   summary(block: BlockRef): BlockSummary | undefined {
@@ -77,10 +101,63 @@ export class View {
     return undefined;
   }
 
-  failuresOf(transactionId: Id, limit: number, after?: Position): Promise<Failure[]> {
-    const read = this.#failuresOf(transactionId, limit, after);
-    this.#readsUnderWay.add(read);
-    return read.finally(() => this.#readsUnderWay.delete(read));
+  /** The position must be held. */
+  failureAt({ height, index }: Position): Failure {
+    const slot = this.#slotAt(height);
+    if (!slot) throw new Damage(`an index points to height ${height}, which is not held`);
+    return { ...this.#entryIn(slot, index), block: headerOf(slot.facts) };
+  }
+
+  async failuresOf(transactionId: Id, limit: number, after?: Position): Promise<Failure[]> {
+    const span = { first: after ?? FIRST_POSITION, last: LAST_POSITION };
+    const positions = await this.positionsOf(transactionId, span, limit + 1, false);
+    const page = positions
+      .filter((position) => !after || comparePositions(position, after) > 0)
+      .slice(0, limit);
+    return page.map((position) => {
+      const failure = this.failureAt(position);
+      if (failure.transactionId === transactionId) return failure;
+      throw new Damage(`the index of id ${transactionId} points to the wrong record`);
+    });
+  }
+
+  /** Up to `limit` positions of an id within `span`, both ends included, in order. */
+  async positionsOf(
+    transactionId: Id,
+    { first, last }: { first: Position; last: Position },
+    limit: number,
+    isDescending: boolean,
+  ): Promise<Position[]> {
+    const { listed, overflowed } = TRANSACTION_INDEX.decode(this.get(TRANSACTION_INDEX.keyOf(transactionId)));
+    const positions = listed.filter(
+      (position) =>
+        TRANSACTION_INDEX.isMatch(transactionId, transactionIdIn(this.#entryBytes(position))) &&
+        comparePositions(position, first) >= 0 &&
+        comparePositions(position, last) <= 0,
+    );
+    if (overflowed > 0) {
+      const keys = {
+        gte: transactionOverflowKey(transactionId, first),
+        lte: transactionOverflowKey(transactionId, last),
+      };
+      const most = positions.length + limit;
+      for await (const [key] of this.scan(keys, isDescending))
+        if (positions.push(positionIn(key)) >= most) break;
+    }
+    positions.sort(comparePositions);
+    return (isDescending ? positions.reverse() : positions).slice(0, limit);
+  }
+
+  async waitingAlerts(limit: number): Promise<string[]> {
+    const ids: string[] = [];
+    for await (const [key] of this.scan(keysFrom(alertKey('')), false, false))
+      if (ids.push(key.toString('latin1', 1)) >= limit) break;
+    return ids;
+  }
+
+  alert(id: string): Alert | undefined {
+    const sealed = this.get(alertKey(id));
+    return sealed && { id, body: unseal(alertKey(id), sealed).toString() };
   }
 
   heightOf(blockId: Id): number | undefined {
@@ -131,47 +208,5 @@ export class View {
     const sealed = this.get(key);
     if (!sealed) throw new Damage(`the accounts of entry ${index} at height ${facts.height} are missing`);
     return { ...entry, accounts: decodeAccounts(unseal(key, sealed)) };
-  }
-
-  #failureAt(position: Position, transactionId: Id): Failure {
-    const slot = this.#slotAt(position.height);
-    const entry = slot && this.#entryIn(slot, position.index);
-    if (!slot || entry?.transactionId !== transactionId) {
-      throw new Damage(`the index of id ${transactionId} points to the wrong record`);
-    }
-    return { ...entry, block: headerOf(slot.facts) };
-  }
-
-  async #failuresOf(transactionId: Id, limit: number, after: Position | undefined): Promise<Failure[]> {
-    const { listed, overflowed } = TRANSACTION_INDEX.decode(this.get(TRANSACTION_INDEX.keyOf(transactionId)));
-    const matches = listed.filter(
-      (position) =>
-        TRANSACTION_INDEX.isMatch(transactionId, transactionIdIn(this.#entryBytes(position))) &&
-        (!after || comparePositions(position, after) > 0),
-    );
-    const more = overflowed > 0 ? await this.#overflowOf(transactionId, limit, after) : [];
-    const page = [...matches, ...more].sort(comparePositions).slice(0, limit);
-    return page.map((position) => this.#failureAt(position, transactionId));
-  }
-
-  async #overflowOf(transactionId: Id, limit: number, after: Position | undefined): Promise<Position[]> {
-    const first = transactionOverflowKey(transactionId, after ?? FIRST_POSITION);
-    const last = transactionOverflowKey(transactionId, LAST_POSITION);
-    const { snapshot } = this.#options;
-    const keys = this.db.keys({ ...(after ? { gt: first } : { gte: first }), lte: last, snapshot });
-    const positions: Position[] = [];
-    try {
-      while (positions.length < limit) {
-        const found = await keys.nextv(Math.min(limit - positions.length, KEYS_PER_READ));
-        if (found.length === 0) return positions;
-        positions.push(...found.map(positionIn));
-      }
-      // An iterator passes over what it cannot read, and says so only when it reaches its end.
-      keys.seek(last);
-      await keys.all();
-      return positions;
-    } finally {
-      await keys.close();
-    }
   }
 }

@@ -1,8 +1,8 @@
-import { ADDRESS_BYTES, ZERO_ID, type Address, type Id } from '../../../flow/ids.js';
+import { ADDRESS_BYTES, ID_BYTES, ZERO_ID, type Address, type Id } from '../../../flow/ids.js';
 import { placeholderEntry, type Accounts, type Entry } from '../../records.js';
 import { ByteReader, ByteWriter } from './bytes.js';
 import type { Dictionary, DictionaryDraft } from './dictionary.js';
-import { readText, writeText } from './text.js';
+import { readTemplateNumber, readText, writeText } from './text.js';
 
 // The number that follows the transaction id.
 const PLACEHOLDER = 0;
@@ -41,6 +41,15 @@ export function decodeEntry(bytes: Buffer, index: number, dictionary: Dictionary
 /** Leaves the text undecoded. */
 export function transactionIdIn(bytes: Buffer): Id {
   return new ByteReader(bytes).id();
+}
+
+/** Undefined where the text is stored without a template. */
+export function templateNumberIn(bytes: Buffer): number | undefined {
+  const input = new ByteReader(bytes);
+  input.skip(ID_BYTES);
+  const origin = input.varint();
+  if (origin === INLINE_EXECUTOR) input.skip(ID_BYTES);
+  return origin === PLACEHOLDER ? undefined : readTemplateNumber(input);
 }
 
 export function encodeAccounts({ payer, proposer, authorizers }: Accounts): Buffer {

@@ -2,6 +2,7 @@ import { crc32 } from 'node:zlib';
 import { ID_BYTES, type Id } from '../../../flow/ids.js';
 import type { BlockRecord, BlockSource, BlockState } from '../../records.js';
 import { ByteReader, ByteWriter, Damage } from './bytes.js';
+import { readTime, writeTime } from './time.js';
 
 const RUN_LENGTH = 64;
 
@@ -16,10 +17,6 @@ const CROSS_CHECKED = 0x10;
 const HAS_CAUSE = 0x20;
 const HAS_ENTRIES = 0x40;
 const HAS_ACCOUNTS = 0x80;
-
-/** Two valid dates can lie more than a safe integer apart; beyond this step a time is written whole. */
-const MAX_TIME_STEP_MS = 2 ** 50;
-const WHOLE_TIME = 0;
 
 /** Everything about a block but its entries. */
 export interface Slot {
@@ -138,19 +135,6 @@ function flagsOf(facts: Slot['facts'], entryList: Buffer): number {
     (entryList.length > 0 ? HAS_ENTRIES : 0) |
     (facts.accountsIndexed ? HAS_ACCOUNTS : 0)
   );
-}
-
-/** Steps forward are odd, steps back even. */
-function writeTime(out: ByteWriter, time: number, previous: number): void {
-  const step = time - previous;
-  if (Math.abs(step) > MAX_TIME_STEP_MS) out.varint(WHOLE_TIME).double(time);
-  else out.varint(step >= 0 ? 2 * step + 1 : -2 * step);
-}
-
-function readTime(input: ByteReader, previous: number): number {
-  const code = input.varint();
-  if (code === WHOLE_TIME) return input.double();
-  return code % 2 === 1 ? previous + (code - 1) / 2 : previous - code / 2;
 }
 
 function lookUp<T>(list: readonly T[], code: number, what: string): T {

@@ -1,4 +1,5 @@
 import { ADDRESS_BYTES, ID_BYTES, type Id } from '../../../flow/ids.js';
+import { foldCase } from '../../../query/filter.js';
 import { ByteWriter, Damage, type ByteReader } from './bytes.js';
 
 /** In a template, this character and the letter after it stand for a variable. */
@@ -28,7 +29,8 @@ export interface SplitText {
 }
 
 /**
- * Cuts out what differs between two failures with one cause. What counts as a variable affects only
+ * Cuts out what differs between two failures with one cause. A variable is always a whole word of hex
+ * digits, or all of one after `0x`: `templateTest` relies on it. Which such words are cut affects only
  * size and may change; how `fillTemplate` reads each kind is part of the format.
  */
 export function splitText(text: string, transactionId: Id): SplitText {
@@ -106,4 +108,18 @@ function readVariable(kind: string | undefined, variables: ByteReader, transacti
     default:
       throw new Damage('a template has an unknown kind of variable');
   }
+}
+
+/** Words, or their parts, that a variable could supply. */
+const MAY_BE_VARIABLE = /\b(?:0?x)?[0-9a-f]+\b|\0/;
+/** These two fold to ASCII letters, and so join words that `splitText` saw apart. */
+const FOLDS_INTO_A_WORD = /[\u0130\u212a]/;
+
+/** Tells the templates that can give a message with this folded text from those that never can. */
+export function templateTest(text: string): (template: string) => boolean {
+  const fixedParts = text.split(MAY_BE_VARIABLE);
+  return (template) => {
+    const folded = foldCase(template);
+    return fixedParts.every((part) => folded.includes(part)) || FOLDS_INTO_A_WORD.test(template);
+  };
 }

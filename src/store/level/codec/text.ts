@@ -59,6 +59,12 @@ export function readText(input: ByteReader, transactionId: Id, dictionary: Dicti
   return raw.toString();
 }
 
+/** The number of the text's template, if it has one. */
+export function readTemplateNumber(input: ByteReader): number | undefined {
+  const form = input.varint();
+  return form >= FIRST_TEMPLATE ? form - FIRST_TEMPLATE : undefined;
+}
+
 function inflate(deflated: Buffer, transactionId: Id): Buffer {
   try {
     return inflateRawSync(deflated, { dictionary: presetFor(transactionId) });

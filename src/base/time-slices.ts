@@ -1,0 +1,19 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+
+const SLICE_MS = 2;
+
+let sliceEnd = 0;
+let queue: Promise<void> = Promise.resolve();
+
+/**
+ * Long computations call this often. Together they get one short slice in each turn of the event loop,
+ * round robin, so however many there are, sockets and timers wait for one slice only. The state is the
+ * process's, as the event loop is.
+ */
+export function shareEventLoop(): Promise<void> | undefined {
+  if (performance.now() < sliceEnd) return undefined;
+  return (queue = queue.then(async () => {
+    await nextTurn();
+    sliceEnd = performance.now() + SLICE_MS;
+  }));
+}

@@ -1,0 +1,54 @@
+import { analyse, type Analysis } from '../analysis/index.js';
+import type { BlockHeader } from '../flow/ids.js';
+import type { EntryBody, GroupBody } from '../schema/bodies.js';
+import type { Tally } from '../store/history.js';
+import type { Entry, Failure } from '../store/records.js';
+
+type BlockFields = Pick<EntryBody, 'block_id' | 'block_height' | 'block_timestamp'>;
+
+export function blockFields({ id, height, timestamp }: BlockHeader): BlockFields {
+  return { block_id: id, block_height: String(height), block_timestamp: timestamp.toISOString() };
+}
+
+/** Derived fields are not stored, so they are always those of the present analysis. */
+export function entryBody(
+  block: BlockFields,
+  entry: Entry,
+  analysis: Analysis | undefined = entry.placeholder ? undefined : analyse(entry.errorMessage),
+): EntryBody {
+  return {
+    ...block,
+    transaction_id: entry.transactionId,
+    index: entry.index,
+    error_message: entry.errorMessage,
+    executor_id: entry.executorId,
+    placeholder: entry.placeholder,
+    error_code: analysis?.errorCode ?? null,
+    error_codes: [...(analysis?.errorCodes ?? [])],
+    error_name: analysis?.errorName ?? null,
+    summary: analysis?.summary ?? null,
+    contract: analysis?.contract ?? null,
+    contracts: [...(analysis?.contracts ?? [])],
+    group_id: analysis?.groupId ?? null,
+    ...(entry.accounts && { ...entry.accounts, authorizers: [...entry.accounts.authorizers] }),
+  };
+}
+
+export function failureBody(failure: Failure): EntryBody {
+  return entryBody(blockFields(failure.block), failure);
+}
+
+/** `sample` is any failure of the group that has its text. */
+export function groupBody({ count, times }: Pick<Tally, 'count' | 'times'>, sample: Failure): GroupBody {
+  const analysis = analyse(sample.errorMessage);
+  return {
+    group_id: analysis.groupId,
+    title: analysis.title,
+    error_code: analysis.errorCode,
+    contract: analysis.contract,
+    count,
+    first_seen: new Date(times.from).toISOString(),
+    last_seen: new Date(times.to).toISOString(),
+    sample: entryBody(blockFields(sample.block), sample, analysis),
+  };
+}

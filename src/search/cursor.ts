@@ -1,0 +1,67 @@
+import { createHash } from 'node:crypto';
+import { ANALYSIS_VERSION } from '../analysis/index.js';
+import { invalidArgument, type TxErrorsError } from '../base/errors.js';
+import { tryParseJson } from '../base/json.js';
+import { quote } from '../base/text.js';
+import type { BlockRange } from '../query/range.js';
+import type { History } from '../store/history.js';
+
+/** Where the next page begins. */
+export interface Bookmark {
+  /** As the first page resolved it, so that "the last hour" does not move. */
+  readonly range: BlockRange;
+  /** A held height. The cursor is stale once another block, or none, is held there. */
+  readonly height: number;
+  /** The route's own. */
+  readonly place: readonly number[];
+}
+
+const CURSOR = /^([\w-]{1,400})\.([\w-]{8})\.([\w-]{8})$/;
+
+export function staleCursor(why: string): TxErrorsError {
+  return invalidArgument(`cursor is stale: ${why}; start again without it`);
+}
+
+/** Cursors hold no secret and need no state, so they outlast a restart. `question` is all that must not change. */
+export async function encodeCursor(
+  history: History,
+  question: unknown,
+  { range, height, place }: Bookmark,
+): Promise<string> {
+  const { heights, times } = range;
+  const numbers = [heights.from, heights.to, times.from, times.to, height, ...place];
+  const payload = Buffer.from(JSON.stringify(numbers)).toString('base64url');
+  return `${payload}.${digest([question, payload])}.${await dataDigest(history, height)}`;
+}
+
+export async function decodeCursor(history: History, question: unknown, cursor: string): Promise<Bookmark> {
+  const [, payload = '', ofQuestion, ofData] = CURSOR.exec(cursor) ?? [];
+  const numbers = tryParseJson(Buffer.from(payload, 'base64url').toString());
+  if (!isBookmark(numbers))
+    throw invalidArgument(`cursor must be the next_cursor of an earlier page, but is ${quote(cursor)}`);
+  if (ofQuestion !== digest([question, payload]))
+    throw invalidArgument(
+      'cursor belongs to another request; send it with the route, filters and order that gave it',
+    );
+  const [lowest, highest, earliest, latest, height, ...place] = numbers;
+  if (ofData !== (await dataDigest(history, height)))
+    throw staleCursor('it is of another store or version, or its block has been removed');
+  return {
+    range: { heights: { from: lowest, to: highest }, times: { from: earliest, to: latest } },
+    height,
+    place,
+  };
+}
+
+function isBookmark(value: unknown): value is [number, number, number, number, number, ...number[]] {
+  if (!Array.isArray(value) || value.length < 5 || !value.every(Number.isSafeInteger)) return false;
+  return [value[0], value[1], value[4]].every((height) => height >= 0);
+}
+
+async function dataDigest(history: History, height: number): Promise<string> {
+  return digest([ANALYSIS_VERSION, (await history.summary(height))?.id]);
+}
+
+function digest(value: unknown): string {
+  return createHash('sha256').update(JSON.stringify(value)).digest('base64url').slice(0, 8);
+}

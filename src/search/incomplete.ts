@@ -1,0 +1,83 @@
+import { TxErrorsError } from '../base/errors.js';
+import { clip, firstFrom, hull, overlap, subtract, type HeightRange, type Ranges } from '../base/ranges.js';
+import type { FilterRequest } from '../query/arguments.js';
+import { ALL_HEIGHTS, type BlockRange } from '../query/range.js';
+import type { GapBody } from '../schema/bodies.js';
+import { rangeBody } from '../schema/ranges.js';
+import { gapsIn, heldHeights } from '../store/coverage.js';
+import type { History } from '../store/history.js';
+
+/** The heights of a request that its answer cannot see, in order. `filling` is what the service means to store. */
+export async function incompleteFor(
+  history: History,
+  { range: asked, criteria }: FilterRequest,
+  range: BlockRange,
+  filling: HeightRange | undefined,
+): Promise<GapBody[]> {
+  const { coverage, unindexedUpTo = -1 } = history;
+  const held = heldHeights(coverage);
+  const own = hull([coverage.intended, filling]) ?? hull(held);
+  const { heights } = range;
+  const [hasStart, hasEnd] = [asked.startHeight !== undefined, asked.endHeight !== undefined];
+  if (!own && !(hasStart && hasEnd))
+    throw new TxErrorsError(
+      'unavailable',
+      'nothing has been indexed yet, so it is not known what failed; see /v1/status',
+    );
+
+  const byTime = await heightsAround(history, held, range, asked);
+  // A time before the store's first block asks about the rest of its spork too.
+  const floor = Math.min(
+    own?.from ?? 0,
+    (asked.startTime ?? asked.endTime) ? (history.chain?.sporks[0]?.rootHeight ?? Infinity) : Infinity,
+  );
+  const bounds = overlap(byTime, {
+    from: hasStart ? heights.from : Math.min(floor, heights.to),
+    to: hasEnd ? heights.to : Math.max(own?.to ?? 0, heights.from),
+  });
+
+  // Blocks that lookups stored outside the intended range are searched too.
+  const complete = clip(coverage.complete, overlap(byTime, heights));
+  const unindexed = clip(complete, { from: 0, to: unindexedUpTo });
+  const withoutAccounts =
+    criteria.account === undefined
+      ? []
+      : subtract(subtract(complete, unindexed), coverage.withAccounts ?? []);
+  return [
+    ...gapsIn(coverage, bounds),
+    ...unindexed.map((part) => ({ ...part, state: 'unindexed' as const })),
+    ...withoutAccounts.map((part) => ({ ...part, state: 'no_accounts' as const })),
+  ]
+    .sort((a, b) => a.from - b.from)
+    .map((gap) => ({ ...rangeBody(gap), state: gap.state }));
+}
+
+/** The time of a missing block is not known, but on a chain it lies between those of its neighbours. */
+async function heightsAround(
+  history: History,
+  held: Ranges,
+  { times }: BlockRange,
+  { startTime, endTime }: FilterRequest['range'],
+): Promise<HeightRange> {
+  const before = startTime && (await splitHeld(history, held, (time) => time < times.from)).last;
+  const after = endTime && (await splitHeld(history, held, (time) => time <= times.to)).next;
+  return { from: (before ?? -1) + 1, to: after === undefined ? ALL_HEIGHTS.to : after - 1 };
+}
+
+/** A binary search for the last held height whose time is early, and the first whose time is not. */
+async function splitHeld(
+  history: History,
+  held: Ranges,
+  isEarly: (time: number) => boolean,
+): Promise<{ last?: number; next?: number }> {
+  const split: { last?: number; next?: number } = {};
+  let [low, high] = [held[0]?.from ?? 0, held.at(-1)?.to ?? -1];
+  while (low <= high) {
+    const middle = low + Math.floor((high - low) / 2);
+    const height = firstFrom(held, middle) ?? high;
+    const block = await history.summary(height);
+    if (block && isEarly(block.timestamp.getTime())) [split.last, low] = [height, height + 1];
+    else [split.next, high] = [height, middle - 1];
+  }
+  return split;
+}

@@ -1,0 +1,25 @@
+import { sleep } from '../base/clock.js';
+import type { Context } from '../base/context.js';
+import { hasCode, messageOf } from '../base/errors.js';
+import type { HistoryReader, IndexBuilder } from '../store/history.js';
+
+const RETRY_MS = 2000;
+
+/** Builds what the search index lacks, beside other work. Ends when it is whole, on damage, or at shutdown. */
+export async function rebuildSearchIndex(
+  store: HistoryReader & IndexBuilder,
+  { clock, logger, signal }: Context,
+): Promise<void> {
+  const height = await store.readHistory(({ unindexedUpTo }) => Promise.resolve(unindexedUpTo));
+  if (height === undefined) return;
+  logger.info({ height }, 'rebuilding the search index, newest blocks first');
+  while (!signal.aborted) {
+    try {
+      if (!(await store.indexMore())) return logger.info({}, 'the search index is whole');
+    } catch (error) {
+      if (!hasCode(error, 'write_failed'))
+        return logger.error({ error: messageOf(error) }, 'cannot rebuild the search index');
+      await sleep(clock, RETRY_MS, signal);
+    }
+  }
+}

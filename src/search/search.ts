@@ -1,0 +1,198 @@
+import { LRUCache } from 'lru-cache';
+import { invalidArgument, TxErrorsError } from '../base/errors.js';
+import { overlap, type HeightRange } from '../base/ranges.js';
+import { shareEventLoop } from '../base/time-slices.js';
+import { MAX_INDEX } from '../flow/ids.js';
+import { checkNames, parseChoice, parseFilter, parseLimit, type FilterRequest } from '../query/arguments.js';
+import type { Filter } from '../query/filter.js';
+import { resolveRange } from '../query/range.js';
+import type {
+  CountsBody,
+  EntryBody,
+  EntryPageBody,
+  GapBody,
+  GroupBody,
+  GroupPageBody,
+} from '../schema/bodies.js';
+import {
+  COUNTS_PARAMETERS,
+  GROUPS_PARAMETERS,
+  SEARCH_PARAMETERS,
+  type CountsArguments,
+  type GroupsArguments,
+  type SearchArguments,
+} from '../schema/parameters.js';
+import { heldHeights } from '../store/coverage.js';
+import type { History, HistoryReader } from '../store/history.js';
+import { failureBody, groupBody } from './bodies.js';
+import { decodeCursor, encodeCursor, staleCursor, type Bookmark } from './cursor.js';
+import { GROUP_ORDERS, GroupListing, placeOfRank, rankAt, type RankedGroup } from './group-listing.js';
+import { incompleteFor } from './incomplete.js';
+
+/** About a million failures passed over, 14,000 ordinary messages read, or 16 million characters. */
+const SCAN_BUDGET = 1_000_000;
+const MAX_SAMPLE_CHARACTERS = 16_000_000;
+const MAX_INTERVALS = 50_000;
+const MAX_QUERIES_AT_ONCE = 64;
+const KEPT_LISTINGS = { groups: 200_000, ms: 600_000 };
+
+const INTERVAL_MS = { '1m': 60_000, '1h': 3_600_000, '1d': 86_400_000 };
+
+export interface SearchParts {
+  readonly store: HistoryReader | undefined;
+  readonly indexesAccounts: boolean;
+  readonly rangeBeingFilled?: () => HeightRange | undefined;
+  readonly scanBudget?: number;
+}
+
+/** One request, settled against one state of the store. */
+interface Question {
+  readonly history: History;
+  readonly filter: Filter;
+  readonly bookmark: Bookmark | undefined;
+  readonly incomplete: GapBody[];
+  readonly cursorAt: (height: number, place: number[]) => Promise<string>;
+}
+
+/** Searches, groups and counts. Each answer names the heights that it could not see. */
+export class Search {
+  private running = 0;
+  /** Counts change while history fills, so the later pages of a listing come from the first page's. */
+  private readonly listings = new LRUCache<string, GroupListing>({
+    maxSize: KEPT_LISTINGS.groups,
+    sizeCalculation: ({ groups }) => groups.size + 1,
+    ttl: KEPT_LISTINGS.ms,
+  });
+
+  constructor(private readonly parts: SearchParts) {}
+
+  async failures(args: SearchArguments): Promise<EntryPageBody> {
+    checkNames(Object.keys(args), SEARCH_PARAMETERS, 'a search');
+    const order = parseChoice(String(args.order ?? 'desc'), 'order', ['desc', 'asc']);
+    const limit = parseLimit(args.limit);
+    return this.ask(
+      parseFilter(args),
+      order,
+      args.cursor,
+      async ({ history, filter, bookmark, incomplete, cursorAt }) => {
+        const after = bookmark && { height: bookmark.height, index: bookmark.place[0] ?? MAX_INDEX };
+        const budget = this.parts.scanBudget ?? SCAN_BUDGET;
+        const { failures, next } = await history.scan(filter, { order, after, limit, budget });
+        const errors: EntryBody[] = [];
+        for (const failure of failures) {
+          await shareEventLoop();
+          errors.push(failureBody(failure));
+        }
+        return { errors, next_cursor: next ? await cursorAt(next.height, [next.index]) : null, incomplete };
+      },
+    );
+  }
+
+  async groups(args: GroupsArguments): Promise<GroupPageBody> {
+    checkNames(Object.keys(args), GROUPS_PARAMETERS, 'a list of groups');
+    const order = parseChoice(String(args.order ?? 'count'), 'order', GROUP_ORDERS);
+    const limit = parseLimit(args.limit);
+    return this.ask(parseFilter(args), order, args.cursor, async (question) => {
+      const { history, bookmark, incomplete, cursorAt } = question;
+      // Later pages leave out the blocks that have come since the first.
+      const top = bookmark?.height ?? heldHeights(history.coverage).at(-1)?.to ?? 0;
+      const filter = { ...question.filter, heights: overlap(question.filter.heights, { from: 0, to: top }) };
+      const [failures, ...place] = bookmark?.place ?? [];
+      const keyFor = (total: number | undefined): string => JSON.stringify([filter, total]);
+      const listing = this.listings.get(keyFor(failures)) ?? new GroupListing(await history.groups(filter));
+      if (bookmark && listing.failures !== failures)
+        throw staleCursor('the counts have changed since the first page');
+
+      const ranked = await listing.page(order, bookmark && rankAt(place), limit + 1);
+      const groups = await withSamples(history, filter, ranked.slice(0, limit));
+      const last = ranked.length > groups.length ? ranked[groups.length - 1] : undefined;
+      if (last) this.listings.set(keyFor(listing.failures), listing);
+      const cursor = last ? await cursorAt(top, [listing.failures, ...placeOfRank(last)]) : null;
+      return { groups, next_cursor: cursor, incomplete };
+    });
+  }
+
+  async counts(args: CountsArguments): Promise<CountsBody> {
+    checkNames(Object.keys(args), COUNTS_PARAMETERS, 'a count');
+    const interval = parseChoice(String(args.interval ?? '1h'), 'interval', ['1m', '1h', '1d']);
+    return this.ask(parseFilter(args), interval, undefined, async ({ history, filter, incomplete }) => {
+      const counts = await history.counts(filter, INTERVAL_MS[interval], MAX_INTERVALS);
+      if (!counts) {
+        throw invalidArgument(
+          `interval ${interval} gives more than ${MAX_INTERVALS} counts; choose a longer one, or a shorter range`,
+        );
+      }
+      const inOrder = [...counts].sort(([a], [b]) => a - b);
+      return {
+        counts: inOrder.map(([time, count]) => ({ time: new Date(time).toISOString(), count })),
+        incomplete,
+      };
+    });
+  }
+
+  /** A cursor is good only for the same `request` and `form`. */
+  private async ask<Body>(
+    request: FilterRequest,
+    form: string,
+    cursor: string | number | undefined,
+    answer: (question: Question) => Promise<Body>,
+  ): Promise<Body> {
+    const { store, indexesAccounts, rangeBeingFilled } = this.parts;
+    if (!store)
+      throw new TxErrorsError(
+        'not_enabled',
+        'searches, groups and counts need a store; start with --store-tx-result-error-messages',
+      );
+    if (this.running >= MAX_QUERIES_AT_ONCE)
+      throw new TxErrorsError(
+        'rate_limited',
+        `${MAX_QUERIES_AT_ONCE} searches are running already; ask again shortly`,
+      );
+    this.running++;
+    try {
+      return await store.readHistory(async (history) => {
+        if (request.criteria.account !== undefined && !indexesAccounts && !history.coverage.withAccounts)
+          throw new TxErrorsError(
+            'not_enabled',
+            'account needs a store that is filled with --index-accounts',
+          );
+        const asked = [request, form];
+        const bookmark =
+          cursor === undefined ? undefined : await decodeCursor(history, asked, String(cursor));
+        const head = heldHeights(history.coverage).at(-1)?.to ?? 0;
+        const range = bookmark?.range ?? resolveRange(request.range, { head, now: Date.now() });
+        return answer({
+          history,
+          filter: { ...request.criteria, ...range },
+          bookmark,
+          incomplete: await incompleteFor(history, request, range, rangeBeingFilled?.()),
+          cursorAt: (height, place) => encodeCursor(history, asked, { range, height, place }),
+        });
+      });
+    } finally {
+      this.running--;
+    }
+  }
+}
+
+/** A group's sample is its highest failure. Very long ones end the page early. */
+async function withSamples(
+  history: History,
+  filter: Filter,
+  ranked: readonly RankedGroup[],
+): Promise<GroupBody[]> {
+  const groups: GroupBody[] = [];
+  let characters = 0;
+  for (const { groupId, tally } of ranked) {
+    const heights = { from: tally.heights.to, to: tally.heights.to };
+    const { failures } = await history.scan(
+      { ...filter, groupId, heights },
+      { order: 'desc', limit: 1, budget: Infinity },
+    );
+    const [sample] = failures;
+    if (!sample) throw staleCursor('some of its failures have been removed');
+    groups.push(groupBody(tally, sample));
+    if ((characters += sample.errorMessage.length) > MAX_SAMPLE_CHARACTERS) break;
+  }
+  return groups;
+}

@@ -1,0 +1,18 @@
+import type { ByteReader, ByteWriter } from './bytes.js';
+
+/** Two valid dates can lie more than a safe integer apart; beyond this step a time is written whole. */
+const MAX_TIME_STEP_MS = 2 ** 50;
+const WHOLE_TIME = 0;
+
+/** Steps forward are odd, steps back even. */
+export function writeTime(out: ByteWriter, time: number, previous: number): void {
+  const step = time - previous;
+  if (Math.abs(step) > MAX_TIME_STEP_MS) out.varint(WHOLE_TIME).double(time);
+  else out.varint(step >= 0 ? 2 * step + 1 : -2 * step);
+}
+
+export function readTime(input: ByteReader, previous: number): number {
+  const code = input.varint();
+  if (code === WHOLE_TIME) return input.double();
+  return code % 2 === 1 ? previous + (code - 1) / 2 : previous - code / 2;
+}

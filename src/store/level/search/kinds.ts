@@ -1,0 +1,36 @@
+import { createHash } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
+import type { Traits } from '../../../query/filter.js';
+
+/**
+ * A kind is a group together with the contracts of one trace. Code, contract and group filters each take
+ * all failures of a kind or none, so totals are kept by kind. Its id is the group's, then 16 more hex digits.
+ */
+export type KindId = string;
+
+export const KIND_ID_BYTES = 16;
+
+/** The kind of a placeholder. Its totals count every failure, of whatever kind. */
+export const NO_KIND: KindId = '0'.repeat(2 * KIND_ID_BYTES);
+
+const digests = new LRUCache<string, string>({
+  maxSize: 2 ** 20,
+  sizeCalculation: (digest, contracts) => digest.length + contracts.length,
+});
+
+export function kindIdOf({ groupId, contracts }: Traits): KindId {
+  const names = contracts.toSorted().join(' ');
+  let digest = digests.get(names);
+  if (digest === undefined) {
+    digest = createHash('sha256')
+      .update(names)
+      .digest()
+      .toString('hex', 0, KIND_ID_BYTES / 2);
+    digests.set(names, digest);
+  }
+  return groupId + digest;
+}
+
+export function groupIdOf(kind: KindId): string {
+  return kind.slice(0, KIND_ID_BYTES);
+}
