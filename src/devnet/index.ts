@@ -7,6 +7,7 @@ export { messageSpecs, type BlockSpec, type TransactionSpec } from './chain/spec
 export { startDevnet, type Devnet, type DevnetOptions } from './devnet.js';
 export type { ExecutionNodeOptions, SimExecutionNode } from './execution/execution-node.js';
 export { buildSnapshot, type Identity, type NodeInfo, type SnapshotLayout } from './identities.js';
+export { labelledFailures, type LabelledFailure } from './messages/catalogue.js';
 export type { Call, Fault } from './nodes/faults.js';
 export type { CallRecord } from './nodes/node.js';
 export type { RateLimit } from './nodes/token-bucket.js';

@@ -43,14 +43,14 @@ describe('the simulated chain', () => {
     ['no code', /^Execution failed:\n/],
     ['non-ASCII text', /\P{ASCII}/u],
   ])('generates messages with %s', (_layout, pattern) => {
-    expect(messagesIn(new SimChain({ blocks: 300, failureRate: 1 }).blocks())).toContainEqual(
+    expect(messagesIn(new SimChain({ blocks: 1500, failureRate: 1 }).blocks())).toContainEqual(
       expect.stringMatching(pattern),
     );
   });
 
   it("names no transaction in a message but the failure's own", () => {
     for (const failure of new SimChain({ blocks: 50 }).blocks().flatMap((block) => block.failures)) {
-      for (const id of failure.errorMessage.match(/[0-9a-f]{64}/g) ?? [])
+      for (const id of failure.errorMessage.match(/\b[0-9a-f]{64}\b/g) ?? [])
         expect(id).toBe(failure.transactionId);
     }
   });

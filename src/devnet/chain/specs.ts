@@ -1,5 +1,5 @@
 import type { Id } from '../../flow/ids.js';
-import { generateMessage } from '../messages/causes.js';
+import { generateMessage } from '../messages/catalogue.js';
 import { Random } from '../random.js';
 
 export interface TransactionSpec {

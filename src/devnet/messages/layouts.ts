@@ -1,10 +1,10 @@
-/** A place in Cadence source, with the line that is quoted there. */
-export interface Frame {
-  /** A transaction id, or `<address>.<Contract>`. */
-  readonly location: string;
-  readonly line: number;
-  readonly source: string;
-}
+import { coded, concat, joined, type LabelledText, type Part } from './labelled-text.js';
+
+/**
+ * How nodes have written errors, newest first: with Cadence's advice and footer, in the wrapper alone,
+ * with a code but no wrapper, and with neither.
+ */
+export type Era = 'advising' | 'wrapped' | 'unwrapped' | 'uncoded';
 
 export type Stage =
   | 'transaction verification'
@@ -13,51 +13,36 @@ export type Stage =
   | 'transaction execute'
   | 'storage limit check';
 
-const INDENT = 8;
-
-export const HELP_FOOTER =
+const HELP_FOOTER =
   '\nWas this error unhelpful?\nConsider suggesting an improvement here: https://github.com/onflow/cadence/issues.\n';
 
-export function coded(code: number, detail: string): string {
-  return `[Error Code: ${code}] ${detail}`;
+export function hasWrapper(era: Era): boolean {
+  return era === 'advising' || era === 'wrapped';
 }
 
-/** The current wrapper, which repeats the code of the root cause at the front. */
-export function wrapped(rootCode: number, stage: Stage, detail: string): string {
-  return coded(rootCode, `error caused by: 1 error occurred:\n\t* ${stage} failed: ${detail}\n\n`);
+export function atStage(stage: Stage, error: LabelledText): LabelledText {
+  return concat(`${stage} failed: `, error);
 }
 
-export function excerpt({ location, line, source }: Frame, hint?: string): string {
-  const gutter = ' '.repeat(String(line).length);
-  const indent = ' '.repeat(INDENT);
-  return [
-    `${gutter}--> ${location}:${line}:${INDENT}`,
-    `${gutter} |`,
-    `${line} | ${indent}${source}`,
-    `${gutter} | ${indent}${'^'.repeat(source.length)}${hint === undefined ? '' : ` ${hint}`}`,
-    '',
-  ].join('\n');
+/** The wrapper repeats the innermost code of the first error at the front. */
+export function wrapper(first: LabelledText, ...others: LabelledText[]): LabelledText {
+  const rootCode = first.codes.at(-1);
+  if (rootCode === undefined) throw new RangeError('only an error with a code can be wrapped');
+  const count = others.length === 0 ? '1 error' : `${others.length + 1} errors`;
+  const bullets = joined([first, ...others], '\n\t* ');
+  return {
+    ...coded(rootCode, `error caused by: ${count} occurred:\n\t* `, bullets, '\n\n'),
+    failedIn: first.failedIn ?? null,
+  };
 }
 
-export function errorAt(headline: string, frame: Frame, hint?: string): string {
-  return `error: ${headline}\n${excerpt(frame, hint)}`;
+/** `blocks` are call frames, outermost first, and then errors. */
+export function executionFailed(era: Era, blocks: readonly Part[]): LabelledText {
+  return concat('Execution failed:\n', joined(blocks, '\n'), era === 'advising' ? HELP_FOOTER : '');
 }
 
-/** `parts` are call frames, outermost first, and then errors. */
-export function executionFailed(...parts: string[]): string {
-  return `Execution failed:\n${parts.join('\n')}`;
-}
-
-export function cadenceError(...parts: string[]): string {
-  return coded(1101, `cadence runtime error: ${executionFailed(...parts)}`);
-}
-
-/** What most failures look like: a Cadence error while the transaction runs, in the current wrapper. */
-export function runtimeFailure(...parts: string[]): string {
-  return wrapped(1101, 'transaction execute', cadenceError(...parts));
-}
-
-/** A Cadence error as nodes wrote it before the wrapper. */
-export function unwrappedFailure(...parts: string[]): string {
-  return coded(1101, `cadence runtime error ${executionFailed(...parts)}`);
+export function cadenceError(era: Era, blocks: readonly Part[]): LabelledText {
+  const report = executionFailed(era, blocks);
+  if (era === 'uncoded') return report;
+  return coded(1101, era === 'unwrapped' ? 'cadence runtime error ' : 'cadence runtime error: ', report);
 }

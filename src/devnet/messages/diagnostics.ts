@@ -1,0 +1,69 @@
+import { excerptOf, gutterOf, printExcerpt, type Site } from './excerpt.js';
+import { concat, type LabelledText, type Part } from './labelled-text.js';
+
+export interface Remarks {
+  /** Follows the carets. */
+  readonly hint?: string;
+  /** Other lines of the same program. */
+  readonly notes?: readonly { readonly site: Site; readonly remark: string }[];
+  readonly migration?: string;
+  /** A page of the language reference. */
+  readonly documentation?: string;
+}
+
+function arrow(location: string, gutter = '', position = ''): LabelledText {
+  const contracts = location.includes('.') ? [`A.${location}`] : [];
+  return { text: `${gutter}--> ${location}${position}\n`, codes: [], contracts };
+}
+
+function arrowTo(site: Site, excerpt = excerptOf(site)): LabelledText {
+  return arrow(site.location, gutterOf(excerpt), `:${site.line}:${excerpt.startColumn}`);
+}
+
+export function callFrame(site: Site): LabelledText {
+  const excerpt = excerptOf(site);
+  return concat(arrowTo(site, excerpt), printExcerpt(excerpt, '^'));
+}
+
+/** Excerpts go in the order of their lines, and the arrow names the first, even if that is a note. */
+function annotatedFrame(site: Site, { hint, notes = [] }: Remarks): LabelledText {
+  const parts: Part[] = [];
+  let previousLine: number | undefined;
+  for (const quoted of [{ site, remark: hint }, ...notes].sort((a, b) => a.site.line - b.site.line)) {
+    const excerpt = excerptOf(quoted.site);
+    if (previousLine === undefined) parts.push(arrowTo(quoted.site, excerpt));
+    else if (quoted.site.line > previousLine + 1) parts.push(`${gutterOf(excerpt)}... \n`);
+    parts.push(printExcerpt(excerpt, quoted.site === site ? '^' : '-', quoted.remark));
+    previousLine = quoted.site.line;
+  }
+  return concat(...parts);
+}
+
+function error(headline: Part, place: LabelledText): LabelledText {
+  return { ...concat('error: ', headline, '\n', place), failedIn: place.contracts[0] ?? null };
+}
+
+export function errorAt(headline: Part, site: Site, remarks: Remarks = {}): LabelledText {
+  const { migration, documentation } = remarks;
+  return concat(
+    error(headline, annotatedFrame(site, remarks)),
+    migration === undefined ? '' : `\n  Migration note: ${migration}\n`,
+    documentation === undefined
+      ? ''
+      : `\n  See documentation at: https://cadence-lang.org/docs/language/${documentation}\n`,
+  );
+}
+
+/** An error in a program whose source the printer does not have. */
+export function errorWithoutExcerpt(headline: Part, site: Site): LabelledText {
+  return error(headline, arrowTo(site));
+}
+
+export function errorWithoutPosition(headline: Part, location: string): LabelledText {
+  return error(headline, arrow(location));
+}
+
+/** An error that only introduces the next one, which is where the failure is. */
+export function leadIn(headline: string, site: Site): LabelledText {
+  return concat(`error: ${headline}\n`, callFrame(site));
+}

@@ -1,0 +1,93 @@
+import type { Id } from '../../flow/ids.js';
+import type { Random } from '../random.js';
+import { callFrame, errorAt } from './diagnostics.js';
+import type { Site } from './excerpt.js';
+import type { LabelledText, Part } from './labelled-text.js';
+import { atStage, cadenceError, hasWrapper, wrapper, type Era, type Stage } from './layouts.js';
+
+/** Something that a developer would fix once. */
+export interface Cause {
+  readonly name: string;
+  /** How often it is drawn, relative to the others. */
+  readonly weight: number;
+  /** Drawn evenly, so a repeat makes an era likelier. By default, those with the wrapper. */
+  readonly eras?: readonly Era[];
+  readonly write: (incident: Incident) => LabelledText;
+}
+
+/** A statement of the transaction, and then the calls that it leads to. */
+export type CallPath = readonly [statement: string, ...calls: Site[]];
+
+const CURRENT_ERAS: readonly Era[] = ['advising', 'advising', 'wrapped'];
+export const EVERY_ERA: readonly Era[] = [...CURRENT_ERAS, ...CURRENT_ERAS, 'unwrapped', 'uncoded'];
+export const CODED_ERAS: readonly Era[] = [...CURRENT_ERAS, 'unwrapped'];
+
+const INDENTS = ['        ', '        ', '    ', '            ', '\t\t'];
+
+/** One failure: the details that differ between two failures with the same cause. */
+export class Incident {
+  readonly account: string;
+  readonly era: Era;
+  readonly #indent: string;
+  #line: number;
+
+  constructor(
+    readonly random: Random,
+    readonly transactionId: Id,
+    eras = CURRENT_ERAS,
+  ) {
+    this.account = random.hex(8);
+    this.era = random.pick(eras);
+    this.#indent = random.pick(INDENTS);
+    this.#line = random.between(2, random.chance(0.15) ? 140 : 30);
+  }
+
+  amount(min: number, max: number): string {
+    return (this.random.between(min * 1e8, max * 1e8) / 1e8).toFixed(8);
+  }
+
+  /** From one digit to as many as a resource's UUID has. */
+  itemId(): number {
+    return this.random.between(1, 10 ** this.random.between(1, 9)) * this.random.pick([1, 1, 274_877]);
+  }
+
+  /** In mixed case, like an address with a checksum. */
+  evmAddress(): string {
+    const digits = this.random.hex(20);
+    return `0x${digits.replace(/[a-f]/g, (digit) => (this.random.chance(0.5) ? digit.toUpperCase() : digit))}`;
+  }
+
+  /** A statement of the transaction's own script, below the one before. */
+  own(source: string): Site {
+    this.#line += this.random.between(2, 6);
+    return { location: this.transactionId, line: this.#line, indent: this.#indent, source };
+  }
+
+  /** The frames of one of the paths. They first appeared while errors were still unwrapped. */
+  frames(paths: readonly CallPath[]): LabelledText[] {
+    if (this.era === 'uncoded' || (this.era === 'unwrapped' && this.random.chance(0.7))) return [];
+    const [statement, ...calls] = this.random.pick(paths);
+    return [this.own(statement), ...calls].map(callFrame);
+  }
+
+  /** The whole message for an error of the node's. */
+  failure(stage: Stage, error: LabelledText): LabelledText {
+    return hasWrapper(this.era) ? wrapper(atStage(stage, error)) : error;
+  }
+
+  checkingFailure(...errors: Part[]): LabelledText {
+    return this.failure('transaction preprocess', cadenceError(this.era, errors));
+  }
+
+  runtimeFailure(...blocks: Part[]): LabelledText {
+    return this.failure('transaction execute', cadenceError(this.era, blocks));
+  }
+
+  failsInContract(paths: readonly CallPath[], headline: Part, site: Site): LabelledText {
+    return this.runtimeFailure(...this.frames(paths), errorAt(headline, site));
+  }
+
+  failsInTransaction(headline: Part, source: string): LabelledText {
+    return this.runtimeFailure(errorAt(headline, this.own(source)));
+  }
+}
