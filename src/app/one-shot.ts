@@ -15,6 +15,7 @@ import {
   type VerifyRequest,
 } from '../schema/jobs.js';
 import type { Queries } from '../schema/queries.js';
+import { rebuildSearchIndex } from '../search/rebuild.js';
 import { levelStoreExists, openLevelStore } from '../store/level/index.js';
 import type { Config } from './config/options.js';
 import { withEngine, type Engine } from './engine.js';
@@ -28,7 +29,7 @@ export { levelStoreExists as storeExists };
 /** Answers questions in this process, with no listeners and no indexing. It never creates a store. */
 export async function withLocalQueries<T>(
   config: Config,
-  { withStore, withNodes }: { withStore: boolean; withNodes: boolean },
+  { withStore, withNodes, logger }: { withStore: boolean; withNodes: boolean; logger: Logger },
   use: (queries: Queries) => Promise<T>,
 ): Promise<T> {
   const nodes = withNodes ? sourcesSettings(config) : undefined;
@@ -38,7 +39,19 @@ export async function withLocalQueries<T>(
     async (engine) => {
       // Nodes that come from the snapshot are needed before a stored placeholder is asked about.
       if (engine.sources?.roster.needsSnapshot) await engine.tryToConnect();
-      return use(localQueries(engine, () => statusOf(engine)));
+      const queries = localQueries(engine, () => statusOf(engine));
+      // Only these need the search index, and nothing else here would build it.
+      const withIndex =
+        <Args, Body>(ask: (args: Args) => Promise<Body>) =>
+        async (args: Args) => {
+          if (store) await rebuildSearchIndex(store, { ...engine.context, logger });
+          return ask(args);
+        };
+      return use({
+        ...queries,
+        search: withIndex((args) => queries.search(args)),
+        groups: withIndex((args) => queries.groups(args)),
+      });
     },
   );
 }

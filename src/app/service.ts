@@ -5,9 +5,11 @@ import { systemClock, within, type Clock } from '../base/clock.js';
 import { invalidArgument, messageOf } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import type { Logger } from '../base/logger.js';
+import { rebuildSearchIndex } from '../search/rebuild.js';
 import { levelStoreExists, openLevelStore } from '../store/level/index.js';
 import type { BlockRecord } from '../store/records.js';
 import type { StoreBackend } from '../store/store.js';
+import { startAlerts } from './alerts.js';
 import type { Config, OptionName } from './config/options.js';
 import { layerFrom, resolveConfig } from './config/resolve.js';
 import { Engine, withEngine, type EngineOptions } from './engine.js';
@@ -74,6 +76,8 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
     engine = new Engine({ ...hooks, config, role, store, nodes, registry });
     addGauges(engine);
     if (hooks.onBlock) forwardBlocks(engine, hooks.onBlock);
+    startAlerts(engine);
+    if (store) engine.track(rebuildSearchIndex(store, engine.context));
     const { connected, running } = engine.start();
     const failure = running.then(
       () => undefined,
@@ -103,15 +107,13 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
 
 /** A new store is made only after the network has had its chance to refuse the settings. */
 async function storeFor(options: EngineOptions): Promise<StoreBackend | undefined> {
-  const {
-    role,
-    config: { datadir },
-  } = options;
+  const { role, config } = options;
+  const { datadir } = config;
   if (role === 'answer') return undefined;
   if (role === 'index' && !levelStoreExists(datadir)) {
     await withEngine(options, (trial) => within(systemClock, FIRST_CONTACT_MS, trial.tryToConnect()));
   }
-  return openLevelStore({ datadir, create: role === 'index' });
+  return openLevelStore({ datadir, create: role === 'index', rebuildSearchIndex: config.rebuildSearchIndex });
 }
 
 async function startAdmin(engine: Engine): Promise<Listener | undefined> {

@@ -12,6 +12,7 @@ export class Metrics {
   readonly lookups: Counter<'answered_from'>;
   readonly writeErrors: Counter;
   readonly gatewayResults: Counter<'outcome'>;
+  readonly webhookPosts: Counter<'outcome'>;
   private readonly names: string[] = [];
 
   constructor(readonly registry: Registry) {
@@ -30,6 +31,9 @@ export class Metrics {
     );
     for (const place of ['store', 'cache', 'nodes']) this.lookups.inc({ answered_from: place }, 0);
     this.writeErrors = new Counter(this.describe('write_errors_total', 'Commits to the store that failed'));
+    this.webhookPosts = new Counter(
+      this.describe('webhook_posts_total', 'Posts to the webhook: delivered or failed', 'outcome'),
+    );
     this.gatewayResults = new Counter(
       this.describe('gateway_results_total', 'Failed results without a text that the gateway met', 'outcome'),
     );

@@ -26,7 +26,7 @@ export type Parsed =
 export async function parseArguments(args: string[], environment: Environment): Promise<Parsed> {
   let text = '';
   const { _: words, ...flags } = await parser().parseAsync(
-    spellOutSwitches(args),
+    spellOutSwitches(attachNegativeValues(args)),
     {},
     (_error, _argv, output) => {
       text = output;
@@ -92,6 +92,15 @@ function parser(): Argv {
     });
   }
   return root;
+}
+
+// yargs would take the `-24h` of `--start-time -24h` for a flag.
+function attachNegativeValues(args: string[]): string[] {
+  const isPair = (flag = '', value = ''): boolean => /^--[^=]+$/.test(flag) && /^-\d/.test(value);
+  return args.flatMap((arg, position) => {
+    if (isPair(args[position - 1], arg)) return [];
+    return isPair(arg, args[position + 1]) ? `${arg}=${args[position + 1]}` : arg;
+  });
 }
 
 // yargs reads `--live-only=yes`, and anything else that is not `true`, as false.

@@ -30,6 +30,7 @@ export const COMMANDS: Record<string, Command> = {
       'gateway',
       'admin',
       'token',
+      'alerts',
       'general',
     ],
     example: 'serve --access-node 127.0.0.1:9000 --execution-nodes discover --store-tx-result-error-messages',
@@ -53,6 +54,18 @@ export const COMMANDS: Record<string, Command> = {
     groups: ['get', 'client', 'store', 'nodes', 'pacing', 'general'],
     example: 'get --block 1042 --index 3 --server http://127.0.0.1:8071',
     load: () => import('./commands/get.js'),
+  },
+  search: {
+    summary: 'List the failures that match some filters, newest first',
+    groups: ['search', 'filter', 'range', 'listing', 'client', 'store', 'general'],
+    example: 'search --q "insufficient balance" --start-time -24h --server http://127.0.0.1:8071',
+    load: () => import('./commands/search.js'),
+  },
+  groups: {
+    summary: 'List the causes of failure, the most frequent first',
+    groups: ['filter', 'range', 'listing', 'client', 'store', 'general'],
+    example: 'groups --contract 0x1654653399040a61 --server http://127.0.0.1:8071',
+    load: () => import('./commands/groups.js'),
   },
   status: {
     summary: 'Print what is held and what is lacking',

@@ -14,6 +14,13 @@ export function formatEntry(entry: EntryBody): string {
   const facts = formatRows([
     ['Transaction', `${entry.transaction_id} (index ${entry.index})`],
     ['Block', `${entry.block_id} (height ${entry.block_height}, ${entry.block_timestamp})`],
+    ['Cause', entry.summary],
+    ['Code', entry.error_code === null ? null : `${entry.error_code} ${entry.error_name ?? ''}`.trim()],
+    ['Contract', entry.contract],
+    ['Group', entry.group_id],
+    ['Payer', entry.payer],
+    ['Proposer', entry.proposer],
+    ['Authorizers', entry.authorizers?.join(', ') || null],
     ['Executor', entry.executor_id === ZERO_ID ? undefined : entry.executor_id],
   ]);
   const message = entry.placeholder

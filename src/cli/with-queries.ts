@@ -1,4 +1,5 @@
 import { ERROR_STATUSES, invalidArgument, TxErrorsError } from '../base/errors.js';
+import { silentLogger } from '../base/logger.js';
 import type { ErrorBody } from '../schema/bodies.js';
 import type { Queries } from '../schema/queries.js';
 import type { Invocation } from './commands.js';
@@ -46,5 +47,10 @@ async function useLocally(
       throw invalidArgument(`${absence}; name one with --datadir, or a running server with --server URL`);
     complain(`note: ${absence}, so only the nodes are asked`);
   }
-  return withLocalQueries(config, { withStore, withNodes }, use);
+  const note = (_fields: object, message: string): void => complain(`note: ${message}`);
+  return withLocalQueries(
+    config,
+    { withStore, withNodes, logger: { ...silentLogger, info: note, error: note } },
+    use,
+  );
 }

@@ -42,7 +42,7 @@ export function parseFilter(args: FilterArguments): FilterRequest {
   };
 }
 
-export function parseContract(text: string, name: string): string {
+function parseContract(text: string, name: string): string {
   const [, address = '', contract = ''] = /^(?:a\.)?([^.]+)(\.[a-z_]\w{0,255})?$/i.exec(text) ?? [];
   const parsed = tryParseAddress(address);
   if (parsed) return `A.${parsed}${contract}`;
@@ -51,18 +51,18 @@ export function parseContract(text: string, name: string): string {
   );
 }
 
-export function parseAccount(text: string, name: string): Address {
+function parseAccount(text: string, name: string): Address {
   const address = tryParseAddress(text);
   if (address) return address;
   throw invalidArgument(`${name} must be an address of 16 hex digits, but is ${quote(text)}`);
 }
 
-export function parseGroupId(text: string, name: string): string {
+function parseGroupId(text: string, name: string): string {
   if (/^[0-9a-f]{16}$/i.test(text)) return text.toLowerCase();
   throw invalidArgument(`${name} must be the 16 hex digits of a group, but is ${quote(text)}`);
 }
 
-export function parseTransactionIds(text: string, name: string): Id[] {
+function parseTransactionIds(text: string, name: string): Id[] {
   const items = text.split(/[,\s]+/).filter((item) => item !== '');
   if (items.length === 0 || items.length > MAX_TRANSACTION_IDS)
     throw invalidArgument(`${name} must list from 1 to ${MAX_TRANSACTION_IDS} ids, but has ${items.length}`);

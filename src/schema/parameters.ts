@@ -7,20 +7,21 @@ const RANGE = {
   end_time: 'The latest block time, included',
 };
 
-/** The filters that totals can answer. */
+/** The criteria that groups and counts take too. */
 const SUMMABLE = {
-  ...RANGE,
   error_code: 'The first code of the message',
   contract: 'Any contract in the trace, as A.<address>.<Name>; or an address, for all its contracts',
   account: 'A payer, proposer or authorizer. Needs --index-accounts',
   group_id: 'One group',
 };
 
-export const FILTER_PARAMETERS = {
+export const CRITERIA_PARAMETERS = {
   ...SUMMABLE,
   transaction_id: 'Up to 100 transaction ids, joined by commas or repeated',
   q: 'A part of the message, in any letter case',
 };
+
+export const FILTER_PARAMETERS = { ...RANGE, ...CRITERIA_PARAMETERS };
 
 export const PAGE_PARAMETERS = {
   limit: `${PAGE_LIMIT.default} unless given; at most ${PAGE_LIMIT.max}`,
@@ -34,12 +35,17 @@ export const SEARCH_PARAMETERS = {
 };
 
 export const GROUPS_PARAMETERS = {
+  ...RANGE,
   ...SUMMABLE,
   order: '`count`, `first_seen` or `last_seen`; the largest or newest comes first',
   ...PAGE_PARAMETERS,
 };
 
-export const COUNTS_PARAMETERS = { ...SUMMABLE, interval: '`1m`, `1h` or `1d`, in UTC; `1h` unless given' };
+export const COUNTS_PARAMETERS = {
+  ...RANGE,
+  ...SUMMABLE,
+  interval: '`1m`, `1h` or `1d`, in UTC; `1h` unless given',
+};
 
 /** A route's query, each value as it would be typed. */
 export type Arguments<Described> = { readonly [Name in keyof Described]?: string | number };

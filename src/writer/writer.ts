@@ -12,6 +12,7 @@ interface Request {
   readonly isRewrite?: boolean;
   readonly intend?: HeightRange;
   readonly chain?: Chain;
+  readonly delivered?: string;
   resolve(held: BlockRecord | undefined): void;
   reject(error: unknown): void;
 }
@@ -22,6 +23,8 @@ export class Writer {
   failure: string | undefined;
   /** When a block last changed in the store, by the wall clock. */
   lastChangeAt: Date | undefined;
+  /** See `Commit`. It must not throw. */
+  onNewGroup: Commit['onNewGroup'];
   private readonly queue: Request[] = [];
   private readonly listeners = new Set<(block: BlockRecord) => void>();
   private committing: Promise<void> | undefined;
@@ -57,6 +60,10 @@ export class Writer {
     await this.enqueue({ chain });
   }
 
+  async forgetAlert(id: string): Promise<void> {
+    await this.enqueue({ delivered: id });
+  }
+
   /** Resolves when nothing is waiting to be written. */
   async flush(): Promise<void> {
     await this.committing;
@@ -84,6 +91,8 @@ export class Writer {
       merge: (held, incoming) => (rewrites.has(incoming) ? replace : merge)(held, incoming),
       intend: hull(requests.map(({ intend }) => intend)),
       chain: requests.findLast(({ chain }) => chain)?.chain,
+      onNewGroup: this.onNewGroup,
+      delivered: requests.flatMap(({ delivered }) => delivered ?? []),
     };
     try {
       const results = await this.store.commit(commit);

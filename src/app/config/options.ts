@@ -1,4 +1,5 @@
 import { MAX_SAMPLE } from '../../schema/jobs.js';
+import { HISTORY_OPTIONS } from './history-options.js';
 import * as kinds from './kinds.js';
 
 /** Options come in groups, and a command takes whole groups. */
@@ -12,10 +13,14 @@ export const GROUPS = {
   gateway: 'Gateway',
   admin: 'Admin listener',
   token: 'Admin token',
+  alerts: 'Alerts',
   backfill: 'Backfill',
   verify: 'Verify',
   get: 'What to get',
   status: 'Status',
+  search: 'Search',
+  filter: 'Filters',
+  listing: 'Listing',
   client: 'Asking a server',
   demo: 'Demo',
   general: 'General',
@@ -43,7 +48,7 @@ export const OPTIONS = {
     group: 'store',
     kind: kinds.onOff,
     default: 'false',
-    help: 'Serve an existing store, change nothing in it, and never dial an Execution node',
+    help: 'Serve an existing store, change no block in it, and never dial an Execution node',
   },
   datadir: {
     group: 'store',
@@ -151,7 +156,7 @@ export const OPTIONS = {
   startHeight: {
     group: 'range',
     kind: kinds.heightOrOffset,
-    help: "The first height, or -N for N below the head. Unless given, the Access node's first block; for verify, the store's",
+    help: "The first height, or -N for N below the head. Unless given, the Access node's first block; for verify, search and groups, the store's",
   },
   endHeight: { group: 'range', kind: kinds.height, help: 'The last height, included' },
   liveOnly: {
@@ -159,6 +164,12 @@ export const OPTIONS = {
     kind: kinds.onOff,
     default: 'false',
     help: 'Start at the head. Blocks that were sealed while the service was stopped stay missing',
+  },
+  rebuildSearchIndex: {
+    group: 'indexing',
+    kind: kinds.onOff,
+    default: 'false',
+    help: 'Build the search index afresh from the stored messages, while serving',
   },
   stallTimeout: {
     group: 'indexing',
@@ -248,6 +259,8 @@ export const OPTIONS = {
   block: { group: 'get', kind: kinds.blockRef, help: 'The block' },
   tx: { group: 'get', kind: kinds.id, help: 'The transaction. Without --block, every failure of that id' },
   index: { group: 'get', kind: kinds.index, help: "The transaction's position in --block, from 0" },
+
+  ...HISTORY_OPTIONS,
 
   check: {
     group: 'status',

@@ -55,6 +55,7 @@ export function resolveConfig(layers: readonly Layer[]): Config {
   const config = Object.fromEntries(entries) as Config;
   checkRange(config);
   checkListeners(config);
+  checkWebhook(config);
   return config;
 }
 
@@ -81,6 +82,15 @@ function checkRange({ startHeight, endHeight, liveOnly }: Config): void {
   if (startHeight !== undefined && endHeight !== undefined && startHeight > endHeight) {
     throw invalidArgument(`--start-height ${startHeight} is above --end-height ${endHeight}; swap them`);
   }
+}
+
+function checkWebhook({ webhookUrl, webhookFilter, storeTxResultErrorMessages, historic }: Config): void {
+  if (webhookFilter && !webhookUrl)
+    throw invalidArgument('--webhook-filter narrows what goes to --webhook-url; give that too');
+  if (webhookUrl && !storeTxResultErrorMessages && !historic)
+    throw invalidArgument(
+      '--webhook-url needs a store to tell what is new; give --store-tx-result-error-messages',
+    );
 }
 
 function checkListeners({

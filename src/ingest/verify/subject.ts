@@ -1,5 +1,6 @@
 import { TxErrorsError } from '../../base/errors.js';
 import { MAX_INDEX } from '../../flow/ids.js';
+import type { HistoryReader } from '../../store/history.js';
 import type { BlockRecord } from '../../store/records.js';
 import type { BlockReader, Position } from '../../store/store.js';
 
@@ -15,7 +16,7 @@ export function indexDisagrees(problem: string): TxErrorsError {
   return new TxErrorsError('store_unreadable', problem);
 }
 
-export function localSubject(store: BlockReader): Subject {
+export function localSubject(store: BlockReader & HistoryReader): Subject {
   return {
     chain: () => store.chain(),
     coverage: () => store.coverage(),
@@ -35,6 +36,11 @@ export function localSubject(store: BlockReader): Subject {
         if (found?.block.height !== height || found.index !== index) {
           throw indexDisagrees(`transaction ${transactionId} at height ${height} cannot be found by its id`);
         }
+      }
+      if (block.errors.length > 0 && !(await store.readHistory((history) => history.knowsOf(height)))) {
+        throw indexDisagrees(
+          `searches miss the failures at height ${height}; run serve once with --rebuild-search-index`,
+        );
       }
       return block;
     },

@@ -1,0 +1,34 @@
+import { analyse } from '../analysis/index.js';
+import { hull } from '../base/ranges.js';
+import type { BlockHeader } from '../flow/ids.js';
+import { EVERY_FAILURE, matches, type Criteria } from '../query/filter.js';
+import { groupBody } from '../search/bodies.js';
+import { accountsIn, type Failure } from '../store/records.js';
+import type { Alert } from '../store/store.js';
+
+export interface AlertRule {
+  readonly criteria: Criteria;
+  /** Whether the block was sealed after the process started. */
+  readonly isLive: (block: BlockHeader) => boolean;
+}
+
+/** The alert for the first failures of a group, if one of them is live and wanted. */
+export function newGroupAlert(
+  { criteria, isLive }: AlertRule,
+  failures: readonly Failure[],
+): Alert | undefined {
+  const filter = { ...EVERY_FAILURE, ...criteria };
+  const sample = failures.find(
+    (failure) =>
+      isLive(failure.block) &&
+      matches(filter, { ...failure, traits: analyse(failure.errorMessage), accounts: accountsIn(failure) }),
+  );
+  if (!sample) return undefined;
+  const times = hull(
+    failures.map(({ block }) => ({ from: Number(block.timestamp), to: Number(block.timestamp) })),
+  );
+  const group = groupBody({ count: failures.length, times: times ?? filter.times }, sample);
+  // Ids sort by height, so alerts go out in the order of their blocks.
+  const id = `msg_${String(sample.block.height).padStart(16, '0')}_${sample.block.id.slice(0, 8)}_${group.group_id}`;
+  return { id, body: JSON.stringify({ type: 'new_group', group }) };
+}

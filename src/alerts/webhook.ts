@@ -1,0 +1,55 @@
+import { createHmac } from 'node:crypto';
+import { childAbortController } from '../base/concurrency.js';
+import type { Context } from '../base/context.js';
+import { messageOf } from '../base/errors.js';
+import { field } from '../base/json.js';
+import { oneLine } from '../base/text.js';
+import { VERSION } from '../base/version.js';
+import type { Alert } from '../store/store.js';
+
+const TIMEOUT_MS = 15_000;
+
+export interface Webhook {
+  /** Its path may be a secret, so only its origin is ever shown. */
+  readonly url: URL;
+  /** Without one, posts are not signed. */
+  readonly key: Buffer | undefined;
+}
+
+/** Posts as Standard Webhooks lays down. Resolves with why the receiver did not take it, if it did not. */
+export async function post(
+  { url, key }: Webhook,
+  { id, body }: Alert,
+  { clock, signal }: Context,
+): Promise<string | undefined> {
+  const timestamp = String(Math.floor(Date.now() / 1000));
+  const signature = key && createHmac('sha256', key).update(`${id}.${timestamp}.${body}`).digest('base64');
+  const headers = {
+    'content-type': 'application/json',
+    'user-agent': `flow-tx-errors/${VERSION}`,
+    'webhook-id': id,
+    'webhook-timestamp': timestamp,
+    ...(signature && { 'webhook-signature': `v1,${signature}` }),
+  };
+  const attempt = childAbortController(signal);
+  const cancelTimer = clock.after(TIMEOUT_MS, () => attempt.abort());
+  try {
+    // A redirect would lead to a host that the user has not named.
+    const response = await fetch(url, {
+      method: 'POST',
+      headers,
+      body,
+      redirect: 'manual',
+      signal: attempt.signal,
+    });
+    await response.body?.cancel();
+    return response.ok ? undefined : `HTTP ${response.status}`;
+  } catch (error) {
+    return attempt.signal.aborted
+      ? 'no answer in time'
+      : oneLine(messageOf(field(error, 'cause') ?? error)) || 'connection failed';
+  } finally {
+    cancelTimer();
+    attempt.abort();
+  }
+}

@@ -1,0 +1,135 @@
+import { invalidArgument } from '../base/errors.js';
+import { parseLimit } from '../query/arguments.js';
+import type { GapBody } from '../schema/bodies.js';
+import { PAGE_LIMIT, type GroupsArguments } from '../schema/parameters.js';
+import type { Queries } from '../schema/queries.js';
+import { formatRangeBodies } from '../schema/ranges.js';
+import type { Invocation } from './commands.js';
+import { BYTE_ORDER_MARK, csvLine, type Cell } from './csv.js';
+import { Table, type Column } from './table.js';
+import { complain, printJson } from './terminal.js';
+import { withQueries } from './with-queries.js';
+
+/** A terminal of at least this width has room for whole ids and addresses. */
+const WIDE = 200;
+
+const GAP_WORDS: Record<GapBody['state'], string> = {
+  missing: 'are missing',
+  placeholder: 'are placeholders',
+  unindexed: 'are not in the search index yet',
+  no_accounts: 'have no accounts indexed',
+};
+
+interface Page<Item> {
+  readonly items: Item[];
+  readonly next_cursor: string | null;
+  readonly incomplete: GapBody[];
+}
+
+/** What `search` and `groups` differ in. */
+export interface Listing<Item> {
+  /** The list's field in the REST body. */
+  readonly field: string;
+  readonly fetch: (queries: Queries, args: GroupsArguments) => Promise<Page<Item>>;
+  readonly columns: (isWide: boolean) => Column<Item>[];
+  readonly csv: Record<string, (item: Item) => Cell>;
+}
+
+/** Exits 1 if it finds nothing while some heights could not be seen, because that is no "none". */
+export function runListing<Item>(invocation: Invocation, listing: Listing<Item>): Promise<number> {
+  const { json, csv, all, limit } = invocation.config;
+  if (json && csv) throw invalidArgument('give --json or --csv, not both');
+  if (all && limit !== undefined) throw invalidArgument('give --all or --limit, not both');
+  const wanted = all ? Infinity : parseLimit(limit);
+  const filters = filtersIn(invocation);
+
+  return withQueries(invocation, async (queries) => {
+    const gathered: Item[] = [];
+    const show = json
+      ? (items: Item[]) => void gathered.push(...items)
+      : csv
+        ? csvPrinter(listing)
+        : tablePrinter(listing);
+    let page: Page<Item> | undefined;
+    let found = 0;
+    // A scan has a budget, so a page can be short although more is to come.
+    do {
+      const cursor = page?.next_cursor ?? invocation.config.cursor;
+      const next = await listing.fetch(queries, {
+        ...filters,
+        cursor,
+        limit: Math.min(PAGE_LIMIT.max, wanted - found),
+      });
+      // Heights that an earlier page could not see may be filled by now, but were not searched.
+      page = { ...next, incomplete: page?.incomplete ?? next.incomplete };
+      found += page.items.length;
+      await show(page.items);
+    } while (page.next_cursor && found < wanted && process.stdout.writable);
+
+    const { next_cursor, incomplete } = page;
+    if (json) printJson({ [listing.field]: gathered, next_cursor, incomplete });
+    else remark(found, page);
+    return found === 0 && incomplete.length > 0 ? 1 : 0;
+  });
+}
+
+function filtersIn({ config, isGiven, isTyped }: Invocation): GroupsArguments {
+  // These two may be meant for `serve`, in a file or an environment that both share.
+  for (const [name, flag] of [
+    ['startHeight', '--start-height'],
+    ['endHeight', '--end-height'],
+  ] as const) {
+    if (isGiven(name) && !isTyped(name))
+      complain(`note: ${flag} is ${config[name]}, from the environment or --config`);
+  }
+  return {
+    start_height: config.startHeight,
+    end_height: config.endHeight,
+    start_time: config.startTime,
+    end_time: config.endTime,
+    error_code: config.errorCode,
+    contract: config.contract,
+    account: config.account,
+    group_id: config.groupId,
+    order: config.order,
+  };
+}
+
+function remark(found: number, { next_cursor: cursor, incomplete }: Page<unknown>): void {
+  if (found === 0) complain(incomplete.length === 0 ? 'no failure matches' : 'no known failure matches');
+  for (const [state, words] of Object.entries(GAP_WORDS)) {
+    const gaps = incomplete.filter((gap) => gap.state === state);
+    if (gaps.length > 0)
+      complain(`note: heights ${formatRangeBodies(gaps)} ${words}, so the list may lack some`);
+  }
+  if (cursor) complain(`note: there is more; add --all, or go on with --cursor ${cursor}`);
+}
+
+function tablePrinter<Item>({ columns }: Listing<Item>): (items: Item[]) => Promise<void> {
+  const width = (process.stdout.isTTY && process.stdout.columns) || Infinity;
+  const table = new Table(columns(width >= WIDE), width);
+  return (items) => write(items.length === 0 ? '' : `${table.lines(items).join('\n')}\n`);
+}
+
+function csvPrinter<Item>({ csv }: Listing<Item>): (items: Item[]) => Promise<void> {
+  let head = (process.stdout.isTTY ? '' : BYTE_ORDER_MARK) + csvLine(Object.keys(csv));
+  return (items) => {
+    const text = head + items.map((item) => csvLine(Object.values(csv).map((cell) => cell(item)))).join('');
+    head = '';
+    return write(text);
+  };
+}
+
+/** Waits for a slow reader. One that has left ends the listing. */
+function write(text: string): Promise<void> {
+  return new Promise((resolve) => process.stdout.write(text, () => resolve()));
+}
+
+/** For a narrow terminal: the name without its address. */
+export function contractName(contract: string | null): string | null {
+  return contract?.split('.').at(-1) ?? null;
+}
+
+export function toTheSecond(time: string): string {
+  return time.replace(/\.\d+Z$/, 'Z');
+}
