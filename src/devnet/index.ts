@@ -1,6 +1,7 @@
 export type { AccessNodeOptions, SimAccessNode } from './access/access-node.js';
 export { resultService } from './access/result-service.js';
 export { sentTransactionId } from './access/result-view.js';
+export { ACCOUNT_POOL, accountsOf, type SimAccounts } from './chain/accounts.js';
 export type { SimBlock, SimFailure, SimTransaction } from './chain/block.js';
 export type { SimChain } from './chain/chain.js';
 export { messageSpecs, type BlockSpec, type TransactionSpec } from './chain/specs.js';

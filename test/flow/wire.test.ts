@@ -63,6 +63,7 @@ const versionInfo = [
   uint64('node_root_block_height', 6),
 ];
 const guarantees = twice(message('collection_guarantees', 5, id('collection_id', 1)));
+const accounts = [message('proposal_key', 5, id('address', 1)), id('payer', 6), twice(id('authorizers', 7))];
 const events = twice(message('events', 3, id('transaction_id', 2)));
 
 /** The request and reply of each method. */
@@ -100,6 +101,12 @@ const WIRE = {
     GetExecutionReceiptsByBlockID: [
       [id('block_id', 1)],
       [twice(message('receipts', 1, message('meta', 1, id('executor_id', 1))))],
+    ],
+    GetTransaction: [[id('id', 1), id('block_id', 2), encoding(4)], [message('transaction', 1, ...accounts)]],
+    GetSystemTransaction: [[id('block_id', 1), id('id', 2)], [message('transaction', 1, ...accounts)]],
+    GetTransactionsByBlockID: [
+      [id('block_id', 1), encoding(2)],
+      [twice(message('transactions', 1, ...accounts))],
     ],
     GetTransactionResult: [[id('id', 1), id('block_id', 2), encoding(4)], result],
     GetTransactionResultsByBlockID: [

@@ -9,6 +9,7 @@ import type { SimAccessNode } from './access-node.js';
 import type { BlockView } from './block-view.js';
 import { resultMethods } from './result-grpc.js';
 import { resultService } from './result-service.js';
+import { transactionMethods } from './transaction-grpc.js';
 
 type Methods = GrpcApi['methods'];
 type IdRequest = { readonly id: Buffer };
@@ -105,7 +106,12 @@ function blockMethods(node: SimAccessNode, chain: SimChain): Methods {
 export function accessApi(node: SimAccessNode, chain: SimChain): GrpcApi {
   return {
     service: { ...flowService('flow.access.AccessAPI'), ...resultService() },
-    methods: { ...networkMethods(node, chain), ...blockMethods(node, chain), ...resultMethods(node, chain) },
+    methods: {
+      ...networkMethods(node, chain),
+      ...blockMethods(node, chain),
+      ...resultMethods(node, chain),
+      ...transactionMethods(node, chain),
+    },
     serves(method) {
       const { semver, subscriptions, receipts } = node.features;
       if (method === 'GetNodeVersionInfo') return semver !== undefined;

@@ -143,6 +143,22 @@ export class ResultView {
     throw wording;
   }
 
+  /** Scheduled transactions are rebuilt from the block's events, so this needs what results need. */
+  transactionsOf(blockId: Id): readonly SimTransaction[] {
+    const block = this.blocks.byId(blockId);
+    const wording = this.#wordingFor(block);
+    if (wording instanceof Refusal) throw wording;
+    return block.transactions;
+  }
+
+  /** Needs no Execution node. Only a system transaction needs its block. */
+  transaction(id: Id, blockId: Id | undefined): SimTransaction {
+    const block = this.#blockOf(id, blockId);
+    const transaction = block && findTransaction(block, id);
+    if (transaction) return transaction;
+    throw notFound(`transaction ${id} not found`);
+  }
+
   #blockOf(transactionId: Id, blockId: Id | undefined): SimBlock | undefined {
     const { chain } = this.blocks;
     if (!chain.isSystemTransaction(transactionId)) {

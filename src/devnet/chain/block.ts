@@ -1,5 +1,6 @@
 import { parseId, type BlockHeader, type Id } from '../../flow/ids.js';
 import { deriveId, type Random } from '../random.js';
+import { namedAccounts, type SimAccounts } from './accounts.js';
 import type { BlockSpec, TransactionSpec } from './specs.js';
 
 export interface SimTransaction {
@@ -10,6 +11,8 @@ export interface SimTransaction {
   readonly statusCode: number;
   /** Undefined for a system transaction. */
   readonly collectionId: Id | undefined;
+  /** Those that the spec named. `accountsOf` gives all. */
+  readonly namedAccounts?: Partial<SimAccounts>;
 }
 
 export interface SimFailure {
@@ -59,13 +62,15 @@ export function errorText(error: string | Buffer): string {
 
 export function buildContent(spec: BlockSpec, random: Random): BlockContent {
   const transactions: SimTransaction[] = [];
-  const add = ({ id, error, statusCode }: TransactionSpec, defaultId: Id, collectionId?: Id): Id => {
+  const add = (given: TransactionSpec, defaultId: Id, collectionId?: Id): Id => {
+    const { id, error, statusCode } = given;
     const failed = error !== undefined && error.length > 0;
     const transaction = {
       id: id === undefined ? defaultId : parseId(id, 'a transaction id'),
       index: transactions.length,
       statusCode: statusCode ?? (failed ? 1 : 0),
       collectionId,
+      namedAccounts: namedAccounts(given),
     };
     transactions.push(failed ? Object.assign(transaction, { error }) : transaction);
     return transaction.id;
