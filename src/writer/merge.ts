@@ -65,6 +65,17 @@ export function replace(held: BlockRecord | undefined, incoming: BlockRecord): B
   return isDeepStrictEqual(replacement, held) ? held : replacement;
 }
 
+/**
+ * Takes only the accounts of `incoming`, which was read from the store a while ago: what a rewrite
+ * or a rewind has removed since then must not come back with them.
+ */
+export function addAccounts(held: BlockRecord | undefined, incoming: BlockRecord): BlockRecord {
+  if (held?.id !== incoming.id)
+    throw new TxErrorsError('unknown_block', `block ${incoming.id} is not held, so it takes no accounts`);
+  const whole = held.accountsIndexed ? held : withAccountsFrom(held, incoming);
+  return whole.accountsIndexed ? whole : held;
+}
+
 /** A transaction's id covers its accounts, so they go by id. The first block that has them wins. */
 function withAccountsFrom(block: BlockRecord, ...others: BlockRecord[]): BlockRecord {
   const indexed = others.filter(({ accountsIndexed }) => accountsIndexed);

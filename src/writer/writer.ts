@@ -2,14 +2,18 @@ import type { Context } from '../base/context.js';
 import { messageOf, TxErrorsError } from '../base/errors.js';
 import { hull, type HeightRange } from '../base/ranges.js';
 import type { BlockRecord } from '../store/records.js';
-import type { BlockWriter, Chain, Commit } from '../store/store.js';
-import { merge, replace } from './merge.js';
+import type { BlockWriter, Chain, Commit, Merge } from '../store/store.js';
+import { addAccounts, merge, replace } from './merge.js';
 
 const MAX_BLOCKS_PER_COMMIT = 1000;
 
+/** `isProgress` is false where only accounts were added, which says nothing of how indexing fares. */
+type ChangeListener = (block: BlockRecord, change: { isProgress: boolean }) => void;
+
 interface Request {
   readonly block?: BlockRecord;
-  readonly isRewrite?: boolean;
+  /** In place of `merge`. */
+  readonly rule?: Merge;
   readonly intend?: HeightRange;
   readonly chain?: Chain;
   readonly delivered?: string;
@@ -21,12 +25,12 @@ interface Request {
 export class Writer {
   /** Why the last commit failed; undefined once one succeeds. */
   failure: string | undefined;
-  /** When a block last changed in the store, by the wall clock. */
+  /** When a block last changed in the store, by the wall clock. Adding accounts does not count. */
   lastChangeAt: Date | undefined;
   /** See `Commit`. It must not throw. */
   onNewGroup: Commit['onNewGroup'];
   private readonly queue: Request[] = [];
-  private readonly listeners = new Set<(block: BlockRecord) => void>();
+  private readonly listeners = new Set<ChangeListener>();
   private committing: Promise<void> | undefined;
 
   constructor(
@@ -35,7 +39,7 @@ export class Writer {
   ) {}
 
   /** Calls `listener` with each block whose stored form has changed, after the commit. It must not throw. */
-  onChange(listener: (block: BlockRecord) => void): void {
+  onChange(listener: ChangeListener): void {
     this.listeners.add(listener);
   }
 
@@ -49,7 +53,12 @@ export class Writer {
     { isIntended, isRewrite }: { isIntended: boolean; isRewrite?: boolean },
   ): Promise<BlockRecord> {
     const intend = isIntended ? { from: block.height, to: block.height } : undefined;
-    return (await this.enqueue({ block, isRewrite, intend })) ?? block;
+    return (await this.enqueue({ block, rule: isRewrite ? replace : merge, intend })) ?? block;
+  }
+
+  /** Gives the held block the accounts of `block`, and nothing else. Fails with `unknown_block` if it is not held. */
+  async addAccounts(block: BlockRecord): Promise<BlockRecord> {
+    return (await this.enqueue({ block, rule: addAccounts })) ?? block;
   }
 
   async intend(range: HeightRange): Promise<void> {
@@ -85,10 +94,10 @@ export class Writer {
 
   private async commit(requests: Request[]): Promise<void> {
     const withBlocks = requests.filter(({ block }) => block);
-    const rewrites = new Set(requests.filter(({ isRewrite }) => isRewrite).map(({ block }) => block));
+    const rules = new Map(withBlocks.map(({ block, rule }) => [block, rule]));
     const commit: Commit = {
       blocks: requests.flatMap(({ block }) => block ?? []),
-      merge: (held, incoming) => (rewrites.has(incoming) ? replace : merge)(held, incoming),
+      merge: (held, incoming) => (rules.get(incoming) ?? merge)(held, incoming),
       intend: hull(requests.map(({ intend }) => intend)),
       chain: requests.findLast(({ chain }) => chain)?.chain,
       onNewGroup: this.onNewGroup,
@@ -101,7 +110,7 @@ export class Writer {
       results.forEach((result, position) => {
         const request = withBlocks[position];
         if ('refused' in result) return request?.reject(result.refused);
-        if (result.changed) this.announce(result.held);
+        if (result.changed) this.announce(result.held, request?.rule !== addAccounts);
         request?.resolve(result.held);
       });
       for (const request of requests) if (!request.block) request.resolve(undefined);
@@ -118,8 +127,8 @@ export class Writer {
     }
   }
 
-  private announce(block: BlockRecord): void {
-    this.lastChangeAt = new Date();
-    for (const listener of this.listeners) listener(block);
+  private announce(block: BlockRecord, isProgress: boolean): void {
+    if (isProgress) this.lastChangeAt = new Date();
+    for (const listener of this.listeners) listener(block, { isProgress });
   }
 }

@@ -1,7 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
-import { blockRecord, knowsFailures, placeholderEntry } from '../../src/store/records.js';
-import { merge, replace } from '../../src/writer/merge.js';
+import { blockRecord, knowsFailures, placeholderEntry, withAccounts } from '../../src/store/records.js';
+import { addAccounts, merge, replace } from '../../src/writer/merge.js';
 
 const HEADER = { id: 'b'.repeat(64), height: 7, timestamp: new Date(0) };
 const entryAt = (index, text) => {
@@ -70,5 +70,56 @@ describe('merge', () => {
     });
     expect(merge(checked, block([entryAt(1, 'two')])).crossChecked).toBe(false);
     expect(merge(block([entryAt(1, 'two')]), checked).crossChecked).toBe(false);
+  });
+});
+
+describe('accounts', () => {
+  const accountsOf = (digit) => ({ payer: digit.repeat(16), proposer: digit.repeat(16), authorizers: [] });
+  const indexed = (entries, digit = 'a') => withAccounts(block(entries), () => accountsOf(digit));
+  const one = [entryAt(0, 'one')];
+
+  it('change no text in a merge, and are held for all entries or for none', () => {
+    const either = fc.tuple(anyBlock, fc.boolean());
+    const property = fc.property(fc.array(either, { minLength: 1, maxLength: 5 }), (items) => {
+      const { accountsIndexed, ...merged } = items
+        .map(([plain, hasAccounts]) => (hasAccounts ? withAccounts(plain, () => accountsOf('a')) : plain))
+        .reduce(merge, undefined);
+      const texts = items.map(([plain]) => plain).reduce(merge, undefined);
+      const accounts = accountsIndexed && accountsOf('a');
+      expect(merged).toEqual({ ...texts, errors: texts.errors.map((entry) => ({ ...entry, accounts })) });
+    });
+    fc.assert(property, { seed: 1, numRuns: 500 });
+  });
+
+  it('join a held block, whose first accounts then stay', () => {
+    const held = merge(block(one), indexed([entryAt(0, 'two')]));
+    expect(held).toEqual(indexed(one));
+    for (const incoming of [block(one), indexed(one, 'b')]) expect(merge(held, incoming)).toBe(held);
+    expect(merge(block([]), indexed([])).accountsIndexed).toBe(true);
+  });
+
+  it('outlast the repair of a placeholder, and a rewrite', () => {
+    expect(merge(indexed([entryAt(0, '')]), block(one))).toEqual(indexed(one));
+    expect(replace(indexed([entryAt(0, 'two'), entryAt(1, 'two')]), block(one))).toEqual(indexed(one));
+  });
+
+  it('are no longer indexed once a failure without them is added', () => {
+    const both = [...one, entryAt(1, 'two')];
+    for (const rule of [merge, replace]) {
+      expect(rule(indexed(one), block(both))).toEqual(block(both));
+      expect(rule(indexed([]), block(one))).toEqual(block(one));
+    }
+  });
+
+  it('are not taken from a block that lacks some of the held failures', () => {
+    const held = block([...one, entryAt(1, 'two')]);
+    for (const rule of [merge, addAccounts]) expect(rule(held, indexed(one))).toBe(held);
+  });
+
+  it('bring back nothing that was removed while they were fetched', () => {
+    const stale = indexed([entryAt(0, 'old'), entryAt(1, 'removed')]);
+    expect(addAccounts(block(one), stale)).toEqual(indexed(one));
+    for (const held of [undefined, { ...block(one), id: 'c'.repeat(64) }])
+      expect(() => addAccounts(held, stale)).toThrow('is not held');
   });
 });
