@@ -1,4 +1,4 @@
-export { openStore, type NewEntry, type Store } from './app/open-store.js';
+export { openStore, type NewEntry, type Store, type StoreOptions } from './app/open-store.js';
 export { createService, type Service, type ServiceConfig, type ServiceHooks } from './app/service.js';
 export { TxErrorsError, type ErrorCode } from './base/errors.js';
 export type { Logger } from './base/logger.js';
@@ -16,5 +16,5 @@ export type {
 } from './schema/bodies.js';
 export type { CountsArguments, GroupsArguments, SearchArguments } from './schema/parameters.js';
 export type { Queries } from './schema/queries.js';
-export type { BlockRecord, Entry, Failure } from './store/records.js';
+export type { Accounts, BlockRecord, Entry, Failure } from './store/records.js';
 export type { Coverage } from './store/store.js';

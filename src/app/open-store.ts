@@ -19,12 +19,14 @@ import { openLevelStore } from '../store/level/index.js';
 import {
   blockRecord,
   placeholderEntry,
+  type Accounts,
   type BlockRecord,
   type Entry,
   type Failure,
 } from '../store/records.js';
 import type { Coverage } from '../store/store.js';
 import { Writer } from '../writer/writer.js';
+import { checkAccounts, withGivenAccounts } from './new-accounts.js';
 
 export interface NewEntry {
   readonly transactionId: string;
@@ -35,6 +37,8 @@ export interface NewEntry {
   readonly executorId?: string;
   /** The transaction failed, but its text is not known. */
   readonly placeholder?: boolean;
+  /** For all entries of a block, or for none. */
+  readonly accounts?: Accounts;
 }
 
 /**
@@ -57,12 +61,21 @@ export interface Store {
   close(): Promise<void>;
 }
 
+export interface StoreOptions {
+  readonly datadir: string;
+  /** Entries will come with accounts, so a block without failures counts as having all of its own. */
+  readonly indexAccounts?: boolean;
+}
+
 /** Opens the store in `datadir`, and creates it if there is none. One process at a time may have it open. */
-export async function openStore(options: { readonly datadir: string }): Promise<Store> {
+export async function openStore(options: StoreOptions): Promise<Store> {
   const datadir: unknown = isObject(options) ? options.datadir : undefined;
   if (typeof datadir !== 'string' || datadir.trim() === '') {
     throw invalidArgument("openStore needs a folder, as in openStore({ datadir: './flow-tx-errors-data' })");
   }
+  const indexAccounts: unknown = options.indexAccounts ?? false;
+  if (typeof indexAccounts !== 'boolean')
+    throw invalidArgument(`indexAccounts must be true or false, but is ${quote(indexAccounts)}`);
   const backend = await openLevelStore({ datadir, create: true });
   const context = { clock: systemClock, logger: silentLogger, metrics: new Metrics(new Registry()) };
   const writer = new Writer(backend, context);
@@ -76,7 +89,7 @@ export async function openStore(options: { readonly datadir: string }): Promise<
   return {
     async store(block, entries) {
       const record = blockRecord(checkHeader(block), checkEntries(entries), { source: 'import' });
-      return writer.write(record, { isIntended: true });
+      return writer.write(withGivenAccounts(record, indexAccounts), { isIntended: true });
     },
     byBlockId: async (blockId) => lookup.block(parseId(blockId, 'the block id')),
     byBlockIdTransactionId: async (blockId, transactionId) =>
@@ -124,7 +137,8 @@ function checkEntry(item: unknown, name: string): Entry {
   const transactionId = parseId(item.transactionId, `${name}.transactionId`);
   const index = parseIndex(item.index, `${name}.index`);
   if (typeof placeholder !== 'boolean') throw invalidArgument(`${name}.placeholder must be true or false`);
-  if (placeholder) return placeholderEntry(transactionId, index);
+  const accounts = item.accounts === undefined ? undefined : checkAccounts(item.accounts, `${name}.accounts`);
+  if (placeholder) return { ...placeholderEntry(transactionId, index), accounts };
   if (typeof errorMessage !== 'string' || errorMessage === '') {
     throw invalidArgument(`${name}.errorMessage must be a text; if it is not known, say placeholder: true`);
   }
@@ -139,5 +153,6 @@ function checkEntry(item: unknown, name: string): Entry {
     errorMessage,
     executorId: parseId(executorId, `${name}.executorId`),
     placeholder,
+    accounts,
   };
 }
