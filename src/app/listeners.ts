@@ -42,7 +42,9 @@ export async function listen(
   const { metricport: port, restAddr } = config;
 
   // REST comes last, so that /readyz vouches for the other listeners.
-  const rpcAddress = await open(startGrpcServer({ address: config.rpcAddr, lookup, problem, logger }));
+  const rpcAddress = await open(
+    startGrpcServer({ address: config.rpcAddr, lookup: lookup.textsOnly(), problem, logger }),
+  );
   const ownMetricsAddress =
     port === undefined
       ? undefined
@@ -71,7 +73,7 @@ async function openGateways(
   open: (starting: Promise<Listener>) => Promise<string>,
 ): Promise<Pick<Serving, 'gatewayRpcAddress' | 'gatewayRestAddress'>> {
   const { gatewayRpcAddr, gatewayRestAddr, accessRestUrl, maxReplySize: maxReplyBytes } = config;
-  const shared = { lookup, context, maxReplyBytes };
+  const shared = { lookup: lookup.textsOnly(), context, maxReplyBytes };
   let gatewayRpcAddress: string | undefined;
   let gatewayRestAddress: string | undefined;
   if (gatewayRpcAddr) {

@@ -14,6 +14,7 @@ export function sourcesSettings(config: Config): SourcesSettings {
     ...executionSettings(config),
     sporkRootHeight: config.sporkRootHeight,
     crossCheck: config.crossCheck,
+    indexAccounts: config.indexAccounts,
     ingressPort: config.executionIngressPort,
     accessTimeoutMs: config.accessClientTimeout,
     executionTimeoutMs: config.executionClientTimeout,

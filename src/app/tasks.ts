@@ -2,6 +2,7 @@ import { sleep } from '../base/clock.js';
 import { invalidArgument, TxErrorsError } from '../base/errors.js';
 import { hull, type HeightRange } from '../base/ranges.js';
 import type { Id } from '../flow/ids.js';
+import { AccountsBackfill, dryRunWithAccounts } from '../ingest/accounts/backfill.js';
 import { backfillRange } from '../ingest/backfill-range.js';
 import { Backfill, dryRun, type BackfillPlan } from '../ingest/backfill.js';
 import { rememberChain } from '../ingest/chain-binding.js';
@@ -48,16 +49,26 @@ async function planBackfill(engine: Engine, request: BackfillRequest): Promise<T
     served,
     rewrite: request.rewrite ?? false,
     crossCheck: request.crossCheck === true || config.crossCheck,
+    indexAccounts: request.indexAccounts === true || config.indexAccounts,
     nodeIds: request.executionNodeIds?.length ? checkNodeIds(request.executionNodeIds, sources) : undefined,
     blocksInFlight: 3 * config.maxInFlight,
     patienceMs: patienceOf(config),
   };
-  if (request.dryRun) return () => dryRun(plan, coverage, store);
+  if (request.dryRun) {
+    return async () => {
+      const report = await dryRun(plan, coverage, store);
+      return plan.indexAccounts ? dryRunWithAccounts(report, plan, coverage) : report;
+    };
+  }
   if (!store || !writer)
     throw notEnabled('backfill needs a store; start this instance with --store-tx-result-error-messages');
   return async (progress, signal) => {
     await rememberChain(store, writer, network);
-    return new Backfill(plan, { store, writer, sources }, progress, signal, context).run();
+    const parts = { store, writer, sources };
+    const report = await new Backfill(plan, parts, progress, signal, context).run();
+    return plan.indexAccounts
+      ? new AccountsBackfill(plan, parts, progress, signal, context).run(report)
+      : report;
   };
 }
 

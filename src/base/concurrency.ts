@@ -75,11 +75,11 @@ export class TaskWindow {
   private running = 0;
   private onTaskEnd: (() => void) | undefined;
 
-  constructor(private readonly size: number) {}
+  constructor(private readonly size: number | (() => number)) {}
 
   /** Resolves once the task has started. */
   async start(task: () => Promise<void>): Promise<void> {
-    await this.untilAtMost(this.size - 1);
+    await this.untilAtMost((typeof this.size === 'number' ? this.size : this.size()) - 1);
     this.running++;
     void task().finally(() => {
       this.running--;

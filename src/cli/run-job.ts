@@ -52,7 +52,7 @@ export async function runOnServer(
     if (hasCode(error, 'unknown_route')) return undefined;
     throw error;
   }
-  const honoured = request.type === 'backfill' ? CHOOSE_NODES : [];
+  const honoured = request.type === 'backfill' ? [...CHOOSE_NODES, 'indexAccounts'] : [];
   const ignored = optionsIn(['store', 'nodes', 'pacing']).filter(
     ([name]) => isTyped(name) && name !== 'crossCheck' && !honoured.includes(name),
   );

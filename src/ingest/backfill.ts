@@ -34,6 +34,7 @@ export interface BackfillPlan {
   readonly served: HeightRange;
   readonly rewrite: boolean;
   readonly crossCheck: boolean;
+  readonly indexAccounts: boolean;
   readonly nodeIds: readonly Id[] | undefined;
   readonly blocksInFlight: number;
   readonly patienceMs: number;
@@ -116,7 +117,7 @@ export class Backfill {
   }
 
   private async attempt(height: number, isRetry: boolean, header?: BlockHeader): Promise<boolean> {
-    const { rewrite, nodeIds, crossCheck } = this.plan;
+    const { rewrite, nodeIds, crossCheck, indexAccounts } = this.plan;
     const { signal } = this.patience;
     try {
       const isWhole = await fillHeight(this.parts, height, {
@@ -126,6 +127,7 @@ export class Backfill {
         rewrite,
         nodeIds,
         crossCheck,
+        indexAccounts,
         signal,
         onReplace: (held, outcome) => this.noteRemovals(held, outcome),
       });

@@ -3,7 +3,7 @@ import type { BlockHeader } from '../flow/ids.js';
 import type { Priority } from '../sources/pacer.js';
 import type { Question } from '../sources/question.js';
 import type { Sources } from '../sources/sources.js';
-import { headerOf, type BlockRecord } from '../store/records.js';
+import { hasSameFailures, headerOf, knowsFailures, type BlockRecord } from '../store/records.js';
 import type { BlockReader } from '../store/store.js';
 import type { Writer } from '../writer/writer.js';
 import { mayReplace } from './rewrite-rule.js';
@@ -25,6 +25,8 @@ export interface FillOptions extends Pick<Question, 'nodeIds' | 'crossCheck'> {
   /** Spares a call, for a height that is missing. */
   readonly header?: BlockHeader;
   readonly isRetry?: boolean;
+  /** Unless given, as the instance does. */
+  readonly indexAccounts?: boolean;
   /** Replace what is held, even if it is complete, once a good enough answer has come. */
   readonly rewrite?: boolean;
   readonly onReplace?: (held: BlockRecord, outcome: BlockRecord) => void;
@@ -45,6 +47,7 @@ export async function fillHeight(
     priority,
     header: given,
     isRetry = false,
+    indexAccounts = sources.indexesAccounts,
     rewrite = false,
     nodeIds,
     crossCheck = false,
@@ -75,7 +78,17 @@ export async function fillHeight(
   const isRewrite = rewrite && held !== undefined && mayReplace(held, outcome, setting);
   if (isRewrite) onReplace?.(held, outcome);
   if (held?.state === 'complete' && !isRewrite) return false;
-  return (await writer.write(outcome, { isIntended: !held, isRewrite })).state === 'complete';
+  const block =
+    indexAccounts && needsAccounts(held, outcome)
+      ? await sources.accounts.promptly(outcome, priority, signal)
+      : outcome;
+  return (await writer.write(block, { isIntended: !held, isRewrite })).state === 'complete';
+}
+
+/** Not where the store has them, nor for a repair that has failed, which would then look like progress. */
+function needsAccounts(held: BlockRecord | undefined, outcome: BlockRecord): boolean {
+  if (!held || !knowsFailures(held) || !hasSameFailures(held.errors, outcome.errors)) return true;
+  return !held.accountsIndexed && outcome.state === 'complete';
 }
 
 async function sealedHeaderAt(sources: Sources, height: number, priority: Priority): Promise<BlockHeader> {

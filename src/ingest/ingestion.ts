@@ -3,6 +3,7 @@ import { formatDuration } from '../base/quantities.js';
 import { clip, countHeights, heightsIn, type HeightRange, type Ranges } from '../base/ranges.js';
 import { heldHeights, missingHeights } from '../store/coverage.js';
 import type { Coverage } from '../store/store.js';
+import { AccountsLoop } from './accounts/loop.js';
 import { feedHeaders, type FeedItem } from './header-feed.js';
 import type { LoopParts } from './indexer.js';
 import { Lane } from './lane.js';
@@ -54,7 +55,8 @@ export class Ingestion {
     this.firstTop = this.range.to;
     this.rate = new RateMeter(context.clock);
     this.waitingSince = context.clock.now();
-    writer.onChange(() => {
+    writer.onChange((_block, { isProgress }) => {
+      if (!isProgress) return;
       this.rate.count();
       this.waitingSince = context.clock.now();
     });
@@ -98,6 +100,9 @@ export class Ingestion {
     // The writer reports a failure, and the range is widened by every block as well.
     const intended = this.parts.writer.intend(this.range).catch(() => undefined);
     const repair = new RepairLoop(this.parts, this.settings.maxInFlight, this.context);
+    const accounts = this.parts.sources.indexesAccounts
+      ? [new AccountsLoop(this.parts, this.settings.maxInFlight, this.context).run()]
+      : [];
     return [
       intended,
       this.tip.poll(),
@@ -105,6 +110,7 @@ export class Ingestion {
       this.live.run(),
       this.history.run(),
       repair.run(),
+      ...accounts,
     ];
   }
 

@@ -13,7 +13,7 @@ import {
 
 const LONG_RANGE = 512;
 const SAMPLES = 16;
-const RETRY_PAUSES_MS = [1000, 2000];
+export const RETRY_PAUSES_MS = [1000, 2000];
 
 /**
  * Tries again heights that have failed before. A long range is sampled first, so that a million lost

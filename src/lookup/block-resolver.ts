@@ -5,6 +5,7 @@ import { hasCode, TxErrorsError } from '../base/errors.js';
 import { isCallFailure } from '../flow/call-error.js';
 import type { BlockRef, Id } from '../flow/ids.js';
 import type { LocatedBlock } from '../sources/access-node.js';
+import { withAccountsIfClean } from '../sources/accounts-source.js';
 import type { Sources } from '../sources/sources.js';
 import { headerOf, knowsFailures, type BlockRecord } from '../store/records.js';
 import type { BlockReader } from '../store/store.js';
@@ -32,7 +33,7 @@ export type LookupContext = Pick<Context, 'clock' | 'metrics'>;
 
 /** Finds the best that is known of a block: in the store, then the cache, then the nodes, with write-back. */
 export class BlockResolver {
-  private readonly cache: BlockCache;
+  readonly cache: BlockCache;
   private readonly sources: Sources | undefined;
   private waitingForNodes = 0;
   private readonly locating = new SingleFlight<BlockRef, LocatedBlock>();
@@ -118,10 +119,9 @@ export class BlockResolver {
     return this.querying.run(`${header.id} ${isSealed}`, async () => {
       const known = held?.errors ?? [];
       const question = { header, isSealed, known, isRetry: held !== undefined, isPatient: !held };
-      const block = await this.keep(
-        merge(held, await this.withinLimit(() => sources.fetch({ ...question, priority: 'lookup' }))),
-        isSealed,
-      );
+      const fetched = await this.withinLimit(() => sources.fetch({ ...question, priority: 'lookup' }));
+      const outcome = sources.indexesAccounts ? withAccountsIfClean(fetched) : fetched;
+      const block = await this.keep(merge(held, outcome), isSealed);
       if (block.state === 'placeholder') this.fruitlessQueries.set(header.id, this.context.clock.now());
       return block;
     });

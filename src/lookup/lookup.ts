@@ -9,6 +9,7 @@ import type { Sources } from '../sources/sources.js';
 import { gapsIn, type Gap } from '../store/coverage.js';
 import { headerOf, knowsFailures, type BlockRecord, type Entry, type Failure } from '../store/records.js';
 import type { Position } from '../store/store.js';
+import { AccountsResolver } from './accounts-resolver.js';
 import { BlockResolver, type LookupContext, type LookupParts } from './block-resolver.js';
 import { describeHeld, failuresNotKnown, notFailed } from './refusals.js';
 
@@ -30,18 +31,26 @@ export interface FailurePage {
  * only where that is known; what is not known is an error.
  */
 export class Lookup {
-  private readonly resolver: BlockResolver;
+  private blocks: Pick<BlockResolver, 'resolve'>;
 
   constructor(
     private readonly parts: LookupParts & { readonly rangeBeingFilled?: () => HeightRange | undefined },
     private readonly context: LookupContext,
+    private readonly resolver = new BlockResolver(parts, context),
   ) {
-    this.resolver = new BlockResolver(parts, context);
+    this.blocks = new AccountsResolver(resolver, parts);
+  }
+
+  /** The same lookup, with the same cache, for replies that have no room for accounts. It never waits for them. */
+  textsOnly(): Lookup {
+    const lookup = new Lookup(this.parts, this.context, this.resolver);
+    lookup.blocks = this.resolver;
+    return lookup;
   }
 
   /** A block with all its failures, of which some may be placeholders. */
   async block(ref: BlockRef): Promise<BlockRecord> {
-    const block = await this.resolver.resolve(ref);
+    const block = await this.blocks.resolve(ref);
     if (!knowsFailures(block)) throw failuresNotKnown(block);
     return block;
   }

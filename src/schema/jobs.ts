@@ -17,6 +17,8 @@ export interface BackfillRequest extends RangeRequest {
   readonly rewrite?: boolean;
   /** Cross-check even if the instance does not as a rule. */
   readonly crossCheck?: boolean;
+  /** Add accounts even if the instance does not as a rule. */
+  readonly indexAccounts?: boolean;
   readonly dryRun?: boolean;
 }
 
@@ -35,8 +37,9 @@ export interface FindingBody {
   /**
    * `missing` and `placeholder`: their state. `kept`: a rewrite failed, and the old block stays.
    * `damaged`: the store contradicts itself. `mismatch`: it contradicts the nodes. `unproven`: no node could say.
+   * `no_accounts`: stored without the accounts that were asked for.
    */
-  kind: 'missing' | 'placeholder' | 'kept' | 'damaged' | 'mismatch' | 'unproven';
+  kind: 'missing' | 'placeholder' | 'kept' | 'damaged' | 'mismatch' | 'unproven' | 'no_accounts';
   blocks: number;
   ranges: RangeBody[];
   /** The cause, or the first of several. */

@@ -11,6 +11,7 @@ import { flowService, type ServiceName } from '../flow/protos.js';
 import { blockRecord, knowsFailures, type BlockRecord } from '../store/records.js';
 import { AccessNode } from './access-node.js';
 import { AccessSource } from './access-source.js';
+import { AccountsSource } from './accounts-source.js';
 import { BlockFetcher, type FetcherSettings } from './block-fetcher.js';
 import { ExecutionDataSource } from './execution-data-source.js';
 import { ExecutionSource } from './execution-source.js';
@@ -30,6 +31,7 @@ export interface SourcesSettings extends Ceilings, RosterSettings, FetcherSettin
   readonly executionTimeoutMs: number;
   readonly maxReplyBytes: number;
   readonly useProxy: boolean;
+  readonly indexAccounts: boolean;
 }
 
 /** Decides whether a network may be used, before any of its blocks is. Throws to refuse it. */
@@ -43,6 +45,7 @@ const SNAPSHOT_MAX_AGE_MS = 3_600_000;
 /** The nodes of one network, and the way from a block to its outcome. */
 export class Sources {
   readonly access: AccessNode;
+  readonly accounts: AccountsSource;
   readonly roster: Roster;
   readonly executionData: ExecutionDataSource | undefined;
   /** Undefined until `connect` has succeeded. */
@@ -78,6 +81,7 @@ export class Sources {
     const access = upstreamTo(accessNode, 'flow.access.AccessAPI', accessTimeoutMs);
     this.access = new AccessNode(access, context);
     this.accessResults = new AccessSource(access, onRecovery, context);
+    this.accounts = new AccountsSource(access, context);
     this.executionData =
       executionDataNode &&
       new ExecutionDataSource(
@@ -107,6 +111,11 @@ export class Sources {
   /** When, by the clock, any node last said something about a block, if only "not here" or "not now". */
   get lastAnswerAt(): number {
     return Math.max(...this.all.map((source) => source.lastAnswerAt));
+  }
+
+  /** Whether accounts are wanted as a rule. A job may want them all the same. */
+  get indexesAccounts(): boolean {
+    return this.settings.indexAccounts;
   }
 
   /** Whether the height is sealed, and within what the connected Access node has. */

@@ -5,7 +5,16 @@ import { parseHeight, parseHeightOrOffset, parseId, type Id } from '../../flow/i
 import { MAX_SAMPLE, type JobRequest } from '../../schema/jobs.js';
 
 const JOB_FIELDS = {
-  backfill: ['type', 'start_height', 'end_height', 'execution_node_ids', 'rewrite', 'cross_check', 'dry_run'],
+  backfill: [
+    'type',
+    'start_height',
+    'end_height',
+    'execution_node_ids',
+    'rewrite',
+    'cross_check',
+    'index_accounts',
+    'dry_run',
+  ],
   verify: ['type', 'start_height', 'end_height', 'sample', 'cross_check', 'shutdown', 'record'],
 };
 
@@ -69,6 +78,7 @@ export function jobRequestIn(body: JsonObject): JobRequest {
         executionNodeIds: optional(body, 'execution_node_ids', parseIds),
         rewrite: isOn('rewrite'),
         crossCheck: isOn('cross_check'),
+        indexAccounts: isOn('index_accounts'),
         dryRun: isOn('dry_run'),
       }
     : {

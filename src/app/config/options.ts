@@ -105,6 +105,12 @@ export const OPTIONS = {
     default: 'false',
     help: 'Also ask the Access node which transactions failed, and treat a reply that disagrees as invalid',
   },
+  indexAccounts: {
+    group: 'nodes',
+    kind: kinds.onOff,
+    default: 'false',
+    help: 'Also keep the payer, proposer and authorizers of failed transactions',
+  },
   sporkRootHeight: {
     group: 'nodes',
     kind: kinds.height,

@@ -7,8 +7,16 @@ import { runJob, runOnServer } from '../run-job.js';
 
 export function run(invocation: Invocation): Promise<number> {
   const { config } = invocation;
-  const { server, startHeight, endHeight, rewrite, crossCheck, dryRun } = config;
-  const request: BackfillRequest = { type: 'backfill', startHeight, endHeight, rewrite, crossCheck, dryRun };
+  const { server, startHeight, endHeight, rewrite, crossCheck, indexAccounts, dryRun } = config;
+  const request: BackfillRequest = {
+    type: 'backfill',
+    startHeight,
+    endHeight,
+    rewrite,
+    crossCheck,
+    indexAccounts,
+    dryRun,
+  };
   return runJob(invocation, async (watcher) => {
     // A file that also serves a historic store may say so; this command is the way to add to one.
     if (!server) return backfillLocally({ ...config, historic: false }, request, watcher);
