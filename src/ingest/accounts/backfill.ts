@@ -1,4 +1,5 @@
 import { sleep } from '../../base/clock.js';
+import { childAbortController } from '../../base/concurrency.js';
 import type { Context } from '../../base/context.js';
 import {
   clip,
@@ -39,6 +40,7 @@ export function dryRunWithAccounts(
 /** The second half of a backfill: once the texts are safe, the accounts that did not come with them. */
 export class AccountsBackfill {
   private readonly notKnown = new HeightCollector();
+  private readonly asking: AbortController;
   private added = 0;
   private silencesInARow = 0;
   private trouble: CallError | undefined;
@@ -49,31 +51,40 @@ export class AccountsBackfill {
     private readonly progress: Progress,
     private readonly signal: AbortSignal,
     private readonly context: Context,
-  ) {}
+  ) {
+    this.asking = childAbortController(signal);
+  }
 
   /** Extends the report of the first half. Fails if the store does. */
   async run(texts: ReportBody): Promise<ReportBody> {
+    try {
+      await this.fill();
+    } finally {
+      this.asking.abort();
+    }
+    return this.report(texts, await this.lacking());
+  }
+
+  private async fill(): Promise<void> {
     const { signal, progress } = this;
+    const asking = this.asking.signal;
     const filler = new AccountsFiller(this.parts, this.plan.blocksInFlight);
-    const mayAsk = (): boolean => this.silencesInARow < SILENCES_THAT_END_ASKING;
     const lacking = await this.lacking();
     progress.total += countHeights(lacking);
     await filler.pass(lacking, {
-      signal,
-      mayGoOn: () => true,
-      mayAsk,
+      asking,
+      mayGoOn: () => !signal.aborted,
       onOutcome: (height, outcome) => {
-        progress.done++;
+        if (!signal.aborted) progress.done++;
         this.note(height, outcome);
       },
     });
     for (const pauseMs of RETRY_PAUSES_MS) {
       const left = clip(await this.lacking(), this.plan.served);
-      if (left.length === 0 || !mayAsk()) break;
-      await sleep(this.context.clock, pauseMs, signal);
-      await filler.pass(left, { signal, mayGoOn: mayAsk, mayAsk, onOutcome: this.note.bind(this) });
+      if (left.length === 0) return;
+      await sleep(this.context.clock, pauseMs, asking);
+      await filler.pass(left, { asking, mayGoOn: () => !asking.aborted, onOutcome: this.note.bind(this) });
     }
-    return this.report(texts, await this.lacking());
   }
 
   private note(height: number, outcome: AccountsOutcome): void {
@@ -84,6 +95,7 @@ export class AccountsBackfill {
     this.trouble = outcome;
     const isSilence = isCallFailure(outcome, 'timeout', 'rate_limited');
     this.silencesInARow = isSilence ? this.silencesInARow + 1 : 0;
+    if (this.silencesInARow >= SILENCES_THAT_END_ASKING) this.asking.abort();
   }
 
   /** Blocks whose failures are not known are left out: the report names them as placeholders. */

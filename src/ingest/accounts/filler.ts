@@ -19,12 +19,10 @@ const MOST_ASKED_IN_DOUBT = 4;
 export type AccountsOutcome = 'fetched' | 'clean' | 'not_known' | 'skipped' | CallError;
 
 export interface PassRules {
-  /** Ends the calls under way too. */
-  readonly signal: AbortSignal;
+  /** When it aborts, the calls under way end, and only clean blocks are done from then on. */
+  readonly asking: AbortSignal;
   /** Once false, no further block is begun. */
   mayGoOn(): boolean;
-  /** While false, only clean blocks are done. */
-  mayAsk(): boolean;
   onOutcome(height: number, outcome: AccountsOutcome): void;
 }
 
@@ -49,7 +47,7 @@ export class AccountsFiller {
     const faults: unknown[] = [];
     try {
       for (const height of heightsIn(ranges)) {
-        if (rules.signal.aborted || faults.length > 0 || !rules.mayGoOn()) break;
+        if (faults.length > 0 || !rules.mayGoOn()) break;
         const summary = await this.parts.store.summary(height);
         await (summary?.failures ? asked : clean).start(() =>
           this.add(height, rules).then(
@@ -81,8 +79,8 @@ export class AccountsFiller {
         await writer.addAccounts(withAccountsIfClean(block));
         return 'clean';
       }
-      if (!rules.mayAsk() || !sources.serves(height)) return 'skipped';
-      const held = await writer.addAccounts(await sources.accounts.patiently(block, rules.signal));
+      if (rules.asking.aborted || !sources.serves(height)) return 'skipped';
+      const held = await writer.addAccounts(await sources.accounts.patiently(block, rules.asking));
       this.answersInARow++;
       return held.accountsIndexed ? 'fetched' : 'skipped';
     } catch (error) {

@@ -1,4 +1,5 @@
 import { backoff, sleep } from '../../base/clock.js';
+import { childAbortController } from '../../base/concurrency.js';
 import type { Context } from '../../base/context.js';
 import { messageOf } from '../../base/errors.js';
 import { clip, hull, intersect, subtract, union, type Ranges } from '../../base/ranges.js';
@@ -92,17 +93,16 @@ export class AccountsLoop {
     const result = { fetched: 0, failed: 0 };
     let failuresInARow = 0;
     let trouble: unknown;
-    const mayGoOn = (): boolean => !this.parts.isPaused() && failuresInARow < FAILURES_THAT_END_A_PASS;
+    const asking = childAbortController(signal);
     const noteFailure = (error: unknown): void => {
       trouble = error;
       result.failed++;
-      failuresInARow++;
+      if (++failuresInARow >= FAILURES_THAT_END_A_PASS) asking.abort();
     };
     await this.filler
       .pass(ranges, {
-        signal,
-        mayGoOn,
-        mayAsk: mayGoOn,
+        asking: asking.signal,
+        mayGoOn: () => !asking.signal.aborted && !this.parts.isPaused(),
         onOutcome(_height, outcome) {
           if (outcome instanceof CallError) noteFailure(outcome);
           if (outcome !== 'fetched') return;
@@ -111,6 +111,7 @@ export class AccountsLoop {
         },
       })
       .catch(noteFailure);
+    asking.abort();
     if (result.failed > 0 && !signal.aborted) {
       const level = this.fruitlessRetries === 0 ? 'warn' : 'debug';
       logger[level]({ error: messageOf(trouble) }, 'cannot add accounts to some blocks yet');
