@@ -12,10 +12,11 @@ export interface ResultMethod {
 
 const CURRENT = '/flow.access.AccessAPI';
 export const GET_TRANSACTION_RESULT = `${CURRENT}/GetTransactionResult`;
+export const TRANSACTION_REQUEST = { transactionId: 1, blockId: 2 } as const;
 
 /** Every method whose reply has an `error_message`, by path. */
 export const RESULT_METHODS: ReadonlyMap<string, ResultMethod> = new Map<string, ResultMethod>([
-  [GET_TRANSACTION_RESULT, { shape: 'result', request: { transactionId: 1, blockId: 2 } }],
+  [GET_TRANSACTION_RESULT, { shape: 'result', request: TRANSACTION_REQUEST }],
   [`${CURRENT}/GetTransactionResultByIndex`, { shape: 'result', request: { blockId: 1, index: 2 } }],
   [`${CURRENT}/GetTransactionResultsByBlockID`, { shape: 'list', request: { blockId: 1 } }],
   [`${CURRENT}/GetSystemTransactionResult`, { shape: 'result', request: { blockId: 1, transactionId: 4 } }],

@@ -6,7 +6,7 @@ import { readUpTo } from '../read-up-to.js';
 import { PATIENCE_MS, type Place, type RealTexts } from '../real-texts.js';
 import { frameOf, FrameRewriter, isPlain, messageIn, PREFIX_BYTES } from './frames.js';
 import { encodingOf, timeoutMsOf } from './headers.js';
-import { GET_TRANSACTION_RESULT, placeInRequest, type ResultMethod } from './methods.js';
+import { GET_TRANSACTION_RESULT, placeInRequest, TRANSACTION_REQUEST, type ResultMethod } from './methods.js';
 import { cancelCall } from './node-connection.js';
 import type { NodePool } from './node-pool.js';
 import { findTextless, placeOfFailure, withTexts, type TextlessResult } from './results.js';
@@ -106,7 +106,7 @@ export class ReplyPatcher {
         (connection) => {
           if (!isWanted) return;
           call = connection.call(headers, false);
-          call.end(frameOf(encodeDelimited(1, idToBytes(transactionId))));
+          call.end(frameOf(encodeDelimited(TRANSACTION_REQUEST.transactionId, idToBytes(transactionId))));
           resolve(readUpTo(call, maxReplyBytes));
         },
         () => resolve(undefined),

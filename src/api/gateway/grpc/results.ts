@@ -13,8 +13,14 @@ import {
   type Field,
 } from './wire.js';
 
-const RESULT = { statusCode: 2, errorMessage: 3, blockId: 5, transactionId: 6, blockHeight: 8 } as const;
-const ENCLOSED_RESULTS = 1;
+export const RESULT = {
+  statusCode: 2,
+  errorMessage: 3,
+  blockId: 5,
+  transactionId: 6,
+  blockHeight: 8,
+} as const;
+export const ENCLOSED_RESULTS = 1;
 const PLACEHOLDER = Buffer.from(PLACEHOLDER_TEXT);
 
 /** A message is a result itself, or holds all results of a block, or holds one in a status update. */
