@@ -1,25 +1,38 @@
-.PHONY: demo test build lint format flags clean
+.PHONY: demo test build peer lint format flags clean
 
 BUILT := dist/cli/main.js
 INSTALLED := node_modules/.package-lock.json
+PEER := .cache/go-peer
+HAS_GO := $(shell command -v go)
+# The peer's own speed does not matter, and optimising it is a third of a first build.
+GO_FLAGS := -buildvcs=false -tags=grpcnotrace -gcflags='all=-N -l -dwarf=false'
+GO := CGO_ENABLED=0 go -C integration/peer
 
 # Without a terminal nobody can press Ctrl-C, so the demo then ends by itself.
 demo: $(BUILT)
 	@node $(BUILT) demo $$([ -t 0 ] || echo --stop-after 30s) $(ARGS)
 
-test: $(BUILT)
+test:
+	@$(MAKE) --no-print-directory -j2 build $(if $(HAS_GO),peer)
 	npm test -- $(ARGS)
 
 build: $(BUILT)
+
+peer: $(PEER)
 
 lint: $(BUILT)
 	npx tsc --noEmit
 	npx eslint --max-warnings 0 .
 	npx prettier --check .
 	node scripts/flags.js --check
+ifneq ($(HAS_GO),)
+	files=$$(gofmt -l integration/peer) && [ -z "$$files" ] || { echo "gofmt refuses: $$files"; exit 1; }
+	$(GO) vet $(GO_FLAGS) .
+endif
 
 format: $(INSTALLED)
 	npx prettier --write --log-level warn .
+	$(if $(HAS_GO),gofmt -w integration/peer)
 
 flags: $(BUILT)
 	node scripts/flags.js
@@ -30,6 +43,10 @@ clean:
 # Folders are listed too, so that removing a file also rebuilds.
 $(BUILT): $(INSTALLED) tsconfig.json $(shell find src)
 	npm run build
+
+$(PEER): $(shell find integration/peer)
+	$(GO) build $(GO_FLAGS) -ldflags=-w -o ../../$@ .
+	@touch $@
 
 $(INSTALLED): package.json package-lock.json
 	npm ci --include=dev --no-audit --no-fund
