@@ -24,7 +24,7 @@ export interface Analysis {
   /** Distinct, in trace order. */
   readonly contracts: readonly string[];
   readonly frames: readonly Frame[];
-  /** 16 lower-case hex digits. Messages that share it share `errorCode`, `contract` and `title`. */
+  /** 16 lower-case hex digits. Messages that share it share `contract` and `title`. */
   readonly groupId: string;
   /** The summary with placeholders, such as `<address>`, for what varies within the group. */
   readonly title: string;
@@ -50,7 +50,8 @@ export function analyse(message: string): Analysis {
   );
   const errorCodes = [...findings.codes];
   const errorCode = errorCodes[0] ?? null;
-  const { groupId, title } = groupOf(errorCode, headline, failingFrame);
+  // Versions differ on the code that they put in front of a cause, but not on the cause's own.
+  const { groupId, title } = groupOf(headline.code ?? errorCode, headline, failingFrame);
   return {
     errorCode,
     errorCodes,

@@ -23,7 +23,7 @@ const NEEDS_NO_SOURCE = /`|\/(?:storage|public|private)\/|[0-9a-f]{16}\.|\blimit
 // Hashing costs more than all the rest, and most failures are of a few kinds.
 const remembered = new Map<string, Group>();
 
-/** The key holds the code, the contract and all that the title is made from, so a group agrees on them. */
+/** The key holds the contract and all that the title is made from, so a group agrees on them. */
 export function groupOf(errorCode: number | null, headline: Headline, frame: Frame | null): Group {
   const template = shortened(templateOf(headline), MAX_TEMPLATE_LENGTH);
   const contract = frame?.contract ?? null;

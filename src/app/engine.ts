@@ -84,7 +84,7 @@ export class Engine {
     );
     this.search = new Search({
       store,
-      indexesAccounts: false,
+      indexesAccounts: config.indexAccounts,
       rangeBeingFilled: () => this.ingestion?.range,
     });
   }

@@ -72,7 +72,7 @@ export const GroupBody = Type.Object(
   {
     group_id: Type.String({ examples: ['5f1c0a9e7b3d2468'] }),
     title: Type.String({ description: 'The summary, with placeholders for what varies' }),
-    error_code: orNull(Type.Integer()),
+    error_code: orNull(Type.Integer({ description: "The sample's" })),
     contract: orNull(contract('Where they failed')),
     count: Type.Integer(),
     first_seen: time('The earliest of them'),

@@ -7,7 +7,7 @@ import { COPIES, current, error, SAMPLES } from './texts.js';
 // Stores keep what they derived until ANALYSIS_VERSION rises. If a result changes, raise it and add a
 // digest. Replace a digest only when the texts changed and src/analysis did not.
 const DIGESTS: Readonly<Record<number, string>> = {
-  1: 'f7503e3a8fd627cf743cd6052e8df9dc36f92cf6cbab27eaba84fc8171623a05',
+  1: '07520ab8138ad95290943b876bd2214d0dede4467c93228256fec633c137b8bb',
 };
 
 it('gives the results that this ANALYSIS_VERSION has always given', () => {

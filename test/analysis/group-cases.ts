@@ -11,6 +11,10 @@ export const TOGETHER: Readonly<Record<string, readonly string[]>> = {
     outOfComputation('computation exceeds limit (500)', 'while more {', 8),
     outOfComputation('computation limit exceeded (used: 512, limit: 500)', 'sum = sum + x', 90),
   ],
+  'the code that a version puts in front': [
+    '[Error Code: 1006] invalid proposal key: [Error Code: 1009] invalid envelope key: bad signature',
+    '[Error Code: 1009] invalid envelope key: bad signature',
+  ],
   'the line at which the call stack fills': [
     failure('call stack limit exceeded: 2000', VAULT, 'self.even()'),
     failure('call stack limit exceeded: 2000', VAULT, 'self.odd()'),

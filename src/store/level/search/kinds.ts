@@ -3,7 +3,7 @@ import { LRUCache } from 'lru-cache';
 import type { Traits } from '../../../query/filter.js';
 
 /**
- * A kind is a group together with the contracts of one trace. Code, contract and group filters each take
+ * A kind is a group together with one first code and one set of contracts. Filters on those take
  * all failures of a kind or none, so totals are kept by kind. Its id is the group's, then 16 more hex digits.
  */
 export type KindId = string;
@@ -15,11 +15,11 @@ export const NO_KIND: KindId = '0'.repeat(2 * KIND_ID_BYTES);
 
 const digests = new LRUCache<string, string>({
   maxSize: 2 ** 20,
-  sizeCalculation: (digest, contracts) => digest.length + contracts.length,
+  sizeCalculation: (digest, names) => digest.length + names.length,
 });
 
-export function kindIdOf({ groupId, contracts }: Traits): KindId {
-  const names = contracts.toSorted().join(' ');
+export function kindIdOf({ groupId, errorCode, contracts }: Traits): KindId {
+  const names = `${errorCode} ${contracts.toSorted().join(' ')}`;
   let digest = digests.get(names);
   if (digest === undefined) {
     digest = createHash('sha256')

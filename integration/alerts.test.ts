@@ -1,0 +1,115 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { text } from 'node:stream/consumers';
+import { describe, expect, it } from '@jest/globals';
+import { Webhook } from 'standardwebhooks';
+import { panicIn } from '../test/search/support.js';
+import { onCleanup, tempFolder } from '../test/support/cleanup.js';
+import { fastClock } from '../test/support/clocks.js';
+import { waitFor } from '../test/support/wait.js';
+import { sealFailing, serve, startNetwork } from './support/network.js';
+
+const SECRET = `whsec_${Buffer.from('twenty-four bytes of key').toString('base64')}`;
+const shop = (words) => panicIn('00000000000000aa.Shop', words);
+
+/** `answer` gives a post's status, or nothing to leave it hanging. */
+async function startReceiver(answer = () => 204) {
+  const receiver = { posts: [], answer };
+  const server = createServer(async (request, response) => {
+    const post = { headers: request.headers, body: await text(request), at: performance.now() };
+    post.title = JSON.parse(post.body).group.title;
+    post.status = receiver.answer(post);
+    receiver.posts.push(post);
+    if (post.status) response.writeHead(post.status, { location: '/elsewhere' }).end();
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onCleanup(() => server.close().closeAllConnections());
+  const taken = () => receiver.posts.filter(({ status }) => status === 204).map(({ title }) => title);
+  return Object.assign(receiver, {
+    config: { webhookUrl: `http://127.0.0.1:${server.address().port}/secret-path`, webhookSecret: SECRET },
+    /** Alerts go out in order, so whatever was to precede this one has come too. */
+    takenUpTo: async (words) => (await waitFor(() => taken().includes(`panic: ${words}`), words), taken()),
+  });
+}
+
+async function startWatching(receiver, config = {}, hooks = {}) {
+  const net = await startNetwork({ blocks: 0 });
+  sealFailing(net, shop('old news 1'));
+  const settings = { ...receiver.config, datadir: tempFolder(), ...config };
+  const server = await serve(net, settings, hooks);
+  await server.completeUpTo(net.chain.sealedHeight);
+  return { net, server, restart: () => serve(net, settings, hooks) };
+}
+
+describe('the webhook', () => {
+  it('gets each new kind of live failure once and signed, and nothing from history or downtime', async () => {
+    const receiver = await startReceiver();
+    const { net, server, restart } = await startWatching(receiver);
+    const block = sealFailing(net, shop('old news 2'), shop('fresh 1'), shop('fresh 2'));
+    await receiver.takenUpTo('fresh <number>');
+    const [{ body, headers }] = receiver.posts;
+    expect(new Webhook(SECRET).verify(body, headers)).toMatchObject({
+      type: 'new_group',
+      group: { count: 2, contract: 'A.00000000000000aa.Shop', sample: { block_id: block.id, index: 2 } },
+    });
+
+    await server.close();
+    sealFailing(net, shop('while down'));
+    await (await restart()).completeUpTo(net.chain.sealedHeight);
+    sealFailing(net, shop('fresh 3'), shop('while down'));
+    sealFailing(net, shop('last'));
+    expect(await receiver.takenUpTo('last')).toEqual(['panic: fresh <number>', 'panic: last']);
+  });
+
+  it('is tried again ever more slowly, under one id, across a restart, and past an alert that it refuses', async () => {
+    const receiver = await startReceiver(() => 307);
+    const logged = [];
+    const log = (fields, message) => logged.push(JSON.stringify([fields, message]));
+    const hooks = { clock: fastClock(10), logger: { debug: log, info: log, warn: log, error: log } };
+    const { net, server, restart } = await startWatching(receiver, {}, hooks);
+    sealFailing(net, shop('first'));
+    await waitFor(() => receiver.posts.length >= 4, 'four attempts');
+    const waits = [1, 2, 3].map((attempt) => receiver.posts[attempt].at - receiver.posts[attempt - 1].at);
+    waits.forEach((ms, attempt) => expect(ms).toBeGreaterThanOrEqual(100 * 2 ** attempt));
+
+    receiver.answer = ({ title }) => (title.includes('first') ? 400 : 204);
+    sealFailing(net, shop('second'));
+    expect(await receiver.takenUpTo('second')).toEqual(['panic: second']);
+    await server.close();
+    receiver.answer = () => 204;
+    await restart();
+    expect(await receiver.takenUpTo('first')).toEqual(['panic: second', 'panic: first']);
+    expect(new Set(receiver.posts.map(({ headers }) => headers['webhook-id'])).size).toBe(2);
+    expect(logged.join()).toContain('HTTP 307');
+    expect(logged.join()).not.toMatch(/secret-path|whsec_/);
+  });
+
+  it('does not hold up indexing while it hangs', async () => {
+    const receiver = await startReceiver(() => undefined);
+    const { net, server } = await startWatching(receiver);
+    sealFailing(net, shop('first'));
+    await waitFor(() => receiver.posts.length === 1, 'the post');
+    net.chain.sealMany(100);
+    await server.completeUpTo(net.chain.sealedHeight);
+    expect(receiver.posts).toHaveLength(1);
+  });
+
+  it('gets only what the filter finds', async () => {
+    const receiver = await startReceiver();
+    const { net, server } = await startWatching(receiver, { webhookFilter: 'contract=0xaa & q=WANTED' });
+    sealFailing(net, panicIn('00000000000000bb.Other', 'wanted elsewhere'), shop('ignored'));
+    await server.completeUpTo(net.chain.sealedHeight);
+    sealFailing(net, shop('wanted'));
+    expect(await receiver.takenUpTo('wanted')).toEqual(['panic: wanted']);
+  });
+
+  it.each([
+    [{ webhookFilter: 'colour=red' }, /unknown parameter "colour"; webhook-filter/],
+    [{ webhookFilter: 'error_code=x' }, /in webhook-filter.*error_code must be/],
+    [{ webhookSecret: 'whsec_not base64' }, /must be base64$/],
+    [{ storeTxResultErrorMessages: false }, /--webhook-url needs a store/],
+  ])('refuses %j', async (config, message) => {
+    const net = { access: { address: '127.0.0.1:1' } };
+    await expect(serve(net, { webhookUrl: 'http://127.0.0.1:1', ...config })).rejects.toThrow(message);
+  });
+});

@@ -1,0 +1,76 @@
+import { describe, expect, it } from '@jest/globals';
+import { withAccounts } from '../../src/store/records.js';
+import { merge } from '../../src/writer/merge.js';
+import { accountsOf, blockAt, count, headerAt, idOf, unknownAt } from '../store/blocks.js';
+import { blockWith, openHistory } from './support.js';
+
+const timeAt = (height) => headerAt(height).timestamp.toISOString();
+
+/** 100-109 and 120-129 are complete, 110 is a placeholder, and 111-119 are missing. */
+async function withGaps() {
+  const history = await openHistory();
+  await history.add(
+    ...[...count(10, 100), ...count(10, 120)].map((height) => blockWith(height, 'a')),
+    unknownAt(110),
+  );
+  return history;
+}
+
+/** The same for all three routes. */
+async function gapsOf(search, args) {
+  const answers = await Promise.all([search.failures(args), search.groups(args), search.counts(args)]);
+  const [first, ...others] = answers.map(({ incomplete }) =>
+    incomplete.map((gap) => `${gap.start_height}-${gap.end_height} ${gap.state}`),
+  );
+  expect(others).toEqual([first, first]);
+  return first;
+}
+
+describe('incomplete', () => {
+  it.each([
+    [{}, ['110-110 placeholder', '111-119 missing']],
+    [{ start_height: 120 }, []],
+    [{ start_height: 90, end_height: 105 }, ['90-99 missing']],
+    [{ start_height: 115, end_height: 140 }, ['115-119 missing', '130-140 missing']],
+    [{ start_height: 500 }, ['500-500 missing']],
+    [{ end_height: 5 }, ['5-5 missing']],
+    [{ start_time: timeAt(121) }, []],
+    [{ start_time: timeAt(120) }, ['111-119 missing']],
+    [{ start_time: timeAt(114), end_time: timeAt(115) }, ['111-119 missing']],
+    [{ end_time: timeAt(109) }, []],
+  ])('names the heights of %j that are not complete', async (args, expected) => {
+    expect(await gapsOf((await withGaps()).search, args)).toEqual(expected);
+  });
+
+  it("names the start of the spork when a time lies before the store's first block", async () => {
+    const { store, search } = await withGaps();
+    await store.commit({
+      blocks: [],
+      merge,
+      chain: { chainId: 'test', sporks: [{ id: idOf('spork'), rootHeight: 40 }] },
+    });
+    expect(await gapsOf(search, { start_time: timeAt(50), end_time: timeAt(105) })).toEqual([
+      '40-99 missing',
+    ]);
+    expect(await gapsOf(search, { end_height: 105 })).toEqual([]);
+  });
+
+  it('names the blocks whose accounts are not known, and needs the flag if none are', async () => {
+    const { add, search } = await openHistory();
+    const account = '1'.repeat(16);
+    await add(blockWith(1, 'a'), blockAt(2));
+    await expect(search.failures({ account })).rejects.toMatchObject({
+      code: 'not_enabled',
+      message: expect.stringContaining('--index-accounts'),
+    });
+    await add(withAccounts(blockWith(3, 'a'), accountsOf));
+    expect(await gapsOf(search, { account })).toEqual(['1-2 no_accounts']);
+    expect(await gapsOf(search, {})).toEqual([]);
+  });
+
+  it('gives no empty answer from a store that knows nothing yet', async () => {
+    const { search } = await openHistory();
+    await expect(search.failures({})).rejects.toMatchObject({ code: 'unavailable' });
+    expect(await gapsOf(search, { start_height: 1, end_height: 2 })).toEqual(['1-2 missing']);
+  });
+});
