@@ -4,7 +4,7 @@ import { Batch } from './batch.js';
 import { openError, writeFailed } from './errors.js';
 import { checkFolder } from './folder.js';
 import { FORMAT_KEY } from './keys.js';
-import { openSearchIndex } from './search/rebuild.js';
+import { openSearchIndex } from './derived/rebuild.js';
 import { EMPTY_TOTALS, loadState, stageTotals, type Database } from './state.js';
 import { View } from './view.js';
 

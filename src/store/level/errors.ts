@@ -1,6 +1,6 @@
 import { invalidArgument, messageOf, TxErrorsError } from '../../base/errors.js';
 import { Damage } from './codec/bytes.js';
-import { SearchIndexDamage } from './search/damage.js';
+import { SearchIndexDamage } from './derived/damage.js';
 
 export function codeOf(error: unknown): unknown {
   return typeof error === 'object' && error !== null && 'code' in error ? error.code : undefined;

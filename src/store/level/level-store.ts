@@ -7,8 +7,8 @@ import { connect } from './connect.js';
 import { readError, writeFailed } from './errors.js';
 import { testWrite } from './folder.js';
 import { planCommit, type Plan } from './plan.js';
-import { LevelHistory } from './search/level-history.js';
-import { planIndexStep } from './search/rebuild.js';
+import { LevelHistory } from './derived/level-history.js';
+import { planIndexStep } from './derived/rebuild.js';
 import type { State } from './state.js';
 import { View } from './view.js';
 

@@ -11,8 +11,8 @@ import { decide, type Change } from './decide.js';
 import { BLOCK_INDEX, TRANSACTION_INDEX } from './id-index.js';
 import { accountsKey, alertKey, entryKey, numberKey, PREFIX } from './keys.js';
 import { editRanges } from './range-edit.js';
-import { inSearchIndex } from './search/damage.js';
-import { stageSearchIndex } from './search/stage.js';
+import { inSearchIndex } from './derived/damage.js';
+import { stageSearchIndex } from './derived/stage.js';
 import {
   coverageOf,
   stageChain,

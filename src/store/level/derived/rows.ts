@@ -53,8 +53,10 @@ export async function* candidateRows(
 ): AsyncGenerator<Row[]> {
   const heights = overlap(filter.heights, heightsWithFailures(view, filter));
   if (heights.to < heights.from) return;
-  if (filter.transactionIds)
-    return yield* rowsOfTransactions(view, filter.transactionIds, heights, isDescending);
+  if (filter.transactionIds) {
+    yield* rowsOfTransactions(view, filter.transactionIds, heights, isDescending);
+    return;
+  }
   for await (const leaves of leavesFor(view, filter, heights, isDescending)) {
     for (const start of leaves) {
       const rows = readLeaf(view.get, start);

@@ -91,9 +91,11 @@ export async function* leavesFor(
   heights: HeightRange,
   isDescending: boolean,
 ): AsyncGenerator<number[]> {
-  if (heights.to < heights.from) return;
   const lowest = leafStart(heights.from);
-  if (lowest === leafStart(heights.to)) return yield [lowest];
+  if (lowest === leafStart(heights.to)) {
+    yield [lowest];
+    return;
+  }
   // The one that is likely to be rarest leads.
   const [leader = ANY_FAILURE, ...others] = (
     ['groupId', 'account', 'contract', 'errorCode'] as const
