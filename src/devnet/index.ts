@@ -6,6 +6,7 @@ export type { SimBlock, SimFailure, SimTransaction } from './chain/block.js';
 export type { SimChain } from './chain/chain.js';
 export { messageSpecs, type BlockSpec, type TransactionSpec } from './chain/specs.js';
 export { startDevnet, type Devnet, type DevnetOptions } from './devnet.js';
+export { startEmulator, type EmulatorOptions, type SimEmulator } from './emulator/emulator.js';
 export type { ExecutionNodeOptions, SimExecutionNode } from './execution/execution-node.js';
 export { buildSnapshot, type Identity, type NodeInfo, type SnapshotLayout } from './identities.js';
 export { labelledFailures, type LabelledFailure } from './messages/catalogue.js';

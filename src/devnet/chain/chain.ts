@@ -40,6 +40,7 @@ export class SimChain {
   #rootHeight: number;
   #sporkId: Id;
   #sealedHeight: number;
+  #rollbacks = 0;
 
   constructor({
     seed = 1,
@@ -149,11 +150,24 @@ export class SimChain {
     return root;
   }
 
+  /** Drops the blocks above `height`, and later ones get other ids. Below the root, the root is replaced too. */
+  rollBack(height: number): void {
+    this.#rollbacks++;
+    for (const block of this.#blocks.splice(Math.max(0, height + 1 - this.#firstHeight))) {
+      this.#byId.delete(block.id);
+      for (const { id } of block.collections) this.#byCollectionId.delete(id);
+      for (const { id } of block.transactions)
+        if (this.#byUserTransactionId.get(id) === block) this.#byUserTransactionId.delete(id);
+    }
+    if (this.#blocks.length === 0) this.#push(ROOT_CONTENT);
+    this.sealPending();
+  }
+
   #push(content: BlockContent, timestamp?: Date): SimBlock {
     const parent = this.#blocks.at(-1);
     const height = this.finalizedHeight + 1;
     const block: SimBlock = {
-      id: deriveId(this.seed, 'block', height),
+      id: deriveId(this.seed, this.#rollbacks ? `block of fork ${this.#rollbacks}` : 'block', height),
       height,
       timestamp: timestamp ?? this.#timeAfter(parent),
       parentId: parent?.id ?? ZERO_ID,

@@ -49,7 +49,7 @@ export class SimExecutionDataNode extends SimNode {
 }
 
 /** One chunk for each collection, and a last one for the system transactions. A root block has none. */
-function dataOf({ id, transactions }: SimBlock): object {
+export function dataOf({ id, transactions }: SimBlock): object {
   const chunks = [...new Set(transactions.map(({ collectionId }) => collectionId))].map((chunk) => ({
     transaction_results: transactions
       .filter(({ collectionId }) => collectionId === chunk)
