@@ -11,6 +11,7 @@ export class Metrics {
   readonly nodeLatency: Histogram<'node'>;
   readonly lookups: Counter<'answered_from'>;
   readonly writeErrors: Counter;
+  readonly rewinds: Counter;
   readonly gatewayResults: Counter<'outcome'>;
   readonly webhookPosts: Counter<'outcome'>;
   private readonly names: string[] = [];
@@ -33,6 +34,9 @@ export class Metrics {
     this.writeErrors = new Counter(this.describe('write_errors_total', 'Commits to the store that failed'));
     this.webhookPosts = new Counter(
       this.describe('webhook_posts_total', 'Posts to the webhook: delivered or failed', 'outcome'),
+    );
+    this.rewinds = new Counter(
+      this.describe('rewinds_total', 'Rewinds of the store after the emulator restarted or rolled back'),
     );
     this.gatewayResults = new Counter(
       this.describe('gateway_results_total', 'Failed results without a text that the gateway met', 'outcome'),

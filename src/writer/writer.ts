@@ -8,7 +8,7 @@ import { addAccounts, merge, replace } from './merge.js';
 const MAX_BLOCKS_PER_COMMIT = 1000;
 
 /** `isProgress` is false where only accounts were added, which says nothing of how indexing fares. */
-type ChangeListener = (block: BlockRecord, change: { isProgress: boolean }) => void;
+export type ChangeListener = (block: BlockRecord, change: { isProgress: boolean }) => void;
 
 interface Request {
   readonly block?: BlockRecord;
@@ -17,6 +17,7 @@ interface Request {
   readonly intend?: HeightRange;
   readonly chain?: Chain;
   readonly delivered?: string;
+  readonly rewindTo?: number;
   resolve(held: BlockRecord | undefined): void;
   reject(error: unknown): void;
 }
@@ -31,6 +32,7 @@ export class Writer {
   onNewGroup: Commit['onNewGroup'];
   private readonly queue: Request[] = [];
   private readonly listeners = new Set<ChangeListener>();
+  private readonly rewindListeners = new Set<(height: number) => void>();
   private committing: Promise<void> | undefined;
 
   constructor(
@@ -39,8 +41,14 @@ export class Writer {
   ) {}
 
   /** Calls `listener` with each block whose stored form has changed, after the commit. It must not throw. */
-  onChange(listener: ChangeListener): void {
+  onChange(listener: ChangeListener): () => void {
     this.listeners.add(listener);
+    return () => this.listeners.delete(listener);
+  }
+
+  /** Calls `listener` after each commit that has removed the blocks above `height`. It must not throw. */
+  onRewind(listener: (height: number) => void): void {
+    this.rewindListeners.add(listener);
   }
 
   /**
@@ -73,6 +81,11 @@ export class Writer {
     await this.enqueue({ delivered: id });
   }
 
+  /** Removes every block above `height` in one commit, those still waiting to be written too. -1 removes all. */
+  async rewind(height: number): Promise<void> {
+    await this.enqueue({ rewindTo: height });
+  }
+
   /** Resolves when nothing is waiting to be written. */
   async flush(): Promise<void> {
     await this.committing;
@@ -88,14 +101,22 @@ export class Writer {
   private async commitQueue(): Promise<void> {
     // Replies that arrived in the same turn of the event loop join the first one.
     await new Promise((resolve) => setImmediate(resolve));
-    while (this.queue.length > 0) await this.commit(this.queue.splice(0, MAX_BLOCKS_PER_COMMIT));
+    while (this.queue.length > 0) await this.commit(this.takeRequests());
     this.committing = undefined;
+  }
+
+  // A commit rewinds before it adds blocks, so a rewind goes alone to keep its place in the order.
+  private takeRequests(): Request[] {
+    const rewindAt = this.queue.findIndex(({ rewindTo }) => rewindTo !== undefined);
+    const count = rewindAt < 0 ? Infinity : Math.max(1, rewindAt);
+    return this.queue.splice(0, Math.min(count, MAX_BLOCKS_PER_COMMIT));
   }
 
   private async commit(requests: Request[]): Promise<void> {
     const withBlocks = requests.filter(({ block }) => block);
     const rules = new Map(withBlocks.map(({ block, rule }) => [block, rule]));
     const commit: Commit = {
+      rewindTo: requests[0]?.rewindTo,
       blocks: requests.flatMap(({ block }) => block ?? []),
       merge: (held, incoming) => (rules.get(incoming) ?? merge)(held, incoming),
       intend: hull(requests.map(({ intend }) => intend)),
@@ -107,6 +128,8 @@ export class Writer {
       const results = await this.store.commit(commit);
       if (this.failure) this.context.logger.info({}, 'the store takes writes again');
       this.failure = undefined;
+      if (commit.rewindTo !== undefined)
+        for (const listener of this.rewindListeners) listener(commit.rewindTo);
       results.forEach((result, position) => {
         const request = withBlocks[position];
         if ('refused' in result) return request?.reject(result.refused);

@@ -1,0 +1,64 @@
+import { TxErrorsError } from '../base/errors.js';
+import type { HeightRange } from '../base/ranges.js';
+import type { BlockRecord } from '../store/records.js';
+import type { Chain } from '../store/store.js';
+import type { Writer } from './writer.js';
+
+/** What the parts that fill the store need of the writer. */
+export type Writing = Pick<Writer, 'failure' | 'write' | 'intend' | 'setChain' | 'flush'> & {
+  onChange(listener: (block: BlockRecord) => void): void;
+};
+
+/** The use of the writer for one chain. Once it is revoked, work that is still under way can store nothing. */
+export class WriterLease implements Writing {
+  private isRevoked = false;
+  private readonly unsubscribers: (() => void)[] = [];
+
+  constructor(
+    private readonly writer: Writer,
+    /** Runs before each block is written, and fails to refuse it. */
+    private readonly vet: () => Promise<void> | undefined,
+  ) {}
+
+  get failure(): string | undefined {
+    return this.writer.failure;
+  }
+
+  async write(...request: Parameters<Writer['write']>): Promise<BlockRecord> {
+    await this.vet();
+    return this.leased().write(...request);
+  }
+
+  async intend(range: HeightRange): Promise<void> {
+    await this.leased().intend(range);
+  }
+
+  async setChain(chain: Chain): Promise<void> {
+    await this.leased().setChain(chain);
+  }
+
+  async rewind(height: number): Promise<void> {
+    await this.leased().rewind(height);
+  }
+
+  flush(): Promise<void> {
+    return this.writer.flush();
+  }
+
+  onChange(listener: (block: BlockRecord) => void): void {
+    if (!this.isRevoked) this.unsubscribers.push(this.writer.onChange(listener));
+  }
+
+  revoke(): void {
+    this.isRevoked = true;
+    for (const unsubscribe of this.unsubscribers.splice(0)) unsubscribe();
+  }
+
+  private leased(): Writer {
+    if (!this.isRevoked) return this.writer;
+    throw new TxErrorsError(
+      'unavailable',
+      'the emulator restarted or rolled back during this work; try again',
+    );
+  }
+}
