@@ -2,7 +2,7 @@ import { invalidArgument } from '../base/errors.js';
 
 import { quote } from '../base/text.js';
 import { MAX_INDEX } from '../flow/ids.js';
-import type { Lookup } from '../lookup/lookup.js';
+import type { Lookups } from '../lookup/lookup.js';
 import type { StatusBody } from '../schema/bodies.js';
 import { PAGE_LIMIT } from '../schema/parameters.js';
 import type { Queries } from '../schema/queries.js';
@@ -13,7 +13,7 @@ import type { Position } from '../store/store.js';
 
 /** Answers from this process, in the public shapes. */
 export function localQueries(
-  { lookup, search }: { lookup: Lookup; search: Search },
+  { lookup, search }: { lookup: Lookups; search: Search },
   status: () => Promise<StatusBody>,
 ): Queries {
   return {

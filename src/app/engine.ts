@@ -6,28 +6,22 @@ import { hasCode, TxErrorsError } from '../base/errors.js';
 import { silentLogger, type Logger } from '../base/logger.js';
 import { Metrics } from '../base/metrics.js';
 import { formatDuration } from '../base/quantities.js';
-import { checkSameChain, rememberChain } from '../ingest/chain-binding.js';
-import { Ingestion } from '../ingest/ingestion.js';
-import { resolveStartHeight } from '../ingest/start-height.js';
-import { Lookup } from '../lookup/lookup.js';
+import type { Ingestion } from '../ingest/ingestion.js';
+import type { Lookups } from '../lookup/lookup.js';
 import { Search } from '../search/search.js';
-import type { AccessNode } from '../sources/access-node.js';
-import type { NetworkInfo } from '../sources/network-info.js';
-import { Sources, type SourcesSettings } from '../sources/sources.js';
-import { NOTHING_HELD } from '../store/coverage.js';
+import type { Sources, SourcesSettings } from '../sources/sources.js';
 import type { StoreBackend } from '../store/store.js';
 import { Writer } from '../writer/writer.js';
+import { checkStoreOfNetwork } from './config/networks.js';
 import type { Config } from './config/options.js';
+import { Epoch, type EpochParts, type Role } from './epoch.js';
 
 const RECONNECT = { firstMs: 250, maxMs: 2000 };
+const MAX_EPOCHS_PER_QUESTION = 3;
 
 export interface EngineOptions {
   readonly config: Config;
-  /**
-   * `index` follows the chain and fills the store. `answer` writes only what lookups learn.
-   * `inspect` writes nothing unless a job does, and its lookups ask no node about a block.
-   */
-  readonly role: 'index' | 'answer' | 'inspect';
+  readonly role: Role;
   /** The engine closes it. */
   readonly store?: StoreBackend;
   readonly nodes?: SourcesSettings;
@@ -42,14 +36,15 @@ export class Engine {
   readonly context: Context;
   readonly store: StoreBackend | undefined;
   readonly writer: Writer | undefined;
-  readonly sources: Sources | undefined;
-  readonly lookup: Lookup;
   readonly search: Search;
-  /** Set once the Access node has answered. */
-  ingestion: Ingestion | undefined;
+  readonly lookup = this.lookupsBy(({ lookup }) => lookup);
+  /** For replies that have no room for accounts. */
+  readonly textLookup = this.lookupsBy(({ textLookup }) => textLookup);
+  /** Replaced when the emulator restarts or rolls back, so do not keep it or its parts. */
+  epoch: Epoch;
   isPaused = false;
-  private readonly role: EngineOptions['role'];
-  private startHeight: number | undefined;
+  private readonly role: Role;
+  private readonly lasting: EpochParts;
   private firstContact: { since: number; failure: string } | undefined;
   private readonly shutdown = sharedAbortController();
   private readonly work = new Set<Promise<unknown>>();
@@ -69,24 +64,23 @@ export class Engine {
     this.context = { clock, logger, metrics: new Metrics(registry), signal: this.shutdown.signal };
     this.store = store;
     this.writer = store && new Writer(store, this.context);
-    this.sources =
-      nodes && new Sources(nodes, (network, access) => this.admit(network, access), this.context);
-    this.lookup = new Lookup(
-      {
-        store,
-        writer: this.writer,
-        sources: this.sources,
-        isStoreOnly: role === 'inspect',
-        cacheSize: config.transactionErrorMessagesCacheSize,
-        rangeBeingFilled: () => this.ingestion?.range,
-      },
-      this.context,
-    );
+    const { writer, context } = this;
+    this.lasting = { config, role, store, writer, nodes, context, isPaused: () => this.isPaused };
+    this.epoch = new Epoch(this.lasting);
     this.search = new Search({
       store,
       indexesAccounts: config.indexAccounts,
       rangeBeingFilled: () => this.ingestion?.range,
     });
+  }
+
+  get sources(): Sources | undefined {
+    return this.epoch.sources;
+  }
+
+  /** Set once the Access node has answered. */
+  get ingestion(): Ingestion | undefined {
+    return this.epoch.ingestion;
   }
 
   /**
@@ -95,13 +89,14 @@ export class Engine {
    */
   start(): { connected: Promise<void>; running: Promise<void> } {
     const firstAttempt = this.tryToConnect();
-    const running = firstAttempt.then(async (isConnected) => {
-      const { clock, signal } = this.context;
-      for (let failures = 1; !isConnected && !signal.aborted; failures++) {
-        await sleep(clock, backoff(failures, RECONNECT.firstMs, RECONNECT.maxMs), signal);
-        isConnected = await this.tryToConnect();
+    const running = firstAttempt.then(async () => {
+      while (!this.context.signal.aborted) {
+        const { epoch } = this;
+        await this.run(epoch).catch((error: unknown) => this.renewOrThrow(epoch, error));
+        if (this.epoch === epoch) return;
+        // A node that changes its story at every call must not be asked in a tight loop.
+        if (!epoch.sources?.network) await sleep(this.context.clock, RECONNECT.firstMs, this.context.signal);
       }
-      if (!signal.aborted) await this.index();
     });
     this.track(running);
     return { connected: firstAttempt.then(() => undefined), running };
@@ -109,19 +104,42 @@ export class Engine {
 
   /** False if the Access node does not answer. Fails if the settings do not fit its network. */
   async tryToConnect(): Promise<boolean> {
-    const { clock, logger, signal } = this.context;
+    const { epoch } = this;
+    const { clock, logger, signal } = epoch.context;
     const isFirstAttempt = !this.firstContact;
-    this.firstContact ??= { since: clock.now(), failure: 'the Access node has not answered yet' };
+    const contact = (this.firstContact ??= {
+      since: clock.now(),
+      failure: 'the Access node has not answered yet',
+    });
     try {
-      await this.sources?.connect();
+      checkStoreOfNetwork(this.config, (await this.store?.chain())?.chainId);
+      await epoch.sources?.connect();
       return true;
     } catch (error) {
       if (signal.aborted) return false;
-      if (!hasCode(error, 'unavailable', 'write_failed')) throw error;
+      if (!hasCode(error, 'unavailable', 'write_failed')) {
+        this.renewOrThrow(epoch, error);
+        return false;
+      }
       if (isFirstAttempt) logger.warn({ error: error.message }, 'cannot reach the network yet; trying on');
-      this.firstContact.failure = error.message;
+      contact.failure = error.message;
       return false;
     }
+  }
+
+  /** Answers from the chain as it is now: what the emulator has taken back is removed first, and never served. */
+  async onCurrentChain<T>(ask: (epoch: Epoch) => Promise<T>): Promise<T> {
+    for (let tries = 0; tries < MAX_EPOCHS_PER_QUESTION; tries++) {
+      const { epoch } = this;
+      try {
+        await epoch.settle();
+        const answer = await ask(epoch);
+        if (this.epoch === epoch) return answer;
+      } catch (error) {
+        this.renewOrThrow(epoch, error);
+      }
+    }
+    throw new TxErrorsError('unavailable', 'the emulator keeps restarting or rolling back; ask again');
   }
 
   /** Why the service is not ready, if it is not. */
@@ -170,31 +188,35 @@ export class Engine {
     this.context.metrics.unregister();
   }
 
-  /** Every check comes before the one write, so that a refused network leaves the store as it was. */
-  private async admit(network: NetworkInfo, access: AccessNode): Promise<void> {
-    const { store, writer, role } = this;
-    if (store) await checkSameChain(store, network, access);
-    if (role === 'index') {
-      const node = { firstHeight: network.firstHeight, sealedHeight: access.sealedHeight ?? 0 };
-      this.startHeight ??= resolveStartHeight(this.config, node, (await store?.coverage()) ?? NOTHING_HELD);
-    }
-    if (store && writer && role !== 'inspect') await rememberChain(store, writer, network);
+  /** Lookups that a listener can keep, because each goes to the epoch of its moment. */
+  private lookupsBy(pick: (epoch: Epoch) => Lookups): Lookups {
+    return {
+      block: (ref) => this.onCurrentChain((epoch) => pick(epoch).block(ref)),
+      entry: (ref, transaction) => this.onCurrentChain((epoch) => pick(epoch).entry(ref, transaction)),
+      transaction: (id, page) => this.onCurrentChain((epoch) => pick(epoch).transaction(id, page)),
+    };
   }
 
-  private async index(): Promise<void> {
-    const { store, writer, sources, startHeight, context } = this;
-    if (!store || !writer || !sources || startHeight === undefined) return;
-    const { endHeight, maxInFlight, stallTimeout: stallTimeoutMs } = this.config;
-    const settings = { startHeight, endHeight, maxInFlight, stallTimeoutMs };
-    this.ingestion = new Ingestion(
-      settings,
-      { sources, store, writer, isPaused: () => this.isPaused },
-      context,
-    );
-    context.logger.info({ start_height: startHeight, end_height: endHeight }, 'indexing');
-    const loops = await this.ingestion.start();
+  /** Ends with the epoch, or earlier if it has no loops to run. */
+  private async run(epoch: Epoch): Promise<void> {
+    const { clock, signal } = epoch.context;
+    for (let failures = 1; !signal.aborted && !(await this.tryToConnect()); failures++)
+      await sleep(clock, backoff(failures, RECONNECT.firstMs, RECONNECT.maxMs), signal);
+    if (signal.aborted) return;
+    const loops = await epoch.startLoops();
     loops.forEach((loop) => this.track(loop));
     await Promise.all(loops);
+  }
+
+  /** Starts a new epoch if the error calls for one. The errors of an ended epoch no longer matter. */
+  private renewOrThrow(epoch: Epoch, error: unknown): void {
+    if (this.epoch !== epoch) return;
+    if (!epoch.isEndedBy(error)) throw error;
+    if (this.context.signal.aborted) return;
+    this.context.logger.info({}, 'the emulator has restarted or rolled back; following its new chain');
+    epoch.end();
+    this.firstContact = undefined;
+    this.epoch = new Epoch(this.lasting, true);
   }
 }
 

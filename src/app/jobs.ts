@@ -90,7 +90,11 @@ export function controlsOf(engine: Engine): Controls {
 
   return {
     async start(request) {
-      const task = await planTask(engine, request);
+      // A job is planned for one chain, so it ends with that chain's epoch.
+      const { task, context } = await engine.onCurrentChain(async (epoch) => ({
+        task: await planTask(engine, request),
+        context: epoch.context,
+      }));
       if ([...jobs.values()].filter(({ isRunning }) => isRunning).length >= MAX_RUNNING) {
         throw new TxErrorsError(
           'rate_limited',
@@ -99,7 +103,7 @@ export function controlsOf(engine: Engine): Controls {
       }
       const oldest = [...jobs.values()].find(({ isRunning }) => !isRunning);
       if (oldest && jobs.size >= MAX_REMEMBERED) jobs.delete(oldest.id);
-      const job = new Job(request.type, task, engine.context);
+      const job = new Job(request.type, task, context);
       jobs.set(job.id, job);
       logger.info({ job: job.id, type: request.type }, 'job started');
       engine.track(

@@ -30,7 +30,7 @@ export async function listen(
   routes: HostRoutes | undefined,
   listeners: Listener[],
 ): Promise<Serving> {
-  const { lookup, context } = engine;
+  const { textLookup: lookup, context } = engine;
   const { logger, metrics } = context;
   const open = async (starting: Promise<Listener>): Promise<string> => {
     const listener = await starting;
@@ -42,9 +42,7 @@ export async function listen(
   const { metricport: port, restAddr } = config;
 
   // REST comes last, so that /readyz vouches for the other listeners.
-  const rpcAddress = await open(
-    startGrpcServer({ address: config.rpcAddr, lookup: lookup.textsOnly(), problem, logger }),
-  );
+  const rpcAddress = await open(startGrpcServer({ address: config.rpcAddr, lookup, problem, logger }));
   const ownMetricsAddress =
     port === undefined
       ? undefined
@@ -68,12 +66,12 @@ export async function listen(
 
 /** Each gateway's code is loaded only when its flag is set. */
 async function openGateways(
-  { lookup, context }: Engine,
+  { textLookup: lookup, context }: Engine,
   config: Config,
   open: (starting: Promise<Listener>) => Promise<string>,
 ): Promise<Pick<Serving, 'gatewayRpcAddress' | 'gatewayRestAddress'>> {
   const { gatewayRpcAddr, gatewayRestAddr, accessRestUrl, maxReplySize: maxReplyBytes } = config;
-  const shared = { lookup: lookup.textsOnly(), context, maxReplyBytes };
+  const shared = { lookup, context, maxReplyBytes };
   let gatewayRpcAddress: string | undefined;
   let gatewayRestAddress: string | undefined;
   if (gatewayRpcAddr) {

@@ -38,7 +38,8 @@ export async function withLocalQueries<T>(
     { config, role: config.historic ? 'inspect' : 'answer', store, nodes },
     async (engine) => {
       // Nodes that come from the snapshot are needed before a stored placeholder is asked about.
-      if (engine.sources?.roster.needsSnapshot) await engine.tryToConnect();
+      // And a store answers for a --network only if it is of that network.
+      if (engine.sources?.roster.needsSnapshot || (store && config.network)) await engine.tryToConnect();
       const queries = localQueries(engine, () => statusOf(engine));
       // Only these need the search index, and nothing else here would build it.
       const withIndex =

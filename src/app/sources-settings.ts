@@ -3,6 +3,7 @@ import { readTextFile } from '../base/files.js';
 import type { NodeAddress } from '../flow/address.js';
 import { readExecutionIdentities, type ExecutionIdentity } from '../flow/identities.js';
 import type { SourcesSettings } from '../sources/sources.js';
+import { presetOf } from './config/networks.js';
 import type { Config } from './config/options.js';
 
 const MAX_NODE_INFOS_MIB = 256;
@@ -11,6 +12,7 @@ const MAX_NODE_INFOS_MIB = 256;
 export function sourcesSettings(config: Config): SourcesSettings {
   return {
     accessNode: accessNodeOf(config),
+    outageAdvice: presetOf(config)?.outageAdvice,
     ...executionSettings(config),
     sporkRootHeight: config.sporkRootHeight,
     crossCheck: config.crossCheck,
@@ -43,7 +45,9 @@ function executionSettings(
 
 export function accessNodeOf({ accessNode, accessNodeKey }: Config): NodeAddress {
   if (!accessNode)
-    throw invalidArgument("--access-node is required: give the host:port of your Access node's gRPC API");
+    throw invalidArgument(
+      "--access-node is required: give the host:port of your Access node's gRPC API, or name a --network",
+    );
   return accessNodeKey ? { ...accessNode, tls: true, networkKey: accessNodeKey } : accessNode;
 }
 

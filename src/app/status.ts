@@ -1,4 +1,5 @@
 import { within } from '../base/clock.js';
+import { hasCode } from '../base/errors.js';
 import { clip, countHeights, hull, type HeightRange } from '../base/ranges.js';
 import { orNothing } from '../flow/call-error.js';
 import { sporkOf } from '../ingest/chain-binding.js';
@@ -14,8 +15,8 @@ const HEAD_WAIT_MS = 500;
 
 /** The body of /v1/status. The gauges read the same numbers. */
 export async function statusOf(engine: Engine): Promise<StatusBody> {
+  if (!engine.store) await refreshHead(engine);
   const { store, sources, ingestion } = engine;
-  if (sources && !store) await refreshHead(engine);
   const [coverage = NOTHING_HELD, chain, problem] = await Promise.all([
     store?.coverage(),
     store?.chain(),
@@ -55,9 +56,12 @@ export async function statusOf(engine: Engine): Promise<StatusBody> {
 }
 
 // Without a store nothing follows the chain, so the head is asked for when someone wants it.
-async function refreshHead({ sources, context }: Engine): Promise<void> {
-  if (sources?.network)
-    await within(context.clock, HEAD_WAIT_MS, sources.access.sealedHeader().catch(orNothing()));
+async function refreshHead(engine: Engine): Promise<void> {
+  if (!engine.sources?.network) return;
+  const head = engine
+    .onCurrentChain(async ({ sources }) => sources?.access.sealedHeader())
+    .catch((error: unknown) => (hasCode(error, 'unavailable') ? undefined : orNothing()(error)));
+  await within(engine.context.clock, HEAD_WAIT_MS, head);
 }
 
 function sporkBody(

@@ -38,7 +38,8 @@ export async function planTask(engine: Engine, request: JobRequest, subject?: Su
 }
 
 async function planBackfill(engine: Engine, request: BackfillRequest): Promise<Task> {
-  const { store, writer, sources, config, context } = engine;
+  const { store, config } = engine;
+  const { writer, sources, context } = engine.epoch;
   if (!sources || config.historic)
     throw notEnabled('backfill needs nodes, and this instance runs with --historic');
   const network = await sources.connect();
@@ -73,7 +74,8 @@ async function planBackfill(engine: Engine, request: BackfillRequest): Promise<T
 }
 
 async function planVerify(engine: Engine, request: VerifyRequest, given: Subject | undefined): Promise<Task> {
-  const { store, config, context } = engine;
+  const { store, config, epoch } = engine;
+  const { context } = epoch;
   const { sample = 0, shutdown = false, record = false } = request;
   const crossCheck = shutdown || request.crossCheck === true;
   const subject = given ?? (store && localSubject(store));
@@ -86,7 +88,7 @@ async function planVerify(engine: Engine, request: VerifyRequest, given: Subject
       '--record writes to the store; use --datadir, or the admin listener of a server that is not --historic',
     );
   }
-  const sources = sample > 0 || crossCheck ? engine.sources : undefined;
+  const sources = sample > 0 || crossCheck ? epoch.sources : undefined;
   if (!sources && (sample > 0 || crossCheck)) {
     throw invalidArgument(
       `--${shutdown ? 'shutdown' : crossCheck ? 'cross-check' : 'sample'} compares with the nodes; give --access-node`,
@@ -110,7 +112,7 @@ async function planVerify(engine: Engine, request: VerifyRequest, given: Subject
     blocksInFlight: 2 * config.maxInFlight,
     patienceMs: patienceOf(config),
   };
-  const parts = { subject, sources, writer: record ? engine.writer : undefined };
+  const parts = { subject, sources, writer: record ? epoch.writer : undefined };
   return async (progress, signal) => {
     const report = await new Verification(plan, parts, progress, signal, context).run();
     if (!scope || !node) return report;

@@ -32,6 +32,7 @@ async function useLocally(
 ): Promise<number> {
   const { storeExists, withLocalQueries } = await import('../app/one-shot.js');
   const nodeOptions = [
+    'network',
     'accessNode',
     'executionNodes',
     'nodeInfos',

@@ -1,12 +1,13 @@
 import { TxErrorsError } from '../base/errors.js';
 import { clip } from '../base/ranges.js';
 import { orNothing } from '../flow/call-error.js';
+import { EMULATOR_CHAIN_ID } from '../flow/chains.js';
 import { ZERO_ID, type BlockHeader } from '../flow/ids.js';
 import type { AccessNode } from '../sources/access-node.js';
 import type { NetworkInfo } from '../sources/network-info.js';
 import { heldHeights } from '../store/coverage.js';
 import type { BlockReader, Spork } from '../store/store.js';
-import type { Writer } from '../writer/writer.js';
+import type { Writing } from '../writer/lease.js';
 
 /** What shows which network a store is of. */
 export interface ChainFacts extends Pick<BlockReader, 'chain' | 'coverage'> {
@@ -29,18 +30,23 @@ export async function checkSameChain(
       `the store holds chain ${chain.chainId}, but the Access node serves ${network.chainId}`,
     );
   }
+  const isEmulator = network.chainId === EMULATOR_CHAIN_ID;
+  const otherBlocks = isEmulator && chain ? earlierRun : otherNetwork;
+  const heights = heldHeights(await store.coverage());
+  const head = access.sealedHeight ?? 0;
+  // An emulator cannot lag. Were these blocks let in under its name, the next rewind would remove them.
+  const highest = heights.at(-1)?.to ?? 0;
+  if (isEmulator && highest > head)
+    throw otherBlocks(`the store holds height ${highest}, but the emulator's head is ${head}`);
   // Local networks share a chain id, so one block that both know is compared, and the spork's id.
-  const height = clip(heldHeights(await store.coverage()), {
-    from: network.firstHeight,
-    to: access.sealedHeight ?? 0,
-  }).at(-1)?.to;
+  const height = clip(heights, { from: network.firstHeight, to: head }).at(-1)?.to;
   if (height !== undefined) {
     const [held, served] = await Promise.all([
       store.summary(height),
       access.locate(height, 'chain').catch(orNothing('not_found')).catch(access.rethrowAsUnavailable),
     ]);
     if (held && served && held.id !== served.header.id) {
-      throw otherNetwork(
+      throw otherBlocks(
         `the store holds block ${held.id} at height ${height}, but the Access node has ${served.header.id}`,
       );
     }
@@ -57,7 +63,11 @@ export async function checkSameChain(
 }
 
 /** Records the chain and its spork in the store, if they are new to it. */
-export async function rememberChain(store: BlockReader, writer: Writer, network: NetworkInfo): Promise<void> {
+export async function rememberChain(
+  store: BlockReader,
+  writer: Writing,
+  network: NetworkInfo,
+): Promise<void> {
   const known = (await store.chain())?.sporks ?? [];
   const spork = sporkOf(network);
   // A node that does not state the root can make one spork look like two; the lower root is the truer.
@@ -70,6 +80,13 @@ export async function rememberChain(store: BlockReader, writer: Writer, network:
     (a, b) => a.rootHeight - b.rootHeight,
   );
   await writer.setChain({ chainId: network.chainId, sporks });
+}
+
+function earlierRun(problem: string): TxErrorsError {
+  return new TxErrorsError(
+    'conflict',
+    `${problem}; the emulator has restarted or rolled back, so let serve --store-tx-result-error-messages rewind the store, or give another --datadir`,
+  );
 }
 
 function otherNetwork(problem: string): TxErrorsError {

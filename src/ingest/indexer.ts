@@ -5,14 +5,14 @@ import type { Question } from '../sources/question.js';
 import type { Sources } from '../sources/sources.js';
 import { hasSameFailures, headerOf, knowsFailures, type BlockRecord } from '../store/records.js';
 import type { BlockReader } from '../store/store.js';
-import type { Writer } from '../writer/writer.js';
+import type { Writing } from '../writer/lease.js';
 import { mayReplace } from './rewrite-rule.js';
 
 /** The parts that every kind of filling works with. */
 export interface IngestParts {
   readonly sources: Sources;
   readonly store: BlockReader;
-  readonly writer: Writer;
+  readonly writer: Writing;
 }
 
 /** The same, for the loops of a running service. */

@@ -7,11 +7,13 @@ export interface RangeSettings {
   readonly startHeight: number | undefined;
   readonly endHeight: number | undefined;
   readonly liveOnly: boolean;
+  /** Without a start, begin this far below the head or the end, and not at the node's first block. */
+  readonly recentBlocks?: number;
 }
 
 /** The first height to index. Refuses a range that begins or lies where the Access node has no blocks. */
 export function resolveStartHeight(
-  { startHeight, endHeight = Infinity, liveOnly }: RangeSettings,
+  { startHeight, endHeight = Infinity, liveOnly, recentBlocks = Infinity }: RangeSettings,
   node: { firstHeight: number; sealedHeight: number },
   coverage: Coverage,
 ): number {
@@ -29,9 +31,10 @@ export function resolveStartHeight(
       );
     }
   }
-  const wanted = liveOnly ? sealedHeight : (startHeight ?? firstHeight);
   // After a restart an offset counts from where the last run stopped, so that the downtime is filled.
   const head = Math.min(sealedHeight, coverage.intended?.to ?? Infinity);
+  const usual = Math.max(firstHeight, Math.min(head, endHeight) - recentBlocks);
+  const wanted = liveOnly ? sealedHeight : (startHeight ?? usual);
   const start = Math.max(firstHeight, wanted < 0 ? head + wanted : wanted);
   if (start > endHeight && endHeight >= firstHeight) {
     throw invalidArgument(

@@ -10,7 +10,7 @@ import type { Sources } from '../sources/sources.js';
 import { headerOf, knowsFailures, type BlockRecord } from '../store/records.js';
 import type { BlockReader } from '../store/store.js';
 import { merge } from '../writer/merge.js';
-import type { Writer } from '../writer/writer.js';
+import type { Writing } from '../writer/lease.js';
 import { BlockCache } from './block-cache.js';
 import { beforeFirstBlock, notHeld, notOnNode } from './refusals.js';
 
@@ -21,7 +21,7 @@ const REMEMBERED_QUERIES = 10_000;
 /** Any of these may be absent: a store without nodes, or nodes without a store. */
 export interface LookupParts {
   readonly store?: BlockReader;
-  readonly writer?: Writer;
+  readonly writer?: Writing;
   readonly sources?: Sources;
   /** The Access node may say where a transaction is, but no node is asked about a block. */
   readonly isStoreOnly?: boolean;

@@ -26,6 +26,9 @@ export interface FailurePage {
   readonly incomplete: readonly Gap[];
 }
 
+/** What the transports ask. */
+export type Lookups = Pick<Lookup, 'block' | 'entry' | 'transaction'>;
+
 /**
  * Answers questions about single blocks and transactions. It says `not_failed`, or gives an empty list,
  * only where that is known; what is not known is an error.

@@ -19,6 +19,13 @@ export interface LocatedBlock {
   readonly isSealed: boolean;
 }
 
+/** The node no longer has a sealed block that it had. */
+export class ChainReplacedError extends TxErrorsError {
+  constructor(message: string) {
+    super('conflict', message);
+  }
+}
+
 /** What the Access node tells about the chain itself. Methods fail with a `CallError`, or `conflict` if the chain changes. */
 export class AccessNode {
   /** Once set, a header of any other chain is refused. */
@@ -26,11 +33,13 @@ export class AccessNode {
   /** Calls that the node lacks, by the connection on which it said so. */
   private readonly lacking = new Map<string, number>();
 
-  private head: BlockHeader | undefined;
+  /** The highest sealed block seen. */
+  head: BlockHeader | undefined;
 
   constructor(
     readonly upstream: Upstream,
     private readonly context: Context,
+    private readonly outageAdvice?: string,
   ) {}
 
   /** The highest sealed height seen. It never goes back, though the node behind the address may. */
@@ -96,7 +105,8 @@ export class AccessNode {
   readonly rethrowAsUnavailable = (error: unknown): never => {
     if (!isCallFailure(error)) throw error;
     const message = `the Access node at ${this.upstream.name} does not answer (${error.message})`;
-    throw new TxErrorsError('unavailable', message, { cause: error });
+    const advice = this.outageAdvice && error.kind === 'unreachable' ? `; ${this.outageAdvice}` : '';
+    throw new TxErrorsError('unavailable', message + advice, { cause: error });
   };
 
   // Old nodes give no status, and others go by height alone: a block on a fork that was left reads as sealed.
@@ -135,7 +145,7 @@ export class AccessNode {
         : await api.getHeader(call, last.height).catch(orNothing('not_found'));
     if (again && again.id !== last.id) {
       const change = `the Access node had block ${last.id} at height ${last.height}, and now has ${again.id}`;
-      throw new TxErrorsError('conflict', `${change}; another network has taken over ${this.upstream.name}`);
+      throw new ChainReplacedError(`${change}; another network has taken over ${this.upstream.name}`);
     }
     // The head never goes back and widens the store's range for good, so one wrong reply must not set it.
     if (next.height - last.height > LARGE_JUMP && (await api.getHeader(call, next.height)).id !== next.id) {

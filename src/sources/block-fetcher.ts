@@ -1,6 +1,7 @@
 import { within } from '../base/clock.js';
 import type { Context } from '../base/context.js';
 import { CALL_FAILURES, CallError, isCallFailure } from '../flow/call-error.js';
+import { EMULATOR_CHAIN_ID } from '../flow/chains.js';
 import { blockRecord, type BlockRecord, type Entry } from '../store/records.js';
 import type { AccessNode } from './access-node.js';
 import type { AccessSource } from './access-source.js';
@@ -37,9 +38,7 @@ export class BlockFetcher {
     const { header, priority } = asked;
     if (priority === 'lookup') await this.lookForReturningNodes();
 
-    const sealedList = asked.isUnaided
-      ? undefined
-      : await this.parts.executionData?.failuresOf(asked, signal);
+    const sealedList = asked.isUnaided ? undefined : await this.executionData?.failuresOf(asked, signal);
     if (sealedList?.length === 0) return blockRecord(header, [], { source: 'access', crossChecked: true });
     const earlyResults =
       (this.settings.crossCheck || asked.crossCheck) && !sealedList && !asked.isUnaided
@@ -73,9 +72,12 @@ export class BlockFetcher {
 
   /** Which transactions failed, by execution data or else the Access node's results; or why neither says. */
   async witness(question: Question, signal: AbortSignal): Promise<Entry[] | CallError> {
-    return (
-      (await this.parts.executionData?.failuresOf(question, signal)) ?? this.askAccessNode(question, signal)
-    );
+    return (await this.executionData?.failuresOf(question, signal)) ?? this.askAccessNode(question, signal);
+  }
+
+  // The emulator's data leaves out scheduled transactions, so it would pass off their failures as none.
+  private get executionData(): ExecutionDataSource | undefined {
+    return this.parts.access.chainId === EMULATOR_CHAIN_ID ? undefined : this.parts.executionData;
   }
 
   private nodesFor({ nodeIds }: Question): Pick<Roster, 'listed' | 'others'> {

@@ -24,6 +24,8 @@ import { Upstream } from './upstream.js';
 
 export interface SourcesSettings extends Ceilings, RosterSettings, FetcherSettings {
   readonly accessNode: NodeAddress;
+  /** What to tell the user to do when the Access node does not answer. */
+  readonly outageAdvice?: string;
   readonly executionDataNode: NodeAddress | undefined;
   /** For an Access node that is too old to state it. */
   readonly sporkRootHeight: number | undefined;
@@ -79,7 +81,7 @@ export class Sources {
     };
     const onRecovery = (): void => this.announceRecovery();
     const access = upstreamTo(accessNode, 'flow.access.AccessAPI', accessTimeoutMs);
-    this.access = new AccessNode(access, context);
+    this.access = new AccessNode(access, context, settings.outageAdvice);
     this.accessResults = new AccessSource(access, onRecovery, context);
     this.accounts = new AccountsSource(access, context);
     this.executionData =

@@ -2,11 +2,11 @@ import { TxErrorsError } from '../base/errors.js';
 import type { HeightRange } from '../base/ranges.js';
 import type { BlockRecord } from '../store/records.js';
 import type { Chain } from '../store/store.js';
-import type { Writer } from './writer.js';
+import type { ChangeListener, Writer } from './writer.js';
 
 /** What the parts that fill the store need of the writer. */
-export type Writing = Pick<Writer, 'failure' | 'write' | 'intend' | 'setChain' | 'flush'> & {
-  onChange(listener: (block: BlockRecord) => void): void;
+export type Writing = Pick<Writer, 'failure' | 'write' | 'addAccounts' | 'intend' | 'setChain' | 'flush'> & {
+  onChange(listener: ChangeListener): void;
 };
 
 /** The use of the writer for one chain. Once it is revoked, work that is still under way can store nothing. */
@@ -29,6 +29,10 @@ export class WriterLease implements Writing {
     return this.leased().write(...request);
   }
 
+  async addAccounts(block: BlockRecord): Promise<BlockRecord> {
+    return this.leased().addAccounts(block);
+  }
+
   async intend(range: HeightRange): Promise<void> {
     await this.leased().intend(range);
   }
@@ -45,7 +49,7 @@ export class WriterLease implements Writing {
     return this.writer.flush();
   }
 
-  onChange(listener: (block: BlockRecord) => void): void {
+  onChange(listener: ChangeListener): void {
     if (!this.isRevoked) this.unsubscribers.push(this.writer.onChange(listener));
   }
 

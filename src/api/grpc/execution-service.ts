@@ -2,7 +2,7 @@ import { status as Status, type handleUnaryCall, type UntypedServiceImplementati
 import { ERROR_STATUSES, invalidArgument, TxErrorsError } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
 import { idFromBytes, idToBytes, type Id, type TransactionRef } from '../../flow/ids.js';
-import type { Lookup } from '../../lookup/lookup.js';
+import type { Lookups } from '../../lookup/lookup.js';
 import { publicError } from '../listener.js';
 
 interface Request {
@@ -15,7 +15,7 @@ interface Request {
  * An Execution node's three error-message calls. Their replies cannot mark a placeholder, so it is
  * UNAVAILABLE: no caller may store `failed`, or a short list, as the truth.
  */
-export function executionService(lookup: Lookup, logger: Logger): UntypedServiceImplementation {
+export function executionService(lookup: Lookups, logger: Logger): UntypedServiceImplementation {
   const unary =
     (answer: (request: Request) => Promise<object>): handleUnaryCall<Request, object> =>
     ({ request }, respond) => {

@@ -8,7 +8,7 @@ import { messageOf } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
 import { formatAddress, type HostPort } from '../../flow/address.js';
 
-import type { Lookup } from '../../lookup/lookup.js';
+import type { Lookups } from '../../lookup/lookup.js';
 import { cannotListen, CLOSE_GRACE_MS, type Listener } from '../listener.js';
 import { executionDefinitions, healthDefinitions, SERVICE } from './definitions.js';
 import { executionService } from './execution-service.js';
@@ -17,7 +17,7 @@ const HEALTH_REFRESH_MS = 1000;
 
 export interface GrpcOptions {
   readonly address: HostPort;
-  readonly lookup: Lookup;
+  readonly lookup: Lookups;
   /** Why the service is not ready, if it is not. */
   readonly problem: () => Promise<string | undefined>;
   readonly logger: Logger;

@@ -57,6 +57,11 @@ export const OPTIONS = {
     help: "The folder of the store. Keep it apart from the Access node's, which is wiped at a spork",
   },
 
+  network: {
+    group: 'nodes',
+    kind: kinds.oneOf('NAME', ['mainnet', 'testnet', 'emulator']),
+    help: 'mainnet, testnet or emulator: its Access node, and for the public ones a gentle rate and a recent start. Other settings win',
+  },
   accessNode: {
     group: 'nodes',
     kind: kinds.nodeAddress,

@@ -3,6 +3,7 @@ import { invalidArgument } from '../../base/errors.js';
 import { plainName } from '../../base/json.js';
 import { quote } from '../../base/text.js';
 import { formatAddress, isLoopback } from '../../flow/address.js';
+import { presetOf } from './networks.js';
 import { flagOf, OPTION_NAMES, OPTIONS, type Config, type Option, type OptionName } from './options.js';
 
 /** Settings from one place, each with what an error should call it. */
@@ -44,19 +45,22 @@ export function layerFrom(entries: Iterable<[string, unknown]>, place: string): 
   return layer;
 }
 
-/** Checks every setting. The first layer that has one wins, and the default comes last. */
+/** Checks every setting. The first layer that has one wins; then comes `--network`, and last the default. */
 export function resolveConfig(layers: readonly Layer[]): Config {
-  const entries = OPTION_NAMES.map((name) => {
-    const option: Option = OPTIONS[name];
-    const given = layers.find((layer) => layer.has(name))?.get(name);
-    const { value, label } = given ?? { value: option.default, label: name };
-    return [name, value === undefined ? undefined : option.kind.parse(textOf(value, option, label), label)];
-  });
-  const config = Object.fromEntries(entries) as Config;
+  const preset = presetOf({ network: valueOf('network', layers) as Config['network'] });
+  const all = [...layers, layerFrom(Object.entries(preset?.settings ?? {}), '--network')];
+  const config = Object.fromEntries(OPTION_NAMES.map((name) => [name, valueOf(name, all)])) as Config;
   checkRange(config);
   checkListeners(config);
   checkWebhook(config);
   return config;
+}
+
+function valueOf(name: OptionName, layers: readonly Layer[]): unknown {
+  const option: Option = OPTIONS[name];
+  const given = layers.find((layer) => layer.has(name))?.get(name);
+  const { value, label } = given ?? { value: option.default, label: name };
+  return value === undefined ? undefined : option.kind.parse(textOf(value, option, label), label);
 }
 
 function textOf(value: unknown, { kind }: Option, label: string): string {

@@ -3,6 +3,7 @@ import type { Id } from '../../flow/ids.js';
 import { TransactionStatus } from '../../flow/protos.js';
 import type { BlockView } from '../access/block-view.js';
 import { ResultView, type TransactionResult } from '../access/result-view.js';
+import type { SimTransaction } from '../chain/block.js';
 import type { SimChain } from '../chain/chain.js';
 import { SimExecutionNode } from '../execution/execution-node.js';
 import { Refusal } from '../nodes/refusal.js';
@@ -15,7 +16,7 @@ export class BuiltInExecutor extends SimExecutionNode {
 }
 
 /** The emulator has no transactions for its genesis block, and reports that like an unknown block. */
-export function requireExecutedBlock(chain: SimChain, blockId: Id): void {
+function requireExecutedBlock(chain: SimChain, blockId: Id): void {
   if (!chain.block(blockId)?.height)
     throw new Refusal(status.INTERNAL, `failed to get the transactions of block ${blockId}`);
 }
@@ -40,6 +41,11 @@ export class EmulatorResults extends ResultView {
   override ofBlock(blockId: Id): TransactionResult[] {
     requireExecutedBlock(this.#chain, blockId);
     return super.ofBlock(blockId).map((result) => ({ ...result, computationUsed: 0 }));
+  }
+
+  override transactionsOf(blockId: Id): readonly SimTransaction[] {
+    requireExecutedBlock(this.#chain, blockId);
+    return super.transactionsOf(blockId);
   }
 
   /** It ignores the block that the caller names. */

@@ -18,7 +18,7 @@ import { counted } from '../../base/text.js';
 import type { FindingBody, Progress, ReportBody } from '../../schema/jobs.js';
 import { findingOf, rangeBody } from '../../schema/ranges.js';
 import type { Sources } from '../../sources/sources.js';
-import type { Writer } from '../../writer/writer.js';
+import type { Writing } from '../../writer/lease.js';
 import { gapFindings } from '../gap-findings.js';
 import { Patience } from '../patience.js';
 import { Sweep } from '../sweep.js';
@@ -44,7 +44,7 @@ export interface VerifyParts {
   /** Connected. Needed for a sample or a cross-check. */
   readonly sources?: Sources;
   /** Given only if agreement is to be recorded. */
-  readonly writer?: Writer;
+  readonly writer?: Writing;
 }
 
 type Check = (height: number, isRetry: boolean) => Promise<Verdict>;

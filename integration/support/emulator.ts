@@ -1,0 +1,27 @@
+import { expect } from '@jest/globals';
+import { startEmulator, type EmulatorOptions, type SimEmulator } from '../../src/devnet/index.js';
+import type { ServiceConfig, ServiceHooks } from '../../src/app/service.js';
+import { onCleanup } from '../../test/support/cleanup.js';
+import { fastClock } from '../../test/support/clocks.js';
+import { serve } from './network.js';
+
+/** Fails the test if the product made a call that kills the real emulator. */
+export async function runEmulator(options: EmulatorOptions = {}): Promise<SimEmulator> {
+  const emulator = await startEmulator(options);
+  onCleanup(async () => {
+    await emulator.stop();
+    expect(emulator.calls.filter(({ method }) => method.startsWith('GetExecutionResult'))).toEqual([]);
+  });
+  return emulator;
+}
+
+/** `serve --network emulator`, pointed at the simulation. Its polls come five times as often. */
+export const serveEmulator = (emulator: SimEmulator, config: ServiceConfig = {}, hooks: ServiceHooks = {}) =>
+  serve({ access: emulator }, { network: 'emulator', ...config }, { clock: fastClock(5), ...hooks });
+
+/** A logger that keeps the message and fields of each line from `info` up. */
+export function recordingLogger() {
+  const lines: object[] = [];
+  const keep = (fields: object, message: string): void => void lines.push({ ...fields, message });
+  return { lines, debug: (): void => undefined, info: keep, warn: keep, error: keep };
+}

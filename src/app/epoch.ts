@@ -1,0 +1,159 @@
+import { within } from '../base/clock.js';
+import { childAbortController } from '../base/concurrency.js';
+import type { Context } from '../base/context.js';
+import { EMULATOR_CHAIN_ID } from '../flow/chains.js';
+import { checkSameChain, rememberChain } from '../ingest/chain-binding.js';
+import { Ingestion } from '../ingest/ingestion.js';
+import { rewindToEmulator } from '../ingest/rewind.js';
+import { resolveStartHeight } from '../ingest/start-height.js';
+import { Lookup } from '../lookup/lookup.js';
+import { ChainReplacedError, type AccessNode } from '../sources/access-node.js';
+import { EmulatorWatch } from '../sources/emulator-watch.js';
+import type { NetworkInfo } from '../sources/network-info.js';
+import { Sources, type SourcesSettings } from '../sources/sources.js';
+import { NOTHING_HELD } from '../store/coverage.js';
+import type { BlockReader } from '../store/store.js';
+import { WriterLease } from '../writer/lease.js';
+import type { Writer } from '../writer/writer.js';
+import { checkNodeOfNetwork, checkStoreOfNetwork, presetOf } from './config/networks.js';
+import type { Config } from './config/options.js';
+
+/** How long a question waits for a silent emulator, such as one that is held in its debugger. */
+const CONFIRM_WAIT_MS = 1000;
+
+/**
+ * `index` follows the chain and fills the store. `answer` writes only what lookups learn.
+ * `inspect` writes nothing unless a job does, and its lookups ask no node about a block.
+ */
+export type Role = 'index' | 'answer' | 'inspect';
+
+/** What outlasts an epoch. */
+export interface EpochParts {
+  readonly config: Config;
+  readonly role: Role;
+  readonly store: BlockReader | undefined;
+  readonly writer: Writer | undefined;
+  readonly nodes: SourcesSettings | undefined;
+  readonly context: Context;
+  readonly isPaused: () => boolean;
+}
+
+/**
+ * Everything that remembers something of the chain: connections, heads, caches and work under way.
+ * A process has one epoch for life, except on the emulator, where a restart or rollback ends it.
+ */
+export class Epoch {
+  /** Its signal also aborts when the epoch ends. */
+  readonly context: Context;
+  readonly writer: WriterLease | undefined;
+  readonly sources: Sources | undefined;
+  readonly lookup: Lookup;
+  readonly textLookup: Lookup;
+  /** Set once the Access node has answered. */
+  ingestion: Ingestion | undefined;
+  private readonly controller: AbortController;
+  private readonly watch: EmulatorWatch | undefined;
+  private startHeight: number | undefined;
+
+  constructor(
+    private readonly parts: EpochParts,
+    /** An earlier epoch has ended, so the store may hold blocks that are gone. */
+    private readonly isSuccessor = false,
+  ) {
+    const { config, role, store, writer, nodes } = parts;
+    this.controller = childAbortController(parts.context.signal);
+    this.context = { ...parts.context, signal: this.controller.signal };
+    // Without this check, blocks of a new chain could fill gaps among the old ones, and hide the fork.
+    this.writer = writer && new WriterLease(writer, () => this.emulator?.confirm());
+    this.sources =
+      nodes && new Sources(nodes, (network, access) => this.admit(network, access), this.context);
+    this.watch = this.sources && new EmulatorWatch(this.sources.access, this.context);
+    this.lookup = new Lookup(
+      {
+        store,
+        writer: this.writer,
+        sources: this.sources,
+        isStoreOnly: role === 'inspect',
+        cacheSize: config.transactionErrorMessagesCacheSize,
+        rangeBeingFilled: () => this.ingestion?.range,
+      },
+      this.context,
+    );
+    this.textLookup = this.lookup.textsOnly();
+  }
+
+  /** Whether the error calls for a new epoch. On any chain but the emulator's it stays a `conflict`. */
+  isEndedBy(error: unknown): boolean {
+    return error instanceof ChainReplacedError && this.emulator !== undefined;
+  }
+
+  /** Resolves once what is stored and cached may be served. On the emulator, that takes a call. */
+  async settle(): Promise<void> {
+    const { sources, emulator, isSuccessor } = this;
+    if (!sources || this.parts.config.historic) return;
+    if (!sources.network && (emulator || isSuccessor)) await sources.connect();
+    else if (emulator) await within(this.context.clock, CONFIRM_WAIT_MS, emulator.confirmIfUp());
+  }
+
+  /** For a connected epoch. Each loop runs until its end, and fails only if it cannot go on. */
+  async startLoops(): Promise<Promise<void>[]> {
+    const watching = this.emulator && !this.parts.config.historic ? this.emulator : undefined;
+    const indexing = await this.startIndexing();
+    return watching ? [...indexing, watching.run()] : indexing;
+  }
+
+  /** Nothing that began in this epoch is stored afterwards. */
+  end(): void {
+    this.writer?.revoke();
+    this.controller.abort();
+    this.sources?.close();
+  }
+
+  private get emulator(): EmulatorWatch | undefined {
+    return this.sources?.access.chainId === EMULATOR_CHAIN_ID ? this.watch : undefined;
+  }
+
+  private async startIndexing(): Promise<Promise<void>[]> {
+    const { writer, sources, startHeight, context } = this;
+    const { store, config, isPaused } = this.parts;
+    if (!store || !writer || !sources || startHeight === undefined) return [];
+    const { endHeight, maxInFlight, stallTimeout: stallTimeoutMs } = config;
+    const settings = { startHeight, endHeight, maxInFlight, stallTimeoutMs };
+    this.ingestion = new Ingestion(settings, { sources, store, writer, isPaused }, context);
+    context.logger.info({ start_height: startHeight, end_height: endHeight }, 'indexing');
+    return this.ingestion.start();
+  }
+
+  /** The network is checked before anything is written, so that a refused one leaves the store as it was. */
+  private async admit(network: NetworkInfo, access: AccessNode): Promise<void> {
+    const { config, store, role } = this.parts;
+    const { writer } = this;
+    checkNodeOfNetwork(config, network.chainId);
+    if (this.emulator && config.executionDataNode && !this.isSuccessor && !this.sources?.network)
+      this.context.logger.warn(
+        {},
+        "--execution-data-node is not used: the emulator's data lacks scheduled transactions",
+      );
+    if (store) await this.matchStore(store, network, access);
+    if (role === 'index') {
+      const range = { ...config, recentBlocks: presetOf(config)?.recentBlocks };
+      const node = { firstHeight: network.firstHeight, sealedHeight: access.sealedHeight ?? 0 };
+      this.startHeight ??= resolveStartHeight(range, node, (await store?.coverage()) ?? NOTHING_HELD);
+    }
+    if (store && writer && role !== 'inspect') await rememberChain(store, writer, network);
+  }
+
+  private async matchStore(store: BlockReader, network: NetworkInfo, access: AccessNode): Promise<void> {
+    const { config, role } = this.parts;
+    const { emulator: watch, writer } = this;
+    const chainId = (await store.chain())?.chainId;
+    checkStoreOfNetwork(config, chainId);
+    if (!watch || chainId !== EMULATOR_CHAIN_ID) return checkSameChain(store, network, access);
+    // A historic store takes no blocks, so it may be of an earlier run of the emulator.
+    if (config.historic) return;
+    if (role !== 'index' || !writer) return checkSameChain(store, network, access);
+    await watch.confirm();
+    // Only a new epoch rewinds, because it has no work under way.
+    if (!this.sources?.network) await rewindToEmulator({ store, writer, access, watch }, this.context);
+  }
+}

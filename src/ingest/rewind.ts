@@ -1,0 +1,91 @@
+import type { Context } from '../base/context.js';
+import { TxErrorsError } from '../base/errors.js';
+import { clip, countHeights, type Ranges } from '../base/ranges.js';
+import { getHeader } from '../flow/access-api.js';
+import { isCallFailure } from '../flow/call-error.js';
+import type { AccessNode } from '../sources/access-node.js';
+import type { EmulatorWatch } from '../sources/emulator-watch.js';
+import { heldHeights } from '../store/coverage.js';
+import type { BlockReader } from '../store/store.js';
+import type { WriterLease } from '../writer/lease.js';
+
+/** A commit holds all the blocks that it removes in memory. */
+const BLOCKS_PER_COMMIT = 1000;
+
+export interface RewindParts {
+  readonly store: BlockReader;
+  readonly writer: WriterLease;
+  readonly access: AccessNode;
+  readonly watch: EmulatorWatch;
+}
+
+/**
+ * Removes the blocks that the emulator no longer has. The store must be of the emulator's chain, and
+ * have no other writer. If the emulator fails to answer any question, this fails and removes nothing.
+ */
+export async function rewindToEmulator(
+  parts: RewindParts,
+  { logger, metrics, signal }: Context,
+): Promise<void> {
+  const { store, writer, access, watch } = parts;
+  await writer.flush();
+  const coverage = await store.coverage();
+  const held = heldHeights(coverage);
+  const head = access.sealedHeight ?? 0;
+  const firstGone = await lowestGone(held, (height) => isGone(parts, height, head));
+  // The answers above count only if they all came from one chain.
+  await watch.confirm();
+
+  const keptUpTo =
+    firstGone === undefined ? Math.max(head, held.at(-1)?.to ?? 0) : Math.min(head, firstGone - 1);
+  if (firstGone === undefined && (coverage.intended?.to ?? 0) <= keptUpTo) return;
+  const gone = clip(held, { from: keptUpTo + 1, to: Infinity });
+  const removed = countHeights(gone);
+  // From the top, so that a crash leaves a shorter piece of the old chain, which the next start removes.
+  for (let left = removed - BLOCKS_PER_COMMIT; left > 0; left -= BLOCKS_PER_COMMIT) {
+    await writer.rewind(heightAt(gone, left - 1));
+    if (signal.aborted) throw new TxErrorsError('unavailable', 'the rewind was stopped before its end');
+  }
+  await writer.rewind(keptUpTo);
+  metrics.rewinds.inc();
+  logger.warn(
+    { from_height: keptUpTo + 1, removed_blocks: removed, sealed_height: head },
+    'rewound the store, because the emulator has restarted or rolled back',
+  );
+}
+
+/** The held blocks are of one chain, so above one that is gone all are. */
+async function lowestGone(
+  held: Ranges,
+  isGoneAt: (height: number) => Promise<boolean>,
+): Promise<number | undefined> {
+  let gone = countHeights(held) - 1;
+  if (gone < 0 || !(await isGoneAt(heightAt(held, gone)))) return undefined;
+  for (let kept = -1; gone - kept > 1;) {
+    const middle = Math.floor((kept + gone) / 2);
+    if (await isGoneAt(heightAt(held, middle))) gone = middle;
+    else kept = middle;
+  }
+  return heightAt(held, gone);
+}
+
+async function isGone({ store, access }: RewindParts, height: number, head: number): Promise<boolean> {
+  try {
+    const served = await getHeader(access.caller('chain'), height);
+    return served.id !== (await store.summary(height))?.id;
+  } catch (error) {
+    // A refusal alone could be a fault. With a lower head, it is proof.
+    if (height > head && isCallFailure(error, 'not_found', 'failed')) return true;
+    return access.rethrowAsUnavailable(error);
+  }
+}
+
+/** The height at a position among all those in `ranges`, counted from 0. */
+function heightAt(ranges: Ranges, position: number): number {
+  let skipped = 0;
+  for (const { from, to } of ranges) {
+    if (position - skipped <= to - from) return from + position - skipped;
+    skipped += to - from + 1;
+  }
+  throw new RangeError(`position ${position} is beyond the ranges`);
+}
