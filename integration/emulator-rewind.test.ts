@@ -10,7 +10,7 @@ import { tempFolder } from '../test/support/cleanup.js';
 import { fastClock, manualClock } from '../test/support/clocks.js';
 import { waitFor } from '../test/support/wait.js';
 import { recordingLogger, runEmulator, serveEmulator } from './support/emulator.js';
-import { expectServed, range, sealFailing, serve, startNetwork } from './support/network.js';
+import { asFailure, expectServed, range, sealFailing, serve, startNetwork } from './support/network.js';
 
 type Server = Awaited<ReturnType<typeof serveEmulator>>;
 
@@ -30,6 +30,8 @@ async function expectFollowed(server: Server, emulator: SimEmulator, rewinds: nu
     failures: blocks.flatMap(({ failures }) => failures).length,
   });
   await expectServed(server, blocks.slice(-12));
+  const { errors } = (await server.get('/v1/transaction_errors?order=asc')).body;
+  expect(errors.map(asFailure)).toEqual(blocks.flatMap(({ failures }) => failures));
 }
 
 async function filledFrom(emulator: SimEmulator): Promise<string> {
