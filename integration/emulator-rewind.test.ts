@@ -157,14 +157,16 @@ describe('a rewind', () => {
     expect((await server.transaction(TX)).body.reason).toBe('not_failed');
   });
 
-  it('counts a negative start from the new head', async () => {
+  it('counts a negative start from the new head, and goes on with accounts', async () => {
     const emulator = await runEmulator({ blocks: 20 });
-    const server = await serveEmulator(emulator, { startHeight: -3 });
+    const server = await serveEmulator(emulator, { startHeight: -3, indexAccounts: true });
     await server.completeUpTo(20);
     await emulator.restart({ blocks: 5 });
 
     await server.completeUpTo(5);
     expect((await server.status()).ranges.complete).toEqual([range(2, 5)]);
+    await server.completeUpTo(sealFailing(emulator, 'with a payer').height);
+    await waitFor(async () => (await server.block(6)).body.errors[0].payer, 'the payer');
   });
 
   it('ends a backfill that was planned for the old chain', async () => {
@@ -261,7 +263,9 @@ describe('nothing is removed', () => {
       refusal,
     );
     await expect(
-      withLocalQueries(config, { withStore: true, withNodes: true }, (queries) => queries.block(5)),
+      withLocalQueries(config, { withStore: true, withNodes: true, logger: silentLogger }, (queries) =>
+        queries.block(5),
+      ),
     ).rejects.toMatchObject(refusal);
     expect(await completeIn(datadir)).toEqual([{ from: 0, to: 5 }]);
   });
