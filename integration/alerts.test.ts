@@ -7,6 +7,7 @@ import { panicIn } from '../test/search/support.js';
 import { onCleanup, tempFolder } from '../test/support/cleanup.js';
 import { fastClock } from '../test/support/clocks.js';
 import { waitFor } from '../test/support/wait.js';
+import { runEmulator, serveEmulator } from './support/emulator.js';
 import { sealFailing, serve, startNetwork } from './support/network.js';
 
 const SECRET = `whsec_${Buffer.from('twenty-four bytes of key').toString('base64')}`;
@@ -92,6 +93,15 @@ describe('the webhook', () => {
     net.chain.sealMany(100);
     await server.completeUpTo(net.chain.sealedHeight);
     expect(receiver.posts).toHaveLength(1);
+  });
+
+  it('gets what a restarted emulator brings at heights that were history before', async () => {
+    const receiver = await startReceiver();
+    const emulator = await runEmulator({ blocks: 10 });
+    await (await serveEmulator(emulator, receiver.config)).completeUpTo(10);
+    await emulator.restart();
+    sealFailing(emulator, shop('second run'));
+    expect(await receiver.takenUpTo('second run')).toEqual(['panic: second run']);
   });
 
   it('gets only what the filter finds', async () => {

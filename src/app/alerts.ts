@@ -1,5 +1,5 @@
 import { Courier } from '../alerts/courier.js';
-import { Liveness } from '../alerts/liveness.js';
+
 import { newGroupAlert } from '../alerts/new-groups.js';
 import type { Engine } from './engine.js';
 
@@ -9,9 +9,7 @@ export function startAlerts(engine: Engine): void {
   if (!config.webhookUrl || config.historic || !store || !writer) return;
   if (!config.webhookSecret) context.logger.warn({}, 'alerts are not signed; set --webhook-secret');
   const courier = new Courier({ url: config.webhookUrl, key: config.webhookSecret }, store, writer, context);
-  const liveness = new Liveness();
-  engine.sources?.onRecovery(() => liveness.noteHead(engine.sources?.access.sealedHeight ?? 0));
-  const rule = { criteria: config.webhookFilter ?? {}, isLive: liveness.isLive };
+  const rule = { criteria: config.webhookFilter ?? {}, isLive: engine.liveness.isLive };
   writer.onNewGroup = (failures) => {
     const alert = newGroupAlert(rule, failures);
     if (alert) courier.expectAlert();

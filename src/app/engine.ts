@@ -1,4 +1,5 @@
 import { Registry } from 'prom-client';
+import { Liveness } from '../alerts/liveness.js';
 import { backoff, sleep, systemClock, type Clock } from '../base/clock.js';
 import { sharedAbortController } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
@@ -37,6 +38,7 @@ export class Engine {
   readonly store: StoreBackend | undefined;
   readonly writer: Writer | undefined;
   readonly search: Search;
+  readonly liveness = new Liveness();
   readonly lookup = this.lookupsBy(({ lookup }) => lookup);
   /** For replies that have no room for accounts. */
   readonly textLookup = this.lookupsBy(({ textLookup }) => textLookup);
@@ -65,7 +67,17 @@ export class Engine {
     this.store = store;
     this.writer = store && new Writer(store, this.context);
     const { writer, context } = this;
-    this.lasting = { config, role, store, writer, nodes, context, isPaused: () => this.isPaused };
+    writer?.onRewind((height) => this.liveness.noteRewind(height));
+    this.lasting = {
+      config,
+      role,
+      store,
+      writer,
+      nodes,
+      context,
+      isPaused: () => this.isPaused,
+      onAdmitted: (height) => this.liveness.noteHead(height),
+    };
     this.epoch = new Epoch(this.lasting);
     this.search = new Search({
       store,

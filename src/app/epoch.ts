@@ -36,6 +36,8 @@ export interface EpochParts {
   readonly nodes: SourcesSettings | undefined;
   readonly context: Context;
   readonly isPaused: () => boolean;
+  /** Called once the network is admitted, and so before any of its blocks is stored. */
+  readonly onAdmitted: (sealedHeight: number) => void;
 }
 
 /**
@@ -141,6 +143,7 @@ export class Epoch {
       this.startHeight ??= resolveStartHeight(range, node, (await store?.coverage()) ?? NOTHING_HELD);
     }
     if (store && writer && role !== 'inspect') await rememberChain(store, writer, network);
+    this.parts.onAdmitted(access.sealedHeight ?? 0);
   }
 
   private async matchStore(store: BlockReader, network: NetworkInfo, access: AccessNode): Promise<void> {

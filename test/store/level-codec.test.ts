@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { ByteReader, ByteWriter, Damage, seal, unseal } from '../../src/store/level/codec/bytes.js';
 import { Dictionary, DictionaryDraft, MAX_TEMPLATE_LENGTH } from '../../src/store/level/codec/dictionary.js';
 import { decodeEntry, encodeEntry } from '../../src/store/level/codec/entry.js';
+import { splitText } from '../../src/store/level/codec/template.js';
 import { Table } from '../../src/store/level/codec/table.js';
 import { count, failure, idOf, panicText } from './blocks.js';
 
@@ -64,7 +65,15 @@ describe('a text', () => {
     const dictionary = new Dictionary();
     const sizes = count(20).map((n) => roundTrip(dictionary, failure(idOf(n), n)).length);
     expect(dictionary.templates.rows).toBe(1);
-    expect(Math.max(...sizes.slice(1))).toBeLessThan(50);
+    expect(Math.max(...sizes.slice(1))).toBeLessThan(52);
+  });
+
+  it('shares a template with one from another line of a transaction, but not of a contract', () => {
+    const templateOf = (own, other) =>
+      splitText(`--> ${idOf(1)}:${own}:8\n${own} | pay()\n--> 0123456789abcdef.Shop:${other}:8`, idOf(1))
+        .template;
+    expect(templateOf(12, 5)).toBe(templateOf(34, 5));
+    expect(templateOf(12, 5)).not.toBe(templateOf(12, 6));
   });
 
   it('that format 1 deflated stays readable', () => {

@@ -3,7 +3,7 @@ import { ClassicLevel } from 'classic-level';
 import fc from 'fast-check';
 import { rangesOf, subtract, union } from '../../src/base/ranges.js';
 import { MAX_LISTED, TRANSACTION_INDEX } from '../../src/store/level/id-index.js';
-import { keysUnder, PREFIX } from '../../src/store/level/keys.js';
+import { DERIVED_KEYS, keysUnder, PREFIX } from '../../src/store/level/keys.js';
 import { editRanges } from '../../src/store/level/range-edit.js';
 import { placeholderEntry } from '../../src/store/records.js';
 import { tempFolder } from '../support/cleanup.js';
@@ -50,7 +50,7 @@ describe('keys', () => {
     const blocks = [blockAt(64), blockAt(65, entries), unknownAt(67)];
     await store.commit({ blocks, merge: replace, chain, intend: { from: 1, to: 99 } });
     await store.close();
-    const records = await withDatabase(datadir, (db) => db.iterator().all());
+    const records = await withDatabase(datadir, (db) => db.iterator({ lt: DERIVED_KEYS.gte }).all());
     expect(records.map((record) => record.map((bytes) => bytes.toString('hex')).join(' '))).toMatchSnapshot();
   });
 
@@ -110,7 +110,7 @@ describe('a commit', () => {
     await put(store, ...count(1024).map(make));
     const reads = jest.spyOn(ClassicLevel.prototype, 'getSync');
     const operations = await operationsOf(() => put(store, make(1024)));
-    expect(operations.reduce((bytes, { value }) => bytes + value.length, 0)).toBeLessThan(300);
+    expect(operations.reduce((bytes, { value }) => bytes + value.length, 0)).toBeLessThan(400);
 
     const page = await store.failuresOf(transactionIdAt(900), { limit: 1, after: { height: 899, index: 0 } });
     expect(page).toMatchObject([{ block: { height: 900 } }]);

@@ -35,20 +35,26 @@ export interface SplitText {
  */
 export function splitText(text: string, transactionId: Id): SplitText {
   const variables = new ByteWriter();
+  // A contract's lines stay where they are, but one statement stands on any line of a transaction.
+  let isInOwnFrame = false;
   const template = text.replace(
     CANDIDATE,
     (match: string, prefix: string | undefined, digits: string | undefined, start: number) => {
       if (digits === undefined) return MARK + KIND.mark;
-      if (digits === transactionId) return (prefix ?? '') + MARK + KIND.ownId;
+      if (digits === transactionId) {
+        isInOwnFrame = true;
+        return (prefix ?? '') + MARK + KIND.ownId;
+      }
       const after = text.slice(start + match.length, start + match.length + 2);
       if (digits.length > MAX_NUMBER_DIGITS) {
         const isContractAddress = digits.length === 2 * ADDRESS_BYTES && /^\.[A-Za-z]/.test(after);
+        if (isContractAddress) isInOwnFrame = false;
         return isContractAddress ? match : (prefix ?? '') + MARK + cutHex(digits, variables);
       }
       if (prefix) return prefix + MARK + cutHex(digits, variables);
       const before = text.slice(Math.max(0, start - 6), start);
-      const isCodeOrLine = before === 'Code: ' || before.endsWith(':') || after === ' |';
-      if (isCodeOrLine || /[a-f]/.test(digits)) return match;
+      const isContractLine = !isInOwnFrame && (before.endsWith(':') || after === ' |');
+      if (before === 'Code: ' || isContractLine || /[a-f]/.test(digits)) return match;
       return MARK + cutNumber(digits, before.endsWith('.'), variables);
     },
   );
