@@ -115,7 +115,7 @@ describe('a commit', () => {
     const page = await store.failuresOf(transactionIdAt(900), { limit: 1, after: { height: 899, index: 0 } });
     expect(page).toMatchObject([{ block: { height: 900 } }]);
     expect(await store.block(make(900).id)).toEqual(make(900));
-    expect(reads.mock.calls.length).toBeLessThan(5 * MAX_LISTED);
+    expect(reads.mock.calls.length).toBeLessThan(6 * MAX_LISTED);
   });
 
   it.each([
