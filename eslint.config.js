@@ -23,6 +23,31 @@ const importDirection = [
   { files: ['src/cli/commands/demo.ts'], rules: { 'no-restricted-imports': 'off' } },
 ];
 
+const NOT_FOR_BROWSERS = ROOMS.filter((room) => !['base', 'analysis', 'schema'].includes(room));
+
+// The page's tsconfig has no Node types, which keeps the impure parts of base/ out.
+const browserImports = {
+  files: ['src/web/**/*.{ts,tsx}'],
+  rules: {
+    '@typescript-eslint/no-restricted-imports': [
+      'error',
+      {
+        patterns: [
+          {
+            regex: `^(\\.\\./)+(${NOT_FOR_BROWSERS.join('|')})/`,
+            message: 'The page imports only from base/, analysis/ and schema/.',
+          },
+          {
+            regex: '^(\\.\\./)+schema/',
+            allowTypeImports: true,
+            message: 'The page takes only types from schema/.',
+          },
+        ],
+      },
+    ],
+  },
+};
+
 export default defineConfig(
   { ignores: ['dist/', '.cache/'] },
   { languageOptions: { globals: globals.node } },
@@ -30,7 +55,7 @@ export default defineConfig(
   tseslint.configs.recommended,
 
   {
-    files: ['src/**'],
+    files: ['src/**/*.{ts,tsx}'],
     extends: [tseslint.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
@@ -41,4 +66,5 @@ export default defineConfig(
     },
   },
   importDirection,
+  browserImports,
 );

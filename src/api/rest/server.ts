@@ -9,6 +9,7 @@ import type { HostPort } from '../../flow/address.js';
 import type { Queries } from '../../schema/queries.js';
 import type { Listener } from '../listener.js';
 import { createHttpApp, listenHttp } from './http.js';
+import { addPageRoutes } from './page.js';
 import { addHealthRoutes, addMetricsRoute, addReadRoutes } from './routes.js';
 
 export interface RestOptions {
@@ -38,9 +39,7 @@ export async function startRestServer(options: RestOptions): Promise<Listener> {
   addHealthRoutes(app, options.problem);
   if (options.registry) addMetricsRoute(app, options.registry);
   await options.addRoutes(app);
-  if (!app.hasRoute({ method: 'GET', url: '/' })) {
-    app.get('/', { schema: { hide: true } }, (_request, reply) => reply.redirect('docs'));
-  }
+  if (!app.hasRoute({ method: 'GET', url: '/' })) addPageRoutes(app);
   return listenHttp(app, options.address, '--rest-addr');
 }
 

@@ -1,0 +1,33 @@
+// Bundles src/web/ into dist/web/. esbuild checks no types; `tsc -p src/web` does.
+import { appendFileSync, readFileSync } from 'node:fs';
+import { build } from 'esbuild';
+
+export async function buildPage() {
+  const { metafile } = await build({
+    entryPoints: {
+      page: 'src/web/main.tsx',
+      style: 'src/web/styles/index.css',
+      index: 'src/web/index.html',
+      icon: 'src/web/icon.svg',
+    },
+    loader: { '.html': 'copy', '.svg': 'copy' },
+    outdir: 'dist/web',
+    bundle: true,
+    minify: true,
+    format: 'esm',
+    target: ['chrome123', 'firefox121', 'safari17.5'],
+    legalComments: 'none',
+    metafile: true,
+    logLevel: 'warning',
+  });
+  appendFileSync('dist/web/page.js', licenceNotices(Object.keys(metafile.inputs)));
+}
+
+function licenceNotices(inputs) {
+  const packages = new Set(
+    inputs.flatMap((path) => path.match(/^.*node_modules\/(@[^/]+\/)?[^/]+/)?.[0] ?? []),
+  );
+  const notice = (folder) =>
+    `/*! ${folder.split('node_modules/').at(-1)}\n\n${readFileSync(`${folder}/LICENSE`, 'utf8')}*/\n`;
+  return [...packages].map(notice).join('');
+}

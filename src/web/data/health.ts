@@ -1,0 +1,26 @@
+import { counted } from '../../base/text.js';
+import type { StatusBody } from '../../schema/bodies.js';
+import { heightsOf } from './blind-spans.js';
+
+export interface Health {
+  readonly tone: 'good' | 'warn' | 'bad' | 'plain';
+  readonly label: string;
+}
+
+/** Blocks are always being sealed, so a few at the tip are no cause for alarm. */
+const BLOCKS_IN_FLIGHT = 20;
+
+/** The one thing that most needs saying about the server. */
+export function healthOf(status: StatusBody): Health {
+  const { mode, execution_nodes: nodes, placeholder_blocks: placeholders } = status;
+  const inFlightFrom = mode === 'indexing' ? Number(status.sealed_height) - BLOCKS_IN_FLIGHT : Infinity;
+  const isBehind = heightsOf(status.ranges.missing).some(({ from }) => from <= inFlightFrom);
+  const down = nodes.filter(({ state }) => state === 'down').length;
+  if (!status.ready) return { tone: 'bad', label: 'Not ready' };
+  if (status.paused) return { tone: 'warn', label: 'Indexing paused' };
+  if (isBehind && status.filling) return { tone: 'warn', label: 'Catching up' };
+  if (isBehind || placeholders > 0) return { tone: 'warn', label: 'Has gaps' };
+  if (down > 0) return { tone: 'warn', label: `${counted(down, 'node')} down` };
+  if (mode === 'indexing') return { tone: 'good', label: 'Indexing' };
+  return { tone: 'plain', label: mode === 'on_demand' ? 'Lookups only' : 'Historic' };
+}

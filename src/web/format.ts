@@ -1,0 +1,51 @@
+import { DAY, HOUR, MINUTE, type Span } from './data/scale.js';
+
+// In UTC throughout: the API's days are, and so a link reads the same for everyone.
+const utc = (options: Intl.DateTimeFormatOptions): ((time: number) => string) => {
+  const format = new Intl.DateTimeFormat('en-US', { timeZone: 'UTC', hourCycle: 'h23', ...options });
+  return (time) => format.format(time);
+};
+const clock = utc({ hour: '2-digit', minute: '2-digit' });
+const seconds = utc({ hour: '2-digit', minute: '2-digit', second: '2-digit' });
+const dayOfYear = utc({ month: 'short', day: 'numeric' });
+const date = utc({ year: 'numeric', month: 'short', day: 'numeric' });
+const compact = new Intl.NumberFormat('en-US', { notation: 'compact', maximumFractionDigits: 1 });
+
+export const formatNumber = (number: number | string): string => Number(number).toLocaleString('en-US');
+export const formatCompact = (number: number): string => compact.format(number);
+export const formatClock = (time: number): string => `${seconds(time)} UTC`;
+export const formatTime = (time: number): string => `${date(time)}, ${formatClock(time)}`;
+export const formatTick = (time: number): string => (time % DAY === 0 ? dayOfYear(time) : clock(time));
+
+function day(time: number): string {
+  return new Date(time).getUTCFullYear() === new Date().getUTCFullYear() ? dayOfYear(time) : date(time);
+}
+
+export function formatSpan({ from, to }: Span): string {
+  const isOneDay = day(from) === day(to - 1);
+  if (from % DAY === 0 && to % DAY === 0) return `${day(from)}${isOneDay ? '' : ` – ${day(to - 1)}`} UTC`;
+  return `${day(from)}, ${clock(from)} – ${isOneDay ? '' : `${day(to)}, `}${clock(to)} UTC`;
+}
+
+export function formatAge(time: number): string {
+  const age = Date.now() - time;
+  if (age < -MINUTE || age >= 30 * DAY) return date(time);
+  if (age < MINUTE) return 'just now';
+  if (age < HOUR) return `${Math.floor(age / MINUTE)} min ago`;
+  return age < 2 * DAY ? `${Math.floor(age / HOUR)} h ago` : `${Math.floor(age / DAY)} d ago`;
+}
+
+export function formatStep(step: number): string {
+  const [amount, unit] =
+    step >= DAY ? [step / DAY, 'day'] : step >= HOUR ? [step / HOUR, 'hour'] : [step / MINUTE, 'minute'];
+  return amount === 1 ? unit : `${amount} ${unit}s`;
+}
+
+/** Rounds down, so that only all of it is 100%. */
+export function formatShare(part: number, whole: number): string {
+  return `${Math.floor((1000 * part) / whole) / 10}%`;
+}
+
+export const shortId = (id: string): string => `${id.slice(0, 6)}…${id.slice(-4)}`;
+export const contractName = (contract: string): string => contract.slice(contract.lastIndexOf('.') + 1);
+export const asSentence = (text: string): string => `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;

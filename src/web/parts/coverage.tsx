@@ -1,0 +1,106 @@
+import type { VNode } from 'preact';
+import { formatDuration } from '../../base/quantities.js';
+import { clip, countHeights, hull, union, type HeightRange, type Ranges } from '../../base/ranges.js';
+import { counted, printable } from '../../base/text.js';
+import type { StatusBody } from '../../schema/bodies.js';
+import { heightsOf } from '../data/blind-spans.js';
+import { formatNumber, formatShare } from '../format.js';
+import { Panel } from './panel.js';
+
+export const NODE_TONES = { up: 'good', degraded: 'warn', down: 'bad' };
+
+const STATES = ['complete', 'placeholder', 'missing'] as const;
+const CELLS = 400;
+const NODES_IN_BRIEF = 3;
+
+/** Rounded outwards to cells: one block among millions still shows, and a million gaps stay cheap. */
+function cellsOf(ranges: Ranges, { from, to }: HeightRange): Ranges {
+  const cell = (height: number): number => (CELLS * (height - from)) / (to - from + 1);
+  return union(
+    ranges.map((range) => ({ from: Math.floor(cell(range.from)), to: Math.ceil(cell(range.to + 1)) - 1 })),
+  );
+}
+
+export function CoverageBar({ status }: { status: StatusBody }): VNode {
+  const intended = status.intended_range && heightsOf([status.intended_range])[0];
+  const whole = intended ?? hull(STATES.flatMap((state) => heightsOf(status.ranges[state])));
+  if (!whole) {
+    const why = status.mode === 'on_demand' ? 'This server keeps no store.' : 'No block is stored yet.';
+    return <p class="coverage muted">{why}</p>;
+  }
+  const parts = STATES.map((state) => {
+    const heights = clip(heightsOf(status.ranges[state]), whole);
+    return { state, count: countHeights(heights), cells: cellsOf(heights, whole) };
+  });
+  const total = countHeights([whole]);
+  const label = parts.map(({ state, count }) => `${formatNumber(count)} ${state}`).join(', ');
+  return (
+    <div class="coverage">
+      <p>
+        <b>{formatShare(parts[0]?.count ?? 0, total)}</b> of {counted(total, 'block')}
+      </p>
+      <div class="coverage-bar" role="img" aria-label={`Blocks: ${label}`}>
+        {parts.flatMap(({ state, cells }) =>
+          cells.map(({ from, to }) => (
+            <i
+              class={state}
+              style={{ left: `${(100 * from) / CELLS}%`, width: `${(100 * (to - from + 1)) / CELLS}%` }}
+            />
+          )),
+        )}
+      </div>
+      <div class="coverage-ends">
+        <span>{formatNumber(whole.from)}</span>
+        <span>{formatNumber(whole.to)}</span>
+      </div>
+      <ul class="legend" aria-hidden="true">
+        {parts.map(({ state, count }) => (
+          <li>
+            <span class={`swatch ${state}`} /> {formatNumber(count)} {state}
+          </li>
+        ))}
+      </ul>
+    </div>
+  );
+}
+
+/** What the indexer is doing, where that is more than keeping up. */
+export function activityOf({ problem, paused, filling }: StatusBody): string | undefined {
+  if (problem !== null) return `Not ready: ${printable(problem)}`;
+  if (paused) return 'Indexing is paused';
+  if (!filling) return undefined;
+  const left = filling.seconds_left === null ? '' : `, about ${formatDuration(1000 * filling.seconds_left)}`;
+  return `Filling: ${counted(filling.blocks_left, 'block')} left${left}`;
+}
+
+export function noNodesWords({ mode }: StatusBody): string {
+  return mode === 'historic' ? 'A historic store asks no Execution node.' : 'No Execution node is in use.';
+}
+
+export function CoveragePanel({ status }: { status: StatusBody }): VNode {
+  const nodes = status.execution_nodes;
+  const up = nodes.filter(({ state }) => state === 'up');
+  // Those in trouble come first, so that the brief list cannot hide them.
+  const brief = [...nodes.filter(({ state }) => state !== 'up'), ...up].slice(0, NODES_IN_BRIEF);
+  const standing =
+    nodes.length > 0
+      ? `${up.length} of ${counted(nodes.length, 'Execution node')} up when last asked`
+      : undefined;
+  const activity = activityOf(status);
+  return (
+    <Panel title="Coverage" area="coverage-area" tools={<a href="?view=coverage">Details</a>}>
+      <CoverageBar status={status} />
+      <ul class="nodes-brief" aria-label="Execution nodes">
+        {brief.map(({ id, address, state }) => (
+          <li key={id}>
+            <span class={`dot ${NODE_TONES[state]}`} />
+            <span class="mono">{address}</span> {state}
+          </li>
+        ))}
+      </ul>
+      <p class={activity ? 'note one-line warn' : 'note one-line'} title={activity}>
+        {activity ?? standing ?? noNodesWords(status)}
+      </p>
+    </Panel>
+  );
+}

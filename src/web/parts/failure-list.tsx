@@ -1,0 +1,116 @@
+import type { ComponentChildren, VNode } from 'preact';
+import type { EntryBody, EntryPageBody } from '../../schema/bodies.js';
+import { joinPages, readEntries, type PageSource } from '../data/paging.js';
+import { contractName, formatNumber, shortId } from '../format.js';
+import { useAction, useLoad } from '../state/load.js';
+import { useRemembered } from '../state/memory.js';
+import { entryHref } from '../state/route.js';
+import { GapNote } from './gaps.js';
+import { NewsButton } from './news-button.js';
+import { Awaited, Empty, MoreButton, Outdated } from './states.js';
+import { Age, Excerpt, Untrusted } from './text.js';
+
+const FIRST_PAGE = 10;
+const LATER_PAGES = 50;
+
+export function headlineOf({ placeholder, summary }: EntryBody): string {
+  return placeholder ? 'Failed, but the message is not known' : (summary ?? 'Failed, with a blank message');
+}
+
+const keyOf = (entry: EntryBody): string => `${entry.block_id} ${entry.index} ${entry.placeholder}`;
+
+export function FailureRows({ entries, sought }: { entries: readonly EntryBody[]; sought?: string }): VNode {
+  return (
+    <ol class="rows">
+      {entries.map((entry) => (
+        <li key={keyOf(entry)}>
+          <a class="row failure-row" href={entryHref(entry)}>
+            <span class={entry.placeholder ? 'row-title unknown' : 'row-title'}>
+              <Untrusted text={headlineOf(entry)} />
+            </span>
+            <span class="row-meta">
+              {entry.placeholder && <span class="badge warn">Placeholder</span>}
+              {entry.contract && <span class="contract">{contractName(entry.contract)}</span>}
+              <span class="mono">{shortId(entry.transaction_id)}</span>
+              <span class="minor">block {formatNumber(entry.block_height)}</span>
+            </span>
+            <Age time={entry.block_timestamp} />
+            {sought !== undefined && <Excerpt text={entry.error_message} sought={sought} />}
+          </a>
+        </li>
+      ))}
+    </ol>
+  );
+}
+
+interface FailureListProps {
+  readonly source: PageSource;
+  /** When it changes, the list looks for newer failures. */
+  readonly version?: string;
+  readonly firstPage?: number;
+  /** The text that was searched for. */
+  readonly sought?: string;
+  /** What to try when nothing matches. */
+  readonly hint?: ComponentChildren;
+}
+
+/** What is shown, with the source that its cursor belongs to: a range such as "last hour" moves on. */
+interface Listing {
+  readonly page: EntryPageBody;
+  readonly source: PageSource;
+}
+
+export function FailureList({
+  source,
+  version,
+  firstPage = FIRST_PAGE,
+  sought,
+  hint,
+}: FailureListProps): VNode {
+  const latest = useLoad<Listing>(
+    'failures',
+    async () => ({ page: await readEntries(source, firstPage), source }),
+    version,
+  );
+  const [held, hold] = useRemembered<Listing>('failures: held');
+  const shown = held ?? latest.value;
+  const more = useAction(async () => {
+    if (!shown?.page.next_cursor) return;
+    const next = await readEntries(shown.source, LATER_PAGES, shown.page.next_cursor);
+    hold({ ...shown, page: joinPages(shown.page, next) });
+  });
+  if (!shown || !latest.value) return <Awaited loaded={latest} />;
+
+  const { errors, next_cursor: cursor, incomplete } = shown.page;
+  if (!held && errors.length > 0) hold(shown);
+  const shownKeys = new Set(errors.map(keyOf));
+  const arrivals = latest.value.page.errors.filter((entry) => !shownKeys.has(keyOf(entry))).length;
+  const news = `Show ${arrivals}${arrivals < firstPage ? '' : '+'} new`;
+  const isCutShort = cursor !== null && errors.length < firstPage;
+  // A gap that has closed with nothing to add needs no warning; any other does.
+  const isSameAsLatest = arrivals === 0 && errors.length <= latest.value.page.errors.length;
+  const gaps = isSameAsLatest ? latest.value.page.incomplete : incomplete;
+  return (
+    <>
+      <NewsButton label={arrivals > 0 ? news : undefined} show={() => hold(undefined)} />
+      {/* No chart stands above such a list to warn of gaps, and no refresh moves it. */}
+      {!version && <GapNote incomplete={gaps} />}
+      {errors.length === 0 &&
+        (cursor !== null ? (
+          <Empty title="The search is not finished">Nothing matches so far, but older blocks are left.</Empty>
+        ) : (
+          <Empty
+            title={gaps.length > 0 ? 'No match in the blocks that are known' : 'No stored failure matches'}
+          >
+            {hint}
+          </Empty>
+        ))}
+      <FailureRows entries={errors} sought={sought} />
+      {cursor !== null && (
+        <MoreButton action={more} label={isCutShort ? 'Keep searching' : 'More failures'} />
+      )}
+      {version && <GapNote incomplete={gaps} />}
+      <Outdated refusal={latest.refusal} />
+    </>
+  );
+}

@@ -1,0 +1,66 @@
+import type { VNode } from 'preact';
+import { oneLine } from '../../base/text.js';
+import { RANGES, type Period } from '../data/period.js';
+import { formatSpan } from '../format.js';
+import { ANY_TIME, FILTER_NAMES, hrefOf, type Route } from '../state/route.js';
+import { Icon } from './icon.js';
+
+const LABELS = { group_id: 'Group', contract: 'Contract', account: 'Account', error_code: 'Code', q: 'Text' };
+
+export function RangePicker({ route, period }: { route: Route; period: Period | undefined }): VNode {
+  return (
+    <nav class="segments" aria-label="Time range">
+      {RANGES.map(({ name }) => (
+        <a
+          href={hrefOf({ ...route, ...ANY_TIME, range: name })}
+          aria-current={name === (period ? period.range : route.range)}
+        >
+          {name === 'all' ? 'All' : name}
+        </a>
+      ))}
+    </nav>
+  );
+}
+
+interface Chip {
+  readonly label: string;
+  readonly value: string;
+  /** What takes it out of a route. */
+  readonly without: Route;
+}
+
+export function Chips({ route, period }: { route: Route; period: Period | undefined }): VNode | null {
+  const chips = FILTER_NAMES.flatMap((name): Chip[] => {
+    const value = route[name];
+    return value === undefined ? [] : [{ label: LABELS[name], value, without: { [name]: undefined } }];
+  });
+  if (route.start_time !== undefined || route.end_time !== undefined) {
+    const value = period ? formatSpan(period.axis) : `${route.start_time ?? ''} – ${route.end_time ?? ''}`;
+    chips.push({ label: 'Time', value, without: ANY_TIME });
+  }
+  if (chips.length === 0) return null;
+  return (
+    <ul class="chips" aria-label="Filters">
+      {chips.map(({ label, value, without }) => (
+        <li key={label}>
+          {label} <b title={oneLine(value)}>{oneLine(value)}</b>
+          <a href={hrefOf({ ...route, ...without })} aria-label={`Remove the ${label.toLowerCase()} filter`}>
+            <Icon name="close" />
+          </a>
+        </li>
+      ))}
+    </ul>
+  );
+}
+
+/** An address may be meant either way, so each view offers the other. */
+export function OtherReading({ route }: { route: Route }): VNode | null {
+  const { contract, account } = route;
+  if (account !== undefined && contract === undefined) {
+    const href = hrefOf({ ...route, account: undefined, contract: account });
+    return <a href={href}>Show failures in its contracts instead</a>;
+  }
+  if (contract === undefined || contract.includes('.') || account !== undefined) return null;
+  const href = hrefOf({ ...route, contract: undefined, account: contract });
+  return <a href={href}>Show failures sent by this account instead</a>;
+}

@@ -1,0 +1,81 @@
+import type { VNode } from 'preact';
+import { useMemo, useState } from 'preact/hooks';
+import { analyse, type Frame } from '../../analysis/index.js';
+import { counted } from '../../base/text.js';
+import type { EntryBody } from '../../schema/bodies.js';
+import { contractName } from '../format.js';
+import { hrefOf } from '../state/route.js';
+import { Panel } from './panel.js';
+import { Untrusted } from './text.js';
+
+/** A runaway recursion has thousands; its two ends and the failing frame tell the story. */
+const FRAMES_AT_EACH_END = 6;
+const FRAMES_PER_CLICK = 200;
+
+export function Frames({ entry }: { entry: EntryBody }): VNode | null {
+  const { frames } = useMemo(() => analyse(entry.error_message), [entry.error_message]);
+  const [head, setHead] = useState(FRAMES_AT_EACH_END);
+  if (frames.length === 0) return null;
+
+  const shown = [...frames.entries()].filter(
+    ([position, { failing }]) => failing || position < head || position >= frames.length - FRAMES_AT_EACH_END,
+  );
+  return (
+    <Panel
+      title="Frames"
+      tools={<span class="muted">{counted(frames.length, 'frame')}, outermost first</span>}
+    >
+      <ol class="frames">
+        {shown.flatMap(([position, frame], place) => {
+          const skipped = position - (shown[place - 1]?.[0] ?? -1) - 1;
+          return [
+            skipped > 0 && (
+              <li key={`before ${position}`} class="skipped">
+                <button class="button" onClick={() => setHead(head + FRAMES_PER_CLICK)}>
+                  {counted(skipped, 'more frame')}
+                </button>
+              </li>
+            ),
+            <FrameItem key={position} frame={frame} transactionId={entry.transaction_id} />,
+          ];
+        })}
+      </ol>
+    </Panel>
+  );
+}
+
+function FrameItem({ frame, transactionId }: { frame: Frame; transactionId: string }): VNode {
+  const { location, contract, line, column, source, error, failing } = frame;
+  return (
+    <li class={failing ? 'frame failing' : 'frame'}>
+      <div class="frame-head">
+        {contract ? (
+          <a href={hrefOf({ contract })} title={`Failures in ${contract}`}>
+            {contractName(contract)}
+          </a>
+        ) : (
+          <b>{location === transactionId ? 'The transaction' : <Untrusted text={location} />}</b>
+        )}
+        <span class="muted">
+          {line !== null && `line ${line}`}
+          {column !== null && `, column ${column}`}
+        </span>
+        {failing && <span class="badge bad">Failed here</span>}
+        {contract && <span class="muted mono address">0x{contract.split('.')[1]}</span>}
+      </div>
+      {source !== null && (
+        <div class="source">
+          <span aria-hidden="true">{line}</span>
+          <code>
+            <Untrusted text={source.trimStart()} />
+          </code>
+        </div>
+      )}
+      {error !== null && (
+        <p class="frame-error">
+          <Untrusted text={error} />
+        </p>
+      )}
+    </li>
+  );
+}

@@ -1,0 +1,153 @@
+import type { VNode } from 'preact';
+import { counted } from '../../base/text.js';
+import type { GroupBody, GroupPageBody } from '../../schema/bodies.js';
+import { api } from '../data/api.js';
+import type { FailureHistory } from '../data/history.js';
+import { contractName, formatCompact } from '../format.js';
+import { useLoad } from '../state/load.js';
+import { useRemembered } from '../state/memory.js';
+import { amend } from '../state/navigation.js';
+import { hrefOf, type Route } from '../state/route.js';
+import { GapNote } from './gaps.js';
+import { NewsButton } from './news-button.js';
+import { Panel } from './panel.js';
+import { Awaited, Empty, MoreButton, Outdated } from './states.js';
+import { Age, Template } from './text.js';
+import { Trend } from './trend.js';
+
+const SORTS = [
+  { sort: undefined, label: 'Count' },
+  { sort: 'last_seen', label: 'Last seen' },
+  { sort: 'first_seen', label: 'First seen' },
+];
+const PAGE = 10;
+/** Each row costs a request for its trend. */
+const MOST_GROUPS = 100;
+const MOST_NEW_GROUPS = 20;
+
+interface GroupsProps {
+  readonly route: Route;
+  readonly history: FailureHistory;
+}
+
+export function GroupsPanel({ route, history }: GroupsProps): VNode {
+  const tools = (
+    <div class="segments small" role="group" aria-label="Order of groups">
+      {SORTS.map(({ sort, label }) => (
+        <button aria-pressed={sort === route.sort} onClick={() => amend({ ...route, sort })}>
+          {label}
+        </button>
+      ))}
+    </div>
+  );
+  return (
+    <Panel title="Top groups" area="groups-area" tools={tools}>
+      <GroupList key={route.sort} route={route} history={history} />
+    </Panel>
+  );
+}
+
+/** Of the whole store, because a filtered group's `first_seen` is only that of its matches. */
+async function loadNewGroups({ period }: FailureHistory): Promise<Set<string>> {
+  if (!period.hasPast) return new Set();
+  const { groups } = await api.groups({ order: 'first_seen', limit: MOST_NEW_GROUPS });
+  const fresh = groups.filter((group) => Date.parse(group.first_seen) >= period.axis.from);
+  return new Set(fresh.map((group) => group.group_id));
+}
+
+function GroupList({ route, history }: GroupsProps): VNode {
+  const name = `groups by ${route.sort}`;
+  const [limit = PAGE, setLimit] = useRemembered<number>(`${name}: limit`);
+  const [held, hold] = useRemembered<readonly GroupBody[]>(`${name}: held`);
+  const loaded = useLoad<GroupPageBody & { limit: number }>(
+    name,
+    async () => ({ ...(await api.groups({ ...history.query, order: route.sort, limit })), limit }),
+    `${limit} ${history.version}`,
+  );
+  const newGroups = useLoad('new groups', () => loadNewGroups(history), history.version).value;
+  const page = loaded.value;
+  if (!page) return <Awaited loaded={loaded} />;
+
+  // A refresh changes the numbers in place, but rows keep their order until the reader asks.
+  if (!held && page.groups.length > 0 && page.limit === limit) hold(page.groups);
+  const rows = held ?? page.groups;
+  const current = new Map(page.groups.map((group) => [group.group_id, group]));
+  const arrivals = page.groups.filter((group) => !rows.some((row) => row.group_id === group.group_id));
+  const isReordered = rows.some((row, position) => row.group_id !== page.groups[position]?.group_id);
+  const news =
+    arrivals.length > 0
+      ? `Show ${counted(arrivals.length, 'other group')}`
+      : isReordered
+        ? 'Sort again'
+        : undefined;
+  const showMore = (): void => {
+    setLimit(limit + PAGE);
+    hold(undefined);
+  };
+  return (
+    <>
+      <NewsButton label={news} show={() => hold(undefined)} />
+      {rows.length === 0 && (
+        <Empty title={page.incomplete.length > 0 ? 'No groups in the blocks that are known' : 'No groups'}>
+          Failures with one cause form a group. Those without a message are in none.
+        </Empty>
+      )}
+      <ol class="rows">
+        {rows.map((row) => (
+          <GroupRow
+            key={row.group_id}
+            group={current.get(row.group_id) ?? row}
+            isNew={newGroups?.has(row.group_id) ?? false}
+            {...{ route, history }}
+          />
+        ))}
+      </ol>
+      {page.next_cursor !== null &&
+        (page.limit < MOST_GROUPS ? (
+          <MoreButton
+            label="More groups"
+            action={{
+              start: page.limit === limit ? showMore : loaded.reload,
+              isRunning: page.limit !== limit && !loaded.refusal,
+              refusal: undefined,
+            }}
+          />
+        ) : (
+          <p class="note">There are more groups. Add a filter, or choose a shorter time.</p>
+        ))}
+      <GapNote incomplete={page.incomplete} />
+      <Outdated refusal={loaded.refusal} />
+    </>
+  );
+}
+
+function GroupRow({
+  group,
+  isNew,
+  route,
+  history,
+}: GroupsProps & { group: GroupBody; isNew: boolean }): VNode {
+  return (
+    <li>
+      <a class="row group-row" href={hrefOf({ ...route, sort: undefined, group_id: group.group_id })}>
+        <span class="row-title">
+          <Template text={group.title} />
+        </span>
+        <span class="row-meta">
+          {isNew && <span class="badge new">New</span>}
+          {group.contract && <span class="contract">{contractName(group.contract)}</span>}
+          {group.error_code !== null && <span>{group.error_code}</span>}
+          {!group.contract && group.sample.error_name && <span class="minor">{group.sample.error_name}</span>}
+          <span>
+            seen <Age time={group.last_seen} />
+          </span>
+        </span>
+        <Trend groupId={group.group_id} count={group.count} history={history} />
+        <span class="count" title={counted(group.count, 'failure')}>
+          {formatCompact(group.count)}
+          <span class="unseen"> in all</span>
+        </span>
+      </a>
+    </li>
+  );
+}

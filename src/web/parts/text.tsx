@@ -1,0 +1,59 @@
+import type { VNode } from 'preact';
+import { useMemo } from 'preact/hooks';
+import { printable } from '../../base/text.js';
+import { formatAge, formatTime } from '../format.js';
+
+const UNSEEN = /((?:[^\P{Cc}\t\n]|[\p{Bidi_Control}\p{Zl}\p{Zp}])+)/u;
+
+/** A stranger's text. Characters that would hide or reorder a part of it are spelled out, and marked. */
+export function Untrusted({ text }: { text: string }): VNode {
+  const parts = text.split(UNSEEN);
+  return (
+    <bdi dir="ltr">
+      {parts.map((part, position) => (position % 2 ? <span class="escape">{printable(part)}</span> : part))}
+    </bdi>
+  );
+}
+
+/** A group's title, with the placeholders for what varies set off from the words. */
+export function Template({ text }: { text: string }): VNode {
+  const parts = text.split(/(<[a-z]{1,12}>)/);
+  return (
+    <>
+      {parts.map((part, position) => (position % 2 ? <var>{part}</var> : part && <Untrusted text={part} />))}
+    </>
+  );
+}
+
+const AROUND_MATCH = { before: 24, after: 160 };
+
+/** The line in which a message holds the text that was searched for, which need not be in its summary. */
+export function Excerpt({ text, sought }: { text: string; sought: string }): VNode | null {
+  const match = useMemo(
+    () => new RegExp(sought.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&'), 'iu').exec(text),
+    [text, sought],
+  );
+  if (!match) return null;
+  const start = Math.max(0, match.index - AROUND_MATCH.before);
+  const end = match.index + match[0].length;
+  const before = text.slice(start, match.index).split('\n');
+  const [after = ''] = text.slice(end, end + AROUND_MATCH.after).split('\n');
+  return (
+    <code class="excerpt">
+      {start > 0 && before.length === 1 && '…'}
+      <Untrusted text={before.at(-1) ?? ''} />
+      <mark>
+        <Untrusted text={match[0]} />
+      </mark>
+      <Untrusted text={after} />
+    </code>
+  );
+}
+
+export function Age({ time }: { time: string }): VNode {
+  return (
+    <time dateTime={time} title={formatTime(Date.parse(time))}>
+      {formatAge(Date.parse(time))}
+    </time>
+  );
+}

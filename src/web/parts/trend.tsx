@@ -1,0 +1,41 @@
+import type { VNode } from 'preact';
+import { api } from '../data/api.js';
+import type { FailureHistory } from '../data/history.js';
+import { barsOf, intervalOf, scaleOf, TREND_BARS } from '../data/scale.js';
+import { formatNumber, formatStep } from '../format.js';
+import { useLoad } from '../state/load.js';
+import { Hatching } from './gaps.js';
+
+interface TrendProps {
+  readonly groupId: string;
+  readonly count: number;
+  readonly history: FailureHistory;
+}
+
+/** A small chart of one group, to its own scale. */
+export function Trend({ groupId, count, history }: TrendProps): VNode {
+  const scale = scaleOf(history.period.axis, TREND_BARS);
+  const { value, refusal } = useLoad(
+    `trend ${groupId}`,
+    async () => {
+      const { counts } = await api.counts({
+        ...history.query,
+        group_id: groupId,
+        interval: intervalOf(scale),
+      });
+      return { scale, bars: barsOf(scale, counts) };
+    },
+    JSON.stringify([scale, count]),
+  );
+  if (!value || refusal) return <span class="trend absent">{refusal && 'no trend'}</span>;
+  const peak = Math.max(...value.bars);
+  const label = `Trend: at most ${formatNumber(peak)} per ${formatStep(value.scale.step)}`;
+  return (
+    <span class="trend" role="img" aria-label={label} title={label}>
+      <Hatching axis={value.scale} blind={history.timeline?.blind ?? []} />
+      {value.bars.map((bar) => (
+        <i style={{ height: bar > 0 ? `max(2px, ${(100 * bar) / peak}%)` : '0' }} />
+      ))}
+    </span>
+  );
+}

@@ -1,0 +1,84 @@
+import type { VNode } from 'preact';
+import { counted, printable } from '../../base/text.js';
+import type { BlockBody } from '../../schema/bodies.js';
+import { api } from '../data/api.js';
+import { formatNumber, formatTime } from '../format.js';
+import { CopyButton } from '../parts/copy-button.js';
+import { FailureRows } from '../parts/failure-list.js';
+import { Icon } from '../parts/icon.js';
+import { Fact, Panel, useTitle } from '../parts/panel.js';
+import { Awaited, Empty } from '../parts/states.js';
+import { useLoad } from '../state/load.js';
+import { useRemembered } from '../state/memory.js';
+import { hrefOf } from '../state/route.js';
+
+const PAGE = 100;
+const SOURCES = { execution: 'An Execution node', access: 'The Access node', import: 'An import' };
+
+export function BlockView({ block }: { block: string }): VNode {
+  const loaded = useLoad('block', () => api.block(block));
+  const height = Number(loaded.value?.block_height ?? (/^\d{1,15}$/.test(block) ? block : NaN));
+  const title = Number.isNaN(height) ? 'Block' : `Block ${formatNumber(height)}`;
+  useTitle(title);
+  return (
+    <>
+      <div class="view-head">
+        <h1>{title}</h1>
+        {!Number.isNaN(height) && (
+          <nav class="segments" aria-label="Neighbouring blocks">
+            {height > 0 && <a href={hrefOf({ block: String(height - 1) })}>Previous</a>}
+            <a href={hrefOf({ block: String(height + 1) })}>Next</a>
+          </nav>
+        )}
+      </div>
+      {loaded.value ? (
+        <Block block={loaded.value} />
+      ) : (
+        <div class="panel">
+          <Awaited loaded={loaded} />
+        </div>
+      )}
+    </>
+  );
+}
+
+function Block({ block }: { block: BlockBody }): VNode {
+  const [shown = PAGE, setShown] = useRemembered<number>('block: shown');
+  const { errors, cause } = block;
+  return (
+    <div class="with-aside">
+      <Panel title={counted(errors.length, 'failed transaction')}>
+        {errors.length === 0 && block.state === 'complete' && (
+          <Empty title="Nothing failed in this block">The whole answer for it is known.</Empty>
+        )}
+        <FailureRows entries={errors.slice(0, shown)} />
+        {errors.length > shown && (
+          <div class="more">
+            <button class="button" onClick={() => setShown(shown + PAGE)}>
+              More failures
+            </button>
+          </div>
+        )}
+        {block.state !== 'complete' && (
+          <p class="note warn">
+            <Icon name="warning" />
+            Some messages are not known{cause && `: ${printable(cause)}`}.
+          </p>
+        )}
+      </Panel>
+      <Panel title="Details">
+        <dl class="facts">
+          <Fact name="Block id">
+            <span class="mono">{block.block_id}</span>
+            <CopyButton text={block.block_id} what="the block id" />
+          </Fact>
+          <Fact name="Time">{formatTime(Date.parse(block.block_timestamp))}</Fact>
+          <Fact name="Source">
+            {SOURCES[block.source]}
+            {block.cross_checked && ', cross-checked'}
+          </Fact>
+        </dl>
+      </Panel>
+    </div>
+  );
+}

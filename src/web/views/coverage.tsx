@@ -1,0 +1,115 @@
+import type { VNode } from 'preact';
+import { counted, printable } from '../../base/text.js';
+import type { StatusBody } from '../../schema/bodies.js';
+import { heightsOf } from '../data/blind-spans.js';
+import { formatNumber, shortId } from '../format.js';
+import { activityOf, CoverageBar, NODE_TONES, noNodesWords } from '../parts/coverage.js';
+import { GAP_WORDS } from '../parts/gaps.js';
+import { Fact, Panel, useTitle } from '../parts/panel.js';
+import { Awaited, Empty } from '../parts/states.js';
+import type { Loaded } from '../state/load.js';
+import { hrefOf } from '../state/route.js';
+
+const MOST_GAPS = 100;
+const MODES = {
+  indexing: 'Indexes, and serves its store',
+  on_demand: 'Asks the nodes on demand, and stores nothing',
+  historic: 'Serves a historic store',
+  offline: 'Serves a store, without nodes',
+};
+
+export function CoverageView({ status: loaded }: { status: Loaded<StatusBody> }): VNode {
+  useTitle('Coverage and nodes');
+  const status = loaded.value;
+  if (!status) return <Awaited loaded={loaded} isWholeView />;
+  const activity = activityOf(status);
+  return (
+    <>
+      <div class="view-head">
+        <h1>Coverage and nodes</h1>
+      </div>
+      <div class="with-aside">
+        <div class="stack">
+          <Panel title="Coverage">
+            <CoverageBar status={status} />
+            <p class={activity ? 'note warn' : 'note'}>{activity ?? 'Ready'}</p>
+          </Panel>
+          <Nodes status={status} />
+          {status.intended_range && <Gaps status={status} />}
+        </div>
+        <Panel title="This server">
+          <dl class="facts">
+            <Fact name="Chain">{status.chain_id ?? 'Not known yet'}</Fact>
+            <Fact name="Mode">{MODES[status.mode]}</Fact>
+            {status.sealed_height && <Fact name="Sealed height">{formatNumber(status.sealed_height)}</Fact>}
+            {status.mode !== 'on_demand' && (
+              <Fact name="Stored failures">{formatNumber(status.failures)}</Fact>
+            )}
+            {status.sporks.map(({ root_height: root, complete_blocks: blocks }) => (
+              <Fact name={`Spork from height ${formatNumber(root)}`}>
+                {counted(blocks, 'complete block')}
+              </Fact>
+            ))}
+          </dl>
+        </Panel>
+      </div>
+    </>
+  );
+}
+
+function Nodes({ status }: { status: StatusBody }): VNode {
+  return (
+    <Panel title="Execution nodes" tools={<span class="muted">As of the last call to each</span>}>
+      {status.execution_nodes.length === 0 && <Empty title={noNodesWords(status)} />}
+      <ul class="rows">
+        {status.execution_nodes.map(({ id, address, state, last_error: error }) => (
+          <li key={id} class="row plain-row">
+            <span class="mono">{address}</span>
+            <span class="standing">
+              <span class={`dot ${NODE_TONES[state]}`} /> {state}
+            </span>
+            <span class="muted">
+              <span class="mono" title={id}>
+                {shortId(id)}
+              </span>
+              {error && ` · ${printable(error)}`}
+            </span>
+          </li>
+        ))}
+      </ul>
+    </Panel>
+  );
+}
+
+function Gaps({ status }: { status: StatusBody }): VNode {
+  const gaps = (['placeholder', 'missing'] as const)
+    .flatMap((state) => heightsOf(status.ranges[state]).map((range) => ({ ...range, state })))
+    .sort((a, b) => a.from - b.from);
+  const link = (height: number): VNode => (
+    <a href={hrefOf({ block: String(height) })}>{formatNumber(height)}</a>
+  );
+  return (
+    <Panel title="Gaps">
+      {gaps.length === 0 && <Empty title="No gaps">Every block of the store’s range is complete.</Empty>}
+      <ul class="rows">
+        {gaps.slice(0, MOST_GAPS).map(({ from, to, state }) => (
+          <li key={from} class="row plain-row">
+            <span>
+              {link(from)}
+              {to > from && <> – {link(to)}</>}
+            </span>
+            <span class="standing">
+              <span class={`swatch ${state}`} /> {state}
+            </span>
+            <span class="muted">
+              {counted(to - from + 1, 'block')}, {GAP_WORDS[state]}
+            </span>
+          </li>
+        ))}
+      </ul>
+      {gaps.length > MOST_GAPS && (
+        <p class="note warn">And {counted(gaps.length - MOST_GAPS, 'more gap')}.</p>
+      )}
+    </Panel>
+  );
+}

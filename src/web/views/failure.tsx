@@ -1,0 +1,120 @@
+import type { VNode } from 'preact';
+import type { EntryBody, GapBody } from '../../schema/bodies.js';
+import { contractName, formatNumber, formatTime, shortId } from '../format.js';
+import { CopyButton } from '../parts/copy-button.js';
+import { headlineOf } from '../parts/failure-list.js';
+import { Frames } from '../parts/frames.js';
+import { GapNote } from '../parts/gaps.js';
+import { Fact, Panel, useTitle } from '../parts/panel.js';
+import { RawText } from '../parts/raw-text.js';
+import { Empty } from '../parts/states.js';
+import { Age, Untrusted } from '../parts/text.js';
+import { entryHref, hrefOf } from '../state/route.js';
+
+const MOST_CONTRACTS = 12;
+
+export function Failure({ entry, incomplete = [] }: { entry: EntryBody; incomplete?: GapBody[] }): VNode {
+  const { error_code: code, contract, group_id: group } = entry;
+  useTitle(headlineOf(entry));
+  return (
+    <>
+      <div class="view-head">
+        <div>
+          <p class="eyebrow">Failed transaction</p>
+          <h1 class="summary">
+            <Untrusted text={headlineOf(entry)} />
+          </h1>
+          <p class="row-meta">
+            {contract && <a href={hrefOf({ contract })}>{contractName(contract)}</a>}
+            {code !== null && (
+              <a href={hrefOf({ error_code: String(code) })}>
+                {code} {entry.error_name}
+              </a>
+            )}
+            <Age time={entry.block_timestamp} />
+          </p>
+        </div>
+        <div class="tools">
+          <CopyButton text={new URL(entryHref(entry), location.href).href} what="link" label="Copy link" />
+          {group !== null && (
+            <a class="button primary" href={hrefOf({ group_id: group })}>
+              Failures like this
+            </a>
+          )}
+        </div>
+      </div>
+      <div class="with-aside">
+        <div class="stack">
+          {entry.placeholder ? (
+            <Panel title="Placeholder">
+              <Empty title="No node has given the message">
+                It is known that this transaction failed, but not why. While a server indexes, it keeps
+                asking.
+              </Empty>
+            </Panel>
+          ) : (
+            <>
+              <Frames entry={entry} />
+              <RawText entry={entry} />
+            </>
+          )}
+        </div>
+        <Panel title="Details">
+          <Details entry={entry} />
+          <GapNote incomplete={incomplete} />
+        </Panel>
+      </div>
+    </>
+  );
+}
+
+function Details({ entry }: { entry: EntryBody }): VNode {
+  const { contracts, error_codes: codes, executor_id: executor } = entry;
+  const roles = { Payer: [entry.payer], Proposer: [entry.proposer], Authorizers: entry.authorizers ?? [] };
+  return (
+    <dl class="facts">
+      <Fact name="Transaction">
+        <span class="mono">{entry.transaction_id}</span>
+        <CopyButton text={entry.transaction_id} what="the transaction id" />
+      </Fact>
+      <Fact name="Block">
+        <span>
+          <a href={hrefOf({ block: entry.block_height })}>{formatNumber(entry.block_height)}</a>, index{' '}
+          {entry.index}
+        </span>
+        <CopyButton text={entry.block_height} what="the height" />
+      </Fact>
+      <Fact name="Time">{formatTime(Date.parse(entry.block_timestamp))}</Fact>
+      {contracts.length > 0 && (
+        <Fact name="Contracts in the trace">
+          <span class="lines mono">
+            {contracts.slice(0, MOST_CONTRACTS).map((contract) => (
+              <a href={hrefOf({ contract })}>{contract}</a>
+            ))}
+            {contracts.length > MOST_CONTRACTS &&
+              `and ${formatNumber(contracts.length - MOST_CONTRACTS)} more`}
+          </span>
+        </Fact>
+      )}
+      {codes.length > 1 && <Fact name="Error codes">{codes.join(', ')}</Fact>}
+      {Object.entries(roles).map(
+        ([role, accounts]) =>
+          accounts[0] !== undefined && (
+            <Fact name={role}>
+              <span class="lines mono">
+                {accounts.map((account) => (
+                  <a href={hrefOf({ account })}>{account}</a>
+                ))}
+              </span>
+            </Fact>
+          ),
+      )}
+      {/[^0]/.test(executor) && (
+        <Fact name="Told by Execution node">
+          <span class="mono">{shortId(executor)}</span>
+          <CopyButton text={executor} what="the node id" />
+        </Fact>
+      )}
+    </dl>
+  );
+}

@@ -1,0 +1,73 @@
+import type { VNode } from 'preact';
+import type { GroupBody, GroupPageBody } from '../../schema/bodies.js';
+import { formatNumber, formatTime } from '../format.js';
+import { CopyButton } from '../parts/copy-button.js';
+import { GapNote } from '../parts/gaps.js';
+import { Fact, Panel } from '../parts/panel.js';
+import { Awaited, Empty, Outdated } from '../parts/states.js';
+import { Age, Template } from '../parts/text.js';
+import type { Loaded } from '../state/load.js';
+import { hrefOf } from '../state/route.js';
+
+export function GroupHeading({ group }: { group: GroupBody | undefined }): VNode {
+  return (
+    <div>
+      <p class="eyebrow">Group of failures with one cause</p>
+      <h1 class="summary">{group ? <Template text={group.title} /> : 'Group'}</h1>
+    </div>
+  );
+}
+
+/** The group over all time, whatever the view's filters. */
+export function GroupPanel({ loaded }: { loaded: Loaded<GroupPageBody> }): VNode {
+  const group = loaded.value?.groups[0];
+  return (
+    <Panel title="In the whole store" area="about-area">
+      {group ? (
+        <GroupFacts group={group} />
+      ) : loaded.value ? (
+        <Empty title="This group is not known">A newer version may group failures in another way.</Empty>
+      ) : (
+        <Awaited loaded={loaded} />
+      )}
+      <GapNote incomplete={loaded.value?.incomplete ?? []} />
+      {loaded.value && <Outdated refusal={loaded.refusal} />}
+    </Panel>
+  );
+}
+
+function GroupFacts({ group }: { group: GroupBody }): VNode {
+  const { contract, error_code: code } = group;
+  const seen = (time: string): VNode => (
+    <span class="lines">
+      <Age time={time} />
+      <span class="muted">{formatTime(Date.parse(time))}</span>
+    </span>
+  );
+  return (
+    <dl class="facts">
+      <Fact name="Failures">{formatNumber(group.count)}</Fact>
+      <Fact name="First seen">{seen(group.first_seen)}</Fact>
+      <Fact name="Last seen">{seen(group.last_seen)}</Fact>
+      {contract && (
+        <Fact name="Fails in">
+          <a class="mono" href={hrefOf({ contract })}>
+            {contract}
+          </a>
+          <CopyButton text={contract} what="the contract" />
+        </Fact>
+      )}
+      {code !== null && (
+        <Fact name="Error code">
+          <a href={hrefOf({ error_code: String(code) })}>
+            {code} {group.sample.error_name}
+          </a>
+        </Fact>
+      )}
+      <Fact name="Group id">
+        <span class="mono">{group.group_id}</span>
+        <CopyButton text={group.group_id} what="the group id" />
+      </Fact>
+    </dl>
+  );
+}

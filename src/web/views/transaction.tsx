@@ -1,0 +1,62 @@
+import type { VNode } from 'preact';
+import type { EntryPageBody } from '../../schema/bodies.js';
+import { api, asRefusal } from '../data/api.js';
+import { shortId } from '../format.js';
+import { CopyButton } from '../parts/copy-button.js';
+import { FailureList } from '../parts/failure-list.js';
+import { Panel, useTitle } from '../parts/panel.js';
+import { Awaited } from '../parts/states.js';
+import { useLoad } from '../state/load.js';
+import { BlockView } from './block.js';
+import { Failure } from './failure.js';
+
+export function EntryView({ block, transaction }: { block: string; transaction: string }): VNode {
+  const loaded = useLoad('entry', () => api.entry(block, transaction));
+  return loaded.value ? <Failure entry={loaded.value} /> : <Awaited loaded={loaded} isWholeView />;
+}
+
+/** Transaction and block ids look alike, so an id that is no transaction's is tried as a block's. */
+async function identify(id: string): Promise<EntryPageBody | 'block'> {
+  try {
+    return await api.transaction(id, { limit: 2 });
+  } catch (error) {
+    const { reason } = asRefusal(error);
+    if (reason !== 'unknown_transaction' && reason !== 'unavailable') throw error;
+    const asBlock = await api.block(id).then(() => undefined, asRefusal);
+    if (!asBlock) return 'block';
+    throw asBlock.reason === 'unknown_block' || reason === 'unavailable' ? error : asBlock;
+  }
+}
+
+export function TransactionView({ id }: { id: string }): VNode {
+  const loaded = useLoad('transaction', () => identify(id));
+  if (!loaded.value) return <Awaited loaded={loaded} isWholeView />;
+  if (loaded.value === 'block') return <BlockView block={id} />;
+  const { errors, incomplete } = loaded.value;
+  const [entry] = errors;
+  return entry && errors.length === 1 ? (
+    <Failure entry={entry} incomplete={incomplete} />
+  ) : (
+    <Repeated id={id} />
+  );
+}
+
+function Repeated({ id }: { id: string }): VNode {
+  useTitle(`Transaction ${shortId(id)}`);
+  return (
+    <>
+      <div class="view-head">
+        <div>
+          <h1>This transaction id failed more than once</h1>
+          <p class="identifier">
+            <span class="mono">{id}</span>
+            <CopyButton text={id} what="the transaction id" />
+          </p>
+        </div>
+      </div>
+      <Panel title="Failures, oldest first">
+        <FailureList source={(page) => api.transaction(id, page)} firstPage={25} />
+      </Panel>
+    </>
+  );
+}
