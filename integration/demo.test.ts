@@ -46,6 +46,8 @@ describe('demo', () => {
     expect(demo.stdout).toMatch(
       /switched off[^]*The Access node says:\s+failed\s+flow-tx-errors says:\s+\[Error Code: 1101\]/,
     );
+    const [pageUrl] = demo.stdout.match(/(?<=Page +)http\S+/);
+    expect(await (await fetch(pageUrl)).text()).toContain('<title>flow-tx-errors</title>');
     const commands = demo.stdout.match(/(?<=^ {2})node .*/gm);
     expect(commands).toHaveLength(2);
     for (const command of commands)

@@ -13,6 +13,7 @@ export function thingsToTry(
   const self = basename(script) === 'flow-tx-errors' ? 'npx flow-tx-errors' : `node ${relative('.', script)}`;
   const request = JSON.stringify({ block_id: idToBytes(block.id).toString('base64'), index });
   return [
+    `Page  ${url}/  (open it in a browser)`,
     `REST  ${url}  (described at ${url}/docs)`,
     `gRPC  ${rpcAddress}`,
     '',

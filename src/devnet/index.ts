@@ -5,6 +5,7 @@ export { ACCOUNT_POOL, accountsOf, type SimAccounts } from './chain/accounts.js'
 export type { SimBlock, SimFailure, SimTransaction } from './chain/block.js';
 export type { SimChain } from './chain/chain.js';
 export { messageSpecs, type BlockSpec, type TransactionSpec } from './chain/specs.js';
+export { STORY_MS, storySpecs } from './chain/story.js';
 export { startDevnet, type Devnet, type DevnetOptions } from './devnet.js';
 export { startEmulator, type EmulatorOptions, type SimEmulator } from './emulator/emulator.js';
 export type { ExecutionNodeOptions, SimExecutionNode } from './execution/execution-node.js';

@@ -8,7 +8,7 @@ import { startService, type Service } from '../../app/service.js';
 import { sleep, systemClock } from '../../base/clock.js';
 import { TxErrorsError } from '../../base/errors.js';
 import { counted } from '../../base/text.js';
-import { messageSpecs, startDevnet, type Devnet } from '../../devnet/index.js';
+import { messageSpecs, startDevnet, STORY_MS, storySpecs, type Devnet } from '../../devnet/index.js';
 import { getBlockResults } from '../../flow/access-api.js';
 import type { HostPort, NodeAddress } from '../../flow/address.js';
 import { Connection } from '../../flow/connection.js';
@@ -22,7 +22,6 @@ import { stopRequest } from '../signals.js';
 import { print } from '../terminal.js';
 import { thingsToTry } from '../things-to-try.js';
 
-const GENERATED_BLOCKS = 500;
 const POLL_MS = 100;
 
 export async function run({ config, isGiven }: Invocation): Promise<number> {
@@ -66,15 +65,17 @@ async function startNetwork(messages: string[] | undefined): Promise<Devnet> {
     .update(JSON.stringify(messages ?? []))
     .digest()
     .readUInt32BE();
-  const blocks = messages ? 0 : GENERATED_BLOCKS;
+  const startTime = messages ? undefined : Date.now() - STORY_MS;
   const net = await startDevnet({
     seed,
-    blocks,
+    blocks: 0,
+    startTime,
     chainId: 'flow-simulated',
     executionNodes: 3,
     access: { mode: 'local' },
   });
-  for (const spec of messageSpecs(messages ?? [], seed)) net.chain.seal(spec);
+  const specs = startTime === undefined ? messageSpecs(messages ?? [], seed) : storySpecs(startTime, seed);
+  for (const spec of specs) net.chain.seal(spec);
   return net;
 }
 

@@ -28,7 +28,7 @@ function successes(count: number): TransactionSpec[] {
   return Array.from({ length: count }, () => ({}));
 }
 
-function amongSuccesses(random: Random, failures: TransactionSpec[]): TransactionSpec[] {
+export function amongSuccesses(random: Random, failures: TransactionSpec[]): TransactionSpec[] {
   return [
     ...failures.flatMap((failure) => [...successes(random.between(0, 1)), failure]),
     ...successes(random.between(failures.length > 0 ? 1 : 0, 3)),

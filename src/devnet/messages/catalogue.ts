@@ -42,6 +42,12 @@ export function generateMessage(random: Random, transactionId: Id): string {
   return writeFailure(random.pick(WEIGHTED_CAUSES), random, transactionId).text;
 }
 
+/** Like `generateMessage`, among the causes whose names pass `isWanted`. */
+export function messageGenerator(isWanted: (cause: string) => boolean): typeof generateMessage {
+  const causes = WEIGHTED_CAUSES.filter(({ name }) => isWanted(name));
+  return (random, transactionId) => writeFailure(random.pick(causes), random, transactionId).text;
+}
+
 /** `perCause` failures of every cause, cause by cause. A new cause leaves the others' texts as they are. */
 export function labelledFailures(perCause: number, seed = 1): LabelledFailure[] {
   return CAUSES.flatMap((cause) => {
