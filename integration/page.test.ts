@@ -1,0 +1,36 @@
+import { describe, expect, it } from '@jest/globals';
+import { describeWith } from '../test/support/programs.js';
+import { describeComfort } from './page/comfort.js';
+import { describeHonesty } from './page/honesty.js';
+import { describeViews } from './page/views.js';
+import { useChromium } from './support/browser.js';
+import { serveOnDemand, startNetwork } from './support/network.js';
+
+describe('serving the page', () => {
+  it('sends it compressed, under a strict policy, with licences, and not again while it is the same', async () => {
+    const { url } = await serveOnDemand(await startNetwork({ blocks: 0 }));
+    const { headers } = await fetch(url);
+    expect(headers.get('content-type')).toBe('text/html; charset=utf-8');
+    expect(headers.get('content-security-policy')).toMatch(/^default-src 'none'; script-src 'self';/);
+    expect(headers.get('content-encoding')).toBe('gzip');
+    expect((await fetch(url, { headers: { 'if-none-match': headers.get('etag') } })).status).toBe(304);
+
+    const script = await fetch(`${url}/page/page.js`, { headers: { 'accept-encoding': 'gzip;q=0' } });
+    expect(script.headers.get('content-encoding')).toBeNull();
+    expect(await script.text()).toMatch(/\/\*! preact\s+The MIT License/);
+  });
+
+  it('leaves / to a host that has a route for it', async () => {
+    const routes = (app) => app.get('/', () => ({ mine: true }));
+    const server = await serveOnDemand(await startNetwork({ blocks: 0 }), {}, { routes });
+    expect((await server.get('/')).body).toEqual({ mine: true });
+  });
+});
+
+// The cases are in files of their own, but run here so that they share one browser.
+describeWith('chromium', 'the page in a browser', () => {
+  useChromium();
+  describeViews();
+  describeHonesty();
+  describeComfort();
+});
