@@ -97,6 +97,23 @@ export function describeViews() {
       await expectText(main, 'neither an id nor a number');
     });
 
+    it('finds what an account sent, where accounts are indexed', async () => {
+      const net = await startNetwork({ blocks: 0 });
+      const payer = 'feedfacefeedface';
+      net.chain.seal({ transactions: [{ error: panic('Mine'), payer }, { error: panic('Theirs') }] });
+      const server = await serve(net, { indexAccounts: true });
+      await waitFor(
+        async () => (await server.get(`/v1/transaction_errors?account=${payer}`)).body.errors.length,
+        'accounts',
+      );
+      const page = await openPage(`${server.url}/`);
+      await page.getByRole('combobox').fill(payer);
+      await page.getByRole('option', { name: 'Sent by account' }).click();
+      await expectText(page.locator('main'), /sent by an account.* 1 failure /);
+      await panel(page, 'Latest failures').getByRole('link', { name: 'Mine' }).click();
+      await expectText(panel(page, 'Details'), new RegExp(`Payer (0x)?${payer}`));
+    });
+
     it('shows data at once for a store that ended years ago', async () => {
       const { net } = await startScene(Date.UTC(2021, 2, 4, 12));
       const historic = await serve(net, { historic: true, datadir: await filledStore(net) });

@@ -36,6 +36,7 @@ export async function run({ config, isGiven }: Invocation): Promise<number> {
       ...config,
       storeTxResultErrorMessages: true,
       historic: false,
+      indexAccounts: true,
       datadir: scratch ?? config.datadir,
       accessNode: addressOf(net.access),
       executionNodes: {
