@@ -22,6 +22,7 @@ peer: $(PEER)
 
 lint: $(BUILT)
 	npx tsc --noEmit
+	npx tsc -p src/web
 	npx eslint --max-warnings 0 .
 	npx prettier --check .
 	node scripts/flags.js --check
@@ -41,7 +42,7 @@ clean:
 	rm -rf dist .cache
 
 # Folders are listed too, so that removing a file also rebuilds.
-$(BUILT): $(INSTALLED) tsconfig.json $(shell find src)
+$(BUILT): $(INSTALLED) tsconfig.json $(wildcard scripts/build*.js) $(shell find src)
 	npm run build
 
 $(PEER): $(shell find integration/peer)

@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { ANALYSIS_VERSION } from '../analysis/index.js';
 import { invalidArgument, type TxErrorsError } from '../base/errors.js';
-import { tryParseJson } from '../base/json.js';
+
 import { quote } from '../base/text.js';
-import type { BlockRange } from '../query/range.js';
+import { ALL_HEIGHTS, ALL_TIMES, type BlockRange } from '../query/range.js';
 import type { History } from '../store/history.js';
 
 /** Where the next page begins. */
@@ -16,6 +16,8 @@ export interface Bookmark {
   readonly place: readonly number[];
 }
 
+/** These are left blank, which keeps most cursors short enough to paste. */
+const OPEN_ENDS = [ALL_HEIGHTS.from, ALL_HEIGHTS.to, ALL_TIMES.from, ALL_TIMES.to];
 const CURSOR = /^([\w-]{1,400})\.([\w-]{8})\.([\w-]{8})$/;
 
 export function staleCursor(why: string): TxErrorsError {
@@ -30,13 +32,17 @@ export async function encodeCursor(
 ): Promise<string> {
   const { heights, times } = range;
   const numbers = [heights.from, heights.to, times.from, times.to, height, ...place];
-  const payload = Buffer.from(JSON.stringify(numbers)).toString('base64url');
+  const payload = numbers
+    .map((number, at) => (number === OPEN_ENDS[at] ? '' : number.toString(36)))
+    .join('_');
   return `${payload}.${digest([question, payload])}.${await dataDigest(history, height)}`;
 }
 
 export async function decodeCursor(history: History, question: unknown, cursor: string): Promise<Bookmark> {
   const [, payload = '', ofQuestion, ofData] = CURSOR.exec(cursor) ?? [];
-  const numbers = tryParseJson(Buffer.from(payload, 'base64url').toString());
+  const numbers = payload
+    .split('_')
+    .map((digits, at) => (digits === '' ? OPEN_ENDS[at] : parseInt(digits, 36)));
   if (!isBookmark(numbers))
     throw invalidArgument(`cursor must be the next_cursor of an earlier page, but is ${quote(cursor)}`);
   if (ofQuestion !== digest([question, payload]))

@@ -47,7 +47,7 @@ export async function run({ config, isGiven }: Invocation): Promise<number> {
       rpcAddr: isGiven('rpcAddr') ? config.rpcAddr : await orAnyPort(config.rpcAddr),
     };
     service = await startService(settings, {
-      logger: await createLogger(isGiven('loglevel') ? config.loglevel : 'warn'),
+      logger: await createLogger(isGiven('loglevel') ? config.loglevel : 'error'),
     });
     await tour(net, service, settings, signal);
     do await sleep(systemClock, config.stopAfter ?? 60_000, signal);
@@ -97,6 +97,12 @@ async function tour(net: Devnet, service: Service, settings: Config, signal: Abo
   );
 
   await Promise.all(net.executionNodes.map((node) => node.stop()));
+  // The service marks a node down only after calls have failed, so it is asked about unsealed blocks.
+  while (
+    (await service.queries.status()).execution_nodes.some(({ state }) => state === 'up') &&
+    !signal.aborted
+  )
+    await service.queries.block(net.chain.append({}).id);
   print('3. The spork ends, and every Execution node is switched off.');
 
   const failing = net.chain.blocks().filter(({ failures }) => failures.length > 0);
