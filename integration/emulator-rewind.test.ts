@@ -208,6 +208,34 @@ describe('without a store', () => {
   });
 });
 
+describe('a restart is not missed', () => {
+  it('when the emulator denies its lower blocks for a while', async () => {
+    const emulator = await runEmulator({ blocks: 8, failureRate: 1 });
+    const server = await serveEmulator(emulator);
+    await server.completeUpTo(8);
+    emulator.fault = ({ method }) =>
+      method === 'GetBlockHeaderByHeight' ? { status: Status.NOT_FOUND } : undefined;
+    await emulator.restart({ blocks: 12 });
+    await severalPolls(emulator);
+    await severalPolls(emulator);
+    emulator.fault = undefined;
+    await expectFollowed(server, emulator, 1);
+  });
+
+  it('by a question that comes before the next attempt to connect', async () => {
+    const emulator = await runEmulator({ blocks: 3, failureRate: 1 });
+    const datadir = await filledFrom(emulator);
+    emulator.fault = { status: Status.INTERNAL };
+    const server = await serveEmulator(emulator, { datadir }, { clock: manualClock() });
+    await expectServed(server, emulator.chain.blocks());
+
+    rollBackAndSeal(0, 1)(emulator);
+    emulator.fault = undefined;
+    expect((await server.get('/v1/transaction_errors?start_height=2')).body.errors).toEqual([]);
+    await expectServed(server, emulator.chain.blocks());
+  });
+});
+
 describe('nothing is removed', () => {
   it('while the emulator is down or answers with errors', async () => {
     const emulator = await runEmulator({ blocks: 5, failureRate: 1 });

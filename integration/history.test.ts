@@ -2,7 +2,7 @@ import { describe, expect, it } from '@jest/globals';
 import { panicIn } from '../test/search/support.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import { waitFor } from '../test/support/wait.js';
-import { filledStore, sealFailing, serve, serveOnDemand, startNetwork } from './support/network.js';
+import { filledStore, range, sealFailing, serve, serveOnDemand, startNetwork } from './support/network.js';
 import { cli } from './support/process.js';
 
 const SHOP = '00000000000000aa.Shop';
@@ -110,6 +110,31 @@ describe('the history routes', () => {
     expect((await withoutStore.get('/v1/error_groups')).body).toMatchObject({
       code: 501,
       message: expect.stringContaining('--store-tx-result-error-messages'),
+    });
+  });
+
+  it('do not call a time calm in which the chain could not be followed', async () => {
+    const { net } = await shopNetwork();
+    const server = await served(net);
+    const since = async (time) => (await server.get(`/v1/error_counts?start_time=${time}`)).body.incomplete;
+    const beyond = [{ ...range(1004, 1004), state: 'missing' }];
+    expect([await since('-0s'), await since('2999-01-01')]).toEqual([[], beyond]);
+    await net.access.stop();
+    expect(await waitFor(async () => (await since('-1h')).at(0), 'the outage')).toEqual(beyond[0]);
+  });
+
+  it('cut long messages only on request, and say so', async () => {
+    const server = await served((await shopNetwork()).net);
+    const { errors } = (await server.get('/v1/transaction_errors?limit=2&max_message_length=100')).body;
+    expect(errors.map((entry) => [entry.error_message.length, entry.message_cut])).toEqual([
+      [100, true],
+      [HOSTILE.length, undefined],
+    ]);
+    const [{ sample }] = (await server.get('/v1/error_groups?max_message_length=0')).body.groups;
+    expect(sample).toMatchObject({
+      error_message: '',
+      message_cut: true,
+      summary: 'panic: Listing 99 is sold',
     });
   });
 

@@ -1,8 +1,11 @@
 // The public presets are tested by their settings, or with --access-node on loopback. None is ever dialled.
 import { readdirSync } from 'node:fs';
+import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
 import { parseArguments } from '../src/cli/arguments.js';
 import type { Devnet } from '../src/devnet/index.js';
+import { resolveStartHeight } from '../src/ingest/start-height.js';
+import { NOTHING_HELD } from '../src/store/coverage.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import { waitFor } from '../test/support/wait.js';
 import { runEmulator, serveEmulator } from './support/emulator.js';
@@ -40,6 +43,18 @@ describe('--network', () => {
       maxRequestsPerSecond: 3,
       startHeight: -100,
     });
+  });
+
+  it("gives the gateway the emulator's REST port only with the emulator's own address", async () => {
+    const gateway = 'serve --network emulator --gateway-rest-addr 127.0.0.1:0';
+    expect((await configOf(gateway)).accessRestUrl?.port).toBe('8888');
+    await expect(configOf(`${gateway} --access-node 127.0.0.1:1`)).rejects.toThrow('--access-rest-url');
+  });
+
+  it('goes on with the history that an earlier run left unfinished', () => {
+    const settings = { startHeight: undefined, endHeight: undefined, liveOnly: false, recentBlocks: 1000 };
+    const coverage = { ...NOTHING_HELD, intended: { from: 500, to: 1600 } };
+    expect(resolveStartHeight(settings, { firstHeight: 0, sealedHeight: 9000 }, coverage)).toBe(500);
   });
 
   it('names the choices when it is misspelled', async () => {
@@ -98,6 +113,14 @@ describe("a public preset's rate", () => {
     expect(net.access.refusals).toBe(0);
     expect(await server.status()).toMatchObject({ ready: true, placeholder_blocks: 0 });
   });
+
+  it('does not leave blocks without their accounts', async () => {
+    const net = await startNetwork({ chainId: 'flow-mainnet', blocks: 1100, failureRate: 1 });
+    const blocks = [];
+    await servePreset(net, 'mainnet', { indexAccounts: true }, { onBlock: (block) => blocks.push(block) });
+    await waitFor(() => blocks.length >= 6, 'six blocks');
+    expect(blocks.filter(({ accountsIndexed }) => !accountsIndexed)).toEqual([]);
+  });
 });
 
 describe('the emulator', () => {
@@ -113,6 +136,17 @@ describe('the emulator', () => {
       reason: 'unknown_transaction',
       message: expect.stringContaining('is pending'),
     });
+  });
+
+  it('is indexed from its genesis even if it had no blocks to give at first', async () => {
+    const fault = ({ method }) =>
+      method === 'GetBlockHeaderByHeight' ? { status: Status.NOT_FOUND } : undefined;
+    const emulator = await runEmulator({ blocks: 7 });
+    emulator.fault = fault;
+    const server = await serveEmulator(emulator);
+    expect((await server.until((now) => now.intended_range, 'the range')).intended_range).toEqual(
+      range(0, 7),
+    );
   });
 
   it.each(['crossCheck', 'executionDataNode'])(

@@ -80,9 +80,12 @@ export class Engine {
     };
     this.epoch = new Epoch(this.lasting);
     this.search = new Search({
-      store,
+      store: store && { readHistory: (use) => this.onCurrentChain(() => store.readHistory(use)) },
       indexesAccounts: config.indexAccounts,
-      rangeBeingFilled: () => this.ingestion?.range,
+      indexing:
+        role === 'index'
+          ? () => ({ range: this.ingestion?.range, end: this.ingestion?.end ?? 'outdated' })
+          : undefined,
     });
   }
 

@@ -1,6 +1,7 @@
 import { within } from '../base/clock.js';
 import { childAbortController } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
+import { hasCode, TxErrorsError } from '../base/errors.js';
 import { EMULATOR_CHAIN_ID } from '../flow/chains.js';
 import { checkSameChain, rememberChain } from '../ingest/chain-binding.js';
 import { Ingestion } from '../ingest/ingestion.js';
@@ -20,6 +21,7 @@ import type { Config } from './config/options.js';
 
 /** How long a question waits for a silent emulator, such as one that is held in its debugger. */
 const CONFIRM_WAIT_MS = 1000;
+const REWIND_WAIT_MS = 10_000;
 
 /**
  * `index` follows the chain and fills the store. `answer` writes only what lookups learn.
@@ -93,8 +95,23 @@ export class Epoch {
   async settle(): Promise<void> {
     const { sources, emulator, isSuccessor } = this;
     if (!sources || this.parts.config.historic) return;
-    if (!sources.network && (emulator || isSuccessor)) await sources.connect();
-    else if (emulator) await within(this.context.clock, CONFIRM_WAIT_MS, emulator.confirmIfUp());
+    const { clock } = this.context;
+    if (sources.network) {
+      if (emulator) await within(clock, CONFIRM_WAIT_MS, emulator.confirmIfUp());
+    } else if (emulator || isSuccessor) {
+      if (await within(clock, REWIND_WAIT_MS, sources.connect())) return;
+      throw new TxErrorsError('unavailable', 'the store is being matched with the emulator; ask again');
+    } else if (
+      this.parts.role === 'index' &&
+      (await this.parts.store?.chain())?.chainId === EMULATOR_CHAIN_ID
+    ) {
+      // The emulator may have come up since the last attempt, with another chain.
+      const connecting = sources.connect().catch((error: unknown) => {
+        if (!hasCode(error, 'unavailable')) throw error;
+      });
+      await within(clock, CONFIRM_WAIT_MS, connecting);
+      if (this.emulator) await this.settle();
+    }
   }
 
   /** For a connected epoch. Each loop runs until its end, and fails only if it cannot go on. */

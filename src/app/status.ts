@@ -25,6 +25,8 @@ export async function statusOf(engine: Engine): Promise<StatusBody> {
   const intended = hull([coverage.intended, ingestion?.range]);
   const missing = missingHeights(coverage, intended);
   const highest = heldHeights(coverage).at(-1)?.to;
+  // The status must be there also when blocks cannot be read.
+  const newest = highest === undefined ? undefined : await store?.summary(highest).catch(() => undefined);
   const network = sources?.network;
   const sporks = chain?.sporks ?? (network ? [sporkOf(network)] : []);
   const heads = [sources?.access.sealedHeight, intended?.to, highest].filter(
@@ -39,6 +41,7 @@ export async function statusOf(engine: Engine): Promise<StatusBody> {
     sporks: sporks.map((spork, position) => sporkBody(spork, sporks[position + 1], coverage)),
     sealed_height: heads.length > 0 ? String(Math.max(...heads)) : null,
     highest_height: highest?.toString() ?? null,
+    highest_timestamp: newest?.timestamp.toISOString() ?? null,
     contiguous_height: contiguousHeight(coverage, intended)?.toString() ?? null,
     intended_range: intended ? rangeBody(intended) : null,
     complete_blocks: countHeights(coverage.complete),

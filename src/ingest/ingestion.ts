@@ -93,6 +93,12 @@ export class Ingestion {
     };
   }
 
+  /** What bounds `range` from above: the head, a head from before an outage, or `--end-height`. */
+  get end(): 'current' | 'outdated' | 'fixed' {
+    if (this.tip.height >= (this.settings.endHeight ?? Infinity)) return 'fixed';
+    return this.tip.outage ? 'outdated' : 'current';
+  }
+
   /** The loops. Each runs until shutdown, and fails only if the service cannot go on. */
   async start(): Promise<Promise<void>[]> {
     // The blocks sealed since the last run come before older history.

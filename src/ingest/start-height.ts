@@ -33,7 +33,8 @@ export function resolveStartHeight(
   }
   // After a restart an offset counts from where the last run stopped, so that the downtime is filled.
   const head = Math.min(sealedHeight, coverage.intended?.to ?? Infinity);
-  const usual = Math.max(firstHeight, Math.min(head, endHeight) - recentBlocks);
+  const recent = Math.min(head, endHeight) - recentBlocks;
+  const usual = Math.max(firstHeight, Math.min(recent, coverage.intended?.from ?? Infinity));
   const wanted = liveOnly ? sealedHeight : (startHeight ?? usual);
   const start = Math.max(firstHeight, wanted < 0 ? head + wanted : wanted);
   if (start > endHeight && endHeight >= firstHeight) {

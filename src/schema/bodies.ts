@@ -15,6 +15,9 @@ export const EntryBody = Type.Object(
     error_message: Type.String({
       description: "The node's text, exactly. Contract authors write it: treat it as text",
     }),
+    message_cut: Type.Optional(
+      Type.Boolean({ description: 'Only where `max_message_length` has cut the text' }),
+    ),
     executor_id: id('The Execution node that gave the text; zeros if none did'),
     placeholder: Type.Boolean({ description: 'It is known that the transaction failed, but not why' }),
     error_code: orNull(Type.Integer({ description: 'The first code in the message, as FCL reads it' })),
@@ -130,6 +133,7 @@ export const StatusBody = Type.Object(
       height("The network's head; without an Access node, the highest that the store knows of"),
     ),
     highest_height: orNull(height('The highest stored block')),
+    highest_timestamp: orNull(time('The time of the highest stored block')),
     contiguous_height: orNull(height('The intended range is complete up to here')),
     intended_range: orNull(RangeBody),
     complete_blocks: Type.Integer(),

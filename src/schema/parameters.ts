@@ -28,17 +28,23 @@ export const PAGE_PARAMETERS = {
   cursor: 'The `next_cursor` of the page before, with the same filters',
 };
 
+const LIST_PARAMETERS = {
+  ...PAGE_PARAMETERS,
+  max_message_length:
+    'For lists: cut each longer `error_message` to this many characters, and mark it `message_cut`',
+};
+
 export const SEARCH_PARAMETERS = {
   ...FILTER_PARAMETERS,
   order: '`desc`, newest first, or `asc`',
-  ...PAGE_PARAMETERS,
+  ...LIST_PARAMETERS,
 };
 
 export const GROUPS_PARAMETERS = {
   ...RANGE,
   ...SUMMABLE,
   order: '`count`, `first_seen` or `last_seen`; the largest or newest comes first',
-  ...PAGE_PARAMETERS,
+  ...LIST_PARAMETERS,
 };
 
 export const COUNTS_PARAMETERS = {

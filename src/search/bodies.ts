@@ -52,3 +52,12 @@ export function groupBody({ count, times }: Pick<Tally, 'count' | 'times'>, samp
     sample: entryBody(blockFields(sample.block), sample, analysis),
   };
 }
+
+export function cutTo(maxLength: number | undefined, entry: EntryBody): EntryBody {
+  if (maxLength === undefined || entry.error_message.length <= maxLength) return entry;
+  return {
+    ...entry,
+    error_message: entry.error_message.slice(0, maxLength).toWellFormed(),
+    message_cut: true,
+  };
+}

@@ -7,16 +7,23 @@ import { rangeBody } from '../schema/ranges.js';
 import { gapsIn, heldHeights } from '../store/coverage.js';
 import type { History } from '../store/history.js';
 
-/** The heights of a request that its answer cannot see, in order. `filling` is what the service means to store. */
+export interface Indexing {
+  /** The heights that the service means to store. */
+  readonly range: HeightRange | undefined;
+  /** Whether that range ends at the head, at a head of some time ago, or at `--end-height`. */
+  readonly end: 'current' | 'outdated' | 'fixed';
+}
+
+/** The heights of a request that its answer cannot see, in order. */
 export async function incompleteFor(
   history: History,
   { range: asked, criteria }: FilterRequest,
   range: BlockRange,
-  filling: HeightRange | undefined,
+  indexing: Indexing | undefined,
 ): Promise<GapBody[]> {
   const { coverage, unindexedUpTo = -1 } = history;
   const held = heldHeights(coverage);
-  const own = hull([coverage.intended, filling]) ?? hull(held);
+  const own = hull([coverage.intended, indexing?.range]) ?? hull(held);
   const { heights } = range;
   const [hasStart, hasEnd] = [asked.startHeight !== undefined, asked.endHeight !== undefined];
   if (!own && !(hasStart && hasEnd))
@@ -31,9 +38,17 @@ export async function incompleteFor(
     own?.from ?? 0,
     (asked.startTime ?? asked.endTime) ? (history.chain?.sporks[0]?.rootHeight ?? Infinity) : Infinity,
   );
+  // How many blocks follow the last one known is not known, so the first of them stands for all.
+  const isAfterTheStore =
+    byTime.from > (held.at(-1)?.to ?? Infinity) &&
+    (indexing?.end !== 'current' || range.times.from > Date.now());
+  const top = Math.min(
+    ALL_HEIGHTS.to,
+    (own?.to ?? 0) + Number(isAfterTheStore || indexing?.end === 'outdated'),
+  );
   const bounds = overlap(byTime, {
     from: hasStart ? heights.from : Math.min(floor, heights.to),
-    to: hasEnd ? heights.to : Math.max(own?.to ?? 0, heights.from),
+    to: hasEnd ? heights.to : Math.max(top, heights.from),
   });
 
   // Blocks that lookups stored outside the intended range are searched too.

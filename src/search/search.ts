@@ -1,8 +1,8 @@
 import { LRUCache } from 'lru-cache';
 import { invalidArgument, TxErrorsError } from '../base/errors.js';
-import { overlap, type HeightRange } from '../base/ranges.js';
+import { overlap } from '../base/ranges.js';
 import { shareEventLoop } from '../base/time-slices.js';
-import { MAX_INDEX } from '../flow/ids.js';
+import { MAX_INDEX, parseIndex } from '../flow/ids.js';
 import { checkNames, parseChoice, parseFilter, parseLimit, type FilterRequest } from '../query/arguments.js';
 import type { Filter } from '../query/filter.js';
 import { resolveRange } from '../query/range.js';
@@ -24,10 +24,10 @@ import {
 } from '../schema/parameters.js';
 import { heldHeights } from '../store/coverage.js';
 import type { History, HistoryReader } from '../store/history.js';
-import { failureBody, groupBody } from './bodies.js';
+import { cutTo, failureBody, groupBody } from './bodies.js';
 import { decodeCursor, encodeCursor, staleCursor, type Bookmark } from './cursor.js';
 import { GROUP_ORDERS, GroupListing, placeOfRank, rankAt, type RankedGroup } from './group-listing.js';
-import { incompleteFor } from './incomplete.js';
+import { incompleteFor, type Indexing } from './incomplete.js';
 
 /** About a million failures passed over, 14,000 ordinary messages read, or 16 million characters. */
 const SCAN_BUDGET = 1_000_000;
@@ -41,7 +41,8 @@ const INTERVAL_MS = { '1m': 60_000, '1h': 3_600_000, '1d': 86_400_000 };
 export interface SearchParts {
   readonly store: HistoryReader | undefined;
   readonly indexesAccounts: boolean;
-  readonly rangeBeingFilled?: () => HeightRange | undefined;
+  /** Absent where nothing indexes. */
+  readonly indexing?: () => Indexing;
   readonly scanBudget?: number;
 }
 
@@ -70,6 +71,7 @@ export class Search {
     checkNames(Object.keys(args), SEARCH_PARAMETERS, 'a search');
     const order = parseChoice(String(args.order ?? 'desc'), 'order', ['desc', 'asc']);
     const limit = parseLimit(args.limit);
+    const maxLength = maxLengthIn(args);
     return this.ask(
       parseFilter(args),
       order,
@@ -81,7 +83,7 @@ export class Search {
         const errors: EntryBody[] = [];
         for (const failure of failures) {
           await shareEventLoop();
-          errors.push(failureBody(failure));
+          errors.push(cutTo(maxLength, failureBody(failure)));
         }
         return { errors, next_cursor: next ? await cursorAt(next.height, [next.index]) : null, incomplete };
       },
@@ -92,6 +94,7 @@ export class Search {
     checkNames(Object.keys(args), GROUPS_PARAMETERS, 'a list of groups');
     const order = parseChoice(String(args.order ?? 'count'), 'order', GROUP_ORDERS);
     const limit = parseLimit(args.limit);
+    const maxLength = maxLengthIn(args);
     return this.ask(parseFilter(args), order, args.cursor, async (question) => {
       const { history, bookmark, incomplete, cursorAt } = question;
       // Later pages leave out the blocks that have come since the first.
@@ -108,7 +111,8 @@ export class Search {
       const last = ranked.length > groups.length ? ranked[groups.length - 1] : undefined;
       if (last) this.listings.set(keyFor(listing.failures), listing);
       const cursor = last ? await cursorAt(top, [listing.failures, ...placeOfRank(last)]) : null;
-      return { groups, next_cursor: cursor, incomplete };
+      const cut = groups.map((group) => ({ ...group, sample: cutTo(maxLength, group.sample) }));
+      return { groups: cut, next_cursor: cursor, incomplete };
     });
   }
 
@@ -137,7 +141,7 @@ export class Search {
     cursor: string | number | undefined,
     answer: (question: Question) => Promise<Body>,
   ): Promise<Body> {
-    const { store, indexesAccounts, rangeBeingFilled } = this.parts;
+    const { store, indexesAccounts, indexing } = this.parts;
     if (!store)
       throw new TxErrorsError(
         'not_enabled',
@@ -165,7 +169,7 @@ export class Search {
           history,
           filter: { ...request.criteria, ...range },
           bookmark,
-          incomplete: await incompleteFor(history, request, range, rangeBeingFilled?.()),
+          incomplete: await incompleteFor(history, request, range, indexing?.()),
           cursorAt: (height, place) => encodeCursor(history, asked, { range, height, place }),
         });
       });
@@ -173,6 +177,10 @@ export class Search {
       this.running--;
     }
   }
+}
+
+function maxLengthIn({ max_message_length: value }: GroupsArguments): number | undefined {
+  return value === undefined ? undefined : parseIndex(value, 'max_message_length');
 }
 
 /** A group's sample is its highest failure. Very long ones end the page early. */

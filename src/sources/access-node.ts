@@ -4,6 +4,7 @@ import { TxErrorsError } from '../base/errors.js';
 import { quote } from '../base/text.js';
 import * as api from '../flow/access-api.js';
 import { CallError, isCallFailure, orNothing } from '../flow/call-error.js';
+import { EMULATOR_CHAIN_ID } from '../flow/chains.js';
 import type { Call } from '../flow/connection.js';
 import type { BlockHeader, BlockRef, Id } from '../flow/ids.js';
 import { BlockStatus } from '../flow/protos.js';
@@ -139,13 +140,16 @@ export class AccessNode {
   private async checkDescent(next: api.ReportedHeader, last: BlockHeader): Promise<void> {
     if (next.id === last.id || next.parentId === last.id) return;
     const call = this.caller('chain');
-    const again =
-      next.height === last.height
-        ? next
-        : await api.getHeader(call, last.height).catch(orNothing('not_found'));
+    const isEmulator = this.chainId === EMULATOR_CHAIN_ID;
+    const asking = next.height === last.height ? Promise.resolve(next) : api.getHeader(call, last.height);
+    // A node of the next spork lacks the old head. An emulator that lacks it may be in mid-restart.
+    const again = await (isEmulator ? asking : asking.catch(orNothing('not_found')));
     if (again && again.id !== last.id) {
       const change = `the Access node had block ${last.id} at height ${last.height}, and now has ${again.id}`;
-      throw new ChainReplacedError(`${change}; another network has taken over ${this.upstream.name}`);
+      const cause = isEmulator
+        ? 'the emulator has restarted or rolled back, and only serve can follow that'
+        : `another network has taken over ${this.upstream.name}`;
+      throw new ChainReplacedError(`${change}; ${cause}`);
     }
     // The head never goes back and widens the store's range for good, so one wrong reply must not set it.
     if (next.height - last.height > LARGE_JUMP && (await api.getHeader(call, next.height)).id !== next.id) {

@@ -55,7 +55,9 @@ export class AccountsSource {
 
     const controller = childAbortController(signal);
     try {
-      const asking = this.ask(block, { priority, signal: controller.signal }, PROMPT.callMs);
+      // A block that has its texts is finished before more are begun, or its time would pass in our own queue.
+      const turn = { priority: priority === 'background' ? 'lookup' : priority, signal: controller.signal };
+      const asking = this.ask(block, turn, PROMPT.callMs);
       const whole = await within(clock, PROMPT.totalMs, untilAborted(controller.signal, asking));
       if (!whole) throw new CallError('timeout');
       return whole;

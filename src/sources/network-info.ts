@@ -8,6 +8,7 @@ import {
   getVersionInfo,
 } from '../flow/access-api.js';
 import { invalidReply, isCallFailure, orNothing } from '../flow/call-error.js';
+import { EMULATOR_CHAIN_ID } from '../flow/chains.js';
 import type { Call } from '../flow/connection.js';
 import { ZERO_ID, type Id } from '../flow/ids.js';
 import { isPastSporkRoot } from '../flow/sporks.js';
@@ -49,6 +50,9 @@ export async function describeNetwork(
 
   const { sporkId = ZERO_ID, sporkRootHeight = 0, nodeRootHeight = 0 } = version ?? {};
   const stated = Math.max(sporkRootHeight, nodeRootHeight);
+  // A search would believe an emulator that is still starting, and has no blocks to give yet.
+  if (chainId === EMULATOR_CHAIN_ID && stated === 0)
+    return { chainId, sporkId, sporkRootHeight: 0, firstHeight: 0 };
   if (!Number.isSafeInteger(stated)) throw invalidReply('its root height is impossible');
   if (sporkRootHeight > 0) return { chainId, sporkId, sporkRootHeight, firstHeight: stated };
 

@@ -38,6 +38,8 @@ describe('incomplete', () => {
     [{ start_time: timeAt(120) }, ['111-119 missing']],
     [{ start_time: timeAt(114), end_time: timeAt(115) }, ['111-119 missing']],
     [{ end_time: timeAt(109) }, []],
+    [{ start_time: timeAt(129), end_time: timeAt(500) }, []],
+    [{ start_time: timeAt(130) }, ['130-130 missing']],
   ])('names the heights of %j that are not complete', async (args, expected) => {
     expect(await gapsOf((await withGaps()).search, args)).toEqual(expected);
   });

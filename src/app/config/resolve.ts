@@ -48,7 +48,10 @@ export function layerFrom(entries: Iterable<[string, unknown]>, place: string): 
 /** Checks every setting. The first layer that has one wins; then comes `--network`, and last the default. */
 export function resolveConfig(layers: readonly Layer[]): Config {
   const preset = presetOf({ network: valueOf('network', layers) as Config['network'] });
-  const all = [...layers, layerFrom(Object.entries(preset?.settings ?? {}), '--network')];
+  const presetLayer = layerFrom(Object.entries(preset?.settings ?? {}), '--network');
+  // The preset's REST address is that of the preset's own node.
+  if (layers.some((layer) => layer.has('accessNode'))) presetLayer.delete('accessRestUrl');
+  const all = [...layers, presetLayer];
   const config = Object.fromEntries(OPTION_NAMES.map((name) => [name, valueOf(name, all)])) as Config;
   checkRange(config);
   checkListeners(config);
