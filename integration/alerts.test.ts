@@ -113,7 +113,30 @@ describe('the webhook', () => {
     expect(await receiver.takenUpTo('wanted')).toEqual(['panic: wanted']);
   });
 
+  it('gets a known kind of failure the first time that it passes through the watched contract', async () => {
+    const receiver = await startReceiver();
+    const { net, server } = await startWatching(receiver, {
+      webhookFilter: 'contract=A.00000000000000bb.App',
+    });
+    const through = (caller, words) =>
+      shop(words).replace('error: panic', `--> 00000000000000bb.${caller}:1:2\n\n$&`);
+    for (const text of [
+      through('Other', 'old news 2'),
+      through('App', 'old news 3'),
+      through('App', 'old news 4'),
+    ])
+      await server.completeUpTo(sealFailing(net, text).height);
+    sealFailing(net, through('App', 'last'));
+    expect(await receiver.takenUpTo('last')).toEqual(['panic: old news <number>', 'panic: last']);
+    expect(receiver.posts[0].body).toContain('old news 3');
+  });
+
   it.each([
+    [
+      { webhookUrl: 'htps://127.0.0.1/secret-path' },
+      /must be an http or https URL, without a user name or password$/,
+    ],
+    [{ webhookFilter: 'account=0x1' }, /needs --index-accounts/],
     [{ webhookFilter: 'colour=red' }, /unknown parameter "colour"; webhook-filter/],
     [{ webhookFilter: 'error_code=x' }, /in webhook-filter.*error_code must be/],
     [{ webhookSecret: 'whsec_not base64' }, /must be base64$/],

@@ -10,6 +10,9 @@ import { readTrace, type Cause, type Findings } from './trace.js';
 /** Raised whenever the result for some text changes, so that stores rebuild what they derived. */
 export const ANALYSIS_VERSION: number = 1;
 
+/** Each costs the store keys. The failing one is listed even beyond these. */
+const MAX_CONTRACTS = 200;
+
 export interface Analysis {
   /** The first code that the node wrote. */
   readonly errorCode: number | null;
@@ -67,6 +70,7 @@ export function analyse(message: string): Analysis {
 
 function contractsIn(frames: readonly Frame[]): string[] {
   const contracts = new Set<string>();
-  for (const { contract } of frames) if (contract !== null) contracts.add(contract);
+  for (const { contract, failing } of frames)
+    if (contract !== null && (failing || contracts.size < MAX_CONTRACTS)) contracts.add(contract);
   return [...contracts];
 }

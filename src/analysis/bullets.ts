@@ -5,7 +5,7 @@ import { offsetsOf } from './text.js';
 const FIRST_MARK = new RegExp(
   String.raw`(\d{1,9}) errors? occurred:\s*\*?|-->|${TRACE_OPENING.source}|${AUTHORED_TEXT.source}`,
 );
-const BULLET = String.raw`\* (?:[a-z ]{1,80}: ){0,3}\[Error Code: `;
+const BULLET = String.raw`\* [^\n[*]{0,200}\[Error Code: `;
 const BULLET_AT_LINE_START = new RegExp(String.raw`\n[ \t]*${BULLET}`, 'g');
 const BULLET_ANYWHERE = new RegExp(BULLET, 'g');
 

@@ -6,7 +6,7 @@ const TOKEN = new RegExp(
     String.raw`(\b[0-9a-fA-F]{8}(?:-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}\b)`,
     String.raw`(\b\d{4}-\d\d-\d\dT[\d:.]+(?:Z|[+-]\d\d:\d\d)?)`,
     // A number, or a word that may hold one.
-    String.raw`(?:(?<![\w>)-])-)?\b(?:\d+\.\d+(?:e[+-]?\d+)?|[A-Za-z_]*\d\w*|[a-fA-F]{16,}\b)`,
+    String.raw`(?:(?<![\w>)-])-)?\b(?:[A-Za-z]*\d+\.\d+(?:e[+-]?\d+)?|[A-Za-z_]*\d\w*|[a-fA-F]{16,}\b)`,
   ].join('|'),
   'g',
 );
@@ -19,6 +19,8 @@ const NAME = /^.(?:A\.[0-9a-f]{16}\.|\/(?:storage|public|private)\/)/;
 
 const NUMBER = /^-?\d[\d_]*(?:\.\d+(?:e[+-]?\d+)?)?$/;
 const NUMBER_WITH_UNIT = /^-?\d+([a-z]{1,7}|[A-Z]{3,7})$/;
+// Authors join strings by hand, and forget the space: `at least10.0`, `ID12`, `12Not owned`.
+const JOINED_NUMBER = /(?=\d)(?<=^[A-Za-z]{2,})\d+\.\d+$|(?<=^id|ID|Id)\d+$|^\d+(?=[A-Z][a-z]+$)/;
 const HEX = /^(0x)?([0-9a-f]*)$/i;
 const HEX_IN_WORD = /0x[0-9a-fA-F]{16,}|(?<=_)[0-9a-fA-F]{16,}|\d{9,}/g;
 const NUMBERED_NAME = /^(?!.*(?:[Ee]rr|[Cc]ode))(?=.*[a-z])(\w*_)\d+$/;
@@ -107,6 +109,7 @@ function placeholderFor(token: string, before: string): string {
   }
   return token
     .replace(NUMBER_WITH_UNIT, '<number>$1')
+    .replace(JOINED_NUMBER, '<number>')
     .replace(HEX_IN_WORD, '<id>')
     .replace(NUMBERED_NAME, '$1<id>');
 }

@@ -1,7 +1,7 @@
 import { readFrame, type Frame } from './frames.js';
 import { authoredHeadline, nodeHeadline, unframedAuthoredHeadline, type Headline } from './headline.js';
 import { AUTHORED_TEXT, TRACE_OPENING } from './markers.js';
-import { matchFrom, offsetsOf } from './text.js';
+import { matchFrom } from './text.js';
 
 /** What the bullets of one message add up to. */
 export interface Findings {
@@ -16,7 +16,9 @@ export interface Cause {
 
 // An arrow, an error, or the gutter of an excerpt. Quoted source is always behind a gutter.
 const LINE_START = /[ \t]*(?:(-->)|(error:)|\d{0,9} ?\|)/y;
-const ARROW_LINE = /\n[ \t]*-->/g;
+/** Above what Cadence's deepest call stack prints. Beyond it, only the frame of the cause is kept. */
+const MAX_FRAMES = 5000;
+const ARROW = /[ \t]*-->/y;
 const TURNING_POINT = new RegExp(`(${TRACE_OPENING.source})|${AUTHORED_TEXT.source}`);
 const LOCATION_WITHOUT_ARROW = /^\s*[0-9a-f]{16}\.\w{1,256}:\d{1,9}:\d{1,9}\s*$/;
 const LEAD_IN = /^cannot (?:deploy invalid contract|update contract `\w*`)$/;
@@ -24,6 +26,19 @@ const LEAD_IN = /^cannot (?:deploy invalid contract|update contract `\w*`)$/;
 /** Reads one bullet into `findings`, and returns its cause unless it is all wrapper. */
 export function readTrace(text: string, findings: Findings): Cause | null {
   return new TraceReader(text, findings).read();
+}
+
+/** The offsets, in ascending order, of the last `count` line breaks after `start` that an arrow follows. */
+function lastArrowLines(text: string, start: number, count: number): number[] {
+  const offsets: number[] = [];
+  for (
+    let at = text.lastIndexOf('\n');
+    at >= start && offsets.length < count;
+    at = at > 0 ? text.lastIndexOf('\n', at - 1) : -1
+  ) {
+    if (matchFrom(ARROW, text, at + 1) !== null) offsets.push(at);
+  }
+  return offsets.reverse();
 }
 
 class TraceReader {
@@ -104,7 +119,7 @@ class TraceReader {
   private readAuthored(start: number): void {
     const { text } = this;
     this.position = text.length;
-    const arrows = offsetsOf(ARROW_LINE, text, start).slice(-1 - this.enclosingErrors);
+    const arrows = lastArrowLines(text, start, 1 + this.enclosingErrors);
     if (arrows.length === 0) {
       this.cause ??= { headline: unframedAuthoredHeadline(text.slice(start)), frame: null };
     }
@@ -116,6 +131,11 @@ class TraceReader {
   }
 
   private addFrame(placeStart: number, lineEnd: number, headline: Headline | null): void {
+    if (
+      this.findings.frames.length >= MAX_FRAMES &&
+      (headline === null || this.cause !== null || LEAD_IN.test(headline.text))
+    )
+      return;
     const place = this.text.slice(placeStart, lineEnd);
     this.lastFrame = readFrame(place, this.text, lineEnd, headline?.summary ?? null);
     this.findings.frames.push(this.lastFrame);

@@ -42,9 +42,9 @@ export function localQueries(
         incomplete: incomplete.map((gap) => ({ ...rangeBody(gap), state: gap.state })),
       };
     },
-    search: (args) => search.failures(args),
-    groups: (args) => search.groups(args),
-    counts: (args) => search.counts(args),
+    search: (args, signal) => search.failures(args, signal),
+    groups: (args, signal) => search.groups(args, signal),
+    counts: (args, signal) => search.counts(args, signal),
     status,
   };
 }

@@ -10,10 +10,13 @@ export function startAlerts(engine: Engine): void {
   if (!config.webhookSecret) context.logger.warn({}, 'alerts are not signed; set --webhook-secret');
   const courier = new Courier({ url: config.webhookUrl, key: config.webhookSecret }, store, writer, context);
   const rule = { criteria: config.webhookFilter ?? {}, isLive: engine.liveness.isLive };
-  writer.onNewGroup = (failures) => {
-    const alert = newGroupAlert(rule, failures);
-    if (alert) courier.expectAlert();
-    return alert;
+  writer.watch = {
+    watchedContract: rule.criteria.contract,
+    onNewGroup(failures) {
+      const alert = newGroupAlert(rule, failures);
+      if (alert) courier.expectAlert();
+      return alert;
+    },
   };
   engine.track(courier.run());
 }

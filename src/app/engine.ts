@@ -80,7 +80,9 @@ export class Engine {
     };
     this.epoch = new Epoch(this.lasting);
     this.search = new Search({
-      store: store && { readHistory: (use) => this.onCurrentChain(() => store.readHistory(use)) },
+      store: store && {
+        readHistory: (use, signal) => this.onCurrentChain(() => store.readHistory(use, signal)),
+      },
       indexesAccounts: config.indexAccounts,
       indexing:
         role === 'index'

@@ -77,7 +77,7 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
     addGauges(engine);
     if (hooks.onBlock) forwardBlocks(engine, hooks.onBlock);
     startAlerts(engine);
-    if (store) engine.track(rebuildSearchIndex(store, engine.context));
+
     const { connected, running } = engine.start();
     const failure = running.then(
       () => undefined,
@@ -87,6 +87,7 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
     const admin = await startAdmin(engine);
     if (admin) listeners.push(admin);
     const serving = await listen(engine, config, hooks.routes, listeners);
+    if (store) engine.track(rebuildSearchIndex(store, engine.context));
 
     const closedOnRequest = new Promise<void>((resolve) => (markClosed = resolve));
     const closed = failure.then(async (fatal) => {

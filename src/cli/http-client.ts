@@ -25,7 +25,7 @@ export function clientOf(server: URL, token?: string): Request {
       response = await fetch(new URL(path, base), {
         ...init,
         headers,
-        signal: AbortSignal.timeout(TIMEOUT_MS),
+        signal: init?.signal ?? AbortSignal.timeout(TIMEOUT_MS),
       });
       text = await response.text();
     } catch (error) {

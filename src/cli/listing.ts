@@ -1,9 +1,11 @@
+import { groupBy } from '../base/collections.js';
 import { invalidArgument } from '../base/errors.js';
+import { normalize } from '../base/ranges.js';
 import { parseLimit } from '../query/arguments.js';
 import type { GapBody } from '../schema/bodies.js';
 import { PAGE_LIMIT, type GroupsArguments } from '../schema/parameters.js';
 import type { Queries } from '../schema/queries.js';
-import { formatRangeBodies } from '../schema/ranges.js';
+import { formatRangeBodies, rangeBody, rangeIn } from '../schema/ranges.js';
 import type { Invocation } from './commands.js';
 import { BYTE_ORDER_MARK, csvLine, type Cell } from './csv.js';
 import { Table, type Column } from './table.js';
@@ -61,7 +63,7 @@ export function runListing<Item>(invocation: Invocation, listing: Listing<Item>)
         limit: Math.min(PAGE_LIMIT.max, wanted - found),
       });
       // Heights that an earlier page could not see may be filled by now, but were not searched.
-      page = { ...next, incomplete: page?.incomplete ?? next.incomplete };
+      page = { ...next, incomplete: joinGaps(page?.incomplete ?? [], next.incomplete) };
       found += page.items.length;
       await show(page.items);
     } while (page.next_cursor && found < wanted && process.stdout.writable);
@@ -93,6 +95,12 @@ function filtersIn({ config, isGiven, isTyped }: Invocation): GroupsArguments {
     group_id: config.groupId,
     order: config.order,
   };
+}
+
+function joinGaps(earlier: GapBody[], later: GapBody[]): GapBody[] {
+  return [...groupBy([...earlier, ...later], ({ state }) => state)]
+    .flatMap(([state, gaps]) => normalize(gaps.map(rangeIn)).map((range) => ({ ...rangeBody(range), state })))
+    .sort((a, b) => Number(a.start_height) - Number(b.start_height));
 }
 
 function remark(found: number, { next_cursor: cursor, incomplete }: Page<unknown>): void {

@@ -10,9 +10,9 @@ export function remoteQueries(server: URL): Queries {
       get(`v1/blocks/${block}/transaction_errors/${transaction}`, 'error_message'),
     transaction: (transactionId, page) =>
       get(`v1/transaction_errors/${transactionId}${queryOf(page)}`, 'incomplete'),
-    search: (args) => get(`v1/transaction_errors${queryOf(args)}`, 'errors'),
-    groups: (args) => get(`v1/error_groups${queryOf(args)}`, 'groups'),
-    counts: (args) => get(`v1/error_counts${queryOf(args)}`, 'counts'),
+    search: (args, signal) => get(`v1/transaction_errors${queryOf(args)}`, 'errors', { signal }),
+    groups: (args, signal) => get(`v1/error_groups${queryOf(args)}`, 'groups', { signal }),
+    counts: (args, signal) => get(`v1/error_counts${queryOf(args)}`, 'counts', { signal }),
     status: () => get('v1/status', 'ranges'),
   };
 }

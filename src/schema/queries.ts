@@ -7,8 +7,9 @@ export interface Queries {
   block(block: BlockRef): Promise<BlockBody>;
   entry(block: BlockRef, transaction: TransactionRef): Promise<EntryBody>;
   transaction(transactionId: Id, page: { limit?: number; cursor?: string }): Promise<EntryPageBody>;
-  search(args: SearchArguments): Promise<EntryPageBody>;
-  groups(args: GroupsArguments): Promise<GroupPageBody>;
-  counts(args: CountsArguments): Promise<CountsBody>;
+  /** These three stop their work when `signal` aborts. */
+  search(args: SearchArguments, signal?: AbortSignal): Promise<EntryPageBody>;
+  groups(args: GroupsArguments, signal?: AbortSignal): Promise<GroupPageBody>;
+  counts(args: CountsArguments, signal?: AbortSignal): Promise<CountsBody>;
   status(): Promise<StatusBody>;
 }

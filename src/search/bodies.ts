@@ -1,8 +1,25 @@
+import { LRUCache } from 'lru-cache';
 import { analyse, type Analysis } from '../analysis/index.js';
 import type { BlockHeader } from '../flow/ids.js';
 import type { EntryBody, GroupBody } from '../schema/bodies.js';
 import type { Tally } from '../store/history.js';
 import type { Entry, Failure } from '../store/records.js';
+
+const LONG_TEXT = 64 * 1024;
+
+/** Reading a very long text keeps everyone waiting, so asking for it again must not. */
+const longAnalyses = new LRUCache<string, Analysis>({
+  max: 16,
+  maxSize: 32 * 2 ** 20,
+  sizeCalculation: (_analysis, text) => text.length,
+});
+
+function analysisOf(text: string): Analysis {
+  if (text.length < LONG_TEXT) return analyse(text);
+  const analysis = longAnalyses.get(text) ?? analyse(text);
+  longAnalyses.set(text, analysis);
+  return analysis;
+}
 
 type BlockFields = Pick<EntryBody, 'block_id' | 'block_height' | 'block_timestamp'>;
 
@@ -14,7 +31,7 @@ export function blockFields({ id, height, timestamp }: BlockHeader): BlockFields
 export function entryBody(
   block: BlockFields,
   entry: Entry,
-  analysis: Analysis | undefined = entry.placeholder ? undefined : analyse(entry.errorMessage),
+  analysis: Analysis | undefined = entry.placeholder ? undefined : analysisOf(entry.errorMessage),
 ): EntryBody {
   return {
     ...block,
@@ -40,7 +57,7 @@ export function failureBody(failure: Failure): EntryBody {
 
 /** `sample` is any failure of the group that has its text. */
 export function groupBody({ count, times }: Pick<Tally, 'count' | 'times'>, sample: Failure): GroupBody {
-  const analysis = analyse(sample.errorMessage);
+  const analysis = analysisOf(sample.errorMessage);
   return {
     group_id: analysis.groupId,
     title: analysis.title,

@@ -1,4 +1,5 @@
 import { shareEventLoop } from '../base/time-slices.js';
+import type { GapBody } from '../schema/bodies.js';
 import type { Tally } from '../store/history.js';
 
 const GROUPS_PER_SLICE = 2048;
@@ -31,7 +32,11 @@ export class GroupListing {
   /** The failures in all groups together. */
   readonly failures: number = 0;
 
-  constructor(readonly groups: ReadonlyMap<string, Tally>) {
+  constructor(
+    readonly groups: ReadonlyMap<string, Tally>,
+    /** What could not be seen when they were counted. */
+    readonly incomplete: GapBody[],
+  ) {
     for (const { count } of groups.values()) this.failures += count;
   }
 

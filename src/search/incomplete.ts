@@ -46,8 +46,9 @@ export async function incompleteFor(
     ALL_HEIGHTS.to,
     (own?.to ?? 0) + Number(isAfterTheStore || indexing?.end === 'outdated'),
   );
+  const bottom = Math.max(0, Math.min(floor, byTime.to));
   const bounds = overlap(byTime, {
-    from: hasStart ? heights.from : Math.min(floor, heights.to),
+    from: hasStart ? heights.from : Math.min(bottom, heights.to),
     to: hasEnd ? heights.to : Math.max(top, heights.from),
   });
 

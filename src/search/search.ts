@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { Turnstile } from '../base/concurrency.js';
 import { invalidArgument, TxErrorsError } from '../base/errors.js';
 import { overlap } from '../base/ranges.js';
 import { shareEventLoop } from '../base/time-slices.js';
@@ -33,7 +34,7 @@ import { incompleteFor, type Indexing } from './incomplete.js';
 const SCAN_BUDGET = 1_000_000;
 const MAX_SAMPLE_CHARACTERS = 16_000_000;
 const MAX_INTERVALS = 50_000;
-const MAX_QUERIES_AT_ONCE = 64;
+const QUERIES = { running: 16, waiting: 500 };
 const KEPT_LISTINGS = { groups: 200_000, ms: 600_000 };
 
 const INTERVAL_MS = { '1m': 60_000, '1h': 3_600_000, '1d': 86_400_000 };
@@ -57,25 +58,24 @@ interface Question {
 
 /** Searches, groups and counts. Each answer names the heights that it could not see. */
 export class Search {
-  private running = 0;
+  private readonly turnstile = new Turnstile(QUERIES.running);
   /** Counts change while history fills, so the later pages of a listing come from the first page's. */
   private readonly listings = new LRUCache<string, GroupListing>({
     maxSize: KEPT_LISTINGS.groups,
-    sizeCalculation: ({ groups }) => groups.size + 1,
+    sizeCalculation: ({ groups, incomplete }) => groups.size + incomplete.length + 1,
     ttl: KEPT_LISTINGS.ms,
   });
 
   constructor(private readonly parts: SearchParts) {}
 
-  async failures(args: SearchArguments): Promise<EntryPageBody> {
+  async failures(args: SearchArguments, signal?: AbortSignal): Promise<EntryPageBody> {
     checkNames(Object.keys(args), SEARCH_PARAMETERS, 'a search');
     const order = parseChoice(String(args.order ?? 'desc'), 'order', ['desc', 'asc']);
     const limit = parseLimit(args.limit);
     const maxLength = maxLengthIn(args);
     return this.ask(
       parseFilter(args),
-      order,
-      args.cursor,
+      { form: order, cursor: args.cursor, signal },
       async ({ history, filter, bookmark, incomplete, cursorAt }) => {
         const after = bookmark && { height: bookmark.height, index: bookmark.place[0] ?? MAX_INDEX };
         const budget = this.parts.scanBudget ?? SCAN_BUDGET;
@@ -90,19 +90,21 @@ export class Search {
     );
   }
 
-  async groups(args: GroupsArguments): Promise<GroupPageBody> {
+  async groups(args: GroupsArguments, signal?: AbortSignal): Promise<GroupPageBody> {
     checkNames(Object.keys(args), GROUPS_PARAMETERS, 'a list of groups');
     const order = parseChoice(String(args.order ?? 'count'), 'order', GROUP_ORDERS);
     const limit = parseLimit(args.limit);
     const maxLength = maxLengthIn(args);
-    return this.ask(parseFilter(args), order, args.cursor, async (question) => {
-      const { history, bookmark, incomplete, cursorAt } = question;
+    return this.ask(parseFilter(args), { form: order, cursor: args.cursor, signal }, async (question) => {
+      const { history, bookmark, cursorAt } = question;
       // Later pages leave out the blocks that have come since the first.
       const top = bookmark?.height ?? heldHeights(history.coverage).at(-1)?.to ?? 0;
       const filter = { ...question.filter, heights: overlap(question.filter.heights, { from: 0, to: top }) };
       const [failures, ...place] = bookmark?.place ?? [];
       const keyFor = (total: number | undefined): string => JSON.stringify([filter, total]);
-      const listing = this.listings.get(keyFor(failures)) ?? new GroupListing(await history.groups(filter));
+      const listing =
+        this.listings.get(keyFor(failures)) ??
+        new GroupListing(await history.groups(filter), question.incomplete);
       if (bookmark && listing.failures !== failures)
         throw staleCursor('the counts have changed since the first page');
 
@@ -112,33 +114,36 @@ export class Search {
       if (last) this.listings.set(keyFor(listing.failures), listing);
       const cursor = last ? await cursorAt(top, [listing.failures, ...placeOfRank(last)]) : null;
       const cut = groups.map((group) => ({ ...group, sample: cutTo(maxLength, group.sample) }));
-      return { groups: cut, next_cursor: cursor, incomplete };
+      return { groups: cut, next_cursor: cursor, incomplete: listing.incomplete };
     });
   }
 
-  async counts(args: CountsArguments): Promise<CountsBody> {
+  async counts(args: CountsArguments, signal?: AbortSignal): Promise<CountsBody> {
     checkNames(Object.keys(args), COUNTS_PARAMETERS, 'a count');
     const interval = parseChoice(String(args.interval ?? '1h'), 'interval', ['1m', '1h', '1d']);
-    return this.ask(parseFilter(args), interval, undefined, async ({ history, filter, incomplete }) => {
-      const counts = await history.counts(filter, INTERVAL_MS[interval], MAX_INTERVALS);
-      if (!counts) {
-        throw invalidArgument(
-          `interval ${interval} gives more than ${MAX_INTERVALS} counts; choose a longer one, or a shorter range`,
-        );
-      }
-      const inOrder = [...counts].sort(([a], [b]) => a - b);
-      return {
-        counts: inOrder.map(([time, count]) => ({ time: new Date(time).toISOString(), count })),
-        incomplete,
-      };
-    });
+    return this.ask(
+      parseFilter(args),
+      { form: interval, signal },
+      async ({ history, filter, incomplete }) => {
+        const counts = await history.counts(filter, INTERVAL_MS[interval], MAX_INTERVALS);
+        if (!counts) {
+          throw invalidArgument(
+            `interval ${interval} gives more than ${MAX_INTERVALS} counts; choose a longer one, or a shorter range`,
+          );
+        }
+        const inOrder = [...counts].sort(([a], [b]) => a - b);
+        return {
+          counts: inOrder.map(([time, count]) => ({ time: new Date(time).toISOString(), count })),
+          incomplete,
+        };
+      },
+    );
   }
 
   /** A cursor is good only for the same `request` and `form`. */
   private async ask<Body>(
     request: FilterRequest,
-    form: string,
-    cursor: string | number | undefined,
+    { form, cursor, signal }: { form: string; cursor?: string | number; signal?: AbortSignal },
     answer: (question: Question) => Promise<Body>,
   ): Promise<Body> {
     const { store, indexesAccounts, indexing } = this.parts;
@@ -147,35 +152,29 @@ export class Search {
         'not_enabled',
         'searches, groups and counts need a store; start with --store-tx-result-error-messages',
       );
-    if (this.running >= MAX_QUERIES_AT_ONCE)
+    if (this.turnstile.waiting >= QUERIES.waiting)
       throw new TxErrorsError(
         'rate_limited',
-        `${MAX_QUERIES_AT_ONCE} searches are running already; ask again shortly`,
+        `${QUERIES.waiting} searches are waiting already; ask again shortly`,
       );
-    this.running++;
-    try {
-      return await store.readHistory(async (history) => {
-        if (request.criteria.account !== undefined && !indexesAccounts && !history.coverage.withAccounts)
-          throw new TxErrorsError(
-            'not_enabled',
-            'account needs a store that is filled with --index-accounts',
-          );
-        const asked = [request, form];
-        const bookmark =
-          cursor === undefined ? undefined : await decodeCursor(history, asked, String(cursor));
-        const head = heldHeights(history.coverage).at(-1)?.to ?? 0;
-        const range = bookmark?.range ?? resolveRange(request.range, { head, now: Date.now() });
-        return answer({
-          history,
-          filter: { ...request.criteria, ...range },
-          bookmark,
-          incomplete: await incompleteFor(history, request, range, indexing?.()),
-          cursorAt: (height, place) => encodeCursor(history, asked, { range, height, place }),
-        });
-      });
-    } finally {
-      this.running--;
-    }
+    const settle = async (history: History): Promise<Question> => {
+      if (request.criteria.account !== undefined && !indexesAccounts && !history.coverage.withAccounts)
+        throw new TxErrorsError('not_enabled', 'account needs a store that is filled with --index-accounts');
+      const asked = [request, form];
+      const bookmark = cursor === undefined ? undefined : await decodeCursor(history, asked, String(cursor));
+      const head = heldHeights(history.coverage).at(-1)?.to ?? 0;
+      const range = bookmark?.range ?? resolveRange(request.range, { head, now: Date.now() });
+      return {
+        history,
+        filter: { ...request.criteria, ...range },
+        bookmark,
+        incomplete: await incompleteFor(history, request, range, indexing?.()),
+        cursorAt: (height, place) => encodeCursor(history, asked, { range, height, place }),
+      };
+    };
+    return this.turnstile.run(() =>
+      store.readHistory(async (history) => answer(await settle(history)), signal),
+    );
   }
 }
 

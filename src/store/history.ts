@@ -57,8 +57,8 @@ export interface History {
 }
 
 export interface HistoryReader {
-  /** Commits go on meanwhile. `history` ends with `use`, or with `unavailable` when the store closes. */
-  readHistory<T>(use: (history: History) => Promise<T>): Promise<T>;
+  /** Commits go on meanwhile. `history` ends with `use`, or with `unavailable` on `signal` or closing. */
+  readHistory<T>(use: (history: History) => Promise<T>, signal?: AbortSignal): Promise<T>;
 }
 
 export interface IndexBuilder {

@@ -86,6 +86,8 @@ export interface Commit {
    * that it returns is written with them. It is not called while the search index is being rebuilt.
    */
   readonly onNewGroup?: (failures: readonly Failure[]) => Alert | undefined;
+  /** A contract, or `A.<address>`. With it, a group is new the first time that its trace holds that. */
+  readonly watchedContract?: string;
   /** The ids of alerts to forget. */
   readonly delivered?: readonly string[];
 }

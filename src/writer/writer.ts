@@ -28,8 +28,8 @@ export class Writer {
   failure: string | undefined;
   /** When a block last changed in the store, by the wall clock. Adding accounts does not count. */
   lastChangeAt: Date | undefined;
-  /** See `Commit`. It must not throw. */
-  onNewGroup: Commit['onNewGroup'];
+  /** Goes with every commit. `onNewGroup` must not throw. */
+  watch: Pick<Commit, 'onNewGroup' | 'watchedContract'> = {};
   private readonly queue: Request[] = [];
   private readonly listeners = new Set<ChangeListener>();
   private readonly rewindListeners = new Set<(height: number) => void>();
@@ -121,7 +121,7 @@ export class Writer {
       merge: (held, incoming) => (rules.get(incoming) ?? merge)(held, incoming),
       intend: hull(requests.map(({ intend }) => intend)),
       chain: requests.findLast(({ chain }) => chain)?.chain,
-      onNewGroup: this.onNewGroup,
+      ...this.watch,
       delivered: requests.flatMap(({ delivered }) => delivered ?? []),
     };
     try {

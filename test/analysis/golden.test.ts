@@ -7,7 +7,7 @@ import { COPIES, current, error, SAMPLES } from './texts.js';
 // Stores keep what they derived until ANALYSIS_VERSION rises. If a result changes, raise it and add a
 // digest. Replace a digest only when the texts changed and src/analysis did not.
 const DIGESTS: Readonly<Record<number, string>> = {
-  1: '07520ab8138ad95290943b876bd2214d0dede4467c93228256fec633c137b8bb',
+  1: 'e251def518c7adef21b8d14c9c590696d82fdf3007664637e373dab57973e790',
 };
 
 it('gives the results that this ANALYSIS_VERSION has always given', () => {

@@ -15,6 +15,10 @@ export const TOGETHER: Readonly<Record<string, readonly string[]>> = {
     '[Error Code: 1006] invalid proposal key: [Error Code: 1009] invalid envelope key: bad signature',
     '[Error Code: 1009] invalid envelope key: bad signature',
   ],
+  'a number that touches a word': failures(
+    'panic: 12Not owned: the card with ID123 needs at least10.00000000',
+    'panic: 7Not owned: the card with ID4 needs at least25.50000000',
+  ),
   'the line at which the call stack fills': [
     failure('call stack limit exceeded: 2000', VAULT, 'self.even()'),
     failure('call stack limit exceeded: 2000', VAULT, 'self.odd()'),

@@ -45,7 +45,7 @@ describe('10 MB of hostile text', () => {
     const callers = flood(frame(INNOCENT));
     const { frames, ...fields } = analyse(current(callers, error('overflow')).replaceAll('\n', lineBreak));
     expect(fields).toMatchObject({ ...inVault, contracts: [INNOCENT, VAULT].map(idOf) });
-    expect(frames.length).toBe(callers.length / frame(INNOCENT).length + 1);
+    expect([frames.length, frames.at(-1)?.failing]).toEqual([5001, true]);
   });
 
   it('is read in full as bullets, each with a code of its own', () => {
@@ -53,4 +53,10 @@ describe('10 MB of hostile text', () => {
     const { errorCodes } = analyse(`${bullets.length} errors occurred:${bullets.join('')}`);
     expect(errorCodes.length).toBe(bullets.length);
   });
+});
+
+it('lists 200 contracts of a trace that has more, and the one that failed', () => {
+  const callers = Array.from({ length: 300 }, (_, number) => frame(`${VAULT}${number}`)).join('');
+  const { contract, contracts } = analyse(current(callers, error('overflow')));
+  expect([contracts.length, contracts.at(-1), contract]).toEqual([201, idOf(VAULT), idOf(VAULT)]);
 });

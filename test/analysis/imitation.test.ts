@@ -77,7 +77,7 @@ describe('imitation', () => {
 });
 
 describe('any string', () => {
-  it('gets a well-formed result, and its group has one code, contract and title', () => {
+  it('gets a well-formed result, and its group has one contract and title', () => {
     const groups = new Map<string, object>();
     fc.assert(
       fc.property(
@@ -90,7 +90,7 @@ describe('any string', () => {
             expect(line).not.toMatch(/[\p{Cc}\p{Cs}\u2028\u2029]/u);
           }
           expect(frames.filter(({ failing }) => failing).length).toBeLessThanOrEqual(1);
-          const shared = { errorCode, contract, title };
+          const shared = { contract, title };
           expect(groups.get(groupId) ?? shared).toEqual(shared);
           groups.set(groupId, shared);
         },

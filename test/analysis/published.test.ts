@@ -31,9 +31,9 @@ describeIfPresent('published messages (skipped without ../shared/data/real-messa
     }
   });
 
-  it('share a group only with their own cause', () => {
+  it('share a group only with their own cause, and for three pairs in five', () => {
     const items = readRows().map(({ message, cause }) => [cause, analyse(message).groupId] as const);
-    expect(pairwise(items).precision).toBe(1);
+    expect(pairwise(items)).toEqual({ precision: 1, recall: 0.6 });
   });
 
   it('share a group whenever cause, code and contract agree', () => {

@@ -40,6 +40,7 @@ describe('incomplete', () => {
     [{ end_time: timeAt(109) }, []],
     [{ start_time: timeAt(129), end_time: timeAt(500) }, []],
     [{ start_time: timeAt(130) }, ['130-130 missing']],
+    [{ end_time: timeAt(50) }, ['99-99 missing']],
   ])('names the heights of %j that are not complete', async (args, expected) => {
     expect(await gapsOf((await withGaps()).search, args)).toEqual(expected);
   });

@@ -1,9 +1,11 @@
-import { describe, expect, it } from '@jest/globals';
+import { describe, expect, it, jest } from '@jest/globals';
 import { EVERY_FAILURE } from '../../src/query/filter.js';
 import { Search } from '../../src/search/search.js';
+import { View } from '../../src/store/level/view.js';
 import { blockRecord } from '../../src/store/records.js';
 import { merge } from '../../src/writer/merge.js';
 import { blockAt, count, failure, headerAt, idOf } from '../store/blocks.js';
+import { onCleanup } from '../support/cleanup.js';
 import { allPages, blockWith, openHistory, panicIn, placeOf } from './support.js';
 
 const SHOP = '00000000000000aa.Shop';
@@ -53,7 +55,7 @@ describe('cursors', () => {
 
   it('list each group once while its count changes above and below them', async () => {
     const { store, add, search } = await openHistory();
-    await add(blockWith(10, ...[...'aaabbc'].map(panic)));
+    await add(blockAt(8), blockWith(10, ...[...'aaabbc'].map(panic)));
     const first = await search.groups({ limit: 1 });
     const args = { limit: 5, cursor: first.next_cursor };
     const counted = ({ groups }) => groups.map(({ title, count }) => `${title} ${count}`);
@@ -62,7 +64,9 @@ describe('cursors', () => {
     await add(blockWith(11, ...[...'cccccc'].map(panic)));
     expect(counted(await restarted().groups(args))).toEqual(['panic: b 2', 'panic: c 1']);
     await add(blockWith(9, ...[...'bbbbbb'].map(panic)));
-    expect(counted(await search.groups(args))).toEqual(['panic: b 2', 'panic: c 1']);
+    const kept = await search.groups(args);
+    expect(counted(kept)).toEqual(['panic: b 2', 'panic: c 1']);
+    expect(kept.incomplete).toEqual([{ start_height: '9', end_height: '9', state: 'missing' }]);
     await expect(restarted().groups(args)).rejects.toMatchObject(stale);
   });
 
@@ -123,6 +127,18 @@ describe('the work of a query', () => {
     expect((await search.failures({ end_time: block_timestamp })).errors).toHaveLength(1);
   });
 
+  it('lets other work run while it goes on, and ends when nobody waits for it', async () => {
+    const { store } = await withHaystack();
+    const search = new Search({ store, indexesAccounts: false });
+    const client = new AbortController();
+    const reads = jest.spyOn(View.prototype, 'failureAt');
+    onCleanup(() => reads.mockRestore());
+    const leave = () => (reads.mock.calls.length > 0 ? client.abort() : setImmediate(leave));
+    leave();
+    await expect(search.failures({ q: 'straw 99999' }, client.signal)).rejects.toThrow('withdrawn');
+    expect(reads.mock.calls.length).toBeLessThan(2000);
+  });
+
   it('holds up neither commits nor closing, and sees one state throughout', async () => {
     const { store, add } = await openHistory();
     await add(blockWith(1, 'a'));
@@ -138,7 +154,7 @@ describe('the work of a query', () => {
     await closing;
   });
 
-  it('is refused past 64 at once, and past its limit of intervals', async () => {
+  it('is refused past 16 running and 500 waiting, and past its limit of intervals', async () => {
     const { store, add, search } = await openHistory();
     const minutely = (height) =>
       blockRecord(
@@ -147,8 +163,8 @@ describe('the work of a query', () => {
         { source: 'import' },
       );
     await add(...count(50).map(minutely));
-    const answers = await Promise.allSettled(count(65).map(() => search.counts({})));
-    expect(answers.map(({ reason }) => reason?.code)).toEqual([...Array(64), 'rate_limited']);
+    const answers = await Promise.allSettled(count(517).map(() => search.counts({})));
+    expect(answers.map(({ reason }) => reason?.code)).toEqual([...Array(516), 'rate_limited']);
     const counts = (most) => store.readHistory((history) => history.counts(EVERY_FAILURE, 60_000, most));
     expect((await counts(50)).size).toBe(50);
     expect(await counts(49)).toBeUndefined();

@@ -36,6 +36,7 @@ describe('the search index', () => {
       (db) => db.put(SEARCH_STATE_KEY, seal(SEARCH_STATE_KEY, Buffer.of(1, ANALYSIS_VERSION + 1))),
     ],
     ['none at all', (db) => db.clear(DERIVED_KEYS)],
+    ['other totals than its entries', (db) => db.clear(keysUnder(PREFIX.kind))],
   ])('is rebuilt, newest first and across a restart, in a store that has %s', async (_name, edit) => {
     const { answers, store, search, datadir } = await filledThen(edit);
     const unindexed = ({ incomplete }) => incomplete.filter(({ state }) => state === 'unindexed').length;
@@ -72,10 +73,10 @@ describe('the search index', () => {
     const prefixes = await raw(datadir, async (db) =>
       (await db.keys(DERIVED_KEYS).all()).map((key) => key[0]),
     );
-    expect(prefixes).toEqual([PREFIX.searchState, PREFIX.seenGroup, PREFIX.seenGroup]);
+    expect(new Set(prefixes)).toEqual(new Set([PREFIX.searchState, PREFIX.seenGroup]));
   });
 
-  it.each(['leaf', 'posting', 'kind', 'period'])(
+  it.each(['leaf', 'posting', 'period'])(
     'is found wanting by verify when its %s keys are lost',
     async (name) => {
       const { store } = await filledThen((db) => db.clear(keysUnder(PREFIX[name])));

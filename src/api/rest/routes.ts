@@ -1,5 +1,5 @@
 import { Type, type TObject, type TSchema } from '@sinclair/typebox';
-import type { FastifyInstance, FastifyRequest, FastifySchema } from 'fastify';
+import type { FastifyInstance, FastifyReply, FastifyRequest, FastifySchema } from 'fastify';
 import type { Registry } from 'prom-client';
 import { invalidArgument, TxErrorsError } from '../../base/errors.js';
 
@@ -35,13 +35,13 @@ export function addReadRoutes(app: FastifyInstance, queries: Queries): void {
       parameters,
       ...description
     }: FastifySchema & { body: TSchema; parameters?: Record<string, string> },
-    answer: (args: Arguments) => Promise<unknown>,
+    answer: (args: Arguments, reply: FastifyReply) => Promise<unknown>,
   ): void => {
     const response = { 200: body, '4xx': ErrorBody, '5xx': ErrorBody };
     const schema = { ...description, ...(parameters && { querystring: querySchema(parameters) }), response };
     // The schemas describe; the parsers decide, because their errors name the remedy.
-    app.get(path, { schema, validatorCompiler: () => () => true }, (request) =>
-      answer(argumentsOf(request, parameters ?? {})),
+    app.get(path, { schema, validatorCompiler: () => () => true }, (request, reply) =>
+      answer(argumentsOf(request, parameters ?? {}), reply),
     );
   };
 
@@ -89,7 +89,7 @@ export function addReadRoutes(app: FastifyInstance, queries: Queries): void {
       parameters: SEARCH_PARAMETERS,
       body: EntryPageBody,
     },
-    (args) => queries.search(args),
+    (args, reply) => queries.search(args, whileAwaited(reply)),
   );
   route(
     '/v1/error_groups',
@@ -99,7 +99,7 @@ export function addReadRoutes(app: FastifyInstance, queries: Queries): void {
       parameters: GROUPS_PARAMETERS,
       body: GroupPageBody,
     },
-    (args) => queries.groups(args),
+    (args, reply) => queries.groups(args, whileAwaited(reply)),
   );
   route(
     '/v1/error_counts',
@@ -109,7 +109,7 @@ export function addReadRoutes(app: FastifyInstance, queries: Queries): void {
       parameters: COUNTS_PARAMETERS,
       body: CountsBody,
     },
-    (args) => queries.counts(args),
+    (args, reply) => queries.counts(args, whileAwaited(reply)),
   );
   route(
     '/v1/status',
@@ -158,6 +158,13 @@ function argumentsOf(request: FastifyRequest, parameters: object): Arguments {
     args[name] = [value].flat().join(',');
   }
   return { ...args, ...(request.params as Arguments) };
+}
+
+/** Aborts when the client leaves. */
+function whileAwaited({ raw }: FastifyReply): AbortSignal {
+  const controller = new AbortController();
+  raw.once('close', () => controller.abort());
+  return controller.signal;
 }
 
 function querySchema(parameters: Record<string, string>): TObject {

@@ -2,7 +2,7 @@ import { invalidArgument, messageOf } from '../../base/errors.js';
 import { checkNames, parseFilter } from '../../query/arguments.js';
 import type { Criteria } from '../../query/filter.js';
 import { CRITERIA_PARAMETERS } from '../../schema/parameters.js';
-import type { Kind } from './kinds.js';
+import { httpUrl, type Kind } from './kinds.js';
 
 /** A parameter of the search routes. The text goes on as it is, and is checked where it is answered. */
 export function parameter(placeholder: string, isList = false): Kind<string> {
@@ -22,6 +22,18 @@ export const criteria: Kind<Criteria> = {
       return parseFilter(Object.fromEntries(query)).criteria;
     } catch (cause) {
       throw invalidArgument(`in ${name}, ${messageOf(cause)}`, { cause });
+    }
+  },
+};
+
+/** Its path may be a secret, so the error never repeats it. */
+export const secretUrl: Kind<URL> = {
+  placeholder: 'URL',
+  parse(text, name) {
+    try {
+      return httpUrl.parse(text, name);
+    } catch {
+      throw invalidArgument(`${name} must be an http or https URL, without a user name or password`);
     }
   },
 };

@@ -1,12 +1,12 @@
 import { FILTER_PARAMETERS, PAGE_PARAMETERS } from '../../schema/parameters.js';
-import { criteria, parameter, webhookKey } from './history-kinds.js';
+import { criteria, parameter, secretUrl, webhookKey } from './history-kinds.js';
 import * as kinds from './kinds.js';
 
 /** The settings of alerts, `search` and `groups`. They are part of `OPTIONS`. */
 export const HISTORY_OPTIONS = {
   webhookUrl: {
     group: 'alerts',
-    kind: kinds.httpUrl,
+    kind: secretUrl,
     help: 'Post here when a block that is sealed after the start brings a new kind of failure',
   },
   webhookSecret: {

@@ -91,7 +91,15 @@ function checkRange({ startHeight, endHeight, liveOnly }: Config): void {
   }
 }
 
-function checkWebhook({ webhookUrl, webhookFilter, storeTxResultErrorMessages, historic }: Config): void {
+function checkWebhook({
+  webhookUrl,
+  webhookFilter,
+  storeTxResultErrorMessages,
+  historic,
+  indexAccounts,
+}: Config): void {
+  if (webhookFilter?.account !== undefined && !indexAccounts)
+    throw invalidArgument('--webhook-filter names an account, so it needs --index-accounts');
   if (webhookFilter && !webhookUrl)
     throw invalidArgument('--webhook-filter narrows what goes to --webhook-url; give that too');
   if (webhookUrl && !storeTxResultErrorMessages && !historic)

@@ -34,7 +34,7 @@ export const PREFIX = {
   transactionOverflow: 0x23,
   /** Nothing more → the versions of the search index, and the height up to which it is still to be built. */
   searchState: 0x30,
-  /** First height of 256 → a row for each failure among them. */
+  /** First height of 256 → a row for each failure among them; if there are many, the heights that have any. */
   leaf: 0x31,
   /** Checksum of a term, first height of 4,096 → which of those 16 leaves hold the term. */
   posting: 0x32,
@@ -42,8 +42,10 @@ export const PREFIX = {
   kind: 0x33,
   /** Depth, number of the period, kind id → its tally for each day of 32, or each hour of a day. */
   period: 0x34,
-  /** Group id → nothing. It stays when the group's failures go. */
+  /** Group id, and perhaps the checksum of a contract in its traces → nothing. It stays when the failures go. */
   seenGroup: 0x35,
+  /** Height → its rows, where its leaf only lists it. */
+  blockRows: 0x36,
   /** Alert id → its body. */
   alert: 0x40,
 } as const;

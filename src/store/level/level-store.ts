@@ -52,8 +52,9 @@ export class LevelStore implements StoreBackend {
     return this.#read((view) => view.hold(view.failuresOf(transactionId, page.limit, page.after)));
   }
 
-  readHistory<T>(use: (history: History) => Promise<T>): Promise<T> {
+  readHistory<T>(use: (history: History) => Promise<T>, signal?: AbortSignal): Promise<T> {
     const checkOpen = (): void => {
+      if (signal?.aborted) throw new TxErrorsError('unavailable', 'the query was withdrawn');
       if (this.#closing) throw this.#closedError();
       if (this.#condition === 'offline')
         throw new TxErrorsError('unavailable', `the store in ${this.#folder} is being reopened; ask again`);

@@ -65,7 +65,9 @@ export function planCommit(view: View, commit: Commit): Plan {
   const indexed = changes.filter(
     (change) => change.height > (state.unindexedUpTo ?? -1) && changesFailures(change),
   );
-  const newGroups = inSearchIndex(() => stageSearchIndex(batch, indexed, () => heldHeights(coverage)));
+  const newGroups = inSearchIndex(() =>
+    stageSearchIndex(batch, indexed, () => heldHeights(coverage), commit.watchedContract),
+  );
   stageAlerts(batch, commit, state.unindexedUpTo === undefined ? newGroups : []);
 
   function applied(): State {

@@ -1,93 +1,91 @@
-import { ADDRESS_BYTES, type Address } from '../../../flow/ids.js';
-import type { Tally } from '../../history.js';
-import type { Position } from '../../store.js';
+import { groupBy } from '../../../base/collections.js';
+import { isWithin, type HeightRange } from '../../../base/ranges.js';
 import type { Batch, ReadKey } from '../batch.js';
-import { ByteReader, ByteWriter, Damage, unseal } from '../codec/bytes.js';
-import { readTime, writeTime } from '../codec/time.js';
+import { Damage, unseal } from '../codec/bytes.js';
 import { numberKey, PREFIX } from '../keys.js';
-import { KIND_ID_BYTES, type KindId } from './kinds.js';
+import { decodeRows, encodeRows, type Row } from './row.js';
 
 export const LEAF_HEIGHTS = 256;
 
-/** All that a filter needs of one failure, except its text. */
-export interface Row extends Position {
-  readonly time: number;
-  readonly kind: KindId;
-  readonly template: number | undefined;
-  readonly accounts: readonly Address[];
-}
+/** A leaf with more rows is split: it lists its heights, and each has a record of its own. */
+const MAX_ROWS = 512;
+const SPLIT = 0;
 
-const NO_ACCOUNTS: readonly Address[] = [];
+/** The rows of each height that has any; undefined where they are in a record of their own. */
+type Contents = Map<number, readonly Row[] | undefined>;
 
 export function leafStart(height: number): number {
   return height - (height % LEAF_HEIGHTS);
 }
 
-export function tallyOf({ height, time }: Row, count = 1): Tally {
-  return { count, heights: { from: height, to: height }, times: { from: time, to: time } };
-}
+/** The rows of 256 heights. However busy those are, reading or changing one costs little more than its own rows. */
+export class Leaf {
+  readonly #read: ReadKey;
+  readonly #contents: Contents = new Map();
+  #isSplit = false;
 
-/** `rows` are by position. */
-export function stageLeaf(batch: Batch, start: number, rows: readonly Row[]): void {
-  const key = numberKey(PREFIX.leaf, start);
-  if (rows.length === 0) return batch.delete(key);
-  const kinds = new Map<KindId, number>();
-  const accounts = new Map<Address, number>();
-  const hasAccounts = rows.some((row) => row.accounts.length > 0);
-  const body = new ByteWriter();
-  let previous = { height: start - 1, time: 0 };
-  for (const row of rows) {
-    body.varint(row.height - previous.height);
-    if (row.height !== previous.height) writeTime(body, row.time, previous.time);
-    body
-      .varint(row.index)
-      .varint(numberFor(kinds, row.kind))
-      .varint((row.template ?? -1) + 1);
-    if (hasAccounts) body.varint(row.accounts.length);
-    for (const account of row.accounts) body.varint(numberFor(accounts, account));
-    previous = row;
+  constructor(
+    read: ReadKey,
+    readonly start: number,
+  ) {
+    this.#read = read;
+    const key = numberKey(PREFIX.leaf, start);
+    const sealed = read(key);
+    const bytes = sealed && unseal(key, sealed);
+    if (!bytes) return;
+    this.#isSplit = bytes[0] === SPLIT;
+    this.#contents = this.#isSplit
+      ? new Map(Array.from(bytes.subarray(1), (offset) => [start + offset, undefined]))
+      : groupBy(decodeRows(start, bytes), ({ height }) => height);
   }
-  const out = new ByteWriter();
-  for (const table of [kinds, accounts]) out.varint(table.size).hex([...table.keys()].join(''));
-  batch.putSealed(key, out.bytes(body.finish()).finish());
-}
 
-/** By position. */
-export function readLeaf(read: ReadKey, start: number): Row[] {
-  const key = numberKey(PREFIX.leaf, start);
-  const sealed = read(key);
-  if (!sealed) return [];
-  const input = new ByteReader(unseal(key, sealed));
-  const readKind = readTable(input, KIND_ID_BYTES);
-  const readAccount = readTable(input, ADDRESS_BYTES);
-  if (!readKind) throw new Damage('a leaf has no kinds');
-  const rows: Row[] = [];
-  for (let height = start - 1, time = 0; !input.atEnd;) {
-    const step = input.varint();
-    height += step;
-    if (step > 0) time = readTime(input, time);
-    const index = input.varint();
-    const kind = readKind();
-    const template = input.varint();
-    const accounts = readAccount ? Array.from({ length: input.varint() }, readAccount) : NO_ACCOUNTS;
-    rows.push({ height, index, time, kind, template: template === 0 ? undefined : template - 1, accounts });
+  /** Those that have rows, in ascending order. */
+  heights(within?: HeightRange): number[] {
+    return [...this.#contents.keys()]
+      .filter((height) => !within || isWithin(within, height))
+      .sort((a, b) => a - b);
   }
-  return rows;
-}
 
-function numberFor(table: Map<string, number>, value: string): number {
-  const number = table.get(value) ?? table.size;
-  table.set(value, number);
-  return number;
-}
+  /** By index. */
+  rowsAt(height: number): readonly Row[] {
+    if (!this.#contents.has(height)) return [];
+    return this.#contents.get(height) ?? this.#readOwnRecord(height);
+  }
 
-/** Reads a table and, unless it is empty, gives a function that reads one reference to it. */
-function readTable(input: ByteReader, width: number): (() => string) | undefined {
-  const values = Array.from({ length: input.varint() }, () => input.hex(width));
-  if (values.length === 0) return undefined;
-  return () => {
-    const value = values[input.varint()];
-    if (value === undefined) throw new Damage('a leaf points past one of its tables');
-    return value;
-  };
+  /** The rows within `heights` by position, in pieces that are each quick to read. */
+  *pieces(heights: HeightRange, isDescending = false): Generator<Row[]> {
+    const wanted = this.heights(heights);
+    const batches = this.#isSplit ? wanted.map((height) => [height]) : [wanted];
+    for (const batch of isDescending ? batches.reverse() : batches) {
+      const rows = batch.flatMap((height) => this.rowsAt(height));
+      yield isDescending ? rows.reverse() : rows;
+    }
+  }
+
+  /** Gives these heights other rows, or none. */
+  stage(batch: Batch, changes: ReadonlyMap<number, readonly Row[]>): void {
+    for (const [height, rows] of changes) {
+      if (rows.length > 0) this.#contents.set(height, rows);
+      else if (this.#contents.delete(height) && this.#isSplit)
+        batch.delete(numberKey(PREFIX.blockRows, height));
+    }
+    const key = numberKey(PREFIX.leaf, this.start);
+    const heights = this.heights();
+    if (heights.length === 0) return batch.delete(key);
+    if (!this.#isSplit) {
+      const rows = heights.flatMap((height) => this.rowsAt(height));
+      if (rows.length <= MAX_ROWS) return batch.putSealed(key, encodeRows(this.start, rows));
+      this.#isSplit = true;
+    }
+    for (const [height, rows] of this.#contents)
+      if (rows) batch.putSealed(numberKey(PREFIX.blockRows, height), encodeRows(height, rows));
+    batch.putSealed(key, Buffer.from([SPLIT, ...heights.map((height) => height - this.start)]));
+  }
+
+  #readOwnRecord(height: number): Row[] {
+    const key = numberKey(PREFIX.blockRows, height);
+    const sealed = this.#read(key);
+    if (!sealed) throw new Damage(`the rows of height ${height} are missing`);
+    return decodeRows(height, unseal(key, sealed));
+  }
 }

@@ -17,11 +17,12 @@ import type { Chain, Coverage, Position } from '../../store.js';
 import { comparePositions } from '../id-index.js';
 import { hexKey, keysFrom, PREFIX } from '../keys.js';
 import type { View } from '../view.js';
+import { candidateRows, placeOf, rowTest } from './candidates.js';
 import { blameSearchIndex, inSearchIndex } from './damage.js';
 import { groupIdOf, NO_KIND, type KindId } from './kinds.js';
-import { leafStart, readLeaf, tallyOf, type Row } from './leaf.js';
+import { Leaf, leafStart } from './leaf.js';
 import { arePosted } from './postings.js';
-import { candidateRows, placeOf, rowTest } from './rows.js';
+import { tallyOf, type Row } from './row.js';
 import { rowsOf } from './stage.js';
 import { decodeKind, HOUR_MS, hourOf, hourTally, readKind, walkTotals, type KindRecord } from './totals.js';
 
@@ -39,7 +40,7 @@ export class LevelHistory implements History {
   readonly #view: View;
   readonly #checkOpen: () => void;
 
-  /** `checkOpen` throws once the store wants the view back. */
+  /** `checkOpen` throws once the store wants the view back, or nobody waits for the answer. */
   constructor(view: View, checkOpen: () => void) {
     ({ coverage: this.coverage, chain: this.chain, unindexedUpTo: this.unindexedUpTo } = view.state);
     this.#view = view;
@@ -134,10 +135,7 @@ export class LevelHistory implements History {
     };
     return inSearchIndex(
       () =>
-        isDeepStrictEqual(
-          readLeaf(read, start).filter((row) => row.height === height),
-          expected,
-        ) &&
+        isDeepStrictEqual(new Leaf(read, start).rowsAt(height), expected) &&
         arePosted(read, start, expected, (kind) => kinds.get(kind)) &&
         (expected.length === 0 || [NO_KIND, ...kinds.keys()].every(isCounted)),
     );

@@ -6,7 +6,8 @@ import { ByteReader, ByteWriter, unseal } from '../codec/bytes.js';
 import { numberIn, postingKey } from '../keys.js';
 import type { View } from '../view.js';
 import type { KindId } from './kinds.js';
-import { LEAF_HEIGHTS, leafStart, type Row } from './leaf.js';
+import { LEAF_HEIGHTS, leafStart, type Leaf } from './leaf.js';
+import type { Row } from './row.js';
 
 const LEAVES_PER_POSTING = 16;
 const POSTING_HEIGHTS = LEAVES_PER_POSTING * LEAF_HEIGHTS;
@@ -52,18 +53,14 @@ function readBits(read: ReadKey, term: Term, height: number): number {
   return bitsIn(key, read(key));
 }
 
-export interface LeafEdit {
-  readonly start: number;
-  readonly added: readonly Row[];
-  readonly removed: readonly Row[];
-  readonly kept: readonly Row[];
-}
-
+/** `leaf` has its new rows already. */
 export function stagePostings(
   batch: Batch,
-  { start, added, removed, kept }: LeafEdit,
+  leaf: Leaf,
+  { added, removed }: { added: readonly Row[]; removed: readonly Row[] },
   traitsOf: TraitsOf,
 ): void {
+  const { start } = leaf;
   const mark = (term: Term, isHeld: boolean): void => {
     const key = postingKey(term, postingStart(start));
     const old = bitsIn(key, batch.get(key));
@@ -73,10 +70,12 @@ export function stagePostings(
   };
   const gained = termsIn(added, traitsOf);
   for (const term of gained) mark(term, true);
-  const doubtful = [...termsIn(removed, traitsOf)].filter((term) => !gained.has(term));
-  if (doubtful.length === 0) return;
-  const left = termsIn(kept, traitsOf);
-  for (const term of doubtful) if (!left.has(term)) mark(term, false);
+  const lost = new Set([...termsIn(removed, traitsOf)].filter((term) => !gained.has(term)));
+  for (const height of leaf.heights()) {
+    if (lost.size === 0) return;
+    for (const term of termsIn(leaf.rowsAt(height), traitsOf)) lost.delete(term);
+  }
+  for (const term of lost) mark(term, false);
 }
 
 /** Whether each term of these rows leads to their leaf. */

@@ -11,7 +11,9 @@ import type { Plan } from '../plan.js';
 import type { Database } from '../state.js';
 import type { View } from '../view.js';
 import { inSearchIndex } from './damage.js';
+import { NO_KIND } from './kinds.js';
 import { stageSearchIndex } from './stage.js';
+import { readKind } from './totals.js';
 
 /** Of the derived keys. Raising it rebuilds them, as a new analysis version does. */
 const LAYOUT_VERSION = 1;
@@ -25,14 +27,19 @@ function stageState(batch: Batch, unindexedUpTo: number | undefined): void {
   batch.putSealed(SEARCH_STATE_KEY, out.finish());
 }
 
-/** Undefined if the index is absent, of another version, or damaged. */
-function readState(db: Database): { unindexedUpTo: number | undefined } | undefined {
+/** Undefined if the index is absent, of another version, damaged, or not of these entries. */
+function readState(db: Database, { failures }: Coverage): { unindexedUpTo: number | undefined } | undefined {
   const sealed = db.getSync(SEARCH_STATE_KEY);
   if (!sealed) return undefined;
   try {
     const input = new ByteReader(unseal(SEARCH_STATE_KEY, sealed));
     if (input.varint() !== LAYOUT_VERSION || input.varint() !== ANALYSIS_VERSION) return undefined;
-    return { unindexedUpTo: input.atEnd ? undefined : input.varint() };
+    if (!input.atEnd) return { unindexedUpTo: input.varint() };
+    // A program that knows nothing of the index may have written to the store.
+    const tallies = readKind((key) => db.getSync(key), NO_KIND)?.tallies ?? [];
+    return tallies.reduce((sum, { count }) => sum + count, 0) === failures
+      ? { unindexedUpTo: undefined }
+      : undefined;
   } catch (error) {
     if (error instanceof Damage) return undefined;
     throw error;
@@ -45,7 +52,7 @@ export async function openSearchIndex(
   coverage: Coverage,
   mustRebuild: boolean,
 ): Promise<number | undefined> {
-  const state = mustRebuild ? undefined : readState(db);
+  const state = mustRebuild ? undefined : readState(db, coverage);
   if (state) return state.unindexedUpTo;
   // The state goes first and comes back last, so that half an index is never taken for a whole one.
   await db.del(SEARCH_STATE_KEY, { sync: true });
@@ -65,19 +72,19 @@ export function planIndexStep(view: View): Plan {
   const highestUpTo = (to: number): number | undefined => clip(held, { from: 0, to }).at(-1)?.to;
   const blocks: BlockRecord[] = [];
   let unindexedUpTo = highestUpTo(state.unindexedUpTo);
-  for (
-    let runs = 0, failures = 0;
-    unindexedUpTo !== undefined && runs < STEP.runs && failures < STEP.failures;
-    runs++
-  ) {
-    const start = runStart(unindexedUpTo);
-    for (const { facts, entryList } of view.run(start)) {
-      const block =
-        entryList.length > 0 && facts.height <= unindexedUpTo ? view.block(facts.height) : undefined;
-      if (block) blocks.push(block);
-      failures += block?.errors.length ?? 0;
+  for (let runs = 0, failures = 0; runs < STEP.runs && failures < STEP.failures; runs++) {
+    if (unindexedUpTo === undefined) break;
+    const top = unindexedUpTo;
+    let reached = runStart(top);
+    for (const { facts, entryList } of view.run(reached).reverse()) {
+      const block = entryList.length > 0 && facts.height <= top ? view.block(facts.height) : undefined;
+      if (!block) continue;
+      blocks.push(block);
+      if ((failures += block.errors.length) < STEP.failures) continue;
+      reached = block.height;
+      break;
     }
-    unindexedUpTo = highestUpTo(start - 1);
+    unindexedUpTo = highestUpTo(reached - 1);
   }
   const batch = new Batch(view.get);
   const changes = blocks.map((after) => ({ height: after.height, after }));

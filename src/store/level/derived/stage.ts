@@ -1,16 +1,18 @@
+import { crc32 } from 'node:zlib';
 import { analyse } from '../../../analysis/index.js';
 import { getOrAdd, groupBy } from '../../../base/collections.js';
 import type { Ranges } from '../../../base/ranges.js';
-import type { Traits } from '../../../query/filter.js';
+import { contractTerms, type Traits } from '../../../query/filter.js';
 import { accountsIn, headerOf, type BlockRecord, type Failure } from '../../records.js';
 import type { Batch, ReadKey } from '../batch.js';
 import { Damage, unseal } from '../codec/bytes.js';
 import { templateNumberIn } from '../codec/entry.js';
-import { comparePositions } from '../id-index.js';
+
 import { entryKey, hexKey, PREFIX } from '../keys.js';
 import { groupIdOf, kindIdOf, NO_KIND, type KindId } from './kinds.js';
-import { leafStart, readLeaf, stageLeaf, type Row } from './leaf.js';
-import { stagePostings } from './postings.js';
+import { Leaf, leafStart } from './leaf.js';
+import { stagePostings, type TraitsOf } from './postings.js';
+import type { Row } from './row.js';
 import { TotalsEdit } from './totals-edit.js';
 import { traitsReader } from './totals.js';
 
@@ -48,54 +50,65 @@ export function rowsOf(read: ReadKey, block: BlockRecord, kinds: Map<KindId, Tra
 
 /**
  * Brings leaves, postings and totals in line with entries that are staged already. `held` gives the heights
- * held after the commit. Returns the failures, by position, of each group that was never seen before.
+ * held after the commit. Returns the failures, by position, of each group that is new: see `Commit.onNewGroup`.
  */
 export function stageSearchIndex(
   batch: Batch,
   changes: readonly IndexChange[],
   held: () => Ranges,
+  watchedContract?: string,
 ): Failure[][] {
   const read: ReadKey = (key) => batch.get(key);
   const kinds = new Map<KindId, Traits>();
   const traitsOf = traitsReader(read, kinds);
   const totals = new TotalsEdit();
-  const newcomers: { groupId: string; failure: Failure }[] = [];
-  const isNew = newGroupTest(batch);
+  const isNews = newsTest(batch, traitsOf, watchedContract);
+  const news = new Map<string, Failure[]>();
 
   const byHeight = changes.toSorted((a, b) => a.height - b.height);
   for (const [start, within] of groupBy(byHeight, ({ height }) => leafStart(height))) {
-    const old = groupBy(readLeaf(read, start), ({ height }) => height);
+    const leaf = new Leaf(read, start);
     const edits = within.map(({ height, after }) => {
-      const removed = old.get(height) ?? [];
-      const added = after ? rowsOf(read, after, kinds) : [];
-      old.delete(height);
+      const [removed, added] = [leaf.rowsAt(height), after ? rowsOf(read, after, kinds) : []];
       totals.replace(removed, added);
       after?.errors.forEach((entry, position) => {
         const kind = added[position]?.kind ?? NO_KIND;
-        if (kind !== NO_KIND && isNew(groupIdOf(kind)))
-          newcomers.push({ groupId: groupIdOf(kind), failure: { ...entry, block: headerOf(after) } });
+        if (isNews(kind))
+          getOrAdd(news, groupIdOf(kind), () => []).push({ ...entry, block: headerOf(after) });
       });
-      return { removed, added };
+      return { height, removed, added };
     });
+    leaf.stage(batch, new Map(edits.map(({ height, added }) => [height, added])));
     const [added, removed] = [edits.flatMap((edit) => edit.added), edits.flatMap((edit) => edit.removed)];
-    const kept = [...old.values()].flat();
-    stageLeaf(batch, start, [...kept, ...added].sort(comparePositions));
-    stagePostings(batch, { start, added, removed, kept }, traitsOf);
+    stagePostings(batch, leaf, { added, removed }, traitsOf);
   }
   totals.stage(batch, held, traitsOf);
-  return [...groupBy(newcomers, ({ groupId }) => groupId).values()].map((group) =>
-    group.map(({ failure }) => failure),
-  );
+  return [...news.values()];
 }
 
-/** Marks each group that it is asked about as seen, and tells whether it was not before this commit. */
-function newGroupTest(batch: Batch): (groupId: string) => boolean {
-  const verdicts = new Map<string, boolean>();
-  return (groupId) =>
-    getOrAdd(verdicts, groupId, () => {
-      const key = hexKey(PREFIX.seenGroup, groupId);
+/** Marks the group of each kind as seen, alone and with each contract, and tells whether the watched mark is new. */
+function newsTest(
+  batch: Batch,
+  traitsOf: TraitsOf,
+  watchedContract: string | undefined,
+): (kind: KindId) => boolean {
+  const marks = new Map<string, boolean>();
+  const isNewMark = (groupId: string, contract: string | undefined): boolean => {
+    const name = groupId + (contract === undefined ? '' : crc32(contract).toString(16).padStart(8, '0'));
+    return getOrAdd(marks, name, () => {
+      const key = hexKey(PREFIX.seenGroup, name);
       const isNew = !batch.get(key);
       if (isNew) batch.put(key, Buffer.alloc(0));
       return isNew;
+    });
+  };
+  const verdicts = new Map<KindId, boolean>();
+  return (kind) =>
+    getOrAdd(verdicts, kind, () => {
+      const traits = traitsOf(kind);
+      // A kind that is held has made its marks.
+      if (!traits || batch.get(hexKey(PREFIX.kind, kind))) return false;
+      const contracts = [undefined, ...contractTerms(traits.contracts)];
+      return contracts.filter((contract) => isNewMark(traits.groupId, contract)).includes(watchedContract);
     });
 }

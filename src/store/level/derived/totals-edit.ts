@@ -3,8 +3,9 @@ import { clip, hull, type Ranges } from '../../../base/ranges.js';
 import { addTallies, type Tally } from '../../history.js';
 import type { Batch, ReadKey } from '../batch.js';
 import { NO_KIND, type KindId } from './kinds.js';
-import { LEAF_HEIGHTS, leafStart, readLeaf, tallyOf, type Row } from './leaf.js';
+import { Leaf, LEAF_HEIGHTS, leafStart } from './leaf.js';
 import type { TraitsOf } from './postings.js';
+import { tallyOf, type Row } from './row.js';
 import { hourOf, hourTally, stageKind, type HourEdit } from './totals.js';
 
 interface HourChange {
@@ -63,7 +64,8 @@ function countHour(read: ReadKey, hour: number, heights: Ranges): Map<KindId, Ta
   let start = 0;
   for (const { from, to } of heights) {
     for (start = Math.max(start, leafStart(from)); start <= to; start += LEAF_HEIGHTS) {
-      for (const row of readLeaf(read, start)) {
+      const leaf = new Leaf(read, start);
+      for (const row of leaf.heights().flatMap((height) => leaf.rowsAt(height))) {
         if (hourOf(row.time) !== hour) continue;
         for (const kind of new Set([row.kind, NO_KIND]))
           tallies.set(kind, addTallies(tallies.get(kind), tallyOf(row)));

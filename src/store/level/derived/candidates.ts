@@ -9,8 +9,9 @@ import { templateTest } from '../codec/template.js';
 import { comparePositions } from '../id-index.js';
 import type { View } from '../view.js';
 import { NO_KIND, type KindId } from './kinds.js';
-import { leafStart, readLeaf, type Row } from './leaf.js';
+import { Leaf, leafStart } from './leaf.js';
 import { leavesFor } from './postings.js';
+import type { Row } from './row.js';
 import { readKind, traitsReader, walkTotals } from './totals.js';
 
 const POSITIONS_PER_READ = 256;
@@ -58,10 +59,7 @@ export async function* candidateRows(
     return;
   }
   for await (const leaves of leavesFor(view, filter, heights, isDescending)) {
-    for (const start of leaves) {
-      const rows = readLeaf(view.get, start);
-      yield isDescending ? rows.reverse() : rows;
-    }
+    for (const start of leaves) yield* new Leaf(view.get, start).pieces(heights, isDescending);
   }
 }
 
@@ -87,16 +85,10 @@ async function* rowsOfTransactions(
   isDescending: boolean,
 ): AsyncGenerator<Row[]> {
   const direction = isDescending ? -1 : 1;
-  let leaf = { start: -1, rows: new Map<string, Row>() };
+  let leaf: Leaf | undefined;
   const rowAt = ({ height, index }: Position): Row[] => {
-    const start = leafStart(height);
-    if (start !== leaf.start)
-      leaf = {
-        start,
-        rows: new Map(readLeaf(view.get, start).map((row) => [`${row.height} ${row.index}`, row])),
-      };
-    const row = leaf.rows.get(`${height} ${index}`);
-    return row ? [row] : [];
+    if (leaf?.start !== leafStart(height)) leaf = new Leaf(view.get, leafStart(height));
+    return leaf.rowsAt(height).filter((row) => row.index === index);
   };
   let span = { first: { height: heights.from, index: 0 }, last: { height: heights.to, index: MAX_INDEX } };
   for (let skipped = 0; ; skipped = 1) {
