@@ -83,7 +83,7 @@ describe('any string', () => {
       fc.property(
         fc.oneof(imitations, fc.string({ unit: 'binary', maxLength: 400, size: 'max' })),
         (text) => {
-          const { groupId, errorCode, contract, title, summary, frames } = analyse(text);
+          const { groupId, contract, title, summary, frames } = analyse(text);
           expect(groupId).toMatch(/^[0-9a-f]{16}$/);
           for (const line of [summary, title]) {
             expect(line.length).toBeLessThanOrEqual(300);
