@@ -13,6 +13,7 @@ import {
   startNetwork,
 } from './support/network.js';
 import { cli, outputOf, startCli, startIndexer } from './support/process.js';
+import { warmCli } from './support/warm-cli.js';
 
 const ADMIN = { adminAddr: '127.0.0.1:0' };
 const BACKFILL = 'backfill-tx-error-messages';
@@ -203,7 +204,7 @@ describe('who may ask', () => {
     );
     expect((await adminClient(server.restAddress).send('POST', 'indexing/pause')).status).toBe(404);
     expect((await send('GET', 'indexing')).body).toEqual({ paused: false });
-    expect(await cli(['backfill', '--server', server.url])).toMatchObject({
+    expect(await warmCli(['backfill', '--server', server.url])).toMatchObject({
       code: 2,
       stderr: expect.stringContaining('--admin-addr'),
     });
@@ -230,7 +231,7 @@ describe('who may ask', () => {
       expect((await send('GET', 'jobs', undefined, { authorization })).status).toBe(401);
     }
     expect(await command('list-commands')).toMatchObject({ status: 401, body: { code: 16 } });
-    expect(await cli(['backfill', '--server', address])).toMatchObject({
+    expect(await warmCli(['backfill', '--server', address])).toMatchObject({
       code: 2,
       stderr: expect.stringContaining('--admin-token'),
     });
@@ -252,7 +253,7 @@ describe('who may ask', () => {
 describe('backfill --server', () => {
   it('refuses a node that the server does not know, and names the flags that it cannot honour', async () => {
     const { server } = await liveOnly();
-    const run = (...flags) => cli(['backfill', '--server', server.adminAddress, ...flags]);
+    const run = (...flags) => warmCli(['backfill', '--server', server.adminAddress, ...flags]);
     expect(
       await Promise.all([run('--preferred-execution-node-ids', 'ab'.repeat(32)), run('--max-in-flight', 1)]),
     ).toMatchObject([

@@ -36,6 +36,13 @@ describe('REST', () => {
       error_message: '<b>boom</b>',
       executor_id: net.executionNodes[0].id,
       placeholder: false,
+      error_code: null,
+      error_codes: [],
+      error_name: null,
+      summary: '<b>boom</b>',
+      contract: null,
+      contracts: [],
+      group_id: expect.stringMatching(/^[0-9a-f]{16}$/),
     });
     expect(Object.fromEntries(response.headers)).toMatchObject({
       'access-control-allow-origin': '*',
@@ -80,6 +87,9 @@ describe('REST', () => {
       '/v1/blocks/{block}/transaction_errors',
       '/v1/blocks/{block}/transaction_errors/{transaction}',
       '/v1/transaction_errors/{transaction_id}',
+      '/v1/transaction_errors',
+      '/v1/error_groups',
+      '/v1/error_counts',
       '/v1/status',
       '/healthz',
       '/readyz',

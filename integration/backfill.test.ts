@@ -17,12 +17,13 @@ import {
   stopAll,
 } from './support/network.js';
 import { CLI, cli, launch, nodeFlags, startCli } from './support/process.js';
+import { warmCli } from './support/warm-cli.js';
 
 const backfill = (net, datadir, ...flags) =>
-  cli(['backfill', ...nodeFlags(net), '--datadir', datadir, ...flags]);
+  warmCli(['backfill', ...nodeFlags(net), '--datadir', datadir, ...flags]);
 const historic = (net, datadir) => serve(net, { datadir, historic: true, accessNode: undefined });
 const statusOf = async (datadir) =>
-  JSON.parse((await cli(['status', '--json', '--datadir', datadir])).stdout);
+  JSON.parse((await warmCli(['status', '--json', '--datadir', datadir])).stdout);
 
 describe('backfill', () => {
   it('fills a gap that status shows, and asks about nothing else (field case 16)', async () => {
@@ -118,7 +119,7 @@ describe('backfill', () => {
       startNetwork({ access: { fault: 'hang' } }),
       startNetwork().then(async (net) => (await net.close(), net)),
     ]);
-    expect(await Promise.all(networks.map((net) => backfill(net, tempFolder())))).toMatchObject([
+    expect(await Promise.all(networks.map((net) => cli(['backfill', ...nodeFlags(net)])))).toMatchObject([
       { code: 1, stdout: expect.stringContaining('no node has answered for 20s') },
       { code: 1, stderr: expect.stringContaining('no node has answered for 20s; check the Access node') },
       { code: 1, stderr: expect.stringContaining('does not answer') },
@@ -136,7 +137,7 @@ describe('backfill', () => {
       '--execution-nodes',
       `${'ab'.repeat(32)}@${first.rpcAddress}`,
     ];
-    expect((await cli(['backfill', ...flags, '--datadir', datadir])).code).toBe(0);
+    expect((await warmCli(['backfill', ...flags, '--datadir', datadir])).code).toBe(0);
     await expectServed(await historic(net, datadir), net.chain.blocks());
   });
 });
@@ -183,7 +184,8 @@ describe('backfill with an old Access node', () => {
   it('finishes the blocks that it has begun before it asks for more headers', async () => {
     const net = await startNetwork({ blocks: 60, access: { subscriptions: false } });
     expect(
-      (await cli(['backfill', '--access-node', net.access.address, '--max-requests-per-second', 100])).code,
+      (await warmCli(['backfill', '--access-node', net.access.address, '--max-requests-per-second', 100]))
+        .code,
     ).toBe(0);
     expect(net.access.calls.findIndex(({ method }) => method.includes('Results'))).toBeLessThan(40);
   });

@@ -14,6 +14,7 @@ import {
   startCli,
   startServer,
 } from './support/process.js';
+import { warmCli } from './support/warm-cli.js';
 
 const ID = 'ab'.repeat(32);
 
@@ -34,7 +35,7 @@ describe('get', () => {
     const expectAnswersFrom = async (place) => {
       for (const [flags, body] of questions) {
         const cwd = tempFolder();
-        const { code, stdout, stderr } = await cli(['get', '--json', ...flags, ...place], { cwd });
+        const { code, stdout, stderr } = await warmCli(['get', '--json', ...flags, ...place], { cwd });
         expect({ code, stderr, body: JSON.parse(stdout), files: readdirSync(cwd) }).toEqual({
           code: 0,
           stderr: '',
@@ -58,7 +59,7 @@ describe('get', () => {
       join(cwd, 'serve.yaml'),
       `access-node: ${net.access.address}\nstore-tx-result-error-messages: true`,
     );
-    expect(await cli(['get', '--config', 'serve.yaml', '--block', 1003], { cwd })).toMatchObject({
+    expect(await warmCli(['get', '--config', 'serve.yaml', '--block', 1003], { cwd })).toMatchObject({
       code: 0,
       stderr: '',
     });

@@ -14,6 +14,7 @@ import {
   stopAll,
 } from './support/network.js';
 import { ANY_PORTS, cli, nodeFlags, startIndexer, startServer } from './support/process.js';
+import { warmCli } from './support/warm-cli.js';
 
 describe('the end of a spork', () => {
   it('goes from an outage through backfill and verify to a historic store with every message', async () => {
@@ -28,7 +29,7 @@ describe('the end of a spork', () => {
     net.chain.sealMany(20);
     await net.executionNodes[1].start();
 
-    const run = (...args) => cli([...args, '--datadir', datadir, ...nodeFlags(net)]);
+    const run = (...args) => warmCli([...args, '--datadir', datadir, ...nodeFlags(net)]);
     expect(await run('verify')).toMatchObject({
       code: 1,
       stdout: expect.stringContaining('placeholder 1041-1043'),
@@ -95,7 +96,7 @@ describe('--historic', () => {
     const fault = lostAt((height) => height === 1005);
     const net = await startNetwork({ executionNodes: [{ fault }], access: { fault } });
     const datadir = await filledStore(net, { endHeight: 1010 });
-    await cli(['backfill', '--start-height', 1015, '--datadir', datadir, ...nodeFlags(net)]);
+    await warmCli(['backfill', '--start-height', 1015, '--datadir', datadir, ...nodeFlags(net)]);
     const server = await serve(net, { datadir, historic: true, accessNode: undefined });
     const answer = async (height) => Object.values((await server.entry(height, 99)).body).join(' ');
     const held = 'the store holds heights 1000-1010, 1015-1020';

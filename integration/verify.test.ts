@@ -16,13 +16,14 @@ import {
   startNetwork,
   stopAll,
 } from './support/network.js';
-import { cli, nodeFlags } from './support/process.js';
+import { nodeFlags } from './support/process.js';
+import { warmCli } from './support/warm-cli.js';
 
 const startEndedSpork = (options = {}) => startNetwork({ startTime: new Date('2024-01-01'), ...options });
 const RESULTS = 'GetTransactionResultsByBlockID';
 
 async function verify(...flags) {
-  const { code, stdout, stderr } = await cli(['verify', '--json', ...flags]);
+  const { code, stdout, stderr } = await warmCli(['verify', '--json', ...flags]);
   return code === 2 ? { code, stderr } : { code, ...JSON.parse(stdout) };
 }
 
@@ -146,7 +147,7 @@ describe('verify --shutdown', () => {
         },
       ],
     });
-    await cli([
+    await warmCli([
       'backfill',
       '--rewrite',
       '--cross-check',
@@ -188,7 +189,7 @@ describe('verify --shutdown', () => {
     const datadir = await filledStore(net, { endHeight: 1015 });
     net.chain.startSpork();
     net.chain.sealMany(3);
-    expect((await cli(['backfill', '--datadir', datadir, ...nodeFlags(net)])).stdout).toContain(
+    expect((await warmCli(['backfill', '--datadir', datadir, ...nodeFlags(net)])).stdout).toContain(
       'heights 1016-1020 are not complete',
     );
     expect(await shutdown(net, datadir)).toMatchObject({

@@ -16,6 +16,9 @@ it('has the linter refuse an import that points down the order, or at the simula
     'node_modules/eslint/bin/eslint.js',
     '--format',
     'json',
+    // The rule needs no types, and loading them takes long.
+    '--config',
+    'test/support/untyped-eslint.config.js',
     '--stdin',
     '--stdin-filename',
     'src/store/level/index.ts',

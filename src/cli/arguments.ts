@@ -1,5 +1,5 @@
 import yargs, { type Argv } from 'yargs';
-import { readConfigFile } from '../app/config/file.js';
+
 import {
   ENV_PREFIX,
   flagOf,
@@ -25,7 +25,7 @@ export type Parsed =
 /** Reads the command line, then the environment, then `--config`. Gives `text` for help and the version. */
 export async function parseArguments(args: string[], environment: Environment): Promise<Parsed> {
   let text = '';
-  const { _: words, ...flags } = await parser().parseAsync(
+  const { _: words, ...flags } = await parser(args.some((arg) => /^(--?)?h(elp)?(=|$)/.test(arg))).parseAsync(
     spellOutSwitches(attachNegativeValues(args)),
     {},
     (_error, _argv, output) => {
@@ -46,7 +46,10 @@ export async function parseArguments(args: string[], environment: Environment): 
   const layers = [fromFlags, environmentLayer(environment, options)];
   const file = resolveConfig(layers.map((layer) => only(layer, (option) => option === 'config'))).config;
   // One file can serve every command, so each takes what concerns it.
-  if (file !== undefined) layers.push(only(readConfigFile(file), (option) => options.has(option)));
+  if (file !== undefined) {
+    const { readConfigFile } = await import('../app/config/file.js');
+    layers.push(only(readConfigFile(file), (option) => options.has(option)));
+  }
 
   const isGiven = (option: OptionName): boolean => layers.some((layer) => layer.has(option));
   return {
@@ -56,7 +59,8 @@ export async function parseArguments(args: string[], environment: Environment): 
   };
 }
 
-function parser(): Argv {
+/** yargs lays a command's help out on every run, which is slow, so flags are hidden unless it may be shown. */
+function parser(mayShowHelp: boolean): Argv {
   const root = yargs()
     .scriptName('flow-tx-errors')
     .locale('en')
@@ -86,6 +90,7 @@ function parser(): Argv {
         command.option(flagOf(option), {
           type: kind.placeholder ? 'string' : 'boolean',
           describe,
+          hidden: !mayShowHelp,
           group: `${GROUPS[group]}:`,
         });
       }
