@@ -4,6 +4,7 @@ export default {
   extensionsToTreatAsEsm: ['.ts'],
   transform: { '\\.ts$': ['@swc/jest', { jsc: { target: 'es2023' } }] },
   moduleNameMapper: { '^(\\.{1,2}/.*)\\.js$': '$1' },
+  testEnvironment: './test/support/environment.js',
   testTimeout: 60_000,
   // Most of the time goes to waiting for sockets and child processes, not to the CPU.
   maxWorkers: 3,
