@@ -4,6 +4,7 @@ import type { StatusBody } from '../schema/bodies.js';
 import { api, asRefusal } from './data/api.js';
 import { formatClock } from './format.js';
 import { Header } from './parts/header.js';
+import { Icon } from './parts/icon.js';
 import { Problem } from './parts/states.js';
 import { useLoad, type Loaded } from './state/load.js';
 import { memoryOf, VisitMemory } from './state/memory.js';
@@ -16,7 +17,7 @@ import { HistoryView } from './views/history.js';
 import { EntryView, TransactionView } from './views/transaction.js';
 
 export function App(): VNode {
-  const { route, visit } = usePlace();
+  const { route, visit, ignored, cameBy } = usePlace();
   const [isPaused, setPaused] = useState(false);
   const [pulse, beat] = usePulse(isPaused);
   const answeredAt = useRef(0);
@@ -34,7 +35,8 @@ export function App(): VNode {
   const shownVisit = useRef(visit);
   useLayoutEffect(() => {
     // What had the focus went away with the last view.
-    if (shownVisit.current !== visit) main.current?.focus({ preventScroll: true });
+    const heir = (cameBy ? document.getElementById(cameBy) : null) ?? main.current;
+    if (shownVisit.current !== visit) heir?.focus({ preventScroll: true });
     shownVisit.current = visit;
   }, [visit]);
 
@@ -49,6 +51,12 @@ export function App(): VNode {
       </button>
       <Header {...{ route, visit, status, isPaused, togglePause }} />
       <main ref={main} tabIndex={-1}>
+        {ignored.length > 0 && (
+          <p class="note warn ignored">
+            <Icon name="warning" />
+            Ignored in this link: {ignored.join('; ')}.
+          </p>
+        )}
         <VisitMemory.Provider value={memoryOf(visit)}>
           <View key={visit} route={route} status={status} />
         </VisitMemory.Provider>

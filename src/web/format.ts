@@ -21,6 +21,8 @@ function day(time: number): string {
   return new Date(time).getUTCFullYear() === new Date().getUTCFullYear() ? dayOfYear(time) : date(time);
 }
 
+export const formatMinute = (time: number): string => `${day(time)}, ${clock(time)} UTC`;
+
 export function formatSpan({ from, to }: Span): string {
   const isOneDay = day(from) === day(to - 1);
   if (from % DAY === 0 && to % DAY === 0) return `${day(from)}${isOneDay ? '' : ` – ${day(to - 1)}`} UTC`;
@@ -48,4 +50,9 @@ export function formatShare(part: number, whole: number): string {
 
 export const shortId = (id: string): string => `${id.slice(0, 6)}…${id.slice(-4)}`;
 export const contractName = (contract: string): string => contract.slice(contract.lastIndexOf('.') + 1);
-export const asSentence = (text: string): string => `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;
+
+const STARTS_WITH_PARAMETER = /^(?:[a-z]+_|q |\w+ (?:must|needs) )/;
+
+export function asSentence(text: string): string {
+  return STARTS_WITH_PARAMETER.test(text) ? `${text}.` : `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;
+}

@@ -62,10 +62,15 @@ function segment(text: string): string {
   throw new Refusal('invalid_argument', `${quote(text)} is neither an id nor a number`);
 }
 
+/** Rows show only what is derived from a message, and one message can be megabytes. */
+const NO_MESSAGES = { max_message_length: 0 };
+
 export const api = {
   status: (): Promise<StatusBody> => get('status'),
-  search: (query: SearchArguments): Promise<EntryPageBody> => get('transaction_errors', query),
-  groups: (query: GroupsArguments): Promise<GroupPageBody> => get('error_groups', query),
+  search: (query: SearchArguments): Promise<EntryPageBody> =>
+    get('transaction_errors', { ...NO_MESSAGES, ...query }),
+  groups: (query: GroupsArguments): Promise<GroupPageBody> =>
+    get('error_groups', { ...NO_MESSAGES, ...query }),
   counts: (query: CountsArguments): Promise<CountsBody> => get('error_counts', query),
   block: async (block: string): Promise<BlockBody> => get(`blocks/${segment(block)}/transaction_errors`),
   entry: async (block: string, index: string): Promise<EntryBody> =>

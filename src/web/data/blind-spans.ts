@@ -1,6 +1,7 @@
-import { normalize, type HeightRange, type Ranges } from '../../base/ranges.js';
+import { clip, normalize, type HeightRange, type Ranges } from '../../base/ranges.js';
 import type { GapBody, RangeBody, StatusBody } from '../../schema/bodies.js';
-import { api } from './api.js';
+import { blockTime, newestBlockTime } from './block-times.js';
+import type { Horizon } from './horizon.js';
 import { MINUTE, type Span } from './scale.js';
 
 /** A time in which failures may have gone uncounted: a gap in the store, or before or after its blocks. */
@@ -8,13 +9,10 @@ export interface BlindSpan extends Span {
   readonly kind: 'gap' | 'outside';
 }
 
-/** Each costs two lookups. Beyond this, the closest gaps are drawn as one. */
+/** Each costs a few requests. Beyond this, the closest gaps are drawn as one. */
 const MAX_GAPS = 8;
-const MAX_REMEMBERED_TIMES = 500;
 /** Sealing takes a while, so a healthy store is always a little behind the clock. */
 const NORMAL_LAG_MS = 2 * MINUTE;
-
-const blockTimes = new Map<number, number>();
 
 export function heightsOf(ranges: readonly RangeBody[]): Ranges {
   return normalize(
@@ -22,46 +20,46 @@ export function heightsOf(ranges: readonly RangeBody[]): Ranges {
   );
 }
 
-/** Only for complete blocks: asking about any other would send the server to its nodes. */
-async function timeOf(height: number | undefined): Promise<number | undefined> {
-  if (height === undefined) return undefined;
-  if (blockTimes.size > MAX_REMEMBERED_TIMES) blockTimes.clear();
-  if (!blockTimes.has(height)) {
-    // Without the time, a span reaches the chart's edge, which errs on the side of "unknown".
-    const block = await api.block(String(height)).catch(() => undefined);
-    if (block) blockTimes.set(height, Date.parse(block.block_timestamp));
-  }
-  return blockTimes.get(height);
-}
-
-export function newestBlockTime(status: StatusBody): Promise<number | undefined> {
-  const newest = heightsOf(status.ranges.complete).at(-1)?.to;
-  // An emulator that restarts gives the same height another time.
-  if (newest !== undefined && status.chain_id === 'flow-emulator') blockTimes.clear();
-  return timeOf(newest);
+/** Those past a horizon only stand for a number that is not known. */
+export function heightsUpTo(horizon: Horizon | undefined, gaps: readonly GapBody[]): Ranges {
+  return clip(heightsOf(gaps), { from: 0, to: horizon?.height ?? Infinity });
 }
 
 /** Gaps are heights and a chart is time, so each gap is placed between the complete blocks beside it. */
-export async function blindSpans(status: StatusBody, incomplete: readonly GapBody[]): Promise<BlindSpan[]> {
+export async function blindSpans(
+  status: StatusBody,
+  incomplete: readonly GapBody[],
+  horizon: Horizon | undefined,
+  axis: Span,
+): Promise<BlindSpan[]> {
   const complete = heightsOf(status.ranges.complete);
   const between = async (kind: BlindSpan['kind'], { from, to }: HeightRange): Promise<BlindSpan> => {
     const below = complete.findLast((range) => range.from < from);
     const above = complete.find((range) => range.to > to);
+    // Without a time, the span reaches the chart's edge, which errs on the side of "unknown".
     const [start = -Infinity, end = Infinity] = await Promise.all([
-      timeOf(below && Math.min(below.to, from - 1)),
-      timeOf(above && Math.max(above.from, to + 1)),
+      blockTime(status, below && Math.min(below.to, from - 1)),
+      blockTime(status, above && Math.max(above.from, to + 1)),
     ]);
     return { kind, from: start + 1, to: Math.max(end, start + 2) };
   };
 
   const [intended] = heightsOf(status.intended_range ? [status.intended_range] : []);
-  const [before, after, ...gaps] = await Promise.all([
+  const spans = await Promise.all([
     between('outside', { from: -Infinity, to: (intended?.from ?? Infinity) - 1 }),
-    between('outside', { from: (intended?.to ?? -Infinity) + 1, to: Infinity }),
-    ...fewest(heightsOf(incomplete)).map((gap) => between('gap', gap)),
+    ...fewest(heightsUpTo(horizon, incomplete)).map((gap) => between('gap', gap)),
   ]);
-  const isKeepingUp = status.mode === 'indexing' && Date.now() - after.from < NORMAL_LAG_MS;
-  return [before, ...(isKeepingUp ? [] : [after]), ...gaps];
+  return [...spans, ...afterTheStore(status, horizon, axis)];
+}
+
+function afterTheStore(status: StatusBody, horizon: Horizon | undefined, axis: Span): BlindSpan[] {
+  const from = (newestBlockTime(status) ?? -Infinity) + 1;
+  if (horizon) return [{ kind: 'gap', from, to: Infinity }];
+  const now = Date.now() + 1;
+  const isKeepingUp =
+    status.mode === 'indexing' && status.ready && !status.paused && now - from < NORMAL_LAG_MS;
+  const reachesTheFuture = axis.to > Math.max(now, from);
+  return isKeepingUp && !reachesTheFuture ? [] : [{ kind: 'outside', from, to: Infinity }];
 }
 
 function fewest(gaps: Ranges): Ranges {

@@ -10,6 +10,10 @@ export interface Health {
 /** Blocks are always being sealed, so a few at the tip are no cause for alarm. */
 const BLOCKS_IN_FLIGHT = 20;
 
+export function isStarting({ mode, sealed_height: sealed }: StatusBody): boolean {
+  return sealed === null && (mode === 'indexing' || mode === 'on_demand');
+}
+
 /** The one thing that most needs saying about the server. */
 export function healthOf(status: StatusBody): Health {
   const { mode, execution_nodes: nodes, placeholder_blocks: placeholders } = status;
@@ -18,6 +22,7 @@ export function healthOf(status: StatusBody): Health {
   const down = nodes.filter(({ state }) => state === 'down').length;
   if (!status.ready) return { tone: 'bad', label: 'Not ready' };
   if (status.paused) return { tone: 'warn', label: 'Indexing paused' };
+  if (isStarting(status)) return { tone: 'warn', label: 'Starting' };
   if (isBehind && status.filling) return { tone: 'warn', label: 'Catching up' };
   if (isBehind || placeholders > 0) return { tone: 'warn', label: 'Has gaps' };
   if (down > 0) return { tone: 'warn', label: `${counted(down, 'node')} down` };

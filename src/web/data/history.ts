@@ -3,12 +3,12 @@ import type { FilterArguments } from '../../schema/parameters.js';
 import { filtersOf, type Route } from '../state/route.js';
 import { api } from './api.js';
 import { blindSpans, type BlindSpan } from './blind-spans.js';
-import { loadPeriod, type Extent, type Period } from './period.js';
-import { barsOf, CHART_BARS, intervalOf, scaleOf, type Scale } from './scale.js';
+import { mayRewind } from './block-times.js';
+import { horizonOf, type Horizon } from './horizon.js';
+import type { Period } from './period.js';
+import { barsOf, CHART_BARS, intervalOf, scaleOf, type Bars } from './scale.js';
 
-export interface Timeline {
-  readonly scale: Scale;
-  readonly bars: readonly number[];
+export interface Timeline extends Bars {
   readonly blind: readonly BlindSpan[];
   readonly incomplete: readonly GapBody[];
 }
@@ -20,18 +20,25 @@ export interface FailureHistory {
   readonly query: FilterArguments;
   /** Undefined for a text search, which the API cannot count. */
   readonly timeline: Timeline | undefined;
-  /** Changes when the counts do. Lists hold whole messages, and are fetched again only then. */
+  readonly horizon: Horizon | undefined;
+  /** Lists are fetched again when it changes. A text search is dear, so new failures do not change its version. */
   readonly version: string;
 }
 
-export async function loadHistory(route: Route, status: StatusBody, extent: Extent): Promise<FailureHistory> {
-  const period = await loadPeriod(route, status, extent);
-  const query = { ...filtersOf(route), ...period.bounds };
-  if (route.q !== undefined) return { period, query, timeline: undefined, version: '' };
+export async function loadHistory(route: Route, status: StatusBody, period: Period): Promise<FailureHistory> {
+  const { axis, bounds } = period;
+  const query = { ...filtersOf(route), ...bounds };
+  const isText = route.q !== undefined;
+  const planned = scaleOf(axis, CHART_BARS);
+  // Text cannot be counted, but any count tells whether the chain is still followed.
+  const { counts, incomplete } = await api.counts(
+    isText ? { ...bounds, interval: '1d' } : { ...query, interval: intervalOf(planned) },
+  );
+  const horizon = horizonOf(status, incomplete, bounds.end_time === undefined ? Infinity : axis.to - 1);
+  const state = [horizon !== undefined, mayRewind(status) && status.highest_timestamp];
+  if (isText) return { period, query, horizon, timeline: undefined, version: JSON.stringify(state) };
 
-  const scale = scaleOf(period.axis, CHART_BARS);
-  const { counts, incomplete } = await api.counts({ ...query, interval: intervalOf(scale) });
-  const bars = barsOf(scale, counts);
-  const timeline = { scale, bars, incomplete, blind: await blindSpans(status, incomplete) };
-  return { period, query, timeline, version: JSON.stringify([scale, bars, incomplete]) };
+  const bars = barsOf(planned, CHART_BARS, counts);
+  const timeline = { ...bars, incomplete, blind: await blindSpans(status, incomplete, horizon, axis) };
+  return { period, query, horizon, timeline, version: JSON.stringify([state, bars, incomplete]) };
 }

@@ -1,10 +1,10 @@
 import { quote } from '../../base/text.js';
 import type { StatusBody } from '../../schema/bodies.js';
-import type { SearchArguments } from '../../schema/parameters.js';
-import { filtersOf, type Route } from '../state/route.js';
-import { api, Refusal } from './api.js';
-import { newestBlockTime } from './blind-spans.js';
-import { readEntries } from './paging.js';
+import { formatMinute, formatNumber } from '../format.js';
+import { filtersOf, hasOwnTimes, type Route } from '../state/route.js';
+import { Refusal } from './api.js';
+import { newestBlockTime } from './block-times.js';
+import { timeOfFirst, type Extent } from './extent.js';
 import { CHART_BARS, DAY, HOUR, MINUTE, scaleOf, type Span } from './scale.js';
 
 export const RANGES = [
@@ -30,64 +30,74 @@ export interface Period {
   readonly hasPast: boolean;
 }
 
-/** The times of the store's first failure, and of the last one that the view's filters match. */
-export interface Extent {
-  readonly first: number | undefined;
-  readonly lastMatch: number | undefined;
-}
-
-export async function loadExtent(route: Route): Promise<Extent> {
-  const timeOfFirst = async (query: SearchArguments): Promise<number | undefined> => {
-    const [entry] = (await readEntries((page) => api.search({ ...query, ...page }), 1)).errors;
-    return entry && Date.parse(entry.block_timestamp);
-  };
-  const [first, lastMatch] = await Promise.all([
-    timeOfFirst({ order: 'asc' }),
-    timeOfFirst({ ...filtersOf(route), q: undefined }),
-  ]);
-  return { first, lastMatch };
-}
-
-export async function loadPeriod(route: Route, status: StatusBody, extent: Extent): Promise<Period> {
+/** Ranges of a store that ended long ago count back from its end, or they would all be empty. */
+function presentOf(status: StatusBody): { end: number; isCurrent: boolean } {
   const now = Date.now();
-  const newest = Math.max((await newestBlockTime(status)) ?? 0, extent.lastMatch ?? 0) || now;
-  // Ranges of a store that ended long ago count back from its end, or they would all be empty.
+  const newest = newestBlockTime(status) ?? now;
   const isCurrent = status.mode === 'indexing' && now - newest < DAY;
-  const end = (isCurrent ? Math.max(now, newest) : newest) + 1;
-  const first = extent.first ?? end;
-  if (route.start_time !== undefined || route.end_time !== undefined) return givenPeriod(route, first, end);
+  return { end: (isCurrent ? Math.max(now, newest) : newest) + 1, isCurrent };
+}
 
-  const name = route.range ?? defaultRange(route, extent, end);
+/**
+ * A day, unless that would show nothing, or the store is younger. Text is looked for everywhere.
+ * Undefined while nothing matches.
+ */
+export async function loadDefaultRange(
+  route: Route,
+  status: StatusBody,
+  extent: Extent,
+): Promise<string | undefined> {
+  if (route.q !== undefined) return 'all';
+  const lastMatch = await timeOfFirst(filtersOf(route));
+  if (lastMatch === undefined) return undefined;
+  const dayAgo = presentOf(status).end - DAY;
+  return (extent.start ?? Infinity) < dayAgo && lastMatch > dayAgo ? '24h' : 'all';
+}
+
+export function periodOf(route: Route, status: StatusBody, extent: Extent): Period {
+  const { end, isCurrent } = presentOf(status);
+  if (hasOwnTimes(route)) return givenPeriod(route, extent, end);
+
+  const name = route.range ?? 'all';
   const range = RANGES.find((candidate) => candidate.name === name);
   if (!range) {
     const names = RANGES.map((candidate) => candidate.name).join(', ');
     throw new Refusal('invalid_argument', `range must be one of ${names}, but is ${quote(name)}`);
   }
   if (range.length === Infinity) {
-    const axis = { from: Math.min(first, end - SHORTEST_AXIS), to: end };
-    return { range: name, label: 'All time', axis, bounds: {}, hasPast: false };
+    const axis = { from: Math.min(extent.start ?? end, end - SHORTEST_AXIS), to: end };
+    return { range: name, label: wholeStoreLabel(extent), axis, bounds: {}, hasPast: false };
   }
+  // It starts with a whole bar, or the first one would look quiet.
   const { from } = scaleOf({ from: end - range.length, to: end }, CHART_BARS);
   return {
     range: name,
-    label: isCurrent ? `Last ${range.words}` : `The store’s final ${range.words}`,
+    label: `${isCurrent ? 'Last' : 'The store’s final'} ${range.words}, since ${formatMinute(from)}`,
     axis: { from, to: end },
     bounds: { start_time: new Date(from).toISOString() },
-    hasPast: first < from,
+    hasPast: (extent.firstFailure ?? end) < from,
   };
 }
 
-/** A day, unless that would show nothing, or the store is younger. Text is looked for everywhere. */
-function defaultRange(route: Route, { first, lastMatch }: Extent, end: number): string {
-  if (route.q !== undefined || first === undefined || lastMatch === undefined) return 'all';
-  return first < end - DAY && lastMatch > end - DAY ? '24h' : 'all';
+function wholeStoreLabel({ heights, since, beginsWithGap }: Extent): string {
+  const time = since === undefined ? '' : `, since ${beginsWithGap ? 'before ' : ''}${formatMinute(since)}`;
+  const range = heights ? ` (heights ${formatNumber(heights.from)}–${formatNumber(heights.to)})` : '';
+  return `Whole store${time}${range}`;
 }
 
-function givenPeriod(route: Route, first: number, end: number): Period {
+function isTime(text: string): boolean {
+  const date = /^(\d{4}-\d\d-\d\d)(T.+(Z|[+-]\d\d:\d\d))?$/.exec(text)?.[1];
+  // Date.parse takes 31 February for a day in March.
+  return (
+    date !== undefined && !Number.isNaN(Date.parse(text)) && new Date(date).toISOString().startsWith(date)
+  );
+}
+
+function givenPeriod(route: Route, extent: Extent, end: number): Period {
   const [from, last] = (['start_time', 'end_time'] as const).map((name) => {
     const text = route[name];
     if (text === undefined) return undefined;
-    if (/^\d{4}-\d\d-\d\d(T.+(Z|[+-]\d\d:\d\d))?$/.test(text) && !Number.isNaN(Date.parse(text))) {
+    if (isTime(text)) {
       // As in the API, a date alone is the whole day.
       return Date.parse(text) + (name === 'end_time' && !text.includes('T') ? DAY - 1 : 0);
     }
@@ -100,8 +110,8 @@ function givenPeriod(route: Route, first: number, end: number): Period {
   return {
     range: undefined,
     label: 'Chosen time',
-    axis: { from: from ?? Math.min(first, to - SHORTEST_AXIS), to },
+    axis: { from: from ?? Math.min(extent.start ?? to, to - SHORTEST_AXIS), to },
     bounds: { start_time: iso(from), end_time: iso(last) },
-    hasPast: from !== undefined && first < from,
+    hasPast: from !== undefined && (extent.firstFailure ?? end) < from,
   };
 }

@@ -11,14 +11,47 @@ const ID = /^(?:0x)?([\da-f]{64})$/i;
 const CONTRACT = /^(?:A\.)?(?:0x)?([\da-f]{16})\.([a-z_]\w*)(?:\.[\w.]+)?$/i;
 const ADDRESS = /^(?:0x([\da-f]{1,16})|([\da-f]{16}))$/i;
 const NUMBER = /^#?(\d{1,15}|\d{1,3}(?:,\d{3}){1,4})$/;
-const QUOTED = /^"(.+)"$/;
+const QUOTED = /^"(.+)"$/s;
+const LINK = /^https?:\/\/\S+$/i;
+const ID_IN_LINK = /[/=](?:0x)?([\da-f]{64})(?!\w)/i;
+const PART_OF_ID = /^(?:0x)?(?:[\da-f]{17,63}|[\da-f]{4,}(?:…|\.{3})[\da-f]*)$/i;
 
-/** The likeliest comes first. Anything can be text, and what stands in double quotes is nothing else. */
+/** What stands for a value in a group's title. */
+export const PLACEHOLDER = /(<[a-z]{1,12}>)/;
+/** Stands for a line break in the box, which holds one line. */
+const BREAK = '⏎';
+/** Where a copy may differ from the message that it came from. */
+const LOOSE_JOINT = /<[a-z]{1,12}>|[\n\t…]/;
+const PIECES = { most: 2, shortest: 4 };
+
+export const onOneLine = (text: string): string => text.replace(/\r\n?|\n/g, BREAK);
+export const looksLikePartOfId = (text: string): boolean => PART_OF_ID.test(text);
+
+/** What to put in the box so that it is read as this text again. */
+export function inputFor(q: string): string {
+  return onOneLine(readingsOf(q)[0]?.route.q === q ? q : `"${q}"`);
+}
+
+/** The likeliest comes first. Anything can be text, and what stands in double quotes is that first of all. */
 export function readingsOf(input: string): Reading[] {
-  const text = input.trim();
+  const text = input.replaceAll(BREAK, '\n').trim();
   if (text === '') return [];
-  const q = QUOTED.exec(text)?.[1] ?? text;
-  return [...exactReadings(text), { label: 'Messages containing', value: q, route: { q } }];
+  const quoted = QUOTED.exec(text)?.[1];
+  if (quoted !== undefined) return [textReading(quoted), ...(ID.test(quoted) ? exactReadings(quoted) : [])];
+  const id = LINK.test(text) ? ID_IN_LINK.exec(text)?.[1] : undefined;
+  return [...exactReadings(id ?? text), textReading(text), ...longestPieces(text).map(textReading)];
+}
+
+function textReading(q: string): Reading {
+  return { label: 'Messages containing', value: onOneLine(q), route: { q } };
+}
+
+function longestPieces(text: string): string[] {
+  const pieces = new Set(text.split(LOOSE_JOINT).map((piece) => piece.trim()));
+  return [...pieces]
+    .filter((piece) => piece !== text && piece.length >= PIECES.shortest)
+    .sort((a, b) => b.length - a.length)
+    .slice(0, PIECES.most);
 }
 
 function exactReadings(text: string): Reading[] {

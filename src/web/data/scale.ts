@@ -34,15 +34,26 @@ export function intervalOf({ step }: Scale): string {
   return step >= DAY ? '1d' : step >= HOUR ? '1h' : '1m';
 }
 
-/** One number for each bar; the API leaves out the empty intervals. */
-export function barsOf({ from, to, step }: Scale, counts: CountsBody['counts']): number[] {
-  const bars = Array<number>((to - from) / step).fill(0);
+export interface Bars {
+  readonly scale: Scale;
+  readonly bars: readonly number[];
+}
+
+/** One number for each bar. Blocks may be stored after the scale was drawn up, and then it grows to hold them. */
+export function barsOf(planned: Scale, mostBars: number, counts: CountsBody['counts']): Bars {
+  const timeAt = (position: number): number => {
+    const time = counts.at(position)?.time;
+    return time === undefined ? planned.from : Date.parse(time);
+  };
+  const span = { from: Math.min(planned.from, timeAt(0)), to: Math.max(planned.to, timeAt(-1) + 1) };
+  const fits = span.from === planned.from && span.to === planned.to;
+  const scale = fits ? planned : scaleOf(span, mostBars);
+  const bars = Array<number>((scale.to - scale.from) / scale.step).fill(0);
   for (const { time, count } of counts) {
-    // A block may be sealed between drawing up the scale and counting, and must not be dropped.
-    const bar = Math.max(0, Math.min(bars.length - 1, Math.floor((Date.parse(time) - from) / step)));
+    const bar = Math.floor((Date.parse(time) - scale.from) / scale.step);
     bars[bar] = (bars[bar] ?? 0) + count;
   }
-  return bars;
+  return { scale, bars };
 }
 
 /** Round times within the scale, at most `most` of them. */

@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
 import type { Refusal } from '../data/api.js';
 import type { Timeline } from '../data/history.js';
+import type { Horizon } from '../data/horizon.js';
 import { overlaps, type Span } from '../data/scale.js';
 import { formatNumber, formatSpan, formatStep } from '../format.js';
 import { ANY_TIME, hrefOf, type Route } from '../state/route.js';
@@ -13,10 +14,11 @@ interface ChartPanelProps {
   readonly route: Route;
   readonly label: string;
   readonly timeline: Timeline;
+  readonly horizon: Horizon | undefined;
   readonly refusal: Refusal | undefined;
 }
 
-export function ChartPanel({ route, label, timeline, refusal }: ChartPanelProps): VNode {
+export function ChartPanel({ route, label, timeline, horizon, refusal }: ChartPanelProps): VNode {
   const { scale, bars } = timeline;
   const total = bars.reduce((sum, count) => sum + count, 0);
   const zoom = ({ from, to }: Span): string =>
@@ -30,7 +32,7 @@ export function ChartPanel({ route, label, timeline, refusal }: ChartPanelProps)
     <section class="panel chart-area" aria-label="Failures over time">
       <div class="chart-head">
         <h2>
-          <b>{formatNumber(total)}</b> {timeline.incomplete.length > 0 && 'known '}
+          <b>{formatNumber(total)}</b> {(timeline.incomplete.length > 0 || horizon) && 'known '}
           {total === 1 ? 'failure' : 'failures'}
         </h2>
         <p title={formatSpan(scale)}>
@@ -38,19 +40,20 @@ export function ChartPanel({ route, label, timeline, refusal }: ChartPanelProps)
         </p>
       </div>
       <Chart timeline={timeline} zoom={zoom} />
-      {refusal ? <Outdated refusal={refusal} /> : <Completeness timeline={timeline} />}
+      {refusal ? <Outdated refusal={refusal} /> : <Completeness timeline={timeline} horizon={horizon} />}
     </section>
   );
 }
 
 // Always one line, so that a gap which comes and goes at the tip moves nothing.
-function Completeness({ timeline: { scale, blind, incomplete } }: { timeline: Timeline }): VNode {
-  if (incomplete.length > 0) return <GapNote incomplete={incomplete} />;
+function Completeness({ timeline, horizon }: Pick<ChartPanelProps, 'timeline' | 'horizon'>): VNode {
+  const { scale, blind, incomplete } = timeline;
+  if (incomplete.length > 0 || horizon) return <GapNote incomplete={incomplete} horizon={horizon} />;
   if (blind.some((span) => overlaps(span, scale))) {
     return (
       <p class="note">
         <span class="swatch outside" />
-        No gaps. The hatched time is outside the store.
+        No gaps in the stored blocks. Nothing is known of the hatched time, which is outside the store.
       </p>
     );
   }

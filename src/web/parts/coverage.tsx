@@ -4,6 +4,7 @@ import { clip, countHeights, hull, union, type HeightRange, type Ranges } from '
 import { counted, printable } from '../../base/text.js';
 import type { StatusBody } from '../../schema/bodies.js';
 import { heightsOf } from '../data/blind-spans.js';
+import { isStarting } from '../data/health.js';
 import { formatNumber, formatShare } from '../format.js';
 import { Panel } from './panel.js';
 
@@ -65,9 +66,11 @@ export function CoverageBar({ status }: { status: StatusBody }): VNode {
 }
 
 /** What the indexer is doing, where that is more than keeping up. */
-export function activityOf({ problem, paused, filling }: StatusBody): string | undefined {
+export function activityOf(status: StatusBody): string | undefined {
+  const { problem, paused, filling } = status;
   if (problem !== null) return `Not ready: ${printable(problem)}`;
   if (paused) return 'Indexing is paused';
+  if (isStarting(status)) return 'Starting: the Access node has not answered yet';
   if (!filling) return undefined;
   const left = filling.seconds_left === null ? '' : `, about ${formatDuration(1000 * filling.seconds_left)}`;
   return `Filling: ${counted(filling.blocks_left, 'block')} left${left}`;

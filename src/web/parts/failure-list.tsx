@@ -1,5 +1,7 @@
 import type { ComponentChildren, VNode } from 'preact';
 import type { EntryBody, EntryPageBody } from '../../schema/bodies.js';
+import { isRemoved, placeOf, remainingRows } from '../data/held-rows.js';
+import type { FailureHistory } from '../data/history.js';
 import { joinPages, readEntries, type PageSource } from '../data/paging.js';
 import { contractName, formatNumber, shortId } from '../format.js';
 import { useAction, useLoad } from '../state/load.js';
@@ -17,7 +19,7 @@ export function headlineOf({ placeholder, summary }: EntryBody): string {
   return placeholder ? 'Failed, but the message is not known' : (summary ?? 'Failed, with a blank message');
 }
 
-const keyOf = (entry: EntryBody): string => `${entry.block_id} ${entry.index} ${entry.placeholder}`;
+const keyOf = (entry: EntryBody): string => `${placeOf(entry)} ${entry.placeholder}`;
 
 export function FailureRows({ entries, sought }: { entries: readonly EntryBody[]; sought?: string }): VNode {
   return (
@@ -35,7 +37,9 @@ export function FailureRows({ entries, sought }: { entries: readonly EntryBody[]
               <span class="minor">block {formatNumber(entry.block_height)}</span>
             </span>
             <Age time={entry.block_timestamp} />
-            {sought !== undefined && <Excerpt text={entry.error_message} sought={sought} />}
+            {sought !== undefined && (
+              <Excerpt text={entry.error_message} isCut={entry.message_cut} sought={sought} />
+            )}
           </a>
         </li>
       ))}
@@ -45,8 +49,8 @@ export function FailureRows({ entries, sought }: { entries: readonly EntryBody[]
 
 interface FailureListProps {
   readonly source: PageSource;
-  /** When it changes, the list looks for newer failures. */
-  readonly version?: string;
+  /** The view that a list of the newest failures belongs to, and is refreshed with. */
+  readonly history?: FailureHistory;
   readonly firstPage?: number;
   /** The text that was searched for. */
   readonly sought?: string;
@@ -58,21 +62,33 @@ interface FailureListProps {
 interface Listing {
   readonly page: EntryPageBody;
   readonly source: PageSource;
+  /** The place of a row that was held, and that the store no longer has. */
+  readonly removed?: string;
 }
 
 export function FailureList({
   source,
-  version,
+  history,
   firstPage = FIRST_PAGE,
   sought,
   hint,
 }: FailureListProps): VNode {
+  const [kept, hold] = useRemembered<Listing>('failures: held');
   const latest = useLoad<Listing>(
     'failures',
-    async () => ({ page: await readEntries(source, firstPage), source }),
-    version,
+    async () => {
+      const page = await readEntries(source, firstPage);
+      const newest = history && kept?.page.errors[0];
+      return {
+        page,
+        source,
+        removed: newest && (await isRemoved(newest, page)) ? placeOf(newest) : undefined,
+      };
+    },
+    history?.version,
   );
-  const [held, hold] = useRemembered<Listing>('failures: held');
+  const left = kept && remainingRows(kept.page, history?.period.bounds.start_time, latest.value?.removed);
+  const held = left && (left === kept.page ? kept : { ...kept, page: left });
   const shown = held ?? latest.value;
   const more = useAction(async () => {
     if (!shown?.page.next_cursor) return;
@@ -82,7 +98,8 @@ export function FailureList({
   if (!shown || !latest.value) return <Awaited loaded={latest} />;
 
   const { errors, next_cursor: cursor, incomplete } = shown.page;
-  if (!held && errors.length > 0) hold(shown);
+  const toHold = errors.length > 0 ? shown : held;
+  if (toHold !== kept) hold(toHold);
   const shownKeys = new Set(errors.map(keyOf));
   const arrivals = latest.value.page.errors.filter((entry) => !shownKeys.has(keyOf(entry))).length;
   const news = `Show ${arrivals}${arrivals < firstPage ? '' : '+'} new`;
@@ -90,18 +107,19 @@ export function FailureList({
   // A gap that has closed with nothing to add needs no warning; any other does.
   const isSameAsLatest = arrivals === 0 && errors.length <= latest.value.page.errors.length;
   const gaps = isSameAsLatest ? latest.value.page.incomplete : incomplete;
+  const gapNote = <GapNote incomplete={gaps} horizon={history?.horizon} />;
+  const isWhole = gaps.length === 0 && !history?.horizon;
   return (
     <>
       <NewsButton label={arrivals > 0 ? news : undefined} show={() => hold(undefined)} />
-      {/* No chart stands above such a list to warn of gaps, and no refresh moves it. */}
-      {!version && <GapNote incomplete={gaps} />}
+      {/* No chart stands above such a list to warn of gaps. */}
+      {!history?.timeline && gapNote}
       {errors.length === 0 &&
         (cursor !== null ? (
           <Empty title="The search is not finished">Nothing matches so far, but older blocks are left.</Empty>
         ) : (
-          <Empty
-            title={gaps.length > 0 ? 'No match in the blocks that are known' : 'No stored failure matches'}
-          >
+          <Empty title={isWhole ? 'No stored failure matches' : 'No match in the blocks that are known'}>
+            {history && `${history.period.label}. `}
             {hint}
           </Empty>
         ))}
@@ -109,7 +127,7 @@ export function FailureList({
       {cursor !== null && (
         <MoreButton action={more} label={isCutShort ? 'Keep searching' : 'More failures'} />
       )}
-      {version && <GapNote incomplete={gaps} />}
+      {history?.timeline && gapNote}
       <Outdated refusal={latest.refusal} />
     </>
   );

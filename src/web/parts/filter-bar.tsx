@@ -2,8 +2,9 @@ import type { VNode } from 'preact';
 import { oneLine } from '../../base/text.js';
 import { RANGES, type Period } from '../data/period.js';
 import { formatSpan } from '../format.js';
-import { ANY_TIME, FILTER_NAMES, hrefOf, type Route } from '../state/route.js';
+import { ANY_TIME, FILTER_NAMES, hasOwnTimes, hrefOf, type Route } from '../state/route.js';
 import { Icon } from './icon.js';
+import { Untrusted } from './text.js';
 
 const LABELS = { group_id: 'Group', contract: 'Contract', account: 'Account', error_code: 'Code', q: 'Text' };
 
@@ -12,6 +13,7 @@ export function RangePicker({ route, period }: { route: Route; period: Period | 
     <nav class="segments" aria-label="Time range">
       {RANGES.map(({ name }) => (
         <a
+          id={`range-${name}`}
           href={hrefOf({ ...route, ...ANY_TIME, range: name })}
           aria-current={name === (period ? period.range : route.range)}
         >
@@ -34,7 +36,7 @@ export function Chips({ route, period }: { route: Route; period: Period | undefi
     const value = route[name];
     return value === undefined ? [] : [{ label: LABELS[name], value, without: { [name]: undefined } }];
   });
-  if (route.start_time !== undefined || route.end_time !== undefined) {
+  if (hasOwnTimes(route)) {
     const value = period ? formatSpan(period.axis) : `${route.start_time ?? ''} – ${route.end_time ?? ''}`;
     chips.push({ label: 'Time', value, without: ANY_TIME });
   }
@@ -43,7 +45,10 @@ export function Chips({ route, period }: { route: Route; period: Period | undefi
     <ul class="chips" aria-label="Filters">
       {chips.map(({ label, value, without }) => (
         <li key={label}>
-          {label} <b title={oneLine(value)}>{oneLine(value)}</b>
+          {label}{' '}
+          <b title={oneLine(value)}>
+            <Untrusted text={oneLine(value)} />
+          </b>
           <a href={hrefOf({ ...route, ...without })} aria-label={`Remove the ${label.toLowerCase()} filter`}>
             <Icon name="close" />
           </a>

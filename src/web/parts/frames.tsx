@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { useMemo, useState } from 'preact/hooks';
+import { useMemo, useRef, useState } from 'preact/hooks';
 import { analyse, type Frame } from '../../analysis/index.js';
 import { counted } from '../../base/text.js';
 import type { EntryBody } from '../../schema/bodies.js';
@@ -10,13 +10,19 @@ import { Untrusted } from './text.js';
 
 /** A runaway recursion has thousands; its two ends and the failing frame tell the story. */
 const FRAMES_AT_EACH_END = 6;
-const FRAMES_PER_CLICK = 200;
+const FRAMES_PER_CLICK = 40;
 
 export function Frames({ entry }: { entry: EntryBody }): VNode | null {
   const { frames } = useMemo(() => analyse(entry.error_message), [entry.error_message]);
   const [head, setHead] = useState(FRAMES_AT_EACH_END);
+  const list = useRef<HTMLOListElement>(null);
   if (frames.length === 0) return null;
 
+  const showMore = (skipped: number): void => {
+    // The button is about to go, and would take the focus with it.
+    if (skipped <= FRAMES_PER_CLICK) list.current?.focus({ preventScroll: true });
+    setHead(head + FRAMES_PER_CLICK);
+  };
   const shown = [...frames.entries()].filter(
     ([position, { failing }]) => failing || position < head || position >= frames.length - FRAMES_AT_EACH_END,
   );
@@ -25,13 +31,13 @@ export function Frames({ entry }: { entry: EntryBody }): VNode | null {
       title="Frames"
       tools={<span class="muted">{counted(frames.length, 'frame')}, outermost first</span>}
     >
-      <ol class="frames">
+      <ol ref={list} class="frames" tabIndex={-1}>
         {shown.flatMap(([position, frame], place) => {
           const skipped = position - (shown[place - 1]?.[0] ?? -1) - 1;
           return [
             skipped > 0 && (
               <li key={`before ${position}`} class="skipped">
-                <button class="button" onClick={() => setHead(head + FRAMES_PER_CLICK)}>
+                <button class="button" onClick={() => showMore(skipped)}>
                   {counted(skipped, 'more frame')}
                 </button>
               </li>

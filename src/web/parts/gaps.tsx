@@ -2,8 +2,10 @@ import type { VNode } from 'preact';
 import { countHeights, formatRanges } from '../../base/ranges.js';
 import { counted } from '../../base/text.js';
 import type { GapBody } from '../../schema/bodies.js';
-import { heightsOf, type BlindSpan } from '../data/blind-spans.js';
+import { heightsUpTo, type BlindSpan } from '../data/blind-spans.js';
+import type { Horizon } from '../data/horizon.js';
 import { overlaps, percentAt, type Span } from '../data/scale.js';
+import { formatTime } from '../format.js';
 import { Icon } from './icon.js';
 
 export const GAP_WORDS: Record<GapBody['state'], string> = {
@@ -13,26 +15,49 @@ export const GAP_WORDS: Record<GapBody['state'], string> = {
   no_accounts: 'held without their accounts',
 };
 
+interface GapNoteProps {
+  readonly incomplete: readonly GapBody[];
+  readonly horizon?: Horizon;
+}
+
+function horizonWords({ time }: Horizon): string {
+  return time === undefined ? 'nothing is known yet' : `nothing is known after ${formatTime(time)}`;
+}
+
 /** Names the heights that an answer could not see. */
-export function GapNote({ incomplete }: { incomplete: readonly GapBody[] }): VNode | null {
-  if (incomplete.length === 0) return null;
-  const states = [...new Set(incomplete.map(({ state }) => state))];
+export function GapNote({ incomplete, horizon }: GapNoteProps): VNode | null {
+  if (incomplete.length === 0 && !horizon) return null;
+  const blocks = countHeights(heightsUpTo(horizon, incomplete));
+  const findings = [
+    horizon && horizonWords(horizon),
+    blocks > 0 && `${counted(blocks, 'block')} may hold more`,
+  ];
   return (
     <details class="gaps">
       <summary class="note warn">
         <Icon name="warning" />
-        Incomplete: {counted(countHeights(heightsOf(incomplete)), 'block')} may hold more
+        Incomplete: {findings.filter(Boolean).join(', and ')}
       </summary>
       <ul>
-        {states.map((state) => {
-          const heights = heightsOf(incomplete.filter((gap) => gap.state === state));
+        {Object.entries(GAP_WORDS).map(([state, words]) => {
+          const heights = heightsUpTo(
+            horizon,
+            incomplete.filter((gap) => gap.state === state),
+          );
           return (
-            <li key={state}>
-              <b>{counted(countHeights(heights), 'block')}</b>, {GAP_WORDS[state]}:{' '}
-              <span class="mono">{formatRanges(heights)}</span>
-            </li>
+            heights.length > 0 && (
+              <li key={state}>
+                <b>{counted(countHeights(heights), 'block')}</b>, {words}:{' '}
+                <span class="mono">{formatRanges(heights)}</span>
+              </li>
+            )
           );
         })}
+        {horizon && (
+          <li>
+            <b>Every block</b> from height <span class="mono">{horizon.height + 1}</span> on, if there are any
+          </li>
+        )}
       </ul>
       <a href="?view=coverage">See coverage and nodes</a>
     </details>

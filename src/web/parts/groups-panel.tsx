@@ -2,6 +2,7 @@ import type { VNode } from 'preact';
 import { counted } from '../../base/text.js';
 import type { GroupBody, GroupPageBody } from '../../schema/bodies.js';
 import { api } from '../data/api.js';
+import { groupsBelow } from '../data/held-rows.js';
 import type { FailureHistory } from '../data/history.js';
 import { contractName, formatCompact } from '../format.js';
 import { useLoad } from '../state/load.js';
@@ -34,7 +35,10 @@ export function GroupsPanel({ route, history }: GroupsProps): VNode {
   const tools = (
     <div class="segments small" role="group" aria-label="Order of groups">
       {SORTS.map(({ sort, label }) => (
-        <button aria-pressed={sort === route.sort} onClick={() => amend({ ...route, sort })}>
+        <button
+          aria-pressed={(sort ?? 'count') === (route.sort ?? 'count')}
+          onClick={() => amend({ ...route, sort })}
+        >
           {label}
         </button>
       ))}
@@ -58,10 +62,13 @@ async function loadNewGroups({ period }: FailureHistory): Promise<Set<string>> {
 function GroupList({ route, history }: GroupsProps): VNode {
   const name = `groups by ${route.sort}`;
   const [limit = PAGE, setLimit] = useRemembered<number>(`${name}: limit`);
-  const [held, hold] = useRemembered<readonly GroupBody[]>(`${name}: held`);
-  const loaded = useLoad<GroupPageBody & { limit: number }>(
+  const [heldIds = [], hold] = useRemembered<readonly string[]>(`${name}: held`);
+  const loaded = useLoad<GroupPageBody & { limit: number; below: GroupBody[] }>(
     name,
-    async () => ({ ...(await api.groups({ ...history.query, order: route.sort, limit })), limit }),
+    async () => {
+      const top = await api.groups({ ...history.query, order: route.sort, limit });
+      return { ...top, limit, below: await groupsBelow(top, heldIds, history.query) };
+    },
     `${limit} ${history.version}`,
   );
   const newGroups = useLoad('new groups', () => loadNewGroups(history), history.version).value;
@@ -69,9 +76,11 @@ function GroupList({ route, history }: GroupsProps): VNode {
   if (!page) return <Awaited loaded={loaded} />;
 
   // A refresh changes the numbers in place, but rows keep their order until the reader asks.
-  if (!held && page.groups.length > 0 && page.limit === limit) hold(page.groups);
-  const rows = held ?? page.groups;
-  const current = new Map(page.groups.map((group) => [group.group_id, group]));
+  const current = new Map([...page.groups, ...page.below].map((group) => [group.group_id, group]));
+  const held = heldIds.flatMap((id) => current.get(id) ?? []);
+  const rows = held.length > 0 ? held : page.groups;
+  const ids = rows.map((row) => row.group_id);
+  if (page.limit === limit && String(ids) !== String(heldIds)) hold(ids);
   const arrivals = page.groups.filter((group) => !rows.some((row) => row.group_id === group.group_id));
   const isReordered = rows.some((row, position) => row.group_id !== page.groups[position]?.group_id);
   const news =
@@ -88,7 +97,13 @@ function GroupList({ route, history }: GroupsProps): VNode {
     <>
       <NewsButton label={news} show={() => hold(undefined)} />
       {rows.length === 0 && (
-        <Empty title={page.incomplete.length > 0 ? 'No groups in the blocks that are known' : 'No groups'}>
+        <Empty
+          title={
+            page.incomplete.length > 0 || history.horizon
+              ? 'No groups in the blocks that are known'
+              : 'No groups'
+          }
+        >
           Failures with one cause form a group. Those without a message are in none.
         </Empty>
       )}
@@ -96,7 +111,7 @@ function GroupList({ route, history }: GroupsProps): VNode {
         {rows.map((row) => (
           <GroupRow
             key={row.group_id}
-            group={current.get(row.group_id) ?? row}
+            group={row}
             isNew={newGroups?.has(row.group_id) ?? false}
             {...{ route, history }}
           />
@@ -115,7 +130,7 @@ function GroupList({ route, history }: GroupsProps): VNode {
         ) : (
           <p class="note">There are more groups. Add a filter, or choose a shorter time.</p>
         ))}
-      <GapNote incomplete={page.incomplete} />
+      <GapNote incomplete={page.incomplete} horizon={history.horizon} />
       <Outdated refusal={loaded.refusal} />
     </>
   );

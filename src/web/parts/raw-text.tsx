@@ -1,15 +1,16 @@
 import type { VNode } from 'preact';
-import { useState } from 'preact/hooks';
+import { useMemo, useState } from 'preact/hooks';
 import type { EntryBody } from '../../schema/bodies.js';
+import { blocksOf } from '../data/untrusted.js';
 import { formatNumber } from '../format.js';
 import { CopyButton } from './copy-button.js';
 import { Icon } from './icon.js';
 import { Panel } from './panel.js';
+import { More } from './states.js';
 import { Untrusted } from './text.js';
 
 /** Laying out megabytes at once would freeze the tab. */
-const FIRST_CHARACTERS = 20_000;
-const CHARACTERS_PER_CLICK = 100_000;
+const CHARACTERS_PER_STEP = 20_000;
 const DOWNLOAD_GRACE_MS = 60_000;
 
 function download({ error_message: text, transaction_id: id }: EntryBody): void {
@@ -18,11 +19,22 @@ function download({ error_message: text, transaction_id: id }: EntryBody): void 
   setTimeout(() => URL.revokeObjectURL(href), DOWNLOAD_GRACE_MS);
 }
 
+function TextBlock({ text }: { text: string }): VNode {
+  // The same node is not drawn again, so a step costs no more for those before it.
+  return useMemo(
+    () => (
+      <div>
+        <Untrusted text={text} />
+      </div>
+    ),
+    [text],
+  );
+}
+
 export function RawText({ entry }: { entry: EntryBody }): VNode {
   const text = entry.error_message;
-  const [length, setLength] = useState(FIRST_CHARACTERS);
+  const [length, setLength] = useState(CHARACTERS_PER_STEP);
   const [isWrapped, setWrapped] = useState(true);
-  const shown = text.slice(0, length).replace(/[\ud800-\udbff]$/, '');
   const tools = (
     <>
       <button class="button" onClick={() => setWrapped(!isWrapped)}>
@@ -38,18 +50,19 @@ export function RawText({ entry }: { entry: EntryBody }): VNode {
   return (
     <Panel title="Raw message" tools={tools}>
       <pre class={isWrapped ? 'raw wrapped' : 'raw'} tabIndex={0} role="group" aria-label="The text">
-        <Untrusted text={shown} />
+        {blocksOf(text, length).map((block) => (
+          <TextBlock text={block} />
+        ))}
       </pre>
-      {shown.length < text.length && (
-        <div class="more">
-          <button class="button" onClick={() => setLength(length + CHARACTERS_PER_CLICK)}>
+      {length < text.length && (
+        <More>
+          <button class="button" onClick={() => setLength(length + CHARACTERS_PER_STEP)}>
             Show more
           </button>
           <p>
-            {formatNumber(shown.length)} of {formatNumber(text.length)} characters. Copy and Download give
-            all.
+            {formatNumber(length)} of {formatNumber(text.length)} characters. Copy and Download give all.
           </p>
-        </div>
+        </More>
       )}
     </Panel>
   );

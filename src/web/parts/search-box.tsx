@@ -1,9 +1,13 @@
 import type { VNode } from 'preact';
 import { useLayoutEffect, useRef, useState } from 'preact/hooks';
-import { readingsOf, type Reading } from '../data/readings.js';
+import { likeliest } from '../data/likeliest.js';
+import { inputFor, onOneLine, readingsOf, type Reading } from '../data/readings.js';
 import { navigate } from '../state/navigation.js';
 import { FILTER_NAMES, hasFilters, hrefOf, type Route } from '../state/route.js';
 import { Icon } from './icon.js';
+
+/** The API's limit for a text. */
+const MOST_CHARACTERS = 1000;
 
 /** A search starts afresh; where the view has other filters, the last choice keeps them. */
 function choicesFor(text: string, route: Route): Reading[] {
@@ -20,13 +24,19 @@ export function SearchBox({ route, visit }: { route: Route; visit: number }): VN
   const [text, setText] = useState('');
   const [isOpen, setOpen] = useState(false);
   const [chosen, setChosen] = useState(0);
+  const [isTrying, setTrying] = useState(false);
+  /** Goes up with whatever makes an earlier Enter moot. */
+  const turn = useRef(0);
   const choices = choicesFor(text, route);
   const isListShown = isOpen && choices.length > 0;
 
-  useLayoutEffect(() => {
-    setText(route.q ?? '');
+  const write = (value: string): void => {
+    turn.current++;
+    setTrying(false);
+    setText(value);
     setChosen(0);
-  }, [visit]);
+  };
+  useLayoutEffect(() => write(route.q === undefined ? '' : inputFor(route.q)), [visit]);
   useLayoutEffect(() => {
     const focusOnSlash = (event: KeyboardEvent): void => {
       if (event.key !== '/' || event.ctrlKey || event.metaKey || event.target === input.current) return;
@@ -43,9 +53,27 @@ export function SearchBox({ route, visit }: { route: Route; visit: number }): VN
     if (choice) navigate(hrefOf(choice.route));
     else if (route.q !== undefined) navigate(hrefOf({ ...route, q: undefined }));
   };
+  const submit = async (): Promise<void> => {
+    const [first, ...others] = readingsOf(text);
+    if (!first || chosen > 0) return go(choices[chosen]);
+    const myTurn = ++turn.current;
+    setOpen(false);
+    setTrying(true);
+    const found = await likeliest(first, others);
+    if (turn.current === myTurn) navigate(hrefOf(found));
+  };
+  // Left to itself, the box would turn line breaks into spaces, which the message does not have.
+  const keepLines = (event: Event, inserted: string | null | undefined): void => {
+    const box = input.current;
+    if (!box || !inserted?.includes('\n')) return;
+    event.preventDefault();
+    box.setRangeText(onOneLine(inserted.trim()), box.selectionStart ?? 0, box.selectionEnd ?? 0, 'end');
+    write(box.value.slice(0, MOST_CHARACTERS));
+    setOpen(true);
+  };
   const onKeyDown = (event: KeyboardEvent): void => {
     if (event.key === 'Escape') {
-      if (!isListShown) setText('');
+      if (!isListShown) write('');
       setOpen(false);
       setChosen(0);
     }
@@ -59,9 +87,10 @@ export function SearchBox({ route, visit }: { route: Route; visit: number }): VN
     <form
       class="search"
       role="search"
+      aria-busy={isTrying}
       onSubmit={(event) => {
         event.preventDefault();
-        go(choices[chosen]);
+        void submit();
       }}
     >
       <Icon name="search" />
@@ -80,13 +109,14 @@ export function SearchBox({ route, visit }: { route: Route; visit: number }): VN
         autocapitalize="off"
         spellcheck={false}
         enterkeyhint="search"
-        maxLength={1000}
+        maxLength={MOST_CHARACTERS}
         value={text}
         onInput={({ currentTarget }) => {
-          setText(currentTarget.value);
-          setChosen(0);
+          write(currentTarget.value);
           setOpen(true);
         }}
+        onPaste={(event) => keepLines(event, event.clipboardData?.getData('text/plain'))}
+        onBeforeInput={(event) => keepLines(event, event.data)}
         onKeyDown={onKeyDown}
         onBlur={() => setOpen(false)}
       />

@@ -1,4 +1,5 @@
 import type { ComponentChildren, VNode } from 'preact';
+import { useLayoutEffect, useRef } from 'preact/hooks';
 import { printable } from '../../base/text.js';
 import type { Refusal } from '../data/api.js';
 import { asSentence } from '../format.js';
@@ -73,14 +74,34 @@ export function Outdated({ refusal }: { refusal: Refusal | undefined }): VNode |
   );
 }
 
+/** The foot of a list. When it goes with the focus in it, the first new row takes that over. */
+export function More({ children }: { children: ComponentChildren }): VNode {
+  const passFocus = useRef<() => void>(undefined);
+  const noteRows = ({ currentTarget: foot }: { currentTarget: HTMLElement }): void => {
+    const list = foot.previousElementSibling as HTMLElement;
+    const known = list.querySelectorAll('a').length;
+    passFocus.current = () => {
+      if (!list.isConnected || document.activeElement !== document.body) return;
+      const rows = [...list.querySelectorAll('a')];
+      (rows[known] ?? rows.at(-1) ?? list.closest<HTMLElement>('[tabindex]'))?.focus({ preventScroll: true });
+    };
+  };
+  useLayoutEffect(() => () => queueMicrotask(() => passFocus.current?.()), []);
+  return (
+    <div class="more" onClickCapture={noteRows}>
+      {children}
+    </div>
+  );
+}
+
 // It is not disabled while it works, because a disabled button loses the focus.
 export function MoreButton({ action, label }: { action: Action; label: string }): VNode {
   return (
-    <div class="more">
+    <More>
       <button class="button" onClick={action.start} aria-busy={action.isRunning}>
         {action.isRunning ? 'Loading…' : label}
       </button>
       {action.refusal && <p role="alert">{asSentence(printable(action.refusal.message))}</p>}
-    </div>
+    </More>
   );
 }

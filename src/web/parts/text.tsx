@@ -1,23 +1,22 @@
 import type { VNode } from 'preact';
 import { useMemo } from 'preact/hooks';
-import { printable } from '../../base/text.js';
+import { PLACEHOLDER } from '../data/readings.js';
+import { spelledParts } from '../data/untrusted.js';
 import { formatAge, formatTime } from '../format.js';
 
-const UNSEEN = /((?:[^\P{Cc}\t\n]|[\p{Bidi_Control}\p{Zl}\p{Zp}])+)/u;
-
-/** A stranger's text. Characters that would hide or reorder a part of it are spelled out, and marked. */
+/** A stranger's text. Characters that would hide, reorder or bury a part of it are spelled out, and marked. */
 export function Untrusted({ text }: { text: string }): VNode {
-  const parts = text.split(UNSEEN);
+  const parts = spelledParts(text);
   return (
     <bdi dir="ltr">
-      {parts.map((part, position) => (position % 2 ? <span class="escape">{printable(part)}</span> : part))}
+      {parts.map((part, position) => (position % 2 ? <span class="escape">{part}</span> : part))}
     </bdi>
   );
 }
 
 /** A group's title, with the placeholders for what varies set off from the words. */
 export function Template({ text }: { text: string }): VNode {
-  const parts = text.split(/(<[a-z]{1,12}>)/);
+  const parts = text.split(PLACEHOLDER);
   return (
     <>
       {parts.map((part, position) => (position % 2 ? <var>{part}</var> : part && <Untrusted text={part} />))}
@@ -27,13 +26,19 @@ export function Template({ text }: { text: string }): VNode {
 
 const AROUND_MATCH = { before: 24, after: 160 };
 
+interface ExcerptProps {
+  readonly text: string;
+  readonly isCut: boolean | undefined;
+  readonly sought: string;
+}
+
 /** The line in which a message holds the text that was searched for, which need not be in its summary. */
-export function Excerpt({ text, sought }: { text: string; sought: string }): VNode | null {
+export function Excerpt({ text, isCut, sought }: ExcerptProps): VNode | null {
   const match = useMemo(
     () => new RegExp(sought.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&'), 'iu').exec(text),
     [text, sought],
   );
-  if (!match) return null;
+  if (!match) return isCut ? <span class="excerpt">The text is further on in this long message.</span> : null;
   const start = Math.max(0, match.index - AROUND_MATCH.before);
   const end = match.index + match[0].length;
   const before = text.slice(start, match.index).split('\n');

@@ -23,7 +23,7 @@ export function Trend({ groupId, count, history }: TrendProps): VNode {
         group_id: groupId,
         interval: intervalOf(scale),
       });
-      return { scale, bars: barsOf(scale, counts) };
+      return barsOf(scale, TREND_BARS, counts);
     },
     JSON.stringify([scale, count]),
   );

@@ -1,3 +1,4 @@
+import { quote } from '../../base/text.js';
 import type { EntryBody } from '../../schema/bodies.js';
 import { queryString } from '../data/api.js';
 
@@ -21,9 +22,47 @@ export type Filters = Pick<Route, (typeof FILTER_NAMES)[number]>;
 /** Spread it into a route to take the time range out. */
 export const ANY_TIME: Route = { range: undefined, start_time: undefined, end_time: undefined };
 
+const CHOICES: Readonly<Record<string, readonly string[]>> = {
+  view: ['coverage'],
+  sort: ['count', 'last_seen', 'first_seen'],
+};
+const MOST_IGNORED_PARTS = 5;
+
 export function parseRoute(search: string): Route {
   const query = new URLSearchParams(search);
-  return Object.fromEntries(NAMES.map((name) => [name, query.get(name) || undefined]));
+  const valueOf = (name: string): string | undefined => {
+    const value = query.get(name) ?? '';
+    return value === '' || CHOICES[name]?.includes(value) === false ? undefined : value;
+  };
+  return Object.fromEntries(NAMES.map((name) => [name, valueOf(name)]));
+}
+
+/** The names that the view of a route reads. */
+function namesUsedBy(route: Route): readonly string[] {
+  if (route.block !== undefined) return ['block', route.index === undefined ? 'tx' : 'index'];
+  if (route.tx !== undefined) return ['tx'];
+  if (route.view !== undefined) return ['view'];
+  return [...FILTER_NAMES, 'sort', ...(hasOwnTimes(route) ? ['start_time', 'end_time'] : ['range'])];
+}
+
+/** Each part of a link that has no effect, with the reason. Unnamed, it would pass for a filter that holds. */
+export function ignoredParts(search: string): string[] {
+  const query = new URLSearchParams(search);
+  const route = parseRoute(search);
+  const complaintAbout = (name: string): string | undefined => {
+    const [value = '', ...repeats] = query.getAll(name);
+    if (!NAMES.some((known) => known === name)) return `${quote(name)} is not a parameter of this page`;
+    if (repeats.length > 0) return `all but the first ${name}`;
+    if (value === '') return undefined;
+    const choices = CHOICES[name];
+    if (choices?.includes(value) === false)
+      return `${name} can be ${choices.join(' or ')}, but is ${quote(value)}`;
+    if (namesUsedBy(route).includes(name)) return undefined;
+    return name === 'index' ? 'index needs block' : `${name} does not go with the rest`;
+  };
+  return [...new Set(query.keys())]
+    .flatMap((name) => complaintAbout(name) ?? [])
+    .slice(0, MOST_IGNORED_PARTS);
 }
 
 export function hrefOf(route: Route): string {
@@ -36,6 +75,10 @@ export function filtersOf(route: Route): Filters {
 
 export function hasFilters(route: Route): boolean {
   return FILTER_NAMES.some((name) => route[name] !== undefined);
+}
+
+export function hasOwnTimes(route: Route): boolean {
+  return route.start_time !== undefined || route.end_time !== undefined;
 }
 
 /** By block and index, because a transaction id may fail more than once. */

@@ -7,7 +7,7 @@ import { CopyButton } from '../parts/copy-button.js';
 import { FailureRows } from '../parts/failure-list.js';
 import { Icon } from '../parts/icon.js';
 import { Fact, Panel, useTitle } from '../parts/panel.js';
-import { Awaited, Empty } from '../parts/states.js';
+import { Awaited, Empty, More } from '../parts/states.js';
 import { useLoad } from '../state/load.js';
 import { useRemembered } from '../state/memory.js';
 import { hrefOf } from '../state/route.js';
@@ -26,8 +26,14 @@ export function BlockView({ block }: { block: string }): VNode {
         <h1>{title}</h1>
         {!Number.isNaN(height) && (
           <nav class="segments" aria-label="Neighbouring blocks">
-            {height > 0 && <a href={hrefOf({ block: String(height - 1) })}>Previous</a>}
-            <a href={hrefOf({ block: String(height + 1) })}>Next</a>
+            {height > 0 && (
+              <a id="previous-block" href={hrefOf({ block: String(height - 1) })}>
+                Previous
+              </a>
+            )}
+            <a id="next-block" href={hrefOf({ block: String(height + 1) })}>
+              Next
+            </a>
           </nav>
         )}
       </div>
@@ -53,11 +59,11 @@ function Block({ block }: { block: BlockBody }): VNode {
         )}
         <FailureRows entries={errors.slice(0, shown)} />
         {errors.length > shown && (
-          <div class="more">
+          <More>
             <button class="button" onClick={() => setShown(shown + PAGE)}>
               More failures
             </button>
-          </div>
+          </More>
         )}
         {block.state !== 'complete' && (
           <p class="note warn">

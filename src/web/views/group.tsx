@@ -1,5 +1,6 @@
 import type { VNode } from 'preact';
-import type { GroupBody, GroupPageBody } from '../../schema/bodies.js';
+import type { GroupBody, GroupPageBody, StatusBody } from '../../schema/bodies.js';
+import { horizonOf } from '../data/horizon.js';
 import { formatNumber, formatTime } from '../format.js';
 import { CopyButton } from '../parts/copy-button.js';
 import { GapNote } from '../parts/gaps.js';
@@ -19,7 +20,8 @@ export function GroupHeading({ group }: { group: GroupBody | undefined }): VNode
 }
 
 /** The group over all time, whatever the view's filters. */
-export function GroupPanel({ loaded }: { loaded: Loaded<GroupPageBody> }): VNode {
+export function GroupPanel({ loaded, status }: { loaded: Loaded<GroupPageBody>; status: StatusBody }): VNode {
+  const incomplete = loaded.value?.incomplete ?? [];
   const group = loaded.value?.groups[0];
   return (
     <Panel title="In the whole store" area="about-area">
@@ -30,7 +32,7 @@ export function GroupPanel({ loaded }: { loaded: Loaded<GroupPageBody> }): VNode
       ) : (
         <Awaited loaded={loaded} />
       )}
-      <GapNote incomplete={loaded.value?.incomplete ?? []} />
+      <GapNote incomplete={incomplete} horizon={horizonOf(status, incomplete)} />
       {loaded.value && <Outdated refusal={loaded.refusal} />}
     </Panel>
   );

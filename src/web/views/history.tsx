@@ -1,8 +1,10 @@
-import type { VNode } from 'preact';
+import type { ComponentChildren, VNode } from 'preact';
 import type { GroupPageBody, StatusBody } from '../../schema/bodies.js';
 import { api } from '../data/api.js';
+import { loadExtent } from '../data/extent.js';
 import { loadHistory, type FailureHistory } from '../data/history.js';
-import { loadExtent, type Extent } from '../data/period.js';
+import { loadDefaultRange, periodOf } from '../data/period.js';
+import { looksLikePartOfId } from '../data/readings.js';
 import { contractName } from '../format.js';
 import { ChartPanel } from '../parts/chart-panel.js';
 import { CoveragePanel } from '../parts/coverage.js';
@@ -10,13 +12,15 @@ import { FailureList } from '../parts/failure-list.js';
 import { Chips, OtherReading, RangePicker } from '../parts/filter-bar.js';
 import { GroupsPanel } from '../parts/groups-panel.js';
 import { Panel, useTitle } from '../parts/panel.js';
-import { Awaited } from '../parts/states.js';
+import { Awaited, Outdated } from '../parts/states.js';
 import { useLoad, type Loaded } from '../state/load.js';
 import { useRemembered } from '../state/memory.js';
-import { ANY_TIME, hasFilters, hrefOf, type Route } from '../state/route.js';
+import { ANY_TIME, hasFilters, hasOwnTimes, hrefOf, type Route } from '../state/route.js';
 import { GroupHeading, GroupPanel } from './group.js';
 import { LookupsOnly } from './lookups-only.js';
 
+/** Enough to show the text that was found, in all but a freak message. */
+const EXCERPT_REACH = 20_000;
 const NO_GROUP: GroupPageBody = { groups: [], next_cursor: null, incomplete: [] };
 
 /** The front page, and the same under any filters. */
@@ -35,16 +39,14 @@ function titleOf({ q, contract, account, error_code: code }: Route): string {
 }
 
 function useHistory(route: Route, status: StatusBody): Loaded<FailureHistory> {
-  const [extent, keepExtent] = useRemembered<Extent>('extent');
   const [defaultRange, keepDefaultRange] = useRemembered<string>('default range');
   const load = async (): Promise<FailureHistory> => {
-    // While history fills in, or nothing has matched yet, the extent may still move.
-    const isSettled = extent?.lastMatch !== undefined && !status.filling;
-    const current = isSettled ? extent : await loadExtent(route);
-    keepExtent(current);
-    const history = await loadHistory({ ...route, range: route.range ?? defaultRange }, status, current);
-    if (current.lastMatch !== undefined) keepDefaultRange(history.period.range);
-    return history;
+    const extent = await loadExtent(status);
+    const range = hasOwnTimes(route)
+      ? undefined
+      : (route.range ?? defaultRange ?? (await loadDefaultRange(route, status, extent)));
+    keepDefaultRange(range);
+    return loadHistory(route, status, periodOf({ ...route, range }, status, extent));
   };
   // Each pulse brings another status, even where it says the same.
   return useLoad('history', load, status);
@@ -75,21 +77,30 @@ function StoredHistory({ route, status }: { route: Route; status: StatusBody }):
           <Awaited loaded={loaded} />
         </div>
       ) : !history.timeline ? (
-        <Failures title="Messages that contain the text" route={route} history={history} firstPage={25} />
+        <Panel
+          title="Messages that contain the text"
+          tools={<span class="muted">{history.period.label}</span>}
+        >
+          <Failures route={route} history={history} firstPage={25} />
+          <Outdated refusal={loaded.refusal} />
+        </Panel>
       ) : (
         <div class={groupId === undefined ? 'overview' : 'overview of-group'}>
           <ChartPanel
             route={route}
             label={history.period.label}
             timeline={history.timeline}
+            horizon={history.horizon}
             refusal={loaded.refusal}
           />
           {groupId === undefined ? (
             <GroupsPanel route={route} history={history} />
           ) : (
-            <GroupPanel loaded={group} />
+            <GroupPanel loaded={group} status={status} />
           )}
-          <Failures title="Latest failures" route={route} history={history} />
+          <Panel title="Latest failures" area="failures-area">
+            <Failures route={route} history={history} />
+          </Panel>
           {groupId === undefined && <CoveragePanel status={status} />}
         </div>
       )}
@@ -98,27 +109,26 @@ function StoredHistory({ route, status }: { route: Route; status: StatusBody }):
 }
 
 interface FailuresProps {
-  readonly title: string;
   readonly route: Route;
   readonly history: FailureHistory;
   readonly firstPage?: number;
 }
 
-function Failures({ title, route, history, firstPage }: FailuresProps): VNode {
-  const hint =
-    history.period.range !== 'all' ? (
-      <a href={hrefOf({ ...route, ...ANY_TIME, range: 'all' })}>Look through all time</a>
-    ) : (
-      hasFilters(route) && <a href="./">Remove the filters</a>
-    );
+function hintFor(route: Route, { period }: FailureHistory): ComponentChildren {
+  if (looksLikePartOfId(route.q ?? ''))
+    return 'To look up a transaction or block, give all 64 digits of its id.';
+  if (period.range === 'all') return hasFilters(route) && <a href="./">Remove the filters</a>;
+  return <a href={hrefOf({ ...route, ...ANY_TIME, range: 'all' })}>Look through the whole store</a>;
+}
+
+function Failures({ route, history, firstPage }: FailuresProps): VNode {
+  const query = { ...history.query, max_message_length: route.q === undefined ? 0 : EXCERPT_REACH };
   return (
-    <Panel title={title} area="failures-area">
-      <FailureList
-        source={(page) => api.search({ ...history.query, ...page })}
-        version={history.version}
-        sought={route.q}
-        {...{ hint, firstPage }}
-      />
-    </Panel>
+    <FailureList
+      source={(page) => api.search({ ...query, ...page })}
+      sought={route.q}
+      hint={hintFor(route, history)}
+      {...{ history, firstPage }}
+    />
   );
 }
