@@ -1,5 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import { describeWith } from '../test/support/programs.js';
+import { describeChanges } from './page/changes.js';
 import { describeComfort } from './page/comfort.js';
 import { describeHonesty } from './page/honesty.js';
 import { describeViews } from './page/views.js';
@@ -32,5 +33,6 @@ describeWith('chromium', 'the page in a browser', () => {
   useChromium();
   describeViews();
   describeHonesty();
+  describeChanges();
   describeComfort();
 });

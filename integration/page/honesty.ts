@@ -71,7 +71,7 @@ export function describeHonesty() {
       const net = await startNetwork({ blocks: 0 });
       const callers = `${frame(`${ADDRESS}.Loop`, 7, MARKUP + 'x'.repeat(300))}\n`.repeat(2500);
       const message = panic(HOSTILE, `Long${'g'.repeat(200)}`, callers);
-      const block = sealFailing(net, message, panic(HOSTILE));
+      const block = sealFailing(net, message, panic(HOSTILE), `z${'\u0301\u0316\u0353'.repeat(7000)} end`);
       const server = await serve(net);
       await server.completeUpTo(block.height);
       const [entry] = (await server.block(block.height)).body.errors;
@@ -85,6 +85,13 @@ export function describeHonesty() {
 
       await expectHarmless(panel(page, 'Top groups'), '<img src=x');
       await expectHarmless(panel(page, 'Latest failures'), MARKUP);
+      const sizes = await page.evaluate(() =>
+        performance
+          .getEntriesByType('resource')
+          .filter(({ name }) => name.includes('/v1/'))
+          .map((reply) => reply.decodedBodySize),
+      );
+      expect(Math.max(...sizes)).toBeLessThan(10_000);
       await panel(page, 'Top groups').locator(`a[href*="${entry.group_id}"]`).click();
       await expectHarmless(heading(page), '<img src=x');
       await ask(page, MARKUP);
@@ -92,7 +99,7 @@ export function describeHonesty() {
       await page.getByRole('link', { name: 'Coverage and nodes' }).click();
       await expectHarmless(panel(page, 'Gaps'), 'No gaps');
       await ask(page, String(block.height));
-      await expectHarmless(page.locator('main'), '2 failed transactions');
+      await expectHarmless(page.locator('main'), '3 failed transactions');
 
       await ask(page, entry.transaction_id);
       await expectHarmless(panel(page, 'Frames'), /2,489 more frames.*Failed here/);
@@ -100,6 +107,10 @@ export function describeHonesty() {
       const downloading = page.waitForEvent('download');
       await page.getByRole('button', { name: 'Download' }).click();
       expect(readFileSync(await (await downloading).path(), 'utf8') === message).toBe(true);
+
+      await ask(page, block.failures[2].transactionId);
+      await page.getByRole('button', { name: 'Show more' }).press('Enter');
+      await expectText(page.locator('pre:focus > :last-child'), /^(\\u03\d\d)+ end/);
 
       await ask(page, block.failures[1].transactionId);
       await expectHarmless(page.locator('pre'), '=1+1 \\u001b[31m \\u202egnp.exe\\u0000');

@@ -26,7 +26,7 @@ export function describeViews() {
       const { server, blocks } = await serveScene();
       const page = await openPage(await startProxy(server.url));
       const chart = panel(page, 'Failures over time');
-      await expectText(chart, /7 failures Last 24 hours.*No gaps/);
+      await expectText(chart, /7 failures Last 24 hours, since .*No gaps/);
       await expectText(panel(page, 'Coverage'), /100% of 7 blocks.*2 of 2 Execution nodes up/);
       const groups = panel(page, 'Top groups').locator('li');
       await expectText(groups.first(), /^panic: Listing <number> is sold Market 1101 .* 5/);
@@ -73,8 +73,9 @@ export function describeViews() {
       await expectText(heading(page), 'The vault is locked');
       await ask(page, blocks[2].id);
       await expectText(main, /Block 1,003.*4 failed transactions/);
-      await ask(page, '1004');
-      await expectText(main, 'Nothing failed in this block');
+      await page.getByRole('link', { name: 'Next' }).press('Enter');
+      await expectText(main, /Block 1,004.*Nothing failed in this block/);
+      await expectText(page.locator(':focus'), /^Next$/);
       await ask(page, MARKET);
       await expectText(main, /Failures in Market.* 5 failures/);
 
@@ -86,6 +87,13 @@ export function describeViews() {
       await ask(page, 'MARKET.buy(');
       await expectText(panel(page, 'Messages that contain the text'), 'Listing 1 is sold');
       expect(await page.locator('mark').allInnerTexts()).toEqual(Array(7).fill('market.buy('));
+      await page.evaluate(() => navigator.clipboard.writeText('failed:\r\n  --> 0123'));
+      await page.getByRole('combobox').fill('');
+      await page.keyboard.press('Control+V');
+      await page.keyboard.press('Enter');
+      await expectText(page.locator('mark'), 'failed: --> 0123');
+      await ask(page, 'panic: Listing <number> is sold');
+      await expectText(panel(page, 'In the whole store'), 'Failures 6');
       await ask(page, 'no such words');
       await expectText(main, 'No stored failure matches');
 
@@ -93,8 +101,8 @@ export function describeViews() {
       await expectText(heading(page), 'No failure is recorded');
       await ask(page, 'f'.repeat(64));
       await expectText(heading(page), 'This id is not known');
-      await page.goto(`${server.url}/?tx=.`);
-      await expectText(main, 'neither an id nor a number');
+      await page.goto(`${server.url}/?tx=.&start_height=3`);
+      await expectText(main, /Ignored in this link: "start_height".*neither an id nor a number/);
     });
 
     it('finds what an account sent, where accounts are indexed', async () => {
@@ -107,8 +115,7 @@ export function describeViews() {
         'accounts',
       );
       const page = await openPage(`${server.url}/`);
-      await page.getByRole('combobox').fill(payer);
-      await page.getByRole('option', { name: 'Sent by account' }).click();
+      await ask(page, payer);
       await expectText(page.locator('main'), /sent by an account.* 1 failure /);
       await panel(page, 'Latest failures').getByRole('link', { name: 'Mine' }).click();
       await expectText(panel(page, 'Details'), new RegExp(`Payer (0x)?${payer}`));
@@ -128,7 +135,7 @@ export function describeViews() {
       const server = await serve(net);
       await server.completeUpTo(1002);
       const page = await openPage(`${server.url}/`);
-      await expectText(panel(page, 'Failures over time'), /2 failures All time.*outside the store/);
+      await expectText(panel(page, 'Failures over time'), /2 failures Whole store.*outside the store/);
       await ask(page, net.chain.block(1002).failures[0].transactionId);
       await expectText(page.locator('main'), /failed more than once.*block 1,001.*block 1,002/);
     });

@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { afterAll, beforeAll, expect } from '@jest/globals';
+import { afterAll, afterEach, beforeAll, expect } from '@jest/globals';
 import { onCleanup } from '../../test/support/cleanup.js';
 import { waitFor } from '../../test/support/wait.js';
 
@@ -7,6 +7,7 @@ const DESKTOP = { width: 1024, height: 640 };
 
 let browser;
 let sharedTab;
+const offences = [];
 
 const newTab = () => browser.newPage({ permissions: ['clipboard-read', 'clipboard-write'] });
 
@@ -20,6 +21,8 @@ export function useChromium() {
     });
     sharedTab = await newTab();
   });
+  // Not a clean-up step: one that throws would leave the servers running.
+  afterEach(() => expect(offences.splice(0)).toEqual([]));
   afterAll(() => browser?.close());
 }
 
@@ -32,7 +35,6 @@ export async function openPage(url, { viewport = DESKTOP, hasFakeClock = false }
   const page = hasFakeClock ? await newTab() : sharedTab;
   if (hasFakeClock) await page.clock.install();
   const home = new URL('.', url).href;
-  const offences = [];
   page.on('request', (request) => request.url().startsWith(home) || offences.push(request.url()));
   page.on('pageerror', (error) => offences.push(error.message));
   page.on('console', (line) => /Content Security|Trusted/i.test(line.text()) && offences.push(line.text()));
@@ -40,7 +42,6 @@ export async function openPage(url, { viewport = DESKTOP, hasFakeClock = false }
     for (const event of ['request', 'pageerror', 'console']) page.removeAllListeners(event);
     await page.unrouteAll();
     await page.goto('about:blank');
-    expect(offences).toEqual([]);
   });
   await page.setViewportSize(viewport);
   await page.goto(url);
