@@ -121,6 +121,7 @@ describe('the history routes', () => {
     expect([await since('-0s'), await since('2999-01-01')]).toEqual([[], beyond]);
     await net.access.stop();
     expect(await waitFor(async () => (await since('-1h')).at(0), 'the outage')).toEqual(beyond[0]);
+    expect((await server.status()).access_outage).toContain('does not answer');
   });
 
   it('cut long messages only on request, and say so', async () => {

@@ -57,6 +57,7 @@ describe('the time after the newest block', () => {
 
   it('is not called "Indexing" before the Access node has answered', () => {
     expect(healthOf({ ...STATUS, sealed_height: null })).toEqual({ tone: 'warn', label: 'Starting' });
+    expect(healthOf({ ...STATUS, access_outage: 'no answer' }).label).toBe('Access node down');
   });
 });
 

@@ -38,6 +38,7 @@ export async function statusOf(engine: Engine): Promise<StatusBody> {
     paused: engine.isPaused,
     ready: problem === undefined,
     problem: problem ?? null,
+    access_outage: ingestion?.outage ?? null,
     sporks: sporks.map((spork, position) => sporkBody(spork, sporks[position + 1], coverage)),
     sealed_height: heads.length > 0 ? String(Math.max(...heads)) : null,
     highest_height: highest?.toString() ?? null,

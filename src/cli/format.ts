@@ -58,7 +58,7 @@ export function formatStatus(status: StatusBody): string {
   return formatRows([
     ['Chain', status.chain_id ?? 'not known yet'],
     ['Mode', `${status.mode.replace('_', ' ')}${status.paused ? ', paused' : ''}`],
-    ['Not ready', status.problem],
+    status.problem ? ['Not ready', status.problem] : ['Outage', status.access_outage],
     ...status.sporks.map((spork): [string, string] => [
       'Spork',
       `from ${spork.root_height}, with ${counted(spork.complete_blocks, 'complete block')}`,

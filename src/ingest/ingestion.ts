@@ -93,6 +93,11 @@ export class Ingestion {
     };
   }
 
+  /** Why the head is not known at present, if it is not. */
+  get outage(): string | undefined {
+    return this.tip.outage?.reason;
+  }
+
   /** What bounds `range` from above: the head, a head from before an outage, or `--end-height`. */
   get end(): 'current' | 'outdated' | 'fixed' {
     if (this.tip.height >= (this.settings.endHeight ?? Infinity)) return 'fixed';

@@ -121,6 +121,7 @@ export const StatusBody = Type.Object(
     paused: Type.Boolean({ description: 'Indexing was paused through the admin listener' }),
     ready: Type.Boolean(),
     problem: orNull(Type.String({ description: 'Why it is not ready' })),
+    access_outage: orNull(Type.String({ description: 'Why indexing cannot follow the chain at present' })),
     sporks: Type.Array(
       Type.Object({
         spork_id: id('Zeros if not known'),

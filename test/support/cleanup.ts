@@ -6,7 +6,13 @@ import { afterEach } from '@jest/globals';
 const steps = [];
 
 afterEach(async () => {
-  for (const step of steps.splice(0).reverse()) await step();
+  // A step that fails must not leave the servers of the others running.
+  const errors = [];
+  for (const step of steps.splice(0).reverse())
+    await Promise.resolve()
+      .then(step)
+      .catch((error) => errors.push(error));
+  if (errors.length > 0) throw errors[0];
 });
 
 /** Runs `step` when the current test ends. Steps run in reverse order. */

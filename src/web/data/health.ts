@@ -23,6 +23,7 @@ export function healthOf(status: StatusBody): Health {
   if (!status.ready) return { tone: 'bad', label: 'Not ready' };
   if (status.paused) return { tone: 'warn', label: 'Indexing paused' };
   if (isStarting(status)) return { tone: 'warn', label: 'Starting' };
+  if (status.access_outage) return { tone: 'warn', label: 'Access node down' };
   if (isBehind && status.filling) return { tone: 'warn', label: 'Catching up' };
   if (isBehind || placeholders > 0) return { tone: 'warn', label: 'Has gaps' };
   if (down > 0) return { tone: 'warn', label: `${counted(down, 'node')} down` };
