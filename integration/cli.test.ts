@@ -81,15 +81,13 @@ describe('get', () => {
     const net = await startNetwork({ access: { mode: 'local' } });
     await stopAll(net.executionNodes);
     const { url } = await serve(net);
-    const get = (...flags) => cli(['get', '--server', url, ...flags]);
-    expect(
-      await Promise.all([
-        get('--block', 1001),
-        get('--block', 1001, '--index', 0, '--json'),
-        get('--block', 1003),
-        get('--block', ID),
-      ]),
-    ).toMatchObject([
+    const get = (...flags) => warmCli(['get', '--server', url, ...flags]);
+    expect([
+      await get('--block', 1001),
+      await get('--block', 1001, '--index', 0, '--json'),
+      await get('--block', 1003),
+      await get('--block', ID),
+    ]).toMatchObject([
       { code: 0, stdout: expect.stringContaining('No transaction failed in block 1001') },
       { code: 1, stdout: expect.stringContaining('"reason": "not_failed"') },
       { code: 1, stdout: expect.stringContaining('It is a placeholder') },
@@ -113,7 +111,7 @@ describe('status --check', () => {
     const net = await startNetwork();
     const server = await serve(net);
     await server.completeUpTo(1020);
-    const check = () => cli(['status', '--check', '--server', server.url]);
+    const check = () => warmCli(['status', '--check', '--server', server.url]);
     expect(await check()).toMatchObject({
       code: 0,
       stdout: expect.stringMatching(/Complete +21 blocks: 1000-1020/),
@@ -142,7 +140,7 @@ describe('wrong use gets one line and exit 2, and writes nothing', () => {
     [['demo', '--messages', 'absent.jsonl'], '--messages absent.jsonl cannot be read'],
   ])('%j', async (args, text) => {
     const cwd = tempFolder();
-    const { code, stdout, stderr } = await cli(args, { cwd });
+    const { code, stdout, stderr } = await warmCli(args, { cwd });
     expect({ code, stdout, files: readdirSync(cwd) }).toEqual({ code: 2, stdout: '', files: [] });
     expect(stderr).toMatch(/^flow-tx-errors: .*\n$/);
     expect(stderr).toContain(text);

@@ -60,7 +60,9 @@ describe('demo', () => {
   });
 
   it('ends by itself with --stop-after', async () => {
-    expect((await cli(['demo', ...ANY_PORTS, '--stop-after', '0'])).code).toBe(0);
+    const file = join(tempFolder(), 'one.jsonl');
+    writeFileSync(file, '{"message": "one"}');
+    expect((await cli(['demo', ...ANY_PORTS, '--messages', file, '--stop-after', '0'])).code).toBe(0);
   });
 
   it('serves each text of --messages exactly, by every lookup, over REST and gRPC', async () => {

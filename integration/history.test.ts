@@ -4,6 +4,7 @@ import { tempFolder } from '../test/support/cleanup.js';
 import { waitFor } from '../test/support/wait.js';
 import { filledStore, range, sealFailing, serve, serveOnDemand, startNetwork } from './support/network.js';
 import { cli } from './support/process.js';
+import { warmCli } from './support/warm-cli.js';
 
 const SHOP = '00000000000000aa.Shop';
 const HOSTILE = '=HYPERLINK("x")\u001b[2J<script>alert(1)</script>';
@@ -154,13 +155,13 @@ describe('search and groups', () => {
     const { net } = await shopNetwork();
     const datadir = tempFolder();
     const server = await served(net, { datadir });
-    const remote = (...args) => cli([...args, '--server', server.url]);
-    const [table, json, csv, unknown] = await Promise.all([
-      remote('search', '--limit', 2, '--start-time', '-1h'),
-      remote('groups', '--json'),
-      remote('search', '--csv', '--all', '--q', 'hyperlink'),
-      remote('search', '--start-height', 1, '--end-height', 2),
-    ]);
+    const remote = (...args) => warmCli([...args, '--server', server.url]);
+    const [table, json, csv, unknown] = [
+      await remote('search', '--limit', 2, '--start-time', '-1h'),
+      await remote('groups', '--json'),
+      await remote('search', '--csv', '--all', '--q', 'hyperlink'),
+      await remote('search', '--start-height', 1, '--end-height', 2),
+    ];
     expect(table.stdout.split('\n')).toEqual([
       expect.stringMatching(/^TIME +HEIGHT +INDEX +TRANSACTION +CODE +CONTRACT +SUMMARY$/),
       expect.stringMatching(/ 1101 {2}A\.0+aa\.Shop {2}panic: Listing 99 is sold$/),

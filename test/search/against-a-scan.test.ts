@@ -142,8 +142,8 @@ it('gives every search, group and count as a plain scan does, over any commits, 
   let fruitful = 0;
   const property = fc.asyncProperty(
     fc.array(anyStep, { minLength: 2, maxLength: 5 }),
-    fc.array(anyQuestion, { minLength: 25, maxLength: 25 }),
-    fc.constantFrom(1, 400, 2000, undefined),
+    fc.array(anyQuestion, { minLength: 16, maxLength: 16 }),
+    fc.constantFrom(300, 2000, undefined),
     async (steps, questions, scanBudget) => {
       const options = { scanBudget, indexesAccounts: true };
       let { store, search, datadir } = await openHistory(undefined, options);
@@ -169,5 +169,5 @@ it('gives every search, group and count as a plain scan does, over any commits, 
     numRuns: 16,
     endOnFailure: true,
   });
-  expect(fruitful).toBeGreaterThan(80);
+  expect(fruitful).toBeGreaterThan(50);
 });

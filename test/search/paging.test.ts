@@ -114,6 +114,13 @@ describe('the work of a query', () => {
     });
   });
 
+  it('gets further on the smallest budget', async () => {
+    const { add, search } = await openHistory(undefined, { scanBudget: 0 });
+    await add(blockWith(1, 'a', 'b'), blockWith(2, 'a'));
+    const pages = await allPages((args) => search.failures(args), { q: 'a' });
+    expect(pages.map(({ errors }) => errors.map(placeOf))).toEqual([['2/0'], [], ['1/0']]);
+  });
+
   it('passes over no rows that an index rules out', async () => {
     const { store } = await withHaystack();
     const search = new Search({ store, indexesAccounts: false, scanBudget: 600 });
