@@ -6,6 +6,6 @@ export default {
   moduleNameMapper: { '^(\\.{1,2}/.*)\\.js$': '$1' },
   testEnvironment: './test/support/environment.js',
   testTimeout: 60_000,
-  // Most of the time goes to waiting for sockets and child processes, not to the CPU.
-  maxWorkers: 3,
+  // Tests often wait for sockets and child processes, so two cores need more than two workers.
+  maxWorkers: 4,
 };
