@@ -1,9 +1,7 @@
 import { createHmac } from 'node:crypto';
 import { childAbortController } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
-import { messageOf } from '../base/errors.js';
-import { field } from '../base/json.js';
-import { oneLine } from '../base/text.js';
+import { whyFetchFailed } from '../base/fetch-failure.js';
 import { VERSION } from '../base/version.js';
 import type { Alert } from '../store/store.js';
 
@@ -45,9 +43,7 @@ export async function post(
     await response.body?.cancel();
     return response.ok ? undefined : `HTTP ${response.status}`;
   } catch (error) {
-    return attempt.signal.aborted
-      ? 'no answer in time'
-      : oneLine(messageOf(field(error, 'cause') ?? error)) || 'connection failed';
+    return attempt.signal.aborted ? 'no answer in time' : whyFetchFailed(error);
   } finally {
     cancelTimer();
     attempt.abort();

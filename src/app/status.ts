@@ -7,7 +7,7 @@ import type { Filling } from '../ingest/ingestion.js';
 import type { StatusBody } from '../schema/bodies.js';
 import { rangeBody } from '../schema/ranges.js';
 import type { ExecutionSource } from '../sources/execution-source.js';
-import { gapsIn, heldHeights, missingHeights, NOTHING_HELD } from '../store/coverage.js';
+import { gapsIn, heldHeights, highestHeld, missingHeights, NOTHING_HELD } from '../store/coverage.js';
 import type { Coverage, Spork } from '../store/store.js';
 import type { Engine } from './engine.js';
 
@@ -24,7 +24,7 @@ export async function statusOf(engine: Engine): Promise<StatusBody> {
   ]);
   const intended = hull([coverage.intended, ingestion?.range]);
   const missing = missingHeights(coverage, intended);
-  const highest = heldHeights(coverage).at(-1)?.to;
+  const highest = highestHeld(coverage);
   // The status must be there also when blocks cannot be read.
   const newest = highest === undefined ? undefined : await store?.summary(highest).catch(() => undefined);
   const network = sources?.network;

@@ -1,6 +1,6 @@
-import { isErrorCode, messageOf, TxErrorsError } from '../base/errors.js';
+import { isErrorCode, TxErrorsError } from '../base/errors.js';
+import { whyFetchFailed } from '../base/fetch-failure.js';
 import { field, isObject, tryParseJson } from '../base/json.js';
-import { oneLine } from '../base/text.js';
 
 /** Longer than a server may take: it waits out a rate limit, and then for its Access node. */
 const TIMEOUT_MS = 120_000;
@@ -29,7 +29,7 @@ export function clientOf(server: URL, token?: string): Request {
       });
       text = await response.text();
     } catch (error) {
-      const why = oneLine(messageOf(field(error, 'cause') ?? error)) || 'connection failed';
+      const why = whyFetchFailed(error);
       throw new TxErrorsError('unavailable', `cannot reach ${base.href} (${why}); ${remedy}`, {
         cause: error,
       });

@@ -2,7 +2,7 @@ import { TxErrorsError } from '../base/errors.js';
 import { contains, formatRanges } from '../base/ranges.js';
 import type { BlockHeader, BlockRef, TransactionRef } from '../flow/ids.js';
 import type { NetworkInfo } from '../sources/network-info.js';
-import { heldHeights } from '../store/coverage.js';
+import { heldHeights, highestHeld } from '../store/coverage.js';
 import type { BlockRecord } from '../store/records.js';
 import type { Chain, Coverage } from '../store/store.js';
 
@@ -42,7 +42,7 @@ export function notHeld(
     );
   }
   const isEarlierSpork = block < (chain?.sporks[0]?.rootHeight ?? 0);
-  const isAbove = coverage !== undefined && block > (heldHeights(coverage).at(-1)?.to ?? Infinity);
+  const isAbove = coverage !== undefined && block > (highestHeld(coverage) ?? Infinity);
   const where = isEarlierSpork
     ? 'belongs to an earlier spork'
     : isAbove

@@ -1,4 +1,4 @@
-import { clip, subtract, union, type HeightRange, type Ranges } from '../base/ranges.js';
+import { clip, hull, subtract, union, type HeightRange, type Ranges } from '../base/ranges.js';
 import type { Coverage } from './store.js';
 
 export interface Gap extends HeightRange {
@@ -7,6 +7,11 @@ export interface Gap extends HeightRange {
 
 export function heldHeights(coverage: Coverage): Ranges {
   return union(coverage.complete, coverage.placeholder);
+}
+
+/** Undefined for an empty store. */
+export function highestHeld({ complete, placeholder }: Coverage): number | undefined {
+  return hull([complete.at(-1), placeholder.at(-1)])?.to;
 }
 
 /** The heights within `bounds` that nobody has tried yet. */
