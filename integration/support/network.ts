@@ -35,6 +35,8 @@ export async function serve(net, config = {}, hooks = {}) {
       datadir: tempFolder(),
       restAddr: '127.0.0.1:0',
       rpcAddr: '127.0.0.1:0',
+      // On a busy machine a healthy node can be outrun, and then counts as failing. Tests of hedging set their own.
+      hedgeDelay: '1h',
       ...config,
     },
     ...hooks,
