@@ -4,10 +4,11 @@ import type { ServiceConfig, ServiceHooks } from '../../src/app/service.js';
 import { onCleanup } from '../../test/support/cleanup.js';
 import { fastClock } from '../../test/support/clocks.js';
 import { serve } from './network.js';
+import { accessPorts } from './ports.js';
 
 /** Fails the test if the product made a call that kills the real emulator. */
 export async function runEmulator(options: EmulatorOptions = {}): Promise<SimEmulator> {
-  const emulator = await startEmulator(options);
+  const emulator = await startEmulator({ ...(await accessPorts()), ...options });
   onCleanup(async () => {
     await emulator.stop();
     expect(emulator.calls.filter(({ method }) => method.startsWith('GetExecutionResult'))).toEqual([]);

@@ -5,13 +5,19 @@ import { startDevnet } from '../../src/devnet/index.js';
 import { createService } from '../../src/index.js';
 import { onCleanup, tempFolder } from '../../test/support/cleanup.js';
 import { waitFor } from '../../test/support/wait.js';
+import { accessPorts, lastingPort } from './ports.js';
 
 export const BY_BLOCK = 'GetTransactionErrorMessagesByBlockID';
 export const BY_INDEX = 'GetTransactionErrorMessageByIndex';
 export const ZEROS = '0'.repeat(64);
 
-export async function startNetwork(options = {}) {
-  const net = await startDevnet(options);
+export async function startNetwork({ executionNodes = 2, access = {}, ...options } = {}) {
+  const eachNode = typeof executionNodes === 'number' ? Array(executionNodes).fill({}) : executionNodes;
+  const net = await startDevnet({
+    ...options,
+    executionNodes: await Promise.all(eachNode.map(async (node) => ({ port: await lastingPort(), ...node }))),
+    access: { ...(await accessPorts()), ...access },
+  });
   onCleanup(() => net.close());
   return net;
 }
@@ -125,7 +131,7 @@ export const lostAt =
 export const range = (from, to) => ({ start_height: String(from), end_height: String(to) });
 
 export async function startExecutionData(net, options = {}) {
-  const node = new SimExecutionDataNode(net.chain, options);
+  const node = new SimExecutionDataNode(net.chain, { port: await lastingPort(), ...options });
   await node.start();
   onCleanup(() => node.stop());
   return node;

@@ -30,6 +30,8 @@ export interface AccessNodeOptions extends NodeOptions {
   readonly stallTimeoutMs?: number;
   /** How often `/v1/ws` pings a socket. */
   readonly pingIntervalMs?: number;
+  /** By default a free one. */
+  readonly restPort?: number;
 }
 
 /** The rest of the network, as an Access node sees it. */
@@ -52,13 +54,14 @@ export class SimAccessNode extends SimNode {
   readonly #network: Surroundings;
   readonly #progress = new EventEmitter().setMaxListeners(0);
   #wakeCount = 0;
-  #restPort = 0;
+  #restPort: number;
   #ownRootHeight: number | undefined;
   #sealedHeight: (() => number) | undefined;
 
   constructor(id: Id, network: Surroundings, options: AccessNodeOptions) {
     super(id, options);
     this.#network = network;
+    this.#restPort = options.restPort ?? 0;
     this.#ownRootHeight = options.nodeRootHeight;
     this.#sealedHeight = options.sealedHeight;
     this.mode = options.mode ?? 'execution-nodes-only';

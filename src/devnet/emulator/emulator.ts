@@ -2,7 +2,7 @@ import { EventEmitter, once } from 'node:events';
 import { EMULATOR_CHAIN_ID } from '../../flow/chains.js';
 import type { Id } from '../../flow/ids.js';
 import { TransactionStatus } from '../../flow/protos.js';
-import { SimAccessNode } from '../access/access-node.js';
+import { SimAccessNode, type AccessNodeOptions } from '../access/access-node.js';
 import { atStatus, type ResultView, type TransactionResult } from '../access/result-view.js';
 import type { SimBlock } from '../chain/block.js';
 import { SimChain, type ChainOptions } from '../chain/chain.js';
@@ -12,7 +12,9 @@ import { deriveId } from '../random.js';
 import { emulatorApi } from './emulator-grpc.js';
 import { BuiltInExecutor, EmulatorResults } from './emulator-results.js';
 
-export type EmulatorOptions = NodeOptions & Pick<ChainOptions, 'seed' | 'blocks' | 'failureRate'>;
+export type EmulatorOptions = NodeOptions &
+  Pick<AccessNodeOptions, 'restPort'> &
+  Pick<ChainOptions, 'seed' | 'blocks' | 'failureRate'>;
 
 const STATUSES = ['pending', 'finalized', 'executed', 'sealed'] as const;
 
