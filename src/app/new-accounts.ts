@@ -1,14 +1,8 @@
 import { invalidArgument } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import { quote } from '../base/text.js';
-import { tryParseAddress, type Address } from '../flow/ids.js';
+import { parseAddress } from '../flow/ids.js';
 import { withAccounts, type Accounts, type BlockRecord } from '../store/records.js';
-
-function checkAddress(value: unknown, name: string): Address {
-  const address = typeof value === 'string' ? tryParseAddress(value) : undefined;
-  if (address) return address;
-  throw invalidArgument(`${name} must be an address of 16 hex digits, but is ${quote(value)}`);
-}
 
 /** The accounts that a caller of the library gives for an entry. */
 export function checkAccounts(value: unknown, name: string): Accounts {
@@ -21,10 +15,10 @@ export function checkAccounts(value: unknown, name: string): Accounts {
     );
   }
   return {
-    payer: checkAddress(payer, `${name}.payer`),
-    proposer: checkAddress(proposer, `${name}.proposer`),
+    payer: parseAddress(payer, `${name}.payer`),
+    proposer: parseAddress(proposer, `${name}.proposer`),
     authorizers: Array.from(authorizers, (item: unknown, position) =>
-      checkAddress(item, `${name}.authorizers[${position}]`),
+      parseAddress(item, `${name}.authorizers[${position}]`),
     ),
   };
 }

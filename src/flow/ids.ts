@@ -44,6 +44,12 @@ export function tryParseAddress(text: string): Address | undefined {
   return (short ?? whole)?.toLowerCase().padStart(2 * ADDRESS_BYTES, '0');
 }
 
+export function parseAddress(text: unknown, name: string): Address {
+  const address = typeof text === 'string' ? tryParseAddress(text) : undefined;
+  if (address) return address;
+  throw invalidArgument(`${name} must be an address of 16 hex digits, but is ${quote(text)}`);
+}
+
 /** Undefined unless there are exactly 32 bytes. */
 export function idFromBytes(bytes: Buffer): Id | undefined {
   return bytes.length === ID_BYTES ? bytes.toString('hex') : undefined;

@@ -34,21 +34,16 @@ export type Lookups = Pick<Lookup, 'block' | 'entry' | 'transaction'>;
  * only where that is known; what is not known is an error.
  */
 export class Lookup {
-  private blocks: Pick<BlockResolver, 'resolve'>;
-
   constructor(
     private readonly parts: LookupParts & { readonly rangeBeingFilled?: () => HeightRange | undefined },
     private readonly context: LookupContext,
     private readonly resolver = new BlockResolver(parts, context),
-  ) {
-    this.blocks = new AccountsResolver(resolver, parts);
-  }
+    private readonly blocks: Pick<BlockResolver, 'resolve'> = new AccountsResolver(resolver, parts),
+  ) {}
 
   /** The same lookup, with the same cache, for replies that have no room for accounts. It never waits for them. */
   textsOnly(): Lookup {
-    const lookup = new Lookup(this.parts, this.context, this.resolver);
-    lookup.blocks = this.resolver;
-    return lookup;
+    return new Lookup(this.parts, this.context, this.resolver, this.resolver);
   }
 
   /** A block with all its failures, of which some may be placeholders. */

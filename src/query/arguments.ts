@@ -1,6 +1,6 @@
 import { invalidArgument } from '../base/errors.js';
 import { quote } from '../base/text.js';
-import { parseId, parseIndex, tryParseAddress, type Address, type Id } from '../flow/ids.js';
+import { parseAddress, parseId, parseIndex, tryParseAddress, type Id } from '../flow/ids.js';
 import { PAGE_LIMIT, type FilterArguments } from '../schema/parameters.js';
 import { foldCase, type Criteria } from './filter.js';
 import { parseRange, type RangeRequest } from './range.js';
@@ -35,7 +35,7 @@ export function parseFilter(args: FilterArguments): FilterRequest {
       errorCode: read('error_code', parseIndex),
       contract: read('contract', parseContract),
       groupId: read('group_id', parseGroupId),
-      account: read('account', parseAccount),
+      account: read('account', parseAddress),
       transactionIds: read('transaction_id', parseTransactionIds),
       text: parseText(String(args.q ?? ''), 'q'),
     },
@@ -49,12 +49,6 @@ function parseContract(text: string, name: string): string {
   throw invalidArgument(
     `${name} must be A.<address>.<Name> or an address, but is ${quote(text)}; to find a name alone, search for it as text`,
   );
-}
-
-function parseAccount(text: string, name: string): Address {
-  const address = tryParseAddress(text);
-  if (address) return address;
-  throw invalidArgument(`${name} must be an address of 16 hex digits, but is ${quote(text)}`);
 }
 
 function parseGroupId(text: string, name: string): string {

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { getOrAdd } from '../../base/collections.js';
 import { clip, hull, rangesOf, type HeightRange, type Ranges } from '../../base/ranges.js';
 import { heldHeights } from '../coverage.js';
 import type { BlockRecord, Entry, Failure } from '../records.js';
@@ -134,10 +135,13 @@ function stageRuns(batch: Batch, view: View, changes: readonly Change[]): void {
   const runs = new Map<number, Map<number, Slot>>();
   for (const { height, after } of changes) {
     const start = runStart(height);
-    const slots = runs.get(start) ?? new Map(view.run(start).map((slot) => [slot.facts.height, slot]));
+    const slots = getOrAdd(
+      runs,
+      start,
+      () => new Map(view.run(start).map((slot) => [slot.facts.height, slot])),
+    );
     if (after) slots.set(height, slotOf(after));
     else slots.delete(height);
-    runs.set(start, slots);
   }
   for (const [start, slots] of runs) {
     const key = numberKey(PREFIX.run, start);
