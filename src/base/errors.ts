@@ -10,6 +10,8 @@ export const ERROR_STATUSES = {
   forbidden: { http: 403, grpc: 'PERMISSION_DENIED', exit: 2 },
   out_of_range: { http: 416, grpc: 'OUT_OF_RANGE', exit: 1 },
   rate_limited: { http: 429, grpc: 'RESOURCE_EXHAUSTED', exit: 1 },
+  /** A stream's reader took nothing for too long. */
+  too_slow: { http: 408, grpc: 'DEADLINE_EXCEEDED', exit: 1 },
   not_enabled: { http: 501, grpc: 'UNIMPLEMENTED', exit: 1 },
   unavailable: { http: 503, grpc: 'UNAVAILABLE', exit: 1 },
   /** The data belongs to another chain, or to another block at a height that the store holds. */
