@@ -34,6 +34,7 @@ export interface EngineOptions {
 /** The parts behind the listeners, wired together: a store, nodes, or both. */
 export class Engine {
   readonly config: Config;
+  readonly role: Role;
   readonly context: Context;
   readonly store: StoreBackend | undefined;
   readonly writer: Writer | undefined;
@@ -45,7 +46,6 @@ export class Engine {
   /** Replaced when the emulator restarts or rolls back, so do not keep it or its parts. */
   epoch: Epoch;
   isPaused = false;
-  private readonly role: Role;
   private readonly lasting: EpochParts;
   private firstContact: { since: number; failure: string } | undefined;
   private readonly shutdown = sharedAbortController();

@@ -3,11 +3,13 @@ import { startGrpcServer } from '../api/grpc/server.js';
 import type { Listener } from '../api/listener.js';
 import { localQueries } from '../api/local-queries.js';
 import { startMetricsServer, startRestServer } from '../api/rest/server.js';
+import { StreamEndpoint } from '../api/rest/stream/endpoint.js';
 import type { Queries } from '../schema/queries.js';
 import type { Config } from './config/options.js';
 import type { Engine } from './engine.js';
 import { accessNodeOf } from './sources-settings.js';
 import { statusOf } from './status.js';
+import { streamsOf } from './streams.js';
 
 export type HostRoutes = (app: FastifyInstance, queries: Queries) => unknown;
 
@@ -52,6 +54,11 @@ export async function listen(
     startRestServer({
       address: restAddr,
       queries,
+      streams: new StreamEndpoint(
+        streamsOf(engine),
+        { maxSockets: config.maxStreams, stallMs: config.streamStallTimeout },
+        context,
+      ),
       problem,
       registry: ownMetricsAddress ? undefined : metrics.registry,
       addRoutes: (app) => routes?.(app, queries),

@@ -15,13 +15,16 @@ import {
   type VerifyRequest,
 } from '../schema/jobs.js';
 import type { Queries } from '../schema/queries.js';
+import type { Frame, StreamRequest } from '../schema/stream.js';
 import { rebuildSearchIndex } from '../search/rebuild.js';
 import { levelStoreExists, openLevelStore } from '../store/level/index.js';
+import { parseRequest } from '../stream/request.js';
 import type { Config } from './config/options.js';
 import { withEngine, type Engine } from './engine.js';
 import { Job } from './jobs.js';
 import { sourcesSettings } from './sources-settings.js';
 import { statusOf } from './status.js';
+import { streamsOf } from './streams.js';
 import { patienceOf, planTask } from './tasks.js';
 
 export { levelStoreExists as storeExists };
@@ -55,6 +58,23 @@ export async function withLocalQueries<T>(
       });
     },
   );
+}
+
+/** Gives `use` the frames of a stream over the store in `--datadir`. It ends at the head, as nothing can write there. */
+export async function withLocalStream<T>(
+  config: Config,
+  request: StreamRequest,
+  use: (frames: AsyncIterable<Frame>) => Promise<T>,
+): Promise<T> {
+  const subscription = { ...parseRequest(request), ignoresLive: true };
+  const store = await openLevelStore({ datadir: config.datadir, create: false });
+  return withEngine({ config, role: 'inspect', store }, (engine) => {
+    async function* frames(): AsyncGenerator<Frame> {
+      for await (const batch of streamsOf(engine).follow(subscription, engine.context.signal))
+        for (const parts of batch.frames) yield JSON.parse(parts.join('')) as Frame;
+    }
+    return use(frames());
+  });
 }
 
 /** How a command follows the job that it runs. */

@@ -14,6 +14,7 @@ export class Metrics {
   readonly rewinds: Counter;
   readonly gatewayResults: Counter<'outcome'>;
   readonly webhookPosts: Counter<'outcome'>;
+  readonly streamEnds: Counter<'reason'>;
   private readonly names: string[] = [];
 
   constructor(readonly registry: Registry) {
@@ -34,6 +35,9 @@ export class Metrics {
     this.writeErrors = new Counter(this.describe('write_errors_total', 'Commits to the store that failed'));
     this.webhookPosts = new Counter(
       this.describe('webhook_posts_total', 'Posts to the webhook: delivered or failed', 'outcome'),
+    );
+    this.streamEnds = new Counter(
+      this.describe('stream_ends_total', "Streams that closed: ended, left, or an error's reason", 'reason'),
     );
     this.rewinds = new Counter(
       this.describe('rewinds_total', 'Rewinds of the store after the emulator restarted or rolled back'),

@@ -49,6 +49,12 @@ export function firstFrom(ranges: Ranges, height: number): number | undefined {
   return range && Math.max(range.from, height);
 }
 
+/** Whether `ranges` hold this height, and the last height up to which that stays so. */
+export function stretchAt(ranges: Ranges, height: number): { isInside: boolean; to: number } {
+  const { from = Infinity, to = Infinity } = ranges[firstReaching(ranges, height)] ?? {};
+  return from <= height ? { isInside: true, to } : { isInside: false, to: from - 1 };
+}
+
 /** The numbers that both ranges hold; there may be none. */
 export function overlap(a: HeightRange, b: HeightRange): HeightRange {
   return { from: Math.max(a.from, b.from), to: Math.min(a.to, b.to) };

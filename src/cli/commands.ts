@@ -27,6 +27,7 @@ export const COMMANDS: Record<string, Command> = {
       'range',
       'indexing',
       'serving',
+      'streams',
       'gateway',
       'admin',
       'token',
@@ -75,7 +76,7 @@ export const COMMANDS: Record<string, Command> = {
   },
   demo: {
     summary: 'Index a simulated network, switch its Execution nodes off, and keep answering',
-    groups: ['demo', 'store', 'serving', 'general'],
+    groups: ['demo', 'store', 'serving', 'streams', 'general'],
     example: 'demo --messages failures.jsonl',
     load: () => import('./commands/demo.js'),
   },

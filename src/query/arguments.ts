@@ -42,16 +42,22 @@ export function parseFilter(args: FilterArguments): FilterRequest {
   };
 }
 
-function parseContract(text: string, name: string): string {
+/** Gives `A.<address>.<Name>`, or `A.<address>` for a bare address. */
+export function tryParseContract(text: string): string | undefined {
   const [, address = '', contract = ''] = /^(?:a\.)?([^.]+)(\.[a-z_]\w{0,255})?$/i.exec(text) ?? [];
   const parsed = tryParseAddress(address);
-  if (parsed) return `A.${parsed}${contract}`;
+  return parsed && `A.${parsed}${contract}`;
+}
+
+function parseContract(text: string, name: string): string {
+  const contract = tryParseContract(text);
+  if (contract) return contract;
   throw invalidArgument(
     `${name} must be A.<address>.<Name> or an address, but is ${quote(text)}; to find a name alone, search for it as text`,
   );
 }
 
-function parseGroupId(text: string, name: string): string {
+export function parseGroupId(text: string, name: string): string {
   if (/^[0-9a-f]{16}$/i.test(text)) return text.toLowerCase();
   throw invalidArgument(`${name} must be the 16 hex digits of a group, but is ${quote(text)}`);
 }

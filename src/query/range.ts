@@ -52,6 +52,15 @@ export function parseMoment(text: string, name: string, edge: 'start' | 'end'): 
   return { at: clock === undefined ? at + DAY_MS - 1 : at };
 }
 
+export function timeOf(moment: Moment, now: number): number {
+  return 'at' in moment ? moment.at : Math.max(ALL_TIMES.from, now - moment.agoMs);
+}
+
+/** One instant. A date is its first, and a duration is counted back from the present. */
+export function parseTime(text: string, name: string): number {
+  return timeOf(parseMoment(text, name, 'start'), Date.now());
+}
+
 type RangeName = 'start_height' | 'end_height' | 'start_time' | 'end_time';
 
 export function parseRange(
@@ -70,12 +79,10 @@ export function resolveRange(
   { startHeight = 0, endHeight = ALL_HEIGHTS.to, startTime, endTime }: RangeRequest,
   { head, now }: { head: number; now: number },
 ): BlockRange {
-  const timeOf = (moment: Moment): number =>
-    'at' in moment ? moment.at : Math.max(ALL_TIMES.from, now - moment.agoMs);
   const heights = { from: startHeight < 0 ? Math.max(0, head + startHeight) : startHeight, to: endHeight };
   const times = {
-    from: startTime ? timeOf(startTime) : ALL_TIMES.from,
-    to: endTime ? timeOf(endTime) : ALL_TIMES.to,
+    from: startTime ? timeOf(startTime, now) : ALL_TIMES.from,
+    to: endTime ? timeOf(endTime, now) : ALL_TIMES.to,
   };
   if (heights.from > heights.to)
     throw invalidArgument(`start_height ${heights.from} is above end_height ${heights.to}; swap them`);

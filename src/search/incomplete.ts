@@ -1,11 +1,12 @@
 import { TxErrorsError } from '../base/errors.js';
-import { clip, firstFrom, hull, overlap, subtract, type HeightRange, type Ranges } from '../base/ranges.js';
+import { clip, hull, overlap, subtract, type HeightRange, type Ranges } from '../base/ranges.js';
 import type { FilterRequest } from '../query/arguments.js';
 import { ALL_HEIGHTS, type BlockRange } from '../query/range.js';
 import type { GapBody } from '../schema/bodies.js';
 import { rangeBody } from '../schema/ranges.js';
 import { gapsIn, heldHeights } from '../store/coverage.js';
 import type { History } from '../store/history.js';
+import { splitHeld } from './split-held.js';
 
 export interface Indexing {
   /** The heights that the service means to store. */
@@ -78,22 +79,4 @@ async function heightsAround(
   const before = startTime && (await splitHeld(history, held, (time) => time < times.from)).last;
   const after = endTime && (await splitHeld(history, held, (time) => time <= times.to)).next;
   return { from: (before ?? -1) + 1, to: after === undefined ? ALL_HEIGHTS.to : after - 1 };
-}
-
-/** A binary search for the last held height whose time is early, and the first whose time is not. */
-async function splitHeld(
-  history: History,
-  held: Ranges,
-  isEarly: (time: number) => boolean,
-): Promise<{ last?: number; next?: number }> {
-  const split: { last?: number; next?: number } = {};
-  let [low, high] = [held[0]?.from ?? 0, held.at(-1)?.to ?? -1];
-  while (low <= high) {
-    const middle = low + Math.floor((high - low) / 2);
-    const height = firstFrom(held, middle) ?? high;
-    const block = await history.summary(height);
-    if (block && isEarly(block.timestamp.getTime())) [split.last, low] = [height, height + 1];
-    else [split.next, high] = [height, middle - 1];
-  }
-  return split;
 }

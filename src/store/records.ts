@@ -89,6 +89,20 @@ export function accountsIn({ accounts }: Entry): Address[] {
   return accounts ? [...new Set([accounts.payer, accounts.proposer, ...accounts.authorizers])] : [];
 }
 
+export function entriesByIndex(block: BlockRecord | undefined): Map<number, Entry> {
+  return new Map(block?.errors.map((entry) => [entry.index, entry]));
+}
+
+/** Of two entries at one index. Their accounts do not count. */
+export function isSameEntry(a: Entry, b: Entry): boolean {
+  return (
+    a.transactionId === b.transactionId &&
+    a.placeholder === b.placeholder &&
+    a.executorId === b.executorId &&
+    a.errorMessage === b.errorMessage
+  );
+}
+
 type FailedTransaction = Pick<Entry, 'transactionId' | 'index'>;
 
 /** Whether two lists, both by ascending index, name the same failed transactions. */

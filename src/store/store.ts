@@ -2,6 +2,7 @@ import type { TxErrorsError } from '../base/errors.js';
 import type { HeightRange, Ranges } from '../base/ranges.js';
 import type { BlockRef, Id, TransactionRef } from '../flow/ids.js';
 import type { HistoryReader, IndexBuilder } from './history.js';
+import type { JournalReader } from './journal.js';
 import type { BlockRecord, BlockSummary, Entry, Failure } from './records.js';
 
 /** Which heights are in which state. A height in neither list is missing. */
@@ -31,6 +32,10 @@ export interface Chain {
 export interface Position {
   readonly height: number;
   readonly index: number;
+}
+
+export function comparePositions(a: Position, b: Position): number {
+  return a.height - b.height || a.index - b.index;
 }
 
 /**
@@ -105,7 +110,8 @@ export interface BlockWriter {
 }
 
 /** What a back end provides. test/store/contract.ts holds each one to the same cases. */
-export interface StoreBackend extends BlockReader, BlockWriter, HistoryReader, IndexBuilder, Outbox {
+export interface StoreBackend
+  extends BlockReader, BlockWriter, HistoryReader, IndexBuilder, JournalReader, Outbox {
   /** Waits for commits under way. Closing twice is harmless. */
   close(): Promise<void>;
 }

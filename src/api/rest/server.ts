@@ -11,10 +11,13 @@ import type { Listener } from '../listener.js';
 import { createHttpApp, listenHttp } from './http.js';
 import { addPageRoutes } from './page.js';
 import { addHealthRoutes, addMetricsRoute, addReadRoutes } from './routes.js';
+import type { StreamEndpoint } from './stream/endpoint.js';
+import { addStreamRoute } from './stream/route.js';
 
 export interface RestOptions {
   readonly address: HostPort;
   readonly queries: Queries;
+  readonly streams: StreamEndpoint;
   /** Why the service is not ready, if it is not. */
   readonly problem: () => Promise<string | undefined>;
   /** Absent when metrics have a port of their own. */
@@ -36,6 +39,7 @@ export async function startRestServer(options: RestOptions): Promise<Listener> {
     uiConfig: { layout: 'BaseLayout' },
   });
   addReadRoutes(app, options.queries);
+  addStreamRoute(app, options.streams);
   addHealthRoutes(app, options.problem);
   if (options.registry) addMetricsRoute(app, options.registry);
   await options.addRoutes(app);

@@ -1,6 +1,7 @@
 import { MAX_SAMPLE } from '../../schema/jobs.js';
 import { HISTORY_OPTIONS } from './history-options.js';
 import * as kinds from './kinds.js';
+import { STREAM_OPTIONS } from './stream-options.js';
 
 /** Options come in groups, and a command takes whole groups. */
 export const GROUPS = {
@@ -10,6 +11,7 @@ export const GROUPS = {
   range: 'Heights',
   indexing: 'Indexing',
   serving: 'Serving',
+  streams: 'Streams',
   gateway: 'Gateway',
   admin: 'Admin listener',
   token: 'Admin token',
@@ -186,7 +188,7 @@ export const OPTIONS = {
     group: 'indexing',
     kind: kinds.duration(1),
     default: '30s',
-    help: 'Report not ready once indexing has been stuck for this long',
+    help: 'Report not ready once indexing has been stuck for this long. A stream waits as long for a height that is being filled',
   },
 
   restAddr: {
@@ -212,6 +214,8 @@ export const OPTIONS = {
     default: '1000',
     help: 'How many blocks that are not in the store are kept in memory; 0 for none',
   },
+
+  ...STREAM_OPTIONS,
 
   gatewayRpcAddr: {
     group: 'gateway',

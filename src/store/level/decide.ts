@@ -1,17 +1,11 @@
 import { invalidArgument, messageOf, TxErrorsError } from '../../base/errors.js';
 import { clip, heightsIn } from '../../base/ranges.js';
 import { MAX_INDEX, ZERO_ID, type Id } from '../../flow/ids.js';
+import type { Change } from '../changes.js';
 import { heldHeights } from '../coverage.js';
 import { accountsIn, knowsFailures, PLACEHOLDER_TEXT, type BlockRecord, type Entry } from '../records.js';
 import type { BlockResult, Commit } from '../store.js';
 import type { View } from './view.js';
-
-/** The net effect of a commit on one height. */
-export interface Change {
-  readonly height: number;
-  readonly before: BlockRecord | undefined;
-  readonly after: BlockRecord | undefined;
-}
 
 export interface Decision {
   readonly results: BlockResult[];

@@ -1,5 +1,5 @@
 import type { Id } from '../../flow/ids.js';
-import type { Position } from '../store.js';
+import { comparePositions, type Position } from '../store.js';
 import type { Batch } from './batch.js';
 import { ByteReader, ByteWriter, Damage } from './codec/bytes.js';
 import { blockOverflowKey, bucketKey, PREFIX, transactionOverflowKey, type Prefix } from './keys.js';
@@ -87,10 +87,6 @@ export class IdIndex<Place> {
     for (const place of listed) this.#layout.write(out, place);
     batch.put(key, out.finish());
   }
-}
-
-export function comparePositions(a: Position, b: Position): number {
-  return a.height - b.height || a.index - b.index;
 }
 
 /** From block ids to heights. */

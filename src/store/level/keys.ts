@@ -48,6 +48,10 @@ export const PREFIX = {
   blockRows: 0x36,
   /** Alert id → its body. */
   alert: 0x40,
+  /** Number → what one commit did to heights that streams may have passed. */
+  change: 0x41,
+  /** Height → the numbers of the latest changes to a block that was changed after it was stored. */
+  revision: 0x42,
 } as const;
 
 export type Prefix = (typeof PREFIX)[keyof typeof PREFIX];

@@ -1,11 +1,13 @@
 import { messageOf, TxErrorsError } from '../../base/errors.js';
 import type { BlockRef, Id, TransactionRef } from '../../flow/ids.js';
 import type { History } from '../history.js';
+import type { Journal } from '../journal.js';
 import type { BlockRecord, BlockSummary, Entry, Failure } from '../records.js';
 import type { Alert, BlockResult, Chain, Commit, Coverage, Position, StoreBackend } from '../store.js';
 import { connect } from './connect.js';
 import { readError, writeFailed } from './errors.js';
 import { testWrite } from './folder.js';
+import { LevelJournal } from './level-journal.js';
 import { planCommit, type Plan } from './plan.js';
 import { LevelHistory } from './derived/level-history.js';
 import { planIndexStep } from './derived/rebuild.js';
@@ -17,7 +19,7 @@ import { View } from './view.js';
  * followed it, so the database may be read but not written.
  * `offline`: it is closed in order to be reopened.
  */
-type Condition = 'sound' | 'tainted' | 'offline';
+type Health = 'sound' | 'tainted' | 'offline';
 
 /** Gives commits, reopening and closing their turns, and keeps reads on the latest whole commit. */
 export class LevelStore implements StoreBackend {
@@ -25,7 +27,7 @@ export class LevelStore implements StoreBackend {
   readonly #releaseClaim: () => void;
   readonly #releasing = new Set<Promise<unknown>>();
   #view: View;
-  #condition: Condition = 'sound';
+  #health: Health = 'sound';
   #lastTurn: Promise<unknown> = Promise.resolve();
   #reopening: Promise<void> | undefined;
   #closing: Promise<void> | undefined;
@@ -53,13 +55,11 @@ export class LevelStore implements StoreBackend {
   }
 
   readHistory<T>(use: (history: History) => Promise<T>, signal?: AbortSignal): Promise<T> {
-    const checkOpen = (): void => {
-      if (signal?.aborted) throw new TxErrorsError('unavailable', 'the query was withdrawn');
-      if (this.#closing) throw this.#closedError();
-      if (this.#condition === 'offline')
-        throw new TxErrorsError('unavailable', `the store in ${this.#folder} is being reopened; ask again`);
-    };
-    return this.#read((view) => view.hold(use(new LevelHistory(view, checkOpen))));
+    return this.#read((view) => view.hold(use(new LevelHistory(view, () => this.#checkOpen(signal)))));
+  }
+
+  readJournal<T>(use: (journal: Journal) => Promise<T>): Promise<T> {
+    return this.#read((view) => view.hold(use(new LevelJournal(view, () => this.#checkOpen()))));
   }
 
   waitingAlerts(limit: number): Promise<string[]> {
@@ -102,6 +102,13 @@ export class LevelStore implements StoreBackend {
     return result;
   }
 
+  #checkOpen(signal?: AbortSignal): void {
+    if (signal?.aborted) throw new TxErrorsError('unavailable', 'the query was withdrawn');
+    if (this.#closing) throw this.#closedError();
+    if (this.#health === 'offline')
+      throw new TxErrorsError('unavailable', `the store in ${this.#folder} is being reopened; ask again`);
+  }
+
   #closedError(): TxErrorsError {
     return new TxErrorsError('unavailable', `the store in ${this.#folder} is closed`);
   }
@@ -112,7 +119,7 @@ export class LevelStore implements StoreBackend {
   }
 
   async #read<T>(read: (view: View) => T | Promise<T>): Promise<T> {
-    while (!this.#closing && this.#condition === 'offline') await this.#reopenForRead();
+    while (!this.#closing && this.#health === 'offline') await this.#reopenForRead();
     if (this.#closing) throw this.#closedError();
     try {
       return await read(this.#view);
@@ -136,7 +143,7 @@ export class LevelStore implements StoreBackend {
 
   async #write(makePlan: (view: View) => Plan): Promise<BlockResult[]> {
     try {
-      if (this.#condition !== 'sound') await this.#reopen();
+      if (this.#health !== 'sound') await this.#reopen();
     } catch (error) {
       throw writeFailed(this.#folder, error);
     }
@@ -151,7 +158,7 @@ export class LevelStore implements StoreBackend {
     try {
       await view.db.batch(plan.operations, { sync: true });
     } catch (error) {
-      this.#condition = 'tainted';
+      this.#health = 'tainted';
       throw writeFailed(this.#folder, error);
     }
     this.#view = new View(view.db, plan.applied());
@@ -170,10 +177,10 @@ export class LevelStore implements StoreBackend {
   async #reconnect(): Promise<void> {
     // Opening writes, so a database closed on a full disk could not even be read.
     await testWrite(this.#folder);
-    this.#condition = 'offline';
+    this.#health = 'offline';
     await this.#closeDatabase();
     this.#view = await connect(this.#folder, { create: false });
-    this.#condition = 'sound';
+    this.#health = 'sound';
   }
 
   async #disconnect(): Promise<void> {

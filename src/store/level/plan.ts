@@ -1,14 +1,16 @@
 import { isDeepStrictEqual } from 'node:util';
 import { getOrAdd } from '../../base/collections.js';
 import { clip, hull, rangesOf, type HeightRange, type Ranges } from '../../base/ranges.js';
+import { newsOf, type Change } from '../changes.js';
 import { heldHeights } from '../coverage.js';
-import type { BlockRecord, Entry, Failure } from '../records.js';
+import { entriesByIndex, isSameEntry, type BlockRecord, type Failure } from '../records.js';
 import type { BlockResult, Commit, Coverage } from '../store.js';
 import { Batch, type Operation } from './batch.js';
+import { stageLog } from './change-log.js';
 import { DictionaryDraft } from './codec/dictionary.js';
 import { encodeAccounts, encodeEntry } from './codec/entry.js';
 import { encodeRun, runStart, slotOf, type Slot } from './codec/run.js';
-import { decide, type Change } from './decide.js';
+import { decide } from './decide.js';
 import { BLOCK_INDEX, TRANSACTION_INDEX } from './id-index.js';
 import { accountsKey, alertKey, entryKey, numberKey, PREFIX } from './keys.js';
 import { editRanges } from './range-edit.js';
@@ -62,6 +64,10 @@ export function planCommit(view: View, commit: Commit): Plan {
   const nextTemplate = draft.templates.nextNumber;
   stageTotals(batch, { blocks, failures, intended, nextTemplate, nextExecutor: draft.executors.nextNumber });
   const chain = commit.chain ? stageChain(batch, commit.chain) : state.chain;
+  const log =
+    changes.length > 0
+      ? stageLog(batch, state.log, newsOf(changes, state.coverage, commit.rewindTo))
+      : state.log;
 
   const indexed = changes.filter(
     (change) => change.height > (state.unindexedUpTo ?? -1) && changesFailures(change),
@@ -73,7 +79,7 @@ export function planCommit(view: View, commit: Commit): Plan {
 
   function applied(): State {
     draft.apply();
-    return { ...state, coverage, chain, blocks };
+    return { ...state, coverage, chain, blocks, log };
   }
   return { results, operations: batch.operations, applied };
 }
@@ -161,17 +167,4 @@ function stageCoverage(batch: Batch, kind: RangeKind, old: Coverage, changes: re
   const edit = editRanges(old[kind] ?? [], rangesOf(entered), rangesOf(left));
   stageRanges(batch, kind, edit);
   return edit.ranges;
-}
-
-function entriesByIndex(block: BlockRecord | undefined): Map<number, Entry> {
-  return new Map(block?.errors.map((entry) => [entry.index, entry]));
-}
-
-function isSameEntry(a: Entry, b: Entry): boolean {
-  return (
-    a.transactionId === b.transactionId &&
-    a.placeholder === b.placeholder &&
-    a.executorId === b.executorId &&
-    a.errorMessage === b.errorMessage
-  );
 }

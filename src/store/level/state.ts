@@ -2,6 +2,7 @@ import type { ClassicLevel } from 'classic-level';
 import { countHeights, type HeightRange, type Ranges } from '../../base/ranges.js';
 import type { Chain, Coverage } from '../store.js';
 import type { Batch } from './batch.js';
+import type { LogState } from './change-log.js';
 import { ByteReader, ByteWriter, Damage, unseal } from './codec/bytes.js';
 import { Dictionary, EXECUTOR_LIMITS, TEMPLATE_LIMITS, type DictionaryDraft } from './codec/dictionary.js';
 
@@ -28,6 +29,7 @@ export interface State {
   readonly dictionary: Dictionary;
   /** The heights in the coverage, counted apart from it so that a lost range shows. */
   readonly blocks: number;
+  readonly log: LogState;
   /** The search index lacks the heights up to this one, while it is being rebuilt. */
   readonly unindexedUpTo?: number;
 }
@@ -92,7 +94,7 @@ export function stageChain(batch: Batch, { chainId, sporks }: Chain): Chain {
 }
 
 /** Reads no blocks. Nothing may write to `db` meanwhile. */
-export async function loadState(db: Database): Promise<State> {
+export async function loadState(db: Database): Promise<Omit<State, 'log'>> {
   const { blocks, failures, nextTemplate, nextExecutor, intended } = loadTotals(db);
   const ranges = await loadRanges(db);
   const covered = countHeights(ranges.complete) + countHeights(ranges.placeholder);

@@ -1,12 +1,12 @@
 import { contains } from '../../base/ranges.js';
 import { MAX_INDEX, type BlockRef, type Id, type TransactionRef } from '../../flow/ids.js';
 import { headerOf, type BlockRecord, type BlockSummary, type Entry, type Failure } from '../records.js';
-import type { Alert, Position } from '../store.js';
+import { comparePositions, type Alert, type Position } from '../store.js';
 import type { ReadKey } from './batch.js';
 import { ByteReader, Damage, unseal } from './codec/bytes.js';
 import { decodeAccounts, decodeEntry, transactionIdIn } from './codec/entry.js';
 import { decodeRun, entryMarks, runStart, STATES, tagOf, type Slot } from './codec/run.js';
-import { BLOCK_INDEX, comparePositions, TRANSACTION_INDEX } from './id-index.js';
+import { BLOCK_INDEX, TRANSACTION_INDEX } from './id-index.js';
 import {
   accountsKey,
   alertKey,
@@ -80,7 +80,7 @@ export class View {
   block(block: BlockRef): BlockRecord | undefined {
     const slot = this.#slot(block);
     if (!slot) return undefined;
-    return { ...slot.facts, errors: entryMarks(slot).map(({ index }) => this.#entryIn(slot, index)) };
+    return { ...slot.facts, errors: entryMarks(slot).map(({ index }) => this.entryIn(slot, index)) };
   }
 
   /** Goes by the block's own list and not by an index, so that a lost key cannot mean "did not fail". */
@@ -90,13 +90,13 @@ export class View {
     const marks = entryMarks(slot);
     if (typeof transaction === 'number') {
       const isHeld = marks.some(({ index }) => index === transaction);
-      return isHeld ? this.#entryIn(slot, transaction) : undefined;
+      return isHeld ? this.entryIn(slot, transaction) : undefined;
     }
     const wantedTag = tagOf(transaction);
     for (const { index, tag } of marks.reverse()) {
       if (tag !== wantedTag) continue;
       const bytes = this.#entryBytes({ height, index });
-      if (transactionIdIn(bytes) === transaction) return this.#entryIn(slot, index, bytes);
+      if (transactionIdIn(bytes) === transaction) return this.entryIn(slot, index, bytes);
     }
     return undefined;
   }
@@ -105,7 +105,7 @@ export class View {
   failureAt({ height, index }: Position): Failure {
     const slot = this.#slotAt(height);
     if (!slot) throw new Damage(`an index points to height ${height}, which is not held`);
-    return { ...this.#entryIn(slot, index), block: headerOf(slot.facts) };
+    return { ...this.entryIn(slot, index), block: headerOf(slot.facts) };
   }
 
   async failuresOf(transactionId: Id, limit: number, after?: Position): Promise<Failure[]> {
@@ -200,7 +200,8 @@ export class View {
     return unseal(key, sealed);
   }
 
-  #entryIn({ facts }: Slot, index: number, bytes?: Buffer): Entry {
+  /** The slot must list the index. */
+  entryIn({ facts }: Slot, index: number, bytes?: Buffer): Entry {
     const position = { height: facts.height, index };
     const entry = decodeEntry(bytes ?? this.#entryBytes(position), index, this.state.dictionary);
     if (!facts.accountsIndexed) return entry;

@@ -4,7 +4,7 @@ import type { BlockRecord, BlockSource, BlockState } from '../../records.js';
 import { ByteReader, ByteWriter, Damage } from './bytes.js';
 import { readTime, writeTime } from './time.js';
 
-const RUN_LENGTH = 64;
+export const RUN_LENGTH = 64;
 
 /** By their codes in the format. Codes 2 and 3 are reserved for `partial` and `pruned`. */
 export const STATES: readonly BlockState[] = ['complete', 'placeholder'];

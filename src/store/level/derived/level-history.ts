@@ -13,8 +13,7 @@ import {
   type Tally,
 } from '../../history.js';
 import type { BlockSummary, Failure } from '../../records.js';
-import type { Chain, Coverage, Position } from '../../store.js';
-import { comparePositions } from '../id-index.js';
+import { comparePositions, type Chain, type Coverage, type Position } from '../../store.js';
 import { hexKey, keysFrom, PREFIX } from '../keys.js';
 import type { View } from '../view.js';
 import { candidateRows, placeOf, rowTest } from './candidates.js';

@@ -1,0 +1,116 @@
+import type { Socket } from 'node:net';
+import { WebSocketServer, type Server } from 'ws';
+import { within } from '../../../base/clock.js';
+import { untilAborted } from '../../../base/concurrency.js';
+import type { Context } from '../../../base/context.js';
+import { invalidArgument, TxErrorsError } from '../../../base/errors.js';
+import { formatDuration } from '../../../base/quantities.js';
+import { MAX_REQUEST_BYTES, parseRequestText } from '../../../stream/request.js';
+import type { Streams } from '../../../stream/streams.js';
+import { CLOSE_GRACE_MS, publicError } from '../../listener.js';
+import type { UpgradeHandler } from '../../upgrades.js';
+import { Backlog } from './backlog.js';
+import { Sender } from './sender.js';
+import { StreamSocket } from './socket.js';
+
+/** For all readers together. One holds a few hundred kilobytes, unless a message is longer. */
+const MAX_BACKLOG_BYTES = 256 * 2 ** 20;
+/** How long a socket past the limit may take to hear of it. */
+const REFUSAL_MS = 2000;
+
+export interface StreamLimits {
+  readonly maxSockets: number;
+  /** How long a reader may take nothing, or send no request. */
+  readonly stallMs: number;
+}
+
+/** Carries streams over WebSockets. */
+export class StreamEndpoint {
+  private readonly acceptor: Server<typeof StreamSocket>;
+  private readonly backlog = new Backlog(MAX_BACKLOG_BYTES);
+  private sockets = 0;
+
+  constructor(
+    private readonly streams: Streams,
+    private readonly limits: StreamLimits,
+    private readonly context: Context,
+  ) {
+    // Compression would be work for each reader, and a queue of pongs for one that never reads would grow.
+    const options = { perMessageDeflate: false, autoPong: false, maxPayload: MAX_REQUEST_BYTES };
+    this.acceptor = new WebSocketServer({ ...options, noServer: true, WebSocket: StreamSocket });
+    const gauge = (name: string, help: string, read: () => number): void =>
+      context.metrics.gauge(name, help, [], () => Promise.resolve([[{}, read()]]));
+    gauge('stream_sockets', 'Open sockets of /v1/stream', () => this.sockets);
+    gauge('stream_replays', 'Streams that began far behind, and have not caught up', () => streams.replays);
+    gauge('stream_backlog_bytes', 'Bytes that wait for readers to take them', () => this.backlog.bytes);
+  }
+
+  readonly upgrade: UpgradeHandler = (request, wire, rest) =>
+    this.acceptor.handleUpgrade(request, wire, rest, (socket) => this.admit(socket, wire));
+
+  async close(): Promise<void> {
+    const closed = new Promise((resolve) => this.acceptor.close(resolve));
+    const stopping = new TxErrorsError('unavailable', 'the server is stopping; resume from the last cursor');
+    for (const socket of this.acceptor.clients) socket.fail(stopping);
+    const timer = setTimeout(
+      () => this.acceptor.clients.forEach((socket) => socket.terminate()),
+      CLOSE_GRACE_MS,
+    );
+    await closed;
+    clearTimeout(timer);
+  }
+
+  private admit(socket: StreamSocket, wire: Socket): void {
+    const { clock, logger, metrics } = this.context;
+    const closing = new AbortController();
+    socket.onClosing = (reason) => {
+      if (!closing.signal.aborted) metrics.streamEnds.inc({ reason });
+      closing.abort();
+    };
+    // `ws` closes a socket that has failed.
+    socket.on('error', () => undefined).once('close', () => socket.onClosing('left'));
+    socket.on('ping', (data) => void (socket.bufferedAmount === 0 && socket.pong(data)));
+    if (this.sockets >= this.limits.maxSockets) {
+      const message = `${this.sockets} streams are open, which is the limit (--max-streams); ask again shortly`;
+      socket.fail(new TxErrorsError('rate_limited', message));
+      socket.once(
+        'close',
+        clock.after(REFUSAL_MS, () => socket.terminate()),
+      );
+      return;
+    }
+    this.sockets++;
+    socket.once('close', () => this.sockets--);
+    this.serve(socket, wire, closing.signal).catch((error: unknown) =>
+      socket.fail(publicError(error, logger)),
+    );
+  }
+
+  private async serve(socket: StreamSocket, wire: Socket, signal: AbortSignal): Promise<void> {
+    const { clock } = this.context;
+    const { stallMs } = this.limits;
+    const request = await within(clock, stallMs, untilAborted(signal, onlyMessageOf(socket)));
+    if (request === undefined)
+      throw invalidArgument(`no request came within ${formatDuration(stallMs)}; send one, such as {}`);
+    const sender = new Sender(socket, wire, { backlog: this.backlog, stallMs, clock });
+    for await (const batch of this.streams.follow(parseRequestText(request), signal)) {
+      if (await sender.send(batch)) continue;
+      throw new TxErrorsError(
+        'too_slow',
+        `the reader took nothing for ${formatDuration(stallMs)}; connect again with this frame's cursor`,
+      );
+    }
+    socket.finish();
+  }
+}
+
+function onlyMessageOf(socket: StreamSocket): Promise<string> {
+  return new Promise((resolve) =>
+    socket.once('message', (data: Buffer) => {
+      resolve(data.toString());
+      socket.once('message', () =>
+        socket.fail(invalidArgument('a socket takes one request; open another for the next')),
+      );
+    }),
+  );
+}

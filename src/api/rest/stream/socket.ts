@@ -1,0 +1,49 @@
+import { WebSocket } from 'ws';
+import { ERROR_STATUSES, invalidArgument, type TxErrorsError } from '../../../base/errors.js';
+import type { ErrorFrame } from '../../../schema/stream.js';
+import { MAX_REQUEST_BYTES } from '../../../stream/request.js';
+
+const CLOSE_CODES = { normal: 1000, badText: 1007, refused: 1008, tooBig: 1009, tryLater: 1013 };
+
+/** A reader's WebSocket, which says why before it closes. */
+export class StreamSocket extends WebSocket {
+  /** Resumes after the last frame that was sent. Undefined while that is not known. */
+  cursor: string | undefined;
+  /** A message has been sent in part, so no other can follow. */
+  isMidMessage = false;
+  /** Called as soon as the connection begins to close, from either side. */
+  onClosing: (reason: string) => void = () => undefined;
+
+  fail({ code: reason, message }: TxErrorsError, closeCode?: number): void {
+    if (this.readyState !== this.OPEN) return;
+    const code = ERROR_STATUSES[reason].http;
+    const mayPass = code === 408 || code === 429 || code === 503;
+    const frame: ErrorFrame = {
+      type: 'error',
+      code,
+      reason,
+      message,
+      cursor: mayPass ? this.cursor : undefined,
+    };
+    if (!this.isMidMessage) this.send(JSON.stringify(frame));
+    this.onClosing(reason);
+    super.close(closeCode ?? (mayPass ? CLOSE_CODES.tryLater : CLOSE_CODES.refused), reason);
+  }
+
+  /** `ws` calls this for a message that it refuses, and to answer a reader that leaves. */
+  override close(code?: number, data?: string | Buffer): void {
+    if (code === CLOSE_CODES.tooBig)
+      this.fail(
+        invalidArgument(`the request is over ${MAX_REQUEST_BYTES} bytes; send fewer or shorter filters`),
+        code,
+      );
+    if (code === CLOSE_CODES.badText) this.fail(invalidArgument('the request is not valid UTF-8'), code);
+    this.onClosing('left');
+    super.close(code, data);
+  }
+
+  finish(): void {
+    this.onClosing('ended');
+    super.close(CLOSE_CODES.normal);
+  }
+}

@@ -1,0 +1,83 @@
+import { isDeepStrictEqual } from 'node:util';
+import { clip } from '../base/ranges.js';
+import { conditionOf, heldHeights, highestHeld } from './coverage.js';
+import type { ChangedSpan, LoggedChange } from './journal.js';
+import { entriesByIndex, isSameEntry, type BlockRecord } from './records.js';
+import type { Coverage, Position } from './store.js';
+
+/** The net effect of a commit on one height. */
+export interface Change {
+  readonly height: number;
+  readonly before: BlockRecord | undefined;
+  readonly after: BlockRecord | undefined;
+}
+
+/** What a commit adds to the `Revision` of a block that stays. */
+export interface Amendment {
+  readonly height: number;
+  readonly changesState: boolean;
+  readonly addsAccounts: boolean;
+  /** Of the entries that are new or different. */
+  readonly indexes: readonly number[];
+}
+
+export interface News extends Omit<LoggedChange, 'tag'> {
+  readonly amendments: readonly Amendment[];
+}
+
+/** What a stream must hear of a commit, in any back end. `coverage` is from before it. */
+export function newsOf(changes: readonly Change[], coverage: Coverage, rewindTo?: number): News {
+  const highest = highestHeld(coverage) ?? -1;
+  // Streams go back to the new head, and not just to `rewindTo`, because nothing above a head is logged.
+  const keptUpTo =
+    rewindTo === undefined
+      ? highest
+      : (clip(heldHeights(coverage), { from: 0, to: rewindTo }).at(-1)?.to ?? -1);
+  const spans: ChangedSpan[] = [];
+  const retracted: Position[] = [];
+  const amendments: Amendment[] = [];
+  const removed: { height: number; id: string }[] = [];
+  const passable = changes.filter(({ height }) => height <= highest).sort((a, b) => a.height - b.height);
+  for (const { height, before, after } of passable) {
+    if (height > keptUpTo) {
+      if (before) removed.push({ height, id: before.id });
+      continue;
+    }
+    if (before && after) {
+      if (isDeepStrictEqual(streamedPartOf(before), streamedPartOf(after))) continue;
+      amendments.push(amendmentOf(before, after));
+      const kept = entriesByIndex(after);
+      for (const { index } of before.errors) if (!kept.has(index)) retracted.push({ height, index });
+    }
+    extend(spans, { from: height, to: height, before: conditionOf(before), after: conditionOf(after) });
+  }
+  return { spans, retracted, amendments, ...(removed.length > 0 && { rewind: { keptUpTo, removed } }) };
+}
+
+function streamedPartOf({ id, timestamp, state, accountsIndexed, errors }: BlockRecord): unknown[] {
+  const entries = errors.map(({ accounts: _, ...entry }) => entry);
+  return [id, timestamp.getTime(), state, accountsIndexed, entries];
+}
+
+function amendmentOf(before: BlockRecord, after: BlockRecord): Amendment {
+  const hasSameHeader = before.id === after.id && before.timestamp.getTime() === after.timestamp.getTime();
+  const held = entriesByIndex(hasSameHeader ? before : undefined);
+  const changed = after.errors.filter((entry) => {
+    const old = held.get(entry.index);
+    return !old || !isSameEntry(old, entry);
+  });
+  return {
+    height: after.height,
+    changesState:
+      before.id !== after.id || before.state !== after.state || before.errors.length !== after.errors.length,
+    addsAccounts: !before.accountsIndexed && after.accountsIndexed === true,
+    indexes: changed.map(({ index }) => index),
+  };
+}
+
+function extend(spans: ChangedSpan[], next: ChangedSpan): void {
+  const last = spans.at(-1);
+  if (last?.to === next.from - 1 && last.before === next.before && last.after === next.after)
+    spans[spans.length - 1] = { ...last, to: next.to };
+  else spans.push(next);
+}

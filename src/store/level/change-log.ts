@@ -1,0 +1,109 @@
+import { randomBytes } from 'node:crypto';
+import { heightsIn, type HeightRange } from '../../base/ranges.js';
+import type { Amendment, News } from '../changes.js';
+import { NEVER_REVISED, type Revision } from '../journal.js';
+import { Batch, type ReadKey } from './batch.js';
+import { Damage, unseal } from './codec/bytes.js';
+import {
+  decodeChange,
+  decodeRevision,
+  encodeChange,
+  encodeRevision,
+  TAG_BYTES,
+  type ChangeRecord,
+} from './codec/change.js';
+import { keysUnder, numberIn, numberKey, PREFIX } from './keys.js';
+import type { Database } from './state.js';
+
+/** A change weighs 1, and 1 more for each block that it amends or removes. */
+export const MAX_LOG_WEIGHT = 1_000_000;
+
+export interface LogState {
+  readonly numbers: HeightRange;
+  readonly maxWeight: number;
+  /**
+   * Whether this opening has logged a change yet. Its first commit of blocks is always logged, so that
+   * two copies of a store part ways in their logs as soon as they do in their blocks.
+   */
+  readonly hasOwnChange: boolean;
+}
+
+const NO_NEWS = { spans: [], retracted: [] };
+
+/** Begins the log if there is none. */
+export async function openLog(db: Database, maxWeight: number): Promise<LogState> {
+  const endOfLog = async (reverse: boolean): Promise<number | undefined> => {
+    const [key] = await db.keys({ ...keysUnder(PREFIX.change), reverse, limit: 1 }).all();
+    return key && numberIn(key);
+  };
+  const [from, to] = [await endOfLog(false), await endOfLog(true)];
+  if (from === undefined) {
+    const batch = new Batch(() => undefined);
+    putChange(batch, 0, { ...NO_NEWS, weightSoFar: 0 });
+    await db.batch(batch.operations, { sync: true });
+  }
+  return { numbers: { from: from ?? 0, to: to ?? 0 }, maxWeight, hasOwnChange: false };
+}
+
+export function readChange(read: ReadKey, number: number): ChangeRecord {
+  const key = numberKey(PREFIX.change, number);
+  const sealed = read(key);
+  if (!sealed) throw new Damage(`change ${number} is missing from the log`);
+  return decodeChange(unseal(key, sealed));
+}
+
+export function readRevision(read: ReadKey, height: number): Revision {
+  const key = numberKey(PREFIX.revision, height);
+  const sealed = read(key);
+  return sealed ? decodeRevision(unseal(key, sealed)) : NEVER_REVISED;
+}
+
+/** For a commit that changes blocks. */
+export function stageLog(batch: Batch, log: LogState, { amendments, ...change }: News): LogState {
+  if (log.hasOwnChange && change.spans.length === 0 && !change.rewind) return log;
+  const read: ReadKey = (key) => batch.get(key);
+  const number = log.numbers.to + 1;
+  const removed = change.rewind?.removed ?? [];
+  const weightSoFar = readChange(read, number - 1).weightSoFar + 1 + amendments.length + removed.length;
+  putChange(batch, number, { ...change, weightSoFar });
+  for (const amendment of amendments) {
+    const revision = amended(readRevision(read, amendment.height), amendment, number);
+    batch.putSealed(numberKey(PREFIX.revision, amendment.height), encodeRevision(revision));
+  }
+  for (const { height } of removed) batch.delete(numberKey(PREFIX.revision, height));
+
+  // The change before this one stays, however heavy this one is: every stream at the tip stands there.
+  let oldest = log.numbers.from;
+  for (; oldest < number - 1; oldest++) {
+    const old = readChange(read, oldest);
+    if (weightSoFar - old.weightSoFar <= log.maxWeight) break;
+    forget(batch, oldest, old);
+  }
+  return { ...log, numbers: { from: oldest, to: number }, hasOwnChange: true };
+}
+
+function putChange(batch: Batch, number: number, change: Omit<ChangeRecord, 'tag'>): void {
+  const tag = randomBytes(TAG_BYTES).toString('hex');
+  batch.putSealed(numberKey(PREFIX.change, number), encodeChange({ ...change, tag }));
+}
+
+function amended(
+  old: Revision,
+  { changesState, addsAccounts, indexes }: Amendment,
+  number: number,
+): Revision {
+  return {
+    state: changesState ? number : old.state,
+    accounts: addsAccounts ? number : old.accounts,
+    entries: new Map([...old.entries, ...indexes.map((index) => [index, number] as const)]),
+  };
+}
+
+function forget(batch: Batch, number: number, { spans }: ChangeRecord): void {
+  batch.delete(numberKey(PREFIX.change, number));
+  for (const height of heightsIn(spans.filter(({ before }) => before !== 'missing'))) {
+    const { state = 0, accounts = 0, entries } = readRevision((key) => batch.get(key), height);
+    const isSpent = [state, accounts, ...entries.values()].every((revisedIn) => revisedIn <= number);
+    if (isSpent) batch.delete(numberKey(PREFIX.revision, height));
+  }
+}

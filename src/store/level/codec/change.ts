@@ -1,0 +1,80 @@
+import type { Condition } from '../../coverage.js';
+import type { LoggedChange, Revision } from '../../journal.js';
+import { ByteReader, ByteWriter, Damage } from './bytes.js';
+
+export const TAG_BYTES = 6;
+
+/** By their codes in the format. */
+const CONDITIONS: readonly Condition[] = ['missing', 'placeholder', 'no_accounts', 'complete'];
+
+export interface ChangeRecord extends LoggedChange {
+  /** The weight of all changes up to and with this one, by which the log is cut. */
+  readonly weightSoFar: number;
+}
+
+export function encodeChange({ tag, weightSoFar, spans, retracted, rewind }: ChangeRecord): Buffer {
+  const out = new ByteWriter().hex(tag).varint(weightSoFar).varint(spans.length);
+  let previous = 0;
+  for (const { from, to, before, after } of spans) {
+    out.varint(from - previous).varint(to - from);
+    out.byte((CONDITIONS.indexOf(before) << 4) | CONDITIONS.indexOf(after));
+    previous = to;
+  }
+  out.varint(retracted.length);
+  for (const { height, index } of retracted) out.varint(height).varint(index);
+  if (!rewind) return out.finish();
+  out.varint(rewind.keptUpTo + 1).varint(rewind.removed.length);
+  for (const { height, id } of rewind.removed) out.varint(height).hex(id);
+  return out.finish();
+}
+
+export function decodeChange(bytes: Buffer): ChangeRecord {
+  const input = new ByteReader(bytes);
+  let previous = 0;
+  const change = {
+    tag: input.hex(TAG_BYTES),
+    weightSoFar: input.varint(),
+    spans: readList(input, () => {
+      const from = previous + input.varint();
+      previous = from + input.varint();
+      const codes = input.byte();
+      return { from, to: previous, before: conditionFor(codes >> 4), after: conditionFor(codes & 0xf) };
+    }),
+    retracted: readList(input, () => ({ height: input.varint(), index: input.varint() })),
+  };
+  if (input.atEnd) return change;
+  const keptUpTo = input.varint() - 1;
+  const removed = readList(input, () => ({ height: input.varint(), id: input.id() }));
+  input.expectEnd();
+  return { ...change, rewind: { keptUpTo, removed } };
+}
+
+/** Change 0 is the empty one that begins a log, so 0 can stand for "none". */
+export function encodeRevision({ state = 0, accounts = 0, entries }: Revision): Buffer {
+  const out = new ByteWriter().varint(state).varint(accounts).varint(entries.size);
+  for (const [index, number] of entries) out.varint(index).varint(number);
+  return out.finish();
+}
+
+export function decodeRevision(bytes: Buffer): Revision {
+  const input = new ByteReader(bytes);
+  const revision = {
+    state: input.varint() || undefined,
+    accounts: input.varint() || undefined,
+    entries: new Map(readList(input, () => [input.varint(), input.varint()] as const)),
+  };
+  input.expectEnd();
+  return revision;
+}
+
+function readList<Item>(input: ByteReader, readItem: () => Item): Item[] {
+  const items: Item[] = [];
+  for (let left = input.varint(); left > 0; left--) items.push(readItem());
+  return items;
+}
+
+function conditionFor(code: number): Condition {
+  const condition = CONDITIONS[code];
+  if (!condition) throw new Damage(`a logged change has the unknown state ${code}`);
+  return condition;
+}

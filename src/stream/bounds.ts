@@ -1,0 +1,105 @@
+import { invalidArgument, TxErrorsError } from '../base/errors.js';
+import type { HeightRange } from '../base/ranges.js';
+import { splitHeld } from '../search/split-held.js';
+import { heldHeights } from '../store/coverage.js';
+import { decodeCursor, type Place } from './place.js';
+import type { Bound, Subscription } from './request.js';
+import type { Round } from './round.js';
+
+/** Where a stream begins, and the last height that it may reach, as far as that is known at the start. */
+export interface Bounds {
+  readonly place: Place;
+  readonly lastHeight: number;
+  /** The last height that was asked for. `ignore_live` may end the stream before it. */
+  readonly askedHeight: number | undefined;
+}
+
+/** Undefined while a bound needs a head, and the store is empty. */
+export async function resolveBounds(round: Round, subscription: Subscription): Promise<Bounds | undefined> {
+  const { cursor, start, end, ignoresLive } = subscription;
+  const resumed = cursor === undefined ? undefined : await placeOf(round, cursor);
+  const { head } = round;
+  if (head < 0 && ignoresLive)
+    throw new TxErrorsError(
+      'unavailable',
+      'nothing has been indexed yet, so it is not known what failed; see /v1/status',
+    );
+  if (head < 0 && ((!resumed && !('height' in start)) || (end && 'belowHead' in end))) return undefined;
+
+  const askedHeight =
+    !end || 'time' in end ? undefined : 'height' in end ? end.height : Math.max(0, head - end.belowHead);
+  const place = resumed ?? (await firstPlace(round, start));
+  if (!resumed) await checkOrder(round, subscription, place.start, askedHeight);
+  return { place, askedHeight, lastHeight: Math.min(askedHeight ?? Infinity, ignoresLive ? head : Infinity) };
+}
+
+/** The last height that can be of `time` or before. It is not known until a later block is held. */
+export async function lastHeightBy({ journal, coverage, head }: Round, time: number): Promise<number> {
+  const newest = head < 0 ? undefined : await journal.history.summary(head);
+  if (!newest || newest.timestamp.getTime() <= time) return Infinity;
+  const { next = head } = await splitHeld(journal.history, heldHeights(coverage), (held) => held <= time);
+  return next - 1;
+}
+
+/** Fails if the changes that follow this place are no longer kept. */
+export function checkKept(log: HeightRange, { change }: Place): void {
+  if (change >= log.from) return;
+  throw new TxErrorsError(
+    'out_of_range',
+    'cursor is too old, or of another store: the changes since then are not kept; start again with start_from',
+  );
+}
+
+async function placeOf(round: Round, cursor: string): Promise<Place> {
+  const place = decodeCursor(cursor);
+  const { log } = round.journal;
+  checkKept(log, place);
+  if (place.change <= log.to && (await round.change(place.change)).tag === place.tag) return place;
+  throw new TxErrorsError(
+    'out_of_range',
+    'cursor is of another store, or this one was restored from an earlier backup; start again with start_from',
+  );
+}
+
+async function firstPlace(round: Round, bound: Bound): Promise<Place> {
+  const start = await firstHeight(round, bound);
+  const change = round.journal.log.to;
+  return {
+    start,
+    startTime: 'time' in bound ? bound.time : undefined,
+    next: { height: start, index: 0 },
+    untold: start,
+    change,
+    tag: (await round.change(change)).tag,
+    within: undefined,
+  };
+}
+
+/** An offset or a time reaches back to the root of the first spork, so that what is not held shows as a gap. */
+async function firstHeight({ journal, coverage, head }: Round, bound: Bound): Promise<number> {
+  if ('height' in bound) return bound.height;
+  const held = heldHeights(coverage);
+  const firsts = [held[0]?.from, coverage.intended?.from, journal.history.chain?.sporks[0]?.rootHeight];
+  const floor = Math.min(...firsts.filter((height) => height !== undefined));
+  if ('belowHead' in bound) return Math.max(floor, head - bound.belowHead);
+  const { last } = await splitHeld(journal.history, held, (time) => time < bound.time);
+  return last === undefined ? floor : last + 1;
+}
+
+/** A range that is the wrong way round would end at once, and read as one without failures. */
+async function checkOrder(
+  round: Round,
+  { start, end }: Subscription,
+  first: number,
+  asked = Infinity,
+): Promise<void> {
+  if (!end) return;
+  let isSwapped = first > asked;
+  if ('time' in end)
+    isSwapped = 'time' in start ? start.time > end.time : first > (await lastHeightBy(round, end.time));
+  if ('belowHead' in start && 'belowHead' in end) isSwapped = start.belowHead < end.belowHead;
+  if (isSwapped)
+    throw invalidArgument(
+      `start_from (height ${first}) lies after read_until; give an earlier start_from, which is the head unless given`,
+    );
+}

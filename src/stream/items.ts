@@ -1,0 +1,64 @@
+import { getOrAdd } from '../base/collections.js';
+import type { BlockHeader } from '../flow/ids.js';
+import type { EntryBody } from '../schema/bodies.js';
+import type { BlockStateBody, Contents, Subject } from '../schema/stream.js';
+import { cutTo, failureBody } from '../search/bodies.js';
+import { knowsFailures, type BlockSummary, type Failure } from '../store/records.js';
+import type { Position } from '../store/store.js';
+
+/** The content of a frame. It is analysed and encoded once, however many streams send it. */
+export interface Item extends Position {
+  readonly time: number;
+  readonly content: Contents[Subject];
+  json(maxMessageLength: number | undefined): Buffer;
+}
+
+export class EntryItem implements Item {
+  readonly height: number;
+  readonly index: number;
+  readonly time: number;
+  private body: EntryBody | undefined;
+  private readonly encodings = new Map<number, Buffer>();
+
+  constructor(private readonly failure: Failure) {
+    this.height = failure.block.height;
+    this.index = failure.index;
+    this.time = failure.block.timestamp.getTime();
+  }
+
+  get content(): EntryBody {
+    return (this.body ??= failureBody(this.failure));
+  }
+
+  json(maxMessageLength = Infinity): Buffer {
+    const length = Math.min(maxMessageLength, this.failure.errorMessage.length);
+    return getOrAdd(this.encodings, length, () => Buffer.from(JSON.stringify(cutTo(length, this.content))));
+  }
+}
+
+/** A block counts as one item at index 0. */
+export class BlockItem implements Item {
+  readonly height: number;
+  readonly index = 0;
+  readonly time: number;
+  readonly content: BlockStateBody;
+  private encoding: Buffer | undefined;
+
+  /** A block of which only the id and height are given has been removed. */
+  constructor(block: BlockSummary | Omit<BlockHeader, 'timestamp'>) {
+    const held = 'state' in block ? block : undefined;
+    this.height = block.height;
+    this.time = held?.timestamp.getTime() ?? NaN;
+    this.content = {
+      block_id: block.id,
+      block_height: String(block.height),
+      state: held?.state ?? 'missing',
+      failures: held && knowsFailures(held) ? held.failures : null,
+      present: held !== undefined,
+    };
+  }
+
+  json(): Buffer {
+    return (this.encoding ??= Buffer.from(JSON.stringify(this.content)));
+  }
+}

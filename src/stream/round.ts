@@ -1,0 +1,103 @@
+import { getOrAdd } from '../base/collections.js';
+import type { Criteria } from '../query/filter.js';
+import { ALL_TIMES } from '../query/range.js';
+import { highestHeld } from '../store/coverage.js';
+import type { FailurePage, Journal, JournalReader, LoggedChange, Revision } from '../store/journal.js';
+import type { Coverage, Position } from '../store/store.js';
+import { BlockItem, EntryItem, type Item } from './items.js';
+
+const BLOCKS_PER_PAGE = 512;
+/** Over fewer heights than this, reading every entry is cheap, and can be shared. */
+const WORTH_THE_INDEX = 4096;
+/** The budget is about 800,000 characters of messages. */
+const SCAN = { order: 'asc', limit: 256, budget: 50_000 } as const;
+
+export interface Page<Of extends Item> {
+  readonly items: readonly Of[];
+  /** The first position that was not looked at. */
+  readonly next: Position;
+}
+
+/** One state of the store, for all streams that take a step at the same time. What one reads, the others reuse. */
+export class Round {
+  readonly coverage: Coverage;
+  /** -1 for an empty store. */
+  readonly head: number;
+  private readonly changes = new Map<number, Promise<LoggedChange>>();
+  private readonly revisions = new Map<number, Promise<Revision>>();
+  private readonly entryPages = new Map<string, Promise<Page<EntryItem>>>();
+  private readonly blockPages = new Map<string, Promise<Page<BlockItem>>>();
+
+  constructor(readonly journal: Journal) {
+    this.coverage = journal.history.coverage;
+    this.head = highestHeld(this.coverage) ?? -1;
+  }
+
+  change(number: number): Promise<LoggedChange> {
+    return getOrAdd(this.changes, number, () => this.journal.change(number));
+  }
+
+  revision(height: number): Promise<Revision> {
+    return getOrAdd(this.revisions, height, () => this.journal.revision(height));
+  }
+
+  /** It may leave out entries that do not meet `criteria`. */
+  entries(from: Position, to: number, criteria: Criteria): Promise<Page<EntryItem>> {
+    const { unindexedUpTo = -1 } = this.journal.history;
+    const usesIndex =
+      to - from.height >= WORTH_THE_INDEX && from.height > unindexedUpTo && Object.keys(criteria).length > 0;
+    if (usesIndex) return this.search(from, to, criteria).then(entryPage);
+    return getOrAdd(this.entryPages, `${from.height} ${from.index} ${to}`, () =>
+      this.journal.failures(from, to).then(entryPage),
+    );
+  }
+
+  blocks({ height, index }: Position, to: number): Promise<Page<BlockItem>> {
+    const from = index > 0 ? height + 1 : height;
+    const last = Math.min(to, from + BLOCKS_PER_PAGE - 1);
+    return getOrAdd(this.blockPages, `${from} ${last}`, async () => ({
+      items: (await this.journal.summaries({ from, to: last })).map((block) => new BlockItem(block)),
+      next: { height: last + 1, index: 0 },
+    }));
+  }
+
+  private async search(from: Position, to: number, criteria: Criteria): Promise<FailurePage> {
+    const filter = { ...criteria, heights: { from: from.height, to }, times: ALL_TIMES };
+    const after = from.index > 0 ? { ...from, index: from.index - 1 } : undefined;
+    const { failures, next } = await this.journal.history.scan(filter, { ...SCAN, after });
+    return { failures, next: next ? { ...next, index: next.index + 1 } : { height: to + 1, index: 0 } };
+  }
+}
+
+function entryPage({ failures, next }: FailurePage): Page<EntryItem> {
+  return { items: failures.map((failure) => new EntryItem(failure)), next };
+}
+
+type Step = (round: Round) => Promise<unknown>;
+
+/** Gathers the steps that are asked for in one turn of the event loop, and gives them one round. */
+export class Rounds {
+  private gathering: { readonly steps: Step[]; readonly ended: Promise<unknown> } | undefined;
+
+  constructor(private readonly store: JournalReader) {}
+
+  join<T>(step: (round: Round) => Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const { steps, ended } = (this.gathering ??= this.gather());
+      steps.push((round) => step(round).then(resolve, reject));
+      ended.catch(reject);
+    });
+  }
+
+  private gather(): { steps: Step[]; ended: Promise<unknown> } {
+    const steps: Step[] = [];
+    const ended = new Promise((resolve) => setImmediate(resolve)).then(() => {
+      this.gathering = undefined;
+      return this.store.readJournal((journal) => {
+        const round = new Round(journal);
+        return Promise.all(steps.map((step) => step(round)));
+      });
+    });
+    return { steps, ended };
+  }
+}
