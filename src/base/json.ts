@@ -23,8 +23,8 @@ export function field(value: unknown, ...names: string[]): unknown {
   return current;
 }
 
-/** Undefined if there is no text, or it is not JSON. */
-export function tryParseJson(text: string | Buffer | undefined): unknown {
+/** Undefined if there is no text, or it is not JSON. Takes a Buffer too, without needing Node's types. */
+export function tryParseJson(text: { toString(): string } | undefined): unknown {
   try {
     return text === undefined ? undefined : JSON.parse(text.toString());
   } catch {

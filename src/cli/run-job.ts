@@ -3,7 +3,7 @@ import type { Watcher } from '../app/one-shot.js';
 import { sleep, systemClock, within } from '../base/clock.js';
 import { hasCode } from '../base/errors.js';
 import { reportOf, type JobBody, type JobRequest, type ReportBody } from '../schema/jobs.js';
-import { formatFinding } from '../schema/ranges.js';
+import { formatFinding } from '../schema/findings.js';
 import type { Invocation } from './commands.js';
 import { clientOf } from './http-client.js';
 import { createLogger } from './logger.js';

@@ -1,6 +1,6 @@
 import { intersect, subtract, type HeightRange, type Ranges } from '../base/ranges.js';
 import type { FindingBody } from '../schema/jobs.js';
-import { findingOf } from '../schema/ranges.js';
+import { findingOf } from '../schema/findings.js';
 import { heldHeights } from '../store/coverage.js';
 import type { Coverage } from '../store/store.js';
 

@@ -6,7 +6,7 @@ import type { Logger } from '../../base/logger.js';
 import { quote } from '../../base/text.js';
 import { parseHeight } from '../../flow/ids.js';
 import { reportOf, type Controls } from '../../schema/jobs.js';
-import { formatFinding } from '../../schema/ranges.js';
+import { formatFinding } from '../../schema/findings.js';
 import { httpError } from '../rest/http.js';
 import { objectIn, optional, parseIds } from './requests.js';
 

@@ -13,7 +13,7 @@ import {
 import { counted } from '../../base/text.js';
 import { CallError, isCallFailure } from '../../flow/call-error.js';
 import type { Progress, ReportBody } from '../../schema/jobs.js';
-import { findingOf } from '../../schema/ranges.js';
+import { findingOf } from '../../schema/findings.js';
 import type { Coverage } from '../../store/store.js';
 import type { BackfillPlan } from '../backfill.js';
 import type { IngestParts } from '../indexer.js';

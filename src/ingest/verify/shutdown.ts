@@ -3,7 +3,7 @@ import { clip, formatRanges, normalize, type HeightRange, type Ranges } from '..
 import { isCallFailure } from '../../flow/call-error.js';
 import type { BlockHeader } from '../../flow/ids.js';
 import type { FindingBody, ReportBody, VerifyRequest } from '../../schema/jobs.js';
-import { findingOf } from '../../schema/ranges.js';
+import { findingOf } from '../../schema/findings.js';
 import type { AccessNode } from '../../sources/access-node.js';
 import type { NetworkInfo } from '../../sources/network-info.js';
 import { gapsIn, heldHeights } from '../../store/coverage.js';

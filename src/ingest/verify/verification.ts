@@ -16,7 +16,8 @@ import {
 } from '../../base/ranges.js';
 import { counted } from '../../base/text.js';
 import type { FindingBody, Progress, ReportBody } from '../../schema/jobs.js';
-import { findingOf, rangeBody } from '../../schema/ranges.js';
+import { findingOf } from '../../schema/findings.js';
+import { rangeBody } from '../../schema/ranges.js';
 import type { Sources } from '../../sources/sources.js';
 import type { Writing } from '../../writer/lease.js';
 import { gapFindings } from '../gap-findings.js';
