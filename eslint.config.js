@@ -23,30 +23,25 @@ const importDirection = [
   { files: ['src/cli/commands/demo.ts'], rules: { 'no-restricted-imports': 'off' } },
 ];
 
-const NOT_FOR_BROWSERS = ROOMS.filter((room) => !['base', 'analysis', 'schema'].includes(room));
-
-// The page's tsconfig has no Node types, which keeps the impure parts of base/ out.
-const browserImports = {
-  files: ['src/web/**/*.{ts,tsx}'],
-  rules: {
-    '@typescript-eslint/no-restricted-imports': [
-      'error',
-      {
-        patterns: [
-          {
-            regex: `^(\\.\\./)+(${NOT_FOR_BROWSERS.join('|')})/`,
-            message: 'The page imports only from base/, analysis/ and schema/.',
-          },
-          {
-            regex: '^(\\.\\./)+schema/',
-            allowTypeImports: true,
-            message: 'The page takes only types from schema/.',
-          },
-        ],
-      },
-    ],
-  },
-};
+// The page's tsconfig covers the client too and has no Node types, which keeps the impure parts of base/ out.
+function browserImports(room, allowed) {
+  const others = ROOMS.filter((other) => other !== room && !allowed.includes(other));
+  const patterns = [
+    {
+      regex: `^(\\.\\./)+(${others.join('|')})/`,
+      message: `${room}/ runs in browsers, and imports only from ${allowed.join('/, ')}/.`,
+    },
+    {
+      regex: '^(\\.\\./)+schema/(?!ranges\\.js$)',
+      allowTypeImports: true,
+      message: `${room}/ takes only types from schema/, and the helpers of ranges.ts.`,
+    },
+  ];
+  return {
+    files: [`src/${room}/**/*.{ts,tsx}`],
+    rules: { '@typescript-eslint/no-restricted-imports': ['error', { patterns }] },
+  };
+}
 
 export default defineConfig(
   { ignores: ['dist/', '.cache/'] },
@@ -66,5 +61,6 @@ export default defineConfig(
     },
   },
   importDirection,
-  browserImports,
+  browserImports('client', ['base', 'analysis', 'schema']),
+  browserImports('web', ['base', 'analysis', 'schema', 'client']),
 );

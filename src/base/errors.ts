@@ -20,6 +20,9 @@ export const ERROR_STATUSES = {
   /** The store is damaged, or was written in a format that this version does not read. */
   store_unreadable: { http: 503, grpc: 'UNAVAILABLE', exit: 1 },
   write_failed: { http: 503, grpc: 'UNAVAILABLE', exit: 1 },
+  /** Only a client says these two: no flow-tx-errors answered; a listing could not see some heights. */
+  unreachable: { http: 503, grpc: 'UNAVAILABLE', exit: 1 },
+  incomplete: { http: 503, grpc: 'UNAVAILABLE', exit: 1 },
   internal: { http: 500, grpc: 'INTERNAL', exit: 1 },
 } as const;
 
@@ -40,6 +43,11 @@ export class TxErrorsError extends Error {
 
 export function isErrorCode(text: unknown): text is ErrorCode {
   return typeof text === 'string' && Object.hasOwn(ERROR_STATUSES, text);
+}
+
+/** A newer server may give a reason that is not in the table. */
+export function statusesOf({ code }: TxErrorsError): (typeof ERROR_STATUSES)[ErrorCode] {
+  return ERROR_STATUSES[isErrorCode(code) ? code : 'internal'];
 }
 
 export function hasCode(error: unknown, ...codes: ErrorCode[]): error is TxErrorsError {

@@ -1,4 +1,4 @@
-import { ERROR_STATUSES, TxErrorsError } from '../base/errors.js';
+import { statusesOf, TxErrorsError } from '../base/errors.js';
 import { parseArguments } from './arguments.js';
 import { complain, print } from './terminal.js';
 
@@ -15,6 +15,6 @@ export async function runCommandLine(args: string[], environment: NodeJS.Process
   } catch (error) {
     if (!(error instanceof TxErrorsError)) throw error;
     complain(error.message);
-    return ERROR_STATUSES[error.code].exit;
+    return statusesOf(error).exit;
   }
 }

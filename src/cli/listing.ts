@@ -1,11 +1,10 @@
-import { groupBy } from '../base/collections.js';
 import { invalidArgument } from '../base/errors.js';
-import { normalize } from '../base/ranges.js';
+import { joinGaps } from '../client/gaps.js';
 import { parseLimit } from '../query/arguments.js';
 import type { GapBody } from '../schema/bodies.js';
 import { PAGE_LIMIT, type GroupsArguments } from '../schema/parameters.js';
 import type { Queries } from '../schema/queries.js';
-import { formatRangeBodies, rangeBody, rangeIn } from '../schema/ranges.js';
+import { formatRangeBodies } from '../schema/ranges.js';
 import type { Invocation } from './commands.js';
 import { BYTE_ORDER_MARK, csvLine, type Cell } from './csv.js';
 import { Table, type Column } from './table.js';
@@ -97,12 +96,6 @@ function filtersIn({ config, isGiven, isTyped }: Invocation): GroupsArguments {
   };
 }
 
-function joinGaps(earlier: GapBody[], later: GapBody[]): GapBody[] {
-  return [...groupBy([...earlier, ...later], ({ state }) => state)]
-    .flatMap(([state, gaps]) => normalize(gaps.map(rangeIn)).map((range) => ({ ...rangeBody(range), state })))
-    .sort((a, b) => Number(a.start_height) - Number(b.start_height));
-}
-
 function remark(found: number, { next_cursor: cursor, incomplete }: Page<unknown>): void {
   if (found === 0) complain(incomplete.length === 0 ? 'no failure matches' : 'no known failure matches');
   for (const [state, words] of Object.entries(GAP_WORDS)) {
@@ -131,11 +124,6 @@ function csvPrinter<Item>({ csv }: Listing<Item>): (items: Item[]) => Promise<vo
 /** Waits for a slow reader. One that has left ends the listing. */
 function write(text: string): Promise<void> {
   return new Promise((resolve) => process.stdout.write(text, () => resolve()));
-}
-
-/** For a narrow terminal: the name without its address. */
-export function contractName(contract: string | null): string | null {
-  return contract?.split('.').at(-1) ?? null;
 }
 
 export function toTheSecond(time: string): string {

@@ -2,12 +2,13 @@ import { flagOf, optionsIn, type OptionName } from '../app/config/options.js';
 import type { Watcher } from '../app/one-shot.js';
 import { sleep, systemClock, within } from '../base/clock.js';
 import { hasCode } from '../base/errors.js';
+import { requestJson } from '../client/http.js';
 import { reportOf, type JobBody, type JobRequest, type ReportBody } from '../schema/jobs.js';
 import { formatFinding } from '../schema/findings.js';
 import type { Invocation } from './commands.js';
-import { clientOf } from './http-client.js';
 import { createLogger } from './logger.js';
 import { progressView } from './progress.js';
+import { adminEndpoint } from './remote.js';
 import { stopRequest } from './signals.js';
 import { complain, print, printJson } from './terminal.js';
 
@@ -37,14 +38,14 @@ export async function runOnServer(
   request: JobRequest,
   signal: AbortSignal,
 ): Promise<ReportBody | undefined> {
-  const send = clientOf(server, config.adminToken);
+  const admin = adminEndpoint(server, config.adminToken);
   const fields = Object.entries(request).map(([name, value]: [string, unknown]) => [
     name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`),
     value,
   ]);
   let job: JobBody;
   try {
-    job = await send<JobBody>('admin/jobs', 'progress', {
+    job = await requestJson<JobBody>(admin, 'admin/jobs', 'progress', {
       method: 'POST',
       body: JSON.stringify(Object.fromEntries(fields)),
     });
@@ -64,7 +65,7 @@ export async function runOnServer(
   return reportOf(
     await follow(job, async () => {
       await sleep(systemClock, LOOK_EVERY_MS, signal);
-      return send<JobBody>(path, 'progress', { method: signal.aborted ? 'DELETE' : 'GET' });
+      return requestJson<JobBody>(admin, path, 'progress', { method: signal.aborted ? 'DELETE' : 'GET' });
     }),
   );
 }

@@ -1,9 +1,9 @@
-import { ERROR_STATUSES, invalidArgument, TxErrorsError } from '../base/errors.js';
+import { invalidArgument, statusesOf, TxErrorsError } from '../base/errors.js';
 import { silentLogger } from '../base/logger.js';
 import type { ErrorBody } from '../schema/bodies.js';
 import type { Queries } from '../schema/queries.js';
 import type { Invocation } from './commands.js';
-import { remoteQueries } from './remote-queries.js';
+import { remoteQueries } from './remote.js';
 import { complain, printJson } from './terminal.js';
 
 /** Runs `use` against the server, store or nodes that the flags name. With `--json`, a refusal prints its body too. */
@@ -15,9 +15,9 @@ export async function withQueries(
   try {
     return await (server ? use(remoteQueries(server)) : useLocally(invocation, use));
   } catch (error) {
-    if (json && error instanceof TxErrorsError && ERROR_STATUSES[error.code].exit === 1) {
+    if (json && error instanceof TxErrorsError && statusesOf(error).exit === 1) {
       printJson({
-        code: ERROR_STATUSES[error.code].http,
+        code: statusesOf(error).http,
         reason: error.code,
         message: error.message,
       } satisfies ErrorBody);

@@ -17,7 +17,7 @@ import type { Invocation } from '../commands.js';
 
 import { createLogger } from '../logger.js';
 import { readMessagesFile } from '../messages-file.js';
-import { remoteQueries } from '../remote-queries.js';
+import { remoteQueries } from '../remote.js';
 import { stopRequest } from '../signals.js';
 import { print } from '../terminal.js';
 import { thingsToTry } from '../things-to-try.js';

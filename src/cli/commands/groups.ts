@@ -1,6 +1,7 @@
+import { contractName } from '../../client/contract-name.js';
 import type { GroupBody } from '../../schema/bodies.js';
 import type { Invocation } from '../commands.js';
-import { contractName, runListing, toTheSecond } from '../listing.js';
+import { runListing, toTheSecond } from '../listing.js';
 
 export function run(invocation: Invocation): Promise<number> {
   return runListing<GroupBody>(invocation, {
@@ -15,7 +16,7 @@ export function run(invocation: Invocation): Promise<number> {
       ...(isWide ? [{ title: 'FIRST SEEN', text: (group: GroupBody) => toTheSecond(group.first_seen) }] : []),
       { title: 'LAST SEEN', text: (group) => toTheSecond(group.last_seen) },
       { title: 'CODE', text: (group) => group.error_code, isNumber: true },
-      { title: 'CONTRACT', text: ({ contract }) => (isWide ? contract : contractName(contract)) },
+      { title: 'CONTRACT', text: ({ contract }) => (isWide ? contract : contract && contractName(contract)) },
       { title: 'TITLE', text: (group) => group.title },
     ],
     csv: {

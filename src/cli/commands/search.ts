@@ -1,6 +1,7 @@
+import { contractName } from '../../client/contract-name.js';
 import type { EntryBody } from '../../schema/bodies.js';
 import type { Invocation } from '../commands.js';
-import { contractName, runListing, toTheSecond } from '../listing.js';
+import { runListing, toTheSecond } from '../listing.js';
 
 export function run(invocation: Invocation): Promise<number> {
   const { q, transactionId } = invocation.config;
@@ -16,7 +17,7 @@ export function run(invocation: Invocation): Promise<number> {
       { title: 'INDEX', text: (entry) => entry.index, isNumber: true },
       ...(isWide ? [{ title: 'TRANSACTION', text: (entry: EntryBody) => entry.transaction_id }] : []),
       { title: 'CODE', text: (entry) => entry.error_code, isNumber: true },
-      { title: 'CONTRACT', text: ({ contract }) => (isWide ? contract : contractName(contract)) },
+      { title: 'CONTRACT', text: ({ contract }) => (isWide ? contract : contract && contractName(contract)) },
       { title: 'SUMMARY', text: (entry) => entry.summary ?? '(a placeholder: the reason is not known yet)' },
     ],
     csv: {

@@ -1,7 +1,7 @@
 import { verifyLocally } from '../../app/one-shot.js';
 import type { VerifyRequest } from '../../schema/jobs.js';
 import type { Invocation } from '../commands.js';
-import { remoteQueries } from '../remote-queries.js';
+import { remoteQueries } from '../remote.js';
 import { runJob, runOnServer } from '../run-job.js';
 
 export function run(invocation: Invocation): Promise<number> {

@@ -1,0 +1,58 @@
+import { invalidArgument, TxErrorsError } from '../base/errors.js';
+import { quote } from '../base/text.js';
+
+export interface ClientOptions {
+  /** The server's REST address, with any path prefix. In a browser it may be relative to the page. */
+  readonly url: string | URL;
+  /** The time limit of each REST request, its body included. */
+  readonly timeoutMs?: number;
+  /** For a proxy that wants credentials. Browsers send none with a stream. */
+  readonly headers?: Readonly<Record<string, string>>;
+  /** What errors call `url`, such as `--server`. */
+  readonly urlLabel?: string;
+}
+
+/** Longer than a server may take: it waits out a rate limit, and then for its Access node. */
+const TIMEOUT_MS = 120_000;
+
+/** Where a server is, and how to say that it did not speak. */
+export class Endpoint {
+  readonly base: URL;
+  readonly timeoutMs: number;
+  readonly headers: Readonly<Record<string, string>>;
+  private readonly label: string;
+
+  constructor({ url, timeoutMs = TIMEOUT_MS, headers = {}, urlLabel = 'url' }: ClientOptions) {
+    this.base = baseOf(url, urlLabel);
+    this.timeoutMs = checkPositive(timeoutMs, 'timeoutMs');
+    this.headers = headers;
+    this.label = urlLabel;
+  }
+
+  unreachable(problem: string, cause?: unknown): TxErrorsError {
+    const remedy = `check that ${this.label} is the address of a running flow-tx-errors`;
+    return new TxErrorsError('unreachable', `${problem}; ${remedy}`, { cause });
+  }
+}
+
+function baseOf(given: string | URL | undefined, label: string): URL {
+  const page = (globalThis as { location?: { href: string } }).location?.href;
+  const text = String(given).replace(/^ws/i, 'http');
+  const url = given !== undefined && URL.canParse(text, page) ? new URL(text, page) : undefined;
+  if (url?.username || url?.password)
+    throw invalidArgument(`${label} must not hold a user name or password; send them in headers`);
+  if (url?.protocol !== 'http:' && url?.protocol !== 'https:')
+    throw invalidArgument(
+      `${label} must be a URL such as http://127.0.0.1:8071, but is ${quote(given?.toString())}`,
+    );
+  return new URL(`${url.origin}${url.pathname.replace(/\/*$/, '/')}`);
+}
+
+/** A timer that is set for longer fires at once. */
+const MAX_TIMER_MS = 2 ** 31 - 1;
+
+/** For a time or a size. `Infinity` becomes the most that a timer takes. */
+export function checkPositive(value: number, name: string): number {
+  if (typeof value === 'number' && value > 0) return Math.min(value, MAX_TIMER_MS);
+  throw invalidArgument(`${name} must be a number above 0, but is ${quote(value)}`);
+}

@@ -1,0 +1,43 @@
+import { TxErrorsError, type ErrorCode } from '../base/errors.js';
+import { isObject } from '../base/json.js';
+import type { ErrorBody, GapBody } from '../schema/bodies.js';
+import { formatRangeBodies } from '../schema/ranges.js';
+
+const PASSING: readonly ErrorCode[] = [
+  'unreachable',
+  'unavailable',
+  'rate_limited',
+  'too_slow',
+  'write_failed',
+];
+
+/** Whether asking again may help. */
+export function isRetryable(error: unknown): boolean {
+  return error instanceof TxErrorsError && PASSING.includes(error.code);
+}
+
+/** The server's own refusal. `code` is its reason, even one that is newer than this client. */
+export class RefusalError extends TxErrorsError {
+  /** The HTTP status. */
+  readonly status: number;
+
+  constructor({ code, reason, message }: ErrorBody) {
+    // The type lists the reasons that are known, which is what callers can branch on.
+    super(reason as ErrorCode, message);
+    this.status = code;
+  }
+}
+
+/** A listing has ended, but could not see some heights. */
+export class IncompleteError extends TxErrorsError {
+  constructor(readonly incomplete: GapBody[]) {
+    super(
+      'incomplete',
+      `heights ${formatRangeBodies(incomplete)} are not complete, so the list may lack some; pass onIncomplete to accept that`,
+    );
+  }
+}
+
+export function isErrorBody(body: unknown): body is ErrorBody {
+  return isObject(body) && typeof body.reason === 'string' && typeof body.message === 'string';
+}

@@ -1,0 +1,69 @@
+import { whyFetchFailed } from '../base/fetch-failure.js';
+import { isObject, tryParseJson } from '../base/json.js';
+import { checkPositive, type Endpoint } from './endpoint.js';
+import { isErrorBody, RefusalError } from './errors.js';
+
+export interface RequestOptions {
+  /** Ends the request, which then throws the signal's reason. */
+  readonly signal?: AbortSignal;
+  /** In place of the client's. It applies beside `signal`. */
+  readonly timeoutMs?: number;
+}
+
+interface Request extends RequestOptions {
+  readonly method?: string;
+  readonly body?: string;
+}
+
+/** `telltale` is a field that shows the body to be the one that was asked for. */
+export function requestJson<Body>(
+  endpoint: Endpoint,
+  path: string,
+  telltale: keyof Body & string,
+  options?: Request,
+): Promise<Body> {
+  return request(endpoint, path, options, (text) => {
+    const body = tryParseJson(text);
+    return isObject(body) && telltale in body ? (body as Body) : undefined;
+  });
+}
+
+/** `read` gives undefined for a reply that flow-tx-errors would not send. */
+export async function request<Body>(
+  endpoint: Endpoint,
+  path: string,
+  options: Request | undefined,
+  read: (text: string) => Body | undefined,
+): Promise<Body> {
+  const { status, ok, text } = await exchange(endpoint, path, options ?? {});
+  const body = ok ? read(text) : undefined;
+  if (body !== undefined) return body;
+  const refusal = ok ? undefined : tryParseJson(text);
+  if (isErrorBody(refusal)) throw new RefusalError({ ...refusal, code: status });
+  throw endpoint.unreachable(`${endpoint.base.href} gave an unexpected answer (HTTP ${status})`);
+}
+
+async function exchange(
+  endpoint: Endpoint,
+  path: string,
+  { signal, timeoutMs = endpoint.timeoutMs, method, body }: Request,
+): Promise<{ status: number; ok: boolean; text: string }> {
+  signal?.throwIfAborted();
+  // Not AbortSignal.any: in Node 20 it lets a timeout's signal be collected before it fires.
+  const ending = new AbortController();
+  const end = (): void => ending.abort();
+  const timer = setTimeout(end, checkPositive(timeoutMs, 'timeoutMs'));
+  signal?.addEventListener('abort', end);
+  try {
+    const { base, headers } = endpoint;
+    const response = await fetch(new URL(path, base), { method, body, headers, signal: ending.signal });
+    return { status: response.status, ok: response.ok, text: await response.text() };
+  } catch (error) {
+    signal?.throwIfAborted();
+    const why = ending.signal.aborted ? `no answer within ${timeoutMs} ms` : whyFetchFailed(error);
+    throw endpoint.unreachable(`cannot reach ${endpoint.base.href} (${why})`, error);
+  } finally {
+    clearTimeout(timer);
+    signal?.removeEventListener('abort', end);
+  }
+}

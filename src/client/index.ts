@@ -1,0 +1,48 @@
+export { analyse, errorName, type Analysis, type Frame as TraceFrame } from '../analysis/index.js';
+export { TxErrorsError, type ErrorCode } from '../base/errors.js';
+export type {
+  BlockBody,
+  CountsBody,
+  EntryBody,
+  EntryPageBody,
+  ErrorBody,
+  GapBody,
+  GroupBody,
+  GroupPageBody,
+  RangeBody,
+  StatusBody,
+} from '../schema/bodies.js';
+export type { CountsArguments, GroupsArguments, SearchArguments } from '../schema/parameters.js';
+export type {
+  BlockStateBody,
+  FilledFrame,
+  HeartbeatFrame,
+  MessageFrame,
+  Operator,
+  RepairFrame,
+  RetractionFrame,
+  RewindFrame,
+  StartFrame,
+  StreamBound,
+  StreamFilter,
+  StreamRequest,
+  Subject,
+} from '../schema/stream.js';
+export { createClient, type Client, type PageArguments, type Readiness, type SearchQuery } from './client.js';
+export { contractName } from './contract-name.js';
+export type { ClientOptions } from './endpoint.js';
+export { IncompleteError, isRetryable, RefusalError } from './errors.js';
+export type { RequestOptions } from './http.js';
+export type { Listing, PagingOptions } from './paging.js';
+export { queryString, type Query } from './query-string.js';
+export type {
+  Disconnection,
+  EndFrame,
+  GapFrame,
+  RetryPolicy,
+  Stream,
+  StreamEvents,
+  StreamFrame,
+  StreamGap,
+  StreamOptions,
+} from './stream/types.js';

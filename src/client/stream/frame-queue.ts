@@ -1,0 +1,47 @@
+import type { AnyFrame } from './types.js';
+
+/** Frames that have arrived and are not handed over yet. */
+export class FrameQueue {
+  private readonly waiting: { frame: AnyFrame; size: number }[] = [];
+  private size = 0;
+  private room: { promise: Promise<void>; resolve?: () => void } | undefined;
+
+  constructor(
+    private readonly limit: number,
+    private readonly onPush: () => void,
+  ) {}
+
+  get first(): AnyFrame | undefined {
+    return this.waiting[0]?.frame;
+  }
+
+  /** Set from when the limit is reached until the queue is half empty, which is when it resolves. */
+  get whenRoom(): Promise<void> | undefined {
+    return this.room?.promise;
+  }
+
+  push(frame: AnyFrame, size: number): void {
+    this.waiting.push({ frame, size });
+    this.size += size;
+    if (this.size >= this.limit && !this.room) {
+      let resolve: (() => void) | undefined;
+      this.room = { promise: new Promise((settle) => (resolve = settle)), resolve };
+    }
+    this.onPush();
+  }
+
+  removeFirst(): void {
+    this.size -= this.waiting.shift()?.size ?? 0;
+    if (this.size <= this.limit / 2) this.makeRoom();
+  }
+
+  clear(): void {
+    this.waiting.length = this.size = 0;
+    this.makeRoom();
+  }
+
+  private makeRoom(): void {
+    this.room?.resolve?.();
+    this.room = undefined;
+  }
+}

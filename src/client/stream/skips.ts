@@ -1,0 +1,40 @@
+import { subtract } from '../../base/ranges.js';
+import type { StatusBody } from '../../schema/bodies.js';
+import { rangeBody, rangeIn } from '../../schema/ranges.js';
+import type { StreamBound } from '../../schema/stream.js';
+import { joinGaps } from '../gaps.js';
+import type { AnyFrame, StreamGap } from './types.js';
+
+/** Where a stream that does not replay goes on: the head, or its end if that is lower. Undefined if not known. */
+export function skipTarget(status: StatusBody, readUntil: StreamBound | undefined): number | undefined {
+  if (status.highest_height === null) return undefined;
+  const head = Number(status.highest_height);
+  const end = String(readUntil ?? 0);
+  if (/^\d+$/.test(end)) return Math.min(head, Number(end) || Infinity);
+  // The height of an end time that has passed is not known.
+  return Date.parse(status.highest_timestamp ?? '') <= Date.parse(end) ? head : undefined;
+}
+
+/** After a skip the server sees a new stream, so its end frame lacks the gaps from before. They are kept here. */
+export class Skips {
+  private left: StreamGap[] = [];
+  private open: StreamGap[] = [];
+
+  skip(from: number, to: number): StreamGap {
+    const gap: StreamGap = { ...rangeBody({ from, to }), state: 'skipped' };
+    this.left = joinGaps(this.left, this.open, [gap]);
+    this.open = [];
+    return gap;
+  }
+
+  /** Takes each frame from the server, and gives the one to pass on. */
+  pass(frame: AnyFrame): AnyFrame {
+    if (frame.type === 'gap') this.open = joinGaps(this.open, [frame]);
+    if (frame.type === 'filled') {
+      this.open = this.open.flatMap(({ state, ...gap }) =>
+        subtract([rangeIn(gap)], [rangeIn(frame)]).map((range) => ({ ...rangeBody(range), state })),
+      );
+    }
+    return frame.type === 'end' ? { ...frame, incomplete: joinGaps(this.left, frame.incomplete) } : frame;
+  }
+}

@@ -1,0 +1,34 @@
+import { TxErrorsError } from '../../base/errors.js';
+
+/** What a browser's WebSocket and that of `ws` share, and the three methods that only `ws` has. */
+export interface Socket {
+  onopen: (() => void) | null;
+  onmessage: ((event: { data: unknown }) => void) | null;
+  onerror: ((event: { message?: string; error?: { code?: string } }) => void) | null;
+  onclose: ((event: { code: number }) => void) | null;
+  send(text: string): void;
+  close(): void;
+  terminate?(): void;
+  pause?(): void;
+  resume?(): void;
+}
+
+export type Dial = (url: string, headers: Readonly<Record<string, string>>) => Socket;
+
+interface SocketHome {
+  readonly WebSocket?: new (url: string, options?: object) => Socket;
+}
+
+/** About the longest string that V8 makes. */
+export const MAX_FRAME_BYTES = 500 * 2 ** 20;
+
+/** Node uses `ws` even where it has a WebSocket of its own, because that one cannot pause. */
+export async function loadDial(): Promise<Dial> {
+  const globals = globalThis as SocketHome & { process?: { versions?: { node?: string } } };
+  // `browser` in package.json hides `ws` from bundlers, and `satisfies` hides its types, which need Node's.
+  const ws = globals.process?.versions?.node ? ((await import('ws' satisfies string)) as SocketHome) : {};
+  const [NodeSocket, NativeSocket] = [ws.WebSocket, globals.WebSocket];
+  if (NodeSocket) return (url, headers) => new NodeSocket(url, { headers, maxPayload: MAX_FRAME_BYTES });
+  if (NativeSocket) return (url) => new NativeSocket(url);
+  throw new TxErrorsError('not_enabled', 'there is no WebSocket here; bundle for Node, or leave ws external');
+}
