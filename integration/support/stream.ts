@@ -8,7 +8,7 @@ import { openSocket } from './sockets.js';
 /** A bare WebSocket on /v1/stream. A request that is a string or a buffer is sent as it is. */
 export async function openStream(server, request) {
   const watched = await openSocket(server.url.replace('http', 'ws'), '/v1/stream');
-  const frames = [];
+  const frames = watched.messages.map((text) => JSON.parse(text));
   watched.socket.on('message', (data) => frames.push(JSON.parse(data)));
   if (typeof request === 'string' || Buffer.isBuffer(request))
     watched.socket.send(request, { binary: false });
