@@ -104,9 +104,12 @@ describe('the webhook', () => {
     expect(await receiver.takenUpTo('second run')).toEqual(['panic: second run']);
   });
 
-  it('gets only what the filter finds', async () => {
+  it.each([
+    'contract=0xaa & q=WANTED',
+    '[{"field": "contracts", "value": "0xaa"}, {"field": "summary", "operator": "ne", "value": "panic: ignored"}]',
+  ])('gets only what the filter %s finds', async (webhookFilter) => {
     const receiver = await startReceiver();
-    const { net, server } = await startWatching(receiver, { webhookFilter: 'contract=0xaa & q=WANTED' });
+    const { net, server } = await startWatching(receiver, { webhookFilter });
     sealFailing(net, panicIn('00000000000000bb.Other', 'wanted elsewhere'), shop('ignored'));
     await server.completeUpTo(net.chain.sealedHeight);
     sealFailing(net, shop('wanted'));
@@ -137,7 +140,9 @@ describe('the webhook', () => {
       /must be an http or https URL, without a user name or password$/,
     ],
     [{ webhookFilter: 'account=0x1' }, /needs --index-accounts/],
-    [{ webhookFilter: 'colour=red' }, /unknown parameter "colour"; webhook-filter/],
+    [{ webhookFilter: 'colour=red' }, /in webhook-filter.*unknown parameter "colour"/],
+    [{ webhookFilter: '{"filters": [{"field": "payer", "value": "0x1"}]}' }, /needs --index-accounts/],
+    [{ webhookFilter: '{"field": "index"' }, /in webhook-filter.*JSON/],
     [{ webhookFilter: 'error_code=x' }, /in webhook-filter.*error_code must be/],
     [{ webhookSecret: 'whsec_not base64' }, /must be base64$/],
     [{ storeTxResultErrorMessages: false }, /--webhook-url needs a store/],

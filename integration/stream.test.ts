@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { request as httpRequest } from 'node:http';
 import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
@@ -17,6 +18,7 @@ import {
   startNetwork,
   stopAll,
 } from './support/network.js';
+import { launch } from './support/process.js';
 import { openSocket } from './support/sockets.js';
 import { openStream, readStream, serveHistoric, storeWith } from './support/stream.js';
 
@@ -237,5 +239,37 @@ describe('the REST port', () => {
     expect(await (await openSocket(server.url.replace('http', 'ws'), '/own')).closed).toEqual([4000, '']);
     expect(told(await readStream(server, { ignore_live: true }))).toEqual(['start 1', 'message 1/1', 'end']);
     expect((await server.get('/v1/stream')).body.message).toMatch(/is a WebSocket.*proxy must pass/);
+  });
+});
+
+describe('docs/streams.md', () => {
+  it('has examples that work', async () => {
+    const net = await startNetwork({ failureRate: 0 });
+    const blocks = ['[Error Code: 1007] stale', 'panic: no balance', 'panic: other'].map((text) =>
+      sealFailing(net, text),
+    );
+    const [stale, poor] = blocks.map(({ height }) => `message ${height}/1`);
+    const server = await serve(net);
+    await server.completeUpTo(net.chain.sealedHeight);
+    const manual = readFileSync('docs/streams.md', 'utf8').replaceAll('127.0.0.1:8071', server.restAddress);
+    const examples = (language) =>
+      manual
+        .split('```' + `${language}\n`)
+        .slice(1)
+        .map((rest) => rest.split('```')[0]);
+
+    const scripts = examples('js').map(
+      (code) => launch(process.execPath, ['--input-type=module', '-e', code], { cwd: '.' }).exited,
+    );
+    expect(await Promise.all(scripts)).toEqual([
+      { code: 0, stdout: 'start\n1021 stale\n1022 panic: no balance\n1023 panic: other\nend\n', stderr: '' },
+    ]);
+    const read = async (request) =>
+      told(await readStream(server, { ...JSON.parse(request), ignore_live: true }));
+    expect(await Promise.all(examples('json').map(read))).toEqual([
+      ['start 1000', stale, poor, 'end'],
+      ['start 1000', stale, poor, 'end'],
+      ['start 1013', ...count(11, 1013).map((height) => `message ${height} complete`), 'end'],
+    ]);
   });
 });

@@ -1,27 +1,31 @@
 import { analyse } from '../analysis/index.js';
 import { hull } from '../base/ranges.js';
 import type { BlockHeader } from '../flow/ids.js';
-import { EVERY_FAILURE, matches, type Criteria } from '../query/filter.js';
-import { groupBody } from '../search/bodies.js';
+import { EVERY_FAILURE, matches } from '../query/filter.js';
+import type { Selection } from '../query/selection.js';
+import { failureBody, groupBody } from '../search/bodies.js';
 import { accountsIn, type Failure } from '../store/records.js';
 import type { Alert } from '../store/store.js';
 
-export interface AlertRule {
-  readonly criteria: Criteria;
+/** A search query has only criteria. The filters of a stream can ask for more. */
+export type AlertFilter = Partial<Selection> & Pick<Selection, 'criteria'>;
+
+export interface AlertRule extends AlertFilter {
   /** Whether the block was sealed after the process started. */
   readonly isLive: (block: BlockHeader) => boolean;
 }
 
 /** The alert for the first failures of a group, if one of them is live and wanted. */
 export function newGroupAlert(
-  { criteria, isLive }: AlertRule,
+  { criteria, matches: isSelected = () => true, isLive }: AlertRule,
   failures: readonly Failure[],
 ): Alert | undefined {
   const filter = { ...EVERY_FAILURE, ...criteria };
   const sample = failures.find(
     (failure) =>
       isLive(failure.block) &&
-      matches(filter, { ...failure, traits: analyse(failure.errorMessage), accounts: accountsIn(failure) }),
+      matches(filter, { ...failure, traits: analyse(failure.errorMessage), accounts: accountsIn(failure) }) &&
+      isSelected(failureBody(failure)),
   );
   if (!sample) return undefined;
   const times = hull(

@@ -1,4 +1,5 @@
 import type { HeightRange } from '../base/ranges.js';
+import { Filling } from '../stream/fill-wait.js';
 import { Streams } from '../stream/streams.js';
 import type { Engine } from './engine.js';
 
@@ -10,7 +11,7 @@ export function streamsOf(engine: Engine): Streams {
     indexesAccounts: config.indexAccounts,
     heartbeatMs: config.streamHeartbeat,
     maxReplays: config.maxStreamReplays,
-    filling: { heights: () => heightsBeingFilled(engine), patienceMs: config.stallTimeout },
+    filling: new Filling(() => heightsBeingFilled(engine), config.stallTimeout, context.clock),
     settle: () => engine.onCurrentChain(() => Promise.resolve()),
     clock: context.clock,
   });

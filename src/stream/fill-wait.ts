@@ -1,33 +1,47 @@
+import { LRUCache } from 'lru-cache';
 import type { Clock } from '../base/clock.js';
 import { overlap, type HeightRange } from '../base/ranges.js';
 
-export interface Filling {
-  /** The heights that are being filled at present, if any are. */
-  readonly heights: () => HeightRange | undefined;
-  /** How long a stream waits at one of them. */
-  readonly patienceMs: number;
+const REMEMBERED_WAITS = 10_000;
+
+/** What is being filled, and since when streams have waited for it. A reader that reconnects does not wait anew. */
+export class Filling {
+  private readonly waits = new LRUCache<number, { since: number; head: number }>({ max: REMEMBERED_WAITS });
+
+  constructor(
+    /** The heights that are being filled at present, if any are. */
+    readonly heights: () => HeightRange | undefined,
+    private readonly patienceMs: number,
+    private readonly clock: Clock,
+  ) {}
+
+  /** Once this height has been waited for too long, the head as it was when the wait began. */
+  overdueHead(height: number, head: number): number | undefined {
+    const now = this.clock.now();
+    const wait = this.waits.get(height) ?? { since: now, head };
+    this.waits.set(height, wait);
+    return now - wait.since >= this.patienceMs ? Math.min(head, wait.head) : undefined;
+  }
 }
 
 /** Decides for one stream whether to wait at a missing height, or to report it and go on. */
 export class FillWait {
-  private waiting: { height: number; since: number; head: number } | undefined;
   /** Each missing height up to here has been so for a whole wait, and is not waited for again. */
   private overdueUpTo = -1;
 
-  constructor(
-    private readonly filling: Filling | undefined,
-    private readonly clock: Clock,
-  ) {}
+  constructor(private readonly filling: Filling | undefined) {}
 
   /** The last of these missing heights that is not worth waiting for; below them, if the first is. */
   givenUpTo(missing: HeightRange, head: number): number {
     const heights = this.filling?.heights();
-    if (!this.filling || !heights) return missing.to;
-    const now = this.clock.now();
-    if (this.waiting?.height !== missing.from) this.waiting = { height: missing.from, since: now, head };
-    if (now - this.waiting.since >= this.filling.patienceMs) this.overdueUpTo = this.waiting.head;
-    const awaited = overlap(overlap(missing, heights), { from: this.overdueUpTo + 1, to: Infinity });
-    return awaited.from <= awaited.to ? awaited.from - 1 : missing.to;
+    const awaited =
+      heights && overlap(overlap(missing, heights), { from: this.overdueUpTo + 1, to: Infinity });
+    if (!awaited || awaited.to < awaited.from) return missing.to;
+    const overdueHead =
+      awaited.from === missing.from ? this.filling?.overdueHead(missing.from, head) : undefined;
+    if (overdueHead === undefined) return awaited.from - 1;
+    this.overdueUpTo = Math.max(overdueHead, missing.from);
+    return Math.min(missing.to, this.overdueUpTo);
   }
 
   /** The heights above a rewind are of a new chain. */

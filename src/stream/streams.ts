@@ -112,7 +112,7 @@ export class Streams {
     signal: AbortSignal,
   ): AsyncGenerator<Batch, void> {
     const { clock, heartbeatMs, filling } = this.parts;
-    const reader = new Reader(subscription, opening, opening.head, new FillWait(filling, clock));
+    const reader = new Reader(subscription, opening, opening.head, new FillWait(filling));
     const endReplay = opening.isReplay ? this.beginReplay() : undefined;
     try {
       const start = startFrame(subscription, opening, heartbeatMs);

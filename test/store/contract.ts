@@ -263,10 +263,37 @@ export function describeStoreContract(name, newPlace) {
         () => store.failuresOf(A, { limit: 1 }),
         () => store.coverage(),
         () => store.chain(),
+        () => store.readJournal(async () => undefined),
         () => put(store, blockAt(3)),
       ];
       for (const call of calls) await expect(call()).rejects.toMatchObject({ code: 'unavailable' });
       expect((await (await reopen()).coverage()).complete).toEqual([{ from: 1, to: 2 }]);
+    });
+
+    it('logs what changes at or below its head, with the blocks and across a restart', async () => {
+      const { store, reopen } = await fresh();
+      await put(store, unknownAt(3), blockAt(5, [failure(A, 0), placeholderEntry(B, 1)]));
+      const logOf = (reader) => reader.readJournal(async ({ log }) => log);
+      const before = await logOf(store);
+      await put(store, failedBlockAt(6));
+      expect(await logOf(store)).toEqual(before);
+      await put(store, blockAt(1), blockAt(2), blockAt(5, [failure(B, 1)]), blockAt(7));
+
+      const number = before.to + 1;
+      await (
+        await reopen()
+      ).readJournal(async (journal) => {
+        expect(journal.log).toEqual({ from: before.from, to: number });
+        expect((await journal.change(number)).spans).toEqual([
+          { from: 1, to: 2, before: 'missing', after: 'no_accounts' },
+          { from: 5, to: 5, before: 'placeholder', after: 'no_accounts' },
+        ]);
+        expect(await journal.revision(5)).toEqual({ state: number, entries: new Map([[1, number]]) });
+        const { failures, next } = await journal.failures({ height: 5, index: 1 }, 7);
+        expect(failures.map(({ block, index }) => `${block.height}/${index}`)).toEqual(['5/1', '6/1']);
+        expect(next).toEqual({ height: 8, index: 0 });
+        expect((await journal.summaries({ from: 2, to: 5 })).map(({ height }) => height)).toEqual([2, 3, 5]);
+      });
     });
 
     it('agrees with a plain model over any commits and restarts', async () => {

@@ -1,6 +1,6 @@
 import { expect } from '@jest/globals';
 
-const withoutAccounts = ({ payer: _p, proposer: _q, authorizers: _a, ...content }) => content;
+const withoutAccounts = (content) => ({ ...content, payer: null, proposer: null, authorizers: null });
 
 /** What a reader knows, built from frames alone. It fails at a frame that repeats one, or comes out of order. */
 export class Mirror {

@@ -1,9 +1,11 @@
 import { describe, expect, it, jest } from '@jest/globals';
 import { systemClock } from '../../src/base/clock.js';
+import { sharedAbortController } from '../../src/base/concurrency.js';
 import { Backlog } from '../../src/api/rest/stream/backlog.js';
 import { LevelJournal } from '../../src/store/level/level-journal.js';
 import { keysUnder, numberKey, PREFIX } from '../../src/store/level/keys.js';
 import { placeholderEntry, withAccounts } from '../../src/store/records.js';
+import { Filling, FillWait } from '../../src/stream/fill-wait.js';
 import { parseRequest } from '../../src/stream/request.js';
 import { Streams } from '../../src/stream/streams.js';
 import {
@@ -20,6 +22,7 @@ import {
 } from '../store/blocks.js';
 import { open, withDatabase } from '../store/level-support.js';
 import { tempFolder } from '../support/cleanup.js';
+import { manualClock } from '../support/clocks.js';
 import { brief, connect } from './support.js';
 
 const drained = async (stream) => (await stream.drain()).map(brief);
@@ -69,6 +72,28 @@ describe('changes behind a stream', () => {
     await store.close();
     const keysOf = (prefix) => withDatabase(datadir, (db) => db.keys(keysUnder(prefix)).all());
     expect([(await keysOf(PREFIX.change)).length, (await keysOf(PREFIX.revision)).length]).toEqual([3, 3]);
+  });
+});
+
+describe('a missing height that is being filled', () => {
+  it('is waited for once, by all streams together, and then reported with all that is as overdue', async () => {
+    const store = await open();
+    const clock = manualClock();
+    const filling = new Filling(() => ({ from: 3, to: Infinity }), 1000, clock);
+    await put(store, failedBlockAt(4), failedBlockAt(6));
+    const first = await connect(store, { start_from: 1 }, new FillWait(filling));
+    expect(await drained(first)).toEqual(['gap 1-2 missing']);
+    await clock.advance(999);
+    await put(store, failedBlockAt(8));
+    const second = await connect(store, { cursor: first.cursor() }, new FillWait(filling));
+    expect(await drained(second)).toEqual([]);
+    await clock.advance(1);
+    expect(await drained(second)).toEqual([
+      'gap 3-3 missing',
+      'message 4/1',
+      'gap 5-5 missing',
+      'message 6/1',
+    ]);
   });
 });
 
@@ -131,7 +156,7 @@ describe('readers at the tip', () => {
     const store = await open();
     await put(store, ...count(50, 1).map((height) => blockAt(height)));
     const streams = new Streams({ store, heartbeatMs: 3_600_000, maxReplays: 0, clock: systemClock });
-    const { signal } = new AbortController();
+    const { signal } = sharedAbortController();
     const readers = count(50, 1).map((start_from) =>
       streams.follow(parseRequest({ start_from, read_until: 52 }), signal),
     );

@@ -1,4 +1,3 @@
-import { systemClock } from '../../src/base/clock.js';
 import { resolveBounds } from '../../src/stream/bounds.js';
 import { FillWait } from '../../src/stream/fill-wait.js';
 import { encodeCursor } from '../../src/stream/place.js';
@@ -9,7 +8,7 @@ import { Round } from '../../src/stream/round.js';
 export const inRound = (store, use) => store.readJournal((journal) => use(new Round(journal)));
 
 /** A stream without a socket, which moves only when it is told to. */
-export async function connect(store, request, fillWait = new FillWait(undefined, systemClock)) {
+export async function connect(store, request, fillWait = new FillWait(undefined)) {
   const subscription = parseRequest(request);
   const reader = await inRound(
     store,

@@ -1,6 +1,8 @@
+import type { AlertFilter } from '../../alerts/new-groups.js';
 import { invalidArgument, messageOf } from '../../base/errors.js';
+import { isObject } from '../../base/json.js';
 import { checkNames, parseFilter } from '../../query/arguments.js';
-import type { Criteria } from '../../query/filter.js';
+import { parseSelection } from '../../query/selection.js';
 import { CRITERIA_PARAMETERS } from '../../schema/parameters.js';
 import { httpUrl, type Kind } from './kinds.js';
 
@@ -9,22 +11,35 @@ export function parameter(placeholder: string, isList = false): Kind<string> {
   return { placeholder, isList, parse: (text) => text };
 }
 
-/** As in the query of a search: `error_code=1101&contract=0x01`. */
-export const criteria: Kind<Criteria> = {
-  placeholder: 'QUERY',
+/** As in the query of a search, `error_code=1101&contract=0x01`; or JSON with the filters of a stream. */
+export const alertFilter: Kind<AlertFilter> = {
+  placeholder: 'FILTER',
   parse(text, name) {
-    const query = new URLSearchParams(text.replace(/\s*([&=])\s*/g, '$1'));
-    const names = [...query.keys()];
-    checkNames(names, CRITERIA_PARAMETERS, `${name}, as in error_code=1101&q=balance,`);
-    const repeated = names.find((parameter, position) => names.indexOf(parameter) < position);
-    if (repeated) throw invalidArgument(`${name} gives ${repeated} more than once`);
     try {
-      return parseFilter(Object.fromEntries(query)).criteria;
+      return /^[[{]/.test(text) ? streamFiltersIn(text) : searchQueryIn(text);
     } catch (cause) {
       throw invalidArgument(`in ${name}, ${messageOf(cause)}`, { cause });
     }
   },
 };
+
+function searchQueryIn(text: string): AlertFilter {
+  const query = new URLSearchParams(text.replace(/\s*([&=])\s*/g, '$1'));
+  const names = [...query.keys()];
+  checkNames(names, CRITERIA_PARAMETERS, 'a query, as in error_code=1101&q=balance,');
+  const repeated = names.find((parameter, position) => names.indexOf(parameter) < position);
+  if (repeated) throw invalidArgument(`${repeated} is given more than once`);
+  const { criteria } = parseFilter(Object.fromEntries(query));
+  return { criteria, needsAccounts: criteria.account !== undefined };
+}
+
+/** `{filters, filter_op}`, or just the list, or just one filter. */
+function streamFiltersIn(text: string): AlertFilter {
+  const json: unknown = JSON.parse(text);
+  if (!isObject(json) || !('filters' in json)) return parseSelection('errors', [json].flat(), 'and');
+  checkNames(Object.keys(json), { filters: 0, filter_op: 0 }, 'it');
+  return parseSelection('errors', json.filters, json.filter_op);
+}
 
 /** Its path may be a secret, so the error never repeats it. */
 export const secretUrl: Kind<URL> = {

@@ -1,5 +1,5 @@
 import { FILTER_PARAMETERS, PAGE_PARAMETERS } from '../../schema/parameters.js';
-import { criteria, parameter, secretUrl, webhookKey } from './history-kinds.js';
+import { alertFilter, parameter, secretUrl, webhookKey } from './history-kinds.js';
 import * as kinds from './kinds.js';
 
 /** The settings of alerts, `search` and `groups`. They are part of `OPTIONS`. */
@@ -16,8 +16,8 @@ export const HISTORY_OPTIONS = {
   },
   webhookFilter: {
     group: 'alerts',
-    kind: criteria,
-    help: 'Post only what this search finds, as in contract=0x1654653399040a61&error_code=1101',
+    kind: alertFilter,
+    help: 'Post only what this search finds, as in contract=0x1654653399040a61&error_code=1101; or the filters of a stream, as JSON',
   },
 
   startTime: { group: 'filter', kind: parameter('TIME'), help: FILTER_PARAMETERS.start_time },

@@ -98,7 +98,7 @@ function checkWebhook({
   historic,
   indexAccounts,
 }: Config): void {
-  if (webhookFilter?.account !== undefined && !indexAccounts)
+  if (webhookFilter?.needsAccounts && !indexAccounts)
     throw invalidArgument('--webhook-filter names an account, so it needs --index-accounts');
   if (webhookFilter && !webhookUrl)
     throw invalidArgument('--webhook-filter narrows what goes to --webhook-url; give that too');
