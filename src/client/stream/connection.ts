@@ -1,4 +1,4 @@
-import { invalidArgument, type TxErrorsError } from '../../base/errors.js';
+import { invalidArgument, TxErrorsError } from '../../base/errors.js';
 import { isObject, tryParseJson } from '../../base/json.js';
 import { oneLine } from '../../base/text.js';
 import type { ErrorFrame, Frame, StreamRequest } from '../../schema/stream.js';
@@ -102,9 +102,10 @@ export class Connection {
   }
 
   private lose(why: string, isSilence = false): void {
-    const what = this.hasStarted ? 'lost the connection to' : 'cannot reach';
     const hint = /Unexpected server response/.test(why) ? '; a proxy must pass WebSocket upgrades on' : '';
-    const error = this.options.endpoint.unreachable(`${what} ${this.url} (${oneLine(why)}${hint})`);
+    const error = this.hasStarted
+      ? new TxErrorsError('unreachable', `lost the connection to ${this.url} (${oneLine(why)})`)
+      : this.options.endpoint.unreachable(`cannot reach ${this.url} (${oneLine(why)}${hint})`);
     this.end({ error, isSilence });
   }
 

@@ -87,7 +87,7 @@ export class Feed {
       if (error instanceof TxErrorsError) return { error };
       throw error;
     }
-    const target = skipTarget(status, this.request.read_until) ?? 0;
+    const target = skipTarget(status, this.request) ?? 0;
     let from = target;
     const loss = await this.read(
       dial,

@@ -1,18 +1,21 @@
 import { subtract } from '../../base/ranges.js';
 import type { StatusBody } from '../../schema/bodies.js';
 import { rangeBody, rangeIn } from '../../schema/ranges.js';
-import type { StreamBound } from '../../schema/stream.js';
+import type { StreamRequest } from '../../schema/stream.js';
 import { joinGaps } from '../gaps.js';
 import type { AnyFrame, StreamGap } from './types.js';
 
-/** Where a stream that does not replay goes on: the head, or its end if that is lower. Undefined if not known. */
-export function skipTarget(status: StatusBody, readUntil: StreamBound | undefined): number | undefined {
-  if (status.highest_height === null) return undefined;
+/** Where a stream that does not replay goes on: the head, or its end if that is lower. Undefined to replay after all. */
+export function skipTarget(status: StatusBody, request: StreamRequest): number | undefined {
+  const headTime = Date.parse(status.highest_timestamp ?? '');
+  const start = String(request.start_from);
+  const isBeforeStart = /^\d{4}-/.test(start) && headTime < Date.parse(start);
+  if (status.highest_height === null || isBeforeStart) return undefined;
   const head = Number(status.highest_height);
-  const end = String(readUntil ?? 0);
+  const end = String(request.read_until ?? 0);
   if (/^\d+$/.test(end)) return Math.min(head, Number(end) || Infinity);
   // The height of an end time that has passed is not known.
-  return Date.parse(status.highest_timestamp ?? '') <= Date.parse(end) ? head : undefined;
+  return headTime <= Date.parse(end) ? head : undefined;
 }
 
 /** After a skip the server sees a new stream, so its end frame lacks the gaps from before. They are kept here. */
