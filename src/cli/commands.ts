@@ -58,15 +58,21 @@ export const COMMANDS: Record<string, Command> = {
   },
   search: {
     summary: 'List the failures that match some filters, newest first',
-    groups: ['search', 'filter', 'range', 'listing', 'client', 'store', 'general'],
+    groups: ['search', 'filter', 'range', 'listing', 'resuming', 'client', 'store', 'general'],
     example: 'search --q "insufficient balance" --start-time -24h --server http://127.0.0.1:8071',
     load: () => import('./commands/search.js'),
   },
   groups: {
     summary: 'List the causes of failure, the most frequent first',
-    groups: ['filter', 'range', 'listing', 'client', 'store', 'general'],
+    groups: ['filter', 'range', 'listing', 'resuming', 'client', 'store', 'general'],
     example: 'groups --contract 0x1654653399040a61 --server http://127.0.0.1:8071',
     load: () => import('./commands/groups.js'),
+  },
+  tail: {
+    summary: 'Print failures as they come, from any point in history',
+    groups: ['tail', 'search', 'filter', 'range', 'resuming', 'client', 'store', 'general'],
+    example: 'tail --start-from -100 --filter "error_code eq 1101" --server http://127.0.0.1:8071',
+    load: () => import('./commands/tail.js'),
   },
   status: {
     summary: 'Print what is held and what is lacking',

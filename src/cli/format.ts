@@ -1,8 +1,19 @@
 import { formatDuration } from '../base/quantities.js';
 import { counted } from '../base/text.js';
 import { ZERO_ID } from '../flow/ids.js';
-import type { BlockBody, EntryBody, RangeBody, StatusBody } from '../schema/bodies.js';
+import type { BlockBody, EntryBody, GapBody, RangeBody, StatusBody } from '../schema/bodies.js';
 import { formatRangeBodies } from '../schema/ranges.js';
+
+export const GAP_WORDS: Record<GapBody['state'], string> = {
+  missing: 'are missing',
+  placeholder: 'are placeholders',
+  unindexed: 'are not in the search index yet',
+  no_accounts: 'have no accounts indexed',
+};
+
+export function toTheSecond(time: string): string {
+  return time.replace(/\.\d+Z$/, 'Z');
+}
 
 export function formatRows(rows: readonly [string, string | undefined | null][]): string {
   const shown = rows.filter(([, value]) => value !== undefined && value !== null);

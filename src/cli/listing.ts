@@ -7,19 +7,13 @@ import type { Queries } from '../schema/queries.js';
 import { formatRangeBodies } from '../schema/ranges.js';
 import type { Invocation } from './commands.js';
 import { BYTE_ORDER_MARK, csvLine, type Cell } from './csv.js';
+import { GAP_WORDS } from './format.js';
 import { Table, type Column } from './table.js';
-import { complain, printJson } from './terminal.js';
+import { complain, printJson, write } from './terminal.js';
 import { withQueries } from './with-queries.js';
 
 /** A terminal of at least this width has room for whole ids and addresses. */
 const WIDE = 200;
-
-const GAP_WORDS: Record<GapBody['state'], string> = {
-  missing: 'are missing',
-  placeholder: 'are placeholders',
-  unindexed: 'are not in the search index yet',
-  no_accounts: 'have no accounts indexed',
-};
 
 interface Page<Item> {
   readonly items: Item[];
@@ -106,26 +100,17 @@ function remark(found: number, { next_cursor: cursor, incomplete }: Page<unknown
   if (cursor) complain(`note: there is more; add --all, or go on with --cursor ${cursor}`);
 }
 
-function tablePrinter<Item>({ columns }: Listing<Item>): (items: Item[]) => Promise<void> {
+function tablePrinter<Item>({ columns }: Listing<Item>): (items: Item[]) => Promise<unknown> {
   const width = (process.stdout.isTTY && process.stdout.columns) || Infinity;
   const table = new Table(columns(width >= WIDE), width);
   return (items) => write(items.length === 0 ? '' : `${table.lines(items).join('\n')}\n`);
 }
 
-function csvPrinter<Item>({ csv }: Listing<Item>): (items: Item[]) => Promise<void> {
+function csvPrinter<Item>({ csv }: Listing<Item>): (items: Item[]) => Promise<unknown> {
   let head = (process.stdout.isTTY ? '' : BYTE_ORDER_MARK) + csvLine(Object.keys(csv));
   return (items) => {
     const text = head + items.map((item) => csvLine(Object.values(csv).map((cell) => cell(item)))).join('');
     head = '';
     return write(text);
   };
-}
-
-/** Waits for a slow reader. One that has left ends the listing. */
-function write(text: string): Promise<void> {
-  return new Promise((resolve) => process.stdout.write(text, () => resolve()));
-}
-
-export function toTheSecond(time: string): string {
-  return time.replace(/\.\d+Z$/, 'Z');
 }

@@ -2,6 +2,7 @@ import { MAX_SAMPLE } from '../../schema/jobs.js';
 import { HISTORY_OPTIONS } from './history-options.js';
 import * as kinds from './kinds.js';
 import { STREAM_OPTIONS } from './stream-options.js';
+import { TAIL_OPTIONS } from './tail-options.js';
 
 /** Options come in groups, and a command takes whole groups. */
 export const GROUPS = {
@@ -23,6 +24,8 @@ export const GROUPS = {
   search: 'Search',
   filter: 'Filters',
   listing: 'Listing',
+  tail: 'Tail',
+  resuming: 'Going on',
   client: 'Asking a server',
   demo: 'Demo',
   general: 'General',
@@ -169,7 +172,7 @@ export const OPTIONS = {
   startHeight: {
     group: 'range',
     kind: kinds.heightOrOffset,
-    help: "The first height, or -N for N below the head. Unless given, the Access node's first block; for verify, search and groups, the store's",
+    help: "The first height, or -N for N below the head. Unless given, the Access node's first block; for verify, search and groups, the store's; for tail, the head",
   },
   endHeight: { group: 'range', kind: kinds.height, help: 'The last height, included' },
   liveOnly: {
@@ -276,6 +279,7 @@ export const OPTIONS = {
   index: { group: 'get', kind: kinds.index, help: "The transaction's position in --block, from 0" },
 
   ...HISTORY_OPTIONS,
+  ...TAIL_OPTIONS,
 
   check: {
     group: 'status',
@@ -289,7 +293,12 @@ export const OPTIONS = {
     kind: kinds.httpUrl,
     help: 'Use a running server in place of a store: its REST address, or for backfill and verify its admin address',
   },
-  json: { group: 'client', kind: kinds.onOff, default: 'false', help: 'Print the REST body' },
+  json: {
+    group: 'client',
+    kind: kinds.onOff,
+    default: 'false',
+    help: 'Print the REST body; for tail, one frame on each line',
+  },
 
   messages: {
     group: 'demo',

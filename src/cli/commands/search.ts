@@ -1,7 +1,8 @@
 import { contractName } from '../../client/contract-name.js';
 import type { EntryBody } from '../../schema/bodies.js';
 import type { Invocation } from '../commands.js';
-import { runListing, toTheSecond } from '../listing.js';
+import { toTheSecond } from '../format.js';
+import { runListing } from '../listing.js';
 
 export function run(invocation: Invocation): Promise<number> {
   const { q, transactionId } = invocation.config;

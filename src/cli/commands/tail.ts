@@ -1,0 +1,100 @@
+import type { Config } from '../../app/config/options.js';
+import { untilAborted } from '../../base/concurrency.js';
+import { invalidArgument, statusesOf, TxErrorsError } from '../../base/errors.js';
+import { formatDuration } from '../../base/quantities.js';
+import { printable } from '../../base/text.js';
+import { RefusalError, type StreamFrame } from '../../client/index.js';
+import type { Frame, StartFrame, StreamRequest, Subject } from '../../schema/stream.js';
+import type { Invocation } from '../commands.js';
+import { remoteClient } from '../remote.js';
+import { stopRequest } from '../signals.js';
+import { lineOf, notesOf } from '../tail-lines.js';
+import { tailRequest } from '../tail-request.js';
+import { complain, print, write } from '../terminal.js';
+
+/** Exits 1 if the stream ends with heights that are not complete. */
+export async function run(invocation: Invocation): Promise<number> {
+  const { config } = invocation;
+  const request = tailRequest(invocation);
+  const output = new Output(request, config.json, stopRequest().signal);
+  try {
+    await (config.server ? followServer(config.server, request, output) : readStore(config, request, output));
+  } catch (error) {
+    if (config.json && error instanceof TxErrorsError && statusesOf(error).exit === 1) {
+      const { code: reason, message } = error;
+      print(JSON.stringify({ type: 'error', code: statusesOf(error).http, reason, message }));
+    }
+    output.sayHowToResume();
+    throw error;
+  }
+  if (output.signal.aborted) output.sayHowToResume();
+  return output.endedIncomplete ? 1 : 0;
+}
+
+async function followServer(server: URL, request: StreamRequest, output: Output): Promise<void> {
+  const stream = remoteClient(server).stream(request, { signal: output.signal });
+  stream
+    .on('start', (frame) => output.pass(frame))
+    .on('heartbeat', (frame) => output.pass(frame))
+    .on('disconnect', ({ error, failures, retryInMs }) => {
+      if (failures === 1) complain(`retrying in ${formatDuration(retryInMs)}: ${error.message}`);
+    })
+    .on('reconnect', () => complain('connected; going on where the stream was'));
+  for await (const frame of stream) if (!(await output.show(frame))) break;
+}
+
+async function readStore(config: Config, request: StreamRequest, output: Output): Promise<void> {
+  const { storeExists, withLocalStream } = await import('../../app/one-shot.js');
+  if (!storeExists(config.datadir)) {
+    throw invalidArgument(
+      `there is no store in ${config.datadir}; follow a running server with --server URL, or name a store with --datadir`,
+    );
+  }
+  await withLocalStream(config, request, async (frames: AsyncIterable<Frame>) => {
+    if (!request.ignore_live && request.read_until === undefined)
+      complain('note: nothing adds to this store meanwhile, so tail ends at its head; --server URL follows');
+    for await (const frame of frames) {
+      if (frame.type === 'error') throw new RefusalError(frame);
+      if (frame.type === 'start' || frame.type === 'heartbeat') output.pass(frame);
+      else if (!(await output.show(frame))) break;
+      if (output.signal.aborted) break;
+    }
+  });
+}
+
+/** Prints frames, and knows how far it has come. */
+class Output {
+  endedIncomplete = false;
+  private cursor: string | null = null;
+  private start: StartFrame | undefined;
+
+  constructor(
+    private readonly request: StreamRequest,
+    private readonly isJson: boolean,
+    readonly signal: AbortSignal,
+  ) {}
+
+  pass(frame: Extract<Frame, { type: 'start' | 'heartbeat' }>): void {
+    this.cursor = frame.cursor ?? this.cursor;
+    if (frame.type !== 'start' || this.start) return;
+    this.start = frame;
+    complain(`starting at height ${frame.starting_height}`);
+  }
+
+  /** False once the reader of stdout has left. */
+  async show(frame: StreamFrame<Subject>): Promise<boolean> {
+    this.cursor = frame.cursor;
+    if (frame.type === 'end') this.endedIncomplete = frame.incomplete.length > 0;
+    notesOf(frame).forEach(complain);
+    const line = this.isJson ? printable(JSON.stringify(frame)) : lineOf(frame);
+    return line === undefined || (await untilAborted(this.signal, write(`${line}\n`))) === true;
+  }
+
+  sayHowToResume(): void {
+    if (this.cursor === null) return;
+    // An end that is relative would move.
+    const fixedEnd = this.request.read_until !== undefined && this.start?.read_until;
+    const end = fixedEnd ? ` --read-until ${fixedEnd}` : '';
+    complain(`to go on from here, give the same filters and${end} --cursor ${this.cursor}`);
+  }
+}

@@ -1,0 +1,71 @@
+import { counted, oneLine } from '../base/text.js';
+import type { StreamFrame, StreamGap } from '../client/index.js';
+import type { EntryBody } from '../schema/bodies.js';
+import { formatRangeBodies } from '../schema/ranges.js';
+import type { BlockStateBody, Subject } from '../schema/stream.js';
+import { GAP_WORDS, toTheSecond } from './format.js';
+
+type Frame = StreamFrame<Subject>;
+
+/** Room for the longest contract name and summary. */
+const MAX_CELL_LENGTH = 400;
+
+/** The line for stdout, if the frame has a content. */
+export function lineOf(frame: Frame): string | undefined {
+  if (frame.type !== 'message' && frame.type !== 'repair') return undefined;
+  const cells = 'index' in frame.content ? entryCells(frame.content) : blockCells(frame.content);
+  // The mark comes first, where no message can imitate it.
+  if (frame.type === 'repair') cells.unshift('repair');
+  return cells.map((cell) => oneLine(String(cell ?? '-'), MAX_CELL_LENGTH)).join('  ');
+}
+
+function entryCells(entry: EntryBody): (string | number | null)[] {
+  return [
+    toTheSecond(entry.block_timestamp),
+    entry.block_height,
+    entry.index,
+    entry.transaction_id,
+    entry.error_code,
+    entry.contract,
+    entry.placeholder ? '(a placeholder: the reason is not known yet)' : entry.summary,
+  ];
+}
+
+function blockCells({
+  block_height: height,
+  block_id: id,
+  state,
+  failures,
+  present,
+}: BlockStateBody): string[] {
+  if (!present) return [height, id, 'removed'];
+  return [height, id, state, failures === null ? 'failures not known' : counted(failures, 'failure')];
+}
+
+/** What a frame without a content has to say, for stderr. */
+export function notesOf(frame: Frame): string[] {
+  switch (frame.type) {
+    case 'gap':
+      return [`gap: ${describeGaps([frame], frame.state)}`];
+    case 'filled':
+      return [`filled: heights ${formatRangeBodies([frame])} are no longer a gap`];
+    case 'retraction':
+      return [`retraction: transaction ${frame.index} of block ${frame.block_height} did not fail after all`];
+    case 'rewind':
+      return [
+        `rewind: the chain went back; all that was printed from height ${frame.starting_height} on is void`,
+      ];
+    case 'end':
+      return [...new Set(frame.incomplete.map(({ state }) => state))].map(
+        (state) => `incomplete: ${describeGaps(frame.incomplete, state)}, so the list may lack some`,
+      );
+    default:
+      return [];
+  }
+}
+
+function describeGaps(gaps: StreamGap[], state: StreamGap['state']): string {
+  const words: Partial<Record<string, string>> = GAP_WORDS;
+  const heights = formatRangeBodies(gaps.filter((gap) => gap.state === state));
+  return `heights ${heights} ${words[state] ?? `are ${state}`}`;
+}

@@ -1,0 +1,72 @@
+import { flagOf, type Config } from '../app/config/options.js';
+import { invalidArgument } from '../base/errors.js';
+import { parseMoment } from '../query/range.js';
+import type { StreamBound, StreamFilter, StreamRequest } from '../schema/stream.js';
+import type { Invocation } from './commands.js';
+import { complain } from './terminal.js';
+
+const BOUND_OPTIONS = {
+  start: ['startFrom', 'startHeight', 'startTime'],
+  end: ['readUntil', 'endHeight', 'endTime'],
+} as const;
+
+/** An offset reaches no further back than the first spork. */
+const OLDEST = -Number.MAX_SAFE_INTEGER;
+
+/** The stream that the flags of `tail` ask for. */
+export function tailRequest(invocation: Invocation): StreamRequest {
+  const { subject, ignoreLive, cursor, json } = invocation.config;
+  return {
+    subject,
+    start_from: boundIn(invocation, 'start'),
+    read_until: boundIn(invocation, 'end'),
+    ignore_live: ignoreLive,
+    ...selectionIn(invocation.config),
+    cursor,
+    report_filled: true,
+    // A line shows only what is derived from the message, and one message can be megabytes.
+    max_message_length: json ? undefined : 0,
+  };
+}
+
+function boundIn({ config, isGiven, isTyped }: Invocation, edge: 'start' | 'end'): StreamBound | undefined {
+  const names = BOUND_OPTIONS[edge];
+  const [name, rival] = names.filter(names.some(isTyped) ? isTyped : isGiven);
+  if (!name) return undefined;
+  const [flag, value] = [`--${flagOf(name)}`, config[name]];
+  if (rival) throw invalidArgument(`a stream has one ${edge}; give ${flag} or --${flagOf(rival)}, not both`);
+  // It may be meant for `serve`, in a file or an environment that both share.
+  if (!isTyped(name)) complain(`note: ${flag} is ${value}, from the environment or --config`);
+  // The stream would take a bare number for a height.
+  if (name.endsWith('Time')) parseMoment(String(value), flag, edge);
+  // These flags mean height 0 by it, and the stream means the head, or no end.
+  if (value !== 0) return value;
+  if (edge === 'start') return OLDEST;
+  throw invalidArgument('a stream cannot end at height 0; give a higher --end-height, or use get --block 0');
+}
+
+function selectionIn(config: Config): Pick<StreamRequest, 'filters' | 'filter_op'> {
+  const { filter = [], filterOp, errorCode, contract, account, groupId, q, transactionId } = config;
+  const equals = (field: StreamFilter['field'], value: string | undefined): StreamFilter[] =>
+    value === undefined ? [] : [{ field, value }];
+  const others: StreamFilter[] = [
+    ...filter,
+    ...equals('error_code', errorCode),
+    ...equals('contracts', contract),
+    ...equals('account', account),
+    ...equals('group_id', groupId),
+  ];
+  if (q) others.push({ field: 'error_message', operator: 'contains', value: q, ignore_case: true });
+  const ids = [...new Set(transactionId?.match(/[^,\s]+/g))];
+  if (transactionId !== undefined && ids.length === 0)
+    throw invalidArgument('--transaction-id lists no id; give one, or leave it out');
+  if (ids.length > 1 && others.length > 0 && filterOp === 'and') {
+    throw invalidArgument(
+      'a stream joins all its filters in one way, so several ids in --transaction-id go with other filters only under --filter-op or',
+    );
+  }
+  return {
+    filters: [...others, ...ids.flatMap((id) => equals('transaction_id', id))],
+    filter_op: ids.length > 1 ? 'or' : filterOp,
+  };
+}
