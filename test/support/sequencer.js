@@ -3,6 +3,7 @@ import TestSequencer from '@jest/test-sequencer';
 // Small files that run long, because their cases live elsewhere or they wait for processes.
 const SLOW_FOR_THEIR_SIZE = [
   'integration/page.test.ts',
+  'integration/client.test.ts',
   'integration/demo.test.ts',
   'test/store/level.test.ts',
 ];
