@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from '@jest/globals';
 import { tempFolder } from '../../test/support/cleanup.js';
@@ -12,17 +12,13 @@ import { serveChain } from './support.js';
 
 const IDLE_TIMEOUT = '1500ms';
 
-/** Serves each server under `/<its name>/`, and gives the address. */
+/** Serves each server under `/<its name>/`, as docs/streams.md says, and gives the address. */
 async function startNginx(servers) {
   const prefix = tempFolder();
   const port = await lastingPort();
-  const locations = Object.entries(servers).map(
-    ([name, { url }]) => `location /${name}/ {
-      proxy_pass ${url}/;
-      proxy_http_version 1.1;
-      proxy_set_header Upgrade $http_upgrade;
-      proxy_set_header Connection $http_connection;
-    }`,
+  const [documented] = /^location \/ \{[^}]*\}/m.exec(readFileSync('docs/streams.md', 'utf8'));
+  const locations = Object.entries(servers).map(([name, { url }]) =>
+    documented.replace('location /', `location /${name}/`).replace('http://127.0.0.1:8071', `${url}/`),
   );
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
     (kind) => `${kind}_temp_path ${kind};`,
