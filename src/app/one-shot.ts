@@ -64,13 +64,14 @@ export async function withLocalQueries<T>(
 export async function withLocalStream<T>(
   config: Config,
   request: StreamRequest,
+  signal: AbortSignal,
   use: (frames: AsyncIterable<Frame>) => Promise<T>,
 ): Promise<T> {
   const subscription = { ...parseRequest(request), ignoresLive: true };
   const store = await openLevelStore({ datadir: config.datadir, create: false });
   return withEngine({ config, role: 'inspect', store }, (engine) => {
     async function* frames(): AsyncGenerator<Frame> {
-      for await (const batch of streamsOf(engine).follow(subscription, engine.context.signal))
+      for await (const batch of streamsOf(engine).follow(subscription, signal))
         for (const parts of batch.frames) yield JSON.parse(parts.join('')) as Frame;
     }
     return use(frames());

@@ -5,7 +5,6 @@ import {
   flagOf,
   GROUPS,
   OPTION_NAMES,
-  OPTIONS,
   optionsIn,
   variableOf,
   type Option,
@@ -55,11 +54,7 @@ export async function parseArguments(args: string[], environment: Environment): 
   const isGiven = (option: OptionName): boolean => layers.some((layer) => layer.has(option));
   return {
     command,
-    invocation: {
-      config: resolveConfig(layers.map(withJsonLists)),
-      isGiven,
-      isTyped: (option) => fromFlags.has(option),
-    },
+    invocation: { config: resolveConfig(layers), isGiven, isTyped: (option) => fromFlags.has(option) },
     warnings: misspelledVariables(environment),
   };
 }
@@ -178,20 +173,6 @@ function misspelledVariables(environment: Environment): string[] {
       const near = nearest(variable.slice(ENV_PREFIX.length), OPTION_NAMES);
       return `${variable} is no setting and is ignored${near ? `; did you mean ${variableOf(near)}?` : ''}`;
     });
-}
-
-/** Other lists are joined by commas, which the items of these may hold. */
-function withJsonLists(layer: Layer): Layer {
-  const asJson = (value: unknown): string =>
-    JSON.stringify(value, (_key, item: unknown): unknown =>
-      item instanceof Map ? Object.fromEntries(item) : item,
-    );
-  return new Map(
-    [...layer].map(([name, given]) => {
-      const isJoined = 'takesJson' in OPTIONS[name].kind && typeof given.value !== 'string';
-      return [name, isJoined ? { ...given, value: asJson(given.value) } : given];
-    }),
-  );
 }
 
 function only(layer: Layer, keep: (name: OptionName) => boolean): Layer {

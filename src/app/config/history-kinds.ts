@@ -14,6 +14,7 @@ export function parameter(placeholder: string, isList = false): Kind<string> {
 /** As in the query of a search, `error_code=1101&contract=0x01`; or JSON with the filters of a stream. */
 export const alertFilter: Kind<AlertFilter> = {
   placeholder: 'FILTER',
+  takesJson: true,
   parse(text, name) {
     try {
       return /^[[{]/.test(text) ? streamFiltersIn(text) : searchQueryIn(text);

@@ -37,7 +37,7 @@ export const HISTORY_OPTIONS = {
   },
   limit: { group: 'listing', kind: parameter('N'), help: `How many to print: ${PAGE_PARAMETERS.limit}` },
   cursor: {
-    group: 'listing',
+    group: 'resuming',
     kind: parameter('CURSOR'),
     help: 'Go on where a run with the same filters ended',
   },

@@ -67,6 +67,10 @@ function valueOf(name: OptionName, layers: readonly Layer[]): unknown {
 }
 
 function textOf(value: unknown, { kind }: Option, label: string): string {
+  if (kind.takesJson && typeof value === 'object')
+    return JSON.stringify(value, (_key, item: unknown): unknown =>
+      item instanceof Map ? Object.fromEntries(item) : item,
+    );
   if (Array.isArray(value) && kind.isList)
     return value.map((item) => scalarText(item ?? '', label)).join(',');
   const text = typeof value === 'number' ? `${value}${kind.unit ?? ''}` : scalarText(value, label);

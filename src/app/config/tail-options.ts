@@ -3,16 +3,9 @@ import { isObject, tryParseJson } from '../../base/json.js';
 import { quote } from '../../base/text.js';
 import type { StreamFilter } from '../../schema/stream.js';
 import { parameter } from './history-kinds.js';
-import { HISTORY_OPTIONS } from './history-options.js';
 import * as kinds from './kinds.js';
 
-/** A list whose items may hold commas, or be objects. Its repeats reach `parse` as one JSON list. */
-export interface JsonListKind<Item> extends kinds.Kind<Item[]> {
-  readonly isList: true;
-  readonly takesJson: true;
-}
-
-const filters: JsonListKind<StreamFilter> = {
+const filters: kinds.Kind<StreamFilter[]> = {
   placeholder: 'FILTER',
   isList: true,
   takesJson: true,
@@ -69,5 +62,4 @@ export const TAIL_OPTIONS = {
     default: 'and',
     help: 'Whether all filters must hold, or one. Flags such as --error-code count as filters',
   },
-  cursor: { ...HISTORY_OPTIONS.cursor, group: 'resuming' },
 } as const;

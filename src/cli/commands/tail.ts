@@ -50,7 +50,7 @@ async function readStore(config: Config, request: StreamRequest, output: Output)
       `there is no store in ${config.datadir}; follow a running server with --server URL, or name a store with --datadir`,
     );
   }
-  await withLocalStream(config, request, async (frames: AsyncIterable<Frame>) => {
+  await withLocalStream(config, request, output.signal, async (frames: AsyncIterable<Frame>) => {
     if (!request.ignore_live && request.read_until === undefined)
       complain('note: nothing adds to this store meanwhile, so tail ends at its head; --server URL follows');
     for await (const frame of frames) {
