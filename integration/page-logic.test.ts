@@ -1,4 +1,5 @@
 import { afterEach, describe, expect, it, jest } from '@jest/globals';
+import './page/location.js';
 import { blindSpans } from '../src/web/data/blind-spans.js';
 import { healthOf } from '../src/web/data/health.js';
 import { groupsBelow, remainingRows } from '../src/web/data/held-rows.js';
@@ -30,7 +31,7 @@ const iso = (time) => new Date(time).toISOString();
 function answerWith(bodyFor) {
   jest
     .spyOn(globalThis, 'fetch')
-    .mockImplementation(async (url) => Response.json(bodyFor(new URLSearchParams(url.split('?')[1]))));
+    .mockImplementation(async (url) => Response.json({ incomplete: [], ...bodyFor(url.searchParams) }));
 }
 afterEach(() => void jest.restoreAllMocks());
 

@@ -102,7 +102,7 @@ export function describeComfort() {
         const { fetch } = window;
         window.statusRequests = 0;
         window.fetch = (url, options) => {
-          if (url === 'v1/status') window.statusRequests++;
+          if (url.pathname === '/v1/status') window.statusRequests++;
           return fetch(url, options);
         };
       });

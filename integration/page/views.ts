@@ -102,7 +102,7 @@ export function describeViews() {
       await ask(page, 'f'.repeat(64));
       await expectText(heading(page), 'This id is not known');
       await page.goto(`${server.url}/?tx=.&start_height=3`);
-      await expectText(main, /Ignored in this link: "start_height".*neither an id nor a number/);
+      await expectText(main, /Ignored in this link: "start_height".*must be an id or a whole number/);
     });
 
     it('finds what an account sent, where accounts are indexed', async () => {

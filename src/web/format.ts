@@ -49,7 +49,6 @@ export function formatShare(part: number, whole: number): string {
 }
 
 export const shortId = (id: string): string => `${id.slice(0, 6)}…${id.slice(-4)}`;
-export const contractName = (contract: string): string => contract.slice(contract.lastIndexOf('.') + 1);
 
 const STARTS_WITH_PARAMETER = /^(?:[a-z]+_|q |\w+ (?:must|needs) )/;
 

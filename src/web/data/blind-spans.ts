@@ -1,5 +1,6 @@
 import { clip, normalize, type HeightRange, type Ranges } from '../../base/ranges.js';
 import type { GapBody, RangeBody, StatusBody } from '../../schema/bodies.js';
+import { rangeIn } from '../../schema/ranges.js';
 import { blockTime, newestBlockTime } from './block-times.js';
 import type { Horizon } from './horizon.js';
 import { MINUTE, type Span } from './scale.js';
@@ -15,9 +16,7 @@ const MAX_GAPS = 8;
 const NORMAL_LAG_MS = 2 * MINUTE;
 
 export function heightsOf(ranges: readonly RangeBody[]): Ranges {
-  return normalize(
-    ranges.map((range) => ({ from: Number(range.start_height), to: Number(range.end_height) })),
-  );
+  return normalize(ranges.map(rangeIn));
 }
 
 /** Those past a horizon only stand for a number that is not known. */

@@ -25,5 +25,5 @@ export async function blockTime(status: StatusBody, height: number | undefined):
 // A block comes with all its messages, so it is asked for only if it has none.
 async function askTime(height: number): Promise<number> {
   const { errors } = await api.search({ start_height: height, end_height: height, limit: 1 });
-  return Date.parse((errors[0] ?? (await api.block(String(height)))).block_timestamp);
+  return Date.parse((errors[0] ?? (await api.block(height))).block_timestamp);
 }

@@ -1,8 +1,8 @@
+import { invalidArgument } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
 import type { StatusBody } from '../../schema/bodies.js';
 import { formatMinute, formatNumber } from '../format.js';
 import { filtersOf, hasOwnTimes, type Route } from '../state/route.js';
-import { Refusal } from './api.js';
 import { newestBlockTime } from './block-times.js';
 import { timeOfFirst, type Extent } from './extent.js';
 import { CHART_BARS, DAY, HOUR, MINUTE, scaleOf, type Span } from './scale.js';
@@ -62,7 +62,7 @@ export function periodOf(route: Route, status: StatusBody, extent: Extent): Peri
   const range = RANGES.find((candidate) => candidate.name === name);
   if (!range) {
     const names = RANGES.map((candidate) => candidate.name).join(', ');
-    throw new Refusal('invalid_argument', `range must be one of ${names}, but is ${quote(name)}`);
+    throw invalidArgument(`range must be one of ${names}, but is ${quote(name)}`);
   }
   if (range.length === Infinity) {
     const axis = { from: Math.min(extent.start ?? end, end - SHORTEST_AXIS), to: end };
@@ -102,7 +102,7 @@ function givenPeriod(route: Route, extent: Extent, end: number): Period {
       return Date.parse(text) + (name === 'end_time' && !text.includes('T') ? DAY - 1 : 0);
     }
     const example = 'a time such as 2026-01-02T03:04:05Z';
-    throw new Refusal('invalid_argument', `${name} must be ${example}, but is ${quote(text)}`);
+    throw invalidArgument(`${name} must be ${example}, but is ${quote(text)}`);
   });
   const iso = (time: number | undefined): string | undefined =>
     time === undefined ? undefined : new Date(time).toISOString();

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import type { Refusal } from '../data/api.js';
+import type { TxErrorsError } from '../../client/index.js';
 import type { Timeline } from '../data/history.js';
 import type { Horizon } from '../data/horizon.js';
 import { overlaps, type Span } from '../data/scale.js';
@@ -15,7 +15,7 @@ interface ChartPanelProps {
   readonly label: string;
   readonly timeline: Timeline;
   readonly horizon: Horizon | undefined;
-  readonly refusal: Refusal | undefined;
+  readonly refusal: TxErrorsError | undefined;
 }
 
 export function ChartPanel({ route, label, timeline, horizon, refusal }: ChartPanelProps): VNode {

@@ -1,9 +1,10 @@
 import type { ComponentChildren, VNode } from 'preact';
+import { contractName } from '../../client/index.js';
 import type { EntryBody, EntryPageBody } from '../../schema/bodies.js';
 import { isRemoved, placeOf, remainingRows } from '../data/held-rows.js';
 import type { FailureHistory } from '../data/history.js';
 import { joinPages, readEntries, type PageSource } from '../data/paging.js';
-import { contractName, formatNumber, shortId } from '../format.js';
+import { formatNumber, shortId } from '../format.js';
 import { useAction, useLoad } from '../state/load.js';
 import { useRemembered } from '../state/memory.js';
 import { entryHref } from '../state/route.js';

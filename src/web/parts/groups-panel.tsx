@@ -1,10 +1,11 @@
 import type { VNode } from 'preact';
 import { counted } from '../../base/text.js';
+import { contractName } from '../../client/index.js';
 import type { GroupBody, GroupPageBody } from '../../schema/bodies.js';
 import { api } from '../data/api.js';
 import { groupsBelow } from '../data/held-rows.js';
 import type { FailureHistory } from '../data/history.js';
-import { contractName, formatCompact } from '../format.js';
+import { formatCompact } from '../format.js';
 import { useLoad } from '../state/load.js';
 import { useRemembered } from '../state/memory.js';
 import { amend } from '../state/navigation.js';

@@ -1,7 +1,7 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { useLayoutEffect, useRef } from 'preact/hooks';
 import { printable } from '../../base/text.js';
-import type { Refusal } from '../data/api.js';
+import type { TxErrorsError } from '../../client/index.js';
 import { asSentence } from '../format.js';
 import type { Action, Loaded } from '../state/load.js';
 import { Icon } from './icon.js';
@@ -21,20 +21,20 @@ const HEADLINES: Record<string, string> = {
 };
 
 interface ProblemProps {
-  readonly refusal: Refusal;
+  readonly refusal: TxErrorsError;
   readonly retry: () => void;
   readonly isWholeView?: boolean;
 }
 
 export function Problem({ refusal, retry, isWholeView }: ProblemProps): VNode {
-  const headline = HEADLINES[refusal.reason] ?? 'Something went wrong';
+  const headline = HEADLINES[refusal.code] ?? 'Something went wrong';
   useTitle(isWholeView ? headline : undefined);
   const Heading = isWholeView ? 'h1' : 'h3';
   return (
     <div class={isWholeView ? 'state panel whole' : 'state'} role="alert">
       <Heading>{headline}</Heading>
       <p>{asSentence(printable(refusal.message))}</p>
-      {!['invalid_argument', 'not_enabled'].includes(refusal.reason) && (
+      {!['invalid_argument', 'not_enabled'].includes(refusal.code) && (
         <button class="button" onClick={retry}>
           Try again
         </button>
@@ -64,7 +64,7 @@ export function Empty({ title, children }: { title: string; children?: Component
 }
 
 /** Says that what stands above it could not be refreshed. */
-export function Outdated({ refusal }: { refusal: Refusal | undefined }): VNode | null {
+export function Outdated({ refusal }: { refusal: TxErrorsError | undefined }): VNode | null {
   if (!refusal) return null;
   return (
     <p class="note warn">

@@ -1,5 +1,6 @@
 import { useContext, useLayoutEffect, useRef, useState } from 'preact/hooks';
-import { asRefusal, type Refusal } from '../data/api.js';
+import { isRetryable, type TxErrorsError } from '../../client/index.js';
+import { asRefusal } from '../data/api.js';
 import { useRemembered } from './memory.js';
 import { Pulse } from './pulse.js';
 
@@ -7,7 +8,7 @@ export interface Loaded<Value> {
   /** The last answer. It stays when a later attempt fails. */
   readonly value: Value | undefined;
   /** Why the last attempt failed. */
-  readonly refusal: Refusal | undefined;
+  readonly refusal: TxErrorsError | undefined;
   readonly reload: () => void;
 }
 
@@ -17,7 +18,7 @@ export interface Loaded<Value> {
  */
 export function useLoad<Value>(name: string, load: () => Promise<Value>, version?: unknown): Loaded<Value> {
   const [value, setValue] = useRemembered<Value>(name);
-  const [refusal, setRefusal] = useState<Refusal>();
+  const [refusal, setRefusal] = useState<TxErrorsError>();
   const job = useRef({ load, isRunning: false, isDue: false, isWanted: true }).current;
   job.load = load;
 
@@ -41,7 +42,7 @@ export function useLoad<Value>(name: string, load: () => Promise<Value>, version
   const pulse = useContext(Pulse);
   useLayoutEffect(reload, [version]);
   useLayoutEffect(() => {
-    if (refusal?.mayPass && !job.isRunning) reload();
+    if (isRetryable(refusal) && !job.isRunning) reload();
   }, [pulse]);
   useLayoutEffect(
     () => () => {
@@ -55,7 +56,7 @@ export function useLoad<Value>(name: string, load: () => Promise<Value>, version
 export interface Action {
   readonly start: () => void;
   readonly isRunning: boolean;
-  readonly refusal: Refusal | undefined;
+  readonly refusal: TxErrorsError | undefined;
 }
 
 /** Work that the reader asks for, such as the next page. */

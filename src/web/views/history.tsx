@@ -1,11 +1,11 @@
 import type { ComponentChildren, VNode } from 'preact';
+import { contractName } from '../../client/index.js';
 import type { GroupPageBody, StatusBody } from '../../schema/bodies.js';
 import { api } from '../data/api.js';
 import { loadExtent } from '../data/extent.js';
 import { loadHistory, type FailureHistory } from '../data/history.js';
 import { loadDefaultRange, periodOf } from '../data/period.js';
 import { looksLikePartOfId } from '../data/readings.js';
-import { contractName } from '../format.js';
 import { ChartPanel } from '../parts/chart-panel.js';
 import { CoveragePanel } from '../parts/coverage.js';
 import { FailureList } from '../parts/failure-list.js';

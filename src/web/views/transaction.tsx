@@ -20,11 +20,11 @@ async function identify(id: string): Promise<EntryPageBody | 'block'> {
   try {
     return await api.transaction(id, { limit: 2 });
   } catch (error) {
-    const { reason } = asRefusal(error);
-    if (reason !== 'unknown_transaction' && reason !== 'unavailable') throw error;
+    const { code } = asRefusal(error);
+    if (code !== 'unknown_transaction' && code !== 'unavailable') throw error;
     const asBlock = await api.block(id).then(() => undefined, asRefusal);
     if (!asBlock) return 'block';
-    throw asBlock.reason === 'unknown_block' || reason === 'unavailable' ? error : asBlock;
+    throw asBlock.code === 'unknown_block' || code === 'unavailable' ? error : asBlock;
   }
 }
 
