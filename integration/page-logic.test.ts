@@ -10,6 +10,9 @@ import { inputFor, readingsOf } from '../src/web/data/readings.js';
 import { barsOf, HOUR, MINUTE } from '../src/web/data/scale.js';
 import { blocksOf, spelledParts } from '../src/web/data/untrusted.js';
 import { asSentence } from '../src/web/format.js';
+import { conditionOf } from '../src/web/live/condition.js';
+import { EMPTY_FEED, MOST_ROWS, seenUpTo, withFrame } from '../src/web/live/feed.js';
+import { linesOf, newsOf } from '../src/web/live/lines.js';
 import { ignoredParts } from '../src/web/state/route.js';
 
 const NEWEST = Date.now();
@@ -131,8 +134,9 @@ describe('the box', () => {
 describe('a bad link', () => {
   it.each([
     ['transaction_id=1', '"transaction_id" is not a parameter of this page'],
-    ['view=x', 'view can be coverage, but is "x"'],
+    ['view=x', 'view can be coverage or live, but is "x"'],
     ['sort=x', 'sort can be count or last_seen or first_seen, but is "x"'],
+    ['view=live&q=a&range=1h', 'range does not go with the rest'],
     ['index=3', 'index needs block'],
     ['block=1&q=a', 'q does not go with the rest'],
     ['q=a&q=b&range=1h', 'all but the first q'],
@@ -146,5 +150,74 @@ describe('a bad link', () => {
       'start_time must be a time.',
       'No reply came.',
     ]);
+  });
+});
+
+describe('the live feed', () => {
+  const range = (from, to = from) => ({ start_height: String(from), end_height: String(to) });
+  const entry = (type, height, index = 0, placeholder = false) => ({
+    type,
+    content: { block_height: String(height), index, placeholder },
+  });
+  const gap = (from, to) => ({ type: 'gap', ...range(from, to) });
+  const START = { type: 'start', starting_height: '7' };
+  const after = (frames, feed = withFrame(EMPTY_FEED, START)) => frames.reduce(withFrame, feed);
+  const drawn = (feed) =>
+    linesOf(feed, 0).map((line) =>
+      line.entry
+        ? `${line.height}.${line.index}${line.entry.placeholder ? '?' : ''}`
+        : `${line.from}-${line.to}`,
+    );
+  const WITH_GAP = after([
+    gap(8, 9),
+    entry('message', 9, 0, true),
+    entry('message', 9, 1, true),
+    entry('message', 10),
+  ]);
+
+  it('puts a repair in its place, and drops a placeholder whose repair does not match', () => {
+    expect(drawn(WITH_GAP)).toEqual(['10.0', '8-9', '9.1?', '9.0?']);
+    const repaired = after([entry('repair', 9, 1), entry('repair', 8)], WITH_GAP);
+    expect(drawn(repaired)).toEqual(['10.0', '8-9', '9.1', '9.0?', '8.0']);
+    expect(drawn(after([{ type: 'filled', ...range(9) }], repaired))).toEqual(['10.0', '9.1', '8-8', '8.0']);
+  });
+
+  it('takes back what is retracted or rewound', () => {
+    const rewind = (height) => after([{ type: 'rewind', starting_height: String(height) }], WITH_GAP);
+    const retracted = after([{ type: 'retraction', block_height: '9', index: 1 }], WITH_GAP);
+    expect(drawn(retracted)).toEqual(['10.0', '8-9', '9.0?']);
+    expect([drawn(rewind(9)), rewind(9).seen]).toEqual([['8-8'], 8]);
+    expect(drawn(after([entry('message', 1)], rewind(0)))).toEqual(['1.0']);
+  });
+
+  it('keeps the newest rows, and lets nothing in below them, even after a reconnection', () => {
+    const flood = Array.from({ length: MOST_ROWS + 5 }, (_, index) => entry('message', 11, index));
+    const feed = after([...flood, START, entry('repair', 9), gap(7, 7)], WITH_GAP);
+    expect([drawn(feed).length, drawn(feed).at(-1), feed.isTrimmed]).toEqual([MOST_ROWS, '11.5', true]);
+    expect(newsOf(WITH_GAP, feed)).toBe(`Show ${MOST_ROWS}+ new`);
+  });
+
+  it('forgets a gap only together with all that lies below it', () => {
+    const feed = after(
+      Array.from({ length: 100 }, (_, step) => gap(12 + 2 * step)),
+      WITH_GAP,
+    );
+    expect([drawn(feed).length, drawn(feed).at(-1), feed.floor.height]).toEqual([101, '10.0', 10]);
+  });
+
+  it('has news for a held list only if a row or a gap differs', () => {
+    expect(newsOf(WITH_GAP, seenUpTo(WITH_GAP, 20))).toBeUndefined();
+    for (const frame of [entry('repair', 9), gap(11)])
+      expect(newsOf(WITH_GAP, after([frame], WITH_GAP))).toBe('Show changes');
+  });
+
+  it.each([
+    [{}, 'Live'],
+    [{ paused: true }, 'Waiting'],
+    [{ access_outage: 'no answer' }, 'Waiting'],
+    [{ sealed_height: '500' }, 'Behind'],
+  ])('with an open socket and the status %j is called %s', (change, label) => {
+    const progress = { connection: { state: 'open' }, feed: WITH_GAP };
+    expect(conditionOf(progress, { ...STATUS, ...change }).label).toBe(label);
   });
 });

@@ -3,6 +3,7 @@ import { describeWith } from '../test/support/programs.js';
 import { describeChanges } from './page/changes.js';
 import { describeComfort } from './page/comfort.js';
 import { describeHonesty } from './page/honesty.js';
+import { describeLive } from './page/live.js';
 import { describeViews } from './page/views.js';
 import { useChromium } from './support/browser.js';
 import { serveOnDemand, startNetwork } from './support/network.js';
@@ -13,6 +14,7 @@ describe('serving the page', () => {
     const { headers } = await fetch(url);
     expect(headers.get('content-type')).toBe('text/html; charset=utf-8');
     expect(headers.get('content-security-policy')).toMatch(/^default-src 'none'; script-src 'self';/);
+    expect(headers.get('content-security-policy')).toContain("; connect-src 'self';");
     expect(headers.get('content-encoding')).toBe('gzip');
     expect((await fetch(url, { headers: { 'if-none-match': headers.get('etag') } })).status).toBe(304);
 
@@ -34,5 +36,6 @@ describeWith('chromium', 'the page in a browser', () => {
   describeViews();
   describeHonesty();
   describeChanges();
+  describeLive();
   describeComfort();
 });

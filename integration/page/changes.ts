@@ -73,6 +73,12 @@ export function describeChanges() {
       await refresh(page);
       for (const list of [groups, failures])
         await expectText(list.locator('li'), /^panic: After(?!.*Before)/);
+
+      await page.getByRole('link', { name: 'Live' }).click();
+      const live = panel(page, 'Live failures');
+      await expectText(live, 'panic: After');
+      await emulator.restart({ blocks: 0, sameGenesis: false });
+      await expectText(live, /Live up to block 0 .*No failure in the recent blocks/);
     });
   });
 }

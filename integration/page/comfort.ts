@@ -68,6 +68,12 @@ export function describeComfort() {
       await expectText(heading(page), 'Listing 2 is sold');
       expect(await page.locator('main:focus').count()).toBe(1);
       await expectLegible();
+
+      await page.getByRole('link', { name: 'Live' }).press('Enter');
+      await expectText(panel(page, 'Live failures'), 'Listing 1');
+      await tabTo('.live-row a');
+      await expectText(panel(page, 'Live failures'), 'Held');
+      await expectLegible();
     });
 
     it('refreshes numbers in place, moves rows only when asked or left alone, and rests when hidden', async () => {

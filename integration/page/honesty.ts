@@ -96,6 +96,8 @@ export function describeHonesty() {
       await expectHarmless(heading(page), '<img src=x');
       await ask(page, MARKUP);
       await expectHarmless(page.locator('mark'), MARKUP);
+      await page.getByRole('link', { name: 'Live' }).click();
+      await expectHarmless(panel(page, 'Live failures'), MARKUP);
       await page.getByRole('link', { name: 'Coverage and nodes' }).click();
       await expectHarmless(panel(page, 'Gaps'), 'No gaps');
       await ask(page, String(block.height));

@@ -1,24 +1,9 @@
-import { createServer, request } from 'node:http';
 import { describe, expect, it } from '@jest/globals';
-import { onCleanup } from '../../test/support/cleanup.js';
 import { waitFor } from '../../test/support/wait.js';
 import { ask, expectText, heading, openPage, panel } from '../support/browser.js';
 import { filledStore, sealFailing, serve, serveOnDemand, startNetwork } from '../support/network.js';
+import { startProxy } from './proxy.js';
 import { ADDRESS, MARKET, panic, serveScene, startScene } from './scene.js';
-
-/** Serves `target` under /errors/, and gives that address. */
-async function startProxy(target) {
-  const proxy = createServer((incoming, reply) => {
-    const url = target + incoming.url.replace(/^\/errors/, '');
-    const relay = request(url, { headers: incoming.headers }, (answer) =>
-      answer.pipe(reply.writeHead(answer.statusCode, answer.headers)),
-    );
-    relay.on('error', () => reply.destroy()).end();
-  });
-  await new Promise((resolve) => proxy.listen(0, '127.0.0.1', resolve));
-  onCleanup(() => proxy.close().closeAllConnections());
-  return `http://127.0.0.1:${proxy.address().port}/errors/`;
-}
 
 export function describeViews() {
   describe('views', () => {
@@ -119,6 +104,9 @@ export function describeViews() {
       await expectText(page.locator('main'), /sent by an account.* 1 failure /);
       await panel(page, 'Latest failures').getByRole('link', { name: 'Mine' }).click();
       await expectText(panel(page, 'Details'), new RegExp(`Payer (0x)?${payer}`));
+      await page.goBack();
+      await page.getByRole('link', { name: 'Live' }).click();
+      await expectText(panel(page, 'Live failures').locator('li'), /^panic: Mine(?!.*Theirs)/);
     });
 
     it('shows data at once for a store that ended years ago', async () => {
@@ -127,6 +115,8 @@ export function describeViews() {
       const page = await openPage(`${historic.url}/`);
       await expectText(panel(page, 'Failures over time'), '7 failures The store’s final 24 hours');
       await expectText(panel(page, 'Latest failures'), 'Mar 4, 2021');
+      await page.getByRole('link', { name: 'Live' }).click();
+      await expectText(page.locator('main'), 'Nothing new arrives here This server is historic');
     });
 
     it('shows data at once for a store that is seconds old, and lists an id that failed twice', async () => {
@@ -150,6 +140,8 @@ export function describeViews() {
       await expectText(heading(page), 'panic: Sold out');
       await ask(page, 'sold');
       await expectText(page.locator('main'), /cannot search.*--store-tx-result-error-messages/);
+      await page.getByRole('link', { name: 'Live' }).click();
+      await expectText(page.locator('main'), /no live view.*--store-tx-result-error-messages/);
     });
   });
 }

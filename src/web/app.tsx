@@ -9,11 +9,12 @@ import { Problem } from './parts/states.js';
 import { useLoad, type Loaded } from './state/load.js';
 import { memoryOf, VisitMemory } from './state/memory.js';
 import { usePlace } from './state/navigation.js';
-import { Pulse, usePulse } from './state/pulse.js';
+import { Pulse, usePulse, type Pausing } from './state/pulse.js';
 import type { Route } from './state/route.js';
 import { BlockView } from './views/block.js';
 import { CoverageView } from './views/coverage.js';
 import { HistoryView } from './views/history.js';
+import { LiveView } from './views/live.js';
 import { EntryView, TransactionView } from './views/transaction.js';
 
 export function App(): VNode {
@@ -58,7 +59,7 @@ export function App(): VNode {
           </p>
         )}
         <VisitMemory.Provider value={memoryOf(visit)}>
-          <View key={visit} route={route} status={status} />
+          <View key={visit} {...{ route, status, isPaused, togglePause }} />
         </VisitMemory.Provider>
       </main>
       <footer class="site-footer">
@@ -77,7 +78,12 @@ export function App(): VNode {
   );
 }
 
-function View({ route, status }: { route: Route; status: Loaded<StatusBody> }): VNode {
+interface ViewProps extends Pausing {
+  readonly route: Route;
+  readonly status: Loaded<StatusBody>;
+}
+
+function View({ route, status, ...pausing }: ViewProps): VNode {
   const [error, reset] = useErrorBoundary() as [unknown, () => void];
   if (error) return <Problem refusal={asRefusal(error)} retry={reset} isWholeView />;
   const { tx, block, index, view } = route;
@@ -88,5 +94,6 @@ function View({ route, status }: { route: Route; status: Loaded<StatusBody> }): 
   }
   if (tx !== undefined) return <TransactionView id={tx} />;
   if (view === 'coverage') return <CoverageView status={status} />;
+  if (view === 'live') return <LiveView route={route} status={status} {...pausing} />;
   return <HistoryView route={route} status={status} />;
 }

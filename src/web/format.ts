@@ -23,6 +23,11 @@ function day(time: number): string {
 
 export const formatMinute = (time: number): string => `${day(time)}, ${clock(time)} UTC`;
 
+/** To the second, with the day unless that is today. */
+export function formatMoment(time: number): string {
+  return date(time) === date(Date.now()) ? seconds(time) : `${day(time)}, ${seconds(time)}`;
+}
+
 export function formatSpan({ from, to }: Span): string {
   const isOneDay = day(from) === day(to - 1);
   if (from % DAY === 0 && to % DAY === 0) return `${day(from)}${isOneDay ? '' : ` – ${day(to - 1)}`} UTC`;

@@ -21,6 +21,7 @@ const CONTENT_SECURITY_POLICY = [
   "script-src 'self'",
   "style-src 'self'",
   "img-src 'self'",
+  // This covers a WebSocket to the same host and port, and no other.
   "connect-src 'self'",
   "base-uri 'none'",
   "form-action 'self'",

@@ -8,7 +8,7 @@ export interface Health {
 }
 
 /** Blocks are always being sealed, so a few at the tip are no cause for alarm. */
-const BLOCKS_IN_FLIGHT = 20;
+export const BLOCKS_IN_FLIGHT = 20;
 
 export function isStarting({ mode, sealed_height: sealed }: StatusBody): boolean {
   return sealed === null && (mode === 'indexing' || mode === 'on_demand');

@@ -2,16 +2,15 @@ import type { VNode } from 'preact';
 import type { StatusBody } from '../../schema/bodies.js';
 import { healthOf, type Health } from '../data/health.js';
 import type { Loaded } from '../state/load.js';
-import type { Route } from '../state/route.js';
+import type { Pausing } from '../state/pulse.js';
+import { isLive, liveHref, type Route } from '../state/route.js';
 import { Icon } from './icon.js';
 import { SearchBox } from './search-box.js';
 
-interface HeaderProps {
+interface HeaderProps extends Pausing {
   readonly route: Route;
   readonly visit: number;
   readonly status: Loaded<StatusBody>;
-  readonly isPaused: boolean;
-  readonly togglePause: () => void;
 }
 
 export function Header({ route, visit, status, isPaused, togglePause }: HeaderProps): VNode {
@@ -21,10 +20,16 @@ export function Header({ route, visit, status, isPaused, togglePause }: HeaderPr
   const pauseName = isPaused ? 'Resume refreshing' : 'Pause refreshing';
   return (
     <header class="site-header">
-      <a class="brand" href="./">
-        <img src="page/icon.svg" alt="" width={24} height={24} />
-        flow-tx-errors
-      </a>
+      <nav class="places" aria-label="Views">
+        <a class="brand" href="./">
+          <img src="page/icon.svg" alt="" width={24} height={24} />
+          <span>flow-tx-errors</span>
+        </a>
+        <a class="live-link" href={liveHref(route)} aria-current={isLive(route) ? 'page' : undefined}>
+          <Icon name="live" />
+          Live
+        </a>
+      </nav>
       <SearchBox route={route} visit={visit} />
       <div class="pulse">
         {health && (

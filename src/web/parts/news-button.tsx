@@ -15,12 +15,19 @@ function isUnattended(panel: Element | null | undefined): boolean {
   return Date.now() - touchedAt > UNATTENDED_MS && scrollY === 0 && !isInUse;
 }
 
+interface NewsButtonProps {
+  readonly label: string | undefined;
+  readonly show: () => void;
+  /** It waits for a press, even where nobody is reading. */
+  readonly waits?: boolean;
+}
+
 /** Offers what a refresh has found. It floats, so nothing moves until the reader asks, or has gone. */
-export function NewsButton({ label, show }: { label: string | undefined; show: () => void }): VNode {
+export function NewsButton({ label, show, waits }: NewsButtonProps): VNode {
   const holder = useRef<HTMLDivElement>(null);
   const pulse = useContext(Pulse);
   useLayoutEffect(() => {
-    if (label && isUnattended(holder.current?.parentElement)) show();
+    if (label && !waits && isUnattended(holder.current?.parentElement)) show();
   }, [pulse, label]);
   const onClick = (): void => {
     // The button is about to go, and would take the focus with it.

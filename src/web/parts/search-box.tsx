@@ -3,7 +3,7 @@ import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { likeliest } from '../data/likeliest.js';
 import { inputFor, onOneLine, readingsOf, type Reading } from '../data/readings.js';
 import { navigate } from '../state/navigation.js';
-import { FILTER_NAMES, hasFilters, hrefOf, type Route } from '../state/route.js';
+import { FILTER_NAMES, hasFilters, hrefOf, isLive, type Route } from '../state/route.js';
 import { Icon } from './icon.js';
 
 /** The API's limit for a text. */
@@ -48,9 +48,12 @@ export function SearchBox({ route, visit }: { route: Route; visit: number }): VN
     return () => removeEventListener('keydown', focusOnSlash);
   }, []);
 
+  // In the live view, a filter filters that.
+  const open = (target: Route): void =>
+    navigate(hrefOf(isLive(route) && hasFilters(target) ? { ...target, view: route.view } : target));
   const go = (choice: Reading | undefined): void => {
     setOpen(false);
-    if (choice) navigate(hrefOf(choice.route));
+    if (choice) open(choice.route);
     else if (route.q !== undefined) navigate(hrefOf({ ...route, q: undefined }));
   };
   const submit = async (): Promise<void> => {
@@ -60,7 +63,7 @@ export function SearchBox({ route, visit }: { route: Route; visit: number }): VN
     setOpen(false);
     setTrying(true);
     const found = await likeliest(first, others);
-    if (turn.current === myTurn) navigate(hrefOf(found));
+    if (turn.current === myTurn) open(found);
   };
   // Left to itself, the box would turn line breaks into spaces, which the message does not have.
   const keepLines = (event: Event, inserted: string | null | undefined): void => {

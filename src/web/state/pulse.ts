@@ -3,6 +3,12 @@ import { useEffect, useState } from 'preact/hooks';
 
 const REFRESH_MS = 10_000;
 
+/** One switch holds all that changes by itself. */
+export interface Pausing {
+  readonly isPaused: boolean;
+  readonly togglePause: () => void;
+}
+
 /** Goes up whenever it is time to look for news. */
 export const Pulse = createContext(0);
 

@@ -23,7 +23,7 @@ export type Filters = Pick<Route, (typeof FILTER_NAMES)[number]>;
 export const ANY_TIME: Route = { range: undefined, start_time: undefined, end_time: undefined };
 
 const CHOICES: Readonly<Record<string, readonly string[]>> = {
-  view: ['coverage'],
+  view: ['coverage', 'live'],
   sort: ['count', 'last_seen', 'first_seen'],
 };
 const MOST_IGNORED_PARTS = 5;
@@ -41,6 +41,7 @@ export function parseRoute(search: string): Route {
 function namesUsedBy(route: Route): readonly string[] {
   if (route.block !== undefined) return ['block', route.index === undefined ? 'tx' : 'index'];
   if (route.tx !== undefined) return ['tx'];
+  if (route.view === 'live') return ['view', ...FILTER_NAMES];
   if (route.view !== undefined) return ['view'];
   return [...FILTER_NAMES, 'sort', ...(hasOwnTimes(route) ? ['start_time', 'end_time'] : ['range'])];
 }
@@ -75,6 +76,15 @@ export function filtersOf(route: Route): Filters {
 
 export function hasFilters(route: Route): boolean {
   return FILTER_NAMES.some((name) => route[name] !== undefined);
+}
+
+export function isLive(route: Route): boolean {
+  return route.view === 'live' && namesUsedBy(route).includes('view');
+}
+
+/** The live view, with the filters that hold in the view of `route`. */
+export function liveHref(route: Route): string {
+  return hrefOf({ view: 'live', ...(namesUsedBy(route).includes('q') && filtersOf(route)) });
 }
 
 export function hasOwnTimes(route: Route): boolean {

@@ -1,0 +1,37 @@
+import { counted, printable } from '../../base/text.js';
+import type { StatusBody } from '../../client/index.js';
+import { BLOCKS_IN_FLIGHT, type Health } from '../data/health.js';
+import { asSentence, formatNumber } from '../format.js';
+import type { Progress } from './follow.js';
+
+export interface Condition extends Health {
+  /** Why the list may lack the newest failures. */
+  readonly caveat?: string;
+}
+
+/** An open socket is not enough to be live: the server must be following the chain, and the stream the server. */
+export function conditionOf({ connection, feed }: Progress, status: StatusBody): Condition {
+  if (connection.state === 'connecting') return { tone: 'plain', label: 'Connecting' };
+  if (connection.state === 'refused')
+    return { tone: 'bad', label: connection.error.code === 'unreachable' ? 'Not connected' : 'Refused' };
+  const unknown =
+    feed.seen === undefined
+      ? 'Nothing is known yet.'
+      : `Nothing is known after block ${formatNumber(feed.seen)}.`;
+  const warning = (label: string, why: string): Condition => ({
+    tone: 'warn',
+    label,
+    caveat: `${asSentence(printable(why))} ${unknown}`,
+  });
+  if (connection.state === 'reconnecting') {
+    const { code, message } = connection.error;
+    return warning('Reconnecting', code === 'unreachable' ? 'there is no connection to the server' : message);
+  }
+  if (status.paused) return warning('Waiting', 'indexing is paused');
+  if (status.access_outage) return warning('Waiting', 'the Access node does not answer');
+  if (!status.ready) return warning('Waiting', 'the server is not ready');
+  if (feed.seen === undefined) return { tone: 'plain', label: 'Waiting for a block' };
+  const behind = Number(status.sealed_height) - feed.seen;
+  if (behind > BLOCKS_IN_FLIGHT) return warning('Behind', `the chain is ${counted(behind, 'block')} ahead`);
+  return { tone: 'good', label: 'Live' };
+}

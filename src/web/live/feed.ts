@@ -1,0 +1,107 @@
+import { clip, subtract, union, type HeightRange, type Ranges } from '../../base/ranges.js';
+import type { EntryBody, StartFrame, StreamFrame } from '../../client/index.js';
+import { rangeIn } from '../../schema/ranges.js';
+
+export const MOST_ROWS = 300;
+const MOST_GAPS = 100;
+
+interface Position {
+  readonly height: number;
+  readonly index: number;
+}
+
+export interface Row extends Position {
+  readonly entry: EntryBody;
+}
+
+/** What a stream has told so far. From `floor` up, each failure that matches is a row or lies in a gap. */
+export interface Feed {
+  /** Newest first. */
+  readonly rows: readonly Row[];
+  /** Without their states: a stream does not tell when a gap of one kind becomes one of another. */
+  readonly gaps: Ranges;
+  /** Undefined until the stream has started. */
+  readonly floor: Position | undefined;
+  /** The floor has risen to keep the feed small. */
+  readonly isTrimmed: boolean;
+  /** The highest block that was reached. */
+  readonly seen: number | undefined;
+}
+
+export const EMPTY_FEED: Feed = { rows: [], gaps: [], floor: undefined, isTrimmed: false, seen: undefined };
+
+const compare = (one: Position, other: Position): number =>
+  one.height - other.height || one.index - other.index;
+
+export function withFrame(feed: Feed, frame: StreamFrame | StartFrame): Feed {
+  switch (frame.type) {
+    case 'start':
+      return feed.floor ? feed : { ...feed, floor: { height: Number(frame.starting_height), index: 0 } };
+    case 'message':
+    case 'repair':
+      return withEntry(feed, frame.content);
+    case 'gap':
+      return withGap(feed, rangeIn(frame));
+    case 'filled':
+      return withoutGap(feed, rangeIn(frame));
+    case 'retraction': {
+      const position = { height: Number(frame.block_height), index: frame.index };
+      return { ...feed, rows: feed.rows.filter((row) => compare(row, position) !== 0) };
+    }
+    case 'rewind':
+      return rewound(feed, Number(frame.starting_height));
+    default:
+      return feed;
+  }
+}
+
+export function seenUpTo(feed: Feed, height: number): Feed {
+  return height > (feed.seen ?? -1) ? { ...feed, seen: height } : feed;
+}
+
+function withEntry(feed: Feed, entry: EntryBody): Feed {
+  const row = { height: Number(entry.block_height), index: entry.index, entry };
+  if (feed.floor && compare(row, feed.floor) < 0) return feed;
+  const found = feed.rows.findIndex((other) => compare(other, row) <= 0);
+  const below = feed.rows[found];
+  const rows = below
+    ? feed.rows.toSpliced(found, Number(compare(below, row) === 0), row)
+    : [...feed.rows, row];
+  const grown = seenUpTo({ ...feed, rows }, row.height);
+  const dropped = rows[MOST_ROWS];
+  return dropped ? trimmed(grown, { height: dropped.height, index: dropped.index + 1 }) : grown;
+}
+
+function withGap(feed: Feed, gap: HeightRange): Feed {
+  const gaps = union(feed.gaps, clip([gap], { from: feed.floor?.height ?? 0, to: Infinity }));
+  const grown = seenUpTo({ ...feed, gaps }, gap.to);
+  const dropped = gaps.at(-MOST_GAPS - 1);
+  return dropped ? trimmed(grown, { height: dropped.to + 1, index: 0 }) : grown;
+}
+
+/** Repairs come first, so a placeholder that is left has a real message which the filters do not match. */
+function withoutGap(feed: Feed, { from, to }: HeightRange): Feed {
+  const rows = feed.rows.filter(({ height, entry }) => !entry.placeholder || height < from || height > to);
+  return { ...feed, rows, gaps: subtract(feed.gaps, [{ from, to }]) };
+}
+
+/** Rows and gaps go together, or a stretch whose gap was forgotten would look complete. */
+function trimmed(feed: Feed, floor: Position): Feed {
+  return {
+    ...feed,
+    rows: feed.rows.slice(0, feed.rows.findLastIndex((row) => compare(row, floor) >= 0) + 1),
+    gaps: clip(feed.gaps, { from: floor.height, to: Infinity }),
+    floor,
+    isTrimmed: true,
+  };
+}
+
+function rewound(feed: Feed, height: number): Feed {
+  if (!feed.floor || height <= feed.floor.height) return { ...EMPTY_FEED, floor: { height, index: 0 } };
+  return {
+    ...feed,
+    rows: feed.rows.filter((row) => row.height < height),
+    gaps: clip(feed.gaps, { from: 0, to: height - 1 }),
+    seen: feed.seen === undefined ? undefined : Math.min(feed.seen, height - 1),
+  };
+}

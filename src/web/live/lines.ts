@@ -1,0 +1,37 @@
+import { clip, type HeightRange } from '../../base/ranges.js';
+import type { StatusBody } from '../../client/index.js';
+import { heightsOf } from '../data/blind-spans.js';
+import type { Feed, Row } from './feed.js';
+
+export type Line = Row | HeightRange;
+
+export const keyOf = (line: Line): string =>
+  'entry' in line ? `${line.height} ${line.index}` : `gap ${line.from}`;
+
+/** A stream may start below the store, where nothing will ever be fetched. The list begins above that. */
+export function firstHeightOf(
+  { floor, rows }: Feed,
+  { intended_range: intended, ranges }: StatusBody,
+): number {
+  const [lowest] = heightsOf([...(intended ? [intended] : []), ...ranges.complete, ...ranges.placeholder]);
+  return Math.max(floor?.height ?? 0, Math.min(lowest?.from ?? 0, rows.at(-1)?.height ?? Infinity));
+}
+
+/** Newest first. A gap stands above the placeholders in it. */
+export function linesOf({ rows, gaps }: Feed, firstHeight: number): Line[] {
+  const topOf = (line: Line): number => ('entry' in line ? line.height : line.to);
+  return [...clip(gaps, { from: firstHeight, to: Infinity }), ...rows].sort((a, b) => topOf(b) - topOf(a));
+}
+
+/** What a held list lacks, as the words on the button that shows it. */
+export function newsOf(shown: Feed, latest: Feed): string | undefined {
+  const known = new Set(shown.rows.map(keyOf));
+  const arrivals = latest.rows.filter((row) => !known.has(keyOf(row))).length;
+  if (arrivals > 0)
+    return `Show ${arrivals}${latest.isTrimmed && arrivals === latest.rows.length ? '+' : ''} new`;
+  const isSame =
+    shown.rows.length === latest.rows.length &&
+    shown.rows.every((row, position) => row === latest.rows[position]) &&
+    JSON.stringify(shown.gaps) === JSON.stringify(latest.gaps);
+  return isSame ? undefined : 'Show changes';
+}
