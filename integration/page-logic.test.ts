@@ -11,7 +11,7 @@ import { barsOf, HOUR, MINUTE } from '../src/web/data/scale.js';
 import { blocksOf, spelledParts } from '../src/web/data/untrusted.js';
 import { asSentence } from '../src/web/format.js';
 import { conditionOf } from '../src/web/live/condition.js';
-import { EMPTY_FEED, MOST_ROWS, seenUpTo, withFrame } from '../src/web/live/feed.js';
+import { EMPTY_FEED, MOST_ROWS, withFrame } from '../src/web/live/feed.js';
 import { linesOf, newsOf } from '../src/web/live/lines.js';
 import { ignoredParts } from '../src/web/state/route.js';
 
@@ -205,8 +205,13 @@ describe('the live feed', () => {
     expect([drawn(feed).length, drawn(feed).at(-1), feed.floor.height]).toEqual([101, '10.0', 10]);
   });
 
+  it('goes back from a height that was taken too early, for a message but not for a repair', () => {
+    const ahead = { ...WITH_GAP, seen: 20 };
+    expect(['message', 'repair'].map((type) => after([entry(type, 11)], ahead).seen)).toEqual([11, 20]);
+  });
+
   it('has news for a held list only if a row or a gap differs', () => {
-    expect(newsOf(WITH_GAP, seenUpTo(WITH_GAP, 20))).toBeUndefined();
+    expect(newsOf(WITH_GAP, { ...WITH_GAP, seen: 20 })).toBeUndefined();
     for (const frame of [entry('repair', 9), gap(11)])
       expect(newsOf(WITH_GAP, after([frame], WITH_GAP))).toBe('Show changes');
   });

@@ -19,7 +19,7 @@ export function describeLive() {
       const page = await openPage(`${await startProxy(server.url)}?view=live`);
       const live = panel(page, 'Live failures');
       const top = live.locator('li').first();
-      await expectText(live, /^Live up to block 1,006 Pause invalid.*Listing 1 .*back to block 1,000/);
+      await expectText(live, /up to block 1,006 Pause invalid.*Listing 1 .*back to block 1,000/);
 
       sealFailing(net, panic('Listing 7 is sold'));
       await expectText(top, 'Listing 7');
@@ -34,7 +34,7 @@ export function describeLive() {
 
       await live.getByRole('button', { name: 'Pause' }).press('Enter');
       sealFailing(net, panic('Listing 8 is sold'));
-      await expectText(live, 'Paused Resume Show 1 new panic: The vault is empty');
+      await expectText(live, 'Paused up to block 1,008 Resume Show 1 new panic: The vault is empty');
       await page.keyboard.press('Enter');
       await expectText(top, 'Listing 8');
 
@@ -68,7 +68,7 @@ export function describeLive() {
       await expectText(live, /^Reconnecting .*Nothing is known after block 1,006/);
       sealFailing(net, panic('Meanwhile'));
       await serve(net, config);
-      await expectText(live, 'Live up to block 1,007 Pause panic: Meanwhile');
+      await expectText(live, 'up to block 1,007 Pause panic: Meanwhile');
       expect(await titlesIn(live)).toEqual(['panic: Meanwhile', ...before]);
     });
   });

@@ -10,7 +10,11 @@ export interface Condition extends Health {
 }
 
 /** An open socket is not enough to be live: the server must be following the chain, and the stream the server. */
-export function conditionOf({ connection, feed }: Progress, status: StatusBody): Condition {
+export function conditionOf(
+  { connection, feed }: Progress,
+  status: StatusBody,
+  isPaused: boolean,
+): Condition {
   if (connection.state === 'connecting') return { tone: 'plain', label: 'Connecting' };
   if (connection.state === 'refused')
     return { tone: 'bad', label: connection.error.code === 'unreachable' ? 'Not connected' : 'Refused' };
@@ -30,8 +34,9 @@ export function conditionOf({ connection, feed }: Progress, status: StatusBody):
   if (status.paused) return warning('Waiting', 'indexing is paused');
   if (status.access_outage) return warning('Waiting', 'the Access node does not answer');
   if (!status.ready) return warning('Waiting', 'the server is not ready');
+  if (connection.state === 'catching_up') return { tone: 'plain', label: 'Catching up' };
   if (feed.seen === undefined) return { tone: 'plain', label: 'Waiting for a block' };
   const behind = Number(status.sealed_height) - feed.seen;
   if (behind > BLOCKS_IN_FLIGHT) return warning('Behind', `the chain is ${counted(behind, 'block')} ahead`);
-  return { tone: 'good', label: 'Live' };
+  return isPaused ? { tone: 'warn', label: 'Paused' } : { tone: 'good', label: 'Live' };
 }

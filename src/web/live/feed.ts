@@ -38,6 +38,8 @@ export function withFrame(feed: Feed, frame: StreamFrame | StartFrame): Feed {
     case 'start':
       return feed.floor ? feed : { ...feed, floor: { height: Number(frame.starting_height), index: 0 } };
     case 'message':
+      // Messages come in order, so this corrects a height that was taken too early.
+      return { ...withEntry(feed, frame.content), seen: Number(frame.content.block_height) };
     case 'repair':
       return withEntry(feed, frame.content);
     case 'gap':
@@ -55,7 +57,7 @@ export function withFrame(feed: Feed, frame: StreamFrame | StartFrame): Feed {
   }
 }
 
-export function seenUpTo(feed: Feed, height: number): Feed {
+function seenUpTo(feed: Feed, height: number): Feed {
   return height > (feed.seen ?? -1) ? { ...feed, seen: height } : feed;
 }
 

@@ -1,16 +1,18 @@
 import type { StreamFrame, TxErrorsError } from '../../client/index.js';
 import { api, NO_MESSAGES } from '../data/api.js';
 import type { Filters } from '../state/route.js';
-import { EMPTY_FEED, seenUpTo, withFrame, type Feed } from './feed.js';
+import { EMPTY_FEED, withFrame, type Feed } from './feed.js';
 import { streamFiltersOf } from './filters.js';
 
 /** Within the 128 blocks from which a stream is never refused as a replay. */
 const RECENT_BLOCKS = 100;
 /** Drawing takes longer than reading, so frames are gathered, and for longer while they pour in. */
 const BATCH = { calmMs: 80, floodMs: 500, floodFrames: 50 };
+/** A stream that sends nothing for this long has caught up with the blocks that were known before. */
+const QUIET_MS = 300;
 
 export type Connection =
-  | { readonly state: 'connecting' | 'open' }
+  | { readonly state: 'connecting' | 'catching_up' | 'open' }
   | { readonly state: 'reconnecting' | 'refused'; readonly error: TxErrorsError };
 
 export interface Progress {
@@ -44,7 +46,11 @@ export function follow(
   let { feed } = earlier;
   let { connection } = NO_PROGRESS;
   let tip: number | undefined;
-  let batch = { frames: 0, hasHistory: false };
+  let tipBeforeQuiet: number | undefined;
+  let isQuiet = false;
+  /** A quiet spell proved to be a busy server, so only a heartbeat shows that the stream has caught up. */
+  let wasMisled = false;
+  let batchFrames = 0;
   let delayMs = BATCH.calmMs;
   let timer: ReturnType<typeof setTimeout> | undefined;
 
@@ -62,12 +68,9 @@ export function follow(
   });
 
   const endBatch = (): void => {
-    // While the failures are cut off or still replaying, the blocks run ahead of them.
-    if (tip !== undefined && connection.state === 'open' && !batch.hasHistory) feed = seenUpTo(feed, tip);
     timer = undefined;
-    delayMs = batch.frames > BATCH.floodFrames ? BATCH.floodMs : BATCH.calmMs;
-    if (batch.hasHistory) reportSoon();
-    batch = { frames: 0, hasHistory: false };
+    delayMs = batchFrames > BATCH.floodFrames ? BATCH.floodMs : BATCH.calmMs;
+    batchFrames = 0;
     report({ feed, connection, cursors: { errors: errors.cursor, blocks: blocks.cursor } });
   };
   const reportSoon = (): void => void (timer ??= setTimeout(endBatch, delayMs));
@@ -75,7 +78,17 @@ export function follow(
     connection = next;
     reportSoon();
   };
+  const quietWatch = setInterval(() => {
+    if (isQuiet && connection.state === 'catching_up') become({ state: 'open' });
+    if (isQuiet && !wasMisled && connection.state === 'open' && (tipBeforeQuiet ?? -1) > (feed.seen ?? -1)) {
+      feed = { ...feed, seen: tipBeforeQuiet };
+      reportSoon();
+    }
+    tipBeforeQuiet = tip;
+    isQuiet = true;
+  }, QUIET_MS);
   const close = (): void => {
+    clearInterval(quietWatch);
     errors.stop();
     blocks.stop();
   };
@@ -87,14 +100,20 @@ export function follow(
   errors
     .on('start', (frame) => {
       feed = withFrame(feed, frame);
-      become({ state: 'open' });
+      isQuiet = false;
+      become({ state: 'catching_up' });
     })
-    // An empty store sends only these.
-    .on('heartbeat', () => become({ state: 'open' }))
+    .on('heartbeat', ({ cursor }) => {
+      wasMisled = false;
+      // An empty store sends no start.
+      if (cursor === null) become({ state: 'open' });
+    })
     .on('frame', (frame) => {
+      wasMisled ||= frame.type === 'message' && Number(frame.content.block_height) < (feed.seen ?? 0);
       feed = withFrame(feed, frame);
-      batch.frames++;
-      batch.hasHistory ||= frame.type === 'message' && frame.mode === 'history';
+      batchFrames++;
+      isQuiet = false;
+      if (frame.type === 'message' && frame.mode === 'live') connection = { state: 'open' };
       reportSoon();
     })
     .on('disconnect', ({ error }) => become({ state: 'reconnecting', error }))
@@ -102,7 +121,7 @@ export function follow(
   blocks
     .on('frame', (frame) => {
       if (frame.type === 'rewind') {
-        tip = Number(frame.starting_height) - 1;
+        tip = tipBeforeQuiet = Number(frame.starting_height) - 1;
         // Either stream may learn of it first, so the old tip may have been taken again since.
         feed = { ...feed, seen: feed.rows[0]?.height };
       }

@@ -41,7 +41,7 @@ export function LivePanel({ route, status, isPaused, togglePause }: LivePanelPro
   const { connection, feed: latest } = progress;
   const isReading = useIsReading(list);
   const [shown, catchUp] = useShown(latest, isPaused || isReading);
-  const { tone, label, caveat } = conditionOf(progress, status);
+  const { tone, label, caveat } = conditionOf(progress, status, isPaused);
   const firstHeight = firstHeightOf(shown, status);
   const lines = linesOf(shown, firstHeight);
   const refusal = connection.state === 'refused' ? connection.error : undefined;
@@ -66,9 +66,7 @@ export function LivePanel({ route, status, isPaused, togglePause }: LivePanelPro
               {label}
             </b>
             {shown.seen !== undefined && <span class="muted">up to block {formatNumber(shown.seen)}</span>}
-            {(isPaused || (isReading && shown.rows.length > 0)) && (
-              <span class={isPaused ? 'badge warn' : 'badge'}>{isPaused ? 'Paused' : 'Held'}</span>
-            )}
+            {isReading && !isPaused && shown.rows.length > 0 && <span class="badge">Held</span>}
           </p>
           {!refusal && (
             <button class="button" onClick={togglePause}>
