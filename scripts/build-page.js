@@ -20,7 +20,9 @@ export async function buildPage() {
     metafile: true,
     logLevel: 'warning',
   });
-  appendFileSync('dist/web/page.js', licenceNotices(Object.keys(metafile.inputs)));
+  // What `browser` in package.json hides is listed too, but is not in the bundle.
+  const bundled = Object.keys(metafile.inputs).filter((path) => !path.startsWith('(disabled):'));
+  appendFileSync('dist/web/page.js', licenceNotices(bundled));
 }
 
 function licenceNotices(inputs) {
