@@ -28,6 +28,7 @@ export function localQueries(
         cross_checked: crossChecked,
         cause,
         errors: block.errors.map((entry) => entryBody(fields, entry)),
+        omitted: block.omitted?.map(({ index }) => index),
       };
     },
     async entry(block, transaction) {

@@ -53,6 +53,8 @@ export function addGauges(engine: Engine): void {
     ['complete', status.complete_blocks],
     ['placeholder', status.placeholder_blocks],
     ['missing', status.missing_blocks],
+    ['partial', status.partial_blocks],
+    ['pruned', status.pruned_blocks],
   ]);
   single('failures', 'Stored failed transactions', ({ failures }) => failures);
   single(

@@ -7,7 +7,7 @@ import type { Filling } from '../ingest/ingestion.js';
 import type { StatusBody } from '../schema/bodies.js';
 import { rangeBody } from '../schema/ranges.js';
 import type { ExecutionSource } from '../sources/execution-source.js';
-import { gapsIn, heldHeights, highestHeld, missingHeights, NOTHING_HELD } from '../store/coverage.js';
+import { heldHeights, headOf, missingHeights, NOTHING_HELD, unfilledHeights } from '../store/coverage.js';
 import type { Coverage, Spork } from '../store/store.js';
 import type { Engine } from './engine.js';
 
@@ -24,7 +24,7 @@ export async function statusOf(engine: Engine): Promise<StatusBody> {
   ]);
   const intended = hull([coverage.intended, ingestion?.range]);
   const missing = missingHeights(coverage, intended);
-  const highest = highestHeld(coverage);
+  const highest = headOf(coverage);
   // The status must be there also when blocks cannot be read.
   const newest = highest === undefined ? undefined : await store?.summary(highest).catch(() => undefined);
   const network = sources?.network;
@@ -48,11 +48,15 @@ export async function statusOf(engine: Engine): Promise<StatusBody> {
     complete_blocks: countHeights(coverage.complete),
     placeholder_blocks: countHeights(coverage.placeholder),
     missing_blocks: countHeights(missing),
+    partial_blocks: countHeights(coverage.partial ?? []),
+    pruned_blocks: countHeights(coverage.pruned ?? []),
     failures: coverage.failures,
     ranges: {
       complete: coverage.complete.map(rangeBody),
       placeholder: coverage.placeholder.map(rangeBody),
       missing: missing.map(rangeBody),
+      partial: coverage.partial?.map(rangeBody),
+      pruned: coverage.pruned?.map(rangeBody),
     },
     filling: fillingBody(ingestion?.filling(coverage)),
     execution_nodes: sources?.roster.all.map(nodeBody) ?? [],
@@ -83,7 +87,7 @@ function sporkBody(
 }
 
 function contiguousHeight(coverage: Coverage, intended: HeightRange | undefined): number | undefined {
-  const [gap] = gapsIn(coverage, intended);
+  const [gap] = unfilledHeights(coverage, intended);
   if (!gap) return intended?.to;
   return gap.from === intended?.from ? undefined : gap.from - 1;
 }

@@ -15,8 +15,7 @@ export function streamsOf(engine: Engine): Streams {
     settle: () => engine.onCurrentChain(() => Promise.resolve()),
     clock: context.clock,
   });
-  writer?.onChange(() => streams.wake());
-  writer?.onRewind(() => streams.wake());
+  writer?.onCommit(() => streams.wake());
   return streams;
 }
 

@@ -11,7 +11,7 @@ import { localSubject, type Subject } from '../ingest/verify/subject.js';
 import { Verification } from '../ingest/verify/verification.js';
 import type { BackfillRequest, JobRequest, ReportBody, Task, VerifyRequest } from '../schema/jobs.js';
 import type { Sources } from '../sources/sources.js';
-import { heldHeights, NOTHING_HELD } from '../store/coverage.js';
+import { triedHeights, NOTHING_HELD } from '../store/coverage.js';
 import type { Coverage } from '../store/store.js';
 import type { Config } from './config/options.js';
 import type { Engine } from './engine.js';
@@ -107,6 +107,7 @@ async function planVerify(engine: Engine, request: VerifyRequest, given: Subject
 
   const plan = {
     range,
+    excusesRemoved: !shutdown && (request.startHeight ?? request.endHeight) === undefined,
     sample,
     crossCheck,
     blocksInFlight: 2 * config.maxInFlight,
@@ -122,7 +123,7 @@ async function planVerify(engine: Engine, request: VerifyRequest, given: Subject
 
 /** By default the store's intended range. An end that is given alone may lie outside it. */
 function verifyRange({ startHeight, endHeight }: VerifyRequest, coverage: Coverage): HeightRange | undefined {
-  const own = coverage.intended ?? hull(heldHeights(coverage));
+  const own = coverage.intended ?? hull(triedHeights(coverage));
   const isOffset = startHeight !== undefined && startHeight < 0;
   const from = isOffset ? own && Math.max(own.from, own.to + startHeight) : (startHeight ?? own?.from);
   const to = endHeight ?? own?.to;

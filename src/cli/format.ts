@@ -1,4 +1,5 @@
 import { formatDuration } from '../base/quantities.js';
+import { formatRanges, rangesOf } from '../base/ranges.js';
 import { counted } from '../base/text.js';
 import { ZERO_ID } from '../flow/ids.js';
 import type { BlockBody, EntryBody, GapBody, RangeBody, StatusBody } from '../schema/bodies.js';
@@ -7,6 +8,8 @@ import { formatRangeBodies } from '../schema/ranges.js';
 export const GAP_WORDS: Record<GapBody['state'], string> = {
   missing: 'are missing',
   placeholder: 'are placeholders',
+  partial: 'have had some entries removed',
+  pruned: 'were removed',
   unindexed: 'are not in the search index yet',
   no_accounts: 'have no accounts indexed',
 };
@@ -47,9 +50,13 @@ export function formatEntries(entries: readonly EntryBody[]): string {
 export function formatBlock(block: BlockBody): string {
   const name = `block ${block.block_height} (${block.block_id})`;
   if (block.errors.length === 0) return `No transaction failed in ${name}.`;
-  const caveat =
-    block.state === 'complete' ? '' : `\nIt is a placeholder${block.cause ? `: ${block.cause}` : ''}.`;
-  return `${counted(block.errors.length, 'transaction')} failed in ${name}.${caveat}\n\n${formatEntries(block.errors)}`;
+  const { state, cause, errors, omitted = [] } = block;
+  const caveat = {
+    complete: '',
+    placeholder: `\nIt is a placeholder${cause ? `: ${cause}` : ''}.`,
+    partial: `\nIt is partial: index ${formatRanges(rangesOf(omitted))} failed, but was removed.`,
+  }[state];
+  return `${counted(errors.length + omitted.length, 'transaction')} failed in ${name}.${caveat}\n\n${formatEntries(errors)}`;
 }
 
 export function formatStatus(status: StatusBody): string {
@@ -63,6 +70,8 @@ export function formatStatus(status: StatusBody): string {
     ['Complete', blocks(status.complete_blocks, ranges.complete)],
     ['Placeholder', blocks(status.placeholder_blocks, ranges.placeholder)],
     ['Missing', blocks(status.missing_blocks, ranges.missing)],
+    ['Partial', ranges.partial ? blocks(status.partial_blocks, ranges.partial) : null],
+    ['Pruned', ranges.pruned ? blocks(status.pruned_blocks, ranges.pruned) : null],
     ['Failures', status.failures.toLocaleString('en-US')],
     ['Filling', filling && `${filling.blocks_per_second} blocks a second${timeLeft}`],
   ];

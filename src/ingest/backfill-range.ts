@@ -1,6 +1,6 @@
 import { invalidArgument } from '../base/errors.js';
 import { contains, formatRanges, hull, type HeightRange } from '../base/ranges.js';
-import { heldHeights } from '../store/coverage.js';
+import { triedHeights } from '../store/coverage.js';
 import type { Coverage } from '../store/store.js';
 
 /**
@@ -12,7 +12,7 @@ export function backfillRange(
   served: HeightRange,
   coverage: Coverage,
 ): HeightRange {
-  const stored = hull([coverage.intended, ...heldHeights(coverage)]);
+  const stored = hull([coverage.intended, ...triedHeights(coverage)]);
   const to = endHeight ?? served.to;
   const from =
     startHeight !== undefined && startHeight >= 0

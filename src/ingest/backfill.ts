@@ -8,7 +8,6 @@ import {
   HeightCollector,
   heightsIn,
   intersect,
-  normalize,
   subtract,
   union,
   type HeightRange,
@@ -20,7 +19,7 @@ import type { BlockHeader, Id } from '../flow/ids.js';
 import type { Progress, ReportBody } from '../schema/jobs.js';
 import { findingOf } from '../schema/findings.js';
 import { rangeBody } from '../schema/ranges.js';
-import { gapsIn, heldHeights } from '../store/coverage.js';
+import { removedHeights, triedHeights, unfilledHeights, wholeHeights } from '../store/coverage.js';
 import type { BlockRecord } from '../store/records.js';
 import type { BlockReader, Coverage } from '../store/store.js';
 import { gapFindings } from './gap-findings.js';
@@ -47,7 +46,7 @@ export async function dryRun(
   coverage: Coverage,
   store: BlockReader | undefined,
 ): Promise<ReportBody> {
-  const todo = rewrite ? [range] : subtract([range], coverage.complete);
+  const todo = rewrite ? [range] : unfilledHeights(coverage, range);
   const rewritten = rewrite ? countHeights(clip(coverage.complete, range)) : 0;
   return {
     ok: true,
@@ -152,14 +151,15 @@ export class Backfill {
   }
 
   private unresolved(coverage: Coverage): Ranges {
-    return subtract([this.plan.range], this.plan.rewrite ? this.filled.ranges : coverage.complete);
+    const { range, rewrite } = this.plan;
+    return rewrite ? subtract([range], this.filled.ranges) : unfilledHeights(coverage, range);
   }
 
   /** A held block has its header. A missing one needs an Access node that has it. */
   private async askable(): Promise<{ held: Ranges; missing: Ranges }> {
     const coverage = await this.parts.store.coverage();
     const todo = this.unresolved(coverage);
-    const held = intersect(todo, heldHeights(coverage));
+    const held = intersect(todo, wholeHeights(coverage));
     return { held, missing: clip(subtract(todo, held), this.plan.served) };
   }
 
@@ -168,20 +168,21 @@ export class Backfill {
     const { store } = this.parts;
     const coverage = await store.coverage();
     const unresolved = this.unresolved(coverage);
-    const foreign = subtract(subtract(unresolved, [served]), heldHeights(coverage));
+    const foreign = subtract(subtract(unresolved, [served]), triedHeights(coverage));
     const causeAt = async (height: number): Promise<string | undefined> =>
       (await store.summary(height))?.cause;
     const stopped = this.patience.complaint ?? (this.cancellation.aborted ? 'stopped on request' : undefined);
     const done = `${rewrite ? 'Rewrote' : 'Filled'} ${counted(countHeights(this.filled.ranges), 'block')}`;
     const heights = `heights ${formatRanges([range])}`;
     const shrunk = this.shrunk.ranges;
-    const elsewhere = subtract(normalize(gapsIn(coverage, coverage.intended)), [range]);
+    const elsewhere = subtract(unfilledHeights(coverage, coverage.intended), [range]);
+    const removed = rewrite ? [] : clip(removedHeights(coverage), range);
     const ok = unresolved.length === 0;
     return {
       ok,
       range: rangeBody(range),
       summary: ok
-        ? `${done}; ${heights} are complete.`
+        ? `${done}; ${heights} are complete${removed.length > 0 ? ' or removed' : ''}.`
         : `${done} of ${heights}; ${counted(countHeights(unresolved), 'block')} unresolved.`,
       findings: [
         ...findingOf(
@@ -203,6 +204,9 @@ export class Backfill {
       ],
       notes: [
         ...(stopped && !ok ? [stopped] : []),
+        ...(removed.length > 0
+          ? [`heights ${formatRanges(removed)} were removed, and only --rewrite fetches them again`]
+          : []),
         ...(shrunk.length > 0
           ? [`the rewrite removed stored failures at heights ${formatRanges(shrunk)}`]
           : []),

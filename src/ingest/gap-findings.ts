@@ -1,10 +1,10 @@
 import { intersect, subtract, type HeightRange, type Ranges } from '../base/ranges.js';
 import type { FindingBody } from '../schema/jobs.js';
 import { findingOf } from '../schema/findings.js';
-import { heldHeights } from '../store/coverage.js';
+import { triedHeights } from '../store/coverage.js';
 import type { Coverage } from '../store/store.js';
 
-/** Which of `heights` are missing and which are placeholders. The latter are grouped by the cause at each range's start. */
+/** Why each of `heights` is not complete. Placeholders are grouped by the cause at each range's start. */
 export async function gapFindings(
   heights: Ranges,
   coverage: Coverage,
@@ -19,7 +19,9 @@ export async function gapFindings(
     ranges.push(range);
   }
   return [
-    ...findingOf('missing', subtract(heights, heldHeights(coverage)), whyMissing),
+    ...findingOf('missing', subtract(heights, triedHeights(coverage)), whyMissing),
     ...[...byCause].flatMap(([cause, ranges]) => findingOf('placeholder', ranges, cause)),
+    ...findingOf('partial', intersect(heights, coverage.partial ?? []), 'some entries were removed'),
+    ...findingOf('pruned', intersect(heights, coverage.pruned ?? []), 'removed'),
   ];
 }

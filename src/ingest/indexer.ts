@@ -1,8 +1,10 @@
+import { hasCode } from '../base/errors.js';
 import { CallError } from '../flow/call-error.js';
 import type { BlockHeader } from '../flow/ids.js';
 import type { Priority } from '../sources/pacer.js';
 import type { Question } from '../sources/question.js';
 import type { Sources } from '../sources/sources.js';
+import { isAmongRemoved } from '../store/coverage.js';
 import { hasSameFailures, headerOf, knowsFailures, type BlockRecord } from '../store/records.js';
 import type { BlockReader } from '../store/store.js';
 import type { Writing } from '../writer/lease.js';
@@ -37,7 +39,7 @@ export interface FillOptions extends Pick<Question, 'nodeIds' | 'crossCheck'> {
 
 /**
  * Asks the nodes about a height that is not complete, and stores the outcome, if only as a placeholder.
- * Resolves with whether a whole answer is held. Fails, and changes nothing, if the height is missing
+ * Resolves with whether a whole answer is held, or was and has been removed. Fails, and changes nothing, if the height is missing
  * and its sealed header is not to be had, or if the write fails.
  */
 export async function fillHeight(
@@ -56,7 +58,8 @@ export async function fillHeight(
   }: FillOptions,
 ): Promise<boolean> {
   const held = await store.block(height);
-  if (held?.state === 'complete' && !rewrite) return true;
+  const isSettled = held ? held.state !== 'placeholder' : isAmongRemoved(await store.coverage(), height);
+  if (isSettled && !rewrite) return true;
   const header = headerOf(held ?? given ?? (await sealedHeaderAt(sources, height, priority)));
   // The header counts only once the connection that brought it is known to be of the store's network.
   if (!held) await sources.connect();
@@ -75,14 +78,20 @@ export async function fillHeight(
     signal,
   );
   const setting = { hasExecutionNodes: sources.roster.all.length > 0, wantsCrossCheck: crossCheck };
-  const isRewrite = rewrite && held !== undefined && mayReplace(held, outcome, setting);
-  if (isRewrite) onReplace?.(held, outcome);
-  if (held?.state === 'complete' && !isRewrite) return false;
+  const isRewrite = rewrite && (held !== undefined || isSettled) && mayReplace(held, outcome, setting);
+  if (isRewrite && held) onReplace?.(held, outcome);
+  if (isSettled && !isRewrite) return false;
   const block =
     indexAccounts && needsAccounts(held, outcome)
       ? await sources.accounts.promptly(outcome, priority, signal)
       : outcome;
-  return (await writer.write(block, { isIntended: !held, isRewrite })).state === 'complete';
+  try {
+    return (await writer.write(block, { isIntended: !held, isRewrite })).state !== 'placeholder';
+  } catch (error) {
+    // It was pruned meanwhile.
+    if (hasCode(error, 'out_of_range')) return true;
+    throw error;
+  }
 }
 
 /** Not where the store has them, nor for a repair that has failed, which would then look like progress. */

@@ -1,7 +1,7 @@
 import type { Context } from '../base/context.js';
 import { formatDuration } from '../base/quantities.js';
 import { clip, countHeights, heightsIn, type HeightRange, type Ranges } from '../base/ranges.js';
-import { highestHeld, missingHeights } from '../store/coverage.js';
+import { headOf, missingHeights } from '../store/coverage.js';
 import type { Coverage } from '../store/store.js';
 import { AccountsLoop } from './accounts/loop.js';
 import { feedHeaders, type FeedItem } from './header-feed.js';
@@ -107,7 +107,7 @@ export class Ingestion {
   /** The loops. Each runs until shutdown, and fails only if the service cannot go on. */
   async start(): Promise<Promise<void>[]> {
     // The blocks sealed since the last run come before older history.
-    this.historyCursor = highestHeld(await this.parts.store.coverage()) ?? 0;
+    this.historyCursor = headOf(await this.parts.store.coverage()) ?? 0;
     // The writer reports a failure, and the range is widened by every block as well.
     const intended = this.parts.writer.intend(this.range).catch(() => undefined);
     const repair = new RepairLoop(this.parts, this.settings.maxInFlight, this.context);

@@ -7,7 +7,7 @@ export interface RewriteSetting {
 
 /** A rewrite destroys what is held, so a fallback that is good enough for a gap is not good enough here. */
 export function mayReplace(
-  held: BlockRecord,
+  held: BlockRecord | undefined,
   outcome: BlockRecord,
   { hasExecutionNodes, wantsCrossCheck }: RewriteSetting,
 ): boolean {
@@ -16,5 +16,7 @@ export function mayReplace(
   if (hasExecutionNodes && outcome.source !== 'execution' && !isCheckedClean) return false;
   if (outcome.crossChecked) return true;
   if (hasExecutionNodes && wantsCrossCheck) return false;
-  return !held.crossChecked || hasSameFailures(held.errors, outcome.errors);
+  if (!held?.crossChecked) return true;
+  const failed = [...held.errors, ...(held.omitted ?? [])].sort((a, b) => a.index - b.index);
+  return hasSameFailures(failed, outcome.errors);
 }

@@ -1,5 +1,5 @@
 import { invalidArgument } from '../base/errors.js';
-import { heldHeights } from '../store/coverage.js';
+import { triedHeights } from '../store/coverage.js';
 import type { Coverage } from '../store/store.js';
 
 export interface RangeSettings {
@@ -19,7 +19,7 @@ export function resolveStartHeight(
 ): number {
   const { firstHeight, sealedHeight } = node;
   // Settings that filled the store in an earlier spork stay valid in the next.
-  const holdsEarlierBlocks = (heldHeights(coverage)[0]?.from ?? Infinity) < firstHeight;
+  const holdsEarlierBlocks = (triedHeights(coverage)[0]?.from ?? Infinity) < firstHeight;
   for (const [flag, height = Infinity] of [
     ['--start-height', startHeight],
     ['--end-height', endHeight],

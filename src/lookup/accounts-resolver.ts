@@ -21,7 +21,11 @@ export class AccountsResolver {
   async resolve(ref: BlockRef): Promise<BlockRecord> {
     const { sources, store, isStoreOnly } = this.parts;
     // A complete block in the store is served without any node, also if it lacks its accounts.
-    if (!sources?.indexesAccounts || isStoreOnly || (await store?.summary(ref))?.state === 'complete')
+    if (
+      !sources?.indexesAccounts ||
+      isStoreOnly ||
+      ((await store?.summary(ref))?.state ?? 'placeholder') !== 'placeholder'
+    )
       return this.blocks.resolve(ref);
     const block = await this.blocks.resolve(ref);
     if (block.accountsIndexed || block.height < (sources.network?.firstHeight ?? 0)) return block;

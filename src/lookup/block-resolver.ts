@@ -7,12 +7,13 @@ import type { BlockRef, Id } from '../flow/ids.js';
 import type { LocatedBlock } from '../sources/access-node.js';
 import { withAccountsIfClean } from '../sources/accounts-source.js';
 import type { Sources } from '../sources/sources.js';
+import { isAmongRemoved } from '../store/coverage.js';
 import { headerOf, knowsFailures, type BlockRecord } from '../store/records.js';
 import type { BlockReader } from '../store/store.js';
 import { merge } from '../writer/merge.js';
 import type { Writing } from '../writer/lease.js';
 import { BlockCache } from './block-cache.js';
-import { beforeFirstBlock, notHeld, notOnNode } from './refusals.js';
+import { beforeFirstBlock, notHeld, notOnNode, pruned, unlessRemoved } from './refusals.js';
 
 const REQUERY_GAP_MS = 1000;
 const MAX_WAITING_FOR_NODES = 1000;
@@ -69,6 +70,7 @@ export class BlockResolver {
     const { sources } = this;
     const sealed = await this.resolveSealed(ref);
     if (sealed) return sealed;
+    if (typeof ref === 'number') await this.checkNotPruned(ref);
     if (!sources) throw notHeld(ref, await this.parts.store?.coverage(), await this.parts.store?.chain());
 
     // An unsealed block is located each time, because it is fetched again once it is sealed.
@@ -82,14 +84,21 @@ export class BlockResolver {
     // Someone else may have fetched it meanwhile, under its other name.
     const meanwhile = await this.resolveSealed(located.header.id);
     if (meanwhile) return meanwhile;
+    if (located.isSealed) await this.checkNotPruned(located.header.height);
     const unsealed = located.isSealed ? undefined : this.cache.get(located.header.id)?.block;
     return unsealed ? this.improve(unsealed, false, 'cache') : this.query(sources, located, undefined);
+  }
+
+  /** For a height that holds no block. What was removed is not fetched again. */
+  private async checkNotPruned(height: number): Promise<void> {
+    const coverage = await this.parts.store?.coverage();
+    if (coverage && isAmongRemoved(coverage, height)) throw pruned(height, coverage);
   }
 
   private async resolveSealed(ref: BlockRef): Promise<BlockRecord | undefined> {
     const stored = await this.parts.store?.block(ref);
     // While writes fail, the cache can hold the answer to a stored placeholder.
-    const cached = stored?.state === 'complete' ? undefined : this.cache.get(ref);
+    const cached = stored && stored.state !== 'placeholder' ? undefined : this.cache.get(ref);
     if (cached?.isSealed && (!stored || cached.block.state === 'complete'))
       return this.improve(cached.block, true, 'cache');
     return stored && this.improve(stored, true, 'store');
@@ -134,6 +143,7 @@ export class BlockResolver {
       try {
         return await writer.write(block, { isIntended: false });
       } catch (error) {
+        if (hasCode(error, 'out_of_range')) await this.checkNotPruned(block.height);
         // The writer has reported it, and the answer is good all the same.
         if (!hasCode(error, 'write_failed')) throw error;
       }
@@ -153,8 +163,11 @@ export class BlockResolver {
       await sources.connect();
       return located;
     } catch (error) {
-      if (isCallFailure(error, 'not_found')) throw notOnNode(ref, sources.access.sealedHeight ?? 0);
-      return sources.access.rethrowAsUnavailable(error);
+      if (!isCallFailure(error, 'not_found')) return sources.access.rethrowAsUnavailable(error);
+      const unknown = notOnNode(ref, sources.access.sealedHeight ?? 0);
+      throw typeof ref === 'number'
+        ? unknown
+        : unlessRemoved(unknown, await this.parts.store?.coverage(), network.firstHeight);
     }
   }
 }

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { status as Status } from '@grpc/grpc-js';
 import { hasCode, TxErrorsError } from '../base/errors.js';
 import { formatRanges, hull, normalize, type HeightRange } from '../base/ranges.js';
@@ -7,11 +8,11 @@ import type { BlockRef, Id, TransactionRef } from '../flow/ids.js';
 import { TransactionStatus } from '../flow/protos.js';
 import type { Sources } from '../sources/sources.js';
 import { gapsIn, type Gap } from '../store/coverage.js';
-import { headerOf, knowsFailures, type BlockRecord, type Entry, type Failure } from '../store/records.js';
+import { headerOf, knowsFailures, type BlockRecord, type Failure, type Omission } from '../store/records.js';
 import type { Position } from '../store/store.js';
 import { AccountsResolver } from './accounts-resolver.js';
 import { BlockResolver, type LookupContext, type LookupParts } from './block-resolver.js';
-import { describeHeld, failuresNotKnown, notFailed } from './refusals.js';
+import { describeHeld, failuresNotKnown, notFailed, omitted, unlessRemoved } from './refusals.js';
 
 export interface PageRequest {
   readonly limit: number;
@@ -57,9 +58,11 @@ export class Lookup {
   async entry(ref: BlockRef, transaction: TransactionRef): Promise<Failure> {
     const { store } = this.parts;
     const summary = await store?.summary(ref);
-    if (summary && knowsFailures(summary)) {
+    if (summary && summary.state !== 'partial' && knowsFailures(summary)) {
       const entry = await store?.entry(summary.height, transaction);
-      if (!entry?.placeholder) {
+      // Retention may have come between the two reads, so an absence counts only if the block is still whole.
+      const isAnswer = entry ? !entry.placeholder : isDeepStrictEqual(await store?.summary(ref), summary);
+      if (isAnswer) {
         this.context.metrics.lookups.inc({ answered_from: 'store' });
         if (!entry) throw notFailed(summary, transaction);
         return { ...entry, block: headerOf(summary) };
@@ -67,13 +70,14 @@ export class Lookup {
     }
     const block = await this.block(ref);
     const entry = block.errors.findLast((candidate) => isEntryOf(transaction, candidate));
+    await this.checkNotOmitted(block, transaction, entry?.index);
     if (!entry) throw notFailed(block, transaction);
     return { ...entry, block: headerOf(block) };
   }
 
   /** Every failure of a transaction id, oldest first. */
   async transaction(transactionId: Id, { limit, after }: PageRequest): Promise<FailurePage> {
-    const { store, rangeBeingFilled } = this.parts;
+    const { store, sources, rangeBeingFilled } = this.parts;
     // Read first: a gap that closes during the search may then be named needlessly, but none is missed.
     const coverage = await store?.coverage();
     const incomplete = coverage ? gapsIn(coverage, hull([coverage.intended, rangeBeingFilled?.()])) : [];
@@ -81,7 +85,11 @@ export class Lookup {
     const found = await (
       stored.length > 0 ? this.withTexts(stored) : this.locate(transactionId, after)
     ).catch((error: unknown) => {
-      if (incomplete.length === 0 || !hasCode(error, 'not_failed', 'unknown_transaction')) throw error;
+      if (!hasCode(error, 'not_failed', 'unknown_transaction')) throw error;
+      // A transaction that is known not to have run is in no block at all.
+      const isUnplaced = error.code === 'unknown_transaction' && !(error instanceof NeverRan);
+      const refusal = isUnplaced ? unlessRemoved(error, coverage, sources?.network?.firstHeight) : error;
+      if (incomplete.length === 0 || refusal !== error) throw refusal;
       throw new TxErrorsError(
         error.code,
         `${error.message}; heights ${formatRanges(normalize(incomplete))} are not complete and were not searched`,
@@ -90,6 +98,16 @@ export class Lookup {
     const failures = found.slice(0, limit);
     const last = found.length > limit ? failures.at(-1) : undefined;
     return { failures, next: last && { height: last.block.height, index: last.index }, incomplete };
+  }
+
+  private async checkNotOmitted(
+    block: BlockRecord,
+    transaction: TransactionRef,
+    aboveIndex = -1,
+  ): Promise<void> {
+    const omission = block.omitted?.findLast((candidate) => isEntryOf(transaction, candidate));
+    if (omission && omission.index > aboveIndex)
+      throw omitted(block, [omission.index], await this.parts.store?.coverage());
   }
 
   private withTexts(stored: readonly Failure[]): Promise<Failure[]> {
@@ -128,6 +146,7 @@ export class Lookup {
       );
     });
     const entries = block.errors.filter((entry) => isEntryOf(transactionId, entry));
+    if (entries.length === 0) await this.checkNotOmitted(block, transactionId);
     if (entries.length === 0 && result.failed)
       throw unplaced(transactionId, `block ${block.height} lacks its failure`);
     if (entries.length === 0) throw notFailed(block, transactionId);
@@ -137,7 +156,7 @@ export class Lookup {
   }
 }
 
-function isEntryOf(transaction: TransactionRef, { transactionId, index }: Entry): boolean {
+function isEntryOf(transaction: TransactionRef, { transactionId, index }: Omission): boolean {
   return transaction === transactionId || transaction === index;
 }
 
@@ -162,14 +181,20 @@ async function resultOf(sources: Sources, transactionId: Id): Promise<Transactio
   }
 }
 
+class NeverRan extends TxErrorsError {}
+
 function neverRan(transactionId: Id, status: number): TxErrorsError {
   const reasons: Record<number, string> = {
     [TransactionStatus.pending]: 'is pending; ask again when it has run',
     [TransactionStatus.finalized]: 'is finalized but not executed; ask again when it has run',
     [TransactionStatus.expired]: 'expired without being run',
   };
-  const reason = reasons[status] ?? 'is not stored as a failure, and the Access node does not know it';
-  return new TxErrorsError('unknown_transaction', `transaction ${transactionId} ${reason}`);
+  const reason = reasons[status];
+  if (reason) return new NeverRan('unknown_transaction', `transaction ${transactionId} ${reason}`);
+  return new TxErrorsError(
+    'unknown_transaction',
+    `transaction ${transactionId} is not stored as a failure, and the Access node does not know it`,
+  );
 }
 
 function unplaced(transactionId: Id, problem: string): TxErrorsError {

@@ -1,15 +1,49 @@
 import { TxErrorsError } from '../base/errors.js';
-import { contains, formatRanges } from '../base/ranges.js';
+import { clip, contains, formatRanges, rangesOf } from '../base/ranges.js';
 import type { BlockHeader, BlockRef, TransactionRef } from '../flow/ids.js';
 import type { NetworkInfo } from '../sources/network-info.js';
-import { heldHeights, highestHeld } from '../store/coverage.js';
+import { headOf, heldHeights, removedHeights } from '../store/coverage.js';
 import type { BlockRecord } from '../store/records.js';
 import type { Chain, Coverage } from '../store/store.js';
 
 export function describeHeld(coverage: Coverage | undefined): string {
   if (!coverage) return 'this instance has no store';
   const held = heldHeights(coverage);
-  return held.length > 0 ? `the store holds heights ${formatRanges(held)}` : 'the store is empty';
+  return held.length > 0 ? `the store holds heights ${formatRanges(held)}` : 'the store holds no block';
+}
+
+export function pruned(height: number, coverage: Coverage | undefined): TxErrorsError {
+  return new TxErrorsError(
+    'out_of_range',
+    `height ${height} was removed from this store; ${describeHeld(coverage)}`,
+  );
+}
+
+export function omitted(
+  block: BlockHeader,
+  indexes: readonly number[],
+  coverage: Coverage | undefined,
+): TxErrorsError {
+  const which = `index ${formatRanges(rangesOf(indexes))} of block ${block.height}`;
+  return new TxErrorsError(
+    'out_of_range',
+    `${which} failed, but was removed from this store; ${describeHeld(coverage)}`,
+  );
+}
+
+/** An id that nobody can place may belong to heights that were removed, unless a node that has them all was asked. */
+export function unlessRemoved(
+  unknown: TxErrorsError,
+  coverage: Coverage | undefined,
+  firstOfNode = Infinity,
+): TxErrorsError {
+  const removed = coverage ? clip(removedHeights(coverage), { from: 0, to: firstOfNode - 1 }) : [];
+  if (removed.length === 0) return unknown;
+  const held = firstOfNode < Infinity ? `; ${describeHeld(coverage)}` : '';
+  return new TxErrorsError(
+    'out_of_range',
+    `${unknown.message}${held}; it may be among heights ${formatRanges(removed)}, which were removed`,
+  );
 }
 
 export function notFailed(block: BlockHeader, transaction: TransactionRef): TxErrorsError {
@@ -34,7 +68,10 @@ export function notHeld(
 ): TxErrorsError {
   const held = describeHeld(coverage);
   if (typeof block !== 'number')
-    return new TxErrorsError('unknown_block', `block ${block} is not stored; ${held}`);
+    return unlessRemoved(
+      new TxErrorsError('unknown_block', `block ${block} is not stored; ${held}`),
+      coverage,
+    );
   if (coverage?.intended && contains([coverage.intended], block)) {
     return new TxErrorsError(
       'unavailable',
@@ -42,7 +79,7 @@ export function notHeld(
     );
   }
   const isEarlierSpork = block < (chain?.sporks[0]?.rootHeight ?? 0);
-  const isAbove = coverage !== undefined && block > (highestHeld(coverage) ?? Infinity);
+  const isAbove = coverage !== undefined && block > (headOf(coverage) ?? Infinity);
   const where = isEarlierSpork
     ? 'belongs to an earlier spork'
     : isAbove

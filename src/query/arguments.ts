@@ -43,15 +43,10 @@ export function parseFilter(args: FilterArguments): FilterRequest {
 }
 
 /** Gives `A.<address>.<Name>`, or `A.<address>` for a bare address. */
-export function tryParseContract(text: string): string | undefined {
+export function parseContract(text: string, name: string): string {
   const [, address = '', contract = ''] = /^(?:a\.)?([^.]+)(\.[a-z_]\w{0,255})?$/i.exec(text) ?? [];
   const parsed = tryParseAddress(address);
-  return parsed && `A.${parsed}${contract}`;
-}
-
-function parseContract(text: string, name: string): string {
-  const contract = tryParseContract(text);
-  if (contract) return contract;
+  if (parsed) return `A.${parsed}${contract}`;
   throw invalidArgument(
     `${name} must be A.<address>.<Name> or an address, but is ${quote(text)}; to find a name alone, search for it as text`,
   );

@@ -2,7 +2,7 @@ import { invalidArgument } from '../base/errors.js';
 import { quote } from '../base/text.js';
 import { parseAddress, parseId } from '../flow/ids.js';
 import type { Fields, Subject } from '../schema/stream.js';
-import { parseGroupId, tryParseContract } from './arguments.js';
+import { parseGroupId, parseContract } from './arguments.js';
 import { parseTime } from './range.js';
 
 export type Scalar = string | number | boolean;
@@ -51,7 +51,7 @@ const id = hex(parseId);
 const address = hex(parseAddress);
 
 /** A bare address becomes `A.<address>`. */
-const contract: FieldKind = { parse: (value) => tryParseContract(String(value).trim()) ?? String(value) };
+const contract: FieldKind = { parse: (value, name) => parseContract(String(value).trim(), name) };
 
 export const FIELD_KINDS: { readonly [S in Subject]: Readonly<Record<Fields[S], FieldKind>> } = {
   errors: {

@@ -38,11 +38,19 @@ export type EntryBody = Static<typeof EntryBody>;
 export const BlockBody = Type.Object(
   {
     ...blockFields,
-    state: oneOf(['complete', 'placeholder'], 'A placeholder lacks the text of some failures'),
+    state: oneOf(
+      ['complete', 'placeholder', 'partial'],
+      'A placeholder lacks the text of some failures; from a partial block some were removed',
+    ),
     source: oneOf(['execution', 'access', 'import'], 'Where the answer came from'),
     cross_checked: Type.Boolean({ description: 'A second source has confirmed which transactions failed' }),
     cause: Type.Optional(Type.String({ description: 'Why the block is a placeholder' })),
     errors: Type.Array(EntryBody, { description: 'By index. Empty means that nothing failed' }),
+    omitted: Type.Optional(
+      Type.Array(Type.Integer(), {
+        description: 'In a partial block, the indexes of the failures that were removed',
+      }),
+    ),
   },
   { description: 'Every failure of a block' },
 );
@@ -56,8 +64,8 @@ export type RangeBody = Static<typeof RangeBody>;
 export const GapBody = Type.Object({
   ...rangeFields,
   state: oneOf(
-    ['placeholder', 'missing', 'unindexed', 'no_accounts'],
-    'Tried without a whole answer; not tried yet; held, but not in the search index yet; held without the accounts that were asked for',
+    ['placeholder', 'missing', 'partial', 'pruned', 'unindexed', 'no_accounts'],
+    'Tried without a whole answer; not tried yet; some of their entries were removed; all were; held, but not in the search index yet; held without the accounts that were asked for',
   ),
 });
 export type GapBody = Static<typeof GapBody>;
@@ -133,18 +141,24 @@ export const StatusBody = Type.Object(
     sealed_height: orNull(
       height("The network's head; without an Access node, the highest that the store knows of"),
     ),
-    highest_height: orNull(height('The highest stored block')),
+    highest_height: orNull(height('The highest block that was stored, even if it has been pruned')),
     highest_timestamp: orNull(time('The time of the highest stored block')),
-    contiguous_height: orNull(height('The intended range is complete up to here')),
+    contiguous_height: orNull(height('Nothing in the intended range is left to fill up to here')),
     intended_range: orNull(RangeBody),
     complete_blocks: Type.Integer(),
     placeholder_blocks: Type.Integer(),
     missing_blocks: Type.Integer({ description: 'Heights of the intended range that were not tried yet' }),
+    partial_blocks: Type.Integer({ description: 'Heights among which some entries were removed' }),
+    pruned_blocks: Type.Integer({ description: 'Heights of which nothing is kept' }),
     failures: Type.Integer({ description: 'Stored entries, placeholders included' }),
     ranges: Type.Object({
       complete: Type.Array(RangeBody),
       placeholder: Type.Array(RangeBody),
       missing: Type.Array(RangeBody),
+      partial: Type.Optional(
+        Type.Array(RangeBody, { description: 'Absent if there are none, as is the next' }),
+      ),
+      pruned: Type.Optional(Type.Array(RangeBody)),
     }),
     filling: orNull(
       Type.Object({

@@ -35,11 +35,20 @@ export type JobRequest = BackfillRequest | VerifyRequest;
 /** Heights that share one shortfall. */
 export interface FindingBody {
   /**
-   * `missing` and `placeholder`: their state. `kept`: a rewrite failed, and the old block stays.
+   * `missing`, `placeholder`, `partial` and `pruned`: their state. `kept`: a rewrite failed, and the old block stays.
    * `damaged`: the store contradicts itself. `mismatch`: it contradicts the nodes. `unproven`: no node could say.
    * `no_accounts`: stored without the accounts that were asked for.
    */
-  kind: 'missing' | 'placeholder' | 'kept' | 'damaged' | 'mismatch' | 'unproven' | 'no_accounts';
+  kind:
+    | 'missing'
+    | 'placeholder'
+    | 'partial'
+    | 'pruned'
+    | 'kept'
+    | 'damaged'
+    | 'mismatch'
+    | 'unproven'
+    | 'no_accounts';
   blocks: number;
   ranges: RangeBody[];
   /** The cause, or the first of several. */

@@ -4,9 +4,9 @@ import type { EntryBody, ErrorBody, GapBody, RangeBody } from './bodies.js';
 export interface BlockStateBody {
   readonly block_id: string;
   readonly block_height: string;
-  /** `missing` only after a removal. */
-  readonly state: 'complete' | 'placeholder' | 'missing';
-  /** Null where it is not known which transactions failed. */
+  /** A block that is not present is `pruned`, or after a rewind `missing`. */
+  readonly state: 'complete' | 'placeholder' | 'partial' | 'pruned' | 'missing';
+  /** How many entries it has. Null where it is not known which transactions failed. */
   readonly failures: number | null;
   readonly present: boolean;
 }
@@ -54,6 +54,8 @@ export interface StreamRequest<S extends Subject = Subject> {
   readonly cursor?: string | null;
   /** Send `filled` frames. */
   readonly report_filled?: boolean;
+  /** Where pruning overtakes the stream, report a gap and go on, in place of failing with `out_of_range`. */
+  readonly skip_pruned?: boolean;
   /** As for a search: cut each longer `error_message`. Filters see the whole text. */
   readonly max_message_length?: number;
 }
@@ -113,6 +115,8 @@ export interface RewindFrame {
 
 export interface HeartbeatFrame {
   readonly type: 'heartbeat';
+  /** The first height that is not sent in full yet. Absent before the start. */
+  readonly next_height?: string;
   /** Null before the start, which waits for the first block of an empty store. */
   readonly cursor: string | null;
 }

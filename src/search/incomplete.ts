@@ -1,12 +1,12 @@
 import { TxErrorsError } from '../base/errors.js';
-import { clip, hull, overlap, subtract, type HeightRange, type Ranges } from '../base/ranges.js';
+import { clip, hull, overlap, subtract, type HeightRange } from '../base/ranges.js';
 import type { FilterRequest } from '../query/arguments.js';
 import { ALL_HEIGHTS, type BlockRange } from '../query/range.js';
 import type { GapBody } from '../schema/bodies.js';
 import { rangeBody } from '../schema/ranges.js';
-import { gapsIn, heldHeights } from '../store/coverage.js';
+import { gapsIn, triedHeights } from '../store/coverage.js';
 import type { History } from '../store/history.js';
-import { splitHeld } from './split-held.js';
+import { splitHeld } from '../store/split-held.js';
 
 export interface Indexing {
   /** The heights that the service means to store. */
@@ -23,8 +23,8 @@ export async function incompleteFor(
   indexing: Indexing | undefined,
 ): Promise<GapBody[]> {
   const { coverage, unindexedUpTo = -1 } = history;
-  const held = heldHeights(coverage);
-  const own = hull([coverage.intended, indexing?.range]) ?? hull(held);
+  const tried = triedHeights(coverage);
+  const own = hull([coverage.intended, indexing?.range]) ?? hull(tried);
   const { heights } = range;
   const [hasStart, hasEnd] = [asked.startHeight !== undefined, asked.endHeight !== undefined];
   if (!own && !(hasStart && hasEnd))
@@ -33,7 +33,7 @@ export async function incompleteFor(
       'nothing has been indexed yet, so it is not known what failed; see /v1/status',
     );
 
-  const byTime = await heightsAround(history, held, range, asked);
+  const byTime = await heightsAround(history, range, asked);
   // A time before the store's first block asks about the rest of its spork too.
   const floor = Math.min(
     own?.from ?? 0,
@@ -41,7 +41,7 @@ export async function incompleteFor(
   );
   // How many blocks follow the last one known is not known, so the first of them stands for all.
   const isAfterTheStore =
-    byTime.from > (held.at(-1)?.to ?? Infinity) &&
+    byTime.from > (tried.at(-1)?.to ?? Infinity) &&
     (indexing?.end !== 'current' || range.times.from > Date.now());
   const top = Math.min(
     ALL_HEIGHTS.to,
@@ -72,11 +72,10 @@ export async function incompleteFor(
 /** The time of a missing block is not known, but on a chain it lies between those of its neighbours. */
 async function heightsAround(
   history: History,
-  held: Ranges,
   { times }: BlockRange,
   { startTime, endTime }: FilterRequest['range'],
 ): Promise<HeightRange> {
-  const before = startTime && (await splitHeld(history, held, (time) => time < times.from)).last;
-  const after = endTime && (await splitHeld(history, held, (time) => time <= times.to)).next;
+  const before = startTime && (await splitHeld(history, history.coverage, (time) => time < times.from)).last;
+  const after = endTime && (await splitHeld(history, history.coverage, (time) => time <= times.to)).next;
   return { from: (before ?? -1) + 1, to: after === undefined ? ALL_HEIGHTS.to : after - 1 };
 }

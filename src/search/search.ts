@@ -23,7 +23,7 @@ import {
   type GroupsArguments,
   type SearchArguments,
 } from '../schema/parameters.js';
-import { highestHeld } from '../store/coverage.js';
+import { headOf } from '../store/coverage.js';
 import type { History, HistoryReader } from '../store/history.js';
 import { cutTo, failureBody, groupBody } from './bodies.js';
 import { decodeCursor, encodeCursor, staleCursor, type Bookmark } from './cursor.js';
@@ -98,7 +98,7 @@ export class Search {
     return this.ask(parseFilter(args), { form: order, cursor: args.cursor, signal }, async (question) => {
       const { history, bookmark, cursorAt } = question;
       // Later pages leave out the blocks that have come since the first.
-      const top = bookmark?.height ?? highestHeld(history.coverage) ?? 0;
+      const top = bookmark?.height ?? headOf(history.coverage) ?? 0;
       const filter = { ...question.filter, heights: overlap(question.filter.heights, { from: 0, to: top }) };
       const [failures, ...place] = bookmark?.place ?? [];
       const keyFor = (total: number | undefined): string => JSON.stringify([filter, total]);
@@ -162,7 +162,7 @@ export class Search {
         throw new TxErrorsError('not_enabled', 'account needs a store that is filled with --index-accounts');
       const asked = [request, form];
       const bookmark = cursor === undefined ? undefined : await decodeCursor(history, asked, String(cursor));
-      const head = highestHeld(history.coverage) ?? 0;
+      const head = headOf(history.coverage) ?? 0;
       const range = bookmark?.range ?? resolveRange(request.range, { head, now: Date.now() });
       return {
         history,

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { clip } from '../base/ranges.js';
-import { conditionOf, heldHeights, highestHeld } from './coverage.js';
-import type { ChangedSpan, LoggedChange } from './journal.js';
+import { conditionOf, headOf, isAmongRemoved, triedHeights } from './coverage.js';
+import type { ChangedSpan, LoggedChange, RemovedBlock } from './journal.js';
 import { entriesByIndex, isSameEntry, type BlockRecord } from './records.js';
 import type { Coverage, Position } from './store.js';
 
@@ -23,35 +23,39 @@ export interface Amendment {
 
 export interface News extends Omit<LoggedChange, 'tag'> {
   readonly amendments: readonly Amendment[];
+  readonly removed: readonly RemovedBlock[];
 }
 
 /** What a stream must hear of a commit, in any back end. `coverage` is from before it. */
 export function newsOf(changes: readonly Change[], coverage: Coverage, rewindTo?: number): News {
-  const highest = highestHeld(coverage) ?? -1;
+  const head = headOf(coverage) ?? -1;
   // Streams go back to the new head, and not just to `rewindTo`, because nothing above a head is logged.
   const keptUpTo =
     rewindTo === undefined
-      ? highest
-      : (clip(heldHeights(coverage), { from: 0, to: rewindTo }).at(-1)?.to ?? -1);
+      ? head
+      : (clip(triedHeights(coverage), { from: 0, to: rewindTo }).at(-1)?.to ?? -1);
   const spans: ChangedSpan[] = [];
   const retracted: Position[] = [];
   const amendments: Amendment[] = [];
-  const removed: { height: number; id: string }[] = [];
-  const passable = changes.filter(({ height }) => height <= highest).sort((a, b) => a.height - b.height);
+  const removed: RemovedBlock[] = [];
+  const passable = changes.filter(({ height }) => height <= head).sort((a, b) => a.height - b.height);
   for (const { height, before, after } of passable) {
-    if (height > keptUpTo) {
-      if (before) removed.push({ height, id: before.id });
-      continue;
-    }
+    if (before && (!after || height > keptUpTo)) removed.push({ height, id: before.id });
+    if (height > keptUpTo) continue;
     if (before && after) {
       if (isDeepStrictEqual(streamedPartOf(before), streamedPartOf(after))) continue;
       amendments.push(amendmentOf(before, after));
-      const kept = entriesByIndex(after);
-      for (const { index } of before.errors) if (!kept.has(index)) retracted.push({ height, index });
+      const failed = new Set([...after.errors, ...(after.omitted ?? [])].map(({ index }) => index));
+      for (const { index } of before.errors) if (!failed.has(index)) retracted.push({ height, index });
     }
-    extend(spans, { from: height, to: height, before: conditionOf(before), after: conditionOf(after) });
+    const absence = isAmongRemoved(coverage, height) ? 'pruned' : 'missing';
+    const conditions = {
+      before: before ? conditionOf(before) : absence,
+      after: after ? conditionOf(after) : 'pruned',
+    } as const;
+    extend(spans, { from: height, to: height, ...conditions });
   }
-  return { spans, retracted, amendments, ...(removed.length > 0 && { rewind: { keptUpTo, removed } }) };
+  return { spans, retracted, amendments, removed, ...(keptUpTo < head && { rewoundTo: keptUpTo }) };
 }
 
 function streamedPartOf({ id, timestamp, state, accountsIndexed, errors }: BlockRecord): unknown[] {

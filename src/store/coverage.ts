@@ -1,55 +1,99 @@
-import { clip, hull, stretchAt, subtract, union, type HeightRange, type Ranges } from '../base/ranges.js';
+import {
+  clip,
+  contains,
+  hull,
+  stretchAt,
+  subtract,
+  union,
+  type HeightRange,
+  type Ranges,
+} from '../base/ranges.js';
 import type { BlockRecord } from './records.js';
 import type { Coverage } from './store.js';
 
 export interface Gap extends HeightRange {
-  readonly state: 'placeholder' | 'missing';
+  readonly state: 'placeholder' | 'missing' | 'partial' | 'pruned';
 }
 
 /** How much is known of a height. `no_accounts` is complete, but for its accounts. */
 export type Condition = Gap['state'] | 'no_accounts' | 'complete';
 
-export function conditionOf(block: BlockRecord | undefined): Condition {
-  if (block?.state === 'complete' && !block.accountsIndexed) return 'no_accounts';
-  return block?.state ?? 'missing';
+export function isAbsence(condition: Condition): boolean {
+  return condition === 'missing' || condition === 'pruned';
+}
+
+export function conditionOf(block: BlockRecord): Condition {
+  return block.state === 'complete' && !block.accountsIndexed ? 'no_accounts' : block.state;
 }
 
 /** The condition of a height, and the last height up to which it stays the same. */
 export function conditionAt(
-  { complete, placeholder, withAccounts = [] }: Coverage,
+  coverage: Coverage,
   height: number,
   needsAccounts: boolean,
 ): { condition: Condition; to: number } {
-  const whole = stretchAt(complete, height);
-  if (whole.isInside && !needsAccounts) return { condition: 'complete', to: whole.to };
-  const other = stretchAt(whole.isInside ? withAccounts : placeholder, height);
-  const to = Math.min(whole.to, other.to);
-  if (whole.isInside) return { condition: other.isInside ? 'complete' : 'no_accounts', to };
-  return { condition: other.isInside ? 'placeholder' : 'missing', to };
+  let missingTo = Infinity;
+  for (const state of ['complete', 'placeholder', 'partial', 'pruned'] as const) {
+    const { isInside, to } = stretchAt(coverage[state] ?? [], height);
+    missingTo = Math.min(missingTo, to);
+    if (!isInside) continue;
+    if (state !== 'complete' || !needsAccounts) return { condition: state, to };
+    const accounts = stretchAt(coverage.withAccounts ?? [], height);
+    return { condition: accounts.isInside ? state : 'no_accounts', to: Math.min(to, accounts.to) };
+  }
+  return { condition: 'missing', to: missingTo };
 }
 
-export function heldHeights(coverage: Coverage): Ranges {
-  return union(coverage.complete, coverage.placeholder);
+/** The heights that hold a block with all its entries. */
+export function wholeHeights({ complete, placeholder }: Coverage): Ranges {
+  return union(complete, placeholder);
 }
 
-/** Undefined for an empty store. */
-export function highestHeld({ complete, placeholder }: Coverage): number | undefined {
-  return hull([complete.at(-1), placeholder.at(-1)])?.to;
+/** The heights that may hold a block. Within a range of `partial`, some may not. */
+export function heldHeights({ complete, placeholder, partial = [] }: Coverage): Ranges {
+  return union(complete, placeholder, partial);
+}
+
+export function removedHeights({ partial = [], pruned = [] }: Coverage): Ranges {
+  return union(partial, pruned);
+}
+
+/** All that are not missing. */
+export function triedHeights({ complete, placeholder, partial = [], pruned = [] }: Coverage): Ranges {
+  return union(complete, placeholder, partial, pruned);
+}
+
+/** Whether the height lies among those from which something was removed. If it holds no block, it is pruned. */
+export function isAmongRemoved({ partial = [], pruned = [] }: Coverage, height: number): boolean {
+  return contains(pruned, height) || contains(partial, height);
+}
+
+/** The highest height that is not missing, even if it was pruned since. Undefined for an empty store. */
+export function headOf({ complete, placeholder, partial, pruned }: Coverage): number | undefined {
+  return hull([complete.at(-1), placeholder.at(-1), partial?.at(-1), pruned?.at(-1)])?.to;
 }
 
 /** The heights within `bounds` that nobody has tried yet. */
 export function missingHeights(coverage: Coverage, bounds: HeightRange | undefined): Ranges {
   if (!bounds || bounds.to < bounds.from) return [];
-  return subtract(subtract([bounds], coverage.complete), coverage.placeholder);
+  const { complete, placeholder, partial = [], pruned = [] } = coverage;
+  return [complete, placeholder, partial, pruned].reduce(subtract, [bounds]);
 }
 
 /** Every height within `bounds` that is not complete, in order. */
 export function gapsIn(coverage: Coverage, bounds: HeightRange | undefined): Gap[] {
   if (!bounds) return [];
   return [
-    ...clip(coverage.placeholder, bounds).map((range): Gap => ({ ...range, state: 'placeholder' })),
+    ...(['placeholder', 'partial', 'pruned'] as const).flatMap((state) =>
+      clip(coverage[state] ?? [], bounds).map((range): Gap => ({ ...range, state })),
+    ),
     ...missingHeights(coverage, bounds).map((range): Gap => ({ ...range, state: 'missing' })),
   ].sort((a, b) => a.from - b.from);
+}
+
+/** The gaps that are still to be filled, as against those that were made on purpose. */
+export function unfilledHeights(coverage: Coverage, bounds: HeightRange | undefined): Ranges {
+  return bounds ? union(clip(coverage.placeholder, bounds), missingHeights(coverage, bounds)) : [];
 }
 
 export const NOTHING_HELD: Coverage = { complete: [], placeholder: [], intended: undefined, failures: 0 };

@@ -1,4 +1,5 @@
 import type { HeightRange } from '../base/ranges.js';
+import type { Address } from '../flow/ids.js';
 import type { Filter } from '../query/filter.js';
 import type { TimeRange } from '../query/range.js';
 import type { BlockSummary, Failure } from './records.js';
@@ -46,6 +47,10 @@ export interface History {
   /** While the search index is being rebuilt, the heights up to this one are left out of every answer. */
   readonly unindexedUpTo: number | undefined;
   summary(height: number): Promise<BlockSummary | undefined>;
+  /** The lowest block that is held at this height or above. */
+  summaryFrom(height: number): Promise<BlockSummary | undefined>;
+  /** The position and accounts of each failure in a short range, newest first. */
+  accountsIn(heights: HeightRange): Promise<(Position & { readonly accounts: readonly Address[] })[]>;
   /** Gives a short page if the budget ends first, but always gets further. */
   scan(filter: Filter, request: ScanRequest): Promise<ScanResult>;
   /** By group id. Placeholders are in no group. */

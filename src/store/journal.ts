@@ -2,7 +2,7 @@ import type { HeightRange } from '../base/ranges.js';
 import type { Id } from '../flow/ids.js';
 import type { Condition } from './coverage.js';
 import type { History } from './history.js';
-import type { BlockSummary, Failure } from './records.js';
+import type { BlockRecord, BlockSummary, Failure } from './records.js';
 import type { Position } from './store.js';
 
 /** Heights whose blocks all changed, and in the same way. `before` may equal `after`. */
@@ -21,11 +21,13 @@ export interface LoggedChange {
   readonly spans: readonly ChangedSpan[];
   /** Entries that a rewrite took out of blocks that stay. */
   readonly retracted: readonly Position[];
-  /** Comes after the rest, and concerns only greater heights. */
-  readonly rewind?: {
-    readonly keptUpTo: number;
-    readonly removed: readonly { readonly height: number; readonly id: Id }[];
-  };
+  /** The new head after a rewind. It comes after the rest, which concerns no greater height. */
+  readonly rewoundTo?: number;
+}
+
+export interface RemovedBlock {
+  readonly height: number;
+  readonly id: Id;
 }
 
 /** The numbers of the latest changes to a block since it was first stored. Old ones may be forgotten. */
@@ -53,6 +55,9 @@ export interface Journal {
   readonly log: HeightRange;
   /** The number must lie within `log`. */
   change(number: number): Promise<LoggedChange>;
+  /** The blocks that a change pruned or rewound, in order. They are kept only for a short while. */
+  removedBy(number: number): Promise<RemovedBlock[] | undefined>;
+  block(height: number): Promise<BlockRecord | undefined>;
   revision(height: number): Promise<Revision>;
   /** A small page, in order, from a position up to a height. It may be empty, but always gets further. */
   failures(from: Position, toHeight: number): Promise<FailurePage>;

@@ -25,7 +25,10 @@ export interface Entry {
   readonly accounts?: Accounts;
 }
 
-export type BlockState = 'complete' | 'placeholder';
+/** What is left of an entry that was removed. */
+export type Omission = Pick<Entry, 'transactionId' | 'index'>;
+
+export type BlockState = 'complete' | 'placeholder' | 'partial';
 
 export type BlockSource = 'execution' | 'access' | 'import';
 
@@ -33,6 +36,7 @@ interface BlockFacts extends BlockHeader {
   /**
    * `complete`: every failure is held with its text; there may be none.
    * `placeholder`: some entries lack their text or, with no entries, it is not known what failed.
+   * `partial`: every failure is known, but some were removed. The others have their texts.
    */
   readonly state: BlockState;
   readonly source: BlockSource;
@@ -53,6 +57,8 @@ export interface BlockSummary extends BlockFacts {
 export interface BlockRecord extends BlockFacts {
   /** By ascending index. */
   readonly errors: readonly Entry[];
+  /** Present if, and only if, it is partial. By ascending index. */
+  readonly omitted?: readonly Omission[];
 }
 
 /** An entry together with its block. */
@@ -68,9 +74,9 @@ export function headerOf({ id, height, timestamp }: BlockHeader): BlockHeader {
   return { id, height, timestamp };
 }
 
-/** Whether the entries name every failed transaction. Only then may anyone say "did not fail". */
+/** Whether the entries and omissions name every failed transaction. Only then may anyone say "did not fail". */
 export function knowsFailures(block: BlockRecord | BlockSummary): boolean {
-  return block.state === 'complete' || ('errors' in block ? block.errors.length : block.failures) > 0;
+  return block.state !== 'placeholder' || ('errors' in block ? block.errors.length : block.failures) > 0;
 }
 
 /** Gives every entry its accounts. If any are not known, the block is given back with none. */
@@ -103,16 +109,31 @@ export function isSameEntry(a: Entry, b: Entry): boolean {
   );
 }
 
-type FailedTransaction = Pick<Entry, 'transactionId' | 'index'>;
-
 /** Whether two lists, both by ascending index, name the same failed transactions. */
-export function hasSameFailures(
-  some: readonly FailedTransaction[],
-  others: readonly FailedTransaction[],
-): boolean {
-  const isSame = ({ index, transactionId }: FailedTransaction, position: number): boolean =>
+export function hasSameFailures(some: readonly Omission[], others: readonly Omission[]): boolean {
+  const isSame = ({ index, transactionId }: Omission, position: number): boolean =>
     others[position]?.index === index && others[position].transactionId === transactionId;
   return some.length === others.length && some.every(isSame);
+}
+
+/** The block with only the entries that pass; undefined if none does. It must not be a placeholder. */
+export function keepingOnly(block: BlockRecord, isKept: (entry: Entry) => boolean): BlockRecord | undefined {
+  const errors = block.errors.filter(isKept);
+  if (errors.length === 0) return undefined;
+  if (errors.length === block.errors.length) return block;
+  const kept = new Set(errors);
+  const dropped = block.errors.filter((entry) => !kept.has(entry));
+  return withOmissions({ ...block, errors }, [...(block.omitted ?? []), ...dropped]);
+}
+
+/** A block whose entries all have their texts, in the state that follows from its omissions. */
+export function withOmissions(
+  { omitted: _, cause: __, ...block }: BlockRecord,
+  omissions: readonly Omission[],
+): BlockRecord {
+  if (omissions.length === 0) return { ...block, state: 'complete' };
+  const omitted = omissions.map(({ transactionId, index }) => ({ transactionId, index }));
+  return { ...block, state: 'partial', omitted: omitted.sort((a, b) => a.index - b.index) };
 }
 
 export interface Provenance {

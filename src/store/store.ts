@@ -5,10 +5,19 @@ import type { HistoryReader, IndexBuilder } from './history.js';
 import type { JournalReader } from './journal.js';
 import type { BlockRecord, BlockSummary, Entry, Failure } from './records.js';
 
-/** Which heights are in which state. A height in neither list is missing. */
+/** Which heights are in which state. A height in none of the four lists is missing. */
 export interface Coverage {
   readonly complete: Ranges;
   readonly placeholder: Ranges;
+  /**
+   * Some entries were removed among these heights. Where there are very many holes, near ones are
+   * joined, so a height here may also be complete or pruned: its block decides. Absent if there are none.
+   */
+  readonly partial?: Ranges;
+  /** Nothing is kept of these. Absent if there are none. */
+  readonly pruned?: Ranges;
+  /** Covers all that this store removed itself, as against what it never had. Absent if there is none. */
+  readonly removedHere?: Ranges;
   /** The heights that the store is meant to hold. Blocks outside it may be held too. */
   readonly intended: HeightRange | undefined;
   /** The number of entries in the whole store, placeholders included. */
@@ -47,6 +56,8 @@ export interface BlockReader {
   summary(block: BlockRef): Promise<BlockSummary | undefined>;
   /** Undefined if the block is not held. */
   block(block: BlockRef): Promise<BlockRecord | undefined>;
+  /** The lowest block that is held at this height or above. */
+  summaryFrom(height: number): Promise<BlockSummary | undefined>;
   /** Undefined if no such entry is held. Of two entries with one id, the later one. */
   entry(height: number, transaction: TransactionRef): Promise<Entry | undefined>;
   /** Up to `limit` failures of this transaction id, oldest first, strictly after `after`. */
@@ -57,11 +68,14 @@ export interface BlockReader {
   chain(): Promise<Chain | undefined>;
 }
 
+/** Why a height lacks some or all of its block: this store removed it, or it never had it. */
+export type Removal = 'own' | 'inherited';
+
 /**
  * Decides what is held after `incoming` meets `held`, the block at the same height.
  * Returns `held` itself to change nothing, and throws a `TxErrorsError` to refuse the block.
  */
-export type Merge = (held: BlockRecord | undefined, incoming: BlockRecord) => BlockRecord;
+export type Merge = (held: BlockRecord | undefined, incoming: BlockRecord, removal?: Removal) => BlockRecord;
 
 /** Something to tell a receiver. It waits in the store until a commit names it as delivered. */
 export interface Alert {
@@ -76,12 +90,44 @@ export interface Outbox {
   alert(id: string): Promise<Alert | undefined>;
 }
 
+/** A small text that the store keeps for others, such as a rule. Its name is ASCII, of up to 128 characters. */
+export interface Note {
+  readonly name: string;
+  /** Undefined removes it. */
+  readonly text: string | undefined;
+}
+
+export interface NoteReader {
+  /** By name. */
+  notes(): Promise<Map<string, string>>;
+}
+
+export interface Space {
+  /** `garbage` is a guess at how much of it a compaction would free. */
+  bytesOnDisk(): Promise<{ total: number; garbage: number }>;
+  /** A measure of what some heights take, to be compared with that of others. It is best after `compact`. */
+  weightOf(heights: HeightRange): Promise<number>;
+  /** Gives the space of what was removed back. Reads and commits go on meanwhile. */
+  compact(signal: AbortSignal): Promise<void>;
+}
+
 export interface Commit {
   /** First removes every block above this height, and ends the intended range there. -1 empties the store. */
   readonly rewindTo?: number;
   /** Applied in order. A height may occur more than once. */
   readonly blocks: readonly BlockRecord[];
   readonly merge: Merge;
+  /**
+   * Gives `keep` each block at these heights, as it is at that moment. It returns the block itself, the block
+   * with omissions, or undefined to prune it. Such a commit has no blocks and no rewind.
+   */
+  readonly removal?: {
+    readonly heights: Ranges;
+    readonly keep: (block: BlockRecord) => BlockRecord | undefined;
+  };
+  /** Those of these heights that are still missing after the blocks become pruned. */
+  readonly markPruned?: Ranges;
+  readonly notes?: readonly Note[];
   /** Widens the intended range to include these heights. */
   readonly intend?: HeightRange;
   /** Replaces what the store remembers of its chain. */
@@ -111,7 +157,7 @@ export interface BlockWriter {
 
 /** What a back end provides. test/store/contract.ts holds each one to the same cases. */
 export interface StoreBackend
-  extends BlockReader, BlockWriter, HistoryReader, IndexBuilder, JournalReader, Outbox {
+  extends BlockReader, BlockWriter, HistoryReader, IndexBuilder, JournalReader, NoteReader, Outbox, Space {
   /** Waits for commits under way. Closing twice is harmless. */
   close(): Promise<void>;
 }

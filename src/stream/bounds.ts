@@ -1,7 +1,7 @@
 import { invalidArgument, TxErrorsError } from '../base/errors.js';
 import type { HeightRange } from '../base/ranges.js';
-import { splitHeld } from '../search/split-held.js';
-import { heldHeights } from '../store/coverage.js';
+import { triedHeights } from '../store/coverage.js';
+import { splitHeld } from '../store/split-held.js';
 import { decodeCursor, type Place } from './place.js';
 import type { Bound, Subscription } from './request.js';
 import type { Round } from './round.js';
@@ -36,8 +36,8 @@ export async function resolveBounds(round: Round, subscription: Subscription): P
 /** The last height that can be of `time` or before. It is not known until a later block is held. */
 export async function lastHeightBy({ journal, coverage, head }: Round, time: number): Promise<number> {
   const newest = head < 0 ? undefined : await journal.history.summary(head);
-  if (!newest || newest.timestamp.getTime() <= time) return Infinity;
-  const { next = head } = await splitHeld(journal.history, heldHeights(coverage), (held) => held <= time);
+  if (newest && newest.timestamp.getTime() <= time) return Infinity;
+  const { next = Infinity } = await splitHeld(journal.history, coverage, (held) => held <= time);
   return next - 1;
 }
 
@@ -78,11 +78,14 @@ async function firstPlace(round: Round, bound: Bound): Promise<Place> {
 /** An offset or a time reaches back to the root of the first spork, so that what is not held shows as a gap. */
 async function firstHeight({ journal, coverage, head }: Round, bound: Bound): Promise<number> {
   if ('height' in bound) return bound.height;
-  const held = heldHeights(coverage);
-  const firsts = [held[0]?.from, coverage.intended?.from, journal.history.chain?.sporks[0]?.rootHeight];
+  const firsts = [
+    triedHeights(coverage)[0]?.from,
+    coverage.intended?.from,
+    journal.history.chain?.sporks[0]?.rootHeight,
+  ];
   const floor = Math.min(...firsts.filter((height) => height !== undefined));
   if ('belowHead' in bound) return Math.max(floor, head - bound.belowHead);
-  const { last } = await splitHeld(journal.history, held, (time) => time < bound.time);
+  const { last } = await splitHeld(journal.history, coverage, (time) => time < bound.time);
   return last === undefined ? floor : last + 1;
 }
 

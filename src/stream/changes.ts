@@ -1,8 +1,10 @@
-import { overlap, type HeightRange } from '../base/ranges.js';
+import { TxErrorsError } from '../base/errors.js';
+import { clip, isWithin, overlap, subtract, type HeightRange, type Ranges } from '../base/ranges.js';
 import { shareEventLoop } from '../base/time-slices.js';
+import { describeHeld } from '../lookup/refusals.js';
 import { rangeBody } from '../schema/ranges.js';
-import type { Condition } from '../store/coverage.js';
-import type { ChangedSpan, LoggedChange } from '../store/journal.js';
+import { isAbsence, type Condition } from '../store/coverage.js';
+import type { ChangedSpan, LoggedChange, RemovedBlock } from '../store/journal.js';
 import { comparePositions, type Position } from '../store/store.js';
 import { BlockItem, type EntryItem } from './items.js';
 import type { Mark } from './place.js';
@@ -14,13 +16,25 @@ const PHASE = { gaps: 0, retractions: 1, contents: 2, filled: 3, removals: 4 };
 const BEGINNING: Mark = { phase: 0, height: 0, index: 0 };
 
 /** Tells the reader what has changed behind it, as far as the step has room. False if more is left. */
-export async function tellChanges(step: Step): Promise<boolean> {
+export async function tellChanges(step: Step, lastHeight: number): Promise<boolean> {
   while (step.place.change < step.round.journal.log.to) {
     if (step.isFull) return false;
     const number = step.place.change + 1;
-    if (!(await new Telling(step, number, await step.round.change(number)).run())) return false;
+    const change = await step.round.change(number);
+    if (!step.subscription.skipsPruned && step.place.next.height <= lastHeight)
+      checkNotOvertaken(step, change);
+    if (!(await new Telling(step, number, change).run())) return false;
   }
   return true;
+}
+
+function checkNotOvertaken({ place: { next }, round }: Step, { spans }: LoggedChange): void {
+  if (!spans.some((span) => span.after === 'pruned' && isWithin(span, next.height))) return;
+  throw new TxErrorsError(
+    'out_of_range',
+    `height ${next.height} was pruned before the stream had sent it; ${describeHeld(round.coverage)}; ` +
+      'start again with start_from, or set skip_pruned',
+  );
 }
 
 /**
@@ -36,31 +50,48 @@ class Telling {
 
   async run(): Promise<boolean> {
     const isOfBlocks = this.step.subscription.subject === 'blocks';
+    const removed = isOfBlocks ? await this.step.round.removedBy(this.number) : undefined;
     const isTold =
-      this.tellGaps(PHASE.gaps) &&
+      this.tellRanges(PHASE.gaps, (span) => this.gapsOpenedBy(span, isOfBlocks && !removed)) &&
       (isOfBlocks || this.tellRetractions()) &&
       (await this.tellContents()) &&
-      (!this.step.subscription.reportsFilled || this.tellGaps(PHASE.filled)) &&
-      (!isOfBlocks || this.tellRemovals());
+      (!this.step.subscription.reportsFilled ||
+        this.tellRanges(PHASE.filled, (span) => this.gapsClosedBy(span))) &&
+      this.tellRemovals(removed ?? []);
     if (isTold) this.finish();
     return isTold;
   }
 
-  /** Gaps that have opened, or in the later phase, closed. */
-  private tellGaps(phase: number): boolean {
-    const { start, untold } = this.step.place;
+  /** Sends a `gap` or a `filled` frame for each range that `rangesIn` picks. */
+  private tellRanges(phase: number, rangesIn: (span: ChangedSpan) => Ranges): boolean {
     for (const span of this.change.spans) {
-      const heights = overlap(span, { from: start, to: untold - 1 });
-      const mark = { phase, height: heights.from, index: 0 };
-      if (heights.to < heights.from || this.isTold(mark)) continue;
-      const [before, after] = [this.gapFor(span.before), this.gapFor(span.after)];
-      if (phase === PHASE.gaps && !before && after)
-        this.step.tell({ type: 'gap', ...rangeBody(heights), state: after }, past(mark));
-      else if (phase === PHASE.filled && before && !after)
-        this.step.tell({ type: 'filled', ...rangeBody(heights) }, past(mark));
-      if (this.step.isFull) return false;
+      for (const heights of rangesIn(span)) {
+        const mark = { phase, height: heights.from, index: 0 };
+        if (this.isTold(mark)) continue;
+        const state = this.gapFor(span.after);
+        const range = rangeBody(heights);
+        this.step.tell(state ? { type: 'gap', ...range, state } : { type: 'filled', ...range }, past(mark));
+        if (this.step.isFull) return false;
+      }
     }
     return true;
+  }
+
+  /** A removal is no gap to a reader that has had the entries, unless it follows blocks and their ids are gone. */
+  private gapsOpenedBy(span: ChangedSpan, lacksIds: boolean): Ranges {
+    const { start, next, untold } = this.step.place;
+    if (span.after === 'pruned' && lacksIds) return clip([span], { from: start, to: untold - 1 });
+    if (this.gapFor(span.before) || !this.gapFor(span.after)) return [];
+    const isRemoval = span.after === 'pruned' || span.after === 'partial';
+    return clip([span], { from: isRemoval ? next.height : start, to: untold - 1 });
+  }
+
+  /** What was removed again before the reader had it stays a gap. */
+  private gapsClosedBy(span: ChangedSpan): Ranges {
+    if (!this.gapFor(span.before) || this.gapFor(span.after)) return [];
+    const { start, untold } = this.step.place;
+    const { partial = [], pruned = [] } = this.step.round.coverage;
+    return subtract(subtract(clip([span], { from: start, to: untold - 1 }), partial), pruned);
   }
 
   private tellRetractions(): boolean {
@@ -76,6 +107,7 @@ class Telling {
   private async tellContents(): Promise<boolean> {
     const { step } = this;
     for (const span of this.change.spans) {
+      if (span.after === 'pruned') continue;
       const heights = overlap(span, this.passedHeights);
       for (let from = this.firstUntold(heights.from); from.height <= heights.to;) {
         from =
@@ -127,11 +159,12 @@ class Telling {
     return next;
   }
 
-  private tellRemovals(): boolean {
-    for (const block of this.change.rewind?.removed ?? []) {
+  private tellRemovals(removed: readonly RemovedBlock[]): boolean {
+    const { rewoundTo = Infinity } = this.change;
+    for (const block of removed) {
       const mark = { phase: PHASE.removals, height: block.height, index: 0 };
       if (!this.hasPassed(mark) || this.isTold(mark)) continue;
-      const item = new BlockItem(block);
+      const item = new BlockItem({ ...block, state: block.height > rewoundTo ? 'missing' : 'pruned' });
       if (this.step.wants(item, item.content)) this.step.send('live', item, past(mark));
       if (this.step.isFull) return false;
     }
@@ -139,11 +172,11 @@ class Telling {
   }
 
   private finish(): void {
-    const { tag, rewind } = this.change;
+    const { tag, rewoundTo = Infinity } = this.change;
     const { start, next, untold } = this.step.place;
     const told = { change: this.number, tag, within: undefined };
     // A stream that still waits for its first height has nothing to take back.
-    const height = (rewind?.keptUpTo ?? Infinity) + 1;
+    const height = rewoundTo + 1;
     if (untold <= Math.max(height, start)) return this.step.pass(told);
     const back = next.height < height ? next : { height, index: 0 };
     this.step.tell(
@@ -160,7 +193,7 @@ class Telling {
 
   /** What has no revision is as it was first stored. */
   private numberIfFirst({ before }: ChangedSpan): number {
-    return before === 'missing' ? this.number : 0;
+    return isAbsence(before) ? this.number : 0;
   }
 
   /** The last of them may have been passed in part. */

@@ -1,8 +1,8 @@
 import { getOrAdd } from '../base/collections.js';
-import type { BlockHeader } from '../flow/ids.js';
 import type { EntryBody } from '../schema/bodies.js';
 import type { BlockStateBody, Contents, Subject } from '../schema/stream.js';
 import { cutTo, failureBody } from '../search/bodies.js';
+import type { RemovedBlock } from '../store/journal.js';
 import { knowsFailures, type BlockSummary, type Failure } from '../store/records.js';
 import type { Position } from '../store/store.js';
 
@@ -44,15 +44,14 @@ export class BlockItem implements Item {
   readonly content: BlockStateBody;
   private encoding: Buffer | undefined;
 
-  /** A block of which only the id and height are given has been removed. */
-  constructor(block: BlockSummary | Omit<BlockHeader, 'timestamp'>) {
-    const held = 'state' in block ? block : undefined;
+  constructor(block: BlockSummary | (RemovedBlock & { readonly state: 'pruned' | 'missing' })) {
+    const held = 'timestamp' in block ? block : undefined;
     this.height = block.height;
     this.time = held?.timestamp.getTime() ?? NaN;
     this.content = {
       block_id: block.id,
       block_height: String(block.height),
-      state: held?.state ?? 'missing',
+      state: block.state,
       failures: held && knowsFailures(held) ? held.failures : null,
       present: held !== undefined,
     };

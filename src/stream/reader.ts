@@ -37,7 +37,7 @@ export class Reader {
     this.fillWait.noteHead(round.head);
     const step = new Step(round, this.subscription, this.place);
     // The store shows each block as it is now, so only a reader that knows all changes may pass more.
-    const outcome = (await tellChanges(step)) ? await this.advance(step) : 'behind';
+    const outcome = (await tellChanges(step, this.bounds.lastHeight)) ? await this.advance(step) : 'behind';
     this.place = step.place;
     return { frames: step.frames, outcome };
   }
@@ -55,6 +55,9 @@ export class Reader {
         if (givenUpTo < from) return 'held_up';
         this.tellGap(step, { from, to: givenUpTo }, condition);
         step.pass(reached(step.place, { height: givenUpTo + 1, index: 0 }));
+      } else if (condition === 'pruned') {
+        this.tellGap(step, heights, condition);
+        step.pass(reached(step.place, { height: heights.to + 1, index: 0 }));
       } else {
         if (condition !== 'complete') this.tellGap(step, heights, condition);
         await this.sendPage(step, heights.to);

@@ -19,6 +19,7 @@ const REQUEST_KEYS: Record<keyof StreamRequest, 0> = {
   filter_op: 0,
   cursor: 0,
   report_filled: 0,
+  skip_pruned: 0,
   max_message_length: 0,
 };
 
@@ -33,6 +34,7 @@ export interface Subscription {
   readonly selection: Selection;
   readonly cursor: string | undefined;
   readonly reportsFilled: boolean;
+  readonly skipsPruned: boolean;
   readonly maxMessageLength: number | undefined;
 }
 
@@ -68,6 +70,7 @@ export function parseRequest(request: unknown): Subscription {
     selection: parseSelection(subject, request.filters, request.filter_op),
     cursor: cursor?.trim(),
     reportsFilled: onOff.parse(request.report_filled ?? false, 'report_filled'),
+    skipsPruned: onOff.parse(request.skip_pruned ?? false, 'skip_pruned'),
     maxMessageLength: maxLength === undefined ? undefined : parseIndex(maxLength, 'max_message_length'),
   };
 }

@@ -1,8 +1,15 @@
 import { getOrAdd } from '../base/collections.js';
 import type { Criteria } from '../query/filter.js';
 import { ALL_TIMES } from '../query/range.js';
-import { highestHeld } from '../store/coverage.js';
-import type { FailurePage, Journal, JournalReader, LoggedChange, Revision } from '../store/journal.js';
+import { headOf } from '../store/coverage.js';
+import type {
+  FailurePage,
+  Journal,
+  JournalReader,
+  LoggedChange,
+  RemovedBlock,
+  Revision,
+} from '../store/journal.js';
 import type { Coverage, Position } from '../store/store.js';
 import { BlockItem, EntryItem, type Item } from './items.js';
 
@@ -24,17 +31,22 @@ export class Round {
   /** -1 for an empty store. */
   readonly head: number;
   private readonly changes = new Map<number, Promise<LoggedChange>>();
+  private readonly removals = new Map<number, Promise<RemovedBlock[] | undefined>>();
   private readonly revisions = new Map<number, Promise<Revision>>();
   private readonly entryPages = new Map<string, Promise<Page<EntryItem>>>();
   private readonly blockPages = new Map<string, Promise<Page<BlockItem>>>();
 
   constructor(readonly journal: Journal) {
     this.coverage = journal.history.coverage;
-    this.head = highestHeld(this.coverage) ?? -1;
+    this.head = headOf(this.coverage) ?? -1;
   }
 
   change(number: number): Promise<LoggedChange> {
     return getOrAdd(this.changes, number, () => this.journal.change(number));
+  }
+
+  removedBy(number: number): Promise<RemovedBlock[] | undefined> {
+    return getOrAdd(this.removals, number, () => this.journal.removedBy(number));
   }
 
   revision(height: number): Promise<Revision> {

@@ -52,7 +52,7 @@ export class Streams {
     this.rounds = parts.store && new Rounds(parts.store);
   }
 
-  /** Call after each commit that changes a block. */
+  /** Call after each commit. */
   wake(): void {
     if (this.wakePause) this.wakePause.hasNews = true;
     if (this.wakePause || this.wakeups.size === 0) return;
@@ -122,7 +122,12 @@ export class Streams {
         if (outcome === 'caught_up' || outcome === 'ended') endReplay?.();
         if (frames.length > 0 || clock.now() >= heartbeatAt) {
           const cursor = encodeCursor(reader.place);
-          yield { frames: frames.length > 0 ? frames : [encodeFrame({ type: 'heartbeat', cursor })], cursor };
+          const heartbeat = {
+            type: 'heartbeat',
+            next_height: String(reader.place.next.height),
+            cursor,
+          } as const;
+          yield { frames: frames.length > 0 ? frames : [encodeFrame(heartbeat)], cursor };
           heartbeatAt = clock.now() + heartbeatMs;
         }
         if (outcome === 'ended') return;

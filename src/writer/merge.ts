@@ -4,21 +4,65 @@ import {
   blockRecord,
   hasSameFailures,
   knowsFailures,
+  placeholderEntry,
   withAccounts,
+  withOmissions,
   type BlockRecord,
+  type Entry,
 } from '../store/records.js';
+import type { Removal } from '../store/store.js';
 
 /**
  * The one rule for what a block holds after new information about it arrives. The first real text
- * for an index wins, and known failures never shrink. Returns `held` itself when nothing changes.
+ * for an index wins, known failures never shrink, and what was removed never comes back. Returns `held`
+ * itself when nothing changes.
  */
-export function merge(held: BlockRecord | undefined, incoming: BlockRecord): BlockRecord {
+export function merge(held: BlockRecord | undefined, incoming: BlockRecord, removal?: Removal): BlockRecord {
+  if (!held && removal)
+    throw new TxErrorsError(
+      'out_of_range',
+      `height ${incoming.height} was removed; only backfill --rewrite brings it back`,
+    );
   if (!held) return incoming;
   checkSameBlock(held, incoming);
-  const merged = mergeTexts(held, incoming);
+  const merged = held.omitted
+    ? mergeIntoPartial(held, incoming, !removal)
+    : mergeTexts(held, asPlaceholders(incoming));
   if (merged === held && (held.accountsIndexed || !incoming.accountsIndexed)) return held;
   const whole = withAccountsFrom(merged, held, incoming);
   return merged === held && !whole.accountsIndexed ? held : whole;
+}
+
+/** An archive may hold what this store never had, although another archive, or a limit, left it out. */
+export function mergeImported(
+  held: BlockRecord | undefined,
+  incoming: BlockRecord,
+  removal?: Removal,
+): BlockRecord {
+  return merge(held, incoming, removal === 'own' ? removal : undefined);
+}
+
+/** What another store removed is, to this one, a failure whose text is not known. */
+function asPlaceholders(block: BlockRecord): BlockRecord {
+  if (!block.omitted) return block;
+  const omitted = block.omitted.map(({ transactionId, index }) => placeholderEntry(transactionId, index));
+  return blockRecord(block, [...block.errors, ...omitted], {
+    ...block,
+    cause: 'an archive lacks some texts',
+  });
+}
+
+function mergeIntoPartial(held: BlockRecord, incoming: BlockRecord, mayRestore: boolean): BlockRecord {
+  const whole = asPlaceholders(held);
+  const merged = mergeTexts(whole, asPlaceholders(incoming));
+  if (merged === whole) return held;
+  const barred = new Set(mayRestore ? [] : held.omitted?.map(({ index }) => index));
+  const isKept = ({ placeholder, index }: Entry): boolean => !placeholder && !barred.has(index);
+  const result = withOmissions(
+    { ...held, crossChecked: merged.crossChecked, errors: merged.errors.filter(isKept) },
+    merged.errors.filter((entry) => !isKept(entry)),
+  );
+  return isDeepStrictEqual(result, held) ? held : result;
 }
 
 function mergeTexts(held: BlockRecord, incoming: BlockRecord): BlockRecord {
@@ -56,8 +100,13 @@ function mergeTexts(held: BlockRecord, incoming: BlockRecord): BlockRecord {
 }
 
 /** For `backfill --rewrite` alone: a whole answer takes the place of whatever is held. */
-export function replace(held: BlockRecord | undefined, incoming: BlockRecord): BlockRecord {
-  if (!held || incoming.state !== 'complete') return merge(held, incoming);
+export function replace(
+  held: BlockRecord | undefined,
+  incoming: BlockRecord,
+  removal?: Removal,
+): BlockRecord {
+  if (incoming.state !== 'complete') return merge(held, incoming, removal);
+  if (!held) return incoming;
   checkSameBlock(held, incoming);
   const crossChecked =
     incoming.crossChecked || (held.crossChecked && hasSameFailures(held.errors, incoming.errors));

@@ -1,9 +1,9 @@
 import type { Context } from '../base/context.js';
 import { messageOf, TxErrorsError } from '../base/errors.js';
-import { hull, type HeightRange } from '../base/ranges.js';
+import { hull, union, type HeightRange, type Ranges } from '../base/ranges.js';
 import type { BlockRecord } from '../store/records.js';
-import type { BlockWriter, Chain, Commit, Merge } from '../store/store.js';
-import { addAccounts, merge, replace } from './merge.js';
+import type { BlockWriter, Chain, Commit, Merge, Note } from '../store/store.js';
+import { addAccounts, merge, mergeImported, replace } from './merge.js';
 
 const MAX_BLOCKS_PER_COMMIT = 1000;
 
@@ -18,6 +18,9 @@ interface Request {
   readonly chain?: Chain;
   readonly delivered?: string;
   readonly rewindTo?: number;
+  readonly removal?: Commit['removal'];
+  readonly markPruned?: Ranges;
+  readonly note?: Note;
   resolve(held: BlockRecord | undefined): void;
   reject(error: unknown): void;
 }
@@ -33,6 +36,7 @@ export class Writer {
   private readonly queue: Request[] = [];
   private readonly listeners = new Set<ChangeListener>();
   private readonly rewindListeners = new Set<(height: number) => void>();
+  private readonly commitListeners = new Set<() => void>();
   private committing: Promise<void> | undefined;
 
   constructor(
@@ -44,6 +48,11 @@ export class Writer {
   onChange(listener: ChangeListener): () => void {
     this.listeners.add(listener);
     return () => this.listeners.delete(listener);
+  }
+
+  /** Calls `listener` after each commit, whatever it did. It must not throw. */
+  onCommit(listener: () => void): void {
+    this.commitListeners.add(listener);
   }
 
   /** Calls `listener` after each commit that has removed the blocks above `height`. It must not throw. */
@@ -67,6 +76,25 @@ export class Writer {
   /** Gives the held block the accounts of `block`, and nothing else. Fails with `unknown_block` if it is not held. */
   async addAccounts(block: BlockRecord): Promise<BlockRecord> {
     return (await this.enqueue({ block, rule: addAccounts })) ?? block;
+  }
+
+  /** As `write`, for a block of an archive. Fails with `out_of_range` where this store has removed the block. */
+  async import(block: BlockRecord): Promise<BlockRecord> {
+    return (await this.enqueue({ block, rule: mergeImported })) ?? block;
+  }
+
+  /** See `Commit.removal`. */
+  async remove(removal: NonNullable<Commit['removal']>): Promise<void> {
+    await this.enqueue({ removal });
+  }
+
+  /** Those of these heights that are missing become pruned, so that nothing fetches them. */
+  async markPruned(heights: Ranges): Promise<void> {
+    await this.enqueue({ markPruned: heights });
+  }
+
+  async note(note: Note): Promise<void> {
+    await this.enqueue({ note });
   }
 
   async intend(range: HeightRange): Promise<void> {
@@ -105,10 +133,10 @@ export class Writer {
     this.committing = undefined;
   }
 
-  // A commit rewinds before it adds blocks, so a rewind goes alone to keep its place in the order.
+  // Whatever takes blocks away goes alone, to keep its place in the order.
   private takeRequests(): Request[] {
-    const rewindAt = this.queue.findIndex(({ rewindTo }) => rewindTo !== undefined);
-    const count = rewindAt < 0 ? Infinity : Math.max(1, rewindAt);
+    const loneAt = this.queue.findIndex(({ rewindTo, removal }) => rewindTo !== undefined || removal);
+    const count = loneAt < 0 ? Infinity : Math.max(1, loneAt);
     return this.queue.splice(0, Math.min(count, MAX_BLOCKS_PER_COMMIT));
   }
 
@@ -118,7 +146,10 @@ export class Writer {
     const commit: Commit = {
       rewindTo: requests[0]?.rewindTo,
       blocks: requests.flatMap(({ block }) => block ?? []),
-      merge: (held, incoming) => (rules.get(incoming) ?? merge)(held, incoming),
+      merge: (held, incoming, removal) => (rules.get(incoming) ?? merge)(held, incoming, removal),
+      removal: requests[0]?.removal,
+      markPruned: union(...requests.map(({ markPruned = [] }) => markPruned)),
+      notes: requests.flatMap(({ note }) => note ?? []),
       intend: hull(requests.map(({ intend }) => intend)),
       chain: requests.findLast(({ chain }) => chain)?.chain,
       ...this.watch,
@@ -136,6 +167,7 @@ export class Writer {
         if (result.changed) this.announce(result.held, request?.rule !== addAccounts);
         request?.resolve(result.held);
       });
+      for (const listener of this.commitListeners) listener();
       for (const request of requests) if (!request.block) request.resolve(undefined);
     } catch (cause) {
       const error =

@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { rangesOf, subtract, union } from '../../src/base/ranges.js';
 import { MAX_LISTED, TRANSACTION_INDEX } from '../../src/store/level/id-index.js';
 import { DERIVED_KEYS, keysUnder, PREFIX } from '../../src/store/level/keys.js';
-import { editRanges } from '../../src/store/level/range-edit.js';
+import { editRanges } from '../../src/store/range-edit.js';
 import { placeholderEntry } from '../../src/store/records.js';
 import { tempFolder } from '../support/cleanup.js';
 import {

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { subtract } from '../../src/base/ranges.js';
 import { parseSelection } from '../../src/query/selection.js';
 import { failureBody } from '../../src/search/bodies.js';
-import { highestHeld } from '../../src/store/coverage.js';
+import { headOf } from '../../src/store/coverage.js';
 import { headerOf, placeholderEntry, withAccounts } from '../../src/store/records.js';
 import { merge, replace } from '../../src/writer/merge.js';
 import { accountsOf, blockAt, count, failure, idOf, unknownAt } from '../store/blocks.js';
@@ -103,7 +103,7 @@ async function check(request, start, actions, mayRepeat) {
 
 async function expectMirrored(store, { subject = 'errors', filters, filter_op }, start, mirror) {
   const { matches, needsAccounts } = parseSelection(subject, filters, filter_op);
-  const head = highestHeld(await store.coverage()) ?? -1;
+  const head = headOf(await store.coverage()) ?? -1;
   const heights = count(Math.max(0, head - start + 1), start);
   const blocks = await Promise.all(heights.map((height) => store.block(height)));
   const isWhole = (block) => block?.state === 'complete' && (!needsAccounts || block.accountsIndexed);

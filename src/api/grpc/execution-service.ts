@@ -52,6 +52,11 @@ export function executionService(lookup: Lookups, logger: Logger): UntypedServic
     ),
     GetTransactionErrorMessagesByBlockID: unary(async (request) => {
       const { state, height, cause, errors } = await lookup.block(idIn(request, 'block_id'));
+      if (state === 'partial')
+        throw new TxErrorsError(
+          'out_of_range',
+          `some failures of block ${height} were removed from this store; ask for the others one by one`,
+        );
       if (state !== 'complete') {
         throw new TxErrorsError(
           'unavailable',

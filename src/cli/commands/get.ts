@@ -9,7 +9,7 @@ import { formatBlock, formatEntries, formatEntry } from '../format.js';
 import { complain, print, printJson } from '../terminal.js';
 import { withQueries } from '../with-queries.js';
 
-/** Exits 1 if the answer holds a placeholder. */
+/** Exits 1 if the answer holds a placeholder, or lacks a removed entry. */
 export function run(invocation: Invocation): Promise<number> {
   return withQueries(invocation, questionIn(invocation.config));
 }

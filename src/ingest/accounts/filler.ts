@@ -3,7 +3,7 @@ import { hasCode } from '../../base/errors.js';
 import { clip, heightsIn, subtract, type HeightRange, type Ranges } from '../../base/ranges.js';
 import { CallError, isCallFailure } from '../../flow/call-error.js';
 import { withAccountsIfClean } from '../../sources/accounts-source.js';
-import { heldHeights } from '../../store/coverage.js';
+import { wholeHeights } from '../../store/coverage.js';
 import { knowsFailures } from '../../store/records.js';
 import type { Coverage } from '../../store/store.js';
 import type { IngestParts } from '../indexer.js';
@@ -28,7 +28,7 @@ export interface PassRules {
 
 /** The held heights within `bounds` whose accounts are not indexed. */
 export function heightsWithoutAccounts(coverage: Coverage, bounds: HeightRange): Ranges {
-  return subtract(clip(heldHeights(coverage), bounds), coverage.withAccounts ?? []);
+  return subtract(clip(wholeHeights(coverage), bounds), coverage.withAccounts ?? []);
 }
 
 /** Adds accounts to blocks that are stored already. It asks no Execution node, and touches no text. */

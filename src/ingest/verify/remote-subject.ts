@@ -24,6 +24,8 @@ export function remoteSubject(queries: Queries): Subject & ChainFacts {
       return {
         complete: ranges.complete.map(rangeIn),
         placeholder: ranges.placeholder.map(rangeIn),
+        partial: ranges.partial?.map(rangeIn),
+        pruned: ranges.pruned?.map(rangeIn),
         intended: intended ? rangeIn(intended) : undefined,
         failures,
       };

@@ -6,7 +6,7 @@ import type { FindingBody, ReportBody, VerifyRequest } from '../../schema/jobs.j
 import { findingOf } from '../../schema/findings.js';
 import type { AccessNode } from '../../sources/access-node.js';
 import type { NetworkInfo } from '../../sources/network-info.js';
-import { gapsIn, heldHeights } from '../../store/coverage.js';
+import { triedHeights, unfilledHeights } from '../../store/coverage.js';
 import type { Chain, Coverage } from '../../store/store.js';
 import { sporkOf } from '../chain-binding.js';
 
@@ -46,7 +46,7 @@ export function sporkScope(
     }
   }
   const storeTop = nextRoot === undefined ? coverage.intended?.to : undefined;
-  const heldTop = clip(heldHeights(coverage), { from, to: (nextRoot ?? Infinity) - 1 }).at(-1)?.to;
+  const heldTop = clip(triedHeights(coverage), { from, to: (nextRoot ?? Infinity) - 1 }).at(-1)?.to;
   const earlier = coverage.intended && {
     from: coverage.intended.from,
     to: Math.min(coverage.intended.to, from - 1),
@@ -54,7 +54,7 @@ export function sporkScope(
   return {
     network,
     range: { from, to: Math.max(sealedHeight, storeTop ?? 0, heldTop ?? 0, endHeight ?? 0) },
-    earlierGaps: (startHeight ?? -1) >= 0 ? [] : normalize(gapsIn(coverage, earlier)),
+    earlierGaps: (startHeight ?? -1) >= 0 ? [] : unfilledHeights(coverage, earlier),
   };
 }
 

@@ -19,6 +19,7 @@ import type { FindingBody, Progress, ReportBody } from '../../schema/jobs.js';
 import { findingOf } from '../../schema/findings.js';
 import { rangeBody } from '../../schema/ranges.js';
 import type { Sources } from '../../sources/sources.js';
+import { isAmongRemoved, removedHeights } from '../../store/coverage.js';
 import type { Writing } from '../../writer/lease.js';
 import { gapFindings } from '../gap-findings.js';
 import { Patience } from '../patience.js';
@@ -33,6 +34,8 @@ const AGREES: Verdict = { kind: 'agrees' };
 
 export interface VerifyPlan {
   readonly range: HeightRange;
+  /** What retention has removed is no fault, because the user has named no range. */
+  readonly excusesRemoved: boolean;
   readonly sample: number;
   /** Compare every block that was not cross-checked when it was stored. */
   readonly crossCheck: boolean;
@@ -57,6 +60,7 @@ export class Verification {
     { ranges: Ranges; more: HeightCollector; detail: string }
   >();
   private readonly wordedDifferently = new HeightCollector();
+  private readonly removedMeanwhile = new HeightCollector();
   private readonly sample: Sample;
   private readonly patience: Patience;
   private readonly counts = { read: 0, failures: 0, crossChecked: 0, crossCheckedBefore: 0, sampled: 0 };
@@ -89,9 +93,6 @@ export class Verification {
     const { subject } = this.parts;
     const coverage = await subject.coverage();
     const complete = clip(coverage.complete, range);
-    const gaps = await gapFindings(subtract([range], complete), coverage, (height) =>
-      subject.causeAt(height),
-    );
     this.progress.total = countHeights(complete) + Math.min(sample, countHeights(complete));
     await this.pass(complete, (height, isRetry) => this.check(height, isRetry));
     const sampled = rangesOf(this.sample.heights());
@@ -100,12 +101,27 @@ export class Verification {
       this.note('unproven', complete, 'the Access node has none of these heights, so none was sampled');
     }
 
+    // Retention goes on during the check.
+    const removedNow = clip(removedHeights(await subject.coverage()), range);
+    const excused = this.plan.excusesRemoved ? removedNow : [];
+    const gaps = [
+      ...(await gapFindings(subtract(subtract([range], complete), excused), coverage, (height) =>
+        subject.causeAt(height),
+      )),
+      ...findingOf('pruned', subtract(this.removedMeanwhile.ranges, excused), 'removed during the check'),
+    ];
     const faults = [...this.faults].flatMap(([kind, { ranges, more, detail }]) =>
       findingOf(kind, union(ranges, more.ranges), detail),
     );
     const findings = [...gaps, ...faults];
     const ok = findings.length === 0;
-    return { ok, range: rangeBody(range), summary: this.summary(ok), findings, notes: this.notes() };
+    return {
+      ok,
+      range: rangeBody(range),
+      summary: this.summary(ok, excused),
+      findings,
+      notes: this.notes(excused),
+    };
   }
 
   /** Checks each height, and again where no node answered. What is left after that is unproven. */
@@ -114,7 +130,7 @@ export class Verification {
     const settled = new HeightCollector();
     let silence: string | undefined;
     const attempt = async (height: number, isRetry: boolean): Promise<boolean> => {
-      const verdict = await this.verdictOf(check(height, isRetry));
+      const verdict = await this.verdictOf(height, check(height, isRetry));
       if (!verdict || signal.aborted) return false;
       if (!isRetry) this.progress.done++;
       if (verdict.kind === 'unanswered') {
@@ -148,10 +164,17 @@ export class Verification {
   }
 
   /** Undefined after an error that ends the whole check. */
-  private async verdictOf(checking: Promise<Verdict>): Promise<Verdict | undefined> {
+  private async verdictOf(height: number, checking: Promise<Verdict>): Promise<Verdict | undefined> {
     try {
       return await checking;
     } catch (error) {
+      if (
+        hasCode(error, 'store_unreadable', 'out_of_range') &&
+        isAmongRemoved(await this.parts.subject.coverage(), height)
+      ) {
+        this.removedMeanwhile.add(height);
+        return AGREES;
+      }
       if (hasCode(error, 'store_unreadable')) return { kind: 'damaged', detail: error.message };
       if (!this.patience.signal.aborted) this.fatal = { error };
       this.patience.end();
@@ -194,7 +217,7 @@ export class Verification {
     else fault.ranges = union(fault.ranges, heights);
   }
 
-  private summary(ok: boolean): string {
+  private summary(ok: boolean, excused: Ranges): string {
     const { read, failures, crossChecked, crossCheckedBefore, sampled } = this.counts;
     const facts = [
       `read ${counted(read, 'block')} with ${counted(failures, 'failure')}`,
@@ -202,15 +225,19 @@ export class Verification {
         `${crossChecked.toLocaleString('en-US')} cross-checked now and ${crossCheckedBefore.toLocaleString('en-US')} before`,
       this.plan.sample > 0 && `${counted(sampled, 'sampled block')} as the nodes have them`,
     ];
-    const verdict = ok ? 'are complete, and the indexes agree' : 'are NOT verified';
+    const verdict = ok
+      ? `are complete${excused.length > 0 ? ' or removed' : ''}, and the indexes agree`
+      : 'are NOT verified';
     return `Heights ${formatRanges([this.plan.range])} ${verdict}: ${facts.filter(Boolean).join('; ')}.`;
   }
 
-  private notes(): string[] {
+  private notes(excused: Ranges): string[] {
     const { ranges } = this.wordedDifferently;
-    if (ranges.length === 0) return [];
     return [
-      `the nodes now word a failure differently at heights ${formatRanges(ranges)}; texts are outside consensus, so that is no fault`,
-    ];
+      ranges.length > 0 &&
+        `the nodes now word a failure differently at heights ${formatRanges(ranges)}; texts are outside consensus, so that is no fault`,
+      excused.length > 0 &&
+        `heights ${formatRanges(excused)} were removed in whole or in part, and are not checked`,
+    ].filter((note) => note !== false);
   }
 }

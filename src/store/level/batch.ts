@@ -37,6 +37,11 @@ export class Batch {
     if (!this.get(key)?.equals(sealed)) this.put(key, sealed);
   }
 
+  /** A deletion takes room too, until it is compacted away. */
+  deleteIfPresent(key: Buffer): void {
+    if (this.get(key)) this.delete(key);
+  }
+
   delete(key: Buffer): void {
     this.#operations.set(key.toString('latin1'), { type: 'del', key });
   }

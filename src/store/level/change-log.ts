@@ -1,13 +1,16 @@
 import { randomBytes } from 'node:crypto';
 import { heightsIn, type HeightRange } from '../../base/ranges.js';
 import type { Amendment, News } from '../changes.js';
-import { NEVER_REVISED, type Revision } from '../journal.js';
+import { isAbsence } from '../coverage.js';
+import { NEVER_REVISED, type RemovedBlock, type Revision } from '../journal.js';
 import { Batch, type ReadKey } from './batch.js';
 import { Damage, unseal } from './codec/bytes.js';
 import {
   decodeChange,
+  decodeRemoved,
   decodeRevision,
   encodeChange,
+  encodeRemoved,
   encodeRevision,
   TAG_BYTES,
   type ChangeRecord,
@@ -15,7 +18,7 @@ import {
 import { keysUnder, numberIn, numberKey, PREFIX } from './keys.js';
 import type { Database } from './state.js';
 
-/** A change weighs 1, and 1 more for each block that it amends or removes. */
+/** A change weighs 1, and 1 more for each block that it amends. */
 export const MAX_LOG_WEIGHT = 1_000_000;
 
 export interface LogState {
@@ -58,19 +61,25 @@ export function readRevision(read: ReadKey, height: number): Revision {
   return sealed ? decodeRevision(unseal(key, sealed)) : NEVER_REVISED;
 }
 
+export function readRemoved(read: ReadKey, number: number): RemovedBlock[] | undefined {
+  const key = numberKey(PREFIX.removedIds, number);
+  const sealed = read(key);
+  return sealed && decodeRemoved(unseal(key, sealed));
+}
+
 /** For a commit that changes blocks. */
-export function stageLog(batch: Batch, log: LogState, { amendments, ...change }: News): LogState {
-  if (log.hasOwnChange && change.spans.length === 0 && !change.rewind) return log;
+export function stageLog(batch: Batch, log: LogState, { amendments, removed, ...change }: News): LogState {
+  if (log.hasOwnChange && change.spans.length === 0 && change.rewoundTo === undefined) return log;
   const read: ReadKey = (key) => batch.get(key);
   const number = log.numbers.to + 1;
-  const removed = change.rewind?.removed ?? [];
-  const weightSoFar = readChange(read, number - 1).weightSoFar + 1 + amendments.length + removed.length;
+  const weightSoFar = readChange(read, number - 1).weightSoFar + 1 + amendments.length;
   putChange(batch, number, { ...change, weightSoFar });
   for (const amendment of amendments) {
     const revision = amended(readRevision(read, amendment.height), amendment, number);
     batch.putSealed(numberKey(PREFIX.revision, amendment.height), encodeRevision(revision));
   }
-  for (const { height } of removed) batch.delete(numberKey(PREFIX.revision, height));
+  if (removed.length > 0) batch.putSealed(numberKey(PREFIX.removedIds, number), encodeRemoved(removed));
+  for (const { height } of removed) batch.deleteIfPresent(numberKey(PREFIX.revision, height));
 
   // The change before this one stays, however heavy this one is: every stream at the tip stands there.
   let oldest = log.numbers.from;
@@ -101,7 +110,9 @@ function amended(
 
 function forget(batch: Batch, number: number, { spans }: ChangeRecord): void {
   batch.delete(numberKey(PREFIX.change, number));
-  for (const height of heightsIn(spans.filter(({ before }) => before !== 'missing'))) {
+  batch.deleteIfPresent(numberKey(PREFIX.removedIds, number));
+  const amendedSpans = spans.filter(({ before, after }) => ![before, after].some(isAbsence));
+  for (const height of heightsIn(amendedSpans)) {
     const { state = 0, accounts = 0, entries } = readRevision((key) => batch.get(key), height);
     const isSpent = [state, accounts, ...entries.values()].every((revisedIn) => revisedIn <= number);
     if (isSpent) batch.delete(numberKey(PREFIX.revision, height));

@@ -1,27 +1,44 @@
 import { invalidArgument, messageOf, TxErrorsError } from '../../base/errors.js';
-import { clip, heightsIn } from '../../base/ranges.js';
+import { clip, contains, overlap, type Ranges } from '../../base/ranges.js';
 import { MAX_INDEX, ZERO_ID, type Id } from '../../flow/ids.js';
 import type { Change } from '../changes.js';
-import { heldHeights } from '../coverage.js';
-import { accountsIn, knowsFailures, PLACEHOLDER_TEXT, type BlockRecord, type Entry } from '../records.js';
-import type { BlockResult, Commit } from '../store.js';
+import { heldHeights, isAmongRemoved } from '../coverage.js';
+import {
+  accountsIn,
+  knowsFailures,
+  PLACEHOLDER_TEXT,
+  type BlockRecord,
+  type Entry,
+  type Omission,
+} from '../records.js';
+import type { BlockResult, Commit, Removal } from '../store.js';
+import { RUN_LENGTH, runStart } from './codec/run.js';
 import type { View } from './view.js';
 
 export interface Decision {
   readonly results: BlockResult[];
   readonly changes: readonly Change[];
+  /** The ranges of the commit's removal in which no block is left. */
+  readonly emptied: Ranges;
 }
 
 /** Merges each block with what the store, and the blocks before it in the commit, hold. */
-export function decide(view: View, { blocks, merge, rewindTo }: Commit): Decision {
+export function decide(view: View, { blocks, merge, rewindTo, removal }: Commit): Decision {
+  if (removal) return decideRemoval(view, removal);
+  const { coverage } = view.state;
   const changes = new Map<number, Change>();
   const newHeights = new Map<Id, number>();
-  const removed =
-    rewindTo === undefined
-      ? []
-      : clip(heldHeights(view.state.coverage), { from: rewindTo + 1, to: Infinity });
-  for (const height of heightsIn(removed)) {
-    changes.set(height, { height, before: view.block(height), after: undefined });
+  const rewound =
+    rewindTo === undefined ? [] : clip(heldHeights(coverage), { from: rewindTo + 1, to: Infinity });
+  for (const before of blocksIn(view, rewound))
+    changes.set(before.height, { height: before.height, before, after: undefined });
+
+  function removalAt(height: number, held: BlockRecord | undefined): Removal | undefined {
+    const lacksSome = held
+      ? held.state === 'partial'
+      : height <= (rewindTo ?? Infinity) && isAmongRemoved(coverage, height);
+    if (!lacksSome) return undefined;
+    return contains(coverage.removedHere ?? [], height) ? 'own' : 'inherited';
   }
 
   function heightOf(id: Id): number | undefined {
@@ -36,7 +53,7 @@ export function decide(view: View, { blocks, merge, rewindTo }: Commit): Decisio
     const held = earlier ? earlier.after : view.block(height);
     let merged: BlockRecord;
     try {
-      merged = merge(held, incoming);
+      merged = merge(held, incoming, removalAt(height, held));
     } catch (error) {
       return { refused: asRefusal(error, height) };
     }
@@ -55,7 +72,31 @@ export function decide(view: View, { blocks, merge, rewindTo }: Commit): Decisio
   }
 
   const results = blocks.map(decideBlock);
-  return { results, changes: [...changes.values()] };
+  return { results, changes: [...changes.values()], emptied: [] };
+}
+
+function decideRemoval(view: View, { heights, keep }: NonNullable<Commit['removal']>): Decision {
+  const changes: Change[] = [];
+  const emptied = heights.filter((range) => {
+    let isEmptied = true;
+    for (const before of blocksIn(view, [range])) {
+      const after = keep(before);
+      const flaw = after && after !== before && flawIn(after, before.height);
+      if (flaw) throw invalidArgument(`block ${before.height} cannot be stored: ${flaw}`);
+      if (after !== before) changes.push({ height: before.height, before, after });
+      isEmptied &&= !after;
+    }
+    return isEmptied;
+  });
+  return { results: [], changes, emptied };
+}
+
+function* blocksIn(view: View, ranges: Ranges): Generator<BlockRecord> {
+  for (const range of ranges) {
+    for (let start = runStart(range.from); start <= range.to; start += RUN_LENGTH)
+      for (const slot of view.slotsIn(overlap(range, { from: start, to: start + RUN_LENGTH - 1 })))
+        yield view.blockIn(slot);
+  }
 }
 
 function asRefusal(cause: unknown, height: number): TxErrorsError {
@@ -76,7 +117,24 @@ function flawIn(block: BlockRecord, height: number): string | undefined {
     if (flaw) return `entry ${entry.index} ${flaw}`;
     previousIndex = entry.index;
   }
-  return undefined;
+  return flawInOmissions(block);
+}
+
+function flawInOmissions({ state, errors, omitted }: BlockRecord): string | undefined {
+  if (!omitted?.length)
+    return state === 'partial' || omitted ? 'it is partial, but omits nothing' : undefined;
+  if (state !== 'partial' || errors.length === 0 || errors.some(({ placeholder }) => placeholder))
+    return 'it omits entries, so it must be partial, and have others with their texts';
+  const taken = new Set(errors.map(({ index }) => index));
+  const isSound = ({ index, transactionId }: Omission, at: number): boolean =>
+    Number.isInteger(index) &&
+    index > (omitted[at - 1]?.index ?? -1) &&
+    index <= MAX_INDEX &&
+    !taken.has(index) &&
+    isId(transactionId);
+  return omitted.every(isSound)
+    ? undefined
+    : 'an omission has an id or an index that is invalid, repeated or out of order';
 }
 
 function flawInEntry(entry: Entry, previousIndex: number): string | undefined {

@@ -18,12 +18,18 @@ export const PREFIX = {
   template: 0x05,
   /** Number → the id of an Execution node, as text. */
   executor: 0x06,
+  /** Number → how many entries use that template. */
+  templateUses: 0x07,
+  /** Nothing more → about how many bytes were removed since the last compaction. */
+  garbage: 0x08,
   /** First height of 64 → the headers held among them, each with the indexes of its entries. */
   run: 0x10,
   /** Height, index → transaction id, executor, text. */
   entry: 0x11,
   /** Height, index → payer, proposer, authorizers. */
   accounts: 0x12,
+  /** Height, index → the transaction id of an entry that was removed. */
+  omission: 0x13,
   /** Folded block id → count of overflow keys, heights. */
   blockBucket: 0x20,
   /** Block id → height. */
@@ -52,6 +58,10 @@ export const PREFIX = {
   change: 0x41,
   /** Height → the numbers of the latest changes to a block that was changed after it was stored. */
   revision: 0x42,
+  /** Number of a change → the heights and ids of the blocks that it removed, until the next compaction. */
+  removedIds: 0x43,
+  /** Name → text. */
+  note: 0x50,
 } as const;
 
 export type Prefix = (typeof PREFIX)[keyof typeof PREFIX];
@@ -63,6 +73,7 @@ const FOLDED_BYTES = 8;
 export const FORMAT_KEY = Buffer.of(PREFIX.format);
 export const TOTALS_KEY = Buffer.of(PREFIX.totals);
 export const CHAIN_KEY = Buffer.of(PREFIX.chain);
+export const GARBAGE_KEY = Buffer.of(PREFIX.garbage);
 export const SEARCH_STATE_KEY = Buffer.of(PREFIX.searchState);
 
 /** Everything under these keys follows from the entries, and can be dropped and built again. */
@@ -126,6 +137,10 @@ export function accountsKey(position: Position): Buffer {
   return endWithPosition(newKey(PREFIX.accounts, POSITION_BYTES), position);
 }
 
+export function omissionKey(position: Position): Buffer {
+  return endWithPosition(newKey(PREFIX.omission, POSITION_BYTES), position);
+}
+
 /** Folds the id's four quarters together, so that ids with a long common prefix get different keys. */
 export function bucketKey(prefix: Prefix, id: Id): Buffer {
   const bytes = idToBytes(id);
@@ -173,8 +188,8 @@ export function periodKey(depth: number, period: number, kindId: string): Buffer
   return key;
 }
 
-export function alertKey(id: string): Buffer {
-  return Buffer.concat([Buffer.of(PREFIX.alert), Buffer.from(id)]);
+export function textKey(prefix: Prefix, name: string): Buffer {
+  return Buffer.concat([Buffer.of(prefix), Buffer.from(name)]);
 }
 
 /** All keys that begin with `start` and go on for no more than 64 bytes. */

@@ -1,12 +1,11 @@
-import { clip, countHeights, overlap, type HeightRange } from '../../base/ranges.js';
+import { overlap, type HeightRange } from '../../base/ranges.js';
 import { shareEventLoop } from '../../base/time-slices.js';
 import type { History } from '../history.js';
-import type { FailurePage, Journal, LoggedChange, Revision } from '../journal.js';
-import { headerOf, type BlockSummary, type Failure } from '../records.js';
+import type { FailurePage, Journal, LoggedChange, RemovedBlock, Revision } from '../journal.js';
+import { headerOf, type BlockRecord, type BlockSummary, type Failure } from '../records.js';
 import type { Position } from '../store.js';
-import { readChange, readRevision } from './change-log.js';
-import { Damage } from './codec/bytes.js';
-import { entryMarks, RUN_LENGTH, runStart, type Slot } from './codec/run.js';
+import { readChange, readRemoved, readRevision } from './change-log.js';
+import { entryMarks, RUN_LENGTH, runStart, summaryOf, type Slot } from './codec/run.js';
 import { LevelHistory } from './derived/level-history.js';
 import type { View } from './view.js';
 
@@ -30,6 +29,16 @@ export class LevelJournal implements Journal {
   async change(number: number): Promise<LoggedChange> {
     await this.#pause();
     return readChange(this.#view.get, number);
+  }
+
+  async removedBy(number: number): Promise<RemovedBlock[] | undefined> {
+    await this.#pause();
+    return readRemoved(this.#view.get, number);
+  }
+
+  async block(height: number): Promise<BlockRecord | undefined> {
+    await this.#pause();
+    return this.#view.block(height);
   }
 
   async revision(height: number): Promise<Revision> {
@@ -59,23 +68,14 @@ export class LevelJournal implements Journal {
 
   async summaries(heights: HeightRange): Promise<BlockSummary[]> {
     const summaries: BlockSummary[] = [];
-    for await (const slots of this.#runs(heights))
-      for (const slot of slots) summaries.push({ ...slot.facts, failures: entryMarks(slot).length });
+    for await (const slots of this.#runs(heights)) for (const slot of slots) summaries.push(summaryOf(slot));
     return summaries;
   }
 
-  /** Checks each run against the coverage, so that a lost one cannot pass for blocks without failures. */
   async *#runs(heights: HeightRange): AsyncGenerator<Slot[]> {
-    const { complete, placeholder } = this.history.coverage;
     for (let start = runStart(heights.from); start <= heights.to; start += RUN_LENGTH) {
       await this.#pause();
-      const part = overlap(heights, { from: start, to: start + RUN_LENGTH - 1 });
-      const slots = this.#view
-        .run(start, part.from === part.to ? part.from : undefined)
-        .filter(({ facts }) => facts.height >= part.from && facts.height <= part.to);
-      if (slots.length !== countHeights([...clip(complete, part), ...clip(placeholder, part)]))
-        throw new Damage(`blocks between heights ${part.from} and ${part.to} are missing`);
-      yield slots;
+      yield this.#view.slotsIn(overlap(heights, { from: start, to: start + RUN_LENGTH - 1 }));
     }
   }
 

@@ -1,5 +1,7 @@
 import { messageOf, TxErrorsError } from '../../base/errors.js';
+import { hull, type HeightRange } from '../../base/ranges.js';
 import type { BlockRef, Id, TransactionRef } from '../../flow/ids.js';
+import { triedHeights } from '../coverage.js';
 import type { History } from '../history.js';
 import type { Journal } from '../journal.js';
 import type { BlockRecord, BlockSummary, Entry, Failure } from '../records.js';
@@ -11,6 +13,14 @@ import { LevelJournal } from './level-journal.js';
 import { planCommit, type Plan } from './plan.js';
 import { LevelHistory } from './derived/level-history.js';
 import { planIndexStep } from './derived/rebuild.js';
+import {
+  bytesIn,
+  bytesOfHeights,
+  compactionSlices,
+  flush,
+  planCompaction,
+  planGarbageGone,
+} from './space.js';
 import type { State } from './state.js';
 import { View } from './view.js';
 
@@ -42,6 +52,10 @@ export class LevelStore implements StoreBackend {
     return this.#read((view) => view.summary(block));
   }
 
+  summaryFrom(height: number): Promise<BlockSummary | undefined> {
+    return this.#read((view) => view.hold(view.summaryFrom(height)));
+  }
+
   block(block: BlockRef): Promise<BlockRecord | undefined> {
     return this.#read((view) => view.block(block));
   }
@@ -70,6 +84,10 @@ export class LevelStore implements StoreBackend {
     return this.#read((view) => view.alert(id));
   }
 
+  notes(): Promise<Map<string, string>> {
+    return this.#read((view) => view.hold(view.notes()));
+  }
+
   coverage(): Promise<Coverage> {
     return this.#recall((state) => state.coverage);
   }
@@ -85,6 +103,28 @@ export class LevelStore implements StoreBackend {
   async indexMore(): Promise<boolean> {
     if (this.#view.state.unindexedUpTo !== undefined) await this.#writeInTurn(planIndexStep);
     return this.#view.state.unindexedUpTo !== undefined;
+  }
+
+  async bytesOnDisk(): Promise<{ total: number; garbage: number }> {
+    return { garbage: await this.#recall((state) => state.garbageBytes), total: await bytesIn(this.#folder) };
+  }
+
+  weightOf(heights: HeightRange): Promise<number> {
+    return this.#read((view) => view.hold(bytesOfHeights(view.db, heights)));
+  }
+
+  async compact(signal: AbortSignal): Promise<void> {
+    const { total, garbage } = await this.bytesOnDisk();
+    await this.#read(({ db }) => flush(db));
+    await this.#writeInTurn(planCompaction);
+    // LevelDB keeps whatever a snapshot can still see.
+    await Promise.all(this.#releasing);
+    const heights = hull(triedHeights(await this.coverage())) ?? { from: 0, to: 0 };
+    for (const [start, end] of compactionSlices(total, heights)) {
+      if (signal.aborted) return;
+      await this.#read(({ db }) => db.compactRange(start, end));
+    }
+    await this.#writeInTurn((view) => planGarbageGone(view, garbage));
   }
 
   close(): Promise<void> {
@@ -137,11 +177,11 @@ export class LevelStore implements StoreBackend {
     }
   }
 
-  #writeInTurn(makePlan: (view: View) => Plan): Promise<BlockResult[]> {
+  #writeInTurn(makePlan: (view: View) => Plan | Promise<Plan>): Promise<BlockResult[]> {
     return this.#closing ? Promise.reject(this.#closedError()) : this.#inTurn(() => this.#write(makePlan));
   }
 
-  async #write(makePlan: (view: View) => Plan): Promise<BlockResult[]> {
+  async #write(makePlan: (view: View) => Plan | Promise<Plan>): Promise<BlockResult[]> {
     try {
       if (this.#health !== 'sound') await this.#reopen();
     } catch (error) {
@@ -150,7 +190,7 @@ export class LevelStore implements StoreBackend {
     const view = this.#view;
     let plan: Plan;
     try {
-      plan = makePlan(view);
+      plan = await makePlan(view);
     } catch (error) {
       throw readError(this.#folder, error);
     }
@@ -165,6 +205,7 @@ export class LevelStore implements StoreBackend {
     // A long query may still be reading the old view, and commits do not wait for it.
     const releasing: Promise<unknown> = view.release().finally(() => this.#releasing.delete(releasing));
     this.#releasing.add(releasing);
+    if (plan.outlived) void Promise.allSettled(this.#releasing).then(plan.outlived);
     return plan.results;
   }
 

@@ -1,5 +1,8 @@
 import type { ClassicLevel } from 'classic-level';
 import { countHeights, type HeightRange, type Ranges } from '../../base/ranges.js';
+import { coverageOf, type RangeKind } from '../coverage-edit.js';
+import { triedHeights } from '../coverage.js';
+import type { RangeEdit } from '../range-edit.js';
 import type { Chain, Coverage } from '../store.js';
 import type { Batch } from './batch.js';
 import type { LogState } from './change-log.js';
@@ -9,6 +12,7 @@ import { Dictionary, EXECUTOR_LIMITS, TEMPLATE_LIMITS, type DictionaryDraft } fr
 import { Table, type TableDraft } from './codec/table.js';
 import {
   CHAIN_KEY,
+  GARBAGE_KEY,
   keysUnder,
   numberIn,
   numberKey,
@@ -18,7 +22,6 @@ import {
   TOTALS_KEY,
   type Prefix,
 } from './keys.js';
-import type { RangeEdit } from './range-edit.js';
 
 export type Database = ClassicLevel<Buffer, Buffer>;
 
@@ -29,6 +32,8 @@ export interface State {
   readonly dictionary: Dictionary;
   /** The heights in the coverage, counted apart from it so that a lost range shows. */
   readonly blocks: number;
+  /** About how much was removed since the last compaction. */
+  readonly garbageBytes: number;
   readonly log: LogState;
   /** The search index lacks the heights up to this one, while it is being rebuilt. */
   readonly unindexedUpTo?: number;
@@ -42,17 +47,15 @@ interface Totals {
   readonly intended: HeightRange | undefined;
 }
 
-/** The lists of heights in the coverage, with their codes in keys. 2 and 3 are reserved, as in a run. */
-const RANGE_CODES = { complete: 0, placeholder: 1, withAccounts: 4 } as const;
-
-export type RangeKind = keyof typeof RANGE_CODES;
-
-export function coverageOf(
-  { withAccounts, ...states }: Record<RangeKind, Ranges>,
-  { intended, failures }: Pick<Coverage, 'intended' | 'failures'>,
-): Coverage {
-  return { ...states, intended, failures, ...(withAccounts.length > 0 ? { withAccounts } : {}) };
-}
+/** The lists of heights in the coverage, with their codes in keys. */
+const RANGE_CODES: Record<RangeKind, number> = {
+  complete: 0,
+  placeholder: 1,
+  partial: 2,
+  pruned: 3,
+  withAccounts: 4,
+  removedHere: 5,
+};
 
 export const EMPTY_TOTALS: Totals = {
   blocks: 0,
@@ -67,6 +70,10 @@ export function stageTotals(batch: Batch, totals: Totals): void {
   out.varint(totals.nextTemplate).varint(totals.nextExecutor);
   if (totals.intended) out.varint(totals.intended.from).varint(totals.intended.to);
   batch.putSealedIfChanged(TOTALS_KEY, out.finish());
+}
+
+export function stageGarbage(batch: Batch, bytes: number): void {
+  batch.putSealed(GARBAGE_KEY, new ByteWriter().varint(bytes).finish());
 }
 
 export function stageRanges(batch: Batch, kind: RangeKind, { written, deleted }: RangeEdit): void {
@@ -96,15 +103,17 @@ export function stageChain(batch: Batch, { chainId, sporks }: Chain): Chain {
 /** Reads no blocks. Nothing may write to `db` meanwhile. */
 export async function loadState(db: Database): Promise<Omit<State, 'log'>> {
   const { blocks, failures, nextTemplate, nextExecutor, intended } = loadTotals(db);
-  const ranges = await loadRanges(db);
-  const covered = countHeights(ranges.complete) + countHeights(ranges.placeholder);
+  const coverage = coverageOf(await loadRanges(db), { intended, failures });
+  const covered = countHeights(triedHeights(coverage));
   if (covered !== blocks) throw new Damage(`it holds ${blocks} blocks, but its ranges cover ${covered}`);
   const dictionary = new Dictionary(
     await loadTable(db, PREFIX.template, new Table(TEMPLATE_LIMITS, nextTemplate)),
     await loadTable(db, PREFIX.executor, new Table(EXECUTOR_LIMITS, nextExecutor)),
   );
+  const garbage = db.getSync(GARBAGE_KEY);
   return {
-    coverage: coverageOf(ranges, { intended, failures }),
+    coverage,
+    garbageBytes: garbage ? new ByteReader(unseal(GARBAGE_KEY, garbage)).varint() : 0,
     chain: loadChain(db),
     dictionary,
     blocks,
@@ -125,7 +134,14 @@ function loadTotals(db: Database): Totals {
 }
 
 async function loadRanges(db: Database): Promise<Record<RangeKind, Ranges>> {
-  const ranges: Record<RangeKind, HeightRange[]> = { complete: [], placeholder: [], withAccounts: [] };
+  const ranges: Record<RangeKind, HeightRange[]> = {
+    complete: [],
+    placeholder: [],
+    partial: [],
+    pruned: [],
+    withAccounts: [],
+    removedHere: [],
+  };
   const kinds = Object.keys(RANGE_CODES) as RangeKind[];
   for (const [key, sealed] of await db.iterator(keysUnder(PREFIX.range)).all()) {
     const to = new ByteReader(unseal(key, sealed)).varint();

@@ -1,19 +1,28 @@
-import { contains } from '../../base/ranges.js';
+import { clip, contains, countHeights, firstFrom, isWithin, type HeightRange } from '../../base/ranges.js';
 import { MAX_INDEX, type BlockRef, type Id, type TransactionRef } from '../../flow/ids.js';
-import { headerOf, type BlockRecord, type BlockSummary, type Entry, type Failure } from '../records.js';
+import {
+  headerOf,
+  type BlockRecord,
+  type BlockSummary,
+  type Entry,
+  type Failure,
+  type Omission,
+} from '../records.js';
 import { comparePositions, type Alert, type Position } from '../store.js';
 import type { ReadKey } from './batch.js';
 import { ByteReader, Damage, unseal } from './codec/bytes.js';
 import { decodeAccounts, decodeEntry, transactionIdIn } from './codec/entry.js';
-import { decodeRun, entryMarks, runStart, STATES, tagOf, type Slot } from './codec/run.js';
+import { decodeRun, entryMarks, runStart, summaryOf, tagOf, type Slot } from './codec/run.js';
 import { BLOCK_INDEX, TRANSACTION_INDEX } from './id-index.js';
 import {
   accountsKey,
-  alertKey,
   blockOverflowKey,
   entryKey,
   keysFrom,
+  numberIn,
   numberKey,
+  omissionKey,
+  textKey,
   positionIn,
   PREFIX,
   transactionOverflowKey,
@@ -21,6 +30,7 @@ import {
 } from './keys.js';
 import type { Database, State } from './state.js';
 
+const HELD_STATES = ['complete', 'placeholder', 'partial'] as const;
 const FIRST_POSITION: Position = { height: 0, index: 0 };
 const LAST_POSITION: Position = { height: Number.MAX_SAFE_INTEGER, index: MAX_INDEX };
 /** A scan reads more at a time the longer it goes on. */
@@ -74,13 +84,40 @@ export class View {
 
   summary(block: BlockRef): BlockSummary | undefined {
     const slot = this.#slot(block);
-    return slot && { ...slot.facts, failures: entryMarks(slot).length };
+    return slot && summaryOf(slot);
+  }
+
+  async summaryFrom(height: number): Promise<BlockSummary | undefined> {
+    const { complete, placeholder, partial = [] } = this.state.coverage;
+    const whole = Math.min(...[complete, placeholder].map((ranges) => firstFrom(ranges, height) ?? Infinity));
+    const doubtful = firstFrom(partial, height) ?? Infinity;
+    if (doubtful < whole) {
+      const last = Math.min(whole, Number.MAX_SAFE_INTEGER);
+      const runs = { gte: numberKey(PREFIX.run, runStart(doubtful)), lte: numberKey(PREFIX.run, last) };
+      for await (const [key, sealed] of this.scan(runs, false)) {
+        const slot = decodeRun(unseal(key, sealed), numberIn(key)).find(
+          ({ facts }) => facts.height >= doubtful,
+        );
+        if (slot) return summaryOf(slot);
+      }
+    }
+    return whole < Infinity ? this.summary(whole) : undefined;
   }
 
   block(block: BlockRef): BlockRecord | undefined {
     const slot = this.#slot(block);
-    if (!slot) return undefined;
-    return { ...slot.facts, errors: entryMarks(slot).map(({ index }) => this.entryIn(slot, index)) };
+    return slot && this.blockIn(slot);
+  }
+
+  blockIn(slot: Slot): BlockRecord {
+    const { facts, omittedIndexes } = slot;
+    const errors = entryMarks(slot).map(({ index }) => this.entryIn(slot, index));
+    if (facts.state !== 'partial') return { ...facts, errors };
+    return {
+      ...facts,
+      errors,
+      omitted: omittedIndexes.map((index) => this.#omissionAt({ height: facts.height, index })),
+    };
   }
 
   /** Goes by the block's own list and not by an index, so that a lost key cannot mean "did not fail". */
@@ -95,7 +132,7 @@ export class View {
     const wantedTag = tagOf(transaction);
     for (const { index, tag } of marks.reverse()) {
       if (tag !== wantedTag) continue;
-      const bytes = this.#entryBytes({ height, index });
+      const bytes = this.entryBytes({ height, index });
       if (transactionIdIn(bytes) === transaction) return this.entryIn(slot, index, bytes);
     }
     return undefined;
@@ -131,7 +168,7 @@ export class View {
     const { listed, overflowed } = TRANSACTION_INDEX.decode(this.get(TRANSACTION_INDEX.keyOf(transactionId)));
     const positions = listed.filter(
       (position) =>
-        TRANSACTION_INDEX.isMatch(transactionId, transactionIdIn(this.#entryBytes(position))) &&
+        TRANSACTION_INDEX.isMatch(transactionId, transactionIdIn(this.entryBytes(position))) &&
         comparePositions(position, first) >= 0 &&
         comparePositions(position, last) <= 0,
     );
@@ -150,14 +187,22 @@ export class View {
 
   async waitingAlerts(limit: number): Promise<string[]> {
     const ids: string[] = [];
-    for await (const [key] of this.scan(keysFrom(alertKey('')), false, false))
+    for await (const [key] of this.scan(keysFrom(textKey(PREFIX.alert, '')), false, false))
       if (ids.push(key.toString('latin1', 1)) >= limit) break;
     return ids;
   }
 
   alert(id: string): Alert | undefined {
-    const sealed = this.get(alertKey(id));
-    return sealed && { id, body: unseal(alertKey(id), sealed).toString() };
+    const key = textKey(PREFIX.alert, id);
+    const sealed = this.get(key);
+    return sealed && { id, body: unseal(key, sealed).toString() };
+  }
+
+  async notes(): Promise<Map<string, string>> {
+    const notes = new Map<string, string>();
+    for await (const [key, sealed] of this.scan(keysFrom(textKey(PREFIX.note, '')), false))
+      notes.set(key.toString('latin1', 1), unseal(key, sealed).toString());
+    return notes;
   }
 
   heightOf(blockId: Id): number | undefined {
@@ -171,16 +216,39 @@ export class View {
     return sealed ? decodeRun(unseal(key, sealed), start, only) : [];
   }
 
+  /** For heights within one run. It checks the coverage, so that a lost run cannot pass for blocks without failures. */
+  slotsIn(heights: HeightRange): Slot[] {
+    const { from, to } = heights;
+    const { complete, placeholder, partial = [] } = this.state.coverage;
+    const slots = this.run(runStart(from), from === to ? from : undefined).filter(({ facts }) =>
+      isWithin(heights, facts.height),
+    );
+    const whole = slots.filter(({ facts }) => !contains(partial, facts.height));
+    if (whole.length === countHeights([...clip(complete, heights), ...clip(placeholder, heights)]))
+      return slots;
+    throw new Damage(`blocks between heights ${from} and ${to} are missing`);
+  }
+
   #slot(block: BlockRef): Slot | undefined {
     return typeof block === 'number' ? this.#slotAt(block) : this.#slotWith(block);
   }
 
   #slotAt(height: number): Slot | undefined {
-    const state = STATES.find((candidate) => contains(this.state.coverage[candidate], height));
+    const { coverage } = this.state;
+    const state = HELD_STATES.find((candidate) => contains(coverage[candidate] ?? [], height));
     if (!state) return undefined;
     const [slot] = this.run(runStart(height), height);
-    if (slot?.facts.state !== state) throw new Damage(`the ${state} block at height ${height} is missing`);
+    if (state !== 'partial' && slot?.facts.state !== state)
+      throw new Damage(`the ${state} block at height ${height} is missing`);
     return slot;
+  }
+
+  #omissionAt(position: Position): Omission {
+    const key = omissionKey(position);
+    const sealed = this.get(key);
+    if (!sealed)
+      throw new Damage(`the id of removed entry ${position.index} at height ${position.height} is missing`);
+    return { transactionId: new ByteReader(unseal(key, sealed)).id(), index: position.index };
   }
 
   #slotWith(blockId: Id): Slot | undefined {
@@ -193,7 +261,8 @@ export class View {
     return undefined;
   }
 
-  #entryBytes(position: Position): Buffer {
+  /** The position must be held. */
+  entryBytes(position: Position): Buffer {
     const key = entryKey(position);
     const sealed = this.get(key);
     if (!sealed) throw new Damage(`entry ${position.index} at height ${position.height} is missing`);
@@ -203,7 +272,7 @@ export class View {
   /** The slot must list the index. */
   entryIn({ facts }: Slot, index: number, bytes?: Buffer): Entry {
     const position = { height: facts.height, index };
-    const entry = decodeEntry(bytes ?? this.#entryBytes(position), index, this.state.dictionary);
+    const entry = decodeEntry(bytes ?? this.entryBytes(position), index, this.state.dictionary);
     if (!facts.accountsIndexed) return entry;
     const key = accountsKey(position);
     const sealed = this.get(key);

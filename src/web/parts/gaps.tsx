@@ -11,6 +11,8 @@ import { Icon } from './icon.js';
 export const GAP_WORDS: Record<GapBody['state'], string> = {
   placeholder: 'no node gave a whole answer',
   missing: 'not fetched yet',
+  partial: 'partly removed',
+  pruned: 'removed',
   unindexed: 'held, but not in the search index yet',
   no_accounts: 'held without their accounts',
 };

@@ -1,18 +1,25 @@
 import type { Condition } from '../../coverage.js';
-import type { LoggedChange, Revision } from '../../journal.js';
+import type { LoggedChange, RemovedBlock, Revision } from '../../journal.js';
 import { ByteReader, ByteWriter, Damage } from './bytes.js';
 
 export const TAG_BYTES = 6;
 
 /** By their codes in the format. */
-const CONDITIONS: readonly Condition[] = ['missing', 'placeholder', 'no_accounts', 'complete'];
+const CONDITIONS: readonly Condition[] = [
+  'missing',
+  'placeholder',
+  'no_accounts',
+  'complete',
+  'partial',
+  'pruned',
+];
 
 export interface ChangeRecord extends LoggedChange {
   /** The weight of all changes up to and with this one, by which the log is cut. */
   readonly weightSoFar: number;
 }
 
-export function encodeChange({ tag, weightSoFar, spans, retracted, rewind }: ChangeRecord): Buffer {
+export function encodeChange({ tag, weightSoFar, spans, retracted, rewoundTo }: ChangeRecord): Buffer {
   const out = new ByteWriter().hex(tag).varint(weightSoFar).varint(spans.length);
   let previous = 0;
   for (const { from, to, before, after } of spans) {
@@ -22,9 +29,7 @@ export function encodeChange({ tag, weightSoFar, spans, retracted, rewind }: Cha
   }
   out.varint(retracted.length);
   for (const { height, index } of retracted) out.varint(height).varint(index);
-  if (!rewind) return out.finish();
-  out.varint(rewind.keptUpTo + 1).varint(rewind.removed.length);
-  for (const { height, id } of rewind.removed) out.varint(height).hex(id);
+  if (rewoundTo !== undefined) out.varint(rewoundTo + 1);
   return out.finish();
 }
 
@@ -42,11 +47,18 @@ export function decodeChange(bytes: Buffer): ChangeRecord {
     }),
     retracted: readList(input, () => ({ height: input.varint(), index: input.varint() })),
   };
-  if (input.atEnd) return change;
-  const keptUpTo = input.varint() - 1;
-  const removed = readList(input, () => ({ height: input.varint(), id: input.id() }));
-  input.expectEnd();
-  return { ...change, rewind: { keptUpTo, removed } };
+  return input.atEnd ? change : { ...change, rewoundTo: input.varint() - 1 };
+}
+
+export function encodeRemoved(blocks: readonly RemovedBlock[]): Buffer {
+  const out = new ByteWriter().varint(blocks.length);
+  for (const { height, id } of blocks) out.varint(height).hex(id);
+  return out.finish();
+}
+
+export function decodeRemoved(bytes: Buffer): RemovedBlock[] {
+  const input = new ByteReader(bytes);
+  return readList(input, () => ({ height: input.varint(), id: input.id() }));
 }
 
 /** Change 0 is the empty one that begins a log, so 0 can stand for "none". */

@@ -8,7 +8,7 @@ export const EXECUTOR_LIMITS: TableLimits = { rows: 4096, totalLength: Infinity 
 export const MAX_TEMPLATE_LENGTH = 4096;
 const REMEMBERED_SIGHTINGS = 20_000;
 
-/** What entries share. It only grows, so it also decodes the entries of any earlier commit. */
+/** What entries share. It also decodes the entries of each earlier commit that is still being read. */
 export class Dictionary {
   /** Checksums of templates seen once. A false match only admits a template early. */
   readonly sightings = new LRUCache<number, true>({ max: REMEMBERED_SIGHTINGS });

@@ -1,13 +1,13 @@
 import { crc32 } from 'node:zlib';
 import { ID_BYTES, type Id } from '../../../flow/ids.js';
-import type { BlockRecord, BlockSource, BlockState } from '../../records.js';
+import type { BlockRecord, BlockSource, BlockState, BlockSummary } from '../../records.js';
 import { ByteReader, ByteWriter, Damage } from './bytes.js';
 import { readTime, writeTime } from './time.js';
 
 export const RUN_LENGTH = 64;
 
-/** By their codes in the format. Codes 2 and 3 are reserved for `partial` and `pruned`. */
-export const STATES: readonly BlockState[] = ['complete', 'placeholder'];
+/** By their codes in the format. A pruned block has no slot. */
+const STATES: readonly BlockState[] = ['complete', 'placeholder', 'partial'];
 const SOURCES: readonly BlockSource[] = ['execution', 'access', 'import'];
 
 // A slot's flags. The state is in bits 0 and 1, the source in bits 2 and 3.
@@ -20,9 +20,11 @@ const HAS_ACCOUNTS = 0x80;
 
 /** Everything about a block but its entries. */
 export interface Slot {
-  readonly facts: Omit<BlockRecord, 'errors'>;
+  readonly facts: Omit<BlockRecord, 'errors' | 'omitted'>;
   /** Which entries the block has; `entryMarks` reads it. */
   readonly entryList: Buffer;
+  /** The indexes that a partial block omits. */
+  readonly omittedIndexes: readonly number[];
 }
 
 export interface EntryMark {
@@ -32,6 +34,8 @@ export interface EntryMark {
 }
 
 const NO_ENTRIES = Buffer.alloc(0);
+const NO_INDEXES: readonly number[] = [];
+const PARTIAL = STATES.indexOf('partial');
 
 export function runStart(height: number): number {
   return height - (height % RUN_LENGTH);
@@ -42,15 +46,20 @@ export function tagOf(transactionId: Id): number {
   return crc32(transactionId) & 0xff;
 }
 
-export function slotOf({ errors, ...facts }: BlockRecord): Slot {
-  if (errors.length === 0) return { facts, entryList: NO_ENTRIES };
+export function slotOf({ errors, omitted, ...facts }: BlockRecord): Slot {
+  const omittedIndexes = omitted?.map(({ index }) => index) ?? NO_INDEXES;
+  if (errors.length === 0) return { facts, entryList: NO_ENTRIES, omittedIndexes };
   const out = new ByteWriter();
   let previous = 0;
   for (const { index, transactionId } of errors) {
     out.varint(index - previous).byte(tagOf(transactionId));
     previous = index;
   }
-  return { facts, entryList: out.finish() };
+  return { facts, entryList: out.finish(), omittedIndexes };
+}
+
+export function summaryOf(slot: Slot): BlockSummary {
+  return { ...slot.facts, failures: entryMarks(slot).length };
 }
 
 /** By ascending index. */
@@ -70,7 +79,9 @@ export function encodeRun(slots: readonly Slot[]): Buffer {
   const causes: string[] = [];
   const body = new ByteWriter();
   let previousTime = 0;
-  for (const { facts, entryList } of slots.toSorted((a, b) => a.facts.height - b.facts.height)) {
+  for (const { facts, entryList, omittedIndexes } of slots.toSorted(
+    (a, b) => a.facts.height - b.facts.height,
+  )) {
     const offset = facts.height % RUN_LENGTH;
     present[offset >> 3] = present.readUInt8(offset >> 3) | (1 << (offset & 7));
     body.byte(flagsOf(facts, entryList));
@@ -80,6 +91,8 @@ export function encodeRun(slots: readonly Slot[]): Buffer {
       if (!causes.includes(facts.cause)) causes.push(facts.cause);
       body.varint(causes.indexOf(facts.cause));
     }
+    if (facts.state === 'partial')
+      for (const number of [omittedIndexes.length, ...omittedIndexes]) body.varint(number);
     body.hex(facts.id);
     if (entryList.length > 0) body.sized(entryList);
   }
@@ -103,6 +116,10 @@ export function decodeRun(bytes: Buffer, start: number, only?: number): Slot[] {
     const flags = input.byte();
     time = readTime(input, time);
     const causeNumber = flags & HAS_CAUSE ? input.varint() : undefined;
+    const omittedIndexes =
+      (flags & CODE_MASK) === PARTIAL
+        ? Array.from({ length: input.varint() }, () => input.varint())
+        : NO_INDEXES;
     if (only !== undefined && height !== only) {
       input.skip(ID_BYTES);
       if (flags & HAS_ENTRIES) input.skip(input.varint());
@@ -119,7 +136,7 @@ export function decodeRun(bytes: Buffer, start: number, only?: number): Slot[] {
       ...(causeNumber === undefined ? {} : { cause: lookUp(causes, causeNumber, 'cause').toString() }),
       ...(flags & HAS_ACCOUNTS ? { accountsIndexed: true as const } : {}),
     };
-    slots.push({ facts, entryList: flags & HAS_ENTRIES ? input.sized() : NO_ENTRIES });
+    slots.push({ facts, entryList: flags & HAS_ENTRIES ? input.sized() : NO_ENTRIES, omittedIndexes });
     if (height === only) return slots;
   }
   input.expectEnd();

@@ -48,6 +48,17 @@ export class Table {
     this.#totalLength += value.length;
     this.#nextNumber = Math.max(this.#nextNumber, number + 1);
   }
+
+  /** No new record gets this number, but earlier states of the store can still be read. */
+  retire(number: number): void {
+    this.#numbers.delete(this.valueAt(number));
+  }
+
+  /** For a retired number that nobody can meet any more. */
+  drop(number: number): void {
+    this.#totalLength -= this.valueAt(number).length;
+    this.#values.delete(number);
+  }
 }
 
 /** The rows that one commit adds. The table itself is untouched until `apply`. */

@@ -1,8 +1,15 @@
 import { isDeepStrictEqual } from 'node:util';
 import { getOrAdd } from '../../../base/collections.js';
-import { isWithin, overlap } from '../../../base/ranges.js';
+import { isWithin, overlap, type HeightRange } from '../../../base/ranges.js';
 import { shareEventLoop } from '../../../base/time-slices.js';
-import { asksForTraits, hasText, hasTraits, type Filter, type Traits } from '../../../query/filter.js';
+import {
+  asksForTraits,
+  EVERY_FAILURE,
+  hasText,
+  hasTraits,
+  type Filter,
+  type Traits,
+} from '../../../query/filter.js';
 import { ALL_HEIGHTS } from '../../../query/range.js';
 import {
   addTallies,
@@ -49,6 +56,17 @@ export class LevelHistory implements History {
   async summary(height: number): Promise<BlockSummary | undefined> {
     await this.#pause();
     return this.#view.summary(height);
+  }
+
+  async summaryFrom(height: number): Promise<BlockSummary | undefined> {
+    await this.#pause();
+    return this.#view.summaryFrom(height);
+  }
+
+  async accountsIn(heights: HeightRange): Promise<Row[]> {
+    const pieces: Row[][] = [];
+    for await (const rows of this.#rows({ ...EVERY_FAILURE, heights }, true)) pieces.push(rows);
+    return pieces.flat();
   }
 
   async scan(filter: Filter, { order, after, limit, budget }: ScanRequest): Promise<ScanResult> {

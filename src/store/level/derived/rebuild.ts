@@ -1,6 +1,6 @@
 import { ANALYSIS_VERSION } from '../../../analysis/index.js';
 import { clip } from '../../../base/ranges.js';
-import { heldHeights, highestHeld } from '../../coverage.js';
+import { heldHeights, headOf } from '../../coverage.js';
 import type { BlockRecord } from '../../records.js';
 import type { Coverage } from '../../store.js';
 import { Batch } from '../batch.js';
@@ -57,7 +57,7 @@ export async function openSearchIndex(
   // The state goes first and comes back last, so that half an index is never taken for a whole one.
   await db.del(SEARCH_STATE_KEY, { sync: true });
   await db.clear(DERIVED_KEYS);
-  const unindexedUpTo = coverage.failures > 0 ? highestHeld(coverage) : undefined;
+  const unindexedUpTo = coverage.failures > 0 ? headOf(coverage) : undefined;
   const batch = new Batch(() => undefined);
   stageState(batch, unindexedUpTo);
   await db.batch(batch.operations, { sync: true });

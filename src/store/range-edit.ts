@@ -1,4 +1,4 @@
-import { clip, subtract, union, type HeightRange, type Ranges } from '../../base/ranges.js';
+import { clip, subtract, union, type HeightRange, type Ranges } from '../base/ranges.js';
 
 const PIECES_PER_CALL = 10_000;
 

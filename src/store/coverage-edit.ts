@@ -1,0 +1,155 @@
+import {
+  clip,
+  contains,
+  countHeights,
+  hull,
+  intersect,
+  normalize,
+  rangesOf,
+  subtract,
+  type HeightRange,
+  type Ranges,
+} from '../base/ranges.js';
+import type { Change } from './changes.js';
+import { triedHeights } from './coverage.js';
+import { editRanges, type RangeEdit } from './range-edit.js';
+import type { Commit, Coverage } from './store.js';
+
+export type RangeKind = 'complete' | 'placeholder' | 'partial' | 'pruned' | 'withAccounts' | 'removedHere';
+
+/**
+ * Rules and per-account limits leave holes everywhere, and each answer lists the gaps. So past this many
+ * ranges the nearest are joined, until half are left.
+ */
+export const MAX_REMOVED_RANGES = 1000;
+
+const STATES = ['complete', 'placeholder', 'partial', 'pruned'] as const;
+
+export interface CoverageEdit {
+  readonly coverage: Coverage;
+  /** What to write, in this order. */
+  readonly edits: readonly (readonly [RangeKind, RangeEdit])[];
+  /** How many heights are no longer missing, less those that are missing again. */
+  readonly newlyTried: number;
+}
+
+export function coverageOf(
+  { complete, placeholder, ...rare }: Record<RangeKind, Ranges>,
+  { intended, failures }: Pick<Coverage, 'intended' | 'failures'>,
+): Coverage {
+  const present = Object.entries(rare).filter(([, ranges]) => ranges.length > 0);
+  return { complete, placeholder, intended, failures, ...Object.fromEntries(present) };
+}
+
+/** What a commit makes of the coverage, in any back end. `emptied` are the ranges of its removal that hold no block now. */
+export function editCoverage(
+  old: Coverage,
+  commit: Commit,
+  changes: readonly Change[],
+  emptied: Ranges,
+): CoverageEdit {
+  const { rewindTo = Infinity, markPruned = [] } = commit;
+  const lists = new Lists(old);
+  const rewound = normalize([{ from: rewindTo + 1, to: Number.MAX_SAFE_INTEGER }]);
+  let newlyTried = -countHeights(rewound.length > 0 ? intersect(rewound, triedHeights(old)) : []);
+  for (const kind of [...STATES, 'withAccounts', 'removedHere'] as const) lists.edit(kind, [], rewound);
+
+  const staying = changes.filter(({ height, after }) => after !== undefined || height <= rewindTo);
+  newlyTried += staying.filter(
+    ({ height }) => !STATES.some((state) => contains(lists.of[state], height)),
+  ).length;
+  for (const state of STATES) lists.sort(state, staying, ({ after }) => (after?.state ?? 'pruned') === state);
+  // A pruned height keeps its place among those with accounts, where it is ignored, so as not to split them.
+  const stored = staying.filter(({ after }) => after);
+  lists.sort('withAccounts', stored, ({ after }) => after?.accountsIndexed === true);
+
+  if (commit.removal && changes.length > 0) {
+    const reach = hull(changes.map(({ height }) => ({ from: height, to: height })));
+    lists.edit('removedHere', reach ? [reach] : [], []);
+    const bare = intersect(emptied, lists.of.partial);
+    lists.edit('partial', [], bare);
+    lists.edit('pruned', bare, []);
+  }
+  const marks = STATES.reduce((left, state) => subtract(left, lists.of[state]), markPruned);
+  lists.edit('pruned', marks, []);
+  coarsen(lists);
+
+  const failures = changes.reduce(
+    (sum, { before, after }) => sum + (after?.errors.length ?? 0) - (before?.errors.length ?? 0),
+    old.failures,
+  );
+  const intended = hull([
+    ...clip(old.intended ? [old.intended] : [], { from: 0, to: rewindTo }),
+    commit.intend,
+  ]);
+  return {
+    coverage: coverageOf(lists.of, { intended, failures }),
+    edits: lists.edits,
+    newlyTried: newlyTried + countHeights(marks),
+  };
+}
+
+class Lists {
+  readonly of: Record<RangeKind, Ranges>;
+  readonly edits: [RangeKind, RangeEdit][] = [];
+
+  constructor({
+    complete,
+    placeholder,
+    partial = [],
+    pruned = [],
+    withAccounts = [],
+    removedHere = [],
+  }: Coverage) {
+    this.of = { complete, placeholder, partial, pruned, withAccounts, removedHere };
+  }
+
+  edit(kind: RangeKind, added: Ranges, removed: Ranges): void {
+    const edit = editRanges(this.of[kind], added, removed);
+    this.of[kind] = edit.ranges;
+    this.edits.push([kind, edit]);
+  }
+
+  /** Puts each changed height into the list or out of it. */
+  sort(kind: RangeKind, changes: readonly Change[], belongs: (change: Change) => boolean): void {
+    const moved = changes.filter((change) => belongs(change) !== contains(this.of[kind], change.height));
+    const heightsOf = (some: readonly Change[]): Ranges => rangesOf(some.map(({ height }) => height));
+    this.edit(kind, heightsOf(moved.filter(belongs)), heightsOf(moved.filter((change) => !belongs(change))));
+  }
+}
+
+/** It only ever calls more heights `partial`, which promises the least. Placeholders and missing heights stay as they are. */
+function coarsen(lists: Lists): void {
+  const { partial, pruned, complete, removedHere } = lists.of;
+  if (removedHere.length > MAX_REMOVED_RANGES)
+    lists.edit(
+      'removedHere',
+      cheapestJoints(removedHere, () => 0),
+      [],
+    );
+  if (partial.length + pruned.length <= MAX_REMOVED_RANGES) return;
+  const joints = cheapestJoints(
+    [...partial, ...pruned].sort((a, b) => a.from - b.from),
+    (a, b) => {
+      const isOpen = subtract(normalize([{ from: a.to + 1, to: b.from - 1 }]), complete).length > 0;
+      return isOpen ? Infinity : countHeights([a, b].filter(({ from }) => contains(pruned, from)));
+    },
+  );
+  lists.edit('partial', joints, []);
+  for (const kind of ['complete', 'pruned'] as const) lists.edit(kind, [], joints);
+}
+
+/** Ranges that each span two neighbours. A joint costs the heights between them, and `extraCost`. */
+function cheapestJoints(
+  ranges: readonly HeightRange[],
+  extraCost: (a: HeightRange, b: HeightRange) => number,
+): Ranges {
+  const joints = ranges.flatMap((a, at) => {
+    const b = ranges[at + 1];
+    return b ? { from: a.from, to: b.to, cost: b.from - a.to + extraCost(a, b) } : [];
+  });
+  const cheapest = joints.filter(({ cost }) => cost < Infinity).sort((a, b) => a.cost - b.cost);
+  return normalize(
+    cheapest.slice(0, ranges.length - MAX_REMOVED_RANGES / 2).map(({ from, to }) => ({ from, to })),
+  );
+}

@@ -1,0 +1,81 @@
+import { readdir, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { HeightRange } from '../../base/ranges.js';
+import { Batch } from './batch.js';
+import { FORMAT_KEY, keysUnder, numberKey, PREFIX, type Prefix } from './keys.js';
+import type { Plan } from './plan.js';
+import { stageGarbage, type Database } from './state.js';
+import type { View } from './view.js';
+
+/** Their keys begin with a height, and they hold most of what a block takes. */
+const BY_HEIGHT: readonly Prefix[] = [
+  PREFIX.run,
+  PREFIX.entry,
+  PREFIX.accounts,
+  PREFIX.omission,
+  PREFIX.leaf,
+];
+const BY_ID: readonly Prefix[] = [PREFIX.blockBucket, PREFIX.transactionBucket];
+const PAST_ALL_KEYS = Buffer.of(0xff);
+/** Closing waits for the slice that is being compacted. */
+const BYTES_PER_SLICE = 32 * 2 ** 20;
+
+/** Without LevelDB's diary, which no removal makes smaller. It must not open LOCK. */
+export async function bytesIn(folder: string): Promise<number> {
+  const names = (await readdir(folder)).filter((name) => !name.startsWith('LOG'));
+  // A compaction may take a file away meanwhile.
+  const sizes = names.map((name) =>
+    stat(join(folder, name)).then(
+      ({ size }) => size,
+      () => 0,
+    ),
+  );
+  return (await Promise.all(sizes)).reduce((sum, size) => sum + size, 0);
+}
+
+/** Of what has been written to tables, which after a compaction is everything. */
+export async function bytesOfHeights(db: Database, { from, to }: HeightRange): Promise<number> {
+  const sizes = BY_HEIGHT.map((prefix) =>
+    db.approximateSize(numberKey(prefix, from), numberKey(prefix, to + 1)),
+  );
+  return (await Promise.all(sizes)).reduce((sum, size) => sum + size, 0);
+}
+
+/** Writes out the memory table. Call it before `planCompaction`. */
+export function flush(db: Database): Promise<void> {
+  return db.compactRange(Buffer.of(0), Buffer.of(0));
+}
+
+/**
+ * Drops the ids of removed blocks, which only streams that keep up need. It also touches both ends of the
+ * keys: LevelDB rewrites a table of its lowest level only if a table above overlaps it.
+ */
+export async function planCompaction(view: View): Promise<Plan> {
+  const batch = new Batch(view.get);
+  for (const key of await view.db.keys(keysUnder(PREFIX.removedIds)).all()) batch.delete(key);
+  const format = view.get(FORMAT_KEY);
+  if (format) batch.put(FORMAT_KEY, format);
+  batch.delete(PAST_ALL_KEYS);
+  return { results: [], operations: batch.operations, applied: () => view.state };
+}
+
+export function planGarbageGone({ state, get }: View, bytes: number): Plan {
+  const garbageBytes = Math.max(0, state.garbageBytes - bytes);
+  const batch = new Batch(get);
+  stageGarbage(batch, garbageBytes);
+  return { results: [], operations: batch.operations, applied: () => ({ ...state, garbageBytes }) };
+}
+
+/** The first and last key of slices that cover all keys. */
+export function compactionSlices(bytes: number, heights: HeightRange): [Buffer, Buffer][] {
+  const count = Math.min(256, Math.floor(bytes / BYTES_PER_SLICE));
+  const fractions = Array.from({ length: count }, (_, slice) => slice / count);
+  const heightAt = (fraction: number): number =>
+    Math.floor(heights.from + fraction * (heights.to - heights.from));
+  const starts = [
+    Buffer.of(0),
+    ...BY_HEIGHT.flatMap((prefix) => fractions.map((fraction) => numberKey(prefix, heightAt(fraction)))),
+    ...BY_ID.flatMap((prefix) => fractions.map((fraction) => Buffer.of(prefix, 256 * fraction))),
+  ].sort((a, b) => a.compare(b));
+  return starts.map((start, at) => [start, starts[at + 1] ?? PAST_ALL_KEYS]);
+}

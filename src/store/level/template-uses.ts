@@ -1,0 +1,37 @@
+import type { Batch } from './batch.js';
+import { ByteReader, ByteWriter, Damage, unseal } from './codec/bytes.js';
+import type { TableDraft } from './codec/table.js';
+import { templateNumberIn } from './codec/entry.js';
+import { numberKey, PREFIX } from './keys.js';
+
+/** Counts the entries that use each template through one commit, so that a template goes with the last of them. */
+export class TemplateUses {
+  readonly #changes = new Map<number, number>();
+
+  /** `entry` is an entry's record, without its checksum. */
+  count(entry: Buffer, change: 1 | -1): void {
+    const number = templateNumberIn(entry);
+    if (number !== undefined) this.#changes.set(number, (this.#changes.get(number) ?? 0) + change);
+  }
+
+  /** Gives the numbers of the templates that it removes. One that has no count is kept for ever. */
+  stage(batch: Batch, templates: TableDraft): number[] {
+    const added = new Set(templates.added.values());
+    const unused: number[] = [];
+    for (const [number, change] of this.#changes) {
+      const key = numberKey(PREFIX.templateUses, number);
+      const sealed = batch.get(key);
+      if (change === 0 || (!sealed && !added.has(number))) continue;
+      const uses = (sealed ? new ByteReader(unseal(key, sealed)).varint() : 0) + change;
+      if (uses < 0) throw new Damage(`template ${number} has more uses than were counted`);
+      if (uses > 0) {
+        batch.putSealed(key, new ByteWriter().varint(uses).finish());
+        continue;
+      }
+      batch.delete(key);
+      batch.delete(numberKey(PREFIX.template, number));
+      unused.push(number);
+    }
+    return unused;
+  }
+}

@@ -1,0 +1,19 @@
+import { headOf } from './coverage.js';
+import type { BlockReader, Coverage } from './store.js';
+
+/** A binary search for the last held height whose time is early, and the first whose time is not. */
+export async function splitHeld(
+  store: Pick<BlockReader, 'summaryFrom'>,
+  coverage: Coverage,
+  isEarly: (time: number) => boolean,
+): Promise<{ last?: number; next?: number }> {
+  const split: { last?: number; next?: number } = {};
+  let [low, high] = [(await store.summaryFrom(0))?.height ?? Infinity, headOf(coverage) ?? -1];
+  while (low <= high) {
+    const middle = low + Math.floor((high - low) / 2);
+    const block = await store.summaryFrom(middle);
+    if (block && isEarly(block.timestamp.getTime())) [split.last, low] = [block.height, block.height + 1];
+    else [split.next, high] = [block?.height ?? split.next, middle - 1];
+  }
+  return split;
+}
