@@ -22,6 +22,7 @@ import {
   SEARCH_PARAMETERS,
 } from '../../schema/parameters.js';
 import type { Queries } from '../../schema/queries.js';
+import { serializerCompiler } from './serializers.js';
 
 const block = Type.String({ description: 'A block id or a height' });
 
@@ -40,7 +41,7 @@ export function addReadRoutes(app: FastifyInstance, queries: Queries): void {
     const response = { 200: body, '4xx': ErrorBody, '5xx': ErrorBody };
     const schema = { ...description, ...(parameters && { querystring: querySchema(parameters) }), response };
     // The schemas describe; the parsers decide, because their errors name the remedy.
-    app.get(path, { schema, validatorCompiler: () => () => true }, (request, reply) =>
+    app.get(path, { schema, serializerCompiler, validatorCompiler: () => () => true }, (request, reply) =>
       answer(argumentsOf(request, parameters ?? {}), reply),
     );
   };
@@ -123,7 +124,7 @@ export function addHealthRoutes(app: FastifyInstance, problem: () => Promise<str
   const tags = ['operation'];
   app.get(
     '/healthz',
-    { schema: { summary: 'The process is alive', tags, response: { 200: HealthBody } } },
+    { schema: { summary: 'The process is alive', tags, response: { 200: HealthBody } }, serializerCompiler },
     () => ({
       status: 'ok',
     }),
@@ -131,7 +132,7 @@ export function addHealthRoutes(app: FastifyInstance, problem: () => Promise<str
   const summary = 'The store takes writes and indexing has not stalled';
   app.get(
     '/readyz',
-    { schema: { summary, tags, response: { 200: HealthBody, 503: ErrorBody } } },
+    { schema: { summary, tags, response: { 200: HealthBody, 503: ErrorBody } }, serializerCompiler },
     async () => {
       const reason = await problem();
       if (reason) throw new TxErrorsError('unavailable', reason);
