@@ -23,12 +23,28 @@ export interface GrpcOptions {
   readonly logger: Logger;
 }
 
+interface Description {
+  readonly service: ServiceDefinition;
+  readonly reflection: ReflectionService;
+}
+
+// Every server has the same methods, and reading their definitions is most of its start.
+let described: Description | undefined;
+
+function describe(methods: string[]): Description {
+  const definitions = executionDefinitions(methods);
+  return {
+    service: definitions[SERVICE] as ServiceDefinition,
+    reflection: new ReflectionService({ ...definitions, ...healthDefinitions() }),
+  };
+}
+
 export async function startGrpcServer({ address, lookup, problem, logger }: GrpcOptions): Promise<Listener> {
   const server = new Server({ 'grpc.enable_channelz': 0 });
   const implementation = executionService(lookup, logger);
-  const definitions = executionDefinitions(Object.keys(implementation));
-  server.addService(definitions[SERVICE] as ServiceDefinition, implementation);
-  new ReflectionService({ ...definitions, ...healthDefinitions() }).addToServer(server);
+  described ??= describe(Object.keys(implementation));
+  server.addService(described.service, implementation);
+  described.reflection.addToServer(server);
 
   // The server as a whole follows /readyz. The service itself answers from the store even then.
   const health = new HealthImplementation({ '': 'SERVING', [SERVICE]: 'SERVING' });
