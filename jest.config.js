@@ -5,6 +5,7 @@ export default {
   transform: { '\\.ts$': ['@swc/jest', { jsc: { target: 'es2023' } }] },
   moduleNameMapper: { '^(\\.{1,2}/.*)\\.js$': '$1' },
   testEnvironment: './test/support/environment.js',
+  testRunner: './test/support/runner/index.js',
   testSequencer: './test/support/sequencer.js',
   testTimeout: 60_000,
   // Tests often wait for sockets and child processes, so two cores need more than two workers.

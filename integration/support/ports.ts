@@ -4,7 +4,8 @@ const LOWEST = 12_000;
 const PER_WORKER = 2500;
 const WORKERS = 8;
 
-let taken = 0;
+// The worker's count, not the file's: grpc-js remembers for a while that an address refused it.
+globalThis.portsTaken ??= process.pid;
 
 /**
  * A free port below those that the system hands out, from this worker's own share. A node that a test
@@ -13,7 +14,7 @@ let taken = 0;
 export async function lastingPort(): Promise<number> {
   const share = LOWEST + (Number(process.env.JEST_WORKER_ID ?? 0) % WORKERS) * PER_WORKER;
   for (let tries = 0; tries < PER_WORKER; tries++) {
-    const port = share + (taken++ % PER_WORKER);
+    const port = share + (globalThis.portsTaken++ % PER_WORKER);
     if (await isFree(port)) return port;
   }
   throw new Error(`no port from ${share} on is free`);
