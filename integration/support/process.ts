@@ -7,6 +7,8 @@ import { restClient } from './network.js';
 
 export const CLI = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 export const ANY_PORTS = ['--rest-addr', '127.0.0.1:0', '--rpc-addr', '127.0.0.1:0'];
+/** A process that lives for seconds never earns back what V8 spends on inlining and on growing its heap. */
+export const SHORT_LIVED = ['--no-turbo-inlining', '--min-semi-space-size=16'];
 
 /** Starts a program, by default in an empty folder and with none of this process's settings. */
 export function launch(program, args, { env = {}, cwd = tempFolder() } = {}) {
@@ -27,7 +29,8 @@ export function launch(program, args, { env = {}, cwd = tempFolder() } = {}) {
   return running;
 }
 
-export const startCli = (args, options) => launch(process.execPath, [CLI, ...args.map(String)], options);
+export const startCli = (args, options) =>
+  launch(process.execPath, [...SHORT_LIVED, CLI, ...args.map(String)], options);
 
 export const cli = (args, options) => startCli(args, options).exited;
 

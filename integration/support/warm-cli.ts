@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 import { afterAll } from '@jest/globals';
 import { tempFolder } from '../../test/support/cleanup.js';
+import { SHORT_LIVED } from './process.js';
 
 const CHILD = fileURLToPath(new URL('warm-cli-child.js', import.meta.url));
 const started = [];
@@ -16,7 +17,7 @@ afterAll(() => started.forEach((child) => child.kill('SIGKILL')));
  */
 export async function warmCli(args, { cwd = tempFolder() } = {}) {
   const env = { PATH: process.env.PATH, GRPC_VERBOSITY: 'NONE' };
-  const child = idle.pop() ?? fork(CHILD, { env, execArgv: [] });
+  const child = idle.pop() ?? fork(CHILD, { env, execArgv: SHORT_LIVED });
   if (!started.includes(child)) started.push(child);
   const done = new AbortController();
   const crashed = once(child, 'exit', done).then(() => Promise.reject(new Error(`${args[0]} crashed`)));
