@@ -70,8 +70,8 @@ describe('get', () => {
     const text = 'panic: \u001b[2J\u009b31m\u202egnp.exe\rover\n\tnext line';
     const block = sealFailing(net, text);
     const ask = (...flags) =>
-      cli(['get', '--block', block.height, '--index', 1, ...nodeFlags(net), ...flags]);
-    const [plain, json] = await Promise.all([ask(), ask('--json')]);
+      warmCli(['get', '--block', block.height, '--index', 1, ...nodeFlags(net), ...flags]);
+    const [plain, json] = [await ask(), await ask('--json')];
     expect(plain.stdout).toContain('panic: \\u001b[2J\\u009b31m\\u202egnp.exe\\u000dover\n\tnext line\n');
     expect(json.stdout).toMatch(/^[ -~\n]*$/);
     expect(JSON.parse(json.stdout).error_message).toBe(text);

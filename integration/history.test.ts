@@ -3,7 +3,6 @@ import { panicIn } from '../test/search/support.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import { waitFor } from '../test/support/wait.js';
 import { filledStore, range, sealFailing, serve, serveOnDemand, startNetwork } from './support/network.js';
-import { cli } from './support/process.js';
 import { warmCli } from './support/warm-cli.js';
 
 const SHOP = '00000000000000aa.Shop';
@@ -181,7 +180,7 @@ describe('search and groups', () => {
     });
 
     await server.close();
-    const local = await cli(['groups', '--datadir', datadir, '--contract', `A.${SHOP}`]);
+    const local = await warmCli(['groups', '--datadir', datadir, '--contract', `A.${SHOP}`]);
     expect(local.stdout).toMatch(/^COUNT .*\n +3 .* panic: Listing <number> is sold\n$/);
   });
 });

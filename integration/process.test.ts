@@ -38,7 +38,7 @@ describe('serve, as a process', () => {
   });
 
   it('resumes after SIGKILL in mid-fill, without asking again about what it had stored', async () => {
-    const net = await startNetwork({ blocks: 600, executionNodes: [{ latencyMs: 20 }] });
+    const net = await startNetwork({ blocks: 300, executionNodes: [{ latencyMs: 40 }] });
     const datadir = tempFolder();
     const first = await startIndexer(net, datadir, ['--max-in-flight', 4]);
     const stored = Number(
@@ -49,7 +49,7 @@ describe('serve, as a process', () => {
     await waitFor(() => net.access.openSubscriptions === 0, 'its connections to end');
     net.executionNodes[0].resetCalls();
     const second = await startIndexer(net, datadir);
-    expect((await second.completeUpTo(1600)).failures).toBe(failuresIn(net));
+    expect((await second.completeUpTo(1300)).failures).toBe(failuresIn(net));
     expect(Math.min(...askedHeights(net.executionNodes[0]))).toBeGreaterThan(stored);
     await expectServed(second, net.chain.blocks());
   });

@@ -1,3 +1,6 @@
+import { once } from 'node:events';
+import { get as httpGet } from 'node:http';
+import { json } from 'node:stream/consumers';
 import { status as Status } from '@grpc/grpc-js';
 import { expect } from '@jest/globals';
 import { SimExecutionDataNode } from '../../src/devnet/execution-data/execution-data-node.js';
@@ -56,9 +59,13 @@ export const serveOnDemand = (net, config = {}, hooks = {}) =>
 
 export function restClient(address) {
   const url = `http://${address}`;
+  // Tests poll with this, and `fetch` costs more than the service's answer.
   const get = async (path) => {
-    const response = await fetch(url + path);
-    return { status: response.status, body: await response.json() };
+    const [response] = await once(
+      httpGet(url + path).on('error', () => undefined),
+      'response',
+    );
+    return { status: response.statusCode, body: await json(response) };
   };
   const status = async () => (await get('/v1/status')).body;
   const until = (check, what) =>
