@@ -12,6 +12,7 @@ export const ROOMS = [
   'lookup',
   'search',
   'stream',
+  'retention',
   'alerts',
   'api',
   'client',

@@ -9,6 +9,7 @@ import { Metrics } from '../base/metrics.js';
 import { formatDuration } from '../base/quantities.js';
 import type { Ingestion } from '../ingest/ingestion.js';
 import type { Lookups } from '../lookup/lookup.js';
+import type { Retention } from '../retention/retention.js';
 import { Search } from '../search/search.js';
 import type { Sources, SourcesSettings } from '../sources/sources.js';
 import type { StoreBackend } from '../store/store.js';
@@ -46,6 +47,8 @@ export class Engine {
   /** Replaced when the emulator restarts or rolls back, so do not keep it or its parts. */
   epoch: Epoch;
   isPaused = false;
+  /** Set by a service that has a store. */
+  retention: Retention | undefined;
   private readonly lasting: EpochParts;
   private firstContact: { since: number; failure: string } | undefined;
   private readonly shutdown = sharedAbortController();
@@ -76,6 +79,7 @@ export class Engine {
       nodes,
       context,
       isPaused: () => this.isPaused,
+      retention: () => this.retention,
       onAdmitted: (height) => this.liveness.noteHead(height),
     };
     this.epoch = new Epoch(this.lasting);

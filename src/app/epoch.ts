@@ -6,8 +6,10 @@ import { EMULATOR_CHAIN_ID } from '../flow/chains.js';
 import { checkSameChain, rememberChain } from '../ingest/chain-binding.js';
 import { Ingestion } from '../ingest/ingestion.js';
 import { rewindToEmulator } from '../ingest/rewind.js';
+import { splitServed } from '../ingest/split-served.js';
 import { resolveStartHeight } from '../ingest/start-height.js';
 import { Lookup } from '../lookup/lookup.js';
+import type { Retention } from '../retention/retention.js';
 import { ChainReplacedError, type AccessNode } from '../sources/access-node.js';
 import { EmulatorWatch } from '../sources/emulator-watch.js';
 import type { NetworkInfo } from '../sources/network-info.js';
@@ -38,6 +40,7 @@ export interface EpochParts {
   readonly nodes: SourcesSettings | undefined;
   readonly context: Context;
   readonly isPaused: () => boolean;
+  readonly retention: () => Retention | undefined;
   /** Called once the network is admitted, and so before any of its blocks is stored. */
   readonly onAdmitted: (sealedHeight: number) => void;
 }
@@ -137,10 +140,26 @@ export class Epoch {
     const { store, config, isPaused } = this.parts;
     if (!store || !writer || !sources || startHeight === undefined) return [];
     const { endHeight, maxInFlight, stallTimeout: stallTimeoutMs } = config;
-    const settings = { startHeight, endHeight, maxInFlight, stallTimeoutMs };
+    await this.skipExpired(sources);
+    if (context.signal.aborted) return [];
+    const fillsNewestFirst = config.maxDbSize !== undefined;
+    const settings = { startHeight, endHeight, maxInFlight, stallTimeoutMs, fillsNewestFirst };
     this.ingestion = new Ingestion(settings, { sources, store, writer, isPaused }, context);
     context.logger.info({ start_height: startHeight, end_height: endHeight }, 'indexing');
     return this.ingestion.start();
+  }
+
+  private async skipExpired({ access, network }: Sources): Promise<void> {
+    const served = {
+      from: network?.firstHeight ?? 0,
+      to: Math.min(access.sealedHeight ?? 0, this.parts.config.endHeight ?? Infinity),
+    };
+    try {
+      await this.parts.retention()?.skipExpired(served, (isEarly) => splitServed(access, served, isEarly));
+    } catch (error) {
+      // The writer has reported it, and retention marks them later.
+      if (!hasCode(error, 'write_failed')) throw error;
+    }
   }
 
   /** The network is checked before anything is written, so that a refused one leaves the store as it was. */
@@ -174,6 +193,10 @@ export class Epoch {
     if (role !== 'index' || !writer) return checkSameChain(store, network, access);
     await watch.confirm();
     // Only a new epoch rewinds, because it has no work under way.
-    if (!this.sources?.network) await rewindToEmulator({ store, writer, access, watch }, this.context);
+    if (!this.sources?.network)
+      await rewindToEmulator(
+        { store, writer, access, watch, isAfterAChange: this.isSuccessor },
+        this.context,
+      );
   }
 }

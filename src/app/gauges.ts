@@ -56,6 +56,7 @@ export function addGauges(engine: Engine): void {
     ['partial', status.partial_blocks],
     ['pruned', status.pruned_blocks],
   ]);
+  single('store_bytes', "The size of the store's files", async () => (await store.bytesOnDisk()).total);
   single('failures', 'Stored failed transactions', ({ failures }) => failures);
   single(
     'oldest_placeholder_age_seconds',

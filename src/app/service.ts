@@ -5,6 +5,7 @@ import { systemClock, within, type Clock } from '../base/clock.js';
 import { invalidArgument, messageOf } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import type { Logger } from '../base/logger.js';
+import type { RetentionControls } from '../schema/retention.js';
 import { rebuildSearchIndex } from '../search/rebuild.js';
 import { levelStoreExists, openLevelStore } from '../store/level/index.js';
 import type { BlockRecord } from '../store/records.js';
@@ -16,6 +17,7 @@ import { Engine, withEngine, type EngineOptions } from './engine.js';
 import { addGauges } from './gauges.js';
 import { controlsOf } from './jobs.js';
 import { listen, type HostRoutes, type Serving } from './listeners.js';
+import { prepareRetention, readKeepRules } from './retention.js';
 import { sourcesSettings } from './sources-settings.js';
 
 /** Settings that do not fit the network are refused before listening, if the Access node answers within this. */
@@ -58,6 +60,7 @@ export async function createService({
 export async function startService(config: Config, hooks: ServiceHooks): Promise<Service> {
   const nodes = config.historic && !config.accessNode ? undefined : sourcesSettings(config);
   const role = config.historic ? 'inspect' : config.storeTxResultErrorMessages ? 'index' : 'answer';
+  const keepRules = readKeepRules(config);
   const store = await storeFor({ config, role, nodes });
   const registry = hooks.registry ?? new Registry();
   const listeners: Listener[] = [];
@@ -77,6 +80,7 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
     addGauges(engine);
     if (hooks.onBlock) forwardBlocks(engine, hooks.onBlock);
     startAlerts(engine);
+    const retentionControls = await prepareRetention(engine, keepRules);
 
     const { connected, running } = engine.start();
     const failure = running.then(
@@ -84,9 +88,11 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
       (error: unknown) => ({ error }),
     );
     await within(systemClock, FIRST_CONTACT_MS, connected);
-    const admin = await startAdmin(engine);
+    const admin = await startAdmin(engine, retentionControls);
     if (admin) listeners.push(admin);
     const serving = await listen(engine, config, hooks.routes, listeners);
+    // Only now, so that a start that fails has removed nothing.
+    if (engine.retention) engine.track(engine.retention.run());
     if (store) engine.track(rebuildSearchIndex(store, engine.context));
 
     const closedOnRequest = new Promise<void>((resolve) => (markClosed = resolve));
@@ -114,14 +120,15 @@ async function storeFor(options: EngineOptions): Promise<StoreBackend | undefine
   if (role === 'index' && !levelStoreExists(datadir)) {
     await withEngine(options, (trial) => within(systemClock, FIRST_CONTACT_MS, trial.tryToConnect()));
   }
-  return openLevelStore({ datadir, create: role === 'index', rebuildSearchIndex: config.rebuildSearchIndex });
+  const { rebuildSearchIndex, maxDbSize: maxBytes } = config;
+  return openLevelStore({ datadir, create: role === 'index', rebuildSearchIndex, maxBytes });
 }
 
-async function startAdmin(engine: Engine): Promise<Listener | undefined> {
+async function startAdmin(engine: Engine, retention: () => RetentionControls): Promise<Listener | undefined> {
   const { adminAddr: address, adminToken: token } = engine.config;
   if (!address) return undefined;
   const { logger } = engine.context;
-  const admin = await startAdminServer({ address, token, controls: controlsOf(engine), logger });
+  const admin = await startAdminServer({ address, token, controls: controlsOf(engine), retention, logger });
   logger.info({ admin: admin.address }, 'taking admin requests');
   return admin;
 }

@@ -6,6 +6,8 @@ export const ERROR_STATUSES = {
   unknown_transaction: { http: 404, grpc: 'NOT_FOUND', exit: 1 },
   unknown_route: { http: 404, grpc: 'UNIMPLEMENTED', exit: 1 },
   unknown_job: { http: 404, grpc: 'NOT_FOUND', exit: 1 },
+  unknown_rule: { http: 404, grpc: 'NOT_FOUND', exit: 1 },
+  unknown_pin: { http: 404, grpc: 'NOT_FOUND', exit: 1 },
   unauthorized: { http: 401, grpc: 'UNAUTHENTICATED', exit: 2 },
   forbidden: { http: 403, grpc: 'PERMISSION_DENIED', exit: 2 },
   out_of_range: { http: 416, grpc: 'OUT_OF_RANGE', exit: 1 },

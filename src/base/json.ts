@@ -31,3 +31,10 @@ export function tryParseJson(text: { toString(): string } | undefined): unknown 
     return undefined;
   }
 }
+
+/** As `JSON.stringify`, but a `Map` becomes an object. */
+export function asJson(value: unknown): string {
+  return JSON.stringify(value, (_key, item: unknown): unknown =>
+    item instanceof Map ? Object.fromEntries(item) : item,
+  );
+}

@@ -15,6 +15,7 @@ export class Metrics {
   readonly gatewayResults: Counter<'outcome'>;
   readonly webhookPosts: Counter<'outcome'>;
   readonly streamEnds: Counter<'reason'>;
+  readonly removed: Counter<'what'>;
   private readonly names: string[] = [];
 
   constructor(readonly registry: Registry) {
@@ -38,6 +39,9 @@ export class Metrics {
     );
     this.streamEnds = new Counter(
       this.describe('stream_ends_total', "Streams that closed: ended, left, or an error's reason", 'reason'),
+    );
+    this.removed = new Counter(
+      this.describe('removed_total', 'Blocks and failures that retention or deletion has removed', 'what'),
     );
     this.rewinds = new Counter(
       this.describe('rewinds_total', 'Rewinds of the store after the emulator restarted or rolled back'),

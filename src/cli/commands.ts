@@ -26,6 +26,7 @@ export const COMMANDS: Record<string, Command> = {
       'pacing',
       'range',
       'indexing',
+      'retention',
       'serving',
       'streams',
       'gateway',

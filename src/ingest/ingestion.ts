@@ -21,6 +21,8 @@ export interface IngestionSettings {
   readonly endHeight: number | undefined;
   readonly maxInFlight: number;
   readonly stallTimeoutMs: number;
+  /** Where only so much fits, the oldest blocks would be fetched in vain. */
+  readonly fillsNewestFirst: boolean;
 }
 
 export interface Filling {
@@ -37,6 +39,7 @@ export class Ingestion {
   private readonly rate: RateMeter;
   private readonly firstTop: number;
   private historyCursor = 0;
+  private lowestBegun = Infinity;
   /** Since when, by the clock, there has been work without progress. */
   private waitingSince: number;
 
@@ -77,7 +80,8 @@ export class Ingestion {
         // More than the nodes are sent, so that calls go on while a commit is being synced.
         blocksInFlight: 3 * settings.maxInFlight,
         bounds: () => ({ from: this.range.from, to: Math.min(this.range.to, this.liveFrom - 1) }),
-        choose: (missing) => this.nextUpwards(missing),
+        choose: (missing) =>
+          settings.fillsNewestFirst ? this.nextDownwards(missing) : this.nextUpwards(missing),
       },
       this.claimed,
       parts,
@@ -180,5 +184,17 @@ export class Ingestion {
       this.historyCursor = item.height + 1;
       yield item;
     }
+  }
+
+  /** In steps that grow with what is behind them, each of them upwards. It wraps, as `nextUpwards` does. */
+  private nextDownwards(missing: Ranges): AsyncIterable<FeedItem> {
+    const top = (clip(missing, { from: 0, to: this.lowestBegun - 1 }).at(-1) ?? missing.at(-1))?.to ?? 0;
+    const length = Math.min(HISTORY_STEP, Math.max(LIVE_DEPTH, Math.floor((this.range.to - top) / 8)));
+    this.lowestBegun = top - length + 1;
+    return feedHeaders(
+      this.parts.sources.access,
+      clip(missing, { from: this.lowestBegun, to: top }),
+      this.context,
+    );
   }
 }

@@ -1,12 +1,12 @@
 import type { Context } from '../base/context.js';
 import { TxErrorsError } from '../base/errors.js';
-import { clip, countHeights, type Ranges } from '../base/ranges.js';
+import { clip, countHeights, HeightCollector, heightsIn, union, type Ranges } from '../base/ranges.js';
 import { getHeader } from '../flow/access-api.js';
 import { isCallFailure } from '../flow/call-error.js';
 import type { AccessNode } from '../sources/access-node.js';
 import type { EmulatorWatch } from '../sources/emulator-watch.js';
-import { heldHeights } from '../store/coverage.js';
-import type { BlockReader } from '../store/store.js';
+import { headOf, removedHeights, wholeHeights } from '../store/coverage.js';
+import type { BlockReader, Coverage } from '../store/store.js';
 import type { WriterLease } from '../writer/lease.js';
 
 /** A commit holds all the blocks that it removes in memory. */
@@ -17,6 +17,8 @@ export interface RewindParts {
   readonly writer: WriterLease;
   readonly access: AccessNode;
   readonly watch: EmulatorWatch;
+  /** This process has seen the emulator restart or roll back. */
+  readonly isAfterAChange: boolean;
 }
 
 /**
@@ -30,15 +32,21 @@ export async function rewindToEmulator(
   const { store, writer, access, watch } = parts;
   await writer.flush();
   const coverage = await store.coverage();
-  const held = heldHeights(coverage);
+  const held = await heightsWithBlocks(store, coverage);
   const head = access.sealedHeight ?? 0;
   const firstGone = await lowestGone(held, (height) => isGone(parts, height, head));
   // The answers above count only if they all came from one chain.
   await watch.confirm();
 
-  const keptUpTo =
+  const tried = headOf(coverage) ?? 0;
+  const hasChanged = firstGone !== undefined || parts.isAfterAChange || tried > head;
+  // A removed block cannot be compared, so above the last block that can, its height may be of the old chain.
+  const lastProved = clip(held, { from: 0, to: (firstGone ?? Infinity) - 1 }).at(-1)?.to ?? -1;
+  const [doubtful] = hasChanged ? clip(removedHeights(coverage), { from: lastProved + 1, to: Infinity }) : [];
+  const unchangedUpTo =
     firstGone === undefined ? Math.max(head, held.at(-1)?.to ?? 0) : Math.min(head, firstGone - 1);
-  if (firstGone === undefined && (coverage.intended?.to ?? 0) <= keptUpTo) return;
+  const keptUpTo = Math.min(unchangedUpTo, (doubtful?.from ?? Infinity) - 1);
+  if (firstGone === undefined && !doubtful && (coverage.intended?.to ?? 0) <= keptUpTo) return;
   const gone = clip(held, { from: keptUpTo + 1, to: Infinity });
   const removed = countHeights(gone);
   // From the top, so that a crash leaves a shorter piece of the old chain, which the next start removes.
@@ -52,6 +60,12 @@ export async function rewindToEmulator(
     { from_height: keptUpTo + 1, removed_blocks: removed, sealed_height: head },
     'rewound the store, because the emulator has restarted or rolled back',
   );
+}
+
+async function heightsWithBlocks(store: BlockReader, coverage: Coverage): Promise<Ranges> {
+  const found = new HeightCollector();
+  for (const height of heightsIn(coverage.partial ?? [])) if (await store.summary(height)) found.add(height);
+  return union(wholeHeights(coverage), found.ranges);
 }
 
 /** The held blocks are of one chain, so above one that is gone all are. */

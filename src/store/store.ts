@@ -90,7 +90,7 @@ export interface Outbox {
   alert(id: string): Promise<Alert | undefined>;
 }
 
-/** A small text that the store keeps for others, such as a rule. Its name is ASCII, of up to 128 characters. */
+/** A small text that the store keeps for others, such as a rule. Its name is ASCII. */
 export interface Note {
   readonly name: string;
   /** Undefined removes it. */
@@ -102,9 +102,15 @@ export interface NoteReader {
   notes(): Promise<Map<string, string>>;
 }
 
+export interface DiskUse {
+  readonly total: number;
+  /** Guesses at what a compaction would free: in bytes, and as a share from 0 to 1. */
+  readonly garbage: number;
+  readonly garbageShare: number;
+}
+
 export interface Space {
-  /** `garbage` is a guess at how much of it a compaction would free. */
-  bytesOnDisk(): Promise<{ total: number; garbage: number }>;
+  bytesOnDisk(): Promise<DiskUse>;
   /** A measure of what some heights take, to be compared with that of others. It is best after `compact`. */
   weightOf(heights: HeightRange): Promise<number>;
   /** Gives the space of what was removed back. Reads and commits go on meanwhile. */

@@ -109,7 +109,7 @@ describe('a cursor', () => {
   });
 
   it('is too old once the changes after it are dropped, and so is a reader that they overtake', async () => {
-    const store = await storeOf([100], tempFolder(), { maxLogWeight: 3 });
+    const store = await storeOf([100], tempFolder(), { maxBytes: 1500 });
     const [left, keepingUp] = [
       await connect(store, { start_from: 1 }),
       await connect(store, { start_from: 1 }),

@@ -66,7 +66,7 @@ describe('changes behind a stream', () => {
 
   it('are forgotten with all their keys', async () => {
     const datadir = tempFolder();
-    const store = await open(datadir, { maxLogWeight: 4 });
+    const store = await open(datadir, { maxBytes: 2000 });
     await put(store, ...count(20).map((height) => unknownAt(height)));
     for (const height of count(20)) await put(store, failedBlockAt(height));
     await store.close();

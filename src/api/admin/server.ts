@@ -4,9 +4,11 @@ import { TxErrorsError } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
 import type { HostPort } from '../../flow/address.js';
 import type { Controls } from '../../schema/jobs.js';
+import type { RetentionControls } from '../../schema/retention.js';
 import type { Listener } from '../listener.js';
 import { createHttpApp, listenHttp } from '../rest/http.js';
 import { jobRequestIn, objectIn } from './requests.js';
+import { addRetentionRoutes } from './retention-routes.js';
 import { addRunCommandRoute } from './run-command.js';
 
 const MAX_BODY_BYTES = 65_536;
@@ -15,12 +17,23 @@ export interface AdminOptions {
   readonly address: HostPort;
   readonly token: string | undefined;
   readonly controls: Controls;
+  /** Fails where there is no store. */
+  readonly retention: () => RetentionControls;
   readonly logger: Logger;
 }
 
 /** The only listener through which anything can be changed. */
-export function startAdminServer({ address, token, controls, logger }: AdminOptions): Promise<Listener> {
-  const app = createHttpApp(logger, `the routes are /admin/run_command, /admin/jobs and /admin/indexing`);
+export function startAdminServer({
+  address,
+  token,
+  controls,
+  retention,
+  logger,
+}: AdminOptions): Promise<Listener> {
+  const app = createHttpApp(
+    logger,
+    `the routes are /admin/run_command, /admin/jobs, /admin/indexing, /admin/keep_rules, /admin/pins and /admin/blocks`,
+  );
   app.removeAllContentTypeParsers();
   app.addContentTypeParser('*', { parseAs: 'string', bodyLimit: MAX_BODY_BYTES }, (_request, body, done) =>
     done(null, body),
@@ -33,6 +46,7 @@ export function startAdminServer({ address, token, controls, logger }: AdminOpti
   addRunCommandRoute(app, controls, logger);
   addJobRoutes(app, controls);
   addIndexingRoutes(app, controls);
+  addRetentionRoutes(app, retention);
   return listenHttp(app, address, '--admin-addr');
 }
 

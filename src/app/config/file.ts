@@ -10,9 +10,7 @@ const MAX_DEPTH = 16;
 /** Reads `--config`: YAML or JSON, with the names of the flags as its keys. */
 export function readConfigFile(path: string): Layer {
   const label = `--config ${path}`;
-  const settings =
-    parse(readTextFile(path, label, MAX_MIB).replace(/\r\n?/g, '\n').replaceAll('\u00a0', ' '), label) ??
-    new Map();
+  const settings = readYamlFile(path, label, MAX_MIB) ?? new Map();
   if (!(settings instanceof Map)) {
     throw invalidArgument(`${label} must hold "name: value" pairs, such as "access-node: 127.0.0.1:9000"`);
   }
@@ -20,6 +18,11 @@ export function readConfigFile(path: string): Layer {
     Array.from(settings, ([key, value]): [string, unknown] => [String(key), value]),
     path,
   );
+}
+
+/** YAML or JSON. Each object is a `Map`, and each scalar a text, null, or undefined where it was left blank. */
+export function readYamlFile(path: string, label: string, maxMib: number): unknown {
+  return parse(readTextFile(path, label, maxMib).replace(/\r\n?/g, '\n').replaceAll('\u00a0', ' '), label);
 }
 
 function parse(text: string, label: string): unknown {
@@ -30,7 +33,8 @@ function parse(text: string, label: string): unknown {
     if (document.errors[0]) throw document.errors[0];
     visit(document, {
       Scalar(_key, scalar) {
-        if (scalar.type === 'PLAIN' && /^(null|~|)$/i.test(String(scalar.value))) scalar.value = null;
+        if (scalar.type === 'PLAIN' && /^(null|~|)$/i.test(String(scalar.value)))
+          scalar.value = scalar.value === '' ? undefined : null;
       },
     });
     return document.toJS({ mapAsMap: true });

@@ -1,6 +1,7 @@
 import { MAX_SAMPLE } from '../../schema/jobs.js';
 import { HISTORY_OPTIONS } from './history-options.js';
 import * as kinds from './kinds.js';
+import { RETENTION_OPTIONS } from './retention-options.js';
 import { STREAM_OPTIONS } from './stream-options.js';
 import { TAIL_OPTIONS } from './tail-options.js';
 
@@ -11,6 +12,7 @@ export const GROUPS = {
   pacing: 'Calls to nodes',
   range: 'Heights',
   indexing: 'Indexing',
+  retention: 'Retention',
   serving: 'Serving',
   streams: 'Streams',
   gateway: 'Gateway',
@@ -53,7 +55,7 @@ export const OPTIONS = {
     group: 'store',
     kind: kinds.onOff,
     default: 'false',
-    help: 'Serve an existing store, change no block in it, and never dial an Execution node',
+    help: 'Serve an existing store, add no block to it, and never dial an Execution node',
   },
   datadir: {
     group: 'store',
@@ -194,6 +196,8 @@ export const OPTIONS = {
     help: 'Report not ready once indexing has been stuck for this long. A stream waits as long for a height that is being filled',
   },
 
+  ...RETENTION_OPTIONS,
+
   restAddr: {
     group: 'serving',
     kind: kinds.listenAddress,
@@ -235,7 +239,7 @@ export const OPTIONS = {
   adminAddr: {
     group: 'admin',
     kind: kinds.listenAddress,
-    help: 'Take backfills, verifications and pauses here. Off loopback it needs --admin-token',
+    help: 'Take backfills, verifications, pauses, rules, pins and deletions here. Off loopback it needs --admin-token',
   },
   adminToken: {
     group: 'token',

@@ -1,6 +1,6 @@
 import { distance } from 'fastest-levenshtein';
 import { invalidArgument } from '../../base/errors.js';
-import { plainName } from '../../base/json.js';
+import { asJson, plainName } from '../../base/json.js';
 import { quote } from '../../base/text.js';
 import { formatAddress, isLoopback } from '../../flow/address.js';
 import { presetOf } from './networks.js';
@@ -56,6 +56,7 @@ export function resolveConfig(layers: readonly Layer[]): Config {
   checkRange(config);
   checkListeners(config);
   checkWebhook(config);
+  checkRetention(config);
   return config;
 }
 
@@ -67,10 +68,7 @@ function valueOf(name: OptionName, layers: readonly Layer[]): unknown {
 }
 
 function textOf(value: unknown, { kind }: Option, label: string): string {
-  if (kind.takesJson && typeof value === 'object')
-    return JSON.stringify(value, (_key, item: unknown): unknown =>
-      item instanceof Map ? Object.fromEntries(item) : item,
-    );
+  if (kind.takesJson && typeof value === 'object') return asJson(value);
   if (Array.isArray(value) && kind.isList)
     return value.map((item) => scalarText(item ?? '', label)).join(',');
   const text = typeof value === 'number' ? `${value}${kind.unit ?? ''}` : scalarText(value, label);
@@ -110,6 +108,11 @@ function checkWebhook({
     throw invalidArgument(
       '--webhook-url needs a store to tell what is new; give --store-tx-result-error-messages',
     );
+}
+
+function checkRetention({ retainPerAccount, indexAccounts, historic }: Config): void {
+  if (retainPerAccount !== undefined && !indexAccounts && !historic)
+    throw invalidArgument('--retain-per-account counts by account, so it needs --index-accounts');
 }
 
 function checkListeners({

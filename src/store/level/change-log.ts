@@ -19,7 +19,8 @@ import { keysUnder, numberIn, numberKey, PREFIX } from './keys.js';
 import type { Database } from './state.js';
 
 /** A change weighs 1, and 1 more for each block that it amends. */
-export const MAX_LOG_WEIGHT = 1_000_000;
+const MAX_WEIGHT = 1_000_000;
+const BYTES_PER_WEIGHT = 50;
 
 export interface LogState {
   readonly numbers: HeightRange;
@@ -34,7 +35,8 @@ export interface LogState {
 const NO_NEWS = { spans: [], retracted: [] };
 
 /** Begins the log if there is none. */
-export async function openLog(db: Database, maxWeight: number): Promise<LogState> {
+export async function openLog(db: Database, maxBytes: number): Promise<LogState> {
+  const maxWeight = Math.min(MAX_WEIGHT, maxBytes / BYTES_PER_WEIGHT);
   const endOfLog = async (reverse: boolean): Promise<number | undefined> => {
     const [key] = await db.keys({ ...keysUnder(PREFIX.change), reverse, limit: 1 }).all();
     return key && numberIn(key);

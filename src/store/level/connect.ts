@@ -1,7 +1,7 @@
 import { ClassicLevel } from 'classic-level';
 import { TxErrorsError } from '../../base/errors.js';
 import { Batch } from './batch.js';
-import { MAX_LOG_WEIGHT, openLog } from './change-log.js';
+import { openLog } from './change-log.js';
 import { openError, writeFailed } from './errors.js';
 import { checkFolder } from './folder.js';
 import { FORMAT_KEY } from './keys.js';
@@ -16,14 +16,14 @@ export interface ConnectOptions {
   readonly create: boolean;
   /** Drop the search index even if it is of the present version. */
   readonly rebuildSearchIndex?: boolean;
-  /** How much of the log of changes to keep. */
-  readonly maxLogWeight?: number;
+  /** The size that the store is held to. The log of changes takes a tenth of it at most. */
+  readonly maxBytes?: number;
 }
 
 /** Opens the database once, without waiting for its lock. The caller holds the folder's claim. */
 export async function connect(
   folder: string,
-  { create, rebuildSearchIndex = false, maxLogWeight = MAX_LOG_WEIGHT }: ConnectOptions,
+  { create, rebuildSearchIndex = false, maxBytes = Infinity }: ConnectOptions,
 ): Promise<View> {
   const createIfMissing = checkFolder(folder, create).kind === 'nothing';
   const db: Database = new ClassicLevel(folder, {
@@ -40,7 +40,7 @@ export async function connect(
     const state = await loadState(db);
     return new View(db, {
       ...state,
-      log: await openLog(db, maxLogWeight),
+      log: await openLog(db, maxBytes / 10),
       unindexedUpTo: await openSearchIndex(db, state.coverage, rebuildSearchIndex),
     });
   } catch (error) {

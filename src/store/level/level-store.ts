@@ -5,7 +5,16 @@ import { triedHeights } from '../coverage.js';
 import type { History } from '../history.js';
 import type { Journal } from '../journal.js';
 import type { BlockRecord, BlockSummary, Entry, Failure } from '../records.js';
-import type { Alert, BlockResult, Chain, Commit, Coverage, Position, StoreBackend } from '../store.js';
+import type {
+  Alert,
+  BlockResult,
+  Chain,
+  Commit,
+  Coverage,
+  DiskUse,
+  Position,
+  StoreBackend,
+} from '../store.js';
 import { connect } from './connect.js';
 import { readError, writeFailed } from './errors.js';
 import { testWrite } from './folder.js';
@@ -14,7 +23,7 @@ import { planCommit, type Plan } from './plan.js';
 import { LevelHistory } from './derived/level-history.js';
 import { planIndexStep } from './derived/rebuild.js';
 import {
-  bytesIn,
+  diskUse,
   bytesOfHeights,
   compactionSlices,
   flush,
@@ -105,8 +114,8 @@ export class LevelStore implements StoreBackend {
     return this.#view.state.unindexedUpTo !== undefined;
   }
 
-  async bytesOnDisk(): Promise<{ total: number; garbage: number }> {
-    return { garbage: await this.#recall((state) => state.garbageBytes), total: await bytesIn(this.#folder) };
+  async bytesOnDisk(): Promise<DiskUse> {
+    return diskUse(this.#folder, await this.#recall((state) => state));
   }
 
   weightOf(heights: HeightRange): Promise<number> {

@@ -1,10 +1,12 @@
 import { readdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { HeightRange } from '../../base/ranges.js';
+import { countHeights, type HeightRange } from '../../base/ranges.js';
+import type { DiskUse } from '../store.js';
 import { Batch } from './batch.js';
 import { FORMAT_KEY, keysUnder, numberKey, PREFIX, type Prefix } from './keys.js';
 import type { Plan } from './plan.js';
-import { stageGarbage, type Database } from './state.js';
+import { OVERHEAD_BYTES } from './stage-blocks.js';
+import { stageGarbage, type Database, type State } from './state.js';
 import type { View } from './view.js';
 
 /** Their keys begin with a height, and they hold most of what a block takes. */
@@ -20,8 +22,15 @@ const PAST_ALL_KEYS = Buffer.of(0xff);
 /** Closing waits for the slice that is being compacted. */
 const BYTES_PER_SLICE = 32 * 2 ** 20;
 
+export async function diskUse(folder: string, { coverage, garbageBytes: garbage }: State): Promise<DiskUse> {
+  const total = await bytesIn(folder);
+  // The write log can make a small store look many times as large as what it holds.
+  const live = Math.min(total, OVERHEAD_BYTES * (countHeights(coverage.complete) + 2 * coverage.failures));
+  return { total, garbage, garbageShare: garbage && garbage / (garbage + live) };
+}
+
 /** Without LevelDB's diary, which no removal makes smaller. It must not open LOCK. */
-export async function bytesIn(folder: string): Promise<number> {
+async function bytesIn(folder: string): Promise<number> {
   const names = (await readdir(folder)).filter((name) => !name.startsWith('LOG'));
   // A compaction may take a file away meanwhile.
   const sizes = names.map((name) =>

@@ -13,7 +13,7 @@ import { TemplateUses } from './template-uses.js';
 import type { View } from './view.js';
 
 /** About what a block's header takes on disk, and what an entry takes beside its record, with their indexes. */
-const OVERHEAD_BYTES = 60;
+export const OVERHEAD_BYTES = 60;
 
 /** Writes the blocks of one commit: their headers and entries, and the indexes of their ids. */
 export class BlockStaging {

@@ -1,0 +1,36 @@
+import type { FastifyInstance } from 'fastify';
+import { parseBlockRef, type BlockRef } from '../../flow/ids.js';
+import { checkNames } from '../../query/arguments.js';
+import { onOff } from '../../query/field-kinds.js';
+import type { RetentionControls } from '../../schema/retention.js';
+import { objectIn } from './requests.js';
+
+type OfRule = { Params: { name: string } };
+type OfBlock = { Params: { block: string }; Querystring: Record<string, unknown> };
+
+/** `controls` fails where there is no store. */
+export function addRetentionRoutes(app: FastifyInstance, controls: () => RetentionControls): void {
+  const blockIn = ({ block }: OfBlock['Params']): BlockRef => parseBlockRef(block, 'the block');
+  const writing = ['PUT', 'POST'];
+
+  const rule = '/admin/keep_rules/:name';
+  app.get('/admin/keep_rules', () => ({ rules: controls().rules() }));
+  app.get<OfRule>(rule, ({ params }) => controls().rule(params.name));
+  app.route<OfRule>({
+    method: writing,
+    url: rule,
+    handler: ({ params, body }) => controls().putRule(params.name, objectIn(body)),
+  });
+  app.delete<OfRule>(rule, ({ params }) => controls().deleteRule(params.name));
+
+  const pin = '/admin/pins/:block';
+  app.get('/admin/pins', () => ({ pins: controls().pins() }));
+  app.get<OfBlock>(pin, ({ params }) => controls().pinOf(blockIn(params)));
+  app.route<OfBlock>({ method: writing, url: pin, handler: ({ params }) => controls().pin(blockIn(params)) });
+  app.delete<OfBlock>(pin, ({ params }) => controls().unpin(blockIn(params)));
+
+  app.delete<OfBlock>('/admin/blocks/:block', ({ params, query }) => {
+    checkNames(Object.keys(query), { force: 0 }, 'this route');
+    return controls().deleteBlock(blockIn(params), onOff.parse(query.force ?? false, 'force'));
+  });
+}

@@ -1,0 +1,48 @@
+import { invalidArgument } from '../../base/errors.js';
+import { parseDuration, parseSize } from '../../base/quantities.js';
+import { quote } from '../../base/text.js';
+import * as kinds from './kinds.js';
+
+/** A store takes about this much with nothing in it. */
+const MIN_STORE_BYTES = 64 * 1024;
+
+/** In milliseconds. A bare number has no unit, even from a program: a slip here would remove everything. */
+const age: kinds.Kind<number> = { placeholder: 'DURATION', parse: parseDuration };
+
+const storeSize: kinds.Kind<number> = {
+  placeholder: 'SIZE',
+  parse(text, name) {
+    const bytes = parseSize(text, name);
+    if (bytes >= MIN_STORE_BYTES) return bytes;
+    throw invalidArgument(`${name} must be 64KiB or more, with a unit as in 20GB, but is ${quote(text)}`);
+  },
+};
+
+/** The limits and rules of `serve`. They are part of `OPTIONS`. */
+export const RETENTION_OPTIONS = {
+  retainBlocks: {
+    group: 'retention',
+    kind: kinds.wholeNumber(0, Number.MAX_SAFE_INTEGER),
+    help: 'Keep only the newest N blocks. 0 keeps only what rules and pins protect',
+  },
+  retainDuration: {
+    group: 'retention',
+    kind: age,
+    help: 'Keep only the blocks of this much time, such as 30d',
+  },
+  retainPerAccount: {
+    group: 'retention',
+    kind: kinds.wholeNumber(1, Number.MAX_SAFE_INTEGER),
+    help: 'Keep only the newest N failures of each account. Needs --index-accounts',
+  },
+  maxDbSize: {
+    group: 'retention',
+    kind: storeSize,
+    help: 'Remove the oldest blocks when the store outgrows this, such as 20GB',
+  },
+  keepRules: {
+    group: 'retention',
+    kind: kinds.path('FILE'),
+    help: 'Protect entries from the limits: YAML or JSON with rules: [{name, filters, filter_op, retain, expires}]',
+  },
+} as const;

@@ -1,0 +1,63 @@
+import { invalidArgument, messageOf, TxErrorsError } from '../base/errors.js';
+import { asJson } from '../base/json.js';
+import { quote } from '../base/text.js';
+import { Controls, loadProtection } from '../retention/controls.js';
+import { Retention } from '../retention/retention.js';
+import { parseRules, type KeepRule } from '../retention/rules.js';
+import type { RetentionControls } from '../schema/retention.js';
+import { readYamlFile } from './config/file.js';
+import type { Config } from './config/options.js';
+import type { Engine } from './engine.js';
+
+const MAX_RULES_MIB = 2;
+
+/** Reads `--keep-rules`. Call it before anything is opened, so that a broken file stops the start. */
+export function readKeepRules(config: Config): KeepRule[] {
+  if (config.keepRules === undefined) return [];
+  const label = `--keep-rules ${config.keepRules}`;
+  const document = readYamlFile(config.keepRules, label, MAX_RULES_MIB);
+  try {
+    const rules = parseRules(JSON.parse(asJson(document ?? null)));
+    for (const rule of rules) checkDecidable(rule, config);
+    return rules;
+  } catch (cause) {
+    throw invalidArgument(`in ${label}, ${messageOf(cause)}`, { cause });
+  }
+}
+
+/** Sets `engine.retention`, which does nothing until it is run. Call it before the engine starts. */
+export async function prepareRetention(
+  engine: Engine,
+  ofFile: readonly KeepRule[],
+): Promise<() => RetentionControls> {
+  const { config, store, writer, context, lookup } = engine;
+  if (!store || !writer) {
+    return () => {
+      throw new TxErrorsError(
+        'not_enabled',
+        'rules, pins and deletion need a store; start with --store-tx-result-error-messages',
+      );
+    };
+  }
+  const parts = { store, writer, context, protection: await loadProtection(store, ofFile), now: Date.now };
+  const {
+    retainBlocks: blocks,
+    retainDuration: durationMs,
+    retainPerAccount: perAccount,
+    maxDbSize: bytes,
+  } = config;
+  const retention = (engine.retention = new Retention({ blocks, durationMs, perAccount, bytes }, parts));
+  const controls = new Controls({
+    ...parts,
+    retention,
+    lookup,
+    checkRule: (rule) => checkDecidable(rule, config),
+  });
+  return () => controls;
+}
+
+/** Such a rule would protect every entry, which is not what was meant. */
+function checkDecidable({ selection, body }: KeepRule, { indexAccounts, historic }: Config): void {
+  if (selection.needsAccounts && !indexAccounts && !historic)
+    throw invalidArgument(`rule ${quote(body.name)} names an account, so it needs --index-accounts`);
+}

@@ -1,0 +1,91 @@
+import { groupBy } from '../base/collections.js';
+import { rangesOf, type HeightRange } from '../base/ranges.js';
+import type { Address } from '../flow/ids.js';
+import { heldHeights } from '../store/coverage.js';
+import type { Position } from '../store/store.js';
+import { Pace } from './pace.js';
+import { remove, STEP, type RetentionParts } from './parts.js';
+
+const HEIGHTS_PER_READ = 4096;
+
+/**
+ * Keeps the newest failures of each account. An entry goes only once it is too old for all of its
+ * accounts, or a busy payer would erase the history of those whom it pays for.
+ */
+export class AccountLimit {
+  private isOutdated = true;
+  private readonly pace: Pace;
+
+  constructor(
+    private readonly perAccount: number,
+    private readonly parts: RetentionParts,
+  ) {
+    this.pace = new Pace(parts.context.clock);
+    parts.writer.onChange(({ errors }) => void (this.isOutdated ||= errors.length > 0));
+  }
+
+  lookAgain(): void {
+    this.isOutdated = true;
+  }
+
+  /** Removes nothing above `settledHead`. */
+  async enforce(settledHead: number): Promise<void> {
+    const rules = [...this.parts.protection.rules.values()];
+    const agesWithTime = rules.some(({ retainMs }) => retainMs < Infinity);
+    if (!(this.isOutdated || agesWithTime) || !this.pace.isRested) return;
+    this.isOutdated = false;
+    await this.pace
+      .run(() => this.pass(settledHead))
+      .catch((error: unknown) => {
+        this.lookAgain();
+        throw error;
+      });
+  }
+
+  /** From the newest failure down, by the search index. What that does not show counts for nobody, and stays. */
+  private async pass(settledHead: number): Promise<void> {
+    const { store, context } = this.parts;
+    const seen = new Map<Address, number>();
+    const countUp = (account: Address): number => {
+      const count = (seen.get(account) ?? 0) + 1;
+      seen.set(account, count);
+      return count;
+    };
+    for (const heights of windowsDownwards(heldHeights(await store.coverage()))) {
+      if (context.signal.aborted) return;
+      const rows = await store.readHistory(async (history) =>
+        history.unindexedUpTo === undefined ? history.accountsIn(heights) : undefined,
+      );
+      if (!rows) return this.lookAgain();
+      const surplus = rows.filter(
+        ({ accounts }) => accounts.length > 0 && Math.min(...accounts.map(countUp)) > this.perAccount,
+      );
+      const settled = surplus.filter(({ height }) => height <= settledHead);
+      if (settled.length < surplus.length) this.lookAgain();
+      for (let at = 0; at < settled.length && !context.signal.aborted; at += STEP.failures)
+        await this.removeSurplus(settled.slice(at, at + STEP.failures));
+    }
+  }
+
+  private removeSurplus(positions: readonly Position[]): Promise<void> {
+    const { protection, now } = this.parts;
+    const byHeight = groupBy(positions, ({ height }) => height);
+    return remove(this.parts, rangesOf(byHeight.keys()), (block) => {
+      const indexes = new Set(byHeight.get(block.height)?.map(({ index }) => index));
+      if (!block.errors.some(({ index }) => indexes.has(index))) return block;
+      return protection.sift(block, now(), ({ index }) => indexes.has(index)).kept;
+    });
+  }
+}
+
+/** Short ranges that cover all the given ones, from the top. */
+function* windowsDownwards(ranges: readonly HeightRange[]): Generator<HeightRange> {
+  let coveredFrom = Infinity;
+  for (const { from, to } of ranges.toReversed()) {
+    while (coveredFrom > from) {
+      const top = Math.min(to, coveredFrom - 1);
+      coveredFrom = Math.max(0, top - HEIGHTS_PER_READ + 1);
+      yield { from: coveredFrom, to: top };
+    }
+  }
+}

@@ -1,0 +1,83 @@
+import { sleep } from '../base/clock.js';
+import { Pace } from './pace.js';
+import type { RetentionParts } from './parts.js';
+
+/** Shares of the size limit. Pruning goes well below it, because each round ends in a compaction. */
+const TOO_NEAR = 0.95;
+const TARGET = 0.9;
+/** A store that cannot get below its limit is tried again when it has grown by this factor. */
+const GROWTH = 1.1;
+const WORTH_COMPACTING = { share: 0.2, bytes: 8192 };
+/** A compaction drops the ids of removed blocks, so streams get a moment to tell of them. */
+const BEFORE_COMPACTION_MS = 200;
+
+/** Gives the space of what was removed back, and holds the store to its size limit. */
+export class Disk {
+  /** The lowest height that the size limit leaves. */
+  horizon = 0;
+  private stuckAtBytes = 0;
+  private readonly pace: Pace;
+
+  constructor(
+    private readonly maxBytes: number,
+    private readonly parts: RetentionParts,
+  ) {
+    this.pace = new Pace(parts.context.clock);
+    parts.writer.onRewind((height) => void (this.horizon = Math.min(this.horizon, height + 1)));
+  }
+
+  /** `pruneBelow` may be asked for heights up to and with `settledHead`. */
+  async tend(settledHead: number, pruneBelow: (horizon: number) => Promise<void>): Promise<void> {
+    const { total, garbage, garbageShare } = await this.parts.store.bytesOnDisk();
+    const isLittered = garbageShare >= WORTH_COMPACTING.share && garbage >= WORTH_COMPACTING.bytes;
+    if (total > Math.max(this.maxBytes, GROWTH * this.stuckAtBytes))
+      return this.shrink(settledHead, pruneBelow);
+    if (!isLittered || !this.pace.isRested) return;
+    await this.letStreamsTell();
+    await this.pace.run(() => this.parts.store.compact(this.parts.context.signal));
+    this.stuckAtBytes = 0;
+  }
+
+  /** Removal alone makes the files larger, so only a size that is taken after a compaction counts. */
+  private async shrink(settledHead: number, pruneBelow: (horizon: number) => Promise<void>): Promise<void> {
+    const { store, context } = this.parts;
+    let bytes = await this.compacted();
+    while (bytes > TOO_NEAR * this.maxBytes && this.horizon <= settledHead && !context.signal.aborted) {
+      this.horizon = await this.horizonFreeing(1 - (TARGET * this.maxBytes) / bytes, settledHead);
+      await pruneBelow(this.horizon);
+      if ((await store.bytesOnDisk()).garbage > 0) bytes = await this.compacted();
+    }
+    if (context.signal.aborted) return;
+    this.stuckAtBytes = bytes > this.maxBytes ? bytes : 0;
+    if (this.stuckAtBytes > 0)
+      context.logger.warn(
+        { bytes, limit: this.maxBytes },
+        'the store is over --max-db-size, but all that is left is protected or needed',
+      );
+  }
+
+  private async compacted(): Promise<number> {
+    const { store, context } = this.parts;
+    await this.letStreamsTell();
+    await store.compact(context.signal);
+    return (await store.bytesOnDisk()).total;
+  }
+
+  private letStreamsTell(): Promise<void> {
+    const { clock, signal } = this.parts.context;
+    return sleep(clock, BEFORE_COMPACTION_MS, signal);
+  }
+
+  /** A higher horizon, such that about this share of the store lies between the two. */
+  private async horizonFreeing(share: number, settledHead: number): Promise<number> {
+    const { store } = this.parts;
+    const wanted = Math.max(1, share * (await store.weightOf({ from: 0, to: Number.MAX_SAFE_INTEGER - 1 })));
+    let [low, high] = [this.horizon, settledHead];
+    while (low < high) {
+      const middle = low + Math.floor((high - low) / 2);
+      if ((await store.weightOf({ from: this.horizon, to: middle })) >= wanted) high = middle;
+      else low = middle + 1;
+    }
+    return low + 1;
+  }
+}

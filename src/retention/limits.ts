@@ -1,0 +1,47 @@
+import { normalize, rangesOf, subtract, type Ranges } from '../base/ranges.js';
+import type { Protection } from './protection.js';
+import { protectedTimes } from './rules.js';
+
+/** What is over any one of them goes, unless it is protected. */
+export interface Limits {
+  readonly blocks?: number;
+  readonly durationMs?: number;
+  readonly perAccount?: number;
+  readonly bytes?: number;
+}
+
+/** Finds the last known height whose time is early, and the first whose time is not. */
+export type SplitByTime = (isEarly: (time: number) => boolean) => Promise<{ last?: number; next?: number }>;
+
+/** The lowest height that the limits on blocks and on age leave. */
+export async function horizonOf(
+  { blocks, durationMs }: Limits,
+  head: number,
+  now: number,
+  split: SplitByTime,
+): Promise<number> {
+  const { last = -1 } = durationMs === undefined ? {} : await split((time) => time < now - durationMs);
+  return Math.max(0, last + 1, blocks === undefined ? 0 : head - blocks + 1);
+}
+
+/** Those of some heights below the horizon in which nothing could be protected, so that fetching them is no use. */
+export async function notWorthFetching(
+  heights: Ranges,
+  { rules, pins }: Protection,
+  now: number,
+  split: SplitByTime,
+): Promise<Ranges> {
+  const windows = new Map(
+    [...rules.values()]
+      .map((rule) => protectedTimes(rule, now))
+      .map((times) => [`${times.from} ${times.to}`, times]),
+  );
+  let left = subtract(heights, rangesOf(pins.values()));
+  for (const { from, to } of windows.values()) {
+    if (left.length === 0) break;
+    const { last = -1 } = from === -Infinity ? {} : await split((time) => time < from);
+    const { next = Infinity } = to === Infinity ? {} : await split((time) => time <= to);
+    left = subtract(left, normalize([{ from: last + 1, to: next - 1 }]));
+  }
+  return left;
+}

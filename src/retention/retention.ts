@@ -1,0 +1,120 @@
+import { Wakeup } from '../base/concurrency.js';
+import { messageOf } from '../base/errors.js';
+import { formatRanges, type HeightRange } from '../base/ranges.js';
+import { headOf, missingHeights } from '../store/coverage.js';
+import { splitHeld } from '../store/split-held.js';
+import type { Coverage } from '../store/store.js';
+import { AccountLimit } from './account-limit.js';
+import { Disk } from './disk.js';
+import { horizonOf, notWorthFetching, type Limits, type SplitByTime } from './limits.js';
+import type { RetentionParts } from './parts.js';
+import { Sweeper } from './sweeper.js';
+
+const TICK_MS = 1000;
+
+/** The one engine behind all limits. It keeps nothing on disk: what is left to do follows from the store. */
+export class Retention {
+  private readonly sweeper: Sweeper;
+  private readonly disk: Disk;
+  private readonly accountLimit: AccountLimit | undefined;
+  private readonly wakeup: Wakeup;
+  /** The head of a tick or two ago. Nothing above it is removed, so that streams at the tip get every block. */
+  private heads: { settled: number; latest: number; at: number } | undefined;
+  private trouble: string | undefined;
+
+  constructor(
+    readonly limits: Limits,
+    private readonly parts: RetentionParts,
+  ) {
+    this.sweeper = new Sweeper(parts);
+    this.disk = new Disk(limits.bytes ?? Infinity, parts);
+    this.accountLimit =
+      limits.perAccount === undefined ? undefined : new AccountLimit(limits.perAccount, parts);
+    this.wakeup = new Wakeup(parts.context.clock);
+  }
+
+  /** Runs until shutdown. */
+  async run(): Promise<void> {
+    const { logger, signal } = this.parts.context;
+    for (; !signal.aborted; await this.wakeup.wait(TICK_MS, signal)) {
+      try {
+        await this.enforce();
+        this.trouble = undefined;
+      } catch (error) {
+        if (this.trouble !== messageOf(error) && !signal.aborted)
+          logger.error({ error: messageOf(error) }, 'retention cannot go on for now');
+        this.trouble = messageOf(error);
+      }
+    }
+  }
+
+  /** Call when something may have lost its protection, at this height or above. */
+  lookAgainFrom(height: number): void {
+    this.sweeper.lookAgainFrom(height);
+    this.accountLimit?.lookAgain();
+    this.wakeup.notify();
+  }
+
+  /** One round over all limits. */
+  async enforce(): Promise<void> {
+    const coverage = await this.parts.store.coverage();
+    // A lookup can store a block far above the intended range, and must not age the others by that.
+    const head = Math.min(headOf(coverage) ?? -1, coverage.intended?.to ?? Infinity);
+    const settledHead = this.settle(head);
+    const horizon = Math.min(
+      settledHead + 1,
+      await horizonOf(this.limits, head, this.parts.now(), this.splitOf(coverage)),
+    );
+    const pruneBelow = (bySize: number): Promise<void> => this.pruneBelow(Math.max(horizon, bySize));
+    await pruneBelow(this.disk.horizon);
+    await this.accountLimit?.enforce(settledHead);
+    await this.disk.tend(settledHead, pruneBelow);
+  }
+
+  /** Before indexing begins: marks the heights of the network that would be fetched only to be pruned. */
+  async skipExpired(served: HeightRange, split: SplitByTime): Promise<void> {
+    const horizon = await horizonOf(this.limits, served.to, this.parts.now(), split);
+    const skipped = await this.markUseless({ from: served.from, to: horizon - 1 }, split);
+    if (skipped)
+      this.parts.context.logger.info(
+        { heights: skipped },
+        'not fetching history that the limits would remove',
+      );
+  }
+
+  private async pruneBelow(horizon: number): Promise<void> {
+    const coverage = await this.parts.store.coverage();
+    if (coverage.intended)
+      await this.markUseless({ from: coverage.intended.from, to: horizon - 1 }, this.splitOf(coverage));
+    await this.sweeper.sweepBelow(horizon);
+  }
+
+  /** Resolves with the heights that it has marked, for people. */
+  private async markUseless(expired: HeightRange, split: SplitByTime): Promise<string | undefined> {
+    const { store, writer, protection, now } = this.parts;
+    const rules = [...protection.rules.values()];
+    const useless = await notWorthFetching(
+      missingHeights(await store.coverage(), expired),
+      protection,
+      now(),
+      split,
+    );
+    if (useless.length === 0) return undefined;
+    // A rule that came meanwhile may want them.
+    if ([...protection.rules.values()].some((rule) => !rules.includes(rule)))
+      return this.markUseless(expired, split);
+    await writer.markPruned(useless);
+    return formatRanges(useless);
+  }
+
+  private splitOf(coverage: Coverage): SplitByTime {
+    return (isEarly) => splitHeld(this.parts.store, coverage, isEarly);
+  }
+
+  private settle(head: number): number {
+    const at = this.parts.context.clock.now();
+    const { heads = { settled: head, latest: head, at } } = this;
+    this.heads = at - heads.at >= TICK_MS ? { settled: heads.latest, latest: head, at } : heads;
+    return Math.min(head, this.heads.settled);
+  }
+}

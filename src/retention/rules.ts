@@ -1,0 +1,105 @@
+import { invalidArgument, messageOf } from '../base/errors.js';
+import { isObject, plainName, type JsonObject } from '../base/json.js';
+import { parseDuration } from '../base/quantities.js';
+import { quote } from '../base/text.js';
+import { checkNames } from '../query/arguments.js';
+import { parseMoment, type TimeRange } from '../query/range.js';
+import { parseSelection, type Selection } from '../query/selection.js';
+import type { KeepRuleBody } from '../schema/retention.js';
+
+export const MAX_RULES = 1000;
+
+const RULE_KEYS = { name: 0, filters: 0, filter_op: 0, retain: 0, expires: 0 };
+const FILTER_KEYS = { field: 0, operator: 0, value: 0, ignore_case: 0 };
+
+/** Protects the entries that match, for `retainMs` after the time of their block. */
+export interface KeepRule {
+  readonly body: KeepRuleBody;
+  readonly selection: Selection;
+  readonly retainMs: number;
+  readonly expiresAt: number;
+}
+
+/** The times of the blocks in which the rule protects anything at this moment. */
+export function protectedTimes({ retainMs, expiresAt }: KeepRule, now: number): TimeRange {
+  return { from: now - retainMs + 1, to: expiresAt };
+}
+
+/** The content of `--keep-rules`. Whatever is not understood is refused, because a lost rule loses data. */
+export function parseRules(document: unknown): KeepRule[] {
+  const list = isObject(document) ? withKeys(document, { rules: 0 }, 'the file').rules : undefined;
+  if (!Array.isArray(list))
+    throw invalidArgument(
+      'it must hold "rules:" and a list of {name, filters}; for no rules, write "rules: []"',
+    );
+  if (list.length > MAX_RULES)
+    throw invalidArgument(`it has ${list.length} rules; give at most ${MAX_RULES}`);
+  const names = new Set<string>();
+  return list.map((definition: unknown, position) => {
+    const rule = parseRule(definition, 'file', `number ${position + 1}`);
+    const { name } = rule.body;
+    if (names.has(name)) throw invalidArgument(`two rules are named ${quote(name)}; rename one`);
+    names.add(name);
+    return rule;
+  });
+}
+
+/** Each error names the rule, by `place` if it has no name. */
+export function parseRule(definition: unknown, source: KeepRuleBody['source'], place = ''): KeepRule {
+  const name = isObject(definition)
+    ? Object.entries(definition).find(([key]) => plainName(key) === 'name')?.[1]
+    : undefined;
+  try {
+    if (!isObject(definition))
+      throw invalidArgument(`it must be {name, filters}, but is ${quote(definition)}`);
+    return ruleOf(withKeys(definition, RULE_KEYS, 'a rule'), source);
+  } catch (cause) {
+    throw invalidArgument(`rule ${typeof name === 'string' ? quote(name) : place}: ${messageOf(cause)}`, {
+      cause,
+    });
+  }
+}
+
+function ruleOf(fields: JsonObject, source: KeepRuleBody['source']): KeepRule {
+  const name = textIn(fields, 'name');
+  if (!name || !/^\P{C}{1,100}$/u.test(name))
+    throw invalidArgument('name must be a text of 1 to 100 visible characters');
+  const filters = Array.isArray(fields.filters)
+    ? fields.filters.map((filter: unknown, at) =>
+        isObject(filter) ? withKeys(filter, FILTER_KEYS, `filters[${at}]`) : filter,
+      )
+    : (fields.filters ?? []);
+  const selection = parseSelection('errors', filters, fields.filter_op);
+  const [retain, expires] = [textIn(fields, 'retain'), textIn(fields, 'expires')];
+  const filterOp = textIn(fields, 'filter_op')?.toLowerCase() ?? 'and';
+  return {
+    body: { name, filters: [filters].flat(), filter_op: filterOp, retain, expires, source },
+    selection,
+    retainMs: retain === null ? Infinity : parseDuration(retain, 'retain'),
+    expiresAt: expires === null ? Infinity : parseExpiry(expires),
+  };
+}
+
+function parseExpiry(text: string): number {
+  const moment = text.startsWith('-') ? undefined : parseMoment(text, 'expires', 'end');
+  if (moment && 'at' in moment) return moment.at;
+  throw invalidArgument(`expires must be a time or a date, but is ${quote(text)}; for an age, use retain`);
+}
+
+function textIn(fields: JsonObject, name: string): string | null {
+  const value = fields[name] ?? null;
+  if (value === null) return null;
+  if (typeof value === 'string' || typeof value === 'number') return String(value).trim();
+  throw invalidArgument(`${name} must be a text, but is ${quote(value)}`);
+}
+
+/** Takes `Filter-Op` and `filterOp` for `filter_op`, and refuses any other key. */
+function withKeys(object: JsonObject, known: object, owner: string): JsonObject {
+  const spelled = (key: string): string =>
+    Object.keys(known).find((name) => plainName(name) === plainName(key)) ?? key;
+  const keys = Object.keys(object).map(spelled);
+  checkNames(keys, known, owner);
+  const repeated = keys.find((key, position) => keys.indexOf(key) < position);
+  if (repeated) throw invalidArgument(`${owner} sets ${repeated} twice; keep one`);
+  return Object.fromEntries(Object.entries(object).map(([key, value]) => [spelled(key), value]));
+}

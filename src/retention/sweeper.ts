@@ -1,0 +1,81 @@
+import { clip, HeightCollector, normalize, union, type HeightRange } from '../base/ranges.js';
+import type { BlockRecord } from '../store/records.js';
+import { Pace } from './pace.js';
+import { remove, STEP, type RetentionParts } from './parts.js';
+
+/** An empty stretch of up to this length goes with the step after it, which lets its ranges be joined. */
+const LEAD_HEIGHTS = 4096;
+
+/**
+ * Removes what lies below the horizon and is not protected, oldest first. Its marks only spare it
+ * work: after a restart it looks at every block that is left there.
+ */
+export class Sweeper {
+  private sweptBelow = 0;
+  private changed = new HeightCollector();
+  /** When a rule next lets go of something, and the lowest height at which any will. */
+  private expiry = { at: Infinity, height: Infinity };
+  private readonly rereading: Pace;
+
+  constructor(private readonly parts: RetentionParts) {
+    this.rereading = new Pace(parts.context.clock);
+    parts.writer.onChange(({ height }) => {
+      if (height < this.sweptBelow) this.changed.add(height);
+    });
+  }
+
+  /** Something may have lost its protection from this height on. */
+  lookAgainFrom(height: number): void {
+    this.sweptBelow = Math.min(this.sweptBelow, height);
+  }
+
+  async sweepBelow(horizon: number): Promise<void> {
+    if (this.parts.now() < this.expiry.at || !this.rereading.isRested) return this.sweep(horizon);
+    this.lookAgainFrom(this.expiry.height);
+    this.expiry = { at: Infinity, height: Infinity };
+    return this.rereading.run(() => this.sweep(horizon));
+  }
+
+  private async sweep(horizon: number): Promise<void> {
+    const below = { from: 0, to: horizon - 1 };
+    const todo = union(clip(this.changed.ranges, below), normalize([{ ...below, from: this.sweptBelow }]));
+    this.changed = new HeightCollector();
+    this.sweptBelow = horizon;
+    try {
+      for (const { from, to } of todo) {
+        for (
+          let step = await this.stepIn({ from, to });
+          step;
+          step = await this.stepIn({ from: step.to + 1, to })
+        )
+          await remove(this.parts, [step], (block) => this.keep(block));
+      }
+    } catch (error) {
+      this.lookAgainFrom(todo[0]?.from ?? 0);
+      throw error;
+    }
+  }
+
+  /** Undefined if no block is left in the range, or at shutdown. */
+  private async stepIn({ from, to }: HeightRange): Promise<HeightRange | undefined> {
+    if (from > to || this.parts.context.signal.aborted) return undefined;
+    return this.parts.store.readJournal(async (journal) => {
+      const first = (await journal.history.summaryFrom(from))?.height ?? Infinity;
+      if (first > to) return undefined;
+      const heights = { from: first, to: Math.min(to, first + STEP.heights - 1) };
+      let failures = 0;
+      const last = (await journal.summaries(heights)).find(
+        (block) => (failures += block.failures) >= STEP.failures,
+      );
+      return { from: Math.max(from, first - LEAD_HEIGHTS), to: last?.height ?? heights.to };
+    });
+  }
+
+  private keep(block: BlockRecord): BlockRecord | undefined {
+    const { kept, rules } = this.parts.protection.sift(block, this.parts.now());
+    const at = block.timestamp.getTime() + Math.min(...[...rules].map(({ retainMs }) => retainMs));
+    if (at < Infinity)
+      this.expiry = { at: Math.min(this.expiry.at, at), height: Math.min(this.expiry.height, block.height) };
+    return kept;
+  }
+}
