@@ -121,6 +121,34 @@ describe('readers that are too many or too slow', () => {
     expect(placesIn(await readStream(server, { ignore_live: true }))).toEqual(['message 1/1']);
   });
 
+  it('answers the ping of a reader that is behind, and lets go of one that half closes', async () => {
+    const clock = clockHolding(2000);
+    // Several times what the system buffers for a socket.
+    const datadir = await storeWith([1], () => [failure(idOf('long'), 0, 'long '.repeat(3_000_000))]);
+    const server = await serveHistoric(datadir, { streamStallTimeout: '1h' }, { clock });
+    async function fallBehind() {
+      const reader = await openStream(server, {});
+      reader.socket.pause();
+      await waitFor(async () => (await server.metric('stream_backlog_bytes')) > 1e6, 'a backlog');
+      return reader.socket;
+    }
+
+    const pinging = await fallBehind();
+    const pongs = [];
+    pinging.on('pong', (data) => pongs.push(String(data))).ping('alive?');
+    await server.get('/healthz');
+    pinging.resume();
+    await waitFor(() => pongs.includes('alive?'), 'the pong');
+    // What a client says of a frame that is over its own limit.
+    pinging.close(1009);
+    await metricIs(server, 'stream_ends_total{reason="left"}', 1);
+    await metricIs(server, 'stream_sockets', 0);
+
+    (await fallBehind())._socket.end();
+    await waitFor(async () => (clock.fire(), (await server.metric('stream_sockets')) === 0), 'the cut');
+    await metricIs(server, 'stream_backlog_bytes', 0);
+  });
+
   it('sends a message of many fragments exactly', async () => {
     const text = `"${'é😀\0'.repeat(100_000)}`;
     const server = await serveHistoric(await storeWith([1], () => [failure(idOf('long'), 0, text)]));

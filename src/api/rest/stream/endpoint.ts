@@ -15,8 +15,8 @@ import { StreamSocket } from './socket.js';
 
 /** For all readers together. One holds a few hundred kilobytes, unless a message is longer. */
 const MAX_BACKLOG_BYTES = 256 * 2 ** 20;
-/** How long a socket past the limit may take to hear of it. */
-const REFUSAL_MS = 2000;
+/** How long a socket that is past the limit, or half closed, may take to read what is left. */
+const LINGER_MS = 2000;
 
 export interface StreamLimits {
   readonly maxSockets: number;
@@ -69,15 +69,17 @@ export class StreamEndpoint {
     };
     // `ws` closes a socket that has failed.
     socket.on('error', () => undefined).once('close', () => socket.onClosing('left'));
-    socket.on('ping', (data) => void (socket.bufferedAmount === 0 && socket.pong(data)));
+    socket.on('ping', (data) => socket.answerPing(data));
+    const cutSoon = (): void => {
+      const cancel = clock.after(LINGER_MS, () => socket.terminate());
+      socket.once('close', cancel);
+    };
+    // After a reader's FIN, `ws` waits for its own writes without a time limit.
+    wire.once('end', cutSoon);
     if (this.sockets >= this.limits.maxSockets) {
       const message = `${this.sockets} streams are open, which is the limit (--max-streams); ask again shortly`;
       socket.fail(new TxErrorsError('rate_limited', message));
-      socket.once(
-        'close',
-        clock.after(REFUSAL_MS, () => socket.terminate()),
-      );
-      return;
+      return cutSoon();
     }
     this.sockets++;
     socket.once('close', () => this.sockets--);

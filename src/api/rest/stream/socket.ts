@@ -4,6 +4,8 @@ import type { ErrorFrame } from '../../../schema/stream.js';
 import { MAX_REQUEST_BYTES } from '../../../stream/request.js';
 
 const CLOSE_CODES = { normal: 1000, badText: 1007, refused: 1008, tooBig: 1009, tryLater: 1013 };
+/** More would let a reader that pings, and never reads, fill the memory. */
+const MAX_WAITING_PONGS = 64;
 
 /** A reader's WebSocket, which says why before it closes. */
 export class StreamSocket extends WebSocket {
@@ -13,6 +15,14 @@ export class StreamSocket extends WebSocket {
   isMidMessage = false;
   /** Called as soon as the connection begins to close, from either side. */
   onClosing: (reason: string) => void = () => undefined;
+  private waitingPongs = 0;
+
+  /** Also while frames wait, because many clients hang up on a ping that gets no answer. */
+  answerPing(data: Buffer): void {
+    if (this.waitingPongs >= MAX_WAITING_PONGS) return;
+    this.waitingPongs++;
+    this.pong(data, false, () => this.waitingPongs--);
+  }
 
   fail({ code: reason, message }: TxErrorsError, closeCode?: number): void {
     if (this.readyState !== this.OPEN) return;
@@ -30,14 +40,15 @@ export class StreamSocket extends WebSocket {
     super.close(closeCode ?? (mayPass ? CLOSE_CODES.tryLater : CLOSE_CODES.refused), reason);
   }
 
-  /** `ws` calls this for a message that it refuses, and to answer a reader that leaves. */
+  /** `ws` calls this for a message that it refuses, and, with `data`, to answer a reader that leaves. */
   override close(code?: number, data?: string | Buffer): void {
-    if (code === CLOSE_CODES.tooBig)
+    const refusal = data === undefined ? code : undefined;
+    if (refusal === CLOSE_CODES.tooBig)
       this.fail(
         invalidArgument(`the request is over ${MAX_REQUEST_BYTES} bytes; send fewer or shorter filters`),
         code,
       );
-    if (code === CLOSE_CODES.badText) this.fail(invalidArgument('the request is not valid UTF-8'), code);
+    if (refusal === CLOSE_CODES.badText) this.fail(invalidArgument('the request is not valid UTF-8'), code);
     this.onClosing('left');
     super.close(code, data);
   }
