@@ -109,6 +109,17 @@ export function describeReconnecting() {
       ]);
     });
 
+    it('asks what the request said at the call, and lets no NaN pass for a default', async () => {
+      const server = await scriptedStream([refusal('rate_limited')], [start('s'), END]);
+      const request = { start_from: NaN, filters: [{ field: 'index', value: 1 }] };
+      const stream = open(server.url, request);
+      request.filters[0].value = 2;
+      await collect(stream);
+      expect(server.requests).toEqual(
+        Array(2).fill({ start_from: 'NaN', filters: [{ field: 'index', value: 1 }] }),
+      );
+    });
+
     it('gives up on a server that never spoke, and on one that did only if told to', async () => {
       const { url } = await serveHttp((_request, response) => response.writeHead(404).end());
       const stream = open(url);

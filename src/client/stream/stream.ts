@@ -28,7 +28,15 @@ export function openStream<S extends Subject>(
   request: StreamRequest<S>,
   options: StreamOptions,
 ): Stream<S> {
-  return new Delivery<S>(endpoint, request, options);
+  return new Delivery<S>(endpoint, copyOf(request), options);
+}
+
+/** The request is sent later, and again with each connection, so the caller's changes must not reach it. */
+function copyOf(request: StreamRequest): StreamRequest {
+  // JSON has null for NaN, which the server would take for a default. As text, it is refused by name.
+  const spell = (_key: string, value: unknown): unknown =>
+    typeof value === 'number' && !Number.isFinite(value) ? String(value) : value;
+  return JSON.parse(JSON.stringify(request, spell)) as StreamRequest;
 }
 
 /** Hands the frames of a feed to listeners and to one loop, at their pace. */
