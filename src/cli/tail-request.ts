@@ -1,5 +1,6 @@
 import { flagOf, type Config } from '../app/config/options.js';
 import { invalidArgument } from '../base/errors.js';
+import { parseFilter } from '../query/arguments.js';
 import { parseMoment } from '../query/range.js';
 import type { StreamBound, StreamFilter, StreamRequest } from '../schema/stream.js';
 import type { Invocation } from './commands.js';
@@ -47,6 +48,8 @@ function boundIn({ config, isGiven, isTyped }: Invocation, edge: 'start' | 'end'
 
 function selectionIn(config: Config): Pick<StreamRequest, 'filters' | 'filter_op'> {
   const { filter = [], filterOp, errorCode, contract, account, groupId, q, transactionId } = config;
+  // A search refuses a name without its address, where a stream would match nothing.
+  parseFilter({ contract });
   const equals = (field: StreamFilter['field'], value: string | undefined): StreamFilter[] =>
     value === undefined ? [] : [{ field, value }];
   const others: StreamFilter[] = [

@@ -51,7 +51,12 @@ const id = hex(parseId);
 const address = hex(parseAddress);
 
 /** A bare address becomes `A.<address>`. */
-const contract: FieldKind = { parse: (value, name) => parseContract(String(value).trim(), name) };
+const contract: FieldKind = {
+  parse: (value, name) => parseContract(String(value).trim(), name),
+  // Only a whole address, because a short one may be meant as the beginning of several.
+  parsePart: (part) =>
+    part.replace(/^0x([0-9a-f]{16})(?=\.|$)/i, (_, hex: string) => `A.${hex.toLowerCase()}`),
+};
 
 export const FIELD_KINDS: { readonly [S in Subject]: Readonly<Record<Fields[S], FieldKind>> } = {
   errors: {

@@ -46,6 +46,7 @@ describe('the request of tail', () => {
     [['--filter', '{"field":'], 'or valid JSON'],
     [['--start-height', '1', '--start-time', '-1h'], 'give --start-height or --start-time, not both'],
     [['--start-time', '2026'], '--start-time must be a time'],
+    [['--contract', 'FlowToken'], 'contract must be A.<address>.<Name> or an address'],
     [['--end-height', '0'], 'cannot end at height 0'],
     [['--transaction-id', 'a,b', '--q', 'x'], 'only under --filter-op or'],
   ])('refuses %j', async (args, message) => {

@@ -39,6 +39,12 @@ describe('a filter', () => {
     ['summary', 'eq', ['panic: Sold Out'], ['Sold Out']],
     ['placeholder', 'eq', [false, 'FALSE'], [true]],
     ['contract', 'eq', ['A.00000000000000aa.Shop', '0xAA.Shop', '0xaa'], ['0xaa.Sho', '0xa']],
+    [
+      'contract',
+      'starts_with',
+      ['A.00', '0x00000000000000AA', '0x00000000000000aa.Sh'],
+      ['0x00000000000000ab'],
+    ],
     ['contracts', 'ends_with', ['.Shop'], ['.shop']],
     ['contracts', 'ne', ['0xab'], ['0xaa']],
     ['account', 'eq', ['0x1', '0x2', '0x3'], ['0x4', null]],
