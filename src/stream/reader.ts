@@ -2,7 +2,7 @@ import type { HeightRange } from '../base/ranges.js';
 import { shareEventLoop } from '../base/time-slices.js';
 import type { GapBody } from '../schema/bodies.js';
 import { rangeBody } from '../schema/ranges.js';
-import { conditionAt } from '../store/coverage.js';
+import { conditionAt, triedHeights } from '../store/coverage.js';
 import type { Position } from '../store/store.js';
 import { checkKept, lastHeightBy, type Bounds } from './bounds.js';
 import { tellChanges } from './changes.js';
@@ -96,22 +96,32 @@ export class Reader {
     return subject === 'blocks' ? round.blocks(next, to) : round.entries(next, to, selection.criteria);
   }
 
-  /** It also names what was asked for, and lies above the head at which `ignore_live` ends. */
   private incomplete({ round, place }: Step, last: number): GapBody[] {
-    const { askedHeight } = this.bounds;
-    const { end, selection } = this.subscription;
     const gaps: GapBody[] = [];
     for (let from = place.start; from <= last;) {
-      const { condition, to } = conditionAt(round.coverage, from, selection.needsAccounts);
+      const { condition, to } = conditionAt(round.coverage, from, this.subscription.selection.needsAccounts);
       if (condition !== 'complete')
         gaps.push({ ...rangeBody({ from, to: Math.min(to, last) }), state: condition });
       from = to + 1;
     }
-    const from = Math.max(place.start, last + 1);
-    // How many blocks lie between the head and a later time is not known, so the first stands for all.
-    const isCutShort = last === this.firstHead && (end !== undefined || place.start > last);
-    const to = askedHeight ?? (isCutShort ? from : -1);
-    return from <= to ? [...gaps, { ...rangeBody({ from, to }), state: 'missing' }] : gaps;
+    const outside = this.askedOutside(round, place, last);
+    return outside ? [...gaps, { ...rangeBody(outside), state: 'missing' }] : gaps;
+  }
+
+  /**
+   * What was asked for and lies before the store, or above the head at which `ignore_live` ends. Where it
+   * is not known how many blocks that is, the nearest stands for all.
+   */
+  private askedOutside(round: Round, { start }: Place, last: number): HeightRange | undefined {
+    const isEmpty = last < start;
+    if (isEmpty && last < (triedHeights(round.coverage)[0]?.from ?? 0))
+      return { from: Math.max(0, last), to: Math.max(0, last) };
+    const from = Math.max(start, last + 1);
+    const { askedHeight = -1 } = this.bounds;
+    if (askedHeight >= from) return { from, to: askedHeight };
+    const { end, ignoresLive } = this.subscription;
+    const asksForMore = isEmpty || (end !== undefined && 'time' in end);
+    return ignoresLive && last === this.firstHead && asksForMore ? { from, to: from } : undefined;
   }
 }
 

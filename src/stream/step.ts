@@ -5,7 +5,7 @@ import type { Subscription } from './request.js';
 import type { Round } from './round.js';
 
 /** A step ends after the frame or the read that passes one of these. */
-const FULL = { bytes: 256 * 1024, reads: 64 };
+const FULL = { bytes: 256 * 1024, reads: 64, ms: 100 };
 
 /** A frame's JSON in parts, so that its content need not be copied for each reader. */
 export type EncodedFrame = readonly (string | Buffer)[];
@@ -21,6 +21,7 @@ export class Step {
   readonly frames: EncodedFrame[] = [];
   private bytes = 0;
   private reads = 0;
+  private readonly startedAt = performance.now();
 
   constructor(
     readonly round: Round,
@@ -29,7 +30,9 @@ export class Step {
   ) {}
 
   get isFull(): boolean {
-    return this.bytes >= FULL.bytes || this.reads >= FULL.reads;
+    // A round keeps every page that was read in it, and no heartbeat goes out before the step ends.
+    const isLong = this.reads > 0 && performance.now() - this.startedAt > FULL.ms;
+    return this.bytes >= FULL.bytes || this.reads >= FULL.reads || isLong;
   }
 
   /** Moves on without a frame, after a read. */

@@ -5,7 +5,7 @@ import { rangesOf, subtract, union } from '../../src/base/ranges.js';
 import { MAX_LISTED, TRANSACTION_INDEX } from '../../src/store/level/id-index.js';
 import { DERIVED_KEYS, keysUnder, PREFIX } from '../../src/store/level/keys.js';
 import { editRanges } from '../../src/store/range-edit.js';
-import { placeholderEntry } from '../../src/store/records.js';
+import { keepingOnly, placeholderEntry } from '../../src/store/records.js';
 import { tempFolder } from '../support/cleanup.js';
 import {
   blockAt,
@@ -49,6 +49,9 @@ describe('keys', () => {
     const chain = { chainId: 'flow-testnet', sporks: [] };
     const blocks = [blockAt(64), blockAt(65, entries), unknownAt(67)];
     await store.commit({ blocks, merge: replace, chain, intend: { from: 1, to: 99 } });
+    await put(store, blockAt(200, entries.slice(0, 2)), blockAt(201));
+    const keep = (block) => keepingOnly(block, ({ index }) => index === 2);
+    await store.commit({ blocks: [], merge: replace, removal: { heights: [{ from: 200, to: 201 }], keep } });
     await store.close();
     const records = await withDatabase(datadir, (db) => db.iterator({ lt: DERIVED_KEYS.gte }).all());
     expect(records.map((record) => record.map((bytes) => bytes.toString('hex')).join(' '))).toMatchSnapshot();

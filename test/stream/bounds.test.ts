@@ -40,10 +40,20 @@ describe('the ends of a stream', () => {
     [{ read_until: 20 }, ['12-20']],
     [{ read_until: timeAt(20) }, ['12-12']],
     [{ start_from: 15 }, ['15-15']],
-  ])('name what ignore_live cuts off from %j', async (request, ranges) => {
+    [{ start_from: '2020-01-01', read_until: '2020-02-01' }, ['9-9']],
+    [{ start_from: -9, read_until: -5 }, ['6-6']],
+    [{ start_from: timeAt(10, 1), read_until: timeAt(10, 2) }, []],
+  ])('name what lies outside the store of %j', async (request, ranges) => {
     const stream = await connect(await storeOf([10, 11]), { start_from: 10, ...request, ignore_live: true });
     const { incomplete } = (await stream.drain()).at(-1);
     expect(incomplete.map((gap) => `${gap.start_height}-${gap.end_height}`)).toEqual(ranges);
+  });
+
+  it('name a start above the head also after resuming', async () => {
+    const store = await storeOf([10]);
+    const cursor = (await connect(store, { start_from: 15 })).cursor();
+    const [end] = await (await connect(store, { cursor, read_until: 10, ignore_live: true })).drain();
+    expect(end.incomplete).toMatchObject([{ start_height: '15' }]);
   });
 
   it('hold for times that are yet to come, also after resuming', async () => {

@@ -4,7 +4,7 @@ import { sharedAbortController } from '../../src/base/concurrency.js';
 import { Backlog } from '../../src/api/rest/stream/backlog.js';
 import { LevelJournal } from '../../src/store/level/level-journal.js';
 import { keysUnder, numberKey, PREFIX } from '../../src/store/level/keys.js';
-import { placeholderEntry, withAccounts } from '../../src/store/records.js';
+import { keepingOnly, placeholderEntry, withAccounts } from '../../src/store/records.js';
 import { Filling, FillWait } from '../../src/stream/fill-wait.js';
 import { parseRequest } from '../../src/stream/request.js';
 import { Streams } from '../../src/stream/streams.js';
@@ -94,6 +94,77 @@ describe('a missing height that is being filled', () => {
       'gap 5-5 missing',
       'message 6/1',
     ]);
+  });
+});
+
+describe('pruning', () => {
+  const prune = (store, from, to, keep = () => undefined) =>
+    store.commit({ blocks: [], merge: replace, removal: { heights: [{ from, to }], keep } });
+
+  async function storeOfTen() {
+    const store = await open();
+    await put(store, ...count(10, 1).map((height) => blockAt(height, [failure(A, 0), failure(B, 1)])));
+    return store;
+  }
+
+  it('is an error to a reader that it overtakes, a gap on request, and nothing to one that is past it', async () => {
+    const store = await storeOfTen();
+    const [behind, skipping, past] = await Promise.all(
+      [{}, { skip_pruned: true }, {}].map((more) =>
+        connect(store, { start_from: 1, filters: [{ field: 'index', value: 0 }], ...more }),
+      ),
+    );
+    await past.drain();
+    await prune(store, 1, 8);
+    await prune(store, 9, 9, (block) => keepingOnly(block, ({ index }) => index === 0));
+    await expect(behind.step()).rejects.toMatchObject({
+      code: 'out_of_range',
+      message: expect.stringMatching(/^height 1 was pruned.*9-10/),
+    });
+    expect(await drained(skipping)).toEqual([
+      'gap 1-8 pruned',
+      'gap 9-9 partial',
+      'message 9/0',
+      'message 10/0',
+    ]);
+    expect(await drained(past)).toEqual([]);
+  });
+
+  it('is a gap if it takes the rest of the block that a reader is in', async () => {
+    const store = await storeOfTen();
+    const [{ cursor }] = await (await connect(store, {})).drain();
+    await prune(store, 10, 10, (block) => keepingOnly(block, ({ index }) => index === 0));
+    expect(await drained(await connect(store, { cursor }))).toEqual(['gap 10-10 partial']);
+  });
+
+  it('leaves a gap open whose repairs it took before the reader had them', async () => {
+    const store = await open();
+    await put(store, blockAt(3));
+    const stream = await connect(store, { start_from: 1, report_filled: true });
+    await stream.drain();
+    await put(store, failedBlockAt(1), failedBlockAt(2));
+    await prune(store, 1, 1);
+    expect(await drained(stream)).toEqual(['repair 2/1', 'filled 2-2']);
+  });
+
+  it('is told to the blocks subject, by id until a compaction and then as a gap', async () => {
+    const store = await storeOfTen();
+    const [prompt, late] = await Promise.all(
+      [1, 2].map(() => connect(store, { subject: 'blocks', start_from: 1 })),
+    );
+    await Promise.all([prompt.drain(), late.drain()]);
+    await prune(store, 1, 2);
+    expect((await prompt.drain()).map(({ content }) => content)).toEqual(
+      [1, 2].map((height) => ({
+        block_id: blockAt(height).id,
+        block_height: String(height),
+        state: 'pruned',
+        failures: null,
+        present: false,
+      })),
+    );
+    await store.compact(new AbortController().signal);
+    expect(await drained(late)).toEqual(['gap 1-2 pruned']);
   });
 });
 

@@ -1,0 +1,63 @@
+import { Registry } from 'prom-client';
+import { sharedAbortController } from '../../src/base/concurrency.js';
+import { TxErrorsError } from '../../src/base/errors.js';
+import { silentLogger } from '../../src/base/logger.js';
+import { Metrics } from '../../src/base/metrics.js';
+import { Lookup } from '../../src/lookup/lookup.js';
+import { Controls, loadProtection } from '../../src/retention/controls.js';
+import { Retention } from '../../src/retention/retention.js';
+import { parseRules } from '../../src/retention/rules.js';
+import { Writer } from '../../src/writer/writer.js';
+import { open } from '../store/level-support.js';
+
+/**
+ * A store with retention that runs only in `round`. Its clock stands still within a round, so that
+ * nothing rests. After `commitsLeft` commits the process counts as killed, and no more reach the disk.
+ */
+export async function startRetention(
+  datadir,
+  { limits = {}, rules = [], now = () => 0, logger = silentLogger } = {},
+) {
+  const store = await open(datadir, { maxBytes: limits.bytes });
+  let time = 0;
+  const clock = { now: () => time, after: (_ms, action) => (setImmediate(action), () => undefined) };
+  const context = {
+    clock,
+    logger,
+    metrics: new Metrics(new Registry()),
+    signal: sharedAbortController().signal,
+  };
+  const life = { commitsLeft: Infinity };
+  const commit = (request) =>
+    life.commitsLeft-- > 0
+      ? store.commit(request)
+      : Promise.reject(new TxErrorsError('write_failed', 'killed'));
+  const writer = new Writer({ commit }, context);
+  const parts = {
+    store,
+    writer,
+    context,
+    now,
+    protection: await loadProtection(store, parseRules({ rules })),
+  };
+  const retention = new Retention(limits, parts);
+  const lookup = new Lookup({ store, cacheSize: 0 }, context);
+  return {
+    store,
+    writer,
+    lookup,
+    life,
+    controls: new Controls({ ...parts, retention, lookup, checkRule: () => undefined }),
+    write: (...blocks) => Promise.all(blocks.map((block) => writer.write(block, { isIntended: true }))),
+    /** Two ticks, after which even the newest blocks may go. */
+    async round() {
+      for (const _ of [1, 2]) {
+        time += 1000;
+        await retention.enforce();
+      }
+    },
+  };
+}
+
+/** The code of the error, or else the answer. */
+export const outcomeOf = (answer) => answer.catch((error) => error.code ?? Promise.reject(error));
