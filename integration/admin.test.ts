@@ -12,24 +12,11 @@ import {
   serveOnDemand,
   startNetwork,
 } from './support/network.js';
+import { ADMIN, adminClient } from './support/admin.js';
 import { cli, outputOf, startCli, startIndexer } from './support/process.js';
 import { warmCli } from './support/warm-cli.js';
 
-const ADMIN = { adminAddr: '127.0.0.1:0' };
 const BACKFILL = 'backfill-tx-error-messages';
-
-function adminClient(address) {
-  const send = async (method, path, body, headers = {}) => {
-    const text = typeof body === 'object' ? JSON.stringify(body) : body;
-    const response = await fetch(`http://${address}/admin/${path}`, { method, headers, body: text });
-    return { status: response.status, body: await response.json() };
-  };
-  return {
-    send,
-    command: (commandName, data) =>
-      send('POST', 'run_command', { commandName, data }, { 'content-type': 'application/json' }),
-  };
-}
 
 /** A service that holds only the head, so that everything below is left to backfill. */
 async function liveOnly(options = {}, config = {}) {

@@ -1,0 +1,186 @@
+import { randomBytes } from 'node:crypto';
+import { describe, expect, it } from '@jest/globals';
+import { contains, countHeights } from '../../src/base/ranges.js';
+import { MAX_REMOVED_RANGES } from '../../src/store/coverage-edit.js';
+import { PREFIX } from '../../src/store/level/keys.js';
+import { keepingOnly, placeholderEntry, withAccounts } from '../../src/store/records.js';
+import { blockAt, count, failedBlockAt, failure, idOf, unknownAt } from '../store/blocks.js';
+import { withDatabase } from '../store/level-support.js';
+import { tempFolder } from '../support/cleanup.js';
+import { outcomeOf, startRetention } from './support.js';
+
+const [A, B, C] = ['a', 'b', 'c'].map(idOf);
+const ofIndex = (index) => ({ name: 'kept', filters: [{ field: 'index', value: index }] });
+const threeFailures = (height) => blockAt(height, [failure(A, 0), failure(B, 1), failure(C, 2)]);
+const only = (block, ...indexes) => keepingOnly(block, ({ index }) => indexes.includes(index));
+
+describe('what was removed', () => {
+  it('comes back by no write or import, but by a rewrite', async () => {
+    const { store, writer, write, round } = await startRetention(tempFolder(), {
+      limits: { blocks: 0 },
+      rules: [ofIndex(1)],
+    });
+    const blocks = [threeFailures(1), blockAt(2, [failure(A, 0)])];
+    await write(...blocks);
+    await round();
+    for (const add of [write, (block) => writer.import(block)]) {
+      await add(blocks[0]);
+      expect(await outcomeOf(add(blocks[1]))).toBe('out_of_range');
+      expect(await store.block(1)).toEqual(only(blocks[0], 1));
+    }
+    for (const block of blocks) await writer.write(block, { isIntended: false, isRewrite: true });
+    expect([await store.block(1), await store.block(2)]).toEqual(blocks);
+    expect((await store.coverage()).complete).toEqual([{ from: 1, to: 2 }]);
+  });
+
+  it('by another store is filled by an import, and by nothing else', async () => {
+    const { store, writer, write } = await startRetention(tempFolder());
+    const whole = threeFailures(1);
+    await Promise.all([writer.import(only(whole, 0)), writer.markPruned([{ from: 1, to: 2 }])]);
+    await write(whole);
+    expect(await outcomeOf(write(blockAt(2)))).toBe('out_of_range');
+    expect(await writer.import(only(whole, 2))).toEqual(only(whole, 0, 2));
+    await Promise.all([writer.import(only(whole, 1)), writer.import(blockAt(2))]);
+    expect(await store.block(1)).toEqual(whole);
+    expect(await store.coverage()).toEqual({
+      complete: [{ from: 1, to: 2 }],
+      placeholder: [],
+      intended: { from: 1, to: 2 },
+      failures: 3,
+    });
+  });
+
+  it('by another store is a failure without a text to one that lacks it too', async () => {
+    const { writer, write } = await startRetention(tempFolder());
+    await write(unknownAt(1));
+    expect(await writer.import(only(threeFailures(1), 0, 1))).toMatchObject({
+      state: 'placeholder',
+      errors: [failure(A, 0), failure(B, 1), placeholderEntry(C, 2)],
+    });
+  });
+
+  it('is not answered by an earlier failure with the same id', async () => {
+    const { lookup, write, round } = await startRetention(tempFolder(), {
+      limits: { blocks: 0 },
+      rules: [ofIndex(0)],
+    });
+    await write(blockAt(1, [failure(A, 0), failure(A, 1)]));
+    await round();
+    expect(await Promise.all([A, B].map((id) => outcomeOf(lookup.entry(1, id))))).toEqual([
+      'out_of_range',
+      'not_failed',
+    ]);
+  });
+
+  it('takes its keys and templates along, but not those that others use or that are still being read', async () => {
+    const datadir = tempFolder();
+    const { store, write, round } = await startRetention(datadir, { limits: { blocks: 2 } });
+    const blocks = count(8, 1).map((height) =>
+      withAccounts(
+        blockAt(height, [failure(idOf(height), 0, `${height < 5 ? 'old' : 'new'} kind ${height}`)]),
+        () => ({ payer: A.slice(48), proposer: B.slice(48), authorizers: [] }),
+      ),
+    );
+    await write(...blocks);
+    await store.readJournal(async (before) => {
+      await round();
+      expect(await before.block(3)).toEqual(blocks[2]);
+    });
+    await write(blockAt(9, [failure(A, 0, 'old kind 9')]));
+    expect(
+      await Promise.all([8, 9].map(async (height) => (await store.block(height)).errors[0].errorMessage)),
+    ).toEqual(['new kind 8', 'old kind 9']);
+    await write(blockAt(10), blockAt(11));
+    await round();
+    await store.close();
+
+    const prefixes = new Set((await withDatabase(datadir, (db) => db.keys().all())).map(([first]) => first));
+    const lasting =
+      'format totals range executor garbage run blockBucket searchState seenGroup change removedIds';
+    expect(Object.keys(PREFIX).filter((name) => prefixes.has(PREFIX[name]))).toEqual(lasting.split(' '));
+  });
+});
+
+describe('a rule that keeps a block here and there', () => {
+  it('leaves few ranges, and exact answers', async () => {
+    const datadir = tempFolder();
+    const policy = { limits: { blocks: 0 }, rules: [ofIndex(1)] };
+    const filling = await startRetention(datadir, policy);
+    const heights = count(3 * MAX_REMOVED_RANGES + 300, 2000);
+    await filling.write(
+      ...count(2000).map((height) => blockAt(height)),
+      ...heights.map((height) => (height % 3 ? blockAt(height) : failedBlockAt(height))),
+    );
+    await filling.round();
+    await filling.store.close();
+
+    const { store, lookup } = await startRetention(datadir, policy);
+    const { complete, partial, pruned } = await store.coverage();
+    expect(partial.length + pruned.length).toBeLessThanOrEqual(MAX_REMOVED_RANGES);
+    expect([pruned[0], countHeights([...complete, ...partial, ...pruned])]).toEqual([
+      { from: 0, to: 2000 },
+      2000 + heights.length,
+    ]);
+    for (const height of heights.filter((one) => contains(partial, one)).slice(0, 30)) {
+      expect(await outcomeOf(lookup.block(height))).toEqual(
+        height % 3 ? 'out_of_range' : failedBlockAt(height),
+      );
+      expect((await store.summaryFrom(height)).height).toBe(3 * Math.ceil(height / 3));
+    }
+    await store.close();
+
+    const withoutRule = await startRetention(datadir, { limits: { blocks: 0 } });
+    await withoutRule.round();
+    expect(await withoutRule.store.coverage()).toMatchObject({
+      complete: [],
+      pruned: [{ from: 0, to: heights.at(-1) }],
+    });
+  });
+});
+
+describe('the size limit', () => {
+  const heavyBlockAt = (height) =>
+    blockAt(height, [failure(idOf(height), height % 2, randomBytes(6000).toString('base64'))]);
+
+  it('removes the oldest blocks, and not many more than it must', async () => {
+    const { store, write, round } = await startRetention(tempFolder(), { limits: { bytes: 500_000 } });
+    await write(...count(200, 1).map(heavyBlockAt));
+    await round();
+    const { total } = await store.bytesOnDisk();
+    expect([total <= 500_000, total > 350_000]).toEqual([true, true]);
+    expect((await store.coverage()).complete).toEqual([{ from: expect.any(Number), to: 200 }]);
+  });
+
+  it('removes nothing from a store that only its write log makes too large', async () => {
+    const { store, write, round } = await startRetention(tempFolder(), { limits: { bytes: 100_000 } });
+    for (const height of count(128)) await write(blockAt(height));
+    expect((await store.bytesOnDisk()).total).toBeGreaterThan(100_000);
+    await round();
+    expect((await store.bytesOnDisk()).total).toBeLessThan(100_000);
+    expect((await store.coverage()).pruned).toBeUndefined();
+  });
+
+  it('gives way to a rule, and says so once', async () => {
+    const warnings = [];
+    const logger = { info: () => undefined, warn: (_fields, message) => warnings.push(message) };
+    const { store, write, round } = await startRetention(tempFolder(), {
+      limits: { bytes: 100_000 },
+      rules: [ofIndex(1)],
+      logger,
+    });
+    await write(...count(60, 1).map(heavyBlockAt));
+    await round();
+    expect([(await store.coverage()).failures, warnings]).toEqual([
+      30,
+      [expect.stringContaining('--max-db-size')],
+    ]);
+  });
+});
+
+it('does not age the intended range by a block that a lookup stored far above it', async () => {
+  const { store, writer, write, round } = await startRetention(tempFolder(), { limits: { blocks: 2 } });
+  await write(blockAt(1), blockAt(2), blockAt(3));
+  await writer.write(blockAt(1000), { isIntended: false });
+  await round();
+  expect((await store.coverage()).pruned).toEqual([{ from: 1, to: 1 }]);
+});
