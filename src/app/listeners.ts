@@ -4,12 +4,15 @@ import type { Listener } from '../api/listener.js';
 import { localQueries } from '../api/local-queries.js';
 import { startMetricsServer, startRestServer } from '../api/rest/server.js';
 import { StreamEndpoint } from '../api/rest/stream/endpoint.js';
+import { tieredLookups, type TextLookups } from '../api/tiers/tiered-lookups.js';
+import { tieredQueries } from '../api/tiers/tiered-queries.js';
 import type { Queries } from '../schema/queries.js';
 import type { Config } from './config/options.js';
 import type { Engine } from './engine.js';
 import { accessNodeOf } from './sources-settings.js';
 import { statusOf } from './status.js';
 import { streamsOf } from './streams.js';
+import { tiersOf } from './tiers.js';
 
 export type HostRoutes = (app: FastifyInstance, queries: Queries) => unknown;
 
@@ -39,21 +42,29 @@ export async function listen(
     listeners.push(listener);
     return listener.address;
   };
-  const queries = localQueries(engine, () => statusOf(engine));
+  const tiers = tiersOf(engine);
+  const local = localQueries(engine, () => statusOf(engine));
+  const queries = tieredQueries(local, tiers);
   const problem = (): Promise<string | undefined> => engine.problem();
   const { metricport: port, restAddr } = config;
 
   // REST comes last, so that /readyz vouches for the other listeners.
-  const rpcAddress = await open(startGrpcServer({ address: config.rpcAddr, lookup, problem, logger }));
+  const rpcAddress = await open(startGrpcServer({ address: config.rpcAddr, lookup, tiers, problem, logger }));
   const ownMetricsAddress =
     port === undefined
       ? undefined
       : await open(startMetricsServer({ host: restAddr.host, port }, metrics.registry, logger));
-  const { gatewayRpcAddress, gatewayRestAddress } = await openGateways(engine, config, open);
+  const { gatewayRpcAddress, gatewayRestAddress } = await openGateways(
+    engine,
+    tieredLookups(lookup, tiers),
+    config,
+    open,
+  );
   const restAddress = await open(
     startRestServer({
       address: restAddr,
-      queries,
+      queries: local,
+      tiers,
       streams: new StreamEndpoint(
         streamsOf(engine),
         { maxSockets: config.maxStreams, stallMs: config.streamStallTimeout },
@@ -73,7 +84,8 @@ export async function listen(
 
 /** Each gateway's code is loaded only when its flag is set. */
 async function openGateways(
-  { textLookup: lookup, context }: Engine,
+  { context }: Engine,
+  lookup: TextLookups,
   config: Config,
   open: (starting: Promise<Listener>) => Promise<string>,
 ): Promise<Pick<Serving, 'gatewayRpcAddress' | 'gatewayRestAddress'>> {

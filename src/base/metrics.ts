@@ -13,6 +13,7 @@ export class Metrics {
   readonly writeErrors: Counter;
   readonly rewinds: Counter;
   readonly gatewayResults: Counter<'outcome'>;
+  readonly handovers: Counter<'to' | 'outcome'>;
   readonly webhookPosts: Counter<'outcome'>;
   readonly streamEnds: Counter<'reason'>;
   readonly removed: Counter<'what'>;
@@ -34,6 +35,14 @@ export class Metrics {
     );
     for (const place of ['store', 'cache', 'nodes']) this.lookups.inc({ answered_from: place }, 0);
     this.writeErrors = new Counter(this.describe('write_errors_total', 'Commits to the store that failed'));
+    this.handovers = new Counter(
+      this.describe(
+        'handovers_total',
+        'Questions put to each instance of --full-history-url',
+        'to',
+        'outcome',
+      ),
+    );
     this.webhookPosts = new Counter(
       this.describe('webhook_posts_total', 'Posts to the webhook: delivered or failed', 'outcome'),
     );

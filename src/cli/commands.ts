@@ -29,6 +29,7 @@ export const COMMANDS: Record<string, Command> = {
       'retention',
       'serving',
       'streams',
+      'tiers',
       'gateway',
       'admin',
       'token',

@@ -8,6 +8,8 @@ export interface RequestOptions {
   readonly signal?: AbortSignal;
   /** In place of the client's. It applies beside `signal`. */
   readonly timeoutMs?: number;
+  /** Called before the request settles, if another instance gave the answer. */
+  readonly onServedBy?: (instance: string) => void;
 }
 
 interface Request extends RequestOptions {
@@ -35,7 +37,8 @@ export async function request<Body>(
   options: Request | undefined,
   read: (text: string) => Body | undefined,
 ): Promise<Body> {
-  const { status, ok, text } = await exchange(endpoint, path, options ?? {});
+  const { status, ok, text, servedBy } = await exchange(endpoint, path, options ?? {});
+  if (servedBy) options?.onServedBy?.(servedBy);
   const body = ok ? read(text) : undefined;
   if (body !== undefined) return body;
   const refusal = ok ? undefined : tryParseJson(text);
@@ -47,7 +50,7 @@ async function exchange(
   endpoint: Endpoint,
   path: string,
   { signal, timeoutMs = endpoint.timeoutMs, method, body }: Request,
-): Promise<{ status: number; ok: boolean; text: string }> {
+): Promise<{ status: number; ok: boolean; text: string; servedBy: string | null }> {
   signal?.throwIfAborted();
   // Not AbortSignal.any: in Node 20 it lets a timeout's signal be collected before it fires.
   const ending = new AbortController();
@@ -57,7 +60,8 @@ async function exchange(
   try {
     const { base, headers } = endpoint;
     const response = await fetch(new URL(path, base), { method, body, headers, signal: ending.signal });
-    return { status: response.status, ok: response.ok, text: await response.text() };
+    const servedBy = response.headers.get('served-by');
+    return { status: response.status, ok: response.ok, text: await response.text(), servedBy };
   } catch (error) {
     signal?.throwIfAborted();
     const why = ending.signal.aborted ? `no answer within ${timeoutMs} ms` : whyFetchFailed(error);

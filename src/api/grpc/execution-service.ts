@@ -4,6 +4,9 @@ import type { Logger } from '../../base/logger.js';
 import { idFromBytes, idToBytes, type Id, type TransactionRef } from '../../flow/ids.js';
 import type { Lookups } from '../../lookup/lookup.js';
 import { publicError } from '../listener.js';
+import { tieredLookups, type TextLookups } from '../tiers/tiered-lookups.js';
+import type { Tiers } from '../tiers/tiers.js';
+import { announceServedBy, visitOf } from './handover.js';
 
 interface Request {
   block_id: Buffer;
@@ -15,20 +18,26 @@ interface Request {
  * An Execution node's three error-message calls. Their replies cannot mark a placeholder, so it is
  * UNAVAILABLE: no caller may store `failed`, or a short list, as the truth.
  */
-export function executionService(lookup: Lookups, logger: Logger): UntypedServiceImplementation {
+export function executionService(local: Lookups, tiers: Tiers, logger: Logger): UntypedServiceImplementation {
   const unary =
-    (answer: (request: Request) => Promise<object>): handleUnaryCall<Request, object> =>
-    ({ request }, respond) => {
-      answer(request).then(
-        (reply) => respond(null, reply),
+    (answer: (request: Request, lookup: TextLookups) => Promise<object>): handleUnaryCall<Request, object> =>
+    (call, respond) => {
+      const visit = visitOf(call);
+      answer(call.request, tieredLookups(local, tiers, visit)).then(
+        (reply) => respond(null, reply, announceServedBy(call, visit)),
         (error: unknown) => {
           const { code, message } = publicError(error, logger);
-          respond({ code: Status[ERROR_STATUSES[code].grpc], details: `${code}: ${message}` });
+          const metadata = announceServedBy(call, visit);
+          respond({ code: Status[ERROR_STATUSES[code].grpc], details: `${code}: ${message}`, metadata });
         },
       );
     };
 
-  const messageOfOne = async (blockId: Id, transaction: TransactionRef): Promise<object> => {
+  const messageOfOne = async (
+    lookup: TextLookups,
+    blockId: Id,
+    transaction: TransactionRef,
+  ): Promise<object> => {
     const { transactionId, index, errorMessage, placeholder, block } = await lookup.entry(
       blockId,
       transaction,
@@ -44,13 +53,13 @@ export function executionService(lookup: Lookups, logger: Logger): UntypedServic
 
   return {
     Ping: unary(() => Promise.resolve({})),
-    GetTransactionErrorMessage: unary(async (request) =>
-      messageOfOne(idIn(request, 'block_id'), idIn(request, 'transaction_id')),
+    GetTransactionErrorMessage: unary(async (request, lookup) =>
+      messageOfOne(lookup, idIn(request, 'block_id'), idIn(request, 'transaction_id')),
     ),
-    GetTransactionErrorMessageByIndex: unary(async (request) =>
-      messageOfOne(idIn(request, 'block_id'), request.index),
+    GetTransactionErrorMessageByIndex: unary(async (request, lookup) =>
+      messageOfOne(lookup, idIn(request, 'block_id'), request.index),
     ),
-    GetTransactionErrorMessagesByBlockID: unary(async (request) => {
+    GetTransactionErrorMessagesByBlockID: unary(async (request, lookup) => {
       const { state, height, cause, errors } = await lookup.block(idIn(request, 'block_id'));
       if (state === 'partial')
         throw new TxErrorsError(

@@ -10,6 +10,7 @@ import { formatAddress, type HostPort } from '../../flow/address.js';
 
 import type { Lookups } from '../../lookup/lookup.js';
 import { cannotListen, CLOSE_GRACE_MS, type Listener } from '../listener.js';
+import type { Tiers } from '../tiers/tiers.js';
 import { executionDefinitions, healthDefinitions, SERVICE } from './definitions.js';
 import { executionService } from './execution-service.js';
 
@@ -18,6 +19,7 @@ const HEALTH_REFRESH_MS = 1000;
 export interface GrpcOptions {
   readonly address: HostPort;
   readonly lookup: Lookups;
+  readonly tiers: Tiers;
   /** Why the service is not ready, if it is not. */
   readonly problem: () => Promise<string | undefined>;
   readonly logger: Logger;
@@ -39,9 +41,15 @@ function describe(methods: string[]): Description {
   };
 }
 
-export async function startGrpcServer({ address, lookup, problem, logger }: GrpcOptions): Promise<Listener> {
+export async function startGrpcServer({
+  address,
+  lookup,
+  tiers,
+  problem,
+  logger,
+}: GrpcOptions): Promise<Listener> {
   const server = new Server({ 'grpc.enable_channelz': 0 });
-  const implementation = executionService(lookup, logger);
+  const implementation = executionService(lookup, tiers, logger);
   described ??= describe(Object.keys(implementation));
   server.addService(described.service, implementation);
   described.reflection.addToServer(server);

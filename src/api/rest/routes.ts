@@ -22,13 +22,21 @@ import {
   SEARCH_PARAMETERS,
 } from '../../schema/parameters.js';
 import type { Queries } from '../../schema/queries.js';
+import { tieredQueries } from '../tiers/tiered-queries.js';
+import type { Tiers } from '../tiers/tiers.js';
+import { withHandover } from './handover.js';
 import { serializerCompiler } from './serializers.js';
+import { whileAwaited } from './while-awaited.js';
 
 const block = Type.String({ description: 'A block id or a height' });
 
 type Arguments = Record<string, string | undefined>;
 
-export function addReadRoutes(app: FastifyInstance, queries: Queries): void {
+export function addReadRoutes(app: FastifyInstance, queries: Queries, tiers: Tiers): void {
+  const throughTiers =
+    (answer: (tiered: Queries, args: Arguments) => Promise<unknown>) =>
+    (args: Arguments, reply: FastifyReply): Promise<unknown> =>
+      withHandover(tiers, reply, (visit) => answer(tieredQueries(queries, tiers, visit), args));
   const route = (
     path: string,
     {
@@ -54,7 +62,7 @@ export function addReadRoutes(app: FastifyInstance, queries: Queries): void {
       params: Type.Object({ block }),
       body: BlockBody,
     },
-    (args) => queries.block(parseBlockRef(args.block, 'block')),
+    throughTiers((tiered, args) => tiered.block(parseBlockRef(args.block, 'block'))),
   );
   route(
     '/v1/blocks/:block/transaction_errors/:transaction',
@@ -67,8 +75,9 @@ export function addReadRoutes(app: FastifyInstance, queries: Queries): void {
       }),
       body: EntryBody,
     },
-    (args) =>
-      queries.entry(parseBlockRef(args.block, 'block'), parseTransactionRef(args.transaction, 'transaction')),
+    throughTiers((tiered, args) =>
+      tiered.entry(parseBlockRef(args.block, 'block'), parseTransactionRef(args.transaction, 'transaction')),
+    ),
   );
   route(
     '/v1/transaction_errors/:transaction_id',
@@ -79,8 +88,9 @@ export function addReadRoutes(app: FastifyInstance, queries: Queries): void {
       parameters: PAGE_PARAMETERS,
       body: EntryPageBody,
     },
-    ({ transaction_id: id, limit, cursor }) =>
-      queries.transaction(parseId(id, 'transaction_id'), { limit: parseLimit(limit), cursor }),
+    throughTiers((tiered, { transaction_id: id, limit, cursor }) =>
+      tiered.transaction(parseId(id, 'transaction_id'), { limit: parseLimit(limit), cursor }),
+    ),
   );
   route(
     '/v1/transaction_errors',
@@ -159,13 +169,6 @@ function argumentsOf(request: FastifyRequest, parameters: object): Arguments {
     args[name] = [value].flat().join(',');
   }
   return { ...args, ...(request.params as Arguments) };
-}
-
-/** Aborts when the client leaves. */
-function whileAwaited({ raw }: FastifyReply): AbortSignal {
-  const controller = new AbortController();
-  raw.once('close', () => controller.abort());
-  return controller.signal;
 }
 
 function querySchema(parameters: Record<string, string>): TObject {

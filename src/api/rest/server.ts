@@ -8,6 +8,8 @@ import { VERSION } from '../../base/version.js';
 import type { HostPort } from '../../flow/address.js';
 import type { Queries } from '../../schema/queries.js';
 import type { Listener } from '../listener.js';
+import { HEADERS } from '../tiers/headers.js';
+import type { Tiers } from '../tiers/tiers.js';
 import { createHttpApp, listenHttp } from './http.js';
 import { addPageRoutes } from './page.js';
 import { addHealthRoutes, addMetricsRoute, addReadRoutes } from './routes.js';
@@ -17,6 +19,7 @@ import { addStreamRoute } from './stream/route.js';
 export interface RestOptions {
   readonly address: HostPort;
   readonly queries: Queries;
+  readonly tiers: Tiers;
   readonly streams: StreamEndpoint;
   /** Why the service is not ready, if it is not. */
   readonly problem: () => Promise<string | undefined>;
@@ -28,7 +31,7 @@ export interface RestOptions {
 
 export async function startRestServer(options: RestOptions): Promise<Listener> {
   const app = createHttpApp(options.logger, 'see /docs');
-  await app.register(cors, { origin: '*', methods: ['GET', 'HEAD'] });
+  await app.register(cors, { origin: '*', methods: ['GET', 'HEAD'], exposedHeaders: HEADERS.servedBy });
   const description = 'Why Flow transactions failed. What is not known is an error, never an empty list.';
   await app.register(swagger, {
     openapi: { openapi: '3.1.0', info: { title: 'flow-tx-errors', version: VERSION, description } },
@@ -38,7 +41,7 @@ export async function startRestServer(options: RestOptions): Promise<Listener> {
     theme: { title: 'flow-tx-errors API' },
     uiConfig: { layout: 'BaseLayout' },
   });
-  addReadRoutes(app, options.queries);
+  addReadRoutes(app, options.queries, options.tiers);
   addStreamRoute(app, options.streams);
   addHealthRoutes(app, options.problem);
   if (options.registry) addMetricsRoute(app, options.registry);

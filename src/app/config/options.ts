@@ -4,6 +4,7 @@ import * as kinds from './kinds.js';
 import { RETENTION_OPTIONS } from './retention-options.js';
 import { STREAM_OPTIONS } from './stream-options.js';
 import { TAIL_OPTIONS } from './tail-options.js';
+import { TIER_OPTIONS } from './tier-options.js';
 
 /** Options come in groups, and a command takes whole groups. */
 export const GROUPS = {
@@ -15,6 +16,7 @@ export const GROUPS = {
   retention: 'Retention',
   serving: 'Serving',
   streams: 'Streams',
+  tiers: 'Tiers',
   gateway: 'Gateway',
   admin: 'Admin listener',
   token: 'Admin token',
@@ -223,6 +225,7 @@ export const OPTIONS = {
   },
 
   ...STREAM_OPTIONS,
+  ...TIER_OPTIONS,
 
   gatewayRpcAddr: {
     group: 'gateway',

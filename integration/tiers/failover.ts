@@ -1,0 +1,188 @@
+import { describe, expect, it } from '@jest/globals';
+import { openStore } from '../../src/index.js';
+import { tempFolder } from '../../test/support/cleanup.js';
+import { waitFor } from '../../test/support/wait.js';
+import { serveOnDemand, startNetwork } from '../support/network.js';
+import { serveHistoric } from '../support/stream.js';
+import { ask, blockPath, hangUp, relayTo, rewriting, wire } from './scene.js';
+
+const UNKNOWN_ID = 'ab'.repeat(32);
+const NOT_FAILED = { code: 404, reason: 'not_failed', message: 'no' };
+
+const replying =
+  (status: number, text: string, headers = {}) =>
+  (_incoming, response) =>
+    void response.writeHead(status, headers).end(text);
+const hang = (): void => undefined;
+
+export function describeFailover(scene) {
+  const about = (height: () => number) => (path: string) => path.replace(/\d+(?=\/trans)/, String(height()));
+
+  describe('an instance that gives no answer', () => {
+    it.each([
+      ['hangs up', () => hangUp, /cannot be reached/],
+      ["is a proxy's 404", () => replying(404, '<html>Not Found</html>'), /did not answer as flow-tx-errors/],
+      ['is a web page', () => replying(200, '<html>Welcome</html>'), /did not answer as flow-tx-errors/],
+      [
+        'only looks like one',
+        () => replying(404, JSON.stringify(NOT_FAILED)),
+        /did not answer as flow-tx-errors/,
+      ],
+      [
+        'redirects',
+        () => replying(302, '', { location: scene.full.url + blockPath(scene.old.height) }),
+        /HTTP 302/,
+      ],
+      [
+        'answers about another block',
+        () =>
+          relayTo(
+            scene.full.url,
+            about(() => scene.clean.height),
+          ),
+        /another question/,
+      ],
+      [
+        'names another height',
+        () => rewriting(scene.full, (body) => ({ ...body, block_height: '7', errors: [] })),
+        /malformed/,
+      ],
+      ['sends no list', () => rewriting(scene.full, (body) => ({ ...body, errors: null })), /malformed/],
+      [
+        'sends too much',
+        () => rewriting(scene.full, (body) => ({ ...body, more: 'x'.repeat(70_000) })),
+        /--max-reply-size/,
+      ],
+      [
+        'breaks off',
+        () => (_incoming, response) => response.write('{"errors":[', () => response.destroy()),
+        /cannot be reached/,
+      ],
+    ])('is passed over if it %s, and alone makes the block unavailable', async (_title, handler, problem) => {
+      const { light, full, plain, old } = scene;
+      wire(light, handler(), full);
+      const { text } = await ask(full.url, blockPath(old.height));
+      expect(await ask(light.url, blockPath(old.height))).toMatchObject({ text, servedBy: light.second.url });
+
+      wire(light, handler(), plain);
+      const { body, servedBy } = await ask(light.url, blockPath(old.height));
+      expect(body).toMatchObject({
+        code: 503,
+        reason: 'unavailable',
+        message: expect.stringMatching(problem),
+      });
+      expect(body.message).toContain(`${light.first.url} `);
+      expect(body.message).toContain(`${light.second.url} says out_of_range`);
+      expect(servedBy).toBeNull();
+    });
+
+    it('leaves a final refusal only where every instance has spoken', async () => {
+      const { light, plain, full, old } = scene;
+      const paths = [blockPath(old.id), blockPath(UNKNOWN_ID, 0), `/v1/transaction_errors/${UNKNOWN_ID}`];
+      const reasons = () => Promise.all(paths.map(async (path) => (await light.get(path)).body.reason));
+      wire(light, plain, plain);
+      expect(await reasons()).toEqual(['out_of_range', 'unknown_block', 'unknown_transaction']);
+      wire(light, hangUp, plain);
+      expect(await reasons()).toEqual(['unavailable', 'unavailable', 'unavailable']);
+      wire(
+        light,
+        relayTo(full.url, (path) => path.replace(old.id, scene.clean.id)),
+        plain,
+      );
+      expect((await light.entry(old.id, 1)).body.reason).toBe('unavailable');
+    });
+
+    it('is not believed when it denies a failure that was removed here', async () => {
+      const { light, full, mixed } = scene;
+      wire(
+        light,
+        rewriting(full, () => NOT_FAILED, 404),
+      );
+      expect((await light.entry(mixed.height, 2)).body).toMatchObject({
+        reason: 'unavailable',
+        message: expect.stringContaining('contradicts'),
+      });
+      wire(
+        light,
+        rewriting(full, (body) => ({ ...body, errors: body.errors.slice(0, 1) })),
+      );
+      expect((await light.block(mixed.height)).body).toMatchObject({ state: 'partial', omitted: [2] });
+    });
+
+    it('is not believed when it serves another chain', async () => {
+      const { light, plain, full, old } = scene;
+      const foreign = await serveOnDemand(
+        await startNetwork({ chainId: 'flow-other', blocks: 2, failureRate: 0 }),
+      );
+      expect((await foreign.block(old.height)).body.errors).toEqual([]);
+      wire(light, foreign, full);
+      expect((await ask(light.url, blockPath(old.height))).servedBy).toBe(light.second.url);
+      wire(light, foreign, plain);
+      expect((await light.entry(old.height, 1)).body).toMatchObject({
+        reason: 'out_of_range',
+        message: expect.stringContaining('serves chain flow-other, not flow-localnet'),
+      });
+    });
+
+    it('is believed only by id when it does not know its chain', async () => {
+      const { light, old } = scene;
+      const datadir = tempFolder();
+      const store = await openStore({ datadir });
+      const header = { id: old.id, height: old.height, timestamp: new Date() };
+      await store.store(
+        header,
+        old.failures.map((failure) => ({ ...failure, executorId: UNKNOWN_ID })),
+      );
+      await store.close();
+      wire(light, await serveHistoric(datadir));
+      expect((await light.block(old.id)).status).toBe(200);
+      expect((await light.block(old.height)).body.message).toContain('does not know its chain');
+    });
+
+    it('is left at the time limit, and asked last for a while', async () => {
+      const { light, full, old, clock } = scene;
+      const servedBy = async () => (await ask(light.url, blockPath(old.id))).servedBy;
+      wire(light, hang, full);
+      const waiting = servedBy();
+      await waitFor(() => light.first.requests.length === 1, 'the request');
+      clock.timeOut();
+      expect([await waiting, await servedBy()]).toEqual([light.second.url, light.second.url]);
+      expect(light.first.requests).toHaveLength(1);
+      clock.skip(10_000);
+      wire(light, full, full);
+      expect(await servedBy()).toBe(light.first.url);
+    });
+
+    it("gets only its share of the asker's patience", async () => {
+      const { light, old } = scene;
+      wire(light, hang, hang);
+      const { body } = await ask(light.url, blockPath(old.id), { 'handover-patience': '100' });
+      expect(body).toMatchObject({
+        reason: 'unavailable',
+        message: expect.stringMatching(/within \d\d?ms|time is up/),
+      });
+    });
+
+    it('is sent a bounded number of requests, which end when their callers leave', async () => {
+      const { light, full, old } = scene;
+      wire(light, hang, full);
+      const leaving = new AbortController();
+      const caller = fetch(light.url + blockPath(old.id), { signal: leaving.signal }).catch(() => 'left');
+      await waitFor(() => light.first.requests.length === 1, 'the first request');
+      const others = Promise.all(
+        Array.from({ length: 255 }, () => light.queries.entry(old.height, 0).catch(({ code }) => code)),
+      );
+      await waitFor(() => light.first.requests.length === 256, 'all requests');
+      expect((await ask(light.url, blockPath(old.id))).servedBy).toBe(light.second.url);
+      expect(light.first.requests).toHaveLength(256);
+
+      light.second.use(hangUp);
+      leaving.abort();
+      expect(await caller).toBe('left');
+      await waitFor(() => light.first.requests[0].socket.destroyed, 'the end of its request');
+      expect(light.second.requests).toEqual([]);
+      for (const { socket } of light.first.requests) socket.destroy();
+      expect(new Set(await others)).toEqual(new Set(['unavailable']));
+    });
+  });
+}

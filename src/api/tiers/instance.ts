@@ -1,0 +1,107 @@
+import { childAbortController } from '../../base/concurrency.js';
+import type { Context } from '../../base/context.js';
+import { whyFetchFailed } from '../../base/fetch-failure.js';
+import { formatDuration } from '../../base/quantities.js';
+import { HEADERS } from './headers.js';
+
+const MAX_IN_FLIGHT = 256;
+/** All replies that are arriving from one instance may add up to this many of the largest. */
+const LARGEST_REPLIES_AT_ONCE = 2;
+const ASKED_LAST_FOR_MS = 10_000;
+
+export interface InstanceAddress {
+  /** Its URL without credentials or a closing slash. */
+  readonly name: string;
+  readonly authorization?: string;
+}
+
+export interface Limits {
+  readonly timeoutMs: number;
+  readonly maxReplyBytes: number;
+}
+
+export interface Reply {
+  readonly status: number;
+  readonly headers: Headers;
+  readonly bytes: Buffer;
+}
+
+export interface NoReply {
+  readonly outcome: 'unreachable' | 'timeout' | 'too_large' | 'busy';
+  readonly problem: string;
+}
+
+/** The way to one other instance, with its limits on time, size and requests in flight. */
+export class Instance {
+  readonly name: string;
+  private inFlight = 0;
+  private bytesArriving = 0;
+  private timedOutAt = -Infinity;
+
+  constructor(
+    private readonly address: InstanceAddress,
+    private readonly limits: Limits,
+    private readonly context: Pick<Context, 'clock'>,
+  ) {
+    this.name = address.name;
+  }
+
+  /** It has lately used up its whole time, and should not hold up the others again. */
+  get isAskedLast(): boolean {
+    return this.context.clock.now() - this.timedOutAt < ASKED_LAST_FOR_MS;
+  }
+
+  /** Never fails. There is no queue, because instances that wait for each other's queues would lock. */
+  async get(path: string, trail: Set<string>, maxMs: number, signal: AbortSignal): Promise<Reply | NoReply> {
+    if (this.inFlight >= MAX_IN_FLIGHT)
+      return { outcome: 'busy', problem: `has ${MAX_IN_FLIGHT} questions to answer already` };
+    const { clock } = this.context;
+    const { authorization } = this.address;
+    const timeoutMs = Math.max(1, Math.floor(Math.min(maxMs, this.limits.timeoutMs)));
+    const ending = childAbortController(signal);
+    const cancelTimer = clock.after(timeoutMs, () => ending.abort());
+    this.inFlight++;
+    try {
+      const response = await fetch(`${this.name}/${path}`, {
+        headers: {
+          [HEADERS.trail]: [...trail].join(','),
+          [HEADERS.patience]: String(timeoutMs),
+          ...(authorization && { authorization }),
+        },
+        // Only an address that the operator named is dialled.
+        redirect: 'manual',
+        signal: ending.signal,
+      });
+      return await this.read(response);
+    } catch (error) {
+      if (!ending.signal.aborted)
+        return { outcome: 'unreachable', problem: `cannot be reached (${whyFetchFailed(error)})` };
+      if (!signal.aborted && maxMs >= this.limits.timeoutMs) this.timedOutAt = clock.now();
+      return { outcome: 'timeout', problem: `gave no answer within ${formatDuration(timeoutMs)}` };
+    } finally {
+      this.inFlight--;
+      cancelTimer();
+      ending.abort();
+    }
+  }
+
+  private async read({ status, headers, body }: Response): Promise<Reply | NoReply> {
+    const { maxReplyBytes } = this.limits;
+    const chunks: Uint8Array[] = [];
+    let size = 0;
+    try {
+      for await (const chunk of (body ?? []) as AsyncIterable<Uint8Array>) {
+        chunks.push(chunk);
+        size += chunk.length;
+        this.bytesArriving += chunk.length;
+        if (size > maxReplyBytes)
+          return { outcome: 'too_large', problem: 'sent a reply that is larger than --max-reply-size' };
+        if (this.bytesArriving > LARGEST_REPLIES_AT_ONCE * maxReplyBytes)
+          return { outcome: 'busy', problem: 'is sending too many large replies at once' };
+      }
+      return { status, headers, bytes: Buffer.concat(chunks) };
+    } finally {
+      this.bytesArriving -= size;
+    }
+  }
+}

@@ -1,0 +1,23 @@
+import { TxErrorsError, type ErrorCode } from '../../base/errors.js';
+import type { Miss } from './verdict.js';
+
+export type NamedMiss = Miss & { readonly name: string };
+
+/** Asking these again would change nothing. */
+const LASTING: readonly Miss['outcome'][] = ['out_of_range', 'unknown', 'other_chain'];
+
+/**
+ * The refusal when no instance had the answer. Callers take `out_of_range` and `unknown_*` as final,
+ * so those stand only if every instance has spoken.
+ */
+export function noAnswer(own: TxErrorsError, misses: readonly NamedMiss[]): TxErrorsError {
+  const tried = misses.map(({ name, problem }) => `${name} ${problem}`).join('; ');
+  const message = `${own.message}. No instance of --full-history-url has the answer: ${tried}`;
+  return new TxErrorsError(reasonOf(own.code, misses), message, { cause: own });
+}
+
+function reasonOf(own: ErrorCode, misses: readonly Miss[]): ErrorCode {
+  if (own === 'unavailable' || !misses.every(({ outcome }) => LASTING.includes(outcome)))
+    return 'unavailable';
+  return misses.some(({ outcome }) => outcome === 'out_of_range') ? 'out_of_range' : own;
+}

@@ -1,0 +1,43 @@
+import { TxErrorsError } from '../../base/errors.js';
+import type { EntryPageBody } from '../../schema/bodies.js';
+import type { Queries } from '../../schema/queries.js';
+import { blockQuestion, entryQuestion, transactionQuestion, type Question } from './questions.js';
+import type { OwnAnswer, Tiers } from './tiers.js';
+import { newVisit, type Visit } from './visit.js';
+
+/** `local`, with blocks, entries and transaction ids handed over. A `visit` is good for one question. */
+export function tieredQueries(local: Queries, tiers: Tiers, visit?: Visit): Queries {
+  const answer = <Body>(
+    question: Question<Body>,
+    own: Pick<OwnAnswer<Body, Body>, 'ask' | 'isCoveredBy'>,
+  ): Promise<Body> =>
+    tiers.answer(
+      question,
+      { ...own, grade: (body) => question.grade(body), adopt: (body) => body },
+      visit ?? newVisit(),
+    );
+  return {
+    ...local,
+    block: (block) => answer(blockQuestion(block), { ask: () => local.block(block) }),
+    entry: (block, transaction) =>
+      answer(entryQuestion(block, transaction), { ask: () => local.entry(block, transaction) }),
+    transaction: (id, page) =>
+      answer(transactionQuestion(id, page), {
+        async ask() {
+          const found = await local.transaction(id, page);
+          // A cursor promises more. With nothing after it here, the page before was another instance's.
+          if (found.errors.length > 0 || !tiers.hasInstances) return found;
+          throw new TxErrorsError(
+            'out_of_range',
+            `no failure of transaction ${id} is held after this cursor`,
+          );
+        },
+        isCoveredBy,
+      }),
+  };
+}
+
+function isCoveredBy(page: EntryPageBody, other: EntryPageBody): boolean {
+  const places = new Set(other.errors.map(({ block_id, index }) => `${block_id} ${index}`));
+  return page.errors.every(({ block_id, index }) => places.has(`${block_id} ${index}`));
+}

@@ -1,0 +1,171 @@
+import { randomBytes } from 'node:crypto';
+import { childAbortController } from '../../base/concurrency.js';
+import type { Context } from '../../base/context.js';
+import { hasCode, TxErrorsError } from '../../base/errors.js';
+import type { BlockRef } from '../../flow/ids.js';
+import type { BlockRecord } from '../../store/records.js';
+import { HEADERS, marksIn, MAX_TRAIL, servedByIn, UNNAMED_CHAIN } from './headers.js';
+import { Instance, type InstanceAddress, type Limits } from './instance.js';
+import { noAnswer, type NamedMiss } from './no-answer.js';
+import type { Grade, Question } from './questions.js';
+import { judge, type Knowledge, type Verdict } from './verdict.js';
+import type { Visit } from './visit.js';
+
+/** The rest of a caller's patience is for the way back. */
+const USABLE_PATIENCE = 0.9;
+
+/** These are the operator's to fix, so the first of a run is logged. */
+const FAULTS: readonly string[] = ['unreachable', 'timeout', 'too_large', 'other_chain', 'invalid'];
+
+export interface TiersOptions extends Limits {
+  /** In the order in which they are asked. With none, every answer is this instance's own. */
+  readonly instances: readonly InstanceAddress[];
+  readonly chainId: () => Promise<string | undefined>;
+  /** What the store has of a block, without asking a node. */
+  readonly held: (block: BlockRef) => Promise<BlockRecord | undefined>;
+}
+
+/** This instance's way to answer a question, in the shape that its caller wants. */
+export interface OwnAnswer<Answer, Body> {
+  ask(): Promise<Answer>;
+  grade(answer: Answer): Grade;
+  /** Brings another instance's answer into the same shape. */
+  adopt(body: Body): Answer;
+  /** Whether `body` names every failure that `answer` does. For questions that have no block to check by. */
+  isCoveredBy?(answer: Answer, body: Body): boolean;
+}
+
+type Attributed<Body> = Verdict<Body> & { readonly name: string };
+
+/** Hands over what this instance does not hold. It has no way to write, so nothing that it is given is stored. */
+export class Tiers {
+  private readonly mark = randomBytes(8).toString('hex');
+  private readonly instances: Instance[];
+  private readonly faulty = new Set<Instance>();
+
+  constructor(
+    private readonly options: TiersOptions,
+    private readonly context: Context,
+  ) {
+    this.instances = options.instances.map((address) => new Instance(address, options, context));
+  }
+
+  get hasInstances(): boolean {
+    return this.instances.length > 0;
+  }
+
+  /** As it travels in a header. */
+  async chain(): Promise<string> {
+    return encodeURIComponent((await this.options.chainId()) ?? UNNAMED_CHAIN);
+  }
+
+  /** The first whole answer, starting with our own; else the one with the most texts; else a refusal. */
+  async answer<Answer, Body>(
+    question: Question<Body>,
+    own: OwnAnswer<Answer, Body>,
+    visit: Visit,
+  ): Promise<Answer> {
+    visit.subject = question.subject;
+    // Meeting our own mark ends a loop: the other instances are being asked, or have been.
+    if (!this.hasInstances || visit.trail.has(this.mark)) return own.ask();
+    const deadline = this.context.clock.now() + (visit.patienceMs ?? Infinity) * USABLE_PATIENCE;
+
+    let best: { answer: Answer; grade: Grade; servedBy?: string; text?: string } | TxErrorsError;
+    try {
+      const answer = await own.ask();
+      best = { answer, grade: own.grade(answer) };
+      if (best.grade.isWhole) return answer;
+    } catch (error) {
+      if (!isNotHeld(error, question)) throw error;
+      best = error;
+    }
+
+    const known = await this.knowledgeOf(question);
+    const misses: NamedMiss[] = [];
+    for await (const verdict of this.askInTurn(question, known, visit, deadline)) {
+      if (verdict.outcome === 'not_failed') {
+        // An answer without its text still shows that the transaction failed.
+        if (!(best instanceof TxErrorsError)) continue;
+        visit.servedBy = verdict.name;
+        throw new TxErrorsError('not_failed', verdict.message);
+      }
+      if ('problem' in verdict) {
+        misses.push(verdict);
+        continue;
+      }
+      const { body, grade, text, name } = verdict;
+      if (!(best instanceof TxErrorsError) && own.isCoveredBy?.(best.answer, body) === false) continue;
+      if (best instanceof TxErrorsError || grade.isWhole || grade.texts > best.grade.texts)
+        best = { answer: own.adopt(body), grade, servedBy: name, text };
+      if (grade.isWhole) break;
+    }
+    if (best instanceof TxErrorsError) throw noAnswer(best, misses);
+    visit.servedBy = best.servedBy;
+    visit.replyText = best.text;
+    return best.answer;
+  }
+
+  private async knowledgeOf({ block }: Question<unknown>): Promise<Knowledge> {
+    const held = block === undefined ? undefined : await this.options.held(block);
+    return { chain: await this.chain(), held };
+  }
+
+  /** An answer is named after the instance that gave it, a miss after the one that was asked. */
+  private async *askInTurn<Body>(
+    question: Question<Body>,
+    known: Knowledge,
+    { trail, whileAwaited }: Visit,
+    deadline: number,
+  ): AsyncGenerator<Attributed<Body>> {
+    const order = this.instances.toSorted((a, b) => Number(a.isAskedLast) - Number(b.isAskedLast));
+    const ending = childAbortController(this.context.signal);
+    const caller = whileAwaited?.();
+    if (caller?.aborted) ending.abort();
+    caller?.addEventListener('abort', () => ending.abort());
+    trail.add(this.mark);
+    try {
+      for (const [position, instance] of order.entries()) {
+        const { name } = instance;
+        // Equal shares, so that one that hangs leaves time for the rest.
+        const shareMs = (deadline - this.context.clock.now()) / (order.length - position);
+        if (trail.size > MAX_TRAIL || shareMs < 1 || ending.signal.aborted) {
+          const why =
+            shareMs < 1 || ending.signal.aborted
+              ? 'time is up'
+              : `${MAX_TRAIL} instances have handed this over`;
+          yield { name, outcome: 'unavailable', problem: `was not asked, because ${why}` };
+          continue;
+        }
+        const reply = await instance.get(question.path, trail, shareMs, ending.signal);
+        const headers = 'headers' in reply ? reply.headers : new Headers();
+        // So that no instance hands the question over twice, by whichever way it gets there.
+        for (const mark of marksIn(headers.get(HEADERS.trail))) trail.add(mark);
+        const verdict = 'headers' in reply ? judge(reply, question, known) : reply;
+        if (!ending.signal.aborted) this.record(instance, verdict);
+        const servedBy = 'problem' in verdict ? undefined : servedByIn(headers.get(HEADERS.servedBy));
+        yield { ...verdict, name: servedBy ?? name };
+      }
+    } finally {
+      ending.abort();
+    }
+  }
+
+  private record(instance: Instance, verdict: Verdict<unknown>): void {
+    const { metrics, logger } = this.context;
+    metrics.handovers.inc({ to: instance.name, outcome: verdict.outcome });
+    if (!('problem' in verdict && FAULTS.includes(verdict.outcome))) {
+      this.faulty.delete(instance);
+    } else if (!this.faulty.has(instance)) {
+      this.faulty.add(instance);
+      logger.warn({ instance: instance.name, problem: verdict.problem }, 'a handover failed');
+    }
+  }
+}
+
+/** An unknown height is in the future, for the other instances too. */
+function isNotHeld(error: unknown, { block }: Question<unknown>): error is TxErrorsError {
+  return (
+    hasCode(error, 'out_of_range', 'unavailable', 'unknown_transaction') ||
+    (typeof block !== 'number' && hasCode(error, 'unknown_block'))
+  );
+}

@@ -1,0 +1,17 @@
+/** One caller's request on its way through the tiers. The transport fills it in, and reads back what happened. */
+export interface Visit {
+  /** The marks of the instances that have handed it over. It grows as replies come back. */
+  readonly trail: Set<string>;
+  /** How long the caller waits, if it has said. */
+  readonly patienceMs?: number;
+  /** Gives a signal that aborts when the caller leaves. Only a handover pays for one. */
+  readonly whileAwaited?: () => AbortSignal;
+  /** The subject of its question, once that is understood. */
+  subject?: string;
+  /** Set if another instance gave the answer, be that `not_failed`. */
+  servedBy?: string;
+  /** That instance's body, unless it is a refusal. */
+  replyText?: string;
+}
+
+export const newVisit = (): Visit => ({ trail: new Set() });

@@ -1,0 +1,53 @@
+import { unescape } from 'node:querystring';
+import { publicName } from '../../api/tiers/headers.js';
+import type { InstanceAddress } from '../../api/tiers/instance.js';
+import { invalidArgument } from '../../base/errors.js';
+import * as kinds from './kinds.js';
+
+const MAX_INSTANCES = 32;
+
+/** The errors never repeat an item, which may hold a password. */
+const instanceList: kinds.Kind<InstanceAddress[]> = {
+  placeholder: 'URL,...',
+  isList: true,
+  parse(text, name) {
+    const items = text.split(/[,\s]+/).filter((item) => item !== '');
+    if (items.length > MAX_INSTANCES)
+      throw invalidArgument(`${name} takes at most ${MAX_INSTANCES} instances, but has ${items.length}`);
+    const instances = items.map((item, position) => parseInstance(item, `item ${position + 1} of ${name}`));
+    return instances.filter(
+      (one, position) => instances.findIndex(({ name }) => name === one.name) === position,
+    );
+  },
+};
+
+function parseInstance(text: string, name: string): InstanceAddress {
+  // Without its scheme, an item could be one half of a password that holds a comma.
+  const url = /^https?:\/\//i.test(text) && URL.canParse(text) ? new URL(text) : undefined;
+  // An `@` in the path is the end of a password that holds a slash.
+  if (!url || url.pathname.includes('@')) {
+    throw invalidArgument(
+      `${name} must be an instance's REST address, such as http://127.0.0.1:8071; percent-encode a password in it`,
+    );
+  }
+  if (url.search || url.hash)
+    throw invalidArgument(`${name} must end with its host or a path prefix; drop what follows ? or #`);
+  if (!url.username && !url.password) return { name: publicName(url) };
+  const credentials = Buffer.from(`${unescape(url.username)}:${unescape(url.password)}`);
+  return { name: publicName(url), authorization: `Basic ${credentials.toString('base64')}` };
+}
+
+/** The settings of handovers. They are part of `OPTIONS`. */
+export const TIER_OPTIONS = {
+  fullHistoryUrl: {
+    group: 'tiers',
+    kind: instanceList,
+    help: 'The REST addresses of other instances, asked in this order for a height or id that this one does not hold',
+  },
+  fullHistoryTimeout: {
+    group: 'tiers',
+    kind: kinds.duration(1),
+    default: '5s',
+    help: "The time limit of a request to one of them, the reply's body included",
+  },
+} as const;
