@@ -4,7 +4,7 @@ import { createClient } from '../../src/client/index.js';
 import { createService } from '../../src/index.js';
 import { onCleanup } from '../../test/support/cleanup.js';
 import { executionClient } from '../support/grpc.js';
-import { asFailure, lostAt, sealFailing, serveOnDemand, startNetwork } from '../support/network.js';
+import { asFailure, sealFailing, serveOnDemand, startNetwork } from '../support/network.js';
 import { ask, blockPath, hangUp, ODD_TEXT, relayTo, rewriting, wire } from './scene.js';
 
 /** The `served-by` among the headers of a call for a whole block. */
@@ -95,10 +95,13 @@ export function describeHandover(scene) {
     });
 
     it('finds the text of a placeholder, and else gives the placeholder', async () => {
-      const net = await startNetwork({ blocks: 0, executionNodes: 2, access: { mode: 'local' } });
+      const net = await startNetwork({
+        blocks: 0,
+        executionNodes: [{ fault: { delayMs: 0 } }, { fault: { status: Status.NOT_FOUND } }],
+        access: { mode: 'local' },
+      });
       const block = sealFailing(net, 'the text');
       const [knowing, forgetful] = net.executionNodes;
-      forgetful.fault = lostAt(() => true);
       const through = ({ id, address }, config = {}) =>
         serveOnDemand(net, { executionNodes: `${id}@${address}`, ...config });
       const other = await through(knowing);
@@ -186,8 +189,12 @@ export function describeHandover(scene) {
 
       wire(light, plain, plain);
       await expect(grpc.byBlock(mixed.id)).rejects.toMatchObject({ code: Status.OUT_OF_RANGE });
-      wire(light, hangUp);
-      await expect(grpc.byBlock(old.id)).rejects.toMatchObject({ code: Status.UNAVAILABLE });
+      wire(light, hangUp, plain);
+      for (const { id } of [old, mixed])
+        await expect(grpc.byBlock(id)).rejects.toMatchObject({
+          code: Status.UNAVAILABLE,
+          details: expect.stringContaining(`${light.first.url} cannot be reached`),
+        });
     });
 
     it("gives the gateway, and a host's queries, the texts of pruned blocks", async () => {

@@ -4,6 +4,7 @@ import type { Logger } from '../../base/logger.js';
 import { idFromBytes, idToBytes, type Id, type TransactionRef } from '../../flow/ids.js';
 import type { Lookups } from '../../lookup/lookup.js';
 import { publicError } from '../listener.js';
+import { noAnswer } from '../tiers/no-answer.js';
 import { tieredLookups, type TextLookups } from '../tiers/tiered-lookups.js';
 import type { Tiers } from '../tiers/tiers.js';
 import { announceServedBy, visitOf } from './handover.js';
@@ -26,7 +27,8 @@ export function executionService(local: Lookups, tiers: Tiers, logger: Logger): 
       answer(call.request, tieredLookups(local, tiers, visit)).then(
         (reply) => respond(null, reply, announceServedBy(call, visit)),
         (error: unknown) => {
-          const { code, message } = publicError(error, logger);
+          const refusal = publicError(error, logger);
+          const { code, message } = visit.misses ? noAnswer(refusal, visit.misses) : refusal;
           const metadata = announceServedBy(call, visit);
           respond({ code: Status[ERROR_STATUSES[code].grpc], details: `${code}: ${message}`, metadata });
         },

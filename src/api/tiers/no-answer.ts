@@ -1,4 +1,5 @@
 import { TxErrorsError, type ErrorCode } from '../../base/errors.js';
+import type { Grade } from './questions.js';
 import type { Miss } from './verdict.js';
 
 export type NamedMiss = Miss & { readonly name: string };
@@ -14,6 +15,13 @@ export function noAnswer(own: TxErrorsError, misses: readonly NamedMiss[]): TxEr
   const tried = misses.map(({ name, problem }) => `${name} ${problem}`).join('; ');
   const message = `${own.message}. No instance of --full-history-url has the answer: ${tried}`;
   return new TxErrorsError(reasonOf(own.code, misses), message, { cause: own });
+}
+
+/** For callers that can take only a whole answer. */
+export function partAsMiss(name: string, { placeholders }: Grade): NamedMiss {
+  return placeholders > 0
+    ? { name, outcome: 'unavailable', problem: 'has a placeholder' }
+    : { name, outcome: 'out_of_range', problem: 'has removed some of its entries' };
 }
 
 function reasonOf(own: ErrorCode, misses: readonly Miss[]): ErrorCode {

@@ -7,6 +7,7 @@ import { isBlockBody, isEntryBody, isEntryPageBody } from './reply-checks.js';
 export interface Grade {
   readonly isWhole: boolean;
   readonly texts: number;
+  readonly placeholders: number;
 }
 
 /** Something that can be handed over, and how to judge the replies. `held` is this instance's own record. */
@@ -27,7 +28,7 @@ type Flagged = readonly { readonly placeholder: boolean }[];
 
 export function gradeEntries(entries: Flagged): Grade {
   const texts = entries.filter(({ placeholder }) => !placeholder).length;
-  return { isWhole: texts > 0 && texts === entries.length, texts };
+  return { isWhole: texts > 0 && texts === entries.length, texts, placeholders: entries.length - texts };
 }
 
 export function gradeBlock({ state, errors }: { readonly state: string; readonly errors: Flagged }): Grade {

@@ -6,7 +6,7 @@ import type { BlockRef } from '../../flow/ids.js';
 import type { BlockRecord } from '../../store/records.js';
 import { HEADERS, marksIn, MAX_TRAIL, servedByIn, UNNAMED_CHAIN } from './headers.js';
 import { Instance, type InstanceAddress, type Limits } from './instance.js';
-import { noAnswer, type NamedMiss } from './no-answer.js';
+import { noAnswer, partAsMiss, type NamedMiss } from './no-answer.js';
 import type { Grade, Question } from './questions.js';
 import { judge, type Knowledge, type Verdict } from './verdict.js';
 import type { Visit } from './visit.js';
@@ -94,6 +94,7 @@ export class Tiers {
         continue;
       }
       const { body, grade, text, name } = verdict;
+      if (!grade.isWhole) misses.push(partAsMiss(name, grade));
       if (!(best instanceof TxErrorsError) && own.isCoveredBy?.(best.answer, body) === false) continue;
       if (best instanceof TxErrorsError || grade.isWhole || grade.texts > best.grade.texts)
         best = { answer: own.adopt(body), grade, servedBy: name, text };
@@ -101,6 +102,7 @@ export class Tiers {
     }
     if (best instanceof TxErrorsError) throw noAnswer(best, misses);
     visit.servedBy = best.servedBy;
+    if (!best.grade.isWhole) visit.misses = misses;
     visit.replyText = best.text;
     return best.answer;
   }

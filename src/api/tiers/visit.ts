@@ -1,3 +1,5 @@
+import type { NamedMiss } from './no-answer.js';
+
 /** One caller's request on its way through the tiers. The transport fills it in, and reads back what happened. */
 export interface Visit {
   /** The marks of the instances that have handed it over. It grows as replies come back. */
@@ -12,6 +14,8 @@ export interface Visit {
   servedBy?: string;
   /** That instance's body, unless it is a refusal. */
   replyText?: string;
+  /** Set if the answer is not whole although others were asked: what came of each. */
+  misses?: readonly NamedMiss[];
 }
 
 export const newVisit = (): Visit => ({ trail: new Set() });
