@@ -1,5 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import { tempFolder } from '../test/support/cleanup.js';
+import { fastClock } from '../test/support/clocks.js';
 import { faultyLine } from './support/faulty-line.js';
 import { sealFailing, serve, startNetwork } from './support/network.js';
 import { CLI, launch, outputOf, startCli } from './support/process.js';
@@ -83,5 +84,27 @@ describe('tail', () => {
     const pipeline = `set -o pipefail; "$0" "$1" tail --json --start-from 1002 --server "$2" | head -n 1`;
     const piped = await launch('bash', ['-c', pipeline, process.execPath, CLI, server.url]).exited;
     expect(piped).toMatchObject({ code: 0, stdout: expect.stringContaining('meanwhile') });
+  });
+
+  it('fails where pruning has overtaken its cursor, and names the flag that goes on', async () => {
+    const net = await startNetwork({ blocks: 0 });
+    const server = await serve(net, { retainBlocks: 1 }, { clock: fastClock(20) });
+    await server.completeUpTo(1000);
+    const tail = (...flags) => warmCli(['tail', '--server', server.url, '--ignore-live', ...flags]);
+    const { cursor } = JSON.parse((await tail('--json')).stdout);
+    sealFailing(net, 'gone');
+    await server.completeUpTo(1001);
+    sealFailing(net, 'kept');
+    await server.until((now) => now.pruned_blocks === 2, 'the pruning');
+    await server.completeUpTo(1002);
+
+    const overtaken = await tail('--cursor', cursor);
+    expect(overtaken).toMatchObject({ code: 1, stdout: '' });
+    const [advice] = /--skip-pruned --cursor \S+/.exec(overtaken.stderr);
+    expect(await tail(...advice.split(' '))).toMatchObject({
+      code: 1,
+      stdout: expect.stringMatching(/^.* kept\n$/),
+      stderr: expect.stringContaining('gap: heights 1001 were removed'),
+    });
   });
 });

@@ -38,7 +38,7 @@ function blockCells({
   failures,
   present,
 }: BlockStateBody): string[] {
-  if (!present) return [height, id, 'removed'];
+  if (!present) return [height, id, state === 'pruned' ? 'pruned' : 'removed'];
   return [height, id, state, failures === null ? 'failures not known' : counted(failures, 'failure')];
 }
 

@@ -16,7 +16,7 @@ const OLDEST = -Number.MAX_SAFE_INTEGER;
 
 /** The stream that the flags of `tail` ask for. */
 export function tailRequest(invocation: Invocation): StreamRequest {
-  const { subject, ignoreLive, cursor, json } = invocation.config;
+  const { subject, ignoreLive, skipPruned, cursor, json } = invocation.config;
   return {
     subject,
     start_from: boundIn(invocation, 'start'),
@@ -25,6 +25,8 @@ export function tailRequest(invocation: Invocation): StreamRequest {
     ...selectionIn(invocation.config),
     cursor,
     report_filled: true,
+    // An older server refuses a field that it does not know.
+    skip_pruned: skipPruned || undefined,
     // A line shows only what is derived from the message, and one message can be megabytes.
     max_message_length: json ? undefined : 0,
   };

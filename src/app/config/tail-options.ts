@@ -51,6 +51,12 @@ export const TAIL_OPTIONS = {
     help: 'The last block, in the same forms. 0, the default, is no end',
   },
   ignoreLive: { group: 'tail', kind: kinds.onOff, default: 'false', help: 'End at the present head' },
+  skipPruned: {
+    group: 'tail',
+    kind: kinds.onOff,
+    default: 'false',
+    help: 'Where pruning overtakes the stream, note a gap and go on, in place of failing',
+  },
   filter: {
     group: 'tail',
     kind: filters,

@@ -1,6 +1,6 @@
 import type { Config } from '../../app/config/options.js';
 import { untilAborted } from '../../base/concurrency.js';
-import { invalidArgument, statusesOf, TxErrorsError } from '../../base/errors.js';
+import { hasCode, invalidArgument, messageOf, statusesOf, TxErrorsError } from '../../base/errors.js';
 import { formatDuration } from '../../base/quantities.js';
 import { printable } from '../../base/text.js';
 import { RefusalError, type StreamFrame } from '../../client/index.js';
@@ -24,7 +24,7 @@ export async function run(invocation: Invocation): Promise<number> {
       const { code: reason, message } = error;
       print(JSON.stringify({ type: 'error', code: statusesOf(error).http, reason, message }));
     }
-    output.sayHowToResume();
+    output.sayHowToResume(error);
     throw error;
   }
   if (output.signal.aborted) output.sayHowToResume();
@@ -90,11 +90,15 @@ class Output {
     return line === undefined || (await untilAborted(this.signal, write(`${line}\n`))) === true;
   }
 
-  sayHowToResume(): void {
-    if (this.cursor === null) return;
+  sayHowToResume(error?: unknown): void {
+    const isOutOfRange = hasCode(error, 'out_of_range');
+    const isOvertaken = isOutOfRange && messageOf(error).includes('skip_pruned');
+    // Otherwise it is the cursor itself that was refused.
+    if (this.cursor === null || (isOutOfRange && !isOvertaken)) return;
+    const skip = isOvertaken || this.request.skip_pruned ? ' --skip-pruned' : '';
     // An end that is relative would move.
     const fixedEnd = this.request.read_until !== undefined && this.start?.read_until;
     const end = fixedEnd ? ` --read-until ${fixedEnd}` : '';
-    complain(`to go on from here, give the same filters and${end} --cursor ${this.cursor}`);
+    complain(`to go on from here, give the same filters and${end}${skip} --cursor ${this.cursor}`);
   }
 }
