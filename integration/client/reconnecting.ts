@@ -1,4 +1,5 @@
 import { describe, expect, it } from '@jest/globals';
+import { skipTarget } from '../../src/client/stream/skips.js';
 import { faultyLine } from '../support/faulty-line.js';
 import { range, sealFailing } from '../support/network.js';
 import {
@@ -50,6 +51,12 @@ export function describeReconnecting() {
       await expect(collect(open(server.url, { cursor: 'x' }))).rejects.toMatchObject({
         code: 'invalid_argument',
       });
+    });
+
+    it('without replay, skips to a pruned head only if no bound is a time', () => {
+      const status = { highest_height: '9', highest_timestamp: null };
+      const requests = [{}, { start_from: '2999-01-01' }, { read_until: '2999-01-01' }];
+      expect(requests.map((request) => skipTarget(status, request))).toEqual([9, undefined, undefined]);
     });
 
     it('without replay, skips to the head or the end, and says what it skipped', async () => {

@@ -9,8 +9,9 @@ import type { AnyFrame, StreamGap } from './types.js';
 export function skipTarget(status: StatusBody, request: StreamRequest): number | undefined {
   const headTime = Date.parse(status.highest_timestamp ?? '');
   const start = String(request.start_from);
-  const isBeforeStart = /^\d{4}-/.test(start) && headTime < Date.parse(start);
-  if (status.highest_height === null || isBeforeStart) return undefined;
+  // A pruned head has no time.
+  const mayBeBeforeStart = /^\d{4}-/.test(start) && !(headTime >= Date.parse(start));
+  if (status.highest_height === null || mayBeBeforeStart) return undefined;
   const head = Number(status.highest_height);
   const end = String(request.read_until ?? 0);
   if (/^\d+$/.test(end)) return Math.min(head, Number(end) || Infinity);
