@@ -163,7 +163,7 @@ describe('the live feed', () => {
   const START = { type: 'start', starting_height: '7' };
   const after = (frames, feed = withFrame(EMPTY_FEED, START)) => frames.reduce(withFrame, feed);
   const drawn = (feed) =>
-    linesOf(feed, 0).map((line) =>
+    linesOf(feed, 0, []).map((line) =>
       line.entry
         ? `${line.height}.${line.index}${line.entry.placeholder ? '?' : ''}`
         : `${line.from}-${line.to}`,
@@ -205,9 +205,18 @@ describe('the live feed', () => {
     expect([drawn(feed).length, drawn(feed).at(-1), feed.floor.height]).toEqual([101, '10.0', 10]);
   });
 
-  it('goes back from a height that was taken too early, for a message but not for a repair', () => {
-    const ahead = { ...WITH_GAP, seen: 20 };
-    expect(['message', 'repair'].map((type) => after([entry(type, 11)], ahead).seen)).toEqual([11, 20]);
+  it('reaches the block before the next of a heartbeat or a later start, but none below its own start', () => {
+    const beat = (height) => ({ type: 'heartbeat', next_height: height });
+    const frames = [beat('12'), { ...START, starting_height: '9' }, beat('7'), START, beat(undefined)];
+    expect(frames.map((frame) => after([frame]).seen)).toEqual([11, 8, undefined, undefined, undefined]);
+  });
+
+  it('sets apart the gaps that came as removed, or were pruned since', () => {
+    const feed = after([{ ...gap(7), state: 'pruned' }, gap(8, 9)]);
+    expect(linesOf(feed, 0, [{ from: 8, to: 8 }])).toEqual([
+      { from: 9, to: 9, isRemoved: false },
+      { from: 7, to: 8, isRemoved: true },
+    ]);
   });
 
   it('has news for a held list only if a row or a gap differs', () => {

@@ -4,6 +4,7 @@ import { describeChanges } from './page/changes.js';
 import { describeComfort } from './page/comfort.js';
 import { describeHonesty } from './page/honesty.js';
 import { describeLive } from './page/live.js';
+import { describeRetention } from './page/retention.js';
 import { describeViews } from './page/views.js';
 import { useChromium } from './support/browser.js';
 import { serveOnDemand, startNetwork } from './support/network.js';
@@ -37,5 +38,6 @@ describeWith('chromium', 'the page in a browser', () => {
   describeHonesty();
   describeChanges();
   describeLive();
+  describeRetention();
   describeComfort();
 });

@@ -20,6 +20,7 @@ export function describeLive() {
       const live = panel(page, 'Live failures');
       const top = live.locator('li').first();
       await expectText(live, /up to block 1,006 Pause invalid.*Listing 1 .*back to block 1,000/);
+      await waitFor(async () => (await server.metric('stream_sockets')) === 1, 'a single socket');
 
       sealFailing(net, panic('Listing 7 is sold'));
       await expectText(top, 'Listing 7');
@@ -28,7 +29,7 @@ export function describeLive() {
       await expectText(live, 'up to block 1,007 Held Pause Show 1 new panic: Listing 7');
       await page.keyboard.press('Enter');
       await expectText(heading(page), 'Listing 7');
-      await waitFor(async () => (await server.metric('stream_sockets')) === 0, 'the sockets to close');
+      await waitFor(async () => (await server.metric('stream_sockets')) === 0, 'the socket to close');
       await page.goBack();
       await expectText(top, 'The vault is empty');
 

@@ -1,13 +1,14 @@
-import { clip, normalize, type HeightRange, type Ranges } from '../../base/ranges.js';
+import { clip, contains, normalize, type HeightRange, type Ranges } from '../../base/ranges.js';
 import type { GapBody, RangeBody, StatusBody } from '../../schema/bodies.js';
 import { rangeIn } from '../../schema/ranges.js';
-import { blockTime, newestBlockTime } from './block-times.js';
+import { blockTime, lastKnownTime } from './block-times.js';
 import type { Horizon } from './horizon.js';
+import { isRemoval } from './removal.js';
 import { MINUTE, type Span } from './scale.js';
 
-/** A time in which failures may have gone uncounted: a gap in the store, or before or after its blocks. */
+/** A time in which failures may have gone uncounted: a gap, removed history, or before or after the store. */
 export interface BlindSpan extends Span {
-  readonly kind: 'gap' | 'outside';
+  readonly kind: 'gap' | 'removed' | 'outside';
 }
 
 /** Each costs a few requests. Beyond this, the closest gaps are drawn as one. */
@@ -44,15 +45,28 @@ export async function blindSpans(
   };
 
   const [intended] = heightsOf(status.intended_range ? [status.intended_range] : []);
-  const spans = await Promise.all([
-    between('outside', { from: -Infinity, to: (intended?.from ?? Infinity) - 1 }),
-    ...fewest(heightsUpTo(horizon, incomplete)).map((gap) => between('gap', gap)),
+  const first = intended?.from ?? Infinity;
+  const removed = heightsOf(incomplete.filter(isRemoval));
+  const unfilled = heightsUpTo(
+    horizon,
+    incomplete.filter((gap) => !isRemoval(gap)),
+  );
+  const [newest = -Infinity, ...spans] = await Promise.all([
+    lastKnownTime(status),
+    // Removed blocks leave no time behind, so nobody can say where a store that begins with them began.
+    ...(contains(removed, first) ? [] : [between('outside', { from: -Infinity, to: first - 1 })]),
+    ...fewest(removed).map((gap) => between('removed', gap)),
+    ...fewest(unfilled).map((gap) => between('gap', gap)),
   ]);
-  return [...spans, ...afterTheStore(status, horizon, axis)];
+  return [...spans, ...afterTheStore(status, newest + 1, horizon, axis)];
 }
 
-function afterTheStore(status: StatusBody, horizon: Horizon | undefined, axis: Span): BlindSpan[] {
-  const from = (newestBlockTime(status) ?? -Infinity) + 1;
+function afterTheStore(
+  status: StatusBody,
+  from: number,
+  horizon: Horizon | undefined,
+  axis: Span,
+): BlindSpan[] {
   if (horizon) return [{ kind: 'gap', from, to: Infinity }];
   const now = Date.now() + 1;
   const isKeepingUp =

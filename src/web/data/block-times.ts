@@ -22,6 +22,12 @@ export async function blockTime(status: StatusBody, height: number | undefined):
   return time;
 }
 
+/** The newest block's time or, if that block is pruned, the newest complete one's. */
+export async function lastKnownTime(status: StatusBody): Promise<number | undefined> {
+  const last = status.ranges.complete.at(-1);
+  return newestBlockTime(status) ?? blockTime(status, last && Number(last.end_height));
+}
+
 // A block comes with all its messages, so it is asked for only if it has none.
 async function askTime(height: number): Promise<number> {
   const { errors } = await api.search({ start_height: height, end_height: height, limit: 1 });

@@ -1,13 +1,15 @@
-import { firstFrom, hull, type HeightRange } from '../../base/ranges.js';
+import { firstFrom, hull, subtract, type HeightRange } from '../../base/ranges.js';
 import type { StatusBody } from '../../schema/bodies.js';
 import type { SearchArguments } from '../../schema/parameters.js';
 import { api } from './api.js';
 import { heightsOf } from './blind-spans.js';
-import { blockTime, newestBlockTime } from './block-times.js';
+import { blockTime, lastKnownTime } from './block-times.js';
 import { readEntries } from './paging.js';
+import { removedHeights } from './removal.js';
 
-/** Where the store begins. It moves while gaps close, so each refresh loads it again. */
+/** Where the store begins. It moves while gaps close and blocks are pruned, so each refresh loads it again. */
 export interface Extent {
+  /** Without pruned heights at either end. */
   readonly heights: HeightRange | undefined;
   /** The time of the lowest complete block. */
   readonly since: number | undefined;
@@ -15,6 +17,9 @@ export interface Extent {
   readonly beginsWithGap: boolean;
   /** Where a chart of the whole store starts. */
   readonly start: number | undefined;
+  /** The newest time that a block is known to have. */
+  readonly end: number | undefined;
+  /** The oldest failure above all that was removed. The odd one that was kept is no past to compare with. */
   readonly firstFailure: number | undefined;
 }
 
@@ -25,15 +30,24 @@ export async function timeOfFirst(query: SearchArguments): Promise<number | unde
 
 export async function loadExtent(status: StatusBody): Promise<Extent> {
   const { intended_range: intended, ranges } = status;
-  const heights = hull(heightsOf(intended ? [intended] : [...ranges.complete, ...ranges.placeholder]));
+  const held = [...ranges.complete, ...ranges.placeholder, ...(ranges.partial ?? [])];
+  const all = heightsOf(intended ? [intended] : held);
+  const removed = removedHeights(status);
+  const lastRemoved = removed.at(-1)?.to;
+  const heights = hull(subtract(all, heightsOf(ranges.pruned ?? [])));
   const lowest = heights && firstFrom(heightsOf(ranges.complete), heights.from);
-  const [since, firstFailure] = await Promise.all([blockTime(status, lowest), timeOfFirst({ order: 'asc' })]);
-  if (!heights || lowest === undefined || since === undefined) {
-    return { heights, since, beginsWithGap: false, start: firstFailure, firstFailure };
-  }
-  // A gap at the beginning gets the room that its blocks would take at the pace of the rest.
-  const pace = ((newestBlockTime(status) ?? since) - since) / (Number(status.highest_height) - lowest || 1);
-  const estimate = Math.max(0, Math.floor(since - pace * (lowest - heights.from)));
-  const start = Math.min(estimate, firstFailure ?? Infinity);
-  return { heights, since, beginsWithGap: lowest > heights.from, start, firstFailure };
+  const [since, end, oldest, oldestAbove] = await Promise.all([
+    blockTime(status, lowest),
+    lastKnownTime(status),
+    timeOfFirst({ order: 'asc' }),
+    lastRemoved === undefined ? undefined : timeOfFirst({ order: 'asc', start_height: lastRemoved + 1 }),
+  ]);
+  const known = { heights, since, end, firstFailure: lastRemoved === undefined ? oldest : oldestAbove };
+  if (!heights || lowest === undefined || since === undefined)
+    return { ...known, beginsWithGap: false, start: oldest };
+  // A gap at the beginning gets the room that its blocks would take at the pace of the rest. Removed ones get none.
+  const pace = ((end ?? since) - since) / (Number(status.highest_height) - lowest || 1);
+  const firstWanted = subtract(all, removed)[0]?.from ?? lowest;
+  const estimate = Math.max(0, Math.floor(since - pace * (lowest - firstWanted)));
+  return { ...known, beginsWithGap: lowest > heights.from, start: Math.min(estimate, oldest ?? Infinity) };
 }

@@ -6,7 +6,7 @@ import { api } from './api.js';
 
 export const placeOf = (entry: EntryBody): string => `${entry.block_id} ${entry.index}`;
 
-/** A store is rewound from the top, so if the newest of the held rows is still there, the rest are too. */
+/** A store is rewound from the top, so if the newest held row is still there, the rest are true, even if pruned. */
 export async function isRemoved(newest: EntryBody, latest: EntryPageBody): Promise<boolean> {
   const holdsIt = ({ errors }: EntryPageBody): boolean => errors.map(placeOf).includes(placeOf(newest));
   if (holdsIt(latest)) return false;

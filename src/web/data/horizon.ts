@@ -4,7 +4,7 @@ import { newestBlockTime } from './block-times.js';
 /** The newest block, where an answer is asked about what follows it, and nobody can say how much does. */
 export interface Horizon {
   readonly height: number;
-  /** Undefined while no block is stored. */
+  /** Undefined while no block is stored, or if that one is pruned. */
   readonly time: number | undefined;
 }
 

@@ -31,9 +31,9 @@ export interface Period {
 }
 
 /** Ranges of a store that ended long ago count back from its end, or they would all be empty. */
-function presentOf(status: StatusBody): { end: number; isCurrent: boolean } {
+function presentOf(status: StatusBody, extent: Extent): { end: number; isCurrent: boolean } {
   const now = Date.now();
-  const newest = newestBlockTime(status) ?? now;
+  const newest = newestBlockTime(status) ?? (status.mode === 'indexing' ? now : (extent.end ?? now));
   const isCurrent = status.mode === 'indexing' && now - newest < DAY;
   return { end: (isCurrent ? Math.max(now, newest) : newest) + 1, isCurrent };
 }
@@ -50,12 +50,12 @@ export async function loadDefaultRange(
   if (route.q !== undefined) return 'all';
   const lastMatch = await timeOfFirst(filtersOf(route));
   if (lastMatch === undefined) return undefined;
-  const dayAgo = presentOf(status).end - DAY;
+  const dayAgo = presentOf(status, extent).end - DAY;
   return (extent.start ?? Infinity) < dayAgo && lastMatch > dayAgo ? '24h' : 'all';
 }
 
 export function periodOf(route: Route, status: StatusBody, extent: Extent): Period {
-  const { end, isCurrent } = presentOf(status);
+  const { end, isCurrent } = presentOf(status, extent);
   if (hasOwnTimes(route)) return givenPeriod(route, extent, end);
 
   const name = route.range ?? 'all';

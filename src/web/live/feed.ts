@@ -1,6 +1,8 @@
-import { clip, subtract, union, type HeightRange, type Ranges } from '../../base/ranges.js';
+import { clip, intersect, subtract, union, type HeightRange, type Ranges } from '../../base/ranges.js';
 import type { EntryBody, StartFrame, StreamFrame } from '../../client/index.js';
 import { rangeIn } from '../../schema/ranges.js';
+import type { HeartbeatFrame } from '../../schema/stream.js';
+import { isRemoval } from '../data/removal.js';
 
 export const MOST_ROWS = 300;
 const MOST_GAPS = 100;
@@ -20,6 +22,8 @@ export interface Feed {
   readonly rows: readonly Row[];
   /** Without their states: a stream does not tell when a gap of one kind becomes one of another. */
   readonly gaps: Ranges;
+  /** Those among the gaps that came as removed. */
+  readonly removed: Ranges;
   /** Undefined until the stream has started. */
   readonly floor: Position | undefined;
   /** The floor has risen to keep the feed small. */
@@ -28,22 +32,34 @@ export interface Feed {
   readonly seen: number | undefined;
 }
 
-export const EMPTY_FEED: Feed = { rows: [], gaps: [], floor: undefined, isTrimmed: false, seen: undefined };
+export const EMPTY_FEED: Feed = {
+  rows: [],
+  gaps: [],
+  removed: [],
+  floor: undefined,
+  isTrimmed: false,
+  seen: undefined,
+};
 
 const compare = (one: Position, other: Position): number =>
   one.height - other.height || one.index - other.index;
 
-export function withFrame(feed: Feed, frame: StreamFrame | StartFrame): Feed {
+export function withFrame(feed: Feed, frame: StreamFrame | StartFrame | HeartbeatFrame): Feed {
   switch (frame.type) {
     case 'start':
-      return feed.floor ? feed : { ...feed, floor: { height: Number(frame.starting_height), index: 0 } };
+      return feed.floor
+        ? sentBelow(feed, Number(frame.starting_height))
+        : { ...feed, floor: { height: Number(frame.starting_height), index: 0 } };
+    case 'heartbeat':
+      return frame.next_height === undefined ? feed : sentBelow(feed, Number(frame.next_height));
     case 'message':
-      // Messages come in order, so this corrects a height that was taken too early.
-      return { ...withEntry(feed, frame.content), seen: Number(frame.content.block_height) };
     case 'repair':
       return withEntry(feed, frame.content);
-    case 'gap':
-      return withGap(feed, rangeIn(frame));
+    case 'gap': {
+      const grown = withGap(feed, rangeIn(frame));
+      const removed = isRemoval(frame) ? union(feed.removed, [rangeIn(frame)]) : feed.removed;
+      return { ...grown, removed: intersect(removed, grown.gaps) };
+    }
     case 'filled':
       return withoutGap(feed, rangeIn(frame));
     case 'retraction': {
@@ -59,6 +75,10 @@ export function withFrame(feed: Feed, frame: StreamFrame | StartFrame): Feed {
 
 function seenUpTo(feed: Feed, height: number): Feed {
   return height > (feed.seen ?? -1) ? { ...feed, seen: height } : feed;
+}
+
+function sentBelow(feed: Feed, next: number): Feed {
+  return next > (feed.floor?.height ?? Infinity) ? seenUpTo(feed, next - 1) : feed;
 }
 
 function withEntry(feed: Feed, entry: EntryBody): Feed {
@@ -104,6 +124,7 @@ function rewound(feed: Feed, height: number): Feed {
     ...feed,
     rows: feed.rows.filter((row) => row.height < height),
     gaps: clip(feed.gaps, { from: 0, to: height - 1 }),
+    removed: clip(feed.removed, { from: 0, to: height - 1 }),
     seen: feed.seen === undefined ? undefined : Math.min(feed.seen, height - 1),
   };
 }

@@ -1,9 +1,13 @@
-import { clip, type HeightRange } from '../../base/ranges.js';
+import { clip, intersect, subtract, union, type HeightRange, type Ranges } from '../../base/ranges.js';
 import type { StatusBody } from '../../client/index.js';
 import { heightsOf } from '../data/blind-spans.js';
 import type { Feed, Row } from './feed.js';
 
-export type Line = Row | HeightRange;
+export interface GapLine extends HeightRange {
+  readonly isRemoved: boolean;
+}
+
+export type Line = Row | GapLine;
 
 export const keyOf = (line: Line): string =>
   'entry' in line ? `${line.height} ${line.index}` : `gap ${line.from}`;
@@ -17,10 +21,19 @@ export function firstHeightOf(
   return Math.max(floor?.height ?? 0, Math.min(lowest?.from ?? 0, rows.at(-1)?.height ?? Infinity));
 }
 
-/** Newest first. A gap stands above the placeholders in it. */
-export function linesOf({ rows, gaps }: Feed, firstHeight: number): Line[] {
+/**
+ * Newest first. A gap stands above the placeholders in it.
+ * `removedInStore` tells of gaps that were pruned after they came, as the stream does not.
+ */
+export function linesOf({ rows, gaps, removed }: Feed, firstHeight: number, removedInStore: Ranges): Line[] {
+  const shown = clip(gaps, { from: firstHeight, to: Infinity });
+  const gone = intersect(shown, union(removed, removedInStore));
   const topOf = (line: Line): number => ('entry' in line ? line.height : line.to);
-  return [...clip(gaps, { from: firstHeight, to: Infinity }), ...rows].sort((a, b) => topOf(b) - topOf(a));
+  return [
+    ...subtract(shown, gone).map((gap) => ({ ...gap, isRemoved: false })),
+    ...gone.map((gap) => ({ ...gap, isRemoved: true })),
+    ...rows,
+  ].sort((a, b) => topOf(b) - topOf(a));
 }
 
 /** What a held list lacks, as the words on the button that shows it. */

@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
 import { useRef } from 'preact/hooks';
 import { TxErrorsError, type StatusBody } from '../../client/index.js';
+import { removedHeights } from '../data/removal.js';
 import { formatNumber } from '../format.js';
 import { Icon } from '../parts/icon.js';
 import { NewsButton } from '../parts/news-button.js';
@@ -43,7 +44,7 @@ export function LivePanel({ route, status, isPaused, togglePause }: LivePanelPro
   const [shown, catchUp] = useShown(latest, isPaused || isReading);
   const { tone, label, caveat } = conditionOf(progress, status, isPaused);
   const firstHeight = firstHeightOf(shown, status);
-  const lines = linesOf(shown, firstHeight);
+  const lines = linesOf(shown, firstHeight, removedHeights(status));
   const refusal = connection.state === 'refused' ? connection.error : undefined;
   const startAgain = (): void => {
     // The button is about to go, and would take the focus with it.

@@ -1,13 +1,12 @@
 import type { VNode } from 'preact';
 import { useMemo } from 'preact/hooks';
-import type { HeightRange } from '../../base/ranges.js';
 import { contractName, type EntryBody } from '../../client/index.js';
 import { formatMoment, formatNumber, formatTime, shortId } from '../format.js';
 import { headlineOf } from '../parts/failure-list.js';
 import { Icon } from '../parts/icon.js';
 import { Untrusted } from '../parts/text.js';
 import { entryHref, hrefOf } from '../state/route.js';
-import { keyOf, type Line } from './lines.js';
+import { keyOf, type GapLine, type Line } from './lines.js';
 
 export function LiveRows({ lines }: { lines: readonly Line[] }): VNode {
   return (
@@ -51,13 +50,17 @@ function FailureRow({ entry }: { entry: EntryBody }): VNode {
   );
 }
 
-function GapRow({ from, to }: HeightRange): VNode {
+function GapRow({ from, to, isRemoved }: GapLine): VNode {
   const blocks =
-    from === to ? `block ${formatNumber(from)} is` : `blocks ${formatNumber(from)}–${formatNumber(to)} are`;
+    from === to ? `block ${formatNumber(from)}` : `blocks ${formatNumber(from)}–${formatNumber(to)}`;
   return (
-    <li class="note warn gap-row">
-      <Icon name="warning" />
-      <span>Gap: {blocks} not complete, and may hold more.</span>
+    <li class={isRemoved ? 'note calm gap-row' : 'note warn gap-row'}>
+      {isRemoved ? <span class="swatch pruned" /> : <Icon name="warning" />}
+      <span>
+        {isRemoved
+          ? `History removed: ${blocks} may have held more.`
+          : `Gap: ${blocks} ${from === to ? 'is' : 'are'} not complete, and may hold more.`}
+      </span>
       <a href="?view=coverage" aria-label="Why? See coverage and nodes">
         Why?
       </a>

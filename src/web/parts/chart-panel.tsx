@@ -6,7 +6,7 @@ import { overlaps, type Span } from '../data/scale.js';
 import { formatNumber, formatSpan, formatStep } from '../format.js';
 import { ANY_TIME, hrefOf, type Route } from '../state/route.js';
 import { Chart } from './chart.js';
-import { GapNote } from './gaps.js';
+import { GapNote, scopeOf } from './gaps.js';
 import { Icon } from './icon.js';
 import { Outdated } from './states.js';
 
@@ -32,7 +32,7 @@ export function ChartPanel({ route, label, timeline, horizon, refusal }: ChartPa
     <section class="panel chart-area" aria-label="Failures over time">
       <div class="chart-head">
         <h2>
-          <b>{formatNumber(total)}</b> {(timeline.incomplete.length > 0 || horizon) && 'known '}
+          <b>{formatNumber(total)}</b> {scopeOf(timeline.incomplete, horizon)}{' '}
           {total === 1 ? 'failure' : 'failures'}
         </h2>
         <p title={formatSpan(scale)}>

@@ -5,12 +5,21 @@ import { counted, printable } from '../../base/text.js';
 import type { StatusBody } from '../../schema/bodies.js';
 import { heightsOf } from '../data/blind-spans.js';
 import { isStarting } from '../data/health.js';
+import { isRemoval } from '../data/removal.js';
 import { formatNumber, formatShare } from '../format.js';
 import { Panel } from './panel.js';
 
 export const NODE_TONES = { up: 'good', degraded: 'warn', down: 'bad' };
 
-const STATES = ['complete', 'placeholder', 'missing'] as const;
+export const STATE_NAMES = {
+  complete: 'complete',
+  placeholder: 'placeholder',
+  missing: 'missing',
+  partial: 'partly removed',
+  pruned: 'removed',
+};
+
+const STATES = ['complete', 'placeholder', 'missing', 'partial', 'pruned'] as const;
 const CELLS = 400;
 const NODES_IN_BRIEF = 3;
 
@@ -24,24 +33,43 @@ function cellsOf(ranges: Ranges, { from, to }: HeightRange): Ranges {
 
 export function CoverageBar({ status }: { status: StatusBody }): VNode {
   const intended = status.intended_range && heightsOf([status.intended_range])[0];
-  const whole = intended ?? hull(STATES.flatMap((state) => heightsOf(status.ranges[state])));
+  const whole = intended ?? hull(STATES.flatMap((state) => heightsOf(status.ranges[state] ?? [])));
   if (!whole) {
     const why = status.mode === 'on_demand' ? 'This server keeps no store.' : 'No block is stored yet.';
     return <p class="coverage muted">{why}</p>;
   }
-  const parts = STATES.map((state) => {
-    const heights = clip(heightsOf(status.ranges[state]), whole);
+  const parts = STATES.filter((state) => status.ranges[state]).map((state) => {
+    const heights = clip(heightsOf(status.ranges[state] ?? []), whole);
     return { state, count: countHeights(heights), cells: cellsOf(heights, whole) };
   });
-  const total = countHeights([whole]);
-  const label = parts.map(({ state, count }) => `${formatNumber(count)} ${state}`).join(', ');
+  const removed = parts.filter(isRemoval);
+  // The share tells how much is left to fill, so what was removed on purpose does not lower it.
+  const total = removed.reduce((left, { count }) => left - count, countHeights([whole]));
+  const label = parts.map(({ state, count }) => `${formatNumber(count)} ${STATE_NAMES[state]}`).join(', ');
+  const [complete, ...others] = parts;
+  // Later ones lie on top. Removals cover complete cells, but for the newest, which would vanish beside millions.
+  const newest = { state: 'complete', cells: cellsOf(heightsOf(status.ranges.complete.slice(-1)), whole) };
+  const unfilled = others.filter((part) => !isRemoval(part));
+  const layers = [
+    ...parts.slice(0, 1),
+    ...removed.toReversed(),
+    ...(removed.length > 0 ? [newest] : []),
+    ...unfilled,
+  ];
   return (
     <div class="coverage">
-      <p>
-        <b>{formatShare(parts[0]?.count ?? 0, total)}</b> of {counted(total, 'block')}
-      </p>
+      {total > 0 ? (
+        <p>
+          <b>{formatShare(complete?.count ?? 0, total)}</b> of {counted(total, 'block')}
+          {removed.length > 0 && ' to keep whole'}
+        </p>
+      ) : (
+        <p>
+          <b>{status.ranges.partial ? 'Partly kept' : 'All removed'}</b>
+        </p>
+      )}
       <div class="coverage-bar" role="img" aria-label={`Blocks: ${label}`}>
-        {parts.flatMap(({ state, cells }) =>
+        {layers.flatMap(({ state, cells }) =>
           cells.map(({ from, to }) => (
             <i
               class={state}
@@ -57,7 +85,7 @@ export function CoverageBar({ status }: { status: StatusBody }): VNode {
       <ul class="legend" aria-hidden="true">
         {parts.map(({ state, count }) => (
           <li>
-            <span class={`swatch ${state}`} /> {formatNumber(count)} {state}
+            <span class={`swatch ${state}`} /> {formatNumber(count)} {STATE_NAMES[state]}
           </li>
         ))}
       </ul>

@@ -8,7 +8,7 @@ import { formatNumber, shortId } from '../format.js';
 import { useAction, useLoad } from '../state/load.js';
 import { useRemembered } from '../state/memory.js';
 import { entryHref } from '../state/route.js';
-import { GapNote } from './gaps.js';
+import { GapNote, SCOPE_WORDS, scopeOf } from './gaps.js';
 import { NewsButton } from './news-button.js';
 import { Awaited, Empty, MoreButton, Outdated } from './states.js';
 import { Age, Excerpt, Untrusted } from './text.js';
@@ -109,7 +109,7 @@ export function FailureList({
   const isSameAsLatest = arrivals === 0 && errors.length <= latest.value.page.errors.length;
   const gaps = isSameAsLatest ? latest.value.page.incomplete : incomplete;
   const gapNote = <GapNote incomplete={gaps} horizon={history?.horizon} />;
-  const isWhole = gaps.length === 0 && !history?.horizon;
+  const scope = scopeOf(gaps, history?.horizon);
   return (
     <>
       <NewsButton label={arrivals > 0 ? news : undefined} show={() => hold(undefined)} />
@@ -119,7 +119,7 @@ export function FailureList({
         (cursor !== null ? (
           <Empty title="The search is not finished">Nothing matches so far, but older blocks are left.</Empty>
         ) : (
-          <Empty title={isWhole ? 'No stored failure matches' : 'No match in the blocks that are known'}>
+          <Empty title={scope ? `No match in ${SCOPE_WORDS[scope]}` : 'No stored failure matches'}>
             {history && `${history.period.label}. `}
             {hint}
           </Empty>

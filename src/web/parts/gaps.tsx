@@ -4,15 +4,16 @@ import { counted } from '../../base/text.js';
 import type { GapBody } from '../../schema/bodies.js';
 import { heightsUpTo, type BlindSpan } from '../data/blind-spans.js';
 import type { Horizon } from '../data/horizon.js';
+import { isRemoval } from '../data/removal.js';
 import { overlaps, percentAt, type Span } from '../data/scale.js';
-import { formatTime } from '../format.js';
+import { formatNumber, formatTime } from '../format.js';
 import { Icon } from './icon.js';
 
 export const GAP_WORDS: Record<GapBody['state'], string> = {
   placeholder: 'no node gave a whole answer',
   missing: 'not fetched yet',
-  partial: 'partly removed',
-  pruned: 'removed',
+  partial: 'from which some failures were removed',
+  pruned: 'removed whole',
   unindexed: 'held, but not in the search index yet',
   no_accounts: 'held without their accounts',
 };
@@ -22,24 +23,44 @@ interface GapNoteProps {
   readonly horizon?: Horizon;
 }
 
-function horizonWords({ time }: Horizon): string {
-  return time === undefined ? 'nothing is known yet' : `nothing is known after ${formatTime(time)}`;
+function horizonWords({ height, time }: Horizon): string {
+  if (height < 0) return 'nothing is known yet';
+  return `nothing is known after ${time === undefined ? `block ${formatNumber(height)}` : formatTime(time)}`;
 }
 
-/** Names the heights that an answer could not see. */
+/** What an answer is true of, where that is not everything. */
+export function scopeOf(incomplete: readonly GapBody[], horizon?: Horizon): 'known' | 'kept' | undefined {
+  if (horizon || !incomplete.every(isRemoval)) return 'known';
+  return incomplete.length > 0 ? 'kept' : undefined;
+}
+
+export const SCOPE_WORDS = { known: 'the blocks that are known', kept: 'what is kept' };
+
+/** Names the heights that an answer could not see. It warns only if some of them are still to be filled. */
 export function GapNote({ incomplete, horizon }: GapNoteProps): VNode | null {
-  if (incomplete.length === 0 && !horizon) return null;
-  const blocks = countHeights(heightsUpTo(horizon, incomplete));
+  const scope = scopeOf(incomplete, horizon);
+  if (!scope) return null;
+  const blocksAmong = (gaps: readonly GapBody[]): number => countHeights(heightsUpTo(horizon, gaps));
+  const unfilled = blocksAmong(incomplete.filter((gap) => !isRemoval(gap)));
+  const removed = blocksAmong(incomplete.filter(isRemoval));
   const findings = [
     horizon && horizonWords(horizon),
-    blocks > 0 && `${counted(blocks, 'block')} may hold more`,
+    unfilled > 0 && `${counted(unfilled, 'block')} may hold more`,
+    removed > 0 && `${counted(removed, 'removed block')} may have held more`,
   ];
   return (
-    <details class="gaps">
-      <summary class="note warn">
-        <Icon name="warning" />
-        Incomplete: {findings.filter(Boolean).join(', and ')}
-      </summary>
+    <details class={scope === 'kept' ? 'gaps calm' : 'gaps'}>
+      {scope === 'kept' ? (
+        <summary class="note">
+          <span class="swatch pruned" />
+          History removed: {counted(removed, 'block')} may have held more
+        </summary>
+      ) : (
+        <summary class="note warn">
+          <Icon name="warning" />
+          Incomplete: {findings.filter(Boolean).join(', and ')}
+        </summary>
+      )}
       <ul>
         {Object.entries(GAP_WORDS).map(([state, words]) => {
           const heights = heightsUpTo(

@@ -10,7 +10,7 @@ import { useLoad } from '../state/load.js';
 import { useRemembered } from '../state/memory.js';
 import { amend } from '../state/navigation.js';
 import { hrefOf, type Route } from '../state/route.js';
-import { GapNote } from './gaps.js';
+import { GapNote, SCOPE_WORDS, scopeOf } from './gaps.js';
 import { NewsButton } from './news-button.js';
 import { Panel } from './panel.js';
 import { Awaited, Empty, MoreButton, Outdated } from './states.js';
@@ -90,6 +90,7 @@ function GroupList({ route, history }: GroupsProps): VNode {
       : isReordered
         ? 'Sort again'
         : undefined;
+  const scope = scopeOf(page.incomplete, history.horizon);
   const showMore = (): void => {
     setLimit(limit + PAGE);
     hold(undefined);
@@ -98,13 +99,7 @@ function GroupList({ route, history }: GroupsProps): VNode {
     <>
       <NewsButton label={news} show={() => hold(undefined)} />
       {rows.length === 0 && (
-        <Empty
-          title={
-            page.incomplete.length > 0 || history.horizon
-              ? 'No groups in the blocks that are known'
-              : 'No groups'
-          }
-        >
+        <Empty title={scope ? `No groups in ${SCOPE_WORDS[scope]}` : 'No groups'}>
           Failures with one cause form a group. Those without a message are in none.
         </Empty>
       )}

@@ -2,6 +2,7 @@ import type { ComponentChildren, VNode } from 'preact';
 import { useLayoutEffect, useRef } from 'preact/hooks';
 import { printable } from '../../base/text.js';
 import type { TxErrorsError } from '../../client/index.js';
+import { saysRemoved } from '../data/removal.js';
 import { asSentence } from '../format.js';
 import type { Action, Loaded } from '../state/load.js';
 import { Icon } from './icon.js';
@@ -27,14 +28,17 @@ interface ProblemProps {
 }
 
 export function Problem({ refusal, retry, isWholeView }: ProblemProps): VNode {
-  const headline = HEADLINES[refusal.code] ?? 'Something went wrong';
+  const isRemoved = saysRemoved(refusal);
+  const headline = isRemoved
+    ? 'This was removed from the store'
+    : (HEADLINES[refusal.code] ?? 'Something went wrong');
   useTitle(isWholeView ? headline : undefined);
   const Heading = isWholeView ? 'h1' : 'h3';
   return (
     <div class={isWholeView ? 'state panel whole' : 'state'} role="alert">
       <Heading>{headline}</Heading>
       <p>{asSentence(printable(refusal.message))}</p>
-      {!['invalid_argument', 'not_enabled'].includes(refusal.code) && (
+      {!isRemoved && !['invalid_argument', 'not_enabled'].includes(refusal.code) && (
         <button class="button" onClick={retry}>
           Try again
         </button>

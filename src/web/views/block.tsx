@@ -1,4 +1,5 @@
 import type { VNode } from 'preact';
+import { formatRanges, rangesOf } from '../../base/ranges.js';
 import { counted, printable } from '../../base/text.js';
 import type { BlockBody } from '../../schema/bodies.js';
 import { api } from '../data/api.js';
@@ -50,10 +51,11 @@ export function BlockView({ block }: { block: string }): VNode {
 
 function Block({ block }: { block: BlockBody }): VNode {
   const [shown = PAGE, setShown] = useRemembered<number>('block: shown');
-  const { errors, cause } = block;
+  const { errors, cause, omitted = [] } = block;
+  const lacksMessages = block.state === 'placeholder' || errors.some((entry) => entry.placeholder);
   return (
     <div class="with-aside">
-      <Panel title={counted(errors.length, 'failed transaction')}>
+      <Panel title={counted(errors.length + omitted.length, 'failed transaction')}>
         {errors.length === 0 && block.state === 'complete' && (
           <Empty title="Nothing failed in this block">The whole answer for it is known.</Empty>
         )}
@@ -65,7 +67,14 @@ function Block({ block }: { block: BlockBody }): VNode {
             </button>
           </More>
         )}
-        {block.state !== 'complete' && (
+        {omitted.length > 0 && (
+          <p class="note calm">
+            <span class="swatch partial" />
+            {counted(omitted.length, 'failure')} removed from this store, at{' '}
+            {omitted.length === 1 ? 'index' : 'indexes'} {formatRanges(rangesOf(omitted), Infinity)}.
+          </p>
+        )}
+        {lacksMessages && (
           <p class="note warn">
             <Icon name="warning" />
             Some messages are not known{cause && `: ${printable(cause)}`}.

@@ -2,15 +2,16 @@ import type { VNode } from 'preact';
 import { counted, printable } from '../../base/text.js';
 import type { StatusBody } from '../../schema/bodies.js';
 import { heightsOf } from '../data/blind-spans.js';
+import { isRemoval, removedHeights } from '../data/removal.js';
 import { formatNumber, shortId } from '../format.js';
-import { activityOf, CoverageBar, NODE_TONES, noNodesWords } from '../parts/coverage.js';
+import { activityOf, CoverageBar, NODE_TONES, noNodesWords, STATE_NAMES } from '../parts/coverage.js';
 import { GAP_WORDS } from '../parts/gaps.js';
 import { Fact, Panel, useTitle } from '../parts/panel.js';
 import { Awaited, Empty } from '../parts/states.js';
 import type { Loaded } from '../state/load.js';
 import { hrefOf } from '../state/route.js';
 
-const MOST_GAPS = 100;
+const MOST_RANGES = 100;
 const MODES = {
   indexing: 'Indexes, and serves its store',
   on_demand: 'Asks the nodes on demand, and stores nothing',
@@ -36,6 +37,7 @@ export function CoverageView({ status: loaded }: { status: Loaded<StatusBody> })
           </Panel>
           <Nodes status={status} />
           {status.intended_range && <Gaps status={status} />}
+          {removedHeights(status).length > 0 && <Removed status={status} />}
         </div>
         <Panel title="This server">
           <dl class="facts">
@@ -82,24 +84,53 @@ function Nodes({ status }: { status: StatusBody }): VNode {
 }
 
 function Gaps({ status }: { status: StatusBody }): VNode {
-  const gaps = (['placeholder', 'missing'] as const)
-    .flatMap((state) => heightsOf(status.ranges[state]).map((range) => ({ ...range, state })))
+  const { placeholder, missing } = status.ranges;
+  const butRemoved = removedHeights(status).length > 0 ? ', but for those below' : '';
+  return (
+    <Panel title="Gaps">
+      {placeholder.length + missing.length === 0 && (
+        <Empty title="No gaps">Every block of the store’s range is complete{butRemoved}.</Empty>
+      )}
+      <RangeRows status={status} states={['placeholder', 'missing']} />
+    </Panel>
+  );
+}
+
+function Removed({ status }: { status: StatusBody }): VNode {
+  return (
+    <Panel title="Removed history">
+      <RangeRows status={status} states={['partial', 'pruned']} />
+      <p class="note">
+        A retention limit or an operator removed these, and they are not fetched again.
+        {status.ranges.partial && ' A partly removed range may also hold blocks that are whole, or gone.'}
+      </p>
+    </Panel>
+  );
+}
+
+interface RangeRowsProps {
+  readonly status: StatusBody;
+  readonly states: readonly Exclude<keyof StatusBody['ranges'], 'complete'>[];
+}
+
+function RangeRows({ status, states }: RangeRowsProps): VNode {
+  const ranges = states
+    .flatMap((state) => heightsOf(status.ranges[state] ?? []).map((range) => ({ ...range, state })))
     .sort((a, b) => a.from - b.from);
   const link = (height: number): VNode => (
     <a href={hrefOf({ block: String(height) })}>{formatNumber(height)}</a>
   );
   return (
-    <Panel title="Gaps">
-      {gaps.length === 0 && <Empty title="No gaps">Every block of the store’s range is complete.</Empty>}
+    <>
       <ul class="rows">
-        {gaps.slice(0, MOST_GAPS).map(({ from, to, state }) => (
+        {ranges.slice(0, MOST_RANGES).map(({ from, to, state }) => (
           <li key={from} class="row plain-row">
             <span>
               {link(from)}
               {to > from && <> – {link(to)}</>}
             </span>
             <span class="standing">
-              <span class={`swatch ${state}`} /> {state}
+              <span class={`swatch ${state}`} /> {STATE_NAMES[state]}
             </span>
             <span class="muted">
               {counted(to - from + 1, 'block')}, {GAP_WORDS[state]}
@@ -107,9 +138,11 @@ function Gaps({ status }: { status: StatusBody }): VNode {
           </li>
         ))}
       </ul>
-      {gaps.length > MOST_GAPS && (
-        <p class="note warn">And {counted(gaps.length - MOST_GAPS, 'more gap')}.</p>
+      {ranges.length > MOST_RANGES && (
+        <p class={ranges.every(isRemoval) ? 'note' : 'note warn'}>
+          And {counted(ranges.length - MOST_RANGES, 'more range')}.
+        </p>
       )}
-    </Panel>
+    </>
   );
 }

@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
 import type { GroupBody, GroupPageBody, StatusBody } from '../../schema/bodies.js';
 import { horizonOf } from '../data/horizon.js';
+import { isRemoval } from '../data/removal.js';
 import { formatNumber, formatTime } from '../format.js';
 import { CopyButton } from '../parts/copy-button.js';
 import { GapNote } from '../parts/gaps.js';
@@ -28,7 +29,11 @@ export function GroupPanel({ loaded, status }: { loaded: Loaded<GroupPageBody>; 
       {group ? (
         <GroupFacts group={group} />
       ) : loaded.value ? (
-        <Empty title="This group is not known">A newer version may group failures in another way.</Empty>
+        <Empty title="This group is not known">
+          {incomplete.some(isRemoval)
+            ? 'Its failures may have been removed.'
+            : 'A newer version may group failures in another way.'}
+        </Empty>
       ) : (
         <Awaited loaded={loaded} />
       )}

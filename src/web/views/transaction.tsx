@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
 import type { EntryPageBody } from '../../schema/bodies.js';
 import { api, asRefusal } from '../data/api.js';
+import { saysRemoved } from '../data/removal.js';
 import { shortId } from '../format.js';
 import { CopyButton } from '../parts/copy-button.js';
 import { FailureList } from '../parts/failure-list.js';
@@ -20,11 +21,15 @@ async function identify(id: string): Promise<EntryPageBody | 'block'> {
   try {
     return await api.transaction(id, { limit: 2 });
   } catch (error) {
-    const { code } = asRefusal(error);
-    if (code !== 'unknown_transaction' && code !== 'unavailable') throw error;
+    const refusal = asRefusal(error);
+    const { code } = refusal;
+    // Once something was removed, an id that nobody can place is out of range.
+    const isUnplaced = code === 'out_of_range' && !saysRemoved(refusal);
+    if (code !== 'unknown_transaction' && code !== 'unavailable' && !isUnplaced) throw error;
     const asBlock = await api.block(id).then(() => undefined, asRefusal);
     if (!asBlock) return 'block';
-    throw asBlock.code === 'unknown_block' || code === 'unavailable' ? error : asBlock;
+    if (saysRemoved(asBlock)) throw asBlock;
+    throw asBlock.code === 'unknown_block' || code !== 'unknown_transaction' ? error : asBlock;
   }
 }
 
