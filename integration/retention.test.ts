@@ -131,7 +131,7 @@ describe('a light instance', () => {
     const [payer, busy, quiet] = ['1', '2', '3'].map((digit) => digit.repeat(16));
     const by = (user) => ({ error: `of ${user[0]}`, payer, proposer: user, authorizers: [user] });
     net.chain.seal({ transactions: [by(busy), by(quiet)] });
-    for (const _ of count(3)) net.chain.seal({ transactions: [by(busy)] });
+    count(3).forEach(() => net.chain.seal({ transactions: [by(busy)] }));
     const server = await serve(net, { indexAccounts: true, retainPerAccount: 2 }, QUICK);
     const { ranges } = await server.until(
       (now) => now.failures === 3 && now.contiguous_height === '1004',

@@ -51,7 +51,7 @@ export async function startRetention(
     write: (...blocks) => Promise.all(blocks.map((block) => writer.write(block, { isIntended: true }))),
     /** Two ticks, after which even the newest blocks may go. */
     async round() {
-      for (const _ of [1, 2]) {
+      for (let tick = 0; tick < 2; tick++) {
         time += 1000;
         await retention.enforce();
       }

@@ -40,6 +40,14 @@ describe('changes behind a stream', () => {
     expect(await drained(stream)).toEqual(['repair 5/1']);
   });
 
+  it('reach into the block that a reader is in, as far as it has come', async () => {
+    const store = await open();
+    await put(store, blockAt(5, [placeholderEntry(A, 0), placeholderEntry(B, 1)]));
+    const [, { cursor }] = await (await connect(store, {})).drain();
+    await put(store, blockAt(5, [failure(A, 0), failure(B, 1)]));
+    expect(await drained(await connect(store, { cursor }))).toEqual(['repair 5/0', 'message 5/1']);
+  });
+
   it('open a gap again, and retract what a rewrite drops', async () => {
     const store = await open();
     await put(store, blockAt(5, [failure(A, 0)]));
