@@ -1,3 +1,4 @@
+import { sleep } from '../base/clock.js';
 import type { Context } from '../base/context.js';
 import type { Ranges } from '../base/ranges.js';
 import type { BlockRecord } from '../store/records.js';
@@ -24,6 +25,7 @@ export async function remove(
   keep: (block: BlockRecord) => BlockRecord | undefined,
 ): Promise<void> {
   const removed = { blocks: 0, failures: 0 };
+  const startedAt = context.clock.now();
   await writer.remove({
     heights,
     keep(block) {
@@ -34,4 +36,6 @@ export async function remove(
     },
   });
   for (const [what, count] of Object.entries(removed)) context.metrics.removed.inc({ what }, count);
+  // Steps that follow without a pause would make every lookup wait for one.
+  await sleep(context.clock, context.clock.now() - startedAt, context.signal);
 }
