@@ -91,6 +91,7 @@ describe('REST', () => {
       '/v1/error_groups',
       '/v1/error_counts',
       '/v1/status',
+      '/v1/export',
       '/v1/stream',
       '/healthz',
       '/readyz',

@@ -14,6 +14,7 @@ export const ROOMS = [
   'stream',
   'retention',
   'alerts',
+  'archive',
   'api',
   'client',
   'web',

@@ -4,7 +4,7 @@ import { childAbortController } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
 import { TxErrorsError } from '../base/errors.js';
 import { quote } from '../base/text.js';
-import type { Controls, JobBody, JobRequest, Progress, Task } from '../schema/jobs.js';
+import type { Controls, JobBody, Progress, Task } from '../schema/jobs.js';
 import type { Engine } from './engine.js';
 import { planTask } from './tasks.js';
 
@@ -22,7 +22,7 @@ export class Job {
   private outcome: (Pick<JobBody, 'state' | 'report' | 'error'> & { at: Date }) | undefined;
 
   constructor(
-    private readonly type: JobRequest['type'],
+    private readonly type: JobBody['type'],
     task: Task,
     context: Context,
   ) {

@@ -7,6 +7,7 @@ import { StreamEndpoint } from '../api/rest/stream/endpoint.js';
 import { tieredLookups, type TextLookups } from '../api/tiers/tiered-lookups.js';
 import { tieredQueries } from '../api/tiers/tiered-queries.js';
 import type { Queries } from '../schema/queries.js';
+import { blockPagesOf } from './archive-parts.js';
 import type { Config } from './config/options.js';
 import type { Engine } from './engine.js';
 import { accessNodeOf } from './sources-settings.js';
@@ -65,6 +66,7 @@ export async function listen(
       address: restAddr,
       queries: local,
       tiers,
+      blockPages: blockPagesOf(engine),
       streams: new StreamEndpoint(
         streamsOf(engine),
         { maxSockets: config.maxStreams, stallMs: config.streamStallTimeout },

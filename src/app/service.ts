@@ -11,6 +11,7 @@ import { levelStoreExists, openLevelStore } from '../store/level/index.js';
 import type { BlockRecord } from '../store/records.js';
 import type { StoreBackend } from '../store/store.js';
 import { startAlerts } from './alerts.js';
+import { importTargetOf } from './archive-parts.js';
 import type { Config, OptionName } from './config/options.js';
 import { layerFrom, resolveConfig } from './config/resolve.js';
 import { Engine, withEngine, type EngineOptions } from './engine.js';
@@ -128,7 +129,14 @@ async function startAdmin(engine: Engine, retention: () => RetentionControls): P
   const { adminAddr: address, adminToken: token } = engine.config;
   if (!address) return undefined;
   const { logger } = engine.context;
-  const admin = await startAdminServer({ address, token, controls: controlsOf(engine), retention, logger });
+  const admin = await startAdminServer({
+    address,
+    token,
+    controls: controlsOf(engine),
+    importTarget: importTargetOf(engine),
+    retention,
+    logger,
+  });
   logger.info({ admin: admin.address }, 'taking admin requests');
   return admin;
 }

@@ -18,6 +18,8 @@ export const ERROR_STATUSES = {
   unavailable: { http: 503, grpc: 'UNAVAILABLE', exit: 1 },
   /** The data belongs to another chain, or to another block at a height that the store holds. */
   conflict: { http: 409, grpc: 'FAILED_PRECONDITION', exit: 2 },
+  /** A file of an archive is cut, altered, missing, too new, or of another chain. */
+  bad_archive: { http: 422, grpc: 'DATA_LOSS', exit: 1 },
   store_locked: { http: 503, grpc: 'UNAVAILABLE', exit: 1 },
   /** The store is damaged, or was written in a format that this version does not read. */
   store_unreadable: { http: 503, grpc: 'UNAVAILABLE', exit: 1 },

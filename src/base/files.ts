@@ -44,7 +44,7 @@ function readAtMost(path: string, label: string, maxMiB: number): Buffer {
 }
 
 // JSON and YAML start with an ASCII character, so a zero byte beside it shows UTF-16 without a mark.
-function encodingOf([first, second]: Buffer): string {
+export function encodingOf([first, second]: Buffer): string {
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
   if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return 'utf-16be';
   return 'utf-8';

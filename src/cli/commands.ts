@@ -82,6 +82,18 @@ export const COMMANDS: Record<string, Command> = {
     example: 'status --check --server http://127.0.0.1:8071',
     load: () => import('./commands/status.js'),
   },
+  export: {
+    summary: 'Write the stored blocks to an archive, in a folder or in S3',
+    groups: ['export', 'range', 's3', 'client', 'store', 'general'],
+    example: 'export --to s3://bucket/mainnet --server http://127.0.0.1:8071',
+    load: () => import('./commands/export.js'),
+  },
+  import: {
+    summary: 'Merge an archive into a store',
+    groups: ['import', 'range', 's3', 'client', 'token', 'store', 'general'],
+    example: 'import --from s3://bucket/mainnet --datadir ./flow-tx-errors-data',
+    load: () => import('./commands/import.js'),
+  },
   demo: {
     summary: 'Index a simulated network, switch its Execution nodes off, and keep answering',
     groups: ['demo', 'store', 'serving', 'streams', 'general'],

@@ -1,5 +1,6 @@
 import { invalidArgument } from '../base/errors.js';
 import { quote } from '../base/text.js';
+import type { ExportArguments, ExportPageBody } from '../schema/archive.js';
 import type {
   BlockBody,
   CountsBody,
@@ -53,6 +54,9 @@ export interface Client {
   ): Listing<EntryBody, EntryPageBody>;
   searchAll(this: void, query?: SearchQuery, options?: PagingOptions): Listing<EntryBody, EntryPageBody>;
   groupsAll(this: void, query?: GroupsArguments, options?: PagingOptions): Listing<GroupBody, GroupPageBody>;
+
+  /** One page of stored blocks, as an archive holds them. The server asks no node. */
+  exportPage(this: void, query?: ExportArguments, options?: RequestOptions): Promise<ExportPageBody>;
 
   status(this: void, options?: RequestOptions): Promise<StatusBody>;
   health(this: void, options?: RequestOptions): Promise<{ status: string }>;
@@ -108,6 +112,9 @@ export function createClient(target: ClientOptions | string | URL): Client {
         (page) => page.groups,
         options,
       ),
+
+    exportPage: (query = {}, options) =>
+      requestJson<ExportPageBody>(endpoint, `v1/export${queryString(query)}`, 'next_height', options),
 
     status: (options) => requestJson<StatusBody>(endpoint, 'v1/status', 'ranges', options),
     health: (options) => requestJson<{ status: string }>(endpoint, 'healthz', 'status', options),

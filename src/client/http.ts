@@ -14,7 +14,7 @@ export interface RequestOptions {
 
 interface Request extends RequestOptions {
   readonly method?: string;
-  readonly body?: string;
+  readonly body?: string | Blob;
 }
 
 /** `telltale` is a field that shows the body to be the one that was asked for. */

@@ -1,5 +1,6 @@
 export { analyse, errorName, type Analysis, type Frame as TraceFrame } from '../analysis/index.js';
 export { TxErrorsError, type ErrorCode } from '../base/errors.js';
+export type { ArchivedBlock, ExportArguments, ExportPageBody } from '../schema/archive.js';
 export type {
   BlockBody,
   CountsBody,

@@ -73,7 +73,8 @@ export interface Progress {
 
 export interface JobBody {
   id: string;
-  type: JobRequest['type'];
+  /** The command itself runs an export or an import, so no server lists those. */
+  type: JobRequest['type'] | 'export' | 'import';
   /** `done` means that it ran to its end; the report says with what result. */
   state: 'running' | 'done' | 'cancelled' | 'failed';
   started_at: string;

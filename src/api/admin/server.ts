@@ -1,5 +1,6 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
+import type { ImportTarget } from '../../archive/target.js';
 import { TxErrorsError } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
 import type { HostPort } from '../../flow/address.js';
@@ -7,6 +8,7 @@ import type { Controls } from '../../schema/jobs.js';
 import type { RetentionControls } from '../../schema/retention.js';
 import type { Listener } from '../listener.js';
 import { createHttpApp, listenHttp } from '../rest/http.js';
+import { addImportRoutes } from './import-routes.js';
 import { jobRequestIn, objectIn } from './requests.js';
 import { addRetentionRoutes } from './retention-routes.js';
 import { addRunCommandRoute } from './run-command.js';
@@ -19,6 +21,7 @@ export interface AdminOptions {
   readonly controls: Controls;
   /** Fails where there is no store. */
   readonly retention: () => RetentionControls;
+  readonly importTarget: ImportTarget;
   readonly logger: Logger;
 }
 
@@ -28,6 +31,7 @@ export function startAdminServer({
   token,
   controls,
   retention,
+  importTarget,
   logger,
 }: AdminOptions): Promise<Listener> {
   const app = createHttpApp(
@@ -47,6 +51,7 @@ export function startAdminServer({
   addJobRoutes(app, controls);
   addIndexingRoutes(app, controls);
   addRetentionRoutes(app, retention);
+  addImportRoutes(app, importTarget);
   return listenHttp(app, address, '--admin-addr');
 }
 

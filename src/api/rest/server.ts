@@ -3,6 +3,7 @@ import swagger from '@fastify/swagger';
 import swaggerUi from '@fastify/swagger-ui';
 import type { FastifyInstance } from 'fastify';
 import type { Registry } from 'prom-client';
+import type { BlockPages } from '../../archive/pages.js';
 import type { Logger } from '../../base/logger.js';
 import { VERSION } from '../../base/version.js';
 import type { HostPort } from '../../flow/address.js';
@@ -10,6 +11,7 @@ import type { Queries } from '../../schema/queries.js';
 import type { Listener } from '../listener.js';
 import { HEADERS } from '../tiers/headers.js';
 import type { Tiers } from '../tiers/tiers.js';
+import { addExportRoute } from './export-route.js';
 import { createHttpApp, listenHttp } from './http.js';
 import { addPageRoutes } from './page.js';
 import { addHealthRoutes, addMetricsRoute, addReadRoutes } from './routes.js';
@@ -20,6 +22,7 @@ export interface RestOptions {
   readonly address: HostPort;
   readonly queries: Queries;
   readonly tiers: Tiers;
+  readonly blockPages: BlockPages;
   readonly streams: StreamEndpoint;
   /** Why the service is not ready, if it is not. */
   readonly problem: () => Promise<string | undefined>;
@@ -42,6 +45,7 @@ export async function startRestServer(options: RestOptions): Promise<Listener> {
     uiConfig: { layout: 'BaseLayout' },
   });
   addReadRoutes(app, options.queries, options.tiers);
+  addExportRoute(app, options.blockPages);
   addStreamRoute(app, options.streams);
   addHealthRoutes(app, options.problem);
   if (options.registry) addMetricsRoute(app, options.registry);

@@ -1,4 +1,5 @@
 import { MAX_SAMPLE } from '../../schema/jobs.js';
+import { ARCHIVE_OPTIONS } from './archive-options.js';
 import { HISTORY_OPTIONS } from './history-options.js';
 import * as kinds from './kinds.js';
 import { RETENTION_OPTIONS } from './retention-options.js';
@@ -23,6 +24,9 @@ export const GROUPS = {
   alerts: 'Alerts',
   backfill: 'Backfill',
   verify: 'Verify',
+  export: 'Export',
+  import: 'Import',
+  s3: 'S3',
   get: 'What to get',
   status: 'Status',
   search: 'Search',
@@ -176,7 +180,7 @@ export const OPTIONS = {
   startHeight: {
     group: 'range',
     kind: kinds.heightOrOffset,
-    help: "The first height, or -N for N below the head. Unless given, the Access node's first block; for verify, search and groups, the store's; for tail, the head",
+    help: "The first height, or -N for N below the head. Unless given, the Access node's first block; for verify, search, groups and export, the store's; for import, the archive's; for tail, the head",
   },
   endHeight: { group: 'range', kind: kinds.height, help: 'The last height, included' },
   liveOnly: {
@@ -287,6 +291,7 @@ export const OPTIONS = {
 
   ...HISTORY_OPTIONS,
   ...TAIL_OPTIONS,
+  ...ARCHIVE_OPTIONS,
 
   check: {
     group: 'status',
@@ -298,7 +303,7 @@ export const OPTIONS = {
   server: {
     group: 'client',
     kind: kinds.httpUrl,
-    help: 'Use a running server in place of a store: its REST address, or for backfill and verify its admin address',
+    help: 'Use a running server in place of a store: its REST address, or for backfill, verify and import its admin address',
   },
   json: {
     group: 'client',

@@ -1,0 +1,34 @@
+import { Type } from '@sinclair/typebox';
+import type { FastifyInstance } from 'fastify';
+import { pageBody } from '../../archive/page-body.js';
+import type { BlockPages } from '../../archive/pages.js';
+import { invalidArgument } from '../../base/errors.js';
+import { parseHeight } from '../../flow/ids.js';
+import { checkNames } from '../../query/arguments.js';
+import { EXPORT_PARAMETERS, ExportPageBody } from '../../schema/archive.js';
+import { ErrorBody } from '../../schema/bodies.js';
+
+const schema = {
+  summary: 'Stored blocks in bulk, as an archive holds them. No node is asked',
+  tags: ['history'],
+  querystring: Type.Object({
+    start_height: Type.Optional(Type.String({ description: EXPORT_PARAMETERS.start_height })),
+    end_height: Type.Optional(Type.String({ description: EXPORT_PARAMETERS.end_height })),
+  }),
+  response: { 200: ExportPageBody, '4xx': ErrorBody, '5xx': ErrorBody },
+};
+
+export function addExportRoute(app: FastifyInstance, pages: BlockPages): void {
+  app.get<{ Querystring: Record<string, unknown> }>(
+    '/v1/export',
+    // The schemas only describe: the parsers name the remedy, and the body is built field by field.
+    { schema, validatorCompiler: () => () => true, serializerCompiler: () => (body) => JSON.stringify(body) },
+    async ({ query }) => {
+      checkNames(Object.keys(query), EXPORT_PARAMETERS, 'this route');
+      const from = parseHeight(query.start_height ?? 0, 'start_height');
+      const to = parseHeight(query.end_height ?? Number.MAX_SAFE_INTEGER, 'end_height');
+      if (from > to) throw invalidArgument(`start_height ${from} is above end_height ${to}; swap them`);
+      return pageBody(await pages({ from, to }));
+    },
+  );
+}

@@ -1,0 +1,64 @@
+import { fileURLToPath } from 'node:url';
+import type { Location } from '../../archive/places/place.js';
+import { invalidArgument } from '../../base/errors.js';
+import { quote } from '../../base/text.js';
+import * as kinds from './kinds.js';
+
+const location: kinds.Kind<Location> = {
+  placeholder: 'URL',
+  parse(text, name) {
+    if (!/^([a-z][a-z\d+.-]*:\/\/|(s3|file):)/i.test(text)) return { kind: 'folder', path: text };
+    if (/^[^/]*\/\/[^/]*@/.test(text))
+      throw invalidArgument(
+        `${name} must not hold credentials; set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY`,
+      );
+    const [, bucket, path = ''] = /^s3:\/\/([\w.-]+)(?:\/(.*))?$/i.exec(text) ?? [];
+    const folders = path.split('/').filter((folder) => folder !== '');
+    if (bucket && !folders.some((folder) => /^\.\.?$/.test(folder)))
+      return { kind: 's3', bucket, prefix: folders.map((folder) => `${folder}/`).join('') };
+    try {
+      return { kind: 'folder', path: fileURLToPath(text) };
+    } catch (cause) {
+      const forms = 'a folder, file:///folder or s3://bucket/prefix';
+      throw invalidArgument(`${name} must be ${forms}, but is ${quote(text)}`, { cause });
+    }
+  },
+};
+
+const region: kinds.Kind<string> = {
+  placeholder: 'REGION',
+  parse(text, name) {
+    if (/^[a-z\d-]{1,63}$/i.test(text)) return text;
+    throw invalidArgument(`${name} must be a region such as us-east-1, but is ${quote(text)}`);
+  },
+};
+
+/** The settings of `export` and `import`. They are part of `OPTIONS`. */
+export const ARCHIVE_OPTIONS = {
+  to: {
+    group: 'export',
+    kind: location,
+    help: 'Where the archive goes: a folder, file:///folder or s3://bucket/prefix. What is there stays',
+  },
+  from: {
+    group: 'import',
+    kind: location,
+    help: 'A folder, file:///folder or s3://bucket/prefix. Every archive in it and below it is merged',
+  },
+  s3Endpoint: {
+    group: 's3',
+    kind: kinds.httpUrl,
+    help: 'An S3 server other than AWS. Unless given, AWS_ENDPOINT_URL_S3 or AWS_ENDPOINT_URL',
+  },
+  s3Region: {
+    group: 's3',
+    kind: region,
+    help: "The bucket's region. Unless given, AWS_REGION, AWS_DEFAULT_REGION or us-east-1",
+  },
+  s3Timeout: {
+    group: 's3',
+    kind: kinds.duration(1),
+    default: '10s',
+    help: 'How long the S3 server may stay silent. Each request is tried three times',
+  },
+} as const;

@@ -1,0 +1,87 @@
+import { posix } from 'node:path';
+import { hasCode } from '../base/errors.js';
+import { normalize, type HeightRange, type Ranges } from '../base/ranges.js';
+import { rangeIn } from '../schema/ranges.js';
+import { mergeFacts, NO_FACTS } from './facts.js';
+import {
+  decodeManifest,
+  MAX_MANIFEST_BYTES,
+  type ChunkEntry,
+  type Facts,
+  type Manifest,
+} from './format/manifest.js';
+import { isManifestPath, rangeOfChunkPath } from './format/names.js';
+import { damaged, refusal } from './format/version.js';
+import type { Place } from './places/place.js';
+
+const MAX_BYTES_OF_ALL_MANIFESTS = 4 * MAX_MANIFEST_BYTES;
+const MANIFESTS_AT_ONCE = 8;
+
+export interface ListedChunk {
+  readonly path: string;
+  readonly range: HeightRange;
+  readonly entry: ChunkEntry;
+}
+
+/** What all the manifests of a place say together. */
+export interface Catalogue {
+  /** Of every manifest and chunk that is there, by path. */
+  readonly sizes: ReadonlyMap<string, number>;
+  /** Newest first. */
+  readonly manifests: readonly (Manifest & { readonly path: string })[];
+  readonly facts: Facts;
+  /** Each once, those of newer manifests first. */
+  readonly chunks: readonly ListedChunk[];
+  /** Chunks that no manifest lists: their export has not finished, or its manifest is lost. */
+  readonly strays: readonly Omit<ListedChunk, 'entry'>[];
+  /** Heights that are pruned, unless a chunk has a block there. */
+  readonly pruned: Ranges;
+}
+
+/** Fails with `bad_archive` if any manifest is unsound, or two are of different chains. */
+export async function readCatalogue(place: Place, options: { isDeep: boolean }): Promise<Catalogue> {
+  const sizes = await place.list(options);
+  const manifests = await readManifests(place, sizes);
+  const chunks = new Map<string, ListedChunk>();
+  for (const manifest of manifests) {
+    for (const entry of manifest.chunks) {
+      const path = manifest.path.slice(0, -posix.basename(manifest.path).length) + entry.file;
+      if (!chunks.has(path)) chunks.set(path, { path, entry, range: rangeIn(entry) });
+    }
+  }
+  const strays = [...sizes.keys()].sort().flatMap((path) => {
+    const range = chunks.has(path) ? undefined : rangeOfChunkPath(path);
+    return range ? [{ path, range }] : [];
+  });
+  const pruned = normalize(manifests.flatMap((manifest) => manifest.pruned.map(rangeIn)));
+  return { sizes, manifests, facts: commonFacts(manifests), chunks: [...chunks.values()], strays, pruned };
+}
+
+async function readManifests(place: Place, sizes: Catalogue['sizes']): Promise<Catalogue['manifests']> {
+  const paths = [...sizes.keys()].filter(isManifestPath).sort();
+  const manifests: Catalogue['manifests'][number][] = [];
+  let bytesRead = 0;
+  const read = async (path: string): Promise<(typeof manifests)[number]> => {
+    const bytes = await place.read(path, MAX_MANIFEST_BYTES);
+    if (!bytes) throw damaged(path, 'has vanished');
+    if ((bytesRead += bytes.length) > MAX_BYTES_OF_ALL_MANIFESTS)
+      throw refusal(path, 'is beyond the 256 MiB of manifests that are read at once', 'use a narrower place');
+    return { ...decodeManifest(path, bytes), path };
+  };
+  while (paths.length > 0)
+    manifests.push(...(await Promise.all(paths.splice(0, MANIFESTS_AT_ONCE).map(read))));
+  return manifests.sort((a, b) => Date.parse(b.created_at) - Date.parse(a.created_at));
+}
+
+function commonFacts(manifests: Catalogue['manifests']): Facts {
+  let facts = NO_FACTS;
+  for (const manifest of manifests.toReversed()) {
+    try {
+      facts = mergeFacts(facts, manifest, 'the rest of the archive');
+    } catch (error) {
+      if (!hasCode(error, 'conflict')) throw error;
+      throw refusal(manifest.path, `is foreign: ${error.message}`, 'give each network a place of its own');
+    }
+  }
+  return facts;
+}

@@ -1,0 +1,148 @@
+import { isDeepStrictEqual } from 'node:util';
+import { hasCode, TxErrorsError } from '../base/errors.js';
+import { formatRanges, hull, subtract, type HeightRange } from '../base/ranges.js';
+import { counted } from '../base/text.js';
+import type { ArchiveReportBody } from '../schema/archive.js';
+import type { Progress } from '../schema/jobs.js';
+import { rangeBody } from '../schema/ranges.js';
+import { readCatalogue, type Catalogue } from './catalogue.js';
+import { factsWithin, intendedIn, mergeFacts } from './facts.js';
+import { ChunkBuilder, type PackedChunk } from './format/chunk-builder.js';
+import { encodeManifest, type ChunkEntry, type Facts } from './format/manifest.js';
+import { refusal } from './format/version.js';
+import type { BlockPages } from './pages.js';
+import type { Place } from './places/place.js';
+import { emptyReport } from './report.js';
+import { demandsEveryHeight, requestedRange, type ArchiveRequest } from './request.js';
+import { StateTally } from './shortfall.js';
+
+/** Adds to an archive what it lacks of a store. It replaces only damaged chunks, and removes nothing. */
+export async function exportArchive(
+  request: ArchiveRequest,
+  { pages, place }: { pages: BlockPages; place: Place },
+  progress: Progress,
+  signal: AbortSignal,
+): Promise<ArchiveReportBody> {
+  const { facts, stored } = await pages({ from: 0, to: 0 });
+  const own = stored && hull([stored, intendedIn(facts)]);
+  if (!own) return { ...emptyReport(), summary: 'Nothing is stored, so nothing is exported.' };
+  const range = requestedRange(request, own);
+  const catalogue = await readCatalogue(place, { isDeep: false });
+  const run = new Export(range, factsWithin(facts, range), place, catalogue);
+  try {
+    await run.writeChunks(pages, progress, signal);
+  } catch (error) {
+    if (!signal.aborted) throw error;
+  }
+  return signal.aborted ? run.stopped() : run.finish(demandsEveryHeight(request));
+}
+
+class Export {
+  private readonly report: ArchiveReportBody;
+  private readonly tally = new StateTally();
+  private readonly unlisted: ChunkEntry[] = [];
+  private readonly hasNewFacts: boolean;
+
+  constructor(
+    private readonly range: HeightRange,
+    private readonly facts: Facts,
+    private readonly place: Place,
+    private readonly catalogue: Catalogue,
+  ) {
+    this.report = { ...emptyReport(), range: rangeBody(range) };
+    try {
+      this.hasNewFacts = !isDeepStrictEqual(mergeFacts(facts, catalogue.facts, 'the store'), catalogue.facts);
+    } catch (error) {
+      if (!hasCode(error, 'conflict')) throw error;
+      throw this.foreign(catalogue.manifests[0]?.path ?? place.name, error.message);
+    }
+  }
+
+  async writeChunks(pages: BlockPages, progress: Progress, signal: AbortSignal): Promise<void> {
+    const builder = new ChunkBuilder(this.facts.chain_id);
+    const landmarks = new Map(this.catalogue.chunks.map((chunk) => [chunk.range.from, chunk]));
+    // One chunk is packed and written while the next is read.
+    let writing: Promise<void> | undefined;
+    const send = async (packing: Promise<PackedChunk> | undefined): Promise<void> => {
+      await writing;
+      writing = packing?.then((chunk) => this.write(chunk));
+      writing?.catch(() => undefined);
+    };
+    try {
+      for (let from: number | undefined = this.range.from; from !== undefined;) {
+        if (signal.aborted) return;
+        const page = await pages({ from, to: this.range.to });
+        if (page.facts.chain_id !== this.facts.chain_id)
+          throw new TxErrorsError('unavailable', 'the server changed its chain meanwhile; export again');
+        for (const block of page.blocks) {
+          const landmark = landmarks.get(block.height);
+          if (landmark && landmark.entry.first_block_id !== block.id)
+            throw this.foreign(landmark.path, `the store has another block at height ${block.height}`);
+          const finished = builder.add(block);
+          if (finished) await send(finished);
+        }
+        this.tally.add(page.blocks, page.pruned);
+        progress.done += page.blocks.length;
+        progress.total = progress.done + page.blocksLeft;
+        from = page.next;
+      }
+      await send(builder.finish());
+    } finally {
+      await writing;
+    }
+  }
+
+  stopped(): ArchiveReportBody {
+    const summary = `Stopped on request after ${counted(this.report.blocks, 'block')}. Run it again to finish the archive.`;
+    return { ...this.report, summary };
+  }
+
+  /** Writes the manifest, which lists what no earlier one does. */
+  async finish(demandsAll: boolean): Promise<ArchiveReportBody> {
+    const { report, range, unlisted, catalogue, place } = this;
+    const pruned = subtract(this.tally.pruned, catalogue.pruned);
+    const isEmpty = report.blocks === 0 && this.tally.pruned.length === 0;
+    if (!isEmpty && (unlisted.length > 0 || pruned.length > 0 || this.hasNewFacts)) {
+      const { name, bytes } = encodeManifest({
+        created_at: new Date().toISOString(),
+        ...this.facts,
+        range: rangeBody(range),
+        pruned: pruned.map(rangeBody),
+        chunks: unlisted,
+      });
+      await place.write(name, bytes);
+      report.manifest = name;
+    }
+    const findings = this.tally.shortfall(range);
+    const heights = `heights ${formatRanges([range])}`;
+    const { moved, skipped } = report.chunks;
+    const done = isEmpty
+      ? `The store has nothing at ${heights}, so nothing is exported.`
+      : `Exported ${counted(report.blocks, 'block')} of ${heights} to ${place.name}: ` +
+        `${counted(moved, 'chunk')} written (${counted(report.bytes, 'byte')}), ${skipped} already there.`;
+    return {
+      ...report,
+      ok: findings.length === 0 || !(demandsAll || isEmpty),
+      summary: findings.length > 0 && !isEmpty ? `${done} Not every height is complete in the store.` : done,
+      findings,
+    };
+  }
+
+  private async write({ entry, bytes }: PackedChunk): Promise<void> {
+    const { report, place, catalogue } = this;
+    const isThere = catalogue.sizes.has(entry.file);
+    if (isThere && (await place.holds(entry.file, bytes))) report.chunks.skipped++;
+    else {
+      await place.write(entry.file, bytes);
+      if (isThere) report.notes.push(`${entry.file} was damaged, and has been written again`);
+      report.chunks.moved++;
+      report.bytes += bytes.length;
+    }
+    report.blocks += entry.blocks;
+    if (!catalogue.chunks.some(({ path }) => path === entry.file)) this.unlisted.push(entry);
+  }
+
+  private foreign(file: string, problem: string): TxErrorsError {
+    return refusal(file, `in ${this.place.name} is foreign: ${problem}`, 'give this network another --to');
+  }
+}

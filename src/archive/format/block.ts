@@ -1,0 +1,138 @@
+import { isObject, type JsonObject } from '../../base/json.js';
+import { MAX_INDEX, ZERO_ID } from '../../flow/ids.js';
+import type { ArchivedBlock, ArchivedEntry } from '../../schema/archive.js';
+import { PLACEHOLDER_TEXT, type BlockRecord, type Entry } from '../../store/records.js';
+
+const ID = /^[0-9a-f]{64}$/;
+const ADDRESS = /^[0-9a-f]{16}$/;
+const HEIGHT = /^(0|[1-9]\d{0,15})$/;
+const STATES = ['complete', 'placeholder', 'partial'] as const;
+const SOURCES = ['execution', 'access', 'import'] as const;
+
+/** The fields keep one order, so that equal blocks give equal bytes. */
+export function encodeBlock(block: BlockRecord): ArchivedBlock {
+  return {
+    block_height: String(block.height),
+    block_id: block.id,
+    block_timestamp: block.timestamp.toISOString(),
+    state: block.state,
+    source: block.source,
+    cross_checked: block.crossChecked,
+    accounts_indexed: block.accountsIndexed === true,
+    cause: block.cause,
+    errors: block.errors.map(encodeEntry),
+    omitted: block.omitted?.map(({ index, transactionId }) => ({ index, transaction_id: transactionId })),
+  };
+}
+
+function encodeEntry(entry: Entry): ArchivedEntry {
+  return {
+    index: entry.index,
+    transaction_id: entry.transactionId,
+    error_message: entry.errorMessage,
+    executor_id: entry.executorId,
+    placeholder: entry.placeholder,
+    payer: entry.accounts?.payer,
+    proposer: entry.accounts?.proposer,
+    authorizers: entry.accounts && [...entry.accounts.authorizers],
+  };
+}
+
+/** Takes only what a store would take, and throws an `Error` that names the field at fault. */
+export function decodeBlock(value: unknown): BlockRecord {
+  demand(isObject(value), 'the block');
+  const height = Number(matching(HEIGHT, value.block_height, 'block_height'));
+  demand(Number.isSafeInteger(height), 'block_height');
+  const timestamp = new Date(text(value.block_timestamp, 'block_timestamp'));
+  demand(timestamp.toJSON() === value.block_timestamp, 'block_timestamp');
+  const hasAccounts = flag(value.accounts_indexed, 'accounts_indexed');
+  const block: BlockRecord = {
+    id: matching(ID, value.block_id, 'block_id'),
+    height,
+    timestamp,
+    state: choice(STATES, value.state, 'state'),
+    source: choice(SOURCES, value.source, 'source'),
+    crossChecked: flag(value.cross_checked, 'cross_checked'),
+    errors: byIndex(value.errors, 'errors', (entry) => decodeEntry(entry, hasAccounts)),
+    ...(hasAccounts && { accountsIndexed: true }),
+    ...(value.cause !== undefined && { cause: text(value.cause, 'cause') }),
+    ...(value.omitted !== undefined && { omitted: byIndex(value.omitted, 'omitted', decodeFailure) }),
+  };
+  demand(fitsItsState(block), 'state');
+  return block;
+}
+
+function fitsItsState({ state, errors, omitted, cause, accountsIndexed }: BlockRecord): boolean {
+  const lacksTexts = errors.some(({ placeholder }) => placeholder);
+  if (state === 'complete') return !omitted && !lacksTexts && cause === undefined;
+  if (state === 'placeholder') return !omitted && (errors.length > 0 ? lacksTexts : !accountsIndexed);
+  const kept = new Set(errors.map(({ index }) => index));
+  return omitted !== undefined && omitted.length > 0 && !omitted.some(({ index }) => kept.has(index));
+}
+
+function decodeFailure({ index, transaction_id }: JsonObject): Pick<Entry, 'index' | 'transactionId'> {
+  demand(typeof index === 'number' && Number.isInteger(index) && index >= 0 && index <= MAX_INDEX, 'index');
+  return { index, transactionId: matching(ID, transaction_id, 'transaction_id') };
+}
+
+function decodeEntry(value: JsonObject, hasAccounts: boolean): Entry {
+  const { index, transactionId } = decodeFailure(value);
+  const entry: Entry = {
+    transactionId,
+    index,
+    errorMessage: text(value.error_message, 'error_message'),
+    executorId: matching(ID, value.executor_id, 'executor_id'),
+    placeholder: flag(value.placeholder, 'placeholder'),
+  };
+  const isBare = entry.errorMessage === PLACEHOLDER_TEXT && entry.executorId === ZERO_ID;
+  demand(isBare || !entry.placeholder, 'placeholder');
+  if (!hasAccounts) return entry;
+  demand(Array.isArray(value.authorizers), 'authorizers');
+  const accounts = {
+    payer: matching(ADDRESS, value.payer, 'payer'),
+    proposer: matching(ADDRESS, value.proposer, 'proposer'),
+    authorizers: value.authorizers.map((address) => matching(ADDRESS, address, 'authorizers')),
+  };
+  return { ...entry, accounts };
+}
+
+function byIndex<Item extends { index: number }>(
+  value: unknown,
+  name: string,
+  decode: (item: JsonObject) => Item,
+): Item[] {
+  demand(Array.isArray(value), name);
+  let previous = -1;
+  return value.map((given: unknown) => {
+    demand(isObject(given), name);
+    const item = decode(given);
+    demand(item.index > previous, `the order of ${name}`);
+    previous = item.index;
+    return item;
+  });
+}
+
+function matching(pattern: RegExp, value: unknown, name: string): string {
+  demand(typeof value === 'string' && pattern.test(value), name);
+  return value;
+}
+
+function text(value: unknown, name: string): string {
+  demand(typeof value === 'string' && value !== '' && value.isWellFormed(), name);
+  return value;
+}
+
+function flag(value: unknown, name: string): boolean {
+  demand(typeof value === 'boolean', name);
+  return value;
+}
+
+function choice<Choice>(choices: readonly Choice[], value: unknown, name: string): Choice {
+  const found = choices.find((candidate) => candidate === value);
+  demand(found !== undefined, name);
+  return found;
+}
+
+function demand(isValid: boolean, name: string): asserts isValid {
+  if (!isValid) throw new Error(`${name} is invalid`);
+}

@@ -1,0 +1,92 @@
+import { promisify } from 'node:util';
+import { gzip } from 'node:zlib';
+import { TxErrorsError } from '../../base/errors.js';
+import { rangeBody } from '../../schema/ranges.js';
+import type { BlockRecord } from '../../store/records.js';
+import { encodeBlock } from './block.js';
+import { hasTooManyValues } from './bounded-json.js';
+import { MAX_CHUNK_BYTES, windowOf, type ChunkEntry } from './manifest.js';
+import { chunkName, sha256 } from './names.js';
+import { outlineLine, outlineOf } from './outline.js';
+import { STAMP } from './version.js';
+
+/** Before packing. Only a chunk of one block is larger. */
+const FULL_BYTES = 8 * 2 ** 20;
+/** Leaves room for the first line, and for what gzip may add. */
+const MAX_LINE_BYTES = MAX_CHUNK_BYTES - 2 ** 20;
+
+export interface PackedChunk {
+  readonly entry: ChunkEntry;
+  readonly bytes: Buffer;
+}
+
+interface OpenChunk {
+  readonly first: Pick<BlockRecord, 'id' | 'height'>;
+  readonly lines: Buffer[];
+  readonly outline: (string | undefined)[];
+  lastHeight: number;
+  bytes: number;
+}
+
+/** Cuts ascending blocks into chunks. The same blocks are always cut in the same way. */
+export class ChunkBuilder {
+  private open: OpenChunk | undefined;
+
+  constructor(private readonly chainId: string | null) {}
+
+  /** Gives the chunk before this block, if the block starts a new one. */
+  add(block: BlockRecord): Promise<PackedChunk> | undefined {
+    const { id, height } = block;
+    const line = lineOf(block);
+    const isFull =
+      this.open &&
+      (height > windowOf(this.open.first.height).to || this.open.bytes + line.length > FULL_BYTES);
+    const finished = isFull ? this.finish() : undefined;
+    const open = (this.open ??= { first: { id, height }, lines: [], outline: [], lastHeight: 0, bytes: 0 });
+    open.lines.push(line);
+    open.outline.push(outlineLine(block));
+    open.lastHeight = height;
+    open.bytes += line.length;
+    return finished;
+  }
+
+  /** Gives the chunk of the latest blocks, if there are any. */
+  finish(): Promise<PackedChunk> | undefined {
+    const { open } = this;
+    this.open = undefined;
+    return open && pack(open, this.chainId);
+  }
+}
+
+function lineOf(block: BlockRecord): Buffer {
+  try {
+    const line = Buffer.from(`${JSON.stringify(encodeBlock(block))}\n`);
+    if (line.length <= MAX_LINE_BYTES && !hasTooManyValues(line)) return line;
+  } catch (error) {
+    // The line would be longer than any string.
+    if (!(error instanceof RangeError)) throw error;
+  }
+  throw new TxErrorsError(
+    'incomplete',
+    `block ${block.height} is too large for an archive; export the heights on either side of it`,
+  );
+}
+
+async function pack(chunk: OpenChunk, chainId: string | null): Promise<PackedChunk> {
+  const range = { from: chunk.first.height, to: chunk.lastHeight };
+  const heading = JSON.stringify({ ...STAMP, chain_id: chainId, ...rangeBody(range) });
+  const content = Buffer.concat([Buffer.from(`${heading}\n`), ...chunk.lines]);
+  const bytes = await promisify(gzip)(content, { chunkSize: 2 ** 20 });
+  const hash = sha256(bytes);
+  const entry = {
+    file: chunkName(range, hash),
+    ...rangeBody(range),
+    first_block_id: chunk.first.id,
+    blocks: chunk.lines.length,
+    bytes: bytes.length,
+    content_bytes: content.length,
+    sha256: hash,
+    outline: outlineOf(chunk.outline),
+  };
+  return { entry, bytes };
+}

@@ -1,0 +1,76 @@
+import { isUtf8 } from 'node:buffer';
+import { promisify } from 'node:util';
+import { gunzip } from 'node:zlib';
+import { hasCode, messageOf } from '../../base/errors.js';
+import { field } from '../../base/json.js';
+import { quote } from '../../base/text.js';
+import { shareEventLoop } from '../../base/time-slices.js';
+import { rangeIn } from '../../schema/ranges.js';
+import type { BlockRecord } from '../../store/records.js';
+import { decodeBlock } from './block.js';
+import { parseBoundedJson } from './bounded-json.js';
+import type { ChunkEntry } from './manifest.js';
+import { sha256 } from './names.js';
+import { checkStamp, damaged } from './version.js';
+
+const NEWLINE = 0x0a;
+
+export function checkSize({ file, bytes }: ChunkEntry, size: number): void {
+  if (size < bytes) throw damaged(file, `is cut: it has ${size} of its ${bytes} bytes`);
+  if (size > bytes) throw damaged(file, `is altered: it has more than its ${bytes} bytes`);
+}
+
+/** Every block of a chunk, once all of it has been verified. Fails with `bad_archive`, naming the file. */
+export async function readChunk(
+  entry: ChunkEntry,
+  bytes: Buffer,
+  chainId: string | null,
+): Promise<BlockRecord[]> {
+  const content = await unpack(entry, bytes);
+  const { from, to } = rangeIn(entry);
+  const blocks: BlockRecord[] = [];
+  for (let start = 0, line = 1; start < content.length; line++) {
+    const end = content.indexOf(NEWLINE, start);
+    try {
+      const value = parseBoundedJson(content.subarray(start, end));
+      if (line === 1) checkHeading(entry, value, chainId);
+      else blocks.push(nextBlock(value, blocks.at(-1)?.height ?? from - 1, to));
+    } catch (error) {
+      throw hasCode(error, 'bad_archive')
+        ? error
+        : damaged(entry.file, `has a bad line ${line} (${messageOf(error)})`);
+    }
+    start = end + 1;
+    await shareEventLoop();
+  }
+  if (blocks.length !== entry.blocks)
+    throw damaged(entry.file, `holds ${blocks.length} blocks, where its manifest says ${entry.blocks}`);
+  return blocks;
+}
+
+async function unpack(entry: ChunkEntry, bytes: Buffer): Promise<Buffer> {
+  const { file, content_bytes: size } = entry;
+  checkSize(entry, bytes.length);
+  if (sha256(bytes) !== entry.sha256) throw damaged(file, 'is altered: it does not match its checksum');
+  const content = await promisify(gunzip)(bytes, { maxOutputLength: size, chunkSize: 2 ** 20 }).catch(
+    () => undefined,
+  );
+  if (content?.length !== size)
+    throw damaged(file, `does not unpack to the ${size} bytes that its manifest says`);
+  if (!isUtf8(content) || content.at(-1) !== NEWLINE) throw damaged(file, 'is not whole lines of UTF-8');
+  return content;
+}
+
+function checkHeading({ file }: ChunkEntry, heading: unknown, chainId: string | null): void {
+  checkStamp(file, heading);
+  const own = field(heading, 'chain_id');
+  if (own !== null && own !== chainId)
+    throw damaged(file, `is of chain ${quote(own)}, where its manifest says ${quote(chainId)}`);
+}
+
+function nextBlock(value: unknown, previousHeight: number, lastHeight: number): BlockRecord {
+  const block = decodeBlock(value);
+  if (block.height <= previousHeight || block.height > lastHeight)
+    throw new Error(`height ${block.height} is out of order, or outside the chunk`);
+  return block;
+}

@@ -1,0 +1,119 @@
+import { Type, type Static, type TSchema } from '@sinclair/typebox';
+import { Value } from '@sinclair/typebox/value';
+import { messageOf } from '../../base/errors.js';
+import { encodingOf } from '../../base/files.js';
+import { isObject } from '../../base/json.js';
+import type { HeightRange } from '../../base/ranges.js';
+import { oneLine, quote } from '../../base/text.js';
+import { orNull } from '../../schema/fields.js';
+import { rangeIn } from '../../schema/ranges.js';
+import { parseBoundedJson } from './bounded-json.js';
+import { chunkName, manifestName, sha256 } from './names.js';
+import { checkStamp, damaged, STAMP } from './version.js';
+
+export const MAX_MANIFEST_BYTES = 64 * 2 ** 20;
+/** Of a chunk, packed or not. Only a chunk of one huge block comes near it. */
+export const MAX_CHUNK_BYTES = 256 * 2 ** 20;
+/** No chunk crosses a multiple of this, so that every export cuts at the same heights. */
+export const WINDOW_HEIGHTS = 10_000;
+
+const CLOSED = { additionalProperties: false };
+const Hex = Type.String({ pattern: '^[0-9a-f]{64}$' });
+const Height = Type.String({ pattern: '^(0|[1-9]\\d{0,14})$' });
+const Size = Type.Integer({ minimum: 1, maximum: MAX_CHUNK_BYTES });
+export const Heights = Type.Object({ start_height: Height, end_height: Height }, CLOSED);
+
+export const ChunkEntry = Type.Object(
+  {
+    file: Type.String({ maxLength: 200 }),
+    ...Heights.properties,
+    first_block_id: Hex,
+    blocks: Type.Integer({ minimum: 1, maximum: WINDOW_HEIGHTS }),
+    bytes: Size,
+    content_bytes: Size,
+    sha256: Hex,
+    outline: orNull(Hex),
+  },
+  CLOSED,
+);
+export type ChunkEntry = Static<typeof ChunkEntry>;
+
+/** What an archive knows beside its blocks. */
+export const Facts = Type.Object(
+  {
+    chain_id: orNull(Type.String({ pattern: '^[ -~]{1,200}$' })),
+    sporks: Type.Array(Type.Object({ spork_id: Hex, root_height: Height }, CLOSED), { maxItems: 400 }),
+    intended_range: orNull(Heights),
+  },
+  CLOSED,
+);
+export type Facts = Static<typeof Facts>;
+
+const Manifest = Type.Object(
+  {
+    format: Type.String(),
+    version: Type.Integer(),
+    created_at: Type.String({ maxLength: 40 }),
+    ...Facts.properties,
+    range: Heights,
+    pruned: Type.Array(Heights),
+    chunks: Type.Array(ChunkEntry),
+    checksum: Hex,
+  },
+  CLOSED,
+);
+export type Manifest = Static<typeof Manifest>;
+
+export function encodeManifest(content: Omit<Manifest, 'format' | 'version' | 'checksum'>): {
+  name: string;
+  bytes: Buffer;
+} {
+  const stamped = { ...STAMP, ...content };
+  const checksum = checksumOf(stamped);
+  const name = manifestName(rangeIn(content.range), checksum);
+  const bytes = Buffer.from(`${JSON.stringify({ ...stamped, checksum }, null, 2)}\n`);
+  // Nothing is written that an import would refuse.
+  decodeManifest(name, bytes);
+  return { name, bytes };
+}
+
+/** Fails with `bad_archive`, naming `file`. */
+export function decodeManifest(file: string, bytes: Buffer): Manifest {
+  if (bytes.length > MAX_MANIFEST_BYTES) throw damaged(file, 'is larger than any manifest');
+  let value: unknown;
+  try {
+    value = parseBoundedJson(Buffer.from(new TextDecoder(encodingOf(bytes)).decode(bytes)));
+  } catch (error) {
+    throw damaged(file, `is cut or altered (${messageOf(error)})`);
+  }
+  checkStamp(file, value);
+  if (!Value.Check(Manifest, value)) throw damaged(file, `is altered (${firstFlaw(Manifest, value)})`);
+  const { checksum, ...content } = value;
+  if (checksum !== checksumOf(content)) throw damaged(file, 'is altered (it does not match its checksum)');
+  const odd = value.chunks.find((chunk) => !isConsistent(chunk));
+  if (odd) throw damaged(file, `lists ${quote(odd.file)}, which does not fit its heights and checksum`);
+  return value;
+}
+
+export function firstFlaw(schema: TSchema, value: unknown): string {
+  return `${oneLine(Value.Errors(schema, value).First()?.path ?? '', 100)} is invalid`;
+}
+
+/** The name is held to the one that follows from the content, so it cannot lead out of the archive. */
+export function isConsistent(chunk: ChunkEntry): boolean {
+  const range = rangeIn(chunk);
+  const isInOneWindow = range.from <= range.to && range.to <= windowOf(range.from).to;
+  return isInOneWindow && chunk.file === chunkName(range, chunk.sha256);
+}
+
+export function windowOf(height: number): HeightRange {
+  const from = height - (height % WINDOW_HEIGHTS);
+  return { from, to: from + WINDOW_HEIGHTS - 1 };
+}
+
+/** Of the values, with sorted keys and no spaces, so that an editor may save the file in its own way. */
+function checksumOf(content: object): string {
+  const sorted = (_key: string, value: unknown): unknown =>
+    isObject(value) ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value;
+  return sha256(JSON.stringify(content, sorted));
+}

@@ -1,0 +1,29 @@
+import { TxErrorsError } from '../../base/errors.js';
+import { isObject } from '../../base/json.js';
+import { quote } from '../../base/text.js';
+
+/** What each manifest and each chunk says first. */
+export const STAMP = { format: 'flow-tx-errors-archive', version: 1 } as const;
+
+export function refusal(file: string, problem: string, remedy: string): TxErrorsError {
+  return new TxErrorsError('bad_archive', `${file} ${problem}; ${remedy}`);
+}
+
+export function damaged(file: string, problem: string): TxErrorsError {
+  return refusal(file, problem, 'restore it from a copy, or remove it and export again');
+}
+
+/** Comes before any other check, because a newer version may lay its files out differently. */
+export function checkStamp(file: string, value: unknown): void {
+  if (!isObject(value) || value.format !== STAMP.format)
+    throw damaged(file, 'is not a file of a flow-tx-errors archive');
+  const { version } = value;
+  if (version === STAMP.version) return;
+  if (typeof version !== 'number' || version < STAMP.version)
+    throw damaged(file, `has the invalid format version ${quote(version)}`);
+  throw refusal(
+    file,
+    `is of format version ${version}, newer than version ${STAMP.version}, which this program reads`,
+    'upgrade flow-tx-errors',
+  );
+}

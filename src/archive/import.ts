@@ -1,0 +1,226 @@
+import { hasCode, TxErrorsError } from '../base/errors.js';
+import {
+  clip,
+  countHeights,
+  formatRanges,
+  hull,
+  normalize,
+  overlap,
+  subtract,
+  union,
+  type HeightRange,
+  type Ranges,
+} from '../base/ranges.js';
+import { counted } from '../base/text.js';
+import type { ArchiveReportBody } from '../schema/archive.js';
+import { findingOf } from '../schema/findings.js';
+import type { Progress } from '../schema/jobs.js';
+import { rangeBody, rangeIn } from '../schema/ranges.js';
+import { readCatalogue, type Catalogue, type ListedChunk } from './catalogue.js';
+import { factsWithin, intendedIn } from './facts.js';
+import { checkSize } from './format/chunk-reader.js';
+import { windowOf } from './format/manifest.js';
+import { damaged, refusal } from './format/version.js';
+import type { Place } from './places/place.js';
+import { emptyReport } from './report.js';
+import { demandsEveryHeight, requestedRange, type ArchiveRequest } from './request.js';
+import type { ImportTarget, ScopeStep } from './target.js';
+
+const UNFINISHED = 'its export has not finished, or its manifest is missing';
+const EXPORT_AGAIN = 'run that export again';
+const RANGES_AT_ONCE = 500;
+
+/**
+ * Merges every archive at a place, and in the folders below it, into a store. An unsound chunk is left out
+ * and named in the report. An unsound manifest or a foreign chain fails the whole with `bad_archive`.
+ */
+export async function importArchive(
+  request: ArchiveRequest,
+  { place, target }: { place: Place; target: ImportTarget },
+  progress: Progress,
+  signal: AbortSignal,
+): Promise<ArchiveReportBody> {
+  const catalogue = await readCatalogue(place, { isDeep: true });
+  const { facts, chunks, strays, pruned } = catalogue;
+  const own = hull([intendedIn(facts), ...[...chunks, ...strays].map(({ range }) => range), ...pruned]);
+  if (catalogue.manifests.length === 0 || !own) {
+    throw strays[0]
+      ? refusal(strays[0].path, `in ${place.name} has no manifest: ${UNFINISHED}`, EXPORT_AGAIN)
+      : refusal(place.name, 'holds no archive (no manifest is there)', 'give --from what export had as --to');
+  }
+  const run = new Import(requestedRange(request, own), catalogue, place, target, signal);
+  try {
+    await run.checkSameBlocks();
+    await run.storeChunks(progress);
+    return await run.finish(demandsEveryHeight(request));
+  } catch (error) {
+    if (signal.aborted) return run.stopped();
+    throw hasCode(error, 'conflict') ? run.foreign(catalogue.manifests[0]?.path ?? '', error) : error;
+  }
+}
+
+class Import {
+  private readonly report: ArchiveReportBody;
+  private readonly scope: ScopeStep;
+  /** By window. Within one the newest is first, because the first text that a store gets wins. */
+  private readonly chunks: ListedChunk[];
+  /** Heights whose blocks may lie in a file that was not taken. They must not be marked as pruned. */
+  private doubtful: Ranges = [];
+  private removed: Ranges = [];
+
+  constructor(
+    private readonly range: HeightRange,
+    private readonly catalogue: Catalogue,
+    private readonly place: Place,
+    private readonly target: ImportTarget,
+    private readonly signal: AbortSignal,
+  ) {
+    this.report = { ...emptyReport(), range: rangeBody(range) };
+    this.scope = { facts: factsWithin(catalogue.facts, range), range: rangeBody(range) };
+    this.chunks = catalogue.chunks
+      .filter((chunk) => clip([chunk.range], range).length > 0)
+      .sort((a, b) => windowOf(a.range.from).from - windowOf(b.range.from).from);
+  }
+
+  /** Before anything is stored. An id covers all blocks below it, so the highest shared height decides. */
+  async checkSameBlocks(): Promise<void> {
+    for (const chunk of this.catalogue.chunks.toSorted((a, b) => b.range.to - a.range.to)) {
+      this.signal.throwIfAborted();
+      const step = { ...this.scope, chunk: chunk.entry };
+      const { standing } = await this.target.inspect(step);
+      if (standing === 'held') return;
+      if (standing === 'new') continue;
+      const compared = await this.unlessUnsound(chunk, async () =>
+        this.target.compare(step, await this.read(chunk)),
+      );
+      if ('shared' in compared && compared.shared > 0) return;
+    }
+  }
+
+  async storeChunks(progress: Progress): Promise<void> {
+    this.refuseStrays();
+    progress.total = this.chunks.reduce((sum, { entry }) => sum + entry.blocks, 0);
+    let unmarked = this.range.from;
+    for (const chunk of this.chunks) {
+      this.signal.throwIfAborted();
+      // Pruned heights are marked as the work passes them, which keeps the store's ranges few.
+      const { from } = windowOf(chunk.range.from);
+      if (from > unmarked && this.hasVerifiedAny) {
+        await this.markPruned({ from: unmarked, to: from - 1 });
+        unmarked = from;
+      }
+      const outcome = await this.unlessUnsound(chunk, () => this.storeChunk(chunk));
+      if (outcome) this.refuse([chunk.range], outcome.message.replace(chunk.entry.file, chunk.path));
+      progress.done += chunk.entry.blocks;
+    }
+    if (!this.isAllRefused) await this.markPruned({ from: unmarked, to: this.range.to });
+  }
+
+  async finish(demandsAll: boolean): Promise<ArchiveReportBody> {
+    const { report, range, removed, place } = this;
+    const heights = `heights ${formatRanges([range])}`;
+    if (this.isAllRefused) return { ...report, summary: `Nothing is imported: ${place.name} is refused.` };
+    if (this.chunks.length === 0 && clip(this.catalogue.pruned, range).length === 0)
+      return { ...report, summary: `${place.name} has nothing at ${heights}, so nothing is imported.` };
+    const { findings: gaps } = await this.target.finish(this.scope);
+    if (removed.length > 0) {
+      const skipped = `${counted(countHeights(removed), 'block')} (${formatRanges(removed)})`;
+      report.notes.push(`left out ${skipped} that the store's own retention has removed`);
+    }
+    const { moved, skipped, refused } = report.chunks;
+    const done =
+      `Imported ${counted(report.blocks, 'block')} of ${heights} from ${place.name}: ` +
+      `${counted(moved, 'chunk')} merged, ${skipped} held already, ${refused} refused.`;
+    return {
+      ...report,
+      ok: report.findings.length === 0 && (gaps.length === 0 || !demandsAll),
+      summary: gaps.length > 0 ? `${done} Not every height is complete in the store.` : done,
+      findings: [...report.findings, ...gaps],
+    };
+  }
+
+  stopped(): ArchiveReportBody {
+    const summary = `Stopped on request after ${counted(this.report.blocks, 'block')}. Run it again to go on.`;
+    return { ...this.report, summary };
+  }
+
+  foreign(file: string, { message }: TxErrorsError): TxErrorsError {
+    return refusal(file, `is foreign: ${message}`, 'import it into a store of its own');
+  }
+
+  private get hasVerifiedAny(): boolean {
+    return this.report.chunks.moved + this.report.chunks.skipped > 0;
+  }
+
+  private get isAllRefused(): boolean {
+    return this.report.chunks.refused > 0 && !this.hasVerifiedAny;
+  }
+
+  private async storeChunk(chunk: ListedChunk): Promise<undefined> {
+    const { report } = this;
+    const step = { ...this.scope, chunk: chunk.entry };
+    this.checkListed(chunk);
+    if ((await this.target.inspect(step)).standing === 'held') {
+      report.chunks.skipped++;
+      report.blocks += Math.min(chunk.entry.blocks, countHeights([overlap(chunk.range, this.range)]));
+      return;
+    }
+    const stored = await this.target.store(step, await this.read(chunk));
+    const [removed, disputed] = [stored.removed.map(rangeIn), stored.disputed.map(rangeIn)];
+    report.chunks.moved++;
+    report.bytes += chunk.entry.bytes;
+    report.blocks += stored.blocks - countHeights([...removed, ...disputed]);
+    report.findings.push(...findingOf('mismatch', disputed, `${chunk.path}: ${stored.dispute}`));
+    this.removed = union(this.removed, removed);
+  }
+
+  /** Gives the refusal of an unsound chunk, and throws any other failure. */
+  private async unlessUnsound<Result>(
+    { path }: ListedChunk,
+    work: () => Promise<Result>,
+  ): Promise<Result | TxErrorsError> {
+    try {
+      return await work();
+    } catch (error) {
+      if (hasCode(error, 'bad_archive')) return error;
+      throw hasCode(error, 'conflict') ? this.foreign(path, error) : error;
+    }
+  }
+
+  private checkListed({ path, entry }: ListedChunk): void {
+    const size = this.catalogue.sizes.get(path);
+    if (size === undefined) throw damaged(entry.file, 'is missing');
+    checkSize(entry, size);
+  }
+
+  private async read(chunk: ListedChunk): Promise<Buffer> {
+    this.checkListed(chunk);
+    const bytes = await this.place.read(chunk.path, chunk.entry.bytes);
+    if (!bytes) throw damaged(chunk.entry.file, 'is missing');
+    return bytes;
+  }
+
+  /** A stray chunk cannot be verified. That is a fault only if no listed one has its heights. */
+  private refuseStrays(): void {
+    const listed = normalize(this.chunks.map(({ range }) => range));
+    for (const { path, range } of this.catalogue.strays) {
+      const heights = clip([range], this.range);
+      const lacking = subtract(heights, listed);
+      const message = `${path} is in no manifest: ${UNFINISHED}; ${EXPORT_AGAIN}`;
+      if (lacking.length > 0) this.refuse(lacking, message);
+      else if (heights.length > 0) this.report.notes.push(`${message}, or remove the file`);
+    }
+  }
+
+  private refuse(heights: Ranges, message: string): void {
+    this.report.chunks.refused++;
+    this.report.findings.push(...findingOf('refused', clip(heights, this.range), message));
+    this.doubtful = union(this.doubtful, heights);
+  }
+
+  private async markPruned(heights: HeightRange): Promise<void> {
+    const pruned = subtract(clip(this.catalogue.pruned, heights), this.doubtful).map(rangeBody);
+    while (pruned.length > 0)
+      await this.target.prune({ ...this.scope, pruned: pruned.splice(0, RANGES_AT_ONCE) });
+  }
+}

@@ -1,0 +1,50 @@
+import { Value } from '@sinclair/typebox/value';
+import { messageOf, TxErrorsError } from '../base/errors.js';
+import type { HeightRange } from '../base/ranges.js';
+import { ExportPageBody } from '../schema/archive.js';
+import { rangeBody, rangeIn } from '../schema/ranges.js';
+import { decodeBlock, encodeBlock } from './format/block.js';
+import { Facts, firstFlaw } from './format/manifest.js';
+import type { BlockPage } from './pages.js';
+
+export function pageBody({ facts, stored, blocks, pruned, next, blocksLeft }: BlockPage): ExportPageBody {
+  return {
+    ...facts,
+    stored_range: stored ? rangeBody(stored) : null,
+    blocks_left: blocksLeft,
+    blocks: blocks.map(encodeBlock),
+    pruned: pruned.map(rangeBody),
+    next_height: next?.toString() ?? null,
+  };
+}
+
+/** Checks a server's answer for `range` as strictly as an import will check the archive. */
+export function pageIn(body: ExportPageBody, range: HeightRange): BlockPage {
+  try {
+    return checkedPage(body, range);
+  } catch (cause) {
+    const problem = `the server's page from height ${range.from} cannot be used (${messageOf(cause)})`;
+    throw new TxErrorsError('unavailable', `${problem}; export with the server's own version`, { cause });
+  }
+}
+
+function checkedPage(body: ExportPageBody, range: HeightRange): BlockPage {
+  // `decodeBlock` checks the blocks.
+  const outer = { ...body, blocks: [] };
+  if (!Value.Check(ExportPageBody, outer)) throw new Error(firstFlaw(ExportPageBody, outer));
+  const facts = { chain_id: body.chain_id, sporks: body.sporks, intended_range: body.intended_range };
+  if (!Value.Check(Facts, facts)) throw new Error(firstFlaw(Facts, facts));
+  const blocks = body.blocks.map(decodeBlock);
+  const next = body.next_height === null ? undefined : Number(body.next_height);
+  const heights = [range.from - 1, ...blocks.map(({ height }) => height), next ?? range.to + 1];
+  const isAscending = heights.every((height, position) => height > (heights[position - 1] ?? -Infinity));
+  if (!isAscending || next === range.from) throw new Error('its heights are out of order');
+  return {
+    facts,
+    stored: body.stored_range ? rangeIn(body.stored_range) : undefined,
+    blocks,
+    pruned: body.pruned.map(rangeIn),
+    next,
+    blocksLeft: body.blocks_left,
+  };
+}

@@ -1,0 +1,72 @@
+import { clip, countHeights, firstFrom, hull, union, type HeightRange } from '../base/ranges.js';
+import { heldHeights, triedHeights } from '../store/coverage.js';
+import type { Journal, JournalReader } from '../store/journal.js';
+import type { BlockRecord, BlockSummary } from '../store/records.js';
+import { factsOf } from './facts.js';
+import type { Facts } from './format/manifest.js';
+
+/** A page ends with the block that reaches any of these. */
+const PAGE = { heights: 2048, failures: 4096, characters: 2 ** 21 };
+
+/** Consecutive heights of a store, from one snapshot. */
+export interface BlockPage {
+  readonly facts: Facts;
+  /** From the lowest to the highest height of the whole store that is held or pruned. */
+  readonly stored: HeightRange | undefined;
+  readonly blocks: readonly BlockRecord[];
+  /** A height of the page without a block is pruned if it lies here, and else missing. */
+  readonly pruned: readonly HeightRange[];
+  /** Undefined at the end of the range. */
+  readonly next: number | undefined;
+  /** At most this many blocks of the range follow. */
+  readonly blocksLeft: number;
+}
+
+/** Gives the first page of a range. */
+export type BlockPages = (range: HeightRange) => Promise<BlockPage>;
+
+export function readPage(store: JournalReader, range: HeightRange): Promise<BlockPage> {
+  return store.readJournal(async (journal) => {
+    const { coverage, chain } = journal.history;
+    const held = clip(heldHeights(coverage), range);
+    const from = held[0]?.from;
+    const { blocks, to } =
+      from === undefined
+        ? { blocks: [], to: range.to }
+        : await readBlocks(journal, { from, to: Math.min(range.to, from + PAGE.heights - 1) });
+    const next = firstFrom(held, to + 1);
+    const covered = { from: range.from, to: next === undefined ? range.to : next - 1 };
+    return {
+      facts: factsOf(chain, coverage.intended),
+      stored: hull(triedHeights(coverage)),
+      blocks,
+      pruned: union(clip(coverage.pruned ?? [], covered), clip(coverage.partial ?? [], covered)),
+      next,
+      blocksLeft: countHeights(clip(held, { from: to + 1, to: range.to })),
+    };
+  });
+}
+
+async function readBlocks(
+  journal: Journal,
+  heights: HeightRange,
+): Promise<{ blocks: BlockRecord[]; to: number }> {
+  const blocks: BlockRecord[] = [];
+  let failures = 0;
+  let characters = 0;
+  for (const summary of await journal.summaries(heights)) {
+    const block = await wholeBlock(journal, summary);
+    blocks.push(block);
+    failures += block.errors.length + (block.omitted?.length ?? 0);
+    for (const { errorMessage } of block.errors) characters += errorMessage.length;
+    if (failures >= PAGE.failures || characters >= PAGE.characters) return { blocks, to: block.height };
+  }
+  return { blocks, to: heights.to };
+}
+
+async function wholeBlock(journal: Journal, { failures, ...facts }: BlockSummary): Promise<BlockRecord> {
+  if (failures === 0 && facts.state !== 'partial') return { ...facts, errors: [] };
+  const block = await journal.block(facts.height);
+  if (!block) throw new Error(`block ${facts.height} is gone from a snapshot that lists it`);
+  return block;
+}

@@ -1,0 +1,104 @@
+import { randomBytes } from 'node:crypto';
+import { createReadStream } from 'node:fs';
+import { mkdir, open, readdir, rename, rm, stat } from 'node:fs/promises';
+import { dirname, join, resolve } from 'node:path';
+import { invalidArgument, messageOf, TxErrorsError } from '../../base/errors.js';
+import { field } from '../../base/json.js';
+import { isArchivePath } from '../format/names.js';
+import { readAtMost, type Place } from './place.js';
+
+const UNFINISHED = /^\.unfinished-[0-9a-f]{16}$/;
+/** No export takes this long over one file, so an older one is what a kill has left. */
+const ABANDONED_MS = 3_600_000;
+
+export class FolderPlace implements Place {
+  readonly name: string;
+  private preparing: Promise<void> | undefined;
+
+  constructor(path: string) {
+    this.name = resolve(path);
+  }
+
+  async list({ isDeep }: { isDeep: boolean }): Promise<Map<string, number>> {
+    const sizes = new Map<string, number>();
+    const visit = async (folder: string): Promise<void> => {
+      const items = await readdir(join(this.name, folder), { withFileTypes: true }).catch(ifAbsent([]));
+      for (const item of items) {
+        const path = folder + item.name;
+        if (item.isDirectory()) {
+          if (isDeep && !item.name.startsWith('.') && item.name !== 'lost+found') await visit(`${path}/`);
+        } else if (isArchivePath(path)) {
+          const found = await stat(join(this.name, path)).catch(ifAbsent(undefined));
+          // Reading a pipe or a device may never end.
+          if (found?.isFile()) sizes.set(path, found.size);
+        }
+      }
+    };
+    await visit('').catch((cause: unknown) => {
+      if (field(cause, 'code') !== 'ENOTDIR') throw this.unreadable(cause);
+      throw invalidArgument(`${this.name} is a file, or lies within one; give the folder of the archive`);
+    });
+    return sizes;
+  }
+
+  read(path: string, maxBytes: number): Promise<Buffer | undefined> {
+    return readAtMost(createReadStream(join(this.name, path), { highWaterMark: 2 ** 20 }), maxBytes)
+      .catch(ifAbsent(undefined))
+      .catch((cause: unknown) => Promise.reject(this.unreadable(cause)));
+  }
+
+  async holds(path: string, bytes: Buffer): Promise<boolean> {
+    return (await this.read(path, bytes.length))?.equals(bytes) === true;
+  }
+
+  async write(path: string, bytes: Buffer): Promise<void> {
+    const unfinished = join(this.name, `.unfinished-${randomBytes(8).toString('hex')}`);
+    try {
+      await (this.preparing ??= this.prepare());
+      await sync(unfinished, bytes);
+      await rename(unfinished, join(this.name, path));
+      await sync(this.name);
+    } catch (cause) {
+      // The first failure is the one to report.
+      await rm(unfinished, { force: true }).catch(() => undefined);
+      const problem = `cannot write ${path} in ${this.name} (${messageOf(cause)})`;
+      throw new TxErrorsError('write_failed', `${problem}; check its space and rights, and export again`, {
+        cause,
+      });
+    }
+  }
+
+  close(): void {}
+
+  private async prepare(): Promise<void> {
+    if (await mkdir(this.name, { recursive: true })) await sync(dirname(this.name));
+    for (const name of (await readdir(this.name)).filter((candidate) => UNFINISHED.test(candidate))) {
+      const found = await stat(join(this.name, name)).catch(ifAbsent(undefined));
+      if (found && found.mtimeMs < Date.now() - ABANDONED_MS)
+        await rm(join(this.name, name), { force: true });
+    }
+  }
+
+  private unreadable(cause: unknown): TxErrorsError {
+    const problem = `cannot read the archive in ${this.name} (${messageOf(cause)})`;
+    return new TxErrorsError('unavailable', `${problem}; check the disk and your rights`, { cause });
+  }
+}
+
+/** Makes a folder durable, or a new file with this content. */
+async function sync(path: string, content?: Buffer): Promise<void> {
+  const file = await open(path, content ? 'wx' : 'r');
+  try {
+    if (content) await file.writeFile(content);
+    await file.sync();
+  } finally {
+    await file.close();
+  }
+}
+
+function ifAbsent<Fallback>(fallback: Fallback): (error: unknown) => Fallback {
+  return (error) => {
+    if (field(error, 'code') === 'ENOENT') return fallback;
+    throw error;
+  };
+}

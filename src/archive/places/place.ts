@@ -1,0 +1,30 @@
+export type Location =
+  | { readonly kind: 'folder'; readonly path: string }
+  /** `prefix` is empty, or ends in a slash. */
+  | { readonly kind: 's3'; readonly bucket: string; readonly prefix: string };
+
+/** Where an archive lies. Paths are relative to it, with slashes. Each failure names cause and remedy. */
+export interface Place {
+  /** For people. */
+  readonly name: string;
+  /** The sizes of the manifests and chunks, by path. `isDeep` includes the folders below. Empty if it is absent. */
+  list(options: { isDeep: boolean }): Promise<Map<string, number>>;
+  /** Stops soon after `maxBytes`, so a longer result is not the whole file. Undefined if there is no such file. */
+  read(path: string, maxBytes: number): Promise<Buffer | undefined>;
+  /** Whether a file that was listed has exactly this content. */
+  holds(path: string, bytes: Buffer): Promise<boolean>;
+  /** Durably, and whole or not at all. */
+  write(path: string, bytes: Buffer): Promise<void>;
+  close(): void;
+}
+
+export async function readAtMost(parts: AsyncIterable<Buffer>, maxBytes: number): Promise<Buffer> {
+  const taken: Buffer[] = [];
+  let size = 0;
+  for await (const part of parts) {
+    taken.push(part);
+    size += part.length;
+    if (size > maxBytes) break;
+  }
+  return Buffer.concat(taken);
+}

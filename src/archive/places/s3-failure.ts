@@ -1,0 +1,37 @@
+import { messageOf, TxErrorsError } from '../../base/errors.js';
+import { field } from '../../base/json.js';
+import { formatDuration } from '../../base/quantities.js';
+import { oneLine } from '../../base/text.js';
+
+interface Circumstances {
+  /** As in `read s3://bucket/file`. */
+  readonly attempt: string;
+  readonly bucket: string;
+  readonly endpoint: URL | undefined;
+  readonly timeoutMs: number;
+  readonly isSilent: boolean;
+}
+
+/** An error of the S3 client, with its cause and remedy in words. */
+export function s3Failure(cause: unknown, circumstances: Circumstances): TxErrorsError {
+  const message = `cannot ${circumstances.attempt}: ${explain(cause, circumstances)}`;
+  return new TxErrorsError('unavailable', message, { cause });
+}
+
+function explain(cause: unknown, { bucket, endpoint, timeoutMs, isSilent }: Circumstances): string {
+  const server = endpoint?.origin ?? 'AWS';
+  const name = cause instanceof Error ? cause.name : '';
+  const code = field(cause, 'code');
+  const status = field(cause, '$metadata', 'httpStatusCode');
+  const detail = oneLine(messageOf(cause).split('\n')[0] || String(code), 200);
+  if (name === 'CredentialsProviderError')
+    return `no credentials were found (${detail}); set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE`;
+  if (name === 'NoSuchBucket') return `${server} has no bucket ${bucket}; create it, or check its name`;
+  if (status === 401 || status === 403)
+    return `${server} refuses the credentials (${oneLine(name)}: ${detail}); check them, and their rights to the bucket`;
+  if (isSilent || (name === 'TimeoutError' && code === undefined))
+    return `${server} was silent for ${formatDuration(timeoutMs)}; check --s3-endpoint, or raise --s3-timeout`;
+  if (typeof status !== 'number')
+    return `no answer from ${server} (${detail}); check --s3-endpoint and the network`;
+  return `${server} answered HTTP ${status} (${oneLine(name)}: ${detail}); check --s3-endpoint and --s3-region`;
+}

@@ -1,0 +1,32 @@
+import type { Static, TSchema } from '@sinclair/typebox';
+import { Value } from '@sinclair/typebox/value';
+import { invalidArgument } from '../base/errors.js';
+import { tryParseJson } from '../base/json.js';
+import { firstFlaw, isConsistent, MAX_CHUNK_BYTES } from './format/manifest.js';
+import { ChunkStep } from './target.js';
+
+const MAX_STEP_BYTES = 2 ** 20;
+export const MAX_STEP_BODY_BYTES = MAX_STEP_BYTES + MAX_CHUNK_BYTES;
+
+/** A step of an import, as it travels to a server: one line of JSON, and then the chunk's file if it has one. */
+export function stepBody(step: object, bytes: Buffer = Buffer.alloc(0)): Buffer {
+  return Buffer.concat([Buffer.from(`${JSON.stringify(step)}\n`), bytes]);
+}
+
+export function stepIn<Schema extends TSchema>(schema: Schema, body: unknown): [Static<Schema>, Buffer] {
+  const whole = Buffer.isBuffer(body) ? body : Buffer.alloc(0);
+  const end = whole.subarray(0, MAX_STEP_BYTES).indexOf('\n');
+  const step = end < 0 ? undefined : tryParseJson(whole.subarray(0, end));
+  if (Value.Check(schema, step)) return [step, whole.subarray(end + 1)];
+  throw badStep(step === undefined ? 'it does not begin with a line of JSON' : firstFlaw(schema, step));
+}
+
+export function chunkStepIn(body: unknown): [ChunkStep, Buffer] {
+  const [step, bytes] = stepIn(ChunkStep, body);
+  if (!isConsistent(step.chunk)) throw badStep('the name of its chunk does not fit its heights and checksum');
+  return [step, bytes];
+}
+
+function badStep(problem: string): Error {
+  return invalidArgument(`the body is no step of an import (${problem}); use flow-tx-errors import --server`);
+}

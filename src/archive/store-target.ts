@@ -1,0 +1,113 @@
+import { isDeepStrictEqual } from 'node:util';
+import { hasCode, TxErrorsError } from '../base/errors.js';
+import { clip, isWithin, normalize, rangesOf, type HeightRange } from '../base/ranges.js';
+import { rangeBody, rangeIn } from '../schema/ranges.js';
+import { heldHeights } from '../store/coverage.js';
+import type { JournalReader } from '../store/journal.js';
+import { knowsFailures, type BlockRecord, type BlockSummary } from '../store/records.js';
+import type { BlockReader } from '../store/store.js';
+import type { Writer } from '../writer/writer.js';
+import { chainIn, factsOf, intendedIn, mergeFacts } from './facts.js';
+import { readChunk } from './format/chunk-reader.js';
+import type { Facts } from './format/manifest.js';
+import { outlineLine, outlineOf } from './format/outline.js';
+import { shortfallIn } from './shortfall.js';
+import type { ImportTarget, Stored } from './target.js';
+
+/** One commit's worth, so that the newest blocks of a running server never queue behind a whole chunk. */
+const BLOCKS_AT_ONCE = 1000;
+
+export interface StoreParts {
+  readonly store: BlockReader & JournalReader;
+  readonly writer: Pick<Writer, 'import' | 'markPruned' | 'intend' | 'setChain'>;
+}
+
+export interface StoreAccess {
+  /** Undefined while there is no store. */
+  existing(): Promise<StoreParts | undefined>;
+  /** Creates the store if need be. It is called only with something verified to put there. */
+  created(): Promise<StoreParts>;
+}
+
+export function storeTarget(access: StoreAccess): ImportTarget {
+  async function heldAt(facts: Facts, heights: HeightRange): Promise<BlockSummary[]> {
+    const store = (await access.existing())?.store;
+    if (!store) return [];
+    mergeFacts(factsOf(await store.chain(), undefined), facts, 'the store');
+    if (clip(heldHeights(await store.coverage()), heights).length === 0) return [];
+    return store.readJournal((journal) => journal.summaries(heights));
+  }
+
+  async function adopt(facts: Facts): Promise<StoreParts> {
+    const parts = await access.created();
+    const { store, writer } = parts;
+    const held = factsOf(await store.chain(), (await store.coverage()).intended);
+    const merged = mergeFacts(held, facts, 'the store');
+    const [chain, intended] = [chainIn(merged), intendedIn(merged)];
+    if (chain && !isDeepStrictEqual(chain, chainIn(held))) await writer.setChain(chain);
+    // This precedes the blocks, so that after a kill or a refusal the rest reads as missing.
+    if (intended && !isDeepStrictEqual(intended, intendedIn(held))) await writer.intend(intended);
+    return parts;
+  }
+
+  return {
+    async inspect({ facts, chunk }) {
+      const held = await heldAt(facts, rangeIn(chunk));
+      if (held.length === 0) return { standing: 'new' };
+      const isSame = chunk.outline !== null && chunk.outline === outlineOf(held.map(outlineLine));
+      return { standing: isSame ? 'held' : 'overlaps' };
+    },
+    async compare({ facts, chunk }, bytes) {
+      const blocks = await readChunk(chunk, bytes, facts.chain_id);
+      return { shared: sharedHeights(blocks, await heldAt(facts, rangeIn(chunk))).size };
+    },
+    async store({ facts, range, chunk }, bytes) {
+      const all = await readChunk(chunk, bytes, facts.chain_id);
+      const shared = sharedHeights(all, await heldAt(facts, rangeIn(chunk)));
+      const heights = rangeIn(range);
+      const blocks = all.filter(({ height }) => isWithin(heights, height));
+      // A block of which nothing is known could only replace the cause that is held with an older one.
+      const telling = blocks.filter((block) => knowsFailures(block) || !shared.has(block.height));
+      return { blocks: blocks.length, ...(await writeBlocks((await adopt(facts)).writer, telling)) };
+    },
+    async prune({ facts, pruned }) {
+      await (await adopt(facts)).writer.markPruned(normalize(pruned.map(rangeIn)));
+      return { marked: true };
+    },
+    async finish({ facts, range }) {
+      const { store } = await adopt(facts);
+      return { findings: shortfallIn(await store.coverage(), rangeIn(range)) };
+    },
+  };
+}
+
+/** Fails with `conflict` if the two have different blocks at one height. */
+function sharedHeights(blocks: readonly BlockRecord[], held: readonly BlockSummary[]): Set<number> {
+  const ids = new Map(held.map(({ height, id }) => [height, id]));
+  const shared = blocks.filter(({ height }) => ids.has(height));
+  const rival = shared.find(({ height, id }) => ids.get(height) !== id);
+  if (!rival) return new Set(shared.map(({ height }) => height));
+  throw new TxErrorsError(
+    'conflict',
+    `it has block ${rival.id} at height ${rival.height}, but the store holds ${ids.get(rival.height)}`,
+  );
+}
+
+async function writeBlocks(
+  writer: StoreParts['writer'],
+  blocks: readonly BlockRecord[],
+): Promise<Omit<Stored, 'blocks'>> {
+  const removed: number[] = [];
+  const disputed: number[] = [];
+  let dispute: string | null = null;
+  const write = (block: BlockRecord): Promise<unknown> =>
+    writer.import(block).catch((error: unknown) => {
+      if (hasCode(error, 'out_of_range')) return removed.push(block.height);
+      if (!hasCode(error, 'conflict', 'invalid_argument')) throw error;
+      dispute ??= error.message;
+      return disputed.push(block.height);
+    });
+  for (let start = 0; start < blocks.length; start += BLOCKS_AT_ONCE)
+    await Promise.all(blocks.slice(start, start + BLOCKS_AT_ONCE).map(write));
+  return { removed: rangesOf(removed).map(rangeBody), disputed: rangesOf(disputed).map(rangeBody), dispute };
+}

@@ -1,0 +1,47 @@
+import { Type, type Static } from '@sinclair/typebox';
+import type { RangeBody } from '../schema/bodies.js';
+import type { FindingBody } from '../schema/jobs.js';
+import { ChunkEntry, Facts, Heights } from './format/manifest.js';
+
+/** Every step repeats what the import is about, so that a server keeps no state for it. */
+const scope = { facts: Facts, range: Heights };
+
+export const ChunkStep = Type.Object({ ...scope, chunk: ChunkEntry });
+export type ChunkStep = Static<typeof ChunkStep>;
+
+export const ScopeStep = Type.Object(scope);
+export type ScopeStep = Static<typeof ScopeStep>;
+
+export const PrunedStep = Type.Object({ ...scope, pruned: Type.Array(Heights) });
+export type PrunedStep = Static<typeof PrunedStep>;
+
+/** What a store has at a chunk's heights: no block, all that the chunk could give, or something else. */
+export type Standing = 'new' | 'held' | 'overlaps';
+
+export interface Stored {
+  /** Those within the range. */
+  blocks: number;
+  /** Left out, because this store's own retention has removed them. */
+  removed: RangeBody[];
+  /** Left out, because the store names other transactions there. */
+  disputed: RangeBody[];
+  dispute: string | null;
+}
+
+/**
+ * A store that takes an import, in this process or behind an admin listener. Each step fails with
+ * `conflict`, having changed nothing, if the archive is of another network, and with `bad_archive` if
+ * the chunk is unsound. Each may be repeated.
+ */
+export interface ImportTarget {
+  /** Changes nothing. */
+  inspect(step: ChunkStep): Promise<{ standing: Standing }>;
+  /** Changes nothing. Counts the heights at which the chunk and the store have the same block. */
+  compare(step: ChunkStep, bytes: Buffer): Promise<{ shared: number }>;
+  /** Verifies the whole chunk, and then merges the facts and its blocks within the range. */
+  store(step: ChunkStep, bytes: Buffer): Promise<Stored>;
+  /** Merges the facts, and marks those of these heights that are missing. */
+  prune(step: PrunedStep): Promise<{ marked: true }>;
+  /** Merges the facts, and names the heights of the range that are still not complete. */
+  finish(step: ScopeStep): Promise<{ findings: FindingBody[] }>;
+}

@@ -1,0 +1,55 @@
+import { Registry } from 'prom-client';
+import { OPTIONS, type Config, type Option } from '../app/config/options.js';
+import { Job } from '../app/jobs.js';
+import { openPlace } from '../archive/places/open.js';
+import type { Location, Place } from '../archive/places/place.js';
+import type { S3Settings } from '../archive/places/s3.js';
+import { systemClock } from '../base/clock.js';
+import type { Context } from '../base/context.js';
+import { Metrics } from '../base/metrics.js';
+import { reportOf, type Progress, type ReportBody } from '../schema/jobs.js';
+import type { Invocation } from './commands.js';
+import { runJob } from './run-job.js';
+import { complain } from './terminal.js';
+
+type Work = (place: Place, progress: Progress, context: Context) => Promise<ReportBody>;
+
+/** Runs an export or an import in this process, with the progress and the report of any job. */
+export function runArchiveJob(
+  invocation: Invocation,
+  type: 'export' | 'import',
+  location: Location,
+  work: Work,
+): Promise<number> {
+  return runJob(invocation, async (watcher) => {
+    const { signal, logger } = watcher;
+    const context = { clock: systemClock, metrics: new Metrics(new Registry()), logger, signal };
+    const place = await openPlace(location, () => s3Settings(invocation.config), signal);
+    try {
+      const job = new Job(type, (progress) => work(place, progress, context), context);
+      const report = reportOf(await watcher.follow(() => job.body(), job.ended));
+      for (const { kind, detail } of report.findings) if (kind === 'refused' && detail) complain(detail);
+      return report;
+    } finally {
+      place.close();
+    }
+  });
+}
+
+function s3Settings({ s3Endpoint, s3Region, s3Timeout }: Config): S3Settings {
+  // The client's version is pinned, so its warning about later ones is of no use to an operator.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
+  return {
+    endpoint: s3Endpoint ?? fromVariables(OPTIONS.s3Endpoint, ['AWS_ENDPOINT_URL_S3', 'AWS_ENDPOINT_URL']),
+    region: s3Region ?? fromVariables(OPTIONS.s3Region, ['AWS_REGION', 'AWS_DEFAULT_REGION']) ?? 'us-east-1',
+    timeoutMs: s3Timeout,
+  };
+}
+
+function fromVariables<Value>({ kind }: Option<Value>, names: string[]): Value | undefined {
+  for (const name of names) {
+    const text = process.env[name]?.trim();
+    if (text) return kind.parse(text, name);
+  }
+  return undefined;
+}
