@@ -81,7 +81,7 @@ class Export {
           const finished = builder.add(block);
           if (finished) await send(finished);
         }
-        this.tally.add(page.blocks, page.pruned);
+        this.tally.add(page);
         progress.done += page.blocks.length;
         progress.total = progress.done + page.blocksLeft;
         from = page.next;
@@ -100,8 +100,8 @@ class Export {
   /** Writes the manifest, which lists what no earlier one does. */
   async finish(demandsAll: boolean): Promise<ArchiveReportBody> {
     const { report, range, unlisted, catalogue, place } = this;
-    const pruned = subtract(this.tally.pruned, catalogue.pruned);
-    const isEmpty = report.blocks === 0 && this.tally.pruned.length === 0;
+    const pruned = subtract(this.tally.removed, catalogue.pruned);
+    const isEmpty = report.blocks === 0 && this.tally.removed.length === 0;
     if (!isEmpty && (unlisted.length > 0 || pruned.length > 0 || this.hasNewFacts)) {
       const { name, bytes } = encodeManifest({
         created_at: new Date().toISOString(),

@@ -1,18 +1,27 @@
 import { Value } from '@sinclair/typebox/value';
 import { messageOf, TxErrorsError } from '../base/errors.js';
-import type { HeightRange } from '../base/ranges.js';
+import { normalize, type HeightRange } from '../base/ranges.js';
 import { ExportPageBody } from '../schema/archive.js';
 import { rangeBody, rangeIn } from '../schema/ranges.js';
 import { decodeBlock, encodeBlock } from './format/block.js';
 import { Facts, firstFlaw } from './format/manifest.js';
 import type { BlockPage } from './pages.js';
 
-export function pageBody({ facts, stored, blocks, pruned, next, blocksLeft }: BlockPage): ExportPageBody {
+export function pageBody({
+  facts,
+  stored,
+  blocks,
+  partial,
+  pruned,
+  next,
+  blocksLeft,
+}: BlockPage): ExportPageBody {
   return {
     ...facts,
     stored_range: stored ? rangeBody(stored) : null,
     blocks_left: blocksLeft,
     blocks: blocks.map(encodeBlock),
+    partial: partial.map(rangeBody),
     pruned: pruned.map(rangeBody),
     next_height: next?.toString() ?? null,
   };
@@ -43,7 +52,8 @@ function checkedPage(body: ExportPageBody, range: HeightRange): BlockPage {
     facts,
     stored: body.stored_range ? rangeIn(body.stored_range) : undefined,
     blocks,
-    pruned: body.pruned.map(rangeIn),
+    partial: normalize(body.partial.map(rangeIn)),
+    pruned: normalize(body.pruned.map(rangeIn)),
     next,
     blocksLeft: body.blocks_left,
   };

@@ -1,4 +1,4 @@
-import { clip, countHeights, firstFrom, hull, union, type HeightRange } from '../base/ranges.js';
+import { clip, countHeights, firstFrom, hull, type HeightRange, type Ranges } from '../base/ranges.js';
 import { heldHeights, triedHeights } from '../store/coverage.js';
 import type { Journal, JournalReader } from '../store/journal.js';
 import type { BlockRecord, BlockSummary } from '../store/records.js';
@@ -14,8 +14,9 @@ export interface BlockPage {
   /** From the lowest to the highest height of the whole store that is held or pruned. */
   readonly stored: HeightRange | undefined;
   readonly blocks: readonly BlockRecord[];
-  /** A height of the page without a block is pruned if it lies here, and else missing. */
-  readonly pruned: readonly HeightRange[];
+  /** As in `Coverage`. A height of the page without a block is pruned if it lies in either, and else missing. */
+  readonly partial: Ranges;
+  readonly pruned: Ranges;
   /** Undefined at the end of the range. */
   readonly next: number | undefined;
   /** At most this many blocks of the range follow. */
@@ -40,7 +41,8 @@ export function readPage(store: JournalReader, range: HeightRange): Promise<Bloc
       facts: factsOf(chain, coverage.intended),
       stored: hull(triedHeights(coverage)),
       blocks,
-      pruned: union(clip(coverage.pruned ?? [], covered), clip(coverage.partial ?? [], covered)),
+      partial: clip(coverage.partial ?? [], covered),
+      pruned: clip(coverage.pruned ?? [], covered),
       next,
       blocksLeft: countHeights(clip(held, { from: to + 1, to: range.to })),
     };

@@ -1,49 +1,42 @@
-import {
-  clip,
-  HeightCollector,
-  normalize,
-  subtract,
-  union,
-  type HeightRange,
-  type Ranges,
-} from '../base/ranges.js';
+import { HeightCollector, union, type HeightRange, type Ranges } from '../base/ranges.js';
 import { findingOf } from '../schema/findings.js';
 import type { FindingBody } from '../schema/jobs.js';
-import type { BlockRecord } from '../store/records.js';
+import { gapsIn, NOTHING_HELD } from '../store/coverage.js';
 import type { Coverage } from '../store/store.js';
+import type { BlockPage } from './pages.js';
 
 /** The heights of `range` that are not complete, by state. */
-export function shortfallIn(
-  coverage: Pick<Coverage, 'complete' | 'placeholder' | 'partial' | 'pruned'>,
-  range: HeightRange,
-): FindingBody[] {
-  const placeholder = clip(coverage.placeholder, range);
-  const removed = clip(union(coverage.partial ?? [], coverage.pruned ?? []), range);
-  return [
-    ...findingOf('missing', subtract([range], union(coverage.complete, placeholder, removed))),
-    ...findingOf('placeholder', placeholder),
-    ...findingOf('pruned', removed, 'retention has removed all or part of these'),
-  ];
+export function shortfallIn(coverage: Coverage, range: HeightRange): FindingBody[] {
+  const gaps = gapsIn(coverage, range);
+  return (['missing', 'placeholder', 'partial', 'pruned'] as const).flatMap((kind) =>
+    findingOf(
+      kind,
+      gaps.filter(({ state }) => state === kind),
+    ),
+  );
 }
 
-/** Gathers the states of the blocks that an export passes, in the memory that their ranges take. */
+/** Gathers the states of the heights that an export passes, in the memory that their ranges take. */
 export class StateTally {
   private readonly complete = new HeightCollector();
   private readonly placeholder = new HeightCollector();
-  private removed: Ranges = [];
+  private partial: Ranges = [];
+  private pruned: Ranges = [];
 
-  /** Partial blocks lie within `pruned` too. */
-  add(blocks: readonly BlockRecord[], pruned: readonly HeightRange[]): void {
+  add({ blocks, partial, pruned }: BlockPage): void {
     for (const { state, height } of blocks) if (state !== 'partial') this[state].add(height);
-    if (pruned.length > 0) this.removed = normalize([...this.removed, ...pruned]);
+    this.partial = union(this.partial, partial);
+    this.pruned = union(this.pruned, pruned);
   }
 
-  get pruned(): Ranges {
-    return this.removed;
+  /** Where a height without a block is pruned. */
+  get removed(): Ranges {
+    return union(this.partial, this.pruned);
   }
 
   shortfall(range: HeightRange): FindingBody[] {
-    const { complete, placeholder, pruned } = this;
-    return shortfallIn({ complete: complete.ranges, placeholder: placeholder.ranges, pruned }, range);
+    const { partial, pruned } = this;
+    const whole = { complete: this.complete.ranges, placeholder: this.placeholder.ranges };
+    return shortfallIn({ ...NOTHING_HELD, ...whole, partial, pruned }, range);
   }
 }

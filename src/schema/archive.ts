@@ -44,8 +44,9 @@ export const ExportPageBody = Type.Object(
     stored_range: orNull(RangeBody),
     blocks_left: Type.Integer({ description: 'At most this many follow, up to `end_height`' }),
     blocks: Type.Array(ArchivedBlock, { description: 'By height' }),
+    partial: Type.Array(RangeBody, { description: 'Here a height of this page without a block is pruned' }),
     pruned: Type.Array(RangeBody, {
-      description: 'A height of this page that has no block is pruned if it lies here, and else missing',
+      description: 'Any other height of this page without a block is missing',
     }),
     next_height: orNull(height('Pass it as `start_height` for the next page')),
   },

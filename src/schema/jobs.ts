@@ -37,7 +37,7 @@ export interface FindingBody {
   /**
    * `missing`, `placeholder`, `partial` and `pruned`: their state. `kept`: a rewrite failed, and the old block stays.
    * `damaged`: the store contradicts itself. `mismatch`: it contradicts the nodes. `unproven`: no node could say.
-   * `no_accounts`: stored without the accounts that were asked for.
+   * `no_accounts`: stored without the accounts that were asked for. `refused`: a file of an archive is unsound.
    */
   kind:
     | 'missing'
@@ -48,7 +48,8 @@ export interface FindingBody {
     | 'damaged'
     | 'mismatch'
     | 'unproven'
-    | 'no_accounts';
+    | 'no_accounts'
+    | 'refused';
   blocks: number;
   ranges: RangeBody[];
   /** The cause, or the first of several. */

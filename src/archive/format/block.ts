@@ -1,7 +1,7 @@
 import { isObject, type JsonObject } from '../../base/json.js';
 import { MAX_INDEX, ZERO_ID } from '../../flow/ids.js';
 import type { ArchivedBlock, ArchivedEntry } from '../../schema/archive.js';
-import { PLACEHOLDER_TEXT, type BlockRecord, type Entry } from '../../store/records.js';
+import { PLACEHOLDER_TEXT, type BlockRecord, type Entry, type Omission } from '../../store/records.js';
 
 const ID = /^[0-9a-f]{64}$/;
 const ADDRESS = /^[0-9a-f]{16}$/;
@@ -67,10 +67,15 @@ function fitsItsState({ state, errors, omitted, cause, accountsIndexed }: BlockR
   if (state === 'complete') return !omitted && !lacksTexts && cause === undefined;
   if (state === 'placeholder') return !omitted && (errors.length > 0 ? lacksTexts : !accountsIndexed);
   const kept = new Set(errors.map(({ index }) => index));
-  return omitted !== undefined && omitted.length > 0 && !omitted.some(({ index }) => kept.has(index));
+  return (
+    omitted !== undefined &&
+    omitted.length > 0 &&
+    !lacksTexts &&
+    !omitted.some(({ index }) => kept.has(index))
+  );
 }
 
-function decodeFailure({ index, transaction_id }: JsonObject): Pick<Entry, 'index' | 'transactionId'> {
+function decodeFailure({ index, transaction_id }: JsonObject): Omission {
   demand(typeof index === 'number' && Number.isInteger(index) && index >= 0 && index <= MAX_INDEX, 'index');
   return { index, transactionId: matching(ID, transaction_id, 'transaction_id') };
 }

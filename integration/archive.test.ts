@@ -1,0 +1,14 @@
+import { describeBadArchives } from './archive/bad-archives.js';
+import { describeMerging } from './archive/merging.js';
+import { describeResuming } from './archive/resuming.js';
+import { describeRoundTrips } from './archive/round-trips.js';
+import { describeS3 } from './archive/s3.js';
+import { describeServers } from './archive/servers.js';
+
+// One file, so that all cases share one warm command line and one S3 server.
+describeRoundTrips();
+describeServers();
+describeMerging();
+describeResuming();
+describeBadArchives();
+describeS3();

@@ -1,0 +1,75 @@
+import { once } from 'node:events';
+import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { join } from 'node:path';
+import { describe, expect, it } from '@jest/globals';
+import { onCleanup } from '../../test/support/cleanup.js';
+import { waitFor } from '../../test/support/wait.js';
+import { startCli } from '../support/process.js';
+import { serveHistoric } from '../support/stream.js';
+import {
+  absentFolder,
+  contentsOf,
+  exported,
+  failing,
+  filesIn,
+  imported,
+  run,
+  storeOf,
+  succeed,
+} from './stores.js';
+
+const fourChunks = () => storeOf([1, 10_001, 20_001, 30_001].map((height) => failing(height, 0)));
+
+/** Gives the URL of a server that lasts as long as the test. */
+export async function startHttp(handler) {
+  const server = createServer(handler).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  onCleanup(() => server.close().closeAllConnections());
+  return `http://127.0.0.1:${server.address().port}`;
+}
+
+export function describeResuming() {
+  describe('resuming', () => {
+    it('finishes a killed export without writing its chunks again', async () => {
+      const datadir = await fourChunks();
+      const server = await serveHistoric(datadir);
+      const stalling = await startHttp(async ({ url }, response) => {
+        if (!url.includes('start_height=30001')) response.end(await (await fetch(server.url + url)).text());
+      });
+      const archive = absentFolder();
+      const running = startCli(['export', '--server', stalling, '--to', archive]);
+      await waitFor(() => filesIn(archive, 'blocks').length === 2, 'two chunks');
+      await running.stop('SIGKILL');
+      const finished = filesIn(archive, 'blocks');
+      const identities = () => finished.map((name) => statSync(join(archive, name)).ino);
+      const before = identities();
+
+      const copy = absentFolder();
+      expect(await run(['import', '--from', archive, '--datadir', copy])).toMatchObject({
+        code: 1,
+        stderr: expect.stringMatching(`${finished[0]} .* has no manifest`),
+      });
+      expect(existsSync(copy)).toBe(false);
+
+      const { chunks } = await succeed(['export', '--server', server.url, '--to', archive]);
+      expect([chunks, identities()]).toEqual([{ moved: 2, skipped: 2, refused: 0 }, before]);
+      await server.close();
+      expect(await contentsOf(await imported(archive))).toEqual(await contentsOf(datadir));
+    });
+
+    it('reads only the chunks that an import has not stored yet, once an export has mended one', async () => {
+      const [datadir, copy] = [await fourChunks(), absentFolder()];
+      const archive = await exported(datadir);
+      const last = join(archive, filesIn(archive, 'blocks')[3]);
+      writeFileSync(last, readFileSync(last).reverse());
+      const args = ['import', '--from', archive, '--datadir', copy];
+      expect((await run(args)).report.chunks).toEqual({ moved: 3, skipped: 0, refused: 1 });
+
+      const { notes } = await succeed(['export', '--datadir', datadir, '--to', archive]);
+      expect(notes).toEqual([expect.stringContaining('was damaged, and has been written again')]);
+      expect((await succeed(args)).chunks).toEqual({ moved: 1, skipped: 3, refused: 0 });
+      expect(await contentsOf(copy)).toEqual(await contentsOf(datadir));
+    });
+  });
+}

@@ -1,0 +1,115 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { gunzipSync } from 'node:zlib';
+import { describe, expect, it } from '@jest/globals';
+import { blockAt, failure, idOf } from '../../test/store/blocks.js';
+import { range } from '../support/network.js';
+import { serveHistoric } from '../support/stream.js';
+import { warmCli } from '../support/warm-cli.js';
+import { answersOf } from './answers.js';
+import {
+  absentFolder,
+  contentsOf,
+  exported,
+  failing,
+  filesIn,
+  imported,
+  run,
+  sceneStore,
+  storeOf,
+  succeed,
+} from './stores.js';
+
+const kindsIn = ({ findings }) => Object.fromEntries(findings.map(({ kind, ranges }) => [kind, ranges]));
+
+export function describeRoundTrips() {
+  describe('through a folder', () => {
+    it('gives the same answers on every route', async () => {
+      const original = await sceneStore();
+      const copy = await imported(pathToFileURL(await exported(original)).href);
+      expect(await contentsOf(copy)).toEqual(await contentsOf(original));
+      expect(await answersOf(copy)).toEqual(await answersOf(original));
+    });
+
+    it('writes JSON Lines under names that give heights and checksums', async () => {
+      const archive = await exported(await sceneStore());
+      const chunks = filesIn(archive, 'blocks');
+      expect(chunks).toEqual([
+        expect.stringMatching(/^blocks-0000000000009992-0000000000009999-[0-9a-f]{16}\.jsonl\.gz$/),
+        expect.stringMatching(/^blocks-0000000000010000-0000000000010005-[0-9a-f]{16}\.jsonl\.gz$/),
+      ]);
+      expect(
+        gunzipSync(readFileSync(join(archive, chunks[0])))
+          .toString()
+          .split('\n', 2),
+      ).toEqual([
+        '{"format":"flow-tx-errors-archive","version":1,"chain_id":"flow-localnet","start_height":"9992","end_height":"9999"}',
+        `{"block_height":"9992","block_id":"${idOf('block 9992')}","block_timestamp":"2023-11-15T00:26:33.600Z",` +
+          '"state":"complete","source":"execution","cross_checked":false,"accounts_indexed":false,"errors":[]}',
+      ]);
+    });
+
+    it('keeps a text of 10 MB, in a chunk of its own, also from a server', async () => {
+      const text = `${'long text '.repeat(2 ** 20)}\0é`;
+      const original = await storeOf([
+        failing(1, 0),
+        blockAt(2, [failure(idOf('huge'), 0, text)]),
+        failing(3, 0),
+      ]);
+      const server = await serveHistoric(original);
+      const archive = absentFolder();
+      const report = await succeed(['export', '--server', server.url, '--to', archive]);
+      expect(report.chunks.moved).toBe(3);
+      const { blocks } = await contentsOf(await imported(archive));
+      expect(blocks[1].errors[0].errorMessage === text).toBe(true);
+    });
+
+    it('names the gaps, and exits 1 for them only where heights were asked for', async () => {
+      const args = ['export', '--datadir', await sceneStore(), '--to', absentFolder()];
+      expect(kindsIn(await succeed(args))).toEqual({
+        missing: [range(9997, 9997), range(10_006, 10_006)],
+        placeholder: [range(9995, 9996)],
+        partial: [range(9998, 9998)],
+        pruned: [range(9990, 9991), range(10_002, 10_003)],
+      });
+      expect(await warmCli([...args, '--start-height', 9993, '--end-height', 9997])).toMatchObject({
+        code: 1,
+        stdout: expect.stringMatching(
+          /Not every height is complete.*\n {2}missing 9997\n {2}placeholder 9995-9996/,
+        ),
+        stderr: expect.stringContaining('export: 100%, 4 of 4 blocks'),
+      });
+      expect((await succeed([...args, '--start-height', 9992, '--end-height', 9994])).findings).toEqual([]);
+    });
+
+    it('imports a range, and claims nothing outside it', async () => {
+      const [archive, datadir] = [await exported(await sceneStore()), absentFolder()];
+      const args = ['import', '--from', archive, '--datadir', datadir];
+      expect(await run([...args, '--start-height', 20_000])).toMatchObject({
+        code: 1,
+        report: { blocks: 0 },
+      });
+      expect(existsSync(datadir)).toBe(false);
+      const { code, report } = await run([...args, '--start-height', 9999, '--end-height', 10_002]);
+      expect([code, kindsIn(report)]).toEqual([1, { pruned: [range(10_002, 10_002)] }]);
+      expect((await contentsOf(datadir)).coverage).toMatchObject({
+        complete: [{ from: 9999, to: 10_001 }],
+        pruned: [{ from: 10_002, to: 10_002 }],
+        intended: { from: 9999, to: 10_002 },
+      });
+    });
+
+    it.each([
+      [['export'], 2, 'export needs --to'],
+      [['import'], 2, 'import needs --from'],
+      [['export', '--to', 'out'], 2, 'there is no store'],
+      [['export', '--to', 'gs://bucket'], 2, 'must be a folder, file:///folder or s3://bucket/prefix'],
+      [['export', '--to', 's3://key:secret@bucket'], 2, 'must not hold credentials'],
+      [['import', '--from', process.execPath], 2, 'give the folder of the archive'],
+      [['import', '--from', 'nowhere'], 1, 'nowhere holds no archive'],
+    ])('explains %j', async (args, code, message) => {
+      expect(await warmCli(args)).toMatchObject({ code, stderr: expect.stringContaining(message) });
+    });
+  });
+}

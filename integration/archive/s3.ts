@@ -1,0 +1,86 @@
+import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
+import { describeWith } from '../../test/support/programs.js';
+import { lastingPort } from '../support/ports.js';
+import { S3_VARIABLES, startSeaweed } from '../support/seaweed.js';
+import { answersOf } from './answers.js';
+import { startHttp } from './resuming.js';
+import {
+  absentFolder,
+  chainOf,
+  contentsOf,
+  exported,
+  failing,
+  filesIn,
+  run,
+  sceneStore,
+  storeOf,
+  succeed,
+} from './stores.js';
+
+const at = (endpoint, more = {}) => ({ env: { ...S3_VARIABLES, AWS_ENDPOINT_URL: endpoint, ...more } });
+const importing = (from, datadir = absentFolder()) => ['import', '--from', from, '--datadir', datadir];
+
+async function expectFailure(args, options, message) {
+  expect(await run(args, options)).toMatchObject({ code: 1, stderr: expect.stringMatching(message) });
+}
+
+export function describeS3() {
+  describeWith('weed', 'through S3', () => {
+    let s3;
+    beforeAll(async () => (s3 = await startSeaweed('archives')));
+    afterAll(() => s3?.stop());
+
+    it('gives the same answers on every route', async () => {
+      const [original, copy, url] = [await sceneStore(), absentFolder(), 's3://archives/a scene/é'];
+      const exporting = ['export', '--datadir', original, '--to', url, '--s3-endpoint', s3.endpoint];
+      expect((await succeed(exporting, { env: S3_VARIABLES })).chunks.moved).toBe(2);
+      expect((await succeed(exporting, { env: S3_VARIABLES })).chunks.moved).toBe(0);
+      await succeed(importing(`${url}/`, copy), at(s3.endpoint));
+      expect(await answersOf(copy)).toEqual(await answersOf(original));
+    });
+
+    it('takes all that was exported to a prefix or below it, and nothing beside it', async () => {
+      const prefixes = ['all', 'all', 'all/below', 'all-other'];
+      for (const [height, prefix] of prefixes.entries()) {
+        const datadir = await storeOf([failing(height, 0)], { chain: chainOf(height) });
+        await succeed(['export', '--datadir', datadir, '--to', `s3://archives/${prefix}`], at(s3.endpoint));
+      }
+      const copy = absentFolder();
+      await succeed(importing('s3://archives/all', copy), at(s3.endpoint));
+      expect(await contentsOf(copy)).toMatchObject({
+        chain: chainOf(0, 1, 2),
+        blocks: [0, 1, 2].map((height) => failing(height, 0)),
+      });
+    });
+
+    it('names a cut object, a missing bucket and wrong credentials', async () => {
+      const datadir = await storeOf([failing(1, 0)]);
+      const [file] = filesIn(await exported(datadir), 'blocks');
+      const exporting = (url) => ['export', '--datadir', datadir, '--to', url];
+      await succeed(exporting('s3://archives/cut'), at(s3.endpoint));
+      await s3.put(`cut/${file}`, 'short');
+      await expectFailure(importing('s3://archives/cut'), at(s3.endpoint), `${file} is cut`);
+      await expectFailure(exporting('s3://absent'), at(s3.endpoint), 'has no bucket absent');
+      const wrong = at(s3.endpoint, { AWS_SECRET_ACCESS_KEY: 'wrong' });
+      await expectFailure(exporting('s3://archives'), wrong, 'refuses the credentials');
+    });
+  });
+
+  describe('an S3 endpoint', () => {
+    const manifest = `manifest-${Array(3).fill('0'.repeat(16)).join('-')}.json`;
+    const listing = `<ListBucketResult><Name>b</Name><Contents><Key>${manifest}</Key></Contents></ListBucketResult>`;
+    const stallsInBody = ({ url }, response) =>
+      url.includes('list-type') ? response.end(listing) : response.write('{');
+
+    it.each([
+      ['is down', undefined, 'no answer from .*ECONNREFUSED'],
+      ['never answers', () => undefined, 'was silent for 150ms'],
+      ['stalls within a file', stallsInBody, `${manifest}: .* was silent`],
+      ['is some other server', (_request, response) => response.end('<html></html>'), 'check --s3-endpoint'],
+    ])('that %s is named', async (_what, handler, message) => {
+      const endpoint = handler ? await startHttp(handler) : `http://127.0.0.1:${await lastingPort()}`;
+      const limit = message.includes('silent') ? ['--s3-timeout', '150ms'] : [];
+      await expectFailure([...importing('s3://bucket'), ...limit], at(endpoint), message);
+    });
+  });
+}

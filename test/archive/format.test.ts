@@ -1,0 +1,90 @@
+import { gzipSync } from 'node:zlib';
+import { describe, expect, it } from '@jest/globals';
+import { factsOf, mergeFacts, NO_FACTS } from '../../src/archive/facts.js';
+import { encodeBlock } from '../../src/archive/format/block.js';
+import { readChunk } from '../../src/archive/format/chunk-reader.js';
+import { encodeManifest } from '../../src/archive/format/manifest.js';
+import { chunkName, sha256 } from '../../src/archive/format/names.js';
+import { ZERO_ID } from '../../src/flow/ids.js';
+import { failedBlockAt, idOf } from '../store/blocks.js';
+
+const HEIGHTS = { start_height: '1', end_height: '2' };
+const HEADING = { format: 'flow-tx-errors-archive', version: 1, chain_id: 'flow-localnet', ...HEIGHTS };
+const [FIRST, SECOND] = [1, 2].map((height) => encodeBlock(failedBlockAt(height)));
+
+/** A chunk whose checksum is right, whatever it holds. */
+function chunkOf(lines, claims = {}) {
+  const texts = lines.map((line) => (typeof line === 'string' ? line : JSON.stringify(line)));
+  const content = Buffer.from(`${texts.join('\n')}\n`);
+  const bytes = gzipSync(content, { level: 1 });
+  const hash = sha256(bytes);
+  const sizes = { blocks: 2, bytes: bytes.length, content_bytes: content.length };
+  const file = chunkName({ from: 1, to: 2 }, hash);
+  return [
+    { file, ...HEIGHTS, first_block_id: FIRST.block_id, ...sizes, sha256: hash, outline: null, ...claims },
+    bytes,
+  ];
+}
+
+const second = (change) => chunkOf([HEADING, FIRST, { ...SECOND, ...change }]);
+const entry = (change) => second({ errors: [{ ...SECOND.errors[0], ...change }] });
+
+describe('a chunk with a right checksum', () => {
+  it('gives its blocks', async () => {
+    expect(await readChunk(...second({}), 'flow-localnet')).toEqual([1, 2].map(failedBlockAt));
+  });
+
+  it.each([
+    ['does not unpack to the 100 bytes', () => chunkOf(['0'.repeat(2 ** 22)], { content_bytes: 100 })],
+    ['holds more than 2000000 values', () => chunkOf([HEADING, `[${'[],'.repeat(2 ** 20)}[]]`])],
+    ['is of format version 2, newer', () => chunkOf([{ ...HEADING, version: 2 }])],
+    ['is of chain "flow-testnet"', () => chunkOf([{ ...HEADING, chain_id: 'flow-testnet' }])],
+    ['line 2 (it is not JSON)', () => chunkOf([HEADING, '{'])],
+    ['holds 1 blocks, where its manifest says 2', () => chunkOf([HEADING, FIRST])],
+    ['height 1 is out of order', () => chunkOf([HEADING, FIRST, FIRST])],
+    ['height 3 is out of order, or outside', () => second({ block_height: '3' })],
+    ['block_timestamp is invalid', () => second({ block_timestamp: 'yesterday' })],
+    ['errors is invalid', () => second({ errors: undefined })],
+    ['the order of errors is invalid', () => second({ errors: [...SECOND.errors, ...SECOND.errors] })],
+    ['state is invalid', () => second({ state: 'partial' })],
+    ['state is invalid', () => second({ omitted: [{ index: 9, transaction_id: ZERO_ID }] })],
+    ['state is invalid', () => entry({ placeholder: true, error_message: 'failed', executor_id: ZERO_ID })],
+    ['authorizers is invalid', () => second({ accounts_indexed: true })],
+    ['error_message is invalid', () => entry({ error_message: '\ud800' })],
+  ])('is refused by name: %s', async (problem, make) => {
+    const [listed, bytes] = make();
+    const error = await readChunk(listed, bytes, 'flow-localnet').catch((thrown) => thrown);
+    expect(error).toMatchObject({ code: 'bad_archive', message: expect.stringContaining(problem) });
+    expect(error.message).toContain(listed.file);
+  });
+});
+
+describe('a manifest with a right checksum', () => {
+  const listing = (claims) => () =>
+    encodeManifest({
+      created_at: '2026-01-02T03:04:05Z',
+      ...NO_FACTS,
+      range: HEIGHTS,
+      pruned: [],
+      chunks: [chunkOf([], claims)[0]],
+    });
+
+  it('cannot name a file outside the archive, or promise a chunk of any size', () => {
+    expect(listing({ file: '../outside' })).toThrow('lists "../outside", which does not fit');
+    expect(listing({ content_bytes: 2 ** 31 })).toThrow('/chunks/0/content_bytes is invalid');
+  });
+});
+
+describe('the sporks of two archives', () => {
+  const factsWith = (...sporks) =>
+    factsOf({ chainId: 'flow-localnet', sporks: sporks.map(([id, rootHeight]) => ({ id, rootHeight })) });
+
+  it('merge in either order, to the known id and the lower root', () => {
+    const [a, b] = [
+      factsWith([ZERO_ID, 0], [idOf('b'), 50]),
+      factsWith([idOf('a'), 0], [idOf('b'), 55], [ZERO_ID, 90]),
+    ];
+    const expected = factsWith([idOf('a'), 0], [idOf('b'), 50], [ZERO_ID, 90]);
+    expect([mergeFacts(a, b, 'it'), mergeFacts(b, a, 'it')]).toEqual([expected, expected]);
+  });
+});
