@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
@@ -56,6 +56,20 @@ export function describeResuming() {
       expect([chunks, identities()]).toEqual([{ moved: 2, skipped: 2, refused: 0 }, before]);
       await server.close();
       expect(await contentsOf(await imported(archive))).toEqual(await contentsOf(datadir));
+    });
+
+    it('names a lost chunk that it cannot write again', async () => {
+      const archive = await exported(await storeOf([failing(1, 0)]));
+      const [file] = filesIn(archive, 'blocks');
+      rmSync(join(archive, file));
+      const { notes } = await succeed([
+        'export',
+        '--datadir',
+        await storeOf([failing(2, 0)]),
+        '--to',
+        archive,
+      ]);
+      expect(notes).toEqual([expect.stringContaining(`${file} of an earlier export is missing`)]);
     });
 
     it('reads only the chunks that an import has not stored yet, once an export has mended one', async () => {

@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { CreateBucketCommand, PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
@@ -38,7 +38,8 @@ export async function startSeaweed(bucket) {
     ['server', ...Object.entries(flags).map(([name, value]) => `-${name}=${value}`)],
     {
       cwd: folder,
-      env: { PATH: process.env.PATH, ...S3_VARIABLES },
+      // A new master waits 15 seconds before it makes a second volume, so it is to make one at a time.
+      env: { PATH: process.env.PATH, ...S3_VARIABLES, WEED_MASTER_VOLUME_GROWTH_COPY_1: '1' },
       stdio: 'ignore',
     },
   );
@@ -47,6 +48,9 @@ export async function startSeaweed(bucket) {
     child.kill('SIGKILL');
     await exited;
     rmSync(folder, { recursive: true, force: true });
+    // It puts a socket for each port there, whatever its folder is.
+    const own = new RegExp(`^seaweedfs-.*-(${Object.values(ports).join('|')})\\.sock$`);
+    for (const name of readdirSync('/tmp')) if (own.test(name)) rmSync(join('/tmp', name), { force: true });
   };
   const endpoint = `http://127.0.0.1:${ports['s3.port']}`;
   process.env.AWS_EC2_METADATA_DISABLED = 'true';

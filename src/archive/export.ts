@@ -41,6 +41,7 @@ class Export {
   private readonly report: ArchiveReportBody;
   private readonly tally = new StateTally();
   private readonly unlisted: ChunkEntry[] = [];
+  private readonly written = new Set<string>();
   private readonly hasNewFacts: boolean;
 
   constructor(
@@ -113,6 +114,7 @@ class Export {
       await place.write(name, bytes);
       report.manifest = name;
     }
+    report.notes.push(...this.lostChunks());
     const findings = this.tally.shortfall(range);
     const heights = `heights ${formatRanges([range])}`;
     const { moved, skipped } = report.chunks;
@@ -134,12 +136,21 @@ class Export {
     if (isThere && (await place.holds(entry.file, bytes))) report.chunks.skipped++;
     else {
       await place.write(entry.file, bytes);
+      this.written.add(entry.file);
       if (isThere) report.notes.push(`${entry.file} was damaged, and has been written again`);
       report.chunks.moved++;
       report.bytes += bytes.length;
     }
     report.blocks += entry.blocks;
     if (!catalogue.chunks.some(({ path }) => path === entry.file)) this.unlisted.push(entry);
+  }
+
+  /** What earlier exports wrote and the place no longer has whole. An import will refuse each. */
+  private lostChunks(): string[] {
+    const { chunks, sizes } = this.catalogue;
+    return chunks
+      .filter(({ path, entry }) => sizes.get(path) !== entry.bytes && !this.written.has(path))
+      .map(({ path }) => `${path} of an earlier export is missing or damaged; restore it from a copy`);
   }
 
   private foreign(file: string, problem: string): TxErrorsError {

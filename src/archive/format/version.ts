@@ -1,6 +1,7 @@
 import { TxErrorsError } from '../../base/errors.js';
 import { isObject } from '../../base/json.js';
 import { quote } from '../../base/text.js';
+import { isManifestPath } from './names.js';
 
 /** What each manifest and each chunk says first. */
 export const STAMP = { format: 'flow-tx-errors-archive', version: 1 } as const;
@@ -10,7 +11,8 @@ export function refusal(file: string, problem: string, remedy: string): TxErrors
 }
 
 export function damaged(file: string, problem: string): TxErrorsError {
-  return refusal(file, problem, 'restore it from a copy, or remove it and export again');
+  const otherwise = isManifestPath(file) ? 'remove it and export again' : 'export its heights again';
+  return refusal(file, problem, `restore it from a copy, or ${otherwise}`);
 }
 
 /** Comes before any other check, because a newer version may lay its files out differently. */
