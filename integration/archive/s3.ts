@@ -25,10 +25,14 @@ async function expectFailure(args, options, message) {
 }
 
 export function describeS3() {
+  // The server needs some idle seconds, which pass while the cases before these run.
+  let starting;
+  beforeAll(() => void (starting = startSeaweed('archives')).catch(() => undefined));
+  afterAll(async () => (await starting.catch(() => undefined))?.stop());
+
   describeWith('weed', 'through S3', () => {
     let s3;
-    beforeAll(async () => (s3 = await startSeaweed('archives')));
-    afterAll(() => s3?.stop());
+    beforeAll(async () => (s3 = await starting));
 
     it('gives the same answers on every route', async () => {
       const [original, copy, url] = [await sceneStore(), absentFolder(), 's3://archives/a scene/é'];

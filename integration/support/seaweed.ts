@@ -38,11 +38,14 @@ export async function startSeaweed(bucket) {
     ['server', ...Object.entries(flags).map(([name, value]) => `-${name}=${value}`)],
     {
       cwd: folder,
-      // A new master waits 15 seconds before it makes a second volume, so it is to make one at a time.
-      env: { PATH: process.env.PATH, ...S3_VARIABLES, WEED_MASTER_VOLUME_GROWTH_COPY_1: '1' },
+      env: { PATH: process.env.PATH, ...S3_VARIABLES },
       stdio: 'ignore',
     },
   );
+  await once(child, 'spawn').catch((error) => {
+    rmSync(folder, { recursive: true });
+    throw error;
+  });
   const exited = once(child, 'close');
   const stop = async () => {
     child.kill('SIGKILL');
@@ -60,7 +63,8 @@ export async function startSeaweed(bucket) {
   try {
     await waitFor(() => fetch(endpoint), 'SeaweedFS');
     await waitFor(() => client.send(new CreateBucketCommand({ Bucket: bucket })), 'a bucket');
-    await waitFor(() => put('unrelated', 'text'), 'a volume');
+    // Once it has made its first volume, a new master holds writes back until it is 15 seconds old.
+    for (const key of ['first', 'second']) await waitFor(() => put(key, 'text'), 'a volume');
   } catch (error) {
     await stop();
     throw error;
