@@ -1,6 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import { createClient } from '../../src/client/index.js';
-import { blockAt, count } from '../../test/store/blocks.js';
+import { blockAt, count, idOf } from '../../test/store/blocks.js';
 import {
   askedHeights,
   expectServed,
@@ -41,7 +41,9 @@ export function describeServers() {
 
     it('exports without asking a node, and imports through the admin listener', async () => {
       const net = await startNetwork({ executionNodes: 1 });
-      const blocks = count(4).map((number) => sealFailing(net, `failure ${number}`));
+      // Even packed, this is more than the other admin routes take.
+      const long = count(3000).map(idOf).join(' ');
+      const blocks = [long, 'second', 'third'].map((text) => sealFailing(net, text));
       const newest = blocks.at(-1).height;
       const archive = await exported(await filledStore(net));
       const server = await serve(net, {
