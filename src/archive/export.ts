@@ -2,7 +2,6 @@ import { isDeepStrictEqual } from 'node:util';
 import { hasCode, TxErrorsError } from '../base/errors.js';
 import { formatRanges, hull, subtract, type HeightRange } from '../base/ranges.js';
 import { counted } from '../base/text.js';
-import type { ArchiveReportBody } from '../schema/archive.js';
 import type { Progress } from '../schema/jobs.js';
 import { rangeBody } from '../schema/ranges.js';
 import { readCatalogue, type Catalogue } from './catalogue.js';
@@ -12,7 +11,7 @@ import { encodeManifest, type ChunkEntry, type Facts } from './format/manifest.j
 import { refusal } from './format/version.js';
 import type { BlockPages } from './pages.js';
 import type { Place } from './places/place.js';
-import { emptyReport } from './report.js';
+import { emptyReport, type ArchiveReportBody } from './report.js';
 import { demandsEveryHeight, requestedRange, type ArchiveRequest } from './request.js';
 import { StateTally } from './shortfall.js';
 

@@ -12,7 +12,6 @@ import {
   type Ranges,
 } from '../base/ranges.js';
 import { counted } from '../base/text.js';
-import type { ArchiveReportBody } from '../schema/archive.js';
 import { findingOf } from '../schema/findings.js';
 import type { Progress } from '../schema/jobs.js';
 import { rangeBody, rangeIn } from '../schema/ranges.js';
@@ -22,7 +21,7 @@ import { checkSize } from './format/chunk-reader.js';
 import { windowOf } from './format/manifest.js';
 import { damaged, refusal } from './format/version.js';
 import type { Place } from './places/place.js';
-import { emptyReport } from './report.js';
+import { emptyReport, type ArchiveReportBody } from './report.js';
 import { demandsEveryHeight, requestedRange, type ArchiveRequest } from './request.js';
 import type { ImportTarget, ScopeStep } from './target.js';
 

@@ -1,4 +1,16 @@
-import type { ArchiveReportBody } from '../schema/archive.js';
+import type { ReportBody } from '../schema/jobs.js';
+
+/** The report of `export` or `import`. */
+export interface ArchiveReportBody extends ReportBody {
+  /** In the chunks that were moved or found in place. */
+  blocks: number;
+  /** `moved`: written or stored. `skipped`: there already. */
+  chunks: { moved: number; skipped: number; refused: number };
+  /** Of the chunks that were moved, compressed. */
+  bytes: number;
+  /** Of an export that had something to add. */
+  manifest?: string;
+}
 
 export function emptyReport(): ArchiveReportBody {
   return {

@@ -1,7 +1,6 @@
 import { Type, type Static } from '@sinclair/typebox';
 import { RangeBody } from './bodies.js';
 import { height, id, oneOf, orNull, time } from './fields.js';
-import type { ReportBody } from './jobs.js';
 
 const ArchivedEntry = Type.Object({
   index: Type.Integer(),
@@ -59,15 +58,3 @@ export const EXPORT_PARAMETERS = {
   end_height: 'The last height, included',
 };
 export type ExportArguments = { readonly [Name in keyof typeof EXPORT_PARAMETERS]?: string | number };
-
-/** The report of `export` or `import`. */
-export interface ArchiveReportBody extends ReportBody {
-  /** In the chunks that were moved or found in place. */
-  blocks: number;
-  /** `moved`: written or stored. `skipped`: there already. */
-  chunks: { moved: number; skipped: number; refused: number };
-  /** Of the chunks that were moved, compressed. */
-  bytes: number;
-  /** Of an export that had something to add. */
-  manifest?: string;
-}
