@@ -13,7 +13,7 @@ import {
 import type { Change } from './changes.js';
 import { triedHeights } from './coverage.js';
 import { editRanges, type RangeEdit } from './range-edit.js';
-import type { Commit, Coverage } from './store.js';
+import type { BlockResult, Commit, Coverage } from './store.js';
 
 export type RangeKind = 'complete' | 'placeholder' | 'partial' | 'pruned' | 'withAccounts' | 'removedHere';
 
@@ -41,12 +41,19 @@ export function coverageOf(
   return { complete, placeholder, intended, failures, ...Object.fromEntries(present) };
 }
 
-/** What a commit makes of the coverage, in any back end. `emptied` are the ranges of its removal that hold no block now. */
+export interface Decision {
+  /** One for each block of the commit. */
+  readonly results: BlockResult[];
+  readonly changes: readonly Change[];
+  /** The ranges of the commit's removal in which no block is left. */
+  readonly emptied: Ranges;
+}
+
+/** What a commit makes of the coverage, in any back end. */
 export function editCoverage(
   old: Coverage,
   commit: Commit,
-  changes: readonly Change[],
-  emptied: Ranges,
+  { results, changes, emptied }: Decision,
 ): CoverageEdit {
   const { rewindTo = Infinity, markPruned = [] } = commit;
   const lists = new Lists(old);
@@ -58,6 +65,13 @@ export function editCoverage(
   newlyTried += staying.filter(
     ({ height }) => !STATES.some((state) => contains(lists.of[state], height)),
   ).length;
+  // A joined range comes apart as its blocks are written again, also where that changes nothing in them.
+  const seenWhole = results.flatMap((result) =>
+    'held' in result && result.held.state === 'complete' ? result.held.height : [],
+  );
+  const cleared = intersect(rangesOf(seenWhole), lists.of.partial);
+  lists.edit('partial', [], cleared);
+  lists.edit('complete', cleared, []);
   for (const state of STATES) lists.sort(state, staying, ({ after }) => (after?.state ?? 'pruned') === state);
   // A pruned height keeps its place among those with accounts, where it is ignored, so as not to split them.
   const stored = staying.filter(({ after }) => after);

@@ -138,6 +138,20 @@ describe('a rule that keeps a block here and there', () => {
   });
 });
 
+it('calls a range that it had joined complete again, once an import has filled it', async () => {
+  const { store, writer } = await startRetention(tempFolder());
+  const blocks = count(2 * MAX_REMOVED_RANGES + 100).map((height) => blockAt(height));
+  await Promise.all(blocks.filter(({ height }) => height % 2).map((block) => writer.import(block)));
+  await writer.markPruned([{ from: 0, to: blocks.length - 1 }]);
+  expect((await store.coverage()).partial.length).toBeGreaterThan(0);
+  await Promise.all(blocks.map((block) => writer.import(block)));
+  expect(await store.coverage()).toEqual({
+    complete: [{ from: 0, to: blocks.length - 1 }],
+    placeholder: [],
+    failures: 0,
+  });
+});
+
 describe('the size limit', () => {
   const heavyBlockAt = (height) =>
     blockAt(height, [failure(idOf(height), height % 2, randomBytes(6000).toString('base64'))]);

@@ -2,6 +2,7 @@ import { invalidArgument, messageOf, TxErrorsError } from '../../base/errors.js'
 import { clip, contains, overlap, type Ranges } from '../../base/ranges.js';
 import { MAX_INDEX, ZERO_ID, type Id } from '../../flow/ids.js';
 import type { Change } from '../changes.js';
+import type { Decision } from '../coverage-edit.js';
 import { heldHeights, isAmongRemoved } from '../coverage.js';
 import {
   accountsIn,
@@ -14,13 +15,6 @@ import {
 import type { BlockResult, Commit, Removal } from '../store.js';
 import { RUN_LENGTH, runStart } from './codec/run.js';
 import type { View } from './view.js';
-
-export interface Decision {
-  readonly results: BlockResult[];
-  readonly changes: readonly Change[];
-  /** The ranges of the commit's removal in which no block is left. */
-  readonly emptied: Ranges;
-}
 
 /** Merges each block with what the store, and the blocks before it in the commit, hold. */
 export function decide(view: View, { blocks, merge, rewindTo, removal }: Commit): Decision {

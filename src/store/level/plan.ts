@@ -27,7 +27,8 @@ export interface Plan {
 
 /** Works out what a commit writes, without writing it. */
 export function planCommit(view: View, commit: Commit): Plan {
-  const { results, changes, emptied } = decide(view, commit);
+  const decision = decide(view, commit);
+  const { results, changes } = decision;
   const { state } = view;
   const batch = new Batch(view.get);
   const draft = new DictionaryDraft(state.dictionary);
@@ -36,7 +37,7 @@ export function planCommit(view: View, commit: Commit): Plan {
   stageDictionary(batch, draft);
   const unusedTemplates = staging.templateUses.stage(batch, draft.templates);
 
-  const { coverage, edits, newlyTried } = editCoverage(state.coverage, commit, changes, emptied);
+  const { coverage, edits, newlyTried } = editCoverage(state.coverage, commit, decision);
   for (const [kind, edit] of edits) stageRanges(batch, kind, edit);
   const blocks = state.blocks + newlyTried;
   const nextTemplate = draft.templates.nextNumber;
