@@ -1,4 +1,6 @@
 import { randomBytes } from 'node:crypto';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
 import { contains, countHeights } from '../../src/base/ranges.js';
 import { MAX_REMOVED_RANGES } from '../../src/store/coverage-edit.js';
@@ -172,6 +174,15 @@ describe('the size limit', () => {
     await round();
     expect((await store.bytesOnDisk()).total).toBeLessThan(100_000);
     expect((await store.coverage()).pruned).toBeUndefined();
+  });
+
+  it('removes nothing because of another file in the folder', async () => {
+    const datadir = tempFolder();
+    const { store, write, round } = await startRetention(datadir, { limits: { bytes: 100_000 } });
+    await write(heavyBlockAt(1));
+    writeFileSync(join(datadir, 'serve.log'), Buffer.alloc(200_000));
+    await round();
+    expect((await store.coverage()).failures).toBe(1);
   });
 
   it('gives way to a rule, and says so once', async () => {

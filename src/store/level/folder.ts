@@ -20,6 +20,11 @@ const MAX_TEST_BYTES = 16 * 1024 * 1024;
 export type Contents =
   { readonly kind: 'nothing' | 'database' } | { readonly kind: 'damaged' | 'other'; readonly reason: string };
 
+/** Whether the file holds records, as against LevelDB's own bookkeeping or somebody else's data. */
+export function holdsRecords(name: string): boolean {
+  return TABLE.test(name) || WRITE_LOG.test(name);
+}
+
 /** Judges by file names alone. It must not open LOCK: closing that file releases this process's lock. */
 export function inspectFolder(folder: string): Contents {
   let names: string[];

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { countHeights, type HeightRange } from '../../base/ranges.js';
 import type { DiskUse } from '../store.js';
 import { Batch } from './batch.js';
+import { holdsRecords } from './folder.js';
 import { FORMAT_KEY, keysUnder, numberKey, PREFIX, type Prefix } from './keys.js';
 import type { Plan } from './plan.js';
 import { OVERHEAD_BYTES } from './stage-blocks.js';
@@ -29,9 +30,9 @@ export async function diskUse(folder: string, { coverage, garbageBytes: garbage 
   return { total, garbage, garbageShare: garbage && garbage / (garbage + live) };
 }
 
-/** Without LevelDB's diary, which no removal makes smaller. It must not open LOCK. */
+/** Only what a removal can make smaller, or the size limit would empty the store in vain. */
 async function bytesIn(folder: string): Promise<number> {
-  const names = (await readdir(folder)).filter((name) => !name.startsWith('LOG'));
+  const names = (await readdir(folder)).filter(holdsRecords);
   // A compaction may take a file away meanwhile.
   const sizes = names.map((name) =>
     stat(join(folder, name)).then(
