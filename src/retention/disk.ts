@@ -59,8 +59,7 @@ export class Disk {
   private async compacted(): Promise<number> {
     const { store, context } = this.parts;
     await this.letStreamsTell();
-    await store.compact(context.signal);
-    return (await store.bytesOnDisk()).total;
+    return store.compact(context.signal);
   }
 
   private letStreamsTell(): Promise<void> {

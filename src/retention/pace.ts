@@ -12,7 +12,7 @@ export class Pace {
     return this.clock.now() >= this.restsUntil;
   }
 
-  async run(work: () => Promise<void>): Promise<void> {
+  async run(work: () => Promise<unknown>): Promise<void> {
     const startedAt = this.clock.now();
     try {
       await work();

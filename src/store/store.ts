@@ -113,8 +113,11 @@ export interface Space {
   bytesOnDisk(): Promise<DiskUse>;
   /** A measure of what some heights take, to be compared with that of others. It is best after `compact`. */
   weightOf(heights: HeightRange): Promise<number>;
-  /** Gives the space of what was removed back. Reads and commits go on meanwhile. */
-  compact(signal: AbortSignal): Promise<void>;
+  /**
+   * Gives the space of what was removed back. Reads and commits go on meanwhile. Resolves with the bytes
+   * that the records then take, without any passing copies.
+   */
+  compact(signal: AbortSignal): Promise<number>;
 }
 
 export interface Commit {

@@ -1,7 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, it } from '@jest/globals';
+import { describe, expect, it, jest } from '@jest/globals';
+import { ClassicLevel } from 'classic-level';
 import { contains, countHeights } from '../../src/base/ranges.js';
 import { MAX_REMOVED_RANGES } from '../../src/store/coverage-edit.js';
 import { PREFIX } from '../../src/store/level/keys.js';
@@ -183,6 +184,23 @@ describe('the size limit', () => {
     writeFileSync(join(datadir, 'serve.log'), Buffer.alloc(200_000));
     await round();
     expect((await store.coverage()).failures).toBe(1);
+  });
+
+  it('does not count the old tables that a search keeps alive during a compaction', async () => {
+    const { store, write, round } = await startRetention(tempFolder(), { limits: { bytes: 500_000 } });
+    await write(...count(70, 1).map(heavyBlockAt));
+    const { compactRange } = ClassicLevel.prototype;
+    const spy = jest.spyOn(ClassicLevel.prototype, 'compactRange').mockImplementation(async function (
+      ...range
+    ) {
+      const search = this.iterator();
+      await search.next();
+      await compactRange.apply(this, range);
+      await search.close();
+    });
+    await round().finally(() => spy.mockRestore());
+    const { total } = await store.bytesOnDisk();
+    expect([total <= 500_000, total > 400_000]).toEqual([true, true]);
   });
 
   it('gives way to a rule, and says so once', async () => {

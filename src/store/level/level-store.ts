@@ -25,6 +25,7 @@ import { planIndexStep } from './derived/rebuild.js';
 import {
   diskUse,
   bytesOfHeights,
+  bytesOfTables,
   compactionSlices,
   flush,
   planCompaction,
@@ -122,7 +123,7 @@ export class LevelStore implements StoreBackend {
     return this.#read((view) => view.hold(bytesOfHeights(view.db, heights)));
   }
 
-  async compact(signal: AbortSignal): Promise<void> {
+  async compact(signal: AbortSignal): Promise<number> {
     const { total, garbage } = await this.bytesOnDisk();
     await this.#read(({ db }) => flush(db));
     await this.#writeInTurn(planCompaction);
@@ -130,10 +131,14 @@ export class LevelStore implements StoreBackend {
     await Promise.all(this.#releasing);
     const heights = hull(triedHeights(await this.coverage())) ?? { from: 0, to: 0 };
     for (const [start, end] of compactionSlices(total, heights)) {
-      if (signal.aborted) return;
+      if (signal.aborted) return total;
       await this.#read(({ db }) => db.compactRange(start, end));
     }
     await this.#writeInTurn((view) => planGarbageGone(view, garbage));
+    // A replaced table that a query was still reading is deleted only by the next flush.
+    await Promise.all(this.#releasing);
+    await this.#read(({ db }) => flush(db));
+    return this.#read((view) => view.hold(bytesOfTables(view.db)));
   }
 
   close(): Promise<void> {

@@ -51,6 +51,11 @@ export async function bytesOfHeights(db: Database, { from, to }: HeightRange): P
   return (await Promise.all(sizes)).reduce((sum, size) => sum + size, 0);
 }
 
+/** Of the tables in use. The folder may also hold some that are replaced already, or still being written. */
+export function bytesOfTables(db: Database): Promise<number> {
+  return db.approximateSize(Buffer.of(0), PAST_ALL_KEYS);
+}
+
 /** Writes out the memory table. Call it before `planCompaction`. */
 export function flush(db: Database): Promise<void> {
   return db.compactRange(Buffer.of(0), Buffer.of(0));
