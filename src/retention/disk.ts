@@ -26,12 +26,17 @@ export class Disk {
     parts.writer.onRewind((height) => void (this.horizon = Math.min(this.horizon, height + 1)));
   }
 
-  /** `pruneBelow` may be asked for heights up to and with `settledHead`. */
-  async tend(settledHead: number, pruneBelow: (horizon: number) => Promise<void>): Promise<void> {
+  /** The horizon has passed over what was protected. If some of that is let go, its newest part may well fit. */
+  lookAgainFrom(height: number): void {
+    this.horizon = Math.min(this.horizon, height);
+    this.stuckAtBytes = 0;
+  }
+
+  /** `prune` applies the horizon, which may take in heights up to and with `settledHead`. */
+  async tend(settledHead: number, prune: () => Promise<void>): Promise<void> {
     const { total, garbage, garbageShare } = await this.parts.store.bytesOnDisk();
     const isLittered = garbageShare >= WORTH_COMPACTING.share && garbage >= WORTH_COMPACTING.bytes;
-    if (total > Math.max(this.maxBytes, GROWTH * this.stuckAtBytes))
-      return this.shrink(settledHead, pruneBelow);
+    if (total > Math.max(this.maxBytes, GROWTH * this.stuckAtBytes)) return this.shrink(settledHead, prune);
     if (!isLittered || !this.pace.isRested) return;
     await this.letStreamsTell();
     await this.pace.run(() => this.parts.store.compact(this.parts.context.signal));
@@ -39,12 +44,15 @@ export class Disk {
   }
 
   /** Removal alone makes the files larger, so only a size that is taken after a compaction counts. */
-  private async shrink(settledHead: number, pruneBelow: (horizon: number) => Promise<void>): Promise<void> {
+  private async shrink(settledHead: number, prune: () => Promise<void>): Promise<void> {
     const { store, context } = this.parts;
     let bytes = await this.compacted();
     while (bytes > TOO_NEAR * this.maxBytes && this.horizon <= settledHead && !context.signal.aborted) {
-      this.horizon = await this.horizonFreeing(1 - (TARGET * this.maxBytes) / bytes, settledHead);
-      await pruneBelow(this.horizon);
+      const { horizon } = this;
+      const higher = await this.horizonFreeing(1 - (TARGET * this.maxBytes) / bytes, settledHead);
+      // Unless it was lowered meanwhile.
+      if (this.horizon === horizon) this.horizon = higher;
+      await prune();
       if ((await store.bytesOnDisk()).garbage > 0) bytes = await this.compacted();
     }
     if (context.signal.aborted) return;

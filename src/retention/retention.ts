@@ -51,6 +51,7 @@ export class Retention {
   /** Call when something may have lost its protection, at this height or above. */
   lookAgainFrom(height: number): void {
     this.sweeper.lookAgainFrom(height);
+    this.disk.lookAgainFrom(height);
     this.accountLimit?.lookAgain();
     this.wakeup.notify();
   }
@@ -65,10 +66,9 @@ export class Retention {
       settledHead + 1,
       await horizonOf(this.limits, head, this.parts.now(), this.splitOf(coverage)),
     );
-    const pruneBelow = (bySize: number): Promise<void> => this.pruneBelow(Math.max(horizon, bySize));
-    await pruneBelow(this.disk.horizon);
+    await this.pruneBelow(horizon);
     await this.accountLimit?.enforce(settledHead);
-    await this.disk.tend(settledHead, pruneBelow);
+    await this.disk.tend(settledHead, () => this.pruneBelow(horizon));
   }
 
   /** Before indexing begins: marks the heights of the network that would be fetched only to be pruned. */
@@ -82,11 +82,15 @@ export class Retention {
       );
   }
 
+  /** The size limit's horizon is read at the last moment, because a deleted rule lowers it. */
   private async pruneBelow(horizon: number): Promise<void> {
     const coverage = await this.parts.store.coverage();
     if (coverage.intended)
-      await this.markUseless({ from: coverage.intended.from, to: horizon - 1 }, this.splitOf(coverage));
-    await this.sweeper.sweepBelow(horizon);
+      await this.markUseless(
+        { from: coverage.intended.from, to: Math.max(horizon, this.disk.horizon) - 1 },
+        this.splitOf(coverage),
+      );
+    await this.sweeper.sweepBelow(Math.max(horizon, this.disk.horizon));
   }
 
   /** Resolves with the heights that it has marked, for people. */

@@ -203,6 +203,20 @@ describe('the size limit', () => {
     expect([total <= 500_000, total > 400_000]).toEqual([true, true]);
   });
 
+  it('keeps the newest blocks that fit when a rule that had held them all is deleted', async () => {
+    const { store, controls, write, round } = await startRetention(tempFolder(), {
+      limits: { bytes: 300_000 },
+    });
+    await controls.putRule('all', {});
+    await write(...count(60, 1).map(heavyBlockAt));
+    await round();
+    await controls.deleteRule('all');
+    await round();
+    const { total } = await store.bytesOnDisk();
+    expect([total <= 300_000, total > 200_000]).toEqual([true, true]);
+    expect((await store.coverage()).complete).toEqual([{ from: expect.any(Number), to: 60 }]);
+  });
+
   it('gives way to a rule, and says so once', async () => {
     const warnings = [];
     const logger = { info: () => undefined, warn: (_fields, message) => warnings.push(message) };
