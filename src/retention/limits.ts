@@ -13,15 +13,20 @@ export interface Limits {
 /** Finds the last known height whose time is early, and the first whose time is not. */
 export type SplitByTime = (isEarly: (time: number) => boolean) => Promise<{ last?: number; next?: number }>;
 
-/** The lowest height that the limits on blocks and on age leave. */
-export async function horizonOf(
+/** The lowest heights that the limits on blocks and on age leave. */
+export interface Horizons {
+  readonly byCount: number;
+  readonly byAge: number;
+}
+
+export async function horizonsOf(
   { blocks, durationMs }: Limits,
   head: number,
   now: number,
   split: SplitByTime,
-): Promise<number> {
+): Promise<Horizons> {
   const { last = -1 } = durationMs === undefined ? {} : await split((time) => time < now - durationMs);
-  return Math.max(0, last + 1, blocks === undefined ? 0 : head - blocks + 1);
+  return { byCount: blocks === undefined ? 0 : Math.max(0, head - blocks + 1), byAge: last + 1 };
 }
 
 /** Those of some heights below the horizon in which nothing could be protected, so that fetching them is no use. */

@@ -6,7 +6,7 @@ import { splitHeld } from '../store/split-held.js';
 import type { Coverage } from '../store/store.js';
 import { AccountLimit } from './account-limit.js';
 import { Disk } from './disk.js';
-import { horizonOf, notWorthFetching, type Limits, type SplitByTime } from './limits.js';
+import { horizonsOf, notWorthFetching, type Horizons, type Limits, type SplitByTime } from './limits.js';
 import type { RetentionParts } from './parts.js';
 import { Sweeper } from './sweeper.js';
 
@@ -15,6 +15,7 @@ const TICK_MS = 1000;
 /** The one engine behind all limits. It keeps nothing on disk: what is left to do follows from the store. */
 export class Retention {
   private readonly sweeper: Sweeper;
+  private readonly ageSweeper: Sweeper;
   private readonly disk: Disk;
   private readonly accountLimit: AccountLimit | undefined;
   private readonly wakeup: Wakeup;
@@ -27,6 +28,7 @@ export class Retention {
     private readonly parts: RetentionParts,
   ) {
     this.sweeper = new Sweeper(parts);
+    this.ageSweeper = new Sweeper(parts, limits.durationMs);
     this.disk = new Disk(limits.bytes ?? Infinity, parts);
     this.accountLimit =
       limits.perAccount === undefined ? undefined : new AccountLimit(limits.perAccount, parts);
@@ -51,6 +53,7 @@ export class Retention {
   /** Call when something may have lost its protection, at this height or above. */
   lookAgainFrom(height: number): void {
     this.sweeper.lookAgainFrom(height);
+    this.ageSweeper.lookAgainFrom(height);
     this.disk.lookAgainFrom(height);
     this.accountLimit?.lookAgain();
     this.wakeup.notify();
@@ -62,19 +65,17 @@ export class Retention {
     // A lookup can store a block far above the intended range, and must not age the others by that.
     const head = Math.min(headOf(coverage) ?? -1, coverage.intended?.to ?? Infinity);
     const settledHead = this.settle(head);
-    const horizon = Math.min(
-      settledHead + 1,
-      await horizonOf(this.limits, head, this.parts.now(), this.splitOf(coverage)),
-    );
-    await this.pruneBelow(horizon);
+    const { byCount, byAge } = await horizonsOf(this.limits, head, this.parts.now(), this.splitOf(coverage));
+    const horizons = { byCount: Math.min(byCount, settledHead + 1), byAge: Math.min(byAge, settledHead + 1) };
+    await this.pruneBelow(horizons);
     await this.accountLimit?.enforce(settledHead);
-    await this.disk.tend(settledHead, () => this.pruneBelow(horizon));
+    await this.disk.tend(settledHead, () => this.pruneBelow(horizons));
   }
 
   /** Before indexing begins: marks the heights of the network that would be fetched only to be pruned. */
   async skipExpired(served: HeightRange, split: SplitByTime): Promise<void> {
-    const horizon = await horizonOf(this.limits, served.to, this.parts.now(), split);
-    const skipped = await this.markUseless({ from: served.from, to: horizon - 1 }, split);
+    const { byCount, byAge } = await horizonsOf(this.limits, served.to, this.parts.now(), split);
+    const skipped = await this.markUseless({ from: served.from, to: Math.max(byCount, byAge) - 1 }, split);
     if (skipped)
       this.parts.context.logger.info(
         { heights: skipped },
@@ -83,14 +84,15 @@ export class Retention {
   }
 
   /** The size limit's horizon is read at the last moment, because a deleted rule lowers it. */
-  private async pruneBelow(horizon: number): Promise<void> {
+  private async pruneBelow({ byCount, byAge }: Horizons): Promise<void> {
     const coverage = await this.parts.store.coverage();
     if (coverage.intended)
       await this.markUseless(
-        { from: coverage.intended.from, to: Math.max(horizon, this.disk.horizon) - 1 },
+        { from: coverage.intended.from, to: Math.max(byCount, byAge, this.disk.horizon) - 1 },
         this.splitOf(coverage),
       );
-    await this.sweeper.sweepBelow(Math.max(horizon, this.disk.horizon));
+    await this.sweeper.sweepBelow(Math.max(byCount, this.disk.horizon));
+    await this.ageSweeper.sweepBelow(byAge);
   }
 
   /** Resolves with the heights that it has marked, for people. */

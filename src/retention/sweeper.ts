@@ -13,11 +13,15 @@ const LEAD_HEIGHTS = 4096;
 export class Sweeper {
   private sweptBelow = 0;
   private changed = new HeightCollector();
-  /** When a rule next lets go of something, and the lowest height at which any will. */
+  /** When something that was kept may next go, and the lowest height at which anything will. */
   private expiry = { at: Infinity, height: Infinity };
   private readonly rereading: Pace;
 
-  constructor(private readonly parts: RetentionParts) {
+  constructor(
+    private readonly parts: RetentionParts,
+    /** Younger blocks stay. A horizon that was found by time is too high where times are out of order. */
+    private readonly minAgeMs = -Infinity,
+  ) {
     this.rereading = new Pace(parts.context.clock);
     parts.writer.onChange(({ height }) => {
       if (height < this.sweptBelow) this.changed.add(height);
@@ -72,10 +76,18 @@ export class Sweeper {
   }
 
   private keep(block: BlockRecord): BlockRecord | undefined {
-    const { kept, rules } = this.parts.protection.sift(block, this.parts.now());
-    const at = block.timestamp.getTime() + Math.min(...[...rules].map(({ retainMs }) => retainMs));
-    if (at < Infinity)
-      this.expiry = { at: Math.min(this.expiry.at, at), height: Math.min(this.expiry.height, block.height) };
+    const [now, time] = [this.parts.now(), block.timestamp.getTime()];
+    if (now - time <= this.minAgeMs) {
+      this.lookAgainAt(time + this.minAgeMs + 1, block.height);
+      return block;
+    }
+    const { kept, rules } = this.parts.protection.sift(block, now);
+    this.lookAgainAt(time + Math.min(...[...rules].map(({ retainMs }) => retainMs)), block.height);
     return kept;
+  }
+
+  private lookAgainAt(at: number, height: number): void {
+    if (at < Infinity)
+      this.expiry = { at: Math.min(this.expiry.at, at), height: Math.min(this.expiry.height, height) };
   }
 }

@@ -241,3 +241,17 @@ it('does not age the intended range by a block that a lookup stored far above it
   await round();
   expect((await store.coverage()).pruned).toEqual([{ from: 1, to: 1 }]);
 });
+
+it('removes a block by its own age, even below one whose time is out of order', async () => {
+  let now = 10_000;
+  const { store, write, round } = await startRetention(tempFolder(), {
+    limits: { durationMs: 5000 },
+    now: () => now,
+  });
+  await write(...[6000, 0, 9000].map((time, at) => ({ ...blockAt(at + 1), timestamp: new Date(time) })));
+  await round();
+  expect((await store.coverage()).pruned).toEqual([{ from: 2, to: 2 }]);
+  now = 12_000;
+  await round();
+  expect((await store.coverage()).pruned).toEqual([{ from: 1, to: 2 }]);
+});
