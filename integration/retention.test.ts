@@ -284,6 +284,18 @@ describe('rules and pins', () => {
     expect((await again('GET', 'pins')).body).toEqual({ pins: [] });
   });
 
+  it('leave a deleted block out_of_range, also if it is cached and the Access node is down', async () => {
+    const net = await startNetwork({ blocks: 0 });
+    const server = await serve(net, ADMIN);
+    const { id, height } = net.chain.append({ transactions: [{ error: 'secret' }] }, { executed: true });
+    expect((await server.block(id)).status).toBe(200);
+    net.chain.sealPending();
+    await server.completeUpTo(height);
+    await adminClient(server.adminAddress).send('DELETE', `blocks/${id}`);
+    await net.access.stop();
+    expect(await reasonOf(server.block(id))).toBe('out_of_range');
+  });
+
   it('in a broken file stop the start before a store is made', async () => {
     const datadir = join(tempFolder(), 'new');
     const flags = [

@@ -84,7 +84,8 @@ export class BlockResolver {
     // Someone else may have fetched it meanwhile, under its other name.
     const meanwhile = await this.resolveSealed(located.header.id);
     if (meanwhile) return meanwhile;
-    if (located.isSealed) await this.checkNotPruned(located.header.height);
+    // Also if it seems unsealed: the cache or a lagging node may remember it from before.
+    await this.checkNotPruned(located.header.height);
     const unsealed = located.isSealed ? undefined : this.cache.get(located.header.id)?.block;
     return unsealed ? this.improve(unsealed, false, 'cache') : this.query(sources, located, undefined);
   }
@@ -99,6 +100,7 @@ export class BlockResolver {
     const stored = await this.parts.store?.block(ref);
     // While writes fail, the cache can hold the answer to a stored placeholder.
     const cached = stored && stored.state !== 'placeholder' ? undefined : this.cache.get(ref);
+    if (cached?.isSealed && !stored) await this.checkNotPruned(cached.block.height);
     if (cached?.isSealed && (!stored || cached.block.state === 'complete'))
       return this.improve(cached.block, true, 'cache');
     return stored && this.improve(stored, true, 'store');
