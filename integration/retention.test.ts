@@ -86,6 +86,18 @@ describe('a light instance', () => {
     expect(groups.reduce((sum, group) => sum + group.count, 0)).toBe(status.failures);
   });
 
+  it('calls a system transaction out_of_range, because no node says in which block it failed', async () => {
+    const net = await startNetwork({ blocks: 0 });
+    const { failures } = net.chain.seal({ systemError: 'out of gas' });
+    net.chain.sealMany(2);
+    const server = await serve(net, { retainBlocks: 1 }, QUICK);
+    await server.completeUpTo(1003);
+    expect((await server.transaction(failures[0].transactionId)).body).toMatchObject({
+      reason: 'out_of_range',
+      message: expect.stringContaining('holds heights 1003'),
+    });
+  });
+
   it('finds the first block of its duration without fetching those before it, but fetches what a rule may want', async () => {
     const net = await startNetwork({
       blocks: 0,

@@ -88,7 +88,9 @@ export class Lookup {
       if (!hasCode(error, 'not_failed', 'unknown_transaction')) throw error;
       // A transaction that is known not to have run is in no block at all.
       const isUnplaced = error.code === 'unknown_transaction' && !(error instanceof NeverRan);
-      const refusal = isUnplaced ? unlessRemoved(error, coverage, sources?.network?.firstHeight) : error;
+      const searchedFrom =
+        error instanceof NotSearched ? Number.MAX_SAFE_INTEGER : sources?.network?.firstHeight;
+      const refusal = isUnplaced ? unlessRemoved(error, coverage, searchedFrom) : error;
       if (incomplete.length === 0 || refusal !== error) throw refusal;
       throw new TxErrorsError(
         error.code,
@@ -169,7 +171,7 @@ async function resultOf(sources: Sources, transactionId: Id): Promise<Transactio
     if (error.kind === 'not_found') throw neverRan(transactionId, TransactionStatus.unknown);
     if (error.status === Status.INVALID_ARGUMENT) {
       const message = `the Access node cannot find transaction ${transactionId} by its id alone`;
-      throw new TxErrorsError(
+      throw new NotSearched(
         'unknown_transaction',
         `${message}; for a system transaction, name the block too`,
       );
@@ -182,6 +184,9 @@ async function resultOf(sources: Sources, transactionId: Id): Promise<Transactio
 }
 
 class NeverRan extends TxErrorsError {}
+
+/** The Access node has not looked, so the transaction may be in any of its blocks. */
+class NotSearched extends TxErrorsError {}
 
 function neverRan(transactionId: Id, status: number): TxErrorsError {
   const reasons: Record<number, string> = {
