@@ -332,6 +332,14 @@ describe('rules and pins', () => {
     expect(existsSync(datadir)).toBe(false);
   });
 
+  it('in two files are refused, so that neither is passed over', async () => {
+    const files = [[WANTED], []].flatMap((rules) => ['--keep-rules', rulesFile(rules)]);
+    expect(await warmCli(['serve', '--historic', '--datadir', tempFolder(), ...files])).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining('--keep-rules takes one FILE'),
+    });
+  });
+
   it('need a store', async () => {
     const server = await serveOnDemand(await startNetwork(), ADMIN);
     expect((await adminClient(server.adminAddress).send('GET', 'pins')).body.reason).toBe('not_enabled');

@@ -136,6 +136,10 @@ function flagLayer(flags: Record<string, unknown>, options: Map<OptionName, Opti
     if (flag === '$0') continue;
     const [name, option] = [...options].find(([candidate]) => flagOf(candidate) === flag) ?? [];
     if (!name || !option) throw invalidArgument(unknownFlag(flag, [...options.keys()], command));
+    if (Array.isArray(given) && option.kind.isGivenOnce && new Set(given).size > 1)
+      throw invalidArgument(
+        `--${flag} takes one ${option.kind.placeholder}, but is given ${given.length}; join them`,
+      );
     const value: unknown = Array.isArray(given) && !option.kind.isList ? given.at(-1) : given;
     if (option.kind.placeholder && (value === '' || value === false)) {
       throw invalidArgument(`--${flag} needs a value: ${option.kind.placeholder}`);

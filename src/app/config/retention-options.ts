@@ -42,7 +42,8 @@ export const RETENTION_OPTIONS = {
   },
   keepRules: {
     group: 'retention',
-    kind: kinds.path('FILE'),
+    // To pass over one of two files would remove what it protects.
+    kind: { ...kinds.path('FILE'), isGivenOnce: true },
     help: 'Protect entries from the limits: YAML or JSON with rules: [{name, filters, filter_op, retain, expires}]',
   },
 } as const;
