@@ -117,7 +117,7 @@ describe('a rule that keeps a block here and there', () => {
     await filling.round();
     await filling.store.close();
 
-    const { store, lookup } = await startRetention(datadir, policy);
+    const { store, lookup, writer } = await startRetention(datadir, policy);
     const { complete, partial, pruned } = await store.coverage();
     expect(partial.length + pruned.length).toBeLessThanOrEqual(MAX_REMOVED_RANGES);
     expect([pruned[0], countHeights([...complete, ...partial, ...pruned])]).toEqual([
@@ -130,6 +130,10 @@ describe('a rule that keeps a block here and there', () => {
       );
       expect((await store.summaryFrom(height)).height).toBe(3 * Math.ceil(height / 3));
     }
+    const rewritten = count(9, partial.find(({ from, to }) => to - from > 10).from + 1);
+    for (const height of rewritten)
+      await writer.write(height % 3 ? blockAt(height) : failedBlockAt(height), { isRewrite: true });
+    expect((await store.coverage()).complete).toContainEqual({ from: rewritten[0], to: rewritten.at(-1) });
     await store.close();
 
     const withoutRule = await startRetention(datadir, { limits: { blocks: 0 } });
