@@ -8,7 +8,7 @@ import { MAX_REMOVED_RANGES } from '../../src/store/coverage-edit.js';
 import { PREFIX } from '../../src/store/level/keys.js';
 import { keepingOnly, placeholderEntry, withAccounts } from '../../src/store/records.js';
 import { blockAt, count, failedBlockAt, failure, idOf, unknownAt } from '../store/blocks.js';
-import { withDatabase } from '../store/level-support.js';
+import { spyOnBatches, withDatabase } from '../store/level-support.js';
 import { tempFolder } from '../support/cleanup.js';
 import { outcomeOf, startRetention } from './support.js';
 
@@ -219,6 +219,14 @@ describe('the size limit', () => {
     const { total } = await store.bytesOnDisk();
     expect([total <= 300_000, total > 200_000]).toEqual([true, true]);
     expect((await store.coverage()).complete).toEqual([{ from: expect.any(Number), to: 60 }]);
+  });
+
+  it('still bounds the log of changes after a failed write', async () => {
+    const { store, write } = await startRetention(tempFolder(), { limits: { bytes: 5000 } });
+    spyOnBatches().mockRejectedValueOnce(new Error('no space'));
+    expect(await outcomeOf(write(blockAt(1)))).toBe('write_failed');
+    for (const height of count(40, 1).reverse()) await write(blockAt(height));
+    expect(await store.readJournal(async ({ log }) => log.from)).toBeGreaterThan(0);
   });
 
   it('gives way to a rule, and says so once', async () => {

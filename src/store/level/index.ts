@@ -45,7 +45,7 @@ export function levelStoreExists(datadir: string): boolean {
 async function openOnce(folder: string, options: ConnectOptions): Promise<StoreBackend> {
   const releaseClaim = claimFolder(folder);
   try {
-    return new LevelStore(folder, await connect(folder, options), releaseClaim);
+    return new LevelStore(folder, await connect(folder, options), releaseClaim, options.maxBytes);
   } catch (error) {
     releaseClaim();
     throw error;

@@ -45,6 +45,7 @@ type Health = 'sound' | 'tainted' | 'offline';
 export class LevelStore implements StoreBackend {
   readonly #folder: string;
   readonly #releaseClaim: () => void;
+  readonly #maxBytes: number | undefined;
   readonly #releasing = new Set<Promise<unknown>>();
   #view: View;
   #health: Health = 'sound';
@@ -52,7 +53,8 @@ export class LevelStore implements StoreBackend {
   #reopening: Promise<void> | undefined;
   #closing: Promise<void> | undefined;
 
-  constructor(folder: string, view: View, releaseClaim: () => void) {
+  constructor(folder: string, view: View, releaseClaim: () => void, maxBytes?: number) {
+    this.#maxBytes = maxBytes;
     this.#folder = folder;
     this.#view = view;
     this.#releaseClaim = releaseClaim;
@@ -234,7 +236,7 @@ export class LevelStore implements StoreBackend {
     await testWrite(this.#folder);
     this.#health = 'offline';
     await this.#closeDatabase();
-    this.#view = await connect(this.#folder, { create: false });
+    this.#view = await connect(this.#folder, { create: false, maxBytes: this.#maxBytes });
     this.#health = 'sound';
   }
 
