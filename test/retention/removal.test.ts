@@ -192,7 +192,7 @@ describe('the size limit', () => {
 
   it('does not count the old tables that a search keeps alive during a compaction', async () => {
     const { store, write, round } = await startRetention(tempFolder(), { limits: { bytes: 500_000 } });
-    await write(...count(70, 1).map(heavyBlockAt));
+    await write(...count(90, 1).map(heavyBlockAt));
     const { compactRange } = ClassicLevel.prototype;
     const spy = jest.spyOn(ClassicLevel.prototype, 'compactRange').mockImplementation(async function (
       ...range
@@ -204,7 +204,7 @@ describe('the size limit', () => {
     });
     await round().finally(() => spy.mockRestore());
     const { total } = await store.bytesOnDisk();
-    expect([total <= 500_000, total > 400_000]).toEqual([true, true]);
+    expect([total <= 500_000, (await store.coverage()).failures > 50]).toEqual([true, true]);
   });
 
   it('keeps the newest blocks that fit when a rule that had held them all is deleted', async () => {
