@@ -3,6 +3,8 @@ import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from '
 import { join } from 'node:path';
 import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
+import { entryKey } from '../src/store/level/keys.js';
+import { withDatabase } from '../test/store/level-support.js';
 import { count, failure, idOf } from '../test/store/blocks.js';
 import { brief } from '../test/stream/support.js';
 import { tempFolder } from '../test/support/cleanup.js';
@@ -186,6 +188,23 @@ describe('a light instance', () => {
       });
     expect((await run('backfill', ...nodeFlags(net), '--rewrite')).code).toBe(0);
     expect((await run('verify', '--start-height', 1000)).code).toBe(0);
+  });
+
+  it('has what it keeps of a partial block verified', async () => {
+    const datadir = await storeWith([1], () => [
+      failure(idOf('a'), 0, 'other'),
+      failure(idOf('b'), 1, 'wanted'),
+    ]);
+    const light = await serveHistoric(datadir, { retainBlocks: 0, keepRules: rulesFile([WANTED]) });
+    await light.until((now) => now.partial_blocks === 1, 'the partial block');
+    await light.close();
+    const verify = () => warmCli(['verify', '--datadir', datadir]);
+    expect(await verify()).toMatchObject({
+      code: 0,
+      stdout: expect.stringContaining('read 1 block with 1 failure'),
+    });
+    await withDatabase(datadir, (db) => db.del(entryKey({ height: 1, index: 1 })));
+    expect(await verify()).toMatchObject({ code: 1, stdout: expect.stringContaining('damaged 1') });
   });
 
   it("takes an emulator's new blocks at heights that it pruned in the last run", async () => {

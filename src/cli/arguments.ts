@@ -55,7 +55,7 @@ export async function parseArguments(args: string[], environment: Environment): 
   return {
     command,
     invocation: { config: resolveConfig(layers), isGiven, isTyped: (option) => fromFlags.has(option) },
-    warnings: misspelledVariables(environment),
+    warnings: misspelledVariables(environment, options),
   };
 }
 
@@ -136,7 +136,7 @@ function flagLayer(flags: Record<string, unknown>, options: Map<OptionName, Opti
     if (flag === '$0') continue;
     const [name, option] = [...options].find(([candidate]) => flagOf(candidate) === flag) ?? [];
     if (!name || !option) throw invalidArgument(unknownFlag(flag, [...options.keys()], command));
-    if (Array.isArray(given) && option.kind.isGivenOnce && new Set(given).size > 1)
+    if (Array.isArray(given) && option.kind.protectsData && new Set(given).size > 1)
       throw invalidArgument(
         `--${flag} takes one ${option.kind.placeholder}, but is given ${given.length}; join them`,
       );
@@ -160,21 +160,24 @@ function unknownFlag(flag: string, known: OptionName[], command: string): string
 
 function environmentLayer(environment: Environment, options: Map<OptionName, Option>): Layer {
   const layer: Layer = new Map();
-  for (const name of options.keys()) {
+  for (const [name, { kind }] of options) {
     const label = variableOf(name);
-    if (environment[label]?.trim()) layer.set(name, { value: environment[label], label });
+    const value = environment[label];
+    if (kind.protectsData ? value !== undefined : value?.trim()) layer.set(name, { value, label });
   }
   return layer;
 }
 
 // Only a warning, because Kubernetes makes variables with this prefix for a service of the same name.
-function misspelledVariables(environment: Environment): string[] {
+function misspelledVariables(environment: Environment, options: Map<OptionName, Option>): string[] {
   const known = OPTION_NAMES.map(variableOf);
   return Object.keys(environment)
     .filter((variable) => variable.startsWith(ENV_PREFIX) && !known.includes(variable))
     .filter((variable) => !/^(SERVICE_|PORT($|_))/.test(variable.slice(ENV_PREFIX.length)))
     .map((variable) => {
       const near = nearest(variable.slice(ENV_PREFIX.length), OPTION_NAMES);
+      if (near && options.get(near)?.kind.protectsData)
+        throw invalidArgument(`${variable} is no setting; did you mean ${variableOf(near)}?`);
       return `${variable} is no setting and is ignored${near ? `; did you mean ${variableOf(near)}?` : ''}`;
     });
 }

@@ -28,6 +28,17 @@ describe('settings', () => {
     });
   });
 
+  it('never pass over a rules file that was meant to be named', async () => {
+    await expect(configOf('serve', { FLOW_TX_ERRORS_KEEP_RULES: ' ' })).rejects.toThrow(
+      /KEEP_RULES is empty/,
+    );
+    await expect(configOf('serve', { FLOW_TX_ERRORS_KEEP_RULE: 'a' })).rejects.toThrow(
+      /did you mean .*KEEP_RULES/,
+    );
+    await expect(fromFile('keep-rules:')).rejects.toThrow(/keep-rules in .* is empty/);
+    expect((await fromFile('keep-rules:', 'status')).keepRules).toBeUndefined();
+  });
+
   it('come from the command line, else the environment, else the file', async () => {
     const env = {
       FLOW_TX_ERRORS_HEDGE_DELAY: '2s',

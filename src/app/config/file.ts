@@ -15,7 +15,7 @@ export function readConfigFile(path: string): Layer {
     throw invalidArgument(`${label} must hold "name: value" pairs, such as "access-node: 127.0.0.1:9000"`);
   }
   return layerFrom(
-    Array.from(settings, ([key, value]): [string, unknown] => [String(key), value]),
+    Array.from(settings, ([key, value]): [string, unknown] => [String(key), value ?? null]),
     path,
   );
 }

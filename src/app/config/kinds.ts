@@ -29,8 +29,8 @@ export interface Kind<Value> {
   readonly placeholder?: string;
   /** Repeats add up, joined by commas. */
   readonly isList?: boolean;
-  /** A repeat is refused, where otherwise the last one would win. */
-  readonly isGivenOnce?: boolean;
+  /** To overlook it would lose data. So a repeat, a blank and a misspelt variable are errors, and not passed over. */
+  readonly protectsData?: boolean;
   /** A list or an object reaches `parse` as JSON. So do repeats, whose items may then hold commas. */
   readonly takesJson?: boolean;
   /** What a bare number means when a program, not a person, gives it. */

@@ -39,8 +39,9 @@ export function layerFrom(entries: Iterable<[string, unknown]>, place: string): 
     if (name === 'config')
       throw invalidArgument(`${place} cannot name a config file; only the command line can`);
     if (layer.has(name)) throw invalidArgument(`${place} sets ${flagOf(name)} twice; keep one`);
-    if (value !== undefined && value !== null)
-      layer.set(name, { value, label: `${flagOf(name)} in ${place}` });
+    const option: Option = OPTIONS[name];
+    if (value !== undefined && (value !== null || option.kind.protectsData))
+      layer.set(name, { value: value ?? '', label: `${flagOf(name)} in ${place}` });
   }
   return layer;
 }

@@ -42,8 +42,7 @@ export const RETENTION_OPTIONS = {
   },
   keepRules: {
     group: 'retention',
-    // To pass over one of two files would remove what it protects.
-    kind: { ...kinds.path('FILE'), isGivenOnce: true },
+    kind: { ...kinds.path('FILE'), protectsData: true },
     help: 'Protect entries from the limits: YAML or JSON with rules: [{name, filters, filter_op, retain, expires}]',
   },
 } as const;

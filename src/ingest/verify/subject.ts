@@ -10,6 +10,12 @@ export interface Subject extends Pick<BlockReader, 'chain' | 'coverage'> {
   causeAt(height: number): Promise<string | undefined>;
   /** Reads a complete block, and checks that its ids lead back to it. Fails with `store_unreadable` if not. */
   inspect(height: number): Promise<BlockRecord>;
+  /** The same for what is kept in `partial` ranges. Absent where asking could reach another instance. */
+  readonly remains?: {
+    /** The lowest height from this one on that holds a block. */
+    next(height: number): Promise<number | undefined>;
+    inspect(height: number): Promise<BlockRecord | undefined>;
+  };
 }
 
 export function indexDisagrees(problem: string): TxErrorsError {
@@ -25,26 +31,39 @@ export function localSubject(store: BlockReader & HistoryReader): Subject {
       const block = await store.block(height);
       if (block?.state !== 'complete')
         throw indexDisagrees(`height ${height} is listed as complete, but is not`);
-      if ((await store.summary(block.id))?.height !== height) {
-        throw indexDisagrees(`block ${block.id} at height ${height} cannot be found by its id`);
-      }
-      for (const { transactionId, index } of block.errors) {
-        const [found] = await store.failuresOf(transactionId, {
-          limit: 1,
-          after: positionBefore(height, index),
-        });
-        if (found?.block.height !== height || found.index !== index) {
-          throw indexDisagrees(`transaction ${transactionId} at height ${height} cannot be found by its id`);
-        }
-      }
-      if (block.errors.length > 0 && !(await store.readHistory((history) => history.knowsOf(height)))) {
-        throw indexDisagrees(
-          `searches miss the failures at height ${height}; run serve once with --rebuild-search-index`,
-        );
-      }
+      await checkIndexes(store, block);
       return block;
     },
+    remains: {
+      next: async (height) => (await store.summaryFrom(height))?.height,
+      async inspect(height) {
+        const block = await store.block(height);
+        if (block) await checkIndexes(store, block);
+        return block;
+      },
+    },
   };
+}
+
+async function checkIndexes(store: BlockReader & HistoryReader, block: BlockRecord): Promise<void> {
+  const { height } = block;
+  if ((await store.summary(block.id))?.height !== height) {
+    throw indexDisagrees(`block ${block.id} at height ${height} cannot be found by its id`);
+  }
+  for (const { transactionId, index } of block.errors) {
+    const [found] = await store.failuresOf(transactionId, {
+      limit: 1,
+      after: positionBefore(height, index),
+    });
+    if (found?.block.height !== height || found.index !== index) {
+      throw indexDisagrees(`transaction ${transactionId} at height ${height} cannot be found by its id`);
+    }
+  }
+  if (block.errors.length > 0 && !(await store.readHistory((history) => history.knowsOf(height)))) {
+    throw indexDisagrees(
+      `searches miss the failures at height ${height}; run serve once with --rebuild-search-index`,
+    );
+  }
 }
 
 function positionBefore(height: number, index: number): Position | undefined {

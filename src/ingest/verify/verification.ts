@@ -15,6 +15,7 @@ import {
   type Ranges,
 } from '../../base/ranges.js';
 import { counted } from '../../base/text.js';
+import { shareEventLoop } from '../../base/time-slices.js';
 import type { FindingBody, Progress, ReportBody } from '../../schema/jobs.js';
 import { findingOf } from '../../schema/findings.js';
 import { rangeBody } from '../../schema/ranges.js';
@@ -101,6 +102,7 @@ export class Verification {
       this.note('unproven', complete, 'the Access node has none of these heights, so none was sampled');
     }
 
+    await this.checkRemains(clip(coverage.partial ?? [], range));
     // Retention goes on during the check.
     const removedNow = clip(removedHeights(await subject.coverage()), range);
     const excused = this.plan.excusesRemoved ? removedNow : [];
@@ -122,6 +124,33 @@ export class Verification {
       findings,
       notes: this.notes(excused),
     };
+  }
+
+  /** What rules and limits have left is read too. No node is asked, as it is no whole answer. */
+  private async checkRemains(ranges: Ranges): Promise<void> {
+    const { remains } = this.parts.subject;
+    if (!remains) return;
+    for (const { from, to } of ranges) {
+      for (let next = from; next <= to;) {
+        if (this.patience.signal.aborted)
+          return this.note('unproven', clip(ranges, { from: next, to: Infinity }), 'stopped');
+        await shareEventLoop();
+        let height = next;
+        try {
+          height = (await remains.next(next)) ?? Infinity;
+          // A block that retention changes meanwhile looks damaged, but not twice.
+          const block =
+            height > to ? undefined : await remains.inspect(height).catch(() => remains.inspect(height));
+          this.counts.read += block ? 1 : 0;
+          this.counts.failures += block?.errors.length ?? 0;
+          this.lastVerdictAt = this.context.clock.now();
+        } catch (error) {
+          if (!hasCode(error, 'store_unreadable')) throw error;
+          this.note('damaged', height, error.message);
+        }
+        next = height + 1;
+      }
+    }
   }
 
   /** Checks each height, and again where no node answered. What is left after that is unproven. */
@@ -236,8 +265,7 @@ export class Verification {
     return [
       ranges.length > 0 &&
         `the nodes now word a failure differently at heights ${formatRanges(ranges)}; texts are outside consensus, so that is no fault`,
-      excused.length > 0 &&
-        `heights ${formatRanges(excused)} were removed in whole or in part, and are not checked`,
+      excused.length > 0 && `heights ${formatRanges(excused)} were removed in whole or in part`,
     ].filter((note) => note !== false);
   }
 }

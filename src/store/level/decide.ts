@@ -51,12 +51,7 @@ export function decide(view: View, { blocks, merge, rewindTo, removal }: Commit)
     } catch (error) {
       return { refused: asRefusal(error, height) };
     }
-    if (merged === held) {
-      // Joined ranges call it partial. Unless it leaves them now, no rewrite could make them complete.
-      if (!earlier && held.state === 'complete' && contains(coverage.partial ?? [], height))
-        changes.set(height, { height, before: held, after: held });
-      return { held, changed: false };
-    }
+    if (merged === held) return { held, changed: false };
 
     const flaw = flawIn(merged, height);
     if (flaw) return { refused: invalidArgument(`block ${height} cannot be stored: ${flaw}`) };
