@@ -49,7 +49,7 @@ describe('demo', () => {
     const [pageUrl] = demo.stdout.match(/(?<=Page +)http\S+/);
     expect(await (await fetch(pageUrl)).text()).toContain('<title>flow-tx-errors</title>');
     const commands = demo.stdout.match(/(?<=^ {2})node .*/gm);
-    expect(commands).toHaveLength(2);
+    expect(commands).toHaveLength(3);
     for (const command of commands)
       expect((await launch('sh', ['-c', command], { cwd: demo.cwd }).exited).code).toBe(0);
     for (const url of demo.stdout.match(/(?<=curl )http\S+/g))

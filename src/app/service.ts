@@ -24,7 +24,7 @@ import { sourcesSettings } from './sources-settings.js';
 /** Settings that do not fit the network are refused before listening, if the Access node answers within this. */
 const FIRST_CONTACT_MS = 2000;
 
-/** The flags of `serve` in camelCase, with values as they are typed. A duration may be a number of milliseconds. */
+/** The flags of `serve` in camelCase, with values as they are typed. A timeout may be a number of milliseconds. */
 export type ServiceConfig = { readonly [Name in OptionName]?: string | number | boolean | readonly string[] };
 
 export interface ServiceHooks {

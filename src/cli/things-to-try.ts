@@ -22,6 +22,7 @@ export function thingsToTry(
     `  curl ${url}/v1/transaction_errors/${transactionId}`,
     `  ${self} get --server ${url} --block ${block.height} --index ${index}`,
     `  ${self} status --server ${url}`,
+    `  ${self} tail --server ${url} --start-from -10 --ignore-live`,
     `  grpcurl -plaintext -d '${request}' \\`,
     `    ${rpcAddress} flow.execution.ExecutionAPI/GetTransactionErrorMessageByIndex`,
   ].join('\n');

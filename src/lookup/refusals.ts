@@ -1,15 +1,21 @@
 import { TxErrorsError } from '../base/errors.js';
-import { clip, contains, formatRanges, rangesOf } from '../base/ranges.js';
+import { clip, contains, formatRanges, hull, rangesOf } from '../base/ranges.js';
 import type { BlockHeader, BlockRef, TransactionRef } from '../flow/ids.js';
 import type { NetworkInfo } from '../sources/network-info.js';
 import { headOf, heldHeights, removedHeights } from '../store/coverage.js';
 import type { BlockRecord } from '../store/records.js';
 import type { Chain, Coverage } from '../store/store.js';
 
+const MOST_RANGES_NAMED = 10;
+
 export function describeHeld(coverage: Coverage | undefined): string {
   if (!coverage) return 'this instance has no store';
   const held = heldHeights(coverage);
-  return held.length > 0 ? `the store holds heights ${formatRanges(held)}` : 'the store holds no block';
+  if (held.length === 0) return 'the store holds no block';
+  if (held.length <= MOST_RANGES_NAMED) return `the store holds heights ${formatRanges(held)}`;
+  // A list would be cut before the newest range, which is the one that matters.
+  const older = hull(held.slice(0, -1));
+  return `the store holds heights ${formatRanges(held.slice(-1))}, and some of ${older?.from}-${older?.to}`;
 }
 
 export function pruned(height: number, coverage: Coverage | undefined): TxErrorsError {

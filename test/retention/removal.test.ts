@@ -134,6 +134,7 @@ describe('a rule that keeps a block here and there', () => {
     for (const height of rewritten)
       await writer.write(height % 3 ? blockAt(height) : failedBlockAt(height), { isRewrite: true });
     expect((await store.coverage()).complete).toContainEqual({ from: rewritten[0], to: rewritten.at(-1) });
+    await expect(lookup.block(5)).rejects.toThrow(/holds heights [\d-]*529\d, and some of 2001-\d+$/);
     await store.close();
 
     const withoutRule = await startRetention(datadir, { limits: { blocks: 0 } });
