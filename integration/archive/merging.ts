@@ -82,6 +82,21 @@ export function describeMerging() {
       expect((await contentsOf(datadir)).blocks).toEqual([failing(2, 0)]);
     });
 
+    it('leaves missing what the store has yet to fetch, although the archive has it as pruned', async () => {
+      const archive = await exported(
+        await storeOf([failing(9, 0)], { intend: { from: 1, to: 9 }, markPruned: [{ from: 1, to: 8 }] }),
+      );
+      const filling = await storeOf([failing(4, 0), failing(9, 0)]);
+      const seeded = await imported(await exported(filling));
+      for (const datadir of [filling, seeded]) {
+        const { findings } = await succeed(['import', '--from', archive, '--datadir', datadir]);
+        expect(findings).toMatchObject([
+          { kind: 'missing', ranges: [range(5, 8)] },
+          { kind: 'pruned', ranges: [range(1, 3)] },
+        ]);
+      }
+    });
+
     it('keeps a block for which the archive names another transaction, and exits 1', async () => {
       const archive = await exported(await storeOf([blockAt(1, [failure(idOf('other'), 0)]), failing(2, 0)]));
       const datadir = await storeOf([failing(1, 0)]);

@@ -6,6 +6,7 @@ import { describe, expect, it } from '@jest/globals';
 import { onCleanup } from '../../test/support/cleanup.js';
 import { waitFor } from '../../test/support/wait.js';
 import { startCli } from '../support/process.js';
+import { S3_VARIABLES } from '../support/seaweed.js';
 import { serveHistoric } from '../support/stream.js';
 import {
   absentFolder,
@@ -56,6 +57,36 @@ export function describeResuming() {
       expect([chunks, identities()]).toEqual([{ moved: 2, skipped: 2, refused: 0 }, before]);
       await server.close();
       expect(await contentsOf(await imported(archive))).toEqual(await contentsOf(datadir));
+    });
+
+    it('finishes a killed import, and until then has the rest as missing', async () => {
+      const markPruned = [{ from: 1, to: 30_001 }];
+      const blocks = [1, 10_001, 20_001, 30_001].map((height) => failing(height, 0));
+      const [datadir, copy] = [await storeOf(blocks, { markPruned }), absentFolder()];
+      const archive = await exported(datadir);
+      const names = [...filesIn(archive, 'blocks'), ...filesIn(archive, 'manifest')];
+      const listing = names.map(
+        (name) => `<Contents><Key>${name}</Key><Size>${statSync(join(archive, name)).size}</Size></Contents>`,
+      );
+      // A bucket that falls silent at the third chunk, so that the kill always comes at the same point.
+      let isStalled = false;
+      const bucket = await startHttp(({ url }, response) => {
+        const name = names.find((candidate) => url.includes(candidate));
+        if (name === names[2]) isStalled = true;
+        else if (name) response.end(readFileSync(join(archive, name)));
+        else response.end(`<ListBucketResult><Name>bucket</Name>${listing.join('')}</ListBucketResult>`);
+      });
+      const args = ['import', '--from', 's3://bucket', '--s3-endpoint', bucket, '--datadir', copy];
+      const running = startCli(args, { env: S3_VARIABLES });
+      await waitFor(() => isStalled, 'the third chunk');
+      await running.stop('SIGKILL');
+
+      const { blocks: held, coverage } = await contentsOf(copy);
+      expect(held).toEqual(blocks.slice(0, 2));
+      expect([coverage.pruned.at(-1).to, coverage.intended.to]).toEqual([19_999, 30_001]);
+      const { chunks } = await succeed(['import', '--from', archive, '--datadir', copy]);
+      expect(chunks).toEqual({ moved: 2, skipped: 2, refused: 0 });
+      expect(await contentsOf(copy)).toEqual(await contentsOf(datadir));
     });
 
     it('names a lost chunk that it cannot write again', async () => {

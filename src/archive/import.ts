@@ -121,7 +121,10 @@ class Import {
     if (this.isAllRefused) return { ...report, summary: `Nothing is imported: ${place.name} is refused.` };
     if (this.chunks.length === 0 && clip(this.catalogue.pruned, range).length === 0)
       return { ...report, summary: `${place.name} has nothing at ${heights}, so nothing is imported.` };
-    const { findings: gaps } = await this.target.finish(this.scope);
+    const { findings: gaps } = await this.target.finish({
+      ...this.scope,
+      is_whole: report.chunks.refused === 0,
+    });
     if (removed.length > 0) {
       const skipped = `${counted(countHeights(removed), 'block')} (${formatRanges(removed)})`;
       report.notes.push(`left out ${skipped} that the store's own retention has removed`);

@@ -1,12 +1,21 @@
 import { isDeepStrictEqual } from 'node:util';
 import { hasCode, TxErrorsError } from '../base/errors.js';
-import { clip, isWithin, normalize, rangesOf, type HeightRange } from '../base/ranges.js';
+import {
+  clip,
+  isWithin,
+  normalize,
+  rangesOf,
+  subtract,
+  type HeightRange,
+  type Ranges,
+} from '../base/ranges.js';
 import { rangeBody, rangeIn } from '../schema/ranges.js';
 import { heldHeights } from '../store/coverage.js';
 import type { JournalReader } from '../store/journal.js';
 import { knowsFailures, type BlockRecord, type BlockSummary } from '../store/records.js';
-import type { BlockReader } from '../store/store.js';
+import type { BlockReader, NoteReader } from '../store/store.js';
 import type { Writer } from '../writer/writer.js';
+import { AwaitedHeights } from './awaited.js';
 import { chainIn, factsOf, intendedIn, mergeFacts } from './facts.js';
 import { readChunk } from './format/chunk-reader.js';
 import type { Facts } from './format/manifest.js';
@@ -18,8 +27,8 @@ import type { ImportTarget, Stored } from './target.js';
 const BLOCKS_AT_ONCE = 1000;
 
 export interface StoreParts {
-  readonly store: BlockReader & JournalReader;
-  readonly writer: Pick<Writer, 'import' | 'markPruned' | 'intend' | 'setChain'>;
+  readonly store: BlockReader & JournalReader & NoteReader;
+  readonly writer: Pick<Writer, 'import' | 'markPruned' | 'intend' | 'setChain' | 'note'>;
 }
 
 export interface StoreAccess {
@@ -46,7 +55,10 @@ export function storeTarget(access: StoreAccess): ImportTarget {
     const [chain, intended] = [chainIn(merged), intendedIn(merged)];
     if (chain && !isDeepStrictEqual(chain, chainIn(held))) await writer.setChain(chain);
     // This precedes the blocks, so that after a kill or a refusal the rest reads as missing.
-    if (intended && !isDeepStrictEqual(intended, intendedIn(held))) await writer.intend(intended);
+    if (intended && !isDeepStrictEqual(intended, intendedIn(held))) {
+      await new AwaitedHeights(store, writer).add(subtract([intended], intendedHeights(held)));
+      await writer.intend(intended);
+    }
     return parts;
   }
 
@@ -71,14 +83,24 @@ export function storeTarget(access: StoreAccess): ImportTarget {
       return { blocks: blocks.length, ...(await writeBlocks((await adopt(facts)).writer, telling)) };
     },
     async prune({ facts, pruned }) {
-      await (await adopt(facts)).writer.markPruned(normalize(pruned.map(rangeIn)));
+      const { store, writer } = await adopt(facts);
+      const intended = intendedHeights(factsOf(undefined, (await store.coverage()).intended));
+      // Nothing fetches a pruned height, so another instance's limits must not close this store's own gaps.
+      const own = subtract(intended, await new AwaitedHeights(store, writer).read());
+      await writer.markPruned(subtract(normalize(pruned.map(rangeIn)), own));
       return { marked: true };
     },
-    async finish({ facts, range }) {
-      const { store } = await adopt(facts);
+    async finish({ facts, range, is_whole: isWhole }) {
+      const { store, writer } = await adopt(facts);
+      if (isWhole) await new AwaitedHeights(store, writer).settle(rangeIn(range));
       return { findings: shortfallIn(await store.coverage(), rangeIn(range)) };
     },
   };
+}
+
+function intendedHeights(facts: Facts): Ranges {
+  const intended = intendedIn(facts);
+  return intended ? [intended] : [];
 }
 
 /** Fails with `conflict` if the two have different blocks at one height. */

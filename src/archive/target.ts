@@ -15,6 +15,10 @@ export type ScopeStep = Static<typeof ScopeStep>;
 export const PrunedStep = Type.Object({ ...scope, pruned: Type.Array(Heights) });
 export type PrunedStep = Static<typeof PrunedStep>;
 
+/** `is_whole`: no file was refused, so no rerun is needed. */
+export const FinishStep = Type.Object({ ...scope, is_whole: Type.Boolean() });
+export type FinishStep = Static<typeof FinishStep>;
+
 /** What a store has at a chunk's heights: no block, all that the chunk could give, or something else. */
 export type Standing = 'new' | 'held' | 'overlaps';
 
@@ -40,8 +44,8 @@ export interface ImportTarget {
   compare(step: ChunkStep, bytes: Buffer): Promise<{ shared: number }>;
   /** Verifies the whole chunk, and then merges the facts and its blocks within the range. */
   store(step: ChunkStep, bytes: Buffer): Promise<Stored>;
-  /** Merges the facts, and marks those of these heights that are missing. */
+  /** Merges the facts, and marks those of these heights that are missing, unless the store itself intends them. */
   prune(step: PrunedStep): Promise<{ marked: true }>;
   /** Merges the facts, and names the heights of the range that are still not complete. */
-  finish(step: ScopeStep): Promise<{ findings: FindingBody[] }>;
+  finish(step: FinishStep): Promise<{ findings: FindingBody[] }>;
 }
