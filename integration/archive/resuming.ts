@@ -1,8 +1,9 @@
 import { once } from 'node:events';
-import { existsSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { copyFileSync, existsSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
+import { blockAt, idOf } from '../../test/store/blocks.js';
 import { onCleanup } from '../../test/support/cleanup.js';
 import { waitFor } from '../../test/support/wait.js';
 import { startCli } from '../support/process.js';
@@ -87,6 +88,31 @@ export function describeResuming() {
       const { chunks } = await succeed(['import', '--from', archive, '--datadir', copy]);
       expect(chunks).toEqual({ moved: 2, skipped: 2, refused: 0 });
       expect(await contentsOf(copy)).toEqual(await contentsOf(datadir));
+    });
+
+    it('lists the chunks of a killed export, although the store has pruned their blocks since', async () => {
+      const whole = [1, 2, 3].map((height) => failing(height, 0));
+      const light = await storeOf([whole[0], whole[2]], { markPruned: [{ from: 2, to: 2 }] });
+      const archive = await exported(light);
+      const leaveChunkOf = async (blocks) => {
+        const other = await exported(await storeOf(blocks));
+        const [name] = filesIn(other, 'blocks');
+        copyFileSync(join(other, name), join(archive, name));
+        return name;
+      };
+      const stray = await leaveChunkOf(whole);
+      expect(await run(['import', '--from', archive, '--datadir', absentFolder()])).toMatchObject({
+        code: 1,
+        stderr: expect.stringContaining(`${stray} is in no manifest`),
+      });
+
+      const fork = await leaveChunkOf([blockAt(3, [], idOf('fork'))]);
+      const renamed = stray.replace(/-[0-9a-f]{16}\./, `-${'0'.repeat(16)}.`);
+      copyFileSync(join(archive, stray), join(archive, renamed));
+      const { notes } = await succeed(['export', '--datadir', light, '--to', archive]);
+      expect(notes).toEqual([renamed, fork].map((name) => expect.stringMatching(`${name} .* remove it`)));
+      for (const name of [renamed, fork]) rmSync(join(archive, name));
+      expect((await contentsOf(await imported(archive))).blocks).toEqual(whole);
     });
 
     it('names a lost chunk that it cannot write again', async () => {

@@ -1,13 +1,14 @@
 import { isDeepStrictEqual } from 'node:util';
 import { hasCode, TxErrorsError } from '../base/errors.js';
-import { formatRanges, hull, subtract, type HeightRange } from '../base/ranges.js';
+import { clip, formatRanges, hull, subtract, type HeightRange } from '../base/ranges.js';
 import { counted } from '../base/text.js';
 import type { Progress } from '../schema/jobs.js';
 import { rangeBody } from '../schema/ranges.js';
 import { readCatalogue, type Catalogue } from './catalogue.js';
 import { factsWithin, intendedIn, mergeFacts } from './facts.js';
 import { ChunkBuilder, type PackedChunk } from './format/chunk-builder.js';
-import { encodeManifest, type ChunkEntry, type Facts } from './format/manifest.js';
+import { readStray } from './format/chunk-reader.js';
+import { encodeManifest, MAX_CHUNK_BYTES, type ChunkEntry, type Facts } from './format/manifest.js';
 import { refusal } from './format/version.js';
 import type { BlockPages } from './pages.js';
 import type { Place } from './places/place.js';
@@ -30,6 +31,7 @@ export async function exportArchive(
   const run = new Export(range, factsWithin(facts, range), place, catalogue);
   try {
     await run.writeChunks(pages, progress, signal);
+    await run.adoptStrays(pages, signal);
   } catch (error) {
     if (!signal.aborted) throw error;
   }
@@ -89,6 +91,21 @@ class Export {
       await send(builder.finish());
     } finally {
       await writing;
+    }
+  }
+
+  /** A killed export leaves chunks that a rerun cuts differently, and that may hold what is pruned by now. */
+  async adoptStrays(pages: BlockPages, signal: AbortSignal): Promise<void> {
+    const listed = new Set(this.unlisted.map(({ file }) => file));
+    for (const stray of this.catalogue.strays) {
+      if (signal.aborted) return;
+      if (listed.has(stray.path) || clip([stray.range], this.range).length === 0) continue;
+      const bytes = await this.place.read(stray.path, MAX_CHUNK_BYTES);
+      const found = bytes && (await readStray(stray, bytes, this.facts.chain_id));
+      const ids = new Map((await pages(stray.range)).blocks.map(({ height, id }) => [height, id]));
+      if (found?.blocks.every(({ height, id }) => (ids.get(height) ?? id) === id))
+        this.unlisted.push(found.entry);
+      else this.report.notes.push(`${stray.path} is in no manifest, and is damaged or foreign; remove it`);
     }
   }
 

@@ -4,7 +4,6 @@ import {
   countHeights,
   formatRanges,
   hull,
-  normalize,
   overlap,
   subtract,
   union,
@@ -202,15 +201,12 @@ class Import {
     return bytes;
   }
 
-  /** A stray chunk cannot be verified. That is a fault only if no listed one has its heights. */
+  /** Even where a listed chunk spans its heights, a stray one may have blocks or texts that the other lacks. */
   private refuseStrays(): void {
-    const listed = normalize(this.chunks.map(({ range }) => range));
     for (const { path, range } of this.catalogue.strays) {
       const heights = clip([range], this.range);
-      const lacking = subtract(heights, listed);
-      const message = `${path} is in no manifest: ${UNFINISHED}; ${EXPORT_AGAIN}`;
-      if (lacking.length > 0) this.refuse(lacking, message);
-      else if (heights.length > 0) this.report.notes.push(`${message}, or remove the file`);
+      if (heights.length > 0)
+        this.refuse(heights, `${path} is in no manifest: ${UNFINISHED}; ${EXPORT_AGAIN}`);
     }
   }
 

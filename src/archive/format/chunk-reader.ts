@@ -1,16 +1,19 @@
 import { isUtf8 } from 'node:buffer';
 import { promisify } from 'node:util';
 import { gunzip } from 'node:zlib';
+import { Value } from '@sinclair/typebox/value';
 import { hasCode, messageOf } from '../../base/errors.js';
 import { field } from '../../base/json.js';
+import type { HeightRange } from '../../base/ranges.js';
 import { quote } from '../../base/text.js';
 import { shareEventLoop } from '../../base/time-slices.js';
-import { rangeIn } from '../../schema/ranges.js';
+import { rangeBody, rangeIn } from '../../schema/ranges.js';
 import type { BlockRecord } from '../../store/records.js';
 import { decodeBlock } from './block.js';
 import { parseBoundedJson } from './bounded-json.js';
-import type { ChunkEntry } from './manifest.js';
+import { ChunkEntry, isConsistent, MAX_CHUNK_BYTES } from './manifest.js';
 import { sha256 } from './names.js';
+import { outlineLine, outlineOf } from './outline.js';
 import { checkStamp, damaged } from './version.js';
 
 const NEWLINE = 0x0a;
@@ -26,25 +29,55 @@ export async function readChunk(
   bytes: Buffer,
   chainId: string | null,
 ): Promise<BlockRecord[]> {
-  const content = await unpack(entry, bytes);
-  const { from, to } = rangeIn(entry);
+  const blocks = await blocksIn(await unpack(entry, bytes), entry.file, rangeIn(entry), chainId);
+  if (blocks.length !== entry.blocks)
+    throw damaged(entry.file, `holds ${blocks.length} blocks, where its manifest says ${entry.blocks}`);
+  return blocks;
+}
+
+/** A chunk that no manifest lists, verified by the checksum in its name. Undefined if it is unsound. */
+export async function readStray(
+  { path: file, range }: { path: string; range: HeightRange },
+  bytes: Buffer,
+  chainId: string | null,
+): Promise<{ entry: ChunkEntry; blocks: BlockRecord[] } | undefined> {
+  const content = await inflate(bytes, MAX_CHUNK_BYTES);
+  if (!content || !isWholeLines(content)) return undefined;
+  const blocks = await blocksIn(content, file, range, chainId).catch(() => []);
+  const entry = {
+    file,
+    ...rangeBody(range),
+    first_block_id: blocks[0]?.id,
+    blocks: blocks.length,
+    bytes: bytes.length,
+    content_bytes: content.length,
+    sha256: sha256(bytes),
+    outline: outlineOf(blocks.map(outlineLine)),
+  };
+  return Value.Check(ChunkEntry, entry) && isConsistent(entry) ? { entry, blocks } : undefined;
+}
+
+async function blocksIn(
+  content: Buffer,
+  file: string,
+  { from, to }: HeightRange,
+  chainId: string | null,
+): Promise<BlockRecord[]> {
   const blocks: BlockRecord[] = [];
   for (let start = 0, line = 1; start < content.length; line++) {
     const end = content.indexOf(NEWLINE, start);
     try {
       const value = parseBoundedJson(content.subarray(start, end));
-      if (line === 1) checkHeading(entry, value, chainId);
+      if (line === 1) checkHeading(file, value, chainId);
       else blocks.push(nextBlock(value, blocks.at(-1)?.height ?? from - 1, to));
     } catch (error) {
       throw hasCode(error, 'bad_archive')
         ? error
-        : damaged(entry.file, `has a bad line ${line} (${messageOf(error)})`);
+        : damaged(file, `has a bad line ${line} (${messageOf(error)})`);
     }
     start = end + 1;
     await shareEventLoop();
   }
-  if (blocks.length !== entry.blocks)
-    throw damaged(entry.file, `holds ${blocks.length} blocks, where its manifest says ${entry.blocks}`);
   return blocks;
 }
 
@@ -52,16 +85,22 @@ async function unpack(entry: ChunkEntry, bytes: Buffer): Promise<Buffer> {
   const { file, content_bytes: size } = entry;
   checkSize(entry, bytes.length);
   if (sha256(bytes) !== entry.sha256) throw damaged(file, 'is altered: it does not match its checksum');
-  const content = await promisify(gunzip)(bytes, { maxOutputLength: size, chunkSize: 2 ** 20 }).catch(
-    () => undefined,
-  );
+  const content = await inflate(bytes, size);
   if (content?.length !== size)
     throw damaged(file, `does not unpack to the ${size} bytes that its manifest says`);
-  if (!isUtf8(content) || content.at(-1) !== NEWLINE) throw damaged(file, 'is not whole lines of UTF-8');
+  if (!isWholeLines(content)) throw damaged(file, 'is not whole lines of UTF-8');
   return content;
 }
 
-function checkHeading({ file }: ChunkEntry, heading: unknown, chainId: string | null): void {
+function inflate(bytes: Buffer, maxOutputLength: number): Promise<Buffer | undefined> {
+  return promisify(gunzip)(bytes, { maxOutputLength, chunkSize: 2 ** 20 }).catch(() => undefined);
+}
+
+function isWholeLines(content: Buffer): boolean {
+  return isUtf8(content) && content.at(-1) === NEWLINE;
+}
+
+function checkHeading(file: string, heading: unknown, chainId: string | null): void {
   checkStamp(file, heading);
   const own = field(heading, 'chain_id');
   if (own !== null && own !== chainId)
