@@ -66,6 +66,14 @@ export function describeBadArchives() {
       expect(existsSync(datadir)).toBe(false);
     });
 
+    it('is refused in a folder even by a store that holds its blocks', async () => {
+      const datadir = await storeOf([failing(1, 0)]);
+      const archive = await exported(datadir);
+      const [file] = filesIn(archive, 'blocks');
+      edit((bytes) => bytes.reverse())(join(archive, file));
+      await expectRefusal(['import', '--from', archive, '--datadir', datadir], file, 'is altered');
+    });
+
     it('names the chunks of a manifest that is lost', async () => {
       const archive = await threeChunks();
       rmSync(join(archive, filesIn(archive, 'manifest')[0]));

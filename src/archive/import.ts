@@ -16,7 +16,7 @@ import type { Progress } from '../schema/jobs.js';
 import { rangeBody, rangeIn } from '../schema/ranges.js';
 import { readCatalogue, type Catalogue, type ListedChunk } from './catalogue.js';
 import { factsWithin, intendedIn } from './facts.js';
-import { checkSize } from './format/chunk-reader.js';
+import { checkBytes, checkSize } from './format/chunk-reader.js';
 import { windowOf } from './format/manifest.js';
 import { damaged, refusal } from './format/version.js';
 import type { Place } from './places/place.js';
@@ -162,6 +162,7 @@ class Import {
     const step = { ...this.scope, chunk: chunk.entry };
     this.checkListed(chunk);
     if ((await this.target.inspect(step)).standing === 'held') {
+      if (this.place.isLocal) checkBytes(chunk.entry, await this.read(chunk));
       report.chunks.skipped++;
       report.blocks += Math.min(chunk.entry.blocks, countHeights([overlap(chunk.range, this.range)]));
       return;

@@ -23,6 +23,11 @@ export function checkSize({ file, bytes }: ChunkEntry, size: number): void {
   if (size > bytes) throw damaged(file, `is altered: it has more than its ${bytes} bytes`);
 }
 
+export function checkBytes(entry: ChunkEntry, bytes: Buffer): void {
+  checkSize(entry, bytes.length);
+  if (sha256(bytes) !== entry.sha256) throw damaged(entry.file, 'is altered: it does not match its checksum');
+}
+
 /** Every block of a chunk, once all of it has been verified. Fails with `bad_archive`, naming the file. */
 export async function readChunk(
   entry: ChunkEntry,
@@ -83,8 +88,7 @@ async function blocksIn(
 
 async function unpack(entry: ChunkEntry, bytes: Buffer): Promise<Buffer> {
   const { file, content_bytes: size } = entry;
-  checkSize(entry, bytes.length);
-  if (sha256(bytes) !== entry.sha256) throw damaged(file, 'is altered: it does not match its checksum');
+  checkBytes(entry, bytes);
   const content = await inflate(bytes, size);
   if (content?.length !== size)
     throw damaged(file, `does not unpack to the ${size} bytes that its manifest says`);

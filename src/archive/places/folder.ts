@@ -13,6 +13,7 @@ const ABANDONED_MS = 3_600_000;
 
 export class FolderPlace implements Place {
   readonly name: string;
+  readonly isLocal = true;
   private preparing: Promise<void> | undefined;
 
   constructor(path: string) {

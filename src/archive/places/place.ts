@@ -7,6 +7,8 @@ export type Location =
 export interface Place {
   /** For people. */
   readonly name: string;
+  /** Whether a file costs so little to read that it is worth doing only to check it. */
+  readonly isLocal: boolean;
   /** The sizes of the manifests and chunks, by path. `isDeep` includes the folders below. Empty if it is absent. */
   list(options: { isDeep: boolean }): Promise<Map<string, number>>;
   /** Stops soon after `maxBytes`, so a longer result is not the whole file. Undefined if there is no such file. */

@@ -18,6 +18,7 @@ export interface S3Settings {
 
 export class S3Place implements Place {
   readonly name: string;
+  readonly isLocal = false;
   private readonly client: S3Client;
   private readonly tags = new Map<string, string | undefined>();
 
