@@ -1,3 +1,4 @@
+import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
 import { keepingOnly, withAccounts } from '../../src/store/records.js';
@@ -48,6 +49,17 @@ export function describeMerging() {
         for (const archive of order) await imported(archive, datadir);
         expect(await contentsOf(datadir)).toEqual(expected);
       }
+    });
+
+    it('follows links to folders, once each', async () => {
+      const [first, second] = [failing(1, 0), failing(2, 0)];
+      const [place, linked] = [
+        await exported(await storeOf([first])),
+        await exported(await storeOf([second])),
+      ];
+      symlinkSync(linked, join(place, 'linked'));
+      symlinkSync(place, join(linked, 'back'));
+      expect((await contentsOf(await imported(place))).blocks).toEqual([first, second]);
     });
 
     it('adds what is new, repaired or rewritten, and keeps what the instance has since pruned', async () => {

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { createReadStream } from 'node:fs';
-import { mkdir, open, readdir, rename, rm, stat } from 'node:fs/promises';
+import { mkdir, open, readdir, realpath, rename, rm, stat } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { invalidArgument, messageOf, TxErrorsError } from '../../base/errors.js';
 import { field } from '../../base/json.js';
@@ -22,11 +22,16 @@ export class FolderPlace implements Place {
 
   async list({ isDeep }: { isDeep: boolean }): Promise<Map<string, number>> {
     const sizes = new Map<string, number>();
+    const visited = new Set<string>();
     const visit = async (folder: string): Promise<void> => {
+      // Links can form a circle.
+      const real = await realpath(join(this.name, folder)).catch(ifAbsent(undefined));
+      if (real === undefined || visited.has(real)) return;
+      visited.add(real);
       const items = await readdir(join(this.name, folder), { withFileTypes: true }).catch(ifAbsent([]));
       for (const item of items) {
         const path = folder + item.name;
-        if (item.isDirectory()) {
+        if (item.isDirectory() || (item.isSymbolicLink() && (await isFolder(join(this.name, path))))) {
           if (isDeep && !item.name.startsWith('.') && item.name !== 'lost+found') await visit(`${path}/`);
         } else if (isArchivePath(path)) {
           const found = await stat(join(this.name, path)).catch(ifAbsent(undefined));
@@ -84,6 +89,13 @@ export class FolderPlace implements Place {
     const problem = `cannot read the archive in ${this.name} (${messageOf(cause)})`;
     return new TxErrorsError('unavailable', `${problem}; check the disk and your rights`, { cause });
   }
+}
+
+function isFolder(path: string): Promise<boolean> {
+  return stat(path).then(
+    (found) => found.isDirectory(),
+    () => false,
+  );
 }
 
 /** Makes a folder durable, or a new file with this content. */
