@@ -19,7 +19,8 @@ async function cuttingLine(random, portOfServer) {
   const line = { cuts: 0, url: '' };
   const listener = createServer((near) => {
     const far = connect(portOfServer(), '127.0.0.1');
-    let left = random.between(300, 9000);
+    // Now and then there is room for the longest message.
+    let left = random.between(300, random.chance(0.9) ? 9000 : 90_000);
     for (const socket of [near, far]) socket.on('error', () => undefined);
     near.once('close', () => far.destroy()).pipe(far);
     far.once('close', () => near.end());
