@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { gunzipSync } from 'node:zlib';
 import { describe, expect, it } from '@jest/globals';
-import { blockAt, failure, idOf } from '../../test/store/blocks.js';
+import { blockAt, count, failure, idOf } from '../../test/store/blocks.js';
 import { range } from '../support/network.js';
 import { serveHistoric } from '../support/stream.js';
 import { warmCli } from '../support/warm-cli.js';
@@ -19,6 +19,7 @@ import {
   sceneStore,
   storeOf,
   succeed,
+  withStore,
 } from './stores.js';
 
 const kindsIn = ({ findings }) => Object.fromEntries(findings.map(({ kind, ranges }) => [kind, ranges]));
@@ -30,6 +31,27 @@ export function describeRoundTrips() {
       const copy = await imported(pathToFileURL(await exported(original)).href);
       expect(await contentsOf(copy)).toEqual(await contentsOf(original));
       expect(await answersOf(copy)).toEqual(await answersOf(original));
+    });
+
+    it('gives the same ranges where the original has joined its many holes', async () => {
+      const heights = count(3600, 8000);
+      const isKept = (height) => height % 3 === 0 || height % 7 === 0;
+      const original = await storeOf(heights.map((height) => blockAt(height)));
+      await withStore(original, async (store) => {
+        for (const from of heights.filter((height) => height % 400 === 0)) {
+          const removal = {
+            heights: [{ from, to: from + 399 }],
+            keep: (block) => (isKept(block.height) ? block : undefined),
+          };
+          await store.commit({ blocks: [], removal });
+        }
+      });
+      const [copy, source] = [
+        await contentsOf(await imported(await exported(original))),
+        await contentsOf(original),
+      ];
+      expect(source.coverage.partial.length).toBeGreaterThan(50);
+      expect(copy).toEqual({ ...source, coverage: { ...source.coverage, removedHere: undefined } });
     });
 
     it('writes JSON Lines under names that give heights and checksums', async () => {

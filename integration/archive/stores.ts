@@ -46,7 +46,11 @@ export const contentsOf = (datadir) =>
     const blocks = [];
     for (const { from, to } of [coverage.complete, coverage.placeholder, coverage.partial ?? []].flat())
       for (let height = from; height <= to; height++) blocks.push(await store.block(height));
-    return { chain: await store.chain(), coverage, blocks: blocks.sort((a, b) => a.height - b.height) };
+    return {
+      chain: await store.chain(),
+      coverage,
+      blocks: blocks.filter(Boolean).sort((a, b) => a.height - b.height),
+    };
   });
 
 export const ODD_TEXTS = ['failed', 'a\0b', '\ufeff\r\n\u2028 "é" \\u0000 😀 \u{10ffff}', ' '];

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { hasCode, TxErrorsError } from '../base/errors.js';
-import { clip, formatRanges, hull, subtract, type HeightRange } from '../base/ranges.js';
+import { clip, formatRanges, hull, normalize, subtract, type HeightRange } from '../base/ranges.js';
 import { counted } from '../base/text.js';
 import type { Progress } from '../schema/jobs.js';
 import { rangeBody } from '../schema/ranges.js';
@@ -43,6 +43,7 @@ class Export {
   private readonly tally = new StateTally();
   private readonly unlisted: ChunkEntry[] = [];
   private readonly written = new Set<string>();
+  private readonly partial: HeightRange[] = [];
   private readonly hasNewFacts: boolean;
 
   constructor(
@@ -84,6 +85,7 @@ class Export {
           if (finished) await send(finished);
         }
         this.tally.add(page);
+        this.partial.push(...page.partial);
         progress.done += page.blocks.length;
         progress.total = progress.done + page.blocksLeft;
         from = page.next;
@@ -125,6 +127,7 @@ class Export {
         ...this.facts,
         range: rangeBody(range),
         pruned: pruned.map(rangeBody),
+        ...(this.partial.length > 0 && { partial: normalize(this.partial).map(rangeBody) }),
         chunks: unlisted,
       });
       await place.write(name, bytes);

@@ -11,9 +11,11 @@ import {
   type Ranges,
 } from '../base/ranges.js';
 import { counted } from '../base/text.js';
+import type { RangeBody } from '../schema/bodies.js';
 import { findingOf } from '../schema/findings.js';
 import type { Progress } from '../schema/jobs.js';
 import { rangeBody, rangeIn } from '../schema/ranges.js';
+import { MAX_REMOVED_RANGES } from '../store/coverage-edit.js';
 import { readCatalogue, type Catalogue, type ListedChunk } from './catalogue.js';
 import { factsWithin, intendedIn } from './facts.js';
 import { checkBytes, checkSize } from './format/chunk-reader.js';
@@ -65,6 +67,7 @@ class Import {
   /** Heights whose blocks may lie in a file that was not taken. They must not be marked as pruned. */
   private doubtful: Ranges = [];
   private removed: Ranges = [];
+  private metHeldBlocks = false;
 
   constructor(
     private readonly range: HeightRange,
@@ -123,6 +126,7 @@ class Import {
     const { findings: gaps } = await this.target.finish({
       ...this.scope,
       is_whole: report.chunks.refused === 0,
+      partial: this.partialOfOriginal?.slice(0, MAX_REMOVED_RANGES),
     });
     if (removed.length > 0) {
       const skipped = `${counted(countHeights(removed), 'block')} (${formatRanges(removed)})`;
@@ -149,6 +153,13 @@ class Import {
     return refusal(file, `is foreign: ${message}`, 'import it into a store of its own');
   }
 
+  /** A store joins its ranges in its own way. Only a plain copy can take over those of its original. */
+  private get partialOfOriginal(): RangeBody[] | undefined {
+    const [manifest, ...others] = this.catalogue.manifests;
+    const isCopy = others.length === 0 && !this.metHeldBlocks && this.report.chunks.refused === 0;
+    return isCopy ? manifest?.partial : undefined;
+  }
+
   private get hasVerifiedAny(): boolean {
     return this.report.chunks.moved + this.report.chunks.skipped > 0;
   }
@@ -161,7 +172,9 @@ class Import {
     const { report } = this;
     const step = { ...this.scope, chunk: chunk.entry };
     this.checkListed(chunk);
-    if ((await this.target.inspect(step)).standing === 'held') {
+    const { standing } = await this.target.inspect(step);
+    this.metHeldBlocks ||= standing !== 'new';
+    if (standing === 'held') {
       if (this.place.isLocal) checkBytes(chunk.entry, await this.read(chunk));
       report.chunks.skipped++;
       report.blocks += Math.min(chunk.entry.blocks, countHeights([overlap(chunk.range, this.range)]));

@@ -2,15 +2,19 @@ import { isDeepStrictEqual } from 'node:util';
 import { hasCode, TxErrorsError } from '../base/errors.js';
 import {
   clip,
+  firstFrom,
+  intersect,
   isWithin,
   normalize,
+  overlap,
+  union,
   rangesOf,
   subtract,
   type HeightRange,
   type Ranges,
 } from '../base/ranges.js';
 import { rangeBody, rangeIn } from '../schema/ranges.js';
-import { heldHeights } from '../store/coverage.js';
+import { heldHeights, triedHeights } from '../store/coverage.js';
 import type { JournalReader } from '../store/journal.js';
 import { knowsFailures, type BlockRecord, type BlockSummary } from '../store/records.js';
 import type { BlockReader, NoteReader } from '../store/store.js';
@@ -18,7 +22,7 @@ import type { Writer } from '../writer/writer.js';
 import { AwaitedHeights } from './awaited.js';
 import { chainIn, factsOf, intendedIn, mergeFacts } from './facts.js';
 import { readChunk } from './format/chunk-reader.js';
-import type { Facts } from './format/manifest.js';
+import { WINDOW_HEIGHTS, type Facts } from './format/manifest.js';
 import { outlineLine, outlineOf } from './format/outline.js';
 import { shortfallIn } from './shortfall.js';
 import type { ImportTarget, Stored } from './target.js';
@@ -28,7 +32,7 @@ const BLOCKS_AT_ONCE = 1000;
 
 export interface StoreParts {
   readonly store: BlockReader & JournalReader & NoteReader;
-  readonly writer: Pick<Writer, 'import' | 'markPruned' | 'intend' | 'setChain' | 'note'>;
+  readonly writer: Pick<Writer, 'import' | 'markPruned' | 'intend' | 'setChain' | 'note' | 'redraw'>;
 }
 
 export interface StoreAccess {
@@ -90,12 +94,26 @@ export function storeTarget(access: StoreAccess): ImportTarget {
       await writer.markPruned(subtract(normalize(pruned.map(rangeIn)), own));
       return { marked: true };
     },
-    async finish({ facts, range, is_whole: isWhole }) {
-      const { store, writer } = await adopt(facts);
+    async finish({ facts, range, is_whole: isWhole, partial }) {
+      const parts = await adopt(facts);
+      const { store, writer } = parts;
+      if (partial) await redraw(parts, rangeIn(range), normalize(partial.map(rangeIn)));
       if (isWhole) await new AwaitedHeights(store, writer).settle(rangeIn(range));
       return { findings: shortfallIn(await store.coverage(), rangeIn(range)) };
     },
   };
+}
+
+/** In short steps, because each reads the headers of its heights. */
+async function redraw({ store, writer }: StoreParts, range: HeightRange, partial: Ranges): Promise<void> {
+  const coverage = await store.coverage();
+  const own = coverage.partial ?? [];
+  const differing = clip(
+    union(subtract(own, partial), intersect(subtract(partial, own), triedHeights(coverage))),
+    range,
+  );
+  for (let from = differing[0]?.from; from !== undefined; from = firstFrom(differing, from + WINDOW_HEIGHTS))
+    await writer.redraw({ heights: overlap(range, { from, to: from + WINDOW_HEIGHTS - 1 }), partial });
 }
 
 function intendedHeights(facts: Facts): Ranges {

@@ -7,12 +7,14 @@ import {
   normalize,
   rangesOf,
   subtract,
+  union,
   type HeightRange,
   type Ranges,
 } from '../base/ranges.js';
 import type { Change } from './changes.js';
 import { triedHeights } from './coverage.js';
 import { editRanges, type RangeEdit } from './range-edit.js';
+import type { BlockSummary } from './records.js';
 import type { BlockResult, Commit, Coverage } from './store.js';
 
 export type RangeKind = 'complete' | 'placeholder' | 'partial' | 'pruned' | 'withAccounts' | 'removedHere';
@@ -47,13 +49,15 @@ export interface Decision {
   readonly changes: readonly Change[];
   /** The ranges of the commit's removal in which no block is left. */
   readonly emptied: Ranges;
+  /** For `redraw`: the blocks that are held among the heights which it no longer joins. */
+  readonly unjoined?: readonly Pick<BlockSummary, 'height' | 'state'>[];
 }
 
 /** What a commit makes of the coverage, in any back end. */
 export function editCoverage(
   old: Coverage,
   commit: Commit,
-  { results, changes, emptied }: Decision,
+  { results, changes, emptied, unjoined = [] }: Decision,
 ): CoverageEdit {
   const { rewindTo = Infinity, markPruned = [] } = commit;
   const lists = new Lists(old);
@@ -86,7 +90,8 @@ export function editCoverage(
   }
   const marks = STATES.reduce((left, state) => subtract(left, lists.of[state]), markPruned);
   lists.edit('pruned', marks, []);
-  coarsen(lists);
+  if (commit.redraw) redraw(lists, commit.redraw, unjoined);
+  else coarsen(lists);
 
   const failures = changes.reduce(
     (sum, { before, after }) => sum + (after?.errors.length ?? 0) - (before?.errors.length ?? 0),
@@ -130,6 +135,28 @@ class Lists {
     const heightsOf = (some: readonly Change[]): Ranges => rangesOf(some.map(({ height }) => height));
     this.edit(kind, heightsOf(moved.filter(belongs)), heightsOf(moved.filter((change) => !belongs(change))));
   }
+}
+
+/** The heights that are called partial, and by a redrawing are no longer. */
+export function noLongerJoined(partial: Ranges, redrawing: NonNullable<Commit['redraw']>): Ranges {
+  return subtract(clip(partial, redrawing.heights), redrawing.partial);
+}
+
+function redraw(
+  lists: Lists,
+  redrawing: NonNullable<Commit['redraw']>,
+  held: NonNullable<Decision['unjoined']>,
+): void {
+  const heightsOf = (blocks: typeof held): Ranges => rangesOf(blocks.map(({ height }) => height));
+  const complete = heightsOf(held.filter(({ state }) => state === 'complete'));
+  const pruned = subtract(noLongerJoined(lists.of.partial, redrawing), heightsOf(held));
+  const joined = intersect(
+    clip(redrawing.partial, redrawing.heights),
+    union(lists.of.complete, lists.of.pruned),
+  );
+  lists.edit('partial', joined, union(complete, pruned));
+  lists.edit('complete', complete, joined);
+  lists.edit('pruned', pruned, joined);
 }
 
 /** It only ever calls more heights `partial`, which promises the least. Placeholders and missing heights stay as they are. */

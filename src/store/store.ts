@@ -136,6 +136,11 @@ export interface Commit {
   };
   /** Those of these heights that are still missing after the blocks become pruned. */
   readonly markPruned?: Ranges;
+  /**
+   * Joins the ranges of some heights as another store with the same blocks has: `partial` is drawn as given,
+   * and all else by its block. It changes no block, and such a commit does nothing else.
+   */
+  readonly redraw?: { readonly heights: HeightRange; readonly partial: Ranges };
   readonly notes?: readonly Note[];
   /** Widens the intended range to include these heights. */
   readonly intend?: HeightRange;

@@ -19,6 +19,7 @@ interface Request {
   readonly delivered?: string;
   readonly rewindTo?: number;
   readonly removal?: Commit['removal'];
+  readonly redraw?: Commit['redraw'];
   readonly markPruned?: Ranges;
   readonly note?: Note;
   resolve(held: BlockRecord | undefined): void;
@@ -93,6 +94,11 @@ export class Writer {
     await this.enqueue({ markPruned: heights });
   }
 
+  /** See `Commit.redraw`. */
+  async redraw(redraw: NonNullable<Commit['redraw']>): Promise<void> {
+    await this.enqueue({ redraw });
+  }
+
   async note(note: Note): Promise<void> {
     await this.enqueue({ note });
   }
@@ -133,9 +139,11 @@ export class Writer {
     this.committing = undefined;
   }
 
-  // Whatever takes blocks away goes alone, to keep its place in the order.
+  // Whatever takes blocks away or redraws goes alone, to keep its place in the order.
   private takeRequests(): Request[] {
-    const loneAt = this.queue.findIndex(({ rewindTo, removal }) => rewindTo !== undefined || removal);
+    const loneAt = this.queue.findIndex(
+      ({ rewindTo, removal, redraw }) => rewindTo !== undefined || removal || redraw,
+    );
     const count = loneAt < 0 ? Infinity : Math.max(1, loneAt);
     return this.queue.splice(0, Math.min(count, MAX_BLOCKS_PER_COMMIT));
   }
@@ -148,6 +156,7 @@ export class Writer {
       blocks: requests.flatMap(({ block }) => block ?? []),
       merge: (held, incoming, removal) => (rules.get(incoming) ?? merge)(held, incoming, removal),
       removal: requests[0]?.removal,
+      redraw: requests[0]?.redraw,
       markPruned: union(...requests.map(({ markPruned = [] }) => markPruned)),
       notes: requests.flatMap(({ note }) => note ?? []),
       intend: hull(requests.map(({ intend }) => intend)),

@@ -57,6 +57,7 @@ const Manifest = Type.Object(
     ...Facts.properties,
     range: Heights,
     pruned: Type.Array(Heights),
+    partial: Type.Optional(Type.Array(Heights)),
     chunks: Type.Array(ChunkEntry),
     checksum: Hex,
   },

@@ -2,7 +2,7 @@ import { invalidArgument, messageOf, TxErrorsError } from '../../base/errors.js'
 import { clip, contains, overlap, type Ranges } from '../../base/ranges.js';
 import { MAX_INDEX, ZERO_ID, type Id } from '../../flow/ids.js';
 import type { Change } from '../changes.js';
-import type { Decision } from '../coverage-edit.js';
+import { noLongerJoined, type Decision } from '../coverage-edit.js';
 import { heldHeights, isAmongRemoved } from '../coverage.js';
 import {
   accountsIn,
@@ -13,13 +13,17 @@ import {
   type Omission,
 } from '../records.js';
 import type { BlockResult, Commit, Removal } from '../store.js';
-import { RUN_LENGTH, runStart } from './codec/run.js';
+import { RUN_LENGTH, runStart, type Slot } from './codec/run.js';
 import type { View } from './view.js';
 
 /** Merges each block with what the store, and the blocks before it in the commit, hold. */
-export function decide(view: View, { blocks, merge, rewindTo, removal }: Commit): Decision {
+export function decide(view: View, { blocks, merge, rewindTo, removal, redraw }: Commit): Decision {
   if (removal) return decideRemoval(view, removal);
   const { coverage } = view.state;
+  if (redraw) {
+    const slots = slotsIn(view, noLongerJoined(coverage.partial ?? [], redraw));
+    return { results: [], changes: [], emptied: [], unjoined: Array.from(slots, ({ facts }) => facts) };
+  }
   const changes = new Map<number, Change>();
   const newHeights = new Map<Id, number>();
   const rewound =
@@ -86,10 +90,13 @@ function decideRemoval(view: View, { heights, keep }: NonNullable<Commit['remova
 }
 
 function* blocksIn(view: View, ranges: Ranges): Generator<BlockRecord> {
+  for (const slot of slotsIn(view, ranges)) yield view.blockIn(slot);
+}
+
+function* slotsIn(view: View, ranges: Ranges): Generator<Slot> {
   for (const range of ranges) {
     for (let start = runStart(range.from); start <= range.to; start += RUN_LENGTH)
-      for (const slot of view.slotsIn(overlap(range, { from: start, to: start + RUN_LENGTH - 1 })))
-        yield view.blockIn(slot);
+      yield* view.slotsIn(overlap(range, { from: start, to: start + RUN_LENGTH - 1 }));
   }
 }
 
