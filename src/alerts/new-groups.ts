@@ -17,7 +17,7 @@ export interface AlertRule extends AlertFilter {
 
 /** The alert for the first failures of a group, if one of them is live and wanted. */
 export function newGroupAlert(
-  { criteria, matches: isSelected = () => true, isLive }: AlertRule,
+  { criteria, matches: isSelected, isLive }: AlertRule,
   failures: readonly Failure[],
 ): Alert | undefined {
   const filter = { ...EVERY_FAILURE, ...criteria };
@@ -25,7 +25,7 @@ export function newGroupAlert(
     (failure) =>
       isLive(failure.block) &&
       matches(filter, { ...failure, traits: analyse(failure.errorMessage), accounts: accountsIn(failure) }) &&
-      isSelected(failureBody(failure)),
+      (!isSelected || isSelected(failureBody(failure))),
   );
   if (!sample) return undefined;
   const times = hull(

@@ -1,5 +1,6 @@
 import { sleep } from '../base/clock.js';
 import { invalidArgument, TxErrorsError } from '../base/errors.js';
+import { demandsEveryHeight, requestedRange } from '../base/range-request.js';
 import { hull, type HeightRange } from '../base/ranges.js';
 import type { Id } from '../flow/ids.js';
 import { AccountsBackfill, dryRunWithAccounts } from '../ingest/accounts/backfill.js';
@@ -107,7 +108,7 @@ async function planVerify(engine: Engine, request: VerifyRequest, given: Subject
 
   const plan = {
     range,
-    excusesRemoved: !shutdown && (request.startHeight ?? request.endHeight) === undefined,
+    excusesRemoved: !shutdown && !demandsEveryHeight(request),
     sample,
     crossCheck,
     blocksInFlight: 2 * config.maxInFlight,
@@ -121,14 +122,12 @@ async function planVerify(engine: Engine, request: VerifyRequest, given: Subject
   };
 }
 
-/** By default the store's intended range. An end that is given alone may lie outside it. */
-function verifyRange({ startHeight, endHeight }: VerifyRequest, coverage: Coverage): HeightRange | undefined {
-  const own = coverage.intended ?? hull(triedHeights(coverage));
-  const isOffset = startHeight !== undefined && startHeight < 0;
-  const from = isOffset ? own && Math.max(own.from, own.to + startHeight) : (startHeight ?? own?.from);
-  const to = endHeight ?? own?.to;
-  if (from === undefined || to === undefined) return undefined;
-  return from <= to ? { from, to } : endHeight === undefined ? { from, to: from } : { from: to, to };
+/** By default the store's intended range. An empty store has none, so there both ends must be named. */
+function verifyRange(request: VerifyRequest, coverage: Coverage): HeightRange | undefined {
+  const { startHeight: from = -1, endHeight: to } = request;
+  const named = from >= 0 && to !== undefined ? { from, to } : undefined;
+  const own = coverage.intended ?? hull(triedHeights(coverage)) ?? named;
+  return own && requestedRange(request, own);
 }
 
 async function sealedHeightNow({ access }: Sources): Promise<number> {

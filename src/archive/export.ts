@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { hasCode, TxErrorsError } from '../base/errors.js';
-import { clip, formatRanges, hull, normalize, subtract, type HeightRange } from '../base/ranges.js';
+import { demandsEveryHeight, requestedRange, type RangeRequest } from '../base/range-request.js';
+import { clip, formatRanges, hull, subtract, type HeightRange } from '../base/ranges.js';
 import { counted } from '../base/text.js';
 import type { Progress } from '../schema/jobs.js';
 import { rangeBody } from '../schema/ranges.js';
@@ -13,12 +14,11 @@ import { refusal } from './format/version.js';
 import type { BlockPages } from './pages.js';
 import type { Place } from './places/place.js';
 import { emptyReport, type ArchiveReportBody } from './report.js';
-import { demandsEveryHeight, requestedRange, type ArchiveRequest } from './request.js';
 import { StateTally } from './shortfall.js';
 
 /** Adds to an archive what it lacks of a store. It replaces only damaged chunks, and removes nothing. */
 export async function exportArchive(
-  request: ArchiveRequest,
+  request: RangeRequest,
   { pages, place }: { pages: BlockPages; place: Place },
   progress: Progress,
   signal: AbortSignal,
@@ -43,7 +43,6 @@ class Export {
   private readonly tally = new StateTally();
   private readonly unlisted: ChunkEntry[] = [];
   private readonly written = new Set<string>();
-  private readonly partial: HeightRange[] = [];
   private readonly hasNewFacts: boolean;
 
   constructor(
@@ -85,7 +84,6 @@ class Export {
           if (finished) await send(finished);
         }
         this.tally.add(page);
-        this.partial.push(...page.partial);
         progress.done += page.blocks.length;
         progress.total = progress.done + page.blocksLeft;
         from = page.next;
@@ -118,23 +116,23 @@ class Export {
 
   /** Writes the manifest, which lists what no earlier one does. */
   async finish(demandsAll: boolean): Promise<ArchiveReportBody> {
-    const { report, range, unlisted, catalogue, place } = this;
-    const pruned = subtract(this.tally.removed, catalogue.pruned);
-    const isEmpty = report.blocks === 0 && this.tally.removed.length === 0;
+    const { report, range, unlisted, catalogue, place, tally } = this;
+    const pruned = subtract(tally.removed, catalogue.pruned);
+    const isEmpty = report.blocks === 0 && tally.removed.length === 0;
     if (!isEmpty && (unlisted.length > 0 || pruned.length > 0 || this.hasNewFacts)) {
       const { name, bytes } = encodeManifest({
         created_at: new Date().toISOString(),
         ...this.facts,
         range: rangeBody(range),
         pruned: pruned.map(rangeBody),
-        ...(this.partial.length > 0 && { partial: normalize(this.partial).map(rangeBody) }),
+        ...(tally.partial.length > 0 && { partial: tally.partial.map(rangeBody) }),
         chunks: unlisted,
       });
       await place.write(name, bytes);
       report.manifest = name;
     }
     report.notes.push(...this.lostChunks());
-    const findings = this.tally.shortfall(range);
+    const findings = tally.shortfall(range);
     const heights = `heights ${formatRanges([range])}`;
     const { moved, skipped } = report.chunks;
     const done = isEmpty

@@ -1,4 +1,5 @@
 import { hasCode, TxErrorsError } from '../base/errors.js';
+import { demandsEveryHeight, requestedRange, type RangeRequest } from '../base/range-request.js';
 import {
   clip,
   countHeights,
@@ -23,7 +24,6 @@ import { windowOf } from './format/manifest.js';
 import { damaged, refusal } from './format/version.js';
 import type { Place } from './places/place.js';
 import { emptyReport, type ArchiveReportBody } from './report.js';
-import { demandsEveryHeight, requestedRange, type ArchiveRequest } from './request.js';
 import type { ImportTarget, ScopeStep } from './target.js';
 
 const UNFINISHED = 'its export has not finished, or its manifest is missing';
@@ -35,7 +35,7 @@ const RANGES_AT_ONCE = 500;
  * and named in the report. An unsound manifest or a foreign chain fails the whole with `bad_archive`.
  */
 export async function importArchive(
-  request: ArchiveRequest,
+  request: RangeRequest,
   { place, target }: { place: Place; target: ImportTarget },
   progress: Progress,
   signal: AbortSignal,

@@ -20,8 +20,8 @@ export function shortfallIn(coverage: Coverage, range: HeightRange): FindingBody
 export class StateTally {
   private readonly complete = new HeightCollector();
   private readonly placeholder = new HeightCollector();
-  private partial: Ranges = [];
   private pruned: Ranges = [];
+  partial: Ranges = [];
 
   add({ blocks, partial, pruned }: BlockPage): void {
     for (const { state, height } of blocks) if (state !== 'partial') this[state].add(height);

@@ -1,4 +1,4 @@
-import { hasSameFailures, type BlockRecord } from '../store/records.js';
+import { hasSameFailures, knownFailures, type BlockRecord } from '../store/records.js';
 
 export interface RewriteSetting {
   readonly hasExecutionNodes: boolean;
@@ -17,6 +17,6 @@ export function mayReplace(
   if (outcome.crossChecked) return true;
   if (hasExecutionNodes && wantsCrossCheck) return false;
   if (!held?.crossChecked) return true;
-  const failed = [...held.errors, ...(held.omitted ?? [])].sort((a, b) => a.index - b.index);
+  const failed = knownFailures(held).sort((a, b) => a.index - b.index);
   return hasSameFailures(failed, outcome.errors);
 }

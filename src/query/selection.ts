@@ -9,7 +9,7 @@ import { foldCase, type Criteria } from './filter.js';
 const MAX_FILTERS = 100;
 const MAX_VALUE_LENGTH = 4096;
 
-const FILTER_KEYS = { field: 0, operator: 0, value: 0, ignore_case: 0 };
+export const FILTER_KEYS = { field: 0, operator: 0, value: 0, ignore_case: 0 };
 const ROLES = ['payer', 'proposer', 'authorizers'];
 const CONTRACT_FIELDS = ['contract', 'contracts'];
 

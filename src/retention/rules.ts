@@ -4,13 +4,12 @@ import { parseDuration } from '../base/quantities.js';
 import { quote } from '../base/text.js';
 import { checkNames } from '../query/arguments.js';
 import { parseMoment, type TimeRange } from '../query/range.js';
-import { parseSelection, type Selection } from '../query/selection.js';
+import { FILTER_KEYS, parseSelection, type Selection } from '../query/selection.js';
 import type { KeepRuleBody } from '../schema/retention.js';
 
 export const MAX_RULES = 1000;
 
 const RULE_KEYS = { name: 0, filters: 0, filter_op: 0, retain: 0, expires: 0 };
-const FILTER_KEYS = { field: 0, operator: 0, value: 0, ignore_case: 0 };
 
 /** Protects the entries that match, for `retainMs` after the time of their block. */
 export interface KeepRule {

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { clip } from '../base/ranges.js';
 import { conditionOf, headOf, isAmongRemoved, triedHeights } from './coverage.js';
 import type { ChangedSpan, LoggedChange, RemovedBlock } from './journal.js';
-import { entriesByIndex, isSameEntry, type BlockRecord } from './records.js';
+import { entriesByIndex, isSameEntry, knownFailures, type BlockRecord } from './records.js';
 import type { Coverage, Position } from './store.js';
 
 /** The net effect of a commit on one height. */
@@ -45,7 +45,7 @@ export function newsOf(changes: readonly Change[], coverage: Coverage, rewindTo?
     if (before && after) {
       if (isDeepStrictEqual(streamedPartOf(before), streamedPartOf(after))) continue;
       amendments.push(amendmentOf(before, after));
-      const failed = new Set([...after.errors, ...(after.omitted ?? [])].map(({ index }) => index));
+      const failed = new Set(knownFailures(after).map(({ index }) => index));
       for (const { index } of before.errors) if (!failed.has(index)) retracted.push({ height, index });
     }
     const absence = isAmongRemoved(coverage, height) ? 'pruned' : 'missing';

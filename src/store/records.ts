@@ -79,6 +79,11 @@ export function knowsFailures(block: BlockRecord | BlockSummary): boolean {
   return block.state !== 'placeholder' || ('errors' in block ? block.errors.length : block.failures) > 0;
 }
 
+/** The failed transactions that a block names: its entries, and then its omissions. */
+export function knownFailures(block: BlockRecord | undefined): Omission[] {
+  return [...(block?.errors ?? []), ...(block?.omitted ?? [])];
+}
+
 /** Gives every entry its accounts. If any are not known, the block is given back with none. */
 export function withAccounts(
   { accountsIndexed: _, ...block }: BlockRecord,

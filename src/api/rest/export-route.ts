@@ -1,4 +1,3 @@
-import { Type } from '@sinclair/typebox';
 import type { FastifyInstance } from 'fastify';
 import { pageBody } from '../../archive/page-body.js';
 import type { BlockPages } from '../../archive/pages.js';
@@ -7,14 +6,12 @@ import { parseHeight } from '../../flow/ids.js';
 import { checkNames } from '../../query/arguments.js';
 import { EXPORT_PARAMETERS, ExportPageBody } from '../../schema/archive.js';
 import { ErrorBody } from '../../schema/bodies.js';
+import { querySchema } from './query-schema.js';
 
 const schema = {
   summary: 'Stored blocks in bulk, as an archive holds them. No node is asked',
   tags: ['history'],
-  querystring: Type.Object({
-    start_height: Type.Optional(Type.String({ description: EXPORT_PARAMETERS.start_height })),
-    end_height: Type.Optional(Type.String({ description: EXPORT_PARAMETERS.end_height })),
-  }),
+  querystring: querySchema(EXPORT_PARAMETERS),
   response: { 200: ExportPageBody, '4xx': ErrorBody, '5xx': ErrorBody },
 };
 

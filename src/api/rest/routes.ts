@@ -1,4 +1,4 @@
-import { Type, type TObject, type TSchema } from '@sinclair/typebox';
+import { Type, type TSchema } from '@sinclair/typebox';
 import type { FastifyInstance, FastifyReply, FastifyRequest, FastifySchema } from 'fastify';
 import type { Registry } from 'prom-client';
 import { invalidArgument, TxErrorsError } from '../../base/errors.js';
@@ -25,6 +25,7 @@ import type { Queries } from '../../schema/queries.js';
 import { tieredQueries } from '../tiers/tiered-queries.js';
 import type { Tiers } from '../tiers/tiers.js';
 import { withHandover } from './handover.js';
+import { querySchema } from './query-schema.js';
 import { serializerCompiler } from './serializers.js';
 import { whileAwaited } from './while-awaited.js';
 
@@ -169,12 +170,4 @@ function argumentsOf(request: FastifyRequest, parameters: object): Arguments {
     args[name] = [value].flat().join(',');
   }
   return { ...args, ...(request.params as Arguments) };
-}
-
-function querySchema(parameters: Record<string, string>): TObject {
-  const fields = Object.entries(parameters).map(([name, description]): [string, TSchema] => [
-    name,
-    Type.Optional(Type.String({ description })),
-  ]);
-  return Type.Object(Object.fromEntries(fields));
 }

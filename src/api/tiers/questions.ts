@@ -1,6 +1,6 @@
 import type { BlockRef, Id, TransactionRef } from '../../flow/ids.js';
 import type { BlockBody, EntryBody, EntryPageBody } from '../../schema/bodies.js';
-import type { BlockRecord } from '../../store/records.js';
+import { knownFailures, type BlockRecord, type Omission } from '../../store/records.js';
 import { isBlockBody, isEntryBody, isEntryPageBody } from './reply-checks.js';
 
 /** What an answer is worth. One that is not whole is given only if nobody has more texts. */
@@ -44,7 +44,7 @@ export function blockQuestion(block: BlockRef): Question<BlockBody> {
     agrees(body, held) {
       const listed = new Map(body.errors.map((entry) => [entry.index, entry.transaction_id]));
       const omitted = new Set(body.omitted);
-      const isNamed = ({ index, transactionId }: KnownFailure): boolean =>
+      const isNamed = ({ index, transactionId }: Omission): boolean =>
         listed.get(index) === transactionId || omitted.has(index);
       return body.block_id === held.id && knownFailures(held).every(isNamed);
     },
@@ -92,13 +92,4 @@ export function transactionQuestion(
 
 function isOfBlock({ block_id, block_height }: BlockBody | EntryBody, block: BlockRef): boolean {
   return typeof block === 'number' ? block_height === String(block) : block_id === block;
-}
-
-interface KnownFailure {
-  readonly index: number;
-  readonly transactionId: Id;
-}
-
-function knownFailures(held: BlockRecord | undefined): KnownFailure[] {
-  return [...(held?.errors ?? []), ...(held?.omitted ?? [])];
 }

@@ -1,7 +1,7 @@
 import type { Lookups } from '../../lookup/lookup.js';
-import type { BlockHeader } from '../../flow/ids.js';
 import type { BlockBody, EntryBody } from '../../schema/bodies.js';
-import type { BlockRecord, Entry, Failure } from '../../store/records.js';
+import { blockIn, failureIn } from '../../store/records-in-bodies.js';
+import type { BlockRecord, Failure } from '../../store/records.js';
 import { blockQuestion, entryQuestion, gradeBlock, gradeEntries } from './questions.js';
 import type { Tiers } from './tiers.js';
 import { newVisit, type Visit } from './visit.js';
@@ -14,7 +14,11 @@ export function tieredLookups(local: TextLookups, tiers: Tiers, visit?: Visit): 
     block: (block) =>
       tiers.answer<BlockRecord, BlockBody>(
         blockQuestion(block),
-        { ask: () => local.block(block), grade: gradeBlock, adopt: blockOf },
+        {
+          ask: () => local.block(block),
+          grade: gradeBlock,
+          adopt: (body) => ({ ...blockIn(body), cause: body.cause }),
+        },
         visit ?? newVisit(),
       ),
     entry: (block, transaction) =>
@@ -23,29 +27,9 @@ export function tieredLookups(local: TextLookups, tiers: Tiers, visit?: Visit): 
         {
           ask: () => local.entry(block, transaction),
           grade: (failure) => gradeEntries([failure]),
-          adopt: (body) => ({ ...entryOf(body), block: headerIn(body) }),
+          adopt: failureIn,
         },
         visit ?? newVisit(),
       ),
-  };
-}
-
-/** A partial block lacks `omitted` here, because REST does not give the ids. Go by its state. */
-function blockOf(body: BlockBody): BlockRecord {
-  const { state, source, cross_checked: crossChecked, cause } = body;
-  return { ...headerIn(body), state, source, crossChecked, cause, errors: body.errors.map(entryOf) };
-}
-
-function headerIn(body: BlockBody | EntryBody): BlockHeader {
-  return { id: body.block_id, height: Number(body.block_height), timestamp: new Date(body.block_timestamp) };
-}
-
-function entryOf(body: EntryBody): Entry {
-  return {
-    transactionId: body.transaction_id,
-    index: body.index,
-    errorMessage: body.error_message,
-    executorId: body.executor_id,
-    placeholder: body.placeholder,
   };
 }

@@ -1,9 +1,8 @@
 import { hasCode } from '../../base/errors.js';
-import type { BlockBody } from '../../schema/bodies.js';
 import { PAGE_LIMIT } from '../../schema/parameters.js';
 import type { Queries } from '../../schema/queries.js';
 import { rangeIn } from '../../schema/ranges.js';
-import type { BlockRecord } from '../../store/records.js';
+import { blockIn } from '../../store/records-in-bodies.js';
 import type { ChainFacts } from '../chain-binding.js';
 import { indexDisagrees, type Subject } from './subject.js';
 
@@ -41,12 +40,12 @@ export function remoteSubject(queries: Queries): Subject & ChainFacts {
     },
     // Asking about a placeholder would make the server ask its nodes.
     causeAt: () => Promise.resolve(undefined),
-    summary: (height) => queries.block(height).then(recordIn, () => undefined),
+    summary: (height) => queries.block(height).then(blockIn, () => undefined),
     async inspect(height) {
-      const block = recordIn(await queries.block(height));
+      const block = blockIn(await queries.block(height));
       if (
         block.state !== 'complete' ||
-        recordIn(await byId(block.id, queries.block(block.id))).height !== height
+        blockIn(await byId(block.id, queries.block(block.id))).height !== height
       ) {
         throw indexDisagrees(`height ${height} is not served as the status and its id say`);
       }
@@ -61,23 +60,5 @@ export function remoteSubject(queries: Queries): Subject & ChainFacts {
       }
       return block;
     },
-  };
-}
-
-function recordIn(body: BlockBody): BlockRecord {
-  return {
-    id: body.block_id,
-    height: Number(body.block_height),
-    timestamp: new Date(body.block_timestamp),
-    state: body.state,
-    source: body.source,
-    crossChecked: body.cross_checked,
-    errors: body.errors.map((entry) => ({
-      transactionId: entry.transaction_id,
-      index: entry.index,
-      errorMessage: entry.error_message,
-      executorId: entry.executor_id,
-      placeholder: entry.placeholder,
-    })),
   };
 }

@@ -2,6 +2,7 @@ import type { FastifyInstance } from 'fastify';
 import { invalidArgument } from '../../../base/errors.js';
 import { ErrorBody } from '../../../schema/bodies.js';
 import { onWebSocket, type UpgradeHandler } from '../../upgrades.js';
+import { serializerCompiler } from '../serializers.js';
 import type { StreamEndpoint } from './endpoint.js';
 
 const PATH = /^\/v1\/stream\/?(?:\?|$)/;
@@ -14,7 +15,7 @@ export function addStreamRoute(app: FastifyInstance, endpoint: StreamEndpoint): 
     tags: ['history'],
     response: { 400: ErrorBody },
   };
-  app.get('/v1/stream', { schema }, () => {
+  app.get('/v1/stream', { schema, serializerCompiler }, () => {
     throw invalidArgument(
       '/v1/stream is a WebSocket, but this request has no Upgrade header; a proxy must pass that and Connection on',
     );
