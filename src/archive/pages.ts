@@ -1,7 +1,7 @@
 import { clip, countHeights, firstFrom, hull, type HeightRange, type Ranges } from '../base/ranges.js';
 import { heldHeights, triedHeights } from '../store/coverage.js';
 import type { Journal, JournalReader } from '../store/journal.js';
-import type { BlockRecord, BlockSummary } from '../store/records.js';
+import type { BlockRecord } from '../store/records.js';
 import { factsOf } from './facts.js';
 import type { Facts } from './format/manifest.js';
 
@@ -56,19 +56,11 @@ async function readBlocks(
   const blocks: BlockRecord[] = [];
   let failures = 0;
   let characters = 0;
-  for (const summary of await journal.summaries(heights)) {
-    const block = await wholeBlock(journal, summary);
+  for await (const block of journal.blocks(heights)) {
     blocks.push(block);
     failures += block.errors.length + (block.omitted?.length ?? 0);
     for (const { errorMessage } of block.errors) characters += errorMessage.length;
     if (failures >= PAGE.failures || characters >= PAGE.characters) return { blocks, to: block.height };
   }
   return { blocks, to: heights.to };
-}
-
-async function wholeBlock(journal: Journal, { failures, ...facts }: BlockSummary): Promise<BlockRecord> {
-  if (failures === 0 && facts.state !== 'partial') return { ...facts, errors: [] };
-  const block = await journal.block(facts.height);
-  if (!block) throw new Error(`block ${facts.height} is gone from a snapshot that lists it`);
-  return block;
 }

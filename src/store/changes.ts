@@ -1,9 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
-import { clip } from '../base/ranges.js';
-import { conditionOf, headOf, isAmongRemoved, triedHeights } from './coverage.js';
-import type { ChangedSpan, LoggedChange, RemovedBlock } from './journal.js';
+import { clip, type HeightRange } from '../base/ranges.js';
+import { conditionAt, conditionOf, headOf, isAbsence, isAmongRemoved, triedHeights } from './coverage.js';
+import type { ChangedSpan, LoggedChange, RemovedBlock, Revision } from './journal.js';
 import { entriesByIndex, isSameEntry, knownFailures, type BlockRecord } from './records.js';
 import type { Coverage, Position } from './store.js';
+
+/** A logged change weighs 1, and 1 more for each block that it amends. */
+export const MAX_LOG_WEIGHT = 1_000_000;
 
 /** The net effect of a commit on one height. */
 export interface Change {
@@ -56,6 +59,33 @@ export function newsOf(changes: readonly Change[], coverage: Coverage, rewindTo?
     extend(spans, { from: height, to: height, ...conditions });
   }
   return { spans, retracted, amendments, removed, ...(keptUpTo < head && { rewoundTo: keptUpTo }) };
+}
+
+/** The same for a dropped partition, whose blocks were not read. */
+export function newsOfDrop(heights: HeightRange, coverage: Coverage): News {
+  const spans: ChangedSpan[] = [];
+  for (let { from } = heights; from <= heights.to;) {
+    const { condition: before, to } = conditionAt(coverage, from, true);
+    if (!isAbsence(before)) spans.push({ from, to: Math.min(to, heights.to), before, after: 'pruned' });
+    from = to + 1;
+  }
+  return { spans, retracted: [], amendments: [], removed: [] };
+}
+
+export function isOnlyGrowth({ spans, rewoundTo }: News): boolean {
+  return spans.length === 0 && rewoundTo === undefined;
+}
+
+export function amended(
+  old: Revision,
+  { changesState, addsAccounts, indexes }: Amendment,
+  number: number,
+): Revision {
+  return {
+    state: changesState ? number : old.state,
+    accounts: addsAccounts ? number : old.accounts,
+    entries: new Map([...old.entries, ...indexes.map((index) => [index, number] as const)]),
+  };
 }
 
 function streamedPartOf({ id, timestamp, state, accountsIndexed, errors }: BlockRecord): unknown[] {

@@ -12,7 +12,7 @@ import {
   type Ranges,
 } from '../base/ranges.js';
 import type { Change } from './changes.js';
-import { triedHeights } from './coverage.js';
+import { heldHeights, triedHeights } from './coverage.js';
 import { editRanges, type RangeEdit } from './range-edit.js';
 import type { BlockSummary } from './records.js';
 import type { BlockResult, Commit, Coverage } from './store.js';
@@ -43,6 +43,17 @@ export function coverageOf(
   return { complete, placeholder, intended, failures, ...Object.fromEntries(present) };
 }
 
+export function listsIn({
+  complete,
+  placeholder,
+  partial = [],
+  pruned = [],
+  withAccounts = [],
+  removedHere = [],
+}: Coverage): Record<RangeKind, Ranges> {
+  return { complete, placeholder, partial, pruned, withAccounts, removedHere };
+}
+
 export interface Decision {
   /** One for each block of the commit. */
   readonly results: BlockResult[];
@@ -51,13 +62,15 @@ export interface Decision {
   readonly emptied: Ranges;
   /** For `redraw`: the blocks that are held among the heights which it no longer joins. */
   readonly unjoined?: readonly Pick<BlockSummary, 'height' | 'state'>[];
+  /** For `drop`: the heights that have lost their blocks, and how many entries those had. */
+  readonly dropped?: { readonly heights: HeightRange; readonly failures: number };
 }
 
 /** What a commit makes of the coverage, in any back end. */
 export function editCoverage(
   old: Coverage,
   commit: Commit,
-  { results, changes, emptied, unjoined = [] }: Decision,
+  { results, changes, emptied, unjoined = [], dropped }: Decision,
 ): CoverageEdit {
   const { rewindTo = Infinity, markPruned = [] } = commit;
   const lists = new Lists(old);
@@ -88,6 +101,11 @@ export function editCoverage(
     lists.edit('partial', [], bare);
     lists.edit('pruned', bare, []);
   }
+  if (dropped) {
+    const gone = clip(heldHeights(old), dropped.heights);
+    for (const state of ['complete', 'placeholder', 'partial'] as const) lists.edit(state, [], gone);
+    for (const kind of ['pruned', 'removedHere'] as const) lists.edit(kind, gone, []);
+  }
   const marks = STATES.reduce((left, state) => subtract(left, lists.of[state]), markPruned);
   lists.edit('pruned', marks, []);
   if (commit.redraw) redraw(lists, commit.redraw, unjoined);
@@ -95,7 +113,7 @@ export function editCoverage(
 
   const failures = changes.reduce(
     (sum, { before, after }) => sum + (after?.errors.length ?? 0) - (before?.errors.length ?? 0),
-    old.failures,
+    old.failures - (dropped?.failures ?? 0),
   );
   const intended = hull([
     ...clip(old.intended ? [old.intended] : [], { from: 0, to: rewindTo }),
@@ -112,15 +130,8 @@ class Lists {
   readonly of: Record<RangeKind, Ranges>;
   readonly edits: [RangeKind, RangeEdit][] = [];
 
-  constructor({
-    complete,
-    placeholder,
-    partial = [],
-    pruned = [],
-    withAccounts = [],
-    removedHere = [],
-  }: Coverage) {
-    this.of = { complete, placeholder, partial, pruned, withAccounts, removedHere };
+  constructor(coverage: Coverage) {
+    this.of = listsIn(coverage);
   }
 
   edit(kind: RangeKind, added: Ranges, removed: Ranges): void {

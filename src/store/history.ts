@@ -34,6 +34,11 @@ export interface ScanRequest {
   readonly budget: number;
 }
 
+/** What reading an entry takes from a scan's budget. */
+export function costOfReading({ errorMessage }: Failure): number {
+  return 50 + errorMessage.length / 16;
+}
+
 export interface ScanResult {
   readonly failures: readonly Failure[];
   /** Where to go on, which is a held position; undefined if nothing more matches. */

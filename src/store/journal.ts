@@ -55,9 +55,14 @@ export interface Journal {
   readonly log: HeightRange;
   /** The number must lie within `log`. */
   change(number: number): Promise<LoggedChange>;
+  /** The same as the change's own, but cheap. */
+  tag(number: number): Promise<string>;
+  /** Whether this is a replica, which a change with this tag may still reach. */
+  mayCatchUpWith(tag: string): boolean;
   /** The blocks that a change pruned or rewound, in order. They are kept only for a short while. */
   removedBy(number: number): Promise<RemovedBlock[] | undefined>;
-  block(height: number): Promise<BlockRecord | undefined>;
+  /** Each held block of a range, in order. Little more is read than is taken. */
+  blocks(heights: HeightRange): AsyncIterable<BlockRecord>;
   revision(height: number): Promise<Revision>;
   /** A small page, in order, from a position up to a height. It may be empty, but always gets further. */
   failures(from: Position, toHeight: number): Promise<FailurePage>;

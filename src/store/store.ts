@@ -1,9 +1,11 @@
 import type { TxErrorsError } from '../base/errors.js';
 import type { HeightRange, Ranges } from '../base/ranges.js';
 import type { BlockRef, Id, TransactionRef } from '../flow/ids.js';
+import type { TimeRange } from '../query/range.js';
 import type { HistoryReader, IndexBuilder } from './history.js';
 import type { JournalReader } from './journal.js';
 import type { BlockRecord, BlockSummary, Entry, Failure } from './records.js';
+import type { Sharing } from './sharing.js';
 
 /** Which heights are in which state. A height in none of the four lists is missing. */
 export interface Coverage {
@@ -97,9 +99,11 @@ export interface Note {
   readonly text: string | undefined;
 }
 
+/** By name. It is the same object for as long as no note changes. */
+export type Notes = ReadonlyMap<string, string>;
+
 export interface NoteReader {
-  /** By name. */
-  notes(): Promise<Map<string, string>>;
+  notes(): Promise<Notes>;
 }
 
 export interface DiskUse {
@@ -107,10 +111,21 @@ export interface DiskUse {
   /** Guesses at what a compaction would free: in bytes, and as a share from 0 to 1. */
   readonly garbage: number;
   readonly garbageShare: number;
+  /** Bytes beyond `total` that removals have freed, but that the files cannot give back yet. */
+  readonly idle?: number;
+}
+
+export interface PartitionContents {
+  readonly blocks: number;
+  readonly failures: number;
+  /** Covers the times of all its blocks. */
+  readonly times: TimeRange;
 }
 
 export interface Space {
   bytesOnDisk(): Promise<DiskUse>;
+  /** The stretches of heights that a commit can `drop`, in order. A back end may have none. */
+  partitions(): Promise<HeightRange[]>;
   /** A measure of what some heights take, to be compared with that of others. It is best after `compact`. */
   weightOf(heights: HeightRange): Promise<number>;
   /**
@@ -132,7 +147,17 @@ export interface Commit {
    */
   readonly removal?: {
     readonly heights: Ranges;
+    /** Is given the notes first, as they are at that moment. Another process may have changed them. */
+    readonly heed?: (notes: Notes) => void;
     readonly keep: (block: BlockRecord) => BlockRecord | undefined;
+  };
+  /**
+   * Prunes every block of one of the `partitions` without reading any, if `isUnwanted` agrees. The back end
+   * may also decline. Such a commit does nothing else.
+   */
+  readonly drop?: {
+    readonly heights: HeightRange;
+    readonly isUnwanted: (contents: PartitionContents, notes: Notes) => boolean;
   };
   /** Those of these heights that are still missing after the blocks become pruned. */
   readonly markPruned?: Ranges;
@@ -144,8 +169,8 @@ export interface Commit {
   readonly notes?: readonly Note[];
   /** Widens the intended range to include these heights. */
   readonly intend?: HeightRange;
-  /** Replaces what the store remembers of its chain. */
-  readonly chain?: Chain;
+  /** Replaces what the store remembers of its chain. A function is given that, and throws to fail the commit. */
+  readonly chain?: Chain | ((held: Chain | undefined) => Chain);
   /**
    * Is given this commit's failures of each group that the store has never seen, by position. The alert
    * that it returns is written with them. It is not called while the search index is being rebuilt.
@@ -172,6 +197,10 @@ export interface BlockWriter {
 /** What a back end provides. test/store/contract.ts holds each one to the same cases. */
 export interface StoreBackend
   extends BlockReader, BlockWriter, HistoryReader, IndexBuilder, JournalReader, NoteReader, Outbox, Space {
+  /** Present where other processes may use the store at the same time. */
+  readonly sharing?: Sharing;
+  /** Every commit would fail. */
+  readonly isReadOnly?: boolean;
   /** Waits for commits under way. Closing twice is harmless. */
   close(): Promise<void>;
 }

@@ -1,13 +1,12 @@
 import { Search } from '../../src/search/search.js';
-import { openLevelStore } from '../../src/store/level/index.js';
 import { blockRecord } from '../../src/store/records.js';
 import { merge } from '../../src/writer/merge.js';
 import { failure, headerAt, idOf } from '../store/blocks.js';
-import { onCleanup, tempFolder } from '../support/cleanup.js';
+import { openAt } from '../support/backends.js';
+import { tempFolder } from '../support/cleanup.js';
 
 export async function openHistory(datadir = tempFolder(), options = {}) {
-  const store = await openLevelStore({ datadir, create: true, ...options });
-  onCleanup(() => store.close());
+  const store = await openAt(datadir, options);
   const add = (...blocks) => {
     const heights = blocks.map(({ height }) => height);
     return store.commit({ blocks, merge, intend: { from: Math.min(...heights), to: Math.max(...heights) } });

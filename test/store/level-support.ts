@@ -3,18 +3,14 @@ import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 import { afterEach, jest } from '@jest/globals';
 import { ClassicLevel } from 'classic-level';
-import { openLevelStore } from '../../src/store/level/index.js';
+import { openAt } from '../support/backends.js';
 import { onCleanup, tempFolder } from '../support/cleanup.js';
 
 afterEach(() => {
   jest.restoreAllMocks();
 });
 
-export async function open(datadir = tempFolder(), options = {}) {
-  const store = await openLevelStore({ datadir, create: true, lockWaitMs: 0, ...options });
-  onCleanup(() => store.close());
-  return store;
-}
+export const open = (datadir = tempFolder(), options = {}) => openAt(datadir, { lockWaitMs: 0, ...options });
 
 /** Works on the bare database of a closed store. */
 export async function withDatabase(datadir, work) {

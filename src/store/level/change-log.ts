@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { heightsIn, type HeightRange } from '../../base/ranges.js';
-import type { Amendment, News } from '../changes.js';
+import { amended, isOnlyGrowth, MAX_LOG_WEIGHT, type News } from '../changes.js';
 import { isAbsence } from '../coverage.js';
 import { NEVER_REVISED, type RemovedBlock, type Revision } from '../journal.js';
 import { Batch, type ReadKey } from './batch.js';
@@ -18,8 +18,6 @@ import {
 import { keysUnder, numberIn, numberKey, PREFIX } from './keys.js';
 import type { Database } from './state.js';
 
-/** A change weighs 1, and 1 more for each block that it amends. */
-const MAX_WEIGHT = 1_000_000;
 const BYTES_PER_WEIGHT = 50;
 
 export interface LogState {
@@ -36,7 +34,7 @@ const NO_NEWS = { spans: [], retracted: [] };
 
 /** Begins the log if there is none. */
 export async function openLog(db: Database, maxBytes: number): Promise<LogState> {
-  const maxWeight = Math.min(MAX_WEIGHT, maxBytes / BYTES_PER_WEIGHT);
+  const maxWeight = Math.min(MAX_LOG_WEIGHT, maxBytes / BYTES_PER_WEIGHT);
   const endOfLog = async (reverse: boolean): Promise<number | undefined> => {
     const [key] = await db.keys({ ...keysUnder(PREFIX.change), reverse, limit: 1 }).all();
     return key && numberIn(key);
@@ -51,10 +49,18 @@ export async function openLog(db: Database, maxBytes: number): Promise<LogState>
 }
 
 export function readChange(read: ReadKey, number: number): ChangeRecord {
+  return decodeChange(changeBytes(read, number));
+}
+
+export function readTag(read: ReadKey, number: number): string {
+  return changeBytes(read, number).toString('hex', 0, TAG_BYTES);
+}
+
+function changeBytes(read: ReadKey, number: number): Buffer {
   const key = numberKey(PREFIX.change, number);
   const sealed = read(key);
   if (!sealed) throw new Damage(`change ${number} is missing from the log`);
-  return decodeChange(unseal(key, sealed));
+  return unseal(key, sealed);
 }
 
 export function readRevision(read: ReadKey, height: number): Revision {
@@ -70,8 +76,9 @@ export function readRemoved(read: ReadKey, number: number): RemovedBlock[] | und
 }
 
 /** For a commit that changes blocks. */
-export function stageLog(batch: Batch, log: LogState, { amendments, removed, ...change }: News): LogState {
-  if (log.hasOwnChange && change.spans.length === 0 && change.rewoundTo === undefined) return log;
+export function stageLog(batch: Batch, log: LogState, news: News): LogState {
+  if (log.hasOwnChange && isOnlyGrowth(news)) return log;
+  const { amendments, removed, ...change } = news;
   const read: ReadKey = (key) => batch.get(key);
   const number = log.numbers.to + 1;
   const weightSoFar = readChange(read, number - 1).weightSoFar + 1 + amendments.length;
@@ -96,18 +103,6 @@ export function stageLog(batch: Batch, log: LogState, { amendments, removed, ...
 function putChange(batch: Batch, number: number, change: Omit<ChangeRecord, 'tag'>): void {
   const tag = randomBytes(TAG_BYTES).toString('hex');
   batch.putSealed(numberKey(PREFIX.change, number), encodeChange({ ...change, tag }));
-}
-
-function amended(
-  old: Revision,
-  { changesState, addsAccounts, indexes }: Amendment,
-  number: number,
-): Revision {
-  return {
-    state: changesState ? number : old.state,
-    accounts: addsAccounts ? number : old.accounts,
-    entries: new Map([...old.entries, ...indexes.map((index) => [index, number] as const)]),
-  };
 }
 
 function forget(batch: Batch, number: number, { spans }: ChangeRecord): void {

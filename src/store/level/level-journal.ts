@@ -4,7 +4,7 @@ import type { History } from '../history.js';
 import type { FailurePage, Journal, LoggedChange, RemovedBlock, Revision } from '../journal.js';
 import { headerOf, type BlockRecord, type BlockSummary, type Failure } from '../records.js';
 import type { Position } from '../store.js';
-import { readChange, readRemoved, readRevision } from './change-log.js';
+import { readChange, readRemoved, readRevision, readTag } from './change-log.js';
 import { entryMarks, RUN_LENGTH, runStart, summaryOf, type Slot } from './codec/run.js';
 import { LevelHistory } from './derived/level-history.js';
 import type { View } from './view.js';
@@ -31,14 +31,27 @@ export class LevelJournal implements Journal {
     return readChange(this.#view.get, number);
   }
 
+  async tag(number: number): Promise<string> {
+    await this.#pause();
+    return readTag(this.#view.get, number);
+  }
+
+  mayCatchUpWith(): boolean {
+    return false;
+  }
+
   async removedBy(number: number): Promise<RemovedBlock[] | undefined> {
     await this.#pause();
     return readRemoved(this.#view.get, number);
   }
 
-  async block(height: number): Promise<BlockRecord | undefined> {
-    await this.#pause();
-    return this.#view.block(height);
+  async *blocks(heights: HeightRange): AsyncGenerator<BlockRecord> {
+    for await (const slots of this.#runs(heights)) {
+      for (const slot of slots) {
+        if (slot.entryList.length > 0) await this.#pause();
+        yield this.#view.blockIn(slot);
+      }
+    }
   }
 
   async revision(height: number): Promise<Revision> {

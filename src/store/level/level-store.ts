@@ -12,6 +12,7 @@ import type {
   Commit,
   Coverage,
   DiskUse,
+  Notes,
   Position,
   StoreBackend,
 } from '../store.js';
@@ -96,8 +97,8 @@ export class LevelStore implements StoreBackend {
     return this.#read((view) => view.alert(id));
   }
 
-  notes(): Promise<Map<string, string>> {
-    return this.#read((view) => view.hold(view.notes()));
+  notes(): Promise<Notes> {
+    return this.#recall((state) => state.notes);
   }
 
   coverage(): Promise<Coverage> {
@@ -119,6 +120,10 @@ export class LevelStore implements StoreBackend {
 
   async bytesOnDisk(): Promise<DiskUse> {
     return diskUse(this.#folder, await this.#recall((state) => state));
+  }
+
+  partitions(): Promise<HeightRange[]> {
+    return this.#recall(() => []);
   }
 
   weightOf(heights: HeightRange): Promise<number> {

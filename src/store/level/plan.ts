@@ -2,17 +2,25 @@ import { isDeepStrictEqual } from 'node:util';
 import { newsOf, type Change } from '../changes.js';
 import { editCoverage } from '../coverage-edit.js';
 import { heldHeights } from '../coverage.js';
+import { chainAfter, decide } from '../decide.js';
 import type { Failure } from '../records.js';
 import type { BlockResult, Commit } from '../store.js';
 import { Batch, type Operation } from './batch.js';
 import { stageLog } from './change-log.js';
 import { DictionaryDraft } from './codec/dictionary.js';
-import { decide } from './decide.js';
 import { inSearchIndex } from './derived/damage.js';
 import { stageSearchIndex } from './derived/stage.js';
 import { PREFIX, textKey } from './keys.js';
 import { BlockStaging } from './stage-blocks.js';
-import { stageChain, stageDictionary, stageGarbage, stageRanges, stageTotals, type State } from './state.js';
+import {
+  stageChain,
+  stageDictionary,
+  stageGarbage,
+  stageNotes,
+  stageRanges,
+  stageTotals,
+  type State,
+} from './state.js';
 import type { View } from './view.js';
 
 export interface Plan {
@@ -44,7 +52,8 @@ export function planCommit(view: View, commit: Commit): Plan {
   stageTotals(batch, { ...coverage, blocks, nextTemplate, nextExecutor: draft.executors.nextNumber });
   const garbageBytes = state.garbageBytes + staging.garbageBytes;
   if (staging.garbageBytes > 0) stageGarbage(batch, garbageBytes);
-  const chain = commit.chain ? stageChain(batch, commit.chain) : state.chain;
+  const chain = chainAfter(commit, state.chain);
+  if (chain && commit.chain) stageChain(batch, chain);
   const changesHeights = changes.length > 0 || newlyTried !== 0;
   const log = changesHeights
     ? stageLog(batch, state.log, newsOf(changes, state.coverage, commit.rewindTo))
@@ -57,10 +66,7 @@ export function planCommit(view: View, commit: Commit): Plan {
     stageSearchIndex(batch, indexed, () => heldHeights(coverage), commit.watchedContract),
   );
   stageAlerts(batch, commit, state.unindexedUpTo === undefined ? newGroups : []);
-  for (const { name, text } of commit.notes ?? []) {
-    if (text === undefined) batch.delete(textKey(PREFIX.note, name));
-    else batch.putSealed(textKey(PREFIX.note, name), Buffer.from(text));
-  }
+  const notes = stageNotes(batch, state.notes, commit.notes ?? []);
 
   const { templates } = state.dictionary;
   return {
@@ -69,7 +75,7 @@ export function planCommit(view: View, commit: Commit): Plan {
     applied() {
       draft.apply();
       for (const number of unusedTemplates) templates.retire(number);
-      return { ...state, coverage, chain, blocks, log, garbageBytes };
+      return { ...state, coverage, chain, notes, blocks, log, garbageBytes };
     },
     outlived:
       unusedTemplates.length > 0

@@ -3,7 +3,7 @@ import { countHeights, type HeightRange, type Ranges } from '../../base/ranges.j
 import { coverageOf, type RangeKind } from '../coverage-edit.js';
 import { triedHeights } from '../coverage.js';
 import type { RangeEdit } from '../range-edit.js';
-import type { Chain, Coverage } from '../store.js';
+import type { Chain, Coverage, Note, Notes } from '../store.js';
 import type { Batch } from './batch.js';
 import type { LogState } from './change-log.js';
 import { ByteReader, ByteWriter, Damage, unseal } from './codec/bytes.js';
@@ -19,6 +19,7 @@ import {
   PREFIX,
   rangeKey,
   stateCodeIn,
+  textKey,
   TOTALS_KEY,
   type Prefix,
 } from './keys.js';
@@ -29,6 +30,7 @@ export type Database = ClassicLevel<Buffer, Buffer>;
 export interface State {
   readonly coverage: Coverage;
   readonly chain: Chain | undefined;
+  readonly notes: Notes;
   readonly dictionary: Dictionary;
   /** The heights in the coverage, counted apart from it so that a lost range shows. */
   readonly blocks: number;
@@ -93,11 +95,24 @@ function stageTable(batch: Batch, prefix: Prefix, { added }: TableDraft): void {
   for (const [value, number] of added) batch.putSealed(numberKey(prefix, number), Buffer.from(value));
 }
 
-/** Returns a copy, which the caller's later changes cannot reach. */
-export function stageChain(batch: Batch, { chainId, sporks }: Chain): Chain {
-  const chain = { chainId, sporks: sporks.map(({ id, rootHeight }) => ({ id, rootHeight })) };
+export function stageChain(batch: Batch, chain: Chain): void {
   batch.putSealedIfChanged(CHAIN_KEY, Buffer.from(JSON.stringify(chain)));
-  return chain;
+}
+
+/** Gives the notes as they will be. */
+export function stageNotes(batch: Batch, old: Notes, edits: readonly Note[]): Notes {
+  if (edits.length === 0) return old;
+  const notes = new Map(old);
+  for (const { name, text } of edits) {
+    if (text === undefined) {
+      batch.delete(textKey(PREFIX.note, name));
+      notes.delete(name);
+    } else {
+      batch.putSealed(textKey(PREFIX.note, name), Buffer.from(text));
+      notes.set(name, text);
+    }
+  }
+  return notes;
 }
 
 /** Reads no blocks. Nothing may write to `db` meanwhile. */
@@ -115,6 +130,7 @@ export async function loadState(db: Database): Promise<Omit<State, 'log'>> {
     coverage,
     garbageBytes: garbage ? new ByteReader(unseal(GARBAGE_KEY, garbage)).varint() : 0,
     chain: loadChain(db),
+    notes: await loadNotes(db),
     dictionary,
     blocks,
   };
@@ -164,4 +180,9 @@ function loadChain(db: Database): Chain | undefined {
   const sealed = db.getSync(CHAIN_KEY);
   // The checksum shows that `stageChain` wrote it.
   return sealed && (JSON.parse(unseal(CHAIN_KEY, sealed).toString()) as Chain);
+}
+
+async function loadNotes(db: Database): Promise<Notes> {
+  const records = await db.iterator(keysUnder(PREFIX.note)).all();
+  return new Map(records.map(([key, sealed]) => [key.toString('latin1', 1), unseal(key, sealed).toString()]));
 }

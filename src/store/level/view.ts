@@ -1,5 +1,15 @@
-import { clip, contains, countHeights, firstFrom, isWithin, type HeightRange } from '../../base/ranges.js';
+import {
+  clip,
+  contains,
+  countHeights,
+  firstFrom,
+  isWithin,
+  overlap,
+  type HeightRange,
+  type Ranges,
+} from '../../base/ranges.js';
 import { MAX_INDEX, type BlockRef, type Id, type TransactionRef } from '../../flow/ids.js';
+import type { Holdings } from '../decide.js';
 import {
   headerOf,
   type BlockRecord,
@@ -8,11 +18,11 @@ import {
   type Failure,
   type Omission,
 } from '../records.js';
-import { comparePositions, type Alert, type Position } from '../store.js';
+import { comparePositions, type Alert, type Coverage, type Notes, type Position } from '../store.js';
 import type { ReadKey } from './batch.js';
 import { ByteReader, Damage, unseal } from './codec/bytes.js';
 import { decodeAccounts, decodeEntry, transactionIdIn } from './codec/entry.js';
-import { decodeRun, entryMarks, runStart, summaryOf, tagOf, type Slot } from './codec/run.js';
+import { decodeRun, entryMarks, RUN_LENGTH, runStart, summaryOf, tagOf, type Slot } from './codec/run.js';
 import { BLOCK_INDEX, TRANSACTION_INDEX } from './id-index.js';
 import {
   accountsKey,
@@ -42,7 +52,7 @@ type Snapshot = ReturnType<Database['snapshot']>;
  * The store as one commit left it. Batches land on another thread, even between two synchronous
  * reads, so every read goes through a snapshot that was taken together with the state.
  */
-export class View {
+export class View implements Holdings {
   readonly #options: { snapshot: Snapshot; keyEncoding: 'buffer'; valueEncoding: 'buffer' };
   readonly #readsUnderWay = new Set<Promise<unknown>>();
 
@@ -51,6 +61,14 @@ export class View {
     readonly state: State,
   ) {
     this.#options = { snapshot: db.snapshot(), keyEncoding: 'buffer', valueEncoding: 'buffer' };
+  }
+
+  get coverage(): Coverage {
+    return this.state.coverage;
+  }
+
+  get notes(): Notes {
+    return this.state.notes;
   }
 
   /** Lets the reads under way finish. None may start afterwards. */
@@ -88,7 +106,7 @@ export class View {
   }
 
   async summaryFrom(height: number): Promise<BlockSummary | undefined> {
-    const { complete, placeholder, partial = [] } = this.state.coverage;
+    const { complete, placeholder, partial = [] } = this.coverage;
     const whole = Math.min(...[complete, placeholder].map((ranges) => firstFrom(ranges, height) ?? Infinity));
     const doubtful = firstFrom(partial, height) ?? Infinity;
     if (doubtful < whole) {
@@ -107,6 +125,14 @@ export class View {
   block(block: BlockRef): BlockRecord | undefined {
     const slot = this.#slot(block);
     return slot && this.blockIn(slot);
+  }
+
+  *blocksIn(ranges: Ranges): Generator<BlockRecord> {
+    for (const range of ranges) {
+      for (let start = runStart(range.from); start <= range.to; start += RUN_LENGTH)
+        for (const slot of this.slotsIn(overlap(range, { from: start, to: start + RUN_LENGTH - 1 })))
+          yield this.blockIn(slot);
+    }
   }
 
   blockIn(slot: Slot): BlockRecord {
@@ -198,13 +224,6 @@ export class View {
     return sealed && { id, body: unseal(key, sealed).toString() };
   }
 
-  async notes(): Promise<Map<string, string>> {
-    const notes = new Map<string, string>();
-    for await (const [key, sealed] of this.scan(keysFrom(textKey(PREFIX.note, '')), false))
-      notes.set(key.toString('latin1', 1), unseal(key, sealed).toString());
-    return notes;
-  }
-
   heightOf(blockId: Id): number | undefined {
     return this.#slotWith(blockId)?.facts.height;
   }
@@ -219,7 +238,7 @@ export class View {
   /** For heights within one run. It checks the coverage, so that a lost run cannot pass for blocks without failures. */
   slotsIn(heights: HeightRange): Slot[] {
     const { from, to } = heights;
-    const { complete, placeholder, partial = [] } = this.state.coverage;
+    const { complete, placeholder, partial = [] } = this.coverage;
     const slots = this.run(runStart(from), from === to ? from : undefined).filter(({ facts }) =>
       isWithin(heights, facts.height),
     );
@@ -234,7 +253,7 @@ export class View {
   }
 
   #slotAt(height: number): Slot | undefined {
-    const { coverage } = this.state;
+    const { coverage } = this;
     const state = HELD_STATES.find((candidate) => contains(coverage[candidate] ?? [], height));
     if (!state) return undefined;
     const [slot] = this.run(runStart(height), height);

@@ -7,7 +7,7 @@ import { addTallies, type Tally } from '../../history.js';
 import { comparePositions, type Position } from '../../store.js';
 import { templateTest } from '../codec/template.js';
 import type { View } from '../view.js';
-import { NO_KIND, type KindId } from './kinds.js';
+import { NO_KIND, type KindId } from '../../kinds.js';
 import { Leaf, leafStart } from './leaf.js';
 import { leavesFor } from './postings.js';
 import type { Row } from './row.js';

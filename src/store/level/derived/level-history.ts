@@ -13,6 +13,7 @@ import {
 import { ALL_HEIGHTS } from '../../../query/range.js';
 import {
   addTallies,
+  costOfReading,
   type History,
   type ScanRequest,
   type ScanResult,
@@ -25,15 +26,12 @@ import { hexKey, keysFrom, PREFIX } from '../keys.js';
 import type { View } from '../view.js';
 import { candidateRows, placeOf, rowTest } from './candidates.js';
 import { blameSearchIndex, inSearchIndex } from './damage.js';
-import { groupIdOf, NO_KIND, type KindId } from './kinds.js';
+import { groupIdOf, NO_KIND, type KindId } from '../../kinds.js';
 import { Leaf, leafStart } from './leaf.js';
 import { arePosted } from './postings.js';
 import { tallyOf, type Row } from './row.js';
 import { rowsOf } from './stage.js';
 import { decodeKind, HOUR_MS, hourOf, hourTally, readKind, walkTotals, type KindRecord } from './totals.js';
-
-/** What reading an entry takes from a scan's budget, beside 1 for each row. */
-const ENTRY_COST = { fixed: 50, perCharacter: 1 / 16 };
 
 /** Takes one part of a sum, and says whether it wants more. */
 type Sink = (kind: KindId, tally: Tally) => boolean;
@@ -89,7 +87,7 @@ export class LevelHistory implements History {
         if (inSearchIndex(() => mayMatch(row))) {
           await this.#pause();
           const failure = this.#view.failureAt(row);
-          left -= ENTRY_COST.fixed + ENTRY_COST.perCharacter * failure.errorMessage.length;
+          left -= costOfReading(failure);
           if (hasText(filter, failure.errorMessage)) {
             if (passed && failures.length === limit) return { failures, next: positionOf(passed) };
             failures.push(failure);

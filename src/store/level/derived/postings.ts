@@ -5,7 +5,7 @@ import type { Batch, ReadKey } from '../batch.js';
 import { ByteReader, ByteWriter, unseal } from '../codec/bytes.js';
 import { numberIn, postingKey } from '../keys.js';
 import type { View } from '../view.js';
-import type { KindId } from './kinds.js';
+import type { KindId } from '../../kinds.js';
 import { LEAF_HEIGHTS, leafStart, type Leaf } from './leaf.js';
 import type { Row } from './row.js';
 

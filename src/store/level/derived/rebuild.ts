@@ -11,7 +11,7 @@ import type { Plan } from '../plan.js';
 import type { Database } from '../state.js';
 import type { View } from '../view.js';
 import { inSearchIndex } from './damage.js';
-import { NO_KIND } from './kinds.js';
+import { NO_KIND } from '../../kinds.js';
 import { stageSearchIndex } from './stage.js';
 import { readKind } from './totals.js';
 

@@ -5,7 +5,7 @@ import type { Position } from '../../store.js';
 import { ByteReader, ByteWriter, Damage } from '../codec/bytes.js';
 import { readTime, writeTime } from '../codec/time.js';
 
-import { KIND_ID_BYTES, type KindId } from './kinds.js';
+import { KIND_ID_BYTES, type KindId } from '../../kinds.js';
 
 /** All that a filter needs of one failure, except its text. */
 export interface Row extends Position {

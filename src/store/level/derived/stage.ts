@@ -1,15 +1,14 @@
-import { crc32 } from 'node:zlib';
 import { analyse } from '../../../analysis/index.js';
 import { getOrAdd, groupBy } from '../../../base/collections.js';
 import type { Ranges } from '../../../base/ranges.js';
-import { contractTerms, type Traits } from '../../../query/filter.js';
+import type { Traits } from '../../../query/filter.js';
 import { accountsIn, headerOf, type BlockRecord, type Failure } from '../../records.js';
 import type { Batch, ReadKey } from '../batch.js';
 import { Damage, unseal } from '../codec/bytes.js';
 import { templateNumberIn } from '../codec/entry.js';
 
 import { entryKey, hexKey, PREFIX } from '../keys.js';
-import { groupIdOf, kindIdOf, NO_KIND, type KindId } from './kinds.js';
+import { groupIdOf, kindIdOf, markOf, marksOf, NO_KIND, type KindId } from '../../kinds.js';
 import { Leaf, leafStart } from './leaf.js';
 import { stagePostings, type TraitsOf } from './postings.js';
 import type { Row } from './row.js';
@@ -93,22 +92,19 @@ function newsTest(
   watchedContract: string | undefined,
 ): (kind: KindId) => boolean {
   const marks = new Map<string, boolean>();
-  const isNewMark = (groupId: string, contract: string | undefined): boolean => {
-    const name = groupId + (contract === undefined ? '' : crc32(contract).toString(16).padStart(8, '0'));
-    return getOrAdd(marks, name, () => {
-      const key = hexKey(PREFIX.seenGroup, name);
+  const isNewMark = (mark: string): boolean =>
+    getOrAdd(marks, mark, () => {
+      const key = hexKey(PREFIX.seenGroup, mark);
       const isNew = !batch.get(key);
       if (isNew) batch.put(key, Buffer.alloc(0));
       return isNew;
     });
-  };
   const verdicts = new Map<KindId, boolean>();
   return (kind) =>
     getOrAdd(verdicts, kind, () => {
       const traits = traitsOf(kind);
       // A kind that is held has made its marks.
       if (!traits || batch.get(hexKey(PREFIX.kind, kind))) return false;
-      const contracts = [undefined, ...contractTerms(traits.contracts)];
-      return contracts.filter((contract) => isNewMark(traits.groupId, contract)).includes(watchedContract);
+      return marksOf(traits).filter(isNewMark).includes(markOf(traits.groupId, watchedContract));
     });
 }

@@ -2,7 +2,7 @@ import { getOrAdd, groupBy } from '../../../base/collections.js';
 import { clip, hull, type Ranges } from '../../../base/ranges.js';
 import { addTallies, type Tally } from '../../history.js';
 import type { Batch, ReadKey } from '../batch.js';
-import { NO_KIND, type KindId } from './kinds.js';
+import { NO_KIND, type KindId } from '../../kinds.js';
 import { Leaf, LEAF_HEIGHTS, leafStart } from './leaf.js';
 import type { TraitsOf } from './postings.js';
 import { tallyOf, type Row } from './row.js';

@@ -5,7 +5,7 @@ import type { Batch, ReadKey } from '../batch.js';
 import { ByteReader, ByteWriter, Damage, unseal } from '../codec/bytes.js';
 import { readTime, writeTime } from '../codec/time.js';
 import { hexKey, periodKey, PREFIX } from '../keys.js';
-import { groupIdOf, NO_KIND, type KindId } from './kinds.js';
+import { groupIdOf, NO_KIND, type KindId } from '../../kinds.js';
 
 export const HOUR_MS = 3_600_000;
 

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
+import { crc32 } from 'node:zlib';
 import { LRUCache } from 'lru-cache';
-import type { Traits } from '../../../query/filter.js';
+import { contractTerms, type Traits } from '../query/filter.js';
 
 /**
  * A kind is a group together with one first code and one set of contracts. Filters on those take
@@ -33,4 +34,13 @@ export function kindIdOf({ groupId, errorCode, contracts }: Traits): KindId {
 
 export function groupIdOf(kind: KindId): string {
   return kind.slice(0, KIND_ID_BYTES);
+}
+
+/** Hex digits that stand for having seen a group: at all, or with a contract in its trace. */
+export function markOf(groupId: string, contract: string | undefined): string {
+  return groupId + (contract === undefined ? '' : crc32(contract).toString(16).padStart(8, '0'));
+}
+
+export function marksOf({ groupId, contracts }: Traits): string[] {
+  return [undefined, ...contractTerms(contracts)].map((contract) => markOf(groupId, contract));
 }

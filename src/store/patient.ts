@@ -1,0 +1,57 @@
+import { backoff, sleep, systemClock } from '../base/clock.js';
+import { StoreAway } from './sharing.js';
+import type { StoreBackend } from './store.js';
+
+const RETRY = { firstMs: 100, maxMs: 1000 };
+
+export interface Patience {
+  /** Ends the waiting, but not a first attempt. */
+  readonly signal: AbortSignal;
+  /** For one call. */
+  readonly limitMs: number;
+}
+
+/**
+ * The same store, for work that nobody is waiting for: while the database is away, each call waits and is then
+ * repeated. So a block that was fetched is not fetched again, and no loop needs to know of outages.
+ */
+export function patientStore(store: StoreBackend, { signal, limitMs }: Patience): StoreBackend {
+  if (!store.sharing) return store;
+
+  async function patiently<T>(call: () => Promise<T>): Promise<T> {
+    const startedAt = systemClock.now();
+    for (let failures = 1; ; failures++) {
+      try {
+        return await call();
+      } catch (error) {
+        if (!(error instanceof StoreAway) || systemClock.now() - startedAt >= limitMs) throw error;
+        await sleep(systemClock, backoff(failures, RETRY.firstMs, RETRY.maxMs), signal);
+        if (signal.aborted) throw error;
+      }
+    }
+  }
+
+  return {
+    sharing: store.sharing,
+    isReadOnly: store.isReadOnly,
+    summary: (block) => patiently(() => store.summary(block)),
+    summaryFrom: (height) => patiently(() => store.summaryFrom(height)),
+    block: (block) => patiently(() => store.block(block)),
+    entry: (height, transaction) => patiently(() => store.entry(height, transaction)),
+    failuresOf: (transactionId, page) => patiently(() => store.failuresOf(transactionId, page)),
+    coverage: () => patiently(() => store.coverage()),
+    chain: () => patiently(() => store.chain()),
+    notes: () => patiently(() => store.notes()),
+    readHistory: (use, withdrawn) => patiently(() => store.readHistory(use, withdrawn)),
+    readJournal: (use) => patiently(() => store.readJournal(use)),
+    waitingAlerts: (limit) => patiently(() => store.waitingAlerts(limit)),
+    alert: (id) => patiently(() => store.alert(id)),
+    bytesOnDisk: () => patiently(() => store.bytesOnDisk()),
+    partitions: () => patiently(() => store.partitions()),
+    weightOf: (heights) => patiently(() => store.weightOf(heights)),
+    compact: (cancelled) => patiently(() => store.compact(cancelled)),
+    indexMore: () => patiently(() => store.indexMore()),
+    commit: (request) => patiently(() => store.commit(request)),
+    close: () => store.close(),
+  };
+}

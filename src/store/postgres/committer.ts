@@ -1,0 +1,97 @@
+import type { BlockResult, Commit } from '../store.js';
+import { runCommit, type Outcome } from './commit.js';
+import type { Database } from './database.js';
+import { hasState, STATE } from './errors.js';
+import { dropPartition, readPartitions, rewritePartition } from './partitions.js';
+import { Analyses } from './search/indexing.js';
+import { checkAnalysisVersion, forgetUnusedKinds, indexMore } from './search/rebuild.js';
+import type { Session } from './session.js';
+import { hasCommit, type State, type StateReader } from './state.js';
+
+/** How long a process may compute, or be frozen, while it holds the commit lock. */
+export const COMMIT_IDLE_MS = 10_000;
+/** Each try for the tables keeps readers waiting, and whoever holds them, such as pg_dump, may do so for long. */
+const REST_AFTER_LOCK_TIMEOUT_MS = 60_000;
+
+/** All writes to the store's data. Each is one transaction under the commit lock. */
+export class Committer {
+  /** Commits whose transaction was told to end, without an answer. */
+  private readonly doubtful = new WeakMap<Commit, Outcome>();
+  private hasLogged = false;
+  private tablesBusyAt = -Infinity;
+
+  constructor(
+    private readonly database: Database,
+    private readonly states: StateReader,
+    private readonly maxLogWeight: number | undefined,
+  ) {}
+
+  /** Whether it would try to drop or rewrite a partition. */
+  get mayTakeTables(): boolean {
+    return performance.now() - this.tablesBusyAt >= REST_AFTER_LOCK_TIMEOUT_MS;
+  }
+
+  async commit(commit: Commit): Promise<BlockResult[]> {
+    if (commit.drop) return (await this.takingTables(() => this.run(commit))) ?? [];
+    return this.run(commit);
+  }
+
+  indexMore(): Promise<boolean> {
+    return this.locked((session, state) => {
+      checkAnalysisVersion(state, this.database.label);
+      return indexMore(session, state);
+    });
+  }
+
+  /** Gives the free space of a partition back, if its readers let it. */
+  async shrink(firstHeight: number): Promise<void> {
+    await this.takingTables(() =>
+      this.locked(async (session, state) => {
+        const partitions = await readPartitions(session, state.partitionHeights);
+        const partition = partitions.find(({ heights }) => heights.from === firstHeight);
+        if (partition)
+          await (partition.blocks > 0 ? rewritePartition : dropPartition)(session, partition.heights);
+      }),
+    );
+  }
+
+  tidy(): Promise<void> {
+    return this.locked(forgetUnusedKinds);
+  }
+
+  private async run(commit: Commit): Promise<BlockResult[]> {
+    // Before the lock, so that several processes analyse at the same time.
+    const analyses = new Analyses(commit.blocks);
+    const { results, isLogged } = await this.locked(async (session, state) => {
+      const earlier = this.doubtful.get(commit);
+      if (earlier?.saved && (await hasCommit(session, earlier.saved))) return earlier;
+      checkAnalysisVersion(state, this.database.label);
+      const { maxLogWeight } = this;
+      const outcome = await runCommit(
+        { session, state, analyses, mustLog: !this.hasLogged, maxLogWeight },
+        commit,
+      );
+      this.doubtful.set(commit, outcome);
+      return outcome;
+    });
+    this.doubtful.delete(commit);
+    this.hasLogged ||= isLogged;
+    return results;
+  }
+
+  private locked<T>(work: (session: Session, state: State) => Promise<T>): Promise<T> {
+    return this.database.write('commit', COMMIT_IDLE_MS, async (session) =>
+      work(session, await this.states.lock(session)),
+    );
+  }
+
+  private async takingTables<T>(work: () => Promise<T>): Promise<T | undefined> {
+    try {
+      return this.mayTakeTables ? await work() : undefined;
+    } catch (error) {
+      if (!hasState(error, STATE.lockTimeout)) throw error;
+      this.tablesBusyAt = performance.now();
+      return undefined;
+    }
+  }
+}

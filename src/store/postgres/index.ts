@@ -1,0 +1,97 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { invalidArgument, TxErrorsError } from '../../base/errors.js';
+import type { StoreBackend } from '../store.js';
+import type { DatabaseAddress } from './address.js';
+import { COMMIT_IDLE_MS } from './committer.js';
+import { Database } from './database.js';
+import { hasState, newerFormat, openError, STATE } from './errors.js';
+import { checkWritable, migrate, survey, type Survey } from './migrate.js';
+import { FORMAT_VERSION } from './migrations.js';
+import { PostgresStore } from './postgres-store.js';
+import { openSearchIndex } from './search/rebuild.js';
+import { StateReader } from './state.js';
+
+/** About 37 days of mainnet. A lookup by id asks every partition, so they are few. */
+const DEFAULT_PARTITION_HEIGHTS = 4_000_000;
+const STARTING_UP = { waitMs: 15_000, retryMs: 200 };
+
+export interface PostgresStoreOptions {
+  readonly address: DatabaseAddress;
+  /** `read` writes nothing, not even a migration, and works on a replica. `create` makes a store if there is none. */
+  readonly access: 'read' | 'write' | 'create';
+  /** Drop the search index even if it is of the present version. */
+  readonly rebuildSearchIndex?: boolean;
+  /** Counts only for a new store. */
+  readonly partitionHeights?: number;
+  /** For tests, which cannot fill the log. */
+  readonly maxLogWeight?: number;
+}
+
+/**
+ * Fails with `invalid_argument` (no store, a refused login, or missing rights), `unavailable` (no server)
+ * or `store_unreadable` (damaged or newer).
+ */
+export async function openPostgresStore(options: PostgresStoreOptions): Promise<StoreBackend> {
+  const { address, access, rebuildSearchIndex = false, maxLogWeight } = options;
+  const isReadOnly = access === 'read';
+  const database = new Database(address, isReadOnly);
+  try {
+    const found = await surveyOnceUp(database);
+    checkVersion(found.version, options);
+    if (!isReadOnly) checkWritable(found, database);
+    if (found.version < FORMAT_VERSION)
+      await migrate(database, options.partitionHeights ?? DEFAULT_PARTITION_HEIGHTS);
+    const states = new StateReader(address.label);
+    const state = await database.read('lookup', (session) => states.read(session));
+    if (!isReadOnly)
+      await openSearchIndex(state, { mustRebuild: rebuildSearchIndex, label: address.label }, (work) =>
+        database.write('commit', COMMIT_IDLE_MS, async (session) =>
+          work(session, await states.lock(session)),
+        ),
+      );
+    return new PostgresStore(database, states, {
+      isReadOnly,
+      partitionHeights: state.partitionHeights,
+      maxLogWeight,
+    });
+  } catch (error) {
+    await database.close();
+    throw openError(address.label, error);
+  }
+}
+
+/** Changes nothing. Fails as opening does if the database cannot be asked. */
+export async function postgresStoreExists(address: DatabaseAddress): Promise<boolean> {
+  const database = new Database(address, true);
+  try {
+    return (await surveyOnceUp(database)).version > 0;
+  } catch (error) {
+    throw openError(address.label, error);
+  } finally {
+    await database.close();
+  }
+}
+
+/** A server that says that it is starting is at the right address. */
+async function surveyOnceUp(database: Database): Promise<Survey> {
+  for (const deadline = performance.now() + STARTING_UP.waitMs; ; await sleep(STARTING_UP.retryMs)) {
+    try {
+      return await database.read('lookup', (session) => survey(session, database));
+    } catch (error) {
+      if (!hasState(error, STATE.startingUp) || performance.now() > deadline) throw error;
+    }
+  }
+}
+
+function checkVersion(version: number, { address: { label }, access }: PostgresStoreOptions): void {
+  if (version > FORMAT_VERSION) throw newerFormat(label, version, FORMAT_VERSION);
+  if (version === 0 && access !== 'create')
+    throw invalidArgument(
+      `there is no store in ${label}; check --database-url, or let an indexer or import make one`,
+    );
+  if (version < FORMAT_VERSION && access === 'read')
+    throw new TxErrorsError(
+      'store_unreadable',
+      `the store in ${label} has format version ${version}; start a writer of this release first, which migrates it`,
+    );
+}

@@ -1,0 +1,162 @@
+import { groupBy } from '../../base/collections.js';
+import { hull, type HeightRange } from '../../base/ranges.js';
+import type { Change } from '../changes.js';
+import type { PartitionContents } from '../store.js';
+import type { Session } from './session.js';
+import { between, identifier, joined, sql, type Sql } from './sql.js';
+
+/** Each has one partition for each row of `partitions`. Readers lock them in this order. */
+const PARTITIONED = ['blocks', 'entries', 'entry_accounts'];
+
+/** Longer than PostgreSQL takes to cancel an autovacuum that is in the way. Readers queue meanwhile. */
+const LOCK_TIMEOUT = sql`'1500ms'`;
+
+/** About the bytes that a row takes with its indexes. Only the proportions count. */
+const BLOCK_WEIGHT = 150;
+const ENTRY_WEIGHT = sql`260 + coalesce(pg_column_size(message), 0) + 8 * coalesce(octet_length(accounts), 0)`;
+
+export interface Partition extends PartitionContents {
+  readonly heights: HeightRange;
+  /** Of its rows, now and at the most. Its files have grown for the latter. */
+  readonly weight: number;
+  readonly peakWeight: number;
+}
+
+export function partitionAt(height: number, partitionHeights: number): HeightRange {
+  const from = height - (height % partitionHeights);
+  return { from, to: Math.min(from + partitionHeights - 1, Number.MAX_SAFE_INTEGER) };
+}
+
+export async function readPartitions(session: Session, partitionHeights: number): Promise<Partition[]> {
+  const rows = await session.rows<Omit<Partition, 'heights'> & { first: number }>(sql`
+    select first_height as first, blocks, failures, weight, peak_weight as "peakWeight",
+      json_build_object('from', earliest, 'to', latest) as times
+    from partitions order by first_height`);
+  return rows.map(({ first, ...rest }) => ({ ...rest, heights: partitionAt(first, partitionHeights) }));
+}
+
+/** The bytes of each partition's files, by its first height. */
+export async function readSizes(session: Session): Promise<Map<number, number>> {
+  const rows = await session.rows<{ first: number; bytes: number }>(sql`
+    select first_height as first, (
+      select coalesce(sum(pg_total_relation_size(to_regclass(name || '_' || first_height))), 0)::bigint
+      from unnest(${PARTITIONED}::text[]) name
+    ) as bytes from partitions`);
+  return new Map(rows.map(({ first, bytes }) => [first, bytes]));
+}
+
+/** It reads every row of these heights. */
+export async function weigh(session: Session, heights: HeightRange): Promise<number> {
+  const within = between(sql`height`, heights);
+  const { weight } = await session.row<{ weight: number }>(sql`
+    select (select count(*) * ${BLOCK_WEIGHT} from blocks where ${within})
+      + (select coalesce(sum(${ENTRY_WEIGHT}), 0) from entries where ${within}) as weight`);
+  return weight;
+}
+
+/** Runs `write`, which makes these changes to the rows. Before it, it makes the partitions that they lack. */
+export async function inPartitions(
+  session: Session,
+  changes: readonly Change[],
+  partitionHeights: number,
+  write: () => Promise<void>,
+): Promise<void> {
+  const touched = groupBy(changes, ({ height }) => partitionAt(height, partitionHeights).from);
+  const weightsBefore = new Map<number, number>();
+  for (const [first, own] of touched) {
+    const added = await session.rows(
+      sql`insert into partitions values (${String(first)}, 0, 0, 0, 0) on conflict do nothing returning true`,
+      'add a partition',
+    );
+    if (added.length > 0) {
+      await createTables(session, first);
+      await attach(session, partitionAt(first, partitionHeights));
+    }
+    weightsBefore.set(first, await weighEntries(session, own, 'before'));
+  }
+  await write();
+  for (const [first, own] of touched) {
+    const growthOf = (count: (block: Change['after']) => number): number =>
+      own.reduce((sum, { before, after }) => sum + count(after) - count(before), 0);
+    const blocks = growthOf((block) => (block ? 1 : 0));
+    const ofEntries = (await weighEntries(session, own, 'after')) - (weightsBefore.get(first) ?? 0);
+    const weight = sql`weight + ${BLOCK_WEIGHT * blocks + ofEntries}`;
+    const times = hull(own.map(({ after }) => after && { from: +after.timestamp, to: +after.timestamp }));
+    await session.run(sql`
+      update partitions set blocks = blocks + ${blocks},
+        failures = failures + ${growthOf((block) => block?.errors.length ?? 0)},
+        weight = ${weight}, peak_weight = greatest(peak_weight, ${weight}),
+        earliest = least(earliest, ${times?.from ?? null}), latest = greatest(latest, ${times?.to ?? null})
+      where first_height = ${first}`);
+  }
+}
+
+/** Only the database knows how far it has compressed a long message. */
+async function weighEntries(
+  session: Session,
+  changes: readonly Change[],
+  side: 'before' | 'after',
+): Promise<number> {
+  const heights = changes.filter((change) => change[side]?.errors.length).map(({ height }) => height);
+  if (heights.length === 0) return 0;
+  const { weight } = await session.row<{ weight: number }>(
+    sql`select coalesce(sum(${ENTRY_WEIGHT}), 0) as weight from entries where height = any (${heights}::bigint[])`,
+    'weigh entries',
+  );
+  return weight;
+}
+
+/** Fails with a lock timeout if a reader does not leave in time. */
+export async function dropPartition(session: Session, { from }: HeightRange): Promise<void> {
+  await dropTables(session, from);
+  await session.run(sql`delete from partitions where first_height = ${from}`);
+}
+
+/** Copies the rows into new files. Readers wait only for the exchange, which can fail as `dropPartition` does. */
+export async function rewritePartition(session: Session, heights: HeightRange): Promise<void> {
+  await createTables(session, 'copy');
+  await forEachTable(
+    session,
+    (name) => sql`insert into ${tableOf(name, 'copy')} select * from ${tableOf(name, heights.from)}`,
+  );
+  await dropTables(session, heights.from);
+  await forEachTable(
+    session,
+    (name) => sql`alter table ${tableOf(name, 'copy')} rename to ${tableOf(name, heights.from)}`,
+  );
+  await attach(session, heights);
+  await session.run(sql`update partitions set peak_weight = weight where first_height = ${heights.from}`);
+}
+
+function tableOf(name: string, suffix: number | 'copy'): Sql {
+  return identifier(`${name}_${suffix}`);
+}
+
+async function forEachTable(session: Session, statementFor: (name: string) => Sql): Promise<void> {
+  for (const name of PARTITIONED) await session.run(statementFor(name));
+}
+
+function createTables(session: Session, suffix: number | 'copy'): Promise<void> {
+  return forEachTable(
+    session,
+    (name) => sql`create table ${tableOf(name, suffix)} (like ${identifier(name)} including all)`,
+  );
+}
+
+/** Unlike `create table … partition of`, this keeps no reader waiting. */
+function attach(session: Session, { from, to }: HeightRange): Promise<void> {
+  return forEachTable(
+    session,
+    (name) => sql`
+      alter table ${identifier(name)} attach partition ${tableOf(name, from)} for values from (${from}) to (${to + 1})`,
+  );
+}
+
+async function dropTables(session: Session, first: number): Promise<void> {
+  const parents = PARTITIONED.map((name) => sql`only ${identifier(name)}`);
+  const own = PARTITIONED.map((name) => tableOf(name, first));
+  await session.run(sql`
+    set local lock_timeout = ${LOCK_TIMEOUT};
+    lock table ${joined(parents, ', ')} in access exclusive mode;
+    drop table ${joined(own, ', ')}`);
+}

@@ -1,0 +1,126 @@
+import type { BlockRef, Id, TransactionRef } from '../../flow/ids.js';
+import type { BlockRecord, BlockSummary, Entry, Failure } from '../records.js';
+import type { Position } from '../store.js';
+import { Damage } from './errors.js';
+import {
+  BLOCK_JSON,
+  blockIn,
+  ENTRY_JSON,
+  entryIn,
+  failureIn,
+  HEADER_JSON,
+  summaryIn,
+  type BlockJson,
+  type EntryJson,
+  type FailureRow,
+} from './rows.js';
+import type { Session } from './session.js';
+import { sql, type Sql } from './sql.js';
+
+// Each read here is one statement, and so sees whole commits without a transaction.
+
+/** Reading it fails if the block is damaged. Those that were asked for with it are not affected. */
+export type Found<Value> = () => Value | undefined;
+
+interface BlockRow {
+  block: BlockJson | null;
+  entries: EntryJson[] | null;
+  /** The coverage says that the height holds a block. */
+  is_listed: boolean | null;
+}
+
+const ALL_ENTRIES = sql`case when b.failures > 0 then (
+  select json_agg(${ENTRY_JSON} order by e.index) from entries e where e.height = b.height) end`;
+
+const IS_LISTED = sql`exists (
+  select from unnest('{complete, placeholder}'::text[]) k (kind), lateral (
+    select last_height from ranges where kind = k.kind and first_height <= asked.ref
+    order by first_height desc limit 1
+  ) r where r.last_height >= asked.ref)`;
+
+/** In the order of `refs`, which are all heights or all ids. */
+async function find<Value>(
+  session: Session,
+  refs: readonly BlockRef[],
+  { name, entries }: { name: string; entries: Sql },
+  read: (block: BlockJson, entries: EntryJson[]) => Value,
+): Promise<Found<Value>[]> {
+  const isByHeight = typeof refs[0] === 'number';
+  const [asked, match, isListed] = isByHeight
+    ? [sql`${refs}::bigint[]`, sql`b.height = asked.ref`, sql`case when block is null then ${IS_LISTED} end`]
+    : [sql`${refs}::text[]`, sql`b.id = decode(asked.ref, 'hex')`, sql`false`];
+  const rows = await session.rows<BlockRow>(
+    sql`
+    select block, entries, ${isListed} as is_listed
+    from unnest(${asked}) with ordinality asked (ref, position) left join lateral (
+      select ${BLOCK_JSON} as block, ${entries} as entries from blocks b where ${match} limit 1
+    ) found on true
+    order by position`,
+    `${name} by ${isByHeight ? 'height' : 'id'}`,
+  );
+  return rows.map((row, at) => () => {
+    if (row.is_listed) throw new Damage(`the block at height ${refs[at]} is missing`);
+    return row.block ? read(row.block, row.entries ?? []) : undefined;
+  });
+}
+
+export function findSummaries(session: Session, refs: readonly BlockRef[]): Promise<Found<BlockSummary>[]> {
+  return find(session, refs, { name: 'summaries', entries: sql`null::json` }, summaryIn);
+}
+
+export function findBlocks(session: Session, refs: readonly BlockRef[]): Promise<Found<BlockRecord>[]> {
+  return find(session, refs, { name: 'blocks', entries: ALL_ENTRIES }, (block, entries) =>
+    blockIn(block, entries.map(entryIn)),
+  );
+}
+
+export interface EntryQuestion {
+  readonly height: number;
+  readonly transaction: TransactionRef;
+}
+
+/** An absence is checked against the block's own count, so that a lost row cannot mean "did not fail". */
+export async function findEntries(
+  session: Session,
+  asked: readonly EntryQuestion[],
+): Promise<Found<Entry>[]> {
+  const heights = asked.map(({ height }) => height);
+  const indexes = asked.map(({ transaction }) => (typeof transaction === 'number' ? transaction : null));
+  const ids = asked.map(({ transaction }) => (typeof transaction === 'number' ? null : transaction));
+  const rows = await session.rows<{ entry: EntryJson | null; is_whole: boolean | null }>(
+    sql`
+    select entry, case when entry is null then (
+        select b.failures = (select count(*) from entries e where e.height = b.height)
+        from blocks b where b.height = asked.height
+      ) end as is_whole
+    from unnest(${heights}::bigint[], ${indexes}::bigint[], ${ids}::text[])
+      with ordinality asked (height, index, id, position)
+    left join lateral (
+      select ${ENTRY_JSON} as entry from entries e
+      where e.height = asked.height and (e.index = asked.index or e.transaction_id = decode(asked.id, 'hex'))
+      order by e.index desc limit 1
+    ) found on true
+    order by position`,
+    'entries',
+  );
+  return rows.map(({ entry, is_whole: isWhole }, at) => () => {
+    if (isWhole === false) throw new Damage(`an entry at height ${heights[at]} is missing`);
+    return entry ? entryIn(entry) : undefined;
+  });
+}
+
+export async function findFailuresOf(
+  session: Session,
+  transactionId: Id,
+  { limit, after = { height: -1, index: 0 } }: { limit: number; after?: Position },
+): Promise<Failure[]> {
+  const rows = await session.rows<FailureRow>(
+    sql`
+    select ${ENTRY_JSON} as entry, ${HEADER_JSON} as header from entries e
+    where e.transaction_id = decode(${transactionId}, 'hex')
+      and (e.height, e.index) > (${String(after.height)}::bigint, ${String(after.index)}::bigint)
+    order by e.transaction_id, e.height, e.index limit ${String(limit)}`,
+    'failures of a transaction',
+  );
+  return rows.map(failureIn);
+}

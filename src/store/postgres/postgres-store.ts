@@ -1,0 +1,215 @@
+import { TxErrorsError } from '../../base/errors.js';
+import type { HeightRange } from '../../base/ranges.js';
+import type { BlockRef, Id, TransactionRef } from '../../flow/ids.js';
+import type { History } from '../history.js';
+import type { Journal } from '../journal.js';
+import type { BlockRecord, BlockSummary, Entry, Failure } from '../records.js';
+import type { Sharing } from '../sharing.js';
+import type {
+  Alert,
+  BlockResult,
+  Chain,
+  Commit,
+  Coverage,
+  DiskUse,
+  Notes,
+  Position,
+  StoreBackend,
+} from '../store.js';
+import { Committer } from './committer.js';
+import type { Database, Purpose } from './database.js';
+import { Damage, damaged } from './errors.js';
+import { gathered } from './gathering.js';
+import { readMembers, takeTurn } from './members.js';
+import { readPartitions } from './partitions.js';
+import { findBlocks, findEntries, findFailuresOf, findSummaries, type Found } from './point-reads.js';
+import { PostgresJournal } from './postgres-journal.js';
+import { PostgresHistory } from './search/postgres-history.js';
+import type { Session } from './session.js';
+import { diskUseOf, readUse, weightOf, type PartitionUse } from './space.js';
+import { sql } from './sql.js';
+import type { State, StateReader } from './state.js';
+
+/** How long a process may be frozen within its turn, while the heartbeats of all others wait. */
+const TURN_IDLE_MS = 3000;
+
+export interface StoreSettings {
+  readonly isReadOnly: boolean;
+  readonly partitionHeights: number;
+  readonly maxLogWeight: number | undefined;
+}
+
+/** Gives each call a connection, and makes one statement of the lookups that come together. */
+export class PostgresStore implements StoreBackend {
+  readonly isReadOnly: boolean;
+  private readonly committer: Committer;
+  private readonly calls = new Set<Promise<unknown>>();
+  private closing: Promise<void> | undefined;
+  private readonly summaries = { number: this.finder(findSummaries), id: this.finder(findSummaries) };
+  private readonly blocks = { number: this.finder(findBlocks), id: this.finder(findBlocks) };
+  private readonly entries = this.finder(findEntries);
+  private readonly state = gathered(async (questions: undefined[]): Promise<State[]> => {
+    const state = await this.database.read('lookup', (session) => this.states.read(session));
+    return questions.map(() => state);
+  });
+
+  readonly sharing: Sharing = {
+    glance: <Card>() =>
+      this.read('group', async (session) => {
+        // In this order, a member that has made a commit is never missing beside it.
+        const { commit, coverage, chain } = await this.states.read(session);
+        return { stamp: commit.tag, coverage, chain, members: await readMembers<Card>(session) };
+      }),
+    takeTurn: (id, decide) =>
+      this.write(() =>
+        this.database.write('group', TURN_IDLE_MS, (session) => takeTurn(session, id, decide)),
+      ),
+  };
+
+  constructor(
+    private readonly database: Database,
+    private readonly states: StateReader,
+    private readonly settings: StoreSettings,
+  ) {
+    this.isReadOnly = settings.isReadOnly;
+    this.committer = new Committer(database, states, settings.maxLogWeight);
+  }
+
+  summary(block: BlockRef): Promise<BlockSummary | undefined> {
+    return this.summaries[typeof block === 'number' ? 'number' : 'id'](block);
+  }
+
+  summaryFrom(height: number): Promise<BlockSummary | undefined> {
+    return this.readJournal(({ history }) => history.summaryFrom(height));
+  }
+
+  block(block: BlockRef): Promise<BlockRecord | undefined> {
+    return this.blocks[typeof block === 'number' ? 'number' : 'id'](block);
+  }
+
+  entry(height: number, transaction: TransactionRef): Promise<Entry | undefined> {
+    return this.entries({ height, transaction });
+  }
+
+  failuresOf(transactionId: Id, page: { limit: number; after?: Position }): Promise<Failure[]> {
+    return this.read('lookup', (session) => findFailuresOf(session, transactionId, page));
+  }
+
+  readHistory<T>(use: (history: History) => Promise<T>, signal?: AbortSignal): Promise<T> {
+    return this.snapshot('search', (session, state) =>
+      use(new PostgresHistory(session, state, () => this.checkOpen(signal))),
+    );
+  }
+
+  readJournal<T>(use: (journal: Journal) => Promise<T>): Promise<T> {
+    return this.snapshot('stream', (session, state) =>
+      use(new PostgresJournal(session, state, () => this.checkOpen())),
+    );
+  }
+
+  async waitingAlerts(limit: number): Promise<string[]> {
+    const statement = sql`select id from alerts order by id limit ${limit}`;
+    return (await this.read('lookup', (session) => session.rows<Alert>(statement))).map(({ id }) => id);
+  }
+
+  async alert(id: string): Promise<Alert | undefined> {
+    return (
+      await this.read('lookup', (session) => session.rows<Alert>(sql`select * from alerts where id = ${id}`))
+    )[0];
+  }
+
+  async notes(): Promise<Notes> {
+    return (await this.call(() => this.state(undefined))).notes;
+  }
+
+  async coverage(): Promise<Coverage> {
+    return (await this.call(() => this.state(undefined))).coverage;
+  }
+
+  async chain(): Promise<Chain | undefined> {
+    return (await this.call(() => this.state(undefined))).chain;
+  }
+
+  commit(commit: Commit): Promise<BlockResult[]> {
+    return this.write(() => this.committer.commit(commit));
+  }
+
+  indexMore(): Promise<boolean> {
+    return this.write(() => this.committer.indexMore());
+  }
+
+  async bytesOnDisk(): Promise<DiskUse> {
+    return diskUseOf(await this.use(), this.committer.mayTakeTables);
+  }
+
+  async partitions(): Promise<HeightRange[]> {
+    const all = await this.read('lookup', (session) =>
+      readPartitions(session, this.settings.partitionHeights),
+    );
+    return all.map(({ heights }) => heights);
+  }
+
+  weightOf(heights: HeightRange): Promise<number> {
+    return this.read('search', (session) => weightOf(session, this.settings.partitionHeights, heights));
+  }
+
+  async compact(signal: AbortSignal): Promise<number> {
+    for (const { heights, isWorthRewriting } of await this.use())
+      if (isWorthRewriting && !signal.aborted) await this.write(() => this.committer.shrink(heights.from));
+    await this.write(() => this.committer.tidy());
+    return diskUseOf(await this.use(), false).total;
+  }
+
+  close(): Promise<void> {
+    return (this.closing ??= Promise.allSettled(this.calls).then(() => this.database.close()));
+  }
+
+  private use(): Promise<PartitionUse[]> {
+    return this.read('lookup', (session) => readUse(session, this.settings.partitionHeights));
+  }
+
+  private finder<Question, Value>(
+    find: (session: Session, questions: Question[]) => Promise<Found<Value>[]>,
+  ): (question: Question) => Promise<Value | undefined> {
+    const ask = gathered((questions: Question[]) =>
+      this.database.read('lookup', (session) => find(session, questions)),
+    );
+    return async (question) => {
+      const found = await this.call(() => ask(question));
+      try {
+        return found();
+      } catch (error) {
+        throw error instanceof Damage ? damaged(this.database.label, error) : error;
+      }
+    };
+  }
+
+  private read<T>(purpose: Purpose, work: (session: Session) => Promise<T>): Promise<T> {
+    return this.call(() => this.database.read(purpose, work));
+  }
+
+  private snapshot<T>(purpose: Purpose, work: (session: Session, state: State) => Promise<T>): Promise<T> {
+    return this.call(() =>
+      this.database.snapshot(purpose, async (session) => work(session, await this.states.read(session))),
+    );
+  }
+
+  private async write<T>(work: () => Promise<T>): Promise<T> {
+    if (this.isReadOnly)
+      throw new TxErrorsError('not_enabled', `the store in ${this.database.label} is open for reading only`);
+    return this.call(work);
+  }
+
+  /** Closing waits for it. */
+  private async call<T>(work: () => Promise<T>): Promise<T> {
+    this.checkOpen();
+    const call = work();
+    this.calls.add(call);
+    return call.finally(() => this.calls.delete(call));
+  }
+
+  private checkOpen(signal?: AbortSignal): void {
+    if (signal?.aborted) throw new TxErrorsError('unavailable', 'the query was withdrawn');
+    if (this.closing) throw new TxErrorsError('unavailable', `the store in ${this.database.label} is closed`);
+  }
+}

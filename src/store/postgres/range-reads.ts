@@ -1,0 +1,139 @@
+import { clip, contains, countHeights, firstFrom, overlap, type HeightRange } from '../../base/ranges.js';
+import type { FailurePage } from '../journal.js';
+import type { BlockRecord, BlockSummary, Entry, Failure } from '../records.js';
+import type { Coverage, Position } from '../store.js';
+import { Damage } from './errors.js';
+import {
+  BLOCK_JSON,
+  blockIn,
+  ENTRY_JSON,
+  failureIn,
+  HEADER_JSON,
+  SHORT_ENTRY_JSON,
+  summaryIn,
+  type BlockJson,
+  type EntryJson,
+  type FailureRow,
+} from './rows.js';
+import type { Session } from './session.js';
+import { between, sql } from './sql.js';
+
+const PAGE = { heights: 4096, failures: 256, characters: 256 * 1024 };
+
+/** What a page selects of a row `e` of `entries`. */
+export const PAGE_COLUMNS = sql`${SHORT_ENTRY_JSON} as entry, ${HEADER_JSON} as header`;
+
+/** Reads that take several statements, within a snapshot or under the commit lock. They check the coverage. */
+export class RangeReader {
+  constructor(
+    readonly session: Session,
+    private readonly coverage: Coverage,
+  ) {}
+
+  /** For a short range. */
+  async summaries(heights: HeightRange): Promise<BlockSummary[]> {
+    return (await this.blockRows(heights)).map(summaryIn);
+  }
+
+  async summaryFrom(height: number): Promise<BlockSummary | undefined> {
+    const { complete, placeholder } = this.coverage;
+    const whole = Math.min(...[complete, placeholder].map((ranges) => firstFrom(ranges, height) ?? Infinity));
+    const [row] = await this.session.rows<{ block: BlockJson }>(
+      sql`select ${BLOCK_JSON} as block from blocks b where height >= ${String(height)} order by height limit 1`,
+      'summary from',
+    );
+    if ((row?.block[0] ?? Infinity) > whole) throw new Damage(`the block at height ${whole} is missing`);
+    return row && summaryIn(row.block);
+  }
+
+  /** It reads little more than is taken from it. */
+  async *blocks(heights: HeightRange): AsyncGenerator<BlockRecord> {
+    for (let from = heights.from; from <= heights.to; from += PAGE.heights) {
+      const some = overlap(heights, { from, to: from + PAGE.heights - 1 });
+      const entries = this.entries(some);
+      for (const row of await this.blockRows(some)) {
+        const errors: Entry[] = [];
+        while (errors.length < row[7]) {
+          const { value: failure } = await entries.next();
+          if (failure?.block.height !== row[0]) break;
+          const { block: _, ...entry } = failure;
+          errors.push(entry);
+        }
+        yield blockIn(row, errors);
+      }
+    }
+  }
+
+  /** See `Journal.failures`. */
+  async failures(from: Position, toHeight: number): Promise<FailurePage> {
+    const page = await this.page(from, Math.min(toHeight, from.height + PAGE.heights - 1));
+    await this.checkWhole({ from: from.height, to: page.next.height - 1 });
+    return page;
+  }
+
+  /** Of a row with the `PAGE_COLUMNS`. */
+  async failureIn(row: FailureRow): Promise<Failure> {
+    const [height, index, , , , , text] = row.entry;
+    if (text !== '') return failureIn(row);
+    const { entry } = await this.session.row<{ entry: EntryJson }>(
+      sql`select ${ENTRY_JSON} as entry from entries e where height = ${height} and index = ${index}`,
+    );
+    return failureIn({ ...row, entry });
+  }
+
+  private async *entries(heights: HeightRange): AsyncGenerator<Failure, undefined> {
+    for (let next = { height: heights.from, index: 0 }; next.height <= heights.to;) {
+      const page = await this.page(next, heights.to);
+      yield* page.failures;
+      ({ next } = page);
+    }
+  }
+
+  private async page(from: Position, to: number): Promise<FailurePage> {
+    const rows = await this.session.rows<FailureRow>(sql`
+      select ${PAGE_COLUMNS} from entries e
+      where ${between(sql`height`, { from: from.height, to })} and (height, index) >= (${from.height}, ${from.index})
+      order by height, index limit ${PAGE.failures + 1}`);
+    const failures: Failure[] = [];
+    let characters = 0;
+    for (const row of rows) {
+      const [height, index] = row.entry;
+      if (failures.length >= PAGE.failures || characters >= PAGE.characters)
+        return { failures, next: { height, index } };
+      const failure = await this.failureIn(row);
+      failures.push(failure);
+      characters += failure.errorMessage.length;
+    }
+    return { failures, next: { height: to + 1, index: 0 } };
+  }
+
+  private async blockRows(heights: HeightRange): Promise<BlockJson[]> {
+    const rows = await this.session.rows<{ block: BlockJson }>(sql`
+      select ${BLOCK_JSON} as block from blocks b where ${between(sql`height`, heights)} order by height`);
+    const { partial = [] } = this.coverage;
+    if (rows.filter(({ block }) => !contains(partial, block[0])).length !== this.countWhole(heights))
+      throw missingAmong(heights);
+    return rows.map(({ block }) => block);
+  }
+
+  /** So that lost rows cannot pass for blocks without failures. */
+  private async checkWhole(heights: HeightRange): Promise<void> {
+    const within = between(sql`height`, heights);
+    const { blocks, lacking } = await this.session.row<{ blocks: number; lacking: number }>(sql`
+      select count(*) as blocks,
+        coalesce(sum(failures), 0) - (select count(*) from entries where ${within}) as lacking
+      from blocks where ${within}`);
+    if (lacking !== 0 || blocks < this.countWhole(heights)) throw missingAmong(heights);
+  }
+
+  private countWhole(heights: HeightRange): number {
+    return countHeights([
+      ...clip(this.coverage.complete, heights),
+      ...clip(this.coverage.placeholder, heights),
+    ]);
+  }
+}
+
+function missingAmong({ from, to }: HeightRange): Damage {
+  return new Damage(`blocks or entries between heights ${from} and ${to} are missing`);
+}

@@ -1,0 +1,161 @@
+import { crc32 } from 'node:zlib';
+import { ADDRESS_BYTES, ZERO_ID, type Address, type BlockHeader, type Id } from '../../flow/ids.js';
+import {
+  placeholderEntry,
+  type Accounts,
+  type BlockRecord,
+  type BlockSource,
+  type BlockState,
+  type BlockSummary,
+  type Entry,
+  type Failure,
+  type Omission,
+} from '../records.js';
+import { Damage } from './errors.js';
+import { sql, type Sql } from './sql.js';
+
+// The table holds the first letter of each, but `u` (unknown) for a placeholder.
+export const STATE_LETTERS: Record<BlockState, string> = { complete: 'c', placeholder: 'u', partial: 'p' };
+export const SOURCE_LETTERS: Record<BlockSource, string> = { execution: 'e', access: 'a', import: 'i' };
+
+/** Pages leave longer messages out, and fetch each by itself, so that a page has a bounded size. */
+export const INLINE_BYTES = 16 * 1024;
+
+/** Of a row `b` of `blocks`. */
+export const BLOCK_JSON = sql`json_build_array(b.height, encode(b.id, 'hex'), b.time_ms, b.state, b.source,
+  b.cross_checked, b.has_accounts, b.failures, encode(b.cause, 'base64'), b.omitted)`;
+
+export type BlockJson = readonly [
+  height: number,
+  id: Id,
+  time: number,
+  state: string,
+  source: string,
+  crossChecked: boolean,
+  hasAccounts: boolean,
+  failures: number,
+  cause: string | null,
+  omitted: Omission[] | null,
+];
+
+function entryJson(message: Sql): Sql {
+  return sql`json_build_array(e.height, e.index, encode(e.transaction_id, 'hex'), encode(e.executor_id, 'hex'),
+    encode(e.accounts, 'hex'), e.checksum, ${message})`;
+}
+
+/** Of a row `e` of `entries`. */
+export const ENTRY_JSON = entryJson(sql`encode(e.message, 'base64')`);
+
+/** The same, with an empty text in place of a long one. */
+export const SHORT_ENTRY_JSON = entryJson(
+  sql`case when octet_length(e.message) > ${INLINE_BYTES} then '' else encode(e.message, 'base64') end`,
+);
+
+export type EntryJson = readonly [
+  height: number,
+  index: number,
+  transactionId: Id,
+  executorId: Id | null,
+  accounts: string | null,
+  checksum: number,
+  message: string | null,
+];
+
+/** The header of the block of a row `e`. */
+export const HEADER_JSON = sql`(
+  select json_build_array(encode(b.id, 'hex'), b.time_ms) from blocks b where b.height = e.height)`;
+
+export interface FailureRow {
+  entry: EntryJson;
+  header: readonly [id: Id, time: number] | null;
+}
+
+export function summaryIn(json: BlockJson): BlockSummary {
+  const [height, id, time, state, source, crossChecked, hasAccounts, failures, cause] = json;
+  return {
+    id,
+    height,
+    timestamp: new Date(time),
+    state: nameOf(STATE_LETTERS, state),
+    source: nameOf(SOURCE_LETTERS, source),
+    crossChecked,
+    ...(cause !== null && { cause: Buffer.from(cause, 'base64').toString() }),
+    ...(hasAccounts && { accountsIndexed: true }),
+    failures,
+  };
+}
+
+export function blockIn(json: BlockJson, errors: readonly Entry[]): BlockRecord {
+  const { failures, ...facts } = summaryIn(json);
+  if (errors.length !== failures)
+    throw new Damage(`block ${facts.height} has ${errors.length} entries, but should have ${failures}`);
+  const omitted = json[9];
+  return { ...facts, errors, ...(omitted && { omitted }) };
+}
+
+export function entryIn([
+  height,
+  index,
+  transactionId,
+  executor,
+  accounts,
+  checksum,
+  text,
+]: EntryJson): Entry {
+  const message = text === null ? undefined : Buffer.from(text, 'base64');
+  const entry = message
+    ? {
+        transactionId,
+        index,
+        errorMessage: message.toString(),
+        executorId: executor ?? ZERO_ID,
+        placeholder: false,
+      }
+    : placeholderEntry(transactionId, index);
+  if (checksumOf(height, entry, accounts, message) !== checksum)
+    throw new Damage(`entry ${index} at height ${height} fails its checksum`);
+  return accounts === null ? entry : { ...entry, accounts: accountsIn(accounts) };
+}
+
+export function failureIn({ entry, header }: FailureRow): Failure {
+  const [height] = entry;
+  if (!header) throw new Damage(`block ${height} is missing, but has entries`);
+  const block: BlockHeader = { id: header[0], height, timestamp: new Date(header[1]) };
+  return { ...entryIn(entry), block };
+}
+
+/** Anyone who may write to the database can change a row, and PostgreSQL's own checksums are off by default. */
+export function checksumOf(
+  height: number,
+  { index, transactionId, executorId }: Entry,
+  accounts: string | null,
+  message: Buffer | undefined,
+): number {
+  const ofFields = crc32(`${height} ${index} ${transactionId} ${executorId} ${accounts ?? ''}`);
+  return (message ? crc32(message, ofFields) : ofFields) | 0;
+}
+
+/** Payer, proposer and authorizers, in that order. */
+export function accountsHex({ accounts }: Entry): string | null {
+  return accounts ? [accounts.payer, accounts.proposer, ...accounts.authorizers].join('') : null;
+}
+
+export function addressesIn(hex: string): Address[] {
+  const digits = 2 * ADDRESS_BYTES;
+  return Array.from({ length: hex.length / digits }, (_, at) => hex.slice(at * digits, (at + 1) * digits));
+}
+
+/** An address as the signed number that `entry_accounts` holds. */
+export function accountNumber(address: Address): string {
+  return BigInt.asIntN(8 * ADDRESS_BYTES, BigInt(`0x${address}`)).toString();
+}
+
+function accountsIn(hex: string): Accounts {
+  const [payer = '', proposer = '', ...authorizers] = addressesIn(hex);
+  return { payer, proposer, authorizers };
+}
+
+function nameOf<Name extends string>(letters: Record<Name, string>, letter: string): Name {
+  for (const name in letters) if (letters[name] === letter) return name;
+  throw new Damage(`a block has the unknown state or source ${letter}`);
+}

@@ -1,0 +1,51 @@
+import { overlap, type HeightRange } from '../../base/ranges.js';
+import type { DiskUse } from '../store.js';
+import { readPartitions, readSizes, weigh, type Partition } from './partitions.js';
+import type { Session } from './session.js';
+
+/** Commits wait while a partition is copied, so a larger one keeps its files until more of it has gone. */
+const MAX_COPIED_BYTES = 64 * 2 ** 20;
+
+export interface PartitionUse extends Partition {
+  readonly liveBytes: number;
+  /** What removed rows have left in its files. */
+  readonly freeBytes: number;
+  readonly isWorthRewriting: boolean;
+}
+
+export async function readUse(session: Session, partitionHeights: number): Promise<PartitionUse[]> {
+  const [partitions, sizes] = [await readPartitions(session, partitionHeights), await readSizes(session)];
+  return partitions.map((partition) => {
+    const { heights, weight, peakWeight } = partition;
+    const bytes = sizes.get(heights.from) ?? 0;
+    const liveBytes = Math.round((bytes * weight) / Math.max(1, peakWeight));
+    const isWorthRewriting = weight < peakWeight && liveBytes <= MAX_COPIED_BYTES;
+    return { ...partition, liveBytes, freeBytes: bytes - liveBytes, isWorthRewriting };
+  });
+}
+
+/** Space that cannot be given back now is not in the total, or the size limit would prune in vain. */
+export function diskUseOf(partitions: readonly PartitionUse[], mayRewrite: boolean): DiskUse {
+  let [live, garbage, idle] = [0, 0, 0];
+  for (const { liveBytes, freeBytes, isWorthRewriting } of partitions) {
+    live += liveBytes;
+    if (isWorthRewriting && mayRewrite) garbage += freeBytes;
+    else idle += freeBytes;
+  }
+  return { total: live + garbage, garbage, garbageShare: garbage && garbage / (garbage + live), idle };
+}
+
+export async function weightOf(
+  session: Session,
+  partitionHeights: number,
+  heights: HeightRange,
+): Promise<number> {
+  let total = 0;
+  for (const partition of await readPartitions(session, partitionHeights)) {
+    const shared = overlap(heights, partition.heights);
+    if (shared.from === partition.heights.from && shared.to === partition.heights.to)
+      total += partition.weight;
+    else if (shared.from <= shared.to) total += await weigh(session, shared);
+  }
+  return total;
+}

@@ -1,0 +1,187 @@
+import { randomBytes } from 'node:crypto';
+import { groupBy } from '../../base/collections.js';
+import { countHeights, type HeightRange } from '../../base/ranges.js';
+import { coverageOf, listsIn, type CoverageEdit, type RangeKind } from '../coverage-edit.js';
+import { NOTHING_HELD, triedHeights } from '../coverage.js';
+import type { Chain, Coverage, Notes } from '../store.js';
+import { Damage, newerFormat } from './errors.js';
+import { FORMAT_VERSION } from './migrations.js';
+import type { Session } from './session.js';
+import { givenTable, sql } from './sql.js';
+
+/** A process that has missed more commits than this reads all ranges again. */
+const COMMITS_KEPT = 256;
+
+export interface LogState extends HeightRange {
+  /** Of the latest change. */
+  readonly tag: string;
+  readonly weight: number;
+}
+
+/** The part of a store that each process keeps in memory, as one commit left it. */
+export interface State {
+  readonly commit: { readonly number: number; readonly tag: string };
+  /** Begins the tag of each logged change. */
+  readonly storeId: string;
+  readonly isReplica: boolean;
+  readonly partitionHeights: number;
+  readonly coverage: Coverage;
+  /** The heights in the coverage, counted apart from it so that a lost range shows. */
+  readonly tried: number;
+  readonly chain: Chain | undefined;
+  readonly notes: Notes;
+  readonly notesTag: string;
+  readonly log: LogState;
+  readonly analysisVersion: number;
+  readonly unindexedUpTo: number | undefined;
+}
+
+/** Without a last height, no range begins there any more. */
+type RangeRow = readonly [kind: RangeKind, first: number, last: number | null];
+
+interface StateRow {
+  format: number;
+  store_id: string;
+  is_replica: boolean;
+  partition_heights: number;
+  commit_number: number;
+  commit_tag: string;
+  tried: number;
+  failures: number;
+  intended: HeightRange | null;
+  chain: Chain | null;
+  notes_tag: string;
+  log: LogState;
+  analysis_version: number;
+  unindexed_up_to: number | null;
+  is_continued: boolean;
+  /** Each commit's edits if `is_continued`, or else one list of all ranges. */
+  edits: (RangeRow[] | null)[] | null;
+  notes: Record<string, string> | null;
+}
+
+export function newTag(): string {
+  return randomBytes(6).toString('hex');
+}
+
+/** Every read asks the database, so none is stale. But only what has changed since the last one is sent. */
+export class StateReader {
+  #latest: State | undefined;
+
+  constructor(private readonly label: string) {}
+
+  async read(session: Session): Promise<State> {
+    const known = this.#latest;
+    const [number, tag] = [String(known?.commit.number ?? -1), known?.commit.tag ?? ''];
+    const [row] = await session.rows<StateRow>(
+      sql`
+      select (select max(version) from format_versions) as format, pg_is_in_recovery() as is_replica,
+        store_id, partition_heights, commit_number, tried, failures, chain, notes_tag, analysis_version,
+        unindexed_up_to, is_continued,
+        (select tag from commits where number = commit_number) as commit_tag,
+        case when intended_from is not null then json_build_object('from', intended_from, 'to', intended_to) end
+          as intended,
+        json_build_object('from', log_from, 'to', log_to, 'tag', log_tag, 'weight', log_weight) as log,
+        case when is_continued then (select json_agg(edits order by number) from commits where number > ${number})
+          else (select json_build_array(json_agg(json_build_array(kind, first_height, last_height))) from ranges)
+        end as edits,
+        case when notes_tag is distinct from ${known?.notesTag ?? null}
+          then (select coalesce(json_object_agg(name, body), '{}') from notes)
+        end as notes
+      from state, (select exists (select from commits where number = ${number} and tag = ${tag})) c (is_continued)`,
+      'state',
+    );
+    if (!row) throw new Damage('its state is missing');
+    if (row.format > FORMAT_VERSION) throw newerFormat(this.label, row.format, FORMAT_VERSION);
+    if (known?.commit.tag === row.commit_tag && known.isReplica === row.is_replica) return known;
+    const state = stateIn(row, known);
+    // After a restore or a failover, the latest commit can have a lower number.
+    if (!row.is_continued || state.commit.number >= (this.#latest?.commit.number ?? -1)) this.#latest = state;
+    return state;
+  }
+
+  /** The one lock that orders all commits. It lasts until the transaction ends. */
+  async lock(session: Session): Promise<State> {
+    await session.run(sql`select from state for update`);
+    return this.read(session);
+  }
+}
+
+function stateIn(row: StateRow, known: State | undefined): State {
+  const lists = listsIn(row.is_continued && known ? known.coverage : NOTHING_HELD);
+  const edits = row.edits?.flatMap((ranges) => ranges ?? []) ?? [];
+  for (const [kind, ofKind] of groupBy(edits, ([kind]) => kind)) {
+    const ends = new Map(ofKind.map(([, from, to]) => [from, to]));
+    lists[kind] = lists[kind]
+      .filter(({ from }) => !ends.has(from))
+      .concat([...ends].flatMap(([from, to]) => (to === null ? [] : { from, to })))
+      .sort((a, b) => a.from - b.from);
+  }
+  const coverage = coverageOf(lists, { intended: row.intended ?? undefined, failures: row.failures });
+  const covered = row.is_continued ? row.tried : countHeights(triedHeights(coverage));
+  if (covered !== row.tried)
+    throw new Damage(`it has tried ${row.tried} heights, but its ranges cover ${covered}`);
+  return {
+    commit: { number: row.commit_number, tag: row.commit_tag },
+    storeId: row.store_id,
+    isReplica: row.is_replica,
+    partitionHeights: row.partition_heights,
+    coverage,
+    tried: row.tried,
+    chain: row.chain ?? undefined,
+    notes: known && !row.notes ? known.notes : new Map(Object.entries(row.notes ?? {})),
+    notesTag: row.notes_tag,
+    log: row.log,
+    analysisVersion: row.analysis_version,
+    unindexedUpTo: row.unindexed_up_to ?? undefined,
+  };
+}
+
+/** Ends a commit, under the lock. `state` is as it will be, but still has the number of the last commit. */
+export async function saveState(
+  session: Session,
+  state: State,
+  edits: CoverageEdit['edits'] = [],
+): Promise<State['commit']> {
+  const { coverage, log } = state;
+  const commit = { number: state.commit.number + 1, tag: newTag() };
+  const rows = netRows(edits);
+  const given = givenTable(rows, {
+    kind: ['text', ([kind]) => kind],
+    first_height: ['bigint', ([, first]) => first],
+    last_height: ['bigint', ([, , last]) => last],
+  });
+  await session.run(sql`
+    with edits as (select * from ${given}),
+      ended as (
+        delete from ranges r using edits e
+        where e.last_height is null and r.kind = e.kind and r.first_height = e.first_height
+      ),
+      written as (
+        insert into ranges select * from edits where last_height is not null
+        on conflict (kind, first_height) do update set last_height = excluded.last_height
+      ),
+      noted as (insert into commits values (${commit.number}, ${commit.tag}, ${JSON.stringify(rows)})),
+      forgotten as (delete from commits where number = ${commit.number - COMMITS_KEPT})
+    update state set commit_number = ${commit.number}, tried = ${state.tried}, failures = ${coverage.failures},
+      intended_from = ${coverage.intended?.from ?? null}, intended_to = ${coverage.intended?.to ?? null},
+      chain = ${state.chain ? JSON.stringify(state.chain) : null}, notes_tag = ${state.notesTag},
+      log_from = ${log.from}, log_to = ${log.to}, log_tag = ${log.tag}, log_weight = ${log.weight},
+      analysis_version = ${state.analysisVersion}, unindexed_up_to = ${state.unindexedUpTo ?? null}`);
+  return commit;
+}
+
+/** Whether a commit whose end was not seen has taken place. It knows of recent ones only. */
+export async function hasCommit(session: Session, { number, tag }: State['commit']): Promise<boolean> {
+  return (await session.rows(sql`select from commits where number = ${number} and tag = ${tag}`)).length > 0;
+}
+
+/** One row for each first height, as the last edit leaves it. */
+function netRows(edits: CoverageEdit['edits']): RangeRow[] {
+  const rows = new Map<string, RangeRow>();
+  for (const [kind, { deleted, written }] of edits) {
+    for (const from of deleted) rows.set(`${kind} ${from}`, [kind, from, null]);
+    for (const { from, to } of written) rows.set(`${kind} ${from}`, [kind, from, to]);
+  }
+  return [...rows.values()];
+}
