@@ -8,6 +8,7 @@ export const ROOMS = [
   'store',
   'sources',
   'writer',
+  'group',
   'ingest',
   'lookup',
   'search',

@@ -2,6 +2,7 @@ import { backoff, sleep } from '../base/clock.js';
 import { Wakeup } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
 import { messageOf } from '../base/errors.js';
+import type { Membership } from '../group/membership.js';
 import type { Outbox } from '../store/store.js';
 import type { Writer } from '../writer/writer.js';
 import { post, type Webhook } from './webhook.js';
@@ -29,8 +30,11 @@ export class Courier {
     private readonly outbox: Outbox,
     private readonly writer: Writer,
     private readonly context: Context,
+    /** Of a group, one member posts the alerts of all. */
+    private readonly membership?: Membership,
   ) {
     this.wakeup = new Wakeup(context.clock);
+    membership?.onHeartbeat(() => this.wakeup.notify());
     writer.onChange(() => {
       if (this.mayHaveNews) this.wakeup.notify();
       this.mayHaveNews = false;
@@ -55,7 +59,7 @@ export class Courier {
       try {
         await this.wakeup.wait(await this.deliverDue(posts.signal), signal);
       } catch (error) {
-        logger.warn({ error: messageOf(error) }, 'cannot read the waiting alerts');
+        if (!signal.aborted) logger.warn({ error: messageOf(error) }, 'cannot read the waiting alerts');
         await sleep(clock, 10 * RETRY.firstMs, signal);
       }
     }
@@ -65,10 +69,11 @@ export class Courier {
   /** Gives the time until the next attempt is due. */
   private async deliverDue(postSignal: AbortSignal): Promise<number> {
     const { clock, signal } = this.context;
-    const ids = await this.outbox.waitingAlerts(OLDEST_ALERTS);
+    const isOnDuty = (): boolean => this.membership?.holds('alerts') ?? true;
+    const ids = isOnDuty() ? await this.outbox.waitingAlerts(OLDEST_ALERTS) : [];
     let nextAt = clock.now() + RETRY.maxMs;
     for (const id of ids) {
-      if (signal.aborted) break;
+      if (signal.aborted || !isOnDuty()) break;
       if ((this.attempts.get(id)?.dueAt ?? 0) <= clock.now()) await this.deliver(id, postSignal);
       const dueAt = this.attempts.get(id)?.dueAt;
       // A delivery makes room for an alert beyond the oldest.

@@ -5,10 +5,16 @@ import type { Engine } from './engine.js';
 
 /** Starts posting new kinds of failure, if a webhook is set. Call it before the engine starts. */
 export function startAlerts(engine: Engine): void {
-  const { config, store, writer, context } = engine;
+  const { config, patientStore: store, writer, context, membership } = engine;
   if (!config.webhookUrl || config.historic || !store || !writer) return;
   if (!config.webhookSecret) context.logger.warn({}, 'alerts are not signed; set --webhook-secret');
-  const courier = new Courier({ url: config.webhookUrl, key: config.webhookSecret }, store, writer, context);
+  const courier = new Courier(
+    { url: config.webhookUrl, key: config.webhookSecret },
+    store,
+    writer,
+    context,
+    membership,
+  );
   const rule = { criteria: {}, ...config.webhookFilter, isLive: engine.liveness.isLive };
   writer.watch = {
     watchedContract: rule.criteria.contract,

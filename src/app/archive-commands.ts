@@ -2,17 +2,27 @@ import { readPage, type BlockPages } from '../archive/pages.js';
 import { storeTarget, type StoreParts } from '../archive/store-target.js';
 import type { ImportTarget } from '../archive/target.js';
 import type { Context } from '../base/context.js';
-import { levelStoreExists, openLevelStore } from '../store/level/index.js';
+import { patientStore } from '../store/patient.js';
 import type { StoreBackend } from '../store/store.js';
 import { Writer } from '../writer/writer.js';
 import type { Config } from './config/options.js';
+import { COMMAND_PATIENCE_MS, openBackend, storeExists } from './stores.js';
 
-/** Reads the store in `--datadir`. */
+async function openPatiently(
+  config: Config,
+  access: 'read' | 'create',
+  signal: AbortSignal,
+): Promise<StoreBackend> {
+  return patientStore(await openBackend(config, access), { signal, limitMs: COMMAND_PATIENCE_MS });
+}
+
+/** Reads the store that the settings name. */
 export async function withLocalPages<T>(
-  { datadir }: Config,
+  config: Config,
+  signal: AbortSignal,
   use: (pages: BlockPages) => Promise<T>,
 ): Promise<T> {
-  const store = await openLevelStore({ datadir, create: false });
+  const store = await openPatiently(config, 'read', signal);
   try {
     return await use((range) => readPage(store, range));
   } finally {
@@ -20,19 +30,19 @@ export async function withLocalPages<T>(
   }
 }
 
-/** Writes to the store in `--datadir`. One that is absent is created for the first thing that has been verified. */
+/** Writes to the store that the settings name. One that is absent is created for the first thing that has been verified. */
 export async function withLocalTarget<T>(
-  { datadir }: Config,
+  config: Config,
   context: Context,
   use: (target: ImportTarget) => Promise<T>,
 ): Promise<T> {
   let parts: { store: StoreBackend; writer: Writer } | undefined;
   const created = async (): Promise<StoreParts> => {
     if (parts) return parts;
-    const store = await openLevelStore({ datadir, create: true });
+    const store = await openPatiently(config, 'create', context.signal);
     return (parts = { store, writer: new Writer(store, context) });
   };
-  if (levelStoreExists(datadir)) await created();
+  if (await storeExists(config)) await created();
   try {
     return await use(storeTarget({ existing: () => Promise.resolve(parts), created }));
   } finally {

@@ -4,6 +4,7 @@ import type { ImportTarget } from '../archive/target.js';
 import { Turnstile } from '../base/concurrency.js';
 import { TxErrorsError } from '../base/errors.js';
 import type { Engine } from './engine.js';
+import { needsWritableStore } from './stores.js';
 
 const PAGES = { atOnce: 2, waiting: 32 };
 
@@ -12,7 +13,7 @@ export function blockPagesOf(engine: Engine): BlockPages {
   const turnstile = new Turnstile(PAGES.atOnce);
   return async (range) => {
     const { store } = engine;
-    if (!store) throw needsStore('export');
+    if (!store) throw needsWritableStore(engine.config, 'export needs');
     if (turnstile.waiting >= PAGES.waiting)
       throw new TxErrorsError('rate_limited', 'too many exports are under way; ask again');
     return turnstile.run(() => engine.onCurrentChain(() => readPage(store, range)));
@@ -22,10 +23,10 @@ export function blockPagesOf(engine: Engine): BlockPages {
 /** The store of a running service, for imports through its admin listener. */
 export function importTargetOf(engine: Engine): ImportTarget {
   const parts = async (): Promise<StoreParts> => {
-    const { store, writer, config } = engine;
-    if (!store || !writer) throw needsStore('import');
+    const { patientStore: store, writer, config } = engine;
+    if (!store || !writer) throw needsWritableStore(config, 'import needs');
     if (config.historic) {
-      const remedy = 'stop it, and import with --datadir';
+      const remedy = 'stop it, and import with --datadir or --database-url';
       throw new TxErrorsError(
         'not_enabled',
         `this instance runs with --historic and changes no block; ${remedy}`,
@@ -38,9 +39,4 @@ export function importTargetOf(engine: Engine): ImportTarget {
     );
   };
   return storeTarget({ existing: parts, created: parts });
-}
-
-function needsStore(command: string): TxErrorsError {
-  const remedy = 'start this instance with --store-tx-result-error-messages';
-  return new TxErrorsError('not_enabled', `${command} needs a store; ${remedy}`);
 }

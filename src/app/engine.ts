@@ -7,16 +7,21 @@ import { hasCode, TxErrorsError } from '../base/errors.js';
 import { silentLogger, type Logger } from '../base/logger.js';
 import { Metrics } from '../base/metrics.js';
 import { formatDuration } from '../base/quantities.js';
+import { Lookout } from '../group/lookout.js';
+import type { Membership } from '../group/membership.js';
 import type { Ingestion } from '../ingest/ingestion.js';
 import type { Lookups } from '../lookup/lookup.js';
 import type { Retention } from '../retention/retention.js';
 import { Search } from '../search/search.js';
 import type { Sources, SourcesSettings } from '../sources/sources.js';
+import { patientStore } from '../store/patient.js';
+import { StoreAway } from '../store/sharing.js';
 import type { StoreBackend } from '../store/store.js';
 import { Writer } from '../writer/writer.js';
 import { checkStoreOfNetwork } from './config/networks.js';
 import type { Config } from './config/options.js';
 import { Epoch, type EpochParts, type Role } from './epoch.js';
+import { indexingOf } from './group.js';
 
 const RECONNECT = { firstMs: 250, maxMs: 2000 };
 const MAX_EPOCHS_PER_QUESTION = 3;
@@ -30,6 +35,8 @@ export interface EngineOptions {
   readonly logger?: Logger;
   readonly registry?: Registry;
   readonly clock?: Clock;
+  /** How long its loops and jobs wait for a database that is away; for ever unless given. */
+  readonly patienceMs?: number;
 }
 
 /** The parts behind the listeners, wired together: a store, nodes, or both. */
@@ -38,7 +45,16 @@ export class Engine {
   readonly role: Role;
   readonly context: Context;
   readonly store: StoreBackend | undefined;
+  /** The same store, for loops and jobs. */
+  readonly patientStore: StoreBackend | undefined;
+  /** When, by the clock, that last had to wait. */
+  lastWaitedAt = -Infinity;
+  /** Absent if the store is read-only. */
   readonly writer: Writer | undefined;
+  /** Present on a shared store. It sees nothing until it is asked to look. */
+  readonly lookout: Lookout | undefined;
+  /** Set by a service that writes to a shared store. */
+  membership: Membership | undefined;
   readonly search: Search;
   readonly liveness = new Liveness();
   readonly lookup = this.lookupsBy(({ lookup }) => lookup);
@@ -63,21 +79,30 @@ export class Engine {
       logger = silentLogger,
       registry = new Registry(),
       clock = systemClock,
+      patienceMs: limitMs = Infinity,
     } = options;
     this.config = config;
     this.role = role;
     this.context = { clock, logger, metrics: new Metrics(registry), signal: this.shutdown.signal };
     this.store = store;
-    this.writer = store && new Writer(store, this.context);
-    const { writer, context } = this;
+    const { context } = this;
+    const onWait = (): void => void (this.lastWaitedAt = clock.now());
+    this.patientStore = store && patientStore(store, { signal: context.signal, limitMs, onWait });
+    this.writer =
+      this.patientStore && !store?.isReadOnly ? new Writer(this.patientStore, context) : undefined;
+    this.lookout = store?.sharing && new Lookout(store.sharing, context);
+    const { writer } = this;
     writer?.onRewind((height) => this.liveness.noteRewind(height));
     this.lasting = {
       config,
       role,
       store,
+      patientStore: this.patientStore,
       writer,
       nodes,
       context,
+      membership: () => this.membership,
+      rangeBeingFilled: () => indexingOf(this)?.range,
       isPaused: () => this.isPaused,
       retention: () => this.retention,
       onAdmitted: (height) => this.liveness.noteHead(height),
@@ -88,10 +113,7 @@ export class Engine {
         readHistory: (use, signal) => this.onCurrentChain(() => store.readHistory(use, signal)),
       },
       indexesAccounts: config.indexAccounts,
-      indexing:
-        role === 'index'
-          ? () => ({ range: this.ingestion?.range, end: this.ingestion?.end ?? 'outdated' })
-          : undefined,
+      indexing: () => indexingOf(this),
     });
   }
 
@@ -113,7 +135,10 @@ export class Engine {
     const running = firstAttempt.then(async () => {
       while (!this.context.signal.aborted) {
         const { epoch } = this;
-        await this.run(epoch).catch((error: unknown) => this.renewOrThrow(epoch, error));
+        await this.run(epoch).catch((error: unknown) => {
+          // Only shutdown ends a loop's wait for the database.
+          if (!(error instanceof StoreAway && epoch.context.signal.aborted)) this.renewOrThrow(epoch, error);
+        });
         if (this.epoch === epoch) return;
         // A node that changes its story at every call must not be asked in a tight loop.
         if (!epoch.sources?.network) await sleep(this.context.clock, RECONNECT.firstMs, this.context.signal);
@@ -165,9 +190,12 @@ export class Engine {
 
   /** Why the service is not ready, if it is not. */
   async problem(): Promise<string | undefined> {
-    if (this.writer?.failure) return `writes are failing: ${this.writer.failure}`;
+    if (this.lookout?.trouble) return this.lookout.trouble;
+    const writeFailure = this.writer?.failure ?? this.membership?.trouble;
+    if (writeFailure) return `writes are failing: ${writeFailure}`;
     if (!this.store || this.role !== 'index' || this.isPaused) return undefined;
-    if (this.ingestion) return this.ingestion.stall(await this.store.coverage());
+    if (this.ingestion)
+      return this.ingestion.stall(this.lookout?.seen?.coverage ?? (await this.store.coverage()));
     const { since = Infinity, failure } = this.firstContact ?? {};
     const waitedMs = this.context.clock.now() - since;
     if (waitedMs < this.config.stallTimeout) return undefined;
@@ -179,7 +207,7 @@ export class Engine {
     if (this.role !== 'index') {
       throw new TxErrorsError(
         'not_enabled',
-        'this instance does not index; that needs --store-tx-result-error-messages without --historic',
+        'this instance does not index; that needs --store-tx-result-error-messages, without --historic or --role api',
       );
     }
     if (isPaused === this.isPaused) return;
@@ -205,6 +233,7 @@ export class Engine {
     this.sources?.close();
     while (this.work.size > 0) await Promise.all(this.work);
     await this.writer?.flush();
+    await this.membership?.leave();
     await this.store?.close();
     this.context.metrics.unregister();
   }

@@ -2,7 +2,9 @@ import { within } from '../base/clock.js';
 import { childAbortController } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
 import { hasCode, TxErrorsError } from '../base/errors.js';
+import type { HeightRange } from '../base/ranges.js';
 import { EMULATOR_CHAIN_ID } from '../flow/chains.js';
+import type { Membership } from '../group/membership.js';
 import { checkSameChain, rememberChain } from '../ingest/chain-binding.js';
 import { Ingestion } from '../ingest/ingestion.js';
 import { rewindToEmulator } from '../ingest/rewind.js';
@@ -36,9 +38,12 @@ export interface EpochParts {
   readonly config: Config;
   readonly role: Role;
   readonly store: BlockReader | undefined;
+  readonly patientStore: BlockReader | undefined;
   readonly writer: Writer | undefined;
   readonly nodes: SourcesSettings | undefined;
   readonly context: Context;
+  readonly membership: () => Membership | undefined;
+  readonly rangeBeingFilled: () => HeightRange | undefined;
   readonly isPaused: () => boolean;
   readonly retention: () => Retention | undefined;
   /** Called once the network is admitted, and so before any of its blocks is stored. */
@@ -82,7 +87,7 @@ export class Epoch {
         sources: this.sources,
         isStoreOnly: role === 'inspect',
         cacheSize: config.transactionErrorMessagesCacheSize,
-        rangeBeingFilled: () => this.ingestion?.range,
+        rangeBeingFilled: parts.rangeBeingFilled,
       },
       this.context,
     );
@@ -137,15 +142,17 @@ export class Epoch {
 
   private async startIndexing(): Promise<Promise<void>[]> {
     const { writer, sources, startHeight, context } = this;
-    const { store, config, isPaused } = this.parts;
+    const { patientStore: store, config, isPaused } = this.parts;
+    const membership = this.parts.membership();
     if (!store || !writer || !sources || startHeight === undefined) return [];
     const { endHeight, maxInFlight, stallTimeout: stallTimeoutMs } = config;
     await this.skipExpired(sources);
     if (context.signal.aborted) return [];
     const fillsNewestFirst = config.maxDbSize !== undefined;
     const settings = { startHeight, endHeight, maxInFlight, stallTimeoutMs, fillsNewestFirst };
-    this.ingestion = new Ingestion(settings, { sources, store, writer, isPaused }, context);
+    this.ingestion = new Ingestion(settings, { sources, store, writer, membership, isPaused }, context);
     context.logger.info({ start_height: startHeight, end_height: endHeight }, 'indexing');
+    await membership?.heartbeat();
     return this.ingestion.start();
   }
 
@@ -190,6 +197,7 @@ export class Epoch {
     if (!watch || chainId !== EMULATOR_CHAIN_ID) return checkSameChain(store, network, access);
     // A historic store takes no blocks, so it may be of an earlier run of the emulator.
     if (config.historic) return;
+    if (config.role === 'api') return checkSameChain(store, network, access).catch(untilAnIndexerRewinds);
     if (role !== 'index' || !writer) return checkSameChain(store, network, access);
     await watch.confirm();
     // Only a new epoch rewinds, because it has no work under way.
@@ -199,4 +207,10 @@ export class Epoch {
         this.context,
       );
   }
+}
+
+function untilAnIndexerRewinds(error: unknown): never {
+  throw hasCode(error, 'conflict')
+    ? new TxErrorsError('unavailable', error.message, { cause: error })
+    : error;
 }

@@ -7,7 +7,7 @@ type Sample = [Record<string, string>, number];
 
 /** Publishes the numbers of /v1/status as gauges. A number that is not known is NaN, never 0. */
 export function addGauges(engine: Engine): void {
-  const { store, writer, context } = engine;
+  const { store, writer, lookout, context } = engine;
   const scrapes = new SingleFlight<'status', StatusBody>();
   const currentStatus = (): Promise<StatusBody> => scrapes.run('status', () => statusOf(engine));
   const labelled = (
@@ -31,7 +31,16 @@ export function addGauges(engine: Engine): void {
   labelled('node_calls_in_flight_limit', 'Calls that an Execution node is sent at once', 'node', (status) =>
     status.execution_nodes.map((node) => [node.address, node.calls_in_flight_limit]),
   );
-  if (!store || !writer) return;
+  if (!store) return;
+  // A scrape must answer also while the database does not.
+  const orNaN = (read: () => Promise<number>): Promise<number> | number =>
+    lookout?.trouble ? NaN : read().catch(() => NaN);
+  if (lookout)
+    single(
+      'indexers',
+      'Living processes that fill the store',
+      ({ indexers = [] }) => indexers.filter(({ alive }) => alive).length,
+    );
 
   const startedAt = new Date();
   single('highest_height', 'The highest stored height', (status) => Number(status.highest_height ?? NaN));
@@ -47,7 +56,10 @@ export function addGauges(engine: Engine): void {
   single(
     'last_progress_timestamp_seconds',
     'When a block last changed in the store, or the process started',
-    () => Math.floor((writer.lastChangeAt ?? startedAt).getTime() / 1000),
+    () =>
+      Math.floor(
+        Math.max(...[writer?.lastChangeAt, lookout?.lastProgressAt].map((at) => +(at ?? startedAt))) / 1000,
+      ),
   );
   labelled('blocks', 'Heights in each state', 'state', (status) => [
     ['complete', status.complete_blocks],
@@ -56,15 +68,21 @@ export function addGauges(engine: Engine): void {
     ['partial', status.partial_blocks],
     ['pruned', status.pruned_blocks],
   ]);
-  single('store_bytes', "The size of the store's files", async () => (await store.bytesOnDisk()).total);
+  single('store_bytes', "The size of the store's files", () =>
+    orNaN(async () => {
+      const { total, idle = 0 } = await store.bytesOnDisk();
+      return total + idle;
+    }),
+  );
   single('failures', 'Stored failed transactions', ({ failures }) => failures);
   single(
     'oldest_placeholder_age_seconds',
     'The age of the lowest placeholder block; 0 if there is none',
-    async ({ ranges }) => {
-      const [lowest] = ranges.placeholder;
-      const block = lowest && (await store.summary(Number(lowest.start_height)));
-      return block ? Math.max(0, (Date.now() - block.timestamp.getTime()) / 1000) : 0;
-    },
+    ({ ranges }) =>
+      orNaN(async () => {
+        const [lowest] = ranges.placeholder;
+        const block = lowest && (await store.summary(Number(lowest.start_height)));
+        return block ? Math.max(0, (Date.now() - block.timestamp.getTime()) / 1000) : 0;
+      }),
   );
 }

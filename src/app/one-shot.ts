@@ -17,17 +17,16 @@ import {
 import type { Queries } from '../schema/queries.js';
 import type { Frame, StreamRequest } from '../schema/stream.js';
 import { rebuildSearchIndex } from '../search/rebuild.js';
-import { levelStoreExists, openLevelStore } from '../store/level/index.js';
 import { parseRequest } from '../stream/request.js';
 import type { Config } from './config/options.js';
 import { withEngine, type Engine } from './engine.js';
+import { watchStore } from './group.js';
 import { Job } from './jobs.js';
 import { sourcesSettings } from './sources-settings.js';
 import { statusOf } from './status.js';
+import { COMMAND_PATIENCE_MS as patienceMs, openBackend, storeExists } from './stores.js';
 import { streamsOf } from './streams.js';
 import { patienceOf, planTask } from './tasks.js';
-
-export { levelStoreExists as storeExists };
 
 /** Answers questions in this process, with no listeners and no indexing. It never creates a store. */
 export async function withLocalQueries<T>(
@@ -36,10 +35,11 @@ export async function withLocalQueries<T>(
   use: (queries: Queries) => Promise<T>,
 ): Promise<T> {
   const nodes = withNodes ? sourcesSettings(config) : undefined;
-  const store = withStore ? await openLevelStore({ datadir: config.datadir, create: false }) : undefined;
+  const store = withStore ? await openBackend(config, 'read') : undefined;
   return withEngine(
     { config, role: config.historic ? 'inspect' : 'answer', store, nodes },
     async (engine) => {
+      await engine.lookout?.look();
       // Nodes that come from the snapshot are needed before a stored placeholder is asked about.
       // And a store answers for a --network only if it is of that network.
       if (engine.sources?.roster.needsSnapshot || (store && config.network)) await engine.tryToConnect();
@@ -48,7 +48,7 @@ export async function withLocalQueries<T>(
       const withIndex =
         <Args, Body>(ask: (args: Args) => Promise<Body>) =>
         async (args: Args) => {
-          if (store) await rebuildSearchIndex(store, { ...engine.context, logger });
+          if (store && !store.isReadOnly) await rebuildSearchIndex(store, { ...engine.context, logger });
           return ask(args);
         };
       return use({
@@ -60,16 +60,17 @@ export async function withLocalQueries<T>(
   );
 }
 
-/** Gives `use` the frames of a stream over the store in `--datadir`. It ends at the head, as nothing can write there. */
+/** Gives `use` the frames of a stream over a store. In a folder it ends at the head, as nothing can write there. */
 export async function withLocalStream<T>(
   config: Config,
   request: StreamRequest,
   signal: AbortSignal,
   use: (frames: AsyncIterable<Frame>) => Promise<T>,
 ): Promise<T> {
-  const subscription = { ...parseRequest(request), ignoresLive: true };
-  const store = await openLevelStore({ datadir: config.datadir, create: false });
-  return withEngine({ config, role: 'inspect', store }, (engine) => {
+  const subscription = { ...parseRequest(request), ...(!config.databaseUrl && { ignoresLive: true }) };
+  const store = await openBackend(config, 'read');
+  return withEngine({ config, role: 'inspect', store }, async (engine) => {
+    await watchStore(engine);
     async function* frames(): AsyncGenerator<Frame> {
       for await (const batch of streamsOf(engine).follow(subscription, signal))
         for (const parts of batch.frames) yield JSON.parse(parts.join('')) as Frame;
@@ -93,21 +94,21 @@ export async function backfillLocally(
   request: BackfillRequest,
   watcher: Watcher,
 ): Promise<ReportBody> {
-  const options = { config, role: 'inspect', nodes: sourcesSettings(config) } as const;
-  const hasStore = levelStoreExists(config.datadir);
+  const options = { config, role: 'inspect', nodes: sourcesSettings(config), patienceMs } as const;
+  const hasStore = await storeExists(config);
   if (!hasStore && !request.dryRun) {
     await withEngine(options, (engine) =>
       inTime(engine, planTask(engine, { ...request, dryRun: true }), watcher.signal),
     );
   }
   const store =
-    hasStore || !request.dryRun ? await openLevelStore({ datadir: config.datadir, create: true }) : undefined;
+    hasStore || !request.dryRun ? await openBackend(config, request.dryRun ? 'read' : 'create') : undefined;
   return withEngine({ ...options, store, logger: watcher.logger }, (engine) =>
     runJob(engine, request, planTask(engine, request), watcher),
   );
 }
 
-/** Verifies the store in `--datadir`, or the one behind `server`'s public routes. */
+/** Verifies the store that the settings name, or the one behind `server`'s public routes. */
 export async function verifyLocally(
   config: Config,
   request: VerifyRequest,
@@ -118,16 +119,19 @@ export async function verifyLocally(
     (request.sample || request.shutdown || request.crossCheck) && config.accessNode
       ? sourcesSettings(config)
       : undefined;
-  const store = server ? undefined : await openLevelStore({ datadir: config.datadir, create: false });
-  return withEngine({ config, role: 'inspect', store, nodes, logger: watcher.logger }, (engine) => {
-    const plan = async (): Promise<Task> => {
-      const subject = server && remoteSubject(server);
-      const { sources } = engine;
-      if (subject && sources) await checkSameChain(subject, await sources.connect(), sources.access);
-      return planTask(engine, request, subject);
-    };
-    return runJob(engine, request, plan(), watcher);
-  });
+  const store = server ? undefined : await openBackend(config, request.record ? 'write' : 'read');
+  return withEngine(
+    { config, role: 'inspect', store, nodes, patienceMs, logger: watcher.logger },
+    (engine) => {
+      const plan = async (): Promise<Task> => {
+        const subject = server && remoteSubject(server);
+        const { sources } = engine;
+        if (subject && sources) await checkSameChain(subject, await sources.connect(), sources.access);
+        return planTask(engine, request, subject);
+      };
+      return runJob(engine, request, plan(), watcher);
+    },
+  );
 }
 
 async function runJob(

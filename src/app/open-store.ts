@@ -15,7 +15,7 @@ import {
   type TransactionRef,
 } from '../flow/ids.js';
 import { Lookup } from '../lookup/lookup.js';
-import { openLevelStore } from '../store/level/index.js';
+import { parseDatabaseUrl } from '../store/postgres/address.js';
 import {
   blockRecord,
   placeholderEntry,
@@ -27,6 +27,7 @@ import {
 import type { Coverage } from '../store/store.js';
 import { Writer } from '../writer/writer.js';
 import { checkAccounts, withGivenAccounts } from './new-accounts.js';
+import { openBackend, type StorePlace } from './stores.js';
 
 export interface NewEntry {
   readonly transactionId: string;
@@ -61,22 +62,23 @@ export interface Store {
   close(): Promise<void>;
 }
 
+/** Give `datadir` or `databaseUrl`. */
 export interface StoreOptions {
-  readonly datadir: string;
+  /** A folder, which one process at a time may have open. */
+  readonly datadir?: string;
+  /** A PostgreSQL database, which any number may. */
+  readonly databaseUrl?: string;
   /** Entries will come with accounts, so a block without failures counts as having all of its own. */
   readonly indexAccounts?: boolean;
 }
 
-/** Opens the store in `datadir`, and creates it if there is none. One process at a time may have it open. */
+/** Opens the store, and creates it if there is none. */
 export async function openStore(options: StoreOptions): Promise<Store> {
-  const datadir: unknown = isObject(options) ? options.datadir : undefined;
-  if (typeof datadir !== 'string' || datadir.trim() === '') {
-    throw invalidArgument("openStore needs a folder, as in openStore({ datadir: './flow-tx-errors-data' })");
-  }
+  const place = checkPlace(options);
   const indexAccounts: unknown = options.indexAccounts ?? false;
   if (typeof indexAccounts !== 'boolean')
     throw invalidArgument(`indexAccounts must be true or false, but is ${quote(indexAccounts)}`);
-  const backend = await openLevelStore({ datadir, create: true });
+  const backend = await openBackend(place, 'create');
   const context = { clock: systemClock, logger: silentLogger, metrics: new Metrics(new Registry()) };
   const writer = new Writer(backend, context);
   const lookup = new Lookup({ store: backend, cacheSize: 0 }, context);
@@ -101,6 +103,18 @@ export async function openStore(options: StoreOptions): Promise<Store> {
       await backend.close();
     },
   };
+}
+
+function checkPlace(options: unknown): StorePlace {
+  const { datadir, databaseUrl } = isObject(options) ? options : {};
+  if (typeof databaseUrl === 'string')
+    return { datadir: '', databaseUrl: parseDatabaseUrl(databaseUrl, 'databaseUrl') };
+  if (databaseUrl !== undefined)
+    throw invalidArgument('databaseUrl must be a text, such as postgres://user@host/database');
+  if (typeof datadir === 'string' && datadir.trim() !== '') return { datadir, databaseUrl };
+  throw invalidArgument(
+    "openStore needs a folder, as in openStore({ datadir: './flow-tx-errors-data' }), or a databaseUrl",
+  );
 }
 
 function checkHeader(block: unknown): BlockHeader {

@@ -1,4 +1,4 @@
-import { invalidArgument, messageOf, TxErrorsError } from '../base/errors.js';
+import { invalidArgument, messageOf } from '../base/errors.js';
 import { asJson } from '../base/json.js';
 import { quote } from '../base/text.js';
 import { Controls, loadProtection } from '../retention/controls.js';
@@ -8,6 +8,7 @@ import type { RetentionControls } from '../schema/retention.js';
 import { readYamlFile } from './config/file.js';
 import type { Config } from './config/options.js';
 import type { Engine } from './engine.js';
+import { needsWritableStore } from './stores.js';
 
 const MAX_RULES_MIB = 2;
 
@@ -30,29 +31,31 @@ export async function prepareRetention(
   engine: Engine,
   ofFile: readonly KeepRule[],
 ): Promise<() => RetentionControls> {
-  const { config, store, writer, context, lookup } = engine;
-  if (!store || !writer) {
+  const { config, store, patientStore, writer, context, lookup, membership } = engine;
+  if (!store || !patientStore || !writer) {
     return () => {
-      throw new TxErrorsError(
-        'not_enabled',
-        'rules, pins and deletion need a store; start with --store-tx-result-error-messages',
-      );
+      throw needsWritableStore(config, 'rules, pins and deletion need');
     };
   }
-  const parts = { store, writer, context, protection: await loadProtection(store, ofFile), now: Date.now };
+  const parts = {
+    store,
+    writer,
+    context,
+    membership,
+    protection: await loadProtection(store, ofFile),
+    now: Date.now,
+  };
   const {
     retainBlocks: blocks,
     retainDuration: durationMs,
     retainPerAccount: perAccount,
     maxDbSize: bytes,
   } = config;
-  const retention = (engine.retention = new Retention({ blocks, durationMs, perAccount, bytes }, parts));
-  const controls = new Controls({
-    ...parts,
-    retention,
-    lookup,
-    checkRule: (rule) => checkDecidable(rule, config),
-  });
+  engine.retention = new Retention(
+    { blocks, durationMs, perAccount, bytes },
+    { ...parts, store: patientStore },
+  );
+  const controls = new Controls({ ...parts, lookup, checkRule: (rule) => checkDecidable(rule, config) });
   return () => controls;
 }
 

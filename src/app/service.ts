@@ -1,3 +1,4 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import { Registry } from 'prom-client';
 import { startAdminServer } from '../api/admin/server.js';
 import type { Listener } from '../api/listener.js';
@@ -7,22 +8,25 @@ import { isObject } from '../base/json.js';
 import type { Logger } from '../base/logger.js';
 import type { RetentionControls } from '../schema/retention.js';
 import { rebuildSearchIndex } from '../search/rebuild.js';
-import { levelStoreExists, openLevelStore } from '../store/level/index.js';
 import type { BlockRecord } from '../store/records.js';
 import type { StoreBackend } from '../store/store.js';
 import { startAlerts } from './alerts.js';
 import { importTargetOf } from './archive-parts.js';
 import type { Config, OptionName } from './config/options.js';
 import { layerFrom, resolveConfig } from './config/resolve.js';
+import { storeName } from './config/store-options.js';
 import { Engine, withEngine, type EngineOptions } from './engine.js';
 import { addGauges } from './gauges.js';
+import { joinGroup } from './group.js';
 import { controlsOf } from './jobs.js';
 import { listen, type HostRoutes, type Serving } from './listeners.js';
 import { prepareRetention, readKeepRules } from './retention.js';
 import { sourcesSettings } from './sources-settings.js';
+import { openBackend, storeExists } from './stores.js';
 
 /** Settings that do not fit the network are refused before listening, if the Access node answers within this. */
 const FIRST_CONTACT_MS = 2000;
+const NEW_STORE = { tries: 40, pauseMs: 250 };
 
 /** The flags of `serve` in camelCase, with values as they are typed. A timeout may be a number of milliseconds. */
 export type ServiceConfig = { readonly [Name in OptionName]?: string | number | boolean | readonly string[] };
@@ -32,7 +36,7 @@ export interface ServiceHooks {
   readonly logger?: Logger;
   /** Where the metrics go. Unless given, a registry of the service's own. */
   readonly registry?: Registry;
-  /** Called after each commit that adds or changes a block. Indexing does not wait for it; its errors are logged. */
+  /** Called after each commit of this process that adds or changes a block. Indexing does not wait for it; its errors are logged. */
   readonly onBlock?: (block: BlockRecord) => unknown;
   /** Adds the host's own routes to the REST server, before it listens. */
   readonly routes?: HostRoutes;
@@ -59,10 +63,12 @@ export async function createService({
 }
 
 export async function startService(config: Config, hooks: ServiceHooks): Promise<Service> {
-  const nodes = config.historic && !config.accessNode ? undefined : sourcesSettings(config);
-  const role = config.historic ? 'inspect' : config.storeTxResultErrorMessages ? 'index' : 'answer';
-  const keepRules = readKeepRules(config);
-  const store = await storeFor({ config, role, nodes });
+  const isApi = config.role === 'api';
+  const nodes = (config.historic || isApi) && !config.accessNode ? undefined : sourcesSettings(config);
+  const role =
+    config.historic || !nodes ? 'inspect' : config.storeTxResultErrorMessages && !isApi ? 'index' : 'answer';
+  const keepRules = isApi ? [] : readKeepRules(config);
+  const store = await (isApi ? storeToRead(config, hooks.logger) : storeFor({ config, role, nodes }));
   const registry = hooks.registry ?? new Registry();
   const listeners: Listener[] = [];
   let engine: Engine | undefined;
@@ -80,6 +86,7 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
     engine = new Engine({ ...hooks, config, role, store, nodes, registry });
     addGauges(engine);
     if (hooks.onBlock) forwardBlocks(engine, hooks.onBlock);
+    await joinGroup(engine, keepRules);
     startAlerts(engine);
     const retentionControls = await prepareRetention(engine, keepRules);
 
@@ -94,7 +101,8 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
     const serving = await listen(engine, config, hooks.routes, listeners);
     // Only now, so that a start that fails has removed nothing.
     if (engine.retention) engine.track(engine.retention.run());
-    if (store) engine.track(rebuildSearchIndex(store, engine.context));
+    if (engine.patientStore && engine.writer)
+      engine.track(rebuildSearchIndex(engine.patientStore, engine.context));
 
     const closedOnRequest = new Promise<void>((resolve) => (markClosed = resolve));
     const closed = failure.then(async (fatal) => {
@@ -116,13 +124,21 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
 /** A new store is made only after the network has had its chance to refuse the settings. */
 async function storeFor(options: EngineOptions): Promise<StoreBackend | undefined> {
   const { role, config } = options;
-  const { datadir } = config;
   if (role === 'answer') return undefined;
-  if (role === 'index' && !levelStoreExists(datadir)) {
+  if (role === 'index' && !(await storeExists(config))) {
     await withEngine(options, (trial) => within(systemClock, FIRST_CONTACT_MS, trial.tryToConnect()));
   }
-  const { rebuildSearchIndex, maxDbSize: maxBytes } = config;
-  return openLevelStore({ datadir, create: role === 'index', rebuildSearchIndex, maxBytes });
+  return openBackend(config, role === 'index' ? 'create' : 'write');
+}
+
+/** It may have been started together with the first indexer, which makes the store. */
+async function storeToRead(config: Config, logger: Logger | undefined): Promise<StoreBackend> {
+  for (let tries = 0; tries < NEW_STORE.tries && !(await storeExists(config)); tries++) {
+    if (tries === 0)
+      logger?.warn({ store: storeName(config) }, 'there is no store yet; waiting for an indexer to make it');
+    await delay(NEW_STORE.pauseMs);
+  }
+  return openBackend(config, 'read');
 }
 
 async function startAdmin(engine: Engine, retention: () => RetentionControls): Promise<Listener | undefined> {

@@ -2,31 +2,34 @@ import { within } from '../base/clock.js';
 import { hasCode } from '../base/errors.js';
 import { clip, countHeights, hull, type HeightRange } from '../base/ranges.js';
 import { orNothing } from '../flow/call-error.js';
+import { isAlive } from '../group/card.js';
+import type { Indexer } from '../group/lookout.js';
 import { sporkOf } from '../ingest/chain-binding.js';
 import type { Filling } from '../ingest/ingestion.js';
 import type { StatusBody } from '../schema/bodies.js';
 import { rangeBody } from '../schema/ranges.js';
 import type { ExecutionSource } from '../sources/execution-source.js';
 import { heldHeights, headOf, missingHeights, NOTHING_HELD, unfilledHeights } from '../store/coverage.js';
-import type { Coverage, Spork } from '../store/store.js';
+import { StoreAway } from '../store/sharing.js';
+import type { Chain, Coverage, Spork } from '../store/store.js';
 import type { Engine } from './engine.js';
+import { indexingOf } from './group.js';
 
 const HEAD_WAIT_MS = 500;
 
 /** The body of /v1/status. The gauges read the same numbers. */
 export async function statusOf(engine: Engine): Promise<StatusBody> {
   if (!engine.store) await refreshHead(engine);
-  const { store, sources, ingestion } = engine;
-  const [coverage = NOTHING_HELD, chain, problem] = await Promise.all([
-    store?.coverage(),
-    store?.chain(),
-    engine.problem(),
-  ]);
-  const intended = hull([coverage.intended, ingestion?.range]);
+  const { store, sources, ingestion, lookout } = engine;
+  const [{ coverage, chain }, problem] = await Promise.all([factsOf(engine), engine.problem()]);
+  const intended = hull([coverage.intended, indexingOf(engine)?.range]);
   const missing = missingHeights(coverage, intended);
   const highest = headOf(coverage);
   // The status must be there also when blocks cannot be read.
-  const newest = highest === undefined ? undefined : await store?.summary(highest).catch(() => undefined);
+  const newest =
+    highest === undefined || lookout?.trouble
+      ? undefined
+      : await store?.summary(highest).catch(() => undefined);
   const network = sources?.network;
   const sporks = chain?.sporks ?? (network ? [sporkOf(network)] : []);
   const heads = [sources?.access.sealedHeight, intended?.to, highest].filter(
@@ -34,11 +37,11 @@ export async function statusOf(engine: Engine): Promise<StatusBody> {
   );
   return {
     chain_id: chain?.chainId ?? network?.chainId ?? null,
-    mode: engine.config.historic ? 'historic' : !sources ? 'offline' : store ? 'indexing' : 'on_demand',
-    paused: engine.isPaused,
+    mode: modeOf(engine),
+    paused: engine.role === 'index' ? engine.isPaused : areAllPaused(lookout?.indexers),
     ready: problem === undefined,
     problem: problem ?? null,
-    access_outage: ingestion?.outage ?? null,
+    access_outage: (engine.role === 'index' ? ingestion?.outage : lookout?.outage) ?? null,
     sporks: sporks.map((spork, position) => sporkBody(spork, sporks[position + 1], coverage)),
     sealed_height: heads.length > 0 ? String(Math.max(...heads)) : null,
     highest_height: highest?.toString() ?? null,
@@ -60,6 +63,43 @@ export async function statusOf(engine: Engine): Promise<StatusBody> {
     },
     filling: fillingBody(ingestion?.filling(coverage)),
     execution_nodes: sources?.roster.all.map(nodeBody) ?? [],
+    indexers: lookout?.indexers.map(indexerBody),
+  };
+}
+
+/** While the database is away, as they were last seen. */
+async function factsOf({
+  store,
+  lookout,
+}: Engine): Promise<{ coverage: Coverage; chain: Chain | undefined }> {
+  if (lookout?.trouble && lookout.seen) return lookout.seen;
+  try {
+    const [coverage = NOTHING_HELD, chain] = await Promise.all([store?.coverage(), store?.chain()]);
+    return { coverage, chain };
+  } catch (error) {
+    if (error instanceof StoreAway && lookout?.seen) return lookout.seen;
+    throw error;
+  }
+}
+
+function modeOf({ config, store, sources, lookout }: Engine): StatusBody['mode'] {
+  if (config.role === 'api' || (config.historic && lookout))
+    return lookout?.indexing ? 'indexing' : 'historic';
+  return config.historic ? 'historic' : !sources ? 'offline' : store ? 'indexing' : 'on_demand';
+}
+
+function areAllPaused(indexers: readonly Indexer[] = []): boolean {
+  return indexers.length > 0 && indexers.every(({ report }) => report.isPaused);
+}
+
+function indexerBody(indexer: Indexer): NonNullable<StatusBody['indexers']>[number] {
+  const { id, card, report } = indexer;
+  return {
+    id,
+    alive: isAlive(indexer),
+    paused: report.isPaused,
+    duties: [...card.duties],
+    leased: card.leased.map(rangeBody),
   };
 }
 

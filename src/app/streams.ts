@@ -1,9 +1,9 @@
-import type { HeightRange } from '../base/ranges.js';
 import { Filling } from '../stream/fill-wait.js';
 import { Streams } from '../stream/streams.js';
 import type { Engine } from './engine.js';
+import { heightsBeingFilled } from './group.js';
 
-/** The engine's streams, woken by its writer. */
+/** The engine's streams, woken by its own commits and by those of other processes. */
 export function streamsOf(engine: Engine): Streams {
   const { config, store, writer, context } = engine;
   const streams = new Streams({
@@ -16,11 +16,6 @@ export function streamsOf(engine: Engine): Streams {
     clock: context.clock,
   });
   writer?.onCommit(() => streams.wake());
+  engine.lookout?.onCommit(() => streams.wake());
   return streams;
-}
-
-/** Until the Access node has answered, the start is not settled, so any height may be about to come. */
-function heightsBeingFilled({ role, isPaused, ingestion, config }: Engine): HeightRange | undefined {
-  if (role !== 'index' || isPaused) return undefined;
-  return { from: ingestion?.range.from ?? config.startHeight ?? 0, to: config.endHeight ?? Infinity };
 }

@@ -16,6 +16,7 @@ import { triedHeights, NOTHING_HELD } from '../store/coverage.js';
 import type { Coverage } from '../store/store.js';
 import type { Config } from './config/options.js';
 import type { Engine } from './engine.js';
+import { needsWritableStore } from './stores.js';
 
 const NOTHING_TO_VERIFY: ReportBody = {
   ok: false,
@@ -39,8 +40,9 @@ export async function planTask(engine: Engine, request: JobRequest, subject?: Su
 }
 
 async function planBackfill(engine: Engine, request: BackfillRequest): Promise<Task> {
-  const { store, config } = engine;
+  const { patientStore: store, config } = engine;
   const { writer, sources, context } = engine.epoch;
+  if (config.role === 'api') throw needsWritableStore(config, 'backfill needs');
   if (!sources || config.historic)
     throw notEnabled('backfill needs nodes, and this instance runs with --historic');
   const network = await sources.connect();
@@ -55,6 +57,7 @@ async function planBackfill(engine: Engine, request: BackfillRequest): Promise<T
     nodeIds: request.executionNodeIds?.length ? checkNodeIds(request.executionNodeIds, sources) : undefined,
     blocksInFlight: 3 * config.maxInFlight,
     patienceMs: patienceOf(config),
+    lastWaitedAt: () => engine.lastWaitedAt,
   };
   if (request.dryRun) {
     return async () => {
@@ -62,8 +65,7 @@ async function planBackfill(engine: Engine, request: BackfillRequest): Promise<T
       return plan.indexAccounts ? dryRunWithAccounts(report, plan, coverage) : report;
     };
   }
-  if (!store || !writer)
-    throw notEnabled('backfill needs a store; start this instance with --store-tx-result-error-messages');
+  if (!store || !writer) throw needsWritableStore(config, 'backfill needs');
   return async (progress, signal) => {
     await rememberChain(store, writer, network);
     const parts = { store, writer, sources };
@@ -75,18 +77,17 @@ async function planBackfill(engine: Engine, request: BackfillRequest): Promise<T
 }
 
 async function planVerify(engine: Engine, request: VerifyRequest, given: Subject | undefined): Promise<Task> {
-  const { store, config, epoch } = engine;
+  const { patientStore: store, config, epoch } = engine;
   const { context } = epoch;
   const { sample = 0, shutdown = false, record = false } = request;
   const crossCheck = shutdown || request.crossCheck === true;
   const subject = given ?? (store && localSubject(store));
-  if (!subject)
-    throw notEnabled('verify needs a store; start this instance with --store-tx-result-error-messages');
+  if (!subject) throw needsWritableStore(config, 'verify needs');
   if (record && !crossCheck)
     throw invalidArgument('--record keeps what --shutdown or --cross-check proves; give one of those too');
   if (record && (!engine.writer || config.historic)) {
     throw invalidArgument(
-      '--record writes to the store; use --datadir, or the admin listener of a server that is not --historic',
+      '--record writes to the store; use --datadir, --database-url, or the admin listener of a server that indexes',
     );
   }
   const sources = sample > 0 || crossCheck ? epoch.sources : undefined;
@@ -113,6 +114,7 @@ async function planVerify(engine: Engine, request: VerifyRequest, given: Subject
     crossCheck,
     blocksInFlight: 2 * config.maxInFlight,
     patienceMs: patienceOf(config),
+    lastWaitedAt: () => engine.lastWaitedAt,
   };
   const parts = { subject, sources, writer: record ? epoch.writer : undefined };
   return async (progress, signal) => {

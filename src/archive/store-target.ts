@@ -57,7 +57,10 @@ export function storeTarget(access: StoreAccess): ImportTarget {
     const held = factsOf(await store.chain(), (await store.coverage()).intended);
     const merged = mergeFacts(held, facts, 'the store');
     const [chain, intended] = [chainIn(merged), intendedIn(merged)];
-    if (chain && !isDeepStrictEqual(chain, chainIn(held))) await writer.setChain(chain);
+    if (chain && !isDeepStrictEqual(chain, chainIn(held)))
+      await writer.setChain(
+        (now) => chainIn(mergeFacts(factsOf(now, undefined), facts, 'the store')) ?? chain,
+      );
     // This precedes the blocks, so that after a kill or a refusal the rest reads as missing.
     if (intended && !isDeepStrictEqual(intended, intendedIn(held))) {
       await new AwaitedHeights(store, writer).add(subtract([intended], intendedHeights(held)));

@@ -16,7 +16,9 @@ export function oneLine(text: string, maxLength = 300): string {
 export function quote(value: unknown): string {
   if (typeof value !== 'string')
     return oneLine(typeof value === 'object' ? kindOf(value) : describe(value), 100);
-  return printable(JSON.stringify(value.length > 100 ? `${value.slice(0, 100)}...` : value));
+  // A database's URL, given in the wrong place, may hold a password.
+  const text = value.replace(/(postgres(?:ql)?:).*/is, '$1...');
+  return printable(JSON.stringify(text.length > 100 ? `${text.slice(0, 100)}...` : text));
 }
 
 function kindOf(value: object | null): string {

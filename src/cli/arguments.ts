@@ -52,10 +52,15 @@ export async function parseArguments(args: string[], environment: Environment): 
   }
 
   const isGiven = (option: OptionName): boolean => layers.some((layer) => layer.has(option));
+  const config = resolveConfig(layers);
+  const isFolderUnused = config.databaseUrl && fromFlags.has('datadir');
   return {
     command,
-    invocation: { config: resolveConfig(layers), isGiven, isTyped: (option) => fromFlags.has(option) },
-    warnings: misspelledVariables(environment, options),
+    invocation: { config, isGiven, isTyped: (option) => fromFlags.has(option) },
+    warnings: [
+      ...misspelledVariables(environment, options),
+      ...(isFolderUnused ? ['--datadir is not used, because the store is in --database-url'] : []),
+    ],
   };
 }
 

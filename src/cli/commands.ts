@@ -22,6 +22,7 @@ export const COMMANDS: Record<string, Command> = {
     summary: 'Index and serve until SIGINT or SIGTERM',
     groups: [
       'store',
+      'role',
       'nodes',
       'pacing',
       'range',

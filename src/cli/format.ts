@@ -85,6 +85,13 @@ export function formatStatus(status: StatusBody): string {
     ]),
     ['Sealed height', status.sealed_height],
     ...(status.mode === 'on_demand' ? [] : stored),
+    ...(status.indexers ?? []).map(({ id, alive, paused, duties, leased }): [string, string] => {
+      const work = [...duties, ...(leased.length > 0 ? [`heights ${formatRangeBodies(leased)}`] : [])];
+      return [
+        'Indexer',
+        `${id}: ${!alive ? 'silent' : paused ? 'paused' : work.join(', ') || 'standing by'}`,
+      ];
+    }),
     ...status.execution_nodes.map(({ id, address, state, last_error: error }): [string, string] => [
       'Execution node',
       `${id.slice(0, 8)} at ${address}: ${state}${error ? ` (${error})` : ''}`,

@@ -1,3 +1,4 @@
+import { storeName } from '../app/config/store-options.js';
 import { invalidArgument, statusesOf, TxErrorsError } from '../base/errors.js';
 import { silentLogger } from '../base/logger.js';
 import type { ErrorBody } from '../schema/bodies.js';
@@ -30,7 +31,8 @@ async function useLocally(
   { config, isGiven }: Invocation,
   use: (queries: Queries) => Promise<number>,
 ): Promise<number> {
-  const { storeExists, withLocalQueries } = await import('../app/one-shot.js');
+  const { withLocalQueries } = await import('../app/one-shot.js');
+  const { storeExists } = await import('../app/stores.js');
   const nodeOptions = [
     'network',
     'accessNode',
@@ -40,12 +42,19 @@ async function useLocally(
     'preferredExecutionNodeIds',
   ] as const;
   const withNodes = nodeOptions.some(isGiven);
-  const wantsStore = !withNodes || isGiven('datadir') || config.storeTxResultErrorMessages || config.historic;
-  const withStore = wantsStore && storeExists(config.datadir);
+  const wantsStore =
+    !withNodes ||
+    isGiven('datadir') ||
+    isGiven('databaseUrl') ||
+    config.storeTxResultErrorMessages ||
+    config.historic;
+  const withStore = wantsStore && (await storeExists(config));
   if (wantsStore && !withStore) {
-    const absence = `there is no store in ${config.datadir}`;
+    const absence = `there is no store in ${storeName(config)}`;
     if (!withNodes || config.historic)
-      throw invalidArgument(`${absence}; name one with --datadir, or a running server with --server URL`);
+      throw invalidArgument(
+        `${absence}; name one with --datadir or --database-url, or a running server with --server URL`,
+      );
     complain(`note: ${absence}, so only the nodes are asked`);
   }
   const note = (_fields: object, message: string): void => complain(`note: ${message}`);

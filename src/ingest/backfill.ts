@@ -21,6 +21,7 @@ import { findingOf } from '../schema/findings.js';
 import { rangeBody } from '../schema/ranges.js';
 import { removedHeights, triedHeights, unfilledHeights, wholeHeights } from '../store/coverage.js';
 import type { BlockRecord } from '../store/records.js';
+import { StoreAway } from '../store/sharing.js';
 import type { BlockReader, Coverage } from '../store/store.js';
 import { gapFindings } from './gap-findings.js';
 import { feedHeaders, type FeedItem } from './header-feed.js';
@@ -38,6 +39,8 @@ export interface BackfillPlan {
   readonly nodeIds: readonly Id[] | undefined;
   readonly blocksInFlight: number;
   readonly patienceMs: number;
+  /** When the job last waited for the database. Such time does not count against the nodes. */
+  readonly lastWaitedAt: () => number;
 }
 
 /** What a backfill would ask about. It asks nothing and writes nothing. */
@@ -72,7 +75,12 @@ export class Backfill {
     private readonly cancellation: AbortSignal,
     private readonly context: Context,
   ) {
-    this.patience = new Patience(() => parts.sources.lastAnswerAt, plan.patienceMs, cancellation, context);
+    this.patience = new Patience(
+      () => Math.max(parts.sources.lastAnswerAt, plan.lastWaitedAt()),
+      plan.patienceMs,
+      cancellation,
+      context,
+    );
   }
 
   /** Fails if the store does. A node that fails only leaves heights unresolved. */
@@ -135,7 +143,7 @@ export class Backfill {
       return isWhole;
     } catch (error) {
       if (signal.aborted) return false;
-      if (isCallFailure(error) || hasCode(error, 'unavailable')) {
+      if (isCallFailure(error) || (hasCode(error, 'unavailable') && !(error instanceof StoreAway))) {
         this.headerTrouble = `no usable header from the Access node (${messageOf(error)})`;
       } else {
         this.fault = { error };

@@ -6,7 +6,7 @@ import { ZERO_ID, type BlockHeader } from '../flow/ids.js';
 import type { AccessNode } from '../sources/access-node.js';
 import type { NetworkInfo } from '../sources/network-info.js';
 import { heldHeights } from '../store/coverage.js';
-import type { BlockReader, Spork } from '../store/store.js';
+import type { BlockReader, Chain, Spork } from '../store/store.js';
 import type { Writing } from '../writer/lease.js';
 
 /** What shows which network a store is of. */
@@ -25,11 +25,7 @@ export async function checkSameChain(
   access: AccessNode,
 ): Promise<void> {
   const chain = await store.chain();
-  if (chain && chain.chainId !== network.chainId) {
-    throw otherNetwork(
-      `the store holds chain ${chain.chainId}, but the Access node serves ${network.chainId}`,
-    );
-  }
+  checkChainId(chain, network);
   const isEmulator = network.chainId === EMULATOR_CHAIN_ID;
   const otherBlocks = isEmulator && chain ? earlierRun : otherNetwork;
   const heights = heldHeights(await store.coverage());
@@ -68,30 +64,41 @@ export async function rememberChain(
   writer: Writing,
   network: NetworkInfo,
 ): Promise<void> {
-  const known = (await store.chain())?.sporks ?? [];
+  const held = await store.chain();
+  if (chainWith(held, network) !== held) await writer.setChain((chain) => chainWith(chain, network));
+}
+
+function chainWith(chain: Chain | undefined, network: NetworkInfo): Chain {
+  checkChainId(chain, network);
+  const known = chain?.sporks ?? [];
   const spork = sporkOf(network);
   // A node that does not state the root can make one spork look like two; the lower root is the truer.
   const same = known.find(
     ({ id, rootHeight }) =>
       [spork.rootHeight, network.firstHeight].includes(rootHeight) || (id === spork.id && id !== ZERO_ID),
   );
-  if (same && same.rootHeight <= spork.rootHeight) return;
+  if (chain && same && same.rootHeight <= spork.rootHeight) return chain;
   const sporks = [...known.filter((other) => other !== same), spork].sort(
     (a, b) => a.rootHeight - b.rootHeight,
   );
-  await writer.setChain({ chainId: network.chainId, sporks });
+  return { chainId: network.chainId, sporks };
+}
+
+function checkChainId(chain: Chain | undefined, { chainId }: NetworkInfo): void {
+  if (chain && chain.chainId !== chainId)
+    throw otherNetwork(`the store holds chain ${chain.chainId}, but the Access node serves ${chainId}`);
 }
 
 function earlierRun(problem: string): TxErrorsError {
   return new TxErrorsError(
     'conflict',
-    `${problem}; the emulator has restarted or rolled back, so let serve --store-tx-result-error-messages rewind the store, or give another --datadir`,
+    `${problem}; the emulator has restarted or rolled back, so let serve --store-tx-result-error-messages rewind the store, or give another --datadir or --database-url`,
   );
 }
 
 function otherNetwork(problem: string): TxErrorsError {
   return new TxErrorsError(
     'conflict',
-    `${problem}; point --access-node at the network of this store, or give this network another --datadir`,
+    `${problem}; point --access-node at the network of this store, or give this network another --datadir or --database-url`,
   );
 }

@@ -1,6 +1,7 @@
 import { hasCode } from '../base/errors.js';
 import { CallError } from '../flow/call-error.js';
 import type { BlockHeader } from '../flow/ids.js';
+import type { Membership } from '../group/membership.js';
 import type { Priority } from '../sources/pacer.js';
 import type { Question } from '../sources/question.js';
 import type { Sources } from '../sources/sources.js';
@@ -19,6 +20,8 @@ export interface IngestParts {
 
 /** The same, for the loops of a running service. */
 export interface LoopParts extends IngestParts {
+  /** Absent where this process is the only one. */
+  readonly membership?: Membership;
   isPaused(): boolean;
 }
 

@@ -1,10 +1,13 @@
 import type { Context } from '../base/context.js';
 import { formatDuration } from '../base/quantities.js';
-import { clip, countHeights, heightsIn, type HeightRange, type Ranges } from '../base/ranges.js';
+import { countHeights, heightsIn, overlap, rangesOf, type HeightRange, type Ranges } from '../base/ranges.js';
+import type { IndexerReport, Indexing } from '../group/card.js';
 import { headOf, missingHeights } from '../store/coverage.js';
 import type { Coverage } from '../store/store.js';
 import { AccountsLoop } from './accounts/loop.js';
-import { feedHeaders, type FeedItem } from './header-feed.js';
+import { sporkOf } from './chain-binding.js';
+import type { FeedItem } from './header-feed.js';
+import { HistorySteps } from './history-steps.js';
 import type { LoopParts } from './indexer.js';
 import { Lane } from './lane.js';
 import { RateMeter } from './rate-meter.js';
@@ -14,14 +17,12 @@ import { Tip } from './tip.js';
 /** The live lane takes this many of the newest heights; an older backlog is history. */
 const LIVE_DEPTH = 256;
 const LIVE_STEP = 16;
-const HISTORY_STEP = 50_000;
 
 export interface IngestionSettings {
   readonly startHeight: number;
   readonly endHeight: number | undefined;
   readonly maxInFlight: number;
   readonly stallTimeoutMs: number;
-  /** Where only so much fits, the oldest blocks would be fetched in vain. */
   readonly fillsNewestFirst: boolean;
 }
 
@@ -38,8 +39,7 @@ export class Ingestion {
   private readonly claimed = new Set<number>();
   private readonly rate: RateMeter;
   private readonly firstTop: number;
-  private historyCursor = 0;
-  private lowestBegun = Infinity;
+  private readonly steps: HistorySteps;
   /** Since when, by the clock, there has been work without progress. */
   private waitingSince: number;
 
@@ -48,7 +48,7 @@ export class Ingestion {
     private readonly parts: LoopParts,
     private readonly context: Context,
   ) {
-    const { sources, writer } = parts;
+    const { sources, writer, membership } = parts;
     this.tip = new Tip(
       sources.access.sealedHeight ?? 0,
       sources,
@@ -58,16 +58,22 @@ export class Ingestion {
     this.firstTop = this.range.to;
     this.rate = new RateMeter(context.clock);
     this.waitingSince = context.clock.now();
+    // In a group, blocks are counted as the store shows them, whoever has written them.
     writer.onChange((_block, { isProgress }) => {
       if (!isProgress) return;
-      this.rate.count();
+      if (!membership) this.rate.count(1);
       this.waitingSince = context.clock.now();
     });
+    const { fillsNewestFirst } = settings;
+    this.steps = new HistorySteps(
+      { access: sources.access, membership, fillsNewestFirst, head: () => this.range.to },
+      context,
+    );
     this.live = new Lane(
       {
         priority: 'tip',
         blocksInFlight: Math.max(LIVE_STEP, settings.maxInFlight),
-        bounds: () => ({ from: this.liveFrom, to: this.range.to }),
+        bounds: () => (this.followsTip ? { from: this.liveFrom, to: this.range.to } : undefined),
         choose: (missing) => this.newest(missing),
       },
       this.claimed,
@@ -79,9 +85,8 @@ export class Ingestion {
         priority: 'background',
         // More than the nodes are sent, so that calls go on while a commit is being synced.
         blocksInFlight: 3 * settings.maxInFlight,
-        bounds: () => ({ from: this.range.from, to: Math.min(this.range.to, this.liveFrom - 1) }),
-        choose: (missing) =>
-          settings.fillsNewestFirst ? this.nextDownwards(missing) : this.nextUpwards(missing),
+        bounds: () => overlap(this.range, { from: 0, to: this.followsTip ? this.liveFrom - 1 : Infinity }),
+        choose: (missing) => this.steps.next(missing),
       },
       this.claimed,
       parts,
@@ -103,20 +108,31 @@ export class Ingestion {
   }
 
   /** What bounds `range` from above: the head, a head from before an outage, or `--end-height`. */
-  get end(): 'current' | 'outdated' | 'fixed' {
+  get end(): Indexing['end'] {
     if (this.tip.height >= (this.settings.endHeight ?? Infinity)) return 'fixed';
     return this.tip.outage ? 'outdated' : 'current';
+  }
+
+  /** What the others of a group need to know. */
+  get work(): IndexerReport['work'] {
+    const { network } = this.parts.sources;
+    const isResting = (height: number): boolean =>
+      this.live.resting.has(height) || this.history.resting.has(height);
+    const inFlight = rangesOf([...this.claimed].filter((height) => !isResting(height)));
+    return network && { sporkRoot: sporkOf(network).rootHeight, tipFrom: this.liveFrom, inFlight };
   }
 
   /** The loops. Each runs until shutdown, and fails only if the service cannot go on. */
   async start(): Promise<Promise<void>[]> {
     // The blocks sealed since the last run come before older history.
-    this.historyCursor = headOf(await this.parts.store.coverage()) ?? 0;
+    this.steps.cursor = headOf(await this.parts.store.coverage()) ?? 0;
     // The writer reports a failure, and the range is widened by every block as well.
     const intended = this.parts.writer.intend(this.range).catch(() => undefined);
-    const repair = new RepairLoop(this.parts, this.settings.maxInFlight, this.context);
+    // Whoever follows the tip also mends what lies behind it.
+    const mending = { ...this.parts, isPaused: () => this.parts.isPaused() || !this.followsTip };
+    const repair = new RepairLoop(mending, this.settings.maxInFlight, this.context);
     const accounts = this.parts.sources.indexesAccounts
-      ? [new AccountsLoop(this.parts, this.settings.maxInFlight, this.context).run()]
+      ? [new AccountsLoop(mending, this.settings.maxInFlight, this.context).run()]
       : [];
     return [
       intended,
@@ -134,6 +150,13 @@ export class Ingestion {
     if (isFreshStart) this.waitingSince = this.context.clock.now();
     this.live.wake();
     this.history.wake();
+  }
+
+  /** Some process of the group has stored this many new heights. */
+  noteProgress(heights: number): void {
+    if (heights === 0) return;
+    this.rate.count(heights);
+    this.waitingSince = this.context.clock.now();
   }
 
   filling(coverage: Coverage): Filling | undefined {
@@ -158,6 +181,10 @@ export class Ingestion {
     );
   }
 
+  private get followsTip(): boolean {
+    return this.parts.membership?.holds('tip') ?? true;
+  }
+
   private get liveFrom(): number {
     return Math.max(this.range.from, this.firstTop, this.range.to - LIVE_DEPTH + 1);
   }
@@ -170,31 +197,5 @@ export class Ingestion {
     return [...heightsIn(missing)]
       .slice(-LIVE_STEP)
       .map((height) => ({ height, header: this.tip.recent.get(height) }));
-  }
-
-  /**
-   * Upwards, because a node's answer for one height vouches for its empty lists above it. The cursor
-   * wraps, so that heights which cannot be had do not starve those above them.
-   */
-  private async *nextUpwards(missing: Ranges): AsyncGenerator<FeedItem> {
-    const first = clip(missing, { from: this.historyCursor, to: Infinity })[0] ?? missing[0];
-    if (!first) return;
-    const step = clip(missing, { from: first.from, to: first.from + HISTORY_STEP - 1 });
-    for await (const item of feedHeaders(this.parts.sources.access, step, this.context)) {
-      this.historyCursor = item.height + 1;
-      yield item;
-    }
-  }
-
-  /** In steps that grow with what is behind them, each of them upwards. It wraps, as `nextUpwards` does. */
-  private nextDownwards(missing: Ranges): AsyncIterable<FeedItem> {
-    const top = (clip(missing, { from: 0, to: this.lowestBegun - 1 }).at(-1) ?? missing.at(-1))?.to ?? 0;
-    const length = Math.min(HISTORY_STEP, Math.max(LIVE_DEPTH, Math.floor((this.range.to - top) / 8)));
-    this.lowestBegun = top - length + 1;
-    return feedHeaders(
-      this.parts.sources.access,
-      clip(missing, { from: this.lowestBegun, to: top }),
-      this.context,
-    );
   }
 }

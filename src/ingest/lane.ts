@@ -3,7 +3,7 @@ import { backoff, sleep } from '../base/clock.js';
 import { childAbortController, TaskWindow, Wakeup } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
 import { messageOf } from '../base/errors.js';
-import { rangesOf, subtract, type HeightRange, type Ranges } from '../base/ranges.js';
+import { rangesOf, subtract, union, type HeightRange, type Ranges } from '../base/ranges.js';
 import { isCallFailure } from '../flow/call-error.js';
 import type { Priority } from '../sources/pacer.js';
 import { missingHeights } from '../store/coverage.js';
@@ -21,7 +21,8 @@ const FAILURES_THAT_END_A_PASS = 64;
 export interface LanePolicy {
   readonly priority: Priority;
   readonly blocksInFlight: number;
-  bounds(): HeightRange;
+  /** Undefined while the lane is another process's. */
+  bounds(): HeightRange | undefined;
   /** Chooses some of the missing heights, and gives them in the order to start them. */
   choose(missing: Ranges): AsyncIterable<FeedItem> | Iterable<FeedItem>;
 }
@@ -33,6 +34,8 @@ export interface LanePolicy {
 export class Lane {
   /** Why the last height could not be stored; undefined once one is. */
   trouble: string | undefined;
+  /** Claimed heights that have failed, and wait for their next try. */
+  readonly resting = new Set<number>();
   private readonly window: TaskWindow;
   private readonly wakeup: Wakeup;
   private readonly refusals = new LRUCache<number, number>({ max: REST.remembered });
@@ -68,15 +71,15 @@ export class Lane {
   }
 
   private async unclaimedMissing(): Promise<Ranges> {
-    if (this.parts.isPaused()) return [];
+    if (this.parts.isPaused() || !this.policy.bounds()) return [];
     const missing = missingHeights(await this.parts.store.coverage(), this.policy.bounds());
-    return subtract(missing, rangesOf(this.claimed));
+    return subtract(missing, union(rangesOf(this.claimed), this.parts.membership?.taken ?? []));
   }
 
   /** False if it gave up because nothing is getting through. */
   private async startAll(todo: Ranges): Promise<boolean> {
     for await (const item of this.policy.choose(todo)) {
-      if (this.context.signal.aborted || this.parts.isPaused()) break;
+      if (this.context.signal.aborted || this.parts.isPaused() || !this.policy.bounds()) break;
       if (this.claimed.has(item.height)) continue;
       this.claimed.add(item.height);
       await this.window.start(() => this.index(item));
@@ -118,8 +121,10 @@ export class Lane {
       if (isCallFailure(error, 'not_found', 'failed', 'invalid_reply'))
         this.refusals.set(height, (this.refusals.get(height) ?? 0) + 1);
       const restMs = backoff((this.refusals.get(height) ?? 0) - REST.quickTries, REST.firstMs, REST.maxMs);
+      this.resting.add(height);
       // Varied, or each retry could keep in step with a balancer and always reach the same lagging node.
       void sleep(clock, restMs * (0.5 + Math.random()), this.rests.signal).then(() => {
+        this.resting.delete(height);
         this.claimed.delete(height);
         this.wake();
       });

@@ -11,9 +11,9 @@ export class RateMeter {
     this.startedAt = clock.now();
   }
 
-  count(): void {
+  count(events: number): void {
     const second = this.dropOldSeconds();
-    this.countsBySecond.set(second, (this.countsBySecond.get(second) ?? 0) + 1);
+    this.countsBySecond.set(second, (this.countsBySecond.get(second) ?? 0) + events);
   }
 
   get perSecond(): number {

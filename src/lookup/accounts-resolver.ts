@@ -1,10 +1,11 @@
+import { systemClock, within } from '../base/clock.js';
 import { SingleFlight } from '../base/concurrency.js';
 import { hasCode } from '../base/errors.js';
 import type { BlockRef, Id } from '../flow/ids.js';
 import type { AccountsSource } from '../sources/accounts-source.js';
 import type { BlockRecord } from '../store/records.js';
 import { addAccounts } from '../writer/merge.js';
-import type { BlockResolver, LookupParts } from './block-resolver.js';
+import { WRITE_BACK_WAIT_MS, type BlockResolver, type LookupParts } from './block-resolver.js';
 
 /**
  * Resolves a block and then, with `--index-accounts`, waits a moment for its accounts. That is a step
@@ -41,10 +42,11 @@ export class AccountsResolver {
     const { cache } = this.blocks;
     const cached = cache.get(block.id);
     if (cached) cache.set({ ...cached, block: addAccounts(cached.block, whole) });
-    await this.parts.writer?.addAccounts(whole).catch((error: unknown) => {
+    const writing = this.parts.writer?.addAccounts(whole).catch((error: unknown) => {
       // An unsealed block is not in the store, and the writer reports its own failures.
       if (!hasCode(error, 'unknown_block', 'write_failed')) throw error;
     });
+    if (writing) await within(systemClock, WRITE_BACK_WAIT_MS, writing);
     return whole;
   }
 }

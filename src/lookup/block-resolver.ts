@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { systemClock, within } from '../base/clock.js';
 import { SingleFlight } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
 import { hasCode, TxErrorsError } from '../base/errors.js';
@@ -16,6 +17,8 @@ import { BlockCache } from './block-cache.js';
 import { beforeFirstBlock, notHeld, notOnNode, pruned, unlessRemoved } from './refusals.js';
 
 const REQUERY_GAP_MS = 1000;
+/** A write waits for a database that is away, but its answer need not. */
+export const WRITE_BACK_WAIT_MS = 10_000;
 const MAX_WAITING_FOR_NODES = 1000;
 const REMEMBERED_QUERIES = 10_000;
 
@@ -143,7 +146,12 @@ export class BlockResolver {
     const { writer } = this.parts;
     if (writer && isSealed && knowsFailures(block)) {
       try {
-        return await writer.write(block, { isIntended: false });
+        const held = await within(
+          systemClock,
+          WRITE_BACK_WAIT_MS,
+          writer.write(block, { isIntended: false }),
+        );
+        if (held) return held;
       } catch (error) {
         if (hasCode(error, 'out_of_range')) await this.checkNotPruned(block.height);
         // The writer has reported it, and the answer is good all the same.

@@ -4,7 +4,7 @@ import type { Address } from '../flow/ids.js';
 import { heldHeights } from '../store/coverage.js';
 import type { Position } from '../store/store.js';
 import { Pace } from './pace.js';
-import { remove, STEP, type RetentionParts } from './parts.js';
+import { isOnDuty, remove, STEP, type RetentionParts } from './parts.js';
 
 const HEIGHTS_PER_READ = 4096;
 
@@ -21,7 +21,6 @@ export class AccountLimit {
     private readonly parts: RetentionParts,
   ) {
     this.pace = new Pace(parts.context.clock);
-    parts.writer.onChange(({ errors }) => void (this.isOutdated ||= errors.length > 0));
   }
 
   lookAgain(): void {
@@ -30,8 +29,7 @@ export class AccountLimit {
 
   /** Removes nothing above `settledHead`. */
   async enforce(settledHead: number): Promise<void> {
-    const rules = [...this.parts.protection.rules.values()];
-    const agesWithTime = rules.some(({ retainMs }) => retainMs < Infinity);
+    const agesWithTime = this.parts.protection.rules.some(({ retainMs }) => retainMs < Infinity);
     if (!(this.isOutdated || agesWithTime) || !this.pace.isRested) return;
     this.isOutdated = false;
     await this.pace
@@ -52,7 +50,7 @@ export class AccountLimit {
       return count;
     };
     for (const heights of windowsDownwards(heldHeights(await store.coverage()))) {
-      if (context.signal.aborted) return;
+      if (!isOnDuty(this.parts)) return this.lookAgain();
       const rows = await store.readHistory(async (history) =>
         history.unindexedUpTo === undefined ? history.accountsIn(heights) : undefined,
       );

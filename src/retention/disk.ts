@@ -1,6 +1,6 @@
 import { sleep } from '../base/clock.js';
 import { Pace } from './pace.js';
-import type { RetentionParts } from './parts.js';
+import { isOnDuty, type RetentionParts } from './parts.js';
 
 /** Shares of the size limit. Pruning goes well below it, because each round ends in a compaction. */
 const TOO_NEAR = 0.95;
@@ -23,7 +23,6 @@ export class Disk {
     private readonly parts: RetentionParts,
   ) {
     this.pace = new Pace(parts.context.clock);
-    parts.writer.onRewind((height) => void (this.horizon = Math.min(this.horizon, height + 1)));
   }
 
   /** The horizon has passed over what was protected. If some of that is let go, its newest part may well fit. */
@@ -47,7 +46,7 @@ export class Disk {
   private async shrink(settledHead: number, prune: () => Promise<void>): Promise<void> {
     const { store, context } = this.parts;
     let bytes = await this.compacted();
-    while (bytes > TOO_NEAR * this.maxBytes && this.horizon <= settledHead && !context.signal.aborted) {
+    while (bytes > TOO_NEAR * this.maxBytes && this.horizon <= settledHead && isOnDuty(this.parts)) {
       const { horizon } = this;
       const higher = await this.horizonFreeing(1 - (TARGET * this.maxBytes) / bytes, settledHead);
       // Unless it was lowered meanwhile.
@@ -55,7 +54,7 @@ export class Disk {
       await prune();
       if ((await store.bytesOnDisk()).garbage > 0) bytes = await this.compacted();
     }
-    if (context.signal.aborted) return;
+    if (!isOnDuty(this.parts)) return;
     this.stuckAtBytes = bytes > this.maxBytes ? bytes : 0;
     if (this.stuckAtBytes > 0)
       context.logger.warn(

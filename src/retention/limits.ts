@@ -37,9 +37,7 @@ export async function notWorthFetching(
   split: SplitByTime,
 ): Promise<Ranges> {
   const windows = new Map(
-    [...rules.values()]
-      .map((rule) => protectedTimes(rule, now))
-      .map((times) => [`${times.from} ${times.to}`, times]),
+    rules.map((rule) => protectedTimes(rule, now)).map((times) => [`${times.from} ${times.to}`, times]),
   );
   let left = subtract(heights, rangesOf(pins.values()));
   for (const { from, to } of windows.values()) {

@@ -1,8 +1,12 @@
-import { isWithin } from '../base/ranges.js';
+import { tryParseJson } from '../base/json.js';
+import { isWithin, overlap } from '../base/ranges.js';
+import { quote } from '../base/text.js';
 import type { Id } from '../flow/ids.js';
+import type { BlockRange } from '../query/range.js';
 import { blockFields, entryBody } from '../search/bodies.js';
 import { keepingOnly, type BlockRecord, type Entry } from '../store/records.js';
-import { protectedTimes, type KeepRule } from './rules.js';
+import type { Notes } from '../store/store.js';
+import { parseRule, protectedTimes, type KeepRule } from './rules.js';
 
 export interface Verdict {
   /** What stays of the block. */
@@ -11,19 +15,59 @@ export interface Verdict {
   readonly rules: ReadonlySet<KeepRule>;
 }
 
-/** The rules and pins in force. Limits remove; only this protects. */
+export const RULE_NOTE = 'rule/';
+export const PIN_NOTE = 'pin/';
+
+/** The rules and pins in force: those of the file, and those among the store's notes. Limits remove; only this protects. */
 export class Protection {
-  /** By name. */
-  readonly rules = new Map<string, KeepRule>();
+  rules: readonly KeepRule[];
   /** From block ids to heights. */
-  readonly pins = new Map<Id, number>();
+  pins: ReadonlyMap<Id, number> = new Map();
+  /** Is told the lowest height at which something may have lost its protection. */
+  onLoosened: (height: number) => void = () => undefined;
+  private notes: Notes | undefined;
+  /** By their texts. */
+  private stored = new Map<string, KeepRule>();
+
+  constructor(private readonly ofFile: readonly KeepRule[]) {
+    this.rules = ofFile;
+  }
+
+  /** Fails, and changes nothing, if a rule among the notes cannot be used. */
+  readonly adopt = (notes: Notes): void => {
+    if (notes === this.notes) return;
+    const pins = new Map<Id, number>();
+    const stored = new Map<string, KeepRule>();
+    for (const [name, text] of notes) {
+      if (name.startsWith(PIN_NOTE)) pins.set(name.slice(PIN_NOTE.length), Number(text));
+      if (name.startsWith(RULE_NOTE))
+        stored.set(
+          text,
+          this.stored.get(text) ?? parseRule(tryParseJson(text), 'admin', `${quote(name)} in the store`),
+        );
+    }
+    let loosenedFrom = [...this.stored.keys()].every((text) => stored.has(text)) ? Infinity : 0;
+    for (const [id, height] of this.pins) if (!pins.has(id)) loosenedFrom = Math.min(loosenedFrom, height);
+    [this.notes, this.pins, this.stored] = [notes, pins, stored];
+    this.rules = [...this.ofFile, ...stored.values()];
+    if (loosenedFrom < Infinity) this.onLoosened(loosenedFrom);
+  };
+
+  /** Whether anything could be protected in blocks of these heights and times. */
+  mayProtect({ heights, times }: BlockRange, now: number): boolean {
+    const shared = this.rules.map((rule) => overlap(protectedTimes(rule, now), times));
+    return (
+      shared.some(({ from, to }) => from <= to) ||
+      [...this.pins.values()].some((height) => isWithin(heights, height))
+    );
+  }
 
   /** Takes away the entries that `isOverLimit` picks, all unless given, except for those that are protected. */
   sift(block: BlockRecord, now: number, isOverLimit?: (entry: Entry) => boolean): Verdict {
     const savers = new Set<KeepRule>();
     if (this.pins.has(block.id)) return { kept: block, rules: savers };
     const time = block.timestamp.getTime();
-    const inForce = [...this.rules.values()].filter((rule) => isWithin(protectedTimes(rule, now), time));
+    const inForce = this.rules.filter((rule) => isWithin(protectedTimes(rule, now), time));
     // Until it is repaired, nobody can say what a rule would match in it.
     if (block.state === 'placeholder')
       return { kept: isOverLimit || inForce.length > 0 ? block : undefined, rules: new Set(inForce) };

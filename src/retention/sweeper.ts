@@ -1,7 +1,8 @@
-import { clip, HeightCollector, normalize, union, type HeightRange } from '../base/ranges.js';
+import { clip, normalize, union, type HeightRange, type Ranges } from '../base/ranges.js';
 import type { BlockRecord } from '../store/records.js';
+import type { PartitionContents } from '../store/store.js';
 import { Pace } from './pace.js';
-import { remove, STEP, type RetentionParts } from './parts.js';
+import { countRemoved, isOnDuty, remove, STEP, type RetentionParts } from './parts.js';
 
 /** An empty stretch of up to this length goes with the step after it, which lets its ranges be joined. */
 const LEAD_HEIGHTS = 4096;
@@ -12,7 +13,7 @@ const LEAD_HEIGHTS = 4096;
  */
 export class Sweeper {
   private sweptBelow = 0;
-  private changed = new HeightCollector();
+  private changed: Ranges = [];
   /** When something that was kept may next go, and the lowest height at which anything will. */
   private expiry = { at: Infinity, height: Infinity };
   private readonly rereading: Pace;
@@ -23,9 +24,10 @@ export class Sweeper {
     private readonly minAgeMs = -Infinity,
   ) {
     this.rereading = new Pace(parts.context.clock);
-    parts.writer.onChange(({ height }) => {
-      if (height < this.sweptBelow) this.changed.add(height);
-    });
+  }
+
+  noteWritten(heights: Ranges): void {
+    this.changed = union(this.changed, clip(heights, { from: 0, to: this.sweptBelow - 1 }));
   }
 
   /** Something may have lost its protection from this height on. */
@@ -42,10 +44,11 @@ export class Sweeper {
 
   private async sweep(horizon: number): Promise<void> {
     const below = { from: 0, to: horizon - 1 };
-    const todo = union(clip(this.changed.ranges, below), normalize([{ ...below, from: this.sweptBelow }]));
-    this.changed = new HeightCollector();
+    const todo = union(clip(this.changed, below), normalize([{ ...below, from: this.sweptBelow }]));
+    this.changed = [];
     this.sweptBelow = horizon;
     try {
+      if (todo.length > 0) await this.dropPartitions(todo, horizon);
       for (const { from, to } of todo) {
         for (
           let step = await this.stepIn({ from, to });
@@ -54,15 +57,38 @@ export class Sweeper {
         )
           await remove(this.parts, [step], (block) => this.keep(block));
       }
+      if (!isOnDuty(this.parts)) this.lookAgainFrom(todo[0]?.from ?? Infinity);
     } catch (error) {
       this.lookAgainFrom(todo[0]?.from ?? 0);
       throw error;
     }
   }
 
-  /** Undefined if no block is left in the range, or at shutdown. */
+  /** A partition below the horizon in which nothing could be protected goes whole, without being read. */
+  private async dropPartitions(todo: Ranges, horizon: number): Promise<void> {
+    const { store, writer, protection, now, context } = this.parts;
+    for (const heights of await store.partitions()) {
+      if (heights.to >= horizon || clip(todo, heights).length === 0 || !isOnDuty(this.parts)) continue;
+      let unwanted: PartitionContents | undefined;
+      await writer.drop({
+        heights,
+        isUnwanted: (contents, notes) => {
+          const { times } = contents;
+          protection.adopt(notes);
+          const isWanted =
+            now() - times.to <= this.minAgeMs || protection.mayProtect({ heights, times }, now());
+          unwanted = isWanted ? undefined : contents;
+          return !isWanted;
+        },
+      });
+      if (unwanted && !(await store.partitions()).some(({ from }) => from === heights.from))
+        countRemoved(context, unwanted);
+    }
+  }
+
+  /** Undefined if no block is left in the range, or once this process is off duty. */
   private async stepIn({ from, to }: HeightRange): Promise<HeightRange | undefined> {
-    if (from > to || this.parts.context.signal.aborted) return undefined;
+    if (from > to || !isOnDuty(this.parts)) return undefined;
     return this.parts.store.readJournal(async (journal) => {
       const first = (await journal.history.summaryFrom(from))?.height ?? Infinity;
       if (first > to) return undefined;

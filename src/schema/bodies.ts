@@ -119,12 +119,22 @@ export const NodeStatusBody = Type.Object({
   calls_in_flight_limit: Type.Integer({ description: 'Grows while the node answers quickly' }),
 });
 
+export const IndexerBody = Type.Object({
+  id: Type.String({ description: 'As in its log. It changes at each start' }),
+  alive: Type.Boolean({
+    description: 'False once its leases have expired. On a replica that lags, so it is for all',
+  }),
+  paused: Type.Boolean(),
+  duties: Type.Array(Type.String(), { description: 'What it does for all: tip, alerts, retention' }),
+  leased: Type.Array(RangeBody, { description: 'The heights that it is fetching, apart from the tip' }),
+});
+
 export const StatusBody = Type.Object(
   {
     chain_id: orNull(Type.String()),
     mode: oneOf(
       ['indexing', 'on_demand', 'historic', 'offline'],
-      'With a store and nodes; nodes alone; a store alone, served or opened by a command',
+      'With a store that this or another process fills; nodes alone; a store alone, served or opened by a command',
     ),
     paused: Type.Boolean({ description: 'Indexing was paused through the admin listener' }),
     ready: Type.Boolean(),
@@ -168,6 +178,9 @@ export const StatusBody = Type.Object(
       }),
     ),
     execution_nodes: Type.Array(NodeStatusBody, { description: 'In the order in which they are asked' }),
+    indexers: Type.Optional(
+      Type.Array(IndexerBody, { description: 'The processes that fill a PostgreSQL store' }),
+    ),
   },
   { description: 'What is held, what is lacking, and how the nodes are' },
 );

@@ -19,12 +19,12 @@ export interface PinBody {
 
 /** What the admin listener can do about retention. Each change is durable when it resolves. */
 export interface RetentionControls {
-  rules(): KeepRuleBody[];
-  rule(name: string): KeepRuleBody;
+  rules(): Promise<KeepRuleBody[]>;
+  rule(name: string): Promise<KeepRuleBody>;
   putRule(name: string, definition: unknown): Promise<KeepRuleBody>;
   deleteRule(name: string): Promise<KeepRuleBody>;
-  pins(): PinBody[];
-  pinOf(block: BlockRef): PinBody;
+  pins(): Promise<PinBody[]>;
+  pinOf(block: BlockRef): Promise<PinBody>;
   pin(block: BlockRef): Promise<PinBody>;
   unpin(block: BlockRef): Promise<PinBody>;
   /** `force` overrides rules, but no pin. */

@@ -1,5 +1,6 @@
 import { TxErrorsError } from '../base/errors.js';
 import { clip, hull, overlap, subtract, type HeightRange } from '../base/ranges.js';
+import type { Indexing } from '../group/card.js';
 import type { FilterRequest } from '../query/arguments.js';
 import { ALL_HEIGHTS, type BlockRange } from '../query/range.js';
 import type { GapBody } from '../schema/bodies.js';
@@ -7,13 +8,6 @@ import { rangeBody } from '../schema/ranges.js';
 import { gapsIn, triedHeights } from '../store/coverage.js';
 import type { History } from '../store/history.js';
 import { splitHeld } from '../store/split-held.js';
-
-export interface Indexing {
-  /** The heights that the service means to store. */
-  readonly range: HeightRange | undefined;
-  /** Whether that range ends at the head, at a head of some time ago, or at `--end-height`. */
-  readonly end: 'current' | 'outdated' | 'fixed';
-}
 
 /** The heights of a request that its answer cannot see, in order. */
 export async function incompleteFor(

@@ -4,6 +4,7 @@ import { invalidArgument, TxErrorsError } from '../base/errors.js';
 import { overlap } from '../base/ranges.js';
 import { shareEventLoop } from '../base/time-slices.js';
 import { MAX_INDEX, parseIndex } from '../flow/ids.js';
+import type { Indexing } from '../group/card.js';
 import { checkNames, parseChoice, parseFilter, parseLimit, type FilterRequest } from '../query/arguments.js';
 import type { Filter } from '../query/filter.js';
 import { resolveRange } from '../query/range.js';
@@ -28,7 +29,7 @@ import type { History, HistoryReader } from '../store/history.js';
 import { cutTo, failureBody, groupBody } from './bodies.js';
 import { decodeCursor, encodeCursor, staleCursor, type Bookmark } from './cursor.js';
 import { GROUP_ORDERS, GroupListing, placeOfRank, rankAt, type RankedGroup } from './group-listing.js';
-import { incompleteFor, type Indexing } from './incomplete.js';
+import { incompleteFor } from './incomplete.js';
 
 /** About a million failures passed over, 14,000 ordinary messages read, or 16 million characters. */
 const SCAN_BUDGET = 1_000_000;
@@ -43,7 +44,7 @@ export interface SearchParts {
   readonly store: HistoryReader | undefined;
   readonly indexesAccounts: boolean;
   /** Absent where nothing indexes. */
-  readonly indexing?: () => Indexing;
+  readonly indexing?: () => Indexing | undefined;
   readonly scanBudget?: number;
 }
 

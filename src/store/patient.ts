@@ -7,24 +7,35 @@ const RETRY = { firstMs: 100, maxMs: 1000 };
 export interface Patience {
   /** Ends the waiting, but not a first attempt. */
   readonly signal: AbortSignal;
-  /** For one call. */
+  /** For one outage. */
   readonly limitMs: number;
+  /** Is called before each wait. */
+  readonly onWait?: (reason: StoreAway) => void;
 }
 
 /**
  * The same store, for work that nobody is waiting for: while the database is away, each call waits and is then
  * repeated. So a block that was fetched is not fetched again, and no loop needs to know of outages.
  */
-export function patientStore(store: StoreBackend, { signal, limitMs }: Patience): StoreBackend {
+export function patientStore(store: StoreBackend, { signal, limitMs, onWait }: Patience): StoreBackend {
   if (!store.sharing) return store;
 
+  let away: { since: number; lastSeenAt: number } | undefined;
+
   async function patiently<T>(call: () => Promise<T>): Promise<T> {
-    const startedAt = systemClock.now();
     for (let failures = 1; ; failures++) {
+      const startedAt = systemClock.now();
       try {
         return await call();
       } catch (error) {
-        if (!(error instanceof StoreAway) || systemClock.now() - startedAt >= limitMs) throw error;
+        if (!(error instanceof StoreAway)) throw error;
+        const isSameOutage = startedAt - (away?.lastSeenAt ?? -Infinity) <= 2 * RETRY.maxMs;
+        away = {
+          since: (isSameOutage ? away?.since : undefined) ?? startedAt,
+          lastSeenAt: systemClock.now(),
+        };
+        if (away.lastSeenAt - away.since >= limitMs) throw error;
+        onWait?.(error);
         await sleep(systemClock, backoff(failures, RETRY.firstMs, RETRY.maxMs), signal);
         if (signal.aborted) throw error;
       }

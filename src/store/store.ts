@@ -40,6 +40,9 @@ export interface Chain {
   readonly sporks: readonly Spork[];
 }
 
+/** Runs inside a commit, where no other process can come between. It throws to fail the commit. */
+export type ChainEdit = (held: Chain | undefined) => Chain;
+
 export interface Position {
   readonly height: number;
   readonly index: number;
@@ -169,8 +172,8 @@ export interface Commit {
   readonly notes?: readonly Note[];
   /** Widens the intended range to include these heights. */
   readonly intend?: HeightRange;
-  /** Replaces what the store remembers of its chain. A function is given that, and throws to fail the commit. */
-  readonly chain?: Chain | ((held: Chain | undefined) => Chain);
+  /** Replaces what the store remembers of its chain. */
+  readonly chain?: Chain | ChainEdit;
   /**
    * Is given this commit's failures of each group that the store has never seen, by position. The alert
    * that it returns is written with them. It is not called while the search index is being rebuilt.

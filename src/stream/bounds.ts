@@ -1,6 +1,6 @@
 import { invalidArgument, TxErrorsError } from '../base/errors.js';
-import type { HeightRange } from '../base/ranges.js';
 import { triedHeights } from '../store/coverage.js';
+import { StoreAway } from '../store/sharing.js';
 import { splitHeld } from '../store/split-held.js';
 import { decodeCursor, type Place } from './place.js';
 import type { Bound, Subscription } from './request.js';
@@ -17,7 +17,7 @@ export interface Bounds {
 /** Undefined while a bound needs a head, and the store is empty. */
 export async function resolveBounds(round: Round, subscription: Subscription): Promise<Bounds | undefined> {
   const { cursor, start, end, ignoresLive } = subscription;
-  const resumed = cursor === undefined ? undefined : await placeOf(round, cursor);
+  const resumed = cursor === undefined ? undefined : await checkPlace(round, decodeCursor(cursor));
   const { head } = round;
   if (head < 0 && ignoresLive)
     throw new TxErrorsError(
@@ -41,20 +41,18 @@ export async function lastHeightBy({ journal, coverage, head }: Round, time: num
   return next - 1;
 }
 
-/** Fails if the changes that follow this place are no longer kept. */
-export function checkKept(log: HeightRange, { change }: Place): void {
-  if (change >= log.from) return;
-  throw new TxErrorsError(
-    'out_of_range',
-    'cursor is too old, or of another store: the changes since then are not kept; start again with start_from',
-  );
-}
-
-async function placeOf(round: Round, cursor: string): Promise<Place> {
-  const place = decodeCursor(cursor);
-  const { log } = round.journal;
-  checkKept(log, place);
-  if (place.change <= log.to && (await round.change(place.change)).tag === place.tag) return place;
+/** Fails unless the changes that led to this place, and all that follow it, are in the log. */
+export async function checkPlace(round: Round, place: Place): Promise<Place> {
+  const { journal } = round;
+  if (place.change < journal.log.from)
+    throw new TxErrorsError(
+      'out_of_range',
+      'cursor is too old, or of another store: the changes since then are not kept; start again with start_from',
+    );
+  const isAhead = place.change > journal.log.to;
+  if (!isAhead && (await round.tag(place.change)) === place.tag) return place;
+  if (isAhead && journal.mayCatchUpWith(place.tag))
+    throw new StoreAway('this replica of the database has not caught up with cursor yet; ask again');
   throw new TxErrorsError(
     'out_of_range',
     'cursor is of another store, or this one was restored from an earlier backup; start again with start_from',
@@ -70,7 +68,7 @@ async function firstPlace(round: Round, bound: Bound): Promise<Place> {
     next: { height: start, index: 0 },
     untold: start,
     change,
-    tag: (await round.change(change)).tag,
+    tag: await round.tag(change),
     within: undefined,
   };
 }

@@ -4,7 +4,7 @@ import type { GapBody } from '../schema/bodies.js';
 import { rangeBody } from '../schema/ranges.js';
 import { conditionAt, triedHeights } from '../store/coverage.js';
 import type { Position } from '../store/store.js';
-import { checkKept, lastHeightBy, type Bounds } from './bounds.js';
+import { checkPlace, lastHeightBy, type Bounds } from './bounds.js';
 import { tellChanges } from './changes.js';
 import type { FillWait } from './fill-wait.js';
 import type { Item } from './items.js';
@@ -32,7 +32,7 @@ export class Reader {
 
   /** If it fails, the reader stays where it was. */
   async step(round: Round): Promise<{ frames: EncodedFrame[]; outcome: Outcome }> {
-    checkKept(round.journal.log, this.place);
+    await checkPlace(round, this.place);
     this.firstHead = Math.min(this.firstHead, round.head);
     this.fillWait.noteHead(round.head);
     const step = new Step(round, this.subscription, this.place);

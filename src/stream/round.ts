@@ -31,6 +31,7 @@ export class Round {
   /** -1 for an empty store. */
   readonly head: number;
   private readonly changes = new Map<number, Promise<LoggedChange>>();
+  private readonly tags = new Map<number, Promise<string>>();
   private readonly removals = new Map<number, Promise<RemovedBlock[] | undefined>>();
   private readonly revisions = new Map<number, Promise<Revision>>();
   private readonly entryPages = new Map<string, Promise<Page<EntryItem>>>();
@@ -43,6 +44,10 @@ export class Round {
 
   change(number: number): Promise<LoggedChange> {
     return getOrAdd(this.changes, number, () => this.journal.change(number));
+  }
+
+  tag(number: number): Promise<string> {
+    return getOrAdd(this.tags, number, () => this.journal.tag(number));
   }
 
   removedBy(number: number): Promise<RemovedBlock[] | undefined> {

@@ -1,12 +1,13 @@
-import type { Clock } from '../base/clock.js';
+import { sleep, type Clock } from '../base/clock.js';
 import { Wakeup } from '../base/concurrency.js';
 import { TxErrorsError } from '../base/errors.js';
 import type { StartFrame } from '../schema/stream.js';
 import type { JournalReader } from '../store/journal.js';
+import { StoreAway } from '../store/sharing.js';
 import { resolveBounds, type Bounds } from './bounds.js';
 import { FillWait, type Filling } from './fill-wait.js';
 import { encodeCursor } from './place.js';
-import { Reader } from './reader.js';
+import { Reader, type Outcome } from './reader.js';
 import type { Subscription } from './request.js';
 import { Rounds, type Round } from './round.js';
 import { encodeFrame, type EncodedFrame } from './step.js';
@@ -17,6 +18,7 @@ export const NEAR_THE_TIP = 128;
 const MIN_WAKE_INTERVAL_MS = 25;
 /** No write announces that indexing was paused, or that a wait has lasted too long. */
 const HELD_UP_CHECK_MS = 250;
+const OPENING_WAIT_MS = 3000;
 
 export interface StreamParts {
   readonly store: JournalReader | undefined;
@@ -80,13 +82,29 @@ export class Streams {
     try {
       await this.parts.settle?.();
       while (!signal.aborted) {
-        const opening = await rounds.join((round) => this.open(round, subscription));
+        const opening = await this.openSoon(rounds, subscription, signal);
         if (opening) return yield* this.read(rounds, subscription, opening, wakeup, signal);
         yield { frames: [encodeFrame({ type: 'heartbeat', cursor: null })], cursor: undefined };
         await wakeup.wait(this.parts.heartbeatMs, signal);
       }
     } finally {
       this.wakeups.delete(wakeup);
+    }
+  }
+
+  /** A cursor from another replica may be a moment ahead of this one. */
+  private async openSoon(
+    rounds: Rounds,
+    subscription: Subscription,
+    signal: AbortSignal,
+  ): Promise<Opening | undefined> {
+    const { clock } = this.parts;
+    for (const deadline = clock.now() + OPENING_WAIT_MS; ; await sleep(clock, HELD_UP_CHECK_MS, signal)) {
+      try {
+        return await rounds.join((round) => this.open(round, subscription));
+      } catch (error) {
+        if (!(error instanceof StoreAway) || clock.now() >= deadline || signal.aborted) throw error;
+      }
     }
   }
 
@@ -118,7 +136,7 @@ export class Streams {
       const start = startFrame(subscription, opening, heartbeatMs);
       yield { frames: [encodeFrame(start)], cursor: start.cursor };
       for (let heartbeatAt = clock.now() + heartbeatMs; !signal.aborted;) {
-        const { frames, outcome } = await rounds.join((round) => reader.step(round));
+        const { frames, outcome } = await rounds.join((round) => reader.step(round)).catch(holdUpIfAway);
         if (outcome === 'caught_up' || outcome === 'ended') endReplay?.();
         if (frames.length > 0 || clock.now() >= heartbeatAt) {
           const cursor = encodeCursor(reader.place);
@@ -158,6 +176,12 @@ export class Streams {
       isRunning = false;
     };
   }
+}
+
+/** The stream outlasts an outage of the database, and its heartbeats go on. */
+function holdUpIfAway(error: unknown): { frames: EncodedFrame[]; outcome: Outcome } {
+  if (error instanceof StoreAway) return { frames: [], outcome: 'held_up' };
+  throw error;
 }
 
 function startFrame(

@@ -1,7 +1,7 @@
 import { TxErrorsError } from '../base/errors.js';
 import type { HeightRange } from '../base/ranges.js';
 import type { BlockRecord } from '../store/records.js';
-import type { Chain } from '../store/store.js';
+import type { ChainEdit } from '../store/store.js';
 import type { ChangeListener, Writer } from './writer.js';
 
 /** What the parts that fill the store need of the writer. */
@@ -37,7 +37,7 @@ export class WriterLease implements Writing {
     await this.leased().intend(range);
   }
 
-  async setChain(chain: Chain): Promise<void> {
+  async setChain(chain: ChainEdit): Promise<void> {
     await this.leased().setChain(chain);
   }
 

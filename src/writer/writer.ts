@@ -2,7 +2,7 @@ import type { Context } from '../base/context.js';
 import { messageOf, TxErrorsError } from '../base/errors.js';
 import { hull, union, type HeightRange, type Ranges } from '../base/ranges.js';
 import type { BlockRecord } from '../store/records.js';
-import type { BlockWriter, Chain, Commit, Merge, Note } from '../store/store.js';
+import type { BlockWriter, ChainEdit, Commit, Merge, Note } from '../store/store.js';
 import { addAccounts, merge, mergeImported, replace } from './merge.js';
 
 const MAX_BLOCKS_PER_COMMIT = 1000;
@@ -15,10 +15,11 @@ interface Request {
   /** In place of `merge`. */
   readonly rule?: Merge;
   readonly intend?: HeightRange;
-  readonly chain?: Chain;
+  readonly chain?: ChainEdit;
   readonly delivered?: string;
   readonly rewindTo?: number;
   readonly removal?: Commit['removal'];
+  readonly drop?: Commit['drop'];
   readonly redraw?: Commit['redraw'];
   readonly markPruned?: Ranges;
   readonly note?: Note;
@@ -89,6 +90,11 @@ export class Writer {
     await this.enqueue({ removal });
   }
 
+  /** See `Commit.drop`. */
+  async drop(drop: NonNullable<Commit['drop']>): Promise<void> {
+    await this.enqueue({ drop });
+  }
+
   /** Those of these heights that are missing become pruned, so that nothing fetches them. */
   async markPruned(heights: Ranges): Promise<void> {
     await this.enqueue({ markPruned: heights });
@@ -107,7 +113,7 @@ export class Writer {
     await this.enqueue({ intend: range });
   }
 
-  async setChain(chain: Chain): Promise<void> {
+  async setChain(chain: ChainEdit): Promise<void> {
     await this.enqueue({ chain });
   }
 
@@ -139,10 +145,11 @@ export class Writer {
     this.committing = undefined;
   }
 
-  // Whatever takes blocks away or redraws goes alone, to keep its place in the order.
+  // Whatever takes blocks away or redraws goes alone, to keep its place in the order. So does a chain, which may be refused.
   private takeRequests(): Request[] {
     const loneAt = this.queue.findIndex(
-      ({ rewindTo, removal, redraw }) => rewindTo !== undefined || removal || redraw,
+      ({ rewindTo, removal, drop, redraw, chain }) =>
+        rewindTo !== undefined || removal || drop || redraw || chain,
     );
     const count = loneAt < 0 ? Infinity : Math.max(1, loneAt);
     return this.queue.splice(0, Math.min(count, MAX_BLOCKS_PER_COMMIT));
@@ -156,11 +163,12 @@ export class Writer {
       blocks: requests.flatMap(({ block }) => block ?? []),
       merge: (held, incoming, removal) => (rules.get(incoming) ?? merge)(held, incoming, removal),
       removal: requests[0]?.removal,
+      drop: requests[0]?.drop,
       redraw: requests[0]?.redraw,
       markPruned: union(...requests.map(({ markPruned = [] }) => markPruned)),
       notes: requests.flatMap(({ note }) => note ?? []),
       intend: hull(requests.map(({ intend }) => intend)),
-      chain: requests.findLast(({ chain }) => chain)?.chain,
+      chain: requests[0]?.chain,
       ...this.watch,
       delivered: requests.flatMap(({ delivered }) => delivered ?? []),
     };

@@ -87,7 +87,7 @@ describe('what was removed', () => {
     await write(...blocks);
     await store.readJournal(async (before) => {
       await round();
-      expect(await before.block(3)).toEqual(blocks[2]);
+      expect((await before.blocks({ from: 3, to: 3 }).next()).value).toEqual(blocks[2]);
     });
     await write(blockAt(9, [failure(A, 0, 'old kind 9')]));
     expect(

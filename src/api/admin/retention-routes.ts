@@ -14,7 +14,7 @@ export function addRetentionRoutes(app: FastifyInstance, controls: () => Retenti
   const writing = ['PUT', 'POST'];
 
   const rule = '/admin/keep_rules/:name';
-  app.get('/admin/keep_rules', () => ({ rules: controls().rules() }));
+  app.get('/admin/keep_rules', async () => ({ rules: await controls().rules() }));
   app.get<OfRule>(rule, ({ params }) => controls().rule(params.name));
   app.route<OfRule>({
     method: writing,
@@ -24,7 +24,7 @@ export function addRetentionRoutes(app: FastifyInstance, controls: () => Retenti
   app.delete<OfRule>(rule, ({ params }) => controls().deleteRule(params.name));
 
   const pin = '/admin/pins/:block';
-  app.get('/admin/pins', () => ({ pins: controls().pins() }));
+  app.get('/admin/pins', async () => ({ pins: await controls().pins() }));
   app.get<OfBlock>(pin, ({ params }) => controls().pinOf(blockIn(params)));
   app.route<OfBlock>({ method: writing, url: pin, handler: ({ params }) => controls().pin(blockIn(params)) });
   app.delete<OfBlock>(pin, ({ params }) => controls().unpin(blockIn(params)));

@@ -2,6 +2,7 @@ import { TxErrorsError } from '../../base/errors.js';
 import { formatAddress } from '../../flow/address.js';
 import { EMULATOR_CHAIN_ID } from '../../flow/chains.js';
 import type { Config, OptionName } from './options.js';
+import { storeName } from './store-options.js';
 
 /** What `--network` stands for. */
 export interface Preset {
@@ -52,11 +53,14 @@ export function checkNodeOfNetwork({ network, accessNode }: Config, chainId: str
 }
 
 /** Refuses a store of another network. `chainId` is undefined for a new store. */
-export function checkStoreOfNetwork({ network, datadir }: Config, chainId: string | undefined): void {
+export function checkStoreOfNetwork(config: Config, chainId: string | undefined): void {
+  const { network, databaseUrl } = config;
   if (!network || chainId === undefined || chainId === NETWORKS[network].chainId) return;
   throw new TxErrorsError(
     'conflict',
-    `the store in ${datadir} holds chain ${chainId}, so it cannot take --network ${network}; ` +
-      `give each network a folder of its own, as in --datadir ./flow-tx-errors-${network}`,
+    `the store in ${storeName(config)} holds chain ${chainId}, so it cannot take --network ${network}; ` +
+      (databaseUrl
+        ? `give each network a database or a schema of its own, as in ?schema=${network}`
+        : `give each network a folder of its own, as in --datadir ./flow-tx-errors-${network}`),
   );
 }

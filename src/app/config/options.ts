@@ -3,6 +3,7 @@ import { ARCHIVE_OPTIONS } from './archive-options.js';
 import { HISTORY_OPTIONS } from './history-options.js';
 import * as kinds from './kinds.js';
 import { RETENTION_OPTIONS } from './retention-options.js';
+import { STORE_OPTIONS } from './store-options.js';
 import { STREAM_OPTIONS } from './stream-options.js';
 import { TAIL_OPTIONS } from './tail-options.js';
 import { TIER_OPTIONS } from './tier-options.js';
@@ -10,6 +11,7 @@ import { TIER_OPTIONS } from './tier-options.js';
 /** Options come in groups, and a command takes whole groups. */
 export const GROUPS = {
   store: 'Store',
+  role: 'Several processes',
   nodes: 'Nodes',
   pacing: 'Calls to nodes',
   range: 'Heights',
@@ -51,24 +53,7 @@ export interface Option<Value = unknown> {
 
 /** Every setting, once. Flags, environment variables, config files, help and flags.md all come from here. */
 export const OPTIONS = {
-  storeTxResultErrorMessages: {
-    group: 'store',
-    kind: kinds.onOff,
-    default: 'false',
-    help: 'Index sealed blocks and store their messages. When off, nodes are asked on demand and nothing is written',
-  },
-  historic: {
-    group: 'store',
-    kind: kinds.onOff,
-    default: 'false',
-    help: 'Serve an existing store, add no block to it, and never dial an Execution node',
-  },
-  datadir: {
-    group: 'store',
-    kind: kinds.path('DIR'),
-    default: './flow-tx-errors-data',
-    help: "The folder of the store. Keep it apart from the Access node's, which is wiped at a spork",
-  },
+  ...STORE_OPTIONS,
 
   network: {
     group: 'nodes',

@@ -53,12 +53,33 @@ export function resolveConfig(layers: readonly Layer[]): Config {
   // The preset's REST address is that of the preset's own node.
   if (layers.some((layer) => layer.has('accessNode'))) presetLayer.delete('accessRestUrl');
   const all = [...layers, presetLayer];
-  const config = Object.fromEntries(OPTION_NAMES.map((name) => [name, valueOf(name, all)])) as Config;
+  const config = withStore(
+    Object.fromEntries(OPTION_NAMES.map((name) => [name, valueOf(name, all)])) as Config,
+    layers,
+  );
   checkRange(config);
   checkListeners(config);
   checkWebhook(config);
   checkRetention(config);
   return config;
+}
+
+/** A folder on the command line wins over a database in the environment or a file, as any setting does. */
+function withStore(config: Config, layers: readonly Layer[]): Config {
+  const { role, historic } = config;
+  const chooser = layers.find((layer) => layer.has('databaseUrl') || layer.has('datadir'));
+  const databaseUrl = chooser?.has('databaseUrl') ? config.databaseUrl : undefined;
+  if (role !== 'all' && !databaseUrl)
+    throw invalidArgument(
+      `--role ${role} shares a store with other processes, so it needs --database-url, and no --datadir`,
+    );
+  if (role === 'indexer' && historic)
+    throw invalidArgument('--role indexer adds blocks, so it cannot go with --historic; drop one of them');
+  return {
+    ...config,
+    databaseUrl,
+    storeTxResultErrorMessages: config.storeTxResultErrorMessages || role !== 'all',
+  };
 }
 
 function valueOf(name: OptionName, layers: readonly Layer[]): unknown {

@@ -24,7 +24,7 @@ import { thingsToTry } from '../things-to-try.js';
 
 const POLL_MS = 100;
 
-export async function run({ config, isGiven }: Invocation): Promise<number> {
+export async function run({ config, isGiven, isTyped }: Invocation): Promise<number> {
   const { signal } = stopRequest();
   const net = await startNetwork(
     config.messages === undefined ? undefined : readMessagesFile(config.messages),
@@ -38,6 +38,8 @@ export async function run({ config, isGiven }: Invocation): Promise<number> {
       historic: false,
       indexAccounts: true,
       datadir: scratch ?? config.datadir,
+      // A database that the environment names is meant for a real network.
+      databaseUrl: isTyped('databaseUrl') ? config.databaseUrl : undefined,
       accessNode: addressOf(net.access),
       executionNodes: {
         named: net.executionNodes.map((node) => ({ id: node.id, address: addressOf(node) })),

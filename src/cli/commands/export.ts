@@ -13,6 +13,6 @@ export function run(invocation: Invocation): Promise<number> {
   return runArchiveJob(invocation, 'export', config.to, (place, progress, { signal }) => {
     const use = (pages: BlockPages): Promise<ReportBody> =>
       exportArchive(config, { pages, place }, progress, signal);
-    return config.server ? use(remotePages(config.server, signal)) : withLocalPages(config, use);
+    return config.server ? use(remotePages(config.server, signal)) : withLocalPages(config, signal, use);
   });
 }

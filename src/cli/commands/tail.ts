@@ -1,4 +1,5 @@
 import type { Config } from '../../app/config/options.js';
+import { storeName } from '../../app/config/store-options.js';
 import { untilAborted } from '../../base/concurrency.js';
 import { hasCode, invalidArgument, messageOf, statusesOf, TxErrorsError } from '../../base/errors.js';
 import { formatDuration } from '../../base/quantities.js';
@@ -44,14 +45,15 @@ async function followServer(server: URL, request: StreamRequest, output: Output)
 }
 
 async function readStore(config: Config, request: StreamRequest, output: Output): Promise<void> {
-  const { storeExists, withLocalStream } = await import('../../app/one-shot.js');
-  if (!storeExists(config.datadir)) {
+  const { withLocalStream } = await import('../../app/one-shot.js');
+  const { storeExists } = await import('../../app/stores.js');
+  if (!(await storeExists(config))) {
     throw invalidArgument(
-      `there is no store in ${config.datadir}; follow a running server with --server URL, or name a store with --datadir`,
+      `there is no store in ${storeName(config)}; follow a running server with --server URL, or name a store with --datadir or --database-url`,
     );
   }
   await withLocalStream(config, request, output.signal, async (frames: AsyncIterable<Frame>) => {
-    if (!request.ignore_live && request.read_until === undefined)
+    if (!config.databaseUrl && !request.ignore_live && request.read_until === undefined)
       complain('note: nothing adds to this store meanwhile, so tail ends at its head; --server URL follows');
     for await (const frame of frames) {
       if (frame.type === 'error') throw new RefusalError(frame);

@@ -42,6 +42,8 @@ export interface VerifyPlan {
   readonly crossCheck: boolean;
   readonly blocksInFlight: number;
   readonly patienceMs: number;
+  /** As in `BackfillPlan`. */
+  readonly lastWaitedAt: () => number;
 }
 
 export interface VerifyParts {
@@ -78,7 +80,12 @@ export class Verification {
     this.sample = new Sample(plan.sample);
     const lastSignOfLife = (): number =>
       parts.sources ? Math.max(parts.sources.lastAnswerAt, this.lastVerdictAt) : Infinity;
-    this.patience = new Patience(lastSignOfLife, plan.patienceMs, cancellation, context);
+    this.patience = new Patience(
+      () => Math.max(lastSignOfLife(), plan.lastWaitedAt()),
+      plan.patienceMs,
+      cancellation,
+      context,
+    );
   }
 
   async run(): Promise<ReportBody> {

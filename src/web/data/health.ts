@@ -14,6 +14,11 @@ export function isStarting({ mode, sealed_height: sealed }: StatusBody): boolean
   return sealed === null && (mode === 'indexing' || mode === 'on_demand');
 }
 
+/** They have died, or the server reads a replica that lags. */
+export function areIndexersSilent({ indexers = [] }: StatusBody): boolean {
+  return indexers.length > 0 && !indexers.some(({ alive }) => alive);
+}
+
 /** The one thing that most needs saying about the server. */
 export function healthOf(status: StatusBody): Health {
   const { mode, execution_nodes: nodes, placeholder_blocks: placeholders } = status;
@@ -23,6 +28,7 @@ export function healthOf(status: StatusBody): Health {
   if (!status.ready) return { tone: 'bad', label: 'Not ready' };
   if (status.paused) return { tone: 'warn', label: 'Indexing paused' };
   if (isStarting(status)) return { tone: 'warn', label: 'Starting' };
+  if (areIndexersSilent(status)) return { tone: 'warn', label: 'No indexer' };
   if (status.access_outage) return { tone: 'warn', label: 'Access node down' };
   if (isBehind && status.filling) return { tone: 'warn', label: 'Catching up' };
   if (isBehind || placeholders > 0) return { tone: 'warn', label: 'Has gaps' };

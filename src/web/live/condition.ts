@@ -1,6 +1,6 @@
 import { counted, printable } from '../../base/text.js';
 import type { StatusBody } from '../../client/index.js';
-import { BLOCKS_IN_FLIGHT, type Health } from '../data/health.js';
+import { areIndexersSilent, BLOCKS_IN_FLIGHT, type Health } from '../data/health.js';
 import { asSentence, formatNumber } from '../format.js';
 import type { Progress } from './follow.js';
 
@@ -32,6 +32,7 @@ export function conditionOf(
     return warning('Reconnecting', code === 'unreachable' ? 'there is no connection to the server' : message);
   }
   if (status.paused) return warning('Waiting', 'indexing is paused');
+  if (areIndexersSilent(status)) return warning('Waiting', 'no indexer is heard from');
   if (status.access_outage) return warning('Waiting', 'the Access node does not answer');
   if (!status.ready) return warning('Waiting', 'the server is not ready');
   if (connection.state === 'catching_up') return { tone: 'plain', label: 'Catching up' };

@@ -1,0 +1,66 @@
+import { invalidArgument } from '../../base/errors.js';
+import { parseDatabaseUrl, type DatabaseAddress } from '../../store/postgres/address.js';
+import * as kinds from './kinds.js';
+
+const folder: kinds.Kind<string> = {
+  placeholder: 'DIR',
+  parse(text, name) {
+    if (!/^postgres(ql)?:/i.test(text)) return text;
+    throw invalidArgument(`${name} takes a folder; give a database as --database-url`);
+  },
+};
+
+const database: kinds.Kind<DatabaseAddress> = {
+  placeholder: 'URL',
+  protectsData: true,
+  parse: parseDatabaseUrl,
+};
+
+/** Whether there is a store, and where. They are part of `OPTIONS`. */
+export const STORE_OPTIONS = {
+  storeTxResultErrorMessages: {
+    group: 'store',
+    kind: kinds.onOff,
+    default: 'false',
+    help: 'Index sealed blocks and store their messages. When off, nodes are asked on demand and nothing is written',
+  },
+  historic: {
+    group: 'store',
+    kind: kinds.onOff,
+    default: 'false',
+    help: 'Serve an existing store, add no block to it, and never dial an Execution node',
+  },
+  datadir: {
+    group: 'store',
+    kind: folder,
+    default: './flow-tx-errors-data',
+    help: "The folder of the store. Keep it apart from the Access node's, which is wiped at a spork",
+  },
+  databaseUrl: {
+    group: 'store',
+    kind: database,
+    help: 'Keep the store in PostgreSQL instead: postgres://user:password@host/database. Its variable keeps the password out of the process list',
+  },
+  partitionHeights: {
+    group: 'store',
+    kind: kinds.wholeNumber(1000, 1_000_000_000),
+    help: 'How many heights each partition of a new PostgreSQL store spans; 4,000,000 unless given',
+  },
+  role: {
+    group: 'role',
+    kind: kinds.oneOf('ROLE', ['all', 'indexer', 'api']),
+    default: 'all',
+    help: 'With --database-url: indexer fills the store together with any others; api only reads, also from a replica',
+  },
+} as const;
+
+/** For people. It holds no password. */
+export function storeName({
+  datadir,
+  databaseUrl,
+}: {
+  datadir: string;
+  databaseUrl?: DatabaseAddress;
+}): string {
+  return databaseUrl?.label ?? datadir;
+}

@@ -1,0 +1,38 @@
+import { TxErrorsError } from '../base/errors.js';
+import { levelStoreExists, openLevelStore } from '../store/level/index.js';
+import type { PostgresStoreOptions } from '../store/postgres/index.js';
+import type { StoreBackend } from '../store/store.js';
+import type { Config } from './config/options.js';
+
+export type StorePlace = Pick<Config, 'datadir' | 'databaseUrl'> &
+  Partial<Pick<Config, 'partitionHeights' | 'rebuildSearchIndex' | 'maxDbSize'>>;
+
+/** How long a command waits for a database that has gone away in mid-run. `serve` waits for ever. */
+export const COMMAND_PATIENCE_MS = 120_000;
+
+/** Loaded on use, so that nobody else waits for the driver. */
+const postgres = () => import('../store/postgres/index.js');
+
+/** Opens the store that the settings name. Only a database can be open for reading alone. */
+export async function openBackend(
+  place: StorePlace,
+  access: PostgresStoreOptions['access'],
+): Promise<StoreBackend> {
+  const { datadir, databaseUrl: address, partitionHeights, rebuildSearchIndex, maxDbSize: maxBytes } = place;
+  if (address)
+    return (await postgres()).openPostgresStore({ address, access, partitionHeights, rebuildSearchIndex });
+  return openLevelStore({ datadir, create: access === 'create', rebuildSearchIndex, maxBytes });
+}
+
+export async function storeExists({ datadir, databaseUrl }: StorePlace): Promise<boolean> {
+  return databaseUrl ? (await postgres()).postgresStoreExists(databaseUrl) : levelStoreExists(datadir);
+}
+
+/** `subject` is, for example, "import needs". */
+export function needsWritableStore({ role }: Config, subject: string): TxErrorsError {
+  const problem =
+    role === 'api'
+      ? 'a store to write to, and --role api never writes; ask the admin listener of an indexer'
+      : 'a store; start this instance with --store-tx-result-error-messages';
+  return new TxErrorsError('not_enabled', `${subject} ${problem}`);
+}

@@ -1,0 +1,53 @@
+import type { HeightRange, Ranges } from '../base/ranges.js';
+import type { Member } from '../store/sharing.js';
+
+/** A member that has been silent for this long counts as dead, and holds nothing. */
+export const LEASE_MS = 8000;
+
+/** What one member does for the whole group. The tip is held once for each spork, with its repairs. */
+export type Duty = 'tip' | 'alerts' | 'retention';
+
+/** How far a process indexes. */
+export interface Indexing {
+  /** The heights that it means to store. */
+  readonly range: HeightRange | undefined;
+  /** Whether that range ends at the head, at a head of some time ago, or at `--end-height`. */
+  readonly end: 'current' | 'outdated' | 'fixed';
+}
+
+/** What an indexing process says of itself. */
+export interface IndexerReport extends Indexing {
+  /** The heights that it may come to store, those not yet sealed too. */
+  readonly goal: HeightRange;
+  readonly isPaused: boolean;
+  /** Why it cannot follow the chain, if it cannot. */
+  readonly outage: string | undefined;
+  /** The rest is known once its Access node has answered. */
+  readonly work?: {
+    readonly sporkRoot: number;
+    /** Where its share begins if it follows the tip. */
+    readonly tipFrom: number;
+    readonly inFlight: Ranges;
+  };
+}
+
+export interface Report {
+  /** Absent if it adds no blocks. */
+  readonly indexer: IndexerReport | undefined;
+  readonly hasWebhook: boolean;
+  /** The same for all whose limits and rule files are. */
+  readonly retentionDigest: string;
+}
+
+/** All that the others know of a member. Releases that run side by side read each other's. */
+export interface Card extends Report {
+  readonly duties: readonly Duty[];
+  /** No other member fetches these. */
+  readonly leased: Ranges;
+  /** It can keep up with the chain. */
+  readonly isFit: boolean;
+}
+
+export function isAlive({ silentForMs }: Member<Card>): boolean {
+  return silentForMs < LEASE_MS;
+}

@@ -1,0 +1,184 @@
+import { randomBytes } from 'node:crypto';
+import { sleep, systemClock, within } from '../base/clock.js';
+import { Turnstile } from '../base/concurrency.js';
+import type { Context } from '../base/context.js';
+import { messageOf } from '../base/errors.js';
+import { contains, union, type Ranges } from '../base/ranges.js';
+import type { Member, Sharing, Turn } from '../store/sharing.js';
+import { isAlive, LEASE_MS, type Card, type Duty, type Report } from './card.js';
+import { dutiesOf, isFit, mayWork, takenFrom } from './shares.js';
+
+const HEARTBEAT_MS = 1000;
+const RETRY_MS = 250;
+/** A member stops using its share this long before the others may take it. */
+const MARGIN_MS = 1000;
+/** After an outage all have been silent, so each has this long to come back. */
+const GRACE_MS = 3000;
+const STILL_HEAD_MS = 5000;
+const LEAVING_MS = 2000;
+
+interface Share {
+  readonly duties: readonly Duty[];
+  /** The part of history that it is working through. */
+  readonly step: Ranges;
+  readonly taken: Ranges;
+  readonly isRetentionAgreed: boolean;
+}
+
+const NOTHING: Share = { duties: [], step: [], taken: [], isRetentionAgreed: false };
+
+/**
+ * This process among those that write to one store. Leases only spare work: commits merge, so two that
+ * fetch one block do no harm. Its times are real ones, as the database's are.
+ */
+export class Membership {
+  readonly id = randomBytes(6).toString('hex');
+  /** Why the last heartbeat failed, if it did. */
+  trouble: string | undefined;
+  private share = NOTHING;
+  private validUntil = -Infinity;
+  private graceUntil = -Infinity;
+  private head: { height: number | undefined; since: number } = { height: undefined, since: 0 };
+  private readonly turnstile = new Turnstile(1);
+  private readonly listeners = new Set<() => void>();
+
+  constructor(
+    private readonly sharing: Sharing,
+    private readonly report: () => Report,
+    private readonly context: Pick<Context, 'logger' | 'signal'>,
+  ) {}
+
+  /** The heights that others are filling, as of the last turn. */
+  get taken(): Ranges {
+    return this.share.taken;
+  }
+
+  /** Every member has the same limits and rule file. If not, one could remove what another protects. */
+  get isRetentionAgreed(): boolean {
+    return this.isValid && this.share.isRetentionAgreed;
+  }
+
+  holds(duty: Duty): boolean {
+    return this.isValid && this.share.duties.includes(duty);
+  }
+
+  hasLeased(height: number): boolean {
+    return this.isValid && contains(this.share.step, height);
+  }
+
+  /** Calls `listener` after each heartbeat, when shares may have moved. It must not throw. */
+  onHeartbeat(listener: () => void): void {
+    this.listeners.add(listener);
+  }
+
+  /** Replaces its step by what `choose` picks. Empty if it is not fit, or if the database is away. */
+  async lease(choose: (taken: Ranges) => Ranges): Promise<Ranges> {
+    const step = await this.takeTurn(choose);
+    if (step.length === 0) await sleep(systemClock, RETRY_MS, this.context.signal);
+    return step;
+  }
+
+  /** The others learn of it with the next heartbeat. What is still in flight stays leased. */
+  release(): void {
+    this.share = { ...this.share, step: [] };
+  }
+
+  async heartbeat(): Promise<void> {
+    await this.takeTurn();
+    for (const listener of this.listeners) listener();
+  }
+
+  /** Runs until shutdown. */
+  async run(): Promise<void> {
+    const { signal } = this.context;
+    for (;;) {
+      await sleep(systemClock, this.trouble ? RETRY_MS : HEARTBEAT_MS, signal);
+      if (signal.aborted) return;
+      await this.heartbeat();
+    }
+  }
+
+  /** Hands its share over at once. If that fails, it expires. Call it when nothing is left to write. */
+  async leave(): Promise<void> {
+    const leaving = this.turnstile.run(() =>
+      this.sharing.takeTurn(this.id, () => ({ card: undefined, struck: [] })),
+    );
+    await within(systemClock, LEAVING_MS, leaving).catch(() => undefined);
+  }
+
+  private get isValid(): boolean {
+    return systemClock.now() < this.validUntil;
+  }
+
+  /** Resolves with its step. */
+  private takeTurn(choose?: (taken: Ranges) => Ranges): Promise<Ranges> {
+    return this.turnstile.run(async () => {
+      const startedAt = systemClock.now();
+      let next = NOTHING;
+      try {
+        await this.sharing.takeTurn<Card>(this.id, (members) => {
+          if (this.trouble || (this.validUntil >= 0 && !this.isValid))
+            this.graceUntil = systemClock.now() + GRACE_MS;
+          const { share, ...turn } = this.decide(members, choose);
+          next = share;
+          // What it gives up is given up now, even if it never hears that the turn has ended.
+          this.share = {
+            ...this.share,
+            duties: this.share.duties.filter((duty) => share.duties.includes(duty)),
+          };
+          return turn;
+        });
+      } catch (error) {
+        this.trouble = messageOf(error);
+        return [];
+      }
+      // Its step may have been released meanwhile.
+      this.adopt(choose || this.share.step.length > 0 ? next : { ...next, step: [] });
+      this.trouble = undefined;
+      this.validUntil = startedAt + LEASE_MS - MARGIN_MS;
+      return next.step;
+    });
+  }
+
+  private decide(
+    members: readonly Member<Card>[],
+    choose?: (taken: Ranges) => Ranges,
+  ): Turn<Card> & { share: Share } {
+    const report = this.report();
+    const all = members.filter(({ id }) => id !== this.id);
+    const dead = systemClock.now() < this.graceUntil ? [] : all.filter((member) => !isAlive(member));
+    const others = all.filter((member) => !dead.includes(member)).map(({ card }) => card);
+    const fit = isFit(report, others, this.isHeadStill(report));
+    const taken = takenFrom(report, others);
+    const isStruck = all.length === members.length;
+    const step = mayWork(report, fit, others) ? (choose?.(taken) ?? (isStruck ? [] : this.share.step)) : [];
+    const duties = dutiesOf(report, fit, others);
+    const leased = union(step, report.indexer?.work?.inFlight ?? []);
+    const isRetentionAgreed = others.every(
+      ({ retentionDigest }) => retentionDigest === report.retentionDigest,
+    );
+    return {
+      share: { duties, step, taken, isRetentionAgreed },
+      card: { ...report, duties, leased, isFit: fit },
+      struck: dead.map(({ id }) => id),
+    };
+  }
+
+  private isHeadStill({ indexer }: Report): boolean {
+    const [height, now] = [indexer?.range?.to, systemClock.now()];
+    if (height !== this.head.height) this.head = { height, since: now };
+    return now - this.head.since >= STILL_HEAD_MS;
+  }
+
+  private adopt(next: Share): void {
+    const { logger } = this.context;
+    const gained = next.duties.filter((duty) => !this.share.duties.includes(duty));
+    if (gained.length > 0) logger.info({ member: this.id, duties: gained }, 'taking on duties for the group');
+    if (!next.isRetentionAgreed && (this.validUntil < 0 || this.share.isRetentionAgreed))
+      logger.warn(
+        {},
+        'nothing is removed while the writers of this store differ in their limits or --keep-rules',
+      );
+    this.share = next;
+  }
+}

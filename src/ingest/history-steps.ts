@@ -1,0 +1,70 @@
+import type { Context } from '../base/context.js';
+import { clip, countHeights, subtract, type Ranges } from '../base/ranges.js';
+import type { Membership } from '../group/membership.js';
+import type { AccessNode } from '../sources/access-node.js';
+import { feedHeaders, type FeedItem } from './header-feed.js';
+
+const STEP = { shortest: 256, longest: 50_000 };
+/** A lease is sized to last about this long, and takes no more than this part of what is left. */
+const LEASE = { ms: 4000, part: 1 / 4 };
+
+export interface StepParts {
+  readonly access: AccessNode;
+  /** Absent where this process is the only one. */
+  readonly membership: Membership | undefined;
+  /** Where only so much fits, the oldest blocks would be fetched in vain. */
+  readonly fillsNewestFirst: boolean;
+  head(): number;
+}
+
+/** The order in which history is filled. It wraps, so that heights which cannot be had do not starve the rest. */
+export class HistorySteps {
+  /** Where the next step upwards begins. */
+  cursor = 0;
+  private lowestBegun = Infinity;
+  private leaseLength = STEP.shortest;
+
+  constructor(
+    private readonly parts: StepParts,
+    private readonly context: Context,
+  ) {}
+
+  /** One step. It always goes upwards, because a node's answer for one height vouches for its empty lists above it. */
+  async *next(missing: Ranges): AsyncGenerator<FeedItem> {
+    const { access, membership } = this.parts;
+    const { clock } = this.context;
+    const step = membership ? await this.lease(membership, missing) : this.choose(missing, STEP.longest);
+    const startedAt = clock.now();
+    try {
+      for await (const item of feedHeaders(access, step, this.context)) {
+        if (membership?.hasLeased(item.height) === false) return;
+        this.cursor = item.height + 1;
+        yield item;
+      }
+    } finally {
+      membership?.release();
+    }
+    const fitting = (countHeights(step) * LEASE.ms) / Math.max(1, clock.now() - startedAt);
+    if (step.length > 0) this.leaseLength = Math.min(2 * this.leaseLength, fitting, STEP.longest);
+  }
+
+  private lease(membership: Membership, missing: Ranges): Promise<Ranges> {
+    const length = Math.max(
+      STEP.shortest,
+      Math.floor(Math.min(this.leaseLength, LEASE.part * countHeights(missing))),
+    );
+    return membership.lease((taken) => this.choose(subtract(missing, taken), length));
+  }
+
+  private choose(missing: Ranges, longest: number): Ranges {
+    if (!this.parts.fillsNewestFirst) {
+      const { from = 0 } = clip(missing, { from: this.cursor, to: Infinity })[0] ?? missing[0] ?? {};
+      return clip(missing, { from, to: from + longest - 1 });
+    }
+    // These steps grow with what is behind them.
+    const top = (clip(missing, { from: 0, to: this.lowestBegun - 1 }).at(-1) ?? missing.at(-1))?.to ?? 0;
+    const length = Math.min(longest, Math.max(STEP.shortest, Math.floor((this.parts.head() - top) / 8)));
+    this.lowestBegun = top - length + 1;
+    return clip(missing, { from: this.lowestBegun, to: top });
+  }
+}

@@ -1,0 +1,36 @@
+import { normalize, type HeightRange, type Ranges } from '../base/ranges.js';
+import type { Condition } from '../store/coverage.js';
+import type { Journal } from '../store/journal.js';
+
+/** Past this many, looking at every block again is no more work than reading them. */
+const MOST_CHANGES_READ = 2000;
+
+const EVERYTHING: Ranges = [{ from: 0, to: Number.MAX_SAFE_INTEGER }];
+
+/** Follows the store's log, so that retention learns what any process has written behind it. */
+export class ChangeFollower {
+  private last: { number: number; tag: string } | undefined;
+
+  /** Since the last call: the heights up to the head that got or changed a block, and those above a rewind. */
+  async read(journal: Journal): Promise<{ written: Ranges; rewoundTo: number }> {
+    const { log } = journal;
+    const latest = { number: log.to, tag: await journal.tag(log.to) };
+    const { number, tag } = this.last ?? latest;
+    const isNear = number >= Math.max(log.from, log.to - MOST_CHANGES_READ) && number <= log.to;
+    const isFollowed = isNear && (await journal.tag(number)) === tag;
+    const written: HeightRange[] = [];
+    let rewoundTo = Infinity;
+    for (let next = number + 1; isFollowed && next <= log.to; next++) {
+      const change = await journal.change(next);
+      for (const { from, to, before, after } of change.spans)
+        if (!isRemoval(before, after)) written.push({ from, to });
+      rewoundTo = Math.min(rewoundTo, change.rewoundTo ?? Infinity);
+    }
+    this.last = latest;
+    return { written: isFollowed ? normalize(written) : EVERYTHING, rewoundTo };
+  }
+}
+
+function isRemoval(before: Condition, after: Condition): boolean {
+  return after === 'pruned' || (after === 'partial' && (before === 'complete' || before === 'no_accounts'));
+}
