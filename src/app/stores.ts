@@ -1,6 +1,6 @@
 import { TxErrorsError } from '../base/errors.js';
 import { levelStoreExists, openLevelStore } from '../store/level/index.js';
-import type { PostgresStoreOptions } from '../store/postgres/index.js';
+import type * as Postgres from '../store/postgres/index.js';
 import type { StoreBackend } from '../store/store.js';
 import type { Config } from './config/options.js';
 
@@ -11,12 +11,12 @@ export type StorePlace = Pick<Config, 'datadir' | 'databaseUrl'> &
 export const COMMAND_PATIENCE_MS = 120_000;
 
 /** Loaded on use, so that nobody else waits for the driver. */
-const postgres = () => import('../store/postgres/index.js');
+const postgres = (): Promise<typeof Postgres> => import('../store/postgres/index.js');
 
 /** Opens the store that the settings name. Only a database can be open for reading alone. */
 export async function openBackend(
   place: StorePlace,
-  access: PostgresStoreOptions['access'],
+  access: Postgres.PostgresStoreOptions['access'],
 ): Promise<StoreBackend> {
   const { datadir, databaseUrl: address, partitionHeights, rebuildSearchIndex, maxDbSize: maxBytes } = place;
   if (address)

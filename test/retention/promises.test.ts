@@ -4,10 +4,11 @@ import { contains } from '../../src/base/ranges.js';
 import { EVERY_FAILURE } from '../../src/query/filter.js';
 import { accountsIn, placeholderEntry, withAccounts } from '../../src/store/records.js';
 import { accountsOf, blockAt, count, failure, headerAt, idOf, unknownAt } from '../store/blocks.js';
+import { runsOf } from '../support/backends.js';
 import { tempFolder } from '../support/cleanup.js';
 import { outcomeOf, startRetention } from './support.js';
 
-const RUNS = Number(process.env.RETENTION_RUNS ?? 40);
+const RUNS = Number(process.env.RETENTION_RUNS ?? runsOf(40));
 const SEED = Number(process.env.RETENTION_SEED ?? 7);
 
 // Across height 64, where a run of the store ends. Blocks are 800 ms apart.

@@ -47,7 +47,7 @@ export async function startRetention(
     writer,
     lookup,
     life,
-    controls: new Controls({ ...parts, retention, lookup, checkRule: () => undefined }),
+    controls: new Controls({ ...parts, lookup, checkRule: () => undefined }),
     write: (...blocks) => Promise.all(blocks.map((block) => writer.write(block, { isIntended: true }))),
     /** Two ticks, after which even the newest blocks may go. */
     async round() {

@@ -6,6 +6,7 @@ import { blockRecord, placeholderEntry, withAccounts } from '../../src/store/rec
 import { merge } from '../../src/writer/merge.js';
 import { accountsOf, count, failure, idOf, replace } from '../store/blocks.js';
 import { Model } from '../store/model.js';
+import { runsOf } from '../support/backends.js';
 import { plainCounts, plainFailures, plainGroups } from './plain-scan.js';
 import { allPages, openHistory, panicIn, placeOf } from './support.js';
 
@@ -166,8 +167,8 @@ it('gives every search, group and count as a plain scan does, over any commits, 
   );
   await fc.assert(property, {
     seed: 1,
-    numRuns: 16,
+    numRuns: runsOf(16),
     endOnFailure: true,
   });
-  expect(fruitful).toBeGreaterThan(50);
+  expect(fruitful).toBeGreaterThan(runsOf(50));
 });

@@ -25,7 +25,7 @@ const [A, B] = [idOf('a'), idOf('b')];
  * The cases that every back end passes. `newPlace` makes an empty place for a store, such as a folder
  * or a database, and gives a function that opens the store there, as often as it is called.
  */
-export function describeStoreContract(name, newPlace) {
+export function describeStoreContract(name, newPlace, modelRuns = 40) {
   async function fresh() {
     const open = await newPlace();
     let current = await open();
@@ -309,7 +309,7 @@ export function describeStoreContract(name, newPlace) {
         }
         await store.close();
       });
-      await fc.assert(property, { seed: 1, numRuns: 40 });
+      await fc.assert(property, { seed: 1, numRuns: modelRuns });
     });
   });
 }

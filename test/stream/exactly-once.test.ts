@@ -8,11 +8,12 @@ import { headerOf, placeholderEntry, withAccounts } from '../../src/store/record
 import { merge, replace } from '../../src/writer/merge.js';
 import { accountsOf, blockAt, count, failure, idOf, unknownAt } from '../store/blocks.js';
 import { open } from '../store/level-support.js';
+import { runsOf } from '../support/backends.js';
 import { tempFolder } from '../support/cleanup.js';
 import { Mirror } from './mirror.js';
 import { connect } from './support.js';
 
-const RUNS = Number(process.env.STREAM_RUNS ?? 40);
+const RUNS = Number(process.env.STREAM_RUNS ?? runsOf(40));
 const SEED = Number(process.env.STREAM_SEED ?? 6);
 
 const REQUESTS = [

@@ -1,4 +1,5 @@
 import { createHash, randomUUID } from 'node:crypto';
+import { it } from '@jest/globals';
 import { openLevelStore } from '../../src/store/level/index.js';
 import { parseDatabaseUrl } from '../../src/store/postgres/address.js';
 import { openPostgresStore } from '../../src/store/postgres/index.js';
@@ -7,7 +8,10 @@ import { postgresPrograms } from './postgres-server.js';
 import { describeWith } from './programs.js';
 
 /** Where the shared helpers put a store that a test knows by its folder. A test file may change it for itself. */
-export const backend = { isPostgres: process.env.TEST_STORE === 'postgres' };
+export const backend = { isPostgres: process.env.TEST_STORE === 'postgres', runsShare: 1 };
+
+/** Each run of a property makes a store, which takes far longer in a database. */
+export const runsOf = (usual) => Math.ceil(usual * backend.runsShare);
 
 /** Small, so that ordinary tests cross from one partition to the next. */
 const PARTITION_HEIGHTS = 5000;
@@ -30,6 +34,14 @@ export async function openDatabase(url = databaseUrlFor(), options = {}) {
   });
   onCleanup(() => store.close());
   return store;
+}
+
+/** Runs a file of tests, written for either back end, on PostgreSQL. It needs a test file of its own. */
+export async function describeOnPostgres(title, loadTests) {
+  backend.isPostgres = true;
+  backend.runsShare = 1 / 5;
+  if (postgresPrograms() || process.env.CI) await loadTests();
+  else describeWithPostgres(title, () => it('runs', loadTests));
 }
 
 export async function openAt(datadir, options = {}) {

@@ -7,15 +7,16 @@ import { promisify } from 'node:util';
 import pg from 'pg';
 
 const DEBIAN = '/usr/lib/postgresql';
+const PROGRAMS = ['initdb', 'postgres', 'pg_basebackup'];
 
 /** Debian keeps the server's programs off the path. Undefined where there are none. */
 export function postgresPrograms() {
   const versions = existsSync(DEBIAN) ? readdirSync(DEBIAN).sort((a, b) => b - a) : [];
   const folders = [
-    ...process.env.PATH.split(delimiter),
     ...versions.map((name) => join(DEBIAN, name, 'bin')),
+    ...process.env.PATH.split(delimiter),
   ];
-  return folders.find((folder) => existsSync(join(folder, 'initdb')));
+  return folders.find((folder) => PROGRAMS.every((program) => existsSync(join(folder, program))));
 }
 
 /** The server refuses to run as root. */

@@ -15,7 +15,8 @@ export type Fault =
   | 'garbage'
   | { readonly status: status; readonly details?: string }
   | { readonly reply: object }
-  | { readonly delayMs: number };
+  | { readonly delayMs: number }
+  | { readonly until: Promise<unknown> };
 
 /** A fault for every call, or a function that chooses one for each. */
 export type FaultSetting = Fault | ((call: Call) => Fault | undefined) | undefined;
@@ -32,6 +33,6 @@ export async function applyFault(fault: Fault, signal: AbortSignal): Promise<obj
   }
   if ('status' in fault) throw new Refusal(fault.status, fault.details ?? 'injected fault');
   if ('reply' in fault) return fault.reply;
-  await sleep(fault.delayMs, undefined, { signal });
+  await ('until' in fault ? fault.until : sleep(fault.delayMs, undefined, { signal }));
   return undefined;
 }

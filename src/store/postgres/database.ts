@@ -3,7 +3,7 @@ import { SingleFlight, Turnstile } from '../../base/concurrency.js';
 import { TxErrorsError } from '../../base/errors.js';
 import type { DatabaseAddress } from './address.js';
 import { Damage, damaged, databaseError, hasState, STATE } from './errors.js';
-import { Session } from './session.js';
+import { Session, type Standing } from './session.js';
 import { identifier, sql, type Sql } from './sql.js';
 
 /** Each kind of work has connections of its own, so that slow searches keep no lookup or heartbeat waiting. */
@@ -34,7 +34,7 @@ export class Database {
     Object.entries(CONNECTIONS).map(([name, most]) => [name, new Turnstile(most)]),
   );
   readonly #processIds = new WeakMap<PoolClient, number>();
-  readonly #probes = new SingleFlight<'server', (processId: number | undefined) => boolean>();
+  readonly #probes = new SingleFlight<'server', (processId: number | undefined) => Standing>();
   #lastRefusal: TxErrorsError | undefined;
 
   constructor(address: DatabaseAddress, isReadOnly: boolean) {
@@ -92,8 +92,8 @@ export class Database {
       const client = await this.#pool.connect().catch((error: unknown) => {
         throw (this.#lastRefusal = databaseError(this.label, error, isWrite));
       });
-      const isAlive = async (): Promise<boolean> => (await this.#probe())(this.#processIds.get(client));
-      const session = new Session(client, { label: this.label, isWrite, isAlive });
+      const askServer = async (): Promise<Standing> => (await this.#probe())(this.#processIds.get(client));
+      const session = new Session(client, { label: this.label, isWrite, askServer });
       try {
         if (!this.#processIds.has(client)) this.#processIds.set(client, await this.#prepare(session));
         return await work(session);
@@ -112,17 +112,22 @@ export class Database {
     return (await session.row<{ id: number }>(sql`select pg_backend_pid() as id`)).id;
   }
 
-  /** Asks over a new connection which others the server has. One that refuses, as when it is full, is there. */
-  #probe(): Promise<(processId: number | undefined) => boolean> {
+  /** Asks over a new connection how the others stand. A server that refuses it, as when it is full, counts as busy. */
+  #probe(): Promise<(processId: number | undefined) => Standing> {
     return this.#probes.run('server', async () => {
       const client = new Client({ ...this.#config, query_timeout: CONNECT_TIMEOUT_MS });
       client.on('error', () => undefined);
       try {
         await client.connect();
-        const { rows } = await client.query<{ pid: number }>('select pid from pg_stat_activity');
-        return (processId) => rows.some(({ pid }) => pid === processId);
+        const { rows } = await client.query<{ pid: number; is_idle: boolean | null }>(
+          "select pid, state like 'idle%' and state_change < now() - interval '2 s' as is_idle from pg_stat_activity",
+        );
+        const standings = new Map<unknown, Standing>(
+          rows.map((row) => [row.pid, row.is_idle ? 'idle' : 'busy']),
+        );
+        return (processId) => standings.get(processId) ?? 'gone';
       } catch (error) {
-        return () => error instanceof DatabaseError;
+        return () => (error instanceof DatabaseError ? 'busy' : 'gone');
       } finally {
         void client.end();
       }

@@ -13,7 +13,7 @@ import type { BlockRecord, BlockSummary } from '../records.js';
 import type { Position } from '../store.js';
 import { readChange, readRemoved, readRevisions } from './change-log.js';
 import { RangeReader } from './range-reads.js';
-import { PostgresHistory } from './search/postgres-history.js';
+import { PostgresHistory } from './derived/postgres-history.js';
 import type { Session } from './session.js';
 import type { State } from './state.js';
 

@@ -24,7 +24,7 @@ import { readMembers, takeTurn } from './members.js';
 import { readPartitions } from './partitions.js';
 import { findBlocks, findEntries, findFailuresOf, findSummaries, type Found } from './point-reads.js';
 import { PostgresJournal } from './postgres-journal.js';
-import { PostgresHistory } from './search/postgres-history.js';
+import { PostgresHistory } from './derived/postgres-history.js';
 import type { Session } from './session.js';
 import { diskUseOf, readUse, weightOf, type PartitionUse } from './space.js';
 import { sql } from './sql.js';

@@ -1,3 +1,4 @@
+import type { Socket } from 'node:net';
 import type { Client, QueryResult, QueryResultRow } from 'pg';
 import { TxErrorsError } from '../../base/errors.js';
 import { databaseError } from './errors.js';
@@ -6,11 +7,13 @@ import type { Sql } from './sql.js';
 /** A statement may take any time, but after each such span the server must show that it is still there. */
 const SILENCE_MS = 3000;
 
+/** What the server says of a connection. It is `gone` also if the server does not answer. */
+export type Standing = 'busy' | 'idle' | 'gone';
+
 export interface SessionSettings {
   readonly label: string;
   readonly isWrite: boolean;
-  /** Resolves with whether the server still has this connection. */
-  readonly isAlive: () => Promise<boolean>;
+  readonly askServer: () => Promise<Standing>;
 }
 
 /** One connection, lent for one piece of work. Statements take turns, and after one fails all do. */
@@ -75,11 +78,17 @@ export class Session {
   }
 
   #watch(): () => void {
+    const socket = this.#client.connection.stream as Socket;
     let isWaiting = true;
+    let { bytesRead } = socket;
     const timer = setTimeout(() => {
-      void this.#settings.isAlive().then((isAlive) => {
-        if (isWaiting && isAlive) timer.refresh();
-        else if (isWaiting) this.#client.connection.stream.destroy(new Error('it has stopped answering'));
+      void this.#settings.askServer().then((standing) => {
+        if (!isWaiting) return;
+        // An idle server has either not got the statement, or its answer is lost, unless one is still on its way.
+        const isMoving = socket.bytesRead > bytesRead || socket.writableLength > 0;
+        ({ bytesRead } = socket);
+        if (standing === 'busy' || (standing === 'idle' && isMoving)) timer.refresh();
+        else socket.destroy(new Error('it has stopped answering'));
       });
     }, SILENCE_MS);
     return () => {

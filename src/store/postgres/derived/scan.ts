@@ -55,12 +55,11 @@ export class Scan {
     if (heights.to < heights.from) return;
     const hasTimes = filter.times.from > ALL_TIMES.from || filter.times.to < ALL_TIMES.to;
     const hasOwnIndex = (filter.account ?? filter.transactionIds) !== undefined;
-    if (
-      !(hasTimes || asksForTraits(filter)) ||
-      heights.to - heights.from < FINE.heights ||
-      (hasOwnIndex && level === FINE)
-    )
-      return yield heights;
+    const isWorthAsking = (hasTimes || asksForTraits(filter)) && heights.to - heights.from >= FINE.heights;
+    if (!isWorthAsking || (hasOwnIndex && level === FINE)) {
+      yield heights;
+      return;
+    }
     for await (const stretches of stretchesFor(
       this.reader.session,
       level,

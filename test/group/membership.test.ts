@@ -1,0 +1,156 @@
+import { expect, it, jest } from '@jest/globals';
+import { systemClock } from '../../src/base/clock.js';
+import { silentLogger } from '../../src/base/logger.js';
+import { subtract } from '../../src/base/ranges.js';
+import { Lookout } from '../../src/group/lookout.js';
+import { Membership } from '../../src/group/membership.js';
+import { StoreAway } from '../../src/store/sharing.js';
+import { databaseUrlFor, describeWithPostgres, openDatabase } from '../support/backends.js';
+import { sharedBySuite } from '../support/cleanup.js';
+import { queryAt } from '../support/postgres-server.js';
+
+const DUTIES = ['tip', 'alerts', 'retention'];
+// Aborted, so that a member that gets no lease does not rest.
+const context = { logger: silentLogger, signal: AbortSignal.abort() };
+const dutiesOf = (member) => DUTIES.filter((duty) => member.holds(duty));
+const lowestHundred = (taken) =>
+  subtract([{ from: 0, to: 2000 }], taken)
+    .slice(0, 1)
+    .map(({ from }) => ({ from, to: from + 99 }));
+
+describeWithPostgres('the members of a group', () => {
+  const shared = sharedBySuite(async () => {
+    const url = databaseUrlFor();
+    return { url, sharing: (await openDatabase(url)).sharing };
+  });
+
+  async function groupOf(...settings) {
+    await queryAt(shared.url, 'delete from members');
+    const members = settings.map(({ sporkRoot = 0, retentionDigest = 'same', hasWebhook = true }) => {
+      const work = { sporkRoot, tipFrom: sporkRoot + 1000, inFlight: [] };
+      const range = { from: sporkRoot, to: sporkRoot + 1000 };
+      const indexer = { range, end: 'current', goal: range, isPaused: false, work };
+      const member = new Membership(
+        shared.sharing,
+        () => ({ indexer, hasWebhook, retentionDigest }),
+        context,
+      );
+      return Object.assign(member, { indexer });
+    });
+    await beat(...members);
+    return members;
+  }
+
+  async function beat(...members) {
+    for (const member of members) await member.heartbeat();
+  }
+
+  const silence = ({ id }, seconds) =>
+    queryAt(shared.url, `update members set seen_at = now() - $2 * interval '1 s' where id = $1`, [
+      id,
+      seconds,
+    ]);
+
+  function skipTime(ms) {
+    const now = systemClock.now() + ms;
+    jest.spyOn(systemClock, 'now').mockReturnValue(now);
+    return () => systemClock.now.mockRestore();
+  }
+
+  it('hold each duty once, the tip once for each spork, and lease no height twice', async () => {
+    const members = await groupOf({ hasWebhook: false }, {}, {}, { sporkRoot: 5000 });
+    expect(members.map(dutiesOf)).toEqual([['tip', 'retention'], ['alerts'], [], ['tip']]);
+    const steps = await Promise.all(members.slice(0, 3).map((member) => member.lease(lowestHundred)));
+    expect(steps.map(([{ from }]) => from).sort()).toEqual([0, 100, 200]);
+    expect(members[1].taken.at(-1)).toEqual({ from: 1000, to: Number.MAX_SAFE_INTEGER });
+  });
+
+  it('keep what is in flight when a step is released', async () => {
+    const [a, b] = await groupOf({}, {});
+    await a.lease(lowestHundred);
+    a.indexer.work.inFlight = [{ from: 0, to: 9 }];
+    await Promise.all([a.heartbeat(), a.release()]);
+    await beat(a);
+    expect(await b.lease(lowestHundred)).toEqual([{ from: 10, to: 109 }]);
+  });
+
+  it('take over from one that has been silent for eight seconds, which then holds nothing', async () => {
+    const [a, b] = await groupOf({}, {});
+    await a.lease(lowestHundred);
+    await silence(a, 5);
+    expect([await b.lease(lowestHundred), dutiesOf(b)]).toEqual([[{ from: 100, to: 199 }], []]);
+    await silence(a, 8);
+    expect([await b.lease(lowestHundred), dutiesOf(b)]).toEqual([[{ from: 0, to: 99 }], DUTIES]);
+
+    const restore = skipTime(7000);
+    expect([a.hasLeased(0), dutiesOf(a)]).toEqual([false, []]);
+    restore();
+    await beat(a);
+    expect([a.hasLeased(0), dutiesOf(a)]).toEqual([false, []]);
+  });
+
+  it('take over at once from one that leaves', async () => {
+    const [a, b] = await groupOf({}, {});
+    await a.leave();
+    await beat(b);
+    expect(dutiesOf(b)).toEqual(DUTIES);
+  });
+
+  it('give each other a moment to come back after an outage of the database', async () => {
+    const [a, b] = await groupOf({}, {});
+    jest.spyOn(shared.sharing, 'takeTurn').mockRejectedValueOnce(new StoreAway('away'));
+    await beat(b);
+    expect(b.trouble).toBe('away');
+    await silence(a, 60);
+    await beat(b);
+    expect([b.trouble, dutiesOf(b)]).toEqual([undefined, []]);
+    const restore = skipTime(3000);
+    await beat(b).finally(restore);
+    expect(dutiesOf(b)).toEqual(DUTIES);
+  });
+
+  it.each([
+    ['is paused', { isPaused: true }],
+    ['has lost its Access node', { outage: 'no answer' }],
+    ['has reached its --end-height', { end: 'fixed', range: { from: 0, to: 500 } }],
+  ])('take the tip and the leases of one that %s', async (_name, change) => {
+    const [a, b] = await groupOf({}, {});
+    await a.lease(lowestHundred);
+    Object.assign(a.indexer, change);
+    await beat(a);
+    expect(await b.lease(lowestHundred)).toEqual([{ from: 0, to: 99 }]);
+    expect([a.holds('tip'), a.hasLeased(0), b.holds('tip')]).toEqual([false, false, true]);
+  });
+
+  it('take the tip from one whose Access node has stood still, but not from one that is a block behind', async () => {
+    const [a, b] = await groupOf({}, {});
+    b.indexer.range = { from: 0, to: 1001 };
+    await beat(b, a, b);
+    expect([a.holds('tip'), b.holds('tip')]).toEqual([true, false]);
+    const restore = skipTime(5000);
+    await beat(a, b).finally(restore);
+    expect([a.holds('tip'), b.holds('tip')]).toEqual([false, true]);
+  });
+
+  it('remove nothing while their limits or rule files differ', async () => {
+    const [a, b] = await groupOf({}, { retentionDigest: 'other' });
+    await beat(a);
+    expect([a.isRetentionAgreed, b.isRetentionAgreed]).toEqual([false, false]);
+    await b.leave();
+    await beat(a);
+    expect(a.isRetentionAgreed).toBe(true);
+  });
+
+  it('are not said to follow the chain once they are silent', async () => {
+    const [a] = await groupOf({});
+    const lookout = new Lookout(shared.sharing, context);
+    await lookout.look();
+    expect([lookout.indexing.end, lookout.outage]).toEqual(['current', undefined]);
+    await silence(a, 60);
+    await lookout.look();
+    expect([lookout.indexing.end, lookout.outage]).toEqual([
+      'outdated',
+      expect.stringContaining('heard from for 1m'),
+    ]);
+  });
+});

@@ -1,0 +1,11 @@
+import { backend, databaseUrlFor, describeWithPostgres, openDatabase } from '../support/backends.js';
+import { describeStoreContract } from './contract.js';
+
+function newPlace() {
+  const url = databaseUrlFor();
+  return () => openDatabase(url);
+}
+
+describeWithPostgres('the contract', () =>
+  describeStoreContract('PostgreSQL', newPlace, backend.isPostgres ? 40 : 8),
+);
