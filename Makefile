@@ -1,4 +1,4 @@
-.PHONY: demo test build peer lint format flags clean
+.PHONY: demo test bench build peer lint format flags clean
 
 BUILT := dist/cli/main.js
 INSTALLED := node_modules/.package-lock.json
@@ -15,6 +15,9 @@ demo: $(BUILT)
 test:
 	@$(MAKE) --no-print-directory -j2 build $(if $(HAS_GO),peer)
 	npm test -- $(ARGS)
+
+bench: $(BUILT)
+	node bench/sizing.js $(ARGS)
 
 build: $(BUILT)
 

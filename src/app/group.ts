@@ -35,9 +35,10 @@ export async function watchStore(engine: Engine): Promise<void> {
 
 /** How far this process indexes, with any others. Undefined if nothing does. */
 export function indexingOf(engine: Engine): Indexing | undefined {
-  const [own, group] = [ownIndexing(engine), engine.lookout?.indexing];
+  const [own, group] = [ownIndexing(engine), engine.lookout?.indexingWithout(engine.membership?.id)];
   if (!own || !group) return own ?? group;
-  return { range: hull([own.range, group.range]), end: own.end === 'current' ? own.end : group.end };
+  const end = own.end === 'current' || group.end === 'fixed' ? own.end : group.end;
+  return { range: hull([own.range, group.range]), end };
 }
 
 export function heightsBeingFilled(engine: Engine): HeightRange | undefined {

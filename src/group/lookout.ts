@@ -53,7 +53,12 @@ export class Lookout {
 
   /** For the whole group. Undefined if it has no indexer. */
   get indexing(): Indexing | undefined {
-    const { indexers } = this;
+    return this.indexingWithout(undefined);
+  }
+
+  /** A member knows better than its last card how far it indexes, as after a rewind. */
+  indexingWithout(memberId: string | undefined): Indexing | undefined {
+    const indexers = this.indexers.filter(({ id }) => id !== memberId);
     if (indexers.length === 0) return undefined;
     const isCurrent = indexers.some((indexer) => isAlive(indexer) && indexer.report.end === 'current');
     const isFixed = indexers.every(({ report }) => report.end === 'fixed');
