@@ -177,6 +177,22 @@ async function measure(backend) {
   };
 }
 
+/** These are read and written at random, so they are what must fit in memory. */
+async function idIndexes() {
+  const bytesOf = async (schema, pattern) => {
+    const [{ bytes, rows }] = await server.query(
+      `select sum(pg_relation_size(oid)) as bytes, sum(reltuples) as rows from pg_class
+       where relkind = 'i' and relnamespace = $1::regnamespace and relname like $2`,
+      [schema, pattern],
+    );
+    return bytes / rows;
+  };
+  return {
+    "a block's bytes in the index of ids": await bytesOf('clean', 'blocks%id_idx'),
+    "a failure's bytes in the index of ids": await bytesOf('busy', 'entries%transaction_id%'),
+  };
+}
+
 async function measureManyPartitions() {
   const store = await open('PostgreSQL', 'many', Math.ceil(BLOCKS / MANY_PARTITIONS));
   const { perSecond } = await fill(store, BLOCKS, { ...TODAY, hasAccounts: true }, 200);
@@ -195,6 +211,7 @@ try {
     await measure('PostgreSQL'),
     await measureManyPartitions(),
   ];
+  Object.assign(postgres, await idIndexes());
   const shown = (number) => (number ? Number(number.toPrecision(3)) : '');
   const rowOf = (name) => {
     const own = /WAL|database/.test(name) ? undefined : level[name];

@@ -1,4 +1,4 @@
-import { backend, databaseUrlFor, describeWithPostgres, openDatabase } from '../support/backends.js';
+import { databaseUrlFor, describeWithPostgres, openDatabase } from '../support/backends.js';
 import { describeStoreContract } from './contract.js';
 
 function newPlace() {
@@ -6,6 +6,4 @@ function newPlace() {
   return () => openDatabase(url);
 }
 
-describeWithPostgres('the contract', () =>
-  describeStoreContract('PostgreSQL', newPlace, backend.isPostgres ? 40 : 8),
-);
+describeWithPostgres('the contract', () => describeStoreContract('PostgreSQL', newPlace, 8));

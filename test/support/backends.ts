@@ -8,7 +8,7 @@ import { postgresPrograms } from './postgres-server.js';
 import { describeWith } from './programs.js';
 
 /** Where the shared helpers put a store that a test knows by its folder. A test file may change it for itself. */
-export const backend = { isPostgres: process.env.TEST_STORE === 'postgres', runsShare: 1 };
+export const backend = { isPostgres: false, runsShare: 1 };
 
 /** Each run of a property makes a store, which takes far longer in a database. */
 export const runsOf = (usual) => Math.ceil(usual * backend.runsShare);

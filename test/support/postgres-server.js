@@ -14,8 +14,8 @@ const PROGRAMS = ['initdb', 'postgres', 'pg_basebackup'];
 export function postgresPrograms() {
   const versions = existsSync(DEBIAN) ? readdirSync(DEBIAN).sort((a, b) => b - a) : [];
   const folders = [
-    ...versions.map((name) => join(DEBIAN, name, 'bin')),
     ...process.env.PATH.split(delimiter),
+    ...versions.map((name) => join(DEBIAN, name, 'bin')),
   ];
   return folders.find((folder) => PROGRAMS.every((program) => existsSync(join(folder, program))));
 }
