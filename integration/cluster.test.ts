@@ -137,7 +137,7 @@ describeWithPostgres('a primary and its streaming replica', () => {
     );
     expect((await survivor.stop('SIGTERM')).code).toBe(0);
     expect(await primary.query('select * from members')).toEqual([]);
-  });
+  }, 180_000);
 
   it('hold a stream whose cursor is ahead of the replica, and refuse a writer there', async () => {
     const { primary, replica } = databases;

@@ -3,6 +3,7 @@ import { hull, type HeightRange } from '../base/ranges.js';
 import type { IndexerReport, Indexing, Report } from '../group/card.js';
 import { Membership } from '../group/membership.js';
 import type { KeepRule } from '../retention/rules.js';
+import { storeName } from './config/store-options.js';
 import type { Engine } from './engine.js';
 
 /** On a shared store: starts watching it and, unless it is read-only, joins its writers. Call it before the engine starts. */
@@ -23,6 +24,10 @@ export async function joinGroup(engine: Engine, keepRules: readonly KeepRule[]):
   const membership = (engine.membership = new Membership(store.sharing, report, context));
   membership.onHeartbeat(() => engine.ingestion?.wake({ isFreshStart: false }));
   engine.lookout?.onCommit((newHeights) => engine.ingestion?.noteProgress(newHeights));
+  context.logger.info(
+    { member: membership.id, store: storeName(config) },
+    'joining the writers of a shared store',
+  );
   await membership.heartbeat();
   engine.track(membership.run());
 }

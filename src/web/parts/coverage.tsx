@@ -4,7 +4,7 @@ import { clip, countHeights, hull, union, type HeightRange, type Ranges } from '
 import { counted, printable } from '../../base/text.js';
 import type { StatusBody } from '../../schema/bodies.js';
 import { heightsOf } from '../data/blind-spans.js';
-import { isStarting } from '../data/health.js';
+import { areIndexersSilent, isStarting } from '../data/health.js';
 import { isRemoval } from '../data/removal.js';
 import { formatNumber, formatShare } from '../format.js';
 import { Panel } from './panel.js';
@@ -98,13 +98,16 @@ export function activityOf(status: StatusBody): string | undefined {
   const { problem, paused, filling } = status;
   if (problem !== null) return `Not ready: ${printable(problem)}`;
   if (paused) return 'Indexing is paused';
+  if (areIndexersSilent(status)) return 'No indexer is heard from, or this replica lags';
   if (isStarting(status)) return 'Starting: the Access node has not answered yet';
   if (!filling) return undefined;
   const left = filling.seconds_left === null ? '' : `, about ${formatDuration(1000 * filling.seconds_left)}`;
   return `Filling: ${counted(filling.blocks_left, 'block')} left${left}`;
 }
 
-export function noNodesWords({ mode }: StatusBody): string {
+export function noNodesWords({ mode, indexers = [] }: StatusBody): string {
+  const alive = indexers.filter((indexer) => indexer.alive).length;
+  if (indexers.length > 0) return `${counted(alive, 'indexer')} at work; this server asks no Execution node.`;
   return mode === 'historic' ? 'A historic store asks no Execution node.' : 'No Execution node is in use.';
 }
 

@@ -13,7 +13,7 @@ import { hrefOf } from '../state/route.js';
 
 const MOST_RANGES = 100;
 const MODES = {
-  indexing: 'Indexes, and serves its store',
+  indexing: 'Serves a store that is being filled',
   on_demand: 'Asks the nodes on demand, and stores nothing',
   historic: 'Serves a historic store',
   offline: 'Serves a store, without nodes',
@@ -47,6 +47,11 @@ export function CoverageView({ status: loaded }: { status: Loaded<StatusBody> })
             {status.mode !== 'on_demand' && (
               <Fact name="Stored failures">{formatNumber(status.failures)}</Fact>
             )}
+            {status.indexers?.map(({ id, alive, paused, duties }) => (
+              <Fact name={`Indexer ${id}`}>
+                {!alive ? 'Silent' : paused ? 'Paused' : ['History', ...duties].join(', ')}
+              </Fact>
+            ))}
             {status.sporks.map(({ root_height: root, complete_blocks: blocks }) => (
               <Fact name={`Spork from height ${formatNumber(root)}`}>
                 {counted(blocks, 'complete block')}
