@@ -52,7 +52,9 @@ export class Disk {
       // Unless it was lowered meanwhile.
       if (this.horizon === horizon) this.horizon = higher;
       await prune();
-      if ((await store.bytesOnDisk()).garbage > 0) bytes = await this.compacted();
+      const { total, garbage } = await store.bytesOnDisk();
+      // A removal may also leave nothing to compact: a dropped partition, or space that stays idle.
+      bytes = garbage > 0 ? await this.compacted() : Math.min(bytes, total);
     }
     if (!isOnDuty(this.parts)) return;
     this.stuckAtBytes = bytes > this.maxBytes ? bytes : 0;

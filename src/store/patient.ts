@@ -26,7 +26,9 @@ export function patientStore(store: StoreBackend, { signal, limitMs, onWait }: P
     for (let failures = 1; ; failures++) {
       const startedAt = systemClock.now();
       try {
-        return await call();
+        const result = await call();
+        if (failures > 1) away = undefined;
+        return result;
       } catch (error) {
         if (!(error instanceof StoreAway)) throw error;
         const isSameOutage = startedAt - (away?.lastSeenAt ?? -Infinity) <= 2 * RETRY.maxMs;

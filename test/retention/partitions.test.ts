@@ -27,6 +27,18 @@ async function filled(settings, blocks = HEIGHTS.map(failedBlockAt)) {
 const heldOf = async (store) =>
   (await Promise.all(HEIGHTS.map((height) => store.summary(height)))).flatMap((block) => block?.height ?? []);
 
+async function transactionOn(url) {
+  const client = new Client(url);
+  await client.connect();
+  onCleanup(() => client.end());
+  const schema = new URL(url).searchParams.get('schema');
+  await client.query(`set search_path = ${schema}; begin isolation level repeatable read`);
+  return client;
+}
+
+const randomBlocks = (length, from) =>
+  count(length, from).map((height) => blockWith(height, randomBytes(5000).toString('base64')));
+
 describeWithPostgres('retention on PostgreSQL', () => {
   beforeAll(() => void (backend.isPostgres = true));
 
@@ -121,10 +133,7 @@ describeWithPostgres('retention on PostgreSQL', () => {
 
   it("deletes the rows if somebody's query holds the tables", async () => {
     const { store, round, firsts, url } = await filled(ONLY_THE_LAST);
-    const client = new Client(url);
-    await client.connect();
-    onCleanup(() => client.end());
-    await client.query(`begin; select from ${new URL(url).searchParams.get('schema')}.transaction_errors`);
+    await (await transactionOn(url)).query('select from transaction_errors');
     await round();
     expect([await heldOf(store), await firsts()]).toEqual([
       [10_000, 10_001],
@@ -133,8 +142,27 @@ describeWithPostgres('retention on PostgreSQL', () => {
     expect(await store.bytesOnDisk()).toMatchObject({ garbage: 0, idle: expect.any(Number) });
   });
 
+  it('fails a query of the view whose snapshot is older than a drop, and does not answer "none"', async () => {
+    const { round, url } = await filled(ONLY_THE_LAST);
+    const client = await transactionOn(url);
+    await client.query('select from incomplete');
+    await round();
+    await expect(client.query('select from transaction_errors')).rejects.toMatchObject({ code: '40001' });
+  });
+
+  it('keeps about as much within a size limit while no space can be given back or reused', async () => {
+    const { store, round, write, url } = await filled({ limits: { bytes: 2_000_000 } }, randomBlocks(200, 0));
+    await (await transactionOn(url)).query('select from transaction_errors');
+    for (const from of [200, 300, 400, 500]) {
+      await write(...randomBlocks(100, from));
+      await round();
+      const { failures } = await store.coverage();
+      expect([from, failures > 170 && failures < 290]).toEqual([from, true]);
+    }
+  });
+
   it('holds the files to a size limit, by what the messages take once compressed', async () => {
-    const random = count(300, 4900).map((height) => blockWith(height, randomBytes(5000).toString('base64')));
+    const random = randomBlocks(300, 4900);
     const repetitive = count(3, 5200).map((height) => blockWith(height, 'ha'.repeat(1_000_000)));
     const { store, round, url } = await filled({ limits: { bytes: 1_600_000 } }, [
       ...random,

@@ -1,3 +1,7 @@
+import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
+import { connect as connectTo, createServer } from 'node:net';
+import { buffer } from 'node:stream/consumers';
 import { expect, it, jest } from '@jest/globals';
 import { Client } from 'pg';
 import { ANALYSIS_VERSION } from '../../src/analysis/index.js';
@@ -16,6 +20,7 @@ import { connect } from '../stream/support.js';
 import { databaseUrlFor, describeWithPostgres, openDatabase } from '../support/backends.js';
 import { onCleanup } from '../support/cleanup.js';
 import { queryAt } from '../support/postgres-server.js';
+import { waitFor } from '../support/wait.js';
 import { accountsOf, blockAt, count, failedBlockAt, failure, idOf, put, unknownAt } from './blocks.js';
 
 const shop = (words) => panicIn('00000000000000aa.Shop', words);
@@ -119,6 +124,7 @@ describeWithPostgres('several processes', () => {
 
   it('are told what a commit did whose answer was lost', async () => {
     const { store } = await fresh();
+    await put(store, blockAt(0));
     const { query } = Client.prototype;
     const spy = jest.spyOn(Client.prototype, 'query').mockImplementation(async function (statement) {
       const result = await query.call(this, statement);
@@ -130,6 +136,31 @@ describeWithPostgres('several processes', () => {
     const patient = patientStore(store, { signal: new AbortController().signal, limitMs: Infinity, onWait });
     expect(await put(patient, failedBlockAt(1))).toEqual([{ held: failedBlockAt(1), changed: true }]);
     expect([onWait.mock.calls.length, (await store.coverage()).failures]).toEqual([1, 1]);
+  });
+
+  it('outlive a connection that is ended together with its greeting', async () => {
+    const { url } = await fresh();
+    const { port, pathname, search } = new URL(url);
+    let isEnding = false;
+    const proxy = createServer((near) => {
+      const far = near.on('error', () => undefined).pipe(connectTo(port, '127.0.0.1'));
+      if (!isEnding) return void far.pipe(near);
+      buffer(far).then((bytes) => near.end(bytes));
+    });
+    await once(proxy.listen(0, '127.0.0.1'), 'listening');
+    onCleanup(() => void proxy.close());
+    const name = randomUUID();
+    const through = `postgres://postgres@127.0.0.1:${proxy.address().port}${pathname}${search}&application_name=${name}`;
+    const store = await openDatabase(through);
+    const idle = `from pg_stat_activity where application_name = '${name}' and state = 'idle'`;
+    const asked = store.readJournal(() => ((isEnding = true), store.summary(1).catch(({ code }) => code)));
+    await waitFor(
+      async () => isEnding && (await queryAt(url, `select pg_terminate_backend(pid) ${idle}`)).length > 0,
+      'a login',
+    );
+    expect(await asked).toBe('unavailable');
+    isEnding = false;
+    expect(await store.summary(1)).toBeUndefined();
   });
 
   it('forget old changes, and their revisions with them', async () => {

@@ -8,7 +8,7 @@ import { chainAfter, decide, heightsReached, type Holdings } from '../decide.js'
 import type { BlockRecord } from '../records.js';
 import type { Alert, BlockResult, Commit, Note } from '../store.js';
 import { appendToLog } from './change-log.js';
-import { dropPartition, inPartitions, readPartitions } from './partitions.js';
+import { addPartitions, dropPartition, inPartitions, readPartitions } from './partitions.js';
 import { findBlocks, findSummaries } from './point-reads.js';
 import { RangeReader } from './range-reads.js';
 import { indexEntries, type Analyses } from './derived/indexing.js';
@@ -35,12 +35,13 @@ export interface CommitParts {
   readonly maxLogWeight: number | undefined;
 }
 
-/** Does all of a commit but end its transaction. */
-export async function runCommit(parts: CommitParts, commit: Commit): Promise<Outcome> {
+/** Does all of a commit but end its transaction. Undefined if it has only made partitions, and must be run again. */
+export async function runCommit(parts: CommitParts, commit: Commit): Promise<Outcome | undefined> {
   const { session, state } = parts;
   const { drop, notes = [], delivered = [] } = commit;
   const decision = drop ? await runDrop(parts, drop) : decide(await readHoldings(parts, commit), commit);
   const { results, changes, dropped } = decision;
+  if (await addPartitions(session, changes, state.partitionHeights)) return undefined;
   const { coverage, edits, newlyTried } = editCoverage(state.coverage, commit, decision);
   const chain = chainAfter(commit, state.chain);
   const changesHeights = changes.length > 0 || newlyTried !== 0 || dropped !== undefined;

@@ -1,5 +1,5 @@
 import type { BlockResult, Commit } from '../store.js';
-import { runCommit, type Outcome } from './commit.js';
+import { runCommit, type CommitParts, type Outcome } from './commit.js';
 import type { Database } from './database.js';
 import { hasState, STATE } from './errors.js';
 import { dropPartition, readPartitions, rewritePartition } from './partitions.js';
@@ -62,21 +62,27 @@ export class Committer {
   private async run(commit: Commit): Promise<BlockResult[]> {
     // Before the lock, so that several processes analyse at the same time.
     const analyses = new Analyses(commit.blocks);
-    const { results, isLogged } = await this.locked(async (session, state) => {
-      const earlier = this.doubtful.get(commit);
-      if (earlier?.saved && (await hasCommit(session, earlier.saved))) return earlier;
-      checkAnalysisVersion(state, this.database.label);
-      const { maxLogWeight } = this;
-      const outcome = await runCommit(
-        { session, state, analyses, mustLog: !this.hasLogged, maxLogWeight },
-        commit,
-      );
-      this.doubtful.set(commit, outcome);
-      return outcome;
-    });
+    let outcome: Outcome | undefined;
+    while (!outcome)
+      outcome = await this.locked((session, state) => this.attempt(commit, { session, state, analyses }));
     this.doubtful.delete(commit);
-    this.hasLogged ||= isLogged;
-    return results;
+    this.hasLogged ||= outcome.isLogged;
+    return outcome.results;
+  }
+
+  private async attempt(
+    commit: Commit,
+    parts: Pick<CommitParts, 'session' | 'state' | 'analyses'>,
+  ): Promise<Outcome | undefined> {
+    const earlier = this.doubtful.get(commit);
+    if (earlier?.saved && (await hasCommit(parts.session, earlier.saved))) return earlier;
+    checkAnalysisVersion(parts.state, this.database.label);
+    const outcome = await runCommit(
+      { ...parts, mustLog: !this.hasLogged, maxLogWeight: this.maxLogWeight },
+      commit,
+    );
+    if (outcome) this.doubtful.set(commit, outcome);
+    return outcome;
   }
 
   private locked<T>(work: (session: Session, state: State) => Promise<T>): Promise<T> {

@@ -52,6 +52,8 @@ export class Database {
     this.#pool = new Pool({ ...this.#config, max, allowExitOnIdle: true });
     // The pool drops an idle connection that breaks, and the next piece of work finds out why.
     this.#pool.on('error', () => undefined);
+    // One can also break after the pool has let go of it and before its session listens.
+    this.#pool.on('connect', (client) => client.on('error', () => undefined));
   }
 
   /** Each statement of `work` stands alone. It is repeated once if it has lost a race for a lock or with a replay. */

@@ -86,6 +86,19 @@ const TABLES = sql`
   create table notes (name text primary key, body text not null);
   create table members (id text primary key, seen_at timestamptz not null, card json not null)`;
 
+// The rows of a partition that was dropped or rewritten are gone for older snapshots too. `to_regclass` sees the
+// present tables, and `pg_class` those of the snapshot.
+const SNAPSHOT_CHECK = sql`
+  create function check_snapshot() returns boolean language plpgsql stable set search_path from current as $$ begin
+    if exists (
+      select from partitions
+      where not exists (select from pg_class where oid = to_regclass('entries_' || first_height))
+    ) then
+      raise serialization_failure using message = 'retention has replaced a partition since this transaction began; repeat it';
+    end if;
+    return true;
+  end $$`;
+
 // In the escaped form of bytes, a backslash is doubled and NUL is \000.
 const VIEWS = sql`
   create view transaction_errors as
@@ -111,7 +124,7 @@ const VIEWS = sql`
         array(select encode(substr(e.accounts, at, 8), 'hex') from generate_series(17, length(e.accounts), 8) at)
       end as authorizers,
       e.transaction_id as transaction_id_bytes
-    from entries e left join kinds k on k.id = e.kind;
+    from entries e left join kinds k on k.id = e.kind where (select check_snapshot());
 
   create view incomplete as
     select first_height as start_height, last_height as end_height, kind as state
@@ -129,6 +142,6 @@ const VIEWS = sql`
     select 0, unindexed_up_to, 'unindexed' from state where unindexed_up_to is not null`;
 
 /** The nth takes a store to format version n. One that has been released never changes. */
-export const MIGRATIONS: readonly Sql[] = [sql`${TABLES}; ${VIEWS}`];
+export const MIGRATIONS: readonly Sql[] = [sql`${TABLES}; ${SNAPSHOT_CHECK}; ${VIEWS}`];
 
 export const FORMAT_VERSION = MIGRATIONS.length;

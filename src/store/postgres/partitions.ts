@@ -11,9 +11,9 @@ const PARTITIONED = ['blocks', 'entries', 'entry_accounts'];
 /** Longer than PostgreSQL takes to cancel an autovacuum that is in the way. Readers queue meanwhile. */
 const LOCK_TIMEOUT = sql`'1500ms'`;
 
-/** About the bytes that a row takes with its indexes. Only the proportions count. */
-const BLOCK_WEIGHT = 150;
-const ENTRY_WEIGHT = sql`260 + coalesce(pg_column_size(message), 0) + 8 * coalesce(octet_length(accounts), 0)`;
+/** About the bytes that a row takes with its indexes. From the figures of docs/sizing.md. */
+const BLOCK_WEIGHT = 165;
+const ENTRY_WEIGHT = sql`300 + coalesce(pg_column_size(message), 0) + 10 * coalesce(octet_length(accounts), 0)`;
 
 export interface Partition extends PartitionContents {
   readonly heights: HeightRange;
@@ -22,7 +22,7 @@ export interface Partition extends PartitionContents {
   readonly peakWeight: number;
 }
 
-export function partitionAt(height: number, partitionHeights: number): HeightRange {
+function partitionAt(height: number, partitionHeights: number): HeightRange {
   const from = height - (height % partitionHeights);
   return { from, to: Math.min(from + partitionHeights - 1, Number.MAX_SAFE_INTEGER) };
 }
@@ -54,7 +54,32 @@ export async function weigh(session: Session, heights: HeightRange): Promise<num
   return weight;
 }
 
-/** Runs `write`, which makes these changes to the rows. Before it, it makes the partitions that they lack. */
+/**
+ * Makes the partitions that these changes lack, and says whether there were any. Their rows must wait for a later
+ * transaction: a reader can see a commit a moment before it learns of that commit's tables.
+ */
+export async function addPartitions(
+  session: Session,
+  changes: readonly Change[],
+  partitionHeights: number,
+): Promise<boolean> {
+  const needed = new Set(
+    changes.flatMap(({ height, before }) => (before ? [] : partitionAt(height, partitionHeights).from)),
+  );
+  if (needed.size === 0) return false;
+  const added = await session.rows<{ first_height: number }>(
+    sql`insert into partitions select unnest(${[...needed]}::bigint[]), 0, 0, 0, 0
+      on conflict do nothing returning first_height`,
+    'add partitions',
+  );
+  for (const { first_height: first } of added) {
+    await createTables(session, first);
+    await attach(session, partitionAt(first, partitionHeights));
+  }
+  return added.length > 0;
+}
+
+/** Runs `write`, which makes these changes to the rows, and keeps account of them for each partition. */
 export async function inPartitions(
   session: Session,
   changes: readonly Change[],
@@ -63,17 +88,7 @@ export async function inPartitions(
 ): Promise<void> {
   const touched = groupBy(changes, ({ height }) => partitionAt(height, partitionHeights).from);
   const weightsBefore = new Map<number, number>();
-  for (const [first, own] of touched) {
-    const added = await session.rows(
-      sql`insert into partitions values (${String(first)}, 0, 0, 0, 0) on conflict do nothing returning true`,
-      'add a partition',
-    );
-    if (added.length > 0) {
-      await createTables(session, first);
-      await attach(session, partitionAt(first, partitionHeights));
-    }
-    weightsBefore.set(first, await weighEntries(session, own, 'before'));
-  }
+  for (const [first, own] of touched) weightsBefore.set(first, await weighEntries(session, own, 'before'));
   await write();
   for (const [first, own] of touched) {
     const growthOf = (count: (block: Change['after']) => number): number =>

@@ -17,7 +17,7 @@ import {
 import type { Session } from './session.js';
 import { sql, type Sql } from './sql.js';
 
-// Each read here is one statement, and so sees whole commits without a transaction.
+// Each read here is one statement, and so needs no transaction.
 
 /** Reading it fails if the block is damaged. Those that were asked for with it are not affected. */
 export type Found<Value> = () => Value | undefined;
@@ -37,6 +37,9 @@ const IS_LISTED = sql`exists (
     select last_height from ranges where kind = k.kind and first_height <= asked.ref
     order by first_height desc limit 1
   ) r where r.last_height >= asked.ref)`;
+
+/** Reads nothing. It takes the lock on `blocks` before that on `entries`, as a drop does, or the two deadlock. */
+const BLOCKS_FIRST = sql`(select count(*) from blocks where false) first_lock`;
 
 /** In the order of `refs`, which are all heights or all ids. */
 async function find<Value>(
@@ -93,13 +96,15 @@ export async function findEntries(
         select b.failures = (select count(*) from entries e where e.height = b.height)
         from blocks b where b.height = asked.height
       ) end as is_whole
-    from unnest(${heights}::bigint[], ${indexes}::bigint[], ${ids}::text[])
+    from ${BLOCKS_FIRST}, unnest(${heights}::bigint[], ${indexes}::bigint[], ${ids}::text[])
       with ordinality asked (height, index, id, position)
-    left join lateral (
-      select ${ENTRY_JSON} as entry from entries e
-      where e.height = asked.height and (e.index = asked.index or e.transaction_id = decode(asked.id, 'hex'))
-      order by e.index desc limit 1
-    ) found on true
+    cross join lateral (
+      select case when asked.id is null
+        then (select ${ENTRY_JSON} from entries e where e.height = asked.height and e.index = asked.index)
+        else (select ${ENTRY_JSON} from entries e where e.height = asked.height
+          and e.transaction_id = decode(asked.id, 'hex') order by e.index desc limit 1)
+      end as entry offset 0
+    ) found
     order by position`,
     'entries',
   );
@@ -109,6 +114,7 @@ export async function findEntries(
   });
 }
 
+/** With a plain equality, the planner would walk all heights wherever one id fills a partition. */
 export async function findFailuresOf(
   session: Session,
   transactionId: Id,
@@ -116,9 +122,9 @@ export async function findFailuresOf(
 ): Promise<Failure[]> {
   const rows = await session.rows<FailureRow>(
     sql`
-    select ${ENTRY_JSON} as entry, ${HEADER_JSON} as header from entries e
-    where e.transaction_id = decode(${transactionId}, 'hex')
-      and (e.height, e.index) > (${String(after.height)}::bigint, ${String(after.index)}::bigint)
+    select ${ENTRY_JSON} as entry, ${HEADER_JSON} as header from ${BLOCKS_FIRST}, entries e
+    where e.transaction_id <= decode(${transactionId}, 'hex') and (e.transaction_id, e.height, e.index)
+      > (decode(${transactionId}, 'hex'), ${String(after.height)}::bigint, ${String(after.index)}::bigint)
     order by e.transaction_id, e.height, e.index limit ${String(limit)}`,
     'failures of a transaction',
   );

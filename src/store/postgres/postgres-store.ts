@@ -175,11 +175,15 @@ export class PostgresStore implements StoreBackend {
       this.database.read('lookup', (session) => find(session, questions)),
     );
     return async (question) => {
-      const found = await this.call(() => ask(question));
-      try {
-        return found();
-      } catch (error) {
-        throw error instanceof Damage ? damaged(this.database.label, error) : error;
+      for (let isRepeat = false; ; isRepeat = true) {
+        const found = await this.call(() => ask(question));
+        try {
+          return found();
+        } catch (error) {
+          if (!(error instanceof Damage)) throw error;
+          // A statement that was planned just before a partition came can see later commits, but not their rows.
+          if (isRepeat) throw damaged(this.database.label, error);
+        }
       }
     };
   }

@@ -6,6 +6,9 @@ import type { Session } from './session.js';
 /** Commits wait while a partition is copied, so a larger one keeps its files until more of it has gone. */
 const MAX_COPIED_BYTES = 64 * 2 ** 20;
 
+/** The most that rows are taken to need, by their weight. More is dead rows, which a vacuum has not yet reached. */
+const MOST_BYTES = { perWeight: 1.05, ofEmptyFiles: 256 * 1024 };
+
 export interface PartitionUse extends Partition {
   readonly liveBytes: number;
   /** What removed rows have left in its files. */
@@ -18,7 +21,12 @@ export async function readUse(session: Session, partitionHeights: number): Promi
   return partitions.map((partition) => {
     const { heights, weight, peakWeight } = partition;
     const bytes = sizes.get(heights.from) ?? 0;
-    const liveBytes = Math.round((bytes * weight) / Math.max(1, peakWeight));
+    const liveBytes = Math.round(
+      Math.min(
+        (bytes * weight) / Math.max(1, peakWeight),
+        MOST_BYTES.perWeight * weight + MOST_BYTES.ofEmptyFiles,
+      ),
+    );
     const isWorthRewriting = weight < peakWeight && liveBytes <= MAX_COPIED_BYTES;
     return { ...partition, liveBytes, freeBytes: bytes - liveBytes, isWorthRewriting };
   });

@@ -103,10 +103,11 @@ export class PostgresHistory implements History {
     const isCounted = [FINE, COARSE].map(
       (level) => sql`exists (
         select from totals t where level = ${level.number} and first_height = ${stretchStart(level, height)}
-          and t.kind = e.kind and ${height} between lowest and highest and ${time} between earliest and latest)`,
+          and t.kind = e.kind and ${height} between lowest and highest and ${time} between earliest and latest offset 0)`,
     );
     const { known } = await this.session.row<{ known: number }>(sql`
-      select count(*) as known from ${given} join entries e on e.height = ${height} and e.index = given.index
+      select count(*) as known from ${given},
+        lateral (select * from entries where height = ${height} and index = given.index limit 1) e
       where e.kind = given.kind::uuid and e.time_ms = ${time} and ${allOf(isCounted)}
         and (e.message is null or exists (select from kinds where id = e.kind))
         and cardinality(given.accounts::bigint[]) = (

@@ -1,5 +1,6 @@
 import { overlap, type HeightRange } from '../../../base/ranges.js';
 import { shareEventLoop } from '../../../base/time-slices.js';
+import type { Id } from '../../../flow/ids.js';
 import { asksForTraits, hasText, type Filter } from '../../../query/filter.js';
 import { ALL_HEIGHTS, ALL_TIMES } from '../../../query/range.js';
 import { costOfReading, type ScanRequest, type ScanResult } from '../../history.js';
@@ -140,14 +141,24 @@ export class Scan {
     ]);
     const first = sql`order by ${this.order} limit ${allowed}`;
     if (transactionIds)
-      return sql`select e.* from unnest(${transactionIds}::text[]) asked (id), lateral (
-        select * from entries where transaction_id = decode(asked.id, 'hex') and ${ahead} ${first}
-      ) e ${first}`;
+      return sql`select e.* from ${this.rowsOfIds(transactionIds, heights, ahead, allowed)} ${first}`;
     if (account === undefined) return sql`select * from entries where ${ahead} ${first}`;
     return sql`
       select a.height, a.index, time_ms, checksum, kind, transaction_id, executor_id, accounts, message
       from (select * from entry_accounts where account = ${accountNumber(account)} and ${ahead} ${first}) a,
         lateral (select * from entries where height = a.height and index = a.index limit 1) e`;
+  }
+
+  /** It names no equal id, for the reason given at `findFailuresOf`. */
+  private rowsOfIds(ids: readonly Id[], { from, to }: HeightRange, ahead: Sql, allowed: number): Sql {
+    const { height: reached } = this.reached ?? { height: this.isDescending ? to : from };
+    const [low, high] = this.isDescending ? [from, Math.min(to, reached)] : [Math.max(from, reached), to];
+    const id = sql`decode(asked.id, 'hex')`;
+    return sql`unnest(${ids}::text[]) asked (id), lateral (
+      select * from entries
+      where (transaction_id, height) >= (${id}, ${low}) and (transaction_id, height) <= (${id}, ${high}) and ${ahead}
+      order by transaction_id ${this.isDescending ? sql`desc` : sql`asc`}, ${this.order} limit ${allowed}
+    ) e`;
   }
 
   private get order(): Sql {
