@@ -136,7 +136,7 @@ describeWithPostgres('a primary and its streaming replica', () => {
       await everythingIn(clean),
     );
     expect((await survivor.stop('SIGTERM')).code).toBe(0);
-    expect(await primary.query('select * from members')).toEqual([]);
+    await apis[1].until(({ indexers, mode }) => indexers.length === 0 && mode === 'historic', 'no indexer');
   }, 180_000);
 
   it('hold a stream whose cursor is ahead of the replica, and refuse a writer there', async () => {

@@ -28,6 +28,8 @@ x-postgres: &postgres
 x-service: &service
   build: { context: ../.., dockerfile: deploy/Dockerfile }
   restart: unless-stopped
+  # A process finds out first that a silent database will not take its last writes.
+  stop_grace_period: 30s
 
 services:
   primary:

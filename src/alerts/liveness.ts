@@ -9,6 +9,11 @@ export class Liveness {
   private head: number | undefined;
   private isHeadLate = false;
 
+  /** Blocks above this one are live. Undefined until the Access node has answered. */
+  get liveAbove(): number | undefined {
+    return this.head;
+  }
+
   /** Only the first call counts. */
   noteHead(height: number): void {
     if (this.head !== undefined) return;
@@ -16,8 +21,8 @@ export class Liveness {
     this.isHeadLate = Date.now() - this.startedAt > LATE_MS;
   }
 
-  /** Whatever comes above a rewind is new, unless the chain changed before the start. */
-  noteRewind(height: number): void {
+  /** For a rewind, unless the chain changed before the start; and where another indexer has watched for longer. */
+  lowerTo(height: number): void {
     if (this.head !== undefined) this.head = Math.min(this.head, height);
   }
 

@@ -92,7 +92,7 @@ export class Engine {
       this.patientStore && !store?.isReadOnly ? new Writer(this.patientStore, context) : undefined;
     this.lookout = store?.sharing && new Lookout(store.sharing, context);
     const { writer } = this;
-    writer?.onRewind((height) => this.liveness.noteRewind(height));
+    writer?.onRewind((height) => this.liveness.lowerTo(height));
     this.lasting = {
       config,
       role,

@@ -22,7 +22,10 @@ export async function joinGroup(engine: Engine, keepRules: readonly KeepRule[]):
     retentionDigest,
   });
   const membership = (engine.membership = new Membership(store.sharing, report, context));
-  membership.onHeartbeat(() => engine.ingestion?.wake({ isFreshStart: false }));
+  membership.onHeartbeat(() => {
+    engine.liveness.lowerTo(membership.liveAbove);
+    engine.ingestion?.wake({ isFreshStart: false });
+  });
   engine.lookout?.onCommit((newHeights) => engine.ingestion?.noteProgress(newHeights));
   context.logger.info(
     { member: membership.id, store: storeName(config) },
@@ -72,6 +75,7 @@ function indexerReport(engine: Engine): IndexerReport | undefined {
       goal: goalOf(engine),
       isPaused,
       outage: ingestion?.outage,
+      liveAbove: engine.liveness.liveAbove,
       work: ingestion?.work,
     }
   );

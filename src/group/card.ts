@@ -4,8 +4,8 @@ import type { Member } from '../store/sharing.js';
 /** A member that has been silent for this long counts as dead, and holds nothing. */
 export const LEASE_MS = 8000;
 
-/** What one member does for the whole group. The tip is held once for each spork, with its repairs. */
-export type Duty = 'tip' | 'alerts' | 'retention';
+/** What one member does for the whole group. The first two are held once for each spork, and the tip comes with its repairs. */
+export type Duty = 'tip' | 'accounts' | 'alerts' | 'retention';
 
 /** How far a process indexes. */
 export interface Indexing {
@@ -22,12 +22,17 @@ export interface IndexerReport extends Indexing {
   readonly isPaused: boolean;
   /** Why it cannot follow the chain, if it cannot. */
   readonly outage: string | undefined;
+  /** Blocks above this one raise alerts. */
+  readonly liveAbove: number | undefined;
   /** The rest is known once its Access node has answered. */
   readonly work?: {
     readonly sporkRoot: number;
     /** Where its share begins if it follows the tip. */
     readonly tipFrom: number;
     readonly inFlight: Ranges;
+    /** It has Execution nodes, and none answers. */
+    readonly areNodesDown: boolean;
+    readonly indexesAccounts: boolean;
   };
 }
 
@@ -44,10 +49,12 @@ export interface Card extends Report {
   readonly duties: readonly Duty[];
   /** No other member fetches these. */
   readonly leased: Ranges;
-  /** It can keep up with the chain. */
+  /** It is as good as any to follow the tip. */
   readonly isFit: boolean;
+  /** It has stopped on request. Its card stays so that streams wait through a restart. */
+  readonly hasLeft?: true;
 }
 
-export function isAlive({ silentForMs }: Member<Card>): boolean {
-  return silentForMs < LEASE_MS;
+export function isAlive({ card, silentForMs }: Member<Card>): boolean {
+  return !card.hasLeft && silentForMs < LEASE_MS;
 }

@@ -10,6 +10,7 @@ import { isAlive, type Card, type IndexerReport, type Indexing } from './card.js
 /** A replica cannot be notified, so all poll. It is an eighth of the time between two blocks. */
 const POLL_MS = 100;
 const SILENCE_MS = 3000;
+const RESTART_MS = 30_000;
 
 export type Indexer = Member<Card> & { readonly report: IndexerReport };
 
@@ -47,7 +48,7 @@ export class Lookout {
   get indexers(): Indexer[] {
     return (this.last?.members ?? []).flatMap((member) => {
       const report = member.card.indexer;
-      return report ? { ...member, report } : [];
+      return report && !member.card.hasLeft ? { ...member, report } : [];
     });
   }
 
@@ -79,9 +80,12 @@ export class Lookout {
     return `no indexer has been heard from for ${formatDuration(silentForMs)}; it has died, or this is a replica that lags`;
   }
 
-  /** A dead indexer counts, because another is about to take over. */
+  /** A dead indexer counts, and for a while one that has left, because another is about to take over. */
   get heightsBeingFilled(): HeightRange | undefined {
-    return hull(this.indexers.map(({ report }) => (report.isPaused ? undefined : report.goal)));
+    const cards = this.last?.members.filter(
+      ({ card, silentForMs }) => !card.hasLeft || silentForMs < RESTART_MS,
+    );
+    return hull(cards?.map(({ card: { indexer } }) => (indexer?.isPaused ? undefined : indexer?.goal)) ?? []);
   }
 
   /** Calls `listener` soon after the commits of any process, with how many heights they have added. It must not throw. */

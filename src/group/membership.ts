@@ -3,10 +3,10 @@ import { sleep, systemClock, within } from '../base/clock.js';
 import { Turnstile } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
 import { messageOf } from '../base/errors.js';
-import { contains, union, type Ranges } from '../base/ranges.js';
+import { contains, subtract, union, type Ranges } from '../base/ranges.js';
 import type { Member, Sharing, Turn } from '../store/sharing.js';
 import { isAlive, LEASE_MS, type Card, type Duty, type Report } from './card.js';
-import { dutiesOf, isFit, mayWork, takenFrom } from './shares.js';
+import { dutiesOf, headOf, isAble, isFit, isWorking, peersOf, takenFrom } from './shares.js';
 
 const HEARTBEAT_MS = 1000;
 const RETRY_MS = 250;
@@ -14,7 +14,8 @@ const RETRY_MS = 250;
 const MARGIN_MS = 1000;
 /** After an outage all have been silent, so each has this long to come back. */
 const GRACE_MS = 3000;
-const STILL_HEAD_MS = 5000;
+/** A member lags once it has taken this long to reach a head that another had. */
+const LAG_MS = 5000;
 const LEAVING_MS = 2000;
 
 interface Share {
@@ -23,9 +24,10 @@ interface Share {
   readonly step: Ranges;
   readonly taken: Ranges;
   readonly isRetentionAgreed: boolean;
+  readonly liveAbove: number;
 }
 
-const NOTHING: Share = { duties: [], step: [], taken: [], isRetentionAgreed: false };
+const NOTHING: Share = { duties: [], step: [], taken: [], isRetentionAgreed: false, liveAbove: Infinity };
 
 /**
  * This process among those that write to one store. Leases only spare work: commits merge, so two that
@@ -38,7 +40,7 @@ export class Membership {
   private share = NOTHING;
   private validUntil = -Infinity;
   private graceUntil = -Infinity;
-  private head: { height: number | undefined; since: number } = { height: undefined, since: 0 };
+  private headToReach = { height: -1, since: 0 };
   private readonly turnstile = new Turnstile(1);
   private readonly listeners = new Set<() => void>();
 
@@ -58,6 +60,11 @@ export class Membership {
     return this.isValid && this.share.isRetentionAgreed;
   }
 
+  /** The lowest height above which another indexer of its spork raises alerts. */
+  get liveAbove(): number {
+    return this.share.liveAbove;
+  }
+
   holds(duty: Duty): boolean {
     return this.isValid && this.share.duties.includes(duty);
   }
@@ -71,7 +78,7 @@ export class Membership {
     this.listeners.add(listener);
   }
 
-  /** Replaces its step by what `choose` picks. Empty if it is not fit, or if the database is away. */
+  /** Replaces its step by what `choose` picks. Empty if it is paused, or if the database is away. */
   async lease(choose: (taken: Ranges) => Ranges): Promise<Ranges> {
     const step = await this.takeTurn(choose);
     if (step.length === 0) await sleep(systemClock, RETRY_MS, this.context.signal);
@@ -100,9 +107,8 @@ export class Membership {
 
   /** Hands its share over at once. If that fails, it expires. Call it when nothing is left to write. */
   async leave(): Promise<void> {
-    const leaving = this.turnstile.run(() =>
-      this.sharing.takeTurn(this.id, () => ({ card: undefined, struck: [] })),
-    );
+    const card: Card = { ...this.report(), duties: [], leased: [], isFit: false, hasLeft: true };
+    const leaving = this.turnstile.run(() => this.sharing.takeTurn(this.id, () => ({ card, struck: [] })));
     await within(systemClock, LEAVING_MS, leaving).catch(() => undefined);
   }
 
@@ -146,28 +152,32 @@ export class Membership {
   ): Turn<Card> & { share: Share } {
     const report = this.report();
     const all = members.filter(({ id }) => id !== this.id);
-    const dead = systemClock.now() < this.graceUntil ? [] : all.filter((member) => !isAlive(member));
+    const isInGrace = systemClock.now() < this.graceUntil;
+    const dead = all.filter((member) => (isInGrace ? member.card.hasLeft : !isAlive(member)));
     const others = all.filter((member) => !dead.includes(member)).map(({ card }) => card);
-    const fit = isFit(report, others, this.isHeadStill(report));
+    const peers = peersOf(report, others);
+    const fit = isFit(report, others, this.isLagging(report, peers));
     const taken = takenFrom(report, others);
-    const isStruck = all.length === members.length;
-    const step = mayWork(report, fit, others) ? (choose?.(taken) ?? (isStruck ? [] : this.share.step)) : [];
+    const step = isWorking(report) ? (choose?.(taken) ?? subtract(this.share.step, taken)) : [];
     const duties = dutiesOf(report, fit, others);
     const leased = union(step, report.indexer?.work?.inFlight ?? []);
     const isRetentionAgreed = others.every(
       ({ retentionDigest }) => retentionDigest === report.retentionDigest,
     );
+    const liveAbove = Math.min(...peers.map(({ indexer }) => indexer?.liveAbove ?? Infinity));
     return {
-      share: { duties, step, taken, isRetentionAgreed },
+      share: { duties, step, taken, isRetentionAgreed, liveAbove },
       card: { ...report, duties, leased, isFit: fit },
       struck: dead.map(({ id }) => id),
     };
   }
 
-  private isHeadStill({ indexer }: Report): boolean {
-    const [height, now] = [indexer?.range?.to, systemClock.now()];
-    if (height !== this.head.height) this.head = { height, since: now };
-    return now - this.head.since >= STILL_HEAD_MS;
+  private isLagging(report: Report, peers: readonly Card[]): boolean {
+    const now = systemClock.now();
+    const best = Math.max(-1, ...peers.filter(isAble).map(headOf));
+    if (headOf(report) >= Math.min(best, this.headToReach.height))
+      this.headToReach = { height: best, since: now };
+    return now - this.headToReach.since >= LAG_MS;
   }
 
   private adopt(next: Share): void {

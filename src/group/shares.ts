@@ -1,50 +1,64 @@
-import { union, type Ranges } from '../base/ranges.js';
+import { normalize, union, type Ranges } from '../base/ranges.js';
 import type { Card, Duty, Report } from './card.js';
 
 // Who does what. Each member works out its own share, in its turn, from the cards of the living others.
 
-function ofSameSpork({ indexer }: Report, others: readonly Card[]): Card[] {
+/** The others that index its spork. */
+export function peersOf({ indexer }: Report, others: readonly Card[]): Card[] {
   const root = indexer?.work?.sporkRoot;
   return root === undefined ? [] : others.filter((other) => other.indexer?.work?.sporkRoot === root);
 }
 
-/** `isHeadStill`: its Access node has shown no new block for a while, which counts only if another's has. */
-export function isFit(report: Report, others: readonly Card[], isHeadStill: boolean): boolean {
-  const { indexer } = report;
-  if (!indexer?.work || indexer.isPaused || indexer.outage !== undefined) return false;
-  const head = indexer.range?.to ?? -1;
-  const isBehind = ofSameSpork(report, others).some((other) => (other.indexer?.range?.to ?? -1) > head);
-  return !(isBehind && (isHeadStill || indexer.end === 'fixed'));
+export function headOf({ indexer }: Report): number {
+  return indexer?.range?.to ?? -1;
 }
 
-/** One that is not fit leaves the fetching to those that are, if there are any. */
-export function mayWork(report: Report, fit: boolean, others: readonly Card[]): boolean {
-  const { indexer } = report;
-  return (
-    indexer?.work !== undefined &&
-    !indexer.isPaused &&
-    (fit || !ofSameSpork(report, others).some((peer) => peer.isFit))
-  );
+export function isWorking({ indexer }: Report): boolean {
+  return indexer?.work !== undefined && !indexer.isPaused;
 }
 
-/** A duty stays with the first that finds it free. */
+/** It works, and its nodes answer. */
+export function isAble(report: Report): boolean {
+  return isWorking(report) && report.indexer?.outage === undefined && !report.indexer?.work?.areNodesDown;
+}
+
+/** Whether it is as good as any to follow the tip. Alerts are raised by whoever stores a block, so a webhook counts. */
+export function isFit(report: Report, others: readonly Card[], isLagging: boolean): boolean {
+  const isBetter = (peer: Card): boolean =>
+    (report.indexer?.end === 'fixed' && headOf(peer) > headOf(report)) ||
+    (peer.isFit && peer.hasWebhook && !report.hasWebhook);
+  return isAble(report) && !isLagging && !peersOf(report, others).filter(isAble).some(isBetter);
+}
+
+/** A duty stays with the first that finds it free. One that needs nodes also leaves a member for a better one. */
 export function dutiesOf(report: Report, fit: boolean, others: readonly Card[]): Duty[] {
   const isFree = (duty: Duty, among: readonly Card[]): boolean =>
     !among.some(({ duties }) => duties.includes(duty));
+  const peers = peersOf(report, others);
+  const keepsAccounts = ({ indexer }: Report): boolean => indexer?.work?.indexesAccounts === true;
   const wanted: Record<Duty, boolean> = {
-    tip: mayWork(report, fit, others) && isFree('tip', ofSameSpork(report, others)),
+    tip: isWorking(report) && (fit || !peers.some((peer) => peer.isFit)) && isFree('tip', peers),
+    accounts:
+      isWorking(report) &&
+      keepsAccounts(report) &&
+      (isAble(report) || !peers.filter(keepsAccounts).some(isAble)) &&
+      isFree('accounts', peers),
     alerts: report.hasWebhook && isFree('alerts', others),
     retention: isFree('retention', others),
   };
   return (Object.keys(wanted) as Duty[]).filter((duty) => wanted[duty]);
 }
 
-/** The heights that others have leased, and all from where another follows the tip. */
+/** What others have leased, and all from where one follows the tip. One that is not able leaves them their whole ranges. */
 export function takenFrom(report: Report, others: readonly Card[]): Ranges {
-  const tips = ofSameSpork(report, others).flatMap(({ duties, indexer }) =>
+  const peers = peersOf(report, others);
+  const tips = peers.flatMap(({ duties, indexer }) =>
     duties.includes('tip') && indexer?.work
       ? { from: indexer.work.tipFrom, to: Number.MAX_SAFE_INTEGER }
       : [],
   );
-  return union(tips, ...others.map(({ leased }) => leased));
+  const betterServed = isAble(report)
+    ? []
+    : peers.filter(isAble).flatMap(({ indexer }) => indexer?.range ?? []);
+  return union(normalize([...tips, ...betterServed]), ...others.map(({ leased }) => leased));
 }

@@ -1,7 +1,7 @@
 import type { Context } from '../base/context.js';
 import { formatDuration } from '../base/quantities.js';
 import { countHeights, heightsIn, overlap, rangesOf, type HeightRange, type Ranges } from '../base/ranges.js';
-import type { IndexerReport, Indexing } from '../group/card.js';
+import type { Duty, IndexerReport, Indexing } from '../group/card.js';
 import { headOf, missingHeights } from '../store/coverage.js';
 import type { Coverage } from '../store/store.js';
 import { AccountsLoop } from './accounts/loop.js';
@@ -73,7 +73,7 @@ export class Ingestion {
       {
         priority: 'tip',
         blocksInFlight: Math.max(LIVE_STEP, settings.maxInFlight),
-        bounds: () => (this.followsTip ? { from: this.liveFrom, to: this.range.to } : undefined),
+        bounds: () => (this.holds('tip') ? { from: this.liveFrom, to: this.range.to } : undefined),
         choose: (missing) => this.newest(missing),
       },
       this.claimed,
@@ -85,7 +85,7 @@ export class Ingestion {
         priority: 'background',
         // More than the nodes are sent, so that calls go on while a commit is being synced.
         blocksInFlight: 3 * settings.maxInFlight,
-        bounds: () => overlap(this.range, { from: 0, to: this.followsTip ? this.liveFrom - 1 : Infinity }),
+        bounds: () => overlap(this.range, { from: 0, to: this.holds('tip') ? this.liveFrom - 1 : Infinity }),
         choose: (missing) => this.steps.next(missing),
       },
       this.claimed,
@@ -115,11 +115,21 @@ export class Ingestion {
 
   /** What the others of a group need to know. */
   get work(): IndexerReport['work'] {
-    const { network } = this.parts.sources;
+    const { network, roster, indexesAccounts } = this.parts.sources;
+    const areNodesDown =
+      roster.all.length > 0 && roster.all.every(({ health }) => health.standing === 'down');
     const isResting = (height: number): boolean =>
       this.live.resting.has(height) || this.history.resting.has(height);
     const inFlight = rangesOf([...this.claimed].filter((height) => !isResting(height)));
-    return network && { sporkRoot: sporkOf(network).rootHeight, tipFrom: this.liveFrom, inFlight };
+    return (
+      network && {
+        sporkRoot: sporkOf(network).rootHeight,
+        tipFrom: this.liveFrom,
+        inFlight,
+        areNodesDown,
+        indexesAccounts,
+      }
+    );
   }
 
   /** The loops. Each runs until shutdown, and fails only if the service cannot go on. */
@@ -128,11 +138,13 @@ export class Ingestion {
     this.steps.cursor = headOf(await this.parts.store.coverage()) ?? 0;
     // The writer reports a failure, and the range is widened by every block as well.
     const intended = this.parts.writer.intend(this.range).catch(() => undefined);
-    // Whoever follows the tip also mends what lies behind it.
-    const mending = { ...this.parts, isPaused: () => this.parts.isPaused() || !this.followsTip };
-    const repair = new RepairLoop(mending, this.settings.maxInFlight, this.context);
+    const onDuty = (duty: Duty): LoopParts => ({
+      ...this.parts,
+      isPaused: () => this.parts.isPaused() || !this.holds(duty),
+    });
+    const repair = new RepairLoop(onDuty('tip'), this.settings.maxInFlight, this.context);
     const accounts = this.parts.sources.indexesAccounts
-      ? [new AccountsLoop(mending, this.settings.maxInFlight, this.context).run()]
+      ? [new AccountsLoop(onDuty('accounts'), this.settings.maxInFlight, this.context).run()]
       : [];
     return [
       intended,
@@ -181,8 +193,8 @@ export class Ingestion {
     );
   }
 
-  private get followsTip(): boolean {
-    return this.parts.membership?.holds('tip') ?? true;
+  private holds(duty: Duty): boolean {
+    return this.parts.membership?.holds(duty) ?? true;
   }
 
   private get liveFrom(): number {

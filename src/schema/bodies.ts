@@ -125,7 +125,9 @@ export const IndexerBody = Type.Object({
     description: 'False once its leases have expired. On a replica that lags, so it is for all',
   }),
   paused: Type.Boolean(),
-  duties: Type.Array(Type.String(), { description: 'What it does for all: tip, alerts, retention' }),
+  duties: Type.Array(Type.String(), {
+    description: 'What it does for all: tip, accounts, alerts, retention',
+  }),
   leased: Type.Array(RangeBody, { description: 'The heights that it is fetching, apart from the tip' }),
 });
 

@@ -26,8 +26,8 @@ export interface Glance<Card> {
 }
 
 export interface Turn<Card> {
-  /** Replaces the process's own. Undefined leaves the group. */
-  readonly card: Card | undefined;
+  /** Replaces the process's own. */
+  readonly card: Card;
   /** The ids of members to strike off. */
   readonly struck: readonly string[];
 }

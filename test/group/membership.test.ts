@@ -9,7 +9,7 @@ import { databaseUrlFor, describeWithPostgres, openDatabase } from '../support/b
 import { sharedBySuite } from '../support/cleanup.js';
 import { queryAt } from '../support/postgres-server.js';
 
-const DUTIES = ['tip', 'alerts', 'retention'];
+const DUTIES = ['tip', 'accounts', 'alerts', 'retention'];
 // Aborted, so that a member that gets no lease does not rest.
 const context = { logger: silentLogger, signal: AbortSignal.abort() };
 const dutiesOf = (member) => DUTIES.filter((duty) => member.holds(duty));
@@ -26,17 +26,19 @@ describeWithPostgres('the members of a group', () => {
 
   async function groupOf(...settings) {
     await queryAt(shared.url, 'delete from members');
-    const members = settings.map(({ sporkRoot = 0, retentionDigest = 'same', hasWebhook = true }) => {
-      const work = { sporkRoot, tipFrom: sporkRoot + 1000, inFlight: [] };
-      const range = { from: sporkRoot, to: sporkRoot + 1000 };
-      const indexer = { range, end: 'current', goal: range, isPaused: false, work };
-      const member = new Membership(
-        shared.sharing,
-        () => ({ indexer, hasWebhook, retentionDigest }),
-        context,
-      );
-      return Object.assign(member, { indexer });
-    });
+    const members = settings.map(
+      ({ sporkRoot = 0, retentionDigest = 'same', hasWebhook = true, indexesAccounts = true }) => {
+        const work = { sporkRoot, tipFrom: sporkRoot + 1000, inFlight: [], indexesAccounts };
+        const range = { from: sporkRoot, to: sporkRoot + 1000 };
+        const indexer = { range, end: 'current', goal: range, isPaused: false, work };
+        const member = new Membership(
+          shared.sharing,
+          () => ({ indexer, hasWebhook, retentionDigest }),
+          context,
+        );
+        return Object.assign(member, { indexer });
+      },
+    );
     await beat(...members);
     return members;
   }
@@ -58,8 +60,13 @@ describeWithPostgres('the members of a group', () => {
   }
 
   it('hold each duty once, the tip once for each spork, and lease no height twice', async () => {
-    const members = await groupOf({ hasWebhook: false }, {}, {}, { sporkRoot: 5000 });
-    expect(members.map(dutiesOf)).toEqual([['tip', 'retention'], ['alerts'], [], ['tip']]);
+    const members = await groupOf({ indexesAccounts: false }, {}, {}, { sporkRoot: 5000 });
+    expect(members.map(dutiesOf)).toEqual([
+      ['tip', 'alerts', 'retention'],
+      ['accounts'],
+      [],
+      ['tip', 'accounts'],
+    ]);
     const steps = await Promise.all(members.slice(0, 3).map((member) => member.lease(lowestHundred)));
     expect(steps.map(([{ from }]) => from).sort()).toEqual([0, 100, 200]);
     expect(members[1].taken.at(-1)).toEqual({ from: 1000, to: Number.MAX_SAFE_INTEGER });
@@ -110,26 +117,51 @@ describeWithPostgres('the members of a group', () => {
   });
 
   it.each([
-    ['is paused', { isPaused: true }],
-    ['has lost its Access node', { outage: 'no answer' }],
-    ['has reached its --end-height', { end: 'fixed', range: { from: 0, to: 500 } }],
+    ['is paused', (indexer) => (indexer.isPaused = true)],
+    ['has lost its Access node', (indexer) => (indexer.outage = 'no answer')],
+    ['has lost its Execution nodes', ({ work }) => (work.areNodesDown = true)],
   ])('take the tip and the leases of one that %s', async (_name, change) => {
     const [a, b] = await groupOf({}, {});
     await a.lease(lowestHundred);
-    Object.assign(a.indexer, change);
+    change(a.indexer);
     await beat(a);
     expect(await b.lease(lowestHundred)).toEqual([{ from: 0, to: 99 }]);
-    expect([a.holds('tip'), a.hasLeased(0), b.holds('tip')]).toEqual([false, false, true]);
+    expect([dutiesOf(a), a.hasLeased(0), dutiesOf(b)]).toEqual([
+      ['alerts', 'retention'],
+      false,
+      ['tip', 'accounts'],
+    ]);
   });
 
-  it('take the tip from one whose Access node has stood still, but not from one that is a block behind', async () => {
+  it.each([
+    ['has reached its --end-height', { end: 'fixed', range: { from: 0, to: 500 } }],
+    ['has lost its Access node', { outage: 'no answer' }],
+  ])('leave one that %s the heights which nobody else wants', async (_name, change) => {
     const [a, b] = await groupOf({}, {});
-    b.indexer.range = { from: 0, to: 1001 };
+    b.indexer.range = { from: 900, to: 1000 };
+    Object.assign(a.indexer, change);
     await beat(b, a, b);
-    expect([a.holds('tip'), b.holds('tip')]).toEqual([true, false]);
+    expect([await a.lease(lowestHundred), b.holds('tip')]).toEqual([[{ from: 0, to: 99 }], true]);
+  });
+
+  it('give the tip to one that has the webhook, and tell a newcomer since when blocks are live', async () => {
+    const [a, b] = await groupOf({ hasWebhook: false }, {});
+    a.indexer.liveAbove = 700;
+    await beat(a, b);
+    expect([a.holds('tip'), b.holds('tip'), b.liveAbove]).toEqual([false, true, 700]);
+  });
+
+  it.each([
+    ['keeps up, a block behind', 1010, 'a'],
+    ['moves, but lags', 1009, 'b'],
+  ])('take the tip only from one whose Access node lags: it %s', async (_name, head, follower) => {
+    const [a, b] = await groupOf({}, {});
+    b.indexer.range = { from: 0, to: 1010 };
+    await beat(b, a);
+    [a.indexer.range, b.indexer.range] = [head, 1011].map((to) => ({ from: 0, to }));
     const restore = skipTime(5000);
-    await beat(a, b).finally(restore);
-    expect([a.holds('tip'), b.holds('tip')]).toEqual([false, true]);
+    await beat(b, a, b).finally(restore);
+    expect({ a: a.holds('tip'), b: b.holds('tip') }).toEqual({ a: false, b: false, [follower]: true });
   });
 
   it('remove nothing while their limits or rule files differ', async () => {
@@ -139,6 +171,17 @@ describeWithPostgres('the members of a group', () => {
     await b.leave();
     await beat(a);
     expect(a.isRetentionAgreed).toBe(true);
+  });
+
+  it('are waited for by streams through a restart, but not for ever', async () => {
+    const [a] = await groupOf({});
+    const lookout = new Lookout(shared.sharing, context);
+    await a.leave();
+    await lookout.look();
+    expect([lookout.indexers, lookout.heightsBeingFilled]).toEqual([[], a.indexer.goal]);
+    await silence(a, 30);
+    await lookout.look();
+    expect(lookout.heightsBeingFilled).toBeUndefined();
   });
 
   it('are not said to follow the chain once they are silent', async () => {

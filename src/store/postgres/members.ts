@@ -19,10 +19,8 @@ export async function takeTurn<Card>(
 ): Promise<void> {
   await session.run(sql`select pg_advisory_xact_lock('members'::regclass::oid::bigint)`);
   const { card, struck } = decide(await readMembers<Card>(session));
-  const gone = card === undefined ? [...struck, id] : struck;
-  if (gone.length > 0) await session.run(sql`delete from members where id = any (${gone}::text[])`);
-  if (card !== undefined)
-    await session.run(sql`
+  if (struck.length > 0) await session.run(sql`delete from members where id = any (${struck}::text[])`);
+  await session.run(sql`
       insert into members values (${id}, clock_timestamp(), ${JSON.stringify(card)})
       on conflict (id) do update set seen_at = excluded.seen_at, card = excluded.card`);
 }
