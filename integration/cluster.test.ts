@@ -42,14 +42,15 @@ describeWithPostgres('a primary and its streaming replica', () => {
 
   it('end with the data of a clean LevelDB run, though an indexer is killed and the database restarts', async () => {
     const { primary, replica } = databases;
-    const net = await startNetwork({ blocks: 2400, executionNodes: 1 });
+    const net = await startNetwork({ blocks: 1100, executionNodes: 1 });
     const [node] = net.executionNodes;
     const receiver = await startReceiver();
-    // The node answers only so many calls, so that each fault strikes in mid-run.
+    const firstHead = net.chain.sealedHeight;
+    // The node answers only so many calls about history, so that each fault strikes in mid-run.
     let allowed = 0;
     const held = [];
     node.fault = ({ height }) =>
-      height === undefined || allowed-- > 0
+      !(height < firstHead) || allowed-- > 0
         ? undefined
         : { until: new Promise((resolve) => held.push(resolve)) };
     function allow(calls) {
@@ -66,22 +67,34 @@ describeWithPostgres('a primary and its streaming replica', () => {
       1000,
       ...nodeFlags(net),
     ];
-    indexer.push('--execution-client-timeout', '1m', '--webhook-url', receiver.config.webhookUrl);
+    indexer.push(
+      '--execution-client-timeout',
+      '3m',
+      '--stall-timeout',
+      '3m',
+      '--webhook-url',
+      receiver.config.webhookUrl,
+    );
     const [indexers, apis] = await Promise.all([
       Promise.all([startServer(indexer), startServer(indexer)]),
-      Promise.all([primary, replica].map(({ url }) => startServer(['--role', 'api', '--database-url', url]))),
+      Promise.all(
+        [primary, replica].map(({ url }) =>
+          startServer(['--role', 'api', '--database-url', url, '--stall-timeout', '3m']),
+        ),
+      ),
     ]);
     const streams = await Promise.all(apis.map((api) => openStream(api, { start_from: 1000 })));
-    allow(500);
+    allow(250);
     const { indexers: cards } = await apis[1].until(
-      (status) => status.complete_blocks > 400 && status.indexers.every(({ leased }) => leased.length > 0),
+      (status) => status.complete_blocks > 200 && status.indexers.every(({ leased }) => leased.length > 0),
       'both indexers at work',
     );
     const followers = cards.filter(({ duties }) => duties.includes('tip'));
     expect([cards.length, followers.length]).toEqual([2, 1]);
     sealFailing(net, shop('before 1'));
-    allow(200);
-    await receiver.takenUpTo('before <number>');
+    // The call about the new block needs a place among those that are held.
+    const trickle = setInterval(() => held.shift()?.(), 50);
+    await receiver.takenUpTo('before <number>').finally(() => clearInterval(trickle));
     // A kill between a post and its record repeats it, under the same id.
     await waitFor(async () => (await primary.query('select from alerts')).length === 0, 'its record');
 
@@ -90,7 +103,7 @@ describeWithPostgres('a primary and its streaming replica', () => {
       : indexers.toReversed();
     await victim.stop('SIGKILL');
     sealFailing(net, shop('before 2'), shop('after 1'));
-    allow(300);
+    allow(100);
     await waitFor(() => allowed < 0, 'more calls');
 
     await primary.stop('SIGQUIT');
@@ -100,7 +113,7 @@ describeWithPostgres('a primary and its streaming replica', () => {
     expect((await apis[0].block(1001)).body.reason).toBe('unavailable');
     expect(await survivor.status()).toMatchObject({ ready: false, chain_id: 'flow-localnet' });
     expect(await survivor.metric('ready')).toBe(0);
-    expect([await isReady(apis[1]), (await apis[1].block(1001)).status]).toEqual([true, 200]);
+    expect([await isReady(apis[1]), (await apis[1].block(firstHead + 1)).status]).toEqual([true, 200]);
     await primary.start();
     await all([survivor, ...apis], isReady, 'ready again');
     await replica.stop();

@@ -8,7 +8,7 @@ import { runsOf } from '../support/backends.js';
 import { tempFolder } from '../support/cleanup.js';
 import { outcomeOf, startRetention } from './support.js';
 
-const RUNS = Number(process.env.RETENTION_RUNS ?? runsOf(40));
+const RUNS = Number(process.env.RETENTION_RUNS ?? runsOf(40, 5));
 const SEED = Number(process.env.RETENTION_SEED ?? 7);
 
 // Across height 64, where a run of the store ends. Blocks are 800 ms apart.

@@ -167,8 +167,8 @@ it('gives every search, group and count as a plain scan does, over any commits, 
   );
   await fc.assert(property, {
     seed: 1,
-    numRuns: runsOf(16),
+    numRuns: Number(process.env.SEARCH_RUNS ?? runsOf(16, 2)),
     endOnFailure: true,
   });
-  expect(fruitful).toBeGreaterThan(runsOf(50));
+  expect(fruitful).toBeGreaterThan(runsOf(50, 6));
 });

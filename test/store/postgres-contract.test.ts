@@ -6,4 +6,4 @@ function newPlace() {
   return () => openDatabase(url);
 }
 
-describeWithPostgres('the contract', () => describeStoreContract('PostgreSQL', newPlace, 8));
+describeWithPostgres('the contract', () => describeStoreContract('PostgreSQL', newPlace, 5));

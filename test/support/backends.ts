@@ -8,10 +8,10 @@ import { postgresPrograms } from './postgres-server.js';
 import { describeWith } from './programs.js';
 
 /** Where the shared helpers put a store that a test knows by its folder. A test file may change it for itself. */
-export const backend = { isPostgres: false, runsShare: 1 };
+export const backend = { isPostgres: false };
 
 /** Each run of a property makes a store, which takes far longer in a database. */
-export const runsOf = (usual) => Math.ceil(usual * backend.runsShare);
+export const runsOf = (usual, onPostgres) => (backend.isPostgres ? onPostgres : usual);
 
 /** Small, so that ordinary tests cross from one partition to the next. */
 const PARTITION_HEIGHTS = 5000;
@@ -39,7 +39,6 @@ export async function openDatabase(url = databaseUrlFor(), options = {}) {
 /** Runs a file of tests, written for either back end, on PostgreSQL. It needs a test file of its own. */
 export async function describeOnPostgres(title, loadTests) {
   backend.isPostgres = true;
-  backend.runsShare = 1 / 5;
   if (postgresPrograms() || process.env.CI) await loadTests();
   else describeWithPostgres(title, () => it('runs', loadTests));
 }

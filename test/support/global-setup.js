@@ -4,7 +4,7 @@ import { freePort, postgresPrograms, startPostgres } from './postgres-server.js'
 export default async function setUp() {
   if (!postgresPrograms()) return;
   globalThis.sharedPostgres = await startPostgres(await freePort(), {
-    settings: { fsync: 'off', max_connections: 300 },
+    settings: { fsync: 'off', autovacuum: 'off', max_connections: 300 },
   });
   process.env.TEST_POSTGRES_URL = globalThis.sharedPostgres.url;
 }

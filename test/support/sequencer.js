@@ -2,6 +2,9 @@ import TestSequencer from '@jest/test-sequencer';
 
 // Small files that run long, because their cases live elsewhere or they wait for processes.
 const SLOW_FOR_THEIR_SIZE = [
+  'integration/cluster.test.ts',
+  'test/store/postgres-properties.test.ts',
+  'integration/postgres.test.ts',
   'integration/page.test.ts',
   'integration/client.test.ts',
   'integration/demo.test.ts',

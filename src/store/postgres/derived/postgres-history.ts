@@ -23,7 +23,7 @@ import { Analyses } from './indexing.js';
 import { unindexedUpToFor } from './rebuild.js';
 import { Scan } from './scan.js';
 import { BY_GROUP, byInterval, Summing } from './sums.js';
-import { COARSE, FINE, stretchStart } from './totals.js';
+import { COARSE, FINE } from './totals.js';
 
 /** Answers from the entries and totals of one snapshot. */
 export class PostgresHistory implements History {
@@ -99,20 +99,22 @@ export class PostgresHistory implements History {
       kind: ['text', kindOf],
       accounts: ['text', (entry) => `{${accountsIn(entry).map(accountNumber).join()}}`],
     });
-    const time = block.timestamp.getTime();
     const isCounted = [FINE, COARSE].map(
       (level) => sql`exists (
-        select from totals t where level = ${level.number} and first_height = ${stretchStart(level, height)}
-          and t.kind = e.kind and ${height} between lowest and highest and ${time} between earliest and latest offset 0)`,
+        select from totals t where level = ${level.number} and first_height = e.height - e.height % ${level.heights}
+          and t.kind = e.kind and e.height between lowest and highest and e.time_ms between earliest and latest offset 0)`,
     );
-    const { known } = await this.session.row<{ known: number }>(sql`
+    const { known } = await this.session.row<{ known: number }>(
+      sql`
       select count(*) as known from ${given},
-        lateral (select * from entries where height = ${height} and index = given.index limit 1) e
-      where e.kind = given.kind::uuid and e.time_ms = ${time} and ${allOf(isCounted)}
-        and (e.message is null or exists (select from kinds where id = e.kind))
+        lateral (select * from entries where height = ${String(height)} and index = given.index limit 1) e
+      where e.kind = given.kind::uuid and e.time_ms = ${String(block.timestamp.getTime())} and ${allOf(isCounted)}
+        and (e.message is null or exists (select from kinds where id = e.kind offset 0))
         and cardinality(given.accounts::bigint[]) = (
           select count(*) from entry_accounts a
-          where account = any (given.accounts::bigint[]) and a.height = ${height} and a.index = e.index)`);
+          where account = any (given.accounts::bigint[]) and a.height = e.height and a.index = e.index)`,
+      'knows of',
+    );
     return known === block.errors.length;
   }
 
