@@ -62,6 +62,9 @@ describe('the time after the newest block', () => {
   it('is not called "Indexing" before the Access node has answered', () => {
     expect(healthOf({ ...STATUS, sealed_height: null })).toEqual({ tone: 'warn', label: 'Starting' });
     expect(healthOf({ ...STATUS, access_outage: 'no answer' }).label).toBe('Access node down');
+    expect(healthOf({ ...STATUS, access_outage: 'silence', indexers: [{ alive: false }] }).label).toBe(
+      'No indexer',
+    );
   });
 });
 

@@ -72,8 +72,10 @@ export function describeRoutes(scene) {
 
     it('call no height missing that an emulator has rolled back', async () => {
       const emulator = await runEmulator({ blocks: 5 });
-      const server = await serveEmulator(emulator, { datadir: undefined, databaseUrl: databaseUrlFor() });
+      const place = { datadir: undefined, databaseUrl: databaseUrlFor() };
+      const server = await serveEmulator(emulator, place);
       await server.completeUpTo(5);
+      const api = await serveEmulator(emulator, { ...place, role: 'api' });
       // By now what the process has told the group names the old head.
       await server.until((now) => now.indexers[0]?.duties.includes('tip'), 'a heartbeat');
       emulator.rollBack(1);
@@ -81,6 +83,7 @@ export function describeRoutes(scene) {
       await waitFor(() => server.metric('rewinds_total'), 'the rewind');
       expect(await server.completeUpTo(2)).toMatchObject({ intended_range: range(0, 2), missing_blocks: 0 });
       await expectServed(server, [block]);
+      await waitFor(async () => (await api.block(2)).body.block_id === block.id, 'the new block at the API');
     });
   });
 }

@@ -7,7 +7,7 @@ import { invalidArgument, messageOf } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import type { Logger } from '../base/logger.js';
 import type { RetentionControls } from '../schema/retention.js';
-import { rebuildSearchIndex } from '../search/rebuild.js';
+import { keepSearchIndexWhole } from '../search/rebuild.js';
 import type { BlockRecord } from '../store/records.js';
 import type { StoreBackend } from '../store/store.js';
 import { startAlerts } from './alerts.js';
@@ -16,6 +16,7 @@ import type { Config, OptionName } from './config/options.js';
 import { layerFrom, resolveConfig } from './config/resolve.js';
 import { storeName } from './config/store-options.js';
 import { Engine, withEngine, type EngineOptions } from './engine.js';
+import type { Role } from './epoch.js';
 import { addGauges } from './gauges.js';
 import { joinGroup } from './group.js';
 import { controlsOf } from './jobs.js';
@@ -52,7 +53,7 @@ export interface Service extends Serving {
   close(): Promise<void>;
 }
 
-/** `serve` inside a host's own process. Resolves once it listens; reads no environment and handles no signal. */
+/** `serve` inside a host's own process. Resolves once it listens; reads no variables of its own and handles no signal. */
 export async function createService({
   config,
   ...hooks
@@ -65,8 +66,7 @@ export async function createService({
 export async function startService(config: Config, hooks: ServiceHooks): Promise<Service> {
   const isApi = config.role === 'api';
   const nodes = (config.historic || isApi) && !config.accessNode ? undefined : sourcesSettings(config);
-  const role =
-    config.historic || !nodes ? 'inspect' : config.storeTxResultErrorMessages && !isApi ? 'index' : 'answer';
+  const role = nodes ? roleWithNodes(config) : 'inspect';
   const keepRules = isApi ? [] : readKeepRules(config);
   const store = await (isApi ? storeToRead(config, hooks.logger) : storeFor({ config, role, nodes }));
   const registry = hooks.registry ?? new Registry();
@@ -102,7 +102,7 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
     // Only now, so that a start that fails has removed nothing.
     if (engine.retention) engine.track(engine.retention.run());
     if (engine.patientStore && engine.writer)
-      engine.track(rebuildSearchIndex(engine.patientStore, engine.context));
+      engine.track(keepSearchIndexWhole(engine.patientStore, engine.context));
 
     const closedOnRequest = new Promise<void>((resolve) => (markClosed = resolve));
     const closed = failure.then(async (fatal) => {
@@ -119,6 +119,11 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
     await close();
     throw error;
   }
+}
+
+function roleWithNodes({ historic, role, storeTxResultErrorMessages: isStoring }: Config): Role {
+  if (historic) return 'inspect';
+  return isStoring && role !== 'api' ? 'index' : 'answer';
 }
 
 /** A new store is made only after the network has had its chance to refuse the settings. */

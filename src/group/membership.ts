@@ -105,7 +105,7 @@ export class Membership {
     }
   }
 
-  /** Hands its share over at once. If that fails, it expires. Call it when nothing is left to write. */
+  /** Frees its share for the next heartbeat of another. If that fails, it expires. Call it when nothing is left to write. */
   async leave(): Promise<void> {
     const card: Card = { ...this.report(), duties: [], leased: [], isFit: false, hasLeft: true };
     const leaving = this.turnstile.run(() => this.sharing.takeTurn(this.id, () => ({ card, struck: [] })));

@@ -2,8 +2,19 @@ import { sleep } from '../base/clock.js';
 import type { Context } from '../base/context.js';
 import { hasCode, messageOf } from '../base/errors.js';
 import type { HistoryReader, IndexBuilder } from '../store/history.js';
+import type { StoreBackend } from '../store/store.js';
 
 const RETRY_MS = 2000;
+const LOOK_AGAIN_MS = 60_000;
+
+/** For a service. In a shared store, another process may begin a rebuild at any time, and die before its end. */
+export async function keepSearchIndexWhole(store: StoreBackend, context: Context): Promise<void> {
+  const { clock, signal } = context;
+  for (; !signal.aborted; await sleep(clock, LOOK_AGAIN_MS, signal)) {
+    await rebuildSearchIndex(store, context);
+    if (!store.sharing) return;
+  }
+}
 
 /** Builds what the search index lacks, beside other work. Ends when it is whole, on damage, or at shutdown. */
 export async function rebuildSearchIndex(
@@ -17,7 +28,7 @@ export async function rebuildSearchIndex(
     try {
       if (!(await store.indexMore())) return logger.info({}, 'the search index is whole');
     } catch (error) {
-      if (!hasCode(error, 'write_failed'))
+      if (!hasCode(error, 'write_failed') && !signal.aborted)
         return logger.error({ error: messageOf(error) }, 'cannot rebuild the search index');
       await sleep(clock, RETRY_MS, signal);
     }

@@ -5,7 +5,9 @@ import { buffer } from 'node:stream/consumers';
 import { expect, it, jest } from '@jest/globals';
 import { Client } from 'pg';
 import { ANALYSIS_VERSION } from '../../src/analysis/index.js';
+import { silentLogger } from '../../src/base/logger.js';
 import { localSubject } from '../../src/ingest/verify/subject.js';
+import { keepSearchIndexWhole } from '../../src/search/rebuild.js';
 import { Search } from '../../src/search/search.js';
 import { parseDatabaseUrl } from '../../src/store/postgres/address.js';
 import { Database } from '../../src/store/postgres/database.js';
@@ -19,6 +21,7 @@ import { allPages, blockWith, panicIn, placeOf } from '../search/support.js';
 import { connect } from '../stream/support.js';
 import { databaseUrlFor, describeWithPostgres, openDatabase } from '../support/backends.js';
 import { onCleanup } from '../support/cleanup.js';
+import { fastClock } from '../support/clocks.js';
 import { queryAt } from '../support/postgres-server.js';
 import { waitFor } from '../support/wait.js';
 import { accountsOf, blockAt, count, failedBlockAt, failure, idOf, put, unknownAt } from './blocks.js';
@@ -216,6 +219,23 @@ describeWithPostgres('the search index in PostgreSQL', () => {
     );
     while (await newer.indexMore());
     expect(await everything(searchOf(newer))).toEqual(answers);
+  });
+
+  it('is finished by a running process if the one that began to rebuild it has gone', async () => {
+    const { url, store } = await fresh();
+    await put(store, BLOCKS[1]);
+    const shutdown = new AbortController();
+    const looks = jest.spyOn(store, 'readHistory');
+    const running = keepSearchIndexWhole(store, {
+      clock: fastClock(1000),
+      logger: silentLogger,
+      signal: shutdown.signal,
+    });
+    await waitFor(() => looks.mock.calls.length > 1, 'a first look');
+    await (await openDatabase(url, { rebuildSearchIndex: true })).close();
+    await waitFor(async () => (await searchOf(store).groups({})).groups.length === 2, 'the groups');
+    shutdown.abort();
+    await running;
   });
 
   it('pages on a budget through texts long and short, and refuses too many counts', async () => {
