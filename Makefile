@@ -3,10 +3,12 @@
 BUILT := dist/cli/main.js
 INSTALLED := node_modules/.package-lock.json
 PEER := .cache/go-peer
+BENCH_PEER := .cache/bench-peer
 HAS_GO := $(shell command -v go)
-# The peer's own speed does not matter, and optimising it is a third of a first build.
+# The test peer's own speed does not matter, and optimising it is a third of a first build.
 GO_FLAGS := -buildvcs=false -tags=grpcnotrace -gcflags='all=-N -l -dwarf=false'
 GO := CGO_ENABLED=0 go -C integration/peer
+BENCH_GO := CGO_ENABLED=0 go -C bench/peer
 
 # Without a terminal nobody can press Ctrl-C, so the demo then ends by itself.
 demo: $(BUILT)
@@ -16,8 +18,8 @@ test:
 	@$(MAKE) --no-print-directory -j2 build $(if $(HAS_GO),peer)
 	npm test -- $(ARGS)
 
-bench: $(BUILT)
-	node bench/sizing.js $(ARGS)
+bench: $(BUILT) $(BENCH_PEER)
+	node bench/run.js $(ARGS)
 
 build: $(BUILT)
 
@@ -30,13 +32,14 @@ lint: $(BUILT)
 	npx prettier --check .
 	node scripts/flags.js --check
 ifneq ($(HAS_GO),)
-	files=$$(gofmt -l integration/peer) && [ -z "$$files" ] || { echo "gofmt refuses: $$files"; exit 1; }
+	files=$$(gofmt -l integration/peer bench/peer) && [ -z "$$files" ] || { echo "gofmt refuses: $$files"; exit 1; }
 	$(GO) vet $(GO_FLAGS) .
+	$(BENCH_GO) vet -buildvcs=false .
 endif
 
 format: $(INSTALLED)
 	npx prettier --write --log-level warn .
-	$(if $(HAS_GO),gofmt -w integration/peer)
+	$(if $(HAS_GO),gofmt -w integration/peer bench/peer)
 
 flags: $(BUILT)
 	node scripts/flags.js
@@ -50,6 +53,11 @@ $(BUILT): $(INSTALLED) tsconfig.json $(wildcard scripts/build*.js) $(shell find 
 
 $(PEER): $(shell find integration/peer)
 	$(GO) build $(GO_FLAGS) -ldflags=-w -o ../../$@ .
+	@touch $@
+
+$(BENCH_PEER): $(shell find bench/peer)
+	$(if $(HAS_GO),,$(error make bench needs Go 1.26 or later, for the programs that it compares with))
+	$(BENCH_GO) build -buildvcs=false -o ../../$@ .
 	@touch $@
 
 $(INSTALLED): package.json package-lock.json
