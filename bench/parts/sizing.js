@@ -49,7 +49,7 @@ async function reads(store, workload) {
   const fiveTimes = (ask) => medianMs([1, 2, 3, 4, 5], ask);
   return {
     'Lookup by block id and index, ms': await medianMs(failing, async ({ id, errors: [{ index }] }) => {
-      if (!(await store.failure(id, index))?.entry) throw new Error(`block ${id} has lost its failure`);
+      if (!(await store.find(id, index))?.entry) throw new Error(`block ${id} has lost its failure`);
     }),
     'Lookup by transaction id, ms': await medianMs(failing, ({ errors }) =>
       store.failuresOf(errors[0].transactionId, { limit: 51 }),

@@ -22,7 +22,9 @@ export function localQueries(
       const { state, source, cause, crossChecked } = block;
       const fields = blockFields(block);
       return {
-        ...fields,
+        block_id: fields.block_id,
+        block_height: fields.block_height,
+        block_timestamp: fields.block_timestamp,
         state,
         source,
         cross_checked: crossChecked,

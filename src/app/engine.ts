@@ -7,6 +7,7 @@ import { hasCode, TxErrorsError } from '../base/errors.js';
 import { silentLogger, type Logger } from '../base/logger.js';
 import { Metrics } from '../base/metrics.js';
 import { formatDuration } from '../base/quantities.js';
+import { endOfTurn } from '../base/time-slices.js';
 import { Lookout } from '../group/lookout.js';
 import type { Membership } from '../group/membership.js';
 import type { Ingestion } from '../ingest/ingestion.js';
@@ -240,10 +241,12 @@ export class Engine {
 
   /** Lookups that a listener can keep, because each goes to the epoch of its moment. */
   private lookupsBy(pick: (epoch: Epoch) => Lookups): Lookups {
+    const ask = <T>(question: (lookups: Lookups) => Promise<T>): Promise<T> =>
+      endOfTurn().then(() => this.onCurrentChain((epoch) => question(pick(epoch))));
     return {
-      block: (ref) => this.onCurrentChain((epoch) => pick(epoch).block(ref)),
-      entry: (ref, transaction) => this.onCurrentChain((epoch) => pick(epoch).entry(ref, transaction)),
-      transaction: (id, page) => this.onCurrentChain((epoch) => pick(epoch).transaction(id, page)),
+      block: (ref) => ask((lookups) => lookups.block(ref)),
+      entry: (ref, transaction) => ask((lookups) => lookups.entry(ref, transaction)),
+      transaction: (id, page) => ask((lookups) => lookups.transaction(id, page)),
     };
   }
 

@@ -29,6 +29,7 @@ import type { ImportTarget, ScopeStep } from './target.js';
 const UNFINISHED = 'its export has not finished, or its manifest is missing';
 const EXPORT_AGAIN = 'run that export again';
 const RANGES_AT_ONCE = 500;
+const MAX_READ_AHEAD_BYTES = 16 * 2 ** 20;
 
 /**
  * Merges every archive at a place, and in the folders below it, into a store. An unsound chunk is left out
@@ -68,6 +69,7 @@ class Import {
   private doubtful: Ranges = [];
   private removed: Ranges = [];
   private metHeldBlocks = false;
+  private ahead: { chunk: ListedChunk; bytes: Promise<Buffer> } | undefined;
 
   constructor(
     private readonly range: HeightRange,
@@ -102,7 +104,7 @@ class Import {
     this.refuseStrays();
     progress.total = this.chunks.reduce((sum, { entry }) => sum + entry.blocks, 0);
     let unmarked = this.range.from;
-    for (const chunk of this.chunks) {
+    for (const [position, chunk] of this.chunks.entries()) {
       this.signal.throwIfAborted();
       // Pruned heights are marked as the work passes them, which keeps the store's ranges few.
       const { from } = windowOf(chunk.range.from);
@@ -110,7 +112,7 @@ class Import {
         await this.markPruned({ from: unmarked, to: from - 1 });
         unmarked = from;
       }
-      const outcome = await this.unlessUnsound(chunk, () => this.storeChunk(chunk));
+      const outcome = await this.unlessUnsound(chunk, () => this.storeChunk(chunk, this.chunks[position + 1]));
       if (outcome) this.refuse([chunk.range], outcome.message.replace(chunk.entry.file, chunk.path));
       progress.done += chunk.entry.blocks;
     }
@@ -168,7 +170,7 @@ class Import {
     return this.report.chunks.refused > 0 && !this.hasVerifiedAny;
   }
 
-  private async storeChunk(chunk: ListedChunk): Promise<undefined> {
+  private async storeChunk(chunk: ListedChunk, next: ListedChunk | undefined): Promise<undefined> {
     const { report } = this;
     const step = { ...this.scope, chunk: chunk.entry };
     this.checkListed(chunk);
@@ -180,7 +182,10 @@ class Import {
       report.blocks += Math.min(chunk.entry.blocks, countHeights([overlap(chunk.range, this.range)]));
       return;
     }
-    const stored = await this.target.store(step, await this.read(chunk));
+    const bytes = await this.read(chunk);
+    // After a new chunk the next is probably new too, and the store's waits for its disk are time to read it.
+    if (next && standing === 'new' && next.entry.content_bytes <= MAX_READ_AHEAD_BYTES) this.readAhead(next);
+    const stored = await this.target.store(step, bytes);
     const [removed, disputed] = [stored.removed.map(rangeIn), stored.disputed.map(rangeIn)];
     report.chunks.moved++;
     report.bytes += chunk.entry.bytes;
@@ -208,7 +213,20 @@ class Import {
     checkSize(entry, size);
   }
 
+  private readAhead(chunk: ListedChunk): void {
+    const bytes = this.read(chunk);
+    this.ahead = { chunk, bytes };
+    // A failure is met when the chunk has its turn.
+    bytes.then(
+      (read) => this.target.expect?.({ ...this.scope, chunk: chunk.entry }, read),
+      () => undefined,
+    );
+  }
+
   private async read(chunk: ListedChunk): Promise<Buffer> {
+    const { ahead } = this;
+    this.ahead = undefined;
+    if (ahead?.chunk === chunk) return ahead.bytes;
     this.checkListed(chunk);
     const bytes = await this.place.read(chunk.path, chunk.entry.bytes);
     if (!bytes) throw damaged(chunk.entry.file, 'is missing');

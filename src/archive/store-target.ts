@@ -43,6 +43,8 @@ export interface StoreAccess {
 }
 
 export function storeTarget(access: StoreAccess): ImportTarget {
+  const readAhead = new WeakMap<Buffer, Promise<BlockRecord[]>>();
+
   async function heldAt(facts: Facts, heights: HeightRange): Promise<BlockSummary[]> {
     const store = (await access.existing())?.store;
     if (!store) return [];
@@ -80,8 +82,14 @@ export function storeTarget(access: StoreAccess): ImportTarget {
       const blocks = await readChunk(chunk, bytes, facts.chain_id);
       return { shared: sharedHeights(blocks, await heldAt(facts, rangeIn(chunk))).size };
     },
+    expect({ facts, chunk }, bytes) {
+      const reading = readChunk(chunk, bytes, facts.chain_id);
+      // `store` reports the failure, if it comes to that.
+      reading.catch(() => undefined);
+      readAhead.set(bytes, reading);
+    },
     async store({ facts, range, chunk }, bytes) {
-      const all = await readChunk(chunk, bytes, facts.chain_id);
+      const all = await (readAhead.get(bytes) ?? readChunk(chunk, bytes, facts.chain_id));
       const shared = sharedHeights(all, await heldAt(facts, rangeIn(chunk)));
       const heights = rangeIn(range);
       const blocks = all.filter(({ height }) => isWithin(heights, height));

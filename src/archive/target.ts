@@ -49,6 +49,8 @@ export interface ImportTarget {
   inspect(step: ChunkStep): Promise<{ standing: Standing }>;
   /** Changes nothing. Counts the heights at which the chunk and the store have the same block. */
   compare(step: ChunkStep, bytes: Buffer): Promise<{ shared: number }>;
+  /** A hint that `store` will probably be given these very bytes next. It changes nothing, and never fails. */
+  expect?(step: ChunkStep, bytes: Buffer): void;
   /** Verifies the whole chunk, and then merges the facts and its blocks within the range. */
   store(step: ChunkStep, bytes: Buffer): Promise<Stored>;
   /** Merges the facts, and marks those of these heights that are missing, unless the store itself intends them. */

@@ -25,9 +25,26 @@ export type BlockRef = Id | number;
 /** A transaction within a block: its id, or its index. */
 export type TransactionRef = Id | number;
 
+const DIGIT_VALUES = Int8Array.from({ length: 128 }, (_, code) =>
+  '0123456789abcdef'.indexOf(String.fromCharCode(code)),
+);
+
+/** The value of a lower-case hex digit, or -1. On random digits, a table beats any comparison or pattern. */
+export function hexDigitAt(text: string, position: number): number {
+  return DIGIT_VALUES[text.charCodeAt(position)] ?? -1;
+}
+
+export function isId(text: string): boolean {
+  if (text.length !== 2 * ID_BYTES) return false;
+  let digits = 0;
+  for (let position = 0; position < 2 * ID_BYTES; position++) digits |= hexDigitAt(text, position);
+  return digits >= 0;
+}
+
 /** Takes either letter case, with or without `0x`. */
 export function tryParseId(text: unknown): Id | undefined {
   if (typeof text !== 'string') return undefined;
+  if (isId(text)) return text;
   return /^(?:0x)?([0-9a-f]{64})$/i.exec(text.trim())?.[1]?.toLowerCase();
 }
 

@@ -89,7 +89,8 @@ export async function fillHeight(
       ? await sources.accounts.promptly(outcome, priority, signal)
       : outcome;
   try {
-    return (await writer.write(block, { isIntended: !held, isRewrite })).state !== 'placeholder';
+    const mayWait = priority === 'background';
+    return (await writer.write(block, { isIntended: !held, isRewrite, mayWait })).state !== 'placeholder';
   } catch (error) {
     // It was pruned meanwhile.
     if (hasCode(error, 'out_of_range')) return true;

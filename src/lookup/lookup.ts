@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util';
 import { status as Status } from '@grpc/grpc-js';
 import { hasCode, TxErrorsError } from '../base/errors.js';
 import { formatRanges, hull, normalize, type HeightRange } from '../base/ranges.js';
@@ -8,7 +7,7 @@ import type { BlockRef, Id, TransactionRef } from '../flow/ids.js';
 import { TransactionStatus } from '../flow/protos.js';
 import type { Sources } from '../sources/sources.js';
 import { gapsIn, type Gap } from '../store/coverage.js';
-import { headerOf, knowsFailures, type BlockRecord, type Failure, type Omission } from '../store/records.js';
+import { failureOf, knowsFailures, type BlockRecord, type Failure, type Omission } from '../store/records.js';
 import type { Position } from '../store/store.js';
 import { AccountsResolver } from './accounts-resolver.js';
 import { BlockResolver, type LookupContext, type LookupParts } from './block-resolver.js';
@@ -56,23 +55,17 @@ export class Lookup {
 
   /** Where an id occurs twice in the block, the later failure, as Execution nodes answer. */
   async entry(ref: BlockRef, transaction: TransactionRef): Promise<Failure> {
-    const { store } = this.parts;
-    const summary = await store?.summary(ref);
-    if (summary && summary.state !== 'partial' && knowsFailures(summary)) {
-      const entry = await store?.entry(summary.height, transaction);
-      // Retention may have come between the two reads, so an absence counts only if the block is still whole.
-      const isAnswer = entry ? !entry.placeholder : isDeepStrictEqual(await store?.summary(ref), summary);
-      if (isAnswer) {
-        this.context.metrics.lookups.inc({ answered_from: 'store' });
-        if (!entry) throw notFailed(summary, transaction);
-        return { ...entry, block: headerOf(summary) };
-      }
+    const held = await this.parts.store?.find(ref, transaction);
+    if (held && held.block.state !== 'partial' && knowsFailures(held.block) && !held.entry?.placeholder) {
+      this.context.metrics.lookups.inc({ answered_from: 'store' });
+      if (!held.entry) throw notFailed(held.block, transaction);
+      return failureOf(held.entry, held.block);
     }
     const block = await this.block(ref);
     const entry = block.errors.findLast((candidate) => isEntryOf(transaction, candidate));
     await this.checkNotOmitted(block, transaction, entry?.index);
     if (!entry) throw notFailed(block, transaction);
-    return { ...entry, block: headerOf(block) };
+    return failureOf(entry, block);
   }
 
   /** Every failure of a transaction id, oldest first. */
@@ -154,7 +147,7 @@ export class Lookup {
     if (entries.length === 0) throw notFailed(block, transactionId);
     return entries
       .filter(({ index }) => index > (after?.index ?? -1))
-      .map((entry) => ({ ...entry, block: headerOf(block) }));
+      .map((entry) => failureOf(entry, block));
   }
 }
 

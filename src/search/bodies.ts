@@ -29,26 +29,30 @@ export function blockFields({ id, height, timestamp }: BlockHeader): BlockFields
 
 /** Derived fields are not stored, so they are always those of the present analysis. */
 export function entryBody(
-  block: BlockFields,
+  { block_id, block_height, block_timestamp }: BlockFields,
   entry: Entry,
   analysis: Analysis | undefined = entry.placeholder ? undefined : analysisOf(entry.errorMessage),
 ): EntryBody {
-  return {
-    ...block,
+  const body: EntryBody = {
+    block_id,
+    block_height,
+    block_timestamp,
     transaction_id: entry.transactionId,
     index: entry.index,
     error_message: entry.errorMessage,
     executor_id: entry.executorId,
     placeholder: entry.placeholder,
     error_code: analysis?.errorCode ?? null,
-    error_codes: [...(analysis?.errorCodes ?? [])],
+    error_codes: analysis?.errorCodes.slice() ?? [],
     error_name: analysis?.errorName ?? null,
     summary: analysis?.summary ?? null,
     contract: analysis?.contract ?? null,
-    contracts: [...(analysis?.contracts ?? [])],
+    contracts: analysis?.contracts.slice() ?? [],
     group_id: analysis?.groupId ?? null,
-    ...(entry.accounts && { ...entry.accounts, authorizers: [...entry.accounts.authorizers] }),
   };
+  if (!entry.accounts) return body;
+  const { payer, proposer, authorizers } = entry.accounts;
+  return Object.assign(body, { payer, proposer, authorizers: authorizers.slice() });
 }
 
 export function failureBody(failure: Failure): EntryBody {

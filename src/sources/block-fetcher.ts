@@ -45,7 +45,7 @@ export class BlockFetcher {
         ? await this.askAccessNode(asked, signal)
         : undefined;
     const witness = sealedList ?? (earlyResults instanceof CallError ? undefined : earlyResults);
-    const question = witness ? { ...asked, known: witness, isKnownWhole: true } : asked;
+    const question = witness ? Object.assign({}, asked, { known: witness, isKnownWhole: true }) : asked;
 
     const nodes = this.nodesFor(question);
     const candidates = new Candidates(nodes, () => this.parts.access.executorsOf(header.id, priority));

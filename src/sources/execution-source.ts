@@ -38,7 +38,7 @@ export class ExecutionSource extends Source {
       () => this.fromErrorMessages(call, callAccess, question),
       () => this.fromResults(call, callAccess, question),
     );
-    return failures.map((failure) => ({ ...failure, executorId: this.id, placeholder: false }));
+    return failures.map((failure) => ({ executorId: this.id, placeholder: false, ...failure }));
   }
 
   protected probe(call: Call, blockId: Id): Promise<unknown> {

@@ -78,7 +78,9 @@ export class Pacer {
       };
       const onAbort = (): void => this.withdraw(waiter);
       const waiter: Waiter = {
-        ...turn,
+        priority: turn.priority,
+        signal: turn.signal,
+        isWanted: turn.isWanted,
         admit: (startedAt) => (leave(), resolve(startedAt)),
         dismiss: () => (leave(), reject(new CallError('cancelled'))),
       };

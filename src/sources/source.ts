@@ -45,7 +45,7 @@ export abstract class Source {
     if (this.oversized.has(header.id)) throw new CallError('oversized');
     try {
       const entries = await this.fetch(
-        this.upstream.caller({ ...options, priority }),
+        this.upstream.caller({ priority, ...options }),
         question,
         options.signal,
       );

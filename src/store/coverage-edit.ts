@@ -83,7 +83,7 @@ export function editCoverage(
     ({ height }) => !STATES.some((state) => contains(lists.of[state], height)),
   ).length;
   // A joined range comes apart as its blocks are written again, also where that changes nothing in them.
-  const seenWhole = results.flatMap((result) =>
+  const seenWhole = (lists.of.partial.length > 0 ? results : []).flatMap((result) =>
     'held' in result && result.held.state === 'complete' ? result.held.height : [],
   );
   const cleared = intersect(rangesOf(seenWhole), lists.of.partial);

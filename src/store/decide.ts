@@ -5,7 +5,7 @@ import type { Change } from './changes.js';
 import { noLongerJoined, type Decision } from './coverage-edit.js';
 import { heldHeights, isAmongRemoved } from './coverage.js';
 import { flawIn } from './flaws.js';
-import type { BlockRecord } from './records.js';
+import type { BlockFacts, BlockRecord } from './records.js';
 import type { BlockResult, Chain, Commit, Coverage, Notes, Removal } from './store.js';
 
 /** What a back end holds before a commit. It is asked only about the commit's blocks and `heightsReached`. */
@@ -16,6 +16,8 @@ export interface Holdings {
   heightOf(blockId: Id): number | undefined;
   /** In order. */
   blocksIn(ranges: Ranges): Iterable<BlockRecord>;
+  /** The same without entries, which is all that a redrawing asks for. */
+  factsIn(ranges: Ranges): readonly BlockFacts[];
 }
 
 /** The heights whose blocks a commit reads, apart from those at which it brings one. */
@@ -37,11 +39,11 @@ export function decide(holdings: Holdings, commit: Commit): Decision {
   const { blocks, merge, rewindTo, removal, redraw } = commit;
   if (removal) return decideRemoval(holdings, removal);
   const { coverage } = holdings;
-  const reached = [...holdings.blocksIn(heightsReached(coverage, commit))];
-  if (redraw) return { results: [], changes: [], emptied: [], unjoined: reached };
-  const changes = new Map<number, Change>(
-    reached.map((before) => [before.height, { height: before.height, before, after: undefined }]),
-  );
+  const reached = heightsReached(coverage, commit);
+  if (redraw) return { results: [], changes: [], emptied: [], unjoined: holdings.factsIn(reached) };
+  const changes = new Map<number, Change>();
+  for (const before of holdings.blocksIn(reached))
+    changes.set(before.height, { height: before.height, before, after: undefined });
   const newHeights = new Map<Id, number>();
 
   function removalAt(height: number, held: BlockRecord | undefined): Removal | undefined {

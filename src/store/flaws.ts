@@ -1,4 +1,4 @@
-import { MAX_INDEX, ZERO_ID } from '../flow/ids.js';
+import { isId, MAX_INDEX, ZERO_ID } from '../flow/ids.js';
 import {
   accountsIn,
   knowsFailures,
@@ -58,8 +58,4 @@ function flawInAccounts(entry: Entry, { accountsIndexed }: BlockRecord): string 
   if (!entry.accounts !== !accountsIndexed) return 'disagrees with its block on whether accounts are indexed';
   const areValid = accountsIn(entry).every((address) => /^[0-9a-f]{16}$/.test(address));
   return areValid ? undefined : 'has an address that is not 16 lower-case hex digits';
-}
-
-function isId(text: string): boolean {
-  return /^[0-9a-f]{64}$/.test(text);
 }

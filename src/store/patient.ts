@@ -50,7 +50,7 @@ export function patientStore(store: StoreBackend, { signal, limitMs, onWait }: P
     summary: (block) => patiently(() => store.summary(block)),
     summaryFrom: (height) => patiently(() => store.summaryFrom(height)),
     block: (block) => patiently(() => store.block(block)),
-    entry: (height, transaction) => patiently(() => store.entry(height, transaction)),
+    find: (block, transaction) => patiently(() => store.find(block, transaction)),
     failuresOf: (transactionId, page) => patiently(() => store.failuresOf(transactionId, page)),
     coverage: () => patiently(() => store.coverage()),
     chain: () => patiently(() => store.chain()),

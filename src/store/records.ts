@@ -32,7 +32,7 @@ export type BlockState = 'complete' | 'placeholder' | 'partial';
 
 export type BlockSource = 'execution' | 'access' | 'import';
 
-interface BlockFacts extends BlockHeader {
+export interface BlockFacts extends BlockHeader {
   /**
    * `complete`: every failure is held with its text; there may be none.
    * `placeholder`: some entries lack their text or, with no entries, it is not known what failed.
@@ -61,6 +61,9 @@ export interface BlockRecord extends BlockFacts {
   readonly omitted?: readonly Omission[];
 }
 
+/** For building a record field by field. */
+export type Unfinished<Record> = { -readonly [Name in keyof Record]: Record[Name] };
+
 /** An entry together with its block. */
 export interface Failure extends Entry {
   readonly block: BlockHeader;
@@ -68,6 +71,10 @@ export interface Failure extends Entry {
 
 export function placeholderEntry(transactionId: Id, index: number): Entry {
   return { transactionId, index, errorMessage: PLACEHOLDER_TEXT, executorId: ZERO_ID, placeholder: true };
+}
+
+export function failureOf(entry: Entry, block: BlockHeader): Failure {
+  return { block: headerOf(block), ...entry };
 }
 
 export function headerOf({ id, height, timestamp }: BlockHeader): BlockHeader {
@@ -150,12 +157,13 @@ export interface Provenance {
 
 /** Builds a block whose state follows from its entries. `undefined` entries mean "not known". */
 export function blockRecord(
-  header: BlockHeader,
+  { id, height, timestamp }: BlockHeader,
   entries: readonly Entry[] | undefined,
   { source, crossChecked = false, cause }: Provenance,
 ): BlockRecord {
   const errors = entries?.toSorted((a, b) => a.index - b.index) ?? [];
-  const known = { ...headerOf(header), source, crossChecked, errors };
-  if (entries && !entries.some((entry) => entry.placeholder)) return { ...known, state: 'complete' };
-  return { ...known, state: 'placeholder', ...(cause ? { cause } : {}) };
+  const isWhole = entries !== undefined && !entries.some((entry) => entry.placeholder);
+  const state = isWhole ? 'complete' : 'placeholder';
+  const block = { id, height, timestamp, source, crossChecked, errors, state } as const;
+  return cause && !isWhole ? { cause, ...block } : block;
 }

@@ -52,6 +52,13 @@ export function comparePositions(a: Position, b: Position): number {
   return a.height - b.height || a.index - b.index;
 }
 
+/** A block and one of its entries, as they were at one moment. */
+export interface Finding {
+  readonly block: BlockSummary;
+  /** Undefined if no such entry is held. Of two entries with one id, the later one. */
+  readonly entry: Entry | undefined;
+}
+
 /**
  * Reads see whole commits only. Arguments are already validated. Damage is reported as
  * `store_unreadable`, never as "not held"; after `close` every call fails with `unavailable`.
@@ -63,8 +70,8 @@ export interface BlockReader {
   block(block: BlockRef): Promise<BlockRecord | undefined>;
   /** The lowest block that is held at this height or above. */
   summaryFrom(height: number): Promise<BlockSummary | undefined>;
-  /** Undefined if no such entry is held. Of two entries with one id, the later one. */
-  entry(height: number, transaction: TransactionRef): Promise<Entry | undefined>;
+  /** Undefined if the block is not held. Reads one entry at most. */
+  find(block: BlockRef, transaction: TransactionRef): Promise<Finding | undefined>;
   /** Up to `limit` failures of this transaction id, oldest first, strictly after `after`. */
   failuresOf(transactionId: Id, page: { limit: number; after?: Position }): Promise<Failure[]>;
   /** An unchanging snapshot. Cheap: it scans no blocks. */

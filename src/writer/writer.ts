@@ -1,3 +1,4 @@
+import { systemClock, within } from '../base/clock.js';
 import type { Context } from '../base/context.js';
 import { messageOf, TxErrorsError } from '../base/errors.js';
 import { hull, union, type HeightRange, type Ranges } from '../base/ranges.js';
@@ -6,6 +7,8 @@ import type { BlockWriter, ChainEdit, Commit, Merge, Note } from '../store/store
 import { addAccounts, merge, mergeImported, replace } from './merge.js';
 
 const MAX_BLOCKS_PER_COMMIT = 1000;
+/** Much of a commit's cost is the same for any number of blocks, so those that nobody awaits gather this long. */
+const GATHERING_MS = 10;
 
 /** `isProgress` is false where only accounts were added, which says nothing of how indexing fares. */
 export type ChangeListener = (block: BlockRecord, change: { isProgress: boolean }) => void;
@@ -23,6 +26,7 @@ interface Request {
   readonly redraw?: Commit['redraw'];
   readonly markPruned?: Ranges;
   readonly note?: Note;
+  readonly mayWait?: boolean;
   resolve(held: BlockRecord | undefined): void;
   reject(error: unknown): void;
 }
@@ -40,6 +44,8 @@ export class Writer {
   private readonly rewindListeners = new Set<(height: number) => void>();
   private readonly commitListeners = new Set<() => void>();
   private committing: Promise<void> | undefined;
+  private lastCommitAt = -Infinity;
+  private stopGathering: (() => void) | undefined;
 
   constructor(
     private readonly store: BlockWriter,
@@ -65,14 +71,14 @@ export class Writer {
   /**
    * Merges the block into the store and resolves, once that is durable, with what is now held.
    * `isIntended` widens the store's intended range to its height; a block that someone merely
-   * looked up must not turn all heights up to it into a gap.
+   * looked up must not turn all heights up to it into a gap. With `mayWait`, it waits a moment for others.
    */
   async write(
     block: BlockRecord,
-    { isIntended, isRewrite }: { isIntended: boolean; isRewrite?: boolean },
+    { isIntended, isRewrite, mayWait }: { isIntended: boolean; isRewrite?: boolean; mayWait?: boolean },
   ): Promise<BlockRecord> {
     const intend = isIntended ? { from: block.height, to: block.height } : undefined;
-    return (await this.enqueue({ block, rule: isRewrite ? replace : merge, intend })) ?? block;
+    return (await this.enqueue({ block, rule: isRewrite ? replace : merge, intend, mayWait })) ?? block;
   }
 
   /** Gives the held block the accounts of `block`, and nothing else. Fails with `unknown_block` if it is not held. */
@@ -133,7 +139,8 @@ export class Writer {
 
   private enqueue(change: Omit<Request, 'resolve' | 'reject'>): Promise<BlockRecord | undefined> {
     return new Promise((resolve, reject) => {
-      this.queue.push({ ...change, resolve, reject });
+      this.queue.push({ resolve, reject, ...change });
+      if (!change.mayWait) this.stopGathering?.();
       this.committing ??= this.commitQueue();
     });
   }
@@ -141,8 +148,18 @@ export class Writer {
   private async commitQueue(): Promise<void> {
     // Replies that arrived in the same turn of the event loop join the first one.
     await new Promise((resolve) => setImmediate(resolve));
-    while (this.queue.length > 0) await this.commit(this.takeRequests());
+    while (this.queue.length > 0) {
+      const leftMs = this.lastCommitAt + GATHERING_MS - systemClock.now();
+      if (leftMs > 0 && this.queue.every(({ mayWait }) => mayWait)) await this.gather(leftMs);
+      this.lastCommitAt = systemClock.now();
+      await this.commit(this.takeRequests());
+    }
     this.committing = undefined;
+  }
+
+  private async gather(ms: number): Promise<void> {
+    await within(systemClock, ms, new Promise<void>((resolve) => (this.stopGathering = resolve)));
+    this.stopGathering = undefined;
   }
 
   // Whatever takes blocks away or redraws goes alone, to keep its place in the order. So does a chain, which may be refused.
@@ -156,21 +173,26 @@ export class Writer {
   }
 
   private async commit(requests: Request[]): Promise<void> {
-    const withBlocks = requests.filter(({ block }) => block);
-    const rules = new Map(withBlocks.map(({ block, rule }) => [block, rule]));
+    const withBlocks = requests.filter((request): request is Request & { block: BlockRecord } => Boolean(request.block));
+    const blocks = withBlocks.map(({ block }) => block);
+    const { rule: usualRule = merge } = withBlocks[0] ?? {};
+    const otherRules = new Map(
+      withBlocks.filter(({ rule }) => rule !== usualRule).map(({ block, rule }) => [block, rule]),
+    );
+    const others = requests.filter(({ block }) => !block);
     const commit: Commit = {
       rewindTo: requests[0]?.rewindTo,
-      blocks: requests.flatMap(({ block }) => block ?? []),
-      merge: (held, incoming, removal) => (rules.get(incoming) ?? merge)(held, incoming, removal),
+      blocks,
+      merge: (held, incoming, removal) => (otherRules.get(incoming) ?? usualRule)(held, incoming, removal),
       removal: requests[0]?.removal,
       drop: requests[0]?.drop,
       redraw: requests[0]?.redraw,
-      markPruned: union(...requests.map(({ markPruned = [] }) => markPruned)),
-      notes: requests.flatMap(({ note }) => note ?? []),
+      markPruned: union(...others.map(({ markPruned = [] }) => markPruned)),
+      notes: others.flatMap(({ note }) => note ?? []),
       intend: hull(requests.map(({ intend }) => intend)),
       chain: requests[0]?.chain,
       ...this.watch,
-      delivered: requests.flatMap(({ delivered }) => delivered ?? []),
+      delivered: others.flatMap(({ delivered }) => delivered ?? []),
     };
     try {
       const results = await this.store.commit(commit);
@@ -178,14 +200,15 @@ export class Writer {
       this.failure = undefined;
       if (commit.rewindTo !== undefined)
         for (const listener of this.rewindListeners) listener(commit.rewindTo);
+      const now = new Date();
       results.forEach((result, position) => {
         const request = withBlocks[position];
         if ('refused' in result) return request?.reject(result.refused);
-        if (result.changed) this.announce(result.held, request?.rule !== addAccounts);
+        if (result.changed) this.announce(result.held, request?.rule !== addAccounts, now);
         request?.resolve(result.held);
       });
       for (const listener of this.commitListeners) listener();
-      for (const request of requests) if (!request.block) request.resolve(undefined);
+      for (const request of others) request.resolve(undefined);
     } catch (cause) {
       const error =
         cause instanceof TxErrorsError
@@ -199,8 +222,8 @@ export class Writer {
     }
   }
 
-  private announce(block: BlockRecord, isProgress: boolean): void {
-    if (isProgress) this.lastChangeAt = new Date();
+  private announce(block: BlockRecord, isProgress: boolean, now: Date): void {
+    if (isProgress) this.lastChangeAt = now;
     for (const listener of this.listeners) listener(block, { isProgress });
   }
 }

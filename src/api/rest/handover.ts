@@ -1,18 +1,33 @@
 import type { FastifyReply } from 'fastify';
+import type { Queries } from '../../schema/queries.js';
 import { HEADERS, marksIn } from '../tiers/headers.js';
+import { tieredQueries } from '../tiers/tiered-queries.js';
 import type { Tiers } from '../tiers/tiers.js';
 import type { Visit } from '../tiers/visit.js';
 import { whileAwaited } from './while-awaited.js';
 
-/** Answers one request through the tiers. The headers that another instance needs go on refusals too. */
-export async function withHandover(
+const TRAIL = HEADERS.trail.toLowerCase();
+const PATIENCE = HEADERS.patience.toLowerCase();
+
+/** Answers one request. The headers that another instance needs go on refusals too, but to nobody else. */
+export function withHandover(
+  local: Queries,
   tiers: Tiers,
   reply: FastifyReply,
+  answer: (queries: Queries) => Promise<unknown>,
+): Promise<unknown> {
+  const trail = reply.request.headers[TRAIL];
+  if (trail === undefined && !tiers.hasInstances) return answer(local);
+  return throughTiers(tiers, reply, marksIn(trail), (visit) => answer(tieredQueries(local, tiers, visit)));
+}
+
+async function throughTiers(
+  tiers: Tiers,
+  reply: FastifyReply,
+  marks: readonly string[],
   answer: (visit: Visit) => Promise<unknown>,
 ): Promise<unknown> {
-  const { headers } = reply.request;
-  const marks = marksIn(headers[HEADERS.trail.toLowerCase()]);
-  const patienceMs = Number(headers[HEADERS.patience.toLowerCase()]);
+  const patienceMs = Number(reply.request.headers[PATIENCE]);
   const visit: Visit = {
     trail: new Set(marks),
     patienceMs: patienceMs > 0 ? patienceMs : undefined,
@@ -25,9 +40,10 @@ export async function withHandover(
     void reply.type('application/json; charset=utf-8');
     return visit.replyText;
   } finally {
-    void reply.header(HEADERS.chain, await tiers.chain());
-    if (visit.subject) void reply.header(HEADERS.subject, visit.subject);
     if (visit.servedBy) void reply.header(HEADERS.servedBy, visit.servedBy);
-    if (marks.length > 0) void reply.header(HEADERS.trail, [...visit.trail].join(','));
+    if (marks.length > 0) {
+      void reply.header(HEADERS.chain, await tiers.chain()).header(HEADERS.trail, [...visit.trail].join(','));
+      if (visit.subject) void reply.header(HEADERS.subject, visit.subject);
+    }
   }
 }

@@ -22,7 +22,6 @@ import {
   SEARCH_PARAMETERS,
 } from '../../schema/parameters.js';
 import type { Queries } from '../../schema/queries.js';
-import { tieredQueries } from '../tiers/tiered-queries.js';
 import type { Tiers } from '../tiers/tiers.js';
 import { withHandover } from './handover.js';
 import { querySchema } from './query-schema.js';
@@ -37,7 +36,7 @@ export function addReadRoutes(app: FastifyInstance, queries: Queries, tiers: Tie
   const throughTiers =
     (answer: (tiered: Queries, args: Arguments) => Promise<unknown>) =>
     (args: Arguments, reply: FastifyReply): Promise<unknown> =>
-      withHandover(tiers, reply, (visit) => answer(tieredQueries(queries, tiers, visit), args));
+      withHandover(queries, tiers, reply, (tiered) => answer(tiered, args));
   const route = (
     path: string,
     {
@@ -169,5 +168,5 @@ function argumentsOf(request: FastifyRequest, parameters: object): Arguments {
       throw invalidArgument(`${name} is given more than once`);
     args[name] = [value].flat().join(',');
   }
-  return { ...args, ...(request.params as Arguments) };
+  return Object.assign(args, request.params);
 }

@@ -10,6 +10,7 @@ export type TextLookups = Pick<Lookups, 'block' | 'entry'>;
 
 /** For gRPC and the gateway, which have no room for accounts. A `visit` is good for one question. */
 export function tieredLookups(local: TextLookups, tiers: Tiers, visit?: Visit): TextLookups {
+  if (!tiers.hasInstances) return local;
   return {
     block: (block) =>
       tiers.answer<BlockRecord, BlockBody>(

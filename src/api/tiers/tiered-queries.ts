@@ -13,7 +13,7 @@ export function tieredQueries(local: Queries, tiers: Tiers, visit?: Visit): Quer
   ): Promise<Body> =>
     tiers.answer(
       question,
-      { ...own, grade: (body) => question.grade(body), adopt: (body) => body },
+      { grade: (body) => question.grade(body), adopt: (body) => body, ...own },
       visit ?? newVisit(),
     );
   return {

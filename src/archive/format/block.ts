@@ -1,11 +1,11 @@
 import { isObject, type JsonObject } from '../../base/json.js';
-import { MAX_INDEX, ZERO_ID } from '../../flow/ids.js';
+import { isId, MAX_INDEX, ZERO_ID } from '../../flow/ids.js';
 import type { ArchivedBlock, ArchivedEntry } from '../../schema/archive.js';
-import { PLACEHOLDER_TEXT, type BlockRecord, type Entry, type Omission } from '../../store/records.js';
+import { PLACEHOLDER_TEXT, type BlockRecord, type Entry, type Omission, type Unfinished } from '../../store/records.js';
 
-const ID = /^[0-9a-f]{64}$/;
 const ADDRESS = /^[0-9a-f]{16}$/;
 const HEIGHT = /^(0|[1-9]\d{0,15})$/;
+const USUAL_TIME = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$/;
 const STATES = ['complete', 'placeholder', 'partial'] as const;
 const SOURCES = ['execution', 'access', 'import'] as const;
 
@@ -43,21 +43,20 @@ export function decodeBlock(value: unknown): BlockRecord {
   demand(isObject(value), 'the block');
   const height = Number(matching(HEIGHT, value.block_height, 'block_height'));
   demand(Number.isSafeInteger(height), 'block_height');
-  const timestamp = new Date(text(value.block_timestamp, 'block_timestamp'));
-  demand(timestamp.toJSON() === value.block_timestamp, 'block_timestamp');
+  const timestamp = timeIn(value.block_timestamp, 'block_timestamp');
   const hasAccounts = flag(value.accounts_indexed, 'accounts_indexed');
-  const block: BlockRecord = {
-    id: matching(ID, value.block_id, 'block_id'),
+  const block: Unfinished<BlockRecord> = {
+    id: idIn(value.block_id, 'block_id'),
     height,
     timestamp,
     state: choice(STATES, value.state, 'state'),
     source: choice(SOURCES, value.source, 'source'),
     crossChecked: flag(value.cross_checked, 'cross_checked'),
     errors: byIndex(value.errors, 'errors', (entry) => decodeEntry(entry, hasAccounts)),
-    ...(hasAccounts && { accountsIndexed: true }),
-    ...(value.cause !== undefined && { cause: text(value.cause, 'cause') }),
-    ...(value.omitted !== undefined && { omitted: byIndex(value.omitted, 'omitted', decodeFailure) }),
   };
+  if (hasAccounts) block.accountsIndexed = true;
+  if (value.cause !== undefined) block.cause = text(value.cause, 'cause');
+  if (value.omitted !== undefined) block.omitted = byIndex(value.omitted, 'omitted', decodeFailure);
   demand(fitsItsState(block), 'state');
   return block;
 }
@@ -77,7 +76,7 @@ function fitsItsState({ state, errors, omitted, cause, accountsIndexed }: BlockR
 
 function decodeFailure({ index, transaction_id }: JsonObject): Omission {
   demand(typeof index === 'number' && Number.isInteger(index) && index >= 0 && index <= MAX_INDEX, 'index');
-  return { index, transactionId: matching(ID, transaction_id, 'transaction_id') };
+  return { index, transactionId: idIn(transaction_id, 'transaction_id') };
 }
 
 function decodeEntry(value: JsonObject, hasAccounts: boolean): Entry {
@@ -86,7 +85,7 @@ function decodeEntry(value: JsonObject, hasAccounts: boolean): Entry {
     transactionId,
     index,
     errorMessage: text(value.error_message, 'error_message'),
-    executorId: matching(ID, value.executor_id, 'executor_id'),
+    executorId: idIn(value.executor_id, 'executor_id'),
     placeholder: flag(value.placeholder, 'placeholder'),
   };
   const isBare = entry.errorMessage === PLACEHOLDER_TEXT && entry.executorId === ZERO_ID;
@@ -98,7 +97,7 @@ function decodeEntry(value: JsonObject, hasAccounts: boolean): Entry {
     proposer: matching(ADDRESS, value.proposer, 'proposer'),
     authorizers: value.authorizers.map((address) => matching(ADDRESS, address, 'authorizers')),
   };
-  return { ...entry, accounts };
+  return { accounts, ...entry };
 }
 
 function byIndex<Item extends { index: number }>(
@@ -120,6 +119,19 @@ function byIndex<Item extends { index: number }>(
 function matching(pattern: RegExp, value: unknown, name: string): string {
   demand(typeof value === 'string' && pattern.test(value), name);
   return value;
+}
+
+function idIn(value: unknown, name: string): string {
+  demand(typeof value === 'string' && isId(value), name);
+  return value;
+}
+
+/** Only as `toISOString` writes it. In the usual shape, all that `Date` would let pass is a day that runs over. */
+function timeIn(value: unknown, name: string): Date {
+  demand(typeof value === 'string', name);
+  const time = new Date(value);
+  demand(USUAL_TIME.test(value) ? time.getUTCDate() === Number(value.slice(8, 10)) : time.toJSON() === value, name);
+  return time;
 }
 
 function text(value: unknown, name: string): string {

@@ -81,7 +81,8 @@ async function blocksIn(
         : damaged(file, `has a bad line ${line} (${messageOf(error)})`);
     }
     start = end + 1;
-    await shareEventLoop();
+    const pause = shareEventLoop();
+    if (pause) await pause;
   }
   return blocks;
 }

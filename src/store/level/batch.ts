@@ -1,13 +1,20 @@
+import type { ClassicLevel } from 'classic-level';
 import { seal } from './codec/bytes.js';
+
+export type Database = ClassicLevel<Buffer, Buffer>;
 
 export type ReadKey = (key: Buffer) => Buffer | undefined;
 
-export type Operation = { type: 'put'; key: Buffer; value: Buffer } | { type: 'del'; key: Buffer };
+export interface Operation {
+  readonly key: Buffer;
+  /** Undefined deletes the key. */
+  readonly value: Buffer | undefined;
+}
 
-/** The writes of one commit. Reading through it shows the store as it will be. */
+/** The writes of one commit. Reading through it shows the store as it will be, and asks for no key twice. */
 export class Batch {
   readonly #readStored: ReadKey;
-  readonly #operations = new Map<string, Operation>();
+  readonly #known = new Map<string, Operation & { readonly isWritten: boolean }>();
 
   constructor(readStored: ReadKey) {
     this.#readStored = readStored;
@@ -15,17 +22,18 @@ export class Batch {
 
   /** One for each key. */
   get operations(): Operation[] {
-    return [...this.#operations.values()];
+    return [...this.#known.values()].filter(({ isWritten }) => isWritten);
   }
 
-  get(key: Buffer): Buffer | undefined {
-    const operation = this.#operations.get(key.toString('latin1'));
-    if (!operation) return this.#readStored(key);
-    return operation.type === 'put' ? operation.value : undefined;
-  }
+  readonly get: ReadKey = (key) => {
+    const name = key.toString('latin1');
+    let known = this.#known.get(name);
+    if (!known) this.#known.set(name, (known = { key, value: this.#readStored(key), isWritten: false }));
+    return known.value;
+  };
 
-  put(key: Buffer, value: Buffer): void {
-    this.#operations.set(key.toString('latin1'), { type: 'put', key, value });
+  put(key: Buffer, value: Buffer | undefined): void {
+    this.#known.set(key.toString('latin1'), { key, value, isWritten: true });
   }
 
   putSealed(key: Buffer, value: Buffer): void {
@@ -43,6 +51,16 @@ export class Batch {
   }
 
   delete(key: Buffer): void {
-    this.#operations.set(key.toString('latin1'), { type: 'del', key });
+    this.put(key, undefined);
   }
+}
+
+/** All at once, and synced. A chained batch costs a twentieth of what an array of operations does. */
+export function writeDurably(db: Database, operations: readonly Operation[]): Promise<void> {
+  const batch = db.batch();
+  for (const { key, value } of operations) {
+    if (value) batch.put(key, value);
+    else batch.del(key);
+  }
+  return batch.write({ sync: true });
 }

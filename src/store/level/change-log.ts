@@ -3,7 +3,7 @@ import { heightsIn, type HeightRange } from '../../base/ranges.js';
 import { amended, isOnlyGrowth, MAX_LOG_WEIGHT, type News } from '../changes.js';
 import { isAbsence } from '../coverage.js';
 import { NEVER_REVISED, type RemovedBlock, type Revision } from '../journal.js';
-import { Batch, type ReadKey } from './batch.js';
+import { Batch, writeDurably, type Database, type ReadKey } from './batch.js';
 import { Damage, unseal } from './codec/bytes.js';
 import {
   decodeChange,
@@ -16,7 +16,6 @@ import {
   type ChangeRecord,
 } from './codec/change.js';
 import { keysUnder, numberIn, numberKey, PREFIX } from './keys.js';
-import type { Database } from './state.js';
 
 const BYTES_PER_WEIGHT = 50;
 
@@ -43,7 +42,7 @@ export async function openLog(db: Database, maxBytes: number): Promise<LogState>
   if (from === undefined) {
     const batch = new Batch(() => undefined);
     putChange(batch, 0, { ...NO_NEWS, weightSoFar: 0 });
-    await db.batch(batch.operations, { sync: true });
+    await writeDurably(db, batch.operations);
   }
   return { numbers: { from: from ?? 0, to: to ?? 0 }, maxWeight, hasOwnChange: false };
 }
@@ -79,7 +78,7 @@ export function readRemoved(read: ReadKey, number: number): RemovedBlock[] | und
 export function stageLog(batch: Batch, log: LogState, news: News): LogState {
   if (log.hasOwnChange && isOnlyGrowth(news)) return log;
   const { amendments, removed, ...change } = news;
-  const read: ReadKey = (key) => batch.get(key);
+  const read = batch.get;
   const number = log.numbers.to + 1;
   const weightSoFar = readChange(read, number - 1).weightSoFar + 1 + amendments.length;
   putChange(batch, number, { ...change, weightSoFar });
@@ -110,7 +109,7 @@ function forget(batch: Batch, number: number, { spans }: ChangeRecord): void {
   batch.deleteIfPresent(numberKey(PREFIX.removedIds, number));
   const amendedSpans = spans.filter(({ before, after }) => ![before, after].some(isAbsence));
   for (const height of heightsIn(amendedSpans)) {
-    const { state = 0, accounts = 0, entries } = readRevision((key) => batch.get(key), height);
+    const { state = 0, accounts = 0, entries } = readRevision(batch.get, height);
     const isSpent = [state, accounts, ...entries.values()].every((revisedIn) => revisedIn <= number);
     if (isSpent) batch.delete(numberKey(PREFIX.revision, height));
   }

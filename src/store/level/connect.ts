@@ -1,12 +1,12 @@
 import { ClassicLevel } from 'classic-level';
 import { TxErrorsError } from '../../base/errors.js';
-import { Batch } from './batch.js';
+import { Batch, writeDurably, type Database } from './batch.js';
 import { openLog } from './change-log.js';
 import { openError, writeFailed } from './errors.js';
 import { checkFolder } from './folder.js';
 import { FORMAT_KEY } from './keys.js';
 import { openSearchIndex } from './derived/rebuild.js';
-import { EMPTY_TOTALS, loadState, stageTotals, type Database } from './state.js';
+import { EMPTY_TOTALS, loadState, stageTotals } from './state.js';
 import { View } from './view.js';
 
 export const FORMAT_VERSION = 1;
@@ -54,7 +54,7 @@ async function initialize(db: Database, folder: string): Promise<void> {
   batch.put(FORMAT_KEY, Buffer.from(`flow-tx-errors ${FORMAT_VERSION}`));
   stageTotals(batch, EMPTY_TOTALS);
   try {
-    await db.batch(batch.operations, { sync: true });
+    await writeDurably(db, batch.operations);
   } catch (error) {
     throw writeFailed(folder, error);
   }

@@ -1,4 +1,4 @@
-import { ID_BYTES, idToBytes, type Id } from '../../flow/ids.js';
+import { hexDigitAt, ID_BYTES, type Id } from '../../flow/ids.js';
 import type { Position } from '../store.js';
 
 /**
@@ -143,12 +143,12 @@ export function omissionKey(position: Position): Buffer {
 
 /** Folds the id's four quarters together, so that ids with a long common prefix get different keys. */
 export function bucketKey(prefix: Prefix, id: Id): Buffer {
-  const bytes = idToBytes(id);
   const key = newKey(prefix, FOLDED_BYTES);
-  for (let half = 0; half < FOLDED_BYTES; half += 4) {
+  for (let at = 0; at < FOLDED_BYTES; at++) {
     let folded = 0;
-    for (let at = half; at < ID_BYTES; at += FOLDED_BYTES) folded ^= bytes.readInt32BE(at);
-    key.writeInt32BE(folded, 1 + half);
+    for (let digit = 2 * at; digit < 2 * ID_BYTES; digit += 2 * FOLDED_BYTES)
+      folded ^= (hexDigitAt(id, digit) << 4) | hexDigitAt(id, digit + 1);
+    key[1 + at] = folded;
   }
   return key;
 }

@@ -2,10 +2,11 @@ import { overlap, type HeightRange } from '../../base/ranges.js';
 import { shareEventLoop } from '../../base/time-slices.js';
 import type { History } from '../history.js';
 import type { FailurePage, Journal, LoggedChange, RemovedBlock, Revision } from '../journal.js';
-import { headerOf, type BlockRecord, type BlockSummary, type Failure } from '../records.js';
+import type { BlockRecord, BlockSummary, Failure } from '../records.js';
 import type { Position } from '../store.js';
 import { readChange, readRemoved, readRevision, readTag } from './change-log.js';
-import { entryMarks, RUN_LENGTH, runStart, summaryOf, type Slot } from './codec/run.js';
+import { decodeEntryList } from './codec/entry-list.js';
+import { hasEntries, RUN_LENGTH, runStart, summaryOf, type Slot } from './codec/run.js';
 import { LevelHistory } from './derived/level-history.js';
 import type { View } from './view.js';
 
@@ -48,7 +49,7 @@ export class LevelJournal implements Journal {
   async *blocks(heights: HeightRange): AsyncGenerator<BlockRecord> {
     for await (const slots of this.#runs(heights)) {
       for (const slot of slots) {
-        if (slot.entryList.length > 0) await this.#pause();
+        if (hasEntries(slot)) await this.#pause();
         yield this.#view.blockIn(slot);
       }
     }
@@ -66,13 +67,13 @@ export class LevelJournal implements Journal {
     for await (const slots of this.#runs({ from: from.height, to })) {
       for (const slot of slots) {
         const { height } = slot.facts;
-        for (const { index } of entryMarks(slot)) {
+        for (const { index } of decodeEntryList(slot.entryList)) {
           if (height === from.height && index < from.index) continue;
           if (failures.length >= PAGE.failures || characters >= PAGE.characters)
             return { failures, next: { height, index } };
-          const entry = this.#view.entryIn(slot, index);
-          failures.push({ ...entry, block: headerOf(slot.facts) });
-          characters += entry.errorMessage.length;
+          const failure = this.#view.failureIn(slot, index);
+          failures.push(failure);
+          characters += failure.errorMessage.length;
         }
       }
     }

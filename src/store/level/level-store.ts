@@ -4,7 +4,7 @@ import type { BlockRef, Id, TransactionRef } from '../../flow/ids.js';
 import { triedHeights } from '../coverage.js';
 import type { History } from '../history.js';
 import type { Journal } from '../journal.js';
-import type { BlockRecord, BlockSummary, Entry, Failure } from '../records.js';
+import type { BlockRecord, BlockSummary, Failure } from '../records.js';
 import type {
   Alert,
   BlockResult,
@@ -12,10 +12,12 @@ import type {
   Commit,
   Coverage,
   DiskUse,
+  Finding,
   Notes,
   Position,
   StoreBackend,
 } from '../store.js';
+import { writeDurably } from './batch.js';
 import { connect } from './connect.js';
 import { readError, writeFailed } from './errors.js';
 import { testWrite } from './folder.js';
@@ -73,8 +75,8 @@ export class LevelStore implements StoreBackend {
     return this.#read((view) => view.block(block));
   }
 
-  entry(height: number, transaction: TransactionRef): Promise<Entry | undefined> {
-    return this.#read((view) => view.entry(height, transaction));
+  find(block: BlockRef, transaction: TransactionRef): Promise<Finding | undefined> {
+    return this.#read((view) => view.find(block, transaction));
   }
 
   failuresOf(transactionId: Id, page: { limit: number; after?: Position }): Promise<Failure[]> {
@@ -217,7 +219,7 @@ export class LevelStore implements StoreBackend {
     }
     if (plan.operations.length === 0) return plan.results;
     try {
-      await view.db.batch(plan.operations, { sync: true });
+      await writeDurably(view.db, plan.operations);
     } catch (error) {
       this.#health = 'tainted';
       throw writeFailed(this.#folder, error);

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { newsOf, type Change } from '../changes.js';
 import { editCoverage } from '../coverage-edit.js';
 import { heldHeights } from '../coverage.js';
-import { chainAfter, decide } from '../decide.js';
+import { chainAfter, decide, type Holdings } from '../decide.js';
 import type { Failure } from '../records.js';
 import type { BlockResult, Commit } from '../store.js';
 import { Batch, type Operation } from './batch.js';
@@ -35,10 +35,10 @@ export interface Plan {
 
 /** Works out what a commit writes, without writing it. */
 export function planCommit(view: View, commit: Commit): Plan {
-  const decision = decide(view, commit);
-  const { results, changes } = decision;
   const { state } = view;
   const batch = new Batch(view.get);
+  const decision = decide(holdingsOf(view, batch), commit);
+  const { results, changes } = decision;
   const draft = new DictionaryDraft(state.dictionary);
   const staging = new BlockStaging(batch, view, draft);
   staging.stage(changes);
@@ -59,9 +59,9 @@ export function planCommit(view: View, commit: Commit): Plan {
     ? stageLog(batch, state.log, newsOf(changes, state.coverage, commit.rewindTo))
     : state.log;
 
-  const indexed = changes.filter(
-    (change) => change.height > (state.unindexedUpTo ?? -1) && changesFailures(change),
-  );
+  const indexed = changes
+    .filter((change) => change.height > (state.unindexedUpTo ?? -1) && changesFailures(change))
+    .map(({ height, after }) => ({ height, after, stored: staging.stored.get(height) ?? [] }));
   const newGroups = inSearchIndex(() =>
     stageSearchIndex(batch, indexed, () => heldHeights(coverage), commit.watchedContract),
   );
@@ -81,6 +81,18 @@ export function planCommit(view: View, commit: Commit): Plan {
       unusedTemplates.length > 0
         ? () => unusedTemplates.forEach((number) => templates.drop(number))
         : undefined,
+  };
+}
+
+/** Ids are looked up through the batch, which is still empty and will need the same keys. */
+function holdingsOf(view: View, batch: Batch): Holdings {
+  return {
+    coverage: view.coverage,
+    notes: view.state.notes,
+    block: (height) => view.block(height),
+    heightOf: (id) => view.heightOf(id, batch.get),
+    blocksIn: (ranges) => view.blocksIn(ranges),
+    factsIn: (ranges) => Array.from(view.slotsAmong(ranges), ({ facts }) => facts),
   };
 }
 

@@ -2,12 +2,12 @@ import { readdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { countHeights, type HeightRange } from '../../base/ranges.js';
 import type { DiskUse } from '../store.js';
-import { Batch } from './batch.js';
+import { Batch, type Database } from './batch.js';
 import { holdsRecords } from './folder.js';
 import { FORMAT_KEY, keysUnder, numberKey, PREFIX, type Prefix } from './keys.js';
 import type { Plan } from './plan.js';
 import { OVERHEAD_BYTES } from './stage-blocks.js';
-import { stageGarbage, type Database, type State } from './state.js';
+import { stageGarbage, type State } from './state.js';
 import type { View } from './view.js';
 
 /** Their keys begin with a height, and they hold most of what a block takes. */

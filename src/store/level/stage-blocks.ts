@@ -1,12 +1,12 @@
 import { getOrAdd } from '../../base/collections.js';
 import { idToBytes } from '../../flow/ids.js';
 import type { Change } from '../changes.js';
-import { entriesByIndex, isSameEntry } from '../records.js';
-import type { Position } from '../store.js';
+import { entriesByIndex, isSameEntry, type BlockRecord, type Entry } from '../records.js';
 import type { Batch } from './batch.js';
 import type { DictionaryDraft } from './codec/dictionary.js';
+import { encodeEntryList, type StoredEntry } from './codec/entry-list.js';
 import { encodeAccounts, encodeEntry } from './codec/entry.js';
-import { encodeRun, runStart, slotOf, type Slot } from './codec/run.js';
+import { encodeRun, RUN_LENGTH, runStart, slotOf, type Slot } from './codec/run.js';
 import { BLOCK_INDEX, TRANSACTION_INDEX } from './id-index.js';
 import { accountsKey, entryKey, numberKey, omissionKey, PREFIX } from './keys.js';
 import { TemplateUses } from './template-uses.js';
@@ -15,11 +15,24 @@ import type { View } from './view.js';
 /** About what a block's header takes on disk, and what an entry takes beside its record, with their indexes. */
 export const OVERHEAD_BYTES = 60;
 
+/** A block's entries as they were, by index. */
+interface Held {
+  readonly entries: ReadonlyMap<number, Entry>;
+  readonly stored: ReadonlyMap<number, StoredEntry>;
+  /** The same as `stored` if they had keys of their own, and else empty. */
+  readonly underKeys: ReadonlyMap<number, StoredEntry>;
+}
+
+const NOTHING_HELD: Held = { entries: new Map(), stored: new Map(), underKeys: new Map() };
+
 /** Writes the blocks of one commit: their headers and entries, and the indexes of their ids. */
 export class BlockStaging {
   readonly templateUses = new TemplateUses();
+  /** The entries that each changed height has afterwards, where it has any. */
+  readonly stored = new Map<number, readonly StoredEntry[]>();
   /** About how many bytes on disk the commit leaves unused. */
   garbageBytes = 0;
+  readonly #runs = new Map<number, (Slot | undefined)[]>();
 
   constructor(
     private readonly batch: Batch,
@@ -29,71 +42,92 @@ export class BlockStaging {
 
   stage(changes: readonly Change[]): void {
     // All removals come first: an id may move to another place within one commit.
-    for (const change of changes) this.#stageRemovals(change);
-    for (const change of changes) this.#stageAdditions(change);
-    this.#stageRuns(changes);
-  }
-
-  #stageRemovals({ height, before, after }: Change): void {
-    const { batch } = this;
-    if (!before) return;
-    if (before.id !== after?.id) BLOCK_INDEX.remove(batch, before.id, height);
-    if (!after) this.garbageBytes += OVERHEAD_BYTES;
-    for (const { index } of before.omitted ?? []) batch.delete(omissionKey({ height, index }));
-    const kept = entriesByIndex(after);
-    for (const entry of before.errors) {
-      const position = { height, index: entry.index };
-      const successor = kept.get(entry.index);
-      if (!successor || !isSameEntry(entry, successor)) this.#dropEntry(position, successor === undefined);
-      if (entry.accounts && !successor?.accounts) batch.delete(accountsKey(position));
-      if (successor?.transactionId !== entry.transactionId)
-        TRANSACTION_INDEX.remove(batch, entry.transactionId, position);
-    }
-  }
-
-  #dropEntry(position: Position, isGone: boolean): void {
-    const record = this.view.entryBytes(position);
-    this.templateUses.count(record, -1);
-    this.batch.delete(entryKey(position));
-    if (isGone) this.garbageBytes += record.length + OVERHEAD_BYTES;
-  }
-
-  #stageAdditions({ height, before, after }: Change): void {
-    const { batch } = this;
-    if (!after) return;
-    if (before?.id !== after.id) BLOCK_INDEX.add(batch, after.id, height);
-    for (const { index, transactionId } of after.omitted ?? [])
-      batch.putSealed(omissionKey({ height, index }), idToBytes(transactionId));
-    const held = entriesByIndex(before);
-    for (const entry of after.errors) {
-      const position = { height, index: entry.index };
-      const old = held.get(entry.index);
-      if (entry.accounts) batch.putSealedIfChanged(accountsKey(position), encodeAccounts(entry.accounts));
-      if (old && isSameEntry(old, entry)) continue;
-      const record = encodeEntry(entry, this.draft);
-      this.templateUses.count(record, 1);
-      batch.putSealed(entryKey(position), record);
-      if (old?.transactionId !== entry.transactionId)
-        TRANSACTION_INDEX.add(batch, entry.transactionId, position);
-    }
-  }
-
-  #stageRuns(changes: readonly Change[]): void {
-    const runs = new Map<number, Map<number, Slot>>();
-    for (const { height, after } of changes) {
-      const start = runStart(height);
-      const slots = getOrAdd(
-        runs,
-        start,
-        () => new Map(this.view.run(start).map((slot) => [slot.facts.height, slot])),
-      );
-      if (after) slots.set(height, slotOf(after));
-      else slots.delete(height);
-    }
-    for (const [start, slots] of runs) {
+    for (const change of changes) this.#unindex(change);
+    for (const change of changes) this.#stageBlock(change);
+    for (const [start, slots] of this.#runs) {
       const key = numberKey(PREFIX.run, start);
-      if (slots.size === 0) this.batch.delete(key);
-      else this.batch.putSealedIfChanged(key, encodeRun([...slots.values()]));
+      if (slots.some((slot) => slot)) this.batch.putSealedIfChanged(key, encodeRun(slots));
+      else this.batch.delete(key);
+    }
+  }
+
+  #unindex({ height, before, after }: Change): void {
+    if (!before) return;
+    if (before.id !== after?.id) BLOCK_INDEX.remove(this.batch, before.id, height);
+    const kept = entriesByIndex(after);
+    for (const { index, transactionId } of before.errors) {
+      if (kept.get(index)?.transactionId !== transactionId)
+        TRANSACTION_INDEX.remove(this.batch, transactionId, { height, index });
+    }
+  }
+
+  #stageBlock({ height, before, after }: Change): void {
+    const { batch } = this;
+    const slots = this.#runOf(height);
+    const held = this.#heldIn(slots[height % RUN_LENGTH], before);
+    const stored = after?.errors.map((entry) => this.#store(height, entry, held)) ?? [];
+    const entryList = encodeEntryList(stored);
+    slots[height % RUN_LENGTH] = after && slotOf(after, entryList);
+    if (stored.length > 0) this.stored.set(height, stored);
+    if (held.stored.size > 0) this.#release(held, stored);
+    if (held.underKeys.size > 0 || !entryList.isInline)
+      this.#stageKeys(height, held.underKeys, entryList.isInline ? [] : stored);
+
+    if (!after) this.garbageBytes += OVERHEAD_BYTES;
+    else if (before?.id !== after.id) BLOCK_INDEX.add(batch, after.id, height);
+    for (const { index } of before?.omitted ?? []) batch.delete(omissionKey({ height, index }));
+    for (const { index, transactionId } of after?.omitted ?? [])
+      batch.putSealed(omissionKey({ height, index }), idToBytes(transactionId));
+  }
+
+  #runOf(height: number): (Slot | undefined)[] {
+    return getOrAdd(this.#runs, runStart(height), () => {
+      const slots = Array<Slot | undefined>(RUN_LENGTH).fill(undefined);
+      for (const slot of this.view.run(runStart(height))) slots[slot.facts.height % RUN_LENGTH] = slot;
+      return slots;
+    });
+  }
+
+  #heldIn(slot: Slot | undefined, before: BlockRecord | undefined): Held {
+    if (!slot || !before) return NOTHING_HELD;
+    const stored = new Map(this.view.storedIn(slot).map((entry) => [entry.index, entry]));
+    const underKeys = slot.entryList.isInline ? NOTHING_HELD.underKeys : stored;
+    return { entries: entriesByIndex(before), stored, underKeys };
+  }
+
+  /** An entry that stays the same keeps its very record. */
+  #store(height: number, entry: Entry, held: Held): StoredEntry {
+    const { index, transactionId } = entry;
+    const old = held.entries.get(index);
+    let record = old && isSameEntry(old, entry) ? held.stored.get(index)?.record : undefined;
+    if (!record) this.templateUses.count((record = encodeEntry(entry, this.draft)), 1);
+    if (old?.transactionId !== transactionId)
+      TRANSACTION_INDEX.add(this.batch, transactionId, { height, index });
+    return { index, record, accounts: entry.accounts && encodeAccounts(entry.accounts) };
+  }
+
+  /** Counts the records that go. */
+  #release(held: Held, stored: readonly StoredEntry[]): void {
+    const successors = new Map(stored.map(({ index, record }) => [index, record]));
+    for (const { index, record } of held.stored.values()) {
+      if (successors.get(index) !== record) this.templateUses.count(record, -1);
+      if (!successors.has(index)) this.garbageBytes += record.length + OVERHEAD_BYTES;
+    }
+  }
+
+  #stageKeys(height: number, before: Held['underKeys'], after: readonly StoredEntry[]): void {
+    const { batch } = this;
+    const left = new Map(before);
+    for (const { index, record, accounts } of after) {
+      const [position, old] = [{ height, index }, before.get(index)];
+      if (old?.record !== record) batch.putSealed(entryKey(position), record);
+      if (accounts && !old?.accounts?.equals(accounts)) batch.putSealed(accountsKey(position), accounts);
+      if (!accounts && old?.accounts) batch.delete(accountsKey(position));
+      left.delete(index);
+    }
+    for (const { index, accounts } of left.values()) {
+      batch.delete(entryKey({ height, index }));
+      if (accounts) batch.delete(accountsKey({ height, index }));
     }
   }
 }

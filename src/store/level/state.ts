@@ -1,10 +1,9 @@
-import type { ClassicLevel } from 'classic-level';
 import { countHeights, type HeightRange, type Ranges } from '../../base/ranges.js';
 import { coverageOf, type RangeKind } from '../coverage-edit.js';
 import { triedHeights } from '../coverage.js';
 import type { RangeEdit } from '../range-edit.js';
 import type { Chain, Coverage, Note, Notes } from '../store.js';
-import type { Batch } from './batch.js';
+import type { Batch, Database } from './batch.js';
 import type { LogState } from './change-log.js';
 import { ByteReader, ByteWriter, Damage, unseal } from './codec/bytes.js';
 import { Dictionary, EXECUTOR_LIMITS, TEMPLATE_LIMITS, type DictionaryDraft } from './codec/dictionary.js';
@@ -23,8 +22,6 @@ import {
   TOTALS_KEY,
   type Prefix,
 } from './keys.js';
-
-export type Database = ClassicLevel<Buffer, Buffer>;
 
 /** The part of a store that is kept in memory. */
 export interface State {

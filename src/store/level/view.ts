@@ -9,20 +9,20 @@ import {
   type Ranges,
 } from '../../base/ranges.js';
 import { MAX_INDEX, type BlockRef, type Id, type TransactionRef } from '../../flow/ids.js';
-import type { Holdings } from '../decide.js';
 import {
-  headerOf,
+  failureOf,
   type BlockRecord,
   type BlockSummary,
   type Entry,
   type Failure,
   type Omission,
 } from '../records.js';
-import { comparePositions, type Alert, type Coverage, type Notes, type Position } from '../store.js';
-import type { ReadKey } from './batch.js';
+import { comparePositions, type Alert, type Coverage, type Finding, type Position } from '../store.js';
+import type { Database, ReadKey } from './batch.js';
 import { ByteReader, Damage, unseal } from './codec/bytes.js';
 import { decodeAccounts, decodeEntry, transactionIdIn } from './codec/entry.js';
-import { decodeRun, entryMarks, RUN_LENGTH, runStart, summaryOf, tagOf, type Slot } from './codec/run.js';
+import { decodeEntryList, tagOf, type EntryMark, type StoredEntry } from './codec/entry-list.js';
+import { decodeRun, RUN_LENGTH, runStart, summaryOf, type Slot } from './codec/run.js';
 import { BLOCK_INDEX, TRANSACTION_INDEX } from './id-index.js';
 import {
   accountsKey,
@@ -38,7 +38,7 @@ import {
   transactionOverflowKey,
   type KeyRange,
 } from './keys.js';
-import type { Database, State } from './state.js';
+import type { State } from './state.js';
 
 const HELD_STATES = ['complete', 'placeholder', 'partial'] as const;
 const FIRST_POSITION: Position = { height: 0, index: 0 };
@@ -52,7 +52,7 @@ type Snapshot = ReturnType<Database['snapshot']>;
  * The store as one commit left it. Batches land on another thread, even between two synchronous
  * reads, so every read goes through a snapshot that was taken together with the state.
  */
-export class View implements Holdings {
+export class View {
   readonly #options: { snapshot: Snapshot; keyEncoding: 'buffer'; valueEncoding: 'buffer' };
   readonly #readsUnderWay = new Set<Promise<unknown>>();
 
@@ -65,10 +65,6 @@ export class View implements Holdings {
 
   get coverage(): Coverage {
     return this.state.coverage;
-  }
-
-  get notes(): Notes {
-    return this.state.notes;
   }
 
   /** Lets the reads under way finish. None may start afterwards. */
@@ -127,48 +123,50 @@ export class View implements Holdings {
     return slot && this.blockIn(slot);
   }
 
-  *blocksIn(ranges: Ranges): Generator<BlockRecord> {
+  /** In order. */
+  *slotsAmong(ranges: Ranges): Generator<Slot> {
     for (const range of ranges) {
       for (let start = runStart(range.from); start <= range.to; start += RUN_LENGTH)
-        for (const slot of this.slotsIn(overlap(range, { from: start, to: start + RUN_LENGTH - 1 })))
-          yield this.blockIn(slot);
+        yield* this.slotsIn(overlap(range, { from: start, to: start + RUN_LENGTH - 1 }));
     }
+  }
+
+  *blocksIn(ranges: Ranges): Generator<BlockRecord> {
+    for (const slot of this.slotsAmong(ranges)) yield this.blockIn(slot);
   }
 
   blockIn(slot: Slot): BlockRecord {
     const { facts, omittedIndexes } = slot;
-    const errors = entryMarks(slot).map(({ index }) => this.entryIn(slot, index));
-    if (facts.state !== 'partial') return { ...facts, errors };
-    return {
-      ...facts,
-      errors,
-      omitted: omittedIndexes.map((index) => this.#omissionAt({ height: facts.height, index })),
-    };
+    const errors = this.storedIn(slot).map((stored) => this.#decoded(stored));
+    if (facts.state !== 'partial') return { errors, ...facts };
+    const omitted = omittedIndexes.map((index) => this.#omissionAt({ height: facts.height, index }));
+    return { errors, omitted, ...facts };
   }
 
   /** Goes by the block's own list and not by an index, so that a lost key cannot mean "did not fail". */
-  entry(height: number, transaction: TransactionRef): Entry | undefined {
-    const slot = this.#slotAt(height);
+  find(block: BlockRef, transaction: TransactionRef): Finding | undefined {
+    const slot = this.#slot(block);
     if (!slot) return undefined;
-    const marks = entryMarks(slot);
-    if (typeof transaction === 'number') {
-      const isHeld = marks.some(({ index }) => index === transaction);
-      return isHeld ? this.entryIn(slot, transaction) : undefined;
-    }
-    const wantedTag = tagOf(transaction);
-    for (const { index, tag } of marks.reverse()) {
-      if (tag !== wantedTag) continue;
-      const bytes = this.entryBytes({ height, index });
-      if (transactionIdIn(bytes) === transaction) return this.entryIn(slot, index, bytes);
-    }
-    return undefined;
+    const items = decodeEntryList(slot.entryList);
+    const stored = this.#pick(slot, items, transaction);
+    return { block: { failures: items.length, ...slot.facts }, entry: stored && this.#decoded(stored) };
   }
 
   /** The position must be held. */
   failureAt({ height, index }: Position): Failure {
-    const slot = this.#slotAt(height);
-    if (!slot) throw new Damage(`an index points to height ${height}, which is not held`);
-    return { ...this.entryIn(slot, index), block: headerOf(slot.facts) };
+    return this.failureIn(this.#indexedSlot(height), index);
+  }
+
+  /** The slot must list the index. */
+  failureIn(slot: Slot, index: number): Failure {
+    return failureOf(this.#decoded(this.#storedAt(slot, index)), slot.facts);
+  }
+
+  /** By ascending index. */
+  storedIn(slot: Slot): StoredEntry[] {
+    return decodeEntryList(slot.entryList).map((item) =>
+      'record' in item ? item : this.#underKeys(slot, item.index),
+    );
   }
 
   async failuresOf(transactionId: Id, limit: number, after?: Position): Promise<Failure[]> {
@@ -192,9 +190,11 @@ export class View implements Holdings {
     isDescending: boolean,
   ): Promise<Position[]> {
     const { listed, overflowed } = TRANSACTION_INDEX.decode(this.get(TRANSACTION_INDEX.keyOf(transactionId)));
+    const idAt = ({ height, index }: Position): Id =>
+      transactionIdIn(this.#storedAt(this.#indexedSlot(height), index).record);
     const positions = listed.filter(
       (position) =>
-        TRANSACTION_INDEX.isMatch(transactionId, transactionIdIn(this.entryBytes(position))) &&
+        TRANSACTION_INDEX.isMatch(transactionId, idAt(position)) &&
         comparePositions(position, first) >= 0 &&
         comparePositions(position, last) <= 0,
     );
@@ -224,8 +224,9 @@ export class View implements Holdings {
     return sealed && { id, body: unseal(key, sealed).toString() };
   }
 
-  heightOf(blockId: Id): number | undefined {
-    return this.#slotWith(blockId)?.facts.height;
+  /** `read` must show the index of ids as this view does. */
+  heightOf(blockId: Id, read: ReadKey): number | undefined {
+    return this.#slotWith(blockId, read)?.facts.height;
   }
 
   /** The slots of the run that begins at `start`, or just the one at height `only`. */
@@ -270,8 +271,8 @@ export class View implements Holdings {
     return { transactionId: new ByteReader(unseal(key, sealed)).id(), index: position.index };
   }
 
-  #slotWith(blockId: Id): Slot | undefined {
-    const { listed, overflowed } = BLOCK_INDEX.decode(this.get(BLOCK_INDEX.keyOf(blockId)));
+  #slotWith(blockId: Id, read = this.get): Slot | undefined {
+    const { listed, overflowed } = BLOCK_INDEX.decode(read(BLOCK_INDEX.keyOf(blockId)));
     const overflow = overflowed > 0 ? this.get(blockOverflowKey(blockId)) : undefined;
     for (const height of overflow ? [new ByteReader(overflow).varint()] : listed) {
       const slot = this.#slotAt(height);
@@ -280,22 +281,47 @@ export class View implements Holdings {
     return undefined;
   }
 
-  /** The position must be held. */
-  entryBytes(position: Position): Buffer {
-    const key = entryKey(position);
-    const sealed = this.get(key);
-    if (!sealed) throw new Damage(`entry ${position.index} at height ${position.height} is missing`);
-    return unseal(key, sealed);
+  #indexedSlot(height: number): Slot {
+    const slot = this.#slotAt(height);
+    if (!slot) throw new Damage(`an index points to height ${height}, which is not held`);
+    return slot;
   }
 
-  /** The slot must list the index. */
-  entryIn({ facts }: Slot, index: number, bytes?: Buffer): Entry {
-    const position = { height: facts.height, index };
-    const entry = decodeEntry(bytes ?? this.entryBytes(position), index, this.state.dictionary);
-    if (!facts.accountsIndexed) return entry;
-    const key = accountsKey(position);
-    const sealed = this.get(key);
-    if (!sealed) throw new Damage(`the accounts of entry ${index} at height ${facts.height} are missing`);
-    return { ...entry, accounts: decodeAccounts(unseal(key, sealed)) };
+  #pick(
+    slot: Slot,
+    items: readonly (StoredEntry | EntryMark)[],
+    transaction: TransactionRef,
+  ): StoredEntry | undefined {
+    const isIndex = typeof transaction === 'number';
+    const tag = isIndex || slot.entryList.isInline ? undefined : tagOf(transaction);
+    for (const item of items.toReversed()) {
+      if (isIndex ? item.index !== transaction : 'tag' in item && item.tag !== tag) continue;
+      const stored = 'record' in item ? item : this.#underKeys(slot, item.index);
+      if (isIndex || transactionIdIn(stored.record) === transaction) return stored;
+    }
+    return undefined;
+  }
+
+  #storedAt(slot: Slot, index: number): StoredEntry {
+    if (!slot.entryList.isInline) return this.#underKeys(slot, index);
+    const stored = this.#pick(slot, decodeEntryList(slot.entryList), index);
+    if (!stored) throw new Damage(`entry ${index} at height ${slot.facts.height} is missing`);
+    return stored;
+  }
+
+  #underKeys({ facts: { height, accountsIndexed } }: Slot, index: number): StoredEntry {
+    const read = (key: Buffer, what: string): Buffer => {
+      const sealed = this.get(key);
+      if (!sealed) throw new Damage(`${what} ${index} at height ${height} is missing`);
+      return unseal(key, sealed);
+    };
+    const record = read(entryKey({ height, index }), 'entry');
+    const accounts = accountsIndexed && read(accountsKey({ height, index }), 'the list of accounts of entry');
+    return { index, record, accounts };
+  }
+
+  #decoded({ record, index, accounts }: StoredEntry): Entry {
+    const entry = decodeEntry(record, index, this.state.dictionary);
+    return accounts ? { accounts: decodeAccounts(accounts), ...entry } : entry;
   }
 }

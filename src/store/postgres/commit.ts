@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import { clip, contains, heightsIn, intersect, type Ranges } from '../../base/ranges.js';
-import type { Id } from '../../flow/ids.js';
+import { isId, type Id } from '../../flow/ids.js';
 import { isOnlyGrowth, newsOf, newsOfDrop } from '../changes.js';
 import { editCoverage, type Decision } from '../coverage-edit.js';
 import { heldHeights } from '../coverage.js';
 import { chainAfter, decide, heightsReached, type Holdings } from '../decide.js';
-import type { BlockRecord } from '../records.js';
+import type { BlockRecord, BlockSummary } from '../records.js';
 import type { Alert, BlockResult, Commit, Note } from '../store.js';
 import { appendToLog } from './change-log.js';
 import { addPartitions, dropPartition, inPartitions, readPartitions } from './partitions.js';
@@ -78,8 +78,11 @@ async function readHoldings({ session, state }: CommitParts, commit: Commit): Pr
   const held = heldHeights(coverage);
   const blocks = new Map<number, BlockRecord>();
   const reader = new RangeReader(session, coverage);
-  for (const range of intersect(heightsReached(coverage, commit), held))
-    for await (const block of reader.blocks(range)) blocks.set(block.height, block);
+  const summaries: BlockSummary[][] = [];
+  for (const range of intersect(heightsReached(coverage, commit), held)) {
+    if (commit.redraw) summaries.push(await reader.summaries(range));
+    else for await (const block of reader.blocks(range)) blocks.set(block.height, block);
+  }
   const met = [...new Set(commit.blocks.map(({ height }) => height))].filter((height) =>
     contains(held, height),
   );
@@ -91,7 +94,7 @@ async function readHoldings({ session, state }: CommitParts, commit: Commit): Pr
   const heightsById = new Map<Id, number>([...blocks.values()].map(({ id, height }) => [id, height]));
   const newIds = commit.blocks
     .map(({ id }) => id)
-    .filter((id) => !heightsById.has(id) && /^[0-9a-f]{64}$/.test(id));
+    .filter((id) => !heightsById.has(id) && isId(id));
   for (const found of newIds.length > 0 ? await findSummaries(session, newIds) : []) {
     const block = found();
     if (block) heightsById.set(block.id, block.height);
@@ -103,6 +106,7 @@ async function readHoldings({ session, state }: CommitParts, commit: Commit): Pr
     heightOf: (id) => heightsById.get(id),
     blocksIn: (ranges: Ranges) =>
       [...heightsIn(intersect(ranges, held))].flatMap((height) => blocks.get(height) ?? []),
+    factsIn: () => summaries.flat(),
   };
 }
 

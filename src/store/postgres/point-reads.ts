@@ -1,6 +1,6 @@
 import type { BlockRef, Id, TransactionRef } from '../../flow/ids.js';
-import type { BlockRecord, BlockSummary, Entry, Failure } from '../records.js';
-import type { Position } from '../store.js';
+import type { BlockRecord, BlockSummary, Failure } from '../records.js';
+import type { Finding, Position } from '../store.js';
 import { Damage } from './errors.js';
 import {
   BLOCK_JSON,
@@ -45,17 +45,20 @@ const BLOCKS_FIRST = sql`(select count(*) from blocks where false) first_lock`;
 async function find<Value>(
   session: Session,
   refs: readonly BlockRef[],
-  { name, entries }: { name: string; entries: Sql },
-  read: (block: BlockJson, entries: EntryJson[]) => Value,
+  { name, entries, transactions = [] }: { name: string; entries: Sql; transactions?: TransactionRef[] },
+  read: (block: BlockJson, entries: EntryJson[] | null) => Value,
 ): Promise<Found<Value>[]> {
   const isByHeight = typeof refs[0] === 'number';
   const [asked, match, isListed] = isByHeight
     ? [sql`${refs}::bigint[]`, sql`b.height = asked.ref`, sql`case when block is null then ${IS_LISTED} end`]
     : [sql`${refs}::text[]`, sql`b.id = decode(asked.ref, 'hex')`, sql`false`];
+  const indexes = transactions.map((transaction) => (typeof transaction === 'number' ? transaction : null));
+  const ids = transactions.map((transaction) => (typeof transaction === 'number' ? null : transaction));
   const rows = await session.rows<BlockRow>(
     sql`
     select block, entries, ${isListed} as is_listed
-    from unnest(${asked}) with ordinality asked (ref, position) left join lateral (
+    from unnest(${asked}, ${indexes}::bigint[], ${ids}::text[]) with ordinality asked (ref, index, id, position)
+    left join lateral (
       select ${BLOCK_JSON} as block, ${entries} as entries from blocks b where ${match} limit 1
     ) found on true
     order by position`,
@@ -63,7 +66,7 @@ async function find<Value>(
   );
   return rows.map((row, at) => () => {
     if (row.is_listed) throw new Damage(`the block at height ${refs[at]} is missing`);
-    return row.block ? read(row.block, row.entries ?? []) : undefined;
+    return row.block ? read(row.block, row.entries) : undefined;
   });
 }
 
@@ -73,44 +76,31 @@ export function findSummaries(session: Session, refs: readonly BlockRef[]): Prom
 
 export function findBlocks(session: Session, refs: readonly BlockRef[]): Promise<Found<BlockRecord>[]> {
   return find(session, refs, { name: 'blocks', entries: ALL_ENTRIES }, (block, entries) =>
-    blockIn(block, entries.map(entryIn)),
+    blockIn(block, entries?.map(entryIn) ?? []),
   );
 }
 
 export interface EntryQuestion {
-  readonly height: number;
+  readonly block: BlockRef;
   readonly transaction: TransactionRef;
 }
 
-/** An absence is checked against the block's own count, so that a lost row cannot mean "did not fail". */
-export async function findEntries(
-  session: Session,
-  asked: readonly EntryQuestion[],
-): Promise<Found<Entry>[]> {
-  const heights = asked.map(({ height }) => height);
-  const indexes = asked.map(({ transaction }) => (typeof transaction === 'number' ? transaction : null));
-  const ids = asked.map(({ transaction }) => (typeof transaction === 'number' ? null : transaction));
-  const rows = await session.rows<{ entry: EntryJson | null; is_whole: boolean | null }>(
-    sql`
-    select entry, case when entry is null then (
-        select b.failures = (select count(*) from entries e where e.height = b.height)
-        from blocks b where b.height = asked.height
-      ) end as is_whole
-    from ${BLOCKS_FIRST}, unnest(${heights}::bigint[], ${indexes}::bigint[], ${ids}::text[])
-      with ordinality asked (height, index, id, position)
-    cross join lateral (
-      select case when asked.id is null
-        then (select ${ENTRY_JSON} from entries e where e.height = asked.height and e.index = asked.index)
-        else (select ${ENTRY_JSON} from entries e where e.height = asked.height
-          and e.transaction_id = decode(asked.id, 'hex') order by e.index desc limit 1)
-      end as entry offset 0
-    ) found
-    order by position`,
-    'entries',
-  );
-  return rows.map(({ entry, is_whole: isWhole }, at) => () => {
-    if (isWhole === false) throw new Damage(`an entry at height ${heights[at]} is missing`);
-    return entry ? entryIn(entry) : undefined;
+/** Null where an absence disagrees with the block's own count, so that a lost row cannot mean "did not fail". */
+const ONE_ENTRY = sql`coalesce(
+  case when asked.id is null
+    then (select json_build_array(${ENTRY_JSON}) from entries e where e.height = b.height and e.index = asked.index)
+    else (select json_build_array(${ENTRY_JSON}) from entries e where e.height = b.height
+      and e.transaction_id = decode(asked.id, 'hex') order by e.index desc limit 1)
+  end,
+  (select '[]'::json from entries e where e.height = b.height having count(*) = b.failures))`;
+
+export function findEntries(session: Session, asked: readonly EntryQuestion[]): Promise<Found<Finding>[]> {
+  const refs = asked.map(({ block }) => block);
+  const transactions = asked.map(({ transaction }) => transaction);
+  return find(session, refs, { name: 'entries', entries: ONE_ENTRY, transactions }, (json, entries) => {
+    const block = summaryIn(json);
+    if (!entries) throw new Damage(`an entry at height ${block.height} is missing`);
+    return { block, entry: entries[0] && entryIn(entries[0]) };
   });
 }
 

@@ -3,7 +3,7 @@ import type { HeightRange } from '../../base/ranges.js';
 import type { BlockRef, Id, TransactionRef } from '../../flow/ids.js';
 import type { History } from '../history.js';
 import type { Journal } from '../journal.js';
-import type { BlockRecord, BlockSummary, Entry, Failure } from '../records.js';
+import type { BlockRecord, BlockSummary, Failure } from '../records.js';
 import type { Sharing } from '../sharing.js';
 import type {
   Alert,
@@ -12,6 +12,7 @@ import type {
   Commit,
   Coverage,
   DiskUse,
+  Finding,
   Notes,
   Position,
   StoreBackend,
@@ -47,7 +48,7 @@ export class PostgresStore implements StoreBackend {
   private closing: Promise<void> | undefined;
   private readonly summaries = { number: this.finder(findSummaries), id: this.finder(findSummaries) };
   private readonly blocks = { number: this.finder(findBlocks), id: this.finder(findBlocks) };
-  private readonly entries = this.finder(findEntries);
+  private readonly entries = { number: this.finder(findEntries), id: this.finder(findEntries) };
   private readonly state = gathered(async (questions: undefined[]): Promise<State[]> => {
     const state = await this.database.read('lookup', (session) => this.states.read(session));
     return questions.map(() => state);
@@ -87,8 +88,8 @@ export class PostgresStore implements StoreBackend {
     return this.blocks[typeof block === 'number' ? 'number' : 'id'](block);
   }
 
-  entry(height: number, transaction: TransactionRef): Promise<Entry | undefined> {
-    return this.entries({ height, transaction });
+  find(block: BlockRef, transaction: TransactionRef): Promise<Finding | undefined> {
+    return this.entries[typeof block === 'number' ? 'number' : 'id']({ block, transaction });
   }
 
   failuresOf(transactionId: Id, page: { limit: number; after?: Position }): Promise<Failure[]> {

@@ -90,7 +90,7 @@ export function blockIn(json: BlockJson, errors: readonly Entry[]): BlockRecord 
   if (errors.length !== failures)
     throw new Damage(`block ${facts.height} has ${errors.length} entries, but should have ${failures}`);
   const omitted = json[9];
-  return { ...facts, errors, ...(omitted && { omitted }) };
+  return omitted ? { errors, omitted, ...facts } : { errors, ...facts };
 }
 
 export function entryIn([
@@ -114,14 +114,14 @@ export function entryIn([
     : placeholderEntry(transactionId, index);
   if (checksumOf(height, entry, accounts, message) !== checksum)
     throw new Damage(`entry ${index} at height ${height} fails its checksum`);
-  return accounts === null ? entry : { ...entry, accounts: accountsIn(accounts) };
+  return accounts === null ? entry : { accounts: accountsIn(accounts), ...entry };
 }
 
 export function failureIn({ entry, header }: FailureRow): Failure {
   const [height] = entry;
   if (!header) throw new Damage(`block ${height} is missing, but has entries`);
   const block: BlockHeader = { id: header[0], height, timestamp: new Date(header[1]) };
-  return { ...entryIn(entry), block };
+  return { block, ...entryIn(entry) };
 }
 
 /** Anyone who may write to the database can change a row, and PostgreSQL's own checksums are off by default. */

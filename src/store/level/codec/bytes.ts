@@ -10,8 +10,13 @@ export class Damage extends Error {
 }
 
 export class ByteWriter {
-  #buffer = Buffer.allocUnsafe(128);
+  #buffer: Buffer;
   #length = 0;
+
+  /** It grows past `capacity` as needed. */
+  constructor(capacity = 64) {
+    this.#buffer = Buffer.allocUnsafe(capacity);
+  }
 
   byte(value: number): this {
     const at = this.#reserve(1);
@@ -108,8 +113,12 @@ export class ByteReader {
     return this.#buffer.readDoubleBE(this.skip(8));
   }
 
+  bytes(count: number): Buffer {
+    return this.#buffer.subarray(this.skip(count), this.#offset);
+  }
+
   sized(): Buffer {
-    return this.#buffer.subarray(this.skip(this.varint()), this.#offset);
+    return this.bytes(this.varint());
   }
 
   hex(byteCount: number): string {
@@ -121,7 +130,7 @@ export class ByteReader {
   }
 
   rest(): Buffer {
-    return this.#buffer.subarray(this.skip(this.#buffer.length - this.#offset));
+    return this.bytes(this.#buffer.length - this.#offset);
   }
 
   expectEnd(): void {

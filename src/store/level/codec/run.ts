@@ -1,7 +1,7 @@
-import { crc32 } from 'node:zlib';
-import { ID_BYTES, type Id } from '../../../flow/ids.js';
-import type { BlockRecord, BlockSource, BlockState, BlockSummary } from '../../records.js';
+import { ID_BYTES } from '../../../flow/ids.js';
+import type { BlockFacts, BlockRecord, BlockSource, BlockState, BlockSummary, Unfinished } from '../../records.js';
 import { ByteReader, ByteWriter, Damage } from './bytes.js';
+import { decodeEntryList, NO_ENTRIES, type EntryList } from './entry-list.js';
 import { readTime, writeTime } from './time.js';
 
 export const RUN_LENGTH = 64;
@@ -18,22 +18,17 @@ const HAS_CAUSE = 0x20;
 const HAS_ENTRIES = 0x40;
 const HAS_ACCOUNTS = 0x80;
 
-/** Everything about a block but its entries. */
+/** Stands before the length of an inline list of entries. No list is empty, so it is no length itself. */
+const INLINE = 0;
+
+/** What a run holds of one block. */
 export interface Slot {
-  readonly facts: Omit<BlockRecord, 'errors' | 'omitted'>;
-  /** Which entries the block has; `entryMarks` reads it. */
-  readonly entryList: Buffer;
+  readonly facts: BlockFacts;
+  readonly entryList: EntryList;
   /** The indexes that a partial block omits. */
   readonly omittedIndexes: readonly number[];
 }
 
-export interface EntryMark {
-  readonly index: number;
-  /** See `tagOf`. */
-  readonly tag: number;
-}
-
-const NO_ENTRIES = Buffer.alloc(0);
 const NO_INDEXES: readonly number[] = [];
 const PARTIAL = STATES.indexOf('partial');
 
@@ -41,50 +36,31 @@ export function runStart(height: number): number {
   return height - (height % RUN_LENGTH);
 }
 
-/** One byte of a transaction id, which lets a search of a block skip nearly all other entries. */
-export function tagOf(transactionId: Id): number {
-  return crc32(transactionId) & 0xff;
+export function slotOf(block: BlockRecord, entryList: EntryList): Slot {
+  return { facts: block, entryList, omittedIndexes: block.omitted?.map(({ index }) => index) ?? NO_INDEXES };
 }
 
-export function slotOf({ errors, omitted, ...facts }: BlockRecord): Slot {
-  const omittedIndexes = omitted?.map(({ index }) => index) ?? NO_INDEXES;
-  if (errors.length === 0) return { facts, entryList: NO_ENTRIES, omittedIndexes };
-  const out = new ByteWriter();
-  let previous = 0;
-  for (const { index, transactionId } of errors) {
-    out.varint(index - previous).byte(tagOf(transactionId));
-    previous = index;
-  }
-  return { facts, entryList: out.finish(), omittedIndexes };
+export function hasEntries({ entryList }: Slot): boolean {
+  return entryList.bytes.length > 0;
 }
 
-export function summaryOf(slot: Slot): BlockSummary {
-  return { ...slot.facts, failures: entryMarks(slot).length };
+/** Of a slot that was read. */
+export function summaryOf({ facts, entryList }: Slot): BlockSummary {
+  return { failures: decodeEntryList(entryList).length, ...facts };
 }
 
-/** By ascending index. */
-export function entryMarks({ entryList }: Slot): EntryMark[] {
-  const input = new ByteReader(entryList);
-  const marks: EntryMark[] = [];
-  for (let index = 0; !input.atEnd;) {
-    index += input.varint();
-    marks.push({ index, tag: input.byte() });
-  }
-  return marks;
-}
-
-/** The slots must be of distinct heights within one run. */
-export function encodeRun(slots: readonly Slot[]): Buffer {
+/** `slots` are those of one run, by their place in it. */
+export function encodeRun(slots: readonly (Slot | undefined)[]): Buffer {
   const present = Buffer.alloc(RUN_LENGTH / 8);
   const causes: string[] = [];
-  const body = new ByteWriter();
+  const body = new ByteWriter(RUN_LENGTH * 2 * ID_BYTES);
   let previousTime = 0;
-  for (const { facts, entryList, omittedIndexes } of slots.toSorted(
-    (a, b) => a.facts.height - b.facts.height,
-  )) {
+  for (const slot of slots) {
+    if (!slot) continue;
+    const { facts, entryList, omittedIndexes } = slot;
     const offset = facts.height % RUN_LENGTH;
     present[offset >> 3] = present.readUInt8(offset >> 3) | (1 << (offset & 7));
-    body.byte(flagsOf(facts, entryList));
+    body.byte(flagsOf(slot));
     writeTime(body, facts.timestamp.getTime(), previousTime);
     previousTime = facts.timestamp.getTime();
     if (facts.cause !== undefined) {
@@ -94,7 +70,7 @@ export function encodeRun(slots: readonly Slot[]): Buffer {
     if (facts.state === 'partial')
       for (const number of [omittedIndexes.length, ...omittedIndexes]) body.varint(number);
     body.hex(facts.id);
-    if (entryList.length > 0) body.sized(entryList);
+    if (hasEntries(slot)) (entryList.isInline ? body.varint(INLINE) : body).sized(entryList.bytes);
   }
   const out = new ByteWriter().sized(present).varint(causes.length);
   for (const cause of causes) out.sized(Buffer.from(cause));
@@ -116,40 +92,50 @@ export function decodeRun(bytes: Buffer, start: number, only?: number): Slot[] {
     const flags = input.byte();
     time = readTime(input, time);
     const causeNumber = flags & HAS_CAUSE ? input.varint() : undefined;
-    const omittedIndexes =
-      (flags & CODE_MASK) === PARTIAL
-        ? Array.from({ length: input.varint() }, () => input.varint())
-        : NO_INDEXES;
+    const omittedIndexes = (flags & CODE_MASK) === PARTIAL ? readIndexes(input) : NO_INDEXES;
     if (only !== undefined && height !== only) {
       input.skip(ID_BYTES);
-      if (flags & HAS_ENTRIES) input.skip(input.varint());
+      if (flags & HAS_ENTRIES) input.skip(input.varint() || input.varint());
       continue;
     }
 
-    const facts = {
+    const facts: Unfinished<BlockFacts> = {
       id: input.id(),
       height,
       timestamp: new Date(time),
       state: lookUp(STATES, flags & CODE_MASK, 'state'),
       source: lookUp(SOURCES, (flags >> SOURCE_SHIFT) & CODE_MASK, 'source'),
       crossChecked: (flags & CROSS_CHECKED) !== 0,
-      ...(causeNumber === undefined ? {} : { cause: lookUp(causes, causeNumber, 'cause').toString() }),
-      ...(flags & HAS_ACCOUNTS ? { accountsIndexed: true as const } : {}),
     };
-    slots.push({ facts, entryList: flags & HAS_ENTRIES ? input.sized() : NO_ENTRIES, omittedIndexes });
+    if (causeNumber !== undefined) facts.cause = lookUp(causes, causeNumber, 'cause').toString();
+    if (flags & HAS_ACCOUNTS) facts.accountsIndexed = true;
+    slots.push({ facts, entryList: flags & HAS_ENTRIES ? readEntryList(input) : NO_ENTRIES, omittedIndexes });
     if (height === only) return slots;
   }
   input.expectEnd();
   return slots;
 }
 
-function flagsOf(facts: Slot['facts'], entryList: Buffer): number {
+function readIndexes(input: ByteReader): number[] {
+  const indexes: number[] = [];
+  for (let count = input.varint(); count > 0; count--) indexes.push(input.varint());
+  return indexes;
+}
+
+function readEntryList(input: ByteReader): EntryList {
+  const length = input.varint();
+  const isInline = length === INLINE;
+  return { isInline, bytes: isInline ? input.sized() : input.bytes(length) };
+}
+
+function flagsOf(slot: Slot): number {
+  const { facts } = slot;
   return (
     STATES.indexOf(facts.state) |
     (SOURCES.indexOf(facts.source) << SOURCE_SHIFT) |
     (facts.crossChecked ? CROSS_CHECKED : 0) |
     (facts.cause === undefined ? 0 : HAS_CAUSE) |
-    (entryList.length > 0 ? HAS_ENTRIES : 0) |
+    (hasEntries(slot) ? HAS_ENTRIES : 0) |
     (facts.accountsIndexed ? HAS_ACCOUNTS : 0)
   );
 }

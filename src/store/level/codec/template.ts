@@ -1,4 +1,4 @@
-import { ADDRESS_BYTES, ID_BYTES, type Id } from '../../../flow/ids.js';
+import { ADDRESS_BYTES, hexDigitAt, ID_BYTES, type Id } from '../../../flow/ids.js';
 import { foldCase } from '../../../query/filter.js';
 import { ByteWriter, Damage, type ByteReader } from './bytes.js';
 
@@ -21,7 +21,7 @@ const KIND = {
 /** Every decimal of this length is a safe integer. Longer ones are kept as hex digits. */
 const MAX_NUMBER_DIGITS = 15;
 
-const CANDIDATE = /\0|\b(0x)?([0-9a-f]+)\b/g;
+const CANDIDATE = /\0|\b(?:0x)?[0-9a-f]+\b/g;
 
 export interface SplitText {
   readonly template: string;
@@ -35,30 +35,40 @@ export interface SplitText {
  */
 export function splitText(text: string, transactionId: Id): SplitText {
   const variables = new ByteWriter();
+  let template = '';
+  let copied = 0;
   // A contract's lines stay where they are, but one statement stands on any line of a transaction.
   let isInOwnFrame = false;
-  const template = text.replace(
-    CANDIDATE,
-    (match: string, prefix: string | undefined, digits: string | undefined, start: number) => {
-      if (digits === undefined) return MARK + KIND.mark;
-      if (digits === transactionId) {
-        isInOwnFrame = true;
-        return (prefix ?? '') + MARK + KIND.ownId;
-      }
-      const after = text.slice(start + match.length, start + match.length + 2);
-      if (digits.length > MAX_NUMBER_DIGITS) {
-        const isContractAddress = digits.length === 2 * ADDRESS_BYTES && /^\.[A-Za-z]/.test(after);
-        if (isContractAddress) isInOwnFrame = false;
-        return isContractAddress ? match : (prefix ?? '') + MARK + cutHex(digits, variables);
-      }
-      if (prefix) return prefix + MARK + cutHex(digits, variables);
-      const before = text.slice(Math.max(0, start - 6), start);
-      const isContractLine = !isInOwnFrame && (before.endsWith(':') || after === ' |');
-      if (before === 'Code: ' || isContractLine || /[a-f]/.test(digits)) return match;
-      return MARK + cutNumber(digits, before.endsWith('.'), variables);
-    },
-  );
-  return { template, variables: variables.finish() };
+  for (CANDIDATE.lastIndex = 0; CANDIDATE.test(text);) {
+    const end = CANDIDATE.lastIndex;
+    const start = text[end - 1] === MARK ? end - 1 : startOfDigits(text, end);
+    const digits = text.slice(start, end);
+    let kind: string;
+    if (digits === MARK) {
+      kind = KIND.mark;
+    } else if (digits === transactionId) {
+      isInOwnFrame = true;
+      kind = KIND.ownId;
+    } else if (digits.length === 2 * ADDRESS_BYTES && /^\.[A-Za-z]/.test(text.slice(end, end + 2))) {
+      isInOwnFrame = false;
+      continue;
+    } else if (digits.length > MAX_NUMBER_DIGITS || text[start - 1] === 'x') {
+      kind = cutHex(digits, variables);
+    } else {
+      const isContractLine = !isInOwnFrame && (text[start - 1] === ':' || text.startsWith(' |', end));
+      if (isContractLine || text.endsWith('Code: ', start) || /[a-f]/.test(digits)) continue;
+      kind = cutNumber(digits, text[start - 1] === '.', variables);
+    }
+    template += text.slice(copied, start) + MARK + kind;
+    copied = end;
+  }
+  return { template: template + text.slice(copied), variables: variables.finish() };
+}
+
+function startOfDigits(text: string, end: number): number {
+  let start = end;
+  while (start > 0 && hexDigitAt(text, start - 1) >= 0) start--;
+  return start;
 }
 
 function cutHex(digits: string, variables: ByteWriter): string {

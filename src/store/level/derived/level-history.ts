@@ -30,7 +30,7 @@ import { groupIdOf, NO_KIND, type KindId } from '../../kinds.js';
 import { Leaf, leafStart } from './leaf.js';
 import { arePosted } from './postings.js';
 import { tallyOf, type Row } from './row.js';
-import { rowsOf } from './stage.js';
+import { heldIn, rowsOf } from './stage.js';
 import { decodeKind, HOUR_MS, hourOf, hourTally, readKind, walkTotals, type KindRecord } from './totals.js';
 
 /** Takes one part of a sum, and says whether it wants more. */
@@ -138,14 +138,14 @@ export class LevelHistory implements History {
 
   async knowsOf(height: number): Promise<boolean> {
     await this.#pause();
-    const block = this.#view.block(height);
-    if (!block || height <= (this.unindexedUpTo ?? -1)) return true;
+    const [slot] = this.#view.slotsIn({ from: height, to: height });
+    if (!slot || height <= (this.unindexedUpTo ?? -1)) return true;
     const read = this.#view.get;
     const kinds = new Map<KindId, Traits>();
-    const expected = rowsOf(read, block, kinds);
+    const expected = rowsOf(heldIn(this.#view, slot), kinds);
     const start = leafStart(height);
     const isCounted = (kind: KindId): boolean => {
-      const tally = hourTally(read, kind, block.timestamp.getTime());
+      const tally = hourTally(read, kind, slot.facts.timestamp.getTime());
       return tally !== undefined && isWithin(tally.heights, height) && readKind(read, kind) !== undefined;
     };
     return inSearchIndex(

@@ -1,18 +1,16 @@
 import { ANALYSIS_VERSION } from '../../../analysis/index.js';
 import { clip } from '../../../base/ranges.js';
 import { heldHeights, headOf } from '../../coverage.js';
-import type { BlockRecord } from '../../records.js';
 import type { Coverage } from '../../store.js';
-import { Batch } from '../batch.js';
+import { Batch, writeDurably, type Database } from '../batch.js';
 import { ByteReader, ByteWriter, Damage, unseal } from '../codec/bytes.js';
-import { runStart } from '../codec/run.js';
+import { hasEntries, runStart } from '../codec/run.js';
 import { DERIVED_KEYS, SEARCH_STATE_KEY } from '../keys.js';
 import type { Plan } from '../plan.js';
-import type { Database } from '../state.js';
 import type { View } from '../view.js';
 import { inSearchIndex } from './damage.js';
 import { NO_KIND } from '../../kinds.js';
-import { stageSearchIndex } from './stage.js';
+import { heldIn, stageSearchIndex, type IndexChange } from './stage.js';
 import { readKind } from './totals.js';
 
 /** Of the derived keys. Raising it rebuilds them, as a new analysis version does. */
@@ -60,7 +58,7 @@ export async function openSearchIndex(
   const unindexedUpTo = coverage.failures > 0 ? headOf(coverage) : undefined;
   const batch = new Batch(() => undefined);
   stageState(batch, unindexedUpTo);
-  await db.batch(batch.operations, { sync: true });
+  await writeDurably(db, batch.operations);
   return unindexedUpTo;
 }
 
@@ -70,24 +68,23 @@ export function planIndexStep(view: View): Plan {
   if (state.unindexedUpTo === undefined) return { results: [], operations: [], applied: () => state };
   const held = heldHeights(state.coverage);
   const highestUpTo = (to: number): number | undefined => clip(held, { from: 0, to }).at(-1)?.to;
-  const blocks: BlockRecord[] = [];
+  const changes: IndexChange[] = [];
   let unindexedUpTo = highestUpTo(state.unindexedUpTo);
   for (let runs = 0, failures = 0; runs < STEP.runs && failures < STEP.failures; runs++) {
     if (unindexedUpTo === undefined) break;
     const top = unindexedUpTo;
     let reached = runStart(top);
-    for (const { facts, entryList } of view.run(reached).reverse()) {
-      const block = entryList.length > 0 && facts.height <= top ? view.block(facts.height) : undefined;
-      if (!block) continue;
-      blocks.push(block);
-      if ((failures += block.errors.length) < STEP.failures) continue;
-      reached = block.height;
+    for (const slot of view.run(reached).reverse()) {
+      if (!hasEntries(slot) || slot.facts.height > top) continue;
+      const change = heldIn(view, slot);
+      changes.push(change);
+      if ((failures += change.stored.length) < STEP.failures) continue;
+      reached = change.height;
       break;
     }
     unindexedUpTo = highestUpTo(reached - 1);
   }
   const batch = new Batch(view.get);
-  const changes = blocks.map((after) => ({ height: after.height, after }));
   inSearchIndex(() => stageSearchIndex(batch, changes, () => held));
   stageState(batch, unindexedUpTo);
   return { results: [], operations: batch.operations, applied: () => ({ ...state, unindexedUpTo }) };

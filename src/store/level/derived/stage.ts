@@ -2,12 +2,13 @@ import { analyse } from '../../../analysis/index.js';
 import { getOrAdd, groupBy } from '../../../base/collections.js';
 import type { Ranges } from '../../../base/ranges.js';
 import type { Traits } from '../../../query/filter.js';
-import { accountsIn, headerOf, type BlockRecord, type Failure } from '../../records.js';
-import type { Batch, ReadKey } from '../batch.js';
-import { Damage, unseal } from '../codec/bytes.js';
+import { accountsIn, failureOf, type BlockRecord, type Failure } from '../../records.js';
+import type { Batch } from '../batch.js';
+import type { StoredEntry } from '../codec/entry-list.js';
 import { templateNumberIn } from '../codec/entry.js';
-
-import { entryKey, hexKey, PREFIX } from '../keys.js';
+import type { Slot } from '../codec/run.js';
+import { hexKey, PREFIX } from '../keys.js';
+import type { View } from '../view.js';
 import { groupIdOf, kindIdOf, markOf, marksOf, NO_KIND, type KindId } from '../../kinds.js';
 import { Leaf, leafStart } from './leaf.js';
 import { stagePostings, type TraitsOf } from './postings.js';
@@ -19,17 +20,22 @@ import { traitsReader } from './totals.js';
 export interface IndexChange {
   readonly height: number;
   readonly after: BlockRecord | undefined;
+  /** The entries of `after`, as they are on disk. */
+  readonly stored: readonly StoredEntry[];
 }
 
-/** The rows of a block whose entries `read` can see. The traits of their kinds go into `kinds`. */
-export function rowsOf(read: ReadKey, block: BlockRecord, kinds: Map<KindId, Traits>): Row[] {
-  const { height } = block;
-  const time = block.timestamp.getTime();
-  return block.errors.map((entry) => {
+/** For a block that stays as it is. */
+export function heldIn(view: View, slot: Slot): IndexChange & { readonly after: BlockRecord } {
+  return { height: slot.facts.height, after: view.blockIn(slot), stored: view.storedIn(slot) };
+}
+
+/** The traits of their kinds go into `kinds`. */
+export function rowsOf({ height, after, stored }: IndexChange, kinds: Map<KindId, Traits>): Row[] {
+  if (!after) return [];
+  const time = after.timestamp.getTime();
+  return after.errors.map((entry, position) => {
     const { index } = entry;
-    const key = entryKey({ height, index });
-    const sealed = read(key);
-    if (!sealed) throw new Damage(`entry ${index} at height ${height} is missing`);
+    const record = stored[position]?.record;
     let kind = NO_KIND;
     if (!entry.placeholder) {
       const { groupId, errorCode, contracts } = analyse(entry.errorMessage);
@@ -41,14 +47,14 @@ export function rowsOf(read: ReadKey, block: BlockRecord, kinds: Map<KindId, Tra
       index,
       time,
       kind,
-      template: templateNumberIn(unseal(key, sealed)),
+      template: record && templateNumberIn(record),
       accounts: accountsIn(entry),
     };
   });
 }
 
 /**
- * Brings leaves, postings and totals in line with entries that are staged already. `held` gives the heights
+ * Brings leaves, postings and totals in line with the blocks. `held` gives the heights
  * held after the commit. Returns the failures, by position, of each group that is new: see `Commit.onNewGroup`.
  */
 export function stageSearchIndex(
@@ -57,7 +63,7 @@ export function stageSearchIndex(
   held: () => Ranges,
   watchedContract?: string,
 ): Failure[][] {
-  const read: ReadKey = (key) => batch.get(key);
+  const read = batch.get;
   const kinds = new Map<KindId, Traits>();
   const traitsOf = traitsReader(read, kinds);
   const totals = new TotalsEdit();
@@ -67,13 +73,14 @@ export function stageSearchIndex(
   const byHeight = changes.toSorted((a, b) => a.height - b.height);
   for (const [start, within] of groupBy(byHeight, ({ height }) => leafStart(height))) {
     const leaf = new Leaf(read, start);
-    const edits = within.map(({ height, after }) => {
-      const [removed, added] = [leaf.rowsAt(height), after ? rowsOf(read, after, kinds) : []];
+    const edits = within.map((change) => {
+      const { height, after } = change;
+      const [removed, added] = [leaf.rowsAt(height), rowsOf(change, kinds)];
       totals.replace(removed, added);
       after?.errors.forEach((entry, position) => {
         const kind = added[position]?.kind ?? NO_KIND;
         if (isNews(kind))
-          getOrAdd(news, groupIdOf(kind), () => []).push({ ...entry, block: headerOf(after) });
+          getOrAdd(news, groupIdOf(kind), () => []).push(failureOf(entry, after));
       });
       return { height, removed, added };
     });

@@ -34,7 +34,7 @@ export class TotalsEdit {
 
   /** The leaves must be staged already. `held` has every height that they can hold. */
   stage(batch: Batch, held: () => Ranges, traitsOf: TraitsOf): void {
-    const read: ReadKey = (key) => batch.get(key);
+    const read = batch.get;
     const edits = new Map<KindId, Map<number, HourEdit>>();
     const edit = (kind: KindId, hour: number, change: HourEdit): unknown =>
       getOrAdd(edits, kind, () => new Map<number, HourEdit>()).set(hour, change);

@@ -97,7 +97,7 @@ export function stageKind(
   traits: Traits | undefined,
   edits: ReadonlyMap<number, HourEdit>,
 ): void {
-  const read: ReadKey = (key) => batch.get(key);
+  const read = batch.get;
 
   function editNode(old: readonly Tally[], depth: number, hours: readonly number[]): Tally[] {
     const node = new Map(old.map((tally) => [periodAt(depth, tally.times.from), tally]));

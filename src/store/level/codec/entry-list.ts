@@ -1,0 +1,73 @@
+import { crc32 } from 'node:zlib';
+import type { Id } from '../../../flow/ids.js';
+import { ByteReader, ByteWriter } from './bytes.js';
+import { transactionIdIn } from './entry.js';
+
+/**
+ * A block's entries lie in its run if together they take no more than this. That saves each its key and
+ * checksum, and a lookup one read. More would slow every other block of the run.
+ */
+export const MAX_INLINE_BYTES = 256;
+
+/** An entry as it is on disk. */
+export interface StoredEntry {
+  readonly index: number;
+  readonly record: Buffer;
+  readonly accounts: Buffer | undefined;
+}
+
+/** What a run says of a block's entries. */
+export interface EntryList {
+  /** It holds the entries themselves. Otherwise it only names them, and each has a key. */
+  readonly isInline: boolean;
+  /** Empty if there are none. */
+  readonly bytes: Buffer;
+}
+
+/** An entry that has a key of its own. */
+export interface EntryMark {
+  readonly index: number;
+  /** See `tagOf`. */
+  readonly tag: number;
+}
+
+export const NO_ENTRIES: EntryList = { isInline: true, bytes: Buffer.alloc(0) };
+
+/** One byte of a transaction id, which lets a search of a block skip nearly all other entries. */
+export function tagOf(transactionId: Id): number {
+  return crc32(transactionId) & 0xff;
+}
+
+/** `entries` are by ascending index. */
+export function encodeEntryList(entries: readonly StoredEntry[]): EntryList {
+  if (entries.length === 0) return NO_ENTRIES;
+  const size = entries.reduce((sum, { record, accounts }) => sum + record.length + (accounts?.length ?? 0), 0);
+  const isInline = size <= MAX_INLINE_BYTES;
+  const out = new ByteWriter();
+  let previous = 0;
+  for (const { index, record, accounts } of entries) {
+    out.varint(index - previous);
+    if (isInline) out.varint(2 * record.length + (accounts ? 1 : 0)).bytes(record);
+    else out.byte(tagOf(transactionIdIn(record)));
+    if (isInline && accounts) out.sized(accounts);
+    previous = index;
+  }
+  return { isInline, bytes: out.finish() };
+}
+
+/** By ascending index. */
+export function decodeEntryList({ isInline, bytes }: EntryList): (StoredEntry | EntryMark)[] {
+  const input = new ByteReader(bytes);
+  const items: (StoredEntry | EntryMark)[] = [];
+  for (let index = 0; !input.atEnd;) {
+    index += input.varint();
+    items.push(isInline ? readInline(input, index) : { index, tag: input.byte() });
+  }
+  return items;
+}
+
+function readInline(input: ByteReader, index: number): StoredEntry {
+  const code = input.varint();
+  const record = input.bytes(Math.floor(code / 2));
+  return { index, record, accounts: code % 2 === 1 ? input.sized() : undefined };
+}
