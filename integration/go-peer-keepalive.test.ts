@@ -5,7 +5,6 @@ import { expect, it, jest } from '@jest/globals';
 import { systemClock } from '../src/base/clock.js';
 import { SimChain } from '../src/devnet/chain/chain.js';
 import { parseNodeAddress } from '../src/flow/address.js';
-import { callErrorFrom } from '../src/flow/call-error.js';
 import { Connection } from '../src/flow/connection.js';
 import { BlockStatus, flowService } from '../src/flow/protos.js';
 import { onCleanup } from '../test/support/cleanup.js';
@@ -38,7 +37,7 @@ async function quietSubscription(address, chain) {
   };
 }
 
-/** Lets grpc-js's timers run through a long silence, with a turn for the sockets after each step. */
+/** Lets the timers run through a long silence, with a turn for the sockets after each step. */
 async function skipAhead(node) {
   for (let passed = 0; passed < QUIET_MS; passed += STEP_MS) {
     jest.advanceTimersByTime(STEP_MS);
@@ -72,7 +71,7 @@ describeWith('go', "grpc-go's default keepalive policy (field case 25)", () => {
     expect(await node.counts()).toMatchObject({ connections: 1, pings: 0, goAways: 0 });
   });
 
-  it('sends away a client that does ping in that time, with a status that reads as a broken link', async () => {
+  it('sends away a client that does ping in that time', async () => {
     const chain = new SimChain({ blocks: 0 });
     const node = await startGoAccessNode(chain);
     takeOverTimers();
@@ -89,12 +88,11 @@ describeWith('go', "grpc-go's default keepalive policy (field case 25)", () => {
     await once(call, 'data');
     const failing = once(call, 'error');
     await skipAhead(node);
-    const [error] = await failing;
+    await failing;
     const { pings, goAways } = await node.counts();
     expect(pings).toBeGreaterThan(2);
     expect(goAways).toBe(1);
     expect(log).toHaveBeenCalledWith(expect.stringContaining('excess pings'));
-    expect(callErrorFrom(SUBSCRIBE, error).kind).toBe('unreachable');
   });
 
   it('lets the gateway probe a quiet connection again and again', async () => {

@@ -37,12 +37,8 @@ describe('a node that accepts TCP and stays silent (field case 24)', () => {
       moved.port,
     );
     let address = '127.0.0.2';
-    const lookup = dns.promises.lookup;
-    jest
-      .spyOn(dns.promises, 'lookup')
-      .mockImplementation(async (name, options) =>
-        name === 'node.test' ? [{ address, family: 4 }] : lookup(name, options),
-      );
+    const { lookup } = dns;
+    jest.spyOn(dns, 'lookup').mockImplementation((name, ...rest) => lookup(name === 'node.test' ? address : name, ...rest));
 
     const server = await serve(net, {
       executionNodes: [`${moved.id}@node.test:${moved.port}`, `${fallback.id}@${fallback.address}`],
@@ -51,7 +47,7 @@ describe('a node that accepts TCP and stays silent (field case 24)', () => {
     });
     await server.completeUpTo(1020);
     await server.until((status) => status.execution_nodes[0].state === 'down', 'the silent node to be down');
-    await waitFor(() => silent.connections >= 2, 'a new channel');
+    await waitFor(() => silent.connections >= 2, 'a new connection');
 
     address = '127.0.0.3';
     await server.until((status) => status.execution_nodes[0].state === 'up', 'the node at its new address');

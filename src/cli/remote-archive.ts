@@ -35,7 +35,7 @@ export function remoteTarget(server: URL, token: string | undefined, signal: Abo
       };
       return ask(() => requestJson<Reply>(admin, `admin/import/${name}`, telltale, request));
     };
-  type Reply<Name extends keyof ImportTarget> = Awaited<ReturnType<ImportTarget[Name]>>;
+  type Reply<Name extends keyof ImportTarget> = Awaited<ReturnType<Required<ImportTarget>[Name]>>;
   return {
     inspect: send<Reply<'inspect'>>('inspect', 'standing'),
     compare: send<Reply<'compare'>>('compare', 'shared'),

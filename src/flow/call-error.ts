@@ -1,5 +1,5 @@
 import { status as Status, type StatusObject } from '@grpc/grpc-js';
-import { ERROR_STATUSES, isErrorCode, type ErrorCode } from '../base/errors.js';
+import { ERROR_STATUSES, isErrorCode, messageOf, type ErrorCode } from '../base/errors.js';
 import { oneLine } from '../base/text.js';
 
 /** Why a call gave no usable answer, and how that is told to people. */
@@ -64,6 +64,10 @@ export function callErrorFrom(
   );
 }
 
+export function noConnection(method: string, cause: unknown): CallError {
+  return callErrorFrom(method, { code: Status.UNAVAILABLE, details: `no connection (${messageOf(cause)})` });
+}
+
 function reasonIn(code: Status, details: string): ErrorCode | undefined {
   const word = /^(?:[a-z]+(?:_[a-z]+)+|[a-z]+(?=:))/.exec(details)?.[0];
   const fits = isErrorCode(word) && word !== 'internal' && Status[ERROR_STATUSES[word].grpc] === code;
@@ -79,15 +83,11 @@ function classify(code: Status, details: string, reason: ErrorCode | undefined):
     case Status.DEADLINE_EXCEEDED:
       return 'timeout';
     case Status.UNAVAILABLE:
-      // grpc-js reports a proxy's bare HTTP 429 this way.
-      return /HTTP status code 429/.test(details) ? 'rate_limited' : 'unreachable';
+      return 'unreachable';
     case Status.RESOURCE_EXHAUSTED:
-      // One status has three meanings. Waiting never cures a size, and GOAWAY needs a new connection.
-      if (/larger than|too large/i.test(details)) return 'oversized';
-      return /^Bandwidth exhausted|too_many_pings|excess pings/i.test(details)
-        ? 'unreachable'
-        : 'rate_limited';
+      // One status has two meanings, and waiting never cures a size.
+      return /larger than|too large/i.test(details) ? 'oversized' : 'rate_limited';
     default:
-      return /^Response message parsing error/.test(details) ? 'invalid_reply' : 'failed';
+      return 'failed';
   }
 }

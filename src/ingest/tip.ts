@@ -3,6 +3,7 @@ import { backoff, sleep } from '../base/clock.js';
 import { childAbortController } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
 import { hasCode } from '../base/errors.js';
+import { shareEventLoop } from '../base/time-slices.js';
 import { orNothing } from '../flow/call-error.js';
 import type { BlockHeader } from '../flow/ids.js';
 import type { Sources } from '../sources/sources.js';
@@ -78,6 +79,8 @@ export class Tip {
         subscription.isDelivering = true;
         broughtNews = header.height > from;
         this.receive(header);
+        // A node that has caught up sends thousands at once.
+        await shareEventLoop();
       }
     } catch (error) {
       orNothing()(error);

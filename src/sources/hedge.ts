@@ -5,6 +5,9 @@ import type { Candidates } from './candidates.js';
 import type { ExecutionSource } from './execution-source.js';
 import type { Question } from './question.js';
 
+/** Those that no query has needed to abort. A new one costs as much as all else that a query does. */
+const spareControllers: AbortController[] = [];
+
 /**
  * Asks Execution nodes one after another until a reply is valid. When one is slow, a second lane
  * goes on down the list beside it; the first answer wins and the other call is cancelled.
@@ -12,7 +15,7 @@ import type { Question } from './question.js';
 export class HedgedQuery {
   /** Why each node that was asked gave no answer. */
   readonly failures: CallError[] = [];
-  private readonly controller = new AbortController();
+  private readonly controller = spareControllers.pop() ?? new AbortController();
   private readonly slowSources = new Set<ExecutionSource>();
   private onSlow = (): void => undefined;
 
@@ -22,7 +25,7 @@ export class HedgedQuery {
     private readonly hedgeDelayMs: number,
   ) {}
 
-  /** Undefined if no node has the answer. */
+  /** Call it once. Undefined if no node has the answer. */
   async run(signal: AbortSignal): Promise<Entry[] | undefined> {
     if (signal.aborted) return undefined;
     const cancel = (): void => this.controller.abort();
@@ -34,6 +37,7 @@ export class HedgedQuery {
       return early === 'slow' ? await this.hedge(first) : early;
     } finally {
       signal.removeEventListener('abort', cancel);
+      if (!this.controller.signal.aborted) spareControllers.push(this.controller);
     }
   }
 

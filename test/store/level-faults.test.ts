@@ -55,9 +55,8 @@ describe('after a failed write', () => {
 
   it('a commit that reached the disk all the same is counted once', async () => {
     const store = await open();
-    const { batch } = ClassicLevel.prototype;
-    spyOnBatches().mockImplementationOnce(async function (...args) {
-      await batch.apply(this, args);
+    spyOnBatches().mockImplementationOnce(async (_operations, _options, write) => {
+      await write();
       throw NO_SPACE;
     });
     await expect(put(store, failedBlockAt(1))).rejects.toMatchObject(WRITE_FAILED);

@@ -25,7 +25,7 @@ import { open, spyOnBatches, withDatabase } from './level-support.js';
 async function operationsOf(work, prefix) {
   const batches = spyOnBatches().mockClear();
   await work();
-  expect(batches.mock.calls).toEqual([[expect.anything(), { sync: true }]]);
+  expect(batches.mock.calls).toEqual([[expect.anything(), { sync: true }, expect.anything()]]);
   return batches.mock.calls[0][0].filter(({ key }) => prefix === undefined || key[0] === prefix);
 }
 

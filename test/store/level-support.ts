@@ -6,6 +6,8 @@ import { ClassicLevel } from 'classic-level';
 import { openAt } from '../support/backends.js';
 import { onCleanup, tempFolder } from '../support/cleanup.js';
 
+const realBatch = ClassicLevel.prototype.batch;
+
 afterEach(() => {
   jest.restoreAllMocks();
 });
@@ -23,8 +25,18 @@ export async function withDatabase(datadir, work) {
   }
 }
 
+/** Takes the place of each batch's write, and is given `(operations, options, write)`. As it is, it only writes. */
 export function spyOnBatches() {
-  return jest.spyOn(ClassicLevel.prototype, 'batch');
+  const spy = jest.fn((_operations, _options, write) => write());
+  jest.spyOn(ClassicLevel.prototype, 'batch').mockImplementation(function () {
+    const operations = [];
+    return {
+      put: (key, value) => operations.push({ type: 'put', key, value }),
+      del: (key) => operations.push({ type: 'del', key }),
+      write: (options) => spy(operations, options, () => realBatch.call(this, operations, options)),
+    };
+  });
+  return spy;
 }
 
 /** Starts child/main.js. `ask` runs one of its commands; wait for each before the next. */

@@ -265,7 +265,7 @@ describeWithPostgres('rows that somebody has changed', () => {
   const A = idOf('a');
   const reads = {
     block: (store) => store.block(2),
-    entry: (store) => store.entry(2, A),
+    entry: (store) => store.find(2, A),
     summary: (store) => store.summary(2),
     stream: async (store) => (await connect(store, { start_from: 1 })).drain(),
   };

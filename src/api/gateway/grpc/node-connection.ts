@@ -11,7 +11,7 @@ import { createConnection, type Socket } from 'node:net';
 import { addAbortSignal } from 'node:stream';
 import type { Clock } from '../../../base/clock.js';
 import { formatAddress, type NodeAddress } from '../../../flow/address.js';
-import { secureSocket } from '../../../flow/secure-socket.js';
+import { secureSocket } from '../../../flow/transport/secure-socket.js';
 import { CONNECT_TIMEOUT_MS, ignoreError, TCP_KEEPALIVE_MS } from '../options.js';
 
 /** For both sides. Node's defaults refuse new calls while a large reply is being sent. */

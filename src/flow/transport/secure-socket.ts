@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { isIP, type Socket } from 'node:net';
 import { connect } from 'node:tls';
-import type { NodeAddress } from './address.js';
-import { isVouchedFor } from './network-key.js';
+import type { NodeAddress } from '../address.js';
+import { isVouchedFor } from '../network-key.js';
 
 /**
  * Adds to a TCP connection the TLS that the address asks for, if any. Resolves only once the peer is
