@@ -1,7 +1,7 @@
 import { splitBullets } from './bullets.js';
 import { errorName } from './codes.js';
 import { isFlattened, restoreLines, unescaped } from './flattened.js';
-import type { Frame } from './frames.js';
+import { readFrame, type Frame, type FrameSite } from './frames.js';
 import { groupOf } from './group.js';
 import { verbatimHeadline } from './headline.js';
 import { detached } from './text.js';
@@ -33,11 +33,36 @@ export interface Analysis {
   readonly title: string;
 }
 
+export type Outline = Omit<Analysis, 'frames'>;
+
 /** Reads any string, in time and memory linear in its length. */
 export function analyse(message: string): Analysis {
-  const text = isFlattened(message) ? unescaped(message) : message;
-  const flattened = isFlattened(text);
-  const findings: Findings = { codes: new Set(), frames: [] };
+  const findings: Findings = { codes: [], frames: [] };
+  const cause = readMessage(message, findings);
+  const fields = outlineOf(cause, findings);
+  return {
+    errorCode: fields.errorCode,
+    errorCodes: fields.errorCodes,
+    errorName: fields.errorName,
+    summary: fields.summary,
+    contract: fields.contract,
+    contracts: fields.contracts,
+    frames: findings.frames.map((site) => readFrame(site, site === cause.frame)),
+    groupId: fields.groupId,
+    title: fields.title,
+  };
+}
+
+/** What `analyse` gives, without the cost of `frames`. */
+export function outline(message: string): Outline {
+  const findings: Findings = { codes: [], frames: [] };
+  return outlineOf(readMessage(message, findings), findings);
+}
+
+function readMessage(message: string, findings: Findings): Cause {
+  const wasFlattened = isFlattened(message);
+  const text = wasFlattened ? unescaped(message) : message;
+  const flattened = wasFlattened && isFlattened(text);
 
   let cause: Cause | null = null;
   for (const bullet of splitBullets(text, flattened)) {
@@ -45,32 +70,36 @@ export function analyse(message: string): Analysis {
     // Later bullets are consequences, such as fees that could not be paid.
     cause ??= found;
   }
-  const headline = cause?.headline ?? verbatimHeadline(text);
-  const failingFrame = cause?.frame ?? null;
+  return cause ?? { headline: verbatimHeadline(text), frame: null };
+}
 
-  const frames = findings.frames.map((frame) =>
-    frame === failingFrame ? { ...frame, failing: true } : frame,
-  );
-  const errorCodes = [...findings.codes];
-  const errorCode = errorCodes[0] ?? null;
+function outlineOf({ headline, frame }: Cause, { codes, frames }: Findings): Outline {
+  const errorCode = codes[0] ?? null;
   // Versions differ on the code that they put in front of a cause, but not on the cause's own.
-  const { groupId, title } = groupOf(headline.code ?? errorCode, headline, failingFrame);
+  const { groupId, title } = groupOf(headline.code ?? errorCode, headline, frame);
   return {
     errorCode,
-    errorCodes,
+    errorCodes: distinct(codes),
     errorName: errorCode === null ? null : errorName(errorCode),
     summary: detached(headline.summary),
-    contract: failingFrame?.contract ?? null,
-    contracts: contractsIn(frames),
-    frames,
+    contract: frame?.contract ?? null,
+    contracts: contractsIn(frames, frame),
     groupId,
     title,
   };
 }
 
-function contractsIn(frames: readonly Frame[]): string[] {
-  const contracts = new Set<string>();
-  for (const { contract, failing } of frames)
-    if (contract !== null && (failing || contracts.size < MAX_CONTRACTS)) contracts.add(contract);
-  return [...contracts];
+function distinct(codes: number[]): number[] {
+  return codes.length < 2 ? codes : [...new Set(codes)];
+}
+
+/** The list is short enough to search, and cheaper to make than a set. */
+function contractsIn(frames: readonly FrameSite[], failing: FrameSite | null): string[] {
+  const contracts: string[] = [];
+  for (const frame of frames) {
+    const { contract } = frame;
+    const hasRoom = frame === failing || contracts.length < MAX_CONTRACTS;
+    if (contract !== null && hasRoom && !contracts.includes(contract)) contracts.push(contract);
+  }
+  return contracts;
 }

@@ -11,15 +11,16 @@ const BULLET_ANYWHERE = new RegExp(BULLET, 'g');
 
 /** One piece for each error that the wrapper announces. The first piece includes the wrapper. */
 export function splitBullets(text: string, flattened: boolean): string[] {
-  const wrapper = text.includes(' errors occurred:') ? FIRST_MARK.exec(text) : null;
-  if (wrapper?.[1] === undefined) return [text];
+  // No bullet is without a star, and one character is quick to look for.
+  const wrapper = text.includes('*') ? FIRST_MARK.exec(text) : null;
+  let missing = Number(wrapper?.[1] ?? 0) - 1;
+  if (wrapper === null || missing <= 0 || !text.includes(' errors occurred:')) return [text];
 
   const bullet = flattened ? BULLET_ANYWHERE : BULLET_AT_LINE_START;
   const candidates = offsetsOf(bullet, text, wrapper.index + wrapper[0].length);
   const firstAuthored = text.search(AUTHORED_TEXT);
   const pieces: string[] = [];
   let start = 0;
-  let missing = Number(wrapper[1]) - 1;
   for (const [position, offset] of candidates.entries()) {
     if (missing <= 0) break;
     // Panic text can imitate bullets, but the real ones that follow it are the last.

@@ -1,3 +1,5 @@
+import { matchFrom } from './text.js';
+
 // As flow-go spells them, which is why a few lack the `Error` ending.
 const NAMES: ReadonlyMap<number, string> = new Map([
   [1000, 'TxValidationError'],
@@ -64,13 +66,12 @@ export interface CodeMatch {
 }
 
 /** Adds the codes in `text` to `codes`, and returns the last one, which is the innermost. */
-export function readCodes(text: string, codes: Set<number>): CodeMatch | null {
+export function readCodes(text: string, codes: number[]): CodeMatch | null {
   let last: CodeMatch | null = null;
-  CODE.lastIndex = 0;
-  for (let match = CODE.exec(text); match !== null; match = CODE.exec(text)) {
+  for (let match = matchFrom(CODE, text, 0); match !== null; match = CODE.exec(text)) {
     const code = Number(match[1]);
     if (code >= CODE_LIMIT) continue;
-    codes.add(code);
+    if (code !== codes.at(-1)) codes.push(code);
     last = { code, end: CODE.lastIndex };
   }
   return last;

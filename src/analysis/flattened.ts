@@ -27,13 +27,14 @@ export function isFlattened(text: string): boolean {
 
 /** Undoes the escapes in a copy taken from JSON or a log line. */
 export function unescaped(text: string): string {
-  const escape = text.search(ESCAPED_LAYOUT);
+  const escape = text.includes('\\') ? text.search(ESCAPED_LAYOUT) : -1;
   if (escape < 0 || AUTHORED_TEXT.test(text.slice(0, escape + 'failed'.length))) return text;
   return text.replace(ESCAPE, (_, char: string) => ESCAPED[char] ?? char);
 }
 
 /** Puts back the line breaks that a trace is read by. Hints and footers are dropped. */
 export function restoreLines(text: string): string {
+  if (!text.includes('-->')) return text;
   const lines: string[] = [];
   let position = 0;
   for (;;) {

@@ -1,4 +1,5 @@
-import { detached, shortened } from './text.js';
+import { memoised } from './memo.js';
+import { detached, matchFrom, shortened } from './text.js';
 
 export interface Frame {
   /** As printed, without the position: a transaction id, or `<address>.<Name>`. */
@@ -15,35 +16,60 @@ export interface Frame {
   readonly failing: boolean;
 }
 
+/** Where a frame is printed, for reading the rest of it on demand. It keeps the message alive. */
+export interface FrameSite {
+  readonly text: string;
+  /** What follows the arrow lies between `placeStart` and `lineEnd`. */
+  readonly placeStart: number;
+  readonly lineEnd: number;
+  readonly contract: string | null;
+  readonly error: string | null;
+}
+
 // Cadence itself cuts a quoted line at 500 bytes.
 const MAX_QUOTE_LENGTH = 600;
 
 const POSITION = /:(\d{1,9}):(\d{1,9})$/;
-const CONTRACT_LOCATION = /^(?:A\.|0x)?([0-9a-fA-F]{16})\.([A-Za-z_]\w{0,255})$/;
+// The rest of a line that may name a contract. `CONTRACT_LOCATION` decides, once for each.
+const CONTRACT_PLACE = /[^\S\n]*(?:A\.|0x)?(\w{16}\.\w{1,256})(?::\d{1,9}:\d{1,9})?[^\S\n]*(?:\n|$)/y;
+const CONTRACT_LOCATION = /^([0-9a-fA-F]{16})\.([A-Za-z_]\w*)$/;
 const FIRST_QUOTED_LINE = /\n(?:[ \t]*\|[ \t\r]*\n)?[ \t]*\d{1,9} \| ?([^\n]*)/y;
 
-/** `place` is what follows the arrow, on a line of `text` that ends at `lineEnd`. */
-export function readFrame(place: string, text: string, lineEnd: number, error: string | null): Frame {
-  const printed = place.trim();
+const contractNamed = memoised((location: string): string | null => {
+  const [, address, name] = CONTRACT_LOCATION.exec(location) ?? [];
+  return address === undefined ? null : `A.${address.toLowerCase()}.${name}`;
+});
+
+export function frameSite(
+  text: string,
+  placeStart: number,
+  lineEnd: number,
+  error: string | null,
+): FrameSite {
+  const location = matchFrom(CONTRACT_PLACE, text, placeStart)?.[1];
+  const contract = location === undefined ? null : contractNamed(location);
+  return { text, placeStart, lineEnd, contract, error };
+}
+
+export function readFrame(site: FrameSite, failing: boolean): Frame {
+  const printed = site.text.slice(site.placeStart, site.lineEnd).trim();
   const position = POSITION.exec(printed);
-  const location = detached(shortened(printed.slice(0, position?.index), MAX_QUOTE_LENGTH));
   // Lines count from 1: `:0:0` is how Cadence prints an unknown position.
   const line = Number(position?.[1] ?? 0);
-
-  FIRST_QUOTED_LINE.lastIndex = lineEnd;
-  const source = FIRST_QUOTED_LINE.exec(text)?.[1];
+  const source = sourceAt(site);
   return {
-    location,
-    contract: contractAt(location),
+    location: detached(shortened(printed.slice(0, position?.index), MAX_QUOTE_LENGTH)),
+    contract: site.contract,
     line: line === 0 ? null : line,
     column: line === 0 ? null : Number(position?.[2]),
-    source: source === undefined ? null : detached(shortened(source.trimEnd(), MAX_QUOTE_LENGTH)),
-    error: error === null ? null : detached(error),
-    failing: false,
+    source: source === null ? null : detached(source),
+    error: site.error === null ? null : detached(site.error),
+    failing,
   };
 }
 
-function contractAt(location: string): string | null {
-  const [, address, name] = CONTRACT_LOCATION.exec(location) ?? [];
-  return address === undefined ? null : `A.${address.toLowerCase()}.${name}`;
+/** The first quoted line, as a slice of the message. */
+export function sourceAt({ text, lineEnd }: FrameSite): string | null {
+  const source = matchFrom(FIRST_QUOTED_LINE, text, lineEnd)?.[1];
+  return source === undefined ? null : shortened(source.trimEnd(), MAX_QUOTE_LENGTH);
 }

@@ -1,8 +1,9 @@
 import { sha256 } from '@noble/hashes/sha2';
 import { bytesToHex, utf8ToBytes } from '@noble/hashes/utils';
-import type { Frame } from './frames.js';
+import { sourceAt, type FrameSite } from './frames.js';
 import type { Headline } from './headline.js';
-import { sourceShape, withPlaceholders } from './placeholders.js';
+import { memoised } from './memo.js';
+import { sourceShape, withListsAsOne, withPlaceholders } from './placeholders.js';
 import { detached, MAX_SUMMARY_LENGTH, shortened, singleLine } from './text.js';
 import { commonWording, limitTitle } from './wording.js';
 
@@ -11,9 +12,22 @@ export interface Group {
   readonly title: string;
 }
 
+/** A headline with placeholders, and all that follows from it alone. */
+interface Template {
+  readonly text: string;
+  readonly title: string;
+  readonly saysNothing: boolean;
+  readonly namesNothing: boolean;
+  /** The last group that needed no source line. Most templates have only one, which saves building its key. */
+  latest: {
+    readonly errorCode: number | null;
+    readonly contract: string | null;
+    readonly group: Group;
+  } | null;
+}
+
 const MAX_TEMPLATE_LENGTH = 1000;
 const GROUP_ID_BYTES = 8;
-const MAX_REMEMBERED_GROUPS = 1024;
 
 // No words of the author's own.
 const SAYS_NOTHING = /^(?:panic|\S+ failed)(?:<[a-z]+>|[^\p{L}\p{N}\p{So}])*$/u;
@@ -21,36 +35,53 @@ const SAYS_NOTHING = /^(?:panic|\S+ failed)(?:<[a-z]+>|[^\p{L}\p{N}\p{So}])*$/u;
 const NEEDS_NO_SOURCE = /`|\/(?:storage|public|private)\/|[0-9a-f]{16}\.|\blimit/;
 
 // Hashing costs more than all the rest, and most failures are of a few kinds.
-const remembered = new Map<string, Group>();
+const idOfKey = memoised((key: string): string =>
+  bytesToHex(sha256(utf8ToBytes(key)).subarray(0, GROUP_ID_BYTES)),
+);
 
-/** The key holds the contract and all that the title is made from, so a group agrees on them. */
-export function groupOf(errorCode: number | null, headline: Headline, frame: Frame | null): Group {
-  const template = shortened(templateOf(headline), MAX_TEMPLATE_LENGTH);
+const templateOf = memoised((wording: string): Template => {
+  const text = shortened(withListsAsOne(wording), MAX_TEMPLATE_LENGTH);
+  return {
+    text,
+    title: detached(shortened(text, MAX_SUMMARY_LENGTH)),
+    saysNothing: SAYS_NOTHING.test(text),
+    namesNothing: !NEEDS_NO_SOURCE.test(text),
+    latest: null,
+  };
+});
+
+export function groupOf(errorCode: number | null, headline: Headline, frame: FrameSite | null): Group {
+  const template = templateOf(generalWording(headline));
   const contract = frame?.contract ?? null;
-  const source = frame?.source ?? null;
-  const shape =
-    source !== null && isBare(headline, template) ? sourceShape(singleLine(source), contract !== null) : '';
-  const key = [errorCode ?? '', contract ?? '', template, shape].join('\n');
-  return remembered.get(key) ?? remember(key, template);
+  const source = frame !== null && isBare(headline, template) ? sourceAt(frame) : null;
+  if (source !== null) {
+    return groupWithKey(errorCode, contract, template, sourceShape(singleLine(source), contract !== null));
+  }
+  if (template.latest?.errorCode !== errorCode || template.latest.contract !== contract) {
+    template.latest = { errorCode, contract, group: groupWithKey(errorCode, contract, template, '') };
+  }
+  return template.latest.group;
 }
 
-function templateOf(headline: Headline): string {
+function generalWording(headline: Headline): string {
+  const { text } = headline;
   // Versions differ on whether a colon precedes an empty text.
-  if (headline.authored) return withPlaceholders(headline.text.replace(/:$/, ''), true);
-  return limitTitle(headline) ?? withPlaceholders(commonWording(headline.text), false);
+  if (headline.authored) return withPlaceholders(text.endsWith(':') ? text.slice(0, -1) : text, true);
+  return limitTitle(headline) ?? withPlaceholders(commonWording(text), false);
 }
 
 /** Whether unrelated bugs would share this headline, as they do `overflow`. */
-function isBare({ authored, code }: Headline, template: string): boolean {
-  return authored ? SAYS_NOTHING.test(template) : code === null && !NEEDS_NO_SOURCE.test(template);
+function isBare({ authored, code }: Headline, template: Template): boolean {
+  return authored ? template.saysNothing : code === null && template.namesNothing;
 }
 
-function remember(key: string, template: string): Group {
-  const group = {
-    groupId: bytesToHex(sha256(utf8ToBytes(key)).subarray(0, GROUP_ID_BYTES)),
-    title: detached(shortened(template, MAX_SUMMARY_LENGTH)),
-  };
-  if (remembered.size >= MAX_REMEMBERED_GROUPS) remembered.clear();
-  remembered.set(detached(key), group);
-  return group;
+/** The key holds the contract and all that the title is made from, so a group agrees on them. */
+function groupWithKey(
+  errorCode: number | null,
+  contract: string | null,
+  template: Template,
+  shape: string,
+): Group {
+  const key = `${errorCode ?? ''}\n${contract ?? ''}\n${template.text}\n${shape}`;
+  return { groupId: idOfKey(key), title: template.title };
 }

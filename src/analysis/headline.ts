@@ -1,5 +1,5 @@
 import { readCodes } from './codes.js';
-import { MAX_SUMMARY_LENGTH, shortened, singleLine } from './text.js';
+import { endOfMatch, MAX_SUMMARY_LENGTH, shortened, singleLine } from './text.js';
 
 /** What went wrong, without the wrappers around it. */
 export interface Headline {
@@ -16,16 +16,19 @@ const MAX_HEADLINE_LENGTH = 8192;
 
 const STAGES = 'transaction (?:verification|preprocess|execute)|checking sequence number|storage limit check';
 const WRAPPERS = new RegExp(
-  String.raw`^(?:(?:\*|execution error code \d+:|error caused by:|\d+ errors? occurred:|(?:${STAGES}) failed:|cadence runtime error:?)(?: |$|(?=[*a-z])))+`,
+  String.raw`(?:(?:\*|execution error code \d+:|error caused by:|\d+ errors? occurred:|(?:${STAGES}) failed:|cadence runtime error:?)(?: |$|(?=[*a-z])))*`,
+  'y',
 );
 const FOOTER = 'Was this error unhelpful?';
 const TRAILER = /Was this error unhelpful\?|See documentation at:|goroutine \d+ \[running\]/;
 
 /** Text that a node wrote: the part after its last code. Adds the codes to `codes`. */
-export function nodeHeadline(text: string, codes: Set<number>): Headline {
+export function nodeHeadline(text: string, codes: number[]): Headline {
   const last = readCodes(text, codes);
-  const detail = boundedLine(text.slice(last?.end)).replace(WRAPPERS, '');
-  const bare = detail.slice(0, TRAILER.exec(detail)?.index).trimEnd();
+  const line = boundedLine(text.slice(last?.end));
+  const detail = line.slice(endOfMatch(WRAPPERS, line, 0));
+  const trailer = detail.search(TRAILER);
+  const bare = trailer < 0 ? detail : detail.slice(0, trailer).trimEnd();
   return headlineOf(bare.endsWith(':') ? bare.slice(0, -1) : bare, false, last?.code ?? null);
 }
 

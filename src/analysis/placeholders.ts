@@ -1,3 +1,11 @@
+import { endOfMatch, matchesAt, matchFrom } from './text.js';
+
+interface Token {
+  readonly start: number;
+  readonly end: number;
+  readonly replacement: string;
+}
+
 const TOKEN = new RegExp(
   [
     // The address in a type or contract name tells two contracts of one name apart.
@@ -11,6 +19,8 @@ const TOKEN = new RegExp(
   'g',
 );
 const MAY_VARY = /\d|:\/\/|[a-fA-F]{16}/;
+// Every token holds one of these, and no space or opening bracket before it.
+const TOKEN_HINT = /\d|:\/\/|[a-fA-F]{8}/g;
 const LIST = /(<[a-z]+>)(?:, ?\1)+/g;
 
 const DOUBLE_QUOTED = /"[^"]*"/g;
@@ -25,15 +35,25 @@ const HEX = /^(0x)?([0-9a-f]*)$/i;
 const HEX_IN_WORD = /0x[0-9a-fA-F]{16,}|(?<=_)[0-9a-fA-F]{16,}|\d{9,}/g;
 const NUMBERED_NAME = /^(?!.*(?:[Ee]rr|[Cc]ode))(?=.*[a-z])(\w*_)\d+$/;
 
-// What the words before a value say about it.
-const CONTEXT_LENGTH = 24;
-const BEFORE_ADDRESS = /(?:account|address|payer|fees from):? \(?$/i;
+// What the words before a value say about it. Each is tried where the value starts.
+const BEFORE_ADDRESS = /(?<=(?:account|address|payer|fees from):? \(?)/iy;
 const BEFORE_CODE =
-  /(?:(?:err|error|status|reason|exit|with|\(|\[)[ _]?code:? ?|(?:err|error|errno|code|status)=|errno:? |\be(?:rr|rror)?-|: code:? )$/i;
-const BEFORE_POSSIBLE_CODE = /(?:err|error|status|[,.;] code|reverted):? #?$/i;
-const BEFORE_REASON = /(?:panic|failed|error|revert|reverted|reason|reason string|message)"?[:=]? ?\(?$/i;
+  /(?<=(?:err|error|status|reason|exit|with|\(|\[)[ _]?code:? ?|(?:err|error|errno|code|status)=|errno:? |\be(?:rr|rror)?-|: code:? )/iy;
+const BEFORE_POSSIBLE_CODE = /(?<=(?:err|error|status|[,.;] code|reverted):? #?)/iy;
+const BEFORE_REASON =
+  /(?<=(?:panic|failed|error|revert|reverted|reason|reason string|message)"?[:=]? ?\(?)/iy;
+const BEFORE_KEY = /(?<=[{,] ?)/y;
+const WORD_FOLLOWS = / [a-z]/iy;
 const AFTER_REASON = /^(?:$|[,.;)}])/;
 const CODE_SHAPE = /^(?:-?\d{1,6}|0x[0-9a-f]{1,8})$/i;
+
+// The commonest tokens, where nothing around them calls for the general rules.
+const LABELLED = [BEFORE_ADDRESS, BEFORE_CODE, BEFORE_POSSIBLE_CODE].map(({ source }) => source).join('|');
+const PLAIN_NUMBER = new RegExp(
+  String.raw`(?<=[ (])(?=\d)(?!${LABELLED})\d{1,15}(?:\.\d+)?(?=[ ,;)]|$)`,
+  'iy',
+);
+const PLAIN_ADDRESS = /(?<=[ (])(?:0x|(?!\d{16}))[0-9a-f]{16}(?=[ ,;)]|$)/y;
 
 const FLOW_ADDRESS_DIGITS = 16;
 const EVM_ADDRESS_DIGITS = 40;
@@ -43,11 +63,20 @@ const SHORTEST_BARE_HEX = 8;
 
 /** Replaces what differs between two failures with one cause. `text` is one line of bounded length. */
 export function withPlaceholders(text: string, authored: boolean): string {
+  return withoutValues(withoutQuotedValues(text, authored));
+}
+
+/** A list of placeholders of one kind counts as one, whatever its length. */
+export function withListsAsOne(text: string): string {
+  return text.replace(LIST, '$1');
+}
+
+function withoutQuotedValues(text: string, authored: boolean): string {
+  if (!text.includes('"') && !(authored && (text.includes("'") || text.includes('“')))) return text;
   // Cadence's parser puts tokens, not values, in single quotes.
-  const unquoted = text.replace(authored ? ANY_QUOTED : DOUBLE_QUOTED, (quoted, offset: number) =>
+  return text.replace(authored ? ANY_QUOTED : DOUBLE_QUOTED, (quoted, offset: number) =>
     isQuotedValue(quoted, text, offset) ? '<string>' : quoted,
   );
-  return withoutValues(unquoted).replace(LIST, '$1');
 }
 
 const STRING_OR_COMMENT = /"(?:[^"\\]|\\.)*(?:"|\\?$)|\/\/.*/g;
@@ -59,46 +88,71 @@ export function sourceShape(source: string, inContract: boolean): string {
     return inContract ? token : '<string>';
   });
   const shape = inContract ? code : withoutValues(code).replace(/\b(?:true|false)\b/g, '<bool>');
-  return shape.replace(LIST, '$1').replaceAll(' ', '');
+  return withListsAsOne(shape).replaceAll(' ', '');
 }
 
 function withoutValues(text: string): string {
-  if (!MAY_VARY.test(text)) return text;
-  return text.replace(
-    TOKEN,
-    (token, name: unknown, url: unknown, uuid: unknown, time: unknown, offset: number): string => {
-      if (name !== undefined) return token;
-      if (url !== undefined) return '<url>';
-      if (uuid !== undefined) return '<id>';
-      if (time !== undefined) return '<time>';
-      const before = contextOf(text, offset);
-      const end = offset + token.length;
-      return isCode(token, before, text.slice(end, end + 2)) ? token : placeholderFor(token, before);
-    },
-  );
+  // A UUID of letters alone counts only beside something else that varies.
+  if (text.includes('-') && !MAY_VARY.test(text)) return text;
+  let result = '';
+  let position = 0;
+  for (let token = nextToken(text, 0); token !== null; token = nextToken(text, position)) {
+    result += text.slice(position, token.start) + token.replacement;
+    position = token.end;
+  }
+  return result + text.slice(position);
 }
 
-function contextOf(text: string, offset: number): string {
-  return text.slice(Math.max(0, offset - CONTEXT_LENGTH), offset);
+/** Skips to the first word that may hold a token, because trying `TOKEN` at every offset is slow. */
+function nextToken(text: string, from: number): Token | null {
+  let start = endOfMatch(TOKEN_HINT, text, from);
+  if (start < 0) return null;
+  while (start > from && text[start - 1] !== ' ' && text[start - 1] !== '(') start--;
+
+  const numberEnd = endOfMatch(PLAIN_NUMBER, text, start);
+  if (numberEnd >= 0) return { start, end: numberEnd, replacement: '<number>' };
+  const addressEnd = endOfMatch(PLAIN_ADDRESS, text, start);
+  if (addressEnd >= 0) return { start, end: addressEnd, replacement: '<address>' };
+  const match = matchFrom(TOKEN, text, start);
+  return match && { start: match.index, end: TOKEN.lastIndex, replacement: replacementFor(match, text) };
+}
+
+function replacementFor(match: RegExpExecArray, text: string): string {
+  const [token, name, url, uuid, time] = match;
+  if (name !== undefined) return token;
+  if (url !== undefined) return '<url>';
+  if (uuid !== undefined) return '<id>';
+  if (time !== undefined) return '<time>';
+  return isCode(token, text, match.index) ? token : placeholderFor(token, text, match.index);
 }
 
 /** Quotes also go round types, paths, the keys of JSON and the reason that a call gave. */
 function isQuotedValue(quoted: string, text: string, offset: number): boolean {
-  const before = contextOf(text, offset);
   const after = text.charAt(offset + quoted.length);
-  const isKey = after === ':' && /[{,] ?$/.test(before);
-  return !(isKey || NAME.test(quoted) || (BEFORE_REASON.test(before) && AFTER_REASON.test(after)));
+  const isKey = after === ':' && matchesAt(BEFORE_KEY, text, offset);
+  return !(
+    isKey ||
+    NAME.test(quoted) ||
+    (matchesAt(BEFORE_REASON, text, offset) && AFTER_REASON.test(after))
+  );
 }
 
 /** In `evm_error=306` the number is the cause; in `error: 5 tokens short` it is not. */
-function isCode(token: string, before: string, after: string): boolean {
+function isCode(token: string, text: string, offset: number): boolean {
   if (!CODE_SHAPE.test(token)) return false;
-  return BEFORE_CODE.test(before) || (BEFORE_POSSIBLE_CODE.test(before) && !/^ [a-z]/i.test(after));
+  if (matchesAt(BEFORE_CODE, text, offset)) return true;
+  return (
+    matchesAt(BEFORE_POSSIBLE_CODE, text, offset) && !matchesAt(WORD_FOLLOWS, text, offset + token.length)
+  );
 }
 
-function placeholderFor(token: string, before: string): string {
+function placeholderFor(token: string, text: string, offset: number): string {
   const [, prefix, digits] = HEX.exec(token) ?? [];
-  if (digits !== undefined && digits.length <= FLOW_ADDRESS_DIGITS && BEFORE_ADDRESS.test(before)) {
+  if (
+    digits !== undefined &&
+    digits.length <= FLOW_ADDRESS_DIGITS &&
+    matchesAt(BEFORE_ADDRESS, text, offset)
+  ) {
     return '<address>';
   }
   // Only a leading zero shows that a long run of decimal digits is hex.

@@ -28,6 +28,17 @@ export function matchFrom(pattern: RegExp, text: string, from: number): RegExpEx
   return pattern.exec(text);
 }
 
+/** Where the first match of a global or sticky pattern at or after `from` ends, or -1. */
+export function endOfMatch(pattern: RegExp, text: string, from: number): number {
+  pattern.lastIndex = from;
+  return pattern.test(text) ? pattern.lastIndex : -1;
+}
+
+export function matchesAt(sticky: RegExp, text: string, offset: number): boolean {
+  sticky.lastIndex = offset;
+  return sticky.test(text);
+}
+
 /** Where each match of a global pattern starts. The pattern must not match the empty string. */
 export function offsetsOf(pattern: RegExp, text: string, from: number): number[] {
   const offsets: number[] = [];

@@ -1,24 +1,26 @@
-import { readFrame, type Frame } from './frames.js';
+import { frameSite, type FrameSite } from './frames.js';
 import { authoredHeadline, nodeHeadline, unframedAuthoredHeadline, type Headline } from './headline.js';
 import { AUTHORED_TEXT, TRACE_OPENING } from './markers.js';
-import { matchFrom } from './text.js';
+import { matchesAt } from './text.js';
 
 /** What the bullets of one message add up to. */
 export interface Findings {
-  readonly codes: Set<number>;
-  readonly frames: Frame[];
+  /** In order; a code may repeat. */
+  readonly codes: number[];
+  readonly frames: FrameSite[];
 }
 
 export interface Cause {
   readonly headline: Headline;
-  readonly frame: Frame | null;
+  readonly frame: FrameSite | null;
 }
 
-// An arrow, an error, or the gutter of an excerpt. Quoted source is always behind a gutter.
-const LINE_START = /[ \t]*(?:(-->)|(error:)|\d{0,9} ?\|)/y;
+// Quoted source is always behind a gutter.
+const GUTTER = /\d{0,9} ?\|/y;
 /** Above what Cadence's deepest call stack prints. Beyond it, only the frame of the cause is kept. */
 const MAX_FRAMES = 5000;
-const ARROW = /[ \t]*-->/y;
+const ARROW = '-->';
+const ERROR = 'error:';
 const TURNING_POINT = new RegExp(`(${TRACE_OPENING.source})|${AUTHORED_TEXT.source}`);
 const LOCATION_WITHOUT_ARROW = /^\s*[0-9a-f]{16}\.\w{1,256}:\d{1,9}:\d{1,9}\s*$/;
 const LEAD_IN = /^cannot (?:deploy invalid contract|update contract `\w*`)$/;
@@ -31,14 +33,16 @@ export function readTrace(text: string, findings: Findings): Cause | null {
 /** The offsets, in ascending order, of the last `count` line breaks after `start` that an arrow follows. */
 function lastArrowLines(text: string, start: number, count: number): number[] {
   const offsets: number[] = [];
-  for (
-    let at = text.lastIndexOf('\n');
-    at >= start && offsets.length < count;
-    at = at > 0 ? text.lastIndexOf('\n', at - 1) : -1
-  ) {
-    if (matchFrom(ARROW, text, at + 1) !== null) offsets.push(at);
+  for (let at = text.indexOf('\n', start); at >= 0; at = text.indexOf('\n', at + 1)) {
+    if (text.startsWith(ARROW, endOfIndent(text, at + 1))) offsets.push(at);
   }
-  return offsets.reverse();
+  return offsets.length > count ? offsets.slice(-count) : offsets;
+}
+
+function endOfIndent(text: string, lineStart: number): number {
+  let end = lineStart;
+  while (end < text.length && (text[end] === ' ' || text[end] === '\t')) end++;
+  return end;
 }
 
 class TraceReader {
@@ -54,7 +58,7 @@ class TraceReader {
   private cause: Cause | null = null;
   /** The innermost text that only leads up to a cause, for a message that stops short of one. */
   private leadIn: Headline | null = null;
-  private lastFrame: Frame | null = null;
+  private lastFrame: FrameSite | null = null;
 
   constructor(
     private readonly text: string,
@@ -73,21 +77,18 @@ class TraceReader {
     if (this.lineEnd < start) this.lineEnd = this.endOfLine(start);
     this.position = this.lineEnd + 1;
 
-    const mark = matchFrom(LINE_START, this.text, start);
-    if (mark === null) {
-      if (this.proseStart !== null) this.readProse(start);
-      return;
-    }
-    const afterMark = start + mark[0].length;
-    if (mark[1] !== undefined) {
-      this.addFrame(afterMark, this.lineEnd, this.endProse(start));
-      return;
-    }
-    this.endProseWithoutFrame(start);
-    if (mark[2] !== undefined) {
-      this.proseStart = afterMark;
+    const { text } = this;
+    const mark = endOfIndent(text, start);
+    if (text.startsWith(ARROW, mark)) {
+      this.addFrame(mark + ARROW.length, this.lineEnd, this.endProse(start));
+    } else if (text.startsWith(ERROR, mark)) {
+      this.endProseWithoutFrame(start);
+      this.proseStart = mark + ERROR.length;
       this.inError = true;
-      this.readProse(afterMark);
+      this.readProse(this.proseStart);
+    } else if (this.proseStart !== null) {
+      if (matchesAt(GUTTER, text, mark)) this.endProseWithoutFrame(start);
+      else this.readProse(start);
     }
   }
 
@@ -136,13 +137,12 @@ class TraceReader {
       (headline === null || this.cause !== null || LEAD_IN.test(headline.text))
     )
       return;
-    const place = this.text.slice(placeStart, lineEnd);
-    this.lastFrame = readFrame(place, this.text, lineEnd, headline?.summary ?? null);
+    this.lastFrame = frameSite(this.text, placeStart, lineEnd, headline?.summary ?? null);
     this.findings.frames.push(this.lastFrame);
     if (headline !== null) this.addError(headline, this.lastFrame);
   }
 
-  private addError(headline: Headline, frame: Frame | null): void {
+  private addError(headline: Headline, frame: FrameSite | null): void {
     if (LEAD_IN.test(headline.text)) this.leadIn = headline;
     // Errors after the first are its siblings, and often its consequences.
     else this.cause ??= { headline, frame };

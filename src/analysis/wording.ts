@@ -51,5 +51,10 @@ export function limitTitle({ text, code }: Headline): string | null {
 
 /** A node's or Cadence's own text, in the same words whichever version wrote it. */
 export function commonWording(text: string): string {
-  return REWRITES.reduce((result, [pattern, replacement]) => result.replace(pattern, replacement), text);
+  let result = text;
+  for (const [pattern, replacement] of REWRITES) {
+    // Testing is much cheaper than a `replace` that finds nothing.
+    if (pattern.test(result)) result = result.replace(pattern, replacement);
+  }
+  return result;
 }
