@@ -5,7 +5,7 @@ import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
 import { entryKey } from '../src/store/level/keys.js';
 import { withDatabase } from '../test/store/level-support.js';
-import { count, failure, idOf } from '../test/store/blocks.js';
+import { bulkyText, count, failure, idOf } from '../test/store/blocks.js';
 import { brief } from '../test/stream/support.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import { fastClock } from '../test/support/clocks.js';
@@ -193,7 +193,7 @@ describe('a light instance', () => {
   it('has what it keeps of a partial block verified', async () => {
     const datadir = await storeWith([1], () => [
       failure(idOf('a'), 0, 'other'),
-      failure(idOf('b'), 1, 'wanted'),
+      failure(idOf('b'), 1, `wanted ${bulkyText(1)}`),
     ]);
     const light = await serveHistoric(datadir, { retainBlocks: 0, keepRules: rulesFile([WANTED]) });
     await light.until((now) => now.partial_blocks === 1, 'the partial block');

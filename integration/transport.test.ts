@@ -38,7 +38,9 @@ describe('a node that accepts TCP and stays silent (field case 24)', () => {
     );
     let address = '127.0.0.2';
     const { lookup } = dns;
-    jest.spyOn(dns, 'lookup').mockImplementation((name, ...rest) => lookup(name === 'node.test' ? address : name, ...rest));
+    jest
+      .spyOn(dns, 'lookup')
+      .mockImplementation((name, ...rest) => lookup(name === 'node.test' ? address : name, ...rest));
 
     const server = await serve(net, {
       executionNodes: [`${moved.id}@node.test:${moved.port}`, `${fallback.id}@${fallback.address}`],

@@ -3,6 +3,7 @@ import { describe, expect, it } from '@jest/globals';
 import { ClassicLevel } from 'classic-level';
 import { openStore } from '../src/index.js';
 import { keysUnder, PREFIX } from '../src/store/level/keys.js';
+import { bulkyText } from '../test/store/blocks.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import {
   askedHeights,
@@ -72,6 +73,7 @@ describe('verify', () => {
     ['entry', keysUnder(PREFIX.entry)],
   ])('finds a lost %s key, on the store itself and through a server', async (_name, keys) => {
     const net = await startEndedSpork();
+    sealFailing(net, bulkyText(1));
     const datadir = await filledStore(net);
     const db = new ClassicLevel(datadir, { keyEncoding: 'buffer' });
     await db.clear({ ...keys, limit: 1 });

@@ -1,4 +1,4 @@
-import { analyse } from '../analysis/index.js';
+import { outline } from '../analysis/index.js';
 import { hull } from '../base/ranges.js';
 import type { BlockHeader } from '../flow/ids.js';
 import { EVERY_FAILURE, matches } from '../query/filter.js';
@@ -24,7 +24,7 @@ export function newGroupAlert(
   const sample = failures.find(
     (failure) =>
       isLive(failure.block) &&
-      matches(filter, { ...failure, traits: analyse(failure.errorMessage), accounts: accountsIn(failure) }) &&
+      matches(filter, { ...failure, traits: outline(failure.errorMessage), accounts: accountsIn(failure) }) &&
       (!isSelected || isSelected(failureBody(failure))),
   );
   if (!sample) return undefined;

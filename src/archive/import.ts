@@ -112,7 +112,9 @@ class Import {
         await this.markPruned({ from: unmarked, to: from - 1 });
         unmarked = from;
       }
-      const outcome = await this.unlessUnsound(chunk, () => this.storeChunk(chunk, this.chunks[position + 1]));
+      const outcome = await this.unlessUnsound(chunk, () =>
+        this.storeChunk(chunk, this.chunks[position + 1]),
+      );
       if (outcome) this.refuse([chunk.range], outcome.message.replace(chunk.entry.file, chunk.path));
       progress.done += chunk.entry.blocks;
     }

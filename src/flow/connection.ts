@@ -76,6 +76,12 @@ export class Connection {
     const definition = this.service[method] as MethodDefinition<object, Reply> | undefined;
     if (!definition) throw new Error(`proto/ declares no method ${method}`);
     const { path, requestSerialize, responseDeserialize: parse } = definition;
-    return { method, path, message: requestSerialize(message), parse, maxReplyBytes: this.settings.maxReplyBytes };
+    return {
+      method,
+      path,
+      message: requestSerialize(message),
+      parse,
+      maxReplyBytes: this.settings.maxReplyBytes,
+    };
   }
 }

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { analyse, type Analysis } from '../analysis/index.js';
+import { outline, type Outline } from '../analysis/index.js';
 import type { BlockHeader } from '../flow/ids.js';
 import type { EntryBody, GroupBody } from '../schema/bodies.js';
 import type { Tally } from '../store/history.js';
@@ -8,15 +8,15 @@ import type { Entry, Failure } from '../store/records.js';
 const LONG_TEXT = 64 * 1024;
 
 /** Reading a very long text keeps everyone waiting, so asking for it again must not. */
-const longAnalyses = new LRUCache<string, Analysis>({
+const longAnalyses = new LRUCache<string, Outline>({
   max: 16,
   maxSize: 32 * 2 ** 20,
   sizeCalculation: (_analysis, text) => text.length,
 });
 
-function analysisOf(text: string): Analysis {
-  if (text.length < LONG_TEXT) return analyse(text);
-  const analysis = longAnalyses.get(text) ?? analyse(text);
+function analysisOf(text: string): Outline {
+  if (text.length < LONG_TEXT) return outline(text);
+  const analysis = longAnalyses.get(text) ?? outline(text);
   longAnalyses.set(text, analysis);
   return analysis;
 }
@@ -31,7 +31,7 @@ export function blockFields({ id, height, timestamp }: BlockHeader): BlockFields
 export function entryBody(
   { block_id, block_height, block_timestamp }: BlockFields,
   entry: Entry,
-  analysis: Analysis | undefined = entry.placeholder ? undefined : analysisOf(entry.errorMessage),
+  analysis: Outline | undefined = entry.placeholder ? undefined : analysisOf(entry.errorMessage),
 ): EntryBody {
   const body: EntryBody = {
     block_id,

@@ -173,7 +173,9 @@ export class Writer {
   }
 
   private async commit(requests: Request[]): Promise<void> {
-    const withBlocks = requests.filter((request): request is Request & { block: BlockRecord } => Boolean(request.block));
+    const withBlocks = requests.filter((request): request is Request & { block: BlockRecord } =>
+      Boolean(request.block),
+    );
     const blocks = withBlocks.map(({ block }) => block);
     const { rule: usualRule = merge } = withBlocks[0] ?? {};
     const otherRules = new Map(

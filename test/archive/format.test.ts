@@ -44,6 +44,17 @@ describe('a chunk with a right checksum', () => {
     ['height 1 is out of order', () => chunkOf([HEADING, FIRST, FIRST])],
     ['height 3 is out of order, or outside', () => second({ block_height: '3' })],
     ['block_timestamp is invalid', () => second({ block_timestamp: 'yesterday' })],
+    ...[
+      '02-30T00:00:00.000Z',
+      '13-01T00:00:00.000Z',
+      '01-31T24:00:00.000Z',
+      '01-01T00:00:60.000Z',
+      '01-01T00:00:00Z',
+    ].map((time) => ['block_timestamp is invalid', () => second({ block_timestamp: `2026-${time}` })]),
+    ...['A', 'g', '\u0161'].map((digit) => [
+      'block_id is invalid',
+      () => second({ block_id: digit.padStart(64, '0') }),
+    ]),
     ['errors is invalid', () => second({ errors: undefined })],
     ['the order of errors is invalid', () => second({ errors: [...SECOND.errors, ...SECOND.errors] })],
     ['state is invalid', () => second({ state: 'partial' })],

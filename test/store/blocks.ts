@@ -41,6 +41,11 @@ export function panicText(transactionId, amount) {
   );
 }
 
+/** A text that nothing shrinks, so that its block's entries are too large for their run, and get keys. */
+export function bulkyText(seed) {
+  return Array.from({ length: 10 }, (_, part) => idOf(`${seed} ${part}`)).join('');
+}
+
 export function blockAt(height, entries = [], id = undefined) {
   return blockRecord(headerAt(height, id), entries, { source: 'execution' });
 }

@@ -44,7 +44,7 @@ export function describeStoreContract(name, newPlace, modelRuns = 40) {
       expect(await store.chain()).toBeUndefined();
       expect(await store.block(0)).toBeUndefined();
       expect(await store.summary(A)).toBeUndefined();
-      expect(await store.entry(0, 0)).toBeUndefined();
+      expect(await store.find(0, 0)).toBeUndefined();
       expect(await store.failuresOf(A, { limit: 5 })).toEqual([]);
     });
 
@@ -75,10 +75,10 @@ export function describeStoreContract(name, newPlace, modelRuns = 40) {
     it('gives the later of two entries with one id, and none from another block', async () => {
       const { store } = await fresh();
       await put(store, blockAt(1), blockAt(2, [failure(A, 1), failure(A, 3), failure(B, 4)]));
-      expect(await store.entry(2, A)).toEqual(failure(A, 3));
-      expect(await store.entry(2, 1)).toEqual(failure(A, 1));
-      expect(await store.entry(2, 2)).toBeUndefined();
-      expect(await store.entry(1, A)).toBeUndefined();
+      expect((await store.find(2, A)).entry).toEqual(failure(A, 3));
+      expect((await store.find(2, 1)).entry).toEqual(failure(A, 1));
+      expect((await store.find(2, 2)).entry).toBeUndefined();
+      expect((await store.find(1, A)).entry).toBeUndefined();
     });
 
     it('keeps every text exactly, however often it comes', async () => {
@@ -197,7 +197,7 @@ export function describeStoreContract(name, newPlace, modelRuns = 40) {
       await put(store, ...count(40).map((height) => blockAt(height, [failure(A, 0)])));
       await store.commit({ blocks: count(39).map((height) => blockAt(height)), merge: replace });
       expect(await store.failuresOf(A, { limit: 50 })).toMatchObject([{ block: { height: 39 } }]);
-      expect(await store.entry(20, 0)).toBeUndefined();
+      expect((await store.find(20, 0)).entry).toBeUndefined();
       expect((await store.coverage()).failures).toBe(1);
     });
 
@@ -259,7 +259,7 @@ export function describeStoreContract(name, newPlace, modelRuns = 40) {
       const calls = [
         () => store.summary(1),
         () => store.block(1),
-        () => store.entry(1, 0),
+        () => store.find(1, 0),
         () => store.failuresOf(A, { limit: 1 }),
         () => store.coverage(),
         () => store.chain(),

@@ -6,7 +6,7 @@ import { ByteWriter } from '../../src/store/level/codec/bytes.js';
 import { BLOCK_INDEX } from '../../src/store/level/id-index.js';
 import { entryKey, keysUnder, numberKey, PREFIX, rangeKey } from '../../src/store/level/keys.js';
 import { tempFolder } from '../support/cleanup.js';
-import { blockAt, count, failedBlockAt, failure, headerAt, idOf, put } from './blocks.js';
+import { blockAt, bulkyText, count, failedBlockAt, failure, headerAt, idOf, put } from './blocks.js';
 import { open, spyOnBatches, startChild, withDatabase } from './level-support.js';
 
 const hasPrlimit = !spawnSync('prlimit', ['--version']).error;
@@ -92,11 +92,14 @@ describe('after a failed write', () => {
 });
 
 describe('a damaged record', () => {
+  const bulkyAt = (height) =>
+    blockAt(height, [...failedBlockAt(height).errors, failure(idOf(height), 5, bulkyText(height))]);
+
   /** Opens a store of blocks 0 to 4 after `damage` has been at its keys. */
-  async function openDamaged(damage) {
+  async function openDamaged(damage, make = failedBlockAt) {
     const datadir = tempFolder();
     const store = await open(datadir);
-    await put(store, ...count(5).map(failedBlockAt));
+    await put(store, ...count(5).map(make));
     await store.close();
     await withDatabase(datadir, damage);
     return open(datadir);
@@ -114,22 +117,29 @@ describe('a damaged record', () => {
   const RUN_KEY = numberKey(PREFIX.run, 0);
   const { transactionId } = failedBlockAt(3).errors[0];
 
-  it.each([
+  const OF_ANY_BLOCK = [
+    ['a missing run', (db) => db.del(RUN_KEY)],
+    ['a changed run', flipBit(RUN_KEY)],
+    ['a missing template', (db) => db.clear(keysUnder(PREFIX.template))],
+    ['a missing executor', (db) => db.clear(keysUnder(PREFIX.executor))],
+  ];
+  const OF_KEYS = [
     ['a missing entry', (db) => db.del(ENTRY_KEY)],
     ['a changed entry', flipBit(ENTRY_KEY)],
     [
       'an entry under the wrong key',
       (db) => db.put(ENTRY_KEY, db.getSync(entryKey({ height: 2, index: 1 }))),
     ],
-    ['a missing run', (db) => db.del(RUN_KEY)],
-    ['a changed run', flipBit(RUN_KEY)],
-    ['a missing template', (db) => db.clear(keysUnder(PREFIX.template))],
-    ['a missing executor', (db) => db.clear(keysUnder(PREFIX.executor))],
-  ])('is reported and not taken for "not held": %s', async (_title, damage) => {
-    const store = await openDamaged(damage);
+  ];
+
+  it.each([
+    ...OF_ANY_BLOCK.map(([title, damage]) => [title, damage, failedBlockAt]),
+    ...[...OF_ANY_BLOCK, ...OF_KEYS].map(([title, damage]) => [`${title} of a bulky block`, damage, bulkyAt]),
+  ])('is reported and not taken for "not held": %s', async (_title, damage, make) => {
+    const store = await openDamaged(damage, make);
     await expect(store.block(3)).rejects.toMatchObject(UNREADABLE);
-    await expect(store.entry(3, 1)).rejects.toMatchObject(UNREADABLE);
-    await expect(store.entry(3, transactionId)).rejects.toMatchObject(UNREADABLE);
+    await expect(store.find(3, 1)).rejects.toMatchObject(UNREADABLE);
+    await expect(store.find(3, transactionId)).rejects.toMatchObject(UNREADABLE);
     await expect(store.failuresOf(transactionId, { limit: 1 })).rejects.toMatchObject(UNREADABLE);
     await expect(put(store, blockAt(3))).rejects.toMatchObject(UNREADABLE);
   });

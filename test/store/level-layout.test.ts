@@ -1,14 +1,17 @@
+import { readFileSync } from 'node:fs';
 import { describe, expect, it, jest } from '@jest/globals';
 import { ClassicLevel } from 'classic-level';
 import fc from 'fast-check';
 import { rangesOf, subtract, union } from '../../src/base/ranges.js';
 import { MAX_LISTED, TRANSACTION_INDEX } from '../../src/store/level/id-index.js';
-import { DERIVED_KEYS, keysUnder, PREFIX } from '../../src/store/level/keys.js';
+import { DERIVED_KEYS, entryKey, PREFIX } from '../../src/store/level/keys.js';
 import { editRanges } from '../../src/store/range-edit.js';
-import { keepingOnly, placeholderEntry } from '../../src/store/records.js';
+import { keepingOnly, placeholderEntry, withAccounts } from '../../src/store/records.js';
 import { tempFolder } from '../support/cleanup.js';
 import {
+  accountsOf,
   blockAt,
+  bulkyText,
   collidingId,
   count,
   countingId,
@@ -41,9 +44,7 @@ describe('keys', () => {
     expect(keysOf(count(1000).map(collidingId)).size).toBe(1);
   });
 
-  it('and values of format 1 stay as they are', async () => {
-    const datadir = tempFolder();
-    const store = await open(datadir);
+  async function writeSample(store) {
     const id = countingId(10);
     const entries = [failure(id, 1, 'n 7'), failure(id, 2, 'n 8'), placeholderEntry(id, 3)];
     const chain = { chainId: 'flow-testnet', sporks: [] };
@@ -52,22 +53,77 @@ describe('keys', () => {
     await put(store, blockAt(200, entries.slice(0, 2)), blockAt(201));
     const keep = (block) => keepingOnly(block, ({ index }) => index === 2);
     await store.commit({ blocks: [], merge: replace, removal: { heights: [{ from: 200, to: 201 }], keep } });
+    return store;
+  }
+
+  const keysIn = (datadir, ...prefixes) =>
+    withDatabase(datadir, async (db) => (await db.keys().all()).filter((key) => prefixes.includes(key[0])));
+
+  it('and values of format 1 stay as they are', async () => {
+    const datadir = tempFolder();
+    const store = await writeSample(await open(datadir));
+    const few = [failure(countingId(11), 4, 'n 9')];
+    const many = count(5).map((index) => failure(countingId(12), index, 'n 9'));
+    await put(
+      store,
+      ...[blockAt(300, few), blockAt(301, many)].map((block) => withAccounts(block, accountsOf)),
+    );
     await store.close();
     const records = await withDatabase(datadir, (db) => db.iterator({ lt: DERIVED_KEYS.gte }).all());
     expect(records.map((record) => record.map((bytes) => bytes.toString('hex')).join(' '))).toMatchSnapshot();
   });
 
+  it('may hold even the smallest entries, which move into their run when the block changes', async () => {
+    const datadir = tempFolder();
+    const records = JSON.parse(readFileSync(new URL('entries-under-keys.json', import.meta.url)));
+    await withDatabase(datadir, async (db) => {
+      for (const record of records) await db.put(...record.split(' ').map((hex) => Buffer.from(hex, 'hex')));
+    });
+    const [store, twin] = [await open(datadir), await writeSample(await open())];
+    const blocksOf = (some) => Promise.all([64, 65, 67, 200, 201].map((height) => some.block(height)));
+    expect(await blocksOf(store)).toEqual(await blocksOf(twin));
+    for (const some of [store, twin]) await put(some, blockAt(65, [failure(countingId(10), 3, 'at last')]));
+    expect(await blocksOf(store)).toEqual(await blocksOf(twin));
+    await store.close();
+    expect(await keysIn(datadir, PREFIX.entry)).toEqual([entryKey({ height: 200, index: 2 })]);
+  });
+
+  it('of entries come and go as a block grows and shrinks', async () => {
+    const datadir = tempFolder();
+    const small = failure(idOf('small'), 0, 'n 7');
+    const [few, many] = [blockAt(1, [small]), blockAt(1, [small, failure(idOf('large'), 1, bulkyText(1))])];
+    const sent = (block) => withAccounts(block, accountsOf);
+    for (const [block, keys] of [
+      [few, 0],
+      [many, 2],
+      [sent(many), 4],
+      [many, 2],
+      [sent(few), 0],
+      [sent(many), 4],
+      [few, 0],
+    ]) {
+      const store = await open(datadir);
+      await store.commit({ blocks: [block], merge: (_held, incoming) => incoming });
+      expect(await store.block(1)).toStrictEqual(block);
+      for (const entry of block.errors)
+        expect((await store.find(block.id, entry.transactionId)).entry).toEqual(entry);
+      await store.close();
+      expect(await keysIn(datadir, PREFIX.entry, PREFIX.accounts)).toHaveLength(keys);
+    }
+  });
+
   it('of dropped entries are all removed', async () => {
     const datadir = tempFolder();
     const store = await open(datadir);
-    await put(store, ...count(30).map((height) => blockAt(height, [failure(idOf('system'), 0)])));
+    const textAt = (height) => (height % 2 ? bulkyText(height) : 'short');
+    await put(
+      store,
+      ...count(30).map((height) => blockAt(height, [failure(idOf('system'), 0, textAt(height))])),
+    );
     await store.commit({ blocks: count(30).map((height) => blockAt(height)), merge: replace });
     await store.close();
-    await withDatabase(datadir, async (db) => {
-      for (const prefix of [PREFIX.entry, PREFIX.transactionBucket, PREFIX.transactionOverflow]) {
-        expect(await db.keys(keysUnder(prefix)).all()).toEqual([]);
-      }
-    });
+    const { entry, template, transactionBucket, transactionOverflow } = PREFIX;
+    expect(await keysIn(datadir, entry, template, transactionBucket, transactionOverflow)).toEqual([]);
   });
 });
 
@@ -86,6 +142,18 @@ describe('a commit', () => {
     await put(store, ...commit.blocks);
     await put(store);
     expect(batches).not.toHaveBeenCalled();
+  });
+
+  it('reads an id of a new block once, and a lookup two keys', async () => {
+    const store = await open();
+    await put(store, failedBlockAt(1));
+    const reads = jest.spyOn(ClassicLevel.prototype, 'getSync');
+    await put(store, failedBlockAt(2));
+    expect(reads.mock.calls.filter(([key]) => key[0] === PREFIX.blockBucket)).toHaveLength(1);
+    reads.mockClear();
+    const { id, errors } = failedBlockAt(2);
+    expect((await store.find(id, errors[0].transactionId)).entry).toEqual(errors[0]);
+    expect(reads).toHaveBeenCalledTimes(2);
   });
 
   it('writes only the ranges that differ', async () => {

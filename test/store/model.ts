@@ -107,12 +107,15 @@ export class Model {
     for (const height of HEIGHTS) {
       const block = this.blocks.get(height);
       expect(await store.block(height)).toEqual(block);
-      expect(
-        await Promise.all([...INDEXES, ...TRANSACTION_IDS].map((ref) => store.entry(height, ref))),
-      ).toEqual([
+      const entries = [
         ...INDEXES.map((index) => block?.errors.find((entry) => entry.index === index)),
         ...TRANSACTION_IDS.map((id) => block?.errors.findLast((entry) => entry.transactionId === id)),
-      ]);
+      ];
+      const summary = await store.summary(height);
+      const findAt = (ref, position) => store.find(block && position % 2 ? block.id : height, ref);
+      expect(await Promise.all([...INDEXES, ...TRANSACTION_IDS].map(findAt))).toEqual(
+        entries.map((entry) => block && { block: summary, entry }),
+      );
     }
     for (const id of BLOCK_IDS) {
       const block = blocks.find((candidate) => candidate.id === id);

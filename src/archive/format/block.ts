@@ -1,7 +1,13 @@
 import { isObject, type JsonObject } from '../../base/json.js';
 import { isId, MAX_INDEX, ZERO_ID } from '../../flow/ids.js';
 import type { ArchivedBlock, ArchivedEntry } from '../../schema/archive.js';
-import { PLACEHOLDER_TEXT, type BlockRecord, type Entry, type Omission, type Unfinished } from '../../store/records.js';
+import {
+  PLACEHOLDER_TEXT,
+  type BlockRecord,
+  type Entry,
+  type Omission,
+  type Unfinished,
+} from '../../store/records.js';
 
 const ADDRESS = /^[0-9a-f]{16}$/;
 const HEIGHT = /^(0|[1-9]\d{0,15})$/;
@@ -130,7 +136,10 @@ function idIn(value: unknown, name: string): string {
 function timeIn(value: unknown, name: string): Date {
   demand(typeof value === 'string', name);
   const time = new Date(value);
-  demand(USUAL_TIME.test(value) ? time.getUTCDate() === Number(value.slice(8, 10)) : time.toJSON() === value, name);
+  demand(
+    USUAL_TIME.test(value) ? time.getUTCDate() === Number(value.slice(8, 10)) : time.toJSON() === value,
+    name,
+  );
   return time;
 }
 

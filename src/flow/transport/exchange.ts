@@ -1,4 +1,9 @@
-import { constants, type ClientHttp2Session, type ClientHttp2Stream, type IncomingHttpHeaders } from 'node:http2';
+import {
+  constants,
+  type ClientHttp2Session,
+  type ClientHttp2Stream,
+  type IncomingHttpHeaders,
+} from 'node:http2';
 import { unescape } from 'node:querystring';
 import { addAbortSignal } from 'node:stream';
 import { promisify } from 'node:util';
@@ -125,11 +130,18 @@ export class Exchange<Reply> {
   }
 
   invalid(problem: string): CallError {
-    return new CallError('invalid_reply', `${this.request.method}: invalid reply: ${problem}`, Status.INTERNAL);
+    return new CallError(
+      'invalid_reply',
+      `${this.request.method}: invalid reply: ${problem}`,
+      Status.INTERNAL,
+    );
   }
 
   private get isGrpc(): boolean {
-    return Number(this.headers?.[':status']) === 200 && /^application\/grpc/.test(this.headers?.['content-type'] ?? '');
+    return (
+      Number(this.headers?.[':status']) === 200 &&
+      /^application\/grpc/.test(this.headers?.['content-type'] ?? '')
+    );
   }
 
   private async decompress(content: Buffer): Promise<Buffer> {
@@ -156,10 +168,17 @@ export class Exchange<Reply> {
     }
     if (headers && !this.isGrpc) {
       const http = Number(headers[':status']);
-      return { code: BY_HTTP_STATUS[http] ?? Status.UNKNOWN, details: `no gRPC reply, but HTTP status ${http}` };
+      return {
+        code: BY_HTTP_STATUS[http] ?? Status.UNKNOWN,
+        details: `no gRPC reply, but HTTP status ${http}`,
+      };
     }
     const { rstCode } = stream;
-    if (session.closed || session.destroyed || [NGHTTP2_REFUSED_STREAM, NGHTTP2_ENHANCE_YOUR_CALM].includes(rstCode))
+    if (
+      session.closed ||
+      session.destroyed ||
+      [NGHTTP2_REFUSED_STREAM, NGHTTP2_ENHANCE_YOUR_CALM].includes(rstCode)
+    )
       return { code: Status.UNAVAILABLE, details: 'the connection was dropped' };
     return { code: Status.INTERNAL, details: `the call ended without a status (HTTP/2 code ${rstCode})` };
   }

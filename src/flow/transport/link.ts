@@ -43,7 +43,11 @@ export class Link {
     this.ending.abort(reason);
   }
 
-  private async open(address: NodeAddress, useProxy: boolean, onEnd: () => void): Promise<ClientHttp2Session> {
+  private async open(
+    address: NodeAddress,
+    useProxy: boolean,
+    onEnd: () => void,
+  ): Promise<ClientHttp2Session> {
     const { signal } = this.ending;
     const tcp = await this.dial(address, useProxy);
     signal.addEventListener('abort', () => tcp.destroy());
@@ -64,7 +68,12 @@ export class Link {
     const { signal } = this.ending;
     const proxy = useProxy ? proxyFor(host, process.env) : undefined;
     if (proxy) return tunnel(proxy, { host, port }, signal);
-    const socket = createConnection({ host, port, signal, autoSelectFamilyAttemptTimeout: ADDRESS_PATIENCE_MS });
+    const socket = createConnection({
+      host,
+      port,
+      signal,
+      autoSelectFamilyAttemptTimeout: ADDRESS_PATIENCE_MS,
+    });
     await once(socket.on('error', ignoreError), 'connect');
     return socket;
   }

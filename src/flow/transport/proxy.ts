@@ -23,7 +23,8 @@ function covers(exception: string, host: string): boolean {
   const [name = '', bits] = exception.replace(/^\*?\./, '').split('/');
   if (bits === undefined) return name === '*' || name === host || (name !== '' && host.endsWith(`.${name}`));
   const version = isIP(name);
-  if (version === 0 || version !== isIP(host) || !(Number(bits) <= (version === 4 ? 32 : 128))) return false;
+  const isSubnet = version > 0 && /^\d+$/.test(bits) && Number(bits) <= (version === 4 ? 32 : 128);
+  if (!isSubnet || version !== isIP(host)) return false;
   const [subnet, family] = [new BlockList(), version === 4 ? 'ipv4' : 'ipv6'] as const;
   subnet.addSubnet(name, Number(bits), family);
   return subnet.check(host, family);
@@ -35,7 +36,11 @@ export async function tunnel(proxy: URL, target: HostPort, signal: AbortSignal):
   const login = Buffer.from(decodeURIComponent(`${proxy.username}:${proxy.password}`)).toString('base64');
   const headers = { host: path, ...(proxy.username && { 'proxy-authorization': `Basic ${login}` }) };
   const asking = request(proxy.origin, { method: 'CONNECT', path, headers, signal, agent: false }).end();
-  const [{ statusCode }, socket, early] = (await once(asking, 'connect')) as [IncomingMessage, Socket, Buffer];
+  const [{ statusCode }, socket, early] = (await once(asking, 'connect')) as [
+    IncomingMessage,
+    Socket,
+    Buffer,
+  ];
   if (statusCode !== 200) {
     socket.destroy();
     throw new Error(`the proxy at ${proxy.host} answered ${statusCode}`);

@@ -92,9 +92,7 @@ async function readHoldings({ session, state }: CommitParts, commit: Commit): Pr
   }
 
   const heightsById = new Map<Id, number>([...blocks.values()].map(({ id, height }) => [id, height]));
-  const newIds = commit.blocks
-    .map(({ id }) => id)
-    .filter((id) => !heightsById.has(id) && isId(id));
+  const newIds = commit.blocks.map(({ id }) => id).filter((id) => !heightsById.has(id) && isId(id));
   for (const found of newIds.length > 0 ? await findSummaries(session, newIds) : []) {
     const block = found();
     if (block) heightsById.set(block.id, block.height);

@@ -41,7 +41,10 @@ export function tagOf(transactionId: Id): number {
 /** `entries` are by ascending index. */
 export function encodeEntryList(entries: readonly StoredEntry[]): EntryList {
   if (entries.length === 0) return NO_ENTRIES;
-  const size = entries.reduce((sum, { record, accounts }) => sum + record.length + (accounts?.length ?? 0), 0);
+  const size = entries.reduce(
+    (sum, { record, accounts }) => sum + record.length + (accounts?.length ?? 0),
+    0,
+  );
   const isInline = size <= MAX_INLINE_BYTES;
   const out = new ByteWriter();
   let previous = 0;

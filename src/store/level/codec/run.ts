@@ -1,5 +1,12 @@
 import { ID_BYTES } from '../../../flow/ids.js';
-import type { BlockFacts, BlockRecord, BlockSource, BlockState, BlockSummary, Unfinished } from '../../records.js';
+import type {
+  BlockFacts,
+  BlockRecord,
+  BlockSource,
+  BlockState,
+  BlockSummary,
+  Unfinished,
+} from '../../records.js';
 import { ByteReader, ByteWriter, Damage } from './bytes.js';
 import { decodeEntryList, NO_ENTRIES, type EntryList } from './entry-list.js';
 import { readTime, writeTime } from './time.js';

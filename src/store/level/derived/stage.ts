@@ -1,4 +1,4 @@
-import { analyse } from '../../../analysis/index.js';
+import { outline } from '../../../analysis/index.js';
 import { getOrAdd, groupBy } from '../../../base/collections.js';
 import type { Ranges } from '../../../base/ranges.js';
 import type { Traits } from '../../../query/filter.js';
@@ -38,7 +38,7 @@ export function rowsOf({ height, after, stored }: IndexChange, kinds: Map<KindId
     const record = stored[position]?.record;
     let kind = NO_KIND;
     if (!entry.placeholder) {
-      const { groupId, errorCode, contracts } = analyse(entry.errorMessage);
+      const { groupId, errorCode, contracts } = outline(entry.errorMessage);
       const traits = { groupId, errorCode, contracts };
       kinds.set((kind = kindIdOf(traits)), traits);
     }
@@ -79,8 +79,7 @@ export function stageSearchIndex(
       totals.replace(removed, added);
       after?.errors.forEach((entry, position) => {
         const kind = added[position]?.kind ?? NO_KIND;
-        if (isNews(kind))
-          getOrAdd(news, groupIdOf(kind), () => []).push(failureOf(entry, after));
+        if (isNews(kind)) getOrAdd(news, groupIdOf(kind), () => []).push(failureOf(entry, after));
       });
       return { height, removed, added };
     });

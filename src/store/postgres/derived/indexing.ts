@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { analyse } from '../../../analysis/index.js';
+import { outline } from '../../../analysis/index.js';
 import { getOrAdd, groupBy } from '../../../base/collections.js';
 import { rangesOf } from '../../../base/ranges.js';
 import { contractTerms, type Traits } from '../../../query/filter.js';
@@ -25,7 +25,7 @@ export class Analyses {
     placeholder
       ? NO_KIND
       : getOrAdd(this.kinds, errorMessage, () => {
-          const { groupId, errorCode, contracts } = analyse(errorMessage);
+          const { groupId, errorCode, contracts } = outline(errorMessage);
           const traits = { groupId, errorCode, contracts };
           const kind = kindIdOf(traits);
           this.traits.set(kind, traits);
