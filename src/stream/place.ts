@@ -25,14 +25,34 @@ export interface Mark extends Position {
   readonly phase: number;
 }
 
+export type Progress = Partial<Omit<Place, 'startTime'>>;
+
+/** Field by field, because a spread is several times slower, and this runs for each frame of each stream. */
+export function moved(place: Place, progress: Progress): Place {
+  return {
+    start: progress.start ?? place.start,
+    startTime: place.startTime,
+    next: progress.next ?? place.next,
+    untold: progress.untold ?? place.untold,
+    change: progress.change ?? place.change,
+    tag: progress.tag ?? place.tag,
+    within: 'within' in progress ? progress.within : place.within,
+  };
+}
+
 const CURSOR = /^(s1\.([0-9a-f]{1,32})\.([-\w]{1,200}))\.([0-9a-z]{1,7})$/;
 
 /** A cursor needs no state in the server, and holds no secret. Its checksum finds one that was cut or mistyped. */
 export function encodeCursor({ start, startTime, next, untold, change, tag, within }: Place): string {
-  const numbers = [start, next.height - start, next.index, untold - next.height, change, startTime];
-  if (within) numbers.push(within.phase, within.height, within.index);
-  const body = `s1.${tag}.${numbers.map((number) => number?.toString(36)).join('_')}`;
-  return `${body}.${crc32(body).toString(36)}`;
+  const position = `${digitsOf(start)}_${digitsOf(next.height - start)}_${digitsOf(next.index)}`;
+  const rest = `${digitsOf(untold - next.height)}_${digitsOf(change)}_${digitsOf(startTime)}`;
+  const mark = within ? `_${digitsOf(within.phase)}_${digitsOf(within.height)}_${digitsOf(within.index)}` : '';
+  const body = `s1.${tag}.${position}_${rest}${mark}`;
+  return `${body}.${digitsOf(crc32(body))}`;
+}
+
+function digitsOf(number: number | undefined): string {
+  return number?.toString(36) ?? '';
 }
 
 export function decodeCursor(cursor: string): Place {

@@ -3,25 +3,38 @@ import { shareEventLoop } from '../base/time-slices.js';
 import type { GapBody } from '../schema/bodies.js';
 import { rangeBody } from '../schema/ranges.js';
 import { conditionAt, triedHeights } from '../store/coverage.js';
-import type { Position } from '../store/store.js';
+import { comparePositions, type Position } from '../store/store.js';
 import { checkPlace, lastHeightBy, type Bounds } from './bounds.js';
 import { tellChanges } from './changes.js';
 import type { FillWait } from './fill-wait.js';
+import { encodeDraft, type Draft, type EncodedFrame } from './frames.js';
 import type { Item } from './items.js';
-import type { Place } from './place.js';
+import { moved, type Place } from './place.js';
 import type { Subscription } from './request.js';
 import type { Page, Round } from './round.js';
-import { Step, type EncodedFrame } from './step.js';
+import { Step } from './step.js';
 
 /** Why a step ended: it was full, a height is being filled, there is nothing newer, or the stream is over. */
 export type Outcome = 'behind' | 'held_up' | 'caught_up' | 'ended';
+
+/** What came of a step. */
+export interface Stride {
+  readonly frames: readonly EncodedFrame[];
+  /** It may lie beyond the last frame. */
+  readonly place: Place;
+  readonly outcome: Outcome;
+}
+
+export interface OwnStride extends Stride {
+  readonly drafts: readonly Draft[];
+}
 
 /** Moves one stream through the store. There is no live path beside this one. */
 export class Reader {
   place: Place;
 
   constructor(
-    private readonly subscription: Subscription,
+    readonly subscription: Subscription,
     private readonly bounds: Bounds,
     /** Heights above this one are `live`. */
     private firstHead: number,
@@ -31,15 +44,49 @@ export class Reader {
   }
 
   /** If it fails, the reader stays where it was. */
-  async step(round: Round): Promise<{ frames: EncodedFrame[]; outcome: Outcome }> {
+  async step(round: Round): Promise<OwnStride> {
     await checkPlace(round, this.place);
-    this.firstHead = Math.min(this.firstHead, round.head);
-    this.fillWait.noteHead(round.head);
+    this.noteHead(round);
     const step = new Step(round, this.subscription, this.place);
     // The store shows each block as it is now, so only a reader that knows all changes may pass more.
     const outcome = (await tellChanges(step, this.bounds.lastHeight)) ? await this.advance(step) : 'behind';
     this.place = step.place;
-    return { frames: step.frames, outcome };
+    return { frames: step.frames, drafts: step.drafts, place: step.place, outcome };
+  }
+
+  /**
+   * Whether its next step depends on nothing but what `isLevelWith` compares. Its start counts only for
+   * changes and at an end, its first head only in history, and its wait only at a missing height.
+   */
+  canShareStep({ journal, completeFrom }: Round): boolean {
+    const { startTime, next, change, within } = this.place;
+    const { end, ignoresLive } = this.subscription;
+    const isUnbounded = startTime === undefined && end === undefined && !ignoresLive;
+    const knowsAllChanges = change === journal.log.to && within === undefined;
+    return isUnbounded && knowsAllChanges && next.height > this.firstHead && next.height >= completeFrom;
+  }
+
+  /** For two readers that can share a step: whether it is the same one. */
+  isLevelWith({ place, subscription }: Reader): boolean {
+    const { next, untold, tag } = this.place;
+    const isAtPlace = comparePositions(next, place.next) === 0 && untold === place.untold && tag === place.tag;
+    return isAtPlace && subscription.digest === this.subscription.digest;
+  }
+
+  /** In place of a step, takes that of a reader that was level with it. Only the cursors can differ. */
+  adopt(round: Round, stride: OwnStride): Stride {
+    this.noteHead(round);
+    const { start } = this.place;
+    const isSame = start === stride.place.start;
+    this.place = isSame ? stride.place : moved(stride.place, { start });
+    if (isSame) return stride;
+    const frames = stride.drafts.map((draft) => encodeDraft(draft, moved(draft.place, { start })));
+    return { frames, place: this.place, outcome: stride.outcome };
+  }
+
+  private noteHead({ head }: Round): void {
+    this.firstHead = Math.min(this.firstHead, head);
+    this.fillWait.noteHead(head);
   }
 
   private async advance(step: Step): Promise<Outcome> {

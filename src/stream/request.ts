@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { invalidArgument, messageOf } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import { oneLine, quote } from '../base/text.js';
@@ -36,6 +37,8 @@ export interface Subscription {
   readonly reportsFilled: boolean;
   readonly skipsPruned: boolean;
   readonly maxMessageLength: number | undefined;
+  /** Equal only for requests that differ in nothing but where they begin and end. */
+  readonly digest: string;
 }
 
 export function parseRequestText(text: string): Subscription {
@@ -72,7 +75,16 @@ export function parseRequest(request: unknown): Subscription {
     reportsFilled: onOff.parse(request.report_filled ?? false, 'report_filled'),
     skipsPruned: onOff.parse(request.skip_pruned ?? false, 'skip_pruned'),
     maxMessageLength: maxLength === undefined ? undefined : parseIndex(maxLength, 'max_message_length'),
+    digest: digestOf(request),
   };
+}
+
+/** The request must have been found valid. */
+function digestOf(request: Record<string, unknown>): string {
+  const rest = { ...request, start_from: undefined, read_until: undefined, ignore_live: undefined, cursor: undefined };
+  // JSON would write a number such as 1e999 as null, which is another filter.
+  const text = JSON.stringify(rest, (_, value: unknown) => (typeof value === 'number' ? [String(value)] : value));
+  return createHash('sha256').update(text).digest('base64');
 }
 
 /** Undefined for 0. */

@@ -5,7 +5,6 @@ import { headOf } from '../store/coverage.js';
 import type {
   FailurePage,
   Journal,
-  JournalReader,
   LoggedChange,
   RemovedBlock,
   Revision,
@@ -30,6 +29,8 @@ export class Round {
   readonly coverage: Coverage;
   /** -1 for an empty store. */
   readonly head: number;
+  /** Each height from here up to the head is complete. */
+  readonly completeFrom: number;
   private readonly changes = new Map<number, Promise<LoggedChange>>();
   private readonly tags = new Map<number, Promise<string>>();
   private readonly removals = new Map<number, Promise<RemovedBlock[] | undefined>>();
@@ -40,6 +41,8 @@ export class Round {
   constructor(readonly journal: Journal) {
     this.coverage = journal.history.coverage;
     this.head = headOf(this.coverage) ?? -1;
+    const highest = this.coverage.complete.at(-1);
+    this.completeFrom = highest?.to === this.head ? highest.from : this.head + 1;
   }
 
   change(number: number): Promise<LoggedChange> {
@@ -88,33 +91,4 @@ export class Round {
 
 function entryPage({ failures, next }: FailurePage): Page<EntryItem> {
   return { items: failures.map((failure) => new EntryItem(failure)), next };
-}
-
-type Step = (round: Round) => Promise<unknown>;
-
-/** Gathers the steps that are asked for in one turn of the event loop, and gives them one round. */
-export class Rounds {
-  private gathering: { readonly steps: Step[]; readonly ended: Promise<unknown> } | undefined;
-
-  constructor(private readonly store: JournalReader) {}
-
-  join<T>(step: (round: Round) => Promise<T>): Promise<T> {
-    return new Promise((resolve, reject) => {
-      const { steps, ended } = (this.gathering ??= this.gather());
-      steps.push((round) => step(round).then(resolve, reject));
-      ended.catch(reject);
-    });
-  }
-
-  private gather(): { steps: Step[]; ended: Promise<unknown> } {
-    const steps: Step[] = [];
-    const ended = new Promise((resolve) => setImmediate(resolve)).then(() => {
-      this.gathering = undefined;
-      return this.store.readJournal((journal) => {
-        const round = new Round(journal);
-        return Promise.all(steps.map((step) => step(round)));
-      });
-    });
-    return { steps, ended };
-  }
 }

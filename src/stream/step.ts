@@ -1,24 +1,16 @@
-import type { Frame } from '../schema/stream.js';
+import { draftContent, draftNotice, encodeDraft, type ContentKind, type Draft, type EncodedFrame, type Notice } from './frames.js';
 import type { Item } from './items.js';
-import { encodeCursor, type Place } from './place.js';
+import { moved, type Place, type Progress } from './place.js';
 import type { Subscription } from './request.js';
 import type { Round } from './round.js';
 
 /** A step ends after the frame or the read that passes one of these. */
 const FULL = { bytes: 256 * 1024, reads: 64, ms: 100 };
 
-/** A frame's JSON in parts, so that its content need not be copied for each reader. */
-export type EncodedFrame = readonly (string | Buffer)[];
-
-type WithoutCursor<F> = F extends { cursor: unknown } ? Omit<F, 'cursor'> : never;
-
-export function encodeFrame(frame: Frame): EncodedFrame {
-  return [JSON.stringify(frame)];
-}
-
 /** A stream's work in one round. Each frame carries the place that the stream has reached with it. */
 export class Step {
   readonly frames: EncodedFrame[] = [];
+  readonly drafts: Draft[] = [];
   private bytes = 0;
   private reads = 0;
   private readonly startedAt = performance.now();
@@ -36,13 +28,13 @@ export class Step {
   }
 
   /** Moves on without a frame, after a read. */
-  pass(progress: Partial<Place>): void {
-    this.place = { ...this.place, ...progress };
+  pass(progress: Progress): void {
+    this.place = moved(this.place, progress);
     this.reads++;
   }
 
-  tell(frame: WithoutCursor<Frame>, progress: Partial<Place> = {}): void {
-    this.add([JSON.stringify({ ...frame, cursor: this.moveTo(progress) })]);
+  tell(notice: Notice, progress: Progress = {}): void {
+    this.add(draftNotice(notice, moved(this.place, progress)));
   }
 
   /** Whether the item is one that was asked for. */
@@ -53,18 +45,14 @@ export class Step {
     return !isEarly && !isLate && selection.matches(content);
   }
 
-  send(kind: 'history' | 'live' | 'repair', item: Item, progress: Partial<Place>): void {
-    const type = kind === 'repair' ? '"repair"' : `"message","mode":"${kind}"`;
-    const opening = `{"type":${type},"cursor":"${this.moveTo(progress)}","content":`;
-    this.add([opening, item.json(this.subscription.maxMessageLength), '}']);
+  send(kind: ContentKind, item: Item, progress: Progress): void {
+    this.add(draftContent(kind, item.json(this.subscription.maxMessageLength), moved(this.place, progress)));
   }
 
-  private moveTo(progress: Partial<Place>): string {
-    this.place = { ...this.place, ...progress };
-    return encodeCursor(this.place);
-  }
-
-  private add(frame: EncodedFrame): void {
+  private add(draft: Draft): void {
+    const frame = encodeDraft(draft, draft.place);
+    this.place = draft.place;
+    this.drafts.push(draft);
     this.frames.push(frame);
     for (const part of frame) this.bytes += part.length;
   }

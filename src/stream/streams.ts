@@ -6,18 +6,18 @@ import type { JournalReader } from '../store/journal.js';
 import { StoreAway } from '../store/sharing.js';
 import { resolveBounds, type Bounds } from './bounds.js';
 import { FillWait, type Filling } from './fill-wait.js';
-import { encodeCursor } from './place.js';
-import { Reader, type Outcome } from './reader.js';
+import { Follower, HELD_UP_CHECK_MS } from './follower.js';
+import { encodeFrame, type EncodedFrame } from './frames.js';
+import { encodeCursor, type Place } from './place.js';
+import { Reader } from './reader.js';
 import type { Subscription } from './request.js';
-import { Rounds, type Round } from './round.js';
-import { encodeFrame, type EncodedFrame } from './step.js';
+import type { Round } from './round.js';
+import { Rounds } from './rounds.js';
 
 /** A stream that begins more than this many blocks or changes behind is a replay, until it has caught up. */
 export const NEAR_THE_TIP = 128;
 /** While history fills, commits come much faster than blocks, and each wakes every stream. */
 const MIN_WAKE_INTERVAL_MS = 25;
-/** No write announces that indexing was paused, or that a wait has lasted too long. */
-const HELD_UP_CHECK_MS = 250;
 const OPENING_WAIT_MS = 3000;
 
 export interface StreamParts {
@@ -33,9 +33,10 @@ export interface StreamParts {
 }
 
 export interface Batch {
+  /** Streams that send the very same frames may get one and the same list. */
   readonly frames: readonly EncodedFrame[];
-  /** Resumes after these frames. */
-  readonly cursor: string | undefined;
+  /** Where to resume after these frames. */
+  readonly place: Place | undefined;
 }
 
 interface Opening extends Bounds {
@@ -47,7 +48,7 @@ interface Opening extends Bounds {
 export class Streams {
   replays = 0;
   private readonly rounds: Rounds | undefined;
-  private readonly wakeups = new Set<Wakeup>();
+  private readonly sleepers = new Set<Wakeup | Follower>();
   private wakePause: { hasNews: boolean } | undefined;
 
   constructor(private readonly parts: StreamParts) {
@@ -57,9 +58,9 @@ export class Streams {
   /** Call after each commit. */
   wake(): void {
     if (this.wakePause) this.wakePause.hasNews = true;
-    if (this.wakePause || this.wakeups.size === 0) return;
+    if (this.wakePause || this.sleepers.size === 0) return;
     const pause = (this.wakePause = { hasNews: false });
-    for (const wakeup of this.wakeups) wakeup.notify();
+    for (const sleeper of this.sleepers) sleeper.notify();
     this.parts.clock.after(MIN_WAKE_INTERVAL_MS, () => {
       this.wakePause = undefined;
       if (pause.hasNews) this.wake();
@@ -77,18 +78,46 @@ export class Streams {
         'not_enabled',
         'streams need a store; start with --store-tx-result-error-messages',
       );
+    const opening = yield* this.awaitOpening(rounds, subscription, signal);
+    if (!opening) return;
+    const reader = new Reader(subscription, opening, opening.head, new FillWait(this.parts.filling));
+    const endReplay = opening.isReplay ? this.beginReplay() : () => undefined;
+    const follower = new Follower(reader, rounds, this.parts, endReplay);
+    const stop = (): void => follower.stop();
+    if (signal.aborted) stop();
+    signal.addEventListener('abort', stop);
+    this.sleepers.add(follower);
+    try {
+      const start = startFrame(subscription, opening, this.parts.heartbeatMs);
+      yield { frames: [encodeFrame(start)], place: opening.place };
+      for (let stride = await follower.next(); stride; stride = await follower.next()) yield stride;
+    } finally {
+      this.sleepers.delete(follower);
+      signal.removeEventListener('abort', stop);
+      stop();
+      endReplay();
+    }
+  }
+
+  /** Sends heartbeats while the store has no head to begin from. */
+  private async *awaitOpening(
+    rounds: Rounds,
+    subscription: Subscription,
+    signal: AbortSignal,
+  ): AsyncGenerator<Batch, Opening | undefined> {
     const wakeup = new Wakeup(this.parts.clock);
-    this.wakeups.add(wakeup);
+    this.sleepers.add(wakeup);
     try {
       await this.parts.settle?.();
       while (!signal.aborted) {
         const opening = await this.openSoon(rounds, subscription, signal);
-        if (opening) return yield* this.read(rounds, subscription, opening, wakeup, signal);
-        yield { frames: [encodeFrame({ type: 'heartbeat', cursor: null })], cursor: undefined };
+        if (opening) return opening;
+        yield { frames: [encodeFrame({ type: 'heartbeat', cursor: null })], place: undefined };
         await wakeup.wait(this.parts.heartbeatMs, signal);
       }
+      return undefined;
     } finally {
-      this.wakeups.delete(wakeup);
+      this.sleepers.delete(wakeup);
     }
   }
 
@@ -122,44 +151,6 @@ export class Streams {
     return { ...bounds, head, isReplay: behind > NEAR_THE_TIP };
   }
 
-  private async *read(
-    rounds: Rounds,
-    subscription: Subscription,
-    opening: Opening,
-    wakeup: Wakeup,
-    signal: AbortSignal,
-  ): AsyncGenerator<Batch, void> {
-    const { clock, heartbeatMs, filling } = this.parts;
-    const reader = new Reader(subscription, opening, opening.head, new FillWait(filling));
-    const endReplay = opening.isReplay ? this.beginReplay() : undefined;
-    try {
-      const start = startFrame(subscription, opening, heartbeatMs);
-      yield { frames: [encodeFrame(start)], cursor: start.cursor };
-      for (let heartbeatAt = clock.now() + heartbeatMs; !signal.aborted;) {
-        const { frames, outcome } = await rounds.join((round) => reader.step(round)).catch(holdUpIfAway);
-        if (outcome === 'caught_up' || outcome === 'ended') endReplay?.();
-        if (frames.length > 0 || clock.now() >= heartbeatAt) {
-          const cursor = encodeCursor(reader.place);
-          const heartbeat = {
-            type: 'heartbeat',
-            next_height: String(reader.place.next.height),
-            cursor,
-          } as const;
-          yield { frames: frames.length > 0 ? frames : [encodeFrame(heartbeat)], cursor };
-          heartbeatAt = clock.now() + heartbeatMs;
-        }
-        if (outcome === 'ended') return;
-        const waitMs = Math.min(
-          Math.ceil(heartbeatAt - clock.now()),
-          outcome === 'held_up' ? HELD_UP_CHECK_MS : Infinity,
-        );
-        if (outcome !== 'behind') await wakeup.wait(waitMs, signal);
-      }
-    } finally {
-      endReplay?.();
-    }
-  }
-
   /** The result gives the place back, once. */
   private beginReplay(): () => void {
     if (this.replays >= this.parts.maxReplays) {
@@ -176,12 +167,6 @@ export class Streams {
       isRunning = false;
     };
   }
-}
-
-/** The stream outlasts an outage of the database, and its heartbeats go on. */
-function holdUpIfAway(error: unknown): { frames: EncodedFrame[]; outcome: Outcome } {
-  if (error instanceof StoreAway) return { frames: [], outcome: 'held_up' };
-  throw error;
 }
 
 function startFrame(

@@ -10,6 +10,7 @@ import type { Streams } from '../../../stream/streams.js';
 import { CLOSE_GRACE_MS, publicError } from '../../listener.js';
 import type { UpgradeHandler } from '../../upgrades.js';
 import { Backlog } from './backlog.js';
+import { Packer } from './packets.js';
 import { Sender } from './sender.js';
 import { StreamSocket } from './socket.js';
 
@@ -28,6 +29,7 @@ export interface StreamLimits {
 export class StreamEndpoint {
   private readonly acceptor: Server<typeof StreamSocket>;
   private readonly backlog = new Backlog(MAX_BACKLOG_BYTES);
+  private readonly packer = new Packer();
   private sockets = 0;
 
   constructor(
@@ -94,7 +96,7 @@ export class StreamEndpoint {
     const request = await within(clock, stallMs, untilAborted(signal, onlyMessageOf(socket)));
     if (request === undefined)
       throw invalidArgument(`no request came within ${formatDuration(stallMs)}; send one, such as {}`);
-    const sender = new Sender(socket, wire, { backlog: this.backlog, stallMs, clock });
+    const sender = new Sender(socket, wire, { packer: this.packer, backlog: this.backlog, stallMs, clock });
     for await (const batch of this.streams.follow(parseRequestText(request), signal)) {
       if (await sender.send(batch)) continue;
       throw new TxErrorsError(

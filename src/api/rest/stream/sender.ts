@@ -1,17 +1,17 @@
 import type { Socket } from 'node:net';
 import { within, type Clock } from '../../../base/clock.js';
-import type { EncodedFrame } from '../../../stream/step.js';
 import type { Batch } from '../../../stream/streams.js';
 import type { Backlog } from './backlog.js';
+import type { Packer, Packet } from './packets.js';
 import type { StreamSocket } from './socket.js';
 
-/** So much is written at a time, so that a slow line shows progress within a long message too. */
-const WRITE_BYTES = 64 * 1024;
+const NO_BYTES = Buffer.alloc(0);
 
-/** A WebSocket message, or a part of one. */
-interface Fragment {
-  readonly bytes: Buffer;
-  readonly isLast: boolean;
+export interface SenderParts {
+  readonly packer: Packer;
+  readonly backlog: Backlog;
+  readonly stallMs: number;
+  readonly clock: Clock;
 }
 
 /** Writes frames to one reader, no faster than it takes them. */
@@ -21,57 +21,57 @@ export class Sender {
   constructor(
     private readonly socket: StreamSocket,
     private readonly wire: Socket,
-    private readonly limits: { readonly backlog: Backlog; readonly stallMs: number; readonly clock: Clock },
+    private readonly parts: SenderParts,
   ) {
-    wire.once('close', () => limits.backlog.release(this.evict));
+    wire.once('close', () => parts.backlog.release(this.evict));
   }
 
-  /** False if the reader has stalled. The frames are then queued whole, so that a last one can follow. */
-  async send({ frames, cursor }: Batch): Promise<boolean> {
-    const { backlog, clock, stallMs } = this.limits;
-    if (this.socket.readyState !== this.socket.OPEN) return true;
-    const messages = frames.map(buffersOf);
-    backlog.hold(messages.flat(), this.evict);
-    const fragments = messages.flatMap(fragmentsOf);
-    const write = (count: number): Promise<true> => {
-      const written = this.write(fragments.splice(0, count));
-      this.socket.cursor = fragments.length === 0 ? cursor : undefined;
-      return written;
-    };
-    while (fragments.length > 0) {
-      let bytes = 0;
-      const count = fragments.findIndex((fragment) => (bytes += fragment.bytes.length) >= WRITE_BYTES) + 1;
-      if (await within(clock, stallMs, write(count || Infinity))) continue;
-      void write(Infinity);
-      return false;
+  /**
+   * False if the reader has stalled. The frames are then queued whole, so that a last one can follow.
+   * The system usually takes all at once, and then nothing is timed, counted or waited for.
+   */
+  send({ frames, place }: Batch): true | Promise<boolean> {
+    if (!this.isOpen) return true;
+    const packets = this.parts.packer.pack(frames);
+    let written = 0;
+    for (const packet of packets) {
+      this.write(packet, ++written === packets.length ? place : undefined);
+      if (this.wire.writableLength > 0) return this.sendSlowly(packets, written, place);
     }
-    backlog.release(this.evict);
     return true;
   }
 
-  /** Resolves when the system has taken them, or the connection has ended. */
-  private write(fragments: readonly Fragment[]): Promise<true> {
-    return new Promise((resolve) => {
-      this.wire.cork();
-      fragments.forEach(({ bytes, isLast }, at) => {
-        const onWritten = at === fragments.length - 1 ? () => resolve(true) : undefined;
-        this.socket.send(bytes, { binary: false, fin: isLast }, onWritten);
-        this.socket.isMidMessage = !isLast;
-      });
-      this.wire.uncork();
-    });
+  private async sendSlowly(packets: readonly Packet[], written: number, place: Batch['place']): Promise<boolean> {
+    const { backlog } = this.parts;
+    backlog.hold(packets.flatMap(({ holds }) => holds), this.evict);
+    let isTaking = await this.isTakenInTime();
+    for (const packet of packets.slice(written)) {
+      if (!this.isOpen) break;
+      this.write(packet, packet === packets.at(-1) ? place : undefined);
+      isTaking &&= await this.isTakenInTime();
+    }
+    if (isTaking) backlog.release(this.evict);
+    return isTaking;
   }
-}
 
-/** A long content is not copied, so that its readers share it. */
-function buffersOf(frame: EncodedFrame): Buffer[] {
-  const parts = frame.map((part) => (typeof part === 'string' ? Buffer.from(part) : part));
-  return parts.some(({ length }) => length > WRITE_BYTES) ? parts : [Buffer.concat(parts)];
-}
+  private write({ buffers, endsMessage }: Packet, place: Batch['place']): void {
+    const isInParts = buffers.length > 1;
+    if (isInParts) this.wire.cork();
+    for (const buffer of buffers) this.wire.write(buffer);
+    if (isInParts) this.wire.uncork();
+    this.socket.isMidMessage = !endsMessage;
+    this.socket.place = place;
+  }
 
-function fragmentsOf(message: readonly Buffer[]): Fragment[] {
-  const slices: Buffer[] = [];
-  for (const part of message)
-    for (let at = 0; at < part.length; at += WRITE_BYTES) slices.push(part.subarray(at, at + WRITE_BYTES));
-  return slices.map((bytes, at) => ({ bytes, isLast: at === slices.length - 1 }));
+  /** True when the system has taken all that was written, or the connection has ended. */
+  private async isTakenInTime(): Promise<boolean> {
+    const { clock, stallMs } = this.parts;
+    const taken = new Promise<true>((resolve) => this.wire.write(NO_BYTES, () => resolve(true)));
+    return (await within(clock, stallMs, taken)) ?? false;
+  }
+
+  /** No message may follow a close frame. */
+  private get isOpen(): boolean {
+    return this.socket.readyState === this.socket.OPEN;
+  }
 }

@@ -1,6 +1,7 @@
 import { WebSocket } from 'ws';
 import { ERROR_STATUSES, invalidArgument, type TxErrorsError } from '../../../base/errors.js';
 import type { ErrorFrame } from '../../../schema/stream.js';
+import { encodeCursor, type Place } from '../../../stream/place.js';
 import { MAX_REQUEST_BYTES } from '../../../stream/request.js';
 
 const CLOSE_CODES = { normal: 1000, badText: 1007, refused: 1008, tooBig: 1009, tryLater: 1013 };
@@ -9,8 +10,8 @@ const MAX_WAITING_PONGS = 64;
 
 /** A reader's WebSocket, which says why before it closes. */
 export class StreamSocket extends WebSocket {
-  /** Resumes after the last frame that was sent. Undefined while that is not known. */
-  cursor: string | undefined;
+  /** Where to resume after the last frame that was sent. Undefined while that is not known. */
+  place: Place | undefined;
   /** A message has been sent in part, so no other can follow. */
   isMidMessage = false;
   /** Called as soon as the connection begins to close, from either side. */
@@ -33,7 +34,7 @@ export class StreamSocket extends WebSocket {
       code,
       reason,
       message,
-      cursor: mayPass ? this.cursor : undefined,
+      cursor: mayPass && this.place ? encodeCursor(this.place) : undefined,
     };
     if (!this.isMidMessage) this.send(JSON.stringify(frame));
     this.onClosing(reason);
