@@ -13,11 +13,10 @@ import { Reader } from './reader.js';
 import type { Subscription } from './request.js';
 import type { Round } from './round.js';
 import { Rounds } from './rounds.js';
+import { Waker } from './waker.js';
 
 /** A stream that begins more than this many blocks or changes behind is a replay, until it has caught up. */
 export const NEAR_THE_TIP = 128;
-/** While history fills, commits come much faster than blocks, and each wakes every stream. */
-const MIN_WAKE_INTERVAL_MS = 25;
 const OPENING_WAIT_MS = 3000;
 
 export interface StreamParts {
@@ -48,23 +47,16 @@ interface Opening extends Bounds {
 export class Streams {
   replays = 0;
   private readonly rounds: Rounds | undefined;
-  private readonly sleepers = new Set<Wakeup | Follower>();
-  private wakePause: { hasNews: boolean } | undefined;
+  private readonly waker: Waker;
 
   constructor(private readonly parts: StreamParts) {
     this.rounds = parts.store && new Rounds(parts.store);
+    this.waker = new Waker(parts.clock);
   }
 
   /** Call after each commit. */
   wake(): void {
-    if (this.wakePause) this.wakePause.hasNews = true;
-    if (this.wakePause || this.sleepers.size === 0) return;
-    const pause = (this.wakePause = { hasNews: false });
-    for (const sleeper of this.sleepers) sleeper.notify();
-    this.parts.clock.after(MIN_WAKE_INTERVAL_MS, () => {
-      this.wakePause = undefined;
-      if (pause.hasNews) this.wake();
-    });
+    this.waker.wake();
   }
 
   /**
@@ -86,13 +78,13 @@ export class Streams {
     const stop = (): void => follower.stop();
     if (signal.aborted) stop();
     signal.addEventListener('abort', stop);
-    this.sleepers.add(follower);
+    this.waker.sleepers.add(follower);
     try {
       const start = startFrame(subscription, opening, this.parts.heartbeatMs);
       yield { frames: [encodeFrame(start)], place: opening.place };
       for (let stride = await follower.next(); stride; stride = await follower.next()) yield stride;
     } finally {
-      this.sleepers.delete(follower);
+      this.waker.sleepers.delete(follower);
       signal.removeEventListener('abort', stop);
       stop();
       endReplay();
@@ -106,7 +98,7 @@ export class Streams {
     signal: AbortSignal,
   ): AsyncGenerator<Batch, Opening | undefined> {
     const wakeup = new Wakeup(this.parts.clock);
-    this.sleepers.add(wakeup);
+    this.waker.sleepers.add(wakeup);
     try {
       await this.parts.settle?.();
       while (!signal.aborted) {
@@ -117,7 +109,7 @@ export class Streams {
       }
       return undefined;
     } finally {
-      this.sleepers.delete(wakeup);
+      this.waker.sleepers.delete(wakeup);
     }
   }
 
