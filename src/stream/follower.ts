@@ -63,13 +63,18 @@ export class Follower implements Walker {
     if (frames.length > 0) return this.resolve(stride);
     const now = this.parts.clock.now();
     if (now < this.heartbeatAt) return this.goOn(now);
-    const heartbeat = encodeFrame({ type: 'heartbeat', next_height: String(place.next.height), cursor: encodeCursor(place) });
+    const heartbeat = encodeFrame({
+      type: 'heartbeat',
+      next_height: String(place.next.height),
+      cursor: encodeCursor(place),
+    });
     this.resolve({ frames: [heartbeat], place, outcome });
   }
 
   /** The stream outlasts an outage of the database, and its heartbeats go on. */
   onFailure(error: unknown): void {
-    if (error instanceof StoreAway) this.onStride({ frames: [], place: this.reader.place, outcome: 'held_up' });
+    if (error instanceof StoreAway)
+      this.onStride({ frames: [], place: this.reader.place, outcome: 'held_up' });
     else this.reject(error);
   }
 
@@ -77,7 +82,10 @@ export class Follower implements Walker {
     if (this.isStopped || this.outcome === 'ended') return this.resolve(undefined);
     if (this.hasNews || this.outcome === 'behind') return this.step();
     this.isResting = true;
-    this.restEndsAt = Math.min(this.heartbeatAt, this.outcome === 'held_up' ? now + HELD_UP_CHECK_MS : Infinity);
+    this.restEndsAt = Math.min(
+      this.heartbeatAt,
+      this.outcome === 'held_up' ? now + HELD_UP_CHECK_MS : Infinity,
+    );
     if (!this.alarm || this.alarm.at > this.restEndsAt) this.setAlarm(now);
   }
 

@@ -46,7 +46,9 @@ const CURSOR = /^(s1\.([0-9a-f]{1,32})\.([-\w]{1,200}))\.([0-9a-z]{1,7})$/;
 export function encodeCursor({ start, startTime, next, untold, change, tag, within }: Place): string {
   const position = `${digitsOf(start)}_${digitsOf(next.height - start)}_${digitsOf(next.index)}`;
   const rest = `${digitsOf(untold - next.height)}_${digitsOf(change)}_${digitsOf(startTime)}`;
-  const mark = within ? `_${digitsOf(within.phase)}_${digitsOf(within.height)}_${digitsOf(within.index)}` : '';
+  const mark = within
+    ? `_${digitsOf(within.phase)}_${digitsOf(within.height)}_${digitsOf(within.index)}`
+    : '';
   const body = `s1.${tag}.${position}_${rest}${mark}`;
   return `${body}.${digitsOf(crc32(body))}`;
 }

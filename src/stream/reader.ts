@@ -69,7 +69,8 @@ export class Reader {
   /** For two readers that can share a step: whether it is the same one. */
   isLevelWith({ place, subscription }: Reader): boolean {
     const { next, untold, tag } = this.place;
-    const isAtPlace = comparePositions(next, place.next) === 0 && untold === place.untold && tag === place.tag;
+    const isAtPlace =
+      comparePositions(next, place.next) === 0 && untold === place.untold && tag === place.tag;
     return isAtPlace && subscription.digest === this.subscription.digest;
   }
 

@@ -81,9 +81,17 @@ export function parseRequest(request: unknown): Subscription {
 
 /** The request must have been found valid. */
 function digestOf(request: Record<string, unknown>): string {
-  const rest = { ...request, start_from: undefined, read_until: undefined, ignore_live: undefined, cursor: undefined };
+  const rest = {
+    ...request,
+    start_from: undefined,
+    read_until: undefined,
+    ignore_live: undefined,
+    cursor: undefined,
+  };
   // JSON would write a number such as 1e999 as null, which is another filter.
-  const text = JSON.stringify(rest, (_, value: unknown) => (typeof value === 'number' ? [String(value)] : value));
+  const text = JSON.stringify(rest, (_, value: unknown) =>
+    typeof value === 'number' ? [String(value)] : value,
+  );
   return createHash('sha256').update(text).digest('base64');
 }
 

@@ -2,13 +2,7 @@ import { getOrAdd } from '../base/collections.js';
 import type { Criteria } from '../query/filter.js';
 import { ALL_TIMES } from '../query/range.js';
 import { headOf } from '../store/coverage.js';
-import type {
-  FailurePage,
-  Journal,
-  LoggedChange,
-  RemovedBlock,
-  Revision,
-} from '../store/journal.js';
+import type { FailurePage, Journal, LoggedChange, RemovedBlock, Revision } from '../store/journal.js';
 import type { Coverage, Position } from '../store/store.js';
 import { BlockItem, EntryItem, type Item } from './items.js';
 

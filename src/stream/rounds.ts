@@ -99,7 +99,8 @@ function stepTogether(party: Party, round: Round): Promise<void> {
   const [first] = party;
   return first.reader.step(round).then(
     (stride) => {
-      for (const walker of party) walker.onStride(walker === first ? stride : walker.reader.adopt(round, stride));
+      for (const walker of party)
+        walker.onStride(walker === first ? stride : walker.reader.adopt(round, stride));
     },
     (error: unknown) => {
       for (const walker of party) walker.onFailure(error);

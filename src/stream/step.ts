@@ -1,4 +1,12 @@
-import { draftContent, draftNotice, encodeDraft, type ContentKind, type Draft, type EncodedFrame, type Notice } from './frames.js';
+import {
+  draftContent,
+  draftNotice,
+  encodeDraft,
+  type ContentKind,
+  type Draft,
+  type EncodedFrame,
+  type Notice,
+} from './frames.js';
 import type { Item } from './items.js';
 import { moved, type Place, type Progress } from './place.js';
 import type { Subscription } from './request.js';

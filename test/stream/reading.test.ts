@@ -21,7 +21,7 @@ import {
   unknownAt,
 } from '../store/blocks.js';
 import { open, withDatabase } from '../store/level-support.js';
-import { tempFolder } from '../support/cleanup.js';
+import { onCleanup, tempFolder } from '../support/cleanup.js';
 import { manualClock } from '../support/clocks.js';
 import { brief, connect } from './support.js';
 
@@ -235,9 +235,10 @@ describe('readers at the tip', () => {
     const store = await open();
     await put(store, ...count(50, 1).map((height) => blockAt(height)));
     const streams = new Streams({ store, heartbeatMs: 3_600_000, maxReplays: 0, clock: systemClock });
-    const { signal } = sharedAbortController();
+    const leaving = sharedAbortController();
+    onCleanup(() => leaving.abort());
     const readers = count(50, 1).map((start_from) =>
-      streams.follow(parseRequest({ start_from, read_until: 52 }), signal),
+      streams.follow(parseRequest({ start_from, read_until: 52 }), leaving.signal),
     );
     const nextOfEach = async () =>
       (await Promise.all(readers.map((reader) => reader.next()))).map(({ value }) => value);

@@ -18,7 +18,8 @@ export interface Packet {
 
 /** Readers that get the same list of frames get it one after another, and share its bytes. */
 export class Packer {
-  private latest: { readonly frames: readonly EncodedFrame[]; readonly packets: readonly Packet[] } | undefined;
+  private latest:
+    { readonly frames: readonly EncodedFrame[]; readonly packets: readonly Packet[] } | undefined;
 
   pack(frames: readonly EncodedFrame[]): readonly Packet[] {
     if (this.latest?.frames !== frames) this.latest = { frames, packets: packetsOf(frames) };
@@ -37,7 +38,8 @@ function packetsOf(frames: readonly EncodedFrame[]): Packet[] {
     let at = 0;
     for (const { frame, length } of short) {
       at = writeHeader(buffer, at, FINAL | OPCODES.text, length);
-      for (const part of frame) at += typeof part === 'string' ? buffer.write(part, at) : part.copy(buffer, at);
+      for (const part of frame)
+        at += typeof part === 'string' ? buffer.write(part, at) : part.copy(buffer, at);
     }
     const buffers = [buffer];
     packets.push({ buffers, holds: buffers, endsMessage: true });
@@ -68,7 +70,12 @@ function fragmentsOf(frame: EncodedFrame): Packet[] {
   return slices.map((slice, at) => {
     const endsMessage = at === slices.length - 1;
     const header = Buffer.allocUnsafe(headerLength(slice.length));
-    writeHeader(header, 0, (endsMessage ? FINAL : 0) | (at === 0 ? OPCODES.text : OPCODES.continuation), slice.length);
+    writeHeader(
+      header,
+      0,
+      (endsMessage ? FINAL : 0) | (at === 0 ? OPCODES.text : OPCODES.continuation),
+      slice.length,
+    );
     return { buffers: [header, slice], holds, endsMessage };
   });
 }

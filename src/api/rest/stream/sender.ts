@@ -41,9 +41,16 @@ export class Sender {
     return true;
   }
 
-  private async sendSlowly(packets: readonly Packet[], written: number, place: Batch['place']): Promise<boolean> {
+  private async sendSlowly(
+    packets: readonly Packet[],
+    written: number,
+    place: Batch['place'],
+  ): Promise<boolean> {
     const { backlog } = this.parts;
-    backlog.hold(packets.flatMap(({ holds }) => holds), this.evict);
+    backlog.hold(
+      packets.flatMap(({ holds }) => holds),
+      this.evict,
+    );
     let isTaking = await this.isTakenInTime();
     for (const packet of packets.slice(written)) {
       if (!this.isOpen) break;
