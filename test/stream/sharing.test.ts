@@ -104,6 +104,20 @@ describe('streams with one request', () => {
     expect(frames.map(([frame]) => JSON.parse(frame).mode)).toEqual(['live', 'history']);
   });
 
+  it('do not share a wait at a missing height, which each gives up for itself', async () => {
+    const twins = await twinsAtTheTip({}, {});
+    await put(twins.store, failedBlockAt(12));
+    expect(await twins.step()).toEqual({ adoptions: 0, frames: [[], []] });
+  });
+
+  it('do not share a gap that one has been told of', async () => {
+    const request = { filters: [{ field: 'account', value: '1'.repeat(16) }] };
+    const twins = await twinsAtTheTip(request, request);
+    await put(twins.store, failedBlockAt(11));
+    for (const [told] of [twins.together, twins.alone]) told.place = { ...told.place, untold: 12 };
+    expect((await twins.step()).frames.map(({ length }) => length)).toEqual([0, 1]);
+  });
+
   it('do not share a change that lies behind only one', async () => {
     const twins = await twinsAtTheTip({ start_from: 1 }, { start_from: 6 });
     await put(twins.store, failedBlockAt(5));
