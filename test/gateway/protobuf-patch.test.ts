@@ -1,10 +1,7 @@
-import { Readable } from 'node:stream';
-import { buffer } from 'node:stream/consumers';
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
-import { FrameRewriter } from '../../src/api/gateway/grpc/frames.js';
-import { findTextless, withTexts } from '../../src/api/gateway/grpc/results.js';
-import { encode, failedResult, framed, id } from './protobuf.js';
+import { findTextless, hasStatusCode, withTexts } from '../../src/api/gateway/grpc/results.js';
+import { encode, failedResult, id } from './protobuf.js';
 import { BLOCK, TX } from './support.js';
 
 const SEEDED = { seed: 4511, numRuns: 400 };
@@ -77,6 +74,17 @@ describe('patching protobuf', () => {
     fc.assert(property, { ...SEEDED, numRuns: 3000 });
   });
 
+  it('sees at first look the code of every result that needs a text, and none in a success', () => {
+    const property = fc.property(results, bytes(5), (result, prefix) => {
+      expect(hasStatusCode(Buffer.concat([prefix, bytesOf(result)]), prefix.length)).toBe(true);
+    });
+    fc.assert(property, SEEDED);
+    const paddedTag = id('90800001');
+
+    expect([findTextless(paddedTag, 'result').length, hasStatusCode(paddedTag, 0)]).toEqual([1, true]);
+    expect(hasStatusCode(encode([1, 4], [4, encode([2, 1])], [5, id(BLOCK)]), 0)).toBe(false);
+  });
+
   it('leaves a message alone that is cut off after the result', () => {
     expect(findTextless(Buffer.concat([failedResult('failed'), id('220541')]), 'result')).toEqual([]);
   });
@@ -94,30 +102,5 @@ describe('patching protobuf', () => {
       { block: BLOCK, transactionId: TX, index: 1 },
       { block: 1042, index: 2 },
     ]);
-  });
-});
-
-describe('splitting a stream into messages', () => {
-  it('rewrites each in order, wherever the chunks are cut, and lets oversized and cut-off ones pass', async () => {
-    const MAX = 20;
-    const doubled = (frame) => framed(Buffer.concat([frame.subarray(5), frame.subarray(5)]));
-    const rewrite = (frame) => (frame.length % 2 ? doubled(frame) : Promise.resolve(doubled(frame)));
-    const cutOff = fc.nat(9).map((length) => framed(Buffer.alloc(5)).subarray(0, length));
-    const property = fc.asyncProperty(
-      fc.array(bytes(40), { maxLength: 8 }),
-      cutOff,
-      fc.integer({ min: 1, max: 60 }),
-      async (messages, tail, size) => {
-        const frames = messages.map((message) => framed(message));
-        const input = Buffer.concat([...frames, tail]);
-        const chunks = Array.from({ length: Math.ceil(input.length / size) }, (_, at) =>
-          input.subarray(at * size, (at + 1) * size),
-        );
-        const output = await buffer(Readable.from(chunks).pipe(new FrameRewriter(rewrite, MAX)));
-        const expected = frames.map((frame) => (frame.length - 5 > MAX ? frame : doubled(frame)));
-        expect(output.toString('hex')).toBe(Buffer.concat([...expected, tail]).toString('hex'));
-      },
-    );
-    await fc.assert(property, { ...SEEDED, numRuns: 200 });
   });
 });

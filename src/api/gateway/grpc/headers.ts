@@ -9,9 +9,19 @@ const TIMEOUT_UNIT_MS: Readonly<Record<string, number>> = {
   n: 1e-6,
 };
 
+/** Node's header objects are dictionaries, in which a look-up is far cheaper than counting the names. */
+function mayHaveJoined(headers: IncomingHttpHeaders, raw: readonly string[]): boolean {
+  for (let position = 0; position < raw.length; position += 2) {
+    const value = headers[raw[position] ?? ''];
+    // `:status` is a number, and never repeated.
+    if (typeof value !== 'number' && value !== raw[position + 1]) return true;
+  }
+  return false;
+}
+
 /** Node joins the values of a repeated name with commas, which gRPC metadata does not survive. */
 export function withRepeatsApart(headers: IncomingHttpHeaders, raw: readonly string[]): IncomingHttpHeaders {
-  if (Object.keys(headers).length * 2 === raw.length) return headers;
+  if (!mayHaveJoined(headers, raw)) return headers;
   const valuesByName = new Map<string, string[]>();
   for (let position = 0; position < raw.length; position += 2) {
     const [name = '', value = ''] = raw.slice(position, position + 2);
@@ -37,5 +47,6 @@ export function timeoutMsOf(headers: IncomingHttpHeaders): number {
 }
 
 export function carriesProtobuf(headers: IncomingHttpHeaders): boolean {
-  return /^application\/grpc(?:\+proto)?(?:;|$)/.test(headers['content-type'] ?? '');
+  const type = headers['content-type'] ?? '';
+  return type === 'application/grpc' || /^application\/grpc(?:\+proto)?(?:;|$)/.test(type);
 }

@@ -111,10 +111,12 @@ export class NodeConnection {
 
   /** Without room, the call waits in HTTP/2's own queue. */
   call(headers: OutgoingHttpHeaders, endStream: boolean): ClientHttp2Stream {
-    const stream = this.session.request(headers, { endStream });
-    this.openCalls++;
+    // Node copies any options and adds to the copy, for which V8 makes new hidden classes every time.
+    const isDefault = !endStream && headers[':method'] === 'POST';
+    const stream = this.session.request(headers, isDefault ? undefined : { endStream });
+    // While other calls are open, every tick renews the watch.
+    if (this.openCalls++ === 0) this.watchForSilence();
     stream.on('error', ignoreError).on('close', () => this.onCallClosed(stream));
-    this.watchForSilence();
     return stream;
   }
 

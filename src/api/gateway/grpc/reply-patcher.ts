@@ -4,12 +4,13 @@ import { idToBytes, type Id } from '../../../flow/ids.js';
 import { gzip } from '../compression.js';
 import { readUpTo } from '../read-up-to.js';
 import { PATIENCE_MS, type Place, type RealTexts } from '../real-texts.js';
-import { frameOf, FrameRewriter, isPlain, messageIn, PREFIX_BYTES } from './frames.js';
+import type { FrameEditor } from './frame-rewriter.js';
+import { frameOf, isPlain, messageIn, PREFIX_BYTES } from './frames.js';
 import { encodingOf, timeoutMsOf } from './headers.js';
 import { GET_TRANSACTION_RESULT, placeInRequest, TRANSACTION_REQUEST, type ResultMethod } from './methods.js';
 import { cancelCall } from './node-connection.js';
 import type { NodePool } from './node-pool.js';
-import { findTextless, placeOfFailure, withTexts, type TextlessResult } from './results.js';
+import { findTextless, hasStatusCode, placeOfFailure, withTexts, type TextlessResult } from './results.js';
 import { encodeDelimited } from './wire.js';
 
 /** The requests that are read hold a few ids. */
@@ -23,10 +24,11 @@ export interface GrpcParts {
 }
 
 /** Puts real texts into the replies of one call. It reads the request only once a reply needs a text. */
-export class ReplyPatcher {
+export class ReplyPatcher implements FrameEditor {
   private readonly startedAt: number;
   private readonly requestChunks: Buffer[] = [];
   private requestBytes = 0;
+  private replyEncoding = 'identity';
 
   /** `headers` are those that the node is sent. */
   constructor(
@@ -42,14 +44,18 @@ export class ReplyPatcher {
     if (this.method.request && this.requestBytes <= MAX_REQUEST_BYTES) this.requestChunks.push(chunk);
   }
 
-  rewriter(replyHeaders: IncomingHttpHeaders): FrameRewriter {
-    return new FrameRewriter((frame) => {
-      if (!isPlain(frame)) return this.patchCompressed(frame, encodingOf(replyHeaders));
-      const message = frame.subarray(PREFIX_BYTES);
-      const results = findTextless(message, this.method.shape);
-      if (results.length === 0) return frame;
-      return this.patch(message, results).then((patched) => (patched === message ? frame : frameOf(patched)));
-    }, this.parts.maxReplyBytes);
+  noteReply(headers: IncomingHttpHeaders): void {
+    this.replyEncoding = encodingOf(headers);
+  }
+
+  rewrite(frame: Buffer): Buffer | Promise<Buffer> {
+    if (!isPlain(frame)) return this.patchCompressed(frame, this.replyEncoding);
+    const { shape } = this.method;
+    if (shape === 'result' && !hasStatusCode(frame, PREFIX_BYTES)) return frame;
+    const message = frame.subarray(PREFIX_BYTES);
+    const results = findTextless(message, shape);
+    if (results.length === 0) return frame;
+    return this.patch(message, results).then((patched) => (patched === message ? frame : frameOf(patched)));
   }
 
   private async patchCompressed(frame: Buffer, encoding: string): Promise<Buffer> {

@@ -7,6 +7,7 @@ import {
   DELIMITED,
   encodeDelimited,
   encodeVarint,
+  FieldCursor,
   lastField,
   readFields,
   VARINT,
@@ -55,6 +56,13 @@ function failureCodeIn(fields: readonly Field[]): Field | undefined {
   const statusCode = lastField(fields, RESULT.statusCode, VARINT);
   // Decoders keep the low 32 bits.
   return statusCode && statusCode.value >>> 0 !== 0 ? statusCode : undefined;
+}
+
+/** A cheap first look at the result that begins at `start`: one that has succeeded has no code on the wire. */
+export function hasStatusCode(bytes: Buffer, start: number): boolean {
+  const cursor = new FieldCursor(bytes, start, bytes.length);
+  while (cursor.advance()) if (cursor.number === RESULT.statusCode) return true;
+  return false;
 }
 
 /** Where a failed result says that it belongs, whatever its text. */

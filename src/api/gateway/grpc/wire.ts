@@ -16,34 +16,63 @@ export interface Field {
   readonly end: number;
 }
 
-/** The fields of the message between two offsets, read without a schema. Undefined if it is malformed. */
-export function readFields(bytes: Buffer, start = 0, end = bytes.length): Field[] | undefined {
-  const fields: Field[] = [];
-  let position = start;
-  const readVarint = (): number => {
-    let value = 0;
-    for (let count = 0, weight = 1; count < MAX_VARINT_BYTES && position < end; count++, weight *= 0x80) {
-      const byte = bytes[position++] ?? 0;
+/** Steps through the fields of the message between two offsets, without a schema and without allocating. */
+export class FieldCursor implements Field {
+  number = 0;
+  wireType = 0;
+  value = 0;
+  tagEnd = 0;
+  contentStart = 0;
+  end: number;
+  isMalformed = false;
+
+  constructor(
+    private readonly bytes: Buffer,
+    start: number,
+    private readonly limit: number,
+  ) {
+    this.end = start;
+  }
+
+  /** Becomes the next field. False after the last one, and at one that is malformed. */
+  advance(): boolean {
+    if (this.end >= this.limit) return false;
+    const tag = this.readVarint();
+    const wireType = tag % 8;
+    this.number = (tag - wireType) / 8;
+    this.wireType = wireType;
+    this.tagEnd = this.end;
+    this.value = wireType === VARINT || wireType === DELIMITED ? this.readVarint() : 0;
+    this.contentStart = this.end;
+    if (wireType === DELIMITED) this.end += this.value;
+    else if (wireType === FIXED_64) this.end += 8;
+    else if (wireType === FIXED_32) this.end += 4;
+    else if (wireType !== VARINT) this.isMalformed = true;
+    if (this.number === 0 || this.end > this.limit) this.isMalformed = true;
+    return !this.isMalformed;
+  }
+
+  private readVarint(): number {
+    const stop = Math.min(this.end + MAX_VARINT_BYTES, this.limit);
+    for (let value = 0, weight = 1; this.end < stop; weight *= 0x80) {
+      const byte = this.bytes[this.end++] ?? 0;
       value += (byte & 0x7f) * weight;
       if (byte < 0x80) return value;
     }
-    return NaN;
-  };
-  while (position < end) {
-    const tag = readVarint();
-    const number = Math.floor(tag / 8);
-    const wireType = tag % 8;
-    const tagEnd = position;
-    const value = wireType === VARINT || wireType === DELIMITED ? readVarint() : 0;
-    const contentStart = position;
-    if (wireType === DELIMITED) position += value;
-    else if (wireType === FIXED_64) position += 8;
-    else if (wireType === FIXED_32) position += 4;
-    else if (wireType !== VARINT) return undefined;
-    if (number === 0 || Number.isNaN(value) || position > end) return undefined;
-    fields.push({ number, wireType, value, tagEnd, contentStart, end: position });
+    this.isMalformed = true;
+    return 0;
   }
-  return fields;
+}
+
+/** The fields of the message between two offsets. Undefined if it is malformed. */
+export function readFields(bytes: Buffer, start = 0, limit = bytes.length): Field[] | undefined {
+  const fields: Field[] = [];
+  const cursor = new FieldCursor(bytes, start, limit);
+  while (cursor.advance()) {
+    const { number, wireType, value, tagEnd, contentStart, end } = cursor;
+    fields.push({ number, wireType, value, tagEnd, contentStart, end });
+  }
+  return cursor.isMalformed ? undefined : fields;
 }
 
 /** As in every decoder, the last occurrence counts, and one of another wire type is an unknown field. */
