@@ -1,81 +1,29 @@
 // The node here is a bare HTTP/2 server, so that each test decides every frame.
 import { once } from 'node:events';
-import { connect, constants, createServer } from 'node:http2';
+import { constants } from 'node:http2';
 import { connect as dial, createServer as createTcpServer } from 'node:net';
 import { addAbortSignal } from 'node:stream';
 import { deflateRawSync, deflateSync, gunzipSync, gzipSync } from 'node:zlib';
 import { describe, expect, it } from '@jest/globals';
 import { CLOSE_GRACE_MS } from '../src/api/listener.js';
 import { encode, failedResult, framed, id } from '../test/gateway/protobuf.js';
+import {
+  begin,
+  callerOf,
+  GRPC,
+  ignore,
+  NOTHING,
+  replying,
+  RESULT,
+  setUp,
+  startNode,
+  STATUSES,
+  UNKNOWN,
+} from '../test/gateway/scripted-node.js';
 import { BLOCK, NEVER, TEXT, TX } from '../test/gateway/support.js';
-import { onCleanup } from '../test/support/cleanup.js';
 import { fastClock } from '../test/support/clocks.js';
 import { waitFor } from '../test/support/wait.js';
 import { grpcGatewayTo, listenLocally } from './support/gateway.js';
-
-const RESULT = '/flow.access.AccessAPI/GetTransactionResult';
-const STATUSES = '/flow.access.AccessAPI/SendAndSubscribeTransactionStatuses';
-const UNKNOWN = '/flow.future.API/Anything';
-const GRPC = { ':status': 200, 'content-type': 'application/grpc' };
-const OK = { 'grpc-status': '0' };
-const NOTHING = framed(Buffer.alloc(0));
-const ignore = () => undefined;
-
-function begin(stream, headers = {}, trailers = OK) {
-  stream.respond({ ...GRPC, ...headers }, { waitForTrailers: true, sendDate: false });
-  return stream.on('wantTrailers', () => stream.sendTrailers(trailers));
-}
-
-const replying = (body, headers) => (stream) => begin(stream.resume(), headers).end(body);
-
-async function startNode(handle, options = {}, port = 0) {
-  const node = { handle, calls: [], sessions: [] };
-  const server = createServer({ maxSessionMemory: 1000, ...options });
-  server.on('session', (session) => node.sessions.push(session));
-  server.on('stream', (stream, headers, _flags, raw) => {
-    node.calls.push({ stream: stream.on('error', ignore), headers, raw });
-    node.handle(stream, headers);
-  });
-  return Object.assign(node, await listenLocally(server, port));
-}
-
-function callerOf({ url }) {
-  const session = connect(url, { maxSessionMemory: 1000 }).on('error', ignore);
-  onCleanup(() => session.destroy());
-  const open = (path, headers = {}) => {
-    const stream = session.request({
-      ':method': 'POST',
-      ':path': path,
-      'content-type': 'application/grpc',
-      ...headers,
-    });
-    const seen = { chunks: [] };
-    stream.on('response', (head, flags) =>
-      Object.assign(seen, { headers: { ...head }, isHeadOnly: flags % 2 === 1 }),
-    );
-    stream.on('trailers', (trailers, _flags, raw) => Object.assign(seen, { trailers, rawTrailers: raw }));
-    stream.on('data', (chunk) => seen.chunks.push(chunk)).on('error', ignore);
-    const done = new Promise((resolve) => stream.on('close', resolve)).then(() => ({
-      ...seen,
-      body: Buffer.concat(seen.chunks),
-      status: (seen.trailers ?? seen.headers)?.['grpc-status'],
-      rstCode: stream.rstCode,
-    }));
-    return { stream, seen, done };
-  };
-  const call = (path, headers, request = NOTHING) => {
-    const { stream, done } = open(path, headers);
-    stream.end(request);
-    return done;
-  };
-  return { session, open, call };
-}
-
-async function setUp(handle, options, nodeOptions) {
-  const node = await startNode(handle, nodeOptions);
-  const gateway = await grpcGatewayTo(node.port, options);
-  return { node, gateway, ...callerOf(gateway) };
-}
 
 describe('a call through the gRPC gateway', () => {
   it('keeps its metadata, deadline, status and trailers, repeats included', async () => {

@@ -66,3 +66,6 @@ export function messageOf(error: unknown): string {
   const hasMessage = typeof error === 'object' && error !== null && 'message' in error;
   return String(hasMessage ? error.message : error);
 }
+
+/** For an error that is dealt with elsewhere, as an `error` event is at the `close` that follows. */
+export const ignoreError = (): undefined => undefined;

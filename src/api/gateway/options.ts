@@ -16,6 +16,3 @@ export const TCP_KEEPALIVE_MS = 30_000;
 
 /** What a caller is told. The node's address and the cause are for the log only. */
 export const NODE_UNREACHABLE = 'the gateway cannot reach the Access node';
-
-/** For `error` events that a `close` follows, which is where they are dealt with. */
-export const ignoreError = (): void => undefined;

@@ -5,11 +5,12 @@ import {
   type IncomingHttpHeaders,
 } from 'node:http2';
 import { unescape } from 'node:querystring';
-import { addAbortSignal } from 'node:stream';
 import { promisify } from 'node:util';
 import { gunzip } from 'node:zlib';
 import { status as Status } from '@grpc/grpc-js';
+import { ignoreError } from '../../base/errors.js';
 import { CallError, callErrorFrom } from '../call-error.js';
+import { cancelCall } from './cancel-call.js';
 import { FrameQueue, frameOf, isPlain, PREFIX_BYTES } from './messages.js';
 
 const { NGHTTP2_ENHANCE_YOUR_CALM, NGHTTP2_REFUSED_STREAM } = constants;
@@ -33,14 +34,6 @@ export interface Request<Reply> {
   readonly parse: (reply: Buffer) => Reply;
   readonly timeoutMs?: number;
   readonly maxReplyBytes: number;
-}
-
-const ignoreError = (): undefined => undefined;
-
-/** Resets a call with CANCEL. Its `close` would first end the request, as if that were complete. */
-export function cancelCall(call: ClientHttp2Stream): void {
-  if (call.closed) call.destroy();
-  else if (!call.destroyed) addAbortSignal(AbortSignal.abort(), call);
 }
 
 /** One gRPC call on the wire. Its owner reads `replies`, or hands the chunks of `stream` to `receive`. */

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { connect, type ClientHttp2Session, type SessionOptions } from 'node:http2';
 import { createConnection, type Socket } from 'node:net';
-import { messageOf } from '../../base/errors.js';
+import { ignoreError, messageOf } from '../../base/errors.js';
 import { formatAddress, type NodeAddress } from '../address.js';
 import { proxyFor, tunnel } from './proxy.js';
 import { secureSocket } from './secure-socket.js';
@@ -14,8 +14,6 @@ const SESSION_OPTIONS: SessionOptions = {
 const CONNECTION_WINDOW_BYTES = 16 * 2 ** 20;
 /** Then the name's next address is tried. Node's default is less than a far node takes. */
 const ADDRESS_PATIENCE_MS = 1000;
-
-const ignoreError = (): void => undefined;
 
 /** One HTTP/2 connection to a node. It sends no pings: Go servers answer frequent ones with GOAWAY. */
 export class Link {

@@ -1,9 +1,10 @@
 import type { IncomingHttpHeaders, ServerHttp2Stream } from 'node:http2';
+import { ignoreError } from '../../../base/errors.js';
+import { cancelCall } from '../../../flow/transport/cancel-call.js';
 import { readableEncodings } from '../compression.js';
-import { ignoreError } from '../options.js';
 import { endWith, guarded, UNAVAILABLE } from './caller.js';
 import { RESULT_METHODS } from './methods.js';
-import { cancelCall, type NodeConnection } from './node-connection.js';
+import type { NodeConnection } from './node-connection.js';
 import { ReplyPatcher, type GrpcParts } from './reply-patcher.js';
 import { ReplyRelay } from './reply-relay.js';
 
@@ -39,7 +40,9 @@ export class CallRelay {
     const call = connection.call(this.headers, caller.endAfterHeaders);
     const cancel = (): void => cancelCall(call);
     caller.on('aborted', cancel).on('close', cancel);
-    caller.on('end', () => call.end());
+    // An empty request can have ended while the node was dialled.
+    if (caller.readableEnded) call.end();
+    else caller.on('end', () => call.end());
     caller.on('data', (chunk: Buffer) => {
       patcher?.noteRequest(chunk);
       if (call.writableEnded || call.destroyed || call.write(chunk)) return;

@@ -8,11 +8,11 @@ import {
   type SessionOptions,
 } from 'node:http2';
 import { createConnection, type Socket } from 'node:net';
-import { addAbortSignal } from 'node:stream';
 import type { Clock } from '../../../base/clock.js';
+import { ignoreError } from '../../../base/errors.js';
 import { formatAddress, type NodeAddress } from '../../../flow/address.js';
 import { secureSocket } from '../../../flow/transport/secure-socket.js';
-import { CONNECT_TIMEOUT_MS, ignoreError, TCP_KEEPALIVE_MS } from '../options.js';
+import { CONNECT_TIMEOUT_MS, TCP_KEEPALIVE_MS } from '../options.js';
 
 /** For both sides. Node's defaults refuse new calls while a large reply is being sent. */
 export const SESSION_LIMITS: SessionOptions = {
@@ -29,12 +29,6 @@ const CALLS_PER_CONNECTION = 2 ** 29;
 /** Servers built on nghttp2 end a connection, with everyone's calls, beyond 1000 resets and 33 more a second. */
 const RESETS = { burst: 900, perTick: 30 };
 const SILENCE = { tickMs: 1000, probeAtTick: 2, giveUpAtTick: 6 };
-
-/** Resets a call with CANCEL. Its `close` would first end the request, as if that were complete. */
-export function cancelCall(call: ClientHttp2Stream): void {
-  if (call.closed) call.destroy();
-  else if (!call.destroyed) addAbortSignal(AbortSignal.abort(), call);
-}
 
 /** One HTTP/2 connection to the Access node. It destroys itself when the node falls silent. */
 export class NodeConnection {

@@ -1,14 +1,14 @@
 import type { ClientHttp2Stream, IncomingHttpHeaders } from 'node:http2';
 import { within, type Clock } from '../../../base/clock.js';
 import { idToBytes, type Id } from '../../../flow/ids.js';
-import { gzip } from '../compression.js';
+import { cancelCall } from '../../../flow/transport/cancel-call.js';
+import { frameOf, isPlain, PREFIX_BYTES } from '../../../flow/transport/messages.js';
+import { decompress, gzip } from '../compression.js';
 import { readUpTo } from '../read-up-to.js';
 import { PATIENCE_MS, type Place, type RealTexts } from '../real-texts.js';
 import type { FrameEditor } from './frame-rewriter.js';
-import { frameOf, isPlain, messageIn, PREFIX_BYTES } from './frames.js';
 import { encodingOf, timeoutMsOf } from './headers.js';
 import { GET_TRANSACTION_RESULT, placeInRequest, TRANSACTION_REQUEST, type ResultMethod } from './methods.js';
-import { cancelCall } from './node-connection.js';
 import type { NodePool } from './node-pool.js';
 import { findTextless, hasStatusCode, placeOfFailure, withTexts, type TextlessResult } from './results.js';
 import { encodeDelimited } from './wire.js';
@@ -21,6 +21,13 @@ export interface GrpcParts {
   readonly texts: RealTexts;
   readonly clock: Clock;
   readonly maxReplyBytes: number;
+}
+
+/** Undefined unless `frame` is exactly one message that can be read. */
+async function messageIn(frame: Buffer, encoding: string, maxBytes: number): Promise<Buffer | undefined> {
+  if (frame.length < PREFIX_BYTES || frame.readUInt32BE(1) !== frame.length - PREFIX_BYTES) return undefined;
+  const content = frame.subarray(PREFIX_BYTES);
+  return isPlain(frame) ? content : decompress(content, encoding, maxBytes);
 }
 
 /** Puts real texts into the replies of one call. It reads the request only once a reply needs a text. */

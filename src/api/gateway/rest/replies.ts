@@ -1,6 +1,7 @@
 import { STATUS_CODES, type IncomingMessage, type ServerResponse } from 'node:http';
 import { pipeline } from 'node:stream';
-import { ignoreError, NODE_UNREACHABLE } from '../options.js';
+import { ignoreError } from '../../../base/errors.js';
+import { NODE_UNREACHABLE } from '../options.js';
 import { endToEndHeaders, writeHeadOf } from './headers.js';
 
 /** A reply that breaks off breaks the caller's off too, so that it never looks complete. */

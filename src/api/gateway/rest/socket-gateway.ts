@@ -1,7 +1,8 @@
 import { ServerResponse, type IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { WebSocket, WebSocketServer } from 'ws';
-import { CONNECT_TIMEOUT_MS, ignoreError } from '../options.js';
+import { ignoreError } from '../../../base/errors.js';
+import { CONNECT_TIMEOUT_MS } from '../options.js';
 import { endToEndHeaders, without } from './headers.js';
 import { relayMessages } from './message-relay.js';
 import { passOn, sendBadTarget, sendUnreachable } from './replies.js';
