@@ -30,7 +30,9 @@ export const relayTo =
 export const rewriting =
   (server: { url: string }, change: (body: object) => object, status?: number): Handler =>
   async (incoming, response) => {
-    const { body, response: reply } = await ask(server.url, incoming.url);
+    const { body, response: reply } = await ask(server.url, incoming.url, {
+      'Handover-Trail': incoming.headers['handover-trail'],
+    });
     const headers = [...reply.headers].filter(([name]) => name !== 'content-length');
     response.writeHead(status ?? reply.status, headers.flat()).end(JSON.stringify(change(body)));
   };

@@ -32,6 +32,18 @@ function spyOn(method) {
   return spy.mock;
 }
 
+function spyOnPuts() {
+  const puts = [];
+  const { batch } = ClassicLevel.prototype;
+  const spy = jest.spyOn(ClassicLevel.prototype, 'batch').mockImplementation(function () {
+    const chain = batch.call(this);
+    const put = chain.put.bind(chain);
+    return Object.assign(chain, { put: (key, value) => puts.push({ key, value }) && put(key, value) });
+  });
+  onCleanup(() => spy.mockRestore());
+  return puts;
+}
+
 describe('a leaf with many failures', () => {
   it('answers as a plain scan does while it splits, is rewritten and is rewound', async () => {
     const { store, add, search, datadir } = await openHistory();
@@ -57,10 +69,11 @@ describe('a leaf with many failures', () => {
     const { store, add, search, datadir } = await openHistory();
     await add(...count(60).map(busy));
     const isRows = (key) => key[0] === PREFIX.leaf || key[0] === PREFIX.blockRows;
-    const [writes, reads] = [spyOn('batch'), spyOn('getSync')];
+    const [writes, reads] = [spyOnPuts(), spyOn('getSync')];
     await add(busy(60));
-    const written = writes.calls.flatMap(([operations]) => operations).filter(({ key }) => isRows(key));
-    expect(written.reduce((bytes, { value }) => bytes + value.length, 0)).toBeLessThan(1000);
+    const sizes = writes.filter(({ key }) => isRows(key)).map(({ value }) => value.length);
+    expect(sizes).not.toEqual([]);
+    expect(sizes.reduce((bytes, size) => bytes + size)).toBeLessThan(1000);
 
     const before = reads.calls.length;
     await search.groups({ limit: 1 });
