@@ -1,6 +1,8 @@
 import { once } from 'node:events';
 import { createServer as createHttpServer } from 'node:http';
-import { constants, createServer } from 'node:http2';
+import { connect, constants, createServer } from 'node:http2';
+import { createConnection } from 'node:net';
+import { Duplex } from 'node:stream';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
@@ -8,6 +10,7 @@ import { systemClock } from '../../src/base/clock.js';
 import { Connection } from '../../src/flow/connection.js';
 import { FrameQueue, frameOf } from '../../src/flow/transport/messages.js';
 import { proxyFor, tunnel } from '../../src/flow/transport/proxy.js';
+import { UnaryCall } from '../../src/flow/transport/unary-call.js';
 import { onCleanup } from '../support/cleanup.js';
 import { waitFor } from '../support/wait.js';
 
@@ -41,10 +44,11 @@ const gzipped = (bytes) => (stream) =>
 
 /** A node that does with each call whatever `handle` does, and a connection to it. */
 async function nodeThat(handle, timeoutMs = 10_000) {
-  const node = { calls: [], sessions: [] };
+  const node = { calls: [], sessions: [], sockets: [] };
   const server = createServer().on('session', (session) =>
     node.sessions.push(session.on('error', () => undefined)),
   );
+  server.on('connection', (socket) => node.sockets.push(socket));
   server.on('stream', (stream, headers) => {
     node.calls.push({ stream: stream.on('error', () => undefined), headers });
     handle(stream.resume(), node.calls.length);
@@ -127,6 +131,47 @@ describe('a unary call', () => {
     await expect(node.ask()).rejects.toThrow('Ask: INTERNAL: caf');
     const tidy = await nodeThat(refusal({ 'grpc-status': '13', 'grpc-message': 'caf%C3%A9 a+b' }));
     await expect(tidy.ask()).rejects.toThrow('Ask: INTERNAL: café a+b');
+  });
+
+  describe('whose data Node announces before its headers', () => {
+    // That happens under load over TLS, and always over a socket that is written in JavaScript.
+    async function askThrough(handle) {
+      const { host, port } = (await nodeThat(handle)).connection.address;
+      const socket = createConnection({ host, port });
+      const wrapped = Duplex.from({ readable: socket, writable: socket });
+      const session = connect(`http://${host}`, { createConnection: () => wrapped });
+      onCleanup(() => void session.destroy());
+      await once(
+        session.on('error', () => undefined),
+        'remoteSettings',
+      );
+      const links = { working: () => ({ session }), noteEnd: () => undefined };
+      const request = { method: 'Ask', path: '/Ask', message: Buffer.alloc(0), parse: String };
+      const limits = { timeoutMs: 10_000, maxReplyBytes: MAX_REPLY_BYTES };
+      return new Promise(
+        (resolve, reject) => new UnaryCall(links, { ...request, ...limits }, NEVER, { resolve, reject }),
+      );
+    }
+
+    it('takes the message', async () => {
+      expect(await askThrough((stream) => reply(stream, frame('yes')))).toBe('yes');
+    });
+
+    it('does not take the end of a message for an empty one', async () => {
+      const text = 'failed\0\0\0\0\0';
+      const inTwoParts = (stream) => {
+        stream.respond(GRPC, { waitForTrailers: true });
+        stream.on('wantTrailers', () => stream.sendTrailers(OK));
+        stream.write(frame(text).subarray(0, -5), () =>
+          stream.session.ping(() => stream.end(Buffer.alloc(5))),
+        );
+      };
+      expect(await askThrough(inTwoParts)).toBe(text);
+    });
+
+    it('does not take a page for a message', async () => {
+      await expect(askThrough(http(502))).rejects.toMatchObject({ kind: 'unreachable' });
+    });
   });
 
   it('is sent once more if the node has turned it away', async () => {

@@ -42,6 +42,7 @@ export class Exchange<Reply> {
   private readonly frames = new FrameQueue();
   private headers: IncomingHttpHeaders | undefined;
   private trailers: IncomingHttpHeaders | undefined;
+  private isGrpc = false;
   private refusal: CallError | undefined;
 
   constructor(
@@ -60,7 +61,10 @@ export class Exchange<Reply> {
     });
     this.stream
       .on('error', ignoreError)
-      .on('response', (headers) => (this.headers = headers))
+      .on('response', (headers) => {
+        this.headers = headers;
+        this.isGrpc = headers[':status'] === 200 && /^application\/grpc/.test(headers['content-type'] ?? '');
+      })
       .on('trailers', (trailers: IncomingHttpHeaders) => (this.trailers = trailers))
       .end(frameOf(message));
   }
@@ -74,12 +78,14 @@ export class Exchange<Reply> {
     cancelCall(this.stream);
   }
 
+  /** Over TLS, Node can announce data before the headers that came first. It is kept until they are known. */
   receive(chunk: Buffer): void {
-    if (this.isGrpc) this.frames.push(chunk);
+    if (this.isGrpc || !this.headers) this.frames.push(chunk);
   }
 
   /** The next whole frame. One that is too large ends the call as soon as its length is known. */
   take(): Buffer | undefined {
+    if (!this.isGrpc) return undefined;
     const { nextLength = 0 } = this.frames;
     if (nextLength <= this.request.maxReplyBytes) return this.frames.take();
     this.refuse(this.oversized());
@@ -127,13 +133,6 @@ export class Exchange<Reply> {
       'invalid_reply',
       `${this.request.method}: invalid reply: ${problem}`,
       Status.INTERNAL,
-    );
-  }
-
-  private get isGrpc(): boolean {
-    return (
-      Number(this.headers?.[':status']) === 200 &&
-      /^application\/grpc/.test(this.headers?.['content-type'] ?? '')
     );
   }
 

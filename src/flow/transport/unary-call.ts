@@ -46,7 +46,7 @@ export class UnaryCall<Reply> {
     exchange.stream.on('close', () => {
       // Node holds on to a closed stream until the next full collection, and so to all that its listeners reach.
       exchange.stream.removeAllListeners();
-      this.conclude(exchange, frame);
+      this.conclude(exchange, frame ?? exchange.take());
     });
   }
 
