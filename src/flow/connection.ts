@@ -1,7 +1,7 @@
 import type { MethodDefinition, ServiceDefinition } from '@grpc/proto-loader';
 import type { Clock } from '../base/clock.js';
 import { untilAborted } from '../base/concurrency.js';
-import type { NodeAddress } from './address.js';
+import { formatAddress, type NodeAddress } from './address.js';
 import { CallError, noConnection } from './call-error.js';
 import { Exchange, type Request } from './transport/exchange.js';
 import { Links } from './transport/links.js';
@@ -20,6 +20,7 @@ export interface ConnectionSettings {
 /** gRPC calls to one node. */
 export class Connection {
   private readonly links: Links;
+  private readonly authority: string;
 
   constructor(
     readonly address: NodeAddress,
@@ -28,6 +29,7 @@ export class Connection {
     clock: Clock,
   ) {
     this.links = new Links(address, settings, clock);
+    this.authority = formatAddress(address);
   }
 
   /** Grows whenever the link breaks. What was learned about the peer before then may be out of date. */
@@ -78,6 +80,7 @@ export class Connection {
     const { path, requestSerialize, responseDeserialize: parse } = definition;
     return {
       method,
+      authority: this.authority,
       path,
       message: requestSerialize(message),
       parse,

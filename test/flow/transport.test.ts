@@ -43,7 +43,7 @@ const gzipped = (bytes) => (stream) =>
   reply(stream, frameOf(bytes, true), { headers: { 'grpc-encoding': 'gzip' } });
 
 /** A node that does with each call whatever `handle` does, and a connection to it. */
-async function nodeThat(handle, timeoutMs = 10_000) {
+async function nodeThat(handle, timeoutMs = 10_000, host = '127.0.0.1') {
   const node = { calls: [], sessions: [], sockets: [] };
   const server = createServer().on('session', (session) =>
     node.sessions.push(session.on('error', () => undefined)),
@@ -54,7 +54,7 @@ async function nodeThat(handle, timeoutMs = 10_000) {
     handle(stream.resume(), node.calls.length);
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  const address = { host: '127.0.0.1', port: server.address().port, tls: false };
+  const address = { host, port: server.address().port, tls: false };
   const settings = { timeoutMs, maxReplyBytes: MAX_REPLY_BYTES, useProxy: false };
   const connection = new Connection(address, SERVICE, settings, systemClock);
   onCleanup(() => {
@@ -193,6 +193,12 @@ describe('a unary call', () => {
     expect(node.connection.generation).toBeGreaterThanOrEqual(node.sessions.length - 1);
   });
 
+  it('names an IPv6 node with its brackets', async () => {
+    const node = await nodeThat((stream) => reply(stream, frame('yes')), 10_000, '::ffff:127.0.0.1');
+    await node.ask();
+    expect(node.calls[0].headers[':authority']).toBe(`[::ffff:127.0.0.1]:${node.connection.address.port}`);
+  });
+
   it('tells the node its deadline, and that it has given up', async () => {
     const node = await nodeThat(() => undefined, 300);
     await expect(node.ask()).rejects.toMatchObject({ kind: 'timeout' });
@@ -239,6 +245,21 @@ describe('a stream', () => {
     ],
   ])('gives its messages before %s', async (_title, handle, ending) => {
     expect(await readAll(await nodeThat(handle))).toEqual(['a', 'b', ...ending]);
+  });
+
+  it('does not end well if its last messages are lost with the connection', async () => {
+    const node = await nodeThat((stream) => {
+      stream.respond(GRPC, { waitForTrailers: true });
+      stream.on('wantTrailers', () => stream.sendTrailers(OK)).write(frame('a'));
+    });
+    const texts = node.connection.stream('Ask', {}, NEVER);
+    await texts.next();
+    const [{ stream }] = node.calls;
+    await once(stream.end(frame('b')), 'close');
+    await new Promise((resolve) => node.sessions[0].ping(resolve));
+    node.sockets[0].resetAndDestroy();
+    await waitFor(() => node.connection.generation > 0, 'the break');
+    await expect(texts.next()).rejects.toMatchObject({ kind: 'unreachable' });
   });
 
   it('holds the node back while it is not read, but no other call', async () => {

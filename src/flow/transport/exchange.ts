@@ -26,9 +26,13 @@ const BY_HTTP_STATUS: Readonly<Record<number, Status>> = {
   504: Status.UNAVAILABLE,
 };
 
+const DROPPED = { code: Status.UNAVAILABLE, details: 'the connection was dropped' };
+
 export interface Request<Reply> {
   /** The bare name, for errors. */
   readonly method: string;
+  /** Node's own leaves the brackets off an IPv6 address. */
+  readonly authority: string;
   readonly path: string;
   readonly message: Buffer;
   readonly parse: (reply: Buffer) => Reply;
@@ -49,9 +53,10 @@ export class Exchange<Reply> {
     private readonly session: ClientHttp2Session,
     private readonly request: Request<Reply>,
   ) {
-    const { path, message, timeoutMs } = request;
+    const { authority, path, message, timeoutMs } = request;
     this.stream = session.request({
       ':method': 'POST',
+      ':authority': authority,
       ':path': path,
       'content-type': 'application/grpc',
       te: 'trailers',
@@ -118,6 +123,8 @@ export class Exchange<Reply> {
     }
     const failure = this.failure();
     if (failure) throw failure;
+    // A connection that breaks takes the unread messages with it, even after the node's OK.
+    if (this.stream.readableLength > 0) throw callErrorFrom(this.request.method, DROPPED);
   }
 
   /** For a stream that has closed. Undefined only if the node said OK and no part of a message is left over. */
@@ -171,7 +178,7 @@ export class Exchange<Reply> {
       session.destroyed ||
       [NGHTTP2_REFUSED_STREAM, NGHTTP2_ENHANCE_YOUR_CALM].includes(rstCode)
     )
-      return { code: Status.UNAVAILABLE, details: 'the connection was dropped' };
+      return DROPPED;
     return { code: Status.INTERNAL, details: `the call ended without a status (HTTP/2 code ${rstCode})` };
   }
 }
