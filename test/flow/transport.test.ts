@@ -1,6 +1,8 @@
 import { once } from 'node:events';
 import { createServer as createHttpServer } from 'node:http';
-import { constants, createServer } from 'node:http2';
+import { connect, constants, createServer } from 'node:http2';
+import { createConnection } from 'node:net';
+import { Duplex } from 'node:stream';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
@@ -8,6 +10,7 @@ import { systemClock } from '../../src/base/clock.js';
 import { Connection } from '../../src/flow/connection.js';
 import { FrameQueue, frameOf } from '../../src/flow/transport/messages.js';
 import { proxyFor, tunnel } from '../../src/flow/transport/proxy.js';
+import { UnaryCall } from '../../src/flow/transport/unary-call.js';
 import { onCleanup } from '../support/cleanup.js';
 import { waitFor } from '../support/wait.js';
 
@@ -40,17 +43,18 @@ const gzipped = (bytes) => (stream) =>
   reply(stream, frameOf(bytes, true), { headers: { 'grpc-encoding': 'gzip' } });
 
 /** A node that does with each call whatever `handle` does, and a connection to it. */
-async function nodeThat(handle, timeoutMs = 10_000) {
-  const node = { calls: [], sessions: [] };
+async function nodeThat(handle, timeoutMs = 10_000, host = '127.0.0.1') {
+  const node = { calls: [], sessions: [], sockets: [] };
   const server = createServer().on('session', (session) =>
     node.sessions.push(session.on('error', () => undefined)),
   );
+  server.on('connection', (socket) => node.sockets.push(socket));
   server.on('stream', (stream, headers) => {
     node.calls.push({ stream: stream.on('error', () => undefined), headers });
     handle(stream.resume(), node.calls.length);
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  const address = { host: '127.0.0.1', port: server.address().port, tls: false };
+  const address = { host, port: server.address().port, tls: false };
   const settings = { timeoutMs, maxReplyBytes: MAX_REPLY_BYTES, useProxy: false };
   const connection = new Connection(address, SERVICE, settings, systemClock);
   onCleanup(() => {
@@ -129,6 +133,47 @@ describe('a unary call', () => {
     await expect(tidy.ask()).rejects.toThrow('Ask: INTERNAL: café a+b');
   });
 
+  describe('whose data Node announces before its headers', () => {
+    // That happens under load over TLS, and always over a socket that is written in JavaScript.
+    async function askThrough(handle) {
+      const { host, port } = (await nodeThat(handle)).connection.address;
+      const socket = createConnection({ host, port });
+      const wrapped = Duplex.from({ readable: socket, writable: socket });
+      const session = connect(`http://${host}`, { createConnection: () => wrapped });
+      onCleanup(() => void session.destroy());
+      await once(
+        session.on('error', () => undefined),
+        'remoteSettings',
+      );
+      const links = { working: () => ({ session }), noteEnd: () => undefined };
+      const request = { method: 'Ask', path: '/Ask', message: Buffer.alloc(0), parse: String };
+      const limits = { timeoutMs: 10_000, maxReplyBytes: MAX_REPLY_BYTES };
+      return new Promise(
+        (resolve, reject) => new UnaryCall(links, { ...request, ...limits }, NEVER, { resolve, reject }),
+      );
+    }
+
+    it('takes the message', async () => {
+      expect(await askThrough((stream) => reply(stream, frame('yes')))).toBe('yes');
+    });
+
+    it('does not take the end of a message for an empty one', async () => {
+      const text = 'failed\0\0\0\0\0';
+      const inTwoParts = (stream) => {
+        stream.respond(GRPC, { waitForTrailers: true });
+        stream.on('wantTrailers', () => stream.sendTrailers(OK));
+        stream.write(frame(text).subarray(0, -5), () =>
+          stream.session.ping(() => stream.end(Buffer.alloc(5))),
+        );
+      };
+      expect(await askThrough(inTwoParts)).toBe(text);
+    });
+
+    it('does not take a page for a message', async () => {
+      await expect(askThrough(http(502))).rejects.toMatchObject({ kind: 'unreachable' });
+    });
+  });
+
   it('is sent once more if the node has turned it away', async () => {
     const node = await nodeThat((stream, number) =>
       number === 1 ? stream.close(NGHTTP2_REFUSED_STREAM) : reply(stream, frame('yes')),
@@ -146,6 +191,12 @@ describe('a unary call', () => {
       expect(await Promise.all(Array.from({ length: 4 }, () => node.ask()))).toEqual(Array(4).fill('yes'));
     expect(node.sessions.length).toBeGreaterThan(2);
     expect(node.connection.generation).toBeGreaterThanOrEqual(node.sessions.length - 1);
+  });
+
+  it('names an IPv6 node with its brackets', async () => {
+    const node = await nodeThat((stream) => reply(stream, frame('yes')), 10_000, '::ffff:127.0.0.1');
+    await node.ask();
+    expect(node.calls[0].headers[':authority']).toBe(`[::ffff:127.0.0.1]:${node.connection.address.port}`);
   });
 
   it('tells the node its deadline, and that it has given up', async () => {
@@ -194,6 +245,21 @@ describe('a stream', () => {
     ],
   ])('gives its messages before %s', async (_title, handle, ending) => {
     expect(await readAll(await nodeThat(handle))).toEqual(['a', 'b', ...ending]);
+  });
+
+  it('does not end well if its last messages are lost with the connection', async () => {
+    const node = await nodeThat((stream) => {
+      stream.respond(GRPC, { waitForTrailers: true });
+      stream.on('wantTrailers', () => stream.sendTrailers(OK)).write(frame('a'));
+    });
+    const texts = node.connection.stream('Ask', {}, NEVER);
+    await texts.next();
+    const [{ stream }] = node.calls;
+    await once(stream.end(frame('b')), 'close');
+    await new Promise((resolve) => node.sessions[0].ping(resolve));
+    node.sockets[0].resetAndDestroy();
+    await waitFor(() => node.connection.generation > 0, 'the break');
+    await expect(texts.next()).rejects.toMatchObject({ kind: 'unreachable' });
   });
 
   it('holds the node back while it is not read, but no other call', async () => {

@@ -26,9 +26,13 @@ const BY_HTTP_STATUS: Readonly<Record<number, Status>> = {
   504: Status.UNAVAILABLE,
 };
 
+const DROPPED = { code: Status.UNAVAILABLE, details: 'the connection was dropped' };
+
 export interface Request<Reply> {
   /** The bare name, for errors. */
   readonly method: string;
+  /** Node's own leaves the brackets off an IPv6 address. */
+  readonly authority: string;
   readonly path: string;
   readonly message: Buffer;
   readonly parse: (reply: Buffer) => Reply;
@@ -42,15 +46,17 @@ export class Exchange<Reply> {
   private readonly frames = new FrameQueue();
   private headers: IncomingHttpHeaders | undefined;
   private trailers: IncomingHttpHeaders | undefined;
+  private isGrpc = false;
   private refusal: CallError | undefined;
 
   constructor(
     private readonly session: ClientHttp2Session,
     private readonly request: Request<Reply>,
   ) {
-    const { path, message, timeoutMs } = request;
+    const { authority, path, message, timeoutMs } = request;
     this.stream = session.request({
       ':method': 'POST',
+      ':authority': authority,
       ':path': path,
       'content-type': 'application/grpc',
       te: 'trailers',
@@ -60,7 +66,10 @@ export class Exchange<Reply> {
     });
     this.stream
       .on('error', ignoreError)
-      .on('response', (headers) => (this.headers = headers))
+      .on('response', (headers) => {
+        this.headers = headers;
+        this.isGrpc = headers[':status'] === 200 && /^application\/grpc/.test(headers['content-type'] ?? '');
+      })
       .on('trailers', (trailers: IncomingHttpHeaders) => (this.trailers = trailers))
       .end(frameOf(message));
   }
@@ -74,12 +83,14 @@ export class Exchange<Reply> {
     cancelCall(this.stream);
   }
 
+  /** Over TLS, Node can announce data before the headers that came first. It is kept until they are known. */
   receive(chunk: Buffer): void {
-    if (this.isGrpc) this.frames.push(chunk);
+    if (this.isGrpc || !this.headers) this.frames.push(chunk);
   }
 
   /** The next whole frame. One that is too large ends the call as soon as its length is known. */
   take(): Buffer | undefined {
+    if (!this.isGrpc) return undefined;
     const { nextLength = 0 } = this.frames;
     if (nextLength <= this.request.maxReplyBytes) return this.frames.take();
     this.refuse(this.oversized());
@@ -112,6 +123,8 @@ export class Exchange<Reply> {
     }
     const failure = this.failure();
     if (failure) throw failure;
+    // A connection that breaks takes the unread messages with it, even after the node's OK.
+    if (this.stream.readableLength > 0) throw callErrorFrom(this.request.method, DROPPED);
   }
 
   /** For a stream that has closed. Undefined only if the node said OK and no part of a message is left over. */
@@ -127,13 +140,6 @@ export class Exchange<Reply> {
       'invalid_reply',
       `${this.request.method}: invalid reply: ${problem}`,
       Status.INTERNAL,
-    );
-  }
-
-  private get isGrpc(): boolean {
-    return (
-      Number(this.headers?.[':status']) === 200 &&
-      /^application\/grpc/.test(this.headers?.['content-type'] ?? '')
     );
   }
 
@@ -172,7 +178,7 @@ export class Exchange<Reply> {
       session.destroyed ||
       [NGHTTP2_REFUSED_STREAM, NGHTTP2_ENHANCE_YOUR_CALM].includes(rstCode)
     )
-      return { code: Status.UNAVAILABLE, details: 'the connection was dropped' };
+      return DROPPED;
     return { code: Status.INTERNAL, details: `the call ended without a status (HTTP/2 code ${rstCode})` };
   }
 }
