@@ -7,7 +7,8 @@ import { freePort, postgresPrograms, startPostgres } from '../test/support/postg
 import { bytes } from './parts/bytes.js';
 import { calls, filling } from './parts/filling.js';
 import { gateway } from './parts/gateway.js';
-import { latency, lookups } from './parts/lookups.js';
+import { latency } from './parts/latency.js';
+import { lookups } from './parts/lookups.js';
 import { scale } from './parts/scale.js';
 import { sizing } from './parts/sizing.js';
 import { streams } from './parts/streams.js';
@@ -23,10 +24,11 @@ const PARTS = { ...USUAL_PARTS, sizing };
 
 /** Counts of blocks, and of rounds: `longRounds` are whole commands, and the others bursts. */
 const SIZES = {
-  quick: { backfill: 20_000, stored: 300_000, large: 500_000, longRounds: 1, rounds: 3, burstSeconds: 1 },
+  quick: { backfill: 30_000, stored: 300_000, unstored: 100_000, large: 500_000, longRounds: 1, rounds: 3, burstSeconds: 1 },
   full: {
     backfill: 100_000,
     stored: 1_000_000,
+    unstored: 200_000,
     large: 10_000_000,
     longRounds: 3,
     rounds: 7,

@@ -1,11 +1,9 @@
 // Lookups by block id and transaction id, drawn at random from all stored failures.
-import { startBare, startNodes, startServer } from '../support/programs.js';
-import { atLeast, atMost, either, under } from '../support/report.js';
+import { startBare, startServer } from '../support/programs.js';
+import { atLeast } from '../support/report.js';
 import { burstOn, inTurns } from '../support/rounds.js';
-import { DISTANCE_MS } from '../support/scene.js';
 
 export const IN_FLIGHT = 64;
-const STEADY_PER_SECOND = 500;
 
 /** Adds the ratio of two servers' rates, and that of their CPU time. */
 export function addRates(report, backend, what, ours, theirs, target) {
@@ -49,36 +47,5 @@ export async function lookups(scene, backends) {
     addRates(report, backend, 'gRPC lookup / grpc-js', grpc, bareGrpc, atLeast(0.85));
     addRates(report, backend, 'gRPC lookup / Go on Pebble', grpc, go);
     await Promise.all([server, fastify, grpcJs].map(({ child }) => child.stop()));
-  }
-}
-
-/** The server holds the stored blocks, and then finds many more sealed at once. */
-export async function latency(scene, backends) {
-  const { size, report } = scene;
-  const load = scene.startLoad();
-  for (const backend of backends) {
-    const { place } = await scene.imported(backend, 'growing');
-    const blocks = scene.blocks(size.stored + size.backfill);
-    const nodes = await startNodes({ ...blocks, unsealed: size.backfill, delayMs: DISTANCE_MS });
-    const server = await startServer('--store-tx-result-error-messages', ...place.flags, ...nodes.flags);
-    const seconds = size.backfill / 5000;
-    const ask = (rate) => load.ask({ kind: 'rest', address: server.rest, inFlight: 16, ...rate });
-    await ask({ seconds: 1 });
-    const idle = await ask({ seconds, perSecond: STEADY_PER_SECOND });
-    await nodes.seal(size.backfill);
-    await ask({ seconds: 1, perSecond: STEADY_PER_SECOND });
-    await nodes.takeCalls();
-    const busy = await ask({ seconds, perSecond: STEADY_PER_SECOND });
-    const { execution: calls } = await nodes.takeCalls();
-    if ((await server.get('/v1/status')).missing_blocks === 0)
-      throw new Error('the backfill ended too early');
-    report.add(backend, 'p99 of lookups during a backfill / when idle, ms', {
-      ours: busy.p99,
-      theirs: idle.p99,
-      target: either(atMost(3), under(10)),
-    });
-    report.add(backend, 'Blocks a second meanwhile', { ours: calls / seconds });
-    await Promise.all([server.child.stop(), nodes.child.stop()]);
-    await place.remove();
   }
 }

@@ -46,10 +46,15 @@ export async function runCommand(...args) {
 export async function startServer(...flags) {
   const child = startProduct(['serve', '--rest-addr', '127.0.0.1:0', '--rpc-addr', '127.0.0.1:0', ...flags]);
   const addresses = JSON.parse(await child.logged(/\{.*"listening".*\n/));
-  const get = async (path) => {
-    const reply = await fetch(`http://${addresses.rest}${path}`);
+  const request = async (method, address, path) => {
+    const reply = await fetch(`http://${address}${path}`, { method });
     if (!reply.ok) throw new Error(`${path} gave ${await reply.text()}`);
     return reply.json();
   };
-  return { child, get, ...addresses };
+  return {
+    child,
+    get: (path) => request('GET', addresses.rest, path),
+    post: (path) => request('POST', addresses.admin, path),
+    ...addresses,
+  };
 }

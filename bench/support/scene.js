@@ -22,7 +22,7 @@ export class Scene {
   /** Options for the Go peer that name the first `count` blocks. */
   blocks(count) {
     const path = join(this.folder, 'blocks.jsonl');
-    if (!existsSync(path)) this.workload.save(path, this.size.stored + this.size.backfill);
+    if (!existsSync(path)) this.workload.save(path, this.size.stored + this.size.unstored);
     return { blocks: path, upTo: lastHeightOf(count) };
   }
 

@@ -1,5 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import type { Clock } from './clock.js';
+import { shareEventLoop } from './time-slices.js';
 
 /** A controller whose signal any number of calls may listen to. */
 export function sharedAbortController(): AbortController {
@@ -77,10 +78,11 @@ export class TaskWindow {
 
   constructor(private readonly size: number | (() => number)) {}
 
-  /** Resolves once the task has started. */
+  /** Resolves once the task has started. Few start in one turn of the event loop, so that few end in one. */
   async start(task: () => Promise<void>): Promise<void> {
     await this.untilAtMost((typeof this.size === 'number' ? this.size : this.size()) - 1);
     this.running++;
+    await shareEventLoop();
     void task().finally(() => {
       this.running--;
       this.onTaskEnd?.();

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 
-const SLICE_MS = 2;
+const SLICE_MS = 1;
 
 let sliceEnd = 0;
 let queue: Promise<void> = Promise.resolve();

@@ -1,7 +1,9 @@
 #!/usr/bin/env node
 import { runCommandLine } from './command-line.js';
+import { keepTicksFast } from './fast-ticks.js';
 
-// grpc-js prints its own line for errors that are reported here anyway.
+keepTicksFast();
+// The gRPC server prints its own line for errors that are reported here anyway.
 process.env.GRPC_VERBOSITY ??= 'NONE';
 // A reader such as `head` may leave early, which is no error.
 for (const stream of [process.stdout, process.stderr]) {
@@ -11,5 +13,5 @@ for (const stream of [process.stdout, process.stderr]) {
 }
 
 const status = await runCommandLine(process.argv.slice(2), process.env);
-// A socket to a silent node can outlive its channel, so the process ends once its output is written.
+// A socket to a silent node can outlive its calls, so the process ends once its output is written.
 process.stdout.write('', () => process.stderr.write('', () => process.exit(status)));

@@ -40,6 +40,8 @@ export interface Selection {
   readonly needsAccounts: boolean;
   /** What every match also satisfies, so that the search index can find the candidates. */
   readonly criteria: Criteria;
+  /** Equal only for selections that match the same. A time such as -1h stands in it as the moment that it meant. */
+  readonly identity: string;
 }
 
 interface Term {
@@ -65,6 +67,7 @@ export function parseSelection(subject: Subject, filters: unknown, filterOp: unk
     matches: (content) => terms[mustAllHold ? 'every' : 'some']((term) => holds(term, content)),
     needsAccounts: terms.some(({ field }) => namesAccounts(field)),
     criteria: mustAllHold ? terms.reduce((all, term) => ({ ...all, ...criteriaOf(term) }), {}) : {},
+    identity: JSON.stringify([mustAllHold, ...terms.map(identityOf)]),
   };
 }
 
@@ -134,6 +137,11 @@ function holds({ field, operator, wanted, test }: Term, content: object): boolea
     field === 'account' && fields.payer ? ROLES.flatMap((role) => fields[role] ?? []) : fields[field];
   if (held === null || held === undefined) return operator === (wanted === null ? 'eq' : 'ne');
   return Array.isArray(held) ? held.some(test) : test(held);
+}
+
+// JSON would write a number such as 1e999 as null, which is another filter.
+function identityOf({ field, operator, ignoresCase, wanted }: Term): unknown[] {
+  return [field, operator, ignoresCase, typeof wanted, String(wanted)];
 }
 
 function criteriaOf({ field, operator, ignoresCase, wanted }: Term): Criteria {

@@ -1,4 +1,5 @@
 import pAny from 'p-any';
+import { whenAborted } from '../base/when-aborted.js';
 import { isCallFailure, type CallError } from '../flow/call-error.js';
 import type { Entry } from '../store/records.js';
 import type { Candidates } from './candidates.js';
@@ -28,15 +29,14 @@ export class HedgedQuery {
   /** Call it once. Undefined if no node has the answer. */
   async run(signal: AbortSignal): Promise<Entry[] | undefined> {
     if (signal.aborted) return undefined;
-    const cancel = (): void => this.controller.abort();
-    signal.addEventListener('abort', cancel);
+    const stopListening = whenAborted(signal, () => this.controller.abort());
     try {
       const slow = new Promise<'slow'>((resolve) => (this.onSlow = () => resolve('slow')));
       const first = this.lane();
       const early = await Promise.race([first, slow]);
       return early === 'slow' ? await this.hedge(first) : early;
     } finally {
-      signal.removeEventListener('abort', cancel);
+      stopListening();
       if (!this.controller.signal.aborted) spareControllers.push(this.controller);
     }
   }

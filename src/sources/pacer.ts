@@ -1,4 +1,5 @@
 import { backoff, type Clock } from '../base/clock.js';
+import { whenAborted } from '../base/when-aborted.js';
 import { CallError, type CallFailure } from '../flow/call-error.js';
 
 /**
@@ -72,11 +73,11 @@ export class Pacer {
     return new Promise((resolve, reject) => {
       this.followsChain ||= turn.priority === 'chain';
       const queue = this.queues[turn.priority];
+      let stopListening: (() => void) | undefined;
       const leave = (): void => {
         queue.delete(waiter);
-        turn.signal.removeEventListener('abort', onAbort);
+        stopListening?.();
       };
-      const onAbort = (): void => this.withdraw(waiter);
       const waiter: Waiter = {
         priority: turn.priority,
         signal: turn.signal,
@@ -87,8 +88,8 @@ export class Pacer {
       queue.add(waiter);
       this.admitWaiters();
       if (!queue.has(waiter)) return;
-      if (turn.signal.aborted) onAbort();
-      else turn.signal.addEventListener('abort', onAbort);
+      if (turn.signal.aborted) this.withdraw(waiter);
+      else stopListening = whenAborted(turn.signal, () => this.withdraw(waiter));
     });
   }
 

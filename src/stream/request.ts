@@ -65,34 +65,19 @@ export function parseRequest(request: unknown): Subscription {
   if (cursor !== undefined && typeof cursor !== 'string')
     throw invalidArgument(`cursor must be the text that a frame carried, but is ${quote(cursor)}`);
   const maxLength = request.max_message_length ?? undefined;
-  return {
+  const start = parseBound(request.start_from ?? 0, 'start_from', 'start') ?? { belowHead: 0 };
+  const end = parseBound(request.read_until ?? 0, 'read_until', 'end');
+  const ignoresLive = onOff.parse(request.ignore_live ?? false, 'ignore_live');
+  const wishes = {
     subject,
-    start: parseBound(request.start_from ?? 0, 'start_from', 'start') ?? { belowHead: 0 },
-    end: parseBound(request.read_until ?? 0, 'read_until', 'end'),
-    ignoresLive: onOff.parse(request.ignore_live ?? false, 'ignore_live'),
     selection: parseSelection(subject, request.filters, request.filter_op),
-    cursor: cursor?.trim(),
     reportsFilled: onOff.parse(request.report_filled ?? false, 'report_filled'),
     skipsPruned: onOff.parse(request.skip_pruned ?? false, 'skip_pruned'),
     maxMessageLength: maxLength === undefined ? undefined : parseIndex(maxLength, 'max_message_length'),
-    digest: digestOf(request),
   };
-}
-
-/** The request must have been found valid. */
-function digestOf(request: Record<string, unknown>): string {
-  const rest = {
-    ...request,
-    start_from: undefined,
-    read_until: undefined,
-    ignore_live: undefined,
-    cursor: undefined,
-  };
-  // JSON would write a number such as 1e999 as null, which is another filter.
-  const text = JSON.stringify(rest, (_, value: unknown) =>
-    typeof value === 'number' ? [String(value)] : value,
-  );
-  return createHash('sha256').update(text).digest('base64');
+  // Of the selection, JSON keeps the identity.
+  const digest = createHash('sha256').update(JSON.stringify(wishes)).digest('base64');
+  return { start, end, ignoresLive, cursor: cursor?.trim(), digest, ...wishes };
 }
 
 /** Undefined for 0. */

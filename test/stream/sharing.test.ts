@@ -145,6 +145,19 @@ it('tells a filter on null from one on a number that JSON writes as null', () =>
   expect(ofNull).not.toBe(ofNumber);
 });
 
+it('counts a time such as -1h in a filter back from each request, also among equal requests', async () => {
+  const request = { filters: [{ field: 'block_timestamp', operator: 'gte', value: '-1h' }] };
+  const twins = await twinsAtTheTip();
+  for (const height of [12, 11]) {
+    jest.spyOn(Date, 'now').mockReturnValue(blockAt(height).timestamp.getTime() + 3_600_000);
+    await twins.add(request);
+  }
+  jest.restoreAllMocks();
+  await twins.step();
+  await put(twins.store, failedBlockAt(11), failedBlockAt(12));
+  expect((await twins.step()).frames.map(({ length }) => length)).toEqual([1, 2]);
+});
+
 it('gives each stream what it would get alone, whatever is written', async () => {
   const REQUESTS = [
     {},

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import type { AddressInfo, Server, Socket } from 'node:net';
 import { formatAddress, type HostPort } from '../../flow/address.js';
+import { TCP_KEEPALIVE_MS } from '../../flow/transport/keepalive.js';
 import { cannotListen, CLOSE_GRACE_MS, type Listener } from '../listener.js';
-import { TCP_KEEPALIVE_MS } from './options.js';
 
 /** Subscriptions never finish, so they are cut early enough for the whole close to fit the grace. */
 const CUT_AFTER_MS = CLOSE_GRACE_MS * 0.75;

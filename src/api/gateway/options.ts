@@ -12,7 +12,6 @@ export interface GatewayOptions {
 }
 
 export const CONNECT_TIMEOUT_MS = 5000;
-export const TCP_KEEPALIVE_MS = 30_000;
 
 /** What a caller is told. The node's address and the cause are for the log only. */
 export const NODE_UNREACHABLE = 'the gateway cannot reach the Access node';

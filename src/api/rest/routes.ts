@@ -161,7 +161,9 @@ export function addMetricsRoute(app: FastifyInstance, registry: Registry): void 
 
 function argumentsOf(request: FastifyRequest, parameters: object): Arguments {
   const query = request.query as Record<string, string | string[]>;
-  checkNames(Object.keys(query), parameters, 'this route');
+  const names = Object.keys(query);
+  if (names.length === 0) return request.params as Arguments;
+  checkNames(names, parameters, 'this route');
   const args: Arguments = {};
   for (const [name, value] of Object.entries(query)) {
     if (Array.isArray(value) && name !== 'transaction_id')

@@ -3,6 +3,7 @@ import { connect, type ClientHttp2Session, type SessionOptions } from 'node:http
 import { createConnection, type Socket } from 'node:net';
 import { ignoreError, messageOf } from '../../base/errors.js';
 import { formatAddress, type NodeAddress } from '../address.js';
+import { TCP_KEEPALIVE_MS } from './keepalive.js';
 import { proxyFor, tunnel } from './proxy.js';
 import { secureSocket } from './secure-socket.js';
 
@@ -50,7 +51,7 @@ export class Link {
     const tcp = await this.dial(address, useProxy);
     signal.addEventListener('abort', () => tcp.destroy());
     if (signal.aborted) tcp.destroy();
-    tcp.setNoDelay();
+    tcp.setNoDelay().setKeepAlive(true, TCP_KEEPALIVE_MS);
     tcp.on('error', (error) => this.destroy(error)).once('close', () => this.destroy());
     const socket = await secureSocket(tcp, address);
     // After a GOAWAY, Node waits for the peer to close, which a dead one never does.

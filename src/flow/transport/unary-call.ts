@@ -1,6 +1,7 @@
 import type { ClientHttp2Session } from 'node:http2';
 import { status as Status } from '@grpc/grpc-js';
 import { formatDuration } from '../../base/quantities.js';
+import { whenAborted } from '../../base/when-aborted.js';
 import { CallError, callErrorFrom, noConnection } from '../call-error.js';
 import { Exchange, type Request } from './exchange.js';
 import type { Link } from './link.js';
@@ -13,16 +14,16 @@ export class UnaryCall<Reply> {
   private exchange: Exchange<Reply> | undefined;
   private isRepeat = false;
   private isOver = false;
-  private readonly cancel = (): void => this.fail(new CallError('cancelled'));
+  private readonly stopListening: () => void;
 
   constructor(
     private readonly links: Links,
     private readonly request: Request<Reply> & { readonly timeoutMs: number },
-    private readonly signal: AbortSignal,
+    signal: AbortSignal,
     private readonly settle: { resolve(reply: Promise<Reply>): void; reject(error: CallError): void },
   ) {
     this.timer = setTimeout(() => this.timeOut(), request.timeoutMs);
-    signal.addEventListener('abort', this.cancel);
+    this.stopListening = whenAborted(signal, () => this.cancel());
     this.start();
   }
 
@@ -63,6 +64,10 @@ export class UnaryCall<Reply> {
     this.settle.resolve(exchange.decode(frame));
   }
 
+  private cancel(): void {
+    this.fail(new CallError('cancelled'));
+  }
+
   private timeOut(): void {
     const { method, timeoutMs } = this.request;
     const details = `no reply within ${formatDuration(timeoutMs)}`;
@@ -79,7 +84,7 @@ export class UnaryCall<Reply> {
   private end(failure: CallError | undefined): void {
     this.isOver = true;
     clearTimeout(this.timer);
-    this.signal.removeEventListener('abort', this.cancel);
+    this.stopListening();
     if (this.link) this.links.noteEnd(this.link, failure);
   }
 }

@@ -3,13 +3,14 @@ import { newsOf, type Change } from '../changes.js';
 import { editCoverage } from '../coverage-edit.js';
 import { heldHeights } from '../coverage.js';
 import { chainAfter, decide, type Holdings } from '../decide.js';
-import type { Failure } from '../records.js';
+import type { BlockRecord, Failure } from '../records.js';
 import type { BlockResult, Commit } from '../store.js';
 import { Batch, type Operation } from './batch.js';
 import { stageLog } from './change-log.js';
 import { DictionaryDraft } from './codec/dictionary.js';
 import { inSearchIndex } from './derived/damage.js';
 import { stageSearchIndex } from './derived/stage.js';
+import { BLOCK_INDEX, TRANSACTION_INDEX } from './id-index.js';
 import { PREFIX, textKey } from './keys.js';
 import { BlockStaging } from './stage-blocks.js';
 import {
@@ -34,9 +35,10 @@ export interface Plan {
 }
 
 /** Works out what a commit writes, without writing it. */
-export function planCommit(view: View, commit: Commit): Plan {
+export async function planCommit(view: View, commit: Commit): Promise<Plan> {
   const { state } = view;
   const batch = new Batch(view.get);
+  if (commit.blocks.length > 1) await readIdsAhead(view, batch, commit.blocks);
   const decision = decide(holdingsOf(view, batch), commit);
   const { results, changes } = decision;
   const draft = new DictionaryDraft(state.dictionary);
@@ -84,7 +86,17 @@ export function planCommit(view: View, commit: Commit): Plan {
   };
 }
 
-/** Ids are looked up through the batch, which is still empty and will need the same keys. */
+/** Ids lie scattered over the whole store, so reading them would otherwise keep every lookup waiting for the disk. */
+async function readIdsAhead(view: View, batch: Batch, blocks: readonly BlockRecord[]): Promise<void> {
+  const keys: Buffer[] = [];
+  for (const { id, errors } of blocks) {
+    keys.push(BLOCK_INDEX.keyOf(id));
+    for (const { transactionId } of errors) keys.push(TRANSACTION_INDEX.keyOf(transactionId));
+  }
+  batch.remember(keys, await view.getMany(keys));
+}
+
+/** Ids are looked up through the batch, which has no writes yet and will need the same keys. */
 function holdingsOf(view: View, batch: Batch): Holdings {
   return {
     coverage: view.coverage,

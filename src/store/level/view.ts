@@ -81,6 +81,11 @@ export class View {
 
   readonly get: ReadKey = (key) => this.db.getSync(key, this.#options);
 
+  /** Reads on another thread. */
+  getMany(keys: Buffer[]): Promise<(Buffer | undefined)[]> {
+    return this.db.getMany(keys, this.#options);
+  }
+
   async *scan(range: KeyRange, reverse: boolean, values = true): AsyncGenerator<[Buffer, Buffer]> {
     const iterator = this.db.iterator({ ...range, reverse, values, snapshot: this.#options.snapshot });
     try {

@@ -11,8 +11,9 @@ import { createConnection, type Socket } from 'node:net';
 import type { Clock } from '../../../base/clock.js';
 import { ignoreError } from '../../../base/errors.js';
 import { formatAddress, type NodeAddress } from '../../../flow/address.js';
+import { TCP_KEEPALIVE_MS } from '../../../flow/transport/keepalive.js';
 import { secureSocket } from '../../../flow/transport/secure-socket.js';
-import { CONNECT_TIMEOUT_MS, TCP_KEEPALIVE_MS } from '../options.js';
+import { CONNECT_TIMEOUT_MS } from '../options.js';
 
 /** For both sides. Node's defaults refuse new calls while a large reply is being sent. */
 export const SESSION_LIMITS: SessionOptions = {
@@ -43,6 +44,7 @@ export class NodeConnection {
   private constructor(
     private readonly session: ClientHttp2Session,
     private readonly socket: Socket,
+    private readonly authority: string,
     private readonly clock: Clock,
   ) {
     this.cancelTick = clock.after(SILENCE.tickMs, () => this.tick());
@@ -79,7 +81,7 @@ export class NodeConnection {
       });
       await once(session.on('error', ignoreError), 'remoteSettings', { signal });
       session.setLocalWindowSize(CONNECTION_WINDOW_BYTES);
-      return new NodeConnection(session, socket, clock);
+      return new NodeConnection(session, socket, formatAddress(address), clock);
     } catch (error) {
       tcp.destroy();
       throw signal.aborted ? signal.reason : error;
@@ -105,6 +107,8 @@ export class NodeConnection {
 
   /** Without room, the call waits in HTTP/2's own queue. */
   call(headers: OutgoingHttpHeaders, endStream: boolean): ClientHttp2Stream {
+    // Node's own would lack the brackets of an IPv6 address.
+    headers[':authority'] = this.authority;
     // Node copies any options and adds to the copy, for which V8 makes new hidden classes every time.
     const isDefault = !endStream && headers[':method'] === 'POST';
     const stream = this.session.request(headers, isDefault ? undefined : { endStream });

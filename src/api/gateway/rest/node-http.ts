@@ -3,7 +3,8 @@ import * as https from 'node:https';
 import type { Readable } from 'node:stream';
 import { urlToHttpOptions } from 'node:url';
 import type { Context } from '../../../base/context.js';
-import { CONNECT_TIMEOUT_MS, TCP_KEEPALIVE_MS } from '../options.js';
+import { TCP_KEEPALIVE_MS } from '../../../flow/transport/keepalive.js';
+import { CONNECT_TIMEOUT_MS } from '../options.js';
 import { Reachability } from '../reachability.js';
 import { MAX_HEADER_BYTES, without, type HeaderList } from './headers.js';
 
