@@ -24,7 +24,15 @@ const PARTS = { ...USUAL_PARTS, sizing };
 
 /** Counts of blocks, and of rounds: `longRounds` are whole commands, and the others bursts. */
 const SIZES = {
-  quick: { backfill: 30_000, stored: 300_000, unstored: 100_000, large: 500_000, longRounds: 1, rounds: 3, burstSeconds: 1 },
+  quick: {
+    backfill: 30_000,
+    stored: 300_000,
+    unstored: 100_000,
+    large: 500_000,
+    longRounds: 1,
+    rounds: 3,
+    burstSeconds: 1,
+  },
   full: {
     backfill: 100_000,
     stored: 1_000_000,

@@ -25,7 +25,8 @@ export async function latency(scene, backends) {
       return { p50, p99, blocks: ((await nodes.takeCalls()).execution ?? 0) / size.burstSeconds };
     };
     const [busy, idle] = await inTurns([after('resume'), after('pause')], { rounds: size.rounds, warmUp: 3 });
-    if ((await server.get('/v1/status')).missing_blocks === 0) throw new Error('the backfill ended too early');
+    if ((await server.get('/v1/status')).missing_blocks === 0)
+      throw new Error('the backfill ended too early');
     if (idle.blocks > 0) throw new Error('the backfill did not pause');
     report.add(backend, 'p99 of lookups during a backfill / when idle, ms', {
       ours: busy.p99,

@@ -1,4 +1,5 @@
 import { getEventListeners } from 'node:events';
+import { expect, it } from '@jest/globals';
 import { whenAborted } from '../../src/base/when-aborted.js';
 
 it('runs each action that was not withdrawn, through one listener', () => {

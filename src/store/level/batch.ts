@@ -34,7 +34,9 @@ export class Batch {
 
   /** Spares `get` the reading of these keys. It must come before any write. */
   remember(keys: readonly Buffer[], values: readonly (Buffer | undefined)[]): void {
-    keys.forEach((key, at) => this.#known.set(key.toString('latin1'), { key, value: values[at], isWritten: false }));
+    keys.forEach((key, at) =>
+      this.#known.set(key.toString('latin1'), { key, value: values[at], isWritten: false }),
+    );
   }
 
   put(key: Buffer, value: Buffer | undefined): void {
