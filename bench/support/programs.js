@@ -54,7 +54,7 @@ export async function startServer(...flags) {
   return {
     child,
     get: (path) => request('GET', addresses.rest, path),
-    post: (path) => request('POST', addresses.admin, path),
+    post: async (path) => request('POST', JSON.parse(await child.logged(/\{.*"admin":.*\n/)).admin, path),
     ...addresses,
   };
 }
