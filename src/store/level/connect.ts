@@ -1,15 +1,13 @@
 import { ClassicLevel } from 'classic-level';
-import { TxErrorsError } from '../../base/errors.js';
 import { Batch, writeDurably, type Database } from './batch.js';
 import { openLog } from './change-log.js';
 import { openError, writeFailed } from './errors.js';
 import { checkFolder } from './folder.js';
+import { checkFormat, stageFormat } from './format.js';
 import { FORMAT_KEY } from './keys.js';
 import { openSearchIndex } from './derived/rebuild.js';
 import { EMPTY_TOTALS, loadState, stageTotals } from './state.js';
 import { View } from './view.js';
-
-export const FORMAT_VERSION = 1;
 
 export interface ConnectOptions {
   /** Whether to make a store where there is none. */
@@ -51,29 +49,11 @@ export async function connect(
 
 async function initialize(db: Database, folder: string): Promise<void> {
   const batch = new Batch(() => undefined);
-  batch.put(FORMAT_KEY, Buffer.from(`flow-tx-errors ${FORMAT_VERSION}`));
+  stageFormat(batch);
   stageTotals(batch, EMPTY_TOTALS);
   try {
     await writeDurably(db, batch.operations);
   } catch (error) {
     throw writeFailed(folder, error);
-  }
-}
-
-function checkFormat(format: Buffer | undefined, folder: string): void {
-  const version = /^flow-tx-errors ([1-9]\d*)$/.exec(format?.toString() ?? '')?.[1];
-  if (version === undefined) {
-    throw new TxErrorsError(
-      'store_unreadable',
-      `${folder} holds a LevelDB database that is not a flow-tx-errors store, or one that has lost its ` +
-        'format record; give --datadir another folder, or restore a backup',
-    );
-  }
-  if (Number(version) !== FORMAT_VERSION) {
-    throw new TxErrorsError(
-      'store_unreadable',
-      `the store in ${folder} has format version ${version}, but this program reads version ` +
-        `${FORMAT_VERSION}; upgrade flow-tx-errors, or give --datadir another folder`,
-    );
   }
 }

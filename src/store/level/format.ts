@@ -1,0 +1,31 @@
+import { TxErrorsError } from '../../base/errors.js';
+import type { Batch } from './batch.js';
+import { FORMAT_KEY } from './keys.js';
+
+/** In version 1 no entries lie in a run. Its programs would read a block whose entries do as one without failures. */
+const FORMAT_VERSION = 2;
+const FORMAT = Buffer.from(`flow-tx-errors ${FORMAT_VERSION}`);
+
+/** Goes with each write of blocks, so a store that has only been read keeps its version. */
+export function stageFormat(batch: Batch): void {
+  if (!batch.get(FORMAT_KEY)?.equals(FORMAT)) batch.put(FORMAT_KEY, FORMAT);
+}
+
+/** Earlier versions are read as they are. */
+export function checkFormat(format: Buffer | undefined, folder: string): void {
+  const version = /^flow-tx-errors ([1-9]\d*)$/.exec(format?.toString() ?? '')?.[1];
+  if (version === undefined) {
+    throw new TxErrorsError(
+      'store_unreadable',
+      `${folder} holds a LevelDB database that is not a flow-tx-errors store, or one that has lost its ` +
+        'format record; give --datadir another folder, or restore a backup',
+    );
+  }
+  if (Number(version) > FORMAT_VERSION) {
+    throw new TxErrorsError(
+      'store_unreadable',
+      `the store in ${folder} has format version ${version}, but this program reads version ` +
+        `${FORMAT_VERSION}; upgrade flow-tx-errors, or give --datadir another folder`,
+    );
+  }
+}
