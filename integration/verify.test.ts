@@ -211,13 +211,18 @@ describe('verify --shutdown', () => {
   it('gets over a short outage of the Access node by itself', async () => {
     const net = await startEndedSpork({ blocks: 100 });
     const datadir = await filledStore(net);
-    let refusalsLeft = 12;
-    net.access.fault = ({ method }) =>
-      method === RESULTS && refusalsLeft-- > 0 ? { status: Status.UNAVAILABLE } : undefined;
+    // The outage ends with the first probe, which names no block, and whose failure marks the node as down.
+    let isOver = false;
+    net.access.fault = ({ method, height }) => {
+      if (method !== RESULTS || isOver) return undefined;
+      isOver = height === undefined;
+      return { status: Status.UNAVAILABLE };
+    };
     expect(await shutdown(net, datadir)).toMatchObject({
       code: 0,
       summary: expect.stringContaining('read 101 blocks'),
     });
+    expect(isOver).toBe(true);
   });
 
   it('lists what it could not prove, and proves it by execution data', async () => {

@@ -1,4 +1,4 @@
-import type { IncomingHttpHeaders, ServerHttp2Stream } from 'node:http2';
+import { constants, type IncomingHttpHeaders, type ServerHttp2Stream } from 'node:http2';
 import { ignoreError } from '../../../base/errors.js';
 import { cancelCall } from '../../../flow/transport/cancel-call.js';
 import { readableEncodings } from '../compression.js';
@@ -29,6 +29,7 @@ export class CallRelay {
   start(): void {
     const { caller } = this;
     caller.on('error', ignoreError);
+    if (this.headers[':method'] === 'CONNECT') return caller.close(constants.NGHTTP2_INTERNAL_ERROR);
     this.parts.pool.withConnection(
       (connection) => guarded(caller, () => this.forward(connection)),
       () => guarded(caller, () => endWith(caller, UNAVAILABLE)),
