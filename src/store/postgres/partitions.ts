@@ -11,7 +11,7 @@ const PARTITIONED = ['blocks', 'entries', 'entry_accounts'];
 /** Longer than PostgreSQL takes to cancel an autovacuum that is in the way. Readers queue meanwhile. */
 const LOCK_TIMEOUT = sql`'1500ms'`;
 
-/** About the bytes that a row takes with its indexes. From the figures of docs/sizing.md. */
+/** About the bytes that a row takes with its indexes. From the figures of docs/performance.md. */
 const BLOCK_WEIGHT = 165;
 const ENTRY_WEIGHT = sql`300 + coalesce(pg_column_size(message), 0) + 10 * coalesce(octet_length(accounts), 0)`;
 
