@@ -128,7 +128,7 @@ export const IndexerBody = Type.Object({
   duties: Type.Array(Type.String(), {
     description: 'What it does for all: tip, accounts, alerts, retention',
   }),
-  leased: Type.Array(RangeBody, { description: 'The heights that it is fetching, apart from the tip' }),
+  leased: Type.Array(RangeBody, { description: 'The heights that no other indexer fetches meanwhile' }),
 });
 
 export const StatusBody = Type.Object(
