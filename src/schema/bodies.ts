@@ -128,7 +128,7 @@ export const IndexerBody = Type.Object({
   duties: Type.Array(Type.String(), {
     description: 'What it does for all: tip, accounts, alerts, retention',
   }),
-  leased: Type.Array(RangeBody, { description: 'The heights that no other indexer fetches meanwhile' }),
+  leased: Type.Array(RangeBody, { description: 'The heights that the other indexers leave to it' }),
 });
 
 export const StatusBody = Type.Object(
