@@ -43,7 +43,7 @@ const gzipped = (bytes) => (stream) =>
   reply(stream, frameOf(bytes, true), { headers: { 'grpc-encoding': 'gzip' } });
 
 /** A node that does with each call whatever `handle` does, and a connection to it. */
-async function nodeThat(handle, timeoutMs = 10_000, host = '127.0.0.1') {
+async function nodeThat(handle, timeoutMs = 10_000, host = '127.0.0.1', clock = systemClock) {
   const node = { calls: [], sessions: [], sockets: [] };
   const server = createServer().on('session', (session) =>
     node.sessions.push(session.on('error', () => undefined)),
@@ -56,7 +56,7 @@ async function nodeThat(handle, timeoutMs = 10_000, host = '127.0.0.1') {
   await once(server.listen(0, '127.0.0.1'), 'listening');
   const address = { host, port: server.address().port, tls: false };
   const settings = { timeoutMs, maxReplyBytes: MAX_REPLY_BYTES, useProxy: false };
-  const connection = new Connection(address, SERVICE, settings, systemClock);
+  const connection = new Connection(address, SERVICE, settings, clock);
   onCleanup(() => {
     connection.close();
     server.close();
@@ -193,6 +193,20 @@ describe('a unary call', () => {
     expect(node.connection.generation).toBeGreaterThanOrEqual(node.sessions.length - 1);
   });
 
+  it('waits before it dials a node again that has just sent it away', async () => {
+    const waits = [];
+    const clock = { now: () => 0, after: (ms, end) => (waits.push({ ms, end }), () => undefined) };
+    const sendAway = (stream) => (stream.session.goaway(0, stream.id), reply(stream, frame('yes')));
+    const node = await nodeThat(sendAway, 10_000, '127.0.0.1', clock);
+    await node.ask();
+    await waitFor(() => node.connection.generation > 0, 'the GOAWAY');
+    const asking = node.ask();
+    expect(waits).toMatchObject([{ ms: 200 }]);
+    waits[0].end();
+    expect(await asking).toBe('yes');
+    expect(node.sockets).toHaveLength(2);
+  });
+
   it('names an IPv6 node with its brackets', async () => {
     const node = await nodeThat((stream) => reply(stream, frame('yes')), 10_000, '::ffff:127.0.0.1');
     await node.ask();
@@ -326,8 +340,8 @@ describe('a proxy', () => {
     onCleanup(() => proxy.close());
     const host = `127.0.0.1:${proxy.address().port}`;
     await expect(
-      tunnel(new URL(`http://me:p%40ss@${host}`), { host: '::1', port: 9 }, NEVER),
+      tunnel(new URL(`http://me:p%40ss%@${host}`), { host: '::1', port: 9 }, NEVER),
     ).rejects.toThrow(`the proxy at ${host} answered 407`);
-    expect(asked).toEqual(['[::1]:9', `Basic ${btoa('me:p@ss')}`]);
+    expect(asked).toEqual(['[::1]:9', `Basic ${btoa('me:p@ss%')}`]);
   });
 });

@@ -16,6 +16,14 @@ const CONNECTION_WINDOW_BYTES = 16 * 2 ** 20;
 /** Then the name's next address is tried. Node's default is less than a far node takes. */
 const ADDRESS_PATIENCE_MS = 1000;
 
+interface LinkSettings {
+  readonly useProxy: boolean;
+  /** Resolves when the node may be dialled, or `signal` aborts. */
+  readonly awaitTurn: (signal: AbortSignal) => Promise<void> | undefined;
+  /** Called, perhaps more than once, when a link that was ready takes no more calls. */
+  readonly onEnd: () => void;
+}
+
 /** One HTTP/2 connection to a node. It sends no pings: Go servers answer frequent ones with GOAWAY. */
 export class Link {
   /** Present once the node has sent its settings. */
@@ -25,9 +33,8 @@ export class Link {
   hasFailed = false;
   private readonly ending = new AbortController();
 
-  /** `onEnd` is called, perhaps more than once, when a link that was ready takes no more calls. */
-  constructor(address: NodeAddress, useProxy: boolean, onEnd: () => void) {
-    this.ready = this.open(address, useProxy, onEnd).catch((error: unknown) => {
+  constructor(address: NodeAddress, settings: LinkSettings) {
+    this.ready = this.open(address, settings).catch((error: unknown) => {
       const { signal } = this.ending;
       const cause: unknown = signal.aborted ? signal.reason : error;
       this.hasFailed = true;
@@ -44,10 +51,11 @@ export class Link {
 
   private async open(
     address: NodeAddress,
-    useProxy: boolean,
-    onEnd: () => void,
+    { useProxy, awaitTurn, onEnd }: LinkSettings,
   ): Promise<ClientHttp2Session> {
     const { signal } = this.ending;
+    await awaitTurn(signal);
+    signal.throwIfAborted();
     const tcp = await this.dial(address, useProxy);
     signal.addEventListener('abort', () => tcp.destroy());
     if (signal.aborted) tcp.destroy();

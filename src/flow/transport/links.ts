@@ -1,4 +1,4 @@
-import type { Clock } from '../../base/clock.js';
+import { sleep, type Clock } from '../../base/clock.js';
 import type { NodeAddress } from '../address.js';
 import type { CallError } from '../call-error.js';
 import { Link } from './link.js';
@@ -12,9 +12,10 @@ const CALLS_PER_LINK = 2 ** 29;
 export class Links {
   /** Grows whenever a link is given up. */
   generation = 0;
-  private present: { link: Link; dialledAt: number; calls: number; timeoutsInARow: number } | undefined;
+  private present: { link: Link; calls: number; timeoutsInARow: number } | undefined;
   /** Their last calls may still be running. */
   private readonly dropped = new Set<Link>();
+  private dialledAt = -Infinity;
   private isClosed = false;
 
   constructor(
@@ -27,17 +28,15 @@ export class Links {
   working(): Link | undefined {
     if (this.isClosed) return undefined;
     if (this.present) {
-      const { link, dialledAt, timeoutsInARow } = this.present;
-      const isDueAgain = link.hasFailed && this.clock.now() - dialledAt >= MIN_REDIAL_GAP_MS;
+      const { link, timeoutsInARow } = this.present;
+      const isDueAgain = link.hasFailed && this.clock.now() - this.dialledAt >= MIN_REDIAL_GAP_MS;
       const isGone = link.session?.closed || link.session?.destroyed;
       const isWorn = timeoutsInARow >= TIMEOUTS_BEFORE_REDIAL || ++this.present.calls >= CALLS_PER_LINK;
       if (!isDueAgain && !isGone && !isWorn) return link;
       this.drop();
     }
-    const link: Link = new Link(this.address, this.settings.useProxy, () => {
-      if (this.present?.link === link) this.drop();
-    });
-    this.present = { link, dialledAt: this.clock.now(), calls: 0, timeoutsInARow: 0 };
+    const link = this.dial();
+    this.present = { link, calls: 0, timeoutsInARow: 0 };
     return link;
   }
 
@@ -51,6 +50,21 @@ export class Links {
     this.isClosed = true;
     this.drop();
     for (const link of this.dropped) link.destroy();
+  }
+
+  /** The gap holds also for a node that accepts each connection, and sends it away at once. */
+  private dial(): Link {
+    const now = this.clock.now();
+    const waitMs = Math.min(MIN_REDIAL_GAP_MS, Math.max(0, this.dialledAt + MIN_REDIAL_GAP_MS - now));
+    this.dialledAt = now + waitMs;
+    const link: Link = new Link(this.address, {
+      useProxy: this.settings.useProxy,
+      awaitTurn: (signal) => (waitMs > 0 ? sleep(this.clock, waitMs, signal) : undefined),
+      onEnd: () => {
+        if (this.present?.link === link) this.drop();
+      },
+    });
+    return link;
   }
 
   private drop(): void {

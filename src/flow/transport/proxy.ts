@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { request, type IncomingMessage } from 'node:http';
 import { BlockList, isIP, type Socket } from 'node:net';
+import { unescape } from 'node:querystring';
 import { formatAddress, type HostPort } from '../address.js';
 
 type Environment = Readonly<Record<string, string | undefined>>;
@@ -33,7 +34,7 @@ function covers(exception: string, host: string): boolean {
 /** A socket to `target` through the proxy's CONNECT. */
 export async function tunnel(proxy: URL, target: HostPort, signal: AbortSignal): Promise<Socket> {
   const path = formatAddress(target);
-  const login = Buffer.from(decodeURIComponent(`${proxy.username}:${proxy.password}`)).toString('base64');
+  const login = Buffer.from(unescape(`${proxy.username}:${proxy.password}`)).toString('base64');
   const headers = { host: path, ...(proxy.username && { 'proxy-authorization': `Basic ${login}` }) };
   const asking = request(proxy.origin, { method: 'CONNECT', path, headers, signal, agent: false }).end();
   const [{ statusCode }, socket, early] = (await once(asking, 'connect')) as [
