@@ -3,7 +3,7 @@ import type { Batch } from './batch.js';
 import { FORMAT_KEY } from './keys.js';
 
 /** In version 1 no entries lie in a run. Its programs would read a block whose entries do as one without failures. */
-const FORMAT_VERSION = 2;
+export const FORMAT_VERSION = 2;
 const FORMAT = Buffer.from(`flow-tx-errors ${FORMAT_VERSION}`);
 
 /** Goes with each write of blocks, so a store that has only been read keeps its version. */
