@@ -1,10 +1,12 @@
 import type { FastifyInstance } from 'fastify';
+import { ClientLimits } from '../api/clients/client-limits.js';
+import type { GatewayOptions } from '../api/gateway/options.js';
 import { startGrpcServer } from '../api/grpc/server.js';
 import type { Listener } from '../api/listener.js';
 import { localQueries } from '../api/local-queries.js';
 import { startMetricsServer, startRestServer } from '../api/rest/server.js';
 import { StreamEndpoint } from '../api/rest/stream/endpoint.js';
-import { tieredLookups, type TextLookups } from '../api/tiers/tiered-lookups.js';
+import { tieredLookups } from '../api/tiers/tiered-lookups.js';
 import { tieredQueries } from '../api/tiers/tiered-queries.js';
 import type { Queries } from '../schema/queries.js';
 import { blockPagesOf } from './archive-parts.js';
@@ -44,20 +46,22 @@ export async function listen(
     return listener.address;
   };
   const tiers = tiersOf(engine);
+  const clients = ClientLimits.of(config, context);
   const local = localQueries(engine, () => statusOf(engine));
   const queries = tieredQueries(local, tiers);
   const problem = (): Promise<string | undefined> => engine.problem();
   const { metricport: port, restAddr } = config;
 
   // REST comes last, so that /readyz vouches for the other listeners.
-  const rpcAddress = await open(startGrpcServer({ address: config.rpcAddr, lookup, tiers, problem, logger }));
+  const rpcAddress = await open(
+    startGrpcServer({ address: config.rpcAddr, lookup, tiers, clients, problem, logger }),
+  );
   const ownMetricsAddress =
     port === undefined
       ? undefined
       : await open(startMetricsServer({ host: restAddr.host, port }, metrics.registry, logger));
   const { gatewayRpcAddress, gatewayRestAddress } = await openGateways(
-    engine,
-    tieredLookups(lookup, tiers),
+    { lookup: tieredLookups(lookup, tiers), clients, context, maxReplyBytes: config.maxReplySize },
     config,
     open,
   );
@@ -66,10 +70,11 @@ export async function listen(
       address: restAddr,
       queries: local,
       tiers,
+      clients,
       blockPages: blockPagesOf(engine),
       streams: new StreamEndpoint(
         streamsOf(engine),
-        { maxSockets: config.maxStreams, stallMs: config.streamStallTimeout },
+        { maxSockets: config.maxStreams, stallMs: config.streamStallTimeout, clients },
         context,
       ),
       problem,
@@ -86,13 +91,11 @@ export async function listen(
 
 /** Each gateway's code is loaded only when its flag is set. */
 async function openGateways(
-  { context }: Engine,
-  lookup: TextLookups,
+  shared: Omit<GatewayOptions, 'address'>,
   config: Config,
   open: (starting: Promise<Listener>) => Promise<string>,
 ): Promise<Pick<Serving, 'gatewayRpcAddress' | 'gatewayRestAddress'>> {
-  const { gatewayRpcAddr, gatewayRestAddr, accessRestUrl, maxReplySize: maxReplyBytes } = config;
-  const shared = { lookup, context, maxReplyBytes };
+  const { gatewayRpcAddr, gatewayRestAddr, accessRestUrl } = config;
   let gatewayRpcAddress: string | undefined;
   let gatewayRestAddress: string | undefined;
   if (gatewayRpcAddr) {

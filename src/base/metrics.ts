@@ -16,6 +16,7 @@ export class Metrics {
   readonly handovers: Counter<'to' | 'outcome'>;
   readonly webhookPosts: Counter<'outcome'>;
   readonly streamEnds: Counter<'reason'>;
+  readonly rateLimited: Counter<'listener'>;
   readonly removed: Counter<'what'>;
   private readonly names: string[] = [];
 
@@ -48,6 +49,9 @@ export class Metrics {
     );
     this.streamEnds = new Counter(
       this.describe('stream_ends_total', "Streams that closed: ended, left, or an error's reason", 'reason'),
+    );
+    this.rateLimited = new Counter(
+      this.describe('rate_limited_total', 'Requests refused by the limits on one client address', 'listener'),
     );
     this.removed = new Counter(
       this.describe('removed_total', 'Blocks and failures that retention or deletion has removed', 'what'),

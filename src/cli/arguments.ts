@@ -5,6 +5,7 @@ import {
   flagOf,
   GROUPS,
   OPTION_NAMES,
+  OPTIONS,
   optionsIn,
   variableOf,
   type Option,
@@ -26,7 +27,7 @@ export type Parsed =
 export async function parseArguments(args: string[], environment: Environment): Promise<Parsed> {
   let text = '';
   const { _: words, ...flags } = await parser(args.some((arg) => /^(--?)?h(elp)?(=|$)/.test(arg))).parseAsync(
-    spellOutSwitches(attachNegativeValues(args)),
+    spellOutSwitches(attachNegativeValues(spellOutBareFlags(args))),
     {},
     (_error, _argv, output) => {
       text = output;
@@ -113,6 +114,16 @@ function attachNegativeValues(args: string[]): string[] {
   });
 }
 
+// yargs cannot tell a flag without a value from one whose value is empty.
+function spellOutBareFlags(args: string[]): string[] {
+  return args.map((arg, position) => {
+    const name = OPTION_NAMES.find((candidate) => arg === `--${flagOf(candidate)}`);
+    const option: Option | undefined = name && OPTIONS[name];
+    const isBare = args[position + 1]?.startsWith('-') ?? true;
+    return option?.whenBare && isBare ? `${arg}=${option.whenBare}` : arg;
+  });
+}
+
 // yargs reads `--live-only=yes`, and anything else that is not `true`, as false.
 function spellOutSwitches(args: string[]): string[] {
   const switches = optionsIn(Object.keys(GROUPS) as (keyof typeof GROUPS)[]).filter(
@@ -146,7 +157,7 @@ function flagLayer(flags: Record<string, unknown>, options: Map<OptionName, Opti
         `--${flag} takes one ${option.kind.placeholder}, but is given ${given.length}; join them`,
       );
     const value: unknown = Array.isArray(given) && !option.kind.isList ? given.at(-1) : given;
-    if (option.kind.placeholder && (value === '' || value === false)) {
+    if (option.kind.placeholder && !option.whenBare && (value === '' || value === false)) {
       throw invalidArgument(`--${flag} needs a value: ${option.kind.placeholder}`);
     }
     layer.set(name, { value, label: `--${flag}` });

@@ -30,6 +30,7 @@ export const COMMANDS: Record<string, Command> = {
       'retention',
       'serving',
       'streams',
+      'clients',
       'tiers',
       'gateway',
       'admin',
@@ -97,7 +98,7 @@ export const COMMANDS: Record<string, Command> = {
   },
   demo: {
     summary: 'Index a simulated network, switch its Execution nodes off, and keep answering',
-    groups: ['demo', 'store', 'serving', 'streams', 'general'],
+    groups: ['demo', 'store', 'serving', 'streams', 'clients', 'general'],
     example: 'demo --messages failures.jsonl',
     load: () => import('./commands/demo.js'),
   },

@@ -6,6 +6,8 @@ export interface ClientOptions {
   readonly url: string | URL;
   /** The time limit of each REST request, its body included. */
   readonly timeoutMs?: number;
+  /** How long a read may wait in all when it is refused with 429 and `Retry-After`; 0 to fail at once. */
+  readonly rateLimitWaitMs?: number;
   /** For a proxy that wants credentials. Browsers send none with a stream. */
   readonly headers?: Readonly<Record<string, string>>;
   /** What errors call `url`, such as `--server`. */
@@ -14,17 +16,26 @@ export interface ClientOptions {
 
 /** Longer than a server may take: it waits out a rate limit, and then for its Access node. */
 const TIMEOUT_MS = 120_000;
+const RATE_LIMIT_WAIT_MS = 15_000;
 
 /** Where a server is, and how to say that it did not speak. */
 export class Endpoint {
   readonly base: URL;
   readonly timeoutMs: number;
+  readonly rateLimitWaitMs: number;
   readonly headers: Readonly<Record<string, string>>;
   private readonly label: string;
 
-  constructor({ url, timeoutMs = TIMEOUT_MS, headers = {}, urlLabel = 'url' }: ClientOptions) {
+  constructor({
+    url,
+    timeoutMs = TIMEOUT_MS,
+    rateLimitWaitMs = RATE_LIMIT_WAIT_MS,
+    headers = {},
+    urlLabel = 'url',
+  }: ClientOptions) {
     this.base = baseOf(url, urlLabel);
     this.timeoutMs = checkPositive(timeoutMs, 'timeoutMs');
+    this.rateLimitWaitMs = rateLimitWaitMs === 0 ? 0 : checkPositive(rateLimitWaitMs, 'rateLimitWaitMs');
     this.headers = headers;
     this.label = urlLabel;
   }

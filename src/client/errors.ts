@@ -21,7 +21,11 @@ export class RefusalError extends TxErrorsError {
   /** The HTTP status. */
   readonly status: number;
 
-  constructor({ code, reason, message }: ErrorBody) {
+  constructor(
+    { code, reason, message }: ErrorBody,
+    /** How long the server asked to be left alone, if it did. */
+    readonly retryAfterMs?: number,
+  ) {
     // The type lists the reasons that are known, which is what callers can branch on.
     super(reason as ErrorCode, message);
     this.status = code;

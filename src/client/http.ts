@@ -1,5 +1,7 @@
+import { sleep, systemClock } from '../base/clock.js';
 import { whyFetchFailed } from '../base/fetch-failure.js';
 import { isObject, tryParseJson } from '../base/json.js';
+import { retryAfterMs } from '../base/retry-after.js';
 import { checkPositive, type Endpoint } from './endpoint.js';
 import { isErrorBody, RefusalError } from './errors.js';
 
@@ -16,6 +18,14 @@ interface Request extends RequestOptions {
   readonly method?: string;
   readonly body?: string | Blob;
 }
+
+interface Reply {
+  readonly response: Response;
+  readonly text: string;
+}
+
+/** The least wait before asking again. As much again is left to chance, so that requests do not return together. */
+const PAUSE_MS = 250;
 
 /** `telltale` is a field that shows the body to be the one that was asked for. */
 export function requestJson<Body>(
@@ -37,12 +47,18 @@ export async function request<Body>(
   options: Request | undefined,
   read: (text: string) => Body | undefined,
 ): Promise<Body> {
-  const { status, ok, text, servedBy } = await exchange(endpoint, path, options ?? {});
+  const { response, text } = await exchange(endpoint, path, options ?? {});
+  const { status, ok, headers } = response;
+  const servedBy = headers.get('served-by');
   if (servedBy) options?.onServedBy?.(servedBy);
   const body = ok ? read(text) : undefined;
   if (body !== undefined) return body;
   const refusal = ok ? undefined : tryParseJson(text);
-  if (isErrorBody(refusal)) throw new RefusalError({ ...refusal, code: status });
+  if (isErrorBody(refusal)) throw new RefusalError({ ...refusal, code: status }, retryAfterMs(headers));
+  if (status === 429) {
+    const message = `a proxy in front of ${endpoint.base.href} limits the rate of requests; ask again shortly`;
+    throw new RefusalError({ code: status, reason: 'rate_limited', message }, retryAfterMs(headers));
+  }
   throw endpoint.unreachable(`${endpoint.base.href} gave an unexpected answer (HTTP ${status})`);
 }
 
@@ -50,7 +66,7 @@ async function exchange(
   endpoint: Endpoint,
   path: string,
   { signal, timeoutMs = endpoint.timeoutMs, method, body }: Request,
-): Promise<{ status: number; ok: boolean; text: string; servedBy: string | null }> {
+): Promise<Reply> {
   signal?.throwIfAborted();
   // Not AbortSignal.any: in Node 20 it lets a timeout's signal be collected before it fires.
   const ending = new AbortController();
@@ -59,9 +75,15 @@ async function exchange(
   signal?.addEventListener('abort', end);
   try {
     const { base, headers } = endpoint;
-    const response = await fetch(new URL(path, base), { method, body, headers, signal: ending.signal });
-    const servedBy = response.headers.get('served-by');
-    return { status: response.status, ok: response.ok, text: await response.text(), servedBy };
+    const isRead = (method ?? 'GET') === 'GET';
+    const askUntil = systemClock.now() + (isRead ? Math.min(endpoint.rateLimitWaitMs, timeoutMs) : 0);
+    for (;;) {
+      const response = await fetch(new URL(path, base), { method, body, headers, signal: ending.signal });
+      const text = await response.text();
+      const pauseMs = pauseAfter(response);
+      if (systemClock.now() + pauseMs >= askUntil) return { response, text };
+      await sleep(systemClock, pauseMs, ending.signal);
+    }
   } catch (error) {
     signal?.throwIfAborted();
     const why = ending.signal.aborted ? `no answer within ${timeoutMs} ms` : whyFetchFailed(error);
@@ -70,4 +92,10 @@ async function exchange(
     clearTimeout(timer);
     signal?.removeEventListener('abort', end);
   }
+}
+
+/** Infinity unless the server has said when to ask again. */
+function pauseAfter({ status, headers }: Response): number {
+  const askedMs = status === 429 ? retryAfterMs(headers) : undefined;
+  return Math.max(askedMs ?? Infinity, PAUSE_MS) + Math.random() * PAUSE_MS;
 }

@@ -1,6 +1,7 @@
 import type { Context } from '../../base/context.js';
 import type { HostPort } from '../../flow/address.js';
 import type { Lookup } from '../../lookup/lookup.js';
+import type { ClientLimits } from '../clients/client-limits.js';
 
 /** What both of the gateway's listeners are given. */
 export interface GatewayOptions {
@@ -8,6 +9,7 @@ export interface GatewayOptions {
   readonly lookup: Pick<Lookup, 'entry' | 'block'>;
   /** A larger reply is passed on unread. */
   readonly maxReplyBytes: number;
+  readonly clients?: ClientLimits;
   readonly context: Context;
 }
 

@@ -9,17 +9,22 @@ import type { Logger } from '../../base/logger.js';
 import { formatAddress, type HostPort } from '../../flow/address.js';
 
 import type { Lookups } from '../../lookup/lookup.js';
+import type { ClientLimits } from '../clients/client-limits.js';
 import { cannotListen, CLOSE_GRACE_MS, type Listener } from '../listener.js';
 import type { Tiers } from '../tiers/tiers.js';
 import { executionDefinitions, healthDefinitions, SERVICE } from './definitions.js';
 import { executionService } from './execution-service.js';
+import { rateLimitInterceptor } from './rate-limit.js';
 
 const HEALTH_REFRESH_MS = 1000;
+/** A real one has two ids. grpc-js would hold 4 MiB for each call. */
+export const MAX_GRPC_REQUEST_BYTES = 64 * 1024;
 
 export interface GrpcOptions {
   readonly address: HostPort;
   readonly lookup: Lookups;
   readonly tiers: Tiers;
+  readonly clients?: ClientLimits;
   /** Why the service is not ready, if it is not. */
   readonly problem: () => Promise<string | undefined>;
   readonly logger: Logger;
@@ -45,10 +50,15 @@ export async function startGrpcServer({
   address,
   lookup,
   tiers,
+  clients,
   problem,
   logger,
 }: GrpcOptions): Promise<Listener> {
-  const server = new Server({ 'grpc.enable_channelz': 0 });
+  const server = new Server({
+    'grpc.enable_channelz': 0,
+    'grpc.max_receive_message_length': MAX_GRPC_REQUEST_BYTES,
+    interceptors: clients ? [rateLimitInterceptor(clients)] : [],
+  });
   const implementation = executionService(lookup, tiers, logger);
   described ??= describe(Object.keys(implementation));
   server.addService(described.service, implementation);

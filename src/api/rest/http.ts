@@ -1,4 +1,5 @@
-import type { AddressInfo } from 'node:net';
+import { STATUS_CODES } from 'node:http';
+import type { AddressInfo, Socket } from 'node:net';
 import Fastify, { type FastifyInstance, type FastifyReply } from 'fastify';
 import {
   ERROR_STATUSES,
@@ -12,10 +13,31 @@ import type { Logger } from '../../base/logger.js';
 import { oneLine, quote } from '../../base/text.js';
 import { formatAddress, type HostPort } from '../../flow/address.js';
 import type { ErrorBody } from '../../schema/bodies.js';
+import { OverBudget } from '../clients/client-limits.js';
 import { cannotListen, CLOSE_GRACE_MS, publicError, type Listener } from '../listener.js';
 
-/** Node's own limit on a request's head comes first, so a long id is a 400 and not an unknown route. */
-const MAX_PARAMETER_LENGTH = 16_384;
+/** The URL and the headers. The longest search alone, percent-encoded, would pass Node's own 16 KiB. */
+export const MAX_HEAD_BYTES = 64 * 1024;
+
+const UNREADABLE: Readonly<Record<string, [status: number, message: string]>> = {
+  HPE_HEADER_OVERFLOW: [
+    431,
+    `the URL and headers are over ${MAX_HEAD_BYTES} bytes; send fewer or shorter ones`,
+  ],
+  ERR_HTTP_REQUEST_TIMEOUT: [408, 'the request took too long to arrive; send it again'],
+};
+
+/** Answers what never became a request. */
+function refuseUnreadable({ code: cause }: { code: string }, socket: Socket): void {
+  const [code, message] = UNREADABLE[cause] ?? [
+    400,
+    'the request is not valid HTTP/1.1; this port has no TLS',
+  ];
+  const body = JSON.stringify({ code, reason: 'invalid_argument', message } satisfies ErrorBody);
+  const headers = `Content-Type: application/json\r\nContent-Length: ${body.length}\r\nConnection: close`;
+  if (socket.writable) socket.write(`HTTP/1.1 ${code} ${STATUS_CODES[code]}\r\n${headers}\r\n\r\n${body}`);
+  socket.destroy();
+}
 
 export function httpError(error: unknown, logger: Logger): ErrorBody & { reason: ErrorCode } {
   // Fastify's own refusals, and those of a host's routes, carry their status.
@@ -29,11 +51,18 @@ export function httpError(error: unknown, logger: Logger): ErrorBody & { reason:
 export function createHttpApp(logger: Logger, hint: string): FastifyInstance {
   const sendError = (error: unknown, reply: FastifyReply): void => {
     const body = httpError(error, logger);
-    if (body.reason === 'rate_limited') void reply.header('retry-after', '1');
+    if (body.reason === 'rate_limited')
+      void reply.headers({
+        'retry-after': error instanceof OverBudget ? error.retryAfter : '1',
+        'access-control-expose-headers': 'Retry-After',
+      });
     void reply.code(body.code).header('x-content-type-options', 'nosniff').send(body);
   };
   const app = Fastify({
-    routerOptions: { maxParamLength: MAX_PARAMETER_LENGTH, ignoreTrailingSlash: true },
+    http: { maxHeaderSize: MAX_HEAD_BYTES },
+    clientErrorHandler: refuseUnreadable,
+    // So that a long id is a 400, and not an unknown route.
+    routerOptions: { maxParamLength: MAX_HEAD_BYTES, ignoreTrailingSlash: true },
     frameworkErrors: (error, _request, reply) => sendError(error, reply),
     return503OnClosing: false,
   });

@@ -8,12 +8,14 @@ import type { Logger } from '../../base/logger.js';
 import { VERSION } from '../../base/version.js';
 import type { HostPort } from '../../flow/address.js';
 import type { Queries } from '../../schema/queries.js';
+import type { ClientLimits } from '../clients/client-limits.js';
 import type { Listener } from '../listener.js';
 import { HEADERS } from '../tiers/headers.js';
 import type { Tiers } from '../tiers/tiers.js';
 import { addExportRoute } from './export-route.js';
 import { createHttpApp, listenHttp } from './http.js';
 import { addPageRoutes } from './page.js';
+import { limitRate } from './rate-limit.js';
 import { addHealthRoutes, addMetricsRoute, addReadRoutes } from './routes.js';
 import type { StreamEndpoint } from './stream/endpoint.js';
 import { addStreamRoute } from './stream/route.js';
@@ -22,6 +24,7 @@ export interface RestOptions {
   readonly address: HostPort;
   readonly queries: Queries;
   readonly tiers: Tiers;
+  readonly clients?: ClientLimits;
   readonly blockPages: BlockPages;
   readonly streams: StreamEndpoint;
   /** Why the service is not ready, if it is not. */
@@ -35,6 +38,7 @@ export interface RestOptions {
 export async function startRestServer(options: RestOptions): Promise<Listener> {
   const app = createHttpApp(options.logger, 'see /docs');
   await app.register(cors, { origin: '*', methods: ['GET', 'HEAD'], exposedHeaders: HEADERS.servedBy });
+  if (options.clients) limitRate(app, options.clients);
   const description = 'Why Flow transactions failed. What is not known is an error, never an empty list.';
   await app.register(swagger, {
     openapi: { openapi: '3.1.0', info: { title: 'flow-tx-errors', version: VERSION, description } },

@@ -2,12 +2,16 @@ import { childAbortController } from '../../base/concurrency.js';
 import type { Context } from '../../base/context.js';
 import { whyFetchFailed } from '../../base/fetch-failure.js';
 import { formatDuration } from '../../base/quantities.js';
+import { retryAfterMs } from '../../base/retry-after.js';
 import { HEADERS } from './headers.js';
 
-const MAX_IN_FLIGHT = 256;
+export const MAX_IN_FLIGHT = 256;
 /** All replies that are arriving from one instance may add up to this many of the largest. */
 const LARGEST_REPLIES_AT_ONCE = 2;
 const ASKED_LAST_FOR_MS = 10_000;
+/** After a 429. The upper end keeps one wrong header from cutting an instance off. */
+const REST_MS = { assumed: 1000, most: 60_000 };
+const RATE_LIMITED: NoReply = { outcome: 'busy', problem: 'limits the rate of questions (HTTP 429)' };
 
 export interface InstanceAddress {
   /** Its URL without credentials or a closing slash. */
@@ -37,6 +41,7 @@ export class Instance {
   private inFlight = 0;
   private bytesArriving = 0;
   private timedOutAt = -Infinity;
+  private restsUntil = -Infinity;
 
   constructor(
     private readonly address: InstanceAddress,
@@ -56,6 +61,7 @@ export class Instance {
     if (this.inFlight >= MAX_IN_FLIGHT)
       return { outcome: 'busy', problem: `has ${MAX_IN_FLIGHT} questions to answer already` };
     const { clock } = this.context;
+    if (clock.now() < this.restsUntil) return RATE_LIMITED;
     const { authorization } = this.address;
     const timeoutMs = Math.max(1, Math.floor(Math.min(maxMs, this.limits.timeoutMs)));
     const ending = childAbortController(signal);
@@ -72,7 +78,12 @@ export class Instance {
         redirect: 'manual',
         signal: ending.signal,
       });
-      return await this.read(response);
+      const reply = await this.read(response);
+      // With a subject, the question was read and has met a limit of its own; others may still pass.
+      if (response.status !== 429 || response.headers.has(HEADERS.subject)) return reply;
+      this.restsUntil =
+        clock.now() + Math.min(retryAfterMs(response.headers) ?? REST_MS.assumed, REST_MS.most);
+      return RATE_LIMITED;
     } catch (error) {
       if (!ending.signal.aborted)
         return { outcome: 'unreachable', problem: `cannot be reached (${whyFetchFailed(error)})` };

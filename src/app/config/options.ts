@@ -1,5 +1,6 @@
 import { MAX_SAMPLE } from '../../schema/jobs.js';
 import { ARCHIVE_OPTIONS } from './archive-options.js';
+import { CLIENT_OPTIONS } from './client-options.js';
 import { HISTORY_OPTIONS } from './history-options.js';
 import * as kinds from './kinds.js';
 import { RETENTION_OPTIONS } from './retention-options.js';
@@ -19,6 +20,7 @@ export const GROUPS = {
   retention: 'Retention',
   serving: 'Serving',
   streams: 'Streams',
+  clients: 'Serving the public',
   tiers: 'Tiers',
   gateway: 'Gateway',
   admin: 'Admin listener',
@@ -48,6 +50,8 @@ export interface Option<Value = unknown> {
   readonly kind: kinds.Kind<Value>;
   /** As a user would type it. */
   readonly default?: string;
+  /** What the flag means without a value. Unless given, it needs one. */
+  readonly whenBare?: string;
   readonly help: string;
 }
 
@@ -214,6 +218,7 @@ export const OPTIONS = {
   },
 
   ...STREAM_OPTIONS,
+  ...CLIENT_OPTIONS,
   ...TIER_OPTIONS,
 
   gatewayRpcAddr: {

@@ -1,5 +1,7 @@
 import { constants, type IncomingHttpHeaders, type ServerHttp2Stream } from 'node:http2';
 import { status as Status } from '@grpc/grpc-js';
+import { ignoreError } from '../../../base/errors.js';
+import type { OverBudget } from '../../clients/client-limits.js';
 import { NODE_UNREACHABLE } from '../options.js';
 
 // Without `sendDate`, Node adds a date to the node's metadata.
@@ -25,4 +27,16 @@ export function endWith(caller: ServerHttp2Stream, trailers: IncomingHttpHeaders
   } else {
     caller.respond({ ':status': 200, 'content-type': 'application/grpc', ...trailers }, HEADERS_ONLY);
   }
+}
+
+/** Ends a call that the node is not to see. */
+export function refuse(caller: ServerHttp2Stream, { code, message, retryAfter }: OverBudget): void {
+  caller.on('error', ignoreError);
+  guarded(caller, () =>
+    endWith(caller, {
+      'grpc-status': String(Status.RESOURCE_EXHAUSTED),
+      'grpc-message': `${code}: ${message}`,
+      'retry-after': retryAfter,
+    }),
+  );
 }

@@ -5,11 +5,13 @@ import {
   type ServerHttp2Stream,
 } from 'node:http2';
 import type { NodeAddress } from '../../../flow/address.js';
+import { FORWARDED_FOR } from '../../clients/client-address.js';
 import type { Listener } from '../../listener.js';
 import { openListener } from '../open-listener.js';
 import type { GatewayOptions } from '../options.js';
 import { RealTexts } from '../real-texts.js';
 import { CallRelay } from './call-relay.js';
+import { refuse } from './caller.js';
 import { withRepeatsApart } from './headers.js';
 import { SESSION_LIMITS } from './node-connection.js';
 import { NodePool } from './node-pool.js';
@@ -19,7 +21,7 @@ const MAX_METADATA_BYTES = 2 ** 16 - 1;
 
 /** Fronts an Access node's gRPC API, in plaintext HTTP/2. Dials nothing until the first call. */
 export function startGrpcGateway(accessNode: NodeAddress, options: GatewayOptions): Promise<Listener> {
-  const { address, context, maxReplyBytes } = options;
+  const { address, clients, context, maxReplyBytes } = options;
   const pool = new NodePool(accessNode, context);
   const parts = { pool, texts: new RealTexts(options), clock: context.clock, maxReplyBytes };
   const sessions = new Set<ServerHttp2Session>();
@@ -27,8 +29,14 @@ export function startGrpcGateway(accessNode: NodeAddress, options: GatewayOption
   server.on('session', (session) => sessions.add(session.once('close', () => sessions.delete(session))));
   server.on(
     'stream',
-    (caller: ServerHttp2Stream, headers: IncomingHttpHeaders, _flags: number, raw: string[]) =>
-      new CallRelay(caller, withRepeatsApart(headers, raw), parts).start(),
+    (caller: ServerHttp2Stream, headers: IncomingHttpHeaders, _flags: number, raw: string[]) => {
+      const refusal = clients?.admit('gateway_grpc', {
+        peer: caller.session?.socket.remoteAddress,
+        forwardedFor: headers[FORWARDED_FOR],
+      });
+      if (refusal) refuse(caller, refusal);
+      else new CallRelay(caller, withRepeatsApart(headers, raw), parts).start();
+    },
   );
   return openListener(server, address, '--gateway-rpc-addr', {
     dismissCallers: () => sessions.forEach((session) => session.close()),

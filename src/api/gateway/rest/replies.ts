@@ -1,6 +1,7 @@
 import { STATUS_CODES, type IncomingMessage, type ServerResponse } from 'node:http';
 import { pipeline } from 'node:stream';
 import { ignoreError } from '../../../base/errors.js';
+import type { OverBudget } from '../../clients/client-limits.js';
 import { NODE_UNREACHABLE } from '../options.js';
 import { endToEndHeaders, writeHeadOf } from './headers.js';
 
@@ -11,9 +12,9 @@ export function passOn(reply: IncomingMessage, response: ServerResponse): void {
 }
 
 /** In the shape of Flow's own errors, and like them readable from any page. */
-function sendError(response: ServerResponse, code: number, message: string): void {
+function sendError(response: ServerResponse, code: number, message: string, reason?: string): void {
   if (response.headersSent) return void response.destroy();
-  const body = JSON.stringify({ code, message });
+  const body = JSON.stringify({ code, reason, message });
   response.writeHead(code, STATUS_CODES[code], {
     'Content-Type': 'application/json; charset=UTF-8',
     'Content-Length': Buffer.byteLength(body),
@@ -24,6 +25,11 @@ function sendError(response: ServerResponse, code: number, message: string): voi
 
 export function sendUnreachable(response: ServerResponse): void {
   sendError(response, 502, NODE_UNREACHABLE);
+}
+
+export function sendOverBudget(response: ServerResponse, { code, message, retryAfter }: OverBudget): void {
+  response.setHeader('Retry-After', retryAfter).setHeader('Access-Control-Expose-Headers', 'Retry-After');
+  sendError(response, 429, message, code);
 }
 
 export function sendBadTarget(response: ServerResponse): void {

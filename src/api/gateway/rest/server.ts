@@ -6,6 +6,7 @@ import type { GatewayOptions } from '../options.js';
 import { RealTexts } from '../real-texts.js';
 import { MAX_HEADER_BYTES } from './headers.js';
 import { NodeHttp } from './node-http.js';
+import { sendOverBudget } from './replies.js';
 import { relayRequest } from './request-relay.js';
 import { SocketGateway } from './socket-gateway.js';
 
@@ -14,12 +15,16 @@ const KEEP_ALIVE_MS = 72_000;
 
 /** Fronts an Access node's REST and WebSocket API. Dials nothing until the first request. */
 export function startRestGateway(accessRestUrl: URL, options: GatewayOptions): Promise<Listener> {
-  const { address, context, maxReplyBytes } = options;
+  const { address, clients, context, maxReplyBytes } = options;
   const node = new NodeHttp(accessRestUrl, context);
   const parts = { node, texts: new RealTexts(options), clock: context.clock, maxReplyBytes };
-  const sockets = new SocketGateway(parts);
+  const sockets = new SocketGateway(parts, clients);
   const limits = { keepAliveTimeout: KEEP_ALIVE_MS, maxHeaderSize: MAX_HEADER_BYTES };
-  const server = createServer(limits, (request, response) => relayRequest(request, response, parts));
+  const server = createServer(limits, (request, response) => {
+    const refusal = clients?.admitHttp('gateway_rest', request);
+    if (refusal) sendOverBudget(response, refusal);
+    else relayRequest(request, response, parts);
+  });
   onWebSocket(server, () => (request, socket, rest) => sockets.upgrade(request, socket, rest));
   return openListener(server, address, '--gateway-rest-addr', {
     dismissCallers: () => sockets.dismissCallers(),

@@ -2,16 +2,17 @@ import { ServerResponse, type IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { WebSocket, WebSocketServer } from 'ws';
 import { ignoreError } from '../../../base/errors.js';
+import type { ClientLimits } from '../../clients/client-limits.js';
 import { CONNECT_TIMEOUT_MS } from '../options.js';
 import { endToEndHeaders, without } from './headers.js';
 import { relayMessages } from './message-relay.js';
-import { passOn, sendBadTarget, sendUnreachable } from './replies.js';
+import { passOn, sendBadTarget, sendOverBudget, sendUnreachable } from './replies.js';
 import type { RestParts } from './request-relay.js';
 import { StatusMessages } from './status-messages.js';
 
 const GOING_AWAY = 1001;
 /** Several times the largest transaction. */
-const MAX_CALLER_MESSAGE_BYTES = 16 * 2 ** 20;
+export const MAX_CALLER_MESSAGE_BYTES = 16 * 2 ** 20;
 
 /** Each hop makes its own handshake. */
 const HANDSHAKE_HEADERS = [
@@ -45,12 +46,17 @@ export class SocketGateway {
   private readonly callers = new Set<WebSocket>();
   private readonly nodeSockets = new Set<WebSocket>();
 
-  constructor(private readonly parts: RestParts) {}
+  constructor(
+    private readonly parts: RestParts,
+    private readonly clients: ClientLimits | undefined,
+  ) {}
 
   /** The node is asked first, so that the caller gets its refusal, or its choice of subprotocol. */
   upgrade(request: IncomingMessage, socket: Socket, head: Buffer): void {
     const { node } = this.parts;
     socket.on('error', ignoreError);
+    const refusal = this.clients?.admitHttp('gateway_rest', request);
+    if (refusal) return sendOverBudget(lastResponseOn(socket, request), refusal);
     const target = node.targetOf(request);
     if (target === undefined) return sendBadTarget(lastResponseOn(socket, request));
     const upstream = new WebSocket(node.socketUrl(target), {

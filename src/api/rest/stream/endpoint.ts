@@ -1,3 +1,4 @@
+import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { WebSocketServer, type Server } from 'ws';
 import { within } from '../../../base/clock.js';
@@ -7,6 +8,7 @@ import { invalidArgument, TxErrorsError } from '../../../base/errors.js';
 import { formatDuration } from '../../../base/quantities.js';
 import { MAX_REQUEST_BYTES, parseRequestText } from '../../../stream/request.js';
 import type { Streams } from '../../../stream/streams.js';
+import type { ClientLimits } from '../../clients/client-limits.js';
 import { CLOSE_GRACE_MS, publicError } from '../../listener.js';
 import type { UpgradeHandler } from '../../upgrades.js';
 import { Backlog } from './backlog.js';
@@ -15,7 +17,7 @@ import { Sender } from './sender.js';
 import { StreamSocket } from './socket.js';
 
 /** For all readers together. One holds a few hundred kilobytes, unless a message is longer. */
-const MAX_BACKLOG_BYTES = 256 * 2 ** 20;
+export const MAX_BACKLOG_BYTES = 256 * 2 ** 20;
 /** How long a socket that is past the limit, or half closed, may take to read what is left. */
 const LINGER_MS = 2000;
 
@@ -23,6 +25,7 @@ export interface StreamLimits {
   readonly maxSockets: number;
   /** How long a reader may take nothing, or send no request. */
   readonly stallMs: number;
+  readonly clients?: ClientLimits;
 }
 
 /** Carries streams over WebSockets. */
@@ -48,7 +51,7 @@ export class StreamEndpoint {
   }
 
   readonly upgrade: UpgradeHandler = (request, wire, rest) =>
-    this.acceptor.handleUpgrade(request, wire, rest, (socket) => this.admit(socket, wire));
+    this.acceptor.handleUpgrade(request, wire, rest, (socket) => this.admit(socket, wire, request));
 
   async close(): Promise<void> {
     const closed = new Promise((resolve) => this.acceptor.close(resolve));
@@ -62,7 +65,7 @@ export class StreamEndpoint {
     clearTimeout(timer);
   }
 
-  private admit(socket: StreamSocket, wire: Socket): void {
+  private admit(socket: StreamSocket, wire: Socket, request: IncomingMessage): void {
     const { clock, logger, metrics } = this.context;
     const closing = new AbortController();
     socket.onClosing = (reason) => {
@@ -78,16 +81,31 @@ export class StreamEndpoint {
     };
     // After a reader's FIN, `ws` waits for its own writes without a time limit.
     wire.once('end', cutSoon);
-    if (this.sockets >= this.limits.maxSockets) {
-      const message = `${this.sockets} streams are open, which is the limit (--max-streams); ask again shortly`;
-      socket.fail(new TxErrorsError('rate_limited', message));
+    // In a frame, because a browser hides the status of a refused handshake from its page.
+    const refusal = this.takePlace(socket, request);
+    if (refusal) {
+      socket.fail(refusal);
       return cutSoon();
     }
-    this.sockets++;
-    socket.once('close', () => this.sockets--);
     this.serve(socket, wire, closing.signal).catch((error: unknown) =>
       socket.fail(publicError(error, logger)),
     );
+  }
+
+  /** Counts the socket until it closes, or gives the refusal. */
+  private takePlace(socket: StreamSocket, request: IncomingMessage): TxErrorsError | undefined {
+    if (this.sockets >= this.limits.maxSockets) {
+      const message = `${this.sockets} streams are open, which is the limit (--max-streams); ask again shortly`;
+      return new TxErrorsError('rate_limited', message);
+    }
+    const release = this.limits.clients?.admitStream(request);
+    if (release instanceof TxErrorsError) return release;
+    this.sockets++;
+    socket.once('close', () => {
+      this.sockets--;
+      release?.();
+    });
+    return undefined;
   }
 
   private async serve(socket: StreamSocket, wire: Socket, signal: AbortSignal): Promise<void> {

@@ -1,0 +1,7 @@
+/** The wait that a `Retry-After` header asks for, in seconds or as a date. Undefined if it is neither. */
+export function retryAfterMs(headers: Headers): number | undefined {
+  const text = headers.get('retry-after') ?? '';
+  if (/^\d+$/.test(text)) return Number(text) * 1000;
+  const time = text.endsWith(' GMT') ? Date.parse(text) : NaN;
+  return Number.isNaN(time) ? undefined : Math.max(0, time - Date.now());
+}
