@@ -1,12 +1,12 @@
 import { invalidArgument, messageOf } from '../base/errors.js';
-import { asJson } from '../base/json.js';
+import { asJson, plainName } from '../base/json.js';
 import { quote } from '../base/text.js';
 import { Controls, loadProtection } from '../retention/controls.js';
 import { Retention } from '../retention/retention.js';
 import { parseRules, type KeepRule } from '../retention/rules.js';
 import type { RetentionControls } from '../schema/retention.js';
-import { readYamlFile } from './config/file.js';
 import type { Config } from './config/options.js';
+import { readYamlFile } from './config/yaml.js';
 import type { Engine } from './engine.js';
 import { needsWritableStore } from './stores.js';
 
@@ -16,7 +16,10 @@ const MAX_RULES_MIB = 2;
 export function readKeepRules(config: Config): KeepRule[] {
   if (config.keepRules === undefined) return [];
   const label = `--keep-rules ${config.keepRules}`;
-  const document = readYamlFile(config.keepRules, label, MAX_RULES_MIB);
+  const document = readYamlFile(config.keepRules, label, {
+    maxMiB: MAX_RULES_MIB,
+    takesAnyText: (key) => plainName(key) === 'value',
+  });
   try {
     const rules = parseRules(JSON.parse(asJson(document ?? null)));
     for (const rule of rules) checkDecidable(rule, config);

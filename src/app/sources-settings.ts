@@ -1,7 +1,7 @@
 import { invalidArgument } from '../base/errors.js';
 import { readTextFile } from '../base/files.js';
 import type { NodeAddress } from '../flow/address.js';
-import { readExecutionIdentities, type ExecutionIdentity } from '../flow/identities.js';
+import { readNodeInfos, type ExecutionIdentity } from '../flow/identities.js';
 import type { SourcesSettings } from '../sources/sources.js';
 import { presetOf } from './config/networks.js';
 import type { Config } from './config/options.js';
@@ -55,11 +55,5 @@ function identitiesInFile({ nodeInfos, executionIngressPort }: Config): Executio
   if (nodeInfos === undefined) return [];
   const label = `--node-infos ${nodeInfos}`;
   const json = readTextFile(nodeInfos, label, MAX_NODE_INFOS_MIB);
-  const identities = readExecutionIdentities(json, executionIngressPort, label);
-  if (identities.length === 0) {
-    throw invalidArgument(
-      `${label} lists no node that has the role "execution" and an address; check the file`,
-    );
-  }
-  return identities;
+  return readNodeInfos(json, executionIngressPort, label);
 }

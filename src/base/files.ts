@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { closeSync, openSync, readSync } from 'node:fs';
 import { invalidArgument, messageOf } from './errors.js';
+import { field } from './json.js';
 
 const CHUNK_BYTES = 1 << 20;
 
@@ -9,13 +10,19 @@ const CHUNK_BYTES = 1 << 20;
  * `label` names it in errors, as in `--config settings.yaml`.
  */
 export function readTextFile(path: string, label: string, maxMiB: number): string {
-  const bytes = readAtMost(path, label, maxMiB);
+  const text = decoded(readAtMost(path, label, maxMiB));
+  // UTF-32 reads as text with NULs, and so does a file that a crash has left unwritten.
+  if (text !== undefined && !text.includes('\0')) return text;
+  throw invalidArgument(`${label} is not UTF-8 or UTF-16 text; save it as UTF-8`);
+}
+
+function decoded(bytes: Buffer): string | undefined {
   const encoding = encodingOf(bytes);
+  if (encoding === 'utf-8' && !isUtf8(bytes)) return undefined;
   try {
-    if (encoding === 'utf-8' && !isUtf8(bytes)) throw new Error('invalid UTF-8');
     return new TextDecoder(encoding, { fatal: true }).decode(bytes);
-  } catch (cause) {
-    throw invalidArgument(`${label} is not UTF-8 or UTF-16 text; save it as UTF-8`, { cause });
+  } catch {
+    return undefined;
   }
 }
 
@@ -34,7 +41,8 @@ function readAtMost(path: string, label: string, maxMiB: number): Buffer {
       size += count;
     }
   } catch (cause) {
-    throw invalidArgument(`${label} cannot be read (${messageOf(cause)}); check the path`, { cause });
+    const problem = field(cause, 'code') === 'EISDIR' ? 'it is a folder' : messageOf(cause);
+    throw invalidArgument(`${label} cannot be read (${problem}); check the path`, { cause });
   } finally {
     if (file !== undefined) closeSync(file);
   }

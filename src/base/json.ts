@@ -1,3 +1,5 @@
+import { invalidArgument } from './errors.js';
+
 export type JsonObject = Record<string, unknown>;
 
 export function isObject(value: unknown): value is JsonObject {
@@ -21,6 +23,15 @@ export function field(value: unknown, ...names: string[]): unknown {
     current = key === undefined ? undefined : current[key];
   }
   return current;
+}
+
+/** As `field`, for what a person wrote: two spellings of the name are refused. `place` begins the error. */
+export function soleField(value: unknown, name: string, place: string): unknown {
+  const spellings = isObject(value)
+    ? Object.keys(value).filter((key) => plainName(key) === plainName(name))
+    : [];
+  if (spellings.length > 1) throw invalidArgument(`${place} has ${name} in two spellings; keep one`);
+  return field(value, name);
 }
 
 /** Undefined if there is no text, or it is not JSON. Takes a Buffer too, without needing Node's types. */

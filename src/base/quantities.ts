@@ -17,6 +17,12 @@ const MS_PER_UNIT: Record<string, number> = {
 export function parseDuration(text: string, name: string): number {
   const parts = text.trim().toLowerCase();
   if (parts === '0') return 0;
+  // As a limit of retention, six minutes in place of six months would remove nearly everything.
+  if (text.includes('M') && !/[hs]/.test(parts)) {
+    throw invalidArgument(
+      `${name} is ${quote(text)}, where M could be months or minutes; write days as 180d, or minutes as 6m`,
+    );
+  }
   const part = /(\d+(?:\.\d*)?|\.\d+) *(ns|[uµμm]s|[smhd]) */y;
   let total = 0;
   do {
@@ -49,8 +55,9 @@ export function formatDuration(ms: number): string {
 /** Bytes, or `kB`, `MB`, `GB`, `TB` (powers of 1000), or `KiB`, `MiB`, `GiB`, `TiB` (powers of 1024). */
 export function parseSize(text: string, name: string): number {
   const match = /^(\d+(?:\.\d+)?) *(?:([kmgt])(i?)b|b)?$/.exec(text.trim().toLowerCase());
-  if (!match) throw invalidArgument(`${name} must be a size, such as 64MiB or 2GB, but is ${quote(text)}`);
-  const [, amount, prefix, binary] = match;
+  const [, amount, prefix, binary] = match ?? [];
   const power = prefix ? 'kmgt'.indexOf(prefix) + 1 : 0;
-  return Math.round(Number(amount) * (binary ? 1024 : 1000) ** power);
+  const bytes = Math.round(Number(amount) * (binary ? 1024 : 1000) ** power);
+  if (Number.isFinite(bytes)) return bytes;
+  throw invalidArgument(`${name} must be a size, such as 64MiB or 2GB, but is ${quote(text)}`);
 }

@@ -16,9 +16,22 @@ export function oneLine(text: string, maxLength = 300): string {
 export function quote(value: unknown): string {
   if (typeof value !== 'string')
     return oneLine(typeof value === 'object' ? kindOf(value) : describe(value), 100);
-  // A database's URL, given in the wrong place, may hold a password.
-  const text = value.replace(/(postgres(?:ql)?:).*/is, '$1...');
+  const text = withoutSecrets(value);
   return printable(JSON.stringify(text.length > 100 ? `${text.slice(0, 100)}...` : text));
+}
+
+/** A name that is not known. It may have run together with its value, as in `admin-token:secret`. */
+export function quoteName(name: string): string {
+  return quote(name.replace(/(?<=[\s:=]).+/s, '...'));
+}
+
+/** A URL or a webhook's secret may have been given in the wrong place, or mistyped. */
+function withoutSecrets(value: string): string {
+  const text = value.replace(/(postgres(?:ql)?:|whsec_).*/is, '$1...');
+  const [colon, at] = [text.indexOf(':'), text.lastIndexOf('@')];
+  if (colon < 0 || at < colon) return text;
+  const kept = text.startsWith('://', colon) ? colon + '://'.length : colon + 1;
+  return `${text.slice(0, kept)}...${text.slice(at)}`;
 }
 
 function kindOf(value: object | null): string {

@@ -7,17 +7,15 @@ import {
   OPTION_NAMES,
   OPTIONS,
   optionsIn,
-  variableOf,
   type Option,
   type OptionName,
 } from '../app/config/options.js';
-import { nearest, optionNamed, resolveConfig, type Layer } from '../app/config/resolve.js';
+import { nearest, optionNamed, resolveConfig, SECRET_OPTIONS, type Layer } from '../app/config/resolve.js';
 import { invalidArgument } from '../base/errors.js';
-import { quote } from '../base/text.js';
+import { quote, quoteName } from '../base/text.js';
 import { VERSION } from '../base/version.js';
 import { COMMANDS, type Command, type Invocation } from './commands.js';
-
-type Environment = Record<string, string | undefined>;
+import { environmentLayer, misspelledVariables, type Environment } from './environment.js';
 
 export type Parsed =
   | { readonly text: string }
@@ -40,8 +38,10 @@ export async function parseArguments(args: string[], environment: Environment): 
   const options = new Map(optionsIn(command.groups));
   const fromFlags = flagLayer(flags, options, String(name));
   if (extra !== undefined) {
+    // It may be the rest of a secret that holds a space.
+    const shown = SECRET_OPTIONS.some((option) => fromFlags.has(option)) ? '' : ` ${quote(extra)}`;
     throw invalidArgument(
-      `unexpected argument ${quote(extra)}; every value follows a flag, as in: ${command.example}`,
+      `unexpected argument${shown}; every value follows a flag, as in: ${command.example}`,
     );
   }
   const layers = [fromFlags, environmentLayer(environment, options)];
@@ -171,31 +171,7 @@ function unknownFlag(flag: string, known: OptionName[], command: string): string
   if (elsewhere && !known.includes(elsewhere))
     return `${command} does not take --${flagOf(elsewhere)}; ${help}`;
   const near = nearest(flag, known);
-  return `unknown flag ${quote(`--${flag}`)}; ${near ? `did you mean --${flagOf(near)}?` : help}`;
-}
-
-function environmentLayer(environment: Environment, options: Map<OptionName, Option>): Layer {
-  const layer: Layer = new Map();
-  for (const [name, { kind }] of options) {
-    const label = variableOf(name);
-    const value = environment[label];
-    if (kind.protectsData ? value !== undefined : value?.trim()) layer.set(name, { value, label });
-  }
-  return layer;
-}
-
-// Only a warning, because Kubernetes makes variables with this prefix for a service of the same name.
-function misspelledVariables(environment: Environment, options: Map<OptionName, Option>): string[] {
-  const known = OPTION_NAMES.map(variableOf);
-  return Object.keys(environment)
-    .filter((variable) => variable.startsWith(ENV_PREFIX) && !known.includes(variable))
-    .filter((variable) => !/^(SERVICE_|PORT($|_))/.test(variable.slice(ENV_PREFIX.length)))
-    .map((variable) => {
-      const near = nearest(variable.slice(ENV_PREFIX.length), OPTION_NAMES);
-      if (near && options.get(near)?.kind.protectsData)
-        throw invalidArgument(`${variable} is no setting; did you mean ${variableOf(near)}?`);
-      return `${variable} is no setting and is ignored${near ? `; did you mean ${variableOf(near)}?` : ''}`;
-    });
+  return `unknown flag ${quoteName(`--${flag}`)}; ${near ? `did you mean --${flagOf(near)}?` : help}`;
 }
 
 function only(layer: Layer, keep: (name: OptionName) => boolean): Layer {

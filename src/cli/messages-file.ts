@@ -1,6 +1,6 @@
 import { invalidArgument, messageOf } from '../base/errors.js';
 import { readTextFile } from '../base/files.js';
-import { field } from '../base/json.js';
+import { soleField } from '../base/json.js';
 import { oneLine } from '../base/text.js';
 
 const MAX_MIB = 64;
@@ -11,11 +11,14 @@ const SHAPE = 'each line must be like {"message": "the text"}';
 export function readMessagesFile(path: string): string[] {
   const label = `--messages ${path}`;
   const messages: string[] = [];
-  for (const [position, line] of readTextFile(path, label, MAX_MIB)
-    .split(/\r\n?|\n/)
-    .entries()) {
+  const text = readTextFile(path, label, MAX_MIB);
+  if (/^\s*(\[\s*\{|\{[ \t]*[\r\n])/.test(text))
+    throw invalidArgument(`${label} is a JSON list, or spreads an object over several lines; ${SHAPE}`);
+  let number = 0;
+  for (const [line] of text.matchAll(/[^\r\n]*(?:\r\n?|\n|$)/g)) {
+    number++;
     if (line.trim() === '') continue;
-    if (messages.push(messageIn(line.trim(), `${label}, line ${position + 1},`)) > MAX_MESSAGES) {
+    if (messages.push(messageIn(line.trim(), `${label}, line ${number},`)) > MAX_MESSAGES) {
       throw invalidArgument(`${label} has more than the limit of ${MAX_MESSAGES} messages; use a part of it`);
     }
   }
@@ -30,7 +33,7 @@ function messageIn(line: string, place: string): string {
   } catch (cause) {
     throw invalidArgument(`${place} is not JSON (${oneLine(messageOf(cause))}); ${SHAPE}`, { cause });
   }
-  const message = field(row, 'message');
+  const message = soleField(row, 'message', place);
   if (typeof message !== 'string' || message === '')
     throw invalidArgument(`${place} has no message text; ${SHAPE}`);
   if (!message.isWellFormed()) {

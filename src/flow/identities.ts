@@ -1,12 +1,22 @@
 import { invalidArgument, messageOf } from '../base/errors.js';
-import { field, isObject } from '../base/json.js';
+import { field, isObject, soleField } from '../base/json.js';
 import { oneLine, quote } from '../base/text.js';
-import { splitHostPort, type NodeAddress } from './address.js';
-import { parseId, type Id } from './ids.js';
+import { formatAddress, splitHostPort, type NodeAddress } from './address.js';
+import { parseId, ZERO_ID, type Id } from './ids.js';
+
+const ROLES = ['collection', 'consensus', 'execution', 'verification', 'access'];
 
 export interface ExecutionIdentity {
   readonly id: Id;
   readonly address: NodeAddress;
+}
+
+interface ListedNode {
+  readonly role: string;
+  readonly item: unknown;
+  readonly identity: unknown;
+  /** Begins an error about it. */
+  readonly place: string;
 }
 
 /**
@@ -18,29 +28,72 @@ export function readExecutionIdentities(
   ingressPort: number,
   label: string,
 ): ExecutionIdentity[] {
-  const identities = identityList(parseJson(json, label));
-  if (!Array.isArray(identities)) {
+  return listedNodes(json, label).flatMap((node) => asExecutionNode(node, ingressPort));
+}
+
+/** The same for a file that a person may have edited, where an unknown role is a slip and not a newer Flow. */
+export function readNodeInfos(json: string, ingressPort: number, label: string): ExecutionIdentity[] {
+  const nodes = listedNodes(json, label);
+  const odd = nodes.find(({ role }) => !ROLES.includes(role));
+  if (odd)
+    throw invalidArgument(`${odd.place} Role must be one of ${ROLES.join(', ')}, but is ${quote(odd.role)}`);
+  const identities = nodes.flatMap((node) => asExecutionNode(node, ingressPort));
+  if (identities.length === 0) {
+    throw invalidArgument(
+      `${label} lists no node that has the role "execution" and an address; check the file`,
+    );
+  }
+  checkIdentities(identities, label);
+  return identities;
+}
+
+/** For nodes that a person has named, in the setting `name`. */
+export function checkIdentities(identities: readonly ExecutionIdentity[], name: string): void {
+  const addresses = new Map<Id, string>();
+  for (const identity of identities) {
+    const [id, address] = [identity.id, formatAddress(identity.address)];
+    if (id === ZERO_ID)
+      throw invalidArgument(
+        `a node id in ${name} is all zeros, which stands for "no node"; give the real id`,
+      );
+    if ((addresses.get(id) ?? address) !== address)
+      throw invalidArgument(`${name} gives node ${id} two addresses; each node needs an id of its own`);
+    addresses.set(id, address);
+  }
+}
+
+function listedNodes(json: string, label: string): ListedNode[] {
+  const items = identityList(parseJson(json, label));
+  if (!Array.isArray(items)) {
     throw invalidArgument(
       `${label} lists no node identities; it must be a node-infos.pub.json or a protocol snapshot`,
     );
   }
-  return identities.flatMap((item: unknown, position) => {
+  return items.map((item: unknown, position) => {
     const identity = field(item, 'EncodableIdentitySkeleton') ?? item;
     const place = `${label}, node ${position + 1}:`;
-    const role = field(identity, 'Role');
+    const role = soleField(identity, 'Role', `${place} it`);
     if (typeof role !== 'string') throw invalidArgument(`${place} it must be an object with a Role`);
-    if (role.trim().toLowerCase() !== 'execution' || isEjected(item)) return [];
-
-    const id = parseId(field(identity, 'NodeID'), `${place} NodeID`);
-    const address = field(identity, 'Address') ?? '';
-    if (address === '') return [];
-    const host = typeof address === 'string' ? splitHostPort(address)?.host : undefined;
-    if (!host) throw invalidArgument(`${place} Address must be host:port, but is ${quote(address)}`);
-    return [{ id, address: { host, port: ingressPort, tls: false } }];
+    return { role: role.trim().toLowerCase(), item, identity, place };
   });
 }
 
+function asExecutionNode(node: ListedNode, port: number): ExecutionIdentity[] {
+  const { role, identity, place } = node;
+  if (role !== 'execution' || isEjected(node)) return [];
+  const nodeId = soleField(identity, 'NodeID', `${place} it`);
+  if (typeof nodeId === 'number')
+    throw invalidArgument(`${place} NodeID is a number, of which JSON keeps few digits; put it in quotes`);
+  const id = parseId(nodeId, `${place} NodeID`);
+  const address = soleField(identity, 'Address', `${place} it`) ?? '';
+  if (address === '') return [];
+  const host = typeof address === 'string' ? splitHostPort(address)?.host : undefined;
+  if (!host) throw invalidArgument(`${place} Address must be host:port, but is ${quote(address)}`);
+  return [{ id, address: { host, port, tls: false } }];
+}
+
 function parseJson(json: string, label: string): unknown {
+  if (json.trim() === '') throw invalidArgument(`${label} is empty; fetch it again`);
   try {
     return JSON.parse(json);
   } catch (cause) {
@@ -48,11 +101,15 @@ function parseJson(json: string, label: string): unknown {
   }
 }
 
-function isEjected(item: unknown): boolean {
-  return (
-    field(item, 'Ejected') === true ||
-    field(item, 'ParticipationStatus') === 'EpochParticipationStatusEjected'
-  );
+function isEjected({ item, place }: ListedNode): boolean {
+  const wordIn = (name: string): string => {
+    const value = soleField(item, name, `${place} it`) ?? false;
+    return (typeof value === 'string' ? value : quote(value)).trim().toLowerCase();
+  };
+  const ejected = wordIn('Ejected');
+  if (ejected !== 'true' && ejected !== 'false')
+    throw invalidArgument(`${place} Ejected must be true or false, but is ${quote(ejected)}`);
+  return ejected === 'true' || wordIn('ParticipationStatus') === 'epochparticipationstatusejected';
 }
 
 function identityList(document: unknown): unknown {

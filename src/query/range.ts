@@ -33,21 +33,25 @@ export interface BlockRange {
 const TIME =
   /^(\d{4}-\d\d-\d\d)(?:[t ](\d\d:\d\d)(?::(\d\d)(?:\.(\d{1,3})(\d{0,6}))?)?(?:z|([+ -])(\d\d):?(\d\d)))?$/i;
 
-/** A date is a whole day in UTC, so `edge` says which of its ends is meant. */
 export function parseMoment(text: string, name: string, edge: 'start' | 'end'): Moment {
   if (text.startsWith('-'))
     return { agoMs: Math.round(parseDuration(text.slice(1), `${name}, after its "-",`)) };
+  const moment = tryParseMoment(text, edge);
+  if (moment) return moment;
+  throw invalidArgument(
+    `${name} must be a time with a zone (2026-01-02T03:04:05Z), a date, or a duration before now (-24h), but is ${quote(text)}`,
+  );
+}
+
+/** A time or a date. A date is a whole day in UTC, so `edge` says which of its ends is meant. */
+export function tryParseMoment(text: string, edge: 'start' | 'end'): { at: number } | undefined {
   const [, date, clock, seconds = '00', ms = '', finer = '', sign, hours = '00', minutes = '00'] =
     TIME.exec(text) ?? [];
   const local = `${date}T${clock ?? '00:00'}:${seconds}.${ms.padEnd(3, '0')}`;
   // A "+" that was not escaped in a URL arrives as a space.
   const at = Date.parse(`${local}${sign === '-' ? '-' : '+'}${hours}:${minutes}`);
   // Date.parse takes 30 February for a day in March.
-  if (Number.isNaN(at) || new Date(`${local}Z`).toISOString() !== `${local}Z`) {
-    throw invalidArgument(
-      `${name} must be a time with a zone (2026-01-02T03:04:05Z), a date, or a duration before now (-24h), but is ${quote(text)}`,
-    );
-  }
+  if (Number.isNaN(at) || new Date(`${local}Z`).toISOString() !== `${local}Z`) return undefined;
   if (edge === 'start') return { at: at + (Number(finer) > 0 ? 1 : 0) };
   return { at: clock === undefined ? at + DAY_MS - 1 : at };
 }

@@ -3,12 +3,14 @@ import { isObject, plainName, type JsonObject } from '../base/json.js';
 import { parseDuration } from '../base/quantities.js';
 import { quote } from '../base/text.js';
 import { checkNames } from '../query/arguments.js';
-import { parseMoment, type TimeRange } from '../query/range.js';
+import { tryParseMoment, type TimeRange } from '../query/range.js';
 import { FILTER_KEYS, parseSelection, type Selection } from '../query/selection.js';
 import type { KeepRuleBody } from '../schema/retention.js';
 
 export const MAX_RULES = 1000;
 
+/** Joiners are invisible, but Persian words and many emoji need them. */
+const NAME = /^(?:\P{C}|\p{Join_Control}){1,100}$/u;
 const RULE_KEYS = { name: 0, filters: 0, filter_op: 0, retain: 0, expires: 0 };
 
 /** Protects the entries that match, for `retainMs` after the time of their block. */
@@ -61,11 +63,10 @@ export function parseRule(definition: unknown, source: KeepRuleBody['source'], p
 
 function ruleOf(fields: JsonObject, source: KeepRuleBody['source']): KeepRule {
   const name = textIn(fields, 'name');
-  if (!name || !/^\P{C}{1,100}$/u.test(name))
-    throw invalidArgument('name must be a text of 1 to 100 visible characters');
+  if (!name || !NAME.test(name)) throw invalidArgument('name must be a text of 1 to 100 visible characters');
   const filters = Array.isArray(fields.filters)
     ? fields.filters.map((filter: unknown, at) =>
-        isObject(filter) ? withKeys(filter, FILTER_KEYS, `filters[${at}]`) : filter,
+        isObject(filter) ? withSwitches(withKeys(filter, FILTER_KEYS, `filters[${at}]`)) : filter,
       )
     : (fields.filters ?? []);
   const selection = parseSelection('errors', filters, fields.filter_op);
@@ -79,10 +80,26 @@ function ruleOf(fields: JsonObject, source: KeepRuleBody['source']): KeepRule {
   };
 }
 
+/** YAML has more words for true and false than a stream's filter takes. */
+function withSwitches(filter: JsonObject): JsonObject {
+  const isSwitch = (key: string): boolean =>
+    key === 'ignore_case' || (key === 'value' && textIn(filter, 'field')?.toLowerCase() === 'placeholder');
+  const asSwitch = (word: string): string =>
+    word.replace(/^(yes|on)$/i, 'true').replace(/^(no|off)$/i, 'false');
+  return Object.fromEntries(
+    Object.entries(filter).map(([key, value]) => [
+      key,
+      typeof value === 'string' && isSwitch(key) ? asSwitch(value) : value,
+    ]),
+  );
+}
+
 function parseExpiry(text: string): number {
-  const moment = text.startsWith('-') ? undefined : parseMoment(text, 'expires', 'end');
-  if (moment && 'at' in moment) return moment.at;
-  throw invalidArgument(`expires must be a time or a date, but is ${quote(text)}; for an age, use retain`);
+  const moment = tryParseMoment(text, 'end');
+  if (moment) return moment.at;
+  throw invalidArgument(
+    `expires must be a time or a date, as 2027-01-31T12:00:00Z or 2027-01-31, but is ${quote(text)}; for an age, use retain`,
+  );
 }
 
 function textIn(fields: JsonObject, name: string): string | null {

@@ -159,7 +159,7 @@ describe('a config file', () => {
   it.each([
     ['datadri: x', /unknown setting "datadri"; did you mean datadir\?/],
     ['end-height: 1\nendHeight: 2', /sets end-height twice/],
-    ['end-height: 1\nend-height: 2', /not valid YAML or JSON: .*unique/],
+    ['end-height: 1\nend-height: 2', /line 2, column 1, a name is repeated/],
     ['end-height: [1, 2]', /end-height in .* must be a single value/],
     ['end-height: soon', /end-height in .*settings must be a whole number/],
     ['{"datadir": ', /not valid YAML or JSON/],

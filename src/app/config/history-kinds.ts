@@ -25,7 +25,12 @@ export const alertFilter: Kind<AlertFilter> = {
 };
 
 function searchQueryIn(text: string): AlertFilter {
-  const query = new URLSearchParams(text.replace(/\s*([&=])\s*/g, '$1'));
+  const query = new URLSearchParams(
+    text
+      .split(/([&=])/)
+      .map((part) => part.trim())
+      .join(''),
+  );
   const names = [...query.keys()];
   checkNames(names, CRITERIA_PARAMETERS, 'a query, as in error_code=1101&q=balance,');
   const repeated = names.find((parameter, position) => names.indexOf(parameter) < position);
@@ -62,7 +67,9 @@ export const webhookKey: Kind<Buffer> = {
   parse(text, name) {
     if (!text.startsWith(SECRET_PREFIX)) return Buffer.from(text);
     const encoded = text.slice(SECRET_PREFIX.length);
-    if (/^[A-Za-z\d+/]{2,}={0,2}$/.test(encoded)) return Buffer.from(encoded, 'base64');
+    // One digit past a group of four is no byte, and would be dropped.
+    const digits = /^([A-Za-z\d+/]{2,})={0,2}$/.exec(encoded)?.[1];
+    if (digits && digits.length % 4 !== 1) return Buffer.from(encoded, 'base64');
     throw invalidArgument(`${name} begins with ${SECRET_PREFIX}, so the rest must be base64`);
   },
 };

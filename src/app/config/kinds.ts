@@ -2,21 +2,14 @@ import type { KeyObject } from 'node:crypto';
 import { invalidArgument } from '../../base/errors.js';
 import { formatDuration, parseDuration, parseSize } from '../../base/quantities.js';
 import { quote } from '../../base/text.js';
-import {
-  formatAddress,
-  parseListenAddress,
-  parseNodeAddress,
-  type HostPort,
-  type NodeAddress,
-} from '../../flow/address.js';
-import type { ExecutionIdentity } from '../../flow/identities.js';
+import { parseListenAddress, parseNodeAddress, type HostPort, type NodeAddress } from '../../flow/address.js';
+import { checkIdentities, type ExecutionIdentity } from '../../flow/identities.js';
 import {
   parseBlockRef,
   parseHeight,
   parseHeightOrOffset,
   parseId,
   parseIndex,
-  ZERO_ID,
   type BlockRef,
   type Id,
 } from '../../flow/ids.js';
@@ -65,7 +58,8 @@ export function wholeNumber(min: number, max: number, placeholder = 'N'): Kind<n
 export const rate: Kind<number> = {
   placeholder: 'N',
   parse(text, name) {
-    if (/^\d*\.?\d+$/.test(text) && Number(text) >= 0.1) return Number(text);
+    const number = /^[\d.]+(e[+-]?\d+)?$/i.test(text) ? Number(text) : NaN;
+    if (Number.isFinite(number) && number >= 0.1) return number;
     throw invalidArgument(`${name} must be a number, 0.1 or more, but is ${quote(text)}`);
   },
 };
@@ -142,28 +136,27 @@ export const executionNodeList: Kind<{ named: ExecutionIdentity[]; discover: boo
   placeholder: 'ID@HOST:PORT,...',
   isList: true,
   parse(text, name) {
-    const items = itemsOf(text.replace(/\s*@\s*/g, '@'));
+    const items = itemsOf(
+      text
+        .split('@')
+        .map((part) => part.trim())
+        .join('@'),
+    );
     const isDiscover = (item: string): boolean => item.toLowerCase() === 'discover';
     const named = items.filter((item) => !isDiscover(item)).map((item) => parseExecutionNode(item, name));
-    for (const { id, address } of named) {
-      const first = named.find((node) => node.id === id);
-      if (first && formatAddress(first.address) !== formatAddress(address)) {
-        throw invalidArgument(`${name} gives node ${id} two addresses; each node needs an id of its own`);
-      }
-    }
+    checkIdentities(named, name);
     return { named, discover: items.some(isDiscover) };
   },
 };
 
 function parseExecutionNode(item: string, name: string): ExecutionIdentity {
-  const [idText, addressText, ...rest] = item.split('@');
-  if (addressText === undefined || rest.length > 0) {
+  const [idText = '', addressText, ...rest] = item.split('@');
+  // A colon before the `@` begins a password, which only the whole item shows to `quote`.
+  if (addressText === undefined || rest.length > 0 || idText.includes(':')) {
     throw invalidArgument(
       `each item of ${name} must be <node id>@host:port or "discover", but one is ${quote(item)}`,
     );
   }
   const nodeId = parseId(idText, `a node id in ${name}`);
-  if (nodeId === ZERO_ID)
-    throw invalidArgument(`a node id in ${name} is all zeros, which stands for "no node"; give the real id`);
   return { id: nodeId, address: parseNodeAddress(addressText, `an address in ${name}`) };
 }

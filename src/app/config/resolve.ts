@@ -1,13 +1,23 @@
 import { distance } from 'fastest-levenshtein';
 import { invalidArgument } from '../../base/errors.js';
 import { asJson, plainName } from '../../base/json.js';
-import { quote } from '../../base/text.js';
+import { quote, quoteName } from '../../base/text.js';
 import { formatAddress, isLoopback } from '../../flow/address.js';
 import { presetOf } from './networks.js';
 import { flagOf, OPTION_NAMES, OPTIONS, type Config, type Option, type OptionName } from './options.js';
+import { parsePath } from './paths.js';
 
 /** Settings from one place, each with what an error should call it. */
 export type Layer = Map<OptionName, { readonly value: unknown; readonly label: string }>;
+
+/** No message may repeat any part of their values. */
+export const SECRET_OPTIONS: readonly OptionName[] = [
+  'adminToken',
+  'webhookSecret',
+  'webhookUrl',
+  'databaseUrl',
+  'fullHistoryUrl',
+];
 
 /** The option that a key means, in any of `rest-addr`, `restAddr`, `REST_ADDR` and `--rest-addr`. */
 export function optionNamed(key: string): OptionName | undefined {
@@ -21,7 +31,7 @@ export function nearest<Name extends string>(word: string, candidates: readonly 
   const [best] = candidates
     .map((name) => ({ name, edits: distance(typed, plainName(name)) }))
     .sort((a, b) => a.edits - b.edits);
-  if (best && best.edits <= Math.max(2, typed.length / 4)) return best.name;
+  if (best && best.edits < typed.length && best.edits <= Math.max(2, typed.length / 4)) return best.name;
   const isPartOf = (whole: string, part: string): boolean => part.length >= 3 && whole.includes(part);
   return candidates.find((name) => isPartOf(plainName(name), typed));
 }
@@ -34,7 +44,7 @@ export function layerFrom(entries: Iterable<[string, unknown]>, place: string): 
     if (!name) {
       const near = nearest(key, OPTION_NAMES);
       const remedy = near ? `did you mean ${flagOf(near)}?` : 'flags.md lists the settings';
-      throw invalidArgument(`${place} has an unknown setting ${quote(key)}; ${remedy}`);
+      throw invalidArgument(`${place} has an unknown setting ${quoteName(key)}; ${remedy}`);
     }
     if (name === 'config')
       throw invalidArgument(`${place} cannot name a config file; only the command line can`);
@@ -96,7 +106,7 @@ function textOf(value: unknown, { kind }: Option, label: string): string {
   const text = typeof value === 'number' ? `${value}${kind.unit ?? ''}` : scalarText(value, label);
   if (text === '' && !kind.isList)
     throw invalidArgument(`${label} is empty; give it a value or leave it out`);
-  return text;
+  return kind.placeholder === 'FILE' || kind.placeholder === 'DIR' ? parsePath(text, label) : text;
 }
 
 function scalarText(value: unknown, label: string): string {

@@ -1,0 +1,45 @@
+import { ENV_PREFIX, OPTION_NAMES, variableOf, type Option, type OptionName } from '../app/config/options.js';
+import { nearest, type Layer } from '../app/config/resolve.js';
+import { invalidArgument } from '../base/errors.js';
+import { oneLine } from '../base/text.js';
+
+export type Environment = Record<string, string | undefined>;
+
+export function environmentLayer(environment: Environment, options: Map<OptionName, Option>): Layer {
+  const layer: Layer = new Map();
+  for (const [name, { kind }] of options) {
+    const label = variableOf(name);
+    const given = environment[label];
+    if (given === undefined) continue;
+    const value = asMeant(given.trim(), label);
+    if (value !== '' || kind.protectsData) layer.set(name, { value, label });
+  }
+  return layer;
+}
+
+/** `docker --env-file` passes quotes on, and it and systemd do so with a comment after the value. */
+function asMeant(text: string, label: string): string {
+  const [, inDouble, inSingle] = /^(?:"([^"]*)"|'([^']*)')$/.exec(text) ?? [];
+  const quoted = inDouble ?? inSingle;
+  if (quoted !== undefined) return quoted.trim();
+  if (!/(^|\s)#\s/.test(text)) return text;
+  throw invalidArgument(
+    `${label} seems to end in a comment; move that to a line of its own, or put the value in quotes`,
+  );
+}
+
+// Only a warning, because Kubernetes makes variables with this prefix for a service of the same name.
+export function misspelledVariables(environment: Environment, options: Map<OptionName, Option>): string[] {
+  const known = OPTION_NAMES.map(variableOf);
+  return Object.keys(environment).flatMap((variable) => {
+    const usual = variable.trim().toUpperCase();
+    const rest = usual.slice(ENV_PREFIX.length);
+    if (known.includes(variable) || !usual.startsWith(ENV_PREFIX) || /^(SERVICE_|PORT($|_))/.test(rest))
+      return [];
+    const near = nearest(rest, OPTION_NAMES);
+    const name = variable === variable.trim() ? oneLine(variable) : `${oneLine(variable)}, with its blanks,`;
+    if (near && options.get(near)?.kind.protectsData)
+      throw invalidArgument(`${name} is no setting; did you mean ${variableOf(near)}?`);
+    return `${name} is no setting and is ignored${near ? `; did you mean ${variableOf(near)}?` : ''}`;
+  });
+}

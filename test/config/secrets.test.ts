@@ -1,0 +1,41 @@
+import { inspect } from 'node:util';
+import { expect, it } from '@jest/globals';
+import { readConfigFile } from '../../src/app/config/file.js';
+import { resolveConfig } from '../../src/app/config/resolve.js';
+import { parseArguments } from '../../src/cli/arguments.js';
+import { saved } from './support.js';
+
+const SECRET = 'Zq7Xw9';
+
+/** With its causes, as a program that uses the library would log it. */
+async function refusalOf(read) {
+  const error = await Promise.resolve()
+    .then(read)
+    .catch((thrown) => thrown);
+  expect(error).toHaveProperty('code', 'invalid_argument');
+  return inspect(error);
+}
+
+it.each([
+  ...[...'*&!|>@%#"', '"\\u', '!a!', 'a #'].map((mark) => `admin-token: ${mark}${SECRET}`),
+  `admin-token:${SECRET}\ndatadir: a`,
+  `admin-token=${SECRET}: a`,
+  `{webhook-secret: a,${SECRET}}`,
+  `max-in-flight: 3\n  admin-token:${SECRET}`,
+  `end-height: whsec_${SECRET}`,
+  `access-node: https://user:${SECRET}@a:1`,
+  `execution-nodes: user:${SECRET}@a:1`,
+  `server: http://user:${SECRET}/x@a`,
+  `s3-endpoint: user:${SECRET}@a:port`,
+])('a config file with %j is refused, and its secret is not repeated', async (text) => {
+  expect(await refusalOf(() => resolveConfig([readConfigFile(saved(text))]))).not.toContain(
+    SECRET.slice(0, 4),
+  );
+});
+
+it.each([`--admin-token two ${SECRET}`, `--admin-token:${SECRET}`, `--admin-token -${SECRET}`])(
+  'a command line with %j is refused, and its secret is not repeated',
+  async (line) => {
+    expect(await refusalOf(() => parseArguments(['serve', ...line.split(' ')], {}))).not.toContain(SECRET);
+  },
+);
