@@ -1,12 +1,13 @@
 import { invalidArgument, TxErrorsError } from '../base/errors.js';
 import { quote } from '../base/text.js';
+import { WaitingLine } from './waiting-line.js';
 
 export interface ClientOptions {
   /** The server's REST address, with any path prefix. In a browser it may be relative to the page. */
   readonly url: string | URL;
   /** The time limit of each REST request, its body included. */
   readonly timeoutMs?: number;
-  /** How long a read may wait in all when it is refused with 429 and `Retry-After`; 0 to fail at once. */
+  /** How long reads wait while the server refuses all with 429 and `Retry-After`; 0 to fail at once. */
   readonly rateLimitWaitMs?: number;
   /** For a proxy that wants credentials. Browsers send none with a stream. */
   readonly headers?: Readonly<Record<string, string>>;
@@ -22,7 +23,7 @@ const RATE_LIMIT_WAIT_MS = 15_000;
 export class Endpoint {
   readonly base: URL;
   readonly timeoutMs: number;
-  readonly rateLimitWaitMs: number;
+  readonly line: WaitingLine;
   readonly headers: Readonly<Record<string, string>>;
   private readonly label: string;
 
@@ -35,7 +36,9 @@ export class Endpoint {
   }: ClientOptions) {
     this.base = baseOf(url, urlLabel);
     this.timeoutMs = checkPositive(timeoutMs, 'timeoutMs');
-    this.rateLimitWaitMs = rateLimitWaitMs === 0 ? 0 : checkPositive(rateLimitWaitMs, 'rateLimitWaitMs');
+    this.line = new WaitingLine(
+      rateLimitWaitMs === 0 ? 0 : checkPositive(rateLimitWaitMs, 'rateLimitWaitMs'),
+    );
     this.headers = headers;
     this.label = urlLabel;
   }

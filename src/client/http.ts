@@ -1,9 +1,9 @@
-import { sleep, systemClock } from '../base/clock.js';
 import { whyFetchFailed } from '../base/fetch-failure.js';
 import { isObject, tryParseJson } from '../base/json.js';
 import { retryAfterMs } from '../base/retry-after.js';
 import { checkPositive, type Endpoint } from './endpoint.js';
 import { isErrorBody, RefusalError } from './errors.js';
+import type { Reply } from './waiting-line.js';
 
 export interface RequestOptions {
   /** Ends the request, which then throws the signal's reason. */
@@ -18,14 +18,6 @@ interface Request extends RequestOptions {
   readonly method?: string;
   readonly body?: string | Blob;
 }
-
-interface Reply {
-  readonly response: Response;
-  readonly text: string;
-}
-
-/** The least wait before asking again. As much again is left to chance, so that requests do not return together. */
-const PAUSE_MS = 250;
 
 /** `telltale` is a field that shows the body to be the one that was asked for. */
 export function requestJson<Body>(
@@ -75,15 +67,12 @@ async function exchange(
   signal?.addEventListener('abort', end);
   try {
     const { base, headers } = endpoint;
-    const isRead = (method ?? 'GET') === 'GET';
-    const askUntil = systemClock.now() + (isRead ? Math.min(endpoint.rateLimitWaitMs, timeoutMs) : 0);
-    for (;;) {
+    const ask = async (): Promise<Reply> => {
       const response = await fetch(new URL(path, base), { method, body, headers, signal: ending.signal });
-      const text = await response.text();
-      const pauseMs = pauseAfter(response);
-      if (systemClock.now() + pauseMs >= askUntil) return { response, text };
-      await sleep(systemClock, pauseMs, ending.signal);
-    }
+      return { response, text: await response.text() };
+    };
+    const isRead = (method ?? 'GET') === 'GET';
+    return await (isRead ? endpoint.line.send(ask, timeoutMs, ending.signal) : ask());
   } catch (error) {
     signal?.throwIfAborted();
     const why = ending.signal.aborted ? `no answer within ${timeoutMs} ms` : whyFetchFailed(error);
@@ -92,10 +81,4 @@ async function exchange(
     clearTimeout(timer);
     signal?.removeEventListener('abort', end);
   }
-}
-
-/** Infinity unless the server has said when to ask again. */
-function pauseAfter({ status, headers }: Response): number {
-  const askedMs = status === 429 ? retryAfterMs(headers) : undefined;
-  return Math.max(askedMs ?? Infinity, PAUSE_MS) + Math.random() * PAUSE_MS;
 }
