@@ -105,7 +105,7 @@ export class BlockResolver {
     const cached = stored && stored.state !== 'placeholder' ? undefined : this.cache.get(ref);
     if (cached?.isSealed && !stored) await this.checkNotPruned(cached.block.height);
     if (cached?.isSealed && (!stored || cached.block.state === 'complete'))
-      return this.improve(cached.block, true, 'cache');
+      return this.improve(withTextsOf(stored, cached.block), true, 'cache');
     return stored && this.improve(stored, true, 'store');
   }
 
@@ -118,7 +118,9 @@ export class BlockResolver {
     const { sources } = this;
     const lastAskedAt = this.fruitlessQueries.get(held.id) ?? -Infinity;
     if (sources && held.state === 'placeholder' && this.context.clock.now() - lastAskedAt >= REQUERY_GAP_MS) {
-      return this.query(sources, { header: headerOf(held), isSealed }, held);
+      // The query may be one that began before the store got this block.
+      const fetched = await this.query(sources, { header: headerOf(held), isSealed }, held);
+      return place === 'store' ? withTextsOf(held, fetched) : fetched;
     }
     this.context.metrics.lookups.inc({ answered_from: place });
     return held;
@@ -179,5 +181,17 @@ export class BlockResolver {
         ? unknown
         : unlessRemoved(unknown, await this.parts.store?.coverage(), network.firstHeight);
     }
+  }
+}
+
+/** What a write of `other` would have left. Nodes may word a text differently, and the stored wording stands. */
+function withTextsOf(stored: BlockRecord | undefined, other: BlockRecord): BlockRecord {
+  // Only the store has partial blocks, so that is its later form.
+  if (!stored || other.state === 'partial') return other;
+  try {
+    return merge(stored, other);
+  } catch (error) {
+    if (hasCode(error, 'conflict')) return stored;
+    throw error;
   }
 }

@@ -1,6 +1,6 @@
 import { status as Status } from '@grpc/grpc-js';
 import { hasCode, TxErrorsError } from '../base/errors.js';
-import { formatRanges, hull, normalize, type HeightRange } from '../base/ranges.js';
+import { formatRanges, hull, normalize, subtract, type HeightRange } from '../base/ranges.js';
 import { getTransactionResult, type TransactionResult } from '../flow/access-api.js';
 import { isCallFailure } from '../flow/call-error.js';
 import type { BlockRef, Id, TransactionRef } from '../flow/ids.js';
@@ -8,7 +8,7 @@ import { TransactionStatus } from '../flow/protos.js';
 import type { Sources } from '../sources/sources.js';
 import { gapsIn, type Gap } from '../store/coverage.js';
 import { failureOf, knowsFailures, type BlockRecord, type Failure, type Omission } from '../store/records.js';
-import type { Position } from '../store/store.js';
+import type { Coverage, Position } from '../store/store.js';
 import { AccountsResolver } from './accounts-resolver.js';
 import { BlockResolver, type LookupContext, type LookupParts } from './block-resolver.js';
 import { describeHeld, failuresNotKnown, notFailed, omitted, unlessRemoved } from './refusals.js';
@@ -71,10 +71,11 @@ export class Lookup {
   /** Every failure of a transaction id, oldest first. */
   async transaction(transactionId: Id, { limit, after }: PageRequest): Promise<FailurePage> {
     const { store, sources, rangeBeingFilled } = this.parts;
-    // Read first: a gap that closes during the search may then be named needlessly, but none is missed.
-    const coverage = await store?.coverage();
-    const incomplete = coverage ? gapsIn(coverage, hull([coverage.intended, rangeBeingFilled?.()])) : [];
+    // A gap can close during the search, and retention can open one. Either may be named needlessly, but none is missed.
+    const before = await store?.coverage();
     const stored = (await store?.failuresOf(transactionId, { limit: limit + 1, after })) ?? [];
+    const coverage = await store?.coverage();
+    const incomplete = before && coverage ? gapsInEither(before, coverage, rangeBeingFilled?.()) : [];
     const found = await (
       stored.length > 0 ? this.withTexts(stored) : this.locate(transactionId, after)
     ).catch((error: unknown) => {
@@ -149,6 +150,18 @@ export class Lookup {
       .filter(({ index }) => index > (after?.index ?? -1))
       .map((entry) => failureOf(entry, block));
   }
+}
+
+/** Where a height is a gap in both, its later state is named. */
+function gapsInEither(before: Coverage, after: Coverage, beingFilled: HeightRange | undefined): Gap[] {
+  const bounds = hull([before.intended, after.intended, beingFilled]);
+  const open = gapsIn(after, bounds);
+  if (before === after) return open;
+  const stillOpen = normalize(open);
+  const closed = gapsIn(before, bounds).flatMap(({ state, ...heights }) =>
+    subtract([heights], stillOpen).map((range) => ({ ...range, state })),
+  );
+  return [...open, ...closed].sort((a, b) => a.from - b.from);
 }
 
 function isEntryOf(transaction: TransactionRef, { transactionId, index }: Omission): boolean {

@@ -1,0 +1,56 @@
+import { describe, expect, it } from '@jest/globals';
+import { Lookup } from '../src/lookup/lookup.js';
+import { Metrics } from '../src/base/metrics.js';
+import { Registry } from 'prom-client';
+import { blockAt, failure, idOf, put } from '../test/store/blocks.js';
+import { open, spyOnBatches } from '../test/store/level-support.js';
+import { manualClock } from '../test/support/clocks.js';
+import { merge } from '../src/writer/merge.js';
+import { ADMIN, adminClient } from './support/admin.js';
+import { sealFailing, serve, startNetwork, stopAll } from './support/network.js';
+
+describe('a lookup', () => {
+  it('gives the stored text, not the wording that it cached while writes failed', async () => {
+    const net = await startNetwork({
+      blocks: 0,
+      executionNodes: [{ rewrite: (text) => `${text}, as cached` }],
+    });
+    const server = await serve(net, { ...ADMIN, endHeight: net.chain.rootHeight });
+    await server.completeUpTo(net.chain.rootHeight);
+    const block = sealFailing(net, 'first', 'second');
+    const texts = async () => (await server.block(block.id)).body.errors.map((entry) => entry.error_message);
+    spyOnBatches().mockRejectedValueOnce(new Error('IO error: No space left on device'));
+    expect(await texts()).toEqual(['first, as cached', 'second, as cached']);
+
+    await stopAll(net.executionNodes);
+    const transaction_results = block.transactions.map(({ id, statusCode, error = '' }) => ({
+      status: 4,
+      status_code: statusCode,
+      transaction_id: Buffer.from(id, 'hex'),
+      error_message: Buffer.from(error === 'first' ? 'first, as stored' : ''),
+    }));
+    net.access.fault = ({ method }) =>
+      method === 'GetTransactionResultsByBlockID' ? { reply: { transaction_results } } : undefined;
+    await adminClient(server.adminAddress).send('POST', 'jobs', { type: 'backfill' });
+    await server.until((status) => status.placeholder_blocks === 1, 'a block with one text');
+    expect(await texts()).toEqual(['first, as stored', 'second, as cached']);
+  });
+
+  it('by transaction id names a height that is removed while it searches', async () => {
+    const store = await open();
+    const id = idOf('recurring');
+    const blocks = [1, 2].map((height) => blockAt(height, [failure(id, 0)]));
+    await put(store, ...blocks);
+    await store.commit({ blocks: [], merge, intend: { from: 1, to: 2 } });
+    const removal = { heights: [{ from: 1, to: 1 }], keep: () => undefined };
+    const racing = {
+      coverage: () => store.coverage(),
+      failuresOf: (...request) =>
+        store.commit({ blocks: [], merge, removal }).then(() => store.failuresOf(...request)),
+    };
+    const context = { clock: manualClock(), metrics: new Metrics(new Registry()) };
+    const page = await new Lookup({ store: racing, cacheSize: 0 }, context).transaction(id, { limit: 10 });
+    expect(page.failures.map(({ block }) => block.height)).toEqual([2]);
+    expect(page.incomplete).toEqual([{ from: 1, to: 1, state: 'pruned' }]);
+  });
+});
