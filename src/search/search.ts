@@ -32,10 +32,10 @@ import { GROUP_ORDERS, GroupListing, placeOfRank, rankAt, type RankedGroup } fro
 import { incompleteFor } from './incomplete.js';
 
 /** About a million failures passed over, 14,000 ordinary messages read, or 16 million characters. */
-const SCAN_BUDGET = 1_000_000;
+export const SCAN_BUDGET = 1_000_000;
 const MAX_SAMPLE_CHARACTERS = 16_000_000;
-const MAX_INTERVALS = 50_000;
-const QUERIES = { running: 16, waiting: 500 };
+export const MAX_INTERVALS = 50_000;
+export const QUERIES = { running: 16, waiting: 500 };
 const KEPT_LISTINGS = { groups: 200_000, ms: 600_000 };
 
 const INTERVAL_MS = { '1m': 60_000, '1h': 3_600_000, '1d': 86_400_000 };
