@@ -119,6 +119,8 @@ class Export {
     const { report, range, unlisted, catalogue, place, tally } = this;
     const pruned = subtract(tally.removed, catalogue.pruned);
     const isEmpty = report.blocks === 0 && tally.removed.length === 0;
+    // Before a manifest vouches for them, and before the report lets anyone delete the store.
+    await place.settle?.();
     if (!isEmpty && (unlisted.length > 0 || pruned.length > 0 || this.hasNewFacts)) {
       const { name, bytes } = encodeManifest({
         created_at: new Date().toISOString(),

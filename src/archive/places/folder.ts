@@ -1,7 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { createReadStream } from 'node:fs';
-import { mkdir, open, readdir, realpath, rename, rm, stat } from 'node:fs/promises';
-import { dirname, join, resolve } from 'node:path';
+import { mkdir, readdir, realpath, rename, rm, stat } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import { syncFolderAndParents, syncIfPossible, syncPath } from '../../base/durable-files.js';
 import { invalidArgument, messageOf, TxErrorsError } from '../../base/errors.js';
 import { field } from '../../base/json.js';
 import { isArchivePath } from '../format/names.js';
@@ -61,28 +62,42 @@ export class FolderPlace implements Place {
     const unfinished = join(this.name, `.unfinished-${randomBytes(8).toString('hex')}`);
     try {
       await (this.preparing ??= this.prepare());
-      await sync(unfinished, bytes);
+      await syncPath(unfinished, bytes);
       await rename(unfinished, join(this.name, path));
-      await sync(this.name);
+      await syncPath(this.name);
     } catch (cause) {
       // The first failure is the one to report.
       await rm(unfinished, { force: true }).catch(() => undefined);
-      const problem = `cannot write ${path} in ${this.name} (${messageOf(cause)})`;
-      throw new TxErrorsError('write_failed', `${problem}; check its space and rights, and export again`, {
-        cause,
-      });
+      throw this.unwritable(path, cause);
+    }
+  }
+
+  async settle(): Promise<void> {
+    const paths = [...(await this.list({ isDeep: false })).keys()];
+    try {
+      for (const path of paths) await syncIfPossible(join(this.name, path));
+      if (paths.length > 0) await syncFolderAndParents(this.name);
+    } catch (cause) {
+      throw this.unwritable('the archive', cause);
     }
   }
 
   close(): void {}
 
   private async prepare(): Promise<void> {
-    if (await mkdir(this.name, { recursive: true })) await sync(dirname(this.name));
+    await mkdir(this.name, { recursive: true });
     for (const name of (await readdir(this.name)).filter((candidate) => UNFINISHED.test(candidate))) {
       const found = await stat(join(this.name, name)).catch(ifAbsent(undefined));
       if (found && found.mtimeMs < Date.now() - ABANDONED_MS)
         await rm(join(this.name, name), { force: true });
     }
+  }
+
+  private unwritable(what: string, cause: unknown): TxErrorsError {
+    const problem = `cannot write ${what} in ${this.name} (${messageOf(cause)})`;
+    return new TxErrorsError('write_failed', `${problem}; check its space and rights, and export again`, {
+      cause,
+    });
   }
 
   private unreadable(cause: unknown): TxErrorsError {
@@ -96,17 +111,6 @@ function isFolder(path: string): Promise<boolean> {
     (found) => found.isDirectory(),
     () => false,
   );
-}
-
-/** Makes a folder durable, or a new file with this content. */
-async function sync(path: string, content?: Buffer): Promise<void> {
-  const file = await open(path, content ? 'wx' : 'r');
-  try {
-    if (content) await file.writeFile(content);
-    await file.sync();
-  } finally {
-    await file.close();
-  }
 }
 
 function ifAbsent<Fallback>(fallback: Fallback): (error: unknown) => Fallback {

@@ -17,6 +17,8 @@ export interface Place {
   holds(path: string, bytes: Buffer): Promise<boolean>;
   /** Durably, and whole or not at all. */
   write(path: string, bytes: Buffer): Promise<void>;
+  /** Makes the way to the place durable, and the files that a copy or a killed export has left there. */
+  settle?(): Promise<void>;
   close(): void;
 }
 

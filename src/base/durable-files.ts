@@ -1,0 +1,31 @@
+import { open } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { field } from './json.js';
+
+/** A folder above ours may be closed to us, or on a file system that cannot sync it. */
+const NOT_SYNCABLE: readonly unknown[] = ['EACCES', 'EPERM', 'EINVAL', 'EROFS', 'ENOTSUP'];
+
+/** Makes a file's content durable, or the names in a folder. With `content`, the file is a new one. */
+export async function syncPath(path: string, content?: Buffer): Promise<void> {
+  const file = await open(path, content ? 'wx' : 'r');
+  try {
+    if (content) await file.writeFile(content);
+    await file.sync();
+  } finally {
+    await file.close();
+  }
+}
+
+export async function syncIfPossible(path: string): Promise<void> {
+  try {
+    await syncPath(path);
+  } catch (error) {
+    if (!NOT_SYNCABLE.includes(field(error, 'code'))) throw error;
+  }
+}
+
+/** Makes a folder's names durable, and the way to it, which a run that was killed may have made. */
+export async function syncFolderAndParents(folder: string): Promise<void> {
+  await syncIfPossible(folder);
+  if (dirname(folder) !== folder) await syncFolderAndParents(dirname(folder));
+}
