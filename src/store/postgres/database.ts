@@ -13,15 +13,18 @@ export type Purpose = keyof typeof CONNECTIONS;
 const CONNECT_TIMEOUT_MS = 5000;
 const KEEPALIVE_MS = 10_000;
 
-/**
- * Every statement here follows an index, also in a partition so new that it has no statistics. A commit
- * is durable whatever the server's default.
- */
+/** Every statement here follows an index, also in a partition so new that it has no statistics. */
 const SETTINGS = sql`
   set enable_seqscan = off; set enable_bitmapscan = off; set enable_hashjoin = off; set enable_mergejoin = off;
   set jit = off; set plan_cache_mode = force_generic_plan; set statement_timeout = 0; set lock_timeout = 0;
-  set default_transaction_isolation = 'read committed';
-  select set_config('synchronous_commit', 'on', false) where current_setting('synchronous_commit') = 'off'`;
+  set default_transaction_isolation = 'read committed'`;
+
+/**
+ * A commit is durable whatever the server's default, which a reload can change at any moment. Every value
+ * but `off` waits for the local disk, and is kept.
+ */
+const SYNCHRONOUS = sql`
+  set_config('synchronous_commit', coalesce(nullif(current_setting('synchronous_commit'), 'off'), 'on'), true)`;
 
 /** The connections to one store. */
 export class Database {
@@ -77,7 +80,8 @@ export class Database {
 
   /** The server ends a transaction whose process is silent for `idleMs`, so a frozen one cannot hold its locks. */
   write<T>(purpose: Purpose, idleMs: number, work: (session: Session) => Promise<T>): Promise<T> {
-    const begin = sql`begin; select set_config('idle_in_transaction_session_timeout', ${idleMs}::text, true)`;
+    const begin = sql`
+      begin; select ${SYNCHRONOUS}, set_config('idle_in_transaction_session_timeout', ${idleMs}::text, true)`;
     return this.#lend(purpose, true, (session) => inTransaction(session, begin, work));
   }
 
