@@ -1,4 +1,5 @@
 import { ClassicLevel } from 'classic-level';
+import { syncFolderAndParents } from '../../base/durable-files.js';
 import { Batch, writeDurably, type Database } from './batch.js';
 import { openLog } from './change-log.js';
 import { openError, writeFailed } from './errors.js';
@@ -6,6 +7,7 @@ import { checkFolder } from './folder.js';
 import { checkFormat, stageFormat } from './format.js';
 import { FORMAT_KEY } from './keys.js';
 import { openSearchIndex } from './derived/rebuild.js';
+import { finishCutCreation } from './power-cut.js';
 import { EMPTY_TOTALS, loadState, stageTotals } from './state.js';
 import { View } from './view.js';
 
@@ -23,6 +25,7 @@ export async function connect(
   folder: string,
   { create, rebuildSearchIndex = false, maxBytes = Infinity }: ConnectOptions,
 ): Promise<View> {
+  finishCutCreation(folder);
   const createIfMissing = checkFolder(folder, create).kind === 'nothing';
   const db: Database = new ClassicLevel(folder, {
     createIfMissing,
@@ -52,6 +55,7 @@ async function initialize(db: Database, folder: string): Promise<void> {
   stageFormat(batch);
   stageTotals(batch, EMPTY_TOTALS);
   try {
+    await syncFolderAndParents(folder);
     await writeDurably(db, batch.operations);
   } catch (error) {
     throw writeFailed(folder, error);

@@ -7,6 +7,7 @@ import { ByteReader, ByteWriter, Damage, unseal } from '../codec/bytes.js';
 import { hasEntries, runStart } from '../codec/run.js';
 import { DERIVED_KEYS, SEARCH_STATE_KEY } from '../keys.js';
 import type { Plan } from '../plan.js';
+import { flush } from '../space.js';
 import type { View } from '../view.js';
 import { inSearchIndex } from './damage.js';
 import { NO_KIND } from '../../kinds.js';
@@ -55,6 +56,8 @@ export async function openSearchIndex(
   // The state goes first and comes back last, so that half an index is never taken for a whole one.
   await db.del(SEARCH_STATE_KEY, { sync: true });
   await db.clear(DERIVED_KEYS);
+  // Clearing is not synced, and the next sync covers only the newest write log.
+  if (coverage.failures > 0) await flush(db);
   const unindexedUpTo = coverage.failures > 0 ? headOf(coverage) : undefined;
   const batch = new Batch(() => undefined);
   stageState(batch, unindexedUpTo);

@@ -1,0 +1,40 @@
+import { closeSync, fsyncSync, openSync, readdirSync, readFileSync, statSync, writeSync } from 'node:fs';
+import { join } from 'node:path';
+import { holdsRecords } from './folder.js';
+
+const FIRST_MANIFEST = 'MANIFEST-000001';
+/** What it always holds: one record with the comparator's name, log 0, next file 2 and sequence 0. */
+const OF_NO_FILES = Buffer.concat([
+  Buffer.from('957cb9c5220001011a', 'hex'),
+  Buffer.from('leveldb.BytewiseComparator'),
+  Buffer.from('020003020400', 'hex'),
+]);
+
+/**
+ * LevelDB points CURRENT at its first manifest without syncing that, so a power cut while a store is being
+ * made can leave it blank. This writes it again, and only where the folder holds no record. It removes
+ * nothing and writes what LevelDB would, so it needs no lock.
+ */
+export function finishCutCreation(folder: string): void {
+  try {
+    if (!isCutCreation(folder)) return;
+    const file = openSync(join(folder, FIRST_MANIFEST), 'r+');
+    try {
+      writeSync(file, OF_NO_FILES);
+      fsyncSync(file);
+    } finally {
+      closeSync(file);
+    }
+  } catch {
+    // There is no such store, or opening it says what is wrong.
+  }
+}
+
+function isCutCreation(folder: string): boolean {
+  const read = (name: string): Buffer => readFileSync(join(folder, name));
+  return (
+    read('CURRENT').toString() === `${FIRST_MANIFEST}\n` &&
+    read(FIRST_MANIFEST).every((byte) => byte === 0) &&
+    readdirSync(folder).every((name) => !holdsRecords(name) || statSync(join(folder, name)).size === 0)
+  );
+}

@@ -1,0 +1,106 @@
+import { cpSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { open } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { describe, expect, it, jest } from '@jest/globals';
+import { ClassicLevel } from 'classic-level';
+import { exportArchive } from '../../src/archive/export.js';
+import { readPage } from '../../src/archive/pages.js';
+import { FolderPlace } from '../../src/archive/places/folder.js';
+import { finishCutCreation } from '../../src/store/level/power-cut.js';
+import { parseDatabaseUrl } from '../../src/store/postgres/address.js';
+import { Database } from '../../src/store/postgres/database.js';
+import { sql } from '../../src/store/postgres/sql.js';
+import { merge } from '../../src/writer/merge.js';
+import { databaseUrlFor, describeWithPostgres, openAt } from '../support/backends.js';
+import { onCleanup, tempFolder } from '../support/cleanup.js';
+import { failedBlockAt, idOf, put } from './blocks.js';
+
+/** Gives the inode of each file or folder that is synced from now on. */
+async function watchSyncs() {
+  const file = await open(process.execPath);
+  const prototype = Object.getPrototypeOf(file);
+  await file.close();
+  const { sync } = prototype;
+  const synced = [];
+  const spy = jest.spyOn(prototype, 'sync').mockImplementation(async function () {
+    synced.push((await this.stat()).ino);
+    return sync.call(this);
+  });
+  onCleanup(() => spy.mockRestore());
+  return synced;
+}
+
+describe('an export to a folder', () => {
+  it('syncs the way to the folder, and the files that it finds there', async () => {
+    const store = await openAt(tempFolder());
+    const chain = { chainId: 'flow-localnet', sporks: [{ id: idOf('spork'), rootHeight: 1 }] };
+    await store.commit({ blocks: [failedBlockAt(1)], merge, chain, intend: { from: 1, to: 1 } });
+    const { signal } = new AbortController();
+    const exportTo = (path) =>
+      exportArchive(
+        {},
+        { pages: (range) => readPage(store, range), place: new FolderPlace(path) },
+        { done: 0 },
+        signal,
+      );
+    const synced = await watchSyncs();
+    const expectSynced = (folder) => {
+      const files = readdirSync(folder).map((name) => join(folder, name));
+      expect(files).toHaveLength(2);
+      for (const path of [...files, folder, dirname(folder), dirname(dirname(folder))])
+        expect(synced).toContain(statSync(path).ino);
+    };
+
+    const [first, copy] = [tempFolder(), tempFolder()].map((folder) => join(folder, 'new', 'folders'));
+    await exportTo(first);
+    expectSynced(first);
+    cpSync(first, copy, { recursive: true });
+    expect((await exportTo(copy)).chunks).toMatchObject({ moved: 0, skipped: 1 });
+    expectSynced(copy);
+  });
+});
+
+describe('a LevelDB store whose creation was cut', () => {
+  function cutFolder(manifest, log) {
+    const folder = tempFolder();
+    const files = { CURRENT: 'MANIFEST-000001\n', 'MANIFEST-000001': manifest, '000003.log': log };
+    for (const [name, content] of Object.entries(files)) writeFileSync(join(folder, name), content);
+    return folder;
+  }
+
+  it.each([0, 41])('opens although its manifest is %i blank bytes', async (length) => {
+    const folder = cutFolder(Buffer.alloc(length), '');
+    await expect(new ClassicLevel(folder).open()).rejects.toMatchObject({
+      cause: { code: 'LEVEL_CORRUPTION' },
+    });
+    const store = await openAt(folder);
+    await put(store, failedBlockAt(1));
+    expect(await store.block(1)).toEqual(failedBlockAt(1));
+  });
+
+  it.each([
+    ['a record', '', 'data'],
+    ['another manifest', 'other', ''],
+  ])('is not taken for one if it holds %s', (_, manifest, log) => {
+    const folder = cutFolder(manifest, log);
+    finishCutCreation(folder);
+    expect(readFileSync(join(folder, 'MANIFEST-000001'), 'utf8')).toBe(manifest);
+  });
+});
+
+describeWithPostgres('a commit to PostgreSQL', () => {
+  it('is synchronous whatever the default has become, and keeps any other choice', async () => {
+    const database = new Database(parseDatabaseUrl(databaseUrlFor(), 'url'), false);
+    onCleanup(() => database.close());
+    for (const [asked, used] of Object.entries({ off: 'on', local: 'local', remote_apply: 'remote_apply' })) {
+      // On the one open connection, as a reload of the server's settings would.
+      await database.read('commit', (session) =>
+        session.run(sql`select set_config('synchronous_commit', ${asked}, false)`),
+      );
+      const setting = await database.write('commit', 10_000, (session) =>
+        session.row(sql`show synchronous_commit`),
+      );
+      expect(setting).toEqual({ synchronous_commit: used });
+    }
+  });
+});
