@@ -27,7 +27,13 @@ export function quoteName(name: string): string {
 
 /** A URL or a webhook's secret may have been given in the wrong place, or mistyped. */
 function withoutSecrets(value: string): string {
-  const text = value.replace(/(postgres(?:ql)?:|whsec_).*/is, '$1...');
+  const text = withoutLogin(value.replace(/(postgres(?:ql)?:|whsec_).*/is, '$1...'));
+  // A webhook's secret is its path. That of a bucket or a file is a name.
+  const end = /^(s3|file):/i.test(text) ? /([?#]).+/s : /(:\/\/[^/?#]*[/?#]).+/s;
+  return text.replace(end, '$1...');
+}
+
+function withoutLogin(text: string): string {
   const [colon, at] = [text.indexOf(':'), text.lastIndexOf('@')];
   if (colon < 0 || at < colon) return text;
   const kept = text.startsWith('://', colon) ? colon + '://'.length : colon + 1;

@@ -18,9 +18,10 @@ const location: kinds.Kind<Location> = {
       return { kind: 's3', bucket, prefix: folders.map((folder) => `${folder}/`).join('') };
     try {
       return { kind: 'folder', path: fileURLToPath(text) };
-    } catch (cause) {
+    } catch {
+      // Its cause would hold the whole text.
       const forms = 'a folder, file:///folder or s3://bucket/prefix';
-      throw invalidArgument(`${name} must be ${forms}, but is ${quote(text)}`, { cause });
+      throw invalidArgument(`${name} must be ${forms}, but is ${quote(text)}`);
     }
   },
 };
