@@ -36,15 +36,23 @@ export function parseNetworkKey(text: string, name: string): KeyObject {
 /**
  * Whether the holder of `networkKey` vouches for the certificate. A node makes a new self-signed one
  * at each start, and signs its public key in an extension. The key named beside that signature proves
- * nothing, so only the signature is checked.
+ * nothing, so only the signature is checked. The certificate's own signature covers the rest of it.
  */
 export function isVouchedFor(certificate: X509Certificate, networkKey: KeyObject): boolean {
-  const signed = Buffer.concat([
-    SIGNED_PREFIX,
-    certificate.publicKey.export({ type: 'spki', format: 'der' }),
-  ]);
+  const ownKey = publicKeyOf(certificate);
+  if (!ownKey || !certificate.verify(ownKey)) return false;
+  const signed = Buffer.concat([SIGNED_PREFIX, ownKey.export({ type: 'spki', format: 'der' })]);
   const signature = identitySignatureIn(certificate.raw);
   return signature !== undefined && verify('sha256', signed, networkKey, signature);
+}
+
+function publicKeyOf(certificate: X509Certificate): KeyObject | undefined {
+  try {
+    return certificate.publicKey;
+  } catch {
+    // OpenSSL reads a certificate even where it cannot read the key in it.
+    return undefined;
+  }
 }
 
 function identitySignatureIn(certificate: Uint8Array): Uint8Array | undefined {

@@ -9,6 +9,7 @@ const { certificate: pem, networkPubKey } = JSON.parse(
 );
 const certificate = new X509Certificate(pem);
 const key = parseNetworkKey(networkPubKey, 'the key');
+const flipped = (at) => certificate.raw.map((byte, position) => (position === at ? byte ^ 1 : byte));
 
 describe('a network key', () => {
   it.each([
@@ -28,16 +29,22 @@ describe('a network key', () => {
 
   it('does not vouch for a certificate whose own key was swapped, or whose signature is cut or changed', () => {
     const { publicKey, raw } = certificate;
-    expect(isVouchedFor({ raw, publicKey: key }, key)).toBe(false);
+    const selfSigned = (parts) => isVouchedFor({ raw, publicKey, verify: () => true, ...parts }, key);
     // The signature is the last 72 bytes before the certificate's own algorithm and signature.
     const end = raw.lastIndexOf(Buffer.from('300a06082a8648ce3d040302', 'hex'));
-    for (let at = 0; at < raw.length; at++) {
-      const changed = Buffer.from(raw);
-      changed[at] ^= 0x81;
-      const isVouched = isVouchedFor({ raw: changed, publicKey }, key);
-      if (at >= end - 72 && at < end) expect(isVouched).toBe(false);
-      expect(isVouchedFor({ raw: raw.subarray(0, at), publicKey }, key)).toBe(false);
+
+    expect([selfSigned({}), selfSigned({ publicKey: key })]).toEqual([true, false]);
+    for (let at = end - 72; at < end; at++) {
+      expect(selfSigned({ raw: flipped(at) })).toBe(false);
+      expect(selfSigned({ raw: raw.subarray(0, at) })).toBe(false);
     }
+  });
+
+  it.each([
+    ['serial number', 20],
+    ['key, which is then on no curve', certificate.raw.indexOf('03420004', 'hex') + 10],
+  ])('does not vouch for a certificate with a bit changed in its %s', (_name, at) => {
+    expect(isVouchedFor(new X509Certificate(flipped(at)), key)).toBe(false);
   });
 
   it.each([

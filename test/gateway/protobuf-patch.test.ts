@@ -89,6 +89,19 @@ describe('patching protobuf', () => {
     expect(findTextless(Buffer.concat([failedResult('failed'), id('220541')]), 'result')).toEqual([]);
   });
 
+  it.each([
+    ['a field number above 2^29 - 1', '808080801000'],
+    ['a varint of more than 64 bits', '20ffffffffffffffffff02'],
+  ])('leaves a message alone that has %s', (_, hex) => {
+    expect(findTextless(Buffer.concat([failedResult('failed'), id(hex)]), 'result')).toEqual([]);
+  });
+
+  it('judges a code by its low 32 bits, as decoders do', () => {
+    const codes = ['10ffffffffffffffffff01', '108080808010'];
+
+    expect(codes.map((hex) => findTextless(id(hex), 'result').length)).toEqual([1, 0]);
+  });
+
   it('judges by the last of repeated fields, as decoders do', () => {
     expect(findTextless(failedResult('failed', [3, 'real']), 'result')).toEqual([]);
     expect(findTextless(failedResult('failed', [2, 0]), 'result')).toEqual([]);

@@ -27,7 +27,10 @@ export interface GrpcParts {
 async function messageIn(frame: Buffer, encoding: string, maxBytes: number): Promise<Buffer | undefined> {
   if (frame.length < PREFIX_BYTES || frame.readUInt32BE(1) !== frame.length - PREFIX_BYTES) return undefined;
   const content = frame.subarray(PREFIX_BYTES);
-  return isPlain(frame) ? content : decompress(content, encoding, maxBytes);
+  if (isPlain(frame)) return content;
+  // A client refuses any other frame, and patching must not make a valid one of it.
+  const isCompressed = frame[0] === 1 && encoding.toLowerCase() !== 'identity';
+  return isCompressed ? decompress(content, encoding, maxBytes) : undefined;
 }
 
 /** Puts real texts into the replies of one call. It reads the request only once a reply needs a text. */

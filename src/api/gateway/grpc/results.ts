@@ -10,6 +10,7 @@ import {
   FieldCursor,
   lastField,
   readFields,
+  uint32Of,
   VARINT,
   type Field,
 } from './wire.js';
@@ -52,10 +53,9 @@ function placeIn(message: Buffer, fields: readonly Field[]): Place {
   };
 }
 
-function failureCodeIn(fields: readonly Field[]): Field | undefined {
+function failureCodeIn(message: Buffer, fields: readonly Field[]): Field | undefined {
   const statusCode = lastField(fields, RESULT.statusCode, VARINT);
-  // Decoders keep the low 32 bits.
-  return statusCode && statusCode.value >>> 0 !== 0 ? statusCode : undefined;
+  return statusCode && uint32Of(message, statusCode) !== 0 ? statusCode : undefined;
 }
 
 /** A cheap first look at the result that begins at `start`: one that has succeeded has no code on the wire. */
@@ -68,7 +68,7 @@ export function hasStatusCode(bytes: Buffer, start: number): boolean {
 /** Where a failed result says that it belongs, whatever its text. */
 export function placeOfFailure(result: Buffer): Place | undefined {
   const fields = readFields(result);
-  return fields && failureCodeIn(fields) ? placeIn(result, fields) : undefined;
+  return fields && failureCodeIn(result, fields) ? placeIn(result, fields) : undefined;
 }
 
 function asTextless(
@@ -77,7 +77,7 @@ function asTextless(
   enclosure?: Field,
   index?: number,
 ): TextlessResult | undefined {
-  const statusCode = failureCodeIn(fields);
+  const statusCode = failureCodeIn(message, fields);
   if (!statusCode) return undefined;
   const errorMessage = lastField(fields, RESULT.errorMessage, DELIMITED);
   if (errorMessage?.value && !contentOf(message, errorMessage).equals(PLACEHOLDER)) return undefined;

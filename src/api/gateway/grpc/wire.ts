@@ -3,6 +3,7 @@ export const DELIMITED = 2;
 const FIXED_64 = 1;
 const FIXED_32 = 5;
 const MAX_VARINT_BYTES = 10;
+const MAX_FIELD_NUMBER = 2 ** 29 - 1;
 
 /** One protobuf field, by its offsets in the buffer that it was read from. */
 export interface Field {
@@ -48,7 +49,7 @@ export class FieldCursor implements Field {
     else if (wireType === FIXED_64) this.end += 8;
     else if (wireType === FIXED_32) this.end += 4;
     else if (wireType !== VARINT) this.isMalformed = true;
-    if (this.number === 0 || this.end > this.limit) this.isMalformed = true;
+    if (this.number === 0 || this.number > MAX_FIELD_NUMBER || this.end > this.limit) this.isMalformed = true;
     return !this.isMalformed;
   }
 
@@ -57,7 +58,8 @@ export class FieldCursor implements Field {
     for (let value = 0, weight = 1; this.end < stop; weight *= 0x80) {
       const byte = this.bytes[this.end++] ?? 0;
       value += (byte & 0x7f) * weight;
-      if (byte < 0x80) return value;
+      // The tenth byte has room for only the 64th bit.
+      if (byte < (weight < 2 ** 63 ? 0x80 : 2)) return value;
     }
     this.isMalformed = true;
     return 0;
@@ -78,6 +80,14 @@ export function readFields(bytes: Buffer, start = 0, limit = bytes.length): Fiel
 /** As in every decoder, the last occurrence counts, and one of another wire type is an unknown field. */
 export function lastField(fields: readonly Field[], number: number, wireType: number): Field | undefined {
   return fields.findLast((field) => field.number === number && field.wireType === wireType);
+}
+
+/** A varint as a decoder reads it into a `uint32`. `value` may have rounded these bits away. */
+export function uint32Of(bytes: Buffer, { tagEnd, end }: Field): number {
+  let value = 0;
+  for (let at = tagEnd, shift = 0; at < end && shift < 32; at++, shift += 7)
+    value |= ((bytes[at] ?? 0) & 0x7f) << shift;
+  return value >>> 0;
 }
 
 export function contentOf(bytes: Buffer, field: Field): Buffer {

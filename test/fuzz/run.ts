@@ -1,0 +1,35 @@
+import { it } from '@jest/globals';
+import fc from 'fast-check';
+import { hasCode } from '../../src/base/errors.js';
+import { FUZZ_TIMEOUT_MS, fuzzParameters } from './support.js';
+
+/**
+ * A test that runs `check` on many inputs. `check` asserts, and names what came of its input. Each of
+ * `outcomes` must come up, so that a test whose inputs all fail at the first byte does not pass.
+ */
+export function fuzz(title, { runs, outcomes, inputs }, check) {
+  const run = async () => {
+    const tally = {};
+    const property = fc.asyncProperty(inputs, async (input) => {
+      const outcome = await check(input);
+      tally[outcome] = (tally[outcome] ?? 0) + 1;
+    });
+    await fc.assert(property, { ...fuzzParameters(runs), includeErrorInReport: true });
+    if (process.env.FUZZ_RUNS) process.stderr.write(`${title}: ${JSON.stringify(tally)}\n`);
+    const missed = outcomes.filter((outcome) => !tally[outcome]);
+    if (missed.length > 0) throw new Error(`no input was ${missed.join(' or ')}`);
+  };
+  it(title, run, FUZZ_TIMEOUT_MS);
+}
+
+export const REFUSED = 'refused';
+
+/** What `read` gives, or `REFUSED` if it fails with one of `codes`. Any other failure is a crash. */
+export async function unlessRefused(read, codes = ['invalid_argument']) {
+  try {
+    return await read();
+  } catch (error) {
+    if (hasCode(error, ...codes)) return REFUSED;
+    throw error;
+  }
+}
