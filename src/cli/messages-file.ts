@@ -1,7 +1,7 @@
-import { invalidArgument, messageOf } from '../base/errors.js';
+import { invalidArgument } from '../base/errors.js';
 import { readTextFile } from '../base/files.js';
 import { soleField } from '../base/json.js';
-import { oneLine } from '../base/text.js';
+import { parseSavedJson } from '../base/saved-json.js';
 
 const MAX_MIB = 64;
 const MAX_MESSAGES = 50_000;
@@ -27,12 +27,7 @@ export function readMessagesFile(path: string): string[] {
 }
 
 function messageIn(line: string, place: string): string {
-  let row: unknown;
-  try {
-    row = JSON.parse(line);
-  } catch (cause) {
-    throw invalidArgument(`${place} is not JSON (${oneLine(messageOf(cause))}); ${SHAPE}`, { cause });
-  }
+  const row = parseSavedJson(line, (problem) => `${place} is not JSON (${problem}); ${SHAPE}`);
   const message = soleField(row, 'message', place);
   if (typeof message !== 'string' || message === '')
     throw invalidArgument(`${place} has no message text; ${SHAPE}`);

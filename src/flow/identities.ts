@@ -1,6 +1,7 @@
-import { invalidArgument, messageOf } from '../base/errors.js';
+import { invalidArgument } from '../base/errors.js';
 import { field, isObject, soleField } from '../base/json.js';
-import { oneLine, quote } from '../base/text.js';
+import { parseSavedJson } from '../base/saved-json.js';
+import { quote } from '../base/text.js';
 import { formatAddress, splitHostPort, type NodeAddress } from './address.js';
 import { parseId, ZERO_ID, type Id } from './ids.js';
 
@@ -31,12 +32,17 @@ export function readExecutionIdentities(
   return listedNodes(json, label).flatMap((node) => asExecutionNode(node, ingressPort));
 }
 
-/** The same for a file that a person may have edited, where an unknown role is a slip and not a newer Flow. */
+/** The same for a file that a person may have edited, where an unknown role or a lost address is a slip. */
 export function readNodeInfos(json: string, ingressPort: number, label: string): ExecutionIdentity[] {
   const nodes = listedNodes(json, label);
   const odd = nodes.find(({ role }) => !ROLES.includes(role));
   if (odd)
     throw invalidArgument(`${odd.place} Role must be one of ${ROLES.join(', ')}, but is ${quote(odd.role)}`);
+  const lacking = nodes.find(
+    (node) => node.role === 'execution' && !isEjected(node) && field(node.identity, 'Address') === undefined,
+  );
+  if (lacking)
+    throw invalidArgument(`${lacking.place} it has no Address; give host:port, or "" to leave the node out`);
   const identities = nodes.flatMap((node) => asExecutionNode(node, ingressPort));
   if (identities.length === 0) {
     throw invalidArgument(
@@ -94,11 +100,7 @@ function asExecutionNode(node: ListedNode, port: number): ExecutionIdentity[] {
 
 function parseJson(json: string, label: string): unknown {
   if (json.trim() === '') throw invalidArgument(`${label} is empty; fetch it again`);
-  try {
-    return JSON.parse(json);
-  } catch (cause) {
-    throw invalidArgument(`${label} is not valid JSON: ${oneLine(messageOf(cause))}`, { cause });
-  }
+  return parseSavedJson(json, (problem) => `${label} is not valid JSON: ${problem}`);
 }
 
 function isEjected({ item, place }: ListedNode): boolean {

@@ -3,6 +3,8 @@ import { expect, it } from '@jest/globals';
 import { readConfigFile } from '../../src/app/config/file.js';
 import { resolveConfig } from '../../src/app/config/resolve.js';
 import { parseArguments } from '../../src/cli/arguments.js';
+import { readMessagesFile } from '../../src/cli/messages-file.js';
+import { readNodeInfos } from '../../src/flow/identities.js';
 import { saved } from './support.js';
 
 const SECRET = 'Zq7Xw9';
@@ -32,6 +34,14 @@ it.each([
     SECRET.slice(0, 4),
   );
 });
+
+it.each([SECRET, `{"Role": "access", "NetworkPrivKey": ${SECRET.repeat(9)}}`])(
+  'a file with %j, given as nodes or messages, is refused, and its secret is not repeated',
+  async (text) => {
+    for (const read of [() => readNodeInfos(text, 9000, 'it'), () => readMessagesFile(saved(text))])
+      expect(await refusalOf(read)).not.toContain(SECRET.slice(0, 4));
+  },
+);
 
 it.each([`--admin-token two ${SECRET}`, `--admin-token:${SECRET}`, `--admin-token -${SECRET}`])(
   'a command line with %j is refused, and its secret is not repeated',

@@ -3,7 +3,7 @@ import { X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { buildSnapshot } from '../../src/devnet/identities.js';
-import { readExecutionIdentities } from '../../src/flow/identities.js';
+import { readExecutionIdentities, readNodeInfos } from '../../src/flow/identities.js';
 import { isVouchedFor, parseNetworkKey } from '../../src/flow/network-key.js';
 import { idOf } from '../store/blocks.js';
 import { fuzz, REFUSED, unlessRefused } from './run.js';
@@ -101,6 +101,22 @@ fuzz(
       read.filter(({ id, address }) => !held.includes(`${id}@${address.host}`)),
       [],
     );
+    return 'read';
+  },
+);
+
+fuzz(
+  'a mistyped node-infos file is refused, or loses no Execution node',
+  {
+    runs: 300,
+    outcomes: [REFUSED, 'read'],
+    inputs: typos(fc.constant(JSON.stringify(NODES, null, 1)), [...'ex1:\n'], 1),
+  },
+  async ({ damaged }) => {
+    const read = await unlessRefused(() => readNodeInfos(damaged, 9000, 'it'));
+    if (read === REFUSED) return REFUSED;
+
+    strictEqual(read.length, 2);
     return 'read';
   },
 );
