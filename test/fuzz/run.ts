@@ -1,20 +1,31 @@
-import { it } from '@jest/globals';
+import { Worker } from 'node:worker_threads';
+import { afterAll, it } from '@jest/globals';
 import fc from 'fast-check';
 import { hasCode } from '../../src/base/errors.js';
 import { FUZZ_TIMEOUT_MS, fuzzParameters } from './support.js';
 
+let watchdog;
+afterAll(() => watchdog?.terminate());
+
 /**
  * A test that runs `check` on many inputs. `check` asserts, and names what came of its input. Each of
  * `outcomes` must come up, so that a test whose inputs all fail at the first byte does not pass.
+ * An input that hangs ends the process, after the watchdog has named it.
  */
 export function fuzz(title, { runs, outcomes, inputs }, check) {
   const run = async () => {
     const tally = {};
+    const parameters = fuzzParameters(runs);
+    let count = 0;
+    watchdog ??= new Worker(new URL('watchdog.js', import.meta.url));
     const property = fc.asyncProperty(inputs, async (input) => {
+      watchdog.postMessage(`${title}: input ${++count} of seed ${parameters.seed}`);
       const outcome = await check(input);
       tally[outcome] = (tally[outcome] ?? 0) + 1;
     });
-    await fc.assert(property, { ...fuzzParameters(runs), includeErrorInReport: true });
+    await fc
+      .assert(property, { ...parameters, includeErrorInReport: true })
+      .finally(() => watchdog.postMessage(undefined));
     if (process.env.FUZZ_RUNS) process.stderr.write(`${title}: ${JSON.stringify(tally)}\n`);
     const missed = outcomes.filter((outcome) => !tally[outcome]);
     if (missed.length > 0) throw new Error(`no input was ${missed.join(' or ')}`);
