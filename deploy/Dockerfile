@@ -2,8 +2,9 @@
 FROM node:22-bookworm-slim AS build
 WORKDIR /app
 COPY package.json package-lock.json .npmrc tsconfig.json ./
-RUN npm ci --include=dev --no-audit --no-fund
+# `npm ci` runs one of these.
 COPY scripts scripts
+RUN npm ci --include=dev --no-audit --no-fund
 COPY src src
 RUN npm run build && npm prune --omit=dev --no-audit --no-fund
 
@@ -19,6 +20,6 @@ ENV FLOW_TX_ERRORS_REST_ADDR=0.0.0.0:8071 FLOW_TX_ERRORS_RPC_ADDR=0.0.0.0:9010
 # Without --database-url, the store is in this folder.
 WORKDIR /data
 EXPOSE 8071 9010
-HEALTHCHECK CMD ["node", "-e", "fetch('http://127.0.0.1:8071/readyz').then(({ ok }) => process.exit(ok ? 0 : 1))"]
+HEALTHCHECK --start-period=30s CMD ["node", "-e", "fetch('http://127.0.0.1:8071/readyz').then(({ ok }) => process.exit(ok ? 0 : 1))"]
 ENTRYPOINT ["node", "/app/dist/cli/main.js"]
 CMD ["serve"]

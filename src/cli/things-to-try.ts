@@ -10,7 +10,9 @@ export function thingsToTry(
 ): string {
   const url = `http://${restAddress}`;
   const script = process.argv[1] ?? '';
-  const self = basename(script) === 'flow-tx-errors' ? 'npx flow-tx-errors' : `node ${relative('.', script)}`;
+  // Not npx, which in another folder would ask the registry for a package of this name.
+  const self =
+    basename(script) === 'flow-tx-errors' ? shellWord(script) : `node ${shellWord(relative('.', script))}`;
   const request = JSON.stringify({ block_id: idToBytes(block.id).toString('base64'), index });
   return [
     `Page  ${url}/  (open it in a browser)`,
@@ -26,4 +28,8 @@ export function thingsToTry(
     `  grpcurl -plaintext -d '${request}' \\`,
     `    ${rpcAddress} flow.execution.ExecutionAPI/GetTransactionErrorMessageByIndex`,
   ].join('\n');
+}
+
+function shellWord(text: string): string {
+  return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }
