@@ -1,9 +1,11 @@
 import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { expect, it } from '@jest/globals';
 import { onCleanup, tempFolder } from '../../test/support/cleanup.js';
 import { describeWith } from '../../test/support/programs.js';
 import { waitFor } from '../../test/support/wait.js';
+import { listenLocally } from '../support/gateway.js';
 import { lastingPort } from '../support/ports.js';
 import { launch } from '../support/process.js';
 import { readStream } from '../support/stream.js';
@@ -59,6 +61,21 @@ export function describeNginx(scene) {
         { content: { error_message: 'recent' } },
         { type: 'end' },
       ]);
+    });
+
+    it("adds the caller's address to X-Forwarded-For, for both instances", async () => {
+      const heard = [];
+      const answering = (status) =>
+        listenLocally(
+          createServer(({ headers }, response) => {
+            heard.push(headers['x-forwarded-for']);
+            response.writeHead(status).end();
+          }),
+        );
+      const [light, full] = [await answering(416), await answering(200)];
+      const nginx = await startNginx(`127.0.0.1:${light.port}`, `127.0.0.1:${full.port}`);
+      await fetch(nginx.url, { headers: { 'x-forwarded-for': '203.0.113.9' } });
+      expect(heard).toEqual(['127.0.0.1', '127.0.0.1', '203.0.113.9, 127.0.0.1', '203.0.113.9, 127.0.0.1']);
     });
 
     it('says unavailable, in JSON, when the full instance is down', async () => {

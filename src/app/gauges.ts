@@ -1,13 +1,16 @@
+import { statfs } from 'node:fs/promises';
 import { SingleFlight } from '../base/concurrency.js';
+import { VERSION } from '../base/version.js';
 import type { StatusBody } from '../schema/bodies.js';
 import type { Engine } from './engine.js';
+import { indexingOf } from './group.js';
 import { statusOf } from './status.js';
 
 type Sample = [Record<string, string>, number];
 
 /** Publishes the numbers of /v1/status as gauges. A number that is not known is NaN, never 0. */
 export function addGauges(engine: Engine): void {
-  const { store, writer, lookout, context } = engine;
+  const { store, writer, lookout, config, context } = engine;
   const scrapes = new SingleFlight<'status', StatusBody>();
   const currentStatus = (): Promise<StatusBody> => scrapes.run('status', () => statusOf(engine));
   const labelled = (
@@ -23,6 +26,10 @@ export function addGauges(engine: Engine): void {
   const single = (name: string, help: string, read: (status: StatusBody) => number | Promise<number>): void =>
     context.metrics.gauge(name, help, [], async () => [[{}, await read(await currentStatus())]]);
 
+  const role = config.historic ? 'historic' : config.role;
+  context.metrics.gauge('info', 'Always 1; its labels say what runs', ['version', 'role'], () =>
+    Promise.resolve([[{ version: VERSION, role }, 1]]),
+  );
   single('ready', '1 while /readyz says ok', ({ ready }) => Number(ready));
   single('sealed_height', 'The highest sealed height seen', (status) => Number(status.sealed_height ?? NaN));
   labelled('node_up', '1 while an Execution node is asked in its turn', 'node', (status) =>
@@ -41,8 +48,20 @@ export function addGauges(engine: Engine): void {
       'Living processes that fill the store',
       ({ indexers = [] }) => indexers.filter(({ alive }) => alive).length,
     );
+  else
+    single('disk_free_bytes', "The room that is left on the store's file system", () =>
+      orNaN(async () => {
+        const { bavail, bsize } = await statfs(config.datadir);
+        return bavail * bsize;
+      }),
+    );
 
   const startedAt = new Date();
+  single('paused', '1 while indexing is paused', ({ paused }) => Number(paused));
+  single('following', "1 while the chain's head is followed, 0 while it should be and is not", () => {
+    const end = indexingOf(engine)?.end ?? 'fixed';
+    return end === 'fixed' ? NaN : Number(end === 'current');
+  });
   single('highest_height', 'The highest stored height', (status) => Number(status.highest_height ?? NaN));
   single(
     'lag_blocks',

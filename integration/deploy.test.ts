@@ -1,0 +1,5 @@
+import { describeMonitoring } from './deploy/monitoring.js';
+import { describeUnit } from './deploy/systemd.js';
+
+describeUnit();
+describeMonitoring();
