@@ -1,4 +1,4 @@
-.PHONY: demo test bench build peer lint format flags clean
+.PHONY: demo test test-package bench build peer lint format flags clean
 
 BUILT := dist/cli/main.js
 INSTALLED := node_modules/.package-lock.json
@@ -17,6 +17,10 @@ demo: $(BUILT)
 test:
 	@$(MAKE) --no-print-directory -j2 build $(if $(HAS_GO),peer)
 	npm test -- $(ARGS)
+
+# It installs from the registry, which takes minutes, so `make test` leaves it out.
+test-package:
+	node scripts/check-package.js
 
 bench: $(BUILT) $(BENCH_PEER)
 	node bench/run.js $(ARGS)
