@@ -18,7 +18,8 @@ export type Indexer = Member<Card> & { readonly report: IndexerReport };
 export class Lookout {
   /** When the store last gained a height, by the wall clock. */
   lastProgressAt: Date | undefined;
-  private last: Glance<Card> | undefined;
+  /** The store as it was last seen. */
+  seen: Glance<Card> | undefined;
   private failure: string | undefined;
   private askedAt: number | undefined;
   private readonly listeners = new Set<(newHeights: number) => void>();
@@ -27,11 +28,6 @@ export class Lookout {
     private readonly sharing: Sharing,
     private readonly context: Pick<Context, 'logger' | 'signal'>,
   ) {}
-
-  /** The store as it was last seen. */
-  get seen(): Glance<Card> | undefined {
-    return this.last;
-  }
 
   /** Why the store cannot be read at present, if it cannot. */
   get trouble(): string | undefined {
@@ -46,7 +42,7 @@ export class Lookout {
 
   /** The dead ones too, until another strikes them off. On a replica that lags, all seem dead. */
   get indexers(): Indexer[] {
-    return (this.last?.members ?? []).flatMap((member) => {
+    return (this.seen?.members ?? []).flatMap((member) => {
       const report = member.card.indexer;
       return report && !member.card.hasLeft ? { ...member, report } : [];
     });
@@ -82,7 +78,7 @@ export class Lookout {
 
   /** A dead indexer counts, and for a while one that has left, because another is about to take over. */
   get heightsBeingFilled(): HeightRange | undefined {
-    const cards = this.last?.members.filter(
+    const cards = this.seen?.members.filter(
       ({ card, silentForMs }) => !card.hasLeft || silentForMs < RESTART_MS,
     );
     return hull(cards?.map(({ card: { indexer } }) => (indexer?.isPaused ? undefined : indexer?.goal)) ?? []);
@@ -117,8 +113,8 @@ export class Lookout {
   }
 
   private receive(glance: Glance<Card>): void {
-    const { last = glance } = this;
-    this.last = glance;
+    const last = this.seen ?? glance;
+    this.seen = glance;
     if (last.stamp === glance.stamp) return;
     const [before = 0, after = 0] = [last, glance].map(({ coverage }) =>
       countHeights(triedHeights(coverage)),

@@ -1,4 +1,4 @@
-import { normalize, union, type Ranges } from '../base/ranges.js';
+import { union, type Ranges } from '../base/ranges.js';
 import type { Card, Duty, Report } from './card.js';
 
 // Who does what. Each member works out its own share, in its turn, from the cards of the living others.
@@ -60,5 +60,5 @@ export function takenFrom(report: Report, others: readonly Card[]): Ranges {
   const betterServed = isAble(report)
     ? []
     : peers.filter(isAble).flatMap(({ indexer }) => indexer?.range ?? []);
-  return union(normalize([...tips, ...betterServed]), ...others.map(({ leased }) => leased));
+  return union(tips, betterServed, ...others.map(({ leased }) => leased));
 }

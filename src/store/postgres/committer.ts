@@ -9,9 +9,19 @@ import type { Session } from './session.js';
 import { hasCommit, type State, type StateReader } from './state.js';
 
 /** How long a process may compute, or be frozen, while it holds the commit lock. */
-export const COMMIT_IDLE_MS = 10_000;
+const COMMIT_IDLE_MS = 10_000;
 /** Each try for the tables keeps readers waiting, and whoever holds them, such as pg_dump, may do so for long. */
 const REST_AFTER_LOCK_TIMEOUT_MS = 60_000;
+
+export function underCommitLock<T>(
+  database: Database,
+  states: StateReader,
+  work: (session: Session, state: State) => Promise<T>,
+): Promise<T> {
+  return database.write('commit', COMMIT_IDLE_MS, async (session) =>
+    work(session, await states.lock(session)),
+  );
+}
 
 /** All writes to the store's data. Each is one transaction under the commit lock. */
 export class Committer {
@@ -86,9 +96,7 @@ export class Committer {
   }
 
   private locked<T>(work: (session: Session, state: State) => Promise<T>): Promise<T> {
-    return this.database.write('commit', COMMIT_IDLE_MS, async (session) =>
-      work(session, await this.states.lock(session)),
-    );
+    return underCommitLock(this.database, this.states, work);
   }
 
   private async takingTables<T>(work: () => Promise<T>): Promise<T | undefined> {

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { invalidArgument, TxErrorsError } from '../../base/errors.js';
 import type { StoreBackend } from '../store.js';
 import type { DatabaseAddress } from './address.js';
-import { COMMIT_IDLE_MS } from './committer.js';
+import { underCommitLock } from './committer.js';
 import { Database } from './database.js';
 import { hasState, newerFormat, openError, STATE } from './errors.js';
 import { checkWritable, migrate, survey, type Survey } from './migrate.js';
@@ -45,9 +45,7 @@ export async function openPostgresStore(options: PostgresStoreOptions): Promise<
     const state = await database.read('lookup', (session) => states.read(session));
     if (!isReadOnly)
       await openSearchIndex(state, { mustRebuild: rebuildSearchIndex, label: address.label }, (work) =>
-        database.write('commit', COMMIT_IDLE_MS, async (session) =>
-          work(session, await states.lock(session)),
-        ),
+        underCommitLock(database, states, work),
       );
     return new PostgresStore(database, states, {
       isReadOnly,
