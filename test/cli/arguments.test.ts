@@ -164,8 +164,8 @@ describe('a config file', () => {
     ['end-height: soon', /end-height in .*settings must be a whole number/],
     ['{"datadir": ', /not valid YAML or JSON/],
     ['- datadir', /must hold "name: value" pairs/],
-    ['['.repeat(100_000), /nested more than 16 deep/],
-    ['- '.repeat(100_000), /nested more than 16 deep/],
+    ['['.repeat(100_000), /nested more than 14 deep/],
+    ['- '.repeat(100_000), /nested more than 14 deep/],
   ])('is refused: case %#', async (text, message) => {
     await expect(fromFile(text)).rejects.toThrow(message);
   });

@@ -126,7 +126,7 @@ it.each([
   ['config', '```yaml\ndatadir: a\n```', 'a Markdown fence'],
   ['config', 'filter: &a [*a]', 'no alias of an earlier one'],
   ['config', bomb, 'its aliases make it larger than 1 MiB'],
-  ['config', aliasChain, 'nested more than 16 deep'],
+  ['config', aliasChain, 'nested more than 14 deep'],
   ['rules', filter('item #5 is gone'), 'line 5, column 16, "#" may be part of the value'],
   ['rules', filter('&Vault is missing'), 'a value begins with "&"'],
   ['rules', filter('!isOpen is false'), 'a value begins with "!"'],

@@ -1,7 +1,9 @@
 import { Composer, CST, isScalar, Lexer, Parser, type ErrorCode, type ParsedNode } from 'yaml';
 
-export const MAX_DEPTH = 16;
+export const MAX_DEPTH = 14;
 export const TOO_DEEP = `it is nested more than ${MAX_DEPTH} deep`;
+/** The parser's stack also holds the document and the innermost value. */
+const MAX_STACK = MAX_DEPTH + 2;
 
 /** A problem at an offset of a file. It repeats nothing of the file, which may hold secrets. */
 export class Flaw extends Error {
@@ -50,7 +52,7 @@ function* tokensOf(text: string): Generator<CST.Token> {
     previous = lexeme;
     yield* parser.next(lexeme);
     // Building the document recurses, and running out of stack there can abort the process.
-    if (parser.stack.length > MAX_DEPTH) throw new Flaw(parser.offset, TOO_DEEP);
+    if (parser.stack.length > MAX_STACK) throw new Flaw(parser.offset, TOO_DEEP);
   }
   yield* parser.end();
 }
