@@ -1,7 +1,7 @@
 // Writes flags.md from the option table. With --check, fails if the file is out of date instead.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { format } from 'prettier';
-import { ENV_PREFIX, flagOf, GROUPS, optionsIn } from '../dist/app/config/options.js';
+import { flagOf, GROUPS, optionsIn } from '../dist/app/config/options.js';
 import { COMMANDS } from '../dist/cli/commands.js';
 
 const FILE = 'flags.md';
@@ -29,9 +29,7 @@ ${Object.entries(COMMANDS)
 
 Results go to stdout, and logs to stderr. The exit status is 0 for done, 1 for not found, incomplete or failed, and 2 for wrong use.
 
-A setting comes from the command line, else from the variable \`${ENV_PREFIX}<FLAG_NAME>\`, else from the file named by \`--config\`. That file is YAML or JSON with the flags' names as keys, and each command takes from it what concerns it.
-
-Lists are comma-separated or repeated. Ids are 64 hex digits in either case, with or without \`0x\`. Durations are like \`500ms\` and \`1h30m\`, and sizes like \`64MiB\`. A switch takes \`=false\` to turn it off.
+[Configuration](docs/configuration.md) says how to give a setting as a flag, as a variable or in a file, and which forms its value may have.
 
 ${Object.entries(GROUPS).map(section).join('\n\n')}
 `;
