@@ -102,6 +102,6 @@ export const TRANSACTION_INDEX = new IdIndex<Position>({
   bucketPrefix: PREFIX.transactionBucket,
   compare: comparePositions,
   write: (out, { height, index }) => out.varint(height).varint(index),
-  read: (input) => ({ height: input.varint(), index: input.varint() }),
+  read: (input) => ({ height: input.varint(), index: input.index() }),
   overflow: (id, position) => ({ key: transactionOverflowKey(id, position), value: Buffer.alloc(0) }),
 });

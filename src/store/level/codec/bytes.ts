@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import { ID_BYTES, type Id } from '../../../flow/ids.js';
+import { ID_BYTES, MAX_INDEX, type Id } from '../../../flow/ids.js';
 
 const CHECKSUM_BYTES = 4;
 const MAX_VARINT_BYTES = 8;
@@ -7,6 +7,16 @@ const MAX_VARINT_BYTES = 8;
 /** Stored bytes are not what this format writes. */
 export class Damage extends Error {
   override readonly name = 'Damage';
+}
+
+/** Undefined if `read` meets damage. */
+export function unlessDamaged<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof Damage) return undefined;
+    throw error;
+  }
 }
 
 export class ByteWriter {
@@ -109,12 +119,36 @@ export class ByteReader {
     throw new Damage('a number is too large');
   }
 
+  /** A number that is written as its distance from `base`. */
+  after(base: number, max = Number.MAX_SAFE_INTEGER): number {
+    const value = base + this.varint();
+    if (value > max) throw new Damage('a number is too large');
+    return value;
+  }
+
+  /** The index of a transaction, or its step from `previous`. */
+  index(previous = 0): number {
+    return this.after(previous, MAX_INDEX);
+  }
+
+  /** A count, then that many items. Each must take a byte at least, so a wrong count ends with the record. */
+  list<Item>(readItem: () => Item): Item[] {
+    const items: Item[] = [];
+    for (let left = this.varint(); left > 0; left--) items.push(readItem());
+    return items;
+  }
+
   double(): number {
     return this.#buffer.readDoubleBE(this.skip(8));
   }
 
   bytes(count: number): Buffer {
     return this.#buffer.subarray(this.skip(count), this.#offset);
+  }
+
+  /** Fewer, if the end comes first. */
+  upTo(count: number): Buffer {
+    return this.bytes(Math.min(count, this.#buffer.length - this.#offset));
   }
 
   sized(): Buffer {

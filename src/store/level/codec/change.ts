@@ -39,13 +39,13 @@ export function decodeChange(bytes: Buffer): ChangeRecord {
   const change = {
     tag: input.hex(TAG_BYTES),
     weightSoFar: input.varint(),
-    spans: readList(input, () => {
-      const from = previous + input.varint();
-      previous = from + input.varint();
+    spans: input.list(() => {
+      const from = input.after(previous);
+      previous = input.after(from);
       const codes = input.byte();
       return { from, to: previous, before: conditionFor(codes >> 4), after: conditionFor(codes & 0xf) };
     }),
-    retracted: readList(input, () => ({ height: input.varint(), index: input.varint() })),
+    retracted: input.list(() => ({ height: input.varint(), index: input.index() })),
   };
   return input.atEnd ? change : { ...change, rewoundTo: input.varint() - 1 };
 }
@@ -58,7 +58,7 @@ export function encodeRemoved(blocks: readonly RemovedBlock[]): Buffer {
 
 export function decodeRemoved(bytes: Buffer): RemovedBlock[] {
   const input = new ByteReader(bytes);
-  return readList(input, () => ({ height: input.varint(), id: input.id() }));
+  return input.list(() => ({ height: input.varint(), id: input.id() }));
 }
 
 /** Change 0 is the empty one that begins a log, so 0 can stand for "none". */
@@ -73,16 +73,10 @@ export function decodeRevision(bytes: Buffer): Revision {
   const revision = {
     state: input.varint() || undefined,
     accounts: input.varint() || undefined,
-    entries: new Map(readList(input, () => [input.varint(), input.varint()] as const)),
+    entries: new Map(input.list(() => [input.index(), input.varint()] as const)),
   };
   input.expectEnd();
   return revision;
-}
-
-function readList<Item>(input: ByteReader, readItem: () => Item): Item[] {
-  const items: Item[] = [];
-  for (let left = input.varint(); left > 0; left--) items.push(readItem());
-  return items;
 }
 
 function conditionFor(code: number): Condition {

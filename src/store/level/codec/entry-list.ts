@@ -63,7 +63,7 @@ export function decodeEntryList({ isInline, bytes }: EntryList): (StoredEntry | 
   const input = new ByteReader(bytes);
   const items: (StoredEntry | EntryMark)[] = [];
   for (let index = 0; !input.atEnd;) {
-    index += input.varint();
+    index = input.index(index);
     items.push(isInline ? readInline(input, index) : { index, tag: input.byte() });
   }
   return items;

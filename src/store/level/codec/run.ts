@@ -88,8 +88,7 @@ export function encodeRun(slots: readonly (Slot | undefined)[]): Buffer {
 export function decodeRun(bytes: Buffer, start: number, only?: number): Slot[] {
   const input = new ByteReader(bytes);
   const present = input.sized();
-  const causes: Buffer[] = [];
-  for (let count = input.varint(); count > 0; count--) causes.push(input.sized());
+  const causes = input.list(() => input.sized());
 
   const slots: Slot[] = [];
   let time = 0;
@@ -99,7 +98,7 @@ export function decodeRun(bytes: Buffer, start: number, only?: number): Slot[] {
     const flags = input.byte();
     time = readTime(input, time);
     const causeNumber = flags & HAS_CAUSE ? input.varint() : undefined;
-    const omittedIndexes = (flags & CODE_MASK) === PARTIAL ? readIndexes(input) : NO_INDEXES;
+    const omittedIndexes = (flags & CODE_MASK) === PARTIAL ? input.list(() => input.index()) : NO_INDEXES;
     if (only !== undefined && height !== only) {
       input.skip(ID_BYTES);
       if (flags & HAS_ENTRIES) input.skip(input.varint() || input.varint());
@@ -121,12 +120,6 @@ export function decodeRun(bytes: Buffer, start: number, only?: number): Slot[] {
   }
   input.expectEnd();
   return slots;
-}
-
-function readIndexes(input: ByteReader): number[] {
-  const indexes: number[] = [];
-  for (let count = input.varint(); count > 0; count--) indexes.push(input.varint());
-  return indexes;
 }
 
 function readEntryList(input: ByteReader): EntryList {

@@ -1,4 +1,4 @@
-import { isUtf8 } from 'node:buffer';
+import { constants as buffers, isUtf8 } from 'node:buffer';
 import { constants, deflateRawSync, inflateRawSync } from 'node:zlib';
 import type { Id } from '../../../flow/ids.js';
 import { Damage, type ByteReader, type ByteWriter } from './bytes.js';
@@ -67,7 +67,9 @@ export function readTemplateNumber(input: ByteReader): number | undefined {
 
 function inflate(deflated: Buffer, transactionId: Id): Buffer {
   try {
-    return inflateRawSync(deflated, { dictionary: presetFor(transactionId) });
+    // No string could hold more.
+    const maxOutputLength = buffers.MAX_STRING_LENGTH;
+    return inflateRawSync(deflated, { dictionary: presetFor(transactionId), maxOutputLength });
   } catch (cause) {
     throw new Damage('a message does not inflate', { cause });
   }

@@ -1,8 +1,10 @@
-import type { ByteReader, ByteWriter } from './bytes.js';
+import { Damage, type ByteReader, type ByteWriter } from './bytes.js';
 
 /** Two valid dates can lie more than a safe integer apart; beyond this step a time is written whole. */
 const MAX_TIME_STEP_MS = 2 ** 50;
 const WHOLE_TIME = 0;
+/** Of any valid date. */
+export const MAX_TIME_MS = 8.64e15;
 
 /** Steps forward are odd, steps back even. */
 export function writeTime(out: ByteWriter, time: number, previous: number): void {
@@ -13,6 +15,8 @@ export function writeTime(out: ByteWriter, time: number, previous: number): void
 
 export function readTime(input: ByteReader, previous: number): number {
   const code = input.varint();
-  if (code === WHOLE_TIME) return input.double();
-  return code % 2 === 1 ? previous + (code - 1) / 2 : previous - code / 2;
+  const time =
+    code === WHOLE_TIME ? input.double() : previous + (code % 2 === 1 ? (code - 1) / 2 : -code / 2);
+  if (!Number.isInteger(time) || Math.abs(time) > MAX_TIME_MS) throw new Damage('a time is no valid date');
+  return time;
 }

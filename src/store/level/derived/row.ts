@@ -51,13 +51,13 @@ export function decodeRows(start: number, bytes: Buffer): Row[] {
   if (!readKind) throw new Damage('a leaf has no kinds');
   const rows: Row[] = [];
   for (let height = start - 1, time = 0; !input.atEnd;) {
-    const step = input.varint();
-    height += step;
-    if (step > 0) time = readTime(input, time);
-    const index = input.varint();
+    const previous = height;
+    height = input.after(previous);
+    if (height > previous) time = readTime(input, time);
+    const index = input.index();
     const kind = readKind();
     const template = input.varint();
-    const accounts = readAccount ? Array.from({ length: input.varint() }, readAccount) : NO_ACCOUNTS;
+    const accounts = readAccount ? input.list(readAccount) : NO_ACCOUNTS;
     rows.push({ height, index, time, kind, template: template === 0 ? undefined : template - 1, accounts });
   }
   return rows;
@@ -71,7 +71,7 @@ function numberFor(table: Map<string, number>, value: string): number {
 
 /** Reads a table and, unless it is empty, gives a function that reads one reference to it. */
 function readTable(input: ByteReader, width: number): (() => string) | undefined {
-  const values = Array.from({ length: input.varint() }, () => input.hex(width));
+  const values = input.list(() => input.hex(width));
   if (values.length === 0) return undefined;
   return () => {
     const value = values[input.varint()];

@@ -3,7 +3,7 @@ import type { Traits } from '../../../query/filter.js';
 import { addTallies, type Tally } from '../../history.js';
 import type { Batch, ReadKey } from '../batch.js';
 import { ByteReader, ByteWriter, Damage, unseal } from '../codec/bytes.js';
-import { readTime, writeTime } from '../codec/time.js';
+import { MAX_TIME_MS, readTime, writeTime } from '../codec/time.js';
 import { hexKey, periodKey, PREFIX } from '../keys.js';
 import { groupIdOf, NO_KIND, type KindId } from '../../kinds.js';
 
@@ -165,9 +165,9 @@ function readTallies(input: ByteReader): Tally[] {
   for (let previous = 0; !input.atEnd;) {
     const count = input.varint();
     const lowest = input.varint();
-    const heights = { from: lowest, to: lowest + input.varint() };
+    const heights = { from: lowest, to: input.after(lowest) };
     const earliest = readTime(input, previous);
-    previous = earliest + input.varint();
+    previous = input.after(earliest, MAX_TIME_MS);
     tallies.push({ count, heights, times: { from: earliest, to: previous } });
   }
   return tallies;
