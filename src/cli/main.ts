@@ -1,16 +1,20 @@
 #!/usr/bin/env node
+import { ignoreError } from '../base/errors.js';
 import { runCommandLine } from './command-line.js';
 import { keepTicksFast } from './fast-ticks.js';
+import { complain } from './terminal.js';
 
 keepTicksFast();
 // The gRPC server prints its own line for errors that are reported here anyway.
 process.env.GRPC_VERBOSITY ??= 'NONE';
-// A reader such as `head` may leave early, which is no error.
-for (const stream of [process.stdout, process.stderr]) {
-  stream.on('error', (error: NodeJS.ErrnoException) => {
-    if (error.code !== 'EPIPE') throw error;
-  });
-}
+// A log on a full disk loses lines, and must not end the service. There is nowhere to tell of it.
+process.stderr.on('error', ignoreError);
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  // A reader such as `head` may leave early, which is no error.
+  if (error.code === 'EPIPE') return;
+  complain(`could not write the output: ${error.message}`);
+  process.exit(1);
+});
 
 const status = await runCommandLine(process.argv.slice(2), process.env);
 // A socket to a silent node can outlive its calls, so the process ends once its output is written.

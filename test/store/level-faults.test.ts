@@ -5,6 +5,7 @@ import { ClassicLevel } from 'classic-level';
 import { ByteWriter } from '../../src/store/level/codec/bytes.js';
 import { BLOCK_INDEX } from '../../src/store/level/id-index.js';
 import { entryKey, keysUnder, numberKey, PREFIX, rangeKey } from '../../src/store/level/keys.js';
+import { merge } from '../../src/writer/merge.js';
 import { tempFolder } from '../support/cleanup.js';
 import { blockAt, bulkyText, count, failedBlockAt, failure, headerAt, idOf, put } from './blocks.js';
 import { open, spyOnBatches, startChild, withDatabase } from './level-support.js';
@@ -73,6 +74,31 @@ describe('after a failed write', () => {
     const writing = put(store, blockAt(50)).finally(() => (isWriting = false));
     while (isWriting) expect(await store.failuresOf(idOf('system'), { limit: 50 })).toHaveLength(30);
     await writing;
+  });
+
+  it('field case 21: a compaction that was cut short does not pass for one that freed nothing', async () => {
+    const store = await open();
+    await put(store, ...count(50).map(failedBlockAt));
+    await store.commit({
+      blocks: [],
+      merge,
+      removal: { heights: [{ from: 0, to: 39 }], keep: () => undefined },
+    });
+    const { garbage } = await store.bytesOnDisk();
+    const batches = spyOnBatches();
+    // The first call only flushes. LevelDB gives the failure of the second to whoever writes next.
+    jest
+      .spyOn(ClassicLevel.prototype, 'compactRange')
+      .mockResolvedValueOnce()
+      .mockImplementationOnce(async () => {
+        batches.mockRejectedValueOnce(NO_SPACE);
+        await expect(put(store, blockAt(60))).rejects.toMatchObject(WRITE_FAILED);
+      });
+    const { signal } = new AbortController();
+    await expect(store.compact(signal)).rejects.toMatchObject(WRITE_FAILED);
+    expect(await store.bytesOnDisk()).toMatchObject({ garbage });
+    await store.compact(signal);
+    expect(await store.bytesOnDisk()).toMatchObject({ garbage: 0 });
   });
 
   it('a reopening that fails is tried again by the next call', async () => {

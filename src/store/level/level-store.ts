@@ -136,6 +136,7 @@ export class LevelStore implements StoreBackend {
     const { total, garbage } = await this.bytesOnDisk();
     await this.#read(({ db }) => flush(db));
     await this.#writeInTurn(planCompaction);
+    const { db: compacted } = this.#view;
     // LevelDB keeps whatever a snapshot can still see.
     await Promise.all(this.#releasing);
     const heights = hull(triedHeights(await this.coverage())) ?? { from: 0, to: 0 };
@@ -143,7 +144,11 @@ export class LevelStore implements StoreBackend {
       if (signal.aborted) return total;
       await this.#read(({ db }) => db.compactRange(start, end));
     }
-    await this.#writeInTurn((view) => planGarbageGone(view, garbage));
+    await this.#writeInTurn((view) => {
+      // LevelDB tells of a failed compaction only by failing the next write, which may have been another's.
+      if (view.db !== compacted) throw writeFailed(this.#folder, 'a compaction was cut short');
+      return planGarbageGone(view, garbage);
+    });
     // A replaced table that a query was still reading is deleted only by the next flush.
     await Promise.all(this.#releasing);
     await this.#read(({ db }) => flush(db));
