@@ -119,7 +119,9 @@ export async function verifyLocally(
     (request.sample || request.shutdown || request.crossCheck) && config.accessNode
       ? sourcesSettings(config)
       : undefined;
-  const store = server ? undefined : await openBackend(config, request.record ? 'write' : 'read');
+  const store = server
+    ? undefined
+    : await openBackend({ ...config, checksAllFiles: true }, request.record ? 'write' : 'read');
   return withEngine(
     { config, role: 'inspect', store, nodes, patienceMs, logger: watcher.logger },
     (engine) => {

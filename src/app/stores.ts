@@ -5,7 +5,10 @@ import type { StoreBackend } from '../store/store.js';
 import type { Config } from './config/options.js';
 
 export type StorePlace = Pick<Config, 'datadir' | 'databaseUrl'> &
-  Partial<Pick<Config, 'partitionHeights' | 'rebuildSearchIndex' | 'maxDbSize'>>;
+  Partial<Pick<Config, 'partitionHeights' | 'rebuildSearchIndex' | 'maxDbSize'>> & {
+    /** Reads every file of a folder against its checksums first, however long that takes. */
+    readonly checksAllFiles?: boolean;
+  };
 
 /** How long a command waits for a database that has gone away in mid-run. `serve` waits for ever. */
 export const COMMAND_PATIENCE_MS = 120_000;
@@ -21,7 +24,8 @@ export async function openBackend(
   const { datadir, databaseUrl: address, partitionHeights, rebuildSearchIndex, maxDbSize: maxBytes } = place;
   if (address)
     return (await postgres()).openPostgresStore({ address, access, partitionHeights, rebuildSearchIndex });
-  return openLevelStore({ datadir, create: access === 'create', rebuildSearchIndex, maxBytes });
+  const checkedBytes = place.checksAllFiles ? Infinity : undefined;
+  return openLevelStore({ datadir, create: access === 'create', rebuildSearchIndex, maxBytes, checkedBytes });
 }
 
 export async function storeExists({ datadir, databaseUrl }: StorePlace): Promise<boolean> {

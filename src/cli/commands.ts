@@ -96,6 +96,12 @@ export const COMMANDS: Record<string, Command> = {
     example: 'import --from s3://bucket/mainnet --datadir ./flow-tx-errors-data',
     load: () => import('./commands/import.js'),
   },
+  repair: {
+    summary: 'Save all that is whole in a damaged store into a new folder',
+    groups: ['repair', 'store', 'client', 'general'],
+    example: 'repair --datadir ./flow-tx-errors-data --into ./repaired',
+    load: () => import('./commands/repair.js'),
+  },
   demo: {
     summary: 'Index a simulated network, switch its Execution nodes off, and keep answering',
     groups: ['demo', 'store', 'serving', 'streams', 'clients', 'general'],

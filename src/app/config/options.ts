@@ -3,6 +3,7 @@ import { ARCHIVE_OPTIONS } from './archive-options.js';
 import { CLIENT_OPTIONS } from './client-options.js';
 import { HISTORY_OPTIONS } from './history-options.js';
 import * as kinds from './kinds.js';
+import { REPAIR_OPTIONS } from './repair-options.js';
 import { RETENTION_OPTIONS } from './retention-options.js';
 import { STORE_OPTIONS } from './store-options.js';
 import { STREAM_OPTIONS } from './stream-options.js';
@@ -30,6 +31,7 @@ export const GROUPS = {
   verify: 'Verify',
   export: 'Export',
   import: 'Import',
+  repair: 'Repair',
   s3: 'S3',
   get: 'What to get',
   status: 'Status',
@@ -282,6 +284,7 @@ export const OPTIONS = {
   ...HISTORY_OPTIONS,
   ...TAIL_OPTIONS,
   ...ARCHIVE_OPTIONS,
+  ...REPAIR_OPTIONS,
 
   check: {
     group: 'status',

@@ -3,6 +3,7 @@ import { syncFolderAndParents } from '../../base/durable-files.js';
 import { Batch, writeDurably, type Database } from './batch.js';
 import { openLog } from './change-log.js';
 import { openError, writeFailed } from './errors.js';
+import { checkFiles } from './files/check.js';
 import { checkFolder } from './folder.js';
 import { checkFormat, stageFormat } from './format.js';
 import { FORMAT_KEY } from './keys.js';
@@ -18,15 +19,23 @@ export interface ConnectOptions {
   readonly rebuildSearchIndex?: boolean;
   /** The size that the store is held to. The log of changes takes a tenth of it at most. */
   readonly maxBytes?: number;
+  /** How much of the newest tables is held to LevelDB's checksums first. */
+  readonly checkedBytes?: number;
 }
+
+/** All of a small store. In a large one, the newest tables are those whose loss would lay older values bare. */
+const CHECKED_BYTES = 32 * 2 ** 20;
 
 /** Opens the database once, without waiting for its lock. The caller holds the folder's claim. */
 export async function connect(
   folder: string,
-  { create, rebuildSearchIndex = false, maxBytes = Infinity }: ConnectOptions,
+  { create, rebuildSearchIndex = false, maxBytes = Infinity, checkedBytes = CHECKED_BYTES }: ConnectOptions,
 ): Promise<View> {
   finishCutCreation(folder);
   const createIfMissing = checkFolder(folder, create).kind === 'nothing';
+  await checkFiles(folder, checkedBytes).catch((error: unknown) => {
+    throw openError(folder, error);
+  });
   const db: Database = new ClassicLevel(folder, {
     createIfMissing,
     keyEncoding: 'buffer',

@@ -10,9 +10,24 @@ export function damaged(folder: string, reason: string, cause?: unknown): TxErro
   return new TxErrorsError(
     'store_unreadable',
     `the store in ${folder} is damaged: ${reason}. Keep this folder, as it may hold messages that exist ` +
-      'nowhere else. Restore a backup, or give --datadir a new folder and fill it again',
+      `nowhere else. Restore a backup, or save what is whole: ${repairCommand(folder)}`,
     { cause },
   );
+}
+
+export function repairCommand(folder: string): string {
+  return `flow-tx-errors repair --datadir ${folder} --into NEW_FOLDER`;
+}
+
+export function unfinishedRepair(folder: string): TxErrorsError {
+  return new TxErrorsError(
+    'store_unreadable',
+    `${folder} holds a repair that has not finished; unless it is still running, remove this folder and run repair again`,
+  );
+}
+
+export function isNoSpace(error: unknown): boolean {
+  return /no space left|quota exceeded|file too large/i.test(messageOf(error));
 }
 
 export function noStore(folder: string): TxErrorsError {
@@ -70,7 +85,7 @@ export function openError(folder: string, error: unknown): TxErrorsError {
   const cause = codeOf(error) === 'LEVEL_DATABASE_NOT_OPEN' ? (error as Error).cause : error;
   const reason = messageOf(cause);
   if (codeOf(cause) === 'LEVEL_LOCKED') return locked(folder);
-  if (/no space left|quota exceeded|file too large/i.test(reason)) return writeFailed(folder, cause);
+  if (isNoSpace(cause)) return writeFailed(folder, cause);
   if (/permission denied|not permitted|read-only file system/i.test(reason)) {
     return unusableFolder(folder, reason, cause);
   }

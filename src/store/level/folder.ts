@@ -1,17 +1,25 @@
 import { randomBytes } from 'node:crypto';
-import { accessSync, constants, mkdirSync, readdirSync, realpathSync } from 'node:fs';
+import { accessSync, constants, existsSync, mkdirSync, readdirSync, realpathSync } from 'node:fs';
 import { open, readdir, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { messageOf } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
-import { codeOf, damaged, noStore, unusableFolder } from './errors.js';
-import { missingWriteLog } from './manifest.js';
+import {
+  codeOf,
+  damaged,
+  isNoSpace,
+  noStore,
+  unfinishedRepair,
+  unusableFolder,
+  writeFailed,
+} from './errors.js';
+import { MANIFEST, TABLE, WRITE_LOG } from './files/names.js';
 
 /** What LevelDB writes before CURRENT. None of it holds data. */
 const FIRST_FILES = ['LOCK', 'LOG', 'LOG.old', 'MANIFEST-000001', '000001.dbtmp'];
-const TABLE = /^\d{6,}\.(ldb|sst)$/;
-const WRITE_LOG = /^\d{6,}\.log$/;
-const MANIFEST = /^MANIFEST-\d{6,}$/;
+
+/** Lies in a folder that `repair` is still filling. */
+export const UNFINISHED_FILE = '.repair-unfinished';
 
 const TEST_FILE = '.write-test';
 const TEST_MARGIN_BYTES = 64 * 1024;
@@ -54,19 +62,19 @@ export function checkFolder(folder: string, create: boolean): Contents {
     throw create ? unusableFolder(folder, contents.reason) : noStore(`${folder} (${contents.reason})`);
   }
   if (contents.kind === 'nothing' && !create) throw noStore(folder);
-  const log = missingWriteLog(folder);
-  if (log !== undefined) throw damaged(folder, `${log} is missing, or its manifest is cut short`);
   return contents;
 }
 
 /** Makes sure of a writable folder, and returns its real path. */
 export function prepareFolder(folder: string, create: boolean): string {
+  if (existsSync(join(folder, UNFINISHED_FILE))) throw unfinishedRepair(folder);
   checkFolder(folder, create);
   try {
     mkdirSync(folder, { recursive: true });
     accessSync(folder, constants.W_OK);
     return realpathSync(folder);
   } catch (error) {
+    if (isNoSpace(error)) throw writeFailed(folder, error);
     throw unusableFolder(folder, `it is not writable (${messageOf(error)})`, error);
   }
 }

@@ -1,5 +1,6 @@
 import { TxErrorsError } from '../../base/errors.js';
 import type { Batch } from './batch.js';
+import { repairCommand } from './errors.js';
 import { FORMAT_KEY } from './keys.js';
 
 /** In version 1 no entries lie in a run. Its programs would read a block whose entries do as one without failures. */
@@ -11,14 +12,18 @@ export function stageFormat(batch: Batch): void {
   if (!batch.get(FORMAT_KEY)?.equals(FORMAT)) batch.put(FORMAT_KEY, FORMAT);
 }
 
+export function versionIn(format: Buffer | undefined): string | undefined {
+  return /^flow-tx-errors ([1-9]\d*)$/.exec(format?.toString() ?? '')?.[1];
+}
+
 /** Earlier versions are read as they are. */
 export function checkFormat(format: Buffer | undefined, folder: string): void {
-  const version = /^flow-tx-errors ([1-9]\d*)$/.exec(format?.toString() ?? '')?.[1];
+  const version = versionIn(format);
   if (version === undefined) {
     throw new TxErrorsError(
       'store_unreadable',
       `${folder} holds a LevelDB database that is not a flow-tx-errors store, or one that has lost its ` +
-        'format record; give --datadir another folder, or restore a backup',
+        `format record; give --datadir another folder, restore a backup, or run ${repairCommand(folder)}`,
     );
   }
   if (Number(version) > FORMAT_VERSION) {

@@ -38,7 +38,7 @@ export interface State {
   readonly unindexedUpTo?: number;
 }
 
-interface Totals {
+export interface Totals {
   readonly blocks: number;
   readonly failures: number;
   readonly nextTemplate: number;
@@ -55,6 +55,8 @@ const RANGE_CODES: Record<RangeKind, number> = {
   withAccounts: 4,
   removedHere: 5,
 };
+
+const RANGE_KINDS = Object.keys(RANGE_CODES) as RangeKind[];
 
 export const EMPTY_TOTALS: Totals = {
   blocks: 0,
@@ -75,7 +77,11 @@ export function stageGarbage(batch: Batch, bytes: number): void {
   batch.putSealed(GARBAGE_KEY, new ByteWriter().varint(bytes).finish());
 }
 
-export function stageRanges(batch: Batch, kind: RangeKind, { written, deleted }: RangeEdit): void {
+export function stageRanges(
+  batch: Batch,
+  kind: RangeKind,
+  { written, deleted }: Omit<RangeEdit, 'ranges'>,
+): void {
   const code = RANGE_CODES[kind];
   for (const from of deleted) batch.delete(rangeKey(code, from));
   for (const { from, to } of written) {
@@ -136,7 +142,11 @@ export async function loadState(db: Database): Promise<Omit<State, 'log'>> {
 function loadTotals(db: Database): Totals {
   const sealed = db.getSync(TOTALS_KEY);
   if (!sealed) throw new Damage('its totals are missing');
-  const input = new ByteReader(unseal(TOTALS_KEY, sealed));
+  return decodeTotals(unseal(TOTALS_KEY, sealed));
+}
+
+export function decodeTotals(bytes: Buffer): Totals {
+  const input = new ByteReader(bytes);
   return {
     blocks: input.varint(),
     failures: input.varint(),
@@ -155,14 +165,17 @@ async function loadRanges(db: Database): Promise<Record<RangeKind, Ranges>> {
     withAccounts: [],
     removedHere: [],
   };
-  const kinds = Object.keys(RANGE_CODES) as RangeKind[];
   for (const [key, sealed] of await db.iterator(keysUnder(PREFIX.range)).all()) {
-    const to = new ByteReader(unseal(key, sealed)).varint();
-    const kind = kinds.find((candidate) => RANGE_CODES[candidate] === stateCodeIn(key));
-    if (!kind) throw new Damage('a range has an unknown state');
-    ranges[kind].push({ from: numberIn(key), to });
+    const { kind, from, to } = decodeRange(key, unseal(key, sealed));
+    ranges[kind].push({ from, to });
   }
   return ranges;
+}
+
+export function decodeRange(key: Buffer, bytes: Buffer): HeightRange & { kind: RangeKind } {
+  const kind = RANGE_KINDS.find((candidate) => RANGE_CODES[candidate] === stateCodeIn(key));
+  if (!kind) throw new Damage('a range has an unknown state');
+  return { kind, from: numberIn(key), to: new ByteReader(bytes).varint() };
 }
 
 async function loadTable(db: Database, prefix: Prefix, table: Table): Promise<Table> {

@@ -9,29 +9,22 @@ import {
   type Ranges,
 } from '../../base/ranges.js';
 import { MAX_INDEX, type BlockRef, type Id, type TransactionRef } from '../../flow/ids.js';
-import {
-  failureOf,
-  type BlockRecord,
-  type BlockSummary,
-  type Entry,
-  type Failure,
-  type Omission,
-} from '../records.js';
+import { failureOf, type BlockRecord, type BlockSummary, type Entry, type Failure } from '../records.js';
 import { comparePositions, type Alert, type Coverage, type Finding, type Position } from '../store.js';
 import type { Database, ReadKey } from './batch.js';
+import { decodeStored, readBlock, readStored, readUnderKeys } from './block-reader.js';
 import { ByteReader, Damage, unseal } from './codec/bytes.js';
-import { decodeAccounts, decodeEntry, transactionIdIn } from './codec/entry.js';
+import { transactionIdIn } from './codec/entry.js';
 import { decodeEntryList, tagOf, type EntryMark, type StoredEntry } from './codec/entry-list.js';
 import { decodeRun, RUN_LENGTH, runStart, summaryOf, type Slot } from './codec/run.js';
+import { inSearchIndex } from './derived/damage.js';
+import { Leaf, leafStart } from './derived/leaf.js';
 import { BLOCK_INDEX, TRANSACTION_INDEX } from './id-index.js';
 import {
-  accountsKey,
   blockOverflowKey,
-  entryKey,
   keysFrom,
   numberIn,
   numberKey,
-  omissionKey,
   textKey,
   positionIn,
   PREFIX,
@@ -141,11 +134,7 @@ export class View {
   }
 
   blockIn(slot: Slot): BlockRecord {
-    const { facts, omittedIndexes } = slot;
-    const errors = this.storedIn(slot).map((stored) => this.#decoded(stored));
-    if (facts.state !== 'partial') return { errors, ...facts };
-    const omitted = omittedIndexes.map((index) => this.#omissionAt({ height: facts.height, index }));
-    return { errors, omitted, ...facts };
+    return readBlock(this.get, slot, this.state.dictionary);
   }
 
   /** Goes by the block's own list and not by an index, so that a lost key cannot mean "did not fail". */
@@ -169,9 +158,7 @@ export class View {
 
   /** By ascending index. */
   storedIn(slot: Slot): StoredEntry[] {
-    return decodeEntryList(slot.entryList).map((item) =>
-      'record' in item ? item : this.#underKeys(slot, item.index),
-    );
+    return readStored(this.get, slot);
   }
 
   async failuresOf(transactionId: Id, limit: number, after?: Position): Promise<Failure[]> {
@@ -238,7 +225,9 @@ export class View {
   run(start: number, only?: number): Slot[] {
     const key = numberKey(PREFIX.run, start);
     const sealed = this.get(key);
-    return sealed ? decodeRun(unseal(key, sealed), start, only) : [];
+    if (sealed) return decodeRun(unseal(key, sealed), start, only);
+    this.#checkEmptied({ from: start, to: start + RUN_LENGTH - 1 });
+    return [];
   }
 
   /** For heights within one run. It checks the coverage, so that a lost run cannot pass for blocks without failures. */
@@ -254,6 +243,13 @@ export class View {
     throw new Damage(`blocks between heights ${from} and ${to} are missing`);
   }
 
+  /** Within a `partial` range the coverage cannot tell a lost run from a pruned one, but the search index can. */
+  #checkEmptied(run: HeightRange): void {
+    if ((firstFrom(this.coverage.partial ?? [], run.from) ?? Infinity) > run.to) return;
+    const [height] = inSearchIndex(() => new Leaf(this.get, leafStart(run.from)).heights(run));
+    if (height !== undefined) throw new Damage(`the block at height ${height} is missing`);
+  }
+
   #slot(block: BlockRef): Slot | undefined {
     return typeof block === 'number' ? this.#slotAt(block) : this.#slotWith(block);
   }
@@ -266,14 +262,6 @@ export class View {
     if (state !== 'partial' && slot?.facts.state !== state)
       throw new Damage(`the ${state} block at height ${height} is missing`);
     return slot;
-  }
-
-  #omissionAt(position: Position): Omission {
-    const key = omissionKey(position);
-    const sealed = this.get(key);
-    if (!sealed)
-      throw new Damage(`the id of removed entry ${position.index} at height ${position.height} is missing`);
-    return { transactionId: new ByteReader(unseal(key, sealed)).id(), index: position.index };
   }
 
   #slotWith(blockId: Id, read = this.get): Slot | undefined {
@@ -301,32 +289,20 @@ export class View {
     const tag = isIndex || slot.entryList.isInline ? undefined : tagOf(transaction);
     for (const item of items.toReversed()) {
       if (isIndex ? item.index !== transaction : 'tag' in item && item.tag !== tag) continue;
-      const stored = 'record' in item ? item : this.#underKeys(slot, item.index);
+      const stored = 'record' in item ? item : readUnderKeys(this.get, slot, item.index);
       if (isIndex || transactionIdIn(stored.record) === transaction) return stored;
     }
     return undefined;
   }
 
   #storedAt(slot: Slot, index: number): StoredEntry {
-    if (!slot.entryList.isInline) return this.#underKeys(slot, index);
+    if (!slot.entryList.isInline) return readUnderKeys(this.get, slot, index);
     const stored = this.#pick(slot, decodeEntryList(slot.entryList), index);
     if (!stored) throw new Damage(`entry ${index} at height ${slot.facts.height} is missing`);
     return stored;
   }
 
-  #underKeys({ facts: { height, accountsIndexed } }: Slot, index: number): StoredEntry {
-    const read = (key: Buffer, what: string): Buffer => {
-      const sealed = this.get(key);
-      if (!sealed) throw new Damage(`${what} ${index} at height ${height} is missing`);
-      return unseal(key, sealed);
-    };
-    const record = read(entryKey({ height, index }), 'entry');
-    const accounts = accountsIndexed && read(accountsKey({ height, index }), 'the list of accounts of entry');
-    return { index, record, accounts };
-  }
-
-  #decoded({ record, index, accounts }: StoredEntry): Entry {
-    const entry = decodeEntry(record, index, this.state.dictionary);
-    return accounts ? { accounts: decodeAccounts(accounts), ...entry } : entry;
+  #decoded(stored: StoredEntry): Entry {
+    return decodeStored(stored, this.state.dictionary);
   }
 }

@@ -1,0 +1,125 @@
+import { randomBytes } from 'node:crypto';
+import { cpSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, it } from '@jest/globals';
+import { filesLike } from '../test/store/level-damage-support.js';
+import { tempFolder } from '../test/support/cleanup.js';
+import { waitFor } from '../test/support/wait.js';
+import {
+  expectServed,
+  filledStore,
+  range,
+  restClient,
+  sealFailing,
+  serve,
+  startNetwork,
+  stopAll,
+} from './support/network.js';
+import { ANY_PORTS, CLI, launch, nodeFlags, SHORT_LIVED } from './support/process.js';
+import { describeWithSmallDisk, smallDisk } from './support/small-disk.js';
+import { warmCli } from './support/warm-cli.js';
+
+describeWithSmallDisk('field case 21: a disk that is really full', () => {
+  function runOn(disk, args, redirection) {
+    const [program, ...enter] = disk.enter;
+    const command = [process.execPath, ...SHORT_LIVED, CLI, ...args, '--datadir', join(disk.path, 'store')];
+    return launch(program, [...enter, 'sh', '-c', `exec "$@" ${redirection}`, disk.path, ...command]);
+  }
+
+  it('holds progress, says why, serves what is stored, and goes on with no gap, with its log on that disk too', async () => {
+    const [net, disk] = [await startNetwork(), await smallDisk(4)];
+    const args = ['serve', ...ANY_PORTS, ...nodeFlags(net), '--store-tx-result-error-messages'];
+    const running = runOn(disk, args, '2>>"$0/log"');
+    const log = () => readFileSync(join(disk.outside, 'log'), 'utf8');
+    const server = restClient(
+      await waitFor(() => JSON.parse(/^.*"listening".*$/m.exec(log())[0]).rest, 'the listener'),
+    );
+    await server.completeUpTo(net.chain.sealedHeight);
+    const stored = net.chain.blocks();
+
+    disk.fill('log');
+    const logBytes = statSync(join(disk.outside, 'log')).size;
+    // Too large for what is left of the write log's last page.
+    const { height: large } = sealFailing(net, randomBytes(8192).toString('hex'));
+    const { body } = await waitFor(async () => {
+      const reply = await server.get('/readyz');
+      return reply.status === 503 && reply;
+    }, 'not ready');
+    expect(body.message).toMatch(/writes are failing.*no space left/i);
+    net.chain.sealMany(20);
+    await waitFor(async () => (await server.metric('write_errors_total')) > 1, 'a second attempt');
+    expect(await server.status()).toMatchObject({
+      contiguous_height: String(large - 1),
+      placeholder_blocks: 0,
+    });
+    await expectServed(server, stored);
+    expect(statSync(join(disk.outside, 'log')).size).toBe(logBytes);
+
+    disk.free();
+    expect(await server.completeUpTo(net.chain.sealedHeight)).toMatchObject({
+      ready: true,
+      missing_blocks: 0,
+    });
+    expect(log()).toContain('the store takes writes again');
+    await stopAll(net.executionNodes);
+    await expectServed(server, net.chain.blocks());
+    await running.stop('SIGKILL');
+
+    disk.fill();
+    const refused = await runOn(disk, args, '').exited;
+    expect(refused).toMatchObject({ code: 1, stderr: expect.stringMatching(/no space left.*free space/i) });
+    disk.free();
+    const copy = tempFolder();
+    cpSync(join(disk.outside, 'store'), copy, { recursive: true });
+    await expectServed(await serve(net, { datadir: copy, historic: true }), net.chain.blocks());
+  });
+});
+
+describe('field case 22: the way back', () => {
+  it('refuses a store without a table, repairs it, and serve fills what was lost', async () => {
+    const net = await startNetwork();
+    net.chain.sealMany(200);
+    const datadir = await filledStore(net);
+    net.chain.sealMany(100);
+    await filledStore(net, { datadir });
+    rmSync(filesLike(datadir, /\.ldb$/)[0]);
+    const refused = await warmCli(['status', '--datadir', datadir]);
+    expect(refused).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining(`repair --datadir ${datadir} --into`),
+    });
+
+    const into = join(tempFolder(), 'repaired');
+    const { code, stdout } = await warmCli(['repair', '--datadir', datadir, '--into', into]);
+    expect(code).toBe(0);
+    expect(stdout).toMatch(/^Damage +\d+\.ldb is missing$/m);
+    expect(stdout).toMatch(/^Lost +1000-/m);
+    expect(await warmCli(['status', '--check', '--datadir', into])).toMatchObject({ code: 1 });
+
+    const server = await serve(net, { datadir: into });
+    await server.completeUpTo(net.chain.sealedHeight);
+    await stopAll(net.executionNodes);
+    await expectServed(server, net.chain.blocks());
+    const locked = await warmCli(['repair', '--datadir', into, '--into', tempFolder()]);
+    expect(locked).toMatchObject({ code: 1, stderr: expect.stringContaining('in use by another process') });
+  });
+
+  it('reports as JSON, and refuses what it cannot repair', async () => {
+    const datadir = await filledStore(await startNetwork());
+    const repair = (...args) => warmCli(['repair', '--datadir', datadir, ...args]);
+    expect(JSON.parse((await repair('--into', tempFolder(), '--json')).stdout)).toMatchObject({
+      findings: [],
+      ranges: { saved: [range(1000, 1020)], lost: [], missing: [] },
+      may_lack_changes: false,
+    });
+    expect(await repair()).toMatchObject({ code: 2, stderr: expect.stringContaining('needs --into') });
+    const database = await warmCli([
+      'repair',
+      '--database-url',
+      'postgres://user@127.0.0.1:1/none',
+      '--into',
+      tempFolder(),
+    ]);
+    expect(database).toMatchObject({ code: 2, stderr: expect.stringContaining('backup') });
+  });
+});

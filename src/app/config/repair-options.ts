@@ -1,0 +1,10 @@
+import * as kinds from './kinds.js';
+
+/** The settings of `repair`. They are part of `OPTIONS`. */
+export const REPAIR_OPTIONS = {
+  into: {
+    group: 'repair',
+    kind: kinds.path('DIR'),
+    help: 'A new or empty folder for the repaired store. The damaged one in --datadir is only read',
+  },
+} as const;

@@ -1,0 +1,90 @@
+import { invalidArgument } from '../../base/errors.js';
+import { countHeights, formatRanges } from '../../base/ranges.js';
+import { PIN_NOTE, RULE_NOTE } from '../../retention/protection.js';
+import { rangeBody } from '../../schema/ranges.js';
+import { heldHeights, missingHeights } from '../../store/coverage.js';
+import { repairLevelStore, type RepairReport } from '../../store/level/repair/index.js';
+import type { Invocation } from '../commands.js';
+import { complain, print, printJson } from '../terminal.js';
+
+const PROGRESS_EVERY_MS = 10_000;
+const RANGES_SHOWN = 50;
+
+export async function run({ config, isTyped }: Invocation): Promise<number> {
+  const { datadir, into, databaseUrl, json } = config;
+  if (databaseUrl && !isTyped('datadir'))
+    throw invalidArgument(
+      'repair works on a --datadir; restore a damaged database from a backup or an archive',
+    );
+  if (isTyped('server'))
+    throw invalidArgument('repair reads the files of a store; stop the server, and give --datadir');
+  if (!into) throw invalidArgument('repair needs --into: a new or empty folder for the repaired store');
+  let toldAt = performance.now();
+  const onProgress = (blocks: number): void => {
+    if (performance.now() - toldAt < PROGRESS_EVERY_MS) return;
+    toldAt = performance.now();
+    complain(`${blocks} blocks saved so far`);
+  };
+  const report = await repairLevelStore({ datadir, into, onProgress });
+  if (json) printJson(bodyOf(report));
+  else print(linesOf(report, into).join('\n'));
+  return 0;
+}
+
+const countOf = ({ notes }: RepairReport, kind: string): number =>
+  notes.filter((name) => name.startsWith(kind)).length;
+
+function bodyOf(report: RepairReport): object {
+  const { findings, coverage, chain, lost } = report;
+  return {
+    findings,
+    chain_id: chain?.chainId ?? null,
+    intended_range: coverage.intended ? rangeBody(coverage.intended) : null,
+    failures: coverage.failures,
+    rules: countOf(report, RULE_NOTE),
+    pins: countOf(report, PIN_NOTE),
+    ranges: {
+      saved: heldHeights(coverage).map(rangeBody),
+      pruned: (coverage.pruned ?? []).map(rangeBody),
+      lost: lost.map(rangeBody),
+      missing: missingHeights(coverage, coverage.intended).map(rangeBody),
+    },
+    may_lack_changes: report.mayLackChanges,
+    may_lack_rules_or_pins: report.mayLackNotes,
+  };
+}
+
+function linesOf(report: RepairReport, into: string): string[] {
+  const { findings, coverage, chain, lost, mayLackChanges, mayLackNotes } = report;
+  const missing = missingHeights(coverage, coverage.intended);
+  const heights = Object.entries({
+    Saved: heldHeights(coverage),
+    Pruned: coverage.pruned ?? [],
+    Lost: lost,
+    Missing: missing,
+  });
+  const rows = [
+    ...(findings.length > 0 ? findings : ['none in the files']).map((finding) => ['Damage', finding]),
+    ['Chain', chain ? `${chain.chainId}, sporks: ${chain.sporks.length}` : 'not known'],
+    ...heights.map(([name, ranges]) => [
+      name,
+      formatRanges(ranges, RANGES_SHOWN) + (ranges.length > 0 ? ` (${countHeights(ranges)} in all)` : ''),
+    ]),
+    [
+      'Kept',
+      `failures: ${coverage.failures}, rules: ${countOf(report, RULE_NOTE)}, pins: ${countOf(report, PIN_NOTE)}`,
+    ],
+  ];
+  const advice = [
+    `The repaired store is in ${into}. Keep the damaged folder until you have checked it.`,
+    missing.length + lost.length > 0 &&
+      'Lost and missing heights are gaps, which serve, backfill or import fill.',
+    mayLackChanges && 'A backfill --rewrite or a deletion may have been undone; if you made any, repeat it.',
+    mayLackNotes && 'A rule or a pin may be lost or back; check them before you serve with retention limits.',
+  ];
+  return [
+    ...rows.map(([name = '', text]) => name.padEnd(9) + text),
+    '',
+    ...advice.filter((line) => line !== false),
+  ];
+}

@@ -1,0 +1,72 @@
+import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { shareEventLoop } from '../../../base/time-slices.js';
+import { Damage } from '../codec/bytes.js';
+import { codeOf } from '../errors.js';
+import { manifestNamedIn, readManifest, type Manifest } from './manifest.js';
+import { filesLike, nameOfFile, numberOfFile, WRITE_LOG } from './names.js';
+import { isWholeTable } from './table.js';
+import { readWriteLogs } from './write-log.js';
+
+/**
+ * Throws `Damage` for what LevelDB would pass over, and then make permanent by deleting or merging files. Of the
+ * tables it reads the newest, up to `tableBytes`. Another process may have the store open, so a file may go at
+ * any time; LevelDB itself refuses a missing CURRENT, manifest or table.
+ */
+export async function checkFiles(folder: string, tableBytes: number): Promise<void> {
+  const manifest = currentManifest(folder);
+  if (!manifest) return;
+  checkWriteLogs(folder, manifest);
+  let left = tableBytes;
+  for (const { number, bytes } of [...manifest.tables.values()].sort((a, b) => b.number - a.number)) {
+    const name = nameOfFile(number, 'ldb');
+    const size = statSync(join(folder, name), { throwIfNoEntry: false })?.size ?? bytes;
+    if (size < bytes) throw new Damage(`${name} is cut short`);
+    if ((left -= bytes) < 0) continue;
+    const file = readIfThere(folder, name);
+    if (file && !isWholeTable(file.subarray(0, bytes))) throw new Damage(`${name} fails its checksums`);
+    await shareEventLoop();
+  }
+}
+
+function checkWriteLogs(folder: string, { logNumber }: Manifest): void {
+  const files = filesLike(WRITE_LOG, readdirSync(folder))
+    .filter((name) => numberOfFile(name) >= logNumber)
+    .flatMap((name) => {
+      const bytes = readIfThere(folder, name);
+      return bytes ? { name, bytes } : [];
+    });
+  const needed = nameOfFile(logNumber, 'log');
+  const gap = readWriteLogs(files).commits.find(({ followsGap }) => followsGap);
+  const isLost = logNumber > 0 && files[0]?.name !== needed;
+  // Unless the process that has the store open has moved on to its next log.
+  if ((!isLost && !gap) || currentManifest(folder)?.logNumber !== logNumber) return;
+  throw new Damage(
+    gap
+      ? `commits are lost before the end of ${gap.file}`
+      : `${needed} is missing, or its manifest is cut short`,
+  );
+}
+
+function currentManifest(folder: string): Manifest | undefined {
+  const current = readIfThere(folder, 'CURRENT');
+  const name = current && manifestNamedIn(current);
+  const file = name === undefined ? undefined : readIfThere(folder, name);
+  try {
+    return file && readManifest(file);
+  } catch (cause) {
+    throw cause instanceof Damage ? new Damage(`${name} cannot be used, as ${cause.message}`) : cause;
+  }
+}
+
+/** Any other failure counts: LevelDB takes a write log that it cannot read for an empty one, and deletes it. */
+function readIfThere(folder: string, name: string): Buffer | undefined {
+  try {
+    return readFileSync(join(folder, name));
+  } catch (cause) {
+    if (codeOf(cause) === 'ENOENT') return undefined;
+    throw codeOf(cause) === 'EIO' || codeOf(cause) === 'EISDIR'
+      ? new Damage(`${name} cannot be read`, { cause })
+      : cause;
+  }
+}

@@ -1,0 +1,70 @@
+import { ByteReader, Damage } from '../codec/bytes.js';
+import { readLog } from './log-format.js';
+import { withoutTrailer } from './version.js';
+
+const TAG = {
+  comparator: 1,
+  logNumber: 2,
+  nextFile: 3,
+  lastSequence: 4,
+  compactionPointer: 5,
+  removedTable: 6,
+  addedTable: 7,
+  previousLog: 9,
+} as const;
+
+export interface ListedTable {
+  readonly number: number;
+  readonly level: number;
+  readonly bytes: number;
+  readonly firstKey: Buffer;
+  readonly lastKey: Buffer;
+}
+
+/** The files that make up a database. */
+export interface Manifest {
+  /** Write logs from this one on hold commits that are in no table. It is 0 before the first. */
+  readonly logNumber: number;
+  readonly tables: ReadonlyMap<number, ListedTable>;
+}
+
+/** The name of the manifest, from the bytes of CURRENT. */
+export function manifestNamedIn(current: Buffer): string | undefined {
+  return /^(MANIFEST-\d+)\n$/.exec(current.toString('latin1'))?.[1];
+}
+
+/** Leaves out a last edit that was not written to its end, as LevelDB does. Throws `Damage` for any other loss. */
+export function readManifest(file: Buffer): Manifest {
+  const tables = new Map<number, ListedTable>();
+  let logNumber: number | undefined;
+  for (const { bytes, followsDamage } of readLog(file).records) {
+    if (followsDamage) throw new Damage('it fails its checksums');
+    logNumber = applyEdit(new ByteReader(bytes), tables) ?? logNumber;
+  }
+  if (logNumber === undefined) throw new Damage('it is cut short');
+  return { logNumber, tables };
+}
+
+/** Gives the log number, if the edit sets one. */
+function applyEdit(input: ByteReader, tables: Map<number, ListedTable>): number | undefined {
+  const key = (): Buffer => withoutTrailer(input.sized());
+  let logNumber: number | undefined;
+  while (!input.atEnd) {
+    const tag = input.varint();
+    if (tag === TAG.comparator) {
+      input.sized();
+      continue;
+    }
+    // Every other field begins with a number. For tables and pointers it is the level.
+    const first = input.varint();
+    if (tag === TAG.logNumber) logNumber = first;
+    else if (tag === TAG.compactionPointer) key();
+    else if (tag === TAG.removedTable) tables.delete(input.varint());
+    else if (tag === TAG.addedTable) {
+      const number = input.varint();
+      tables.set(number, { number, level: first, bytes: input.varint(), firstKey: key(), lastKey: key() });
+    } else if (tag !== TAG.nextFile && tag !== TAG.lastSequence && tag !== TAG.previousLog)
+      throw new Damage(`it has the unknown field ${tag}`);
+  }
+  return logNumber;
+}

@@ -1,0 +1,16 @@
+export const TABLE = /^\d{6,}\.(ldb|sst)$/;
+export const WRITE_LOG = /^\d{6,}\.log$/;
+export const MANIFEST = /^MANIFEST-\d{6,}$/;
+
+export function numberOfFile(name: string): number {
+  return Number(/\d+/.exec(name)?.[0]);
+}
+
+export function nameOfFile(number: number, ending: 'log' | 'ldb'): string {
+  return `${String(number).padStart(6, '0')}.${ending}`;
+}
+
+/** Oldest first. */
+export function filesLike(pattern: RegExp, names: readonly string[]): string[] {
+  return names.filter((name) => pattern.test(name)).sort((a, b) => numberOfFile(a) - numberOfFile(b));
+}

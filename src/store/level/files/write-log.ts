@@ -1,0 +1,50 @@
+import { ByteReader } from '../codec/bytes.js';
+import { readLog } from './log-format.js';
+import { PUT, type Version } from './version.js';
+
+/** The first sequence number, and how many writes follow. */
+const HEADER_BYTES = 12;
+
+export interface LoggedCommit {
+  readonly file: string;
+  readonly bytes: Buffer;
+  /** Commits between the one before and this one are lost. */
+  readonly followsGap: boolean;
+}
+
+/** The whole commits of some write logs, which are given oldest first. */
+export function readWriteLogs(files: readonly { name: string; bytes: Buffer }[]): {
+  commits: LoggedCommit[];
+  isTorn: boolean;
+} {
+  const commits: LoggedCommit[] = [];
+  let expected: number | undefined;
+  let isTorn = false;
+  for (const file of files) {
+    const log = readLog(file.bytes);
+    for (const { bytes, followsDamage } of log.records) {
+      isTorn ||= followsDamage;
+      if (bytes.length < HEADER_BYTES) continue;
+      const skipped = expected === undefined ? 0 : sequenceOf(bytes) - expected;
+      // A stranger's text within a torn record may look like a record itself.
+      if (followsDamage && (skipped < 0 || skipped > file.bytes.length)) continue;
+      commits.push({ file: file.name, bytes, followsGap: isTorn || skipped !== 0 });
+      expected = sequenceOf(bytes) + bytes.readUInt32LE(8);
+      isTorn = false;
+    }
+    isTorn ||= log.isTorn;
+  }
+  return { commits, isTorn };
+}
+
+export function* versionsInCommit({ bytes }: LoggedCommit): Generator<Version> {
+  const input = new ByteReader(bytes.subarray(HEADER_BYTES));
+  for (let sequence = sequenceOf(bytes); !input.atEnd; sequence++) {
+    const isPut = input.byte() === PUT;
+    yield { key: input.sized(), value: isPut ? input.sized() : undefined, sequence };
+  }
+}
+
+function sequenceOf(commit: Buffer): number {
+  return Number(commit.readBigUInt64LE(0));
+}

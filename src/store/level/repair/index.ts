@@ -1,0 +1,138 @@
+import { realpathSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { TxErrorsError } from '../../../base/errors.js';
+import { hull, subtract, type HeightRange, type Ranges } from '../../../base/ranges.js';
+import { triedHeights } from '../../coverage.js';
+import type { Chain, Coverage } from '../../store.js';
+import { noStore, openError } from '../errors.js';
+import { inspectFolder } from '../folder.js';
+import { checkFormat, versionIn } from '../format.js';
+import { FORMAT_KEY, PREFIX, TOTALS_KEY } from '../keys.js';
+import { decodeTotals } from '../state.js';
+import { lockFolder } from './lock.js';
+import { fillNewStore, prepareTarget } from './new-store.js';
+import { Remains } from './remains.js';
+import { failuresListedIn, Salvage } from './salvage.js';
+import { HOLE_OVER_ALL, surveyFolder, type Survey } from './sources.js';
+import { hearTestimony } from './testimony.js';
+
+export interface RepairOptions {
+  /** The damaged store. It is only read. */
+  readonly datadir: string;
+  /** A new or empty folder. */
+  readonly into: string;
+  readonly onProgress?: (blocksSaved: number) => void;
+}
+
+export interface RepairReport {
+  /** What is wrong with the files, for people. */
+  readonly findings: readonly string[];
+  /** Of the new store. */
+  readonly coverage: Coverage;
+  readonly chain: Chain | undefined;
+  /** The names of the rules, pins and other notes that were saved. */
+  readonly notes: readonly string[];
+  /** Heights that the store is known to have had, and that are missing now. */
+  readonly lost: Ranges;
+  /** A rewrite or a removal may be undone, with nothing left to tell of it. */
+  readonly mayLackChanges: boolean;
+  /** A rule or a pin may be gone, or be back. */
+  readonly mayLackNotes: boolean;
+}
+
+/**
+ * Makes a new store of all that can be proved whole in a damaged one. It reads LevelDB's files itself: LevelDB's own
+ * repair changes them, and passes old values off as the latest. Fails with `invalid_argument`, `store_locked`,
+ * `store_unreadable` (newer, or not ours) or `write_failed`.
+ */
+export async function repairLevelStore({ datadir, into, onProgress }: RepairOptions): Promise<RepairReport> {
+  const source = resolve(datadir);
+  const contents = inspectFolder(source);
+  if (contents.kind === 'nothing') throw noStore(source);
+  if (contents.kind === 'other') throw noStore(`${source} (${contents.reason})`);
+  const target = prepareTarget(realpathSync(source), resolve(into));
+  try {
+    const unlock = await lockFolder(source, join(target, '.lock-of-source'));
+    try {
+      return await salvageInto(target, source, onProgress);
+    } finally {
+      await unlock();
+    }
+  } catch (error) {
+    throw openError(target, error);
+  }
+}
+
+async function salvageInto(
+  target: string,
+  source: string,
+  onProgress: RepairOptions['onProgress'],
+): Promise<RepairReport> {
+  const survey = surveyFolder(source);
+  const remains = remainsOf(survey, source);
+  const testimony = hearTestimony(remains);
+  const salvage = new Salvage(remains, testimony);
+  const [chainRecord] = remains.wholeUnder(PREFIX.chain);
+  // The checksum shows that this program wrote it.
+  const chain = chainRecord && (JSON.parse(String(chainRecord.bytes)) as Chain);
+  const notes = [...remains.wholeUnder(PREFIX.note)].map(({ key, bytes }) => ({
+    name: key.toString('latin1', 1),
+    text: String(bytes),
+  }));
+
+  const coverage = await fillNewStore(
+    target,
+    {
+      portions: salvage.portions(),
+      rest: (held) => ({
+        chain,
+        notes,
+        intend: intendedIn(remains, hull([...held, ...salvage.tried()])),
+      }),
+      removedHere: testimony.removedHere,
+      alerts: remains.wholeUnder(PREFIX.alert),
+    },
+    onProgress,
+  );
+  const mayLackCommits = survey.isTorn || survey.mayLackFiles;
+  return {
+    findings: survey.findings,
+    coverage,
+    chain,
+    notes: notes.map(({ name }) => name),
+    lost: subtract(salvage.tried(), triedHeights(coverage)),
+    mayLackChanges:
+      mayLackCommits ||
+      remains.hasHoleUnder(PREFIX.change) ||
+      (testimony.isLogShortened && remains.holes.length > 0),
+    mayLackNotes: mayLackCommits || remains.hasHoleUnder(PREFIX.note) || remains.hasFlawUnder(PREFIX.note),
+  };
+}
+
+/** Refuses what is no store of a known format. Adds to the survey's findings. */
+function remainsOf({ sources, holes, findings, mayLackFiles }: Survey, folder: string): Remains {
+  const remains = new Remains(sources, holes);
+  const format = remains.finder(PREFIX.format)(FORMAT_KEY)?.value;
+  const [totals] = remains.wholeUnder(PREFIX.totals);
+  if (versionIn(format) !== undefined) checkFormat(format, folder);
+  else if (!totals && remains.wholeUnder(PREFIX.run).next().done)
+    throw new TxErrorsError(
+      'store_unreadable',
+      `no record of a flow-tx-errors store is left in ${folder}; restore a backup, or give --datadir a new folder and fill it again`,
+    );
+  if (holes.length > 0 && !mayLackFiles) return remains;
+  // A loss that no file shows, or that a merge of tables has given fresh checksums, may lie anywhere.
+  if (totals && decodeTotals(totals.bytes).failures === failuresListedIn(remains)) return remains;
+  findings.push('the blocks do not add up to the totals');
+  return new Remains(sources, [HOLE_OVER_ALL]);
+}
+
+/** Totals in doubt may end too early. Without any, every height that is known counts. */
+function intendedIn(remains: Remains, known: HeightRange | undefined): HeightRange | undefined {
+  const [totals] = remains.wholeUnder(PREFIX.totals);
+  const intended = totals && decodeTotals(totals.bytes).intended;
+  if (totals && !remains.isInDoubt(TOTALS_KEY, totals)) return intended;
+  return intended && known
+    ? { from: intended.from, to: Math.max(intended.to, known.to) }
+    : (intended ?? known);
+}

@@ -1,0 +1,102 @@
+import { accessSync, constants, existsSync, mkdirSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { basename, dirname, join, sep } from 'node:path';
+import { invalidArgument, messageOf } from '../../../base/errors.js';
+import { union, type Ranges } from '../../../base/ranges.js';
+import { triedHeights } from '../../coverage.js';
+import type { Commit, Coverage, Merge } from '../../store.js';
+import { Batch, writeDurably } from '../batch.js';
+import { claimFolder } from '../claim.js';
+import { connect } from '../connect.js';
+import { isNoSpace, unfinishedRepair, writeFailed } from '../errors.js';
+import { inspectFolder, UNFINISHED_FILE } from '../folder.js';
+import { LevelStore } from '../level-store.js';
+import { stageRanges } from '../state.js';
+import type { Portion } from './salvage.js';
+
+const PER_COMMIT = { blocks: 4096, characters: 4 * 2 ** 20 };
+
+export interface Contents {
+  readonly portions: Iterable<Portion>;
+  /** Is asked once the blocks are written, and given their heights. */
+  readonly rest: (held: Ranges) => Pick<Commit, 'chain' | 'notes' | 'intend'>;
+  readonly removedHere: Ranges;
+  readonly alerts: Iterable<{ readonly key: Buffer; readonly bytes: Buffer }>;
+}
+
+/** Makes sure of an empty folder outside `source`, and returns its real path. */
+export function prepareTarget(source: string, into: string): string {
+  const refusal = (reason: string): Error =>
+    invalidArgument(`--into ${into} ${reason}; give it a new or empty folder outside --datadir`);
+  const target = realPathOf(into);
+  if ((target + sep).startsWith(source + sep)) throw refusal('would change the damaged store');
+  if (existsSync(join(target, UNFINISHED_FILE))) throw unfinishedRepair(target);
+  if (inspectFolder(target).kind !== 'nothing') throw refusal('is not an empty folder');
+  try {
+    mkdirSync(target, { recursive: true });
+    accessSync(target, constants.W_OK);
+  } catch (error) {
+    throw isNoSpace(error) ? writeFailed(target, error) : refusal(`is not writable (${messageOf(error)})`);
+  }
+  return target;
+}
+
+/** Also of a path that does not exist yet. */
+function realPathOf(path: string): string {
+  return existsSync(path) ? realpathSync(path) : join(realPathOf(dirname(path)), basename(path));
+}
+
+/** Blocks go through ordinary commits, which build every index. Until the end, the folder does not open as a store. */
+export async function fillNewStore(
+  folder: string,
+  contents: Contents,
+  onProgress?: (blocksSaved: number) => void,
+): Promise<Coverage> {
+  writeFileSync(join(folder, UNFINISHED_FILE), '');
+  const view = await connect(folder, { create: true });
+  const store = new LevelStore(folder, view, claimFolder(folder));
+  let coverage: Coverage;
+  try {
+    let saved = 0;
+    for (const { blocks, pruned } of gathered(contents.portions)) {
+      await store.commit({ blocks, merge: asFound, markPruned: pruned });
+      onProgress?.((saved += blocks.length));
+    }
+    await store.commit({
+      blocks: [],
+      merge: asFound,
+      ...contents.rest(triedHeights(await store.coverage())),
+    });
+    coverage = await store.coverage();
+
+    // No commit can say these two.
+    const batch = new Batch(() => undefined);
+    stageRanges(batch, 'removedHere', { written: contents.removedHere, deleted: [] });
+    for (const { key, bytes } of contents.alerts) batch.putSealed(key, bytes);
+    await writeDurably(view.db, batch.operations);
+  } finally {
+    await store.close();
+  }
+  rmSync(join(folder, UNFINISHED_FILE));
+  return coverage;
+}
+
+const asFound: Merge = (_held, found) => found;
+
+function* gathered(portions: Iterable<Portion>): Generator<Portion> {
+  const waiting: Portion[] = [];
+  const size = { blocks: 0, characters: 0 };
+  const take = (taken = waiting.splice(0)): Portion => ({
+    blocks: taken.flatMap(({ blocks }) => blocks),
+    pruned: union(taken.flatMap(({ pruned }) => pruned)),
+  });
+  for (const portion of portions) {
+    waiting.push(portion);
+    size.blocks += portion.blocks.length;
+    for (const { errors } of portion.blocks)
+      for (const entry of errors) size.characters += entry.errorMessage.length;
+    if (size.blocks < PER_COMMIT.blocks && size.characters < PER_COMMIT.characters) continue;
+    yield take();
+    size.blocks = size.characters = 0;
+  }
+  yield take();
+}

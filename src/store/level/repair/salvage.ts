@@ -1,0 +1,173 @@
+import {
+  clip,
+  contains,
+  HeightCollector,
+  normalize,
+  rangesOf,
+  subtract,
+  union,
+  type HeightRange,
+  type Ranges,
+} from '../../../base/ranges.js';
+import { flawIn } from '../../flaws.js';
+import type { BlockRecord } from '../../records.js';
+import { readBlock } from '../block-reader.js';
+import { unlessDamaged, unseal } from '../codec/bytes.js';
+import { Dictionary } from '../codec/dictionary.js';
+import { decodeEntryList, tagOf } from '../codec/entry-list.js';
+import { decodeRun, RUN_LENGTH, runStart, summaryOf, type Slot } from '../codec/run.js';
+import { numberIn, numberKey, PREFIX } from '../keys.js';
+import type { Remains, Survivor } from './remains.js';
+import type { Claim, Testimony } from './testimony.js';
+
+/** What is proved of some heights. */
+export interface Portion {
+  readonly blocks: readonly BlockRecord[];
+  /** These were removed on purpose, unless they have a block. */
+  readonly pruned: Ranges;
+}
+
+/** Decides, height by height, what the remains prove: a block, a removal on purpose, or nothing. */
+export class Salvage {
+  readonly #remains: Remains;
+  readonly #testimony: Testimony;
+  readonly #claimedPruned: Ranges;
+  readonly #claimAt: (height: number) => Claim | undefined;
+  readonly #finders: Map<number, (key: Buffer) => Survivor | undefined>;
+  readonly #dictionary = new Dictionary();
+  readonly #unproved = new HeightCollector();
+
+  constructor(remains: Remains, testimony: Testimony) {
+    this.#remains = remains;
+    this.#testimony = testimony;
+    this.#claimedPruned = heightsOf(testimony.claims.filter(({ state }) => state === 'pruned'));
+    this.#claimAt = claimFinder(testimony.claims);
+    this.#finders = new Map(
+      [PREFIX.entry, PREFIX.accounts, PREFIX.omission].map((prefix) => [prefix, remains.finder(prefix)]),
+    );
+    const { templates, executors } = this.#dictionary;
+    for (const { key, bytes } of remains.wholeUnder(PREFIX.template))
+      templates.set(numberIn(key), String(bytes));
+    for (const { key, bytes } of remains.wholeUnder(PREFIX.executor))
+      executors.set(numberIn(key), String(bytes));
+  }
+
+  /** By height. It can be gone through once. */
+  *portions(): Generator<Portion> {
+    let from = 0;
+    for (const run of runsIn(this.#remains)) {
+      const start = numberIn(run.key);
+      yield this.#withoutRuns({ from, to: start - 1 });
+      yield this.#ofRun(run, { from: start, to: start + RUN_LENGTH - 1 });
+      from = start + RUN_LENGTH;
+    }
+    yield this.#withoutRuns({ from, to: Number.MAX_SAFE_INTEGER });
+  }
+
+  /** All that the store is known to have had. Call it after `portions`. */
+  tried(): Ranges {
+    const { claims, partial } = this.#testimony;
+    return union(
+      heightsOf(claims.filter(({ state }) => state !== 'missing')),
+      partial,
+      this.#unproved.ranges,
+    );
+  }
+
+  /** Within a `partial` range a height without a block is pruned, but only if no block can have been lost there. */
+  #withoutRuns(heights: HeightRange): Portion {
+    const partial = clip(this.#testimony.partial, heights);
+    const doubtful: HeightRange[] = [];
+    for (const { from, to } of partial) {
+      for (let start = runStart(from); start <= to; start += RUN_LENGTH)
+        if (this.#remains.isInDoubt(numberKey(PREFIX.run, start), undefined))
+          doubtful.push({ from: start, to: start + RUN_LENGTH - 1 });
+    }
+    return {
+      blocks: [],
+      pruned: union(clip(this.#claimedPruned, heights), subtract(partial, normalize(doubtful))),
+    };
+  }
+
+  #ofRun(run: Survivor, heights: HeightRange): Portion {
+    const slots = slotsIn(run);
+    const isInDoubt = !slots || this.#remains.isInDoubt(run.key, run);
+    const blocks: BlockRecord[] = [];
+    const unproved: number[] = [];
+    for (const slot of slots ?? []) {
+      const { height, state } = slot.facts;
+      const claim = this.#claimAt(height);
+      const laterState = claim && claim.sequence > run.sequence ? claim.state : undefined;
+      if (laterState === 'pruned') continue;
+      const isOutdated = state === 'placeholder' && laterState === 'answered';
+      const block = isOutdated ? undefined : this.#blockIn(slot, isInDoubt);
+      if (block) blocks.push(block);
+      else unproved.push(height);
+    }
+    for (const height of unproved) this.#unproved.add(height);
+    const emptied = isInDoubt ? [] : clip(this.#testimony.partial, heights);
+    return {
+      blocks,
+      pruned: subtract(union(clip(this.#claimedPruned, heights), emptied), rangesOf(unproved)),
+    };
+  }
+
+  #blockIn(slot: Slot, isRunInDoubt: boolean): BlockRecord | undefined {
+    let isInDoubt = isRunInDoubt;
+    const read = (key: Buffer): Buffer | undefined => {
+      const found = this.#finders.get(key.readUInt8(0))?.(key);
+      isInDoubt ||= this.#remains.isInDoubt(key, found);
+      return found?.value;
+    };
+    const block = unlessDamaged(() => readBlock(read, slot, this.#dictionary));
+    if (!block || (isInDoubt && contains(this.#testimony.rewritten, block.height))) return undefined;
+    return fitsTogether(block, slot) ? block : undefined;
+  }
+}
+
+/** How many entries the runs list, or undefined if one of them cannot be read. */
+export function failuresListedIn(remains: Remains): number | undefined {
+  let failures = 0;
+  for (const run of runsIn(remains)) {
+    const summaries = unlessDamaged(() => slotsIn(run)?.map(summaryOf));
+    if (!summaries) return undefined;
+    for (const summary of summaries) failures += summary.failures;
+  }
+  return failures;
+}
+
+/** LevelDB merges damaged tables unchecked, so a key may be anything. */
+function* runsIn(remains: Remains): Generator<Survivor> {
+  const { length } = numberKey(PREFIX.run, 0);
+  for (const run of remains.under(PREFIX.run))
+    if (run.key.length === length && numberIn(run.key) % RUN_LENGTH === 0) yield run;
+}
+
+/** Undefined if the record is damaged. */
+function slotsIn({ key, value }: Survivor): Slot[] | undefined {
+  return value ? unlessDamaged(() => decodeRun(unseal(key, value), numberIn(key))) : [];
+}
+
+/** A run and the keys of its entries may be of different times. */
+function fitsTogether(block: BlockRecord, { entryList }: Slot): boolean {
+  const { errors, state, height } = block;
+  const hasPlaceholders = errors.some(({ placeholder }) => placeholder);
+  if (errors.length > 0 && hasPlaceholders !== (state === 'placeholder')) return false;
+  const areTagsRight = decodeEntryList(entryList).every(
+    (item, at) => !('tag' in item) || item.tag === tagOf(errors[at]?.transactionId ?? ''),
+  );
+  return areTagsRight && flawIn(block, height) === undefined;
+}
+
+/** For ascending heights. */
+function claimFinder(claims: readonly Claim[]): (height: number) => Claim | undefined {
+  let at = 0;
+  return (height) => {
+    while ((claims[at]?.to ?? Infinity) < height) at++;
+    return (claims[at]?.from ?? Infinity) <= height ? claims[at] : undefined;
+  };
+}
+
+function heightsOf(claims: readonly Claim[]): Ranges {
+  return normalize(claims.map(({ from, to }) => ({ from, to })));
+}

@@ -1,0 +1,148 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { invalidArgument, messageOf } from '../../../base/errors.js';
+import { unlessDamaged } from '../codec/bytes.js';
+import { codeOf } from '../errors.js';
+import { manifestNamedIn, readManifest, type ListedTable, type Manifest } from '../files/manifest.js';
+import { filesLike, MANIFEST, nameOfFile, numberOfFile, TABLE, WRITE_LOG } from '../files/names.js';
+import { rescueVersionsIn, versionsIn } from '../files/table-block.js';
+import { blocksOf, isWholeTable, type TableBlock } from '../files/table.js';
+import type { Version } from '../files/version.js';
+import { readWriteLogs, versionsInCommit } from '../files/write-log.js';
+
+/** Some keys, both ends included, in one layer. What lies at a lesser depth was written later. */
+export interface Layer {
+  readonly firstKey: Buffer;
+  readonly lastKey: Buffer;
+  readonly depth: number;
+}
+
+export interface Source extends Layer {
+  /** By key. It may begin before `from`. */
+  versions(from: Buffer): Iterable<Version>;
+}
+
+/** What the files of a damaged store still hold, and where they have held more. */
+export interface Survey {
+  readonly sources: Source[];
+  readonly holes: Layer[];
+  /** One line for each file that is not as it should be. */
+  readonly findings: string[];
+  /** A file may be gone without leaving a hole. */
+  mayLackFiles: boolean;
+  /** The last commits may be gone. */
+  isTorn: boolean;
+}
+
+const ALL_KEYS = { firstKey: Buffer.alloc(0), lastKey: Buffer.of(0xff) };
+export const HOLE_OVER_ALL: Layer = { ...ALL_KEYS, depth: -Infinity };
+
+// A table's depth is its level, or in level 0 the negative of its number. Write logs lie above them all.
+const ABOVE_TABLES = -(2 ** 50);
+
+/** Reads every file once, and changes none. */
+export function surveyFolder(folder: string): Survey {
+  const names = readdirSync(folder);
+  const survey: Survey = { sources: [], holes: [], findings: [], mayLackFiles: false, isTorn: false };
+  const manifest = findManifest(folder, names, survey);
+  const logs = filesLike(WRITE_LOG, names).filter((name) => numberOfFile(name) >= (manifest?.logNumber ?? 0));
+  const neededLog = manifest?.logNumber ? nameOfFile(manifest.logNumber, 'log') : undefined;
+  if (neededLog && logs[0] !== neededLog) {
+    survey.findings.push(`${neededLog} is missing, or the manifest is cut short`);
+    survey.mayLackFiles = true;
+  }
+  addWriteLogs(folder, logs, survey);
+
+  const tables = new Map(filesLike(TABLE, names).map((name) => [numberOfFile(name), name]));
+  const missing = [...(manifest?.tables.values() ?? [])].filter(({ number }) => !tables.has(number));
+  for (const table of missing) {
+    survey.findings.push(`${nameOfFile(table.number, 'ldb')} is missing`);
+    survey.holes.push(layerOf(table));
+  }
+  for (const [number, name] of tables) {
+    const listed = manifest?.tables.get(number);
+    // A table that no manifest names is left over from a merge. It counts only where it may stand in for others.
+    if (listed || survey.mayLackFiles || missing.length > 0) addTable(folder, name, listed, survey);
+  }
+  return survey;
+}
+
+function findManifest(folder: string, names: string[], survey: Survey): Manifest | undefined {
+  const named = manifestNamedIn(readFile(folder, 'CURRENT'));
+  const manifests = filesLike(MANIFEST, names);
+  const name = manifests.find((candidate) => candidate === named) ?? manifests.at(-1);
+  if (!named || (name && name !== named)) survey.findings.push('CURRENT is missing, or names no manifest');
+  const manifest = name === undefined ? undefined : unlessDamaged(() => readManifest(readFile(folder, name)));
+  if (manifest) return manifest;
+  survey.findings.push(name ? `${name} is damaged` : 'the manifest is missing');
+  survey.mayLackFiles = true;
+  return undefined;
+}
+
+function addWriteLogs(folder: string, names: string[], survey: Survey): void {
+  const { commits, isTorn } = readWriteLogs(names.map((name) => ({ name, bytes: readFile(folder, name) })));
+  const stretches: Version[][] = [[]];
+  for (const commit of commits) {
+    if (commit.followsGap) {
+      survey.findings.push(`commits are lost before the end of ${commit.file}`);
+      survey.holes.push({ ...ALL_KEYS, depth: ABOVE_TABLES - 2 * stretches.length });
+      stretches.push([]);
+    }
+    for (const version of versionsInCommit(commit)) stretches.at(-1)?.push(version);
+  }
+  stretches.forEach((versions, at) => {
+    versions.sort((a, b) => a.key.compare(b.key));
+    survey.sources.push({ ...ALL_KEYS, depth: ABOVE_TABLES - 2 * at - 1, versions: () => versions });
+  });
+  if (isTorn) survey.findings.push('the write log ends in a commit that is not whole');
+  survey.isTorn = isTorn;
+}
+
+function addTable(folder: string, name: string, listed: ListedTable | undefined, survey: Survey): void {
+  const read = (): Buffer => readFile(folder, name).subarray(0, listed?.bytes);
+  const file = read();
+  const blocks = blocksOf(file);
+  if (!isWholeTable(file)) survey.findings.push(`${name} is cut short, or fails its checksums`);
+  // Where an unlisted table lies is not known: it may hide any other, and any other may hide it.
+  const layer = listed ? layerOf(listed) : { ...extentOf(blocks), depth: Infinity };
+  blocks.forEach(({ isWhole, lastKey = layer.lastKey }, at) => {
+    const firstKey = blocks[at - 1]?.lastKey ?? layer.firstKey;
+    if (!isWhole) survey.holes.push({ firstKey, lastKey, depth: listed ? layer.depth : ABOVE_TABLES });
+  });
+  survey.sources.push({
+    ...layer,
+    *versions(from) {
+      for (const { bytes, isWhole, lastKey } of blocksOf(read())) {
+        if (lastKey && lastKey.compare(from) < 0) continue;
+        yield* isWhole ? (unlessDamaged(() => versionsIn(bytes)) ?? []) : rescueVersionsIn(bytes);
+      }
+    },
+  });
+}
+
+function layerOf({ firstKey, lastKey, level, number }: ListedTable): Layer {
+  return { firstKey, lastKey, depth: level === 0 ? -number : level };
+}
+
+function extentOf(blocks: readonly TableBlock[]): Omit<Layer, 'depth'> {
+  const [first] = blocks;
+  const firstKey = first?.isWhole ? unlessDamaged(() => versionsIn(first.bytes))?.[0]?.key : undefined;
+  // Copies, because a part of a buffer keeps all of it in memory.
+  return {
+    firstKey: Buffer.from(firstKey ?? ALL_KEYS.firstKey),
+    lastKey: Buffer.from(blocks.at(-1)?.lastKey ?? ALL_KEYS.lastKey),
+  };
+}
+
+/** Empty if the file is gone. One that cannot be read stops the repair, as it may well be whole. */
+function readFile(folder: string, name: string): Buffer {
+  try {
+    return readFileSync(join(folder, name));
+  } catch (cause) {
+    if (codeOf(cause) === 'ENOENT') return Buffer.alloc(0);
+    throw invalidArgument(
+      `cannot read ${join(folder, name)}: ${messageOf(cause)}; check its rights, or copy what the disk still gives to another folder, and repair that`,
+      { cause },
+    );
+  }
+}

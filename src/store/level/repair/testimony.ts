@@ -1,0 +1,103 @@
+import { normalize, rangesOf, union, type HeightRange, type Ranges } from '../../../base/ranges.js';
+import type { RangeKind } from '../../coverage-edit.js';
+import type { ChangedSpan } from '../../journal.js';
+import { unlessDamaged } from '../codec/bytes.js';
+import { decodeChange, decodeRevision } from '../codec/change.js';
+import { numberIn, PREFIX } from '../keys.js';
+import { decodeRange } from '../state.js';
+import type { Remains } from './remains.js';
+
+/** What a range or a logged change says of some heights, and when it said so. */
+export interface Claim extends HeightRange {
+  readonly state: 'missing' | 'placeholder' | 'answered' | 'pruned';
+  readonly sequence: number;
+}
+
+/** What the coverage and the log of changes say of the blocks. Either may be incomplete, or out of date. */
+export interface Testimony {
+  /** The latest for each height, in order. */
+  readonly claims: readonly Claim[];
+  /** Such a range claims nothing of one height: its block decides. */
+  readonly partial: Ranges;
+  readonly removedHere: Ranges;
+  /** An earlier version of these blocks would look as good as the latest, and be wrong. */
+  readonly rewritten: Ranges;
+  /** The log begins later than the store, so `rewritten` may lack some. */
+  readonly isLogShortened: boolean;
+}
+
+const CLAIMED: Partial<Record<RangeKind | ChangedSpan['after'], Claim['state']>> = {
+  complete: 'answered',
+  no_accounts: 'answered',
+  placeholder: 'placeholder',
+  pruned: 'pruned',
+};
+
+export function hearTestimony(remains: Remains): Testimony {
+  const claims: Claim[] = [];
+  const ranges = [...remains.wholeUnder(PREFIX.range)].flatMap(({ key, bytes, sequence }) => {
+    const range = unlessDamaged(() => decodeRange(key, bytes));
+    return range ? { sequence, ...range } : [];
+  });
+  for (const { kind, from, to, sequence } of ranges) {
+    const state = CLAIMED[kind];
+    if (state) claims.push({ from, to, state, sequence });
+  }
+
+  const rewritten: HeightRange[] = [];
+  const addingAccounts = new Set<number>();
+  let firstNumber: number | undefined;
+  for (const { key, bytes, sequence } of remains.wholeUnder(PREFIX.change)) {
+    const change = unlessDamaged(() => decodeChange(bytes));
+    if (!change) continue;
+    firstNumber ??= numberIn(key);
+    for (const span of change.spans) {
+      const { from, to, before, after } = span;
+      claims.push({ from, to, state: CLAIMED[after] ?? 'answered', sequence });
+      if (before === 'no_accounts' && after === 'complete') addingAccounts.add(numberIn(key));
+      else if (isRewrite(span)) rewritten.push({ from, to });
+    }
+    for (const { height } of change.retracted) rewritten.push({ from: height, to: height });
+    if (change.rewoundTo === undefined) continue;
+    const rewound = { from: change.rewoundTo + 1, to: Number.MAX_SAFE_INTEGER };
+    rewritten.push(rewound);
+    claims.push({ ...rewound, state: 'missing', sequence });
+  }
+
+  const of = (wanted: RangeKind): Ranges =>
+    normalize(ranges.filter(({ kind }) => kind === wanted).map(({ from, to }) => ({ from, to })));
+  return {
+    claims: latestOf(claims),
+    partial: of('partial'),
+    removedHere: of('removedHere'),
+    rewritten: union(rewritten, rangesOf(withTextsChangedIn(addingAccounts, remains))),
+    isLogShortened: firstNumber !== 0,
+  };
+}
+
+/** Filling a block, and removing from it, leave all that an earlier version said true. */
+function isRewrite({ before, after }: ChangedSpan): boolean {
+  if (before === 'pruned') return true;
+  return before !== 'missing' && before !== 'placeholder' && after !== 'partial' && after !== 'pruned';
+}
+
+/** A rewrite that also brings accounts is logged like the accounts alone. Only the block's revision tells. */
+function* withTextsChangedIn(changes: ReadonlySet<number>, remains: Remains): Generator<number> {
+  for (const { key, bytes } of remains.wholeUnder(PREFIX.revision)) {
+    const numbers = unlessDamaged(() => decodeRevision(bytes))?.entries.values() ?? [];
+    if ([...numbers].some((number) => changes.has(number))) yield numberIn(key);
+  }
+}
+
+function latestOf(claims: Claim[]): Claim[] {
+  const edges = [...new Set(claims.flatMap(({ from, to }) => [from, to + 1]))].sort((a, b) => a - b);
+  const waiting = claims.sort((a, b) => b.from - a.from);
+  let open: Claim[] = [];
+  return edges.flatMap((from, at) => {
+    open = open.filter(({ to }) => to >= from);
+    while (waiting.at(-1)?.from === from) open.push(...waiting.splice(-1));
+    if (open.length === 0) return [];
+    const latest = open.reduce((a, b) => (b.sequence > a.sequence ? b : a));
+    return { ...latest, from, to: (edges[at + 1] ?? from) - 1 };
+  });
+}

@@ -1,0 +1,139 @@
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { heightsIn } from '../../src/base/ranges.js';
+import { conditionAt } from '../../src/store/coverage.js';
+import { openLevelStore } from '../../src/store/level/index.js';
+import { keepingOnly, placeholderEntry, withAccounts } from '../../src/store/records.js';
+import { merge, replace } from '../../src/writer/merge.js';
+import { tempFolder } from '../support/cleanup.js';
+import { accountsOf, blockAt, bulkyText, count, failure, idOf, unknownAt } from './blocks.js';
+
+export const HEIGHTS = count(400);
+export const CHAIN = { chainId: 'flow-emulator', sporks: [{ id: idOf('spork'), rootHeight: 0 }] };
+export const NOTES = [
+  { name: 'pin/a', text: '3' },
+  { name: 'rule/b', text: '{"name":"b"}' },
+];
+
+/** Most blocks have no failure. Some have entries in their run, and some under keys. */
+export function trueBlockAt(height) {
+  const id = (index) => idOf(`${height} ${index}`);
+  if (height % 10 === 0) return blockAt(height, [failure(id(0), 0), failure(id(2), 2, bulkyText(height))]);
+  return blockAt(height, height % 5 === 1 ? [failure(id(1), 1)] : []);
+}
+
+const write = (heights, make = trueBlockAt, rule = merge) => ({
+  blocks: heights.map(make),
+  merge: rule,
+  intend: { from: 0, to: Math.max(...heights) },
+});
+const remove = (from, to, keep) => ({ blocks: [], merge, removal: { heights: [{ from, to }], keep } });
+const unansweredAt = (height) =>
+  height % 10 === 0
+    ? blockAt(
+        height,
+        trueBlockAt(height).errors.map(({ transactionId, index }) => placeholderEntry(transactionId, index)),
+      )
+    : unknownAt(height);
+/** What a faulty node said, and `backfill --rewrite` later puts right. */
+const wrongAt = (height) =>
+  blockAt(
+    height,
+    height % 10 === 0
+      ? trueBlockAt(height).errors.map((entry) => ({ ...entry, errorMessage: bulkyText('wrong') }))
+      : [],
+  );
+const keepFirst = (block) => keepingOnly(block, ({ index }) => index === 0);
+
+/** The commits of each opening. The first ends in a merged table, the next two in a table each, the last in the write log. */
+const LIFE = [
+  [
+    { blocks: [], merge, chain: CHAIN, notes: [...NOTES, { name: 'pin/gone', text: '1' }] },
+    write(count(200)),
+    write(count(30, 200), unansweredAt),
+    write(count(30, 230), wrongAt),
+  ],
+  [
+    write(count(15, 200)),
+    write(count(10, 230), trueBlockAt, replace),
+    remove(10, 79, () => undefined),
+    write(count(40, 260)),
+    { blocks: [], merge, notes: [{ name: 'pin/gone', text: undefined }] },
+  ],
+  [
+    remove(100, 195, keepFirst),
+    { blocks: [], merge, redraw: { heights: { from: 100, to: 195 }, partial: [{ from: 100, to: 195 }] } },
+    write(count(10, 240), (height) => withAccounts(trueBlockAt(height), accountsOf), replace),
+    write([20, 21], trueBlockAt, replace),
+    write(count(30, 300)),
+  ],
+  [
+    write(count(10, 215)),
+    write(count(10, 250), trueBlockAt, replace),
+    remove(80, 84, () => undefined),
+    ...count(6).map((step) => write(count(10, 335 + 10 * step))),
+  ],
+];
+
+/** For each height its block, or else `pruned` or `missing`. */
+export async function answersOf(store) {
+  const coverage = await store.coverage();
+  const answers = [];
+  for (const height of HEIGHTS) answers.push(await answerAt(store, coverage, height));
+  return answers;
+}
+
+export async function answerAt(store, coverage, height) {
+  const { condition } = conditionAt(coverage, height, false);
+  return (await store.block(height)) ?? (condition === 'missing' ? 'missing' : 'pruned');
+}
+
+/** A closed store in which old values lie beneath newer ones, with its answers after each commit. */
+export async function livedStore() {
+  const datadir = tempFolder();
+  const history = [];
+  let coverage;
+  for (const commits of LIFE) {
+    const store = await openLevelStore({ datadir, create: true });
+    for (const commit of commits) {
+      await store.commit(commit);
+      history.push(await answersOf(store));
+    }
+    if (commits === LIFE[0]) await store.compact(new AbortController().signal);
+    coverage = await store.coverage();
+    await store.close();
+  }
+  return { datadir, history, answers: history.at(-1), coverage, commitsInLog: LIFE.at(-1).length };
+}
+
+export function copyOf(datadir) {
+  const copy = tempFolder();
+  for (const name of fs.readdirSync(datadir)) fs.copyFileSync(join(datadir, name), join(copy, name));
+  return copy;
+}
+
+/** Oldest first. */
+export const filesLike = (datadir, pattern) =>
+  fs
+    .readdirSync(datadir)
+    .filter((name) => pattern.test(name))
+    .sort()
+    .map((name) => join(datadir, name));
+
+export function editFile(path, edit) {
+  const bytes = fs.readFileSync(path);
+  fs.writeFileSync(path, edit(bytes) ?? bytes);
+}
+
+export const flipAt = (path, share, bit = 0) =>
+  editFile(path, (bytes) => void (bytes[Math.floor(share * bytes.length)] ^= 1 << bit));
+
+export const fingerprintOf = (datadir) =>
+  filesLike(datadir, /./).map((path) => [
+    path,
+    fs.statSync(path).mtimeMs,
+    createHash('sha1').update(fs.readFileSync(path)).digest('hex'),
+  ]);
+
+export const listOf = (ranges) => [...heightsIn(ranges)];
