@@ -13,7 +13,7 @@ import { sql } from '../../src/store/postgres/sql.js';
 import { merge } from '../../src/writer/merge.js';
 import { databaseUrlFor, describeWithPostgres, openAt } from '../support/backends.js';
 import { onCleanup, tempFolder } from '../support/cleanup.js';
-import { failedBlockAt, idOf, put } from './blocks.js';
+import { blockAt, count, failedBlockAt, failure, idOf, put } from './blocks.js';
 
 /** Gives the inode of each file or folder that is synced from now on. */
 async function watchSyncs() {
@@ -57,6 +57,56 @@ describe('an export to a folder', () => {
     cpSync(first, copy, { recursive: true });
     expect((await exportTo(copy)).chunks).toMatchObject({ moved: 0, skipped: 1 });
     expectSynced(copy);
+  });
+});
+
+describe('a LevelDB store', () => {
+  it('syncs every write, also those that drop its search index', async () => {
+    const folder = tempFolder();
+    // Every write ends in one of these methods, with its options last.
+    const other = new ClassicLevel(tempFolder());
+    await other.open();
+    const chained = Object.getPrototypeOf(other.batch());
+    await other.close();
+    const spies = ['_put', '_del', '_batch', '_clear'].map((name) =>
+      jest.spyOn(ClassicLevel.prototype, name),
+    );
+    spies.push(jest.spyOn(chained, '_write'));
+    onCleanup(() => spies.forEach((spy) => spy.mockRestore()));
+
+    const store = await openAt(folder);
+    await put(store, failedBlockAt(1));
+    await store.close();
+    await openAt(folder, { rebuildSearchIndex: true });
+    const syncs = spies.flatMap(({ mock }) => mock.calls.map((args) => args.at(-1).sync));
+    expect(new Set(syncs)).toEqual(new Set([true]));
+  });
+
+  it.each([
+    ['lacks its end', (log, start) => log.subarray(0, start + 40_000)],
+    ['is blank', (log, start) => log.fill(0, start)],
+    ['lacks its first page', (log, start) => log.fill(0, start, start + 4096)],
+    ['lacks a page in its middle', (log, start) => log.fill(0, start + 40_000, start + 44_096)],
+  ])('opens with all earlier commits, and none of a last one that %s', async (_, tear) => {
+    const folder = tempFolder();
+    const store = await openAt(folder);
+    const log = join(
+      folder,
+      readdirSync(folder).find((name) => name.endsWith('.log')),
+    );
+    await put(store, failedBlockAt(1));
+    const start = statSync(log).size;
+    const text = count(2000)
+      .map((at) => idOf(`text ${at}`))
+      .join('');
+    await put(store, blockAt(2), blockAt(3, [failure(idOf('transaction'), 0, text)]));
+    await store.close();
+    expect(statSync(log).size).toBeGreaterThan(start + 44_096);
+    writeFileSync(log, tear(readFileSync(log), start));
+
+    const reopened = await openAt(folder);
+    expect(await reopened.block(1)).toEqual(failedBlockAt(1));
+    expect((await reopened.coverage()).complete).toEqual([{ from: 1, to: 1 }]);
   });
 });
 

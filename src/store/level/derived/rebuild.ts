@@ -7,7 +7,6 @@ import { ByteReader, ByteWriter, Damage, unseal } from '../codec/bytes.js';
 import { hasEntries, runStart } from '../codec/run.js';
 import { DERIVED_KEYS, SEARCH_STATE_KEY } from '../keys.js';
 import type { Plan } from '../plan.js';
-import { flush } from '../space.js';
 import type { View } from '../view.js';
 import { inSearchIndex } from './damage.js';
 import { NO_KIND } from '../../kinds.js';
@@ -19,6 +18,7 @@ const LAYOUT_VERSION = 1;
 
 /** One step keeps commits and lookups waiting, so it is short. */
 const STEP = { runs: 128, failures: 250 };
+const DROPPED_AT_ONCE = { keys: 20_000, bytes: 2 ** 20 };
 
 function stageState(batch: Batch, unindexedUpTo: number | undefined): void {
   const out = new ByteWriter().varint(LAYOUT_VERSION).varint(ANALYSIS_VERSION);
@@ -55,14 +55,26 @@ export async function openSearchIndex(
   if (state) return state.unindexedUpTo;
   // The state goes first and comes back last, so that half an index is never taken for a whole one.
   await db.del(SEARCH_STATE_KEY, { sync: true });
-  await db.clear(DERIVED_KEYS);
-  // Clearing is not synced, and the next sync covers only the newest write log.
-  if (coverage.failures > 0) await flush(db);
+  await dropDerivedKeys(db);
   const unindexedUpTo = coverage.failures > 0 ? headOf(coverage) : undefined;
   const batch = new Batch(() => undefined);
   stageState(batch, unindexedUpTo);
   await writeDurably(db, batch.operations);
   return unindexedUpTo;
+}
+
+/** Not `db.clear`, which does not sync: a power cut could then keep later writes and lose earlier ones. */
+async function dropDerivedKeys(db: Database): Promise<void> {
+  const iterator = db.keys({ ...DERIVED_KEYS, highWaterMarkBytes: DROPPED_AT_ONCE.bytes });
+  try {
+    for (let keys: Buffer[]; (keys = await iterator.nextv(DROPPED_AT_ONCE.keys)).length > 0;)
+      await writeDurably(
+        db,
+        keys.map((key) => ({ key, value: undefined })),
+      );
+  } finally {
+    await iterator.close();
+  }
 }
 
 /** Indexes the highest of the blocks that are still left out. */
