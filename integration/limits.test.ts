@@ -1,7 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { sharedBySuite } from '../test/support/cleanup.js';
 import { analysisRows, archiveRows, storeRows } from './limits/data.js';
-import { adminRows, fileRows } from './limits/operator.js';
+import { adminRows, fileRows, settingRows } from './limits/operator.js';
 import { gatewayRows, nodeRows } from './limits/peers.js';
 import { requestRows, streamRows } from './limits/requests.js';
 import { ROWS, testedRows } from './limits/table.js';
@@ -23,6 +23,7 @@ describe('the edges of docs/limits.md', () => {
   describe('nodes and other instances', nodeRows);
   describe('gateway', gatewayRows);
   describe('files', fileRows);
+  describe('largest settings', settingRows);
   describe('archives', archiveRows);
   describe('derived fields', analysisRows);
   describe('store', storeRows);

@@ -9,12 +9,15 @@ import { parseHeight, parseIndex, ZERO_ID } from '../../src/flow/ids.js';
 import { MAX_LOG_WEIGHT } from '../../src/store/changes.js';
 import { MAX_REMOVED_RANGES } from '../../src/store/coverage-edit.js';
 import {
+  Dictionary,
+  DictionaryDraft,
   EXECUTOR_LIMITS,
   MAX_TEMPLATE_LENGTH,
   TEMPLATE_LIMITS,
 } from '../../src/store/level/codec/dictionary.js';
+import { encodeEntry } from '../../src/store/level/codec/entry.js';
 import { current, error, frame, VAULT } from '../../test/analysis/texts.js';
-import { count } from '../../test/store/blocks.js';
+import { count, failure, idOf } from '../../test/store/blocks.js';
 import { atAndPast, expectEdge, row, rowTestedIn } from './table.js';
 
 const range = { start_height: '1', end_height: '1' };
@@ -99,6 +102,10 @@ export function analysisRows() {
     const framesOf = (callers) => calledBy(Array(callers).fill(VAULT)).frames.length;
     expect(await atAndPast(limit, framesOf)).toEqual([limit + 1, limit + 1]);
   });
+  row('`error_code`', async (limit) => {
+    const codeOf = (code) => analyse(`[Error Code: ${code}] failed`).errorCode;
+    expect(await atAndPast(limit, codeOf)).toEqual([limit, null]);
+  });
   row('`contracts`', async (limit) => {
     const contractsOf = (callers) => calledBy(count(callers).map((n) => VAULT + n)).contracts.length;
     expect(await atAndPast(limit, contractsOf)).toEqual([limit + 1, limit + 1]);
@@ -127,6 +134,14 @@ export function analysisRows() {
   });
 }
 
+function templatesAfter(...texts) {
+  const dictionary = new Dictionary();
+  const draft = new DictionaryDraft(dictionary);
+  for (const text of texts) encodeEntry(failure(idOf(0), 0, text), draft);
+  draft.apply();
+  return dictionary.templates.rows;
+}
+
 export function storeRows() {
   const codec = ['test/store/level-codec.test.ts', 'stops growing at its limit of'];
   row('Height; index', async (height, index) => {
@@ -138,6 +153,23 @@ export function storeRows() {
     [TEMPLATE_LIMITS.rows, MAX_TEMPLATE_LENGTH, TEMPLATE_LIMITS.totalLength],
     ...codec,
   );
+  row('A text that is searched for a template', async (limit) => {
+    // Ids are variables, so the template stays short.
+    const textOf = (length) => `${idOf(1)} `.repeat(Math.floor(length / 65)).padEnd(length, 'x');
+    expect(await atAndPast(limit, (length) => templatesAfter(textOf(length), textOf(length)))).toEqual([
+      1, 0,
+    ]);
+  });
+  row('Templates seen once, in memory', async (limit) => {
+    const isAdmitted = (seen) => {
+      const dictionary = new Dictionary();
+      const draft = new DictionaryDraft(dictionary);
+      for (const template of count(seen)) draft.templateNumber(String(template));
+      draft.apply();
+      return new DictionaryDraft(dictionary).templateNumber('0') !== undefined;
+    };
+    expect(await atAndPast(limit, isAdmitted)).toEqual([true, false]);
+  });
   rowTestedIn('Executors in LevelDB', [EXECUTOR_LIMITS.rows], ...codec);
   rowTestedIn(
     'The log of changes',

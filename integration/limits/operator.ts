@@ -8,6 +8,7 @@ import { readKeepRules } from '../../src/app/retention.js';
 import { sourcesSettings } from '../../src/app/sources-settings.js';
 import { csvLine } from '../../src/cli/csv.js';
 import { readMessagesFile } from '../../src/cli/messages-file.js';
+import { lineOf } from '../../src/cli/tail-lines.js';
 import { parseRules } from '../../src/retention/rules.js';
 import { count } from '../../test/store/blocks.js';
 import { tempFolder } from '../../test/support/cleanup.js';
@@ -94,9 +95,11 @@ export function fileRows() {
       /larger than/,
     ),
   );
-  row('Nesting in either', (limit) =>
-    expectEdge(limit, (depth) => readYaml(`${'{a: '.repeat(depth)}x${'}'.repeat(depth)}`), /nested/),
-  );
+  row('Nesting in either', async (limit) => {
+    const inBraces = (depth) => `${'{a: '.repeat(depth)}x${'}'.repeat(depth)}`;
+    for (const nested of [inBraces, (depth) => `${'- '.repeat(depth)}x`])
+      await expectEdge(limit, (depth) => readYaml(nested(depth)), `nested more than ${limit} deep`);
+  });
   row('Either, with its aliases written out', (times) => {
     const repeated = (copies) => `- &a ${'x'.repeat(1000)}\n${'- *a\n'.repeat(copies - 1)}`;
     return expectEdge(times * 2, (copies) => readYaml(repeated(copies), 2 / 1024), /aliases make it larger/);
@@ -124,4 +127,29 @@ export function fileRows() {
       true,
     ]);
   });
+  row('A cell of a line of `tail`', async (limit) => {
+    const content = { index: 0, block_timestamp: '2026-01-02T03:04:05Z' };
+    const isCut = (length) =>
+      lineOf({ type: 'message', content: { ...content, summary: 'x'.repeat(length) } }).endsWith('...');
+    expect(await atAndPast(limit, isCut)).toEqual([false, true]);
+  });
+}
+
+export function settingRows() {
+  for (const [what, ...names] of [
+    ['`--max-reply-size`', 'maxReplySize'],
+    ['`--max-in-flight`', 'maxInFlight'],
+    ['`--max-stream-replays`', 'maxStreamReplays'],
+    [
+      'count of sockets or cached blocks',
+      'maxStreams',
+      'maxStreamsPerAddress',
+      'transactionErrorMessagesCacheSize',
+    ],
+    ['`--partition-heights`', 'partitionHeights'],
+  ]) {
+    row(`Largest ${what}`, async (limit) => {
+      for (const name of names) await expectEdge(limit, (value) => configWith(name, value), /must be .*from/);
+    });
+  }
 }

@@ -6,11 +6,24 @@ import { constants } from 'node:http2';
 import { expect } from '@jest/globals';
 import { fromBER, OctetString } from 'asn1js';
 import { WebSocketServer } from 'ws';
+import { Courier } from '../../src/alerts/courier.js';
+import { RESETS } from '../../src/api/gateway/grpc/node-connection.js';
+import { resultRoute } from '../../src/api/gateway/rest/routes.js';
 import { MAX_TRAIL } from '../../src/api/tiers/headers.js';
 import { MAX_IN_FLIGHT } from '../../src/api/tiers/instance.js';
 import { isVouchedFor, parseNetworkKey } from '../../src/flow/network-key.js';
 import { BlockCache } from '../../src/lookup/block-cache.js';
-import { callerOf, ignore, NOTHING, replying, setUp, UNKNOWN } from '../../test/gateway/scripted-node.js';
+import { encode, failedResult, framed, id } from '../../test/gateway/protobuf.js';
+import {
+  callerOf,
+  ignore,
+  NOTHING,
+  replying,
+  RESULT,
+  setUp,
+  UNKNOWN,
+} from '../../test/gateway/scripted-node.js';
+import { BLOCK, testContext, TEXT, TX } from '../../test/gateway/support.js';
 import { count } from '../../test/store/blocks.js';
 import { waitFor } from '../../test/support/wait.js';
 import { listenLocally, restGatewayTo } from '../support/gateway.js';
@@ -53,9 +66,32 @@ export function nodeRows() {
       return Buffer.from(result.toBER());
     };
     const overhead = paddedBy(1000).length - 1000;
+    // The padding breaks the certificate's own signature, and not that of the node.
     const isTrusted = (bytes) =>
-      isVouchedFor({ raw: paddedBy(bytes - overhead), publicKey }, parseNetworkKey(networkPubKey, 'the key'));
+      isVouchedFor(
+        { raw: paddedBy(bytes - overhead), publicKey, verify: () => true },
+        parseNetworkKey(networkPubKey, 'the key'),
+      );
     expect(await atAndPast(limit, isTrusted)).toEqual([true, false]);
+  });
+  row('Alerts that are being tried', async (limit) => {
+    const triedOf = async (waiting) => {
+      const tried = new Set();
+      const outbox = {
+        waitingAlerts: (most) => count(waiting).slice(0, most),
+        alert: (id) => void tried.add(id),
+      };
+      // None can be forgotten, so all stay waiting.
+      const writer = { onChange: ignore, forgetAlert: () => Promise.reject(new Error('no space')) };
+      const stop = new AbortController();
+      const running = new Courier({}, outbox, writer, { ...testContext(), signal: stop.signal }).run();
+      // A round waits for nothing but promises.
+      await new Promise(setImmediate);
+      stop.abort();
+      await running;
+      return tried.size;
+    };
+    expect(await atAndPast(limit, triedOf)).toEqual([limit, limit]);
   });
   row('Instances in `--full-history-url`', (limit) =>
     expectEdge(
@@ -104,6 +140,30 @@ export function gatewayRows() {
     const call = (bytes) => callWithMetadata(gateway.address, UNKNOWN, bytes);
     expect(await atAndPast(limit, call)).toEqual(['0', undefined]);
   });
+  row('Fields of that metadata', async (limit) => {
+    const { call } = await setUp(replying(NOTHING), {}, { maxHeaderListPairs: 2 * limit });
+    // Five are the call's own.
+    const metadata = (fields) => Object.fromEntries(count(fields - 5).map((n) => [`field-${n}`, 'x']));
+    const statusOf = async (fields) => (await call(UNKNOWN, metadata(fields))).status;
+    expect(await atAndPast(limit, statusOf)).toEqual(['0', undefined]);
+  });
+  row('A request for a result, framed', async (limit) => {
+    const { call } = await setUp((stream) =>
+      stream.resume().on('end', () => replying(framed(failedResult('')))(stream)),
+    );
+    const getsText = async (bytes) => {
+      // The frame, the id and the head of an unknown field take 43 bytes.
+      const request = framed(encode([1, id(BLOCK)], [15, 'x'.repeat(bytes - 43)]));
+      return (await call(`${RESULT}ByIndex`, {}, request)).body.includes(TEXT);
+    };
+    expect(await atAndPast(limit, getsText)).toEqual([true, false]);
+  });
+  row('Nesting of an item in `/experimental/` replies', async (limit) => {
+    const item = { transaction_id: TX, result: { status_code: 1, error_message: '' } };
+    const nested = (depth) => (depth === 0 ? item : [nested(depth - 1)]);
+    const found = (depth) => resultRoute('/experimental/v1/scheduled').locate(nested(depth)).length;
+    expect(await atAndPast(limit, found)).toEqual([1, 0]);
+  });
   row("A caller's WebSocket message", async (limit) => {
     const server = createServer();
     new WebSocketServer({ server }).on('connection', (peer) =>
@@ -126,6 +186,12 @@ export function gatewayRows() {
     expect(new Set((await Promise.all(replies)).map(({ status }) => status))).toEqual(new Set(['0']));
     expect(node.sessions).toHaveLength(limit);
   });
+  rowTestedIn(
+    'Open and lately cancelled calls on one of them',
+    [RESETS.burst],
+    'integration/gateway-grpc.test.ts',
+    "spreads one caller's cancellations",
+  );
   row("Calls that one caller's connection resets", async (burst, perSecond) => {
     const { session, open } = await setUp(ignore);
     const startedAt = performance.now();

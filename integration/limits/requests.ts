@@ -6,12 +6,14 @@ import { WebSocketServer } from 'ws';
 import { MAX_ADDRESSES } from '../../src/api/clients/budgets.js';
 import { Backlog } from '../../src/api/rest/stream/backlog.js';
 import { MAX_BACKLOG_BYTES } from '../../src/api/rest/stream/endpoint.js';
+import { StreamSocket } from '../../src/api/rest/stream/socket.js';
 import { blockPagesOf } from '../../src/app/archive-parts.js';
 import { readPage } from '../../src/archive/pages.js';
 import { createClient } from '../../src/client/index.js';
 import { parseSelection } from '../../src/query/selection.js';
 import { MAX_INTERVALS, QUERIES, SCAN_BUDGET } from '../../src/search/search.js';
 import { NEAR_THE_TIP } from '../../src/stream/streams.js';
+import { MOST_GAPS, MOST_ROWS } from '../../src/web/live/feed.js';
 import { encode, framed } from '../../test/gateway/protobuf.js';
 import { callerOf } from '../../test/gateway/scripted-node.js';
 import { blockWith, openHistory } from '../../test/search/support.js';
@@ -178,6 +180,23 @@ export function streamRows(scene) {
     };
     expect(await atAndPast(limit, cutReaders)).toEqual([[], ['first']]);
   });
+  row('Pongs that wait for one reader', async (limit) => {
+    const pongsAfter = (pings) => {
+      // No pong is ever reported as written.
+      const socket = new StreamSocket(null, undefined, {});
+      let pongs = 0;
+      socket.pong = () => pongs++;
+      for (let ping = 0; ping < pings; ping++) socket.answerPing(Buffer.alloc(0));
+      return pongs;
+    };
+    expect(await atAndPast(limit, pongsAfter)).toEqual([limit, limit]);
+  });
+  rowTestedIn(
+    "The page's live view",
+    [MOST_ROWS, MOST_GAPS],
+    'integration/page-logic.test.ts',
+    'keeps the newest rows',
+  );
   row('A frame in the Node client', async (limit) => {
     // The frame is only announced, so one that is taken ends with the connection.
     const reasonAfter = async (bytes) => {

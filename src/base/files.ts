@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { closeSync, openSync, readSync } from 'node:fs';
+import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { invalidArgument, messageOf } from './errors.js';
 import { field } from './json.js';
 
@@ -34,7 +34,8 @@ function readAtMost(path: string, label: string, maxMiB: number): Buffer {
   try {
     file = openSync(path, 'r');
     const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
-    while (size <= maxMiB * 2 ** 20) {
+    const { size: statedSize } = fstatSync(file);
+    while (Math.max(size, statedSize) <= maxMiB * 2 ** 20) {
       const count = readSync(file, chunk);
       if (count === 0) return Buffer.concat(chunks);
       chunks.push(Buffer.from(chunk.subarray(0, count)));

@@ -28,7 +28,7 @@ const MAX_HEADER_LIST_BYTES = 2 ** 20;
 /** HTTP/2 has stream ids for twice as many. */
 const CALLS_PER_CONNECTION = 2 ** 29;
 /** Servers built on nghttp2 end a connection, with everyone's calls, beyond 1000 resets and 33 more a second. */
-const RESETS = { burst: 900, perTick: 30 };
+export const RESETS = { burst: 900, perTick: 30 };
 const SILENCE = { tickMs: 1000, probeAtTick: 2, giveUpAtTick: 6 };
 
 /** One HTTP/2 connection to the Access node. It destroys itself when the node falls silent. */
