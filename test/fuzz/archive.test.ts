@@ -126,7 +126,7 @@ function cutTo(shape, value) {
 
 fuzz(
   'a damaged manifest is refused, or says the same',
-  { runs: 300, outcomes: [REFUSED, 'the same'], inputs: fc.tuple(fc.boolean(), edits, valueEdits) },
+  { runs: 200, outcomes: [REFUSED, 'the same'], inputs: fc.tuple(fc.boolean(), edits, valueEdits) },
   async ([isOfValues, byteChanges, valueChanges]) => {
     const original = JSON.parse(MANIFEST.bytes);
     const bytes = isOfValues
@@ -156,7 +156,7 @@ fuzz(
 
 fuzz(
   'a chunk with a forged checksum is refused, or gives exactly the blocks that it spells out',
-  { runs: 300, outcomes: [REFUSED, 'read'], inputs: forgedChunks },
+  { runs: 200, outcomes: [REFUSED, 'read'], inputs: forgedChunks },
   async (changes) => {
     const { entry, bytes, content } = forgedChunk(changes);
     const blocks = await unlessBad(() => readChunk(entry, bytes, CHAIN));

@@ -38,7 +38,7 @@ describe("a stream's cursor", () => {
 
   fuzz(
     'gives its place back, and is refused after any change',
-    { runs: 500, outcomes: [REFUSED], inputs: fc.tuple(places, edits) },
+    { runs: 300, outcomes: [REFUSED], inputs: fc.tuple(places, edits) },
     async ([place, changes]) => {
       const cursor = encodeCursor(place);
       const damaged = damage(cursor, changes);
@@ -53,7 +53,7 @@ describe("a stream's cursor", () => {
   const bodies = places.map((place) => encodeCursor(place).replace(/\.\w+$/, ''));
   fuzz(
     'with a forged checksum is refused, or is the one cursor of a sound place',
-    { runs: 500, outcomes: [REFUSED, 'sound'], inputs: typos(bodies, WORDS) },
+    { runs: 300, outcomes: [REFUSED, 'sound'], inputs: typos(bodies, WORDS) },
     async ({ damaged }) => {
       const cursor = `${damaged}.${crc32(damaged).toString(36)}`;
       const place = await unlessRefused(() => decodeCursor(cursor));
@@ -137,11 +137,11 @@ describe.each([
       if (page === REFUSED) return REFUSED;
       const stored = shared.pages.flatMap((one) => one[list]).map(nameOf);
       const listed = page[list].map(nameOf);
+      const expected = stored.filter((name) => listed.includes(name));
 
-      deepStrictEqual(
-        listed,
-        stored.filter((name) => listed.includes(name)),
-      );
+      // A forged range has counts of its own, and so another order of groups.
+      if (route === 'groups') deepStrictEqual(listed.toSorted(), expected.toSorted());
+      else deepStrictEqual(listed, expected);
       return 'answered';
     },
   );

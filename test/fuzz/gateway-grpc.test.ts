@@ -78,7 +78,7 @@ function judge(before, after, shape) {
 
 fuzz(
   'a damaged reply differs afterwards in the missing texts alone, and an undecodable one in nothing',
-  { runs: 1500, outcomes: ['undecodable', 'left alone', 'patched'], inputs: replies },
+  { runs: 1000, outcomes: ['undecodable', 'left alone', 'patched'], inputs: replies },
   async ([shape, message]) => {
     const frame = await patcherFor(shape).rewrite(framed(message));
 

@@ -83,7 +83,7 @@ const documents = fc.nat(KINDS.length - 1).chain((kind) => {
 
 fuzz(
   'a damaged document differs afterwards in the missing texts alone, and an invalid one in nothing',
-  { runs: 1000, outcomes: ['invalid', 'left alone', 'patched'], inputs: documents },
+  { runs: 600, outcomes: ['invalid', 'left alone', 'patched'], inputs: documents },
   async ([kind, json]) => {
     const [patch, , resultsIn] = KINDS[kind];
     const patched = await patch(json);

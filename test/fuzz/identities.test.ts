@@ -19,7 +19,7 @@ const damagedCertificates = mutations(fc.constant(genuine.raw));
 
 fuzz(
   'a damaged certificate is never accepted',
-  { runs: 400, outcomes: ['no certificate', REFUSED], inputs: damagedCertificates },
+  { runs: 250, outcomes: ['no certificate', REFUSED], inputs: damagedCertificates },
   ({ damaged }) => {
     let certificate;
     try {

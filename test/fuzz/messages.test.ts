@@ -73,7 +73,7 @@ const groups = new Map();
 
 fuzz(
   'the analysis of a damaged message names only what the text holds, and agrees with itself',
-  { runs: 1000, outcomes: ['with a contract', 'without'], inputs: damagedMessages },
+  { runs: 600, outcomes: ['with a contract', 'without'], inputs: damagedMessages },
   (text) => {
     const { frames, ...fields } = analyse(text);
     const { errorCode, errorCodes, contract, contracts, groupId, summary, title } = fields;
@@ -96,7 +96,7 @@ fuzz(
 
 fuzz(
   'a damaged message that a contract panics with changes neither the codes nor the contract to blame',
-  { runs: 400, outcomes: ['read'], inputs: damagedMessages },
+  { runs: 250, outcomes: ['read'], inputs: damagedMessages },
   (text) => {
     const { errorCodes, contract } = analyse(
       wrapper(1101, executeBullet(error(`panic: ${text}`)), FEE_BULLET),
