@@ -1,5 +1,6 @@
 import { spawnSync } from 'node:child_process';
-import { readFileSync, rmSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
 import { parse } from 'yaml';
 import { databaseUrlFor, describeWithPostgres } from '../../test/support/backends.js';
@@ -19,6 +20,7 @@ const PREFIX = 'flow_tx_errors_';
 const read = (path) => readFileSync(path, 'utf8');
 const rules = parse(read('deploy/prometheus/alerts.yaml')).groups.flatMap((group) => group.rules);
 const dashboard = JSON.parse(read('deploy/grafana/dashboard.json'));
+const targets = dashboard.panels.flatMap(({ targets = [] }) => targets);
 const manual = read('docs/monitoring.md');
 
 const scrape = async ({ url }) => (await fetch(`${url}/metrics`)).text();
@@ -108,7 +110,6 @@ export function describeMonitoring() {
     });
 
     it('covers every metric and label of the dashboard', () => {
-      const targets = dashboard.panels.flatMap(({ targets = [] }) => targets);
       const variables = dashboard.templating.list
         .filter(({ type }) => type === 'query')
         .map(({ query }) => /^label_values\((.*), (\w+)\)$/.exec(query));
@@ -184,6 +185,18 @@ export function describeMonitoring() {
         query: 'prometheus',
       });
       expect(new Set(askers.map(({ datasource }) => datasource?.uid))).toEqual(new Set(['${datasource}']));
+    });
+
+    describeWith('promtool', 'read by promtool', () => {
+      it('has queries that parse', () => {
+        const asRules = targets.map(({ expr }, index) => ({
+          record: `query_${index}`,
+          expr: expr.replaceAll('$__rate_interval', '1m'),
+        }));
+        const file = join(tempFolder(), 'queries.json');
+        writeFileSync(file, JSON.stringify({ groups: [{ name: 'dashboard', rules: asRules }] }));
+        expect(promtool(['check', 'rules', file])).toBe('passes');
+      });
     });
   });
 }
