@@ -1,4 +1,8 @@
+<<<<<<< Updated upstream
 .PHONY: demo test test-package bench build peer lint format flags clean
+=======
+.PHONY: demo test bench soak build peer lint format flags clean
+>>>>>>> Stashed changes
 
 BUILT := dist/cli/main.js
 INSTALLED := node_modules/.package-lock.json
@@ -24,6 +28,9 @@ test-package:
 
 bench: $(BUILT) $(BENCH_PEER)
 	node bench/run.js $(ARGS)
+
+soak: $(BUILT)
+	node soak/run.js $(ARGS)
 
 build: $(BUILT)
 
