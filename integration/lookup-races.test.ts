@@ -5,9 +5,10 @@ import { Registry } from 'prom-client';
 import { blockAt, failure, idOf, put } from '../test/store/blocks.js';
 import { open, spyOnBatches } from '../test/store/level-support.js';
 import { manualClock } from '../test/support/clocks.js';
+import { waitFor } from '../test/support/wait.js';
 import { merge } from '../src/writer/merge.js';
 import { ADMIN, adminClient } from './support/admin.js';
-import { sealFailing, serve, startNetwork, stopAll } from './support/network.js';
+import { range, sealFailing, serve, startNetwork, stopAll } from './support/network.js';
 
 describe('a lookup', () => {
   it('gives the stored text, not the wording that it cached while writes failed', async () => {
@@ -34,6 +35,22 @@ describe('a lookup', () => {
     await adminClient(server.adminAddress).send('POST', 'jobs', { type: 'backfill' });
     await server.until((status) => status.placeholder_blocks === 1, 'a block with one text');
     expect(await texts()).toEqual(['first, as stored', 'second, as cached']);
+  });
+
+  it('that stores the newest block before indexing does leaves it within the intended range', async () => {
+    const net = await startNetwork({ blocks: 0, access: { subscriptions: false } });
+    const clock = manualClock();
+    const server = await serve(net, { retainBlocks: 1 }, { clock });
+    const { rootHeight } = net.chain;
+    const until = (check, what) =>
+      waitFor(async () => (await clock.advance(250), check(await server.status())), what);
+    await until((status) => status.contiguous_height === String(rootHeight), 'the root block');
+    // The clock stands still, so indexing cannot learn of the block first.
+    const { id, height } = sealFailing(net, 'newest');
+    expect((await server.block(id)).body.state).toBe('complete');
+
+    await until((status) => status.ranges.pruned?.length === 1, 'the removal of the older block');
+    expect((await server.status()).intended_range).toEqual(range(rootHeight, height));
   });
 
   it('by transaction id names a height that is removed while it searches', async () => {

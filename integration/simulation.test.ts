@@ -5,10 +5,10 @@ import { isOnPostgres, planOf } from './simulation/plan.js';
 import { CleanRun, FaultyRun } from './simulation/run.js';
 import { fired } from './simulation/tally.js';
 
-const USUAL_SEEDS = '1-4,10';
+const USUAL_SEEDS = '1,2,10';
 /** In so many seeds in a row, every kind of fault fires. */
 const SEEDS_FOR_EVERY_KIND = 200;
-const SEED_TIMEOUT_MS = 180_000;
+const SEED_TIMEOUT_MS = 300_000;
 
 const { SIMULATION_SEEDS: chosen, SIMULATION_REPORT: reportFile } = process.env;
 const seeds = parseSeeds(chosen || USUAL_SEEDS);

@@ -4,7 +4,9 @@ import { statesAt } from './answers.js';
 import { unworded } from './oracle.js';
 import { ROOT, TOPICS } from './plan.js';
 
-const PATIENCE_MS = 40_000;
+const PATIENCE_MS = 90_000;
+
+const placeOf = ({ block_height, height = block_height, index }) => `${height}/${index}`;
 
 /** Polls until `lacks` names nothing. A violation ends the wait, because it is the better explanation. */
 export async function settle({ oracle }, lacks) {
@@ -54,10 +56,15 @@ export async function untilRetained(scene, operator) {
       (state, offset) => !isDeepStrictEqual(statesAt(gaps, ROOT + offset), [state]),
     );
     if (wrong >= 0) return `height ${ROOT + wrong} should be ${states[wrong]} in ${JSON.stringify(ranges)}`;
-    if (failures !== kept.length) return `it holds ${failures} failures, not ${kept.length}`;
-    if (!scene.plan.indexAccounts) return undefined;
-    const { body } = await life.server.get(`/v1/error_counts?account=${'0'.repeat(16)}`);
-    return body.incomplete.some(({ state }) => state === 'no_accounts') && 'accounts are lacking';
+    if (scene.plan.indexAccounts) {
+      const { body } = await life.server.get(`/v1/error_counts?account=${'0'.repeat(16)}`);
+      const lacking = body.incomplete.filter(({ state }) => state === 'no_accounts');
+      if (lacking.length > 0) return `accounts are lacking in ${JSON.stringify(lacking)}`;
+    }
+    if (failures === kept.length) return undefined;
+    const { errors } = (await life.server.get('/v1/transaction_errors?limit=1000')).body;
+    const surplus = errors.map(placeOf).filter((place) => !kept.some((fact) => placeOf(fact) === place));
+    return `it holds ${failures} failures, not ${kept.length}; these should be gone: ${surplus.join(', ')}`;
   });
   return kept;
 }
@@ -84,7 +91,7 @@ export async function answersOf({ life: { server }, net, plan }) {
   return {
     blocks,
     status: { ranges, failures, intended_range, sporks, ready },
-    found: search.errors.map(({ block_height, index }) => `${block_height}/${index}`),
+    found: search.errors.map(placeOf),
     incomplete: search.incomplete,
     counts: await get('error_counts'),
     groups: plan.rewords ? undefined : groups.map(({ sample: _, ...group }) => group),

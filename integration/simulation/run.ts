@@ -12,9 +12,6 @@ import { WriteFaults } from './write-faults.js';
 
 const count = declareFaults(['restart', 'crash', 'stream cut', 'failure removed']);
 
-/** Once the faults are over, long waits between repairs are not worth real time. */
-const CALM_TURN_MS = 1000;
-
 /** The steps of a plan without its faults and questions, on LevelDB. */
 export class CleanRun {
   isClean = true;
@@ -37,7 +34,7 @@ export class CleanRun {
       await scene.finishTasks();
       scene.net.chain.sealPending();
       scene.oracle.update();
-      scene.turnMs = CALM_TURN_MS;
+      scene.isCalm = true;
       await this.comeToRest();
       const answers = await answersOf(scene);
       await scene.stop();

@@ -1,6 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { systemClock } from '../../src/base/clock.js';
 import { databaseUrlFor } from '../../test/support/backends.js';
 import { onCleanup, tempFolder } from '../../test/support/cleanup.js';
 import { manualClock } from '../../test/support/clocks.js';
@@ -17,6 +18,10 @@ const HOST =
     ? `127.${64 + (process.pid >> 16)}.${(process.pid >> 8) & 255}.${process.pid & 255}`
     : '127.0.0.1';
 const TURN_MS = 50;
+/** Once the faults are over, long waits between repairs are not worth real time. */
+const CALM_TURN_MS = 1000;
+/** A calm turn would leap over a shorter deadline, so that no call could ever meet it. */
+const SHORT_WAIT_MS = 100;
 const LOG_LINES = 60;
 
 export const ruleFor = (mark) => ({
@@ -27,8 +32,8 @@ export const ruleFor = (mark) => ({
 export class Scene {
   /** The present service, with its clients and what is known of it. Absent between two. */
   life;
-  /** How much of the service's time passes in a turn. */
-  turnMs = TURN_MS;
+  /** The faults are over. */
+  isCalm = false;
   log = [];
   #clock = manualClock();
   #turn;
@@ -74,7 +79,10 @@ export class Scene {
     this.latestLife = life;
     const write = (fields, message) => this.note(`  ${message} ${JSON.stringify(fields)}`);
     const logger = { debug: () => undefined, info: write, warn: write, error: write };
-    const hooks = { clock: this.#clock, logger, onBlock: (block) => onBlock(life, block) };
+    const after = (ms, action) =>
+      (this.isCalm && ms < SHORT_WAIT_MS ? systemClock : this.#clock).after(ms, action);
+    const clock = { now: this.#clock.now, after };
+    const hooks = { clock, logger, onBlock: (block) => onBlock(life, block) };
     const server = await serve(this.net, this.config, hooks);
     server.closed.catch((error) =>
       this.oracle.violations.push(`the service stopped by itself: ${error.stack}`),
@@ -95,7 +103,7 @@ export class Scene {
     let isRunning = true;
     const turn = async () => {
       await sleep(2);
-      await this.#clock.advance(this.turnMs);
+      await this.#clock.advance(this.isCalm ? CALM_TURN_MS : TURN_MS);
       if (isRunning) this.#turn = turn();
     };
     this.#turn = turn();

@@ -9,6 +9,7 @@ import { sporkOf } from './chain-binding.js';
 import type { FeedItem } from './header-feed.js';
 import { HistorySteps } from './history-steps.js';
 import type { LoopParts } from './indexer.js';
+import { keepIntended } from './intent.js';
 import { Lane } from './lane.js';
 import { RateMeter } from './rate-meter.js';
 import { RepairLoop } from './repair.js';
@@ -147,7 +148,7 @@ export class Ingestion {
       ? [new AccountsLoop(onDuty('accounts'), this.settings.maxInFlight, this.context).run()]
       : [];
     return [
-      intended,
+      intended.then(() => keepIntended(() => this.range, onDuty('tip'), this.context)),
       this.tip.poll(),
       this.tip.subscribe(),
       this.live.run(),
