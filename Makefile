@@ -1,8 +1,4 @@
-<<<<<<< Updated upstream
-.PHONY: demo test test-package bench build peer lint format flags clean
-=======
-.PHONY: demo test bench soak build peer lint format flags clean
->>>>>>> Stashed changes
+.PHONY: demo test test-package bench soak build peer lint format flags clean
 
 BUILT := dist/cli/main.js
 INSTALLED := node_modules/.package-lock.json
