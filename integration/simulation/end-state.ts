@@ -94,6 +94,6 @@ export async function answersOf({ life: { server }, net, plan }) {
     found: search.errors.map(placeOf),
     incomplete: search.incomplete,
     counts: await get('error_counts'),
-    groups: plan.rewords ? undefined : groups.map(({ sample: _, ...group }) => group),
+    groups: plan.rewords ? undefined : groups.map((group) => ({ ...group, sample: undefined })),
   };
 }
