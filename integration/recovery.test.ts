@@ -2,7 +2,9 @@ import { randomBytes } from 'node:crypto';
 import { cpSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
-import { filesLike } from '../test/store/level-damage-support.js';
+import { blocksOf } from '../src/store/level/files/table.js';
+import { editFile, filesLike } from '../test/store/level-damage-support.js';
+import { withDatabase } from '../test/store/level-support.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import { waitFor } from '../test/support/wait.js';
 import {
@@ -102,6 +104,19 @@ describe('field case 22: the way back', () => {
     await expectServed(server, net.chain.blocks());
     const locked = await warmCli(['repair', '--datadir', into, '--into', tempFolder()]);
     expect(locked).toMatchObject({ code: 1, stderr: expect.stringContaining('in use by another process') });
+  });
+
+  it('leaves the older tables of a large store unread on opening, and verify checks them', async () => {
+    const datadir = await filledStore(await startNetwork());
+    await withDatabase(datadir, (db) => db.put(Buffer.of(0xfe), randomBytes(32 * 2 ** 20)));
+    await withDatabase(datadir, () => undefined);
+    // The checksum that follows the first block: no record changes, so only a check of the file can tell.
+    editFile(filesLike(datadir, /\.ldb$/)[0], (file) => void (file[blocksOf(file)[0].bytes.length] ^= 1));
+    expect(await warmCli(['status', '--datadir', datadir])).toMatchObject({ code: 0 });
+    expect(await warmCli(['verify', '--datadir', datadir])).toMatchObject({
+      code: 1,
+      stderr: expect.stringMatching(/fails its checksums.*repair --datadir/),
+    });
   });
 
   it('reports as JSON, and refuses what it cannot repair', async () => {

@@ -145,11 +145,8 @@ function encodeKind({ traits, tallies: [tally] }) {
 
 function decodeKindIn(bytes) {
   const key = hexKey(PREFIX.kind, KIND);
-  const {
-    traits: { groupId: _, ...traits },
-    ...rest
-  } = decodeKind(key, seal(key, bytes));
-  return { traits, ...rest };
+  const { traits, ...rest } = decodeKind(key, seal(key, bytes));
+  return { ...rest, traits: { ...traits, groupId: undefined } };
 }
 
 function encodeBucket({ listed }) {

@@ -1,3 +1,4 @@
+import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { basename, join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
@@ -66,6 +67,7 @@ async function withStore(datadir, use) {
 
 const refusal = (error) => {
   if (error.code !== 'store_unreadable') throw error;
+  assert.match(error.message, /repair --datadir|restore a backup|--rebuild-search-index/);
   return 'refused';
 };
 

@@ -23,7 +23,7 @@ export interface ConnectOptions {
   readonly checkedBytes?: number;
 }
 
-/** All of a small store. In a large one, the newest tables are those whose loss would lay older values bare. */
+/** All of a small store. A large one must start without reading its history, and `verify` checks the rest. */
 const CHECKED_BYTES = 32 * 2 ** 20;
 
 /** Opens the database once, without waiting for its lock. The caller holds the folder's claim. */
