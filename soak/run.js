@@ -16,6 +16,8 @@ import { closePlaces } from './support/places.js';
 import { pathOf } from './support/server.js';
 
 const PARTS = { seeds, kills, power, load };
+/** The load lasts its minutes however much it gets done, so the seeds use them too. */
+const STAGES = [['seeds', 'load'], ['kills'], ['power']];
 const AMOUNTS = {
   seeds: { default: 1000, describe: 'How many seeds of the fault simulation' },
   kills: { default: 200, describe: 'How many SIGKILLs' },
@@ -34,7 +36,7 @@ const options = await yargs(process.argv.slice(2))
   .options({
     ...AMOUNTS,
     store: { choices: ['leveldb', 'postgresql', 'both'], describe: 'Both, where PostgreSQL is installed' },
-    leak: { choices: ['heap', 'descriptors', 'timers'], describe: 'Plant one: the load must fail' },
+    leak: { type: 'boolean', describe: 'Plant a leak: the load must fail' },
     unshared: { type: 'boolean', hidden: true },
   })
   .check((given) => {
@@ -74,12 +76,12 @@ async function cleanUp() {
 for (const signal of ['SIGINT', 'SIGTERM'])
   process.once(signal, () => cleanUp().finally(() => process.exit(1)));
 
-for (const name of options.parts) {
+async function runPart(name) {
   if (name === 'power' && obstacle) {
     verdicts.push(`power: SKIPPED, as ${obstacle}`);
     const wasNamed = process.argv.includes('power');
     if (wasNamed) process.exitCode = 1;
-    continue;
+    return;
   }
   const startedAt = performance.now();
   const verdict = await PARTS[name]({ options: { ...options, stores }, folder, figures }).then(
@@ -87,6 +89,11 @@ for (const name of options.parts) {
     (error) => (console.error(error), (process.exitCode = 1), 'FAILED'),
   );
   verdicts.push(`${name}: ${verdict} after ${Math.round((performance.now() - startedAt) / 1000)} s`);
+  console.error(verdicts.at(-1));
+}
+
+for (const stage of STAGES) {
+  await Promise.all(stage.filter((name) => options.parts.includes(name)).map(runPart));
   await stopChildren();
 }
 await cleanUp();

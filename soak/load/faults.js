@@ -4,6 +4,8 @@ import { losing } from '../support/truth.js';
 const setFault = (nodes, fault) => nodes.forEach((node) => (node.fault = fault));
 const oneInTen = (random, fault) => () => (random.chance(0.1) ? fault : undefined);
 
+export const ACCESS_OUTAGE = 'the Access node is down';
+
 /** Each begins a fault. `heal` ends them all. */
 export const FAULTS = {
   'an Execution node is down': (net, random) => random.pick(net.executionNodes).stop(),
@@ -18,7 +20,7 @@ export const FAULTS = {
       losing((height) => height % 7 === 0),
     ),
   'subscriptions are dropped': (net) => net.access.dropSubscriptions(),
-  'the Access node is down': (net) => net.access.stop(),
+  [ACCESS_OUTAGE]: (net) => net.access.stop(),
 };
 
 export async function heal(net) {

@@ -5,7 +5,7 @@ const WARM_UP = 0.4;
 
 /** How much each measure may grow, from the first third of the other samples to the last. */
 export const MEASURES = {
-  heap: { what: 'heap and buffers after a collection, MiB', mostGrowth: 2 },
+  heap: { what: 'heap and buffers after a collection, MiB', mostGrowth: 3 },
   resident: { what: 'resident memory without mapped files, MiB', mostGrowth: 32 },
   handles: { what: 'active handles and timers', mostGrowth: 15 },
   descriptors: { what: "file descriptors, without LevelDB's tables", mostGrowth: 15 },

@@ -5,7 +5,7 @@ import { Random } from '../../dist/devnet/random.js';
 import { checkEntry, rangesIn } from '../support/truth.js';
 import { allEnded, until } from '../support/waiting.js';
 import { connect } from './clients.js';
-import { FAULTS, heal } from './faults.js';
+import { ACCESS_OUTAGE, FAULTS, heal } from './faults.js';
 import { LOOKUPS, QUERIES, STREAMS } from './questions.js';
 
 export const RETAINED_BLOCKS = 2000;
@@ -15,6 +15,15 @@ const CLIENTS = [
   { questions: LOOKUPS, clients: 8, restMs: 20 },
   { questions: QUERIES, clients: 2, restMs: 50 },
   { questions: STREAMS, clients: 3, restMs: 50 },
+];
+
+/** Refusals that make no claim about what has failed. */
+const NO_ANSWER = [
+  'unavailable',
+  'rate_limited',
+  'resource_exhausted',
+  'unknown_block',
+  'unknown_transaction',
 ];
 
 /** Spells of load on one server. Each has a fault in its middle third, and ends with every client gone. */
@@ -27,6 +36,8 @@ export class Traffic {
 
   async spell(number, ms) {
     const endsAt = performance.now() + ms;
+    const faults = Object.keys(FAULTS);
+    const fault = faults[number % faults.length];
     const clients = connect(this.server);
     // What is stored must be served, whatever the nodes do.
     const stored = rangesIn((await clients.client.status()).ranges.complete);
@@ -36,12 +47,12 @@ export class Traffic {
     const askers = CLIENTS.flatMap((kind) => Array(kind.clients).fill(kind)).map(
       ({ questions, restMs }, at) => {
         const random = new Random(this.seed, 'client', number, at);
-        const scene = { ...clients, chain: this.chain, random, stored };
+        const scene = { ...clients, chain: this.chain, random, stored, fault };
         return repeat(restMs, () => this.#ask(random.pick(Object.entries(questions)), scene));
       },
     );
     const sealing = repeat(BLOCK_EVERY_MS, () => (this.chain.seal(), this.count('live blocks')));
-    await allEnded([...askers, sealing, this.#fault(number, ms / 3)]).finally(clients.close);
+    await allEnded([...askers, sealing, this.#fault(fault, number, ms / 3)]).finally(clients.close);
   }
 
   /** One stream stays for the whole run. The result ends it, and checks that it has had every text. */
@@ -73,10 +84,9 @@ export class Traffic {
     return { end, stop: () => stream.stop() };
   }
 
-  async #fault(number, ms) {
-    const names = Object.keys(FAULTS);
+  async #fault(name, number, ms) {
     await sleep(ms);
-    await FAULTS[names[number % names.length]](this.net, new Random(this.seed, 'fault', number));
+    await FAULTS[name](this.net, new Random(this.seed, 'fault', number));
     await sleep(ms);
     await heal(this.net);
     this.count('node faults');
@@ -89,12 +99,13 @@ export class Traffic {
       const outcome = await question({ ...scene, ...picked });
       this.count(outcome ? `answers: ${outcome}` : `answers: ${name}`);
     } catch (error) {
-      const isExpired = height <= this.chain.sealedHeight - RETAINED_BLOCKS;
+      const isExpired = picked.range.start_height <= this.chain.sealedHeight - RETAINED_BLOCKS;
       const needsNodes = name.includes('gateway') || isExpired || !contains(scene.stored, height);
       const isHonest =
-        (error.code === 'out_of_range' && isExpired) ||
-        (['unavailable', 'rate_limited', 'resource_exhausted'].includes(error.code) && needsNodes);
-      const isPassedOn = name.includes('gateway') && error.message.includes('injected fault');
+        (error.code === 'out_of_range' && isExpired) || (NO_ANSWER.includes(error.code) && needsNodes);
+      const isOfAccessNode = error.message.includes('injected fault') || scene.fault === ACCESS_OUTAGE;
+      const isPassedOn =
+        name.includes('gateway') && isOfAccessNode && !(error instanceof assert.AssertionError);
       if (isPassedOn) this.count("refusals: the Access node's own, through the gateway");
       else if (isHonest) this.count(`refusals: ${error.code}`);
       else this.#noteWrong(`${name} (${error.code})`, `block ${height} of ${this.chain.sealedHeight}`, error);

@@ -40,7 +40,7 @@ async function loadServer(net, place, { options, folder, figures }) {
       net.access.restUrl,
     ],
   ];
-  const leak = options.leak ? preloading(`leak.js?${options.leak}`) : [];
+  const leak = options.leak ? preloading('leak.js') : [];
   await heal(net);
   const server = await new Server(net, flags, [
     '--expose-gc',
@@ -54,11 +54,12 @@ async function loadServer(net, place, { options, folder, figures }) {
   try {
     for (let spell = 0; spell < SPELLS; spell++) {
       await traffic.spell(spell, (options.minutes * 60_000) / SPELLS);
+      // Or retention could take a block before its repair, and the stream would never get its texts.
+      await server.filledUpTo(net.chain.sealedHeight);
       samples.push(await server.child.ask('sample'));
       const shown = Object.entries(samples.at(-1)).map(([name, value]) => `${name} ${rounded(value)}`);
       console.error(`${part}: ${spell + 1} of ${SPELLS}: ${shown.join(', ')}`);
     }
-    await server.filledUpTo(net.chain.sealedHeight);
     await follower.end();
   } finally {
     follower.stop();
