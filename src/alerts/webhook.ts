@@ -1,5 +1,5 @@
 import { createHmac } from 'node:crypto';
-import { childAbortController } from '../base/concurrency.js';
+import { childAbortController } from '../base/abort.js';
 import type { Context } from '../base/context.js';
 import { whyFetchFailed } from '../base/fetch-failure.js';
 import { VERSION } from '../base/version.js';

@@ -1,7 +1,7 @@
 import { Registry } from 'prom-client';
 import { Liveness } from '../alerts/liveness.js';
+import { sharedAbortController } from '../base/abort.js';
 import { backoff, sleep, systemClock, type Clock } from '../base/clock.js';
-import { sharedAbortController } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
 import { hasCode, TxErrorsError } from '../base/errors.js';
 import { silentLogger, type Logger } from '../base/logger.js';

@@ -1,5 +1,5 @@
+import { childAbortController } from '../base/abort.js';
 import { within } from '../base/clock.js';
-import { childAbortController } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
 import { hasCode, TxErrorsError } from '../base/errors.js';
 import type { HeightRange } from '../base/ranges.js';

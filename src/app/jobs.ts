@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { publicError } from '../api/listener.js';
-import { childAbortController } from '../base/concurrency.js';
+import { childAbortController } from '../base/abort.js';
 import type { Context } from '../base/context.js';
 import { TxErrorsError } from '../base/errors.js';
 import { quote } from '../base/text.js';

@@ -1,6 +1,6 @@
 import { localQueries } from '../api/local-queries.js';
+import { untilAborted } from '../base/abort.js';
 import { TxErrorsError } from '../base/errors.js';
-import { untilAborted } from '../base/concurrency.js';
 import type { Logger } from '../base/logger.js';
 import { checkSameChain } from '../ingest/chain-binding.js';
 import { Patience } from '../ingest/patience.js';

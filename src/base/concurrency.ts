@@ -1,31 +1,5 @@
-import { setMaxListeners } from 'node:events';
 import type { Clock } from './clock.js';
 import { shareEventLoop } from './time-slices.js';
-
-/** A controller whose signal any number of calls may listen to. */
-export function sharedAbortController(): AbortController {
-  const controller = new AbortController();
-  setMaxListeners(0, controller.signal);
-  return controller;
-}
-
-/** Aborts with `parent`, or on its own. Abort it when its work is done, so that `parent` lets go of it. */
-export function childAbortController(parent: AbortSignal): AbortController {
-  const child = sharedAbortController();
-  if (parent.aborted) child.abort();
-  else parent.addEventListener('abort', () => child.abort(), { signal: child.signal });
-  return child;
-}
-
-/** The result of `work`, or undefined as soon as `signal` aborts. The work goes on. */
-export function untilAborted<T>(signal: AbortSignal, work: Promise<T>): Promise<T | undefined> {
-  return new Promise((resolve, reject) => {
-    const giveUp = (): void => resolve(undefined);
-    if (signal.aborted) giveUp();
-    signal.addEventListener('abort', giveUp);
-    work.then(resolve, reject).finally(() => signal.removeEventListener('abort', giveUp));
-  });
-}
 
 /** Lets one loop sleep until there is news. News that comes while it is awake ends its next sleep. */
 export class Wakeup {

@@ -5,11 +5,21 @@ import { field } from './json.js';
 /** A folder above ours may be closed to us, or on a file system that cannot sync it. */
 const NOT_SYNCABLE: readonly unknown[] = ['EACCES', 'EPERM', 'EINVAL', 'EROFS', 'ENOTSUP'];
 
-/** Makes a file's content durable, or the names in a folder. With `content`, the file is a new one. */
-export async function syncPath(path: string, content?: Buffer): Promise<void> {
-  const file = await open(path, content ? 'wx' : 'r');
+/** Fails if the file exists. Its content is durable afterwards, and its name once its folder is synced. */
+export async function writeNewFile(path: string, content: Buffer): Promise<void> {
+  const file = await open(path, 'wx');
   try {
-    if (content) await file.writeFile(content);
+    await file.writeFile(content);
+    await file.sync();
+  } finally {
+    await file.close();
+  }
+}
+
+/** Makes a file's content durable, or the names in a folder. */
+export async function syncPath(path: string): Promise<void> {
+  const file = await open(path, 'r');
+  try {
     await file.sync();
   } finally {
     await file.close();

@@ -1,6 +1,6 @@
 import type { MethodDefinition, ServiceDefinition } from '@grpc/proto-loader';
+import { untilAborted } from '../base/abort.js';
 import type { Clock } from '../base/clock.js';
-import { untilAborted } from '../base/concurrency.js';
 import { formatAddress, type NodeAddress } from './address.js';
 import { CallError, noConnection } from './call-error.js';
 import { Exchange, type Request } from './transport/exchange.js';

@@ -1,4 +1,5 @@
-import { TaskWindow, untilAborted } from '../base/concurrency.js';
+import { untilAborted } from '../base/abort.js';
+import { TaskWindow } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
 import { hasCode, messageOf } from '../base/errors.js';
 import {

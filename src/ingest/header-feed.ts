@@ -1,4 +1,4 @@
-import { childAbortController } from '../base/concurrency.js';
+import { childAbortController } from '../base/abort.js';
 import type { Context } from '../base/context.js';
 import { heightsIn, type HeightRange, type Ranges } from '../base/ranges.js';
 import { orNothing } from '../flow/call-error.js';

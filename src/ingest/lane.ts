@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
+import { childAbortController } from '../base/abort.js';
 import { backoff, sleep } from '../base/clock.js';
-import { childAbortController, TaskWindow, Wakeup } from '../base/concurrency.js';
+import { TaskWindow, Wakeup } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
 import { messageOf } from '../base/errors.js';
 import { rangesOf, subtract, union, type HeightRange, type Ranges } from '../base/ranges.js';

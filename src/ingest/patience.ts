@@ -1,5 +1,5 @@
+import { childAbortController } from '../base/abort.js';
 import { sleep } from '../base/clock.js';
-import { childAbortController } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
 import { formatDuration } from '../base/quantities.js';
 

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
+import { childAbortController } from '../base/abort.js';
 import { backoff, sleep } from '../base/clock.js';
-import { childAbortController } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
 import { hasCode } from '../base/errors.js';
 import { shareEventLoop } from '../base/time-slices.js';

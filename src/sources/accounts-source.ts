@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
+import { childAbortController, untilAborted } from '../base/abort.js';
 import { backoff, within } from '../base/clock.js';
-import { childAbortController, untilAborted } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
 import { CallError, isCallFailure } from '../flow/call-error.js';
 import type { Call } from '../flow/connection.js';

@@ -1,5 +1,5 @@
 import pAny from 'p-any';
-import { whenAborted } from '../base/when-aborted.js';
+import { whenAborted } from '../base/abort.js';
 import { isCallFailure, type CallError } from '../flow/call-error.js';
 import type { Entry } from '../store/records.js';
 import type { Candidates } from './candidates.js';

@@ -1,5 +1,5 @@
+import { whenAborted } from '../base/abort.js';
 import { backoff, type Clock } from '../base/clock.js';
-import { whenAborted } from '../base/when-aborted.js';
 import { CallError, type CallFailure } from '../flow/call-error.js';
 
 /**

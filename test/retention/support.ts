@@ -1,5 +1,5 @@
 import { Registry } from 'prom-client';
-import { sharedAbortController } from '../../src/base/concurrency.js';
+import { sharedAbortController } from '../../src/base/abort.js';
 import { TxErrorsError } from '../../src/base/errors.js';
 import { silentLogger } from '../../src/base/logger.js';
 import { Metrics } from '../../src/base/metrics.js';

@@ -1,6 +1,6 @@
 import { describe, expect, it, jest } from '@jest/globals';
+import { sharedAbortController } from '../../src/base/abort.js';
 import { systemClock } from '../../src/base/clock.js';
-import { sharedAbortController } from '../../src/base/concurrency.js';
 import { Backlog } from '../../src/api/rest/stream/backlog.js';
 import { LevelJournal } from '../../src/store/level/level-journal.js';
 import { keysUnder, numberKey, PREFIX } from '../../src/store/level/keys.js';

@@ -1,4 +1,4 @@
-import { childAbortController } from '../../base/concurrency.js';
+import { childAbortController } from '../../base/abort.js';
 import type { Context } from '../../base/context.js';
 import { whyFetchFailed } from '../../base/fetch-failure.js';
 import { formatDuration } from '../../base/quantities.js';

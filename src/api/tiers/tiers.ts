@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { childAbortController } from '../../base/concurrency.js';
+import { childAbortController } from '../../base/abort.js';
 import type { Context } from '../../base/context.js';
 import { hasCode, TxErrorsError } from '../../base/errors.js';
 import type { BlockRef } from '../../flow/ids.js';

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { mkdir, readdir, realpath, rename, rm, stat } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import { syncFolderAndParents, syncIfPossible, syncPath } from '../../base/durable-files.js';
+import { syncFolderAndParents, syncIfPossible, syncPath, writeNewFile } from '../../base/durable-files.js';
 import { invalidArgument, messageOf, TxErrorsError } from '../../base/errors.js';
 import { field } from '../../base/json.js';
 import { isArchivePath } from '../format/names.js';
@@ -62,7 +62,7 @@ export class FolderPlace implements Place {
     const unfinished = join(this.name, `.unfinished-${randomBytes(8).toString('hex')}`);
     try {
       await (this.preparing ??= this.prepare());
-      await syncPath(unfinished, bytes);
+      await writeNewFile(unfinished, bytes);
       await rename(unfinished, join(this.name, path));
       await syncPath(this.name);
     } catch (cause) {

@@ -1,6 +1,6 @@
 import type { Config } from '../../app/config/options.js';
 import { storeName } from '../../app/config/store-options.js';
-import { untilAborted } from '../../base/concurrency.js';
+import { untilAborted } from '../../base/abort.js';
 import { hasCode, invalidArgument, messageOf, statusesOf, TxErrorsError } from '../../base/errors.js';
 import { formatDuration } from '../../base/quantities.js';
 import { printable } from '../../base/text.js';

@@ -1,7 +1,7 @@
 import type { ClientHttp2Session } from 'node:http2';
 import { status as Status } from '@grpc/grpc-js';
+import { whenAborted } from '../../base/abort.js';
 import { formatDuration } from '../../base/quantities.js';
-import { whenAborted } from '../../base/when-aborted.js';
 import { CallError, callErrorFrom, noConnection } from '../call-error.js';
 import { Exchange, type Request } from './exchange.js';
 import type { Link } from './link.js';

@@ -1,5 +1,5 @@
+import { childAbortController } from '../../base/abort.js';
 import { backoff, sleep } from '../../base/clock.js';
-import { childAbortController } from '../../base/concurrency.js';
 import type { Context } from '../../base/context.js';
 import { messageOf } from '../../base/errors.js';
 import { clip, hull, intersect, subtract, union, type Ranges } from '../../base/ranges.js';

@@ -1,8 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { WebSocketServer, type Server } from 'ws';
+import { untilAborted } from '../../../base/abort.js';
 import { within } from '../../../base/clock.js';
-import { untilAborted } from '../../../base/concurrency.js';
 import type { Context } from '../../../base/context.js';
 import { invalidArgument, TxErrorsError } from '../../../base/errors.js';
 import { formatDuration } from '../../../base/quantities.js';

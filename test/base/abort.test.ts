@@ -1,6 +1,6 @@
 import { getEventListeners } from 'node:events';
 import { expect, it } from '@jest/globals';
-import { whenAborted } from '../../src/base/when-aborted.js';
+import { whenAborted } from '../../src/base/abort.js';
 
 it('runs each action that was not withdrawn, through one listener', () => {
   const controller = new AbortController();
