@@ -1,6 +1,8 @@
 import { invalidArgument } from './errors.js';
 import { quote } from './text.js';
 
+export const DAY_MS = 86_400_000;
+
 const MS_PER_UNIT: Record<string, number> = {
   ns: 1e-6,
   us: 1e-3,
@@ -10,7 +12,7 @@ const MS_PER_UNIT: Record<string, number> = {
   s: 1000,
   m: 60_000,
   h: 3_600_000,
-  d: 86_400_000,
+  d: DAY_MS,
 };
 
 /** Go's durations, and days: `500ms`, `1h30m`, `30d`. Gives milliseconds. */

@@ -1,6 +1,6 @@
 import type { HeightRange } from './ranges.js';
 
-/** Which heights to verify, export or import. A negative start is counted back from the last one there is. */
+/** The heights that a job is asked for. A negative start is counted back from the last one there is. */
 export interface RangeRequest {
   readonly startHeight?: number;
   readonly endHeight?: number;

@@ -1,4 +1,5 @@
 import { invalidArgument } from '../base/errors.js';
+import type { RangeRequest } from '../base/range-request.js';
 import { contains, formatRanges, hull, type HeightRange } from '../base/ranges.js';
 import { triedHeights } from '../store/coverage.js';
 import type { Coverage } from '../store/store.js';
@@ -8,7 +9,7 @@ import type { Coverage } from '../store/store.js';
  * the store, whose placeholders of another spork can be filled without that spork's Access node.
  */
 export function backfillRange(
-  { startHeight, endHeight }: { startHeight?: number; endHeight?: number },
+  { startHeight, endHeight }: RangeRequest,
   served: HeightRange,
   coverage: Coverage,
 ): HeightRange {

@@ -24,7 +24,7 @@ import { removedHeights, triedHeights, unfilledHeights, wholeHeights } from '../
 import type { BlockRecord } from '../store/records.js';
 import { StoreAway } from '../store/sharing.js';
 import type { BlockReader, Coverage } from '../store/store.js';
-import { gapFindings } from './gap-findings.js';
+import { gapFindings, whyNotServed } from './gap-findings.js';
 import { feedHeaders, type FeedItem } from './header-feed.js';
 import { fillHeight, type IngestParts } from './indexer.js';
 import { Patience } from './patience.js';
@@ -194,11 +194,7 @@ export class Backfill {
         ? `${done}; ${heights} are complete${removed.length > 0 ? ' or removed' : ''}.`
         : `${done} of ${heights}; ${counted(countHeights(unresolved), 'block')} unresolved.`,
       findings: [
-        ...findingOf(
-          'missing',
-          foreign,
-          `the Access node serves heights ${formatRanges([served])} only; use one of that spork`,
-        ),
+        ...findingOf('missing', foreign, whyNotServed(served)),
         ...(await gapFindings(
           subtract(unresolved, foreign),
           coverage,

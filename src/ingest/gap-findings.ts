@@ -1,4 +1,5 @@
-import { intersect, subtract, type HeightRange, type Ranges } from '../base/ranges.js';
+import { getOrAdd } from '../base/collections.js';
+import { formatRanges, intersect, subtract, type HeightRange, type Ranges } from '../base/ranges.js';
 import type { FindingBody } from '../schema/jobs.js';
 import { findingOf } from '../schema/findings.js';
 import { triedHeights } from '../store/coverage.js';
@@ -13,10 +14,7 @@ export async function gapFindings(
 ): Promise<FindingBody[]> {
   const byCause = new Map<string | undefined, HeightRange[]>();
   for (const range of intersect(heights, coverage.placeholder)) {
-    const cause = await causeAt(range.from);
-    const ranges = byCause.get(cause) ?? [];
-    byCause.set(cause, ranges);
-    ranges.push(range);
+    getOrAdd(byCause, await causeAt(range.from), () => []).push(range);
   }
   return [
     ...findingOf('missing', subtract(heights, triedHeights(coverage)), whyMissing),
@@ -24,4 +22,9 @@ export async function gapFindings(
     ...findingOf('partial', intersect(heights, coverage.partial ?? []), 'some entries were removed'),
     ...findingOf('pruned', intersect(heights, coverage.pruned ?? []), 'removed'),
   ];
+}
+
+/** Why a job has left the heights outside `served` as they were. */
+export function whyNotServed(served: HeightRange): string {
+  return `the Access node serves heights ${formatRanges([served])} only; use one of that spork`;
 }

@@ -15,6 +15,11 @@ const LONG_RANGE = 512;
 const SAMPLES = 16;
 export const RETRY_PAUSES_MS = [1000, 2000];
 
+/** A fraction below 1. Steps of the golden ratio spread those of successive rounds evenly. */
+export function shiftOfRound(round: number): number {
+  return (round * 0.618) % 1;
+}
+
 /**
  * Tries again heights that have failed before. A long range is sampled first, so that a million lost
  * blocks do not cost a million calls a round.
@@ -55,7 +60,7 @@ export class Sweep {
     if (to - from < LONG_RANGE) return void (await this.tryAll(subtract([range], mended)));
     // The samples move each round, so that a mendable stretch between them is found in the end.
     const step = (to - from) / SAMPLES;
-    const shift = (this.rounds * 0.618) % 1;
+    const shift = shiftOfRound(this.rounds);
     const spread = Array.from({ length: SAMPLES }, (_, sample) => from + Math.floor((sample + shift) * step));
     const samples = subtract(rangesOf([from, ...spread, to]), mended);
     const mendedHere = union(clip(mended, range), await this.tryAll(samples));

@@ -18,6 +18,13 @@ export function describeHeld(coverage: Coverage | undefined): string {
   return `the store holds heights ${formatRanges(held.slice(-1))}, and some of ${older?.from}-${older?.to}`;
 }
 
+export function nothingIndexed(): TxErrorsError {
+  return new TxErrorsError(
+    'unavailable',
+    'nothing has been indexed yet, so it is not known what failed; see /v1/status',
+  );
+}
+
 export function pruned(height: number, coverage: Coverage | undefined): TxErrorsError {
   return new TxErrorsError(
     'out_of_range',

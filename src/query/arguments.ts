@@ -3,13 +3,13 @@ import { quote } from '../base/text.js';
 import { parseAddress, parseId, parseIndex, tryParseAddress, type Id } from '../flow/ids.js';
 import { PAGE_LIMIT, type FilterArguments } from '../schema/parameters.js';
 import { foldCase, type Criteria } from './filter.js';
-import { parseRange, type RangeRequest } from './range.js';
+import { parseRange, type BlockRangeRequest } from './range.js';
 
 const MAX_TRANSACTION_IDS = 100;
 const MAX_TEXT_LENGTH = 1000;
 
 export interface FilterRequest {
-  readonly range: RangeRequest;
+  readonly range: BlockRangeRequest;
   readonly criteria: Criteria;
 }
 
@@ -77,6 +77,10 @@ export function parseLimit(value: string | number | undefined): number {
   throw invalidArgument(`limit must be a whole number from 1 to ${PAGE_LIMIT.max}, but is ${quote(text)}`);
 }
 
+export function parseMaxMessageLength(value: unknown): number | undefined {
+  return value === undefined ? undefined : parseIndex(value, 'max_message_length');
+}
+
 export function parseChoice<const Choice extends string>(
   text: string,
   name: string,
@@ -85,4 +89,19 @@ export function parseChoice<const Choice extends string>(
   const choice = choices.find((candidate) => candidate === text.toLowerCase());
   if (choice) return choice;
   throw invalidArgument(`${name} must be one of ${choices.join(', ')}, but is ${quote(text)}`);
+}
+
+/** As `parseChoice`, for a value of JSON. */
+export function parseWord<const Word extends string>(
+  value: unknown,
+  name: string,
+  words: readonly Word[],
+): Word {
+  return parseChoice(typeof value === 'string' ? value.trim() : quote(value), name, words);
+}
+
+export function parseBoolean(value: unknown, name: string): boolean {
+  if (typeof value === 'boolean') return value;
+  if (typeof value === 'string' && /^(true|false)$/i.test(value)) return value.toLowerCase() === 'true';
+  throw invalidArgument(`${name} must be true or false, but is ${quote(value)}`);
 }

@@ -2,7 +2,7 @@ import { invalidArgument } from '../base/errors.js';
 import { quote } from '../base/text.js';
 import { parseAddress, parseId } from '../flow/ids.js';
 import type { Fields, Subject } from '../schema/stream.js';
-import { parseGroupId, parseContract } from './arguments.js';
+import { parseBoolean, parseContract, parseGroupId } from './arguments.js';
 import { parseTime } from './range.js';
 
 export type Scalar = string | number | boolean;
@@ -27,13 +27,7 @@ const number: FieldKind = {
   read: Number,
 };
 
-export const onOff = {
-  parse(value: unknown, name: string): boolean {
-    if (typeof value === 'boolean') return value;
-    if (typeof value === 'string' && /^(true|false)$/i.test(value)) return value.toLowerCase() === 'true';
-    throw invalidArgument(`${name} must be true or false, but is ${quote(value)}`);
-  },
-} satisfies FieldKind;
+const boolean: FieldKind = { parse: parseBoolean };
 
 const time: FieldKind = {
   parse: (value, name) => parseTime(String(value).trim(), name),
@@ -67,7 +61,7 @@ export const FIELD_KINDS: { readonly [S in Subject]: Readonly<Record<Fields[S], 
     index: number,
     error_message: text,
     executor_id: id,
-    placeholder: onOff,
+    placeholder: boolean,
     error_code: number,
     error_codes: number,
     error_name: text,
@@ -80,5 +74,5 @@ export const FIELD_KINDS: { readonly [S in Subject]: Readonly<Record<Fields[S], 
     authorizers: address,
     account: address,
   },
-  blocks: { block_id: id, block_height: number, state: text, failures: number, present: onOff },
+  blocks: { block_id: id, block_height: number, state: text, failures: number, present: boolean },
 };

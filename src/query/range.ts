@@ -1,10 +1,9 @@
 import { invalidArgument } from '../base/errors.js';
-import { parseDuration } from '../base/quantities.js';
+import { DAY_MS, parseDuration } from '../base/quantities.js';
 import type { HeightRange } from '../base/ranges.js';
 import { quote } from '../base/text.js';
 import { parseHeight, parseHeightOrOffset } from '../flow/ids.js';
 
-const DAY_MS = 86_400_000;
 const MAX_TIME_MS = 8.64e15;
 
 /** Milliseconds since 1970, both ends included. */
@@ -16,7 +15,7 @@ export const ALL_TIMES: TimeRange = { from: -MAX_TIME_MS, to: MAX_TIME_MS };
 export type Moment = { readonly at: number } | { readonly agoMs: number };
 
 /** A range as it was asked for. Its ends may depend on the head and the time. */
-export interface RangeRequest {
+export interface BlockRangeRequest {
   /** A negative one is counted back from the head. */
   readonly startHeight?: number;
   readonly endHeight?: number;
@@ -69,7 +68,7 @@ type RangeName = 'start_height' | 'end_height' | 'start_time' | 'end_time';
 
 export function parseRange(
   read: <Value>(name: RangeName, parse: (text: string, label: string) => Value) => Value | undefined,
-): RangeRequest {
+): BlockRangeRequest {
   return {
     startHeight: read('start_height', parseHeightOrOffset),
     endHeight: read('end_height', parseHeight),
@@ -80,7 +79,7 @@ export function parseRange(
 
 /** Refuses a range whose start lies after its end. */
 export function resolveRange(
-  { startHeight = 0, endHeight = ALL_HEIGHTS.to, startTime, endTime }: RangeRequest,
+  { startHeight = 0, endHeight = ALL_HEIGHTS.to, startTime, endTime }: BlockRangeRequest,
   { head, now }: { head: number; now: number },
 ): BlockRange {
   const heights = { from: startHeight < 0 ? Math.max(0, head + startHeight) : startHeight, to: endHeight };

@@ -2,8 +2,8 @@ import { invalidArgument } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import { quote } from '../base/text.js';
 import type { Contents, Operator, Subject } from '../schema/stream.js';
-import { checkNames, parseChoice } from './arguments.js';
-import { FIELD_KINDS, onOff, type FieldKind, type Scalar } from './field-kinds.js';
+import { checkNames, parseBoolean, parseWord } from './arguments.js';
+import { FIELD_KINDS, type FieldKind, type Scalar } from './field-kinds.js';
 import { foldCase, type Criteria } from './filter.js';
 
 const MAX_FILTERS = 100;
@@ -71,14 +71,6 @@ export function parseSelection(subject: Subject, filters: unknown, filterOp: unk
   };
 }
 
-export function parseWord<const Word extends string>(
-  value: unknown,
-  name: string,
-  words: readonly Word[],
-): Word {
-  return parseChoice(typeof value === 'string' ? value.trim() : quote(value), name, words);
-}
-
 function parseTerm(subject: Subject, filter: unknown, name: string): Term {
   if (!isObject(filter))
     throw invalidArgument(`${name} must be {field, operator, value}, but is ${quote(filter)}`);
@@ -86,7 +78,7 @@ function parseTerm(subject: Subject, filter: unknown, name: string): Term {
   const kinds: Readonly<Record<string, FieldKind>> = FIELD_KINDS[subject];
   const field = parseWord(filter.field, `${name}.field`, Object.keys(kinds));
   const operator = parseWord(filter.operator ?? 'eq', `${name}.operator`, OPERATORS);
-  const ignoresCase = onOff.parse(filter.ignore_case ?? false, `${name}.ignore_case`);
+  const ignoresCase = parseBoolean(filter.ignore_case ?? false, `${name}.ignore_case`);
   const term = { field, operator, ignoresCase };
   const label = `${name}.value, for ${field},`;
   const value = parseValue(filter.value, label);

@@ -1,11 +1,10 @@
 import { normalize, type HeightRange, type Ranges } from '../base/ranges.js';
+import { ALL_HEIGHTS } from '../query/range.js';
 import type { Condition } from '../store/coverage.js';
 import type { Journal } from '../store/journal.js';
 
 /** Past this many, looking at every block again is no more work than reading them. */
 const MOST_CHANGES_READ = 2000;
-
-const EVERYTHING: Ranges = [{ from: 0, to: Number.MAX_SAFE_INTEGER }];
 
 /** Follows the store's log, so that retention learns what any process has written behind it. */
 export class ChangeFollower {
@@ -27,7 +26,7 @@ export class ChangeFollower {
       rewoundTo = Math.min(rewoundTo, change.rewoundTo ?? Infinity);
     }
     this.last = latest;
-    return { written: isFollowed ? normalize(written) : EVERYTHING, rewoundTo };
+    return { written: isFollowed ? normalize(written) : [ALL_HEIGHTS], rewoundTo };
   }
 }
 

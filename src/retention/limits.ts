@@ -1,4 +1,5 @@
 import { normalize, rangesOf, subtract, type Ranges } from '../base/ranges.js';
+import type { TimeSplit } from '../store/split-held.js';
 import type { Protection } from './protection.js';
 import { protectedTimes } from './rules.js';
 
@@ -10,8 +11,8 @@ export interface Limits {
   readonly bytes?: number;
 }
 
-/** Finds the last known height whose time is early, and the first whose time is not. */
-export type SplitByTime = (isEarly: (time: number) => boolean) => Promise<{ last?: number; next?: number }>;
+/** Searches the store, or before indexing begins the Access node. */
+export type SplitByTime = (isEarly: (time: number) => boolean) => Promise<TimeSplit>;
 
 /** The lowest heights that the limits on blocks and on age leave. */
 export interface Horizons {

@@ -111,7 +111,7 @@ export const CountsBody = Type.Object(
 );
 export type CountsBody = Static<typeof CountsBody>;
 
-export const NodeStatusBody = Type.Object({
+const NodeStatusBody = Type.Object({
   id: id('The Execution node'),
   address: Type.String(),
   state: oneOf(['up', 'degraded', 'down'], 'Asked in its turn, asked last, or skipped'),
@@ -119,7 +119,7 @@ export const NodeStatusBody = Type.Object({
   calls_in_flight_limit: Type.Integer({ description: 'Grows while the node answers quickly' }),
 });
 
-export const IndexerBody = Type.Object({
+const IndexerBody = Type.Object({
   id: Type.String({ description: 'As in its log. It changes at each start' }),
   alive: Type.Boolean({
     description: 'False once its leases have expired. On a replica that lags, so it is for all',

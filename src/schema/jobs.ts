@@ -1,14 +1,9 @@
 import { isErrorCode, TxErrorsError } from '../base/errors.js';
+import type { RangeRequest } from '../base/range-request.js';
 import type { Id } from '../flow/ids.js';
 import type { RangeBody } from './bodies.js';
 
 export const MAX_SAMPLE = 1_000_000;
-
-/** A negative start is counted back from the head. */
-interface RangeRequest {
-  readonly startHeight?: number;
-  readonly endHeight?: number;
-}
 
 export interface BackfillRequest extends RangeRequest {
   readonly type: 'backfill';

@@ -1,6 +1,6 @@
-import { TxErrorsError } from '../base/errors.js';
 import { clip, hull, overlap, subtract, type HeightRange } from '../base/ranges.js';
 import type { Indexing } from '../group/card.js';
+import { nothingIndexed } from '../lookup/refusals.js';
 import type { FilterRequest } from '../query/arguments.js';
 import { ALL_HEIGHTS, type BlockRange } from '../query/range.js';
 import type { GapBody } from '../schema/bodies.js';
@@ -21,11 +21,7 @@ export async function incompleteFor(
   const own = hull([coverage.intended, indexing?.range]) ?? hull(tried);
   const { heights } = range;
   const [hasStart, hasEnd] = [asked.startHeight !== undefined, asked.endHeight !== undefined];
-  if (!own && !(hasStart && hasEnd))
-    throw new TxErrorsError(
-      'unavailable',
-      'nothing has been indexed yet, so it is not known what failed; see /v1/status',
-    );
+  if (!own && !(hasStart && hasEnd)) throw nothingIndexed();
 
   const byTime = await heightsAround(history, range, asked);
   // A time before the store's first block asks about the rest of its spork too.

@@ -3,9 +3,16 @@ import { Turnstile } from '../base/concurrency.js';
 import { invalidArgument, TxErrorsError } from '../base/errors.js';
 import { overlap } from '../base/ranges.js';
 import { shareEventLoop } from '../base/time-slices.js';
-import { MAX_INDEX, parseIndex } from '../flow/ids.js';
+import { MAX_INDEX } from '../flow/ids.js';
 import type { Indexing } from '../group/card.js';
-import { checkNames, parseChoice, parseFilter, parseLimit, type FilterRequest } from '../query/arguments.js';
+import {
+  checkNames,
+  parseChoice,
+  parseFilter,
+  parseLimit,
+  parseMaxMessageLength,
+  type FilterRequest,
+} from '../query/arguments.js';
 import type { Filter } from '../query/filter.js';
 import { resolveRange } from '../query/range.js';
 import type {
@@ -73,7 +80,7 @@ export class Search {
     checkNames(Object.keys(args), SEARCH_PARAMETERS, 'a search');
     const order = parseChoice(String(args.order ?? 'desc'), 'order', ['desc', 'asc']);
     const limit = parseLimit(args.limit);
-    const maxLength = maxLengthIn(args);
+    const maxLength = parseMaxMessageLength(args.max_message_length);
     return this.ask(
       parseFilter(args),
       { form: order, cursor: args.cursor, signal },
@@ -95,7 +102,7 @@ export class Search {
     checkNames(Object.keys(args), GROUPS_PARAMETERS, 'a list of groups');
     const order = parseChoice(String(args.order ?? 'count'), 'order', GROUP_ORDERS);
     const limit = parseLimit(args.limit);
-    const maxLength = maxLengthIn(args);
+    const maxLength = parseMaxMessageLength(args.max_message_length);
     return this.ask(parseFilter(args), { form: order, cursor: args.cursor, signal }, async (question) => {
       const { history, bookmark, cursorAt } = question;
       // Later pages leave out the blocks that have come since the first.
@@ -177,10 +184,6 @@ export class Search {
       store.readHistory(async (history) => answer(await settle(history)), signal),
     );
   }
-}
-
-function maxLengthIn({ max_message_length: value }: GroupsArguments): number | undefined {
-  return value === undefined ? undefined : parseIndex(value, 'max_message_length');
 }
 
 /** A group's sample is its highest failure. Very long ones end the page early. */

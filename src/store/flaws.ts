@@ -1,4 +1,4 @@
-import { isId, MAX_INDEX, ZERO_ID } from '../flow/ids.js';
+import { isAddress, isId, MAX_INDEX, ZERO_ID } from '../flow/ids.js';
 import {
   accountsIn,
   knowsFailures,
@@ -56,6 +56,6 @@ function flawInEntry(entry: Entry, previousIndex: number): string | undefined {
 
 function flawInAccounts(entry: Entry, { accountsIndexed }: BlockRecord): string | undefined {
   if (!entry.accounts !== !accountsIndexed) return 'disagrees with its block on whether accounts are indexed';
-  const areValid = accountsIn(entry).every((address) => /^[0-9a-f]{16}$/.test(address));
+  const areValid = accountsIn(entry).every(isAddress);
   return areValid ? undefined : 'has an address that is not 16 lower-case hex digits';
 }

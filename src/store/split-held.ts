@@ -1,13 +1,19 @@
 import { headOf } from './coverage.js';
 import type { BlockReader, Coverage } from './store.js';
 
-/** A binary search for the last held height whose time is early, and the first whose time is not. */
+/** The last height whose time is early, and the first whose time is not. */
+export interface TimeSplit {
+  last?: number;
+  next?: number;
+}
+
+/** A binary search among the held heights. */
 export async function splitHeld(
   store: Pick<BlockReader, 'summaryFrom'>,
   coverage: Coverage,
   isEarly: (time: number) => boolean,
-): Promise<{ last?: number; next?: number }> {
-  const split: { last?: number; next?: number } = {};
+): Promise<TimeSplit> {
+  const split: TimeSplit = {};
   let [low, high] = [(await store.summaryFrom(0))?.height ?? Infinity, headOf(coverage) ?? -1];
   while (low <= high) {
     const middle = low + Math.floor((high - low) / 2);

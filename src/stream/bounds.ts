@@ -1,4 +1,5 @@
 import { invalidArgument, TxErrorsError } from '../base/errors.js';
+import { nothingIndexed } from '../lookup/refusals.js';
 import { triedHeights } from '../store/coverage.js';
 import { StoreAway } from '../store/sharing.js';
 import { splitHeld } from '../store/split-held.js';
@@ -19,11 +20,7 @@ export async function resolveBounds(round: Round, subscription: Subscription): P
   const { cursor, start, end, ignoresLive } = subscription;
   const resumed = cursor === undefined ? undefined : await checkPlace(round, decodeCursor(cursor));
   const { head } = round;
-  if (head < 0 && ignoresLive)
-    throw new TxErrorsError(
-      'unavailable',
-      'nothing has been indexed yet, so it is not known what failed; see /v1/status',
-    );
+  if (head < 0 && ignoresLive) throw nothingIndexed();
   if (head < 0 && ((!resumed && !('height' in start)) || (end && 'belowHead' in end))) return undefined;
 
   const askedHeight =

@@ -2,11 +2,9 @@ import { createHash } from 'node:crypto';
 import { invalidArgument, messageOf } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import { oneLine, quote } from '../base/text.js';
-import { parseIndex } from '../flow/ids.js';
-import { checkNames } from '../query/arguments.js';
-import { onOff } from '../query/field-kinds.js';
+import { checkNames, parseBoolean, parseMaxMessageLength, parseWord } from '../query/arguments.js';
 import { parseMoment, timeOf } from '../query/range.js';
-import { parseSelection, parseWord, type Selection } from '../query/selection.js';
+import { parseSelection, type Selection } from '../query/selection.js';
 import type { StreamRequest, Subject } from '../schema/stream.js';
 
 export const MAX_REQUEST_BYTES = 64 * 1024;
@@ -64,16 +62,15 @@ export function parseRequest(request: unknown): Subscription {
   const cursor = request.cursor ?? undefined;
   if (cursor !== undefined && typeof cursor !== 'string')
     throw invalidArgument(`cursor must be the text that a frame carried, but is ${quote(cursor)}`);
-  const maxLength = request.max_message_length ?? undefined;
   const start = parseBound(request.start_from ?? 0, 'start_from', 'start') ?? { belowHead: 0 };
   const end = parseBound(request.read_until ?? 0, 'read_until', 'end');
-  const ignoresLive = onOff.parse(request.ignore_live ?? false, 'ignore_live');
+  const ignoresLive = parseBoolean(request.ignore_live ?? false, 'ignore_live');
   const wishes = {
     subject,
     selection: parseSelection(subject, request.filters, request.filter_op),
-    reportsFilled: onOff.parse(request.report_filled ?? false, 'report_filled'),
-    skipsPruned: onOff.parse(request.skip_pruned ?? false, 'skip_pruned'),
-    maxMessageLength: maxLength === undefined ? undefined : parseIndex(maxLength, 'max_message_length'),
+    reportsFilled: parseBoolean(request.report_filled ?? false, 'report_filled'),
+    skipsPruned: parseBoolean(request.skip_pruned ?? false, 'skip_pruned'),
+    maxMessageLength: parseMaxMessageLength(request.max_message_length ?? undefined),
   };
   // Of the selection, JSON keeps the identity.
   const digest = createHash('sha256').update(JSON.stringify(wishes)).digest('base64');

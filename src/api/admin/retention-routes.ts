@@ -1,7 +1,6 @@
 import type { FastifyInstance } from 'fastify';
 import { parseBlockRef, type BlockRef } from '../../flow/ids.js';
-import { checkNames } from '../../query/arguments.js';
-import { onOff } from '../../query/field-kinds.js';
+import { checkNames, parseBoolean } from '../../query/arguments.js';
 import type { RetentionControls } from '../../schema/retention.js';
 import { objectIn } from './requests.js';
 
@@ -31,6 +30,6 @@ export function addRetentionRoutes(app: FastifyInstance, controls: () => Retenti
 
   app.delete<OfBlock>('/admin/blocks/:block', ({ params, query }) => {
     checkNames(Object.keys(query), { force: 0 }, 'this route');
-    return controls().deleteBlock(blockIn(params), onOff.parse(query.force ?? false, 'force'));
+    return controls().deleteBlock(blockIn(params), parseBoolean(query.force ?? false, 'force'));
   });
 }

@@ -1,6 +1,6 @@
 import type { KeyObject } from 'node:crypto';
 import { invalidArgument } from '../../base/errors.js';
-import { formatDuration, parseDuration, parseSize } from '../../base/quantities.js';
+import { DAY_MS, formatDuration, parseDuration, parseSize } from '../../base/quantities.js';
 import { quote } from '../../base/text.js';
 import { parseListenAddress, parseNodeAddress, type HostPort, type NodeAddress } from '../../flow/address.js';
 import { checkIdentities, type ExecutionIdentity } from '../../flow/identities.js';
@@ -63,8 +63,6 @@ export const rate: Kind<number> = {
     throw invalidArgument(`${name} must be a number, 0.1 or more, but is ${quote(text)}`);
   },
 };
-
-const DAY_MS = 86_400_000;
 
 /** In milliseconds. */
 export function duration(minMs: number): Kind<number> {

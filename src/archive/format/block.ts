@@ -1,5 +1,5 @@
 import { isObject, type JsonObject } from '../../base/json.js';
-import { isId, MAX_INDEX, ZERO_ID } from '../../flow/ids.js';
+import { isAddress, isId, MAX_INDEX, ZERO_ID } from '../../flow/ids.js';
 import type { ArchivedBlock, ArchivedEntry } from '../../schema/archive.js';
 import {
   PLACEHOLDER_TEXT,
@@ -9,7 +9,6 @@ import {
   type Unfinished,
 } from '../../store/records.js';
 
-const ADDRESS = /^[0-9a-f]{16}$/;
 const HEIGHT = /^(0|[1-9]\d{0,15})$/;
 const USUAL_TIME = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$/;
 const STATES = ['complete', 'placeholder', 'partial'] as const;
@@ -99,9 +98,9 @@ function decodeEntry(value: JsonObject, hasAccounts: boolean): Entry {
   if (!hasAccounts) return entry;
   demand(Array.isArray(value.authorizers), 'authorizers');
   const accounts = {
-    payer: matching(ADDRESS, value.payer, 'payer'),
-    proposer: matching(ADDRESS, value.proposer, 'proposer'),
-    authorizers: value.authorizers.map((address) => matching(ADDRESS, address, 'authorizers')),
+    payer: addressIn(value.payer, 'payer'),
+    proposer: addressIn(value.proposer, 'proposer'),
+    authorizers: value.authorizers.map((address) => addressIn(address, 'authorizers')),
   };
   return { accounts, ...entry };
 }
@@ -129,6 +128,11 @@ function matching(pattern: RegExp, value: unknown, name: string): string {
 
 function idIn(value: unknown, name: string): string {
   demand(typeof value === 'string' && isId(value), name);
+  return value;
+}
+
+function addressIn(value: unknown, name: string): string {
+  demand(typeof value === 'string' && isAddress(value), name);
   return value;
 }
 

@@ -1,21 +1,14 @@
 import { childAbortController } from '../../base/abort.js';
 import { sleep } from '../../base/clock.js';
 import type { Context } from '../../base/context.js';
-import {
-  clip,
-  countHeights,
-  formatRanges,
-  HeightCollector,
-  intersect,
-  subtract,
-  type Ranges,
-} from '../../base/ranges.js';
+import { clip, countHeights, HeightCollector, intersect, subtract, type Ranges } from '../../base/ranges.js';
 import { counted } from '../../base/text.js';
 import { CallError, isCallFailure } from '../../flow/call-error.js';
 import type { Progress, ReportBody } from '../../schema/jobs.js';
 import { findingOf } from '../../schema/findings.js';
 import type { Coverage } from '../../store/store.js';
 import type { BackfillPlan } from '../backfill.js';
+import { whyNotServed } from '../gap-findings.js';
 import type { IngestParts } from '../indexer.js';
 import { RETRY_PAUSES_MS } from '../sweep.js';
 import { AccountsFiller, heightsWithoutAccounts, type AccountsOutcome } from './filler.js';
@@ -122,11 +115,7 @@ export class AccountsBackfill {
       findings: [
         ...texts.findings,
         ...findingOf('no_accounts', clip(lacking, served), why),
-        ...findingOf(
-          'no_accounts',
-          subtract(lacking, [served]),
-          `the Access node serves heights ${formatRanges([served])} only; use one of that spork`,
-        ),
+        ...findingOf('no_accounts', subtract(lacking, [served]), whyNotServed(served)),
       ],
     };
   }

@@ -5,6 +5,7 @@ import { messageOf } from '../../base/errors.js';
 import { clip, hull, intersect, subtract, union, type Ranges } from '../../base/ranges.js';
 import { CallError } from '../../flow/call-error.js';
 import type { LoopParts } from '../indexer.js';
+import { shiftOfRound } from '../sweep.js';
 import { AccountsFiller, heightsWithoutAccounts } from './filler.js';
 
 const TICK_MS = 500;
@@ -72,7 +73,7 @@ export class AccountsLoop {
     const heights = intersect(this.postponed, await this.lacking());
     const { from, to } = hull(heights) ?? { from: 0, to: 0 };
     // The start moves each time, so that a stretch which cannot be had does not starve what follows it.
-    const start = from + Math.floor(((this.retries++ * 0.618) % 1) * (to - from + 1));
+    const start = from + Math.floor(shiftOfRound(this.retries++) * (to - from + 1));
     const { fetched } = await this.pass([
       ...clip(heights, { from: start, to }),
       ...clip(heights, { from, to: start - 1 }),

@@ -1,4 +1,3 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { TaskWindow } from '../../base/concurrency.js';
 import type { Context } from '../../base/context.js';
 import { hasCode } from '../../base/errors.js';
@@ -29,8 +28,6 @@ import { crossCheck, refetch, type Verdict } from './node-checks.js';
 import { Sample } from './sample.js';
 import type { Subject } from './subject.js';
 
-/** Local reads never wait, so a scan makes room for other work this often. */
-const BLOCKS_PER_TURN = 128;
 const AGREES: Verdict = { kind: 'agrees' };
 
 export interface VerifyPlan {
@@ -181,9 +178,7 @@ export class Verification {
     };
 
     const window = new TaskWindow(this.plan.blocksInFlight);
-    let started = 0;
     for (const height of heightsIn(heights)) {
-      if (++started % BLOCKS_PER_TURN === 0) await nextTurn();
       if (signal.aborted) break;
       await window.start(async () => void (await attempt(height, false)));
     }

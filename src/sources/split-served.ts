@@ -1,17 +1,15 @@
 import type { HeightRange } from '../base/ranges.js';
 import { isCallFailure } from '../flow/call-error.js';
-import type { AccessNode } from '../sources/access-node.js';
+import type { TimeSplit } from '../store/split-held.js';
+import type { AccessNode } from './access-node.js';
 
-/**
- * A binary search on the Access node for the last height whose time is early, and the first whose time is
- * not. If the node fails, it gives what is proved so far.
- */
+/** A binary search on the Access node. If the node fails, it gives what is proved so far. */
 export async function splitServed(
   access: AccessNode,
   served: HeightRange,
   isEarly: (time: number) => boolean,
-): Promise<{ last?: number; next?: number }> {
-  const split: { last?: number; next?: number } = {};
+): Promise<TimeSplit> {
+  const split: TimeSplit = {};
   try {
     for (let { from, to } = served; from <= to;) {
       const middle = from + Math.floor((to - from) / 2);
