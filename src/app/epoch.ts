@@ -18,7 +18,7 @@ import { Sources, type SourcesSettings } from '../sources/sources.js';
 import { splitServed } from '../sources/split-served.js';
 import { NOTHING_HELD } from '../store/coverage.js';
 import type { BlockReader } from '../store/store.js';
-import { WriterLease } from '../writer/lease.js';
+import { RevocableWriter } from '../writer/revocable-writer.js';
 import type { Writer } from '../writer/writer.js';
 import { checkNodeOfNetwork, checkStoreOfNetwork, presetOf } from './config/networks.js';
 import type { Config } from './config/options.js';
@@ -57,7 +57,7 @@ export interface EpochParts {
 export class Epoch {
   /** Its signal also aborts when the epoch ends. */
   readonly context: Context;
-  readonly writer: WriterLease | undefined;
+  readonly writer: RevocableWriter | undefined;
   readonly sources: Sources | undefined;
   readonly lookup: Lookup;
   readonly textLookup: Lookup;
@@ -76,7 +76,7 @@ export class Epoch {
     this.controller = childAbortController(parts.context.signal);
     this.context = { ...parts.context, signal: this.controller.signal };
     // Without this check, blocks of a new chain could fill gaps among the old ones, and hide the fork.
-    this.writer = writer && new WriterLease(writer, () => this.emulator?.confirm());
+    this.writer = writer && new RevocableWriter(writer, () => this.emulator?.confirm());
     this.sources =
       nodes && new Sources(nodes, (network, access) => this.admit(network, access), this.context);
     this.watch = this.sources && new EmulatorWatch(this.sources.access, this.context);

@@ -1,7 +1,8 @@
 import { invalidArgument, messageOf } from '../base/errors.js';
 import { asJson, plainName } from '../base/json.js';
 import { quote } from '../base/text.js';
-import { Controls, loadProtection } from '../retention/controls.js';
+import { Controls } from '../retention/controls.js';
+import { loadProtection } from '../retention/protection.js';
 import { Retention } from '../retention/retention.js';
 import { parseRules, type KeepRule } from '../retention/rules.js';
 import type { RetentionControls } from '../schema/retention.js';

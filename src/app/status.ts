@@ -5,7 +5,7 @@ import { orNothing } from '../flow/call-error.js';
 import { isAlive } from '../group/card.js';
 import type { Indexer } from '../group/lookout.js';
 import { sporkOf } from '../ingest/chain-binding.js';
-import type { Filling } from '../ingest/ingestion.js';
+import type { FillProgress } from '../ingest/ingestion.js';
 import type { StatusBody } from '../schema/bodies.js';
 import { rangeBody } from '../schema/ranges.js';
 import type { ExecutionSource } from '../sources/execution-source.js';
@@ -132,7 +132,7 @@ function contiguousHeight(coverage: Coverage, intended: HeightRange | undefined)
   return gap.from === intended?.from ? undefined : gap.from - 1;
 }
 
-function fillingBody(filling: Filling | undefined): StatusBody['filling'] {
+function fillingBody(filling: FillProgress | undefined): StatusBody['filling'] {
   if (!filling) return null;
   const { blocksLeft, blocksPerSecond } = filling;
   return {

@@ -11,7 +11,7 @@ import {
   type Manifest,
 } from './format/manifest.js';
 import { isManifestPath, rangeOfChunkPath } from './format/names.js';
-import { damaged, refusal } from './format/version.js';
+import { damaged, refusal } from './format/refusals.js';
 import type { Place } from './places/place.js';
 
 const MAX_BYTES_OF_ALL_MANIFESTS = 4 * MAX_MANIFEST_BYTES;

@@ -10,7 +10,7 @@ import { factsWithin, intendedIn, mergeFacts } from './facts.js';
 import { ChunkBuilder, type PackedChunk } from './format/chunk-builder.js';
 import { readStray } from './format/chunk-reader.js';
 import { encodeManifest, MAX_CHUNK_BYTES, type ChunkEntry, type Facts } from './format/manifest.js';
-import { refusal } from './format/version.js';
+import { refusal } from './format/refusals.js';
 import type { BlockPages } from './pages.js';
 import type { Place } from './places/place.js';
 import { emptyReport, type ArchiveReportBody } from './report.js';

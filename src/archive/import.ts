@@ -21,7 +21,7 @@ import { readCatalogue, type Catalogue, type ListedChunk } from './catalogue.js'
 import { factsWithin, intendedIn } from './facts.js';
 import { checkBytes, checkSize } from './format/chunk-reader.js';
 import { windowOf } from './format/manifest.js';
-import { damaged, refusal } from './format/version.js';
+import { damaged, refusal } from './format/refusals.js';
 import type { Place } from './places/place.js';
 import { emptyReport, type ArchiveReportBody } from './report.js';
 import type { ImportTarget, ScopeStep } from './target.js';

@@ -1,7 +1,7 @@
 import { invalidReply } from './call-error.js';
 import type { Call } from './connection.js';
-import { knownId, outcomeOf, type Outcome, type WireOutcome } from './execution-api.js';
-import { idFromBytes, idToBytes, ZERO_ID, type BlockHeader, type BlockRef, type Id } from './ids.js';
+import { idFromBytes, idToBytes, knownId, ZERO_ID, type BlockHeader, type BlockRef, type Id } from './ids.js';
+import { outcomeOf, type Outcome, type WireOutcome } from './outcome.js';
 import { CCF_ENCODING } from './protos.js';
 
 export interface WireHeader {

@@ -1,39 +1,14 @@
 import { invalidReply } from './call-error.js';
 import type { Call } from './connection.js';
-import { idFromBytes, idToBytes, ZERO_ID, type Id } from './ids.js';
+import { idFromBytes, idToBytes, type Id } from './ids.js';
 import { decodeMessage } from './message-text.js';
+import { outcomeOf, type Outcome, type WireOutcome } from './outcome.js';
 
 /** A failed transaction as a node reports it. */
 export interface ReportedFailure {
   readonly transactionId: Id;
   readonly index: number;
   readonly errorMessage: string;
-}
-
-/** A transaction's outcome in a list whose positions are the indexes. */
-export interface Outcome {
-  /** Undefined where the reply does not say. */
-  readonly transactionId: Id | undefined;
-  readonly failed: boolean;
-  readonly errorMessage: string;
-}
-
-export interface WireOutcome {
-  status_code: number;
-  error_message: Buffer;
-}
-
-/** Nodes send the zero id, or nothing, for an id that they do not know. */
-export function knownId(bytes: Buffer | undefined): Id | undefined {
-  const id = bytes && idFromBytes(bytes);
-  return id === ZERO_ID ? undefined : id;
-}
-
-/** A result failed if it has a status code or a text. */
-export function outcomeOf(result: WireOutcome, transactionId: Buffer | undefined): Outcome {
-  const errorMessage = decodeMessage(result.error_message);
-  const failed = result.status_code !== 0 || errorMessage !== '';
-  return { transactionId: knownId(transactionId), failed, errorMessage };
 }
 
 /** The failures of a block. The list may be empty for a reason other than "none failed". */

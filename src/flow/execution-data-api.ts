@@ -1,7 +1,6 @@
 import { invalidReply } from './call-error.js';
 import type { Call } from './connection.js';
-import { knownId } from './execution-api.js';
-import { idToBytes, type Id } from './ids.js';
+import { idToBytes, knownId, type Id } from './ids.js';
 import { CCF_ENCODING } from './protos.js';
 
 interface WireData {

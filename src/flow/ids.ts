@@ -122,3 +122,9 @@ export function parseTransactionRef(text: unknown, name: string): TransactionRef
     `${name} must be a transaction id (64 hex digits) or an index, but is ${quote(text)}`,
   );
 }
+
+/** Nodes send the zero id, or nothing, for an id that they do not know. */
+export function knownId(bytes: Buffer | undefined): Id | undefined {
+  const id = bytes && idFromBytes(bytes);
+  return id === ZERO_ID ? undefined : id;
+}

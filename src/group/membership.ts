@@ -6,7 +6,7 @@ import { messageOf } from '../base/errors.js';
 import { contains, subtract, union, type Ranges } from '../base/ranges.js';
 import type { Member, Sharing, Turn } from '../store/sharing.js';
 import { isAlive, LEASE_MS, type Card, type Duty, type Report } from './card.js';
-import { dutiesOf, headOf, isAble, isFit, isWorking, peersOf, takenFrom } from './shares.js';
+import { dutiesOf, reportedHead, isAble, isFit, isWorking, peersOf, takenFrom } from './shares.js';
 
 const HEARTBEAT_MS = 1000;
 const RETRY_MS = 250;
@@ -174,8 +174,8 @@ export class Membership {
 
   private isLagging(report: Report, peers: readonly Card[]): boolean {
     const now = systemClock.now();
-    const best = Math.max(-1, ...peers.filter(isAble).map(headOf));
-    if (headOf(report) >= Math.min(best, this.headToReach.height))
+    const best = Math.max(-1, ...peers.filter(isAble).map(reportedHead));
+    if (reportedHead(report) >= Math.min(best, this.headToReach.height))
       this.headToReach = { height: best, since: now };
     return now - this.headToReach.since >= LAG_MS;
   }

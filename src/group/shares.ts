@@ -9,7 +9,7 @@ export function peersOf({ indexer }: Report, others: readonly Card[]): Card[] {
   return root === undefined ? [] : others.filter((other) => other.indexer?.work?.sporkRoot === root);
 }
 
-export function headOf({ indexer }: Report): number {
+export function reportedHead({ indexer }: Report): number {
   return indexer?.range?.to ?? -1;
 }
 
@@ -25,7 +25,7 @@ export function isAble(report: Report): boolean {
 /** Whether it is as good as any to follow the tip. Alerts are raised by whoever stores a block, so a webhook counts. */
 export function isFit(report: Report, others: readonly Card[], isLagging: boolean): boolean {
   const isBetter = (peer: Card): boolean =>
-    (report.indexer?.end === 'fixed' && headOf(peer) > headOf(report)) ||
+    (report.indexer?.end === 'fixed' && reportedHead(peer) > reportedHead(report)) ||
     (peer.isFit && peer.hasWebhook && !report.hasWebhook);
   return isAble(report) && !isLagging && !peersOf(report, others).filter(isAble).some(isBetter);
 }

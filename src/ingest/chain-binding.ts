@@ -7,7 +7,7 @@ import type { AccessNode } from '../sources/access-node.js';
 import type { NetworkInfo } from '../sources/network-info.js';
 import { heldHeights } from '../store/coverage.js';
 import type { BlockReader, Chain, Spork } from '../store/store.js';
-import type { Writing } from '../writer/lease.js';
+import type { Writing } from '../writer/revocable-writer.js';
 
 /** What shows which network a store is of. */
 export interface ChainFacts extends Pick<BlockReader, 'chain' | 'coverage'> {

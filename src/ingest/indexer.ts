@@ -8,7 +8,7 @@ import type { Sources } from '../sources/sources.js';
 import { isAmongRemoved } from '../store/coverage.js';
 import { hasSameFailures, headerOf, knowsFailures, type BlockRecord } from '../store/records.js';
 import type { BlockReader } from '../store/store.js';
-import type { Writing } from '../writer/lease.js';
+import type { Writing } from '../writer/revocable-writer.js';
 import { mayReplace } from './rewrite-rule.js';
 
 /** The parts that every kind of filling works with. */

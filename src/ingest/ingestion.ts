@@ -27,7 +27,7 @@ export interface IngestionSettings {
   readonly fillsNewestFirst: boolean;
 }
 
-export interface Filling {
+export interface FillProgress {
   readonly blocksLeft: number;
   readonly blocksPerSecond: number;
 }
@@ -172,7 +172,7 @@ export class Ingestion {
     this.waitingSince = this.context.clock.now();
   }
 
-  filling(coverage: Coverage): Filling | undefined {
+  filling(coverage: Coverage): FillProgress | undefined {
     const blocksLeft = countHeights(missingHeights(coverage, this.range));
     return blocksLeft > 0 ? { blocksLeft, blocksPerSecond: this.rate.perSecond } : undefined;
   }

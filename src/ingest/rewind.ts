@@ -7,14 +7,14 @@ import type { AccessNode } from '../sources/access-node.js';
 import type { EmulatorWatch } from '../sources/emulator-watch.js';
 import { headOf, removedHeights, wholeHeights } from '../store/coverage.js';
 import type { BlockReader, Coverage } from '../store/store.js';
-import type { WriterLease } from '../writer/lease.js';
+import type { RevocableWriter } from '../writer/revocable-writer.js';
 
 /** A commit holds all the blocks that it removes in memory. */
 const BLOCKS_PER_COMMIT = 1000;
 
 export interface RewindParts {
   readonly store: BlockReader;
-  readonly writer: WriterLease;
+  readonly writer: RevocableWriter;
   readonly access: AccessNode;
   readonly watch: EmulatorWatch;
   /** This process has seen the emulator restart or roll back. */

@@ -12,7 +12,7 @@ import { isAmongRemoved } from '../store/coverage.js';
 import { headerOf, knowsFailures, type BlockRecord } from '../store/records.js';
 import type { BlockReader } from '../store/store.js';
 import { merge } from '../writer/merge.js';
-import type { Writing } from '../writer/lease.js';
+import type { Writing } from '../writer/revocable-writer.js';
 import { BlockCache } from './block-cache.js';
 import { beforeFirstBlock, notHeld, notOnNode, pruned, unlessRemoved } from './refusals.js';
 

@@ -4,7 +4,8 @@ import type { Address } from '../flow/ids.js';
 import { heldHeights } from '../store/coverage.js';
 import type { Position } from '../store/store.js';
 import { Pace } from './pace.js';
-import { isOnDuty, remove, STEP, type RetentionParts } from './parts.js';
+import { isOnDuty, type RetentionParts } from './parts.js';
+import { remove, STEP } from './removal.js';
 
 const HEIGHTS_PER_READ = 4096;
 

@@ -8,24 +8,12 @@ import { describeHeld, pruned } from '../lookup/refusals.js';
 import type { KeepRuleBody, PinBody, RetentionControls } from '../schema/retention.js';
 import { isAmongRemoved } from '../store/coverage.js';
 import type { BlockRecord } from '../store/records.js';
-import type { NoteReader } from '../store/store.js';
-import { currentProtection, remove, type RetentionParts } from './parts.js';
-import { PIN_NOTE, Protection, RULE_NOTE } from './protection.js';
+import { currentProtection, type RetentionParts } from './parts.js';
+import { PIN_NOTE, RULE_NOTE } from './protection.js';
+import { remove } from './removal.js';
 import { MAX_RULES, parseRule, type KeepRule } from './rules.js';
 
 const ruleNote = (name: string): string => RULE_NOTE + encodeURIComponent(name);
-
-/** The rules of the file, with the rules and pins that the store keeps. Fails if any of them cannot be used. */
-export async function loadProtection(store: NoteReader, ofFile: readonly KeepRule[]): Promise<Protection> {
-  const protection = new Protection(ofFile);
-  protection.adopt(await store.notes());
-  const names = new Set(ofFile.map(({ body }) => body.name));
-  const twin = protection.rules.find(({ body }) => body.source === 'admin' && names.has(body.name));
-  if (!twin) return protection;
-  throw invalidArgument(
-    `rule ${quote(twin.body.name)} is in --keep-rules, and was also made through the admin listener; rename it in the file`,
-  );
-}
 
 export interface ControlParts extends RetentionParts {
   readonly lookup: Lookups;

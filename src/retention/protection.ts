@@ -1,3 +1,4 @@
+import { invalidArgument } from '../base/errors.js';
 import { tryParseJson } from '../base/json.js';
 import { isWithin, overlap } from '../base/ranges.js';
 import { quote } from '../base/text.js';
@@ -5,7 +6,7 @@ import type { Id } from '../flow/ids.js';
 import type { BlockRange } from '../query/range.js';
 import { blockFields, entryBody } from '../search/bodies.js';
 import { keepingOnly, type BlockRecord, type Entry } from '../store/records.js';
-import type { Notes } from '../store/store.js';
+import type { NoteReader, Notes } from '../store/store.js';
 import { parseRule, protectedTimes, type KeepRule } from './rules.js';
 
 export interface Verdict {
@@ -85,4 +86,16 @@ export class Protection {
     });
     return { kept, rules: savers };
   }
+}
+
+/** The rules of the file, with the rules and pins that the store keeps. Fails if any of them cannot be used. */
+export async function loadProtection(store: NoteReader, ofFile: readonly KeepRule[]): Promise<Protection> {
+  const protection = new Protection(ofFile);
+  protection.adopt(await store.notes());
+  const names = new Set(ofFile.map(({ body }) => body.name));
+  const twin = protection.rules.find(({ body }) => body.source === 'admin' && names.has(body.name));
+  if (!twin) return protection;
+  throw invalidArgument(
+    `rule ${quote(twin.body.name)} is in --keep-rules, and was also made through the admin listener; rename it in the file`,
+  );
 }

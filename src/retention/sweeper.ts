@@ -2,7 +2,8 @@ import { clip, normalize, union, type HeightRange, type Ranges } from '../base/r
 import type { BlockRecord } from '../store/records.js';
 import type { PartitionContents } from '../store/store.js';
 import { Pace } from './pace.js';
-import { countRemoved, isOnDuty, remove, STEP, type RetentionParts } from './parts.js';
+import { isOnDuty, type RetentionParts } from './parts.js';
+import { countRemoved, remove, STEP } from './removal.js';
 
 /** An empty stretch of up to this length goes with the step after it, which lets its ranges be joined. */
 const LEAD_HEIGHTS = 4096;

@@ -2,13 +2,9 @@ import type { Context } from '../base/context.js';
 import { getBlockResults, getUserTransactionIds } from '../flow/access-api.js';
 import { CallError, isCallFailure, orNothing } from '../flow/call-error.js';
 import type { Call } from '../flow/connection.js';
-import {
-  getErrorMessages,
-  getExecutionResults,
-  type Outcome,
-  type ReportedFailure,
-} from '../flow/execution-api.js';
+import { getErrorMessages, getExecutionResults, type ReportedFailure } from '../flow/execution-api.js';
 import type { Id } from '../flow/ids.js';
+import type { Outcome } from '../flow/outcome.js';
 import type { Entry } from '../store/records.js';
 import { EmptyListGuard } from './empty-list-guard.js';
 import type { Question } from './question.js';

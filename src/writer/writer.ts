@@ -13,7 +13,7 @@ const GATHERING_MS = 10;
 /** `isProgress` is false where only accounts were added, which says nothing of how indexing fares. */
 export type ChangeListener = (block: BlockRecord, change: { isProgress: boolean }) => void;
 
-interface Request {
+interface WriteRequest {
   readonly block?: BlockRecord;
   /** In place of `merge`. */
   readonly rule?: Merge;
@@ -39,7 +39,7 @@ export class Writer {
   lastChangeAt: Date | undefined;
   /** Goes with every commit. `onNewGroup` must not throw. */
   watch: Pick<Commit, 'onNewGroup' | 'watchedContract'> = {};
-  private readonly queue: Request[] = [];
+  private readonly queue: WriteRequest[] = [];
   private readonly listeners = new Set<ChangeListener>();
   private readonly rewindListeners = new Set<(height: number) => void>();
   private readonly commitListeners = new Set<() => void>();
@@ -137,7 +137,7 @@ export class Writer {
     await this.committing;
   }
 
-  private enqueue(change: Omit<Request, 'resolve' | 'reject'>): Promise<BlockRecord | undefined> {
+  private enqueue(change: Omit<WriteRequest, 'resolve' | 'reject'>): Promise<BlockRecord | undefined> {
     return new Promise((resolve, reject) => {
       this.queue.push({ resolve, reject, ...change });
       if (!change.mayWait) this.stopGathering?.();
@@ -162,8 +162,9 @@ export class Writer {
     this.stopGathering = undefined;
   }
 
-  // Whatever takes blocks away or redraws goes alone, to keep its place in the order. So does a chain, which may be refused.
-  private takeRequests(): Request[] {
+  // Whatever takes blocks away or redraws goes alone, to keep its place in the order.
+  // So does an edit of the chain, which may be refused.
+  private takeRequests(): WriteRequest[] {
     const loneAt = this.queue.findIndex(
       ({ rewindTo, removal, drop, redraw, chain }) =>
         rewindTo !== undefined || removal || drop || redraw || chain,
@@ -172,30 +173,9 @@ export class Writer {
     return this.queue.splice(0, Math.min(count, MAX_BLOCKS_PER_COMMIT));
   }
 
-  private async commit(requests: Request[]): Promise<void> {
-    const withBlocks = requests.filter((request): request is Request & { block: BlockRecord } =>
-      Boolean(request.block),
-    );
-    const blocks = withBlocks.map(({ block }) => block);
-    const { rule: usualRule = merge } = withBlocks[0] ?? {};
-    const otherRules = new Map(
-      withBlocks.filter(({ rule }) => rule !== usualRule).map(({ block, rule }) => [block, rule]),
-    );
-    const others = requests.filter(({ block }) => !block);
-    const commit: Commit = {
-      rewindTo: requests[0]?.rewindTo,
-      blocks,
-      merge: (held, incoming, removal) => (otherRules.get(incoming) ?? usualRule)(held, incoming, removal),
-      removal: requests[0]?.removal,
-      drop: requests[0]?.drop,
-      redraw: requests[0]?.redraw,
-      markPruned: union(...others.map(({ markPruned = [] }) => markPruned)),
-      notes: others.flatMap(({ note }) => note ?? []),
-      intend: hull(requests.map(({ intend }) => intend)),
-      chain: requests[0]?.chain,
-      ...this.watch,
-      delivered: others.flatMap(({ delivered }) => delivered ?? []),
-    };
+  private async commit(requests: WriteRequest[]): Promise<void> {
+    const withBlocks = requests.filter(hasBlock);
+    const commit: Commit = { ...commitOf(requests), ...this.watch };
     try {
       const results = await this.store.commit(commit);
       if (this.failure) this.context.logger.info({}, 'the store takes writes again');
@@ -210,7 +190,7 @@ export class Writer {
         request?.resolve(result.held);
       });
       for (const listener of this.commitListeners) listener();
-      for (const request of others) request.resolve(undefined);
+      for (const request of requests) if (!hasBlock(request)) request.resolve(undefined);
     } catch (cause) {
       const error =
         cause instanceof TxErrorsError
@@ -228,4 +208,32 @@ export class Writer {
     if (isProgress) this.lastChangeAt = now;
     for (const listener of this.listeners) listener(block, { isProgress });
   }
+}
+
+function hasBlock(request: WriteRequest): request is WriteRequest & { block: BlockRecord } {
+  return request.block !== undefined;
+}
+
+/** A request that must go alone is the first and only one. */
+function commitOf(requests: readonly WriteRequest[]): Commit {
+  const withBlocks = requests.filter(hasBlock);
+  const others = requests.filter((request) => !hasBlock(request));
+  const { rule: usualRule = merge } = withBlocks[0] ?? {};
+  const otherRules = new Map(
+    withBlocks.filter(({ rule }) => rule !== usualRule).map(({ block, rule }) => [block, rule]),
+  );
+  const { rewindTo, removal, drop, redraw, chain } = requests[0] ?? {};
+  return {
+    rewindTo,
+    removal,
+    drop,
+    redraw,
+    chain,
+    blocks: withBlocks.map(({ block }) => block),
+    merge: (held, incoming, removed) => (otherRules.get(incoming) ?? usualRule)(held, incoming, removed),
+    intend: hull(requests.map(({ intend }) => intend)),
+    markPruned: union(...others.map(({ markPruned = [] }) => markPruned)),
+    notes: others.flatMap(({ note }) => note ?? []),
+    delivered: others.flatMap(({ delivered }) => delivered ?? []),
+  };
 }

@@ -14,7 +14,8 @@ import { parseBoundedJson } from './bounded-json.js';
 import { ChunkEntry, isConsistent, MAX_CHUNK_BYTES } from './manifest.js';
 import { sha256 } from './names.js';
 import { outlineLine, outlineOf } from './outline.js';
-import { checkStamp, damaged } from './version.js';
+import { damaged } from './refusals.js';
+import { checkStamp } from './version.js';
 
 const NEWLINE = 0x0a;
 

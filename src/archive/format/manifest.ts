@@ -9,7 +9,8 @@ import { orNull } from '../../schema/fields.js';
 import { rangeIn } from '../../schema/ranges.js';
 import { parseBoundedJson } from './bounded-json.js';
 import { chunkName, manifestName, sha256 } from './names.js';
-import { checkStamp, damaged, STAMP } from './version.js';
+import { damaged } from './refusals.js';
+import { checkStamp, STAMP } from './version.js';
 
 export const MAX_MANIFEST_BYTES = 64 * 2 ** 20;
 /** Of a chunk, packed or not. Only a chunk of one huge block comes near it. */

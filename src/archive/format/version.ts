@@ -1,19 +1,9 @@
-import { TxErrorsError } from '../../base/errors.js';
 import { isObject } from '../../base/json.js';
 import { quote } from '../../base/text.js';
-import { isManifestPath } from './names.js';
+import { damaged, refusal } from './refusals.js';
 
 /** What each manifest and each chunk says first. */
 export const STAMP = { format: 'flow-tx-errors-archive', version: 1 } as const;
-
-export function refusal(file: string, problem: string, remedy: string): TxErrorsError {
-  return new TxErrorsError('bad_archive', `${file} ${problem}; ${remedy}`);
-}
-
-export function damaged(file: string, problem: string): TxErrorsError {
-  const otherwise = isManifestPath(file) ? 'remove it and export again' : 'export its heights again';
-  return refusal(file, problem, `restore it from a copy, or ${otherwise}`);
-}
 
 /** Comes before any other check, because a newer version may lay its files out differently. */
 export function checkStamp(file: string, value: unknown): void {

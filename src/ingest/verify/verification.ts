@@ -20,7 +20,7 @@ import { findingOf } from '../../schema/findings.js';
 import { rangeBody } from '../../schema/ranges.js';
 import type { Sources } from '../../sources/sources.js';
 import { isAmongRemoved, removedHeights } from '../../store/coverage.js';
-import type { Writing } from '../../writer/lease.js';
+import type { Writing } from '../../writer/revocable-writer.js';
 import { gapFindings } from '../gap-findings.js';
 import { Patience } from '../patience.js';
 import { Sweep } from '../sweep.js';

@@ -10,7 +10,7 @@ export type Writing = Pick<Writer, 'failure' | 'write' | 'addAccounts' | 'intend
 };
 
 /** The use of the writer for one chain. Once it is revoked, work that is still under way can store nothing. */
-export class WriterLease implements Writing {
+export class RevocableWriter implements Writing {
   private isRevoked = false;
   private readonly unsubscribers: (() => void)[] = [];
 
@@ -26,23 +26,23 @@ export class WriterLease implements Writing {
 
   async write(...request: Parameters<Writer['write']>): Promise<BlockRecord> {
     await this.vet();
-    return this.leased().write(...request);
+    return this.unlessRevoked().write(...request);
   }
 
   async addAccounts(block: BlockRecord): Promise<BlockRecord> {
-    return this.leased().addAccounts(block);
+    return this.unlessRevoked().addAccounts(block);
   }
 
   async intend(range: HeightRange): Promise<void> {
-    await this.leased().intend(range);
+    await this.unlessRevoked().intend(range);
   }
 
   async setChain(chain: ChainEdit): Promise<void> {
-    await this.leased().setChain(chain);
+    await this.unlessRevoked().setChain(chain);
   }
 
   async rewind(height: number): Promise<void> {
-    await this.leased().rewind(height);
+    await this.unlessRevoked().rewind(height);
   }
 
   flush(): Promise<void> {
@@ -58,7 +58,7 @@ export class WriterLease implements Writing {
     for (const unsubscribe of this.unsubscribers.splice(0)) unsubscribe();
   }
 
-  private leased(): Writer {
+  private unlessRevoked(): Writer {
     if (!this.isRevoked) return this.writer;
     throw new TxErrorsError(
       'unavailable',
