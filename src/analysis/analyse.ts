@@ -10,7 +10,7 @@ import { readTrace, type Cause, type Findings } from './trace.js';
 /** Raised whenever the result for some text changes, so that stores rebuild what they derived. */
 export const ANALYSIS_VERSION: number = 1;
 
-/** Each costs the store keys. The failing one is listed even beyond these. */
+/** Each listed contract adds keys to the search index. The failing one is listed even beyond this. */
 const MAX_CONTRACTS = 200;
 
 export interface Analysis {

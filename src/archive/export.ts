@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { hasCode, TxErrorsError } from '../base/errors.js';
+import { hasCode, ignoreError, TxErrorsError } from '../base/errors.js';
 import { demandsEveryHeight, requestedRange, type RangeRequest } from '../base/range-request.js';
 import { clip, formatRanges, hull, subtract, type HeightRange } from '../base/ranges.js';
 import { counted } from '../base/text.js';
@@ -68,7 +68,7 @@ class Export {
     const send = async (packing: Promise<PackedChunk> | undefined): Promise<void> => {
       await writing;
       writing = packing?.then((chunk) => this.write(chunk));
-      writing?.catch(() => undefined);
+      writing?.catch(ignoreError);
     };
     try {
       for (let from: number | undefined = this.range.from; from !== undefined;) {

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { hasCode, TxErrorsError } from '../base/errors.js';
+import { hasCode, ignoreError, TxErrorsError } from '../base/errors.js';
 import {
   clip,
   firstFrom,
@@ -85,7 +85,7 @@ export function storeTarget(access: StoreAccess): ImportTarget {
     expect({ facts, chunk }, bytes) {
       const reading = readChunk(chunk, bytes, facts.chain_id);
       // `store` reports the failure, if it comes to that.
-      reading.catch(() => undefined);
+      reading.catch(ignoreError);
       readAhead.set(bytes, reading);
     },
     async store({ facts, range, chunk }, bytes) {

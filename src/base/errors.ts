@@ -67,5 +67,5 @@ export function messageOf(error: unknown): string {
   return String(hasMessage ? error.message : error);
 }
 
-/** For an error that is dealt with elsewhere, as an `error` event is at the `close` that follows. */
+/** For an error that is dealt with elsewhere, or that nothing can be done about. */
 export const ignoreError = (): undefined => undefined;

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { sleep, systemClock, within } from '../base/clock.js';
 import { Turnstile } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
-import { messageOf } from '../base/errors.js';
+import { ignoreError, messageOf } from '../base/errors.js';
 import { contains, subtract, union, type Ranges } from '../base/ranges.js';
 import type { Member, Sharing, Turn } from '../store/sharing.js';
 import { isAlive, LEASE_MS, type Card, type Duty, type Report } from './card.js';
@@ -109,7 +109,7 @@ export class Membership {
   async leave(): Promise<void> {
     const card: Card = { ...this.report(), duties: [], leased: [], isFit: false, hasLeft: true };
     const leaving = this.turnstile.run(() => this.sharing.takeTurn(this.id, () => ({ card, struck: [] })));
-    await within(systemClock, LEAVING_MS, leaving).catch(() => undefined);
+    await within(systemClock, LEAVING_MS, leaving).catch(ignoreError);
   }
 
   private get isValid(): boolean {

@@ -1,7 +1,7 @@
 import { childAbortController } from '../base/abort.js';
 import type { Context } from '../base/context.js';
 import { heightsIn, type HeightRange, type Ranges } from '../base/ranges.js';
-import { orNothing } from '../flow/call-error.js';
+import { isCallFailure } from '../flow/call-error.js';
 import type { BlockHeader } from '../flow/ids.js';
 import type { AccessNode } from '../sources/access-node.js';
 
@@ -54,7 +54,7 @@ async function* streamRange(
       cancelTimer = context.clock.after(SILENCE_MS, stop);
     }
   } catch (error) {
-    orNothing()(error);
+    if (!isCallFailure(error)) throw error;
   } finally {
     cancelTimer();
     stop();

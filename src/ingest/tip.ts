@@ -4,7 +4,7 @@ import { backoff, sleep } from '../base/clock.js';
 import type { Context } from '../base/context.js';
 import { hasCode } from '../base/errors.js';
 import { shareEventLoop } from '../base/time-slices.js';
-import { orNothing } from '../flow/call-error.js';
+import { isCallFailure } from '../flow/call-error.js';
 import type { BlockHeader } from '../flow/ids.js';
 import type { Sources } from '../sources/sources.js';
 
@@ -83,7 +83,7 @@ export class Tip {
         await shareEventLoop();
       }
     } catch (error) {
-      orNothing()(error);
+      if (!isCallFailure(error)) throw error;
     } finally {
       subscription.controller.abort();
       this.subscription = undefined;

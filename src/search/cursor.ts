@@ -12,11 +12,11 @@ export interface Bookmark {
   readonly range: BlockRange;
   /** A held height. The cursor is stale once another block, or none, is held there. */
   readonly height: number;
-  /** The route's own. */
+  /** The place within the listing, in numbers that each route chooses. */
   readonly place: readonly number[];
 }
 
-/** These are left blank, which keeps most cursors short enough to paste. */
+/** An open end of the range is left blank, which keeps most cursors short enough to paste. */
 const OPEN_ENDS = [ALL_HEIGHTS.from, ALL_HEIGHTS.to, ALL_TIMES.from, ALL_TIMES.to];
 const CURSOR = /^([\w-]{1,400})\.([\w-]{8})\.([\w-]{8})$/;
 

@@ -96,8 +96,9 @@ export class AccessNode {
   async executorsOf(blockId: Id, priority: Priority): Promise<Id[]> {
     if (!this.offers('receipts')) return [];
     const executors = api.getExecutors(this.caller(priority), blockId).catch((error: unknown) => {
+      if (!isCallFailure(error)) throw error;
       this.noteIfLacking('receipts', error);
-      return orNothing()(error);
+      return [];
     });
     return (await within(this.context.clock, RECEIPTS_WAIT_MS, executors)) ?? [];
   }

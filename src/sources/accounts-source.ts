@@ -10,7 +10,7 @@ import { accountsByBlock, accountsById } from './accounts-calls.js';
 import type { Priority, Turn } from './pacer.js';
 import type { Upstream } from './upstream.js';
 
-/** How long texts wait for their accounts. The difference leaves time to ask the other way. */
+/** How long texts wait for their accounts. What `totalMs` has over `callMs` is for asking the other way. */
 const PROMPT = { callMs: 1000, totalMs: 1500 };
 const STRIKES = 3;
 const TRIAL_GAP = { firstMs: 5000, maxMs: 60_000 };

@@ -1,3 +1,4 @@
+import { ignoreError } from '../base/errors.js';
 import { getHeader } from '../flow/access-api.js';
 import { CallError, invalidReply, isCallFailure, orNothing } from '../flow/call-error.js';
 import type { Call, Connection } from '../flow/connection.js';
@@ -35,7 +36,7 @@ export class EmptyListGuard {
     if (this.lowest() <= header.height) return;
 
     const confirmed = this.prove(call, callAccess, header);
-    const mine = { height: header.height, settled: confirmed.catch(() => undefined) };
+    const mine = { height: header.height, settled: confirmed.catch(ignoreError) };
     if (header.height < (this.confirming?.height ?? Infinity)) this.confirming = mine;
     try {
       await confirmed;

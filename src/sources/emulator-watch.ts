@@ -1,6 +1,6 @@
 import { sleep } from '../base/clock.js';
 import type { Context } from '../base/context.js';
-import { hasCode } from '../base/errors.js';
+import { hasCode, ignoreError } from '../base/errors.js';
 import { getHeader, getSealedHeader } from '../flow/access-api.js';
 import type { BlockHeader } from '../flow/ids.js';
 import { ChainReplacedError, type AccessNode } from './access-node.js';
@@ -30,7 +30,7 @@ export class EmulatorWatch {
     return (this.nextCheck ??= this.lastCheck.then(() => {
       this.nextCheck = undefined;
       const check = this.check().catch(this.access.rethrowAsUnavailable);
-      this.lastCheck = check.catch(() => undefined);
+      this.lastCheck = check.catch(ignoreError);
       return check;
     }));
   }

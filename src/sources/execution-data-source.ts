@@ -1,5 +1,5 @@
 import { sleep } from '../base/clock.js';
-import { CallError, isCallFailure, orNothing } from '../flow/call-error.js';
+import { CallError, isCallFailure } from '../flow/call-error.js';
 import type { Call } from '../flow/connection.js';
 import { getSealedOutcomes } from '../flow/execution-data-api.js';
 import type { Id } from '../flow/ids.js';
@@ -23,9 +23,10 @@ export class ExecutionDataSource extends Source {
       try {
         return await this.ask(question, { signal, isWanted });
       } catch (error) {
+        if (!isCallFailure(error)) throw error;
         const lead = question.header.height - this.highestServed;
-        const isLagging = isCallFailure(error, 'not_found') && lead > 0 && lead <= LAG.blocks;
-        if (!isLagging || retries === LAG.retries) return orNothing()(error);
+        const isLagging = error.kind === 'not_found' && lead > 0 && lead <= LAG.blocks;
+        if (!isLagging || retries === LAG.retries) return undefined;
         await sleep(this.context.clock, LAG.waitMs, signal);
       }
     }

@@ -6,7 +6,7 @@ import type { Candidates } from './candidates.js';
 import type { ExecutionSource } from './execution-source.js';
 import type { Question } from './question.js';
 
-/** Those that no query has needed to abort. A new one costs as much as all else that a query does. */
+/** Controllers that were never aborted, for reuse: making one costs as much as all else that a query does. */
 const spareControllers: AbortController[] = [];
 
 /**

@@ -72,12 +72,12 @@ export function parseRequest(request: unknown): Subscription {
     skipsPruned: parseBoolean(request.skip_pruned ?? false, 'skip_pruned'),
     maxMessageLength: parseMaxMessageLength(request.max_message_length ?? undefined),
   };
-  // Of the selection, JSON keeps the identity.
+  // JSON drops the selection's function, so its `identity` is what tells filters apart.
   const digest = createHash('sha256').update(JSON.stringify(wishes)).digest('base64');
   return { start, end, ignoresLive, cursor: cursor?.trim(), digest, ...wishes };
 }
 
-/** Undefined for 0. */
+/** Undefined for 0, which stands for the default. */
 function parseBound(value: unknown, name: string, edge: 'start' | 'end'): Bound | undefined {
   const text = typeof value === 'number' || typeof value === 'string' ? String(value).trim() : '';
   const number = Number(text);

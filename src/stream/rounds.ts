@@ -38,7 +38,7 @@ export class Rounds {
     });
   }
 
-  /** It makes no promise, because each commit brings every stream here. */
+  /** It answers by callback: each commit brings every stream here, and a promise for each would cost too much. */
   step(walker: Walker): void {
     this.gather().walkers.push(walker);
   }

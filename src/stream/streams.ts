@@ -143,7 +143,7 @@ export class Streams {
     return { ...bounds, head, isReplay: behind > NEAR_THE_TIP };
   }
 
-  /** The result gives the place back, once. */
+  /** Takes one of the places for replays. The result gives it back, and may be called twice. */
   private beginReplay(): () => void {
     if (this.replays >= this.parts.maxReplays) {
       throw new TxErrorsError(

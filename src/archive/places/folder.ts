@@ -3,7 +3,7 @@ import { createReadStream } from 'node:fs';
 import { mkdir, readdir, realpath, rename, rm, stat } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { syncFolderAndParents, syncIfPossible, syncPath, writeNewFile } from '../../base/durable-files.js';
-import { invalidArgument, messageOf, TxErrorsError } from '../../base/errors.js';
+import { ignoreError, invalidArgument, messageOf, TxErrorsError } from '../../base/errors.js';
 import { field } from '../../base/json.js';
 import { isArchivePath } from '../format/names.js';
 import { readAtMost, type Place } from './place.js';
@@ -67,7 +67,7 @@ export class FolderPlace implements Place {
       await syncPath(this.name);
     } catch (cause) {
       // The first failure is the one to report.
-      await rm(unfinished, { force: true }).catch(() => undefined);
+      await rm(unfinished, { force: true }).catch(ignoreError);
       throw this.unwritable(path, cause);
     }
   }

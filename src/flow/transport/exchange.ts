@@ -31,7 +31,7 @@ const DROPPED = { code: Status.UNAVAILABLE, details: 'the connection was dropped
 export interface Request<Reply> {
   /** The bare name, for errors. */
   readonly method: string;
-  /** Node's own leaves the brackets off an IPv6 address. */
+  /** Given outright, because Node's default leaves the brackets off an IPv6 address. */
   readonly authority: string;
   readonly path: string;
   readonly message: Buffer;

@@ -13,7 +13,7 @@ const SESSION_OPTIONS: SessionOptions = {
   settings: { enablePush: false, initialWindowSize: 2 ** 20 },
 };
 const CONNECTION_WINDOW_BYTES = 16 * 2 ** 20;
-/** Then the name's next address is tried. Node's default is less than a far node takes. */
+/** How long one address of a name is tried before the next. Node's default is less than a far node takes. */
 const ADDRESS_PATIENCE_MS = 1000;
 
 interface LinkSettings {

@@ -5,7 +5,7 @@ import { Link } from './link.js';
 
 const TIMEOUTS_BEFORE_REDIAL = 2;
 const MIN_REDIAL_GAP_MS = 200;
-/** HTTP/2 has stream ids for twice as many. */
+/** Half of the stream ids that HTTP/2 gives a client, so that a link never runs out of them. */
 const CALLS_PER_LINK = 2 ** 29;
 
 /** Keeps one link to a node. It is replaced, and the name resolved again, when it stops working. */
@@ -13,7 +13,7 @@ export class Links {
   /** Grows whenever a link is given up. */
   generation = 0;
   private present: { link: Link; calls: number; timeoutsInARow: number } | undefined;
-  /** Their last calls may still be running. */
+  /** Links that were given up. Their last calls may still be running. */
   private readonly dropped = new Set<Link>();
   private dialledAt = -Infinity;
   private isClosed = false;
