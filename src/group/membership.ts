@@ -6,7 +6,7 @@ import { ignoreError, messageOf } from '../base/errors.js';
 import { contains, subtract, union, type Ranges } from '../base/ranges.js';
 import type { Member, Sharing, Turn } from '../store/sharing.js';
 import { isAlive, LEASE_MS, type Card, type Duty, type Report } from './card.js';
-import { dutiesOf, reportedHead, isAble, isFit, isWorking, peersOf, takenFrom } from './shares.js';
+import { dutiesOf, isAble, isFit, isWorking, peersOf, reportedHead, takenFrom } from './shares.js';
 
 const HEARTBEAT_MS = 1000;
 const RETRY_MS = 250;

@@ -24,9 +24,10 @@ import { removedHeights, triedHeights, unfilledHeights, wholeHeights } from '../
 import type { BlockRecord } from '../store/records.js';
 import { StoreAway } from '../store/sharing.js';
 import type { BlockReader, Coverage } from '../store/store.js';
+import { fillHeight } from './fill-height.js';
 import { gapFindings, whyNotServed } from './gap-findings.js';
 import { feedHeaders, type FeedItem } from './header-feed.js';
-import { fillHeight, type IngestParts } from './indexer.js';
+import type { IngestParts } from './parts.js';
 import { Patience } from './patience.js';
 import { Sweep } from './sweep.js';
 

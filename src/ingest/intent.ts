@@ -2,7 +2,7 @@ import { sleep } from '../base/clock.js';
 import type { Context } from '../base/context.js';
 import { clip, hull, isWithin, type HeightRange } from '../base/ranges.js';
 import { triedHeights } from '../store/coverage.js';
-import type { LoopParts } from './indexer.js';
+import type { LoopParts } from './parts.js';
 
 const TICK_MS = 1000;
 

@@ -8,8 +8,9 @@ import { rangesOf, subtract, union, type HeightRange, type Ranges } from '../bas
 import { isCallFailure } from '../flow/call-error.js';
 import type { Priority } from '../sources/pacer.js';
 import { missingHeights } from '../store/coverage.js';
+import { fillHeight } from './fill-height.js';
 import type { FeedItem } from './header-feed.js';
-import { fillHeight, type LoopParts } from './indexer.js';
+import type { LoopParts } from './parts.js';
 
 const IDLE_CHECK_MS = 5000;
 /** How long a height that could not be stored is left alone. It grows if the node keeps refusing that height. */

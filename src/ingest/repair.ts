@@ -3,7 +3,8 @@ import { sleep } from '../base/clock.js';
 import type { Context } from '../base/context.js';
 import { messageOf } from '../base/errors.js';
 import { clip, intersect, subtract, union, type Ranges } from '../base/ranges.js';
-import { fillHeight, type LoopParts } from './indexer.js';
+import { fillHeight } from './fill-height.js';
+import type { LoopParts } from './parts.js';
 import { Sweep } from './sweep.js';
 
 const TICK_MS = 250;

@@ -9,7 +9,7 @@ import { findingOf } from '../../schema/findings.js';
 import type { Coverage } from '../../store/store.js';
 import type { BackfillPlan } from '../backfill.js';
 import { whyNotServed } from '../gap-findings.js';
-import type { IngestParts } from '../indexer.js';
+import type { IngestParts } from '../parts.js';
 import { RETRY_PAUSES_MS } from '../sweep.js';
 import { AccountsFiller, heightsWithoutAccounts, type AccountsOutcome } from './filler.js';
 

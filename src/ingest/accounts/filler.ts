@@ -6,7 +6,7 @@ import { withAccountsIfClean } from '../../sources/accounts-source.js';
 import { wholeHeights } from '../../store/coverage.js';
 import { knowsFailures } from '../../store/records.js';
 import type { Coverage } from '../../store/store.js';
-import type { IngestParts } from '../indexer.js';
+import type { IngestParts } from '../parts.js';
 
 /** Clean blocks cost only a write, and many share one commit. */
 const CLEAN_IN_FLIGHT = 256;

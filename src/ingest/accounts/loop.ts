@@ -4,7 +4,7 @@ import type { Context } from '../../base/context.js';
 import { messageOf } from '../../base/errors.js';
 import { clip, hull, intersect, subtract, union, type Ranges } from '../../base/ranges.js';
 import { CallError } from '../../flow/call-error.js';
-import type { LoopParts } from '../indexer.js';
+import type { LoopParts } from '../parts.js';
 import { shiftOfRound } from '../sweep.js';
 import { AccountsFiller, heightsWithoutAccounts } from './filler.js';
 

@@ -1,29 +1,13 @@
 import { hasCode } from '../base/errors.js';
 import { CallError } from '../flow/call-error.js';
 import type { BlockHeader } from '../flow/ids.js';
-import type { Membership } from '../group/membership.js';
 import type { Priority } from '../sources/pacer.js';
 import type { Question } from '../sources/question.js';
 import type { Sources } from '../sources/sources.js';
 import { isAmongRemoved } from '../store/coverage.js';
 import { hasSameFailures, headerOf, knowsFailures, type BlockRecord } from '../store/records.js';
-import type { BlockReader } from '../store/store.js';
-import type { Writing } from '../writer/revocable-writer.js';
+import type { IngestParts } from './parts.js';
 import { mayReplace } from './rewrite-rule.js';
-
-/** The parts that every kind of filling works with. */
-export interface IngestParts {
-  readonly sources: Sources;
-  readonly store: BlockReader;
-  readonly writer: Writing;
-}
-
-/** The same, for the loops of a running service. */
-export interface LoopParts extends IngestParts {
-  /** Absent where this process is the only one. */
-  readonly membership?: Membership;
-  isPaused(): boolean;
-}
 
 export interface FillOptions extends Pick<Question, 'nodeIds' | 'crossCheck'> {
   readonly priority: Priority;
@@ -42,8 +26,8 @@ export interface FillOptions extends Pick<Question, 'nodeIds' | 'crossCheck'> {
 
 /**
  * Asks the nodes about a height that is not complete, and stores the outcome, if only as a placeholder.
- * Resolves with whether a whole answer is held, or was and has been removed. Fails, and changes nothing, if the height is missing
- * and its sealed header is not to be had, or if the write fails.
+ * Resolves with whether a whole answer is held, or was and has been removed. Fails, and changes nothing,
+ * if the height is missing and its sealed header is not to be had, or if the write fails.
  */
 export async function fillHeight(
   { sources, store, writer }: IngestParts,

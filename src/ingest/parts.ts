@@ -1,0 +1,18 @@
+import type { Membership } from '../group/membership.js';
+import type { Sources } from '../sources/sources.js';
+import type { BlockReader } from '../store/store.js';
+import type { Writing } from '../writer/revocable-writer.js';
+
+/** The parts that every kind of filling works with. */
+export interface IngestParts {
+  readonly sources: Sources;
+  readonly store: BlockReader;
+  readonly writer: Writing;
+}
+
+/** The same, for the loops of a running service. */
+export interface LoopParts extends IngestParts {
+  /** Absent where this process is the only one. */
+  readonly membership?: Membership;
+  isPaused(): boolean;
+}
