@@ -26,8 +26,8 @@ export async function startNodes(options) {
     access,
     execution,
     flags: ['--access-node', access, '--execution-nodes', `${EXECUTOR_ID}@${execution}`],
-    /** Gives the calls since the last time, by node and by method. */
     seal: (count) => child.ask(count),
+    /** Gives the calls since the last time, by node and by method. */
     takeCalls: () => child.ask(0),
   };
 }

@@ -1,7 +1,3 @@
-import { invalidArgument } from '../base/errors.js';
-
-import { quote } from '../base/text.js';
-import { MAX_INDEX } from '../flow/ids.js';
 import type { Lookups } from '../lookup/lookup.js';
 import type { StatusBody } from '../schema/bodies.js';
 import { PAGE_LIMIT } from '../schema/parameters.js';
@@ -9,7 +5,7 @@ import type { Queries } from '../schema/queries.js';
 import { rangeBody } from '../schema/ranges.js';
 import { blockFields, entryBody, failureBody } from '../search/bodies.js';
 import type { Search } from '../search/search.js';
-import type { Position } from '../store/store.js';
+import { encodeCursor, decodeCursor } from './transaction-cursor.js';
 
 /** Answers from this process, in the public shapes. */
 export function localQueries(
@@ -50,22 +46,4 @@ export function localQueries(
     counts: (args, signal) => search.counts(args, signal),
     status,
   };
-}
-
-function encodeCursor({ height, index }: Position): string {
-  return Buffer.from(`${height}.${index}`).toString('base64url');
-}
-
-function decodeCursor(cursor: string): Position {
-  const [, height, index] =
-    /^(\d{1,16})\.(\d{1,10})$/.exec(Buffer.from(cursor, 'base64url').toString()) ?? [];
-  const position = { height: Number(height), index: Number(index) };
-  if (
-    Number.isSafeInteger(position.height) &&
-    position.index <= MAX_INDEX &&
-    encodeCursor(position) === cursor
-  ) {
-    return position;
-  }
-  throw invalidArgument(`cursor must be the next_cursor of an earlier page, but is ${quote(cursor)}`);
 }

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { publicError } from '../api/listener.js';
+import { publicError } from '../api/public-error.js';
 import { childAbortController } from '../base/abort.js';
 import type { Context } from '../base/context.js';
 import { TxErrorsError } from '../base/errors.js';

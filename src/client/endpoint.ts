@@ -1,5 +1,6 @@
 import { invalidArgument, TxErrorsError } from '../base/errors.js';
 import { quote } from '../base/text.js';
+import { checkPositive } from './check-positive.js';
 import { WaitingLine } from './waiting-line.js';
 
 export interface ClientOptions {
@@ -60,13 +61,4 @@ function baseOf(given: string | URL | undefined, label: string): URL {
       `${label} must be a URL such as http://127.0.0.1:8071, but is ${quote(given?.toString())}`,
     );
   return new URL(`${url.origin}${url.pathname.replace(/\/*$/, '/')}`);
-}
-
-/** A timer that is set for longer fires at once. */
-const MAX_TIMER_MS = 2 ** 31 - 1;
-
-/** For a time or a size. `Infinity` becomes the most that a timer takes. */
-export function checkPositive(value: number, name: string): number {
-  if (typeof value === 'number' && value > 0) return Math.min(value, MAX_TIMER_MS);
-  throw invalidArgument(`${name} must be a number above 0, but is ${quote(value)}`);
 }

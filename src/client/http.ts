@@ -1,7 +1,8 @@
 import { whyFetchFailed } from '../base/fetch-failure.js';
 import { isObject, tryParseJson } from '../base/json.js';
 import { retryAfterMs } from '../base/retry-after.js';
-import { checkPositive, type Endpoint } from './endpoint.js';
+import { checkPositive } from './check-positive.js';
+import type { Endpoint } from './endpoint.js';
 import { isErrorBody, RefusalError } from './errors.js';
 import type { Reply } from './waiting-line.js';
 

@@ -7,7 +7,7 @@ import { quote } from '../../base/text.js';
 import { parseHeight } from '../../flow/ids.js';
 import { reportOf, type Controls } from '../../schema/jobs.js';
 import { formatFinding } from '../../schema/findings.js';
-import { httpError } from '../rest/http.js';
+import { httpError } from '../http-app.js';
 import { objectIn, optional, parseIds } from './requests.js';
 
 type Command = (data: unknown) => unknown;

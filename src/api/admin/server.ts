@@ -7,7 +7,7 @@ import type { HostPort } from '../../flow/address.js';
 import type { Controls } from '../../schema/jobs.js';
 import type { RetentionControls } from '../../schema/retention.js';
 import type { Listener } from '../listener.js';
-import { createHttpApp, listenHttp } from '../rest/http.js';
+import { createHttpApp, listenHttp } from '../http-app.js';
 import { addImportRoutes } from './import-routes.js';
 import { jobRequestIn, objectIn } from './requests.js';
 import { addRetentionRoutes } from './retention-routes.js';
@@ -36,7 +36,7 @@ export function startAdminServer({
 }: AdminOptions): Promise<Listener> {
   const app = createHttpApp(
     logger,
-    `the routes are /admin/run_command, /admin/jobs, /admin/indexing, /admin/keep_rules, /admin/pins and /admin/blocks`,
+    'the routes are /admin/run_command, /admin/jobs, /admin/indexing, /admin/keep_rules, /admin/pins and /admin/blocks',
   );
   app.removeAllContentTypeParsers();
   app.addContentTypeParser('*', { parseAs: 'string', bodyLimit: MAX_BODY_BYTES }, (_request, body, done) =>

@@ -3,7 +3,7 @@ import { ERROR_STATUSES, invalidArgument, TxErrorsError } from '../../base/error
 import type { Logger } from '../../base/logger.js';
 import { idFromBytes, idToBytes, type Id, type TransactionRef } from '../../flow/ids.js';
 import type { Lookups } from '../../lookup/lookup.js';
-import { publicError } from '../listener.js';
+import { publicError } from '../public-error.js';
 import { noAnswer } from '../tiers/no-answer.js';
 import { tieredLookups, type TextLookups } from '../tiers/tiered-lookups.js';
 import type { Tiers } from '../tiers/tiers.js';

@@ -13,10 +13,11 @@ import type { Listener } from '../listener.js';
 import { HEADERS } from '../tiers/headers.js';
 import type { Tiers } from '../tiers/tiers.js';
 import { addExportRoute } from './export-route.js';
-import { createHttpApp, listenHttp } from './http.js';
+import { createHttpApp, listenHttp } from '../http-app.js';
+import { addHealthRoutes, addMetricsRoute } from './operation-routes.js';
 import { addPageRoutes } from './page.js';
 import { limitRate } from './rate-limit.js';
-import { addHealthRoutes, addMetricsRoute, addReadRoutes } from './routes.js';
+import { addReadRoutes } from './read-routes.js';
 import type { StreamEndpoint } from './stream/endpoint.js';
 import { addStreamRoute } from './stream/route.js';
 

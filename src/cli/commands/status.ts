@@ -1,3 +1,4 @@
+import { areIndexersSilent } from '../../client/indexers.js';
 import type { StatusBody } from '../../schema/bodies.js';
 import { formatRangeBodies } from '../../schema/ranges.js';
 import type { Invocation } from '../commands.js';
@@ -18,17 +19,11 @@ export function run(invocation: Invocation): Promise<number> {
 }
 
 /** Lag is among them, as missing heights at the top of the range. */
-function shortfallsOf({
-  problem,
-  ranges,
-  intended_range: intended,
-  mode,
-  indexers = [],
-}: StatusBody): string[] {
+function shortfallsOf(status: StatusBody): string[] {
+  const { problem, ranges, intended_range: intended, mode } = status;
   const shortfalls = problem ? [problem] : [];
   if (!intended && mode !== 'on_demand') shortfalls.push('nothing has been indexed yet');
-  if (indexers.length > 0 && !indexers.some(({ alive }) => alive))
-    shortfalls.push('no indexer is alive, or this is a replica that lags');
+  if (areIndexersSilent(status)) shortfalls.push('no indexer is alive, or this is a replica that lags');
   if (ranges.missing.length > 0) shortfalls.push(`missing heights: ${formatRangeBodies(ranges.missing)}`);
   if (ranges.placeholder.length > 0)
     shortfalls.push(`placeholder heights: ${formatRangeBodies(ranges.placeholder)}`);

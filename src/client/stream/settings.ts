@@ -1,4 +1,4 @@
-import { checkPositive } from '../endpoint.js';
+import { checkPositive } from '../check-positive.js';
 import type { RetryPolicy, StreamOptions } from './types.js';
 
 export interface Settings extends RetryPolicy {

@@ -13,7 +13,13 @@ import { accessApi } from './access-grpc.js';
 import { BlockView } from './block-view.js';
 import { ERAS, type Era, type EraFeatures } from './eras.js';
 import { listenRest } from './rest-listener.js';
-import { atStatus, ResultView, type ResultMode, type TransactionResult } from './result-view.js';
+import {
+  atStatus,
+  ResultView,
+  STATUS_ORDER,
+  type ResultMode,
+  type TransactionResult,
+} from './result-view.js';
 
 export interface AccessNodeOptions extends NodeOptions {
   /** The block that this node was started from. By default, and at the least, the spork's root. */
@@ -155,7 +161,7 @@ export class SimAccessNode extends SimNode {
 
   /** Each status of a transaction from Pending to Sealed, those that it has already passed included. */
   async *followTransaction(id: Id, signal: AbortSignal): AsyncGenerator<TransactionResult> {
-    for (const name of ['pending', 'finalized', 'executed', 'sealed'] as const) {
+    for (const name of STATUS_ORDER) {
       const awaited = TransactionStatus[name];
       let result = this.viewResults().ofTransaction(id, undefined);
       while (name !== 'pending' && result.status < awaited) {

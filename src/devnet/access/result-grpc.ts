@@ -1,12 +1,12 @@
 import { idToBytes } from '../../flow/ids.js';
 import type { SimChain } from '../chain/chain.js';
+import { blockHeightIn, type BlockRequest } from '../nodes/block-request.js';
 import type { GrpcApi, Outlet } from '../nodes/grpc-listener.js';
 import { requireId } from '../nodes/refusal.js';
 import type { SimAccessNode } from './access-node.js';
 import { sentTransactionId, type TransactionResult } from './result-view.js';
 
 type IdRequest = { readonly id: Buffer };
-type BlockRequest = { readonly block_id: Buffer };
 type SendRequest = { readonly transaction: { readonly script: Buffer } | null };
 
 function encodeResult(result: TransactionResult): object {
@@ -30,8 +30,7 @@ function encodeResult(result: TransactionResult): object {
 }
 
 export function resultMethods(node: SimAccessNode, chain: SimChain): GrpcApi['methods'] {
-  const height = (request: BlockRequest): number | undefined =>
-    chain.block(request.block_id.toString('hex'))?.height;
+  const height = blockHeightIn(chain);
   const heightOfTransaction = ({ id }: IdRequest): number | undefined =>
     chain.blockOfTransaction(id.toString('hex'))?.height;
 

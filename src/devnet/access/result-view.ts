@@ -29,6 +29,9 @@ export interface TransactionResult {
   readonly computationUsed: number;
 }
 
+/** The statuses that a transaction passes through. */
+export const STATUS_ORDER = ['pending', 'finalized', 'executed', 'sealed'] as const;
+
 type Wording = (transaction: SimTransaction) => Buffer;
 
 const NO_MESSAGE = Buffer.alloc(0);

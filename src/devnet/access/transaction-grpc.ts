@@ -2,11 +2,11 @@ import type { Address } from '../../flow/ids.js';
 import { accountsOf, NO_ACCOUNT } from '../chain/accounts.js';
 import type { SimTransaction } from '../chain/block.js';
 import type { SimChain } from '../chain/chain.js';
+import { blockHeightIn, type BlockRequest } from '../nodes/block-request.js';
 import type { GrpcApi } from '../nodes/grpc-listener.js';
 import { notFound, requireId } from '../nodes/refusal.js';
 import type { SimAccessNode } from './access-node.js';
 
-type BlockRequest = { readonly block_id: Buffer };
 type TransactionRequest = BlockRequest & { readonly id: Buffer };
 
 function encodeTransaction(transaction: SimTransaction): object {
@@ -21,8 +21,7 @@ function encodeTransaction(transaction: SimTransaction): object {
 
 /** The calls that give transaction bodies, of which only the accounts are simulated. */
 export function transactionMethods(node: SimAccessNode, chain: SimChain): GrpcApi['methods'] {
-  const height = (request: BlockRequest): number | undefined =>
-    chain.block(request.block_id.toString('hex'))?.height;
+  const height = blockHeightIn(chain);
 
   return {
     GetTransactionsByBlockID: {

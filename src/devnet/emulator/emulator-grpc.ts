@@ -3,11 +3,10 @@ import type { MethodDefinition } from '@grpc/proto-loader';
 import { idToBytes, ZERO_ID } from '../../flow/ids.js';
 import { flowService } from '../../flow/protos.js';
 import type { SimChain } from '../chain/chain.js';
-import { dataOf } from '../execution-data/execution-data-node.js';
+import { executionDataOf } from '../execution-data/execution-data-node.js';
+import { blockHeightIn, type BlockRequest } from '../nodes/block-request.js';
 import type { GrpcApi } from '../nodes/grpc-listener.js';
 import { notFound, Refusal, requireId } from '../nodes/refusal.js';
-
-type BlockRequest = { readonly block_id: Buffer };
 
 /** The real emulator panics on these. */
 const FATAL_METHODS = ['GetExecutionResultForBlockID', 'GetExecutionResultByID'];
@@ -40,12 +39,12 @@ export function emulatorApi(access: GrpcApi, chain: SimChain, crash: () => void)
       GetNodeVersionInfo: { reply: () => ({ info: { spork_id: idToBytes(ZERO_ID) } }) },
       GetLatestProtocolStateSnapshot: { reply: () => ({}) },
       GetExecutionDataByBlockID: {
-        height: (request: BlockRequest) => chain.block(request.block_id.toString('hex'))?.height,
+        height: blockHeightIn(chain),
         reply(request: BlockRequest) {
           const block = chain.block(requireId(request.block_id, 'block'));
           if (!block) throw notFound('could not get execution data: not found');
           const transactions = block.transactions.filter(({ collectionId }) => collectionId !== undefined);
-          return { block_execution_data: dataOf({ ...block, transactions }) };
+          return { block_execution_data: executionDataOf({ ...block, transactions }) };
         },
       },
     },

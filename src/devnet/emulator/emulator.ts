@@ -3,7 +3,7 @@ import { EMULATOR_CHAIN_ID } from '../../flow/chains.js';
 import type { Id } from '../../flow/ids.js';
 import { TransactionStatus } from '../../flow/protos.js';
 import { SimAccessNode, type AccessNodeOptions } from '../access/access-node.js';
-import { atStatus, type ResultView, type TransactionResult } from '../access/result-view.js';
+import { atStatus, STATUS_ORDER, type ResultView, type TransactionResult } from '../access/result-view.js';
 import type { SimBlock } from '../chain/block.js';
 import { SimChain, type ChainOptions } from '../chain/chain.js';
 import type { GrpcApi } from '../nodes/grpc-listener.js';
@@ -15,8 +15,6 @@ import { BuiltInExecutor, EmulatorResults } from './emulator-results.js';
 export type EmulatorOptions = NodeOptions &
   Pick<AccessNodeOptions, 'restPort'> &
   Pick<ChainOptions, 'seed' | 'blocks' | 'failureRate'>;
-
-const STATUSES = ['pending', 'finalized', 'executed', 'sealed'] as const;
 
 /** Flow's emulator: one process that is a whole network, and that can take its blocks back. */
 export class SimEmulator extends SimAccessNode {
@@ -69,7 +67,7 @@ export class SimEmulator extends SimAccessNode {
   // eslint-disable-next-line @typescript-eslint/require-await -- the method that it overrides does wait
   override async *followTransaction(id: Id): AsyncGenerator<TransactionResult> {
     const result = { ...this.viewResults().ofTransaction(id, undefined), transactionId: id, statusCode: 0 };
-    for (const name of STATUSES) yield atStatus(result, TransactionStatus[name]);
+    for (const name of STATUS_ORDER) yield atStatus(result, TransactionStatus[name]);
   }
 
   protected override grpcApi(): GrpcApi {

@@ -2,14 +2,11 @@ import { idToBytes } from '../../flow/ids.js';
 import { flowService } from '../../flow/protos.js';
 import type { SimBlock } from '../chain/block.js';
 import type { SimChain } from '../chain/chain.js';
+import { blockHeightIn, type BlockRequest } from '../nodes/block-request.js';
 import type { GrpcApi } from '../nodes/grpc-listener.js';
 import { SimNode, type NodeOptions } from '../nodes/node.js';
 import { notFound, requireId } from '../nodes/refusal.js';
 import { deriveId } from '../random.js';
-
-interface BlockRequest {
-  readonly block_id: Buffer;
-}
 
 /** An Access node's execution data API, on a port of its own. It needs no Execution node. */
 export class SimExecutionDataNode extends SimNode {
@@ -28,8 +25,10 @@ export class SimExecutionDataNode extends SimNode {
       serves: () => true,
       methods: {
         GetExecutionDataByBlockID: {
-          height: (request: BlockRequest) => this.#chain.block(request.block_id.toString('hex'))?.height,
-          reply: (request: BlockRequest) => ({ block_execution_data: dataOf(this.#sealedBlock(request)) }),
+          height: blockHeightIn(this.#chain),
+          reply: (request: BlockRequest) => ({
+            block_execution_data: executionDataOf(this.#sealedBlock(request)),
+          }),
         },
       },
     };
@@ -49,7 +48,7 @@ export class SimExecutionDataNode extends SimNode {
 }
 
 /** One chunk for each collection, and a last one for the system transactions. A root block has none. */
-export function dataOf({ id, transactions }: SimBlock): object {
+export function executionDataOf({ id, transactions }: SimBlock): object {
   const chunks = [...new Set(transactions.map(({ collectionId }) => collectionId))].map((chunk) => ({
     transaction_results: transactions
       .filter(({ collectionId }) => collectionId === chunk)

@@ -2,17 +2,13 @@ import { idToBytes } from '../../flow/ids.js';
 import { flowService } from '../../flow/protos.js';
 import type { SimTransaction } from '../chain/block.js';
 import type { SimChain } from '../chain/chain.js';
+import { blockHeightIn, type BlockRequest } from '../nodes/block-request.js';
 import type { GrpcApi } from '../nodes/grpc-listener.js';
 import { notFound, requireId } from '../nodes/refusal.js';
 import type { SimExecutionNode } from './execution-node.js';
 
-interface BlockRequest {
-  readonly block_id: Buffer;
-}
-
 export function executionApi(node: SimExecutionNode, chain: SimChain): GrpcApi {
-  const height = (request: BlockRequest): number | undefined =>
-    chain.block(request.block_id.toString('hex'))?.height;
+  const height = blockHeightIn(chain);
 
   function findResults(request: BlockRequest): readonly SimTransaction[] | undefined {
     const block = chain.block(requireId(request.block_id, 'block'));

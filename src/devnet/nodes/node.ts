@@ -31,7 +31,7 @@ function requireLoopback(host: string): string {
   throw invalidArgument(`a simulated node's host must be localhost or 127.x.x.x, but is ${quote(host)}`);
 }
 
-/** What both kinds of node share: a port, a record of calls, and the troubles that a call can meet. */
+/** What all nodes share: a port, a record of calls, and the troubles that a call can meet. */
 export abstract class SimNode {
   latencyMs: number;
   fault: FaultSetting;

@@ -1,7 +1,7 @@
-import { clip, contains, normalize, type HeightRange, type Ranges } from '../../base/ranges.js';
-import type { GapBody, RangeBody, StatusBody } from '../../schema/bodies.js';
-import { rangeIn } from '../../schema/ranges.js';
+import { contains, normalize, type HeightRange, type Ranges } from '../../base/ranges.js';
+import type { GapBody, StatusBody } from '../../schema/bodies.js';
 import { blockTime, lastKnownTime } from './block-times.js';
+import { heightsOf, heightsUpTo } from './heights.js';
 import type { Horizon } from './horizon.js';
 import { isRemoval } from './removal.js';
 import { MINUTE, type Span } from './scale.js';
@@ -15,15 +15,6 @@ export interface BlindSpan extends Span {
 const MAX_GAPS = 8;
 /** Sealing takes a while, so a healthy store is always a little behind the clock. */
 const NORMAL_LAG_MS = 2 * MINUTE;
-
-export function heightsOf(ranges: readonly RangeBody[]): Ranges {
-  return normalize(ranges.map(rangeIn));
-}
-
-/** Those past a horizon only stand for a number that is not known. */
-export function heightsUpTo(horizon: Horizon | undefined, gaps: readonly GapBody[]): Ranges {
-  return clip(heightsOf(gaps), { from: 0, to: horizon?.height ?? Infinity });
-}
 
 /** Gaps are heights and a chart is time, so each gap is placed between the complete blocks beside it. */
 export async function blindSpans(

@@ -2,8 +2,8 @@ import { firstFrom, hull, subtract, type HeightRange } from '../../base/ranges.j
 import type { StatusBody } from '../../schema/bodies.js';
 import type { SearchArguments } from '../../schema/parameters.js';
 import { api } from './api.js';
-import { heightsOf } from './blind-spans.js';
 import { blockTime, lastKnownTime } from './block-times.js';
+import { heightsOf } from './heights.js';
 import { readEntries } from './paging.js';
 import { removedHeights } from './removal.js';
 

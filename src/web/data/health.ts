@@ -1,6 +1,7 @@
 import { counted } from '../../base/text.js';
+import { areIndexersSilent } from '../../client/indexers.js';
 import type { StatusBody } from '../../schema/bodies.js';
-import { heightsOf } from './blind-spans.js';
+import { heightsOf } from './heights.js';
 
 export interface Health {
   readonly tone: 'good' | 'warn' | 'bad' | 'plain';
@@ -12,11 +13,6 @@ export const BLOCKS_IN_FLIGHT = 20;
 
 export function isStarting({ mode, sealed_height: sealed }: StatusBody): boolean {
   return sealed === null && (mode === 'indexing' || mode === 'on_demand');
-}
-
-/** They have died, or the server reads a replica that lags. */
-export function areIndexersSilent({ indexers = [] }: StatusBody): boolean {
-  return indexers.length > 0 && !indexers.some(({ alive }) => alive);
 }
 
 /** The one thing that most needs saying about the server. */

@@ -7,20 +7,20 @@ import { api } from './api.js';
 export const placeOf = (entry: EntryBody): string => `${entry.block_id} ${entry.index}`;
 
 /** A store is rewound from the top, so if the newest held row is still there, the rest are true, even if pruned. */
-export async function isRemoved(newest: EntryBody, latest: EntryPageBody): Promise<boolean> {
+export async function isRewound(newest: EntryBody, latest: EntryPageBody): Promise<boolean> {
   const holdsIt = ({ errors }: EntryPageBody): boolean => errors.map(placeOf).includes(placeOf(newest));
   if (holdsIt(latest)) return false;
   const { block_height: height, transaction_id: id } = newest;
   return !holdsIt(await api.search({ start_height: height, end_height: height, transaction_id: id }));
 }
 
-/** Undefined if the list has to start afresh. `removed` is the place of a row that the store has lost. */
+/** Undefined if the list has to start afresh. `rewound` is the place of a row that the store has lost. */
 export function remainingRows(
   held: EntryPageBody,
   startTime: string | undefined,
-  removed: string | undefined,
+  rewound: string | undefined,
 ): EntryPageBody | undefined {
-  if (held.errors[0] && placeOf(held.errors[0]) === removed) return undefined;
+  if (held.errors[0] && placeOf(held.errors[0]) === rewound) return undefined;
   const since = startTime === undefined ? -Infinity : Date.parse(startTime);
   const errors = held.errors.filter((entry) => Date.parse(entry.block_timestamp) >= since);
   if (errors.length === held.errors.length) return held;

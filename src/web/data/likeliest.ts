@@ -1,6 +1,6 @@
 import { filtersOf, hasFilters, type Route } from '../state/route.js';
 import { api } from './api.js';
-import { PLACEHOLDER, type Reading } from './readings.js';
+import { TITLE_VARIABLE, type Reading } from './readings.js';
 
 /** As many as the page ever lists. */
 const TITLES_TRIED = 100;
@@ -11,7 +11,7 @@ async function hasMatch(route: Route): Promise<boolean> {
 }
 
 async function groupTitled(title: string | undefined): Promise<Route | undefined> {
-  if (title === undefined || !PLACEHOLDER.test(title)) return undefined;
+  if (title === undefined || !TITLE_VARIABLE.test(title)) return undefined;
   const { groups } = await api.groups({ limit: TITLES_TRIED });
   const [group, twin] = groups.filter((candidate) => candidate.title === title);
   return group && !twin ? { group_id: group.group_id } : undefined;

@@ -17,7 +17,7 @@ const ID_IN_LINK = /[/=](?:0x)?([\da-f]{64})(?!\w)/i;
 const PART_OF_ID = /^(?:0x)?(?:[\da-f]{17,63}|[\da-f]{4,}(?:…|\.{3})[\da-f]*)$/i;
 
 /** What stands for a value in a group's title. */
-export const PLACEHOLDER = /(<[a-z]{1,12}>)/;
+export const TITLE_VARIABLE = /(<[a-z]{1,12}>)/;
 /** Stands for a line break in the box, which holds one line. */
 const BREAK = '⏎';
 /** Where a copy may differ from the message that it came from. */

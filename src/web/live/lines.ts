@@ -1,6 +1,6 @@
 import { clip, intersect, subtract, union, type HeightRange, type Ranges } from '../../base/ranges.js';
 import type { StatusBody } from '../../client/index.js';
-import { heightsOf } from '../data/blind-spans.js';
+import { heightsOf } from '../data/heights.js';
 import type { Feed, Row } from './feed.js';
 
 export interface GapLine extends HeightRange {

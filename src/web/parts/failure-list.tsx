@@ -1,7 +1,7 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { contractName } from '../../client/index.js';
 import type { EntryBody, EntryPageBody } from '../../schema/bodies.js';
-import { isRemoved, placeOf, remainingRows } from '../data/held-rows.js';
+import { isRewound, placeOf, remainingRows } from '../data/held-rows.js';
 import type { FailureHistory } from '../data/history.js';
 import { joinPages, readEntries, type PageSource } from '../data/paging.js';
 import { formatNumber, shortId } from '../format.js';
@@ -64,7 +64,7 @@ interface Listing {
   readonly page: EntryPageBody;
   readonly source: PageSource;
   /** The place of a row that was held, and that the store no longer has. */
-  readonly removed?: string;
+  readonly rewound?: string;
 }
 
 export function FailureList({
@@ -83,12 +83,12 @@ export function FailureList({
       return {
         page,
         source,
-        removed: newest && (await isRemoved(newest, page)) ? placeOf(newest) : undefined,
+        rewound: newest && (await isRewound(newest, page)) ? placeOf(newest) : undefined,
       };
     },
     history?.version,
   );
-  const left = kept && remainingRows(kept.page, history?.period.bounds.start_time, latest.value?.removed);
+  const left = kept && remainingRows(kept.page, history?.period.bounds.start_time, latest.value?.rewound);
   const held = left && (left === kept.page ? kept : { ...kept, page: left });
   const shown = held ?? latest.value;
   const more = useAction(async () => {

@@ -1,6 +1,4 @@
 import type { ComponentChildren, VNode } from 'preact';
-import { useLayoutEffect } from 'preact/hooks';
-import { oneLine } from '../../base/text.js';
 
 interface PanelProps {
   readonly title: string;
@@ -29,11 +27,4 @@ export function Fact({ name, children }: { name: string; children: ComponentChil
       <dd>{children}</dd>
     </div>
   );
-}
-
-/** Names the tab and the entry in the browser's history. */
-export function useTitle(title: string | undefined): void {
-  useLayoutEffect(() => {
-    if (title !== undefined) document.title = `${oneLine(title, 80)} · flow-tx-errors`;
-  }, [title]);
 }

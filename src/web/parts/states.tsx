@@ -5,8 +5,8 @@ import type { TxErrorsError } from '../../client/index.js';
 import { saysRemoved } from '../data/removal.js';
 import { asSentence } from '../format.js';
 import type { Action, Loaded } from '../state/load.js';
+import { useTitle } from '../state/title.js';
 import { Icon } from './icon.js';
-import { useTitle } from './panel.js';
 
 const HEADLINES: Record<string, string> = {
   unreachable: 'The server cannot be reached',

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useMemo } from 'preact/hooks';
-import { PLACEHOLDER } from '../data/readings.js';
+import { TITLE_VARIABLE } from '../data/readings.js';
 import { spelledParts } from '../data/untrusted.js';
 import { formatAge, formatTime } from '../format.js';
 
@@ -14,9 +14,9 @@ export function Untrusted({ text }: { text: string }): VNode {
   );
 }
 
-/** A group's title, with the placeholders for what varies set off from the words. */
+/** A group's title, with what varies set off from the words. */
 export function Template({ text }: { text: string }): VNode {
-  const parts = text.split(PLACEHOLDER);
+  const parts = text.split(TITLE_VARIABLE);
   return (
     <>
       {parts.map((part, position) => (position % 2 ? <var>{part}</var> : part && <Untrusted text={part} />))}

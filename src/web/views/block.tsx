@@ -7,11 +7,12 @@ import { formatNumber, formatTime } from '../format.js';
 import { CopyButton } from '../parts/copy-button.js';
 import { FailureRows } from '../parts/failure-list.js';
 import { Icon } from '../parts/icon.js';
-import { Fact, Panel, useTitle } from '../parts/panel.js';
+import { Fact, Panel } from '../parts/panel.js';
 import { Awaited, Empty, More } from '../parts/states.js';
 import { useLoad } from '../state/load.js';
 import { useRemembered } from '../state/memory.js';
 import { hrefOf } from '../state/route.js';
+import { useTitle } from '../state/title.js';
 
 const PAGE = 100;
 const SOURCES = { execution: 'An Execution node', access: 'The Access node', import: 'An import' };

@@ -1,15 +1,16 @@
 import type { VNode } from 'preact';
 import { counted, printable } from '../../base/text.js';
 import type { StatusBody } from '../../schema/bodies.js';
-import { heightsOf } from '../data/blind-spans.js';
+import { heightsOf } from '../data/heights.js';
 import { isRemoval, removedHeights } from '../data/removal.js';
 import { formatNumber, shortId } from '../format.js';
 import { activityOf, CoverageBar, NODE_TONES, noNodesWords, STATE_NAMES } from '../parts/coverage.js';
 import { GAP_WORDS } from '../parts/gaps.js';
-import { Fact, Panel, useTitle } from '../parts/panel.js';
+import { Fact, Panel } from '../parts/panel.js';
 import { Awaited, Empty } from '../parts/states.js';
 import type { Loaded } from '../state/load.js';
 import { hrefOf } from '../state/route.js';
+import { useTitle } from '../state/title.js';
 
 const MOST_RANGES = 100;
 const MODES = {

@@ -6,11 +6,12 @@ import { CopyButton } from '../parts/copy-button.js';
 import { headlineOf } from '../parts/failure-list.js';
 import { Frames } from '../parts/frames.js';
 import { GapNote } from '../parts/gaps.js';
-import { Fact, Panel, useTitle } from '../parts/panel.js';
+import { Fact, Panel } from '../parts/panel.js';
 import { RawText } from '../parts/raw-text.js';
 import { Empty } from '../parts/states.js';
 import { Age, Untrusted } from '../parts/text.js';
 import { entryHref, hrefOf } from '../state/route.js';
+import { useTitle } from '../state/title.js';
 
 const MOST_CONTRACTS = 12;
 

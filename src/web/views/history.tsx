@@ -11,11 +11,12 @@ import { CoveragePanel } from '../parts/coverage.js';
 import { FailureList } from '../parts/failure-list.js';
 import { Chips, OtherReading, RangePicker } from '../parts/filter-bar.js';
 import { GroupsPanel } from '../parts/groups-panel.js';
-import { Panel, useTitle } from '../parts/panel.js';
+import { Panel } from '../parts/panel.js';
 import { Awaited, Outdated } from '../parts/states.js';
 import { useLoad, type Loaded } from '../state/load.js';
 import { useRemembered } from '../state/memory.js';
 import { ANY_TIME, hasFilters, hasOwnTimes, hrefOf, type Route } from '../state/route.js';
+import { useTitle } from '../state/title.js';
 import { GroupHeading, GroupPanel } from './group.js';
 import { LookupsOnly } from './lookups-only.js';
 

@@ -2,11 +2,11 @@ import type { ComponentChildren, VNode } from 'preact';
 import type { StatusBody } from '../../client/index.js';
 import { LivePanel } from '../live/live-panel.js';
 import { Chips, OtherReading } from '../parts/filter-bar.js';
-import { useTitle } from '../parts/panel.js';
 import { Awaited } from '../parts/states.js';
 import type { Loaded } from '../state/load.js';
 import type { Pausing } from '../state/pulse.js';
 import { filtersOf, hrefOf, type Route } from '../state/route.js';
+import { useTitle } from '../state/title.js';
 
 interface LiveViewProps extends Pausing {
   readonly route: Route;

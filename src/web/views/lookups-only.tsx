@@ -2,8 +2,8 @@ import type { VNode } from 'preact';
 import type { StatusBody } from '../../schema/bodies.js';
 import { formatNumber } from '../format.js';
 import { CoveragePanel } from '../parts/coverage.js';
-import { useTitle } from '../parts/panel.js';
 import { hasFilters, hrefOf, type Route } from '../state/route.js';
+import { useTitle } from '../state/title.js';
 
 /** The front page of a server without a store. */
 export function LookupsOnly({ route, status }: { route: Route; status: StatusBody }): VNode {

@@ -5,9 +5,10 @@ import { saysRemoved } from '../data/removal.js';
 import { shortId } from '../format.js';
 import { CopyButton } from '../parts/copy-button.js';
 import { FailureList } from '../parts/failure-list.js';
-import { Panel, useTitle } from '../parts/panel.js';
+import { Panel } from '../parts/panel.js';
 import { Awaited } from '../parts/states.js';
 import { useLoad } from '../state/load.js';
+import { useTitle } from '../state/title.js';
 import { BlockView } from './block.js';
 import { Failure } from './failure.js';
 

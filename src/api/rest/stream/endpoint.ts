@@ -4,12 +4,13 @@ import { WebSocketServer, type Server } from 'ws';
 import { untilAborted } from '../../../base/abort.js';
 import { within } from '../../../base/clock.js';
 import type { Context } from '../../../base/context.js';
-import { invalidArgument, TxErrorsError } from '../../../base/errors.js';
+import { ignoreError, invalidArgument, TxErrorsError } from '../../../base/errors.js';
 import { formatDuration } from '../../../base/quantities.js';
 import { MAX_REQUEST_BYTES, parseRequestText } from '../../../stream/request.js';
 import type { Streams } from '../../../stream/streams.js';
 import type { ClientLimits } from '../../clients/client-limits.js';
-import { CLOSE_GRACE_MS, publicError } from '../../listener.js';
+import { CLOSE_GRACE_MS } from '../../listener.js';
+import { publicError } from '../../public-error.js';
 import type { UpgradeHandler } from '../../upgrades.js';
 import { Backlog } from './backlog.js';
 import { Packer } from './packets.js';
@@ -73,7 +74,7 @@ export class StreamEndpoint {
       closing.abort();
     };
     // `ws` closes a socket that has failed.
-    socket.on('error', () => undefined).once('close', () => socket.onClosing('left'));
+    socket.on('error', ignoreError).once('close', () => socket.onClosing('left'));
     socket.on('ping', (data) => socket.answerPing(data));
     const cutSoon = (): void => {
       const cancel = clock.after(LINGER_MS, () => socket.terminate());

@@ -1,20 +1,15 @@
 import { STATUS_CODES } from 'node:http';
 import type { AddressInfo, Socket } from 'node:net';
 import Fastify, { type FastifyInstance, type FastifyReply } from 'fastify';
-import {
-  ERROR_STATUSES,
-  invalidArgument,
-  messageOf,
-  TxErrorsError,
-  type ErrorCode,
-} from '../../base/errors.js';
-import { isObject } from '../../base/json.js';
-import type { Logger } from '../../base/logger.js';
-import { oneLine, quote } from '../../base/text.js';
-import { formatAddress, type HostPort } from '../../flow/address.js';
-import type { ErrorBody } from '../../schema/bodies.js';
-import { OverBudget } from '../clients/client-limits.js';
-import { cannotListen, CLOSE_GRACE_MS, publicError, type Listener } from '../listener.js';
+import { ERROR_STATUSES, invalidArgument, messageOf, TxErrorsError, type ErrorCode } from '../base/errors.js';
+import { isObject } from '../base/json.js';
+import type { Logger } from '../base/logger.js';
+import { oneLine, quote } from '../base/text.js';
+import { formatAddress, type HostPort } from '../flow/address.js';
+import type { ErrorBody } from '../schema/bodies.js';
+import { OverBudget } from './clients/client-limits.js';
+import { cannotListen, CLOSE_GRACE_MS, type Listener } from './listener.js';
+import { publicError } from './public-error.js';
 
 /** The URL and the headers. The longest search alone, percent-encoded, would pass Node's own 16 KiB. */
 export const MAX_HEAD_BYTES = 64 * 1024;

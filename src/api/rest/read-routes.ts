@@ -1,7 +1,6 @@
 import { Type, type TSchema } from '@sinclair/typebox';
 import type { FastifyInstance, FastifyReply, FastifyRequest, FastifySchema } from 'fastify';
-import type { Registry } from 'prom-client';
-import { invalidArgument, TxErrorsError } from '../../base/errors.js';
+import { invalidArgument } from '../../base/errors.js';
 
 import { parseBlockRef, parseId, parseTransactionRef } from '../../flow/ids.js';
 import { checkNames, parseLimit } from '../../query/arguments.js';
@@ -12,7 +11,6 @@ import {
   EntryPageBody,
   ErrorBody,
   GroupPageBody,
-  HealthBody,
   StatusBody,
 } from '../../schema/bodies.js';
 import {
@@ -126,36 +124,6 @@ export function addReadRoutes(app: FastifyInstance, queries: Queries, tiers: Tie
     '/v1/status',
     { summary: 'What is held and what is lacking', tags: ['operation'], body: StatusBody },
     () => queries.status(),
-  );
-}
-
-/** `problem` says why the service is not ready, if it is not. */
-export function addHealthRoutes(app: FastifyInstance, problem: () => Promise<string | undefined>): void {
-  const tags = ['operation'];
-  app.get(
-    '/healthz',
-    { schema: { summary: 'The process is alive', tags, response: { 200: HealthBody } }, serializerCompiler },
-    () => ({
-      status: 'ok',
-    }),
-  );
-  const summary = 'The store takes writes and indexing has not stalled';
-  app.get(
-    '/readyz',
-    { schema: { summary, tags, response: { 200: HealthBody, 503: ErrorBody } }, serializerCompiler },
-    async () => {
-      const reason = await problem();
-      if (reason) throw new TxErrorsError('unavailable', reason);
-      return { status: 'ok' };
-    },
-  );
-}
-
-export function addMetricsRoute(app: FastifyInstance, registry: Registry): void {
-  app.get(
-    '/metrics',
-    { schema: { summary: 'Prometheus metrics', tags: ['operation'] } },
-    async (_request, reply) => reply.type(registry.contentType).send(await registry.metrics()),
   );
 }
 

@@ -1,0 +1,35 @@
+import type { FastifyInstance } from 'fastify';
+import type { Registry } from 'prom-client';
+import { TxErrorsError } from '../../base/errors.js';
+import { ErrorBody, HealthBody } from '../../schema/bodies.js';
+import { serializerCompiler } from './serializers.js';
+
+/** `problem` says why the service is not ready, if it is not. */
+export function addHealthRoutes(app: FastifyInstance, problem: () => Promise<string | undefined>): void {
+  const tags = ['operation'];
+  app.get(
+    '/healthz',
+    { schema: { summary: 'The process is alive', tags, response: { 200: HealthBody } }, serializerCompiler },
+    () => ({
+      status: 'ok',
+    }),
+  );
+  const summary = 'The store takes writes and indexing has not stalled';
+  app.get(
+    '/readyz',
+    { schema: { summary, tags, response: { 200: HealthBody, 503: ErrorBody } }, serializerCompiler },
+    async () => {
+      const reason = await problem();
+      if (reason) throw new TxErrorsError('unavailable', reason);
+      return { status: 'ok' };
+    },
+  );
+}
+
+export function addMetricsRoute(app: FastifyInstance, registry: Registry): void {
+  app.get(
+    '/metrics',
+    { schema: { summary: 'Prometheus metrics', tags: ['operation'] } },
+    async (_request, reply) => reply.type(registry.contentType).send(await registry.metrics()),
+  );
+}
