@@ -20,7 +20,7 @@ const importDirection = [
     return forbidImports(`src/${room}/**`, room === 'devnet' ? later : [...later, 'devnet']);
   }),
   forbidImports('src/index.ts', ['devnet', 'cli']),
-  { files: ['src/cli/commands/demo.ts'], rules: { 'no-restricted-imports': 'off' } },
+  { files: ['src/cli/commands/demo.ts', 'src/cli/demo/**'], rules: { 'no-restricted-imports': 'off' } },
 ];
 
 // The page's tsconfig covers the client too and has no Node types, which keeps the impure parts of base/ out.

@@ -1,7 +1,8 @@
 import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
 import { layerFrom, resolveConfig } from '../src/app/config/resolve.js';
-import { verifyLocally, withLocalQueries, type Watcher } from '../src/app/one-shot.js';
+import { withLocalQueries } from '../src/app/local/questions.js';
+import { verifyLocally, type Watcher } from '../src/app/local/jobs.js';
 import { silentLogger } from '../src/base/logger.js';
 import type { SimEmulator } from '../src/devnet/index.js';
 import { openStore } from '../src/index.js';

@@ -7,7 +7,7 @@ import { readYamlFile } from '../../src/app/config/yaml.js';
 import { readKeepRules } from '../../src/app/retention.js';
 import { sourcesSettings } from '../../src/app/sources-settings.js';
 import { csvLine } from '../../src/cli/csv.js';
-import { readMessagesFile } from '../../src/cli/messages-file.js';
+import { readMessagesFile } from '../../src/cli/demo/messages-file.js';
 import { lineOf } from '../../src/cli/tail-lines.js';
 import { parseRules } from '../../src/retention/rules.js';
 import { count } from '../../test/store/blocks.js';

@@ -7,7 +7,7 @@ import { MAX_ADDRESSES } from '../../src/api/clients/budgets.js';
 import { Backlog } from '../../src/api/rest/stream/backlog.js';
 import { MAX_BACKLOG_BYTES } from '../../src/api/rest/stream/endpoint.js';
 import { StreamSocket } from '../../src/api/rest/stream/socket.js';
-import { blockPagesOf } from '../../src/app/archive-parts.js';
+import { blockPagesOf } from '../../src/app/served-archive.js';
 import { readPage } from '../../src/archive/pages.js';
 import { createClient } from '../../src/client/index.js';
 import { parseSelection } from '../../src/query/selection.js';

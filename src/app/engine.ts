@@ -21,15 +21,15 @@ import type { StoreBackend } from '../store/store.js';
 import { Writer } from '../writer/writer.js';
 import { checkStoreOfNetwork } from './config/networks.js';
 import type { Config } from './config/options.js';
-import { Epoch, type EpochParts, type Role } from './epoch.js';
-import { indexingOf } from './group.js';
+import { Epoch, type EpochParts, type Purpose } from './epoch.js';
+import { indexingOf } from './indexing.js';
 
 const RECONNECT = { firstMs: 250, maxMs: 2000 };
 const MAX_EPOCHS_PER_QUESTION = 3;
 
 export interface EngineOptions {
   readonly config: Config;
-  readonly role: Role;
+  readonly purpose: Purpose;
   /** The engine closes it. */
   readonly store?: StoreBackend;
   readonly nodes?: SourcesSettings;
@@ -43,7 +43,7 @@ export interface EngineOptions {
 /** The parts behind the listeners, wired together: a store, nodes, or both. */
 export class Engine {
   readonly config: Config;
-  readonly role: Role;
+  readonly purpose: Purpose;
   readonly context: Context;
   readonly store: StoreBackend | undefined;
   /** The same store, for loops and jobs. */
@@ -74,7 +74,7 @@ export class Engine {
   constructor(options: EngineOptions) {
     const {
       config,
-      role,
+      purpose,
       store,
       nodes,
       logger = silentLogger,
@@ -83,7 +83,7 @@ export class Engine {
       patienceMs: limitMs = Infinity,
     } = options;
     this.config = config;
-    this.role = role;
+    this.purpose = purpose;
     this.context = { clock, logger, metrics: new Metrics(registry), signal: this.shutdown.signal };
     this.store = store;
     const { context } = this;
@@ -96,7 +96,7 @@ export class Engine {
     writer?.onRewind((height) => this.liveness.lowerTo(height));
     this.lasting = {
       config,
-      role,
+      purpose,
       store,
       patientStore: this.patientStore,
       writer,
@@ -194,7 +194,7 @@ export class Engine {
     if (this.lookout?.trouble) return this.lookout.trouble;
     const writeFailure = this.writer?.failure ?? this.membership?.trouble;
     if (writeFailure) return `writes are failing: ${writeFailure}`;
-    if (!this.store || this.role !== 'index' || this.isPaused) return undefined;
+    if (!this.store || this.purpose !== 'index' || this.isPaused) return undefined;
     if (this.ingestion)
       return this.ingestion.stall(this.lookout?.seen?.coverage ?? (await this.store.coverage()));
     const { since = Infinity, failure } = this.firstContact ?? {};
@@ -205,7 +205,7 @@ export class Engine {
 
   /** While paused, no block is started by indexing or repair. Lookups and jobs go on. */
   setPaused(isPaused: boolean): void {
-    if (this.role !== 'index') {
+    if (this.purpose !== 'index') {
       throw new TxErrorsError(
         'not_enabled',
         'this instance does not index; that needs --store-tx-result-error-messages, without --historic or --role api',

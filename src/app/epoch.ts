@@ -31,12 +31,12 @@ const REWIND_WAIT_MS = 10_000;
  * `index` follows the chain and fills the store. `answer` writes only what lookups learn.
  * `inspect` writes nothing unless a job does, and its lookups ask no node about a block.
  */
-export type Role = 'index' | 'answer' | 'inspect';
+export type Purpose = 'index' | 'answer' | 'inspect';
 
 /** What outlasts an epoch. */
 export interface EpochParts {
   readonly config: Config;
-  readonly role: Role;
+  readonly purpose: Purpose;
   readonly store: BlockReader | undefined;
   readonly patientStore: BlockReader | undefined;
   readonly writer: Writer | undefined;
@@ -72,7 +72,7 @@ export class Epoch {
     /** An earlier epoch has ended, so the store may hold blocks that are gone. */
     private readonly isSuccessor = false,
   ) {
-    const { config, role, store, writer, nodes } = parts;
+    const { config, purpose, store, writer, nodes } = parts;
     this.controller = childAbortController(parts.context.signal);
     this.context = { ...parts.context, signal: this.controller.signal };
     // Without this check, blocks of a new chain could fill gaps among the old ones, and hide the fork.
@@ -85,7 +85,7 @@ export class Epoch {
         store,
         writer: this.writer,
         sources: this.sources,
-        isStoreOnly: role === 'inspect',
+        isStoreOnly: purpose === 'inspect',
         cacheSize: config.transactionErrorMessagesCacheSize,
         rangeBeingFilled: parts.rangeBeingFilled,
       },
@@ -110,7 +110,7 @@ export class Epoch {
       if (await within(clock, REWIND_WAIT_MS, sources.connect())) return;
       throw new TxErrorsError('unavailable', 'the store is being matched with the emulator; ask again');
     } else if (
-      this.parts.role === 'index' &&
+      this.parts.purpose === 'index' &&
       (await this.parts.store?.chain())?.chainId === EMULATOR_CHAIN_ID
     ) {
       // The emulator may have come up since the last attempt, with another chain.
@@ -171,7 +171,7 @@ export class Epoch {
 
   /** The network is checked before anything is written, so that a refused one leaves the store as it was. */
   private async admit(network: NetworkInfo, access: AccessNode): Promise<void> {
-    const { config, store, role } = this.parts;
+    const { config, store, purpose } = this.parts;
     const { writer } = this;
     checkNodeOfNetwork(config, network.chainId);
     if (this.emulator && config.executionDataNode && !this.isSuccessor && !this.sources?.network)
@@ -180,17 +180,17 @@ export class Epoch {
         "--execution-data-node is not used: the emulator's data lacks scheduled transactions",
       );
     if (store) await this.matchStore(store, network, access);
-    if (role === 'index') {
+    if (purpose === 'index') {
       const range = { ...config, recentBlocks: presetOf(config)?.recentBlocks };
       const node = { firstHeight: network.firstHeight, sealedHeight: access.sealedHeight ?? 0 };
       this.startHeight ??= resolveStartHeight(range, node, (await store?.coverage()) ?? NOTHING_HELD);
     }
-    if (store && writer && role !== 'inspect') await rememberChain(store, writer, network);
+    if (store && writer && purpose !== 'inspect') await rememberChain(store, writer, network);
     this.parts.onAdmitted(access.sealedHeight ?? 0);
   }
 
   private async matchStore(store: BlockReader, network: NetworkInfo, access: AccessNode): Promise<void> {
-    const { config, role } = this.parts;
+    const { config, purpose } = this.parts;
     const { emulator: watch, writer } = this;
     const chainId = (await store.chain())?.chainId;
     checkStoreOfNetwork(config, chainId);
@@ -198,7 +198,7 @@ export class Epoch {
     // A historic store takes no blocks, so it may be of an earlier run of the emulator.
     if (config.historic) return;
     if (config.role === 'api') return checkSameChain(store, network, access).catch(untilAnIndexerRewinds);
-    if (role !== 'index' || !writer) return checkSameChain(store, network, access);
+    if (purpose !== 'index' || !writer) return checkSameChain(store, network, access);
     await watch.confirm();
     // Only a new epoch rewinds, because it has no work under way.
     if (!this.sources?.network)

@@ -3,7 +3,7 @@ import { SingleFlight } from '../base/concurrency.js';
 import { VERSION } from '../base/version.js';
 import type { StatusBody } from '../schema/bodies.js';
 import type { Engine } from './engine.js';
-import { indexingOf } from './group.js';
+import { indexingOf } from './indexing.js';
 import { statusOf } from './status.js';
 
 type Sample = [Record<string, string>, number];

@@ -1,4 +1,3 @@
-import { isDate } from 'node:util/types';
 import { Registry } from 'prom-client';
 import { systemClock } from '../base/clock.js';
 import { hasCode, invalidArgument } from '../base/errors.js';
@@ -6,27 +5,13 @@ import { isObject } from '../base/json.js';
 import { silentLogger } from '../base/logger.js';
 import { Metrics } from '../base/metrics.js';
 import { quote } from '../base/text.js';
-import {
-  parseHeight,
-  parseId,
-  parseIndex,
-  ZERO_ID,
-  type BlockHeader,
-  type TransactionRef,
-} from '../flow/ids.js';
+import { parseId, parseIndex, type BlockHeader, type TransactionRef } from '../flow/ids.js';
 import { Lookup } from '../lookup/lookup.js';
 import { parseDatabaseUrl } from '../store/postgres/address.js';
-import {
-  blockRecord,
-  placeholderEntry,
-  type Accounts,
-  type BlockRecord,
-  type Entry,
-  type Failure,
-} from '../store/records.js';
+import type { Accounts, BlockRecord, Failure } from '../store/records.js';
 import type { Coverage } from '../store/store.js';
 import { Writer } from '../writer/writer.js';
-import { checkAccounts, withGivenAccounts } from './new-accounts.js';
+import { checkNewBlock } from './new-block.js';
 import { openBackend, type StorePlace } from './stores.js';
 
 export interface NewEntry {
@@ -90,8 +75,7 @@ export async function openStore(options: StoreOptions): Promise<Store> {
 
   return {
     async store(block, entries) {
-      const record = blockRecord(checkHeader(block), checkEntries(entries), { source: 'import' });
-      return writer.write(withGivenAccounts(record, indexAccounts), { isIntended: true });
+      return writer.write(checkNewBlock(block, entries, indexAccounts), { isIntended: true });
     },
     byBlockId: async (blockId) => lookup.block(parseId(blockId, 'the block id')),
     byBlockIdTransactionId: async (blockId, transactionId) =>
@@ -115,58 +99,4 @@ function checkPlace(options: unknown): StorePlace {
   throw invalidArgument(
     "openStore needs a folder, as in openStore({ datadir: './flow-tx-errors-data' }), or a databaseUrl",
   );
-}
-
-function checkHeader(block: unknown): BlockHeader {
-  if (!isObject(block))
-    throw invalidArgument(`the block must be { id, height, timestamp }, but is ${quote(block)}`);
-  const { id, height, timestamp } = block;
-  if (!isDate(timestamp) || Number.isNaN(timestamp.getTime())) {
-    throw invalidArgument(`the block's timestamp must be a valid Date, but is ${quote(timestamp)}`);
-  }
-  return {
-    id: parseId(id, "the block's id"),
-    height: parseHeight(height, "the block's height"),
-    timestamp: new Date(timestamp),
-  };
-}
-
-function checkEntries(entries: unknown): Entry[] {
-  if (!Array.isArray(entries)) {
-    throw invalidArgument(`the entries must be a list, empty if nothing failed, but are ${quote(entries)}`);
-  }
-  const indexes = new Set<number>();
-  return Array.from(entries, (item: unknown, position) => {
-    const entry = checkEntry(item, `entries[${position}]`);
-    if (indexes.has(entry.index))
-      throw invalidArgument(`index ${entry.index} occurs twice; each failure has its own`);
-    indexes.add(entry.index);
-    return entry;
-  });
-}
-
-function checkEntry(item: unknown, name: string): Entry {
-  if (!isObject(item)) throw invalidArgument(`${name} must be an object, but is ${quote(item)}`);
-  const { errorMessage, executorId = ZERO_ID, placeholder = false } = item;
-  const transactionId = parseId(item.transactionId, `${name}.transactionId`);
-  const index = parseIndex(item.index, `${name}.index`);
-  if (typeof placeholder !== 'boolean') throw invalidArgument(`${name}.placeholder must be true or false`);
-  const accounts = item.accounts === undefined ? undefined : checkAccounts(item.accounts, `${name}.accounts`);
-  if (placeholder) return { ...placeholderEntry(transactionId, index), accounts };
-  if (typeof errorMessage !== 'string' || errorMessage === '') {
-    throw invalidArgument(`${name}.errorMessage must be a text; if it is not known, say placeholder: true`);
-  }
-  if (!errorMessage.isWellFormed()) {
-    throw invalidArgument(
-      `${name}.errorMessage holds half a surrogate pair, which cannot be stored exactly; use toWellFormed()`,
-    );
-  }
-  return {
-    transactionId,
-    index,
-    errorMessage,
-    executorId: parseId(executorId, `${name}.executorId`),
-    placeholder,
-    accounts,
-  };
 }

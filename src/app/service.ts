@@ -11,15 +11,15 @@ import { keepSearchIndexWhole } from '../search/rebuild.js';
 import type { BlockRecord } from '../store/records.js';
 import type { StoreBackend } from '../store/store.js';
 import { startAlerts } from './alerts.js';
-import { importTargetOf } from './archive-parts.js';
+import { controlsOf } from './controls.js';
+import { importTargetOf } from './served-archive.js';
 import type { Config, OptionName } from './config/options.js';
 import { layerFrom, resolveConfig } from './config/resolve.js';
-import { storeName } from './config/store-options.js';
+import { storeName } from './config/store-name.js';
 import { Engine, withEngine, type EngineOptions } from './engine.js';
-import type { Role } from './epoch.js';
+import type { Purpose } from './epoch.js';
 import { addGauges } from './gauges.js';
 import { joinGroup } from './group.js';
-import { controlsOf } from './jobs.js';
 import { listen, type HostRoutes, type Serving } from './listeners.js';
 import { prepareRetention, readKeepRules } from './retention.js';
 import { sourcesSettings } from './sources-settings.js';
@@ -66,9 +66,9 @@ export async function createService({
 export async function startService(config: Config, hooks: ServiceHooks): Promise<Service> {
   const isApi = config.role === 'api';
   const nodes = (config.historic || isApi) && !config.accessNode ? undefined : sourcesSettings(config);
-  const role = nodes ? roleWithNodes(config) : 'inspect';
+  const purpose = nodes ? purposeWithNodes(config) : 'inspect';
   const keepRules = isApi ? [] : readKeepRules(config);
-  const store = await (isApi ? storeToRead(config, hooks.logger) : storeFor({ config, role, nodes }));
+  const store = await (isApi ? storeToRead(config, hooks.logger) : storeFor({ config, purpose, nodes }));
   const registry = hooks.registry ?? new Registry();
   const listeners: Listener[] = [];
   let engine: Engine | undefined;
@@ -83,7 +83,7 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
     })().finally(markClosed));
 
   try {
-    engine = new Engine({ ...hooks, config, role, store, nodes, registry });
+    engine = new Engine({ ...hooks, config, purpose, store, nodes, registry });
     addGauges(engine);
     if (hooks.onBlock) forwardBlocks(engine, hooks.onBlock);
     await joinGroup(engine, keepRules);
@@ -121,19 +121,19 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
   }
 }
 
-function roleWithNodes({ historic, role, storeTxResultErrorMessages: isStoring }: Config): Role {
+function purposeWithNodes({ historic, role, storeTxResultErrorMessages: isStoring }: Config): Purpose {
   if (historic) return 'inspect';
   return isStoring && role !== 'api' ? 'index' : 'answer';
 }
 
 /** A new store is made only after the network has had its chance to refuse the settings. */
 async function storeFor(options: EngineOptions): Promise<StoreBackend | undefined> {
-  const { role, config } = options;
-  if (role === 'answer') return undefined;
-  if (role === 'index' && !(await storeExists(config))) {
+  const { purpose, config } = options;
+  if (purpose === 'answer') return undefined;
+  if (purpose === 'index' && !(await storeExists(config))) {
     await withEngine(options, (trial) => within(systemClock, FIRST_CONTACT_MS, trial.tryToConnect()));
   }
-  return openBackend(config, role === 'index' ? 'create' : 'write');
+  return openBackend(config, purpose === 'index' ? 'create' : 'write');
 }
 
 /** It may have been started together with the first indexer, which makes the store. */

@@ -13,7 +13,7 @@ import { heldHeights, headOf, missingHeights, NOTHING_HELD, unfilledHeights } fr
 import { StoreAway } from '../store/sharing.js';
 import type { Chain, Coverage, Spork } from '../store/store.js';
 import type { Engine } from './engine.js';
-import { indexingOf } from './group.js';
+import { indexingOf } from './indexing.js';
 
 const HEAD_WAIT_MS = 500;
 
@@ -38,10 +38,10 @@ export async function statusOf(engine: Engine): Promise<StatusBody> {
   return {
     chain_id: chain?.chainId ?? network?.chainId ?? null,
     mode: modeOf(engine),
-    paused: engine.role === 'index' ? engine.isPaused : areAllPaused(lookout?.indexers),
+    paused: engine.purpose === 'index' ? engine.isPaused : areAllPaused(lookout?.indexers),
     ready: problem === undefined,
     problem: problem ?? null,
-    access_outage: (engine.role === 'index' ? ingestion?.outage : lookout?.outage) ?? null,
+    access_outage: (engine.purpose === 'index' ? ingestion?.outage : lookout?.outage) ?? null,
     sporks: sporks.map((spork, position) => sporkBody(spork, sporks[position + 1], coverage)),
     sealed_height: heads.length > 0 ? String(Math.max(...heads)) : null,
     highest_height: highest?.toString() ?? null,

@@ -1,7 +1,7 @@
 import { Filling } from '../stream/fill-wait.js';
 import { Streams } from '../stream/streams.js';
 import type { Engine } from './engine.js';
-import { heightsBeingFilled } from './group.js';
+import { heightsBeingFilled } from './indexing.js';
 
 /** The engine's streams, woken by its own commits and by those of other processes. */
 export function streamsOf(engine: Engine): Streams {

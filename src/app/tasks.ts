@@ -44,7 +44,7 @@ async function planBackfill(engine: Engine, request: BackfillRequest): Promise<T
   const { writer, sources, context } = engine.epoch;
   if (config.role === 'api') throw needsWritableStore(config, 'backfill needs');
   if (!sources || config.historic)
-    throw notEnabled('backfill needs nodes, and this instance runs with --historic');
+    throw new TxErrorsError('not_enabled', 'backfill needs nodes, and this instance runs with --historic');
   const network = await sources.connect();
   const served = { from: network.firstHeight, to: await sealedHeightNow(sources) };
   const coverage = (await store?.coverage()) ?? NOTHING_HELD;
@@ -144,8 +144,4 @@ function checkNodeIds(ids: readonly Id[], { roster }: Sources): Id[] {
       `${unknown} is not an Execution node that this instance may ask; /v1/status lists those`,
     );
   return [...new Set(ids)];
-}
-
-function notEnabled(message: string): TxErrorsError {
-  return new TxErrorsError('not_enabled', message);
 }

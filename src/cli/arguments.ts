@@ -10,7 +10,8 @@ import {
   type Option,
   type OptionName,
 } from '../app/config/options.js';
-import { nearest, optionNamed, resolveConfig, SECRET_OPTIONS, type Layer } from '../app/config/resolve.js';
+import { resolveConfig, SECRET_OPTIONS, type Layer } from '../app/config/resolve.js';
+import { nearest, optionNamed } from '../app/config/spelling.js';
 import { invalidArgument } from '../base/errors.js';
 import { quote, quoteName } from '../base/text.js';
 import { VERSION } from '../base/version.js';

@@ -1,5 +1,6 @@
 import { ENV_PREFIX, OPTION_NAMES, variableOf, type Option, type OptionName } from '../app/config/options.js';
-import { nearest, type Layer } from '../app/config/resolve.js';
+import type { Layer } from '../app/config/resolve.js';
+import { nearest } from '../app/config/spelling.js';
 import { invalidArgument } from '../base/errors.js';
 import { oneLine } from '../base/text.js';
 

@@ -1,9 +1,7 @@
-import { formatDuration } from '../base/quantities.js';
 import { formatRanges, rangesOf } from '../base/ranges.js';
 import { counted } from '../base/text.js';
 import { ZERO_ID } from '../flow/ids.js';
-import type { BlockBody, EntryBody, GapBody, RangeBody, StatusBody } from '../schema/bodies.js';
-import { formatRangeBodies } from '../schema/ranges.js';
+import type { BlockBody, EntryBody, GapBody } from '../schema/bodies.js';
 
 export const GAP_WORDS: Record<GapBody['state'], string> = {
   missing: 'are missing',
@@ -13,6 +11,12 @@ export const GAP_WORDS: Record<GapBody['state'], string> = {
   unindexed: 'are not in the search index yet',
   no_accounts: 'have no accounts indexed',
 };
+
+/** In place of the summary, in a list. */
+export const PLACEHOLDER_WORDS = '(a placeholder: the reason is not known yet)';
+
+/** Of one list of heights in a report. */
+export const RANGES_SHOWN = 50;
 
 export function toTheSecond(time: string): string {
   return time.replace(/\.\d+Z$/, 'Z');
@@ -57,44 +61,4 @@ export function formatBlock(block: BlockBody): string {
     partial: `\nIt is partial: index ${formatRanges(rangesOf(omitted))} failed, but was removed.`,
   }[state];
   return `${counted(errors.length + omitted.length, 'transaction')} failed in ${name}.${caveat}\n\n${formatEntries(errors)}`;
-}
-
-export function formatStatus(status: StatusBody): string {
-  const blocks = (count: number, ranges: RangeBody[]): string =>
-    count === 0 ? 'none' : `${counted(count, 'block')}: ${formatRangeBodies(ranges)}`;
-  const { filling, ranges } = status;
-  const timeLeft = filling?.seconds_left ? `, about ${formatDuration(filling.seconds_left * 1000)} left` : '';
-  const stored: [string, string | null][] = [
-    ['Highest stored', status.highest_height],
-    ['Complete up to', status.contiguous_height],
-    ['Complete', blocks(status.complete_blocks, ranges.complete)],
-    ['Placeholder', blocks(status.placeholder_blocks, ranges.placeholder)],
-    ['Missing', blocks(status.missing_blocks, ranges.missing)],
-    ['Partial', ranges.partial ? blocks(status.partial_blocks, ranges.partial) : null],
-    ['Pruned', ranges.pruned ? blocks(status.pruned_blocks, ranges.pruned) : null],
-    ['Failures', status.failures.toLocaleString('en-US')],
-    ['Filling', filling && `${filling.blocks_per_second} blocks a second${timeLeft}`],
-  ];
-  return formatRows([
-    ['Chain', status.chain_id ?? 'not known yet'],
-    ['Mode', `${status.mode.replace('_', ' ')}${status.paused ? ', paused' : ''}`],
-    status.problem ? ['Not ready', status.problem] : ['Outage', status.access_outage],
-    ...status.sporks.map((spork): [string, string] => [
-      'Spork',
-      `from ${spork.root_height}, with ${counted(spork.complete_blocks, 'complete block')}`,
-    ]),
-    ['Sealed height', status.sealed_height],
-    ...(status.mode === 'on_demand' ? [] : stored),
-    ...(status.indexers ?? []).map(({ id, alive, paused, duties, leased }): [string, string] => {
-      const work = [...duties, ...(leased.length > 0 ? [`heights ${formatRangeBodies(leased)}`] : [])];
-      return [
-        'Indexer',
-        `${id}: ${!alive ? 'silent' : paused ? 'paused' : work.join(', ') || 'standing by'}`,
-      ];
-    }),
-    ...status.execution_nodes.map(({ id, address, state, last_error: error }): [string, string] => [
-      'Execution node',
-      `${id.slice(0, 8)} at ${address}: ${state}${error ? ` (${error})` : ''}`,
-    ]),
-  ]);
 }

@@ -7,7 +7,7 @@ import { hasCode, invalidArgument } from '../base/errors.js';
 import { isRetryable } from '../client/errors.js';
 import { requestJson } from '../client/http.js';
 import { rangeBody } from '../schema/ranges.js';
-import { adminEndpoint, remoteClient } from './remote.js';
+import { adminEndpoint, notAnAdminListener, remoteClient } from './remote.js';
 
 const RETRY = { times: 8, firstMs: 250, maxMs: 5000 };
 
@@ -21,10 +21,7 @@ export function remotePages(server: URL, signal: AbortSignal): BlockPages {
 /** The store of a running server, through its admin listener. */
 export function remoteTarget(server: URL, token: string | undefined, signal: AbortSignal): ImportTarget {
   const admin = adminEndpoint(server, token);
-  const ask = asker(
-    signal,
-    `${server.origin} is not an admin listener; start the server with --admin-addr, and give that address as --server`,
-  );
+  const ask = asker(signal, notAnAdminListener(server));
   const send =
     <Reply>(name: keyof ImportTarget, telltale: keyof Reply & string) =>
     (step: object, bytes?: Buffer): Promise<Reply> => {

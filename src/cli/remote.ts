@@ -26,3 +26,7 @@ export function adminEndpoint(url: URL, token: string | undefined): Endpoint {
     headers: token === undefined ? {} : { authorization: `Bearer ${token}` },
   });
 }
+
+export function notAnAdminListener(server: URL): string {
+  return `${server.origin} is not an admin listener; start the server with --admin-addr, and give that address as --server`;
+}

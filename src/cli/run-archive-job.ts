@@ -1,6 +1,6 @@
 import { Registry } from 'prom-client';
 import { OPTIONS, type Config, type Option } from '../app/config/options.js';
-import { Job } from '../app/jobs.js';
+import { Job } from '../app/job.js';
 import { openPlace } from '../archive/places/open.js';
 import type { Location, Place } from '../archive/places/place.js';
 import type { S3Settings } from '../archive/places/s3.js';

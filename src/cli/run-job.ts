@@ -1,11 +1,12 @@
 import { flagOf, optionsIn, type OptionName } from '../app/config/options.js';
-import type { Watcher } from '../app/one-shot.js';
+import type { Watcher } from '../app/local/jobs.js';
 import { sleep, systemClock, within } from '../base/clock.js';
 import { hasCode } from '../base/errors.js';
 import { requestJson } from '../client/http.js';
 import { reportOf, type JobBody, type JobRequest, type ReportBody } from '../schema/jobs.js';
 import { formatFinding } from '../schema/findings.js';
 import type { Invocation } from './commands.js';
+import { RANGES_SHOWN } from './format.js';
 import { createLogger } from './logger.js';
 import { progressView } from './progress.js';
 import { adminEndpoint } from './remote.js';
@@ -13,7 +14,6 @@ import { stopRequest } from './signals.js';
 import { complain, print, printJson } from './terminal.js';
 
 const LOOK_EVERY_MS = 200;
-const RANGES_SHOWN = 50;
 const CHOOSE_NODES: OptionName[] = ['executionNodes', 'fixedExecutionNodeIds', 'preferredExecutionNodeIds'];
 
 /** Runs a job, shows its progress, and prints its report. SIGINT and SIGTERM cancel it. Gives the exit status. */

@@ -1,4 +1,4 @@
-/** Aborts at the first SIGINT or SIGTERM. A second one ends the process at once, as usual. */
+/** Aborts at the first SIGINT or SIGTERM. The same signal again ends the process at once, as usual. */
 export function stopRequest(): { signal: AbortSignal; requested: Promise<void> } {
   const controller = new AbortController();
   const requested = new Promise<void>((resolve) => {

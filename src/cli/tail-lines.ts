@@ -3,7 +3,7 @@ import type { StreamFrame, StreamGap } from '../client/index.js';
 import type { EntryBody } from '../schema/bodies.js';
 import { formatRangeBodies } from '../schema/ranges.js';
 import type { BlockStateBody, Subject } from '../schema/stream.js';
-import { GAP_WORDS, toTheSecond } from './format.js';
+import { GAP_WORDS, PLACEHOLDER_WORDS, toTheSecond } from './format.js';
 
 type Frame = StreamFrame<Subject>;
 
@@ -27,7 +27,7 @@ function entryCells(entry: EntryBody): (string | number | null)[] {
     entry.transaction_id,
     entry.error_code,
     entry.contract,
-    entry.placeholder ? '(a placeholder: the reason is not known yet)' : entry.summary,
+    entry.placeholder ? PLACEHOLDER_WORDS : entry.summary,
   ];
 }
 

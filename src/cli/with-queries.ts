@@ -1,9 +1,9 @@
-import { storeName } from '../app/config/store-options.js';
-import { invalidArgument, statusesOf, TxErrorsError } from '../base/errors.js';
+import { storeName } from '../app/config/store-name.js';
+import { invalidArgument } from '../base/errors.js';
 import { silentLogger } from '../base/logger.js';
-import type { ErrorBody } from '../schema/bodies.js';
 import type { Queries } from '../schema/queries.js';
 import type { Invocation } from './commands.js';
+import { refusalBody } from './refusal-body.js';
 import { remoteQueries } from './remote.js';
 import { complain, printJson } from './terminal.js';
 
@@ -16,13 +16,8 @@ export async function withQueries(
   try {
     return await (server ? use(remoteQueries(server)) : useLocally(invocation, use));
   } catch (error) {
-    if (json && error instanceof TxErrorsError && statusesOf(error).exit === 1) {
-      printJson({
-        code: statusesOf(error).http,
-        reason: error.code,
-        message: error.message,
-      } satisfies ErrorBody);
-    }
+    const refusal = json && refusalBody(error);
+    if (refusal) printJson(refusal);
     throw error;
   }
 }
@@ -31,7 +26,7 @@ async function useLocally(
   { config, isGiven }: Invocation,
   use: (queries: Queries) => Promise<number>,
 ): Promise<number> {
-  const { withLocalQueries } = await import('../app/one-shot.js');
+  const { withLocalQueries } = await import('../app/local/questions.js');
   const { storeExists } = await import('../app/stores.js');
   const nodeOptions = [
     'network',

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
-import { readMessagesFile } from '../../src/cli/messages-file.js';
+import { readMessagesFile } from '../../src/cli/demo/messages-file.js';
 import { tempFolder } from '../support/cleanup.js';
 
 function read(text) {

@@ -3,7 +3,7 @@ import { expect, it } from '@jest/globals';
 import { readConfigFile } from '../../src/app/config/file.js';
 import { resolveConfig } from '../../src/app/config/resolve.js';
 import { parseArguments } from '../../src/cli/arguments.js';
-import { readMessagesFile } from '../../src/cli/messages-file.js';
+import { readMessagesFile } from '../../src/cli/demo/messages-file.js';
 import { readNodeInfos } from '../../src/flow/identities.js';
 import { saved } from './support.js';
 

@@ -26,6 +26,8 @@ export interface Kind<Value> {
   readonly protectsData?: boolean;
   /** A list or an object reaches `parse` as JSON. So do repeats, whose items may then hold commas. */
   readonly takesJson?: boolean;
+  /** A file or folder, whose text goes through `parsePath` first. */
+  readonly isPath?: boolean;
   /** What a bare number means when a program, not a person, gives it. */
   readonly unit?: string;
   parse(text: string, name: string): Value;
@@ -39,7 +41,11 @@ export const onOff: Kind<boolean> = {
   },
 };
 
-export const path = (placeholder: string): Kind<string> => ({ placeholder, parse: (text) => text });
+export const path = (placeholder: string): Kind<string> => ({
+  placeholder,
+  isPath: true,
+  parse: (text) => text,
+});
 
 export function oneOf<const Choice extends string>(placeholder: string, choices: Choice[]): Kind<Choice> {
   return { placeholder, parse: (text, name) => parseChoice(text, name, choices) };
@@ -120,7 +126,8 @@ export const httpUrl: Kind<URL> = {
   },
 };
 
-function itemsOf(text: string): string[] {
+/** Commas or blanks part them. */
+export function itemsOf(text: string): string[] {
   return text.split(/[,\s]+/).filter((item) => item !== '');
 }
 
@@ -157,4 +164,9 @@ function parseExecutionNode(item: string, name: string): ExecutionIdentity {
   }
   const nodeId = parseId(idText, `a node id in ${name}`);
   return { id: nodeId, address: parseNodeAddress(addressText, `an address in ${name}`) };
+}
+
+/** A parameter of the search routes. The text goes on as it is, and is checked where it is answered. */
+export function parameter(placeholder: string, isList = false): Kind<string> {
+  return { placeholder, isList, parse: (text) => text };
 }

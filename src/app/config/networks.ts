@@ -2,7 +2,7 @@ import { TxErrorsError } from '../../base/errors.js';
 import { formatAddress } from '../../flow/address.js';
 import { EMULATOR_CHAIN_ID } from '../../flow/chains.js';
 import type { Config, OptionName } from './options.js';
-import { storeName } from './store-options.js';
+import { storeName } from './store-name.js';
 
 /** What `--network` stands for. */
 export interface Preset {

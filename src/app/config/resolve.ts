@@ -1,11 +1,11 @@
-import { distance } from 'fastest-levenshtein';
 import { invalidArgument } from '../../base/errors.js';
-import { asJson, plainName } from '../../base/json.js';
+import { asJson } from '../../base/json.js';
 import { quote, quoteName } from '../../base/text.js';
-import { formatAddress, isLoopback } from '../../flow/address.js';
+import { checkCombinations } from './combinations.js';
 import { presetOf } from './networks.js';
 import { flagOf, OPTION_NAMES, OPTIONS, type Config, type Option, type OptionName } from './options.js';
 import { parsePath } from './paths.js';
+import { optionNamed, nearest } from './spelling.js';
 
 /** Settings from one place, each with what an error should call it. */
 export type Layer = Map<OptionName, { readonly value: unknown; readonly label: string }>;
@@ -18,23 +18,6 @@ export const SECRET_OPTIONS: readonly OptionName[] = [
   'databaseUrl',
   'fullHistoryUrl',
 ];
-
-/** The option that a key means, in any of `rest-addr`, `restAddr`, `REST_ADDR` and `--rest-addr`. */
-export function optionNamed(key: string): OptionName | undefined {
-  const wanted = plainName(key);
-  return OPTION_NAMES.find((name) => plainName(name) === wanted);
-}
-
-/** The candidate that `word` was probably meant to be. */
-export function nearest<Name extends string>(word: string, candidates: readonly Name[]): Name | undefined {
-  const typed = plainName(word).slice(0, 100);
-  const [best] = candidates
-    .map((name) => ({ name, edits: distance(typed, plainName(name)) }))
-    .sort((a, b) => a.edits - b.edits);
-  if (best && best.edits < typed.length && best.edits <= Math.max(2, typed.length / 4)) return best.name;
-  const isPartOf = (whole: string, part: string): boolean => part.length >= 3 && whole.includes(part);
-  return candidates.find((name) => isPartOf(plainName(name), typed));
-}
 
 /** Makes a layer of the keys of a file or a program. Unknown and repeated keys are refused. */
 export function layerFrom(entries: Iterable<[string, unknown]>, place: string): Layer {
@@ -67,10 +50,7 @@ export function resolveConfig(layers: readonly Layer[]): Config {
     Object.fromEntries(OPTION_NAMES.map((name) => [name, valueOf(name, all)])) as Config,
     layers,
   );
-  checkRange(config);
-  checkListeners(config);
-  checkWebhook(config);
-  checkRetention(config);
+  checkCombinations(config);
   return config;
 }
 
@@ -106,62 +86,10 @@ function textOf(value: unknown, { kind }: Option, label: string): string {
   const text = typeof value === 'number' ? `${value}${kind.unit ?? ''}` : scalarText(value, label);
   if (text === '' && !kind.isList)
     throw invalidArgument(`${label} is empty; give it a value or leave it out`);
-  return kind.placeholder === 'FILE' || kind.placeholder === 'DIR' ? parsePath(text, label) : text;
+  return kind.isPath ? parsePath(text, label) : text;
 }
 
 function scalarText(value: unknown, label: string): string {
   if (typeof value === 'string' || typeof value === 'boolean') return String(value).trim();
   throw invalidArgument(`${label} must be a single value, but is ${quote(value)}`);
-}
-
-function checkRange({ startHeight, endHeight, liveOnly }: Config): void {
-  if (liveOnly && startHeight !== undefined) {
-    throw invalidArgument(
-      '--live-only starts at the head, so it cannot go with --start-height; drop one of them',
-    );
-  }
-  if (startHeight !== undefined && endHeight !== undefined && startHeight > endHeight) {
-    throw invalidArgument(`--start-height ${startHeight} is above --end-height ${endHeight}; swap them`);
-  }
-}
-
-function checkWebhook({
-  webhookUrl,
-  webhookFilter,
-  storeTxResultErrorMessages,
-  historic,
-  indexAccounts,
-}: Config): void {
-  if (webhookFilter?.needsAccounts && !indexAccounts)
-    throw invalidArgument('--webhook-filter names an account, so it needs --index-accounts');
-  if (webhookFilter && !webhookUrl)
-    throw invalidArgument('--webhook-filter narrows what goes to --webhook-url; give that too');
-  if (webhookUrl && !storeTxResultErrorMessages && !historic)
-    throw invalidArgument(
-      '--webhook-url needs a store to tell what is new; give --store-tx-result-error-messages',
-    );
-}
-
-function checkRetention({ retainPerAccount, indexAccounts, historic }: Config): void {
-  if (retainPerAccount !== undefined && !indexAccounts && !historic)
-    throw invalidArgument('--retain-per-account counts by account, so it needs --index-accounts');
-}
-
-function checkListeners({
-  adminAddr,
-  adminToken,
-  gatewayRpcAddr,
-  gatewayRestAddr,
-  accessNode,
-  accessRestUrl,
-}: Config): void {
-  if (adminAddr && !isLoopback(adminAddr.host) && adminToken === undefined) {
-    throw invalidArgument(
-      `--admin-addr ${formatAddress(adminAddr)} can be reached from other machines, so it needs --admin-token`,
-    );
-  }
-  if (gatewayRpcAddr && !accessNode)
-    throw invalidArgument('--gateway-rpc-addr stands in front of --access-node; give that too');
-  if (gatewayRestAddr && !accessRestUrl)
-    throw invalidArgument('--gateway-rest-addr stands in front of --access-rest-url; give that too');
 }

@@ -1,8 +1,9 @@
-import { backfillLocally } from '../../app/one-shot.js';
+import { backfillLocally } from '../../app/local/jobs.js';
 import { invalidArgument } from '../../base/errors.js';
 import type { Id } from '../../flow/ids.js';
 import type { BackfillRequest } from '../../schema/jobs.js';
 import type { Invocation } from '../commands.js';
+import { notAnAdminListener } from '../remote.js';
 import { runJob, runOnServer } from '../run-job.js';
 
 export function run(invocation: Invocation): Promise<number> {
@@ -23,9 +24,7 @@ export function run(invocation: Invocation): Promise<number> {
     const executionNodeIds = chosenNodes(invocation);
     const report = await runOnServer(server, invocation, { ...request, executionNodeIds }, watcher.signal);
     if (report) return report;
-    throw invalidArgument(
-      `${server.origin} is not an admin listener; start the server with --admin-addr, and give that address as --server`,
-    );
+    throw invalidArgument(notAnAdminListener(server));
   });
 }
 

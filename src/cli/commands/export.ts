@@ -1,4 +1,4 @@
-import { withLocalPages } from '../../app/archive-commands.js';
+import { withLocalPages } from '../../app/local/archive.js';
 import { exportArchive } from '../../archive/export.js';
 import type { BlockPages } from '../../archive/pages.js';
 import { invalidArgument } from '../../base/errors.js';

@@ -1,4 +1,4 @@
-import { withLocalTarget } from '../../app/archive-commands.js';
+import { withLocalTarget } from '../../app/local/archive.js';
 import { importArchive } from '../../archive/import.js';
 import type { ImportTarget } from '../../archive/target.js';
 import { invalidArgument } from '../../base/errors.js';

@@ -5,10 +5,10 @@ import { rangeBody } from '../../schema/ranges.js';
 import { heldHeights, missingHeights } from '../../store/coverage.js';
 import { repairLevelStore, type RepairReport } from '../../store/level/repair/index.js';
 import type { Invocation } from '../commands.js';
+import { RANGES_SHOWN } from '../format.js';
 import { complain, print, printJson } from '../terminal.js';
 
 const PROGRESS_EVERY_MS = 10_000;
-const RANGES_SHOWN = 50;
 
 export async function run({ config, isTyped }: Invocation): Promise<number> {
   const { datadir, into, databaseUrl, json } = config;

@@ -1,7 +1,7 @@
 import { contractName } from '../../client/contract-name.js';
 import type { EntryBody } from '../../schema/bodies.js';
 import type { Invocation } from '../commands.js';
-import { toTheSecond } from '../format.js';
+import { PLACEHOLDER_WORDS, toTheSecond } from '../format.js';
 import { runListing } from '../listing.js';
 
 export function run(invocation: Invocation): Promise<number> {
@@ -19,7 +19,7 @@ export function run(invocation: Invocation): Promise<number> {
       ...(isWide ? [{ title: 'TRANSACTION', text: (entry: EntryBody) => entry.transaction_id }] : []),
       { title: 'CODE', text: (entry) => entry.error_code, isNumber: true },
       { title: 'CONTRACT', text: ({ contract }) => (isWide ? contract : contract && contractName(contract)) },
-      { title: 'SUMMARY', text: (entry) => entry.summary ?? '(a placeholder: the reason is not known yet)' },
+      { title: 'SUMMARY', text: (entry) => entry.summary ?? PLACEHOLDER_WORDS },
     ],
     csv: {
       block_height: (entry) => entry.block_height,

@@ -2,7 +2,7 @@ import { areIndexersSilent } from '../../client/indexers.js';
 import type { StatusBody } from '../../schema/bodies.js';
 import { formatRangeBodies } from '../../schema/ranges.js';
 import type { Invocation } from '../commands.js';
-import { formatStatus } from '../format.js';
+import { formatStatus } from '../status-lines.js';
 import { complain, print, printJson } from '../terminal.js';
 import { withQueries } from '../with-queries.js';
 

@@ -1,12 +1,13 @@
 import type { Config } from '../../app/config/options.js';
-import { storeName } from '../../app/config/store-options.js';
+import { storeName } from '../../app/config/store-name.js';
 import { untilAborted } from '../../base/abort.js';
-import { hasCode, invalidArgument, messageOf, statusesOf, TxErrorsError } from '../../base/errors.js';
+import { hasCode, invalidArgument, messageOf } from '../../base/errors.js';
 import { formatDuration } from '../../base/quantities.js';
 import { printable } from '../../base/text.js';
 import { RefusalError, type StreamFrame } from '../../client/index.js';
 import type { Frame, StartFrame, StreamRequest, Subject } from '../../schema/stream.js';
 import type { Invocation } from '../commands.js';
+import { refusalBody } from '../refusal-body.js';
 import { remoteClient } from '../remote.js';
 import { stopRequest } from '../signals.js';
 import { lineOf, notesOf } from '../tail-lines.js';
@@ -21,10 +22,8 @@ export async function run(invocation: Invocation): Promise<number> {
   try {
     await (config.server ? followServer(config.server, request, output) : readStore(config, request, output));
   } catch (error) {
-    if (config.json && error instanceof TxErrorsError && statusesOf(error).exit === 1) {
-      const { code: reason, message } = error;
-      print(JSON.stringify({ type: 'error', code: statusesOf(error).http, reason, message }));
-    }
+    const refusal = config.json && refusalBody(error);
+    if (refusal) print(JSON.stringify({ type: 'error', ...refusal }));
     output.sayHowToResume(error);
     throw error;
   }
@@ -45,7 +44,7 @@ async function followServer(server: URL, request: StreamRequest, output: Output)
 }
 
 async function readStore(config: Config, request: StreamRequest, output: Output): Promise<void> {
-  const { withLocalStream } = await import('../../app/one-shot.js');
+  const { withLocalStream } = await import('../../app/local/questions.js');
   const { storeExists } = await import('../../app/stores.js');
   if (!(await storeExists(config))) {
     throw invalidArgument(

@@ -1,4 +1,4 @@
-import { verifyLocally } from '../../app/one-shot.js';
+import { verifyLocally } from '../../app/local/jobs.js';
 import type { VerifyRequest } from '../../schema/jobs.js';
 import type { Invocation } from '../commands.js';
 import { remoteQueries } from '../remote.js';

@@ -1,9 +1,8 @@
-import { invalidArgument } from '../../base/errors.js';
-import { isObject, tryParseJson } from '../../base/json.js';
-import { quote } from '../../base/text.js';
-import type { StreamFilter } from '../../schema/stream.js';
-import { parameter } from './history-kinds.js';
-import * as kinds from './kinds.js';
+import { invalidArgument } from '../../../base/errors.js';
+import { isObject, tryParseJson } from '../../../base/json.js';
+import { quote } from '../../../base/text.js';
+import type { StreamFilter } from '../../../schema/stream.js';
+import * as kinds from '../kinds.js';
 
 const filters: kinds.Kind<StreamFilter[]> = {
   placeholder: 'FILTER',
@@ -32,7 +31,7 @@ function valueIn(text: string): string | null {
   return json === null || typeof json === 'string' ? json : text;
 }
 
-/** The settings of `tail`. They are part of `OPTIONS`. */
+/** The settings of `tail`. */
 export const TAIL_OPTIONS = {
   subject: {
     group: 'tail',
@@ -42,12 +41,12 @@ export const TAIL_OPTIONS = {
   },
   startFrom: {
     group: 'tail',
-    kind: parameter('BOUND'),
+    kind: kinds.parameter('BOUND'),
     help: 'A height, -N for N below the head, a time, or a duration before now such as -24h. 0, the default, is the head',
   },
   readUntil: {
     group: 'tail',
-    kind: parameter('BOUND'),
+    kind: kinds.parameter('BOUND'),
     help: 'The last block, in the same forms. 0, the default, is no end',
   },
   ignoreLive: { group: 'tail', kind: kinds.onOff, default: 'false', help: 'End at the present head' },

@@ -1,7 +1,7 @@
-import { invalidArgument } from '../base/errors.js';
-import { readTextFile } from '../base/files.js';
-import { soleField } from '../base/json.js';
-import { parseSavedJson } from '../base/saved-json.js';
+import { invalidArgument } from '../../base/errors.js';
+import { readTextFile } from '../../base/files.js';
+import { soleField } from '../../base/json.js';
+import { parseSavedJson } from '../../base/saved-json.js';
 
 const MAX_MIB = 64;
 const MAX_MESSAGES = 50_000;

@@ -1,9 +1,9 @@
-import { invalidArgument } from '../../base/errors.js';
-import { parseDatabaseUrl, type DatabaseAddress } from '../../store/postgres/address.js';
-import * as kinds from './kinds.js';
+import { invalidArgument } from '../../../base/errors.js';
+import { parseDatabaseUrl, type DatabaseAddress } from '../../../store/postgres/address.js';
+import * as kinds from '../kinds.js';
 
 const folder: kinds.Kind<string> = {
-  placeholder: 'DIR',
+  ...kinds.path('DIR'),
   parse(text, name) {
     if (!/^postgres(ql)?:/i.test(text)) return text;
     throw invalidArgument(`${name} takes a folder; give a database as --database-url`);
@@ -16,7 +16,7 @@ const database: kinds.Kind<DatabaseAddress> = {
   parse: parseDatabaseUrl,
 };
 
-/** Whether there is a store, and where. They are part of `OPTIONS`. */
+/** Whether there is a store, and where. */
 export const STORE_OPTIONS = {
   storeTxResultErrorMessages: {
     group: 'store',
@@ -53,14 +53,3 @@ export const STORE_OPTIONS = {
     help: 'With --database-url: indexer fills the store together with any others; api only reads, also from a replica',
   },
 } as const;
-
-/** For people. It holds no password. */
-export function storeName({
-  datadir,
-  databaseUrl,
-}: {
-  datadir: string;
-  databaseUrl?: DatabaseAddress;
-}): string {
-  return databaseUrl?.label ?? datadir;
-}

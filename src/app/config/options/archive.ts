@@ -1,8 +1,8 @@
 import { fileURLToPath } from 'node:url';
-import type { Location } from '../../archive/places/place.js';
-import { invalidArgument } from '../../base/errors.js';
-import { quote } from '../../base/text.js';
-import * as kinds from './kinds.js';
+import type { Location } from '../../../archive/places/place.js';
+import { invalidArgument } from '../../../base/errors.js';
+import { quote } from '../../../base/text.js';
+import * as kinds from '../kinds.js';
 
 const location: kinds.Kind<Location> = {
   placeholder: 'URL',
@@ -34,7 +34,7 @@ const region: kinds.Kind<string> = {
   },
 };
 
-/** The settings of `export` and `import`. They are part of `OPTIONS`. */
+/** The settings of `export` and `import`. */
 export const ARCHIVE_OPTIONS = {
   to: {
     group: 'export',

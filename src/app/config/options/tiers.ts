@@ -1,8 +1,8 @@
 import { unescape } from 'node:querystring';
-import { publicName } from '../../api/tiers/headers.js';
-import type { InstanceAddress } from '../../api/tiers/instance.js';
-import { invalidArgument } from '../../base/errors.js';
-import * as kinds from './kinds.js';
+import { publicName } from '../../../api/tiers/headers.js';
+import type { InstanceAddress } from '../../../api/tiers/instance.js';
+import { invalidArgument } from '../../../base/errors.js';
+import * as kinds from '../kinds.js';
 
 const MAX_INSTANCES = 32;
 
@@ -11,7 +11,7 @@ const instanceList: kinds.Kind<InstanceAddress[]> = {
   placeholder: 'URL,...',
   isList: true,
   parse(text, name) {
-    const items = text.split(/[,\s]+/).filter((item) => item !== '');
+    const items = kinds.itemsOf(text);
     if (items.length > MAX_INSTANCES)
       throw invalidArgument(`${name} takes at most ${MAX_INSTANCES} instances, but has ${items.length}`);
     const instances = items.map((item, position) => parseInstance(item, `item ${position + 1} of ${name}`));
@@ -37,7 +37,7 @@ function parseInstance(text: string, name: string): InstanceAddress {
   return { name: publicName(url), authorization: `Basic ${credentials.toString('base64')}` };
 }
 
-/** The settings of handovers. They are part of `OPTIONS`. */
+/** The settings of handovers. */
 export const TIER_OPTIONS = {
   fullHistoryUrl: {
     group: 'tiers',

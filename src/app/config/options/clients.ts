@@ -1,9 +1,9 @@
 import { isIP } from 'node:net';
 import proxyAddr from '@fastify/proxy-addr';
-import type { ProxyTrust } from '../../api/clients/client-address.js';
-import { invalidArgument } from '../../base/errors.js';
-import { quote } from '../../base/text.js';
-import * as kinds from './kinds.js';
+import type { ProxyTrust } from '../../../api/clients/client-address.js';
+import { invalidArgument } from '../../../base/errors.js';
+import { quote } from '../../../base/text.js';
+import * as kinds from '../kinds.js';
 
 const NAMED_RANGES = new Map([
   ['loopback', ['loopback']],
@@ -43,7 +43,7 @@ const rateOrOff: kinds.Kind<number | undefined> = {
   parse: (text, name) => (/^(0|off|false)$/i.test(text) ? undefined : kinds.rate.parse(text, name)),
 };
 
-/** What one client may take, and how it is told from the next. They are part of `OPTIONS`. */
+/** What one client may take, and how it is told from the next. */
 export const CLIENT_OPTIONS = {
   rateLimit: {
     group: 'clients',

@@ -1,12 +1,12 @@
-import { readPage, type BlockPages } from '../archive/pages.js';
-import { storeTarget, type StoreParts } from '../archive/store-target.js';
-import type { ImportTarget } from '../archive/target.js';
-import type { Context } from '../base/context.js';
-import { patientStore } from '../store/patient.js';
-import type { StoreBackend } from '../store/store.js';
-import { Writer } from '../writer/writer.js';
-import type { Config } from './config/options.js';
-import { COMMAND_PATIENCE_MS, openBackend, storeExists } from './stores.js';
+import { readPage, type BlockPages } from '../../archive/pages.js';
+import { storeTarget, type StoreParts } from '../../archive/store-target.js';
+import type { ImportTarget } from '../../archive/target.js';
+import type { Context } from '../../base/context.js';
+import { patientStore } from '../../store/patient.js';
+import type { StoreBackend } from '../../store/store.js';
+import { Writer } from '../../writer/writer.js';
+import type { Config } from '../config/options.js';
+import { COMMAND_PATIENCE_MS, openBackend, storeExists } from '../stores.js';
 
 async function openPatiently(
   config: Config,

@@ -1,18 +1,13 @@
-import type { AlertFilter } from '../../alerts/new-groups.js';
-import { invalidArgument, messageOf } from '../../base/errors.js';
-import { isObject } from '../../base/json.js';
-import { checkNames, parseFilter } from '../../query/arguments.js';
-import { parseSelection } from '../../query/selection.js';
-import { CRITERIA_PARAMETERS } from '../../schema/parameters.js';
-import { httpUrl, type Kind } from './kinds.js';
-
-/** A parameter of the search routes. The text goes on as it is, and is checked where it is answered. */
-export function parameter(placeholder: string, isList = false): Kind<string> {
-  return { placeholder, isList, parse: (text) => text };
-}
+import type { AlertFilter } from '../../../alerts/new-groups.js';
+import { invalidArgument, messageOf } from '../../../base/errors.js';
+import { isObject } from '../../../base/json.js';
+import { checkNames, parseFilter } from '../../../query/arguments.js';
+import { parseSelection } from '../../../query/selection.js';
+import { CRITERIA_PARAMETERS } from '../../../schema/parameters.js';
+import { httpUrl, type Kind } from '../kinds.js';
 
 /** As in the query of a search, `error_code=1101&contract=0x01`; or JSON with the filters of a stream. */
-export const alertFilter: Kind<AlertFilter> = {
+const alertFilter: Kind<AlertFilter> = {
   placeholder: 'FILTER',
   takesJson: true,
   parse(text, name) {
@@ -48,7 +43,7 @@ function streamFiltersIn(text: string): AlertFilter {
 }
 
 /** Its path may be a secret, so the error never repeats it. */
-export const secretUrl: Kind<URL> = {
+const secretUrl: Kind<URL> = {
   placeholder: 'URL',
   parse(text, name) {
     try {
@@ -62,7 +57,7 @@ export const secretUrl: Kind<URL> = {
 const SECRET_PREFIX = 'whsec_';
 
 /** The key that signs. The error never repeats it. */
-export const webhookKey: Kind<Buffer> = {
+const webhookKey: Kind<Buffer> = {
   placeholder: 'SECRET',
   parse(text, name) {
     if (!text.startsWith(SECRET_PREFIX)) return Buffer.from(text);
@@ -73,3 +68,21 @@ export const webhookKey: Kind<Buffer> = {
     throw invalidArgument(`${name} begins with ${SECRET_PREFIX}, so the rest must be base64`);
   },
 };
+
+export const ALERT_OPTIONS = {
+  webhookUrl: {
+    group: 'alerts',
+    kind: secretUrl,
+    help: 'Post here when a block that is sealed after the start brings a new kind of failure',
+  },
+  webhookSecret: {
+    group: 'alerts',
+    kind: webhookKey,
+    help: 'Sign the posts as Standard Webhooks are: whsec_ and base64, or any other text as the key itself',
+  },
+  webhookFilter: {
+    group: 'alerts',
+    kind: alertFilter,
+    help: 'Post only what this search finds, as in contract=0x1654653399040a61&error_code=1101; or the filters of a stream, as JSON',
+  },
+} as const;

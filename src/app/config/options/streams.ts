@@ -1,6 +1,6 @@
-import * as kinds from './kinds.js';
+import * as kinds from '../kinds.js';
 
-/** The settings of /v1/stream. They are part of `OPTIONS`. */
+/** The settings of /v1/stream. */
 export const STREAM_OPTIONS = {
   maxStreams: {
     group: 'streams',

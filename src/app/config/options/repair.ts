@@ -1,6 +1,6 @@
-import * as kinds from './kinds.js';
+import * as kinds from '../kinds.js';
 
-/** The settings of `repair`. They are part of `OPTIONS`. */
+/** The settings of `repair`. */
 export const REPAIR_OPTIONS = {
   into: {
     group: 'repair',

@@ -1,7 +1,7 @@
-import { invalidArgument } from '../../base/errors.js';
-import { parseDuration, parseSize } from '../../base/quantities.js';
-import { quote } from '../../base/text.js';
-import * as kinds from './kinds.js';
+import { invalidArgument } from '../../../base/errors.js';
+import { parseDuration, parseSize } from '../../../base/quantities.js';
+import { quote } from '../../../base/text.js';
+import * as kinds from '../kinds.js';
 
 /** A store takes about this much with nothing in it. */
 const MIN_STORE_BYTES = 64 * 1024;
@@ -18,7 +18,7 @@ const storeSize: kinds.Kind<number> = {
   },
 };
 
-/** The limits and rules of `serve`. They are part of `OPTIONS`. */
+/** The limits and rules of `serve`. */
 export const RETENTION_OPTIONS = {
   retainBlocks: {
     group: 'retention',

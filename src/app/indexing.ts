@@ -1,0 +1,43 @@
+import { hull, type HeightRange } from '../base/ranges.js';
+import type { IndexerReport, Indexing } from '../group/card.js';
+import type { Engine } from './engine.js';
+
+/** How far this process indexes, with any others. Undefined if nothing does. */
+export function indexingOf(engine: Engine): Indexing | undefined {
+  const [own, group] = [ownIndexing(engine), engine.lookout?.indexingWithout(engine.membership?.id)];
+  if (!own || !group) return own ?? group;
+  const end = own.end === 'current' || group.end === 'fixed' ? own.end : group.end;
+  return { range: hull([own.range, group.range]), end };
+}
+
+export function heightsBeingFilled(engine: Engine): HeightRange | undefined {
+  const own = engine.purpose === 'index' && !engine.isPaused ? goalOf(engine) : undefined;
+  return hull([own, engine.lookout?.heightsBeingFilled]);
+}
+
+function ownIndexing({ purpose, ingestion }: Engine): Indexing | undefined {
+  return purpose === 'index' ? { range: ingestion?.range, end: ingestion?.end ?? 'outdated' } : undefined;
+}
+
+/** Until the Access node has answered, the start is not settled, so any height may be about to come. */
+function goalOf({ ingestion, config }: Engine): HeightRange {
+  return {
+    from: ingestion?.range.from ?? config.startHeight ?? 0,
+    to: config.endHeight ?? Number.MAX_SAFE_INTEGER,
+  };
+}
+
+export function indexerReport(engine: Engine): IndexerReport | undefined {
+  const { isPaused, ingestion } = engine;
+  const indexing = ownIndexing(engine);
+  return (
+    indexing && {
+      ...indexing,
+      goal: goalOf(engine),
+      isPaused,
+      outage: ingestion?.outage,
+      liveAbove: engine.liveness.liveAbove,
+      work: ingestion?.work,
+    }
+  );
+}

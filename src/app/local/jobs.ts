@@ -1,0 +1,111 @@
+import { untilAborted } from '../../base/abort.js';
+import { TxErrorsError } from '../../base/errors.js';
+import type { Logger } from '../../base/logger.js';
+import { checkSameChain } from '../../ingest/chain-binding.js';
+import { Patience } from '../../ingest/patience.js';
+import { remoteSubject } from '../../ingest/verify/remote-subject.js';
+import {
+  reportOf,
+  type BackfillRequest,
+  type JobBody,
+  type JobRequest,
+  type ReportBody,
+  type Task,
+  type VerifyRequest,
+} from '../../schema/jobs.js';
+import type { Queries } from '../../schema/queries.js';
+import type { Config } from '../config/options.js';
+import { withEngine, type Engine } from '../engine.js';
+import { Job } from '../job.js';
+import { sourcesSettings } from '../sources-settings.js';
+import { COMMAND_PATIENCE_MS as patienceMs, openBackend, storeExists } from '../stores.js';
+import { patienceOf, planTask } from '../tasks.js';
+
+/** How a command follows the job that it runs. */
+export interface Watcher {
+  readonly logger: Logger;
+  /** Cancels the job. */
+  readonly signal: AbortSignal;
+  /** Shows progress, and resolves with the job once it has ended. */
+  follow(look: () => JobBody, ended: Promise<void>): Promise<JobBody>;
+}
+
+/** A store is created only once the request has been found valid, and never by a dry run. */
+export async function backfillLocally(
+  config: Config,
+  request: BackfillRequest,
+  watcher: Watcher,
+): Promise<ReportBody> {
+  const options = { config, purpose: 'inspect', nodes: sourcesSettings(config), patienceMs } as const;
+  const hasStore = await storeExists(config);
+  if (!hasStore && !request.dryRun) {
+    await withEngine(options, (engine) =>
+      inTime(engine, planTask(engine, { ...request, dryRun: true }), watcher.signal),
+    );
+  }
+  const store =
+    hasStore || !request.dryRun ? await openBackend(config, request.dryRun ? 'read' : 'create') : undefined;
+  return withEngine({ ...options, store, logger: watcher.logger }, (engine) =>
+    runJob(engine, request, planTask(engine, request), watcher),
+  );
+}
+
+/** Verifies the store that the settings name, or the one behind `server`'s public routes. */
+export async function verifyLocally(
+  config: Config,
+  request: VerifyRequest,
+  watcher: Watcher,
+  server?: Queries,
+): Promise<ReportBody> {
+  const nodes =
+    (request.sample || request.shutdown || request.crossCheck) && config.accessNode
+      ? sourcesSettings(config)
+      : undefined;
+  const store = server
+    ? undefined
+    : await openBackend({ ...config, checksAllFiles: true }, request.record ? 'write' : 'read');
+  return withEngine(
+    { config, purpose: 'inspect', store, nodes, patienceMs, logger: watcher.logger },
+    (engine) => {
+      const plan = async (): Promise<Task> => {
+        const subject = server && remoteSubject(server);
+        const { sources } = engine;
+        if (subject && sources) await checkSameChain(subject, await sources.connect(), sources.access);
+        return planTask(engine, request, subject);
+      };
+      return runJob(engine, request, plan(), watcher);
+    },
+  );
+}
+
+async function runJob(
+  engine: Engine,
+  { type }: JobRequest,
+  planning: Promise<Task>,
+  watcher: Watcher,
+): Promise<ReportBody> {
+  const job = new Job(type, await inTime(engine, planning, watcher.signal), engine.context);
+  watcher.signal.addEventListener('abort', () => job.cancel());
+  return reportOf(await watcher.follow(() => job.body(), job.ended));
+}
+
+/** Planning talks to the Access node, which may be slow, or hang. */
+async function inTime(engine: Engine, planning: Promise<Task>, signal: AbortSignal): Promise<Task> {
+  const upstream = engine.sources?.access.upstream;
+  const patience = new Patience(
+    () => upstream?.lastReplyAt ?? Infinity,
+    patienceOf(engine.config),
+    signal,
+    engine.context,
+  );
+  try {
+    const task = await untilAborted(patience.signal, planning);
+    if (task && !signal.aborted) return task;
+    const why = patience.complaint
+      ? `${patience.complaint}; check the Access node at ${upstream?.name}`
+      : 'stopped on request, before anything was done';
+    throw new TxErrorsError('unavailable', why);
+  } finally {
+    patience.end();
+  }
+}

@@ -1,0 +1,102 @@
+import type { Config } from '../../app/config/options.js';
+import type { Service } from '../../app/service.js';
+import { sleep, systemClock } from '../../base/clock.js';
+import { TxErrorsError } from '../../base/errors.js';
+import { counted } from '../../base/text.js';
+import type { Devnet } from '../../devnet/index.js';
+import { getBlockResults } from '../../flow/access-api.js';
+import { Connection } from '../../flow/connection.js';
+import { flowService } from '../../flow/protos.js';
+import { addressOf } from './addresses.js';
+import { remoteQueries } from '../remote.js';
+import { print } from '../terminal.js';
+import { thingsToTry } from './things-to-try.js';
+
+const POLL_MS = 100;
+
+/** Tells the story step by step, and fails if a message is not served as the network gave it. */
+export async function tour(
+  net: Devnet,
+  service: Service,
+  settings: Config,
+  signal: AbortSignal,
+): Promise<void> {
+  const { rootHeight, sealedHeight } = net.chain;
+  print(
+    `1. A simulated Flow network is running: one Access node and ${counted(net.executionNodes.length, 'Execution node')}.`,
+  );
+  let status = await service.queries.status();
+  while (status.contiguous_height !== String(sealedHeight)) {
+    if (status.problem) throw new TxErrorsError('unavailable', status.problem);
+    await sleep(systemClock, POLL_MS, signal);
+    if (signal.aborted) return;
+    status = await service.queries.status();
+  }
+  print(
+    `2. Heights ${rootHeight} to ${sealedHeight} are indexed, with ${counted(status.failures, 'failed transaction')}.`,
+  );
+
+  await Promise.all(net.executionNodes.map((node) => node.stop()));
+  // The service marks a node down only after calls have failed, so it is asked about unsealed blocks.
+  while (
+    (await service.queries.status()).execution_nodes.some(({ state }) => state === 'up') &&
+    !signal.aborted
+  )
+    await service.queries.block(net.chain.append({}).id);
+  print('3. The spork ends, and every Execution node is switched off.');
+
+  const failing = net.chain.blocks().filter(({ failures }) => failures.length > 0);
+  const block = failing.find(({ failures }) => failures[0]?.errorMessage.includes('panic')) ?? failing[0];
+  const failure = block?.failures[0];
+  if (!block || !failure) throw new Error('the simulated network has no failure to show');
+  const overRest = remoteQueries(new URL(`http://${service.restAddress}`));
+  print(`4. Why did transaction ${failure.transactionId} fail?\n`);
+  print(
+    `   The Access node says:\n${indent(await accessNodeSays(net, settings, block.id, failure.index))}\n`,
+  );
+  print(
+    `   flow-tx-errors says:\n${indent((await overRest.entry(block.id, failure.index)).error_message)}\n`,
+  );
+
+  for (const { id, height, failures } of failing) {
+    const served = (await service.queries.block(id)).errors.map((entry) => entry.error_message);
+    if (JSON.stringify(served) !== JSON.stringify(failures.map(({ errorMessage }) => errorMessage))) {
+      throw new TxErrorsError('internal', `block ${height} is not served as the network produced it`);
+    }
+  }
+  print(`5. All ${counted(status.failures, 'message')} are still served, exactly as the nodes gave them.\n`);
+  print(thingsToTry(service, block, failure));
+  print(
+    settings.stopAfter === undefined
+      ? '\nPress Ctrl-C to stop.'
+      : `\nStopping in ${settings.stopAfter / 1000} seconds.`,
+  );
+}
+
+async function accessNodeSays(net: Devnet, config: Config, blockId: string, index: number): Promise<string> {
+  const settings = {
+    timeoutMs: config.accessClientTimeout,
+    maxReplyBytes: config.maxReplySize,
+    useProxy: false,
+  };
+  const connection = new Connection(
+    addressOf(net.access),
+    flowService('flow.access.AccessAPI'),
+    settings,
+    systemClock,
+  );
+  try {
+    const { signal } = new AbortController();
+    const results = await getBlockResults(
+      (method, request) => connection.unary(method, request, signal),
+      blockId,
+    );
+    return results[index]?.errorMessage ?? '';
+  } finally {
+    connection.close();
+  }
+}
+
+function indent(text: string): string {
+  return text.trimEnd().replace(/^(?=.)/gm, '      ');
+}
