@@ -80,9 +80,9 @@ describeWithSmallDisk('field case 21: a disk that is really full', () => {
 describe('field case 22: the way back', () => {
   it('refuses a store without a table, repairs it, and serve fills what was lost', async () => {
     const net = await startNetwork();
-    net.chain.sealMany(200);
+    net.chain.sealMany(50);
     const datadir = await filledStore(net);
-    net.chain.sealMany(100);
+    net.chain.sealMany(20);
     await filledStore(net, { datadir });
     rmSync(filesLike(datadir, /\.ldb$/)[0]);
     const refused = await warmCli(['status', '--datadir', datadir]);

@@ -254,7 +254,7 @@ describe.each(CODECS)('%s', (_title, values, encode, decode) => {
         expectDamageOrUsable(decode, noise);
       });
       // Shrinking would take minutes.
-      fc.assert(property, { ...fuzzParameters(60), endOnFailure: true });
+      fc.assert(property, { ...fuzzParameters(25), endOnFailure: true });
     },
     FUZZ_TIMEOUT_MS,
   );

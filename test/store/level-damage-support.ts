@@ -3,11 +3,13 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { heightsIn } from '../../src/base/ranges.js';
 import { conditionAt } from '../../src/store/coverage.js';
-import { openLevelStore } from '../../src/store/level/index.js';
+import { connect } from '../../src/store/level/connect.js';
+import { LevelStore } from '../../src/store/level/level-store.js';
 import { keepingOnly, placeholderEntry, withAccounts } from '../../src/store/records.js';
 import { merge, replace } from '../../src/writer/merge.js';
 import { tempFolder } from '../support/cleanup.js';
 import { accountsOf, blockAt, bulkyText, count, failure, idOf, unknownAt } from './blocks.js';
+import { withDatabase } from './level-support.js';
 
 export const HEIGHTS = count(400);
 export const CHAIN = { chainId: 'flow-emulator', sporks: [{ id: idOf('spork'), rootHeight: 0 }] };
@@ -89,22 +91,45 @@ export async function answerAt(store, coverage, height) {
   return (await store.block(height)) ?? (condition === 'missing' ? 'missing' : 'pruned');
 }
 
-/** A closed store in which old values lie beneath newer ones, with its answers after each commit. */
+/**
+ * A closed store in which old values lie beneath newer ones, with its answers after each commit. Reads make LevelDB
+ * merge tables at times of its own, so it is a mirror that is only written: it has the same tables in every run.
+ */
 export async function livedStore() {
-  const datadir = tempFolder();
+  const [datadir, original] = [tempFolder(), tempFolder()];
+  const view = await connect(original, { create: true });
+  const store = new LevelStore(original, view, () => undefined);
   const history = [];
-  let coverage;
+  const mirrorInto = mirrorOf(view.db);
   for (const commits of LIFE) {
-    const store = await openLevelStore({ datadir, create: true });
-    for (const commit of commits) {
-      await store.commit(commit);
-      history.push(await answersOf(store));
-    }
-    if (commits === LIFE[0]) await store.compact(new AbortController().signal);
-    coverage = await store.coverage();
-    await store.close();
+    await withDatabase(datadir, async (mirror) => {
+      for (const commit of commits) {
+        await store.commit(commit);
+        await mirrorInto(mirror);
+        history.push(await answersOf(store));
+      }
+      if (commits === LIFE[0]) await mirror.compactRange(Buffer.of(0), Buffer.of(0xff));
+    });
   }
+  const coverage = await store.coverage();
+  await store.close();
   return { datadir, history, answers: history.at(-1), coverage, commitsInLog: LIFE.at(-1).length };
+}
+
+/** Each call writes, as one commit, what has changed in `db` since the last. */
+function mirrorOf(db) {
+  let old = new Map();
+  return async (mirror) => {
+    const now = new Map(await db.iterator({ keyEncoding: 'hex', valueEncoding: 'hex' }).all());
+    const changed = [...new Set([...old.keys(), ...now.keys()])].filter(
+      (key) => old.get(key) !== now.get(key),
+    );
+    await mirror.batch(
+      changed.map((key) => ({ type: now.has(key) ? 'put' : 'del', key, value: now.get(key) })),
+      { keyEncoding: 'hex', valueEncoding: 'hex' },
+    );
+    old = now;
+  };
 }
 
 export function copyOf(datadir) {

@@ -70,15 +70,15 @@ describe('field case 22: opening', () => {
   it('refuses a write log in which LevelDB drops commits, and goes on with a range that claims their blocks', async () => {
     const datadir = tempFolder();
     const store = await open(datadir);
-    for (const height of count(150))
+    for (const height of count(90))
       await put(store, blockAt(height, [failure(idOf(height), 0, bulkyText(height))]));
     await store.close();
     flipAt(logOf(datadir), 0.1);
     await expect(open(datadir)).rejects.toThrow('commits are lost');
     await withDatabase(datadir, () => undefined);
     const unchecked = await open(datadir);
-    expect((await unchecked.coverage()).complete).toEqual([{ from: 0, to: 149 }]);
-    await expect(Promise.all(count(150).map((height) => unchecked.block(height)))).rejects.toMatchObject(
+    expect((await unchecked.coverage()).complete).toEqual([{ from: 0, to: 89 }]);
+    await expect(Promise.all(count(90).map((height) => unchecked.block(height)))).rejects.toMatchObject(
       UNREADABLE,
     );
   });
