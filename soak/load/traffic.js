@@ -35,12 +35,12 @@ export class Traffic {
   }
 
   async spell(number, ms) {
-    const endsAt = performance.now() + ms;
     const faults = Object.keys(FAULTS);
     const fault = faults[number % faults.length];
     const clients = connect(this.server);
     // What is stored must be served, whatever the nodes do.
     const stored = rangesIn((await clients.client.status()).ranges.complete);
+    const endsAt = performance.now() + ms;
     const repeat = async (restMs, step) => {
       for (; performance.now() < endsAt; await sleep(restMs)) await step();
     };

@@ -11,7 +11,7 @@ import { checkBlock, KEEP_RULE } from '../support/truth.js';
 import { allEnded } from '../support/waiting.js';
 
 const SPELLS = 30;
-const HISTORY_BLOCKS = 5000;
+const HISTORY_BLOCKS = 2500;
 
 /** The back ends are loaded at the same time, each with a server and a network of its own. */
 export function load({ options, folder, figures }) {

@@ -7,13 +7,13 @@ import { Disk } from '../power/disk.js';
 import { cutOpenings } from '../power/openings.js';
 import { levelPlace, postgresPlace } from '../support/places.js';
 import { preloading } from '../support/server.js';
-import { allEnded, inLanes } from '../support/waiting.js';
+import { inLanes } from '../support/waiting.js';
 
 /** Left to itself, this server would keep the last commits in memory for half a minute. */
 const CARELESS_SERVER = { synchronous_commit: 'off', wal_writer_delay: '10s', max_wal_size: '64MB' };
 const NO_SYNC = preloading('no-sync.js');
 
-export function power({ options, folder, figures }) {
+export async function power({ options, folder, figures }) {
   // PostgreSQL runs as another user.
   chmodSync(folder, 0o755);
   const count = (what, more) => figures.count('power cuts', what, more);
@@ -50,8 +50,10 @@ export function power({ options, folder, figures }) {
     (plan) => (disk, scratch) => live(disk, scratch, plan, count),
   );
   const others = [(disk, scratch) => cutOpenings(disk, scratch, count), archives, plantedFaults];
-  // What fails in one list must not hide the other.
-  return allEnded([inLanes(options.jobs, lives.map(onDisk)), inLanes(1, others.map(onDisk))]);
+  // Alone, as these open stores in this process: a child that began meanwhile would inherit LevelDB's files, and
+  // keep their disk busy.
+  await inLanes(1, others.map(onDisk));
+  await inLanes(options.jobs, lives.map(onDisk));
 }
 
 async function live(disk, scratch, { store, ...plan }, count) {

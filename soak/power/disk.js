@@ -79,7 +79,8 @@ export class Disk {
   }
 
   async unmount() {
-    if (mounted.delete(this.path)) await run('umount', this.path);
+    if (mounted.has(this.path)) await run('umount', this.path);
+    mounted.delete(this.path);
   }
 
   async #mount() {

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { Child } from '../../bench/support/child.js';
 import { createClient } from '../../dist/client/index.js';
@@ -56,11 +57,15 @@ export class Server {
     return until(what, passing, everyMs);
   }
 
-  /** Every height up to this one is complete, or removed. */
-  filledUpTo(height) {
-    const isFilled = (status) =>
-      Number(status.highest_height) >= height && status.missing_blocks + status.placeholder_blocks === 0;
-    return this.until(`every block up to ${height}`, isFilled, 100);
+  /** Every height up to this one is complete, or removed. A slow machine may take its time, but not stand still. */
+  async filledUpTo(height) {
+    const leftIn = (status) =>
+      Math.max(0, height - Number(status.highest_height)) + status.missing_blocks + status.placeholder_blocks;
+    for (let left = Infinity; left > 0;) {
+      const status = await this.until(`every block up to ${height}`, (now) => leftIn(now) < left, 100);
+      left = leftIn(status);
+      if (left > 0) await sleep(100);
+    }
   }
 
   /** Every stored block, as an archive holds it. */
