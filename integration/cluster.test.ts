@@ -6,6 +6,7 @@ import { describeWithPostgres, openDatabase } from '../test/support/backends.js'
 import { onCleanup, sharedBySuite } from '../test/support/cleanup.js';
 import { startPostgres } from '../test/support/postgres-server.js';
 import { waitFor } from '../test/support/wait.js';
+import { adminClient } from './support/admin.js';
 import { faultyLine } from './support/faulty-line.js';
 import { askedHeights, filledStore, sealFailing, serve, startNetwork } from './support/network.js';
 import { lastingPort } from './support/ports.js';
@@ -72,6 +73,8 @@ describeWithPostgres('a primary and its streaming replica', () => {
       '3m',
       '--stall-timeout',
       '3m',
+      '--admin-addr',
+      '127.0.0.1:0',
       '--webhook-url',
       receiver.config.webhookUrl,
     );
@@ -113,6 +116,8 @@ describeWithPostgres('a primary and its streaming replica', () => {
     expect((await apis[0].block(1001)).body.reason).toBe('unavailable');
     expect(await survivor.status()).toMatchObject({ ready: false, chain_id: 'flow-localnet' });
     expect(await survivor.metric('ready')).toBe(0);
+    const admin = adminClient(survivor.stderr.match(/"admin":"(.+?)"/)[1]);
+    expect((await admin.send('POST', 'jobs', { type: 'verify' })).body.reason).toBe('unavailable');
     expect([await isReady(apis[1]), (await apis[1].block(firstHead + 1)).status]).toEqual([true, 200]);
     await primary.start();
     await all([survivor, ...apis], isReady, 'ready again');

@@ -26,6 +26,9 @@ export function controlsOf(engine: Engine): Controls {
 
   return {
     async start(request) {
+      // A job outwaits the database, but whoever asks for one must not.
+      const trouble = engine.lookout?.trouble;
+      if (trouble) throw new TxErrorsError('unavailable', trouble);
       // A job is planned for one chain, so it ends with that chain's epoch.
       const { task, context } = await engine.onCurrentChain(async (epoch) => ({
         task: await planTask(engine, request),
