@@ -1,8 +1,8 @@
 import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
+import { BY_BLOCK, RESULTS } from '../test/support/methods.js';
 import {
   askedHeights,
-  BY_BLOCK,
   expectServed,
   sealFailing,
   serve,
@@ -13,7 +13,6 @@ import {
   ZEROS,
 } from './support/network.js';
 
-const RESULTS = 'GetTransactionResultsByBlockID';
 const listing = (...failures) => {
   const results = failures.map(({ transactionId, index }) => ({
     transaction_id: Buffer.from(transactionId, 'hex'),

@@ -4,8 +4,8 @@ import { fileURLToPath } from 'node:url';
 import { describe, expect, it } from '@jest/globals';
 import { tempFolder } from '../test/support/cleanup.js';
 import { executionClient } from './support/grpc.js';
-import { restClient } from './support/network.js';
 import { ANY_PORTS, cli, launch, outputOf, startCli } from './support/process.js';
+import { restClient } from './support/rest.js';
 
 /** Texts that Flow's own software printed. They are not part of this project, and may be absent. */
 const PUBLISHED_MESSAGES = fileURLToPath(new URL('../../shared/data/real-messages.jsonl', import.meta.url));

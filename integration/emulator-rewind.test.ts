@@ -9,13 +9,14 @@ import { openStore } from '../src/index.js';
 import { openLevelStore } from '../src/store/level/index.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import { fastClock, manualClock } from '../test/support/clocks.js';
+import { recordingLogger } from '../test/support/context.js';
+import { RESULTS } from '../test/support/methods.js';
 import { waitFor } from '../test/support/wait.js';
-import { recordingLogger, runEmulator, serveEmulator } from './support/emulator.js';
+import { runEmulator, serveEmulator } from './support/emulator.js';
 import { asFailure, expectServed, range, sealFailing, serve, startNetwork } from './support/network.js';
 
 type Server = Awaited<ReturnType<typeof serveEmulator>>;
 
-const RESULTS = 'GetTransactionResultsByBlockID';
 const TX = 'ab'.repeat(32);
 
 /** The store holds the emulator's present chain and nothing else. Only the status is asked until it does. */

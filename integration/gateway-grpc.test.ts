@@ -22,8 +22,9 @@ import {
 } from '../test/gateway/scripted-node.js';
 import { BLOCK, NEVER, TEXT, TX } from '../test/gateway/support.js';
 import { fastClock } from '../test/support/clocks.js';
+import { listenLocally } from '../test/support/listen.js';
 import { waitFor } from '../test/support/wait.js';
-import { grpcGatewayTo, listenLocally } from './support/gateway.js';
+import { grpcGatewayTo } from './support/gateway.js';
 
 describe('a call through the gRPC gateway', () => {
   it('keeps its metadata, deadline, status and trailers, repeats included', async () => {

@@ -6,8 +6,10 @@ import { brotliCompressSync, gunzipSync, gzipSync } from 'node:zlib';
 import { describe, expect, it } from '@jest/globals';
 import { BLOCK, NEVER, TX } from '../test/gateway/support.js';
 import { fastClock } from '../test/support/clocks.js';
+import { listenLocally } from '../test/support/listen.js';
 import { waitFor } from '../test/support/wait.js';
-import { httpCall, listenLocally, restGatewayTo } from './support/gateway.js';
+import { restGatewayTo } from './support/gateway.js';
+import { httpCall } from './support/http.js';
 
 const RESULT = `/v1/transaction_results/${TX}`;
 const resultWith = (message, more = '') =>

@@ -4,14 +4,10 @@ import flowProtobuf from '@onflow/protobuf';
 import { Registry } from 'prom-client';
 import { sentTransactionId } from '../src/devnet/index.js';
 import { id as bytes } from '../test/gateway/protobuf.js';
+import { listenLocally } from '../test/support/listen.js';
 import { waitFor } from '../test/support/wait.js';
-import {
-  httpCall,
-  listenLocally,
-  resultClient,
-  serveGateway,
-  startForgetfulNetwork,
-} from './support/gateway.js';
+import { resultClient, serveGateway, startForgetfulNetwork } from './support/gateway.js';
+import { httpCall } from './support/http.js';
 import { sealFailing, serve, stopAll } from './support/network.js';
 import { nodeFlags, outputOf, startServer } from './support/process.js';
 import { openSocket } from './support/sockets.js';

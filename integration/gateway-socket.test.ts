@@ -4,8 +4,10 @@ import { createServer } from 'node:http';
 import { describe, expect, it } from '@jest/globals';
 import { WebSocketServer } from 'ws';
 import { BLOCK, TEXT, TX } from '../test/gateway/support.js';
+import { listenLocally } from '../test/support/listen.js';
 import { waitFor } from '../test/support/wait.js';
-import { httpCall, listenLocally, restGatewayTo } from './support/gateway.js';
+import { restGatewayTo } from './support/gateway.js';
+import { httpCall } from './support/http.js';
 import { openSocket, watch } from './support/sockets.js';
 
 const TOPIC = 'transaction_statuses';

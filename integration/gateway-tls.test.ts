@@ -1,17 +1,17 @@
 import { createSecureServer } from 'node:http2';
 import { expect, it } from '@jest/globals';
 import { framed } from '../test/gateway/protobuf.js';
+import { listenLocally } from '../test/support/listen.js';
 import { describeWith } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import {
   grpcGatewayTo,
-  httpCall,
-  listenLocally,
   restGatewayTo,
   resultClient,
   serveGateway,
   startForgetfulNetwork,
 } from './support/gateway.js';
+import { httpCall } from './support/http.js';
 import { filledStore, sealFailing, stopAll } from './support/network.js';
 import { outputOf, startServer } from './support/process.js';
 import { forLoopback, newCertificate, newNodeIdentity, tlsFront } from './support/tls.js';

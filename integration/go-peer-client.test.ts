@@ -1,6 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { RESULT_METHODS } from '../src/api/gateway/grpc/methods.js';
 import { SimChain } from '../src/devnet/chain/chain.js';
+import { BY_BLOCK, BY_INDEX } from '../test/support/methods.js';
 import { describeWith } from '../test/support/programs.js';
 import {
   awkwardChain,
@@ -13,7 +14,7 @@ import {
   startGoAccessNode,
   startGoNetwork,
 } from './support/go-peer.js';
-import { BY_BLOCK, BY_INDEX, serve, serveOnDemand } from './support/network.js';
+import { serve, serveOnDemand } from './support/network.js';
 
 const toExecution = (method, request) => ({ path: `/flow.execution.ExecutionAPI/${method}`, request });
 const toAccess = (method, request = {}) => ({ path: `/flow.access.AccessAPI/${method}`, request });

@@ -9,13 +9,13 @@ import { Connection } from '../src/flow/connection.js';
 import { BlockStatus, flowService } from '../src/flow/protos.js';
 import { onCleanup } from '../test/support/cleanup.js';
 import { manualClock } from '../test/support/clocks.js';
+import { SUBSCRIBE } from '../test/support/methods.js';
 import { describeWith } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { grpcGatewayTo } from './support/gateway.js';
 import { startGoAccessNode, startGoNetwork } from './support/go-peer.js';
 import { serveOnDemand } from './support/network.js';
 
-const SUBSCRIBE = 'SubscribeBlockHeadersFromStartHeight';
 const ACCESS_API = flowService('flow.access.AccessAPI');
 const STEP_MS = 10_000;
 const QUIET_MS = 20 * 60_000;

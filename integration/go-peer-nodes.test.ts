@@ -1,13 +1,12 @@
 import { expect, it } from '@jest/globals';
 import { SimChain } from '../src/devnet/chain/chain.js';
 import { buildSnapshot } from '../src/devnet/index.js';
+import { BY_BLOCK, RESULTS, SUBSCRIBE } from '../test/support/methods.js';
 import { describeWith } from '../test/support/programs.js';
 import { awkwardChain, executorId, startGoNetwork } from './support/go-peer.js';
-import { asFailure, BY_BLOCK, expectServed, serve, serveOnDemand, ZEROS } from './support/network.js';
+import { asFailure, expectServed, serve, serveOnDemand, ZEROS } from './support/network.js';
 import { cli, nodeFlags } from './support/process.js';
 
-const RESULTS = 'GetTransactionResultsByBlockID';
-const SUBSCRIBE = 'SubscribeBlockHeadersFromStartHeight';
 // The Access node then has no text to offer, so each one must have come from an Execution node.
 const FORGETFUL = { placeholder: 'failed' };
 

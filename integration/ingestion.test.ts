@@ -3,6 +3,7 @@ import { describe, expect, it } from '@jest/globals';
 import { openStore } from '../src/index.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import { fastClock } from '../test/support/clocks.js';
+import { SUBSCRIBE } from '../test/support/methods.js';
 import { waitFor } from '../test/support/wait.js';
 import { executionClient } from './support/grpc.js';
 import {
@@ -16,8 +17,6 @@ import {
   stopAll,
   ZEROS,
 } from './support/network.js';
-
-const SUBSCRIBE = 'SubscribeBlockHeadersFromStartHeight';
 
 describe('following the chain', () => {
   it.each([

@@ -9,7 +9,8 @@ import { NOTHING_HELD } from '../src/store/coverage.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import { waitFor } from '../test/support/wait.js';
 import { runEmulator, serveEmulator } from './support/emulator.js';
-import { httpCall, resultClient } from './support/gateway.js';
+import { resultClient } from './support/gateway.js';
+import { httpCall } from './support/http.js';
 import { expectServed, range, sealFailing, serve, startNetwork } from './support/network.js';
 import { cli } from './support/process.js';
 

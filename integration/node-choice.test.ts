@@ -3,11 +3,10 @@ import { join } from 'node:path';
 import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
 import { tempFolder } from '../test/support/cleanup.js';
+import { BY_BLOCK, BY_INDEX } from '../test/support/methods.js';
 import { waitFor } from '../test/support/wait.js';
 import {
   askedHeights,
-  BY_BLOCK,
-  BY_INDEX,
   expectServed,
   sealFailing,
   serve,

@@ -11,13 +11,13 @@ import {
   expectServed,
   filledStore,
   range,
-  restClient,
   sealFailing,
   serve,
   startNetwork,
   stopAll,
 } from './support/network.js';
 import { ANY_PORTS, CLI, launch, nodeFlags, SHORT_LIVED } from './support/process.js';
+import { restClient } from './support/rest.js';
 import { describeWithSmallDisk, smallDisk } from './support/small-disk.js';
 import { warmCli } from './support/warm-cli.js';
 

@@ -2,12 +2,11 @@ import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
 import { tempFolder } from '../test/support/cleanup.js';
 import { fastClock } from '../test/support/clocks.js';
+import { BY_BLOCK, BY_INDEX, RESULTS } from '../test/support/methods.js';
 import { waitFor } from '../test/support/wait.js';
 import { executionClient } from './support/grpc.js';
 import {
   askedHeights,
-  BY_BLOCK,
-  BY_INDEX,
   expectServed,
   sealFailing,
   serve,
@@ -17,7 +16,6 @@ import {
   ZEROS,
 } from './support/network.js';
 
-const RESULTS = 'GetTransactionResultsByBlockID';
 const onlyFor = (method, fault) => (call) => (call.method === method ? fault : undefined);
 const result = (index, text, id = Buffer.alloc(32, 7)) => ({
   transaction_id: id,

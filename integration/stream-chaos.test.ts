@@ -1,4 +1,3 @@
-import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { status as Status } from '@grpc/grpc-js';
 import { expect, it } from '@jest/globals';
@@ -8,6 +7,7 @@ import { count } from '../test/store/blocks.js';
 import { Mirror } from '../test/stream/mirror.js';
 import { onCleanup, tempFolder } from '../test/support/cleanup.js';
 import { fastClock } from '../test/support/clocks.js';
+import { listenLocally } from '../test/support/listen.js';
 import { waitFor } from '../test/support/wait.js';
 import { asFailure, sealFailing, serve, startNetwork } from './support/network.js';
 
@@ -31,9 +31,7 @@ async function cuttingLine(random, portOfServer) {
       far.destroy();
     });
   });
-  await once(listener.listen(0, '127.0.0.1'), 'listening');
-  onCleanup(() => void listener.close());
-  line.url = `http://127.0.0.1:${listener.address().port}`;
+  line.url = (await listenLocally(listener)).url;
   return line;
 }
 

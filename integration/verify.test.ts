@@ -5,9 +5,9 @@ import { openStore } from '../src/index.js';
 import { keysUnder, PREFIX } from '../src/store/level/keys.js';
 import { bulkyText } from '../test/store/blocks.js';
 import { tempFolder } from '../test/support/cleanup.js';
+import { BY_BLOCK, RESULTS } from '../test/support/methods.js';
 import {
   askedHeights,
-  BY_BLOCK,
   filledStore,
   lostAt,
   range,
@@ -21,7 +21,6 @@ import { nodeFlags } from './support/process.js';
 import { warmCli } from './support/warm-cli.js';
 
 const startEndedSpork = (options = {}) => startNetwork({ startTime: new Date('2024-01-01'), ...options });
-const RESULTS = 'GetTransactionResultsByBlockID';
 
 async function verify(...flags) {
   const { code, stdout, stderr } = await warmCli(['verify', '--json', ...flags]);

@@ -1,11 +1,9 @@
-import { once } from 'node:events';
 import { copyFileSync, existsSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
 import { blockAt, idOf } from '../../test/store/blocks.js';
-import { onCleanup } from '../../test/support/cleanup.js';
 import { waitFor } from '../../test/support/wait.js';
+import { serveHttp } from '../support/http.js';
 import { startCli } from '../support/process.js';
 import { S3_VARIABLES } from '../support/seaweed.js';
 import { serveHistoric } from '../support/stream.js';
@@ -23,20 +21,12 @@ import {
 
 const fourChunks = () => storeOf([1, 10_001, 20_001, 30_001].map((height) => failing(height, 0)));
 
-/** Gives the URL of a server that lasts as long as the test. */
-export async function startHttp(handler) {
-  const server = createServer(handler).listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  onCleanup(() => server.close().closeAllConnections());
-  return `http://127.0.0.1:${server.address().port}`;
-}
-
 export function describeResuming() {
   describe('resuming', () => {
     it('finishes a killed export without writing its chunks again', async () => {
       const datadir = await fourChunks();
       const server = await serveHistoric(datadir);
-      const stalling = await startHttp(async ({ url }, response) => {
+      const { url: stalling } = await serveHttp(async ({ url }, response) => {
         if (!url.includes('start_height=30001')) response.end(await (await fetch(server.url + url)).text());
       });
       const archive = absentFolder();
@@ -71,7 +61,7 @@ export function describeResuming() {
       );
       // A bucket that falls silent at the third chunk, so that the kill always comes at the same point.
       let isStalled = false;
-      const bucket = await startHttp(({ url }, response) => {
+      const { url: bucket } = await serveHttp(({ url }, response) => {
         const name = names.find((candidate) => url.includes(candidate));
         if (name === names[2]) isStalled = true;
         else if (name) response.end(readFileSync(join(archive, name)));

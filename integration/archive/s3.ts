@@ -1,9 +1,9 @@
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
 import { describeWith } from '../../test/support/programs.js';
+import { serveHttp } from '../support/http.js';
 import { lastingPort } from '../support/ports.js';
 import { S3_VARIABLES, startSeaweed } from '../support/seaweed.js';
 import { answersOf } from './answers.js';
-import { startHttp } from './resuming.js';
 import {
   absentFolder,
   chainOf,
@@ -82,7 +82,7 @@ export function describeS3() {
       ['stalls within a file', stallsInBody, `${manifest}: .* was silent`],
       ['is some other server', (_request, response) => response.end('<html></html>'), 'check --s3-endpoint'],
     ])('that %s is named', async (_what, handler, message) => {
-      const endpoint = handler ? await startHttp(handler) : `http://127.0.0.1:${await lastingPort()}`;
+      const endpoint = handler ? (await serveHttp(handler)).url : `http://127.0.0.1:${await lastingPort()}`;
       const limit = message.includes('silent') ? ['--s3-timeout', '150ms'] : [];
       await expectFailure([...importing('s3://bucket'), ...limit], at(endpoint), message);
     });

@@ -3,9 +3,10 @@ import { build } from 'esbuild';
 import { describeWith } from '../../test/support/programs.js';
 import { openPage, useChromium } from '../support/browser.js';
 import { faultyLine } from '../support/faulty-line.js';
+import { serveHttp } from '../support/http.js';
 import { sealFailing } from '../support/network.js';
 import { installed } from './installed.js';
-import { serveChain, serveHttp, textsOf } from './support.js';
+import { serveChain, textsOf } from './support.js';
 
 /** As a user's bundler would, with no settings. */
 const bundle = () =>

@@ -1,6 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { skipTarget } from '../../src/client/stream/skips.js';
 import { faultyLine } from '../support/faulty-line.js';
+import { serveHttp } from '../support/http.js';
 import { range, sealFailing } from '../support/network.js';
 import {
   collect,
@@ -11,7 +12,6 @@ import {
   refusal,
   scriptedStream,
   serveChain,
-  serveHttp,
   start,
   textsOf,
 } from './support.js';

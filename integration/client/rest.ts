@@ -1,7 +1,8 @@
 import { describe, expect, it } from '@jest/globals';
 import { createClient, isRetryable, TxErrorsError } from '../../src/client/index.js';
+import { serveHttp } from '../support/http.js';
 import { range } from '../support/network.js';
-import { collect, serveChain, serveHttp, textsOf } from './support.js';
+import { collect, serveChain, textsOf } from './support.js';
 
 const answering = (status, body) =>
   serveHttp((_request, response) => response.writeHead(status).end(JSON.stringify(body)));

@@ -1,9 +1,8 @@
-import { once } from 'node:events';
-import { createServer } from 'node:http';
 import { WebSocketServer } from 'ws';
 import { createClient } from '../../src/client/index.js';
 import { onCleanup } from '../../test/support/cleanup.js';
 import { waitFor } from '../../test/support/wait.js';
+import { serveHttp } from '../support/http.js';
 import { serve, startNetwork } from '../support/network.js';
 
 export const QUICKLY = { firstDelayMs: 5, maxDelayMs: 20 };
@@ -37,13 +36,6 @@ export function record(stream, ...names) {
   for (const name of names) stream.on(name, (event) => void events[name].push(event));
   const atLeast = (count, name) => waitFor(() => events[name].length >= count, `${count} of ${name}`);
   return { ...events, atLeast };
-}
-
-export async function serveHttp(answer) {
-  const server = createServer(answer);
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  onCleanup(() => server.close().closeAllConnections());
-  return { server, url: `http://127.0.0.1:${server.address().port}` };
 }
 
 export const start = (cursor) => ({

@@ -4,8 +4,8 @@ import { describe, expect, it } from '@jest/globals';
 import { ERROR_STATUSES } from '../../src/base/errors.js';
 import { tempFolder } from '../../test/support/cleanup.js';
 import { describeWith } from '../../test/support/programs.js';
-import { restClient } from '../support/network.js';
 import { ANY_PORTS, CLI, launch, outputOf, startCli } from '../support/process.js';
+import { restClient } from '../support/rest.js';
 
 const UNIT = 'deploy/systemd/flow-tx-errors.service';
 const unit = readFileSync(UNIT, 'utf8');

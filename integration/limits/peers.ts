@@ -23,10 +23,12 @@ import {
   setUp,
   UNKNOWN,
 } from '../../test/gateway/scripted-node.js';
-import { BLOCK, testContext, TEXT, TX } from '../../test/gateway/support.js';
+import { BLOCK, TEXT, TX } from '../../test/gateway/support.js';
 import { count } from '../../test/store/blocks.js';
+import { testContext } from '../../test/support/context.js';
+import { listenLocally } from '../../test/support/listen.js';
 import { waitFor } from '../../test/support/wait.js';
-import { listenLocally, restGatewayTo } from '../support/gateway.js';
+import { restGatewayTo } from '../support/gateway.js';
 import { openSocket } from '../support/sockets.js';
 import { headsAround, rawReply } from './requests.js';
 import { atAndPast, configWith, DEFAULTS, expectEdge, row, rowTestedIn } from './table.js';

@@ -19,8 +19,8 @@ import { callerOf } from '../../test/gateway/scripted-node.js';
 import { blockWith, openHistory } from '../../test/search/support.js';
 import { blockAt, count, idOf } from '../../test/store/blocks.js';
 import { onCleanup } from '../../test/support/cleanup.js';
+import { listenLocally } from '../../test/support/listen.js';
 import { waitFor } from '../../test/support/wait.js';
-import { listenLocally } from '../support/gateway.js';
 import { readStream } from '../support/stream.js';
 import { atAndPast, DEFAULTS, expectEdge, row, rowTestedIn } from './table.js';
 
@@ -57,7 +57,7 @@ export function requestRows(scene) {
   rowTestedIn(
     'Addresses whose rate is remembered',
     [MAX_ADDRESSES],
-    'test/clients/client-address.test.ts',
+    'test/api/client-address.test.ts',
     'is forgotten past the most addresses',
   );
   row('URL and headers over REST', async (limit) => {

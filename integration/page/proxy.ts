@@ -1,7 +1,7 @@
 import { createServer, request } from 'node:http';
 import { connect } from 'node:net';
 import { pipeline } from 'node:stream';
-import { onCleanup } from '../../test/support/cleanup.js';
+import { listenLocally } from '../../test/support/listen.js';
 
 const PREFIX = /^\/errors(?=\/)/;
 
@@ -24,7 +24,5 @@ export async function startProxy(target) {
     relay.write(`GET ${url.replace(PREFIX, '')} HTTP/1.1\r\n${lines.join('')}\r\n`);
     pipeline(socket, relay, socket, () => socket.destroy());
   });
-  await new Promise((resolve) => proxy.listen(0, '127.0.0.1', resolve));
-  onCleanup(() => proxy.close().closeAllConnections());
-  return `http://127.0.0.1:${proxy.address().port}/errors/`;
+  return `${(await listenLocally(proxy)).url}/errors/`;
 }

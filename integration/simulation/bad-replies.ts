@@ -1,9 +1,8 @@
 import { status as Status } from '@grpc/grpc-js';
-import { BY_BLOCK, headerReply } from '../support/network.js';
+import { BY_BLOCK, RESULTS, SUBSCRIBE } from '../../test/support/methods.js';
+import { headerReply } from '../support/network.js';
 import { wordedAs } from './oracle.js';
 
-const RESULTS = 'GetTransactionResultsByBlockID';
-const SUBSCRIBE = 'SubscribeBlockHeadersFromStartHeight';
 const [FINALIZED, SEALED] = [2, 4];
 
 const bytes = (id) => Buffer.from(id, 'hex');

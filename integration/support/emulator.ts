@@ -19,10 +19,3 @@ export async function runEmulator(options: EmulatorOptions = {}): Promise<SimEmu
 /** `serve --network emulator`, pointed at the simulation. Its polls come five times as often. */
 export const serveEmulator = (emulator: SimEmulator, config: ServiceConfig = {}, hooks: ServiceHooks = {}) =>
   serve({ access: emulator }, { network: 'emulator', ...config }, { clock: fastClock(5), ...hooks });
-
-/** A logger that keeps the message and fields of each line from `info` up. */
-export function recordingLogger() {
-  const lines: object[] = [];
-  const keep = (fields: object, message: string): void => void lines.push({ ...fields, message });
-  return { lines, debug: (): void => undefined, info: keep, warn: keep, error: keep };
-}

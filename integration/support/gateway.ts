@@ -1,12 +1,10 @@
-import { once } from 'node:events';
-import { request } from 'node:http';
-import { buffer } from 'node:stream/consumers';
 import { Client, credentials } from '@grpc/grpc-js';
 import { startGrpcGateway } from '../../src/api/gateway/grpc/server.js';
 import { startRestGateway } from '../../src/api/gateway/rest/server.js';
 import { resultService } from '../../src/devnet/index.js';
-import { fakeLookup, testContext } from '../../test/gateway/support.js';
+import { fakeLookup } from '../../test/gateway/support.js';
 import { onCleanup } from '../../test/support/cleanup.js';
+import { testContext } from '../../test/support/context.js';
 import { serve, startNetwork } from './network.js';
 
 /** A network whose Access node says `failed`, although its Execution node answers the service. */
@@ -38,23 +36,6 @@ export const grpcGatewayTo = (port, options, tls = {}) =>
   startAlone(startGrpcGateway, { host: '127.0.0.1', port, tls: false, ...tls }, options);
 export const restGatewayTo = (url, options) => startAlone(startRestGateway, new URL(url), options);
 
-/** Listens on loopback until the test ends. `crash` drops the port and every connection. */
-export async function listenLocally(server, wantedPort = 0) {
-  const sockets = new Set();
-  server.on('connection', (socket) => {
-    sockets.add(socket.on('error', () => undefined).once('close', () => sockets.delete(socket)));
-  });
-  await once(server.listen(wantedPort, '127.0.0.1'), 'listening');
-  const crash = () =>
-    new Promise((resolve) => {
-      server.close(resolve);
-      for (const socket of sockets) socket.destroy();
-    });
-  onCleanup(crash);
-  const { port } = server.address();
-  return { port, url: `http://127.0.0.1:${port}`, sockets, crash };
-}
-
 /** A grpc-js client of the methods that return results. `raw` gives a reply's bytes. */
 export function resultClient(address, options = {}) {
   const client = new Client(address, credentials.createInsecure(), {
@@ -78,11 +59,4 @@ export function resultClient(address, options = {}) {
       return client.makeServerStreamRequest(path, requestSerialize, responseDeserialize, message);
     },
   };
-}
-
-/** Unlike `fetch`, it sends the path and headers as given, and does not decompress. */
-export async function httpCall(url, path, { body, ...options } = {}) {
-  const [reply] = await once(request(url, { path, agent: false, ...options }).end(body), 'response');
-  const bytes = await buffer(reply);
-  return { status: reply.statusCode, headers: reply.headers, bytes, text: bytes.toString() };
 }

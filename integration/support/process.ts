@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 import { onCleanup, tempFolder } from '../../test/support/cleanup.js';
 import { waitFor } from '../../test/support/wait.js';
-import { restClient } from './network.js';
+import { restClient } from './rest.js';
 
 export const CLI = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 export const ANY_PORTS = ['--rest-addr', '127.0.0.1:0', '--rpc-addr', '127.0.0.1:0'];

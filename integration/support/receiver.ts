@@ -1,8 +1,7 @@
-import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { panicIn } from '../../test/search/support.js';
-import { onCleanup } from '../../test/support/cleanup.js';
+import { listenLocally } from '../../test/support/listen.js';
 import { waitFor } from '../../test/support/wait.js';
 
 export const SECRET = `whsec_${Buffer.from('twenty-four bytes of key').toString('base64')}`;
@@ -18,11 +17,10 @@ export async function startReceiver(answer = () => 204) {
     receiver.posts.push(post);
     if (post.status) response.writeHead(post.status, { location: '/elsewhere' }).end();
   });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  onCleanup(() => server.close().closeAllConnections());
+  const { url } = await listenLocally(server);
   const taken = () => receiver.posts.filter(({ status }) => status === 204).map(({ title }) => title);
   return Object.assign(receiver, {
-    config: { webhookUrl: `http://127.0.0.1:${server.address().port}/secret-path`, webhookSecret: SECRET },
+    config: { webhookUrl: `${url}/secret-path`, webhookSecret: SECRET },
     /** Alerts go out in order, so whatever was to precede this one has come too. */
     takenUpTo: async (words) => (await waitFor(() => taken().includes(`panic: ${words}`), words), taken()),
   });

@@ -3,8 +3,8 @@ import { request, type IncomingMessage, type ServerResponse } from 'node:http';
 import { join } from 'node:path';
 import { tempFolder } from '../../test/support/cleanup.js';
 import { waitFor } from '../../test/support/wait.js';
-import { serveHttp } from '../client/support.js';
 import { serveGateway, startForgetfulNetwork } from '../support/gateway.js';
+import { serveHttp } from '../support/http.js';
 import { filledStore, sealFailing, serve } from '../support/network.js';
 import { serveHistoric } from '../support/stream.js';
 

@@ -1,11 +1,9 @@
 import { status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
+import { BY_BLOCK, BY_INDEX, RESULTS } from '../support/methods.js';
 import { bytes, codeOf, devnet, executionClient, hex, UNKNOWN_ID } from './clients.js';
 
-const BY_BLOCK = 'GetTransactionErrorMessagesByBlockID';
-const BY_INDEX = 'GetTransactionErrorMessageByIndex';
 const BY_ID = 'GetTransactionErrorMessage';
-const RESULTS = 'GetTransactionResultsByBlockID';
 const TWICE = 'ab'.repeat(32);
 
 async function setUp(options = {}, first = 'first') {

@@ -1,10 +1,9 @@
 import { status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
 import { startDevnet } from '../../src/devnet/index.js';
+import { BY_BLOCK } from '../support/methods.js';
 import { waitFor } from '../support/wait.js';
 import { bytes, codeOf, devnet, executionClient } from './clients.js';
-
-const BY_BLOCK = 'GetTransactionErrorMessagesByBlockID';
 
 async function setUp(options = {}) {
   const net = await devnet({ executionNodes: [options] });

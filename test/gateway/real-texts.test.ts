@@ -1,6 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { RealTexts } from '../../src/api/gateway/real-texts.js';
-import { BLOCK, fakeLookup, NEVER, testContext, TX } from './support.js';
+import { testContext } from '../support/context.js';
+import { BLOCK, fakeLookup, NEVER, TX } from './support.js';
 
 const OTHER = 'a2'.repeat(32);
 

@@ -1,7 +1,8 @@
 // A bare HTTP/2 server and client on either side of the gRPC gateway, so that a test decides every frame.
 import { connect, createServer } from 'node:http2';
-import { grpcGatewayTo, listenLocally } from '../../integration/support/gateway.js';
+import { grpcGatewayTo } from '../../integration/support/gateway.js';
 import { onCleanup } from '../support/cleanup.js';
+import { listenLocally } from '../support/listen.js';
 import { framed } from './protobuf.js';
 
 export const RESULT = '/flow.access.AccessAPI/GetTransactionResult';

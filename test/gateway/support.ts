@@ -1,19 +1,8 @@
-import { Registry } from 'prom-client';
-import { systemClock } from '../../src/base/clock.js';
 import { TxErrorsError } from '../../src/base/errors.js';
-import { silentLogger } from '../../src/base/logger.js';
-import { Metrics } from '../../src/base/metrics.js';
 
 export const BLOCK = 'b1'.repeat(32);
 export const TX = 'a1'.repeat(32);
 export const TEXT = '[Error Code: 1101] panic: <sold out> 🎟\n';
-
-export const testContext = (clock = systemClock) => ({
-  clock,
-  logger: silentLogger,
-  metrics: new Metrics(new Registry()),
-  signal: new AbortController().signal,
-});
 
 /** Knows the entries of each block in `blocks`. Setting `gate` to a promise holds its answers back. */
 export function fakeLookup(blocks = { [BLOCK]: [{ transactionId: TX, index: 0, errorMessage: TEXT }] }) {
