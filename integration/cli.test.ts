@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
 import { tempFolder } from '../test/support/cleanup.js';
 import { describeWith } from '../test/support/programs.js';
+import { serveHttp } from './support/http.js';
 import { filledStore, sealFailing, serve, startNetwork, stopAll } from './support/network.js';
 import {
   ANY_PORTS,
@@ -93,6 +94,26 @@ describe('get', () => {
       { code: 1, stdout: expect.stringContaining('It is a placeholder') },
       { code: 1, stdout: '', stderr: expect.stringContaining('does not know it') },
     ]);
+  });
+
+  it('names the heights that only a later page of an id could not see', async () => {
+    const pruned = { start_height: '5', end_height: '9', state: 'pruned' };
+    const pages = [
+      { errors: [], next_cursor: 'more', incomplete: [] },
+      { errors: [], next_cursor: null, incomplete: [pruned] },
+    ];
+    const { url } = await serveHttp((_request, response) => response.end(JSON.stringify(pages.shift())));
+    const { stdout } = await warmCli(['get', '--server', url, '--tx', ID, '--json']);
+    expect(JSON.parse(stdout).incomplete).toEqual([pruned]);
+  });
+
+  it('does not call a block clean whose only failure was removed', async () => {
+    const block = { block_id: ID, block_height: '7', state: 'partial', errors: [], omitted: [2] };
+    const { url } = await serveHttp((_request, response) => response.end(JSON.stringify(block)));
+    expect(await warmCli(['get', '--server', url, '--block', 7])).toMatchObject({
+      code: 1,
+      stdout: expect.stringMatching(/^1 transaction failed.*\n.*index 2 failed, but was removed/),
+    });
   });
 
   it('says so when nothing answers at --server or --access-node', async () => {

@@ -53,7 +53,7 @@ export function formatEntries(entries: readonly EntryBody[]): string {
 
 export function formatBlock(block: BlockBody): string {
   const name = `block ${block.block_height} (${block.block_id})`;
-  if (block.errors.length === 0) return `No transaction failed in ${name}.`;
+  if (block.state === 'complete' && block.errors.length === 0) return `No transaction failed in ${name}.`;
   const { state, cause, errors, omitted = [] } = block;
   const caveat = {
     complete: '',

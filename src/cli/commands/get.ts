@@ -1,5 +1,6 @@
 import type { Config } from '../../app/config/options.js';
 import { invalidArgument } from '../../base/errors.js';
+import { joinGaps } from '../../client/gaps.js';
 import type { Id } from '../../flow/ids.js';
 import { PAGE_LIMIT } from '../../schema/parameters.js';
 import type { Queries } from '../../schema/queries.js';
@@ -41,10 +42,13 @@ function questionIn({ block, tx, index, json }: Config): (queries: Queries) => P
 async function printTransaction(queries: Queries, transactionId: Id, json: boolean): Promise<number> {
   const limit = PAGE_LIMIT.max;
   let page = await queries.transaction(transactionId, { limit });
-  const { errors, incomplete } = page;
+  const { errors } = page;
+  let { incomplete } = page;
   while (page.next_cursor) {
     page = await queries.transaction(transactionId, { limit, cursor: page.next_cursor });
     errors.push(...page.errors);
+    // Retention can open a gap between two pages.
+    incomplete = joinGaps(incomplete, page.incomplete);
   }
   if (json) printJson({ errors, next_cursor: null, incomplete });
   else print(formatEntries(errors));
