@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { encodeBlock } from '../../dist/archive/format/block.js';
 import { contains, heightsIn, rangesOf, union } from '../../dist/base/ranges.js';
-import { loadProtection } from '../../dist/retention/controls.js';
+import { loadProtection } from '../../dist/retention/protection.js';
 import { NOTHING_HELD } from '../../dist/store/coverage.js';
 import { checkBlock, isKept, rangesIn } from '../support/truth.js';
 
