@@ -6,8 +6,8 @@ import { CleanRun, FaultyRun } from './simulation/run.js';
 import { fired } from './simulation/tally.js';
 
 const USUAL_SEEDS = '1,2,10';
-/** In so many seeds in a row, every kind of fault fires. */
-const SEEDS_FOR_EVERY_KIND = 200;
+/** In so many seeds in a row, every kind of fault fires. The rarest come about once in 70. */
+const SEEDS_FOR_EVERY_KIND = 1000;
 const SEED_TIMEOUT_MS = 300_000;
 
 const { SIMULATION_SEEDS: chosen, SIMULATION_REPORT: reportFile } = process.env;

@@ -156,6 +156,9 @@ class Lookup {
     const { reason, message } = refusal;
     const question = { ...this.question, what: `${this.question.what} gave ${reason} (${message})` };
     if (isOutOfOrder(this.life, refusal)) return;
+    // A new store must record its network before any node is believed.
+    const isStoreNew = !oracle.facts.some((fact) => oracle.wasStored(question, fact));
+    if (reason === 'write_failed' && this.life.hadWriteFailure && isStoreNew) return;
     oracle.require(
       [...DONT_KNOW, 'not_failed', 'out_of_range'].includes(reason),
       question,
