@@ -101,8 +101,8 @@ export class Traffic {
     } catch (error) {
       const isExpired = picked.range.start_height <= this.chain.sealedHeight - RETAINED_BLOCKS;
       const needsNodes = name.includes('gateway') || isExpired || !contains(scene.stored, height);
-      const isHonest =
-        (error.code === 'out_of_range' && isExpired) || (NO_ANSWER.includes(error.code) && needsNodes);
+      const saysRemoved = error.code === 'out_of_range' || error.message.startsWith('cursor is stale');
+      const isHonest = (saysRemoved && isExpired) || (NO_ANSWER.includes(error.code) && needsNodes);
       const isOfAccessNode = error.message.includes('injected fault') || scene.fault === ACCESS_OUTAGE;
       const isPassedOn =
         name.includes('gateway') && isOfAccessNode && !(error instanceof assert.AssertionError);
