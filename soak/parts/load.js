@@ -72,9 +72,11 @@ async function loadServer(net, place, { options, folder, figures }) {
   const trends = trendsIn(samples);
   for (const { what, early, late } of trends)
     figures.set(part, what, `${rounded(early)}, then ${rounded(late)}`);
-  const growing = trends.filter(({ isLevel }) => !isLevel).map(({ what }) => what);
-  assert(traffic.wrongKinds.size === 0, `${part}: wrong answers to ${[...traffic.wrongKinds].join('; ')}`);
-  assert(growing.length === 0, `${part}: not level: ${growing.join('; ')}`);
+  const problems = [
+    ...trends.filter(({ isLevel }) => !isLevel).map(({ what }) => `not level: ${what}`),
+    ...[...traffic.wrongKinds].map((kind) => `wrong answers: ${kind}`),
+  ];
+  assert(problems.length === 0, `${part}:\n${problems.join('\n')}`);
 }
 
 const rounded = (value) => Math.round(value * 10) / 10;
