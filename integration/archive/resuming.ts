@@ -59,7 +59,7 @@ export function describeResuming() {
       const listing = names.map(
         (name) => `<Contents><Key>${name}</Key><Size>${statSync(join(archive, name)).size}</Size></Contents>`,
       );
-      // A bucket that falls silent at the third chunk, so that the kill always comes at the same point.
+      // A bucket that falls silent at the third chunk. That is read ahead, so the second may not be stored yet.
       let isStalled = false;
       const { url: bucket } = await serveHttp(({ url }, response) => {
         const name = names.find((candidate) => url.includes(candidate));
@@ -73,10 +73,11 @@ export function describeResuming() {
       await running.stop('SIGKILL');
 
       const { blocks: held, coverage } = await contentsOf(copy);
-      expect(held).toEqual(blocks.slice(0, 2));
-      expect([coverage.pruned.at(-1).to, coverage.intended.to]).toEqual([19_999, 30_001]);
+      expect([blocks.slice(0, 1), blocks.slice(0, 2)]).toContainEqual(held);
+      expect([9999, 19_999].slice(0, held.length)).toContain(coverage.pruned.at(-1).to);
+      expect(coverage.intended.to).toBe(30_001);
       const { chunks } = await succeed(['import', '--from', archive, '--datadir', copy]);
-      expect(chunks).toEqual({ moved: 2, skipped: 2, refused: 0 });
+      expect(chunks).toEqual({ moved: 4 - held.length, skipped: held.length, refused: 0 });
       expect(await contentsOf(copy)).toEqual(await contentsOf(datadir));
     });
 
