@@ -12,11 +12,13 @@ import { serveChain } from './support.js';
 
 const IDLE_TIMEOUT = '1500ms';
 
-/** Serves each server under `/<its name>/`, as docs/streams.md says, and gives the address. */
+/** Serves each server under `/<its name>/`, as docs/exposing.md says, and gives the address. */
 async function startNginx(servers) {
   const prefix = tempFolder();
   const port = await lastingPort();
-  const [documented] = /^location \/ \{[^}]*\}/m.exec(readFileSync('docs/streams.md', 'utf8'));
+  const manual = readFileSync('docs/exposing.md', 'utf8');
+  const [map] = /^map [^}]*\}/m.exec(manual);
+  const [documented] = /location \/ \{[^}]*\}/.exec(manual);
   const locations = Object.entries(servers).map(([name, { url }]) =>
     documented.replace('location /', `location /${name}/`).replace('http://127.0.0.1:8071', `${url}/`),
   );
@@ -27,7 +29,7 @@ async function startNginx(servers) {
     join(prefix, 'nginx.conf'),
     `pid nginx.pid; daemon off; master_process off; error_log stderr; events {}
     http {
-      access_log off; ${temporary.join(' ')}
+      access_log off; ${temporary.join(' ')} ${map}
       server { listen 127.0.0.1:${port}; proxy_read_timeout ${IDLE_TIMEOUT}; ${locations.join('\n')} }
     }`,
   );
