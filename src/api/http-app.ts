@@ -12,7 +12,7 @@ import { cannotListen, CLOSE_GRACE_MS, type Listener } from './listener.js';
 import { publicError } from './public-error.js';
 
 /** The URL and the headers. The longest search alone, percent-encoded, would pass Node's own 16 KiB. */
-export const MAX_HEAD_BYTES = 64 * 1024;
+const MAX_HEAD_BYTES = 64 * 1024;
 
 const UNREADABLE: Readonly<Record<string, [status: number, message: string]>> = {
   HPE_HEADER_OVERFLOW: [

@@ -18,7 +18,7 @@ import { rateLimitInterceptor } from './rate-limit.js';
 
 const HEALTH_REFRESH_MS = 1000;
 /** A real one has two ids. grpc-js would hold 4 MiB for each call. */
-export const MAX_GRPC_REQUEST_BYTES = 64 * 1024;
+const MAX_GRPC_REQUEST_BYTES = 64 * 1024;
 
 export interface GrpcOptions {
   readonly address: HostPort;

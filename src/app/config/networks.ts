@@ -20,7 +20,7 @@ export interface Preset {
 const PUBLIC_RATE = '10';
 const RECENT_BLOCKS = 1000;
 
-export const NETWORKS: Readonly<Record<NonNullable<Config['network']>, Preset>> = {
+const NETWORKS: Readonly<Record<NonNullable<Config['network']>, Preset>> = {
   mainnet: {
     chainId: 'flow-mainnet',
     settings: { accessNode: 'access.mainnet.nodes.onflow.org:9000', maxRequestsPerSecond: PUBLIC_RATE },

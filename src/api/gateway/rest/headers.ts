@@ -18,7 +18,7 @@ const HOP_BY_HOP = [
   'upgrade',
 ];
 
-export function headersOf({ rawHeaders }: IncomingMessage): HeaderList {
+function headersOf({ rawHeaders }: IncomingMessage): HeaderList {
   return rawHeaders.flatMap((name, at) => (at % 2 === 0 ? [[name, rawHeaders[at + 1] ?? ''] as const] : []));
 }
 

@@ -12,7 +12,7 @@ import { StatusMessages } from './status-messages.js';
 
 const GOING_AWAY = 1001;
 /** Several times the largest transaction. */
-export const MAX_CALLER_MESSAGE_BYTES = 16 * 2 ** 20;
+const MAX_CALLER_MESSAGE_BYTES = 16 * 2 ** 20;
 
 /** Each hop makes its own handshake. */
 const HANDSHAKE_HEADERS = [
