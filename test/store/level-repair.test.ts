@@ -1,11 +1,16 @@
+import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import { describe, expect, it } from '@jest/globals';
 import { blocksOf } from '../../src/store/level/files/table.js';
 import { versionsIn } from '../../src/store/level/files/table-block.js';
+import { prepareFolder } from '../../src/store/level/folder.js';
 import { FORMAT_KEY, numberKey, PREFIX } from '../../src/store/level/keys.js';
 import { repairLevelStore } from '../../src/store/level/repair/index.js';
+import { HOLE_OVER_ALL, mayShareCommit, surveyFolder } from '../../src/store/level/repair/sources.js';
 import { merge } from '../../src/writer/merge.js';
 import { sharedBySuite, tempFolder } from '../support/cleanup.js';
 import { blockAt, bulkyText, count, failedBlockAt, failure, idOf, put } from './blocks.js';
@@ -191,6 +196,26 @@ describe('field case 22: repair', () => {
     expect(answers[390]).toEqual(lived.answers[390]);
   });
 
+  it.each([
+    ['the write log', (datadir) => flipAt(logOf(datadir), 0.02)],
+    ['a newer table', (datadir) => fs.rmSync(tablesOf(datadir).at(-1))],
+  ])('keeps blocks that were rewritten before the commits lost in %s', async (_title, damage) => {
+    const { answers } = await repaired(damaged(damage));
+    expect(answers.slice(230, 240)).toEqual(lived.answers.slice(230, 240));
+  });
+
+  it.each([
+    ['the same table of level 0', -7, -7, true],
+    ['another table of level 0', -9, -7, false],
+    ['level 0, when the record is merged', -9, 2, false],
+    ['a merged level, when the record is not', 1, -7, false],
+    ['another merged level', 1, 2, true],
+    ['level 0, when the table of the record is unlisted', -9, Infinity, true],
+    ['no known place', HOLE_OVER_ALL.depth, -7, true],
+  ])('knows whether a hole in %s may hold part of a logged rewrite', (_title, holeDepth, depth, mayShare) => {
+    expect(mayShareCommit({ ...HOLE_OVER_ALL, depth: holeDepth }, depth)).toBe(mayShare);
+  });
+
   it('saves the records beside a flipped bit, such as a template that all entries need', async () => {
     const datadir = tempFolder();
     const store = await open(datadir);
@@ -236,6 +261,46 @@ describe('field case 22: repair', () => {
     const foreign = tempFolder();
     await withDatabase(foreign, (db) => db.put(Buffer.from('key'), Buffer.from('value')));
     expect(await refusalOf({ datadir: foreign })).toMatch(/^store_unreadable.*no record/);
+  });
+
+  it('marks the target as unfinished before it reads the source, and frees it if that is refused', async () => {
+    const into = tempFolder();
+    const repairing = repairLevelStore({ datadir: lived.datadir, into });
+    expect(() => prepareFolder(into, true)).toThrow('a repair that has not finished');
+    await repairing;
+
+    const [foreign, unused] = [tempFolder(), tempFolder()];
+    await withDatabase(foreign, (db) => db.put(Buffer.from('key'), Buffer.from('value')));
+    await expect(repairLevelStore({ datadir: foreign, into: unused })).rejects.toMatchObject(UNREADABLE);
+    expect(fs.readdirSync(unused)).toEqual([]);
+  });
+
+  it('keeps no table in memory once it has surveyed it', async () => {
+    const MIB = 2 ** 20;
+    const datadir = tempFolder();
+    await withDatabase(datadir, async (db) => {
+      for (const key of count(16)) await db.put(Buffer.of(key), randomBytes(MIB));
+      await db.compactRange(Buffer.of(0), Buffer.of(0xff));
+    });
+    setFlagsFromString('--expose-gc');
+    const collect = runInNewContext('gc');
+    const bytesHeld = () => {
+      // Buffers are freed in the background, which the second collection waits for.
+      collect();
+      collect();
+      return process.memoryUsage().arrayBuffers;
+    };
+    const before = bytesHeld();
+    const survey = surveyFolder(datadir);
+    expect(bytesHeld() - before).toBeLessThan(4 * MIB);
+    expect(survey.sources.length).toBeGreaterThan(2);
+  });
+
+  it('does not take a table that goes while it runs for an empty one', () => {
+    const datadir = copyOf(lived.datadir);
+    const { sources } = surveyFolder(datadir);
+    fs.rmSync(tablesOf(datadir)[0]);
+    expect(() => sources.flatMap((source) => [...source.versions(Buffer.of(0))])).toThrow('has changed');
   });
 
   it('leaves nothing that opens as a store if it fails half way', async () => {

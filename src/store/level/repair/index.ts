@@ -10,7 +10,7 @@ import { checkFormat, versionIn } from '../format.js';
 import { FORMAT_KEY, PREFIX, TOTALS_KEY } from '../keys.js';
 import { decodeTotals } from '../state.js';
 import { lockFolder } from './lock.js';
-import { fillNewStore, prepareTarget } from './new-store.js';
+import { fillNewStore, prepareTarget, whileUnfinished } from './new-store.js';
 import { Remains } from './remains.js';
 import { failuresListedIn, Salvage } from './salvage.js';
 import { HOLE_OVER_ALL, surveyFolder, type Survey } from './sources.js';
@@ -51,16 +51,12 @@ export async function repairLevelStore({ datadir, into, onProgress }: RepairOpti
   if (contents.kind === 'nothing') throw noStore(source);
   if (contents.kind === 'other') throw noStore(`${source} (${contents.reason})`);
   const target = prepareTarget(realpathSync(source), resolve(into));
-  try {
+  return whileUnfinished(target, async () => {
     const unlock = await lockFolder(source, join(target, '.lock-of-source'));
-    try {
-      return await salvageInto(target, source, onProgress);
-    } finally {
-      await unlock();
-    }
-  } catch (error) {
+    return salvageInto(target, source, onProgress).finally(unlock);
+  }).catch((error: unknown) => {
     throw openError(target, error);
-  }
+  });
 }
 
 async function salvageInto(

@@ -7,7 +7,7 @@ import { codeOf, locked } from '../errors.js';
 
 /**
  * Holds the lock of a store without opening it, and returns what lets it go. An empty database in `scratch` takes
- * the lock through a link, as Node has no locks of its own. A LOCK that is absent or read-only has no holder to fear.
+ * the lock through a link, as Node has no locks of its own. A LOCK that is absent or read-only cannot be taken.
  */
 export async function lockFolder(folder: string, scratch: string): Promise<() => Promise<void>> {
   const releaseClaim = claimFolder(folder);

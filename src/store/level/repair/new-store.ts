@@ -1,5 +1,6 @@
 import { accessSync, constants, existsSync, mkdirSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, sep } from 'node:path';
+import { syncIfPossible } from '../../../base/durable-files.js';
 import { invalidArgument, messageOf } from '../../../base/errors.js';
 import { union, type Ranges } from '../../../base/ranges.js';
 import { triedHeights } from '../../coverage.js';
@@ -45,13 +46,25 @@ function realPathOf(path: string): string {
   return existsSync(path) ? realpathSync(path) : join(realPathOf(dirname(path)), basename(path));
 }
 
-/** Blocks go through ordinary commits, which build every index. Until the end, the folder does not open as a store. */
+/** The folder does not open as a store until `fill` has succeeded, or has failed without making one. */
+export async function whileUnfinished<Result>(folder: string, fill: () => Promise<Result>): Promise<Result> {
+  const mark = join(folder, UNFINISHED_FILE);
+  writeFileSync(mark, '');
+  const result = await fill().catch((error: unknown) => {
+    if (inspectFolder(folder).kind === 'nothing') rmSync(mark, { force: true });
+    throw error;
+  });
+  rmSync(mark);
+  await syncIfPossible(folder);
+  return result;
+}
+
+/** Blocks go through ordinary commits, which build every index. */
 export async function fillNewStore(
   folder: string,
   contents: Contents,
   onProgress?: (blocksSaved: number) => void,
 ): Promise<Coverage> {
-  writeFileSync(join(folder, UNFINISHED_FILE), '');
   const view = await connect(folder, { create: true });
   const store = new LevelStore(folder, view, claimFolder(folder));
   let coverage: Coverage;
@@ -76,7 +89,6 @@ export async function fillNewStore(
   } finally {
     await store.close();
   }
-  rmSync(join(folder, UNFINISHED_FILE));
   return coverage;
 }
 

@@ -26,8 +26,8 @@ export class Remains {
   }
 
   /** Whether something lost may have been a later version of the key than `found`. */
-  isInDoubt(key: Buffer, found: Survivor | undefined): boolean {
-    return this.holes.some(
+  isInDoubt(key: Buffer, found: Survivor | undefined, holes = this.holes): boolean {
+    return holes.some(
       ({ firstKey, lastKey, depth }) =>
         depth <= (found?.depth ?? Infinity) && firstKey.compare(key) <= 0 && lastKey.compare(key) >= 0,
     );

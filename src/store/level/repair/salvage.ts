@@ -91,7 +91,6 @@ export class Salvage {
 
   #ofRun(run: Survivor, heights: HeightRange): Portion {
     const slots = slotsIn(run);
-    const isInDoubt = !slots || this.#remains.isInDoubt(run.key, run);
     const blocks: BlockRecord[] = [];
     const unproved: number[] = [];
     for (const slot of slots ?? []) {
@@ -100,11 +99,12 @@ export class Salvage {
       const laterState = claim && claim.sequence > run.sequence ? claim.state : undefined;
       if (laterState === 'pruned') continue;
       const isOutdated = state === 'placeholder' && laterState === 'answered';
-      const block = isOutdated ? undefined : this.#blockIn(slot, isInDoubt);
+      const block = isOutdated ? undefined : this.#blockIn(slot, run);
       if (block) blocks.push(block);
       else unproved.push(height);
     }
     for (const height of unproved) this.#unproved.add(height);
+    const isInDoubt = !slots || this.#remains.isInDoubt(run.key, run);
     const emptied = isInDoubt ? [] : clip(this.#testimony.partial, heights);
     return {
       blocks,
@@ -112,16 +112,17 @@ export class Salvage {
     };
   }
 
-  #blockIn(slot: Slot, isRunInDoubt: boolean): BlockRecord | undefined {
-    let isInDoubt = isRunInDoubt;
+  #blockIn(slot: Slot, run: Survivor): BlockRecord | undefined {
+    const { rewritten, holesInRewrites } = this.#testimony;
+    const holes = contains(rewritten, slot.facts.height) ? holesInRewrites : [];
+    let mayBeOutdated = this.#remains.isInDoubt(run.key, run, holes);
     const read = (key: Buffer): Buffer | undefined => {
       const found = this.#finders.get(key.readUInt8(0))?.(key);
-      isInDoubt ||= this.#remains.isInDoubt(key, found);
+      mayBeOutdated ||= this.#remains.isInDoubt(key, found, holes);
       return found?.value;
     };
     const block = unlessDamaged(() => readBlock(read, slot, this.#dictionary));
-    if (!block || (isInDoubt && contains(this.#testimony.rewritten, block.height))) return undefined;
-    return fitsTogether(block, slot) ? block : undefined;
+    return block && !mayBeOutdated && fitsTogether(block, slot) ? block : undefined;
   }
 }
 

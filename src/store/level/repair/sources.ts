@@ -39,6 +39,17 @@ export const HOLE_OVER_ALL: Layer = { ...ALL_KEYS, depth: -Infinity };
 
 // A table's depth is its level, or in level 0 the negative of its number. Write logs lie above them all.
 const ABOVE_TABLES = -(2 ** 50);
+/** Where an unlisted table lies is not known. So it counts as the deepest, and its holes as `ABOVE_TABLES`. */
+const UNLISTED = Infinity;
+
+/**
+ * Whether a hole may hold part of the commit that left a record at `depth`. A commit lies whole in one write
+ * log, and then in one table of level 0. Only merges into deeper levels part its records.
+ */
+export function mayShareCommit(hole: Layer, depth: number): boolean {
+  if (hole.depth === ABOVE_TABLES || hole.depth === HOLE_OVER_ALL.depth || depth === UNLISTED) return true;
+  return hole.depth === depth || (hole.depth > 0 && depth > 0);
+}
 
 /** Reads every file once, and changes none. */
 export function surveyFolder(folder: string): Survey {
@@ -99,25 +110,30 @@ function addWriteLogs(folder: string, names: string[], survey: Survey): void {
 }
 
 function addTable(folder: string, name: string, listed: ListedTable | undefined, survey: Survey): void {
-  const read = (): Buffer => readFile(folder, name).subarray(0, listed?.bytes);
-  const file = read();
+  const file = readFile(folder, name).subarray(0, listed?.bytes);
   const blocks = blocksOf(file);
   if (!isWholeTable(file)) survey.findings.push(`${name} is cut short, or fails its checksums`);
-  // Where an unlisted table lies is not known: it may hide any other, and any other may hide it.
-  const layer = listed ? layerOf(listed) : { ...extentOf(blocks), depth: Infinity };
+  const layer = listed ? layerOf(listed) : { ...extentOf(blocks), depth: UNLISTED };
   blocks.forEach(({ isWhole, lastKey = layer.lastKey }, at) => {
     const firstKey = blocks[at - 1]?.lastKey ?? layer.firstKey;
     if (!isWhole) survey.holes.push({ firstKey, lastKey, depth: listed ? layer.depth : ABOVE_TABLES });
   });
-  survey.sources.push({
-    ...layer,
-    *versions(from) {
-      for (const { bytes, isWhole, lastKey } of blocksOf(read())) {
-        if (lastKey && lastKey.compare(from) < 0) continue;
-        yield* isWhole ? (unlessDamaged(() => versionsIn(bytes)) ?? []) : rescueVersionsIn(bytes);
-      }
-    },
-  });
+  survey.sources.push({ ...layer, versions: tableReader(folder, name, file.length) });
+}
+
+/** Reads the file anew each time. Made within `addTable`, it would keep that one's blocks in memory. */
+function tableReader(folder: string, name: string, length: number): Source['versions'] {
+  return function* (from) {
+    const file = readFile(folder, name).subarray(0, length);
+    if (file.length < length)
+      throw invalidArgument(
+        `${join(folder, name)} has changed during the repair; stop the process that uses the store`,
+      );
+    for (const { bytes, isWhole, lastKey } of blocksOf(file)) {
+      if (lastKey && lastKey.compare(from) < 0) continue;
+      yield* isWhole ? (unlessDamaged(() => versionsIn(bytes)) ?? []) : rescueVersionsIn(bytes);
+    }
+  };
 }
 
 function layerOf({ firstKey, lastKey, level, number }: ListedTable): Layer {

@@ -6,6 +6,7 @@ import { decodeChange, decodeRevision } from '../codec/change.js';
 import { numberIn, PREFIX } from '../keys.js';
 import { decodeRange } from '../state.js';
 import type { Remains } from './remains.js';
+import { mayShareCommit, type Layer } from './sources.js';
 
 /** What a range or a logged change says of some heights, and when it said so. */
 export interface Claim extends HeightRange {
@@ -22,6 +23,8 @@ export interface Testimony {
   readonly removedHere: Ranges;
   /** An earlier version of these blocks would look as good as the latest, and be wrong. */
   readonly rewritten: Ranges;
+  /** The holes that may have taken part of one of those rewrites. Beneath any other, they are all there. */
+  readonly holesInRewrites: readonly Layer[];
   /** The log begins later than the store, so `rewritten` may lack some. */
   readonly isLogShortened: boolean;
 }
@@ -46,11 +49,14 @@ export function hearTestimony(remains: Remains): Testimony {
 
   const rewritten: HeightRange[] = [];
   const addingAccounts = new Set<number>();
+  const rewriteDepths = new Set<number>();
   let firstNumber: number | undefined;
-  for (const { key, bytes, sequence } of remains.wholeUnder(PREFIX.change)) {
+  for (const { key, bytes, sequence, depth } of remains.wholeUnder(PREFIX.change)) {
     const change = unlessDamaged(() => decodeChange(bytes));
     if (!change) continue;
     firstNumber ??= numberIn(key);
+    if (change.spans.some(isRewrite) || change.retracted.length > 0 || change.rewoundTo !== undefined)
+      rewriteDepths.add(depth);
     for (const span of change.spans) {
       const { from, to, before, after } = span;
       claims.push({ from, to, state: CLAIMED[after] ?? 'answered', sequence });
@@ -71,6 +77,9 @@ export function hearTestimony(remains: Remains): Testimony {
     partial: of('partial'),
     removedHere: of('removedHere'),
     rewritten: union(rewritten, rangesOf(withTextsChangedIn(addingAccounts, remains))),
+    holesInRewrites: remains.holes.filter((hole) =>
+      [...rewriteDepths].some((depth) => mayShareCommit(hole, depth)),
+    ),
     isLogShortened: firstNumber !== 0,
   };
 }
