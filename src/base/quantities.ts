@@ -1,7 +1,8 @@
 import { invalidArgument } from './errors.js';
 import { quote } from './text.js';
 
-export const DAY_MS = 86_400_000;
+export const HOUR_MS = 3_600_000;
+export const DAY_MS = 24 * HOUR_MS;
 
 const MS_PER_UNIT: Record<string, number> = {
   ns: 1e-6,
@@ -11,7 +12,7 @@ const MS_PER_UNIT: Record<string, number> = {
   ms: 1,
   s: 1000,
   m: 60_000,
-  h: 3_600_000,
+  h: HOUR_MS,
   d: DAY_MS,
 };
 

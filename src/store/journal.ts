@@ -42,6 +42,9 @@ export interface Revision {
 
 export const NEVER_REVISED: Revision = { entries: new Map() };
 
+/** A `FailurePage` ends at the first of these that it reaches. */
+export const FAILURE_PAGE = { heights: 4096, failures: 256, characters: 256 * 1024 };
+
 export interface FailurePage {
   readonly failures: readonly Failure[];
   /** The first position that was not looked at. It need not be held. */

@@ -1,10 +1,12 @@
 import assert from 'node:assert/strict';
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
+import { HOUR_MS } from '../../src/base/quantities.js';
 import { MAX_INDEX, ZERO_ID } from '../../src/flow/ids.js';
+import { Damage } from '../../src/store/damage.js';
 import { KIND_ID_BYTES } from '../../src/store/kinds.js';
 import { Batch } from '../../src/store/level/batch.js';
-import { ByteWriter, Damage, seal, unseal } from '../../src/store/level/codec/bytes.js';
+import { ByteWriter, seal, unseal } from '../../src/store/level/codec/bytes.js';
 import * as changes from '../../src/store/level/codec/change.js';
 import { Dictionary, DictionaryDraft } from '../../src/store/level/codec/dictionary.js';
 import { decodeEntryList, encodeEntryList } from '../../src/store/level/codec/entry-list.js';
@@ -17,7 +19,7 @@ import {
 import { decodeRun, encodeRun, RUN_LENGTH } from '../../src/store/level/codec/run.js';
 import { Leaf } from '../../src/store/level/derived/leaf.js';
 import { decodeRows, encodeRows } from '../../src/store/level/derived/row.js';
-import { decodeKind, HOUR_MS, stageKind } from '../../src/store/level/derived/totals.js';
+import { decodeKind, stageKind } from '../../src/store/level/derived/totals.js';
 import { readError } from '../../src/store/level/errors.js';
 import { TRANSACTION_INDEX } from '../../src/store/level/id-index.js';
 import { hexKey, numberKey, PREFIX } from '../../src/store/level/keys.js';

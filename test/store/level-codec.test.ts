@@ -1,6 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
-import { ByteReader, ByteWriter, Damage, seal, unseal } from '../../src/store/level/codec/bytes.js';
+import { Damage } from '../../src/store/damage.js';
+import { ByteReader, ByteWriter, seal, unseal } from '../../src/store/level/codec/bytes.js';
 import { Dictionary, DictionaryDraft, MAX_TEMPLATE_LENGTH } from '../../src/store/level/codec/dictionary.js';
 import { decodeEntry, encodeEntry } from '../../src/store/level/codec/entry.js';
 import { splitText } from '../../src/store/level/codec/template.js';

@@ -1,7 +1,8 @@
+import { Damage } from '../damage.js';
 import type { BlockRecord, Entry, Omission } from '../records.js';
 import type { Position } from '../store.js';
 import type { ReadKey } from './batch.js';
-import { ByteReader, Damage, unseal } from './codec/bytes.js';
+import { ByteReader, unseal } from './codec/bytes.js';
 import type { Dictionary } from './codec/dictionary.js';
 import { decodeEntryList, type StoredEntry } from './codec/entry-list.js';
 import { decodeAccounts, decodeEntry } from './codec/entry.js';

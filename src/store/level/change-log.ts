@@ -2,9 +2,10 @@ import { randomBytes } from 'node:crypto';
 import { heightsIn, type HeightRange } from '../../base/ranges.js';
 import { amended, isOnlyGrowth, MAX_LOG_WEIGHT, type News } from '../changes.js';
 import { isAbsence } from '../coverage.js';
+import { Damage } from '../damage.js';
 import { NEVER_REVISED, type RemovedBlock, type Revision } from '../journal.js';
 import { Batch, writeDurably, type Database, type ReadKey } from './batch.js';
-import { Damage, unseal } from './codec/bytes.js';
+import { unseal } from './codec/bytes.js';
 import {
   decodeChange,
   decodeRemoved,

@@ -1,5 +1,5 @@
 import { invalidArgument, messageOf, TxErrorsError } from '../../base/errors.js';
-import { Damage } from './codec/bytes.js';
+import { Damage } from '../damage.js';
 import { SearchIndexDamage } from './derived/damage.js';
 
 export function codeOf(error: unknown): unknown {

@@ -1,7 +1,8 @@
 import type { Id } from '../../flow/ids.js';
+import { Damage } from '../damage.js';
 import { comparePositions, type Position } from '../store.js';
 import type { Batch } from './batch.js';
-import { ByteReader, ByteWriter, Damage } from './codec/bytes.js';
+import { ByteReader, ByteWriter } from './codec/bytes.js';
 import { blockOverflowKey, bucketKey, PREFIX, transactionOverflowKey, type Prefix } from './keys.js';
 
 /** Bounds the records that a lookup reads to tell colliding ids apart. */

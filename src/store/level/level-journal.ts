@@ -1,7 +1,14 @@
 import { overlap, type HeightRange } from '../../base/ranges.js';
 import { shareEventLoop } from '../../base/time-slices.js';
 import type { History } from '../history.js';
-import type { FailurePage, Journal, LoggedChange, RemovedBlock, Revision } from '../journal.js';
+import {
+  FAILURE_PAGE,
+  type FailurePage,
+  type Journal,
+  type LoggedChange,
+  type RemovedBlock,
+  type Revision,
+} from '../journal.js';
 import type { BlockRecord, BlockSummary, Failure } from '../records.js';
 import type { Position } from '../store.js';
 import { readChange, readRemoved, readRevision, readTag } from './change-log.js';
@@ -9,8 +16,6 @@ import { decodeEntryList } from './codec/entry-list.js';
 import { hasEntries, RUN_LENGTH, runStart, summaryOf, type Slot } from './codec/run.js';
 import { LevelHistory } from './derived/level-history.js';
 import type { View } from './view.js';
-
-const PAGE = { heights: 4096, failures: 256, characters: 256 * 1024 };
 
 /** Reads the log and the runs of one view. */
 export class LevelJournal implements Journal {
@@ -61,7 +66,7 @@ export class LevelJournal implements Journal {
   }
 
   async failures(from: Position, toHeight: number): Promise<FailurePage> {
-    const to = Math.min(toHeight, from.height + PAGE.heights - 1);
+    const to = Math.min(toHeight, from.height + FAILURE_PAGE.heights - 1);
     const failures: Failure[] = [];
     let characters = 0;
     for await (const slots of this.#runs({ from: from.height, to })) {
@@ -69,7 +74,7 @@ export class LevelJournal implements Journal {
         const { height } = slot.facts;
         for (const { index } of decodeEntryList(slot.entryList)) {
           if (height === from.height && index < from.index) continue;
-          if (failures.length >= PAGE.failures || characters >= PAGE.characters)
+          if (failures.length >= FAILURE_PAGE.failures || characters >= FAILURE_PAGE.characters)
             return { failures, next: { height, index } };
           const failure = this.#view.failureIn(slot, index);
           failures.push(failure);

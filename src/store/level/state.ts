@@ -1,13 +1,13 @@
 import { countHeights, type HeightRange, type Ranges } from '../../base/ranges.js';
 import { coverageOf, type RangeKind } from '../coverage-edit.js';
 import { triedHeights } from '../coverage.js';
+import { Damage } from '../damage.js';
 import type { RangeEdit } from '../range-edit.js';
 import type { Chain, Coverage, Note, Notes } from '../store.js';
 import type { Batch, Database } from './batch.js';
 import type { LogState } from './change-log.js';
-import { ByteReader, ByteWriter, Damage, unseal } from './codec/bytes.js';
+import { ByteReader, ByteWriter, unseal } from './codec/bytes.js';
 import { Dictionary, EXECUTOR_LIMITS, TEMPLATE_LIMITS, type DictionaryDraft } from './codec/dictionary.js';
-
 import { Table, type TableDraft } from './codec/table.js';
 import {
   CHAIN_KEY,

@@ -1,5 +1,6 @@
+import { Damage } from '../damage.js';
 import type { Batch } from './batch.js';
-import { ByteReader, ByteWriter, Damage, unseal } from './codec/bytes.js';
+import { ByteReader, ByteWriter, unseal } from './codec/bytes.js';
 import type { TableDraft } from './codec/table.js';
 import { templateNumberIn } from './codec/entry.js';
 import { numberKey, PREFIX } from './keys.js';

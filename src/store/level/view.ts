@@ -9,11 +9,12 @@ import {
   type Ranges,
 } from '../../base/ranges.js';
 import { MAX_INDEX, type BlockRef, type Id, type TransactionRef } from '../../flow/ids.js';
+import { Damage } from '../damage.js';
 import { failureOf, type BlockRecord, type BlockSummary, type Entry, type Failure } from '../records.js';
 import { comparePositions, type Alert, type Coverage, type Finding, type Position } from '../store.js';
 import type { Database, ReadKey } from './batch.js';
 import { decodeStored, readBlock, readStored, readUnderKeys } from './block-reader.js';
-import { ByteReader, Damage, unseal } from './codec/bytes.js';
+import { ByteReader, unseal } from './codec/bytes.js';
 import { transactionIdIn } from './codec/entry.js';
 import { decodeEntryList, tagOf, type EntryMark, type StoredEntry } from './codec/entry-list.js';
 import { decodeRun, RUN_LENGTH, runStart, summaryOf, type Slot } from './codec/run.js';
@@ -29,69 +30,25 @@ import {
   positionIn,
   PREFIX,
   transactionOverflowKey,
-  type KeyRange,
 } from './keys.js';
+import { Snapshot } from './snapshot.js';
 import type { State } from './state.js';
 
 const HELD_STATES = ['complete', 'placeholder', 'partial'] as const;
 const FIRST_POSITION: Position = { height: 0, index: 0 };
 const LAST_POSITION: Position = { height: Number.MAX_SAFE_INTEGER, index: MAX_INDEX };
-/** A scan reads more at a time the longer it goes on. */
-const RECORDS_PER_READ = { first: 16, most: 512 };
 
-type Snapshot = ReturnType<Database['snapshot']>;
-
-/**
- * The store as one commit left it. Batches land on another thread, even between two synchronous
- * reads, so every read goes through a snapshot that was taken together with the state.
- */
-export class View {
-  readonly #options: { snapshot: Snapshot; keyEncoding: 'buffer'; valueEncoding: 'buffer' };
-  readonly #readsUnderWay = new Set<Promise<unknown>>();
-
+/** The store as one commit left it: a snapshot, and the state that was taken together with it. */
+export class View extends Snapshot {
   constructor(
-    readonly db: Database,
+    db: Database,
     readonly state: State,
   ) {
-    this.#options = { snapshot: db.snapshot(), keyEncoding: 'buffer', valueEncoding: 'buffer' };
+    super(db);
   }
 
   get coverage(): Coverage {
     return this.state.coverage;
-  }
-
-  /** Lets the reads under way finish. None may start afterwards. */
-  async release(): Promise<void> {
-    await Promise.allSettled(this.#readsUnderWay);
-    await this.#options.snapshot.close();
-  }
-
-  /** Makes `release` wait for a read that takes more than one turn. */
-  hold<T>(read: Promise<T>): Promise<T> {
-    this.#readsUnderWay.add(read);
-    return read.finally(() => this.#readsUnderWay.delete(read));
-  }
-
-  readonly get: ReadKey = (key) => this.db.getSync(key, this.#options);
-
-  /** Reads on another thread. */
-  getMany(keys: Buffer[]): Promise<(Buffer | undefined)[]> {
-    return this.db.getMany(keys, this.#options);
-  }
-
-  async *scan(range: KeyRange, reverse: boolean, values = true): AsyncGenerator<[Buffer, Buffer]> {
-    const iterator = this.db.iterator({ ...range, reverse, values, snapshot: this.#options.snapshot });
-    try {
-      for (let size = RECORDS_PER_READ.first; ; size = Math.min(2 * size, RECORDS_PER_READ.most)) {
-        const records = await iterator.nextv(size);
-        if (records.length === 0) return;
-        yield* records;
-      }
-    } finally {
-      // An iterator passes over what it cannot read, and says so only when it reaches its end.
-      iterator.seek(reverse ? range.gte : range.lte);
-      await iterator.all().finally(() => iterator.close());
-    }
   }
 
   summary(block: BlockRef): BlockSummary | undefined {

@@ -1,7 +1,7 @@
 import { rangesOf, type Ranges } from '../../base/ranges.js';
 import { amended, MAX_LOG_WEIGHT, type Amendment, type News } from '../changes.js';
+import { Damage } from '../damage.js';
 import { NEVER_REVISED, type LoggedChange, type RemovedBlock, type Revision } from '../journal.js';
-import { Damage } from './errors.js';
 import type { Session } from './session.js';
 import { givenTable, rangeTable, sql } from './sql.js';
 import { newTag, type LogState, type State } from './state.js';

@@ -1,8 +1,9 @@
 import { Client, DatabaseError, Pool, types, type ClientConfig, type PoolClient } from 'pg';
 import { SingleFlight, Turnstile } from '../../base/concurrency.js';
 import { TxErrorsError } from '../../base/errors.js';
+import { Damage } from '../damage.js';
 import type { DatabaseAddress } from './address.js';
-import { Damage, damaged, databaseError, hasState, STATE } from './errors.js';
+import { damaged, databaseError, hasState, STATE } from './errors.js';
 import { Session, type Standing } from './session.js';
 import { identifier, sql, type Sql } from './sql.js';
 

@@ -16,11 +16,6 @@ export const STATE = {
   damage: /^(XX00[12]|42P01|42703|3F000|23)/,
 } as const;
 
-/** The rows are not what this program wrote. */
-export class Damage extends Error {
-  override readonly name = 'Damage';
-}
-
 export function hasState(error: unknown, state: RegExp): boolean {
   const cause = error instanceof TxErrorsError ? error.cause : error;
   return cause instanceof DatabaseError && state.test(cause.code ?? '');

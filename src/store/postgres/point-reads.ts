@@ -1,7 +1,7 @@
 import type { BlockRef, Id, TransactionRef } from '../../flow/ids.js';
+import { Damage } from '../damage.js';
 import type { BlockRecord, BlockSummary, Failure } from '../records.js';
 import type { Finding, Position } from '../store.js';
-import { Damage } from './errors.js';
 import {
   BLOCK_JSON,
   blockIn,

@@ -1,6 +1,7 @@
 import { TxErrorsError } from '../../base/errors.js';
 import type { HeightRange } from '../../base/ranges.js';
 import type { BlockRef, Id, TransactionRef } from '../../flow/ids.js';
+import { Damage } from '../damage.js';
 import type { History } from '../history.js';
 import type { Journal } from '../journal.js';
 import type { BlockRecord, BlockSummary, Failure } from '../records.js';
@@ -19,7 +20,7 @@ import type {
 } from '../store.js';
 import { Committer } from './committer.js';
 import type { Database, Purpose } from './database.js';
-import { Damage, damaged } from './errors.js';
+import { damaged } from './errors.js';
 import { gathered } from './gathering.js';
 import { readMembers, takeTurn } from './members.js';
 import { readPartitions } from './partitions.js';

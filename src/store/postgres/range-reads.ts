@@ -1,8 +1,8 @@
 import { clip, contains, countHeights, firstFrom, overlap, type HeightRange } from '../../base/ranges.js';
-import type { FailurePage } from '../journal.js';
+import { Damage } from '../damage.js';
+import { FAILURE_PAGE, type FailurePage } from '../journal.js';
 import type { BlockRecord, BlockSummary, Entry, Failure } from '../records.js';
 import type { Coverage, Position } from '../store.js';
-import { Damage } from './errors.js';
 import {
   BLOCK_JSON,
   blockIn,
@@ -17,8 +17,6 @@ import {
 } from './rows.js';
 import type { Session } from './session.js';
 import { between, sql } from './sql.js';
-
-const PAGE = { heights: 4096, failures: 256, characters: 256 * 1024 };
 
 /** What a page selects of a row `e` of `entries`. */
 export const PAGE_COLUMNS = sql`${SHORT_ENTRY_JSON} as entry, ${HEADER_JSON} as header`;
@@ -48,8 +46,8 @@ export class RangeReader {
 
   /** It reads little more than is taken from it. */
   async *blocks(heights: HeightRange): AsyncGenerator<BlockRecord> {
-    for (let from = heights.from; from <= heights.to; from += PAGE.heights) {
-      const some = overlap(heights, { from, to: from + PAGE.heights - 1 });
+    for (let from = heights.from; from <= heights.to; from += FAILURE_PAGE.heights) {
+      const some = overlap(heights, { from, to: from + FAILURE_PAGE.heights - 1 });
       const entries = this.entries(some);
       for (const row of await this.blockRows(some)) {
         const errors: Entry[] = [];
@@ -66,7 +64,7 @@ export class RangeReader {
 
   /** See `Journal.failures`. */
   async failures(from: Position, toHeight: number): Promise<FailurePage> {
-    const page = await this.page(from, Math.min(toHeight, from.height + PAGE.heights - 1));
+    const page = await this.page(from, Math.min(toHeight, from.height + FAILURE_PAGE.heights - 1));
     await this.checkWhole({ from: from.height, to: page.next.height - 1 });
     return page;
   }
@@ -93,12 +91,12 @@ export class RangeReader {
     const rows = await this.session.rows<FailureRow>(sql`
       select ${PAGE_COLUMNS} from entries e
       where ${between(sql`height`, { from: from.height, to })} and (height, index) >= (${from.height}, ${from.index})
-      order by height, index limit ${PAGE.failures + 1}`);
+      order by height, index limit ${FAILURE_PAGE.failures + 1}`);
     const failures: Failure[] = [];
     let characters = 0;
     for (const row of rows) {
       const [height, index] = row.entry;
-      if (failures.length >= PAGE.failures || characters >= PAGE.characters)
+      if (failures.length >= FAILURE_PAGE.failures || characters >= FAILURE_PAGE.characters)
         return { failures, next: { height, index } };
       const failure = await this.failureIn(row);
       failures.push(failure);

@@ -1,5 +1,6 @@
 import { crc32 } from 'node:zlib';
 import { ADDRESS_BYTES, ZERO_ID, type Address, type BlockHeader, type Id } from '../../flow/ids.js';
+import { Damage } from '../damage.js';
 import {
   placeholderEntry,
   type Accounts,
@@ -11,7 +12,6 @@ import {
   type Failure,
   type Omission,
 } from '../records.js';
-import { Damage } from './errors.js';
 import { sql, type Sql } from './sql.js';
 
 // The table holds the first letter of each, but `u` (unknown) for a placeholder.

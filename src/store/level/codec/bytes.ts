@@ -1,23 +1,9 @@
 import { crc32 } from 'node:zlib';
 import { ID_BYTES, MAX_INDEX, type Id } from '../../../flow/ids.js';
+import { Damage } from '../../damage.js';
 
 const CHECKSUM_BYTES = 4;
 const MAX_VARINT_BYTES = 8;
-
-/** Stored bytes are not what this format writes. */
-export class Damage extends Error {
-  override readonly name = 'Damage';
-}
-
-/** Undefined if `read` meets damage. */
-export function unlessDamaged<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch (error) {
-    if (error instanceof Damage) return undefined;
-    throw error;
-  }
-}
 
 export class ByteWriter {
   #buffer: Buffer;

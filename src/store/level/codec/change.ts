@@ -1,6 +1,7 @@
 import type { Condition } from '../../coverage.js';
+import { Damage } from '../../damage.js';
 import type { LoggedChange, RemovedBlock, Revision } from '../../journal.js';
-import { ByteReader, ByteWriter, Damage } from './bytes.js';
+import { ByteReader, ByteWriter } from './bytes.js';
 
 export const TAG_BYTES = 6;
 

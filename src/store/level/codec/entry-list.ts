@@ -7,7 +7,7 @@ import { transactionIdIn } from './entry.js';
  * A block's entries lie in its run if together they take no more than this. That saves each its key and
  * checksum, and a lookup one read. More would slow every other block of the run.
  */
-export const MAX_INLINE_BYTES = 256;
+const MAX_INLINE_BYTES = 256;
 
 /** An entry as it is on disk. */
 export interface StoredEntry {

@@ -1,4 +1,5 @@
 import { ID_BYTES } from '../../../flow/ids.js';
+import { Damage } from '../../damage.js';
 import type {
   BlockFacts,
   BlockRecord,
@@ -7,7 +8,7 @@ import type {
   BlockSummary,
   Unfinished,
 } from '../../records.js';
-import { ByteReader, ByteWriter, Damage } from './bytes.js';
+import { ByteReader, ByteWriter } from './bytes.js';
 import { decodeEntryList, NO_ENTRIES, type EntryList } from './entry-list.js';
 import { readTime, writeTime } from './time.js';
 

@@ -1,4 +1,4 @@
-import { Damage } from './bytes.js';
+import { Damage } from '../../damage.js';
 
 export interface TableLimits {
   readonly rows: number;

@@ -1,6 +1,7 @@
 import { ADDRESS_BYTES, hexDigitAt, ID_BYTES, type Id } from '../../../flow/ids.js';
 import { foldCase } from '../../../query/filter.js';
-import { ByteWriter, Damage, type ByteReader } from './bytes.js';
+import { Damage } from '../../damage.js';
+import { ByteWriter, type ByteReader } from './bytes.js';
 
 /** In a template, this character and the letter after it stand for a variable. */
 const MARK = '\0';

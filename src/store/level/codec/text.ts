@@ -1,7 +1,8 @@
 import { constants as buffers, isUtf8 } from 'node:buffer';
 import { constants, deflateRawSync, inflateRawSync } from 'node:zlib';
 import type { Id } from '../../../flow/ids.js';
-import { Damage, type ByteReader, type ByteWriter } from './bytes.js';
+import { Damage } from '../../damage.js';
+import type { ByteReader, ByteWriter } from './bytes.js';
 import type { Dictionary, DictionaryDraft } from './dictionary.js';
 import { fillTemplate, splitText } from './template.js';
 

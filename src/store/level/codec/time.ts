@@ -1,4 +1,5 @@
-import { Damage, type ByteReader, type ByteWriter } from './bytes.js';
+import { Damage } from '../../damage.js';
+import type { ByteReader, ByteWriter } from './bytes.js';
 
 /** Two valid dates can lie more than a safe integer apart; beyond this step a time is written whole. */
 const MAX_TIME_STEP_MS = 2 ** 50;

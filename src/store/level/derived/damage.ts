@@ -1,4 +1,4 @@
-import { Damage } from '../codec/bytes.js';
+import { Damage } from '../../damage.js';
 
 /** Only derived keys are wrong. No message is affected. */
 export class SearchIndexDamage extends Damage {}

@@ -1,7 +1,8 @@
 import { groupBy } from '../../../base/collections.js';
 import { isWithin, type HeightRange } from '../../../base/ranges.js';
+import { Damage } from '../../damage.js';
 import type { Batch, ReadKey } from '../batch.js';
-import { Damage, unseal } from '../codec/bytes.js';
+import { unseal } from '../codec/bytes.js';
 import { numberKey, PREFIX } from '../keys.js';
 import { decodeRows, encodeRows, type Row } from './row.js';
 

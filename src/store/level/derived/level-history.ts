@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { getOrAdd } from '../../../base/collections.js';
+import { HOUR_MS } from '../../../base/quantities.js';
 import { isWithin, overlap, type HeightRange } from '../../../base/ranges.js';
 import { shareEventLoop } from '../../../base/time-slices.js';
 import {
@@ -31,7 +32,7 @@ import { Leaf, leafStart } from './leaf.js';
 import { arePosted } from './postings.js';
 import { tallyOf, type Row } from './row.js';
 import { heldIn, rowsOf } from './stage.js';
-import { decodeKind, HOUR_MS, hourOf, hourTally, readKind, walkTotals, type KindRecord } from './totals.js';
+import { decodeKind, hourOf, hourTally, readKind, walkTotals, type KindRecord } from './totals.js';
 
 /** Takes one part of a sum, and says whether it wants more. */
 type Sink = (kind: KindId, tally: Tally) => boolean;

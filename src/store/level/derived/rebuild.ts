@@ -1,9 +1,10 @@
 import { ANALYSIS_VERSION } from '../../../analysis/index.js';
 import { clip } from '../../../base/ranges.js';
 import { heldHeights, headOf } from '../../coverage.js';
+import { Damage } from '../../damage.js';
 import type { Coverage } from '../../store.js';
 import { Batch, writeDurably, type Database } from '../batch.js';
-import { ByteReader, ByteWriter, Damage, unseal } from '../codec/bytes.js';
+import { ByteReader, ByteWriter, unseal } from '../codec/bytes.js';
 import { hasEntries, runStart } from '../codec/run.js';
 import { DERIVED_KEYS, SEARCH_STATE_KEY } from '../keys.js';
 import type { Plan } from '../plan.js';

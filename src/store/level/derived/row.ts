@@ -1,8 +1,9 @@
 import { ADDRESS_BYTES, type Address } from '../../../flow/ids.js';
+import { Damage } from '../../damage.js';
 import type { Tally } from '../../history.js';
 import type { Position } from '../../store.js';
 
-import { ByteReader, ByteWriter, Damage } from '../codec/bytes.js';
+import { ByteReader, ByteWriter } from '../codec/bytes.js';
 import { readTime, writeTime } from '../codec/time.js';
 
 import { KIND_ID_BYTES, type KindId } from '../../kinds.js';

@@ -1,13 +1,13 @@
 import { groupBy } from '../../../base/collections.js';
+import { HOUR_MS } from '../../../base/quantities.js';
 import type { Traits } from '../../../query/filter.js';
+import { Damage } from '../../damage.js';
 import { addTallies, type Tally } from '../../history.js';
 import type { Batch, ReadKey } from '../batch.js';
-import { ByteReader, ByteWriter, Damage, unseal } from '../codec/bytes.js';
+import { ByteReader, ByteWriter, unseal } from '../codec/bytes.js';
 import { MAX_TIME_MS, readTime, writeTime } from '../codec/time.js';
 import { hexKey, periodKey, PREFIX } from '../keys.js';
 import { groupIdOf, NO_KIND, type KindId } from '../../kinds.js';
-
-export const HOUR_MS = 3_600_000;
 
 /** A kind's totals are a tree. A node at depth n lists a tally for each period of the nth length. */
 const PERIOD_MS = [32 * 24 * HOUR_MS, 24 * HOUR_MS, HOUR_MS] as const;

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { shareEventLoop } from '../../../base/time-slices.js';
-import { Damage } from '../codec/bytes.js';
+import { Damage } from '../../damage.js';
 import { codeOf } from '../errors.js';
 import { manifestNamedIn, readManifest, type Manifest } from './manifest.js';
 import { filesLike, nameOfFile, numberOfFile, WRITE_LOG } from './names.js';

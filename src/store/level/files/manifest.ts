@@ -1,4 +1,5 @@
-import { ByteReader, Damage } from '../codec/bytes.js';
+import { Damage } from '../../damage.js';
+import { ByteReader } from '../codec/bytes.js';
 import { readLog } from './log-format.js';
 import { withoutTrailer } from './version.js';
 

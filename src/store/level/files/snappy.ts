@@ -1,4 +1,5 @@
-import { ByteReader, unlessDamaged } from '../codec/bytes.js';
+import { unlessDamaged } from '../../damage.js';
+import { ByteReader } from '../codec/bytes.js';
 
 const LITERAL = 0;
 const SHORT_COPY = 1;

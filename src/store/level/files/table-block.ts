@@ -1,4 +1,5 @@
-import { ByteReader, Damage, unlessDamaged, unseal } from '../codec/bytes.js';
+import { Damage, unlessDamaged } from '../../damage.js';
+import { ByteReader, unseal } from '../codec/bytes.js';
 import { unpack } from './snappy.js';
 import { KEY_TRAILER_BYTES, PUT, withoutTrailer, type Version } from './version.js';
 

@@ -1,4 +1,5 @@
-import { ByteReader, Damage, unlessDamaged } from '../codec/bytes.js';
+import { Damage, unlessDamaged } from '../../damage.js';
+import { ByteReader } from '../codec/bytes.js';
 import { checksumOf, NO_BYTES_YET, storedForm, withByte } from './checksum.js';
 import { pairsIn, versionsIn } from './table-block.js';
 import { withoutTrailer } from './version.js';

@@ -1,4 +1,5 @@
-import { unlessDamaged, unseal } from '../codec/bytes.js';
+import { unlessDamaged } from '../../damage.js';
+import { unseal } from '../codec/bytes.js';
 import type { Version } from '../files/version.js';
 import { keysUnder, type Prefix } from '../keys.js';
 import type { Layer, Source } from './sources.js';

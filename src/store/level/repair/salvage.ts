@@ -9,10 +9,11 @@ import {
   type HeightRange,
   type Ranges,
 } from '../../../base/ranges.js';
+import { unlessDamaged } from '../../damage.js';
 import { flawIn } from '../../flaws.js';
 import type { BlockRecord } from '../../records.js';
 import { readBlock } from '../block-reader.js';
-import { unlessDamaged, unseal } from '../codec/bytes.js';
+import { unseal } from '../codec/bytes.js';
 import { Dictionary } from '../codec/dictionary.js';
 import { decodeEntryList, tagOf } from '../codec/entry-list.js';
 import { decodeRun, RUN_LENGTH, runStart, summaryOf, type Slot } from '../codec/run.js';

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { invalidArgument, messageOf } from '../../../base/errors.js';
-import { unlessDamaged } from '../codec/bytes.js';
+import { unlessDamaged } from '../../damage.js';
 import { codeOf } from '../errors.js';
 import { manifestNamedIn, readManifest, type ListedTable, type Manifest } from '../files/manifest.js';
 import { filesLike, MANIFEST, nameOfFile, numberOfFile, TABLE, WRITE_LOG } from '../files/names.js';

@@ -1,7 +1,7 @@
 import { normalize, rangesOf, union, type HeightRange, type Ranges } from '../../../base/ranges.js';
 import type { RangeKind } from '../../coverage-edit.js';
+import { unlessDamaged } from '../../damage.js';
 import type { ChangedSpan } from '../../journal.js';
-import { unlessDamaged } from '../codec/bytes.js';
 import { decodeChange, decodeRevision } from '../codec/change.js';
 import { numberIn, PREFIX } from '../keys.js';
 import { decodeRange } from '../state.js';

@@ -1,3 +1,4 @@
+import { HOUR_MS } from '../../../base/quantities.js';
 import { normalize, subtract, type Ranges } from '../../../base/ranges.js';
 import { ALL_TIMES } from '../../../query/range.js';
 import type { Session } from '../session.js';
@@ -10,8 +11,6 @@ import { rangeTable, sql, type Sql } from '../sql.js';
 export const FINE = { number: 0, heights: 4096 };
 export const COARSE = { number: 1, heights: 64 * FINE.heights };
 export type Level = typeof FINE;
-
-const HOUR_MS = 3_600_000;
 
 export function stretchStart({ heights }: Level, height: number): number {
   return height - (height % heights);

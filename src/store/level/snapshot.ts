@@ -1,0 +1,53 @@
+import type { Database, ReadKey } from './batch.js';
+import type { KeyRange } from './keys.js';
+
+/** A scan reads more at a time the longer it goes on. */
+const RECORDS_PER_READ = { first: 16, most: 512 };
+
+/** The keys of a database at one moment. Batches land on another thread, even between two synchronous reads. */
+export class Snapshot {
+  readonly #options: {
+    snapshot: ReturnType<Database['snapshot']>;
+    keyEncoding: 'buffer';
+    valueEncoding: 'buffer';
+  };
+  readonly #readsUnderWay = new Set<Promise<unknown>>();
+
+  constructor(readonly db: Database) {
+    this.#options = { snapshot: db.snapshot(), keyEncoding: 'buffer', valueEncoding: 'buffer' };
+  }
+
+  /** Lets the reads under way finish. None may start afterwards. */
+  async release(): Promise<void> {
+    await Promise.allSettled(this.#readsUnderWay);
+    await this.#options.snapshot.close();
+  }
+
+  /** Makes `release` wait for a read that takes more than one turn. */
+  hold<T>(read: Promise<T>): Promise<T> {
+    this.#readsUnderWay.add(read);
+    return read.finally(() => this.#readsUnderWay.delete(read));
+  }
+
+  readonly get: ReadKey = (key) => this.db.getSync(key, this.#options);
+
+  /** Reads on another thread. */
+  getMany(keys: Buffer[]): Promise<(Buffer | undefined)[]> {
+    return this.db.getMany(keys, this.#options);
+  }
+
+  async *scan(range: KeyRange, reverse: boolean, values = true): AsyncGenerator<[Buffer, Buffer]> {
+    const iterator = this.db.iterator({ ...range, reverse, values, snapshot: this.#options.snapshot });
+    try {
+      for (let size = RECORDS_PER_READ.first; ; size = Math.min(2 * size, RECORDS_PER_READ.most)) {
+        const records = await iterator.nextv(size);
+        if (records.length === 0) return;
+        yield* records;
+      }
+    } finally {
+      // An iterator passes over what it cannot read, and says so only when it reaches its end.
+      iterator.seek(reverse ? range.gte : range.lte);
+      await iterator.all().finally(() => iterator.close());
+    }
+  }
+}
