@@ -32,12 +32,14 @@ build: $(BUILT)
 
 peer: $(PEER)
 
+# CI runs neither the benchmark nor the soak, so esbuild checks that what they import exists.
 lint: $(BUILT)
 	npx tsc --noEmit
 	npx tsc -p src/web
 	npx eslint --max-warnings 0 .
 	npx prettier --check .
 	node scripts/flags.js --check
+	npx esbuild 'bench/**/*.js' 'soak/**/*.js' --bundle --packages=external --platform=node --format=esm --log-level=error --outdir=.cache/linked
 ifneq ($(HAS_GO),)
 	files=$$(gofmt -l integration/peer bench/peer) && [ -z "$$files" ] || { echo "gofmt refuses: $$files"; exit 1; }
 	$(GO) vet $(GO_FLAGS) .
