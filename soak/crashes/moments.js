@@ -24,13 +24,13 @@ function fileChange({ place, random, signal }, firstName, most) {
   );
 }
 
-function lockTaken(round, condition) {
+async function lockTaken(round, condition) {
   const { place, signal } = round;
   const isTaken = async () => (await place.query(`select from pg_locks where ${condition}`)).length > 0;
   const taken = until('a lock', () => signal.aborted || isTaken(), 1);
   // So that no query is under way when the database is made to crash.
   round.meanwhile(() => taken);
-  return taken;
+  await taken;
 }
 
 const idle = () => 'idle';
