@@ -11,6 +11,8 @@ export function parsePath(text: string, name: string): string {
     throw refusal('with a control character; within double quotes, write each backslash twice');
   if (/^(\$[{(a-z_]|%\w+%|~[a-z_][\w.-]*\/)/i.test(text))
     throw refusal('which only a shell would expand; write the path out, or put ./ before it');
+  if (/^postgres(ql)?:/i.test(text))
+    throw invalidArgument(`${name} takes a path; give a database as --database-url`);
   if (/^[a-z][a-z\d+.-]+:\/\//i.test(text)) throw refusal('which is a URL; give a path on this machine');
   if (!/^~($|\/)/.test(text)) return text;
   if (existsSync(text)) throw refusal('which also lies in a folder named ~ here; write the path out');

@@ -1,14 +1,5 @@
-import { invalidArgument } from '../../../base/errors.js';
 import { parseDatabaseUrl, type DatabaseAddress } from '../../../store/postgres/address.js';
 import * as kinds from '../kinds.js';
-
-const folder: kinds.Kind<string> = {
-  ...kinds.path('DIR'),
-  parse(text, name) {
-    if (!/^postgres(ql)?:/i.test(text)) return text;
-    throw invalidArgument(`${name} takes a folder; give a database as --database-url`);
-  },
-};
 
 const database: kinds.Kind<DatabaseAddress> = {
   placeholder: 'URL',
@@ -32,7 +23,7 @@ export const STORE_OPTIONS = {
   },
   datadir: {
     group: 'store',
-    kind: folder,
+    kind: kinds.path('DIR'),
     default: './flow-tx-errors-data',
     help: "The folder of the store. Keep it apart from the Access node's, which is wiped at a spork",
   },
