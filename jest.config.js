@@ -11,5 +11,5 @@ export default {
   testSequencer: './test/support/sequencer.js',
   testTimeout: 60_000,
   // Tests often wait for sockets and child processes, so two cores need more than two workers.
-  maxWorkers: 4,
+  maxWorkers: 5,
 };

@@ -9,6 +9,14 @@ const SLOW_FOR_THEIR_SIZE = [
   'integration/client.test.ts',
   'integration/demo.test.ts',
   'test/store/level.test.ts',
+  'test/store/postgres-contract.test.ts',
+  'integration/archive.test.ts',
+  'integration/deploy.test.ts',
+  'integration/frozen.test.ts',
+  'integration/interface.test.ts',
+  'integration/limits.test.ts',
+  'integration/simulation.test.ts',
+  'integration/tiers.test.ts',
 ];
 
 const isSlow = ({ path }) => SLOW_FOR_THEIR_SIZE.some((name) => path.endsWith(name));
