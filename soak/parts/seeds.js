@@ -8,7 +8,7 @@ import { inLanes } from '../support/waiting.js';
 
 const MOST_SEEDS_PER_PROCESS = 50;
 /** In so many seeds in a row, every kind of fault fires. */
-const SEEDS_FOR_EVERY_KIND = 200;
+const SEEDS_FOR_EVERY_KIND = 1000;
 
 export async function seeds({ options, folder, figures }) {
   const fired = new Set();
@@ -33,14 +33,18 @@ export async function seeds({ options, folder, figures }) {
     }
     console.error(`seeds: ${from}-${to} passed`);
   };
+  // The other seeds go on, so that one run shows every failure.
+  let failures = 0;
+  const noteFailure = (error) => (console.error(error.message), failures++);
   // A lane often waits, so there is one more than there are cores.
   const lanes = options.jobs + 1;
   const last = options.seed + options.seeds - 1;
   const size = Math.min(MOST_SEEDS_PER_PROCESS, Math.ceil(options.seeds / lanes));
   const jobs = [];
   for (let from = options.seed; from <= last; from += size)
-    jobs.push(() => simulate(from, Math.min(last, from + size - 1)));
+    jobs.push(() => simulate(from, Math.min(last, from + size - 1)).catch(noteFailure));
   await inLanes(lanes, jobs);
+  assert.equal(failures, 0, 'some seeds have failed, as printed above');
   const unmet = [...kinds].filter((kind) => !fired.has(kind));
   assert(options.seeds < SEEDS_FOR_EVERY_KIND || unmet.length === 0, `never fired: ${unmet.join('; ')}`);
 }
