@@ -4,9 +4,11 @@ import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
 import { blocksOf } from '../src/store/level/files/table.js';
 import { editFile, filesLike } from '../test/store/level-damage-support.js';
-import { withDatabase } from '../test/store/level-support.js';
+import { spyOnBatches, withDatabase } from '../test/store/level-support.js';
 import { tempFolder } from '../test/support/cleanup.js';
+import { manualClock } from '../test/support/clocks.js';
 import { waitFor } from '../test/support/wait.js';
+import { ADMIN, adminClient } from './support/admin.js';
 import {
   expectServed,
   filledStore,
@@ -75,6 +77,21 @@ describeWithSmallDisk('field case 21: a disk that is really full', () => {
     cpSync(join(disk.outside, 'store'), copy, { recursive: true });
     await expectServed(await serve(net, { datadir: copy, historic: true }), net.chain.blocks());
   });
+});
+
+it('field case 21: is ready again when room returns, though nothing more is to be written', async () => {
+  const net = await startNetwork({ blocks: 3 });
+  const clock = manualClock();
+  const server = await serve(net, { ...ADMIN, historic: true, datadir: await filledStore(net) }, { clock });
+  const admin = adminClient(server.adminAddress);
+  const batches = spyOnBatches().mockRejectedValue(new Error('IO error: No space left on device'));
+  expect((await admin.send('PUT', `pins/${net.chain.rootHeight}`)).body.reason).toBe('write_failed');
+
+  await waitFor(async () => (await clock.advance(5000), batches.mock.calls.length > 2), 'more tries');
+  expect((await server.status()).problem).toContain('No space left');
+  batches.mockRestore();
+  await waitFor(async () => (await clock.advance(5000), (await server.status()).ready), 'ready');
+  expect((await admin.send('GET', 'pins')).body.pins).toEqual([]);
 });
 
 describe('field case 22: the way back', () => {

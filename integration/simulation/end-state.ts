@@ -21,8 +21,8 @@ export async function settle({ oracle }, lacks) {
 /** By the status alone: a lookup would repair what the service must repair by itself. */
 export function untilFilled(scene) {
   return settle(scene, async () => {
-    const { contiguous_height: height, ranges } = await scene.life.server.status();
-    return Number(height) !== scene.net.chain.sealedHeight && JSON.stringify(ranges);
+    const { contiguous_height: height, ranges, problem } = await scene.life.server.status();
+    return Number(height) === scene.net.chain.sealedHeight ? problem : JSON.stringify(ranges);
   });
 }
 

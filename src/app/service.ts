@@ -10,6 +10,7 @@ import type { RetentionControls } from '../schema/retention.js';
 import { keepSearchIndexWhole } from '../search/rebuild.js';
 import type { BlockRecord } from '../store/records.js';
 import type { StoreBackend } from '../store/store.js';
+import { recheckWrites } from '../writer/recheck.js';
 import { startAlerts } from './alerts.js';
 import { controlsOf } from './controls.js';
 import { importTargetOf } from './served-archive.js';
@@ -101,8 +102,10 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
     const serving = await listen(engine, config, hooks.routes, listeners);
     // Only now, so that a start that fails has removed nothing.
     if (engine.retention) engine.track(engine.retention.run());
-    if (engine.patientStore && engine.writer)
+    if (engine.patientStore && engine.writer) {
       engine.track(keepSearchIndexWhole(engine.patientStore, engine.context));
+      engine.track(recheckWrites(engine.writer, engine.context));
+    }
 
     const closedOnRequest = new Promise<void>((resolve) => (markClosed = resolve));
     const closed = failure.then(async (fatal) => {

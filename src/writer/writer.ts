@@ -35,6 +35,7 @@ interface WriteRequest {
 export class Writer {
   /** Why the last commit failed; undefined once one succeeds. */
   failure: string | undefined;
+  failedCommits = 0;
   /** When a block last changed in the store, by the wall clock. Adding accounts does not count. */
   lastChangeAt: Date | undefined;
   /** Goes with every commit. `onNewGroup` must not throw. */
@@ -200,6 +201,7 @@ export class Writer {
       if (this.failure !== error.message)
         this.context.logger.error({ error: error.message }, 'a write to the store failed');
       this.failure = error.message;
+      this.failedCommits++;
       for (const request of requests) request.reject(error);
     }
   }
