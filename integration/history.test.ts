@@ -124,6 +124,21 @@ describe('the history routes', () => {
     expect((await server.status()).access_outage).toContain('does not answer');
   });
 
+  it('name the heights below a store that indexing has yet to take on', async () => {
+    const { net, blocks } = await shopNetwork();
+    const { height: startHeight, failures } = blocks.at(-1);
+    const datadir = await filledStore(net, { startHeight });
+    await net.access.stop();
+    const below = { ...range(net.chain.rootHeight, startHeight - 1), state: 'missing' };
+
+    const server = await serve(net, { datadir });
+    expect((await server.get('/v1/error_counts')).body.incomplete).toContainEqual(below);
+    expect((await server.transaction(failures[0].transactionId)).body.incomplete).toEqual([below]);
+    await server.close();
+    const asBefore = await serve(net, { datadir, startHeight });
+    expect((await asBefore.transaction(failures[0].transactionId)).body.incomplete).toEqual([]);
+  });
+
   it('cut long messages only on request, and say so', async () => {
     const server = await served((await shopNetwork()).net);
     const { errors } = (await server.get('/v1/transaction_errors?limit=2&max_message_length=100')).body;

@@ -22,7 +22,7 @@ import { Writer } from '../writer/writer.js';
 import { checkStoreOfNetwork } from './config/networks.js';
 import type { Config } from './config/options.js';
 import { Epoch, type EpochParts, type Purpose } from './epoch.js';
-import { indexingOf } from './indexing.js';
+import { indexingOf, indexingOver } from './indexing.js';
 
 const RECONNECT = { firstMs: 250, maxMs: 2000 };
 const MAX_EPOCHS_PER_QUESTION = 3;
@@ -103,7 +103,8 @@ export class Engine {
       nodes,
       context,
       membership: () => this.membership,
-      rangeBeingFilled: () => indexingOf(this)?.range,
+      rangeBeingFilled: async (coverage) =>
+        indexingOf(this)?.range ?? indexingOver(this, coverage, await store?.chain())?.range,
       isPaused: () => this.isPaused,
       retention: () => this.retention,
       onAdmitted: (height) => this.liveness.noteHead(height),
@@ -114,7 +115,7 @@ export class Engine {
         readHistory: (use, signal) => this.onCurrentChain(() => store.readHistory(use, signal)),
       },
       indexesAccounts: config.indexAccounts,
-      indexing: () => indexingOf(this),
+      indexing: ({ coverage, chain }) => indexingOver(this, coverage, chain),
     });
   }
 

@@ -2,14 +2,13 @@ import { childAbortController } from '../base/abort.js';
 import { within } from '../base/clock.js';
 import type { Context } from '../base/context.js';
 import { hasCode, TxErrorsError } from '../base/errors.js';
-import type { HeightRange } from '../base/ranges.js';
 import { EMULATOR_CHAIN_ID } from '../flow/chains.js';
 import type { Membership } from '../group/membership.js';
 import { checkSameChain, rememberChain } from '../ingest/chain-binding.js';
 import { Ingestion } from '../ingest/ingestion.js';
 import { rewindToEmulator } from '../ingest/rewind.js';
 import { resolveStartHeight } from '../ingest/start-height.js';
-import { Lookup } from '../lookup/lookup.js';
+import { Lookup, type RangeBeingFilled } from '../lookup/lookup.js';
 import type { Retention } from '../retention/retention.js';
 import { ChainReplacedError, type AccessNode } from '../sources/access-node.js';
 import { EmulatorWatch } from '../sources/emulator-watch.js';
@@ -43,7 +42,7 @@ export interface EpochParts {
   readonly nodes: SourcesSettings | undefined;
   readonly context: Context;
   readonly membership: () => Membership | undefined;
-  readonly rangeBeingFilled: () => HeightRange | undefined;
+  readonly rangeBeingFilled: RangeBeingFilled;
   readonly isPaused: () => boolean;
   readonly retention: () => Retention | undefined;
   /** Called once the network is admitted, and so before any of its blocks is stored. */

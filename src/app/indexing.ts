@@ -1,5 +1,7 @@
 import { hull, type HeightRange } from '../base/ranges.js';
 import type { IndexerReport, Indexing } from '../group/card.js';
+import { headOf } from '../store/coverage.js';
+import type { Chain, Coverage } from '../store/store.js';
 import type { Engine } from './engine.js';
 
 /** How far this process indexes, with any others. Undefined if nothing does. */
@@ -8,6 +10,23 @@ export function indexingOf(engine: Engine): Indexing | undefined {
   if (!own || !group) return own ?? group;
   const end = own.end === 'current' || group.end === 'fixed' ? own.end : group.end;
   return { range: hull([own.range, group.range]), end };
+}
+
+/**
+ * As `indexingOf`, for an answer that must name what it lacks. Until a start is settled, the store may hold no
+ * more than one backfill, so its range reaches down to the lowest height at which indexing may begin.
+ */
+export function indexingOver(
+  engine: Engine,
+  coverage: Coverage,
+  chain: Chain | undefined,
+): Indexing | undefined {
+  const indexing = indexingOf(engine);
+  if (!indexing || indexing.range) return indexing;
+  const root = chain?.sporks.at(-1)?.rootHeight ?? Infinity;
+  const from = Math.max(root, heightsBeingFilled(engine)?.from ?? Infinity);
+  const to = headOf(coverage) ?? -1;
+  return from <= to ? { ...indexing, range: { from, to } } : indexing;
 }
 
 export function heightsBeingFilled(engine: Engine): HeightRange | undefined {

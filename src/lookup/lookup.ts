@@ -26,6 +26,9 @@ export interface FailurePage {
   readonly incomplete: readonly Gap[];
 }
 
+/** The heights that indexers mean to store, beside the store's own intended range. */
+export type RangeBeingFilled = (coverage: Coverage) => Promise<HeightRange | undefined>;
+
 /** What the transports ask. */
 export type Lookups = Pick<Lookup, 'block' | 'entry' | 'transaction'>;
 
@@ -35,7 +38,7 @@ export type Lookups = Pick<Lookup, 'block' | 'entry' | 'transaction'>;
  */
 export class Lookup {
   constructor(
-    private readonly parts: LookupParts & { readonly rangeBeingFilled?: () => HeightRange | undefined },
+    private readonly parts: LookupParts & { readonly rangeBeingFilled?: RangeBeingFilled },
     private readonly context: LookupContext,
     private readonly resolver = new BlockResolver(parts, context),
     private readonly blocks: Pick<BlockResolver, 'resolve'> = new AccountsResolver(resolver, parts),
@@ -75,7 +78,8 @@ export class Lookup {
     const before = await store?.coverage();
     const stored = (await store?.failuresOf(transactionId, { limit: limit + 1, after })) ?? [];
     const coverage = await store?.coverage();
-    const incomplete = before && coverage ? gapsInEither(before, coverage, rangeBeingFilled?.()) : [];
+    const incomplete =
+      before && coverage ? gapsInEither(before, coverage, await rangeBeingFilled?.(coverage)) : [];
     const found = await (
       stored.length > 0 ? this.withTexts(stored) : this.locate(transactionId, after)
     ).catch((error: unknown) => {

@@ -51,7 +51,7 @@ export interface SearchParts {
   readonly store: HistoryReader | undefined;
   readonly indexesAccounts: boolean;
   /** Absent where nothing indexes. */
-  readonly indexing?: () => Indexing | undefined;
+  readonly indexing?: (history: History) => Indexing | undefined;
   readonly scanBudget?: number;
 }
 
@@ -176,7 +176,7 @@ export class Search {
         history,
         filter: { ...request.criteria, ...range },
         bookmark,
-        incomplete: await incompleteFor(history, request, range, indexing?.()),
+        incomplete: await incompleteFor(history, request, range, indexing?.(history)),
         cursorAt: (height, place) => encodeCursor(history, asked, { range, height, place }),
       };
     };
