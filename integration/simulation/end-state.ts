@@ -69,8 +69,20 @@ export async function untilRetained(scene, operator) {
   return kept;
 }
 
+/** A call that hung before the faults ended can fail after that. The service then rightly doubts the head for a moment. */
+export async function answersAtRest(scene) {
+  let answers;
+  await settle(scene, async () => {
+    answers = await answersOf(scene);
+    const gaps = [...answers.incomplete, ...answers.counts.incomplete];
+    const doubtsHead = gaps.some(({ end_height }) => Number(end_height) > scene.net.chain.sealedHeight);
+    return (doubtsHead || !answers.status.ready) && 'it is not ready, or does not know the head';
+  });
+  return answers;
+}
+
 /** Every answer that must not depend on the faults. Who gave a text, and in which wording, may. */
-export async function answersOf({ life: { server }, net, plan }) {
+async function answersOf({ life: { server }, net, plan }) {
   const get = async (path) => (await server.get(`/v1/${path}`)).body;
   const blocks = [];
   for (const { height } of net.chain.blocks()) {

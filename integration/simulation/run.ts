@@ -1,5 +1,5 @@
 import { Random } from '../../src/devnet/random.js';
-import { answersOf, settle, untilFilled, untilRetained } from './end-state.js';
+import { answersAtRest, settle, untilFilled, untilRetained } from './end-state.js';
 import { Follower } from './follower.js';
 import { lookUp } from './lookups.js';
 import { NodeFaults } from './node-faults.js';
@@ -36,7 +36,7 @@ export class CleanRun {
       scene.oracle.update();
       scene.isCalm = true;
       await this.comeToRest();
-      const answers = await answersOf(scene);
+      const answers = await answersAtRest(scene);
       await scene.stop();
       this.stopIfBroken();
       return answers;
