@@ -1,4 +1,5 @@
 import { describe, expect, it } from '@jest/globals';
+import { openLevelStore } from '../src/store/level/index.js';
 import { panicIn } from '../test/search/support.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import { waitFor } from '../test/support/wait.js';
@@ -137,6 +138,21 @@ describe('the history routes', () => {
     await server.close();
     const asBefore = await serve(net, { datadir, startHeight });
     expect((await asBefore.transaction(failures[0].transactionId)).body.incomplete).toEqual([]);
+  });
+
+  it('name them too where a backfill has claimed its range and stored nothing', async () => {
+    const { net, blocks } = await shopNetwork();
+    const { rootHeight } = net.chain;
+    const { height } = blocks.at(-1);
+    const datadir = tempFolder();
+    const store = await openLevelStore({ datadir, create: true });
+    const chain = () => ({ chainId: 'flow-localnet', sporks: [{ rootHeight }] });
+    await store.commit({ blocks: [], chain, intend: { from: height, to: height } });
+    await store.close();
+    await net.access.stop();
+
+    const { incomplete } = (await (await serve(net, { datadir })).get('/v1/error_counts')).body;
+    expect(incomplete).toEqual([{ ...range(rootHeight, height + 1), state: 'missing' }]);
   });
 
   it('cut long messages only on request, and say so', async () => {

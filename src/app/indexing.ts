@@ -25,7 +25,7 @@ export function indexingOver(
   if (!indexing || indexing.range) return indexing;
   const root = chain?.sporks.at(-1)?.rootHeight ?? Infinity;
   const from = Math.max(root, heightsBeingFilled(engine)?.from ?? Infinity);
-  const to = headOf(coverage) ?? -1;
+  const to = coverage.intended?.to ?? headOf(coverage) ?? -1;
   return from <= to ? { ...indexing, range: { from, to } } : indexing;
 }
 
