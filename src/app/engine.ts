@@ -22,7 +22,7 @@ import { Writer } from '../writer/writer.js';
 import { checkStoreOfNetwork } from './config/networks.js';
 import type { Config } from './config/options.js';
 import { Epoch, type EpochParts, type Purpose } from './epoch.js';
-import { indexingOf, indexingOver } from './indexing.js';
+import { indexingOver, rangeBeingFilled } from './indexing.js';
 
 const RECONNECT = { firstMs: 250, maxMs: 2000 };
 const MAX_EPOCHS_PER_QUESTION = 3;
@@ -103,8 +103,7 @@ export class Engine {
       nodes,
       context,
       membership: () => this.membership,
-      rangeBeingFilled: async (coverage) =>
-        indexingOf(this)?.range ?? indexingOver(this, coverage, await store?.chain())?.range,
+      rangeBeingFilled: (coverage) => rangeBeingFilled(this, coverage),
       isPaused: () => this.isPaused,
       retention: () => this.retention,
       onAdmitted: (height) => this.liveness.noteHead(height),

@@ -29,6 +29,13 @@ export function indexingOver(
   return from <= to ? { ...indexing, range: { from, to } } : indexing;
 }
 
+/** The range of `indexingOver`. The chain is read only if that needs it, as a read can be a round trip. */
+export async function rangeBeingFilled(engine: Engine, coverage: Coverage): Promise<HeightRange | undefined> {
+  const indexing = indexingOf(engine);
+  if (!indexing || indexing.range) return indexing?.range;
+  return indexingOver(engine, coverage, await engine.store?.chain())?.range;
+}
+
 export function heightsBeingFilled(engine: Engine): HeightRange | undefined {
   const own = engine.purpose === 'index' && !engine.isPaused ? goalOf(engine) : undefined;
   return hull([own, engine.lookout?.heightsBeingFilled]);
