@@ -6,8 +6,6 @@ import { CleanRun, FaultyRun } from './simulation/run.js';
 import { fired } from './simulation/tally.js';
 
 const USUAL_SEEDS = '1,2,10';
-/** In so many seeds in a row, every kind of fault fires. The rarest come about once in 70. */
-const SEEDS_FOR_EVERY_KIND = 1000;
 const SEED_TIMEOUT_MS = 300_000;
 
 const { SIMULATION_SEEDS: chosen, SIMULATION_REPORT: reportFile } = process.env;
@@ -50,12 +48,3 @@ afterAll(() => {
   if (chosen)
     process.stderr.write(`${report.seeds} seeds passed ${report.checks} checks, with:\n${lines.join('')}`);
 });
-
-if (seeds.length >= SEEDS_FOR_EVERY_KIND) {
-  it('has met every kind of fault', () => {
-    const isExpected = (kind) =>
-      !kind.startsWith('PostgreSQL') ||
-      (process.env.TEST_POSTGRES_URL && seeds.filter(isOnPostgres).length >= SEEDS_FOR_EVERY_KIND / 10);
-    expect(Object.keys(fired).filter((kind) => fired[kind] === 0 && isExpected(kind))).toEqual([]);
-  });
-}

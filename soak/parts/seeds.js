@@ -7,7 +7,7 @@ import { pathOf } from '../support/server.js';
 import { inLanes } from '../support/waiting.js';
 
 const MOST_SEEDS_PER_PROCESS = 50;
-/** In so many seeds in a row, every kind of fault fires. */
+/** In so many seeds in a row, every kind of fault fires. The rarest come about once in 70. */
 const SEEDS_FOR_EVERY_KIND = 1000;
 
 export async function seeds({ options, folder, figures }) {
