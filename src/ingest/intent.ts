@@ -16,10 +16,11 @@ export async function keepIntended(
   { clock, signal }: Context,
 ): Promise<void> {
   for (; !signal.aborted; await sleep(clock, TICK_MS, signal)) {
+    if (parts.isPaused()) continue;
     const coverage = await parts.store.coverage();
     const { intended } = coverage;
     const filled = hull(clip(triedHeights(coverage), range()));
-    if (!filled || parts.isPaused()) continue;
+    if (!filled) continue;
     if (intended && isWithin(intended, filled.from) && isWithin(intended, filled.to)) continue;
     // The writer reports a failure, and the next tick tries again.
     await parts.writer.intend(filled).catch(() => undefined);
