@@ -1,4 +1,5 @@
 import type { Context } from '../base/context.js';
+import { ignoreError } from '../base/errors.js';
 import { formatDuration } from '../base/quantities.js';
 import { countHeights, heightsIn, overlap, rangesOf, type HeightRange, type Ranges } from '../base/ranges.js';
 import type { Duty, IndexerReport, Indexing } from '../group/card.js';
@@ -138,7 +139,7 @@ export class Ingestion {
     // The blocks sealed since the last run come before older history.
     this.steps.cursor = headOf(await this.parts.store.coverage()) ?? 0;
     // The writer reports a failure, and the range is widened by every block as well.
-    const intended = this.parts.writer.intend(this.range).catch(() => undefined);
+    const intended = this.parts.writer.intend(this.range).catch(ignoreError);
     const onDuty = (duty: Duty): LoopParts => ({
       ...this.parts,
       isPaused: () => this.parts.isPaused() || !this.holds(duty),

@@ -1,5 +1,6 @@
 import { sleep } from '../base/clock.js';
 import type { Context } from '../base/context.js';
+import { ignoreError } from '../base/errors.js';
 import { clip, hull, isWithin, type HeightRange } from '../base/ranges.js';
 import { triedHeights } from '../store/coverage.js';
 import type { LoopParts } from './parts.js';
@@ -23,6 +24,6 @@ export async function keepIntended(
     if (!filled) continue;
     if (intended && isWithin(intended, filled.from) && isWithin(intended, filled.to)) continue;
     // The writer reports a failure, and the next tick tries again.
-    await parts.writer.intend(filled).catch(() => undefined);
+    await parts.writer.intend(filled).catch(ignoreError);
   }
 }

@@ -1,4 +1,4 @@
-import { messageOf, TxErrorsError } from '../../base/errors.js';
+import { ignoreError, messageOf, TxErrorsError } from '../../base/errors.js';
 import { hull, type HeightRange } from '../../base/ranges.js';
 import type { BlockRef, Id, TransactionRef } from '../../flow/ids.js';
 import { triedHeights } from '../coverage.js';
@@ -166,7 +166,7 @@ export class LevelStore implements StoreBackend {
   #inTurn<T>(work: () => Promise<T>): Promise<T> {
     const result = this.#lastTurn.then(work);
     // The failure reaches the caller through `result`.
-    this.#lastTurn = result.catch(() => undefined);
+    this.#lastTurn = result.catch(ignoreError);
     return result;
   }
 
@@ -254,7 +254,7 @@ export class LevelStore implements StoreBackend {
 
   async #disconnect(): Promise<void> {
     // A failed attempt is reported to those who asked for it.
-    await this.#reopening?.catch(() => undefined);
+    await this.#reopening?.catch(ignoreError);
     await this.#closeDatabase();
   }
 

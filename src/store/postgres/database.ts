@@ -1,6 +1,6 @@
 import { Client, DatabaseError, Pool, types, type ClientConfig, type PoolClient } from 'pg';
 import { SingleFlight, Turnstile } from '../../base/concurrency.js';
-import { TxErrorsError } from '../../base/errors.js';
+import { ignoreError, TxErrorsError } from '../../base/errors.js';
 import { Damage } from '../damage.js';
 import type { DatabaseAddress } from './address.js';
 import { damaged, databaseError, hasState, STATE } from './errors.js';
@@ -158,7 +158,7 @@ async function inTransaction<T>(
     return result;
   } catch (error) {
     // A session that has failed is closed instead, to the same effect.
-    await session.run(sql`rollback`).catch(() => undefined);
+    await session.run(sql`rollback`).catch(ignoreError);
     throw error;
   }
 }

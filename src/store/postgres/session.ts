@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Client, QueryResult, QueryResultRow } from 'pg';
-import { TxErrorsError } from '../../base/errors.js';
+import { ignoreError, TxErrorsError } from '../../base/errors.js';
 import { databaseError } from './errors.js';
 import type { Sql } from './sql.js';
 
@@ -73,7 +73,7 @@ export class Session {
       }
     });
     // The failure reaches the caller through `result`.
-    this.#lastTurn = result.catch(() => undefined);
+    this.#lastTurn = result.catch(ignoreError);
     return result;
   }
 
