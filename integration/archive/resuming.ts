@@ -106,6 +106,17 @@ export function describeResuming() {
       expect((await contentsOf(await imported(archive))).blocks).toEqual(whole);
     });
 
+    it('does not list a chunk that parts from the store only after its first page', async () => {
+      const [first, last] = [1, 9000].map((height) => failing(height, 0));
+      const datadir = await storeOf([first, last]);
+      const archive = await exported(datadir);
+      const forked = await exported(await storeOf([first, blockAt(last.height, [], idOf('fork'))]));
+      const [fork] = filesIn(forked, 'blocks');
+      copyFileSync(join(forked, fork), join(archive, fork));
+      const { notes } = await succeed(['export', '--datadir', datadir, '--to', archive]);
+      expect(notes).toEqual([expect.stringMatching(`${fork} .* remove it`)]);
+    });
+
     it('names a lost chunk that it cannot write again', async () => {
       const archive = await exported(await storeOf([failing(1, 0)]));
       const [file] = filesIn(archive, 'blocks');

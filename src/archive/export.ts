@@ -11,7 +11,7 @@ import { ChunkBuilder, type PackedChunk } from './format/chunk-builder.js';
 import { readStray } from './format/chunk-reader.js';
 import { encodeManifest, MAX_CHUNK_BYTES, type ChunkEntry, type Facts } from './format/manifest.js';
 import { refusal } from './format/refusals.js';
-import type { BlockPages } from './pages.js';
+import { blockIdsIn, type BlockPages } from './pages.js';
 import type { Place } from './places/place.js';
 import { emptyReport, type ArchiveReportBody } from './report.js';
 import { StateTally } from './shortfall.js';
@@ -102,7 +102,7 @@ class Export {
       if (listed.has(stray.path) || clip([stray.range], this.range).length === 0) continue;
       const bytes = await this.place.read(stray.path, MAX_CHUNK_BYTES);
       const found = bytes && (await readStray(stray, bytes, this.facts.chain_id));
-      const ids = new Map((await pages(stray.range)).blocks.map(({ height, id }) => [height, id]));
+      const ids = await blockIdsIn(pages, stray.range);
       if (found?.blocks.every(({ height, id }) => (ids.get(height) ?? id) === id))
         this.unlisted.push(found.entry);
       else this.report.notes.push(`${stray.path} is in no manifest, and is damaged or foreign; remove it`);

@@ -26,6 +26,17 @@ export interface BlockPage {
 /** Gives the first page of a range. */
 export type BlockPages = (range: HeightRange) => Promise<BlockPage>;
 
+/** By height, from all pages of a range. */
+export async function blockIdsIn(pages: BlockPages, range: HeightRange): Promise<Map<number, string>> {
+  const ids = new Map<number, string>();
+  for (let from: number | undefined = range.from; from !== undefined;) {
+    const page = await pages({ from, to: range.to });
+    for (const { height, id } of page.blocks) ids.set(height, id);
+    from = page.next;
+  }
+  return ids;
+}
+
 export function readPage(store: JournalReader, range: HeightRange): Promise<BlockPage> {
   return store.readJournal(async (journal) => {
     const { coverage, chain } = journal.history;
