@@ -123,12 +123,10 @@ function remainsOf({ sources, holes, findings, mayLackFiles }: Survey, folder: s
   return new Remains(sources, [HOLE_OVER_ALL]);
 }
 
-/** Totals in doubt may end too early. Without any, every height that is known counts. */
+/** Totals in doubt may be older and narrower, so then every height that is known counts too. */
 function intendedIn(remains: Remains, known: HeightRange | undefined): HeightRange | undefined {
   const [totals] = remains.wholeUnder(PREFIX.totals);
   const intended = totals && decodeTotals(totals.bytes).intended;
   if (totals && !remains.isInDoubt(TOTALS_KEY, totals)) return intended;
-  return intended && known
-    ? { from: intended.from, to: Math.max(intended.to, known.to) }
-    : (intended ?? known);
+  return hull([intended, known]);
 }
