@@ -1,7 +1,7 @@
 import { Damage, unlessDamaged } from '../../damage.js';
 import { ByteReader, unseal } from '../codec/bytes.js';
 import { unpack } from './snappy.js';
-import { KEY_TRAILER_BYTES, PUT, withoutTrailer, type Version } from './version.js';
+import { KEY_TRAILER_BYTES, PUT, UNKNOWN_SEQUENCE, withoutTrailer, type Version } from './version.js';
 
 const PACKED = 1;
 
@@ -28,7 +28,7 @@ export function versionsIn(block: Buffer): Version[] {
 
 /**
  * The records of a damaged block that pass the store's own checksum, by key. That does not cover the
- * sequence number, so each counts as the oldest of its key.
+ * sequence number, so they have none.
  */
 export function rescueVersionsIn(block: Buffer): Version[] {
   const rescued: Version[] = [];
@@ -39,7 +39,8 @@ export function rescueVersionsIn(block: Buffer): Version[] {
         for (const { key: whole, value } of pairsFrom(contents.subarray(restarts[at - 1], restarts[at]))) {
           const key = withoutTrailer(whole);
           if (key.length === 0) return;
-          if (unlessDamaged(() => unseal(key, value))) rescued.push({ key, value, sequence: 0 });
+          if (unlessDamaged(() => unseal(key, value)))
+            rescued.push({ key, value, sequence: UNKNOWN_SEQUENCE });
         }
       });
     }

@@ -8,6 +8,9 @@ export interface Version {
 
 export const PUT = 1;
 
+/** LevelDB counts from 1. */
+export const UNKNOWN_SEQUENCE = 0;
+
 /** In tables and manifests, a key is followed by the kind of write and its sequence number. */
 export const KEY_TRAILER_BYTES = 8;
 

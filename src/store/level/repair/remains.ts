@@ -1,8 +1,8 @@
 import { unlessDamaged } from '../../damage.js';
 import { unseal } from '../codec/bytes.js';
-import type { Version } from '../files/version.js';
+import { UNKNOWN_SEQUENCE, type Version } from '../files/version.js';
 import { keysUnder, type Prefix } from '../keys.js';
-import type { Layer, Source } from './sources.js';
+import { UNLISTED, type Layer, type Source } from './sources.js';
 
 /** The latest version of a key among those that are left. */
 export interface Survivor extends Version {
@@ -107,10 +107,19 @@ function advance(cursor: Cursor): void {
 
 /** Moves every cursor past the key. */
 function takeLatest(cursors: readonly Cursor[], key: Buffer): Survivor | undefined {
-  let latest: Survivor | undefined;
+  let numbered: Survivor | undefined;
+  let rescued: Survivor | undefined;
   for (const cursor of cursors) {
-    for (; cursor.at?.key.equals(key); advance(cursor))
-      if (!latest || cursor.at.sequence > latest.sequence) latest = { depth: cursor.depth, ...cursor.at };
+    const { depth } = cursor;
+    for (; cursor.at?.key.equals(key); advance(cursor)) {
+      const { sequence } = cursor.at;
+      if (sequence > (numbered?.sequence ?? UNKNOWN_SEQUENCE)) numbered = { depth, ...cursor.at };
+      else if (sequence === UNKNOWN_SEQUENCE && (!rescued || depth < rescued.depth))
+        rescued = { depth, ...cursor.at };
+    }
   }
-  return latest;
+  if (!rescued || !numbered) return rescued ?? numbered;
+  // Without a sequence number, only the depth of its table can prove a version the later.
+  const isLater = rescued.depth < numbered.depth && numbered.depth !== UNLISTED;
+  return isLater ? { ...rescued, sequence: numbered.sequence + 1 } : numbered;
 }

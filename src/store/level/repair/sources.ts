@@ -40,7 +40,7 @@ export const HOLE_OVER_ALL: Layer = { ...ALL_KEYS, depth: -Infinity };
 // A table's depth is its level, or in level 0 the negative of its number. Write logs lie above them all.
 const ABOVE_TABLES = -(2 ** 50);
 /** Where an unlisted table lies is not known. So it counts as the deepest, and its holes as `ABOVE_TABLES`. */
-const UNLISTED = Infinity;
+export const UNLISTED = Infinity;
 
 /**
  * Whether a hole may hold part of the commit that left a record at `depth`. A commit lies whole in one write
