@@ -27,6 +27,8 @@ export interface Manifest {
   /** Write logs from this one on hold commits that are in no table. It is 0 before the first. */
   readonly logNumber: number;
   readonly tables: ReadonlyMap<number, ListedTable>;
+  /** Its last edit is not whole, and is left out. */
+  readonly isTorn: boolean;
 }
 
 /** The name of the manifest, from the bytes of CURRENT. */
@@ -38,12 +40,13 @@ export function manifestNamedIn(current: Buffer): string | undefined {
 export function readManifest(file: Buffer): Manifest {
   const tables = new Map<number, ListedTable>();
   let logNumber: number | undefined;
-  for (const { bytes, followsDamage } of readLog(file).records) {
+  const { records, isTorn } = readLog(file);
+  for (const { bytes, followsDamage } of records) {
     if (followsDamage) throw new Damage('it fails its checksums');
     logNumber = applyEdit(new ByteReader(bytes), tables) ?? logNumber;
   }
   if (logNumber === undefined) throw new Damage('it is cut short');
-  return { logNumber, tables };
+  return { logNumber, tables, isTorn };
 }
 
 /** Gives the log number, if the edit sets one. */

@@ -84,10 +84,16 @@ function findManifest(folder: string, names: string[], survey: Survey): Manifest
   const name = manifests.find((candidate) => candidate === named) ?? manifests.at(-1);
   if (!named || (name && name !== named)) survey.findings.push('CURRENT is missing, or names no manifest');
   const manifest = name === undefined ? undefined : unlessDamaged(() => readManifest(readFile(folder, name)));
-  if (manifest) return manifest;
+  if (manifest && !lacksLastMerge(manifest, names)) return manifest;
   survey.findings.push(name ? `${name} is damaged` : 'the manifest is missing');
   survey.mayLackFiles = true;
   return undefined;
+}
+
+/** A merge deletes its tables only once its edit is synced, so no crash leaves both a torn edit and a table gone. */
+function lacksLastMerge({ isTorn, tables }: Manifest, names: string[]): boolean {
+  const present = new Set(filesLike(TABLE, names).map(numberOfFile));
+  return isTorn && [...tables.keys()].some((number) => !present.has(number));
 }
 
 function addWriteLogs(folder: string, names: string[], survey: Survey): void {
