@@ -99,9 +99,10 @@ async function salvageInto(
     lost: subtract(salvage.tried(), triedHeights(coverage)),
     mayLackChanges:
       mayLackCommits ||
-      remains.hasHoleUnder(PREFIX.change) ||
+      remains.mayLackUnder(PREFIX.change) ||
+      remains.mayLackUnder(PREFIX.revision) ||
       (testimony.isLogShortened && remains.holes.length > 0),
-    mayLackNotes: mayLackCommits || remains.hasHoleUnder(PREFIX.note) || remains.hasFlawUnder(PREFIX.note),
+    mayLackNotes: mayLackCommits || remains.mayLackUnder(PREFIX.note),
   };
 }
 

@@ -34,13 +34,12 @@ export class Remains {
     );
   }
 
-  hasHoleUnder(prefix: Prefix): boolean {
-    return this.holes.some((hole) => reaches(hole, prefix));
-  }
-
-  /** Whether a record fails its checksum. */
-  hasFlawUnder(prefix: Prefix): boolean {
-    return [...this.under(prefix)].filter(({ value }) => value).length > [...this.wholeUnder(prefix)].length;
+  /** Whether a hole reaches these records, or one of them fails its checksum. */
+  mayLackUnder(prefix: Prefix): boolean {
+    if (this.holes.some((hole) => reaches(hole, prefix))) return true;
+    for (const { key, value } of this.under(prefix))
+      if (value && !unlessDamaged(() => unseal(key, value))) return true;
+    return false;
   }
 
   /** By key. Deleted keys are among them. */
