@@ -141,7 +141,7 @@ describe('field case 22: the way back', () => {
     const repair = (...args) => warmCli(['repair', '--datadir', datadir, ...args]);
     expect(JSON.parse((await repair('--into', tempFolder(), '--json')).stdout)).toMatchObject({
       findings: [],
-      ranges: { saved: [range(1000, 1020)], lost: [], missing: [] },
+      ranges: { saved: [range(1000, 1020)], lost: [], doubted: [], missing: [] },
       may_lack_changes: false,
     });
     expect(await repair()).toMatchObject({ code: 2, stderr: expect.stringContaining('needs --into') });

@@ -2,6 +2,8 @@ import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { heightsIn } from '../../src/base/ranges.js';
+import { blocksOf } from '../../src/store/level/files/table.js';
+import { versionsIn } from '../../src/store/level/files/table-block.js';
 import { conditionAt } from '../../src/store/coverage.js';
 import { connect } from '../../src/store/level/connect.js';
 import { LevelStore } from '../../src/store/level/level-store.js';
@@ -146,6 +148,8 @@ export const filesLike = (datadir, pattern) =>
     .sort()
     .map((name) => join(datadir, name));
 
+export const tablesOf = (datadir) => filesLike(datadir, /\.ldb$/);
+
 export function editFile(path, edit) {
   const bytes = fs.readFileSync(path);
   fs.writeFileSync(path, edit(bytes) ?? bytes);
@@ -153,6 +157,12 @@ export function editFile(path, edit) {
 
 export const flipAt = (path, share, bit = 0) =>
   editFile(path, (bytes) => void (bytes[Math.floor(share * bytes.length)] ^= 1 << bit));
+
+export const zeroBlocksWith = (keys, table) =>
+  editFile(table, (file) => {
+    for (const { bytes } of blocksOf(file))
+      if (versionsIn(bytes).some(({ key }) => keys.some((wanted) => wanted.equals(key)))) bytes.fill(0);
+  });
 
 export const fingerprintOf = (datadir) =>
   filesLike(datadir, /./).map((path) => [

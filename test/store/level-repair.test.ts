@@ -5,8 +5,6 @@ import { isDeepStrictEqual } from 'node:util';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { describe, expect, it } from '@jest/globals';
-import { blocksOf } from '../../src/store/level/files/table.js';
-import { versionsIn } from '../../src/store/level/files/table-block.js';
 import { prepareFolder } from '../../src/store/level/folder.js';
 import { FORMAT_KEY, numberKey, PREFIX } from '../../src/store/level/keys.js';
 import { repairLevelStore } from '../../src/store/level/repair/index.js';
@@ -26,13 +24,14 @@ import {
   listOf,
   livedStore,
   NOTES,
+  tablesOf,
+  zeroBlocksWith,
 } from './level-damage-support.js';
 import { open, spyOnBatches, withDatabase } from './level-support.js';
 
 const lived = sharedBySuite(livedStore);
 
 const UNREADABLE = { code: 'store_unreadable' };
-const tablesOf = (datadir) => filesLike(datadir, /\.ldb$/);
 const logOf = (datadir) => filesLike(datadir, /\.log$/)[0];
 
 function damaged(damage) {
@@ -176,11 +175,7 @@ describe('field case 22: repair', () => {
       { removal: { heights: [{ from: 1002, to: 1002 }], keep: () => undefined } },
     );
     await commitAndClose();
-    editFile(tablesOf(datadir).at(-1), (file) => {
-      const run = numberKey(PREFIX.run, 960);
-      for (const { bytes } of blocksOf(file))
-        if (versionsIn(bytes).some(({ key }) => key.equals(run))) bytes.fill(0);
-    });
+    zeroBlocksWith([numberKey(PREFIX.run, 960)], tablesOf(datadir).at(-1));
     const { report, store } = await repaired(datadir);
     expect(report.mayLackChanges).toBe(false);
     expect(listOf(report.lost).filter((height) => height >= 1000 && height < 2000)).toEqual([

@@ -11,7 +11,7 @@ import { complain, print, printJson } from '../terminal.js';
 const PROGRESS_EVERY_MS = 10_000;
 
 export async function run({ config, isTyped }: Invocation): Promise<number> {
-  const { datadir, into, databaseUrl, json } = config;
+  const { datadir, into, keepDoubted, databaseUrl, json } = config;
   if (databaseUrl && !isTyped('datadir'))
     throw invalidArgument(
       'repair works on a --datadir; restore a damaged database from a backup or an archive',
@@ -25,9 +25,9 @@ export async function run({ config, isTyped }: Invocation): Promise<number> {
     toldAt = performance.now();
     complain(`${blocks} blocks saved so far`);
   };
-  const report = await repairLevelStore({ datadir, into, onProgress });
+  const report = await repairLevelStore({ datadir, into, keepsDoubted: keepDoubted, onProgress });
   if (json) printJson(bodyOf(report));
-  else print(linesOf(report, into).join('\n'));
+  else print(linesOf(report, into, keepDoubted).join('\n'));
   return 0;
 }
 
@@ -35,7 +35,7 @@ const countOf = ({ notes }: RepairReport, kind: string): number =>
   notes.filter((name) => name.startsWith(kind)).length;
 
 function bodyOf(report: RepairReport): object {
-  const { findings, coverage, chain, lost } = report;
+  const { findings, coverage, chain, lost, doubted } = report;
   return {
     findings,
     chain_id: chain?.chainId ?? null,
@@ -47,6 +47,7 @@ function bodyOf(report: RepairReport): object {
       saved: heldHeights(coverage).map(rangeBody),
       pruned: (coverage.pruned ?? []).map(rangeBody),
       lost: lost.map(rangeBody),
+      doubted: doubted.map(rangeBody),
       missing: missingHeights(coverage, coverage.intended).map(rangeBody),
     },
     may_lack_changes: report.mayLackChanges,
@@ -54,13 +55,14 @@ function bodyOf(report: RepairReport): object {
   };
 }
 
-function linesOf(report: RepairReport, into: string): string[] {
-  const { findings, coverage, chain, lost, mayLackChanges, mayLackNotes } = report;
+function linesOf(report: RepairReport, into: string, keepsDoubted: boolean): string[] {
+  const { findings, coverage, chain, lost, doubted, mayLackChanges, mayLackNotes } = report;
   const missing = missingHeights(coverage, coverage.intended);
   const heights = Object.entries({
     Saved: heldHeights(coverage),
     Pruned: coverage.pruned ?? [],
     Lost: lost,
+    ...(doubted.length > 0 && { Doubted: doubted }),
     Missing: missing,
   });
   const rows = [
@@ -79,6 +81,9 @@ function linesOf(report: RepairReport, into: string): string[] {
     `The repaired store is in ${into}. Keep the damaged folder until you have checked it.`,
     missing.length + lost.length > 0 &&
       'Lost and missing heights are gaps, which serve, backfill or import fill.',
+    doubted.length > 0 &&
+      !keepsDoubted &&
+      'Doubted blocks are whole, but may be what a rewrite replaced. If nothing else has them, repair with --keep-doubted.',
     mayLackChanges && 'A backfill --rewrite or a deletion may have been undone; if you made any, repeat it.',
     mayLackNotes && 'A rule or a pin may be lost or back; check them before you serve with retention limits.',
   ];

@@ -21,6 +21,8 @@ export interface RepairOptions {
   readonly datadir: string;
   /** A new or empty folder. */
   readonly into: string;
+  /** Saves the blocks that the report calls `doubted`, which are otherwise lost. */
+  readonly keepsDoubted?: boolean;
   readonly onProgress?: (blocksSaved: number) => void;
 }
 
@@ -34,6 +36,8 @@ export interface RepairReport {
   readonly notes: readonly string[];
   /** Heights that the store is known to have had, and that are missing now. */
   readonly lost: Ranges;
+  /** Blocks that are whole, but may be what a rewrite replaced. */
+  readonly doubted: Ranges;
   /** A rewrite or a removal may be undone, with nothing left to tell of it. */
   readonly mayLackChanges: boolean;
   /** A rule or a pin may be gone, or be back. */
@@ -45,7 +49,8 @@ export interface RepairReport {
  * repair changes them, and passes old values off as the latest. Fails with `invalid_argument`, `store_locked`,
  * `store_unreadable` (newer, or not ours) or `write_failed`.
  */
-export async function repairLevelStore({ datadir, into, onProgress }: RepairOptions): Promise<RepairReport> {
+export async function repairLevelStore(options: RepairOptions): Promise<RepairReport> {
+  const { datadir, into } = options;
   const source = resolve(datadir);
   const contents = inspectFolder(source);
   if (contents.kind === 'nothing') throw noStore(source);
@@ -53,7 +58,7 @@ export async function repairLevelStore({ datadir, into, onProgress }: RepairOpti
   const target = prepareTarget(realpathSync(source), resolve(into));
   return whileUnfinished(target, async () => {
     const unlock = await lockFolder(source, join(target, '.lock-of-source'));
-    return salvageInto(target, source, onProgress).finally(unlock);
+    return salvageInto(target, source, options).finally(unlock);
   }).catch((error: unknown) => {
     throw openError(target, error);
   });
@@ -62,12 +67,12 @@ export async function repairLevelStore({ datadir, into, onProgress }: RepairOpti
 async function salvageInto(
   target: string,
   source: string,
-  onProgress: RepairOptions['onProgress'],
+  { keepsDoubted = false, onProgress }: RepairOptions,
 ): Promise<RepairReport> {
   const survey = surveyFolder(source);
   const remains = remainsOf(survey, source);
   const testimony = hearTestimony(remains);
-  const salvage = new Salvage(remains, testimony);
+  const salvage = new Salvage(remains, testimony, keepsDoubted);
   const [chainRecord] = remains.wholeUnder(PREFIX.chain);
   // The checksum shows that this program wrote it.
   const chain = chainRecord && (JSON.parse(String(chainRecord.bytes)) as Chain);
@@ -90,6 +95,7 @@ async function salvageInto(
     },
     onProgress,
   );
+  const doubted = salvage.doubted();
   const mayLackCommits = survey.isTorn || survey.mayLackFiles;
   return {
     findings: survey.findings,
@@ -97,8 +103,10 @@ async function salvageInto(
     chain,
     notes: notes.map(({ name }) => name),
     lost: subtract(salvage.tried(), triedHeights(coverage)),
+    doubted,
     mayLackChanges:
       mayLackCommits ||
+      (keepsDoubted && doubted.length > 0) ||
       remains.mayLackUnder(PREFIX.change) ||
       remains.mayLackUnder(PREFIX.revision) ||
       (testimony.isLogShortened && remains.holes.length > 0),

@@ -36,11 +36,14 @@ export class Salvage {
   readonly #claimAt: (height: number) => Claim | undefined;
   readonly #finders: Map<number, (key: Buffer) => Survivor | undefined>;
   readonly #dictionary = new Dictionary();
+  readonly #keepsDoubted: boolean;
   readonly #unproved = new HeightCollector();
+  readonly #doubted = new HeightCollector();
 
-  constructor(remains: Remains, testimony: Testimony) {
+  constructor(remains: Remains, testimony: Testimony, keepsDoubted: boolean) {
     this.#remains = remains;
     this.#testimony = testimony;
+    this.#keepsDoubted = keepsDoubted;
     this.#claimedPruned = heightsOf(testimony.claims.filter(({ state }) => state === 'pruned'));
     this.#claimAt = claimFinder(testimony.claims);
     this.#finders = new Map(
@@ -73,6 +76,11 @@ export class Salvage {
       partial,
       this.#unproved.ranges,
     );
+  }
+
+  /** Whole blocks that may be what a rewrite replaced. Call it after `portions`. */
+  doubted(): Ranges {
+    return this.#doubted.ranges;
   }
 
   /** Within a `partial` range a height without a block is pruned, but only if no block can have been lost there. */
@@ -123,7 +131,9 @@ export class Salvage {
       return found?.value;
     };
     const block = unlessDamaged(() => readBlock(read, slot, this.#dictionary));
-    return block && !mayBeOutdated && fitsTogether(block, slot) ? block : undefined;
+    if (!block || !fitsTogether(block, slot)) return undefined;
+    if (mayBeOutdated) this.#doubted.add(block.height);
+    return mayBeOutdated && !this.#keepsDoubted ? undefined : block;
   }
 }
 
