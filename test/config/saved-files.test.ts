@@ -123,6 +123,12 @@ it.each([
   ['config', 'filter:\n\t- index eq 1', 'line 2, column 1, a tab indents a line'],
   ['config', 'datadir: a\n---\ndatadir: b', 'line 3, column 1, a second document begins'],
   ['config', '// exported\n{"datadir": "a"}', 'a comment must begin with "# "'],
+  ['config', 'datadir: /data // the store', 'line 1, column 16, "//" or "/*" would become part'],
+  ['config', 'datadir: /data\n  // the store', 'line 2, column 3, "//" or "/*" would become part'],
+  ['config', 'admin-token: abc\t/* rotated */', 'begin a comment with "# ", or put the value in quotes'],
+  ['config', 'webhook-url: http://a/hook\u00a0//chat', 'would become part of the value'],
+  ['config', '{"datadir": "/data", "q": 12 /* ours */}', 'would become part of the value'],
+  ['rules', filter('sold out // for support'), 'line 5, column 21, "//" or "/*" would become part'],
   ['config', '```yaml\ndatadir: a\n```', 'a Markdown fence'],
   ['config', 'filter: &a [*a]', 'no alias of an earlier one'],
   ['config', bomb, 'its aliases make it larger than 1 MiB'],
@@ -179,4 +185,14 @@ it('takes aliases, explicit types, comments and lists that run over several line
   expect(
     rules(saved(`rules:\n- {name: a, filters: &f [{field: index, value: 1}]}\n${aliases}`)),
   ).toHaveLength(201);
+});
+
+it.each([
+  ['"a // b"', 'a // b'],
+  ["'a /* b */'", 'a /* b */'],
+  ['|\n  a // b\n  /* c', 'a // b\n/* c'],
+  ['>\n  a\n  // b', 'a // b'],
+  ['see http://a//b/* # or // this', 'see http://a//b/*'],
+])('takes %j as the text that it looks like', (written, q) => {
+  expect(config(saved(`q: ${written}\n`)).q).toBe(q);
 });

@@ -8,6 +8,7 @@ const MAX_GROWTH = 4;
 const NO_BREAK_SPACE = '\u00a0';
 const HARMLESS_TAG = /^tag:yaml\.org,2002:(str|int|float|bool|null|map|seq)$/;
 const SETTING_ON_LATER_LINE = /\n[ \t]*[a-z][\w-]*(?:=|:(?!\/\/))/i;
+const FOREIGN_COMMENT = /(?<=\s)\/[/*]/;
 const TIGHT_COMMENT = /[ \t]*#\S/y;
 
 export interface YamlRules {
@@ -125,6 +126,12 @@ class ValueReader {
     const isPlain = type === 'PLAIN';
     if (isPlain && /^[“”„‘’].*[“”‘’]$/s.test(source))
       throw new Flaw(start, 'a text is in curly quotes; use straight ones');
+    const comment = isPlain ? FOREIGN_COMMENT.exec(written) : null;
+    if (comment)
+      throw new Flaw(
+        start + comment.index,
+        '"//" or "/*" would become part of the value; begin a comment with "# ", or put the value in quotes',
+      );
     if (isPlain && SETTING_ON_LATER_LINE.test(written))
       throw new Flaw(
         start,
