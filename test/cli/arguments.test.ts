@@ -1,4 +1,5 @@
 import { writeFileSync } from 'node:fs';
+import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
 import { parseArguments } from '../../src/cli/arguments.js';
@@ -68,6 +69,9 @@ describe('settings', () => {
     ],
     [`get --block ${DIGITS} --index 0`, { block: DIGITS, index: 0 }],
     ['get --block 1042', { block: 1042 }],
+    ['export --to ~/backup', { to: { kind: 'folder', path: join(homedir(), 'backup') } }],
+    ['import --from=~', { from: { kind: 'folder', path: homedir() } }],
+    ['export --to s3://bucket/~', { to: { kind: 's3', prefix: '~/' } }],
   ])('read %s', async (line, config) => {
     expect(await configOf(line)).toMatchObject(config);
   });
@@ -101,6 +105,8 @@ describe('settings', () => {
     ['serve --gateway-rpc-addr 127.0.0.1:1', 'in front of --access-node'],
     ['serve --gateway-rest-addr 127.0.0.1:1', 'in front of --access-rest-url'],
     ['backfill --start-height 9 --end-height 8', '--start-height 9 is above --end-height 8'],
+    ['export --to $HOME/backup', 'only a shell would expand'],
+    ['import --from C:\temp', 'with a control character'],
     ['status --server ftp://a', 'must be a URL'],
     ['status --server http://user:secret@a', /^--server must not hold a user name or password$/],
   ])('refuse %s', async (line, message) => {

@@ -15,6 +15,7 @@ import {
 } from '../../flow/ids.js';
 import { parseNetworkKey } from '../../flow/network-key.js';
 import { parseChoice } from '../../query/arguments.js';
+import { parsePath } from './paths.js';
 
 /** How a setting's text becomes its value. `name` says where the text came from, for the error. */
 export interface Kind<Value> {
@@ -26,8 +27,6 @@ export interface Kind<Value> {
   readonly protectsData?: boolean;
   /** A list or an object reaches `parse` as JSON. So do repeats, whose items may then hold commas. */
   readonly takesJson?: boolean;
-  /** A file or folder, whose text goes through `parsePath` first. */
-  readonly isPath?: boolean;
   /** What a bare number means when a program, not a person, gives it. */
   readonly unit?: string;
   parse(text: string, name: string): Value;
@@ -41,11 +40,7 @@ export const onOff: Kind<boolean> = {
   },
 };
 
-export const path = (placeholder: string): Kind<string> => ({
-  placeholder,
-  isPath: true,
-  parse: (text) => text,
-});
+export const path = (placeholder: string): Kind<string> => ({ placeholder, parse: parsePath });
 
 export function oneOf<const Choice extends string>(placeholder: string, choices: Choice[]): Kind<Choice> {
   return { placeholder, parse: (text, name) => parseChoice(text, name, choices) };

@@ -4,7 +4,6 @@ import { quote, quoteName } from '../../base/text.js';
 import { checkCombinations } from './combinations.js';
 import { presetOf } from './networks.js';
 import { flagOf, OPTION_NAMES, OPTIONS, type Config, type Option, type OptionName } from './options.js';
-import { parsePath } from './paths.js';
 import { optionNamed, nearest } from './spelling.js';
 
 /** Settings from one place, each with what an error should call it. */
@@ -86,7 +85,7 @@ function textOf(value: unknown, { kind }: Option, label: string): string {
   const text = typeof value === 'number' ? `${value}${kind.unit ?? ''}` : scalarText(value, label);
   if (text === '' && !kind.isList)
     throw invalidArgument(`${label} is empty; give it a value or leave it out`);
-  return kind.isPath ? parsePath(text, label) : text;
+  return text;
 }
 
 function scalarText(value: unknown, label: string): string {

@@ -3,11 +3,13 @@ import type { Location } from '../../../archive/places/place.js';
 import { invalidArgument } from '../../../base/errors.js';
 import { quote } from '../../../base/text.js';
 import * as kinds from '../kinds.js';
+import { parsePath } from '../paths.js';
 
 const location: kinds.Kind<Location> = {
   placeholder: 'URL',
   parse(text, name) {
-    if (!/^([a-z][a-z\d+.-]*:\/\/|(s3|file):)/i.test(text)) return { kind: 'folder', path: text };
+    if (!/^([a-z][a-z\d+.-]*:\/\/|(s3|file):)/i.test(text))
+      return { kind: 'folder', path: parsePath(text, name) };
     if (/^[^/]*\/\/[^/]*@/.test(text))
       throw invalidArgument(
         `${name} must not hold credentials; set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY`,
