@@ -25,11 +25,14 @@ export function quoteName(name: string): string {
   return quote(name.replace(/(?<=[\s:=]).+/s, '...'));
 }
 
+/** The scheme may be left out where a port shows that it is a URL. */
+const AFTER_HOST = /((?::\/\/[^/?#]*|^(?:[\w.-]+|\[[\da-f:.]+\]):\d+)[/?#]).+/is;
+
 /** A URL or a webhook's secret may have been given in the wrong place, or mistyped. */
 function withoutSecrets(value: string): string {
   const text = withoutLogin(value.replace(/(postgres(?:ql)?:|whsec_).*/is, '$1...'));
   // A webhook's secret is its path. That of a bucket or a file is a name.
-  const end = /^(s3|file):/i.test(text) ? /([?#]).+/s : /(:\/\/[^/?#]*[/?#]).+/s;
+  const end = /^(s3|file):/i.test(text) ? /([?#]).+/s : AFTER_HOST;
   return text.replace(end, '$1...');
 }
 

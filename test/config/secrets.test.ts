@@ -29,6 +29,15 @@ it.each([
   `execution-nodes: user:${SECRET}@a:1`,
   `server: http://user:${SECRET}/x@a`,
   `s3-endpoint: user:${SECRET}@a:port`,
+  `access-rest-url: node.example:80700/v2/${SECRET}`,
+  `access-rest-url: node.example:8070${SECRET}`,
+  `access-rest-url: https://node.example/v2/a #${SECRET}`,
+  `webhook-url: hooks.example:80700/${SECRET}`,
+  `full-history-url: a:80700/?key=${SECRET}`,
+  `database-url: a:5432/b?password=${SECRET}`,
+  `server: a:80700/?key=${SECRET}`,
+  `s3-endpoint: "[::1]:80700?key=${SECRET}"`,
+  `access-node: node.example:443/v2/${SECRET}`,
 ])('a config file with %j is refused, and its secret is not repeated', async (text) => {
   expect(await refusalOf(() => resolveConfig([readConfigFile(saved(text))]))).not.toContain(
     SECRET.slice(0, 4),
@@ -43,9 +52,13 @@ it.each([SECRET, `{"Role": "access", "NetworkPrivKey": ${SECRET.repeat(9)}}`])(
   },
 );
 
-it.each([`--admin-token two ${SECRET}`, `--admin-token:${SECRET}`, `--admin-token -${SECRET}`])(
-  'a command line with %j is refused, and its secret is not repeated',
-  async (line) => {
-    expect(await refusalOf(() => parseArguments(['serve', ...line.split(' ')], {}))).not.toContain(SECRET);
-  },
-);
+it.each([
+  `--admin-token two ${SECRET}`,
+  `--admin-token:${SECRET}`,
+  `--admin-token -${SECRET}`,
+  ...['access-rest', 'webhook', 'full-history', 'database'].map(
+    (name) => `--${name}-url http://h/a ${SECRET}`,
+  ),
+])('a command line with %j is refused, and its secret is not repeated', async (line) => {
+  expect(await refusalOf(() => parseArguments(['serve', ...line.split(' ')], {}))).not.toContain(SECRET);
+});

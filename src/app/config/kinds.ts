@@ -121,6 +121,18 @@ export const httpUrl: Kind<URL> = {
   },
 };
 
+/** Its path may be a secret, so the error never repeats it. */
+export const secretUrl: Kind<URL> = {
+  placeholder: 'URL',
+  parse(text, name) {
+    try {
+      return httpUrl.parse(text, name);
+    } catch {
+      throw invalidArgument(`${name} must be an http or https URL, without a user name or password`);
+    }
+  },
+};
+
 /** Commas or blanks part them. */
 export function itemsOf(text: string): string[] {
   return text.split(/[,\s]+/).filter((item) => item !== '');

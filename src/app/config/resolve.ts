@@ -14,6 +14,7 @@ export const SECRET_OPTIONS: readonly OptionName[] = [
   'adminToken',
   'webhookSecret',
   'webhookUrl',
+  'accessRestUrl',
   'databaseUrl',
   'fullHistoryUrl',
 ];

@@ -4,7 +4,7 @@ import { isObject } from '../../../base/json.js';
 import { checkNames, parseFilter } from '../../../query/arguments.js';
 import { parseSelection } from '../../../query/selection.js';
 import { CRITERIA_PARAMETERS } from '../../../schema/parameters.js';
-import { httpUrl, type Kind } from '../kinds.js';
+import { secretUrl, type Kind } from '../kinds.js';
 
 /** As in the query of a search, `error_code=1101&contract=0x01`; or JSON with the filters of a stream. */
 const alertFilter: Kind<AlertFilter> = {
@@ -41,18 +41,6 @@ function streamFiltersIn(text: string): AlertFilter {
   checkNames(Object.keys(json), { filters: 0, filter_op: 0 }, 'it');
   return parseSelection('errors', json.filters, json.filter_op);
 }
-
-/** Its path may be a secret, so the error never repeats it. */
-const secretUrl: Kind<URL> = {
-  placeholder: 'URL',
-  parse(text, name) {
-    try {
-      return httpUrl.parse(text, name);
-    } catch {
-      throw invalidArgument(`${name} must be an http or https URL, without a user name or password`);
-    }
-  },
-};
 
 const SECRET_PREFIX = 'whsec_';
 

@@ -39,7 +39,7 @@ export const GATEWAY_OPTIONS = {
     kind: kinds.listenAddress,
     help: "Front the Access node's REST and WebSocket API here; needs --access-rest-url",
   },
-  accessRestUrl: { group: 'gateway', kind: kinds.httpUrl, help: "The Access node's REST API" },
+  accessRestUrl: { group: 'gateway', kind: kinds.secretUrl, help: "The Access node's REST API" },
 } as const;
 
 /** The listener that takes changes. */
