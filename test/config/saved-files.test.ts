@@ -120,6 +120,16 @@ it.each([
   ['config', 'datadir: "C:\\temp"', 'write each backslash twice'],
   ['config', 'datadir: ${HOME}/data', 'only a shell would expand'],
   ['config', 'datadir: /data\n  live-only:true', 'runs on into a line that looks like a setting'],
+  ['config', 'datadir: /data\n  rate-limit = 5', 'line 2, column 3, this line would join the value above'],
+  ...['datadir', 'to', 'keep-rules', 'admin-token', 'webhook-url', 'server', 'q'].map((key) => [
+    'config',
+    `${key}: a\n\n  --historic`,
+    'line 3, column 3, this line would join the value above',
+  ]),
+  ['config', 'filter:\n- summary eq a\n  --json', 'would join the value above'],
+  ['config', 'webhook-filter: q=a\n  --historic', 'would join the value above'],
+  ['rules', filter('sold out\n      ignore case'), 'would join the value above'],
+  ['rules', 'rules:\n- name: a\n    retain 90d', 'would join the value above'],
   ['config', 'filter:\n\t- index eq 1', 'line 2, column 1, a tab indents a line'],
   ['config', 'datadir: a\n---\ndatadir: b', 'line 3, column 1, a second document begins'],
   ['config', '// exported\n{"datadir": "a"}', 'a comment must begin with "# "'],
@@ -192,6 +202,8 @@ it.each([
   ["'a /* b */'", 'a /* b */'],
   ['|\n  a // b\n  /* c', 'a // b\n/* c'],
   ['>\n  a\n  // b', 'a // b'],
+  ['"a\n  b"', 'a b'],
+  ['\n  a b\n', 'a b'],
   ['see http://a//b/* # or // this', 'see http://a//b/*'],
 ])('takes %j as the text that it looks like', (written, q) => {
   expect(config(saved(`q: ${written}\n`)).q).toBe(q);

@@ -1,6 +1,8 @@
 import { invalidArgument } from '../../base/errors.js';
 import { plainName } from '../../base/json.js';
+import { OPTIONS, type Option } from './options.js';
 import { layerFrom, SECRET_OPTIONS, type Layer } from './resolve.js';
+import { optionNamed } from './spelling.js';
 import { readYamlFile } from './yaml.js';
 
 const MAX_MIB = 0.25;
@@ -11,7 +13,7 @@ const TEXT_KEYS = new Set([...SECRET_OPTIONS, 'q', 'filter', 'value'].map(plainN
 export function readConfigFile(path: string): Layer {
   const label = `--config ${path}`;
   const takesAnyText = (key: string): boolean => TEXT_KEYS.has(plainName(key));
-  const settings = readYamlFile(path, label, { maxMiB: MAX_MIB, takesAnyText }) ?? new Map();
+  const settings = readYamlFile(path, label, { maxMiB: MAX_MIB, takesAnyText, mayWrap }) ?? new Map();
   if (!(settings instanceof Map)) {
     throw invalidArgument(`${label} must hold "name: value" pairs, such as "access-node: 127.0.0.1:9000"`);
   }
@@ -19,4 +21,11 @@ export function readConfigFile(path: string): Layer {
     Array.from(settings, ([key, value]): [string, unknown] => [String(key), value ?? null]),
     path,
   );
+}
+
+/** A list that blanks part has each of its words checked. */
+function mayWrap(key: string): boolean {
+  const name = optionNamed(key);
+  const option: Option | undefined = name && OPTIONS[name];
+  return option?.kind.isList === true && !option.kind.takesJson;
 }

@@ -9,12 +9,15 @@ const NO_BREAK_SPACE = '\u00a0';
 const HARMLESS_TAG = /^tag:yaml\.org,2002:(str|int|float|bool|null|map|seq)$/;
 const SETTING_ON_LATER_LINE = /\n[ \t]*[a-z][\w-]*(?:=|:(?!\/\/))/i;
 const FOREIGN_COMMENT = /(?<=\s)\/[/*]/;
+const LINE_BREAK = /\n\s*/;
 const TIGHT_COMMENT = /[ \t]*#\S/y;
 
 export interface YamlRules {
   readonly maxMiB: number;
   /** Whether any text is a valid value of this key, so that no later check would notice a misread one. */
   readonly takesAnyText: (key: string) => boolean;
+  /** Whether its value may go on over several lines without quotes, because a stray line would be noticed. */
+  readonly mayWrap?: (key: string) => boolean;
 }
 
 /**
@@ -124,19 +127,7 @@ class ValueReader {
   private readScalar({ source, type, tag, range: [start, end] }: Scalar.Parsed, key: string): Measured {
     const written = this.text.slice(start, end);
     const isPlain = type === 'PLAIN';
-    if (isPlain && /^[“”„‘’].*[“”‘’]$/s.test(source))
-      throw new Flaw(start, 'a text is in curly quotes; use straight ones');
-    const comment = isPlain ? FOREIGN_COMMENT.exec(written) : null;
-    if (comment)
-      throw new Flaw(
-        start + comment.index,
-        '"//" or "/*" would become part of the value; begin a comment with "# ", or put the value in quotes',
-      );
-    if (isPlain && SETTING_ON_LATER_LINE.test(written))
-      throw new Flaw(
-        start,
-        'a value runs on into a line that looks like a setting; write "name: value" there',
-      );
+    if (isPlain) this.checkPlain(written, start, key);
     if (key !== '' && this.rules.takesAnyText(key)) {
       TIGHT_COMMENT.lastIndex = end;
       if (isPlain && TIGHT_COMMENT.test(this.text))
@@ -147,6 +138,28 @@ class ValueReader {
     const isNull = isPlain && !tag?.endsWith(':str') && /^(null|~|)$/i.test(source);
     const value = isNull ? (source === '' ? undefined : null) : source;
     return { value, size: source.length + 1, depth: 0 };
+  }
+
+  private checkPlain(written: string, start: number, key: string): void {
+    if (/^[“”„‘’].*[“”‘’]$/s.test(written))
+      throw new Flaw(start, 'a text is in curly quotes; use straight ones');
+    const comment = FOREIGN_COMMENT.exec(written);
+    if (comment)
+      throw new Flaw(
+        start + comment.index,
+        '"//" or "/*" would become part of the value; begin a comment with "# ", or put the value in quotes',
+      );
+    if (SETTING_ON_LATER_LINE.test(written))
+      throw new Flaw(
+        start,
+        'a value runs on into a line that looks like a setting; write "name: value" there',
+      );
+    const lineBreak = LINE_BREAK.exec(written);
+    if (lineBreak && key !== '' && !this.rules.mayWrap?.(key))
+      throw new Flaw(
+        start + lineBreak.index + lineBreak[0].length,
+        'this line would join the value above; write "name: value" here, or put the whole value in quotes',
+      );
   }
 }
 
