@@ -1,8 +1,13 @@
 import { ENV_PREFIX, OPTION_NAMES, variableOf, type Option, type OptionName } from '../app/config/options.js';
-import type { Layer } from '../app/config/resolve.js';
+import { FREE_TEXT_OPTIONS, type Layer } from '../app/config/resolve.js';
 import { nearest } from '../app/config/spelling.js';
 import { invalidArgument } from '../base/errors.js';
 import { oneLine } from '../base/text.js';
+
+const CLEAR_COMMENT = /(^|\s)#\s|^("[^"]*"|'[^']*')\s+#/;
+/** A token or a text such as `item #5` may look like this, and a path or a URL hardly does. */
+const LIKELY_COMMENT = /(^|\s)#|\s\/[/*]|^("[^"]*"|'[^']*')#/;
+const IN_CURLY_QUOTES = /^[“”„‘’][^“”„‘’]*[“”‘’]$/;
 
 export type Environment = Record<string, string | undefined>;
 
@@ -12,21 +17,28 @@ export function environmentLayer(environment: Environment, options: Map<OptionNa
     const label = variableOf(name);
     const given = environment[label];
     if (given === undefined) continue;
-    const value = asMeant(given.trim(), label);
+    const value = asMeant(given.trim(), label, FREE_TEXT_OPTIONS.includes(name));
     if (value !== '' || kind.protectsData) layer.set(name, { value, label });
   }
   return layer;
 }
 
 /** `docker --env-file` passes quotes on, and it and systemd do so with a comment after the value. */
-function asMeant(text: string, label: string): string {
+function asMeant(text: string, label: string, isFreeText: boolean): string {
   const [, inDouble, inSingle] = /^(?:"([^"]*)"|'([^']*)')$/.exec(text) ?? [];
   const quoted = inDouble ?? inSingle;
   if (quoted !== undefined) return quoted.trim();
-  if (!/(^|\s)#\s/.test(text)) return text;
-  throw invalidArgument(
-    `${label} seems to end in a comment; move that to a line of its own, or put the value in quotes`,
-  );
+  if (CLEAR_COMMENT.test(text) || (!isFreeText && LIKELY_COMMENT.test(text)))
+    throw invalidArgument(
+      `${label} seems to end in a comment; move that to a line of its own, or put the value in quotes`,
+    );
+  if (IN_CURLY_QUOTES.test(text))
+    throw invalidArgument(`${label} is in curly quotes; use straight ones, or none`);
+  if (!isFreeText && /^["'“”„‘’]/.test(text))
+    throw invalidArgument(
+      `${label} begins with a quote that does not enclose it; put one pair of straight quotes around the whole value, or none`,
+    );
+  return text;
 }
 
 // Only a warning, because Kubernetes makes variables with this prefix for a service of the same name.

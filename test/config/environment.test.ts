@@ -31,6 +31,20 @@ describe('variables from an environment file', () => {
 
   it.each([
     [{ DATADIR: '/data # the store' }, 'FLOW_TX_ERRORS_DATADIR seems to end in a comment'],
+    ...[
+      '/data #store',
+      '"/data" #store',
+      "'/data'#store",
+      '#store',
+      '/data // the store',
+      '/data /* ours */',
+    ].map((DATADIR) => [{ DATADIR }, 'FLOW_TX_ERRORS_DATADIR seems to end in a comment; move that']),
+    [{ WEBHOOK_URL: 'http://a/hook #chat' }, 'seems to end in a comment'],
+    [{ ADMIN_TOKEN: '"abc" #rotated' }, 'seems to end in a comment'],
+    [{ DATADIR: '“/data”' }, 'FLOW_TX_ERRORS_DATADIR is in curly quotes; use straight ones'],
+    [{ WEBHOOK_SECRET: '‘abc’' }, 'is in curly quotes'],
+    [{ DATADIR: '"/data' }, 'begins with a quote that does not enclose it'],
+    [{ DATADIR: '“/data"' }, 'begins with a quote that does not enclose it'],
     [{ DATADIR: '$STATE_DIRECTORY/store' }, 'only a shell would expand'],
     [{ KEEP_RULES: '""' }, 'FLOW_TX_ERRORS_KEEP_RULES is empty'],
     [
@@ -39,6 +53,21 @@ describe('variables from an environment file', () => {
     ],
   ])('are refused: %j', async (variables, message) => {
     await expect(configOf(variables)).rejects.toThrow(message);
+  });
+
+  it.each([
+    ['serve', 'DATADIR', 'datadir', '//host/o’brien/c#'],
+    ...['#abc', 'a #b', '"a"#b', "'abc", 'a //b'].map((token) => [
+      'serve',
+      'ADMIN_TOKEN',
+      'adminToken',
+      token,
+    ]),
+    ...['item #5', '"a" is not "b"', '‘a’ is not ‘b’'].map((text) => ['search', 'Q', 'q', text]),
+  ])('keep marks that belong to the value: %s, %s as %s, %j', async (command, variable, name, value) => {
+    const { invocation } = await parseArguments([command], withPrefix({ [variable]: value }));
+
+    expect(invocation.config[name]).toBe(value);
   });
 
   it('are not passed over in silence for their letter case', async () => {

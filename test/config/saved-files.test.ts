@@ -143,6 +143,7 @@ it.each([
   ['config', 'filter: &a [*a]', 'no alias of an earlier one'],
   ['config', bomb, 'its aliases make it larger than 1 MiB'],
   ['config', aliasChain, 'nested more than 14 deep'],
+  ['config', 'webhook-filter: q=item #5', '"#" may be part of the value'],
   ['rules', filter('item #5 is gone'), 'line 5, column 16, "#" may be part of the value'],
   ['rules', filter('&Vault is missing'), 'a value begins with "&"'],
   ['rules', filter('!isOpen is false'), 'a value begins with "!"'],

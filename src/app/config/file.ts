@@ -1,13 +1,13 @@
 import { invalidArgument } from '../../base/errors.js';
 import { plainName } from '../../base/json.js';
 import { OPTIONS, type Option } from './options.js';
-import { layerFrom, SECRET_OPTIONS, type Layer } from './resolve.js';
+import { FREE_TEXT_OPTIONS, layerFrom, SECRET_OPTIONS, type Layer } from './resolve.js';
 import { optionNamed } from './spelling.js';
 import { readYamlFile } from './yaml.js';
 
 const MAX_MIB = 0.25;
 /** `value` is that of a filter. */
-const TEXT_KEYS = new Set([...SECRET_OPTIONS, 'q', 'filter', 'value'].map(plainName));
+const TEXT_KEYS = new Set([...SECRET_OPTIONS, ...FREE_TEXT_OPTIONS, 'value'].map(plainName));
 
 /** Reads `--config`: YAML or JSON, with the names of the flags as its keys. */
 export function readConfigFile(path: string): Layer {

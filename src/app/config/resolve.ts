@@ -19,6 +19,15 @@ export const SECRET_OPTIONS: readonly OptionName[] = [
   'fullHistoryUrl',
 ];
 
+/** Their values may hold any marks, also those of quotes and comments. */
+export const FREE_TEXT_OPTIONS: readonly OptionName[] = [
+  'adminToken',
+  'webhookSecret',
+  'webhookFilter',
+  'q',
+  'filter',
+];
+
 /** Makes a layer of the keys of a file or a program. Unknown and repeated keys are refused. */
 export function layerFrom(entries: Iterable<[string, unknown]>, place: string): Layer {
   const layer: Layer = new Map();
