@@ -18,6 +18,13 @@ describe('a messages file', () => {
     ]);
   });
 
+  it('may use a name again in another object, as a value or within a text', () => {
+    const message = '"message": {\\'.repeat(200_000);
+    const row = { a: { message: 'a', a: [{ a: 1 }, { a: 'a' }] }, message, b: ['b', 'b'] };
+
+    expect(read(JSON.stringify(row))).toEqual([message]);
+  });
+
   it.each([
     ['\n\n', 'is empty'],
     ['{"message": "a"}\n\nplain text', 'line 3, is not JSON'],

@@ -174,6 +174,23 @@ it.each([
   ['nodes', [node({ Ejected: 1 })], 'Ejected must be true or false'],
   ['nodes', [node(), node({ Address: 'b:1' })], 'two addresses'],
   ['messages', '{"message": "a", "Message": "b"}', 'line 1, has message in two spellings'],
+  [
+    'nodes',
+    JSON.stringify([node(), node({ NodeID: IDS[1] })]).replace('},{', ',\r\n'),
+    'at line 2, the name "Role" is repeated',
+  ],
+  [
+    'nodes',
+    '{"Identities": [{"a": "}\\\\"}],\n\n"Identities"\n: []}',
+    'at line 3, the name "Identities" is repeated',
+  ],
+  [
+    'messages',
+    '{"message": "a"}\n{"message": "b", "m\\u0065ssage": "c"}',
+    'line 2, is not JSON (the name "message" is repeated',
+  ],
+  ['config', `filter: '{"field": "index", "value": 1, "value": 2}'`, 'the name "value" is repeated'],
+  ['config', `webhook-filter: '{"field": "index", "value": 1, "value": 2}'`, 'the name "value" is repeated'],
   ['messages', '[\n{"message": "a"}]', 'is a JSON list'],
 ])('names the cause where it cannot know what is meant: %s, case %#', (kind, content, message) => {
   const path = saved(typeof content === 'string' ? content : JSON.stringify(content));

@@ -1,6 +1,7 @@
 import type { AlertFilter } from '../../../alerts/new-groups.js';
 import { invalidArgument, messageOf } from '../../../base/errors.js';
 import { isObject } from '../../../base/json.js';
+import { parseSavedJson } from '../../../base/saved-json.js';
 import { checkNames, parseFilter } from '../../../query/arguments.js';
 import { parseSelection } from '../../../query/selection.js';
 import { CRITERIA_PARAMETERS } from '../../../schema/parameters.js';
@@ -36,7 +37,7 @@ function searchQueryIn(text: string): AlertFilter {
 
 /** `{filters, filter_op}`, or just the list, or just one filter. */
 function streamFiltersIn(text: string): AlertFilter {
-  const json: unknown = JSON.parse(text);
+  const json = parseSavedJson(text, (problem) => `the JSON is not valid: ${problem}`);
   if (!isObject(json) || !('filters' in json)) return parseSelection('errors', [json].flat(), 'and');
   checkNames(Object.keys(json), { filters: 0, filter_op: 0 }, 'it');
   return parseSelection('errors', json.filters, json.filter_op);

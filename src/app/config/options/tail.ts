@@ -1,8 +1,11 @@
 import { invalidArgument } from '../../../base/errors.js';
 import { isObject, tryParseJson } from '../../../base/json.js';
+import { parseSavedJson } from '../../../base/saved-json.js';
 import { quote } from '../../../base/text.js';
 import type { StreamFilter } from '../../../schema/stream.js';
 import * as kinds from '../kinds.js';
+
+const FORMS = '"<field> <operator> <value>", as in "error_code eq 1101", or valid JSON';
 
 const filters: kinds.Kind<StreamFilter[]> = {
   placeholder: 'FILTER',
@@ -16,13 +19,14 @@ function filtersIn(given: unknown, name: string): StreamFilter[] {
   if (Array.isArray(given)) return given.flatMap((item) => filtersIn(item, name));
   if (isObject(given)) return [given as unknown as StreamFilter];
   const text = typeof given === 'string' ? given.trim() : '';
-  const json = /^[[{]/.test(text) ? tryParseJson(text) : undefined;
-  if (json !== undefined) return filtersIn(json, name);
+  if (/^[[{]/.test(text))
+    return filtersIn(
+      parseSavedJson(text, (problem) => `${name} must be ${FORMS}, but ${problem}`),
+      name,
+    );
   const [, field, operator, value] = /^(\w+)\s+(\w+)\s+(.+)$/s.exec(text) ?? [];
   if (value !== undefined) return filtersIn({ field, operator, value: valueIn(value) }, name);
-  throw invalidArgument(
-    `${name} must be "<field> <operator> <value>", as in "error_code eq 1101", or valid JSON, but is ${quote(given)}`,
-  );
+  throw invalidArgument(`${name} must be ${FORMS}, but is ${quote(given)}`);
 }
 
 /** Numbers stay text, because an id of digits alone is not one. */
