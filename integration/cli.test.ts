@@ -147,6 +147,23 @@ describe('status --check', () => {
   });
 });
 
+it.each(['--rest-addr', '--rpc-addr'])('a %s that is taken gets one line and exit 1', async (flag) => {
+  const net = await startNetwork();
+  const { code, stderr } = await cli([
+    'serve',
+    ...nodeFlags(net),
+    ...ANY_PORTS,
+    '--loglevel',
+    'warn',
+    flag,
+    net.access.address,
+  ]);
+  expect({ code, stderr }).toEqual({
+    code: 1,
+    stderr: `flow-tx-errors: cannot listen on ${net.access.address} (another program is using it); choose another ${flag}\n`,
+  });
+});
+
 describe('wrong use gets one line and exit 2, and writes nothing', () => {
   const serving = ['serve', '--store-tx-result-error-messages', '--access-node', '127.0.0.1:1'];
   it.each([
@@ -165,23 +182,6 @@ describe('wrong use gets one line and exit 2, and writes nothing', () => {
     expect({ code, stdout, files: readdirSync(cwd) }).toEqual({ code: 2, stdout: '', files: [] });
     expect(stderr).toMatch(/^flow-tx-errors: .*\n$/);
     expect(stderr).toContain(text);
-  });
-
-  it.each(['--rest-addr', '--rpc-addr'])('a %s that is taken', async (flag) => {
-    const net = await startNetwork();
-    const { code, stderr } = await cli([
-      'serve',
-      ...nodeFlags(net),
-      ...ANY_PORTS,
-      '--loglevel',
-      'warn',
-      flag,
-      net.access.address,
-    ]);
-    expect({ code, stderr }).toEqual({
-      code: 2,
-      stderr: `flow-tx-errors: cannot listen on ${net.access.address} (another program is using it); choose another ${flag}\n`,
-    });
   });
 
   it('a start below the first block of an Access node that comes up late', async () => {

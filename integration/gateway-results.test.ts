@@ -251,6 +251,24 @@ describe('the gateway', () => {
     expect(registry.getMetricsAsArray()).toEqual([]);
   });
 
+  it('takes a port in use for trouble that may pass, as every other listener does', async () => {
+    const net = await startForgetfulNetwork();
+    const { address, port } = net.access;
+
+    for (const [flag, config] of Object.entries({
+      '--rest-addr': { restAddr: address },
+      '--rpc-addr': { rpcAddr: address },
+      '--admin-addr': { adminAddr: address },
+      '--metricport': { metricport: port },
+      '--gateway-rpc-addr': { gatewayRpcAddr: address },
+      '--gateway-rest-addr': { gatewayRestAddr: address },
+    }))
+      await expect(serveGateway(net, config)).rejects.toMatchObject({
+        code: 'unavailable',
+        message: `cannot listen on ${address} (another program is using it); choose another ${flag}`,
+      });
+  });
+
   it('field case 26: ignores proxy variables, and lets the process exit with streams open', async () => {
     const net = await startForgetfulNetwork();
     let decoyContacts = 0;
