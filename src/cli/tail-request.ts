@@ -1,3 +1,4 @@
+import { itemsOf } from '../app/config/kinds.js';
 import { flagOf, type Config } from '../app/config/options.js';
 import { invalidArgument } from '../base/errors.js';
 import { parseFilter } from '../query/arguments.js';
@@ -62,7 +63,7 @@ function selectionIn(config: Config): Pick<StreamRequest, 'filters' | 'filter_op
     ...equals('group_id', groupId),
   ];
   if (q) others.push({ field: 'error_message', operator: 'contains', value: q, ignore_case: true });
-  const ids = [...new Set(transactionId?.match(/[^,\s]+/g))];
+  const ids = [...new Set(itemsOf(transactionId ?? ''))];
   if (transactionId !== undefined && ids.length === 0)
     throw invalidArgument('--transaction-id lists no id; give one, or leave it out');
   if (ids.length > 1 && others.length > 0 && filterOp === 'and') {

@@ -14,7 +14,7 @@ const proxies: kinds.Kind<ProxyTrust | undefined> = {
   placeholder: 'ADDRESS,...',
   isList: true,
   parse(text, name) {
-    const items = text.toLowerCase().match(/[^,\s]+/g) ?? [];
+    const items = kinds.itemsOf(text.toLowerCase());
     const whole = items.join();
     if (/^(false|no|off|0|)$/.test(whole)) return undefined;
     if (!/^(true|yes|on|1)$/.test(whole))
