@@ -1,4 +1,13 @@
-import { clip, hull, overlap, subtract, type HeightRange } from '../base/ranges.js';
+import {
+  clip,
+  hull,
+  isWithin,
+  overlap,
+  stretchAt,
+  subtract,
+  type HeightRange,
+  type Ranges,
+} from '../base/ranges.js';
 import type { Indexing } from '../group/card.js';
 import { nothingIndexed } from '../lookup/refusals.js';
 import type { FilterRequest } from '../query/arguments.js';
@@ -24,23 +33,22 @@ export async function incompleteFor(
   if (!own && !(hasStart && hasEnd)) throw nothingIndexed();
 
   const byTime = await heightsAround(history, range, asked);
+  const root = history.chain?.sporks[0]?.rootHeight;
   // A time before the store's first block asks about the rest of its spork too.
-  const floor = Math.min(
-    own?.from ?? 0,
-    (asked.startTime ?? asked.endTime) ? (history.chain?.sporks[0]?.rootHeight ?? Infinity) : Infinity,
-  );
-  // How many blocks follow the last one known is not known, so the first of them stands for all.
+  const floor = Math.min(own?.from ?? 0, (asked.startTime ?? asked.endTime) ? (root ?? Infinity) : Infinity);
+  const ceiling = own?.to ?? 0;
   const isAfterTheStore =
-    byTime.from > (tried.at(-1)?.to ?? Infinity) &&
+    byTime.from > Math.min(tried.at(-1)?.to ?? Infinity, ceiling) &&
     (indexing?.end !== 'current' || range.times.from > Date.now());
-  const top = Math.min(
-    ALL_HEIGHTS.to,
-    (own?.to ?? 0) + Number(isAfterTheStore || indexing?.end === 'outdated'),
-  );
-  const bottom = Math.max(0, Math.min(floor, byTime.to));
+  const mayGoOn = isAfterTheStore || indexing?.end === 'outdated';
+  // How many blocks lie beyond the store's own heights is not known, so the nearest that it lacks stands for all.
+  const bottom = Math.max(0, Math.min(floor, byTime.to, heights.to));
+  const top = Math.max(mayGoOn ? Math.max(ceiling + 1, byTime.from) : ceiling, heights.from);
+  const openStart = bottom < floor ? lackingBelow(coverage.complete, bottom, root ?? 0) : bottom;
+  const openEnd = top > ceiling ? lackingAbove(coverage.complete, top) : top;
   const bounds = overlap(byTime, {
-    from: hasStart ? heights.from : Math.min(bottom, heights.to),
-    to: hasEnd ? heights.to : Math.max(top, heights.from),
+    from: hasStart ? heights.from : openStart,
+    to: hasEnd ? heights.to : Math.min(openEnd, ALL_HEIGHTS.to),
   });
 
   // Blocks that lookups stored outside the intended range are searched too.
@@ -57,6 +65,17 @@ export async function incompleteFor(
   ]
     .sort((a, b) => a.from - b.from)
     .map((gap) => ({ ...rangeBody(gap), state: gap.state }));
+}
+
+/** The nearest height, from this one down to `root`, that is not complete. */
+function lackingBelow(complete: Ranges, height: number, root: number): number {
+  const held = complete.find((range) => isWithin(range, height));
+  return held && held.from > root ? held.from - 1 : height;
+}
+
+function lackingAbove(complete: Ranges, height: number): number {
+  const { isInside, to } = stretchAt(complete, height);
+  return isInside ? to + 1 : height;
 }
 
 /** The time of a missing block is not known, but on a chain it lies between those of its neighbours. */

@@ -45,6 +45,25 @@ describe('incomplete', () => {
     expect(await gapsOf((await withGaps()).search, args)).toEqual(expected);
   });
 
+  it.each([
+    [{ end_height: 51 }, ['49-49 missing']],
+    [{ end_height: 40 }, []],
+    [{ end_time: timeAt(50), start_time: timeAt(45) }, ['41-49 missing']],
+    [{ start_height: 500 }, ['502-502 missing']],
+    [{ start_height: 500, end_height: 501 }, []],
+    [{ start_time: timeAt(200) }, ['130-130 missing']],
+    [{ start_time: timeAt(501) }, ['502-502 missing']],
+    [{ start_time: timeAt(600) }, ['502-502 missing']],
+  ])('lets no block that a lookup stored outside the range hide a gap of %j', async (args, expected) => {
+    const { store, search } = await withGaps();
+    await store.commit({
+      blocks: [40, 50, 51, 500, 501].map((height) => blockAt(height)),
+      merge,
+      chain: { chainId: 'test', sporks: [{ id: idOf('spork'), rootHeight: 40 }] },
+    });
+    expect(await gapsOf(search, args)).toEqual(expected);
+  });
+
   it("names the start of the spork when a time lies before the store's first block", async () => {
     const { store, search } = await withGaps();
     await store.commit({
