@@ -207,6 +207,29 @@ describe('verify --shutdown', () => {
     });
   });
 
+  it('counts an earlier spork from its root, wherever the store begins', async () => {
+    const net = await startEndedSpork();
+    const datadir = await filledStore(net, { startHeight: 1010 });
+    net.chain.startSpork();
+    await warmCli(['backfill', '--datadir', datadir, ...nodeFlags(net)]);
+    expect(await shutdown(net, datadir)).toMatchObject({
+      code: 1,
+      findings: [{ kind: 'unproven', ranges: [range(1000, 1009)] }],
+    });
+  });
+
+  it("does not take a stopped Access node's head for the end, if the next spork begins later", async () => {
+    const [stopped, net] = [await startEndedSpork({ blocks: 15 }), await startEndedSpork()];
+    const datadir = await filledStore(stopped);
+    net.chain.startSpork();
+    await warmCli(['backfill', '--datadir', datadir, ...nodeFlags(net)]);
+    expect(await shutdown(stopped, datadir)).toMatchObject({
+      code: 1,
+      findings: [{ ranges: [range(1016, 1020)], detail: expect.stringContaining('--end-height 1015') }],
+    });
+    expect(await shutdown(stopped, datadir, '--end-height', 1015)).toMatchObject({ code: 0 });
+  });
+
   it('gets over a short outage of the Access node by itself', async () => {
     const net = await startEndedSpork({ blocks: 100 });
     const datadir = await filledStore(net);

@@ -1,12 +1,12 @@
 import { invalidArgument } from '../../base/errors.js';
-import { clip, formatRanges, normalize, type HeightRange, type Ranges } from '../../base/ranges.js';
+import { clip, formatRanges, normalize, subtract, type HeightRange, type Ranges } from '../../base/ranges.js';
 import { isCallFailure } from '../../flow/call-error.js';
 import type { BlockHeader } from '../../flow/ids.js';
 import type { FindingBody, ReportBody, VerifyRequest } from '../../schema/jobs.js';
 import { findingOf } from '../../schema/findings.js';
 import type { AccessNode } from '../../sources/access-node.js';
 import type { NetworkInfo } from '../../sources/network-info.js';
-import { triedHeights, unfilledHeights } from '../../store/coverage.js';
+import { triedHeights } from '../../store/coverage.js';
 import type { Chain, Coverage } from '../../store/store.js';
 import { sporkOf } from '../chain-binding.js';
 
@@ -23,6 +23,8 @@ export interface SporkScope {
   readonly range: HeightRange;
   /** Gaps of earlier sporks, unless the request has named this one. Its address may just have moved on from there. */
   readonly earlierGaps: Ranges;
+  /** Up to the root of the store's next spork, unless the request says where this one ends. */
+  readonly laterHeights: Ranges;
 }
 
 /** The Access node's spork, up to the highest height that the node, the store or the user knows of. */
@@ -47,21 +49,22 @@ export function sporkScope(
   }
   const storeTop = nextRoot === undefined ? coverage.intended?.to : undefined;
   const heldTop = clip(triedHeights(coverage), { from, to: (nextRoot ?? Infinity) - 1 }).at(-1)?.to;
-  const earlier = coverage.intended && {
-    from: coverage.intended.from,
-    to: Math.min(coverage.intended.to, from - 1),
-  };
+  const to = Math.max(sealedHeight, storeTop ?? 0, heldTop ?? 0, endHeight ?? 0);
+  const firstHeight = Math.min(chain?.sporks[0]?.rootHeight ?? from, coverage.intended?.from ?? from);
+  const earlier = normalize([{ from: firstHeight, to: from - 1 }]);
   return {
     network,
-    range: { from, to: Math.max(sealedHeight, storeTop ?? 0, heldTop ?? 0, endHeight ?? 0) },
-    earlierGaps: (startHeight ?? -1) >= 0 ? [] : unfilledHeights(coverage, earlier),
+    range: { from, to },
+    earlierGaps: (startHeight ?? -1) >= 0 ? [] : subtract(earlier, coverage.complete),
+    laterHeights:
+      nextRoot === undefined || endHeight === to ? [] : normalize([{ from: to + 1, to: nextRoot - 1 }]),
   };
 }
 
 /** Turns the check of a whole spork into the answer to "may the Execution nodes go?". */
 export async function shutdownVerdict(
   report: ReportBody,
-  { network, range, earlierGaps }: SporkScope,
+  { network, range, earlierGaps, laterHeights }: SporkScope,
   access: AccessNode,
   wait: (ms: number) => Promise<void>,
 ): Promise<ReportBody> {
@@ -69,6 +72,10 @@ export async function shutdownVerdict(
   const notes = [...report.notes];
   const whichSpork = `the Access node has moved on to the spork from height ${range.from}; if you mean that one, give --start-height ${range.from}`;
   findings.push(...findingOf('unproven', earlierGaps, `an earlier spork is not complete, and ${whichSpork}`));
+  const whereItEnds = `if this one ends at ${range.to}, and another lies between, give --end-height ${range.to}`;
+  findings.push(
+    ...findingOf('unproven', laterHeights, `the store's next spork begins only after these; ${whereItEnds}`),
+  );
   if (network.sporkRootHeight === undefined) {
     const doubt = `the Access node does not say whether the spork began at its first block, ${network.firstHeight}`;
     findings.push(
