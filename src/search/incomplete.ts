@@ -27,7 +27,7 @@ export async function incompleteFor(
 ): Promise<GapBody[]> {
   const { coverage, unindexedUpTo = -1 } = history;
   const tried = triedHeights(coverage);
-  const own = hull([coverage.intended, indexing?.range]) ?? hull(tried);
+  const own = hull([coverage.intended, indexing?.range]) ?? (indexing ? undefined : hull(tried));
   const { heights } = range;
   const [hasStart, hasEnd] = [asked.startHeight !== undefined, asked.endHeight !== undefined];
   if (!own && !(hasStart && hasEnd)) throw nothingIndexed();
@@ -37,10 +37,12 @@ export async function incompleteFor(
   // A time before the store's first block asks about the rest of its spork too.
   const floor = Math.min(own?.from ?? 0, (asked.startTime ?? asked.endTime) ? (root ?? Infinity) : Infinity);
   const ceiling = own?.to ?? 0;
-  const isAfterTheStore =
-    byTime.from > Math.min(tried.at(-1)?.to ?? Infinity, ceiling) &&
-    (indexing?.end !== 'current' || range.times.from > Date.now());
-  const mayGoOn = isAfterTheStore || indexing?.end === 'outdated';
+  // An indexer that waits for its start has an empty range.
+  const reachesHead = indexing?.end === 'current' && hull([indexing.range]) !== undefined;
+  const isAfterTheStore = byTime.from > Math.min(tried.at(-1)?.to ?? Infinity, ceiling);
+  const mayGoOn = reachesHead
+    ? isAfterTheStore && range.times.from > Date.now()
+    : isAfterTheStore || asked.endTime !== undefined || indexing?.end === 'outdated';
   // How many blocks lie beyond the store's own heights is not known, so the nearest that it lacks stands for all.
   const bottom = Math.max(0, Math.min(floor, byTime.to, heights.to));
   const top = Math.max(mayGoOn ? Math.max(ceiling + 1, byTime.from) : ceiling, heights.from);

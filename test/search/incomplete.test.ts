@@ -1,4 +1,5 @@
 import { describe, expect, it } from '@jest/globals';
+import { Search } from '../../src/search/search.js';
 import { withAccounts } from '../../src/store/records.js';
 import { merge } from '../../src/writer/merge.js';
 import { accountsOf, blockAt, count, headerAt, idOf, unknownAt } from '../store/blocks.js';
@@ -38,7 +39,8 @@ describe('incomplete', () => {
     [{ start_time: timeAt(120) }, ['111-119 missing']],
     [{ start_time: timeAt(114), end_time: timeAt(115) }, ['111-119 missing']],
     [{ end_time: timeAt(109) }, []],
-    [{ start_time: timeAt(129), end_time: timeAt(500) }, []],
+    [{ start_time: timeAt(129) }, []],
+    [{ start_time: timeAt(129), end_time: timeAt(500) }, ['130-130 missing']],
     [{ start_time: timeAt(130) }, ['130-130 missing']],
     [{ end_time: timeAt(50) }, ['99-99 missing']],
   ])('names the heights of %j that are not complete', async (args, expected) => {
@@ -62,6 +64,22 @@ describe('incomplete', () => {
       chain: { chainId: 'test', sporks: [{ id: idOf('spork'), rootHeight: 40 }] },
     });
     expect(await gapsOf(search, args)).toEqual(expected);
+  });
+
+  it.each([
+    ['follows the head', { from: 100, to: 129 }, []],
+    ['waits for a start above the head', { from: 900, to: 200 }, ['130-130 missing']],
+  ])('knows whether blocks may follow while an indexer %s', async (_title, range, expected) => {
+    const { store } = await withGaps();
+    const search = new Search({ store, indexing: () => ({ range, end: 'current' }) });
+    expect(await gapsOf(search, { start_time: timeAt(129), end_time: timeAt(150) })).toEqual(expected);
+  });
+
+  it('does not take a looked-up block for the range of an indexer that has yet to begin', async () => {
+    const indexing = () => ({ range: { from: 900, to: 200 }, end: 'current' });
+    const { store, search } = await openHistory(undefined, { indexing });
+    await store.commit({ blocks: [blockAt(100)], merge });
+    await expect(search.failures({})).rejects.toMatchObject({ code: 'unavailable' });
   });
 
   it("names the start of the spork when a time lies before the store's first block", async () => {
