@@ -59,6 +59,19 @@ describe('the time after the newest block', () => {
     expect(await spansAfter(STATUS, Date.now() + HOUR)).toMatchObject([{ kind: 'outside', to: Infinity }]);
   });
 
+  it('is hatched from the end of the range on, although a lookup has stored a later block', async () => {
+    const lookedUp = { start_height: '20', end_height: '20' };
+    const status = {
+      ...STATUS,
+      highest_height: '20',
+      ranges: { ...STATUS.ranges, complete: [heights, lookedUp] },
+    };
+    answerWith(() => ({ errors: [{ block_timestamp: iso(NEWEST - HOUR) }] }));
+    expect(await spansAfter(status, NEWEST)).toEqual([
+      { kind: 'outside', from: NEWEST - HOUR + 1, to: NEWEST },
+    ]);
+  });
+
   it('is not called "Indexing" before the Access node has answered', () => {
     expect(healthOf({ ...STATUS, sealed_height: null })).toEqual({ tone: 'warn', label: 'Starting' });
     expect(healthOf({ ...STATUS, access_outage: 'no answer' }).label).toBe('Access node down');

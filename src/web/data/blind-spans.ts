@@ -1,4 +1,4 @@
-import { contains, normalize, type HeightRange, type Ranges } from '../../base/ranges.js';
+import { contains, hull, normalize, subtract, type HeightRange, type Ranges } from '../../base/ranges.js';
 import type { GapBody, StatusBody } from '../../schema/bodies.js';
 import { blockTime, lastKnownTime } from './block-times.js';
 import { heightsOf, heightsUpTo } from './heights.js';
@@ -42,10 +42,14 @@ export async function blindSpans(
     horizon,
     incomplete.filter((gap) => !isRemoval(gap)),
   );
+  // A lookup can store a block far above the store's own range.
+  const beyond = { from: (intended?.to ?? Infinity) + 1, to: Number(status.highest_height ?? -1) };
+  const skipped = hull(subtract(normalize([beyond]), complete));
   const [newest = -Infinity, ...spans] = await Promise.all([
     lastKnownTime(status),
     // Removed blocks leave no time behind, so nobody can say where a store that begins with them began.
     ...(contains(removed, first) ? [] : [between('outside', { from: -Infinity, to: first - 1 })]),
+    ...(skipped ? [between('outside', skipped)] : []),
     ...fewest(removed).map((gap) => between('removed', gap)),
     ...fewest(unfilled).map((gap) => between('gap', gap)),
   ]);
