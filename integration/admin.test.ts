@@ -66,6 +66,10 @@ describe("flow-go's commands", () => {
     }
     expect(await command('constructor')).toMatchObject({ status: 501, body: { code: 12 } });
     expect(await send('POST', 'run_command', '{')).toMatchObject({ status: 400, body: { code: 3 } });
+    expect(await send('POST', 'run_command', '{"commandName": "a", "commandName": "b"}')).toMatchObject({
+      status: 400,
+      body: { message: expect.stringContaining('"commandName" is repeated') },
+    });
     expect((await send('POST', 'run_command', ' '.repeat(65_537))).status).toBe(413);
     expect(await server.status()).toEqual(before);
   });

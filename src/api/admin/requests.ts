@@ -1,6 +1,7 @@
-import { invalidArgument, messageOf } from '../../base/errors.js';
+import { invalidArgument } from '../../base/errors.js';
 import { isObject, type JsonObject } from '../../base/json.js';
-import { oneLine, quote } from '../../base/text.js';
+import { parseSavedJson } from '../../base/saved-json.js';
+import { quote } from '../../base/text.js';
 import { parseHeight, parseHeightOrOffset, parseId, type Id } from '../../flow/ids.js';
 import { MAX_SAMPLE, type JobRequest } from '../../schema/jobs.js';
 
@@ -20,12 +21,8 @@ const JOB_FIELDS = {
 
 /** Bodies arrive as text, whatever their content type says. */
 export function objectIn(body: unknown): JsonObject {
-  let value: unknown;
-  try {
-    value = JSON.parse(typeof body === 'string' ? body.replace(/^\ufeff/, '') : '');
-  } catch (cause) {
-    throw invalidArgument(`the body must be a JSON object (${oneLine(messageOf(cause))})`, { cause });
-  }
+  const text = typeof body === 'string' ? body.replace(/^\ufeff/, '') : '';
+  const value = parseSavedJson(text, (problem) => `the body must be a JSON object (${problem})`);
   if (!isObject(value)) throw invalidArgument(`the body must be a JSON object, but is ${quote(value)}`);
   return value;
 }
