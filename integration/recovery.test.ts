@@ -142,6 +142,7 @@ describe('field case 22: the way back', () => {
     expect(JSON.parse((await repair('--into', tempFolder(), '--json')).stdout)).toMatchObject({
       findings: [],
       ranges: { saved: [range(1000, 1020)], lost: [], doubted: [], missing: [] },
+      may_lack_heights: false,
       may_lack_changes: false,
     });
     expect(await repair()).toMatchObject({ code: 2, stderr: expect.stringContaining('needs --into') });

@@ -46,6 +46,24 @@ describe('field case 22: repair, where a record has had several versions', () =>
     expect([lost[0].from, coverage.intended]).toEqual([0, { from: 0, to: 1033 }]);
   });
 
+  it('does not widen an intended range in doubt down to a block that a lookup stored', async () => {
+    const datadir = await storeOf(
+      { blocks: [blockAt(40)], intend: { from: 5000, to: 5099 } },
+      { blocks: count(1000, 5100).map((height) => blockAt(height)), intend: { from: 5100, to: 6099 } },
+    );
+    editFile(tablesOf(datadir).at(-1), (file) => void file.fill(0, 0, 512));
+    const { coverage, mayLackHeights } = (await repaired(datadir)).report;
+    expect([coverage.intended, mayLackHeights]).toEqual([{ from: 5000, to: 6099 }, true]);
+  });
+
+  it('says that the range may have shrunk if the newest table is gone', async () => {
+    const datadir = await storeOf(
+      ...[1, 2].map((height) => ({ blocks: [blockAt(height)], intend: { from: height, to: height } })),
+    );
+    fs.rmSync(tablesOf(datadir).at(-1));
+    expect((await repaired(datadir)).report).toMatchObject({ lost: [], mayLackHeights: true });
+  });
+
   it('prefers a whole record beside a flipped bit to its older version', async () => {
     const answered = count(64, 64).map(worded('text'));
     const datadir = await storeOf(

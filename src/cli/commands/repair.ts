@@ -50,13 +50,14 @@ function bodyOf(report: RepairReport): object {
       doubted: doubted.map(rangeBody),
       missing: missingHeights(coverage, coverage.intended).map(rangeBody),
     },
+    may_lack_heights: report.mayLackHeights,
     may_lack_changes: report.mayLackChanges,
     may_lack_rules_or_pins: report.mayLackNotes,
   };
 }
 
 function linesOf(report: RepairReport, into: string, keepsDoubted: boolean): string[] {
-  const { findings, coverage, chain, lost, doubted, mayLackChanges, mayLackNotes } = report;
+  const { findings, coverage, chain, lost, doubted, mayLackHeights, mayLackChanges, mayLackNotes } = report;
   const missing = missingHeights(coverage, coverage.intended);
   const heights = Object.entries({
     Saved: heldHeights(coverage),
@@ -84,6 +85,8 @@ function linesOf(report: RepairReport, into: string, keepsDoubted: boolean): str
     doubted.length > 0 &&
       !keepsDoubted &&
       'Doubted blocks are whole, but may be what a rewrite replaced. If nothing else has them, repair with --keep-doubted.',
+    mayLackHeights &&
+      'The store may have held heights beyond these; give backfill and verify the range that you expect.',
     mayLackChanges && 'A backfill --rewrite or a deletion may have been undone; if you made any, repeat it.',
     mayLackNotes && 'A rule or a pin may be lost or back; check them before you serve with retention limits.',
   ];

@@ -1,14 +1,15 @@
 import { realpathSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { TxErrorsError } from '../../../base/errors.js';
-import { hull, subtract, type HeightRange, type Ranges } from '../../../base/ranges.js';
+import { subtract, type Ranges } from '../../../base/ranges.js';
 import { triedHeights } from '../../coverage.js';
 import type { Chain, Coverage } from '../../store.js';
 import { noStore, openError } from '../errors.js';
 import { inspectFolder } from '../folder.js';
 import { checkFormat, versionIn } from '../format.js';
-import { FORMAT_KEY, PREFIX, TOTALS_KEY } from '../keys.js';
+import { FORMAT_KEY, PREFIX } from '../keys.js';
 import { decodeTotals } from '../state.js';
+import { intendedAfter, intentIn } from './intent.js';
 import { lockFolder } from './lock.js';
 import { fillNewStore, prepareTarget, whileUnfinished } from './new-store.js';
 import { Remains } from './remains.js';
@@ -38,6 +39,8 @@ export interface RepairReport {
   readonly lost: Ranges;
   /** Blocks that are whole, but may be what a rewrite replaced. */
   readonly doubted: Ranges;
+  /** The store may have been meant to hold more than its intended range now says. */
+  readonly mayLackHeights: boolean;
   /** A rewrite or a removal may be undone, with nothing left to tell of it. */
   readonly mayLackChanges: boolean;
   /** A rule or a pin may be gone, or be back. */
@@ -73,6 +76,7 @@ async function salvageInto(
   const remains = remainsOf(survey, source);
   const testimony = hearTestimony(remains);
   const salvage = new Salvage(remains, testimony, keepsDoubted);
+  const intent = intentIn(remains);
   const [chainRecord] = remains.wholeUnder(PREFIX.chain);
   // The checksum shows that this program wrote it.
   const chain = chainRecord && (JSON.parse(String(chainRecord.bytes)) as Chain);
@@ -88,7 +92,7 @@ async function salvageInto(
       rest: (held) => ({
         chain,
         notes,
-        intend: intendedIn(remains, hull([...held, ...salvage.tried()])),
+        intend: intendedAfter(intent, held, subtract(salvage.tried(), held)),
       }),
       removedHere: testimony.removedHere,
       alerts: remains.wholeUnder(PREFIX.alert),
@@ -104,6 +108,7 @@ async function salvageInto(
     notes: notes.map(({ name }) => name),
     lost: subtract(salvage.tried(), triedHeights(coverage)),
     doubted,
+    mayLackHeights: survey.mayLackFiles || intent.isInDoubt,
     mayLackChanges:
       mayLackCommits ||
       (keepsDoubted && doubted.length > 0) ||
@@ -130,12 +135,4 @@ function remainsOf({ sources, holes, findings, mayLackFiles }: Survey, folder: s
   if (totals && decodeTotals(totals.bytes).failures === failuresListedIn(remains)) return remains;
   findings.push('the blocks do not add up to the totals');
   return new Remains(sources, [HOLE_OVER_ALL]);
-}
-
-/** Totals in doubt may be older and narrower, so then every height that is known counts too. */
-function intendedIn(remains: Remains, known: HeightRange | undefined): HeightRange | undefined {
-  const [totals] = remains.wholeUnder(PREFIX.totals);
-  const intended = totals && decodeTotals(totals.bytes).intended;
-  if (totals && !remains.isInDoubt(TOTALS_KEY, totals)) return intended;
-  return hull([intended, known]);
 }
