@@ -9,6 +9,7 @@ import { executionClient } from './support/grpc.js';
 import {
   askedHeights,
   expectServed,
+  filledStore,
   headerReply,
   range,
   sealFailing,
@@ -190,6 +191,18 @@ describe('the range', () => {
     await waitFor(() => lies.length === 0, 'the wrong reply');
     net.chain.seal();
     expect(await server.completeUpTo(1021)).toMatchObject({ sealed_height: '1021', missing_blocks: 0 });
+  });
+
+  it.each([0, 1, 2])('is not widened by one absurd head in reply %i of the start', async (position) => {
+    const net = await startNetwork({ access: { subscriptions: false } });
+    const datadir = await filledStore(net, { endHeight: 1019 });
+    const lie = headerReply({ ...net.chain.block(1020), id: 'ee'.repeat(32), height: 9_000_000 });
+    let replies = 0;
+    net.access.fault = ({ method }) =>
+      method === 'GetLatestBlockHeader' && replies++ === position ? lie : undefined;
+    const server = await serve(net, { datadir, retainBlocks: 1000 });
+    const settled = await server.until((now) => now.highest_height !== '1019', 'a new height');
+    expect(settled).toMatchObject({ sealed_height: '1020', pruned_blocks: 0 });
   });
 
   it('may start in the future', async () => {

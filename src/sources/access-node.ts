@@ -53,7 +53,15 @@ export class AccessNode {
   }
 
   async sealedHeader(): Promise<BlockHeader> {
-    return this.accept(await api.getSealedHeader(this.caller('chain')), true);
+    const ask = (): Promise<api.ReportedHeader> => api.getSealedHeader(this.caller('chain'));
+    // The first head has no earlier one to be checked against, and limits remove what lies far below it.
+    const [reported, again = reported] = await Promise.all([ask(), this.head ? undefined : ask()]);
+    if (Math.abs(reported.height - again.height) > LARGE_JUMP)
+      throw new CallError(
+        'invalid_reply',
+        `it names both ${reported.height} and ${again.height} as its head`,
+      );
+    return this.accept(reported, true);
   }
 
   async locate(block: BlockRef, priority: Priority): Promise<LocatedBlock> {
