@@ -1,4 +1,4 @@
-import { symlinkSync } from 'node:fs';
+import { copyFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
 import { keepingOnly, withAccounts } from '../../src/store/records.js';
@@ -60,6 +60,30 @@ export function describeMerging() {
       symlinkSync(linked, join(place, 'linked'));
       symlinkSync(place, join(linked, 'back'));
       expect((await contentsOf(await imported(place))).blocks).toEqual([first, second]);
+    });
+
+    it('gives the latest text, also if an earlier export had the same chunk', async () => {
+      const worded = (text) => [blockAt(1, [failure(transactionAt(1, 0), 0, text)])];
+      const datadir = await storeOf(worded('right'));
+      const archive = await exported(datadir);
+      for (const text of ['wrong', 'right', 'right']) {
+        await storeOf(worded(text), { datadir, merge: replace });
+        await succeed(['export', '--datadir', datadir, '--to', archive]);
+      }
+      expect((await contentsOf(await imported(archive))).blocks).toEqual(worded('right'));
+      expect(filesIn(archive, 'manifest')).toHaveLength(3);
+    });
+
+    it("gives the store's text, and not that of a chunk which a killed export left", async () => {
+      const [present, past] = ['present', 'past'].map((text) => [
+        blockAt(1, [failure(transactionAt(1, 0), 0, text)]),
+      ]);
+      const datadir = await storeOf(present);
+      const [archive, other] = [await exported(datadir), await exported(await storeOf(past))];
+      const [stray] = filesIn(other, 'blocks');
+      copyFileSync(join(other, stray), join(archive, stray));
+      await succeed(['export', '--datadir', datadir, '--to', archive]);
+      expect((await contentsOf(await imported(archive))).blocks).toEqual(present);
     });
 
     it('adds what is new, repaired or rewritten, and keeps what the instance has since pruned', async () => {

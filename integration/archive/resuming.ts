@@ -117,18 +117,16 @@ export function describeResuming() {
       expect(notes).toEqual([expect.stringMatching(`${fork} .* remove it`)]);
     });
 
-    it('names a lost chunk that it cannot write again', async () => {
+    it('fails on a lost chunk that it cannot write again', async () => {
       const archive = await exported(await storeOf([failing(1, 0)]));
       const [file] = filesIn(archive, 'blocks');
       rmSync(join(archive, file));
-      const { notes } = await succeed([
-        'export',
-        '--datadir',
-        await storeOf([failing(2, 0)]),
-        '--to',
-        archive,
-      ]);
-      expect(notes).toEqual([expect.stringContaining(`${file} of an earlier export is missing`)]);
+      expect(
+        await run(['export', '--datadir', await storeOf([failing(2, 0)]), '--to', archive]),
+      ).toMatchObject({
+        code: 1,
+        stdout: expect.stringContaining(`${file} of an earlier export is missing`),
+      });
     });
 
     it('reads only the chunks that an import has not stored yet, once an export has mended one', async () => {

@@ -4,7 +4,7 @@ import { demandsEveryHeight, requestedRange, type RangeRequest } from '../base/r
 import { clip, formatRanges, hull, subtract, type HeightRange } from '../base/ranges.js';
 import { counted } from '../base/text.js';
 import type { Progress } from '../schema/jobs.js';
-import { rangeBody } from '../schema/ranges.js';
+import { rangeBody, rangeIn } from '../schema/ranges.js';
 import { readCatalogue, type Catalogue } from './catalogue.js';
 import { factsWithin, intendedIn, mergeFacts } from './facts.js';
 import { ChunkBuilder, type PackedChunk } from './format/chunk-builder.js';
@@ -41,7 +41,8 @@ export async function exportArchive(
 class Export {
   private readonly report: ArchiveReportBody;
   private readonly tally = new StateTally();
-  private readonly unlisted: ChunkEntry[] = [];
+  private readonly own: ChunkEntry[] = [];
+  private readonly adopted: ChunkEntry[] = [];
   private readonly written = new Set<string>();
   private readonly hasNewFacts: boolean;
 
@@ -96,7 +97,7 @@ class Export {
 
   /** A killed export leaves chunks that a rerun cuts differently, and that may hold what is pruned by now. */
   async adoptStrays(pages: BlockPages, signal: AbortSignal): Promise<void> {
-    const listed = new Set(this.unlisted.map(({ file }) => file));
+    const listed = new Set(this.own.map(({ file }) => file));
     for (const stray of this.catalogue.strays) {
       if (signal.aborted) return;
       if (listed.has(stray.path) || clip([stray.range], this.range).length === 0) continue;
@@ -104,7 +105,7 @@ class Export {
       const found = bytes && (await readStray(stray, bytes, this.facts.chain_id));
       const ids = await blockIdsIn(pages, stray.range);
       if (found?.blocks.every(({ height, id }) => (ids.get(height) ?? id) === id))
-        this.unlisted.push(found.entry);
+        this.adopted.push(found.entry);
       else this.report.notes.push(`${stray.path} is in no manifest, and is damaged or foreign; remove it`);
     }
   }
@@ -114,9 +115,10 @@ class Export {
     return { ...this.report, summary };
   }
 
-  /** Writes the manifest, which lists what no earlier one does. */
+  /** Writes the manifest, which lists what the earlier ones lack, or put behind other chunks. */
   async finish(demandsAll: boolean): Promise<ArchiveReportBody> {
-    const { report, range, unlisted, catalogue, place, tally } = this;
+    const { report, range, catalogue, place, tally } = this;
+    const unlisted = [...this.own.filter((entry) => !this.goesFirst(entry)), ...this.adopted];
     const pruned = subtract(tally.removed, catalogue.pruned);
     const isEmpty = report.blocks === 0 && tally.removed.length === 0;
     // Before a manifest vouches for them, and before the report lets anyone delete the store.
@@ -133,7 +135,8 @@ class Export {
       await place.write(name, bytes);
       report.manifest = name;
     }
-    report.notes.push(...this.lostChunks());
+    const lostChunks = this.lostChunks();
+    report.notes.push(...lostChunks);
     const findings = tally.shortfall(range);
     const heights = `heights ${formatRanges([range])}`;
     const { moved, skipped } = report.chunks;
@@ -141,10 +144,15 @@ class Export {
       ? `The store has nothing at ${heights}, so nothing is exported.`
       : `Exported ${counted(report.blocks, 'block')} of ${heights} to ${place.name}: ` +
         `${counted(moved, 'chunk')} written (${counted(report.bytes, 'byte')}), ${skipped} already there.`;
+    const sentences = [
+      done,
+      findings.length > 0 && !isEmpty && 'Not every height is complete in the store.',
+      lostChunks.length > 0 && 'The archive is NOT whole.',
+    ];
     return {
       ...report,
-      ok: findings.length === 0 || !(demandsAll || isEmpty),
-      summary: findings.length > 0 && !isEmpty ? `${done} Not every height is complete in the store.` : done,
+      ok: lostChunks.length === 0 && (findings.length === 0 || !(demandsAll || isEmpty)),
+      summary: sentences.filter(Boolean).join(' '),
       findings,
     };
   }
@@ -161,7 +169,15 @@ class Export {
       report.bytes += bytes.length;
     }
     report.blocks += entry.blocks;
-    if (!catalogue.chunks.some(({ path }) => path === entry.file)) this.unlisted.push(entry);
+    this.own.push(entry);
+  }
+
+  /** Whether an import reads this chunk before any other of its heights, whose texts would otherwise win. */
+  private goesFirst(entry: ChunkEntry): boolean {
+    const own = rangeIn(entry);
+    const meets = ({ from, to }: HeightRange): boolean => from <= own.to && own.from <= to;
+    if (this.adopted.map(rangeIn).some(meets)) return false;
+    return this.catalogue.chunks.find(({ range }) => meets(range))?.path === entry.file;
   }
 
   /** What earlier exports wrote and the place no longer has whole. An import will refuse each. */
@@ -169,7 +185,10 @@ class Export {
     const { chunks, sizes } = this.catalogue;
     return chunks
       .filter(({ path, entry }) => sizes.get(path) !== entry.bytes && !this.written.has(path))
-      .map(({ path }) => `${path} of an earlier export is missing or damaged; restore it from a copy`);
+      .map(
+        ({ path }) =>
+          `${path} of an earlier export is missing or damaged; restore it from a copy, or export to a new place`,
+      );
   }
 
   private foreign(file: string, problem: string): TxErrorsError {
