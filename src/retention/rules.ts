@@ -70,12 +70,13 @@ function ruleOf(fields: JsonObject, source: KeepRuleBody['source']): KeepRule {
       )
     : (fields.filters ?? []);
   const selection = parseSelection('errors', filters, fields.filter_op);
+  checkTimesAreFixed([filters].flat());
   const [retain, expires] = [textIn(fields, 'retain'), textIn(fields, 'expires')];
   const filterOp = textIn(fields, 'filter_op')?.toLowerCase() ?? 'and';
   return {
     body: { name, filters: [filters].flat(), filter_op: filterOp, retain, expires, source },
     selection,
-    retainMs: retain === null ? Infinity : parseDuration(retain, 'retain'),
+    retainMs: retain === null ? Infinity : parseRetain(retain),
     expiresAt: expires === null ? Infinity : parseExpiry(expires),
   };
 }
@@ -92,6 +93,23 @@ function withSwitches(filter: JsonObject): JsonObject {
       typeof value === 'string' && isSwitch(key) ? asSwitch(value) : value,
     ]),
   );
+}
+
+/** A rule is kept as text, so each start would read -1h anew, and let go of what the last one protected. */
+function checkTimesAreFixed(filters: readonly unknown[]): void {
+  for (const filter of filters.filter(isObject)) {
+    const value = String(filter.value).trim();
+    if (textIn(filter, 'field')?.toLowerCase() === 'block_timestamp' && value.startsWith('-'))
+      throw invalidArgument(
+        `the time ${quote(value)} would move with each start; give a time or a date, or for an age use retain`,
+      );
+  }
+}
+
+function parseRetain(text: string): number {
+  const ms = parseDuration(text, 'retain');
+  if (ms > 0) return ms;
+  throw invalidArgument('retain is 0, which would protect nothing; leave it out to protect for ever');
 }
 
 function parseExpiry(text: string): number {

@@ -111,6 +111,7 @@ const aliasChain = Array.from({ length: 20 }, (_, at) => `- &a${at} [${at ? `*a$
 
 it.each([
   ['config', 'retain-duration: 6M', 'M could be months or minutes'],
+  ['config', 'retain-duration: 0', 'would remove every block'],
   ['config', 'end-height: 0x10', 'must be a whole number'],
   ['config', 'max-db-size: 1,5GB', 'must be a size'],
   ['config', `max-db-size: ${'9'.repeat(400)}`, 'must be a size'],

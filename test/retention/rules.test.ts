@@ -65,6 +65,11 @@ describe('a rules file', () => {
       /rule "a": .*value, for contract, is missing/,
     ],
     ['rules: [{name: a, retain: 30}]', /rule "a": retain must be a duration with a unit/],
+    ['rules: [{name: a, retain: 0}]', /rule "a": retain is 0, which would protect nothing/],
+    [
+      'rules: [{name: a, filters: [{field: Block_Timestamp, operator: gte, value: -1h}]}]',
+      /rule "a": .*would move with each start.*use retain/,
+    ],
     ['rules: [{name: a, expires: -1h}]', /rule "a": expires must be a time or a date/],
     ['rules: [{name: a, retain: 1d, Retain: 2d}]', /rule "a": a rule sets retain twice/],
     [

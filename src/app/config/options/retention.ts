@@ -7,7 +7,16 @@ import * as kinds from '../kinds.js';
 const MIN_STORE_BYTES = 64 * 1024;
 
 /** In milliseconds. A bare number has no unit, even from a program: a slip here would remove everything. */
-const age: kinds.Kind<number> = { placeholder: 'DURATION', parse: parseDuration };
+const age: kinds.Kind<number> = {
+  placeholder: 'DURATION',
+  parse(text, name) {
+    const ms = parseDuration(text, name);
+    if (ms > 0) return ms;
+    throw invalidArgument(
+      `${name} is 0, which would remove every block; leave it out for no limit, or give --retain-blocks 0 to keep only what is protected`,
+    );
+  },
+};
 
 const storeSize: kinds.Kind<number> = {
   placeholder: 'SIZE',
