@@ -190,6 +190,17 @@ describe('a light instance', () => {
     expect((await run('verify', '--start-height', 1000)).code).toBe(0);
   });
 
+  it('removes nothing from the store of another chain while its Access node is still silent', async () => {
+    const datadir = await filledStore(await startNetwork());
+    const other = await startNetwork({ chainId: 'flow-testnet' });
+    let attempts = 0;
+    other.access.fault = ({ method }) =>
+      method === 'GetLatestBlockHeader' && attempts++ < 5 ? { status: Status.UNAVAILABLE } : undefined;
+    const server = await serve(other, { datadir, retainBlocks: 1 }, QUICK);
+    await expect(server.closed).rejects.toMatchObject({ code: 'conflict' });
+    expect(await (await serveHistoric(datadir)).status()).toMatchObject({ pruned_blocks: 0 });
+  });
+
   it('has what it keeps of a partial block verified', async () => {
     const datadir = await storeWith([1], () => [
       failure(idOf('a'), 0, 'other'),

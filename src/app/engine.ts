@@ -66,6 +66,8 @@ export class Engine {
   isPaused = false;
   /** Set by a service that has a store. */
   retention: Retention | undefined;
+  /** Resolves once an Access node has been found to fit the store and the settings, or at shutdown. */
+  readonly admitted: Promise<void>;
   private readonly lasting: EpochParts;
   private firstContact: { since: number; failure: string } | undefined;
   private readonly shutdown = sharedAbortController();
@@ -94,6 +96,9 @@ export class Engine {
     this.lookout = store?.sharing && new Lookout(store.sharing, context);
     const { writer } = this;
     writer?.onRewind((height) => this.liveness.lowerTo(height));
+    let markAdmitted = (): void => undefined;
+    this.admitted = new Promise((resolve) => (markAdmitted = resolve));
+    context.signal.addEventListener('abort', markAdmitted);
     this.lasting = {
       config,
       purpose,
@@ -106,7 +111,10 @@ export class Engine {
       rangeBeingFilled: (coverage) => rangeBeingFilled(this, coverage),
       isPaused: () => this.isPaused,
       retention: () => this.retention,
-      onAdmitted: (height) => this.liveness.noteHead(height),
+      onAdmitted: (height) => {
+        this.liveness.noteHead(height);
+        markAdmitted();
+      },
     };
     this.epoch = new Epoch(this.lasting);
     this.search = new Search({

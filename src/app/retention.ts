@@ -63,6 +63,12 @@ export async function prepareRetention(
   return () => controls;
 }
 
+/** An indexer's limits are meant for its Access node's chain, and until that answers the store may be another's. */
+export async function runRetention({ purpose, admitted, retention }: Engine): Promise<void> {
+  if (purpose === 'index') await admitted;
+  await retention?.run();
+}
+
 /** Such a rule would protect every entry, which is not what was meant. */
 function checkDecidable({ selection, body }: KeepRule, { indexAccounts, historic }: Config): void {
   if (selection.needsAccounts && !indexAccounts && !historic)

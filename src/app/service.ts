@@ -22,7 +22,7 @@ import type { Purpose } from './epoch.js';
 import { addGauges } from './gauges.js';
 import { joinGroup } from './group.js';
 import { listen, type HostRoutes, type Serving } from './listeners.js';
-import { prepareRetention, readKeepRules } from './retention.js';
+import { prepareRetention, readKeepRules, runRetention } from './retention.js';
 import { sourcesSettings } from './sources-settings.js';
 import { openBackend, storeExists } from './stores.js';
 
@@ -101,7 +101,7 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
     if (admin) listeners.push(admin);
     const serving = await listen(engine, config, hooks.routes, listeners);
     // Only now, so that a start that fails has removed nothing.
-    if (engine.retention) engine.track(engine.retention.run());
+    engine.track(runRetention(engine));
     if (engine.patientStore && engine.writer) {
       engine.track(keepSearchIndexWhole(engine.patientStore, engine.context));
       engine.track(recheckWrites(engine.writer, engine.context));

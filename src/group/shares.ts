@@ -44,7 +44,8 @@ export function dutiesOf(report: Report, fit: boolean, others: readonly Card[]):
       (isAble(report) || !peers.filter(keepsAccounts).some(isAble)) &&
       isFree('accounts', peers),
     alerts: report.hasWebhook && isFree('alerts', others),
-    retention: isFree('retention', others),
+    // An indexer applies no limit before its Access node has answered.
+    retention: (!report.indexer || report.indexer.work !== undefined) && isFree('retention', others),
   };
   return (Object.keys(wanted) as Duty[]).filter((duty) => wanted[duty]);
 }
