@@ -66,6 +66,16 @@ describe('verify', () => {
     });
   });
 
+  it('counts an offset back from the top of the store, and refuses one that starts above the end', async () => {
+    const datadir = await filledStore(await startEndedSpork());
+    const upTo = (height) => verify('--datadir', datadir, '--start-height', -5, '--end-height', height);
+    expect(await upTo(1015)).toMatchObject({ code: 0, range: range(1015, 1015) });
+    expect(await upTo(1014)).toEqual({
+      code: 2,
+      stderr: expect.stringContaining('counted back from 1020, is 1015, which is above the end height 1014'),
+    });
+  });
+
   it.each([
     ['block', keysUnder(PREFIX.blockBucket)],
     ['transaction', keysUnder(PREFIX.transactionBucket)],

@@ -122,6 +122,20 @@ export function describeRoundTrips() {
       });
     });
 
+    it('refuses an offset that starts above the end height, and copies nothing', async () => {
+      const [source, target] = [await sceneStore(), absentFolder()];
+      for (const args of [
+        ['export', '--datadir', source, '--to', target],
+        ['import', '--from', await exported(source), '--datadir', target],
+      ]) {
+        expect(await warmCli([...args, '--start-height', -2, '--end-height', 9993])).toMatchObject({
+          code: 2,
+          stderr: expect.stringContaining('above the end height 9993'),
+        });
+        expect(existsSync(target)).toBe(false);
+      }
+    });
+
     it.each([
       [['export'], 2, 'export needs --to'],
       [['import'], 2, 'import needs --from'],

@@ -1,3 +1,4 @@
+import { invalidArgument } from './errors.js';
 import type { HeightRange } from './ranges.js';
 
 /** The heights that a job is asked for. A negative start is counted back from the last one there is. */
@@ -11,6 +12,11 @@ export function requestedRange({ startHeight, endHeight }: RangeRequest, own: He
   const isOffset = startHeight !== undefined && startHeight < 0;
   const from = isOffset ? Math.max(own.from, own.to + startHeight) : (startHeight ?? own.from);
   if (endHeight === undefined) return { from, to: Math.max(from, own.to) };
+  if (isOffset && from > endHeight) {
+    throw invalidArgument(
+      `the start height ${startHeight}, counted back from ${own.to}, is ${from}, which is above the end height ${endHeight}; give the start as a height`,
+    );
+  }
   return { from: Math.min(from, endHeight), to: endHeight };
 }
 
