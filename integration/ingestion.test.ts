@@ -205,6 +205,17 @@ describe('the range', () => {
     expect(settled).toMatchObject({ sealed_height: '1020', pruned_blocks: 0 });
   });
 
+  it('is filled through a balancer that sends every other question about the head to a lagging node', async () => {
+    const net = await startNetwork({ access: { subscriptions: false } });
+    for (let blocks = 0; blocks < 110; blocks++) net.chain.seal();
+    const lagging = headerReply(net.chain.block(1010));
+    let replies = 0;
+    net.access.fault = ({ method }) =>
+      method === 'GetLatestBlockHeader' && replies++ % 2 === 1 ? lagging : undefined;
+    const server = await serve(net);
+    expect(await server.completeUpTo(1130)).toMatchObject({ sealed_height: '1130', missing_blocks: 0 });
+  });
+
   it('may start in the future', async () => {
     const net = await startNetwork();
     const server = await serve(net, { startHeight: 1023 });

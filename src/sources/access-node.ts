@@ -55,13 +55,9 @@ export class AccessNode {
   async sealedHeader(): Promise<BlockHeader> {
     const ask = (): Promise<api.ReportedHeader> => api.getSealedHeader(this.caller('chain'));
     // The first head has no earlier one to be checked against, and limits remove what lies far below it.
-    const [reported, again = reported] = await Promise.all([ask(), this.head ? undefined : ask()]);
-    if (Math.abs(reported.height - again.height) > LARGE_JUMP)
-      throw new CallError(
-        'invalid_reply',
-        `it names both ${reported.height} and ${again.height} as its head`,
-      );
-    return this.accept(reported, true);
+    // Two nodes behind a balancer may rightly differ, so the lower counts, and the way up is checked later.
+    const [first, second = first] = await Promise.all([ask(), this.head ? undefined : ask()]);
+    return this.accept(second.height < first.height ? second : first, true);
   }
 
   async locate(block: BlockRef, priority: Priority): Promise<LocatedBlock> {
