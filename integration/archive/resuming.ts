@@ -129,6 +129,20 @@ export function describeResuming() {
       });
     });
 
+    it('names the heights whose export brings back a lost chunk that a later one has overtaken', async () => {
+      const datadir = await storeOf([failing(1, 0), failing(2, 0)]);
+      const archive = await exported(datadir);
+      const [file] = filesIn(archive, 'blocks');
+      await storeOf([failing(3, 0)], { datadir });
+      rmSync(join(archive, file));
+      const args = ['export', '--datadir', datadir, '--to', archive];
+      const { code, stdout } = await run(args);
+      expect(code).toBe(1);
+      await succeed([...args, .../--start-height \d+ --end-height \d+/.exec(stdout)[0].split(' ')]);
+      expect(filesIn(archive, 'blocks')).toContain(file);
+      expect((await succeed(args)).notes).toEqual([]);
+    });
+
     it('reads only the chunks that an import has not stored yet, once an export has mended one', async () => {
       const [datadir, copy] = [await fourChunks(), absentFolder()];
       const archive = await exported(datadir);

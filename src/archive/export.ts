@@ -186,8 +186,8 @@ class Export {
     return chunks
       .filter(({ path, entry }) => sizes.get(path) !== entry.bytes && !this.written.has(path))
       .map(
-        ({ path }) =>
-          `${path} of an earlier export is missing or damaged; restore it from a copy, or export to a new place`,
+        ({ path, range }) =>
+          `${path} of an earlier export is missing or damaged; export with --start-height ${range.from} --end-height ${range.to} if the store still has those blocks unchanged, or else restore it from a copy or export to a new place`,
       );
   }
 
