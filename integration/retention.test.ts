@@ -5,11 +5,13 @@ import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
 import { entryKey } from '../src/store/level/keys.js';
 import { withDatabase } from '../test/store/level-support.js';
-import { bulkyText, count, failure, idOf } from '../test/store/blocks.js';
+import { blockAt, bulkyText, count, failure, idOf } from '../test/store/blocks.js';
 import { brief } from '../test/stream/support.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import { fastClock } from '../test/support/clocks.js';
+import { recordingLogger } from '../test/support/context.js';
 import { waitFor } from '../test/support/wait.js';
+import { storeOf } from './archive/stores.js';
 import { ADMIN, adminClient } from './support/admin.js';
 import { runEmulator, serveEmulator } from './support/emulator.js';
 import { executionClient } from './support/grpc.js';
@@ -201,6 +203,20 @@ describe('a light instance', () => {
     expect(await (await serveHistoric(datadir)).status()).toMatchObject({ pruned_blocks: 0 });
   });
 
+  it.each([
+    [{ retainBlocks: 1 }, 1],
+    [{}, 0],
+  ])('with %j says %i times that limits wait for a silent Access node', async (limits, times) => {
+    const [net, logger] = [await startNetwork(), recordingLogger()];
+    let attempts = 0;
+    net.access.fault = ({ method }) =>
+      method === 'GetLatestBlockHeader' && attempts++ < 5 ? { status: Status.UNAVAILABLE } : undefined;
+    await (await serve(net, limits, { ...QUICK, logger })).completeUpTo(1020);
+    expect(logger.lines.filter(({ message }) => message.includes('limits remove nothing'))).toHaveLength(
+      times,
+    );
+  });
+
   it('has what it keeps of a partial block verified', async () => {
     const datadir = await storeWith([1], () => [
       failure(idOf('a'), 0, 'other'),
@@ -324,6 +340,25 @@ describe('rules and pins', () => {
     await again('DELETE', `pins/${pinned.id}`);
     await prunedAre(second, range(1000, 1004));
     expect((await again('GET', 'pins')).body).toEqual({ pins: [] });
+  });
+
+  it.each([
+    [
+      { filters: [{ field: 'block_timestamp', operator: 'gte', value: '-24h' }] },
+      'would move with each start',
+    ],
+    [{ retain: '0s' }, 'would protect nothing'],
+  ])('such as %j are refused when made, but do not close a store that has them', async (fields, flaw) => {
+    const notes = [{ name: 'rule/old', text: JSON.stringify({ name: 'old', ...fields }) }];
+    const logger = recordingLogger();
+    const server = await serveHistoric(await storeOf([blockAt(1, [])], { notes }), ADMIN, { logger });
+    expect(logger.lines).toContainEqual(expect.objectContaining({ flaw: expect.stringContaining(flaw) }));
+    const { send } = adminClient(server.adminAddress);
+    expect(await send('DELETE', 'keep_rules/old')).toMatchObject({ status: 200 });
+    expect(await send('PUT', 'keep_rules/new', fields)).toMatchObject({
+      status: 400,
+      body: { message: expect.stringContaining(flaw) },
+    });
   });
 
   it('leave a deleted block out_of_range, also if it is cached and the Access node is down', async () => {

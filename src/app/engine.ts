@@ -177,6 +177,11 @@ export class Engine {
         return false;
       }
       if (isFirstAttempt) logger.warn({ error: error.message }, 'cannot reach the network yet; trying on');
+      if (isFirstAttempt && this.purpose === 'index' && this.retention?.hasLimits)
+        logger.warn(
+          {},
+          'the limits remove nothing until the Access node answers; with --historic they do not wait',
+        );
       contact.failure = error.message;
       return false;
     }

@@ -4,7 +4,7 @@ import { quote } from '../base/text.js';
 import { Controls } from '../retention/controls.js';
 import { loadProtection } from '../retention/protection.js';
 import { Retention } from '../retention/retention.js';
-import { parseRules, type KeepRule } from '../retention/rules.js';
+import { flawOf, parseRules, type KeepRule } from '../retention/rules.js';
 import type { RetentionControls } from '../schema/retention.js';
 import type { Config } from './config/options.js';
 import { readYamlFile } from './config/yaml.js';
@@ -49,6 +49,8 @@ export async function prepareRetention(
     protection: await loadProtection(store, ofFile),
     now: Date.now,
   };
+  for (const flaw of parts.protection.rules.map(flawOf))
+    if (flaw) context.logger.warn({ flaw }, 'replace this keep rule through the admin listener');
   const {
     retainBlocks: blocks,
     retainDuration: durationMs,

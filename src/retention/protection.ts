@@ -7,7 +7,7 @@ import type { BlockRange } from '../query/range.js';
 import { blockFields, entryBody } from '../search/bodies.js';
 import { keepingOnly, type BlockRecord, type Entry } from '../store/records.js';
 import type { NoteReader, Notes } from '../store/store.js';
-import { parseRule, protectedTimes, type KeepRule } from './rules.js';
+import { protectedTimes, readRule, type KeepRule } from './rules.js';
 
 export interface Verdict {
   /** What stays of the block. */
@@ -44,7 +44,7 @@ export class Protection {
       if (name.startsWith(RULE_NOTE))
         stored.set(
           text,
-          this.stored.get(text) ?? parseRule(tryParseJson(text), 'admin', `${quote(name)} in the store`),
+          this.stored.get(text) ?? readRule(tryParseJson(text), 'admin', `${quote(name)} in the store`),
         );
     }
     let loosenedFrom = [...this.stored.keys()].every((text) => stored.has(text)) ? Infinity : 0;

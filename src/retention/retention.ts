@@ -39,6 +39,10 @@ export class Retention {
     parts.protection.onLoosened = (height) => this.lookAgainFrom(height);
   }
 
+  get hasLimits(): boolean {
+    return Object.values(this.limits).some((limit) => limit !== undefined);
+  }
+
   /** Runs until shutdown. */
   async run(): Promise<void> {
     const { logger, signal } = this.parts.context;
@@ -66,8 +70,7 @@ export class Retention {
   /** One round over all limits. */
   async enforce(): Promise<void> {
     await currentProtection(this.parts);
-    const hasLimits = Object.values(this.limits).some((limit) => limit !== undefined);
-    const coverage = await (hasLimits ? this.catchUp() : this.parts.store.coverage());
+    const coverage = await (this.hasLimits ? this.catchUp() : this.parts.store.coverage());
     // A lookup can store a block far above the intended range, and must not age the others by that.
     const head = Math.min(headOf(coverage) ?? -1, coverage.intended?.to ?? Infinity);
     const settledHead = this.settle(head);

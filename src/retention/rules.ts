@@ -45,8 +45,16 @@ export function parseRules(document: unknown): KeepRule[] {
   });
 }
 
-/** Each error names the rule, by `place` if it has no name. */
+/** A rule that a person gives. Each error names it, by `place` if it has no name. */
 export function parseRule(definition: unknown, source: KeepRuleBody['source'], place = ''): KeepRule {
+  const rule = readRule(definition, source, place);
+  const flaw = flawOf(rule);
+  if (flaw) throw invalidArgument(flaw);
+  return rule;
+}
+
+/** Takes a rule with a flaw too: one that is in a store must not keep it from opening. */
+export function readRule(definition: unknown, source: KeepRuleBody['source'], place: string): KeepRule {
   const name = isObject(definition)
     ? Object.entries(definition).find(([key]) => plainName(key) === 'name')?.[1]
     : undefined;
@@ -61,6 +69,18 @@ export function parseRule(definition: unknown, source: KeepRuleBody['source'], p
   }
 }
 
+/** Why the rule protects less than it seems to, with the remedy. */
+export function flawOf({ body, retainMs }: KeepRule): string | undefined {
+  const rule = `rule ${quote(body.name)}`;
+  if (retainMs === 0)
+    return `${rule}: retain is 0, which would protect nothing; leave it out to protect for ever`;
+  const moving = body.filters.filter(isObject).find(hasMovingTime);
+  return (
+    moving &&
+    `${rule}: the time ${quote(moving.value)} would move with each start; give a time or a date, or for an age use retain`
+  );
+}
+
 function ruleOf(fields: JsonObject, source: KeepRuleBody['source']): KeepRule {
   const name = textIn(fields, 'name');
   if (!name || !NAME.test(name)) throw invalidArgument('name must be a text of 1 to 100 visible characters');
@@ -70,13 +90,12 @@ function ruleOf(fields: JsonObject, source: KeepRuleBody['source']): KeepRule {
       )
     : (fields.filters ?? []);
   const selection = parseSelection('errors', filters, fields.filter_op);
-  checkTimesAreFixed([filters].flat());
   const [retain, expires] = [textIn(fields, 'retain'), textIn(fields, 'expires')];
   const filterOp = textIn(fields, 'filter_op')?.toLowerCase() ?? 'and';
   return {
     body: { name, filters: [filters].flat(), filter_op: filterOp, retain, expires, source },
     selection,
-    retainMs: retain === null ? Infinity : parseRetain(retain),
+    retainMs: retain === null ? Infinity : parseDuration(retain, 'retain'),
     expiresAt: expires === null ? Infinity : parseExpiry(expires),
   };
 }
@@ -96,20 +115,10 @@ function withSwitches(filter: JsonObject): JsonObject {
 }
 
 /** A rule is kept as text, so each start would read -1h anew, and let go of what the last one protected. */
-function checkTimesAreFixed(filters: readonly unknown[]): void {
-  for (const filter of filters.filter(isObject)) {
-    const value = String(filter.value).trim();
-    if (textIn(filter, 'field')?.toLowerCase() === 'block_timestamp' && value.startsWith('-'))
-      throw invalidArgument(
-        `the time ${quote(value)} would move with each start; give a time or a date, or for an age use retain`,
-      );
-  }
-}
-
-function parseRetain(text: string): number {
-  const ms = parseDuration(text, 'retain');
-  if (ms > 0) return ms;
-  throw invalidArgument('retain is 0, which would protect nothing; leave it out to protect for ever');
+function hasMovingTime(filter: JsonObject): boolean {
+  const word = (name: string): string => textIn(filter, name)?.toLowerCase() ?? '';
+  const isPartOfText = ['contains', 'starts_with', 'ends_with'].includes(word('operator'));
+  return word('field') === 'block_timestamp' && !isPartOfText && word('value').startsWith('-');
 }
 
 function parseExpiry(text: string): number {

@@ -46,6 +46,14 @@ describe('a rules file', () => {
     expect(entries.map(selection.matches)).toEqual([true, true, false]);
   });
 
+  it('takes a part of a time that begins with a dash for no duration', () => {
+    const [{ selection }] = read(
+      "rules: [{name: a, filters: [{field: block_timestamp, operator: contains, value: '-12-'}]}]",
+    );
+    const times = ['2026-12-01T00:00:00.000Z', '2026-11-12T00:00:00.000Z'];
+    expect(times.map((time) => selection.matches({ block_timestamp: time }))).toEqual([true, false]);
+  });
+
   it.each([
     ['', /must hold "rules:"/],
     ['rules:', /for no rules, write "rules: \[\]"/],
