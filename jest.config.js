@@ -9,7 +9,8 @@ export default {
   testEnvironment: './test/support/environment.js',
   testRunner: './test/support/runner/index.js',
   testSequencer: './test/support/sequencer.js',
-  testTimeout: 60_000,
+  // Twice the patience of waitFor, whose error says what was awaited.
+  testTimeout: 180_000,
   // Tests often wait for sockets and child processes, so two cores need more than two workers.
   maxWorkers: 5,
 };

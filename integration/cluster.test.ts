@@ -155,7 +155,7 @@ describeWithPostgres('a primary and its streaming replica', () => {
     );
     expect((await survivor.stop('SIGTERM')).code).toBe(0);
     await apis[1].until(({ indexers, mode }) => indexers.length === 0 && mode === 'historic', 'no indexer');
-  }, 180_000);
+  });
 
   it('hold a stream whose cursor is ahead of the replica, and refuse a writer there', async () => {
     const { primary, replica } = databases;

@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { afterAll, afterEach, beforeAll, expect } from '@jest/globals';
 import { onCleanup } from '../../test/support/cleanup.js';
-import { waitFor } from '../../test/support/wait.js';
+import { PATIENCE_MS, waitFor } from '../../test/support/wait.js';
 
 const DESKTOP = { width: 1024, height: 640 };
 
@@ -33,6 +33,7 @@ export function useChromium() {
 export async function openPage(url, { viewport = DESKTOP, hasFakeClock = false } = {}) {
   // A fake clock cannot be taken out again.
   const page = hasFakeClock ? await newTab() : sharedTab;
+  page.setDefaultTimeout(PATIENCE_MS);
   if (hasFakeClock) await page.clock.install();
   const home = new URL('.', url).href;
   page.on('request', (request) => request.url().startsWith(home) || offences.push(request.url()));
@@ -54,7 +55,7 @@ export async function expectText(locator, expected) {
     expect((await locator.allInnerTexts()).join('\n').replace(/\s+/g, ' ')).toMatch(expected);
     return true;
   };
-  await waitFor(check, `the text ${expected}`, 20_000).catch((error) => {
+  await waitFor(check, `the text ${expected}`).catch((error) => {
     throw error.cause;
   });
 }
