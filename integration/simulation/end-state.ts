@@ -1,10 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
+import { PATIENCE_MS } from '../../test/support/wait.js';
 import { statesAt } from './answers.js';
 import { unworded } from './oracle.js';
 import { ROOT, TOPICS } from './plan.js';
-
-const PATIENCE_MS = 90_000;
 
 const placeOf = ({ block_height, height = block_height, index }) => `${height}/${index}`;
 

@@ -71,6 +71,11 @@ export function parseSelection(subject: Subject, filters: unknown, filterOp: unk
   };
 }
 
+/** Such an operator takes its value as plain text, whatever the kind of the field. */
+export function isPartOperator(operator: string): operator is keyof typeof PART_TESTS {
+  return Object.hasOwn(PART_TESTS, operator);
+}
+
 function parseTerm(subject: Subject, filter: unknown, name: string): Term {
   if (!isObject(filter))
     throw invalidArgument(`${name} must be {field, operator, value}, but is ${quote(filter)}`);
@@ -92,7 +97,7 @@ function parseTerm(subject: Subject, filter: unknown, name: string): Term {
     ignoresCase && typeof text === 'string' ? foldCase(text) : text;
   // The field was chosen from among these kinds.
   const { parse, read = (held: Scalar) => held, parsePart = String } = kinds[field] as FieldKind;
-  if (operator === 'contains' || operator === 'starts_with' || operator === 'ends_with') {
+  if (isPartOperator(operator)) {
     const part = fold(parsePart(String(value)));
     return { ...term, wanted: part, test: (held) => PART_TESTS[operator](fold(String(held)), part) };
   }
@@ -139,7 +144,7 @@ function identityOf({ field, operator, ignoresCase, wanted }: Term): unknown[] {
 function criteriaOf({ field, operator, ignoresCase, wanted }: Term): Criteria {
   if (wanted === null) return {};
   const value = String(wanted);
-  if (field === 'error_message' && (operator === 'eq' || operator in PART_TESTS))
+  if (field === 'error_message' && (operator === 'eq' || isPartOperator(operator)))
     return { text: foldCase(value) };
   if (operator !== 'eq' || ignoresCase) return {};
   if (field === 'error_code' && Number.isInteger(wanted)) return { errorCode: Number(wanted) };

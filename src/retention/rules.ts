@@ -4,7 +4,7 @@ import { parseDuration } from '../base/quantities.js';
 import { quote } from '../base/text.js';
 import { checkNames } from '../query/arguments.js';
 import { tryParseMoment, type TimeRange } from '../query/range.js';
-import { FILTER_KEYS, parseSelection, type Selection } from '../query/selection.js';
+import { FILTER_KEYS, isPartOperator, parseSelection, type Selection } from '../query/selection.js';
 import type { KeepRuleBody } from '../schema/retention.js';
 
 export const MAX_RULES = 1000;
@@ -117,8 +117,9 @@ function withSwitches(filter: JsonObject): JsonObject {
 /** A rule is kept as text, so each start would read -1h anew, and let go of what the last one protected. */
 function hasMovingTime(filter: JsonObject): boolean {
   const word = (name: string): string => textIn(filter, name)?.toLowerCase() ?? '';
-  const isPartOfText = ['contains', 'starts_with', 'ends_with'].includes(word('operator'));
-  return word('field') === 'block_timestamp' && !isPartOfText && word('value').startsWith('-');
+  return (
+    word('field') === 'block_timestamp' && !isPartOperator(word('operator')) && word('value').startsWith('-')
+  );
 }
 
 function parseExpiry(text: string): number {
