@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { describe, expect, it } from '@jest/globals';
 import { STAMP } from '../src/archive/format/version.js';
+import { intersect, rangesOf } from '../src/base/ranges.js';
 import { openStore } from '../src/index.js';
 import { FORMAT_VERSION as LEVEL_VERSION } from '../src/store/level/format.js';
 import { FORMAT_VERSION as POSTGRES_VERSION } from '../src/store/postgres/migrations.js';
@@ -47,6 +48,18 @@ for (const name of readdirSync(FROZEN)) {
       for (const [n, question] of frozen.questions.entries())
         expect({ question, answer: answers[n] }).toMatchObject({ question, answer: frozen.answers[n] });
       expect(await waitingAlerts(place)).toEqual(frozen.alerts);
+    });
+
+    it('knows which of its blocks are cross-checked', async () => {
+      const store = await openStore(await copy());
+      const { complete, checked = [] } = await store.coverage();
+      await store.close();
+      const blocks = frozen.answers.flatMap(({ body }) => (body?.state === 'complete' ? body : []));
+      const heights = blocks
+        .filter((block) => block.cross_checked)
+        .map((block) => Number(block.block_height));
+      expect(heights.length).toBeGreaterThan(0);
+      expect(intersect(complete, checked)).toEqual(rangesOf(heights));
     });
 
     it('takes a new block, and is then without damage', async () => {

@@ -17,6 +17,8 @@ export interface Verdict {
 }
 
 export const RULE_NOTE = 'rule/';
+/** The rules of the last `--keep-rules` file. */
+export const FILE_RULE_NOTE = 'file-rule/';
 export const PIN_NOTE = 'pin/';
 
 /** The rules and pins in force: those of the file, and those among the store's notes. Limits remove; only this protects. */

@@ -17,15 +17,25 @@ import { editRanges, type RangeEdit } from './range-edit.js';
 import type { BlockSummary } from './records.js';
 import type { BlockResult, Commit, Coverage } from './store.js';
 
-export type RangeKind = 'complete' | 'placeholder' | 'partial' | 'pruned' | 'withAccounts' | 'removedHere';
+const STATES = ['complete', 'placeholder', 'partial', 'pruned'] as const;
+
+/** The lists of heights in a coverage. */
+export const RANGE_KINDS = [
+  ...STATES,
+  'withAccounts',
+  'removedHere',
+  'skipped',
+  'checked',
+  'predatesChecks',
+] as const;
+
+export type RangeKind = (typeof RANGE_KINDS)[number];
 
 /**
  * Rules and per-account limits leave holes everywhere, and each answer lists the gaps. So past this many
  * ranges the nearest are joined, until half are left.
  */
 export const MAX_REMOVED_RANGES = 1000;
-
-const STATES = ['complete', 'placeholder', 'partial', 'pruned'] as const;
 
 export interface CoverageEdit {
   readonly coverage: Coverage;
@@ -43,15 +53,9 @@ export function coverageOf(
   return { complete, placeholder, intended, failures, ...Object.fromEntries(present) };
 }
 
-export function listsIn({
-  complete,
-  placeholder,
-  partial = [],
-  pruned = [],
-  withAccounts = [],
-  removedHere = [],
-}: Coverage): Record<RangeKind, Ranges> {
-  return { complete, placeholder, partial, pruned, withAccounts, removedHere };
+export function listsIn(coverage: Partial<Record<RangeKind, Ranges>>): Record<RangeKind, Ranges> {
+  const lists = RANGE_KINDS.map((kind) => [kind, coverage[kind] ?? []]);
+  return Object.fromEntries(lists) as Record<RangeKind, Ranges>;
 }
 
 export interface Decision {
@@ -72,11 +76,11 @@ export function editCoverage(
   commit: Commit,
   { results, changes, emptied, unjoined = [], dropped }: Decision,
 ): CoverageEdit {
-  const { rewindTo = Infinity, markPruned = [] } = commit;
+  const { rewindTo = Infinity, markPruned = [], unskip = [], skip = [] } = commit;
   const lists = new Lists(old);
   const rewound = normalize([{ from: rewindTo + 1, to: Number.MAX_SAFE_INTEGER }]);
   let newlyTried = -countHeights(rewound.length > 0 ? intersect(rewound, triedHeights(old)) : []);
-  for (const kind of [...STATES, 'withAccounts', 'removedHere'] as const) lists.edit(kind, [], rewound);
+  for (const kind of RANGE_KINDS) lists.edit(kind, [], rewound);
 
   const staying = changes.filter(({ height, after }) => after !== undefined || height <= rewindTo);
   newlyTried += staying.filter(
@@ -90,9 +94,11 @@ export function editCoverage(
   lists.edit('partial', [], cleared);
   lists.edit('complete', cleared, []);
   for (const state of STATES) lists.sort(state, staying, ({ after }) => (after?.state ?? 'pruned') === state);
-  // A pruned height keeps its place among those with accounts, where it is ignored, so as not to split them.
+  lists.sort('skipped', staying, () => false);
+  // A pruned height keeps its place in these two lists, where it is ignored, so as not to split them.
   const stored = staying.filter(({ after }) => after);
   lists.sort('withAccounts', stored, ({ after }) => after?.accountsIndexed === true);
+  lists.sort('checked', stored, ({ after }) => after?.crossChecked === true);
 
   if (commit.removal && changes.length > 0) {
     const reach = hull(changes.map(({ height }) => ({ from: height, to: height })));
@@ -106,8 +112,11 @@ export function editCoverage(
     for (const state of ['complete', 'placeholder', 'partial'] as const) lists.edit(state, [], gone);
     for (const kind of ['pruned', 'removedHere'] as const) lists.edit(kind, gone, []);
   }
-  const marks = STATES.reduce((left, state) => subtract(left, lists.of[state]), markPruned);
-  lists.edit('pruned', marks, []);
+  const unskipped = intersect(unskip, lists.of.skipped);
+  for (const kind of ['partial', 'pruned', 'skipped'] as const) lists.edit(kind, [], unskipped);
+  const marked = lists.pruneMissing(markPruned);
+  const skipped = lists.pruneMissing(skip);
+  lists.edit('skipped', skipped, []);
   if (commit.redraw) redraw(lists, commit.redraw, unjoined);
   else coarsen(lists);
 
@@ -122,7 +131,7 @@ export function editCoverage(
   return {
     coverage: coverageOf(lists.of, { intended, failures }),
     edits: lists.edits,
-    newlyTried: newlyTried + countHeights(marks),
+    newlyTried: newlyTried + countHeights(marked) + countHeights(skipped) - countHeights(unskipped),
   };
 }
 
@@ -138,6 +147,13 @@ class Lists {
     const edit = editRanges(this.of[kind], added, removed);
     this.of[kind] = edit.ranges;
     this.edits.push([kind, edit]);
+  }
+
+  /** Gives those of the heights that were missing. */
+  pruneMissing(heights: Ranges): Ranges {
+    const missing = STATES.reduce((left, state) => subtract(left, this.of[state]), heights);
+    this.edit('pruned', missing, []);
+    return missing;
   }
 
   /** Puts each changed height into the list or out of it. */

@@ -68,6 +68,16 @@ export function isAmongRemoved({ partial = [], pruned = [] }: Coverage, height: 
   return contains(pruned, height) || contains(partial, height);
 }
 
+/** Whether the height was never fetched, because a limit would have removed it. */
+export function isSkipped({ skipped = [] }: Coverage, height: number): boolean {
+  return contains(skipped, height);
+}
+
+/** The complete blocks that rest on one node's word. */
+export function uncheckedHeights({ complete, checked = [] }: Coverage): Ranges {
+  return subtract(complete, checked);
+}
+
 /** The highest height that is not missing, even if it was pruned since. Undefined for an empty store. */
 export function headOf({ complete, placeholder, partial, pruned }: Coverage): number | undefined {
   return hull([complete.at(-1), placeholder.at(-1), partial?.at(-1), pruned?.at(-1)])?.to;

@@ -3,7 +3,7 @@ import { clip, contains, type Ranges } from '../base/ranges.js';
 import type { Id } from '../flow/ids.js';
 import type { Change } from './changes.js';
 import { noLongerJoined, type Decision } from './coverage-edit.js';
-import { heldHeights, isAmongRemoved } from './coverage.js';
+import { heldHeights, isAmongRemoved, isSkipped } from './coverage.js';
 import { flawIn } from './flaws.js';
 import type { BlockFacts, BlockRecord } from './records.js';
 import type { BlockResult, Chain, Commit, Coverage, Notes, Removal } from './store.js';
@@ -51,7 +51,7 @@ export function decide(holdings: Holdings, commit: Commit): Decision {
       ? held.state === 'partial'
       : height <= (rewindTo ?? Infinity) && isAmongRemoved(coverage, height);
     if (!lacksSome) return undefined;
-    return contains(coverage.removedHere ?? [], height) ? 'own' : 'inherited';
+    return contains(coverage.removedHere ?? [], height) && !isSkipped(coverage, height) ? 'own' : 'inherited';
   }
 
   function heightOf(id: Id): number | undefined {
@@ -66,7 +66,7 @@ export function decide(holdings: Holdings, commit: Commit): Decision {
     const held = earlier ? earlier.after : holdings.block(height);
     let merged: BlockRecord;
     try {
-      merged = merge(held, incoming, removalAt(height, held));
+      merged = merge(held, incoming, removalAt(height, held), holdings.notes);
     } catch (error) {
       return { refused: asRefusal(error, height) };
     }

@@ -20,12 +20,18 @@ export interface Coverage {
   readonly pruned?: Ranges;
   /** Covers all that this store removed itself, as against what it never had. Absent if there is none. */
   readonly removedHere?: Ranges;
+  /** Pruned heights that were never fetched, because a limit would have removed them. Absent if there are none. */
+  readonly skipped?: Ranges;
   /** The heights that the store is meant to hold. Blocks outside it may be held too. */
   readonly intended: HeightRange | undefined;
   /** The number of entries in the whole store, placeholders included. */
   readonly failures: number;
   /** The blocks whose accounts are indexed. Absent if there are none. */
   readonly withAccounts?: Ranges;
+  /** The blocks that are cross-checked. Absent if there are none. */
+  readonly checked?: Ranges;
+  /** Heights that were complete before the store counted cross-checks. They are checked only on request. */
+  readonly predatesChecks?: Ranges;
 }
 
 export interface Spork {
@@ -87,7 +93,12 @@ export type Removal = 'own' | 'inherited';
  * Decides what is held after `incoming` meets `held`, the block at the same height.
  * Returns `held` itself to change nothing, and throws a `TxErrorsError` to refuse the block.
  */
-export type Merge = (held: BlockRecord | undefined, incoming: BlockRecord, removal?: Removal) => BlockRecord;
+export type Merge = (
+  held: BlockRecord | undefined,
+  incoming: BlockRecord,
+  removal: Removal | undefined,
+  notes: Notes,
+) => BlockRecord;
 
 /** Something to tell a receiver. It waits in the store until a commit names it as delivered. */
 export interface Alert {
@@ -171,6 +182,10 @@ export interface Commit {
   };
   /** Those of these heights that are still missing after the blocks become pruned. */
   readonly markPruned?: Ranges;
+  /** Those of these heights that are skipped become missing again. This comes before `skip`. */
+  readonly unskip?: Ranges;
+  /** Those of these heights that are still missing after all else become pruned and skipped. */
+  readonly skip?: Ranges;
   /**
    * Joins the ranges of some heights as another store with the same blocks has: `partial` is drawn as given,
    * and all else by its block. It changes no block, and such a commit does nothing else.

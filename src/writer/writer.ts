@@ -25,7 +25,9 @@ interface WriteRequest {
   readonly drop?: Commit['drop'];
   readonly redraw?: Commit['redraw'];
   readonly markPruned?: Ranges;
-  readonly note?: Note;
+  readonly skip?: Ranges;
+  readonly unskip?: Ranges;
+  readonly notes?: readonly Note[];
   readonly mayWait?: boolean;
   resolve(held: BlockRecord | undefined): void;
   reject(error: unknown): void;
@@ -107,13 +109,19 @@ export class Writer {
     await this.enqueue({ markPruned: heights });
   }
 
+  /** See `Commit.skip` and `Commit.unskip`. Both are in one commit. */
+  async skip(heights: Ranges, unskip: Ranges = []): Promise<void> {
+    await this.enqueue({ skip: heights, unskip });
+  }
+
   /** See `Commit.redraw`. */
   async redraw(redraw: NonNullable<Commit['redraw']>): Promise<void> {
     await this.enqueue({ redraw });
   }
 
-  async note(note: Note): Promise<void> {
-    await this.enqueue({ note });
+  /** All are in one commit. */
+  async note(...notes: Note[]): Promise<void> {
+    await this.enqueue({ notes });
   }
 
   async intend(range: HeightRange): Promise<void> {
@@ -232,10 +240,12 @@ function commitOf(requests: readonly WriteRequest[]): Commit {
     redraw,
     chain,
     blocks: withBlocks.map(({ block }) => block),
-    merge: (held, incoming, removed) => (otherRules.get(incoming) ?? usualRule)(held, incoming, removed),
+    merge: (held, incoming, ...rest) => (otherRules.get(incoming) ?? usualRule)(held, incoming, ...rest),
     intend: hull(requests.map(({ intend }) => intend)),
     markPruned: union(...others.map(({ markPruned = [] }) => markPruned)),
-    notes: others.flatMap(({ note }) => note ?? []),
+    skip: union(...others.map(({ skip = [] }) => skip)),
+    unskip: union(...others.map(({ unskip = [] }) => unskip)),
+    notes: others.flatMap(({ notes = [] }) => notes),
     delivered: others.flatMap(({ delivered }) => delivered ?? []),
   };
 }

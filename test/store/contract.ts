@@ -48,6 +48,25 @@ export function describeStoreContract(name, newPlace, modelRuns = 40) {
       expect(await store.failuresOf(A, { limit: 5 })).toEqual([]);
     });
 
+    it('skips only missing heights, and makes only skipped ones missing again', async () => {
+      const { store, reopen } = await fresh();
+      const commit = (rest) => store.commit({ blocks: [], merge, ...rest });
+      await commit({ blocks: [blockAt(3)], markPruned: [{ from: 5, to: 5 }] });
+      await commit({ skip: [{ from: 1, to: 7 }] });
+      await commit({ blocks: [blockAt(7)], merge: replace });
+      await commit({ unskip: [{ from: 2, to: 9 }], skip: [{ from: 4, to: 5 }] });
+      expect(await (await reopen()).coverage()).toEqual({
+        complete: [3, 7].map((height) => ({ from: height, to: height })),
+        placeholder: [],
+        pruned: [
+          { from: 1, to: 1 },
+          { from: 4, to: 5 },
+        ],
+        skipped: [1, 4].map((height) => ({ from: height, to: height })),
+        failures: 0,
+      });
+    });
+
     it('tells a block without failures from an unknown one and from a missing one', async () => {
       const { store, reopen } = await fresh();
       await put(store, blockAt(7), unknownAt(8));

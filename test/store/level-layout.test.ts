@@ -4,7 +4,7 @@ import { ClassicLevel } from 'classic-level';
 import fc from 'fast-check';
 import { rangesOf, subtract, union } from '../../src/base/ranges.js';
 import { MAX_LISTED, TRANSACTION_INDEX } from '../../src/store/level/id-index.js';
-import { DERIVED_KEYS, entryKey, FORMAT_KEY, PREFIX } from '../../src/store/level/keys.js';
+import { DERIVED_KEYS, entryKey, PREFIX } from '../../src/store/level/keys.js';
 import { editRanges } from '../../src/store/range-edit.js';
 import { keepingOnly, placeholderEntry, withAccounts } from '../../src/store/records.js';
 import { tempFolder } from '../support/cleanup.js';
@@ -59,7 +59,7 @@ describe('keys', () => {
   const keysIn = (datadir, ...prefixes) =>
     withDatabase(datadir, async (db) => (await db.keys().all()).filter((key) => prefixes.includes(key[0])));
 
-  it('and values of format 2 stay as they are', async () => {
+  it('and values of format 3 stay as they are', async () => {
     const datadir = tempFolder();
     const store = await writeSample(await open(datadir));
     const few = [failure(countingId(11), 4, 'n 9')];
@@ -81,18 +81,6 @@ describe('keys', () => {
     });
     return datadir;
   }
-
-  it('name format 2 from the first block on, which a program of format 1 would read as having no failures', async () => {
-    const datadir = await storeOfFormat1();
-    const formatAfter = async (work) => {
-      const store = await open(datadir);
-      await work(store);
-      await store.close();
-      return withDatabase(datadir, (db) => db.getSync(FORMAT_KEY).toString());
-    };
-    expect(await formatAfter((store) => store.block(65))).toBe('flow-tx-errors 1');
-    expect(await formatAfter((store) => put(store, failedBlockAt(1)))).toBe('flow-tx-errors 2');
-  });
 
   it('may hold even the smallest entries, which move into their run when the block changes', async () => {
     const datadir = await storeOfFormat1();

@@ -91,8 +91,8 @@ describe('choosing a folder', () => {
 describe('a store that cannot be read', () => {
   it('is refused if its format is newer', async () => {
     const datadir = await storeWithTable();
-    await withDatabase(datadir, (db) => db.put(FORMAT_KEY, Buffer.from('flow-tx-errors 3')));
-    await expectRefusal(open(datadir), 'store_unreadable', datadir, 'version 3', 'upgrade');
+    await withDatabase(datadir, (db) => db.put(FORMAT_KEY, Buffer.from('flow-tx-errors 4')));
+    await expectRefusal(open(datadir), 'store_unreadable', datadir, 'version 4', 'upgrade');
   });
 
   it("is refused if it is another program's LevelDB, whose keys stay as they are", async () => {

@@ -97,7 +97,9 @@ export class Model {
       block.errors.map((entry) => ({ ...entry, block: headerOf(block) })),
     );
     const indexed = rangesOf(blocks.filter((block) => block.accountsIndexed).map((block) => block.height));
+    const checked = rangesOf(blocks.filter((block) => block.crossChecked).map((block) => block.height));
     expect(await store.coverage()).toEqual({
+      checked: checked.length > 0 ? checked : undefined,
       withAccounts: indexed.length > 0 ? indexed : undefined,
       complete: rangesIn('complete'),
       placeholder: rangesIn('placeholder'),

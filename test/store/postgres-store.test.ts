@@ -48,7 +48,7 @@ describeWithPostgres('the format', () => {
     await Promise.all(databases.map((database) => migrate(database, 0, later)));
     expect(
       await queryAt(url, 'select * from later, (select array_agg(version) v from format_versions) v'),
-    ).toEqual([{ count: '4', v: [1, 2] }]);
+    ).toEqual([{ count: '4', v: count(later.length, 1) }]);
 
     const tooNew = { code: 'store_unreadable', message: expect.stringContaining('upgrade') };
     await expect(put(stores[0], blockAt(9))).rejects.toMatchObject(tooNew);

@@ -5,9 +5,10 @@ import { openLog } from './change-log.js';
 import { openError, writeFailed } from './errors.js';
 import { checkFiles } from './files/check.js';
 import { checkFolder } from './folder.js';
-import { checkFormat, stageFormat } from './format.js';
+import { checkFormat, FORMAT_VERSION, stageFormat } from './format.js';
 import { FORMAT_KEY } from './keys.js';
 import { openSearchIndex } from './derived/rebuild.js';
+import { migrate } from './migrate.js';
 import { finishCutCreation } from './power-cut.js';
 import { EMPTY_TOTALS, loadState, stageTotals } from './state.js';
 import { View } from './view.js';
@@ -46,7 +47,7 @@ export async function connect(
     const format = db.getSync(FORMAT_KEY);
     // A database without keys is new, or its first open was cut short.
     if (!format && (await db.keys({ limit: 1 }).all()).length === 0) await initialize(db, folder);
-    else checkFormat(format, folder);
+    else if (checkFormat(format, folder) < FORMAT_VERSION) await migrate(db, folder);
     const state = await loadState(db);
     return new View(db, {
       ...state,

@@ -3,21 +3,19 @@ import type { Batch } from './batch.js';
 import { repairCommand } from './errors.js';
 import { FORMAT_KEY } from './keys.js';
 
-/** In version 1 no entries lie in a run. Its programs would read a block whose entries do as one without failures. */
-export const FORMAT_VERSION = 2;
+export const FORMAT_VERSION = 3;
 const FORMAT = Buffer.from(`flow-tx-errors ${FORMAT_VERSION}`);
 
-/** Goes with each write of blocks, so a store that has only been read keeps its version. */
 export function stageFormat(batch: Batch): void {
-  if (!batch.get(FORMAT_KEY)?.equals(FORMAT)) batch.put(FORMAT_KEY, FORMAT);
+  batch.put(FORMAT_KEY, FORMAT);
 }
 
 export function versionIn(format: Buffer | undefined): string | undefined {
   return /^flow-tx-errors ([1-9]\d*)$/.exec(format?.toString() ?? '')?.[1];
 }
 
-/** Earlier versions are read as they are. */
-export function checkFormat(format: Buffer | undefined, folder: string): void {
+/** Gives the version, which may be an earlier one. */
+export function checkFormat(format: Buffer | undefined, folder: string): number {
   const version = versionIn(format);
   if (version === undefined) {
     throw new TxErrorsError(
@@ -33,4 +31,5 @@ export function checkFormat(format: Buffer | undefined, folder: string): void {
         `${FORMAT_VERSION}; upgrade flow-tx-errors, or give --datadir another folder`,
     );
   }
+  return Number(version);
 }

@@ -10,7 +10,6 @@ import { stageLog } from './change-log.js';
 import { DictionaryDraft } from './codec/dictionary.js';
 import { inSearchIndex } from './derived/damage.js';
 import { stageSearchIndex } from './derived/stage.js';
-import { stageFormat } from './format.js';
 import { BLOCK_INDEX, TRANSACTION_INDEX } from './id-index.js';
 import { PREFIX, textKey } from './keys.js';
 import { BlockStaging } from './stage-blocks.js';
@@ -45,7 +44,6 @@ export async function planCommit(view: View, commit: Commit): Promise<Plan> {
   const draft = new DictionaryDraft(state.dictionary);
   const staging = new BlockStaging(batch, view, draft);
   staging.stage(changes);
-  if (changes.length > 0) stageFormat(batch);
   stageDictionary(batch, draft);
   const unusedTemplates = staging.templateUses.stage(batch, draft.templates);
 

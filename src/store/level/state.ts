@@ -1,5 +1,5 @@
 import { countHeights, type HeightRange, type Ranges } from '../../base/ranges.js';
-import { coverageOf, type RangeKind } from '../coverage-edit.js';
+import { coverageOf, listsIn, RANGE_KINDS, type RangeKind } from '../coverage-edit.js';
 import { triedHeights } from '../coverage.js';
 import { Damage } from '../damage.js';
 import type { RangeEdit } from '../range-edit.js';
@@ -54,9 +54,10 @@ const RANGE_CODES: Record<RangeKind, number> = {
   pruned: 3,
   withAccounts: 4,
   removedHere: 5,
+  skipped: 6,
+  checked: 7,
+  predatesChecks: 8,
 };
-
-const RANGE_KINDS = Object.keys(RANGE_CODES) as RangeKind[];
 
 export const EMPTY_TOTALS: Totals = {
   blocks: 0,
@@ -157,19 +158,12 @@ export function decodeTotals(bytes: Buffer): Totals {
 }
 
 async function loadRanges(db: Database): Promise<Record<RangeKind, Ranges>> {
-  const ranges: Record<RangeKind, HeightRange[]> = {
-    complete: [],
-    placeholder: [],
-    partial: [],
-    pruned: [],
-    withAccounts: [],
-    removedHere: [],
-  };
+  const ranges: Partial<Record<RangeKind, HeightRange[]>> = {};
   for (const [key, sealed] of await db.iterator(keysUnder(PREFIX.range)).all()) {
     const { kind, from, to } = decodeRange(key, unseal(key, sealed));
-    ranges[kind].push({ from, to });
+    (ranges[kind] ??= []).push({ from, to });
   }
-  return ranges;
+  return listsIn(ranges);
 }
 
 export function decodeRange(key: Buffer, bytes: Buffer): HeightRange & { kind: RangeKind } {

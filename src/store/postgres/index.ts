@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { invalidArgument, TxErrorsError } from '../../base/errors.js';
+import { invalidArgument } from '../../base/errors.js';
 import type { StoreBackend } from '../store.js';
 import type { DatabaseAddress } from './address.js';
 import { underCommitLock } from './committer.js';
@@ -39,7 +39,7 @@ export async function openPostgresStore(options: PostgresStoreOptions): Promise<
     const found = await surveyOnceUp(database);
     checkVersion(found.version, options);
     if (!isReadOnly) checkWritable(found, database);
-    if (found.version < FORMAT_VERSION)
+    if (!isReadOnly && found.version < FORMAT_VERSION)
       await migrate(database, options.partitionHeights ?? DEFAULT_PARTITION_HEIGHTS);
     const states = new StateReader(address.label);
     const state = await database.read('lookup', (session) => states.read(session));
@@ -86,10 +86,5 @@ function checkVersion(version: number, { address: { label }, access }: PostgresS
   if (version === 0 && access !== 'create')
     throw invalidArgument(
       `there is no store in ${label}; check --database-url, or let an indexer or import make one`,
-    );
-  if (version < FORMAT_VERSION && access === 'read')
-    throw new TxErrorsError(
-      'store_unreadable',
-      `the store in ${label} has format version ${version}; start a writer of this release first, which migrates it`,
     );
 }

@@ -141,7 +141,29 @@ const VIEWS = sql`
     union all
     select 0, unindexed_up_to, 'unindexed' from state where unindexed_up_to is not null`;
 
-/** The nth takes a store to format version n. One that has been released never changes. */
-export const MIGRATIONS: readonly Sql[] = [sql`${TABLES}; ${SNAPSHOT_CHECK}; ${VIEWS}`];
+// Consecutive heights differ from their row numbers by the same amount. The new first commit makes each
+// process that is reading the store load all ranges again.
+const CHECKED_AND_SKIPPED = sql`
+  insert into ranges
+    select 'checked', min(height), max(height)
+      from (select height, height - row_number() over (order by height) as run from blocks where cross_checked) b
+      group by run
+    union all
+    select 'predatesChecks', first_height, last_height from ranges where kind = 'complete'
+    union all
+    select 'skipped', lower(heights), upper(heights) - 1 from unnest((
+      select range_agg(int8range(first_height, last_height, '[]')) filter (where kind = 'pruned') -
+        coalesce(range_agg(int8range(first_height, last_height, '[]')) filter (where kind = 'removedHere'), '{}')
+      from ranges
+    )) heights;
+  delete from commits;
+  update state set commit_number = commit_number + 1;
+  insert into commits select commit_number, left(md5(random()::text), 12), '[]' from state`;
+
+/**
+ * The nth takes a store to format version n. One that has been released never changes. Readers do not migrate:
+ * they can use version 1, whose tables are the same, and count all its blocks as unchecked.
+ */
+export const MIGRATIONS: readonly Sql[] = [sql`${TABLES}; ${SNAPSHOT_CHECK}; ${VIEWS}`, CHECKED_AND_SKIPPED];
 
 export const FORMAT_VERSION = MIGRATIONS.length;

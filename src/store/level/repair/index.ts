@@ -94,7 +94,7 @@ async function salvageInto(
         notes,
         intend: intendedAfter(intent, held, subtract(salvage.tried(), held)),
       }),
-      removedHere: testimony.removedHere,
+      lists: testimony.lists,
       alerts: remains.wholeUnder(PREFIX.alert),
     },
     onProgress,

@@ -2,7 +2,7 @@ import { accessSync, constants, existsSync, mkdirSync, realpathSync, rmSync, wri
 import { basename, dirname, join, sep } from 'node:path';
 import { syncIfPossible } from '../../../base/durable-files.js';
 import { invalidArgument, messageOf } from '../../../base/errors.js';
-import { union, type Ranges } from '../../../base/ranges.js';
+import { intersect, union, type Ranges } from '../../../base/ranges.js';
 import { triedHeights } from '../../coverage.js';
 import type { Commit, Coverage, Merge } from '../../store.js';
 import { Batch, writeDurably } from '../batch.js';
@@ -13,6 +13,7 @@ import { inspectFolder, UNFINISHED_FILE } from '../folder.js';
 import { LevelStore } from '../level-store.js';
 import { stageRanges } from '../state.js';
 import type { Portion } from './salvage.js';
+import type { Testimony } from './testimony.js';
 
 const PER_COMMIT = { blocks: 4096, characters: 4 * 2 ** 20 };
 
@@ -20,7 +21,7 @@ export interface Contents {
   readonly portions: Iterable<Portion>;
   /** Is asked once the blocks are written, and given their heights. */
   readonly rest: (held: Ranges) => Pick<Commit, 'chain' | 'notes' | 'intend'>;
-  readonly removedHere: Ranges;
+  readonly lists: Testimony['lists'];
   readonly alerts: Iterable<{ readonly key: Buffer; readonly bytes: Buffer }>;
 }
 
@@ -81,9 +82,12 @@ export async function fillNewStore(
     });
     coverage = await store.coverage();
 
-    // No commit can say these two.
+    // No commit can say these.
     const batch = new Batch(() => undefined);
-    stageRanges(batch, 'removedHere', { written: contents.removedHere, deleted: [] });
+    const { removedHere, skipped, predatesChecks } = contents.lists;
+    stageRanges(batch, 'removedHere', { written: removedHere, deleted: [] });
+    stageRanges(batch, 'skipped', { written: intersect(skipped, coverage.pruned ?? []), deleted: [] });
+    stageRanges(batch, 'predatesChecks', { written: predatesChecks, deleted: [] });
     for (const { key, bytes } of contents.alerts) batch.putSealed(key, bytes);
     await writeDurably(view.db, batch.operations);
   } finally {

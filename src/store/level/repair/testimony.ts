@@ -20,7 +20,8 @@ export interface Testimony {
   readonly claims: readonly Claim[];
   /** Such a range claims nothing of one height: its block decides. */
   readonly partial: Ranges;
-  readonly removedHere: Ranges;
+  /** The lists of the coverage that no block gives. */
+  readonly lists: Readonly<Record<'removedHere' | 'skipped' | 'predatesChecks', Ranges>>;
   /** An earlier version of these blocks would look as good as the latest, and be wrong. */
   readonly rewritten: Ranges;
   /** The holes that may have taken part of one of those rewrites. Beneath any other, they are all there. */
@@ -75,7 +76,7 @@ export function hearTestimony(remains: Remains): Testimony {
   return {
     claims: latestOf(claims),
     partial: of('partial'),
-    removedHere: of('removedHere'),
+    lists: { removedHere: of('removedHere'), skipped: of('skipped'), predatesChecks: of('predatesChecks') },
     rewritten: union(rewritten, rangesOf(withTextsChangedIn(addingAccounts, remains))),
     holesInRewrites: remains.holes.filter((hole) =>
       [...rewriteDepths].some((depth) => mayShareCommit(hole, depth)),

@@ -1,0 +1,32 @@
+import { HeightCollector, subtract, type Ranges } from '../../base/ranges.js';
+import { unlessDamaged } from '../damage.js';
+import { Batch, writeDurably, type Database } from './batch.js';
+import { unseal } from './codec/bytes.js';
+import { decodeRun } from './codec/run.js';
+import { writeFailed } from './errors.js';
+import { stageFormat } from './format.js';
+import { keysUnder, numberIn, PREFIX } from './keys.js';
+import { loadState, stageRanges } from './state.js';
+
+/** Takes a store from version 2 to 3, in one batch. That adds three lists of heights, and changes no block. */
+export async function migrate(db: Database, folder: string): Promise<void> {
+  const { complete, pruned = [], removedHere = [] } = (await loadState(db)).coverage;
+  const batch = new Batch(() => undefined);
+  stageFormat(batch);
+  stageRanges(batch, 'checked', { written: await checkedHeights(db), deleted: [] });
+  stageRanges(batch, 'predatesChecks', { written: complete, deleted: [] });
+  stageRanges(batch, 'skipped', { written: subtract(pruned, removedHere), deleted: [] });
+  await writeDurably(db, batch.operations).catch((error: unknown) => {
+    throw writeFailed(folder, error);
+  });
+}
+
+/** A damaged run must not keep the rest from opening, so its blocks count as unchecked. */
+async function checkedHeights(db: Database): Promise<Ranges> {
+  const checked = new HeightCollector();
+  for await (const [key, sealed] of db.iterator(keysUnder(PREFIX.run))) {
+    const slots = unlessDamaged(() => decodeRun(unseal(key, sealed), numberIn(key))) ?? [];
+    for (const { facts } of slots) if (facts.crossChecked) checked.add(facts.height);
+  }
+  return checked.ranges;
+}
