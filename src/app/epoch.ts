@@ -2,6 +2,7 @@ import { childAbortController } from '../base/abort.js';
 import { within } from '../base/clock.js';
 import type { Context } from '../base/context.js';
 import { hasCode, TxErrorsError } from '../base/errors.js';
+import { orNothing } from '../flow/call-error.js';
 import { EMULATOR_CHAIN_ID } from '../flow/chains.js';
 import type { Membership } from '../group/membership.js';
 import { checkSameChain, rememberChain } from '../ingest/chain-binding.js';
@@ -9,6 +10,7 @@ import { Ingestion } from '../ingest/ingestion.js';
 import { rewindToEmulator } from '../ingest/rewind.js';
 import { resolveStartHeight } from '../ingest/start-height.js';
 import { Lookup, type RangeBeingFilled } from '../lookup/lookup.js';
+import type { Origin } from '../retention/newest.js';
 import type { Retention } from '../retention/retention.js';
 import { ChainReplacedError, type AccessNode } from '../sources/access-node.js';
 import { EmulatorWatch } from '../sources/emulator-watch.js';
@@ -144,11 +146,18 @@ export class Epoch {
     const { patientStore: store, config, isPaused } = this.parts;
     const membership = this.parts.membership();
     if (!store || !writer || !sources || startHeight === undefined) return [];
-    const { endHeight, maxInFlight, stallTimeout: stallTimeoutMs } = config;
+    const { endHeight, maxInFlight, maxRequestsPerSecond, stallTimeout: stallTimeoutMs } = config;
     await this.skipExpired(sources);
     if (context.signal.aborted) return [];
     const fillsNewestFirst = config.maxDbSize !== undefined;
-    const settings = { startHeight, endHeight, maxInFlight, stallTimeoutMs, fillsNewestFirst };
+    const settings = {
+      startHeight,
+      endHeight,
+      maxInFlight,
+      maxRequestsPerSecond,
+      stallTimeoutMs,
+      fillsNewestFirst,
+    };
     this.ingestion = new Ingestion(settings, { sources, store, writer, membership, isPaused }, context);
     context.logger.info({ start_height: startHeight, end_height: endHeight }, 'indexing');
     await membership?.heartbeat();
@@ -156,16 +165,27 @@ export class Epoch {
   }
 
   private async skipExpired({ access, network }: Sources): Promise<void> {
-    const served = {
-      from: network?.firstHeight ?? 0,
-      to: Math.min(access.sealedHeight ?? 0, this.parts.config.endHeight ?? Infinity),
-    };
+    const head = await this.lastBlockToIndex(access);
+    if (!head) return;
+    const served = { from: network?.firstHeight ?? 0, to: head.height };
     try {
-      await this.parts.retention()?.skipExpired(served, (isEarly) => splitServed(access, served, isEarly));
+      await this.parts
+        .retention()
+        ?.skipExpired(served, head, (isEarly) => splitServed(access, served, isEarly));
     } catch (error) {
       // The writer has reported it, and retention marks them later.
       if (!hasCode(error, 'write_failed')) throw error;
     }
+  }
+
+  /** The sealed head, or the block of `--end-height` below it. Undefined if the Access node does not give that. */
+  private async lastBlockToIndex(access: AccessNode): Promise<Origin | undefined> {
+    const { endHeight = Infinity } = this.parts.config;
+    const isBelowHead = endHeight < (access.sealedHeight ?? 0);
+    const header = isBelowHead
+      ? (await access.locate(endHeight, 'chain').catch(orNothing()))?.header
+      : access.head;
+    return header && { height: header.height, time: header.timestamp.getTime() };
   }
 
   /** The network is checked before anything is written, so that a refused one leaves the store as it was. */
@@ -183,6 +203,8 @@ export class Epoch {
       const range = { ...config, recentBlocks: presetOf(config)?.recentBlocks };
       const node = { firstHeight: network.firstHeight, sealedHeight: access.sealedHeight ?? 0 };
       this.startHeight ??= resolveStartHeight(range, node, (await store?.coverage()) ?? NOTHING_HELD);
+      const retention = this.parts.retention();
+      if (retention?.hasLimits) await retention.guard.pass(await this.lastBlockToIndex(access));
     }
     if (store && writer && purpose !== 'inspect') await rememberChain(store, writer, network);
     this.parts.onAdmitted(access.sealedHeight ?? 0);

@@ -87,6 +87,11 @@ export function addGauges(engine: Engine): void {
     ['partial', status.partial_blocks],
     ['pruned', status.pruned_blocks],
   ]);
+  single(
+    'unchecked_blocks',
+    "Complete blocks that rest on one node's word",
+    (status) => status.unchecked_blocks,
+  );
   single('store_bytes', "The size of the store's files", () =>
     orNaN(async () => {
       const { total, idle = 0 } = await store.bytesOnDisk();

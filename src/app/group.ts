@@ -1,25 +1,18 @@
-import { createHash } from 'node:crypto';
 import type { Report } from '../group/card.js';
 import { Membership } from '../group/membership.js';
-import type { KeepRule } from '../retention/rules.js';
 import { storeName } from './config/store-name.js';
 import type { Engine } from './engine.js';
 import { indexerReport } from './indexing.js';
 
 /** On a shared store: starts watching it and, unless it is read-only, joins its writers. Call it before the engine starts. */
-export async function joinGroup(engine: Engine, keepRules: readonly KeepRule[]): Promise<void> {
+export async function joinGroup(engine: Engine): Promise<void> {
   const { store, writer, config, context } = engine;
   await watchStore(engine);
   if (!store?.sharing || !writer) return;
-  const { retainBlocks, retainDuration, retainPerAccount, maxDbSize } = config;
-  const rules = keepRules.map(({ body }) => JSON.stringify(body)).sort();
-  const retentionDigest = createHash('sha256')
-    .update(JSON.stringify([retainBlocks, retainDuration, retainPerAccount, maxDbSize, rules]))
-    .digest('base64url');
   const report = (): Report => ({
     indexer: indexerReport(engine),
     hasWebhook: config.webhookUrl !== undefined && !config.historic,
-    retentionDigest,
+    appliesLimits: engine.retention?.appliesLimits ?? false,
   });
   const membership = (engine.membership = new Membership(store.sharing, report, context));
   membership.onHeartbeat(() => {

@@ -1,11 +1,15 @@
 import { invalidArgument, messageOf } from '../base/errors.js';
 import { asJson, plainName } from '../base/json.js';
 import { quote } from '../base/text.js';
+import type { IsProtected } from '../ingest/rewrite.js';
 import { Controls } from '../retention/controls.js';
-import { loadProtection } from '../retention/protection.js';
+import { NewestBlock } from '../retention/newest.js';
+import { Protection } from '../retention/protection.js';
 import { Retention } from '../retention/retention.js';
 import { flawOf, parseRules, type KeepRule } from '../retention/rules.js';
 import type { RetentionControls } from '../schema/retention.js';
+import type { StoreBackend } from '../store/store.js';
+import { RemovalLog } from '../writer/removal-log.js';
 import type { Config } from './config/options.js';
 import { readYamlFile } from './config/yaml.js';
 import type { Engine } from './engine.js';
@@ -14,8 +18,8 @@ import { needsWritableStore } from './stores.js';
 const MAX_RULES_MIB = 2;
 
 /** Reads `--keep-rules`. Call it before anything is opened, so that a broken file stops the start. */
-export function readKeepRules(config: Config): KeepRule[] {
-  if (config.keepRules === undefined) return [];
+export function readKeepRules(config: Config): KeepRule[] | undefined {
+  if (config.keepRules === undefined) return undefined;
   const label = `--keep-rules ${config.keepRules}`;
   const document = readYamlFile(config.keepRules, label, {
     maxMiB: MAX_RULES_MIB,
@@ -30,10 +34,10 @@ export function readKeepRules(config: Config): KeepRule[] {
   }
 }
 
-/** Sets `engine.retention`, which does nothing until it is run. Call it before the engine starts. */
+/** Sets `engine.retention`, which removes nothing until it is run. Fails if the guard refuses. Call it before the engine starts. */
 export async function prepareRetention(
   engine: Engine,
-  ofFile: readonly KeepRule[],
+  fileRules: readonly KeepRule[] | undefined,
 ): Promise<() => RetentionControls> {
   const { config, store, patientStore, writer, context, lookup, membership } = engine;
   if (!store || !patientStore || !writer) {
@@ -41,26 +45,30 @@ export async function prepareRetention(
       throw needsWritableStore(config, 'rules, pins and deletion need');
     };
   }
-  const parts = {
-    store,
-    writer,
-    context,
-    membership,
-    protection: await loadProtection(store, ofFile),
-    now: Date.now,
-  };
-  for (const flaw of parts.protection.rules.map(flawOf))
-    if (flaw) context.logger.warn({ flaw }, 'replace this keep rule through the admin listener');
   const {
     retainBlocks: blocks,
     retainDuration: durationMs,
     retainPerAccount: perAccount,
     maxDbSize: bytes,
   } = config;
-  engine.retention = new Retention(
-    { blocks, durationMs, perAccount, bytes },
-    { ...parts, store: patientStore },
-  );
+  const parts = {
+    store,
+    writer,
+    context,
+    membership,
+    limits: { blocks, durationMs, perAccount, bytes },
+    protection: new Protection(),
+    newest: new NewestBlock(store, () => Date.now()),
+    log: new RemovalLog(context),
+  };
+  const start = { fileRules, isConfirmed: config.confirmRemoval };
+  const retention = (engine.retention = new Retention(start, { ...parts, store: patientStore }));
+  // An indexer's limits pass once its Access node has named the head, and has proved to be of the store's chain.
+  await (engine.purpose === 'index' && retention.hasLimits
+    ? retention.guard.check()
+    : retention.guard.pass());
+  for (const flaw of parts.protection.rules.map(flawOf))
+    if (flaw) context.logger.warn({ flaw }, 'replace this keep rule');
   const controls = new Controls({ ...parts, lookup, checkRule: (rule) => checkDecidable(rule, config) });
   return () => controls;
 }
@@ -69,6 +77,13 @@ export async function prepareRetention(
 export async function runRetention({ purpose, admitted, retention }: Engine): Promise<void> {
   if (purpose === 'index') await admitted;
   await retention?.run();
+}
+
+/** For a rewrite, which rules and pins bind as they do a limit. */
+export async function protectionInForce(store: StoreBackend): Promise<IsProtected> {
+  const protection = new Protection();
+  const { now } = await new NewestBlock(store, () => Date.now()).update();
+  return (notes, block, entry) => protection.adopt(notes).protects(block, entry, now);
 }
 
 /** Such a rule would protect every entry, which is not what was meant. */

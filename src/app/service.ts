@@ -68,7 +68,7 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
   const isApi = config.role === 'api';
   const nodes = (config.historic || isApi) && !config.accessNode ? undefined : sourcesSettings(config);
   const purpose = nodes ? purposeWithNodes(config) : 'inspect';
-  const keepRules = isApi ? [] : readKeepRules(config);
+  const keepRules = isApi ? undefined : readKeepRules(config);
   const store = await (isApi ? storeToRead(config, hooks.logger) : storeFor({ config, purpose, nodes }));
   const registry = hooks.registry ?? new Registry();
   const listeners: Listener[] = [];
@@ -87,7 +87,7 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
     engine = new Engine({ ...hooks, config, purpose, store, nodes, registry });
     addGauges(engine);
     if (hooks.onBlock) forwardBlocks(engine, hooks.onBlock);
-    await joinGroup(engine, keepRules);
+    await joinGroup(engine);
     startAlerts(engine);
     const retentionControls = await prepareRetention(engine, keepRules);
 

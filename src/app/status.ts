@@ -9,7 +9,14 @@ import type { FillProgress } from '../ingest/ingestion.js';
 import type { StatusBody } from '../schema/bodies.js';
 import { rangeBody } from '../schema/ranges.js';
 import type { ExecutionSource } from '../sources/execution-source.js';
-import { heldHeights, headOf, missingHeights, NOTHING_HELD, unfilledHeights } from '../store/coverage.js';
+import {
+  heldHeights,
+  headOf,
+  missingHeights,
+  NOTHING_HELD,
+  uncheckedHeights,
+  unfilledHeights,
+} from '../store/coverage.js';
 import { StoreAway } from '../store/sharing.js';
 import type { Chain, Coverage, Spork } from '../store/store.js';
 import type { Engine } from './engine.js';
@@ -49,6 +56,7 @@ export async function statusOf(engine: Engine): Promise<StatusBody> {
     contiguous_height: contiguousHeight(coverage, intended)?.toString() ?? null,
     intended_range: intended ? rangeBody(intended) : null,
     complete_blocks: countHeights(coverage.complete),
+    unchecked_blocks: countHeights(uncheckedHeights(coverage)),
     placeholder_blocks: countHeights(coverage.placeholder),
     missing_blocks: countHeights(missing),
     partial_blocks: countHeights(coverage.partial ?? []),

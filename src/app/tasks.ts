@@ -1,4 +1,3 @@
-import { sleep } from '../base/clock.js';
 import { invalidArgument, TxErrorsError } from '../base/errors.js';
 import { demandsEveryHeight, requestedRange } from '../base/range-request.js';
 import { hull, type HeightRange } from '../base/ranges.js';
@@ -11,11 +10,13 @@ import { shutdownVerdict, sporkScope } from '../ingest/verify/shutdown.js';
 import { localSubject, type Subject } from '../ingest/verify/subject.js';
 import { Verification } from '../ingest/verify/verification.js';
 import type { BackfillRequest, JobRequest, ReportBody, Task, VerifyRequest } from '../schema/jobs.js';
+import { blocksInFlight } from '../sources/pacer.js';
 import type { Sources } from '../sources/sources.js';
 import { triedHeights, NOTHING_HELD } from '../store/coverage.js';
 import type { Coverage } from '../store/store.js';
 import type { Config } from './config/options.js';
 import type { Engine } from './engine.js';
+import { protectionInForce } from './retention.js';
 import { needsWritableStore } from './stores.js';
 
 const NOTHING_TO_VERIFY: ReportBody = {
@@ -51,11 +52,14 @@ async function planBackfill(engine: Engine, request: BackfillRequest): Promise<T
   const plan: BackfillPlan = {
     range: backfillRange(request, served, coverage),
     served,
-    rewrite: request.rewrite ?? false,
-    crossCheck: request.crossCheck === true || config.crossCheck,
+    rewrite: request.rewrite
+      ? { isProtected: store ? await protectionInForce(store) : () => false }
+      : undefined,
+    crossCheck: request.crossCheck ?? config.crossCheck,
+    fetchesSkipped: !engine.retention?.hasLimits,
     indexAccounts: request.indexAccounts === true || config.indexAccounts,
     nodeIds: request.executionNodeIds?.length ? checkNodeIds(request.executionNodeIds, sources) : undefined,
-    blocksInFlight: 3 * config.maxInFlight,
+    blocksInFlight: blocksInFlight(config),
     patienceMs: patienceOf(config),
     lastWaitedAt: () => engine.lastWaitedAt,
   };
@@ -99,7 +103,6 @@ async function planVerify(engine: Engine, request: VerifyRequest, given: Subject
   const node = sources && {
     network: await sources.connect(),
     head: await sealedHeightNow(sources),
-    access: sources.access,
   };
   const [coverage, chain] = await Promise.all([subject.coverage(), subject.chain()]);
   const scope =
@@ -119,8 +122,7 @@ async function planVerify(engine: Engine, request: VerifyRequest, given: Subject
   const parts = { subject, sources, writer: record ? epoch.writer : undefined };
   return async (progress, signal) => {
     const report = await new Verification(plan, parts, progress, signal, context).run();
-    if (!scope || !node) return report;
-    return shutdownVerdict(report, scope, node.access, (ms) => sleep(context.clock, ms, context.signal));
+    return scope && sources ? shutdownVerdict(report, scope, sources, context) : report;
   };
 }
 

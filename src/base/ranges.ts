@@ -114,6 +114,16 @@ export function* heightsIn(ranges: Ranges): Generator<number> {
   }
 }
 
+/** The height at a position among all those in `ranges`, counted from 0. */
+export function heightAt(ranges: Ranges, position: number): number {
+  let skipped = 0;
+  for (const { from, to } of ranges) {
+    if (position - skipped <= to - from) return from + position - skipped;
+    skipped += to - from + 1;
+  }
+  throw new RangeError(`position ${position} is beyond the ranges`);
+}
+
 /** For people: `1-5, 9, and 3 more ranges`. */
 export function formatRanges(ranges: Ranges, most = 10): string {
   if (ranges.length === 0) return 'none';

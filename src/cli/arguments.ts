@@ -52,6 +52,11 @@ export async function parseArguments(args: string[], environment: Environment): 
     const { readConfigFile } = await import('../app/config/file.js');
     layers.push(only(readConfigFile(file), (option) => options.has(option)));
   }
+  for (const [option, { label }] of layers.slice(1).flatMap((layer) => [...layer]))
+    if (options.get(option)?.isForOneRun)
+      throw invalidArgument(
+        `${label} would apply to every start; remove it, and give --${flagOf(option)} on the command line when it is asked for`,
+      );
 
   const isGiven = (option: OptionName): boolean => layers.some((layer) => layer.has(option));
   const config = resolveConfig(layers);

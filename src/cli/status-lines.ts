@@ -13,6 +13,10 @@ export function formatStatus(status: StatusBody): string {
     ['Highest stored', status.highest_height],
     ['Complete up to', status.contiguous_height],
     ['Complete', blocks(status.complete_blocks, ranges.complete)],
+    [
+      'Unchecked',
+      status.unchecked_blocks ? `${counted(status.unchecked_blocks, 'block')}, on one node's word` : null,
+    ],
     ['Placeholder', blocks(status.placeholder_blocks, ranges.placeholder)],
     ['Missing', blocks(status.missing_blocks, ranges.missing)],
     ['Partial', ranges.partial ? blocks(status.partial_blocks, ranges.partial) : null],

@@ -142,6 +142,11 @@ export async function getTransactionResult(call: Call, transactionId: Id): Promi
   return resultFromWire(await call<WireResult>('GetTransactionResult', request));
 }
 
+export async function getResultByIndex(call: Call, blockId: Id, index: number): Promise<TransactionResult> {
+  const request = { block_id: idToBytes(blockId), index, event_encoding_version: CCF_ENCODING };
+  return resultFromWire(await call<WireResult>('GetTransactionResultByIndex', request));
+}
+
 /** Every transaction of a block; the position is the index. */
 export async function getBlockResults(call: Call, blockId: Id): Promise<TransactionResult[]> {
   const request = { block_id: idToBytes(blockId), event_encoding_version: CCF_ENCODING };

@@ -37,3 +37,14 @@ export async function getExecutionResults(call: Call, blockId: Id): Promise<Outc
   }>('GetTransactionResultsByBlockID', { block_id: idToBytes(blockId) });
   return reply.transaction_results.map((result) => outcomeOf(result, result.events[0]?.transaction_id));
 }
+
+/** The sealed head in the node's own protocol state. */
+export async function getSealedHead(call: Call): Promise<{ id: Id; height: number }> {
+  const { block } = await call<{ block: { id: Buffer; height: number } | null }>('GetLatestBlockHeader', {
+    is_sealed: true,
+  });
+  const id = block && idFromBytes(block.id);
+  if (!id || !Number.isSafeInteger(block.height))
+    throw invalidReply('its head has no id, or no valid height');
+  return { id, height: block.height };
+}

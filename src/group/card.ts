@@ -40,8 +40,8 @@ export interface Report {
   /** Absent if it adds no blocks. */
   readonly indexer: IndexerReport | undefined;
   readonly hasWebhook: boolean;
-  /** The same for all whose limits and rule files are. */
-  readonly retentionDigest: string;
+  /** It has limits, and they are the ones that the store remembers. */
+  readonly appliesLimits: boolean;
 }
 
 /** All that the others know of a member. Releases that run side by side read each other's. */

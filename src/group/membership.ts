@@ -23,11 +23,10 @@ interface Share {
   /** The part of history that it is working through. */
   readonly step: Ranges;
   readonly taken: Ranges;
-  readonly isRetentionAgreed: boolean;
   readonly liveAbove: number;
 }
 
-const NOTHING: Share = { duties: [], step: [], taken: [], isRetentionAgreed: false, liveAbove: Infinity };
+const NOTHING: Share = { duties: [], step: [], taken: [], liveAbove: Infinity };
 
 /**
  * This process among those that write to one store. Leases only spare work: commits merge, so two that
@@ -53,11 +52,6 @@ export class Membership {
   /** The heights that others are filling, as of the last turn. */
   get taken(): Ranges {
     return this.share.taken;
-  }
-
-  /** Every member has the same limits and rule file. If not, one could remove what another protects. */
-  get isRetentionAgreed(): boolean {
-    return this.isValid && this.share.isRetentionAgreed;
   }
 
   /** The lowest height above which another indexer of its spork raises alerts. */
@@ -161,12 +155,9 @@ export class Membership {
     const step = isWorking(report) ? (choose?.(taken) ?? subtract(this.share.step, taken)) : [];
     const duties = dutiesOf(report, fit, others);
     const leased = union(step, report.indexer?.work?.inFlight ?? []);
-    const isRetentionAgreed = others.every(
-      ({ retentionDigest }) => retentionDigest === report.retentionDigest,
-    );
     const liveAbove = Math.min(...peers.map(({ indexer }) => indexer?.liveAbove ?? Infinity));
     return {
-      share: { duties, step, taken, isRetentionAgreed, liveAbove },
+      share: { duties, step, taken, liveAbove },
       card: { ...report, duties, leased, isFit: fit },
       struck: dead.map(({ id }) => id),
     };
@@ -184,11 +175,6 @@ export class Membership {
     const { logger } = this.context;
     const gained = next.duties.filter((duty) => !this.share.duties.includes(duty));
     if (gained.length > 0) logger.info({ member: this.id, duties: gained }, 'taking on duties for the group');
-    if (!next.isRetentionAgreed && (this.validUntil < 0 || this.share.isRetentionAgreed))
-      logger.warn(
-        {},
-        'nothing is removed while the writers of this store differ in their limits or --keep-rules',
-      );
     this.share = next;
   }
 }

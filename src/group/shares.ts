@@ -44,8 +44,9 @@ export function dutiesOf(report: Report, fit: boolean, others: readonly Card[]):
       (isAble(report) || !peers.filter(keepsAccounts).some(isAble)) &&
       isFree('accounts', peers),
     alerts: report.hasWebhook && isFree('alerts', others),
-    // An indexer applies no limit before its Access node has answered.
-    retention: (!report.indexer || report.indexer.work !== undefined) && isFree('retention', others),
+    // One that applies no limits only frees the disk, so it gives way to one that does.
+    retention:
+      (report.appliesLimits || !others.some((other) => other.appliesLimits)) && isFree('retention', others),
   };
   return (Object.keys(wanted) as Duty[]).filter((duty) => wanted[duty]);
 }

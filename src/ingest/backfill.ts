@@ -9,6 +9,7 @@ import {
   HeightCollector,
   heightsIn,
   intersect,
+  overlap,
   subtract,
   union,
   type HeightRange,
@@ -20,23 +21,34 @@ import type { BlockHeader, Id } from '../flow/ids.js';
 import type { Progress, ReportBody } from '../schema/jobs.js';
 import { findingOf } from '../schema/findings.js';
 import { rangeBody } from '../schema/ranges.js';
-import { removedHeights, triedHeights, unfilledHeights, wholeHeights } from '../store/coverage.js';
-import type { BlockRecord } from '../store/records.js';
+import {
+  removedHeights,
+  triedHeights,
+  uncheckedHeights,
+  unfilledHeights,
+  wholeHeights,
+} from '../store/coverage.js';
 import { StoreAway } from '../store/sharing.js';
 import type { BlockReader, Coverage } from '../store/store.js';
+import { RemovalLog } from '../writer/removal-log.js';
+import { Checker } from './checker.js';
 import { fillHeight } from './fill-height.js';
 import { gapFindings, whyNotServed } from './gap-findings.js';
 import { feedHeaders, type FeedItem } from './header-feed.js';
 import type { IngestParts } from './parts.js';
 import { Patience } from './patience.js';
+import { Rewrite, type IsProtected } from './rewrite.js';
 import { Sweep } from './sweep.js';
 
 export interface BackfillPlan {
   readonly range: HeightRange;
   /** The heights whose headers the Access node has. */
   readonly served: HeightRange;
-  readonly rewrite: boolean;
+  /** Present for a rewrite. */
+  readonly rewrite: { readonly isProtected: IsProtected } | undefined;
   readonly crossCheck: boolean;
+  /** Also fetch the heights that a limit has skipped. */
+  readonly fetchesSkipped: boolean;
   readonly indexAccounts: boolean;
   readonly nodeIds: readonly Id[] | undefined;
   readonly blocksInFlight: number;
@@ -47,11 +59,12 @@ export interface BackfillPlan {
 
 /** What a backfill would ask about. It asks nothing and writes nothing. */
 export async function dryRun(
-  { range, rewrite }: BackfillPlan,
+  { range, rewrite, fetchesSkipped }: BackfillPlan,
   coverage: Coverage,
   store: BlockReader | undefined,
 ): Promise<ReportBody> {
-  const todo = rewrite ? [range] : unfilledHeights(coverage, range);
+  const skipped = fetchesSkipped ? clip(coverage.skipped ?? [], range) : [];
+  const todo = rewrite ? [range] : union(unfilledHeights(coverage, range), skipped);
   const rewritten = rewrite ? countHeights(clip(coverage.complete, range)) : 0;
   return {
     ok: true,
@@ -65,7 +78,8 @@ export async function dryRun(
 /** One run over a range. It keeps no checkpoint: the next run starts from what the store still lacks. */
 export class Backfill {
   private readonly filled = new HeightCollector();
-  private readonly shrunk = new HeightCollector();
+  private readonly removals: RemovalLog;
+  private readonly rewrite: Rewrite | undefined;
   private readonly patience: Patience;
   private headerTrouble: string | undefined;
   private fault: { error: unknown } | undefined;
@@ -77,6 +91,10 @@ export class Backfill {
     private readonly cancellation: AbortSignal,
     private readonly context: Context,
   ) {
+    this.removals = new RemovalLog(context);
+    this.rewrite =
+      plan.rewrite &&
+      new Rewrite(parts.sources.roster.all.length > 0, plan.rewrite.isProtected, this.removals);
     this.patience = new Patience(
       () => Math.max(parts.sources.lastAnswerAt, plan.lastWaitedAt()),
       plan.patienceMs,
@@ -90,11 +108,14 @@ export class Backfill {
     const { signal } = this.patience;
     try {
       await this.parts.writer.intend(this.plan.range);
+      if (this.plan.fetchesSkipped)
+        await this.parts.writer.unskip([overlap(this.plan.range, this.plan.served)]);
       await untilAborted(signal, this.fill());
     } finally {
       this.patience.end();
+      await this.parts.writer.flush();
+      this.removals.flush();
     }
-    await this.parts.writer.flush();
     if (this.fault) throw this.fault.error;
     return this.report();
   }
@@ -112,6 +133,8 @@ export class Backfill {
       });
     }
     await window.drain();
+    // This comes before the further rounds, because a witness may name a failure whose text is then wanted.
+    if (this.plan.crossCheck) await this.checkUnchecked();
 
     const sweep = new Sweep(
       (height) => this.attempt(height, true),
@@ -121,25 +144,32 @@ export class Backfill {
     await sweep.retry(async () => union(...Object.values(await this.askable())), this.context.clock, signal);
   }
 
+  /** It does not wait for a witness that is slow or failing. */
+  private async checkUnchecked(): Promise<void> {
+    const { signal } = this.patience;
+    const { range, blocksInFlight } = this.plan;
+    const checker = new Checker(this.parts, { blocksInFlight, patienceMs: undefined, signal }, this.context);
+    while (!signal.aborted && (await checker.round(range)));
+  }
+
   private async *items(held: Ranges, missing: Ranges): AsyncGenerator<FeedItem> {
     for (const height of heightsIn(held)) yield { height };
     yield* feedHeaders(this.parts.sources.access, missing, { ...this.context, signal: this.patience.signal });
   }
 
   private async attempt(height: number, isRetry: boolean, header?: BlockHeader): Promise<boolean> {
-    const { rewrite, nodeIds, crossCheck, indexAccounts } = this.plan;
+    const { nodeIds, crossCheck, indexAccounts } = this.plan;
     const { signal } = this.patience;
     try {
       const isWhole = await fillHeight(this.parts, height, {
         priority: 'background',
         header,
         isRetry,
-        rewrite,
+        rewrite: this.rewrite,
         nodeIds,
         crossCheck,
         indexAccounts,
         signal,
-        onReplace: (held, outcome) => this.noteRemovals(held, outcome),
       });
       if (isWhole) this.filled.add(height);
       return isWhole;
@@ -153,11 +183,6 @@ export class Backfill {
       }
       return false;
     }
-  }
-
-  private noteRemovals(held: BlockRecord, outcome: BlockRecord): void {
-    const kept = new Set(outcome.errors.map(({ index }) => index));
-    if (held.errors.some(({ index }) => !kept.has(index))) this.shrunk.add(held.height);
   }
 
   private unresolved(coverage: Coverage): Ranges {
@@ -184,7 +209,9 @@ export class Backfill {
     const stopped = this.patience.complaint ?? (this.cancellation.aborted ? 'stopped on request' : undefined);
     const done = `${rewrite ? 'Rewrote' : 'Filled'} ${counted(countHeights(this.filled.ranges), 'block')}`;
     const heights = `heights ${formatRanges([range])}`;
-    const shrunk = this.shrunk.ranges;
+    const shrunk = this.rewrite?.shrunk.ranges ?? [];
+    const protectedHeights = intersect(this.rewrite?.protectedHeights.ranges ?? [], unresolved);
+    const unchecked = this.plan.crossCheck ? clip(uncheckedHeights(coverage), range) : [];
     const elsewhere = subtract(unfilledHeights(coverage, coverage.intended), [range]);
     const removed = rewrite ? [] : clip(removedHeights(coverage), range);
     const ok = unresolved.length === 0;
@@ -204,8 +231,13 @@ export class Backfill {
         )),
         ...findingOf(
           'kept',
-          intersect(unresolved, coverage.complete),
-          'no answer was good enough to replace it, so the old block stays',
+          subtract(intersect(unresolved, coverage.complete), protectedHeights),
+          'no answer was good enough to replace it, so the old block stays; to drop a failure takes two witnesses',
+        ),
+        ...findingOf(
+          'kept',
+          protectedHeights,
+          'a pin or a keep rule protects a failure that would go or change',
         ),
       ],
       notes: [
@@ -215,6 +247,11 @@ export class Backfill {
           : []),
         ...(shrunk.length > 0
           ? [`the rewrite removed stored failures at heights ${formatRanges(shrunk)}`]
+          : []),
+        ...(unchecked.length > 0
+          ? [
+              `heights ${formatRanges(unchecked)} rest on one node's word; verify --cross-check --record checks them`,
+            ]
           : []),
         ...(elsewhere.length > 0
           ? [`outside this range, the store's heights ${formatRanges(elsewhere)} are not complete`]

@@ -5,9 +5,16 @@ import type { Priority } from '../sources/pacer.js';
 import type { Question } from '../sources/question.js';
 import type { Sources } from '../sources/sources.js';
 import { isAmongRemoved } from '../store/coverage.js';
-import { hasSameFailures, headerOf, knowsFailures, type BlockRecord } from '../store/records.js';
+import {
+  hasSameFailures,
+  headerOf,
+  knownFailures,
+  knowsFailures,
+  type BlockRecord,
+} from '../store/records.js';
+import type { Merge } from '../store/store.js';
 import type { IngestParts } from './parts.js';
-import { mayReplace } from './rewrite-rule.js';
+import type { Rewrite } from './rewrite.js';
 
 export interface FillOptions extends Pick<Question, 'nodeIds' | 'crossCheck'> {
   readonly priority: Priority;
@@ -17,9 +24,7 @@ export interface FillOptions extends Pick<Question, 'nodeIds' | 'crossCheck'> {
   /** Unless given, as the instance does. */
   readonly indexAccounts?: boolean;
   /** Replace what is held, even if it is complete, once a good enough answer has come. */
-  readonly rewrite?: boolean;
-  readonly onReplace?: (held: BlockRecord, outcome: BlockRecord) => void;
-
+  readonly rewrite?: Rewrite;
   /** Given by a job, which can be cancelled and has no repair loop behind it. */
   readonly signal?: AbortSignal;
 }
@@ -37,11 +42,10 @@ export async function fillHeight(
     header: given,
     isRetry = false,
     indexAccounts = sources.indexesAccounts,
-    rewrite = false,
+    rewrite,
     nodeIds,
-    crossCheck = false,
+    crossCheck,
     signal,
-    onReplace,
   }: FillOptions,
 ): Promise<boolean> {
   const held = await store.block(height);
@@ -51,6 +55,8 @@ export async function fillHeight(
   // The header counts only once the connection that brought it is known to be of the store's network.
   if (!held) await sources.connect();
   const known = (!rewrite && held?.errors) || [];
+  // To drop a failure takes an Execution node and a witness, so both are asked and waited for.
+  const mayDrop = rewrite && knownFailures(held).length > 0;
   const outcome = await sources.fetch(
     {
       header,
@@ -61,23 +67,22 @@ export async function fillHeight(
       nodeIds,
       crossCheck,
       isPatient: signal !== undefined,
+      ...(mayDrop && { crossCheck: true, needsExecutionNode: true, witnessPatienceMs: Infinity }),
     },
     signal,
   );
-  const setting = { hasExecutionNodes: sources.roster.all.length > 0, wantsCrossCheck: crossCheck };
-  const isRewrite = rewrite && (held !== undefined || isSettled) && mayReplace(held, outcome, setting);
-  if (isRewrite && held) onReplace?.(held, outcome);
-  if (isSettled && !isRewrite) return false;
   const block =
     indexAccounts && needsAccounts(held, outcome)
       ? await sources.accounts.promptly(outcome, priority, signal)
       : outcome;
+  const write = (rule?: Merge): Promise<BlockRecord> =>
+    writer.write(block, { isIntended: !held, rule, mayWait: priority === 'background' });
   try {
-    const mayWait = priority === 'background';
-    return (await writer.write(block, { isIntended: !held, isRewrite, mayWait })).state !== 'placeholder';
+    if (!rewrite) return (await write()).state !== 'placeholder';
+    return (await rewrite.store(block, write)) && block.state === 'complete';
   } catch (error) {
-    // It was pruned meanwhile.
-    if (hasCode(error, 'out_of_range')) return true;
+    // It is pruned, or was meanwhile.
+    if (hasCode(error, 'out_of_range')) return !rewrite;
     throw error;
   }
 }

@@ -3,10 +3,12 @@ import { ignoreError } from '../base/errors.js';
 import { formatDuration } from '../base/quantities.js';
 import { countHeights, heightsIn, overlap, rangesOf, type HeightRange, type Ranges } from '../base/ranges.js';
 import type { Duty, IndexerReport, Indexing } from '../group/card.js';
+import { blocksInFlight, type Ceilings } from '../sources/pacer.js';
 import { headOf, missingHeights } from '../store/coverage.js';
 import type { Coverage } from '../store/store.js';
 import { AccountsLoop } from './accounts/loop.js';
 import { sporkOf } from './chain-binding.js';
+import { keepChecking } from './checker.js';
 import type { FeedItem } from './header-feed.js';
 import { HistorySteps } from './history-steps.js';
 import { keepIntended } from './intent.js';
@@ -20,10 +22,9 @@ import { Tip } from './tip.js';
 const LIVE_DEPTH = 256;
 const LIVE_STEP = 16;
 
-export interface IngestionSettings {
+export interface IngestionSettings extends Ceilings {
   readonly startHeight: number;
   readonly endHeight: number | undefined;
-  readonly maxInFlight: number;
   readonly stallTimeoutMs: number;
   readonly fillsNewestFirst: boolean;
 }
@@ -85,8 +86,7 @@ export class Ingestion {
     this.history = new Lane(
       {
         priority: 'background',
-        // More than the nodes are sent, so that calls go on while a commit is being synced.
-        blocksInFlight: 3 * settings.maxInFlight,
+        blocksInFlight: blocksInFlight(settings),
         bounds: () => overlap(this.range, { from: 0, to: this.holds('tip') ? this.liveFrom - 1 : Infinity }),
         choose: (missing) => this.steps.next(missing),
       },
@@ -148,6 +148,9 @@ export class Ingestion {
     const accounts = this.parts.sources.indexesAccounts
       ? [new AccountsLoop(onDuty('accounts'), this.settings.maxInFlight, this.context).run()]
       : [];
+    const checks = this.parts.sources.crossChecks
+      ? [keepChecking(onDuty('tip'), Math.ceil(blocksInFlight(this.settings) / 3), this.context)]
+      : [];
     return [
       intended.then(() => keepIntended(() => this.range, onDuty('tip'), this.context)),
       this.tip.poll(),
@@ -156,6 +159,7 @@ export class Ingestion {
       this.history.run(),
       repair.run(),
       ...accounts,
+      ...checks,
     ];
   }
 

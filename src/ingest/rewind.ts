@@ -1,6 +1,14 @@
 import type { Context } from '../base/context.js';
 import { TxErrorsError } from '../base/errors.js';
-import { clip, countHeights, HeightCollector, heightsIn, union, type Ranges } from '../base/ranges.js';
+import {
+  clip,
+  countHeights,
+  HeightCollector,
+  heightAt,
+  heightsIn,
+  union,
+  type Ranges,
+} from '../base/ranges.js';
 import { getHeader } from '../flow/access-api.js';
 import { isCallFailure } from '../flow/call-error.js';
 import type { AccessNode } from '../sources/access-node.js';
@@ -92,14 +100,4 @@ async function isGone({ store, access }: RewindParts, height: number, head: numb
     if (height > head && isCallFailure(error, 'not_found', 'failed')) return true;
     return access.rethrowAsUnavailable(error);
   }
-}
-
-/** The height at a position among all those in `ranges`, counted from 0. */
-function heightAt(ranges: Ranges, position: number): number {
-  let skipped = 0;
-  for (const { from, to } of ranges) {
-    if (position - skipped <= to - from) return from + position - skipped;
-    skipped += to - from + 1;
-  }
-  throw new RangeError(`position ${position} is beyond the ranges`);
 }

@@ -2,7 +2,7 @@ import { groupBy } from '../base/collections.js';
 import { rangesOf, type HeightRange } from '../base/ranges.js';
 import type { Address } from '../flow/ids.js';
 import { heldHeights } from '../store/coverage.js';
-import type { Position } from '../store/store.js';
+import type { Position, StoreBackend } from '../store/store.js';
 import { Pace } from './pace.js';
 import { isOnDuty, type RetentionParts } from './parts.js';
 import { remove, STEP } from './removal.js';
@@ -41,39 +41,54 @@ export class AccountLimit {
       });
   }
 
-  /** From the newest failure down, by the search index. What that does not show counts for nobody, and stays. */
   private async pass(settledHead: number): Promise<void> {
     const { store, context } = this.parts;
-    const seen = new Map<Address, number>();
-    const countUp = (account: Address): number => {
-      const count = (seen.get(account) ?? 0) + 1;
-      seen.set(account, count);
-      return count;
-    };
-    for (const heights of windowsDownwards(heldHeights(await store.coverage()))) {
-      if (!isOnDuty(this.parts)) return this.lookAgain();
-      const rows = await store.readHistory(async (history) =>
-        history.unindexedUpTo === undefined ? history.accountsIn(heights) : undefined,
-      );
-      if (!rows) return this.lookAgain();
-      const surplus = rows.filter(
-        ({ accounts }) => accounts.length > 0 && Math.min(...accounts.map(countUp)) > this.perAccount,
-      );
-      const settled = surplus.filter(({ height }) => height <= settledHead);
-      if (settled.length < surplus.length) this.lookAgain();
+    for await (const found of surplusOfAccounts(store, this.perAccount)) {
+      if (!found || !isOnDuty(this.parts)) return this.lookAgain();
+      const settled = found.surplus.filter(({ height }) => height <= settledHead);
+      if (settled.length < found.surplus.length) this.lookAgain();
       for (let at = 0; at < settled.length && !context.signal.aborted; at += STEP.failures)
         await this.removeSurplus(settled.slice(at, at + STEP.failures));
     }
   }
 
   private removeSurplus(positions: readonly Position[]): Promise<void> {
-    const { protection, now } = this.parts;
+    const { protection, newest } = this.parts;
     const byHeight = groupBy(positions, ({ height }) => height);
-    return remove(this.parts, rangesOf(byHeight.keys()), (block) => {
+    return remove(this.parts, rangesOf(byHeight.keys()), '--retain-per-account', (block) => {
       const indexes = new Set(byHeight.get(block.height)?.map(({ index }) => index));
       if (!block.errors.some(({ index }) => indexes.has(index))) return block;
-      return protection.sift(block, now(), ({ index }) => indexes.has(index)).kept;
+      return protection.sift(block, newest.now, ({ index }) => indexes.has(index)).kept;
     });
+  }
+}
+
+/**
+ * The failures that are too old for all of their accounts, from the newest down, with how many were looked at.
+ * It goes by the search index, and gives undefined while that is being rebuilt. A failure without accounts stays.
+ */
+export async function* surplusOfAccounts(
+  store: StoreBackend,
+  perAccount: number,
+): AsyncGenerator<{ failures: number; surplus: Position[] } | undefined> {
+  const seen = new Map<Address, number>();
+  const countUp = (account: Address): number => {
+    const count = (seen.get(account) ?? 0) + 1;
+    seen.set(account, count);
+    return count;
+  };
+  for (const heights of windowsDownwards(heldHeights(await store.coverage()))) {
+    const rows = await store.readHistory(async (history) =>
+      history.unindexedUpTo === undefined ? history.accountsIn(heights) : undefined,
+    );
+    yield (
+      rows && {
+        failures: rows.length,
+        surplus: rows.filter(
+          ({ accounts }) => accounts.length > 0 && Math.min(...accounts.map(countUp)) > perAccount,
+        ),
+      }
+    );
   }
 }
 

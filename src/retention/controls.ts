@@ -8,12 +8,11 @@ import { describeHeld, pruned } from '../lookup/refusals.js';
 import type { KeepRuleBody, PinBody, RetentionControls } from '../schema/retention.js';
 import { isAmongRemoved } from '../store/coverage.js';
 import type { BlockRecord } from '../store/records.js';
+import type { Note } from '../store/store.js';
 import { currentProtection, type RetentionParts } from './parts.js';
-import { PIN_NOTE, RULE_NOTE } from './protection.js';
+import { noteOf, PIN_NOTE } from './protection.js';
 import { remove } from './removal.js';
 import { MAX_RULES, parseRule, type KeepRule } from './rules.js';
-
-const ruleNote = (name: string): string => RULE_NOTE + encodeURIComponent(name);
 
 export interface ControlParts extends RetentionParts {
   readonly lookup: Lookups;
@@ -51,8 +50,7 @@ export class Controls implements RetentionControls {
       if (old) checkChangeable(old);
       if (!old && rules.length >= MAX_RULES)
         throw invalidArgument(`there are ${MAX_RULES} rules already; delete one`);
-      const { source: __, ...stored } = rule.body;
-      await this.note(ruleNote(name), JSON.stringify(stored));
+      await this.note(noteOf(rule.body));
       return rule.body;
     });
   }
@@ -61,7 +59,7 @@ export class Controls implements RetentionControls {
     return this.turnstile.run(async () => {
       const body = await this.rule(name);
       checkChangeable(body);
-      await this.note(ruleNote(name), undefined);
+      await this.note({ ...noteOf(body), text: undefined });
       return body;
     });
   }
@@ -84,11 +82,11 @@ export class Controls implements RetentionControls {
     return this.turnstile.run(async () => {
       const { store, lookup } = this.parts;
       const block = (await store.summary(ref)) ?? (await lookup.block(ref));
-      await this.note(PIN_NOTE + block.id, String(block.height));
+      await this.note({ name: PIN_NOTE + block.id, text: String(block.height) });
       // A removal may have come just before the pin.
       const coverage = await store.coverage();
       if ((await store.summary(block.id)) || !isAmongRemoved(coverage, block.height)) return pinBody(block);
-      await this.note(PIN_NOTE + block.id, undefined);
+      await this.note({ name: PIN_NOTE + block.id, text: undefined });
       throw pruned(block.height, coverage);
     });
   }
@@ -96,17 +94,20 @@ export class Controls implements RetentionControls {
   unpin(ref: BlockRef): Promise<PinBody> {
     return this.turnstile.run(async () => {
       const pin = await this.pinOf(ref);
-      await this.note(PIN_NOTE + pin.block_id, undefined);
+      await this.note({ name: PIN_NOTE + pin.block_id, text: undefined });
       return pin;
     });
   }
 
   deleteBlock(ref: BlockRef, force: boolean): Promise<PinBody & { removed_failures: number }> {
     return this.turnstile.run(async () => {
-      const { store, context } = this.parts;
+      const { store, newest, log } = this.parts;
+      await newest.update();
       const height = typeof ref === 'number' ? ref : (await store.summary(ref))?.height;
       let found: { block: BlockRecord; refusal: string | undefined } | undefined;
-      await remove(this.parts, height === undefined ? [] : [{ from: height, to: height }], (block) => {
+      const heights = height === undefined ? [] : [{ from: height, to: height }];
+      // A deletion does not depend on any limit.
+      await remove({ ...this.parts, limits: {} }, heights, 'deleted on request', (block) => {
         if (ref !== block.height && ref !== block.id) return block;
         found = { block, refusal: this.whyProtected(block, force) };
         return found.refusal ? block : undefined;
@@ -118,23 +119,20 @@ export class Controls implements RetentionControls {
       }
       const { block, refusal } = found;
       if (refusal) throw new TxErrorsError('conflict', `block ${block.height} ${refusal}`);
-      context.logger.info(
-        { height: block.height, failures: block.errors.length },
-        'deleted a block on request',
-      );
+      log.flushIfDue();
       return { ...pinBody(block), removed_failures: block.errors.length };
     });
   }
 
-  private async note(name: string, text: string | undefined): Promise<void> {
-    await this.parts.writer.note({ name, text });
+  private async note(note: Note): Promise<void> {
+    await this.parts.writer.note(note);
     await currentProtection(this.parts);
   }
 
   private whyProtected(block: BlockRecord, force: boolean): string | undefined {
-    const { protection, now } = this.parts;
+    const { protection, newest } = this.parts;
     if (protection.pins.has(block.id)) return 'is pinned; delete the pin first';
-    const [rule] = force ? [] : protection.sift(block, now()).rules;
+    const [rule] = force ? [] : protection.sift(block, newest.now).rules;
     return rule && `is protected by rule ${quote(rule.body.name)}; add ?force=true to delete it all the same`;
   }
 }

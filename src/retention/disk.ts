@@ -1,4 +1,6 @@
 import { sleep } from '../base/clock.js';
+import type { HeightRange } from '../base/ranges.js';
+import type { Space } from '../store/store.js';
 import { Pace } from './pace.js';
 import { isOnDuty, type RetentionParts } from './parts.js';
 
@@ -48,7 +50,10 @@ export class Disk {
     let bytes = await this.compacted();
     while (bytes > TOO_NEAR * this.maxBytes && this.horizon <= settledHead && isOnDuty(this.parts)) {
       const { horizon } = this;
-      const higher = await this.horizonFreeing(1 - (TARGET * this.maxBytes) / bytes, settledHead);
+      const higher = await horizonFreeing(store, shareOverLimit(bytes, this.maxBytes), {
+        from: horizon,
+        to: settledHead,
+      });
       // Unless it was lowered meanwhile.
       if (this.horizon === horizon) this.horizon = higher;
       await prune();
@@ -75,17 +80,25 @@ export class Disk {
     const { clock, signal } = this.parts.context;
     return sleep(clock, BEFORE_COMPACTION_MS, signal);
   }
+}
 
-  /** A higher horizon, such that about this share of the store lies between the two. */
-  private async horizonFreeing(share: number, settledHead: number): Promise<number> {
-    const { store } = this.parts;
-    const wanted = Math.max(1, share * (await store.weightOf({ from: 0, to: Number.MAX_SAFE_INTEGER - 1 })));
-    let [low, high] = [this.horizon, settledHead];
-    while (low < high) {
-      const middle = low + Math.floor((high - low) / 2);
-      if ((await store.weightOf({ from: this.horizon, to: middle })) >= wanted) high = middle;
-      else low = middle + 1;
-    }
-    return low + 1;
+/** The share of a store of this size that the size limit removes. */
+export function shareOverLimit(bytes: number, maxBytes: number): number {
+  return 1 - (TARGET * maxBytes) / bytes;
+}
+
+/** A horizon above the first of `heights`, such that about this share of the store lies between the two. */
+export async function horizonFreeing(
+  store: Space,
+  share: number,
+  { from, to }: HeightRange,
+): Promise<number> {
+  const wanted = Math.max(1, share * (await store.weightOf({ from: 0, to: Number.MAX_SAFE_INTEGER - 1 })));
+  let [low, high] = [from, to];
+  while (low < high) {
+    const middle = low + Math.floor((high - low) / 2);
+    if ((await store.weightOf({ from, to: middle })) >= wanted) high = middle;
+    else low = middle + 1;
   }
+  return low + 1;
 }

@@ -1,5 +1,6 @@
 import { normalize, rangesOf, subtract, type Ranges } from '../base/ranges.js';
 import type { TimeSplit } from '../store/split-held.js';
+import type { Origin } from './newest.js';
 import type { Protection } from './protection.js';
 import { protectedTimes } from './rules.js';
 
@@ -9,6 +10,12 @@ export interface Limits {
   readonly durationMs?: number;
   readonly perAccount?: number;
   readonly bytes?: number;
+}
+
+/** The same for equal limits. Undefined if there are none. */
+export function textOfLimits({ blocks, durationMs, perAccount, bytes }: Limits): string | undefined {
+  const text = JSON.stringify({ blocks, durationMs, perAccount, bytes });
+  return text === '{}' ? undefined : text;
 }
 
 /** Searches the store, or before indexing begins the Access node. */
@@ -22,8 +29,7 @@ export interface Horizons {
 
 export async function horizonsOf(
   { blocks, durationMs }: Limits,
-  head: number,
-  now: number,
+  { height: head, time: now }: Origin,
   split: SplitByTime,
 ): Promise<Horizons> {
   const { last = -1 } = durationMs === undefined ? {} : await split((time) => time < now - durationMs);

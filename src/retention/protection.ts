@@ -1,12 +1,11 @@
-import { invalidArgument } from '../base/errors.js';
 import { tryParseJson } from '../base/json.js';
 import { isWithin, overlap } from '../base/ranges.js';
 import { quote } from '../base/text.js';
-import type { Id } from '../flow/ids.js';
+import type { BlockHeader, Id } from '../flow/ids.js';
 import type { BlockRange } from '../query/range.js';
 import { blockFields, entryBody } from '../search/bodies.js';
 import { keepingOnly, type BlockRecord, type Entry } from '../store/records.js';
-import type { NoteReader, Notes } from '../store/store.js';
+import type { Note, Notes } from '../store/store.js';
 import { protectedTimes, readRule, type KeepRule } from './rules.js';
 
 export interface Verdict {
@@ -20,41 +19,53 @@ export const RULE_NOTE = 'rule/';
 /** The rules of the last `--keep-rules` file. */
 export const FILE_RULE_NOTE = 'file-rule/';
 export const PIN_NOTE = 'pin/';
+/** Is left by an import, whose blocks no start has counted yet. */
+export const IMPORTED_NOTE = 'retention/imported';
+/** The limits that the store last ran with. */
+export const LIMITS_NOTE = 'retention/limits';
 
-/** The rules and pins in force: those of the file, and those among the store's notes. Limits remove; only this protects. */
+/** The rules and pins in force, and the limits that go with them. All are among the store's notes. */
 export class Protection {
-  rules: readonly KeepRule[];
+  rules: readonly KeepRule[] = [];
   /** From block ids to heights. */
   pins: ReadonlyMap<Id, number> = new Map();
+  /** The text of `LIMITS_NOTE`. */
+  rememberedLimits: string | undefined;
   /** Is told the lowest height at which something may have lost its protection. */
   onLoosened: (height: number) => void = () => undefined;
   private notes: Notes | undefined;
-  /** By their texts. */
+  /** By the names and texts of their notes. */
   private stored = new Map<string, KeepRule>();
 
-  constructor(private readonly ofFile: readonly KeepRule[]) {
-    this.rules = ofFile;
-  }
-
   /** Fails, and changes nothing, if a rule among the notes cannot be used. */
-  readonly adopt = (notes: Notes): void => {
-    if (notes === this.notes) return;
+  readonly adopt = (notes: Notes): this => {
+    if (notes === this.notes) return this;
     const pins = new Map<Id, number>();
     const stored = new Map<string, KeepRule>();
     for (const [name, text] of notes) {
       if (name.startsWith(PIN_NOTE)) pins.set(name.slice(PIN_NOTE.length), Number(text));
-      if (name.startsWith(RULE_NOTE))
-        stored.set(
-          text,
-          this.stored.get(text) ?? readRule(tryParseJson(text), 'admin', `${quote(name)} in the store`),
-        );
+      const source = name.startsWith(RULE_NOTE) ? 'admin' : name.startsWith(FILE_RULE_NOTE) && 'file';
+      if (!source) continue;
+      const key = `${name} ${text}`;
+      stored.set(
+        key,
+        this.stored.get(key) ?? readRule(tryParseJson(text), source, `${quote(name)} in the store`),
+      );
     }
-    let loosenedFrom = [...this.stored.keys()].every((text) => stored.has(text)) ? Infinity : 0;
+    let loosenedFrom = [...this.stored.keys()].every((key) => stored.has(key)) ? Infinity : 0;
     for (const [id, height] of this.pins) if (!pins.has(id)) loosenedFrom = Math.min(loosenedFrom, height);
     [this.notes, this.pins, this.stored] = [notes, pins, stored];
-    this.rules = [...this.ofFile, ...stored.values()];
+    this.rules = [...stored.values()];
+    this.rememberedLimits = notes.get(LIMITS_NOTE);
     if (loosenedFrom < Infinity) this.onLoosened(loosenedFrom);
+    return this;
   };
+
+  protects(block: BlockHeader, entry: Entry, now: number): boolean {
+    const inForce = this.inForce(block, now);
+    if (this.pins.has(block.id) || (entry.placeholder && inForce.length > 0)) return true;
+    return saverOf(block, entry, inForce) !== undefined;
+  }
 
   /** Whether anything could be protected in blocks of these heights and times. */
   mayProtect({ heights, times }: BlockRange, now: number): boolean {
@@ -69,35 +80,35 @@ export class Protection {
   sift(block: BlockRecord, now: number, isOverLimit?: (entry: Entry) => boolean): Verdict {
     const savers = new Set<KeepRule>();
     if (this.pins.has(block.id)) return { kept: block, rules: savers };
-    const time = block.timestamp.getTime();
-    const inForce = this.rules.filter((rule) => isWithin(protectedTimes(rule, now), time));
+    const inForce = this.inForce(block, now);
     // Until it is repaired, nobody can say what a rule would match in it.
     if (block.state === 'placeholder')
       return { kept: isOverLimit || inForce.length > 0 ? block : undefined, rules: new Set(inForce) };
 
-    const fields = blockFields(block);
     const kept = keepingOnly(block, (entry) => {
       if (isOverLimit && !isOverLimit(entry)) return true;
-      if (inForce.length === 0) return false;
-      const body = entryBody(fields, entry);
-      const saver = inForce.find(
-        ({ selection }) => (selection.needsAccounts && !entry.accounts) || selection.matches(body),
-      );
+      const saver = saverOf(block, entry, inForce);
       if (saver) savers.add(saver);
       return saver !== undefined;
     });
     return { kept, rules: savers };
   }
+
+  private inForce({ timestamp }: BlockHeader, now: number): KeepRule[] {
+    return this.rules.filter((rule) => isWithin(protectedTimes(rule, now), timestamp.getTime()));
+  }
 }
 
-/** The rules of the file, with the rules and pins that the store keeps. Fails if any of them cannot be used. */
-export async function loadProtection(store: NoteReader, ofFile: readonly KeepRule[]): Promise<Protection> {
-  const protection = new Protection(ofFile);
-  protection.adopt(await store.notes());
-  const names = new Set(ofFile.map(({ body }) => body.name));
-  const twin = protection.rules.find(({ body }) => body.source === 'admin' && names.has(body.name));
-  if (!twin) return protection;
-  throw invalidArgument(
-    `rule ${quote(twin.body.name)} is in --keep-rules, and was also made through the admin listener; rename it in the file`,
+function saverOf(block: BlockHeader, entry: Entry, rules: readonly KeepRule[]): KeepRule | undefined {
+  if (rules.length === 0) return undefined;
+  const body = entryBody(blockFields(block), entry);
+  return rules.find(
+    ({ selection }) => (selection.needsAccounts && !entry.accounts) || selection.matches(body),
   );
+}
+
+/** The note that keeps a rule in the store. */
+export function noteOf({ source, ...stored }: KeepRule['body']): Note {
+  const prefix = source === 'file' ? FILE_RULE_NOTE : RULE_NOTE;
+  return { name: prefix + encodeURIComponent(stored.name), text: JSON.stringify(stored) };
 }

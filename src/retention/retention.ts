@@ -1,20 +1,31 @@
 import { Wakeup } from '../base/concurrency.js';
 import { messageOf } from '../base/errors.js';
-import { formatRanges, type HeightRange } from '../base/ranges.js';
+import { clip, formatRanges, subtract, union, type HeightRange, type Ranges } from '../base/ranges.js';
 import { headOf, missingHeights } from '../store/coverage.js';
 import { splitHeld } from '../store/split-held.js';
 import type { Coverage } from '../store/store.js';
 import { AccountLimit } from './account-limit.js';
 import { ChangeFollower } from './changes.js';
 import { Disk } from './disk.js';
-import { horizonsOf, notWorthFetching, type Horizons, type Limits, type SplitByTime } from './limits.js';
-import { currentProtection, isOnDuty, type RetentionParts } from './parts.js';
+import { RemovalGuard, type Start } from './guard.js';
+import {
+  horizonsOf,
+  notWorthFetching,
+  textOfLimits,
+  type Horizons,
+  type Limits,
+  type SplitByTime,
+} from './limits.js';
+import type { Origin } from './newest.js';
+import { currentProtection, hasOtherLimits, isOnDuty, type RetentionParts } from './parts.js';
 import { Sweeper } from './sweeper.js';
 
 const TICK_MS = 1000;
 
-/** The one engine behind all limits. It keeps nothing on disk: what is left to do follows from the store. */
+/** The one engine behind all limits. It keeps no progress on disk: what is left to do follows from the store. */
 export class Retention {
+  readonly guard: RemovalGuard;
+  private readonly limits: Limits;
   private readonly sweeper: Sweeper;
   private readonly ageSweeper: Sweeper;
   private readonly disk: Disk;
@@ -25,11 +36,15 @@ export class Retention {
   /** The head of a tick or two ago. Nothing above it is removed, so that streams at the tip get every block. */
   private heads: { settled: number; latest: number; at: number } | undefined;
   private trouble: string | undefined;
+  private isOverruled = false;
 
   constructor(
-    readonly limits: Limits,
+    start: Start,
     private readonly parts: RetentionParts,
   ) {
+    const { limits } = parts;
+    this.limits = limits;
+    this.guard = new RemovalGuard(start, parts);
     this.sweeper = new Sweeper(parts);
     this.ageSweeper = new Sweeper(parts, limits.durationMs);
     this.disk = new Disk(limits.bytes ?? Infinity, parts);
@@ -40,14 +55,21 @@ export class Retention {
   }
 
   get hasLimits(): boolean {
-    return Object.values(this.limits).some((limit) => limit !== undefined);
+    return textOfLimits(this.limits) !== undefined;
+  }
+
+  /** It has limits, and they are the ones that the store remembers. */
+  get appliesLimits(): boolean {
+    return this.hasLimits && !hasOtherLimits(this.parts);
   }
 
   /** Runs until shutdown. */
   async run(): Promise<void> {
-    const { logger, signal } = this.parts.context;
+    const { log, context } = this.parts;
+    const { logger, signal } = context;
     for (; !signal.aborted; await this.wakeup.wait(TICK_MS, signal)) {
       try {
+        if (this.hasLimits) await this.noticeOtherLimits();
         if (isOnDuty(this.parts)) await this.enforce();
         this.trouble = undefined;
       } catch (error) {
@@ -55,7 +77,19 @@ export class Retention {
           logger.error({ error: messageOf(error) }, 'retention cannot go on for now');
         this.trouble = messageOf(error);
       }
+      log.flushIfDue();
     }
+    log.flush();
+  }
+
+  private async noticeOtherLimits(): Promise<void> {
+    await currentProtection(this.parts);
+    if (!this.appliesLimits && !this.isOverruled)
+      this.parts.context.logger.warn(
+        {},
+        'another process was started with other limits or fewer rules, so this one removes nothing; restart it with the same',
+      );
+    this.isOverruled = !this.appliesLimits;
   }
 
   /** Something may have lost its protection, at this height or above. */
@@ -71,25 +105,48 @@ export class Retention {
   async enforce(): Promise<void> {
     await currentProtection(this.parts);
     const coverage = await (this.hasLimits ? this.catchUp() : this.parts.store.coverage());
-    // A lookup can store a block far above the intended range, and must not age the others by that.
-    const head = Math.min(headOf(coverage) ?? -1, coverage.intended?.to ?? Infinity);
-    const settledHead = this.settle(head);
-    const { byCount, byAge } = await horizonsOf(this.limits, head, this.parts.now(), this.split);
+    const settledHead = this.settle(Math.min(headOf(coverage) ?? -1, coverage.intended?.to ?? Infinity));
+    if (this.hasLimits) await this.parts.newest.update();
+    const { byCount, byAge } = await horizonsOf(this.limits, this.parts.newest.origin(), this.split);
     const horizons = { byCount: Math.min(byCount, settledHead + 1), byAge: Math.min(byAge, settledHead + 1) };
     await this.pruneBelow(horizons);
     await this.accountLimit?.enforce(settledHead);
     await this.disk.tend(settledHead, () => this.pruneBelow(horizons));
   }
 
-  /** Before indexing begins: marks the heights of the network that would be fetched only to be pruned. */
-  async skipExpired(served: HeightRange, split: SplitByTime): Promise<void> {
-    if (this.parts.membership?.isRetentionAgreed === false) return;
-    const { byCount, byAge } = await horizonsOf(this.limits, served.to, this.parts.now(), split);
-    const skipped = await this.markUseless({ from: served.from, to: Math.max(byCount, byAge) - 1 }, split);
-    if (skipped)
-      this.parts.context.logger.info(
-        { heights: skipped },
+  /**
+   * Before indexing begins: skips the heights of the network that would be fetched only to be pruned, and takes back
+   * what earlier limits have skipped. This may go by the reported `head`, because it removes nothing.
+   */
+  async skipExpired(served: HeightRange, head: Origin, split: SplitByTime): Promise<void> {
+    const { store, writer, newest, context } = this.parts;
+    if (hasOtherLimits(this.parts)) return;
+    let isCutShort = false as boolean;
+    const wholeSplit: SplitByTime = async (isEarly) => {
+      const found = await split(isEarly);
+      isCutShort ||= found.isCutShort === true;
+      return found;
+    };
+    const origin = (await newest.update()).origin(head);
+    const { byCount, byAge } = await horizonsOf(this.limits, { ...origin, height: head.height }, wholeSplit);
+    const expired = { from: served.from, to: Math.max(byCount, byAge) - 1 };
+    const coverage = await store.coverage();
+    const skipped = clip(coverage.skipped ?? [], { from: served.from, to: Infinity });
+    const unfetched = union(missingHeights(coverage, expired), clip(skipped, expired));
+    const useless = await this.uselessAmong(unfetched, origin.time, wholeSplit);
+    // How much fits under a size limit is known only once the store is full.
+    const keepsSkipped = isCutShort || (this.limits.bytes !== undefined && !this.guard.hasNewLimits);
+    const [skip, unskip] = [subtract(useless, skipped), keepsSkipped ? [] : subtract(skipped, useless)];
+    if (skip.length + unskip.length > 0) await writer.skip(skip, unskip);
+    if (skip.length > 0)
+      context.logger.info(
+        { heights: formatRanges(skip) },
         'not fetching history that the limits would remove',
+      );
+    if (unskip.length > 0)
+      context.logger.info(
+        { heights: formatRanges(unskip) },
+        'history that earlier limits skipped is wanted again',
       );
   }
 
@@ -109,32 +166,26 @@ export class Retention {
 
   /** The size limit's horizon is read at the last moment, because a deleted rule lowers it. */
   private async pruneBelow({ byCount, byAge }: Horizons): Promise<void> {
-    const coverage = await this.parts.store.coverage();
-    if (coverage.intended)
-      await this.markUseless(
-        { from: coverage.intended.from, to: Math.max(byCount, byAge, this.disk.horizon) - 1 },
-        this.split,
-      );
-    await this.sweeper.sweepBelow(Math.max(byCount, this.disk.horizon));
-    await this.ageSweeper.sweepBelow(byAge);
+    const { store, writer, newest } = this.parts;
+    const coverage = await store.coverage();
+    const to = Math.max(byCount, byAge, this.disk.horizon) - 1;
+    const expired = coverage.intended && { from: coverage.intended.from, to };
+    const useless = await this.uselessAmong(missingHeights(coverage, expired), newest.now, this.split);
+    if (useless.length > 0) await writer.skip(useless);
+    const reason = this.disk.horizon > byCount ? '--max-db-size' : '--retain-blocks';
+    await this.sweeper.sweepBelow(Math.max(byCount, this.disk.horizon), reason);
+    await this.ageSweeper.sweepBelow(byAge, '--retain-duration');
   }
 
-  /** Resolves with the heights that it has marked, for people. */
-  private async markUseless(expired: HeightRange, split: SplitByTime): Promise<string | undefined> {
-    const { store, writer, protection, now } = this.parts;
+  private async uselessAmong(expired: Ranges, now: number, split: SplitByTime): Promise<Ranges> {
+    const { protection } = this.parts;
     const { rules, pins } = protection;
-    const useless = await notWorthFetching(
-      missingHeights(await store.coverage(), expired),
-      protection,
-      now(),
-      split,
-    );
-    if (useless.length === 0) return undefined;
+    const useless = await notWorthFetching(expired, protection, now, split);
+    if (useless.length === 0) return useless;
     // A rule or a pin that came meanwhile may want them.
     await currentProtection(this.parts);
-    if (protection.rules !== rules || protection.pins !== pins) return this.markUseless(expired, split);
-    await writer.markPruned(useless);
-    return formatRanges(useless);
+    const isUnchanged = protection.rules === rules && protection.pins === pins;
+    return isUnchanged ? useless : this.uselessAmong(expired, now, split);
   }
 
   private readonly split: SplitByTime = (isEarly) =>

@@ -2,8 +2,8 @@ import { clip, normalize, union, type HeightRange, type Ranges } from '../base/r
 import type { BlockRecord } from '../store/records.js';
 import type { PartitionContents } from '../store/store.js';
 import { Pace } from './pace.js';
-import { isOnDuty, type RetentionParts } from './parts.js';
-import { countRemoved, remove, STEP } from './removal.js';
+import { hasOtherLimits, isOnDuty, type RetentionParts } from './parts.js';
+import { remove, STEP } from './removal.js';
 
 /** An empty stretch of up to this length goes with the step after it, which lets its ranges be joined. */
 const LEAD_HEIGHTS = 4096;
@@ -22,7 +22,7 @@ export class Sweeper {
   constructor(
     private readonly parts: RetentionParts,
     /** Younger blocks stay. A horizon that was found by time is too high where times are out of order. */
-    private readonly minAgeMs = -Infinity,
+    private readonly minAgeMs?: number,
   ) {
     this.rereading = new Pace(parts.context.clock);
   }
@@ -36,27 +36,29 @@ export class Sweeper {
     this.sweptBelow = Math.min(this.sweptBelow, height);
   }
 
-  async sweepBelow(horizon: number): Promise<void> {
-    if (this.parts.now() < this.expiry.at || !this.rereading.isRested) return this.sweep(horizon);
+  /** `reason` names the limit, for the log. */
+  async sweepBelow(horizon: number, reason: string): Promise<void> {
+    if (this.parts.newest.now < this.expiry.at || !this.rereading.isRested)
+      return this.sweep(horizon, reason);
     this.lookAgainFrom(this.expiry.height);
     this.expiry = { at: Infinity, height: Infinity };
-    return this.rereading.run(() => this.sweep(horizon));
+    return this.rereading.run(() => this.sweep(horizon, reason));
   }
 
-  private async sweep(horizon: number): Promise<void> {
+  private async sweep(horizon: number, reason: string): Promise<void> {
     const below = { from: 0, to: horizon - 1 };
     const todo = union(clip(this.changed, below), normalize([{ ...below, from: this.sweptBelow }]));
     this.changed = [];
     this.sweptBelow = horizon;
     try {
-      if (todo.length > 0) await this.dropPartitions(todo, horizon);
+      if (todo.length > 0) await this.dropPartitions(todo, horizon, reason);
       for (const { from, to } of todo) {
         for (
           let step = await this.stepIn({ from, to });
           step;
           step = await this.stepIn({ from: step.to + 1, to })
         )
-          await remove(this.parts, [step], (block) => this.keep(block));
+          await remove(this.parts, [step], reason, (block) => this.keep(block));
       }
       if (!isOnDuty(this.parts)) this.lookAgainFrom(todo[0]?.from ?? Infinity);
     } catch (error) {
@@ -66,24 +68,27 @@ export class Sweeper {
   }
 
   /** A partition below the horizon in which nothing could be protected goes whole, without being read. */
-  private async dropPartitions(todo: Ranges, horizon: number): Promise<void> {
-    const { store, writer, protection, now, context } = this.parts;
+  private async dropPartitions(todo: Ranges, horizon: number, reason: string): Promise<void> {
+    const { store, writer, protection, newest, log } = this.parts;
     for (const heights of await store.partitions()) {
       if (heights.to >= horizon || clip(todo, heights).length === 0 || !isOnDuty(this.parts)) continue;
       let unwanted: PartitionContents | undefined;
+      await newest.rememberIfAmong([heights], writer);
       await writer.drop({
         heights,
         isUnwanted: (contents, notes) => {
           const { times } = contents;
           protection.adopt(notes);
           const isWanted =
-            now() - times.to <= this.minAgeMs || protection.mayProtect({ heights, times }, now());
+            hasOtherLimits(this.parts) ||
+            this.isYoung(times.to) ||
+            protection.mayProtect({ heights, times }, newest.now);
           unwanted = isWanted ? undefined : contents;
           return !isWanted;
         },
       });
       if (unwanted && !(await store.partitions()).some(({ from }) => from === heights.from))
-        countRemoved(context, unwanted);
+        log.add({ ...unwanted, heights }, reason);
     }
   }
 
@@ -103,14 +108,18 @@ export class Sweeper {
   }
 
   private keep(block: BlockRecord): BlockRecord | undefined {
-    const [now, time] = [this.parts.now(), block.timestamp.getTime()];
-    if (now - time <= this.minAgeMs) {
-      this.lookAgainAt(time + this.minAgeMs + 1, block.height);
+    const [now, time] = [this.parts.newest.now, block.timestamp.getTime()];
+    if (this.isYoung(time)) {
+      this.lookAgainAt(time + (this.minAgeMs ?? 0) + 1, block.height);
       return block;
     }
     const { kept, rules } = this.parts.protection.sift(block, now);
     this.lookAgainAt(time + Math.min(...[...rules].map(({ retainMs }) => retainMs)), block.height);
     return kept;
+  }
+
+  private isYoung(time: number): boolean {
+    return this.minAgeMs !== undefined && this.parts.newest.now - time <= this.minAgeMs;
   }
 
   private lookAgainAt(at: number, height: number): void {

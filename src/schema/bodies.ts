@@ -158,6 +158,7 @@ export const StatusBody = Type.Object(
     contiguous_height: orNull(height('Nothing in the intended range is left to fill up to here')),
     intended_range: orNull(RangeBody),
     complete_blocks: Type.Integer(),
+    unchecked_blocks: Type.Integer({ description: "Complete blocks that rest on one node's word" }),
     placeholder_blocks: Type.Integer(),
     missing_blocks: Type.Integer({ description: 'Heights of the intended range that were not tried yet' }),
     partial_blocks: Type.Integer({ description: 'Heights among which some entries were removed' }),

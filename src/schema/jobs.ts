@@ -10,7 +10,7 @@ export interface BackfillRequest extends RangeRequest {
   /** Unless given, every node in its usual order. */
   readonly executionNodeIds?: readonly Id[];
   readonly rewrite?: boolean;
-  /** Cross-check even if the instance does not as a rule. */
+  /** Unless given, as the instance does. */
   readonly crossCheck?: boolean;
   /** Add accounts even if the instance does not as a rule. */
   readonly indexAccounts?: boolean;

@@ -14,6 +14,7 @@ import type { Upstream } from './upstream.js';
 
 const RECEIPTS_WAIT_MS = 1000;
 const LARGE_JUMP = 100;
+const HEAD_TRIES = 4;
 
 export interface LocatedBlock {
   readonly header: BlockHeader;
@@ -52,12 +53,19 @@ export class AccessNode {
     return this.upstream.caller({ priority, signal: this.context.signal });
   }
 
+  /** The head never goes back and widens the store's range for good, so a new one counts only once it is confirmed. */
   async sealedHeader(): Promise<BlockHeader> {
-    const ask = (): Promise<api.ReportedHeader> => api.getSealedHeader(this.caller('chain'));
-    // The first head has no earlier one to be checked against, and limits remove what lies far below it.
-    // Two nodes behind a balancer may rightly differ, so the lower counts, and the way up is checked later.
-    const [first, second = first] = await Promise.all([ask(), this.head ? undefined : ask()]);
-    return this.accept(second.height < first.height ? second : first, true);
+    for (let tries = 1; ; tries++) {
+      const reported = await api.getSealedHeader(this.caller('chain'));
+      const { id, height = -1 } = this.head ?? {};
+      const isNews = reported.height > height || (reported.height === height && reported.id !== id);
+      if (!isNews || (await this.hasAtItsHeight(reported))) return this.accept(reported, true);
+      if (tries === HEAD_TRIES)
+        throw new CallError(
+          'invalid_reply',
+          `it names a head at height ${reported.height}, but lacks that block`,
+        );
+    }
   }
 
   async locate(block: BlockRef, priority: Priority): Promise<LocatedBlock> {
@@ -115,6 +123,13 @@ export class AccessNode {
     throw new TxErrorsError('unavailable', message + advice, { cause: error });
   };
 
+  // It is asked twice if need be, because a balancer may pass one call to a node that lags.
+  private async hasAtItsHeight({ id, height }: BlockHeader): Promise<boolean> {
+    const ask = (): Promise<BlockHeader | undefined> =>
+      api.getHeader(this.caller('chain'), height).catch(orNothing('not_found', 'failed', 'invalid_reply'));
+    return ((await ask()) ?? (await ask()))?.id === id;
+  }
+
   // Old nodes give no status, and others go by height alone: a block on a fork that was left reads as sealed.
   private async isSealed(
     header: api.ReportedHeader,
@@ -156,8 +171,8 @@ export class AccessNode {
         : `another network has taken over ${this.upstream.name}`;
       throw new ChainReplacedError(`${change}; ${cause}`);
     }
-    // The head never goes back and widens the store's range for good, so one wrong reply must not set it.
-    if (next.height - last.height > LARGE_JUMP && (await api.getHeader(call, next.height)).id !== next.id) {
+    // A header that was asked for by its height can move the head too.
+    if (next.height - last.height > LARGE_JUMP && !(await this.hasAtItsHeight(next))) {
       throw new CallError('invalid_reply', `it names two blocks for height ${next.height}`);
     }
   }

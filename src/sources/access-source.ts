@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { within } from '../base/clock.js';
-import { getBlockResults } from '../flow/access-api.js';
-import { CallError, invalidReply } from '../flow/call-error.js';
+import { getBlockResults, getResultByIndex, type TransactionResult } from '../flow/access-api.js';
+import { CallError, invalidReply, isCallFailure } from '../flow/call-error.js';
 import type { Call } from '../flow/connection.js';
 import { ZERO_ID, type Id } from '../flow/ids.js';
 import { TransactionStatus } from '../flow/protos.js';
@@ -53,21 +53,33 @@ export class AccessSource extends Source {
     }
   }
 
+  /**
+   * In a local mode, the list of results gives an id that failed twice its later text both times.
+   * The call by index has each right, so the earlier ones are asked for again.
+   */
+  async withOwnTexts(entries: readonly Entry[], question: Question, signal: AbortSignal): Promise<Entry[]> {
+    const latest = new Map(entries.map((entry) => [entry.transactionId, entry]));
+    const call = this.upstream.caller({ priority: question.priority, signal });
+    const withOwnText = async (entry: Entry): Promise<Entry> => {
+      const { transactionId, index, errorMessage, placeholder } = entry;
+      const later = latest.get(transactionId);
+      if (placeholder || later === entry || later?.errorMessage !== errorMessage) return entry;
+      try {
+        const result = await getResultByIndex(call, question.header.id, index);
+        if (result.failed && (result.transactionId ?? transactionId) === transactionId)
+          return entryOf(transactionId, index, result.errorMessage);
+      } catch (error) {
+        if (!isCallFailure(error)) throw error;
+        // A node without that call has no local mode either.
+        if (error.kind === 'unimplemented') return entry;
+      }
+      return placeholderEntry(transactionId, index);
+    };
+    return Promise.all(entries.map(withOwnText));
+  }
+
   protected async fetch(call: Call, { header, isSealed }: Question): Promise<Entry[]> {
-    const results = await getBlockResults(call, header.id);
-    const isFinal = ({ status }: { status: number }): boolean =>
-      status === TransactionStatus.sealed || (!isSealed && status === TransactionStatus.executed);
-    // Every block has a system transaction, and a result that is not executed yet looks like a success.
-    if (results.length === 0 || !results.every(isFinal)) {
-      throw new CallError('not_found', 'its results are empty or not all sealed');
-    }
-    return results.flatMap(({ transactionId, failed, errorMessage }, index) => {
-      if (!failed) return [];
-      if (!transactionId) throw invalidReply(`the failed result at index ${index} has no transaction id`);
-      if (errorMessage === '' || errorMessage === PLACEHOLDER_TEXT)
-        return [placeholderEntry(transactionId, index)];
-      return [{ transactionId, index, errorMessage, executorId: ZERO_ID, placeholder: false }];
-    });
+    return failuresIn(await getBlockResults(call, header.id), isSealed);
   }
 
   protected probe(call: Call, blockId: Id): Promise<unknown> {
@@ -86,4 +98,24 @@ export class AccessSource extends Source {
     );
     return call;
   }
+}
+
+/** The failures among all results of a block. Fails with a `CallError` unless the results are final. */
+export function failuresIn(results: readonly TransactionResult[], isSealed: boolean): Entry[] {
+  const isFinal = ({ status }: TransactionResult): boolean =>
+    status === TransactionStatus.sealed || (!isSealed && status === TransactionStatus.executed);
+  // Every block has a system transaction, and a result that is not executed yet looks like a success.
+  if (results.length === 0 || !results.every(isFinal)) {
+    throw new CallError('not_found', 'its results are empty or not all sealed');
+  }
+  return results.flatMap(({ transactionId, failed, errorMessage }, index) => {
+    if (!failed) return [];
+    if (!transactionId) throw invalidReply(`the failed result at index ${index} has no transaction id`);
+    return [entryOf(transactionId, index, errorMessage)];
+  });
+}
+
+function entryOf(transactionId: Id, index: number, errorMessage: string): Entry {
+  if (errorMessage === '' || errorMessage === PLACEHOLDER_TEXT) return placeholderEntry(transactionId, index);
+  return { transactionId, index, errorMessage, executorId: ZERO_ID, placeholder: false };
 }

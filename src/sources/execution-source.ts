@@ -2,7 +2,12 @@ import type { Context } from '../base/context.js';
 import { getBlockResults, getUserTransactionIds } from '../flow/access-api.js';
 import { CallError, isCallFailure, orNothing } from '../flow/call-error.js';
 import type { Call } from '../flow/connection.js';
-import { getErrorMessages, getExecutionResults, type ReportedFailure } from '../flow/execution-api.js';
+import {
+  getErrorMessages,
+  getExecutionResults,
+  getSealedHead,
+  type ReportedFailure,
+} from '../flow/execution-api.js';
 import type { Id } from '../flow/ids.js';
 import type { Outcome } from '../flow/outcome.js';
 import type { Entry } from '../store/records.js';
@@ -26,6 +31,11 @@ export class ExecutionSource extends Source {
   ) {
     super(upstream, onRecovery, context);
     this.guard = new EmptyListGuard(upstream.connection);
+  }
+
+  /** Undefined if the node does not say. */
+  sealedHead(signal: AbortSignal): Promise<{ id: Id; height: number } | undefined> {
+    return getSealedHead(this.upstream.caller({ priority: 'tip', signal })).catch(orNothing());
   }
 
   protected async fetch(call: Call, question: Question, signal: AbortSignal): Promise<Entry[]> {

@@ -16,6 +16,8 @@ const spareControllers: AbortController[] = [];
 export class HedgedQuery {
   /** Why each node that was asked gave no answer. */
   readonly failures: CallError[] = [];
+  /** The nodes that have answered or failed. */
+  readonly heard = new Set<ExecutionSource>();
   private readonly controller = spareControllers.pop() ?? new AbortController();
   private readonly slowSources = new Set<ExecutionSource>();
   private onSlow = (): void => undefined;
@@ -69,13 +71,13 @@ export class HedgedQuery {
         this.onSlow();
       };
       try {
-        return await source.ask(this.question, {
-          signal,
-          isWanted,
-          onSlow: { afterMs: this.hedgeDelayMs, action },
-        });
+        const onSlow = { afterMs: this.hedgeDelayMs, action };
+        const entries = await source.ask(this.question, { signal, isWanted, onSlow });
+        this.heard.add(source);
+        return entries;
       } catch (error) {
         if (!isCallFailure(error)) throw error;
+        if (error.kind !== 'cancelled') this.heard.add(source);
         if (error.kind === 'cancelled' && !isWanted()) this.candidates.putBack(source);
         else this.failures.push(error);
       } finally {

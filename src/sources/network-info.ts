@@ -92,6 +92,8 @@ async function findFirstHeight(
   head: number,
   guess: number,
 ): Promise<{ firstHeight: number; refusalBelow: string }> {
+  // Under a wrong head every height would look absent.
+  await getHeader(call, head);
   let absent = { height: -1, refusal: '' };
   let present = head;
   for (

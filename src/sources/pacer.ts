@@ -4,15 +4,24 @@ import { CallError, type CallFailure } from '../flow/call-error.js';
 
 /**
  * In the order served. `chain` is for following the head, and `tip` for its blocks, which no flood of lookups
- * can hold up. History and repairs wait for all those, and the headers of further history come last.
+ * can hold up. History and repairs wait for all those, and the headers of further history wait for them.
+ * `witness` is for calls that have a pacer of their own, and share only the ceilings with the others.
  */
-const PRIORITIES = ['chain', 'tip', 'lookup', 'background', 'prefetch'] as const;
+const PRIORITIES = ['chain', 'tip', 'lookup', 'background', 'prefetch', 'witness'] as const;
 
 export type Priority = (typeof PRIORITIES)[number];
 
 export interface Ceilings {
   readonly maxInFlight: number;
   readonly maxRequestsPerSecond: number | undefined;
+}
+
+/**
+ * How many blocks of history to work on at once. It is more than the nodes are sent, so that calls go on while
+ * a commit is synced, but so few that none waits long for our own rate ceiling, and so goes without its witness.
+ */
+export function blocksInFlight({ maxInFlight, maxRequestsPerSecond = Infinity }: Ceilings): number {
+  return Math.min(3 * maxInFlight, Math.ceil(2 * maxRequestsPerSecond));
 }
 
 export interface Turn {
@@ -28,6 +37,8 @@ interface Waiter extends Turn {
 }
 
 const FIRST_LIMIT = 8;
+/** Witness calls leave this share of the places to the others. */
+const SPARED_BY_WITNESS = 1 / 8;
 const SMOOTHING = 0.2;
 /** A node is slowing down when it takes this much longer than at its best. */
 const SLOW = { factor: 2, plusMs: 50, shrinkTo: 0.75 };
@@ -40,6 +51,7 @@ const TIMER_SLACK_MS = 2;
 export class Pacer {
   private limit: number;
   private inFlight = 0;
+  private witnessCalls = 0;
   private followsChain = false;
   private lastShrinkAt = -Infinity;
   private nextStartAt = -Infinity;
@@ -54,6 +66,7 @@ export class Pacer {
     lookup: new Set(),
     background: new Set(),
     prefetch: new Set(),
+    witness: new Set(),
   };
 
   constructor(
@@ -68,7 +81,7 @@ export class Pacer {
     return Math.floor(this.limit);
   }
 
-  /** Resolves with the time at which the call may start. Each success needs one `release`. */
+  /** Resolves with the time at which the call may start. Each success needs one `release`, or `releaseWitness`. */
   acquire(turn: Turn): Promise<number> {
     return new Promise((resolve, reject) => {
       this.followsChain ||= turn.priority === 'chain';
@@ -99,6 +112,11 @@ export class Pacer {
     else if (failure === 'timeout') this.shrink(startedAt, 0.5);
     else if (!failure || failure === 'not_found') this.onAnswer(method, startedAt, !failure);
     this.inFlight--;
+    this.admitWaiters();
+  }
+
+  releaseWitness(): void {
+    this.witnessCalls--;
     this.admitWaiters();
   }
 
@@ -153,7 +171,7 @@ export class Pacer {
     this.cancelTimer = undefined;
     const { maxRequestsPerSecond = Infinity } = this.ceilings;
     for (let waiter = this.nextWaiter(); waiter; waiter = this.nextWaiter()) {
-      if (this.inFlight >= this.roomFor(waiter.priority)) return;
+      if (!this.hasRoomFor(waiter.priority)) return;
       const now = this.clock.now();
       if (now < this.nextStartAt) {
         this.cancelTimer = this.clock.after(this.nextStartAt - now, () => this.admitWaiters());
@@ -161,17 +179,20 @@ export class Pacer {
       }
       const gapMs = Math.max(this.gapMs, 1000 / maxRequestsPerSecond);
       this.nextStartAt = Math.max(this.nextStartAt, now - TIMER_SLACK_MS) + gapMs;
-      this.inFlight++;
+      if (waiter.priority === 'witness') this.witnessCalls++;
+      else this.inFlight++;
       waiter.admit(now);
     }
   }
 
   // Each rank has room of its own, so that slow calls of a lower one cannot shut it out.
-  private roomFor(priority: Priority): number {
+  private hasRoomFor(priority: Priority): boolean {
     const { maxInFlight } = this.ceilings;
-    if (priority === 'chain') return maxInFlight;
-    const ceiling = this.followsChain && maxInFlight > 1 ? maxInFlight - 1 : maxInFlight;
-    return Math.min(ceiling, priority === 'tip' || priority === 'lookup' ? 2 * this.window : this.window);
+    const calls = this.inFlight + this.witnessCalls;
+    if (priority === 'chain') return calls < maxInFlight;
+    if (calls >= (this.followsChain && maxInFlight > 1 ? maxInFlight - 1 : maxInFlight)) return false;
+    if (priority === 'witness') return this.witnessCalls < maxInFlight * (1 - SPARED_BY_WITNESS);
+    return this.inFlight < (priority === 'tip' || priority === 'lookup' ? 2 * this.window : this.window);
   }
 
   private nextWaiter(): Waiter | undefined {

@@ -15,8 +15,12 @@ export interface Question {
   readonly isKnownWhole?: boolean;
   /** Ask these Execution nodes only, in this order. */
   readonly nodeIds?: readonly Id[];
-  /** Cross-check even if the settings do not ask for it. */
+  /** Unless given, as the settings say. */
   readonly crossCheck?: boolean;
+  /** Ask an Execution node even where a witness says that nothing failed. */
+  readonly needsExecutionNode?: boolean;
+  /** Wait this long for each witness. Unless given, one that is slow or has been failing is passed over. */
+  readonly witnessPatienceMs?: number;
   /** Ask no witness, so that the answer is the nodes' own. */
   readonly isUnaided?: boolean;
   readonly priority: Priority;

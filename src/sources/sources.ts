@@ -13,14 +13,14 @@ import { AccessNode } from './access-node.js';
 import { AccessSource } from './access-source.js';
 import { AccountsSource } from './accounts-source.js';
 import { BlockFetcher, type FetcherSettings } from './block-fetcher.js';
-import { ExecutionDataSource } from './execution-data-source.js';
 import { ExecutionSource } from './execution-source.js';
 import { describeNetwork, type NetworkInfo } from './network-info.js';
 import type { Ceilings } from './pacer.js';
-import type { KnownFailure, Question } from './question.js';
+import type { Question } from './question.js';
 import { Roster, type RosterSettings } from './roster.js';
 import type { Source } from './source.js';
 import { Upstream } from './upstream.js';
+import { ExecutionDataWitness, ResultsWitness, type Witness } from './witness.js';
 
 export interface SourcesSettings extends Ceilings, RosterSettings, FetcherSettings {
   readonly accessNode: NodeAddress;
@@ -49,10 +49,10 @@ export class Sources {
   readonly access: AccessNode;
   readonly accounts: AccountsSource;
   readonly roster: Roster;
-  readonly executionData: ExecutionDataSource | undefined;
   /** Undefined until `connect` has succeeded. */
   network: NetworkInfo | undefined;
   private readonly accessResults: AccessSource;
+  private readonly witnesses: readonly Witness[];
   private readonly fetcher: BlockFetcher;
   private readonly recoveryListeners = new Set<() => void>();
   private readonly fetches = new SingleFlight<string, BlockRecord>();
@@ -84,13 +84,11 @@ export class Sources {
     this.access = new AccessNode(access, context, settings.outageAdvice);
     this.accessResults = new AccessSource(access, onRecovery, context);
     this.accounts = new AccountsSource(access, context);
-    this.executionData =
+    const resultsWitness = new ResultsWitness(access, context);
+    const executionData =
       executionDataNode &&
-      new ExecutionDataSource(
-        upstreamTo(executionDataNode, 'flow.executiondata.ExecutionDataAPI'),
-        onRecovery,
-        context,
-      );
+      new ExecutionDataWitness(upstreamTo(executionDataNode, 'flow.executiondata.ExecutionDataAPI'), context);
+    this.witnesses = executionData ? [executionData, resultsWitness] : [resultsWitness];
     this.roster = new Roster(
       settings,
       ({ id, address }) =>
@@ -102,9 +100,9 @@ export class Sources {
           context,
         ),
     );
-    const { roster, accessResults, executionData } = this;
+    const { roster, accessResults } = this;
     this.fetcher = new BlockFetcher(
-      { roster, access: this.access, accessResults, executionData },
+      { roster, access: this.access, accessResults, resultsWitness, executionData },
       settings,
       context,
     );
@@ -112,12 +110,17 @@ export class Sources {
 
   /** When, by the clock, any node last said something about a block, if only "not here" or "not now". */
   get lastAnswerAt(): number {
-    return Math.max(...this.all.map((source) => source.lastAnswerAt));
+    return Math.max(...[...this.all, ...this.witnesses].map((node) => node.lastAnswerAt));
   }
 
   /** Whether accounts are wanted as a rule. A job may want them all the same. */
   get indexesAccounts(): boolean {
     return this.settings.indexAccounts;
+  }
+
+  /** Whether blocks are cross-checked as a rule. */
+  get crossChecks(): boolean {
+    return this.settings.crossCheck;
   }
 
   /** Whether the height is sealed, and within what the connected Access node has. */
@@ -152,11 +155,15 @@ export class Sources {
     return this.fetches.run(key, () => this.askNodes(question, this.context.signal));
   }
 
-  /** Which transactions of a sealed block failed, without asking an Execution node; or why that is not known. */
-  async witness(header: BlockHeader, signal: AbortSignal): Promise<readonly KnownFailure[] | CallError> {
-    if (this.isSporkRoot(header)) return [];
+  /** See `BlockFetcher.witness`. The block must be sealed. */
+  async witness(
+    header: BlockHeader,
+    witnessPatienceMs: number | undefined,
+    signal: AbortSignal,
+  ): Promise<BlockRecord | CallError> {
+    if (this.isSporkRoot(header)) return blockRecord(header, [], { source: 'access', crossChecked: true });
     return this.fetcher.witness(
-      { header, isSealed: true, known: [], priority: 'background', isRetry: false, isPatient: true },
+      { header, isSealed: true, known: [], priority: 'background', isRetry: true, witnessPatienceMs },
       signal,
     );
   }
@@ -168,10 +175,11 @@ export class Sources {
 
   close(): void {
     for (const source of this.all) source.close();
+    for (const { upstream } of this.witnesses) upstream.connection.close();
   }
 
   private get all(): Source[] {
-    return [...this.roster.all, this.accessResults, ...(this.executionData ? [this.executionData] : [])];
+    return [...this.roster.all, this.accessResults];
   }
 
   private isSporkRoot({ height }: BlockHeader): boolean {

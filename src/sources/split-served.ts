@@ -19,6 +19,7 @@ export async function splitServed(
     }
   } catch (error) {
     if (!isCallFailure(error)) throw error;
+    split.isCutShort = true;
   }
   return split;
 }

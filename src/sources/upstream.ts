@@ -29,11 +29,18 @@ export class Upstream {
 
   constructor(
     readonly connection: Connection,
-    ceilings: Ceilings,
+    private readonly ceilings: Ceilings,
     private readonly context: Context,
+    /** The pacer of the node's other calls, if these are a witness's. */
+    private readonly shared?: Pacer,
   ) {
     this.name = formatAddress(connection.address);
     this.pacer = new Pacer(ceilings, context.clock);
+  }
+
+  /** A second way to the same node. Its calls wait behind all others, and its troubles slow no other. */
+  forWitness(): Upstream {
+    return new Upstream(this.connection, this.ceilings, this.context, this.pacer);
   }
 
   caller(options: CallOptions): Call {
@@ -71,7 +78,7 @@ export class Upstream {
 
   private async attempt<Reply>(method: string, request: object, options: CallOptions): Promise<Reply> {
     const { clock, metrics } = this.context;
-    const startedAt = await this.pacer.acquire(options);
+    const startedAt = await this.acquire(method, options);
     const cancelSlowTimer = options.onSlow && clock.after(options.onSlow.afterMs, options.onSlow.action);
     metrics.nodeCalls.inc({ node: this.name, method });
     let failure: CallFailure | undefined;
@@ -88,7 +95,17 @@ export class Upstream {
       if (!failure) options.onAnswer?.(clock.now() - startedAt);
       metrics.nodeLatency.observe({ node: this.name }, (clock.now() - startedAt) / 1000);
       this.pacer.release(method, startedAt, failure);
+      this.shared?.releaseWitness();
     }
+  }
+
+  private async acquire(method: string, turn: Turn): Promise<number> {
+    const startedAt = await this.pacer.acquire(turn);
+    if (!this.shared) return startedAt;
+    return this.shared.acquire({ ...turn, priority: 'witness' }).catch((error: unknown) => {
+      this.pacer.release(method, startedAt, 'cancelled');
+      throw error;
+    });
   }
 
   private noteRefusals(failure: CallFailure | undefined): void {

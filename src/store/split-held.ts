@@ -5,6 +5,8 @@ import type { BlockReader, Coverage } from './store.js';
 export interface TimeSplit {
   last?: number;
   next?: number;
+  /** The search failed, so heights between the two may be of either kind. */
+  isCutShort?: true;
 }
 
 /** A binary search among the held heights. */

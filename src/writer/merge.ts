@@ -125,6 +125,20 @@ export function addAccounts(held: BlockRecord | undefined, incoming: BlockRecord
   return whole.accountsIndexed ? whole : held;
 }
 
+/**
+ * Takes what a witness has said about a block that was read from the store a while ago. The block becomes
+ * cross-checked if the lists agree, and gains any failure that it lacks.
+ */
+export function addWitness(
+  held: BlockRecord | undefined,
+  witness: BlockRecord,
+  removal?: Removal,
+): BlockRecord {
+  if (held?.id !== witness.id)
+    throw new TxErrorsError('unknown_block', `block ${witness.id} is not held, so it cannot be checked`);
+  return merge(held, witness, removal);
+}
+
 /** A transaction's id covers its accounts, so they go by id. The first block that has them wins. */
 function withAccountsFrom(block: BlockRecord, ...others: BlockRecord[]): BlockRecord {
   const indexed = others.filter(({ accountsIndexed }) => accountsIndexed);

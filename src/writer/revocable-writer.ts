@@ -1,11 +1,14 @@
 import { TxErrorsError } from '../base/errors.js';
-import type { HeightRange } from '../base/ranges.js';
+import type { HeightRange, Ranges } from '../base/ranges.js';
 import type { BlockRecord } from '../store/records.js';
 import type { ChainEdit } from '../store/store.js';
 import type { ChangeListener, Writer } from './writer.js';
 
 /** What the parts that fill the store need of the writer. */
-export type Writing = Pick<Writer, 'failure' | 'write' | 'addAccounts' | 'intend' | 'setChain' | 'flush'> & {
+export type Writing = Pick<
+  Writer,
+  'failure' | 'write' | 'addAccounts' | 'addWitness' | 'unskip' | 'intend' | 'setChain' | 'flush'
+> & {
   onChange(listener: ChangeListener): void;
 };
 
@@ -31,6 +34,14 @@ export class RevocableWriter implements Writing {
 
   async addAccounts(block: BlockRecord): Promise<BlockRecord> {
     return this.unlessRevoked().addAccounts(block);
+  }
+
+  async addWitness(witness: BlockRecord): Promise<BlockRecord> {
+    return this.unlessRevoked().addWitness(witness);
+  }
+
+  async unskip(heights: Ranges): Promise<void> {
+    await this.unlessRevoked().unskip(heights);
   }
 
   async intend(range: HeightRange): Promise<void> {

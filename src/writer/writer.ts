@@ -4,13 +4,13 @@ import { messageOf, TxErrorsError } from '../base/errors.js';
 import { hull, union, type HeightRange, type Ranges } from '../base/ranges.js';
 import type { BlockRecord } from '../store/records.js';
 import type { BlockWriter, ChainEdit, Commit, Merge, Note } from '../store/store.js';
-import { addAccounts, merge, mergeImported, replace } from './merge.js';
+import { addAccounts, addWitness, merge, mergeImported } from './merge.js';
 
 const MAX_BLOCKS_PER_COMMIT = 1000;
 /** Much of a commit's cost is the same for any number of blocks, so those that nobody awaits gather this long. */
 const GATHERING_MS = 10;
 
-/** `isProgress` is false where only accounts were added, which says nothing of how indexing fares. */
+/** `isProgress` is false where only accounts or a witness's word were added, which says nothing of how indexing fares. */
 export type ChangeListener = (block: BlockRecord, change: { isProgress: boolean }) => void;
 
 interface WriteRequest {
@@ -38,7 +38,7 @@ export class Writer {
   /** Why the last commit failed; undefined once one succeeds. */
   failure: string | undefined;
   failedCommits = 0;
-  /** When a block last changed in the store, by the wall clock. Adding accounts does not count. */
+  /** When a block last changed in the store, by the wall clock. Adding accounts or a witness does not count. */
   lastChangeAt: Date | undefined;
   /** Goes with every commit. `onNewGroup` must not throw. */
   watch: Pick<Commit, 'onNewGroup' | 'watchedContract'> = {};
@@ -75,18 +75,24 @@ export class Writer {
    * Merges the block into the store and resolves, once that is durable, with what is now held.
    * `isIntended` widens the store's intended range to its height; a block that someone merely
    * looked up must not turn all heights up to it into a gap. With `mayWait`, it waits a moment for others.
+   * Only a rewrite gives a `rule` of its own.
    */
   async write(
     block: BlockRecord,
-    { isIntended, isRewrite, mayWait }: { isIntended: boolean; isRewrite?: boolean; mayWait?: boolean },
+    { isIntended, rule = merge, mayWait }: { isIntended: boolean; rule?: Merge; mayWait?: boolean },
   ): Promise<BlockRecord> {
     const intend = isIntended ? { from: block.height, to: block.height } : undefined;
-    return (await this.enqueue({ block, rule: isRewrite ? replace : merge, intend, mayWait })) ?? block;
+    return (await this.enqueue({ block, rule, intend, mayWait })) ?? block;
   }
 
   /** Gives the held block the accounts of `block`, and nothing else. Fails with `unknown_block` if it is not held. */
   async addAccounts(block: BlockRecord): Promise<BlockRecord> {
     return (await this.enqueue({ block, rule: addAccounts })) ?? block;
+  }
+
+  /** See `addWitness` in merge.ts. Fails with `unknown_block` if the block is not held. */
+  async addWitness(witness: BlockRecord): Promise<BlockRecord> {
+    return (await this.enqueue({ block: witness, rule: addWitness, mayWait: true })) ?? witness;
   }
 
   /** As `write`, for a block of an archive. Fails with `out_of_range` where this store has removed the block. */
@@ -112,6 +118,10 @@ export class Writer {
   /** See `Commit.skip` and `Commit.unskip`. Both are in one commit. */
   async skip(heights: Ranges, unskip: Ranges = []): Promise<void> {
     await this.enqueue({ skip: heights, unskip });
+  }
+
+  async unskip(heights: Ranges): Promise<void> {
+    await this.skip([], heights);
   }
 
   /** See `Commit.redraw`. */
@@ -195,7 +205,7 @@ export class Writer {
       results.forEach((result, position) => {
         const request = withBlocks[position];
         if ('refused' in result) return request?.reject(result.refused);
-        if (result.changed) this.announce(result.held, request?.rule !== addAccounts, now);
+        if (result.changed) this.announce(result.held, request?.rule, now);
         request?.resolve(result.held);
       });
       for (const listener of this.commitListeners) listener();
@@ -214,7 +224,8 @@ export class Writer {
     }
   }
 
-  private announce(block: BlockRecord, isProgress: boolean, now: Date): void {
+  private announce(block: BlockRecord, rule: Merge | undefined, now: Date): void {
+    const isProgress = rule !== addAccounts && rule !== addWitness;
     if (isProgress) this.lastChangeAt = now;
     for (const listener of this.listeners) listener(block, { isProgress });
   }

@@ -80,6 +80,10 @@ const WIRE = {
       [id('block_id', 1)],
       [twice(message('transaction_results', 1, uint32('status_code', 1), errorMessage(2), events))],
     ],
+    GetLatestBlockHeader: [
+      [integer('is_sealed', 1, true)],
+      [message('block', 1, id('id', 1), uint64('height', 3))],
+    ],
   },
   'flow.access.AccessAPI': {
     Ping: [[], []],
@@ -109,6 +113,7 @@ const WIRE = {
       [twice(message('transactions', 1, ...accounts))],
     ],
     GetTransactionResult: [[id('id', 1), id('block_id', 2), encoding(4)], result],
+    GetTransactionResultByIndex: [[id('block_id', 1), uint32('index', 2), encoding(3)], result],
     GetTransactionResultsByBlockID: [
       [id('block_id', 1), encoding(2)],
       [twice(message('transaction_results', 1, ...result))],

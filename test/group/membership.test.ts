@@ -27,13 +27,13 @@ describeWithPostgres('the members of a group', () => {
   async function groupOf(...settings) {
     await queryAt(shared.url, 'delete from members');
     const members = settings.map(
-      ({ sporkRoot = 0, retentionDigest = 'same', hasWebhook = true, indexesAccounts = true }) => {
+      ({ sporkRoot = 0, appliesLimits = true, hasWebhook = true, indexesAccounts = true }) => {
         const work = { sporkRoot, tipFrom: sporkRoot + 1000, inFlight: [], indexesAccounts };
         const range = { from: sporkRoot, to: sporkRoot + 1000 };
         const indexer = { range, end: 'current', goal: range, isPaused: false, work };
         const member = new Membership(
           shared.sharing,
-          () => ({ indexer, hasWebhook, retentionDigest }),
+          () => ({ indexer, hasWebhook, appliesLimits }),
           context,
         );
         return Object.assign(member, { indexer });
@@ -171,13 +171,10 @@ describeWithPostgres('the members of a group', () => {
     expect({ a: a.holds('tip'), b: b.holds('tip') }).toEqual({ a: false, b: false, [follower]: true });
   });
 
-  it('remove nothing while their limits or rule files differ', async () => {
-    const [a, b] = await groupOf({}, { retentionDigest: 'other' });
-    await beat(a);
-    expect([a.isRetentionAgreed, b.isRetentionAgreed]).toEqual([false, false]);
-    await b.leave();
-    await beat(a);
-    expect(a.isRetentionAgreed).toBe(true);
+  it('leave removal to one whose limits are the remembered ones', async () => {
+    const [a, b] = await groupOf({ appliesLimits: false }, {});
+    await beat(a, b, a, b);
+    expect([a.holds('retention'), b.holds('retention')]).toEqual([false, true]);
   });
 
   it('are waited for by streams through a restart, but not for ever', async () => {

@@ -7,6 +7,7 @@ import { contains, countHeights } from '../../src/base/ranges.js';
 import { MAX_REMOVED_RANGES } from '../../src/store/coverage-edit.js';
 import { PREFIX } from '../../src/store/level/keys.js';
 import { keepingOnly, placeholderEntry, withAccounts } from '../../src/store/records.js';
+import { replace } from '../../src/writer/merge.js';
 import { blockAt, count, failedBlockAt, failure, idOf, unknownAt } from '../store/blocks.js';
 import { spyOnBatches, withDatabase } from '../store/level-support.js';
 import { tempFolder } from '../support/cleanup.js';
@@ -31,7 +32,7 @@ describe('what was removed', () => {
       expect(await outcomeOf(add(blocks[1]))).toBe('out_of_range');
       expect(await store.block(1)).toEqual(only(blocks[0], 1));
     }
-    for (const block of blocks) await writer.write(block, { isIntended: false, isRewrite: true });
+    for (const block of blocks) await writer.write(block, { isIntended: false, rule: replace });
     expect([await store.block(1), await store.block(2)]).toEqual(blocks);
     expect((await store.coverage()).complete).toEqual([{ from: 1, to: 2 }]);
   });
@@ -132,7 +133,7 @@ describe('a rule that keeps a block here and there', () => {
     }
     const rewritten = count(9, partial.find(({ from, to }) => to - from > 10).from + 1);
     for (const height of rewritten)
-      await writer.write(height % 3 ? blockAt(height) : failedBlockAt(height), { isRewrite: true });
+      await writer.write(height % 3 ? blockAt(height) : failedBlockAt(height), { rule: replace });
     expect((await store.coverage()).complete).toContainEqual({ from: rewritten[0], to: rewritten.at(-1) });
     await expect(lookup.block(5)).rejects.toThrow(/holds heights [\d-]*529\d, and some of 2001-\d+$/);
     await store.close();

@@ -5,9 +5,11 @@ import { silentLogger } from '../../src/base/logger.js';
 import { Metrics } from '../../src/base/metrics.js';
 import { Lookup } from '../../src/lookup/lookup.js';
 import { Controls } from '../../src/retention/controls.js';
-import { loadProtection } from '../../src/retention/protection.js';
+import { NewestBlock } from '../../src/retention/newest.js';
+import { Protection } from '../../src/retention/protection.js';
 import { Retention } from '../../src/retention/retention.js';
 import { parseRules } from '../../src/retention/rules.js';
+import { RemovalLog } from '../../src/writer/removal-log.js';
 import { Writer } from '../../src/writer/writer.js';
 import { open } from '../store/level-support.js';
 
@@ -17,7 +19,7 @@ import { open } from '../store/level-support.js';
  */
 export async function startRetention(
   datadir,
-  { limits = {}, rules = [], now = () => 0, logger = silentLogger } = {},
+  { limits = {}, rules = [], now = () => 0, logger = silentLogger, isConfirmed = true } = {},
 ) {
   const store = await open(datadir, { maxBytes: limits.bytes });
   let time = 0;
@@ -38,10 +40,13 @@ export async function startRetention(
     store,
     writer,
     context,
-    now,
-    protection: await loadProtection(store, parseRules({ rules })),
+    limits,
+    protection: new Protection(),
+    newest: new NewestBlock(store, now),
+    log: new RemovalLog(context),
   };
-  const retention = new Retention(limits, parts);
+  const retention = new Retention({ fileRules: parseRules({ rules }), isConfirmed }, parts);
+  await retention.guard.pass();
   const lookup = new Lookup({ store, cacheSize: 0 }, context);
   return {
     store,

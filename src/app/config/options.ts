@@ -60,6 +60,8 @@ export interface Option<Value = unknown> {
   readonly default?: string;
   /** What the flag means without a value. Unless given, it needs one. */
   readonly whenBare?: string;
+  /** Only the command line may give it, so that it cannot stay behind in a file or the environment. */
+  readonly isForOneRun?: true;
   readonly help: string;
 }
 

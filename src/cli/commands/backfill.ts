@@ -8,7 +8,8 @@ import { runJob, runOnServer } from '../run-job.js';
 
 export function run(invocation: Invocation): Promise<number> {
   const { config } = invocation;
-  const { server, startHeight, endHeight, rewrite, crossCheck, indexAccounts, dryRun } = config;
+  const { server, startHeight, endHeight, rewrite, indexAccounts, dryRun } = config;
+  const crossCheck = invocation.isGiven('crossCheck') ? config.crossCheck : undefined;
   const request: BackfillRequest = {
     type: 'backfill',
     startHeight,

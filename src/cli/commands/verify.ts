@@ -6,7 +6,9 @@ import { runJob, runOnServer } from '../run-job.js';
 
 export function run(invocation: Invocation): Promise<number> {
   const { config } = invocation;
-  const { server, startHeight, endHeight, sample, crossCheck, shutdown, record } = config;
+  const { server, startHeight, endHeight, sample, shutdown, record } = config;
+  // The default is for indexing. By itself, verify needs no node.
+  const crossCheck = invocation.isGiven('crossCheck') && config.crossCheck;
   const request: VerifyRequest = {
     type: 'verify',
     startHeight,

@@ -94,22 +94,27 @@ export class ResultView {
     throw notFound(`no receipts found for block ${blockId}`);
   }
 
+  /** In a local mode the list takes its texts from a map by id, so an id that fails twice has the later text. */
   ofBlock(blockId: Id): TransactionResult[] {
-    const block = this.blocks.byId(blockId);
-    const wording = this.#wordingFor(block);
-    if (wording instanceof Refusal) throw wording;
-    return block.transactions.map((transaction) => this.#executedResult(block, transaction, wording));
+    const results = this.#resultsOf(blockId);
+    if (this.mode !== 'local') return results;
+    const failed = results.filter(({ errorMessage }) => errorMessage.length > 0);
+    const texts = new Map(failed.map(({ transactionId, errorMessage }) => [transactionId, errorMessage]));
+    return results.map((result) => {
+      const text = result.errorMessage.length > 0 && texts.get(result.transactionId);
+      return text ? { ...result, errorMessage: text } : result;
+    });
   }
 
   atIndex(blockId: Id, index: number): TransactionResult {
-    const result = this.ofBlock(blockId)[index];
+    const result = this.#resultsOf(blockId)[index];
     if (result) return result;
     throw notFound(`no transaction at index ${index} in block ${blockId}`);
   }
 
   /** Without an id, the system chunk transaction. */
   ofSystemTransaction(blockId: Id, id: Id | undefined): TransactionResult {
-    const result = this.ofBlock(blockId).findLast(
+    const result = this.#resultsOf(blockId).findLast(
       ({ collectionId, transactionId }) =>
         collectionId === ZERO_ID && transactionId === (id ?? transactionId),
     );
@@ -160,6 +165,13 @@ export class ResultView {
     const transaction = block && findTransaction(block, id);
     if (transaction) return transaction;
     throw notFound(`transaction ${id} not found`);
+  }
+
+  #resultsOf(blockId: Id): TransactionResult[] {
+    const block = this.blocks.byId(blockId);
+    const wording = this.#wordingFor(block);
+    if (wording instanceof Refusal) throw wording;
+    return block.transactions.map((transaction) => this.#executedResult(block, transaction, wording));
   }
 
   #blockOf(transactionId: Id, blockId: Id | undefined): SimBlock | undefined {

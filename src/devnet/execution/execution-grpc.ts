@@ -41,6 +41,13 @@ export function executionApi(node: SimExecutionNode, chain: SimChain): GrpcApi {
     serves: (method) => !(node.legacy && method.startsWith('GetTransactionErrorMessage')),
     methods: {
       Ping: { reply: () => ({}) },
+      GetLatestBlockHeader: {
+        reply() {
+          const head = chain.block(Math.min(chain.sealedHeight, node.executedHeight ?? Infinity));
+          if (!head) throw notFound('no sealed block');
+          return { block: { id: idToBytes(head.id), height: head.height } };
+        },
+      },
       GetTransactionErrorMessage: {
         height,
         reply(request: BlockRequest & { transaction_id: Buffer }) {

@@ -1,7 +1,9 @@
+import { hasCode } from '../../base/errors.js';
 import { CallError, isCallFailure } from '../../flow/call-error.js';
 import type { KnownFailure } from '../../sources/question.js';
 import type { Sources } from '../../sources/sources.js';
 import { hasSameFailures, headerOf, knowsFailures, type BlockRecord } from '../../store/records.js';
+import type { Writing } from '../../writer/revocable-writer.js';
 
 /** Texts are outside consensus, so only the list of failed transactions can disagree. */
 export type Verdict =
@@ -11,10 +13,10 @@ export type Verdict =
     } /** `unanswered` is worth another try; `unproven` is not. */
   | { readonly kind: 'mismatch' | 'damaged' | 'unproven' | 'unanswered'; readonly detail: string };
 
-/** Compares a block with execution data, or else the Access node's results. */
+/** Compares a block with a witness's list. With a writer, the store keeps what the witness says. */
 export async function crossCheck(
   block: BlockRecord,
-  sources: Sources,
+  { sources, writer }: { sources: Sources; writer: Writing | undefined },
   signal: AbortSignal,
 ): Promise<Verdict> {
   if (!sources.serves(block.height)) {
@@ -23,14 +25,20 @@ export async function crossCheck(
       detail: 'this Access node lacks them; verify them with a node that has them',
     };
   }
-  const witness = await sources.witness(headerOf(block), signal);
+  const witness = await sources.witness(headerOf(block), Infinity, signal);
   if (witness instanceof CallError) {
     return {
       kind: 'unanswered',
       detail: `the Access node does not say which transactions failed (${witness.message})`,
     };
   }
-  return compare(block, witness);
+  await writer?.addWitness(witness).catch((error: unknown) => {
+    // The block was removed meanwhile, or the comparison reports it.
+    if (!hasCode(error, 'unknown_block', 'conflict')) throw error;
+  });
+  const verdict = compare(block, witness.errors);
+  if (verdict.kind !== 'agrees' || witness.crossChecked) return verdict;
+  return { kind: 'unanswered', detail: 'neither the Access node nor a second Execution node confirms them' };
 }
 
 /** Fetches a block afresh from the Execution nodes, else the Access node, and compares that and its id. */
@@ -74,5 +82,5 @@ function compare(block: BlockRecord, reported: readonly KnownFailure[]): Verdict
       .map(({ index, transactionId }) => `${index} (${transactionId.slice(0, 8)})`)
       .join(', ') || 'none';
   const difference = `height ${block.height} has the failed indexes ${list(block.errors)}, but the nodes say ${list(reported)}`;
-  return { kind: 'mismatch', detail: `${difference}; run backfill --rewrite --cross-check on these heights` };
+  return { kind: 'mismatch', detail: `${difference}; run backfill --rewrite on these heights` };
 }

@@ -1,10 +1,12 @@
 import { invalidArgument } from '../../base/errors.js';
+import { sleep } from '../../base/clock.js';
+import type { Context } from '../../base/context.js';
 import { clip, formatRanges, normalize, subtract, type HeightRange, type Ranges } from '../../base/ranges.js';
 import { isCallFailure } from '../../flow/call-error.js';
 import type { BlockHeader } from '../../flow/ids.js';
 import type { FindingBody, ReportBody, VerifyRequest } from '../../schema/jobs.js';
 import { findingOf } from '../../schema/findings.js';
-import type { AccessNode } from '../../sources/access-node.js';
+import type { Sources } from '../../sources/sources.js';
 import type { NetworkInfo } from '../../sources/network-info.js';
 import { triedHeights } from '../../store/coverage.js';
 import type { Chain, Coverage } from '../../store/store.js';
@@ -25,6 +27,10 @@ export interface SporkScope {
   readonly earlierGaps: Ranges;
   /** Up to the root of the store's next spork, unless the request says where this one ends. */
   readonly laterHeights: Ranges;
+  /** The root of the store's next spork, if it has one. */
+  readonly nextRoot: number | undefined;
+  /** The request says where the spork ends. */
+  readonly isEndGiven: boolean;
 }
 
 /** The Access node's spork, up to the highest height that the node, the store or the user knows of. */
@@ -58,16 +64,20 @@ export function sporkScope(
     earlierGaps: (startHeight ?? -1) >= 0 ? [] : subtract(earlier, coverage.complete),
     laterHeights:
       nextRoot === undefined || endHeight === to ? [] : normalize([{ from: to + 1, to: nextRoot - 1 }]),
+    nextRoot,
+    isEndGiven: endHeight !== undefined,
   };
 }
 
 /** Turns the check of a whole spork into the answer to "may the Execution nodes go?". */
 export async function shutdownVerdict(
   report: ReportBody,
-  { network, range, earlierGaps, laterHeights }: SporkScope,
-  access: AccessNode,
-  wait: (ms: number) => Promise<void>,
+  scope: SporkScope,
+  sources: Sources,
+  { clock, signal }: Context,
 ): Promise<ReportBody> {
+  const { network, range, earlierGaps, laterHeights } = scope;
+  const { access } = sources;
   const findings = [...report.findings];
   const notes = [...report.notes];
   const whichSpork = `the Access node has moved on to the spork from height ${range.from}; if you mean that one, give --start-height ${range.from}`;
@@ -88,7 +98,7 @@ export async function shutdownVerdict(
     let head = await access.sealedHeader();
     // A quick check can fall between two blocks of a chain that is still running.
     if (findings.length === 0 && head.height === range.to && isRecent(head)) {
-      await wait(WATCH_MS);
+      await sleep(clock, WATCH_MS, signal);
       head = await access.sealedHeader();
     }
     findings.push(
@@ -103,9 +113,8 @@ export async function shutdownVerdict(
         'the Access node is behind, so it cannot say where the spork ends',
       ),
     );
-    notes.push(
-      `the Access node's last sealed block is ${head.height}, of ${head.timestamp.toISOString()}; make sure that the spork ends there`,
-    );
+    findings.push(...(await doubtsAboutTheEnd(head, scope, sources, signal)));
+    notes.push(`the Access node's last sealed block is ${head.height}, of ${head.timestamp.toISOString()}`);
   } catch (error) {
     if (!isCallFailure(error)) throw error;
     findings.push(unproven(`the head could not be read again after the check (${error.message})`));
@@ -122,6 +131,26 @@ export async function shutdownVerdict(
     findings,
     notes: [...notes, QUERY_MODE_NOTE],
   };
+}
+
+/** An Access node that has stalled looks like one whose spork has ended, so the Execution nodes are asked too. */
+async function doubtsAboutTheEnd(
+  head: BlockHeader,
+  { range, nextRoot, isEndGiven }: SporkScope,
+  { roster }: Sources,
+  signal: AbortSignal,
+): Promise<FindingBody[]> {
+  const answers = await Promise.all(roster.all.map((node) => node.sealedHead(signal)));
+  // A node that has moved on to the next spork says nothing about this one.
+  const heads = answers.flatMap((answer) => (answer && answer.height < (nextRoot ?? Infinity) ? answer : []));
+  const highest = Math.max(...heads.map(({ height }) => height));
+  const unseen = normalize([{ from: Math.max(range.to, head.height) + 1, to: highest }]);
+  if (unseen.length > 0)
+    return findingOf('unproven', unseen, 'an Execution node has sealed these, and the Access node has not');
+  const isProved = isEndGiven || nextRoot !== undefined || heads.some(({ id }) => id === head.id);
+  if (isProved || head.height !== range.to) return [];
+  const remedy = "name one with --execution-nodes, or give the spork's last height as --end-height";
+  return [unproven(`no Execution node confirms that the spork ends at ${head.height}; ${remedy}`)];
 }
 
 function unproven(detail: string): FindingBody {

@@ -47,7 +47,7 @@ export interface VerifyParts {
   readonly subject: Subject;
   /** Connected. Needed for a sample or a cross-check. */
   readonly sources?: Sources;
-  /** Given only if agreement is to be recorded. */
+  /** Given only if what the witnesses say is to be recorded. */
   readonly writer?: Writing;
 }
 
@@ -226,10 +226,8 @@ export class Verification {
       this.counts.crossCheckedBefore++;
       return AGREES;
     }
-    const verdict = await crossCheck(block, sources, this.patience.signal);
-    if (verdict.kind !== 'agrees') return verdict;
-    this.counts.crossChecked++;
-    await writer?.write({ ...block, crossChecked: true }, { isIntended: false });
+    const verdict = await crossCheck(block, { sources, writer }, this.patience.signal);
+    if (verdict.kind === 'agrees') this.counts.crossChecked++;
     return verdict;
   }
 

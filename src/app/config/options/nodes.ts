@@ -52,8 +52,8 @@ export const NODE_OPTIONS = {
   crossCheck: {
     group: 'nodes',
     kind: kinds.onOff,
-    default: 'false',
-    help: 'Also ask the Access node which transactions failed, and treat a reply that disagrees as invalid',
+    default: 'true',
+    help: 'Have a witness say which transactions of each block failed; --cross-check=false believes one Execution node. verify cross-checks only if this is given',
   },
   indexAccounts: {
     group: 'nodes',

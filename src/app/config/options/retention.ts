@@ -52,6 +52,13 @@ export const RETENTION_OPTIONS = {
   keepRules: {
     group: 'retention',
     kind: { ...kinds.path('FILE'), protectsData: true },
-    help: 'Protect entries from the limits: YAML or JSON with rules: [{name, filters, filter_op, retain, expires}]',
+    help: 'Protect entries from the limits: YAML or JSON with rules: [{name, filters, filter_op, retain, expires}]. The store remembers them until another file is given',
+  },
+  confirmRemoval: {
+    group: 'retention',
+    kind: kinds.onOff,
+    default: 'false',
+    isForOneRun: true,
+    help: 'Let a start go on whose new limits or rules remove over a tenth of the stored messages. Only on the command line',
   },
 } as const;

@@ -1,0 +1,120 @@
+import { DAY_MS } from '../base/quantities.js';
+import { clip, countHeights, hull, type HeightRange } from '../base/ranges.js';
+import { EVERY_FAILURE } from '../query/filter.js';
+import { heldHeights, headOf } from '../store/coverage.js';
+import type { History } from '../store/history.js';
+import type { Failure } from '../store/records.js';
+import { splitHeld } from '../store/split-held.js';
+import type { Position, StoreBackend } from '../store/store.js';
+import { surplusOfAccounts } from './account-limit.js';
+import { horizonFreeing, shareOverLimit } from './disk.js';
+import { horizonsOf, type Limits } from './limits.js';
+import type { Origin } from './newest.js';
+import type { Protection } from './protection.js';
+
+/** The store is cut into parts of at most this share of its failures, and each part is sampled by itself. */
+const PART = 1 / 32;
+const SAMPLE = 200;
+const ACCOUNT_SCAN = { failures: 200_000, reads: 1000 };
+
+/** About how many stored failures some limits would remove. It reads totals and samples, and errs on the high side. */
+export class RemovalEstimate {
+  constructor(
+    private readonly store: StoreBackend,
+    private readonly protection: Protection,
+    private readonly origin: Origin,
+  ) {}
+
+  async of(limits: Limits): Promise<number> {
+    const { store, origin } = this;
+    const { byCount, byAge } = await store.readHistory((history) =>
+      horizonsOf(limits, origin, (isEarly) => splitHeld(history, history.coverage, isEarly)),
+    );
+    const horizon = Math.max(byCount, byAge);
+    const byHeight = Math.max(await this.unprotectedBelow(horizon), await this.bySize(limits.bytes));
+    const byAccount = limits.perAccount === undefined ? 0 : await this.byAccount(limits.perAccount, horizon);
+    return Math.min((await store.coverage()).failures, Math.round(byHeight + byAccount));
+  }
+
+  private async bySize(maxBytes = Infinity): Promise<number> {
+    if (maxBytes === Infinity) return 0;
+    const { store } = this;
+    const [{ total, garbage }, coverage] = await Promise.all([store.bytesOnDisk(), store.coverage()]);
+    if (total - garbage <= maxBytes) return 0;
+    const share = shareOverLimit(total - garbage, maxBytes);
+    const horizon = await horizonFreeing(store, share, { from: 0, to: headOf(coverage) ?? 0 });
+    // What is protected frees nothing, so the limit then reaches higher.
+    const atLeast = Math.min(share * coverage.failures, await this.unprotectedBelow(Infinity));
+    return Math.max(atLeast, await this.unprotectedBelow(horizon));
+  }
+
+  /** Counts from `horizon` up. What lies beyond a short scan counts as going. */
+  private async byAccount(perAccount: number, horizon: number): Promise<number> {
+    const { store } = this;
+    const { failures, withAccounts } = await store.coverage();
+    if (!withAccounts) return 0;
+    const parts: Position[][] = [];
+    let [seen, reads, unseen] = [0, 0, 0];
+    for await (const found of surplusOfAccounts(store, perAccount)) {
+      if (!found || seen >= ACCOUNT_SCAN.failures || ++reads > ACCOUNT_SCAN.reads) {
+        unseen = failures - seen;
+        break;
+      }
+      seen += found.failures;
+      parts.push(found.surplus.filter(({ height }) => height >= horizon));
+    }
+    const surplus = parts.flat();
+    const step = Math.ceil(surplus.length / (SAMPLE / PART));
+    const sample: Failure[] = [];
+    for (const { height, index } of this.protectsAny ? surplus.filter((_, at) => at % step === 0) : []) {
+      const found = await store.find(height, index);
+      if (found?.entry) sample.push({ ...found.entry, block: found.block });
+    }
+    return (surplus.length + unseen) * this.unprotectedShare(sample);
+  }
+
+  private unprotectedBelow(horizon: number): Promise<number> {
+    return this.store.readHistory(async (history) => {
+      const { coverage, unindexedUpTo = -1 } = history;
+      const below = clip(heldHeights(coverage), { from: 0, to: horizon - 1 });
+      const indexed = hull(clip(below, { from: unindexedUpTo + 1, to: Infinity }));
+      const counted = indexed ? await this.unprotectedIn(history, indexed) : 0;
+      // Until the search index is rebuilt, the failures that it lacks are taken to be spread evenly.
+      const unindexed = { from: 0, to: unindexedUpTo };
+      const share =
+        countHeights(clip(below, unindexed)) / countHeights(clip(heldHeights(coverage), unindexed));
+      return counted + (share > 0 ? share * (coverage.failures - (await failuresIn(history))) : 0);
+    });
+  }
+
+  private async unprotectedIn(history: History, heights: HeightRange): Promise<number> {
+    const count = await failuresIn(history, heights);
+    if (count === 0 || !this.protectsAny) return count;
+    const { from, to } = heights;
+    if (count > Math.max(SAMPLE, PART * history.coverage.failures) && from < to) {
+      const middle = from + Math.floor((to - from) / 2);
+      const lower = await this.unprotectedIn(history, { from, to: middle });
+      return lower + (await this.unprotectedIn(history, { from: middle + 1, to }));
+    }
+    const request = { order: 'asc', limit: SAMPLE, budget: Infinity } as const;
+    return (
+      count * this.unprotectedShare((await history.scan({ ...EVERY_FAILURE, heights }, request)).failures)
+    );
+  }
+
+  private get protectsAny(): boolean {
+    return this.protection.rules.length + this.protection.pins.size > 0;
+  }
+
+  private unprotectedShare(sample: readonly Failure[]): number {
+    const saved = sample.filter((failure) =>
+      this.protection.protects(failure.block, failure, this.origin.time),
+    );
+    return 1 - saved.length / Math.max(1, sample.length);
+  }
+}
+
+async function failuresIn(history: History, heights = EVERY_FAILURE.heights): Promise<number> {
+  const byDay = await history.counts({ ...EVERY_FAILURE, heights }, DAY_MS, Infinity);
+  return [...(byDay?.values() ?? [])].reduce((sum, count) => sum + count, 0);
+}

@@ -1,0 +1,112 @@
+import { invalidArgument } from '../base/errors.js';
+import { formatDuration } from '../base/quantities.js';
+import { counted, quote } from '../base/text.js';
+import type { Note, Notes } from '../store/store.js';
+import { RemovalEstimate } from './estimate.js';
+import { textOfLimits, type Limits } from './limits.js';
+import type { Origin } from './newest.js';
+import { currentProtection, type RetentionParts } from './parts.js';
+import { FILE_RULE_NOTE, IMPORTED_NOTE, LIMITS_NOTE, noteOf, Protection } from './protection.js';
+import type { KeepRule } from './rules.js';
+
+/** New limits or rules may remove this share of the stored messages unasked. */
+const SHARE_WITHOUT_CONFIRMATION = 0.1;
+
+export interface Start {
+  /** Undefined without `--keep-rules`, which leaves the rules of the last file in force. */
+  readonly fileRules: readonly KeepRule[] | undefined;
+  readonly isConfirmed: boolean;
+}
+
+/** Stands between a start's limits and rules and the store. No limit removes anything until the store remembers it. */
+export class RemovalGuard {
+  /** The store has last run with other limits than these. */
+  hasNewLimits = false;
+  private hasPassed = false;
+
+  constructor(
+    private readonly start: Start,
+    private readonly parts: RetentionParts,
+  ) {}
+
+  /** Fails as `pass` does. Of this start's settings it stores only the rules that are new, as those can do no harm. */
+  async check(): Promise<void> {
+    const notes = await this.parts.store.notes();
+    const edits = await this.editsIfAllowed(notes);
+    await this.write(edits.filter(({ name }) => name.startsWith(FILE_RULE_NOTE) && !notes.has(name)));
+  }
+
+  /**
+   * Makes the store remember the limits and rules. Fails, and changes nothing, if they are new, would remove much,
+   * and are not confirmed. An indexer gives the `head` that it is about to store, since limits will count from there.
+   */
+  async pass(head?: Origin): Promise<void> {
+    if (this.hasPassed) return;
+    const notes = await this.parts.store.notes();
+    this.hasNewLimits = notes.get(LIMITS_NOTE) !== textOfLimits(this.parts.limits);
+    await this.write(await this.editsIfAllowed(notes, head));
+    this.hasPassed = true;
+  }
+
+  private async write(edits: readonly Note[]): Promise<void> {
+    if (edits.length > 0) await this.parts.writer.note(...edits);
+    await currentProtection(this.parts);
+  }
+
+  private async editsIfAllowed(notes: Notes, head?: Origin): Promise<Note[]> {
+    const limits = textOfLimits(this.parts.limits);
+    const wanted = new Map(notes);
+    const { fileRules } = this.start;
+    if (fileRules) for (const name of notes.keys()) if (name.startsWith(FILE_RULE_NOTE)) wanted.delete(name);
+    for (const { name, text = '' } of fileRules?.map(({ body }) => noteOf(body)) ?? [])
+      wanted.set(name, text);
+    const protection = new Protection().adopt(wanted);
+    checkNames(protection, fileRules ?? []);
+    const dropsRules = [...notes].some(([name, text]) => wanted.get(name) !== text);
+
+    if (limits !== undefined) {
+      const isNew = dropsRules || notes.get(LIMITS_NOTE) !== limits || notes.has(IMPORTED_NOTE);
+      if (isNew && !this.start.isConfirmed) await this.refuseIfLarge(protection, head);
+      wanted.set(LIMITS_NOTE, limits).delete(IMPORTED_NOTE);
+    } else if (dropsRules) {
+      // The remembered limits were allowed only together with those rules.
+      wanted.delete(LIMITS_NOTE);
+    }
+    const names = [...new Set([...notes.keys(), ...wanted.keys()])];
+    return names.flatMap((name) =>
+      notes.get(name) === wanted.get(name) ? [] : { name, text: wanted.get(name) },
+    );
+  }
+
+  private async refuseIfLarge(protection: Protection, head: Origin | undefined): Promise<void> {
+    const { store, newest, limits } = this.parts;
+    const origin = (await newest.update()).origin(head);
+    const count = await new RemovalEstimate(store, protection, origin).of(limits);
+    const { failures } = await store.coverage();
+    if (count <= SHARE_WITHOUT_CONFIRMATION * failures) return;
+    throw invalidArgument(
+      `with ${counted(protection.rules.length, 'keep rule')}, ${describe(limits)} would remove about ${count} of the ` +
+        `${failures} stored messages, so nothing was removed; correct the settings, or export what you may want ` +
+        'back, and start once with --confirm-removal',
+    );
+  }
+}
+
+function checkNames({ rules }: Protection, fileRules: readonly KeepRule[]): void {
+  const names = new Set(fileRules.map(({ body }) => body.name));
+  const twin = rules.find(({ body }) => body.source === 'admin' && names.has(body.name));
+  if (twin)
+    throw invalidArgument(
+      `rule ${quote(twin.body.name)} is in --keep-rules, and was also made through the admin listener; rename it in the file`,
+    );
+}
+
+function describe({ blocks, durationMs, perAccount, bytes }: Limits): string {
+  const flags = [
+    blocks !== undefined && `--retain-blocks ${blocks}`,
+    durationMs !== undefined && `--retain-duration of ${formatDuration(durationMs)}`,
+    perAccount !== undefined && `--retain-per-account ${perAccount}`,
+    bytes !== undefined && `--max-db-size of ${counted(bytes, 'byte')}`,
+  ];
+  return flags.filter(Boolean).join(' and ');
+}
