@@ -5,6 +5,7 @@ import { waitFor } from '../test/support/wait.js';
 import {
   askedHeights,
   expectServed,
+  failingHeights,
   filledStore,
   lostAt,
   range,
@@ -41,7 +42,7 @@ describe("flow-go's commands", () => {
         'execution-node-ids': [second.id],
       }),
     ).toEqual({ status: 200, body: { output: null } });
-    expect([first.callCount(), askedHeights(second).sort()]).toEqual([0, [1003, 1004, 1005, 1006]]);
+    expect([first.callCount(), askedHeights(second).sort()]).toEqual([0, failingHeights(net, 1003, 1006)]);
     expect((await command(BACKFILL, {})).body).toEqual({ output: null });
     expect((await server.status()).ranges.complete).toEqual([range(1000, 1020)]);
   });
@@ -126,7 +127,7 @@ describe('jobs', () => {
 
   it('end by themselves when the nodes fall silent', async () => {
     const net = await startNetwork();
-    const config = { ...ADMIN, hedgeDelay: '1h' };
+    const config = { ...ADMIN, crossCheck: false };
     const server = await serve(net, config, { clock: fastClock(20) });
     await server.completeUpTo(1020);
     net.access.fault = ({ method }) => (method.includes('Results') ? 'hang' : undefined);

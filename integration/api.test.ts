@@ -115,7 +115,7 @@ describe('REST', () => {
 
 describe('metrics', () => {
   it('show lag, progress, blocks by state and each node', async () => {
-    const { net, server } = await indexed({ executionClientTimeout: '1h', hedgeDelay: '1h' });
+    const { net, server } = await indexed({ executionClientTimeout: '1h', crossCheck: false });
     const node = `node="${net.executionNodes[0].address}"`;
     expect(await server.metric('lag_blocks')).toBe(0);
     net.executionNodes[0].fault = 'hang';
@@ -130,6 +130,7 @@ describe('metrics', () => {
       'blocks{state="complete"}': 22,
       'blocks{state="missing"}': 3,
       'blocks{state="placeholder"}': 0,
+      unchecked_blocks: 21,
       oldest_placeholder_age_seconds: 0,
       write_errors_total: 0,
       [`node_up{${node}}`]: 1,

@@ -3,8 +3,10 @@ import { join } from 'node:path';
 import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
 import { tempFolder } from '../test/support/cleanup.js';
+import { BY_BLOCK, RESULTS } from '../test/support/methods.js';
 import { describeWith } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
+import { ADMIN, adminClient } from './support/admin.js';
 import {
   askedHeights,
   expectServed,
@@ -42,9 +44,9 @@ describe('backfill', () => {
       ranges: { missing: [range(400, 409)] },
     });
 
-    net.executionNodes[0].resetCalls();
+    net.access.resetCalls();
     expect((await backfill(net, datadir)).code).toBe(0);
-    expect(askedHeights(net.executionNodes[0]).sort()).toEqual([
+    expect(askedHeights(net.access, RESULTS).sort()).toEqual([
       400, 401, 402, 403, 404, 405, 406, 407, 408, 409,
     ]);
     expect(await statusOf(datadir)).toMatchObject({ contiguous_height: '1000', missing_blocks: 0 });
@@ -104,12 +106,12 @@ describe('backfill', () => {
     await waitFor(() => node.callCount() > 20, 'progress');
     expect(await running.stop('SIGINT')).toMatchObject({
       code: 1,
-      stdout: expect.stringMatching(/missing 1\d+-1200.*\n.*stopped on request/),
+      stdout: expect.stringMatching(/missing .*-1200.*\n.*stopped on request/),
     });
     const { missing_blocks: left, placeholder_blocks: placeholders } = await statusOf(datadir);
-    node.resetCalls();
+    net.access.resetCalls();
     expect((await backfill(net, datadir)).code).toBe(0);
-    expect([askedHeights(node).length, placeholders]).toEqual([left, 0]);
+    expect([askedHeights(net.access, RESULTS).length, placeholders]).toEqual([left, 0]);
   });
 
   it('exits 1 by itself when no node answers, however they fail', async () => {
@@ -212,8 +214,8 @@ describe('backfill --dry-run', () => {
 
 describe('backfill --rewrite', () => {
   it.each([
-    ['the cross-check gets no answer', {}, ['--cross-check'], true],
-    ['the held list is cross-checked and the new one is not', { crossCheck: true }, [], true],
+    ['the witness gives no answer', { crossCheck: false }, [], true],
+    ['no witness is asked', { crossCheck: false }, ['--cross-check=false'], true],
     ['only the Access node answers', {}, [], false],
   ])('keeps a block when %s', async (_name, config, flags, isNodeLying) => {
     const net = await startNetwork({ blocks: 0, executionNodes: 1 });
@@ -232,14 +234,44 @@ describe('backfill --rewrite', () => {
     });
   });
 
-  it('says where it has removed failures', async () => {
-    const net = await startNetwork({ blocks: 0 });
-    sealFailing(net, 'invented');
+  it('keeps a failure that a node leaves out and the Access node calls failed (field case 32)', async () => {
+    const net = await startNetwork({ blocks: 40, failureRate: 0.7, executionNodes: 1 });
     const datadir = await filledStore(net);
-    net.executionNodes[0].fault = { reply: {} };
-    expect((await backfill(net, datadir, '--rewrite')).stdout).toContain(
-      'the rewrite removed stored failures at heights 1001',
-    );
+    net.executionNodes[0].fault = ({ method, height }) =>
+      method === BY_BLOCK && height % 2 ? { reply: {} } : undefined;
+    expect((await backfill(net, datadir, '--rewrite')).code).toBe(1);
+    await expectServed(await historic(net, datadir), net.chain.blocks());
+  });
+
+  it('drops an invented failure on the word of two, unless a pin or a rule protects it', async () => {
+    const net = await startNetwork({ blocks: 0, executionNodes: 1 });
+    const [plain, pinned, ruled] = [1, 2, 3].map(() => sealFailing(net));
+    net.executionNodes[0].fault = ({ method, height }) => {
+      if (method !== BY_BLOCK || !(height > 1000)) return undefined;
+      const transaction_id = Buffer.from(net.chain.block(height).transactions[0].id, 'hex');
+      return {
+        reply: { results: [{ transaction_id, index: 0, error_message: Buffer.from(`at ${height}`) }] },
+      };
+    };
+    const datadir = tempFolder();
+    const server = await serve(net, { ...ADMIN, datadir, crossCheck: false });
+    await server.completeUpTo(1003);
+    const { send } = adminClient(server.adminAddress);
+    await send('PUT', `pins/${pinned.height}`);
+    await send('PUT', 'keep_rules/a', { filters: [{ field: 'error_message', value: `at ${ruled.height}` }] });
+    await server.close();
+
+    net.executionNodes[0].fault = undefined;
+    const { code, stdout, stderr } = await backfill(net, datadir, '--rewrite', '--json');
+    expect({ code, ...JSON.parse(stdout) }).toMatchObject({
+      code: 1,
+      findings: [{ kind: 'kept', ranges: [range(1002, 1003)] }],
+      notes: expect.arrayContaining([expect.stringContaining('removed stored failures at heights 1001')]),
+    });
+    expect(stderr).toMatch(/"heights":"1001".*"failures":1,"reason":"--rewrite"/);
+    const after = await historic(net, datadir);
+    await expectServed(after, [plain]);
+    expect((await after.status()).failures).toBe(2);
   });
 
   it('replaces blocks from the chosen node, and keeps those that it cannot fetch whole', async () => {

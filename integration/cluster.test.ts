@@ -3,12 +3,12 @@ import { readPage } from '../src/archive/pages.js';
 import { ALL_HEIGHTS } from '../src/query/range.js';
 import { openLevelStore } from '../src/store/level/index.js';
 import { describeWithPostgres, openDatabase } from '../test/support/backends.js';
-import { onCleanup, sharedBySuite } from '../test/support/cleanup.js';
+import { onCleanup, sharedBySuite, tempFolder } from '../test/support/cleanup.js';
 import { startPostgres } from '../test/support/postgres-server.js';
 import { waitFor } from '../test/support/wait.js';
 import { adminClient } from './support/admin.js';
 import { faultyLine } from './support/faulty-line.js';
-import { askedHeights, filledStore, sealFailing, serve, startNetwork } from './support/network.js';
+import { askedHeights, sealFailing, serve, startNetwork } from './support/network.js';
 import { lastingPort } from './support/ports.js';
 import { nodeFlags, startServer } from './support/process.js';
 import { shop, startReceiver } from './support/receiver.js';
@@ -18,7 +18,8 @@ async function everythingIn(store) {
   const blocks = [];
   for (let from = 0; from !== undefined;) {
     const page = await readPage(store, { ...ALL_HEIGHTS, from });
-    blocks.push(...page.blocks);
+    // Which node has answered depends on whether the witness was in time.
+    blocks.push(...page.blocks.map((block) => ({ ...block, source: undefined })));
     from = page.next;
   }
   return { blocks, coverage: await store.coverage(), chain: await store.chain() };
@@ -133,6 +134,7 @@ describeWithPostgres('a primary and its streaming replica', () => {
     sealFailing(net, shop('after 2'), shop('last'));
     const { sealedHeight } = net.chain;
     await Promise.all(apis.map((api) => api.completeUpTo(sealedHeight)));
+    await apis[0].until((now) => now.unchecked_blocks === 0, 'every block to be checked');
     const blocks = net.chain.blocks();
     expect(node.calls.length / blocks.length).toBeLessThan(1.25);
 
@@ -148,7 +150,12 @@ describeWithPostgres('a primary and its streaming replica', () => {
     expect(titles).toEqual([...new Set(titles)]);
     expect(titles).toEqual(expect.arrayContaining(['panic: before <number>', 'panic: after <number>']));
 
-    const clean = await openLevelStore({ datadir: await filledStore(net), create: false });
+    const datadir = tempFolder();
+    const alone = await serve(net, { datadir });
+    await alone.completeUpTo(sealedHeight);
+    await alone.until((now) => now.unchecked_blocks === 0, 'the clean run to be checked');
+    await alone.close();
+    const clean = await openLevelStore({ datadir, create: false });
     onCleanup(() => clean.close());
     expect(await everythingIn(await openDatabase(replica.url, { access: 'read' }))).toEqual(
       await everythingIn(clean),

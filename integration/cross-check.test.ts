@@ -1,9 +1,12 @@
 import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
+import { fastClock } from '../test/support/clocks.js';
 import { BY_BLOCK, RESULTS } from '../test/support/methods.js';
 import {
   askedHeights,
   expectServed,
+  failingHeights,
+  filledStore,
   sealFailing,
   serve,
   serveOnDemand,
@@ -21,14 +24,9 @@ const listing = (...failures) => {
   }));
   return ({ method }) => (method === BY_BLOCK ? { reply: { results } } : undefined);
 };
-const failingHeights = (net) =>
-  net.chain
-    .blocks()
-    .filter(({ failures }) => failures.length > 0)
-    .map(({ height }) => height);
 
 describe.each([
-  ['--cross-check', async () => ({ crossCheck: true })],
+  ['default flags', async () => ({})],
   ['--execution-data-node', async (net) => ({ executionDataNode: (await startExecutionData(net)).address })],
 ])('with %s', (_name, configFor) => {
   it('both failures are stored, past a node that confirms an empty list and five NOT_FOUND (field case 1)', async () => {
@@ -55,31 +53,106 @@ describe.each([
   });
 });
 
-describe('with --cross-check', () => {
-  it('a block costs one call to each kind of node, and none to confirm an empty list', async () => {
+describe('with default flags', () => {
+  const forResults = (fault) => (call) => (call.method === RESULTS ? fault : undefined);
+  const CANNOT_SAY = forResults({ status: Status.INTERNAL });
+  const allChecked = (server, net) =>
+    server.until(
+      (now) => now.contiguous_height === String(net.chain.sealedHeight) && now.unchecked_blocks === 0,
+      'every block to be complete and checked',
+    );
+
+  it('a block costs one call to the Access node, and one to an Execution node if something failed', async () => {
     const net = await startNetwork();
-    await (await serve(net, { crossCheck: true })).completeUpTo(1020);
-    expect([net.access.callCount(RESULTS), net.executionNodes[0].callCount()]).toEqual([20, 20]);
+    await allChecked(await serve(net), net);
+    expect(net.access.callCount(RESULTS)).toBe(20);
+    expect(askedHeights(net.executionNodes[0]).sort()).toEqual(failingHeights(net));
+    expect(net.executionNodes.map((node) => node.callCount())).toEqual([failingHeights(net).length, 0]);
   });
 
-  it("a failure that only the Execution nodes name is not overruled by the Access node's word", async () => {
+  it('an Access node that is the only source is asked once, and its word counts', async () => {
     const net = await startNetwork();
-    const block = sealFailing(net, 'real');
-    net.access.fault = ({ method }) =>
-      method === RESULTS ? { reply: { transaction_results: [{ status: 4 }] } } : undefined;
-    const { body } = await (await serveOnDemand(net, { crossCheck: true })).block(block.id);
-    expect(body).toMatchObject({
-      reason: 'unavailable',
-      message: expect.stringContaining('names a failure that the Access node does not'),
-    });
+    const server = await serve(net, { executionNodes: undefined });
+    await allChecked(server, net);
+    await expectServed(server, net.chain.blocks());
+    expect(net.access.callCount(RESULTS)).toBe(20);
   });
 
-  it('a block is stored as unchecked when the Access node cannot say', async () => {
-    const net = await startNetwork({
-      access: { fault: ({ method }) => (method === RESULTS ? { status: Status.INTERNAL } : undefined) },
-    });
-    const { body } = await (await serveOnDemand(net, { crossCheck: true })).block(1003);
-    expect(body).toMatchObject({ state: 'complete', cross_checked: false });
+  it.each([
+    ['answers', undefined],
+    ['cannot say', CANNOT_SAY],
+  ])(
+    'no empty list of the first node is believed while the Access node %s (field case 35)',
+    async (_name, fault) => {
+      const net = await startNetwork({ blocks: 60, failureRate: 0.5, access: { fault } });
+      net.executionNodes[0].fault = (call) =>
+        call.height > 1010 && call.height <= 1040 ? listing()(call) : undefined;
+      const server = await serve(net);
+      await server.completeUpTo(1060);
+      await expectServed(server, net.chain.blocks());
+    },
+  );
+
+  it("a failure that two Execution nodes name is not overruled by the Access node's word", async () => {
+    const net = await startNetwork();
+    const block = sealFailing(net, 'one', 'two');
+    const results = block.transactions.map(({ id, index }) => ({
+      status: 4,
+      transaction_id: Buffer.from(id, 'hex'),
+      status_code: Number(index === 1),
+    }));
+    net.access.fault = forResults({ reply: { transaction_results: results } });
+    await expectServed(await serveOnDemand(net), [block]);
+    const alone = await serveOnDemand(net, { executionNodes: net.executionNodesFlag.split(',')[0] });
+    expect((await alone.entry(block.id, 2)).body.reason).toBe('unavailable');
+  });
+
+  it.each([
+    ['is silent', 'hang'],
+    ['limits its rate', { status: Status.RESOURCE_EXHAUSTED }],
+    ['has not indexed the blocks', { status: Status.OUT_OF_RANGE }],
+    ['fails', { status: Status.INTERNAL }],
+  ])('indexing goes on while the only witness %s, and is checked when it returns', async (_name, fault) => {
+    const net = await startNetwork({ blocks: 300, executionNodes: 1, access: { fault: forResults(fault) } });
+    const committed = [];
+    const onBlock = ({ state }) => committed.push(state);
+    const server = await serve(net, {}, { clock: fastClock(5), onBlock });
+    expect(await server.completeUpTo(1300)).toMatchObject({ unchecked_blocks: 300, ready: true });
+    expect(new Set(committed)).toEqual(new Set(['complete']));
+    expect((await server.block(1003)).body).toMatchObject({ state: 'complete', cross_checked: false });
+    expect((await server.get('/v1/error_counts')).body.incomplete).toEqual([]);
+    expect(await server.metric('unchecked_blocks')).toBe(300);
+
+    net.access.fault = undefined;
+    await allChecked(server, net);
+    expect((await server.block(1003)).body.cross_checked).toBe(true);
+  });
+
+  it('a failure that the only node left out is fetched when the witness returns, also after a restart', async () => {
+    const net = await startNetwork({ executionNodes: 1, access: { fault: CANNOT_SAY } });
+    const block = sealFailing(net, 'hidden');
+    net.executionNodes[0].fault = (call) => (call.height === block.height ? listing()(call) : undefined);
+    const datadir = await filledStore(net);
+    [net.access.fault, net.executionNodes[0].fault] = [];
+    const server = await serve(net, { datadir }, { clock: fastClock(5) });
+    await allChecked(server, net);
+    await expectServed(server, net.chain.blocks());
+  });
+
+  it('an id that fails twice in a block gets each text from the Access node (field case 40)', async () => {
+    const net = await startNetwork({ access: { mode: 'local' } });
+    const id = 'ab'.repeat(32);
+    const block = net.chain.seal({ transactions: [{ id, error: 'first' }, {}, { id, error: 'second' }] });
+    await expectServed(await serveOnDemand(net, { executionNodes: undefined }), [block]);
+  });
+});
+
+describe('with --cross-check=false', () => {
+  it('one Execution node is believed, and the blocks count as unchecked', async () => {
+    const net = await startNetwork();
+    const server = await serve(net, { crossCheck: false });
+    expect(await server.completeUpTo(1020)).toMatchObject({ unchecked_blocks: 20 });
+    expect([net.access.callCount(RESULTS), net.executionNodes[1].callCount()]).toEqual([0, 0]);
   });
 });
 
@@ -137,8 +210,7 @@ describe('with --execution-data-node', () => {
     const net = await startNetwork({ blocks: 60 });
     const data = await startExecutionData(net, { fault });
     const server = await serve(net, { executionDataNode: data.address, executionClientTimeout: '1s' });
-    await server.completeUpTo(1060);
+    expect(await server.completeUpTo(1060)).toMatchObject({ placeholder_blocks: 0 });
     await expectServed(server, net.chain.blocks());
-    expect((await server.block(1003)).body.cross_checked).toBe(false);
   });
 });

@@ -4,7 +4,16 @@ import { buildSnapshot } from '../src/devnet/index.js';
 import { BY_BLOCK, RESULTS, SUBSCRIBE } from '../test/support/methods.js';
 import { describeWith } from '../test/support/programs.js';
 import { awkwardChain, executorId, startGoNetwork } from './support/go-peer.js';
-import { asFailure, expectServed, serve, serveOnDemand, ZEROS } from './support/network.js';
+import {
+  asFailure,
+  expectServed,
+  failingHeights,
+  filledStore,
+  range,
+  serve,
+  serveOnDemand,
+  ZEROS,
+} from './support/network.js';
 import { cli, nodeFlags } from './support/process.js';
 
 // The Access node then has no text to offer, so each one must have come from an Execution node.
@@ -39,7 +48,10 @@ describeWith('go', "indexing from grpc-go nodes with Flow's own definitions", ()
       chain_id: chain.chainId,
       sporks: [{ spork_id: chain.sporkId, root_height: String(chain.rootHeight) }],
     });
-    expect(await node.counts()).toMatchObject({ [BY_BLOCK]: next.height - chain.rootHeight, connections: 1 });
+    expect(await node.counts()).toMatchObject({
+      [BY_BLOCK]: failingHeights({ chain }).length,
+      connections: 1,
+    });
     expect((await net.access.counts())[SUBSCRIBE]).toBeGreaterThan(0);
   });
 
@@ -51,7 +63,10 @@ describeWith('go', "indexing from grpc-go nodes with Flow's own definitions", ()
     const net = await startGoNetwork(chain, { access, execution: [{ old: true }] });
     await indexed(net, chain);
     const counts = await net.executionNodes[0].counts();
-    expect([counts[BY_BLOCK], counts[RESULTS]]).toEqual([undefined, chain.sealedHeight - chain.rootHeight]);
+    expect([counts[BY_BLOCK], counts[RESULTS]]).toEqual([
+      undefined,
+      needsCollections ? chain.sealedHeight - chain.rootHeight : failingHeights({ chain }).length,
+    ]);
     expect('GetCollectionByID' in (await net.access.counts())).toBe(needsCollections);
   });
 
@@ -97,6 +112,18 @@ describeWith('go', "indexing from grpc-go nodes with Flow's own definitions", ()
     expect(body.cross_checked).toBe(true);
     expect(body.errors[0].executor_id).toBe(executorId(1));
     expect((await net.access.counts())[method]).toBeGreaterThanOrEqual(chain.sealedHeight - chain.rootHeight);
+  });
+
+  it("verify --shutdown reads an Execution node's head", async () => {
+    const { chain } = awkwardChain();
+    const net = await startGoNetwork(chain);
+    const flags = ['--datadir', await filledStore({ ...net, chain }), ...nodeFlags(net)];
+    await net.executionNodes[0].seal(chain.seal());
+    const { code, stdout } = await cli(['verify', '--shutdown', '--json', ...flags]);
+    expect([code, JSON.parse(stdout).findings]).toMatchObject([
+      1,
+      [{ kind: 'unproven', ranges: [range(chain.sealedHeight, chain.sealedHeight)] }],
+    ]);
   });
 
   it('get --tx finds a failure by its id alone, and tells a success from an unknown id', async () => {

@@ -123,14 +123,14 @@ describe('following the chain', () => {
     const net = await startNetwork({ rootHeight: 100, blocks: 10, access: { subscriptions: false } });
     let calls = 0;
     let servesTop = false;
-    // At first the head is announced as 110, but every other kind of call reaches the node at 105.
+    // At first the head is announced as 110, but calls for lower heights reach the node at 105.
     const turns = new Map();
     net.access.fault = ({ method, height }) => {
       // Each kind of call alternates by itself, so no run of bad luck can stretch the test.
       const kind = `${method} ${height}`;
       turns.set(kind, !turns.get(kind));
       if (method === 'GetLatestBlockHeader') calls++;
-      const isAhead = turns.get(kind) && (servesTop || method === 'GetLatestBlockHeader');
+      const isAhead = turns.get(kind) && (servesTop || height === 110 || method === 'GetLatestBlockHeader');
       net.access.sealedHeight = () => (isAhead ? 110 : 105);
     };
     const server = await serve(net);
@@ -167,7 +167,7 @@ describe('the range', () => {
       intended_range: range(from, to),
       ranges: { complete: [range(from, to)], missing: [] },
     });
-    expect(askedHeights(net.executionNodes[0])).toHaveLength(to - from + 1);
+    expect(askedHeights(net.access, 'GetTransactionResultsByBlockID')).toHaveLength(to - from + 1);
   });
 
   it('with an offset also covers the downtime since the last run', async () => {
@@ -256,7 +256,7 @@ describe('readiness (field case 18)', () => {
     const server = await serve(net, { stallTimeout: '1s' });
     await server.completeUpTo(1020);
     net.access.fault = ({ method, height }) =>
-      method === 'GetBlockHeaderByHeight' && height > 1020
+      method === 'GetBlockHeaderByHeight' && height > 1020 && height < 1030
         ? { status: Status.INTERNAL, details: 'disk trouble' }
         : undefined;
     net.chain.sealMany(10);
@@ -398,9 +398,10 @@ describe('placeholders', () => {
     );
     await server.triedUpTo(1004);
     await server.until((status) => status.complete_blocks === 2, 'the late answer');
+    // It is asked at most once as the witness, and once for the texts.
     expect(
-      askedHeights(net.access, 'GetTransactionResultsByBlockID').filter((height) => height === 1003),
-    ).toHaveLength(1);
+      askedHeights(net.access, 'GetTransactionResultsByBlockID').filter((height) => height === 1003).length,
+    ).toBeLessThanOrEqual(2);
     expect((await server.block(1001)).body.message).toContain('Access node: timed out');
     net.executionNodes[0].fault = undefined;
     await server.completeUpTo(1004);

@@ -140,8 +140,8 @@ describe('the emulator', () => {
   });
 
   it('is indexed from its genesis even if it had no blocks to give at first', async () => {
-    const fault = ({ method }) =>
-      method === 'GetBlockHeaderByHeight' ? { status: Status.NOT_FOUND } : undefined;
+    const fault = ({ method, height }) =>
+      method === 'GetBlockHeaderByHeight' && height !== 7 ? { status: Status.NOT_FOUND } : undefined;
     const emulator = await runEmulator({ blocks: 7 });
     emulator.fault = fault;
     const server = await serveEmulator(emulator);

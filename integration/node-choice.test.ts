@@ -8,6 +8,7 @@ import { waitFor } from '../test/support/wait.js';
 import {
   askedHeights,
   expectServed,
+  failingHeights,
   sealFailing,
   serve,
   serveOnDemand,
@@ -19,9 +20,9 @@ const ids = (...nodes) => nodes.map(({ id }) => id);
 const executorOf = async (server, block) => (await server.entry(block.id, 1)).body.executor_id;
 
 describe('the order of nodes', () => {
-  it('costs a healthy first node one call a block, and the others none', async () => {
+  it('costs a healthy first node one call a block without a witness, and the others none', async () => {
     const net = await startNetwork({ blocks: 300, failureRate: 0.1, executionNodes: 3 });
-    await (await serve(net)).completeUpTo(1300);
+    await (await serve(net, { crossCheck: false })).completeUpTo(1300);
     const [first, ...others] = net.executionNodes;
     expect(first.callCount(BY_BLOCK)).toBe(300);
     expect(first.callCount(BY_INDEX)).toBeLessThanOrEqual(6);
@@ -91,7 +92,7 @@ describe("a node's health", () => {
   it('is not harmed by NOT_FOUND', async () => {
     const net = await startNetwork({ blocks: 100, executionNodes: [{ executedHeight: 0 }, {}] });
     expect(stateOf(await (await serve(net)).completeUpTo(1100))).toBe('up');
-    expect(askedHeights(net.executionNodes[0])).toHaveLength(100);
+    expect(askedHeights(net.executionNodes[0]).sort()).toEqual(failingHeights(net));
   });
 
   it('has a dead node skipped, probed, and used again when it returns', async () => {

@@ -6,7 +6,14 @@ import { describe, expect, it } from '@jest/globals';
 import { tempFolder } from '../test/support/cleanup.js';
 import { describeWith } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
-import { askedHeights, expectServed, sealFailing, startNetwork, stopAll } from './support/network.js';
+import {
+  askedHeights,
+  expectServed,
+  failingHeights,
+  sealFailing,
+  startNetwork,
+  stopAll,
+} from './support/network.js';
 import { ANY_PORTS, cli, nodeFlags, startIndexer } from './support/process.js';
 
 const failuresIn = (net) => net.chain.blocks().flatMap(({ failures }) => failures).length;
@@ -67,7 +74,7 @@ describe('serve, as a process', () => {
     ]);
     await server.completeUpTo(1200);
     await expectServed(server, net.chain.blocks());
-    expect(askedHeights(good)).toHaveLength(200);
+    expect(askedHeights(good)).toEqual(expect.arrayContaining(failingHeights(net)));
     // Few calls wait for the hung node, which is what keeps this to seconds.
     expect(hung.callCount()).toBeLessThan(30);
     expect(garbage.callCount()).toBeLessThan(60);
@@ -114,6 +121,7 @@ describe('serve, as a process', () => {
     async (signal) => {
       const net = await startNetwork({
         blocks: 100,
+        failureRate: 1,
         executionNodes: [{ fault: ({ height }) => (height > 1096 ? 'hang' : undefined) }],
       });
       const datadir = tempFolder();

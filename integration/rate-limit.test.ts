@@ -137,7 +137,10 @@ describe('--rate-limit', () => {
     const { net } = scene;
     const clock = stillClock();
     const upstream = await serveOnDemand(net, { rateLimit: 1 }, { clock });
-    const server = await serve(net, { executionNodes: `${'a'.repeat(64)}@${upstream.rpcAddress}` });
+    const server = await serve(net, {
+      executionNodes: `${'a'.repeat(64)}@${upstream.rpcAddress}`,
+      crossCheck: false,
+    });
     await waitFor(() => upstream.metric('rate_limited_total{listener="grpc"}'), 'a refusal');
     clock.now = fastClock(1000).now;
     await server.completeUpTo(net.chain.sealedHeight);

@@ -87,7 +87,7 @@ describe("an Execution node's own root block", () => {
   it('is noticed when the node is started afresh from a later root', async () => {
     const net = await startNetwork();
     const [first] = net.executionNodes;
-    const server = await serveOnDemand(net);
+    const server = await serveOnDemand(net, { crossCheck: false });
     await expectServed(server, [sealFailing(net, 'before')]);
     await first.stop();
     const root = sealFailing(net, 'at the new root');
@@ -284,6 +284,7 @@ describe('large replies and rate limits (field case 6)', () => {
   it('waits for a node that limits its rate, and turns to no other', async () => {
     const net = await startNetwork({
       blocks: 200,
+      failureRate: 1,
       executionNodes: [{ rateLimit: { perSecond: 100, burst: 5 } }, {}],
     });
     const [limited, other] = net.executionNodes;

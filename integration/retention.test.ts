@@ -30,6 +30,7 @@ import { openStream, readStream, serveHistoric, storeWith } from './support/stre
 import { warmCli } from './support/warm-cli.js';
 
 const QUICK = { clock: fastClock(10) };
+const CONFIRMED = { confirmRemoval: true };
 const WANTED = {
   name: 'wanted',
   filters: [{ field: 'error_message', operator: 'contains', value: 'wanted' }],
@@ -108,7 +109,7 @@ describe('a light instance', () => {
       executionNodes: 1,
       startTime: new Date(Date.now() - 100 * 3_600_000),
     });
-    // One block an hour, each half an hour from a whole number of hours ago.
+    // One block an hour. Ages count from the last, which is half an hour old.
     for (const hours of count(60).reverse())
       net.chain.seal({
         timestamp: new Date(Date.now() - (hours + 0.5) * 3_600_000),
@@ -117,7 +118,7 @@ describe('a light instance', () => {
     const expires = new Date(Date.now() - 20 * 3_600_000).toISOString();
     const server = await serve(
       net,
-      { retainDuration: '5h', keepRules: rulesFile([{ ...WANTED, retain: '30h', expires }]) },
+      { retainDuration: '270m', keepRules: rulesFile([{ ...WANTED, retain: '1770m', expires }]) },
       QUICK,
     );
     await server.completeUpTo(1060);
@@ -159,7 +160,7 @@ describe('a light instance', () => {
   it('is refilled by no restart, repair or backfill, and verify tells removal from loss', async () => {
     const net = await startNetwork({ failureRate: 1 });
     const datadir = await filledStore(net);
-    const light = await serveHistoric(datadir, { retainBlocks: 5 }, QUICK);
+    const light = await serveHistoric(datadir, { ...CONFIRMED, retainBlocks: 5 }, QUICK);
     await prunedAre(light, range(1000, 1015));
     expect(await reasonOf(light.transaction(net.chain.block(1010).failures[0].transactionId))).toBe(
       'out_of_range',
@@ -198,7 +199,7 @@ describe('a light instance', () => {
     let attempts = 0;
     other.access.fault = ({ method }) =>
       method === 'GetLatestBlockHeader' && attempts++ < 5 ? { status: Status.UNAVAILABLE } : undefined;
-    const server = await serve(other, { datadir, retainBlocks: 1 }, QUICK);
+    const server = await serve(other, { ...CONFIRMED, datadir, retainBlocks: 1 }, QUICK);
     await expect(server.closed).rejects.toMatchObject({ code: 'conflict' });
     expect(await (await serveHistoric(datadir)).status()).toMatchObject({ pruned_blocks: 0 });
   });
@@ -222,7 +223,11 @@ describe('a light instance', () => {
       failure(idOf('a'), 0, 'other'),
       failure(idOf('b'), 1, `wanted ${bulkyText(1)}`),
     ]);
-    const light = await serveHistoric(datadir, { retainBlocks: 0, keepRules: rulesFile([WANTED]) });
+    const light = await serveHistoric(datadir, {
+      ...CONFIRMED,
+      retainBlocks: 0,
+      keepRules: rulesFile([WANTED]),
+    });
     await light.until((now) => now.partial_blocks === 1, 'the partial block');
     await light.close();
     const verify = () => warmCli(['verify', '--datadir', datadir]);
@@ -327,7 +332,11 @@ describe('rules and pins', () => {
       /rule "wanted" is in --keep-rules, and/,
     );
     const ofFile = { name: 'of a file', filters: [{ field: 'index', value: 9 }] };
-    const second = await serve(net, { ...config, retainBlocks: 0, keepRules: rulesFile([ofFile]) }, QUICK);
+    const second = await serve(
+      net,
+      { ...config, ...CONFIRMED, retainBlocks: 0, keepRules: rulesFile([ofFile]) },
+      QUICK,
+    );
     const again = adminClient(second.adminAddress).send;
     await prunedAre(second, range(1000, 1000), range(1003, 1004));
     expect((await again('GET', 'keep_rules')).body.rules).toMatchObject([
@@ -467,6 +476,7 @@ describe('pruning a large part of a store', () => {
       0,
       '--keep-rules',
       keepRules,
+      '--confirm-removal',
     ]);
     await killed.until((now) => now.pruned_blocks > 0, 'pruning to begin');
     await killed.stop('SIGKILL');

@@ -8,7 +8,7 @@ import { tempFolder } from '../test/support/cleanup.js';
 import { BY_BLOCK, RESULTS } from '../test/support/methods.js';
 import {
   askedHeights,
-  filledStore,
+  filledStore as storeFilledBy,
   lostAt,
   range,
   sealFailing,
@@ -19,6 +19,9 @@ import {
 } from './support/network.js';
 import { nodeFlags } from './support/process.js';
 import { warmCli } from './support/warm-cli.js';
+
+/** A store whose blocks are all unchecked, so that there is something to prove. */
+const filledStore = (net, config = {}) => storeFilledBy(net, { crossCheck: false, ...config });
 
 const startEndedSpork = (options = {}) => startNetwork({ startTime: new Date('2024-01-01'), ...options });
 
@@ -139,7 +142,30 @@ describe('verify --sample', () => {
 
 describe('verify --shutdown', () => {
   const shutdown = (net, datadir, ...flags) =>
-    verify('--shutdown', '--datadir', datadir, '--access-node', net.access.address, ...flags);
+    verify('--shutdown', '--datadir', datadir, ...nodeFlags(net), ...flags);
+
+  it("does not take a stalled Access node's head for the end of the spork (field case 39)", async () => {
+    const net = await startEndedSpork({ blocks: 80 });
+    net.access.sealedHeight = () => 1020;
+    const datadir = await filledStore(net, { endHeight: 1020 });
+    for (const flags of [[], ['--end-height', 1020]])
+      expect(await shutdown(net, datadir, ...flags)).toMatchObject({
+        code: 1,
+        findings: [{ kind: 'unproven', ranges: [range(1021, 1080)] }],
+      });
+  });
+
+  it('demands --end-height where no Execution node gives its head (field case 39)', async () => {
+    const net = await startEndedSpork();
+    const datadir = await storeFilledBy(net);
+    await stopAll(net.executionNodes);
+    expect(await shutdown(net, datadir)).toMatchObject({
+      code: 1,
+      findings: [{ kind: 'unproven', detail: expect.stringContaining('--end-height') }],
+    });
+    expect((await shutdown(net, datadir, '--end-height', 1021)).code).toBe(1);
+    expect((await shutdown(net, datadir, '--end-height', 1020)).code).toBe(0);
+  });
 
   it('finds a failure that was stored as clean, which the remedy that it names mends', async () => {
     const { net, datadir } = await storeWithAWrongBlock();
@@ -154,20 +180,11 @@ describe('verify --shutdown', () => {
         {
           kind: 'mismatch',
           ranges: [range(1021, 1021)],
-          detail: expect.stringContaining('backfill --rewrite --cross-check'),
+          detail: expect.stringContaining('backfill --rewrite'),
         },
       ],
     });
-    await warmCli([
-      'backfill',
-      '--rewrite',
-      '--cross-check',
-      '--start-height',
-      1021,
-      '--datadir',
-      datadir,
-      ...nodeFlags(net),
-    ]);
+    await warmCli(['backfill', '--rewrite', '--start-height', 1021, '--datadir', datadir, ...nodeFlags(net)]);
     const report = await shutdown(net, datadir);
     expect(report).toMatchObject({ code: 0, summary: expect.stringContaining('may be switched off') });
     expect(report.notes.join()).toContain('--tx-result-query-mode=local-only');
@@ -241,26 +258,23 @@ describe('verify --shutdown', () => {
   });
 
   it('gets over a short outage of the Access node by itself', async () => {
-    const net = await startEndedSpork({ blocks: 100 });
+    const net = await startEndedSpork({ blocks: 100, executionNodes: 1 });
     const datadir = await filledStore(net);
-    // The outage ends with the first probe, which names no block, and whose failure marks the node as down.
-    let isOver = false;
-    net.access.fault = ({ method, height }) => {
-      if (method !== RESULTS || isOver) return undefined;
-      isOver = height === undefined;
-      return { status: Status.UNAVAILABLE };
-    };
+    let refusals = 100;
+    net.access.fault = ({ method }) =>
+      method === RESULTS && refusals-- > 0 ? { status: Status.UNAVAILABLE } : undefined;
     expect(await shutdown(net, datadir)).toMatchObject({
       code: 0,
       summary: expect.stringContaining('read 101 blocks'),
     });
-    expect(isOver).toBe(true);
+    expect(refusals).toBeLessThan(0);
   });
 
   it('lists what it could not prove, and proves it by execution data', async () => {
     const net = await startEndedSpork();
     const datadir = await filledStore(net);
     net.access.fault = lostAt((height) => height > 1015, Status.OUT_OF_RANGE);
+    await net.executionNodes[1].stop();
     expect(await shutdown(net, datadir)).toMatchObject({
       code: 1,
       findings: [{ kind: 'unproven', ranges: [range(1016, 1020)] }],
@@ -313,8 +327,7 @@ describe('verify --shutdown', () => {
     const net = await startEndedSpork();
     const server = await serve(net);
     await server.completeUpTo(1020);
-    const through = ({ access }) =>
-      verify('--shutdown', '--server', server.url, '--access-node', access.address);
+    const through = (nodes) => verify('--shutdown', '--server', server.url, ...nodeFlags(nodes));
     expect((await through(net)).code).toBe(0);
     expect(await through(await startEndedSpork({ seed: 2 }))).toMatchObject({
       code: 2,

@@ -44,6 +44,11 @@ func (n *executionNode) Ping(context.Context, *execution.PingRequest) (*executio
 	return &execution.PingResponse{}, nil
 }
 
+func (n *executionNode) GetLatestBlockHeader(context.Context, *execution.GetLatestBlockHeaderRequest) (*execution.BlockHeaderResponse, error) {
+	head := n.chain.head()
+	return &execution.BlockHeaderResponse{Block: &entities.BlockHeader{Id: head.ID, Height: head.Height}}, nil
+}
+
 func (n *executionNode) GetTransactionErrorMessage(_ context.Context, request *execution.GetTransactionErrorMessageRequest) (*execution.GetTransactionErrorMessageResponse, error) {
 	return n.errorMessage(request.BlockId, withID(request.TransactionId))
 }

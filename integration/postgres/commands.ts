@@ -15,7 +15,7 @@ import {
   sceneStore,
   succeed,
 } from '../archive/stores.js';
-import { askedHeights, range } from '../support/network.js';
+import { askedHeights, failingHeights, range } from '../support/network.js';
 import { nodeFlags } from '../support/process.js';
 import { serveHistoric } from '../support/stream.js';
 import { warmCli } from '../support/warm-cli.js';
@@ -72,7 +72,7 @@ export function describeCommands(scene) {
         report: { findings: [{ kind: 'missing', ranges: [range(1999, 2001)] }] },
       });
       await succeed(backfill);
-      expect(askedHeights(node).slice(before).sort()).toEqual(count(head - FIRST_HEIGHT, FIRST_HEIGHT + 1));
+      expect(askedHeights(node).slice(before).sort()).toEqual(failingHeights(net));
 
       await succeed([...backfill, '--rewrite', '--start-height', head]);
       const search = ['search', '--limit', 100];

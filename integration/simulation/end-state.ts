@@ -20,7 +20,9 @@ export async function settle({ oracle }, lacks) {
 /** By the status alone: a lookup would repair what the service must repair by itself. */
 export function untilFilled(scene) {
   return settle(scene, async () => {
-    const { contiguous_height: height, ranges, problem } = await scene.life.server.status();
+    const { contiguous_height: height, ranges, problem, unchecked_blocks } = await scene.life.server.status();
+    if (unchecked_blocks > 0 && !scene.plan.believesOneNode)
+      return `${unchecked_blocks} blocks are unchecked`;
     return Number(height) === scene.net.chain.sealedHeight ? problem : JSON.stringify(ranges);
   });
 }

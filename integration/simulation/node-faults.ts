@@ -1,4 +1,5 @@
 import { Random } from '../../src/devnet/random.js';
+import { headerReply } from '../support/network.js';
 import { BAD_REPLIES, badRepliesFor } from './bad-replies.js';
 import { declareFaults } from './tally.js';
 
@@ -9,6 +10,7 @@ const count = declareFaults([
   'call for a block that a lagging node lacks',
   "empty list for a node's own root",
   'dropped subscription',
+  'wrong head',
   ...Object.keys(BAD_REPLIES),
 ]);
 
@@ -18,6 +20,7 @@ export class NodeFaults {
   #spells = new Set();
   #outages = 0;
   #lagsAt;
+  #wrongHeads = 0;
 
   constructor(name, node, net, plan) {
     Object.assign(this, { name, node, chain: net.chain, plan, isAccess: node === net.access });
@@ -70,6 +73,11 @@ export class NodeFaults {
     return () => restartAt(undefined);
   }
 
+  'wrong head'() {
+    this.#wrongHeads++;
+    return () => this.#wrongHeads--;
+  }
+
   dropSubscriptions() {
     count('dropped subscription', this.node.openSubscriptions);
     this.node.dropSubscriptions();
@@ -78,6 +86,10 @@ export class NodeFaults {
   /** The seed, the call and its attempt decide, so the order of other calls cannot move a fault. */
   #faultFor({ method, height }) {
     const { plan, chain, isAccess } = this;
+    if (method === 'GetLatestBlockHeader' && this.#wrongHeads > 0) {
+      count('wrong head');
+      return headerReply({ ...chain.block(chain.sealedHeight), id: 'ee'.repeat(32), height: 9_000_000 });
+    }
     const block = height === undefined ? undefined : chain.block(height);
     const call = `${this.name} ${method} ${height}`;
     this.#attempts.set(call, (this.#attempts.get(call) ?? 0) + 1);

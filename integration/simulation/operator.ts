@@ -16,6 +16,7 @@ const count = declareFaults([
 export class Operator {
   /** Every height that it has asked to delete. */
   doomed = new Set();
+  everPinned = new Set();
   #lastTurn = Promise.resolve();
 
   constructor(scene, isClean) {
@@ -24,6 +25,7 @@ export class Operator {
 
   perform(event) {
     if (event.type === 'delete') this.doomed.add(event.height);
+    if (event.type === 'pin') this.everPinned.add(event.height);
     this.#lastTurn = this.#lastTurn.then(() => this[event.type](event));
     this.scene.spawn(this.#lastTurn);
   }

@@ -100,7 +100,8 @@ export class Oracle {
   isOverLimit({ height, index, accounts }) {
     const { retainBlocks, retainDuration, retainPerAccount } = this.plan.limit;
     if (retainBlocks !== undefined) return height <= this.chain.sealedHeight - retainBlocks;
-    if (retainDuration) return this.chain.block(height).timestamp < Date.now() - RETAINED_DAYS * DAY_MS;
+    const timeAt = (at) => this.chain.block(at).timestamp;
+    if (retainDuration) return timeAt(height) < timeAt(this.chain.sealedHeight) - RETAINED_DAYS * DAY_MS;
     if (retainPerAccount === undefined || !accounts) return false;
     const newer = this.facts.filter(
       (other) =>

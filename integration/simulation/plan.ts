@@ -10,6 +10,7 @@ export const DAY_MS = 86_400_000;
 export const RETAINED_DAYS = 5;
 
 const STEPS = 36;
+const OTHER_FLAGS = ['no rule file', 'no limit', 'a limit that takes all'];
 const ODD_TEXTS = ['failed', 'no code\0, and a NUL', Buffer.from('not UTF-8: \xff\xfe here', 'latin1')];
 
 export const isOnPostgres = (seed) => seed % 10 === 0;
@@ -27,16 +28,21 @@ export function planOf(seed) {
     { retainDuration: `${RETAINED_DAYS}d` },
     { retainPerAccount: random.between(1, 3) },
   ]);
+  const executionNodes = random.between(1, 3);
+  // A witness is never disturbed, and only beside one do nodes lie about which transactions failed.
+  const witness = random.chance(0.5)
+    ? random.pick(['execution data', 'results', executionNodes > 1 ? 'last node' : 'results'])
+    : undefined;
   const settings = {
     seed,
     limit,
     hasRuleFile: random.chance(0.6),
     indexAccounts: 'retainPerAccount' in limit || random.chance(0.25),
-    // A witness is never disturbed, and only beside one do nodes lie about which transactions failed.
-    witness: random.chance(0.4) ? random.pick(['execution data', 'cross-check']) : undefined,
+    witness,
+    believesOneNode: !witness && random.chance(0.2),
     accessMode: random.pick(['local', 'local', 'execution-nodes-only']),
     subscriptions: random.chance(0.8),
-    legacyNodes: times(random.between(1, 3), () => random.chance(0.15)),
+    legacyNodes: times(executionNodes, () => random.chance(0.15) && witness !== 'last node'),
     // Each reply words its texts anew, so that no overwriting can go unseen.
     rewords: random.chance(0.8),
     maxInFlight: random.pick([1, 4, 16]),
@@ -81,12 +87,13 @@ function blockMaker(random) {
 /** Heights are given as shares of the chain, whose length at that step they need not know. */
 function eventOf(random, { witness, legacyNodes, limit }, nextBlock, position) {
   const place = () => random.between(0, 1000) / 1000;
-  const executionNodes = legacyNodes.map((_, number) => number);
+  // Two nodes that tell the same lie are believed, so beside the last node only the first is disturbed.
+  const executionNodes = witness === 'last node' ? [0] : legacyNodes.map((_, number) => number);
   const nodes = () =>
     random.pick([
       [random.pick(executionNodes)],
       executionNodes,
-      witness === 'cross-check' ? executionNodes : ['access'],
+      witness === 'results' ? executionNodes : ['access'],
     ]);
   const lasting = () => ({ steps: random.between(1, 8) });
   const events = [
@@ -95,21 +102,21 @@ function eventOf(random, { witness, legacyNodes, limit }, nextBlock, position) {
     [witness ? 0 : 1, () => ({ type: 'append', block: nextBlock() })],
     [2, () => ({ type: 'outage', nodes: nodes(), ...lasting() })],
     [6, () => ({ type: 'bad replies', nodes: nodes(), rate: random.pick([0.3, 0.6, 1]), ...lasting() })],
-    [
-      1,
-      () => ({
-        type: 'rate limit',
-        nodes: witness === 'cross-check' ? executionNodes : nodes(),
-        ...lasting(),
-      }),
-    ],
+    [1, () => ({ type: 'rate limit', nodes: nodes(), ...lasting() })],
     [1, () => ({ type: 'lag', nodes: nodes(), behind: random.between(0, 6), ...lasting() })],
     [1, () => ({ type: 'new root', nodes: [random.pick(executionNodes)], at: place(), ...lasting() })],
+    [1, () => ({ type: 'wrong head', nodes: ['access'], restarts: random.chance(0.5), ...lasting() })],
+    [1, () => ({ type: 'clock jump', days: random.pick([365, 365, 4, -365]), ...lasting() })],
     [1, () => ({ type: 'drop subscriptions' })],
     [2, () => ({ type: 'write errors', rate: random.pick([0.3, 1]), steps: random.between(1, 4) })],
-    [1.5, () => ({ type: 'restart', isCrash: random.chance(0.6) })],
+    [1.5, () => ({ type: 'restart', restarts: true, isCrash: random.chance(0.6) })],
+    [1.5, () => ({ type: 'other flags', restarts: true, flags: random.pick(OTHER_FLAGS), ...lasting() })],
+    [0.5, () => ({ type: 'restore', restarts: true })],
     [1, () => ({ type: 'cut stream' })],
-    [2, () => ({ type: 'backfill', from: place(), to: place(), crossCheck: random.chance(0.3) })],
+    [
+      2,
+      () => ({ type: 'backfill', from: place(), to: place(), crossCheck: random.chance(0.3) || undefined }),
+    ],
     [2, () => ({ type: 'pin', at: random.chance(0.5) ? 1 : place() })],
     [0.5, () => ({ type: 'unpin' })],
     [1, () => ({ type: 'put rule', topic: random.pick(TOPICS) })],
@@ -121,6 +128,6 @@ function eventOf(random, { witness, legacyNodes, limit }, nextBlock, position) {
     ],
   ];
   // The first event comes before the start, so that history is fetched in trouble too.
-  const choices = position === 0 ? events.slice(2, 7) : events;
+  const choices = position === 0 ? events.slice(2, 9) : events;
   return random.pick(choices.flatMap(([weight, make]) => times(2 * weight, () => make)))();
 }

@@ -2,6 +2,7 @@ import { Random } from '../../src/devnet/random.js';
 import { answersAtRest, settle, untilFilled, untilRetained } from './end-state.js';
 import { Follower } from './follower.js';
 import { lookUp } from './lookups.js';
+import { Mistakes } from './mistakes.js';
 import { NodeFaults } from './node-faults.js';
 import { Operator } from './operator.js';
 import { isOnPostgres, ROOT } from './plan.js';
@@ -96,12 +97,14 @@ export class FaultyRun extends CleanRun {
     );
     this.writes = new WriteFaults(plan.seed, () => (scene.latestLife.hadWriteFailure = true));
     this.follower = new Follower(oracle);
+    this.mistakes = new Mistakes(scene, this.operator);
     try {
       for (const [step, event] of plan.steps.entries()) await this.#playStep(step, this.placed(event));
     } finally {
       scene.note('the faults end');
       await this.#endEpisodes(Infinity);
     }
+    if (!scene.life) await this.#start();
   }
 
   async comeToRest() {
@@ -151,13 +154,21 @@ export class FaultyRun extends CleanRun {
       this.writes.rate = event.rate;
       lasts(() => (this.writes.rate = 0));
     }
-    if (event.type === 'restart' && this.scene.life) {
+    if (event.type === 'clock jump') lasts(this.mistakes.jumpClock(event.days));
+    if (event.restarts && this.scene.life) {
       count(event.isCrash ? 'crash' : 'restart');
       this.writes.hasCrashed = event.isCrash;
       // Work that is under way meets the dead store, before the shutdown can end it in good order.
       if (event.isCrash) await this.scene.turns(3);
       await this.scene.stop();
       this.writes.hasCrashed = false;
+    }
+    if (event.type === 'other flags')
+      lasts(await this.#withoutWriteErrors(() => this.mistakes[event.flags]()));
+    // A cursor is of one store.
+    if (event.type === 'restore' && (await this.mistakes.restore())) {
+      this.follower.cut();
+      this.follower = new Follower(this.scene.oracle);
     }
   }
 
@@ -166,17 +177,23 @@ export class FaultyRun extends CleanRun {
     this.#episodes = this.#episodes.filter(({ until }) => until > step);
   }
 
-  /** The start itself meets no write errors, because on PostgreSQL it would wait for their end. */
-  async #start() {
+  #start() {
     const { oracle } = this.scene;
-    const { rate } = this.writes;
-    this.writes.rate = 0;
-    await this.scene.start((life, { height, errors }) => {
+    const onBlock = (life, { height, errors }) => {
       for (const fact of oracle.factsAt(height)) {
         const entry = errors.find(({ index, placeholder }) => index === fact.index && !placeholder);
         if (entry) oracle.sawText(life, fact, entry.errorMessage, true);
       }
-    });
+    };
+    return this.#withoutWriteErrors(() => this.scene.start(onBlock));
+  }
+
+  /** A start meets none, because on PostgreSQL it would wait for their end. */
+  async #withoutWriteErrors(work) {
+    const { rate } = this.writes;
+    this.writes.rate = 0;
+    const result = await work();
     this.writes.rate = rate;
+    return result;
   }
 }

@@ -35,6 +35,8 @@ export class Scene {
   /** The faults are over. */
   isCalm = false;
   log = [];
+  /** What the next start is given on top of `config`. */
+  otherFlags = {};
   #clock = manualClock();
   #turn;
   #tasks = new Set();
@@ -44,7 +46,11 @@ export class Scene {
     scene.#runClock();
     await scene.#startNetwork();
     scene.oracle = new Oracle(plan, scene.net.chain);
-    scene.config = { ...(await scene.#nodeConfig(isClean)), ...scene.#storeConfig() };
+    scene.config = {
+      ...(await scene.#nodeConfig(isClean)),
+      ...scene.#retentionConfig(),
+      ...scene.newStore(),
+    };
     return scene;
   }
 
@@ -69,7 +75,7 @@ export class Scene {
   }
 
   /** `onBlock` is given the life and each block that it commits. */
-  async start(onBlock = () => undefined) {
+  async start(onBlock = () => undefined, { isRefusable = false } = {}) {
     const life = {
       ...this.oracle.question('onBlock'),
       horizon: ROOT - 1,
@@ -83,10 +89,10 @@ export class Scene {
       (this.isCalm && ms < SHORT_WAIT_MS ? systemClock : this.#clock).after(ms, action);
     const clock = { now: this.#clock.now, after };
     const hooks = { clock, logger, onBlock: (block) => onBlock(life, block) };
-    const server = await serve(this.net, this.config, hooks);
-    server.closed.catch((error) =>
-      this.oracle.violations.push(`the service stopped by itself: ${error.stack}`),
-    );
+    const server = await serve(this.net, { ...this.config, ...this.otherFlags }, hooks);
+    server.closed.catch((error) => {
+      if (!isRefusable) this.oracle.violations.push(`the service stopped by itself: ${error.stack}`);
+    });
     const clients = { admin: adminClient(server.adminAddress), grpc: executionClient(server.rpcAddress) };
     this.life = Object.assign(life, { server, ...clients });
   }
@@ -121,22 +127,22 @@ export class Scene {
       blocks: 0,
       executionNodes: legacyNodes.map((legacy) => ({ host: HOST, legacy, rewrite })),
       // In its other mode it is no witness while the Execution nodes are away.
-      access: { host: HOST, subscriptions, mode: witness === 'cross-check' ? 'local' : accessMode },
+      access: { host: HOST, subscriptions, mode: witness === 'results' ? 'local' : accessMode },
     });
     for (const block of history) this.net.chain.seal(block);
   }
 
   async #nodeConfig(isClean) {
-    const { witness, indexAccounts, maxInFlight } = this.plan;
+    const { witness, believesOneNode, indexAccounts, maxInFlight } = this.plan;
     // Deadlines are in real time. A witness must not miss one; for any other node that is one more fault.
     const deadline = (isOfWitness) => (isOfWitness || isClean ? '30s' : '200ms');
     const executionData =
       witness === 'execution data' && (await startExecutionData(this.net, { host: HOST }));
     return {
       ...(executionData && { executionDataNode: executionData.address }),
-      crossCheck: witness === 'cross-check',
+      ...(believesOneNode && { crossCheck: false }),
       executionClientTimeout: deadline(witness),
-      accessClientTimeout: deadline(witness === 'cross-check'),
+      accessClientTimeout: deadline(witness === 'results'),
       hedgeDelay: '500ms',
       stallTimeout: '2s',
       streamHeartbeat: '1s',
@@ -148,15 +154,18 @@ export class Scene {
     };
   }
 
-  #storeConfig() {
-    const folder = tempFolder();
-    const keepRules = join(folder, 'rules.json');
+  #retentionConfig() {
+    const keepRules = join(tempFolder(), 'rules.json');
     writeFileSync(keepRules, JSON.stringify({ rules: [{ name: 'kept', ...ruleFor(KEPT) }] }));
-    const retention = { ...this.plan.limit, ...(this.plan.hasRuleFile && { keepRules }) };
-    if (!this.isOnPostgres) return { ...retention, datadir: join(folder, 'store') };
+    return { ...this.plan.limit, ...(this.plan.hasRuleFile && { keepRules }) };
+  }
+
+  /** The settings that name an empty store. */
+  newStore() {
+    if (!this.isOnPostgres) return { datadir: join(tempFolder(), 'store') };
     const databaseUrl = databaseUrlFor();
     const schema = new URL(databaseUrl).searchParams.get('schema');
     onCleanup(() => queryAt(databaseUrl, `drop schema if exists ${schema} cascade`));
-    return { ...retention, datadir: undefined, databaseUrl, partitionHeights: 1000 };
+    return { datadir: undefined, databaseUrl, partitionHeights: 1000 };
   }
 }

@@ -30,6 +30,13 @@ export function askedHeights(node, method = BY_BLOCK) {
     .map((call) => call.height);
 }
 
+/** The heights at which something failed, which are those that an Execution node is asked about. */
+export const failingHeights = (net, from = 0, to = Infinity) =>
+  net.chain
+    .blocks()
+    .filter(({ height, failures }) => failures.length > 0 && from <= height && height <= to)
+    .map(({ height }) => height);
+
 /** A service in this process, on real sockets. Unless `config` says otherwise, it indexes into a new folder. */
 export async function serve(net, config = {}, hooks = {}) {
   const service = await createService({

@@ -41,6 +41,9 @@ export const nodeFlags = (net) => [
   net.executionNodesFlag,
 ];
 
+export const storeFlags = ({ datadir, databaseUrl }) =>
+  datadir ? ['--datadir', datadir] : ['--database-url', databaseUrl];
+
 /** Waits until the output of a process matches, and fails at once if it exits first. */
 export async function outputOf(running, stream, pattern) {
   await waitFor(() => running.hasExited || pattern.test(running[stream]), `${pattern} on ${stream}`);

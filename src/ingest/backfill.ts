@@ -91,7 +91,8 @@ export class Backfill {
     private readonly cancellation: AbortSignal,
     private readonly context: Context,
   ) {
-    this.removals = new RemovalLog(context);
+    // The command shows only warnings by default.
+    this.removals = new RemovalLog(context, 'warn');
     this.rewrite =
       plan.rewrite &&
       new Rewrite(parts.sources.roster.all.length > 0, plan.rewrite.isProtected, this.removals);

@@ -64,13 +64,13 @@ export class AccountLimit {
 }
 
 /**
- * The failures that are too old for all of their accounts, from the newest down, with how many were looked at.
+ * The failures that are too old for all of their accounts, from the newest down, with how many have accounts.
  * It goes by the search index, and gives undefined while that is being rebuilt. A failure without accounts stays.
  */
 export async function* surplusOfAccounts(
   store: StoreBackend,
   perAccount: number,
-): AsyncGenerator<{ failures: number; surplus: Position[] } | undefined> {
+): AsyncGenerator<{ counted: number; surplus: Position[] } | undefined> {
   const seen = new Map<Address, number>();
   const countUp = (account: Address): number => {
     const count = (seen.get(account) ?? 0) + 1;
@@ -81,12 +81,11 @@ export async function* surplusOfAccounts(
     const rows = await store.readHistory(async (history) =>
       history.unindexedUpTo === undefined ? history.accountsIn(heights) : undefined,
     );
+    const counted = rows?.filter(({ accounts }) => accounts.length > 0);
     yield (
-      rows && {
-        failures: rows.length,
-        surplus: rows.filter(
-          ({ accounts }) => accounts.length > 0 && Math.min(...accounts.map(countUp)) > perAccount,
-        ),
+      counted && {
+        counted: counted.length,
+        surplus: counted.filter(({ accounts }) => Math.min(...accounts.map(countUp)) > perAccount),
       }
     );
   }

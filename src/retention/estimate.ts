@@ -48,19 +48,16 @@ export class RemovalEstimate {
     return Math.max(atLeast, await this.unprotectedBelow(horizon));
   }
 
-  /** Counts from `horizon` up. What lies beyond a short scan counts as going. */
+  /** Counts from `horizon` up. What lies beyond a short scan counts as going, as does what may get its accounts later. */
   private async byAccount(perAccount: number, horizon: number): Promise<number> {
     const { store } = this;
-    const { failures, withAccounts } = await store.coverage();
-    if (!withAccounts) return 0;
+    const { failures } = await store.coverage();
+    if (failures <= perAccount) return 0;
     const parts: Position[][] = [];
-    let [seen, reads, unseen] = [0, 0, 0];
+    let [seen, reads] = [0, 0];
     for await (const found of surplusOfAccounts(store, perAccount)) {
-      if (!found || seen >= ACCOUNT_SCAN.failures || ++reads > ACCOUNT_SCAN.reads) {
-        unseen = failures - seen;
-        break;
-      }
-      seen += found.failures;
+      if (!found || seen >= ACCOUNT_SCAN.failures || ++reads > ACCOUNT_SCAN.reads) break;
+      seen += found.counted;
       parts.push(found.surplus.filter(({ height }) => height >= horizon));
     }
     const surplus = parts.flat();
@@ -70,7 +67,7 @@ export class RemovalEstimate {
       const found = await store.find(height, index);
       if (found?.entry) sample.push({ ...found.entry, block: found.block });
     }
-    return (surplus.length + unseen) * this.unprotectedShare(sample);
+    return surplus.length * this.unprotectedShare(sample) + failures - seen;
   }
 
   private unprotectedBelow(horizon: number): Promise<number> {

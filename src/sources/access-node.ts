@@ -126,7 +126,7 @@ export class AccessNode {
   // It is asked twice if need be, because a balancer may pass one call to a node that lags.
   private async hasAtItsHeight({ id, height }: BlockHeader): Promise<boolean> {
     const ask = (): Promise<BlockHeader | undefined> =>
-      api.getHeader(this.caller('chain'), height).catch(orNothing('not_found', 'failed', 'invalid_reply'));
+      api.getHeader(this.caller('chain'), height).catch(orNothing('not_found', 'invalid_reply'));
     return ((await ask()) ?? (await ask()))?.id === id;
   }
 

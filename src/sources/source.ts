@@ -1,21 +1,17 @@
-import { LRUCache } from 'lru-cache';
 import type { Context } from '../base/context.js';
-import { CallError, isCallFailure } from '../flow/call-error.js';
+import { isCallFailure } from '../flow/call-error.js';
 import type { Call } from '../flow/connection.js';
 import { ZERO_ID, type Id } from '../flow/ids.js';
 import type { Entry } from '../store/records.js';
 import { Health } from './health.js';
+import { OversizedBlocks } from './oversized.js';
 import { checkFailures, type Question } from './question.js';
 import type { CallOptions, Upstream } from './upstream.js';
-
-const REMEMBERED_OVERSIZED_BLOCKS = 10_000;
 
 /** A node that can be asked for a block's failures. Checks its replies and keeps track of its health. */
 export abstract class Source {
   readonly health: Health;
-  /** Blocks whose reply was too large. Asking this node again would only repeat the transfer. */
-  private readonly oversized = new LRUCache<Id, true>({ max: REMEMBERED_OVERSIZED_BLOCKS });
-
+  private readonly oversized = new OversizedBlocks();
   private answeredAt = -Infinity;
 
   constructor(
@@ -42,13 +38,9 @@ export abstract class Source {
   /** Every failure of the block, or a `CallError`. */
   async ask(question: Question, options: Omit<CallOptions, 'priority'>): Promise<Entry[]> {
     const { header, isRetry, priority } = question;
-    if (this.oversized.has(header.id)) throw new CallError('oversized');
     try {
-      const entries = await this.fetch(
-        this.upstream.caller({ priority, ...options }),
-        question,
-        options.signal,
-      );
+      const call = this.upstream.caller({ priority, ...options });
+      const entries = await this.oversized.ask(header.id, () => this.fetch(call, question, options.signal));
       checkFailures(entries, question);
       this.answeredAt = this.context.clock.now();
       this.health.succeeded();
@@ -57,7 +49,6 @@ export abstract class Source {
       if (!isCallFailure(error)) throw error;
       if (isCallFailure(error, 'not_found', 'declined', 'oversized'))
         this.answeredAt = this.context.clock.now();
-      if (error.kind === 'oversized') this.oversized.set(header.id, true);
       if (error.kind === 'invalid_reply' && error.status === undefined) this.upstream.countError(error.kind);
       this.health.failed(error, isRetry);
       this.context.logger.debug({ node: this.upstream.name, height: header.height }, error.message);

@@ -7,6 +7,7 @@ import { getSealedOutcomes } from '../flow/execution-data-api.js';
 import { placeholderEntry, type Entry } from '../store/records.js';
 import { failuresIn } from './access-source.js';
 import { CircuitBreaker } from './circuit-breaker.js';
+import { OversizedBlocks } from './oversized.js';
 import { checkFailures, type Question } from './question.js';
 import type { Upstream } from './upstream.js';
 
@@ -20,6 +21,7 @@ const LAG = { blocks: 8, retries: 3, waitMs: 250 };
 export abstract class Witness {
   private answeredAt = -Infinity;
   private readonly breaker: CircuitBreaker;
+  private readonly oversized = new OversizedBlocks();
 
   constructor(
     readonly upstream: Upstream,
@@ -39,7 +41,9 @@ export abstract class Witness {
     return this.breaker.run(
       async (options) => {
         const call = this.upstream.caller({ priority: question.priority, ...options });
-        const entries = await this.fetch(call, question, options.signal);
+        const entries = await this.oversized.ask(question.header.id, () =>
+          this.fetch(call, question, options.signal),
+        );
         checkFailures(entries, question);
         this.answeredAt = this.context.clock.now();
         return entries;

@@ -29,7 +29,10 @@ export class RemovalLog {
   private waitingSince = Infinity;
   private loggedAt = -Infinity;
 
-  constructor(private readonly context: Context) {}
+  constructor(
+    private readonly context: Context,
+    private readonly level: 'info' | 'warn' = 'info',
+  ) {}
 
   add(removed: Removed, reason: string): void {
     if (!removed.heights) return;
@@ -51,7 +54,7 @@ export class RemovalLog {
     const { heights, blocks, failures } = this.unlogged;
     if (!heights) return;
     const reason = [...this.reasons].join(', ');
-    this.context.logger.info(
+    this.context.logger[this.level](
       { heights: formatRanges([heights]), blocks, failures, reason },
       'removed from the store',
     );

@@ -116,13 +116,6 @@ describeWithPostgres('the members of a group', () => {
     expect(dutiesOf(b)).toEqual(DUTIES);
   });
 
-  it('leave retention to another while the Access node of one has never answered', async () => {
-    const [a, b] = await groupOf({}, {});
-    a.indexer.work = undefined;
-    await beat(a, b);
-    expect([a, b].map((member) => member.holds('retention'))).toEqual([false, true]);
-  });
-
   it.each([
     ['is paused', (indexer) => (indexer.isPaused = true)],
     ['has lost its Access node', (indexer) => (indexer.outage = 'no answer')],

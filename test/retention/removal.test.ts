@@ -100,7 +100,7 @@ describe('what was removed', () => {
 
     const prefixes = new Set((await withDatabase(datadir, (db) => db.keys().all())).map(([first]) => first));
     const lasting =
-      'format totals range executor garbage run blockBucket searchState seenGroup change removedIds';
+      'format totals range executor garbage run blockBucket searchState seenGroup change removedIds note';
     expect(Object.keys(PREFIX).filter((name) => prefixes.has(PREFIX[name]))).toEqual(lasting.split(' '));
   });
 });
@@ -138,7 +138,7 @@ describe('a rule that keeps a block here and there', () => {
     await expect(lookup.block(5)).rejects.toThrow(/holds heights [\d-]*529\d, and some of 2001-\d+$/);
     await store.close();
 
-    const withoutRule = await startRetention(datadir, { limits: { blocks: 0 } });
+    const withoutRule = await startRetention(datadir, { limits: { blocks: 0 }, rules: [] });
     await withoutRule.round();
     expect(await withoutRule.store.coverage()).toMatchObject({
       complete: [],
@@ -266,6 +266,7 @@ it('removes a block by its own age, even below one whose time is out of order', 
   await round();
   expect((await store.coverage()).pruned).toEqual([{ from: 2, to: 2 }]);
   now = 12_000;
+  await write({ ...blockAt(4), timestamp: new Date(now) });
   await round();
   expect((await store.coverage()).pruned).toEqual([{ from: 1, to: 2 }]);
 });

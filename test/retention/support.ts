@@ -19,7 +19,7 @@ import { open } from '../store/level-support.js';
  */
 export async function startRetention(
   datadir,
-  { limits = {}, rules = [], now = () => 0, logger = silentLogger, isConfirmed = true } = {},
+  { limits = {}, rules = undefined, now = () => 0, logger = silentLogger, isConfirmed = true } = {},
 ) {
   const store = await open(datadir, { maxBytes: limits.bytes });
   let time = 0;
@@ -45,7 +45,7 @@ export async function startRetention(
     newest: new NewestBlock(store, now),
     log: new RemovalLog(context),
   };
-  const retention = new Retention({ fileRules: parseRules({ rules }), isConfirmed }, parts);
+  const retention = new Retention({ fileRules: rules && parseRules({ rules }), isConfirmed }, parts);
   await retention.guard.pass();
   const lookup = new Lookup({ store, cacheSize: 0 }, context);
   return {

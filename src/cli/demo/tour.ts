@@ -37,15 +37,17 @@ export async function tour(
   );
 
   await Promise.all(net.executionNodes.map((node) => node.stop()));
-  // The service marks a node down only after calls have failed, so it is asked about unsealed blocks.
+  // The service marks a node down only after calls have failed, so it is asked about unsealed failures.
   while (
     (await service.queries.status()).execution_nodes.some(({ state }) => state === 'up') &&
     !signal.aborted
   )
-    await service.queries.block(net.chain.append({}).id);
+    await service.queries.block(net.chain.append({ transactions: [{ error: 'not sealed' }] }).id);
   print('3. The spork ends, and every Execution node is switched off.');
 
-  const failing = net.chain.blocks().filter(({ failures }) => failures.length > 0);
+  const failing = net.chain
+    .blocks()
+    .filter(({ height, failures }) => height <= sealedHeight && failures.length > 0);
   const block = failing.find(({ failures }) => failures[0]?.errorMessage.includes('panic')) ?? failing[0];
   const failure = block?.failures[0];
   if (!block || !failure) throw new Error('the simulated network has no failure to show');
