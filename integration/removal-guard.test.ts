@@ -2,10 +2,13 @@ import { randomBytes } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, describe, expect, it, jest } from '@jest/globals';
+import { DERIVED_KEYS } from '../src/store/level/keys.js';
+import { Writer } from '../src/writer/writer.js';
+import { open, withDatabase } from '../test/store/level-support.js';
 import { databaseUrlFor, describeWithPostgres } from '../test/support/backends.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import { fastClock } from '../test/support/clocks.js';
-import { recordingLogger } from '../test/support/context.js';
+import { recordingLogger, testContext } from '../test/support/context.js';
 import { waitFor } from '../test/support/wait.js';
 import { ADMIN, adminClient } from './support/admin.js';
 import { expectServed, headerReply, range, sealFailing, serve, startNetwork } from './support/network.js';
@@ -243,6 +246,24 @@ function guardOn(newStore) {
 
 describe('the guard against removal, on LevelDB', () => {
   const { filled, failuresIn } = guardOn(() => ({ datadir: tempFolder() }));
+
+  it.each([
+    ['wanted', false],
+    ['what the old analysis made of it', true],
+  ])('counts again after an upgrade of the analysis, with a rule for %j', async (word, isRefused) => {
+    const store = await filled(await startHistory(), { retainBlocks: 0, keepRules: rulesFor('wanted') }, 20);
+    const rule = { name: 'wanted', filters: [{ field: 'summary', operator: 'contains', value: word }] };
+    const opened = await open(store.datadir);
+    await new Writer(opened, testContext()).note(
+      { name: 'file-rule/wanted', text: JSON.stringify(rule) },
+      { name: 'retention/analysis', text: '0' },
+    );
+    await opened.close();
+    await withDatabase(store.datadir, (db) => db.clear(DERIVED_KEYS));
+    const starting = historic({ ...store, retainBlocks: 0 }).then((server) => server.close());
+    expect(await starting.catch(({ code }) => code)).toBe(isRefused ? 'invalid_argument' : undefined);
+    expect(await failuresIn(store)).toBe(20);
+  });
 
   it('exits 2, and takes --confirm-removal from the command line only', async () => {
     const store = await filled(await startHistory());

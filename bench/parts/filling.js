@@ -11,6 +11,7 @@ import { lastHeightOf, ROOT_HEIGHT } from '../support/workload.js';
 
 const FLOW_GO_BLOCKS = 600;
 const RATE_LIMIT = 200;
+const UNCHECKED = '--cross-check=false';
 
 async function backfill({ workload }, backend, nodes, count, ...flags) {
   const place = backend.place('backfilled');
@@ -44,20 +45,30 @@ export async function filling(scene, backends) {
       () => loopBarely(nodes, size.backfill),
       ...backends.map((backend) => async () => ({
         ...(await backfill(scene, backend, nodes, size.backfill)),
+        unchecked: (await backfill(scene, backend, nodes, size.backfill, UNCHECKED)).perSecond,
         imported: size.stored / (await scene.imported(backend, 'imported')).seconds,
       })),
     ],
     { rounds: size.longRounds, warmUp: 0 },
   );
   for (const [position, backend] of backends.entries()) {
-    const { perSecond, imported, calls } = ours[position];
+    const { perSecond, unchecked, imported, calls } = ours[position];
     const add = (what, figure) => report.add(backend, what, figure);
     add("Backfill / flow-go's method, blocks a second", {
       ours: perSecond,
       theirs: flowGo.perSecond,
       target: atLeast(15),
     });
-    add('Backfill / bare grpc-js loop', { ours: perSecond, theirs: bare.perSecond, target: atLeast(0.8) });
+    add(`With ${UNCHECKED} / flow-go's method`, {
+      ours: unchecked,
+      theirs: flowGo.perSecond,
+      target: atLeast(15),
+    });
+    add(`With ${UNCHECKED} / bare grpc-js loop`, {
+      ours: unchecked,
+      theirs: bare.perSecond,
+      target: atLeast(0.8),
+    });
     add('Import / backfill', { ours: imported, theirs: perSecond, target: atLeast(15) });
     add('Execution node calls / blocks', { ours: calls, theirs: size.backfill });
     await backend.place('imported').remove();
@@ -76,7 +87,7 @@ export async function calls(scene, backends) {
       theirs: blocks.filter(({ errors }) => errors.length > 0).length,
       target: atMost(1.05),
     });
-    const { refused, calls, perSecond } = await backfill(scene, backend, limited, few);
+    const { refused, calls, perSecond } = await backfill(scene, backend, limited, few, UNCHECKED);
     report.add(backend, 'A node that limits its rate: refused / all calls', { ours: refused, theirs: calls });
     report.add(backend, 'There, blocks a second / its limit', { ours: perSecond, theirs: RATE_LIMIT });
   }

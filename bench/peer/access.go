@@ -76,7 +76,23 @@ func (n *accessNode) GetTransactionResultByIndex(_ context.Context, request *acc
 	if err != nil {
 		return nil, err
 	}
-	id, text := b.transactionAt(request.Index)
+	return resultAt(b, request.Index), nil
+}
+
+func (n *accessNode) GetTransactionResultsByBlockID(_ context.Context, request *access.GetTransactionsByBlockIDRequest) (*access.TransactionResultsResponse, error) {
+	b, err := n.chain.blockByID(request.BlockId)
+	if err != nil {
+		return nil, err
+	}
+	reply := &access.TransactionResultsResponse{}
+	for index := range b.transactionCount() {
+		reply.TransactionResults = append(reply.TransactionResults, resultAt(b, index))
+	}
+	return reply, nil
+}
+
+func resultAt(b *block, index uint32) *access.TransactionResultResponse {
+	id, text := b.transactionAt(index)
 	result := &access.TransactionResultResponse{
 		Status: entities.TransactionStatus_SEALED, BlockId: b.ID[:], BlockHeight: b.Height, TransactionId: id, CollectionId: b.ID[:],
 	}
@@ -85,10 +101,10 @@ func (n *accessNode) GetTransactionResultByIndex(_ context.Context, request *acc
 	}
 	for position := range uint32(2) {
 		result.Events = append(result.Events, &entities.Event{
-			Type: "A.0000000000000001.Fees.Deducted", TransactionId: id, TransactionIndex: request.Index, EventIndex: position, Payload: payload,
+			Type: "A.0000000000000001.Fees.Deducted", TransactionId: id, TransactionIndex: index, EventIndex: position, Payload: payload,
 		})
 	}
-	return result, nil
+	return result
 }
 
 func (n *accessNode) headerReply(b *block, err error) (*access.BlockHeaderResponse, error) {

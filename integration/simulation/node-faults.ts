@@ -37,7 +37,17 @@ export class NodeFaults {
   'bad replies'({ rate }, step) {
     const random = new Random(this.plan.seed, 'kinds', this.name, step);
     const all = badRepliesFor(this.plan, this.isAccess);
-    const kinds = random.chance(0.5) ? all : [random.pick(all), random.pick(all)];
+    return this.#spell(rate, random.chance(0.5) ? all : [random.pick(all), random.pick(all)]);
+  }
+
+  lies() {
+    return this.#spell(
+      1,
+      badRepliesFor(this.plan, this.isAccess).filter((kind) => kind.startsWith('lie')),
+    );
+  }
+
+  #spell(rate, kinds) {
     let release;
     const spell = { rate, kinds, ended: new Promise((resolve) => (release = resolve)) };
     this.#spells.add(spell);

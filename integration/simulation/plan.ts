@@ -102,6 +102,7 @@ function eventOf(random, { witness, legacyNodes, limit }, nextBlock, position) {
     [witness ? 0 : 1, () => ({ type: 'append', block: nextBlock() })],
     [2, () => ({ type: 'outage', nodes: nodes(), ...lasting() })],
     [6, () => ({ type: 'bad replies', nodes: nodes(), rate: random.pick([0.3, 0.6, 1]), ...lasting() })],
+    [witness ? 2 : 0, () => ({ type: 'lies', nodes: nodes(), ...lasting() })],
     [1, () => ({ type: 'rate limit', nodes: nodes(), ...lasting() })],
     [1, () => ({ type: 'lag', nodes: nodes(), behind: random.between(0, 6), ...lasting() })],
     [1, () => ({ type: 'new root', nodes: [random.pick(executionNodes)], at: place(), ...lasting() })],
@@ -128,6 +129,6 @@ function eventOf(random, { witness, legacyNodes, limit }, nextBlock, position) {
     ],
   ];
   // The first event comes before the start, so that history is fetched in trouble too.
-  const choices = position === 0 ? events.slice(2, 9) : events;
+  const choices = position === 0 ? events.slice(2, 10) : events;
   return random.pick(choices.flatMap(([weight, make]) => times(2 * weight, () => make)))();
 }

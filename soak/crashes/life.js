@@ -9,7 +9,7 @@ import { Server, startCommand } from '../support/server.js';
 import { isKept, KEEP_RULE } from '../support/truth.js';
 import { until } from '../support/waiting.js';
 import { Ledger } from './ledger.js';
-import { BACKFILL_BLOCKS, MOMENTS, planMoments, RETAINED_BLOCKS } from './moments.js';
+import { BACKFILL_BLOCKS, LIMIT_FLAGS, MOMENTS, planMoments, RETAINED_BLOCKS } from './moments.js';
 import { Round } from './round.js';
 
 const CRASHES_PER_LIFE = 20;
@@ -117,7 +117,7 @@ export class Life {
     const isSpared = ({ height }) => height >= ledger.horizon || ledger.pins.get(height);
     const left = chain.blocks().flatMap((block) => block.failures.filter(isSpared(block) ? Boolean : isKept));
     const blocksLeft = chain.blocks().filter((block) => isSpared(block) || block.failures.some(isKept));
-    const server = await this.startServer([...flags, '--retain-blocks', RETAINED_BLOCKS]).listening();
+    const server = await this.startServer([...flags, ...LIMIT_FLAGS]).listening();
     await server.until('the end of retention', ({ failures }) => failures <= left.length, 100);
     await until('the last removal', async () => (await server.blocks()).length <= blocksLeft.length, 100);
     const { groups } = await until('the search index', async () => {
@@ -126,8 +126,8 @@ export class Life {
     });
     const blocks = await server.blocks();
     await server.stop();
-    // Which node answered is chance.
-    const isChance = (name) => name === 'executor_id' || name === 'source';
+    // Which nodes answered is chance.
+    const isChance = (name) => ['executor_id', 'source', 'cross_checked'].includes(name);
     return JSON.parse(
       JSON.stringify({ blocks, groups }, (name, value) => (isChance(name) ? undefined : value)),
     );

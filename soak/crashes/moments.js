@@ -7,6 +7,7 @@ import { removedHeights } from '../../dist/store/coverage.js';
 import { until } from '../support/waiting.js';
 
 export const RETAINED_BLOCKS = 600;
+export const LIMIT_FLAGS = ['--retain-blocks', RETAINED_BLOCKS, '--confirm-removal'];
 export const BACKFILL_BLOCKS = 300;
 const HISTORY_BLOCKS = 400;
 const COMPACTION_WAIT_MS = 4000;
@@ -105,7 +106,7 @@ async function firstRemoval(round) {
   const before = countHeights(removedHeights(ledger.held.coverage));
   chain.sealMany(HISTORY_BLOCKS);
   ledger.horizon = chain.sealedHeight - RETAINED_BLOCKS + 1;
-  await round.start(['--retain-blocks', RETAINED_BLOCKS]);
+  await round.start(LIMIT_FLAGS);
   await round.served('a removal', (status) => status.pruned_blocks + status.partial_blocks > before);
 }
 

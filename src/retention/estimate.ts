@@ -1,5 +1,5 @@
 import { DAY_MS } from '../base/quantities.js';
-import { clip, countHeights, hull, type HeightRange } from '../base/ranges.js';
+import { clip, countHeights, heightAt, hull, type HeightRange, type Ranges } from '../base/ranges.js';
 import { EVERY_FAILURE } from '../query/filter.js';
 import { heldHeights, headOf } from '../store/coverage.js';
 import type { History } from '../store/history.js';
@@ -15,6 +15,7 @@ import type { Protection } from './protection.js';
 /** The store is cut into parts of at most this share of its failures, and each part is sampled by itself. */
 const PART = 1 / 32;
 const SAMPLE = 200;
+const SAMPLED_BLOCKS = 2000;
 const ACCOUNT_SCAN = { failures: 200_000, reads: 1000 };
 
 /** About how many stored failures some limits would remove. It reads totals and samples, and errs on the high side. */
@@ -76,12 +77,26 @@ export class RemovalEstimate {
       const below = clip(heldHeights(coverage), { from: 0, to: horizon - 1 });
       const indexed = hull(clip(below, { from: unindexedUpTo + 1, to: Infinity }));
       const counted = indexed ? await this.unprotectedIn(history, indexed) : 0;
-      // Until the search index is rebuilt, the failures that it lacks are taken to be spread evenly.
-      const unindexed = { from: 0, to: unindexedUpTo };
-      const share =
-        countHeights(clip(below, unindexed)) / countHeights(clip(heldHeights(coverage), unindexed));
-      return counted + (share > 0 ? share * (coverage.failures - (await failuresIn(history))) : 0);
+      const unindexed = clip(heldHeights(coverage), { from: 0, to: unindexedUpTo });
+      if (unindexed.length === 0) return counted;
+      const share = await this.unprotectedShareOfBlocks(unindexed, horizon);
+      return counted + share * (coverage.failures - (await failuresIn(history)));
     });
+  }
+
+  /** For heights that the search index lacks while it is rebuilt. It reads blocks that are spread evenly over them. */
+  private async unprotectedShareOfBlocks(heights: Ranges, horizon: number): Promise<number> {
+    const { store, protection, origin } = this;
+    const count = countHeights(heights);
+    let [seen, going] = [0, 0];
+    for (let at = 0; at < count; at += Math.max(1, count / SAMPLED_BLOCKS)) {
+      const summary = await store.summaryFrom(heightAt(heights, Math.floor(at)));
+      const block = summary?.failures ? await store.block(summary.height) : undefined;
+      seen += block?.errors.length ?? 0;
+      if (block && block.height < horizon)
+        going += block.errors.filter((entry) => !protection.protects(block, entry, origin.time)).length;
+    }
+    return seen > 0 ? going / seen : countHeights(clip(heights, { from: 0, to: horizon - 1 })) / count;
   }
 
   private async unprotectedIn(history: History, heights: HeightRange): Promise<number> {

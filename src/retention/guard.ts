@@ -1,3 +1,4 @@
+import { ANALYSIS_VERSION } from '../analysis/index.js';
 import { invalidArgument } from '../base/errors.js';
 import { formatDuration } from '../base/quantities.js';
 import { counted, quote } from '../base/text.js';
@@ -11,6 +12,8 @@ import type { KeepRule } from './rules.js';
 
 /** New limits or rules may remove this share of the stored messages unasked. */
 const SHARE_WITHOUT_CONFIRMATION = 0.1;
+/** The version of the analysis under which the remembered limits were allowed. */
+const ANALYSIS_NOTE = 'retention/analysis';
 
 export interface Start {
   /** Undefined without `--keep-rules`, which leaves the rules of the last file in force. */
@@ -65,9 +68,13 @@ export class RemovalGuard {
     const dropsRules = [...notes].some(([name, text]) => wanted.get(name) !== text);
 
     if (limits !== undefined) {
-      const isNew = dropsRules || notes.get(LIMITS_NOTE) !== limits || notes.has(IMPORTED_NOTE);
+      // A rule on a derived field, such as a group's id, may match less under another analysis.
+      const readsOtherwise =
+        protection.rules.length > 0 && notes.get(ANALYSIS_NOTE) !== String(ANALYSIS_VERSION);
+      const isNew =
+        dropsRules || readsOtherwise || notes.get(LIMITS_NOTE) !== limits || notes.has(IMPORTED_NOTE);
       if (isNew && !this.start.isConfirmed) await this.refuseIfLarge(protection, head);
-      wanted.set(LIMITS_NOTE, limits).delete(IMPORTED_NOTE);
+      wanted.set(LIMITS_NOTE, limits).set(ANALYSIS_NOTE, String(ANALYSIS_VERSION)).delete(IMPORTED_NOTE);
     } else if (dropsRules) {
       // The remembered limits were allowed only together with those rules.
       wanted.delete(LIMITS_NOTE);
