@@ -1,5 +1,8 @@
 import { describeBadArchives } from './archive/bad-archives.js';
 import { describeMerging } from './archive/merging.js';
+import { describeMending } from './archive/mending.js';
+import { describeProtection } from './archive/protection.js';
+import { describeRestoring } from './archive/restoring.js';
 import { describeResuming } from './archive/resuming.js';
 import { describeRoundTrips } from './archive/round-trips.js';
 import { describeS3 } from './archive/s3.js';
@@ -10,5 +13,8 @@ describeRoundTrips();
 describeServers();
 describeMerging();
 describeResuming();
+describeRestoring();
+describeMending();
+describeProtection();
 describeBadArchives();
 describeS3();

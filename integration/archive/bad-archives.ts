@@ -57,7 +57,7 @@ export function describeBadArchives() {
       ['is cut or altered', cut],
       ['is altered .it does not match its checksum', editText('"blocks": 1', '"blocks": 2')],
       ['is altered ./chunks/0/bytes is invalid', editText('"bytes": ', '"bytes": -')],
-      ['is of format version 2, newer', editText('"version": 1', '"version": 2')],
+      ['is of format version 3, newer', editText('"version": 2', '"version": 3')],
     ])('is refused whole if a manifest %s', async (problem, spoil) => {
       const [archive, datadir] = [await exported(await storeOf([failing(1, 0)])), absentFolder()];
       const [file] = filesIn(archive, 'manifest');

@@ -2,7 +2,6 @@ import { copyFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
 import { keepingOnly, withAccounts } from '../../src/store/records.js';
-import { merge } from '../../src/writer/merge.js';
 import { accountsOf, blockAt, failure, idOf, replace, unknownAt } from '../../test/store/blocks.js';
 import { range } from '../support/network.js';
 import {
@@ -13,17 +12,12 @@ import {
   failing,
   filesIn,
   imported,
+  prune,
   run,
   storeOf,
   succeed,
   transactionAt,
-  withStore,
 } from './stores.js';
-
-const prune = (datadir, heights) =>
-  withStore(datadir, (store) =>
-    store.commit({ blocks: [], merge, removal: { heights: [heights], keep: () => undefined } }),
-  );
 
 export function describeMerging() {
   describe('merging', () => {

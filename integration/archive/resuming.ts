@@ -100,8 +100,8 @@ export function describeResuming() {
       const fork = await leaveChunkOf([blockAt(3, [], idOf('fork'))]);
       const renamed = stray.replace(/-[0-9a-f]{16}\./, `-${'0'.repeat(16)}.`);
       copyFileSync(join(archive, stray), join(archive, renamed));
-      const { notes } = await succeed(['export', '--datadir', light, '--to', archive]);
-      expect(notes).toEqual([renamed, fork].map((name) => expect.stringMatching(`${name} .* remove it`)));
+      const notes = [renamed, fork].map((name) => expect.stringMatching(`${name} .* remove it`));
+      expect(await run(['export', '--datadir', light, '--to', archive])).toMatchObject({ code: 1, report: { notes } });
       for (const name of [renamed, fork]) rmSync(join(archive, name));
       expect((await contentsOf(await imported(archive))).blocks).toEqual(whole);
     });
@@ -113,8 +113,10 @@ export function describeResuming() {
       const forked = await exported(await storeOf([first, blockAt(last.height, [], idOf('fork'))]));
       const [fork] = filesIn(forked, 'blocks');
       copyFileSync(join(forked, fork), join(archive, fork));
-      const { notes } = await succeed(['export', '--datadir', datadir, '--to', archive]);
-      expect(notes).toEqual([expect.stringMatching(`${fork} .* remove it`)]);
+      expect(await run(['export', '--datadir', datadir, '--to', archive])).toMatchObject({
+        code: 1,
+        report: { notes: [expect.stringMatching(`${fork} .* remove it`)] },
+      });
     });
 
     it('fails on a lost chunk that it cannot write again', async () => {
@@ -127,20 +129,6 @@ export function describeResuming() {
         code: 1,
         stdout: expect.stringContaining(`${file} of an earlier export is missing`),
       });
-    });
-
-    it('names the heights whose export brings back a lost chunk that a later one has overtaken', async () => {
-      const datadir = await storeOf([failing(1, 0), failing(2, 0)]);
-      const archive = await exported(datadir);
-      const [file] = filesIn(archive, 'blocks');
-      await storeOf([failing(3, 0)], { datadir });
-      rmSync(join(archive, file));
-      const args = ['export', '--datadir', datadir, '--to', archive];
-      const { code, stdout } = await run(args);
-      expect(code).toBe(1);
-      await succeed([...args, .../--start-height \d+ --end-height \d+/.exec(stdout)[0].split(' ')]);
-      expect(filesIn(archive, 'blocks')).toContain(file);
-      expect((await succeed(args)).notes).toEqual([]);
     });
 
     it('reads only the chunks that an import has not stored yet, once an export has mended one', async () => {

@@ -1,9 +1,12 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
 import { describeWith } from '../../test/support/programs.js';
 import { serveHttp } from '../support/http.js';
 import { lastingPort } from '../support/ports.js';
 import { S3_VARIABLES, startSeaweed } from '../support/seaweed.js';
 import { answersOf } from './answers.js';
+import { notesOf, pin, rule } from './protection.js';
 import {
   absentFolder,
   chainOf,
@@ -15,6 +18,7 @@ import {
   sceneStore,
   storeOf,
   succeed,
+  withFlippedBit,
 } from './stores.js';
 
 const at = (endpoint, more = {}) => ({ env: { ...S3_VARIABLES, AWS_ENDPOINT_URL: endpoint, ...more } });
@@ -57,6 +61,26 @@ export function describeS3() {
       });
     });
 
+    it('field case 31: carries rules and pins', async () => {
+      const datadir = await storeOf([failing(1, 0)], { notes: [rule('kept', 'text'), pin(1)] });
+      const [url, copy] = ['s3://archives/rules', absentFolder()];
+      await succeed(['export', '--datadir', datadir, '--to', url], at(s3.endpoint));
+      await succeed(importing(url, copy), at(s3.endpoint));
+      expect(await notesOf(copy)).toEqual(await notesOf(datadir));
+    });
+
+    it('field case 34: a nightly export mends a flipped bit', async () => {
+      const datadir = await storeOf([failing(9999, 0), failing(10_000, 0)]);
+      const [folder, url, copy] = [await exported(datadir), 's3://archives/flipped', absentFolder()];
+      const [file] = filesIn(folder, 'blocks');
+      const args = ['export', '--datadir', datadir, '--to', url];
+      await succeed(args, at(s3.endpoint));
+      await s3.put(`flipped/${file}`, withFlippedBit(readFileSync(join(folder, file))));
+      expect((await succeed([...args, '--start-height', 10_000], at(s3.endpoint))).chunks.moved).toBe(1);
+      await succeed(importing(url, copy), at(s3.endpoint));
+      expect(await contentsOf(copy)).toEqual(await contentsOf(datadir));
+    });
+
     it('names a cut object, a missing bucket and wrong credentials', async () => {
       const datadir = await storeOf([failing(1, 0)]);
       const [file] = filesIn(await exported(datadir), 'blocks');
@@ -75,6 +99,37 @@ export function describeS3() {
     const listing = `<ListBucketResult><Name>b</Name><Contents><Key>${manifest}</Key></Contents></ListBucketResult>`;
     const stallsInBody = ({ url }, response) =>
       url.includes('list-type') ? response.end(listing) : response.write('{');
+
+    it('is asked for an old chunk only when its ETag is new, whatever that is made of', async () => {
+      const [objects, reads] = [new Map(), []];
+      let version = 0;
+      const { url: endpoint } = await serveHttp(async (request, response) => {
+        const name = /^\/b\/([^?]+)/.exec(request.url)?.[1];
+        if (request.method === 'PUT') {
+          objects.set(name, { bytes: Buffer.concat(await request.toArray()), etag: `"v${++version}"` });
+          return response.setHeader('etag', objects.get(name).etag).end();
+        }
+        if (name) reads.push(name);
+        const contents = Array.from(
+          objects,
+          ([key, { bytes, etag }]) =>
+            `<Contents><Key>${key}</Key><Size>${bytes.length}</Size><ETag>${etag}</ETag></Contents>`,
+        );
+        const list = `<ListBucketResult><Name>b</Name>${contents.join('')}</ListBucketResult>`;
+        response.end(name ? objects.get(name).bytes : list);
+      });
+      const datadir = await storeOf([failing(9999, 0), failing(10_000, 0)]);
+      const args = ['export', '--datadir', datadir, '--to', 's3://b'];
+      await succeed(args, at(endpoint));
+      const [old] = objects.keys();
+      const readsSoFar = async () => {
+        await succeed([...args, '--start-height', 10_000], at(endpoint));
+        return reads.filter((name) => name === old).length;
+      };
+      expect(await readsSoFar()).toBe(0);
+      objects.get(old).etag = '"copied"';
+      expect([await readsSoFar(), await readsSoFar()]).toEqual([1, 1]);
+    });
 
     it.each([
       ['is down', undefined, 'no answer from .*ECONNREFUSED'],

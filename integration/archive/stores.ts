@@ -1,4 +1,4 @@
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from '@jest/globals';
 import { openLevelStore } from '../../src/store/level/index.js';
@@ -106,6 +106,17 @@ export async function imported(from, datadir = absentFolder()) {
   await succeed(['import', '--from', from, '--datadir', datadir]);
   return datadir;
 }
+
+export const prune = (datadir, heights) =>
+  withStore(datadir, (store) =>
+    store.commit({ blocks: [], merge, removal: { heights: [heights], keep: () => undefined } }),
+  );
+
+export const commitTo = (datadir, commit) =>
+  withStore(datadir, (store) => store.commit({ blocks: [], merge, ...commit }));
+
+export const withFlippedBit = (bytes) => Buffer.from(bytes).fill(bytes[40] ^ 1, 40, 41);
+export const flipBit = (path) => writeFileSync(path, withFlippedBit(readFileSync(path)));
 
 export const filesIn = (folder, kind) =>
   readdirSync(folder)

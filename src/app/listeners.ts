@@ -9,7 +9,7 @@ import { StreamEndpoint } from '../api/rest/stream/endpoint.js';
 import { tieredLookups } from '../api/tiers/tiered-lookups.js';
 import { tieredQueries } from '../api/tiers/tiered-queries.js';
 import type { Queries } from '../schema/queries.js';
-import { blockPagesOf } from './served-archive.js';
+import { exportSourceOf } from './served-archive.js';
 import type { Config } from './config/options.js';
 import type { Engine } from './engine.js';
 import { accessNodeOf } from './sources-settings.js';
@@ -71,7 +71,7 @@ export async function listen(
       queries: local,
       tiers,
       clients,
-      blockPages: blockPagesOf(engine),
+      exportSource: exportSourceOf(engine),
       streams: new StreamEndpoint(
         streamsOf(engine),
         { maxSockets: config.maxStreams, stallMs: config.streamStallTimeout, clients },

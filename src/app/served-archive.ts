@@ -1,4 +1,4 @@
-import { readPage, type BlockPages } from '../archive/pages.js';
+import { sourceOf, type ExportSource } from '../archive/state.js';
 import { storeTarget, type StoreParts } from '../archive/store-target.js';
 import type { ImportTarget } from '../archive/target.js';
 import { Turnstile } from '../base/concurrency.js';
@@ -8,15 +8,19 @@ import { needsWritableStore } from './stores.js';
 
 const PAGES = { atOnce: 2, waiting: 32 };
 
-/** The pages of a running service's store. Anyone may ask for them, so only a few are built at once. */
-export function blockPagesOf(engine: Engine): BlockPages {
+/** The store of a running service, for exports. Anyone may ask for its pages, so only a few are built at once. */
+export function exportSourceOf(engine: Engine): ExportSource {
   const turnstile = new Turnstile(PAGES.atOnce);
-  return async (range) => {
+  const read = async <T>(use: (source: ExportSource) => Promise<T>): Promise<T> => {
     const { store } = engine;
     if (!store) throw needsWritableStore(engine.config, 'export needs');
     if (turnstile.waiting >= PAGES.waiting)
       throw new TxErrorsError('rate_limited', 'too many exports are under way; ask again');
-    return turnstile.run(() => engine.onCurrentChain(() => readPage(store, range)));
+    return turnstile.run(() => engine.onCurrentChain(() => use(sourceOf(store))));
+  };
+  return {
+    pages: (range) => read((source) => source.pages(range)),
+    state: (since) => read((source) => source.state(since)),
   };
 }
 

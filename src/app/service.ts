@@ -13,7 +13,7 @@ import type { StoreBackend } from '../store/store.js';
 import { recheckWrites } from '../writer/recheck.js';
 import { startAlerts } from './alerts.js';
 import { controlsOf } from './controls.js';
-import { importTargetOf } from './served-archive.js';
+import { exportSourceOf, importTargetOf } from './served-archive.js';
 import type { Config, OptionName } from './config/options.js';
 import { layerFrom, resolveConfig } from './config/resolve.js';
 import { storeName } from './config/store-name.js';
@@ -157,6 +157,7 @@ async function startAdmin(engine: Engine, retention: () => RetentionControls): P
     address,
     token,
     controls: controlsOf(engine),
+    exportSource: exportSourceOf(engine),
     importTarget: importTargetOf(engine),
     retention,
     logger,

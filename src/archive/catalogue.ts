@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import { hasCode } from '../base/errors.js';
-import { normalize, type HeightRange, type Ranges } from '../base/ranges.js';
-import { rangeIn } from '../schema/ranges.js';
+import { subtract, union, type HeightRange, type Ranges } from '../base/ranges.js';
+import { rangeIn, rangesIn } from '../schema/ranges.js';
 import { mergeFacts, NO_FACTS } from './facts.js';
 import {
   decodeManifest,
@@ -9,6 +9,7 @@ import {
   type ChunkEntry,
   type Facts,
   type Manifest,
+  type ProtectionBody,
 } from './format/manifest.js';
 import { isManifestPath, rangeOfChunkPath } from './format/names.js';
 import { damaged, refusal } from './format/refusals.js';
@@ -36,6 +37,12 @@ export interface Catalogue {
   readonly strays: readonly Omit<ListedChunk, 'entry'>[];
   /** Heights that are pruned, unless a chunk has a block there. */
   readonly pruned: Ranges;
+  /** The same for heights that were never fetched. It goes before `pruned`. */
+  readonly skipped: Ranges;
+  /** The latest rules and pins of each folder, newest first. */
+  readonly protections: readonly { readonly path: string; readonly body: ProtectionBody }[];
+  /** What a chunk's ETag was when an export last found it whole, by path. */
+  readonly etags: ReadonlyMap<string, string>;
 }
 
 /** Fails with `bad_archive` if any manifest is unsound, or two are of different chains. */
@@ -43,18 +50,46 @@ export async function readCatalogue(place: Place, options: { isDeep: boolean }):
   const sizes = await place.list(options);
   const manifests = await readManifests(place, sizes);
   const chunks = new Map<string, ListedChunk>();
+  const replaced = new Set<string>();
+  const etags = new Map<string, string>();
+  const protections = new Map<string, Catalogue['protections'][number]>();
   for (const manifest of manifests) {
+    const folder = manifest.path.slice(0, -posix.basename(manifest.path).length);
     for (const entry of manifest.chunks) {
-      const path = manifest.path.slice(0, -posix.basename(manifest.path).length) + entry.file;
-      if (!chunks.has(path)) chunks.set(path, { path, entry, range: rangeIn(entry) });
+      const path = folder + entry.file;
+      if (!chunks.has(path) && !replaced.has(path)) chunks.set(path, { path, entry, range: rangeIn(entry) });
     }
+    for (const file of manifest.replaced ?? []) replaced.add(folder + file);
+    for (const [file, etag] of Object.entries(manifest.etags ?? {}))
+      if (!etags.has(folder + file)) etags.set(folder + file, etag);
+    if (manifest.protection && !protections.has(folder))
+      protections.set(folder, { path: manifest.path, body: manifest.protection });
   }
   const strays = [...sizes.keys()].sort().flatMap((path) => {
-    const range = chunks.has(path) ? undefined : rangeOfChunkPath(path);
+    const range = chunks.has(path) || replaced.has(path) ? undefined : rangeOfChunkPath(path);
     return range ? [{ path, range }] : [];
   });
-  const pruned = normalize(manifests.flatMap((manifest) => manifest.pruned.map(rangeIn)));
-  return { sizes, manifests, facts: commonFacts(manifests), chunks: [...chunks.values()], strays, pruned };
+  return {
+    sizes,
+    manifests,
+    facts: commonFacts(manifests),
+    chunks: [...chunks.values()],
+    strays,
+    ...absentHeights(manifests),
+    protections: [...protections.values()],
+    etags,
+  };
+}
+
+function absentHeights(manifests: Catalogue['manifests']): Pick<Catalogue, 'pruned' | 'skipped'> {
+  let pruned: Ranges = [];
+  let skipped: Ranges = [];
+  for (const manifest of manifests.toReversed()) {
+    // Version 1 lists skipped heights as pruned.
+    pruned = union(subtract(pruned, rangesIn(manifest.skipped)), rangesIn(manifest.pruned));
+    skipped = union(subtract(skipped, rangesIn(manifest.unskipped)), rangesIn(manifest.skipped));
+  }
+  return { pruned, skipped };
 }
 
 async function readManifests(place: Place, sizes: Catalogue['sizes']): Promise<Catalogue['manifests']> {

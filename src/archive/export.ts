@@ -1,37 +1,78 @@
 import { isDeepStrictEqual } from 'node:util';
-import { hasCode, ignoreError, TxErrorsError } from '../base/errors.js';
+import { hasCode, type TxErrorsError } from '../base/errors.js';
 import { demandsEveryHeight, requestedRange, type RangeRequest } from '../base/range-request.js';
-import { clip, formatRanges, hull, subtract, type HeightRange } from '../base/ranges.js';
+import {
+  clip,
+  countHeights,
+  formatRanges,
+  hull,
+  subtract,
+  union,
+  type HeightRange,
+  type Ranges,
+} from '../base/ranges.js';
 import { counted } from '../base/text.js';
 import type { Progress } from '../schema/jobs.js';
-import { rangeBody, rangeIn } from '../schema/ranges.js';
-import { readCatalogue, type Catalogue } from './catalogue.js';
-import { factsWithin, intendedIn, mergeFacts } from './facts.js';
-import { ChunkBuilder, type PackedChunk } from './format/chunk-builder.js';
-import { readStray } from './format/chunk-reader.js';
+import { rangeBody } from '../schema/ranges.js';
+import type { BlockRecord } from '../store/records.js';
+import { newAbsences, newEtags, newProtection, unlistedChunks } from './additions.js';
+import { readCatalogue, type Catalogue, type ListedChunk } from './catalogue.js';
+import { ChunkWriter } from './chunk-writer.js';
+import { chainIn, factsWithin, intendedIn, mergeFacts } from './facts.js';
+import { readChunk, readStray } from './format/chunk-reader.js';
 import { encodeManifest, MAX_CHUNK_BYTES, type ChunkEntry, type Facts } from './format/manifest.js';
 import { refusal } from './format/refusals.js';
-import { blockIdsIn, type BlockPages } from './pages.js';
+import { archivedHeights, boundedCheckpoint, outdatedAmong } from './outdated.js';
+import { blockIdsIn, type BlockPage } from './pages.js';
 import type { Place } from './places/place.js';
+import { rulesIn } from './protection.js';
 import { emptyReport, type ArchiveReportBody } from './report.js';
 import { StateTally } from './shortfall.js';
+import type { ExportSource, StoreState } from './state.js';
 
-/** Adds to an archive what it lacks of a store. It replaces only damaged chunks, and removes nothing. */
+const WITHHELD =
+  "the server's keep rules and pins are not exported, because its public listener does not show them; " +
+  'give its admin address as --server, or export from --datadir or --database-url';
+
+interface Plan {
+  readonly range: HeightRange;
+  /** Archived heights outside the range that have to be read again. */
+  readonly outdated: Ranges;
+  /** The heights for which the store speaks: from its first spork's root to its end. */
+  readonly span: HeightRange;
+  readonly facts: Facts;
+  readonly state: StoreState;
+  readonly catalogue: Catalogue;
+}
+
+/**
+ * Adds to an archive what it lacks of a store, and checks all that it has. Whatever the range, the heights that
+ * it already covers are brought up to date. It replaces only damaged chunks, and removes no file.
+ */
 export async function exportArchive(
   request: RangeRequest,
-  { pages, place }: { pages: BlockPages; place: Place },
+  { source, place }: { source: ExportSource; place: Place },
   progress: Progress,
   signal: AbortSignal,
 ): Promise<ArchiveReportBody> {
-  const { facts, stored } = await pages({ from: 0, to: 0 });
+  const { facts, stored } = await source.pages({ from: 0, to: 0 });
   const own = stored && hull([stored, intendedIn(facts)]);
   if (!own) return { ...emptyReport(), summary: 'Nothing is stored, so nothing is exported.' };
   const range = requestedRange(request, own);
+  const span = { from: Math.min(own.from, chainIn(facts)?.sporks[0]?.rootHeight ?? Infinity), to: own.to };
   const catalogue = await readCatalogue(place, { isDeep: false });
-  const run = new Export(range, factsWithin(facts, range), place, catalogue);
+  const archived = archivedHeights(catalogue);
+  // Open at the top, because the checkpoint is taken later than `own`, and must not vouch for unread blocks.
+  const others = subtract(clip(archived, { from: own.from, to: Infinity }), [range]);
+  const { state, outdated } = await outdatedAmong(others, source, catalogue);
+  if (state.protection) rulesIn(state.protection, 'the store');
+  const plan = { range, outdated, span, facts: factsWithin(facts, range), state, catalogue };
+  const run = new Export(plan, source, place, signal);
   try {
-    await run.writeChunks(pages, progress, signal);
-    await run.adoptStrays(pages, signal);
+    await run.checkSameBlocks();
+    await run.writeChunks(progress);
+    await run.mendChunks();
+    await run.adoptStrays();
   } catch (error) {
     if (!signal.aborted) throw error;
   }
@@ -41,18 +82,27 @@ export async function exportArchive(
 class Export {
   private readonly report: ArchiveReportBody;
   private readonly tally = new StateTally();
-  private readonly own: ChunkEntry[] = [];
+  private readonly writer: ChunkWriter;
+  private readonly landmarks: ReadonlyMap<number, ListedChunk>;
   private readonly adopted: ChunkEntry[] = [];
-  private readonly written = new Set<string>();
+  /** Of earlier exports' chunks. */
+  private readonly whole: string[] = [];
+  private readonly replaced: string[] = [];
+  /** Each names a file that an import would refuse. */
+  private readonly faults: string[] = [];
   private readonly hasNewFacts: boolean;
 
   constructor(
-    private readonly range: HeightRange,
-    private readonly facts: Facts,
+    private readonly plan: Plan,
+    private readonly source: ExportSource,
     private readonly place: Place,
-    private readonly catalogue: Catalogue,
+    private readonly signal: AbortSignal,
   ) {
-    this.report = { ...emptyReport(), range: rangeBody(range) };
+    const { range, facts, catalogue } = plan;
+    const report = (this.report = { ...emptyReport(), range: rangeBody(range) });
+    const { pages } = source;
+    this.writer = new ChunkWriter({ chainId: facts.chain_id, pages, place, catalogue, report, signal });
+    this.landmarks = new Map(catalogue.chunks.map((chunk) => [chunk.range.from, chunk]));
     try {
       this.hasNewFacts = !isDeepStrictEqual(mergeFacts(facts, catalogue.facts, 'the store'), catalogue.facts);
     } catch (error) {
@@ -61,52 +111,73 @@ class Export {
     }
   }
 
-  async writeChunks(pages: BlockPages, progress: Progress, signal: AbortSignal): Promise<void> {
-    const builder = new ChunkBuilder(this.facts.chain_id);
-    const landmarks = new Map(this.catalogue.chunks.map((chunk) => [chunk.range.from, chunk]));
-    // One chunk is packed and written while the next is read.
-    let writing: Promise<void> | undefined;
-    const send = async (packing: Promise<PackedChunk> | undefined): Promise<void> => {
-      await writing;
-      writing = packing?.then((chunk) => this.write(chunk));
-      writing?.catch(ignoreError);
-    };
-    try {
-      for (let from: number | undefined = this.range.from; from !== undefined;) {
-        if (signal.aborted) return;
-        const page = await pages({ from, to: this.range.to });
-        if (page.facts.chain_id !== this.facts.chain_id)
-          throw new TxErrorsError('unavailable', 'the server changed its chain meanwhile; export again');
-        for (const block of page.blocks) {
-          const landmark = landmarks.get(block.height);
-          if (landmark && landmark.entry.first_block_id !== block.id)
-            throw this.foreign(landmark.path, `the store has another block at height ${block.height}`);
-          const finished = builder.add(block);
-          if (finished) await send(finished);
-        }
-        this.tally.add(page);
-        progress.done += page.blocks.length;
-        progress.total = progress.done + page.blocksLeft;
-        from = page.next;
+  /** Before anything is written. An id covers all blocks below it, so the highest chunk within reach decides. */
+  async checkSameBlocks(): Promise<void> {
+    const { catalogue, span } = this.plan;
+    const within = catalogue.chunks.filter(({ range }) => clip([range], span).length > 0);
+    const [chunk] = within.sort((a, b) => b.range.to - a.range.to);
+    const bytes = chunk && (await this.place.read(chunk.path, chunk.entry.bytes));
+    if (!bytes) return;
+    // `mendChunks` deals with one that is damaged.
+    const blocks = await readChunk(chunk.entry, bytes, catalogue.facts.chain_id).catch(() => []);
+    const rival = await this.rivalAmong(blocks);
+    if (rival) throw this.foreign(chunk.path, `the store has another block at height ${rival.height}`);
+  }
+
+  async writeChunks(progress: Progress): Promise<void> {
+    const { report, plan } = this;
+    await this.copy(plan.range, ({ blocks, blocksLeft }) => {
+      report.blocks += blocks.length;
+      progress.done += blocks.length;
+      progress.total = progress.done + blocksLeft;
+    });
+    const { moved } = report.chunks;
+    for (const range of plan.outdated) {
+      await this.copy(range, ({ blocks, blocksLeft }) => {
+        progress.done += blocks.length;
+        progress.total = progress.done + blocksLeft;
+      });
+    }
+    if (report.chunks.moved > moved)
+      report.notes.push(`the archive's heights ${formatRanges(plan.outdated)} were brought up to date too`);
+  }
+
+  /** Checks every chunk of the earlier exports, and makes a damaged or lost one again from the store. */
+  async mendChunks(): Promise<void> {
+    for (const chunk of this.plan.catalogue.chunks) {
+      this.signal.throwIfAborted();
+      const { path, range } = chunk;
+      if (await this.writer.isWhole(chunk)) {
+        this.whole.push(path);
+        continue;
       }
-      await send(builder.finish());
-    } finally {
-      await writing;
+      let complete = 0;
+      await this.copy(range, ({ blocks }) => {
+        complete += blocks.filter(({ state }) => state === 'complete').length;
+      });
+      if (this.writer.own.has(path)) continue;
+      const problem = `${path} of an earlier export is missing or damaged`;
+      // Other chunks can stand in only if it cannot have held a text that the store lacks.
+      if (complete === countHeights([range])) {
+        this.replaced.push(path);
+        this.report.notes.push(`${problem}; the store's blocks have taken its place, so it can be removed`);
+      } else {
+        const remedy = 'restore it from a copy, or export to a new place';
+        this.faults.push(`${problem}, and the store lacks some of ${formatRanges([range])}; ${remedy}`);
+      }
     }
   }
 
   /** A killed export leaves chunks that a rerun cuts differently, and that may hold what is pruned by now. */
-  async adoptStrays(pages: BlockPages, signal: AbortSignal): Promise<void> {
-    const listed = new Set(this.own.map(({ file }) => file));
-    for (const stray of this.catalogue.strays) {
-      if (signal.aborted) return;
-      if (listed.has(stray.path) || clip([stray.range], this.range).length === 0) continue;
+  async adoptStrays(): Promise<void> {
+    const { catalogue, facts } = this.plan;
+    for (const stray of catalogue.strays) {
+      this.signal.throwIfAborted();
+      if (this.writer.own.has(stray.path)) continue;
       const bytes = await this.place.read(stray.path, MAX_CHUNK_BYTES);
-      const found = bytes && (await readStray(stray, bytes, this.facts.chain_id));
-      const ids = await blockIdsIn(pages, stray.range);
-      if (found?.blocks.every(({ height, id }) => (ids.get(height) ?? id) === id))
-        this.adopted.push(found.entry);
-      else this.report.notes.push(`${stray.path} is in no manifest, and is damaged or foreign; remove it`);
+      const found = bytes && (await readStray(stray, bytes, facts.chain_id));
+      if (found && !(await this.rivalAmong(found.blocks))) this.adopted.push(found.entry);
+      else this.faults.push(`${stray.path} is in no manifest, and is damaged or foreign; remove it`);
     }
   }
 
@@ -115,28 +186,15 @@ class Export {
     return { ...this.report, summary };
   }
 
-  /** Writes the manifest, which lists what the earlier ones lack, or put behind other chunks. */
   async finish(demandsAll: boolean): Promise<ArchiveReportBody> {
-    const { report, range, catalogue, place, tally } = this;
-    const unlisted = [...this.own.filter((entry) => !this.goesFirst(entry)), ...this.adopted];
-    const pruned = subtract(tally.removed, catalogue.pruned);
-    const isEmpty = report.blocks === 0 && tally.removed.length === 0;
+    const { report, plan, place, tally, faults } = this;
+    const { range, catalogue, state } = plan;
+    const isEmpty = report.blocks === 0 && clip(tally.removed, range).length === 0;
     // Before a manifest vouches for them, and before the report lets anyone delete the store.
     await place.settle?.();
-    if (!isEmpty && (unlisted.length > 0 || pruned.length > 0 || this.hasNewFacts)) {
-      const { name, bytes } = encodeManifest({
-        created_at: new Date().toISOString(),
-        ...this.facts,
-        range: rangeBody(range),
-        pruned: pruned.map(rangeBody),
-        ...(tally.partial.length > 0 && { partial: tally.partial.map(rangeBody) }),
-        chunks: unlisted,
-      });
-      await place.write(name, bytes);
-      report.manifest = name;
-    }
-    const lostChunks = this.lostChunks();
-    report.notes.push(...lostChunks);
+    if (!isEmpty || archivedHeights(catalogue).length > 0) await this.writeManifest();
+    const isWithheld = state.protection === null;
+    report.notes.push(...faults, ...(isWithheld ? [WITHHELD] : []));
     const findings = tally.shortfall(range);
     const heights = `heights ${formatRanges([range])}`;
     const { moved, skipped } = report.chunks;
@@ -147,48 +205,70 @@ class Export {
     const sentences = [
       done,
       findings.length > 0 && !isEmpty && 'Not every height is complete in the store.',
-      lostChunks.length > 0 && 'The archive is NOT whole.',
+      faults.length > 0 && 'The archive is NOT whole.',
+      isWithheld && 'The keep rules and pins are NOT exported.',
     ];
     return {
       ...report,
-      ok: lostChunks.length === 0 && (findings.length === 0 || !(demandsAll || isEmpty)),
+      ok: faults.length === 0 && !isWithheld && (findings.length === 0 || !(demandsAll || isEmpty)),
       summary: sentences.filter(Boolean).join(' '),
       findings,
     };
   }
 
-  private async write({ entry, bytes }: PackedChunk): Promise<void> {
-    const { report, place, catalogue } = this;
-    const isThere = catalogue.sizes.has(entry.file);
-    if (isThere && (await place.holds(entry.file, bytes))) report.chunks.skipped++;
-    else {
-      await place.write(entry.file, bytes);
-      this.written.add(entry.file);
-      if (isThere) report.notes.push(`${entry.file} was damaged, and has been written again`);
-      report.chunks.moved++;
-      report.bytes += bytes.length;
-    }
-    report.blocks += entry.blocks;
-    this.own.push(entry);
+  /** Writes none if the earlier ones say all that it would. */
+  private async writeManifest(): Promise<void> {
+    const { report, place, tally, writer, adopted, replaced } = this;
+    const { range, span, facts, state, catalogue } = this.plan;
+    const scope = clip(union(archivedHeights(catalogue), [range]), span);
+    const lists = {
+      ...newAbsences(catalogue, state, { removed: tally.removed, scope }),
+      chunks: unlistedChunks(catalogue, [...writer.own.values()], adopted),
+      replaced,
+      etags: newEtags(catalogue, place, [...writer.own.keys(), ...this.whole, ...adopted.map(({ file }) => file)]),
+    };
+    const { protection, note } = state.protection ? newProtection(catalogue, state.protection, span) : {};
+    const checkpoint = boundedCheckpoint(state.checkpoint);
+    const isNews =
+      this.hasNewFacts ||
+      protection !== undefined ||
+      Object.values(lists).some((list) => Object.keys(list).length > 0) ||
+      !catalogue.manifests.some((manifest) => isDeepStrictEqual(manifest.checkpoint, checkpoint));
+    if (!isNews) return;
+    // The order of the manifests decides what a restore gives, so a clock that is behind must not change it.
+    const createdAt = Math.max(Date.now(), (Date.parse(catalogue.manifests[0]?.created_at ?? '') || 0) + 1);
+    const { name, bytes } = encodeManifest({
+      created_at: new Date(createdAt).toISOString(),
+      ...facts,
+      range: rangeBody(range),
+      ...(tally.partial.length > 0 && { partial: tally.partial.map(rangeBody) }),
+      ...lists,
+      protection,
+      checkpoint,
+    });
+    await place.write(name, bytes);
+    report.manifest = name;
+    if (note) report.notes.push(note);
   }
 
-  /** Whether an import reads this chunk before any other of its heights, whose texts would otherwise win. */
-  private goesFirst(entry: ChunkEntry): boolean {
-    const own = rangeIn(entry);
-    const meets = ({ from, to }: HeightRange): boolean => from <= own.to && own.from <= to;
-    if (this.adopted.map(rangeIn).some(meets)) return false;
-    return this.catalogue.chunks.find(({ range }) => meets(range))?.path === entry.file;
+  private copy(range: HeightRange, onPage: (page: BlockPage) => void): Promise<void> {
+    return this.writer.copy(range, (page) => {
+      for (const { height, id } of page.blocks) {
+        const landmark = this.landmarks.get(height);
+        if (landmark && landmark.entry.first_block_id !== id)
+          throw this.foreign(landmark.path, `the store has another block at height ${height}`);
+      }
+      this.tally.add(page);
+      onPage(page);
+    });
   }
 
-  /** What earlier exports wrote and the place no longer has whole. An import will refuse each. */
-  private lostChunks(): string[] {
-    const { chunks, sizes } = this.catalogue;
-    return chunks
-      .filter(({ path, entry }) => sizes.get(path) !== entry.bytes && !this.written.has(path))
-      .map(
-        ({ path, range }) =>
-          `${path} of an earlier export is missing or damaged; export with --start-height ${range.from} --end-height ${range.to} if the store still has those blocks unchanged, or else restore it from a copy or export to a new place`,
-      );
+  /** The first of a chunk's blocks at whose height the store has another. */
+  private async rivalAmong(blocks: readonly BlockRecord[]): Promise<BlockRecord | undefined> {
+    const heights = hull(blocks.map(({ height }) => ({ from: height, to: height })));
+    if (!heights) return undefined;
+    const ids = await blockIdsIn(this.source.pages, heights);
+    return blocks.find(({ height, id }) => (ids.get(height) ?? id) !== id);
   }
 
   private foreign(file: string, problem: string): TxErrorsError {

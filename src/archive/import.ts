@@ -11,11 +11,11 @@ import {
   type HeightRange,
   type Ranges,
 } from '../base/ranges.js';
-import { counted } from '../base/text.js';
+import { counted, quote } from '../base/text.js';
 import type { RangeBody } from '../schema/bodies.js';
 import { findingOf } from '../schema/findings.js';
 import type { Progress } from '../schema/jobs.js';
-import { rangeBody, rangeIn } from '../schema/ranges.js';
+import { rangeBody, rangeIn, rangesIn } from '../schema/ranges.js';
 import { MAX_REMOVED_RANGES } from '../store/coverage-edit.js';
 import { readCatalogue, type Catalogue, type ListedChunk } from './catalogue.js';
 import { factsWithin, intendedIn } from './facts.js';
@@ -23,6 +23,7 @@ import { checkBytes, checkSize } from './format/chunk-reader.js';
 import { windowOf } from './format/manifest.js';
 import { damaged, refusal } from './format/refusals.js';
 import type { Place } from './places/place.js';
+import { isEmptyProtection, rulesIn } from './protection.js';
 import { emptyReport, type ArchiveReportBody } from './report.js';
 import type { ImportTarget, ScopeStep } from './target.js';
 
@@ -42,8 +43,10 @@ export async function importArchive(
   signal: AbortSignal,
 ): Promise<ArchiveReportBody> {
   const catalogue = await readCatalogue(place, { isDeep: true });
-  const { facts, chunks, strays, pruned } = catalogue;
-  const own = hull([intendedIn(facts), ...[...chunks, ...strays].map(({ range }) => range), ...pruned]);
+  const { facts, chunks, strays, pruned, skipped, protections } = catalogue;
+  const ofChunks = [...chunks, ...strays].map(({ range }) => range);
+  const own = hull([intendedIn(facts), ...ofChunks, ...pruned, ...skipped]);
+  for (const { path, body } of protections) rulesIn(body, path);
   if (catalogue.manifests.length === 0 || !own) {
     throw strays[0]
       ? refusal(strays[0].path, `in ${place.name} has no manifest: ${UNFINISHED}`, EXPORT_AGAIN)
@@ -52,6 +55,7 @@ export async function importArchive(
   const run = new Import(requestedRange(request, own), catalogue, place, target, signal);
   try {
     await run.checkSameBlocks();
+    await run.storeProtection();
     await run.storeChunks(progress);
     return await run.finish(demandsEveryHeight(request));
   } catch (error) {
@@ -68,6 +72,9 @@ class Import {
   /** Heights whose blocks may lie in a file that was not taken. They must not be marked as pruned. */
   private doubtful: Ranges = [];
   private removed: Ranges = [];
+  private retracted: Ranges = [];
+  /** The heights of the chunks that have had their turn, and were sound. */
+  private taken: Ranges = [];
   private metHeldBlocks = false;
   private ahead: { chunk: ListedChunk; bytes: Promise<Buffer> } | undefined;
 
@@ -100,6 +107,18 @@ class Import {
     }
   }
 
+  /** Before the blocks, so that a running server's limits never meet those without it. */
+  async storeProtection(): Promise<void> {
+    if (this.isEmpty) return;
+    for (const { body } of this.catalogue.protections) {
+      if (isEmptyProtection(body)) continue;
+      for (const { name, stored_as: storedAs } of (await this.target.protect(this.scope, body)).renamed)
+        this.report.notes.push(
+          `the store keeps its own rules, and has the archive's ${quote(name)} as the admin rule ${quote(storedAs)}`,
+        );
+    }
+  }
+
   async storeChunks(progress: Progress): Promise<void> {
     this.refuseStrays();
     progress.total = this.chunks.reduce((sum, { entry }) => sum + entry.blocks, 0);
@@ -116,6 +135,7 @@ class Import {
         this.storeChunk(chunk, this.chunks[position + 1]),
       );
       if (outcome) this.refuse([chunk.range], outcome.message.replace(chunk.entry.file, chunk.path));
+      else this.taken = union(clip(this.taken, windowOf(from)), [chunk.range]);
       progress.done += chunk.entry.blocks;
     }
     if (!this.isAllRefused) await this.markPruned({ from: unmarked, to: this.range.to });
@@ -125,7 +145,7 @@ class Import {
     const { report, range, removed, place } = this;
     const heights = `heights ${formatRanges([range])}`;
     if (this.isAllRefused) return { ...report, summary: `Nothing is imported: ${place.name} is refused.` };
-    if (this.chunks.length === 0 && clip(this.catalogue.pruned, range).length === 0)
+    if (this.isEmpty)
       return { ...report, summary: `${place.name} has nothing at ${heights}, so nothing is imported.` };
     const { findings: gaps } = await this.target.finish({
       ...this.scope,
@@ -136,6 +156,10 @@ class Import {
       const skipped = `${counted(countHeights(removed), 'block')} (${formatRanges(removed)})`;
       report.notes.push(`left out ${skipped} that the store's own retention has removed`);
     }
+    if (this.retracted.length > 0)
+      report.notes.push(
+        `left out failures at heights ${formatRanges(this.retracted)} that a later export, with two witnesses, no longer has`,
+      );
     const { moved, skipped, refused } = report.chunks;
     const done =
       `Imported ${counted(report.blocks, 'block')} of ${heights} from ${place.name}: ` +
@@ -164,6 +188,11 @@ class Import {
     return isCopy ? manifest?.partial : undefined;
   }
 
+  private get isEmpty(): boolean {
+    const { pruned, skipped } = this.catalogue;
+    return this.chunks.length === 0 && clip(union(pruned, skipped), this.range).length === 0;
+  }
+
   private get hasVerifiedAny(): boolean {
     return this.report.chunks.moved + this.report.chunks.skipped > 0;
   }
@@ -187,13 +216,15 @@ class Import {
     const bytes = await this.read(chunk);
     // After a new chunk the next is probably new too, and the store's waits for its disk are time to read it.
     if (next && standing === 'new' && next.entry.content_bytes <= MAX_READ_AHEAD_BYTES) this.readAhead(next);
-    const stored = await this.target.store(step, bytes);
+    const overtaken = clip(this.taken, chunk.range).map(rangeBody);
+    const stored = await this.target.store({ ...step, overtaken }, bytes);
     const [removed, disputed] = [stored.removed.map(rangeIn), stored.disputed.map(rangeIn)];
     report.chunks.moved++;
     report.bytes += chunk.entry.bytes;
     report.blocks += stored.blocks - countHeights([...removed, ...disputed]);
     report.findings.push(...findingOf('mismatch', disputed, `${chunk.path}: ${stored.dispute}`));
     this.removed = union(this.removed, removed);
+    this.retracted = union(this.retracted, rangesIn(stored.retracted));
   }
 
   /** Gives the refusal of an unsound chunk, and throws any other failure. */
@@ -251,8 +282,12 @@ class Import {
   }
 
   private async markPruned(heights: HeightRange): Promise<void> {
-    const pruned = subtract(clip(this.catalogue.pruned, heights), this.doubtful).map(rangeBody);
-    while (pruned.length > 0)
-      await this.target.prune({ ...this.scope, pruned: pruned.splice(0, RANGES_AT_ONCE) });
+    const { catalogue, doubtful } = this;
+    const within = (ranges: Ranges): RangeBody[] => subtract(clip(ranges, heights), doubtful).map(rangeBody);
+    const [pruned, skipped] = [within(subtract(catalogue.pruned, catalogue.skipped)), within(catalogue.skipped)];
+    while (pruned.length + skipped.length > 0) {
+      const step = { pruned: pruned.splice(0, RANGES_AT_ONCE), skipped: skipped.splice(0, RANGES_AT_ONCE) };
+      await this.target.prune({ ...this.scope, ...step });
+    }
   }
 }

@@ -1,9 +1,10 @@
 import type { Static, TSchema } from '@sinclair/typebox';
 import { Value } from '@sinclair/typebox/value';
-import { invalidArgument } from '../base/errors.js';
+import { invalidArgument, messageOf } from '../base/errors.js';
 import { tryParseJson } from '../base/json.js';
-import { firstFlaw, isConsistent, MAX_CHUNK_BYTES } from './format/manifest.js';
-import { ChunkStep } from './target.js';
+import { parseBoundedJson } from './format/bounded-json.js';
+import { firstFlaw, isConsistent, MAX_CHUNK_BYTES, ProtectionBody } from './format/manifest.js';
+import { ChunkStep, ScopeStep } from './target.js';
 
 const MAX_STEP_BYTES = 2 ** 20;
 export const MAX_STEP_BODY_BYTES = MAX_STEP_BYTES + MAX_CHUNK_BYTES;
@@ -25,6 +26,19 @@ export function chunkStepIn(body: unknown): [ChunkStep, Buffer] {
   const [step, bytes] = stepIn(ChunkStep, body);
   if (!isConsistent(step.chunk)) throw badStep('the name of its chunk does not fit its heights and checksum');
   return [step, bytes];
+}
+
+/** Rules and pins can be more than a step's line takes, so they travel where a chunk does. */
+export function protectionStepIn(body: unknown): [ScopeStep, ProtectionBody] {
+  const [step, bytes] = stepIn(ScopeStep, body);
+  let protection: unknown;
+  try {
+    protection = parseBoundedJson(bytes);
+  } catch (error) {
+    throw badStep(`of its rules and pins, ${messageOf(error)}`);
+  }
+  if (Value.Check(ProtectionBody, protection)) return [step, protection];
+  throw badStep(firstFlaw(ProtectionBody, protection));
 }
 
 function badStep(problem: string): Error {

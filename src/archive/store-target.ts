@@ -2,10 +2,10 @@ import { isDeepStrictEqual } from 'node:util';
 import { hasCode, ignoreError, TxErrorsError } from '../base/errors.js';
 import {
   clip,
+  contains,
   firstFrom,
   intersect,
   isWithin,
-  normalize,
   overlap,
   union,
   rangesOf,
@@ -13,17 +13,22 @@ import {
   type HeightRange,
   type Ranges,
 } from '../base/ranges.js';
-import { rangeBody, rangeIn } from '../schema/ranges.js';
+import { IMPORTED_NOTE } from '../retention/protection.js';
+import type { RangeBody } from '../schema/bodies.js';
+import { rangeBody, rangeIn, rangesIn } from '../schema/ranges.js';
 import { heldHeights, triedHeights } from '../store/coverage.js';
 import type { JournalReader } from '../store/journal.js';
 import { knowsFailures, type BlockRecord, type BlockSummary } from '../store/records.js';
-import type { BlockReader, NoteReader } from '../store/store.js';
+import type { BlockReader, Merge, NoteReader } from '../store/store.js';
+import { mergeImported } from '../writer/merge.js';
 import type { Writer } from '../writer/writer.js';
 import { AwaitedHeights } from './awaited.js';
 import { chainIn, factsOf, intendedIn, mergeFacts } from './facts.js';
 import { readChunk } from './format/chunk-reader.js';
 import { WINDOW_HEIGHTS, type Facts } from './format/manifest.js';
 import { outlineLine, outlineOf } from './format/outline.js';
+import { stillTrue } from './overtaken.js';
+import { additionsTo } from './protection.js';
 import { shortfallIn } from './shortfall.js';
 import type { ImportTarget, Stored } from './target.js';
 
@@ -32,7 +37,7 @@ const BLOCKS_AT_ONCE = 1000;
 
 export interface StoreParts {
   readonly store: BlockReader & JournalReader & NoteReader;
-  readonly writer: Pick<Writer, 'import' | 'markPruned' | 'intend' | 'setChain' | 'note' | 'redraw'>;
+  readonly writer: Pick<Writer, 'import' | 'markPruned' | 'skip' | 'intend' | 'setChain' | 'note' | 'redraw'>;
 }
 
 export interface StoreAccess {
@@ -44,6 +49,8 @@ export interface StoreAccess {
 
 export function storeTarget(access: StoreAccess): ImportTarget {
   const readAhead = new WeakMap<Buffer, Promise<BlockRecord[]>>();
+  /** The rules and pins of a store that does not exist yet. */
+  const waiting = new Map<string, string>();
 
   async function heldAt(facts: Facts, heights: HeightRange): Promise<BlockSummary[]> {
     const store = (await access.existing())?.store;
@@ -58,6 +65,8 @@ export function storeTarget(access: StoreAccess): ImportTarget {
     const { store, writer } = parts;
     const held = factsOf(await store.chain(), (await store.coverage()).intended);
     const merged = mergeFacts(held, facts, 'the store');
+    if (waiting.size > 0) await writer.note(...Array.from(waiting, ([name, text]) => ({ name, text })));
+    waiting.clear();
     const [chain, intended] = [chainIn(merged), intendedIn(merged)];
     if (chain && !isDeepStrictEqual(chain, chainIn(held)))
       await writer.setChain(
@@ -82,33 +91,47 @@ export function storeTarget(access: StoreAccess): ImportTarget {
       const blocks = await readChunk(chunk, bytes, facts.chain_id);
       return { shared: sharedHeights(blocks, await heldAt(facts, rangeIn(chunk))).size };
     },
+    async protect({ facts }, protection) {
+      const parts = await access.existing();
+      mergeFacts(factsOf(await parts?.store.chain(), undefined), facts, 'the store');
+      const { notes, renamed } = additionsTo((await parts?.store.notes()) ?? waiting, protection);
+      if (!parts) for (const { name, text = '' } of notes) waiting.set(name, text);
+      else if (notes.length > 0) await parts.writer.note(...notes);
+      return { renamed };
+    },
     expect({ facts, chunk }, bytes) {
       const reading = readChunk(chunk, bytes, facts.chain_id);
       // `store` reports the failure, if it comes to that.
       reading.catch(ignoreError);
       readAhead.set(bytes, reading);
     },
-    async store({ facts, range, chunk }, bytes) {
+    async store({ facts, range, chunk, overtaken }, bytes) {
       const all = await (readAhead.get(bytes) ?? readChunk(chunk, bytes, facts.chain_id));
       const shared = sharedHeights(all, await heldAt(facts, rangeIn(chunk)));
       const heights = rangeIn(range);
       const blocks = all.filter(({ height }) => isWithin(heights, height));
       // A block of which nothing is known could only replace the cause that is held with an older one.
       const telling = blocks.filter((block) => knowsFailures(block) || !shared.has(block.height));
-      return { blocks: blocks.length, ...(await writeBlocks((await adopt(facts)).writer, telling)) };
+      const { store, writer } = await adopt(facts);
+      // The limits that the store remembers were allowed without these blocks, so the next start counts anew.
+      if (!(await store.notes()).has(IMPORTED_NOTE)) await writer.note({ name: IMPORTED_NOTE, text: 'true' });
+      return { blocks: blocks.length, ...(await writeBlocks(writer, telling, rangesIn(overtaken))) };
     },
-    async prune({ facts, pruned }) {
+    async prune({ facts, pruned, skipped }) {
       const { store, writer } = await adopt(facts);
       const intended = intendedHeights(factsOf(undefined, (await store.coverage()).intended));
       // Nothing fetches a pruned height, so another instance's limits must not close this store's own gaps.
       const own = subtract(intended, await new AwaitedHeights(store, writer).read());
-      await writer.markPruned(subtract(normalize(pruned.map(rangeIn)), own));
+      await Promise.all([
+        writer.markPruned(subtract(rangesIn(pruned), own)),
+        writer.skip(subtract(rangesIn(skipped), own)),
+      ]);
       return { marked: true };
     },
     async finish({ facts, range, is_whole: isWhole, partial }) {
       const parts = await adopt(facts);
       const { store, writer } = parts;
-      if (partial) await redraw(parts, rangeIn(range), normalize(partial.map(rangeIn)));
+      if (partial) await redraw(parts, rangeIn(range), rangesIn(partial));
       if (isWhole) await new AwaitedHeights(store, writer).settle(rangeIn(range));
       return { findings: shortfallIn(await store.coverage(), rangeIn(range)) };
     },
@@ -147,12 +170,19 @@ function sharedHeights(blocks: readonly BlockRecord[], held: readonly BlockSumma
 async function writeBlocks(
   writer: StoreParts['writer'],
   blocks: readonly BlockRecord[],
+  overtaken: Ranges,
 ): Promise<Omit<Stored, 'blocks'>> {
+  const retracted: number[] = [];
+  const rule: Merge = (held, incoming, removal) => {
+    const block = contains(overtaken, incoming.height) ? stillTrue(incoming, held) : incoming;
+    if (block !== incoming) retracted.push(incoming.height);
+    return mergeImported(held, block, removal);
+  };
   const removed: number[] = [];
   const disputed: number[] = [];
   let dispute: string | null = null;
   const write = (block: BlockRecord): Promise<unknown> =>
-    writer.import(block).catch((error: unknown) => {
+    writer.import(block, rule).catch((error: unknown) => {
       if (hasCode(error, 'out_of_range')) return removed.push(block.height);
       if (!hasCode(error, 'conflict', 'invalid_argument')) throw error;
       dispute ??= error.message;
@@ -160,5 +190,6 @@ async function writeBlocks(
     });
   for (let start = 0; start < blocks.length; start += BLOCKS_AT_ONCE)
     await Promise.all(blocks.slice(start, start + BLOCKS_AT_ONCE).map(write));
-  return { removed: rangesOf(removed).map(rangeBody), disputed: rangesOf(disputed).map(rangeBody), dispute };
+  const bodies = (heights: number[]): RangeBody[] => rangesOf(heights).map(rangeBody);
+  return { removed: bodies(removed), disputed: bodies(disputed), dispute, retracted: bodies(retracted) };
 }

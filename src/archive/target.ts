@@ -1,18 +1,28 @@
 import { Type, type Static } from '@sinclair/typebox';
 import type { RangeBody } from '../schema/bodies.js';
 import type { FindingBody } from '../schema/jobs.js';
-import { ChunkEntry, Facts, Heights } from './format/manifest.js';
+import { ChunkEntry, Facts, Heights, type ProtectionBody } from './format/manifest.js';
+import type { Additions } from './protection.js';
 
 /** Every step repeats what the import is about, so that a server keeps no state for it. */
 const scope = { facts: Facts, range: Heights };
 
-export const ChunkStep = Type.Object({ ...scope, chunk: ChunkEntry });
+/** `overtaken`: the heights of the chunk for which the archive has a newer one, which was stored before. */
+export const ChunkStep = Type.Object({
+  ...scope,
+  chunk: ChunkEntry,
+  overtaken: Type.Optional(Type.Array(Heights)),
+});
 export type ChunkStep = Static<typeof ChunkStep>;
 
 export const ScopeStep = Type.Object(scope);
 export type ScopeStep = Static<typeof ScopeStep>;
 
-export const PrunedStep = Type.Object({ ...scope, pruned: Type.Array(Heights) });
+export const PrunedStep = Type.Object({
+  ...scope,
+  pruned: Type.Array(Heights),
+  skipped: Type.Optional(Type.Array(Heights)),
+});
 export type PrunedStep = Static<typeof PrunedStep>;
 
 /**
@@ -37,6 +47,8 @@ export interface Stored {
   /** Left out, because the store names other transactions there. */
   disputed: RangeBody[];
   dispute: string | null;
+  /** Heights at which a failure was left out, because the archive's newer block has two witnesses against it. */
+  retracted: RangeBody[];
 }
 
 /**
@@ -49,6 +61,8 @@ export interface ImportTarget {
   inspect(step: ChunkStep): Promise<{ standing: Standing }>;
   /** Changes nothing. Counts the heights at which the chunk and the store have the same block. */
   compare(step: ChunkStep, bytes: Buffer): Promise<{ shared: number }>;
+  /** Adds the rules and pins that the store lacks. A store that is still absent gets them before its first block. */
+  protect(step: ScopeStep, protection: ProtectionBody): Promise<Pick<Additions, 'renamed'>>;
   /** A hint that `store` will probably be given these very bytes next. It changes nothing, and never fails. */
   expect?(step: ChunkStep, bytes: Buffer): void;
   /** Verifies the whole chunk, and then merges the facts and its blocks within the range. */

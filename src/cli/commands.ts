@@ -86,8 +86,8 @@ export const COMMANDS: Record<string, Command> = {
   },
   export: {
     summary: 'Write the stored blocks to an archive, in a folder or in S3',
-    groups: ['export', 'range', 's3', 'client', 'store', 'general'],
-    example: 'export --to s3://bucket/mainnet --server http://127.0.0.1:8071',
+    groups: ['export', 'range', 's3', 'client', 'token', 'store', 'general'],
+    example: 'export --to s3://bucket/mainnet --server http://127.0.0.1:9012',
     load: () => import('./commands/export.js'),
   },
   import: {

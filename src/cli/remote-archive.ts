@@ -1,21 +1,46 @@
 import { pageIn } from '../archive/page-body.js';
-import type { BlockPages } from '../archive/pages.js';
+import { stateIn, type ExportSource, type StoreState } from '../archive/state.js';
 import { stepBody } from '../archive/step-body.js';
 import type { ImportTarget } from '../archive/target.js';
 import { backoff, sleep, systemClock } from '../base/clock.js';
 import { hasCode, invalidArgument } from '../base/errors.js';
+import type { Endpoint } from '../client/endpoint.js';
 import { isRetryable } from '../client/errors.js';
 import { requestJson } from '../client/http.js';
+import type { ExportPageBody } from '../schema/archive.js';
 import { rangeBody } from '../schema/ranges.js';
-import { adminEndpoint, notAnAdminListener, remoteClient } from './remote.js';
+import { adminEndpoint, notAnAdminListener } from './remote.js';
 
 const RETRY = { times: 8, firstMs: 250, maxMs: 5000 };
 
-/** The pages of a running server, through its public REST address. */
-export function remotePages(server: URL, signal: AbortSignal): BlockPages {
-  const client = remoteClient(server);
-  const ask = asker(signal, `${server.origin} has no /v1/export; give the server's REST address as --server`);
-  return async (range) => pageIn(await ask(() => client.exportPage(rangeBody(range), { signal })), range);
+type Asker = <T>(request: () => Promise<T>) => Promise<T>;
+
+/** The store of a running server, through its public REST address or its admin listener. */
+export async function remoteSource(
+  server: URL,
+  token: string | undefined,
+  signal: AbortSignal,
+): Promise<ExportSource> {
+  const sourceAt = (endpoint: Endpoint, path: string, ask: Asker): ExportSource => ({
+    async pages(range) {
+      const route = `${path}?${new URLSearchParams({ ...rangeBody(range) }).toString()}`;
+      return pageIn(await ask(() => requestJson<ExportPageBody>(endpoint, route, 'blocks', { signal })), range);
+    },
+    async state(since) {
+      const route = `${path}/state${since === undefined ? '' : `?since=${since}`}`;
+      return stateIn(await ask(() => requestJson<StoreState>(endpoint, route, 'checkpoint', { signal })));
+    },
+  });
+  const neither = `${server.origin} has no export routes of this version; give the server's admin or REST address as --server, and export with its own version`;
+  // The public listener is tried first, so that it never gets the token.
+  const open = sourceAt(adminEndpoint(server, undefined), 'v1/export', asker(signal, neither));
+  try {
+    await open.state();
+    return open;
+  } catch (error) {
+    if (!hasCode(error, 'invalid_argument', 'unauthorized')) throw error;
+    return sourceAt(adminEndpoint(server, token), 'admin/export', asker(signal, neither));
+  }
 }
 
 /** The store of a running server, through its admin listener. */
@@ -36,6 +61,8 @@ export function remoteTarget(server: URL, token: string | undefined, signal: Abo
   return {
     inspect: send<Reply<'inspect'>>('inspect', 'standing'),
     compare: send<Reply<'compare'>>('compare', 'shared'),
+    protect: (step, protection) =>
+      send<Reply<'protect'>>('protect', 'renamed')(step, Buffer.from(JSON.stringify(protection))),
     store: send<Reply<'store'>>('store', 'disputed'),
     prune: send<Reply<'prune'>>('prune', 'marked'),
     finish: send<Reply<'finish'>>('finish', 'findings'),
@@ -43,7 +70,7 @@ export function remoteTarget(server: URL, token: string | undefined, signal: Abo
 }
 
 /** Outlasts a rate limit, and the restart of a server that has answered before. A wrong address fails at once. */
-function asker(signal: AbortSignal, wrongListener: string): <T>(request: () => Promise<T>) => Promise<T> {
+function asker(signal: AbortSignal, wrongListener: string): Asker {
   let hasAnswered = false;
   return async (request) => {
     for (let failures = 1; ; failures++) {

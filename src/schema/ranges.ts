@@ -1,4 +1,4 @@
-import { formatRanges, type HeightRange } from '../base/ranges.js';
+import { formatRanges, normalize, type HeightRange, type Ranges } from '../base/ranges.js';
 import type { RangeBody } from './bodies.js';
 
 export function rangeBody({ from, to }: HeightRange): RangeBody {
@@ -7,6 +7,10 @@ export function rangeBody({ from, to }: HeightRange): RangeBody {
 
 export function rangeIn(body: RangeBody): HeightRange {
   return { from: Number(body.start_height), to: Number(body.end_height) };
+}
+
+export function rangesIn(bodies: readonly RangeBody[] = []): Ranges {
+  return normalize(bodies.map(rangeIn));
 }
 
 export function formatRangeBodies(bodies: readonly RangeBody[], most?: number): string {

@@ -96,8 +96,8 @@ export class Writer {
   }
 
   /** As `write`, for a block of an archive. Fails with `out_of_range` where this store has removed the block. */
-  async import(block: BlockRecord): Promise<BlockRecord> {
-    return (await this.enqueue({ block, rule: mergeImported })) ?? block;
+  async import(block: BlockRecord, rule: Merge = mergeImported): Promise<BlockRecord> {
+    return (await this.enqueue({ block, rule })) ?? block;
   }
 
   /** See `Commit.removal`. */

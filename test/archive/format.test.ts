@@ -37,7 +37,7 @@ describe('a chunk with a right checksum', () => {
   it.each([
     ['does not unpack to the 100 bytes', () => chunkOf(['0'.repeat(2 ** 22)], { content_bytes: 100 })],
     ['holds more than 2000000 values', () => chunkOf([HEADING, `[${'[],'.repeat(2 ** 20)}[]]`])],
-    ['is of format version 2, newer', () => chunkOf([{ ...HEADING, version: 2 }])],
+    ['is of format version 3, newer', () => chunkOf([{ ...HEADING, version: 3 }])],
     ['is of chain "flow-testnet"', () => chunkOf([{ ...HEADING, chain_id: 'flow-testnet' }])],
     ['line 2 (it is not JSON)', () => chunkOf([HEADING, '{'])],
     ['holds 1 blocks, where its manifest says 2', () => chunkOf([HEADING, FIRST])],

@@ -4,8 +4,8 @@ import { dirname, join } from 'node:path';
 import { describe, expect, it, jest } from '@jest/globals';
 import { ClassicLevel } from 'classic-level';
 import { exportArchive } from '../../src/archive/export.js';
-import { readPage } from '../../src/archive/pages.js';
 import { FolderPlace } from '../../src/archive/places/folder.js';
+import { sourceOf } from '../../src/archive/state.js';
 import { finishCutCreation } from '../../src/store/level/power-cut.js';
 import { parseDatabaseUrl } from '../../src/store/postgres/address.js';
 import { Database } from '../../src/store/postgres/database.js';
@@ -39,7 +39,7 @@ describe('an export to a folder', () => {
     const exportTo = (path) =>
       exportArchive(
         {},
-        { pages: (range) => readPage(store, range), place: new FolderPlace(path) },
+        { source: sourceOf(store), place: new FolderPlace(path) },
         { done: 0 },
         signal,
       );

@@ -1,5 +1,6 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
+import type { ExportSource } from '../../archive/state.js';
 import type { ImportTarget } from '../../archive/target.js';
 import { TxErrorsError } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
@@ -8,6 +9,7 @@ import type { Controls } from '../../schema/jobs.js';
 import type { RetentionControls } from '../../schema/retention.js';
 import type { Listener } from '../listener.js';
 import { createHttpApp, listenHttp } from '../http-app.js';
+import { addExportRoutes } from '../rest/export-route.js';
 import { addImportRoutes } from './import-routes.js';
 import { jobRequestIn, objectIn } from './requests.js';
 import { addRetentionRoutes } from './retention-routes.js';
@@ -21,6 +23,7 @@ export interface AdminOptions {
   readonly controls: Controls;
   /** Fails where there is no store. */
   readonly retention: () => RetentionControls;
+  readonly exportSource: ExportSource;
   readonly importTarget: ImportTarget;
   readonly logger: Logger;
 }
@@ -31,6 +34,7 @@ export function startAdminServer({
   token,
   controls,
   retention,
+  exportSource,
   importTarget,
   logger,
 }: AdminOptions): Promise<Listener> {
@@ -51,6 +55,7 @@ export function startAdminServer({
   addJobRoutes(app, controls);
   addIndexingRoutes(app, controls);
   addRetentionRoutes(app, retention);
+  addExportRoutes(app, '/admin/export', exportSource);
   addImportRoutes(app, importTarget);
   return listenHttp(app, address, '--admin-addr');
 }

@@ -1,6 +1,6 @@
 import type { FastifyInstance } from 'fastify';
 import { pageBody } from '../../archive/page-body.js';
-import type { BlockPages } from '../../archive/pages.js';
+import type { ExportSource } from '../../archive/state.js';
 import { invalidArgument } from '../../base/errors.js';
 import { parseHeight } from '../../flow/ids.js';
 import { checkNames } from '../../query/arguments.js';
@@ -15,9 +15,16 @@ const schema = {
   response: { 200: ExportPageBody, '4xx': ErrorBody, '5xx': ErrorBody },
 };
 
-export function addExportRoute(app: FastifyInstance, pages: BlockPages): void {
-  app.get<{ Querystring: Record<string, unknown> }>(
-    '/v1/export',
+type WithQuery = { Querystring: Record<string, unknown> };
+
+/** Both listeners have these. `path/state` is for the export command alone. */
+export function addExportRoutes(app: FastifyInstance, path: string, source: ExportSource): void {
+  app.get<WithQuery>(`${path}/state`, { schema: { hide: true } }, ({ query }) => {
+    checkNames(Object.keys(query), { since: 0 }, 'this route');
+    return source.state(typeof query.since === 'string' ? query.since : undefined);
+  });
+  app.get<WithQuery>(
+    path,
     // The schemas only describe: the parsers name the remedy, and the body is built field by field.
     { schema, validatorCompiler: () => () => true, serializerCompiler: () => (body) => JSON.stringify(body) },
     async ({ query }) => {
@@ -25,7 +32,7 @@ export function addExportRoute(app: FastifyInstance, pages: BlockPages): void {
       const from = parseHeight(query.start_height ?? 0, 'start_height');
       const to = parseHeight(query.end_height ?? Number.MAX_SAFE_INTEGER, 'end_height');
       if (from > to) throw invalidArgument(`start_height ${from} is above end_height ${to}; swap them`);
-      return pageBody(await pages({ from, to }));
+      return pageBody(await source.pages({ from, to }));
     },
   );
 }

@@ -3,7 +3,7 @@ import swagger from '@fastify/swagger';
 import swaggerUi from '@fastify/swagger-ui';
 import type { FastifyInstance } from 'fastify';
 import type { Registry } from 'prom-client';
-import type { BlockPages } from '../../archive/pages.js';
+import { withoutProtection, type ExportSource } from '../../archive/state.js';
 import type { Logger } from '../../base/logger.js';
 import { VERSION } from '../../base/version.js';
 import type { HostPort } from '../../flow/address.js';
@@ -12,7 +12,7 @@ import type { ClientLimits } from '../clients/client-limits.js';
 import type { Listener } from '../listener.js';
 import { HEADERS } from '../tiers/headers.js';
 import type { Tiers } from '../tiers/tiers.js';
-import { addExportRoute } from './export-route.js';
+import { addExportRoutes } from './export-route.js';
 import { createHttpApp, listenHttp } from '../http-app.js';
 import { addHealthRoutes, addMetricsRoute } from './operation-routes.js';
 import { addPageRoutes } from './page.js';
@@ -26,7 +26,7 @@ export interface RestOptions {
   readonly queries: Queries;
   readonly tiers: Tiers;
   readonly clients?: ClientLimits;
-  readonly blockPages: BlockPages;
+  readonly exportSource: ExportSource;
   readonly streams: StreamEndpoint;
   /** Why the service is not ready, if it is not. */
   readonly problem: () => Promise<string | undefined>;
@@ -50,7 +50,7 @@ export async function startRestServer(options: RestOptions): Promise<Listener> {
     uiConfig: { layout: 'BaseLayout' },
   });
   addReadRoutes(app, options.queries, options.tiers);
-  addExportRoute(app, options.blockPages);
+  addExportRoutes(app, '/v1/export', withoutProtection(options.exportSource));
   addStreamRoute(app, options.streams);
   addHealthRoutes(app, options.problem);
   if (options.registry) addMetricsRoute(app, options.registry);

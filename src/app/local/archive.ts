@@ -1,4 +1,4 @@
-import { readPage, type BlockPages } from '../../archive/pages.js';
+import { sourceOf, type ExportSource } from '../../archive/state.js';
 import { storeTarget, type StoreParts } from '../../archive/store-target.js';
 import type { ImportTarget } from '../../archive/target.js';
 import type { Context } from '../../base/context.js';
@@ -17,14 +17,14 @@ async function openPatiently(
 }
 
 /** Reads the store that the settings name. */
-export async function withLocalPages<T>(
+export async function withLocalSource<T>(
   config: Config,
   signal: AbortSignal,
-  use: (pages: BlockPages) => Promise<T>,
+  use: (source: ExportSource) => Promise<T>,
 ): Promise<T> {
   const store = await openPatiently(config, 'read', signal);
   try {
-    return await use((range) => readPage(store, range));
+    return await use(sourceOf(store));
   } finally {
     await store.close();
   }

@@ -8,7 +8,7 @@ import { hasTooManyValues } from './bounded-json.js';
 import { MAX_CHUNK_BYTES, windowOf, type ChunkEntry } from './manifest.js';
 import { chunkName, sha256 } from './names.js';
 import { outlineLine, outlineOf } from './outline.js';
-import { STAMP } from './version.js';
+import { CHUNK_STAMP } from './version.js';
 
 /** Before packing. Only a chunk of one block is larger. */
 const FULL_BYTES = 8 * 2 ** 20;
@@ -74,7 +74,7 @@ function lineOf(block: BlockRecord): Buffer {
 
 async function pack(chunk: OpenChunk, chainId: string | null): Promise<PackedChunk> {
   const range = { from: chunk.first.height, to: chunk.lastHeight };
-  const heading = JSON.stringify({ ...STAMP, chain_id: chainId, ...rangeBody(range) });
+  const heading = JSON.stringify({ ...CHUNK_STAMP, chain_id: chainId, ...rangeBody(range) });
   const content = Buffer.concat([Buffer.from(`${heading}\n`), ...chunk.lines]);
   const bytes = await promisify(gzip)(content, { chunkSize: 2 ** 20 });
   const hash = sha256(bytes);

@@ -17,6 +17,7 @@ export const MAX_MANIFEST_BYTES = 64 * 2 ** 20;
 export const MAX_CHUNK_BYTES = 256 * 2 ** 20;
 /** No chunk crosses a multiple of this, so that every export cuts at the same heights. */
 export const WINDOW_HEIGHTS = 10_000;
+export const MAX_HEIGHT = 10 ** 15 - 1;
 
 const CLOSED = { additionalProperties: false };
 const Hex = Type.String({ pattern: '^[0-9a-f]{64}$' });
@@ -50,6 +51,40 @@ export const Facts = Type.Object(
 );
 export type Facts = Static<typeof Facts>;
 
+/** The keep rules and pins of a store. `rulesIn` checks what the rules say. */
+export const ProtectionBody = Type.Object(
+  {
+    rules: Type.Array(
+      Type.Object(
+        {
+          name: Type.String(),
+          filters: Type.Array(Type.Unknown()),
+          filter_op: Type.String(),
+          retain: orNull(Type.String()),
+          expires: orNull(Type.String()),
+          source: Type.Union([Type.Literal('file'), Type.Literal('admin')]),
+        },
+        CLOSED,
+      ),
+    ),
+    pins: Type.Array(Type.Object({ block_id: Hex, block_height: Height }, CLOSED)),
+  },
+  CLOSED,
+);
+export type ProtectionBody = Static<typeof ProtectionBody>;
+
+/** Where a store stood before an export read it, so that the next can ask what has changed since. */
+export const Checkpoint = Type.Object(
+  {
+    change: Type.String({ pattern: '^\\d{1,15}-[0-9a-f]{1,100}$' }),
+    highest_held: orNull(Height),
+    checked: Type.Array(Heights),
+  },
+  CLOSED,
+);
+export type Checkpoint = Static<typeof Checkpoint>;
+
+/** One of version 1 has no field after `chunks`, but for its checksum. */
 const Manifest = Type.Object(
   {
     format: Type.String(),
@@ -60,6 +95,12 @@ const Manifest = Type.Object(
     pruned: Type.Array(Heights),
     partial: Type.Optional(Type.Array(Heights)),
     chunks: Type.Array(ChunkEntry),
+    replaced: Type.Optional(Type.Array(Type.String())),
+    etags: Type.Optional(Type.Record(Type.String(), Type.String())),
+    skipped: Type.Optional(Type.Array(Heights)),
+    unskipped: Type.Optional(Type.Array(Heights)),
+    protection: Type.Optional(ProtectionBody),
+    checkpoint: Type.Optional(Checkpoint),
     checksum: Hex,
   },
   CLOSED,

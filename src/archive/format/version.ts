@@ -2,15 +2,17 @@ import { isObject } from '../../base/json.js';
 import { quote } from '../../base/text.js';
 import { damaged, refusal } from './refusals.js';
 
-/** What each manifest and each chunk says first. */
-export const STAMP = { format: 'flow-tx-errors-archive', version: 1 } as const;
+/** What each manifest says first. */
+export const STAMP = { format: 'flow-tx-errors-archive', version: 2 } as const;
+/** Chunks are as in version 1, so the same blocks still give the files that an archive has. */
+export const CHUNK_STAMP = { ...STAMP, version: 1 } as const;
 
 /** Comes before any other check, because a newer version may lay its files out differently. */
 export function checkStamp(file: string, value: unknown): void {
   if (!isObject(value) || value.format !== STAMP.format)
     throw damaged(file, 'is not a file of a flow-tx-errors archive');
   const { version } = value;
-  if (version === STAMP.version) return;
+  if (version === STAMP.version || version === 1) return;
   if (typeof version !== 'number' || version < STAMP.version)
     throw damaged(file, `has the invalid format version ${quote(version)}`);
   throw refusal(

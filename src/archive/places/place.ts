@@ -15,6 +15,8 @@ export interface Place {
   read(path: string, maxBytes: number): Promise<Buffer | undefined>;
   /** Whether a file that was listed has exactly this content. */
   holds(path: string, bytes: Buffer): Promise<boolean>;
+  /** Changes with the content of a file that was listed or written. Undefined where the place has no such thing. */
+  etagOf?(path: string): string | undefined;
   /** Durably, and whole or not at all. */
   write(path: string, bytes: Buffer): Promise<void>;
   /** Makes the way to the place durable, and the files that a copy or a killed export has left there. */

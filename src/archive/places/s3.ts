@@ -100,7 +100,12 @@ export class S3Place implements Place {
       ContentMD5: md5(bytes).toString('base64'),
       ContentType: path.endsWith('.json') ? 'application/json' : 'application/gzip',
     });
-    await this.call('write', path, (abortSignal) => this.client.send(command, { abortSignal }));
+    const reply = await this.call('write', path, (abortSignal) => this.client.send(command, { abortSignal }));
+    this.tags.set(path, reply.ETag);
+  }
+
+  etagOf(path: string): string | undefined {
+    return this.tags.get(path);
   }
 
   close(): void {

@@ -12,7 +12,7 @@ export const COMMAND_LINE_OPTIONS = {
   server: {
     group: 'client',
     kind: kinds.httpUrl,
-    help: 'Use a running server in place of a store: its REST address, or for backfill, verify and import its admin address',
+    help: 'Use a running server in place of a store: its REST address, or for backfill, verify, export and import its admin address',
   },
   json: {
     group: 'client',

@@ -1,0 +1,188 @@
+import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, it } from '@jest/globals';
+import { exportArchive } from '../../src/archive/export.js';
+import { encodeManifest } from '../../src/archive/format/manifest.js';
+import { FolderPlace } from '../../src/archive/places/folder.js';
+import { sourceOf } from '../../src/archive/state.js';
+import { keepingOnly } from '../../src/store/records.js';
+import { merge } from '../../src/writer/merge.js';
+import { blockAt, count, failure, idOf, replace, unknownAt } from '../../test/store/blocks.js';
+import { ADMIN, adminClient } from '../support/admin.js';
+import { sealFailing, serve, startNetwork } from '../support/network.js';
+import { serveHistoric } from '../support/stream.js';
+import {
+  absentFolder,
+  commitTo,
+  contentsOf,
+  exported,
+  failing,
+  filesIn,
+  imported,
+  prune,
+  run,
+  storeOf,
+  succeed,
+  transactionAt,
+  withStore,
+} from './stores.js';
+import { waitFor } from '../../test/support/wait.js';
+
+const checked = (block) => ({ ...block, crossChecked: true });
+const worded = (height, text) => blockAt(height, [failure(transactionAt(height, 0), 0, text)]);
+const exporting = (datadir, archive, ...flags) => ['export', '--datadir', datadir, '--to', archive, ...flags];
+
+async function expectCopyOf(datadir, archive) {
+  const [copy, original] = [await contentsOf(await imported(archive)), await contentsOf(datadir)];
+  expect(copy).toEqual({ ...original, coverage: { ...original.coverage, removedHere: undefined } });
+}
+
+export function describeRestoring() {
+  describe('a restore', () => {
+    it.each([
+      ['a full export', []],
+      ['a nightly export of the changed heights', ['--start-height', 9997]],
+      ['a nightly export of later heights', ['--start-height', 10_001]],
+    ])('field case 34: has what rewrites have left, after %s', async (_what, flags) => {
+      const datadir = await storeOf([
+        failing(9996, 0),
+        failing(9997, 0),
+        failing(9998, 0, 1),
+        worded(9999, 'wrong'),
+        blockAt(10_000, [failure(idOf('another transaction'), 0)]),
+      ]);
+      const archive = await exported(datadir);
+      const rewritten = [blockAt(9997), failing(9998, 1), worded(9999, 'right'), failing(10_000, 0)];
+      await storeOf([...rewritten.map(checked), failing(10_001, 0)], { datadir, merge: replace });
+      await succeed(exporting(datadir, archive, ...flags));
+      await expectCopyOf(datadir, archive);
+    });
+
+    it('field case 34: lacks the false failure that a running server has rewritten away', async () => {
+      const net = await startNetwork({ blocks: 0, executionNodes: 1 });
+      const block = sealFailing(net, 'invented');
+      const last = sealFailing(net, 'true');
+      const server = await serve(net, ADMIN);
+      await server.completeUpTo(last.height);
+      const archive = absentFolder();
+      const args = ['export', '--server', server.url, '--to', archive];
+      await succeed(args);
+
+      net.executionNodes[0].fault = { reply: {} };
+      net.access.fault = ({ method }) => (/TransactionResults/.test(method) ? { reply: SUCCEEDED(block) } : undefined);
+      const heights = ['--start-height', block.height, '--end-height', block.height];
+      await succeed(['backfill', '--rewrite', '--server', server.adminAddress, ...heights]);
+      const path = `/v1/blocks/${block.height}/transaction_errors`;
+      const { body } = await server.get(path);
+      expect(body.errors).toEqual([]);
+      await succeed([...args, '--start-height', last.height]);
+
+      const copy = await serveHistoric(await imported(archive));
+      expect((await copy.get(path)).body).toEqual(body);
+      expect((await copy.get(`/v1/transaction_errors/${block.failures[0].transactionId}`)).status).toBe(404);
+    });
+
+    it('takes from an older chunk the texts that the store has removed, but no rewritten failure', async () => {
+      const datadir = await storeOf([failing(1, 0, 1, 2)]);
+      const archive = await exported(datadir);
+      const rewritten = checked(failing(1, 0, 1));
+      await storeOf([keepingOnly(rewritten, ({ index }) => index === 0)], { datadir, merge: (_, block) => block });
+      await exported(datadir, archive);
+      expect((await contentsOf(await imported(archive))).blocks).toEqual([rewritten]);
+    });
+
+    it("keeps a failure that only one node's later word denies", async () => {
+      const archive = await exported(await storeOf([failing(1, 0)]));
+      await exported(await storeOf([blockAt(1)]), archive);
+      expect((await contentsOf(await imported(archive))).blocks).toEqual([failing(1, 0)]);
+    });
+
+    it('has what was repaired, filled or checked below the start of a nightly export', async () => {
+      const blocks = [unknownAt(1), failing(10_001, 0), failing(20_001, 0), failing(40_001, 0)];
+      const datadir = await storeOf(blocks);
+      const archive = await exported(datadir);
+      for (const block of [failing(1, 0), checked(failing(10_001, 0)), failing(30_001, 0)]) {
+        await storeOf([block], { datadir });
+        expect((await succeed(exporting(datadir, archive, '--start-height', 40_001))).chunks.moved).toBe(1);
+        await expectCopyOf(datadir, archive);
+      }
+    });
+
+    it('has the blocks that came at the tip of an earlier range', async () => {
+      const datadir = await storeOf([failing(1, 0)], { intend: { from: 1, to: 2 } });
+      const archive = await exported(datadir);
+      await storeOf([failing(2, 0), failing(3, 0)], { datadir });
+      await succeed(exporting(datadir, archive, '--start-height', 3));
+      await expectCopyOf(datadir, archive);
+    });
+
+    it('has what a restored store has changed, whose log the archive does not know', async () => {
+      const archive = await exported(await storeOf([worded(1, 'wrong'), failing(2, 0)]));
+      const datadir = await storeOf([worded(1, 'right')], { datadir: await imported(archive), merge: replace });
+      await succeed(exporting(datadir, archive, '--start-height', 2));
+      await expectCopyOf(datadir, archive);
+    });
+
+    it('costs a nightly export no read of unchanged or removed history, however long the log is', async () => {
+      const datadir = await storeOf([1, 10_001, 20_001, 30_001].map((height) => failing(height, 0)));
+      const archive = await exported(datadir);
+      await prune(datadir, { from: 1, to: 1 });
+      const asked = await withStore(datadir, async (store) => {
+        for (const n of count(1001))
+          await store.commit({ blocks: [worded(n < 1000 ? 30_001 : 10_001, `text ${n}`)], merge: replace });
+        const { pages, state } = sourceOf(store);
+        const heights = [];
+        const source = { state, pages: (range) => (heights.push(range.from), pages(range)) };
+        const parts = { source, place: new FolderPlace(archive) };
+        await exportArchive({ startHeight: 30_001 }, parts, { done: 0 }, new AbortController().signal);
+        return heights;
+      });
+      expect(asked.filter((height) => height > 0 && height < 30_001)).toEqual([10_001]);
+    });
+
+    it('goes by the order of the exports, also where the clock was ahead', async () => {
+      const datadir = await storeOf([worded(1, 'wrong')]);
+      const archive = await exported(datadir);
+      const path = join(archive, filesIn(archive, 'manifest')[0]);
+      const { checksum: _, ...manifest } = JSON.parse(readFileSync(path));
+      writeFileSync(path, encodeManifest({ ...manifest, created_at: '2999-01-01T00:00:00.000Z' }).bytes);
+      await exported(await storeOf([worded(1, 'right')], { datadir, merge: replace }), archive);
+      await expectCopyOf(datadir, archive);
+    });
+
+    it('tells skipped heights from removed ones, and keeps the count of unchecked blocks', async () => {
+      const datadir = await storeOf([failing(6, 0), checked(failing(7, 0)), failing(8, 0)], {
+        intend: { from: 1, to: 8 },
+        skip: [{ from: 1, to: 5 }],
+      });
+      await prune(datadir, { from: 6, to: 6 });
+      const archive = absentFolder();
+      const server = await serveHistoric(datadir);
+      await succeed(['export', '--server', server.url, '--to', archive]);
+      const copy = await serveHistoric(await imported(archive));
+      for (const path of ['status', 'blocks/5/transaction_errors', 'blocks/6/transaction_errors'])
+        expect(await copy.get(`/v1/${path}`)).toEqual(await server.get(`/v1/${path}`));
+      expect((await copy.get('/v1/status')).body.unchecked_blocks).toBe(1);
+      await server.close();
+
+      // A raised limit wants 3 to 5 again. One is fetched, and one fetched and removed.
+      await commitTo(datadir, { unskip: [{ from: 3, to: 5 }] });
+      await storeOf([failing(4, 0), failing(5, 0)], { datadir });
+      await prune(datadir, { from: 4, to: 4 });
+      await succeed(exporting(datadir, archive, '--start-height', 8));
+      const { coverage } = await contentsOf(await imported(archive));
+      const { complete, pruned, skipped } = (await contentsOf(datadir)).coverage;
+      expect(coverage).toMatchObject({ complete, pruned, skipped });
+      expect(skipped).toEqual([{ from: 1, to: 2 }]);
+    });
+
+    it('is whole where exports of this version follow one of version 1', async () => {
+      const archive = absentFolder();
+      cpSync('integration/frozen/formats/archive-1/archive', archive, { recursive: true });
+      const datadir = await imported(archive);
+      const before = await contentsOf(datadir);
+      expect((await succeed(exporting(datadir, archive))).chunks).toEqual({ moved: 0, skipped: 1, refused: 0 });
+      expect(await contentsOf(await imported(archive))).toEqual(before);
+    });
+  });
+}

@@ -1,0 +1,86 @@
+import { ignoreError, TxErrorsError } from '../base/errors.js';
+import type { HeightRange } from '../base/ranges.js';
+import type { Catalogue, ListedChunk } from './catalogue.js';
+import { ChunkBuilder, type PackedChunk } from './format/chunk-builder.js';
+import type { ChunkEntry } from './format/manifest.js';
+import { sha256 } from './format/names.js';
+import type { BlockPage, BlockPages } from './pages.js';
+import type { Place } from './places/place.js';
+import type { ArchiveReportBody } from './report.js';
+
+export interface ChunkWriterParts {
+  readonly chainId: string | null;
+  readonly pages: BlockPages;
+  readonly place: Place;
+  readonly catalogue: Catalogue;
+  readonly report: ArchiveReportBody;
+  readonly signal: AbortSignal;
+}
+
+/** Puts a store's blocks into the chunks of a place, and knows which of its files are whole. */
+export class ChunkWriter {
+  /** The chunks that the store's blocks have given, by file. Each is in the place, and whole. */
+  readonly own = new Map<string, ChunkEntry>();
+
+  constructor(private readonly parts: ChunkWriterParts) {}
+
+  /** `onPage` sees each page before any of it is written, and may throw. */
+  async copy(range: HeightRange, onPage: (page: BlockPage) => void): Promise<void> {
+    const { chainId, pages, signal } = this.parts;
+    const builder = new ChunkBuilder(chainId);
+    // One chunk is packed and written while the next is read.
+    let writing: Promise<void> | undefined;
+    const send = async (packing: Promise<PackedChunk> | undefined): Promise<void> => {
+      await writing;
+      writing = packing?.then((chunk) => this.write(chunk));
+      writing?.catch(ignoreError);
+    };
+    try {
+      for (let from: number | undefined = range.from; from !== undefined; ) {
+        signal.throwIfAborted();
+        const page = await pages({ from, to: range.to });
+        if (page.facts.chain_id !== chainId)
+          throw new TxErrorsError('unavailable', 'the server changed its chain meanwhile; export again');
+        onPage(page);
+        for (const block of page.blocks) {
+          const finished = builder.add(block);
+          if (finished) await send(finished);
+        }
+        from = page.next;
+      }
+      await send(builder.finish());
+    } finally {
+      await writing;
+    }
+  }
+
+  /** Reads the file, unless its ETag is still the one with which an earlier export found it whole. */
+  async isWhole({ path, entry }: ListedChunk): Promise<boolean> {
+    const { place, catalogue } = this.parts;
+    if (this.own.has(path)) return true;
+    if (catalogue.sizes.get(path) !== entry.bytes) return false;
+    if (this.isUnchanged(path)) return true;
+    const bytes = await place.read(path, entry.bytes);
+    return bytes !== undefined && sha256(bytes) === entry.sha256;
+  }
+
+  private isUnchanged(path: string): boolean {
+    const etag = this.parts.place.etagOf?.(path);
+    return etag !== undefined && etag === this.parts.catalogue.etags.get(path);
+  }
+
+  private async write({ entry, bytes }: PackedChunk): Promise<void> {
+    const { report, place, catalogue } = this.parts;
+    const { file } = entry;
+    if (this.own.has(file)) return;
+    const isThere = catalogue.sizes.get(file) === bytes.length;
+    if (isThere && (this.isUnchanged(file) || (await place.holds(file, bytes)))) report.chunks.skipped++;
+    else {
+      await place.write(file, bytes);
+      if (catalogue.sizes.has(file)) report.notes.push(`${file} was damaged, and has been written again`);
+      report.chunks.moved++;
+      report.bytes += bytes.length;
+    }
+    this.own.set(file, entry);
+  }
+}

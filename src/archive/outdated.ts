@@ -1,0 +1,67 @@
+import { groupBy } from '../base/collections.js';
+import { hull, intersect, normalize, subtract, union, type Ranges } from '../base/ranges.js';
+import { rangeBody, rangeIn, rangesIn } from '../schema/ranges.js';
+import type { Catalogue } from './catalogue.js';
+import { MAX_HEIGHT, windowOf, type Checkpoint } from './format/manifest.js';
+import type { ExportSource, StoreState } from './state.js';
+
+const MAX_CHECKED_RANGES = 1000;
+
+/** The heights that earlier exports have covered, whether or not they found blocks there. */
+export function archivedHeights({ manifests, chunks, strays }: Catalogue): Ranges {
+  const ofChunks = [...chunks, ...strays].map(({ range }) => range);
+  return normalize([...manifests.map(({ range }) => rangeIn(range)), ...ofChunks]);
+}
+
+/**
+ * The store's state, and those of `heights` at which it may have more, or other, than the archive. They are all
+ * of them if the archive has no checkpoint that the store's log still holds.
+ */
+export async function outdatedAmong(
+  heights: Ranges,
+  source: ExportSource,
+  { manifests, strays }: Catalogue,
+): Promise<{ state: StoreState; outdated: Ranges }> {
+  const checkpoints = heights.length > 0 ? manifests.flatMap(({ checkpoint }) => checkpoint ?? []) : [];
+  const tried = new Set<string>();
+  for (const checkpoint of checkpoints) {
+    if (tried.has(checkpoint.change)) continue;
+    tried.add(checkpoint.change);
+    const found = await changesSince(checkpoint, source);
+    if (!found) continue;
+    // A stray chunk is about to be listed, and may be older than the checkpoint.
+    const changed = union(found.changed, normalize(strays.map(({ range }) => range)));
+    return { state: found.state, outdated: intersect(joinedInWindows(intersect(changed, heights)), heights) };
+  }
+  return { state: await source.state(), outdated: heights };
+}
+
+/** As a manifest keeps it. A checked range that is left out is only read again. */
+export function boundedCheckpoint(checkpoint: Checkpoint): Checkpoint {
+  const longest = rangesIn(checkpoint.checked).toSorted((a, b) => b.to - b.from - (a.to - a.from));
+  return { ...checkpoint, checked: normalize(longest.slice(0, MAX_CHECKED_RANGES)).map(rangeBody) };
+}
+
+async function changesSince(
+  { change, highest_held: highest, checked }: Checkpoint,
+  source: ExportSource,
+): Promise<{ state: StoreState; changed: Ranges } | undefined> {
+  // The log has neither growth at the tip nor a witness's word.
+  let changed: Ranges = [{ from: Number(highest ?? -1) + 1, to: MAX_HEIGHT }];
+  for (let since = change; ; ) {
+    const state = await source.state(since);
+    if (!state.changed || state.changed.next === since) return undefined;
+    changed = union(changed, rangesIn(state.changed.heights));
+    if (state.changed.next === null) {
+      const newlyChecked = subtract(rangesIn(state.checkpoint.checked), rangesIn(checked));
+      return { state, changed: union(changed, newlyChecked) };
+    }
+    since = state.changed.next;
+  }
+}
+
+/** Scattered changes would otherwise make a file each. */
+function joinedInWindows(ranges: Ranges): Ranges {
+  const byWindow = groupBy(ranges, ({ from }) => windowOf(from).from);
+  return normalize([...byWindow.values()].flatMap((some) => hull(some) ?? []));
+}

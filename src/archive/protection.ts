@@ -1,0 +1,88 @@
+import { isDeepStrictEqual } from 'node:util';
+import { messageOf } from '../base/errors.js';
+import { noteOf, PIN_NOTE, Protection } from '../retention/protection.js';
+import { readRule } from '../retention/rules.js';
+import type { KeepRuleBody } from '../schema/retention.js';
+import type { Note, Notes } from '../store/store.js';
+import type { ProtectionBody } from './format/manifest.js';
+import { sha256 } from './format/names.js';
+import { refusal } from './format/refusals.js';
+
+/** Leaves room for the suffix within the 100 characters of a name. */
+const STEM_CHARACTERS = 80;
+
+export const NO_PROTECTION: ProtectionBody = { rules: [], pins: [] };
+
+export function isEmptyProtection({ rules, pins }: ProtectionBody): boolean {
+  return rules.length + pins.length === 0;
+}
+
+/** In one order, so that equal rules and pins give equal bodies. */
+export function protectionIn(notes: Notes): ProtectionBody {
+  const { rules, pins } = new Protection().adopt(notes);
+  return {
+    rules: rules.map(({ body }) => body).sort((a, b) => (a.name < b.name ? -1 : 1)),
+    pins: sortedPins([...pins].map(([id, height]) => ({ block_id: id, block_height: String(height) }))),
+  };
+}
+
+export function sortedPins(pins: ProtectionBody['pins']): ProtectionBody['pins'] {
+  return pins.toSorted(
+    (a, b) => Number(a.block_height) - Number(b.block_height) || (a.block_id < b.block_id ? -1 : 1),
+  );
+}
+
+/** The rules as a store reads them. Fails with `bad_archive`, naming `holder`, if one would keep it from opening. */
+export function rulesIn({ rules }: ProtectionBody, holder: string): KeepRuleBody[] {
+  try {
+    return rules.map(({ source, ...fields }) => readRule(fields, source, '').body);
+  } catch (error) {
+    const remedy = 'use the version of flow-tx-errors that made it, or a later one';
+    throw refusal(holder, `has a keep rule that cannot be used (${messageOf(error)})`, remedy);
+  }
+}
+
+export interface Additions {
+  readonly notes: Note[];
+  readonly renamed: { name: string; stored_as: string }[];
+}
+
+/** What a store with these notes gains from an archive's rules and pins. None of its own is changed. */
+export function additionsTo(notes: Notes, incoming: ProtectionBody): Additions {
+  const own = protectionIn(notes).rules;
+  const held = new Map(own.map((rule) => [rule.name, rule]));
+  // The next start with the store's own file would drop the file rules of another.
+  const hasOwnFile = own.some(({ source }) => source === 'file');
+  const additions: Additions = { notes: [], renamed: [] };
+  for (const rule of rulesIn(incoming, 'the archive')) {
+    const differs = (name: string): boolean => held.has(name) && !isSameRule(held.get(name), rule);
+    const isDisplaced = held.has(rule.name) ? differs(rule.name) : hasOwnFile && rule.source === 'file';
+    let { name } = rule;
+    if (isDisplaced) {
+      do name = otherName(name, rule);
+      while (differs(name));
+      additions.renamed.push({ name: rule.name, stored_as: name });
+    }
+    if (held.has(name)) continue;
+    const stored: KeepRuleBody = isDisplaced ? { ...rule, name, source: 'admin' } : rule;
+    held.set(name, stored);
+    additions.notes.push(noteOf(stored));
+  }
+  for (const { block_id: id, block_height: height } of incoming.pins)
+    if (!notes.has(PIN_NOTE + id)) additions.notes.push({ name: PIN_NOTE + id, text: height });
+  return additions;
+}
+
+function meaningOf({ name: _, source: __, ...meaning }: KeepRuleBody): object {
+  return meaning;
+}
+
+function isSameRule(a: KeepRuleBody | undefined, b: KeepRuleBody): boolean {
+  return a !== undefined && isDeepStrictEqual(meaningOf(a), meaningOf(b));
+}
+
+/** It follows from the rule, so that a repeated import adds nothing. */
+function otherName(taken: string, rule: KeepRuleBody): string {
+  const stem = Array.from(rule.name).slice(0, STEM_CHARACTERS).join('');
+  return `${stem} (imported ${sha256(JSON.stringify([taken, meaningOf(rule)])).slice(0, 8)})`;
+}

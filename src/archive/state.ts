@@ -1,0 +1,96 @@
+import { Type, type Static } from '@sinclair/typebox';
+import { Value } from '@sinclair/typebox/value';
+import { TxErrorsError } from '../base/errors.js';
+import { normalize, type HeightRange } from '../base/ranges.js';
+import { orNull } from '../schema/fields.js';
+import { rangeBody } from '../schema/ranges.js';
+import { heldHeights, isAbsence } from '../store/coverage.js';
+import type { ChangedSpan, Journal, JournalReader } from '../store/journal.js';
+import type { NoteReader } from '../store/store.js';
+import { Checkpoint, firstFlaw, Heights, MAX_HEIGHT, ProtectionBody } from './format/manifest.js';
+import { readPage, type BlockPages } from './pages.js';
+import { isEmptyProtection, protectionIn } from './protection.js';
+
+/** One answer ends with the change that reaches either. */
+const LOG_PAGE = { changes: 1000, ranges: 10_000 };
+
+/** What an export needs of a store beside its blocks. */
+export const StoreState = Type.Object({
+  checkpoint: Checkpoint,
+  skipped: Type.Array(Heights),
+  /** Null where the store has rules or pins, and the caller may not see them. */
+  protection: orNull(ProtectionBody),
+  /** Null unless the store's log holds the change that was given as `since`. Ask again with `next`, if there is one. */
+  changed: orNull(Type.Object({ heights: Type.Array(Heights), next: orNull(Checkpoint.properties.change) })),
+});
+export type StoreState = Static<typeof StoreState>;
+
+/** A store that is exported, in this process or behind a listener. */
+export interface ExportSource {
+  readonly pages: BlockPages;
+  /** `since` is the `change` of a checkpoint. */
+  state(since?: string): Promise<StoreState>;
+}
+
+export function sourceOf(store: JournalReader & NoteReader): ExportSource {
+  return { pages: (range) => readPage(store, range), state: (since) => readState(store, since) };
+}
+
+/** For the public listener, since rules and pins tell what the operator cares about. */
+export function withoutProtection(source: ExportSource): ExportSource {
+  return {
+    pages: source.pages,
+    async state(since) {
+      const state = await source.state(since);
+      return state.protection && isEmptyProtection(state.protection) ? state : { ...state, protection: null };
+    },
+  };
+}
+
+/** Checks a server's answer. */
+export function stateIn(body: unknown): StoreState {
+  if (Value.Check(StoreState, body)) return body;
+  const problem = `the server's state cannot be used (${firstFlaw(StoreState, body)})`;
+  throw new TxErrorsError('unavailable', `${problem}; export with the server's own version`);
+}
+
+async function readState(store: JournalReader & NoteReader, since = ''): Promise<StoreState> {
+  const protection = protectionIn(await store.notes());
+  return store.readJournal(async (journal) => {
+    const { coverage } = journal.history;
+    return {
+      checkpoint: {
+        change: await changeAt(journal, journal.log.to),
+        highest_held: heldHeights(coverage).at(-1)?.to.toString() ?? null,
+        checked: (coverage.checked ?? []).map(rangeBody),
+      },
+      skipped: (coverage.skipped ?? []).map(rangeBody),
+      protection,
+      changed: await changedSince(journal, since),
+    };
+  });
+}
+
+async function changeAt(journal: Journal, number: number): Promise<string> {
+  return `${number}-${await journal.tag(number)}`;
+}
+
+async function changedSince(journal: Journal, since: string): Promise<StoreState['changed']> {
+  const { log } = journal;
+  let number = parseInt(since);
+  if (!(number >= log.from && number <= log.to) || since !== (await changeAt(journal, number))) return null;
+  const last = Math.min(log.to, number + LOG_PAGE.changes);
+  const heights: HeightRange[] = [];
+  while (number < last && heights.length < LOG_PAGE.ranges) {
+    const { spans, rewoundTo } = await journal.change(++number);
+    for (const span of spans) if (!isRemoval(span)) heights.push({ from: span.from, to: span.to });
+    if (rewoundTo !== undefined) heights.push({ from: rewoundTo + 1, to: MAX_HEIGHT });
+  }
+  const next = number < log.to ? await changeAt(journal, number) : null;
+  return { heights: normalize(heights).map(rangeBody), next };
+}
+
+/** An archive keeps what the store has removed, so there is nothing to read again. */
+function isRemoval({ before, after }: ChangedSpan): boolean {
+  return !isAbsence(before) && (after === 'pruned' || (after === 'partial' && before !== 'partial'));
+}
