@@ -60,10 +60,11 @@ export function describeMerging() {
       const worded = (text) => [blockAt(1, [failure(transactionAt(1, 0), 0, text)])];
       const datadir = await storeOf(worded('right'));
       const archive = await exported(datadir);
-      for (const text of ['wrong', 'right', 'right']) {
+      for (const text of ['wrong', 'right']) {
         await storeOf(worded(text), { datadir, merge: replace });
         await succeed(['export', '--datadir', datadir, '--to', archive]);
       }
+      await exported(datadir, archive);
       expect((await contentsOf(await imported(archive))).blocks).toEqual(worded('right'));
       expect(filesIn(archive, 'manifest')).toHaveLength(3);
     });

@@ -6,10 +6,9 @@ import { encodeManifest } from '../../src/archive/format/manifest.js';
 import { FolderPlace } from '../../src/archive/places/folder.js';
 import { sourceOf } from '../../src/archive/state.js';
 import { keepingOnly } from '../../src/store/records.js';
-import { merge } from '../../src/writer/merge.js';
 import { blockAt, count, failure, idOf, replace, unknownAt } from '../../test/store/blocks.js';
-import { ADMIN, adminClient } from '../support/admin.js';
-import { sealFailing, serve, startNetwork } from '../support/network.js';
+import { ADMIN } from '../support/admin.js';
+import { asFailure, filledStore, sealFailing, serve, startNetwork } from '../support/network.js';
 import { serveHistoric } from '../support/stream.js';
 import {
   absentFolder,
@@ -20,13 +19,11 @@ import {
   filesIn,
   imported,
   prune,
-  run,
   storeOf,
   succeed,
   transactionAt,
   withStore,
 } from './stores.js';
-import { waitFor } from '../../test/support/wait.js';
 
 const checked = (block) => ({ ...block, crossChecked: true });
 const worded = (height, text) => blockAt(height, [failure(transactionAt(height, 0), 0, text)]);
@@ -58,28 +55,32 @@ export function describeRestoring() {
       await expectCopyOf(datadir, archive);
     });
 
-    it('field case 34: lacks the false failure that a running server has rewritten away', async () => {
-      const net = await startNetwork({ blocks: 0, executionNodes: 1 });
-      const block = sealFailing(net, 'invented');
-      const last = sealFailing(net, 'true');
-      const server = await serve(net, ADMIN);
-      await server.completeUpTo(last.height);
+    it('field case 34: lacks the false failures that a running server has rewritten away', async () => {
+      const net = await startNetwork({ blocks: 0 });
+      const blocks = [sealFailing(net), sealFailing(net, 'true')];
+      const last = sealFailing(net, 'latest');
+      const datadir = await filledStore(net);
+      await withStore(datadir, async (store) => {
+        for (const { height, transactions } of blocks) {
+          const held = await store.block(height);
+          const errors = [failure(transactions[0].id, 0, 'invented'), ...held.errors];
+          await store.commit({ blocks: [{ ...held, errors }], merge: replace });
+        }
+      });
+      const server = await serve(net, { ...ADMIN, datadir });
       const archive = absentFolder();
       const args = ['export', '--server', server.url, '--to', archive];
       await succeed(args);
-
-      net.executionNodes[0].fault = { reply: {} };
-      net.access.fault = ({ method }) => (/TransactionResults/.test(method) ? { reply: SUCCEEDED(block) } : undefined);
-      const heights = ['--start-height', block.height, '--end-height', block.height];
-      await succeed(['backfill', '--rewrite', '--server', server.adminAddress, ...heights]);
-      const path = `/v1/blocks/${block.height}/transaction_errors`;
-      const { body } = await server.get(path);
-      expect(body.errors).toEqual([]);
+      await succeed(['backfill', '--rewrite', '--server', server.adminAddress]);
       await succeed([...args, '--start-height', last.height]);
 
       const copy = await serveHistoric(await imported(archive));
-      expect((await copy.get(path)).body).toEqual(body);
-      expect((await copy.get(`/v1/transaction_errors/${block.failures[0].transactionId}`)).status).toBe(404);
+      for (const { height, failures } of blocks) {
+        const path = `/v1/blocks/${height}/transaction_errors`;
+        const { body } = await copy.get(path);
+        expect(body).toEqual((await server.get(path)).body);
+        expect(body.errors.map(asFailure)).toEqual(failures);
+      }
     });
 
     it('takes from an older chunk the texts that the store has removed, but no rewritten failure', async () => {
@@ -176,11 +177,19 @@ export function describeRestoring() {
       expect(skipped).toEqual([{ from: 1, to: 2 }]);
     });
 
+    it('asks no witness about the blocks that the original would not ask about', async () => {
+      const predatesChecks = [{ from: 1, to: 2 }];
+      const datadir = await storeOf([1, 2, 3].map((height) => failing(height, 0)), { predatesChecks });
+      const { coverage } = await contentsOf(await imported(await exported(datadir)));
+      expect(coverage.predatesChecks).toEqual(predatesChecks);
+    });
+
     it('is whole where exports of this version follow one of version 1', async () => {
       const archive = absentFolder();
       cpSync('integration/frozen/formats/archive-1/archive', archive, { recursive: true });
       const datadir = await imported(archive);
       const before = await contentsOf(datadir);
+      expect(before.coverage.predatesChecks).toEqual(before.coverage.complete);
       expect((await succeed(exporting(datadir, archive))).chunks).toEqual({ moved: 0, skipped: 1, refused: 0 });
       expect(await contentsOf(await imported(archive))).toEqual(before);
     });

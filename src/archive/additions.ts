@@ -26,16 +26,18 @@ export function unlistedChunks(
 }
 
 /** `removed` is what the store's pages called so, and `scope` the heights for which it speaks. */
-export function newAbsences(
+export function newRanges(
   catalogue: Catalogue,
   state: StoreState,
   { removed, scope }: { removed: Ranges; scope: Ranges },
-): Required<Pick<Manifest, 'pruned' | 'skipped' | 'unskipped'>> {
+): Required<Pick<Manifest, 'pruned' | 'skipped' | 'unskipped' | 'predates_checks'>> {
   const skipped = intersect(rangesIn(state.skipped), scope);
+  const predatesChecks = intersect(rangesIn(state.predates_checks), scope);
   return {
     pruned: subtract(subtract(removed, skipped), catalogue.pruned).map(rangeBody),
     skipped: subtract(skipped, catalogue.skipped).map(rangeBody),
     unskipped: subtract(intersect(catalogue.skipped, scope), skipped).map(rangeBody),
+    predates_checks: subtract(predatesChecks, catalogue.predatesChecks).map(rangeBody),
   };
 }
 

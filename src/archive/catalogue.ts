@@ -39,6 +39,8 @@ export interface Catalogue {
   readonly pruned: Ranges;
   /** The same for heights that were never fetched. It goes before `pruned`. */
   readonly skipped: Ranges;
+  /** As in `Coverage`. It takes in all that version 1 wrote. */
+  readonly predatesChecks: Ranges;
   /** The latest rules and pins of each folder, newest first. */
   readonly protections: readonly { readonly path: string; readonly body: ProtectionBody }[];
   /** What a chunk's ETag was when an export last found it whole, by path. */
@@ -76,6 +78,9 @@ export async function readCatalogue(place: Place, options: { isDeep: boolean }):
     chunks: [...chunks.values()],
     strays,
     ...absentHeights(manifests),
+    predatesChecks: rangesIn(
+      manifests.flatMap((manifest) => (manifest.version === 1 ? manifest.chunks : (manifest.predates_checks ?? []))),
+    ),
     protections: [...protections.values()],
     etags,
   };

@@ -15,7 +15,7 @@ import { counted } from '../base/text.js';
 import type { Progress } from '../schema/jobs.js';
 import { rangeBody } from '../schema/ranges.js';
 import type { BlockRecord } from '../store/records.js';
-import { newAbsences, newEtags, newProtection, unlistedChunks } from './additions.js';
+import { newEtags, newProtection, newRanges, unlistedChunks } from './additions.js';
 import { readCatalogue, type Catalogue, type ListedChunk } from './catalogue.js';
 import { ChunkWriter } from './chunk-writer.js';
 import { chainIn, factsWithin, intendedIn, mergeFacts } from './facts.js';
@@ -222,7 +222,7 @@ class Export {
     const { range, span, facts, state, catalogue } = this.plan;
     const scope = clip(union(archivedHeights(catalogue), [range]), span);
     const lists = {
-      ...newAbsences(catalogue, state, { removed: tally.removed, scope }),
+      ...newRanges(catalogue, state, { removed: tally.removed, scope }),
       chunks: unlistedChunks(catalogue, [...writer.own.values()], adopted),
       replaced,
       etags: newEtags(catalogue, place, [...writer.own.keys(), ...this.whole, ...adopted.map(({ file }) => file)]),

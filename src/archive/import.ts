@@ -216,8 +216,9 @@ class Import {
     const bytes = await this.read(chunk);
     // After a new chunk the next is probably new too, and the store's waits for its disk are time to read it.
     if (next && standing === 'new' && next.entry.content_bytes <= MAX_READ_AHEAD_BYTES) this.readAhead(next);
-    const overtaken = clip(this.taken, chunk.range).map(rangeBody);
-    const stored = await this.target.store({ ...step, overtaken }, bytes);
+    const within = (ranges: Ranges): RangeBody[] => clip(ranges, chunk.range).map(rangeBody);
+    const heights = { overtaken: within(this.taken), predates_checks: within(this.catalogue.predatesChecks) };
+    const stored = await this.target.store({ ...step, ...heights }, bytes);
     const [removed, disputed] = [stored.removed.map(rangeIn), stored.disputed.map(rangeIn)];
     report.chunks.moved++;
     report.bytes += chunk.entry.bytes;

@@ -18,6 +18,7 @@ const LOG_PAGE = { changes: 1000, ranges: 10_000 };
 export const StoreState = Type.Object({
   checkpoint: Checkpoint,
   skipped: Type.Array(Heights),
+  predates_checks: Type.Array(Heights),
   /** Null where the store has rules or pins, and the caller may not see them. */
   protection: orNull(ProtectionBody),
   /** Null unless the store's log holds the change that was given as `since`. Ask again with `next`, if there is one. */
@@ -65,6 +66,7 @@ async function readState(store: JournalReader & NoteReader, since = ''): Promise
         checked: (coverage.checked ?? []).map(rangeBody),
       },
       skipped: (coverage.skipped ?? []).map(rangeBody),
+      predates_checks: (coverage.predatesChecks ?? []).map(rangeBody),
       protection,
       changed: await changedSince(journal, since),
     };

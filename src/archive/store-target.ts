@@ -37,7 +37,7 @@ const BLOCKS_AT_ONCE = 1000;
 
 export interface StoreParts {
   readonly store: BlockReader & JournalReader & NoteReader;
-  readonly writer: Pick<Writer, 'import' | 'markPruned' | 'skip' | 'intend' | 'setChain' | 'note' | 'redraw'>;
+  readonly writer: Pick<Writer, 'import' | 'markPruned' | 'skip' | 'markPredatingChecks' | 'intend' | 'setChain' | 'note' | 'redraw'>;
 }
 
 export interface StoreAccess {
@@ -105,7 +105,7 @@ export function storeTarget(access: StoreAccess): ImportTarget {
       reading.catch(ignoreError);
       readAhead.set(bytes, reading);
     },
-    async store({ facts, range, chunk, overtaken }, bytes) {
+    async store({ facts, range, chunk, overtaken, predates_checks: predating }, bytes) {
       const all = await (readAhead.get(bytes) ?? readChunk(chunk, bytes, facts.chain_id));
       const shared = sharedHeights(all, await heldAt(facts, rangeIn(chunk)));
       const heights = rangeIn(range);
@@ -115,6 +115,9 @@ export function storeTarget(access: StoreAccess): ImportTarget {
       const { store, writer } = await adopt(facts);
       // The limits that the store remembers were allowed without these blocks, so the next start counts anew.
       if (!(await store.notes()).has(IMPORTED_NOTE)) await writer.note({ name: IMPORTED_NOTE, text: 'true' });
+      const gained = blocks.filter(({ state, height }) => state === 'complete' && !shared.has(height));
+      const unasked = intersect(rangesIn(predating), rangesOf(gained.map(({ height }) => height)));
+      if (unasked.length > 0) await writer.markPredatingChecks(unasked);
       return { blocks: blocks.length, ...(await writeBlocks(writer, telling, rangesIn(overtaken))) };
     },
     async prune({ facts, pruned, skipped }) {

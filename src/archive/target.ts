@@ -7,11 +7,15 @@ import type { Additions } from './protection.js';
 /** Every step repeats what the import is about, so that a server keeps no state for it. */
 const scope = { facts: Facts, range: Heights };
 
-/** `overtaken`: the heights of the chunk for which the archive has a newer one, which was stored before. */
+/**
+ * `overtaken`: the heights of the chunk for which the archive has a newer one, which was stored before.
+ * `predates_checks`: those that are to be cross-checked only on request.
+ */
 export const ChunkStep = Type.Object({
   ...scope,
   chunk: ChunkEntry,
   overtaken: Type.Optional(Type.Array(Heights)),
+  predates_checks: Type.Optional(Type.Array(Heights)),
 });
 export type ChunkStep = Static<typeof ChunkStep>;
 

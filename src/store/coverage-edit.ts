@@ -99,6 +99,7 @@ export function editCoverage(
   const stored = staying.filter(({ after }) => after);
   lists.sort('withAccounts', stored, ({ after }) => after?.accountsIndexed === true);
   lists.sort('checked', stored, ({ after }) => after?.crossChecked === true);
+  if (commit.predatesChecks?.length) lists.edit('predatesChecks', commit.predatesChecks, []);
 
   if (commit.removal && changes.length > 0) {
     const reach = hull(changes.map(({ height }) => ({ from: height, to: height })));

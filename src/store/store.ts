@@ -186,6 +186,8 @@ export interface Commit {
   readonly unskip?: Ranges;
   /** Those of these heights that are still missing after all else become pruned and skipped. */
   readonly skip?: Ranges;
+  /** These heights are added to `Coverage.predatesChecks`. */
+  readonly predatesChecks?: Ranges;
   /**
    * Joins the ranges of some heights as another store with the same blocks has: `partial` is drawn as given,
    * and all else by its block. It changes no block, and such a commit does nothing else.

@@ -27,6 +27,7 @@ interface WriteRequest {
   readonly markPruned?: Ranges;
   readonly skip?: Ranges;
   readonly unskip?: Ranges;
+  readonly predatesChecks?: Ranges;
   readonly notes?: readonly Note[];
   readonly mayWait?: boolean;
   resolve(held: BlockRecord | undefined): void;
@@ -122,6 +123,11 @@ export class Writer {
 
   async unskip(heights: Ranges): Promise<void> {
     await this.skip([], heights);
+  }
+
+  /** See `Commit.predatesChecks`. */
+  async markPredatingChecks(heights: Ranges): Promise<void> {
+    await this.enqueue({ predatesChecks: heights });
   }
 
   /** See `Commit.redraw`. */
@@ -256,6 +262,7 @@ function commitOf(requests: readonly WriteRequest[]): Commit {
     markPruned: union(...others.map(({ markPruned = [] }) => markPruned)),
     skip: union(...others.map(({ skip = [] }) => skip)),
     unskip: union(...others.map(({ unskip = [] }) => unskip)),
+    predatesChecks: union(...others.map(({ predatesChecks = [] }) => predatesChecks)),
     notes: others.flatMap(({ notes = [] }) => notes),
     delivered: others.flatMap(({ delivered }) => delivered ?? []),
   };

@@ -99,6 +99,7 @@ const Manifest = Type.Object(
     etags: Type.Optional(Type.Record(Type.String(), Type.String())),
     skipped: Type.Optional(Type.Array(Heights)),
     unskipped: Type.Optional(Type.Array(Heights)),
+    predates_checks: Type.Optional(Type.Array(Heights)),
     protection: Type.Optional(ProtectionBody),
     checkpoint: Type.Optional(Checkpoint),
     checksum: Hex,
