@@ -5,6 +5,7 @@ import { encodeManifest } from '../../src/archive/format/manifest.js';
 import { IMPORTED_NOTE, LIMITS_NOTE, noteOf, PIN_NOTE } from '../../src/retention/protection.js';
 import { parseRule } from '../../src/retention/rules.js';
 import { blockAt, count, failure, headerAt } from '../../test/store/blocks.js';
+import { databaseUrlFor, describeWithPostgres } from '../../test/support/backends.js';
 import { waitFor } from '../../test/support/wait.js';
 import { ADMIN, adminClient } from '../support/admin.js';
 import { filledStore, sealFailing, serve, startNetwork } from '../support/network.js';
@@ -41,6 +42,28 @@ const history = () =>
   count(200, 1).map((height) => blockAt(height, [failure(transactionAt(height, 0), 0, `text ${height}`)]));
 
 export function describeProtection() {
+  describeWithPostgres('rules and pins in PostgreSQL', () => {
+    it('field case 31: pass through a database, as do skipped heights and later changes', async () => {
+      const datadir = await storeOf([failing(3, 0), failing(5, 0)], {
+        notes: NOTES,
+        intend: { from: 1, to: 5 },
+        skip: [{ from: 1, to: 2 }],
+        predatesChecks: [{ from: 3, to: 3 }],
+      });
+      const [database, archive] = [['--database-url', databaseUrlFor()], absentFolder()];
+      for (const flags of [[], ['--start-height', 5]]) {
+        await succeed(['import', '--from', await exported(datadir), ...database]);
+        await succeed(['export', '--to', archive, ...database, ...flags]);
+        await storeOf([failing(4, 0)], { datadir });
+      }
+      const copy = await imported(archive);
+      expect([await notesOf(copy), await contentsOf(copy)]).toEqual([
+        byName(NOTES),
+        await contentsOf(datadir),
+      ]);
+    });
+  });
+
   describe('rules and pins', () => {
     it('field case 31: protect in a restored store what they protected in the original', async () => {
       const copy = await imported(await exported(await storeOf(history(), { notes: NOTES })));
@@ -68,7 +91,8 @@ export function describeProtection() {
       const server = await serve(net, { ...ADMIN, startHeight: last.height, retainBlocks: 1 });
       await server.completeUpTo(last.height);
       await succeed(['import', '--from', archive, '--server', server.adminAddress]);
-      const statusOf = async ({ height }) => (await server.get(`/v1/blocks/${height}/transaction_errors`)).status;
+      const statusOf = async ({ height }) =>
+        (await server.get(`/v1/blocks/${height}/transaction_errors`)).status;
       await waitFor(async () => (await statusOf(other)) === 416, 'the removal');
       expect([await statusOf(pinned), await statusOf(ruled)]).toEqual([200, 200]);
       const { body } = await adminClient(server.adminAddress).send('GET', 'keep_rules');
@@ -107,7 +131,13 @@ export function describeProtection() {
 
     it("never replace the store's own, nor keep it from starting with its own file", async () => {
       const long = '😀'.repeat(100);
-      const own = [rule('same', 's'), rule(long, 'own'), rule('admin', 'own'), rule('file', 'own', 'file'), pin(1)];
+      const own = [
+        rule('same', 's'),
+        rule(long, 'own'),
+        rule('admin', 'own'),
+        rule('file', 'own', 'file'),
+        pin(1),
+      ];
       const theirs = [
         rule('same', 's'),
         rule(long, 'text 2'),

@@ -87,7 +87,10 @@ export function describeRestoring() {
       const datadir = await storeOf([failing(1, 0, 1, 2)]);
       const archive = await exported(datadir);
       const rewritten = checked(failing(1, 0, 1));
-      await storeOf([keepingOnly(rewritten, ({ index }) => index === 0)], { datadir, merge: (_, block) => block });
+      await storeOf([keepingOnly(rewritten, ({ index }) => index === 0)], {
+        datadir,
+        merge: (_, block) => block,
+      });
       await exported(datadir, archive);
       expect((await contentsOf(await imported(archive))).blocks).toEqual([rewritten]);
     });
@@ -119,7 +122,10 @@ export function describeRestoring() {
 
     it('has what a restored store has changed, whose log the archive does not know', async () => {
       const archive = await exported(await storeOf([worded(1, 'wrong'), failing(2, 0)]));
-      const datadir = await storeOf([worded(1, 'right')], { datadir: await imported(archive), merge: replace });
+      const datadir = await storeOf([worded(1, 'right')], {
+        datadir: await imported(archive),
+        merge: replace,
+      });
       await succeed(exporting(datadir, archive, '--start-height', 2));
       await expectCopyOf(datadir, archive);
     });
@@ -179,7 +185,10 @@ export function describeRestoring() {
 
     it('asks no witness about the blocks that the original would not ask about', async () => {
       const predatesChecks = [{ from: 1, to: 2 }];
-      const datadir = await storeOf([1, 2, 3].map((height) => failing(height, 0)), { predatesChecks });
+      const datadir = await storeOf(
+        [1, 2, 3].map((height) => failing(height, 0)),
+        { predatesChecks },
+      );
       const { coverage } = await contentsOf(await imported(await exported(datadir)));
       expect(coverage.predatesChecks).toEqual(predatesChecks);
     });
@@ -190,7 +199,11 @@ export function describeRestoring() {
       const datadir = await imported(archive);
       const before = await contentsOf(datadir);
       expect(before.coverage.predatesChecks).toEqual(before.coverage.complete);
-      expect((await succeed(exporting(datadir, archive))).chunks).toEqual({ moved: 0, skipped: 1, refused: 0 });
+      expect((await succeed(exporting(datadir, archive))).chunks).toEqual({
+        moved: 0,
+        skipped: 1,
+        refused: 0,
+      });
       expect(await contentsOf(await imported(archive))).toEqual(before);
     });
   });

@@ -101,7 +101,10 @@ export function describeResuming() {
       const renamed = stray.replace(/-[0-9a-f]{16}\./, `-${'0'.repeat(16)}.`);
       copyFileSync(join(archive, stray), join(archive, renamed));
       const notes = [renamed, fork].map((name) => expect.stringMatching(`${name} .* remove it`));
-      expect(await run(['export', '--datadir', light, '--to', archive])).toMatchObject({ code: 1, report: { notes } });
+      expect(await run(['export', '--datadir', light, '--to', archive])).toMatchObject({
+        code: 1,
+        report: { notes },
+      });
       for (const name of [renamed, fork]) rmSync(join(archive, name));
       expect((await contentsOf(await imported(archive))).blocks).toEqual(whole);
     });

@@ -42,7 +42,11 @@ export function newRanges(
 }
 
 /** Of files that are known to be whole. */
-export function newEtags({ etags }: Catalogue, place: Place, files: Iterable<string>): Record<string, string> {
+export function newEtags(
+  { etags }: Catalogue,
+  place: Place,
+  files: Iterable<string>,
+): Record<string, string> {
   const found: Record<string, string> = {};
   for (const file of files) {
     const etag = place.etagOf?.(file);

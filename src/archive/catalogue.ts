@@ -79,7 +79,9 @@ export async function readCatalogue(place: Place, options: { isDeep: boolean }):
     strays,
     ...absentHeights(manifests),
     predatesChecks: rangesIn(
-      manifests.flatMap((manifest) => (manifest.version === 1 ? manifest.chunks : (manifest.predates_checks ?? []))),
+      manifests.flatMap((manifest) =>
+        manifest.version === 1 ? manifest.chunks : (manifest.predates_checks ?? []),
+      ),
     ),
     protections: [...protections.values()],
     etags,

@@ -36,7 +36,7 @@ export class ChunkWriter {
       writing?.catch(ignoreError);
     };
     try {
-      for (let from: number | undefined = range.from; from !== undefined; ) {
+      for (let from: number | undefined = range.from; from !== undefined;) {
         signal.throwIfAborted();
         const page = await pages({ from, to: range.to });
         if (page.facts.chain_id !== chainId)

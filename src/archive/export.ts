@@ -225,7 +225,11 @@ class Export {
       ...newRanges(catalogue, state, { removed: tally.removed, scope }),
       chunks: unlistedChunks(catalogue, [...writer.own.values()], adopted),
       replaced,
-      etags: newEtags(catalogue, place, [...writer.own.keys(), ...this.whole, ...adopted.map(({ file }) => file)]),
+      etags: newEtags(catalogue, place, [
+        ...writer.own.keys(),
+        ...this.whole,
+        ...adopted.map(({ file }) => file),
+      ]),
     };
     const { protection, note } = state.protection ? newProtection(catalogue, state.protection, span) : {};
     const checkpoint = boundedCheckpoint(state.checkpoint);

@@ -285,7 +285,10 @@ class Import {
   private async markPruned(heights: HeightRange): Promise<void> {
     const { catalogue, doubtful } = this;
     const within = (ranges: Ranges): RangeBody[] => subtract(clip(ranges, heights), doubtful).map(rangeBody);
-    const [pruned, skipped] = [within(subtract(catalogue.pruned, catalogue.skipped)), within(catalogue.skipped)];
+    const [pruned, skipped] = [
+      within(subtract(catalogue.pruned, catalogue.skipped)),
+      within(catalogue.skipped),
+    ];
     while (pruned.length + skipped.length > 0) {
       const step = { pruned: pruned.splice(0, RANGES_AT_ONCE), skipped: skipped.splice(0, RANGES_AT_ONCE) };
       await this.target.prune({ ...this.scope, ...step });

@@ -48,7 +48,7 @@ async function changesSince(
 ): Promise<{ state: StoreState; changed: Ranges } | undefined> {
   // The log has neither growth at the tip nor a witness's word.
   let changed: Ranges = [{ from: Number(highest ?? -1) + 1, to: MAX_HEIGHT }];
-  for (let since = change; ; ) {
+  for (let since = change; ;) {
     const state = await source.state(since);
     if (!state.changed || state.changed.next === since) return undefined;
     changed = union(changed, rangesIn(state.changed.heights));

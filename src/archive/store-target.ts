@@ -37,7 +37,10 @@ const BLOCKS_AT_ONCE = 1000;
 
 export interface StoreParts {
   readonly store: BlockReader & JournalReader & NoteReader;
-  readonly writer: Pick<Writer, 'import' | 'markPruned' | 'skip' | 'markPredatingChecks' | 'intend' | 'setChain' | 'note' | 'redraw'>;
+  readonly writer: Pick<
+    Writer,
+    'import' | 'markPruned' | 'skip' | 'markPredatingChecks' | 'intend' | 'setChain' | 'note' | 'redraw'
+  >;
 }
 
 export interface StoreAccess {

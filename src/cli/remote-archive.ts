@@ -24,7 +24,10 @@ export async function remoteSource(
   const sourceAt = (endpoint: Endpoint, path: string, ask: Asker): ExportSource => ({
     async pages(range) {
       const route = `${path}?${new URLSearchParams({ ...rangeBody(range) }).toString()}`;
-      return pageIn(await ask(() => requestJson<ExportPageBody>(endpoint, route, 'blocks', { signal })), range);
+      return pageIn(
+        await ask(() => requestJson<ExportPageBody>(endpoint, route, 'blocks', { signal })),
+        range,
+      );
     },
     async state(since) {
       const route = `${path}/state${since === undefined ? '' : `?since=${since}`}`;

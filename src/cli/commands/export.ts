@@ -14,6 +14,8 @@ export function run(invocation: Invocation): Promise<number> {
   return runArchiveJob(invocation, 'export', to, async (place, progress, { signal }) => {
     const use = (source: ExportSource): Promise<ReportBody> =>
       exportArchive(config, { source, place }, progress, signal);
-    return server ? use(await remoteSource(server, adminToken, signal)) : withLocalSource(config, signal, use);
+    return server
+      ? use(await remoteSource(server, adminToken, signal))
+      : withLocalSource(config, signal, use);
   });
 }
