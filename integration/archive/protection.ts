@@ -163,7 +163,7 @@ export function describeProtection() {
     it('are checked before anything is stored', async () => {
       const archive = await exported(await storeOf([failing(1, 0)], { notes: NOTES }));
       const [file] = filesIn(archive, 'manifest');
-      const { checksum: _, ...manifest } = JSON.parse(readFileSync(join(archive, file)));
+      const manifest = { ...JSON.parse(readFileSync(join(archive, file))), checksum: undefined };
       manifest.protection.rules[1].filters[0].field = 'unheard_of';
       writeFileSync(join(archive, file), encodeManifest(manifest).bytes);
       const datadir = absentFolder();

@@ -151,7 +151,7 @@ export function describeRestoring() {
       const datadir = await storeOf([worded(1, 'wrong')]);
       const archive = await exported(datadir);
       const path = join(archive, filesIn(archive, 'manifest')[0]);
-      const { checksum: _, ...manifest } = JSON.parse(readFileSync(path));
+      const manifest = { ...JSON.parse(readFileSync(path)), checksum: undefined };
       writeFileSync(path, encodeManifest({ ...manifest, created_at: '2999-01-01T00:00:00.000Z' }).bytes);
       await exported(await storeOf([worded(1, 'right')], { datadir, merge: replace }), archive);
       await expectCopyOf(datadir, archive);

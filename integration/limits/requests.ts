@@ -7,7 +7,7 @@ import { MAX_ADDRESSES } from '../../src/api/clients/budgets.js';
 import { Backlog } from '../../src/api/rest/stream/backlog.js';
 import { MAX_BACKLOG_BYTES } from '../../src/api/rest/stream/endpoint.js';
 import { StreamSocket } from '../../src/api/rest/stream/socket.js';
-import { blockPagesOf } from '../../src/app/served-archive.js';
+import { exportSourceOf } from '../../src/app/served-archive.js';
 import { readPage } from '../../src/archive/pages.js';
 import { createClient } from '../../src/client/index.js';
 import { parseSelection } from '../../src/query/selection.js';
@@ -138,7 +138,7 @@ export function requestRows(scene) {
     ]);
   });
   row('Pages of `/v1/export` at once', async (running, waiting) => {
-    const pages = blockPagesOf({ store: {}, onCurrentChain: () => Promise.resolve() });
+    const { pages } = exportSourceOf({ store: {}, onCurrentChain: () => Promise.resolve() });
     const askAtOnce = (times) => Promise.all(count(times).map(() => pages({ from: 0, to: 0 })));
     await expectEdge(running + waiting, askAtOnce, /too many exports/);
   });
