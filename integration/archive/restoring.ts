@@ -120,6 +120,14 @@ export function describeRestoring() {
       await expectCopyOf(datadir, archive);
     });
 
+    it('lacks the heights between two exports, which the later one names', async () => {
+      const datadir = await storeOf([failing(1, 0)]);
+      const archive = await exported(datadir);
+      await storeOf([failing(2, 0), failing(3, 0), failing(4, 0)], { datadir });
+      const { notes } = await succeed(exporting(datadir, archive, '--start-height', 4));
+      expect(notes).toEqual([expect.stringContaining('2-3')]);
+    });
+
     it('has what a restored store has changed, whose log the archive does not know', async () => {
       const archive = await exported(await storeOf([worded(1, 'wrong'), failing(2, 0)]));
       const datadir = await storeOf([worded(1, 'right')], {

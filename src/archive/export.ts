@@ -195,6 +195,10 @@ class Export {
     if (!isEmpty || archivedHeights(catalogue).length > 0) await this.writeManifest();
     const isWithheld = state.protection === null;
     report.notes.push(...faults, ...(isWithheld ? [WITHHELD] : []));
+    const covered = union(archivedHeights(catalogue), [range]);
+    const between = subtract(clip([plan.span], hull(covered) ?? range), covered);
+    if (between.length > 0 && !isEmpty)
+      report.notes.push(`no export to this place has covered heights ${formatRanges(between)}`);
     const findings = tally.shortfall(range);
     const heights = `heights ${formatRanges([range])}`;
     const { moved, skipped } = report.chunks;
