@@ -2,7 +2,6 @@ import { copyFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
 import { keepingOnly, withAccounts } from '../../src/store/records.js';
-import { merge } from '../../src/writer/merge.js';
 import { accountsOf, blockAt, failure, idOf, replace, unknownAt } from '../../test/store/blocks.js';
 import { range } from '../support/network.js';
 import {
@@ -13,17 +12,12 @@ import {
   failing,
   filesIn,
   imported,
+  prune,
   run,
   storeOf,
   succeed,
   transactionAt,
-  withStore,
 } from './stores.js';
-
-const prune = (datadir, heights) =>
-  withStore(datadir, (store) =>
-    store.commit({ blocks: [], merge, removal: { heights: [heights], keep: () => undefined } }),
-  );
 
 export function describeMerging() {
   describe('merging', () => {
@@ -66,10 +60,11 @@ export function describeMerging() {
       const worded = (text) => [blockAt(1, [failure(transactionAt(1, 0), 0, text)])];
       const datadir = await storeOf(worded('right'));
       const archive = await exported(datadir);
-      for (const text of ['wrong', 'right', 'right']) {
+      for (const text of ['wrong', 'right']) {
         await storeOf(worded(text), { datadir, merge: replace });
         await succeed(['export', '--datadir', datadir, '--to', archive]);
       }
+      await exported(datadir, archive);
       expect((await contentsOf(await imported(archive))).blocks).toEqual(worded('right'));
       expect(filesIn(archive, 'manifest')).toHaveLength(3);
     });
