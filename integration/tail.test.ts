@@ -104,7 +104,7 @@ describe('tail', () => {
     expect(await tail(...advice.split(' '))).toMatchObject({
       code: 1,
       stdout: expect.stringMatching(/^.* kept\n$/),
-      stderr: expect.stringContaining('gap: heights 1001 were removed'),
+      stderr: expect.stringContaining('gap: heights 1001 are not kept'),
     });
   });
 });

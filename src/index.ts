@@ -1,6 +1,6 @@
 export { openStore, type NewEntry, type Store, type StoreOptions } from './app/open-store.js';
 export { createService, type Service, type ServiceConfig, type ServiceHooks } from './app/service.js';
-export { TxErrorsError, type ErrorCode } from './base/errors.js';
+export { TxErrorsError, type ErrorCode, type RangeCause } from './base/errors.js';
 export type { Logger } from './base/logger.js';
 export type { HeightRange } from './base/ranges.js';
 export type { BlockHeader } from './flow/ids.js';

@@ -20,11 +20,11 @@ export function describeRetention() {
       const page = await openPage(`${server.url}/?range=7d`);
       const main = page.locator('main');
       const chart = panel(page, 'Failures over time');
-      await expectText(chart, /3 kept failures.*History removed: 4 blocks/);
-      await expectText(panel(page, 'Top groups'), 'History removed: 4 blocks');
-      await expectText(panel(page, 'Coverage'), /100% of 3 blocks.*1 partly removed 3 removed/);
+      await expectText(chart, /3 kept failures.*History not kept: 4 blocks/);
+      await expectText(panel(page, 'Top groups'), 'History not kept: 4 blocks');
+      await expectText(panel(page, 'Coverage'), /100% of 3 blocks.*1 partly removed 3 not kept/);
       await expectText(page.locator('header'), 'Indexing');
-      expect(await chart.getByRole('link', { name: /Not known: history removed/ }).count()).toBeGreaterThan(
+      expect(await chart.getByRole('link', { name: /Not known: history not kept/ }).count()).toBeGreaterThan(
         30,
       );
       expect(await page.locator('.warn, .hatch.gap').count()).toBe(0);
@@ -36,7 +36,7 @@ export function describeRetention() {
       await ask(page, blocks[2].failures[0].transactionId);
       await expectText(heading(page), 'This was removed from the store');
       await page.getByRole('link', { name: 'Live' }).click();
-      await expectText(main, /Live up to block 1,006 .*History removed: blocks 1,000–1,003 .*Listing 4/);
+      await expectText(main, /Live up to block 1,006 .*History not kept: blocks 1,000–1,003 .*Listing 4/);
     });
 
     it('calls no time quiet when everything is pruned, and stays live', async () => {
@@ -46,9 +46,9 @@ export function describeRetention() {
       const page = await openPage(`${server.url}/`);
       const chart = panel(page, 'Failures over time');
       await expectText(panel(page, 'Latest failures'), 'No match in what is kept');
-      await expectText(panel(page, 'Coverage'), 'All removed');
+      await expectText(panel(page, 'Coverage'), 'Nothing kept');
       expect(new Set(await chart.locator('.bar b').allTextContents())).toEqual(
-        new Set(['Not known: history removed']),
+        new Set(['Not known: history not kept']),
       );
 
       await page.getByRole('link', { name: 'Live' }).click();

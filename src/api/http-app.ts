@@ -1,12 +1,13 @@
 import { STATUS_CODES } from 'node:http';
 import type { AddressInfo, Socket } from 'node:net';
 import Fastify, { type FastifyInstance, type FastifyReply } from 'fastify';
-import { ERROR_STATUSES, invalidArgument, messageOf, TxErrorsError, type ErrorCode } from '../base/errors.js';
+import { messageOf, TxErrorsError, type ErrorCode } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import type { Logger } from '../base/logger.js';
 import { oneLine, quote } from '../base/text.js';
 import { formatAddress, type HostPort } from '../flow/address.js';
 import type { ErrorBody } from '../schema/bodies.js';
+import { errorBody } from '../schema/error-body.js';
 import { OverBudget } from './clients/client-limits.js';
 import { cannotListen, CLOSE_GRACE_MS, type Listener } from './listener.js';
 import { publicError } from './public-error.js';
@@ -37,9 +38,8 @@ function refuseUnreadable({ code: cause }: { code: string }, socket: Socket): vo
 export function httpError(error: unknown, logger: Logger): ErrorBody & { reason: ErrorCode } {
   // Fastify's own refusals, and those of a host's routes, carry their status.
   const status = isObject(error) && typeof error.statusCode === 'number' ? error.statusCode : 500;
-  const { code: reason, message } =
-    status < 500 ? invalidArgument(oneLine(messageOf(error))) : publicError(error, logger);
-  return { code: status < 500 ? status : ERROR_STATUSES[reason].http, reason, message };
+  if (status >= 500) return errorBody(publicError(error, logger));
+  return { code: status, reason: 'invalid_argument', message: oneLine(messageOf(error)) };
 }
 
 /** A server whose every error has the shape `{code, reason, message}`. `hint` is for those who miss a route. */

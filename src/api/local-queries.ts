@@ -7,7 +7,7 @@ import { blockFields, entryBody, failureBody } from '../search/bodies.js';
 import type { Search } from '../search/search.js';
 import { encodeCursor, decodeCursor } from './transaction-cursor.js';
 
-/** Answers from this process, in the public shapes. */
+/** Answers from this process, in the public shapes. Its callers go through `parsingQueries`. */
 export function localQueries(
   { lookup, search }: { lookup: Lookups; search: Search },
   status: () => Promise<StatusBody>,
@@ -32,9 +32,9 @@ export function localQueries(
     async entry(block, transaction) {
       return failureBody(await lookup.entry(block, transaction));
     },
-    async transaction(transactionId, { limit = PAGE_LIMIT.default, cursor }) {
+    async transaction(transactionId, { limit = PAGE_LIMIT.default, cursor } = {}) {
       const after = cursor === undefined ? undefined : decodeCursor(cursor);
-      const { failures, next, incomplete } = await lookup.transaction(transactionId, { limit, after });
+      const { failures, next, incomplete } = await lookup.transaction(transactionId, { limit: Number(limit), after });
       return {
         errors: failures.map(failureBody),
         next_cursor: next ? encodeCursor(next) : null,

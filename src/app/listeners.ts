@@ -4,6 +4,7 @@ import type { GatewayOptions } from '../api/gateway/options.js';
 import { startGrpcServer } from '../api/grpc/server.js';
 import type { Listener } from '../api/listener.js';
 import { localQueries } from '../api/local-queries.js';
+import { parsingQueries } from '../api/parsing-queries.js';
 import { startMetricsServer, startRestServer } from '../api/rest/server.js';
 import { StreamEndpoint } from '../api/rest/stream/endpoint.js';
 import { tieredLookups } from '../api/tiers/tiered-lookups.js';
@@ -48,7 +49,7 @@ export async function listen(
   const tiers = tiersOf(engine);
   const clients = ClientLimits.of(config, context);
   const local = localQueries(engine, () => statusOf(engine));
-  const queries = tieredQueries(local, tiers);
+  const queries = parsingQueries(tieredQueries(local, tiers));
   const problem = (): Promise<string | undefined> => engine.problem();
   const { metricport: port, restAddr } = config;
 

@@ -5,6 +5,7 @@ import { quote } from '../base/text.js';
 import { parseAddress, parseHeight, parseId, parseIndex, ZERO_ID, type BlockHeader } from '../flow/ids.js';
 import {
   blockRecord,
+  PLACEHOLDER_TEXT,
   placeholderEntry,
   withAccounts,
   type Accounts,
@@ -53,7 +54,10 @@ function checkEntry(item: unknown, name: string): Entry {
   const index = parseIndex(item.index, `${name}.index`);
   if (typeof placeholder !== 'boolean') throw invalidArgument(`${name}.placeholder must be true or false`);
   const accounts = item.accounts === undefined ? undefined : checkAccounts(item.accounts, `${name}.accounts`);
-  if (placeholder) return { ...placeholderEntry(transactionId, index), accounts };
+  const executor = parseId(executorId, `${name}.executorId`);
+  // That text from no Execution node is flow-go's own placeholder.
+  if (placeholder || (errorMessage === PLACEHOLDER_TEXT && executor === ZERO_ID))
+    return { ...placeholderEntry(transactionId, index), accounts };
   if (typeof errorMessage !== 'string' || errorMessage === '') {
     throw invalidArgument(`${name}.errorMessage must be a text; if it is not known, say placeholder: true`);
   }
@@ -66,7 +70,7 @@ function checkEntry(item: unknown, name: string): Entry {
     transactionId,
     index,
     errorMessage,
-    executorId: parseId(executorId, `${name}.executorId`),
+    executorId: executor,
     placeholder,
     accounts,
   };

@@ -21,7 +21,7 @@ export interface NewEntry {
   readonly errorMessage?: string;
   /** The zero id unless given. */
   readonly executorId?: string;
-  /** The transaction failed, but its text is not known. */
+  /** The transaction failed, but its text is not known. So it is for `failed` with the zero executor id. */
   readonly placeholder?: boolean;
   /** For all entries of a block, or for none. */
   readonly accounts?: Accounts;

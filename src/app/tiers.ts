@@ -1,5 +1,8 @@
 import { Tiers } from '../api/tiers/tiers.js';
+import { hull } from '../base/ranges.js';
+import { gapsIn } from '../store/coverage.js';
 import type { Engine } from './engine.js';
+import { rangeBeingFilled } from './indexing.js';
 
 export function tiersOf(engine: Engine): Tiers {
   const { config, store, context } = engine;
@@ -10,6 +13,12 @@ export function tiersOf(engine: Engine): Tiers {
       maxReplyBytes: config.maxReplySize,
       chainId: async () => engine.sources?.network?.chainId ?? (await store?.chain())?.chainId,
       held: async (block) => store?.block(block),
+      async survey() {
+        const coverage = await store?.coverage();
+        if (!coverage) return { gaps: [] };
+        const range = hull([coverage.intended, await rangeBeingFilled(engine, coverage)]);
+        return { range, gaps: gapsIn(coverage, range) };
+      },
     },
     context,
   );

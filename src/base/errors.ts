@@ -32,6 +32,11 @@ export const ERROR_STATUSES = {
 
 export type ErrorCode = keyof typeof ERROR_STATUSES;
 
+/** Why something is `out_of_range`: the store let it go, it is of another spork, or the store never had it. */
+export const RANGE_CAUSES = ['removed', 'other_spork', 'not_held'] as const;
+
+export type RangeCause = (typeof RANGE_CAUSES)[number];
+
 /** Every expected failure. Callers branch on `code`; the message names the cause and the remedy. */
 export class TxErrorsError extends Error {
   override readonly name = 'TxErrorsError';
@@ -60,6 +65,15 @@ export function hasCode(error: unknown, ...codes: ErrorCode[]): error is TxError
 
 export function invalidArgument(message: string, options?: ErrorOptions): TxErrorsError {
   return new TxErrorsError('invalid_argument', message, options);
+}
+
+export function outOfRange(cause: RangeCause, message: string): TxErrorsError {
+  return new TxErrorsError('out_of_range', message, { cause });
+}
+
+/** The `cause` of an `out_of_range`, or of its body. That of any other error is the error behind it. */
+export function rangeCauseOf({ cause }: { readonly cause?: unknown }): RangeCause | undefined {
+  return RANGE_CAUSES.find((known) => known === cause);
 }
 
 export function messageOf(error: unknown): string {

@@ -7,7 +7,7 @@ export const GAP_WORDS: Record<GapBody['state'], string> = {
   missing: 'are missing',
   placeholder: 'are placeholders',
   partial: 'have had some entries removed',
-  pruned: 'were removed',
+  pruned: 'are not kept',
   unindexed: 'are not in the search index yet',
   no_accounts: 'have no accounts indexed',
 };

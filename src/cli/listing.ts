@@ -1,10 +1,9 @@
 import { invalidArgument } from '../base/errors.js';
-import { joinGaps } from '../client/gaps.js';
 import { parseLimit } from '../query/arguments.js';
 import type { GapBody } from '../schema/bodies.js';
 import { PAGE_LIMIT, type GroupsArguments } from '../schema/parameters.js';
 import type { Queries } from '../schema/queries.js';
-import { formatRangeBodies } from '../schema/ranges.js';
+import { formatRangeBodies, joinGaps } from '../schema/ranges.js';
 import type { Invocation } from './commands.js';
 import { BYTE_ORDER_MARK, csvLine, type Cell } from './csv.js';
 import { GAP_WORDS } from './format.js';

@@ -1,7 +1,7 @@
-import { flagOf, optionsIn, type OptionName } from '../app/config/options.js';
+import { flagOf, optionsIn, type Group, type OptionName } from '../app/config/options.js';
 import type { Watcher } from '../app/local/jobs.js';
 import { sleep, systemClock, within } from '../base/clock.js';
-import { hasCode } from '../base/errors.js';
+import { hasCode, invalidArgument } from '../base/errors.js';
 import { requestJson } from '../client/http.js';
 import { reportOf, type JobBody, type JobRequest, type ReportBody } from '../schema/jobs.js';
 import { formatFinding } from '../schema/findings.js';
@@ -14,7 +14,11 @@ import { stopRequest } from './signals.js';
 import { complain, print, printJson } from './terminal.js';
 
 const LOOK_EVERY_MS = 200;
-const CHOOSE_NODES: OptionName[] = ['executionNodes', 'fixedExecutionNodeIds', 'preferredExecutionNodeIds'];
+/** The node flags that are fields of a job's request. They name no address. */
+const JOB_FIELDS: Record<JobRequest['type'], readonly OptionName[]> = {
+  backfill: ['crossCheck', 'indexAccounts', 'fixedExecutionNodeIds', 'preferredExecutionNodeIds'],
+  verify: ['crossCheck'],
+};
 
 /** Runs a job, shows its progress, and prints its report. SIGINT and SIGTERM cancel it. Gives the exit status. */
 export async function runJob(
@@ -43,8 +47,21 @@ export async function runOnServer(
     name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`),
     value,
   ]);
+  const typedIn = (...groups: Group[]): string =>
+    optionsIn(groups)
+      .filter(([name]) => isTyped(name) && !JOB_FIELDS[request.type].includes(name))
+      .map(([name]) => `--${flagOf(name)}`)
+      .join(', ');
+  const [nodeFlags, storeFlags] = [typedIn('nodes', 'pacing'), typedIn('store')];
   let job: JobBody;
   try {
+    if (nodeFlags) {
+      // Beside a REST address they are in order, and only the server can say which this is.
+      await requestJson<{ jobs: unknown }>(admin, 'admin/jobs', 'jobs');
+      throw invalidArgument(
+        `${nodeFlags} cannot go with an admin --server, which asks its own nodes; leave that out, or name the store in place of --server`,
+      );
+    }
     job = await requestJson<JobBody>(admin, 'admin/jobs', 'progress', {
       method: 'POST',
       body: JSON.stringify(Object.fromEntries(fields)),
@@ -53,14 +70,7 @@ export async function runOnServer(
     if (hasCode(error, 'unknown_route')) return undefined;
     throw error;
   }
-  const honoured = request.type === 'backfill' ? [...CHOOSE_NODES, 'indexAccounts'] : [];
-  const ignored = optionsIn(['store', 'nodes', 'pacing']).filter(
-    ([name]) => isTyped(name) && name !== 'crossCheck' && !honoured.includes(name),
-  );
-  if (ignored.length > 0)
-    complain(
-      `warning: the server uses its own settings, not ${ignored.map(([name]) => `--${flagOf(name)}`).join(', ')}`,
-    );
+  if (storeFlags) complain(`warning: the server uses its own store, not ${storeFlags}`);
   const path = `admin/jobs/${encodeURIComponent(job.id)}`;
   return reportOf(
     await follow(job, async () => {

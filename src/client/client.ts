@@ -10,7 +10,7 @@ import type {
   GroupPageBody,
   StatusBody,
 } from '../schema/bodies.js';
-import type { CountsArguments, GroupsArguments, SearchArguments } from '../schema/parameters.js';
+import type { CountsArguments, GroupsArguments, PageArguments, SearchArguments } from '../schema/parameters.js';
 import type { StreamRequest, Subject } from '../schema/stream.js';
 import { Endpoint, type ClientOptions } from './endpoint.js';
 import { RefusalError } from './errors.js';
@@ -19,8 +19,6 @@ import { listing, type Listing, type PagingOptions } from './paging.js';
 import { queryString } from './query-string.js';
 import { openStream } from './stream/stream.js';
 import type { Stream, StreamOptions } from './stream/types.js';
-
-export type PageArguments = { readonly limit?: number | string; readonly cursor?: string };
 
 export type SearchQuery = Omit<SearchArguments, 'transaction_id'> & {
   readonly transaction_id?: SearchArguments['transaction_id'] | readonly string[];

@@ -1,4 +1,4 @@
-import { TxErrorsError, type ErrorCode } from '../base/errors.js';
+import { TxErrorsError, type ErrorCode, type RangeCause } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import type { ErrorBody, GapBody } from '../schema/bodies.js';
 import { formatRangeBodies } from '../schema/ranges.js';
@@ -20,14 +20,16 @@ export function isRetryable(error: unknown): boolean {
 export class RefusalError extends TxErrorsError {
   /** The HTTP status. */
   readonly status: number;
+  /** Only with `out_of_range`. */
+  declare readonly cause?: RangeCause;
 
   constructor(
-    { code, reason, message }: ErrorBody,
+    { code, reason, cause, message }: ErrorBody,
     /** How long the server asked to be left alone, if it did. */
     readonly retryAfterMs?: number,
   ) {
     // The type lists the reasons that are known, which is what callers can branch on.
-    super(reason as ErrorCode, message);
+    super(reason as ErrorCode, message, cause && { cause });
     this.status = code;
   }
 }

@@ -1,5 +1,5 @@
 export { analyse, errorName, type Analysis, type Frame as TraceFrame } from '../analysis/index.js';
-export { TxErrorsError, type ErrorCode } from '../base/errors.js';
+export { TxErrorsError, type ErrorCode, type RangeCause } from '../base/errors.js';
 export type { ArchivedBlock, ExportArguments, ExportPageBody } from '../schema/archive.js';
 export type {
   BlockBody,
@@ -13,7 +13,7 @@ export type {
   RangeBody,
   StatusBody,
 } from '../schema/bodies.js';
-export type { CountsArguments, GroupsArguments, SearchArguments } from '../schema/parameters.js';
+export type { CountsArguments, GroupsArguments, PageArguments, SearchArguments } from '../schema/parameters.js';
 export type {
   BlockStateBody,
   FilledFrame,
@@ -29,7 +29,7 @@ export type {
   StreamRequest,
   Subject,
 } from '../schema/stream.js';
-export { createClient, type Client, type PageArguments, type Readiness, type SearchQuery } from './client.js';
+export { createClient, type Client, type Readiness, type SearchQuery } from './client.js';
 export { contractName } from './contract-name.js';
 export type { ClientOptions } from './endpoint.js';
 export { IncompleteError, isRetryable, RefusalError } from './errors.js';

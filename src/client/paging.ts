@@ -1,6 +1,6 @@
 import type { GapBody } from '../schema/bodies.js';
+import { joinGaps } from '../schema/ranges.js';
 import { IncompleteError } from './errors.js';
-import { joinGaps } from './gaps.js';
 import type { RequestOptions } from './http.js';
 
 interface AnyPage {

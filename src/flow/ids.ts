@@ -41,8 +41,9 @@ export function isId(text: string): boolean {
   return digits >= 0;
 }
 
-/** Takes either letter case, with or without `0x`. */
+/** Takes either letter case, with or without `0x`; or the 32 bytes, as gRPC has them. */
 export function tryParseId(text: unknown): Id | undefined {
+  if (text instanceof Uint8Array) return idFromBytes(Buffer.from(text));
   if (typeof text !== 'string') return undefined;
   if (isId(text)) return text;
   return /^(?:0x)?([0-9a-f]{64})$/i.exec(text.trim())?.[1]?.toLowerCase();
@@ -51,8 +52,9 @@ export function tryParseId(text: unknown): Id | undefined {
 /** `name` is what the user calls the value; the error repeats it. */
 export function parseId(text: unknown, name: string): Id {
   const id = tryParseId(text);
-  if (id === undefined) throw invalidArgument(`${name} must be 64 hex digits, but is ${quote(text)}`);
-  return id;
+  if (id !== undefined) return id;
+  if (text instanceof Uint8Array) throw invalidArgument(`${name} must be 32 bytes, but has ${text.length}`);
+  throw invalidArgument(`${name} must be 64 hex digits, but is ${quote(text)}`);
 }
 
 export function isAddress(text: string): boolean {
@@ -81,7 +83,8 @@ export function idToBytes(id: Id): Buffer {
 }
 
 function tryParseWhole(value: unknown, max: number): number | undefined {
-  const number = typeof value === 'string' && /^\d{1,20}$/.test(value.trim()) ? Number(value) : value;
+  const isDigits = typeof value === 'string' && /^\d{1,20}$/.test(value.trim());
+  const number = isDigits || typeof value === 'bigint' ? Number(value) : value;
   const isWhole = typeof number === 'number' && Number.isInteger(number) && number >= 0 && number <= max;
   return isWhole ? number : undefined;
 }

@@ -1,5 +1,5 @@
 import { status as Status } from '@grpc/grpc-js';
-import { hasCode, TxErrorsError } from '../base/errors.js';
+import { hasCode, outOfRange, TxErrorsError } from '../base/errors.js';
 import { formatRanges, hull, normalize, subtract, type HeightRange } from '../base/ranges.js';
 import { getTransactionResult, type TransactionResult } from '../flow/access-api.js';
 import { isCallFailure } from '../flow/call-error.js';
@@ -11,7 +11,8 @@ import { failureOf, knowsFailures, type BlockRecord, type Failure, type Omission
 import type { Coverage, Position } from '../store/store.js';
 import { AccountsResolver } from './accounts-resolver.js';
 import { BlockResolver, type LookupContext, type LookupParts } from './block-resolver.js';
-import { describeHeld, failuresNotKnown, notFailed, omitted, unlessRemoved } from './refusals.js';
+import { describeHeld, failuresNotKnown, notFailed, omitted, Succeeded, unlessRemoved } from './refusals.js';
+import { unfilledNear, Vicinity } from './vicinity.js';
 
 export interface PageRequest {
   readonly limit: number;
@@ -77,11 +78,13 @@ export class Lookup {
     // A gap can close during the search, and retention can open one. Either may be named needlessly, but none is missed.
     const before = await store?.coverage();
     const stored = (await store?.failuresOf(transactionId, { limit: limit + 1, after })) ?? [];
+    const gapsUpTo = async (now: Coverage | undefined): Promise<Gap[]> =>
+      before && now ? gapsInEither(before, now, await rangeBeingFilled?.(now)) : [];
+    const gapsSince = async (): Promise<Gap[]> => gapsUpTo(await store?.coverage());
     const coverage = await store?.coverage();
-    const incomplete =
-      before && coverage ? gapsInEither(before, coverage, await rangeBeingFilled?.(coverage)) : [];
+    const incomplete = await gapsUpTo(coverage);
     const found = await (
-      stored.length > 0 ? this.withTexts(stored) : this.locate(transactionId, after)
+      stored.length > 0 ? this.withTexts(stored) : this.locate(transactionId, after, gapsSince)
     ).catch((error: unknown) => {
       if (!hasCode(error, 'not_failed', 'unknown_transaction')) throw error;
       // A transaction that is known not to have run is in no block at all.
@@ -89,11 +92,13 @@ export class Lookup {
       const searchedFrom =
         error instanceof NotSearched ? Number.MAX_SAFE_INTEGER : sources?.network?.firstHeight;
       const refusal = isUnplaced ? unlessRemoved(error, coverage, searchedFrom) : error;
-      if (incomplete.length === 0 || refusal !== error) throw refusal;
-      throw new TxErrorsError(
-        error.code,
-        `${error.message}; heights ${formatRanges(normalize(incomplete))} are not complete and were not searched`,
-      );
+      const settled = error instanceof Succeeded ? unfilledNear(error.height, incomplete) : [];
+      const unsearched = subtract(normalize(incomplete), settled);
+      if (unsearched.length === 0 || refusal !== error) throw refusal;
+      const message = `${error.message}; heights ${formatRanges(unsearched)} are not complete and were not searched`;
+      throw error instanceof Succeeded
+        ? new Succeeded(error.height, message)
+        : new TxErrorsError(error.code, message);
     });
     const failures = found.slice(0, limit);
     const last = found.length > limit ? failures.at(-1) : undefined;
@@ -121,7 +126,7 @@ export class Lookup {
   }
 
   /** With nothing stored, the Access node says which block to look in. */
-  private async locate(transactionId: Id, after: Position | undefined): Promise<Failure[]> {
+  private async locate(transactionId: Id, after: Position | undefined, gaps: () => Promise<Gap[]>): Promise<Failure[]> {
     const { sources, store } = this.parts;
     if (after && store) return [];
     if (!sources) {
@@ -139,20 +144,25 @@ export class Lookup {
     // A success in this result is not enough, because the id may occur twice in the block.
     const block = await this.block(result.blockId).catch((error: unknown) => {
       if (!hasCode(error, 'unknown_block')) throw error;
-      const code = this.parts.isStoreOnly ? 'out_of_range' : 'unavailable';
-      throw new TxErrorsError(
-        code,
-        `the Access node knows of transaction ${transactionId}, but its ${error.message}`,
-      );
+      const refusal = unplaced(transactionId, `its ${error.message}`);
+      throw this.parts.isStoreOnly ? outOfRange('not_held', refusal.message) : refusal;
     });
+    const failures = await this.failuresIn(block, transactionId);
+    if (failures.length > 0) return failures.filter(({ index }) => index > (after?.index ?? -1));
+    if (result.failed) throw unplaced(transactionId, `block ${block.height} lacks its failure`);
+
+    // Nor is a success in this block, because the node names only one of the blocks that hold the id.
+    const vicinity = new Vicinity(store, this.resolver);
+    for (const height of await vicinity.failingHeights(transactionId, block.height, await gaps()))
+      failures.push(...(await this.failuresIn(await this.block(height), transactionId)));
+    if (failures.length > 0) return failures;
+    throw new Succeeded(block.height, notFailed(block, transactionId).message);
+  }
+
+  private async failuresIn(block: BlockRecord, transactionId: Id): Promise<Failure[]> {
     const entries = block.errors.filter((entry) => isEntryOf(transactionId, entry));
     if (entries.length === 0) await this.checkNotOmitted(block, transactionId);
-    if (entries.length === 0 && result.failed)
-      throw unplaced(transactionId, `block ${block.height} lacks its failure`);
-    if (entries.length === 0) throw notFailed(block, transactionId);
-    return entries
-      .filter(({ index }) => index > (after?.index ?? -1))
-      .map((entry) => failureOf(entry, block));
+    return entries.map((entry) => failureOf(entry, block));
   }
 }
 

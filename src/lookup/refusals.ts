@@ -1,8 +1,8 @@
-import { TxErrorsError } from '../base/errors.js';
-import { clip, contains, formatRanges, hull, rangesOf } from '../base/ranges.js';
+import { outOfRange, TxErrorsError } from '../base/errors.js';
+import { clip, contains, formatRanges, hull, rangesOf, subtract } from '../base/ranges.js';
 import type { BlockHeader, BlockRef, TransactionRef } from '../flow/ids.js';
 import type { NetworkInfo } from '../sources/network-info.js';
-import { headOf, heldHeights, removedHeights } from '../store/coverage.js';
+import { headOf, heldHeights, isSkipped, removedHeights } from '../store/coverage.js';
 import type { BlockRecord } from '../store/records.js';
 import type { Chain, Coverage } from '../store/store.js';
 
@@ -26,10 +26,10 @@ export function nothingIndexed(): TxErrorsError {
 }
 
 export function pruned(height: number, coverage: Coverage | undefined): TxErrorsError {
-  return new TxErrorsError(
-    'out_of_range',
-    `height ${height} was removed from this store; ${describeHeld(coverage)}`,
-  );
+  const held = describeHeld(coverage);
+  return coverage && isSkipped(coverage, height)
+    ? outOfRange('not_held', `height ${height} was skipped, as it lies beyond this store's limits; ${held}`)
+    : outOfRange('removed', `height ${height} was removed from this store; ${held}`);
 }
 
 export function omitted(
@@ -38,24 +38,24 @@ export function omitted(
   coverage: Coverage | undefined,
 ): TxErrorsError {
   const which = `index ${formatRanges(rangesOf(indexes))} of block ${block.height}`;
-  return new TxErrorsError(
-    'out_of_range',
+  return outOfRange(
+    'removed',
     `${which} failed, but was removed from this store; ${describeHeld(coverage)}`,
   );
 }
 
-/** An id that nobody can place may belong to heights that were removed, unless a node that has them all was asked. */
+/** An id that nobody can place may belong to heights that are not kept, unless a node that has them all was asked. */
 export function unlessRemoved(
   unknown: TxErrorsError,
   coverage: Coverage | undefined,
   firstOfNode = Infinity,
 ): TxErrorsError {
-  const removed = coverage ? clip(removedHeights(coverage), { from: 0, to: firstOfNode - 1 }) : [];
-  if (removed.length === 0) return unknown;
+  const notKept = coverage ? clip(removedHeights(coverage), { from: 0, to: firstOfNode - 1 }) : [];
+  if (notKept.length === 0) return unknown;
   const held = firstOfNode < Infinity ? `; ${describeHeld(coverage)}` : '';
-  return new TxErrorsError(
-    'out_of_range',
-    `${unknown.message}${held}; it may be among heights ${formatRanges(removed)}, which were removed`,
+  return outOfRange(
+    subtract(notKept, coverage?.skipped ?? []).length > 0 ? 'removed' : 'not_held',
+    `${unknown.message}${held}; it may be among heights ${formatRanges(notKept)}, which are not kept`,
   );
 }
 
@@ -65,6 +65,16 @@ export function notFailed(block: BlockHeader, transaction: TransactionRef): TxEr
     'not_failed',
     `${which} is not among the failures of block ${block.height} (${block.id})`,
   );
+}
+
+/** `not_failed` for a transaction id alone, which ran at `height`. */
+export class Succeeded extends TxErrorsError {
+  constructor(
+    readonly height: number,
+    message: string,
+  ) {
+    super('not_failed', message);
+  }
 }
 
 export function failuresNotKnown({ id, height, cause }: BlockRecord): TxErrorsError {
@@ -98,7 +108,7 @@ export function notHeld(
     : isAbove
       ? 'is above the end of this store, in a later spork or the future'
       : 'is outside this store';
-  return new TxErrorsError('out_of_range', `height ${block} ${where}; ${held}`);
+  return outOfRange(isEarlierSpork ? 'other_spork' : 'not_held', `height ${block} ${where}; ${held}`);
 }
 
 export function beforeFirstBlock(
@@ -106,13 +116,13 @@ export function beforeFirstBlock(
   network: NetworkInfo,
   coverage: Coverage | undefined,
 ): TxErrorsError {
-  const where =
-    height < (network.sporkRootHeight ?? Infinity)
+  const isEarlierSpork = height < (network.sporkRootHeight ?? Infinity);
+  const where = isEarlierSpork
       ? 'belongs to an earlier spork'
       : "is in this spork, but before the Access node's own root";
   const served = `the Access node serves heights from ${network.firstHeight}`;
-  return new TxErrorsError(
-    'out_of_range',
+  return outOfRange(
+    isEarlierSpork ? 'other_spork' : 'not_held',
     `height ${height} ${where}; ${served}, and ${describeHeld(coverage)}`,
   );
 }

@@ -1,4 +1,5 @@
 import { Type, type Static } from '@sinclair/typebox';
+import { RANGE_CAUSES } from '../base/errors.js';
 import { contract, height, id, oneOf, orNull, time } from './fields.js';
 
 const blockFields = {
@@ -65,7 +66,7 @@ export const GapBody = Type.Object({
   ...rangeFields,
   state: oneOf(
     ['placeholder', 'missing', 'partial', 'pruned', 'unindexed', 'no_accounts'],
-    'Tried without a whole answer; not tried yet; some of their entries were removed; all were; held, but not in the search index yet; held without the accounts that were asked for',
+    'Tried without a whole answer; not tried yet; some of their entries were removed; removed whole, or skipped by a limit; held, but not in the search index yet; held without the accounts that were asked for',
   ),
 });
 export type GapBody = Static<typeof GapBody>;
@@ -198,6 +199,12 @@ export const ErrorBody = Type.Object(
   {
     code: Type.Integer({ description: 'The HTTP status' }),
     reason: Type.String({ description: 'For programs', examples: ['not_failed'] }),
+    cause: Type.Optional(
+      oneOf(
+        [...RANGE_CAUSES],
+        'With `out_of_range`: the store removed it; it is of another spork; or the store never had it',
+      ),
+    ),
     message: Type.String({ description: 'For people: the cause and the remedy' }),
   },
   { description: 'No answer; `reason` says why' },

@@ -56,6 +56,7 @@ export const COUNTS_PARAMETERS = {
 /** A route's query, each value as it would be typed. */
 export type Arguments<Described> = { readonly [Name in keyof Described]?: string | number };
 
+export type PageArguments = { readonly limit?: number | string; readonly cursor?: string };
 export type FilterArguments = Arguments<typeof FILTER_PARAMETERS>;
 export type SearchArguments = Arguments<typeof SEARCH_PARAMETERS>;
 export type GroupsArguments = Arguments<typeof GROUPS_PARAMETERS>;

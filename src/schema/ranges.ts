@@ -1,4 +1,5 @@
-import { formatRanges, type HeightRange } from '../base/ranges.js';
+import { groupBy } from '../base/collections.js';
+import { formatRanges, normalize, type HeightRange } from '../base/ranges.js';
 import type { RangeBody } from './bodies.js';
 
 export function rangeBody({ from, to }: HeightRange): RangeBody {
@@ -11,4 +12,13 @@ export function rangeIn(body: RangeBody): HeightRange {
 
 export function formatRangeBodies(bodies: readonly RangeBody[], most?: number): string {
   return formatRanges(bodies.map(rangeIn), most);
+}
+
+type Gap<State> = RangeBody & { state: State };
+
+/** One list, by height, in which gaps of one state neither overlap nor touch. */
+export function joinGaps<State>(...lists: (readonly Gap<State>[])[]): Gap<State>[] {
+  return [...groupBy(lists.flat(), ({ state }) => state)]
+    .flatMap(([state, gaps]) => normalize(gaps.map(rangeIn)).map((range) => ({ ...rangeBody(range), state })))
+    .sort((a, b) => Number(a.start_height) - Number(b.start_height));
 }

@@ -51,7 +51,8 @@ export function decide(holdings: Holdings, commit: Commit): Decision {
       ? held.state === 'partial'
       : height <= (rewindTo ?? Infinity) && isAmongRemoved(coverage, height);
     if (!lacksSome) return undefined;
-    return contains(coverage.removedHere ?? [], height) && !isSkipped(coverage, height) ? 'own' : 'inherited';
+    if (isSkipped(coverage, height)) return 'skipped';
+    return contains(coverage.removedHere ?? [], height) ? 'own' : 'inherited';
   }
 
   function heightOf(id: Id): number | undefined {

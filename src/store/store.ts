@@ -86,8 +86,8 @@ export interface BlockReader {
   chain(): Promise<Chain | undefined>;
 }
 
-/** Why a height lacks some or all of its block: this store removed it, or it never had it. */
-export type Removal = 'own' | 'inherited';
+/** Why a height lacks some or all of its block: this store removed it, another one did, or a limit skipped it. */
+export type Removal = 'own' | 'inherited' | 'skipped';
 
 /**
  * Decides what is held after `incoming` meets `held`, the block at the same height.

@@ -1,4 +1,4 @@
-import { invalidArgument, TxErrorsError } from '../base/errors.js';
+import { invalidArgument, outOfRange } from '../base/errors.js';
 import { nothingIndexed } from '../lookup/refusals.js';
 import { triedHeights } from '../store/coverage.js';
 import { StoreAway } from '../store/sharing.js';
@@ -11,7 +11,7 @@ import type { Round } from './round.js';
 export interface Bounds {
   readonly place: Place;
   readonly lastHeight: number;
-  /** The last height that was asked for. `ignore_live` may end the stream before it. */
+  /** The last height that was asked for, which for an open end is that of the intended range. `ignore_live` may end the stream before it. */
   readonly askedHeight: number | undefined;
 }
 
@@ -23,8 +23,10 @@ export async function resolveBounds(round: Round, subscription: Subscription): P
   if (head < 0 && ignoresLive) throw nothingIndexed();
   if (head < 0 && ((!resumed && !('height' in start)) || (end && 'belowHead' in end))) return undefined;
 
+  const intendedTo = round.coverage.intended?.to ?? head;
+  const openEnd = ignoresLive && !end && intendedTo > head ? intendedTo : undefined;
   const askedHeight =
-    !end || 'time' in end ? undefined : 'height' in end ? end.height : Math.max(0, head - end.belowHead);
+    !end || 'time' in end ? openEnd : 'height' in end ? end.height : Math.max(0, head - end.belowHead);
   const place = resumed ?? (await firstPlace(round, start));
   if (!resumed) await checkOrder(round, subscription, place.start, askedHeight);
   return { place, askedHeight, lastHeight: Math.min(askedHeight ?? Infinity, ignoresLive ? head : Infinity) };
@@ -42,16 +44,16 @@ export async function lastHeightBy({ journal, coverage, head }: Round, time: num
 export async function checkPlace(round: Round, place: Place): Promise<Place> {
   const { journal } = round;
   if (place.change < journal.log.from)
-    throw new TxErrorsError(
-      'out_of_range',
+    throw outOfRange(
+      'not_held',
       'cursor is too old, or of another store: the changes since then are not kept; start again with start_from',
     );
   const isAhead = place.change > journal.log.to;
   if (!isAhead && (await round.tag(place.change)) === place.tag) return place;
   if (isAhead && journal.mayCatchUpWith(place.tag))
     throw new StoreAway('this replica of the database has not caught up with cursor yet; ask again');
-  throw new TxErrorsError(
-    'out_of_range',
+  throw outOfRange(
+    'not_held',
     'cursor is of another store, or this one was restored from an earlier backup; start again with start_from',
   );
 }

@@ -1,4 +1,4 @@
-import { TxErrorsError } from '../base/errors.js';
+import { outOfRange } from '../base/errors.js';
 import { clip, isWithin, overlap, subtract, type HeightRange, type Ranges } from '../base/ranges.js';
 import { shareEventLoop } from '../base/time-slices.js';
 import { describeHeld } from '../lookup/refusals.js';
@@ -30,8 +30,8 @@ export async function tellChanges(step: Step, lastHeight: number): Promise<boole
 
 function checkNotOvertaken({ place: { next }, round }: Step, { spans }: LoggedChange): void {
   if (!spans.some((span) => span.after === 'pruned' && isWithin(span, next.height))) return;
-  throw new TxErrorsError(
-    'out_of_range',
+  throw outOfRange(
+    'removed',
     `height ${next.height} was pruned before the stream had sent it; ${describeHeld(round.coverage)}; ` +
       'start again with start_from, or set skip_pruned',
   );

@@ -44,6 +44,13 @@ export class FillWait {
     return Math.min(missing.to, this.overdueUpTo);
   }
 
+  /** The last of these heights before the first that is being filled. */
+  lastUnfilled(missing: HeightRange): number {
+    const heights = this.filling?.heights();
+    const awaited = heights && overlap(missing, heights);
+    return awaited && awaited.from <= awaited.to ? awaited.from - 1 : missing.to;
+  }
+
   /** The heights above a rewind are of a new chain. */
   noteHead(head: number): void {
     this.overdueUpTo = Math.min(this.overdueUpTo, head);

@@ -111,9 +111,20 @@ export class Reader {
         await this.sendPage(step, heights.to);
       }
     }
+    if (step.place.next.height > head) this.tellGapAboveHead(step);
     if (step.place.next.height <= last) return 'caught_up';
     step.tell({ type: 'end', incomplete: this.incomplete(step, last) });
     return 'ended';
+  }
+
+  /**
+   * An interrupted backfill leaves heights above the head that nobody is filling. The stream names them
+   * but does not pass them, because the log would not bring their entries as repairs.
+   */
+  private tellGapAboveHead(step: Step): void {
+    const from = step.place.untold;
+    const to = Math.min(step.round.coverage.intended?.to ?? -1, this.bounds.askedHeight ?? Infinity);
+    if (from <= to) this.tellGap(step, { from, to: this.fillWait.lastUnfilled({ from, to }) }, 'missing');
   }
 
   private async lastHeight(round: Round): Promise<number> {
@@ -169,7 +180,8 @@ export class Reader {
     if (askedHeight >= from) return { from, to: askedHeight };
     const { end, ignoresLive } = this.subscription;
     const asksForMore = isEmpty || (end !== undefined && 'time' in end);
-    return ignoresLive && last === this.firstHead && asksForMore ? { from, to: from } : undefined;
+    const to = Math.max(from, round.coverage.intended?.to ?? from);
+    return ignoresLive && last === this.firstHead && asksForMore ? { from, to } : undefined;
   }
 }
 

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { TxErrorsError } from '../base/errors.js';
+import { outOfRange, TxErrorsError } from '../base/errors.js';
 import {
   blockRecord,
   hasSameFailures,
@@ -18,9 +18,11 @@ import type { Removal } from '../store/store.js';
  * itself when nothing changes.
  */
 export function merge(held: BlockRecord | undefined, incoming: BlockRecord, removal?: Removal): BlockRecord {
+  if (!held && removal === 'skipped')
+    throw outOfRange('not_held', `height ${incoming.height} was skipped; a higher limit brings it back`);
   if (!held && removal)
-    throw new TxErrorsError(
-      'out_of_range',
+    throw outOfRange(
+      'removed',
       `height ${incoming.height} was removed; only backfill --rewrite brings it back`,
     );
   if (!held) return incoming;

@@ -1,8 +1,9 @@
 import { status as Status, type handleUnaryCall, type UntypedServiceImplementation } from '@grpc/grpc-js';
-import { ERROR_STATUSES, invalidArgument, TxErrorsError } from '../../base/errors.js';
+import { ERROR_STATUSES, outOfRange, TxErrorsError } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
-import { idFromBytes, idToBytes, type Id, type TransactionRef } from '../../flow/ids.js';
+import { idToBytes, parseId, type Id, type TransactionRef } from '../../flow/ids.js';
 import type { Lookups } from '../../lookup/lookup.js';
+import { errorBody } from '../../schema/error-body.js';
 import { publicError } from '../public-error.js';
 import { noAnswer } from '../tiers/no-answer.js';
 import { tieredLookups, type TextLookups } from '../tiers/tiered-lookups.js';
@@ -28,9 +29,10 @@ export function executionService(local: Lookups, tiers: Tiers, logger: Logger): 
         (reply) => respond(null, reply, announceServedBy(call, visit)),
         (error: unknown) => {
           const refusal = publicError(error, logger);
-          const { code, message } = visit.misses ? noAnswer(refusal, visit.misses) : refusal;
+          const { reason, cause, message } = errorBody(visit.misses ? noAnswer(refusal, visit.misses) : refusal);
+          const details = [reason, cause, message].filter(Boolean).join(': ');
           const metadata = announceServedBy(call, visit);
-          respond({ code: Status[ERROR_STATUSES[code].grpc], details: `${code}: ${message}`, metadata });
+          respond({ code: Status[ERROR_STATUSES[reason].grpc], details, metadata });
         },
       );
     };
@@ -64,8 +66,8 @@ export function executionService(local: Lookups, tiers: Tiers, logger: Logger): 
     GetTransactionErrorMessagesByBlockID: unary(async (request, lookup) => {
       const { state, height, cause, errors } = await lookup.block(idIn(request, 'block_id'));
       if (state === 'partial')
-        throw new TxErrorsError(
-          'out_of_range',
+        throw outOfRange(
+          'removed',
           `some failures of block ${height} were removed from this store; ask for the others one by one`,
         );
       if (state !== 'complete') {
@@ -85,7 +87,5 @@ export function executionService(local: Lookups, tiers: Tiers, logger: Logger): 
 }
 
 function idIn(request: Request, name: 'block_id' | 'transaction_id'): Id {
-  const id = idFromBytes(request[name]);
-  if (!id) throw invalidArgument(`${name} must be 32 bytes, but has ${request[name].length}`);
-  return id;
+  return parseId(request[name], name);
 }

@@ -1,6 +1,7 @@
 import type { FastifyReply } from 'fastify';
 import type { Queries } from '../../schema/queries.js';
 import { HEADERS, marksIn } from '../tiers/headers.js';
+import { surveyHeader } from '../tiers/survey.js';
 import { tieredQueries } from '../tiers/tiered-queries.js';
 import type { Tiers } from '../tiers/tiers.js';
 import type { Visit } from '../tiers/visit.js';
@@ -44,6 +45,7 @@ async function throughTiers(
     if (marks.length > 0) {
       void reply.header(HEADERS.chain, await tiers.chain()).header(HEADERS.trail, [...visit.trail].join(','));
       if (visit.subject) void reply.header(HEADERS.subject, visit.subject);
+      if (visit.survey) void reply.header(HEADERS.survey, surveyHeader(visit.survey));
     }
   }
 }

@@ -1,9 +1,7 @@
 import { Type, type TSchema } from '@sinclair/typebox';
 import type { FastifyInstance, FastifyReply, FastifyRequest, FastifySchema } from 'fastify';
 import { invalidArgument } from '../../base/errors.js';
-
-import { parseBlockRef, parseId, parseTransactionRef } from '../../flow/ids.js';
-import { checkNames, parseLimit } from '../../query/arguments.js';
+import { checkNames } from '../../query/arguments.js';
 import {
   BlockBody,
   CountsBody,
@@ -20,6 +18,7 @@ import {
   SEARCH_PARAMETERS,
 } from '../../schema/parameters.js';
 import type { Queries } from '../../schema/queries.js';
+import { parsingQueries } from '../parsing-queries.js';
 import type { Tiers } from '../tiers/tiers.js';
 import { withHandover } from './handover.js';
 import { querySchema } from './query-schema.js';
@@ -34,7 +33,7 @@ export function addReadRoutes(app: FastifyInstance, queries: Queries, tiers: Tie
   const throughTiers =
     (answer: (tiered: Queries, args: Arguments) => Promise<unknown>) =>
     (args: Arguments, reply: FastifyReply): Promise<unknown> =>
-      withHandover(queries, tiers, reply, (tiered) => answer(tiered, args));
+      withHandover(queries, tiers, reply, (tiered) => answer(parsingQueries(tiered), args));
   const route = (
     path: string,
     {
@@ -60,7 +59,7 @@ export function addReadRoutes(app: FastifyInstance, queries: Queries, tiers: Tie
       params: Type.Object({ block }),
       body: BlockBody,
     },
-    throughTiers((tiered, args) => tiered.block(parseBlockRef(args.block, 'block'))),
+    throughTiers((tiered, { block = '' }) => tiered.block(block)),
   );
   route(
     '/v1/blocks/:block/transaction_errors/:transaction',
@@ -73,9 +72,7 @@ export function addReadRoutes(app: FastifyInstance, queries: Queries, tiers: Tie
       }),
       body: EntryBody,
     },
-    throughTiers((tiered, args) =>
-      tiered.entry(parseBlockRef(args.block, 'block'), parseTransactionRef(args.transaction, 'transaction')),
-    ),
+    throughTiers((tiered, { block = '', transaction = '' }) => tiered.entry(block, transaction)    ),
   );
   route(
     '/v1/transaction_errors/:transaction_id',
@@ -86,8 +83,8 @@ export function addReadRoutes(app: FastifyInstance, queries: Queries, tiers: Tie
       parameters: PAGE_PARAMETERS,
       body: EntryPageBody,
     },
-    throughTiers((tiered, { transaction_id: id, limit, cursor }) =>
-      tiered.transaction(parseId(id, 'transaction_id'), { limit: parseLimit(limit), cursor }),
+    throughTiers((tiered, { transaction_id: id = '', limit, cursor }) =>
+      tiered.transaction(id, { limit, cursor }),
     ),
   );
   route(

@@ -6,6 +6,8 @@ export const HEADERS = {
   chain: 'Handover-Chain',
   /** Reply: the question's `subject`. It ties a refusal, whose body has no ids, to its question. */
   subject: 'Handover-Subject',
+  /** Reply: where the instance looked for a transaction id, and what it could not see. */
+  survey: 'Handover-Survey',
   /** Both ways: a mark for each instance that has handed this question over. */
   trail: 'Handover-Trail',
   /** Request: how many milliseconds the asker waits. */

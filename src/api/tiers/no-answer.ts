@@ -1,4 +1,4 @@
-import { TxErrorsError, type ErrorCode } from '../../base/errors.js';
+import { outOfRange, rangeCauseOf, TxErrorsError, type ErrorCode, type RangeCause } from '../../base/errors.js';
 import type { Grade } from './questions.js';
 import type { Miss } from './verdict.js';
 
@@ -14,18 +14,27 @@ const LASTING: readonly Miss['outcome'][] = ['out_of_range', 'unknown', 'other_c
 export function noAnswer(own: TxErrorsError, misses: readonly NamedMiss[]): TxErrorsError {
   const tried = misses.map(({ name, problem }) => `${name} ${problem}`).join('; ');
   const message = `${own.message}. No instance of --full-history-url has the answer: ${tried}`;
-  return new TxErrorsError(reasonOf(own.code, misses), message, { cause: own });
+  const reason = reasonOf(own.code, misses);
+  if (reason === 'out_of_range') return outOfRange(causeOf([own, ...misses]), message);
+  return new TxErrorsError(reason, message, { cause: own });
 }
 
 /** For callers that can take only a whole answer. */
 export function partAsMiss(name: string, { placeholders }: Grade): NamedMiss {
   return placeholders > 0
     ? { name, outcome: 'unavailable', problem: 'has a placeholder' }
-    : { name, outcome: 'out_of_range', problem: 'has removed some of its entries' };
+    : { name, outcome: 'out_of_range', cause: 'removed', problem: 'has removed some of its entries' };
 }
 
 function reasonOf(own: ErrorCode, misses: readonly Miss[]): ErrorCode {
   if (own === 'unavailable' || !misses.every(({ outcome }) => LASTING.includes(outcome)))
     return 'unavailable';
   return misses.some(({ outcome }) => outcome === 'out_of_range') ? 'out_of_range' : own;
+}
+
+/** What any instance has removed was removed. It is of another spork only if that is so for all that say why. */
+function causeOf(refusals: readonly { readonly cause?: unknown }[]): RangeCause {
+  const causes = new Set(refusals.map(rangeCauseOf));
+  if (causes.has('removed')) return 'removed';
+  return causes.has('other_spork') && !causes.has('not_held') ? 'other_spork' : 'not_held';
 }

@@ -1,5 +1,6 @@
 import type { BlockRef, Id, TransactionRef } from '../../flow/ids.js';
 import type { BlockBody, EntryBody, EntryPageBody } from '../../schema/bodies.js';
+import type { PageArguments } from '../../schema/parameters.js';
 import { knownFailures, type BlockRecord, type Omission } from '../../store/records.js';
 import { isBlockBody, isEntryBody, isEntryPageBody } from './reply-checks.js';
 
@@ -73,7 +74,7 @@ export function entryQuestion(block: BlockRef, transaction: TransactionRef): Que
 
 export function transactionQuestion(
   id: Id,
-  { limit, cursor }: { limit?: number; cursor?: string },
+  { limit, cursor }: PageArguments = {},
 ): Question<EntryPageBody> {
   const query = new URLSearchParams();
   if (limit !== undefined) query.set('limit', String(limit));

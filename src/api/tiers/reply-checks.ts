@@ -1,6 +1,6 @@
 import { isObject } from '../../base/json.js';
 import { MAX_INDEX, tryParseId } from '../../flow/ids.js';
-import type { BlockBody, EntryBody, EntryPageBody } from '../../schema/bodies.js';
+import type { BlockBody, EntryBody, EntryPageBody, GapBody } from '../../schema/bodies.js';
 
 // These check what callers rely on. Other fields, a newer version's too, pass unseen.
 
@@ -37,18 +37,25 @@ export function isEntryPageBody(body: unknown): body is EntryPageBody {
     isObject(body) &&
     isListOf(body.errors, isEntryBody) &&
     (body.next_cursor === null || typeof body.next_cursor === 'string') &&
-    Array.isArray(body.incomplete)
+    isListOf(body.incomplete, isGapBody)
   );
+}
+
+function isGapBody(body: unknown): body is GapBody {
+  return isObject(body) && isHeight(body.start_height) && isHeight(body.end_height);
 }
 
 function namesBlock({ block_id, block_height, block_timestamp }: Record<string, unknown>): boolean {
   return (
     isId(block_id) &&
-    typeof block_height === 'string' &&
-    /^\d{1,16}$/.test(block_height) &&
+    isHeight(block_height) &&
     typeof block_timestamp === 'string' &&
     !Number.isNaN(Date.parse(block_timestamp))
   );
+}
+
+function isHeight(value: unknown): boolean {
+  return typeof value === 'string' && /^\d{1,16}$/.test(value);
 }
 
 function isId(value: unknown): boolean {

@@ -1,6 +1,7 @@
-import { TxErrorsError } from '../../base/errors.js';
+import { outOfRange } from '../../base/errors.js';
 import type { EntryPageBody } from '../../schema/bodies.js';
 import type { Queries } from '../../schema/queries.js';
+import { joinGaps, rangeBody } from '../../schema/ranges.js';
 import { blockQuestion, entryQuestion, transactionQuestion, type Question } from './questions.js';
 import type { OwnAnswer, Tiers } from './tiers.js';
 import { newVisit, type Visit } from './visit.js';
@@ -9,7 +10,7 @@ import { newVisit, type Visit } from './visit.js';
 export function tieredQueries(local: Queries, tiers: Tiers, visit?: Visit): Queries {
   const answer = <Body>(
     question: Question<Body>,
-    own: Pick<OwnAnswer<Body, Body>, 'ask' | 'isCoveredBy'>,
+    own: Pick<OwnAnswer<Body, Body>, 'ask' | 'isCoveredBy' | 'withGaps'>,
   ): Promise<Body> =>
     tiers.answer(
       question,
@@ -27,12 +28,16 @@ export function tieredQueries(local: Queries, tiers: Tiers, visit?: Visit): Quer
           const found = await local.transaction(id, page);
           // A cursor promises more. With nothing after it here, the page before was another instance's.
           if (found.errors.length > 0 || !tiers.hasInstances) return found;
-          throw new TxErrorsError(
-            'out_of_range',
+          throw outOfRange(
+            'not_held',
             `no failure of transaction ${id} is held after this cursor`,
           );
         },
         isCoveredBy,
+        withGaps: (body, gaps) => ({
+          ...body,
+          incomplete: joinGaps(body.incomplete, gaps.map(({ state, ...gap }) => ({ ...rangeBody(gap), state }))),
+        }),
       }),
   };
 }

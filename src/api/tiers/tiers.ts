@@ -2,12 +2,16 @@ import { randomBytes } from 'node:crypto';
 import { childAbortController } from '../../base/abort.js';
 import type { Context } from '../../base/context.js';
 import { hasCode, TxErrorsError } from '../../base/errors.js';
+import { formatRanges } from '../../base/ranges.js';
 import type { BlockRef } from '../../flow/ids.js';
+import { Succeeded } from '../../lookup/refusals.js';
+import type { Gap } from '../../store/coverage.js';
 import type { BlockRecord } from '../../store/records.js';
 import { HEADERS, marksIn, MAX_TRAIL, servedByIn, UNNAMED_CHAIN } from './headers.js';
 import { Instance, type InstanceAddress, type Limits } from './instance.js';
 import { noAnswer, partAsMiss, type NamedMiss } from './no-answer.js';
 import type { Grade, Question } from './questions.js';
+import { surveyIn, Surveys, type Survey } from './survey.js';
 import { judge, type Knowledge, type Verdict } from './verdict.js';
 import type { Visit } from './visit.js';
 
@@ -23,6 +27,8 @@ export interface TiersOptions extends Limits {
   readonly chainId: () => Promise<string | undefined>;
   /** What the store has of a block, without asking a node. */
   readonly held: (block: BlockRef) => Promise<BlockRecord | undefined>;
+  /** The store's intended range and its gaps, at present. */
+  readonly survey: () => Promise<Survey>;
 }
 
 /** This instance's way to answer a question, in the shape that its caller wants. */
@@ -33,9 +39,20 @@ export interface OwnAnswer<Answer, Body> {
   adopt(body: Body): Answer;
   /** Whether `body` names every failure that `answer` does. For questions that have no block to check by. */
   isCoveredBy?(answer: Answer, body: Body): boolean;
+  /** The answer with these heights in its `incomplete` too. For the same questions. */
+  withGaps?(answer: Answer, gaps: readonly Gap[]): Answer;
 }
 
-type Attributed<Body> = Verdict<Body> & { readonly name: string };
+type Attributed<Body> = Verdict<Body> & { readonly name: string; readonly survey?: Survey };
+
+interface Candidate<Answer> {
+  readonly answer: Answer;
+  readonly grade: Grade;
+  readonly survey?: Survey;
+  /** These two are absent for this instance's own. */
+  readonly servedBy?: string;
+  readonly text?: string;
+}
 
 /** Hands over what this instance does not hold. It has no way to write, so nothing that it is given is stored. */
 export class Tiers {
@@ -66,14 +83,16 @@ export class Tiers {
     visit: Visit,
   ): Promise<Answer> {
     visit.subject = question.subject;
+    if (!this.hasInstances && visit.trail.size === 0) return own.ask();
+    const ask = (): Promise<Answer> => (own.withGaps ? this.surveyed(own, visit) : own.ask());
     // Meeting our own mark ends a loop: the other instances are being asked, or have been.
-    if (!this.hasInstances || visit.trail.has(this.mark)) return own.ask();
+    if (!this.hasInstances || visit.trail.has(this.mark)) return ask();
     const deadline = this.context.clock.now() + (visit.patienceMs ?? Infinity) * USABLE_PATIENCE;
 
-    let best: { answer: Answer; grade: Grade; servedBy?: string; text?: string } | TxErrorsError;
+    let best: Candidate<Answer> | TxErrorsError;
     try {
-      const answer = await own.ask();
-      best = { answer, grade: own.grade(answer) };
+      const answer = await ask();
+      best = { answer, grade: own.grade(answer), survey: visit.survey };
       if (best.grade.isWhole) return answer;
     } catch (error) {
       if (!isNotHeld(error, question)) throw error;
@@ -82,29 +101,65 @@ export class Tiers {
 
     const known = await this.knowledgeOf(question);
     const misses: NamedMiss[] = [];
+    const surveys = visit.survey && new Surveys(visit.survey);
     for await (const verdict of this.askInTurn(question, known, visit, deadline)) {
+      const { name, survey } = verdict;
       if (verdict.outcome === 'not_failed') {
+        const open = surveys?.openBeside(survey) ?? [];
+        surveys?.add(survey ?? { gaps: [] });
         // An answer without its text still shows that the transaction failed.
         if (!(best instanceof TxErrorsError)) continue;
-        visit.servedBy = verdict.name;
+        if (open.length > 0) {
+          const problem = `says not_failed, but not of heights ${formatRanges(open)}, which are not complete`;
+          misses.push({ name, outcome: 'unavailable', problem });
+          continue;
+        }
+        visit.servedBy = name;
+        visit.survey = surveys?.around(survey);
         throw new TxErrorsError('not_failed', verdict.message);
       }
       if ('problem' in verdict) {
         misses.push(verdict);
+        if (verdict.outcome !== 'other_chain') surveys?.add(survey);
         continue;
       }
-      const { body, grade, text, name } = verdict;
+      const { body, grade, text } = verdict;
       if (!grade.isWhole) misses.push(partAsMiss(name, grade));
-      if (!(best instanceof TxErrorsError) && own.isCoveredBy?.(best.answer, body) === false) continue;
-      if (best instanceof TxErrorsError || grade.isWhole || grade.texts > best.grade.texts)
-        best = { answer: own.adopt(body), grade, servedBy: name, text };
+      const isBetter =
+        best instanceof TxErrorsError ||
+        (own.isCoveredBy?.(best.answer, body) !== false && (grade.isWhole || grade.texts > best.grade.texts));
+      if (!isBetter) {
+        surveys?.passOver(survey);
+        continue;
+      }
+      surveys?.add(survey ?? { gaps: [] });
+      best = { answer: own.adopt(body), grade, survey, servedBy: name, text };
       if (grade.isWhole) break;
     }
+    const speaker = best instanceof TxErrorsError ? visit.survey : best.survey;
+    visit.survey = surveys?.around(speaker);
     if (best instanceof TxErrorsError) throw noAnswer(best, misses);
     visit.servedBy = best.servedBy;
     if (!best.grade.isWhole) visit.misses = misses;
-    visit.replyText = best.text;
-    return best.answer;
+    const gaps = surveys?.gapsBeside(speaker) ?? [];
+    const amended = gaps.length > 0 ? own.withGaps?.(best.answer, gaps) : undefined;
+    visit.replyText = amended && best.text ? JSON.stringify(amended) : best.text;
+    return amended ?? best.answer;
+  }
+
+  /** A gap can close while this instance looks, and retention can open one, so the survey is taken twice. */
+  private async surveyed<Answer>(own: OwnAnswer<Answer, never>, visit: Visit): Promise<Answer> {
+    const before = await this.options.survey();
+    let ranAt: number | undefined;
+    try {
+      return await own.ask();
+    } catch (error) {
+      if (error instanceof Succeeded) ranAt = error.height;
+      throw error;
+    } finally {
+      const { gaps } = await this.options.survey();
+      visit.survey = { range: before.range, gaps: [...before.gaps, ...gaps], ran_at: ranAt };
+    }
   }
 
   private async knowledgeOf({ block }: Question<unknown>): Promise<Knowledge> {
@@ -145,7 +200,10 @@ export class Tiers {
         const verdict = 'headers' in reply ? judge(reply, question, known) : reply;
         if (!ending.signal.aborted) this.record(instance, verdict);
         const servedBy = 'problem' in verdict ? undefined : servedByIn(headers.get(HEADERS.servedBy));
-        yield { ...verdict, name: servedBy ?? name };
+        const survey = ['other_chain', 'invalid'].includes(verdict.outcome)
+          ? undefined
+          : surveyIn(headers.get(HEADERS.survey));
+        yield { ...verdict, name: servedBy ?? name, survey };
       }
     } finally {
       ending.abort();

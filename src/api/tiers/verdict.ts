@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { ERROR_STATUSES, isErrorCode } from '../../base/errors.js';
+import { ERROR_STATUSES, isErrorCode, rangeCauseOf, type RangeCause } from '../../base/errors.js';
 import { isObject, tryParseJson } from '../../base/json.js';
 import { oneLine } from '../../base/text.js';
 import type { BlockRecord } from '../../store/records.js';
@@ -21,6 +21,8 @@ export type Verdict<Body> =
 export interface Miss {
   readonly outcome:
     NoReply['outcome'] | 'out_of_range' | 'unknown' | 'unavailable' | 'other_chain' | 'invalid';
+  /** Of `out_of_range`. */
+  readonly cause?: RangeCause;
   readonly problem: string;
 }
 
@@ -71,7 +73,7 @@ function checkChain(theirs: string, ours: string, { block }: Question<unknown>):
 
 function judgeRefusal(
   status: number,
-  { reason, message }: Record<string, unknown>,
+  { reason, cause, message }: Record<string, unknown>,
   question: Question<unknown>,
   { held }: Knowledge,
 ): Verdict<never> {
@@ -80,7 +82,7 @@ function judgeRefusal(
   if (reason === 'not_failed')
     return question.allowsNotFailed(held) ? { outcome: reason, message } : CONTRADICTION;
   const problem = `says ${reason} (${oneLine(message, 500)})`;
-  if (reason === 'out_of_range') return { outcome: reason, problem };
+  if (reason === 'out_of_range') return { outcome: reason, cause: rangeCauseOf({ cause }), problem };
   const isUnknown = reason === 'unknown_block' || reason === 'unknown_transaction';
   return { outcome: isUnknown ? 'unknown' : 'unavailable', problem };
 }

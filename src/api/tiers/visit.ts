@@ -1,4 +1,5 @@
 import type { NamedMiss } from './no-answer.js';
+import type { Survey } from './survey.js';
 
 /** One caller's request on its way through the tiers. The transport fills it in, and reads back what happened. */
 export interface Visit {
@@ -14,6 +15,8 @@ export interface Visit {
   servedBy?: string;
   /** That instance's body, unless it is a refusal. */
   replyText?: string;
+  /** For a transaction id: what the answer or the refusal rests on. */
+  survey?: Survey;
   /** Set if the answer is not whole although others were asked: what came of each. */
   misses?: readonly NamedMiss[];
 }

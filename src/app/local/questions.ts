@@ -1,4 +1,5 @@
 import { localQueries } from '../../api/local-queries.js';
+import { parsingQueries } from '../../api/parsing-queries.js';
 import type { Logger } from '../../base/logger.js';
 import type { Queries } from '../../schema/queries.js';
 import type { Frame, StreamRequest } from '../../schema/stream.js';
@@ -27,7 +28,7 @@ export async function withLocalQueries<T>(
       // Nodes that come from the snapshot are needed before a stored placeholder is asked about.
       // And a store answers for a --network only if it is of that network.
       if (engine.sources?.roster.needsSnapshot || (store && config.network)) await engine.tryToConnect();
-      const queries = localQueries(engine, () => statusOf(engine));
+      const queries = parsingQueries(localQueries(engine, () => statusOf(engine)));
       // Only these need the search index, and nothing else here would build it.
       const withIndex =
         <Args, Body>(ask: (args: Args) => Promise<Body>) =>

@@ -1,10 +1,9 @@
 import type { Config } from '../../app/config/options.js';
 import { invalidArgument } from '../../base/errors.js';
-import { joinGaps } from '../../client/gaps.js';
 import type { Id } from '../../flow/ids.js';
 import { PAGE_LIMIT } from '../../schema/parameters.js';
 import type { Queries } from '../../schema/queries.js';
-import { formatRangeBodies } from '../../schema/ranges.js';
+import { formatRangeBodies, joinGaps } from '../../schema/ranges.js';
 import type { Invocation } from '../commands.js';
 import { formatBlock, formatEntries, formatEntry } from '../format.js';
 import { complain, print, printJson } from '../terminal.js';

@@ -3,7 +3,7 @@ import type { TxErrorsError } from '../../client/index.js';
 import type { StatusBody } from '../../schema/bodies.js';
 import { heightsOf } from './heights.js';
 
-// What retention has removed is not known either, but it is no fault, and will not be filled.
+// What retention has removed or skipped is not known either, but it is no fault, and will not be filled.
 
 export const isRemoval = ({ state }: { state: string }): boolean => state === 'pruned' || state === 'partial';
 
@@ -11,7 +11,7 @@ export function removedHeights({ ranges: { partial = [], pruned = [] } }: Status
   return heightsOf([...partial, ...pruned]);
 }
 
-/** `out_of_range` also stands for what was never held, and only its message tells the two apart. */
-export function saysRemoved({ code, message }: TxErrorsError): boolean {
-  return code === 'out_of_range' && message.includes('was removed from this store');
+/** An id that nobody can place only may be among what was removed, and only the message tells that apart. */
+export function saysRemoved({ cause, message }: TxErrorsError): boolean {
+  return cause === 'removed' && message.includes('was removed from this store');
 }

@@ -58,7 +58,7 @@ function GapRow({ from, to, isRemoved }: GapLine): VNode {
       {isRemoved ? <span class="swatch pruned" /> : <Icon name="warning" />}
       <span>
         {isRemoved
-          ? `History removed: ${blocks} may have held more.`
+          ? `History not kept: ${blocks} may have held more.`
           : `Gap: ${blocks} ${from === to ? 'is' : 'are'} not complete, and may hold more.`}
       </span>
       <a href="?view=coverage" aria-label="Why? See coverage and nodes">

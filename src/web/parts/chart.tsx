@@ -15,7 +15,7 @@ function describe({ blind }: Timeline, span: Span, count: number): string {
   const touching = blind.filter((candidate) => overlaps(candidate, span));
   if (touching.some(({ kind }) => kind === 'gap')) return count > 0 ? `At least ${failures}` : 'Not known';
   if (touching.some(({ kind }) => kind === 'removed'))
-    return count > 0 ? `At least ${failures}; history removed` : 'Not known: history removed';
+    return count > 0 ? `At least ${failures}; history not kept` : 'Not known: history not kept';
   if (touching.length === 0) return failures;
   return count > 0 ? `${failures} in the stored part` : 'Outside the store, in whole or part';
 }

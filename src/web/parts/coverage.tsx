@@ -17,7 +17,7 @@ export const STATE_NAMES = {
   placeholder: 'placeholder',
   missing: 'missing',
   partial: 'partly removed',
-  pruned: 'removed',
+  pruned: 'not kept',
 };
 
 const STATES = ['complete', 'placeholder', 'missing', 'partial', 'pruned'] as const;
@@ -66,7 +66,7 @@ export function CoverageBar({ status }: { status: StatusBody }): VNode {
         </p>
       ) : (
         <p>
-          <b>{status.ranges.partial ? 'Partly kept' : 'All removed'}</b>
+          <b>{status.ranges.partial ? 'Partly kept' : 'Nothing kept'}</b>
         </p>
       )}
       <div class="coverage-bar" role="img" aria-label={`Blocks: ${label}`}>

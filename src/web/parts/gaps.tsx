@@ -14,7 +14,7 @@ export const GAP_WORDS: Record<GapBody['state'], string> = {
   placeholder: 'no node gave a whole answer',
   missing: 'not fetched yet',
   partial: 'from which some failures were removed',
-  pruned: 'removed whole',
+  pruned: 'removed whole, or skipped by a limit',
   unindexed: 'held, but not in the search index yet',
   no_accounts: 'held without their accounts',
 };
@@ -47,14 +47,14 @@ export function GapNote({ incomplete, horizon }: GapNoteProps): VNode | null {
   const findings = [
     horizon && horizonWords(horizon),
     unfilled > 0 && `${counted(unfilled, 'block')} may hold more`,
-    removed > 0 && `${counted(removed, 'removed block')} may have held more`,
+    removed > 0 && `${counted(removed, 'block')} not kept may have held more`,
   ];
   return (
     <details class={scope === 'kept' ? 'gaps calm' : 'gaps'}>
       {scope === 'kept' ? (
         <summary class="note">
           <span class="swatch pruned" />
-          History removed: {counted(removed, 'block')} may have held more
+          History not kept: {counted(removed, 'block')} may have held more
         </summary>
       ) : (
         <summary class="note warn">

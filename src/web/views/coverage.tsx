@@ -104,10 +104,10 @@ function Gaps({ status }: { status: StatusBody }): VNode {
 
 function Removed({ status }: { status: StatusBody }): VNode {
   return (
-    <Panel title="Removed history">
+    <Panel title="History not kept">
       <RangeRows status={status} states={['partial', 'pruned']} />
       <p class="note">
-        A retention limit or an operator removed these, and they are not fetched again.
+        These were removed, or skipped because of a retention limit, and are not being fetched.
         {status.ranges.partial && ' A partly removed range may also hold blocks that are whole, or gone.'}
       </p>
     </Panel>

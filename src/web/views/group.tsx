@@ -31,7 +31,7 @@ export function GroupPanel({ loaded, status }: { loaded: Loaded<GroupPageBody>; 
       ) : loaded.value ? (
         <Empty title="This group is not known">
           {incomplete.some(isRemoval)
-            ? 'Its failures may have been removed.'
+            ? 'Its failures may be among the blocks that are not kept.'
             : 'A newer version may group failures in another way.'}
         </Empty>
       ) : (

@@ -1,5 +1,6 @@
 import { WebSocket } from 'ws';
-import { ERROR_STATUSES, invalidArgument, type TxErrorsError } from '../../../base/errors.js';
+import { invalidArgument, type TxErrorsError } from '../../../base/errors.js';
+import { errorBody } from '../../../schema/error-body.js';
 import type { ErrorFrame } from '../../../schema/stream.js';
 import { encodeCursor, type Place } from '../../../stream/place.js';
 import { MAX_REQUEST_BYTES } from '../../../stream/request.js';
@@ -25,15 +26,14 @@ export class StreamSocket extends WebSocket {
     this.pong(data, false, () => this.waitingPongs--);
   }
 
-  fail({ code: reason, message }: TxErrorsError, closeCode?: number): void {
+  fail(error: TxErrorsError, closeCode?: number): void {
     if (this.readyState !== this.OPEN) return;
-    const code = ERROR_STATUSES[reason].http;
+    const body = errorBody(error);
+    const { code, reason } = body;
     const mayPass = code === 408 || code === 429 || code === 503;
     const frame: ErrorFrame = {
       type: 'error',
-      code,
-      reason,
-      message,
+      ...body,
       cursor: mayPass && this.place ? encodeCursor(this.place) : undefined,
     };
     if (!this.isMidMessage) this.send(JSON.stringify(frame));
