@@ -242,15 +242,32 @@ describe('who may ask', () => {
 });
 
 describe('backfill --server', () => {
-  it('refuses a node that the server does not know, and names the flags that it cannot honour', async () => {
+  it('refuses a node that the server does not know', async () => {
     const { server } = await liveOnly();
-    const run = (...flags) => warmCli(['backfill', '--server', server.adminAddress, ...flags]);
-    expect(
-      await Promise.all([run('--preferred-execution-node-ids', 'ab'.repeat(32)), run('--max-in-flight', 1)]),
-    ).toMatchObject([
-      { code: 2, stderr: expect.stringContaining('is not an Execution node') },
-      { code: 0, stderr: expect.stringContaining('its own settings, not --max-in-flight') },
-    ]);
+    const flags = ['--server', server.adminAddress, '--preferred-execution-node-ids', 'ab'.repeat(32)];
+    expect(await warmCli(['backfill', ...flags])).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining('is not an Execution node'),
+    });
+  });
+
+  it('refuses a typed node flag before any job starts, as verify does (field case 41)', async () => {
+    const { net, server, send } = await liveOnly();
+    const toServer = ['--server', server.adminAddress];
+    for (const [command, flag, value] of [
+      ['backfill', '--access-node', net.access.address],
+      ['backfill', '--execution-nodes', net.executionNodesFlag],
+      ['backfill', '--max-in-flight', 1],
+      ['verify', '--execution-data-node', net.access.address],
+      ['verify', '--fixed-execution-node-ids', net.executionNodes[0].id],
+    ])
+      expect(await warmCli([command, ...toServer, flag, value])).toMatchObject({
+        code: 2,
+        stderr: expect.stringContaining(flag),
+      });
+    expect((await send('GET', 'jobs')).body.jobs).toEqual([]);
+    const env = { FLOW_TX_ERRORS_ACCESS_NODE: net.access.address };
+    expect((await cli(['backfill', ...toServer], { env })).code).toBe(0);
   });
 
   it('passes on the chosen nodes, and cancels its job on SIGINT', async () => {

@@ -151,7 +151,7 @@ describe('with the store on', () => {
     await expectServed(server, [net.chain.block(1003)]);
   });
 
-  it('does not say not_failed on one result alone, and names the gaps when it does say so', async () => {
+  it('does not say not_failed on one result alone, nor beside a gap', async () => {
     const lost = lostAt((height) => height === 1003);
     const net = await startNetwork({
       executionNodes: [{ fault: lost }],
@@ -162,7 +162,7 @@ describe('with the store on', () => {
     const successIn = (height) => net.chain.block(height).transactions.find(({ error }) => !error).id;
     expect((await server.transaction(successIn(1003))).body.reason).toBe('unavailable');
     expect(await server.transaction(successIn(1006))).toEqual(
-      refusal(404, 'not_failed', 'heights 1003 are not complete'),
+      refusal(503, 'unavailable', 'heights 1003'),
     );
   });
 
