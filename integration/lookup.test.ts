@@ -19,9 +19,9 @@ import {
 
 const REPEATED = 'ab'.repeat(32);
 const UNKNOWN = 'cd'.repeat(32);
-const refusal = (status, reason, text) => ({
+const refusal = (status, reason, text, cause = undefined) => ({
   status,
-  body: { code: status, reason, message: expect.stringContaining(text) },
+  body: { code: status, reason, cause, message: expect.stringContaining(text) },
 });
 
 describe('with the store off', () => {
@@ -269,10 +269,10 @@ describe.each([
       refusal(404, 'unknown_block', 'in the future; the sealed height is 1020'),
     );
     expect(await server.block(999)).toEqual(
-      refusal(416, 'out_of_range', 'earlier spork; the Access node serves heights from 1002'),
+      refusal(416, 'out_of_range', 'earlier spork; the Access node serves heights from 1002', 'other_spork'),
     );
     expect(await server.block(1001)).toEqual(
-      refusal(416, 'out_of_range', "before the Access node's own root"),
+      refusal(416, 'out_of_range', "before the Access node's own root", 'not_held'),
     );
   });
 });

@@ -105,9 +105,9 @@ describe('--historic', () => {
     expect(await answer(1012)).toBe(
       `503 unavailable height 1012 is missing, and there is no node to ask; ${held}`,
     );
-    expect(await answer(999)).toBe(`416 out_of_range height 999 belongs to an earlier spork; ${held}`);
+    expect(await answer(999)).toBe(`416 out_of_range height 999 belongs to an earlier spork; ${held} other_spork`);
     expect(await answer(5000)).toBe(
-      `416 out_of_range height 5000 is above the end of this store, in a later spork or the future; ${held}`,
+      `416 out_of_range height 5000 is above the end of this store, in a later spork or the future; ${held} not_held`,
     );
     expect(await answer('ab'.repeat(32))).toMatch(/^404 unknown_block/);
   });
@@ -126,7 +126,7 @@ describe('--historic', () => {
     expect(
       (await server.transaction(net.chain.block(1003).transactions.find(({ error }) => !error).id)).body
         .reason,
-    ).toBe('not_failed');
+    ).toBe('unavailable');
     expect((await server.transaction(net.chain.block(1019).failures[0].transactionId)).body.reason).toBe(
       'out_of_range',
     );

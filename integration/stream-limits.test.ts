@@ -184,8 +184,9 @@ describe('bad input', () => {
       [{ cursor: foreign.cursor }, 'out_of_range', /^cursor is of another store/],
     ]) {
       const code = { invalid_argument: 400, not_enabled: 501, out_of_range: 416 }[reason];
+      const cause = code === 416 ? 'not_held' : undefined;
       expect(await readStream(server, request)).toEqual([
-        { type: 'error', code, reason, message: expect.stringMatching(message) },
+        { type: 'error', code, reason, cause, message: expect.stringMatching(message) },
       ]);
     }
     const talker = await openStream(server, {});

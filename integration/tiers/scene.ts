@@ -110,7 +110,7 @@ export async function startScene() {
   const startLight = async (config = {}, start = serve) => {
     const server = await start(
       net,
-      { datadir: copyOfStore(), retainBlocks: 1, keepRules, ...config },
+      { datadir: copyOfStore(), retainBlocks: 1, confirmRemoval: true, keepRules, ...config },
       { clock },
     );
     const stateOf = async ({ height }) =>
