@@ -52,7 +52,9 @@ describe('by id alone', () => {
     expect((await server.entry(1010, TWICE)).body.reason).toBe('not_failed');
     await server.close();
     lose();
-    expect(JSON.parse((await warmCli(get)).stdout).errors).toMatchObject([{ block_height: '1040', index: 1 }]);
+    expect(JSON.parse((await warmCli(get)).stdout).errors).toMatchObject([
+      { block_height: '1040', index: 1 },
+    ]);
   });
 
   it('asks the nodes about missing heights, which settles it either way (field case 36)', async () => {
@@ -63,7 +65,9 @@ describe('by id alone', () => {
     await historic.close();
 
     const get = async (id) =>
-      JSON.parse((await warmCli(['get', '--tx', id, '--json', '--datadir', datadir, ...nodeFlags(net)])).stdout);
+      JSON.parse(
+        (await warmCli(['get', '--tx', id, '--json', '--datadir', datadir, ...nodeFlags(net)])).stdout,
+      );
     expect((await get(TWICE)).errors).toMatchObject([{ error_message: 'ran again' }]);
     expect((await get(successAt(1011))).reason).toBe('not_failed');
   });
@@ -137,9 +141,16 @@ describe('after an interrupted backfill', () => {
     for (const command of ['search', 'groups'])
       expect(JSON.parse((await run(command)).stdout).incomplete).toEqual([missing]);
     const { code, stdout } = await run('tail');
-    const lastFrames = stdout.trim().split('\n').slice(-2).map((line) => JSON.parse(line));
+    const lastFrames = stdout
+      .trim()
+      .split('\n')
+      .slice(-2)
+      .map((line) => JSON.parse(line));
     expect(code).toBe(1);
-    expect(lastFrames).toMatchObject([{ type: 'gap', ...missing }, { type: 'end', incomplete: [missing] }]);
+    expect(lastFrames).toMatchObject([
+      { type: 'gap', ...missing },
+      { type: 'end', incomplete: [missing] },
+    ]);
 
     const server = await serveHistoric(datadir);
     expect((await server.queries.counts({})).incomplete).toEqual([missing]);
@@ -156,7 +167,9 @@ describe('after an interrupted backfill', () => {
     const filled = await serve(net, { datadir });
     await filled.until(({ highest_height: height }) => height === '1021', 'the new block');
     const frames = await readStream(filled, { cursor: lastFrames[1].cursor, ignore_live: true });
-    expect(frames.flatMap(({ content }) => content?.transaction_id ?? [])).toEqual([failures[0].transactionId]);
+    expect(frames.flatMap(({ content }) => content?.transaction_id ?? [])).toEqual([
+      failures[0].transactionId,
+    ]);
   });
 });
 
@@ -195,18 +208,23 @@ describe('the library', () => {
     const store = await openStore({ datadir: tempFolder() });
     onCleanup(() => store.close());
     const block = { id: 'cd'.repeat(32), height: '7', timestamp: new Date() };
-    const entries = [{ executorId: '0'.repeat(64) }, {}, { executorId: 'ef'.repeat(32) }].map((more, index) => ({
-      transactionId: TWICE,
-      index,
-      errorMessage: 'failed',
-      ...more,
-    }));
+    const entries = [{ executorId: '0'.repeat(64) }, {}, { executorId: 'ef'.repeat(32) }].map(
+      (more, index) => ({
+        transactionId: TWICE,
+        index,
+        errorMessage: 'failed',
+        ...more,
+      }),
+    );
     expect(await store.store(block, entries)).toMatchObject({
       height: 7,
       state: 'placeholder',
       errors: [{ placeholder: true }, { placeholder: true }, { placeholder: false }],
     });
-    await store.store(block, entries.map((entry) => ({ ...entry, errorMessage: 'the text' })));
+    await store.store(
+      block,
+      entries.map((entry) => ({ ...entry, errorMessage: 'the text' })),
+    );
     expect((await store.byBlockIdTransactionIndex(`0x${block.id}`, '0')).errorMessage).toBe('the text');
     expect((await store.byBlockIdTransactionId(block.id, `0x${TWICE.toUpperCase()}`)).index).toBe(2);
   });
@@ -242,7 +260,9 @@ describe('out_of_range', () => {
     });
     expect((await server.block(5000)).body).not.toHaveProperty('cause');
     const [{ cursor }] = await readStream(above, { ignore_live: true });
-    expect(await readStream(server, { cursor })).toMatchObject([{ reason: 'out_of_range', cause: 'not_held' }]);
+    expect(await readStream(server, { cursor })).toMatchObject([
+      { reason: 'out_of_range', cause: 'not_held' },
+    ]);
     await server.close();
 
     const store = await openStore({ datadir });

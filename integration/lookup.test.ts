@@ -161,9 +161,7 @@ describe('with the store on', () => {
     await server.triedUpTo(1020);
     const successIn = (height) => net.chain.block(height).transactions.find(({ error }) => !error).id;
     expect((await server.transaction(successIn(1003))).body.reason).toBe('unavailable');
-    expect(await server.transaction(successIn(1006))).toEqual(
-      refusal(503, 'unavailable', 'heights 1003'),
-    );
+    expect(await server.transaction(successIn(1006))).toEqual(refusal(503, 'unavailable', 'heights 1003'));
   });
 
   it('answers a lookup ahead of the history that is queued for a slow node', async () => {

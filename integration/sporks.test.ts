@@ -105,7 +105,9 @@ describe('--historic', () => {
     expect(await answer(1012)).toBe(
       `503 unavailable height 1012 is missing, and there is no node to ask; ${held}`,
     );
-    expect(await answer(999)).toBe(`416 out_of_range height 999 belongs to an earlier spork; ${held} other_spork`);
+    expect(await answer(999)).toBe(
+      `416 out_of_range height 999 belongs to an earlier spork; ${held} other_spork`,
+    );
     expect(await answer(5000)).toBe(
       `416 out_of_range height 5000 is above the end of this store, in a later spork or the future; ${held} not_held`,
     );

@@ -34,7 +34,10 @@ export function localQueries(
     },
     async transaction(transactionId, { limit = PAGE_LIMIT.default, cursor } = {}) {
       const after = cursor === undefined ? undefined : decodeCursor(cursor);
-      const { failures, next, incomplete } = await lookup.transaction(transactionId, { limit: Number(limit), after });
+      const { failures, next, incomplete } = await lookup.transaction(transactionId, {
+        limit: Number(limit),
+        after,
+      });
       return {
         errors: failures.map(failureBody),
         next_cursor: next ? encodeCursor(next) : null,

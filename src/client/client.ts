@@ -10,7 +10,12 @@ import type {
   GroupPageBody,
   StatusBody,
 } from '../schema/bodies.js';
-import type { CountsArguments, GroupsArguments, PageArguments, SearchArguments } from '../schema/parameters.js';
+import type {
+  CountsArguments,
+  GroupsArguments,
+  PageArguments,
+  SearchArguments,
+} from '../schema/parameters.js';
 import type { StreamRequest, Subject } from '../schema/stream.js';
 import { Endpoint, type ClientOptions } from './endpoint.js';
 import { RefusalError } from './errors.js';

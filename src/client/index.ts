@@ -13,7 +13,12 @@ export type {
   RangeBody,
   StatusBody,
 } from '../schema/bodies.js';
-export type { CountsArguments, GroupsArguments, PageArguments, SearchArguments } from '../schema/parameters.js';
+export type {
+  CountsArguments,
+  GroupsArguments,
+  PageArguments,
+  SearchArguments,
+} from '../schema/parameters.js';
 export type {
   BlockStateBody,
   FilledFrame,

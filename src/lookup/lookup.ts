@@ -126,7 +126,11 @@ export class Lookup {
   }
 
   /** With nothing stored, the Access node says which block to look in. */
-  private async locate(transactionId: Id, after: Position | undefined, gaps: () => Promise<Gap[]>): Promise<Failure[]> {
+  private async locate(
+    transactionId: Id,
+    after: Position | undefined,
+    gaps: () => Promise<Gap[]>,
+  ): Promise<Failure[]> {
     const { sources, store } = this.parts;
     if (after && store) return [];
     if (!sources) {

@@ -38,10 +38,7 @@ export function omitted(
   coverage: Coverage | undefined,
 ): TxErrorsError {
   const which = `index ${formatRanges(rangesOf(indexes))} of block ${block.height}`;
-  return outOfRange(
-    'removed',
-    `${which} failed, but was removed from this store; ${describeHeld(coverage)}`,
-  );
+  return outOfRange('removed', `${which} failed, but was removed from this store; ${describeHeld(coverage)}`);
 }
 
 /** An id that nobody can place may belong to heights that are not kept, unless a node that has them all was asked. */
@@ -118,8 +115,8 @@ export function beforeFirstBlock(
 ): TxErrorsError {
   const isEarlierSpork = height < (network.sporkRootHeight ?? Infinity);
   const where = isEarlierSpork
-      ? 'belongs to an earlier spork'
-      : "is in this spork, but before the Access node's own root";
+    ? 'belongs to an earlier spork'
+    : "is in this spork, but before the Access node's own root";
   const served = `the Access node serves heights from ${network.firstHeight}`;
   return outOfRange(
     isEarlierSpork ? 'other_spork' : 'not_held',

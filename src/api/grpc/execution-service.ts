@@ -29,7 +29,9 @@ export function executionService(local: Lookups, tiers: Tiers, logger: Logger): 
         (reply) => respond(null, reply, announceServedBy(call, visit)),
         (error: unknown) => {
           const refusal = publicError(error, logger);
-          const { reason, cause, message } = errorBody(visit.misses ? noAnswer(refusal, visit.misses) : refusal);
+          const { reason, cause, message } = errorBody(
+            visit.misses ? noAnswer(refusal, visit.misses) : refusal,
+          );
           const details = [reason, cause, message].filter(Boolean).join(': ');
           const metadata = announceServedBy(call, visit);
           respond({ code: Status[ERROR_STATUSES[reason].grpc], details, metadata });

@@ -72,7 +72,7 @@ export function addReadRoutes(app: FastifyInstance, queries: Queries, tiers: Tie
       }),
       body: EntryBody,
     },
-    throughTiers((tiered, { block = '', transaction = '' }) => tiered.entry(block, transaction)    ),
+    throughTiers((tiered, { block = '', transaction = '' }) => tiered.entry(block, transaction)),
   );
   route(
     '/v1/transaction_errors/:transaction_id',

@@ -1,4 +1,10 @@
-import { outOfRange, rangeCauseOf, TxErrorsError, type ErrorCode, type RangeCause } from '../../base/errors.js';
+import {
+  outOfRange,
+  rangeCauseOf,
+  TxErrorsError,
+  type ErrorCode,
+  type RangeCause,
+} from '../../base/errors.js';
 import type { Grade } from './questions.js';
 import type { Miss } from './verdict.js';
 

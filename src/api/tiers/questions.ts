@@ -72,10 +72,7 @@ export function entryQuestion(block: BlockRef, transaction: TransactionRef): Que
   };
 }
 
-export function transactionQuestion(
-  id: Id,
-  { limit, cursor }: PageArguments = {},
-): Question<EntryPageBody> {
+export function transactionQuestion(id: Id, { limit, cursor }: PageArguments = {}): Question<EntryPageBody> {
   const query = new URLSearchParams();
   if (limit !== undefined) query.set('limit', String(limit));
   if (cursor !== undefined) query.set('cursor', cursor);

@@ -2,7 +2,15 @@ import { Type, type Static } from '@sinclair/typebox';
 import { Value } from '@sinclair/typebox/value';
 import { groupBy } from '../../base/collections.js';
 import { tryParseJson } from '../../base/json.js';
-import { hull, normalize, rangesOf, subtract, union, type HeightRange, type Ranges } from '../../base/ranges.js';
+import {
+  hull,
+  normalize,
+  rangesOf,
+  subtract,
+  union,
+  type HeightRange,
+  type Ranges,
+} from '../../base/ranges.js';
 import { isUnfilled, unfilledNear } from '../../lookup/vicinity.js';
 import type { Gap } from '../../store/coverage.js';
 
@@ -30,7 +38,10 @@ export type Survey = Static<typeof Survey>;
 export function surveyHeader({ gaps, ...rest }: Survey): string {
   const byState = [...groupBy(gaps, ({ state }) => state)].flatMap(([state, ranges]) => {
     const joined = normalize(ranges);
-    return (joined.length > MOST_GAPS_SENT ? listOf(hull(joined)) : joined).map((range) => ({ ...range, state }));
+    return (joined.length > MOST_GAPS_SENT ? listOf(hull(joined)) : joined).map((range) => ({
+      ...range,
+      state,
+    }));
   });
   return JSON.stringify({ ...rest, gaps: byState });
 }

@@ -28,15 +28,15 @@ export function tieredQueries(local: Queries, tiers: Tiers, visit?: Visit): Quer
           const found = await local.transaction(id, page);
           // A cursor promises more. With nothing after it here, the page before was another instance's.
           if (found.errors.length > 0 || !tiers.hasInstances) return found;
-          throw outOfRange(
-            'not_held',
-            `no failure of transaction ${id} is held after this cursor`,
-          );
+          throw outOfRange('not_held', `no failure of transaction ${id} is held after this cursor`);
         },
         isCoveredBy,
         withGaps: (body, gaps) => ({
           ...body,
-          incomplete: joinGaps(body.incomplete, gaps.map(({ state, ...gap }) => ({ ...rangeBody(gap), state }))),
+          incomplete: joinGaps(
+            body.incomplete,
+            gaps.map(({ state, ...gap }) => ({ ...rangeBody(gap), state })),
+          ),
         }),
       }),
   };
