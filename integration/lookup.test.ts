@@ -19,9 +19,9 @@ import {
 
 const REPEATED = 'ab'.repeat(32);
 const UNKNOWN = 'cd'.repeat(32);
-const refusal = (status, reason, text) => ({
+const refusal = (status, reason, text, cause = undefined) => ({
   status,
-  body: { code: status, reason, message: expect.stringContaining(text) },
+  body: { code: status, reason, cause, message: expect.stringContaining(text) },
 });
 
 describe('with the store off', () => {
@@ -151,7 +151,7 @@ describe('with the store on', () => {
     await expectServed(server, [net.chain.block(1003)]);
   });
 
-  it('does not say not_failed on one result alone, and names the gaps when it does say so', async () => {
+  it('does not say not_failed on one result alone, nor beside a gap', async () => {
     const lost = lostAt((height) => height === 1003);
     const net = await startNetwork({
       executionNodes: [{ fault: lost }],
@@ -161,9 +161,7 @@ describe('with the store on', () => {
     await server.triedUpTo(1020);
     const successIn = (height) => net.chain.block(height).transactions.find(({ error }) => !error).id;
     expect((await server.transaction(successIn(1003))).body.reason).toBe('unavailable');
-    expect(await server.transaction(successIn(1006))).toEqual(
-      refusal(404, 'not_failed', 'heights 1003 are not complete'),
-    );
+    expect(await server.transaction(successIn(1006))).toEqual(refusal(503, 'unavailable', 'heights 1003'));
   });
 
   it('answers a lookup ahead of the history that is queued for a slow node', async () => {
@@ -269,10 +267,10 @@ describe.each([
       refusal(404, 'unknown_block', 'in the future; the sealed height is 1020'),
     );
     expect(await server.block(999)).toEqual(
-      refusal(416, 'out_of_range', 'earlier spork; the Access node serves heights from 1002'),
+      refusal(416, 'out_of_range', 'earlier spork; the Access node serves heights from 1002', 'other_spork'),
     );
     expect(await server.block(1001)).toEqual(
-      refusal(416, 'out_of_range', "before the Access node's own root"),
+      refusal(416, 'out_of_range', "before the Access node's own root", 'not_held'),
     );
   });
 });

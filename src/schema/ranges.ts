@@ -1,3 +1,4 @@
+import { groupBy } from '../base/collections.js';
 import { formatRanges, normalize, type HeightRange, type Ranges } from '../base/ranges.js';
 import type { RangeBody } from './bodies.js';
 
@@ -15,4 +16,13 @@ export function rangesIn(bodies: readonly RangeBody[] = []): Ranges {
 
 export function formatRangeBodies(bodies: readonly RangeBody[], most?: number): string {
   return formatRanges(bodies.map(rangeIn), most);
+}
+
+type Gap<State> = RangeBody & { state: State };
+
+/** One list, by height, in which gaps of one state neither overlap nor touch. */
+export function joinGaps<State>(...lists: (readonly Gap<State>[])[]): Gap<State>[] {
+  return [...groupBy(lists.flat(), ({ state }) => state)]
+    .flatMap(([state, gaps]) => normalize(gaps.map(rangeIn)).map((range) => ({ ...rangeBody(range), state })))
+    .sort((a, b) => Number(a.start_height) - Number(b.start_height));
 }
