@@ -348,7 +348,8 @@ describe('rules and pins', () => {
       'would move with each start',
     ],
     [{ retain: '0s' }, 'would protect nothing'],
-  ])('such as %j are refused when made, but do not close a store that has them', async (fields, flaw) => {
+    [{ filters: [{ field: 'contracts', value: '0x1654653399040a6' }] }, '15 digits'],
+  ])('field case 33: such as %j are refused when made, but do not close a store that has them', async (fields, flaw) => {
     const notes = [{ name: 'rule/old', text: JSON.stringify({ name: 'old', ...fields }) }];
     const logger = recordingLogger();
     const server = await serveHistoric(await storeOf([blockAt(1, [])], { notes }), ADMIN, { logger });

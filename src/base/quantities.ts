@@ -1,5 +1,5 @@
 import { invalidArgument } from './errors.js';
-import { quote } from './text.js';
+import { counted, quote } from './text.js';
 
 export const HOUR_MS = 3_600_000;
 export const DAY_MS = 24 * HOUR_MS;
@@ -33,11 +33,31 @@ export function parseDuration(text: string, name: string): number {
     total += Number(amount) * (MS_PER_UNIT[unit] ?? NaN);
     if (!Number.isFinite(total)) {
       throw invalidArgument(
-        `${name} must be a duration with a unit, such as 500ms or 1h30m, but is ${quote(text)}`,
+        `${name} must be a duration with a unit, such as 500ms, 1h30m or 30d, but is ${quote(text)}`,
       );
     }
   } while (part.lastIndex < parts.length);
   return total;
+}
+
+/** Why a valid duration or size may be meant as far more than it reads, with the remedy. */
+export function ambiguityIn(text: string): string | undefined {
+  if (/(?<![\d.])[1-9]\d{0,2}\.\d{3}(?!\d)/.test(text))
+    return 'where the point could mark thousands or a fraction; write it without a point';
+  if (/m *[\d.]+ *d/i.test(text)) return 'where m could be months or minutes; write it in days, as 180d';
+  return undefined;
+}
+
+/** Exact and in words, so that no unit can be misread: `6 minutes`, `1 day 12 hours`. */
+export function spellDuration(ms: number): string {
+  let left = ms;
+  const units = { day: DAY_MS, hour: HOUR_MS, minute: 60_000, second: 1000 };
+  const parts = Object.entries(units).flatMap(([unit, length]) => {
+    const amount = unit === 'second' ? left / length : Math.floor(left / length);
+    left -= amount * length;
+    return amount > 0 ? counted(amount, unit) : [];
+  });
+  return parts.join(' ');
 }
 
 /** The two largest units, for people: `3h12m`, `45s`. */

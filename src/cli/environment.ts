@@ -4,9 +4,9 @@ import { nearest } from '../app/config/spelling.js';
 import { invalidArgument } from '../base/errors.js';
 import { oneLine } from '../base/text.js';
 
-const CLEAR_COMMENT = /(^|\s)#\s|^("[^"]*"|'[^']*')\s+#/;
+const CLEAR_COMMENT = /(^|\s)[#;]\s|^("[^"]*"|'[^']*')\s+[#;]/;
 /** A token or a text such as `item #5` may look like this, and a path or a URL hardly does. */
-const LIKELY_COMMENT = /(^|\s)#|\s\/[/*]|^("[^"]*"|'[^']*')#/;
+const LIKELY_COMMENT = /(^|\s)[#;]|\s\/[/*]|^("[^"]*"|'[^']*')[#;]/;
 const IN_CURLY_QUOTES = /^[“”„‘’][^“”„‘’]*[“”‘’]$/;
 
 export type Environment = Record<string, string | undefined>;

@@ -42,12 +42,17 @@ export interface Selection {
   readonly criteria: Criteria;
   /** Equal only for selections that match the same. A time such as -1h stands in it as the moment that it meant. */
   readonly identity: string;
+  readonly terms: readonly Term[];
+  readonly mustAllHold: boolean;
 }
 
-interface Term {
+/** One filter. */
+export interface Term {
   readonly field: string;
   readonly operator: Operator;
   readonly ignoresCase: boolean;
+  /** The value as it was written, and then as it is compared. */
+  readonly given: Scalar | null;
   readonly wanted: Scalar | null;
   /** For one value that is not null. */
   readonly test: (held: Scalar) => boolean;
@@ -68,6 +73,8 @@ export function parseSelection(subject: Subject, filters: unknown, filterOp: unk
     needsAccounts: terms.some(({ field }) => namesAccounts(field)),
     criteria: mustAllHold ? terms.reduce((all, term) => ({ ...all, ...criteriaOf(term) }), {}) : {},
     identity: JSON.stringify([mustAllHold, ...terms.map(identityOf)]),
+    terms,
+    mustAllHold,
   };
 }
 
@@ -84,9 +91,9 @@ function parseTerm(subject: Subject, filter: unknown, name: string): Term {
   const field = parseWord(filter.field, `${name}.field`, Object.keys(kinds));
   const operator = parseWord(filter.operator ?? 'eq', `${name}.operator`, OPERATORS);
   const ignoresCase = parseBoolean(filter.ignore_case ?? false, `${name}.ignore_case`);
-  const term = { field, operator, ignoresCase };
   const label = `${name}.value, for ${field},`;
   const value = parseValue(filter.value, label);
+  const term = { field, operator, ignoresCase, given: value };
   if (value === null) {
     if (operator === 'eq' || operator === 'ne')
       return { ...term, wanted: null, test: () => operator === 'ne' };
@@ -120,15 +127,15 @@ function parseValue(value: unknown, label: string): Scalar | null {
   return value.toWellFormed();
 }
 
-function isBareAddress(wanted: Scalar): wanted is string {
+export function isBareAddress(wanted: Scalar | null): wanted is string {
   return typeof wanted === 'string' && /^A\.[0-9a-f]{16}$/.test(wanted);
 }
 
-function namesAccounts(field: string): boolean {
+export function namesAccounts(field: string): boolean {
   return field === 'account' || ROLES.includes(field);
 }
 
-function holds({ field, operator, wanted, test }: Term, content: object): boolean {
+export function holds({ field, operator, wanted, test }: Term, content: object): boolean {
   const fields = content as Record<string, Scalar | Scalar[] | null | undefined>;
   const held =
     field === 'account' && fields.payer ? ROLES.flatMap((role) => fields[role] ?? []) : fields[field];

@@ -1,5 +1,5 @@
 import { invalidArgument } from '../base/errors.js';
-import { formatDuration } from '../base/quantities.js';
+import { spellDuration } from '../base/quantities.js';
 import { counted, quote } from '../base/text.js';
 import type { Note, Notes } from '../store/store.js';
 import { RemovalEstimate } from './estimate.js';
@@ -104,7 +104,7 @@ function checkNames({ rules }: Protection, fileRules: readonly KeepRule[]): void
 function describe({ blocks, durationMs, perAccount, bytes }: Limits): string {
   const flags = [
     blocks !== undefined && `--retain-blocks ${blocks}`,
-    durationMs !== undefined && `--retain-duration of ${formatDuration(durationMs)}`,
+    durationMs !== undefined && `--retain-duration of ${spellDuration(durationMs)}`,
     perAccount !== undefined && `--retain-per-account ${perAccount}`,
     bytes !== undefined && `--max-db-size of ${counted(bytes, 'byte')}`,
   ];

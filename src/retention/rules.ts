@@ -1,13 +1,18 @@
 import { invalidArgument, messageOf } from '../base/errors.js';
 import { isObject, plainName, type JsonObject } from '../base/json.js';
-import { parseDuration } from '../base/quantities.js';
+import { ambiguityIn, parseDuration } from '../base/quantities.js';
 import { quote } from '../base/text.js';
 import { checkNames } from '../query/arguments.js';
+import { FIRST_BLOCK_TIME } from '../query/field-values.js';
+import { flawIn } from '../query/flaws.js';
 import { tryParseMoment, type TimeRange } from '../query/range.js';
-import { FILTER_KEYS, isPartOperator, parseSelection, type Selection } from '../query/selection.js';
+import { FILTER_KEYS, parseSelection, type Selection } from '../query/selection.js';
 import type { KeepRuleBody } from '../schema/retention.js';
 
 export const MAX_RULES = 1000;
+
+/** Up to this many, `6m` is far more often meant as months, and nothing would show the slip until entries go. */
+const MOST_MONTHS = 36;
 
 /** Joiners are invisible, but Persian words and many emoji need them. */
 const NAME = /^(?:\P{C}|\p{Join_Control}){1,100}$/u;
@@ -70,15 +75,28 @@ export function readRule(definition: unknown, source: KeepRuleBody['source'], pl
 }
 
 /** Why the rule protects less than it seems to, with the remedy. */
-export function flawOf({ body, retainMs }: KeepRule): string | undefined {
-  const rule = `rule ${quote(body.name)}`;
-  if (retainMs === 0)
-    return `${rule}: retain is 0, which would protect nothing; leave it out to protect for ever`;
-  const moving = body.filters.filter(isObject).find(hasMovingTime);
-  return (
-    moving &&
-    `${rule}: the time ${quote(moving.value)} would move with each start; give a time or a date, or for an age use retain`
+export function flawOf(rule: KeepRule): string | undefined {
+  const flaw = flawInRetain(rule) ?? flawIn(rule.selection) ?? flawInExpiry(rule);
+  return flaw && `rule ${quote(rule.body.name)}: ${flaw}`;
+}
+
+function flawInRetain({ body: { retain }, retainMs }: KeepRule): string | undefined {
+  if (retain === null) return undefined;
+  if (retainMs === 0) return 'retain is 0, which would protect nothing; leave it out to protect for ever';
+  const [, minutes] = /^([\d.]+) *m$/.exec(retain) ?? [];
+  if (Number(minutes) <= MOST_MONTHS)
+    return `retain is ${quote(retain)}, which could be months or minutes; write days as 180d, or minutes as 0h6m`;
+  const doubt = ambiguityIn(retain);
+  return doubt && `retain is ${quote(retain)}, ${doubt}`;
+}
+
+function flawInExpiry({ body: { expires }, expiresAt, selection }: KeepRule): string | undefined {
+  const starts = selection.terms.map(({ field, operator, wanted }) =>
+    field === 'block_timestamp' && ['eq', 'gt', 'gte'].includes(operator) ? Number(wanted) : -Infinity,
   );
+  const start = selection.mustAllHold ? Math.max(...starts) : Math.min(...starts);
+  if (expiresAt >= Math.max(start, FIRST_BLOCK_TIME)) return undefined;
+  return `expires is ${quote(expires)}, before the first block that the rule could match; give a later time`;
 }
 
 function ruleOf(fields: JsonObject, source: KeepRuleBody['source']): KeepRule {
@@ -111,14 +129,6 @@ function withSwitches(filter: JsonObject): JsonObject {
       key,
       typeof value === 'string' && isSwitch(key) ? asSwitch(value) : value,
     ]),
-  );
-}
-
-/** A rule is kept as text, so each start would read -1h anew, and let go of what the last one protected. */
-function hasMovingTime(filter: JsonObject): boolean {
-  const word = (name: string): string => textIn(filter, name)?.toLowerCase() ?? '';
-  return (
-    word('field') === 'block_timestamp' && !isPartOperator(word('operator')) && word('value').startsWith('-')
   );
 }
 

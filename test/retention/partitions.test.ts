@@ -109,7 +109,7 @@ describeWithPostgres('retention on PostgreSQL', () => {
   });
 
   it('removes what another process has written behind its horizon', async () => {
-    const rules = [{ name: 'none', filters: [{ field: 'error_code', value: 7 }] }];
+    const rules = [{ name: 'none', filters: [{ field: 'error_code', value: 1007 }] }];
     const { store, round, place } = await filled({ ...ONLY_THE_LAST, rules });
     await round();
     await (await startRetention(place)).write(failedBlockAt(6000));

@@ -38,7 +38,7 @@ const FORMS = {
 
 const maybe = (arbitrary) => fc.option(arbitrary, { nil: undefined, freq: 2 });
 const anyRule = fc.record({
-  code: maybe(fc.constantFrom(1, 2, 3)),
+  code: maybe(fc.constantFrom(1001, 1002, 1003)),
   account: maybe(fc.constantFrom('1', '2').map((digit) => digit.repeat(16))),
   isEither: fc.boolean(),
   retainSeconds: maybe(fc.integer({ min: 1, max: 20 })),
@@ -258,7 +258,7 @@ async function check(codesOfBlocks, policy, actions) {
 
 it('removes no protected entry, and shows no removed one as a success, under any policy, rules and kills', async () => {
   const totals = { removed: 0, partial: 0 };
-  const anyChain = fc.array(fc.array(fc.constantFrom(1, 2, 3), { maxLength: 3 }), {
+  const anyChain = fc.array(fc.array(fc.constantFrom(1001, 1002, 1003), { maxLength: 3 }), {
     minLength: BLOCKS,
     maxLength: BLOCKS,
   });

@@ -14,6 +14,8 @@ export function parsePath(text: string, name: string): string {
   if (/^postgres(ql)?:/i.test(text))
     throw invalidArgument(`${name} takes a path; give a database as --database-url`);
   if (/^[a-z][a-z\d+.-]+:\/\//i.test(text)) throw refusal('which is a URL; give a path on this machine');
+  if (/;(\s|$)|,$/.test(text) && !existsSync(text))
+    throw refusal('which seems to end in a separator or a comment; remove that, or create the path first');
   if (!/^~($|\/)/.test(text)) return text;
   if (existsSync(text)) throw refusal('which also lies in a folder named ~ here; write the path out');
   return join(homedir(), text.slice(1));

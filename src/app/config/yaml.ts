@@ -8,7 +8,7 @@ const MAX_GROWTH = 4;
 const NO_BREAK_SPACE = '\u00a0';
 const HARMLESS_TAG = /^tag:yaml\.org,2002:(str|int|float|bool|null|map|seq)$/;
 const SETTING_ON_LATER_LINE = /\n[ \t]*[a-z][\w-]*(?:=|:(?!\/\/))/i;
-const FOREIGN_COMMENT = /(?<=\s)\/[/*]/;
+const FOREIGN_COMMENT = /(?<=\s)(\/[/*]|;)/;
 const LINE_BREAK = /\n\s*/;
 const TIGHT_COMMENT = /[ \t]*#\S/y;
 
@@ -147,7 +147,7 @@ class ValueReader {
     if (comment)
       throw new Flaw(
         start + comment.index,
-        '"//" or "/*" would become part of the value; begin a comment with "# ", or put the value in quotes',
+        '";", "//" or "/*" would become part of the value; begin a comment with "# ", or put the value in quotes',
       );
     if (SETTING_ON_LATER_LINE.test(written))
       throw new Flaw(

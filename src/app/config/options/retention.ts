@@ -1,16 +1,22 @@
 import { invalidArgument } from '../../../base/errors.js';
-import { parseDuration, parseSize } from '../../../base/quantities.js';
+import { ambiguityIn, parseDuration, parseSize } from '../../../base/quantities.js';
 import { quote } from '../../../base/text.js';
 import * as kinds from '../kinds.js';
 
 /** A store takes about this much with nothing in it. */
 const MIN_STORE_BYTES = 64 * 1024;
 
+function checkUnambiguous(text: string, name: string): void {
+  const doubt = ambiguityIn(text);
+  if (doubt) throw invalidArgument(`${name} is ${quote(text)}, ${doubt}`);
+}
+
 /** In milliseconds. A bare number has no unit, even from a program: a slip here would remove everything. */
 const age: kinds.Kind<number> = {
   placeholder: 'DURATION',
   parse(text, name) {
     const ms = parseDuration(text, name);
+    checkUnambiguous(text, name);
     if (ms > 0) return ms;
     throw invalidArgument(
       `${name} is 0, which would remove every block; leave it out for no limit, or give --retain-blocks 0 to keep only what is protected`,
@@ -22,6 +28,7 @@ const storeSize: kinds.Kind<number> = {
   placeholder: 'SIZE',
   parse(text, name) {
     const bytes = parseSize(text, name);
+    checkUnambiguous(text, name);
     if (bytes >= MIN_STORE_BYTES) return bytes;
     throw invalidArgument(`${name} must be 64KiB or more, with a unit as in 20GB, but is ${quote(text)}`);
   },
