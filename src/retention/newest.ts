@@ -56,6 +56,6 @@ export class NewestBlock {
   /** Call it before a removal. If that may take the block, the store keeps its height and time. */
   async rememberIfAmong(heights: Ranges, writer: Pick<Writer, 'note'>): Promise<void> {
     if (contains(heights, this.block.height))
-      await writer.note({ name: NEWEST_NOTE, text: JSON.stringify(this.block) });
+      await writer.note({ name: NEWEST_NOTE, text: JSON.stringify(this.block), isRoutine: true });
   }
 }

@@ -118,6 +118,8 @@ export interface Note {
   readonly name: string;
   /** Undefined removes it. */
   readonly text: string | undefined;
+  /** It changes often, and does no harm if damage undoes it together with all later commits. */
+  readonly isRoutine?: true;
 }
 
 /** By name. It is the same object for as long as no note changes. */

@@ -92,7 +92,7 @@ describe('field case 22: opening', () => {
     expect(await answersOf(await open(datadir))).toEqual(lived.history.at(-2));
   });
 
-  it('checks only as many bytes of tables as it is told, the newest first', async () => {
+  it('checks only as many bytes of tables beforehand as it is told, the newest first', async () => {
     const datadir = damaged((folder) => flipAt(tablesOf(folder)[0], 0.5));
     const bytes = tablesOf(datadir).reduce((sum, table) => sum + fs.statSync(table).size, 0);
     await expect(open(datadir, { checkedBytes: bytes })).rejects.toMatchObject(UNREADABLE);

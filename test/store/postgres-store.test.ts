@@ -15,7 +15,7 @@ import { migrate } from '../../src/store/postgres/migrate.js';
 import { MIGRATIONS } from '../../src/store/postgres/migrations.js';
 import { sql } from '../../src/store/postgres/sql.js';
 import { patientStore } from '../../src/store/patient.js';
-import { placeholderEntry, withAccounts } from '../../src/store/records.js';
+import { keepingOnly, placeholderEntry, withAccounts } from '../../src/store/records.js';
 import { merge } from '../../src/writer/merge.js';
 import { allPages, blockWith, panicIn, placeOf } from '../search/support.js';
 import { connect } from '../stream/support.js';
@@ -263,28 +263,45 @@ describeWithPostgres('the search index in PostgreSQL', () => {
 
 describeWithPostgres('rows that somebody has changed', () => {
   const A = idOf('a');
+  const { payer: PAYER } = accountsOf({ transactionId: A });
   const reads = {
     block: (store) => store.block(2),
     entry: (store) => store.find(2, A),
     summary: (store) => store.summary(2),
     stream: async (store) => (await connect(store, { start_from: 1 })).drain(),
+    search: (store) => searchOf(store).failures({}),
+    'search by code': (store) => searchOf(store).failures({ error_code: 1101, order: 'asc' }),
+    'search by account': (store) => searchOf(store).failures({ account: PAYER, error_code: 1101 }),
+    'groups of a range': (store) => searchOf(store).groups({ start_height: 2 }),
+    'counts of an account': (store) => searchOf(store).counts({ account: PAYER }),
   };
 
   it.each([
-    ['delete from entries where height = 2', ['block', 'entry', 'stream']],
-    [`update entries set message = 'other' where height = 2`, ['block', 'entry', 'stream']],
+    ['delete from entries where height = 2', Object.keys(reads).filter((name) => name !== 'summary')],
+    [`update entries set message = 'other' where height = 2`, ['block', 'entry', 'stream', 'search']],
     [
       'delete from blocks where height = 2; delete from entries where height = 2',
-      ['block', 'summary', 'stream'],
+      Object.keys(reads),
     ],
   ])('are damage, and never a success: %s', async (statement, failing) => {
     const { store, query } = await fresh();
-    await put(store, failedBlockAt(1), blockAt(2, [failure(A, 0)]), blockAt(3));
+    await put(store, failedBlockAt(1), withAccounts(blockAt(2, [failure(A, 0)]), accountsOf), blockAt(3));
     await query(statement);
     const sound = store.block(1);
     for (const name of failing)
       await expect(reads[name](store)).rejects.toMatchObject({ code: 'store_unreadable' });
     expect(await sound).toEqual(failedBlockAt(1));
+    expect((await searchOf(store).failures({ end_height: 1 })).errors).toHaveLength(1);
+  });
+
+  it('do not pass for pruned within a partial range', async () => {
+    const { store, query } = await fresh();
+    await put(store, blockAt(2, [failure(A, 0), failure(idOf('b'), 1)]));
+    const keep = (block) => keepingOnly(block, ({ index }) => index === 0);
+    await store.commit({ blocks: [], merge, removal: { heights: [{ from: 2, to: 2 }], keep } });
+    await query('delete from blocks');
+    for (const read of [reads.block, reads.entry])
+      await expect(read(store)).rejects.toMatchObject({ code: 'store_unreadable' });
   });
 
   it('stop the start if a range is lost', async () => {

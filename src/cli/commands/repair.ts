@@ -1,6 +1,6 @@
 import { invalidArgument } from '../../base/errors.js';
 import { countHeights, formatRanges } from '../../base/ranges.js';
-import { PIN_NOTE, RULE_NOTE } from '../../retention/protection.js';
+import { FILE_RULE_NOTE, PIN_NOTE, RULE_NOTE } from '../../retention/protection.js';
 import { rangeBody } from '../../schema/ranges.js';
 import { heldHeights, missingHeights } from '../../store/coverage.js';
 import { repairLevelStore, type RepairReport } from '../../store/level/repair/index.js';
@@ -31,8 +31,8 @@ export async function run({ config, isTyped }: Invocation): Promise<number> {
   return 0;
 }
 
-const countOf = ({ notes }: RepairReport, kind: string): number =>
-  notes.filter((name) => name.startsWith(kind)).length;
+const countOf = ({ notes }: RepairReport, ...kinds: string[]): number =>
+  notes.filter((name) => kinds.some((kind) => name.startsWith(kind))).length;
 
 function bodyOf(report: RepairReport): object {
   const { findings, coverage, chain, lost, doubted } = report;
@@ -41,7 +41,7 @@ function bodyOf(report: RepairReport): object {
     chain_id: chain?.chainId ?? null,
     intended_range: coverage.intended ? rangeBody(coverage.intended) : null,
     failures: coverage.failures,
-    rules: countOf(report, RULE_NOTE),
+    rules: countOf(report, RULE_NOTE, FILE_RULE_NOTE),
     pins: countOf(report, PIN_NOTE),
     ranges: {
       saved: heldHeights(coverage).map(rangeBody),
@@ -75,7 +75,7 @@ function linesOf(report: RepairReport, into: string, keepsDoubted: boolean): str
     ]),
     [
       'Kept',
-      `failures: ${coverage.failures}, rules: ${countOf(report, RULE_NOTE)}, pins: ${countOf(report, PIN_NOTE)}`,
+      `failures: ${coverage.failures}, rules: ${countOf(report, RULE_NOTE, FILE_RULE_NOTE)}, pins: ${countOf(report, PIN_NOTE)}`,
     ],
   ];
   const advice = [

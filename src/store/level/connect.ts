@@ -1,15 +1,18 @@
 import { ClassicLevel } from 'classic-level';
 import { syncFolderAndParents } from '../../base/durable-files.js';
+import { Damage } from '../damage.js';
 import { Batch, writeDurably, type Database } from './batch.js';
 import { openLog } from './change-log.js';
 import { openError, writeFailed } from './errors.js';
 import { checkFiles } from './files/check.js';
+import { TableGuard } from './files/table-guard.js';
 import { checkFolder } from './folder.js';
 import { checkFormat, FORMAT_VERSION, stageFormat } from './format.js';
-import { FORMAT_KEY } from './keys.js';
+import { FORMAT_KEY, keysUnder, PREFIX, RECEIPTS_KEY, SEARCH_STATE_KEY } from './keys.js';
 import { openSearchIndex } from './derived/rebuild.js';
 import { migrate } from './migrate.js';
 import { finishCutCreation } from './power-cut.js';
+import { lastNumberIn, readReceipts } from './receipts.js';
 import { EMPTY_TOTALS, loadState, stageTotals } from './state.js';
 import { View } from './view.js';
 
@@ -24,7 +27,7 @@ export interface ConnectOptions {
   readonly checkedBytes?: number;
 }
 
-/** All of a small store. A large one must start without reading its history, and `verify` checks the rest. */
+/** All of a small store. A large one must start without reading its history, and its `TableGuard` checks the rest. */
 const CHECKED_BYTES = 32 * 2 ** 20;
 
 /** Opens the database once, without waiting for its lock. The caller holds the folder's claim. */
@@ -34,7 +37,7 @@ export async function connect(
 ): Promise<View> {
   finishCutCreation(folder);
   const createIfMissing = checkFolder(folder, create).kind === 'nothing';
-  await checkFiles(folder, checkedBytes).catch((error: unknown) => {
+  const guard = await guardOf(folder, checkedBytes).catch((error: unknown) => {
     throw openError(folder, error);
   });
   const db: Database = new ClassicLevel(folder, {
@@ -44,20 +47,34 @@ export async function connect(
   });
   try {
     await db.open();
+    if ((readReceipts(folder).at(-1)?.number ?? 0) > lastNumberIn(db.getSync(RECEIPTS_KEY)))
+      throw new Damage('its last commits are lost, and with them a rewrite or a change of its rules, pins or limits');
     const format = db.getSync(FORMAT_KEY);
     // A database without keys is new, or its first open was cut short.
     if (!format && (await db.keys({ limit: 1 }).all()).length === 0) await initialize(db, folder);
     else if (checkFormat(format, folder) < FORMAT_VERSION) await migrate(db, folder);
     const state = await loadState(db);
-    return new View(db, {
+    const view = new View(db, guard, {
       ...state,
       log: await openLog(db, maxBytes / 10),
       unindexedUpTo: await openSearchIndex(db, state.coverage, rebuildSearchIndex),
     });
+    guard.start();
+    return view;
   } catch (error) {
     await db.close();
     throw openError(folder, error);
   }
+}
+
+/** Checks the files, and among the older tables the keys that are loaded once and then answered from memory. */
+async function guardOf(folder: string, checkedBytes: number): Promise<TableGuard> {
+  const guard = new TableGuard(folder, await checkFiles(folder, checkedBytes));
+  const notes = keysUnder(PREFIX.note);
+  guard.checkKeys(FORMAT_KEY, RECEIPTS_KEY);
+  guard.checkKeys(SEARCH_STATE_KEY, SEARCH_STATE_KEY);
+  guard.checkKeys(notes.gte, notes.lt);
+  return guard;
 }
 
 async function initialize(db: Database, folder: string): Promise<void> {

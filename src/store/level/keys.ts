@@ -22,6 +22,8 @@ export const PREFIX = {
   templateUses: 0x07,
   /** Nothing more → about how many bytes were removed since the last compaction. */
   garbage: 0x08,
+  /** Nothing more → the number of the last commit that has a receipt. */
+  receipts: 0x09,
   /** First height of 64 → the headers held among them, each with the indexes of its entries. */
   run: 0x10,
   /** Height, index → transaction id, executor, text. */
@@ -74,6 +76,7 @@ export const FORMAT_KEY = Buffer.of(PREFIX.format);
 export const TOTALS_KEY = Buffer.of(PREFIX.totals);
 export const CHAIN_KEY = Buffer.of(PREFIX.chain);
 export const GARBAGE_KEY = Buffer.of(PREFIX.garbage);
+export const RECEIPTS_KEY = Buffer.of(PREFIX.receipts);
 export const SEARCH_STATE_KEY = Buffer.of(PREFIX.searchState);
 
 /** Everything under these keys follows from the entries, and can be dropped and built again. */

@@ -25,6 +25,7 @@ import { LevelJournal } from './level-journal.js';
 import { planCommit, type Plan } from './plan.js';
 import { LevelHistory } from './derived/level-history.js';
 import { planIndexStep } from './derived/rebuild.js';
+import { keepReceipt } from './receipts.js';
 import {
   diskUse,
   bytesOfHeights,
@@ -218,6 +219,7 @@ export class LevelStore implements StoreBackend {
     const view = this.#view;
     let plan: Plan;
     try {
+      view.guard.checkWritable();
       plan = await makePlan(view);
     } catch (error) {
       throw readError(this.#folder, error);
@@ -229,11 +231,12 @@ export class LevelStore implements StoreBackend {
       this.#health = 'tainted';
       throw writeFailed(this.#folder, error);
     }
-    this.#view = new View(view.db, plan.applied());
+    this.#view = new View(view.db, view.guard, plan.applied());
     // A long query may still be reading the old view, and commits do not wait for it.
     const releasing: Promise<unknown> = view.release().finally(() => this.#releasing.delete(releasing));
     this.#releasing.add(releasing);
     if (plan.outlived) void Promise.allSettled(this.#releasing).then(plan.outlived);
+    if (plan.receipt) await keepReceipt(this.#folder, plan.receipt);
     return plan.results;
   }
 
@@ -259,6 +262,7 @@ export class LevelStore implements StoreBackend {
   }
 
   async #closeDatabase(): Promise<void> {
+    this.#view.guard.stop();
     await Promise.all([...this.#releasing, this.#view.release()]);
     await this.#view.db.close();
   }

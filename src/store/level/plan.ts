@@ -12,6 +12,7 @@ import { inSearchIndex } from './derived/damage.js';
 import { stageSearchIndex } from './derived/stage.js';
 import { BLOCK_INDEX, TRANSACTION_INDEX } from './id-index.js';
 import { PREFIX, textKey } from './keys.js';
+import { stageReceipt, type Receipt } from './receipts.js';
 import { BlockStaging } from './stage-blocks.js';
 import {
   stageChain,
@@ -32,6 +33,8 @@ export interface Plan {
   readonly applied: () => State;
   /** Call once nobody reads an earlier state of the store any more. */
   readonly outlived?: () => void;
+  /** Keep it once the operations are on disk. */
+  readonly receipt?: Receipt;
 }
 
 /** Works out what a commit writes, without writing it. */
@@ -69,10 +72,12 @@ export async function planCommit(view: View, commit: Commit): Promise<Plan> {
   );
   stageAlerts(batch, commit, state.unindexedUpTo === undefined ? newGroups : []);
   const notes = stageNotes(batch, state.notes, commit.notes ?? []);
+  const receipt = stageReceipt(batch, changes, commit.notes ?? [], state.notes);
 
   const { templates } = state.dictionary;
   return {
     results,
+    receipt,
     operations: batch.operations,
     applied() {
       draft.apply();

@@ -1,4 +1,5 @@
 import type { Database, ReadKey } from './batch.js';
+import type { TableGuard } from './files/table-guard.js';
 import type { KeyRange } from './keys.js';
 
 /** A scan reads more at a time the longer it goes on. */
@@ -13,7 +14,9 @@ export class Snapshot {
   };
   readonly #readsUnderWay = new Set<Promise<unknown>>();
 
-  constructor(readonly db: Database) {
+  constructor(
+ readonly db: Database,
+ readonly guard: TableGuard) {
     this.#options = { snapshot: db.snapshot(), keyEncoding: 'buffer', valueEncoding: 'buffer' };
   }
 
@@ -29,18 +32,25 @@ export class Snapshot {
     return read.finally(() => this.#readsUnderWay.delete(read));
   }
 
-  readonly get: ReadKey = (key) => this.db.getSync(key, this.#options);
+  readonly get: ReadKey = (key) => {
+ this.guard.checkKeys(key, key);
+ return this.db.getSync(key, this.#options);
+};
 
-  /** Reads on another thread. */
+  /** Reads on another thread. It is for the ids of new blocks, which are too many to check against the tables. */
   getMany(keys: Buffer[]): Promise<(Buffer | undefined)[]> {
     return this.db.getMany(keys, this.#options);
   }
 
   async *scan(range: KeyRange, reverse: boolean, values = true): AsyncGenerator<[Buffer, Buffer]> {
     const iterator = this.db.iterator({ ...range, reverse, values, snapshot: this.#options.snapshot });
+    let reached = reverse ? range.lte : range.gte;
     try {
       for (let size = RECORDS_PER_READ.first; ; size = Math.min(2 * size, RECORDS_PER_READ.most)) {
         const records = await iterator.nextv(size);
+        const key = records.at(-1)?.[0] ?? (reverse ? range.gte : range.lte);
+        this.guard.checkKeys(reverse ? key : reached, reverse ? reached : key);
+        reached = key;
         if (records.length === 0) return;
         yield* records;
       }

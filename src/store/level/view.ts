@@ -20,6 +20,7 @@ import { decodeEntryList, tagOf, type EntryMark, type StoredEntry } from './code
 import { decodeRun, RUN_LENGTH, runStart, summaryOf, type Slot } from './codec/run.js';
 import { inSearchIndex } from './derived/damage.js';
 import { Leaf, leafStart } from './derived/leaf.js';
+import type { TableGuard } from './files/table-guard.js';
 import { BLOCK_INDEX, TRANSACTION_INDEX } from './id-index.js';
 import {
   blockOverflowKey,
@@ -42,9 +43,10 @@ const LAST_POSITION: Position = { height: Number.MAX_SAFE_INTEGER, index: MAX_IN
 export class View extends Snapshot {
   constructor(
     db: Database,
+    guard: TableGuard,
     readonly state: State,
   ) {
-    super(db);
+    super(db, guard);
   }
 
   get coverage(): Coverage {
@@ -182,7 +184,7 @@ export class View extends Snapshot {
   run(start: number, only?: number): Slot[] {
     const key = numberKey(PREFIX.run, start);
     const sealed = this.get(key);
-    if (sealed) return decodeRun(unseal(key, sealed), start, only);
+    if (sealed) return this.#unlessOutdated(decodeRun(unseal(key, sealed), start, only));
     this.#checkEmptied({ from: start, to: start + RUN_LENGTH - 1 });
     return [];
   }
@@ -198,6 +200,14 @@ export class View extends Snapshot {
     if (whole.length === countHeights([...clip(complete, heights), ...clip(placeholder, heights)]))
       return slots;
     throw new Damage(`blocks between heights ${from} and ${to} are missing`);
+  }
+
+  /** Damage can uncover an earlier version of a run, with an empty list that a witness has since disproved. */
+  #unlessOutdated(slots: Slot[]): Slot[] {
+    const { checked = [] } = this.coverage;
+    const outdated = slots.find(({ facts }) => !facts.crossChecked && contains(checked, facts.height));
+    if (outdated) throw new Damage(`the latest version of the block at height ${outdated.facts.height} is missing`);
+    return slots;
   }
 
   /** Within a `partial` range the coverage cannot tell a lost run from a pruned one, but the search index can. */

@@ -25,7 +25,7 @@ export type Found<Value> = () => Value | undefined;
 interface BlockRow {
   block: BlockJson | null;
   entries: EntryJson[] | null;
-  /** The coverage says that the height holds a block. */
+  /** The coverage, or an entry, says that the height holds a block. */
   is_listed: boolean | null;
 }
 
@@ -38,6 +38,9 @@ const IS_LISTED = sql`exists (
     order by first_height desc limit 1
   ) r where r.last_height >= asked.ref)`;
 
+/** Within a `partial` range, only this tells a lost block from a pruned one. */
+const HAS_ENTRIES = sql`exists (select from entries e where e.height = asked.ref)`;
+
 /** Reads nothing. It takes the lock on `blocks` before that on `entries`, as a drop does, or the two deadlock. */
 const BLOCKS_FIRST = sql`(select count(*) from blocks where false) first_lock`;
 
@@ -45,12 +48,13 @@ const BLOCKS_FIRST = sql`(select count(*) from blocks where false) first_lock`;
 async function find<Value>(
   session: Session,
   refs: readonly BlockRef[],
-  { name, entries, transactions = [] }: { name: string; entries: Sql; transactions?: TransactionRef[] },
+  { name, entries, transactions = [] }: { name: string; entries?: Sql; transactions?: TransactionRef[] },
   read: (block: BlockJson, entries: EntryJson[] | null) => Value,
 ): Promise<Found<Value>[]> {
   const isByHeight = typeof refs[0] === 'number';
+  const isHeld = entries ? sql`${IS_LISTED} or ${HAS_ENTRIES}` : IS_LISTED;
   const [asked, match, isListed] = isByHeight
-    ? [sql`${refs}::bigint[]`, sql`b.height = asked.ref`, sql`case when block is null then ${IS_LISTED} end`]
+    ? [sql`${refs}::bigint[]`, sql`b.height = asked.ref`, sql`case when block is null then ${isHeld} end`]
     : [sql`${refs}::text[]`, sql`b.id = decode(asked.ref, 'hex')`, sql`false`];
   const indexes = transactions.map((transaction) => (typeof transaction === 'number' ? transaction : null));
   const ids = transactions.map((transaction) => (typeof transaction === 'number' ? null : transaction));
@@ -59,7 +63,7 @@ async function find<Value>(
     select block, entries, ${isListed} as is_listed
     from unnest(${asked}, ${indexes}::bigint[], ${ids}::text[]) with ordinality asked (ref, index, id, position)
     left join lateral (
-      select ${BLOCK_JSON} as block, ${entries} as entries from blocks b where ${match} limit 1
+      select ${BLOCK_JSON} as block, ${entries ?? sql`null::json`} as entries from blocks b where ${match} limit 1
     ) found on true
     order by position`,
     `${name} by ${isByHeight ? 'height' : 'id'}`,
@@ -71,7 +75,7 @@ async function find<Value>(
 }
 
 export function findSummaries(session: Session, refs: readonly BlockRef[]): Promise<Found<BlockSummary>[]> {
-  return find(session, refs, { name: 'summaries', entries: sql`null::json` }, summaryIn);
+  return find(session, refs, { name: 'summaries' }, summaryIn);
 }
 
 export function findBlocks(session: Session, refs: readonly BlockRef[]): Promise<Found<BlockRecord>[]> {

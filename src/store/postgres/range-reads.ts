@@ -1,8 +1,9 @@
-import { clip, contains, countHeights, firstFrom, overlap, type HeightRange } from '../../base/ranges.js';
+import { clip, contains, countHeights, firstFrom, intersect, normalize, overlap, type HeightRange, type Ranges } from '../../base/ranges.js';
 import { Damage } from '../damage.js';
 import { FAILURE_PAGE, type FailurePage } from '../journal.js';
 import type { BlockRecord, BlockSummary, Entry, Failure } from '../records.js';
 import type { Coverage, Position } from '../store.js';
+import { FINE, stretchesAround } from './derived/totals.js';
 import {
   BLOCK_JSON,
   blockIn,
@@ -16,7 +17,7 @@ import {
   type FailureRow,
 } from './rows.js';
 import type { Session } from './session.js';
-import { between, sql } from './sql.js';
+import { between, rangeTable, sql } from './sql.js';
 
 /** What a page selects of a row `e` of `entries`. */
 export const PAGE_COLUMNS = sql`${SHORT_ENTRY_JSON} as entry, ${HEADER_JSON} as header`;
@@ -67,6 +68,19 @@ export class RangeReader {
     const page = await this.page(from, Math.min(toHeight, from.height + FAILURE_PAGE.heights - 1));
     await this.checkWhole({ from: from.height, to: page.next.height - 1 });
     return page;
+  }
+
+  /**
+   * Fails if rows of `entries` are lost among these heights. The totals of the stretches around them are quick to
+   * compare, so the blocks are read only where those disagree.
+   */
+  async checkEntries(heights: Ranges): Promise<void> {
+    if (heights.length === 0) return;
+    const lacking = await this.session.rows<HeightRange>(sql`
+      select low as "from", high as "to" from ${rangeTable(stretchesAround(FINE, heights))}
+      where (select sum(count) from totals where level = ${FINE.number} and first_height between low and high) >
+        (select count(*) from entries where height between low and high)`);
+    for (const range of intersect(heights, normalize(lacking))) await this.checkWhole(range);
   }
 
   /** Of a row with the `PAGE_COLUMNS`. */

@@ -1,31 +1,49 @@
-import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { shareEventLoop } from '../../../base/time-slices.js';
 import { Damage } from '../../damage.js';
 import { codeOf } from '../errors.js';
-import { manifestNamedIn, readManifest, type Manifest } from './manifest.js';
-import { filesLike, nameOfFile, numberOfFile, WRITE_LOG } from './names.js';
+import { manifestNamedIn, readManifest, type ListedTable, type Manifest } from './manifest.js';
+import { DAMAGE_MARK, filesLike, nameOfFile, numberOfFile, WRITE_LOG } from './names.js';
 import { isWholeTable } from './table.js';
 import { readWriteLogs } from './write-log.js';
 
 /**
  * Throws `Damage` for what LevelDB would pass over, and then make permanent by deleting or merging files. Of the
- * tables it reads the newest, up to `tableBytes`. Another process may have the store open, so a file may go at
- * any time; LevelDB itself refuses a missing CURRENT, manifest or table.
+ * tables it reads the newest, up to `tableBytes`, and gives the others. Another process may have the store open, so
+ * a file may go at any time; LevelDB itself refuses a missing CURRENT, manifest or table.
  */
-export async function checkFiles(folder: string, tableBytes: number): Promise<void> {
+export async function checkFiles(folder: string, tableBytes: number): Promise<ListedTable[]> {
   const manifest = currentManifest(folder);
-  if (!manifest) return;
+  if (!manifest) return [];
   checkWriteLogs(folder, manifest);
+  checkMarkedTables(folder, manifest);
+  const unchecked: ListedTable[] = [];
   let left = tableBytes;
-  for (const { number, bytes } of [...manifest.tables.values()].sort((a, b) => b.number - a.number)) {
-    const name = nameOfFile(number, 'ldb');
-    const size = statSync(join(folder, name), { throwIfNoEntry: false })?.size ?? bytes;
-    if (size < bytes) throw new Damage(`${name} is cut short`);
-    if ((left -= bytes) < 0) continue;
-    const file = readIfThere(folder, name);
-    if (file && !isWholeTable(file.subarray(0, bytes))) throw new Damage(`${name} fails its checksums`);
+  for (const table of [...manifest.tables.values()].sort((a, b) => b.number - a.number)) {
+    const name = nameOfFile(table.number, 'ldb');
+    const size = statSync(join(folder, name), { throwIfNoEntry: false })?.size ?? table.bytes;
+    if (size < table.bytes) throw new Damage(`${name} is cut short`);
+    if ((left -= table.bytes) < 0) unchecked.push(table);
+    else checkTable(folder, table);
     await shareEventLoop();
+  }
+  return unchecked;
+}
+
+function checkTable(folder: string, { number, bytes }: ListedTable): void {
+  const name = nameOfFile(number, 'ldb');
+  const file = readIfThere(folder, name);
+  if (file && !isWholeTable(file.subarray(0, bytes))) throw new Damage(`${name} fails its checksums`);
+}
+
+/** A table that is whole again was misread, or has been restored. */
+function checkMarkedTables(folder: string, { tables }: Manifest): void {
+  for (const mark of filesLike(DAMAGE_MARK, readdirSync(folder))) {
+    const table = tables.get(numberOfFile(mark));
+    if (!table) throw new Damage(`the table that ${mark} names has been merged into others`);
+    checkTable(folder, table);
+    rmSync(join(folder, mark), { force: true });
   }
 }
 
@@ -48,7 +66,7 @@ function checkWriteLogs(folder: string, { logNumber }: Manifest): void {
   );
 }
 
-function currentManifest(folder: string): Manifest | undefined {
+export function currentManifest(folder: string): Manifest | undefined {
   const current = readIfThere(folder, 'CURRENT');
   const name = current && manifestNamedIn(current);
   const file = name === undefined ? undefined : readIfThere(folder, name);

@@ -31,6 +31,11 @@ export interface Manifest {
   readonly isTorn: boolean;
 }
 
+/** A table's level, or in level 0 the negative of its number. What lies at a lesser depth was written later. */
+export function depthOf({ level, number }: ListedTable): number {
+  return level === 0 ? -number : level;
+}
+
 /** The name of the manifest, from the bytes of CURRENT. */
 export function manifestNamedIn(current: Buffer): string | undefined {
   return /^(MANIFEST-\d+)\n$/.exec(current.toString('latin1'))?.[1];

@@ -1,12 +1,14 @@
 export const TABLE = /^\d{6,}\.(ldb|sst)$/;
 export const WRITE_LOG = /^\d{6,}\.log$/;
 export const MANIFEST = /^MANIFEST-\d{6,}$/;
+/** An empty file that names a table which failed its checksums while the store was open. */
+export const DAMAGE_MARK = /^\d{6,}\.damaged$/;
 
 export function numberOfFile(name: string): number {
   return Number(/\d+/.exec(name)?.[0]);
 }
 
-export function nameOfFile(number: number, ending: 'log' | 'ldb'): string {
+export function nameOfFile(number: number, ending: 'log' | 'ldb' | 'damaged'): string {
   return `${String(number).padStart(6, '0')}.${ending}`;
 }
 

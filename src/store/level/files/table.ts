@@ -16,44 +16,77 @@ export interface TableBlock {
   readonly lastKey: Buffer | undefined;
 }
 
+/** Gives fewer bytes where the file ends. */
+export type ReadBytes = (start: number, end: number) => Buffer;
+
+/** Where a part of a table lies. Its checksum follows it. */
+export interface Extent {
+  readonly start: number;
+  readonly end: number;
+}
+
+export interface ListedBlock extends Extent {
+  readonly lastKey: Buffer;
+}
+
+export function readerOf(file: Buffer): ReadBytes {
+  return (start, end) => file.subarray(start, end);
+}
+
 /** Whether every part passes LevelDB's checksum, which LevelDB does not look at under classic-level. */
 export function isWholeTable(file: Buffer): boolean {
-  const blocks = unlessDamaged(() => {
-    const { filters, index } = footerOf(file);
-    return [...listedIn(file, filters), ...listedIn(file, index)];
-  });
-  return blocks?.every(({ isWhole }) => isWhole) ?? false;
+  const read = readerOf(file);
+  const { filters = [], blocks } = unlessDamaged(() => layoutOf(read, file.length)) ?? {};
+  return blocks !== undefined && [...filters, ...blocks].every((part) => partAt(read, part).isWhole);
 }
 
 /** The blocks of records, in order, also of a table that has lost its index. */
 export function blocksOf(file: Buffer): TableBlock[] {
-  return unlessDamaged(() => listedIn(file, footerOf(file).index)) ?? foundByChecksums(file);
+  const read = readerOf(file);
+  const listed = unlessDamaged(() => listedIn(read, footerOf(read, file.length).index));
+  return listed?.map((block) => ({ lastKey: block.lastKey, ...partAt(read, block) })) ?? foundByChecksums(file);
 }
 
-type Place = Omit<TableBlock, 'lastKey'>;
+/** Reads only the footer and the lists. Throws `Damage` if those are not whole. */
+export function layoutOf(read: ReadBytes, length: number): { filters: Extent[]; blocks: ListedBlock[] } {
+  const { filters, index } = footerOf(read, length);
+  return { filters: listedIn(read, filters), blocks: listedIn(read, index) };
+}
 
-function footerOf(file: Buffer): { filters: Place; index: Place } {
-  if (file.length < FOOTER_BYTES || !file.subarray(-MAGIC.length).equals(MAGIC))
+/** Gives its bytes, or throws `Damage`. */
+export function checkPart(read: ReadBytes, extent: Extent): Buffer {
+  const { bytes, isWhole } = partAt(read, extent);
+  if (!isWhole) throw new Damage('a part of a table fails its checksum');
+  return bytes;
+}
+
+function footerOf(read: ReadBytes, length: number): { filters: Extent; index: Extent } {
+  const footer = read(Math.max(0, length - FOOTER_BYTES), length);
+  if (footer.length < FOOTER_BYTES || !footer.subarray(-MAGIC.length).equals(MAGIC))
     throw new Damage('a table has no footer');
-  const input = new ByteReader(file.subarray(-FOOTER_BYTES));
-  return { filters: blockAt(file, input), index: blockAt(file, input) };
+  const input = new ByteReader(footer);
+  return { filters: extentIn(input), index: extentIn(input) };
 }
 
-function listedIn(file: Buffer, list: Place): TableBlock[] {
-  if (!list.isWhole) throw new Damage('the index of a table fails its checksum');
-  return pairsIn(list.bytes).map(({ key, value }) => ({
-    lastKey: withoutTrailer(key),
-    ...blockAt(file, new ByteReader(value)),
-  }));
+function listedIn(read: ReadBytes, list: Extent): ListedBlock[] {
+  return pairsIn(checkPart(read, list)).map(({ key, value }) => {
+    const { start, end } = extentIn(new ByteReader(value));
+    return { start, end, lastKey: withoutTrailer(key) };
+  });
 }
 
-function blockAt(file: Buffer, handle: ByteReader): Place {
+/** The byte that says whether a part is packed is not counted in its length. */
+function extentIn(handle: ByteReader): Extent {
   const start = handle.varint();
-  const end = start + handle.varint() + 1;
-  const bytes = file.subarray(start, end);
+  return { start, end: start + handle.varint() + 1 };
+}
+
+function partAt(read: ReadBytes, { start, end }: Extent): Omit<TableBlock, 'lastKey'> {
+  const stored = read(start, end + CHECKSUM_BYTES);
+  const bytes = stored.subarray(0, end - start);
   return {
     bytes,
-    isWhole: end + CHECKSUM_BYTES <= file.length && checksumOf(bytes) === file.readUInt32LE(end),
+    isWhole: stored.length === end - start + CHECKSUM_BYTES && checksumOf(bytes) === stored.readUInt32LE(end - start),
   };
 }
 

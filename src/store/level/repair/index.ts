@@ -8,10 +8,12 @@ import { noStore, openError } from '../errors.js';
 import { inspectFolder } from '../folder.js';
 import { checkFormat, versionIn } from '../format.js';
 import { FORMAT_KEY, PREFIX } from '../keys.js';
+import { readReceipts } from '../receipts.js';
 import { decodeTotals } from '../state.js';
 import { intendedAfter, intentIn } from './intent.js';
 import { lockFolder } from './lock.js';
 import { fillNewStore, prepareTarget, whileUnfinished } from './new-store.js';
+import { notesIn } from './notes.js';
 import { Remains } from './remains.js';
 import { failuresListedIn, Salvage } from './salvage.js';
 import { HOLE_OVER_ALL, surveyFolder, type Survey } from './sources.js';
@@ -74,16 +76,13 @@ async function salvageInto(
 ): Promise<RepairReport> {
   const survey = surveyFolder(source);
   const remains = remainsOf(survey, source);
-  const testimony = hearTestimony(remains);
+  const testimony = hearTestimony(remains, readReceipts(source));
   const salvage = new Salvage(remains, testimony, keepsDoubted);
   const intent = intentIn(remains);
   const [chainRecord] = remains.wholeUnder(PREFIX.chain);
   // The checksum shows that this program wrote it.
   const chain = chainRecord && (JSON.parse(String(chainRecord.bytes)) as Chain);
-  const notes = [...remains.wholeUnder(PREFIX.note)].map(({ key, bytes }) => ({
-    name: key.toString('latin1', 1),
-    text: String(bytes),
-  }));
+  const notes = notesIn(remains, testimony);
 
   const coverage = await fillNewStore(
     target,
@@ -100,7 +99,9 @@ async function salvageInto(
     onProgress,
   );
   const doubted = salvage.doubted();
-  const mayLackCommits = survey.isTorn || survey.mayLackFiles;
+  const hasLostCommits = testimony.lostReceipts.length > 0;
+  if (hasLostCommits) survey.findings.push('commits that left a receipt are lost');
+  const mayLackCommits = hasLostCommits || survey.isTorn || survey.mayLackFiles;
   return {
     findings: survey.findings,
     coverage,

@@ -122,9 +122,11 @@ export class Salvage {
   }
 
   #blockIn(slot: Slot, run: Survivor): BlockRecord | undefined {
-    const { rewritten, holesInRewrites } = this.#testimony;
-    const holes = contains(rewritten, slot.facts.height) ? holesInRewrites : [];
-    let mayBeOutdated = this.#remains.isInDoubt(run.key, run, holes);
+    const { rewritten, holesInRewrites, unlogged, undone } = this.#testimony;
+    const { height } = slot.facts;
+    const holesInLogged = contains(rewritten, height) ? holesInRewrites : [];
+    const holes = contains(unlogged, height) ? this.#remains.holes : holesInLogged;
+    let mayBeOutdated = contains(undone, height) || this.#remains.isInDoubt(run.key, run, holes);
     const read = (key: Buffer): Buffer | undefined => {
       const found = this.#finders.get(key.readUInt8(0))?.(key);
       mayBeOutdated ||= this.#remains.isInDoubt(key, found, holes);

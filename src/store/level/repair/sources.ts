@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { invalidArgument, messageOf } from '../../../base/errors.js';
 import { unlessDamaged } from '../../damage.js';
 import { codeOf } from '../errors.js';
-import { manifestNamedIn, readManifest, type ListedTable, type Manifest } from '../files/manifest.js';
-import { filesLike, MANIFEST, nameOfFile, numberOfFile, TABLE, WRITE_LOG } from '../files/names.js';
+import { depthOf, manifestNamedIn, readManifest, type ListedTable, type Manifest } from '../files/manifest.js';
+import { DAMAGE_MARK, filesLike, MANIFEST, nameOfFile, numberOfFile, TABLE, WRITE_LOG } from '../files/names.js';
 import { rescueVersionsIn, versionsIn } from '../files/table-block.js';
 import { blocksOf, isWholeTable, type TableBlock } from '../files/table.js';
 import type { Version } from '../files/version.js';
@@ -37,7 +37,7 @@ export interface Survey {
 const ALL_KEYS = { firstKey: Buffer.alloc(0), lastKey: Buffer.of(0xff) };
 export const HOLE_OVER_ALL: Layer = { ...ALL_KEYS, depth: -Infinity };
 
-// A table's depth is its level, or in level 0 the negative of its number. Write logs lie above them all.
+// Write logs lie above all tables.
 const ABOVE_TABLES = -(2 ** 50);
 /** Where an unlisted table lies is not known. So it counts as the deepest, and its holes as `ABOVE_TABLES`. */
 export const UNLISTED = Infinity;
@@ -74,6 +74,10 @@ export function surveyFolder(folder: string): Survey {
     const listed = manifest?.tables.get(number);
     // A table that no manifest names is left over from a merge. It counts only where it may stand in for others.
     if (listed || survey.mayLackFiles || missing.length > 0) addTable(folder, name, listed, survey);
+  }
+  for (const mark of filesLike(DAMAGE_MARK, names).filter((name) => !manifest?.tables.has(numberOfFile(name)))) {
+    survey.findings.push(`the table that ${mark} names has been merged into others`);
+    survey.holes.push(HOLE_OVER_ALL);
   }
   return survey;
 }
@@ -142,8 +146,8 @@ function tableReader(folder: string, name: string, length: number): Source['vers
   };
 }
 
-function layerOf({ firstKey, lastKey, level, number }: ListedTable): Layer {
-  return { firstKey, lastKey, depth: level === 0 ? -number : level };
+function layerOf(table: ListedTable): Layer {
+  return { firstKey: table.firstKey, lastKey: table.lastKey, depth: depthOf(table) };
 }
 
 function extentOf(blocks: readonly TableBlock[]): Omit<Layer, 'depth'> {

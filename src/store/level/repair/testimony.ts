@@ -3,7 +3,8 @@ import type { RangeKind } from '../../coverage-edit.js';
 import { unlessDamaged } from '../../damage.js';
 import type { ChangedSpan } from '../../journal.js';
 import { decodeChange, decodeRevision } from '../codec/change.js';
-import { numberIn, PREFIX } from '../keys.js';
+import { numberIn, PREFIX, RECEIPTS_KEY } from '../keys.js';
+import { lastNumberIn, type Receipt } from '../receipts.js';
 import { decodeRange } from '../state.js';
 import type { Remains } from './remains.js';
 import { mayShareCommit, type Layer } from './sources.js';
@@ -14,7 +15,7 @@ export interface Claim extends HeightRange {
   readonly sequence: number;
 }
 
-/** What the coverage and the log of changes say of the blocks. Either may be incomplete, or out of date. */
+/** What the coverage, the log of changes and the receipts say of the blocks. Each may be incomplete, or out of date. */
 export interface Testimony {
   /** The latest for each height, in order. */
   readonly claims: readonly Claim[];
@@ -28,6 +29,14 @@ export interface Testimony {
   readonly holesInRewrites: readonly Layer[];
   /** The log begins later than the store, so `rewritten` may lack some. */
   readonly isLogShortened: boolean;
+  /** Oldest first. */
+  readonly receipts: readonly Receipt[];
+  /** Those of commits that are later than all that is left. */
+  readonly lostReceipts: readonly Receipt[];
+  /** Rewrites that the log may no longer tell of, so that any hole may have taken them. */
+  readonly unlogged: Ranges;
+  /** The blocks that those lost commits rewrote. */
+  readonly undone: Ranges;
 }
 
 const CLAIMED: Partial<Record<RangeKind | ChangedSpan['after'], Claim['state']>> = {
@@ -37,7 +46,7 @@ const CLAIMED: Partial<Record<RangeKind | ChangedSpan['after'], Claim['state']>>
   pruned: 'pruned',
 };
 
-export function hearTestimony(remains: Remains): Testimony {
+export function hearTestimony(remains: Remains, receipts: readonly Receipt[]): Testimony {
   const claims: Claim[] = [];
   const ranges = [...remains.wholeUnder(PREFIX.range)].flatMap(({ key, bytes, sequence }) => {
     const range = unlessDamaged(() => decodeRange(key, bytes));
@@ -73,7 +82,14 @@ export function hearTestimony(remains: Remains): Testimony {
 
   const of = (wanted: RangeKind): Ranges =>
     normalize(ranges.filter(({ kind }) => kind === wanted).map(({ from, to }) => ({ from, to })));
+  const lostReceipts = lostAmong(receipts, remains);
+  const isLogWhole =
+    firstNumber === 0 && !remains.mayLackUnder(PREFIX.change) && !remains.mayLackUnder(PREFIX.revision);
   return {
+    receipts,
+    lostReceipts,
+    unlogged: isLogWhole ? [] : rewrittenBy(receipts),
+    undone: rewrittenBy(lostReceipts),
     claims: latestOf(claims),
     partial: of('partial'),
     lists: { removedHere: of('removedHere'), skipped: of('skipped'), predatesChecks: of('predatesChecks') },
@@ -83,6 +99,18 @@ export function hearTestimony(remains: Remains): Testimony {
     ),
     isLogShortened: firstNumber !== 0,
   };
+}
+
+/** Where a hole may have taken the store's own count of them, that proves nothing, and the holes decide. */
+function lostAmong(receipts: readonly Receipt[], remains: Remains): Receipt[] {
+  const found = remains.finder(PREFIX.receipts)(RECEIPTS_KEY);
+  if (remains.isInDoubt(RECEIPTS_KEY, found)) return [];
+  const last = unlessDamaged(() => lastNumberIn(found?.value)) ?? 0;
+  return receipts.filter(({ number }) => number > last);
+}
+
+function rewrittenBy(receipts: readonly Receipt[]): Ranges {
+  return normalize(receipts.flatMap(({ rewritten }) => rewritten));
 }
 
 /** Filling a block, and removing from it, leave all that an earlier version said true. */

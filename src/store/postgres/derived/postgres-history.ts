@@ -66,7 +66,7 @@ export class PostgresHistory implements History {
 
   async groups(filter: SummableFilter): Promise<Map<string, Tally>> {
     const groups = new Map<string, Tally>();
-    for await (const parts of new Summing<string>(this.session, BY_GROUP).parts(this.indexed(filter))) {
+    for await (const parts of new Summing<string>(this.reader, BY_GROUP).parts(this.indexed(filter))) {
       this.checkOpen();
       for (const { key, ...tally } of parts) groups.set(key, addTallies(groups.get(key), tally));
     }
@@ -80,7 +80,7 @@ export class PostgresHistory implements History {
     most: number,
   ): Promise<Map<number, number> | undefined> {
     const counts = new Map<number, number>();
-    for await (const parts of new Summing<number>(this.session, byInterval(intervalMs)).parts(
+    for await (const parts of new Summing<number>(this.reader, byInterval(intervalMs)).parts(
       this.indexed(filter),
     )) {
       this.checkOpen();

@@ -1,4 +1,4 @@
-import { overlap, type HeightRange } from '../../../base/ranges.js';
+import { normalize, overlap, type HeightRange } from '../../../base/ranges.js';
 import { shareEventLoop } from '../../../base/time-slices.js';
 import type { Id } from '../../../flow/ids.js';
 import { asksForTraits, hasText, type Filter } from '../../../query/filter.js';
@@ -46,18 +46,32 @@ export class Scan {
   async run(): Promise<ScanResult> {
     const { after } = this.request;
     const ahead = { ...ALL_HEIGHTS, ...(after && { [this.isDescending ? 'to' : 'from']: after.height }) };
-    for await (const heights of this.whereToLook(overlap(this.filter.heights, ahead), COARSE))
-      if (!(await this.passAll(heights))) return { failures: this.failures, next: this.reached };
-    return { failures: this.failures, next: undefined };
+    const passed: HeightRange[] = [];
+    let next: Position | undefined;
+    for await (const heights of this.whereToLook(overlap(this.filter.heights, ahead), COARSE)) {
+      if (await this.passAll(heights)) {
+        passed.push(heights);
+        continue;
+      }
+      next = this.reached;
+      if (next) passed.push(overlap(heights, { ...ALL_HEIGHTS, [this.isDescending ? 'from' : 'to']: next.height }));
+      break;
+    }
+    // Counting every row of these heights would undo what another index saves.
+    if (!this.hasOwnIndex) await this.reader.checkEntries(normalize(passed));
+    return { failures: this.failures, next };
+  }
+
+  private get hasOwnIndex(): boolean {
+    return (this.filter.account ?? this.filter.transactionIds) !== undefined;
   }
 
   private async *whereToLook(heights: HeightRange, level: Level): AsyncGenerator<HeightRange> {
     const { filter, isDescending } = this;
     if (heights.to < heights.from) return;
     const hasTimes = filter.times.from > ALL_TIMES.from || filter.times.to < ALL_TIMES.to;
-    const hasOwnIndex = (filter.account ?? filter.transactionIds) !== undefined;
     const isWorthAsking = (hasTimes || asksForTraits(filter)) && heights.to - heights.from >= FINE.heights;
-    if (!isWorthAsking || (hasOwnIndex && level === FINE)) {
+    if (!isWorthAsking || (this.hasOwnIndex && level === FINE)) {
       yield heights;
       return;
     }
@@ -124,7 +138,8 @@ export class Scan {
     return sql`
       select ${PAGE_COLUMNS}, passed, is_last, may_match from (
         select * from (
-          select *, row_number() over walk as passed, lead(false, 1, true) over walk as is_last, ${mayMatch} as may_match
+          select *, row_number() over walk as passed, lead(false, 1, true) over walk as is_last,
+            checksum is null or ${mayMatch} as may_match
           from (${this.source(heights, allowed)}) e window walk as (order by ${this.order} rows current row)
         ) e where may_match or is_last order by ${this.order} limit ${Math.min(wanted, MOST.sent)}
       ) e order by ${this.order}`;
@@ -143,10 +158,11 @@ export class Scan {
     if (transactionIds)
       return sql`select e.* from ${this.rowsOfIds(transactionIds, heights, ahead, allowed)} ${first}`;
     if (account === undefined) return sql`select * from entries where ${ahead} ${first}`;
+    // A row that is lost comes without a checksum, and fails when it is read.
     return sql`
       select a.height, a.index, time_ms, checksum, kind, transaction_id, executor_id, accounts, message
-      from (select * from entry_accounts where account = ${accountNumber(account)} and ${ahead} ${first}) a,
-        lateral (select * from entries where height = a.height and index = a.index limit 1) e`;
+      from (select * from entry_accounts where account = ${accountNumber(account)} and ${ahead} ${first}) a
+        left join lateral (select * from entries where height = a.height and index = a.index limit 1) e on true`;
   }
 
   /** It names no equal id, for the reason given at `findFailuresOf`. */

@@ -16,6 +16,15 @@ export function stretchStart({ heights }: Level, height: number): number {
   return height - (height % heights);
 }
 
+export function stretchesAround(level: Level, heights: Ranges): Ranges {
+  return normalize(
+    heights.map(({ from, to }) => ({
+      from: stretchStart(level, from),
+      to: stretchStart(level, to) + (level.heights - 1),
+    })),
+  );
+}
+
 /** Division rounds towards zero, so the time is first moved to where all are positive. That is a whole day. */
 export function intervalStart(time: Sql, intervalMs: number): Sql {
   return sql`((${time} + ${ALL_TIMES.to}) / ${intervalMs} * ${intervalMs} - ${ALL_TIMES.to})`;
@@ -70,12 +79,7 @@ export async function recount(
 
 /** Gives the whole stretches that it has cleared. */
 async function clear(session: Session, level: Level, heights: Ranges): Promise<Ranges> {
-  const stretches = normalize(
-    heights.map(({ from, to }) => ({
-      from: stretchStart(level, from),
-      to: stretchStart(level, to) + (level.heights - 1),
-    })),
-  );
+  const stretches = stretchesAround(level, heights);
   await session.run(sql`
     delete from totals using ${rangeTable(stretches)}
     where level = ${level.number} and first_height between low and high`);

@@ -1,0 +1,182 @@
+import { closeSync, openSync, readSync, writeFileSync } from 'node:fs';
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { LRUCache } from 'lru-cache';
+import { getOrAdd } from '../../../base/collections.js';
+import { ignoreError } from '../../../base/errors.js';
+import { DAY_MS } from '../../../base/quantities.js';
+import { shareEventLoop } from '../../../base/time-slices.js';
+import { Damage } from '../../damage.js';
+import { codeOf } from '../errors.js';
+import { currentManifest } from './check.js';
+import { depthOf, type ListedTable } from './manifest.js';
+import { nameOfFile } from './names.js';
+import { checkPart, layoutOf, readerOf, type Extent, type ListedBlock, type ReadBytes } from './table.js';
+
+/** Multiples of the time that was spent on reading: after each table, and after each round through all. */
+const REST = { afterTable: 4, afterRound: 1000 };
+const LEAST_MS_BETWEEN_ROUNDS = 5000;
+const CACHED_INDEXES = 64;
+
+interface Index {
+  readonly blocks: readonly ListedBlock[];
+  readonly checked: Set<Extent>;
+}
+
+/**
+ * Holds the tables of an open database to their checksums, which LevelDB does not. Damage could otherwise hide a key,
+ * or show an earlier value of it. It reads all tables in rounds, in the background. Until the first round has reached
+ * a table, each read checks the parts of it that it depends on.
+ */
+export class TableGuard {
+  readonly #folder: string;
+  readonly #unchecked: Set<ListedTable>;
+  /** The tables that were unchecked at first. Those of one layer do not overlap, and are in the order of their keys. */
+  readonly #layers = new Map<number, ListedTable[]>();
+  readonly #indexes = new LRUCache<number, Index>({ max: CACHED_INDEXES });
+  readonly #damaged: ListedTable[] = [];
+  readonly #stopping = new AbortController();
+
+  constructor(folder: string, unchecked: readonly ListedTable[]) {
+    this.#folder = folder;
+    // LevelDB merges the upper levels soonest, and a merge gives damage fresh checksums.
+    this.#unchecked = new Set(unchecked.toSorted((a, b) => a.level - b.level));
+    for (const table of unchecked.toSorted((a, b) => a.firstKey.compare(b.firstKey)))
+      getOrAdd(this.#layers, depthOf(table), () => []).push(table);
+  }
+
+  /** Throws `Damage` unless what LevelDB says of these keys, both ends included, can be trusted. */
+  checkKeys(first: Buffer, last: Buffer): void {
+    if (this.#unchecked.size > 0)
+      for (const layer of this.#layers.values())
+        for (const table of reaching(layer, first, last))
+          if (this.#unchecked.has(table) && table.firstKey.compare(last) <= 0) this.#checkParts(table, first, last);
+    for (const table of this.#damaged)
+      if (table.firstKey.compare(last) <= 0 && table.lastKey.compare(first) >= 0) throw damageIn(table);
+  }
+
+  /** Throws once any damage is known, because writes make LevelDB merge tables. */
+  checkWritable(): void {
+    const [table] = this.#damaged;
+    if (table) throw damageIn(table);
+  }
+
+  /** Goes on until `stop`, and keeps no process alive. */
+  start(): void {
+    this.#patrol().catch(ignoreError);
+  }
+
+  stop(): void {
+    this.#stopping.abort();
+  }
+
+  async #patrol(): Promise<never> {
+    const rest = (ms: number): Promise<void> => sleep(ms, undefined, { ref: false, signal: this.#stopping.signal });
+    for (let tables = [...this.#unchecked]; ; tables = this.#tablesInUse()) {
+      let spentMs = 0;
+      for (const table of tables) {
+        const start = performance.now();
+        // A table that cannot be read for want of memory or descriptors has its turn in the next round.
+        await this.#checkWhole(table).catch(ignoreError);
+        const ms = performance.now() - start;
+        spentMs += ms;
+        await rest(REST.afterTable * ms);
+      }
+      await rest(Math.min(DAY_MS, Math.max(LEAST_MS_BETWEEN_ROUNDS, REST.afterRound * spentMs)));
+    }
+  }
+
+  /** LevelDB has the manifest in memory, so one that cannot be read concerns only the next opening. */
+  #tablesInUse(): ListedTable[] {
+    try {
+      const known = new Map([...this.#unchecked].map((table) => [table.number, table]));
+      return [...new Map([...(currentManifest(this.#folder)?.tables ?? []), ...known]).values()];
+    } catch {
+      return [...this.#unchecked];
+    }
+  }
+
+  async #checkWhole(table: ListedTable): Promise<void> {
+    try {
+      const read = readerOf(await readFile(this.#pathOf(table)));
+      const { filters, blocks } = layoutOf(read, table.bytes);
+      for (const part of [...filters, ...blocks]) {
+        checkPart(read, part);
+        await shareEventLoop();
+      }
+      this.#unchecked.delete(table);
+    } catch (error) {
+      this.#note(table, error);
+    }
+  }
+
+  #checkParts(table: ListedTable, first: Buffer, last: Buffer): void {
+    let file: number | undefined;
+    const read: ReadBytes = (start, end) => {
+      const bytes = Buffer.allocUnsafe(Math.max(0, Math.min(end, table.bytes) - start));
+      file ??= openSync(this.#pathOf(table), 'r');
+      return bytes.subarray(0, bytes.length && readSync(file, bytes, 0, bytes.length, start));
+    };
+    try {
+      const { blocks, checked } = this.#indexOf(table, read);
+      for (const block of reaching(blocks, first, last)) {
+        if (!checked.has(block)) checkPart(read, block);
+        checked.add(block);
+      }
+    } catch (error) {
+      this.#note(table, error);
+    } finally {
+      if (file !== undefined) closeSync(file);
+    }
+  }
+
+  #indexOf({ number, bytes }: ListedTable, read: ReadBytes): Index {
+    let index = this.#indexes.get(number);
+    if (!index) {
+      const { filters, blocks } = layoutOf(read, bytes);
+      for (const filter of filters) checkPart(read, filter);
+      this.#indexes.set(number, (index = { blocks, checked: new Set() }));
+    }
+    return index;
+  }
+
+  /** A table that is gone has been merged. Throws an error that says nothing of the table. */
+  #note(table: ListedTable, error: unknown): void {
+    const isDamage = error instanceof Damage || codeOf(error) === 'EIO';
+    if (!isDamage && codeOf(error) !== 'ENOENT') throw error;
+    this.#unchecked.delete(table);
+    if (!isDamage || this.#damaged.some(({ number }) => number === table.number)) return;
+    this.#damaged.push(table);
+    try {
+      writeFileSync(join(this.#folder, nameOfFile(table.number, 'damaged')), '');
+    } catch {
+      // The next opening has to find the damage by itself then.
+    }
+  }
+
+  #pathOf({ number }: ListedTable): string {
+    return join(this.#folder, nameOfFile(number, 'ldb'));
+  }
+}
+
+function damageIn({ number }: ListedTable): Damage {
+  return new Damage(`${nameOfFile(number, 'ldb')} fails its checksums`);
+}
+
+/** Of parts that follow each other, those that may hold a key from `first` to `last`. */
+function reaching<Part extends { readonly lastKey: Buffer }>(parts: readonly Part[], first: Buffer, last: Buffer): Part[] {
+  const countWhile = (isBefore: (key: Buffer) => boolean): number => {
+    let [low, high] = [0, parts.length];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (isBefore((parts[middle] as Part).lastKey)) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  };
+  return parts.slice(
+    countWhile((key) => key.compare(first) < 0),
+    countWhile((key) => key.compare(last) <= 0) + 1,
+  );
+}

@@ -1,0 +1,80 @@
+import { readFileSync } from 'node:fs';
+import { appendFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { crc32 } from 'node:zlib';
+import { ignoreError } from '../../base/errors.js';
+import { rangesOf, type Ranges } from '../../base/ranges.js';
+import type { Change } from '../changes.js';
+import { isSameEntry, type Entry } from '../records.js';
+import type { Note, Notes } from '../store.js';
+import type { Batch } from './batch.js';
+import { ByteReader, ByteWriter, unseal } from './codec/bytes.js';
+import { codeOf } from './errors.js';
+import { RECEIPTS_KEY } from './keys.js';
+
+const FILE = 'RECEIPTS';
+
+/**
+ * A write log that has lost its end looks like a crash. Lost blocks are then missing, and are fetched again, but a
+ * lost pin or rewrite would pass in silence. So such a commit has a number, and leaves a receipt outside the database.
+ */
+export interface Receipt {
+  readonly number: number;
+  readonly notes: readonly Note[];
+  /** The blocks whose answer it replaced. */
+  readonly rewritten: Ranges;
+}
+
+/** Undefined if the commit needs none. */
+export function stageReceipt(
+  batch: Batch,
+  changes: readonly Change[],
+  edits: readonly Note[],
+  old: Notes,
+): Receipt | undefined {
+  const latest = new Map(edits.map((note) => [note.name, note]));
+  const notes = [...latest.values()].filter(({ name, text, isRoutine }) => !isRoutine && old.get(name) !== text);
+  const rewritten = rangesOf(changes.filter(replacesAnswer).map(({ height }) => height));
+  if (notes.length === 0 && rewritten.length === 0) return undefined;
+  const number = lastNumberIn(batch.get(RECEIPTS_KEY)) + 1;
+  batch.putSealed(RECEIPTS_KEY, new ByteWriter().varint(number).finish());
+  return { number, notes, rewritten };
+}
+
+/** Of the value under `RECEIPTS_KEY`. */
+export function lastNumberIn(sealed: Buffer | undefined): number {
+  return sealed ? new ByteReader(unseal(RECEIPTS_KEY, sealed)).varint() : 0;
+}
+
+/** Call it once the commit is on the disk, so that no crash leaves a receipt without its commit. */
+export async function keepReceipt(folder: string, receipt: Receipt): Promise<void> {
+  const json = JSON.stringify(receipt);
+  // The commit stands, with or without it. The line break comes first, as a crash may have left half a line.
+  await appendFile(join(folder, FILE), `\n${crc32(json)} ${json}`, { flush: true }).catch(ignoreError);
+}
+
+/** Those that are whole, oldest first. */
+export function readReceipts(folder: string): Receipt[] {
+  let text: string;
+  try {
+    text = readFileSync(join(folder, FILE), 'utf8');
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'EIO') return [];
+    throw error;
+  }
+  return text.split('\n').flatMap((line) => {
+    const [, checksum, json = ''] = /^(\d+) (.+)$/s.exec(line) ?? [];
+    // The checksum shows that `keepReceipt` wrote it.
+    return crc32(json) === Number(checksum) ? (JSON.parse(json) as Receipt) : [];
+  });
+}
+
+/** Filling a block, adding accounts and removing entries leave all that it said true. */
+function replacesAnswer({ before, after }: Change): boolean {
+  if (!before || !after || before.state === 'placeholder' || after.state === 'partial') return false;
+  const isKept = (entry: Entry, at: number): boolean => {
+    const later = after.errors[at];
+    return later?.index === entry.index && isSameEntry(entry, later);
+  };
+  return before.errors.length !== after.errors.length || !before.errors.every(isKept);
+}
