@@ -1,5 +1,6 @@
 import { HeightCollector, subtract, type Ranges } from '../../base/ranges.js';
 import { unlessDamaged } from '../damage.js';
+import type { Coverage } from '../store.js';
 import { Batch, writeDurably, type Database } from './batch.js';
 import { unseal } from './codec/bytes.js';
 import { decodeRun } from './codec/run.js';
@@ -10,15 +11,20 @@ import { loadState, stageRanges } from './state.js';
 
 /** Takes a store from version 2 to 3, in one batch. That adds three lists of heights, and changes no block. */
 export async function migrate(db: Database, folder: string): Promise<void> {
-  const { complete, pruned = [], removedHere = [] } = (await loadState(db)).coverage;
+  const { predatesChecks, skipped } = listsForVersion2((await loadState(db)).coverage);
   const batch = new Batch(() => undefined);
   stageFormat(batch);
   stageRanges(batch, 'checked', { written: await checkedHeights(db), deleted: [] });
-  stageRanges(batch, 'predatesChecks', { written: complete, deleted: [] });
-  stageRanges(batch, 'skipped', { written: subtract(pruned, removedHere), deleted: [] });
+  stageRanges(batch, 'predatesChecks', { written: predatesChecks, deleted: [] });
+  stageRanges(batch, 'skipped', { written: skipped, deleted: [] });
   await writeDurably(db, batch.operations).catch((error: unknown) => {
     throw writeFailed(folder, error);
   });
+}
+
+/** What that version pruned without removing it, it had never fetched. */
+export function listsForVersion2({ complete, pruned = [], removedHere = [] }: Coverage): Record<'predatesChecks' | 'skipped', Ranges> {
+  return { predatesChecks: complete, skipped: subtract(pruned, removedHere) };
 }
 
 /** A damaged run must not keep the rest from opening, so its blocks count as unchecked. */

@@ -8,6 +8,7 @@ import { noStore, openError } from '../errors.js';
 import { inspectFolder } from '../folder.js';
 import { checkFormat, versionIn } from '../format.js';
 import { FORMAT_KEY, PREFIX } from '../keys.js';
+import { listsForVersion2 } from '../migrate.js';
 import { readReceipts } from '../receipts.js';
 import { decodeTotals } from '../state.js';
 import { intendedAfter, intentIn } from './intent.js';
@@ -93,7 +94,10 @@ async function salvageInto(
         notes,
         intend: intendedAfter(intent, held, subtract(salvage.tried(), held)),
       }),
-      lists: testimony.lists,
+      lists: (saved) => ({
+        ...testimony.lists,
+        ...(Number(versionIn(formatIn(remains))) <= 2 && listsForVersion2({ ...saved, removedHere: testimony.lists.removedHere })),
+      }),
       alerts: remains.wholeUnder(PREFIX.alert),
     },
     onProgress,
@@ -120,10 +124,14 @@ async function salvageInto(
   };
 }
 
+function formatIn(remains: Remains): Buffer | undefined {
+  return remains.finder(PREFIX.format)(FORMAT_KEY)?.value;
+}
+
 /** Refuses what is no store of a known format. Adds to the survey's findings. */
 function remainsOf({ sources, holes, findings, mayLackFiles }: Survey, folder: string): Remains {
   const remains = new Remains(sources, holes);
-  const format = remains.finder(PREFIX.format)(FORMAT_KEY)?.value;
+  const format = formatIn(remains);
   const [totals] = remains.wholeUnder(PREFIX.totals);
   if (versionIn(format) !== undefined) checkFormat(format, folder);
   else if (!totals && remains.wholeUnder(PREFIX.run).next().done)

@@ -2,8 +2,8 @@ import { accessSync, constants, existsSync, mkdirSync, realpathSync, rmSync, wri
 import { basename, dirname, join, sep } from 'node:path';
 import { syncIfPossible } from '../../../base/durable-files.js';
 import { invalidArgument, messageOf } from '../../../base/errors.js';
-import { intersect, union, type Ranges } from '../../../base/ranges.js';
-import { triedHeights } from '../../coverage.js';
+import { HeightCollector, intersect, subtract, union, type Ranges } from '../../../base/ranges.js';
+import { removedHeights, triedHeights } from '../../coverage.js';
 import type { Commit, Coverage, Merge } from '../../store.js';
 import { Batch, writeDurably } from '../batch.js';
 import { claimFolder } from '../claim.js';
@@ -21,7 +21,8 @@ export interface Contents {
   readonly portions: Iterable<Portion>;
   /** Is asked once the blocks are written, and given their heights. */
   readonly rest: (held: Ranges) => Pick<Commit, 'chain' | 'notes' | 'intend'>;
-  readonly lists: Testimony['lists'];
+  /** Is asked last, with the coverage that the blocks give. */
+  readonly lists: (coverage: Coverage) => Testimony['lists'];
   readonly alerts: Iterable<{ readonly key: Buffer; readonly bytes: Buffer }>;
 }
 
@@ -71,8 +72,10 @@ export async function fillNewStore(
   let coverage: Coverage;
   try {
     let saved = 0;
+    const held = new HeightCollector();
     for (const { blocks, pruned } of gathered(contents.portions)) {
       await store.commit({ blocks, merge: asFound, markPruned: pruned });
+      for (const { height } of blocks) held.add(height);
       onProgress?.((saved += blocks.length));
     }
     await store.commit({
@@ -84,9 +87,10 @@ export async function fillNewStore(
 
     // No commit can say these.
     const batch = new Batch(() => undefined);
-    const { removedHere, skipped, predatesChecks } = contents.lists;
+    const { removedHere, skipped, predatesChecks } = contents.lists(coverage);
+    const withoutBlocks = subtract(removedHeights(coverage), held.ranges);
     stageRanges(batch, 'removedHere', { written: removedHere, deleted: [] });
-    stageRanges(batch, 'skipped', { written: intersect(skipped, coverage.pruned ?? []), deleted: [] });
+    stageRanges(batch, 'skipped', { written: intersect(skipped, withoutBlocks), deleted: [] });
     stageRanges(batch, 'predatesChecks', { written: predatesChecks, deleted: [] });
     for (const { key, bytes } of contents.alerts) batch.putSealed(key, bytes);
     await writeDurably(view.db, batch.operations);
