@@ -19,6 +19,7 @@ USER node
 ENV FLOW_TX_ERRORS_REST_ADDR=0.0.0.0:8071 FLOW_TX_ERRORS_RPC_ADDR=0.0.0.0:9010
 # Without --database-url, the store is in this folder.
 WORKDIR /data
+VOLUME /data
 EXPOSE 8071 9010
 HEALTHCHECK --start-period=30s CMD ["node", "-e", "fetch('http://127.0.0.1:8071/readyz').then(({ ok }) => process.exit(ok ? 0 : 1))"]
 ENTRYPOINT ["node", "/app/dist/cli/main.js"]
