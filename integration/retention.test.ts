@@ -349,18 +349,21 @@ describe('rules and pins', () => {
     ],
     [{ retain: '0s' }, 'would protect nothing'],
     [{ filters: [{ field: 'contracts', value: '0x1654653399040a6' }] }, '15 digits'],
-  ])('field case 33: such as %j are refused when made, but do not close a store that has them', async (fields, flaw) => {
-    const notes = [{ name: 'rule/old', text: JSON.stringify({ name: 'old', ...fields }) }];
-    const logger = recordingLogger();
-    const server = await serveHistoric(await storeOf([blockAt(1, [])], { notes }), ADMIN, { logger });
-    expect(logger.lines).toContainEqual(expect.objectContaining({ flaw: expect.stringContaining(flaw) }));
-    const { send } = adminClient(server.adminAddress);
-    expect(await send('DELETE', 'keep_rules/old')).toMatchObject({ status: 200 });
-    expect(await send('PUT', 'keep_rules/new', fields)).toMatchObject({
-      status: 400,
-      body: { message: expect.stringContaining(flaw) },
-    });
-  });
+  ])(
+    'field case 33: such as %j are refused when made, but do not close a store that has them',
+    async (fields, flaw) => {
+      const notes = [{ name: 'rule/old', text: JSON.stringify({ name: 'old', ...fields }) }];
+      const logger = recordingLogger();
+      const server = await serveHistoric(await storeOf([blockAt(1, [])], { notes }), ADMIN, { logger });
+      expect(logger.lines).toContainEqual(expect.objectContaining({ flaw: expect.stringContaining(flaw) }));
+      const { send } = adminClient(server.adminAddress);
+      expect(await send('DELETE', 'keep_rules/old')).toMatchObject({ status: 200 });
+      expect(await send('PUT', 'keep_rules/new', fields)).toMatchObject({
+        status: 400,
+        body: { message: expect.stringContaining(flaw) },
+      });
+    },
+  );
 
   it('leave a deleted block out_of_range, also if it is cached and the Access node is down', async () => {
     const net = await startNetwork({ blocks: 0 });

@@ -57,9 +57,15 @@ export const FIELD_VALUES: Readonly<Record<Fields['errors'], FieldValues>> = {
     description: 'a time since 2018-12-19, of the form 2027-01-31T12:00:00.000Z',
     has(text, ignoresCase) {
       const time = Date.parse(text.toUpperCase());
-      return time >= FIRST_BLOCK_TIME && new Date(time).toISOString() === (ignoresCase ? text.toUpperCase() : text);
+      return (
+        time >= FIRST_BLOCK_TIME && new Date(time).toISOString() === (ignoresCase ? text.toUpperCase() : text)
+      );
     },
-    examples: [new Date(FIRST_BLOCK_TIME).toISOString(), '2028-01-01T00:00:00.000Z', '9999-12-31T23:59:59.999Z'],
+    examples: [
+      new Date(FIRST_BLOCK_TIME).toISOString(),
+      '2028-01-01T00:00:00.000Z',
+      '9999-12-31T23:59:59.999Z',
+    ],
   },
   transaction_id: id,
   index: whole(0, MAX_INDEX),

@@ -3,7 +3,14 @@ import type { Fields } from '../schema/stream.js';
 import type { Scalar } from './field-kinds.js';
 import { FIELD_VALUES, type FieldValues } from './field-values.js';
 import { ALL_TIMES } from './range.js';
-import { holds, isBareAddress, isPartOperator, namesAccounts, type Selection, type Term } from './selection.js';
+import {
+  holds,
+  isBareAddress,
+  isPartOperator,
+  namesAccounts,
+  type Selection,
+  type Term,
+} from './selection.js';
 
 /** Chains with simple addresses count from 0x01. A longer one that is not whole has probably lost digits. */
 const MAX_SHORT_ADDRESS_DIGITS = 4;
@@ -44,7 +51,8 @@ function misreadingOf({ field, operator, given, wanted }: Term): string | undefi
   }
   if (field !== 'block_timestamp') return undefined;
   // A rule is kept as text, so each start would read -1h anew, and let go of what the last one protected.
-  if (text.startsWith('-')) return 'would move with each start; give a time or a date, or for an age use retain';
+  if (text.startsWith('-'))
+    return 'would move with each start; give a time or a date, or for an age use retain';
   if (/^[\d-]+$/.test(text) && (operator === 'eq' || operator === 'lte'))
     return 'would leave out that day, as a date is its first instant; use gte, and lt with the day after';
   return undefined;
@@ -56,7 +64,9 @@ function impossibilityOf(term: Term): string | undefined {
   const isPossible =
     term.wanted === null
       ? isNegated || isNullable
-      : trialsFor(term).some((value) => has(String(value), term.ignoresCase) && term.test(value) !== isNegated);
+      : trialsFor(term).some(
+          (value) => has(String(value), term.ignoresCase) && term.test(value) !== isNegated,
+        );
   return isPossible ? undefined : `fits no value of that field, which is ${description}; correct it`;
 }
 
@@ -83,7 +93,8 @@ function fromWanted({ field, wanted }: Term): Scalar[] {
 /** True only where it is certain that no entry passes both. */
 function excludes(a: Term, b: Term): boolean {
   if (a.field !== b.field || valuesOf(a).isList) return false;
-  const passesBoth = (value: Scalar | null): boolean => [a, b].every((term) => holds(term, { [a.field]: value }));
+  const passesBoth = (value: Scalar | null): boolean =>
+    [a, b].every((term) => holds(term, { [a.field]: value }));
   return decidingValues(a, b)?.some(passesBoth) === false;
 }
 
@@ -96,5 +107,7 @@ function decidingValues(a: Term, b: Term): (Scalar | null)[] | undefined {
       : undefined;
   if (operator === 'eq' && !a.ignoresCase && !isBareAddress(wanted)) return [wanted];
   const isAnchored = operator === 'eq' || operator === 'starts_with' || operator === 'ends_with';
-  return isAnchored && operator === b.operator && a.ignoresCase === b.ignoresCase ? [wanted, b.wanted] : undefined;
+  return isAnchored && operator === b.operator && a.ignoresCase === b.ignoresCase
+    ? [wanted, b.wanted]
+    : undefined;
 }

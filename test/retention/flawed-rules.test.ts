@@ -136,7 +136,11 @@ describe('field case 33', () => {
         const text = String(value);
         fc.pre(value !== null && value !== undefined && text.length < 4096 && text.isWellFormed());
         const filters = drawn.map(({ operator, cut, ignoresCase }) => {
-          const parts = { contains: text.slice(cut, 2 * cut), starts_with: text.slice(0, cut), ends_with: text.slice(cut) };
+          const parts = {
+            contains: text.slice(cut, 2 * cut),
+            starts_with: text.slice(0, cut),
+            ends_with: text.slice(cut),
+          };
           return [field, operator, parts[operator] ?? value, ignoresCase];
         });
         expect(parseRule(ruleOf(filters), 'admin').selection.matches(body)).toBe(true);
@@ -146,6 +150,10 @@ describe('field case 33', () => {
   });
 
   it('spells a limit of age out, so that minutes do not pass for months', () => {
-    expect([360_000, 129_600_000, 500].map(spellDuration)).toEqual(['6 minutes', '1 day 12 hours', '0.5 seconds']);
+    expect([360_000, 129_600_000, 500].map(spellDuration)).toEqual([
+      '6 minutes',
+      '1 day 12 hours',
+      '0.5 seconds',
+    ]);
   });
 });

@@ -22,7 +22,8 @@ const RUN = numberKey(PREFIX.run, 512);
 const idAt = (height) => failedBlockAt(height).errors[0].transactionId;
 const marksIn = (datadir) => filesLike(datadir, /\.damaged$/);
 const rewriteOf = (heights) => ({ blocks: heights.map(failedBlockAt), merge: replace });
-const mergeTables = (datadir) => withDatabase(datadir, (db) => db.compactRange(Buffer.of(0), Buffer.of(0xff)));
+const mergeTables = (datadir) =>
+  withDatabase(datadir, (db) => db.compactRange(Buffer.of(0), Buffer.of(0xff)));
 /** As the older tables of a large store are. */
 const openUnchecked = (datadir) => open(datadir, { checkedBytes: 0 });
 
@@ -41,7 +42,9 @@ const rewritten = sharedBySuite(async () => {
 /** Changes a byte of the part of the newest table that holds the key. */
 function harm(datadir, key) {
   editFile(tablesOf(datadir).at(-1), (file) => {
-    const { bytes } = blocksOf(file).find((block) => versionsIn(block.bytes).some((one) => one.key.equals(key)));
+    const { bytes } = blocksOf(file).find((block) =>
+      versionsIn(block.bytes).some((one) => one.key.equals(key)),
+    );
     bytes[bytes.length >> 1] ^= 1;
   });
   return datadir;
@@ -88,11 +91,14 @@ describe('a table that was not checked on opening', () => {
   it.each([
     ['a run', RUN, (store) => store.find(512, idAt(512))],
     ['an id', TRANSACTION_INDEX.keyOf(idAt(7)), (store) => store.failuresOf(idAt(7), { limit: 1 })],
-  ])('refuses the first read of %s that is damaged, and every write from then on', async (_title, key, read) => {
-    const store = await openUnchecked(harm(copyOf(rewritten.datadir), key));
-    await expect(read(store)).rejects.toMatchObject(UNREADABLE);
-    await expect(put(store, blockAt(5000))).rejects.toMatchObject(UNREADABLE);
-  });
+  ])(
+    'refuses the first read of %s that is damaged, and every write from then on',
+    async (_title, key, read) => {
+      const store = await openUnchecked(harm(copyOf(rewritten.datadir), key));
+      await expect(read(store)).rejects.toMatchObject(UNREADABLE);
+      await expect(put(store, blockAt(5000))).rejects.toMatchObject(UNREADABLE);
+    },
+  );
 
   it('stops the opening if it may hide a pin', async () => {
     const datadir = harm(copyOf(rewritten.datadir), textKey(PREFIX.note, PIN.name));
@@ -172,7 +178,10 @@ describe('a write log that has lost its last commit', () => {
   });
 
   it('opens if that held only blocks, which are missing again, and routine notes', async () => {
-    const datadir = await without({ blocks: [failedBlockAt(10)], notes: [{ name: 'a', text: '', isRoutine: true }] });
+    const datadir = await without({
+      blocks: [failedBlockAt(10)],
+      notes: [{ name: 'a', text: '', isRoutine: true }],
+    });
     fs.appendFileSync(join(datadir, 'RECEIPTS'), '\n123 {"number":9');
     expect((await (await open(datadir)).coverage()).complete).toEqual([{ from: 0, to: 9 }]);
   });
@@ -180,7 +189,11 @@ describe('a write log that has lost its last commit', () => {
 
 it('repair brings back no replaced answer and loses no pin, although the log of changes went with them', async () => {
   const datadir = copyOf(rewritten.datadir);
-  const keys = [RUN, ...count(3).map((number) => numberKey(PREFIX.change, number)), textKey(PREFIX.note, PIN.name)];
+  const keys = [
+    RUN,
+    ...count(3).map((number) => numberKey(PREFIX.change, number)),
+    textKey(PREFIX.note, PIN.name),
+  ];
   zeroBlocksWith(keys, tablesOf(datadir).at(-1));
   const { store } = await repaired(datadir);
   const blocks = await Promise.all(HEIGHTS.map((height) => store.block(height)));

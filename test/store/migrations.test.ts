@@ -16,10 +16,9 @@ const range = (from, to) => ({ from, to });
 const blockAt = (height) => ({ ...failedBlockAt(height), crossChecked: height >= 60 && height < 70 });
 const HELD = count(80, 20);
 const NOTES = new Map(
-  ['file-rule/a', 'pin/b', 'retention/imported', 'retention/limits', 'retention/newest', 'rule/c'].map((name) => [
-    name,
-    `of ${name}`,
-  ]),
+  ['file-rule/a', 'pin/b', 'retention/imported', 'retention/limits', 'retention/newest', 'rule/c'].map(
+    (name) => [name, `of ${name}`],
+  ),
 );
 const LISTS = { checked: [range(60, 69)], skipped: [range(0, 9)] };
 const MIGRATED = { ...LISTS, predatesChecks: [range(20, 99)] };

@@ -279,10 +279,7 @@ describeWithPostgres('rows that somebody has changed', () => {
   it.each([
     ['delete from entries where height = 2', Object.keys(reads).filter((name) => name !== 'summary')],
     [`update entries set message = 'other' where height = 2`, ['block', 'entry', 'stream', 'search']],
-    [
-      'delete from blocks where height = 2; delete from entries where height = 2',
-      Object.keys(reads),
-    ],
+    ['delete from blocks where height = 2; delete from entries where height = 2', Object.keys(reads)],
   ])('are damage, and never a success: %s', async (statement, failing) => {
     const { store, query } = await fresh();
     await put(store, failedBlockAt(1), withAccounts(blockAt(2, [failure(A, 0)]), accountsOf), blockAt(3));

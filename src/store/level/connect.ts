@@ -48,7 +48,9 @@ export async function connect(
   try {
     await db.open();
     if ((readReceipts(folder).at(-1)?.number ?? 0) > lastNumberIn(db.getSync(RECEIPTS_KEY)))
-      throw new Damage('its last commits are lost, and with them a rewrite or a change of its rules, pins or limits');
+      throw new Damage(
+        'its last commits are lost, and with them a rewrite or a change of its rules, pins or limits',
+      );
     const format = db.getSync(FORMAT_KEY);
     // A database without keys is new, or its first open was cut short.
     if (!format && (await db.keys({ limit: 1 }).all()).length === 0) await initialize(db, folder);

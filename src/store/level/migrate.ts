@@ -23,7 +23,11 @@ export async function migrate(db: Database, folder: string): Promise<void> {
 }
 
 /** What that version pruned without removing it, it had never fetched. */
-export function listsForVersion2({ complete, pruned = [], removedHere = [] }: Coverage): Record<'predatesChecks' | 'skipped', Ranges> {
+export function listsForVersion2({
+  complete,
+  pruned = [],
+  removedHere = [],
+}: Coverage): Record<'predatesChecks' | 'skipped', Ranges> {
   return { predatesChecks: complete, skipped: subtract(pruned, removedHere) };
 }
 

@@ -33,7 +33,9 @@ export function stageReceipt(
   old: Notes,
 ): Receipt | undefined {
   const latest = new Map(edits.map((note) => [note.name, note]));
-  const notes = [...latest.values()].filter(({ name, text, isRoutine }) => !isRoutine && old.get(name) !== text);
+  const notes = [...latest.values()].filter(
+    ({ name, text, isRoutine }) => !isRoutine && old.get(name) !== text,
+  );
   const rewritten = rangesOf(changes.filter(replacesAnswer).map(({ height }) => height));
   if (notes.length === 0 && rewritten.length === 0) return undefined;
   const number = lastNumberIn(batch.get(RECEIPTS_KEY)) + 1;

@@ -15,8 +15,9 @@ export class Snapshot {
   readonly #readsUnderWay = new Set<Promise<unknown>>();
 
   constructor(
- readonly db: Database,
- readonly guard: TableGuard) {
+    readonly db: Database,
+    readonly guard: TableGuard,
+  ) {
     this.#options = { snapshot: db.snapshot(), keyEncoding: 'buffer', valueEncoding: 'buffer' };
   }
 
@@ -33,9 +34,9 @@ export class Snapshot {
   }
 
   readonly get: ReadKey = (key) => {
- this.guard.checkKeys(key, key);
- return this.db.getSync(key, this.#options);
-};
+    this.guard.checkKeys(key, key);
+    return this.db.getSync(key, this.#options);
+  };
 
   /** Reads on another thread. It is for the ids of new blocks, which are too many to check against the tables. */
   getMany(keys: Buffer[]): Promise<(Buffer | undefined)[]> {

@@ -206,7 +206,8 @@ export class View extends Snapshot {
   #unlessOutdated(slots: Slot[]): Slot[] {
     const { checked = [] } = this.coverage;
     const outdated = slots.find(({ facts }) => !facts.crossChecked && contains(checked, facts.height));
-    if (outdated) throw new Damage(`the latest version of the block at height ${outdated.facts.height} is missing`);
+    if (outdated)
+      throw new Damage(`the latest version of the block at height ${outdated.facts.height} is missing`);
     return slots;
   }
 

@@ -1,4 +1,14 @@
-import { clip, contains, countHeights, firstFrom, intersect, normalize, overlap, type HeightRange, type Ranges } from '../../base/ranges.js';
+import {
+  clip,
+  contains,
+  countHeights,
+  firstFrom,
+  intersect,
+  normalize,
+  overlap,
+  type HeightRange,
+  type Ranges,
+} from '../../base/ranges.js';
 import { Damage } from '../damage.js';
 import { FAILURE_PAGE, type FailurePage } from '../journal.js';
 import type { BlockRecord, BlockSummary, Entry, Failure } from '../records.js';

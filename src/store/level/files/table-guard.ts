@@ -51,7 +51,8 @@ export class TableGuard {
     if (this.#unchecked.size > 0)
       for (const layer of this.#layers.values())
         for (const table of reaching(layer, first, last))
-          if (this.#unchecked.has(table) && table.firstKey.compare(last) <= 0) this.#checkParts(table, first, last);
+          if (this.#unchecked.has(table) && table.firstKey.compare(last) <= 0)
+            this.#checkParts(table, first, last);
     for (const table of this.#damaged)
       if (table.firstKey.compare(last) <= 0 && table.lastKey.compare(first) >= 0) throw damageIn(table);
   }
@@ -72,7 +73,8 @@ export class TableGuard {
   }
 
   async #patrol(): Promise<never> {
-    const rest = (ms: number): Promise<void> => sleep(ms, undefined, { ref: false, signal: this.#stopping.signal });
+    const rest = (ms: number): Promise<void> =>
+      sleep(ms, undefined, { ref: false, signal: this.#stopping.signal });
     for (let tables = [...this.#unchecked]; ; tables = this.#tablesInUse()) {
       let spentMs = 0;
       for (const table of tables) {
@@ -165,7 +167,11 @@ function damageIn({ number }: ListedTable): Damage {
 }
 
 /** Of parts that follow each other, those that may hold a key from `first` to `last`. */
-function reaching<Part extends { readonly lastKey: Buffer }>(parts: readonly Part[], first: Buffer, last: Buffer): Part[] {
+function reaching<Part extends { readonly lastKey: Buffer }>(
+  parts: readonly Part[],
+  first: Buffer,
+  last: Buffer,
+): Part[] {
   const countWhile = (isBefore: (key: Buffer) => boolean): number => {
     let [low, high] = [0, parts.length];
     while (low < high) {

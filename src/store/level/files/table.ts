@@ -44,7 +44,9 @@ export function isWholeTable(file: Buffer): boolean {
 export function blocksOf(file: Buffer): TableBlock[] {
   const read = readerOf(file);
   const listed = unlessDamaged(() => listedIn(read, footerOf(read, file.length).index));
-  return listed?.map((block) => ({ lastKey: block.lastKey, ...partAt(read, block) })) ?? foundByChecksums(file);
+  return (
+    listed?.map((block) => ({ lastKey: block.lastKey, ...partAt(read, block) })) ?? foundByChecksums(file)
+  );
 }
 
 /** Reads only the footer and the lists. Throws `Damage` if those are not whole. */
@@ -86,7 +88,9 @@ function partAt(read: ReadBytes, { start, end }: Extent): Omit<TableBlock, 'last
   const bytes = stored.subarray(0, end - start);
   return {
     bytes,
-    isWhole: stored.length === end - start + CHECKSUM_BYTES && checksumOf(bytes) === stored.readUInt32LE(end - start),
+    isWhole:
+      stored.length === end - start + CHECKSUM_BYTES &&
+      checksumOf(bytes) === stored.readUInt32LE(end - start),
   };
 }
 

@@ -96,7 +96,8 @@ async function salvageInto(
       }),
       lists: (saved) => ({
         ...testimony.lists,
-        ...(Number(versionIn(formatIn(remains))) <= 2 && listsForVersion2({ ...saved, removedHere: testimony.lists.removedHere })),
+        ...(Number(versionIn(formatIn(remains))) <= 2 &&
+          listsForVersion2({ ...saved, removedHere: testimony.lists.removedHere })),
       }),
       alerts: remains.wholeUnder(PREFIX.alert),
     },

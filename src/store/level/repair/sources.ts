@@ -3,8 +3,22 @@ import { join } from 'node:path';
 import { invalidArgument, messageOf } from '../../../base/errors.js';
 import { unlessDamaged } from '../../damage.js';
 import { codeOf } from '../errors.js';
-import { depthOf, manifestNamedIn, readManifest, type ListedTable, type Manifest } from '../files/manifest.js';
-import { DAMAGE_MARK, filesLike, MANIFEST, nameOfFile, numberOfFile, TABLE, WRITE_LOG } from '../files/names.js';
+import {
+  depthOf,
+  manifestNamedIn,
+  readManifest,
+  type ListedTable,
+  type Manifest,
+} from '../files/manifest.js';
+import {
+  DAMAGE_MARK,
+  filesLike,
+  MANIFEST,
+  nameOfFile,
+  numberOfFile,
+  TABLE,
+  WRITE_LOG,
+} from '../files/names.js';
 import { rescueVersionsIn, versionsIn } from '../files/table-block.js';
 import { blocksOf, isWholeTable, type TableBlock } from '../files/table.js';
 import type { Version } from '../files/version.js';
@@ -75,7 +89,9 @@ export function surveyFolder(folder: string): Survey {
     // A table that no manifest names is left over from a merge. It counts only where it may stand in for others.
     if (listed || survey.mayLackFiles || missing.length > 0) addTable(folder, name, listed, survey);
   }
-  for (const mark of filesLike(DAMAGE_MARK, names).filter((name) => !manifest?.tables.has(numberOfFile(name)))) {
+  for (const mark of filesLike(DAMAGE_MARK, names).filter(
+    (name) => !manifest?.tables.has(numberOfFile(name)),
+  )) {
     survey.findings.push(`the table that ${mark} names has been merged into others`);
     survey.holes.push(HOLE_OVER_ALL);
   }

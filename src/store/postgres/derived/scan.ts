@@ -54,7 +54,8 @@ export class Scan {
         continue;
       }
       next = this.reached;
-      if (next) passed.push(overlap(heights, { ...ALL_HEIGHTS, [this.isDescending ? 'from' : 'to']: next.height }));
+      if (next)
+        passed.push(overlap(heights, { ...ALL_HEIGHTS, [this.isDescending ? 'from' : 'to']: next.height }));
       break;
     }
     // Counting every row of these heights would undo what another index saves.

@@ -68,7 +68,8 @@ export class Summing<Key> {
         height as lowest, height as highest, time_ms as earliest, time_ms as latest
       from ${rangeTable(heights)}, lateral (${rows} offset 0) e
       where height is null or ${between(sql`time_ms`, filter.times)} and ${kindMatches(sql`kind`, filter)}`);
-    if (parts.some(({ key }) => key === null)) throw new Damage(`an entry of account ${filter.account} is missing`);
+    if (parts.some(({ key }) => key === null))
+      throw new Damage(`an entry of account ${filter.account} is missing`);
     return parts;
   }
 
