@@ -123,17 +123,17 @@ describe('field case 22: the way back', () => {
     expect(locked).toMatchObject({ code: 1, stderr: expect.stringContaining('in use by another process') });
   });
 
-  it('leaves the older tables of a large store unread on opening, and verify checks them', async () => {
+  it('finds damage in the older tables of a large store, in verify and in what a command reads', async () => {
     const datadir = await filledStore(await startNetwork());
     await withDatabase(datadir, (db) => db.put(Buffer.of(0xfe), randomBytes(32 * 2 ** 20)));
     await withDatabase(datadir, () => undefined);
     // The checksum that follows the first block: no record changes, so only a check of the file can tell.
     editFile(filesLike(datadir, /\.ldb$/)[0], (file) => void (file[blocksOf(file)[0].bytes.length] ^= 1));
-    expect(await warmCli(['status', '--datadir', datadir])).toMatchObject({ code: 0 });
-    expect(await warmCli(['verify', '--datadir', datadir])).toMatchObject({
-      code: 1,
-      stderr: expect.stringMatching(/fails its checksums.*repair --datadir/),
-    });
+    for (const command of ['verify', 'status'])
+      expect(await warmCli([command, '--datadir', datadir])).toMatchObject({
+        code: 1,
+        stderr: expect.stringMatching(/fails its checksums.*repair --datadir/),
+      });
   });
 
   it('reports as JSON, and refuses what it cannot repair', async () => {
