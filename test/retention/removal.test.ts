@@ -100,7 +100,7 @@ describe('what was removed', () => {
 
     const prefixes = new Set((await withDatabase(datadir, (db) => db.keys().all())).map(([first]) => first));
     const lasting =
-      'format totals range executor garbage run blockBucket searchState seenGroup change removedIds note';
+      'format totals range executor garbage receipts run blockBucket searchState seenGroup change removedIds note';
     expect(Object.keys(PREFIX).filter((name) => prefixes.has(PREFIX[name]))).toEqual(lasting.split(' '));
   });
 });
