@@ -8,10 +8,13 @@ import { noStore, openError } from '../errors.js';
 import { inspectFolder } from '../folder.js';
 import { checkFormat, versionIn } from '../format.js';
 import { FORMAT_KEY, PREFIX } from '../keys.js';
+import { listsForVersion2 } from '../migrate.js';
+import { readReceipts } from '../receipts.js';
 import { decodeTotals } from '../state.js';
 import { intendedAfter, intentIn } from './intent.js';
 import { lockFolder } from './lock.js';
 import { fillNewStore, prepareTarget, whileUnfinished } from './new-store.js';
+import { notesIn } from './notes.js';
 import { Remains } from './remains.js';
 import { failuresListedIn, Salvage } from './salvage.js';
 import { HOLE_OVER_ALL, surveyFolder, type Survey } from './sources.js';
@@ -74,16 +77,13 @@ async function salvageInto(
 ): Promise<RepairReport> {
   const survey = surveyFolder(source);
   const remains = remainsOf(survey, source);
-  const testimony = hearTestimony(remains);
+  const testimony = hearTestimony(remains, readReceipts(source));
   const salvage = new Salvage(remains, testimony, keepsDoubted);
   const intent = intentIn(remains);
   const [chainRecord] = remains.wholeUnder(PREFIX.chain);
   // The checksum shows that this program wrote it.
   const chain = chainRecord && (JSON.parse(String(chainRecord.bytes)) as Chain);
-  const notes = [...remains.wholeUnder(PREFIX.note)].map(({ key, bytes }) => ({
-    name: key.toString('latin1', 1),
-    text: String(bytes),
-  }));
+  const notes = notesIn(remains, testimony);
 
   const coverage = await fillNewStore(
     target,
@@ -94,13 +94,19 @@ async function salvageInto(
         notes,
         intend: intendedAfter(intent, held, subtract(salvage.tried(), held)),
       }),
-      lists: testimony.lists,
+      lists: (saved) => ({
+        ...testimony.lists,
+        ...(Number(versionIn(formatIn(remains))) <= 2 &&
+          listsForVersion2({ ...saved, removedHere: testimony.lists.removedHere })),
+      }),
       alerts: remains.wholeUnder(PREFIX.alert),
     },
     onProgress,
   );
   const doubted = salvage.doubted();
-  const mayLackCommits = survey.isTorn || survey.mayLackFiles;
+  const hasLostCommits = testimony.lostReceipts.length > 0;
+  if (hasLostCommits) survey.findings.push('commits that left a receipt are lost');
+  const mayLackCommits = hasLostCommits || survey.isTorn || survey.mayLackFiles;
   return {
     findings: survey.findings,
     coverage,
@@ -119,10 +125,14 @@ async function salvageInto(
   };
 }
 
+function formatIn(remains: Remains): Buffer | undefined {
+  return remains.finder(PREFIX.format)(FORMAT_KEY)?.value;
+}
+
 /** Refuses what is no store of a known format. Adds to the survey's findings. */
 function remainsOf({ sources, holes, findings, mayLackFiles }: Survey, folder: string): Remains {
   const remains = new Remains(sources, holes);
-  const format = remains.finder(PREFIX.format)(FORMAT_KEY)?.value;
+  const format = formatIn(remains);
   const [totals] = remains.wholeUnder(PREFIX.totals);
   if (versionIn(format) !== undefined) checkFormat(format, folder);
   else if (!totals && remains.wholeUnder(PREFIX.run).next().done)
