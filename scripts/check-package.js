@@ -99,6 +99,7 @@ function describeProject(source, spec) {
       const pages = [
         'README.md',
         'flags.md',
+        'CHANGELOG.md',
         ...readdirSync(join(home, 'docs')).map((name) => `docs/${name}`),
       ];
       const targets = pages

@@ -79,7 +79,7 @@ export async function playScene(place) {
   sealFailing(net, 'in the next spork');
   chain.sealMany(3);
   const retainBlocks = chain.sealedHeight - lastOld.height;
-  const second = await serve(net, { ...SETTINGS, ...place, crossCheck: true, retainBlocks });
+  const second = await serve(net, { ...SETTINGS, ...place, retainBlocks, confirmRemoval: true });
   await second.until(
     (status) => status.missing_blocks === 1 && status.highest_height === String(chain.sealedHeight),
     'the next spork',

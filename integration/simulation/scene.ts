@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { systemClock } from '../../src/base/clock.js';
+import { WITNESS_WAIT_MS } from '../../src/sources/witness.js';
 import { databaseUrlFor } from '../../test/support/backends.js';
 import { onCleanup, tempFolder } from '../../test/support/cleanup.js';
 import { manualClock } from '../../test/support/clocks.js';
@@ -85,8 +86,11 @@ export class Scene {
     this.latestLife = life;
     const write = (fields, message) => this.note(`  ${message} ${JSON.stringify(fields)}`);
     const logger = { debug: () => undefined, info: write, warn: write, error: write };
-    const after = (ms, action) =>
-      (this.isCalm && ms < SHORT_WAIT_MS ? systemClock : this.#clock).after(ms, action);
+    const after = (ms, action) => {
+      // Lies are told only beside a witness, so the service must not tire of waiting for it.
+      if (this.plan.witness && ms === WITNESS_WAIT_MS) return systemClock.after(10 * ms, action);
+      return (this.isCalm && ms < SHORT_WAIT_MS ? systemClock : this.#clock).after(ms, action);
+    };
     const clock = { now: this.#clock.now, after };
     const hooks = { clock, logger, onBlock: (block) => onBlock(life, block) };
     const server = await serve(this.net, { ...this.config, ...this.otherFlags }, hooks);

@@ -20,7 +20,7 @@ export async function gapFindings(
     ...findingOf('missing', subtract(heights, triedHeights(coverage)), whyMissing),
     ...[...byCause].flatMap(([cause, ranges]) => findingOf('placeholder', ranges, cause)),
     ...findingOf('partial', intersect(heights, coverage.partial ?? []), 'some entries were removed'),
-    ...findingOf('pruned', intersect(heights, coverage.pruned ?? []), 'removed'),
+    ...findingOf('pruned', intersect(heights, coverage.pruned ?? []), 'removed, or skipped for a limit'),
   ];
 }
 

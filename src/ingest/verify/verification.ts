@@ -265,7 +265,7 @@ export class Verification {
     return [
       ranges.length > 0 &&
         `the nodes now word a failure differently at heights ${formatRanges(ranges)}; texts are outside consensus, so that is no fault`,
-      excused.length > 0 && `heights ${formatRanges(excused)} were removed in whole or in part`,
+      excused.length > 0 && `heights ${formatRanges(excused)} were removed in whole or in part, or skipped`,
     ].filter((note) => note !== false);
   }
 }
