@@ -173,6 +173,16 @@ describe('after an interrupted backfill', () => {
   });
 });
 
+describe('a store that has stopped', () => {
+  it('does not call the last 24 hours whole', async () => {
+    const { queries } = await serveHistoric(await filledStore(await startNetwork()));
+    for (const ask of [queries.search, queries.groups, queries.counts]) {
+      expect((await ask({ start_time: '-24h' })).incomplete).toEqual([gap(1021, 1021, 'missing')]);
+      expect((await ask({ start_time: '-24h', end_height: 1020 })).incomplete).toEqual([]);
+    }
+  });
+});
+
 describe('the library', () => {
   it('takes every spelling that REST does, and refuses what REST refuses (field case 38)', async () => {
     const net = await startNetwork();

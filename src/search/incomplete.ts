@@ -40,9 +40,12 @@ export async function incompleteFor(
   // An indexer that waits for its start has an empty range.
   const reachesHead = indexing?.end === 'current' && hull([indexing.range]) !== undefined;
   const isAfterTheStore = byTime.from > Math.min(tried.at(-1)?.to ?? Infinity, ceiling);
+  // "The last 24 hours" end now, wherever the store does.
+  const hasEndTime =
+    asked.endTime !== undefined || (asked.startTime !== undefined && 'agoMs' in asked.startTime);
   const mayGoOn = reachesHead
     ? isAfterTheStore && range.times.from > Date.now()
-    : isAfterTheStore || asked.endTime !== undefined || indexing?.end === 'outdated';
+    : isAfterTheStore || hasEndTime || indexing?.end === 'outdated';
   // How many blocks lie beyond the store's own heights is not known, so the nearest that it lacks stands for all.
   const bottom = Math.max(0, Math.min(floor, byTime.to, heights.to));
   const top = Math.max(mayGoOn ? Math.max(ceiling + 1, byTime.from) : ceiling, heights.from);
