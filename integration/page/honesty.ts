@@ -35,6 +35,14 @@ export function describeHonesty() {
       await expectText(panel(page, 'Execution nodes'), net.executionNodes[0].address);
     });
 
+    it("counts the blocks that rest on one node's word", async () => {
+      const { net } = await startScene();
+      const server = await serve(net, { crossCheck: false });
+      await server.completeUpTo(1006);
+      const page = await openPage(`${server.url}/?view=coverage`);
+      await expectText(panel(page, 'This server'), /Unchecked ?6 blocks/);
+    });
+
     it('offers to go on with a search that ran out of budget, and owns up to a lost server', async () => {
       const { server } = await serveScene();
       const page = await openPage(`${server.url}/`);

@@ -48,6 +48,9 @@ export function CoverageView({ status: loaded }: { status: Loaded<StatusBody> })
             {status.mode !== 'on_demand' && (
               <Fact name="Stored failures">{formatNumber(status.failures)}</Fact>
             )}
+            {status.unchecked_blocks > 0 && (
+              <Fact name="Unchecked">{counted(status.unchecked_blocks, 'block')}, on one node’s word</Fact>
+            )}
             {status.indexers?.map(({ id, alive, paused, duties }) => (
               <Fact name={`Indexer ${id}`}>
                 {!alive ? 'Silent' : paused ? 'Paused' : ['History', ...duties].join(', ')}
