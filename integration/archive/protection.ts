@@ -113,14 +113,30 @@ export function describeProtection() {
       expect([await notesOf(copy), (await contentsOf(copy)).blocks.length]).toEqual([byName(NOTES), 2]);
     });
 
-    it("are the newest export's, but for the pins of heights that its store does not span", async () => {
+    it("are those of the store's newest export", async () => {
       const limits = { name: LIMITS_NOTE, text: '{"blocks":5}' };
       const datadir = await storeOf([failing(3, 0), failing(4, 0)], { notes: [...NOTES, pin(900), limits] });
       const archive = await exported(datadir);
       const changed = [rule('filed', 'other', 'file'), pin(4)];
       await commitTo(datadir, { notes: [...[NOTES[0], pin(3), pin(900)].map(without), ...changed] });
       await succeed(['export', '--datadir', datadir, '--to', archive, '--start-height', 4]);
-      expect(await notesOf(await imported(archive))).toEqual(byName([...changed, pin(900)]));
+      expect(await notesOf(await imported(archive))).toEqual(byName(changed));
+    });
+
+    it('field case 31: outlast the exports of other stores to the same place', async () => {
+      const [first, second] = [
+        await storeOf([failing(3, 0)], { notes: NOTES }),
+        await storeOf([failing(3, 0), failing(4, 0)]),
+      ];
+      const archive = await exported(second, await exported(first));
+      expect(await notesOf(await imported(archive))).toEqual(byName(NOTES));
+
+      // Each takes back only its own, however their exports take turns.
+      await commitTo(second, { notes: [pin(4)] });
+      await exported(second, archive);
+      await commitTo(first, { notes: [without(NOTES[0])] });
+      await exported(second, await exported(first, archive));
+      expect(await notesOf(await imported(archive))).toEqual(byName([...NOTES.slice(1), pin(4)]));
     });
 
     it('of every folder are imported', async () => {

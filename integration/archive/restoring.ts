@@ -8,7 +8,7 @@ import { sourceOf } from '../../src/archive/state.js';
 import { keepingOnly } from '../../src/store/records.js';
 import { blockAt, count, failure, idOf, replace, unknownAt } from '../../test/store/blocks.js';
 import { ADMIN } from '../support/admin.js';
-import { asFailure, filledStore, sealFailing, serve, startNetwork } from '../support/network.js';
+import { asFailure, filledStore, range, sealFailing, serve, startNetwork } from '../support/network.js';
 import { serveHistoric } from '../support/stream.js';
 import {
   absentFolder,
@@ -126,6 +126,28 @@ export function describeRestoring() {
       await storeOf([failing(2, 0), failing(3, 0), failing(4, 0)], { datadir });
       const { notes } = await succeed(exporting(datadir, archive, '--start-height', 4));
       expect(notes).toEqual([expect.stringContaining('2-3')]);
+    });
+
+    it('has the heights of a missed night, where the start is counted back', async () => {
+      const datadir = await storeOf([failing(2, 0), failing(3, 0)]);
+      const nightly = exporting(datadir, absentFolder(), '--start-height', -1);
+      await succeed(nightly);
+      await storeOf(
+        count(5, 4).map((height) => failing(height, 0)),
+        { datadir },
+      );
+      expect(await succeed(nightly)).toMatchObject({ range: range(4, 8), notes: [] });
+      expect((await succeed(nightly)).range).toEqual(range(7, 8));
+      await expectCopyOf(datadir, nightly[4]);
+    });
+
+    it('counts a block once, however many exports have it', async () => {
+      const datadir = await storeOf([failing(1, 0), failing(2, 0)]);
+      const archive = await exported(datadir);
+      await storeOf([checked(failing(2, 0)), failing(3, 0)], { datadir });
+      await exported(datadir, archive);
+      await exported(await storeOf([failing(4, 0)], { datadir }), archive);
+      expect((await succeed(['import', '--from', archive, '--datadir', absentFolder()])).blocks).toBe(4);
     });
 
     it('has what a restored store has changed, whose log the archive does not know', async () => {

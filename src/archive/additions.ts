@@ -1,11 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
-import { intersect, isWithin, subtract, type HeightRange, type Ranges } from '../base/ranges.js';
-import { counted } from '../base/text.js';
+import { intersect, subtract, type HeightRange, type Ranges } from '../base/ranges.js';
 import { rangeBody, rangeIn, rangesIn } from '../schema/ranges.js';
 import type { Catalogue } from './catalogue.js';
 import type { ChunkEntry, Manifest, ProtectionBody } from './format/manifest.js';
 import type { Place } from './places/place.js';
-import { NO_PROTECTION, sortedPins } from './protection.js';
+import { NO_PROTECTION } from './protection.js';
 import type { StoreState } from './state.js';
 
 // A manifest says only what the earlier ones of its folder do not. Each function here gives such a part.
@@ -55,21 +54,12 @@ export function newEtags(
   return found;
 }
 
-/** The store's rules and pins replace the archive's, except for pins outside its `heights`, as of another spork. */
+/** A store's rules and pins replace only its own earlier ones. Another's may protect blocks that this one never had. */
 export function newProtection(
   { protections }: Catalogue,
-  { rules, pins }: ProtectionBody,
-  heights: HeightRange,
-): { protection?: ProtectionBody; note?: string } {
-  const { path, body: old = NO_PROTECTION } = protections[0] ?? {};
-  const [names, ids] = [new Set(rules.map(({ name }) => name)), new Set(pins.map((pin) => pin.block_id))];
-  const unpinned = old.pins.filter((pin) => !ids.has(pin.block_id));
-  const staying = unpinned.filter((pin) => !isWithin(heights, Number(pin.block_height)));
-  const protection = { rules, pins: sortedPins([...pins, ...staying]) };
-  if (isDeepStrictEqual(protection, old)) return {};
-  const goneRules = old.rules.filter(({ name }) => !names.has(name)).length;
-  const gonePins = unpinned.length - staying.length;
-  if (goneRules + gonePins === 0) return { protection };
-  const gone = `${counted(goneRules, 'keep rule')} and ${counted(gonePins, 'pin')}`;
-  return { protection, note: `the store lacks ${gone} of ${path}, so a restore no longer gives them` };
+  store: string,
+  protection: ProtectionBody | null,
+): ProtectionBody | undefined {
+  const old = protections.find((known) => known.store === store)?.body ?? NO_PROTECTION;
+  return protection && !isDeepStrictEqual(protection, old) ? protection : undefined;
 }

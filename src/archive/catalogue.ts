@@ -41,8 +41,8 @@ export interface Catalogue {
   readonly skipped: Ranges;
   /** As in `Coverage`. It takes in all that version 1 wrote. */
   readonly predatesChecks: Ranges;
-  /** The latest rules and pins of each folder, newest first. */
-  readonly protections: readonly { readonly path: string; readonly body: ProtectionBody }[];
+  /** The latest rules and pins of each store in each folder, newest first. */
+  readonly protections: readonly (Pick<Manifest, 'store'> & { path: string; body: ProtectionBody })[];
   /** What a chunk's ETag was when an export last found it whole, by path. */
   readonly etags: ReadonlyMap<string, string>;
 }
@@ -64,8 +64,9 @@ export async function readCatalogue(place: Place, options: { isDeep: boolean }):
     for (const file of manifest.replaced ?? []) replaced.add(folder + file);
     for (const [file, etag] of Object.entries(manifest.etags ?? {}))
       if (!etags.has(folder + file)) etags.set(folder + file, etag);
-    if (manifest.protection && !protections.has(folder))
-      protections.set(folder, { path: manifest.path, body: manifest.protection });
+    const { path, store, protection: body } = manifest;
+    if (body && !protections.has(`${folder}${store}`))
+      protections.set(`${folder}${store}`, { path, store, body });
   }
   const strays = [...sizes.keys()].sort().flatMap((path) => {
     const range = chunks.has(path) || replaced.has(path) ? undefined : rangeOfChunkPath(path);

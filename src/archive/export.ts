@@ -1,49 +1,29 @@
 import { isDeepStrictEqual } from 'node:util';
 import { hasCode, type TxErrorsError } from '../base/errors.js';
-import { demandsEveryHeight, requestedRange, type RangeRequest } from '../base/range-request.js';
-import {
-  clip,
-  countHeights,
-  formatRanges,
-  hull,
-  subtract,
-  union,
-  type HeightRange,
-  type Ranges,
-} from '../base/ranges.js';
+import { demandsEveryHeight, type RangeRequest } from '../base/range-request.js';
+import { clip, countHeights, formatRanges, hull, subtract, union, type HeightRange } from '../base/ranges.js';
 import { counted } from '../base/text.js';
 import type { Progress } from '../schema/jobs.js';
 import { rangeBody } from '../schema/ranges.js';
 import type { BlockRecord } from '../store/records.js';
 import { newEtags, newProtection, newRanges, unlistedChunks } from './additions.js';
-import { readCatalogue, type Catalogue, type ListedChunk } from './catalogue.js';
+import type { ListedChunk } from './catalogue.js';
 import { ChunkWriter } from './chunk-writer.js';
-import { chainIn, factsWithin, intendedIn, mergeFacts } from './facts.js';
+import { planExport, type ExportPlan } from './export-plan.js';
+import { mergeFacts } from './facts.js';
 import { readChunk, readStray } from './format/chunk-reader.js';
-import { encodeManifest, MAX_CHUNK_BYTES, type ChunkEntry, type Facts } from './format/manifest.js';
+import { encodeManifest, MAX_CHUNK_BYTES, type ChunkEntry } from './format/manifest.js';
 import { refusal } from './format/refusals.js';
-import { archivedHeights, boundedCheckpoint, outdatedAmong } from './outdated.js';
+import { archivedHeights, boundedCheckpoint } from './outdated.js';
 import { blockIdsIn, type BlockPage } from './pages.js';
 import type { Place } from './places/place.js';
-import { rulesIn } from './protection.js';
 import { emptyReport, type ArchiveReportBody } from './report.js';
 import { StateTally } from './shortfall.js';
-import type { ExportSource, StoreState } from './state.js';
+import type { ExportSource } from './state.js';
 
 const WITHHELD =
   "the server's keep rules and pins are not exported, because its public listener does not show them; " +
   'give its admin address as --server, or export from --datadir or --database-url';
-
-interface Plan {
-  readonly range: HeightRange;
-  /** Archived heights outside the range that have to be read again. */
-  readonly outdated: Ranges;
-  /** The heights for which the store speaks: from its first spork's root to its end. */
-  readonly span: HeightRange;
-  readonly facts: Facts;
-  readonly state: StoreState;
-  readonly catalogue: Catalogue;
-}
 
 /**
  * Adds to an archive what it lacks of a store, and checks all that it has. Whatever the range, the heights that
@@ -55,18 +35,8 @@ export async function exportArchive(
   progress: Progress,
   signal: AbortSignal,
 ): Promise<ArchiveReportBody> {
-  const { facts, stored } = await source.pages({ from: 0, to: 0 });
-  const own = stored && hull([stored, intendedIn(facts)]);
-  if (!own) return { ...emptyReport(), summary: 'Nothing is stored, so nothing is exported.' };
-  const range = requestedRange(request, own);
-  const span = { from: Math.min(own.from, chainIn(facts)?.sporks[0]?.rootHeight ?? Infinity), to: own.to };
-  const catalogue = await readCatalogue(place, { isDeep: false });
-  const archived = archivedHeights(catalogue);
-  // Open at the top, because the checkpoint is taken later than `own`, and must not vouch for unread blocks.
-  const others = subtract(clip(archived, { from: own.from, to: Infinity }), [range]);
-  const { state, outdated } = await outdatedAmong(others, source, catalogue);
-  if (state.protection) rulesIn(state.protection, 'the store');
-  const plan = { range, outdated, span, facts: factsWithin(facts, range), state, catalogue };
+  const plan = await planExport(request, source, place);
+  if (!plan) return { ...emptyReport(), summary: 'Nothing is stored, so nothing is exported.' };
   const run = new Export(plan, source, place, signal);
   try {
     await run.checkSameBlocks();
@@ -93,7 +63,7 @@ class Export {
   private readonly hasNewFacts: boolean;
 
   constructor(
-    private readonly plan: Plan,
+    private readonly plan: ExportPlan,
     private readonly source: ExportSource,
     private readonly place: Place,
     private readonly signal: AbortSignal,
@@ -223,7 +193,7 @@ class Export {
   /** Writes none if the earlier ones say all that it would. */
   private async writeManifest(): Promise<void> {
     const { report, place, tally, writer, adopted, replaced } = this;
-    const { range, span, facts, state, catalogue } = this.plan;
+    const { range, span, store, facts, state, catalogue } = this.plan;
     const scope = clip(union(archivedHeights(catalogue), [range]), span);
     const lists = {
       ...newRanges(catalogue, state, { removed: tally.removed, scope }),
@@ -235,7 +205,7 @@ class Export {
         ...adopted.map(({ file }) => file),
       ]),
     };
-    const { protection, note } = state.protection ? newProtection(catalogue, state.protection, span) : {};
+    const protection = newProtection(catalogue, store, state.protection);
     const checkpoint = boundedCheckpoint(state.checkpoint);
     const isNews =
       this.hasNewFacts ||
@@ -251,12 +221,12 @@ class Export {
       range: rangeBody(range),
       ...(tally.partial.length > 0 && { partial: tally.partial.map(rangeBody) }),
       ...lists,
+      store,
       protection,
       checkpoint,
     });
     await place.write(name, bytes);
     report.manifest = name;
-    if (note) report.notes.push(note);
   }
 
   private copy(range: HeightRange, onPage: (page: BlockPage) => void): Promise<void> {

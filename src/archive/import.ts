@@ -210,7 +210,10 @@ class Import {
     if (standing === 'held') {
       if (this.place.isLocal) checkBytes(chunk.entry, await this.read(chunk));
       report.chunks.skipped++;
-      report.blocks += Math.min(chunk.entry.blocks, countHeights([overlap(chunk.range, this.range)]));
+      report.blocks += Math.min(
+        chunk.entry.blocks,
+        countHeights(subtract([overlap(chunk.range, this.range)], this.taken)),
+      );
       return;
     }
     const bytes = await this.read(chunk);
@@ -222,7 +225,7 @@ class Import {
     const [removed, disputed] = [stored.removed.map(rangeIn), stored.disputed.map(rangeIn)];
     report.chunks.moved++;
     report.bytes += chunk.entry.bytes;
-    report.blocks += stored.blocks - countHeights([...removed, ...disputed]);
+    report.blocks += stored.blocks - countHeights([...removed, ...subtract(disputed, this.taken)]);
     report.findings.push(...findingOf('mismatch', disputed, `${chunk.path}: ${stored.dispute}`));
     this.removed = union(this.removed, removed);
     this.retracted = union(this.retracted, rangesIn(stored.retracted));

@@ -2,7 +2,7 @@ import { groupBy } from '../base/collections.js';
 import { hull, intersect, normalize, subtract, union, type Ranges } from '../base/ranges.js';
 import { rangeBody, rangeIn, rangesIn } from '../schema/ranges.js';
 import type { Catalogue } from './catalogue.js';
-import { MAX_HEIGHT, windowOf, type Checkpoint } from './format/manifest.js';
+import { MAX_HEIGHT, windowOf, type Checkpoint, type Manifest } from './format/manifest.js';
 import type { ExportSource, StoreState } from './state.js';
 
 const MAX_CHECKED_RANGES = 1000;
@@ -13,27 +13,31 @@ export function archivedHeights({ manifests, chunks, strays }: Catalogue): Range
   return normalize([...manifests.map(({ range }) => rangeIn(range)), ...ofChunks]);
 }
 
+/** The latest manifest of this store. Its log tells it from others, so there is none if that no longer reaches back. */
+export async function lastExportOf(
+  source: ExportSource,
+  { manifests }: Catalogue,
+): Promise<Manifest | undefined> {
+  for (const [latest] of groupBy(manifests, ({ store }) => store).values())
+    if (latest?.checkpoint && (await source.state(latest.checkpoint.change)).changed) return latest;
+  return undefined;
+}
+
 /**
- * The store's state, and those of `heights` at which it may have more, or other, than the archive. They are all
- * of them if the archive has no checkpoint that the store's log still holds.
+ * The store's state, and those of `heights` at which it may have more, or other, than the archive. Without the
+ * checkpoint of its last export they are all of them.
  */
 export async function outdatedAmong(
   heights: Ranges,
   source: ExportSource,
-  { manifests, strays }: Catalogue,
+  { strays }: Catalogue,
+  checkpoint: Checkpoint | undefined,
 ): Promise<{ state: StoreState; outdated: Ranges }> {
-  const checkpoints = heights.length > 0 ? manifests.flatMap(({ checkpoint }) => checkpoint ?? []) : [];
-  const tried = new Set<string>();
-  for (const checkpoint of checkpoints) {
-    if (tried.has(checkpoint.change)) continue;
-    tried.add(checkpoint.change);
-    const found = await changesSince(checkpoint, source);
-    if (!found) continue;
-    // A stray chunk is about to be listed, and may be older than the checkpoint.
-    const changed = union(found.changed, normalize(strays.map(({ range }) => range)));
-    return { state: found.state, outdated: intersect(joinedInWindows(intersect(changed, heights)), heights) };
-  }
-  return { state: await source.state(), outdated: heights };
+  const found = checkpoint && heights.length > 0 ? await changesSince(checkpoint, source) : undefined;
+  if (!found) return { state: await source.state(), outdated: heights };
+  // A stray chunk is about to be listed, and may be older than the checkpoint.
+  const changed = union(found.changed, normalize(strays.map(({ range }) => range)));
+  return { state: found.state, outdated: intersect(joinedInWindows(intersect(changed, heights)), heights) };
 }
 
 /** As a manifest keeps it. A checked range that is left out is only read again. */

@@ -26,7 +26,7 @@ export function protectionIn(notes: Notes): ProtectionBody {
   };
 }
 
-export function sortedPins(pins: ProtectionBody['pins']): ProtectionBody['pins'] {
+function sortedPins(pins: ProtectionBody['pins']): ProtectionBody['pins'] {
   return pins.toSorted(
     (a, b) => Number(a.block_height) - Number(b.block_height) || (a.block_id < b.block_id ? -1 : 1),
   );

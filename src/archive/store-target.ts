@@ -121,7 +121,9 @@ export function storeTarget(access: StoreAccess): ImportTarget {
       const gained = blocks.filter(({ state, height }) => state === 'complete' && !shared.has(height));
       const unasked = intersect(rangesIn(predating), rangesOf(gained.map(({ height }) => height)));
       if (unasked.length > 0) await writer.markPredatingChecks(unasked);
-      return { blocks: blocks.length, ...(await writeBlocks(writer, telling, rangesIn(overtaken))) };
+      const older = rangesIn(overtaken);
+      const uncounted = blocks.filter(({ height }) => !shared.has(height) || !contains(older, height));
+      return { blocks: uncounted.length, ...(await writeBlocks(writer, telling, older)) };
     },
     async prune({ facts, pruned, skipped }) {
       const { store, writer } = await adopt(facts);

@@ -44,7 +44,7 @@ export type FinishStep = Static<typeof FinishStep>;
 export type Standing = 'new' | 'held' | 'overlaps';
 
 export interface Stored {
-  /** Those within the range. */
+  /** Those within the range, but for the ones that a newer chunk has given. */
   blocks: number;
   /** Left out, because this store's own retention has removed them. */
   removed: RangeBody[];

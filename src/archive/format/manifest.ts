@@ -100,6 +100,7 @@ const Manifest = Type.Object(
     skipped: Type.Optional(Type.Array(Heights)),
     unskipped: Type.Optional(Type.Array(Heights)),
     predates_checks: Type.Optional(Type.Array(Heights)),
+    store: Type.Optional(Checkpoint.properties.change),
     protection: Type.Optional(ProtectionBody),
     checkpoint: Type.Optional(Checkpoint),
     checksum: Hex,
