@@ -8,7 +8,7 @@ import { ANY_PORTS, cli, launch, outputOf, startCli } from './support/process.js
 import { restClient } from './support/rest.js';
 
 /** Texts that Flow's own software printed. They are not part of this project, and may be absent. */
-const PUBLISHED_MESSAGES = fileURLToPath(new URL('../../shared/data/real-messages.jsonl', import.meta.url));
+const SAMPLES = ['real-messages.jsonl', 'cadence-messages.jsonl'];
 
 async function startDemo(args = [], options = undefined) {
   const demo = startCli(['demo', ...ANY_PORTS, ...args], options);
@@ -80,14 +80,14 @@ describe('demo', () => {
     await expectEveryLookupToGive(file, messages);
   });
 
-  (existsSync(PUBLISHED_MESSAGES) ? it : it.skip)(
-    'does the same for published messages of real nodes',
-    async () => {
-      const lines = readFileSync(PUBLISHED_MESSAGES, 'utf8').trim().split('\n');
+  for (const name of SAMPLES) {
+    const file = fileURLToPath(new URL(`../../shared/data/${name}`, import.meta.url));
+    (existsSync(file) ? it : it.skip)(`does the same for the real texts of ${name}`, async () => {
+      const lines = readFileSync(file, 'utf8').trim().split('\n');
       await expectEveryLookupToGive(
-        PUBLISHED_MESSAGES,
+        file,
         lines.map((line) => JSON.parse(line).message),
       );
-    },
-  );
+    });
+  }
 });

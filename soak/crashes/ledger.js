@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { encodeBlock } from '../../dist/archive/format/block.js';
 import { contains, heightsIn, rangesOf, union } from '../../dist/base/ranges.js';
-import { loadProtection } from '../../dist/retention/protection.js';
+import { Protection } from '../../dist/retention/protection.js';
 import { NOTHING_HELD } from '../../dist/store/coverage.js';
 import { checkBlock, isKept, rangesIn } from '../support/truth.js';
 
@@ -94,7 +94,7 @@ async function contentsOf(store, head) {
   const commitOf = async () => JSON.stringify([await store.coverage(), [...(await store.notes())]]);
   for (;;) {
     const before = await commitOf();
-    const { pins, rules } = await loadProtection(store, []);
+    const { pins, rules } = new Protection().adopt(await store.notes());
     const contents = {
       ...(await store.readJournal((journal) => blocksIn(journal, head))),
       pins: [...pins.values()],

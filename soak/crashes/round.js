@@ -22,7 +22,7 @@ export class Round {
     const fault = losing(this.isLost);
     for (const node of net.nodes)
       node.fault = (call) => {
-        if (call.method.includes('ErrorMessages')) this.#counters.forEach((count) => count(call.height));
+        if (call.method.endsWith('ByBlockID')) this.#counters.forEach((count) => count(call.height));
         return fault(call);
       };
   }
@@ -48,7 +48,7 @@ export class Round {
     return this.#until(what, () => this.#status && check(this.#status));
   }
 
-  /** Counts from now on. The result waits until Execution nodes were asked about so many of these heights. */
+  /** Counts from now on. The result waits until the nodes were asked about so many of these heights. */
   askedAbout(heights, count) {
     const asked = new Set();
     this.#counters.push((height) => isWithin(heights, height) && asked.add(height));
