@@ -10,7 +10,7 @@ export function damaged(folder: string, reason: string, cause?: unknown): TxErro
   return new TxErrorsError(
     'store_unreadable',
     `the store in ${folder} is damaged: ${reason}. Keep this folder, as it may hold messages that exist ` +
-      `nowhere else. Restore a backup, or save what is whole: ${repairCommand(folder)}`,
+      `nowhere else. Restore a backup into an empty folder, or save what is whole: ${repairCommand(folder)}`,
     { cause },
   );
 }

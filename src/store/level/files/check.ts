@@ -3,10 +3,11 @@ import { join } from 'node:path';
 import { shareEventLoop } from '../../../base/time-slices.js';
 import { Damage } from '../../damage.js';
 import { codeOf } from '../errors.js';
+import { laterCopyAmong, MIXED_COPIES } from './later-copy.js';
 import { manifestNamedIn, readManifest, type ListedTable, type Manifest } from './manifest.js';
-import { DAMAGE_MARK, filesLike, nameOfFile, numberOfFile, WRITE_LOG } from './names.js';
+import { DAMAGE_MARK, filesLike, nameOfFile, numberOfFile } from './names.js';
 import { isWholeTable } from './table.js';
-import { readWriteLogs } from './write-log.js';
+import { readWriteLogs, writeLogsAmong } from './write-log.js';
 
 /**
  * Throws `Damage` for what LevelDB would pass over, and then make permanent by deleting or merging files. Of the
@@ -16,6 +17,7 @@ import { readWriteLogs } from './write-log.js';
 export async function checkFiles(folder: string, tableBytes: number): Promise<ListedTable[]> {
   const manifest = currentManifest(folder);
   if (!manifest) return [];
+  checkOneCopy(folder, manifest);
   checkWriteLogs(folder, manifest);
   checkMarkedTables(folder, manifest);
   const unchecked: ListedTable[] = [];
@@ -47,23 +49,32 @@ function checkMarkedTables(folder: string, { tables }: Manifest): void {
   }
 }
 
-function checkWriteLogs(folder: string, { logNumber }: Manifest): void {
-  const files = filesLike(WRITE_LOG, readdirSync(folder))
-    .filter((name) => numberOfFile(name) >= logNumber)
-    .flatMap((name) => {
-      const bytes = readIfThere(folder, name);
-      return bytes ? { name, bytes } : [];
-    });
+function checkOneCopy(folder: string, manifest: Manifest): void {
+  const read = (name: string): Buffer => readIfThere(folder, name) ?? Buffer.alloc(0);
+  if (laterCopyAmong(readdirSync(folder), manifest, read) && !hasMovedOn(folder, manifest))
+    throw new Damage(MIXED_COPIES);
+}
+
+function checkWriteLogs(folder: string, manifest: Manifest): void {
+  const { logNumber, lastSequence } = manifest;
+  const files = writeLogsAmong(readdirSync(folder), logNumber).flatMap((name) => {
+    const bytes = readIfThere(folder, name);
+    return bytes ? { name, bytes } : [];
+  });
   const needed = nameOfFile(logNumber, 'log');
-  const gap = readWriteLogs(files).commits.find(({ followsGap }) => followsGap);
+  const gap = readWriteLogs(files, lastSequence).commits.find(({ followsGap }) => followsGap);
   const isLost = logNumber > 0 && files[0]?.name !== needed;
-  // Unless the process that has the store open has moved on to its next log.
-  if ((!isLost && !gap) || currentManifest(folder)?.logNumber !== logNumber) return;
+  if ((!isLost && !gap) || hasMovedOn(folder, manifest)) return;
   throw new Damage(
     gap
       ? `commits are lost before the end of ${gap.file}`
       : `${needed} is missing, or its manifest is cut short`,
   );
+}
+
+/** Whether a process that has the store open has gone on to its next write log. */
+function hasMovedOn(folder: string, { logNumber }: Manifest): boolean {
+  return currentManifest(folder)?.logNumber !== logNumber;
 }
 
 export function currentManifest(folder: string): Manifest | undefined {

@@ -26,9 +26,17 @@ export interface ListedTable {
 export interface Manifest {
   /** Write logs from this one on hold commits that are in no table. It is 0 before the first. */
   readonly logNumber: number;
+  /** The tables hold no write with a higher sequence number. */
+  readonly lastSequence: number;
   readonly tables: ReadonlyMap<number, ListedTable>;
   /** Its last edit is not whole, and is left out. */
   readonly isTorn: boolean;
+}
+
+interface Draft {
+  logNumber?: number;
+  lastSequence: number;
+  readonly tables: Map<number, ListedTable>;
 }
 
 /** A table's level, or in level 0 the negative of its number. What lies at a lesser depth was written later. */
@@ -43,21 +51,20 @@ export function manifestNamedIn(current: Buffer): string | undefined {
 
 /** Leaves out a last edit that was not written to its end, as LevelDB does. Throws `Damage` for any other loss. */
 export function readManifest(file: Buffer): Manifest {
-  const tables = new Map<number, ListedTable>();
-  let logNumber: number | undefined;
+  const draft: Draft = { lastSequence: 0, tables: new Map() };
   const { records, isTorn } = readLog(file);
   for (const { bytes, followsDamage } of records) {
     if (followsDamage) throw new Damage('it fails its checksums');
-    logNumber = applyEdit(new ByteReader(bytes), tables) ?? logNumber;
+    applyEdit(new ByteReader(bytes), draft);
   }
+  const { logNumber } = draft;
   if (logNumber === undefined) throw new Damage('it is cut short');
-  return { logNumber, tables, isTorn };
+  return { ...draft, logNumber, isTorn };
 }
 
-/** Gives the log number, if the edit sets one. */
-function applyEdit(input: ByteReader, tables: Map<number, ListedTable>): number | undefined {
+function applyEdit(input: ByteReader, draft: Draft): void {
+  const { tables } = draft;
   const key = (): Buffer => withoutTrailer(input.sized());
-  let logNumber: number | undefined;
   while (!input.atEnd) {
     const tag = input.varint();
     if (tag === TAG.comparator) {
@@ -66,14 +73,14 @@ function applyEdit(input: ByteReader, tables: Map<number, ListedTable>): number 
     }
     // Every other field begins with a number. For tables and pointers it is the level.
     const first = input.varint();
-    if (tag === TAG.logNumber) logNumber = first;
+    if (tag === TAG.logNumber) draft.logNumber = first;
+    else if (tag === TAG.lastSequence) draft.lastSequence = first;
     else if (tag === TAG.compactionPointer) key();
     else if (tag === TAG.removedTable) tables.delete(input.varint());
     else if (tag === TAG.addedTable) {
       const number = input.varint();
       tables.set(number, { number, level: first, bytes: input.varint(), firstKey: key(), lastKey: key() });
-    } else if (tag !== TAG.nextFile && tag !== TAG.lastSequence && tag !== TAG.previousLog)
+    } else if (tag !== TAG.nextFile && tag !== TAG.previousLog)
       throw new Damage(`it has the unknown field ${tag}`);
   }
-  return logNumber;
 }

@@ -17,7 +17,8 @@ import { checkPart, layoutOf, readerOf, type Extent, type ListedBlock, type Read
 /** Multiples of the time that was spent on reading: after each table, and after each round through all. */
 const REST = { afterTable: 4, afterRound: 1000 };
 const LEAST_MS_BETWEEN_ROUNDS = 5000;
-const CACHED_INDEXES = 64;
+/** Those of a gigabyte of tables, which take about 40 MB. */
+const CACHED_INDEXES = 512;
 
 interface Index {
   readonly blocks: readonly ListedBlock[];
@@ -107,7 +108,7 @@ export class TableGuard {
         checkPart(read, part);
         await shareEventLoop();
       }
-      this.#unchecked.delete(table);
+      this.#settle(table);
     } catch (error) {
       this.#note(table, error);
     }
@@ -147,7 +148,7 @@ export class TableGuard {
   #note(table: ListedTable, error: unknown): void {
     const isDamage = error instanceof Damage || codeOf(error) === 'EIO';
     if (!isDamage && codeOf(error) !== 'ENOENT') throw error;
-    this.#unchecked.delete(table);
+    this.#settle(table);
     if (!isDamage || this.#damaged.some(({ number }) => number === table.number)) return;
     this.#damaged.push(table);
     try {
@@ -155,6 +156,11 @@ export class TableGuard {
     } catch {
       // The next opening has to find the damage by itself then.
     }
+  }
+
+  #settle(table: ListedTable): void {
+    this.#unchecked.delete(table);
+    this.#indexes.delete(table.number);
   }
 
   #pathOf({ number }: ListedTable): string {
@@ -172,17 +178,14 @@ function reaching<Part extends { readonly lastKey: Buffer }>(
   first: Buffer,
   last: Buffer,
 ): Part[] {
-  const countWhile = (isBefore: (key: Buffer) => boolean): number => {
-    let [low, high] = [0, parts.length];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if (isBefore((parts[middle] as Part).lastKey)) low = middle + 1;
-      else high = middle;
-    }
-    return low;
-  };
-  return parts.slice(
-    countWhile((key) => key.compare(first) < 0),
-    countWhile((key) => key.compare(last) <= 0) + 1,
-  );
+  const endOf = (at: number): Buffer => (parts[at] as Part).lastKey;
+  let start = 0;
+  for (let high = parts.length; start < high;) {
+    const middle = (start + high) >> 1;
+    if (endOf(middle).compare(first) < 0) start = middle + 1;
+    else high = middle;
+  }
+  let end = start;
+  while (end < parts.length && endOf(end).compare(last) <= 0) end++;
+  return parts.slice(start, end + 1);
 }

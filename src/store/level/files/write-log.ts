@@ -1,5 +1,6 @@
 import { ByteReader } from '../codec/bytes.js';
 import { readLog } from './log-format.js';
+import { filesLike, numberOfFile, WRITE_LOG } from './names.js';
 import { PUT, type Version } from './version.js';
 
 /** The first sequence number, and how many writes follow. */
@@ -8,12 +9,21 @@ const HEADER_BYTES = 12;
 export interface LoggedCommit {
   readonly file: string;
   readonly bytes: Buffer;
-  /** Commits between the one before and this one are lost. */
+  readonly lastSequence: number;
+  /** Commits between the one before, or the tables, and this one are lost. */
   readonly followsGap: boolean;
 }
 
-/** The whole commits of some write logs, which are given oldest first. */
-export function readWriteLogs(files: readonly { name: string; bytes: Buffer }[]): {
+/** Those from the number `first` on, oldest first. */
+export function writeLogsAmong(names: readonly string[], first: number): string[] {
+  return filesLike(WRITE_LOG, names).filter((name) => numberOfFile(name) >= first);
+}
+
+/** The whole commits of some write logs, which are given oldest first. The tables reach `inTablesUpTo` at most. */
+export function readWriteLogs(
+  files: readonly { name: string; bytes: Buffer }[],
+  inTablesUpTo = Infinity,
+): {
   commits: LoggedCommit[];
   isTorn: boolean;
 } {
@@ -28,8 +38,10 @@ export function readWriteLogs(files: readonly { name: string; bytes: Buffer }[])
       const skipped = expected === undefined ? 0 : sequenceOf(bytes) - expected;
       // A stranger's text within a torn record may look like a record itself.
       if (followsDamage && (skipped < 0 || skipped > file.bytes.length)) continue;
-      commits.push({ file: file.name, bytes, followsGap: isTorn || skipped !== 0 });
+      const beginsLate = expected === undefined && sequenceOf(bytes) > inTablesUpTo + 1;
+      const followsGap = isTorn || skipped !== 0 || beginsLate;
       expected = sequenceOf(bytes) + bytes.readUInt32LE(8);
+      commits.push({ file: file.name, bytes, lastSequence: expected - 1, followsGap });
       isTorn = false;
     }
     isTorn ||= log.isTorn;

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { invalidArgument, messageOf } from '../../../base/errors.js';
 import { unlessDamaged } from '../../damage.js';
 import { codeOf } from '../errors.js';
+import { laterCopyAmong, MIXED_COPIES } from '../files/later-copy.js';
 import {
   depthOf,
   manifestNamedIn,
@@ -10,19 +11,11 @@ import {
   type ListedTable,
   type Manifest,
 } from '../files/manifest.js';
-import {
-  DAMAGE_MARK,
-  filesLike,
-  MANIFEST,
-  nameOfFile,
-  numberOfFile,
-  TABLE,
-  WRITE_LOG,
-} from '../files/names.js';
+import { DAMAGE_MARK, filesLike, MANIFEST, nameOfFile, numberOfFile, TABLE } from '../files/names.js';
 import { rescueVersionsIn, versionsIn } from '../files/table-block.js';
 import { blocksOf, isWholeTable, type TableBlock } from '../files/table.js';
 import type { Version } from '../files/version.js';
-import { readWriteLogs, versionsInCommit } from '../files/write-log.js';
+import { readWriteLogs, versionsInCommit, writeLogsAmong } from '../files/write-log.js';
 
 /** Some keys, both ends included, in one layer. What lies at a lesser depth was written later. */
 export interface Layer {
@@ -70,13 +63,13 @@ export function surveyFolder(folder: string): Survey {
   const names = readdirSync(folder);
   const survey: Survey = { sources: [], holes: [], findings: [], mayLackFiles: false, isTorn: false };
   const manifest = findManifest(folder, names, survey);
-  const logs = filesLike(WRITE_LOG, names).filter((name) => numberOfFile(name) >= (manifest?.logNumber ?? 0));
+  const logs = writeLogsAmong(names, manifest?.logNumber ?? 0);
   const neededLog = manifest?.logNumber ? nameOfFile(manifest.logNumber, 'log') : undefined;
   if (neededLog && logs[0] !== neededLog) {
     survey.findings.push(`${neededLog} is missing, or the manifest is cut short`);
     survey.mayLackFiles = true;
   }
-  addWriteLogs(folder, logs, survey);
+  addWriteLogs(folder, logs, manifest, survey);
 
   const tables = new Map(filesLike(TABLE, names).map((name) => [numberOfFile(name), name]));
   const missing = [...(manifest?.tables.values() ?? [])].filter(({ number }) => !tables.has(number));
@@ -103,7 +96,11 @@ function findManifest(folder: string, names: string[], survey: Survey): Manifest
   const manifests = filesLike(MANIFEST, names);
   const name = manifests.find((candidate) => candidate === named) ?? manifests.at(-1);
   if (!named || (name && name !== named)) survey.findings.push('CURRENT is missing, or names no manifest');
-  const manifest = name === undefined ? undefined : unlessDamaged(() => readManifest(readFile(folder, name)));
+  const read = (file: string): Buffer => readFile(folder, file);
+  const current = name === undefined ? undefined : unlessDamaged(() => readManifest(read(name)));
+  const later = current && laterCopyAmong(names, current, read);
+  if (later) survey.findings.push(`${MIXED_COPIES}; the later one counts`);
+  const manifest = later ?? current;
   if (manifest && !lacksLastMerge(manifest, names)) return manifest;
   survey.findings.push(name ? `${name} is damaged` : 'the manifest is missing');
   survey.mayLackFiles = true;
@@ -116,8 +113,9 @@ function lacksLastMerge({ isTorn, tables }: Manifest, names: string[]): boolean 
   return isTorn && [...tables.keys()].some((number) => !present.has(number));
 }
 
-function addWriteLogs(folder: string, names: string[], survey: Survey): void {
-  const { commits, isTorn } = readWriteLogs(names.map((name) => ({ name, bytes: readFile(folder, name) })));
+function addWriteLogs(folder: string, names: string[], manifest: Manifest | undefined, survey: Survey): void {
+  const files = names.map((name) => ({ name, bytes: readFile(folder, name) }));
+  const { commits, isTorn } = readWriteLogs(files, manifest?.lastSequence);
   const stretches: Version[][] = [[]];
   for (const commit of commits) {
     if (commit.followsGap) {
