@@ -23,7 +23,7 @@ export function parseDuration(text: string, name: string): number {
   // As a limit of retention, six minutes in place of six months would remove nearly everything.
   if (text.includes('M') && !/[hs]/.test(parts)) {
     throw invalidArgument(
-      `${name} is ${quote(text)}, where M could be months or minutes; write days as 180d, or minutes as 6m`,
+      `${name} is ${quote(text)}, where M could be months or minutes; write days as 180d, or minutes as 0h6m`,
     );
   }
   const part = /(\d+(?:\.\d*)?|\.\d+) *(ns|[uµμm]s|[smhd]) */y;

@@ -85,7 +85,7 @@ function flawInRetain({ body: { retain }, retainMs }: KeepRule): string | undefi
   if (retainMs === 0) return 'retain is 0, which would protect nothing; leave it out to protect for ever';
   const [, minutes] = /^([\d.]+) *m$/.exec(retain) ?? [];
   if (Number(minutes) <= MOST_MONTHS)
-    return `retain is ${quote(retain)}, which could be months or minutes; write days as 180d, or minutes as 0h6m`;
+    return `retain is ${quote(retain)}, which could be months or minutes; write days as 180d, or minutes as 0h${minutes}m`;
   const doubt = ambiguityIn(retain);
   return doubt && `retain is ${quote(retain)}, ${doubt}`;
 }

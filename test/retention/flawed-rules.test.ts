@@ -107,6 +107,17 @@ describe('field case 33', () => {
     expect(flawOf(parseRule(ruleOf([filter]), 'admin'))).toBeUndefined();
   });
 
+  it.each(['6M', '30m'])('advises for a retain of %s only what it takes', (retain) => {
+    let advised;
+    try {
+      parseRule(ruleOf([], { retain }), 'admin');
+    } catch ({ message }) {
+      advised = message.split(';').at(-1).match(/\d\w+/g);
+    }
+    const lengths = advised.map((text) => parseRule(ruleOf([], { retain: text }), 'admin').retainMs);
+    expect(lengths).toContain(60_000 * parseInt(retain));
+  });
+
   it('lets a stored rule with a short address protect what it did', () => {
     const notes = new Map([['rule/mine', JSON.stringify(ruleOf([['payer', 'eq', SHORT]]))]]);
     const protection = new Protection().adopt(notes);
