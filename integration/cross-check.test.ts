@@ -1,6 +1,6 @@
 import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
-import { fastClock } from '../test/support/clocks.js';
+import { fastClock, skippingClock } from '../test/support/clocks.js';
 import { BY_BLOCK, RESULTS } from '../test/support/methods.js';
 import {
   askedHeights,
@@ -137,6 +137,40 @@ describe('with default flags', () => {
     const server = await serve(net, { datadir }, { clock: fastClock(5) });
     await allChecked(server, net);
     await expectServed(server, net.chain.blocks());
+  });
+
+  it('an unchecked answer that is only cached is asked for again', async () => {
+    const net = await startNetwork({ executionNodes: [{ fault: listing() }], access: { fault: CANNOT_SAY } });
+    const block = sealFailing(net, 'hidden');
+    const clock = skippingClock();
+    const server = await serveOnDemand(net, {}, { clock });
+    expect((await server.block(block.id)).body).toMatchObject({ errors: [], cross_checked: false });
+    [net.access.fault, net.executionNodes[0].fault] = [];
+    clock.skip(1000);
+    await expectServed(server, [block]);
+  });
+
+  it('one node under two ids is no witness of its own', async () => {
+    const net = await startNetwork({ executionNodes: 1, access: { fault: CANNOT_SAY } });
+    const executionNodes = `${net.executionNodesFlag},${'a'.repeat(64)}@${net.executionNodes[0].address}`;
+    expect((await (await serveOnDemand(net, { executionNodes })).block(1003)).body.cross_checked).toBe(false);
+  });
+
+  it('a witness is not asked again for a reply that was too large', async () => {
+    const net = await startNetwork();
+    const block = sealFailing(net, 'x'.repeat(100_000));
+    const clock = skippingClock();
+    const server = await serveOnDemand(net, { maxReplySize: '64KiB' }, { clock });
+    for (let round = 0; round < 3; round++, clock.skip(1000))
+      expect((await server.block(block.id)).body.reason).toBe('unavailable');
+    expect(net.access.callCount(RESULTS)).toBe(1);
+  });
+
+  it('the headers of history leave the witness its share of --max-requests-per-second', async () => {
+    const net = await startNetwork({ blocks: 500, executionNodes: 1, access: { subscriptions: false } });
+    const server = await serve(net, { maxRequestsPerSecond: 50 });
+    const status = await server.until((now) => now.complete_blocks > 30, 'some blocks');
+    expect(status.unchecked_blocks).toBeLessThan(status.complete_blocks / 2);
   });
 
   it('an id that fails twice in a block gets each text from the Access node (field case 40)', async () => {

@@ -24,17 +24,18 @@ async function expectEveryLookupToGive(file, messages) {
     const { block_id: block, errors } = (await demo.block(height)).body;
     const overGrpc = await demo.rpc.byBlock(block);
     expect(overGrpc).toHaveLength(errors.length);
-    for (const [position, { transaction_id: id, index, error_message: text }] of errors.entries()) {
-      served.push([
+    const answers = errors.map(({ transaction_id: id, index, error_message: text }, position) =>
+      Promise.all([
         text,
-        (await demo.entry(block, id)).body.error_message,
-        (await demo.entry(block, index)).body.error_message,
-        (await demo.transaction(id)).body.errors[0].error_message,
+        demo.entry(block, id).then(({ body }) => body.error_message),
+        demo.entry(block, index).then(({ body }) => body.error_message),
+        demo.transaction(id).then(({ body }) => body.errors[0].error_message),
         overGrpc[position].errorMessage,
-        (await demo.rpc.byId(block, id)).errorMessage,
-        (await demo.rpc.byIndex(block, index)).errorMessage,
-      ]);
-    }
+        demo.rpc.byId(block, id).then(({ errorMessage }) => errorMessage),
+        demo.rpc.byIndex(block, index).then(({ errorMessage }) => errorMessage),
+      ]),
+    );
+    served.push(...(await Promise.all(answers)));
   }
   expect(served).toEqual(messages.map((message) => Array(7).fill(message)));
 }

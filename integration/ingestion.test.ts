@@ -90,10 +90,10 @@ describe('following the chain', () => {
     const clock = fastClock(100);
     const server = await serve(net, { hedgeDelay: '1h' }, { clock });
     const start = clock.now();
-    await waitFor(() => clock.now() - start > 120_000, 'two minutes');
-    const tries = askedHeights(net.access, 'GetBlockHeaderByHeight').filter((height) => height === 1005);
-    expect(tries.length).toBeGreaterThan(3);
-    expect(tries.length).toBeLessThan(20);
+    const tries = () =>
+      askedHeights(net.access, 'GetBlockHeaderByHeight').filter((height) => height === 1005).length;
+    await waitFor(() => clock.now() - start > 120_000 && tries() > 3, 'two minutes, and several tries');
+    expect(tries()).toBeLessThan(20);
 
     refused = [1005];
     await server.until((status) => status.missing_blocks === 1, 'one height to be served');

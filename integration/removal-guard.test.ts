@@ -53,6 +53,8 @@ async function afterRounds({ clock }) {
   for (let round = 0; round < 5; round++) await new Promise((resolve) => clock.after(1000, resolve));
 }
 
+const historic = (config, hooks = QUICK) => serve({ access: {} }, { historic: true, ...config }, hooks);
+
 afterEach(() => jest.restoreAllMocks());
 
 function guardOn(newStore) {
@@ -67,7 +69,6 @@ function guardOn(newStore) {
     await server.close();
     return store;
   }
-  const historic = (config, hooks = QUICK) => serve({ access: {} }, { historic: true, ...config }, hooks);
   async function failuresIn(store) {
     const server = await historic(store);
     return (await server.status().finally(() => server.close())).failures;
@@ -228,6 +229,30 @@ function guardOn(newStore) {
       complete: [range(1021, 1030), range(1036, 1045)],
       pruned: [range(1000, 1020), range(1031, 1035)],
     });
+  });
+
+  it('leaves skipped heights below --start-height as they are', async () => {
+    const net = await startHistory();
+    const store = await filled(net, { retainBlocks: 10 }, 10);
+    const server = await serve(net, { ...store, startHeight: 1021 }, QUICK);
+    expect(await server.until((now) => now.failures === 20, 'the skipped heights')).toMatchObject({
+      missing_blocks: 0,
+      ranges: { pruned: [range(1000, 1020)] },
+    });
+  });
+
+  it('asks again about limits that it remembers, after a backfill beyond them', async () => {
+    const net = await startHistory();
+    const store = await filled(net, { retainBlocks: 10 }, 10);
+    expect((await warmCli(['backfill', ...nodeFlags(net), ...storeFlags(store)])).code).toBe(0);
+    await expect(historic({ ...store, retainBlocks: 10 })).rejects.toMatchObject(REFUSAL);
+    expect(await failuresIn(store)).toBe(40);
+  });
+
+  it('refuses a limit that only a clock which is behind makes harmless', async () => {
+    const store = await filled(await startHistory());
+    jest.spyOn(Date, 'now').mockReturnValue(Date.now() - 365 * DAY_MS);
+    await expect(historic({ ...store, retainDuration: '5d' })).rejects.toMatchObject(REFUSAL);
   });
 
   it('logs a deletion through the admin listener', async () => {

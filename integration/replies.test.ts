@@ -268,7 +268,7 @@ describe('large replies and rate limits (field case 6)', () => {
     const net = await startNetwork({ blocks: 0 });
     const block = sealFailing(net, 'x'.repeat(100_000));
     const clock = fastClock(100);
-    const config = { datadir: tempFolder(), hedgeDelay: '1h' };
+    const config = { datadir: tempFolder(), crossCheck: false };
     const server = await serve(net, { ...config, maxReplySize: '64KiB' }, { clock });
     await server.triedUpTo(block.height);
     const start = clock.now();

@@ -163,7 +163,8 @@ describe('verify --shutdown', () => {
       code: 1,
       findings: [{ kind: 'unproven', detail: expect.stringContaining('--end-height') }],
     });
-    expect((await shutdown(net, datadir, '--end-height', 1021)).code).toBe(1);
+    for (const wrong of [1019, 1021])
+      expect((await shutdown(net, datadir, '--end-height', wrong)).code).toBe(1);
     expect((await shutdown(net, datadir, '--end-height', 1020)).code).toBe(0);
   });
 

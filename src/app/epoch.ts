@@ -147,7 +147,7 @@ export class Epoch {
     const membership = this.parts.membership();
     if (!store || !writer || !sources || startHeight === undefined) return [];
     const { endHeight, maxInFlight, maxRequestsPerSecond, stallTimeout: stallTimeoutMs } = config;
-    await this.skipExpired(sources);
+    await this.skipExpired(sources, startHeight);
     if (context.signal.aborted) return [];
     const fillsNewestFirst = config.maxDbSize !== undefined;
     const settings = {
@@ -164,14 +164,14 @@ export class Epoch {
     return this.ingestion.start();
   }
 
-  private async skipExpired({ access, network }: Sources): Promise<void> {
+  private async skipExpired({ access, network }: Sources, startHeight: number): Promise<void> {
     const head = await this.lastBlockToIndex(access);
     if (!head) return;
     const served = { from: network?.firstHeight ?? 0, to: head.height };
     try {
       await this.parts
         .retention()
-        ?.skipExpired(served, head, (isEarly) => splitServed(access, served, isEarly));
+        ?.skipExpired(served, startHeight, head, (isEarly) => splitServed(access, served, isEarly));
     } catch (error) {
       // The writer has reported it, and retention marks them later.
       if (!hasCode(error, 'write_failed')) throw error;

@@ -46,7 +46,9 @@ export function dutiesOf(report: Report, fit: boolean, others: readonly Card[]):
     alerts: report.hasWebhook && isFree('alerts', others),
     // One that applies no limits only frees the disk, so it gives way to one that does.
     retention:
-      (report.appliesLimits || !others.some((other) => other.appliesLimits)) && isFree('retention', others),
+      canRemove(report) &&
+      (report.appliesLimits || !others.some((other) => other.appliesLimits && canRemove(other))) &&
+      isFree('retention', others),
   };
   return (Object.keys(wanted) as Duty[]).filter((duty) => wanted[duty]);
 }
@@ -63,4 +65,9 @@ export function takenFrom(report: Report, others: readonly Card[]): Ranges {
     ? []
     : peers.filter(isAble).flatMap(({ indexer }) => indexer?.range ?? []);
   return union(tips, betterServed, ...others.map(({ leased }) => leased));
+}
+
+/** An indexer removes nothing before its Access node has answered. */
+function canRemove({ indexer }: Report): boolean {
+  return !indexer || indexer.work !== undefined;
 }

@@ -109,7 +109,7 @@ export class BlockResolver {
     return stored && this.improve(stored, true, 'store');
   }
 
-  /** Asks again about a placeholder, at most once a second. */
+  /** Asks again, at most once a second, about a placeholder, and an unchecked block that no indexer will check. */
   private async improve(
     held: BlockRecord,
     isSealed: boolean,
@@ -117,7 +117,9 @@ export class BlockResolver {
   ): Promise<BlockRecord> {
     const { sources } = this;
     const lastAskedAt = this.fruitlessQueries.get(held.id) ?? -Infinity;
-    if (sources && held.state === 'placeholder' && this.context.clock.now() - lastAskedAt >= REQUERY_GAP_MS) {
+    const isInDoubt =
+      held.state === 'placeholder' || (place === 'cache' && sources?.crossChecks && !held.crossChecked);
+    if (sources && isInDoubt && this.context.clock.now() - lastAskedAt >= REQUERY_GAP_MS) {
       // The query may be one that began before the store got this block.
       const fetched = await this.query(sources, { header: headerOf(held), isSealed }, held);
       return place === 'store' ? withTextsOf(held, fetched) : fetched;
@@ -138,7 +140,8 @@ export class BlockResolver {
       const fetched = await this.withinLimit(() => sources.fetch({ ...question, priority: 'lookup' }));
       const outcome = sources.indexesAccounts ? withAccountsIfClean(fetched) : fetched;
       const block = await this.keep(merge(held, outcome), isSealed);
-      if (block.state === 'placeholder') this.fruitlessQueries.set(header.id, this.context.clock.now());
+      if (block.state === 'placeholder' || !block.crossChecked)
+        this.fruitlessQueries.set(header.id, this.context.clock.now());
       return block;
     });
   }

@@ -87,12 +87,12 @@ export class RemovalGuard {
 
   private async refuseIfLarge(protection: Protection, head: Origin | undefined): Promise<void> {
     const { store, newest, limits } = this.parts;
-    const origin = (await newest.update()).origin(head);
+    const origin = (await newest.update()).orLater(head);
     const count = await new RemovalEstimate(store, protection, origin).of(limits);
     const { failures } = await store.coverage();
     if (count <= SHARE_WITHOUT_CONFIRMATION * failures) return;
     throw invalidArgument(
-      `with ${counted(protection.rules.length, 'keep rule')}, ${describe(limits)} would remove about ${count} of the ` +
+      `with ${counted(protection.rules.length, 'keep rule')}, ${describe(limits)} could remove about ${count} of the ` +
         `${failures} stored messages, so nothing was removed; correct the settings, or export what you may want ` +
         'back, and start once with --confirm-removal',
     );

@@ -29,8 +29,13 @@ export class NewestBlock {
 
   /** As of the last `update`. With `head`, as it will be once that is stored. */
   origin(head = NO_BLOCK): Origin {
-    const { height, time } = head.height > this.block.height ? head : this.block;
+    const { height, time } = this.orLater(head);
     return { height, time: Math.min(time, this.wallClock()) };
+  }
+
+  /** The block, or `head` if that is higher, whatever the clock says. A clock that is behind may be put right. */
+  orLater(head = NO_BLOCK): Origin {
+    return head.height > this.block.height ? head : this.block;
   }
 
   /** The time by which blocks age. */

@@ -116,9 +116,14 @@ export class Retention {
 
   /**
    * Before indexing begins: skips the heights of the network that would be fetched only to be pruned, and takes back
-   * what earlier limits have skipped. This may go by the reported `head`, because it removes nothing.
+   * what earlier limits have skipped from `startHeight` on. This may go by the reported `head`, because it removes nothing.
    */
-  async skipExpired(served: HeightRange, head: Origin, split: SplitByTime): Promise<void> {
+  async skipExpired(
+    served: HeightRange,
+    startHeight: number,
+    head: Origin,
+    split: SplitByTime,
+  ): Promise<void> {
     const { store, writer, newest, context } = this.parts;
     if (hasOtherLimits(this.parts)) return;
     let isCutShort = false as boolean;
@@ -136,7 +141,10 @@ export class Retention {
     const useless = await this.uselessAmong(unfetched, origin.time, wholeSplit);
     // How much fits under a size limit is known only once the store is full.
     const keepsSkipped = isCutShort || (this.limits.bytes !== undefined && !this.guard.hasNewLimits);
-    const [skip, unskip] = [subtract(useless, skipped), keepsSkipped ? [] : subtract(skipped, useless)];
+    const skip = subtract(useless, skipped);
+    const unskip = keepsSkipped
+      ? []
+      : clip(subtract(skipped, useless), { from: startHeight, to: head.height });
     if (skip.length + unskip.length > 0) await writer.skip(skip, unskip);
     if (skip.length > 0)
       context.logger.info(

@@ -61,7 +61,7 @@ export class BlockFetcher {
         : undefined;
     const witnessed = sealedList ?? (results instanceof CallError ? undefined : results);
     if (witnessed?.length === 0 && !asked.needsExecutionNode) return fromAccessNode(header, []);
-    const question = witnessed ? Object.assign({}, asked, { known: witnessed, isKnownWhole: true }) : asked;
+    const question = witnessed ? { ...asked, known: witnessed, isKnownWhole: true } : asked;
 
     const query = this.queryOf(question, nodes);
     const entries = await query.run(signal);
@@ -124,14 +124,14 @@ export class BlockFetcher {
     signal: AbortSignal,
   ): Promise<BlockRecord> {
     let entries = first;
-    let left = allOf(this.nodesFor(question)).filter((node) => isUsable(node) && !firstQuery.heard.has(node));
+    let left = unheard(allOf(this.nodesFor(question)).filter(isUsable), firstQuery);
     const isConfirmed: Attempt<boolean> = async (options) => {
       for (;;) {
         const query = this.queryOf({ ...question, known: entries }, { listed: left, others: [] });
         const next = await query.run(options.signal);
         if (options.signal.aborted) throw new CallError('cancelled');
         if (!next || next.length === entries.length) return next !== undefined;
-        [entries, left] = [next, left.filter((node) => !query.heard.has(node))];
+        [entries, left] = [next, unheard(left, query)];
       }
     };
     const crossChecked =
@@ -182,6 +182,12 @@ export class BlockFetcher {
 
 function allOf({ listed, others }: Nodes): ExecutionSource[] {
   return [...listed, ...others];
+}
+
+/** Two ids with one address are one node, and so one witness. */
+function unheard(nodes: readonly ExecutionSource[], { heard }: HedgedQuery): ExecutionSource[] {
+  const addresses = new Set([...heard].map(({ upstream }) => upstream.name));
+  return nodes.filter(({ upstream }) => !addresses.has(upstream.name));
 }
 
 /** Execution data and the Access node's results account for every transaction, so their list counts as checked. */

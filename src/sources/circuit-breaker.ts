@@ -30,13 +30,13 @@ export class CircuitBreaker {
   /** The answer, or why there is none. With `patienceMs` it waits that long instead, whatever has failed before. */
   async run<T>(attempt: Attempt<T>, signal: AbortSignal, patienceMs?: number): Promise<T | CallError> {
     if (patienceMs !== undefined)
-      return this.within(patienceMs, signal, (limited) => attempt({ signal: limited }));
+      return this.withDeadline(patienceMs, signal, (limited) => attempt({ signal: limited }));
     const { clock } = this.context;
     const trial = this.open;
     if (trial && clock.now() < trial.nextTrialAt) return trial.error;
     if (trial) trial.nextTrialAt = Infinity;
     const isWanted = (): boolean => this.open === trial;
-    const answer = await this.within(this.waitMs, signal, (limited) =>
+    const answer = await this.withDeadline(this.waitMs, signal, (limited) =>
       attempt({ signal: limited, isWanted, isImpatient: true }),
     );
     if (this.open !== trial)
@@ -46,7 +46,7 @@ export class CircuitBreaker {
     return answer;
   }
 
-  private async within<T>(
+  private async withDeadline<T>(
     ms: number,
     signal: AbortSignal,
     work: (signal: AbortSignal) => Promise<T>,

@@ -4,10 +4,10 @@ import { CallError, type CallFailure } from '../flow/call-error.js';
 
 /**
  * In the order served. `chain` is for following the head, and `tip` for its blocks, which no flood of lookups
- * can hold up. History and repairs wait for all those, and the headers of further history wait for them.
- * `witness` is for calls that have a pacer of their own, and share only the ceilings with the others.
+ * can hold up. History and repairs wait for all those. `witness` is for calls that have a pacer of their own, and
+ * share only the ceilings with the others. The headers of further history wait for the blocks in hand.
  */
-const PRIORITIES = ['chain', 'tip', 'lookup', 'background', 'prefetch', 'witness'] as const;
+const PRIORITIES = ['chain', 'tip', 'lookup', 'background', 'witness', 'prefetch'] as const;
 
 export type Priority = (typeof PRIORITIES)[number];
 
@@ -197,6 +197,8 @@ export class Pacer {
 
   private nextWaiter(): Waiter | undefined {
     for (const priority of PRIORITIES) {
+      // A slow witness must not keep headers waiting.
+      if (priority === 'witness' && !this.hasRoomFor(priority)) continue;
       for (const waiter of this.queues[priority]) {
         if (!waiter.signal.aborted && (waiter.isWanted?.() ?? true)) return waiter;
         waiter.dismiss();

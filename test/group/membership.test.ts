@@ -164,6 +164,16 @@ describeWithPostgres('the members of a group', () => {
     expect({ a: a.holds('tip'), b: b.holds('tip') }).toEqual({ a: false, b: false, [follower]: true });
   });
 
+  it.each([true, false])(
+    'leave removal to another, with limits: %s, while the Access node of one has never answered',
+    async (appliesLimits) => {
+      const [a, b] = await groupOf({}, { appliesLimits });
+      a.indexer.work = undefined;
+      await beat(a, b);
+      expect([a, b].map((member) => member.holds('retention'))).toEqual([false, true]);
+    },
+  );
+
   it('leave removal to one whose limits are the remembered ones', async () => {
     const [a, b] = await groupOf({ appliesLimits: false }, {});
     await beat(a, b, a, b);

@@ -29,7 +29,7 @@ export interface SporkScope {
   readonly laterHeights: Ranges;
   /** The root of the store's next spork, if it has one. */
   readonly nextRoot: number | undefined;
-  /** The request says where the spork ends. */
+  /** The request names the top of `range` as the spork's end. */
   readonly isEndGiven: boolean;
 }
 
@@ -65,7 +65,7 @@ export function sporkScope(
     laterHeights:
       nextRoot === undefined || endHeight === to ? [] : normalize([{ from: to + 1, to: nextRoot - 1 }]),
     nextRoot,
-    isEndGiven: endHeight !== undefined,
+    isEndGiven: endHeight === to,
   };
 }
 
