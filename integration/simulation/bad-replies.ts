@@ -50,9 +50,13 @@ const OF_EXECUTION_NODES = {
 };
 
 /** Well-formed, so only a witness can tell. */
-const LIES_OF_EXECUTION_NODES = {
+const OMISSIONS = {
   'lie: list without one failure': withOne(() => []),
   'lie: empty list': listWith(() => []),
+};
+
+/** Between two Execution nodes a failure is believed, so only the Access node can tell these. */
+const INVENTIONS = {
   'lie: list with a wrong id': withOne((failure, random) => ({ ...failure, transactionId: random.id() })),
   'lie: list with an invented failure': listWith((failures, random, { transactions }) => [
     ...failures,
@@ -108,7 +112,8 @@ const LIES_OF_THE_ACCESS_NODE = {
 export const BAD_REPLIES = {
   ...OF_ANY_NODE,
   ...OF_EXECUTION_NODES,
-  ...LIES_OF_EXECUTION_NODES,
+  ...OMISSIONS,
+  ...INVENTIONS,
   ...OF_THE_ACCESS_NODE,
   ...LIES_OF_THE_ACCESS_NODE,
 };
@@ -117,6 +122,10 @@ export const BAD_REPLIES = {
 export function badRepliesFor({ witness }, isAccess) {
   const own = isAccess
     ? { ...OF_THE_ACCESS_NODE, ...(witness === 'execution data' && LIES_OF_THE_ACCESS_NODE) }
-    : { ...OF_EXECUTION_NODES, ...(witness && LIES_OF_EXECUTION_NODES) };
+    : {
+        ...OF_EXECUTION_NODES,
+        ...(witness && OMISSIONS),
+        ...(witness && witness !== 'last node' && INVENTIONS),
+      };
   return Object.keys({ ...OF_ANY_NODE, ...own });
 }

@@ -25,8 +25,16 @@ export function lookUp(scene, life, random) {
 }
 
 class Lookup {
-  constructor({ oracle, unsealedOnce }, life, target, ref) {
-    Object.assign(this, { oracle, unsealedOnce, life, target, ref, facts: oracle.factsAt(target.height) });
+  constructor({ oracle, unsealedOnce, config }, life, target, ref) {
+    Object.assign(this, {
+      oracle,
+      unsealedOnce,
+      config,
+      life,
+      target,
+      ref,
+      facts: oracle.factsAt(target.height),
+    });
   }
 
   async block() {
@@ -156,11 +164,11 @@ class Lookup {
     const { reason, message } = refusal;
     const question = { ...this.question, what: `${this.question.what} gave ${reason} (${message})` };
     if (isOutOfOrder(this.life, refusal)) return;
-    // A new store must record its network before any node is believed.
+    // A store must record its network, and new limits, before any node is believed.
     const isStoreNew = !oracle.facts.some((fact) => oracle.wasStored(question, fact));
-    if (reason === 'write_failed' && this.life.hadWriteFailure && isStoreNew) return;
+    const mayNotRecord = this.life.hadWriteFailure && (isStoreNew || this.config.confirmRemoval);
     oracle.require(
-      [...DONT_KNOW, 'not_failed', 'out_of_range'].includes(reason),
+      [...DONT_KNOW, 'not_failed', 'out_of_range', mayNotRecord && 'write_failed'].includes(reason),
       question,
       'an unexpected refusal',
     );

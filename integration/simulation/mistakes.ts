@@ -36,8 +36,8 @@ export class Mistakes {
 
   'no limit'() {
     if (Object.keys(this.scene.plan.limit).length > 0) count('start without the limit');
-    // The store may not have learnt of the limit yet, and would then meet it full.
-    if (!this.scene.oracle.facts.some(({ stored }) => stored)) this.scene.config.confirmRemoval = true;
+    // The limit counts as new if the store has not learnt of it yet, or after a backfill without it.
+    this.scene.config.confirmRemoval = true;
     return this.#startWith(NO_LIMIT);
   }
 

@@ -118,11 +118,13 @@ export class Lookup {
   private withTexts(stored: readonly Failure[]): Promise<Failure[]> {
     if (!stored.some(({ placeholder }) => placeholder))
       this.context.metrics.lookups.inc({ answered_from: 'store' });
-    return Promise.all(
-      stored.map(async (failure) =>
-        failure.placeholder ? this.entry(failure.block.id, failure.index) : failure,
-      ),
-    );
+    const withText = (failure: Failure): Promise<Failure> =>
+      this.entry(failure.block.id, failure.index).catch((error: unknown) => {
+        // Retention has taken it meanwhile, which must not hide the others.
+        if (!hasCode(error, 'out_of_range')) throw error;
+        return failure;
+      });
+    return Promise.all(stored.map(async (failure) => (failure.placeholder ? withText(failure) : failure)));
   }
 
   /** With nothing stored, the Access node says which block to look in. */

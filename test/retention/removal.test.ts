@@ -37,6 +37,21 @@ describe('what was removed', () => {
     expect((await store.coverage()).complete).toEqual([{ from: 1, to: 2 }]);
   });
 
+  it('during a lookup by id does not hide the other failures of that id', async () => {
+    const { store, lookup, controls, write } = await startRetention(tempFolder());
+    await write(blockAt(1, [placeholderEntry(A, 0)]), blockAt(2, [failure(A, 0, 'stays')]));
+    const failuresOf = store.failuresOf.bind(store);
+    jest.spyOn(store, 'failuresOf').mockImplementationOnce(async (...args) => {
+      const found = await failuresOf(...args);
+      await controls.deleteBlock(1, true);
+      return found;
+    });
+    expect((await lookup.transaction(A, { limit: 10 })).failures).toMatchObject([
+      { placeholder: true },
+      { errorMessage: 'stays' },
+    ]);
+  });
+
   it('by another store is filled by an import, and by nothing else', async () => {
     const { store, writer, write } = await startRetention(tempFolder());
     const whole = threeFailures(1);
