@@ -66,7 +66,8 @@ class Query {
     Object.assign(this, { oracle, life, parameters, matches });
     this.question = oracle.question(`query ${JSON.stringify(parameters)}`);
     // An end that is left open reaches as far as the service has said that it knows the chain.
-    this.wanted = factsUpTo(oracle, this.question, parameters.end_height ?? life.horizon).filter(matches);
+    this.reach = parameters.end_height ?? life.horizon;
+    this.wanted = factsUpTo(oracle, this.question, this.reach).filter(matches);
   }
 
   async search(paging) {
@@ -78,6 +79,10 @@ class Query {
       gaps.push(...page.incomplete);
       cursor = page.next_cursor;
     }
+    // Beyond its reach an answer names no gaps, but has what lookups stored there, and a placeholder says so itself.
+    for (const { block_height: height, placeholder } of entries)
+      if (placeholder && height > this.reach)
+        gaps.push({ start_height: height, end_height: height, state: 'placeholder' });
     // A stored text may be in a block that lacks its accounts.
     const wanted = this.wanted.filter(
       (fact) => !this.parameters.account || statesAt(gaps, fact.height).length === 0,
