@@ -393,15 +393,14 @@ describe('placeholders', () => {
     });
     const server = await serve(
       net,
-      { accessClientTimeout: '1h', hedgeDelay: '1h' },
+      { accessClientTimeout: '1h', crossCheck: false },
       { clock: fastClock(20) },
     );
     await server.triedUpTo(1004);
     await server.until((status) => status.complete_blocks === 2, 'the late answer');
-    // It is asked at most once as the witness, and once for the texts.
     expect(
-      askedHeights(net.access, 'GetTransactionResultsByBlockID').filter((height) => height === 1003).length,
-    ).toBeLessThanOrEqual(2);
+      askedHeights(net.access, 'GetTransactionResultsByBlockID').filter((height) => height === 1003),
+    ).toHaveLength(1);
     expect((await server.block(1001)).body.message).toContain('Access node: timed out');
     net.executionNodes[0].fault = undefined;
     await server.completeUpTo(1004);
