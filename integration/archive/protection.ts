@@ -2,7 +2,8 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
 import { encodeManifest } from '../../src/archive/format/manifest.js';
-import { IMPORTED_NOTE, LIMITS_NOTE, noteOf, PIN_NOTE } from '../../src/retention/protection.js';
+import { RECOUNT_NOTE } from '../../src/retention/guard.js';
+import { LIMITS_NOTE, noteOf, PIN_NOTE } from '../../src/retention/protection.js';
 import { parseRule } from '../../src/retention/rules.js';
 import { blockAt, count, failure, headerAt } from '../../test/store/blocks.js';
 import { databaseUrlFor, describeWithPostgres } from '../../test/support/backends.js';
@@ -34,7 +35,7 @@ const byName = (notes) => Object.fromEntries(notes.map(({ name, text }) => [name
 /** The notes of a store, but for the one that each import leaves. */
 export async function notesOf(datadir) {
   const notes = await withStore(datadir, (store) => store.notes());
-  return Object.fromEntries([...notes].filter(([name]) => name !== IMPORTED_NOTE));
+  return Object.fromEntries([...notes].filter(([name]) => name !== RECOUNT_NOTE));
 }
 
 const NOTES = [rule('made é', 'text 5'), rule('filed', 'text 7', 'file'), pin(3)];

@@ -9,7 +9,8 @@ import { rememberChain } from '../ingest/chain-binding.js';
 import { shutdownVerdict, sporkScope } from '../ingest/verify/shutdown.js';
 import { localSubject, type Subject } from '../ingest/verify/subject.js';
 import { Verification } from '../ingest/verify/verification.js';
-import { IMPORTED_NOTE, LIMITS_NOTE } from '../retention/protection.js';
+import { requireRecount } from '../retention/guard.js';
+import { LIMITS_NOTE } from '../retention/protection.js';
 import type { BackfillRequest, JobRequest, ReportBody, Task, VerifyRequest } from '../schema/jobs.js';
 import { blocksInFlight } from '../sources/pacer.js';
 import type { Sources } from '../sources/sources.js';
@@ -73,8 +74,8 @@ async function planBackfill(engine: Engine, request: BackfillRequest): Promise<T
   if (!store || !writer) throw needsWritableStore(config, 'backfill needs');
   return async (progress, signal) => {
     await rememberChain(store, writer, network);
-    if (plan.fetchesSkipped && (await store.notes()).has(LIMITS_NOTE))
-      await engine.writer?.note({ name: IMPORTED_NOTE, text: 'true' });
+    if (plan.fetchesSkipped && engine.writer && (await store.notes()).has(LIMITS_NOTE))
+      await requireRecount(store, engine.writer);
     const parts = { store, writer, sources };
     const report = await new Backfill(plan, parts, progress, signal, context).run();
     return plan.indexAccounts

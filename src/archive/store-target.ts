@@ -13,7 +13,7 @@ import {
   type HeightRange,
   type Ranges,
 } from '../base/ranges.js';
-import { IMPORTED_NOTE } from '../retention/protection.js';
+import { requireRecount } from '../retention/guard.js';
 import type { RangeBody } from '../schema/bodies.js';
 import { rangeBody, rangeIn, rangesIn } from '../schema/ranges.js';
 import { heldHeights, triedHeights } from '../store/coverage.js';
@@ -116,8 +116,7 @@ export function storeTarget(access: StoreAccess): ImportTarget {
       // A block of which nothing is known could only replace the cause that is held with an older one.
       const telling = blocks.filter((block) => knowsFailures(block) || !shared.has(block.height));
       const { store, writer } = await adopt(facts);
-      // The limits that the store remembers were allowed without these blocks, so the next start counts anew.
-      if (!(await store.notes()).has(IMPORTED_NOTE)) await writer.note({ name: IMPORTED_NOTE, text: 'true' });
+      await requireRecount(store, writer);
       const gained = blocks.filter(({ state, height }) => state === 'complete' && !shared.has(height));
       const unasked = intersect(rangesIn(predating), rangesOf(gained.map(({ height }) => height)));
       if (unasked.length > 0) await writer.markPredatingChecks(unasked);

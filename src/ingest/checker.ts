@@ -47,24 +47,24 @@ export class Checker {
     private readonly context: Context,
   ) {}
 
-  /** Resolves with whether it got anywhere; undefined if there is nothing to check. Fails if the store does. */
+  /** Resolves with whether it made progress; undefined if there is nothing to check. Fails if the store does. */
   async round(bounds: HeightRange): Promise<boolean | undefined> {
-    const todo = await this.todo(bounds);
-    const newest = todo.at(-1)?.from;
+    const heights = await this.heightsToCheck(bounds);
+    const newest = heights.at(-1)?.from;
     if (newest === undefined) return undefined;
     // One start moves each round, so that a stretch which no witness has does not starve what follows it.
-    const moving = heightAt(todo, Math.floor(shiftOfRound(this.rounds++) * countHeights(todo)));
+    const moving = heightAt(heights, Math.floor(shiftOfRound(this.rounds++) * countHeights(heights)));
     const starts = [...new Set([newest, moving])];
     const answered = await Promise.all(starts.map((height) => this.check(height)));
     const start = Math.min(...starts.filter((_, position) => answered[position]));
     if (start === Infinity) return false;
-    const left = await this.todo(bounds);
+    const left = await this.heightsToCheck(bounds);
     await this.pass(clip(left, { from: start, to: Infinity }));
     await this.pass(clip(left, { from: 0, to: start - 1 }));
     return true;
   }
 
-  private async todo(bounds: HeightRange): Promise<Ranges> {
+  private async heightsToCheck(bounds: HeightRange): Promise<Ranges> {
     const { store, sources } = this.parts;
     const coverage = await store.coverage();
     const served = { from: sources.network?.firstHeight ?? Infinity, to: Infinity };
@@ -133,11 +133,11 @@ export async function keepChecking(
   for (let fruitless = 0; !signal.aborted;) {
     await sleep(clock, backoff(fruitless, BETWEEN_ROUNDS.firstMs, BETWEEN_ROUNDS.maxMs), signal);
     if (isPaused() || signal.aborted) continue;
-    const gotOn = await checker.round({ from: 0, to: Infinity }).catch((error: unknown) => {
+    const madeProgress = await checker.round({ from: 0, to: Infinity }).catch((error: unknown) => {
       checker.trouble = messageOf(error);
       return false;
     });
-    fruitless = gotOn === false ? fruitless + 1 : 0;
+    fruitless = madeProgress === false ? fruitless + 1 : 0;
     if (fruitless === ROUNDS_BEFORE_WARNING && !signal.aborted)
       logger.warn({ error: checker.trouble }, "some blocks rest on one node's word, until a witness answers");
   }

@@ -2,18 +2,25 @@ import { ANALYSIS_VERSION } from '../analysis/index.js';
 import { invalidArgument } from '../base/errors.js';
 import { spellDuration } from '../base/quantities.js';
 import { counted, quote } from '../base/text.js';
-import type { Note, Notes } from '../store/store.js';
+import type { Note, NoteReader, Notes } from '../store/store.js';
+import type { Writer } from '../writer/writer.js';
 import { RemovalEstimate } from './estimate.js';
 import { textOfLimits, type Limits } from './limits.js';
 import type { Origin } from './newest.js';
 import { currentProtection, type RetentionParts } from './parts.js';
-import { FILE_RULE_NOTE, IMPORTED_NOTE, LIMITS_NOTE, noteOf, Protection } from './protection.js';
+import { FILE_RULE_NOTE, LIMITS_NOTE, noteOf, Protection } from './protection.js';
 import type { KeepRule } from './rules.js';
 
 /** New limits or rules may remove this share of the stored messages unasked. */
 const SHARE_WITHOUT_CONFIRMATION = 0.1;
 /** The version of the analysis under which the remembered limits were allowed. */
 const ANALYSIS_NOTE = 'retention/analysis';
+export const RECOUNT_NOTE = 'retention/imported';
+
+/** Call it before an import or a backfill adds blocks. The next start then counts what its limits would remove. */
+export async function requireRecount(store: NoteReader, writer: Pick<Writer, 'note'>): Promise<void> {
+  if (!(await store.notes()).has(RECOUNT_NOTE)) await writer.note({ name: RECOUNT_NOTE, text: 'true' });
+}
 
 export interface Start {
   /** Undefined without `--keep-rules`, which leaves the rules of the last file in force. */
@@ -69,12 +76,12 @@ export class RemovalGuard {
 
     if (limits !== undefined) {
       // A rule on a derived field, such as a group's id, may match less under another analysis.
-      const readsOtherwise =
+      const hasNewAnalysis =
         protection.rules.length > 0 && notes.get(ANALYSIS_NOTE) !== String(ANALYSIS_VERSION);
       const isNew =
-        dropsRules || readsOtherwise || notes.get(LIMITS_NOTE) !== limits || notes.has(IMPORTED_NOTE);
+        dropsRules || hasNewAnalysis || notes.get(LIMITS_NOTE) !== limits || notes.has(RECOUNT_NOTE);
       if (isNew && !this.start.isConfirmed) await this.refuseIfLarge(protection, head);
-      wanted.set(LIMITS_NOTE, limits).set(ANALYSIS_NOTE, String(ANALYSIS_VERSION)).delete(IMPORTED_NOTE);
+      wanted.set(LIMITS_NOTE, limits).set(ANALYSIS_NOTE, String(ANALYSIS_VERSION)).delete(RECOUNT_NOTE);
     } else if (dropsRules) {
       // The remembered limits were allowed only together with those rules.
       wanted.delete(LIMITS_NOTE);

@@ -19,8 +19,6 @@ export const RULE_NOTE = 'rule/';
 /** The rules of the last `--keep-rules` file. */
 export const FILE_RULE_NOTE = 'file-rule/';
 export const PIN_NOTE = 'pin/';
-/** Is left by an import or a backfill, whose blocks no start has held against its limits yet. */
-export const IMPORTED_NOTE = 'retention/imported';
 /** The limits that the store last ran with. */
 export const LIMITS_NOTE = 'retention/limits';
 

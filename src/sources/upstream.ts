@@ -38,7 +38,7 @@ export class Upstream {
     this.pacer = new Pacer(ceilings, context.clock);
   }
 
-  /** A second way to the same node. Its calls wait behind all others, and its troubles slow no other. */
+  /** A second way to the same node. Its calls have a low priority, and their failures slow no other call. */
   forWitness(): Upstream {
     return new Upstream(this.connection, this.ceilings, this.context, this.pacer);
   }
