@@ -5,7 +5,7 @@ import type { StoreBackend } from '../store/store.js';
 import type { Config } from './config/options.js';
 
 export type StorePlace = Pick<Config, 'datadir' | 'databaseUrl'> &
-  Partial<Pick<Config, 'partitionHeights' | 'rebuildSearchIndex' | 'maxDbSize'>> & {
+  Partial<Pick<Config, 'databaseConnections' | 'partitionHeights' | 'rebuildSearchIndex' | 'maxDbSize'>> & {
     /** Reads every file of a folder against its checksums first, however long that takes. */
     readonly checksAllFiles?: boolean;
   };
@@ -22,8 +22,10 @@ export async function openBackend(
   access: Postgres.PostgresStoreOptions['access'],
 ): Promise<StoreBackend> {
   const { datadir, databaseUrl: address, partitionHeights, rebuildSearchIndex, maxDbSize: maxBytes } = place;
-  if (address)
-    return (await postgres()).openPostgresStore({ address, access, partitionHeights, rebuildSearchIndex });
+  if (address) {
+    const options = { access, connections: place.databaseConnections, partitionHeights, rebuildSearchIndex };
+    return (await postgres()).openPostgresStore({ address, ...options });
+  }
   const checkedBytes = place.checksAllFiles ? Infinity : undefined;
   return openLevelStore({ datadir, create: access === 'create', rebuildSearchIndex, maxBytes, checkedBytes });
 }

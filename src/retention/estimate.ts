@@ -71,17 +71,20 @@ export class RemovalEstimate {
     return surplus.length * this.unprotectedShare(sample) + failures - seen;
   }
 
-  private unprotectedBelow(horizon: number): Promise<number> {
-    return this.store.readHistory(async (history) => {
+  private async unprotectedBelow(horizon: number): Promise<number> {
+    const { counted, unindexed, uncounted } = await this.store.readHistory(async (history) => {
       const { coverage, unindexedUpTo = -1 } = history;
       const below = clip(heldHeights(coverage), { from: 0, to: horizon - 1 });
       const indexed = hull(clip(below, { from: unindexedUpTo + 1, to: Infinity }));
-      const counted = indexed ? await this.unprotectedIn(history, indexed) : 0;
       const unindexed = clip(heldHeights(coverage), { from: 0, to: unindexedUpTo });
-      if (unindexed.length === 0) return counted;
-      const share = await this.unprotectedShareOfBlocks(unindexed, horizon);
-      return counted + share * (coverage.failures - (await failuresIn(history)));
+      return {
+        counted: indexed ? await this.unprotectedIn(history, indexed) : 0,
+        unindexed,
+        uncounted: unindexed.length > 0 ? coverage.failures - (await failuresIn(history)) : 0,
+      };
     });
+    // This comes after the snapshot, which may hold the only connection to a database.
+    return counted + (uncounted && uncounted * (await this.unprotectedShareOfBlocks(unindexed, horizon)));
   }
 
   /** For heights that the search index lacks while it is rebuilt. It reads blocks that are spread evenly over them. */

@@ -6,13 +6,17 @@ import { StoreAway } from '../sharing.js';
 
 /** SQLSTATE codes, and the classes that their first digits stand for. */
 export const STATE = {
-  /** Connections, logins, a missing database, shutdowns, a demoted primary, and conflicts that a repeat ends. */
-  passing: /^(08|28|3D|40|57|25006|25P03|53[234]|55P03)/,
-  loginRefused: /^(28|3D)/,
+  /** Connections, poolers, shutdowns, a demoted primary, and conflicts that a repeat ends. */
+  passing: /^(08|28|3D|40|57|0A000|25006|25P03|53[234]|55P03)/,
+  /** A wrong password, a missing database, and a server that is full or not running. TLS makes no difference. */
+  refusedEitherWay: /^(28P01|3D|42|53|57)/,
+  /** The user, the password, the database, or a value in `options`. */
+  loginRefused: /^(22|28|3D|42)/,
   startingUp: /^57P03/,
   lostRace: /^40/,
   lockTimeout: /^(55P03|40P01)/,
   noRights: /^42501/,
+  noTable: /^42P01/,
   damage: /^(XX00[12]|42P01|42703|3F000|23)/,
 } as const;
 
@@ -37,10 +41,21 @@ export function damaged(label: string, cause: unknown): TxErrorsError {
   );
 }
 
+/** A login that has failed. Whatever the reason, a running process tries again. */
+export class ConnectionRefused extends StoreAway {
+  constructor(label: string, cause: unknown) {
+    super(`the database at ${label} is not available: ${reasonOf(cause)}`, { cause });
+  }
+}
+
+export function schemaUnusable(label: string): TxErrorsError {
+  return new StoreAway(`the schema of ${label} is not there, or its user has lost USAGE on it`);
+}
+
 /** Names what the driver threw. Whatever the server did not say itself is a lost connection. */
 export function databaseError(label: string, cause: unknown, isWrite: boolean): TxErrorsError {
   const reason = reasonOf(cause);
-  if (!(cause instanceof DatabaseError) || hasState(cause, STATE.passing))
+  if (!(cause instanceof DatabaseError) || cause.severity === 'FATAL' || hasState(cause, STATE.passing))
     return new StoreAway(`the database at ${label} is not available: ${reason}`, { cause });
   if (hasState(cause, STATE.damage)) return damaged(label, cause);
   const problem = `could not ${isWrite ? 'write to' : 'read'} the store in ${label}: ${reason}`;
@@ -50,23 +65,33 @@ export function databaseError(label: string, cause: unknown, isWrite: boolean): 
   return new TxErrorsError(isWrite ? 'write_failed' : 'unavailable', `${problem}; ${remedy}`, { cause });
 }
 
+/** Poolers give one code to every refusal, and the driver gives none, so these go by the text. */
+const REFUSED = {
+  certificate: /certificate|altnames/i,
+  full: /too many|no more connections|connection slots|max.?client/i,
+  login: /^SASL|SSL|TLS|channel_binding|authentication|password|no such|not found|not allowed|unsupported/i,
+};
+
 /** At the start, a refusal is a wrong setting and nothing to wait for. */
 export function openError(label: string, error: unknown): unknown {
   if (!(error instanceof TxErrorsError)) return error;
   const { cause } = error;
-  if (hasState(error, STATE.noRights))
-    return noRights(
-      label,
-      `${reasonOf(cause)}; grant CREATE on the database, or make the user own the schema`,
-    );
-  if (hasState(error, STATE.loginRefused) || /^SASL|SSL|certificate/i.test(messageOf(cause)))
-    return invalidArgument(
-      `cannot log in to ${label}: ${reasonOf(cause)}; check the user, password, database and sslmode in --database-url`,
-    );
-  if (!(error instanceof StoreAway)) return error;
-  return new StoreAway(`${error.message}; check the host and port in --database-url, and that it runs`, {
-    cause,
-  });
+  const reason = reasonOf(cause);
+  if (!(error instanceof ConnectionRefused))
+    return hasState(error, STATE.noRights)
+      ? noRights(label, `${reason}; grant CREATE on the database, or make the user own the schema`)
+      : error;
+  const wrong = (remedy: string): TxErrorsError =>
+    invalidArgument(`cannot log in to ${label}: ${reason}; ${remedy} in --database-url`);
+  const away = (remedy: string): TxErrorsError => new StoreAway(`${error.message}; ${remedy}`, { cause });
+  if (REFUSED.full.test(reason))
+    return away('raise its limit on connections, or give the other processes a lower --database-connections');
+  const isAnswered = cause instanceof DatabaseError || !field(cause, 'syscall');
+  if (isAnswered && REFUSED.certificate.test(reason))
+    return wrong('check the host, sslrootcert, sslcert and sslkey');
+  if (hasState(error, STATE.loginRefused) || (isAnswered && REFUSED.login.test(reason)))
+    return wrong('check the user, password, database, sslmode and other options');
+  return away('check the host and port in --database-url, and that it runs');
 }
 
 export function noRights(label: string, problem: string): TxErrorsError {

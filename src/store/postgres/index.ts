@@ -19,6 +19,8 @@ export interface PostgresStoreOptions {
   readonly address: DatabaseAddress;
   /** `read` writes nothing, not even a migration, and works on a replica. `create` makes a store if there is none. */
   readonly access: 'read' | 'write' | 'create';
+  /** The most that are open at once. */
+  readonly connections?: number;
   /** Drop the search index even if it is of the present version. */
   readonly rebuildSearchIndex?: boolean;
   /** Counts only for a new store. */
@@ -34,7 +36,7 @@ export interface PostgresStoreOptions {
 export async function openPostgresStore(options: PostgresStoreOptions): Promise<StoreBackend> {
   const { address, access, rebuildSearchIndex = false, maxLogWeight } = options;
   const isReadOnly = access === 'read';
-  const database = new Database(address, isReadOnly);
+  const database = new Database(address, options.connections);
   try {
     const found = await surveyOnceUp(database);
     checkVersion(found.version, options);
@@ -60,7 +62,7 @@ export async function openPostgresStore(options: PostgresStoreOptions): Promise<
 
 /** Changes nothing. Fails as opening does if the database cannot be asked. */
 export async function postgresStoreExists(address: DatabaseAddress): Promise<boolean> {
-  const database = new Database(address, true);
+  const database = new Database(address, 1);
   try {
     return (await surveyOnceUp(database)).version > 0;
   } catch (error) {

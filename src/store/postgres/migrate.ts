@@ -43,7 +43,7 @@ export async function survey(session: Session, { label, schema }: Database): Pro
   const server = await session.row<Server>(sql`
     select current_setting('server_version_num')::int / 10000 as major,
       current_setting('server_encoding') as encoding,
-      current_setting('transaction_read_only')::boolean as is_read_only,
+      pg_is_in_recovery() or current_setting('default_transaction_read_only')::boolean as is_read_only,
       has_schema_privilege(n.oid, 'usage') as may_use, has_schema_privilege(n.oid, 'create') as may_create
     from (select) one left join pg_namespace n on n.nspname = ${schema}`);
   if (server.major < OLDEST_SERVER)

@@ -1,7 +1,7 @@
-import type { Socket } from 'node:net';
-import type { Client, QueryResult, QueryResultRow } from 'pg';
+import type { QueryResult, QueryResultRow } from 'pg';
 import { ignoreError, TxErrorsError } from '../../base/errors.js';
 import { databaseError } from './errors.js';
+import { POOLER_WAIT_MS, socketOf, type Connection } from './pool.js';
 import type { Sql } from './sql.js';
 
 /** A statement may take any time, but after each such span the server must show that it is still there. */
@@ -13,28 +13,62 @@ export type Standing = 'busy' | 'idle' | 'gone';
 export interface SessionSettings {
   readonly label: string;
   readonly isWrite: boolean;
-  readonly askServer: () => Promise<Standing>;
+  /** The statements that begin a transaction and make its settings. */
+  readonly begin: string;
+  readonly askServer: (processId: number | undefined) => Promise<Standing>;
 }
 
 /** One connection, lent for one piece of work. Statements take turns, and after one fails all do. */
 export class Session {
   /** Why the connection cannot be lent again, if it cannot. */
   failure: TxErrorsError | undefined;
-  readonly #client: Client;
+  readonly #connection: Connection;
   readonly #settings: SessionSettings;
   #lastTurn: Promise<unknown> = Promise.resolve();
   #hasEnded = false;
+  #isInTransaction = false;
+  /** The server's process, once the transaction has begun. */
+  #processId: number | undefined;
 
-  constructor(client: Client, settings: SessionSettings) {
-    this.#client = client;
+  constructor(connection: Connection, settings: SessionSettings) {
+    this.#connection = connection;
     this.#settings = settings;
-    client.on('error', this.#noteFailure);
+    connection.client.on('error', this.#noteFailure);
   }
 
-  /** A statement with a `name` is planned once for each connection, so its text must never differ. */
+  /** Makes one transaction of all statements of `work`. Otherwise each has its own. */
+  async transaction<T>(work: (session: Session) => Promise<T>): Promise<T> {
+    await this.#inTurn(() => this.#begin());
+    this.#isInTransaction = true;
+    const end = (text: string): Promise<unknown> => {
+      const ended = this.#inTurn(() => this.#connection.client.query({ text }));
+      // A statement that came later would run without the transaction's settings.
+      this.#hasEnded = true;
+      return ended;
+    };
+    const result = await work(this).catch(async (error: unknown) => {
+      // A session that has failed is closed instead, to the same effect.
+      await end('rollback').catch(ignoreError);
+      throw error;
+    });
+    await end('commit');
+    return result;
+  }
+
+  /** A statement with a `name` keeps its plan where the server's process is ours alone, so its text must never differ. */
   async rows<Row extends QueryResultRow>(statement: Sql, name?: string): Promise<Row[]> {
-    const query = { ...statement.render(), name };
-    return (await this.#inTurn(() => this.#client.query<Row>(query))).rows;
+    const { client, ownProcessId } = this.#connection;
+    const query = { ...statement.render(), name: ownProcessId === undefined ? undefined : name };
+    const { rows } = await this.#inTurn(async () => {
+      if (this.#isInTransaction) return client.query<Row>(query);
+      // The three travel together, so they cost one round trip.
+      const socket = socketOf(this.#connection);
+      socket.cork();
+      const answers = [this.#begin(), client.query<Row>(query), client.query('commit')] as const;
+      socket.uncork();
+      return (await Promise.all(answers))[1];
+    });
+    return rows;
   }
 
   /** For a statement that always gives one row. */
@@ -53,13 +87,22 @@ export class Session {
   async end(): Promise<void> {
     this.#hasEnded = true;
     await this.#lastTurn;
-    this.#client.off('error', this.#noteFailure);
+    this.#connection.client.off('error', this.#noteFailure);
+  }
+
+  async #begin(): Promise<void> {
+    const { client, ownProcessId } = this.#connection;
+    this.#processId = undefined;
+    const text = this.#settings.begin + (ownProcessId === undefined ? '; select pg_backend_pid() as id' : '');
+    // Several statements give a result each.
+    const results = (await client.query(text)) as unknown as QueryResult<{ id: number }>[];
+    this.#processId = ownProcessId ?? results.at(-1)?.rows[0]?.id;
   }
 
   readonly #noteFailure = (error: unknown): TxErrorsError =>
     (this.failure ??= databaseError(this.#settings.label, error, this.#settings.isWrite));
 
-  #inTurn<Row extends QueryResultRow>(send: () => Promise<QueryResult<Row>>): Promise<QueryResult<Row>> {
+  #inTurn<T>(send: () => Promise<T>): Promise<T> {
     if (this.#hasEnded) return Promise.reject(new TxErrorsError('unavailable', 'the query has ended'));
     const result = this.#lastTurn.then(async () => {
       if (this.failure) throw this.failure;
@@ -78,16 +121,18 @@ export class Session {
   }
 
   #watch(): () => void {
-    const socket = this.#client.connection.stream as Socket;
+    const socket = socketOf(this.#connection);
+    const sentAt = performance.now();
     let isWaiting = true;
     let { bytesRead } = socket;
     const timer = setTimeout(() => {
-      void this.#settings.askServer().then((standing) => {
+      void this.#settings.askServer(this.#connection.ownProcessId ?? this.#processId).then((standing) => {
         if (!isWaiting) return;
         // An idle server has either not got the statement, or its answer is lost, unless one is still on its way.
         const isMoving = socket.bytesRead > bytesRead || socket.writableLength > 0;
         ({ bytesRead } = socket);
-        if (standing === 'busy' || (standing === 'idle' && isMoving)) timer.refresh();
+        const isOverdue = this.#processId === undefined && performance.now() - sentAt >= POOLER_WAIT_MS;
+        if (!isOverdue && (standing === 'busy' || (standing === 'idle' && isMoving))) timer.refresh();
         else socket.destroy(new Error('it has stopped answering'));
       });
     }, SILENCE_MS);

@@ -1,4 +1,4 @@
-import { parseDatabaseUrl, type DatabaseAddress } from '../../../store/postgres/address.js';
+import { DEFAULT_CONNECTIONS, parseDatabaseUrl, type DatabaseAddress } from '../../../store/postgres/address.js';
 import * as kinds from '../kinds.js';
 
 const database: kinds.Kind<DatabaseAddress> = {
@@ -31,6 +31,12 @@ export const STORE_OPTIONS = {
     group: 'store',
     kind: database,
     help: 'Keep the store in PostgreSQL instead: postgres://user:password@host/database. Its variable keeps the password out of the process list',
+  },
+  databaseConnections: {
+    group: 'store',
+    kind: kinds.wholeNumber(1, 1000),
+    default: String(DEFAULT_CONNECTIONS),
+    help: 'The most connections that this process has to PostgreSQL or its pooler',
   },
   partitionHeights: {
     group: 'store',
