@@ -135,13 +135,12 @@ describe('a LevelDB store whose creation was cut', () => {
 
 describeWithPostgres('a commit to PostgreSQL', () => {
   it('is synchronous whatever the default has become, and keeps any other choice', async () => {
-    const database = new Database(parseDatabaseUrl(databaseUrlFor(), 'url'), false);
-    onCleanup(() => database.close());
     for (const [asked, used] of Object.entries({ off: 'on', local: 'local', remote_apply: 'remote_apply' })) {
-      // On the one open connection, as a reload of the server's settings would.
-      await database.read('commit', (session) =>
-        session.run(sql`select set_config('synchronous_commit', ${asked}, false)`),
-      );
+      const url = `${databaseUrlFor()}&options=-c%20synchronous_commit=${asked}`;
+      const database = new Database(parseDatabaseUrl(url, 'url'));
+      onCleanup(() => database.close());
+      // Another program on a pooled connection does not decide.
+      await database.read('commit', (session) => session.run(sql`set synchronous_commit = remote_write`));
       const setting = await database.write('commit', 10_000, (session) =>
         session.row(sql`show synchronous_commit`),
       );

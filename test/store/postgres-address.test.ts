@@ -27,26 +27,46 @@ describe('a database URL', () => {
   ])('%j is shown as %s, and only the driver gets its password', (text, label) => {
     const address = parse(text);
     expect(address.label).toBe(label);
-    expect(address.clientConfig()).toMatchObject({ user: 'me', password: SECRET, database: 'flow' });
+    expect(address.clientConfigs()[0]).toMatchObject({ user: 'me', password: SECRET, database: 'flow' });
     expect(printed(address) + JSON.stringify(address)).not.toContain(SECRET);
   });
 
   it('gives the driver the bare host of an IPv6 address', () => {
-    expect(parse('postgres://[::1]:6543/flow').clientConfig()).toMatchObject({ host: '::1', port: 6543 });
+    expect(parse('postgres://[::1]:6543/flow').clientConfigs()[0]).toMatchObject({ host: '::1', port: 6543 });
   });
 
-  it('has a default schema and application name', () => {
+  it('has a default schema, and passes an application name on', () => {
     expect(parse(BASE).schema).toBe('flow_tx_errors');
-    expect(parse(BASE).clientConfig().application_name).toBe('flow-tx-errors');
     const named = parse(`${BASE}?schema=_other2&application_name=mine`);
-    expect([named.schema, named.clientConfig().application_name]).toEqual(['_other2', 'mine']);
+    expect([named.schema, named.clientConfigs()[0].application_name]).toEqual(['_other2', 'mine']);
   });
 
-  it('means by sslmode what psql does', () => {
-    const sslOf = (mode) => parse(`${BASE}?sslmode=${mode}`).clientConfig().ssl;
-    expect(sslOf('disable')).toBe(false);
-    expect(sslOf('require')).toEqual({ rejectUnauthorized: false });
-    expect(sslOf('verify-full')).toEqual({});
+  it('tries with and without TLS in the order that psql does', () => {
+    const tlsOf = (query) => parse(`${BASE}?${query}`).clientConfigs().map(({ ssl }) => ssl);
+    const unchecked = { rejectUnauthorized: false };
+    expect(tlsOf('')).toEqual([unchecked, false]);
+    expect(tlsOf('sslmode=allow')).toEqual([false, unchecked]);
+    expect(tlsOf('sslmode=disable')).toEqual([false]);
+    expect(tlsOf('sslmode=require')).toEqual([unchecked]);
+    expect(tlsOf('sslmode=verify-full')).toEqual([{}]);
+    expect(tlsOf('sslrootcert=system')).toEqual([{}]);
+    expect(tlsOf('sslmode=require&host=/run/pg')).toEqual([false]);
+  });
+
+  it.each([
+    [
+      'postgresql://me:p@ep-a-1-pooler.neon.invalid/neondb?sslmode=require&channel_binding=require&options=endpoint%3Dep-a-1&connect_timeout=15',
+      { options: 'endpoint=ep-a-1', enableChannelBinding: true, connectionTimeoutMillis: 15_000 },
+    ],
+    ['postgresql://postgres.abc:p@pooler.supabase.invalid:6543/postgres', { user: 'postgres.abc', port: 6543 }],
+    ['postgres://me:p@a.rds.invalid:5432', { database: 'me' }],
+    [
+      'postgresql://me.abc%7Creplica:p@psdb.invalid:6432/postgres?sslmode=verify-full&sslrootcert=system&sslnegotiation=direct',
+      { user: 'me.abc|replica', ssl: {}, sslnegotiation: 'direct' },
+    ],
+    ['postgres://db.invalid/a%2Fb?password=c+d&keepalives=1', { database: 'a/b', password: 'c+d' }],
+  ])('is taken as a hosted database gives it (field case 47): %s', (text, config) => {
+    expect(parse(text).clientConfigs()[0]).toMatchObject(config);
   });
 
   it.each([
@@ -56,12 +76,16 @@ describe('a database URL', () => {
     [BASE.replace('/flow', ':port/flow'), 'must be a URL'],
     [BASE.replace('/flow', ':65536/flow'), 'must be a URL'],
     [BASE.replace('/flow', ':0/flow'), 'must name a host and a database'],
-    [BASE.replace('/flow', ''), 'must name a host and a database'],
     [BASE.replace('db.invalid', ''), 'must name a host and a database'],
-    [`${BASE}/more`, 'must name a host and a database'],
+    [`${BASE}/more`, 'must be a URL'],
     [BASE.replace('db.invalid', 'a.invalid,b.invalid'), 'takes one host'],
     [`${BASE}?${SECRET}=1`, 'has an option that is not known'],
-    [`${BASE}?sslmode=prefer`, 'takes as sslmode only'],
+    [BASE.replace('db.invalid', 'a.invalid:1,b.invalid:2'), 'takes one host'],
+    [`${BASE}?sslmode=yes`, 'takes as sslmode only'],
+    [`${BASE}?channel_binding=required`, 'takes as channel_binding only'],
+    [`${BASE}?connect_timeout=5s`, 'takes as connect_timeout'],
+    [`${BASE}?sslmode=require&sslrootcert=system`, 'needs sslmode=verify-full'],
+    [`${BASE}?sslnegotiation=direct`, 'needs sslmode=require'],
     [`${BASE}?sslmode=verify-ca`, 'needs sslrootcert'],
     [`${BASE}?sslrootcert=/no/such/file`, 'names a file that cannot be read'],
     ...['', 'Upper', '1st', 'pg_x', 'a;b', 'a'.repeat(64)].map((name) => [
@@ -86,10 +110,10 @@ describe('a database URL', () => {
           const password = `${start}${first}${SECRET}${second}${SECRET}`;
           const urlWith = (written) => `postgres://me:${written}@db.invalid/flow`;
           const meant = { user: 'me', password, host: 'db.invalid', port: 5432, database: 'flow' };
-          expect(parse(urlWith(encodeURIComponent(password))).clientConfig()).toMatchObject(meant);
+          expect(parse(urlWith(encodeURIComponent(password))).clientConfigs()[0]).toMatchObject(meant);
           const outcome = outcomeOf(urlWith(password));
           expect([password, printed(outcome)]).toEqual([password, expect.not.stringContaining(SECRET)]);
-          expect(outcome.clientConfig?.() ?? outcome).toMatchObject(
+          expect(outcome.clientConfigs?.()[0] ?? outcome).toMatchObject(
             outcome instanceof Error ? { code: 'invalid_argument' } : meant,
           );
         }

@@ -40,7 +40,7 @@ describeWithPostgres('the format', () => {
     const stores = await Promise.all(count(4).map(() => openDatabase(url)));
     await Promise.all(stores.map((store, n) => put(store, failedBlockAt(n))));
     const later = [...MIGRATIONS, sql`create table later as select count(*) from blocks`];
-    const databases = count(3).map(() => new Database(parseDatabaseUrl(url, 'url'), false));
+    const databases = count(3).map(() => new Database(parseDatabaseUrl(url, 'url')));
     for (const database of databases) onCleanup(() => database.close());
 
     await expect(migrate(databases[0], 0, [...later, sql`select 1 / 0`])).rejects.toThrow('division');
@@ -153,17 +153,16 @@ describeWithPostgres('several processes', () => {
     await once(proxy.listen(0, '127.0.0.1'), 'listening');
     onCleanup(() => void proxy.close());
     const name = randomUUID();
-    const through = `postgres://postgres@127.0.0.1:${proxy.address().port}${pathname}${search}&application_name=${name}`;
+    const through = `postgres://postgres@127.0.0.1:${proxy.address().port}${pathname}${search}&sslmode=disable&application_name=${name}`;
     const store = await openDatabase(through);
     const idle = `from pg_stat_activity where application_name = '${name}' and state = 'idle'`;
-    const asked = store.readJournal(() => ((isEnding = true), store.summary(1).catch(({ code }) => code)));
+    const asked = store.readJournal(() => ((isEnding = true), store.summary(1)));
     await waitFor(
       async () => isEnding && (await queryAt(url, `select pg_terminate_backend(pid) ${idle}`)).length > 0,
       'a login',
     );
-    expect(await asked).toBe('unavailable');
     isEnding = false;
-    expect(await store.summary(1)).toBeUndefined();
+    expect(await asked).toBeUndefined();
   });
 
   it('forget old changes, and their revisions with them', async () => {

@@ -28,8 +28,8 @@ export async function freePort() {
   return port;
 }
 
-/** The server refuses to run as root. */
-function owner() {
+/** PostgreSQL and PgBouncer refuse to run as root. */
+export function owner() {
   if (process.getuid() !== 0) return {};
   const [uid, gid] = ['-u', '-g'].map((flag) => Number(execFileSync('id', [flag, 'nobody'])));
   return { uid, gid };

@@ -11,6 +11,7 @@ export const DEFAULT_CONNECTIONS = 10;
 const DEFAULT_SCHEMA = 'flow_tx_errors';
 const EXAMPLE = 'postgres://user:password@host:5432/database';
 const ESCAPES = 'in a password, write @ / ? # % and a space as %40 %2F %3F %23 %25 and %20';
+const ONE_HOST = 'takes one host; give a name that leads to the primary, or to a replica for --role api';
 
 /** Whether each attempt to connect uses TLS, by sslmode. */
 const TLS_ATTEMPTS: Record<string, readonly boolean[]> = {
@@ -73,8 +74,7 @@ export function parseDatabaseUrl(text: string, name: string): DatabaseAddress {
   const [port, timeout] = [Number(settings.port ?? 5432), Number(settings.connect_timeout ?? 5)];
   if (!/^(?!pg_)[a-z_][a-z\d_]{0,62}$/.test(schema))
     throw refusal('takes as schema up to 63 lower-case letters, digits and underscores');
-  if (host?.includes(','))
-    throw refusal('takes one host; give a name that leads to the primary, or to a replica for --role api');
+  if (host?.includes(',')) throw refusal(ONE_HOST);
   if (!host || !database || !(Number.isInteger(port) && port >= 1 && port <= 65_535))
     throw refusal(`must name a host and a database, as in ${EXAMPLE}; ${ESCAPES}`);
   if (!Number.isInteger(timeout) || timeout > 86_400)
@@ -82,7 +82,7 @@ export function parseDatabaseUrl(text: string, name: string): DatabaseAddress {
 
   const common: ClientConfig = {
     ...{ host, port, database, user, password, options },
-    application_name: settings.application_name ?? 'flow-tx-errors',
+    application_name: settings.application_name,
     connectionTimeoutMillis: 1000 * Math.max(0, timeout),
   };
   const attempts = host.startsWith('/') ? [WITHOUT_TLS] : tlsAttemptsOf(settings, refusal);
@@ -98,16 +98,16 @@ export function parseDatabaseUrl(text: string, name: string): DatabaseAddress {
 /** The query wins over the rest of the URL, and that over the variables. */
 function settingsOf(url: string, refusal: Refusal): Settings {
   const malformed = refusal(`must be a URL such as ${EXAMPLE}; ${ESCAPES}`);
-  const [, authority, path = '/', query = ''] =
+  const [, authority, path = '', query = ''] =
     /^postgres(?:ql)?:\/\/([^/?#\s]*)(\/[^/?#@\s]*)?(?:\?([^#\s]*))?$/i.exec(url) ?? [];
-  const isAtMisplaced = query.includes('@') && !authority?.includes('@') && authority?.includes(':');
+  const isAtMisplaced = query.includes('@') && authority?.includes(':') && !(authority.includes('@') && path);
   if (authority === undefined || isAtMisplaced || /%(?![0-9a-f]{2})/i.test(url)) throw malformed;
   let parts: Partial<Record<string, string | null>>;
   try {
     const { host, port, user, password } = parse(`postgres://${authority}/`);
     parts = { host, port, user, password, dbname: decodeURIComponent(path.slice(1)) };
   } catch {
-    throw /,[^@]*$/.test(authority) ? refusal('takes one host; give a name that leads to it') : malformed;
+    throw /,[^@]*$/.test(authority) ? refusal(ONE_HOST) : malformed;
   }
   // To psql, a plus is no space.
   const given: Settings = Object.fromEntries(new URLSearchParams(query.replaceAll('+', '%2B')));

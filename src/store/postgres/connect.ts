@@ -51,7 +51,7 @@ async function logIn(config: ClientConfig, mustBind: boolean, signal?: AbortSign
     if (!isBound()) throw new Error(UNBOUND);
     return client;
   } catch (error) {
-    breakOff();
+    await disconnect(client);
     throw error;
   }
 }

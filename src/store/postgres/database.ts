@@ -11,7 +11,8 @@ import { identifier, sql, type Sql } from './sql.js';
 
 export type Purpose = 'lookup' | 'search' | 'stream' | 'commit' | 'group';
 
-const PROBE_MS = 5000;
+/** A probe may have to wait in a pooler's queue, behind the very statement that it asks about. */
+const PROBE_MS = 120_000;
 
 /**
  * A pooler shares a connection with other programs, so each transaction makes its own settings, and they end with

@@ -86,7 +86,7 @@ export function openError(label: string, error: unknown): unknown {
   const away = (remedy: string): TxErrorsError => new StoreAway(`${error.message}; ${remedy}`, { cause });
   if (REFUSED.full.test(reason))
     return away('raise its limit on connections, or give the other processes a lower --database-connections');
-  const isAnswered = cause instanceof DatabaseError || !field(cause, 'syscall');
+  const isAnswered = !field(cause, 'syscall') && field(cause, 'code') !== 'ECONNRESET';
   if (isAnswered && REFUSED.certificate.test(reason))
     return wrong('check the host, sslrootcert, sslcert and sslkey');
   if (hasState(error, STATE.loginRefused) || (isAnswered && REFUSED.login.test(reason)))

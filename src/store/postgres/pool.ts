@@ -6,6 +6,8 @@ import { connect, disconnect } from './connect.js';
 
 const IDLE_MS = 10_000;
 const REST_AFTER_REFUSAL_MS = 1000;
+const DEFAULT_NAME =
+  "select set_config('application_name', 'flow-tx-errors', false) where current_setting('application_name') = ''";
 
 /** How long a pooler, which lets every client log in, may take to give it a server. */
 export const POOLER_WAIT_MS = 15_000;
@@ -72,7 +74,7 @@ export class Pool {
   async #grow(): Promise<void> {
     const opening = (this.#opening = new AbortController());
     try {
-      const connection = await open(this.address, opening.signal);
+      const connection = await open(this.address, opening.signal, () => this.#open.size === 0);
       connection.client.on('error', () => this.#idle.has(connection) && this.#discard(connection));
       this.#open.add(connection);
       this.giveBack(connection, !opening.signal.aborted);
@@ -109,21 +111,26 @@ export function socketOf({ client }: Connection): Socket {
   return client.connection.stream as Socket;
 }
 
-/** It counts as open once a server has answered on it. A full pooler in session mode keeps that answer back. */
-async function open(address: DatabaseAddress, signal: AbortSignal): Promise<Connection> {
+/**
+ * It counts as open once a server has answered on it, which a full pooler keeps waiting. That wait is given up only
+ * if `isUrgent`, because the pooler would keep counting a client that has left its queue.
+ */
+async function open(address: DatabaseAddress, signal: AbortSignal, isUrgent: () => boolean): Promise<Connection> {
   const client = await connect(address, signal);
-  const timer = setTimeout(
-    () => client.connection.stream.destroy(new Error('its pooler has no server connection to give')),
-    POOLER_WAIT_MS,
-  );
+  const timer = setInterval(() => {
+    if (isUrgent()) client.connection.stream.destroy(new Error('its pooler has no server connection to give'));
+  }, POOLER_WAIT_MS);
   try {
+    // A pooler greets with a process id of its own making.
     const [row] = (await client.query<{ id: number }>('select pg_backend_pid() as id')).rows;
-    // A pooler greets with a number of its own making.
-    return { client, ownProcessId: row?.id === field(client, 'processID') ? row?.id : undefined };
+    const ownProcessId = row?.id === field(client, 'processID') ? row?.id : undefined;
+    // It is not given at the login, because a pooler would pass it on to the next program.
+    if (ownProcessId !== undefined) await client.query(DEFAULT_NAME);
+    return { client, ownProcessId };
   } catch (error) {
     await disconnect(client);
     throw error;
   } finally {
-    clearTimeout(timer);
+    clearInterval(timer);
   }
 }

@@ -27,7 +27,7 @@ export class Session {
   #lastTurn: Promise<unknown> = Promise.resolve();
   #hasEnded = false;
   #isInTransaction = false;
-  /** The server's process, once the transaction has begun. */
+  /** The server's process that a pooler has given to the present transaction. */
   #processId: number | undefined;
 
   constructor(connection: Connection, settings: SessionSettings) {
@@ -94,9 +94,12 @@ export class Session {
     const { client, ownProcessId } = this.#connection;
     this.#processId = undefined;
     const text = this.#settings.begin + (ownProcessId === undefined ? '; select pg_backend_pid() as id' : '');
+    // Until the answer comes, nobody may be able to say whether a pooler has queued this or the line is dead.
+    const giveUp = (): void => void socketOf(this.#connection).destroy(new Error('it begins no transaction'));
+    const timer = setTimeout(giveUp, POOLER_WAIT_MS);
+    const results = await client.query(text).finally(() => clearTimeout(timer));
     // Several statements give a result each.
-    const results = (await client.query(text)) as unknown as QueryResult<{ id: number }>[];
-    this.#processId = ownProcessId ?? results.at(-1)?.rows[0]?.id;
+    this.#processId = (results as unknown as QueryResult<{ id?: number }>[]).at(-1)?.rows[0]?.id;
   }
 
   readonly #noteFailure = (error: unknown): TxErrorsError =>
@@ -122,7 +125,6 @@ export class Session {
 
   #watch(): () => void {
     const socket = socketOf(this.#connection);
-    const sentAt = performance.now();
     let isWaiting = true;
     let { bytesRead } = socket;
     const timer = setTimeout(() => {
@@ -131,8 +133,7 @@ export class Session {
         // An idle server has either not got the statement, or its answer is lost, unless one is still on its way.
         const isMoving = socket.bytesRead > bytesRead || socket.writableLength > 0;
         ({ bytesRead } = socket);
-        const isOverdue = this.#processId === undefined && performance.now() - sentAt >= POOLER_WAIT_MS;
-        if (!isOverdue && (standing === 'busy' || (standing === 'idle' && isMoving))) timer.refresh();
+        if (standing === 'busy' || (standing === 'idle' && isMoving)) timer.refresh();
         else socket.destroy(new Error('it has stopped answering'));
       });
     }, SILENCE_MS);
