@@ -33,7 +33,11 @@ async function startHosted() {
   const server = await startPostgres(await lastingPort());
   onCleanup(server.remove);
   const [own, other] = [newCertificate(forLoopback), newCertificate(forLoopback)];
-  for (const [name, text] of Object.entries({ 'server.key': own.key, 'server.crt': own.cert, 'pg_hba.conf': LOGINS })) {
+  for (const [name, text] of Object.entries({
+    'server.key': own.key,
+    'server.crt': own.cert,
+    'pg_hba.conf': LOGINS,
+  })) {
     writeFileSync(join(server.folder, name), text, { mode: 0o600 });
     chownSync(join(server.folder, name), owner().uid ?? -1, -1);
   }
@@ -86,7 +90,8 @@ describeWithPostgres('a hosted database', () => {
         join pg_stat_activity using (pid) where application_name = 'a+b' order by backend_start desc limit 1`;
       const ours = await openDatabase(url, { access: 'read' }).then(
         async () => (await hosted.server.query(way))[0].way,
-        (error) => (error.code === 'invalid_argument' && !error.message.includes('hunter2') ? 'refused' : error),
+        (error) =>
+          error.code === 'invalid_argument' && !error.message.includes('hunter2') ? 'refused' : error,
       );
       const theirs = (await psql(url, way)).stdout.trim() || 'refused';
       expect({ ours, theirs }).toEqual({ ours: expected, theirs: expected });
@@ -95,7 +100,12 @@ describeWithPostgres('a hosted database', () => {
     it('with the variables and the password file of psql', async () => {
       const file = join(tempFolder(), 'pgpass');
       writeFileSync(file, `*:*:*:either:${SECRET}\n`, { mode: 0o600 });
-      const place = { PGHOST: '127.0.0.1', PGPORT: hosted.server.port, PGDATABASE: 'postgres', PGUSER: 'either' };
+      const place = {
+        PGHOST: '127.0.0.1',
+        PGPORT: hosted.server.port,
+        PGDATABASE: 'postgres',
+        PGUSER: 'either',
+      };
       for (const [variables, connects] of [
         [{ PGPASSFILE: file, PGSSLMODE: 'verify-full', PGSSLROOTCERT: hosted.own }, true],
         [{ PGPASSWORD: SECRET, PGSSLMODE: 'verify-full', PGSSLROOTCERT: hosted.other }, false],
@@ -138,30 +148,44 @@ describeWithPostgres('a hosted database', () => {
     const indexer = await serveDatabase(net, url, config);
     await indexer.completeUpTo(net.chain.sealedHeight);
     const connections = `from pg_stat_activity where usename = '${user}'`;
-    expect(await query(`select application_name ${connections}`)).toContainEqual({ application_name: 'flow-tx-errors' });
+    expect(await query(`select application_name ${connections}`)).toContainEqual({
+      application_name: 'flow-tx-errors',
+    });
     return { net, url, indexer, query, connections };
   }
 
   async function statusesUnderLoad(servers) {
-    const paths = [`blocks/${FIRST_HEIGHT}/transaction_errors`, 'transaction_errors', 'error_groups', 'export'];
+    const paths = [
+      `blocks/${FIRST_HEIGHT}/transaction_errors`,
+      'transaction_errors',
+      'error_groups',
+      'export',
+    ];
     const statuses = new Set();
     const ask = async (server, path) => {
-      for (const _ of count(5)) statuses.add((await server.get(`/v1/${path}`)).status);
+      for (let round = 0; round < 5; round++) statuses.add((await server.get(`/v1/${path}`)).status);
     };
-    await Promise.all(servers.flatMap((server) => count(24).map((n) => ask(server, paths[n % paths.length]))));
+    await Promise.all(
+      servers.flatMap((server) => count(24).map((n) => ask(server, paths[n % paths.length]))),
+    );
     return [...statuses];
   }
 
-  it.each([15, 3])('answers all requests to two processes whose role has %i connections (field case 46)', async (limit) => {
-    const { url, indexer, query } = await startIndexed(`limited${limit}`);
-    await indexer.close();
-    const apis = [await serveApi(url), await serveApi(url)];
-    await query(`alter user limited${limit} connection limit ${limit}`);
-    expect(await statusesUnderLoad(apis)).toEqual([200]);
-  });
+  it.each([15, 3])(
+    'answers all requests to two processes whose role has %i connections (field case 46)',
+    async (limit) => {
+      const { url, indexer, query } = await startIndexed(`limited${limit}`);
+      await indexer.close();
+      const apis = [await serveApi(url), await serveApi(url)];
+      await query(`alter user limited${limit} connection limit ${limit}`);
+      expect(await statusesUnderLoad(apis)).toEqual([200]);
+    },
+  );
 
   it.each([1, 2, 4])('does all its work within --database-connections %i', async (most) => {
-    const { net, indexer, query, connections } = await startIndexed(`few${most}`, { databaseConnections: most });
+    const { net, indexer, query, connections } = await startIndexed(`few${most}`, {
+      databaseConnections: most,
+    });
     const stream = await openStream(indexer, { subject: 'blocks', start_from: FIRST_HEIGHT });
     net.chain.sealMany(20);
     let statuses;
@@ -176,7 +200,11 @@ describeWithPostgres('a hosted database', () => {
   it.each([
     ['rotated', `alter user rotated password 'other'`, `alter user rotated password '${SECRET}'`],
     ['crowded', 'alter user crowded connection limit 0', 'alter user crowded connection limit -1'],
-    ['barred', 'revoke connect on database postgres from public', 'grant connect on database postgres to public'],
+    [
+      'barred',
+      'revoke connect on database postgres from public',
+      'grant connect on database postgres to public',
+    ],
     ['outside', 'revoke usage on schema outside from outside', 'grant usage on schema outside to outside'],
   ])('is waited for by a running indexer whose user is %s', async (user, refuse, admit) => {
     const { net, indexer, query, connections } = await startIndexed(user);
@@ -184,7 +212,8 @@ describeWithPostgres('a hosted database', () => {
     await query(`select pg_terminate_backend(pid) ${connections}`);
     net.chain.sealMany(5);
     await waitFor(async () => (await indexer.get('/readyz')).status === 503, 'not ready');
-    for (const _ of count(3)) expect((await indexer.block(FIRST_HEIGHT)).body.reason).toBe('unavailable');
+    for (let round = 0; round < 3; round++)
+      expect((await indexer.block(FIRST_HEIGHT)).body.reason).toBe('unavailable');
     await query(admit);
     await indexer.completeUpTo(net.chain.sealedHeight);
   });

@@ -1,7 +1,7 @@
 import { expect, it } from '@jest/globals';
 import { Client } from 'pg';
 import { count, failedBlockAt, put } from '../test/store/blocks.js';
-import { databaseUrlFor, openDatabase } from '../test/support/backends.js';
+import { databaseUrlFor, describeWithPostgres, openDatabase } from '../test/support/backends.js';
 import { onCleanup } from '../test/support/cleanup.js';
 import { queryAt, startPostgres } from '../test/support/postgres-server.js';
 import { describeWith } from '../test/support/programs.js';
@@ -65,7 +65,7 @@ async function runCommands(url, check) {
   await check('serve');
 }
 
-describeWith(PGBOUNCER, 'behind PgBouncer', () => {
+function poolerTests() {
   it.each(['transaction', 'session'])(
     'every command works on a pool of one in %s mode, and leaves nothing there (field case 45)',
     async (mode) => {
@@ -75,12 +75,17 @@ describeWith(PGBOUNCER, 'behind PgBouncer', () => {
       await runCommands(url, async (command) =>
         expect([command, await asOtherProgram(url, LEFTOVERS)]).toEqual([command, before]),
       );
-      expect(await queryAt(direct, 'select first_height from partitions')).toEqual([{ first_height: '2000' }]);
+      expect(await queryAt(direct, 'select first_height from partitions')).toEqual([
+        { first_height: '2000' },
+      ]);
     },
   );
 
   it('what another program has left on the connection does no harm, and stays (field case 45)', async () => {
-    const { url } = await startPgBouncer(databaseUrlFor(), { pool_mode: 'transaction', default_pool_size: 1 });
+    const { url } = await startPgBouncer(databaseUrlFor(), {
+      pool_mode: 'transaction',
+      default_pool_size: 1,
+    });
     await asOtherProgram(
       url,
       `create temporary table state (); create temporary table blocks (); set role pg_monitor;
@@ -165,4 +170,8 @@ describeWith(PGBOUNCER, 'behind PgBouncer', () => {
     await connectTo(url);
     await expectRefusal(url, 1, /--database-connections/);
   });
+}
+
+describeWithPostgres('a store in PostgreSQL', () => {
+  describeWith(PGBOUNCER, 'behind PgBouncer', poolerTests);
 });

@@ -26,9 +26,16 @@ export async function startPgBouncer(storeUrl, settings) {
   const lines = Object.entries(all).map(([name, value]) => `${name} = ${value}`);
   const database = `postgres = host=${url.hostname} port=${url.port}`;
   writeFileSync(join(folder, 'users.txt'), `"${url.username}" "${POOLER_PASSWORD}"\n`);
-  writeFileSync(join(folder, 'pgbouncer.ini'), ['[databases]', database, '[pgbouncer]', ...lines, ''].join('\n'));
+  writeFileSync(
+    join(folder, 'pgbouncer.ini'),
+    ['[databases]', database, '[pgbouncer]', ...lines, ''].join('\n'),
+  );
 
-  const child = spawn(PGBOUNCER, ['pgbouncer.ini'], { ...owner(), cwd: folder, stdio: ['ignore', 'ignore', 'pipe'] });
+  const child = spawn(PGBOUNCER, ['pgbouncer.ini'], {
+    ...owner(),
+    cwd: folder,
+    stdio: ['ignore', 'ignore', 'pipe'],
+  });
   const exited = once(child, 'close');
   const pooler = { url: Object.assign(url, { port, password: POOLER_PASSWORD }).href, log: '' };
   child.stderr.on('data', (text) => (pooler.log += text));

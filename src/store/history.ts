@@ -67,7 +67,10 @@ export interface History {
 }
 
 export interface HistoryReader {
-  /** Commits go on meanwhile. `history` ends with `use`, or with `unavailable` on `signal` or closing. */
+  /**
+   * Commits go on meanwhile. `history` ends with `use`, or with `unavailable` on `signal` or closing. `use` must not
+   * wait for another call to the store, because it may hold the only connection.
+   */
   readHistory<T>(use: (history: History) => Promise<T>, signal?: AbortSignal): Promise<T>;
 }
 

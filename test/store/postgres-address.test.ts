@@ -42,7 +42,10 @@ describe('a database URL', () => {
   });
 
   it('tries with and without TLS in the order that psql does', () => {
-    const tlsOf = (query) => parse(`${BASE}?${query}`).clientConfigs().map(({ ssl }) => ssl);
+    const tlsOf = (query) =>
+      parse(`${BASE}?${query}`)
+        .clientConfigs()
+        .map(({ ssl }) => ssl);
     const unchecked = { rejectUnauthorized: false };
     expect(tlsOf('')).toEqual([unchecked, false]);
     expect(tlsOf('sslmode=allow')).toEqual([false, unchecked]);
@@ -58,7 +61,10 @@ describe('a database URL', () => {
       'postgresql://me:p@ep-a-1-pooler.neon.invalid/neondb?sslmode=require&channel_binding=require&options=endpoint%3Dep-a-1&connect_timeout=15',
       { options: 'endpoint=ep-a-1', enableChannelBinding: true, connectionTimeoutMillis: 15_000 },
     ],
-    ['postgresql://postgres.abc:p@pooler.supabase.invalid:6543/postgres', { user: 'postgres.abc', port: 6543 }],
+    [
+      'postgresql://postgres.abc:p@pooler.supabase.invalid:6543/postgres',
+      { user: 'postgres.abc', port: 6543 },
+    ],
     ['postgres://me:p@a.rds.invalid:5432', { database: 'me' }],
     [
       'postgresql://me.abc%7Creplica:p@psdb.invalid:6432/postgres?sslmode=verify-full&sslrootcert=system&sslnegotiation=direct',

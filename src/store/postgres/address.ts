@@ -133,7 +133,8 @@ function tlsAttemptsOf(settings: Settings, refusal: Refusal): ClientConfig[] {
   const { sslmode = 'prefer', sslcert = '', sslkey = '', sslrootcert = usualRootFile() } = settings;
   const attempts = TLS_ATTEMPTS[sslmode] ?? [];
   const [isSystem, isDirect] = [sslrootcert === 'system', settings.sslnegotiation === 'direct'];
-  if (isSystem && sslmode !== 'verify-full') throw refusal('needs sslmode=verify-full with sslrootcert=system');
+  if (isSystem && sslmode !== 'verify-full')
+    throw refusal('needs sslmode=verify-full with sslrootcert=system');
   if (isDirect && attempts.includes(false))
     throw refusal('needs sslmode=require or a stricter one with sslnegotiation=direct');
   if (sslmode === 'disable') return [WITHOUT_TLS];

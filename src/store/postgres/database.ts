@@ -129,7 +129,12 @@ export class Database {
     const connection = await this.#pool.take().catch((error: unknown) => {
       throw (this.#lastRefusal = new ConnectionRefused(this.label, error));
     });
-    const session = new Session(connection, { label: this.label, isWrite, begin, askServer: this.#askServer });
+    const session = new Session(connection, {
+      label: this.label,
+      isWrite,
+      begin,
+      askServer: this.#askServer,
+    });
     try {
       return await work(session);
     } finally {
@@ -158,7 +163,9 @@ export class Database {
         query_timeout: PROBE_MS,
       };
       const { rows } = await client.query<{ pid: number; is_idle: boolean | null }>(query);
-      const standings = new Map<unknown, Standing>(rows.map((row) => [row.pid, row.is_idle ? 'idle' : 'busy']));
+      const standings = new Map<unknown, Standing>(
+        rows.map((row) => [row.pid, row.is_idle ? 'idle' : 'busy']),
+      );
       return (processId) => (processId === undefined ? 'busy' : (standings.get(processId) ?? 'gone'));
     } catch (error) {
       const standing = client || error instanceof DatabaseError ? 'busy' : 'gone';

@@ -115,10 +115,15 @@ export function socketOf({ client }: Connection): Socket {
  * It counts as open once a server has answered on it, which a full pooler keeps waiting. That wait is given up only
  * if `isUrgent`, because the pooler would keep counting a client that has left its queue.
  */
-async function open(address: DatabaseAddress, signal: AbortSignal, isUrgent: () => boolean): Promise<Connection> {
+async function open(
+  address: DatabaseAddress,
+  signal: AbortSignal,
+  isUrgent: () => boolean,
+): Promise<Connection> {
   const client = await connect(address, signal);
   const timer = setInterval(() => {
-    if (isUrgent()) client.connection.stream.destroy(new Error('its pooler has no server connection to give'));
+    if (isUrgent())
+      client.connection.stream.destroy(new Error('its pooler has no server connection to give'));
   }, POOLER_WAIT_MS);
   try {
     // A pooler greets with a process id of its own making.

@@ -1,4 +1,8 @@
-import { DEFAULT_CONNECTIONS, parseDatabaseUrl, type DatabaseAddress } from '../../../store/postgres/address.js';
+import {
+  DEFAULT_CONNECTIONS,
+  parseDatabaseUrl,
+  type DatabaseAddress,
+} from '../../../store/postgres/address.js';
 import * as kinds from '../kinds.js';
 
 const database: kinds.Kind<DatabaseAddress> = {
