@@ -10,14 +10,15 @@ import { kills } from './parts/kills.js';
 import { load } from './parts/load.js';
 import { power } from './parts/power.js';
 import { seeds } from './parts/seeds.js';
+import { stalls } from './parts/stalls.js';
 import { unmountDisks, whyNoPowerCuts } from './power/disk.js';
 import { Figures } from './support/figures.js';
 import { closePlaces } from './support/places.js';
 import { pathOf } from './support/server.js';
 
-const PARTS = { seeds, kills, power, load };
+const PARTS = { seeds, kills, power, load, stalls };
 /** The load lasts its minutes however much it gets done, so the seeds use them too. */
-const STAGES = [['seeds', 'load'], ['kills'], ['power']];
+const STAGES = [['seeds', 'load'], ['kills'], ['power'], ['stalls']];
 const AMOUNTS = {
   seeds: { default: 1000, describe: 'How many seeds of the fault simulation' },
   kills: { default: 200, describe: 'How many SIGKILLs' },

@@ -1,6 +1,7 @@
 import { Client, credentials } from '@grpc/grpc-js';
 import { startGrpcGateway } from '../../src/api/gateway/grpc/server.js';
 import { startRestGateway } from '../../src/api/gateway/rest/server.js';
+import { ReplyBudget } from '../../src/api/replies/reply-budget.js';
 import { resultService } from '../../src/devnet/index.js';
 import { fakeLookup } from '../../test/gateway/support.js';
 import { onCleanup } from '../../test/support/cleanup.js';
@@ -26,7 +27,9 @@ export async function serveGateway(net, config = {}, hooks = {}) {
 
 async function startAlone(start, node, { lookup = fakeLookup(), maxReplyBytes = 2 ** 27, clock } = {}) {
   const address = { host: '127.0.0.1', port: 0 };
-  const listener = await start(node, { address, lookup, maxReplyBytes, context: testContext(clock) });
+  const context = testContext(clock);
+  const budget = new ReplyBudget(context);
+  const listener = await start(node, { address, lookup, maxReplyBytes, budget, context });
   onCleanup(() => listener.close());
   return { ...listener, lookup, url: `http://${listener.address}` };
 }

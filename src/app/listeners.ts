@@ -5,6 +5,7 @@ import { startGrpcServer } from '../api/grpc/server.js';
 import type { Listener } from '../api/listener.js';
 import { localQueries } from '../api/local-queries.js';
 import { parsingQueries } from '../api/parsing-queries.js';
+import { ReplyBudget } from '../api/replies/reply-budget.js';
 import { startMetricsServer, startRestServer } from '../api/rest/server.js';
 import { StreamEndpoint } from '../api/rest/stream/endpoint.js';
 import { tieredLookups } from '../api/tiers/tiered-lookups.js';
@@ -48,6 +49,7 @@ export async function listen(
   };
   const tiers = tiersOf(engine);
   const clients = ClientLimits.of(config, context);
+  const budget = new ReplyBudget(context);
   const local = localQueries(engine, () => statusOf(engine));
   const queries = parsingQueries(tieredQueries(local, tiers));
   const problem = (): Promise<string | undefined> => engine.problem();
@@ -55,14 +57,14 @@ export async function listen(
 
   // REST comes last, so that /readyz vouches for the other listeners.
   const rpcAddress = await open(
-    startGrpcServer({ address: config.rpcAddr, lookup, tiers, clients, problem, logger }),
+    startGrpcServer({ address: config.rpcAddr, lookup, tiers, clients, budget, problem, logger }),
   );
   const ownMetricsAddress =
     port === undefined
       ? undefined
       : await open(startMetricsServer({ host: restAddr.host, port }, metrics.registry, logger));
   const { gatewayRpcAddress, gatewayRestAddress } = await openGateways(
-    { lookup: tieredLookups(lookup, tiers), clients, context, maxReplyBytes: config.maxReplySize },
+    { lookup: tieredLookups(lookup, tiers), clients, budget, context, maxReplyBytes: config.maxReplySize },
     config,
     open,
   );
@@ -72,10 +74,16 @@ export async function listen(
       queries: local,
       tiers,
       clients,
+      budget,
       exportSource: exportSourceOf(engine),
       streams: new StreamEndpoint(
         streamsOf(engine),
-        { maxSockets: config.maxStreams, stallMs: config.streamStallTimeout, clients },
+        {
+          maxSockets: config.maxStreams,
+          stallMs: config.streamStallTimeout,
+          clients,
+          callers: budget.callers,
+        },
         context,
       ),
       problem,

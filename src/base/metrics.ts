@@ -17,6 +17,7 @@ export class Metrics {
   readonly webhookPosts: Counter<'outcome'>;
   readonly streamEnds: Counter<'reason'>;
   readonly rateLimited: Counter<'listener'>;
+  readonly callersDropped: Counter;
   readonly removed: Counter<'what'>;
   private readonly names: string[] = [];
 
@@ -52,6 +53,9 @@ export class Metrics {
     );
     this.rateLimited = new Counter(
       this.describe('rate_limited_total', 'Requests refused by the limits on one client address', 'listener'),
+    );
+    this.callersDropped = new Counter(
+      this.describe('callers_dropped_total', 'Callers that were dropped because they had stopped reading'),
     );
     this.removed = new Counter(
       this.describe('removed_total', 'Blocks and failures that retention or deletion has removed', 'what'),

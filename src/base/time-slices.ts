@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 
 const SLICE_MS = 1;
 
@@ -16,6 +16,17 @@ export function shareEventLoop(): Promise<void> | undefined {
     await nextTurn();
     sliceEnd = performance.now() + SLICE_MS;
   }));
+}
+
+/**
+ * For work that has held the event loop since `startedAt`. Resolves once the loop has had nothing to do, or has
+ * had as much time again. One turn is not enough, because Node accepts just one connection in each.
+ */
+export async function untilIdle(startedAt: number): Promise<void> {
+  await nextTurn();
+  const giveUpAt = 2 * performance.now() - startedAt;
+  const { idleTime } = performance.nodeTiming;
+  while (performance.nodeTiming.idleTime === idleTime && performance.now() < giveUpAt) await sleep(1);
 }
 
 let turnEnd: Promise<void> | undefined;

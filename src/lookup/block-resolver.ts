@@ -14,6 +14,7 @@ import type { BlockReader } from '../store/store.js';
 import { merge } from '../writer/merge.js';
 import type { Writing } from '../writer/revocable-writer.js';
 import { BlockCache } from './block-cache.js';
+import { LargeReads } from './large-reads.js';
 import { beforeFirstBlock, notHeld, notOnNode, pruned, unlessRemoved } from './refusals.js';
 
 const REQUERY_GAP_MS = 1000;
@@ -38,6 +39,7 @@ export type LookupContext = Pick<Context, 'clock' | 'metrics'>;
 /** Finds the best that is known of a block: in the store, then the cache, then the nodes, with write-back. */
 export class BlockResolver {
   readonly cache: BlockCache;
+  readonly reads: LargeReads;
   private readonly sources: Sources | undefined;
   private waitingForNodes = 0;
   private readonly locating = new SingleFlight<BlockRef, LocatedBlock>();
@@ -49,6 +51,7 @@ export class BlockResolver {
     private readonly context: LookupContext,
   ) {
     this.cache = new BlockCache(parts.cacheSize);
+    this.reads = new LargeReads(parts.store);
     this.sources = parts.isStoreOnly ? undefined : parts.sources;
   }
 
@@ -100,7 +103,7 @@ export class BlockResolver {
   }
 
   private async resolveSealed(ref: BlockRef): Promise<BlockRecord | undefined> {
-    const stored = await this.parts.store?.block(ref);
+    const stored = await this.reads.block(ref);
     // While writes fail, the cache can hold the answer to a stored placeholder.
     const cached = stored && stored.state !== 'placeholder' ? undefined : this.cache.get(ref);
     if (cached?.isSealed && !stored) await this.checkNotPruned(cached.block.height);
@@ -125,16 +128,16 @@ export class BlockResolver {
       return place === 'store' ? withTextsOf(held, fetched) : fetched;
     }
     this.context.metrics.lookups.inc({ answered_from: place });
-    return held;
+    return place === 'cache' ? this.reads.shared(held) : held;
   }
 
-  private query(
+  private async query(
     sources: Sources,
     { header, isSealed }: LocatedBlock,
     held: BlockRecord | undefined,
   ): Promise<BlockRecord> {
     this.context.metrics.lookups.inc({ answered_from: 'nodes' });
-    return this.querying.run(`${header.id} ${isSealed}`, async () => {
+    const answer = await this.querying.run(`${header.id} ${isSealed}`, async () => {
       const known = held?.errors ?? [];
       const question = { header, isSealed, known, isRetry: held !== undefined, isPatient: !held };
       const fetched = await this.withinLimit(() => sources.fetch({ ...question, priority: 'lookup' }));
@@ -144,6 +147,7 @@ export class BlockResolver {
         this.fruitlessQueries.set(header.id, this.context.clock.now());
       return block;
     });
+    return this.reads.shared(answer);
   }
 
   /** Gives what is held afterwards, which can be better than `block`. */

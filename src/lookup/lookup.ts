@@ -8,6 +8,7 @@ import { TransactionStatus } from '../flow/protos.js';
 import type { Sources } from '../sources/sources.js';
 import { gapsIn, type Gap } from '../store/coverage.js';
 import { failureOf, knowsFailures, type BlockRecord, type Failure, type Omission } from '../store/records.js';
+import { pageOf } from '../store/sizes.js';
 import type { Coverage, Position } from '../store/store.js';
 import { AccountsResolver } from './accounts-resolver.js';
 import { BlockResolver, type LookupContext, type LookupParts } from './block-resolver.js';
@@ -59,7 +60,7 @@ export class Lookup {
 
   /** Where an id occurs twice in the block, the later failure, as Execution nodes answer. */
   async entry(ref: BlockRef, transaction: TransactionRef): Promise<Failure> {
-    const held = await this.parts.store?.find(ref, transaction);
+    const held = await this.resolver.reads.find(ref, transaction);
     if (held && held.block.state !== 'partial' && knowsFailures(held.block) && !held.entry?.placeholder) {
       this.context.metrics.lookups.inc({ answered_from: 'store' });
       if (!held.entry) throw notFailed(held.block, transaction);
@@ -77,7 +78,7 @@ export class Lookup {
     const { store, sources, rangeBeingFilled } = this.parts;
     // A gap can close during the search, and retention can open one. Either may be named needlessly, but none is missed.
     const before = await store?.coverage();
-    const stored = (await store?.failuresOf(transactionId, { limit: limit + 1, after })) ?? [];
+    const stored = (await this.resolver.reads.failuresOf(transactionId, { limit: limit + 1, after })) ?? [];
     const gapsUpTo = async (now: Coverage | undefined): Promise<Gap[]> =>
       before && now ? gapsInEither(before, now, await rangeBeingFilled?.(now)) : [];
     const gapsSince = async (): Promise<Gap[]> => gapsUpTo(await store?.coverage());
@@ -100,8 +101,8 @@ export class Lookup {
         ? new Succeeded(error.height, message)
         : new TxErrorsError(error.code, message);
     });
-    const failures = found.slice(0, limit);
-    const last = found.length > limit ? failures.at(-1) : undefined;
+    const failures = pageOf(found, limit);
+    const last = found.length > failures.length ? failures.at(-1) : undefined;
     return { failures, next: last && { height: last.block.height, index: last.index }, incomplete };
   }
 

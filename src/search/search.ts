@@ -33,6 +33,7 @@ import {
 } from '../schema/parameters.js';
 import { headOf } from '../store/coverage.js';
 import type { History, HistoryReader } from '../store/history.js';
+import { bytesOf, PAGE_BYTES } from '../store/sizes.js';
 import { cutTo, failureBody, groupBody } from './bodies.js';
 import { decodeCursor, encodeCursor, staleCursor, type Bookmark } from './cursor.js';
 import { GROUP_ORDERS, GroupListing, placeOfRank, rankAt, type RankedGroup } from './group-listing.js';
@@ -40,7 +41,6 @@ import { incompleteFor } from './incomplete.js';
 
 /** About a million failures passed over, 14,000 ordinary messages read, or 16 million characters. */
 export const SCAN_BUDGET = 1_000_000;
-const MAX_SAMPLE_CHARACTERS = 16_000_000;
 export const MAX_INTERVALS = 50_000;
 export const QUERIES = { running: 16, waiting: 500 };
 const KEPT_LISTINGS = { groups: 200_000, ms: 600_000 };
@@ -193,7 +193,7 @@ async function withSamples(
   ranked: readonly RankedGroup[],
 ): Promise<GroupBody[]> {
   const groups: GroupBody[] = [];
-  let characters = 0;
+  let bytes = 0;
   for (const { groupId, tally } of ranked) {
     const heights = { from: tally.heights.to, to: tally.heights.to };
     const { failures } = await history.scan(
@@ -203,7 +203,7 @@ async function withSamples(
     const [sample] = failures;
     if (!sample) throw staleCursor('some of its failures have been removed');
     groups.push(groupBody(tally, sample));
-    if ((characters += sample.errorMessage.length) > MAX_SAMPLE_CHARACTERS) break;
+    if ((bytes += bytesOf(sample)) > PAGE_BYTES) break;
   }
   return groups;
 }

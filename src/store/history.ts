@@ -29,6 +29,7 @@ export interface ScanRequest {
   readonly order: 'asc' | 'desc';
   /** Begin just beyond this position, in that order. */
   readonly after?: Position;
+  /** Failures of over `PAGE_BYTES` together also end the page. */
   readonly limit: number;
   /** The work that the scan may do, counted in failures passed over. Reading one counts for more. */
   readonly budget: number;

@@ -67,19 +67,24 @@ export interface Finding {
 
 /**
  * Reads see whole commits only. Arguments are already validated. Damage is reported as
- * `store_unreadable`, never as "not held"; after `close` every call fails with `unavailable`.
+ * `store_unreadable`, never as "not held"; after `close` every call fails with `unavailable`. A read whose
+ * entries pass `maxBytes` fails with `ReadTooLarge`, and has loaded one of them beyond that limit at most.
  */
 export interface BlockReader {
   /** Undefined if the block is not held. Reads no entries. */
   summary(block: BlockRef): Promise<BlockSummary | undefined>;
   /** Undefined if the block is not held. */
-  block(block: BlockRef): Promise<BlockRecord | undefined>;
+  block(block: BlockRef, maxBytes?: number): Promise<BlockRecord | undefined>;
   /** The lowest block that is held at this height or above. */
   summaryFrom(height: number): Promise<BlockSummary | undefined>;
   /** Undefined if the block is not held. Reads one entry at most. */
-  find(block: BlockRef, transaction: TransactionRef): Promise<Finding | undefined>;
+  find(block: BlockRef, transaction: TransactionRef, maxBytes?: number): Promise<Finding | undefined>;
   /** Up to `limit` failures of this transaction id, oldest first, strictly after `after`. */
-  failuresOf(transactionId: Id, page: { limit: number; after?: Position }): Promise<Failure[]>;
+  failuresOf(
+    transactionId: Id,
+    page: { limit: number; after?: Position },
+    maxBytes?: number,
+  ): Promise<Failure[]>;
   /** An unchanging snapshot. Cheap: it scans no blocks. */
   coverage(): Promise<Coverage>;
   /** Undefined until a commit names one. */

@@ -3,6 +3,7 @@ import type { Criteria } from '../query/filter.js';
 import { ALL_TIMES } from '../query/range.js';
 import { headOf } from '../store/coverage.js';
 import type { FailurePage, Journal, LoggedChange, RemovedBlock, Revision } from '../store/journal.js';
+import { bytesOf } from '../store/sizes.js';
 import type { Coverage, Position } from '../store/store.js';
 import { BlockItem, EntryItem, type Item } from './items.js';
 
@@ -11,6 +12,9 @@ const BLOCKS_PER_PAGE = 512;
 const WORTH_THE_INDEX = 4096;
 /** The budget is about 800,000 characters of messages. */
 const SCAN = { order: 'asc', limit: 256, budget: 50_000 } as const;
+
+/** Past this, a page is shared only by the streams that ask while it is being read. */
+const MAX_KEPT_BYTES = 8 * 2 ** 20;
 
 export interface Page<Of extends Item> {
   readonly items: readonly Of[];
@@ -25,6 +29,7 @@ export class Round {
   readonly head: number;
   /** Each height from here up to the head is complete. */
   readonly completeFrom: number;
+  private keptBytes = 0;
   private readonly changes = new Map<number, Promise<LoggedChange>>();
   private readonly tags = new Map<number, Promise<string>>();
   private readonly removals = new Map<number, Promise<RemovedBlock[] | undefined>>();
@@ -61,9 +66,13 @@ export class Round {
     const usesIndex =
       to - from.height >= WORTH_THE_INDEX && from.height > unindexedUpTo && Object.keys(criteria).length > 0;
     if (usesIndex) return this.search(from, to, criteria).then(entryPage);
-    return getOrAdd(this.entryPages, `${from.height} ${from.index} ${to}`, () =>
-      this.journal.failures(from, to).then(entryPage),
-    );
+    const key = `${from.height} ${from.index} ${to}`;
+    return getOrAdd(this.entryPages, key, async () => {
+      const page = await this.journal.failures(from, to);
+      if (this.keptBytes > MAX_KEPT_BYTES) this.entryPages.delete(key);
+      for (const failure of page.failures) this.keptBytes += bytesOf(failure);
+      return entryPage(page);
+    });
   }
 
   blocks({ height, index }: Position, to: number): Promise<Page<BlockItem>> {

@@ -1,10 +1,13 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { Turnstile } from '../base/concurrency.js';
 import type { JournalReader } from '../store/journal.js';
 import type { Reader, Stride } from './reader.js';
 import { Round } from './round.js';
 
 /** So many steps begin in one turn of the event loop. The first are then sent while the last have not begun. */
 const STEPS_PER_TURN = 64;
+/** Each step holds a page of the store, which may be one long message. Replays take 16 of these by default. */
+const STEPS_AT_ONCE = 24;
 
 /** Asks for one step of its reader, and gets one call in return. */
 export interface Walker {
@@ -28,6 +31,7 @@ type Party = [Walker, ...Walker[]];
 
 /** Gathers what is asked for in one turn of the event loop, and gives it one round. */
 export class Rounds {
+  private readonly steps = new Turnstile(STEPS_AT_ONCE);
   private gathering: Gathering | undefined;
 
   constructor(private readonly store: JournalReader) {}
@@ -60,7 +64,7 @@ export class Rounds {
         const round = new Round(journal);
         const parties = partiesOf(walkers, round);
         unanswered = [];
-        return Promise.all([...tasks.map(({ run }) => run(round)), stepAll(parties, round)]);
+        return Promise.all([...tasks.map(({ run }) => run(round)), stepAll(parties, round, this.steps)]);
       });
     } catch (error) {
       for (const asker of unanswered) asker.onFailure(error);
@@ -87,10 +91,10 @@ function partiesOf(walkers: readonly Walker[], round: Round): Party[] {
   return parties;
 }
 
-async function stepAll(parties: readonly Party[], round: Round): Promise<void> {
+async function stepAll(parties: readonly Party[], round: Round, turnstile: Turnstile): Promise<void> {
   const steps: Promise<void>[] = [];
   for (const party of parties) {
-    if (steps.push(stepTogether(party, round)) % STEPS_PER_TURN === 0) await nextTurn();
+    if (steps.push(turnstile.run(() => stepTogether(party, round))) % STEPS_PER_TURN === 0) await nextTurn();
   }
   await Promise.all(steps);
 }

@@ -2,6 +2,7 @@ import type { Context } from '../../base/context.js';
 import type { HostPort } from '../../flow/address.js';
 import type { Lookup } from '../../lookup/lookup.js';
 import type { ClientLimits } from '../clients/client-limits.js';
+import type { ReplyBudget } from '../replies/reply-budget.js';
 
 /** What both of the gateway's listeners are given. */
 export interface GatewayOptions {
@@ -10,6 +11,7 @@ export interface GatewayOptions {
   /** A larger reply is passed on unread. */
   readonly maxReplyBytes: number;
   readonly clients?: ClientLimits;
+  readonly budget: ReplyBudget;
   readonly context: Context;
 }
 

@@ -16,7 +16,7 @@ export function readUpTo(source: Readable, maxBytes: number): Promise<Buffer | u
       for (const taken of chunks.splice(0).reverse()) source.unshift(taken);
       resolve(undefined);
     };
-    source.on('data', collect);
+    source.on('data', collect).resume();
     finished(source, { writable: false }, (error) =>
       error ? reject(error) : resolve(Buffer.concat(chunks)),
     );

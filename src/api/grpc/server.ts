@@ -11,9 +11,11 @@ import { formatAddress, type HostPort } from '../../flow/address.js';
 import type { Lookups } from '../../lookup/lookup.js';
 import type { ClientLimits } from '../clients/client-limits.js';
 import { cannotListen, CLOSE_GRACE_MS, type Listener } from '../listener.js';
+import type { ReplyBudget } from '../replies/reply-budget.js';
 import type { Tiers } from '../tiers/tiers.js';
+import { BudgetedCall } from './budgeted-call.js';
 import { executionDefinitions, healthDefinitions, SERVICE } from './definitions.js';
-import { executionService } from './execution-service.js';
+import { METHODS, unaryHandler, type Request } from './execution-service.js';
 import { rateLimitInterceptor } from './rate-limit.js';
 
 const HEALTH_REFRESH_MS = 1000;
@@ -25,6 +27,7 @@ export interface GrpcOptions {
   readonly lookup: Lookups;
   readonly tiers: Tiers;
   readonly clients?: ClientLimits;
+  readonly budget: ReplyBudget;
   /** Why the service is not ready, if it is not. */
   readonly problem: () => Promise<string | undefined>;
   readonly logger: Logger;
@@ -51,17 +54,32 @@ export async function startGrpcServer({
   lookup,
   tiers,
   clients,
+  budget,
   problem,
   logger,
 }: GrpcOptions): Promise<Listener> {
   const server = new Server({
     'grpc.enable_channelz': 0,
     'grpc.max_receive_message_length': MAX_GRPC_REQUEST_BYTES,
-    interceptors: clients ? [rateLimitInterceptor(clients)] : [],
+    interceptors: [
+      ...(clients ? [rateLimitInterceptor(clients)] : []),
+      (_method, call) => new BudgetedCall(call, budget),
+    ],
   });
-  const implementation = executionService(lookup, tiers, logger);
-  described ??= describe(Object.keys(implementation));
-  server.addService(described.service, implementation);
+  described ??= describe(Object.keys(METHODS));
+  const parts = { lookup, tiers, budget, logger };
+  for (const [name, method] of Object.entries(described.service)) {
+    const { path, requestDeserialize, responseSerialize } = method;
+    // The handler encodes its reply itself, to learn the size.
+    const handler = unaryHandler(METHODS[name as keyof typeof METHODS], responseSerialize, parts);
+    server.register(
+      path,
+      handler,
+      (bytes) => bytes as Buffer,
+      requestDeserialize as (bytes: Buffer) => Request,
+      'unary',
+    );
+  }
   described.reflection.addToServer(server);
 
   // The server as a whole follows /readyz. The service itself answers from the store even then.

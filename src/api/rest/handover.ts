@@ -36,10 +36,8 @@ async function throughTiers(
   };
   try {
     const body = await answer(visit);
-    if (visit.replyText === undefined) return body;
-    // As text, because the route's schema would drop the fields of a newer version.
-    void reply.type('application/json; charset=utf-8');
-    return visit.replyText;
+    // Another instance's answer stays text, because the route's schema would drop the fields of a newer version.
+    return visit.replyText ?? body;
   } finally {
     if (visit.servedBy) void reply.header(HEADERS.servedBy, visit.servedBy);
     if (marks.length > 0) {

@@ -22,6 +22,7 @@ import { parsingQueries } from '../parsing-queries.js';
 import type { Tiers } from '../tiers/tiers.js';
 import { withHandover } from './handover.js';
 import { querySchema } from './query-schema.js';
+import type { SendJson } from './send-json.js';
 import { serializerCompiler } from './serializers.js';
 import { whileAwaited } from './while-awaited.js';
 
@@ -29,7 +30,12 @@ const block = Type.String({ description: 'A block id or a height' });
 
 type Arguments = Record<string, string | undefined>;
 
-export function addReadRoutes(app: FastifyInstance, queries: Queries, tiers: Tiers): void {
+export function addReadRoutes(
+  app: FastifyInstance,
+  queries: Queries,
+  tiers: Tiers,
+  sendJson: SendJson,
+): void {
   const throughTiers =
     (answer: (tiered: Queries, args: Arguments) => Promise<unknown>) =>
     (args: Arguments, reply: FastifyReply): Promise<unknown> =>
@@ -47,7 +53,7 @@ export function addReadRoutes(app: FastifyInstance, queries: Queries, tiers: Tie
     const schema = { ...description, ...(parameters && { querystring: querySchema(parameters) }), response };
     // The schemas describe; the parsers decide, because their errors name the remedy.
     app.get(path, { schema, serializerCompiler, validatorCompiler: () => () => true }, (request, reply) =>
-      answer(argumentsOf(request, parameters ?? {}), reply),
+      sendJson(reply, () => answer(argumentsOf(request, parameters ?? {}), reply)),
     );
   };
 

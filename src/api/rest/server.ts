@@ -10,6 +10,7 @@ import type { HostPort } from '../../flow/address.js';
 import type { Queries } from '../../schema/queries.js';
 import type { ClientLimits } from '../clients/client-limits.js';
 import type { Listener } from '../listener.js';
+import { whenNextInLine, type ReplyBudget } from '../replies/reply-budget.js';
 import { HEADERS } from '../tiers/headers.js';
 import type { Tiers } from '../tiers/tiers.js';
 import { addExportRoutes } from './export-route.js';
@@ -18,6 +19,7 @@ import { addHealthRoutes, addMetricsRoute } from './operation-routes.js';
 import { addPageRoutes } from './page.js';
 import { limitRate } from './rate-limit.js';
 import { addReadRoutes } from './read-routes.js';
+import { sendJsonWithin } from './send-json.js';
 import type { StreamEndpoint } from './stream/endpoint.js';
 import { addStreamRoute } from './stream/route.js';
 
@@ -26,6 +28,7 @@ export interface RestOptions {
   readonly queries: Queries;
   readonly tiers: Tiers;
   readonly clients?: ClientLimits;
+  readonly budget: ReplyBudget;
   readonly exportSource: ExportSource;
   readonly streams: StreamEndpoint;
   /** Why the service is not ready, if it is not. */
@@ -38,6 +41,10 @@ export interface RestOptions {
 
 export async function startRestServer(options: RestOptions): Promise<Listener> {
   const app = createHttpApp(options.logger, 'see /docs');
+  const { budget } = options;
+  const sendJson = sendJsonWithin(budget);
+  budget.watchConnections(app.server);
+  app.addHook('onRequest', (_request, reply, done) => whenNextInLine(reply.raw, done));
   await app.register(cors, { origin: '*', methods: ['GET', 'HEAD'], exposedHeaders: HEADERS.servedBy });
   if (options.clients) limitRate(app, options.clients);
   const description = 'Why Flow transactions failed. What is not known is an error, never an empty list.';
@@ -49,8 +56,8 @@ export async function startRestServer(options: RestOptions): Promise<Listener> {
     theme: { title: 'flow-tx-errors API' },
     uiConfig: { layout: 'BaseLayout' },
   });
-  addReadRoutes(app, options.queries, options.tiers);
-  addExportRoutes(app, '/v1/export', withoutProtection(options.exportSource));
+  addReadRoutes(app, options.queries, options.tiers, sendJson);
+  addExportRoutes(app, '/v1/export', withoutProtection(options.exportSource), sendJson);
   addStreamRoute(app, options.streams);
   addHealthRoutes(app, options.problem);
   if (options.registry) addMetricsRoute(app, options.registry);

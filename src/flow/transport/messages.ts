@@ -8,6 +8,13 @@ export function frameOf(message: Buffer, isCompressed = false): Buffer {
   return frame;
 }
 
+/** What goes before an uncompressed message of this length. */
+export function prefixOf(length: number): Buffer {
+  const prefix = Buffer.alloc(PREFIX_BYTES);
+  prefix.writeUInt32BE(length, 1);
+  return prefix;
+}
+
 export function isPlain(frame: Buffer): boolean {
   return frame[0] === 0;
 }

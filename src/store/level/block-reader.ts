@@ -1,5 +1,6 @@
 import { Damage } from '../damage.js';
 import type { BlockRecord, Entry, Omission } from '../records.js';
+import { byteLimit } from '../sizes.js';
 import type { Position } from '../store.js';
 import type { ReadKey } from './batch.js';
 import { ByteReader, unseal } from './codec/bytes.js';
@@ -10,9 +11,12 @@ import type { Slot } from './codec/run.js';
 import { accountsKey, entryKey, omissionKey } from './keys.js';
 
 /** Puts a block together from its slot and its other keys. Those of one prefix are read in ascending order. */
-export function readBlock(read: ReadKey, slot: Slot, dictionary: Dictionary): BlockRecord {
+export function readBlock(read: ReadKey, slot: Slot, dictionary: Dictionary, maxBytes?: number): BlockRecord {
   const { facts, omittedIndexes } = slot;
-  const errors = readStored(read, slot).map((stored) => decodeStored(stored, dictionary));
+  const withinLimit = byteLimit(maxBytes);
+  const errors = decodeEntryList(slot.entryList).map((item) =>
+    withinLimit(decodeStored('record' in item ? item : readUnderKeys(read, slot, item.index), dictionary)),
+  );
   if (facts.state !== 'partial') return { errors, ...facts };
   const omitted = omittedIndexes.map((index) => readOmission(read, { height: facts.height, index }));
   return { errors, omitted, ...facts };

@@ -72,16 +72,20 @@ export class LevelStore implements StoreBackend {
     return this.#read((view) => view.hold(view.summaryFrom(height)));
   }
 
-  block(block: BlockRef): Promise<BlockRecord | undefined> {
-    return this.#read((view) => view.block(block));
+  block(block: BlockRef, maxBytes?: number): Promise<BlockRecord | undefined> {
+    return this.#read((view) => view.block(block, maxBytes));
   }
 
-  find(block: BlockRef, transaction: TransactionRef): Promise<Finding | undefined> {
-    return this.#read((view) => view.find(block, transaction));
+  find(block: BlockRef, transaction: TransactionRef, maxBytes?: number): Promise<Finding | undefined> {
+    return this.#read((view) => view.find(block, transaction, maxBytes));
   }
 
-  failuresOf(transactionId: Id, page: { limit: number; after?: Position }): Promise<Failure[]> {
-    return this.#read((view) => view.hold(view.failuresOf(transactionId, page.limit, page.after)));
+  failuresOf(
+    transactionId: Id,
+    page: { limit: number; after?: Position },
+    maxBytes?: number,
+  ): Promise<Failure[]> {
+    return this.#read((view) => view.hold(view.failuresOf(transactionId, page.limit, page.after, maxBytes)));
   }
 
   readHistory<T>(use: (history: History) => Promise<T>, signal?: AbortSignal): Promise<T> {

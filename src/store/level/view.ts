@@ -11,6 +11,7 @@ import {
 import { MAX_INDEX, type BlockRef, type Id, type TransactionRef } from '../../flow/ids.js';
 import { Damage } from '../damage.js';
 import { failureOf, type BlockRecord, type BlockSummary, type Entry, type Failure } from '../records.js';
+import { byteLimit } from '../sizes.js';
 import { comparePositions, type Alert, type Coverage, type Finding, type Position } from '../store.js';
 import type { Database, ReadKey } from './batch.js';
 import { decodeStored, readBlock, readStored, readUnderKeys } from './block-reader.js';
@@ -75,9 +76,9 @@ export class View extends Snapshot {
     return whole < Infinity ? this.summary(whole) : undefined;
   }
 
-  block(block: BlockRef): BlockRecord | undefined {
+  block(block: BlockRef, maxBytes?: number): BlockRecord | undefined {
     const slot = this.#slot(block);
-    return slot && this.blockIn(slot);
+    return slot && this.blockIn(slot, maxBytes);
   }
 
   /** In order. */
@@ -92,17 +93,18 @@ export class View extends Snapshot {
     for (const slot of this.slotsAmong(ranges)) yield this.blockIn(slot);
   }
 
-  blockIn(slot: Slot): BlockRecord {
-    return readBlock(this.get, slot, this.state.dictionary);
+  blockIn(slot: Slot, maxBytes?: number): BlockRecord {
+    return readBlock(this.get, slot, this.state.dictionary, maxBytes);
   }
 
   /** Goes by the block's own list and not by an index, so that a lost key cannot mean "did not fail". */
-  find(block: BlockRef, transaction: TransactionRef): Finding | undefined {
+  find(block: BlockRef, transaction: TransactionRef, maxBytes?: number): Finding | undefined {
     const slot = this.#slot(block);
     if (!slot) return undefined;
     const items = decodeEntryList(slot.entryList);
     const stored = this.#pick(slot, items, transaction);
-    return { block: { failures: items.length, ...slot.facts }, entry: stored && this.#decoded(stored) };
+    const entry = stored && byteLimit(maxBytes)(this.#decoded(stored));
+    return { block: { failures: items.length, ...slot.facts }, entry };
   }
 
   /** The position must be held. */
@@ -120,15 +122,21 @@ export class View extends Snapshot {
     return readStored(this.get, slot);
   }
 
-  async failuresOf(transactionId: Id, limit: number, after?: Position): Promise<Failure[]> {
+  async failuresOf(
+    transactionId: Id,
+    limit: number,
+    after?: Position,
+    maxBytes?: number,
+  ): Promise<Failure[]> {
     const span = { first: after ?? FIRST_POSITION, last: LAST_POSITION };
     const positions = await this.positionsOf(transactionId, span, limit + 1, false);
     const page = positions
       .filter((position) => !after || comparePositions(position, after) > 0)
       .slice(0, limit);
+    const withinLimit = byteLimit(maxBytes);
     return page.map((position) => {
       const failure = this.failureAt(position);
-      if (failure.transactionId === transactionId) return failure;
+      if (failure.transactionId === transactionId) return withinLimit(failure);
       throw new Damage(`the index of id ${transactionId} points to the wrong record`);
     });
   }

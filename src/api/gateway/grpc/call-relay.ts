@@ -55,6 +55,6 @@ export class CallRelay {
       // The node may finish before the caller does, and then no drain comes.
       call.on('drain', resume).on('aborted', resume);
     });
-    new ReplyRelay(caller, call, connection, patcher, this.parts.maxReplyBytes).start();
+    new ReplyRelay(caller, call, connection, patcher, this.parts).start();
   }
 }

@@ -30,7 +30,10 @@ export function endWith(caller: ServerHttp2Stream, trailers: IncomingHttpHeaders
 }
 
 /** Ends a call that the node is not to see. */
-export function refuse(caller: ServerHttp2Stream, { code, message, retryAfter }: OverBudget): void {
+export function refuse(
+  caller: ServerHttp2Stream,
+  { code, message, retryAfter }: Pick<OverBudget, 'code' | 'message' | 'retryAfter'>,
+): void {
   caller.on('error', ignoreError);
   guarded(caller, () =>
     endWith(caller, {

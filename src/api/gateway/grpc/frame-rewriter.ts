@@ -3,6 +3,8 @@ import { PREFIX_BYTES } from '../../../flow/transport/messages.js';
 export interface FrameEditor {
   /** Gives the frame to send on: at once where there is nothing to wait for. If it rejects, `frame` is sent. */
   rewrite(frame: Buffer): Buffer | Promise<Buffer>;
+  /** Is asked before a frame that has come in part is collected. A promise, which may not reject, delays that. */
+  reserve?(frameBytes: number): Promise<void> | undefined;
 }
 
 /** None of these may throw. */
@@ -79,6 +81,7 @@ export class FrameRewriter {
         this.bytesToPass = frameBytes;
       } else if (available < frameBytes) {
         this.awaitedBytes = frameBytes;
+        this.waitFor(this.editor.reserve?.(frameBytes));
         break;
       } else {
         this.edit(frameBytes === bytes.length ? bytes : bytes.subarray(start, start + frameBytes));
@@ -91,18 +94,22 @@ export class FrameRewriter {
   private edit(frame: Buffer): void {
     const rewritten = this.editor.rewrite(frame);
     if (Buffer.isBuffer(rewritten)) return this.outlet.send(rewritten);
-    this.isWaiting = true;
-    rewritten.then(
-      (outgoing) => this.goOn(outgoing),
-      () => this.goOn(frame),
+    this.waitFor(
+      rewritten.then(
+        (outgoing) => this.outlet.send(outgoing),
+        () => this.outlet.send(frame),
+      ),
     );
   }
 
-  private goOn(outgoing: Buffer): void {
-    this.outlet.send(outgoing);
-    this.isWaiting = false;
-    this.consumeHeld();
-    this.reportIfIdle();
+  private waitFor(work: Promise<void> | undefined): void {
+    if (!work) return;
+    this.isWaiting = true;
+    void work.then(() => {
+      this.isWaiting = false;
+      this.consumeHeld();
+      this.reportIfIdle();
+    });
   }
 
   private reportIfIdle(): void {

@@ -3,6 +3,8 @@ import { within, type Clock } from '../../../base/clock.js';
 import { idToBytes, type Id } from '../../../flow/ids.js';
 import { cancelCall } from '../../../flow/transport/cancel-call.js';
 import { frameOf, isPlain, PREFIX_BYTES } from '../../../flow/transport/messages.js';
+import { SMALL_BYTES } from '../../../store/sizes.js';
+import type { ReplyBudget } from '../../replies/reply-budget.js';
 import { decompress, gzip } from '../compression.js';
 import { readUpTo } from '../read-up-to.js';
 import { PATIENCE_MS, type Place, type RealTexts } from '../real-texts.js';
@@ -21,6 +23,7 @@ export interface GrpcParts {
   readonly texts: RealTexts;
   readonly clock: Clock;
   readonly maxReplyBytes: number;
+  readonly budget: ReplyBudget;
 }
 
 /** Undefined unless `frame` is exactly one message that can be read. */
@@ -75,7 +78,10 @@ export class ReplyPatcher implements FrameEditor {
     const patched = await this.patch(message, results);
     if (patched === message) return frame;
     // Any message may go uncompressed, which avoids guessing the caller's kind of deflate.
-    return encoding === 'gzip' ? frameOf(await gzip(patched), true) : frameOf(patched);
+    // Large ones do, or they would pile up in memory while they wait to be compressed.
+    return encoding === 'gzip' && patched.length <= SMALL_BYTES
+      ? frameOf(await gzip(patched), true)
+      : frameOf(patched);
   }
 
   private async patch(message: Buffer, results: readonly TextlessResult[]): Promise<Buffer> {

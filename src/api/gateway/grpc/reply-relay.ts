@@ -4,11 +4,13 @@ import {
   type IncomingHttpHeaders,
   type ServerHttp2Stream,
 } from 'node:http2';
+import { http2Caller } from '../../replies/http2-caller.js';
+import { BudgetedEditor } from './budgeted-editor.js';
 import { BODY_FOLLOWS, endWith, guarded, HEADERS_ONLY, UNAVAILABLE } from './caller.js';
 import { FrameRewriter, type FrameOutlet } from './frame-rewriter.js';
 import { carriesProtobuf, withRepeatsApart } from './headers.js';
-import type { NodeConnection } from './node-connection.js';
-import type { ReplyPatcher } from './reply-patcher.js';
+import { STREAM_WINDOW_BYTES, type NodeConnection } from './node-connection.js';
+import type { GrpcParts, ReplyPatcher } from './reply-patcher.js';
 
 const { NGHTTP2_FLAG_END_STREAM, NGHTTP2_NO_ERROR, NGHTTP2_REFUSED_STREAM } = constants;
 
@@ -23,11 +25,12 @@ export class ReplyRelay implements FrameOutlet {
     private readonly call: ClientHttp2Stream,
     private readonly connection: NodeConnection,
     private readonly patcher: ReplyPatcher | undefined,
-    private readonly maxReplyBytes: number,
+    private readonly parts: Pick<GrpcParts, 'budget' | 'maxReplyBytes'>,
   ) {}
 
   start(): void {
     const { call, caller } = this;
+    this.parts.budget.callers.watch(caller, http2Caller(caller, STREAM_WINDOW_BYTES));
     call.on('response', (headers: IncomingHttpHeaders, flags: number, raw: string[]) =>
       guarded(caller, () => this.respond(withRepeatsApart(headers, raw), flags)),
     );
@@ -77,7 +80,8 @@ export class ReplyRelay implements FrameOutlet {
     }
     if (patcher && carriesProtobuf(headers)) {
       patcher.noteReply(headers);
-      this.rewriter = new FrameRewriter(patcher, this, this.maxReplyBytes);
+      const { budget, maxReplyBytes } = this.parts;
+      this.rewriter = new FrameRewriter(new BudgetedEditor(patcher, caller, budget), this, maxReplyBytes);
       if (headers['content-length'] !== undefined) delete headers['content-length'];
     }
     caller.respond(headers, BODY_FOLLOWS);
@@ -86,6 +90,8 @@ export class ReplyRelay implements FrameOutlet {
 
   private take(chunk: Buffer): void {
     const { rewriter } = this;
+    // A caller that was refused needs no more.
+    if (this.caller.writableEnded) return;
     if (!rewriter) return this.send(chunk);
     // Not before more has come, which spares a reply of one message the pause.
     if (rewriter.isWaiting) this.call.pause();

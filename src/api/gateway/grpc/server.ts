@@ -21,9 +21,9 @@ const MAX_METADATA_BYTES = 2 ** 16 - 1;
 
 /** Fronts an Access node's gRPC API, in plaintext HTTP/2. Dials nothing until the first call. */
 export function startGrpcGateway(accessNode: NodeAddress, options: GatewayOptions): Promise<Listener> {
-  const { address, clients, context, maxReplyBytes } = options;
+  const { address, budget, clients, context, maxReplyBytes } = options;
   const pool = new NodePool(accessNode, context);
-  const parts = { pool, texts: new RealTexts(options), clock: context.clock, maxReplyBytes };
+  const parts = { pool, texts: new RealTexts(options), clock: context.clock, maxReplyBytes, budget };
   const sessions = new Set<ServerHttp2Session>();
   const server = createServer({ ...SESSION_LIMITS, settings: { maxHeaderListSize: MAX_METADATA_BYTES } });
   server.on('session', (session) => sessions.add(session.once('close', () => sessions.delete(session))));

@@ -2,7 +2,7 @@ import type { WebSocket } from 'ws';
 import { systemClock, within } from '../../../base/clock.js';
 
 /** Reading stops while this much waits for a text or for a slow receiver. */
-const MAX_HELD_BYTES = 2 ** 20;
+const MAX_HELD_BYTES = 256 * 1024;
 /** Makes a flood of empty frames count too. */
 const BYTES_PER_FRAME = 256;
 const LAST_FLUSH_MS = 5000;

@@ -1,7 +1,6 @@
 import { STATUS_CODES, type IncomingMessage, type ServerResponse } from 'node:http';
 import { pipeline } from 'node:stream';
-import { ignoreError } from '../../../base/errors.js';
-import type { OverBudget } from '../../clients/client-limits.js';
+import { ignoreError, type TxErrorsError } from '../../../base/errors.js';
 import { NODE_UNREACHABLE } from '../options.js';
 import { endToEndHeaders, writeHeadOf } from './headers.js';
 
@@ -27,7 +26,10 @@ export function sendUnreachable(response: ServerResponse): void {
   sendError(response, 502, NODE_UNREACHABLE);
 }
 
-export function sendOverBudget(response: ServerResponse, { code, message, retryAfter }: OverBudget): void {
+export function sendOverBudget(
+  response: ServerResponse,
+  { code, message, retryAfter = '1' }: TxErrorsError & { retryAfter?: string },
+): void {
   response.setHeader('Retry-After', retryAfter).setHeader('Access-Control-Expose-Headers', 'Retry-After');
   sendError(response, 429, message, code);
 }

@@ -1,11 +1,14 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { within, type Clock } from '../../../base/clock.js';
+import { hasCode } from '../../../base/errors.js';
+import { SMALL_BYTES } from '../../../store/sizes.js';
+import { Pieces, type ReplyBudget } from '../../replies/reply-budget.js';
 import { decompress, gzip, readableEncodings } from '../compression.js';
 import { readUpTo } from '../read-up-to.js';
 import { PATIENCE_MS, type RealTexts } from '../real-texts.js';
 import { endToEndHeaders, without, writeHeadOf, type HeaderList } from './headers.js';
 import type { NodeHttp, NodeRequest } from './node-http.js';
-import { passOn, sendBadTarget, sendUnreachable } from './replies.js';
+import { passOn, sendBadTarget, sendOverBudget, sendUnreachable } from './replies.js';
 import { mayHoldFailure, patchJson } from './results.js';
 import { resultRoute, type ResultRoute } from './routes.js';
 
@@ -14,7 +17,11 @@ export interface RestParts {
   readonly texts: RealTexts;
   readonly clock: Clock;
   readonly maxReplyBytes: number;
+  readonly budget: ReplyBudget;
 }
+
+/** What a large reply counts for while it arrives, if the node does not state its length. */
+const ASSUMED_BYTES = 8 * 2 ** 20;
 
 /** They describe the node's bytes, and would be false of a patched reply. */
 const ABOUT_THE_BYTES = [
@@ -85,23 +92,25 @@ async function patched(
   return result === json ? undefined : result;
 }
 
-async function sendPatched(reply: IncomingMessage, response: ServerResponse, json: Buffer): Promise<void> {
-  const isGzip = reply.headers['content-encoding'] === 'gzip';
-  const body = isGzip ? await gzip(json) : json;
-  writeHeadOf(reply, response, [
-    ...without(endToEndHeaders(reply), ABOUT_THE_BYTES),
-    ...(isGzip ? [['Content-Encoding', 'gzip'] as const] : []),
-    ['Content-Length', String(body.length)],
-  ]);
-  response.end(body);
+/** The node's whole reply, or undefined if that is too large to read. A large one waits for room first. */
+async function readInTurn(
+  reply: IncomingMessage,
+  response: ServerResponse,
+  { budget, maxReplyBytes }: RestParts,
+): Promise<Buffer | undefined> {
+  const small = await readUpTo(reply, Math.min(SMALL_BYTES, maxReplyBytes));
+  const expectedBytes = Number(reply.headers['content-length'] ?? Math.min(ASSUMED_BYTES, maxReplyBytes));
+  if (small || expectedBytes > maxReplyBytes) return small;
+  const release = await budget.reserveIncoming(response, expectedBytes);
+  const body = await readUpTo(reply, maxReplyBytes);
+  budget.countIncoming(response, body?.length ?? maxReplyBytes);
+  release();
+  return body;
 }
 
-function whenCallerLeaves(incoming: IncomingMessage, response: ServerResponse): AbortSignal {
+function whenCallerLeaves(response: ServerResponse): AbortSignal {
   const left = new AbortController();
-  const { socket } = incoming;
   response.once('close', () => response.writableFinished || left.abort());
-  // A response that waits behind another one has no socket yet, and never closes.
-  if (!response.socket) incoming.once('close', () => socket.destroyed && left.abort());
   return left.signal;
 }
 
@@ -121,25 +130,41 @@ async function relay(
     target,
     headers: route ? forReadableReply(headers) : headers,
     body: framing.length > 0 ? incoming : undefined,
-    signal: whenCallerLeaves(incoming, response),
+    signal: whenCallerLeaves(response),
   };
 
   const reply = await parts.node.send(request);
-  const body = route && reply.statusCode === 200 ? await readUpTo(reply, parts.maxReplyBytes) : undefined;
+  const body = route && reply.statusCode === 200 ? await readInTurn(reply, response, parts) : undefined;
   if (!route || !body) return passOn(reply, response);
-  const json = await decode(reply, body, parts.maxReplyBytes);
-  const better = json && (await patched(json, route, request, parts).catch(() => undefined));
-  if (better) return sendPatched(reply, response, better);
-  writeHeadOf(reply, response, endToEndHeaders(reply));
-  response.end(body);
+
+  let replyHeaders: HeaderList = [];
+  const outgoing = await parts.budget.prepare(response, async () => {
+    replyHeaders = endToEndHeaders(reply);
+    const json = await decode(reply, body, parts.maxReplyBytes);
+    const better = json && (await patched(json, route, request, parts).catch(() => undefined));
+    if (!better) return body;
+    // Large replies go uncompressed, or they would pile up in memory while they wait to be compressed.
+    const isGzip = reply.headers['content-encoding'] === 'gzip' && better.length <= SMALL_BYTES;
+    const bytes = isGzip ? await gzip(better) : better;
+    replyHeaders = [
+      ...without(replyHeaders, ABOUT_THE_BYTES),
+      ...(isGzip ? [['Content-Encoding', 'gzip'] as const] : []),
+      ['Content-Length', String(bytes.length)],
+    ];
+    return bytes;
+  });
+  writeHeadOf(reply, response, replyHeaders);
+  if (outgoing instanceof Pieces) outgoing.pipe(response);
+  else response.end(outgoing);
 }
 
 /** Carries one request to the Access node and back. Only replies that can hold a result are read. */
 export function relayRequest(incoming: IncomingMessage, response: ServerResponse, parts: RestParts): void {
   const target = parts.node.targetOf(incoming);
   if (target === undefined) return sendBadTarget(response);
-  relay(incoming, response, target, parts).catch(() => {
+  relay(incoming, response, target, parts).catch((error: unknown) => {
     incoming.resume();
-    sendUnreachable(response);
+    if (hasCode(error, 'rate_limited')) sendOverBudget(response, error);
+    else sendUnreachable(response);
   });
 }

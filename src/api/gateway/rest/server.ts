@@ -1,5 +1,6 @@
 import { createServer } from 'node:http';
 import type { Listener } from '../../listener.js';
+import { whenNextInLine } from '../../replies/reply-budget.js';
 import { onWebSocket } from '../../upgrades.js';
 import { openListener } from '../open-listener.js';
 import type { GatewayOptions } from '../options.js';
@@ -15,16 +16,17 @@ const KEEP_ALIVE_MS = 72_000;
 
 /** Fronts an Access node's REST and WebSocket API. Dials nothing until the first request. */
 export function startRestGateway(accessRestUrl: URL, options: GatewayOptions): Promise<Listener> {
-  const { address, clients, context, maxReplyBytes } = options;
+  const { address, budget, clients, context, maxReplyBytes } = options;
   const node = new NodeHttp(accessRestUrl, context);
-  const parts = { node, texts: new RealTexts(options), clock: context.clock, maxReplyBytes };
+  const parts = { node, texts: new RealTexts(options), clock: context.clock, maxReplyBytes, budget };
   const sockets = new SocketGateway(parts, clients);
   const limits = { keepAliveTimeout: KEEP_ALIVE_MS, maxHeaderSize: MAX_HEADER_BYTES };
   const server = createServer(limits, (request, response) => {
     const refusal = clients?.admitHttp('gateway_rest', request);
     if (refusal) sendOverBudget(response, refusal);
-    else relayRequest(request, response, parts);
+    else whenNextInLine(response, () => relayRequest(request, response, parts));
   });
+  budget.watchConnections(server);
   onWebSocket(server, () => (request, socket, rest) => sockets.upgrade(request, socket, rest));
   return openListener(server, address, '--gateway-rest-addr', {
     dismissCallers: () => sockets.dismissCallers(),

@@ -11,6 +11,7 @@ import type { Streams } from '../../../stream/streams.js';
 import type { ClientLimits } from '../../clients/client-limits.js';
 import { CLOSE_GRACE_MS } from '../../listener.js';
 import { publicError } from '../../public-error.js';
+import type { StalledCallers } from '../../replies/stalled-callers.js';
 import type { UpgradeHandler } from '../../upgrades.js';
 import { Backlog } from './backlog.js';
 import { Packer } from './packets.js';
@@ -18,7 +19,7 @@ import { Sender } from './sender.js';
 import { StreamSocket } from './socket.js';
 
 /** For all readers together. One holds a few hundred kilobytes, unless a message is longer. */
-export const MAX_BACKLOG_BYTES = 256 * 2 ** 20;
+export const MAX_BACKLOG_BYTES = 64 * 2 ** 20;
 /** How long a socket that is past the limit, or half closed, may take to read what is left. */
 const LINGER_MS = 2000;
 
@@ -27,6 +28,8 @@ export interface StreamLimits {
   /** How long a reader may take nothing, or send no request. */
   readonly stallMs: number;
   readonly clients?: ClientLimits;
+  /** It is told to leave a stream alone, whose reader has `stallMs` and is told why it is cut. */
+  readonly callers: StalledCallers;
 }
 
 /** Carries streams over WebSockets. */
@@ -69,6 +72,7 @@ export class StreamEndpoint {
   private admit(socket: StreamSocket, wire: Socket, request: IncomingMessage): void {
     const { clock, logger, metrics } = this.context;
     const closing = new AbortController();
+    this.limits.callers.forget(wire);
     socket.onClosing = (reason) => {
       if (!closing.signal.aborted) metrics.streamEnds.inc({ reason });
       closing.abort();

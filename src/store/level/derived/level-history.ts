@@ -22,6 +22,7 @@ import {
   type Tally,
 } from '../../history.js';
 import type { BlockSummary, Failure } from '../../records.js';
+import { bytesOf, PAGE_BYTES } from '../../sizes.js';
 import { comparePositions, type Chain, type Coverage, type Position } from '../../store.js';
 import { hexKey, keysFrom, PREFIX } from '../keys.js';
 import type { View } from '../view.js';
@@ -77,6 +78,7 @@ export class LevelHistory implements History {
     const failures: Failure[] = [];
     let passed: Position | undefined;
     let left = budget;
+    let bytes = 0;
     for await (const rows of this.#rows(
       { ...filter, heights: overlap(filter.heights, ahead) },
       isDescending,
@@ -90,8 +92,10 @@ export class LevelHistory implements History {
           const failure = this.#view.failureAt(row);
           left -= costOfReading(failure);
           if (hasText(filter, failure.errorMessage)) {
-            if (passed && failures.length === limit) return { failures, next: positionOf(passed) };
+            if (passed && (failures.length === limit || bytes > PAGE_BYTES))
+              return { failures, next: positionOf(passed) };
             failures.push(failure);
+            bytes += bytesOf(failure);
           }
         }
         passed = row;

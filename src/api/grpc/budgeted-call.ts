@@ -1,0 +1,43 @@
+import type { ServerHttp2Stream } from 'node:http2';
+import {
+  Metadata,
+  ServerInterceptingCall,
+  type ServerInterceptingCallInterface,
+  type ServerUnaryCall,
+} from '@grpc/grpc-js';
+import { ignoreError } from '../../base/errors.js';
+import { prefixOf } from '../../flow/transport/messages.js';
+import { http2Caller } from '../replies/http2-caller.js';
+import { Pieces, type ReplyBudget } from '../replies/reply-budget.js';
+
+// grpc-js writes a message whole, and has no way to drop one caller. So this file reaches for two of its private
+// fields, which the tests of stalled callers exercise.
+
+/** A call whose caller is watched, and which sends `Pieces` as one message. It must be the last interceptor. */
+export class BudgetedCall extends ServerInterceptingCall {
+  readonly stream: ServerHttp2Stream;
+
+  constructor(call: ServerInterceptingCallInterface, budget: ReplyBudget) {
+    super(call);
+    this.stream = streamUnder(call);
+    budget.callers.watch(this.stream, http2Caller(this.stream));
+  }
+
+  static of(call: ServerUnaryCall<unknown, unknown>): BudgetedCall {
+    return (call as unknown as { call: BudgetedCall }).call;
+  }
+
+  override sendMessage(message: unknown, onSent: () => void): void {
+    if (!(message instanceof Pieces)) return super.sendMessage(message, onSent);
+    this.sendMetadata(new Metadata());
+    if (!this.stream.writable) return void message.destroy();
+    // A deadline can end the stream between two pieces.
+    this.stream.on('error', ignoreError).write(prefixOf(message.length));
+    message.once('end', onSent).pipe(this.stream, { end: false });
+  }
+}
+
+function streamUnder(call: object): ServerHttp2Stream {
+  const { stream, nextCall } = call as { stream?: ServerHttp2Stream; nextCall: object };
+  return stream ?? streamUnder(nextCall);
+}
