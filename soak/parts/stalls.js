@@ -1,16 +1,22 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
 import { labelledFailures, resultService, startDevnet } from '../../dist/devnet/index.js';
 import { flowService } from '../../dist/flow/protos.js';
-import { peakResidentMb, stallGrpc, stallHttp, stallSocket } from '../../integration/support/stalled-callers.js';
+import {
+  peakResidentMb,
+  stallGrpc,
+  stallHttp,
+  stallSocket,
+} from '../../integration/support/stalled-callers.js';
 import { levelPlace, postgresPlace } from '../support/places.js';
 import { ANY_PORT, Server } from '../support/server.js';
 import { allEnded, until } from '../support/waiting.js';
 
 const CALLERS = 200;
 const MOST_RESIDENT_MB = 500;
-const STALL_MS = Number(process.env.STALL_MS ?? 10_000);
+const STALL_MS = 6000;
 
 /** One server meets each kind of stalled caller in turn, so that what one kind leaves behind adds up. */
 export async function stalls({ options, folder, figures }) {
@@ -24,7 +30,9 @@ export async function stalls({ options, folder, figures }) {
 function sealBlocks({ chain }) {
   const seal = (texts) => chain.seal({ transactions: texts.map((error) => ({ error })) });
   const long = (number) => `[Error Code: 1101] panic: ${number} `.padEnd(1e6, ` ${number} sold out`);
-  const ordinary = labelledFailures(200).slice(0, 5000).map(({ message }) => message);
+  const ordinary = labelledFailures(200)
+    .slice(0, 5000)
+    .map(({ message }) => message);
   return {
     small: seal(['panic: sold out']),
     crowded: seal(ordinary),
@@ -51,20 +59,23 @@ function kindsOfCaller({ rest, grpc, gateway_grpc: gateway, gateway_rest: gatewa
     arguments: { tx_id: transactionId },
   });
   return {
-    'searches': (n) => stallHttp(rest, `/v1/transaction_errors?end_height=${single[n].height}`),
-    'exports': (n) => stallHttp(rest, `/v1/export?start_height=${single[n].height}`),
+    searches: (n) => stallHttp(rest, `/v1/transaction_errors?end_height=${single[n].height}`),
+    exports: (n) => stallHttp(rest, `/v1/export?start_height=${single[n].height}`),
     'a block of 5,000 failures': () => stallHttp(rest, blockPath(crowded)),
     'a block of 20 MB': () => stallHttp(rest, blockPath(heavy)),
     'pipelined blocks of 1 MB': (n) => stallHttp(rest, ...fourFrom(n), ...fourFrom(n + 4)),
-    'transaction ids': (n) => stallHttp(rest, `/v1/transaction_errors/${single[n].failures[0].transactionId}`),
-    'streams': (n) => stallSocket(`ws://${rest}/v1/stream`, { start_from: -1 - (n % 120) }),
+    'transaction ids': (n) =>
+      stallHttp(rest, `/v1/transaction_errors/${single[n].failures[0].transactionId}`),
+    streams: (n) => stallSocket(`ws://${rest}/v1/stream`, { start_from: -1 - (n % 120) }),
     'gRPC, a block of 20 MB': () => failuresOf(heavy),
     'gRPC, blocks of 1 MB': (n) => failuresOf(single[n]),
     'gRPC gateway, a block of 20 MB': () => resultsOf(heavy),
     'gRPC gateway, a block of 5,000 failures': () => resultsOf(crowded),
     'gRPC gateway, blocks of 1 MB': (n) => resultsOf(single[n]),
-    'REST gateway, a block of 20 MB': () => stallHttp(gatewayRest, `/v1/transaction_results?block_id=${heavy.id}`),
-    'REST gateway, a block of 5,000 failures': () => stallHttp(gatewayRest, `/v1/transaction_results?block_id=${crowded.id}`),
+    'REST gateway, a block of 20 MB': () =>
+      stallHttp(gatewayRest, `/v1/transaction_results?block_id=${heavy.id}`),
+    'REST gateway, a block of 5,000 failures': () =>
+      stallHttp(gatewayRest, `/v1/transaction_results?block_id=${crowded.id}`),
     'WebSocket gateway': () => stallSocket(`ws://${gatewayRest}/v1/ws`, ...heavy.failures.map(statusOf)),
   };
 }
@@ -78,29 +89,45 @@ async function stallServer(net, place, figures) {
 
   const gateways = ['--gateway-rpc-addr', ANY_PORT, '--gateway-rest-addr', ANY_PORT];
   const flags = [...place.flags, ...gateways, '--access-rest-url', net.access.restUrl];
-  let server = await new Server(net, flags).listening();
-  for (const kind of Object.keys(kindsOfCaller(server.addresses, blocks))) {
-    if (process.env.ONLY && !new RegExp(process.env.ONLY).test(kind)) continue;
-    await server.kill(); server = await new Server(net, flags, ['--import','/tmp/mem.mjs', ...(process.env.NF?.split(' ')??[])]).listening();
-    const stall = kindsOfCaller(server.addresses, blocks)[kind];
-    const gauge = async (name) => {
-      const metrics = await (await fetch(`http://${server.addresses.metrics}/metrics`)).text();
-      return Number(new RegExp(`^flow_tx_errors_${name} (.*)`, 'm').exec(metrics)[1]);
-    };
-    const callers = [];
-    for (let n = 0; n < CALLERS; n++) callers.push(await stall(n));
-    let slowestMs = 0;
-    for (const end = performance.now() + STALL_MS; performance.now() < end; await sleep(100)) {
-      const startedAt = performance.now();
-      assert.equal((await server.client.block(blocks.small.height)).errors.length, 1);
-      slowestMs = Math.max(slowestMs, performance.now() - startedAt);
-    }
-    const t = performance.now();
-    const { errors } = await server.client.block(blocks.heavy.height);
-    assert(errors.every((entry, at) => entry.error_message === blocks.heavy.failures[at].errorMessage));
-    console.error(kind, Math.round(peakResidentMb(server.child.process.pid)), 'MB', Math.round(slowestMs), 'ms small', Math.round(performance.now() - t), 'ms large; held', await gauge('reply_bytes'), 'waiting', await gauge('replies_waiting'), 'dropped', await gauge('callers_dropped_total'));
-    for (const caller of callers) caller.close();
-    await until('the budget to be free', async () => (await gauge('reply_bytes')) === 0);
-  }
+  const server = await new Server(net, flags).listening();
+  const meet = async (kind, stall) => {
+    const slowestMs = await meetCallers(server, blocks, stall);
+    const peakMb = Math.round(peakResidentMb(server.child.process.pid));
+    console.error(`${part}: ${kind}: ${peakMb} MB so far, and a small lookup in ${slowestMs} ms at most`);
+    assert(peakMb < MOST_RESIDENT_MB, `${part}: ${kind} took ${peakMb} MB`);
+    figures.count(part, 'stalled callers', CALLERS);
+    figures.set(part, 'most resident memory, MB', peakMb);
+  };
+  const kinds = Object.entries(kindsOfCaller(server.addresses, blocks));
+  for (const [kind, stall] of kinds) await meet(kind, stall);
+  // The Access node now says `failed`, so the large texts come from the store.
+  await Promise.all(net.executionNodes.map((node) => node.stop()));
+  for (const [kind, stall] of kinds) if (kind.includes('gateway')) await meet(`${kind}, patched`, stall);
   await server.stop();
+}
+
+/** Gives the time of the slowest small lookup beside the callers. */
+async function meetCallers({ client, addresses }, { small, heavy }, stall) {
+  const callers = [];
+  for (let n = 0; n < CALLERS; n++) callers.push(await stall(n));
+  let slowestMs = 0;
+  for (const end = performance.now() + STALL_MS; performance.now() < end; await sleep(100)) {
+    const startedAt = performance.now();
+    assert.equal((await client.block(small.height)).errors.length, 1);
+    slowestMs = Math.max(slowestMs, performance.now() - startedAt);
+  }
+  const texts = (await client.block(heavy.height)).errors.map((entry) => entry.error_message);
+  assert(
+    isDeepStrictEqual(
+      texts,
+      heavy.failures.map(({ errorMessage }) => errorMessage),
+    ),
+    'a large reply differs',
+  );
+  for (const caller of callers) caller.close();
+  await until('the budget to be free', async () => {
+    const metrics = await fetch(`http://${addresses.metrics}/metrics`);
+    return /^flow_tx_errors_reply_bytes 0$/m.test(await metrics.text());
+  });
+  return Math.round(slowestMs);
 }

@@ -1,12 +1,22 @@
 import type { Clock } from '../base/clock.js';
 import { StoreAway } from '../store/sharing.js';
-import { encodeFrame } from './frames.js';
-import { encodeCursor } from './place.js';
+import { encodeFrame, type EncodedFrame } from './frames.js';
+import { encodeCursor, type Place } from './place.js';
 import type { Outcome, Reader, Stride } from './reader.js';
 import type { Rounds, Walker } from './rounds.js';
 
 /** No write announces that indexing was paused, or that a wait has lasted too long. */
 export const HELD_UP_CHECK_MS = 250;
+
+export interface Batch {
+  /**
+   * Streams that send the very same frames may get one and the same list. It is taken away when the next batch
+   * is asked for, because the loops that wait for that would keep its bytes alive.
+   */
+  frames: readonly EncodedFrame[];
+  /** Where to resume after these frames. */
+  readonly place: Place | undefined;
+}
 
 /**
  * Decides when a reader takes a step. Most commits bring a stream nothing, so a step without frames
@@ -21,7 +31,8 @@ export class Follower implements Walker {
   private restEndsAt = 0;
   /** It may be set for earlier than `restEndsAt`, and is then set again. */
   private alarm: { readonly at: number; readonly cancel: () => void } | undefined;
-  private resolve: (stride: Stride | undefined) => void = () => undefined;
+  private batch: Batch | undefined;
+  private resolve: (batch: Batch | undefined) => void = () => undefined;
   private reject: (error: unknown) => void = () => undefined;
 
   constructor(
@@ -32,8 +43,9 @@ export class Follower implements Walker {
     private readonly onCaughtUp: () => void,
   ) {}
 
-  /** The next stride that has frames, or else a heartbeat. Undefined once it has ended or been stopped. */
-  next(): Promise<Stride | undefined> {
+  /** The next frames, or else a heartbeat. Undefined once it has ended or been stopped. */
+  next(): Promise<Batch | undefined> {
+    if (this.batch) this.batch.frames = [];
     return new Promise((resolve, reject) => {
       this.resolve = resolve;
       this.reject = reject;
@@ -56,11 +68,10 @@ export class Follower implements Walker {
     this.isResting = false;
   }
 
-  onStride(stride: Stride): void {
-    const { frames, place, outcome } = stride;
+  onStride({ frames, place, outcome }: Stride): void {
     this.outcome = outcome;
     if (outcome === 'caught_up' || outcome === 'ended') this.onCaughtUp();
-    if (frames.length > 0) return this.resolve(stride);
+    if (frames.length > 0) return this.resolve((this.batch = { frames, place }));
     const now = this.parts.clock.now();
     if (now < this.heartbeatAt) return this.goOn(now);
     const heartbeat = encodeFrame({
@@ -68,7 +79,7 @@ export class Follower implements Walker {
       next_height: String(place.next.height),
       cursor: encodeCursor(place),
     });
-    this.resolve({ frames: [heartbeat], place, outcome });
+    this.resolve({ frames: [heartbeat], place });
   }
 
   /** The stream outlasts an outage of the database, and its heartbeats go on. */

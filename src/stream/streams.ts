@@ -6,9 +6,9 @@ import type { JournalReader } from '../store/journal.js';
 import { StoreAway } from '../store/sharing.js';
 import { resolveBounds, type Bounds } from './bounds.js';
 import { FillWait, type Filling } from './fill-wait.js';
-import { Follower, HELD_UP_CHECK_MS } from './follower.js';
-import { encodeFrame, type EncodedFrame } from './frames.js';
-import { encodeCursor, type Place } from './place.js';
+import { Follower, HELD_UP_CHECK_MS, type Batch } from './follower.js';
+import { encodeFrame } from './frames.js';
+import { encodeCursor } from './place.js';
 import { Reader } from './reader.js';
 import type { Subscription } from './request.js';
 import type { Round } from './round.js';
@@ -29,13 +29,6 @@ export interface StreamParts {
   /** Runs before a stream begins, so that it does not begin on a chain that is gone. */
   readonly settle?: () => Promise<void>;
   readonly clock: Clock;
-}
-
-export interface Batch {
-  /** Streams that send the very same frames may get one and the same list. */
-  readonly frames: readonly EncodedFrame[];
-  /** Where to resume after these frames. */
-  readonly place: Place | undefined;
 }
 
 interface Opening extends Bounds {
@@ -82,7 +75,7 @@ export class Streams {
     try {
       const start = startFrame(subscription, opening, this.parts.heartbeatMs);
       yield { frames: [encodeFrame(start)], place: opening.place };
-      for (let stride = await follower.next(); stride; stride = await follower.next()) yield stride;
+      for (let batch = await follower.next(); batch; batch = await follower.next()) yield batch;
     } finally {
       this.waker.sleepers.delete(follower);
       signal.removeEventListener('abort', stop);

@@ -21,7 +21,7 @@ export interface RestParts {
 }
 
 /** What a large reply counts for while it arrives, if the node does not state its length. */
-const ASSUMED_BYTES = 8 * 2 ** 20;
+const ASSUMED_BYTES = 16 * 2 ** 20;
 
 /** They describe the node's bytes, and would be false of a patched reply. */
 const ABOUT_THE_BYTES = [
