@@ -88,7 +88,7 @@ it('field case 21: is ready again when room returns, though nothing more is to b
   expect((await admin.send('PUT', `pins/${net.chain.rootHeight}`)).body.reason).toBe('write_failed');
 
   await waitFor(async () => (await clock.advance(5000), batches.mock.calls.length > 2), 'more tries');
-  expect((await server.status()).problem).toContain('No space left');
+  expect((await server.status()).problem).toContain('no space left');
   batches.mockRestore();
   await waitFor(async () => (await clock.advance(5000), (await server.status()).ready), 'ready');
   expect((await admin.send('GET', 'pins')).body.pins).toEqual([]);

@@ -11,6 +11,7 @@ import { exportSourceOf } from '../../src/app/served-archive.js';
 import { readPage } from '../../src/archive/pages.js';
 import { createClient } from '../../src/client/index.js';
 import { parseSelection } from '../../src/query/selection.js';
+import { MOST_RANGES, RANGES_PER_PAGE } from '../../src/schema/ranges.js';
 import { MAX_INTERVALS, QUERIES, SCAN_BUDGET } from '../../src/search/search.js';
 import { NEAR_THE_TIP } from '../../src/stream/streams.js';
 import { MOST_GAPS, MOST_ROWS } from '../../src/web/live/feed.js';
@@ -60,6 +61,9 @@ export function requestRows(scene) {
     'test/api/client-address.test.ts',
     'is forgotten past the most addresses',
   );
+  const shortLists = 'test/base/short-lists.test.ts';
+  rowTestedIn('Ranges of one state in a reply', [MOST_RANGES], shortLists, 'errs only towards promising less');
+  rowTestedIn('Ranges of one state in an exact page', [RANGES_PER_PAGE], shortLists, 'gives exact lists in pages');
   row('URL and headers over REST', async (limit) => {
     const [within, past] = headsAround(limit);
     expect(await rawReply(scene.server.restAddress, within)).toMatch(/^HTTP\/1.1 200/);

@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import type { AddressInfo, Socket } from 'node:net';
 import Fastify, { type FastifyInstance, type FastifyReply } from 'fastify';
-import { messageOf, TxErrorsError, type ErrorCode } from '../base/errors.js';
+import { messageOf, TxErrorsError, type Audience, type ErrorCode } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import type { Logger } from '../base/logger.js';
 import { oneLine, quote } from '../base/text.js';
@@ -10,7 +10,7 @@ import type { ErrorBody } from '../schema/bodies.js';
 import { errorBody } from '../schema/error-body.js';
 import { OverBudget } from './clients/client-limits.js';
 import { cannotListen, CLOSE_GRACE_MS, type Listener } from './listener.js';
-import { publicError } from './public-error.js';
+import { operatorError, publicError } from './public-error.js';
 
 /** The URL and the headers. The longest search alone, percent-encoded, would pass Node's own 16 KiB. */
 const MAX_HEAD_BYTES = 64 * 1024;
@@ -35,17 +35,17 @@ function refuseUnreadable({ code: cause }: { code: string }, socket: Socket): vo
   socket.destroy();
 }
 
-export function httpError(error: unknown, logger: Logger): ErrorBody & { reason: ErrorCode } {
+export function httpError(error: unknown, logger: Logger, audience: Audience): ErrorBody & { reason: ErrorCode } {
   // Fastify's own refusals, and those of a host's routes, carry their status.
   const status = isObject(error) && typeof error.statusCode === 'number' ? error.statusCode : 500;
-  if (status >= 500) return errorBody(publicError(error, logger));
+  if (status >= 500) return errorBody((audience === 'operator' ? operatorError : publicError)(error, logger));
   return { code: status, reason: 'invalid_argument', message: oneLine(messageOf(error)) };
 }
 
 /** A server whose every error has the shape `{code, reason, message}`. `hint` is for those who miss a route. */
-export function createHttpApp(logger: Logger, hint: string): FastifyInstance {
+export function createHttpApp(logger: Logger, hint: string, audience: Audience = 'public'): FastifyInstance {
   const sendError = (error: unknown, reply: FastifyReply): void => {
-    const body = httpError(error, logger);
+    const body = httpError(error, logger, audience);
     if (body.reason === 'rate_limited')
       void reply.headers({
         'retry-after': error instanceof OverBudget ? error.retryAfter : '1',

@@ -2,7 +2,7 @@ import type { Lookups } from '../lookup/lookup.js';
 import type { StatusBody } from '../schema/bodies.js';
 import { PAGE_LIMIT } from '../schema/parameters.js';
 import type { Queries } from '../schema/queries.js';
-import { rangeBody } from '../schema/ranges.js';
+import { gapBodies } from '../schema/ranges.js';
 import { blockFields, entryBody, failureBody } from '../search/bodies.js';
 import type { Search } from '../search/search.js';
 import { encodeCursor, decodeCursor } from './transaction-cursor.js';
@@ -41,7 +41,7 @@ export function localQueries(
       return {
         errors: failures.map(failureBody),
         next_cursor: next ? encodeCursor(next) : null,
-        incomplete: incomplete.map((gap) => ({ ...rangeBody(gap), state: gap.state })),
+        incomplete: gapBodies(incomplete),
       };
     },
     search: (args, signal) => search.failures(args, signal),

@@ -1,9 +1,30 @@
-import { TxErrorsError } from '../base/errors.js';
+import { systemClock } from '../base/clock.js';
+import { publicMessageOf, rangeCauseOf, TxErrorsError, type ErrorCode } from '../base/errors.js';
 import type { Logger } from '../base/logger.js';
 
-/** What a caller may see of an error. A fault of our own goes to the log instead. */
-export function publicError(error: unknown, logger: Logger): TxErrorsError {
+/** An outage fails every request, so each reason is logged only this often. */
+const LOG_EVERY_MS = 10_000;
+
+const loggedAt = new WeakMap<Logger, Partial<Record<ErrorCode, number>>>();
+
+/** What the operator is shown of an error. A fault of our own goes to the log instead. */
+export function operatorError(error: unknown, logger: Logger): TxErrorsError {
   if (error instanceof TxErrorsError) return error;
   logger.error({ err: error }, 'a request failed unexpectedly');
-  return new TxErrorsError('internal', "an unexpected error occurred; the server's log has the details");
+  return new TxErrorsError('internal', publicMessageOf(error));
+}
+
+/** What a public listener may send of an error. What that leaves out goes to the log. */
+export function publicError(error: unknown, logger: Logger): TxErrorsError {
+  const known = error instanceof TxErrorsError ? error : undefined;
+  const message = publicMessageOf(error);
+  if (known?.message === message) return known;
+  const code = known?.code ?? 'internal';
+  const times = loggedAt.get(logger) ?? {};
+  if (systemClock.now() - (times[code] ?? -Infinity) >= LOG_EVERY_MS) {
+    loggedAt.set(logger, { ...times, [code]: systemClock.now() });
+    if (known) logger.warn({ reason: code, error: known.message }, 'requests are failing');
+    else logger.error({ err: error }, 'a request failed unexpectedly');
+  }
+  return new TxErrorsError(code, message, { publicMessage: message, cause: known && rangeCauseOf(known) });
 }

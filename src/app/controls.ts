@@ -1,4 +1,4 @@
-import { TxErrorsError } from '../base/errors.js';
+import { messageOf, TxErrorsError } from '../base/errors.js';
 import { quote } from '../base/text.js';
 import type { Controls, JobBody } from '../schema/jobs.js';
 import type { Engine } from './engine.js';
@@ -28,7 +28,7 @@ export function controlsOf(engine: Engine): Controls {
     async start(request) {
       // A job outwaits the database, but whoever asks for one must not.
       const trouble = engine.lookout?.trouble;
-      if (trouble) throw new TxErrorsError('unavailable', trouble);
+      if (trouble) throw new TxErrorsError('unavailable', messageOf(trouble));
       // A job is planned for one chain, so it ends with that chain's epoch.
       const { task, context } = await engine.onCurrentChain(async (epoch) => ({
         task: await planTask(engine, request),

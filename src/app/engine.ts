@@ -3,7 +3,7 @@ import { Liveness } from '../alerts/liveness.js';
 import { sharedAbortController } from '../base/abort.js';
 import { backoff, sleep, systemClock, type Clock } from '../base/clock.js';
 import type { Context } from '../base/context.js';
-import { hasCode, TxErrorsError } from '../base/errors.js';
+import { hasCode, messageFor, publicRefusal, TxErrorsError, type Audience } from '../base/errors.js';
 import { silentLogger, type Logger } from '../base/logger.js';
 import { Metrics } from '../base/metrics.js';
 import { formatDuration } from '../base/quantities.js';
@@ -69,7 +69,7 @@ export class Engine {
   /** Resolves once an Access node has been found to fit the store and the settings, or at shutdown. */
   readonly admitted: Promise<void>;
   private readonly lasting: EpochParts;
-  private firstContact: { since: number; failure: string } | undefined;
+  private firstContact: { since: number; failure: TxErrorsError } | undefined;
   private readonly shutdown = sharedAbortController();
   private readonly work = new Set<Promise<unknown>>();
 
@@ -164,7 +164,7 @@ export class Engine {
     const isFirstAttempt = !this.firstContact;
     const contact = (this.firstContact ??= {
       since: clock.now(),
-      failure: 'the Access node has not answered yet',
+      failure: publicRefusal('unavailable', 'the Access node has not answered yet'),
     });
     try {
       checkStoreOfNetwork(this.config, (await this.store?.chain())?.chainId);
@@ -182,7 +182,7 @@ export class Engine {
           {},
           'the limits remove nothing until the Access node answers; with --historic they do not wait',
         );
-      contact.failure = error.message;
+      contact.failure = error;
       return false;
     }
   }
@@ -199,21 +199,21 @@ export class Engine {
         this.renewOrThrow(epoch, error);
       }
     }
-    throw new TxErrorsError('unavailable', 'the emulator keeps restarting or rolling back; ask again');
+    throw publicRefusal('unavailable', 'the emulator keeps restarting or rolling back; ask again');
   }
 
   /** Why the service is not ready, if it is not. */
-  async problem(): Promise<string | undefined> {
-    if (this.lookout?.trouble) return this.lookout.trouble;
+  async problem(audience: Audience = 'public'): Promise<string | undefined> {
+    if (this.lookout?.trouble) return messageFor(audience, this.lookout.trouble);
     const writeFailure = this.writer?.failure ?? this.membership?.trouble;
-    if (writeFailure) return `writes are failing: ${writeFailure}`;
+    if (writeFailure) return `writes are failing: ${messageFor(audience, writeFailure)}`;
     if (!this.store || this.purpose !== 'index' || this.isPaused) return undefined;
     if (this.ingestion)
-      return this.ingestion.stall(this.lookout?.seen?.coverage ?? (await this.store.coverage()));
+      return this.ingestion.stall(this.lookout?.seen?.coverage ?? (await this.store.coverage()), audience);
     const { since = Infinity, failure } = this.firstContact ?? {};
     const waitedMs = this.context.clock.now() - since;
     if (waitedMs < this.config.stallTimeout) return undefined;
-    return `indexing has not started after ${formatDuration(waitedMs)}: ${failure}`;
+    return `indexing has not started after ${formatDuration(waitedMs)}: ${messageFor(audience, failure)}`;
   }
 
   /** While paused, no block is started by indexing or repair. Lookups and jobs go on. */

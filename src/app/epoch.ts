@@ -1,7 +1,7 @@
 import { childAbortController } from '../base/abort.js';
 import { within } from '../base/clock.js';
 import type { Context } from '../base/context.js';
-import { hasCode, TxErrorsError } from '../base/errors.js';
+import { hasCode, publicMessageOf, publicRefusal, TxErrorsError } from '../base/errors.js';
 import { orNothing } from '../flow/call-error.js';
 import { EMULATOR_CHAIN_ID } from '../flow/chains.js';
 import type { Membership } from '../group/membership.js';
@@ -109,7 +109,7 @@ export class Epoch {
       if (emulator) await within(clock, CONFIRM_WAIT_MS, emulator.confirmIfUp());
     } else if (emulator || isSuccessor) {
       if (await within(clock, REWIND_WAIT_MS, sources.connect())) return;
-      throw new TxErrorsError('unavailable', 'the store is being matched with the emulator; ask again');
+      throw publicRefusal('unavailable', 'the store is being matched with the emulator; ask again');
     } else if (
       this.parts.purpose === 'index' &&
       (await this.parts.store?.chain())?.chainId === EMULATOR_CHAIN_ID
@@ -232,6 +232,6 @@ export class Epoch {
 
 function untilAnIndexerRewinds(error: unknown): never {
   throw hasCode(error, 'conflict')
-    ? new TxErrorsError('unavailable', error.message, { cause: error })
+    ? new TxErrorsError('unavailable', error.message, { cause: error, publicMessage: publicMessageOf(error) })
     : error;
 }

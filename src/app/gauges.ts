@@ -33,10 +33,10 @@ export function addGauges(engine: Engine): void {
   single('ready', '1 while /readyz says ok', ({ ready }) => Number(ready));
   single('sealed_height', 'The highest sealed height seen', (status) => Number(status.sealed_height ?? NaN));
   labelled('node_up', '1 while an Execution node is asked in its turn', 'node', (status) =>
-    status.execution_nodes.map(({ address, state }) => [address, Number(state === 'up')]),
+    status.execution_nodes.map(({ id, state }) => [id, Number(state === 'up')]),
   );
   labelled('node_calls_in_flight_limit', 'Calls that an Execution node is sent at once', 'node', (status) =>
-    status.execution_nodes.map((node) => [node.address, node.calls_in_flight_limit]),
+    status.execution_nodes.map((node) => [node.id, node.calls_in_flight_limit]),
   );
   if (!store) return;
   // A scrape must answer also while the database does not.

@@ -61,7 +61,8 @@ export function indexerReport(engine: Engine): IndexerReport | undefined {
       ...indexing,
       goal: goalOf(engine),
       isPaused,
-      outage: ingestion?.outage,
+      outage: ingestion?.outage('operator'),
+      publicOutage: ingestion?.outage('public'),
       liveAbove: engine.liveness.liveAbove,
       work: ingestion?.work,
     }

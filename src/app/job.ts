@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { publicError } from '../api/public-error.js';
+import { operatorError } from '../api/public-error.js';
 import { childAbortController } from '../base/abort.js';
 import type { Context } from '../base/context.js';
 import type { JobBody, Progress, Task } from '../schema/jobs.js';
@@ -58,7 +58,7 @@ export class Job {
       const report = await task(this.progress, signal);
       this.outcome = { state: signal.aborted ? 'cancelled' : 'done', report, error: null, at: new Date() };
     } catch (cause) {
-      const { code: reason, message } = publicError(cause, logger);
+      const { code: reason, message } = operatorError(cause, logger);
       this.outcome = { state: 'failed', report: null, error: { reason, message }, at: new Date() };
     }
     this.controller.abort();

@@ -14,7 +14,7 @@ import { exportSourceOf } from './served-archive.js';
 import type { Config } from './config/options.js';
 import type { Engine } from './engine.js';
 import { accessNodeOf } from './sources-settings.js';
-import { statusOf } from './status.js';
+import { rangesFrom, statusOf } from './status.js';
 import { streamsOf } from './streams.js';
 import { tiersOf } from './tiers.js';
 
@@ -72,6 +72,7 @@ export async function listen(
       queries: local,
       tiers,
       clients,
+      ranges: (from) => rangesFrom(engine, from),
       exportSource: exportSourceOf(engine),
       streams: new StreamEndpoint(
         streamsOf(engine),

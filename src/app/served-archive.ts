@@ -20,7 +20,7 @@ export function exportSourceOf(engine: Engine): ExportSource {
   };
   return {
     pages: (range) => read((source) => source.pages(range)),
-    state: (since) => read((source) => source.state(since)),
+    state: (since, from) => read((source) => source.state(since, from)),
   };
 }
 

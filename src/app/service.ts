@@ -24,6 +24,7 @@ import { joinGroup } from './group.js';
 import { listen, type HostRoutes, type Serving } from './listeners.js';
 import { prepareRetention, readKeepRules, runRetention } from './retention.js';
 import { sourcesSettings } from './sources-settings.js';
+import { statusOf } from './status.js';
 import { openBackend, storeExists } from './stores.js';
 
 /** Settings that do not fit the network are refused before listening, if the Access node answers within this. */
@@ -156,6 +157,7 @@ async function startAdmin(engine: Engine, retention: () => RetentionControls): P
   const admin = await startAdminServer({
     address,
     token,
+    status: () => statusOf(engine, 'operator'),
     controls: controlsOf(engine),
     exportSource: exportSourceOf(engine),
     importTarget: importTargetOf(engine),

@@ -1,19 +1,22 @@
+import { instanceName } from '../api/tiers/headers.js';
 import { within } from '../base/clock.js';
-import { hasCode } from '../base/errors.js';
+import { hasCode, messageFor, type Audience } from '../base/errors.js';
 import { clip, countHeights, hull, type HeightRange } from '../base/ranges.js';
 import { orNothing } from '../flow/call-error.js';
 import { isAlive } from '../group/card.js';
 import type { Indexer } from '../group/lookout.js';
 import { sporkOf } from '../ingest/chain-binding.js';
 import type { FillProgress } from '../ingest/ingestion.js';
-import type { StatusBody } from '../schema/bodies.js';
-import { rangeBody } from '../schema/ranges.js';
+import { ALL_HEIGHTS } from '../query/range.js';
+import type { RangesPageBody, StatusBody } from '../schema/bodies.js';
+import { coveringBodies, heldBodies, MOST_RANGES, pageOfRanges, rangeBody } from '../schema/ranges.js';
 import type { ExecutionSource } from '../sources/execution-source.js';
 import {
   heldHeights,
   headOf,
   missingHeights,
   NOTHING_HELD,
+  oncePerCoverage,
   uncheckedHeights,
   unfilledHeights,
 } from '../store/coverage.js';
@@ -24,13 +27,12 @@ import { indexingOf } from './indexing.js';
 
 const HEAD_WAIT_MS = 500;
 
-/** The body of /v1/status. The gauges read the same numbers. */
-export async function statusOf(engine: Engine): Promise<StatusBody> {
+/** The body of /v1/status, or for the operator that of /admin/status. The gauges read the same numbers. */
+export async function statusOf(engine: Engine, audience: Audience = 'public'): Promise<StatusBody> {
   if (!engine.store) await refreshHead(engine);
   const { store, sources, ingestion, lookout } = engine;
-  const [{ coverage, chain }, problem] = await Promise.all([factsOf(engine), engine.problem()]);
-  const intended = hull([coverage.intended, indexingOf(engine)?.range]);
-  const missing = missingHeights(coverage, intended);
+  const [{ coverage, chain }, problem] = await Promise.all([factsOf(engine), engine.problem(audience)]);
+  const intended = intendedOf(engine, coverage);
   const highest = headOf(coverage);
   // The status must be there also when blocks cannot be read.
   const newest =
@@ -48,31 +50,66 @@ export async function statusOf(engine: Engine): Promise<StatusBody> {
     paused: engine.purpose === 'index' ? engine.isPaused : areAllPaused(lookout?.indexers),
     ready: problem === undefined,
     problem: problem ?? null,
-    access_outage: (engine.purpose === 'index' ? ingestion?.outage : lookout?.outage) ?? null,
+    access_outage: (engine.purpose === 'index' ? ingestion : lookout)?.outage(audience) ?? null,
     sporks: sporks.map((spork, position) => sporkBody(spork, sporks[position + 1], coverage)),
     sealed_height: heads.length > 0 ? String(Math.max(...heads)) : null,
     highest_height: highest?.toString() ?? null,
     highest_timestamp: newest?.timestamp.toISOString() ?? null,
-    contiguous_height: contiguousHeight(coverage, intended)?.toString() ?? null,
     intended_range: intended ? rangeBody(intended) : null,
-    complete_blocks: countHeights(coverage.complete),
+    ...structuredClone(heightsBody(coverage, intended)),
+    filling: fillingBody(ingestion?.filling(coverage)),
+    execution_nodes: sources?.roster.all.map((node) => nodeBody(node, audience)) ?? [],
+    indexers: lookout?.indexers.map(indexerBody),
+    addresses: audience === 'operator' ? addressesOf(engine) : undefined,
+  };
+}
+
+/** The body of /v1/ranges. */
+export async function rangesFrom(engine: Engine, height: number): Promise<RangesPageBody> {
+  const { coverage } = await factsOf(engine);
+  const { complete, placeholder, partial = [], pruned = [] } = coverage;
+  const missing = missingHeights(coverage, intendedOf(engine, coverage));
+  return pageOfRanges({ complete, placeholder, missing, partial, pruned }, height);
+}
+
+function intendedOf(engine: Engine, coverage: Coverage): HeightRange | undefined {
+  return hull([coverage.intended, indexingOf(engine)?.range]);
+}
+
+const heightsBody = oncePerCoverage((coverage, intended) => {
+  const { complete, placeholder, partial, pruned } = coverage;
+  const missing = missingHeights(coverage, intended);
+  const lists = [complete, placeholder, missing, partial ?? [], pruned ?? []];
+  return {
+    contiguous_height: contiguousHeight(coverage, intended)?.toString() ?? null,
+    complete_blocks: countHeights(complete),
     unchecked_blocks: countHeights(uncheckedHeights(coverage)),
-    placeholder_blocks: countHeights(coverage.placeholder),
+    placeholder_blocks: countHeights(placeholder),
     missing_blocks: countHeights(missing),
-    partial_blocks: countHeights(coverage.partial ?? []),
-    pruned_blocks: countHeights(coverage.pruned ?? []),
+    partial_blocks: countHeights(partial ?? []),
+    pruned_blocks: countHeights(pruned ?? []),
     failures: coverage.failures,
     ranges: {
-      complete: coverage.complete.map(rangeBody),
-      placeholder: coverage.placeholder.map(rangeBody),
-      missing: missing.map(rangeBody),
-      partial: coverage.partial?.map(rangeBody),
-      pruned: coverage.pruned?.map(rangeBody),
+      complete: heldBodies(complete),
+      placeholder: coveringBodies(placeholder),
+      missing: coveringBodies(missing),
+      partial: partial && coveringBodies(partial),
+      pruned: pruned && coveringBodies(pruned),
     },
-    filling: fillingBody(ingestion?.filling(coverage)),
-    execution_nodes: sources?.roster.all.map(nodeBody) ?? [],
-    indexers: lookout?.indexers.map(indexerBody),
+    ranges_shortened: lists.some(({ length }) => length > MOST_RANGES) || undefined,
   };
+});
+
+const heldInSpork = oncePerCoverage((coverage, heights = ALL_HEIGHTS) => ({
+  highest_height: clip(heldHeights(coverage), heights).at(-1)?.to.toString() ?? null,
+  complete_blocks: countHeights(clip(coverage.complete, heights)),
+}));
+
+function addressesOf({ sources, config }: Engine): StatusBody['addresses'] {
+  return Object.fromEntries([
+    ...(sources?.accessNodes ?? []).map(({ name, address }) => [name, address] as const),
+    ...(config.fullHistoryUrl ?? []).map(({ url }, position) => [instanceName(position), url] as const),
+  ]);
 }
 
 /** While the database is away, as they were last seen. */
@@ -107,7 +144,7 @@ function indexerBody(indexer: Indexer): NonNullable<StatusBody['indexers']>[numb
     alive: isAlive(indexer),
     paused: report.isPaused,
     duties: [...card.duties],
-    leased: card.leased.map(rangeBody),
+    leased: coveringBodies(card.leased),
   };
 }
 
@@ -129,8 +166,7 @@ function sporkBody(
   return {
     spork_id: id,
     root_height: String(rootHeight),
-    highest_height: clip(heldHeights(coverage), heights).at(-1)?.to.toString() ?? null,
-    complete_blocks: countHeights(clip(coverage.complete, heights)),
+    ...heldInSpork(coverage, heights),
   };
 }
 
@@ -150,12 +186,12 @@ function fillingBody(filling: FillProgress | undefined): StatusBody['filling'] {
   };
 }
 
-function nodeBody({ id, upstream, health }: ExecutionSource): StatusBody['execution_nodes'][number] {
+function nodeBody({ id, upstream, health }: ExecutionSource, audience: Audience): StatusBody['execution_nodes'][number] {
   return {
     id,
-    address: upstream.name,
+    address: audience === 'operator' ? upstream.address : undefined,
     state: health.standing,
-    last_error: health.standing === 'up' ? null : (health.lastError?.message ?? null),
+    last_error: health.standing !== 'up' && health.lastError ? messageFor(audience, health.lastError) : null,
     calls_in_flight_limit: upstream.pacer.window,
   };
 }

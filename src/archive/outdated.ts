@@ -1,9 +1,9 @@
 import { groupBy } from '../base/collections.js';
-import { hull, intersect, normalize, subtract, union, type Ranges } from '../base/ranges.js';
+import { hull, intersect, keepLongest, normalize, subtract, union, type Ranges } from '../base/ranges.js';
 import { rangeBody, rangeIn, rangesIn } from '../schema/ranges.js';
 import type { Catalogue } from './catalogue.js';
 import { MAX_HEIGHT, windowOf, type Checkpoint, type Manifest } from './format/manifest.js';
-import type { ExportSource, StoreState } from './state.js';
+import { wholeState, type ExportSource, type StoreState } from './state.js';
 
 const MAX_CHECKED_RANGES = 1000;
 
@@ -34,7 +34,7 @@ export async function outdatedAmong(
   checkpoint: Checkpoint | undefined,
 ): Promise<{ state: StoreState; outdated: Ranges }> {
   const found = checkpoint && heights.length > 0 ? await changesSince(checkpoint, source) : undefined;
-  if (!found) return { state: await source.state(), outdated: heights };
+  if (!found) return { state: await wholeState(source), outdated: heights };
   // A stray chunk is about to be listed, and may be older than the checkpoint.
   const changed = union(found.changed, normalize(strays.map(({ range }) => range)));
   return { state: found.state, outdated: intersect(joinedInWindows(intersect(changed, heights)), heights) };
@@ -42,8 +42,7 @@ export async function outdatedAmong(
 
 /** As a manifest keeps it. A checked range that is left out is only read again. */
 export function boundedCheckpoint(checkpoint: Checkpoint): Checkpoint {
-  const longest = rangesIn(checkpoint.checked).toSorted((a, b) => b.to - b.from - (a.to - a.from));
-  return { ...checkpoint, checked: normalize(longest.slice(0, MAX_CHECKED_RANGES)).map(rangeBody) };
+  return { ...checkpoint, checked: keepLongest(rangesIn(checkpoint.checked), MAX_CHECKED_RANGES).map(rangeBody) };
 }
 
 async function changesSince(
@@ -53,7 +52,7 @@ async function changesSince(
   // The log has neither growth at the tip nor a witness's word.
   let changed: Ranges = [{ from: Number(highest ?? -1) + 1, to: MAX_HEIGHT }];
   for (let since = change; ;) {
-    const state = await source.state(since);
+    const state = await wholeState(source, since);
     if (!state.changed || state.changed.next === since) return undefined;
     changed = union(changed, rangesIn(state.changed.heights));
     if (state.changed.next === null) {

@@ -1,4 +1,5 @@
-import { clip, countHeights, firstFrom, hull, type HeightRange, type Ranges } from '../base/ranges.js';
+import { clip, countHeights, firstFrom, firstPart, hull, type HeightRange, type Ranges } from '../base/ranges.js';
+import { RANGES_PER_PAGE } from '../schema/ranges.js';
 import { heldHeights, triedHeights } from '../store/coverage.js';
 import type { Journal, JournalReader } from '../store/journal.js';
 import type { BlockRecord } from '../store/records.js';
@@ -41,19 +42,22 @@ export function readPage(store: JournalReader, range: HeightRange): Promise<Bloc
   return store.readJournal(async (journal) => {
     const { coverage, chain } = journal.history;
     const held = clip(heldHeights(coverage), range);
-    const from = held[0]?.from;
+    const { partial = [], pruned = [] } = coverage;
+    const part = firstPart(range, [partial, pruned], RANGES_PER_PAGE);
+    const from = held[0]?.from ?? Infinity;
     const { blocks, to } =
-      from === undefined
-        ? { blocks: [], to: range.to }
-        : await readBlocks(journal, { from, to: Math.min(range.to, from + PAGE.heights - 1) });
-    const next = firstFrom(held, to + 1);
+      from > part.to
+        ? { blocks: [], to: part.to }
+        : await readBlocks(journal, { from, to: Math.min(part.to, from + PAGE.heights - 1) });
+    const following = Math.min(firstFrom(held, to + 1) ?? Infinity, part.to + 1);
+    const next = following - 1 < range.to ? following : undefined;
     const covered = { from: range.from, to: next === undefined ? range.to : next - 1 };
     return {
       facts: factsOf(chain, coverage.intended),
       stored: hull(triedHeights(coverage)),
       blocks,
-      partial: clip(coverage.partial ?? [], covered),
-      pruned: clip(coverage.pruned ?? [], covered),
+      partial: clip(partial, covered),
+      pruned: clip(pruned, covered),
       next,
       blocksLeft: countHeights(clip(held, { from: to + 1, to: range.to })),
     };

@@ -2,8 +2,9 @@ import { Type, type Static } from '@sinclair/typebox';
 import { Value } from '@sinclair/typebox/value';
 import { TxErrorsError } from '../base/errors.js';
 import { normalize, type HeightRange } from '../base/ranges.js';
+import type { RangeBody } from '../schema/bodies.js';
 import { orNull } from '../schema/fields.js';
-import { rangeBody } from '../schema/ranges.js';
+import { allPages, pageOfRanges, rangeBody, rangesIn } from '../schema/ranges.js';
 import { heldHeights, isAbsence } from '../store/coverage.js';
 import type { ChangedSpan, Journal, JournalReader } from '../store/journal.js';
 import type { NoteReader } from '../store/store.js';
@@ -19,6 +20,8 @@ export const StoreState = Type.Object({
   checkpoint: Checkpoint,
   skipped: Type.Array(Heights),
   predates_checks: Type.Array(Heights),
+  /** These three lists come in pages: `checked`, `skipped` and `predates_checks`. The next begins here. */
+  next_height: orNull(Heights.properties.start_height),
   /** Null where the store has rules or pins, and the caller may not see them. */
   protection: orNull(ProtectionBody),
   /** Null unless the store's log holds the change that was given as `since`. Ask again with `next`, if there is one. */
@@ -29,20 +32,34 @@ export type StoreState = Static<typeof StoreState>;
 /** A store that is exported, in this process or behind a listener. */
 export interface ExportSource {
   readonly pages: BlockPages;
-  /** `since` is the `change` of a checkpoint. */
-  state(since?: string): Promise<StoreState>;
+  /** `since` is the `change` of a checkpoint, and `from` the first height of the page. */
+  state(since?: string, from?: number): Promise<StoreState>;
+}
+
+/** The state with its lists from all pages. Later pages may be newer, which is harmless before any block is read. */
+export async function wholeState(source: ExportSource, since?: string): Promise<StoreState> {
+  const pages = await allPages((from) => source.state(from === 0 ? since : undefined, from));
+  const whole = (list: (page: StoreState) => RangeBody[]): RangeBody[] => rangesIn(pages.flatMap(list)).map(rangeBody);
+  const [first] = pages;
+  return {
+    ...first,
+    checkpoint: { ...first.checkpoint, checked: whole((page) => page.checkpoint.checked) },
+    skipped: whole((page) => page.skipped),
+    predates_checks: whole((page) => page.predates_checks),
+    next_height: null,
+  };
 }
 
 export function sourceOf(store: JournalReader & NoteReader): ExportSource {
-  return { pages: (range) => readPage(store, range), state: (since) => readState(store, since) };
+  return { pages: (range) => readPage(store, range), state: (since, from) => readState(store, since, from) };
 }
 
 /** For the public listener, since rules and pins tell what the operator cares about. */
 export function withoutProtection(source: ExportSource): ExportSource {
   return {
     pages: source.pages,
-    async state(since) {
-      const state = await source.state(since);
+    async state(since, from) {
+      const state = await source.state(since, from);
       return state.protection && isEmptyProtection(state.protection) ? state : { ...state, protection: null };
     },
   };
@@ -55,18 +72,21 @@ export function stateIn(body: unknown): StoreState {
   throw new TxErrorsError('unavailable', `${problem}; export with the server's own version`);
 }
 
-async function readState(store: JournalReader & NoteReader, since = ''): Promise<StoreState> {
+async function readState(store: JournalReader & NoteReader, since = '', from = 0): Promise<StoreState> {
   const protection = protectionIn(await store.notes());
   return store.readJournal(async (journal) => {
     const { coverage } = journal.history;
+    const { checked, ...lists } = pageOfRanges(
+      { checked: coverage.checked ?? [], skipped: coverage.skipped ?? [], predates_checks: coverage.predatesChecks ?? [] },
+      from,
+    );
     return {
       checkpoint: {
         change: await changeAt(journal, journal.log.to),
         highest_held: heldHeights(coverage).at(-1)?.to.toString() ?? null,
-        checked: (coverage.checked ?? []).map(rangeBody),
+        checked,
       },
-      skipped: (coverage.skipped ?? []).map(rangeBody),
-      predates_checks: (coverage.predatesChecks ?? []).map(rangeBody),
+      ...lists,
       protection,
       changed: await changedSince(journal, since),
     };

@@ -37,16 +37,23 @@ export const RANGE_CAUSES = ['removed', 'other_spork', 'not_held'] as const;
 
 export type RangeCause = (typeof RANGE_CAUSES)[number];
 
+export interface TxErrorsOptions extends ErrorOptions {
+  /** What public listeners say in place of the message. It names no address, user or path, and quotes no other program. */
+  readonly publicMessage?: string;
+}
+
 /** Every expected failure. Callers branch on `code`; the message names the cause and the remedy. */
 export class TxErrorsError extends Error {
   override readonly name = 'TxErrorsError';
+  declare readonly publicMessage?: string;
 
   constructor(
     readonly code: ErrorCode,
     message: string,
-    options?: ErrorOptions,
+    options?: TxErrorsOptions,
   ) {
     super(message, options);
+    if (options?.publicMessage) this.publicMessage = options.publicMessage;
   }
 }
 
@@ -67,6 +74,11 @@ export function invalidArgument(message: string, options?: ErrorOptions): TxErro
   return new TxErrorsError('invalid_argument', message, options);
 }
 
+/** An error whose own message is fit for public listeners. */
+export function publicRefusal(code: ErrorCode, message: string): TxErrorsError {
+  return new TxErrorsError(code, message, { publicMessage: message });
+}
+
 export function outOfRange(cause: RangeCause, message: string): TxErrorsError {
   return new TxErrorsError('out_of_range', message, { cause });
 }
@@ -79,6 +91,45 @@ export function rangeCauseOf({ cause }: { readonly cause?: unknown }): RangeCaus
 export function messageOf(error: unknown): string {
   const hasMessage = typeof error === 'object' && error !== null && 'message' in error;
   return String(hasMessage ? error.message : error);
+}
+
+/** Who reads a text. The operator reads the log, the admin listener, and the output of commands. */
+export type Audience = 'public' | 'operator';
+
+/** These are about the request and the chain, and not about how the service is set up. */
+const ABOUT_THE_REQUEST: readonly ErrorCode[] = [
+  'invalid_argument',
+  'not_failed',
+  'unknown_block',
+  'unknown_transaction',
+  'unknown_route',
+  'out_of_range',
+  'rate_limited',
+  'too_slow',
+  'not_enabled',
+];
+
+const IN_GENERAL: Partial<Record<ErrorCode, string>> = {
+  unavailable: 'there is no answer at present',
+  conflict: 'the store and a node disagree about the chain',
+  store_unreadable: 'a part of the store cannot be read',
+  write_failed: 'the store cannot be written to',
+  internal: 'an unexpected error occurred',
+};
+
+/**
+ * What anyone may be told of an error. A message is withheld unless the error has a `publicMessage`, or is
+ * about the request and wraps no other error, whose words it might repeat.
+ */
+export function publicMessageOf(error: unknown): string {
+  if (error instanceof Error && 'publicMessage' in error) return String(error.publicMessage);
+  const { code = 'internal', cause } = error instanceof TxErrorsError ? error : {};
+  if (ABOUT_THE_REQUEST.includes(code) && typeof cause !== 'object') return messageOf(error);
+  return `${IN_GENERAL[code] ?? 'the request cannot be answered'}; the server's log has the details`;
+}
+
+export function messageFor(audience: Audience, error: unknown): string {
+  return audience === 'operator' ? messageOf(error) : publicMessageOf(error);
 }
 
 /** For an error that is dealt with elsewhere, or that nothing can be done about. */

@@ -124,11 +124,52 @@ export function heightAt(ranges: Ranges, position: number): number {
   throw new RangeError(`position ${position} is beyond the ranges`);
 }
 
-/** For people: `1-5, 9, and 3 more ranges`. */
+/** At most `most` ranges that cover all of `ranges`. The nearest are joined, but the last stays as it is. */
+export function joinNearest(ranges: Ranges, most: number): Ranges {
+  if (ranges.length <= most) return ranges;
+  const starts = largest(ranges, most, ({ from }, position) => from - (ranges[position - 1]?.to ?? 0));
+  return starts.map(({ from }, at) => ({
+    from,
+    to: ranges[(starts[at + 1]?.position ?? ranges.length) - 1]?.to ?? from,
+  }));
+}
+
+/** At most `most` of `ranges`: the first, the last, and the longest. */
+export function keepLongest(ranges: Ranges, most: number): Ranges {
+  if (ranges.length <= most) return ranges;
+  return largest(ranges, most, ({ from, to }) => to - from).map(({ from, to }) => ({ from, to }));
+}
+
+/** The first, the last, and the largest others, in order. Of equal ones, the later are taken. */
+function largest(
+  ranges: Ranges,
+  count: number,
+  sizeOf: (range: HeightRange, position: number) => number,
+): (HeightRange & { position: number })[] {
+  const sizes = new Float64Array(ranges.map(sizeOf)).fill(Infinity, 0, 1).fill(Infinity, -1);
+  const top = sizes.toSorted().subarray(-count);
+  const [least = 0] = top;
+  let equalsLeft = top.lastIndexOf(least) + 1;
+  const taken = [];
+  for (let position = ranges.length - 1; position >= 0; position--) {
+    const range = ranges[position];
+    const size = sizes[position] ?? 0;
+    if (range && (size > least || (size === least && equalsLeft-- > 0))) taken.push({ ...range, position });
+  }
+  return taken.reverse();
+}
+
+/** The longest first part of `bounds` in which none of the lists has more than `most` ranges. */
+export function firstPart(bounds: HeightRange, lists: readonly Ranges[], most: number): HeightRange {
+  const ends = lists.map((list) => (list[firstReaching(list, bounds.from) + most]?.from ?? Infinity) - 1);
+  return { from: bounds.from, to: Math.min(bounds.to, ...ends) };
+}
+
+/** For people: `1-5, 9, and 3 more ranges up to 70`. */
 export function formatRanges(ranges: Ranges, most = 10): string {
   if (ranges.length === 0) return 'none';
   const shown = ranges.slice(0, most).map(({ from, to }) => (from === to ? `${from}` : `${from}-${to}`));
-  if (ranges.length > most) shown.push(`and ${ranges.length - most} more ranges`);
+  if (ranges.length > most) shown.push(`and ${ranges.length - most} more ranges up to ${ranges.at(-1)?.to}`);
   return shown.join(', ');
 }
 

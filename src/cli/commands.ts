@@ -80,7 +80,7 @@ export const COMMANDS: Record<string, Command> = {
   },
   status: {
     summary: 'Print what is held and what is lacking',
-    groups: ['status', 'client', 'store', 'general'],
+    groups: ['status', 'client', 'token', 'store', 'general'],
     example: 'status --check --server http://127.0.0.1:8071',
     load: () => import('./commands/status.js'),
   },

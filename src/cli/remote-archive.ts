@@ -29,8 +29,8 @@ export async function remoteSource(
         range,
       );
     },
-    async state(since) {
-      const route = `${path}/state${since === undefined ? '' : `?since=${since}`}`;
+    async state(since, from = 0) {
+      const route = `${path}/state?start_height=${from}${since === undefined ? '' : `&since=${since}`}`;
       return stateIn(await ask(() => requestJson<StoreState>(endpoint, route, 'checkpoint', { signal })));
     },
   });

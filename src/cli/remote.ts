@@ -1,6 +1,8 @@
 import { createClient, type Client } from '../client/client.js';
 import { Endpoint } from '../client/endpoint.js';
-import type { Queries } from '../schema/queries.js';
+import { requestJson } from '../client/http.js';
+import type { RemoteStore } from '../ingest/verify/remote-subject.js';
+import type { RangesPageBody } from '../schema/bodies.js';
 
 const urlLabel = '--server';
 
@@ -9,13 +11,15 @@ export function remoteClient(url: URL): Client {
 }
 
 /** The read routes of a running server. */
-export function remoteQueries(url: URL): Queries {
+export function remoteQueries(url: URL): RemoteStore {
   const client = remoteClient(url);
+  const endpoint = new Endpoint({ url, urlLabel });
   return {
     ...client,
     search: (args, signal) => client.search(args, { signal }),
     groups: (args, signal) => client.groups(args, { signal }),
     counts: (args, signal) => client.counts(args, { signal }),
+    ranges: (from) => requestJson<RangesPageBody>(endpoint, `v1/ranges?start_height=${from}`, 'next_height'),
   };
 }
 

@@ -43,7 +43,8 @@ export function formatStatus(status: StatusBody): string {
     }),
     ...status.execution_nodes.map(({ id, address, state, last_error: error }): [string, string] => [
       'Execution node',
-      `${id.slice(0, 8)} at ${address}: ${state}${error ? ` (${error})` : ''}`,
+      `${id.slice(0, 8)}${address ? ` at ${address}` : ''}: ${state}${error ? ` (${error})` : ''}`,
     ]),
+    ...Object.entries(status.addresses ?? {}),
   ]);
 }

@@ -33,6 +33,11 @@ export class CallError extends Error {
   ) {
     super(message);
   }
+
+  /** The message can quote the node, which may name the nodes behind it, or the socket's address. */
+  get publicMessage(): string {
+    return CALL_FAILURES[this.kind] + (this.status === undefined ? '' : `: ${Status[this.status]}`);
+  }
 }
 
 export function isCallFailure(error: unknown, ...kinds: CallFailure[]): error is CallError {

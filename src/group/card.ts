@@ -22,6 +22,8 @@ export interface IndexerReport extends Indexing {
   readonly isPaused: boolean;
   /** Why it cannot follow the chain, if it cannot. */
   readonly outage: string | undefined;
+  /** The same, in words for the public. */
+  readonly publicOutage?: string;
   /** Blocks above this one raise alerts. */
   readonly liveAbove: number | undefined;
   /** The rest is known once its Access node has answered. */

@@ -1,6 +1,6 @@
 import { sleep, systemClock } from '../base/clock.js';
 import type { Context } from '../base/context.js';
-import { messageOf } from '../base/errors.js';
+import { messageOf, publicRefusal, type Audience } from '../base/errors.js';
 import { formatDuration } from '../base/quantities.js';
 import { countHeights, hull, type HeightRange } from '../base/ranges.js';
 import { triedHeights } from '../store/coverage.js';
@@ -20,7 +20,7 @@ export class Lookout {
   lastProgressAt: Date | undefined;
   /** The store as it was last seen. */
   seen: Glance<Card> | undefined;
-  private failure: string | undefined;
+  private failure: unknown;
   private askedAt: number | undefined;
   private readonly listeners = new Set<(newHeights: number) => void>();
 
@@ -30,12 +30,12 @@ export class Lookout {
   ) {}
 
   /** Why the store cannot be read at present, if it cannot. */
-  get trouble(): string | undefined {
+  get trouble(): unknown {
     const silentForMs = systemClock.now() - (this.askedAt ?? Infinity);
     return (
       this.failure ??
       (silentForMs >= SILENCE_MS
-        ? `the database has not answered for ${formatDuration(silentForMs)}`
+        ? publicRefusal('unavailable', `the database has not answered for ${formatDuration(silentForMs)}`)
         : undefined)
     );
   }
@@ -66,10 +66,13 @@ export class Lookout {
   }
 
   /** Why no indexer follows the chain, if none does that should. */
-  get outage(): string | undefined {
+  outage(audience: Audience): string | undefined {
     if (this.indexing?.end !== 'outdated') return undefined;
     const living = this.indexers.find((indexer) => isAlive(indexer) && indexer.report.end === 'outdated');
-    if (living) return living.report.outage ?? 'no indexer has reached its Access node yet';
+    if (living) {
+      const { outage, publicOutage } = living.report;
+      return (audience === 'operator' ? outage : publicOutage) ?? 'no indexer has reached its Access node yet';
+    }
     const silentForMs = Math.min(
       ...this.indexers.map((indexer) => (isAlive(indexer) ? Infinity : indexer.silentForMs)),
     );
@@ -100,7 +103,7 @@ export class Lookout {
     } catch (error) {
       if (!this.failure && !signal.aborted)
         logger.error({ error: messageOf(error) }, 'waiting for the database');
-      this.failure = messageOf(error);
+      this.failure = error;
     } finally {
       this.askedAt = undefined;
     }

@@ -35,7 +35,7 @@ const NOTHING: Share = { duties: [], step: [], taken: [], liveAbove: Infinity };
 export class Membership {
   readonly id = randomBytes(6).toString('hex');
   /** Why the last heartbeat failed, if it did. */
-  trouble: string | undefined;
+  trouble: unknown;
   private share = NOTHING;
   private validUntil = -Infinity;
   private graceUntil = -Infinity;
@@ -129,7 +129,9 @@ export class Membership {
           return turn;
         });
       } catch (error) {
-        this.trouble = messageOf(error);
+        if (!this.trouble && !this.context.signal.aborted)
+ this.context.logger.warn({ error: messageOf(error) }, 'cannot renew the leases; trying on');
+ this.trouble = error;
         return [];
       }
       // Its step may have been released meanwhile.

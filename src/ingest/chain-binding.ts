@@ -1,4 +1,4 @@
-import { TxErrorsError } from '../base/errors.js';
+import { publicRefusal, TxErrorsError } from '../base/errors.js';
 import { clip } from '../base/ranges.js';
 import { orNothing } from '../flow/call-error.js';
 import { EMULATOR_CHAIN_ID } from '../flow/chains.js';
@@ -90,14 +90,14 @@ function checkChainId(chain: Chain | undefined, { chainId }: NetworkInfo): void 
 }
 
 function earlierRun(problem: string): TxErrorsError {
-  return new TxErrorsError(
+  return publicRefusal(
     'conflict',
     `${problem}; the emulator has restarted or rolled back, so let serve --store-tx-result-error-messages rewind the store, or give another --datadir or --database-url`,
   );
 }
 
 function otherNetwork(problem: string): TxErrorsError {
-  return new TxErrorsError(
+  return publicRefusal(
     'conflict',
     `${problem}; point --access-node at the network of this store, or give this network another --datadir or --database-url`,
   );

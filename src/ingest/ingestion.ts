@@ -1,5 +1,5 @@
 import type { Context } from '../base/context.js';
-import { ignoreError } from '../base/errors.js';
+import { ignoreError, messageFor, type Audience } from '../base/errors.js';
 import { formatDuration } from '../base/quantities.js';
 import { countHeights, heightsIn, overlap, rangesOf, type HeightRange, type Ranges } from '../base/ranges.js';
 import type { Duty, IndexerReport, Indexing } from '../group/card.js';
@@ -105,8 +105,8 @@ export class Ingestion {
   }
 
   /** Why the head is not known at present, if it is not. */
-  get outage(): string | undefined {
-    return this.tip.outage?.reason;
+  outage(audience: Audience): string | undefined {
+    return this.tip.outage && messageFor(audience, this.tip.outage.error);
   }
 
   /** What bounds `range` from above: the head, a head from before an outage, or `--end-height`. */
@@ -183,19 +183,21 @@ export class Ingestion {
   }
 
   /** Why indexing has stalled, if it has. */
-  stall(coverage: Coverage): string | undefined {
+  stall(coverage: Coverage, audience: Audience): string | undefined {
     const now = this.context.clock.now();
     const { outage } = this.tip;
     const isTooLong = (since: number): boolean => now - since >= this.settings.stallTimeoutMs;
     if (outage && isTooLong(outage.since)) {
-      return `indexing has stalled for ${formatDuration(now - outage.since)}: ${outage.reason}`;
+      return `indexing has stalled for ${formatDuration(now - outage.since)}: ${messageFor(audience, outage.error)}`;
     }
     const filling = this.filling(coverage);
     if (!filling || !isTooLong(this.waitingSince)) return undefined;
+    const trouble = this.live.trouble ?? this.history.trouble;
+    const why = trouble && `height ${trouble.height}: ${messageFor(audience, trouble.error)}`;
     return (
       `indexing has stalled: no block was stored for ${formatDuration(now - this.waitingSince)}, and ` +
       `${filling.blocksLeft} up to height ${this.range.to} are missing ` +
-      `(${this.live.trouble ?? this.history.trouble ?? 'the nodes are slow or limit the rate'})`
+      `(${why ?? 'the nodes are slow or limit the rate'})`
     );
   }
 

@@ -35,7 +35,7 @@ export interface LanePolicy {
  */
 export class Lane {
   /** Why the last height could not be stored; undefined once one is. */
-  trouble: string | undefined;
+  trouble: { height: number; error: unknown } | undefined;
   /** Claimed heights that have failed, and wait for their next try. */
   readonly resting = new Set<number>();
   private readonly window: TaskWindow;
@@ -119,7 +119,7 @@ export class Lane {
         { height, error: messageOf(error) },
         'cannot index a block yet',
       );
-      this.trouble = `height ${height}: ${messageOf(error)}`;
+      this.trouble = { height, error };
       if (isCallFailure(error, 'not_found', 'failed', 'invalid_reply'))
         this.refusals.set(height, (this.refusals.get(height) ?? 0) + 1);
       const restMs = backoff((this.refusals.get(height) ?? 0) - REST.quickTries, REST.firstMs, REST.maxMs);

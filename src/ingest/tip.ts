@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 import { childAbortController } from '../base/abort.js';
 import { backoff, sleep } from '../base/clock.js';
 import type { Context } from '../base/context.js';
-import { hasCode } from '../base/errors.js';
+import { hasCode, type TxErrorsError } from '../base/errors.js';
 import { shareEventLoop } from '../base/time-slices.js';
 import { isCallFailure } from '../flow/call-error.js';
 import type { BlockHeader } from '../flow/ids.js';
@@ -17,7 +17,7 @@ const RECENT_HEADERS = 1024;
 /** Follows the sealed head: by subscription where there is one, and by polling otherwise. */
 export class Tip {
   /** Since when, by the clock, and why the Access node has not answered. */
-  outage: { since: number; reason: string } | undefined;
+  outage: { since: number; error: TxErrorsError } | undefined;
   /** Headers that came with the news, so that they need not be asked for. */
   readonly recent = new LRUCache<number, BlockHeader>({ max: RECENT_HEADERS });
   private lastNewsAt: number;
@@ -46,7 +46,7 @@ export class Tip {
         this.receive(header);
       } catch (error) {
         if (!hasCode(error, 'unavailable', 'write_failed')) throw error;
-        this.noteOutage(error.message);
+        this.noteOutage(error);
       }
     }
   }
@@ -102,9 +102,9 @@ export class Tip {
     this.onAdvance();
   }
 
-  private noteOutage(reason: string): void {
+  private noteOutage(error: TxErrorsError): void {
     if (this.context.signal.aborted) return;
-    if (!this.outage) this.context.logger.warn({ error: reason }, 'cannot follow the chain; trying on');
-    this.outage = { since: this.outage?.since ?? this.lastNewsAt, reason };
+    if (!this.outage) this.context.logger.warn({ error: error.message }, 'cannot follow the chain; trying on');
+    this.outage = { since: this.outage?.since ?? this.lastNewsAt, error };
   }
 }

@@ -1,5 +1,5 @@
 import { status as Status } from '@grpc/grpc-js';
-import { hasCode, outOfRange, TxErrorsError } from '../base/errors.js';
+import { hasCode, outOfRange, publicMessageOf, publicRefusal, TxErrorsError } from '../base/errors.js';
 import { formatRanges, hull, normalize, subtract, type HeightRange } from '../base/ranges.js';
 import { getTransactionResult, type TransactionResult } from '../flow/access-api.js';
 import { isCallFailure } from '../flow/call-error.js';
@@ -150,7 +150,7 @@ export class Lookup {
     // A success in this result is not enough, because the id may occur twice in the block.
     const block = await this.block(result.blockId).catch((error: unknown) => {
       if (!hasCode(error, 'unknown_block')) throw error;
-      const refusal = unplaced(transactionId, `its ${error.message}`);
+      const refusal = unplaced(transactionId, `its ${publicMessageOf(error)}`);
       throw this.parts.isStoreOnly ? outOfRange('not_held', refusal.message) : refusal;
     });
     const failures = await this.failuresIn(block, transactionId);
@@ -205,6 +205,7 @@ async function resultOf(sources: Sources, transactionId: Id): Promise<Transactio
     const message = `no failure of transaction ${transactionId} is stored, and the Access node cannot say where it is`;
     throw new TxErrorsError('unavailable', `${message} (${error.message}); name the block too`, {
       cause: error,
+      publicMessage: `${message} (${error.publicMessage}); name the block too`,
     });
   }
 }
@@ -229,7 +230,7 @@ function neverRan(transactionId: Id, status: number): TxErrorsError {
 }
 
 function unplaced(transactionId: Id, problem: string): TxErrorsError {
-  return new TxErrorsError(
+  return publicRefusal(
     'unavailable',
     `the Access node knows of transaction ${transactionId}, but ${problem}`,
   );

@@ -1,4 +1,4 @@
-import { outOfRange, TxErrorsError } from '../base/errors.js';
+import { outOfRange, publicRefusal, TxErrorsError } from '../base/errors.js';
 import { clip, contains, formatRanges, hull, rangesOf, subtract } from '../base/ranges.js';
 import type { BlockHeader, BlockRef, TransactionRef } from '../flow/ids.js';
 import type { NetworkInfo } from '../sources/network-info.js';
@@ -19,7 +19,7 @@ export function describeHeld(coverage: Coverage | undefined): string {
 }
 
 export function nothingIndexed(): TxErrorsError {
-  return new TxErrorsError(
+  return publicRefusal(
     'unavailable',
     'nothing has been indexed yet, so it is not known what failed; see /v1/status',
   );
@@ -77,7 +77,7 @@ export class Succeeded extends TxErrorsError {
 export function failuresNotKnown({ id, height, cause }: BlockRecord): TxErrorsError {
   const why = cause ? ` (${cause})` : '';
   const message = `it is not known which transactions failed in block ${height} (${id}): it is a placeholder${why}`;
-  return new TxErrorsError('unavailable', `${message}; ask again when a node has the block`);
+  return publicRefusal('unavailable', `${message}; ask again when a node has the block`);
 }
 
 /** For a store that has no nodes to ask. */
@@ -93,7 +93,7 @@ export function notHeld(
       coverage,
     );
   if (coverage?.intended && contains([coverage.intended], block)) {
-    return new TxErrorsError(
+    return publicRefusal(
       'unavailable',
       `height ${block} is missing, and there is no node to ask; ${held}`,
     );
@@ -138,7 +138,7 @@ export function notOnNode(block: BlockRef, sealedHeight: number): TxErrorsError 
       `height ${block} is in the future; the sealed height is ${sealedHeight}`,
     );
   }
-  return new TxErrorsError(
+  return publicRefusal(
     'unavailable',
     `height ${block} is sealed, but the Access node lacks it; it may be lagging`,
   );

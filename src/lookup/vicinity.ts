@@ -1,5 +1,5 @@
 import { systemClock, within } from '../base/clock.js';
-import { hasCode, TxErrorsError } from '../base/errors.js';
+import { hasCode, publicRefusal } from '../base/errors.js';
 import { clip, formatRanges, heightsIn, normalize, rangesOf, type Ranges } from '../base/ranges.js';
 import type { Id } from '../flow/ids.js';
 import type { Gap } from '../store/coverage.js';
@@ -48,7 +48,7 @@ export class Vicinity {
       // One height that nobody knows decides the answer, so the nodes are spared the rest.
       const isLate = open.size > 0 && systemClock.now() >= deadline;
       if (isLate || heights.some((height) => open.has(height))) {
-        throw new TxErrorsError(
+        throw publicRefusal(
           'unavailable',
           `transaction ${transactionId} did not fail in block ${ranAt}, but can have run again at heights ` +
             `${formatRanges(rangesOf(open))}, which are not complete; ask again when they are, or name the block too`,

@@ -62,8 +62,16 @@ const rangeFields = { start_height: height('Included'), end_height: height('Incl
 export const RangeBody = Type.Object(rangeFields);
 export type RangeBody = Static<typeof RangeBody>;
 
-export const GapBody = Type.Object({
+export const CoveringRangeBody = Type.Object({
   ...rangeFields,
+  joined: Type.Optional(
+    Type.Boolean({ description: 'Near ranges were joined to keep the list short, so it covers other heights too' }),
+  ),
+});
+export type CoveringRangeBody = Static<typeof CoveringRangeBody>;
+
+export const GapBody = Type.Object({
+  ...CoveringRangeBody.properties,
   state: oneOf(
     ['placeholder', 'missing', 'partial', 'pruned', 'unindexed', 'no_accounts'],
     'Tried without a whole answer; not tried yet; some of their entries were removed; removed whole, or skipped by a limit; held, but not in the search index yet; held without the accounts that were asked for',
@@ -114,7 +122,7 @@ export type CountsBody = Static<typeof CountsBody>;
 
 const NodeStatusBody = Type.Object({
   id: id('The Execution node'),
-  address: Type.String(),
+  address: Type.Optional(Type.String({ description: 'Only in /admin/status' })),
   state: oneOf(['up', 'degraded', 'down'], 'Asked in its turn, asked last, or skipped'),
   last_error: orNull(Type.String({ description: 'Why it is not up' })),
   calls_in_flight_limit: Type.Integer({ description: 'Grows while the node answers quickly' }),
@@ -129,7 +137,7 @@ const IndexerBody = Type.Object({
   duties: Type.Array(Type.String(), {
     description: 'What it does for all: tip, accounts, alerts, retention',
   }),
-  leased: Type.Array(RangeBody, { description: 'The heights that the other indexers leave to it' }),
+  leased: Type.Array(CoveringRangeBody, { description: 'The heights that the other indexers leave to it' }),
 });
 
 export const StatusBody = Type.Object(
@@ -166,14 +174,17 @@ export const StatusBody = Type.Object(
     pruned_blocks: Type.Integer({ description: 'Heights of which nothing is kept' }),
     failures: Type.Integer({ description: 'Stored entries, placeholders included' }),
     ranges: Type.Object({
-      complete: Type.Array(RangeBody),
-      placeholder: Type.Array(RangeBody),
-      missing: Type.Array(RangeBody),
+      complete: Type.Array(RangeBody, { description: 'Of very many, the first, the last and the longest' }),
+      placeholder: Type.Array(CoveringRangeBody),
+      missing: Type.Array(CoveringRangeBody),
       partial: Type.Optional(
-        Type.Array(RangeBody, { description: 'Absent if there are none, as is the next' }),
+        Type.Array(CoveringRangeBody, { description: 'Absent if there are none, as is the next' }),
       ),
-      pruned: Type.Optional(Type.Array(RangeBody)),
+      pruned: Type.Optional(Type.Array(CoveringRangeBody)),
     }),
+    ranges_shortened: Type.Optional(
+      Type.Boolean({ description: 'Only if a list of `ranges` is not exact. /v1/ranges has the exact ones' }),
+    ),
     filling: orNull(
       Type.Object({
         blocks_left: Type.Integer(),
@@ -185,10 +196,28 @@ export const StatusBody = Type.Object(
     indexers: Type.Optional(
       Type.Array(IndexerBody, { description: 'The processes that fill a PostgreSQL store' }),
     ),
+    addresses: Type.Optional(
+      Type.Record(Type.String(), Type.String(), {
+        description: 'Only in /admin/status: those of the Access nodes and other instances, by name',
+      }),
+    ),
   },
   { description: 'What is held, what is lacking, and how the nodes are' },
 );
 export type StatusBody = Static<typeof StatusBody>;
+
+export const RangesPageBody = Type.Object(
+  {
+    complete: Type.Array(RangeBody),
+    placeholder: Type.Array(RangeBody),
+    missing: Type.Array(RangeBody),
+    partial: Type.Array(RangeBody),
+    pruned: Type.Array(RangeBody),
+    next_height: orNull(height('Pass it as `start_height` for the next page')),
+  },
+  { description: 'A page of the heights in each state. A range may go on in the next page' },
+);
+export type RangesPageBody = Static<typeof RangesPageBody>;
 
 export const HealthBody = Type.Object(
   { status: Type.String({ examples: ['ok'] }) },

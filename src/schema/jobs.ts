@@ -1,7 +1,7 @@
 import { isErrorCode, TxErrorsError } from '../base/errors.js';
 import type { RangeRequest } from '../base/range-request.js';
 import type { Id } from '../flow/ids.js';
-import type { RangeBody } from './bodies.js';
+import type { CoveringRangeBody, RangeBody } from './bodies.js';
 
 export const MAX_SAMPLE = 1_000_000;
 
@@ -45,8 +45,9 @@ export interface FindingBody {
     | 'unproven'
     | 'no_accounts'
     | 'refused';
+  /** Exact, even where ranges are joined. */
   blocks: number;
-  ranges: RangeBody[];
+  ranges: CoveringRangeBody[];
   /** The cause, or the first of several. */
   detail: string | null;
 }

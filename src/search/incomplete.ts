@@ -1,7 +1,7 @@
 import {
   clip,
+  contains,
   hull,
-  isWithin,
   overlap,
   stretchAt,
   subtract,
@@ -13,10 +13,15 @@ import { nothingIndexed } from '../lookup/refusals.js';
 import type { FilterRequest } from '../query/arguments.js';
 import { ALL_HEIGHTS, type BlockRange } from '../query/range.js';
 import type { GapBody } from '../schema/bodies.js';
-import { rangeBody } from '../schema/ranges.js';
-import { gapsIn, triedHeights } from '../store/coverage.js';
+import { coveringBodies, gapBodies, joinGaps } from '../schema/ranges.js';
+import { gapsIn, headOf, oncePerCoverage, triedHeights } from '../store/coverage.js';
 import type { History } from '../store/history.js';
 import { splitHeld } from '../store/split-held.js';
+
+const gapsWithin = oncePerCoverage((coverage, bounds) => gapBodies(gapsIn(coverage, bounds)));
+const withoutAccounts = oncePerCoverage(({ complete, withAccounts = [] }, bounds = ALL_HEIGHTS) =>
+  coveringBodies(subtract(clip(complete, bounds), withAccounts)).map((body): GapBody => ({ ...body, state: 'no_accounts' })),
+);
 
 /** The heights of a request that its answer cannot see, in order. */
 export async function incompleteFor(
@@ -26,8 +31,7 @@ export async function incompleteFor(
   indexing: Indexing | undefined,
 ): Promise<GapBody[]> {
   const { coverage, unindexedUpTo = -1 } = history;
-  const tried = triedHeights(coverage);
-  const own = hull([coverage.intended, indexing?.range]) ?? (indexing ? undefined : hull(tried));
+  const own = hull([coverage.intended, indexing?.range]) ?? (indexing ? undefined : hull(triedHeights(coverage)));
   const { heights } = range;
   const [hasStart, hasEnd] = [asked.startHeight !== undefined, asked.endHeight !== undefined];
   if (!own && !(hasStart && hasEnd)) throw nothingIndexed();
@@ -39,7 +43,7 @@ export async function incompleteFor(
   const ceiling = own?.to ?? 0;
   // An indexer that waits for its start has an empty range.
   const reachesHead = indexing?.end === 'current' && hull([indexing.range]) !== undefined;
-  const isAfterTheStore = byTime.from > Math.min(tried.at(-1)?.to ?? Infinity, ceiling);
+  const isAfterTheStore = byTime.from > Math.min(headOf(coverage) ?? Infinity, ceiling);
   // "The last 24 hours" end now, wherever the store does.
   const hasEndTime =
     asked.endTime !== undefined || (asked.startTime !== undefined && 'agoMs' in asked.startTime);
@@ -57,24 +61,19 @@ export async function incompleteFor(
   });
 
   // Blocks that lookups stored outside the intended range are searched too.
-  const complete = clip(coverage.complete, overlap(byTime, heights));
-  const unindexed = clip(complete, { from: 0, to: unindexedUpTo });
-  const withoutAccounts =
-    criteria.account === undefined
-      ? []
-      : subtract(subtract(complete, unindexed), coverage.withAccounts ?? []);
-  return [
-    ...gapsIn(coverage, bounds),
-    ...unindexed.map((part) => ({ ...part, state: 'unindexed' as const })),
-    ...withoutAccounts.map((part) => ({ ...part, state: 'no_accounts' as const })),
-  ]
-    .sort((a, b) => a.from - b.from)
-    .map((gap) => ({ ...rangeBody(gap), state: gap.state }));
+  const searched = overlap(byTime, heights);
+  const unindexed = clip(coverage.complete, overlap(searched, { from: 0, to: unindexedUpTo }));
+  const indexed = overlap(searched, { from: unindexedUpTo + 1, to: Infinity });
+  return joinGaps<GapBody['state']>(
+    gapsWithin(coverage, bounds),
+    coveringBodies(unindexed).map((body) => ({ ...body, state: 'unindexed' })),
+    criteria.account === undefined ? [] : withoutAccounts(coverage, indexed),
+  );
 }
 
 /** The nearest height, from this one down to `root`, that is not complete. */
 function lackingBelow(complete: Ranges, height: number, root: number): number {
-  const held = complete.find((range) => isWithin(range, height));
+  const held = contains(complete, height) && complete.findLast(({ from }) => from <= height);
   return held && held.from > root ? held.from - 1 : height;
 }
 

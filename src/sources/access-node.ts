@@ -118,9 +118,10 @@ export class AccessNode {
   /** For `.catch`: turns a failed call to this node into the error that users see. */
   readonly rethrowAsUnavailable = (error: unknown): never => {
     if (!isCallFailure(error)) throw error;
-    const message = `the Access node at ${this.upstream.name} does not answer (${error.message})`;
+    const message = `the Access node at ${this.upstream.address} does not answer (${error.message})`;
     const advice = this.outageAdvice && error.kind === 'unreachable' ? `; ${this.outageAdvice}` : '';
-    throw new TxErrorsError('unavailable', message + advice, { cause: error });
+    const publicMessage = `the Access node ${this.upstream.name} does not answer (${error.publicMessage})${advice}`;
+    throw new TxErrorsError('unavailable', message + advice, { cause: error, publicMessage });
   };
 
   // It is asked twice if need be, because a balancer may pass one call to a node that lags.
@@ -168,7 +169,7 @@ export class AccessNode {
       const change = `the Access node had block ${last.id} at height ${last.height}, and now has ${again.id}`;
       const cause = isEmulator
         ? 'the emulator has restarted or rolled back, and only serve can follow that'
-        : `another network has taken over ${this.upstream.name}`;
+        : `another network has taken over ${this.upstream.address}`;
       throw new ChainReplacedError(`${change}; ${cause}`);
     }
     // A header that was asked for by its height can move the head too.

@@ -111,7 +111,7 @@ export class AccountsSource {
       const error = caught.kind === 'cancelled' ? new CallError('timeout') : caught;
       // Those with a status were counted as they came.
       if (error.status === undefined) this.upstream.countError(error.kind);
-      this.context.logger.debug({ node: this.upstream.name, height: block.height }, error.message);
+      this.context.logger.debug({ node: this.upstream.address, height: block.height }, error.message);
       throw error;
     } finally {
       controller.abort();
@@ -136,7 +136,7 @@ export class AccountsSource {
     if (this.strikes < STRIKES) return;
     this.scheduleTrial();
     this.context.logger.warn(
-      { node: this.upstream.name, error: error.message },
+      { node: this.upstream.address, error: error.message },
       'accounts are not to be had promptly; texts go on without them',
     );
   }
@@ -144,7 +144,7 @@ export class AccountsSource {
   private notePromptAnswer(): void {
     if (this.isFailing) {
       this.recoveries++;
-      this.context.logger.info({ node: this.upstream.name }, 'accounts are coming promptly again');
+      this.context.logger.info({ node: this.upstream.address }, 'accounts are coming promptly again');
     }
     this.strikes = this.trials = 0;
   }

@@ -186,8 +186,8 @@ function allOf({ listed, others }: Nodes): ExecutionSource[] {
 
 /** Two ids with one address are one node, and so one witness. */
 function unheard(nodes: readonly ExecutionSource[], { heard }: HedgedQuery): ExecutionSource[] {
-  const addresses = new Set([...heard].map(({ upstream }) => upstream.name));
-  return nodes.filter(({ upstream }) => !addresses.has(upstream.name));
+  const addresses = new Set([...heard].map(({ upstream }) => upstream.address));
+  return nodes.filter(({ upstream }) => !addresses.has(upstream.address));
 }
 
 /** Execution data and the Access node's results account for every transaction, so their list counts as checked. */

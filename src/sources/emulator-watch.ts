@@ -52,7 +52,7 @@ export class EmulatorWatch {
     const { head, upstream } = this.access;
     if (!this.replacement && head && !(await this.stillHas(head))) {
       this.replacement = new ChainReplacedError(
-        `the emulator at ${upstream.name} has restarted or rolled back, and no longer has block ${head.height}; try again`,
+        `the emulator at ${upstream.address} has restarted or rolled back, and no longer has block ${head.height}; try again`,
       );
     }
     if (this.replacement) throw this.replacement;

@@ -70,7 +70,7 @@ export class Roster {
       const identity = [...named, ...fromSnapshot].find((candidate) => candidate.id === id);
       if (!identity) return [];
       const address = formatAddress(identity.address);
-      const kept = before.find((source) => source.id === id && source.upstream.name === address);
+      const kept = before.find((source) => source.id === id && source.upstream.address === address);
       return [kept ?? this.createSource(identity)];
     };
     const unlisted = fixedIds.length > 0 ? [] : [...named, ...(discover ? fromSnapshot : [])];

@@ -22,7 +22,7 @@ export abstract class Source {
     // The zero id is no block's, so a working node says so at once and at no cost.
     const options: CallOptions = { priority: 'tip', signal: context.signal, isImpatient: true };
     const probe = (): Promise<unknown> => this.probe(upstream.caller(options), ZERO_ID);
-    this.health = new Health(upstream.name, probe, onRecovery, context);
+    this.health = new Health(upstream.address, probe, onRecovery, context);
   }
 
   /** When, by the clock, the node last said something about a block, if only "not here" or "not now". */
@@ -51,7 +51,7 @@ export abstract class Source {
         this.answeredAt = this.context.clock.now();
       if (error.kind === 'invalid_reply' && error.status === undefined) this.upstream.countError(error.kind);
       this.health.failed(error, isRetry);
-      this.context.logger.debug({ node: this.upstream.name, height: header.height }, error.message);
+      this.context.logger.debug({ node: this.upstream.address, height: header.height }, error.message);
       throw error;
     }
   }

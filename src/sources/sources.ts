@@ -1,6 +1,6 @@
 import { SingleFlight } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
-import { messageOf, TxErrorsError } from '../base/errors.js';
+import { hasCode, invalidArgument, messageOf, TxErrorsError } from '../base/errors.js';
 import { getSnapshot } from '../flow/access-api.js';
 import type { NodeAddress } from '../flow/address.js';
 import { orNothing, type CallError } from '../flow/call-error.js';
@@ -67,6 +67,7 @@ export class Sources {
   ) {
     const { accessNode, executionDataNode, accessTimeoutMs, executionTimeoutMs } = settings;
     const upstreamTo = (
+      name: string,
       address: NodeAddress,
       service: ServiceName,
       timeoutMs = executionTimeoutMs,
@@ -77,24 +78,24 @@ export class Sources {
         { ...settings, timeoutMs },
         context.clock,
       );
-      return new Upstream(connection, settings, context);
+      return new Upstream(name, connection, settings, context);
     };
     const onRecovery = (): void => this.announceRecovery();
-    const access = upstreamTo(accessNode, 'flow.access.AccessAPI', accessTimeoutMs);
+    const access = upstreamTo('access-1', accessNode, 'flow.access.AccessAPI', accessTimeoutMs);
     this.access = new AccessNode(access, context, settings.outageAdvice);
     this.accessResults = new AccessSource(access, onRecovery, context);
     this.accounts = new AccountsSource(access, context);
     const resultsWitness = new ResultsWitness(access, context);
     const executionData =
       executionDataNode &&
-      new ExecutionDataWitness(upstreamTo(executionDataNode, 'flow.executiondata.ExecutionDataAPI'), context);
+      new ExecutionDataWitness(upstreamTo('execution-data-1', executionDataNode, 'flow.executiondata.ExecutionDataAPI'), context);
     this.witnesses = executionData ? [executionData, resultsWitness] : [resultsWitness];
     this.roster = new Roster(
       settings,
       ({ id, address }) =>
         new ExecutionSource(
           id,
-          upstreamTo(address, 'flow.execution.ExecutionAPI'),
+          upstreamTo(id, address, 'flow.execution.ExecutionAPI'),
           access,
           onRecovery,
           context,
@@ -111,6 +112,11 @@ export class Sources {
   /** When, by the clock, any node last said something about a block, if only "not here" or "not now". */
   get lastAnswerAt(): number {
     return Math.max(...[...this.all, ...this.witnesses].map((node) => node.lastAnswerAt));
+  }
+
+  /** The nodes that have no id, some of them twice. */
+  get accessNodes(): Upstream[] {
+    return [this.access, ...this.witnesses].map(({ upstream }) => upstream);
   }
 
   /** Whether accounts are wanted as a rule. A job may want them all the same. */
@@ -244,7 +250,9 @@ export class Sources {
     try {
       this.roster.useSnapshot(await this.identitiesInSnapshot());
     } catch (error) {
-      if (!this.network) throw error;
+      // As a wrapped error, it keeps the snapshot's addresses from a lookup that has waited for it.
+      if (!this.network)
+        throw hasCode(error, 'invalid_argument') ? invalidArgument(error.message, { cause: error }) : error;
       this.context.logger.warn(
         { error: messageOf(error) },
         'keeping the Execution nodes of an earlier snapshot',

@@ -18,8 +18,8 @@ export interface CallOptions extends Turn {
 
 /** The way to one node: every call is paced, counted and timed, and rate limits are waited out. */
 export class Upstream {
-  /** The address, as logs and metrics show it. */
-  readonly name: string;
+  /** For the operator only. */
+  readonly address: string;
   readonly pacer: Pacer;
   /** When, by the clock, the node last refused a call for its rate. */
   lastRefusalAt = -Infinity;
@@ -28,19 +28,21 @@ export class Upstream {
   private refusedSince: number | undefined;
 
   constructor(
+    /** What metrics and public replies call the node: its id, or its place in its list. */
+    readonly name: string,
     readonly connection: Connection,
     private readonly ceilings: Ceilings,
     private readonly context: Context,
     /** The pacer of the node's other calls, if these are a witness's. */
     private readonly shared?: Pacer,
   ) {
-    this.name = formatAddress(connection.address);
+    this.address = formatAddress(connection.address);
     this.pacer = new Pacer(ceilings, context.clock);
   }
 
   /** A second way to the same node. Its calls have a low priority, and their failures slow no other call. */
   forWitness(): Upstream {
-    return new Upstream(this.connection, this.ceilings, this.context, this.pacer);
+    return new Upstream(this.name, this.connection, this.ceilings, this.context, this.pacer);
   }
 
   caller(options: CallOptions): Call {

@@ -28,7 +28,7 @@ export abstract class Witness {
     waitMs: number,
     protected readonly context: Context,
   ) {
-    this.breaker = new CircuitBreaker(upstream.name, waitMs, context);
+    this.breaker = new CircuitBreaker(upstream.address, waitMs, context);
   }
 
   /** When, by the clock, it last gave a list, or said "not now". */

@@ -1,3 +1,4 @@
+import { getOrAdd } from '../base/collections.js';
 import {
   clip,
   contains,
@@ -17,6 +18,25 @@ export interface Gap extends HeightRange {
 
 /** How much is known of a height. `no_accounts` is complete, but for its accounts. */
 export type Condition = Gap['state'] | 'no_accounts' | 'complete';
+
+const REMEMBERED_BOUNDS = 4;
+
+/**
+ * For work that grows with the number of ranges. A coverage never changes, so the work is done once for each
+ * commit, and not for each request. Callers share the result, and must not change it.
+ */
+export function oncePerCoverage<Result>(
+  compute: (coverage: Coverage, bounds?: HeightRange) => Result,
+): typeof compute {
+  const results = new WeakMap<Coverage, Map<string, Result>>();
+  return (coverage, bounds) => {
+    const known = results.get(coverage) ?? new Map<string, Result>();
+    const key = `${bounds?.from} ${bounds?.to}`;
+    if (known.size >= REMEMBERED_BOUNDS && !known.has(key)) known.clear();
+    results.set(coverage, known);
+    return getOrAdd(known, key, () => compute(coverage, bounds));
+  };
+}
 
 export function isAbsence(condition: Condition): boolean {
   return condition === 'missing' || condition === 'pruned';
@@ -50,18 +70,18 @@ export function wholeHeights({ complete, placeholder }: Coverage): Ranges {
 }
 
 /** The heights that may hold a block. Within a range of `partial`, some may not. */
-export function heldHeights({ complete, placeholder, partial = [] }: Coverage): Ranges {
-  return union(complete, placeholder, partial);
-}
+export const heldHeights = oncePerCoverage(({ complete, placeholder, partial = [] }) =>
+  union(complete, placeholder, partial),
+);
 
 export function removedHeights({ partial = [], pruned = [] }: Coverage): Ranges {
   return union(partial, pruned);
 }
 
 /** All that are not missing. */
-export function triedHeights({ complete, placeholder, partial = [], pruned = [] }: Coverage): Ranges {
-  return union(complete, placeholder, partial, pruned);
-}
+export const triedHeights = oncePerCoverage(({ complete, placeholder, partial = [], pruned = [] }) =>
+  union(complete, placeholder, partial, pruned),
+);
 
 /** Whether the height lies among those from which something was removed. If it holds no block, it is pruned. */
 export function isAmongRemoved({ partial = [], pruned = [] }: Coverage, height: number): boolean {
@@ -84,11 +104,11 @@ export function headOf({ complete, placeholder, partial, pruned }: Coverage): nu
 }
 
 /** The heights within `bounds` that nobody has tried yet. */
-export function missingHeights(coverage: Coverage, bounds: HeightRange | undefined): Ranges {
+export const missingHeights = oncePerCoverage((coverage, bounds): Ranges => {
   if (!bounds || bounds.to < bounds.from) return [];
   const { complete, placeholder, partial = [], pruned = [] } = coverage;
   return [complete, placeholder, partial, pruned].reduce(subtract, [bounds]);
-}
+});
 
 /** Every height within `bounds` that is not complete, in order. */
 export function gapsIn(coverage: Coverage, bounds: HeightRange | undefined): Gap[] {

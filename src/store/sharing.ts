@@ -1,10 +1,10 @@
-import { TxErrorsError } from '../base/errors.js';
+import { TxErrorsError, type TxErrorsOptions } from '../base/errors.js';
 import type { Chain, Coverage } from './store.js';
 
 /** The database does not answer at present. Whatever failed with this may be repeated. */
 export class StoreAway extends TxErrorsError {
-  constructor(message: string, options?: ErrorOptions) {
-    super('unavailable', message, options);
+  constructor(message: string, options?: TxErrorsOptions) {
+    super('unavailable', message, { publicMessage: 'the database is not available', ...options });
   }
 }
 

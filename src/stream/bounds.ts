@@ -7,6 +7,8 @@ import { decodeCursor, type Place } from './place.js';
 import type { Bound, Subscription } from './request.js';
 import type { Round } from './round.js';
 
+const BEHIND_CURSOR = 'this replica of the database has not caught up with cursor yet; ask again';
+
 /** Where a stream begins, and the last height that it may reach, as far as that is known at the start. */
 export interface Bounds {
   readonly place: Place;
@@ -51,7 +53,7 @@ export async function checkPlace(round: Round, place: Place): Promise<Place> {
   const isAhead = place.change > journal.log.to;
   if (!isAhead && (await round.tag(place.change)) === place.tag) return place;
   if (isAhead && journal.mayCatchUpWith(place.tag))
-    throw new StoreAway('this replica of the database has not caught up with cursor yet; ask again');
+    throw new StoreAway(BEHIND_CURSOR, { publicMessage: BEHIND_CURSOR });
   throw outOfRange(
     'not_held',
     'cursor is of another store, or this one was restored from an earlier backup; start again with start_from',

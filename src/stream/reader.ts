@@ -1,7 +1,7 @@
 import type { HeightRange } from '../base/ranges.js';
 import { shareEventLoop } from '../base/time-slices.js';
 import type { GapBody } from '../schema/bodies.js';
-import { rangeBody } from '../schema/ranges.js';
+import { gapBodies, rangeBody } from '../schema/ranges.js';
 import { conditionAt, triedHeights } from '../store/coverage.js';
 import { comparePositions, type Position } from '../store/store.js';
 import { checkPlace, lastHeightBy, type Bounds } from './bounds.js';
@@ -156,15 +156,16 @@ export class Reader {
   }
 
   private incomplete({ round, place }: Step, last: number): GapBody[] {
-    const gaps: GapBody[] = [];
+    const gaps: (HeightRange & Pick<GapBody, 'state'>)[] = [];
     for (let from = place.start; from <= last;) {
       const { condition, to } = conditionAt(round.coverage, from, this.subscription.selection.needsAccounts);
       if (condition !== 'complete')
-        gaps.push({ ...rangeBody({ from, to: Math.min(to, last) }), state: condition });
+        gaps.push({ from, to: Math.min(to, last), state: condition });
       from = to + 1;
     }
     const outside = this.askedOutside(round, place, last);
-    return outside ? [...gaps, { ...rangeBody(outside), state: 'missing' }] : gaps;
+    const bodies = gapBodies(gaps);
+    return outside ? [...bodies, { ...rangeBody(outside), state: 'missing' }] : bodies;
   }
 
   /**

@@ -85,9 +85,9 @@ function parseBound(value: unknown, name: string, edge: 'start' | 'end'): Bound 
     return number === 0 ? undefined : number < 0 ? { belowHead: -number } : { height: number };
   try {
     return { time: timeOf(parseMoment(text, name, edge), Date.now()) };
-  } catch (cause) {
+  } catch {
     const forms =
       'a height, -N for N below the head, a time with a zone (2026-01-02T03:04:05Z), a date, or -24h';
-    throw invalidArgument(`${name} must be 0, ${forms}, but is ${quote(value)}`, { cause });
+    throw invalidArgument(`${name} must be 0, ${forms}, but is ${quote(value)}`);
   }
 }

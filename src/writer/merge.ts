@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { outOfRange, TxErrorsError } from '../base/errors.js';
+import { outOfRange, publicRefusal, TxErrorsError } from '../base/errors.js';
 import {
   blockRecord,
   hasSameFailures,
@@ -80,7 +80,7 @@ function mergeTexts(held: BlockRecord, incoming: BlockRecord): BlockRecord {
     // Keeping either one would tell the other's owner that it did not fail.
     if (kept && kept.transactionId !== entry.transactionId) {
       const place = `index ${entry.index} of block ${held.height}`;
-      throw new TxErrorsError(
+      throw publicRefusal(
         'conflict',
         `${place} holds transaction ${kept.transactionId}, not ${entry.transactionId}; only backfill --rewrite replaces it`,
       );
@@ -152,7 +152,7 @@ function withAccountsFrom(block: BlockRecord, ...others: BlockRecord[]): BlockRe
 
 function checkSameBlock(held: BlockRecord, incoming: BlockRecord): void {
   if (held.id !== incoming.id) {
-    throw new TxErrorsError(
+    throw publicRefusal(
       'conflict',
       `height ${held.height} holds block ${held.id}, not ${incoming.id}; another network needs a store of its own`,
     );

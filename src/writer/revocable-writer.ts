@@ -1,4 +1,4 @@
-import { TxErrorsError } from '../base/errors.js';
+import { publicRefusal, type TxErrorsError } from '../base/errors.js';
 import type { HeightRange, Ranges } from '../base/ranges.js';
 import type { BlockRecord } from '../store/records.js';
 import type { ChainEdit } from '../store/store.js';
@@ -23,7 +23,7 @@ export class RevocableWriter implements Writing {
     private readonly vet: () => Promise<void> | undefined,
   ) {}
 
-  get failure(): string | undefined {
+  get failure(): TxErrorsError | undefined {
     return this.writer.failure;
   }
 
@@ -71,7 +71,7 @@ export class RevocableWriter implements Writing {
 
   private unlessRevoked(): Writer {
     if (!this.isRevoked) return this.writer;
-    throw new TxErrorsError(
+    throw publicRefusal(
       'unavailable',
       'the emulator restarted or rolled back during this work; try again',
     );

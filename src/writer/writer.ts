@@ -37,7 +37,7 @@ interface WriteRequest {
 /** The only way into the store. Whatever arrives during one commit goes into the next, together. */
 export class Writer {
   /** Why the last commit failed; undefined once one succeeds. */
-  failure: string | undefined;
+  failure: TxErrorsError | undefined;
   failedCommits = 0;
   /** When a block last changed in the store, by the wall clock. Adding accounts or a witness does not count. */
   lastChangeAt: Date | undefined;
@@ -222,9 +222,9 @@ export class Writer {
           ? cause
           : new TxErrorsError('write_failed', messageOf(cause), { cause });
       this.context.metrics.writeErrors.inc();
-      if (this.failure !== error.message)
+      if (this.failure?.message !== error.message)
         this.context.logger.error({ error: error.message }, 'a write to the store failed');
-      this.failure = error.message;
+      this.failure = error;
       this.failedCommits++;
       for (const request of requests) request.reject(error);
     }

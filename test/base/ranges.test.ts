@@ -54,6 +54,6 @@ describe('height ranges', () => {
   });
 
   it('print a long list in short', () => {
-    expect(formatRanges(rangesOf([1, 2, 3, 5, 7, 9]), 2)).toBe('1-3, 5, and 2 more ranges');
+    expect(formatRanges(rangesOf([1, 2, 3, 5, 7, 9]), 2)).toBe('1-3, 5, and 2 more ranges up to 9');
   });
 });

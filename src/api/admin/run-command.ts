@@ -34,7 +34,7 @@ export function addRunCommandRoute(app: FastifyInstance, controls: Controls, log
       return { output: await command(data) };
     },
     errorHandler(error, _request, reply) {
-      const { code, reason, message } = httpError(error, logger);
+      const { code, reason, message } = httpError(error, logger, 'operator');
       void reply.code(code).send({ code: Status[ERROR_STATUSES[reason].grpc], message });
     },
   });

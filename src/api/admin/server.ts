@@ -4,7 +4,8 @@ import type { ExportSource } from '../../archive/state.js';
 import type { ImportTarget } from '../../archive/target.js';
 import { TxErrorsError } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
-import type { HostPort } from '../../flow/address.js';
+import { isLoopback, splitHostPort, type HostPort } from '../../flow/address.js';
+import type { StatusBody } from '../../schema/bodies.js';
 import type { Controls } from '../../schema/jobs.js';
 import type { RetentionControls } from '../../schema/retention.js';
 import type { Listener } from '../listener.js';
@@ -20,6 +21,8 @@ const MAX_BODY_BYTES = 65_536;
 export interface AdminOptions {
   readonly address: HostPort;
   readonly token: string | undefined;
+  /** With the addresses and the whole texts of errors. */
+  readonly status: () => Promise<StatusBody>;
   readonly controls: Controls;
   /** Fails where there is no store. */
   readonly retention: () => RetentionControls;
@@ -32,6 +35,7 @@ export interface AdminOptions {
 export function startAdminServer({
   address,
   token,
+  status,
   controls,
   retention,
   exportSource,
@@ -40,7 +44,8 @@ export function startAdminServer({
 }: AdminOptions): Promise<Listener> {
   const app = createHttpApp(
     logger,
-    'the routes are /admin/run_command, /admin/jobs, /admin/indexing, /admin/keep_rules, /admin/pins and /admin/blocks',
+    'the routes are /admin/status, /admin/run_command, /admin/jobs, /admin/indexing, /admin/keep_rules, /admin/pins and /admin/blocks',
+    'operator',
   );
   app.removeAllContentTypeParsers();
   app.addContentTypeParser('*', { parseAs: 'string', bodyLimit: MAX_BODY_BYTES }, (_request, body, done) =>
@@ -51,6 +56,7 @@ export function startAdminServer({
     if (refusal?.code === 'unauthorized') void reply.header('www-authenticate', 'Bearer');
     done(refusal);
   });
+  app.get('/admin/status', status);
   addRunCommandRoute(app, controls, logger);
   addJobRoutes(app, controls);
   addIndexingRoutes(app, controls);
@@ -68,7 +74,14 @@ function refusalOf({ headers }: FastifyRequest, token: string | undefined): TxEr
       'requests from a web page are refused; send it without an Origin header',
     );
   }
-  if (token === undefined) return undefined;
+  if (token === undefined) {
+    // A page whose own name has been pointed at loopback sends no Origin, but sends that name.
+    if (isLoopback(splitHostPort(headers.host ?? 'localhost')?.host ?? '')) return undefined;
+    return new TxErrorsError(
+      'forbidden',
+      'without --admin-token, the Host header must be localhost or a loopback address; use one of those, or set a token',
+    );
+  }
   const given = /^bearer +(.*)$/i.exec(headers.authorization ?? '')?.[1] ?? '';
   // Digests have one length, so the time taken shows neither the token nor its length.
   const digest = (text: string): Buffer => createHash('sha256').update(text).digest();

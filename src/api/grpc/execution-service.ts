@@ -1,5 +1,5 @@
 import { status as Status, type handleUnaryCall, type UntypedServiceImplementation } from '@grpc/grpc-js';
-import { ERROR_STATUSES, outOfRange, TxErrorsError } from '../../base/errors.js';
+import { ERROR_STATUSES, outOfRange, publicRefusal } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
 import { idToBytes, parseId, type Id, type TransactionRef } from '../../flow/ids.js';
 import type { Lookups } from '../../lookup/lookup.js';
@@ -49,7 +49,7 @@ export function executionService(local: Lookups, tiers: Tiers, logger: Logger): 
       transaction,
     );
     if (placeholder) {
-      throw new TxErrorsError(
+      throw publicRefusal(
         'unavailable',
         `index ${index} of block ${block.height} failed, but its text is a placeholder`,
       );
@@ -73,7 +73,7 @@ export function executionService(local: Lookups, tiers: Tiers, logger: Logger): 
           `some failures of block ${height} were removed from this store; ask for the others one by one`,
         );
       if (state !== 'complete') {
-        throw new TxErrorsError(
+        throw publicRefusal(
           'unavailable',
           `block ${height} is a placeholder${cause ? ` (${cause})` : ''}`,
         );

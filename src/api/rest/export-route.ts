@@ -20,8 +20,8 @@ type WithQuery = { Querystring: Record<string, unknown> };
 /** Both listeners have these. `path/state` is for the export command alone. */
 export function addExportRoutes(app: FastifyInstance, path: string, source: ExportSource): void {
   app.get<WithQuery>(`${path}/state`, { schema: { hide: true } }, ({ query }) => {
-    checkNames(Object.keys(query), { since: 0 }, 'this route');
-    return source.state(typeof query.since === 'string' ? query.since : undefined);
+    checkNames(Object.keys(query), { since: 0, start_height: 0 }, 'this route');
+    return source.state(typeof query.since === 'string' ? query.since : undefined, parseHeight(query.start_height ?? 0, 'start_height'));
   });
   app.get<WithQuery>(
     path,

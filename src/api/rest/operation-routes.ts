@@ -1,10 +1,10 @@
 import type { FastifyInstance } from 'fastify';
 import type { Registry } from 'prom-client';
-import { TxErrorsError } from '../../base/errors.js';
+import { publicRefusal } from '../../base/errors.js';
 import { ErrorBody, HealthBody } from '../../schema/bodies.js';
 import { serializerCompiler } from './serializers.js';
 
-/** `problem` says why the service is not ready, if it is not. */
+/** `problem` says why the service is not ready, if it is not, in words for the public. */
 export function addHealthRoutes(app: FastifyInstance, problem: () => Promise<string | undefined>): void {
   const tags = ['operation'];
   app.get(
@@ -20,7 +20,7 @@ export function addHealthRoutes(app: FastifyInstance, problem: () => Promise<str
     { schema: { summary, tags, response: { 200: HealthBody, 503: ErrorBody } }, serializerCompiler },
     async () => {
       const reason = await problem();
-      if (reason) throw new TxErrorsError('unavailable', reason);
+      if (reason) throw publicRefusal('unavailable', reason);
       return { status: 'ok' };
     },
   );

@@ -16,6 +16,7 @@ import { addExportRoutes } from './export-route.js';
 import { createHttpApp, listenHttp } from '../http-app.js';
 import { addHealthRoutes, addMetricsRoute } from './operation-routes.js';
 import { addPageRoutes } from './page.js';
+import { addRangesRoute, type RangePages } from './ranges-route.js';
 import { limitRate } from './rate-limit.js';
 import { addReadRoutes } from './read-routes.js';
 import type { StreamEndpoint } from './stream/endpoint.js';
@@ -26,6 +27,7 @@ export interface RestOptions {
   readonly queries: Queries;
   readonly tiers: Tiers;
   readonly clients?: ClientLimits;
+  readonly ranges: RangePages;
   readonly exportSource: ExportSource;
   readonly streams: StreamEndpoint;
   /** Why the service is not ready, if it is not. */
@@ -50,6 +52,7 @@ export async function startRestServer(options: RestOptions): Promise<Listener> {
     uiConfig: { layout: 'BaseLayout' },
   });
   addReadRoutes(app, options.queries, options.tiers);
+  addRangesRoute(app, options.ranges);
   addExportRoutes(app, '/v1/export', withoutProtection(options.exportSource));
   addStreamRoute(app, options.streams);
   addHealthRoutes(app, options.problem);

@@ -25,13 +25,12 @@ export function marksIn(header: unknown): string[] {
   return items.filter((item) => /^[\da-f]{16}$/.test(item)).slice(0, MAX_TRAIL);
 }
 
-/** How an instance is named in replies, logs and metrics: without credentials or a query. */
-export function publicName(url: URL): string {
-  return url.origin + url.pathname.replace(/\/+$/, '');
+/** What replies and metrics call the instance at this position of `--full-history-url`. */
+export function instanceName(position: number): string {
+  return `instance-${position + 1}`;
 }
 
-/** The `Served-By` of another instance, if it is fit to be passed on. */
-export function servedByIn(header: string | null): string | undefined {
-  const isUrl = header !== null && /^https?:\/\/[!-~]{1,500}$/i.test(header) && URL.canParse(header);
-  return isUrl ? publicName(new URL(header)) : undefined;
+/** Who answered, given the `Served-By` of the instance `name`. `instance-2.1` is the first in the list of our second. */
+export function servedByIn(name: string, header: string | null): string {
+  return name + (/^instance-([\d.]{1,50})$/.exec(header ?? '')?.[1]?.replace(/^/, '.') ?? '');
 }

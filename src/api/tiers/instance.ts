@@ -14,8 +14,8 @@ const REST_MS = { assumed: 1000, most: 60_000 };
 const RATE_LIMITED: NoReply = { outcome: 'busy', problem: 'limits the rate of questions (HTTP 429)' };
 
 export interface InstanceAddress {
-  /** Its URL without credentials or a closing slash. */
-  readonly name: string;
+  /** Without credentials or a closing slash. For the operator only. */
+  readonly url: string;
   readonly authorization?: string;
 }
 
@@ -33,23 +33,23 @@ export interface Reply {
 export interface NoReply {
   readonly outcome: 'unreachable' | 'timeout' | 'too_large' | 'busy';
   readonly problem: string;
+  /** For the log only. */
+  readonly detail?: string;
 }
 
 /** The way to one other instance, with its limits on time, size and requests in flight. */
 export class Instance {
-  readonly name: string;
   private inFlight = 0;
   private bytesArriving = 0;
   private timedOutAt = -Infinity;
   private restsUntil = -Infinity;
 
   constructor(
-    private readonly address: InstanceAddress,
+    readonly name: string,
+    readonly address: InstanceAddress,
     private readonly limits: Limits,
     private readonly context: Pick<Context, 'clock'>,
-  ) {
-    this.name = address.name;
-  }
+  ) {}
 
   /** It has lately used up its whole time, and should not hold up the others again. */
   get isAskedLast(): boolean {
@@ -62,13 +62,13 @@ export class Instance {
       return { outcome: 'busy', problem: `has ${MAX_IN_FLIGHT} questions to answer already` };
     const { clock } = this.context;
     if (clock.now() < this.restsUntil) return RATE_LIMITED;
-    const { authorization } = this.address;
+    const { url, authorization } = this.address;
     const timeoutMs = Math.max(1, Math.floor(Math.min(maxMs, this.limits.timeoutMs)));
     const ending = childAbortController(signal);
     const cancelTimer = clock.after(timeoutMs, () => ending.abort());
     this.inFlight++;
     try {
-      const response = await fetch(`${this.name}/${path}`, {
+      const response = await fetch(`${url}/${path}`, {
         headers: {
           [HEADERS.trail]: [...trail].join(','),
           [HEADERS.patience]: String(timeoutMs),
@@ -86,7 +86,7 @@ export class Instance {
       return RATE_LIMITED;
     } catch (error) {
       if (!ending.signal.aborted)
-        return { outcome: 'unreachable', problem: `cannot be reached (${whyFetchFailed(error)})` };
+        return { outcome: 'unreachable', problem: 'cannot be reached', detail: whyFetchFailed(error) };
       if (!signal.aborted && maxMs >= this.limits.timeoutMs) this.timedOutAt = clock.now();
       return { outcome: 'timeout', problem: `gave no answer within ${formatDuration(timeoutMs)}` };
     } finally {

@@ -1,10 +1,4 @@
-import {
-  outOfRange,
-  rangeCauseOf,
-  TxErrorsError,
-  type ErrorCode,
-  type RangeCause,
-} from '../../base/errors.js';
+import { publicMessageOf, rangeCauseOf, TxErrorsError, type ErrorCode, type RangeCause } from '../../base/errors.js';
 import type { Grade } from './questions.js';
 import type { Miss } from './verdict.js';
 
@@ -19,10 +13,12 @@ const LASTING: readonly Miss['outcome'][] = ['out_of_range', 'unknown', 'other_c
  */
 export function noAnswer(own: TxErrorsError, misses: readonly NamedMiss[]): TxErrorsError {
   const tried = misses.map(({ name, problem }) => `${name} ${problem}`).join('; ');
-  const message = `${own.message}. No instance of --full-history-url has the answer: ${tried}`;
+  const others = `No instance of --full-history-url has the answer: ${tried}`;
   const reason = reasonOf(own.code, misses);
-  if (reason === 'out_of_range') return outOfRange(causeOf([own, ...misses]), message);
-  return new TxErrorsError(reason, message, { cause: own });
+  return new TxErrorsError(reason, `${own.message}. ${others}`, {
+    cause: reason === 'out_of_range' ? causeOf([own, ...misses]) : own,
+    publicMessage: `${publicMessageOf(own)}. ${others}`,
+  });
 }
 
 /** For callers that can take only a whole answer. */

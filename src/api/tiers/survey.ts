@@ -3,7 +3,7 @@ import { Value } from '@sinclair/typebox/value';
 import { groupBy } from '../../base/collections.js';
 import { tryParseJson } from '../../base/json.js';
 import {
-  hull,
+  joinNearest,
   normalize,
   rangesOf,
   subtract,
@@ -34,15 +34,11 @@ const Survey = Type.Object({
 });
 export type Survey = Static<typeof Survey>;
 
-/** Many gaps of one state are sent as one. That names too much, and never too little. */
+/** Near gaps of one state are sent as one. That names too much, and never too little. */
 export function surveyHeader({ gaps, ...rest }: Survey): string {
-  const byState = [...groupBy(gaps, ({ state }) => state)].flatMap(([state, ranges]) => {
-    const joined = normalize(ranges);
-    return (joined.length > MOST_GAPS_SENT ? listOf(hull(joined)) : joined).map((range) => ({
-      ...range,
-      state,
-    }));
-  });
+  const byState = [...groupBy(gaps, ({ state }) => state)].flatMap(([state, ranges]) =>
+    joinNearest(normalize(ranges), MOST_GAPS_SENT).map((range) => ({ ...range, state })),
+  );
   return JSON.stringify({ ...rest, gaps: byState });
 }
 
@@ -53,7 +49,7 @@ export function surveyIn(header: string | null): Survey | undefined {
 
 /** What the instances that were asked about one transaction id could not see, so that no answer claims more. */
 export class Surveys {
-  private readonly gaps: Gap[] = [];
+  private gaps: Gap[] = [];
   private readonly ranges: HeightRange[] = [];
   private hasSilent = false;
 
@@ -64,7 +60,7 @@ export class Surveys {
   /** Without a survey the instance did not answer, and nothing is known of its heights. */
   add(survey: Survey | undefined): void {
     this.hasSilent ||= !survey;
-    this.gaps.push(...(survey?.gaps ?? []));
+    this.gaps = this.gaps.concat(survey?.gaps ?? []);
     this.ranges.push(...listOf(survey?.range));
   }
 

@@ -1,7 +1,7 @@
 import { outOfRange } from '../../base/errors.js';
 import type { EntryPageBody } from '../../schema/bodies.js';
 import type { Queries } from '../../schema/queries.js';
-import { joinGaps, rangeBody } from '../../schema/ranges.js';
+import { gapBodies, joinGaps } from '../../schema/ranges.js';
 import { blockQuestion, entryQuestion, transactionQuestion, type Question } from './questions.js';
 import type { OwnAnswer, Tiers } from './tiers.js';
 import { newVisit, type Visit } from './visit.js';
@@ -33,10 +33,7 @@ export function tieredQueries(local: Queries, tiers: Tiers, visit?: Visit): Quer
         isCoveredBy,
         withGaps: (body, gaps) => ({
           ...body,
-          incomplete: joinGaps(
-            body.incomplete,
-            gaps.map(({ state, ...gap }) => ({ ...rangeBody(gap), state })),
-          ),
+          incomplete: joinGaps(body.incomplete, gapBodies(gaps)),
         }),
       }),
   };

@@ -2,12 +2,12 @@ import { randomBytes } from 'node:crypto';
 import { childAbortController } from '../../base/abort.js';
 import type { Context } from '../../base/context.js';
 import { hasCode, TxErrorsError } from '../../base/errors.js';
-import { formatRanges } from '../../base/ranges.js';
+import { formatRanges, normalize } from '../../base/ranges.js';
 import type { BlockRef } from '../../flow/ids.js';
 import { Succeeded } from '../../lookup/refusals.js';
 import type { Gap } from '../../store/coverage.js';
 import type { BlockRecord } from '../../store/records.js';
-import { HEADERS, marksIn, MAX_TRAIL, servedByIn, UNNAMED_CHAIN } from './headers.js';
+import { HEADERS, instanceName, marksIn, MAX_TRAIL, servedByIn, UNNAMED_CHAIN } from './headers.js';
 import { Instance, type InstanceAddress, type Limits } from './instance.js';
 import { noAnswer, partAsMiss, type NamedMiss } from './no-answer.js';
 import type { Grade, Question } from './questions.js';
@@ -64,7 +64,7 @@ export class Tiers {
     private readonly options: TiersOptions,
     private readonly context: Context,
   ) {
-    this.instances = options.instances.map((address) => new Instance(address, options, context));
+    this.instances = options.instances.map((address, position) => new Instance(instanceName(position), address, options, context));
   }
 
   get hasInstances(): boolean {
@@ -116,7 +116,9 @@ export class Tiers {
         }
         visit.servedBy = name;
         visit.survey = surveys?.around(survey);
-        throw new TxErrorsError('not_failed', verdict.message);
+        const unsearched = normalize(visit.survey?.gaps ?? []);
+        const but = unsearched.length > 0 ? `; heights ${formatRanges(unsearched)} are not complete, and may not have been searched` : '';
+        throw new TxErrorsError('not_failed', `${name} says that ${question.subject} is not among the failures${but}`);
       }
       if ('problem' in verdict) {
         misses.push(verdict);
@@ -199,11 +201,11 @@ export class Tiers {
         for (const mark of marksIn(headers.get(HEADERS.trail))) trail.add(mark);
         const verdict = 'headers' in reply ? judge(reply, question, known) : reply;
         if (!ending.signal.aborted) this.record(instance, verdict);
-        const servedBy = 'problem' in verdict ? undefined : servedByIn(headers.get(HEADERS.servedBy));
+        const servedBy = 'problem' in verdict ? name : servedByIn(name, headers.get(HEADERS.servedBy));
         const survey = ['other_chain', 'invalid'].includes(verdict.outcome)
           ? undefined
           : surveyIn(headers.get(HEADERS.survey));
-        yield { ...verdict, name: servedBy ?? name, survey };
+        yield { ...verdict, name: servedBy, survey };
       }
     } finally {
       ending.abort();
@@ -213,11 +215,13 @@ export class Tiers {
   private record(instance: Instance, verdict: Verdict<unknown>): void {
     const { metrics, logger } = this.context;
     metrics.handovers.inc({ to: instance.name, outcome: verdict.outcome });
-    if (!('problem' in verdict && FAULTS.includes(verdict.outcome))) {
+    const fields = 'problem' in verdict && { instance: instance.address.url, name: instance.name, problem: verdict.problem, error: verdict.detail };
+    if (fields) logger.debug(fields, 'an instance has no answer');
+    if (!(fields && FAULTS.includes(verdict.outcome))) {
       this.faulty.delete(instance);
     } else if (!this.faulty.has(instance)) {
       this.faulty.add(instance);
-      logger.warn({ instance: instance.name, problem: verdict.problem }, 'a handover failed');
+      logger.warn(fields, 'a handover failed');
     }
   }
 }

@@ -15,7 +15,7 @@ export type Verdict<Body> =
       readonly text: string;
       readonly grade: Grade;
     }
-  | { readonly outcome: 'not_failed'; readonly message: string }
+  | { readonly outcome: 'not_failed' }
   | Miss;
 
 export interface Miss {
@@ -23,7 +23,10 @@ export interface Miss {
     NoReply['outcome'] | 'out_of_range' | 'unknown' | 'unavailable' | 'other_chain' | 'invalid';
   /** Of `out_of_range`. */
   readonly cause?: RangeCause;
+  /** Callers see it, so it never quotes the instance. */
   readonly problem: string;
+  /** For the log only. */
+  readonly detail?: string;
 }
 
 /** What this instance knows, against which a reply is checked. */
@@ -62,7 +65,7 @@ export function judge<Body>(reply: Reply, question: Question<Body>, known: Knowl
 function checkChain(theirs: string, ours: string, { block }: Question<unknown>): Miss | undefined {
   if (theirs === ours) return undefined;
   if (theirs !== UNNAMED_CHAIN && ours !== UNNAMED_CHAIN)
-    return { outcome: 'other_chain', problem: `serves chain ${oneLine(theirs, 60)}, not ${ours}` };
+    return { outcome: 'other_chain', problem: `serves another chain than ${ours}`, detail: oneLine(theirs, 60) };
   if (typeof block !== 'number') return undefined;
   const who = ours === UNNAMED_CHAIN ? 'this instance' : 'it';
   return {
@@ -80,11 +83,11 @@ function judgeRefusal(
   if (!isErrorCode(reason) || ERROR_STATUSES[reason].http !== status || typeof message !== 'string')
     return { outcome: 'invalid', problem: `gave a refusal that is not understood (HTTP ${status})` };
   if (reason === 'not_failed')
-    return question.allowsNotFailed(held) ? { outcome: reason, message } : CONTRADICTION;
-  const problem = `says ${reason} (${oneLine(message, 500)})`;
-  if (reason === 'out_of_range') return { outcome: reason, cause: rangeCauseOf({ cause }), problem };
+    return question.allowsNotFailed(held) ? { outcome: reason } : CONTRADICTION;
+  const said = { problem: `says ${reason}`, detail: oneLine(message, 500) };
+  if (reason === 'out_of_range') return { outcome: reason, cause: rangeCauseOf({ cause }), ...said };
   const isUnknown = reason === 'unknown_block' || reason === 'unknown_transaction';
-  return { outcome: isUnknown ? 'unknown' : 'unavailable', problem };
+  return { outcome: isUnknown ? 'unknown' : 'unavailable', ...said };
 }
 
 function isEmptyPage(body: Record<string, unknown>): boolean {

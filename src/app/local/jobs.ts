@@ -3,7 +3,7 @@ import { TxErrorsError } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
 import { checkSameChain } from '../../ingest/chain-binding.js';
 import { Patience } from '../../ingest/patience.js';
-import { remoteSubject } from '../../ingest/verify/remote-subject.js';
+import { remoteSubject, type RemoteStore } from '../../ingest/verify/remote-subject.js';
 import {
   reportOf,
   type BackfillRequest,
@@ -13,7 +13,6 @@ import {
   type Task,
   type VerifyRequest,
 } from '../../schema/jobs.js';
-import type { Queries } from '../../schema/queries.js';
 import type { Config } from '../config/options.js';
 import { withEngine, type Engine } from '../engine.js';
 import { Job } from '../job.js';
@@ -55,7 +54,7 @@ export async function verifyLocally(
   config: Config,
   request: VerifyRequest,
   watcher: Watcher,
-  server?: Queries,
+  server?: RemoteStore,
 ): Promise<ReportBody> {
   const nodes =
     (request.sample || request.shutdown || request.crossCheck) && config.accessNode
@@ -102,7 +101,7 @@ async function inTime(engine: Engine, planning: Promise<Task>, signal: AbortSign
     const task = await untilAborted(patience.signal, planning);
     if (task && !signal.aborted) return task;
     const why = patience.complaint
-      ? `${patience.complaint}; check the Access node at ${upstream?.name}`
+      ? `${patience.complaint}; check the Access node at ${upstream?.address}`
       : 'stopped on request, before anything was done';
     throw new TxErrorsError('unavailable', why);
   } finally {

@@ -28,7 +28,7 @@ export async function withLocalQueries<T>(
       // Nodes that come from the snapshot are needed before a stored placeholder is asked about.
       // And a store answers for a --network only if it is of that network.
       if (engine.sources?.roster.needsSnapshot || (store && config.network)) await engine.tryToConnect();
-      const queries = parsingQueries(localQueries(engine, () => statusOf(engine)));
+      const queries = parsingQueries(localQueries(engine, () => statusOf(engine, 'operator')));
       // Only these need the search index, and nothing else here would build it.
       const withIndex =
         <Args, Body>(ask: (args: Args) => Promise<Body>) =>

@@ -1,15 +1,22 @@
+import { hasCode } from '../../base/errors.js';
+import { requestJson } from '../../client/http.js';
 import { areIndexersSilent } from '../../client/indexers.js';
 import type { StatusBody } from '../../schema/bodies.js';
 import { formatRangeBodies } from '../../schema/ranges.js';
 import type { Invocation } from '../commands.js';
+import { adminEndpoint } from '../remote.js';
 import { formatStatus } from '../status-lines.js';
 import { complain, print, printJson } from '../terminal.js';
 import { withQueries } from '../with-queries.js';
 
 export function run(invocation: Invocation): Promise<number> {
-  const { json, check } = invocation.config;
+  const { json, check, server, adminToken } = invocation.config;
   return withQueries(invocation, async (queries) => {
-    const status = await queries.status();
+    const status = await queries.status().catch((error: unknown) => {
+      // The public listener is tried first, so that it never gets the token.
+      if (!server || !hasCode(error, 'unknown_route', 'unauthorized')) throw error;
+      return requestJson<StatusBody>(adminEndpoint(server, adminToken), 'admin/status', 'ranges');
+    });
     if (json) printJson(status);
     else print(formatStatus(status));
     const shortfalls = check ? shortfallsOf(status) : [];

@@ -1,16 +1,22 @@
 import { hasCode } from '../../base/errors.js';
+import type { Ranges } from '../../base/ranges.js';
+import type { RangesPageBody } from '../../schema/bodies.js';
 import { PAGE_LIMIT } from '../../schema/parameters.js';
 import type { Queries } from '../../schema/queries.js';
-import { rangeIn } from '../../schema/ranges.js';
+import { allPages, rangeIn, rangesIn } from '../../schema/ranges.js';
 import { blockIn } from '../../store/records-in-bodies.js';
 import type { ChainFacts } from '../chain-binding.js';
 import { indexDisagrees, type Subject } from './subject.js';
+
+export interface RemoteStore extends Queries {
+  ranges(from: number): Promise<RangesPageBody>;
+}
 
 /**
  * The store behind a server's public routes. A server with nodes answers from them where an index has
  * lost a key, so this sees less than a check on the store itself.
  */
-export function remoteSubject(queries: Queries): Subject & ChainFacts {
+export function remoteSubject(queries: RemoteStore): Subject & ChainFacts {
   const byId = <Body>(id: string, answer: Promise<Body>): Promise<Body> =>
     answer.catch((error: unknown) => {
       const isLost = hasCode(error, 'unknown_block', 'unknown_transaction', 'not_failed');
@@ -19,12 +25,14 @@ export function remoteSubject(queries: Queries): Subject & ChainFacts {
 
   return {
     async coverage() {
-      const { ranges, intended_range: intended, failures } = await queries.status();
+      const { ranges, ranges_shortened: isShortened, intended_range: intended, failures } = await queries.status();
+      const pages = isShortened ? await allPages((from) => queries.ranges(from)) : [ranges];
+      const heights = (state: keyof typeof ranges): Ranges => rangesIn(pages.flatMap((page) => page[state] ?? []));
       return {
-        complete: ranges.complete.map(rangeIn),
-        placeholder: ranges.placeholder.map(rangeIn),
-        partial: ranges.partial?.map(rangeIn),
-        pruned: ranges.pruned?.map(rangeIn),
+        complete: heights('complete'),
+        placeholder: heights('placeholder'),
+        partial: ranges.partial && heights('partial'),
+        pruned: ranges.pruned && heights('pruned'),
         intended: intended ? rangeIn(intended) : undefined,
         failures,
       };

@@ -53,7 +53,7 @@ export function writeFailed(folder: string, cause: unknown): TxErrorsError {
   return new TxErrorsError(
     'write_failed',
     `could not write to the store in ${folder}: ${messageOf(cause)}; check the disk and its free space`,
-    { cause },
+    { cause, publicMessage: isNoSpace(cause) ? 'there is no space left for the store' : undefined },
   );
 }
 

@@ -1,4 +1,4 @@
-import { contains, hull, normalize, subtract, type HeightRange, type Ranges } from '../../base/ranges.js';
+import { contains, hull, joinNearest, normalize, subtract, type HeightRange } from '../../base/ranges.js';
 import type { GapBody, StatusBody } from '../../schema/bodies.js';
 import { blockTime, lastKnownTime } from './block-times.js';
 import { heightsOf, heightsUpTo } from './heights.js';
@@ -50,8 +50,8 @@ export async function blindSpans(
     // Removed blocks leave no time behind, so nobody can say where a store that begins with them began.
     ...(contains(removed, first) ? [] : [between('outside', { from: -Infinity, to: first - 1 })]),
     ...(skipped ? [between('outside', skipped)] : []),
-    ...fewest(removed).map((gap) => between('removed', gap)),
-    ...fewest(unfilled).map((gap) => between('gap', gap)),
+    ...joinNearest(removed, MAX_GAPS).map((gap) => between('removed', gap)),
+    ...joinNearest(unfilled, MAX_GAPS).map((gap) => between('gap', gap)),
   ]);
   return [...spans, ...afterTheStore(status, newest + 1, horizon, axis)];
 }
@@ -68,10 +68,4 @@ function afterTheStore(
     status.mode === 'indexing' && status.ready && !status.paused && now - from < NORMAL_LAG_MS;
   const reachesTheFuture = axis.to > Math.max(now, from);
   return isKeepingUp && !reachesTheFuture ? [] : [{ kind: 'outside', from, to: Infinity }];
-}
-
-function fewest(gaps: Ranges): Ranges {
-  const bridges = gaps.slice(1).map((gap, position) => ({ from: gaps[position]?.to ?? 0, to: gap.from }));
-  const shortest = bridges.sort((a, b) => a.to - a.from - (b.to - b.from));
-  return normalize([...gaps, ...shortest.slice(0, Math.max(0, gaps.length - MAX_GAPS))]);
 }

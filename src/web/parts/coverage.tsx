@@ -7,7 +7,7 @@ import type { StatusBody } from '../../schema/bodies.js';
 import { isStarting } from '../data/health.js';
 import { heightsOf } from '../data/heights.js';
 import { isRemoval } from '../data/removal.js';
-import { formatNumber, formatShare } from '../format.js';
+import { formatNumber, formatShare, shortId } from '../format.js';
 import { Panel } from './panel.js';
 
 export const NODE_TONES = { up: 'good', degraded: 'warn', down: 'bad' };
@@ -41,13 +41,19 @@ export function CoverageBar({ status }: { status: StatusBody }): VNode {
   }
   const parts = STATES.filter((state) => status.ranges[state]).map((state) => {
     const heights = clip(heightsOf(status.ranges[state] ?? []), whole);
-    return { state, count: countHeights(heights), cells: cellsOf(heights, whole) };
+    // A joined range covers more heights than have its state.
+    return { state, count: Math.min(countHeights(heights), status[`${state}_blocks`]), cells: cellsOf(heights, whole) };
   });
+  const [complete, ...others] = parts;
+  // A shortened list leaves complete heights out. In the intended range they are all that have no other state.
+  if (complete && status.ranges_shortened) {
+    const rest = others.reduce((left, { count }) => left - count, countHeights([whole]));
+    complete.count = Math.max(complete.count, Math.min(rest, status.complete_blocks));
+  }
   const removed = parts.filter(isRemoval);
   // The share tells how much is left to fill, so what was removed on purpose does not lower it.
   const total = removed.reduce((left, { count }) => left - count, countHeights([whole]));
   const label = parts.map(({ state, count }) => `${formatNumber(count)} ${STATE_NAMES[state]}`).join(', ');
-  const [complete, ...others] = parts;
   // Later ones lie on top. Removals cover complete cells, but for the newest, which would vanish beside millions.
   const newest = { state: 'complete', cells: cellsOf(heightsOf(status.ranges.complete.slice(-1)), whole) };
   const unfilled = others.filter((part) => !isRemoval(part));
@@ -126,10 +132,10 @@ export function CoveragePanel({ status }: { status: StatusBody }): VNode {
     <Panel title="Coverage" area="coverage-area" tools={<a href="?view=coverage">Details</a>}>
       <CoverageBar status={status} />
       <ul class="nodes-brief" aria-label="Execution nodes">
-        {brief.map(({ id, address, state }) => (
+        {brief.map(({ id, state }) => (
           <li key={id}>
             <span class={`dot ${NODE_TONES[state]}`} />
-            <span class="mono">{address}</span> {state}
+            <span class="mono" title={id}>{shortId(id)}</span> {state}
           </li>
         ))}
       </ul>

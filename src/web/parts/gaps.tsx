@@ -44,17 +44,18 @@ export function GapNote({ incomplete, horizon }: GapNoteProps): VNode | null {
   const blocksAmong = (gaps: readonly GapBody[]): number => countHeights(heightsUpTo(horizon, gaps));
   const unfilled = blocksAmong(incomplete.filter((gap) => !isRemoval(gap)));
   const removed = blocksAmong(incomplete.filter(isRemoval));
+  const blocks = (count: number): string => (incomplete.some(({ joined }) => joined) ? 'up to ' : '') + counted(count, 'block');
   const findings = [
     horizon && horizonWords(horizon),
-    unfilled > 0 && `${counted(unfilled, 'block')} may hold more`,
-    removed > 0 && `${counted(removed, 'block')} not kept may have held more`,
+    unfilled > 0 && `${blocks(unfilled)} may hold more`,
+    removed > 0 && `${blocks(removed)} not kept may have held more`,
   ];
   return (
     <details class={scope === 'kept' ? 'gaps calm' : 'gaps'}>
       {scope === 'kept' ? (
         <summary class="note">
           <span class="swatch pruned" />
-          History not kept: {counted(removed, 'block')} may have held more
+          History not kept: {blocks(removed)} may have held more
         </summary>
       ) : (
         <summary class="note warn">
@@ -71,7 +72,7 @@ export function GapNote({ incomplete, horizon }: GapNoteProps): VNode | null {
           return (
             heights.length > 0 && (
               <li key={state}>
-                <b>{counted(countHeights(heights), 'block')}</b>, {words}:{' '}
+                <b>{blocks(countHeights(heights))}</b>, {words}:{' '}
                 <span class="mono">{formatRanges(heights)}</span>
               </li>
             )

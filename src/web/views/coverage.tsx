@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { counted, printable } from '../../base/text.js';
 import type { StatusBody } from '../../schema/bodies.js';
-import { heightsOf } from '../data/heights.js';
+import { rangeIn } from '../../schema/ranges.js';
 import { isRemoval, removedHeights } from '../data/removal.js';
 import { formatNumber, shortId } from '../format.js';
 import { activityOf, CoverageBar, NODE_TONES, noNodesWords, STATE_NAMES } from '../parts/coverage.js';
@@ -73,18 +73,13 @@ function Nodes({ status }: { status: StatusBody }): VNode {
     <Panel title="Execution nodes" tools={<span class="muted">As of the last call to each</span>}>
       {status.execution_nodes.length === 0 && <Empty title={noNodesWords(status)} />}
       <ul class="rows">
-        {status.execution_nodes.map(({ id, address, state, last_error: error }) => (
+        {status.execution_nodes.map(({ id, state, last_error: error }) => (
           <li key={id} class="row plain-row">
-            <span class="mono">{address}</span>
+            <span class="mono" title={id}>{shortId(id)}</span>
             <span class="standing">
               <span class={`dot ${NODE_TONES[state]}`} /> {state}
             </span>
-            <span class="muted">
-              <span class="mono" title={id}>
-                {shortId(id)}
-              </span>
-              {error && ` · ${printable(error)}`}
-            </span>
+            <span class="muted">{error && printable(error)}</span>
           </li>
         ))}
       </ul>
@@ -124,7 +119,7 @@ interface RangeRowsProps {
 
 function RangeRows({ status, states }: RangeRowsProps): VNode {
   const ranges = states
-    .flatMap((state) => heightsOf(status.ranges[state] ?? []).map((range) => ({ ...range, state })))
+    .flatMap((state) => (status.ranges[state] ?? []).map((body) => ({ ...rangeIn(body), isJoined: body.joined, state })))
     .sort((a, b) => a.from - b.from);
   const link = (height: number): VNode => (
     <a href={hrefOf({ block: String(height) })}>{formatNumber(height)}</a>
@@ -132,8 +127,8 @@ function RangeRows({ status, states }: RangeRowsProps): VNode {
   return (
     <>
       <ul class="rows">
-        {ranges.slice(0, MOST_RANGES).map(({ from, to, state }) => (
-          <li key={from} class="row plain-row">
+        {ranges.slice(0, MOST_RANGES).map(({ from, to, isJoined, state }) => (
+          <li key={`${state} ${from}`} class="row plain-row">
             <span>
               {link(from)}
               {to > from && <> – {link(to)}</>}
@@ -142,6 +137,7 @@ function RangeRows({ status, states }: RangeRowsProps): VNode {
               <span class={`swatch ${state}`} /> {STATE_NAMES[state]}
             </span>
             <span class="muted">
+              {isJoined && 'some of '}
               {counted(to - from + 1, 'block')}, {GAP_WORDS[state]}
             </span>
           </li>

@@ -1,5 +1,4 @@
 import { unescape } from 'node:querystring';
-import { publicName } from '../../../api/tiers/headers.js';
 import type { InstanceAddress } from '../../../api/tiers/instance.js';
 import { invalidArgument } from '../../../base/errors.js';
 import * as kinds from '../kinds.js';
@@ -16,7 +15,7 @@ const instanceList: kinds.Kind<InstanceAddress[]> = {
       throw invalidArgument(`${name} takes at most ${MAX_INSTANCES} instances, but has ${items.length}`);
     const instances = items.map((item, position) => parseInstance(item, `item ${position + 1} of ${name}`));
     return instances.filter(
-      (one, position) => instances.findIndex(({ name }) => name === one.name) === position,
+      (one, position) => instances.findIndex(({ url }) => url === one.url) === position,
     );
   },
 };
@@ -32,9 +31,10 @@ function parseInstance(text: string, name: string): InstanceAddress {
   }
   if (url.search || url.hash)
     throw invalidArgument(`${name} must end with its host or a path prefix; drop what follows ? or #`);
-  if (!url.username && !url.password) return { name: publicName(url) };
+  const bare = url.origin + url.pathname.replace(/\/+$/, '');
+  if (!url.username && !url.password) return { url: bare };
   const credentials = Buffer.from(`${unescape(url.username)}:${unescape(url.password)}`);
-  return { name: publicName(url), authorization: `Basic ${credentials.toString('base64')}` };
+  return { url: bare, authorization: `Basic ${credentials.toString('base64')}` };
 }
 
 /** The settings of handovers. */
