@@ -91,6 +91,7 @@ describe('REST', () => {
       '/v1/error_groups',
       '/v1/error_counts',
       '/v1/status',
+      '/v1/ranges',
       '/v1/export',
       '/v1/stream',
       '/healthz',
@@ -108,7 +109,7 @@ describe('REST', () => {
       sealed_height: '1021',
       complete_blocks: 22,
       filling: null,
-      execution_nodes: net.executionNodes.map(({ id, address }) => ({ id, address, state: 'up' })),
+      execution_nodes: net.executionNodes.map(({ id }) => ({ id, state: 'up' })),
     });
   });
 });
@@ -116,7 +117,7 @@ describe('REST', () => {
 describe('metrics', () => {
   it('show lag, progress, blocks by state and each node', async () => {
     const { net, server } = await indexed({ executionClientTimeout: '1h', crossCheck: false });
-    const node = `node="${net.executionNodes[0].address}"`;
+    const node = `node="${net.executionNodes[0].id}"`;
     expect(await server.metric('lag_blocks')).toBe(0);
     net.executionNodes[0].fault = 'hang';
     net.chain.sealMany(3);

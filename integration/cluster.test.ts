@@ -113,7 +113,7 @@ describeWithPostgres('a primary and its streaming replica', () => {
     await primary.stop('SIGQUIT');
     allow(Infinity);
     await all([survivor, apis[0]], async (server) => !(await isReady(server)), 'not ready');
-    expect((await apis[0].get('/readyz')).body.message).toContain('the database at');
+    expect((await apis[0].get('/readyz')).body.message).toContain('the database is not available');
     expect((await apis[0].block(1001)).body.reason).toBe('unavailable');
     expect(await survivor.status()).toMatchObject({ ready: false, chain_id: 'flow-localnet' });
     expect(await survivor.metric('ready')).toBe(0);

@@ -262,7 +262,7 @@ describe('readiness (field case 18)', () => {
     net.chain.sealMany(10);
     await waitFor(async () => (await server.get('/readyz')).status === 503, 'not ready');
     expect((await server.get('/readyz')).body.message).toMatch(
-      /indexing has stalled.*9 up to height 1030 are missing.*disk trouble/,
+      /indexing has stalled.*9 up to height 1030 are missing.*INTERNAL/,
     );
     expect((await server.get('/healthz')).status).toBe(200);
     net.access.fault = undefined;
@@ -275,7 +275,7 @@ describe('readiness (field case 18)', () => {
     const server = await serve(net, { stallTimeout: '200ms' });
     await server.completeUpTo(1020);
     await net.access.stop();
-    expect((await server.until(({ ready }) => !ready, 'not ready')).problem).toContain(net.access.address);
+    expect((await server.until(({ ready }) => !ready, 'not ready')).problem).toContain('access-1');
     await expectServed(server, net.chain.blocks());
   });
 

@@ -5,6 +5,7 @@ import { describe, expect, it } from '@jest/globals';
 import { tempFolder } from '../test/support/cleanup.js';
 import { BY_BLOCK, BY_INDEX } from '../test/support/methods.js';
 import { waitFor } from '../test/support/wait.js';
+import { ADMIN, adminClient } from './support/admin.js';
 import {
   askedHeights,
   expectServed,
@@ -139,8 +140,9 @@ describe('node addresses', () => {
 
   it.each(['A', 'B', 'C'])('are discovered in a snapshot of layout %s', async (snapshotLayout) => {
     const { net, config } = await networkOnOnePort({ snapshotLayout });
-    const server = await serve(net, { ...config, executionNodes: 'discover' });
-    const status = await server.completeUpTo(1020);
+    const server = await serve(net, { ...config, ...ADMIN, executionNodes: 'discover' });
+    await server.completeUpTo(1020);
+    const { body: status } = await adminClient(server.adminAddress).send('GET', 'status');
     expect(status.execution_nodes.map(({ address }) => address)).toEqual(
       net.executionNodes.map(({ address }) => address),
     );

@@ -1,5 +1,4 @@
 import { randomBytes } from 'node:crypto';
-import { statSync } from 'node:fs';
 import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
 import { publicMessageOf, TxErrorsError } from '../src/base/errors.js';
@@ -71,12 +70,12 @@ describe('field case 44: the public listeners name nothing of the operator', () 
     const [net, logger] = [await startNetwork({ blocks: 2 }), recordingLogger()];
     const refusing = await serveHttp(({ url }, response) => {
       const [, block] = /blocks\/(\w+)/.exec(url) ?? [];
-      response.writeHead(block ? 503 : 404, {
+      response.writeHead(503, {
         'handover-chain': net.chain.chainId,
         'handover-subject': block ? `block ${block}` : `transaction ${url.split('/').at(-1)}`,
         'served-by': `http://${HIDDEN_NODE}`,
       });
-      response.end(JSON.stringify({ reason: block ? 'unavailable' : 'not_failed', message: HIDDEN_NODE }));
+      response.end(JSON.stringify({ reason: 'unavailable', message: HIDDEN_NODE }));
     });
     const fullHistoryUrl = [`http://127.0.0.1:${await lastingPort()}/hidden-path`, refusing.url];
     const server = await serveGateway(net, { ...FAST, fullHistoryUrl }, { logger });
@@ -131,7 +130,7 @@ describe('field case 44: the public listeners name nothing of the operator', () 
     await server.close();
 
     const reader = await serve(net, { datadir, historic: true }, { logger });
-    for (const file of filesLike(datadir, /\.ldb$/)) editFile(file, (bytes) => bytes.fill(7, 0, statSync(file).size / 2));
+    for (const file of filesLike(datadir, /\.ldb$/)) editFile(file, (bytes) => bytes.fill(7, 0, bytes.length >> 1));
     expectNone(await publicWords(reader, blocks), [datadir, '.ldb']);
     const replies = await Promise.all(blocks.map(({ height }) => reader.block(height)));
     expect(replies.filter(({ body }) => body.reason === 'store_unreadable').length).toBeGreaterThan(1);

@@ -145,7 +145,7 @@ describe('--rate-limit', () => {
     clock.now = fastClock(1000).now;
     await server.completeUpTo(net.chain.sealedHeight);
     expect(
-      await server.metric(`node_errors_total{node="${upstream.rpcAddress}",kind="rate_limited"}`),
+      await server.metric(`node_errors_total{node="${'a'.repeat(64)}",kind="rate_limited"}`),
     ).toBeGreaterThan(0);
   });
 });
@@ -183,7 +183,7 @@ describe('on a historic store', () => {
       });
     }
     expect(await full.metric('rate_limited_total{listener="rest"}')).toBe(1);
-    expect(await light.metric(`handovers_total{to="${full.url}",outcome="busy"}`)).toBe(2);
+    expect(await light.metric('handovers_total{to="instance-1",outcome="busy"}')).toBe(2);
     clock.ms += 1;
     expect((await light.block(7)).status).toBe(200);
   });

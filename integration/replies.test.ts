@@ -34,7 +34,7 @@ describe('a reply that fails a check moves on to the next node', () => {
     const net = await startNetwork({ executionNodes: [{ fault }, {}] });
     const server = await serveOnDemand(net);
     await expectServed(server, [sealFailing(net, 'the truth')]);
-    const errors = `node_errors_total{node="${net.executionNodes[0].address}",kind="invalid_reply"}`;
+    const errors = `node_errors_total{node="${net.executionNodes[0].id}",kind="invalid_reply"}`;
     expect(await server.metric(errors)).toBe(1);
   });
 

@@ -155,7 +155,7 @@ describe('a proxy that answers with a bare HTTP 429', () => {
     const server = await serveOnDemand(net, { executionNodes, hedgeDelay: '1h' }, { clock: fastClock(100) });
     await expectServed(server, [net.chain.block(1003)]);
     expect(
-      await server.metric(`node_errors_total{node="127.0.0.1:${peer.port}",kind="rate_limited"}`),
+      await server.metric(`node_errors_total{node="${net.executionNodes[0].id}",kind="rate_limited"}`),
     ).toBeGreaterThan(5);
   });
 });

@@ -28,7 +28,7 @@ export function adminRows(scene) {
   row('A step of `import --server`', async (limit) => {
     // The body is only announced, so one that is taken is then found to be cut short.
     const announce = async (bytes) => {
-      const headers = `Host: a\r\nContent-Type: application/octet-stream\r\nContent-Length: ${bytes}`;
+      const headers = `Host: localhost\r\nContent-Type: application/octet-stream\r\nContent-Length: ${bytes}`;
       const head = `POST /admin/import/store HTTP/1.1\r\n${headers}\r\n\r\n`;
       return (await rawReply(scene.server.adminAddress, head, { thenEnd: bytes <= limit })).split(' ')[1];
     };

@@ -32,7 +32,7 @@ export function describeHonesty() {
       await expectText(page.locator('main'), /Incomplete: 3 blocks.*No match in the blocks that are known/);
       await page.getByRole('link', { name: 'Has gaps' }).click();
       await expectText(panel(page, 'Gaps'), '1,005 – 1,006 placeholder 2 blocks');
-      await expectText(panel(page, 'Execution nodes'), net.executionNodes[0].address);
+      await expectText(panel(page, 'Execution nodes'), net.executionNodes[0].id.slice(0, 6));
     });
 
     it("counts the blocks that rest on one node's word", async () => {

@@ -62,7 +62,7 @@ export function describeFailover(scene) {
       const { light, full, plain, old } = scene;
       wire(light, handler(), full);
       const { text } = await ask(full.url, blockPath(old.height));
-      expect(await ask(light.url, blockPath(old.height))).toMatchObject({ text, servedBy: light.second.url });
+      expect(await ask(light.url, blockPath(old.height))).toMatchObject({ text, servedBy: 'instance-2' });
 
       wire(light, handler(), plain);
       const { body, servedBy } = await ask(light.url, blockPath(old.height));
@@ -71,8 +71,8 @@ export function describeFailover(scene) {
         reason: 'unavailable',
         message: expect.stringMatching(problem),
       });
-      expect(body.message).toContain(`${light.first.url} `);
-      expect(body.message).toContain(`${light.second.url} says out_of_range`);
+      expect(body.message).toContain('instance-1 ');
+      expect(body.message).toContain('instance-2 says out_of_range');
       expect(servedBy).toBeNull();
     });
 
@@ -116,7 +116,7 @@ export function describeFailover(scene) {
       );
       expect((await foreign.block(old.height)).body.errors).toEqual([]);
       wire(light, foreign, full);
-      expect((await ask(light.url, blockPath(old.height))).servedBy).toBe(light.second.url);
+      expect((await ask(light.url, blockPath(old.height))).servedBy).toBe('instance-2');
       wire(light, foreign, plain);
       expect((await light.entry(old.height, 1)).body).toMatchObject({
         reason: 'out_of_range',
@@ -146,11 +146,11 @@ export function describeFailover(scene) {
       const waiting = servedBy();
       await waitFor(() => light.first.requests.length === 1, 'the request');
       clock.timeOut();
-      expect([await waiting, await servedBy()]).toEqual([light.second.url, light.second.url]);
+      expect([await waiting, await servedBy()]).toEqual(['instance-2', 'instance-2']);
       expect(light.first.requests).toHaveLength(1);
       clock.skip(10_000);
       wire(light, full, full);
-      expect(await servedBy()).toBe(light.first.url);
+      expect(await servedBy()).toBe('instance-1');
     });
 
     it("gets only its share of the asker's patience", async () => {
@@ -173,7 +173,7 @@ export function describeFailover(scene) {
         Array.from({ length: 255 }, () => light.queries.entry(old.height, 0).catch(({ code }) => code)),
       );
       await waitFor(() => light.first.requests.length === 256, 'all requests');
-      expect((await ask(light.url, blockPath(old.id))).servedBy).toBe(light.second.url);
+      expect((await ask(light.url, blockPath(old.id))).servedBy).toBe('instance-2');
       expect(light.first.requests).toHaveLength(256);
 
       light.second.use(hangUp);

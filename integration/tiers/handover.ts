@@ -41,7 +41,7 @@ export function describeHandover(scene) {
       for (const path of paths) {
         expect((await ask(plain.url, path)).status).toBe(416);
         const { text } = await ask(full.url, path);
-        expect(await ask(light.url, path)).toMatchObject({ status: 200, text, servedBy: light.first.url });
+        expect(await ask(light.url, path)).toMatchObject({ status: 200, text, servedBy: 'instance-1' });
       }
       expect((await light.block(old.id)).body.errors.map(asFailure)).toEqual(old.failures);
       expect(light.first.requests).toHaveLength(paths.length + 1);
@@ -74,7 +74,7 @@ export function describeHandover(scene) {
       expect(await ask(light.url, blockPath(old.height, 0))).toMatchObject({
         status: 404,
         text,
-        servedBy: light.first.url,
+        servedBy: 'instance-1',
       });
       expect(light.second.requests).toEqual([]);
     });
@@ -84,7 +84,7 @@ export function describeHandover(scene) {
       wire(light, plain, full);
       expect(await ask(light.url, blockPath(mixed.height))).toMatchObject({
         body: { state: 'complete' },
-        servedBy: light.second.url,
+        servedBy: 'instance-2',
       });
       expect((await light.entry(mixed.id, 2)).body.error_message).toBe('dropped');
       wire(light, plain, hangUp);
@@ -137,7 +137,7 @@ export function describeHandover(scene) {
       );
       expect(await ask(light.url, blockPath(old.id))).toMatchObject({
         body: { newer: [1] },
-        servedBy: peers[0].first.url,
+        servedBy: 'instance-1.1',
       });
     });
 
@@ -147,12 +147,12 @@ export function describeHandover(scene) {
         response.setHeader('served-by', 'https://far:s%40cret@far.invalid/a/?key=cret');
         relayTo(full.url)(incoming, response);
       });
-      expect((await ask(light.url, blockPath(old.id))).servedBy).toBe('https://far.invalid/a');
+      expect((await ask(light.url, blockPath(old.id))).servedBy).toBe('instance-1');
       expect(light.first.requests[0].headers.authorization).toBe(`Basic ${btoa('reader:s@cret')}`);
       wire(light, hangUp);
       const shown =
         (await ask(light.url, blockPath(old.id))).text + (await (await fetch(`${light.url}/metrics`)).text());
-      expect(shown).toContain(light.first.url);
+      expect(shown).toContain('instance-1');
       expect(shown).not.toContain('cret');
       expect(light.second.requests[0].headers.authorization).toBeUndefined();
     });
@@ -162,11 +162,11 @@ export function describeHandover(scene) {
       wire(light, full);
       const { response } = await ask(light.url, blockPath(old.id), { origin: 'http://app.invalid' });
       expect(response.headers.get('access-control-expose-headers')).toBe('Served-By');
-      const count = () => light.metric(`handovers_total{to="${light.first.url}",outcome="answered"}`);
+      const count = () => light.metric('handovers_total{to="instance-1",outcome="answered"}');
       const before = await count();
       const told = [];
       await createClient(light.url).block(old.id, { onServedBy: (name) => told.push(name) });
-      expect(told).toEqual([light.first.url]);
+      expect(told).toEqual(['instance-1']);
       expect(await count()).toBe(before + 1);
     });
 
@@ -178,14 +178,14 @@ export function describeHandover(scene) {
       expect(await grpc.byBlock(mixed.id)).toEqual(mixed.failures);
       expect((await grpc.byIndex(old.id, 1)).errorMessage).toBe(ODD_TEXT);
       expect((await grpc.byId(old.id, old.failures[0].transactionId)).errorMessage).toBe(ODD_TEXT);
-      expect(await servedByOverGrpc(light.rpcAddress, old.id)).toEqual([light.first.url]);
+      expect(await servedByOverGrpc(light.rpcAddress, old.id)).toEqual(['instance-1']);
       expect(await servedByOverGrpc(light.rpcAddress, recent.id)).toEqual([]);
       const refusal = await grpc.byIndex(old.id, 0).catch((error) => error);
       expect(refusal).toMatchObject({
         code: Status.NOT_FOUND,
         details: expect.stringMatching(/^not_failed: /),
       });
-      expect(refusal.metadata.get('served-by')).toEqual([light.first.url]);
+      expect(refusal.metadata.get('served-by')).toEqual(['instance-1']);
 
       wire(light, plain, plain);
       await expect(grpc.byBlock(mixed.id)).rejects.toMatchObject({ code: Status.OUT_OF_RANGE });
@@ -193,7 +193,7 @@ export function describeHandover(scene) {
       for (const { id } of [old, mixed])
         await expect(grpc.byBlock(id)).rejects.toMatchObject({
           code: Status.UNAVAILABLE,
-          details: expect.stringContaining(`${light.first.url} cannot be reached`),
+          details: expect.stringContaining('instance-1 cannot be reached'),
         });
     });
 

@@ -11,7 +11,7 @@ export function describeLoops(scene) {
       wire(light, light, full);
       expect(await ask(light.url, blockPath(old.height))).toMatchObject({
         status: 200,
-        servedBy: light.second.url,
+        servedBy: 'instance-2',
       });
       expect(requestsOf(light)).toEqual([1, 1]);
     });
@@ -23,7 +23,7 @@ export function describeLoops(scene) {
       wire(peers[1], light, plain);
       expect(await ask(light.url, blockPath(old.id))).toMatchObject({
         status: 200,
-        servedBy: peers[0].second.url,
+        servedBy: 'instance-1.2',
       });
       expect(requestsOf(light, ...peers)).toEqual([1, 0, 1, 1, 1, 1]);
     });

@@ -52,7 +52,7 @@ export function describeNginx(scene) {
         expect(await ask(nginx.url, path)).toMatchObject({
           status,
           text,
-          servedBy: from === full ? full.url : null,
+          servedBy: from === full ? 'instance-1' : null,
         });
       }
       const frames = await readStream(nginx, { start_from: recent.height, read_until: recent.height });
@@ -98,7 +98,7 @@ export function describeNginx(scene) {
       wire(peers[0], nginx, full);
       expect(await ask(nginx.url, blockPath(old.id))).toMatchObject({
         status: 200,
-        servedBy: peers[0].second.url,
+        servedBy: 'instance-1.1.2',
       });
       expect([light.first.requests.length, peers[0].first.requests.length]).toEqual([1, 1]);
     });

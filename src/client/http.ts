@@ -11,7 +11,7 @@ export interface RequestOptions {
   readonly signal?: AbortSignal;
   /** In place of the client's. It applies beside `signal`. */
   readonly timeoutMs?: number;
-  /** Called before the request settles, if another instance gave the answer. */
+  /** Called before the request settles, if another instance gave the answer, with a name such as `instance-1`. */
   readonly onServedBy?: (instance: string) => void;
 }
 

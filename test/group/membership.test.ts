@@ -107,7 +107,7 @@ describeWithPostgres('the members of a group', () => {
     const [a, b] = await groupOf({}, {});
     jest.spyOn(shared.sharing, 'takeTurn').mockRejectedValueOnce(new StoreAway('away'));
     await beat(b);
-    expect(b.trouble).toBe('away');
+    expect(b.trouble).toBeInstanceOf(StoreAway);
     await silence(a, 60);
     await beat(b);
     expect([b.trouble, dutiesOf(b)]).toEqual([undefined, []]);
@@ -195,10 +195,10 @@ describeWithPostgres('the members of a group', () => {
     const [a] = await groupOf({});
     const lookout = new Lookout(shared.sharing, context);
     await lookout.look();
-    expect([lookout.indexing.end, lookout.outage]).toEqual(['current', undefined]);
+    expect([lookout.indexing.end, lookout.outage('public')]).toEqual(['current', undefined]);
     await silence(a, 60);
     await lookout.look();
-    expect([lookout.indexing.end, lookout.outage]).toEqual([
+    expect([lookout.indexing.end, lookout.outage('public')]).toEqual([
       'outdated',
       expect.stringContaining('heard from for 1m'),
     ]);

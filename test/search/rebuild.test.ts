@@ -1,6 +1,8 @@
 import { describe, expect, it } from '@jest/globals';
 import { ClassicLevel } from 'classic-level';
 import { ANALYSIS_VERSION } from '../../src/analysis/index.js';
+import { contains } from '../../src/base/ranges.js';
+import { rangesIn } from '../../src/schema/ranges.js';
 import { localSubject } from '../../src/ingest/verify/subject.js';
 import { seal } from '../../src/store/level/codec/bytes.js';
 import { DERIVED_KEYS, keysUnder, PREFIX, SEARCH_STATE_KEY } from '../../src/store/level/keys.js';
@@ -39,7 +41,10 @@ describe('the search index', () => {
     ['other totals than its entries', (db) => db.clear(keysUnder(PREFIX.kind))],
   ])('is rebuilt, newest first and across a restart, in a store that has %s', async (_name, edit) => {
     const { answers, store, search, datadir } = await filledThen(edit);
-    const unindexed = ({ incomplete }) => incomplete.filter(({ state }) => state === 'unindexed').length;
+    const unindexed = ({ incomplete }) => {
+ const heights = rangesIn(incomplete.filter(({ state }) => state === 'unindexed'));
+ return BLOCKS.filter(({ height }) => contains(heights, height)).length;
+};
     expect(await search.groups({})).toMatchObject({ groups: [] });
     expect(unindexed(await search.groups({}))).toBe(600);
     expect(await store.block(0)).toEqual(BLOCKS[0]);

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { childAbortController } from '../../base/abort.js';
 import type { Context } from '../../base/context.js';
 import { hasCode, TxErrorsError } from '../../base/errors.js';
-import { formatRanges, normalize } from '../../base/ranges.js';
+import { formatRanges } from '../../base/ranges.js';
 import type { BlockRef } from '../../flow/ids.js';
 import { Succeeded } from '../../lookup/refusals.js';
 import type { Gap } from '../../store/coverage.js';
@@ -116,9 +116,8 @@ export class Tiers {
         }
         visit.servedBy = name;
         visit.survey = surveys?.around(survey);
-        const unsearched = normalize(visit.survey?.gaps ?? []);
-        const but = unsearched.length > 0 ? `; heights ${formatRanges(unsearched)} are not complete, and may not have been searched` : '';
-        throw new TxErrorsError('not_failed', `${name} says that ${question.subject} is not among the failures${but}`);
+        // It is an answer, and is passed on as a body is.
+        throw new TxErrorsError('not_failed', verdict.message);
       }
       if ('problem' in verdict) {
         misses.push(verdict);

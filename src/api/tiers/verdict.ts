@@ -15,7 +15,7 @@ export type Verdict<Body> =
       readonly text: string;
       readonly grade: Grade;
     }
-  | { readonly outcome: 'not_failed' }
+  | { readonly outcome: 'not_failed'; readonly message: string }
   | Miss;
 
 export interface Miss {
@@ -83,9 +83,10 @@ function judgeRefusal(
   if (!isErrorCode(reason) || ERROR_STATUSES[reason].http !== status || typeof message !== 'string')
     return { outcome: 'invalid', problem: `gave a refusal that is not understood (HTTP ${status})` };
   if (reason === 'not_failed')
-    return question.allowsNotFailed(held) ? { outcome: reason } : CONTRADICTION;
-  const said = { problem: `says ${reason}`, detail: oneLine(message, 500) };
-  if (reason === 'out_of_range') return { outcome: reason, cause: rangeCauseOf({ cause }), ...said };
+    return question.allowsNotFailed(held) ? { outcome: reason, message } : CONTRADICTION;
+  const why = rangeCauseOf({ cause });
+  const said = { problem: `says ${reason}${why ? ` (${why})` : ''}`, detail: oneLine(message, 500) };
+  if (reason === 'out_of_range') return { outcome: reason, cause: why, ...said };
   const isUnknown = reason === 'unknown_block' || reason === 'unknown_transaction';
   return { outcome: isUnknown ? 'unknown' : 'unavailable', ...said };
 }
