@@ -30,9 +30,21 @@ const FAST = { stallTimeout: '1s', ...ADMIN };
 async function publicWords(server, blocks) {
   const paths = [
     ...['/', '/readyz', '/metrics', '/docs/json', '/nowhere'],
-    ...['status', 'ranges', 'export', 'export/state', 'error_groups', 'error_counts', 'transaction_errors'].map((path) => `/v1/${path}`),
-    ...[1, idOf('unknown'), ...blocks.flatMap(({ id, height }) => [id, height])].map((block) => `/v1/blocks/${block}/transaction_errors`),
-    ...[idOf('unknown'), ...blocks.map(({ failures }) => failures[0].transactionId)].map((id) => `/v1/transaction_errors/${id}`),
+    ...[
+      'status',
+      'ranges',
+      'export',
+      'export/state',
+      'error_groups',
+      'error_counts',
+      'transaction_errors',
+    ].map((path) => `/v1/${path}`),
+    ...[1, idOf('unknown'), ...blocks.flatMap(({ id, height }) => [id, height])].map(
+      (block) => `/v1/blocks/${block}/transaction_errors`,
+    ),
+    ...[idOf('unknown'), ...blocks.map(({ failures }) => failures[0].transactionId)].map(
+      (id) => `/v1/transaction_errors/${id}`,
+    ),
   ];
   const http = async (url, path) => {
     const { headers, text } = await httpCall(url, path, { headers: { 'handover-trail': '0'.repeat(16) } });
@@ -91,13 +103,23 @@ describe('field case 44: the public listeners name nothing of the operator', () 
       (now) => now.placeholder_blocks === 4 && now.execution_nodes.every(({ state }) => state !== 'up'),
       'placeholders',
     );
-    expect(listed.map(({ last_error: error }) => error)).toEqual(Array(2).fill(expect.stringContaining('INTERNAL')));
+    expect(listed.map(({ last_error: error }) => error)).toEqual(
+      Array(2).fill(expect.stringContaining('INTERNAL')),
+    );
     expectNone(await publicWords(server, blocks), secrets);
     expect(await server.metric(`node_up{node="${listed[0].id}"}`)).toBe(0);
     expect(await server.metric('handovers_total{to="instance-1",outcome="unreachable"}')).toBeGreaterThan(0);
     expect(await adminStatus(server)).toMatchObject({
-      execution_nodes: net.executionNodes.map(({ id, address }) => ({ id, address, last_error: expect.stringContaining(HIDDEN_NODE) })),
-      addresses: { 'access-1': net.access.address, 'instance-1': fullHistoryUrl[0], 'instance-2': refusing.url },
+      execution_nodes: net.executionNodes.map(({ id, address }) => ({
+        id,
+        address,
+        last_error: expect.stringContaining(HIDDEN_NODE),
+      })),
+      addresses: {
+        'access-1': net.access.address,
+        'instance-1': fullHistoryUrl[0],
+        'instance-2': refusing.url,
+      },
     });
 
     net.access.fault = REFUSAL;
@@ -108,7 +130,9 @@ describe('field case 44: the public listeners name nothing of the operator', () 
     await server.until(({ access_outage: outage }) => outage.includes('UNAVAILABLE'), 'the outage');
     expectNone(await publicWords(server, blocks), secrets);
     const viaRest = await httpCall(server.gatewayUrl, `/v1/transaction_results/${idOf(1)}`);
-    const viaGrpc = await resultClient(server.gatewayRpcAddress).call('GetTransactionResult', {}).catch((error) => error);
+    const viaGrpc = await resultClient(server.gatewayRpcAddress)
+      .call('GetTransactionResult', {})
+      .catch((error) => error);
     expect([viaRest.status, viaGrpc.code]).toEqual([502, Status.UNAVAILABLE]);
     expectNone(JSON.stringify([viaRest.headers, viaRest.text, viaGrpc.details]), secrets);
     expect((await adminStatus(server)).problem).toContain(net.access.address);
@@ -120,7 +144,9 @@ describe('field case 44: the public listeners name nothing of the operator', () 
     const blocks = Array.from({ length: 20 }, () => sealFailing(net, randomBytes(4000).toString('hex')));
     const datadir = await filledStore(net);
     const server = await serve(net, { ...FAST, datadir }, { logger });
-    const batches = spyOnBatches().mockRejectedValue(new Error(`IO error: ${datadir}/000003.log: No space left on device`));
+    const batches = spyOnBatches().mockRejectedValue(
+      new Error(`IO error: ${datadir}/000003.log: No space left on device`),
+    );
     const unstored = sealFailing(net, 'no room');
     await server.until(({ ready }) => !ready, 'failing writes');
     expectNone(await publicWords(server, [unstored]), [datadir]);
@@ -130,7 +156,8 @@ describe('field case 44: the public listeners name nothing of the operator', () 
     await server.close();
 
     const reader = await serve(net, { datadir, historic: true }, { logger });
-    for (const file of filesLike(datadir, /\.ldb$/)) editFile(file, (bytes) => bytes.fill(7, 0, bytes.length >> 1));
+    for (const file of filesLike(datadir, /\.ldb$/))
+      editFile(file, (bytes) => bytes.fill(7, 0, bytes.length >> 1));
     expectNone(await publicWords(reader, blocks), [datadir, '.ldb']);
     const replies = await Promise.all(blocks.map(({ height }) => reader.block(height)));
     expect(replies.filter(({ body }) => body.reason === 'store_unreadable').length).toBeGreaterThan(1);
@@ -196,7 +223,10 @@ describe('field case 44: the admin listener', () => {
     const status = (address) => warmCli(['status', '--server', address, '--admin-token', 'sesame']);
     const [own, others] = [await status(server.adminAddress), await status(server.restAddress)];
     for (const { address } of [net.access, ...net.executionNodes]) expect(own.stdout).toContain(address);
-    expect(others).toMatchObject({ code: 0, stdout: expect.stringContaining(net.executionNodes[0].id.slice(0, 8)) });
+    expect(others).toMatchObject({
+      code: 0,
+      stdout: expect.stringContaining(net.executionNodes[0].id.slice(0, 8)),
+    });
     expectNone(others.stdout, []);
   });
 });

@@ -37,14 +37,17 @@ describe('field case 43: a store of 20,000 scattered blocks', () => {
     });
     expect(subtract(rangesIn(status.ranges.complete), HELD)).toEqual([]);
     expect(subtract(GAPS, rangesIn(status.ranges.missing))).toEqual([]);
-    const pages = await allPages(async (from) => (await scene.server.get(`/v1/ranges?start_height=${from}`)).body);
+    const pages = await allPages(
+      async (from) => (await scene.server.get(`/v1/ranges?start_height=${from}`)).body,
+    );
     expect(rangesIn(pages.flatMap(({ complete }) => complete))).toEqual(HELD);
     expect(rangesIn(pages.flatMap(({ missing }) => missing))).toEqual(GAPS);
   });
 
   it.each(['transaction_errors', 'error_groups', 'error_counts', `transaction_errors/${idOf('failed')}`])(
     'names every gap in a short reply to /v1/%s',
-    async (path) => expect(subtract(GAPS, rangesIn((await shortReply(`/v1/${path}`)).incomplete))).toEqual([]),
+    async (path) =>
+      expect(subtract(GAPS, rangesIn((await shortReply(`/v1/${path}`)).incomplete))).toEqual([]),
   );
 
   it('refuses in few words', async () => {
@@ -52,7 +55,7 @@ describe('field case 43: a store of 20,000 scattered blocks', () => {
       expect((await shortReply(`/v1/${path}`)).message.length).toBeLessThan(600);
   });
 
-  it("tells a stream each gap, and covers them all in its short end", async () => {
+  it('tells a stream each gap, and covers them all in its short end', async () => {
     const [from, to] = [HEIGHTS[0], HEIGHTS[1000]];
     const frames = await readStream(scene.server, { start_from: String(from), read_until: String(to) });
     const gaps = GAPS.slice(0, 1000);
@@ -71,7 +74,14 @@ describe('field case 43: a store of 20,000 scattered blocks', () => {
   });
 
   it('lets export --server copy every block', async () => {
-    const { stdout } = await warmCli(['export', '--json', '--server', scene.server.url, '--to', tempFolder()]);
+    const { stdout } = await warmCli([
+      'export',
+      '--json',
+      '--server',
+      scene.server.url,
+      '--to',
+      tempFolder(),
+    ]);
     expect(JSON.parse(stdout).blocks).toBe(HEIGHTS.length);
     expect(stdout.length).toBeLessThan(SHORT_BYTES);
   });

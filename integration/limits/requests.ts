@@ -62,8 +62,18 @@ export function requestRows(scene) {
     'is forgotten past the most addresses',
   );
   const shortLists = 'test/base/short-lists.test.ts';
-  rowTestedIn('Ranges of one state in a reply', [MOST_RANGES], shortLists, 'errs only towards promising less');
-  rowTestedIn('Ranges of one state in an exact page', [RANGES_PER_PAGE], shortLists, 'gives exact lists in pages');
+  rowTestedIn(
+    'Ranges of one state in a reply',
+    [MOST_RANGES],
+    shortLists,
+    'errs only towards promising less',
+  );
+  rowTestedIn(
+    'Ranges of one state in an exact page',
+    [RANGES_PER_PAGE],
+    shortLists,
+    'gives exact lists in pages',
+  );
   row('URL and headers over REST', async (limit) => {
     const [within, past] = headsAround(limit);
     expect(await rawReply(scene.server.restAddress, within)).toMatch(/^HTTP\/1.1 200/);

@@ -35,7 +35,11 @@ function refuseUnreadable({ code: cause }: { code: string }, socket: Socket): vo
   socket.destroy();
 }
 
-export function httpError(error: unknown, logger: Logger, audience: Audience): ErrorBody & { reason: ErrorCode } {
+export function httpError(
+  error: unknown,
+  logger: Logger,
+  audience: Audience,
+): ErrorBody & { reason: ErrorCode } {
   // Fastify's own refusals, and those of a host's routes, carry their status.
   const status = isObject(error) && typeof error.statusCode === 'number' ? error.statusCode : 500;
   if (status >= 500) return errorBody((audience === 'operator' ? operatorError : publicError)(error, logger));

@@ -186,7 +186,10 @@ function fillingBody(filling: FillProgress | undefined): StatusBody['filling'] {
   };
 }
 
-function nodeBody({ id, upstream, health }: ExecutionSource, audience: Audience): StatusBody['execution_nodes'][number] {
+function nodeBody(
+  { id, upstream, health }: ExecutionSource,
+  audience: Audience,
+): StatusBody['execution_nodes'][number] {
   return {
     id,
     address: audience === 'operator' ? upstream.address : undefined,

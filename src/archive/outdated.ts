@@ -42,7 +42,10 @@ export async function outdatedAmong(
 
 /** As a manifest keeps it. A checked range that is left out is only read again. */
 export function boundedCheckpoint(checkpoint: Checkpoint): Checkpoint {
-  return { ...checkpoint, checked: keepLongest(rangesIn(checkpoint.checked), MAX_CHECKED_RANGES).map(rangeBody) };
+  return {
+    ...checkpoint,
+    checked: keepLongest(rangesIn(checkpoint.checked), MAX_CHECKED_RANGES).map(rangeBody),
+  };
 }
 
 async function changesSince(

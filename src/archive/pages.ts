@@ -1,4 +1,12 @@
-import { clip, countHeights, firstFrom, firstPart, hull, type HeightRange, type Ranges } from '../base/ranges.js';
+import {
+  clip,
+  countHeights,
+  firstFrom,
+  firstPart,
+  hull,
+  type HeightRange,
+  type Ranges,
+} from '../base/ranges.js';
 import { RANGES_PER_PAGE } from '../schema/ranges.js';
 import { heldHeights, triedHeights } from '../store/coverage.js';
 import type { Journal, JournalReader } from '../store/journal.js';

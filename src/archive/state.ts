@@ -39,7 +39,8 @@ export interface ExportSource {
 /** The state with its lists from all pages. Later pages may be newer, which is harmless before any block is read. */
 export async function wholeState(source: ExportSource, since?: string): Promise<StoreState> {
   const pages = await allPages((from) => source.state(from === 0 ? since : undefined, from));
-  const whole = (list: (page: StoreState) => RangeBody[]): RangeBody[] => rangesIn(pages.flatMap(list)).map(rangeBody);
+  const whole = (list: (page: StoreState) => RangeBody[]): RangeBody[] =>
+    rangesIn(pages.flatMap(list)).map(rangeBody);
   const [first] = pages;
   return {
     ...first,
@@ -77,7 +78,11 @@ async function readState(store: JournalReader & NoteReader, since = '', from = 0
   return store.readJournal(async (journal) => {
     const { coverage } = journal.history;
     const { checked, ...lists } = pageOfRanges(
-      { checked: coverage.checked ?? [], skipped: coverage.skipped ?? [], predates_checks: coverage.predatesChecks ?? [] },
+      {
+        checked: coverage.checked ?? [],
+        skipped: coverage.skipped ?? [],
+        predates_checks: coverage.predatesChecks ?? [],
+      },
       from,
     );
     return {

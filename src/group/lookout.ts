@@ -71,7 +71,9 @@ export class Lookout {
     const living = this.indexers.find((indexer) => isAlive(indexer) && indexer.report.end === 'outdated');
     if (living) {
       const { outage, publicOutage } = living.report;
-      return (audience === 'operator' ? outage : publicOutage) ?? 'no indexer has reached its Access node yet';
+      return (
+        (audience === 'operator' ? outage : publicOutage) ?? 'no indexer has reached its Access node yet'
+      );
     }
     const silentForMs = Math.min(
       ...this.indexers.map((indexer) => (isAlive(indexer) ? Infinity : indexer.silentForMs)),

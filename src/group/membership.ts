@@ -130,8 +130,8 @@ export class Membership {
         });
       } catch (error) {
         if (!this.trouble && !this.context.signal.aborted)
- this.context.logger.warn({ error: messageOf(error) }, 'cannot renew the leases; trying on');
- this.trouble = error;
+          this.context.logger.warn({ error: messageOf(error) }, 'cannot renew the leases; trying on');
+        this.trouble = error;
         return [];
       }
       // Its step may have been released meanwhile.

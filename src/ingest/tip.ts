@@ -104,7 +104,8 @@ export class Tip {
 
   private noteOutage(error: TxErrorsError): void {
     if (this.context.signal.aborted) return;
-    if (!this.outage) this.context.logger.warn({ error: error.message }, 'cannot follow the chain; trying on');
+    if (!this.outage)
+      this.context.logger.warn({ error: error.message }, 'cannot follow the chain; trying on');
     this.outage = { since: this.outage?.since ?? this.lastNewsAt, error };
   }
 }

@@ -93,10 +93,7 @@ export function notHeld(
       coverage,
     );
   if (coverage?.intended && contains([coverage.intended], block)) {
-    return publicRefusal(
-      'unavailable',
-      `height ${block} is missing, and there is no node to ask; ${held}`,
-    );
+    return publicRefusal('unavailable', `height ${block} is missing, and there is no node to ask; ${held}`);
   }
   const isEarlierSpork = block < (chain?.sporks[0]?.rootHeight ?? 0);
   const isAbove = coverage !== undefined && block > (headOf(coverage) ?? Infinity);

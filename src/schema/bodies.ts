@@ -65,7 +65,9 @@ export type RangeBody = Static<typeof RangeBody>;
 export const CoveringRangeBody = Type.Object({
   ...rangeFields,
   joined: Type.Optional(
-    Type.Boolean({ description: 'Near ranges were joined to keep the list short, so it covers other heights too' }),
+    Type.Boolean({
+      description: 'Near ranges were joined to keep the list short, so it covers other heights too',
+    }),
   ),
 });
 export type CoveringRangeBody = Static<typeof CoveringRangeBody>;

@@ -20,7 +20,10 @@ import { splitHeld } from '../store/split-held.js';
 
 const gapsWithin = oncePerCoverage((coverage, bounds) => gapBodies(gapsIn(coverage, bounds)));
 const withoutAccounts = oncePerCoverage(({ complete, withAccounts = [] }, bounds = ALL_HEIGHTS) =>
-  coveringBodies(subtract(clip(complete, bounds), withAccounts)).map((body): GapBody => ({ ...body, state: 'no_accounts' })),
+  coveringBodies(subtract(clip(complete, bounds), withAccounts)).map((body): GapBody => ({
+    ...body,
+    state: 'no_accounts',
+  })),
 );
 
 /** The heights of a request that its answer cannot see, in order. */
@@ -31,7 +34,8 @@ export async function incompleteFor(
   indexing: Indexing | undefined,
 ): Promise<GapBody[]> {
   const { coverage, unindexedUpTo = -1 } = history;
-  const own = hull([coverage.intended, indexing?.range]) ?? (indexing ? undefined : hull(triedHeights(coverage)));
+  const own =
+    hull([coverage.intended, indexing?.range]) ?? (indexing ? undefined : hull(triedHeights(coverage)));
   const { heights } = range;
   const [hasStart, hasEnd] = [asked.startHeight !== undefined, asked.endHeight !== undefined];
   if (!own && !(hasStart && hasEnd)) throw nothingIndexed();

@@ -88,7 +88,10 @@ export class Sources {
     const resultsWitness = new ResultsWitness(access, context);
     const executionData =
       executionDataNode &&
-      new ExecutionDataWitness(upstreamTo('execution-data-1', executionDataNode, 'flow.executiondata.ExecutionDataAPI'), context);
+      new ExecutionDataWitness(
+        upstreamTo('execution-data-1', executionDataNode, 'flow.executiondata.ExecutionDataAPI'),
+        context,
+      );
     this.witnesses = executionData ? [executionData, resultsWitness] : [resultsWitness];
     this.roster = new Roster(
       settings,

@@ -159,8 +159,7 @@ export class Reader {
     const gaps: (HeightRange & Pick<GapBody, 'state'>)[] = [];
     for (let from = place.start; from <= last;) {
       const { condition, to } = conditionAt(round.coverage, from, this.subscription.selection.needsAccounts);
-      if (condition !== 'complete')
-        gaps.push({ from, to: Math.min(to, last), state: condition });
+      if (condition !== 'complete') gaps.push({ from, to: Math.min(to, last), state: condition });
       from = to + 1;
     }
     const outside = this.askedOutside(round, place, last);

@@ -71,9 +71,6 @@ export class RevocableWriter implements Writing {
 
   private unlessRevoked(): Writer {
     if (!this.isRevoked) return this.writer;
-    throw publicRefusal(
-      'unavailable',
-      'the emulator restarted or rolled back during this work; try again',
-    );
+    throw publicRefusal('unavailable', 'the emulator restarted or rolled back during this work; try again');
   }
 }

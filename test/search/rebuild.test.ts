@@ -42,9 +42,9 @@ describe('the search index', () => {
   ])('is rebuilt, newest first and across a restart, in a store that has %s', async (_name, edit) => {
     const { answers, store, search, datadir } = await filledThen(edit);
     const unindexed = ({ incomplete }) => {
- const heights = rangesIn(incomplete.filter(({ state }) => state === 'unindexed'));
- return BLOCKS.filter(({ height }) => contains(heights, height)).length;
-};
+      const heights = rangesIn(incomplete.filter(({ state }) => state === 'unindexed'));
+      return BLOCKS.filter(({ height }) => contains(heights, height)).length;
+    };
     expect(await search.groups({})).toMatchObject({ groups: [] });
     expect(unindexed(await search.groups({}))).toBe(600);
     expect(await store.block(0)).toEqual(BLOCKS[0]);

@@ -3,6 +3,7 @@ import { parseHeight } from '../../flow/ids.js';
 import { checkNames } from '../../query/arguments.js';
 import { ErrorBody, RangesPageBody } from '../../schema/bodies.js';
 import { querySchema } from './query-schema.js';
+import type { SendJson } from './send-json.js';
 import { serializerCompiler } from './serializers.js';
 
 const PARAMETERS = { start_height: 'The first height; 0 unless given' };
@@ -16,13 +17,13 @@ const schema = {
 
 export type RangePages = (from: number) => Promise<RangesPageBody>;
 
-export function addRangesRoute(app: FastifyInstance, pages: RangePages): void {
+export function addRangesRoute(app: FastifyInstance, pages: RangePages, sendJson: SendJson): void {
   app.get<{ Querystring: Record<string, unknown> }>(
     '/v1/ranges',
     { schema, serializerCompiler, validatorCompiler: () => () => true },
-    ({ query }) => {
+    ({ query }, reply) => {
       checkNames(Object.keys(query), PARAMETERS, 'this route');
-      return pages(parseHeight(query.start_height ?? 0, 'start_height'));
+      return sendJson(reply, () => pages(parseHeight(query.start_height ?? 0, 'start_height')));
     },
   );
 }

@@ -1,4 +1,10 @@
-import { publicMessageOf, rangeCauseOf, TxErrorsError, type ErrorCode, type RangeCause } from '../../base/errors.js';
+import {
+  publicMessageOf,
+  rangeCauseOf,
+  TxErrorsError,
+  type ErrorCode,
+  type RangeCause,
+} from '../../base/errors.js';
 import type { Grade } from './questions.js';
 import type { Miss } from './verdict.js';
 

@@ -64,7 +64,9 @@ export class Tiers {
     private readonly options: TiersOptions,
     private readonly context: Context,
   ) {
-    this.instances = options.instances.map((address, position) => new Instance(instanceName(position), address, options, context));
+    this.instances = options.instances.map(
+      (address, position) => new Instance(instanceName(position), address, options, context),
+    );
   }
 
   get hasInstances(): boolean {
@@ -214,7 +216,12 @@ export class Tiers {
   private record(instance: Instance, verdict: Verdict<unknown>): void {
     const { metrics, logger } = this.context;
     metrics.handovers.inc({ to: instance.name, outcome: verdict.outcome });
-    const fields = 'problem' in verdict && { instance: instance.address.url, name: instance.name, problem: verdict.problem, error: verdict.detail };
+    const fields = 'problem' in verdict && {
+      instance: instance.address.url,
+      name: instance.name,
+      problem: verdict.problem,
+      error: verdict.detail,
+    };
     if (fields) logger.debug(fields, 'an instance has no answer');
     if (!(fields && FAULTS.includes(verdict.outcome))) {
       this.faulty.delete(instance);

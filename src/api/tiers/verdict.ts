@@ -65,7 +65,11 @@ export function judge<Body>(reply: Reply, question: Question<Body>, known: Knowl
 function checkChain(theirs: string, ours: string, { block }: Question<unknown>): Miss | undefined {
   if (theirs === ours) return undefined;
   if (theirs !== UNNAMED_CHAIN && ours !== UNNAMED_CHAIN)
-    return { outcome: 'other_chain', problem: `serves another chain than ${ours}`, detail: oneLine(theirs, 60) };
+    return {
+      outcome: 'other_chain',
+      problem: `serves another chain than ${ours}`,
+      detail: oneLine(theirs, 60),
+    };
   if (typeof block !== 'number') return undefined;
   const who = ours === UNNAMED_CHAIN ? 'this instance' : 'it';
   return {

@@ -25,9 +25,15 @@ export function remoteSubject(queries: RemoteStore): Subject & ChainFacts {
 
   return {
     async coverage() {
-      const { ranges, ranges_shortened: isShortened, intended_range: intended, failures } = await queries.status();
+      const {
+        ranges,
+        ranges_shortened: isShortened,
+        intended_range: intended,
+        failures,
+      } = await queries.status();
       const pages = isShortened ? await allPages((from) => queries.ranges(from)) : [ranges];
-      const heights = (state: keyof typeof ranges): Ranges => rangesIn(pages.flatMap((page) => page[state] ?? []));
+      const heights = (state: keyof typeof ranges): Ranges =>
+        rangesIn(pages.flatMap((page) => page[state] ?? []));
       return {
         complete: heights('complete'),
         placeholder: heights('placeholder'),

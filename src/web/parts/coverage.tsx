@@ -42,7 +42,11 @@ export function CoverageBar({ status }: { status: StatusBody }): VNode {
   const parts = STATES.filter((state) => status.ranges[state]).map((state) => {
     const heights = clip(heightsOf(status.ranges[state] ?? []), whole);
     // A joined range covers more heights than have its state.
-    return { state, count: Math.min(countHeights(heights), status[`${state}_blocks`]), cells: cellsOf(heights, whole) };
+    return {
+      state,
+      count: Math.min(countHeights(heights), status[`${state}_blocks`]),
+      cells: cellsOf(heights, whole),
+    };
   });
   const [complete, ...others] = parts;
   // A shortened list leaves complete heights out. In the intended range they are all that have no other state.
@@ -135,7 +139,10 @@ export function CoveragePanel({ status }: { status: StatusBody }): VNode {
         {brief.map(({ id, state }) => (
           <li key={id}>
             <span class={`dot ${NODE_TONES[state]}`} />
-            <span class="mono" title={id}>{shortId(id)}</span> {state}
+            <span class="mono" title={id}>
+              {shortId(id)}
+            </span>{' '}
+            {state}
           </li>
         ))}
       </ul>

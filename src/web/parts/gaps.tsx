@@ -44,7 +44,8 @@ export function GapNote({ incomplete, horizon }: GapNoteProps): VNode | null {
   const blocksAmong = (gaps: readonly GapBody[]): number => countHeights(heightsUpTo(horizon, gaps));
   const unfilled = blocksAmong(incomplete.filter((gap) => !isRemoval(gap)));
   const removed = blocksAmong(incomplete.filter(isRemoval));
-  const blocks = (count: number): string => (incomplete.some(({ joined }) => joined) ? 'up to ' : '') + counted(count, 'block');
+  const blocks = (count: number): string =>
+    (incomplete.some(({ joined }) => joined) ? 'up to ' : '') + counted(count, 'block');
   const findings = [
     horizon && horizonWords(horizon),
     unfilled > 0 && `${blocks(unfilled)} may hold more`,

@@ -75,7 +75,9 @@ function Nodes({ status }: { status: StatusBody }): VNode {
       <ul class="rows">
         {status.execution_nodes.map(({ id, state, last_error: error }) => (
           <li key={id} class="row plain-row">
-            <span class="mono" title={id}>{shortId(id)}</span>
+            <span class="mono" title={id}>
+              {shortId(id)}
+            </span>
             <span class="standing">
               <span class={`dot ${NODE_TONES[state]}`} /> {state}
             </span>
@@ -119,7 +121,9 @@ interface RangeRowsProps {
 
 function RangeRows({ status, states }: RangeRowsProps): VNode {
   const ranges = states
-    .flatMap((state) => (status.ranges[state] ?? []).map((body) => ({ ...rangeIn(body), isJoined: body.joined, state })))
+    .flatMap((state) =>
+      (status.ranges[state] ?? []).map((body) => ({ ...rangeIn(body), isJoined: body.joined, state })),
+    )
     .sort((a, b) => a.from - b.from);
   const link = (height: number): VNode => (
     <a href={hrefOf({ block: String(height) })}>{formatNumber(height)}</a>
