@@ -120,7 +120,7 @@ export function describeFailover(scene) {
       wire(light, foreign, plain);
       expect((await light.entry(old.height, 1)).body).toMatchObject({
         reason: 'out_of_range',
-        message: expect.stringContaining('serves chain flow-other, not flow-localnet'),
+        message: expect.stringContaining('instance-1 serves another chain'),
       });
     });
 

@@ -13,6 +13,7 @@ export function formatStatus(status: StatusBody): string {
     ['Highest stored', status.highest_height],
     ['Complete up to', status.contiguous_height],
     ['Complete', blocks(status.complete_blocks, ranges.complete)],
+    ['Ranges', status.ranges_shortened ? 'too many to list; /v1/ranges has them all' : null],
     [
       'Unchecked',
       status.unchecked_blocks ? `${counted(status.unchecked_blocks, 'block')}, on one node's word` : null,

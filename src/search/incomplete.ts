@@ -13,17 +13,18 @@ import { nothingIndexed } from '../lookup/refusals.js';
 import type { FilterRequest } from '../query/arguments.js';
 import { ALL_HEIGHTS, type BlockRange } from '../query/range.js';
 import type { GapBody } from '../schema/bodies.js';
-import { coveringBodies, gapBodies, joinGaps } from '../schema/ranges.js';
-import { gapsIn, headOf, oncePerCoverage, triedHeights } from '../store/coverage.js';
+import { coveringBodies, joinGaps } from '../schema/ranges.js';
+import { headOf, missingHeights, oncePerCoverage, triedHeights } from '../store/coverage.js';
 import type { History } from '../store/history.js';
 import { splitHeld } from '../store/split-held.js';
 
-const gapsWithin = oncePerCoverage((coverage, bounds) => gapBodies(gapsIn(coverage, bounds)));
+const gapsWithin = oncePerCoverage((coverage, bounds = ALL_HEIGHTS) =>
+  (['placeholder', 'partial', 'pruned', 'missing'] as const).flatMap((state) =>
+    bodiesOf(state, state === 'missing' ? missingHeights(coverage, bounds) : clip(coverage[state] ?? [], bounds)),
+  ),
+);
 const withoutAccounts = oncePerCoverage(({ complete, withAccounts = [] }, bounds = ALL_HEIGHTS) =>
-  coveringBodies(subtract(clip(complete, bounds), withAccounts)).map((body): GapBody => ({
-    ...body,
-    state: 'no_accounts',
-  })),
+  bodiesOf('no_accounts', subtract(clip(complete, bounds), withAccounts)),
 );
 
 /** The heights of a request that its answer cannot see, in order. */
@@ -68,11 +69,15 @@ export async function incompleteFor(
   const searched = overlap(byTime, heights);
   const unindexed = clip(coverage.complete, overlap(searched, { from: 0, to: unindexedUpTo }));
   const indexed = overlap(searched, { from: unindexedUpTo + 1, to: Infinity });
-  return joinGaps<GapBody['state']>(
+  return joinGaps(
     gapsWithin(coverage, bounds),
-    coveringBodies(unindexed).map((body) => ({ ...body, state: 'unindexed' })),
+    bodiesOf('unindexed', unindexed),
     criteria.account === undefined ? [] : withoutAccounts(coverage, indexed),
   );
+}
+
+function bodiesOf(state: GapBody['state'], heights: Ranges): GapBody[] {
+  return coveringBodies(heights).map((body) => ({ ...body, state }));
 }
 
 /** The nearest height, from this one down to `root`, that is not complete. */
