@@ -20,7 +20,10 @@ import { splitHeld } from '../store/split-held.js';
 
 const gapsWithin = oncePerCoverage((coverage, bounds = ALL_HEIGHTS) =>
   (['placeholder', 'partial', 'pruned', 'missing'] as const).flatMap((state) =>
-    bodiesOf(state, state === 'missing' ? missingHeights(coverage, bounds) : clip(coverage[state] ?? [], bounds)),
+    bodiesOf(
+      state,
+      state === 'missing' ? missingHeights(coverage, bounds) : clip(coverage[state] ?? [], bounds),
+    ),
   ),
 );
 const withoutAccounts = oncePerCoverage(({ complete, withAccounts = [] }, bounds = ALL_HEIGHTS) =>
