@@ -13,6 +13,7 @@ export function formatStatus(status: StatusBody): string {
     ['Highest stored', status.highest_height],
     ['Complete up to', status.contiguous_height],
     ['Complete', blocks(status.complete_blocks, ranges.complete)],
+    ['Ranges', status.ranges_shortened ? 'too many to list; /v1/ranges has them all' : null],
     [
       'Unchecked',
       status.unchecked_blocks ? `${counted(status.unchecked_blocks, 'block')}, on one node's word` : null,
@@ -43,7 +44,8 @@ export function formatStatus(status: StatusBody): string {
     }),
     ...status.execution_nodes.map(({ id, address, state, last_error: error }): [string, string] => [
       'Execution node',
-      `${id.slice(0, 8)} at ${address}: ${state}${error ? ` (${error})` : ''}`,
+      `${id.slice(0, 8)}${address ? ` at ${address}` : ''}: ${state}${error ? ` (${error})` : ''}`,
     ]),
+    ...Object.entries(status.addresses ?? {}),
   ]);
 }

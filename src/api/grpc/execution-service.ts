@@ -1,5 +1,5 @@
 import { status as Status, type handleUnaryCall } from '@grpc/grpc-js';
-import { ERROR_STATUSES, outOfRange, TxErrorsError } from '../../base/errors.js';
+import { ERROR_STATUSES, outOfRange, publicRefusal } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
 import { idToBytes, parseId, type Id, type TransactionRef } from '../../flow/ids.js';
 import type { Lookups } from '../../lookup/lookup.js';
@@ -46,7 +46,7 @@ export const METHODS = {
         `some failures of block ${height} were removed from this store; ask for the others one by one`,
       );
     if (state !== 'complete') {
-      throw new TxErrorsError('unavailable', `block ${height} is a placeholder${cause ? ` (${cause})` : ''}`);
+      throw publicRefusal('unavailable', `block ${height} is a placeholder${cause ? ` (${cause})` : ''}`);
     }
     const results = errors.map(({ transactionId, index, errorMessage }) => ({
       transaction_id: idToBytes(transactionId),
@@ -86,7 +86,7 @@ export function unaryHandler(
 async function messageOfOne(lookup: TextLookups, blockId: Id, transaction: TransactionRef): Promise<object> {
   const { transactionId, index, errorMessage, placeholder, block } = await lookup.entry(blockId, transaction);
   if (placeholder) {
-    throw new TxErrorsError(
+    throw publicRefusal(
       'unavailable',
       `index ${index} of block ${block.height} failed, but its text is a placeholder`,
     );

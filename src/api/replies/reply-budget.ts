@@ -2,7 +2,7 @@ import type { Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { Readable, type Writable } from 'node:stream';
 import type { Context } from '../../base/context.js';
-import { TxErrorsError } from '../../base/errors.js';
+import { publicRefusal, TxErrorsError } from '../../base/errors.js';
 import { Semaphore, type Release } from '../../base/semaphore.js';
 import { SMALL_BYTES } from '../../store/sizes.js';
 import { socketCaller, StalledCallers } from './stalled-callers.js';
@@ -118,7 +118,7 @@ export class ReplyBudget {
 
 const toBuffer = (reply: string | Buffer): Buffer => (typeof reply === 'string' ? Buffer.from(reply) : reply);
 
-const callerLeft = (): TxErrorsError => new TxErrorsError('unavailable', 'the caller has left');
+const callerLeft = (): TxErrorsError => publicRefusal('unavailable', 'the caller has left');
 
 /** Calls `end` when `sink` closes, or when the result is called. A subscription's sink outlives many such waits. */
 function untilClosed(sink: Writable, end: () => unknown): Release {

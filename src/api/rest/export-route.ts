@@ -26,8 +26,11 @@ export function addExportRoutes(
   sendJson: SendJson = (_reply, answer) => answer(),
 ): void {
   app.get<WithQuery>(`${path}/state`, { schema: { hide: true } }, ({ query }, reply) => {
-    checkNames(Object.keys(query), { since: 0 }, 'this route');
-    return sendJson(reply, () => source.state(typeof query.since === 'string' ? query.since : undefined));
+    checkNames(Object.keys(query), { since: 0, start_height: 0 }, 'this route');
+    const from = parseHeight(query.start_height ?? 0, 'start_height');
+    return sendJson(reply, () =>
+      source.state(typeof query.since === 'string' ? query.since : undefined, from),
+    );
   });
   app.get<WithQuery>(
     path,

@@ -17,6 +17,7 @@ import { addExportRoutes } from './export-route.js';
 import { createHttpApp, listenHttp } from '../http-app.js';
 import { addHealthRoutes, addMetricsRoute } from './operation-routes.js';
 import { addPageRoutes } from './page.js';
+import { addRangesRoute, type RangePages } from './ranges-route.js';
 import { limitRate } from './rate-limit.js';
 import { addReadRoutes } from './read-routes.js';
 import { sendJsonWithin } from './send-json.js';
@@ -29,6 +30,7 @@ export interface RestOptions {
   readonly tiers: Tiers;
   readonly clients?: ClientLimits;
   readonly budget: ReplyBudget;
+  readonly ranges: RangePages;
   readonly exportSource: ExportSource;
   readonly streams: StreamEndpoint;
   /** Why the service is not ready, if it is not. */
@@ -57,6 +59,7 @@ export async function startRestServer(options: RestOptions): Promise<Listener> {
     uiConfig: { layout: 'BaseLayout' },
   });
   addReadRoutes(app, options.queries, options.tiers, sendJson);
+  addRangesRoute(app, options.ranges, sendJson);
   addExportRoutes(app, '/v1/export', withoutProtection(options.exportSource), sendJson);
   addStreamRoute(app, options.streams);
   addHealthRoutes(app, options.problem);
