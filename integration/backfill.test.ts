@@ -7,6 +7,7 @@ import { BY_BLOCK, RESULTS } from '../test/support/methods.js';
 import { describeWith } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { ADMIN, adminClient } from './support/admin.js';
+import { serveHttp } from './support/http.js';
 import {
   askedHeights,
   expectServed,
@@ -112,6 +113,24 @@ describe('backfill', () => {
     net.access.resetCalls();
     expect((await backfill(net, datadir)).code).toBe(0);
     expect([askedHeights(net.access, RESULTS).length, placeholders]).toEqual([left, 0]);
+  });
+
+  it('field case 50: ends with its report when one Ctrl-C arrives twice', async () => {
+    const net = await startNetwork({ blocks: 200, executionNodes: [{ latencyMs: 20 }] });
+    const running = startCli(['backfill', ...nodeFlags(net), '--max-in-flight', 1]);
+    await waitFor(() => net.executionNodes[0].callCount() > 5, 'progress');
+    const repeats = setInterval(() => running.stop('SIGINT'), 2);
+    setTimeout(() => clearInterval(repeats), 50);
+    expect(await running.exited).toMatchObject({ code: 1, stdout: expect.stringContaining('missing') });
+  });
+
+  it('ends at once at a later Ctrl-C, where the first has to wait', async () => {
+    const requests = [];
+    const silent = await serveHttp((request) => requests.push(request));
+    const running = startCli(['backfill', '--server', silent.url]);
+    await waitFor(() => requests.length > 0, 'a request');
+    await waitFor(() => (running.stop('SIGINT'), running.hasExited), 'the end');
+    expect((await running.exited).code).toBe(null);
   });
 
   it('exits 1 by itself when no node answers, however they fail', async () => {

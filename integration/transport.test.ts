@@ -112,41 +112,6 @@ describe('a server with a keepalive policy (field case 25)', () => {
   });
 });
 
-describe('proxy variables (field case 26)', () => {
-  /** A real CONNECT proxy that reaches loopback only. */
-  async function proxyEnvironment() {
-    const proxy = await listening(
-      createServer((socket) =>
-        socket.once('data', (head) => {
-          const port = Number(/^CONNECT 127\.0\.0\.1:(\d+)/.exec(head.toString())?.[1]);
-          if (!port) return socket.destroy();
-          const onward = connect(port, '127.0.0.1', () => socket.write('HTTP/1.1 200 OK\r\n\r\n'));
-          socket.pipe(onward.on('error', () => socket.destroy())).pipe(socket);
-          socket.on('close', () => onward.destroy());
-        }),
-      ),
-    );
-    const names = ['http_proxy', 'https_proxy', 'grpc_proxy'].flatMap((name) => [name, name.toUpperCase()]);
-    return { proxy, env: Object.fromEntries(names.map((name) => [name, `http://127.0.0.1:${proxy.port}`])) };
-  }
-
-  it('are ignored by default', async () => {
-    const net = await startNetwork();
-    const { proxy, env } = await proxyEnvironment();
-    const server = await startIndexer(net, tempFolder(), [], { env });
-    await server.completeUpTo(1020);
-    expect((await cli(['status', '--check', '--server', server.url], { env })).code).toBe(0);
-    expect(proxy.connections).toBe(0);
-  });
-
-  it('are obeyed with --use-proxy', async () => {
-    const net = await startNetwork();
-    const { proxy, env } = await proxyEnvironment();
-    await (await startIndexer(net, tempFolder(), ['--use-proxy'], { env })).completeUpTo(1020);
-    expect(proxy.connections).toBeGreaterThanOrEqual(2);
-  });
-});
-
 describe('a proxy that answers with a bare HTTP 429', () => {
   it('counts as a rate limit', async () => {
     const net = await startNetwork();

@@ -61,6 +61,9 @@ export function adminRows(scene) {
     await expectEdge(limit, (sample) => configWith('sample', sample), /whole number from/);
     await expectEdge(limit, (sample) => jobRequestIn({ type: 'verify', sample }), /whole number from/);
   });
+  row('`--access-header`', (limit) =>
+    expectEdge(limit, (length) => configWith('accessHeader', 'Key: '.padEnd(length, 'x')), /longer than/),
+  );
   row('`--admin-token`', (limit) =>
     expectEdge(limit, (length) => configWith('adminToken', 'x'.repeat(length)), /at most/),
   );

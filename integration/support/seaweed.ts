@@ -31,6 +31,7 @@ export async function startSeaweed(bucket) {
     'master.volumeSizeLimitMB': 64,
     'volume.max': 100,
     s3: true,
+    's3.domainName': 's3.test',
     's3.port.iceberg': 0,
   };
   const child = spawn(

@@ -2,6 +2,7 @@ import { createHmac } from 'node:crypto';
 import { childAbortController } from '../base/abort.js';
 import type { Context } from '../base/context.js';
 import { whyFetchFailed } from '../base/fetch-failure.js';
+import { fetchFor } from '../base/outbound.js';
 import { VERSION } from '../base/version.js';
 import type { Alert } from '../store/store.js';
 
@@ -12,11 +13,12 @@ export interface Webhook {
   readonly url: URL;
   /** Without one, posts are not signed. */
   readonly key: Buffer | undefined;
+  readonly useProxy: boolean;
 }
 
 /** Posts as Standard Webhooks lays down. Resolves with why the receiver did not take it, if it did not. */
 export async function post(
-  { url, key }: Webhook,
+  { url, key, useProxy }: Webhook,
   { id, body }: Alert,
   { clock, signal }: Context,
 ): Promise<string | undefined> {
@@ -33,7 +35,7 @@ export async function post(
   const cancelTimer = clock.after(TIMEOUT_MS, () => attempt.abort());
   try {
     // A redirect would lead to a host that the user has not named.
-    const response = await fetch(url, {
+    const response = await fetchFor(useProxy)(url, {
       method: 'POST',
       headers,
       body,

@@ -9,7 +9,7 @@ export function startAlerts(engine: Engine): void {
   if (!config.webhookUrl || config.historic || !store || !writer) return;
   if (!config.webhookSecret) context.logger.warn({}, 'alerts are not signed; set --webhook-secret');
   const courier = new Courier(
-    { url: config.webhookUrl, key: config.webhookSecret },
+    { url: config.webhookUrl, key: config.webhookSecret, useProxy: config.useProxy },
     store,
     writer,
     context,

@@ -1,5 +1,6 @@
 import { invalidArgument } from '../base/errors.js';
 import { readTextFile } from '../base/files.js';
+import { AccessHeaders } from '../flow/access-headers.js';
 import type { NodeAddress } from '../flow/address.js';
 import { readNodeInfos, type ExecutionIdentity } from '../flow/identities.js';
 import type { SourcesSettings } from '../sources/sources.js';
@@ -12,7 +13,7 @@ const MAX_NODE_INFOS_MIB = 256;
 export function sourcesSettings(config: Config): SourcesSettings {
   return {
     accessNode: accessNodeOf(config),
-    outageAdvice: presetOf(config)?.outageAdvice,
+    outageAdvice: presetOf(config)?.outageAdvice ?? 'check --access-node',
     ...executionSettings(config),
     sporkRootHeight: config.sporkRootHeight,
     crossCheck: config.crossCheck,
@@ -39,16 +40,22 @@ function executionSettings(
     discover: config.executionNodes?.discover ?? false,
     fixedIds: config.fixedExecutionNodeIds ?? [],
     preferredIds: config.preferredExecutionNodeIds ?? [],
-    executionDataNode: config.executionDataNode,
+    executionDataNode: config.executionDataNode && withHeaders(config.executionDataNode, config),
   };
 }
 
-export function accessNodeOf({ accessNode, accessNodeKey }: Config): NodeAddress {
+export function accessNodeOf(config: Config): NodeAddress {
+  const { accessNode, accessNodeKey } = config;
   if (!accessNode)
     throw invalidArgument(
       "--access-node is required: give the host:port of your Access node's gRPC API, or name a --network",
     );
-  return accessNodeKey ? { ...accessNode, tls: true, networkKey: accessNodeKey } : accessNode;
+  const address = withHeaders(accessNode, config);
+  return accessNodeKey ? { ...address, tls: true, networkKey: accessNodeKey } : address;
+}
+
+function withHeaders(accessNode: NodeAddress, { accessHeader }: Config): NodeAddress {
+  return { ...accessNode, headers: accessHeader ?? new AccessHeaders() };
 }
 
 function identitiesInFile({ nodeInfos, executionIngressPort }: Config): ExecutionIdentity[] {

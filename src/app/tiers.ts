@@ -11,6 +11,7 @@ export function tiersOf(engine: Engine): Tiers {
       instances: config.fullHistoryUrl ?? [],
       timeoutMs: config.fullHistoryTimeout,
       maxReplyBytes: config.maxReplySize,
+      useProxy: config.useProxy,
       chainId: async () => engine.sources?.network?.chainId ?? (await store?.chain())?.chainId,
       held: async (block) => store?.block(block),
       async survey() {

@@ -9,6 +9,10 @@ const CLEAR_COMMENT = /(^|\s)[#;]\s|^("[^"]*"|'[^']*')\s+[#;]/;
 const LIKELY_COMMENT = /(^|\s)[#;]|\s\/[/*]|^("[^"]*"|'[^']*')[#;]/;
 const IN_CURLY_QUOTES = /^[“”„‘’][^“”„‘’]*[“”‘’]$/;
 
+/** What Kubernetes sets for each Service, and Docker for each link, by the ends of the names. */
+const SERVICE_VARIABLE =
+  /^\w+_(SERVICE_(HOST|PORT\w*)=|PORT_\d+_(TCP|UDP|SCTP)\w*=|PORT=(tcp|udp|sctp):\/\/|NAME=\/[^/]+\/|ENV_\w+=)/;
+
 export type Environment = Record<string, string | undefined>;
 
 export function environmentLayer(environment: Environment, options: Map<OptionName, Option>): Layer {
@@ -16,7 +20,7 @@ export function environmentLayer(environment: Environment, options: Map<OptionNa
   for (const [name, { kind }] of options) {
     const label = variableOf(name);
     const given = environment[label];
-    if (given === undefined) continue;
+    if (given === undefined || isOfService(label, given)) continue;
     const value = asMeant(given.trim(), label, FREE_TEXT_OPTIONS.includes(name));
     if (value !== '' || kind.protectsData) layer.set(name, { value, label });
   }
@@ -41,14 +45,19 @@ function asMeant(text: string, label: string, isFreeText: boolean): string {
   return text;
 }
 
-// Only a warning, because Kubernetes makes variables with this prefix for a service of the same name.
+/** A Service whose name begins like this program's gives variables with the prefix of its settings. */
+function isOfService(variable: string, value = ''): boolean {
+  return SERVICE_VARIABLE.test(`${variable}=${value}`);
+}
+
+/** Warnings. A variable that is near to one that protects data is an error. */
 export function misspelledVariables(environment: Environment, options: Map<OptionName, Option>): string[] {
   const known = OPTION_NAMES.map(variableOf);
   return Object.keys(environment).flatMap((variable) => {
     const usual = variable.trim().toUpperCase();
     const rest = usual.slice(ENV_PREFIX.length);
-    if (known.includes(variable) || !usual.startsWith(ENV_PREFIX) || /^(SERVICE_|PORT($|_))/.test(rest))
-      return [];
+    if (known.includes(variable) || !usual.startsWith(ENV_PREFIX)) return [];
+    if (isOfService(variable, environment[variable])) return [];
     const near = nearest(rest, OPTION_NAMES);
     const name = variable === variable.trim() ? oneLine(variable) : `${oneLine(variable)}, with its blanks,`;
     if (near && options.get(near)?.kind.protectsData)

@@ -9,7 +9,7 @@ import { isRetryable } from '../client/errors.js';
 import { requestJson } from '../client/http.js';
 import type { ExportPageBody } from '../schema/archive.js';
 import { rangeBody } from '../schema/ranges.js';
-import { adminEndpoint, notAnAdminListener } from './remote.js';
+import { adminEndpoint, notAnAdminListener, type RemoteSettings } from './remote.js';
 
 const RETRY = { times: 8, firstMs: 250, maxMs: 5000 };
 
@@ -18,7 +18,7 @@ type Asker = <T>(request: () => Promise<T>) => Promise<T>;
 /** The store of a running server, through its public REST address or its admin listener. */
 export async function remoteSource(
   server: URL,
-  token: string | undefined,
+  settings: RemoteSettings,
   signal: AbortSignal,
 ): Promise<ExportSource> {
   const sourceAt = (endpoint: Endpoint, path: string, ask: Asker): ExportSource => ({
@@ -36,19 +36,19 @@ export async function remoteSource(
   });
   const neither = `${server.origin} has no export routes of this version; give the server's admin or REST address as --server, and export with its own version`;
   // The public listener is tried first, so that it never gets the token.
-  const open = sourceAt(adminEndpoint(server, undefined), 'v1/export', asker(signal, neither));
+  const open = sourceAt(adminEndpoint(server, { useProxy: settings.useProxy }), 'v1/export', asker(signal, neither));
   try {
     await open.state();
     return open;
   } catch (error) {
     if (!hasCode(error, 'invalid_argument', 'unauthorized')) throw error;
-    return sourceAt(adminEndpoint(server, token), 'admin/export', asker(signal, neither));
+    return sourceAt(adminEndpoint(server, settings), 'admin/export', asker(signal, neither));
   }
 }
 
 /** The store of a running server, through its admin listener. */
-export function remoteTarget(server: URL, token: string | undefined, signal: AbortSignal): ImportTarget {
-  const admin = adminEndpoint(server, token);
+export function remoteTarget(server: URL, settings: RemoteSettings, signal: AbortSignal): ImportTarget {
+  const admin = adminEndpoint(server, settings);
   const ask = asker(signal, notAnAdminListener(server));
   const send =
     <Reply>(name: keyof ImportTarget, telltale: keyof Reply & string) =>

@@ -1,16 +1,21 @@
-import { createClient, type Client } from '../client/client.js';
+import { agentFor, fetchFor } from '../base/outbound.js';
+import { clientOf, type Client } from '../client/client.js';
 import { Endpoint } from '../client/endpoint.js';
 import type { Queries } from '../schema/queries.js';
 
-const urlLabel = '--server';
+/** The settings that say how `--server` is asked. */
+export interface RemoteSettings {
+  readonly useProxy: boolean;
+  readonly adminToken?: string;
+}
 
-export function remoteClient(url: URL): Client {
-  return createClient({ url, urlLabel });
+export function remoteClient(url: URL, { useProxy }: RemoteSettings): Client {
+  return clientOf(adminEndpoint(url, { useProxy }));
 }
 
 /** The read routes of a running server. */
-export function remoteQueries(url: URL): Queries {
-  const client = remoteClient(url);
+export function remoteQueries(url: URL, settings: RemoteSettings): Queries {
+  const client = remoteClient(url, settings);
   return {
     ...client,
     search: (args, signal) => client.search(args, { signal }),
@@ -19,12 +24,11 @@ export function remoteQueries(url: URL): Queries {
   };
 }
 
-export function adminEndpoint(url: URL, token: string | undefined): Endpoint {
-  return new Endpoint({
-    url,
-    urlLabel,
-    headers: token === undefined ? {} : { authorization: `Bearer ${token}` },
-  });
+export function adminEndpoint(url: URL, { useProxy, adminToken }: RemoteSettings): Endpoint {
+  return new Endpoint(
+    { url, urlLabel: '--server', headers: adminToken ? { authorization: `Bearer ${adminToken}` } : {} },
+    { fetch: fetchFor(useProxy), agent: agentFor(url.protocol, useProxy) },
+  );
 }
 
 export function notAnAdminListener(server: URL): string {

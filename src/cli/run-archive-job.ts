@@ -1,5 +1,5 @@
 import { Registry } from 'prom-client';
-import { OPTIONS, type Config, type Option } from '../app/config/options.js';
+import type { Config } from '../app/config/options.js';
 import { Job } from '../app/job.js';
 import { openPlace } from '../archive/places/open.js';
 import type { Location, Place } from '../archive/places/place.js';
@@ -36,20 +36,8 @@ export function runArchiveJob(
   });
 }
 
-function s3Settings({ s3Endpoint, s3Region, s3Timeout }: Config): S3Settings {
+function s3Settings({ s3Endpoint, s3VirtualHost, s3Region, s3Timeout, useProxy }: Config): S3Settings {
   // The client's version is pinned, so its warning about later ones is of no use to an operator.
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
-  return {
-    endpoint: s3Endpoint ?? fromVariables(OPTIONS.s3Endpoint, ['AWS_ENDPOINT_URL_S3', 'AWS_ENDPOINT_URL']),
-    region: s3Region ?? fromVariables(OPTIONS.s3Region, ['AWS_REGION', 'AWS_DEFAULT_REGION']) ?? 'us-east-1',
-    timeoutMs: s3Timeout,
-  };
-}
-
-function fromVariables<Value>({ kind }: Option<Value>, names: string[]): Value | undefined {
-  for (const name of names) {
-    const text = process.env[name]?.trim();
-    if (text) return kind.parse(text, name);
-  }
-  return undefined;
+  return { endpoint: s3Endpoint, isVirtualHost: s3VirtualHost, region: s3Region, timeoutMs: s3Timeout, useProxy };
 }

@@ -42,7 +42,7 @@ export async function runOnServer(
   request: JobRequest,
   signal: AbortSignal,
 ): Promise<ReportBody | undefined> {
-  const admin = adminEndpoint(server, config.adminToken);
+  const admin = adminEndpoint(server, config);
   const fields = Object.entries(request).map(([name, value]: [string, unknown]) => [
     name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`),
     value,

@@ -14,7 +14,7 @@ export async function withQueries(
 ): Promise<number> {
   const { server, json } = invocation.config;
   try {
-    return await (server ? use(remoteQueries(server)) : useLocally(invocation, use));
+    return await (server ? use(remoteQueries(server, invocation.config)) : useLocally(invocation, use));
   } catch (error) {
     const refusal = json && refusalBody(error);
     if (refusal) printJson(refusal);

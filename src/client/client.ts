@@ -78,9 +78,11 @@ export interface Client {
 
 /** Opens nothing, so there is nothing to close. */
 export function createClient(target: ClientOptions | string | URL): Client {
-  const endpoint = new Endpoint(
-    typeof target === 'string' || target instanceof URL ? { url: target } : { ...target },
-  );
+  const options = typeof target === 'string' || target instanceof URL ? { url: target } : { ...target };
+  return clientOf(new Endpoint(options));
+}
+
+export function clientOf(endpoint: Endpoint): Client {
   const errorsOf = (page: EntryPageBody): EntryBody[] => page.errors;
 
   const client: Client = {

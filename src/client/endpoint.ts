@@ -16,6 +16,13 @@ export interface ClientOptions {
   readonly urlLabel?: string;
 }
 
+/** How the command line connects, so that it can use a proxy. */
+export interface Transport {
+  readonly fetch?: typeof fetch;
+  /** An agent of `node:http`, for streams. */
+  readonly agent?: object;
+}
+
 /** Longer than a server may take: it waits out a rate limit, and then for its Access node. */
 const TIMEOUT_MS = 120_000;
 const RATE_LIMIT_WAIT_MS = 15_000;
@@ -34,7 +41,7 @@ export class Endpoint {
     rateLimitWaitMs = RATE_LIMIT_WAIT_MS,
     headers = {},
     urlLabel = 'url',
-  }: ClientOptions) {
+  }: ClientOptions, readonly transport: Transport = {}) {
     this.base = baseOf(url, urlLabel);
     this.timeoutMs = checkPositive(timeoutMs, 'timeoutMs');
     this.line = new WaitingLine(

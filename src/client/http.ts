@@ -67,9 +67,10 @@ async function exchange(
   const timer = setTimeout(end, checkPositive(timeoutMs, 'timeoutMs'));
   signal?.addEventListener('abort', end);
   try {
-    const { base, headers } = endpoint;
+    const { base, headers, transport } = endpoint;
+    const send = transport.fetch ?? fetch;
     const ask = async (): Promise<Reply> => {
-      const response = await fetch(new URL(path, base), { method, body, headers, signal: ending.signal });
+      const response = await send(new URL(path, base), { method, body, headers, signal: ending.signal });
       return { response, text: await response.text() };
     };
     const isRead = (method ?? 'GET') === 'GET';

@@ -2,6 +2,7 @@ import type { KeyObject } from 'node:crypto';
 import { isIPv4, isIPv6 } from 'node:net';
 import { invalidArgument } from '../base/errors.js';
 import { quote } from '../base/text.js';
+import type { AccessHeaders } from './access-headers.js';
 
 export interface HostPort {
   /** A name or an IP address, without brackets. */
@@ -13,6 +14,8 @@ export interface NodeAddress extends HostPort {
   readonly tls: boolean;
   /** Authenticates a node's own TLS port. Without it, a certificate authority must. */
   readonly networkKey?: KeyObject;
+  /** Only an Access node's address has them. */
+  readonly headers?: AccessHeaders;
 }
 
 /** `host`, `host:port` or `[v6]:port`. */

@@ -1,6 +1,7 @@
 import { status as Status, type StatusObject } from '@grpc/grpc-js';
 import { ERROR_STATUSES, isErrorCode, messageOf, type ErrorCode } from '../base/errors.js';
 import { oneLine } from '../base/text.js';
+import type { AccessHeaders } from './access-headers.js';
 
 /** Why a call gave no usable answer, and how that is told to people. */
 export const CALL_FAILURES = {
@@ -10,6 +11,7 @@ export const CALL_FAILURES = {
   /** Another flow-tx-errors instance said why it has no answer. */
   declined: 'does not have the messages',
   unimplemented: 'does not offer the call',
+  refused: 'refuses access',
   rate_limited: 'rate limit reached',
   oversized: 'reply too large (see --max-reply-size)',
   invalid_reply: 'invalid reply',
@@ -51,17 +53,46 @@ export function invalidReply(problem: string): CallError {
   return new CallError('invalid_reply', `invalid reply: ${problem}`);
 }
 
+/** `headers` are those that went with a call to an Access node. */
 export function callErrorFrom(
   method: string,
   { code, details }: Pick<StatusObject, 'code' | 'details'>,
+  headers?: AccessHeaders,
 ): CallError {
   const reason = reasonIn(code, details);
   return new CallError(
     classify(code, details, reason),
-    `${method}: ${Status[code]}: ${oneLine(details)}`,
+    `${method}: ${Status[code]}: ${shownDetails(code, details, headers)}`,
     code,
     reason,
   );
+}
+
+function shownDetails(code: Status, details: string, headers: AccessHeaders | undefined): string {
+  if (!headers || !refusesAccess(code)) return oneLine(headers?.hideIn(details) ?? details);
+  // A refusal could repeat the key in any form, so none of its text is kept.
+  return headers.isEmpty
+    ? `${oneLine(details)}; if the node wants a key, give it with --access-header`
+    : 'the node refuses the key; check --access-header';
+}
+
+const BY_HTTP_STATUS: Readonly<Record<number, Status>> = {
+  401: Status.UNAUTHENTICATED,
+  403: Status.PERMISSION_DENIED,
+  404: Status.UNIMPLEMENTED,
+  429: Status.RESOURCE_EXHAUSTED,
+  502: Status.UNAVAILABLE,
+  503: Status.UNAVAILABLE,
+  504: Status.UNAVAILABLE,
+};
+
+/** What a proxy means that answers without a gRPC status. */
+export function grpcStatusOfHttp(httpStatus: number): Status {
+  return BY_HTTP_STATUS[httpStatus] ?? Status.UNKNOWN;
+}
+
+export function refusesAccess(code: Status): boolean {
+  return code === Status.UNAUTHENTICATED || code === Status.PERMISSION_DENIED;
 }
 
 export function noConnection(method: string, cause: unknown): CallError {
@@ -76,6 +107,7 @@ function reasonIn(code: Status, details: string): ErrorCode | undefined {
 
 function classify(code: Status, details: string, reason: ErrorCode | undefined): CallFailure {
   if (code === Status.NOT_FOUND) return 'not_found';
+  if (refusesAccess(code)) return 'refused';
   if (reason) return reason === 'rate_limited' ? 'rate_limited' : 'declined';
   switch (code) {
     case Status.UNIMPLEMENTED:

@@ -82,6 +82,7 @@ export class Connection {
       method,
       authority: this.authority,
       path,
+      headers: this.address.headers,
       message: requestSerialize(message),
       parse,
       maxReplyBytes: this.settings.maxReplyBytes,

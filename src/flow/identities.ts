@@ -5,7 +5,19 @@ import { quote } from '../base/text.js';
 import { formatAddress, splitHostPort, type NodeAddress } from './address.js';
 import { parseId, ZERO_ID, type Id } from './ids.js';
 
+/** In the order of their numbers, from 1. */
 const ROLES = ['collection', 'consensus', 'execution', 'verification', 'access'];
+
+/** Where documents other than today's snapshots have their list. */
+const OTHER_LISTS = [
+  // Snapshots up to flow-go v0.33, and those of the previews after it.
+  ['Identities'],
+  ['Epochs', 'Current', 'InitialIdentities'],
+  // intermediary-bootstrapping-data.json.
+  ['RootEpochSetup', 'Participants'],
+  // flow accounts staking-info --output json.
+  ['staking'],
+];
 
 export interface ExecutionIdentity {
   readonly id: Id;
@@ -21,7 +33,7 @@ interface ListedNode {
 }
 
 /**
- * The Execution nodes in a node-infos.pub.json or a protocol snapshot, without those that are ejected
+ * The Execution nodes in a file of Flow's tools or a protocol snapshot, without those that are ejected
  * or have no address. The port listed there is for peers, so `ingressPort` takes its place.
  */
 export function readExecutionIdentities(
@@ -39,7 +51,7 @@ export function readNodeInfos(json: string, ingressPort: number, label: string):
   if (odd)
     throw invalidArgument(`${odd.place} Role must be one of ${ROLES.join(', ')}, but is ${quote(odd.role)}`);
   const lacking = nodes.find(
-    (node) => node.role === 'execution' && !isEjected(node) && field(node.identity, 'Address') === undefined,
+    (node) => node.role === 'execution' && !isEjected(node) && addressOf(node) === undefined,
   );
   if (lacking)
     throw invalidArgument(`${lacking.place} it has no Address; give host:port, or "" to leave the node out`);
@@ -69,33 +81,43 @@ export function checkIdentities(identities: readonly ExecutionIdentity[], name: 
 }
 
 function listedNodes(json: string, label: string): ListedNode[] {
-  const items = identityList(parseJson(json, label));
+  const items = identityList(fromCadence(parseJson(json, label)));
   if (!Array.isArray(items)) {
     throw invalidArgument(
-      `${label} lists no node identities; it must be a node-infos.pub.json or a protocol snapshot`,
+      `${label} lists no node identities; it must be a node-infos.pub.json, a node-info.pub.<id>.json or a protocol snapshot`,
     );
   }
   return items.map((item: unknown, position) => {
     const identity = field(item, 'EncodableIdentitySkeleton') ?? item;
     const place = `${label}, node ${position + 1}:`;
     const role = soleField(identity, 'Role', `${place} it`);
-    if (typeof role !== 'string') throw invalidArgument(`${place} it must be an object with a Role`);
-    return { role: role.trim().toLowerCase(), item, identity, place };
+    if (typeof role !== 'string' && typeof role !== 'number')
+      throw invalidArgument(`${place} it must be an object with a Role`);
+    const word = String(role).trim().toLowerCase();
+    return { role: ROLES[Number(word) - 1] ?? word, item, identity, place };
   });
 }
 
 function asExecutionNode(node: ListedNode, port: number): ExecutionIdentity[] {
   const { role, identity, place } = node;
   if (role !== 'execution' || isEjected(node)) return [];
-  const nodeId = soleField(identity, 'NodeID', `${place} it`);
+  const nodeId = soleField(identity, 'NodeID', `${place} it`) ?? soleField(identity, 'id', `${place} it`);
+  if (nodeId === undefined)
+    throw invalidArgument(`${place} it has no NodeID; in place of a node-config.json, give the node-infos.pub.json made from it`);
   if (typeof nodeId === 'number')
     throw invalidArgument(`${place} NodeID is a number, of which JSON keeps few digits; put it in quotes`);
   const id = parseId(nodeId, `${place} NodeID`);
-  const address = soleField(identity, 'Address', `${place} it`) ?? '';
+  const address = addressOf(node) ?? '';
   if (address === '') return [];
   const host = typeof address === 'string' ? splitHostPort(address)?.host : undefined;
   if (!host) throw invalidArgument(`${place} Address must be host:port, but is ${quote(address)}`);
   return [{ id, address: { host, port, tls: false } }];
+}
+
+/** The staking contract has names of its own. */
+function addressOf({ identity, place }: ListedNode): unknown {
+  const name = field(identity, 'networkingAddress') === undefined ? 'Address' : 'networkingAddress';
+  return soleField(identity, name, `${place} it`);
 }
 
 function parseJson(json: string, label: string): unknown {
@@ -116,9 +138,27 @@ function isEjected({ item, place }: ListedNode): boolean {
 
 function identityList(document: unknown): unknown {
   if (Array.isArray(document)) return document;
-  // Up to flow-go v0.33 the list is at the top; since then it is in the newest protocol state entry.
+  // One node's own file, or the answer of a node's admin command get-identity.
+  const single = field(document, 'output') ?? document;
+  if (field(field(single, 'EncodableIdentitySkeleton') ?? single, 'Role') !== undefined) return [single];
   const entry = newestStateEntry(field(document, 'SealingSegment'));
-  return field(entry, 'EpochEntry', 'CurrentEpochIdentityTable') ?? field(document, 'Identities');
+  return (
+    field(entry, 'EpochEntry', 'CurrentEpochIdentityTable') ??
+    OTHER_LISTS.map((path) => field(document, ...path)).find((list) => list !== undefined)
+  );
+}
+
+/** The Flow CLI prints a script's result as JSON-Cadence, where each value is wrapped with its type. */
+function fromCadence(document: unknown): unknown {
+  const type = field(document, 'type');
+  const value = field(document, 'value');
+  if (type !== 'Array' && type !== 'Struct') return document;
+  const structOf = (struct: unknown): unknown => {
+    const fields = field(struct, 'value', 'fields');
+    if (!Array.isArray(fields)) return struct;
+    return Object.fromEntries(fields.map((one) => [field(one, 'name'), field(one, 'value', 'value')]));
+  };
+  return (Array.isArray(value) ? value : [document]).map(structOf);
 }
 
 function newestStateEntry(segment: unknown): unknown {

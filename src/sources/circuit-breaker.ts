@@ -8,7 +8,7 @@ const PAUSE = { firstMs: 250, maxMs: 15_000 };
 /** A rate limit opens the breaker again and again, so only an outage of this many trials is logged. */
 const TRIALS_BEFORE_WARNING = 3;
 /** Failures that the next block would meet too. */
-const OF_THE_NODE: CallFailure[] = ['timeout', 'rate_limited', 'unimplemented', 'unreachable'];
+const OF_THE_NODE: CallFailure[] = ['timeout', 'rate_limited', 'unimplemented', 'unreachable', 'refused'];
 
 /** Calls to a witness. It fails with a `CallError`, at the latest when the signal aborts. */
 export type Attempt<T> = (options: Omit<CallOptions, 'priority'>) => Promise<T>;

@@ -13,7 +13,7 @@ const PROBE = { minGapMs: 500, maxGapMs: 4000 };
 /** Failures that concern the block that was asked about, not the node. */
 const NOT_THE_NODE: CallFailure[] = ['not_found', 'declined', 'oversized', 'cancelled'];
 /** Failures of a probe that show a node to be of no use for any block. */
-const OUT_OF_SERVICE: CallFailure[] = ['unreachable', 'timeout', 'unimplemented', 'rate_limited'];
+const OUT_OF_SERVICE: CallFailure[] = ['unreachable', 'timeout', 'unimplemented', 'rate_limited', 'refused'];
 
 /**
  * The standing of one node. Failed calls can only degrade it, because a few bad blocks must not

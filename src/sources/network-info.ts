@@ -41,7 +41,7 @@ export async function describeNetwork(
     getVersionInfo(call).catch(
       previous && previous.sporkId !== ZERO_ID
         ? orNothing('unimplemented')
-        : orNothing('unimplemented', 'failed'),
+        : orNothing('unimplemented', 'failed', 'refused'),
     ),
     getSealedHeader(call),
   ]);

@@ -125,6 +125,34 @@ describe('settings', () => {
       'FLOW_TX_ERRORS_DATA_DIR is no setting and is ignored; did you mean FLOW_TX_ERRORS_DATADIR?',
     ]);
   });
+
+  it.each(['', '_DATABASE', '_DATABASE_URL', '_KEEP_RULES', '_EXECUTION_INGRESS'])(
+    'field case 48: ignores what Kubernetes and Docker set for a service FLOW_TX_ERRORS%s',
+    async (service) => {
+      const set = {
+        SERVICE_HOST: '10.0.0.1',
+        SERVICE_PORT: '5432',
+        SERVICE_PORT_TCP_POSTGRESQL: '5432',
+        PORT: 'tcp://10.0.0.1:5432',
+        PORT_5432_TCP: 'tcp://10.0.0.1:5432',
+        PORT_5432_TCP_ADDR: '10.0.0.1',
+        PORT_5432_TCP_PORT: '5432',
+        PORT_53_UDP_PROTO: 'udp',
+        NAME: '/web/flow-tx-errors',
+        ENV_PGDATA: '/data',
+      };
+      const variables = Object.entries(set).map(([end, value]) => [`FLOW_TX_ERRORS${service}_${end}`, value]);
+      const { warnings, invocation } = await parseArguments(['serve'], Object.fromEntries(variables));
+      expect([warnings, invocation.config.executionIngressPort]).toEqual([[], 9000]);
+    },
+  );
+
+  it('field case 48: still takes a real port, and catches a misspelt setting', async () => {
+    const parse = (name, value) => parseArguments(['serve'], { [`FLOW_TX_ERRORS_${name}`]: value });
+    expect((await parse('EXECUTION_INGRESS_PORT', '7')).invocation.config.executionIngressPort).toBe(7);
+    expect((await parse('METRIC_PORT', '7')).warnings).toHaveLength(1);
+    await expect(parse('DATABASE_URI', 'postgres://db')).rejects.toThrow('FLOW_TX_ERRORS_DATABASE_URL');
+  });
 });
 
 describe('a config file', () => {

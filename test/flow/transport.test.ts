@@ -1,5 +1,4 @@
 import { once } from 'node:events';
-import { createServer as createHttpServer } from 'node:http';
 import { connect, constants, createServer } from 'node:http2';
 import { createConnection } from 'node:net';
 import { Duplex } from 'node:stream';
@@ -9,7 +8,6 @@ import fc from 'fast-check';
 import { systemClock } from '../../src/base/clock.js';
 import { Connection } from '../../src/flow/connection.js';
 import { FrameQueue, frameOf } from '../../src/flow/transport/messages.js';
-import { proxyFor, tunnel } from '../../src/flow/transport/proxy.js';
 import { UnaryCall } from '../../src/flow/transport/unary-call.js';
 import { onCleanup } from '../support/cleanup.js';
 import { waitFor } from '../support/wait.js';
@@ -302,46 +300,5 @@ describe('a stream', () => {
       },
     );
     fc.assert(property, { seed: 1, numRuns: 200 });
-  });
-});
-
-describe('a proxy', () => {
-  it.each([
-    [{}, 'node.test', undefined],
-    [{ http_proxy: 'http://c', https_proxy: 'http://b', grpc_proxy: 'http://a' }, 'node.test', 'a'],
-    [{ http_proxy: 'http://c', https_proxy: ' HTTP://b ', grpc_proxy: '' }, 'node.test', 'b'],
-    [{ http_proxy: 'http://c', no_proxy: 'other, .TEST' }, 'node.test', undefined],
-    [{ http_proxy: 'http://c', no_proxy: 'de.test,,' }, 'node.test', 'c'],
-    [{ http_proxy: 'http://c', no_proxy: '*', no_grpc_proxy: 'other' }, 'node.test', 'c'],
-    [{ http_proxy: 'http://c', no_proxy: '*' }, 'node.test', undefined],
-    [{ http_proxy: 'http://c', no_proxy: '127.0.0.0/24' }, '127.0.0.9', undefined],
-    [
-      { http_proxy: 'http://c', no_proxy: '127.0.0.0/24,::1/128,127.0.0.0/,127.0.0.0/99,x/1' },
-      '127.0.1.9',
-      'c',
-    ],
-  ])('of %j for %s is %s', (environment, host, expected) => {
-    expect(proxyFor(host, environment)?.host).toBe(expected);
-  });
-
-  it('of another kind is refused, without showing its password', () => {
-    expect(() => proxyFor('node.test', { https_proxy: 'socks5://me:secret@a' })).toThrow(
-      /^https_proxy must be http:\/\/host:port$/,
-    );
-  });
-
-  it('is given its login, and its refusal is reported', async () => {
-    const asked = [];
-    const proxy = createHttpServer().on('connect', ({ url, headers }, socket) => {
-      asked.push(url, headers['proxy-authorization']);
-      socket.end('HTTP/1.1 407 Proxy Authentication Required\r\n\r\n');
-    });
-    await once(proxy.listen(0, '127.0.0.1'), 'listening');
-    onCleanup(() => proxy.close());
-    const host = `127.0.0.1:${proxy.address().port}`;
-    await expect(
-      tunnel(new URL(`http://me:p%40ss%@${host}`), { host: '::1', port: 9 }, NEVER),
-    ).rejects.toThrow(`the proxy at ${host} answered 407`);
-    expect(asked).toEqual(['[::1]:9', `Basic ${btoa('me:p@ss%')}`]);
   });
 });

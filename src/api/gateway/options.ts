@@ -1,4 +1,5 @@
 import type { Context } from '../../base/context.js';
+import type { AccessHeaders } from '../../flow/access-headers.js';
 import type { HostPort } from '../../flow/address.js';
 import type { Lookup } from '../../lookup/lookup.js';
 import type { ClientLimits } from '../clients/client-limits.js';
@@ -10,6 +11,8 @@ export interface GatewayOptions {
   /** A larger reply is passed on unread. */
   readonly maxReplyBytes: number;
   readonly clients?: ClientLimits;
+  readonly accessHeaders?: AccessHeaders;
+  readonly useProxy: boolean;
   readonly context: Context;
 }
 

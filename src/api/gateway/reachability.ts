@@ -1,5 +1,6 @@
 import { messageOf } from '../../base/errors.js';
 import type { Context } from '../../base/context.js';
+import { refusedCertificate } from '../../base/fetch-failure.js';
 import { NODE_UNREACHABLE } from './options.js';
 
 /** Logs when the Access node goes away and when it is back, however many calls fail in between. */
@@ -14,7 +15,7 @@ export class Reachability {
   failed(error: unknown): void {
     const { logger, signal } = this.context;
     if (!this.isDown && !signal.aborted)
-      logger.warn({ node: this.node, error: messageOf(error) }, NODE_UNREACHABLE);
+      logger.warn({ node: this.node, error: refusedCertificate(error) ?? messageOf(error) }, NODE_UNREACHABLE);
     this.isDown = true;
   }
 

@@ -1,6 +1,7 @@
 import { childAbortController } from '../../base/abort.js';
 import type { Context } from '../../base/context.js';
 import { whyFetchFailed } from '../../base/fetch-failure.js';
+import { fetchFor } from '../../base/outbound.js';
 import { formatDuration } from '../../base/quantities.js';
 import { retryAfterMs } from '../../base/retry-after.js';
 import { HEADERS } from './headers.js';
@@ -22,6 +23,7 @@ export interface InstanceAddress {
 export interface Limits {
   readonly timeoutMs: number;
   readonly maxReplyBytes: number;
+  readonly useProxy: boolean;
 }
 
 export interface Reply {
@@ -68,7 +70,7 @@ export class Instance {
     const cancelTimer = clock.after(timeoutMs, () => ending.abort());
     this.inFlight++;
     try {
-      const response = await fetch(`${this.name}/${path}`, {
+      const response = await fetchFor(this.limits.useProxy)(`${this.name}/${path}`, {
         headers: {
           [HEADERS.trail]: [...trail].join(','),
           [HEADERS.patience]: String(timeoutMs),

@@ -47,6 +47,7 @@ export const GROUPS = {
   tail: 'Tail',
   resuming: 'Going on',
   client: 'Asking a server',
+  proxy: 'Proxy',
   demo: 'Demo',
   general: 'General',
 } as const;

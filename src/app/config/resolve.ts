@@ -11,6 +11,7 @@ export type Layer = Map<OptionName, { readonly value: unknown; readonly label: s
 
 /** No message may repeat any part of their values. */
 export const SECRET_OPTIONS: readonly OptionName[] = [
+  'accessHeader',
   'adminToken',
   'webhookSecret',
   'webhookUrl',
@@ -21,6 +22,7 @@ export const SECRET_OPTIONS: readonly OptionName[] = [
 
 /** Their values may hold any marks, also those of quotes and comments. */
 export const FREE_TEXT_OPTIONS: readonly OptionName[] = [
+  'accessHeader',
   'adminToken',
   'webhookSecret',
   'webhookFilter',

@@ -1,5 +1,7 @@
 import { messageOf, TxErrorsError } from '../../base/errors.js';
+import { refusedCertificate } from '../../base/fetch-failure.js';
 import { field } from '../../base/json.js';
+import { ProxyError } from '../../base/proxy.js';
 import { formatDuration } from '../../base/quantities.js';
 import { oneLine } from '../../base/text.js';
 
@@ -7,7 +9,7 @@ interface Circumstances {
   /** As in `read s3://bucket/file`. */
   readonly attempt: string;
   readonly bucket: string;
-  readonly endpoint: URL | undefined;
+  readonly endpoint: string | undefined;
   readonly timeoutMs: number;
   readonly isSilent: boolean;
 }
@@ -19,7 +21,12 @@ export function s3Failure(cause: unknown, circumstances: Circumstances): TxError
 }
 
 function explain(cause: unknown, { bucket, endpoint, timeoutMs, isSilent }: Circumstances): string {
-  const server = endpoint?.origin ?? 'AWS';
+  // The SDK's own words would repeat it, with any password.
+  if (endpoint !== undefined && !(/^https?:\/\//i.test(endpoint) && URL.canParse(endpoint)))
+    return "the endpoint in AWS_ENDPOINT_URL or AWS's other settings must be a URL such as https://s3.example.org";
+  const server = endpoint ? new URL(endpoint).origin : 'AWS';
+  const refusal = cause instanceof ProxyError ? cause.message : refusedCertificate(cause);
+  if (refusal) return `no connection to ${server}: ${refusal}`;
   const name = cause instanceof Error ? cause.name : '';
   const code = field(cause, 'code');
   const status = field(cause, '$metadata', 'httpStatusCode');
@@ -33,5 +40,5 @@ function explain(cause: unknown, { bucket, endpoint, timeoutMs, isSilent }: Circ
     return `${server} was silent for ${formatDuration(timeoutMs)}; check --s3-endpoint, or raise --s3-timeout`;
   if (typeof status !== 'number')
     return `no answer from ${server} (${detail}); check --s3-endpoint and the network`;
-  return `${server} answered HTTP ${status} (${oneLine(name)}: ${detail}); check --s3-endpoint and --s3-region`;
+  return `${server} answered HTTP ${status} (${oneLine(name)}: ${detail}); check --s3-endpoint, --s3-region and --s3-virtual-host`;
 }

@@ -1,26 +1,37 @@
 import { createHash } from 'node:crypto';
 import type { Readable } from 'node:stream';
 import { GetObjectCommand, ListObjectsV2Command, PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
+import { loadConfig, NODE_REGION_CONFIG_FILE_OPTIONS, NODE_REGION_CONFIG_OPTIONS } from '@smithy/core/config';
 import { field } from '../../base/json.js';
+import { agentFor } from '../../base/outbound.js';
 import { isArchivePath } from '../format/names.js';
 import { readAtMost, type Place } from './place.js';
 import { s3Failure } from './s3-failure.js';
 
-const ATTEMPTS = 3;
-
 export interface S3Settings {
-  /** Unless given, AWS itself. */
+  /** Unless these two are given, the SDK finds them in AWS's own settings. */
   readonly endpoint: URL | undefined;
-  readonly region: string;
+  readonly region: string | undefined;
+  readonly isVirtualHost: boolean;
   /** How long a connection may stay silent. */
   readonly timeoutMs: number;
+  readonly useProxy: boolean;
 }
+
+/** The SDK's own search, with the variable of AWS's CLI, and with a default for servers that have no regions. */
+const REGION: typeof NODE_REGION_CONFIG_OPTIONS = {
+  ...NODE_REGION_CONFIG_OPTIONS,
+  environmentVariableSelector: (env) => env.AWS_REGION || env.AWS_DEFAULT_REGION || undefined,
+  default: 'us-east-1',
+};
 
 export class S3Place implements Place {
   readonly name: string;
   readonly isLocal = false;
   private readonly client: S3Client;
   private readonly tags = new Map<string, string | undefined>();
+  /** The one that the SDK has found. Undefined for AWS itself. */
+  private endpoint: string | undefined;
 
   constructor(
     private readonly bucket: string,
@@ -28,19 +39,30 @@ export class S3Place implements Place {
     private readonly settings: S3Settings,
     private readonly signal: AbortSignal,
   ) {
-    const { endpoint, region, timeoutMs } = settings;
+    const { endpoint, region, isVirtualHost, timeoutMs, useProxy } = settings;
+    const agentOptions = { keepAlive: true, tunnelTimeoutMs: timeoutMs };
     this.name = `s3://${bucket}/${prefix}`;
     this.client = new S3Client({
       endpoint: endpoint?.href,
-      forcePathStyle: endpoint !== undefined,
-      region,
+      region: region ?? loadConfig(REGION, NODE_REGION_CONFIG_FILE_OPTIONS),
       followRegionRedirects: true,
-      maxAttempts: ATTEMPTS,
-      requestHandler: { connectionTimeout: timeoutMs, socketTimeout: timeoutMs },
+      requestHandler: {
+        connectionTimeout: timeoutMs,
+        socketTimeout: timeoutMs,
+        httpAgent: agentFor('http:', useProxy, agentOptions),
+        httpsAgent: agentFor('https:', useProxy, agentOptions),
+      },
       // Many other servers refuse the newer checksums. Uploads carry an MD5, and downloads have the manifest.
       requestChecksumCalculation: 'WHEN_REQUIRED',
       responseChecksumValidation: 'WHEN_REQUIRED',
     });
+    // Only here does the SDK show whether it has found an endpoint. Most such servers want the bucket in the path.
+    const { endpointProvider } = this.client.config;
+    this.client.config.endpointProvider = (parameters, context) => {
+      this.endpoint = parameters.Endpoint;
+      const ForcePathStyle = this.endpoint !== undefined && !isVirtualHost;
+      return endpointProvider({ ...parameters, ForcePathStyle }, context);
+    };
   }
 
   async list({ isDeep }: { isDeep: boolean }): Promise<Map<string, number>> {
@@ -50,7 +72,7 @@ export class S3Place implements Place {
     do {
       const command = new ListObjectsV2Command({ ...request, ContinuationToken: token });
       const page = await this.call('list', '', async (abortSignal, limitTime) => {
-        limitTime(ATTEMPTS + 1);
+        limitTime((await this.client.config.maxAttempts()) + 1);
         const reply = await this.client.send(command, { abortSignal });
         if (reply.Name === undefined) throw new Error('the answer is not the listing of a bucket');
         return reply;
@@ -81,7 +103,7 @@ export class S3Place implements Place {
           return reply ? readAtMost(watched(reply.Body as Readable, limitTime), maxBytes) : undefined;
         });
       } catch (error) {
-        if (!hasBegun || attempt === ATTEMPTS || this.signal.aborted) throw error;
+        if (!hasBegun || this.signal.aborted || attempt >= (await this.client.config.maxAttempts())) throw error;
       }
     }
   }
@@ -128,9 +150,9 @@ export class S3Place implements Place {
         timer = setTimeout(abort, times * this.settings.timeoutMs);
       });
     } catch (cause) {
-      const { bucket, settings } = this;
+      const { bucket, endpoint, settings } = this;
       const isSilent = controller.signal.aborted;
-      throw s3Failure(cause, { ...settings, bucket, isSilent, attempt: `${action} ${this.name}${path}` });
+      throw s3Failure(cause, { ...settings, bucket, endpoint, isSilent, attempt: `${action} ${this.name}${path}` });
     } finally {
       clearTimeout(timer);
       this.signal.removeEventListener('abort', abort);

@@ -9,13 +9,13 @@ import { runArchiveJob } from '../run-archive-job.js';
 
 export function run(invocation: Invocation): Promise<number> {
   const { config } = invocation;
-  const { to, server, adminToken } = config;
+  const { to, server } = config;
   if (!to) throw invalidArgument('export needs --to: a folder, or s3://bucket/prefix');
   return runArchiveJob(invocation, 'export', to, async (place, progress, { signal }) => {
     const use = (source: ExportSource): Promise<ReportBody> =>
       exportArchive(config, { source, place }, progress, signal);
     return server
-      ? use(await remoteSource(server, adminToken, signal))
+      ? use(await remoteSource(server, config, signal))
       : withLocalSource(config, signal, use);
   });
 }

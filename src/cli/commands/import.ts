@@ -9,13 +9,13 @@ import { runArchiveJob } from '../run-archive-job.js';
 
 export function run(invocation: Invocation): Promise<number> {
   const { config } = invocation;
-  const { from, server, adminToken } = config;
+  const { from, server } = config;
   if (!from) throw invalidArgument('import needs --from: a folder, or s3://bucket/prefix');
   return runArchiveJob(invocation, 'import', from, (place, progress, context) => {
     const use = (target: ImportTarget): Promise<ReportBody> =>
       importArchive(config, { place, target }, progress, context.signal);
     return server
-      ? use(remoteTarget(server, adminToken, context.signal))
+      ? use(remoteTarget(server, config, context.signal))
       : withLocalTarget(config, context, use);
   });
 }

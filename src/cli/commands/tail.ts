@@ -6,6 +6,7 @@ import { formatDuration } from '../../base/quantities.js';
 import { printable } from '../../base/text.js';
 import { RefusalError, type StreamFrame } from '../../client/index.js';
 import type { Frame, StartFrame, StreamRequest, Subject } from '../../schema/stream.js';
+import type { Client } from '../../client/client.js';
 import type { Invocation } from '../commands.js';
 import { refusalBody } from '../refusal-body.js';
 import { remoteClient } from '../remote.js';
@@ -20,7 +21,7 @@ export async function run(invocation: Invocation): Promise<number> {
   const request = tailRequest(invocation);
   const output = new Output(request, config.json, stopRequest().signal);
   try {
-    await (config.server ? followServer(config.server, request, output) : readStore(config, request, output));
+    await (config.server ? followServer(remoteClient(config.server, config), request, output) : readStore(config, request, output));
   } catch (error) {
     const refusal = config.json && refusalBody(error);
     if (refusal) print(JSON.stringify({ type: 'error', ...refusal }));
@@ -31,8 +32,8 @@ export async function run(invocation: Invocation): Promise<number> {
   return output.endedIncomplete ? 1 : 0;
 }
 
-async function followServer(server: URL, request: StreamRequest, output: Output): Promise<void> {
-  const stream = remoteClient(server).stream(request, { signal: output.signal });
+async function followServer(client: Client, request: StreamRequest, output: Output): Promise<void> {
+  const stream = client.stream(request, { signal: output.signal });
   stream
     .on('start', (frame) => output.pass(frame))
     .on('heartbeat', (frame) => output.pass(frame))

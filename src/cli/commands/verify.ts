@@ -20,6 +20,6 @@ export function run(invocation: Invocation): Promise<number> {
   };
   return runJob(invocation, async (watcher) => {
     const onServer = server && (await runOnServer(server, invocation, request, watcher.signal));
-    return onServer ?? verifyLocally(config, request, watcher, server && remoteQueries(server));
+    return onServer ?? verifyLocally(config, request, watcher, server && remoteQueries(server, config));
   });
 }

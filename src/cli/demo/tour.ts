@@ -51,7 +51,7 @@ export async function tour(
   const block = failing.find(({ failures }) => failures[0]?.errorMessage.includes('panic')) ?? failing[0];
   const failure = block?.failures[0];
   if (!block || !failure) throw new Error('the simulated network has no failure to show');
-  const overRest = remoteQueries(new URL(`http://${service.restAddress}`));
+  const overRest = remoteQueries(new URL(`http://${service.restAddress}`), { useProxy: false });
   print(`4. Why did transaction ${failure.transactionId} fail?\n`);
   print(
     `   The Access node says:\n${indent(await accessNodeSays(net, settings, block.id, failure.index))}\n`,

@@ -43,7 +43,7 @@ export class Connection {
     this.ended = new Promise((resolve) => (this.resolve = resolve));
     this.url = new URL('v1/stream', endpoint.base).href.replace(/^http/, 'ws');
     const requestText = JSON.stringify(request);
-    const socket = (this.socket = dial(this.url, endpoint.headers));
+    const socket = (this.socket = dial(this.url, endpoint.headers, endpoint.transport.agent));
     this.watch(connectTimeoutMs);
     socket.onopen = () => {
       this.isOpen = true;

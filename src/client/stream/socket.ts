@@ -13,7 +13,7 @@ export interface Socket {
   resume?(): void;
 }
 
-export type Dial = (url: string, headers: Readonly<Record<string, string>>) => Socket;
+export type Dial = (url: string, headers: Readonly<Record<string, string>>, agent?: object) => Socket;
 
 interface SocketHome {
   readonly WebSocket?: new (url: string, options?: object) => Socket;
@@ -28,7 +28,7 @@ export async function loadDial(): Promise<Dial> {
   // `browser` in package.json hides `ws` from bundlers, and `satisfies` hides its types, which need Node's.
   const ws = globals.process?.versions?.node ? ((await import('ws' satisfies string)) as SocketHome) : {};
   const [NodeSocket, NativeSocket] = [ws.WebSocket, globals.WebSocket];
-  if (NodeSocket) return (url, headers) => new NodeSocket(url, { headers, maxPayload: MAX_FRAME_BYTES });
+  if (NodeSocket) return (url, headers, agent) => new NodeSocket(url, { headers, agent, maxPayload: MAX_FRAME_BYTES });
   if (NativeSocket) return (url) => new NativeSocket(url);
   throw new TxErrorsError('not_enabled', 'there is no WebSocket here; bundle for Node, or leave ws external');
 }

@@ -12,6 +12,8 @@ import { answerGet, idOfSent } from './rest-routes.js';
 import { serveSubscriptions } from './status-socket.js';
 
 async function answer(node: SimAccessNode, request: IncomingMessage): Promise<unknown> {
+  const refusal = node.refusalOf(request.headers);
+  if (refusal) throw refusal;
   const url = new URL(request.url ?? '/', node.restUrl);
   if (request.method === 'POST' && url.pathname === '/v1/transactions') {
     const transaction = await json(request).catch(() => undefined);
@@ -45,7 +47,14 @@ function respond(node: SimAccessNode, request: IncomingMessage, response: Server
 export async function listenRest(host: string, port: number, node: SimAccessNode): Promise<Listener> {
   const server = createServer((request, response) => respond(node, request, response));
   await once(server.listen(port, host), 'listening');
-  const sockets = new WebSocketServer({ server, path: '/v1/ws' });
+  const sockets = new WebSocketServer({
+    server,
+    path: '/v1/ws',
+    verifyClient({ req }, decide) {
+      const refusal = node.refusalOf(req.headers);
+      decide(!refusal, 401, refusal?.message);
+    },
+  });
   sockets.on('connection', (socket) => serveSubscriptions(node, socket));
   return {
     port: (server.address() as AddressInfo).port,

@@ -36,6 +36,7 @@ export interface Exchange {
   readonly call: Call;
   readonly path: string;
   readonly isStream: boolean;
+  readonly metadata: Readonly<Record<string, unknown>>;
   /** Aborting it with a `Refusal` ends the call with that status. */
   readonly controller: AbortController;
   /** Gives the true reply, or runs the stream to its end and gives undefined. */
@@ -127,6 +128,7 @@ class Dispatcher {
           call: { method: name, height: method.height?.(call.request) },
           path,
           isStream: 'stream' in method,
+          metadata: call.metadata.getMap(),
           controller,
           answer: async () => {
             if (this.api.serves(name)) return await answer();

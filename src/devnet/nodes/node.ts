@@ -17,6 +17,8 @@ export interface NodeOptions {
   readonly latencyMs?: number;
   readonly fault?: FaultSetting;
   readonly rateLimit?: RateLimit;
+  /** Headers that each call must have, by their names in lower case, as a hosted node wants its key. */
+  readonly key?: Readonly<Record<string, string>>;
 }
 
 export interface CallRecord extends Call {
@@ -35,6 +37,9 @@ function requireLoopback(host: string): string {
 export abstract class SimNode {
   latencyMs: number;
   fault: FaultSetting;
+  key: NodeOptions['key'];
+  /** The names of all headers that calls have had. */
+  readonly headersSeen = new Set<string>();
   /** The most recent calls, oldest first, refused ones included. */
   readonly calls: CallRecord[] = [];
   /** The most unary calls that were open at once. */
@@ -59,6 +64,7 @@ export abstract class SimNode {
     this.#port = options.port ?? 0;
     this.latencyMs = options.latencyMs ?? 0;
     this.fault = options.fault;
+    this.key = options.key;
     this.rateLimit = options.rateLimit;
   }
 
@@ -98,6 +104,14 @@ export abstract class SimNode {
   callCount(method?: string): number {
     if (method !== undefined) return this.#callCounts.get(method) ?? 0;
     return [...this.#callCounts.values()].reduce((sum, count) => sum + count, 0);
+  }
+
+  /** Like some real fronts, the refusal repeats the key that it was given. */
+  refusalOf(headers: Readonly<Record<string, unknown>>): Refusal | undefined {
+    for (const name of Object.keys(headers)) this.headersSeen.add(name);
+    const [wrong] = Object.entries(this.key ?? {}).find(([name, value]) => headers[name] !== value) ?? [];
+    if (wrong === undefined) return undefined;
+    return new Refusal(status.UNAUTHENTICATED, `key ${JSON.stringify(headers[wrong] ?? '')} not found`);
   }
 
   /** Also resets `maxInFlight` and `refusals`. */
@@ -140,6 +154,8 @@ export abstract class SimNode {
 
   async #receive(exchange: Exchange): Promise<object | undefined> {
     const record = this.#record(exchange.call);
+    const refusal = this.refusalOf(exchange.metadata);
+    if (refusal) throw refusal;
     if (exchange.isStream) {
       this.openStreams.add(exchange);
     } else {

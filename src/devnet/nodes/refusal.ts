@@ -32,6 +32,7 @@ const HTTP_CODES: Partial<Record<status, number>> = {
   [status.INVALID_ARGUMENT]: 400,
   [status.OUT_OF_RANGE]: 400,
   [status.FAILED_PRECONDITION]: 400,
+  [status.UNAUTHENTICATED]: 401,
   [status.NOT_FOUND]: 404,
   [status.UNAVAILABLE]: 503,
 };

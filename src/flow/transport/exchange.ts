@@ -9,22 +9,12 @@ import { promisify } from 'node:util';
 import { gunzip } from 'node:zlib';
 import { status as Status } from '@grpc/grpc-js';
 import { ignoreError } from '../../base/errors.js';
-import { CallError, callErrorFrom } from '../call-error.js';
+import type { AccessHeaders } from '../access-headers.js';
+import { CallError, callErrorFrom, grpcStatusOfHttp } from '../call-error.js';
 import { cancelCall } from './cancel-call.js';
 import { FrameQueue, frameOf, isPlain, PREFIX_BYTES } from './messages.js';
 
 const { NGHTTP2_ENHANCE_YOUR_CALM, NGHTTP2_REFUSED_STREAM } = constants;
-
-/** What a proxy means that answers without a gRPC status. */
-const BY_HTTP_STATUS: Readonly<Record<number, Status>> = {
-  401: Status.UNAUTHENTICATED,
-  403: Status.PERMISSION_DENIED,
-  404: Status.UNIMPLEMENTED,
-  429: Status.RESOURCE_EXHAUSTED,
-  502: Status.UNAVAILABLE,
-  503: Status.UNAVAILABLE,
-  504: Status.UNAVAILABLE,
-};
 
 const DROPPED = { code: Status.UNAVAILABLE, details: 'the connection was dropped' };
 
@@ -34,6 +24,7 @@ export interface Request<Reply> {
   /** Given outright, because Node's default leaves the brackets off an IPv6 address. */
   readonly authority: string;
   readonly path: string;
+  readonly headers?: AccessHeaders;
   readonly message: Buffer;
   readonly parse: (reply: Buffer) => Reply;
   readonly timeoutMs?: number;
@@ -63,6 +54,7 @@ export class Exchange<Reply> {
       'user-agent': 'flow-tx-errors',
       'grpc-accept-encoding': 'identity,gzip',
       'grpc-timeout': timeoutMs === undefined ? undefined : `${Math.ceil(timeoutMs)}m`,
+      ...request.headers?.values,
     });
     this.stream
       .on('error', ignoreError)
@@ -131,7 +123,7 @@ export class Exchange<Reply> {
   failure(): CallError | undefined {
     if (this.refusal) return this.refusal;
     const { code, details } = this.status();
-    if (code !== Status.OK) return callErrorFrom(this.request.method, { code, details });
+    if (code !== Status.OK) return callErrorFrom(this.request.method, { code, details }, this.request.headers);
     return this.frames.heldBytes > 0 ? this.invalid('it ends within a message') : undefined;
   }
 
@@ -168,7 +160,7 @@ export class Exchange<Reply> {
     if (headers && !this.isGrpc) {
       const http = Number(headers[':status']);
       return {
-        code: BY_HTTP_STATUS[http] ?? Status.UNKNOWN,
+        code: grpcStatusOfHttp(http),
         details: `no gRPC reply, but HTTP status ${http}`,
       };
     }

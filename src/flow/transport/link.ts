@@ -1,10 +1,9 @@
 import { once } from 'node:events';
 import { connect, type ClientHttp2Session, type SessionOptions } from 'node:http2';
-import { createConnection, type Socket } from 'node:net';
 import { ignoreError, messageOf } from '../../base/errors.js';
+import { dial } from '../../base/outbound.js';
 import { formatAddress, type NodeAddress } from '../address.js';
 import { TCP_KEEPALIVE_MS } from './keepalive.js';
-import { proxyFor, tunnel } from './proxy.js';
 import { secureSocket } from './secure-socket.js';
 
 const SESSION_OPTIONS: SessionOptions = {
@@ -13,8 +12,6 @@ const SESSION_OPTIONS: SessionOptions = {
   settings: { enablePush: false, initialWindowSize: 2 ** 20 },
 };
 const CONNECTION_WINDOW_BYTES = 16 * 2 ** 20;
-/** How long one address of a name is tried before the next. Node's default is less than a far node takes. */
-const ADDRESS_PATIENCE_MS = 1000;
 
 interface LinkSettings {
   readonly useProxy: boolean;
@@ -56,10 +53,8 @@ export class Link {
     const { signal } = this.ending;
     await awaitTurn(signal);
     signal.throwIfAborted();
-    const tcp = await this.dial(address, useProxy);
-    signal.addEventListener('abort', () => tcp.destroy());
-    if (signal.aborted) tcp.destroy();
-    tcp.setNoDelay().setKeepAlive(true, TCP_KEEPALIVE_MS);
+    const tcp = await dial(address, useProxy, signal);
+    tcp.setKeepAlive(true, TCP_KEEPALIVE_MS);
     tcp.on('error', (error) => this.destroy(error)).once('close', () => this.destroy());
     const socket = await secureSocket(tcp, address);
     // After a GOAWAY, Node waits for the peer to close, which a dead one never does.
@@ -69,19 +64,5 @@ export class Link {
     await once(session.on('error', ignoreError), 'remoteSettings', { signal });
     session.setLocalWindowSize(CONNECTION_WINDOW_BYTES);
     return (this.session = session.on('goaway', onEnd).on('close', onEnd));
-  }
-
-  private async dial({ host, port }: NodeAddress, useProxy: boolean): Promise<Socket> {
-    const { signal } = this.ending;
-    const proxy = useProxy ? proxyFor(host, process.env) : undefined;
-    if (proxy) return tunnel(proxy, { host, port }, signal);
-    const socket = createConnection({
-      host,
-      port,
-      signal,
-      autoSelectFamilyAttemptTimeout: ADDRESS_PATIENCE_MS,
-    });
-    await once(socket.on('error', ignoreError), 'connect');
-    return socket;
   }
 }

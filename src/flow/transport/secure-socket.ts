@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { isIP, type Socket } from 'node:net';
 import { connect } from 'node:tls';
+import { refusedCertificate } from '../../base/fetch-failure.js';
 import type { NodeAddress } from '../address.js';
 import { isVouchedFor } from '../network-key.js';
 
@@ -32,6 +33,9 @@ export async function secureSocket(socket: Socket, { host, tls, networkKey }: No
     return secured;
   } catch (error) {
     secured.destroy();
-    throw error;
+    const refusal = refusedCertificate(error);
+    if (!refusal) throw error;
+    const ownPort = /SELF_SIGNED/.test(refusal) ? ", or for a node's own TLS port give --access-node-key" : '';
+    throw new Error(refusal + ownPort, { cause: error });
   }
 }

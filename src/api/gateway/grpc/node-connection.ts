@@ -4,15 +4,19 @@ import {
   constants,
   type ClientHttp2Session,
   type ClientHttp2Stream,
+  type IncomingHttpHeaders,
   type OutgoingHttpHeaders,
   type SessionOptions,
 } from 'node:http2';
-import { createConnection, type Socket } from 'node:net';
+import type { Socket } from 'node:net';
+import { childAbortController } from '../../../base/abort.js';
 import type { Clock } from '../../../base/clock.js';
 import { ignoreError } from '../../../base/errors.js';
+import { dial } from '../../../base/outbound.js';
 import { formatAddress, type NodeAddress } from '../../../flow/address.js';
 import { TCP_KEEPALIVE_MS } from '../../../flow/transport/keepalive.js';
 import { secureSocket } from '../../../flow/transport/secure-socket.js';
+import type { NodeKey } from '../node-key.js';
 import { CONNECT_TIMEOUT_MS } from '../options.js';
 
 /** For both sides. Node's defaults refuse new calls while a large reply is being sent. */
@@ -31,6 +35,14 @@ const CALLS_PER_CONNECTION = 2 ** 29;
 export const RESETS = { burst: 900, perTick: 30 };
 const SILENCE = { tickMs: 1000, probeAtTick: 2, giveUpAtTick: 6 };
 
+export interface DialSettings {
+  readonly key: NodeKey | undefined;
+  readonly useProxy: boolean;
+  readonly clock: Clock;
+  /** Ends the connection. */
+  readonly signal: AbortSignal;
+}
+
 /** One HTTP/2 connection to the Access node. It destroys itself when the node falls silent. */
 export class NodeConnection {
   openCalls = 0;
@@ -46,6 +58,7 @@ export class NodeConnection {
     private readonly socket: Socket,
     private readonly authority: string,
     private readonly clock: Clock,
+    readonly key: NodeKey | undefined,
   ) {
     this.cancelTick = clock.after(SILENCE.tickMs, () => this.tick());
     socket.once('close', () => this.cancelTick());
@@ -53,22 +66,18 @@ export class NodeConnection {
     socket.once('finish', () => socket.destroy());
   }
 
-  /** Resolves once the node has sent its settings. `sockets` holds the TCP socket for as long as it is open. */
-  static async open(address: NodeAddress, sockets: Set<Socket>, clock: Clock): Promise<NodeConnection> {
-    const { host, port, tls } = address;
-    const tcp = createConnection({ host, port, noDelay: true });
-    const closed = new AbortController();
+  /** Resolves once the node has sent its settings. */
+  static async open(address: NodeAddress, settings: DialSettings): Promise<NodeConnection> {
+    const { tls } = address;
+    const { key, useProxy, clock } = settings;
+    const closed = childAbortController(settings.signal);
     const { signal } = closed;
-    sockets.add(tcp);
-    tcp.setKeepAlive(true, TCP_KEEPALIVE_MS);
-    tcp.on('error', (error) => closed.abort(error));
-    tcp.once('close', () => {
-      sockets.delete(tcp);
-      closed.abort(new Error('the connection was closed'));
-    });
-    const cancelTimeout = clock.after(CONNECT_TIMEOUT_MS, () => tcp.destroy(new Error('the node is silent')));
+    const cancelTimeout = clock.after(CONNECT_TIMEOUT_MS, () => closed.abort(new Error('the node is silent')));
     try {
-      await once(tcp, 'connect', { signal });
+      const tcp = await dial(address, useProxy, signal);
+      tcp.setKeepAlive(true, TCP_KEEPALIVE_MS);
+      tcp.on('error', (error) => closed.abort(error));
+      tcp.once('close', () => closed.abort(new Error('the connection was closed')));
       const socket = await secureSocket(tcp, address);
       const session = connect(`${tls ? 'https' : 'http'}://${formatAddress(address)}`, {
         ...SESSION_LIMITS,
@@ -81,10 +90,11 @@ export class NodeConnection {
       });
       await once(session.on('error', ignoreError), 'remoteSettings', { signal });
       session.setLocalWindowSize(CONNECTION_WINDOW_BYTES);
-      return new NodeConnection(session, socket, formatAddress(address), clock);
+      return new NodeConnection(session, socket, formatAddress(address), clock, key);
     } catch (error) {
-      tcp.destroy();
-      throw signal.aborted ? signal.reason : error;
+      // The first reason stays.
+      closed.abort(error);
+      throw signal.reason;
     } finally {
       cancelTimeout();
     }
@@ -109,9 +119,15 @@ export class NodeConnection {
   call(headers: OutgoingHttpHeaders, endStream: boolean): ClientHttp2Stream {
     // Node's own would lack the brackets of an IPv6 address.
     headers[':authority'] = this.authority;
+    const { key } = this;
+    if (key) Object.assign(headers, key.headersFor(headers[':method']));
     // Node copies any options and adds to the copy, for which V8 makes new hidden classes every time.
     const isDefault = !endStream && headers[':method'] === 'POST';
     const stream = this.session.request(headers, isDefault ? undefined : { endStream });
+    if (key) {
+      const screen = (reply: IncomingHttpHeaders, _flags: number, raw: string[]): void => key.screenMetadata(reply, raw);
+      stream.on('response', screen).on('trailers', screen);
+    }
     // While other calls are open, every tick renews the watch.
     if (this.openCalls++ === 0) this.watchForSilence();
     stream.on('error', ignoreError).on('close', () => this.onCallClosed(stream));

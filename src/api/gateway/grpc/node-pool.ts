@@ -1,8 +1,9 @@
-import type { Socket } from 'node:net';
-import type { Context } from '../../../base/context.js';
+import { sharedAbortController } from '../../../base/abort.js';
 import { formatAddress, type NodeAddress } from '../../../flow/address.js';
+import { NodeKey } from '../node-key.js';
+import type { GatewayOptions } from '../options.js';
 import { Reachability } from '../reachability.js';
-import { NodeConnection } from './node-connection.js';
+import { NodeConnection, type DialSettings } from './node-connection.js';
 
 const MAX_CONNECTIONS = 64;
 
@@ -12,15 +13,17 @@ const MAX_CONNECTIONS = 64;
  */
 export class NodePool {
   private connections: NodeConnection[] = [];
-  private readonly sockets = new Set<Socket>();
+  private readonly closing = sharedAbortController();
+  private readonly settings: DialSettings;
   private readonly reachability: Reachability;
   private dialling: Promise<void> | undefined;
-  private isClosed = false;
 
   constructor(
     private readonly address: NodeAddress,
-    private readonly context: Context,
+    { accessHeaders, useProxy, context }: GatewayOptions,
   ) {
+    const key = NodeKey.of(accessHeaders, context.logger);
+    this.settings = { key, useProxy, clock: context.clock, signal: this.closing.signal };
     this.reachability = new Reachability(formatAddress(address), context);
   }
 
@@ -28,15 +31,14 @@ export class NodePool {
   withConnection(use: (connection: NodeConnection) => void, unreachable: () => void): void {
     const connection = this.connections.find((each) => each.takesCalls && each.hasRoom) ?? this.lastResort();
     if (connection) return use(connection);
-    if (this.isClosed) return unreachable();
+    if (this.closing.signal.aborted) return unreachable();
     this.dialling ??= this.dial().finally(() => (this.dialling = undefined));
     this.dialling.then(() => this.withConnection(use, unreachable), unreachable);
   }
 
   close(): void {
-    this.isClosed = true;
     this.connections = [];
-    for (const socket of this.sockets) socket.destroy();
+    this.closing.abort();
   }
 
   private lastResort(): NodeConnection | undefined {
@@ -47,7 +49,7 @@ export class NodePool {
 
   private async dial(): Promise<void> {
     try {
-      const connection = await NodeConnection.open(this.address, this.sockets, this.context.clock);
+      const connection = await NodeConnection.open(this.address, this.settings);
       if (!connection.takesCalls) throw new Error('the node is going away');
       this.connections.push(connection);
       this.reachability.reached();

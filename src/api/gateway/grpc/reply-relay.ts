@@ -70,6 +70,8 @@ export class ReplyRelay implements FrameOutlet {
 
   private respond(headers: IncomingHttpHeaders, flags: number): void {
     const { call, caller, patcher } = this;
+    const substitute = this.connection.key?.statusInPlaceOf(headers);
+    if (substitute) return endWith(caller, substitute);
     if (flags & NGHTTP2_FLAG_END_STREAM) {
       caller.respond(headers, HEADERS_ONLY);
       call.resume();

@@ -22,7 +22,7 @@ const MAX_METADATA_BYTES = 2 ** 16 - 1;
 /** Fronts an Access node's gRPC API, in plaintext HTTP/2. Dials nothing until the first call. */
 export function startGrpcGateway(accessNode: NodeAddress, options: GatewayOptions): Promise<Listener> {
   const { address, clients, context, maxReplyBytes } = options;
-  const pool = new NodePool(accessNode, context);
+  const pool = new NodePool(accessNode, options);
   const parts = { pool, texts: new RealTexts(options), clock: context.clock, maxReplyBytes };
   const sessions = new Set<ServerHttp2Session>();
   const server = createServer({ ...SESSION_LIMITS, settings: { maxHeaderListSize: MAX_METADATA_BYTES } });

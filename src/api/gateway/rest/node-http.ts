@@ -3,8 +3,10 @@ import * as https from 'node:https';
 import type { Readable } from 'node:stream';
 import { urlToHttpOptions } from 'node:url';
 import type { Context } from '../../../base/context.js';
+import { agentFor } from '../../../base/outbound.js';
 import { TCP_KEEPALIVE_MS } from '../../../flow/transport/keepalive.js';
-import { CONNECT_TIMEOUT_MS } from '../options.js';
+import { NodeKey } from '../node-key.js';
+import { CONNECT_TIMEOUT_MS, type GatewayOptions } from '../options.js';
 import { Reachability } from '../reachability.js';
 import { MAX_HEADER_BYTES, without, type HeaderList } from './headers.js';
 
@@ -25,22 +27,26 @@ const DOT_SEGMENT = /(?:[/\\]|%2f|%5c)(?:\.|%2e){2}(?:[/\\;]|%2f|%5c|$)/i;
 /** The Access node's REST API. Only the configured URL decides which host is dialled. */
 export class NodeHttp {
   readonly reachability: Reachability;
+  readonly key: NodeKey | undefined;
+  /** For WebSockets, which share no connection. */
+  readonly socketAgent: http.Agent;
   private readonly transport: typeof http | typeof https;
-  /** An agent of its own obeys no proxy setting. */
+  private readonly context: Context;
   private readonly agent: http.Agent;
   private readonly prefix: string;
 
   constructor(
     private readonly url: URL,
-    private readonly context: Context,
+    { accessHeaders, useProxy, context }: GatewayOptions,
   ) {
     this.reachability = new Reachability(url.origin, context);
     this.transport = url.protocol === 'https:' ? https : http;
-    this.agent = new this.transport.Agent({
-      keepAlive: true,
-      keepAliveMsecs: TCP_KEEPALIVE_MS,
-      timeout: IDLE_TIMEOUT_MS,
-    });
+    const limit = { tunnelTimeoutMs: CONNECT_TIMEOUT_MS };
+    const keeping = { keepAlive: true, keepAliveMsecs: TCP_KEEPALIVE_MS, timeout: IDLE_TIMEOUT_MS };
+    this.agent = agentFor(url.protocol, useProxy, { ...limit, ...keeping });
+    this.socketAgent = agentFor(url.protocol, useProxy, limit);
+    this.key = NodeKey.of(accessHeaders, context.logger);
+    this.context = context;
     this.prefix = url.pathname.replace(/\/+$/, '');
   }
 
@@ -59,6 +65,8 @@ export class NodeHttp {
   send(request: NodeRequest): Promise<http.IncomingMessage> {
     const { method, target, headers, body, signal } = request;
     const { hostname, port } = urlToHttpOptions(this.url);
+    const own = { Host: this.url.host, ...this.key?.headersFor(method) };
+    const ownNames = Object.keys(own).map((name) => name.toLowerCase());
     return new Promise((resolve, reject) => {
       const outgoing = this.transport.request({
         agent: this.agent,
@@ -66,7 +74,7 @@ export class NodeHttp {
         port,
         method,
         path: this.prefix + target,
-        headers: [['Host', this.url.host], ...without(headers, ['host'])].flat(),
+        headers: [...Object.entries(own), ...without(headers, ownNames)].flat(),
         maxHeaderSize: MAX_HEADER_BYTES,
         signal,
       });
@@ -75,7 +83,7 @@ export class NodeHttp {
       outgoing.on('response', (reply) => {
         isAnswered = true;
         this.reachability.reached();
-        resolve(reply);
+        resolve(this.key?.screenReply(reply) ?? reply);
       });
       outgoing.on('error', (error) => {
         if (isAnswered || signal.aborted) return reject(error);
@@ -96,7 +104,8 @@ export class NodeHttp {
 
   private limitConnecting(outgoing: http.ClientRequest): void {
     outgoing.once('socket', (socket) => {
-      if (!socket.connecting) return;
+      // A tunnel through a proxy is connected already, and only its TLS is still to come.
+      if (this.transport === https ? outgoing.reusedSocket : !socket.connecting) return;
       const giveUp = (): void => void outgoing.destroy(new Error('the node is silent'));
       const cancel = this.context.clock.after(CONNECT_TIMEOUT_MS, giveUp);
       socket.once(this.transport === https ? 'secureConnect' : 'connect', cancel).once('close', cancel);

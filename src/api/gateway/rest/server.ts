@@ -16,7 +16,7 @@ const KEEP_ALIVE_MS = 72_000;
 /** Fronts an Access node's REST and WebSocket API. Dials nothing until the first request. */
 export function startRestGateway(accessRestUrl: URL, options: GatewayOptions): Promise<Listener> {
   const { address, clients, context, maxReplyBytes } = options;
-  const node = new NodeHttp(accessRestUrl, context);
+  const node = new NodeHttp(accessRestUrl, options);
   const parts = { node, texts: new RealTexts(options), clock: context.clock, maxReplyBytes };
   const sockets = new SocketGateway(parts, clients);
   const limits = { keepAliveTimeout: KEEP_ALIVE_MS, maxHeaderSize: MAX_HEADER_BYTES };

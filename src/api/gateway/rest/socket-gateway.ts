@@ -61,7 +61,8 @@ export class SocketGateway {
     if (target === undefined) return sendBadTarget(lastResponseOn(socket, request));
     const upstream = new WebSocket(node.socketUrl(target), {
       ...TRANSPARENT,
-      headers: headersForNode(request),
+      agent: node.socketAgent,
+      headers: { ...headersForNode(request), ...node.key?.headersFor('GET') },
       handshakeTimeout: CONNECT_TIMEOUT_MS,
       maxPayload: 0,
     });
@@ -76,9 +77,12 @@ export class SocketGateway {
     upstream.once('error', fail);
     upstream.once('unexpected-response', (_request, reply) => {
       upstream.off('error', fail);
-      if (!socket.destroyed) passOn(reply, lastResponseOn(socket, request));
+      void Promise.resolve(node.key?.screenReply(reply) ?? reply).then((screened) => {
+        if (!socket.destroyed) passOn(screened, lastResponseOn(socket, request));
+      });
     });
     upstream.once('upgrade', (reply) => {
+      node.key?.screenHeaders(reply);
       const acceptor = acceptorLike(reply);
       upstream.once('open', () => {
         upstream.off('error', fail);

@@ -51,17 +51,23 @@ export const ARCHIVE_OPTIONS = {
   s3Endpoint: {
     group: 's3',
     kind: kinds.httpUrl,
-    help: 'An S3 server other than AWS. Unless given, AWS_ENDPOINT_URL_S3 or AWS_ENDPOINT_URL',
+    help: 'An S3 server other than AWS. Unless given, that of AWS\'s own settings, such as AWS_ENDPOINT_URL',
+  },
+  s3VirtualHost: {
+    group: 's3',
+    kind: kinds.onOff,
+    default: 'false',
+    help: 'Put the bucket in the host name of --s3-endpoint, and not in its path',
   },
   s3Region: {
     group: 's3',
     kind: region,
-    help: "The bucket's region. Unless given, AWS_REGION, AWS_DEFAULT_REGION or us-east-1",
+    help: "The bucket's region. Unless given, that of AWS's own settings, such as AWS_REGION, or us-east-1",
   },
   s3Timeout: {
     group: 's3',
     kind: kinds.duration(1),
     default: '10s',
-    help: 'How long the S3 server may stay silent. Each request is tried three times',
+    help: 'How long the S3 server may stay silent before a request is tried again',
   },
 } as const;

@@ -1,4 +1,20 @@
+import { isObject, tryParseJson } from '../../../base/json.js';
+import { AccessHeaders } from '../../../flow/access-headers.js';
 import * as kinds from '../kinds.js';
+
+/** A value may hold commas, so lines part them. A file may also have a list, or names with their values. */
+const headerList: kinds.Kind<AccessHeaders> = {
+  placeholder: '"NAME: VALUE"',
+  isList: true,
+  takesJson: true,
+  parse(text, name) {
+    const items = /^[[{]/.test(text) ? tryParseJson(text) : text.split(/[\r\n]+/).filter(Boolean);
+    const textOf = (value: unknown): string => (typeof value === 'string' ? value : '');
+    const linesOf = (item: unknown): string[] =>
+      isObject(item) ? Object.entries(item).map(([key, value]) => `${key}: ${textOf(value)}`) : [textOf(item)];
+    return new AccessHeaders([items].flat().flatMap(linesOf), name);
+  },
+};
 
 /** Which nodes are asked, and at what pace. */
 export const NODE_OPTIONS = {
@@ -17,6 +33,11 @@ export const NODE_OPTIONS = {
     kind: kinds.networkKey,
     help: "The Access node's NetworkPubKey. Turns TLS on, and authenticates the node's own TLS port",
   },
+  accessHeader: {
+    group: 'nodes',
+    kind: headerList,
+    help: 'Send this header with each call to an Access node, as hosted nodes want their key. May be repeated',
+  },
   executionNodes: {
     group: 'nodes',
     kind: kinds.executionNodeList,
@@ -25,7 +46,7 @@ export const NODE_OPTIONS = {
   nodeInfos: {
     group: 'nodes',
     kind: kinds.path('FILE'),
-    help: 'Take the Execution nodes from a node-infos.pub.json or a protocol snapshot',
+    help: "Take the Execution nodes from a file of Flow's tools, such as node-infos.pub.json or a protocol snapshot",
   },
   executionIngressPort: {
     group: 'nodes',
@@ -102,10 +123,11 @@ export const NODE_OPTIONS = {
     default: '128MiB',
     help: 'The largest reply taken from a node. A larger block stays a placeholder that says so',
   },
+
   useProxy: {
-    group: 'pacing',
+    group: 'proxy',
     kind: kinds.onOff,
     default: 'false',
-    help: 'Reach nodes through the proxy named by grpc_proxy, https_proxy or http_proxy',
+    help: 'Make every connection but the database\'s through the proxy of grpc_proxy, https_proxy or http_proxy, except to the hosts of no_proxy',
   },
 } as const;

@@ -1,0 +1,90 @@
+import { once } from 'node:events';
+import * as http from 'node:http';
+import * as https from 'node:https';
+import { createConnection, type Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { connect as connectTls, type ConnectionOptions } from 'node:tls';
+import type * as Undici from 'undici';
+import { ignoreError } from './errors.js';
+import { firstSet, proxyFor, tunnel, type Target } from './proxy.js';
+
+const TUNNEL_TIMEOUT_MS = 10_000;
+/** How long one address of a name is tried before the next. Node's default is less than a far node takes. */
+const ADDRESS_PATIENCE_MS = 1000;
+
+/** A TCP connection for gRPC. It ends when `signal` aborts. */
+export async function dial(
+  { host, port }: Omit<Target, 'scheme'>,
+  useProxy: boolean,
+  signal: AbortSignal,
+): Promise<Socket> {
+  const target = { scheme: 'grpc', host, port } as const;
+  const proxy = useProxy && proxyFor(target);
+  if (proxy) {
+    const socket = await tunnel(proxy, target, signal);
+    signal.addEventListener('abort', () => socket.destroy());
+    return signal.aborted ? socket.destroy() : socket;
+  }
+  const patience = { autoSelectFamilyAttemptTimeout: ADDRESS_PATIENCE_MS };
+  const socket = createConnection({ host, port, signal, noDelay: true, ...patience });
+  await once(socket.on('error', ignoreError), 'connect');
+  return socket;
+}
+
+/** Undefined where the connection is to be direct. */
+async function tunnelIfNamed(target: Target, timeoutMs: number): Promise<Socket | undefined> {
+  const proxy = proxyFor(target);
+  return proxy && tunnel(proxy, target, AbortSignal.timeout(timeoutMs));
+}
+
+/** For `node:http`, `ws` and the S3 client. `protocol` is that of a URL. */
+export function agentFor(
+  protocol: string,
+  useProxy: boolean,
+  { tunnelTimeoutMs = TUNNEL_TIMEOUT_MS, ...options }: http.AgentOptions & { tunnelTimeoutMs?: number } = {},
+): http.Agent {
+  const scheme = protocol === 'https:' ? 'https' : 'http';
+  const agent = new { http, https }[scheme].Agent(options);
+  if (!useProxy) return agent;
+  const connect = (given: ConnectionOptions, done: (error: unknown, socket?: Duplex) => void): void => {
+    const [host, port] = [String(given.host), Number(given.port)];
+    tunnelIfNamed({ scheme, host, port }, tunnelTimeoutMs)
+      .then((socket) =>
+        scheme === 'https'
+          ? connectTls({ ...given, socket })
+          : (socket ?? createConnection({ ...given, host, port })),
+      )
+      .then((socket) => done(null, socket), done);
+  };
+  return Object.assign(agent, { createConnection: connect });
+}
+
+const dispatchers = new Map<boolean, Undici.Agent>();
+
+/** A `fetch` that uses a proxy if, and only if, `useProxy` is set. Node's own can be told to by NODE_USE_ENV_PROXY. */
+export function fetchFor(useProxy: boolean): typeof fetch {
+  return async (url, init) => {
+    // Without a proxy to use or to avoid, there is no need to load a second HTTP client.
+    if (!firstSet(['https_proxy', 'http_proxy'], process.env)) return fetch(url, init);
+    const undici = await import('undici');
+    if (!dispatchers.has(useProxy)) dispatchers.set(useProxy, newDispatcher(undici, useProxy));
+    const own = { ...init, dispatcher: dispatchers.get(useProxy) };
+    return (undici.fetch as unknown as typeof fetch)(url, own as RequestInit);
+  };
+}
+
+function newDispatcher({ Agent, buildConnector }: Pick<typeof Undici, 'Agent' | 'buildConnector'>, useProxy: boolean): Undici.Agent {
+  if (!useProxy) return new Agent();
+  const connect = buildConnector({});
+  return new Agent({
+    connect(options, done) {
+      const scheme = options.protocol === 'https:' ? 'https' : 'http';
+      const port = Number(options.port) || { http: 80, https: 443 }[scheme];
+      tunnelIfNamed({ scheme, host: options.hostname, port }, TUNNEL_TIMEOUT_MS)
+        .then((httpSocket) =>
+          httpSocket && scheme === 'http' ? done(null, httpSocket) : connect({ ...options, httpSocket }, done),
+        )
+        .catch((error: Error) => done(error, null));
+    },
+  });
+}
