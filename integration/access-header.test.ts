@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { createServer, request as httpRequest } from 'node:http';
 import { createServer as createHttp2Server } from 'node:http2';
 import { inspect } from 'node:util';
@@ -11,7 +12,6 @@ import { listenLocally } from '../test/support/listen.js';
 import { grpcGatewayTo, restGatewayTo, resultClient, serveGateway } from './support/gateway.js';
 import { expectServed, sealFailing, serve, startExecutionData, startNetwork } from './support/network.js';
 import { cli, nodeFlags, outputOf, startIndexer } from './support/process.js';
-import { openSocket } from './support/sockets.js';
 
 const SECRET = 'c4naryc4nary';
 const KEY = { 'x-api-key': `a:b, ${SECRET}`, authorization: `Bearer ${SECRET}` };
@@ -19,6 +19,7 @@ const LINES = [`X-API-Key: ${KEY['x-api-key']}`, `Authorization: ${KEY.authoriza
 const FLAGS = LINES.flatMap((line) => ['--access-header', line]);
 const OTHER_KEY = { 'x-api-key': 'another' };
 const BY_INDEX = 'GetTransactionResultByIndex';
+const metricsOf = async ({ url }) => (await fetch(`${url}/metrics`)).text();
 
 describe('--access-header', () => {
   it('field case 49: goes with each call to the Access node, and to no other peer', async () => {
@@ -37,7 +38,7 @@ describe('--access-header', () => {
 
     expect(net.access.callCount('SubscribeBlockHeadersFromStartHeight')).toBeGreaterThan(0);
     expect(data.callCount()).toBeGreaterThan(0);
-    expect((await server.get('/metrics')).text).not.toContain('kind="refused"');
+    expect(await metricsOf(server)).not.toContain('kind="refused"');
     const elsewhere = [...net.executionNodes[0].headersSeen, ...Object.keys(heard[0])];
     expect(elsewhere).toContain('user-agent');
     expect(elsewhere.filter((name) => name in KEY)).toEqual([]);
@@ -52,16 +53,34 @@ describe('--access-header', () => {
       FLAGS,
       /PERMISSION_DENIED.*--access-header/,
     ],
-    ['another error', { fault: { status: Status.INTERNAL, details: `bad ${SECRET}` } }, FLAGS, /INTERNAL: bad/],
+    [
+      'another error',
+      { fault: { status: Status.INTERNAL, details: `bad ${SECRET}` } },
+      FLAGS,
+      /INTERNAL: bad/,
+    ],
   ])('is named, and not repeated, after %s', async (_what, access, flags, message) => {
     const net = await startNetwork({ blocks: 1, access });
-    const { code, stdout, stderr } = await cli(['get', '--block', 1001, '--json', ...nodeFlags(net), ...flags]);
-    expect([code, JSON.parse(stdout).reason, stderr]).toEqual([1, 'unavailable', expect.stringMatching(message)]);
+    const { code, stdout, stderr } = await cli([
+      'get',
+      '--block',
+      1001,
+      '--json',
+      ...nodeFlags(net),
+      ...flags,
+    ]);
+    expect([code, JSON.parse(stdout).reason, stderr]).toEqual([
+      1,
+      'unavailable',
+      expect.stringMatching(message),
+    ]);
     expect(stdout + stderr).not.toMatch(RegExp(`${SECRET}|${btoa(SECRET)}`));
   });
 
   it.each([401, 403])('is named when a front answers HTTP %i', async (status) => {
-    const front = await listenLocally(createHttp2Server((_, response) => response.writeHead(status).end(SECRET)));
+    const front = await listenLocally(
+      createHttp2Server((_, response) => response.writeHead(status).end(SECRET)),
+    );
     const { stderr } = await cli(['get', '--block', 1, '--access-node', `127.0.0.1:${front.port}`, ...FLAGS]);
     expect(stderr).toContain('--access-header');
     expect(stderr).not.toContain(SECRET);
@@ -70,7 +89,7 @@ describe('--access-header', () => {
   it('that is "not found" is not taken for a block that an old node lacks', async () => {
     const refusal = { status: Status.UNAUTHENTICATED, details: 'key not found' };
     const fault = ({ height }) => (height < 1003 ? refusal : undefined);
-    const net = await startNetwork({ blocks: 5, access: { era: 'v0.28', fault } });
+    const net = await startNetwork({ blocks: 5, access: { era: 'mainnet20', fault } });
     const { stdout } = await cli(['get', '--block', 1001, '--json', ...nodeFlags(net)]);
     expect(JSON.parse(stdout).reason).toBe('unavailable');
   });
@@ -84,7 +103,7 @@ describe('--access-header', () => {
     await net.access.start();
     const { height } = sealFailing(net, 'meanwhile');
     await outputOf(server, 'stderr', /--access-header/);
-    const replies = [await server.block(height), await server.get('/v1/status'), await server.get('/metrics')];
+    const replies = [await server.block(height), await server.get('/v1/status'), await metricsOf(server)];
     expect(replies[0].body.reason).toBe('unavailable');
     net.access.key = KEY;
     await server.completeUpTo(height);
@@ -105,23 +124,37 @@ describe('the gateway with --access-header', () => {
   it("field case 49: sends the key in place of a caller's own, and tells of a refusal without it", async () => {
     const net = await startNetwork({ blocks: 1, access: { key: KEY } });
     const server = await serveGateway(net, { accessHeader: LINES });
-    const request = { block_id: Buffer.from(sealFailing(net, 'text').id, 'hex'), index: 1 };
+    const block = sealFailing(net, 'text');
+    const request = { block_id: Buffer.from(block.id, 'hex'), index: 1 };
     const call = () => resultClient(server.gatewayRpcAddress).call(BY_INDEX, request);
-    const get = () => fetch(`${server.gatewayUrl}/v1/blocks?height=sealed`, { headers: OTHER_KEY });
+    const get = () =>
+      fetch(`${server.gatewayUrl}/v1/transaction_results/${block.failures[0].transactionId}`, {
+        headers: OTHER_KEY,
+      });
     const socketUrl = `ws://${server.gatewayRestAddress}/v1/ws`;
-    expect([(await call()).error_message, (await get()).status]).toEqual(['text', 200]);
-    await openSocket(socketUrl);
+    expect([String((await call()).error_message), (await get()).status]).toEqual(['text', 200]);
+    const socket = new WebSocket(socketUrl);
+    await once(socket, 'open');
+    socket.terminate();
 
     net.access.key = OTHER_KEY;
     const [error, reply] = [await call().catch((refusal) => refusal), await get()];
-    const refusals = [[error.code, inspect(error)], [reply.status, await reply.text()], await socketRefusal(socketUrl)];
+    const refusals = [
+      [error.code, inspect(error)],
+      [reply.status, await reply.text()],
+      await socketRefusal(socketUrl),
+    ];
     const advice = expect.stringContaining('--access-header');
     expect(refusals).toEqual([Status.UNAUTHENTICATED, 401, 401].map((code) => [code, advice]));
     expect(refusals.join()).not.toContain(SECRET);
   });
 
   it.each([
-    ['a status', Status.RESOURCE_EXHAUSTED, (key) => ({ 'grpc-status': 8, 'grpc-message': encodeURIComponent(key) })],
+    [
+      'a status',
+      Status.RESOURCE_EXHAUSTED,
+      (key) => ({ 'grpc-status': 8, 'grpc-message': encodeURIComponent(key) }),
+    ],
     ['metadata', Status.INTERNAL, (key) => ({ 'grpc-status': 13, seen: ['x', key], 'seen-bin': btoa(key) })],
     ["a front's page", Status.PERMISSION_DENIED, () => ({ ':status': 403, 'content-type': 'text/html' })],
   ])('keeps it out of %s over gRPC', async (_where, code, headersWith) => {
@@ -131,7 +164,9 @@ describe('the gateway with --access-header', () => {
       if (!stream.writableEnded) stream.end(authorization);
     });
     const gateway = await grpcGatewayTo((await listenLocally(node)).port, { accessHeaders });
-    const error = await resultClient(gateway.address).call(BY_INDEX, {}).catch((failure) => failure);
+    const error = await resultClient(gateway.address)
+      .call(BY_INDEX, {})
+      .catch((failure) => failure);
     expect(error.code).toBe(code);
     expect(`${error.details} ${Object.values(error.metadata.toJSON()).join()}`).not.toContain(SECRET);
   });
@@ -140,7 +175,9 @@ describe('the gateway with --access-header', () => {
     const node = createServer(({ url, method, headers }, response) => {
       const page = url === '/plain' ? 'no such block' : JSON.stringify(headers);
       if (method === 'TRACE') return response.end(page);
-      response.writeHead(429, { 'content-encoding': 'gzip', seen: headers.authorization }).end(gzipSync(page));
+      response
+        .writeHead(429, { 'content-encoding': 'gzip', seen: headers.authorization })
+        .end(gzipSync(page));
     });
     const gateway = await restGatewayTo((await listenLocally(node)).url, { accessHeaders });
     const ask = async (path) => {
@@ -149,7 +186,9 @@ describe('the gateway with --access-header', () => {
     };
     expect(await ask('/plain')).toEqual([429, null, 'no such block']);
     expect(await ask('/echo')).toEqual([429, null, expect.not.stringContaining(SECRET)]);
-    const trace = await new Promise((resolve) => httpRequest(gateway.url, { method: 'TRACE' }, resolve).end());
+    const trace = await new Promise((resolve) =>
+      httpRequest(gateway.url, { method: 'TRACE' }, resolve).end(),
+    );
     expect(Object.keys(JSON.parse((await trace.toArray()).join('')))).not.toContain('authorization');
   });
 });

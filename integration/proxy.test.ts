@@ -1,6 +1,8 @@
+import { once } from 'node:events';
 import { createServer as createHttpsServer } from 'node:https';
 import { createServer } from 'node:net';
 import { describe, expect, it } from '@jest/globals';
+import { WebSocket } from 'ws';
 import { agentFor } from '../src/base/outbound.js';
 import { onCleanup, tempFolder } from '../test/support/cleanup.js';
 import { listenLocally } from '../test/support/listen.js';
@@ -10,11 +12,11 @@ import { filledStore, sealFailing, serve, startNetwork } from './support/network
 import { cli, nodeFlags, outputOf, startServer } from './support/process.js';
 import { named, startProxy } from './support/proxy.js';
 import { shop, startReceiver } from './support/receiver.js';
-import { openSocket } from './support/sockets.js';
 import { newCertificate } from './support/tls.js';
 
 const GATEWAYS = ['--gateway-rpc-addr', '127.0.0.1:0', '--gateway-rest-addr', '127.0.0.1:0'];
-const addressOf = async (server, name) => (await outputOf(server, 'stderr', RegExp(`"${name}":"([^"]+)"`)))[1];
+const addressOf = async (server, name) =>
+  (await outputOf(server, 'stderr', RegExp(`"${name}":"([^"]+)"`)))[1];
 const hostsOf = ({ asked }) => [...new Set(asked.map((target) => target.split(':')[0]))].sort();
 
 /** Makes each kind of outgoing connection once. `at` may give each peer a name. */
@@ -42,12 +44,16 @@ async function useEveryConnection(at, flags, env) {
   const [rpc, rest] = [await addressOf(server, 'gateway_grpc'), await addressOf(server, 'gateway_rest')];
   const request = { block_id: Buffer.from(block.id, 'hex'), index: 1 };
   expect((await resultClient(rpc).call('GetTransactionResultByIndex', request)).status_code).toBe(1);
-  expect((await fetch(`http://${rest}/v1/blocks?height=sealed`)).status).toBe(200);
-  await openSocket(`ws://${rest}/v1/ws`);
+  expect(
+    (await fetch(`http://${rest}/v1/transaction_results/${block.failures[0].transactionId}`)).status,
+  ).toBe(200);
+  const socket = new WebSocket(`ws://${rest}/v1/ws`);
+  await once(socket, 'open');
+  socket.terminate();
 
   const remote = ['--server', at('server', server.url), ...flags];
   expect(await cli(['status', ...remote], { env })).toMatchObject({ code: 0, stderr: '' });
-  const tail = await cli(['tail', '--start-from', 1007, '--end-height', 1007, ...remote], { env });
+  const tail = await cli(['tail', '--start-from', 1007, '--ignore-live', ...remote], { env });
   expect(tail).toMatchObject({ code: 0, stdout: expect.stringContaining('through') });
   expect((await server.stop('SIGTERM')).code).toBe(0);
 }
@@ -119,7 +125,9 @@ describe('--use-proxy', () => {
 
   it("checks the certificate of the peer behind it, and names the setting that trusts one's own", async () => {
     const certificate = newCertificate(() => 'subjectAltName=DNS:peer.test');
-    const peer = await listenLocally(createHttpsServer(certificate, (_, reply) => reply.writeHead(418).end()));
+    const peer = await listenLocally(
+      createHttpsServer(certificate, (_, reply) => reply.writeHead(418).end()),
+    );
     const proxy = await startProxy();
     const env = { AWS_ACCESS_KEY_ID: 'a', AWS_SECRET_ACCESS_KEY: 'b', AWS_EC2_METADATA_DISABLED: 'true' };
     const trusting = { NODE_EXTRA_CA_CERTS: certificate.certFile };

@@ -69,6 +69,7 @@ describeWithPostgres('a server that has every secret', () => {
     const env = {
       grpc_proxy: `http://user:${CANARY}@${proxy}`,
       ...variables({
+        ACCESS_HEADER: `X-Key: ${CANARY}`,
         ADMIN_TOKEN: CANARY,
         WEBHOOK_SECRET: CANARY,
         WEBHOOK_URL: `http://${peer.address}/services/${CANARY}?token=${CANARY}`,
@@ -132,7 +133,7 @@ describeWithPostgres('a server that has every secret', () => {
     expect(peer.heard.join()).toMatch(new RegExp(`${CANARY}/v1/blocks.*/services/${CANARY}`));
     expect(cards).toContain('"hasWebhook":true');
     for (const failure of [
-      'answered 407',
+      'HTTP 407',
       'a handover failed',
       'cannot reach the Access node',
       'HTTP 403',

@@ -63,8 +63,8 @@ describeWith('openssl', "an Access node's TLS port", () => {
         get(named, { NODE_EXTRA_CA_CERTS: named.certFile }),
       ]),
     ).toMatchObject([
-      { code: 1, stderr: expect.stringContaining('self-signed') },
-      { code: 1, stderr: expect.stringContaining('altnames') },
+      { code: 1, stderr: expect.stringContaining('--access-node-key') },
+      { code: 1, stderr: expect.stringContaining('ALTNAME') },
       { code: 0 },
     ]);
   });

@@ -88,7 +88,9 @@ export function describeS3() {
       const [datadir, copy, proxy] = [await storeOf([failing(1, 0)]), absentFolder(), await startProxy()];
       const [url, endpoint] = ['s3://archives/hosted', named('s3', s3.endpoint)];
       const flags = ['--s3-endpoint', endpoint, '--s3-virtual-host', '--use-proxy'];
-      await succeed(['export', '--datadir', datadir, '--to', url, ...flags], { env: { ...S3_VARIABLES, ...proxy.env } });
+      await succeed(['export', '--datadir', datadir, '--to', url, ...flags], {
+        env: { ...S3_VARIABLES, ...proxy.env },
+      });
       expect(new Set(proxy.asked)).toEqual(new Set([`archives.${new URL(endpoint).host}`]));
       await succeed([...importing(url, copy), '--use-proxy'], at(endpoint, proxy.env));
       expect(proxy.asked.at(-1)).toBe(new URL(endpoint).host);
@@ -152,7 +154,9 @@ export function describeS3() {
         requests.push({ path: request.url, scope: request.headers.authorization?.split(',')[0] });
         const keys = '<AccessKeyId>role</AccessKeyId><SecretAccessKey>x</SecretAccessKey>';
         const result = `<R><AssumeRoleResult><Credentials>${keys}</Credentials></AssumeRoleResult></R>`;
-        response.writeHead(request.method === 'POST' ? 200 : 500).end(request.method === 'POST' ? result : '');
+        response
+          .writeHead(request.method === 'POST' ? 200 : 500)
+          .end(request.method === 'POST' ? result : '');
       });
       const [profile, variables] = settingsFor(url.replace('127.0.0.1', 'localhost'));
       const AWS_CONFIG_FILE = join(tempFolder(), 'config');
@@ -166,20 +170,39 @@ export function describeS3() {
 
     it.each([
       ['a profile', (url) => [`${KEYS}endpoint_url = ${url}\nregion = eu-1\nmax_attempts = 2`], 'eu-1', 2],
-      ['variables', (url) => [KEYS, { AWS_ENDPOINT_URL_S3: url, AWS_REGION: 'eu-2', AWS_MAX_ATTEMPTS: '1' }], 'eu-2', 1],
-      ["the CLI's variable", (url) => [KEYS, { AWS_ENDPOINT_URL: url, AWS_DEFAULT_REGION: 'eu-3' }], 'eu-3', 3],
+      [
+        'variables',
+        (url) => [KEYS, { AWS_ENDPOINT_URL_S3: url, AWS_REGION: 'eu-2', AWS_MAX_ATTEMPTS: '1' }],
+        'eu-2',
+        1,
+      ],
+      [
+        "the CLI's variable",
+        (url) => [KEYS, { AWS_ENDPOINT_URL: url, AWS_DEFAULT_REGION: 'eu-3' }],
+        'eu-3',
+        3,
+      ],
       ['a variable alone', (url) => [KEYS, { AWS_ENDPOINT_URL: url }], 'us-east-1', 3],
     ])('is found, with its region and its attempts, in %s', async (_where, settingsFor, region, attempts) => {
-      const request = { path: expect.stringMatching(/^\/bucket/), scope: expect.stringContaining(`/${region}/s3`) };
+      const request = {
+        path: expect.stringMatching(/^\/bucket/),
+        scope: expect.stringContaining(`/${region}/s3`),
+      };
       expect(await requestsWith(settingsFor)).toEqual(Array(attempts).fill(request));
     });
 
     it('field case 49: takes on a role through the proxy', async () => {
       const proxy = await startProxy();
       const role = `role_arn = arn:aws:iam::1:role/r\nsource_profile = s\n[profile s]\n${KEYS}`;
-      const settingsFor = (url) => [role, { ...proxy.env, AWS_ENDPOINT_URL: url.replace('localhost', 'aws.test') }];
+      const settingsFor = (url) => [
+        role,
+        { ...proxy.env, AWS_ENDPOINT_URL: url.replace('localhost', 'aws.test') },
+      ];
       const [first, second] = await requestsWith(settingsFor, '--use-proxy');
-      expect([first.scope, second.scope]).toEqual([expect.stringMatching(/own.*sts/), expect.stringMatching(/role.*s3/)]);
+      expect([first.scope, second.scope]).toEqual([
+        expect.stringMatching(/own.*sts/),
+        expect.stringMatching(/role.*s3/),
+      ]);
     });
 
     it.each([

@@ -24,9 +24,19 @@ export async function serveGateway(net, config = {}, hooks = {}) {
   return { ...server, gatewayUrl: `http://${server.gatewayRestAddress}` };
 }
 
-async function startAlone(start, node, { lookup = fakeLookup(), maxReplyBytes = 2 ** 27, clock, accessHeaders } = {}) {
+async function startAlone(
+  start,
+  node,
+  { lookup = fakeLookup(), maxReplyBytes = 2 ** 27, clock, accessHeaders } = {},
+) {
   const address = { host: '127.0.0.1', port: 0 };
-  const listener = await start(node, { address, lookup, maxReplyBytes, accessHeaders, context: testContext(clock) });
+  const listener = await start(node, {
+    address,
+    lookup,
+    maxReplyBytes,
+    accessHeaders,
+    context: testContext(clock),
+  });
   onCleanup(() => listener.close());
   return { ...listener, lookup, url: `http://${listener.address}` };
 }

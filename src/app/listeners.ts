@@ -62,7 +62,14 @@ export async function listen(
       ? undefined
       : await open(startMetricsServer({ host: restAddr.host, port }, metrics.registry, logger));
   const { gatewayRpcAddress, gatewayRestAddress } = await openGateways(
-    { lookup: tieredLookups(lookup, tiers), clients, context, maxReplyBytes: config.maxReplySize, accessHeaders: config.accessHeader, useProxy: config.useProxy },
+    {
+      lookup: tieredLookups(lookup, tiers),
+      clients,
+      context,
+      maxReplyBytes: config.maxReplySize,
+      accessHeaders: config.accessHeader,
+      useProxy: config.useProxy,
+    },
     config,
     open,
   );

@@ -73,7 +73,10 @@ export function fetchFor(useProxy: boolean): typeof fetch {
   };
 }
 
-function newDispatcher({ Agent, buildConnector }: Pick<typeof Undici, 'Agent' | 'buildConnector'>, useProxy: boolean): Undici.Agent {
+function newDispatcher(
+  { Agent, buildConnector }: Pick<typeof Undici, 'Agent' | 'buildConnector'>,
+  useProxy: boolean,
+): Undici.Agent {
   if (!useProxy) return new Agent();
   const connect = buildConnector({});
   return new Agent({
@@ -82,7 +85,9 @@ function newDispatcher({ Agent, buildConnector }: Pick<typeof Undici, 'Agent' | 
       const port = Number(options.port) || { http: 80, https: 443 }[scheme];
       tunnelIfNamed({ scheme, host: options.hostname, port }, TUNNEL_TIMEOUT_MS)
         .then((httpSocket) =>
-          httpSocket && scheme === 'http' ? done(null, httpSocket) : connect({ ...options, httpSocket }, done),
+          httpSocket && scheme === 'http'
+            ? done(null, httpSocket)
+            : connect({ ...options, httpSocket }, done),
         )
         .catch((error: Error) => done(error, null));
     },

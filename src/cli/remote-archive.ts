@@ -36,7 +36,11 @@ export async function remoteSource(
   });
   const neither = `${server.origin} has no export routes of this version; give the server's admin or REST address as --server, and export with its own version`;
   // The public listener is tried first, so that it never gets the token.
-  const open = sourceAt(adminEndpoint(server, { useProxy: settings.useProxy }), 'v1/export', asker(signal, neither));
+  const open = sourceAt(
+    adminEndpoint(server, { useProxy: settings.useProxy }),
+    'v1/export',
+    asker(signal, neither),
+  );
   try {
     await open.state();
     return open;

@@ -39,5 +39,11 @@ export function runArchiveJob(
 function s3Settings({ s3Endpoint, s3VirtualHost, s3Region, s3Timeout, useProxy }: Config): S3Settings {
   // The client's version is pinned, so its warning about later ones is of no use to an operator.
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
-  return { endpoint: s3Endpoint, isVirtualHost: s3VirtualHost, region: s3Region, timeoutMs: s3Timeout, useProxy };
+  return {
+    endpoint: s3Endpoint,
+    isVirtualHost: s3VirtualHost,
+    region: s3Region,
+    timeoutMs: s3Timeout,
+    useProxy,
+  };
 }

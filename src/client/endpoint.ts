@@ -35,13 +35,16 @@ export class Endpoint {
   readonly headers: Readonly<Record<string, string>>;
   private readonly label: string;
 
-  constructor({
-    url,
-    timeoutMs = TIMEOUT_MS,
-    rateLimitWaitMs = RATE_LIMIT_WAIT_MS,
-    headers = {},
-    urlLabel = 'url',
-  }: ClientOptions, readonly transport: Transport = {}) {
+  constructor(
+    {
+      url,
+      timeoutMs = TIMEOUT_MS,
+      rateLimitWaitMs = RATE_LIMIT_WAIT_MS,
+      headers = {},
+      urlLabel = 'url',
+    }: ClientOptions,
+    readonly transport: Transport = {},
+  ) {
     this.base = baseOf(url, urlLabel);
     this.timeoutMs = checkPositive(timeoutMs, 'timeoutMs');
     this.line = new WaitingLine(

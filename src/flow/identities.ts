@@ -103,7 +103,9 @@ function asExecutionNode(node: ListedNode, port: number): ExecutionIdentity[] {
   if (role !== 'execution' || isEjected(node)) return [];
   const nodeId = soleField(identity, 'NodeID', `${place} it`) ?? soleField(identity, 'id', `${place} it`);
   if (nodeId === undefined)
-    throw invalidArgument(`${place} it has no NodeID; in place of a node-config.json, give the node-infos.pub.json made from it`);
+    throw invalidArgument(
+      `${place} it has no NodeID; in place of a node-config.json, give the node-infos.pub.json made from it`,
+    );
   if (typeof nodeId === 'number')
     throw invalidArgument(`${place} NodeID is a number, of which JSON keeps few digits; put it in quotes`);
   const id = parseId(nodeId, `${place} NodeID`);

@@ -8,7 +8,12 @@ const ONLY_A = [{ id: A, address: { host: 'en1.example.org', port: 9000, tls: fa
 const EN1 = node(A, 'en1.example.org:3569');
 const EJECTED = { ParticipationStatus: 'EpochParticipationStatusEjected' };
 const entry = (...table) => ({ EpochEntry: { CurrentEpochIdentityTable: table } });
-const STAKED = { id: A, role: 3, networkingAddress: 'en1.example.org:3569', tokensStaked: 125_000_000_000_000 };
+const STAKED = {
+  id: A,
+  role: 3,
+  networkingAddress: 'en1.example.org:3569',
+  tokensStaked: 125_000_000_000_000,
+};
 const PRIVATE = { ...EN1, NetworkPrivKey: 'c4nary', StakingPrivKey: 'c4nary' };
 const cadence = ({ id, role, networkingAddress }) => ({
   type: 'Struct',

@@ -15,7 +15,10 @@ export class Reachability {
   failed(error: unknown): void {
     const { logger, signal } = this.context;
     if (!this.isDown && !signal.aborted)
-      logger.warn({ node: this.node, error: refusedCertificate(error) ?? messageOf(error) }, NODE_UNREACHABLE);
+      logger.warn(
+        { node: this.node, error: refusedCertificate(error) ?? messageOf(error) },
+        NODE_UNREACHABLE,
+      );
     this.isDown = true;
   }
 

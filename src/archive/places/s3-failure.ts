@@ -21,8 +21,7 @@ export function s3Failure(cause: unknown, circumstances: Circumstances): TxError
 }
 
 function explain(cause: unknown, { bucket, endpoint, timeoutMs, isSilent }: Circumstances): string {
-  // The SDK's own words would repeat it, with any password.
-  if (endpoint !== undefined && !(/^https?:\/\//i.test(endpoint) && URL.canParse(endpoint)))
+  if (field(cause, 'code') === 'ERR_INVALID_URL' || (endpoint && !/^https?:\/\//i.test(endpoint)))
     return "the endpoint in AWS_ENDPOINT_URL or AWS's other settings must be a URL such as https://s3.example.org";
   const server = endpoint ? new URL(endpoint).origin : 'AWS';
   const refusal = cause instanceof ProxyError ? cause.message : refusedCertificate(cause);

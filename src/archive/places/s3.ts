@@ -103,7 +103,8 @@ export class S3Place implements Place {
           return reply ? readAtMost(watched(reply.Body as Readable, limitTime), maxBytes) : undefined;
         });
       } catch (error) {
-        if (!hasBegun || this.signal.aborted || attempt >= (await this.client.config.maxAttempts())) throw error;
+        if (!hasBegun || this.signal.aborted || attempt >= (await this.client.config.maxAttempts()))
+          throw error;
       }
     }
   }
@@ -152,7 +153,13 @@ export class S3Place implements Place {
     } catch (cause) {
       const { bucket, endpoint, settings } = this;
       const isSilent = controller.signal.aborted;
-      throw s3Failure(cause, { ...settings, bucket, endpoint, isSilent, attempt: `${action} ${this.name}${path}` });
+      throw s3Failure(cause, {
+        ...settings,
+        bucket,
+        endpoint,
+        isSilent,
+        attempt: `${action} ${this.name}${path}`,
+      });
     } finally {
       clearTimeout(timer);
       this.signal.removeEventListener('abort', abort);

@@ -14,8 +14,6 @@ export function run(invocation: Invocation): Promise<number> {
   return runArchiveJob(invocation, 'export', to, async (place, progress, { signal }) => {
     const use = (source: ExportSource): Promise<ReportBody> =>
       exportArchive(config, { source, place }, progress, signal);
-    return server
-      ? use(await remoteSource(server, config, signal))
-      : withLocalSource(config, signal, use);
+    return server ? use(await remoteSource(server, config, signal)) : withLocalSource(config, signal, use);
   });
 }

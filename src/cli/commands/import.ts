@@ -14,8 +14,6 @@ export function run(invocation: Invocation): Promise<number> {
   return runArchiveJob(invocation, 'import', from, (place, progress, context) => {
     const use = (target: ImportTarget): Promise<ReportBody> =>
       importArchive(config, { place, target }, progress, context.signal);
-    return server
-      ? use(remoteTarget(server, config, context.signal))
-      : withLocalTarget(config, context, use);
+    return server ? use(remoteTarget(server, config, context.signal)) : withLocalTarget(config, context, use);
   });
 }

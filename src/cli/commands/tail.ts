@@ -21,7 +21,9 @@ export async function run(invocation: Invocation): Promise<number> {
   const request = tailRequest(invocation);
   const output = new Output(request, config.json, stopRequest().signal);
   try {
-    await (config.server ? followServer(remoteClient(config.server, config), request, output) : readStore(config, request, output));
+    await (config.server
+      ? followServer(remoteClient(config.server, config), request, output)
+      : readStore(config, request, output));
   } catch (error) {
     const refusal = config.json && refusalBody(error);
     if (refusal) print(JSON.stringify({ type: 'error', ...refusal }));

@@ -28,7 +28,8 @@ export async function loadDial(): Promise<Dial> {
   // `browser` in package.json hides `ws` from bundlers, and `satisfies` hides its types, which need Node's.
   const ws = globals.process?.versions?.node ? ((await import('ws' satisfies string)) as SocketHome) : {};
   const [NodeSocket, NativeSocket] = [ws.WebSocket, globals.WebSocket];
-  if (NodeSocket) return (url, headers, agent) => new NodeSocket(url, { headers, agent, maxPayload: MAX_FRAME_BYTES });
+  if (NodeSocket)
+    return (url, headers, agent) => new NodeSocket(url, { headers, agent, maxPayload: MAX_FRAME_BYTES });
   if (NativeSocket) return (url) => new NativeSocket(url);
   throw new TxErrorsError('not_enabled', 'there is no WebSocket here; bundle for Node, or leave ws external');
 }

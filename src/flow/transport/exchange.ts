@@ -123,7 +123,8 @@ export class Exchange<Reply> {
   failure(): CallError | undefined {
     if (this.refusal) return this.refusal;
     const { code, details } = this.status();
-    if (code !== Status.OK) return callErrorFrom(this.request.method, { code, details }, this.request.headers);
+    if (code !== Status.OK)
+      return callErrorFrom(this.request.method, { code, details }, this.request.headers);
     return this.frames.heldBytes > 0 ? this.invalid('it ends within a message') : undefined;
   }
 

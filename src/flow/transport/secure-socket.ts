@@ -35,7 +35,9 @@ export async function secureSocket(socket: Socket, { host, tls, networkKey }: No
     secured.destroy();
     const refusal = refusedCertificate(error);
     if (!refusal) throw error;
-    const ownPort = /SELF_SIGNED/.test(refusal) ? ", or for a node's own TLS port give --access-node-key" : '';
+    const ownPort = /SELF_SIGNED/.test(refusal)
+      ? ", or for a node's own TLS port give --access-node-key"
+      : '';
     throw new Error(refusal + ownPort, { cause: error });
   }
 }

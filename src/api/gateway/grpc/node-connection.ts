@@ -72,7 +72,9 @@ export class NodeConnection {
     const { key, useProxy, clock } = settings;
     const closed = childAbortController(settings.signal);
     const { signal } = closed;
-    const cancelTimeout = clock.after(CONNECT_TIMEOUT_MS, () => closed.abort(new Error('the node is silent')));
+    const cancelTimeout = clock.after(CONNECT_TIMEOUT_MS, () =>
+      closed.abort(new Error('the node is silent')),
+    );
     try {
       const tcp = await dial(address, useProxy, signal);
       tcp.setKeepAlive(true, TCP_KEEPALIVE_MS);
@@ -125,7 +127,8 @@ export class NodeConnection {
     const isDefault = !endStream && headers[':method'] === 'POST';
     const stream = this.session.request(headers, isDefault ? undefined : { endStream });
     if (key) {
-      const screen = (reply: IncomingHttpHeaders, _flags: number, raw: string[]): void => key.screenMetadata(reply, raw);
+      const screen = (reply: IncomingHttpHeaders, _flags: number, raw: string[]): void =>
+        key.screenMetadata(reply, raw);
       stream.on('response', screen).on('trailers', screen);
     }
     // While other calls are open, every tick renews the watch.

@@ -51,7 +51,7 @@ export const ARCHIVE_OPTIONS = {
   s3Endpoint: {
     group: 's3',
     kind: kinds.httpUrl,
-    help: 'An S3 server other than AWS. Unless given, that of AWS\'s own settings, such as AWS_ENDPOINT_URL',
+    help: "An S3 server other than AWS. Unless given, that of AWS's own settings, such as AWS_ENDPOINT_URL",
   },
   s3VirtualHost: {
     group: 's3',

@@ -11,7 +11,9 @@ const headerList: kinds.Kind<AccessHeaders> = {
     const items = /^[[{]/.test(text) ? tryParseJson(text) : text.split(/[\r\n]+/).filter(Boolean);
     const textOf = (value: unknown): string => (typeof value === 'string' ? value : '');
     const linesOf = (item: unknown): string[] =>
-      isObject(item) ? Object.entries(item).map(([key, value]) => `${key}: ${textOf(value)}`) : [textOf(item)];
+      isObject(item)
+        ? Object.entries(item).map(([key, value]) => `${key}: ${textOf(value)}`)
+        : [textOf(item)];
     return new AccessHeaders([items].flat().flatMap(linesOf), name);
   },
 };
@@ -128,6 +130,6 @@ export const NODE_OPTIONS = {
     group: 'proxy',
     kind: kinds.onOff,
     default: 'false',
-    help: 'Make every connection but the database\'s through the proxy of grpc_proxy, https_proxy or http_proxy, except to the hosts of no_proxy',
+    help: "Make every connection but the database's through the proxy of grpc_proxy, https_proxy or http_proxy, except to the hosts of no_proxy",
   },
 } as const;
