@@ -1,13 +1,12 @@
 import dns from 'node:dns';
 import { once } from 'node:events';
 import http2 from 'node:http2';
-import { connect, createServer } from 'node:net';
+import { createServer } from 'node:net';
 import { afterEach, describe, expect, it, jest } from '@jest/globals';
-import { onCleanup, tempFolder } from '../test/support/cleanup.js';
+import { onCleanup } from '../test/support/cleanup.js';
 import { fastClock } from '../test/support/clocks.js';
 import { waitFor } from '../test/support/wait.js';
 import { expectServed, sealFailing, serve, serveOnDemand, startNetwork } from './support/network.js';
-import { cli, startIndexer } from './support/process.js';
 
 afterEach(() => jest.restoreAllMocks());
 

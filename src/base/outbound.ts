@@ -69,7 +69,7 @@ export function fetchFor(useProxy: boolean): typeof fetch {
     const undici = await import('undici');
     if (!dispatchers.has(useProxy)) dispatchers.set(useProxy, newDispatcher(undici, useProxy));
     const own = { ...init, dispatcher: dispatchers.get(useProxy) };
-    return (undici.fetch as unknown as typeof fetch)(url, own as RequestInit);
+    return (undici.fetch as unknown as typeof fetch)(url, own);
   };
 }
 
