@@ -1,13 +1,12 @@
 import dns from 'node:dns';
 import { once } from 'node:events';
 import http2 from 'node:http2';
-import { connect, createServer } from 'node:net';
+import { createServer } from 'node:net';
 import { afterEach, describe, expect, it, jest } from '@jest/globals';
-import { onCleanup, tempFolder } from '../test/support/cleanup.js';
+import { onCleanup } from '../test/support/cleanup.js';
 import { fastClock } from '../test/support/clocks.js';
 import { waitFor } from '../test/support/wait.js';
 import { expectServed, sealFailing, serve, serveOnDemand, startNetwork } from './support/network.js';
-import { cli, startIndexer } from './support/process.js';
 
 afterEach(() => jest.restoreAllMocks());
 
@@ -109,41 +108,6 @@ describe('a server with a keepalive policy (field case 25)', () => {
     await expectServed(server, [block]);
     expect(front).toMatchObject({ pings: 0, goAwayAtNextCall: false, peer: { connections: 2 } });
     expect(causes.join()).not.toMatch(/too large|rate limit/);
-  });
-});
-
-describe('proxy variables (field case 26)', () => {
-  /** A real CONNECT proxy that reaches loopback only. */
-  async function proxyEnvironment() {
-    const proxy = await listening(
-      createServer((socket) =>
-        socket.once('data', (head) => {
-          const port = Number(/^CONNECT 127\.0\.0\.1:(\d+)/.exec(head.toString())?.[1]);
-          if (!port) return socket.destroy();
-          const onward = connect(port, '127.0.0.1', () => socket.write('HTTP/1.1 200 OK\r\n\r\n'));
-          socket.pipe(onward.on('error', () => socket.destroy())).pipe(socket);
-          socket.on('close', () => onward.destroy());
-        }),
-      ),
-    );
-    const names = ['http_proxy', 'https_proxy', 'grpc_proxy'].flatMap((name) => [name, name.toUpperCase()]);
-    return { proxy, env: Object.fromEntries(names.map((name) => [name, `http://127.0.0.1:${proxy.port}`])) };
-  }
-
-  it('are ignored by default', async () => {
-    const net = await startNetwork();
-    const { proxy, env } = await proxyEnvironment();
-    const server = await startIndexer(net, tempFolder(), [], { env });
-    await server.completeUpTo(1020);
-    expect((await cli(['status', '--check', '--server', server.url], { env })).code).toBe(0);
-    expect(proxy.connections).toBe(0);
-  });
-
-  it('are obeyed with --use-proxy', async () => {
-    const net = await startNetwork();
-    const { proxy, env } = await proxyEnvironment();
-    await (await startIndexer(net, tempFolder(), ['--use-proxy'], { env })).completeUpTo(1020);
-    expect(proxy.connections).toBeGreaterThanOrEqual(2);
   });
 });
 

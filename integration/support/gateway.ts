@@ -25,11 +25,15 @@ export async function serveGateway(net, config = {}, hooks = {}) {
   return { ...server, gatewayUrl: `http://${server.gatewayRestAddress}` };
 }
 
-async function startAlone(start, node, { lookup = fakeLookup(), maxReplyBytes = 2 ** 27, clock } = {}) {
+async function startAlone(
+  start,
+  node,
+  { lookup = fakeLookup(), maxReplyBytes = 2 ** 27, clock, accessHeaders } = {},
+) {
   const address = { host: '127.0.0.1', port: 0 };
   const context = testContext(clock);
   const budget = new ReplyBudget(context);
-  const listener = await start(node, { address, lookup, maxReplyBytes, budget, context });
+  const listener = await start(node, { address, lookup, maxReplyBytes, accessHeaders, budget, context });
   onCleanup(() => listener.close());
   return { ...listener, lookup, url: `http://${listener.address}` };
 }

@@ -64,7 +64,15 @@ export async function listen(
       ? undefined
       : await open(startMetricsServer({ host: restAddr.host, port }, metrics.registry, logger));
   const { gatewayRpcAddress, gatewayRestAddress } = await openGateways(
-    { lookup: tieredLookups(lookup, tiers), clients, budget, context, maxReplyBytes: config.maxReplySize },
+    {
+      lookup: tieredLookups(lookup, tiers),
+      clients,
+      budget,
+      context,
+      maxReplyBytes: config.maxReplySize,
+      accessHeaders: config.accessHeader,
+      useProxy: config.useProxy,
+    },
     config,
     open,
   );

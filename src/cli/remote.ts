@@ -1,19 +1,24 @@
-import { createClient, type Client } from '../client/client.js';
+import { agentFor, fetchFor } from '../base/outbound.js';
+import { clientOf, type Client } from '../client/client.js';
 import { Endpoint } from '../client/endpoint.js';
 import { requestJson } from '../client/http.js';
 import type { RemoteStore } from '../ingest/verify/remote-subject.js';
 import type { RangesPageBody } from '../schema/bodies.js';
 
-const urlLabel = '--server';
+/** The settings that say how `--server` is asked. */
+export interface RemoteSettings {
+  readonly useProxy: boolean;
+  readonly adminToken?: string;
+}
 
-export function remoteClient(url: URL): Client {
-  return createClient({ url, urlLabel });
+export function remoteClient(url: URL, { useProxy }: RemoteSettings): Client {
+  return clientOf(adminEndpoint(url, { useProxy }));
 }
 
 /** The read routes of a running server. */
-export function remoteQueries(url: URL): RemoteStore {
-  const client = remoteClient(url);
-  const endpoint = new Endpoint({ url, urlLabel });
+export function remoteQueries(url: URL, { useProxy }: RemoteSettings): RemoteStore {
+  const endpoint = adminEndpoint(url, { useProxy });
+  const client = clientOf(endpoint);
   return {
     ...client,
     search: (args, signal) => client.search(args, { signal }),
@@ -23,12 +28,11 @@ export function remoteQueries(url: URL): RemoteStore {
   };
 }
 
-export function adminEndpoint(url: URL, token: string | undefined): Endpoint {
-  return new Endpoint({
-    url,
-    urlLabel,
-    headers: token === undefined ? {} : { authorization: `Bearer ${token}` },
-  });
+export function adminEndpoint(url: URL, { useProxy, adminToken }: RemoteSettings): Endpoint {
+  return new Endpoint(
+    { url, urlLabel: '--server', headers: adminToken ? { authorization: `Bearer ${adminToken}` } : {} },
+    { fetch: fetchFor(useProxy), agent: agentFor(url.protocol, useProxy) },
+  );
 }
 
 export function notAnAdminListener(server: URL): string {

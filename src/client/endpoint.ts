@@ -16,6 +16,13 @@ export interface ClientOptions {
   readonly urlLabel?: string;
 }
 
+/** How the command line connects, so that it can use a proxy. */
+export interface Transport {
+  readonly fetch?: typeof fetch;
+  /** An agent of `node:http`, for streams. */
+  readonly agent?: object;
+}
+
 /** Longer than a server may take: it waits out a rate limit, and then for its Access node. */
 const TIMEOUT_MS = 120_000;
 const RATE_LIMIT_WAIT_MS = 15_000;
@@ -28,13 +35,16 @@ export class Endpoint {
   readonly headers: Readonly<Record<string, string>>;
   private readonly label: string;
 
-  constructor({
-    url,
-    timeoutMs = TIMEOUT_MS,
-    rateLimitWaitMs = RATE_LIMIT_WAIT_MS,
-    headers = {},
-    urlLabel = 'url',
-  }: ClientOptions) {
+  constructor(
+    {
+      url,
+      timeoutMs = TIMEOUT_MS,
+      rateLimitWaitMs = RATE_LIMIT_WAIT_MS,
+      headers = {},
+      urlLabel = 'url',
+    }: ClientOptions,
+    readonly transport: Transport = {},
+  ) {
     this.base = baseOf(url, urlLabel);
     this.timeoutMs = checkPositive(timeoutMs, 'timeoutMs');
     this.line = new WaitingLine(

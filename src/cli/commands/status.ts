@@ -10,12 +10,12 @@ import { complain, print, printJson } from '../terminal.js';
 import { withQueries } from '../with-queries.js';
 
 export function run(invocation: Invocation): Promise<number> {
-  const { json, check, server, adminToken } = invocation.config;
+  const { json, check, server } = invocation.config;
   return withQueries(invocation, async (queries) => {
     const status = await queries.status().catch((error: unknown) => {
       // The public listener is tried first, so that it never gets the token.
       if (!server || !hasCode(error, 'unknown_route', 'unauthorized')) throw error;
-      return requestJson<StatusBody>(adminEndpoint(server, adminToken), 'admin/status', 'ranges');
+      return requestJson<StatusBody>(adminEndpoint(server, invocation.config), 'admin/status', 'ranges');
     });
     if (json) printJson(status);
     else print(formatStatus(status));
