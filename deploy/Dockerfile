@@ -1,5 +1,5 @@
 # From the root of a checkout: docker build -f deploy/Dockerfile -t flow-tx-errors .
-FROM node:22-bookworm-slim AS build
+FROM node:24-bookworm-slim AS build
 WORKDIR /app
 COPY package.json package-lock.json .npmrc tsconfig.json ./
 # `npm ci` runs one of these.
@@ -8,7 +8,7 @@ RUN npm ci --include=dev --no-audit --no-fund
 COPY src src
 RUN npm run build && npm prune --omit=dev --no-audit --no-fund
 
-FROM node:22-bookworm-slim
+FROM node:24-bookworm-slim
 WORKDIR /app
 COPY --from=build /app/package.json ./
 COPY --from=build /app/node_modules node_modules

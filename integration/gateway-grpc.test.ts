@@ -186,7 +186,7 @@ describe('a result through the gRPC gateway', () => {
 
   it('keeps its place in a stream, even if the connection closes during the lookup', async () => {
     const filler = framed(encode([1, encode([4, Buffer.alloc(200_000)])]));
-    const updates = (text) => Buffer.concat([framed(encode([1, failedResult(text)])), filler, filler]);
+    const updates = (text) => Buffer.concat([framed(encode([1, failedResult(text)])), filler]);
     const { node, gateway, call } = await setUp(replying(updates('failed')));
     const release = gateway.lookup.hold();
     const reply = call(STATUSES);

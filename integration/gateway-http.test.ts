@@ -142,14 +142,15 @@ describe('a request through the REST gateway', () => {
     expect(node.requests).toHaveLength(1);
   });
 
-  it('is dropped at the node when the caller leaves while it waits behind another', async () => {
+  it('does not reach the node when the caller leaves while it waits behind another', async () => {
     const { node, gateway } = await setUp(() => undefined);
     const socket = pipelined(gateway, 'GET /v1/a HTTP/1.1', 'GET /v1/b HTTP/1.1');
-    await waitFor(() => node.requests.length === 2, 'both requests');
+    await waitFor(() => node.requests[0], 'the first request');
 
     socket.destroy();
 
-    await waitFor(() => node.sockets.size === 0, 'both connections to close');
+    await waitFor(() => node.sockets.size === 0, 'the connection to close');
+    expect(node.requests).toHaveLength(1);
   });
 
   it.each(['websocket', 'h2c'])(

@@ -4,15 +4,19 @@ import { connect } from 'node:net';
 import { expect } from '@jest/globals';
 import { WebSocketServer } from 'ws';
 import { MAX_ADDRESSES } from '../../src/api/clients/budgets.js';
+import { BUDGET } from '../../src/api/replies/reply-budget.js';
+import { MAX_UNSENT_BYTES, STALL_MS } from '../../src/api/replies/stalled-callers.js';
 import { Backlog } from '../../src/api/rest/stream/backlog.js';
 import { MAX_BACKLOG_BYTES } from '../../src/api/rest/stream/endpoint.js';
 import { StreamSocket } from '../../src/api/rest/stream/socket.js';
 import { exportSourceOf } from '../../src/app/served-archive.js';
 import { readPage } from '../../src/archive/pages.js';
 import { createClient } from '../../src/client/index.js';
+import { MAX_WAITING_READS } from '../../src/lookup/large-reads.js';
 import { parseSelection } from '../../src/query/selection.js';
 import { MOST_RANGES, RANGES_PER_PAGE } from '../../src/schema/ranges.js';
 import { MAX_INTERVALS, QUERIES, SCAN_BUDGET } from '../../src/search/search.js';
+import { SMALL_BYTES } from '../../src/store/sizes.js';
 import { NEAR_THE_TIP } from '../../src/stream/streams.js';
 import { MOST_GAPS, MOST_ROWS } from '../../src/web/live/feed.js';
 import { encode, framed } from '../../test/gateway/protobuf.js';
@@ -126,15 +130,46 @@ export function requestRows(scene) {
     paging,
     'is refused past 16 running',
   );
-  row('Sample texts in a page of groups', async (limit) => {
-    const { add, search } = await openHistory();
-    await add(blockWith(1, 'left out'), blockWith(2, 'y'), blockWith(3, 'x'.repeat(limit)));
-    const { groups, next_cursor: cursor } = await search.groups({ order: 'last_seen' });
-    expect([groups.map(({ sample }) => sample.error_message.length), cursor]).toEqual([
-      [limit, 1],
-      expect.any(String),
+  row('Bytes in a page of entries or groups', async (limit, bytesPerEntry) => {
+    const sizesWith = async (bytes) => {
+      const { add, search } = await openHistory();
+      await add(blockWith(1, 'left out'), blockWith(2, 'y'), blockWith(3, 'x'.repeat(bytes - bytesPerEntry)));
+      const [{ errors }, { groups }] = [
+        await search.failures({}),
+        await search.groups({ order: 'last_seen' }),
+      ];
+      return [errors.length, groups.length];
+    };
+    expect(await atAndPast(limit, sizesWith)).toEqual([
+      [2, 2],
+      [1, 1],
     ]);
   });
+  rowTestedIn('A small read or reply', [SMALL_BYTES], 'test/store/contract.ts', 'pass its limit in bytes');
+  rowTestedIn(
+    'Large reads of lookups',
+    [1, MAX_WAITING_READS],
+    'test/base/semaphore.test.ts',
+    'a full queue',
+  );
+  rowTestedIn(
+    'Large replies in memory',
+    [BUDGET.bytes, BUDGET.waiting],
+    'integration/stalled-callers.test.ts',
+    'finds no room',
+  );
+  rowTestedIn(
+    'Time that a caller may take nothing',
+    [STALL_MS.usual / 1000, STALL_MS.whileOthersWait / 1000],
+    'test/api/stalled-callers.test.ts',
+    'have less time',
+  );
+  rowTestedIn(
+    'Bytes written and not taken, for all callers',
+    [MAX_UNSENT_BYTES],
+    'test/api/stalled-callers.test.ts',
+    'pass the limit',
+  );
   row('A page of `/v1/export`', async (heights, failures, characters) => {
     const blocksInPage = async (...blocks) => {
       const history = { coverage: { complete: [{ from: 0, to: blocks.length - 1 }], placeholder: [] } };

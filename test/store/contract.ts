@@ -2,6 +2,7 @@ import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { MAX_INDEX, ZERO_ID } from '../../src/flow/ids.js';
 import { blockRecord, placeholderEntry } from '../../src/store/records.js';
+import { bytesOf } from '../../src/store/sizes.js';
 import { merge } from '../../src/writer/merge.js';
 import { onCleanup } from '../support/cleanup.js';
 import {
@@ -38,6 +39,24 @@ export function describeStoreContract(name, newPlace, modelRuns = 40) {
   }
 
   describe(`${name} store`, () => {
+    it('gives up a read whose entries pass its limit in bytes, and says how many were within it', async () => {
+      const { store } = await fresh();
+      const entries = [failure(A, 0, 'é'.repeat(20_000)), placeholderEntry(B, 1), failure(A, 2, 'short')];
+      await put(store, blockAt(1, entries));
+      const [first, second, third] = entries.map(bytesOf);
+      const reads = [
+        [first + second + third, 2, (maxBytes) => store.block(1, maxBytes)],
+        [first, 0, (maxBytes) => store.find(1, 0, maxBytes)],
+        [third, 0, (maxBytes) => store.find(1, A, maxBytes)],
+        [first + third, 1, (maxBytes) => store.failuresOf(A, { limit: 5 }, maxBytes)],
+      ];
+
+      for (const [bytes, entriesWithin, read] of reads) {
+        expect(await read(bytes)).toEqual(await read(undefined));
+        await expect(read(bytes - 1)).rejects.toMatchObject({ entriesWithin });
+      }
+    });
+
     it('holds nothing at first', async () => {
       const { store } = await fresh();
       expect(await store.coverage()).toEqual({ complete: [], placeholder: [], failures: 0 });

@@ -86,7 +86,12 @@ async function readHoldings({ session, state }: CommitParts, commit: Commit): Pr
   const met = [...new Set(commit.blocks.map(({ height }) => height))].filter((height) =>
     contains(held, height),
   );
-  for (const found of met.length > 0 ? await findBlocks(session, met) : []) {
+  for (const found of met.length > 0
+    ? await findBlocks(
+        session,
+        met.map((block) => ({ block })),
+      )
+    : []) {
     const block = found();
     if (block) blocks.set(block.height, block);
   }

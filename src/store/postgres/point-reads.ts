@@ -1,6 +1,13 @@
 import type { BlockRef, Id, TransactionRef } from '../../flow/ids.js';
 import { Damage } from '../damage.js';
-import type { BlockRecord, BlockSummary, Failure } from '../records.js';
+import {
+  PLACEHOLDER_TEXT,
+  type BlockRecord,
+  type BlockSummary,
+  type Entry,
+  type Failure,
+} from '../records.js';
+import { BYTES_PER_ENTRY, ReadTooLarge } from '../sizes.js';
 import type { Finding, Position } from '../store.js';
 import {
   BLOCK_JSON,
@@ -24,13 +31,34 @@ export type Found<Value> = () => Value | undefined;
 
 interface BlockRow {
   block: BlockJson | null;
-  entries: EntryJson[] | null;
+  entries: (EntryJson | null)[] | null;
   /** The coverage, or an entry, says that the height holds a block. */
   is_listed: boolean | null;
 }
 
+export interface BlockQuestion {
+  readonly block: BlockRef;
+  /** Only `findEntries` reads it. */
+  readonly transaction?: TransactionRef;
+  readonly maxBytes?: number;
+}
+
+/** As `bytesOf` counts. The length of a message is known without reading it. */
+const ENTRY_BYTES = sql`(${BYTES_PER_ENTRY} + coalesce(octet_length(e.message), ${PLACEHOLDER_TEXT.length}))`;
+
+/** Null in place of an entry that brings the read to more bytes than it may have. */
+const entryWithin = (bytes: Sql, maxBytes: Sql): Sql =>
+  sql`case when ${bytes} > ${maxBytes} then null else ${ENTRY_JSON} end`;
+
 const ALL_ENTRIES = sql`case when b.failures > 0 then (
-  select json_agg(${ENTRY_JSON} order by e.index) from entries e where e.height = b.height) end`;
+  select json_agg(${entryWithin(sql`e.bytes`, sql`asked.max_bytes`)} order by e.index) from (
+    select *, sum(${ENTRY_BYTES}) over (order by e.index) as bytes from entries e where e.height = b.height
+  ) e) end`;
+
+function entryAt(json: EntryJson | null, position: number): Entry {
+  if (!json) throw new ReadTooLarge(position);
+  return entryIn(json);
+}
 
 const IS_LISTED = sql`exists (
   select from unnest('{complete, placeholder}'::text[]) k (kind), lateral (
@@ -44,24 +72,27 @@ const HAS_ENTRIES = sql`exists (select from entries e where e.height = asked.ref
 /** Reads nothing. It takes the lock on `blocks` before that on `entries`, as a drop does, or the two deadlock. */
 const BLOCKS_FIRST = sql`(select count(*) from blocks where false) first_lock`;
 
-/** In the order of `refs`, which are all heights or all ids. */
+/** In the order of `questions`, whose blocks are all heights or all ids. */
 async function find<Value>(
   session: Session,
-  refs: readonly BlockRef[],
-  { name, entries, transactions = [] }: { name: string; entries?: Sql; transactions?: TransactionRef[] },
-  read: (block: BlockJson, entries: EntryJson[] | null) => Value,
+  questions: readonly BlockQuestion[],
+  { name, entries }: { name: string; entries?: Sql },
+  read: (block: BlockJson, entries: BlockRow['entries']) => Value,
 ): Promise<Found<Value>[]> {
+  const refs = questions.map(({ block }) => block);
   const isByHeight = typeof refs[0] === 'number';
   const isHeld = entries ? sql`${IS_LISTED} or ${HAS_ENTRIES}` : IS_LISTED;
   const [asked, match, isListed] = isByHeight
     ? [sql`${refs}::bigint[]`, sql`b.height = asked.ref`, sql`case when block is null then ${isHeld} end`]
     : [sql`${refs}::text[]`, sql`b.id = decode(asked.ref, 'hex')`, sql`false`];
-  const indexes = transactions.map((transaction) => (typeof transaction === 'number' ? transaction : null));
-  const ids = transactions.map((transaction) => (typeof transaction === 'number' ? null : transaction));
+  const indexes = questions.map(({ transaction }) => (typeof transaction === 'number' ? transaction : null));
+  const ids = questions.map(({ transaction }) => (typeof transaction === 'string' ? transaction : null));
+  const limits = questions.map(({ maxBytes }) => maxBytes ?? null);
   const rows = await session.rows<BlockRow>(
     sql`
     select block, entries, ${isListed} as is_listed
-    from unnest(${asked}, ${indexes}::bigint[], ${ids}::text[]) with ordinality asked (ref, index, id, position)
+    from unnest(${asked}, ${indexes}::bigint[], ${ids}::text[], ${limits}::bigint[])
+      with ordinality asked (ref, index, id, max_bytes, position)
     left join lateral (
       select ${BLOCK_JSON} as block, ${entries ?? sql`null::json`} as entries from blocks b where ${match} limit 1
     ) found on true
@@ -75,36 +106,36 @@ async function find<Value>(
 }
 
 export function findSummaries(session: Session, refs: readonly BlockRef[]): Promise<Found<BlockSummary>[]> {
-  return find(session, refs, { name: 'summaries' }, summaryIn);
-}
-
-export function findBlocks(session: Session, refs: readonly BlockRef[]): Promise<Found<BlockRecord>[]> {
-  return find(session, refs, { name: 'blocks', entries: ALL_ENTRIES }, (block, entries) =>
-    blockIn(block, entries?.map(entryIn) ?? []),
+  return find(
+    session,
+    refs.map((block) => ({ block })),
+    { name: 'summaries' },
+    summaryIn,
   );
 }
 
-export interface EntryQuestion {
-  readonly block: BlockRef;
-  readonly transaction: TransactionRef;
+export function findBlocks(session: Session, asked: readonly BlockQuestion[]): Promise<Found<BlockRecord>[]> {
+  return find(session, asked, { name: 'blocks', entries: ALL_ENTRIES }, (block, entries) =>
+    blockIn(block, entries?.map(entryAt) ?? []),
+  );
 }
+
+const ENTRY_IN_LIST = sql`json_build_array(${entryWithin(ENTRY_BYTES, sql`asked.max_bytes`)})`;
 
 /** Null where an absence disagrees with the block's own count, so that a lost row cannot mean "did not fail". */
 const ONE_ENTRY = sql`coalesce(
   case when asked.id is null
-    then (select json_build_array(${ENTRY_JSON}) from entries e where e.height = b.height and e.index = asked.index)
-    else (select json_build_array(${ENTRY_JSON}) from entries e where e.height = b.height
+    then (select ${ENTRY_IN_LIST} from entries e where e.height = b.height and e.index = asked.index)
+    else (select ${ENTRY_IN_LIST} from entries e where e.height = b.height
       and e.transaction_id = decode(asked.id, 'hex') order by e.index desc limit 1)
   end,
   (select '[]'::json from entries e where e.height = b.height having count(*) = b.failures))`;
 
-export function findEntries(session: Session, asked: readonly EntryQuestion[]): Promise<Found<Finding>[]> {
-  const refs = asked.map(({ block }) => block);
-  const transactions = asked.map(({ transaction }) => transaction);
-  return find(session, refs, { name: 'entries', entries: ONE_ENTRY, transactions }, (json, entries) => {
+export function findEntries(session: Session, asked: readonly BlockQuestion[]): Promise<Found<Finding>[]> {
+  return find(session, asked, { name: 'entries', entries: ONE_ENTRY }, (json, entries) => {
     const block = summaryIn(json);
     if (!entries) throw new Damage(`an entry at height ${block.height} is missing`);
-    return { block, entry: entries[0] && entryIn(entries[0]) };
+    return { block, entry: entries.map(entryAt)[0] };
   });
 }
 
@@ -113,14 +144,24 @@ export async function findFailuresOf(
   session: Session,
   transactionId: Id,
   { limit, after = { height: -1, index: 0 } }: { limit: number; after?: Position },
+  maxBytes = Number.MAX_SAFE_INTEGER,
 ): Promise<Failure[]> {
-  const rows = await session.rows<FailureRow>(
+  const entryJson = entryWithin(
+    sql`sum(${ENTRY_BYTES}) over (order by e.transaction_id, e.height, e.index)`,
+    sql`${String(maxBytes)}::bigint`,
+  );
+  const rows = await session.rows<Omit<FailureRow, 'entry'> & { entry: EntryJson | null }>(
     sql`
-    select ${ENTRY_JSON} as entry, ${HEADER_JSON} as header from ${BLOCKS_FIRST}, entries e
-    where e.transaction_id <= decode(${transactionId}, 'hex') and (e.transaction_id, e.height, e.index)
-      > (decode(${transactionId}, 'hex'), ${String(after.height)}::bigint, ${String(after.index)}::bigint)
-    order by e.transaction_id, e.height, e.index limit ${String(limit)}`,
+    select ${entryJson} as entry, ${HEADER_JSON} as header from (
+      select e.* from ${BLOCKS_FIRST}, entries e
+      where e.transaction_id <= decode(${transactionId}, 'hex') and (e.transaction_id, e.height, e.index)
+        > (decode(${transactionId}, 'hex'), ${String(after.height)}::bigint, ${String(after.index)}::bigint)
+      order by e.transaction_id, e.height, e.index limit ${String(limit)}
+    ) e order by e.transaction_id, e.height, e.index`,
     'failures of a transaction',
   );
-  return rows.map(failureIn);
+  return rows.map(({ entry, header }, position) => {
+    if (!entry) throw new ReadTooLarge(position);
+    return failureIn({ entry, header });
+  });
 }

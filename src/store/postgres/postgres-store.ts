@@ -85,16 +85,20 @@ export class PostgresStore implements StoreBackend {
     return this.readJournal(({ history }) => history.summaryFrom(height));
   }
 
-  block(block: BlockRef): Promise<BlockRecord | undefined> {
-    return this.blocks[typeof block === 'number' ? 'number' : 'id'](block);
+  block(block: BlockRef, maxBytes?: number): Promise<BlockRecord | undefined> {
+    return this.blocks[typeof block === 'number' ? 'number' : 'id']({ block, maxBytes });
   }
 
-  find(block: BlockRef, transaction: TransactionRef): Promise<Finding | undefined> {
-    return this.entries[typeof block === 'number' ? 'number' : 'id']({ block, transaction });
+  find(block: BlockRef, transaction: TransactionRef, maxBytes?: number): Promise<Finding | undefined> {
+    return this.entries[typeof block === 'number' ? 'number' : 'id']({ block, transaction, maxBytes });
   }
 
-  failuresOf(transactionId: Id, page: { limit: number; after?: Position }): Promise<Failure[]> {
-    return this.read('lookup', (session) => findFailuresOf(session, transactionId, page));
+  failuresOf(
+    transactionId: Id,
+    page: { limit: number; after?: Position },
+    maxBytes?: number,
+  ): Promise<Failure[]> {
+    return this.read('lookup', (session) => findFailuresOf(session, transactionId, page, maxBytes));
   }
 
   readHistory<T>(use: (history: History) => Promise<T>, signal?: AbortSignal): Promise<T> {

@@ -91,7 +91,7 @@ export class PostgresHistory implements History {
   }
 
   async knowsOf(height: number): Promise<boolean> {
-    const block = (await findBlocks(this.session, [height]))[0]?.();
+    const block = (await findBlocks(this.session, [{ block: height }]))[0]?.();
     if (!block || height <= (this.unindexedUpTo ?? -1)) return true;
     const { kindOf } = new Analyses();
     const given = givenTable(block.errors, {

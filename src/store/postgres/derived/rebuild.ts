@@ -59,7 +59,12 @@ export async function indexMore(session: Session, state: State): Promise<boolean
 }
 
 async function indexBlocks(session: Session, heights: readonly number[]): Promise<void> {
-  const blocks = (await findBlocks(session, heights)).flatMap((found) => found() ?? []);
+  const blocks = (
+    await findBlocks(
+      session,
+      heights.map((block) => ({ block })),
+    )
+  ).flatMap((found) => found() ?? []);
   const entries = blocks.flatMap((block) => block.errors.map((entry): PlacedEntry => ({ block, entry })));
   const analyses = new Analyses();
   const given = givenTable(entries, { ...POSITION, kind: ['text', ({ entry }) => analyses.kindOf(entry)] });

@@ -5,6 +5,7 @@ import { asksForTraits, hasText, type Filter } from '../../../query/filter.js';
 import { ALL_HEIGHTS, ALL_TIMES } from '../../../query/range.js';
 import { costOfReading, type ScanRequest, type ScanResult } from '../../history.js';
 import type { Failure } from '../../records.js';
+import { bytesOf, PAGE_BYTES } from '../../sizes.js';
 import type { Position } from '../../store.js';
 import { PAGE_COLUMNS, type RangeReader } from '../range-reads.js';
 import { accountNumber, INLINE_BYTES, type FailureRow } from '../rows.js';
@@ -32,6 +33,7 @@ export class Scan {
   private readonly isDescending: boolean;
   private reached: Position | undefined;
   private left: number;
+  private bytes = 0;
 
   constructor(
     private readonly reader: RangeReader,
@@ -114,8 +116,9 @@ export class Scan {
       const failure = await this.reader.failureIn(row);
       this.left -= costOfReading(failure);
       if (hasText(this.filter, failure.errorMessage)) {
-        if (this.failures.length === this.request.limit) return false;
+        if (this.failures.length === this.request.limit || this.bytes > PAGE_BYTES) return false;
         this.failures.push(failure);
+        this.bytes += bytesOf(failure);
       }
     }
     this.reached = { height: row.entry[0], index: row.entry[1] };
