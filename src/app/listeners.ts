@@ -66,6 +66,7 @@ export async function listen(
   const { gatewayRpcAddress, gatewayRestAddress } = await openGateways(
     {
       lookup: tieredLookups(lookup, tiers),
+      isQueued: (block) => engine.epoch.lookup.isQueued(block),
       clients,
       budget,
       context,

@@ -3,7 +3,7 @@ import type { BlockRef, Id } from '../flow/ids.js';
 import type { BlockRecord } from '../store/records.js';
 
 /** Texts have no length cap, so the cache is bounded by their characters as well as by blocks. */
-const MAX_CHARACTERS = 128 * 2 ** 20;
+const MAX_CHARACTERS = 32 * 2 ** 20;
 const CHARACTERS_PER_ENTRY = 200;
 
 export interface CachedBlock {

@@ -128,16 +128,16 @@ export class BlockResolver {
       return place === 'store' ? withTextsOf(held, fetched) : fetched;
     }
     this.context.metrics.lookups.inc({ answered_from: place });
-    return place === 'cache' ? this.reads.shared(held) : held;
+    return held;
   }
 
-  private async query(
+  private query(
     sources: Sources,
     { header, isSealed }: LocatedBlock,
     held: BlockRecord | undefined,
   ): Promise<BlockRecord> {
     this.context.metrics.lookups.inc({ answered_from: 'nodes' });
-    const answer = await this.querying.run(`${header.id} ${isSealed}`, async () => {
+    return this.querying.run(`${header.id} ${isSealed}`, async () => {
       const known = held?.errors ?? [];
       const question = { header, isSealed, known, isRetry: held !== undefined, isPatient: !held };
       const fetched = await this.withinLimit(() => sources.fetch({ ...question, priority: 'lookup' }));
@@ -147,7 +147,6 @@ export class BlockResolver {
         this.fruitlessQueries.set(header.id, this.context.clock.now());
       return block;
     });
-    return this.reads.shared(answer);
   }
 
   /** Gives what is held afterwards, which can be better than `block`. */

@@ -1,7 +1,7 @@
 import { Semaphore } from '../base/semaphore.js';
 import { untilIdle } from '../base/time-slices.js';
 import type { BlockRef, Id, TransactionRef } from '../flow/ids.js';
-import type { BlockRecord, Failure } from '../store/records.js';
+import type { BlockRecord, Entry, Failure } from '../store/records.js';
 import { bytesOf, PAGE_BYTES, ReadTooLarge, SMALL_BYTES } from '../store/sizes.js';
 import type { BlockReader, Finding, Position } from '../store/store.js';
 
@@ -13,19 +13,26 @@ export const MAX_WAITING_READS = 1000;
  */
 export class LargeReads {
   private readonly turns = new Semaphore(1, MAX_WAITING_READS, 'large lookups');
+  private readonly queued = new Set<{ readonly block: BlockRef | undefined }>();
+  private readonly readInTurn = new WeakSet<BlockRecord>();
 
   constructor(private readonly store: BlockReader | undefined) {}
 
   block(ref: BlockRef): Promise<BlockRecord | undefined> | undefined {
     const { store } = this;
-    return store?.block(ref, SMALL_BYTES).catch(this.ifTooLarge(() => store.block(ref)));
+    const readWhole = async (): Promise<BlockRecord | undefined> => {
+      const block = await store?.block(ref);
+      if (block) this.readInTurn.add(block);
+      return block;
+    };
+    return store?.block(ref, SMALL_BYTES).catch(this.ifTooLarge(readWhole, ref));
   }
 
   find(ref: BlockRef, transaction: TransactionRef): Promise<Finding | undefined> | undefined {
     const { store } = this;
     return store
       ?.find(ref, transaction, SMALL_BYTES)
-      .catch(this.ifTooLarge(() => store.find(ref, transaction)));
+      .catch(this.ifTooLarge(() => store.find(ref, transaction), ref));
   }
 
   /** The list may be cut short, but only after the first failure that `pageOf` leaves out. */
@@ -40,23 +47,39 @@ export class LargeReads {
     return store.failuresOf(id, page, SMALL_BYTES).catch(this.ifTooLarge(readPage));
   }
 
-  /** For a block that many callers get at once, from the cache or a node. Each makes its own reply of it. */
-  async shared(block: BlockRecord): Promise<BlockRecord> {
-    const bytes = block.errors.reduce((sum, entry) => sum + bytesOf(entry), 0);
-    return bytes > SMALL_BYTES ? this.inTurn(() => Promise.resolve(block)) : block;
+  /**
+   * Waits before an answer with large `entries`, unless their block has just had its turn. Many callers get
+   * one block at once from the cache or a node, and each makes its own reply of it.
+   */
+  turnToAnswer(ref: BlockRef, block: BlockRecord, entries: readonly Entry[]): Promise<void> | undefined {
+    if (this.readInTurn.has(block)) return undefined;
+    let bytes = 0;
+    const isLarge = entries.some((entry) => (bytes += bytesOf(entry)) > SMALL_BYTES);
+    return isLarge ? this.inTurn(() => Promise.resolve(), ref) : undefined;
   }
 
-  private ifTooLarge<T>(read: () => Promise<T>): (error: unknown) => Promise<T> {
+  /** Whether a lookup of this block waits for its turn, or is being read. */
+  isQueued(ref: BlockRef): boolean {
+    return [...this.queued].some(({ block }) => block === ref);
+  }
+
+  private ifTooLarge<T>(read: () => Promise<T>, block?: BlockRef): (error: unknown) => Promise<T> {
     return (error) => {
       if (!(error instanceof ReadTooLarge)) throw error;
-      return this.inTurn(read);
+      return this.inTurn(read, block);
     };
   }
 
-  private async inTurn<T>(read: () => Promise<T>): Promise<T> {
-    const release = await this.turns.acquire(1);
-    const startedAt = performance.now();
-    // By then the answer has been encoded, and other requests have had their share of the time.
-    return read().finally(() => void untilIdle(startedAt).then(release));
+  private async inTurn<T>(read: () => Promise<T>, block: BlockRef | undefined): Promise<T> {
+    const waiter = { block };
+    this.queued.add(waiter);
+    try {
+      const release = await this.turns.acquire(1);
+      const startedAt = performance.now();
+      // By then the answer has been encoded, and other requests have had their share of the time.
+      return await read().finally(() => void untilIdle(startedAt).then(release));
+    } finally {
+      this.queued.delete(waiter);
+    }
   }
 }

@@ -53,9 +53,14 @@ export class Lookup {
 
   /** A block with all its failures, of which some may be placeholders. */
   async block(ref: BlockRef): Promise<BlockRecord> {
-    const block = await this.blocks.resolve(ref);
-    if (!knowsFailures(block)) throw failuresNotKnown(block);
+    const block = await this.knownBlock(ref);
+    await this.resolver.reads.turnToAnswer(ref, block, block.errors);
     return block;
+  }
+
+  /** Whether a lookup of this block waits behind large ones, and not for a node. */
+  isQueued(ref: BlockRef): boolean {
+    return this.resolver.reads.isQueued(ref);
   }
 
   /** Where an id occurs twice in the block, the later failure, as Execution nodes answer. */
@@ -66,10 +71,11 @@ export class Lookup {
       if (!held.entry) throw notFailed(held.block, transaction);
       return failureOf(held.entry, held.block);
     }
-    const block = await this.block(ref);
+    const block = await this.knownBlock(ref);
     const entry = block.errors.findLast((candidate) => isEntryOf(transaction, candidate));
     await this.checkNotOmitted(block, transaction, entry?.index);
     if (!entry) throw notFailed(block, transaction);
+    await this.resolver.reads.turnToAnswer(ref, block, [entry]);
     return failureOf(entry, block);
   }
 
@@ -104,6 +110,12 @@ export class Lookup {
     const failures = pageOf(found, limit);
     const last = found.length > failures.length ? failures.at(-1) : undefined;
     return { failures, next: last && { height: last.block.height, index: last.index }, incomplete };
+  }
+
+  private async knownBlock(ref: BlockRef): Promise<BlockRecord> {
+    const block = await this.blocks.resolve(ref);
+    if (!knowsFailures(block)) throw failuresNotKnown(block);
+    return block;
   }
 
   private async checkNotOmitted(
@@ -149,7 +161,7 @@ export class Lookup {
     }
 
     // A success in this result is not enough, because the id may occur twice in the block.
-    const block = await this.block(result.blockId).catch((error: unknown) => {
+    const block = await this.knownBlock(result.blockId).catch((error: unknown) => {
       if (!hasCode(error, 'unknown_block')) throw error;
       const refusal = unplaced(transactionId, `its ${publicMessageOf(error)}`);
       throw this.parts.isStoreOnly ? outOfRange('not_held', refusal.message) : refusal;
@@ -161,7 +173,7 @@ export class Lookup {
     // Nor is a success in this block, because the node names only one of the blocks that hold the id.
     const vicinity = new Vicinity(store, this.resolver);
     for (const height of await vicinity.failingHeights(transactionId, block.height, await gaps()))
-      failures.push(...(await this.failuresIn(await this.block(height), transactionId)));
+      failures.push(...(await this.failuresIn(await this.knownBlock(height), transactionId)));
     if (failures.length > 0) return failures;
     throw new Succeeded(block.height, notFailed(block, transactionId).message);
   }
@@ -169,6 +181,7 @@ export class Lookup {
   private async failuresIn(block: BlockRecord, transactionId: Id): Promise<Failure[]> {
     const entries = block.errors.filter((entry) => isEntryOf(transactionId, entry));
     if (entries.length === 0) await this.checkNotOmitted(block, transactionId);
+    await this.resolver.reads.turnToAnswer(block.id, block, entries);
     return entries.map((entry) => failureOf(entry, block));
   }
 }

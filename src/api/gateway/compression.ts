@@ -1,5 +1,7 @@
 import { promisify } from 'node:util';
 import * as zlib from 'node:zlib';
+import { Turnstile } from '../../base/concurrency.js';
+import { SMALL_BYTES } from '../../store/sizes.js';
 
 type Decoder = (bytes: Buffer, options: { maxOutputLength: number }) => Promise<Buffer>;
 
@@ -18,13 +20,18 @@ const USUAL_LIST = new RegExp(`^(?:(?:${[...DECODERS.keys()].join('|')})(?:, ?|$
 
 export const gzip: (bytes: Buffer) => Promise<Buffer> = promisify(zlib.gzip);
 
+/** A few bytes can unpack to many, and zlib advances all its jobs side by side. */
+const largeOutputs = new Turnstile(1);
+
 /** Undefined for an unknown encoding, for damaged data and for more than `maxBytes` of output. */
 export async function decompress(
   bytes: Buffer,
   encoding: string,
   maxBytes: number,
 ): Promise<Buffer | undefined> {
-  return DECODERS.get(encoding.toLowerCase())?.(bytes, { maxOutputLength: maxBytes }).catch(() => undefined);
+  const upTo = async (maxOutputLength: number): Promise<Buffer | undefined> =>
+    DECODERS.get(encoding.toLowerCase())?.(bytes, { maxOutputLength }).catch(() => undefined);
+  return (await upTo(Math.min(SMALL_BYTES, maxBytes))) ?? largeOutputs.run(() => upTo(maxBytes));
 }
 
 /** An accept-encoding list without the encodings that would keep a reply from being read. */

@@ -9,6 +9,8 @@ import type { ReplyBudget } from '../replies/reply-budget.js';
 export interface GatewayOptions {
   readonly address: HostPort;
   readonly lookup: Pick<Lookup, 'entry' | 'block'>;
+  /** Whether a lookup of the block waits behind large ones. Its text is then at hand, and worth any wait. */
+  readonly isQueued?: Lookup['isQueued'];
   /** A larger reply is passed on unread. */
   readonly maxReplyBytes: number;
   readonly clients?: ClientLimits;

@@ -4,7 +4,7 @@ import type { BlockRef, Id, TransactionRef } from '../../flow/ids.js';
 import type { Entry } from '../../store/records.js';
 import type { GatewayOptions } from './options.js';
 
-/** The longest that a reply is held back for the sake of its texts. */
+/** The longest that a reply is held back for texts that the nodes have yet to give. */
 export const PATIENCE_MS = 3000;
 
 /** What is known of where a result belongs. */
@@ -19,7 +19,7 @@ type Outcome = 'patched' | 'unplaced' | 'no_text' | 'timeout';
 
 /** Finds the texts for the failed results of one reply. Never fails: what it cannot find is undefined. */
 export class RealTexts {
-  constructor(private readonly options: Pick<GatewayOptions, 'lookup' | 'context'>) {}
+  constructor(private readonly options: Pick<GatewayOptions, 'lookup' | 'isQueued' | 'context'>) {}
 
   /** The texts are in the order of `places`. Each block is looked up once. */
   find(places: readonly Place[], patienceMs: number): Promise<(string | undefined)[]> {
@@ -50,7 +50,9 @@ export class RealTexts {
   ): Promise<Entries> {
     const { clock, logger, signal } = this.options.context;
     try {
-      const found = await within(clock, patienceMs, this.entriesOf(block, only));
+      const reading = this.entriesOf(block, only);
+      let found = await within(clock, patienceMs, reading);
+      while (!found && this.options.isQueued?.(block)) found = await within(clock, PATIENCE_MS, reading);
       if (!found) return 'timeout';
       const entries = new Map<TransactionRef, Entry>();
       // Of two entries with one id the later stays, which is the one that nodes answer with.

@@ -11,6 +11,7 @@ import { formatAddress, type HostPort } from '../../flow/address.js';
 import type { Lookups } from '../../lookup/lookup.js';
 import type { ClientLimits } from '../clients/client-limits.js';
 import { cannotListen, CLOSE_GRACE_MS, type Listener } from '../listener.js';
+import { MAX_CALLS_PER_CONNECTION } from '../replies/http2-caller.js';
 import type { ReplyBudget } from '../replies/reply-budget.js';
 import type { Tiers } from '../tiers/tiers.js';
 import { BudgetedCall } from './budgeted-call.js';
@@ -61,6 +62,7 @@ export async function startGrpcServer({
   const server = new Server({
     'grpc.enable_channelz': 0,
     'grpc.max_receive_message_length': MAX_GRPC_REQUEST_BYTES,
+    'grpc.max_concurrent_streams': MAX_CALLS_PER_CONNECTION,
     interceptors: [
       ...(clients ? [rateLimitInterceptor(clients)] : []),
       (_method, call) => new BudgetedCall(call, budget),

@@ -1,15 +1,18 @@
 import type { ServerHttp2Stream } from 'node:http2';
-import { addAbortSignal } from 'node:stream';
+import { addAbortSignal, type Readable } from 'node:stream';
 import { ignoreError } from '../../base/errors.js';
 import { STALL_MS, type Caller } from './stalled-callers.js';
 
+/** Clients hold further calls back, or open another connection. */
+export const MAX_CALLS_PER_CONNECTION = 1000;
+
 /**
  * One call of an HTTP/2 connection. Only that call is reset, because a proxy's connection carries many callers.
- * `bufferedBytes` is what piles up elsewhere once it is behind.
+ * Once it is behind, more piles up in `source`.
  */
-export function http2Caller(stream: ServerHttp2Stream, bufferedBytes = 0): Caller {
+export function http2Caller(stream: ServerHttp2Stream, source?: Readable): Caller {
   return {
-    unsent: () => stream.writableLength && stream.writableLength + bufferedBytes,
+    unsent: () => stream.writableLength && stream.writableLength + (source?.readableLength ?? 0),
     drop() {
       const { session } = stream;
       // This sends CANCEL at once, where `close` would first end the reply.

@@ -1,4 +1,4 @@
-import type { Server, ServerResponse } from 'node:http';
+import { ServerResponse, type Server } from 'node:http';
 import type { Socket } from 'node:net';
 import { Readable, type Writable } from 'node:stream';
 import type { Context } from '../../base/context.js';
@@ -9,6 +9,8 @@ import { socketCaller, StalledCallers } from './stalled-callers.js';
 
 /** For the large replies that are being sent, and again for those that the gateway has from the Access node. */
 export const BUDGET = { bytes: 48 * 2 ** 20, waiting: 500 };
+/** The requests of one HTTP/1 connection that may wait behind the one that is being served. */
+export const MAX_PIPELINED = 100;
 
 interface Held {
   readonly bytes: Buffer;
@@ -47,11 +49,15 @@ export class ReplyBudget {
   /** It is apart, so that replies which wait to be sent cannot take the room that they wait for. */
   private readonly incoming = new Semaphore(BUDGET.bytes, BUDGET.waiting, 'large replies');
   private readonly held = new Set<Held>();
+  /** The connections and calls that hold room, each once for every reply. */
+  private readonly holders = new Set<{ readonly watched: Writable | null }>();
 
   constructor(context: Pick<Context, 'clock' | 'metrics'>) {
     const { outgoing, incoming } = this;
     const waiting = (): number => outgoing.waiting + incoming.waiting;
-    this.callers = new StalledCallers(() => waiting() > 0, context);
+    const isInTheWay = (sink: Writable): boolean =>
+      waiting() > 0 && [...this.holders].some(({ watched }) => watched === sink);
+    this.callers = new StalledCallers(isInTheWay, context);
     const gauge = (name: string, help: string, read: () => number): void =>
       context.metrics.gauge(name, help, [], () => Promise.resolve([[{}, read()]]));
     gauge('reply_bytes', 'Bytes of the large replies in memory', () => outgoing.taken + incoming.taken);
@@ -82,12 +88,12 @@ export class ReplyBudget {
 
   /** Waits for room for a reply of the Access node. The room is free when `sink` closes, if not before. */
   async reserveIncoming(sink: Writable, bytes: number): Promise<Release> {
-    return untilClosed(sink, await acquireFor(sink, this.incoming, bytes));
+    return this.asHolder(sink, await acquireFor(sink, this.incoming, bytes));
   }
 
   /** The same without waiting, for a reply that has come already. */
   countIncoming(sink: Writable, bytes: number): Release {
-    return untilClosed(sink, this.incoming.take(bytes));
+    return this.asHolder(sink, this.incoming.take(bytes));
   }
 
   /** Gives the size of a reply that has to wait. */
@@ -104,11 +110,18 @@ export class ReplyBudget {
     this.held.add(held);
     held.readers++;
     const pieces = new Pieces(held.bytes);
-    const finish = untilClosed(sink, () => pieces.destroy());
+    const finish = this.asHolder(sink, () => pieces.destroy());
     return pieces.once('close', () => {
       finish();
       if (--held.readers === 0 && this.held.delete(held)) held.release();
     });
+  }
+
+  /** As `untilClosed`, and meanwhile the caller has less time if others wait. */
+  private asHolder(sink: Writable, end: () => unknown): Release {
+    const holder = { watched: sink instanceof ServerResponse ? sink.socket : sink };
+    this.holders.add(holder);
+    return untilClosed(sink, () => this.holders.delete(holder) && end());
   }
 
   private heldLike(bytes: Buffer): Held | undefined {
@@ -137,12 +150,22 @@ async function acquireFor(sink: Writable, semaphore: Semaphore, bytes: number): 
   return semaphore.acquire(bytes, left.signal).finally(stopWatching);
 }
 
+const pipelined = new WeakMap<Socket, number>();
+
 /**
  * Serves the pipelined requests of a connection one at a time. A reply that waited behind another one would
  * hold its memory without being sent, and its response would never close.
  */
 export function whenNextInLine(response: ServerResponse, serve: () => void): void {
-  if (response.socket) serve();
-  // Node is still handing the socket over when it says so.
-  else response.once('socket', () => process.nextTick(serve));
+  if (response.socket) return serve();
+  const { socket } = response.req;
+  const count = (change: number): void => void pipelined.set(socket, (pipelined.get(socket) ?? 0) + change);
+  // Node goes on reading requests for as long as no reply piles up.
+  if (pipelined.get(socket) === MAX_PIPELINED) return void socket.destroy();
+  count(1);
+  response.once('socket', () => {
+    count(-1);
+    // Node is still handing the socket over when it says so.
+    process.nextTick(serve);
+  });
 }

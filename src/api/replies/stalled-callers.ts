@@ -34,7 +34,8 @@ export class StalledCallers {
   private timer: NodeJS.Timeout | undefined;
 
   constructor(
-    private readonly areOthersWaiting: () => boolean,
+    /** Whether replies wait for room, of which this caller holds some. */
+    private readonly isInTheWay: (sink: Writable) => boolean,
     private readonly context: Pick<Context, 'clock' | 'metrics'>,
   ) {}
 
@@ -59,10 +60,12 @@ export class StalledCallers {
     }
     const now = this.context.clock.now();
     const behind = [...this.watched].filter(([, progress]) => isBehind(progress, now));
-    const allowedMs = this.areOthersWaiting() ? STALL_MS.whileOthersWait : STALL_MS.usual;
     let total = behind.reduce((sum, [, { unsent }]) => sum + unsent, 0);
     for (const [sink, { caller, unsent, movedAt }] of behind.sort(([, a], [, b]) => a.movedAt - b.movedAt)) {
-      if (now - movedAt < allowedMs && total - unsent <= MAX_UNSENT_BYTES) continue;
+      const allowedMs = this.isInTheWay(sink) ? STALL_MS.whileOthersWait : STALL_MS.usual;
+      // One whose bytes have only just been written, or have moved since the last check, may well be reading.
+      const isOverLimit = movedAt < now && total - unsent > MAX_UNSENT_BYTES;
+      if (now - movedAt < allowedMs && !isOverLimit) continue;
       total -= unsent;
       this.forget(sink);
       this.context.metrics.callersDropped.inc();

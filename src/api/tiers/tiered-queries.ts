@@ -1,5 +1,5 @@
 import { outOfRange } from '../../base/errors.js';
-import type { EntryPageBody } from '../../schema/bodies.js';
+import type { EntryBody, EntryPageBody } from '../../schema/bodies.js';
 import type { Queries } from '../../schema/queries.js';
 import { gapBodies, joinGaps } from '../../schema/ranges.js';
 import { blockQuestion, entryQuestion, transactionQuestion, type Question } from './questions.js';
@@ -39,7 +39,11 @@ export function tieredQueries(local: Queries, tiers: Tiers, visit?: Visit): Quer
   };
 }
 
+/** What lies past the end of a page with a cursor is left to the next page. */
 function isCoveredBy(page: EntryPageBody, other: EntryPageBody): boolean {
   const places = new Set(other.errors.map(({ block_id, index }) => `${block_id} ${index}`));
-  return page.errors.every(({ block_id, index }) => places.has(`${block_id} ${index}`));
+  const last = other.next_cursor === null ? undefined : other.errors.at(-1);
+  const isLater = ({ block_height, index }: EntryBody): boolean =>
+    last !== undefined && (Number(block_height) - Number(last.block_height) || index - last.index) > 0;
+  return page.errors.every((entry) => isLater(entry) || places.has(`${entry.block_id} ${entry.index}`));
 }

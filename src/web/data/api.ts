@@ -14,7 +14,16 @@ export const NO_MESSAGES = { max_message_length: 0 };
 export const api: Client = {
   ...client,
   search: (query, options) => client.search({ ...NO_MESSAGES, ...query }, options),
-  groups: (query, options) => client.groups({ ...NO_MESSAGES, ...query }, options),
+  // Long samples end a page early, also when they are left out of it.
+  async groups(query = {}, options) {
+    let page = await client.groups({ ...NO_MESSAGES, ...query }, options);
+    while (page.next_cursor !== null && page.groups.length < Number(query.limit)) {
+      const rest = { limit: Number(query.limit) - page.groups.length, cursor: page.next_cursor };
+      const next = await client.groups({ ...NO_MESSAGES, ...query, ...rest }, options);
+      page = { ...next, groups: [...page.groups, ...next.groups] };
+    }
+    return page;
+  },
 };
 
 export function asRefusal(error: unknown): TxErrorsError {

@@ -38,9 +38,9 @@ export function TransactionView({ id }: { id: string }): VNode {
   const loaded = useLoad('transaction', () => identify(id));
   if (!loaded.value) return <Awaited loaded={loaded} isWholeView />;
   if (loaded.value === 'block') return <BlockView block={id} />;
-  const { errors, incomplete } = loaded.value;
+  const { errors, next_cursor: cursor, incomplete } = loaded.value;
   const [entry] = errors;
-  return entry && errors.length === 1 ? (
+  return entry && errors.length === 1 && cursor === null ? (
     <Failure entry={entry} incomplete={incomplete} />
   ) : (
     <Repeated id={id} />

@@ -27,7 +27,7 @@ export const SESSION_LIMITS: SessionOptions = {
 };
 
 /** The node may send this much ahead of a caller that is behind. */
-export const STREAM_WINDOW_BYTES = 256 * 1024;
+const STREAM_WINDOW_BYTES = 256 * 1024;
 const CONNECTION_WINDOW_BYTES = 16 * 2 ** 20;
 const MAX_HEADER_LIST_BYTES = 2 ** 20;
 /** HTTP/2 has stream ids for twice as many. */

@@ -9,7 +9,7 @@ import { BudgetedEditor } from './budgeted-editor.js';
 import { BODY_FOLLOWS, endWith, guarded, HEADERS_ONLY, UNAVAILABLE } from './caller.js';
 import { FrameRewriter, type FrameOutlet } from './frame-rewriter.js';
 import { carriesProtobuf, withRepeatsApart } from './headers.js';
-import { STREAM_WINDOW_BYTES, type NodeConnection } from './node-connection.js';
+import type { NodeConnection } from './node-connection.js';
 import type { GrpcParts, ReplyPatcher } from './reply-patcher.js';
 
 const { NGHTTP2_FLAG_END_STREAM, NGHTTP2_NO_ERROR, NGHTTP2_REFUSED_STREAM } = constants;
@@ -30,7 +30,7 @@ export class ReplyRelay implements FrameOutlet {
 
   start(): void {
     const { call, caller } = this;
-    this.parts.budget.callers.watch(caller, http2Caller(caller, STREAM_WINDOW_BYTES));
+    this.parts.budget.callers.watch(caller, http2Caller(caller, call));
     call.on('response', (headers: IncomingHttpHeaders, flags: number, raw: string[]) =>
       guarded(caller, () => this.respond(withRepeatsApart(headers, raw), flags)),
     );

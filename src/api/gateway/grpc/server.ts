@@ -7,6 +7,7 @@ import {
 import type { NodeAddress } from '../../../flow/address.js';
 import { FORWARDED_FOR } from '../../clients/client-address.js';
 import type { Listener } from '../../listener.js';
+import { MAX_CALLS_PER_CONNECTION } from '../../replies/http2-caller.js';
 import { openListener } from '../open-listener.js';
 import type { GatewayOptions } from '../options.js';
 import { RealTexts } from '../real-texts.js';
@@ -25,7 +26,8 @@ export function startGrpcGateway(accessNode: NodeAddress, options: GatewayOption
   const pool = new NodePool(accessNode, options);
   const parts = { pool, texts: new RealTexts(options), clock: context.clock, maxReplyBytes, budget };
   const sessions = new Set<ServerHttp2Session>();
-  const server = createServer({ ...SESSION_LIMITS, settings: { maxHeaderListSize: MAX_METADATA_BYTES } });
+  const settings = { maxHeaderListSize: MAX_METADATA_BYTES, maxConcurrentStreams: MAX_CALLS_PER_CONNECTION };
+  const server = createServer({ ...SESSION_LIMITS, settings });
   server.on('session', (session) => sessions.add(session.once('close', () => sessions.delete(session))));
   server.on(
     'stream',
