@@ -5,6 +5,8 @@ import { connect as connectHttp2 } from 'node:http2';
 import { connect } from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import { describe, expect, it } from '@jest/globals';
+import { MAX_CALLS_PER_CONNECTION } from '../src/api/replies/http2-caller.js';
+import { MAX_PIPELINED } from '../src/api/replies/reply-budget.js';
 import { STALL_MS } from '../src/api/replies/stalled-callers.js';
 import { labelledFailures, resultService } from '../src/devnet/index.js';
 import { flowService } from '../src/flow/protos.js';
@@ -140,6 +142,39 @@ describe('large replies', () => {
 
     expect(await dropped()).toBe(before);
     caller.close();
+    await freed();
+  });
+
+  it('may have only so many requests behind them on their connection', async () => {
+    const { server, blocks } = scene;
+    const before = await dropped();
+    const behind = (count) =>
+      stalled(stallHttp(server.restAddress, blockPath(blocks[0]), ...Array(count).fill('/healthz')));
+
+    expect(await (await behind(MAX_PIPELINED + 1)).drain()).toBeLessThan(17e6);
+    const within = await behind(MAX_PIPELINED);
+    await held(17e6);
+
+    expect(await dropped()).toBe(before);
+    within.close();
+    await freed();
+  });
+
+  it.each(['rpcAddress', 'gatewayRpcAddress'])('share a connection to %s with a limited number', async (name) => {
+    const session = connectHttp2(`http://${scene.server[name]}`);
+    onCleanup(() => session.destroy());
+
+    const [settings] = await once(session, 'remoteSettings');
+
+    expect(settings.maxConcurrentStreams).toBe(MAX_CALLS_PER_CONNECTION);
+  });
+
+  it('give their room back after a HEAD request', async () => {
+    const { server, blocks } = scene;
+
+    const { headers } = await fetch(server.url + blockPath(blocks[0]), { method: 'HEAD' });
+
+    expect(Number(headers.get('content-length'))).toBeGreaterThan(17e6);
     await freed();
   });
 

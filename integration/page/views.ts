@@ -1,4 +1,5 @@
 import { describe, expect, it } from '@jest/globals';
+import { PAGE_BYTES } from '../../src/store/sizes.js';
 import { waitFor } from '../../test/support/wait.js';
 import { ask, expectText, heading, openPage, panel } from '../support/browser.js';
 import { filledStore, sealFailing, serve, serveOnDemand, startNetwork } from '../support/network.js';
@@ -126,6 +127,18 @@ export function describeViews() {
       await server.completeUpTo(1002);
       const page = await openPage(`${server.url}/`);
       await expectText(panel(page, 'Failures over time'), /2 failures Whole store.*outside the store/);
+      await ask(page, net.chain.block(1002).failures[0].transactionId);
+      await expectText(page.locator('main'), /failed more than once.*block 1,001.*block 1,002/);
+    });
+
+    it('goes on past pages that one long message ends', async () => {
+      const net = await startNetwork({ blocks: 0 });
+      for (const title of ['No epoch', 'No vault'])
+        net.chain.seal({ systemError: `${panic(title)}\n${'x'.repeat(PAGE_BYTES)}` });
+      const server = await serve(net);
+      await server.completeUpTo(1002);
+      const page = await openPage(`${server.url}/`);
+      await expectText(panel(page, 'Top groups'), /No epoch.*No vault|No vault.*No epoch/);
       await ask(page, net.chain.block(1002).failures[0].transactionId);
       await expectText(page.locator('main'), /failed more than once.*block 1,001.*block 1,002/);
     });

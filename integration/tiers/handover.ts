@@ -2,9 +2,10 @@ import { credentials, Client, status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
 import { createClient } from '../../src/client/index.js';
 import { createService } from '../../src/index.js';
+import { PAGE_BYTES } from '../../src/store/sizes.js';
 import { onCleanup } from '../../test/support/cleanup.js';
 import { executionClient } from '../support/grpc.js';
-import { asFailure, sealFailing, serveOnDemand, startNetwork } from '../support/network.js';
+import { asFailure, sealFailing, serve, serveOnDemand, startNetwork } from '../support/network.js';
 import { ask, blockPath, hangUp, ODD_TEXT, relayTo, rewriting, wire } from './scene.js';
 
 /** The `served-by` among the headers of a call for a whole block. */
@@ -111,6 +112,29 @@ export function describeHandover(scene) {
       expect(await executionClient(server.rpcAddress).byBlock(block.id)).toEqual(block.failures);
       await other.close();
       expect((await server.block(block.id)).body).toMatchObject({ state: 'placeholder' });
+    });
+
+    it('takes a page with texts that its size has ended before our own placeholders do', async () => {
+      const net = await startNetwork({
+        blocks: 0,
+        executionNodes: [{ fault: { delayMs: 0 } }, { fault: { status: Status.NOT_FOUND } }],
+        access: { mode: 'local' },
+      });
+      const id = 'ab'.repeat(32);
+      const blocks = ['x'.repeat(PAGE_BYTES), 'short'].map((error) =>
+        net.chain.seal({ transactions: [{ id, error }] }),
+      );
+      const [knowing, forgetful] = net.executionNodes.map((node) => `${node.id}@${node.address}`);
+      const other = await serve(net, { executionNodes: knowing });
+      await other.completeUpTo(net.chain.sealedHeight);
+      const server = await serve(net, { executionNodes: forgetful, fullHistoryUrl: other.url });
+      for (const { height } of blocks) await server.block(height);
+
+      const { body: first } = await server.transaction(id);
+      const { body: second } = await server.transaction(id, `?cursor=${first.next_cursor}`);
+
+      expect(first.errors.map((entry) => entry.error_message.length)).toEqual([PAGE_BYTES]);
+      expect(second).toMatchObject({ errors: [{ error_message: 'short' }], next_cursor: null });
     });
 
     it('pages through a transaction id, and never ends it with an empty page', async () => {

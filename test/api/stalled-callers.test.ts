@@ -7,14 +7,14 @@ import { testContext } from '../support/context.js';
 function setUp() {
   jest.useFakeTimers();
   onCleanup(() => jest.useRealTimers());
-  const state = { areOthersWaiting: false };
-  const callers = new StalledCallers(() => state.areOthersWaiting, testContext({ now: () => Date.now() }));
+  const inTheWay = new Set();
+  const callers = new StalledCallers((sink) => inTheWay.has(sink), testContext({ now: () => Date.now() }));
   const add = (bytes) => {
     const caller = { bytes, isDropped: false, sink: new EventEmitter() };
     callers.watch(caller.sink, { unsent: () => caller.bytes, drop: () => (caller.isDropped = true) });
     return caller;
   };
-  return { state, add, pass: (ms) => jest.advanceTimersByTime(ms) };
+  return { inTheWay, add, pass: (ms) => jest.advanceTimersByTime(ms) };
 }
 
 const droppedOf = (...callers) => callers.map(({ isDropped }) => isDropped);
@@ -34,16 +34,16 @@ describe('callers that are behind', () => {
     expect(droppedOf(stalled, draining, shrinking, idle)).toEqual([true, false, false, false]);
   });
 
-  it('have less time while others wait', () => {
-    const { state, add, pass } = setUp();
-    const early = add(100);
+  it('have less time while others wait for their room', () => {
+    const { inTheWay, add, pass } = setUp();
+    const [early, bystander] = [add(100), add(100)];
     pass(STALL_MS.whileOthersWait);
     const late = add(100);
 
-    state.areOthersWaiting = true;
+    inTheWay.add(early.sink).add(late.sink);
     pass(1000);
 
-    expect(droppedOf(early, late)).toEqual([true, false]);
+    expect(droppedOf(early, late, bystander)).toEqual([true, false, false]);
   });
 
   it('are dropped at once, the longest stalled first, while the others alone pass the limit', () => {
@@ -51,5 +51,16 @@ describe('callers that are behind', () => {
     const callers = [1, 2, 3, 4].map(() => [add(MAX_UNSENT_BYTES / 2), pass(500)][0]);
 
     expect(droppedOf(...callers)).toEqual([true, false, false, false]);
+  });
+
+  it('are not dropped for a burst that they all take by the next check', () => {
+    const { add, pass } = setUp();
+    const callers = [1, 2, 3, 4].map(() => add(MAX_UNSENT_BYTES));
+
+    pass(250);
+    for (const caller of callers) caller.bytes = 0;
+    pass(1000);
+
+    expect(droppedOf(...callers)).toEqual([false, false, false, false]);
   });
 });

@@ -1,5 +1,9 @@
 import { describe, expect, it } from '@jest/globals';
-import { RealTexts } from '../../src/api/gateway/real-texts.js';
+import { PATIENCE_MS, RealTexts } from '../../src/api/gateway/real-texts.js';
+import { BlockResolver } from '../../src/lookup/block-resolver.js';
+import { Lookup } from '../../src/lookup/lookup.js';
+import { byteLimit, SMALL_BYTES } from '../../src/store/sizes.js';
+import { manualClock } from '../support/clocks.js';
 import { testContext } from '../support/context.js';
 import { BLOCK, fakeLookup, NEVER, TX } from './support.js';
 
@@ -50,5 +54,55 @@ describe('finding real texts', () => {
     lookup.entry = () => Promise.reject(new TypeError('a bug'));
     expect(await texts.find([place], 1000)).toEqual([undefined]);
     expect(await outcomes()).toEqual({ timeout: 1, no_text: 1 });
+  });
+});
+
+describe('while a large read of the store takes long', () => {
+  const LONG = 'x'.repeat(SMALL_BYTES);
+  const errors = [LONG, 'short'].map((errorMessage, index) => ({ transactionId: TX, index, errorMessage }));
+  const block = { id: BLOCK, height: 7, state: 'complete', crossChecked: true, errors };
+
+  /** The store is held up by another block. This one is in the store too, or else in the cache. */
+  function behindLargeRead(isStored) {
+    let release;
+    const gate = new Promise((resolve) => (release = resolve));
+    const store = {
+      async block(ref, maxBytes) {
+        if (ref === BLOCK && !isStored) return undefined;
+        errors.forEach(byteLimit(maxBytes));
+        return ref === OTHER ? gate : block;
+      },
+      find: async () => undefined,
+      coverage: async () => undefined,
+    };
+    const context = testContext(manualClock());
+    const parts = { store, cacheSize: 1 };
+    const resolver = new BlockResolver(parts, context);
+    if (!isStored) resolver.cache.set({ block, isSealed: true });
+    const lookup = new Lookup(parts, context, resolver);
+    void lookup.block(OTHER);
+    const texts = new RealTexts({ lookup, isQueued: (ref) => lookup.isQueued(ref), context });
+    return { texts, clock: context.clock, release: () => release(block) };
+  }
+
+  it.each([
+    ['stored', true],
+    ['cached', false],
+  ])('a %s text is waited for, and not given as `failed`', async (_where, isStored) => {
+    const { texts, clock, release } = behindLargeRead(isStored);
+    await clock.advance(0);
+    const finding = texts.find([0, 1].map((index) => ({ block: BLOCK, index })), PATIENCE_MS);
+
+    await clock.advance(3 * PATIENCE_MS);
+    release();
+
+    expect(await finding).toEqual([LONG, 'short']);
+  });
+
+  it('a short text of a large cached block does not wait', async () => {
+    const { texts, clock } = behindLargeRead(false);
+    await clock.advance(0);
+
+    expect(await texts.find([{ block: BLOCK, index: 1 }], PATIENCE_MS)).toEqual(['short']);
   });
 });
