@@ -1,13 +1,12 @@
 #!/usr/bin/env node
-import { setFlagsFromString } from 'node:v8';
 import { ignoreError } from '../base/errors.js';
 import { runCommandLine } from './command-line.js';
 import { keepTicksFast } from './fast-ticks.js';
+import { limitHeapGrowth } from './heap-growth.js';
 import { complain } from './terminal.js';
 
 keepTicksFast();
-// By default V8 lets the heap grow to four times what is in use before it collects, whatever the budgets say.
-setFlagsFromString('--heap-growing-percent=50');
+limitHeapGrowth();
 // The gRPC server prints its own line for errors that are reported here anyway.
 process.env.GRPC_VERBOSITY ??= 'NONE';
 // A log on a full disk loses lines, and must not end the service. There is nowhere to tell of it.

@@ -14,7 +14,7 @@ export function bytesOf({ errorMessage }: Pick<Entry, 'errorMessage'>): number {
 
 /** A read was given up, because its entries pass the `maxBytes` that it was given. */
 export class ReadTooLarge extends TxErrorsError {
-  /** So many of its first entries were within the limit. */
+  /** So many of its first entries were within the limit. Only `failuresOf` has to count them. */
   constructor(readonly entriesWithin: number) {
     super('internal', 'the entries are larger than this read may be');
   }

@@ -50,10 +50,12 @@ const ENTRY_BYTES = sql`(${BYTES_PER_ENTRY} + coalesce(octet_length(e.message), 
 const entryWithin = (bytes: Sql, maxBytes: Sql): Sql =>
   sql`case when ${bytes} > ${maxBytes} then null else ${ENTRY_JSON} end`;
 
-const ALL_ENTRIES = sql`case when b.failures > 0 then (
-  select json_agg(${entryWithin(sql`e.bytes`, sql`asked.max_bytes`)} order by e.index) from (
-    select *, sum(${ENTRY_BYTES}) over (order by e.index) as bytes from entries e where e.height = b.height
-  ) e) end`;
+/** A block that is too large gives one null, and none of its messages is read. */
+const ALL_ENTRIES = sql`case
+  when b.failures = 0 then null
+  when b.failures * ${BYTES_PER_ENTRY}::bigint > asked.max_bytes then '[null]'::json
+  when (select sum(${ENTRY_BYTES}) from entries e where e.height = b.height) > asked.max_bytes then '[null]'::json
+  else (select json_agg(${ENTRY_JSON} order by e.index) from entries e where e.height = b.height) end`;
 
 function entryAt(json: EntryJson | null, position: number): Entry {
   if (!json) throw new ReadTooLarge(position);
