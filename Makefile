@@ -1,4 +1,4 @@
-.PHONY: demo test test-package bench soak build peer lint format flags clean
+.PHONY: demo test test-all test-package bench soak build peer lint format flags clean
 
 BUILT := dist/cli/main.js
 INSTALLED := node_modules/.package-lock.json
@@ -14,11 +14,14 @@ BENCH_GO := CGO_ENABLED=0 go -C bench/peer
 demo: $(BUILT)
 	@node $(BUILT) demo $$([ -t 0 ] || echo --stop-after 30s) $(ARGS)
 
-test:
-	@$(MAKE) --no-print-directory -j2 build $(if $(HAS_GO),peer)
+test: $(BUILT)
 	npm test -- $(ARGS)
 
-# It installs from the registry, which takes minutes, so `make test` leaves it out.
+test-all:
+	@$(MAKE) --no-print-directory -j2 build $(if $(HAS_GO),peer)
+	TEST_ALL=1 npm test -- $(ARGS)
+
+# It installs from the registry, which takes minutes, so `make test-all` leaves it out.
 test-package:
 	node scripts/check-package.js
 

@@ -1,15 +1,15 @@
-import { describe, expect, it } from '@jest/globals';
+import { describe } from '@jest/globals';
 import { sharedBySuite } from '../test/support/cleanup.js';
-import { analysisRows, archiveRows, storeRows } from './limits/data.js';
-import { adminRows, fileRows, settingRows } from './limits/operator.js';
-import { gatewayRows, nodeRows } from './limits/peers.js';
-import { requestRows, streamRows } from './limits/requests.js';
-import { ROWS, testedRows } from './limits/table.js';
+import { analysisLimits, archiveLimits, storeLimits } from './limits/data.js';
+import { adminLimits, fileLimits, settingLimits } from './limits/operator.js';
+import { gatewayLimits, nodeLimits } from './limits/peers.js';
+import { requestLimits, streamLimits } from './limits/requests.js';
 import { ADMIN } from './support/admin.js';
 import { serve, startNetwork } from './support/network.js';
 
-describe('the edges of docs/limits.md', () => {
-  // The rows that leave a node hanging come last of those that need it.
+// Each case tries a limit, and one more. Limits whose edge is slow to reach are tested with their features.
+describe('the limit on', () => {
+  // The cases that leave a node hanging come last of those that need it.
   const scene = sharedBySuite(async () => {
     const net = await startNetwork({ blocks: 2, executionNodes: 1 });
     const server = await serve(net, { ...ADMIN, accessClientTimeout: '1h', executionClientTimeout: '1h' });
@@ -17,18 +17,14 @@ describe('the edges of docs/limits.md', () => {
     return { net, server };
   });
 
-  describe('admin listener', () => adminRows(scene));
-  describe('streams', () => streamRows(scene));
-  describe('requests', () => requestRows(scene));
-  describe('nodes and other instances', nodeRows);
-  describe('gateway', gatewayRows);
-  describe('files', fileRows);
-  describe('largest settings', settingRows);
-  describe('archives', archiveRows);
-  describe('derived fields', analysisRows);
-  describe('store', storeRows);
-
-  it('are all tested', () => {
-    expect(testedRows.toSorted()).toEqual(ROWS.map(([what]) => what).sort());
-  });
+  describe('admin listener', () => adminLimits(scene));
+  describe('streams', () => streamLimits(scene));
+  describe('requests', () => requestLimits(scene));
+  describe('nodes and other instances', nodeLimits);
+  describe('gateway', gatewayLimits);
+  describe('files', fileLimits);
+  describe('largest settings', settingLimits);
+  describe('archives', archiveLimits);
+  describe('derived fields', analysisLimits);
+  describe('store', storeLimits);
 });

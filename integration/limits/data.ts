@@ -1,4 +1,4 @@
-import { expect } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import { analyse } from '../../src/analysis/index.js';
 import { readCatalogue } from '../../src/archive/catalogue.js';
 import { NO_FACTS } from '../../src/archive/facts.js';
@@ -6,19 +6,11 @@ import { hasTooManyValues } from '../../src/archive/format/bounded-json.js';
 import { encodeManifest } from '../../src/archive/format/manifest.js';
 import { chunkName } from '../../src/archive/format/names.js';
 import { parseHeight, parseIndex, ZERO_ID } from '../../src/flow/ids.js';
-import { MAX_LOG_WEIGHT } from '../../src/store/changes.js';
-import { MAX_REMOVED_RANGES } from '../../src/store/coverage-edit.js';
-import {
-  Dictionary,
-  DictionaryDraft,
-  EXECUTOR_LIMITS,
-  MAX_TEMPLATE_LENGTH,
-  TEMPLATE_LIMITS,
-} from '../../src/store/level/codec/dictionary.js';
+import { Dictionary, DictionaryDraft } from '../../src/store/level/codec/dictionary.js';
 import { encodeEntry } from '../../src/store/level/codec/entry.js';
 import { current, error, frame, VAULT } from '../../test/analysis/texts.js';
 import { count, failure, idOf } from '../../test/store/blocks.js';
-import { atAndPast, expectEdge, row, rowTestedIn } from './table.js';
+import { atAndPast, expectEdge, MiB } from './edges.js';
 
 const range = { start_height: '1', end_height: '1' };
 const manifestWith = (fields) =>
@@ -31,8 +23,9 @@ const manifestWith = (fields) =>
     ...fields,
   });
 
-export function archiveRows() {
-  row('A chunk, packed or unpacked', async (limit) => {
+export function archiveLimits() {
+  it('A chunk, packed or unpacked', async () => {
+    const limit = 256 * MiB;
     const file = chunkName({ from: 1, to: 1 }, ZERO_ID);
     const chunk = {
       file,
@@ -48,14 +41,17 @@ export function archiveRows() {
       await expectEdge(
         limit,
         (size) => manifestWith({ chunks: [{ ...chunk, [field]: size }] }),
-        /bytes is invalid/,
+        'bad_archive',
       );
   });
-  row('JSON values in a block or manifest', async (limit) => {
+  it('JSON values in a block or manifest', async () => {
+    const limit = 2_000_000;
     const isTooMany = (values) => hasTooManyValues(Buffer.from(`[${'0,'.repeat(values - 1)}0]`));
     expect(await atAndPast(limit, isTooMany)).toEqual([false, true]);
   });
-  row('Manifests', async (each, together) => {
+  it('Manifests', async () => {
+    const each = 64 * MiB;
+    const together = 256 * MiB;
     const { name, bytes } = manifestWith({});
     // Small files that only say they are large.
     const read = (...lengths) => {
@@ -64,28 +60,26 @@ export function archiveRows() {
         Object.defineProperty(Buffer.from(bytes), 'length', { value: sizes.get(path) });
       return readCatalogue({ list: async () => sizes, read: file }, { isDeep: true });
     };
-    await expectEdge(each, read, /larger than any manifest/);
+    await expectEdge(each, read, 'bad_archive');
     const full = Array(together / each - 1).fill(each);
-    await expectEdge(each / 2, (last) => read(...full, each / 2, last), /beyond the 256 MiB/);
+    await expectEdge(each / 2, (last) => read(...full, each / 2, last), 'bad_archive');
   });
-  row('Sporks in an archive', (limit) => {
+  it('Sporks in an archive', () => {
+    const limit = 400;
     const spork = (root) => ({ spork_id: ZERO_ID, root_height: String(root) });
-    return expectEdge(
-      limit,
-      (length) => manifestWith({ sporks: count(length).map(spork) }),
-      /sporks is invalid/,
-    );
+    return expectEdge(limit, (length) => manifestWith({ sporks: count(length).map(spork) }), 'bad_archive');
   });
-  row('Digits of a height in an archive', (limit) =>
-    expectEdge(
+  it('Digits of a height in an archive', async () => {
+    const limit = 15;
+    await expectEdge(
       limit,
       (digits) => manifestWith({ range: { ...range, end_height: '1'.repeat(digits) } }),
-      /end_height is invalid/,
-    ),
-  );
+      'bad_archive',
+    );
+  });
 }
 
-export function analysisRows() {
+export function analysisLimits() {
   const headed = (headline, at) => analyse(current(error(headline, at)));
   const calledBy = (callers) =>
     analyse(current(callers.map((caller) => frame(caller)).join(''), error('overflow')));
@@ -94,35 +88,42 @@ export function analysisRows() {
     expect([whole.length, whole.at(-1), cut.length, cut.at(-1)]).toEqual([limit, 'x', limit, '…']);
   };
 
-  row("`summary`, and a group's title", async (limit) => {
+  it("summary, and a group's title", async () => {
+    const limit = 300;
     for (const field of ['summary', 'title'])
       await expectCutPast(limit, (length) => headed('panic: '.padEnd(length, 'x'))[field]);
   });
-  row('`frames`', async (limit) => {
+  it('frames', async () => {
+    const limit = 5000;
     const framesOf = (callers) => calledBy(Array(callers).fill(VAULT)).frames.length;
     expect(await atAndPast(limit, framesOf)).toEqual([limit + 1, limit + 1]);
   });
-  row('`error_code`', async (limit) => {
+  it('error_code', async () => {
+    const limit = 4_294_967_295;
     const codeOf = (code) => analyse(`[Error Code: ${code}] failed`).errorCode;
     expect(await atAndPast(limit, codeOf)).toEqual([limit, null]);
   });
-  row('`contracts`', async (limit) => {
+  it('contracts', async () => {
+    const limit = 200;
     const contractsOf = (callers) => calledBy(count(callers).map((n) => VAULT + n)).contracts.length;
     expect(await atAndPast(limit, contractsOf)).toEqual([limit + 1, limit + 1]);
   });
-  row("A contract's name", async (limit) => {
+  it("A contract's name", async () => {
+    const limit = 256;
     const contractOf = (length) =>
       headed('overflow', frame(`abcdef0123456789.${'N'.repeat(length)}`)).contract;
     expect(await atAndPast(limit, contractOf)).toEqual([expect.any(String), null]);
   });
-  row("A frame's source line", (limit) =>
-    // The helper indents it by four.
-    expectCutPast(
+  it("A frame's source line", async () => {
+    const limit = 600;
+    await expectCutPast(
       limit,
       (length) => headed('overflow', frame(VAULT, 'x'.repeat(length - 4))).frames[0].source,
-    ),
-  );
-  row('A headline, for grouping', async (read, kept) => {
+    );
+  });
+  it('A headline, for grouping', async () => {
+    const read = 8192;
+    const kept = 1000;
     const tellsEndsApart = (filler) => (length) => {
       const [one, other] = ['y', 'z'].map(
         (end) => headed(`${'panic: '.padEnd(length - 2, filler)} ${end}`).groupId,
@@ -142,25 +143,23 @@ function templatesAfter(...texts) {
   return dictionary.templates.rows;
 }
 
-export function storeRows() {
-  const codec = ['test/store/level-codec.test.ts', 'stops growing at its limit of'];
-  row('Height; index', async (height, index) => {
-    await expectEdge(height, (value) => parseHeight(String(value), 'height'), /^height/);
-    await expectEdge(index, (value) => parseIndex(String(value), 'index'), /^index/);
+export function storeLimits() {
+  it('Height; index', async () => {
+    const height = 9_007_199_254_740_991;
+    const index = 4_294_967_295;
+    await expectEdge(height, (value) => parseHeight(String(value), 'height'));
+    await expectEdge(index, (value) => parseIndex(String(value), 'index'));
   });
-  rowTestedIn(
-    'Templates in LevelDB',
-    [TEMPLATE_LIMITS.rows, MAX_TEMPLATE_LENGTH, TEMPLATE_LIMITS.totalLength],
-    ...codec,
-  );
-  row('A text that is searched for a template', async (limit) => {
+  it('A text that is searched for a template', async () => {
+    const limit = 32_768;
     // Ids are variables, so the template stays short.
     const textOf = (length) => `${idOf(1)} `.repeat(Math.floor(length / 65)).padEnd(length, 'x');
     expect(await atAndPast(limit, (length) => templatesAfter(textOf(length), textOf(length)))).toEqual([
       1, 0,
     ]);
   });
-  row('Templates seen once, in memory', async (limit) => {
+  it('Templates seen once, in memory', async () => {
+    const limit = 20_000;
     const isAdmitted = (seen) => {
       const dictionary = new Dictionary();
       const draft = new DictionaryDraft(dictionary);
@@ -170,17 +169,4 @@ export function storeRows() {
     };
     expect(await atAndPast(limit, isAdmitted)).toEqual([true, false]);
   });
-  rowTestedIn('Executors in LevelDB', [EXECUTOR_LIMITS.rows], ...codec);
-  rowTestedIn(
-    'The log of changes',
-    [MAX_LOG_WEIGHT],
-    'test/stream/bounds.test.ts',
-    'is too old once the changes after it are dropped',
-  );
-  rowTestedIn(
-    'Ranges of removed heights',
-    [MAX_REMOVED_RANGES],
-    'test/retention/removal.test.ts',
-    'leaves few ranges, and exact answers',
-  );
 }

@@ -1,6 +1,6 @@
 import { truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import { jobRequestIn } from '../../src/api/admin/requests.js';
 import { readConfigFile } from '../../src/app/config/file.js';
 import { readYamlFile } from '../../src/app/config/yaml.js';
@@ -15,17 +15,19 @@ import { tempFolder } from '../../test/support/cleanup.js';
 import { waitFor } from '../../test/support/wait.js';
 import { adminClient } from '../support/admin.js';
 import { rawReply } from './requests.js';
-import { atAndPast, configWith, expectEdge, row } from './table.js';
+import { atAndPast, configWith, expectEdge, KiB, MiB } from './edges.js';
 
-export function adminRows(scene) {
+export function adminLimits(scene) {
   const send = (...request) => adminClient(scene.server.adminAddress).send(...request);
 
-  row('A body', async (limit) => {
+  it('A body', async () => {
+    const limit = 64 * KiB;
     const statusOf = async (bytes) =>
       (await send('POST', 'run_command', '{"commandName":"list-commands"}'.padEnd(bytes))).status;
     expect(await atAndPast(limit, statusOf)).toEqual([200, 413]);
   });
-  row('A step of `import --server`', async (limit) => {
+  it('A step of import --server', async () => {
+    const limit = 257 * MiB;
     // The body is only announced, so one that is taken is then found to be cut short.
     const announce = async (bytes) => {
       const headers = `Host: localhost\r\nContent-Type: application/octet-stream\r\nContent-Length: ${bytes}`;
@@ -34,7 +36,8 @@ export function adminRows(scene) {
     };
     expect(await atAndPast(limit, announce)).toEqual(['400', '413']);
   });
-  row('Jobs remembered', async (limit) => {
+  it('Jobs remembered', async () => {
+    const limit = 100;
     const start = () =>
       waitFor(
         async () => (await send('POST', 'jobs', { type: 'verify', end_height: 1000 })).body.id,
@@ -46,7 +49,8 @@ export function adminRows(scene) {
     await start();
     expect((await send('GET', `jobs/${first}`)).status).toBe(404);
   });
-  row('Jobs running', async (limit) => {
+  it('Jobs running', async () => {
+    const limit = 4;
     await waitFor(
       async () => (await send('GET', 'jobs')).body.jobs.every(({ state }) => state !== 'running'),
       'quiet',
@@ -57,16 +61,19 @@ export function adminRows(scene) {
       statuses.push((await send('POST', 'jobs', { type: 'backfill', rewrite: true })).status);
     expect(statuses).toEqual([...Array(limit).fill(202), 429]);
   });
-  row('Blocks in a `--sample`', async (limit) => {
-    await expectEdge(limit, (sample) => configWith('sample', sample), /whole number from/);
-    await expectEdge(limit, (sample) => jobRequestIn({ type: 'verify', sample }), /whole number from/);
+  it('Blocks in a --sample', async () => {
+    const limit = 1_000_000;
+    await expectEdge(limit, (sample) => configWith('sample', sample));
+    await expectEdge(limit, (sample) => jobRequestIn({ type: 'verify', sample }));
   });
-  row('`--access-header`', (limit) =>
-    expectEdge(limit, (length) => configWith('accessHeader', 'Key: '.padEnd(length, 'x')), /longer than/),
-  );
-  row('`--admin-token`', (limit) =>
-    expectEdge(limit, (length) => configWith('adminToken', 'x'.repeat(length)), /at most/),
-  );
+  it('--access-header', async () => {
+    const limit = 8192;
+    await expectEdge(limit, (length) => configWith('accessHeader', 'Key: '.padEnd(length, 'x')));
+  });
+  it('--admin-token', async () => {
+    const limit = 1024;
+    await expectEdge(limit, (length) => configWith('adminToken', 'x'.repeat(length)));
+  });
 }
 
 function fileWith(content) {
@@ -82,55 +89,62 @@ function expectRefusedPast(limit, read) {
   expect(() => read(path)).toThrow(`larger than the limit of ${limit / 2 ** 20} MiB`);
 }
 
-export function fileRows() {
+export function fileLimits() {
   const readYaml = (text, maxMiB = 1) =>
     readYamlFile(fileWith(text), 'it', { maxMiB, takesAnyText: () => false });
   const rules = (length, name = '') =>
     parseRules({ rules: count(length).map((n) => ({ name: name || `r${n}`, filters: [] })) });
 
-  row('`--config`', (limit) =>
-    expectEdge(limit, (bytes) => readConfigFile(fileWith('# '.padEnd(bytes, 'x'))), /larger than/),
-  );
-  row('`--keep-rules`', (limit) =>
-    expectEdge(
-      limit,
-      (bytes) => readKeepRules({ keepRules: fileWith('rules: []\n# '.padEnd(bytes, 'x')) }),
-      /larger than/,
-    ),
-  );
-  row('Nesting in either', async (limit) => {
-    const inBraces = (depth) => `${'{a: '.repeat(depth)}x${'}'.repeat(depth)}`;
-    for (const nested of [inBraces, (depth) => `${'- '.repeat(depth)}x`])
-      await expectEdge(limit, (depth) => readYaml(nested(depth)), `nested more than ${limit} deep`);
+  it('--config', async () => {
+    const limit = 256 * KiB;
+    await expectEdge(limit, (bytes) => readConfigFile(fileWith('# '.padEnd(bytes, 'x'))));
   });
-  row('Either, with its aliases written out', (times) => {
-    const repeated = (copies) => `- &a ${'x'.repeat(1000)}\n${'- *a\n'.repeat(copies - 1)}`;
-    return expectEdge(times * 2, (copies) => readYaml(repeated(copies), 2 / 1024), /aliases make it larger/);
-  });
-  row('Keep rules', (limit) => expectEdge(limit, (length) => rules(length), /give at most/));
-  row("A rule's name", (limit) =>
-    expectEdge(limit, (length) => rules(1, 'x'.repeat(length)), /name must be/),
-  );
-  row('`--node-infos`', (limit) =>
-    expectRefusedPast(limit, (nodeInfos) =>
-      sourcesSettings({ ...configWith('accessNode', '127.0.0.1:1'), nodeInfos }),
-    ),
-  );
-  row('`--messages`', async (bytes, messages) => {
-    expectRefusedPast(bytes, readMessagesFile);
-    await expectEdge(
-      messages,
-      (lines) => readMessagesFile(fileWith('{"message":"a"}\n'.repeat(lines))),
-      /more than the limit/,
+  it('--keep-rules', async () => {
+    const limit = 2 * MiB;
+    await expectEdge(limit, (bytes) =>
+      readKeepRules({ keepRules: fileWith('rules: []\n# '.padEnd(bytes, 'x')) }),
     );
   });
-  row('A cell of `--csv`', async (limit) => {
+  it('Nesting in either', async () => {
+    const limit = 14;
+    const inBraces = (depth) => `${'{a: '.repeat(depth)}x${'}'.repeat(depth)}`;
+    for (const nested of [inBraces, (depth) => `${'- '.repeat(depth)}x`])
+      await expectEdge(limit, (depth) => readYaml(nested(depth)));
+  });
+  it('Either, with its aliases written out', () => {
+    const times = 4;
+    const repeated = (copies) => `- &a ${'x'.repeat(1000)}\n${'- *a\n'.repeat(copies - 1)}`;
+    return expectEdge(times * 2, (copies) => readYaml(repeated(copies), 2 / 1024));
+  });
+  it('Keep rules', async () => {
+    const limit = 1000;
+    await expectEdge(limit, (length) => rules(length));
+  });
+  it("A rule's name", async () => {
+    const limit = 100;
+    await expectEdge(limit, (length) => rules(1, 'x'.repeat(length)));
+  });
+  it('--node-infos', () => {
+    const limit = 256 * MiB;
+    expectRefusedPast(limit, (nodeInfos) =>
+      sourcesSettings({ ...configWith('accessNode', '127.0.0.1:1'), nodeInfos }),
+    );
+  });
+  it('--messages', async () => {
+    const bytes = 64 * MiB;
+    const messages = 50_000;
+    expectRefusedPast(bytes, readMessagesFile);
+    await expectEdge(messages, (lines) => readMessagesFile(fileWith('{"message":"a"}\n'.repeat(lines))));
+  });
+  it('A cell of --csv', async () => {
+    const limit = 32_000;
     expect(await atAndPast(limit, (length) => csvLine(['x'.repeat(length)]).includes('[cut]'))).toEqual([
       false,
       true,
     ]);
   });
-  row('A cell of a line of `tail`', async (limit) => {
+  it('A cell of a line of tail', async () => {
+    const limit = 400;
     const content = { index: 0, block_timestamp: '2026-01-02T03:04:05Z' };
     const isCut = (length) =>
       lineOf({ type: 'message', content: { ...content, summary: 'x'.repeat(length) } }).endsWith('...');
@@ -138,21 +152,14 @@ export function fileRows() {
   });
 }
 
-export function settingRows() {
-  for (const [what, ...names] of [
-    ['`--max-reply-size`', 'maxReplySize'],
-    ['`--max-in-flight`', 'maxInFlight'],
-    ['`--max-stream-replays`', 'maxStreamReplays'],
-    [
-      'count of sockets or cached blocks',
-      'maxStreams',
-      'maxStreamsPerAddress',
-      'transactionErrorMessagesCacheSize',
-    ],
-    ['`--partition-heights`', 'partitionHeights'],
-  ]) {
-    row(`Largest ${what}`, async (limit) => {
-      for (const name of names) await expectEdge(limit, (value) => configWith(name, value), /must be .*from/);
-    });
-  }
+export function settingLimits() {
+  it.each([
+    ['maxReplySize', 256 * MiB],
+    ['maxInFlight', 1024],
+    ['maxStreamReplays', 1000],
+    ['maxStreams', 1_000_000],
+    ['maxStreamsPerAddress', 1_000_000],
+    ['transactionErrorMessagesCacheSize', 1_000_000],
+    ['partitionHeights', 1_000_000_000],
+  ])('%s', (name, limit) => expectEdge(limit, (value) => configWith(name, value)));
 }

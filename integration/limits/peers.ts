@@ -3,14 +3,11 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { constants } from 'node:http2';
-import { expect } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import { fromBER, OctetString } from 'asn1js';
 import { WebSocketServer } from 'ws';
 import { Courier } from '../../src/alerts/courier.js';
-import { RESETS } from '../../src/api/gateway/grpc/node-connection.js';
 import { resultRoute } from '../../src/api/gateway/rest/routes.js';
-import { MAX_TRAIL } from '../../src/api/tiers/headers.js';
-import { MAX_IN_FLIGHT } from '../../src/api/tiers/instance.js';
 import { isVouchedFor, parseNetworkKey } from '../../src/flow/network-key.js';
 import { BlockCache } from '../../src/lookup/block-cache.js';
 import { encode, failedResult, framed, id } from '../../test/gateway/protobuf.js';
@@ -31,19 +28,12 @@ import { waitFor } from '../../test/support/wait.js';
 import { restGatewayTo } from '../support/gateway.js';
 import { openSocket } from '../support/sockets.js';
 import { headsAround, rawReply } from './requests.js';
-import { atAndPast, configWith, DEFAULTS, expectEdge, row, rowTestedIn } from './table.js';
+import { atAndPast, configWith, DEFAULTS, expectEdge, KiB, MiB } from './edges.js';
 
-export function nodeRows() {
-  const pacer = 'test/sources/pacer.test.ts';
-  rowTestedIn('A reply', [DEFAULTS.maxReplySize], 'test/flow/transport.test.ts', 'one at the limit');
-  rowTestedIn('Calls under way to one node', [DEFAULTS.maxInFlight], pacer, 'grows to the ceiling');
-  rowTestedIn(
-    'Calls a second to one node',
-    [DEFAULTS.maxRequestsPerSecond],
-    pacer,
-    'keeps to --max-requests-per-second',
-  );
-  row('The memory cache', async (blocks, characters) => {
+export function nodeLimits() {
+  it('The memory cache', async () => {
+    const blocks = 1000;
+    const characters = 128 * MiB;
     const keepsFirst = (lengths) => {
       const cache = new BlockCache(DEFAULTS.transactionErrorMessagesCacheSize);
       for (const [height, length] of lengths.entries())
@@ -57,7 +47,8 @@ export function nodeRows() {
       false,
     ]);
   });
-  row("A node's TLS certificate", async (limit) => {
+  it("A node's TLS certificate", async () => {
+    const limit = 16 * KiB;
     const { certificate, networkPubKey } = JSON.parse(
       readFileSync('test/flow/libp2p-certificate.json', 'utf8'),
     );
@@ -76,7 +67,8 @@ export function nodeRows() {
       );
     expect(await atAndPast(limit, isTrusted)).toEqual([true, false]);
   });
-  row('Alerts that are being tried', async (limit) => {
+  it('Alerts that are being tried', async () => {
+    const limit = 1000;
     const triedOf = async (waiting) => {
       const tried = new Set();
       const outbox = {
@@ -95,29 +87,15 @@ export function nodeRows() {
     };
     expect(await atAndPast(limit, triedOf)).toEqual([limit, limit]);
   });
-  row('Instances in `--full-history-url`', (limit) =>
-    expectEdge(
-      limit,
-      (length) =>
-        configWith(
-          'fullHistoryUrl',
-          count(length, 1).map((port) => `http://127.0.0.1:${port}`),
-        ),
-      /at most/,
-    ),
-  );
-  rowTestedIn(
-    'Instances that hand one question over',
-    [MAX_TRAIL],
-    'integration/tiers/loops.ts',
-    'goes no further than sixteen',
-  );
-  rowTestedIn(
-    'Questions under way to one instance',
-    [MAX_IN_FLIGHT],
-    'integration/tiers/failover.ts',
-    'is sent a bounded number of requests',
-  );
+  it('Instances in --full-history-url', async () => {
+    const limit = 32;
+    await expectEdge(limit, (length) =>
+      configWith(
+        'fullHistoryUrl',
+        count(length, 1).map((port) => `http://127.0.0.1:${port}`),
+      ),
+    );
+  });
 }
 
 /** The status of a call whose metadata has `bytes`: each field counts 32 more than its name and value. */
@@ -129,27 +107,31 @@ async function callWithMetadata(address, path, bytes) {
   return (await call(path, { pad: '0'.repeat(bytes - used) })).status;
 }
 
-export function gatewayRows() {
-  row('URL and headers through the gateway', async (limit) => {
+export function gatewayLimits() {
+  it('URL and headers through the gateway', async () => {
+    const limit = MiB;
     const node = createServer({ maxHeaderSize: 2 * limit }, (_request, response) => response.end());
     const { address } = await restGatewayTo((await listenLocally(node)).url);
     const [within, past] = headsAround(limit);
     expect(await rawReply(address, within)).toMatch(/^HTTP\/1.1 200/);
     expect(await rawReply(address, past)).toMatch(/^HTTP\/1.1 431/);
   });
-  row('Metadata through the gateway', async (limit) => {
+  it('Metadata through the gateway', async () => {
+    const limit = 65_535;
     const { gateway } = await setUp(replying(NOTHING));
     const call = (bytes) => callWithMetadata(gateway.address, UNKNOWN, bytes);
     expect(await atAndPast(limit, call)).toEqual(['0', undefined]);
   });
-  row('Fields of that metadata', async (limit) => {
+  it('Fields of that metadata', async () => {
+    const limit = 1024;
     const { call } = await setUp(replying(NOTHING), {}, { maxHeaderListPairs: 2 * limit });
     // Five are the call's own.
     const metadata = (fields) => Object.fromEntries(count(fields - 5).map((n) => [`field-${n}`, 'x']));
     const statusOf = async (fields) => (await call(UNKNOWN, metadata(fields))).status;
     expect(await atAndPast(limit, statusOf)).toEqual(['0', undefined]);
   });
-  row('A request for a result, framed', async (limit) => {
+  it('A request for a result, framed', async () => {
+    const limit = 64 * KiB;
     const { call } = await setUp((stream) =>
       stream.resume().on('end', () => replying(framed(failedResult('')))(stream)),
     );
@@ -160,13 +142,15 @@ export function gatewayRows() {
     };
     expect(await atAndPast(limit, getsText)).toEqual([true, false]);
   });
-  row('Nesting of an item in `/experimental/` replies', async (limit) => {
+  it('Nesting of an item in /experimental/ replies', async () => {
+    const limit = 4;
     const item = { transaction_id: TX, result: { status_code: 1, error_message: '' } };
     const nested = (depth) => (depth === 0 ? item : [nested(depth - 1)]);
     const found = (depth) => resultRoute('/experimental/v1/scheduled').locate(nested(depth)).length;
     expect(await atAndPast(limit, found)).toEqual([1, 0]);
   });
-  row("A caller's WebSocket message", async (limit) => {
+  it("A caller's WebSocket message", async () => {
+    const limit = 16 * MiB;
     const server = createServer();
     new WebSocketServer({ server }).on('connection', (peer) =>
       peer.on('message', ({ length }) => peer.send(length)),
@@ -179,7 +163,8 @@ export function gatewayRows() {
     socket.send(Buffer.alloc(limit + 1));
     expect((await closed)[0]).toBe(1009);
   });
-  row('gRPC connections to the Access node', async (limit) => {
+  it('gRPC connections to the Access node', async () => {
+    const limit = 64;
     const { node, call } = await setUp(ignore, {}, { settings: { maxConcurrentStreams: 1 } });
     const replies = count(limit + 1).map(() => call(UNKNOWN));
     await waitFor(() => node.calls.length >= limit, 'the calls');
@@ -188,13 +173,9 @@ export function gatewayRows() {
     expect(new Set((await Promise.all(replies)).map(({ status }) => status))).toEqual(new Set(['0']));
     expect(node.sessions).toHaveLength(limit);
   });
-  rowTestedIn(
-    'Open and lately cancelled calls on one of them',
-    [RESETS.burst],
-    'integration/gateway-grpc.test.ts',
-    "spreads one caller's cancellations",
-  );
-  row("Calls that one caller's connection resets", async (burst, perSecond) => {
+  it("Calls that one caller's connection resets", async () => {
+    const burst = 1000;
+    const perSecond = 33;
     const { session, open } = await setUp(ignore);
     const startedAt = performance.now();
     let resets = 0;

@@ -15,10 +15,10 @@ export async function seeds({ options, folder, figures }) {
   const kinds = new Set();
   const simulate = async (from, to) => {
     const report = join(folder, `seeds-${from}.json`);
-    const settings = [`SIMULATION_SEEDS=${from}-${to}`, `SIMULATION_REPORT=${report}`];
+    const settings = ['TEST_ALL=1', `SIMULATION_SEEDS=${from}-${to}`, `SIMULATION_REPORT=${report}`];
     // Jest's own command, and not npm's, so that a signal reaches it.
     const [, ...jest] = JSON.parse(readFileSync(pathOf('package.json'))).scripts.test.split(' ');
-    const suite = ['-i', 'integration/simulation.test.ts'];
+    const suite = ['-i', 'integration/simulation.e2e.test.ts'];
     const child = new Child('env', [...settings, process.execPath, ...jest, ...suite]);
     child.process.stdout.resume();
     await child.succeeded();

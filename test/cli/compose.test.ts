@@ -14,7 +14,7 @@ it('gives each process of the compose file settings that serve takes, and a data
   const processes = [];
   for (const { environment } of Object.values(services).filter(({ build }) => build)) {
     const { invocation, warnings } = await parseArguments(['serve'], environment);
-    const { host } = invocation.config.databaseUrl.clientConfig();
+    const [{ host }] = invocation.config.databaseUrl.clientConfigs();
     processes.push([invocation.config.role, services[host] && host, ...warnings]);
   }
   expect(processes).toEqual([

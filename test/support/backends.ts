@@ -5,7 +5,7 @@ import { parseDatabaseUrl } from '../../src/store/postgres/address.js';
 import { openPostgresStore } from '../../src/store/postgres/index.js';
 import { onCleanup } from './cleanup.js';
 import { postgresPrograms } from './postgres-server.js';
-import { describeWith } from './programs.js';
+import { describeWith, runsWith } from './programs.js';
 
 /** Where the shared helpers put a store that a test knows by its folder. A test file may change it for itself. */
 export const backend = { isPostgres: false };
@@ -16,8 +16,9 @@ export const runsOf = (usual, onPostgres) => (backend.isPostgres ? onPostgres : 
 /** Small, so that ordinary tests cross from one partition to the next. */
 const PARTITION_HEIGHTS = 5000;
 
-export const describeWithPostgres = (title, body) =>
-  describeWith(postgresPrograms() ? `${postgresPrograms()}/initdb` : 'initdb', title, body);
+const INITDB = postgresPrograms() ? `${postgresPrograms()}/initdb` : 'initdb';
+
+export const describeWithPostgres = (title, body) => describeWith(INITDB, title, body);
 
 /** A place for a store in the shared server. The same name gives the same place. */
 export function databaseUrlFor(name = randomUUID(), server = process.env.TEST_POSTGRES_URL) {
@@ -39,7 +40,7 @@ export async function openDatabase(url = databaseUrlFor(), options = {}) {
 /** Runs a file of tests, written for either back end, on PostgreSQL. It needs a test file of its own. */
 export async function describeOnPostgres(title, loadTests) {
   backend.isPostgres = true;
-  if (postgresPrograms() || process.env.CI) await loadTests();
+  if (runsWith(INITDB)) await loadTests();
   else describeWithPostgres(title, () => it('runs', loadTests));
 }
 

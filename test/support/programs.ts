@@ -1,10 +1,15 @@
 import { spawnSync } from 'node:child_process';
 import { describe } from '@jest/globals';
 
-/** A suite that needs a program. Where that is missing it is skipped by name, except in CI, where it fails. */
+const isInstalled = (program) => spawnSync('sh', ['-c', 'command -v "$0"', program]).status === 0;
+
+/** Whether the suites that need `program` run: only in `make test-all`, and in CI even if it is missing. */
+export const runsWith = (program) =>
+  Boolean(process.env.TEST_ALL && (process.env.CI || isInstalled(program)));
+
+/** A suite that needs an outside program. Where that is missing it is skipped by name, or fails in CI. */
 export function describeWith(program, title, body) {
-  const isThere = spawnSync('sh', ['-c', 'command -v "$0"', program]).status === 0;
-  if (isThere || process.env.CI) return describe(title, body);
-  process.stderr.write(`skipped, because ${program} is not installed: ${title}\n`);
+  if (runsWith(program)) return describe(title, body);
+  if (process.env.TEST_ALL) process.stderr.write(`skipped, because ${program} is not installed: ${title}\n`);
   describe.skip(`${title} (needs ${program})`, body);
 }

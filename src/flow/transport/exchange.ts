@@ -141,7 +141,8 @@ export class Exchange<Reply> {
     try {
       return await promisify(gunzip)(content, { maxOutputLength: this.request.maxReplyBytes });
     } catch (error) {
-      throw error instanceof RangeError ? this.oversized() : this.invalid('its gzip is damaged');
+      const isTooLarge = (error as NodeJS.ErrnoException).code === 'ERR_BUFFER_TOO_LARGE';
+      throw isTooLarge ? this.oversized() : this.invalid('its gzip is damaged');
     }
   }
 
