@@ -3,6 +3,7 @@ import { chownSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
+import { Client } from 'pg';
 import { count, failedBlockAt, put } from '../test/store/blocks.js';
 import { describeWithPostgres, openDatabase } from '../test/support/backends.js';
 import { onCleanup, sharedBySuite, tempFolder } from '../test/support/cleanup.js';
@@ -67,6 +68,8 @@ describeWithPostgres('a hosted database', () => {
       ['tls_only', 'sslmode=allow', 'tls'],
       ['tls_only', 'sslmode=disable', 'refused'],
       ['plain_only', 'sslmode=require', 'refused'],
+      ['either', 'ssl=true', 'tls'],
+      ['plain_only', 'ssl=true', 'refused'],
       ['either', 'sslmode=require&sslrootcert=OTHER', 'refused'],
       ['either', 'sslmode=verify-ca&sslrootcert=OWN&host=localhost', 'tls'],
       ['either', 'sslmode=verify-ca&sslrootcert=OTHER', 'refused'],
@@ -216,6 +219,30 @@ describeWithPostgres('a hosted database', () => {
       expect((await indexer.block(FIRST_HEIGHT)).body.reason).toBe('unavailable');
     await query(admit);
     await indexer.completeUpTo(net.chain.sealedHeight);
+  });
+
+  it('is asked for a login at most once a second while it refuses them', async () => {
+    const { url, indexer, query, connections } = await startIndexed('locked_out');
+    await indexer.close();
+    const store = await openDatabase(url);
+    await query('alter user locked_out nologin');
+    await query(`select pg_terminate_backend(pid, 10000) ${connections}`);
+    const startedAt = performance.now();
+    for (let round = 0; round < 4; round++)
+      await expect(store.coverage()).rejects.toMatchObject({ code: 'unavailable' });
+    expect(performance.now() - startedAt).toBeGreaterThan(1900);
+  });
+
+  it('keeps no process for a search that has given up on a locked table', async () => {
+    const { url, indexer, query, connections } = await startIndexed('blocked');
+    await indexer.close();
+    const [store, holder] = [await openDatabase(url), new Client(hosted.server.url)];
+    await holder.connect();
+    onCleanup(() => holder.end());
+    await holder.query('begin; lock table blocked.blocks');
+    const search = store.readHistory((history) => history.summary(FIRST_HEIGHT));
+    await expect(search).rejects.toMatchObject({ code: 'unavailable' });
+    expect(await query(`select pid ${connections} and wait_event_type = 'Lock'`)).toEqual([]);
   });
 
   it('is not written to while its operator has made it read-only', async () => {

@@ -143,6 +143,16 @@ function poolerTests() {
     expect(await committed).toMatchObject([{ changed: true }]);
   });
 
+  it('work that the pooler keeps waiting is unavailable, on an open connection and on a new one', async () => {
+    const { url } = await startPgBouncer(databaseUrlFor(), { pool_mode: 'transaction', default_pool_size: 1 });
+    const [store, holder] = [await openDatabase(url), await connectTo(url)];
+    await holder.query('begin');
+    const outcomes = await Promise.allSettled([put(store, failedBlockAt(1)), openDatabase(url)]);
+    expect(outcomes).toMatchObject(count(2).map(() => ({ reason: { code: 'unavailable' } })));
+    await holder.query('commit');
+    expect(await put(store, failedBlockAt(1))).toMatchObject([{ changed: true }]);
+  });
+
   it('a service waits while the pooler has no server, and goes on', async () => {
     const server = await startPostgres(await lastingPort());
     onCleanup(server.remove);

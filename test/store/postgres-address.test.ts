@@ -52,6 +52,7 @@ describe('a database URL', () => {
     expect(tlsOf('sslmode=disable')).toEqual([false]);
     expect(tlsOf('sslmode=require')).toEqual([unchecked]);
     expect(tlsOf('sslmode=verify-full')).toEqual([{}]);
+    expect(tlsOf('sslmode=verify-full&ssl=true')).toEqual([{}]);
     expect(tlsOf('sslrootcert=system')).toEqual([{}]);
     expect(tlsOf('sslmode=require&host=/run/pg')).toEqual([false]);
   });
@@ -66,6 +67,7 @@ describe('a database URL', () => {
       { user: 'postgres.abc', port: 6543 },
     ],
     ['postgres://me:p@a.rds.invalid:5432', { database: 'me' }],
+    ['postgres://me:a?b#[c]|<:$*@a.rds.invalid/flow?sslmode=require', { password: 'a?b#[c]|<:$*' }],
     [
       'postgresql://me.abc%7Creplica:p@psdb.invalid:6432/postgres?sslmode=verify-full&sslrootcert=system&sslnegotiation=direct',
       { user: 'me.abc|replica', ssl: {}, sslnegotiation: 'direct' },

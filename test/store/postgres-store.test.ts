@@ -141,6 +141,24 @@ describeWithPostgres('several processes', () => {
     expect([onWait.mock.calls.length, (await store.coverage()).failures]).toEqual([1, 1]);
   });
 
+  it.each([
+    ['begin', 'XX000'],
+    ['select from state', '26000'],
+    ['select from state', '42P05'],
+  ])("repeat a commit whose %j meets a pooler's error %s", async (start, code) => {
+    const { store } = await fresh();
+    const { query } = Client.prototype;
+    const spy = jest.spyOn(Client.prototype, 'query').mockImplementation(function (statement) {
+      if (!(statement.text ?? statement).startsWith(start)) return query.call(this, statement);
+      spy.mockRestore();
+      return query.call(this, `do $$ begin raise sqlstate '${code}'; end $$`);
+    });
+    const onWait = jest.fn();
+    const patient = patientStore(store, { signal: new AbortController().signal, limitMs: Infinity, onWait });
+    expect(await put(patient, failedBlockAt(1))).toEqual([{ held: failedBlockAt(1), changed: true }]);
+    expect(onWait).toHaveBeenCalledTimes(1);
+  });
+
   it('outlive a connection that is ended together with its greeting', async () => {
     const { url } = await fresh();
     const { port, pathname, search } = new URL(url);

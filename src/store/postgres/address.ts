@@ -32,6 +32,7 @@ const OPTIONS: Record<string, { variable?: string; values?: readonly string[] }>
   user: { variable: 'PGUSER' },
   password: { variable: 'PGPASSWORD' },
   sslmode: { variable: 'PGSSLMODE', values: Object.keys(TLS_ATTEMPTS) },
+  ssl: { values: ['true'] },
   sslrootcert: { variable: 'PGSSLROOTCERT' },
   sslcert: { variable: 'PGSSLCERT' },
   sslkey: { variable: 'PGSSLKEY' },
@@ -98,8 +99,12 @@ export function parseDatabaseUrl(text: string, name: string): DatabaseAddress {
 /** The query wins over the rest of the URL, and that over the variables. */
 function settingsOf(url: string, refusal: Refusal): Settings {
   const malformed = refusal(`must be a URL such as ${EXAMPLE}; ${ESCAPES}`);
+  // To psql, ? and # do not end a password, and generated passwords often have them.
+  const escaped = url.replace(/(?<=^\w+:\/\/[^:/?@]*:)[^/@]*(?=@[^/?@]*\/[^@]*$)/, (password) =>
+    password.replace(/[?#]/g, encodeURIComponent),
+  );
   const [, authority, path = '', query = ''] =
-    /^postgres(?:ql)?:\/\/([^/?#\s]*)(\/[^/?#@\s]*)?(?:\?([^#\s]*))?$/i.exec(url) ?? [];
+    /^postgres(?:ql)?:\/\/([^/?#\s]*)(\/[^/?#@\s]*)?(?:\?([^#\s]*))?$/i.exec(escaped) ?? [];
   const isAtMisplaced = query.includes('@') && authority?.includes(':') && !(authority.includes('@') && path);
   if (authority === undefined || isAtMisplaced || /%(?![0-9a-f]{2})/i.test(url)) throw malformed;
   let parts: Partial<Record<string, string | null>>;
@@ -122,6 +127,7 @@ function settingsOf(url: string, refusal: Refusal): Settings {
       throw refusal(`takes as ${given[key] ? key : variable} only ${values.join(', ')}`);
     settings[key] = value;
   }
+  if (settings.ssl) settings.sslmode = given.sslmode ?? 'require';
   // Here psql would go on without TLS, though whoever names an authority wants it checked.
   if (given.sslrootcert || settings.sslrootcert === 'system') settings.sslmode ??= 'verify-full';
   return settings;

@@ -75,13 +75,14 @@ export class Database {
 
   /**
    * All of `work` sees one commit. The locks precede the snapshot, because a dropped partition is gone for
-   * older snapshots too, and would read as blocks without failures.
+   * older snapshots too, and would read as blocks without failures. The server gives up on them before the session
+   * does, because its process would stay in the lock's queue after the connection was closed.
    */
   snapshot<T>(purpose: Purpose, work: (session: Session) => Promise<T>): Promise<T> {
     const begin = this.#begin(
       sql`repeatable read, read only`,
-      sql`set local idle_in_transaction_session_timeout to default;
-        lock table only blocks, only entries, only entry_accounts in access share mode`,
+      sql`set local idle_in_transaction_session_timeout to default; set local lock_timeout = '10s';
+        lock table only blocks, only entries, only entry_accounts in access share mode; set local lock_timeout = 0`,
     );
     return this.#run(purpose, begin, false, (session) => session.transaction(work));
   }

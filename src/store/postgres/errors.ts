@@ -6,8 +6,8 @@ import { StoreAway } from '../sharing.js';
 
 /** SQLSTATE codes, and the classes that their first digits stand for. */
 export const STATE = {
-  /** Connections, poolers, shutdowns, a demoted primary, and conflicts that a repeat ends. */
-  passing: /^(08|28|3D|40|57|0A000|25006|25P03|53[234]|55P03)/,
+  /** Connections, poolers, mixed-up prepared statements, shutdowns, a demoted primary, and conflicts that a repeat ends. */
+  passing: /^(08|26|28|3D|40|57|0A000|25006|25P03|42P05|53[234]|55P03)/,
   /** A wrong password, a missing database, and a server that is full or not running. TLS makes no difference. */
   refusedEitherWay: /^(28P01|3D|42|53|57)/,
   /** The user, the password, the database, or a value in `options`. */
@@ -41,7 +41,7 @@ export function damaged(label: string, cause: unknown): TxErrorsError {
   );
 }
 
-/** A login that has failed. Whatever the reason, a running process tries again. */
+/** A login, or the beginning of a transaction, that has failed. Whatever the reason, a running process tries again. */
 export class ConnectionRefused extends StoreAway {
   constructor(label: string, cause: unknown) {
     super(`the database at ${label} is not available: ${reasonOf(cause)}`, { cause });

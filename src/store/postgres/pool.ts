@@ -1,10 +1,11 @@
 import type { Socket } from 'node:net';
-import type { Client } from 'pg';
+import { DatabaseError, type Client } from 'pg';
 import { field } from '../../base/json.js';
 import type { DatabaseAddress } from './address.js';
 import { connect, disconnect } from './connect.js';
 
 const IDLE_MS = 10_000;
+/** Hosted databases shut out a client that repeats a refused login too often. */
 const REST_AFTER_REFUSAL_MS = 1000;
 const DEFAULT_NAME =
   "select set_config('application_name', 'flow-tx-errors', false) where current_setting('application_name') = ''";
@@ -67,8 +68,7 @@ export class Pool {
       this.#waiting.shift()?.resolve(connection);
     }
     const hasRoom = this.#open.size + this.#closing.size < this.size;
-    const isResting = this.#rest !== undefined && this.#open.size > 0;
-    if (this.#waiting.length > 0 && hasRoom && !isResting && !this.#opening) void this.#grow();
+    if (this.#waiting.length > 0 && hasRoom && !this.#rest && !this.#opening) void this.#grow();
   }
 
   async #grow(): Promise<void> {
@@ -80,11 +80,11 @@ export class Pool {
       this.giveBack(connection, !opening.signal.aborted);
     } catch (error) {
       if (this.#open.size === 0) for (const waiter of this.#waiting.splice(0)) waiter.reject(error);
-      clearTimeout(this.#rest);
-      this.#rest = setTimeout(() => {
-        this.#rest = undefined;
-        this.#serve();
-      }, REST_AFTER_REFUSAL_MS).unref();
+      if (!opening.signal.aborted && (this.#open.size > 0 || error instanceof DatabaseError))
+        this.#rest = setTimeout(() => {
+          this.#rest = undefined;
+          this.#serve();
+        }, REST_AFTER_REFUSAL_MS);
     }
     this.#opening = undefined;
     this.#serve();

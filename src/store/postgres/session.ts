@@ -1,11 +1,12 @@
 import type { QueryResult, QueryResultRow } from 'pg';
 import { ignoreError, TxErrorsError } from '../../base/errors.js';
-import { databaseError } from './errors.js';
+import { ConnectionRefused, databaseError, hasState, STATE } from './errors.js';
 import { POOLER_WAIT_MS, socketOf, type Connection } from './pool.js';
 import type { Sql } from './sql.js';
 
 /** A statement may take any time, but after each such span the server must show that it is still there. */
 const SILENCE_MS = 3000;
+const NO_BEGIN = 'it does not answer, or its pooler has no server connection to give';
 
 /** What the server says of a connection. It is `gone` also if the server does not answer. */
 export type Standing = 'busy' | 'idle' | 'gone';
@@ -95,11 +96,20 @@ export class Session {
     this.#processId = undefined;
     const text = this.#settings.begin + (ownProcessId === undefined ? '; select pg_backend_pid() as id' : '');
     // Until the answer comes, nobody may be able to say whether a pooler has queued this or the line is dead.
-    const giveUp = (): void => void socketOf(this.#connection).destroy(new Error('it begins no transaction'));
+    const giveUp = (): void => void socketOf(this.#connection).destroy(new Error(NO_BEGIN));
     const timer = setTimeout(giveUp, POOLER_WAIT_MS);
-    const results = await client.query(text).finally(() => clearTimeout(timer));
-    // Several statements give a result each.
-    this.#processId = (results as unknown as QueryResult<{ id?: number }>[]).at(-1)?.rows[0]?.id;
+    try {
+      // Several statements give a result each.
+      const results = (await client.query(text)) as unknown as QueryResult<{ id?: number }>[];
+      this.#processId = results.at(-1)?.rows[0]?.id;
+    } catch (error) {
+      // This is where a pooler refuses a server connection, and each has its own codes for that.
+      if (!hasState(error, STATE.noTable) && !hasState(error, STATE.noRights))
+        this.failure ??= new ConnectionRefused(this.#settings.label, error);
+      throw error;
+    } finally {
+      clearTimeout(timer);
+    }
   }
 
   readonly #noteFailure = (error: unknown): TxErrorsError =>
