@@ -130,6 +130,17 @@ function poolerTests() {
     expect(await Promise.all(reads)).toMatchObject(count(50).map(() => ({ failures: 1 })));
   });
 
+  it('a store that is closed while it opens a connection costs the pool none of its own', async () => {
+    const { url } = await startPgBouncer(databaseUrlFor(), { pool_mode: 'transaction', default_pool_size: 1 });
+    const before = await asOtherProgram(url, LEFTOVERS);
+    for (const round of count(40)) {
+      const store = await openDatabase(url);
+      for (let reads = 0; reads <= round % 8; reads++) await Promise.all([store.summary(1), store.partitions()]);
+      await store.close();
+    }
+    expect(await asOtherProgram(url, LEFTOVERS)).toEqual(before);
+  });
+
   it('a commit that waits long on the only server connection is not taken for lost', async () => {
     const direct = databaseUrlFor();
     const pooler = await startPgBouncer(direct, { pool_mode: 'transaction', default_pool_size: 1 });
@@ -144,7 +155,10 @@ function poolerTests() {
   });
 
   it('work that the pooler keeps waiting is unavailable, on an open connection and on a new one', async () => {
-    const { url } = await startPgBouncer(databaseUrlFor(), { pool_mode: 'transaction', default_pool_size: 1 });
+    const { url } = await startPgBouncer(databaseUrlFor(), {
+      pool_mode: 'transaction',
+      default_pool_size: 1,
+    });
     const [store, holder] = [await openDatabase(url), await connectTo(url)];
     await holder.query('begin');
     const outcomes = await Promise.allSettled([put(store, failedBlockAt(1)), openDatabase(url)]);

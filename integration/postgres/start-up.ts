@@ -50,7 +50,7 @@ export function describeStartUp(scene) {
     it('names a malformed URL, and repeats none of it', async () => {
       const { host } = new URL(scene.url);
       for (const url of [
-        ...['/', '#', '?', '@/', '%'].map(
+        ...['/', '@#', '@?', '@/', '%'].map(
           (sign) => `postgres://user:${SECRET}${sign}${SECRET}@${host}/postgres`,
         ),
         `mysql://user:${SECRET}@${host}/postgres`,

@@ -6,7 +6,9 @@ import { expect, it, jest } from '@jest/globals';
 import { Client } from 'pg';
 import { ANALYSIS_VERSION } from '../../src/analysis/index.js';
 import { silentLogger } from '../../src/base/logger.js';
+import { contains } from '../../src/base/ranges.js';
 import { localSubject } from '../../src/ingest/verify/subject.js';
+import { rangesIn } from '../../src/schema/ranges.js';
 import { keepSearchIndexWhole } from '../../src/search/rebuild.js';
 import { Search } from '../../src/search/search.js';
 import { parseDatabaseUrl } from '../../src/store/postgres/address.js';
@@ -231,9 +233,8 @@ describeWithPostgres('the search index in PostgreSQL', () => {
     const newer = await openDatabase(url);
     expect(await newer.indexMore()).toBe(true);
     const half = await searchOf(newer).failures({ limit: 1000 });
-    expect(half.errors.length + 2 * half.incomplete.filter(({ state }) => state === 'unindexed').length).toBe(
-      600,
-    );
+    const unindexed = rangesIn(half.incomplete.filter(({ state }) => state === 'unindexed'));
+    expect(half.errors.length + 2 * BLOCKS.filter(({ height }) => contains(unindexed, height)).length).toBe(600);
     while (await newer.indexMore());
     expect(await everything(searchOf(newer))).toEqual(answers);
   });

@@ -8,7 +8,7 @@ const KEEPALIVE_MS = 10_000;
 const GOODBYE_MS = 1000;
 const UNBOUND = 'channel_binding=require needs a login by SCRAM over TLS, which the server does not offer';
 
-/** Logs in, with or without TLS as the address allows. The signal breaks the connection off, also later. */
+/** Logs in, with or without TLS as the address allows. The signal ends the connection, also later. */
 export async function connect(address: DatabaseAddress, signal?: AbortSignal): Promise<Client> {
   const refusals: unknown[] = [];
   for (const config of address.clientConfigs()) {
@@ -42,13 +42,16 @@ async function logIn(config: ClientConfig, mustBind: boolean, signal?: AbortSign
   });
   // Whoever uses the connection learns of an error from its statement.
   client.on('error', () => undefined);
-  const breakOff = (): void => void client.connection.stream.destroy();
+  // A pooler closes the server connection of a client that leaves within a statement.
+  let isLoggedIn = false;
+  const breakOff = (): void => void (isLoggedIn ? disconnect(client) : client.connection.stream.destroy());
   signal?.addEventListener('abort', breakOff);
   client.once('end', () => signal?.removeEventListener('abort', breakOff));
   const isBound = mustBind ? demandChannelBinding(client) : () => true;
   try {
     await client.connect();
     if (!isBound()) throw new Error(UNBOUND);
+    isLoggedIn = true;
     return client;
   } catch (error) {
     await disconnect(client);

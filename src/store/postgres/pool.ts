@@ -29,6 +29,7 @@ export class Pool {
   readonly #closing = new Set<Promise<void>>();
   readonly #waiting: { resolve(connection: Connection): void; reject(error: unknown): void }[] = [];
   #opening: AbortController | undefined;
+  #opened: Promise<void> | undefined;
   #rest: NodeJS.Timeout | undefined;
 
   constructor(
@@ -56,6 +57,7 @@ export class Pool {
     clearTimeout(this.#rest);
     this.#opening?.abort();
     for (const connection of this.#open) this.#discard(connection);
+    await this.#opened;
     await Promise.all(this.#closing);
   }
 
@@ -68,7 +70,7 @@ export class Pool {
       this.#waiting.shift()?.resolve(connection);
     }
     const hasRoom = this.#open.size + this.#closing.size < this.size;
-    if (this.#waiting.length > 0 && hasRoom && !this.#rest && !this.#opening) void this.#grow();
+    if (this.#waiting.length > 0 && hasRoom && !this.#rest && !this.#opening) this.#opened = this.#grow();
   }
 
   async #grow(): Promise<void> {
