@@ -131,11 +131,15 @@ function poolerTests() {
   });
 
   it('a store that is closed while it opens a connection costs the pool none of its own', async () => {
-    const { url } = await startPgBouncer(databaseUrlFor(), { pool_mode: 'transaction', default_pool_size: 1 });
+    const { url } = await startPgBouncer(databaseUrlFor(), {
+      pool_mode: 'transaction',
+      default_pool_size: 1,
+    });
     const before = await asOtherProgram(url, LEFTOVERS);
     for (const round of count(40)) {
       const store = await openDatabase(url);
-      for (let reads = 0; reads <= round % 8; reads++) await Promise.all([store.summary(1), store.partitions()]);
+      for (let reads = 0; reads <= round % 8; reads++)
+        await Promise.all([store.summary(1), store.partitions()]);
       await store.close();
     }
     expect(await asOtherProgram(url, LEFTOVERS)).toEqual(before);

@@ -234,7 +234,9 @@ describeWithPostgres('the search index in PostgreSQL', () => {
     expect(await newer.indexMore()).toBe(true);
     const half = await searchOf(newer).failures({ limit: 1000 });
     const unindexed = rangesIn(half.incomplete.filter(({ state }) => state === 'unindexed'));
-    expect(half.errors.length + 2 * BLOCKS.filter(({ height }) => contains(unindexed, height)).length).toBe(600);
+    expect(half.errors.length + 2 * BLOCKS.filter(({ height }) => contains(unindexed, height)).length).toBe(
+      600,
+    );
     while (await newer.indexMore());
     expect(await everything(searchOf(newer))).toEqual(answers);
   });
