@@ -105,6 +105,48 @@ describe('a request through the REST gateway', () => {
     ]);
   });
 
+  it.each(['', '/flow'])(
+    "field case 44: is redirected within the gateway, and not to the node's host and prefix %j",
+    async (prefix) => {
+      let location;
+      const redirect = (_request, response) => response.writeHead(301, { location }).end(location);
+      const { node, call } = await setUp(redirect, {}, prefix);
+      for (const [given, passed] of [
+        [`${node.url}${prefix}/v1/blocks?height=1`, '/v1/blocks?height=1'],
+        [`https://127.0.0.1${prefix}/v1/blocks`, '/v1/blocks'],
+        [`${prefix}/v1/blocks`, '/v1/blocks'],
+        [`${node.url}${prefix}//other.example/`, '/other.example/'],
+        ['https://other.example/help', 'https://other.example/help'],
+      ]) {
+        location = given;
+        expect(await call('/v1/blocks/')).toMatchObject({ status: 301, headers: { location: passed } });
+      }
+    },
+  );
+
+  it("field case 44: never learns the path of the node's URL, which may be a key", async () => {
+    const key = '0123456789abcdef';
+    const { node, call } = await setUp(undefined, {}, `/flow/${key}`);
+    const upgrade = { connection: 'upgrade', upgrade: 'websocket' };
+    for (const [status, words, headers] of [
+      [404, (url) => `Cannot GET ${url}`],
+      [404, (url) => `Cannot GET ${url}`, upgrade],
+      [401, () => `unknown key ${key}`],
+    ]) {
+      node.handle = ({ url }, response) => response.writeHead(status, { 'x-path': url }).end(words(url));
+      const reply = await call('/v1/nowhere', { headers });
+      expect(reply.status).toBe(status);
+      expect(JSON.stringify([reply.headers, reply.text])).not.toContain(key);
+    }
+    expect((await call('/v1/blocks', { method: 'TRACE' })).status).toBe(400);
+
+    const honest = 'nothing is stored at /storage/flowTokenVault';
+    for (const status of [400, 403]) {
+      node.handle = (_request, response) => response.writeHead(status).end(honest);
+      expect(await call('/v1/scripts')).toMatchObject({ status, text: honest });
+    }
+  });
+
   it("gets a 502 in Flow's shape while the node is down", async () => {
     const { node, call } = await setUp(replying('{}'));
     await call(RESULT);

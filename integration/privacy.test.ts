@@ -137,6 +137,8 @@ describe('field case 44: the public listeners name nothing of the operator', () 
     expectNone(JSON.stringify([viaRest.headers, viaRest.text, viaGrpc.details]), secrets);
     expect((await adminStatus(server)).problem).toContain(net.access.address);
     expect(JSON.stringify(logger.lines)).toContain(HIDDEN_NODE);
+    for (const { id, address } of net.executionNodes)
+      expect(logger.lines).toContainEqual(expect.objectContaining({ name: id, node: address }));
   });
 
   it('while the disk is full, and then while LevelDB is unreadable; the log has the rest, but not for each request', async () => {

@@ -97,7 +97,7 @@ describe('field case 43: the lists of an export', () => {
     await store.close();
     const server = await serveHistoric(datadir);
     expect((await server.get('/v1/export/state')).body.checkpoint.checked).toHaveLength(RANGES_PER_PAGE);
-    const source = await remoteSource(new URL(server.url), undefined, new AbortController().signal);
+    const source = await remoteSource(new URL(server.url), {}, new AbortController().signal);
     expect(rangesIn((await wholeState(source)).checkpoint.checked)).toEqual(rangesOf(heights));
   });
 

@@ -35,9 +35,11 @@ export function heldBodies(ranges: Ranges): RangeBody[] {
 }
 
 /** For heights that fall short. It covers them all, and marks each range that covers others too. */
-export function coveringBodies(ranges: Ranges): CoveringRangeBody[] {
+export function coveringBodies(ranges: Ranges, joinedBefore: Ranges = []): CoveringRangeBody[] {
   return joinNearest(ranges, MOST_RANGES).map((range) =>
-    marked(range, countHeights(clip(ranges, range)) < countHeights([range])),
+    countHeights(clip(ranges, range)) < countHeights([range]) || clip(joinedBefore, range).length > 0
+      ? { ...rangeBody(range), joined: true }
+      : rangeBody(range),
   );
 }
 
@@ -50,13 +52,15 @@ export function gapBodies<State>(gaps: readonly (HeightRange & { state: State })
     .sort(byHeight);
 }
 
-/** One list, by height, in which gaps of one state neither overlap nor touch. */
+/** The same for lists from replies. Gaps of one state neither overlap nor touch in it. */
 export function joinGaps<State>(...lists: (readonly Gap<State>[])[]): Gap<State>[] {
   return [...groupBy(lists.flat(), ({ state }) => state)]
-    .flatMap(([state, gaps]) => {
-      const joined = rangesIn(gaps.filter((gap) => gap.joined));
-      return rangesIn(gaps).map((range) => ({ ...marked(range, clip(joined, range).length > 0), state }));
-    })
+    .flatMap(([state, gaps]) =>
+      coveringBodies(rangesIn(gaps), rangesIn(gaps.filter(({ joined }) => joined))).map((body) => ({
+        ...body,
+        state,
+      })),
+    )
     .sort(byHeight);
 }
 
@@ -85,10 +89,6 @@ export async function allPages<Page extends { next_height: string | null }>(
 
 export function formatRangeBodies(bodies: readonly CoveringRangeBody[], most?: number): string {
   return (bodies.some(({ joined }) => joined) ? 'among ' : '') + formatRanges(bodies.map(rangeIn), most);
-}
-
-function marked(range: HeightRange, isJoined: boolean): CoveringRangeBody {
-  return isJoined ? { ...rangeBody(range), joined: true } : rangeBody(range);
 }
 
 function byHeight(a: RangeBody, b: RangeBody): number {

@@ -33,7 +33,8 @@ export class Health {
   private isClosed = false;
 
   constructor(
-    private readonly node: string,
+    /** The log has both, so that the name in a metric or on the page leads to the address. */
+    private readonly logFields: { node: string; name: string },
     private readonly probe: () => Promise<unknown>,
     private readonly onRecovery: () => void,
     private readonly context: Context,
@@ -48,7 +49,7 @@ export class Health {
       this.standing === 'down' || (this.lastError !== OUTRUN && now - this.announcedAt >= ANNOUNCE_GAP_MS);
     this.standing = 'up';
     this.cancelNextProbe?.();
-    this.context.logger.info({ node: this.node }, 'node is answering again');
+    this.context.logger.info(this.logFields, 'node is answering again');
     if (!isNews) return;
     this.announcedAt = now;
     this.onRecovery();
@@ -112,6 +113,6 @@ export class Health {
 
   private lower(standing: Standing, message: string): void {
     this.standing = standing;
-    this.context.logger.warn({ node: this.node, error: this.lastError?.message }, message);
+    this.context.logger.warn({ ...this.logFields, error: this.lastError?.message }, message);
   }
 }

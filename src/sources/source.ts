@@ -22,7 +22,7 @@ export abstract class Source {
     // The zero id is no block's, so a working node says so at once and at no cost.
     const options: CallOptions = { priority: 'tip', signal: context.signal, isImpatient: true };
     const probe = (): Promise<unknown> => this.probe(upstream.caller(options), ZERO_ID);
-    this.health = new Health(upstream.address, probe, onRecovery, context);
+    this.health = new Health({ node: upstream.address, name: upstream.name }, probe, onRecovery, context);
   }
 
   /** When, by the clock, the node last said something about a block, if only "not here" or "not now". */

@@ -62,6 +62,19 @@ describe('field case 43: a list of ranges in a reply', () => {
     fc.assert(property, { seed: 43, numRuns: 100 });
   });
 
+  it('stays short when the lists of two instances are joined', () => {
+    const [own, other] = [0, 2].map((offset) =>
+      Array.from({ length: MOST_RANGES }, (_, n) => ({
+        from: 9 * n + offset,
+        to: 9 * n + offset,
+        state: 'missing',
+      })),
+    );
+    const both = joinGaps(gapBodies(own), gapBodies(other));
+    expect(both).toEqual(gapBodies([...own, ...other]));
+    expect(both).toHaveLength(MOST_RANGES);
+  });
+
   it('gives exact lists in pages', async () => {
     const property = fc.asyncProperty(stretches(9 * RANGES_PER_PAGE), async (all) => {
       const lists = Object.fromEntries(STATES.map((state) => [state, inState(all, state)]));

@@ -142,7 +142,10 @@ describe('the work of a query', () => {
     onCleanup(() => reads.mockRestore());
     const leave = () => (reads.mock.calls.length > 0 ? client.abort() : setImmediate(leave));
     leave();
-    await expect(search.failures({ q: 'straw 99999' }, client.signal)).rejects.toThrow('withdrawn');
+    const error = await search.failures({ q: 'straw 99999' }, client.signal).catch((caught) => caught);
+    expect(error.message).toContain('withdrawn');
+    // An error that is not public as it stands is logged as a failure of the service.
+    expect(error.publicMessage).toBe(error.message);
     expect(reads.mock.calls.length).toBeLessThan(2000);
   });
 

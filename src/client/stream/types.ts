@@ -10,7 +10,7 @@ export interface StreamGap extends RangeBody {
 export interface GapFrame extends Omit<Wire.GapFrame, 'state'>, StreamGap {}
 
 export interface EndFrame extends Omit<Wire.EndFrame, 'incomplete'> {
-  readonly incomplete: StreamGap[];
+  readonly incomplete: (StreamGap & Pick<GapBody, 'joined'>)[];
 }
 
 type EntryChange<S extends Wire.Subject, Frame> = S extends 'errors' ? Frame : never;

@@ -1,4 +1,4 @@
-import { ignoreError, messageOf, TxErrorsError } from '../../base/errors.js';
+import { ignoreError, messageOf, publicRefusal, TxErrorsError } from '../../base/errors.js';
 import { hull, type HeightRange } from '../../base/ranges.js';
 import type { BlockRef, Id, TransactionRef } from '../../flow/ids.js';
 import { triedHeights } from '../coverage.js';
@@ -176,10 +176,10 @@ export class LevelStore implements StoreBackend {
   }
 
   #checkOpen(signal?: AbortSignal): void {
-    if (signal?.aborted) throw new TxErrorsError('unavailable', 'the query was withdrawn');
+    if (signal?.aborted) throw publicRefusal('unavailable', 'the query was withdrawn');
     if (this.#closing) throw this.#closedError();
     if (this.#health === 'offline')
-      throw new TxErrorsError('unavailable', `the store in ${this.#folder} is being reopened; ask again`);
+      throw publicRefusal('unavailable', 'the store is being reopened; ask again');
   }
 
   #closedError(): TxErrorsError {

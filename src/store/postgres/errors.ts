@@ -62,7 +62,10 @@ export function databaseError(label: string, cause: unknown, isWrite: boolean): 
   const remedy = hasState(cause, STATE.noRights)
     ? "check the user's rights"
     : "see PostgreSQL's log and disk";
-  return new TxErrorsError(isWrite ? 'write_failed' : 'unavailable', `${problem}; ${remedy}`, { cause });
+  return new TxErrorsError(isWrite ? 'write_failed' : 'unavailable', `${problem}; ${remedy}`, {
+    cause,
+    publicMessage: 'the database answers with an error',
+  });
 }
 
 /** Poolers give one code to every refusal, and the driver gives none, so these go by the text. */

@@ -1,4 +1,4 @@
-import { TxErrorsError } from '../../base/errors.js';
+import { publicRefusal, TxErrorsError } from '../../base/errors.js';
 import type { HeightRange } from '../../base/ranges.js';
 import type { BlockRef, Id, TransactionRef } from '../../flow/ids.js';
 import { Damage } from '../damage.js';
@@ -205,8 +205,7 @@ export class PostgresStore implements StoreBackend {
   }
 
   private async write<T>(work: () => Promise<T>): Promise<T> {
-    if (this.isReadOnly)
-      throw new TxErrorsError('not_enabled', `the store in ${this.database.label} is open for reading only`);
+    if (this.isReadOnly) throw new TxErrorsError('not_enabled', 'the store is open for reading only');
     return this.call(work);
   }
 
@@ -219,7 +218,7 @@ export class PostgresStore implements StoreBackend {
   }
 
   private checkOpen(signal?: AbortSignal): void {
-    if (signal?.aborted) throw new TxErrorsError('unavailable', 'the query was withdrawn');
+    if (signal?.aborted) throw publicRefusal('unavailable', 'the query was withdrawn');
     if (this.closing) throw new TxErrorsError('unavailable', `the store in ${this.database.label} is closed`);
   }
 }

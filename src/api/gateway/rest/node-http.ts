@@ -45,16 +45,18 @@ export class NodeHttp {
     const keeping = { keepAlive: true, keepAliveMsecs: TCP_KEEPALIVE_MS, timeout: IDLE_TIMEOUT_MS };
     this.agent = agentFor(url.protocol, useProxy, { ...limit, ...keeping });
     this.socketAgent = agentFor(url.protocol, useProxy, limit);
-    this.key = NodeKey.of(accessHeaders, context.logger);
     this.context = context;
     this.prefix = url.pathname.replace(/\/+$/, '');
+    this.key = NodeKey.of(accessHeaders, context.logger, this.prefix);
   }
 
-  /** The path and query of a request. Undefined if there is none, or if it could climb out of the URL's prefix. */
-  targetOf({ url = '' }: http.IncomingMessage): string | undefined {
+  /** The path and query of a request. Undefined if there is none, or if it could leave or echo the URL's prefix. */
+  targetOf({ url = '', method }: http.IncomingMessage): string | undefined {
     const target = url.replace(/^https?:\/\/[^/?#]*\/?/i, '/');
     if (!target.startsWith('/') || target.includes('#')) return undefined;
-    return this.prefix && DOT_SEGMENT.test(target.replace(/\?.*/s, '')) ? undefined : target;
+    return this.prefix && (method === 'TRACE' || DOT_SEGMENT.test(target.replace(/\?.*/s, '')))
+      ? undefined
+      : target;
   }
 
   socketUrl(target: string): string {
@@ -83,7 +85,7 @@ export class NodeHttp {
       outgoing.on('response', (reply) => {
         isAnswered = true;
         this.reachability.reached();
-        resolve(this.key?.screenReply(reply) ?? reply);
+        resolve(this.screen(reply));
       });
       outgoing.on('error', (error) => {
         if (isAnswered || signal.aborted) return reject(error);
@@ -98,8 +100,24 @@ export class NodeHttp {
     });
   }
 
+  /** The reply as callers may see it. */
+  async screen(reply: http.IncomingMessage): Promise<http.IncomingMessage> {
+    reply.rawHeaders = reply.rawHeaders.map((item, at, all) =>
+      at % 2 === 1 && /^(content-)?location$/i.test(all[at - 1] ?? '') ? this.throughGateway(item) : item,
+    );
+    return this.key?.screenReply(reply) ?? reply;
+  }
+
   close(): void {
     this.agent.destroy();
+  }
+
+  /** A link to the node's own host loses that host and the prefix, and so leads back to the gateway. */
+  private throughGateway(link: string): string {
+    const url = /^(\/|https?:)/i.test(link) && URL.parse(link, this.url.origin);
+    if (!url || url.hostname !== this.url.hostname) return link;
+    const isUnderPrefix = `${url.pathname}/`.startsWith(`${this.prefix}/`);
+    return url.pathname.slice(isUnderPrefix ? this.prefix.length : 0).replace(/^\/*/, '/') + url.search;
   }
 
   private limitConnecting(outgoing: http.ClientRequest): void {

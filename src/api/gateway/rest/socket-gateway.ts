@@ -77,7 +77,7 @@ export class SocketGateway {
     upstream.once('error', fail);
     upstream.once('unexpected-response', (_request, reply) => {
       upstream.off('error', fail);
-      void Promise.resolve(node.key?.screenReply(reply) ?? reply).then((screened) => {
+      void node.screen(reply).then((screened) => {
         if (!socket.destroyed) passOn(screened, lastResponseOn(socket, request));
       });
     });
