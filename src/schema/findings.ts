@@ -1,4 +1,5 @@
 import { countHeights, type Ranges } from '../base/ranges.js';
+import { counted } from '../base/text.js';
 import type { FindingBody } from './jobs.js';
 import { coveringBodies, formatRangeBodies } from './ranges.js';
 
@@ -8,6 +9,7 @@ export function findingOf(kind: FindingBody['kind'], ranges: Ranges, detail?: st
   return [{ kind, blocks: countHeights(ranges), ranges: coveringBodies(ranges), detail: detail ?? null }];
 }
 
-export function formatFinding({ kind, ranges, detail }: FindingBody, mostRanges?: number): string {
-  return `${kind}${ranges.length > 0 ? ` ${formatRangeBodies(ranges, mostRanges)}` : ''}${detail ? `: ${detail}` : ''}`;
+export function formatFinding({ kind, blocks, ranges, detail }: FindingBody, mostRanges?: number): string {
+  const count = ranges.some(({ joined }) => joined) ? `${counted(blocks, 'block')} ` : '';
+  return `${kind}${ranges.length > 0 ? ` ${count}${formatRangeBodies(ranges, mostRanges)}` : ''}${detail ? `: ${detail}` : ''}`;
 }

@@ -1,7 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { countHeights, subtract } from '../../src/base/ranges.js';
-import { findingOf } from '../../src/schema/findings.js';
+import { findingOf, formatFinding } from '../../src/schema/findings.js';
 import {
   allPages,
   coveringBodies,
@@ -73,6 +73,11 @@ describe('field case 43: a list of ranges in a reply', () => {
     const both = joinGaps(gapBodies(own), gapBodies(other));
     expect(both).toEqual(gapBodies([...own, ...other]));
     expect(both).toHaveLength(MOST_RANGES);
+  });
+
+  it('comes with the exact count in the text of a finding', () => {
+    const [finding] = findingOf('mismatch', Array.from({ length: 777 }, (_, n) => ({ from: 2 * n, to: 2 * n })));
+    expect(formatFinding(finding)).toContain('777');
   });
 
   it('gives exact lists in pages', async () => {
