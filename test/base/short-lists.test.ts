@@ -76,7 +76,10 @@ describe('field case 43: a list of ranges in a reply', () => {
   });
 
   it('comes with the exact count in the text of a finding', () => {
-    const [finding] = findingOf('mismatch', Array.from({ length: 777 }, (_, n) => ({ from: 2 * n, to: 2 * n })));
+    const [finding] = findingOf(
+      'mismatch',
+      Array.from({ length: 777 }, (_, n) => ({ from: 2 * n, to: 2 * n })),
+    );
     expect(formatFinding(finding)).toContain('777');
   });
 
