@@ -213,9 +213,11 @@ describeWithPostgres('the search index in PostgreSQL', () => {
     const newer = await openDatabase(url);
     expect(await newer.indexMore()).toBe(true);
     const half = await searchOf(newer).failures({ limit: 1000 });
-    expect(half.errors.length + 2 * half.incomplete.filter(({ state }) => state === 'unindexed').length).toBe(
-      600,
-    );
+    const isUnindexed = ({ height }) =>
+      half.incomplete.some(
+        (gap) => gap.state === 'unindexed' && +gap.start_height <= height && height <= +gap.end_height,
+      );
+    expect(half.errors.length + 2 * BLOCKS.filter(isUnindexed).length).toBe(600);
     while (await newer.indexMore());
     expect(await everything(searchOf(newer))).toEqual(answers);
   });
