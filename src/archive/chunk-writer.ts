@@ -2,6 +2,7 @@ import { ignoreError, TxErrorsError } from '../base/errors.js';
 import type { HeightRange } from '../base/ranges.js';
 import type { Catalogue, ListedChunk } from './catalogue.js';
 import { ChunkBuilder, type PackedChunk } from './format/chunk-builder.js';
+import { unpack } from './format/chunk-reader.js';
 import type { ChunkEntry } from './format/manifest.js';
 import { sha256 } from './format/names.js';
 import type { BlockPage, BlockPages } from './pages.js';
@@ -69,18 +70,36 @@ export class ChunkWriter {
     return etag !== undefined && etag === this.parts.catalogue.etags.get(path);
   }
 
-  private async write({ entry, bytes }: PackedChunk): Promise<void> {
+  private async write(chunk: PackedChunk): Promise<void> {
     const { report, place, catalogue } = this.parts;
+    if (this.own.has(chunk.entry.file)) return;
+    const held = await this.heldCopyOf(chunk);
+    const entry = held ?? chunk.entry;
     const { file } = entry;
     if (this.own.has(file)) return;
-    const isThere = catalogue.sizes.get(file) === bytes.length;
-    if (isThere && (this.isUnchanged(file) || (await place.holds(file, bytes)))) report.chunks.skipped++;
+    if (held) report.chunks.skipped++;
     else {
-      await place.write(file, bytes);
+      await place.write(file, chunk.bytes);
       if (catalogue.sizes.has(file)) report.notes.push(`${file} was damaged, and has been written again`);
       report.chunks.moved++;
-      report.bytes += bytes.length;
+      report.bytes += entry.bytes;
     }
     this.own.set(file, entry);
+  }
+
+  /** The entry of a whole file with this content. Builds of zlib pack the same content into different bytes. */
+  private async heldCopyOf({ entry, bytes, content }: PackedChunk): Promise<ChunkEntry | undefined> {
+    const { place, catalogue } = this.parts;
+    if (catalogue.sizes.has(entry.file)) {
+      const isThere = catalogue.sizes.get(entry.file) === bytes.length;
+      return isThere && (this.isUnchanged(entry.file) || (await place.holds(entry.file, bytes))) ? entry : undefined;
+    }
+    for (const { path, entry: old } of catalogue.chunks) {
+      if (old.start_height !== entry.start_height || old.content_bytes !== entry.content_bytes) continue;
+      const packed = await place.read(path, old.bytes);
+      if (packed && (await unpack(old, packed).catch(ignoreError))?.equals(content))
+        return { ...entry, file: old.file, bytes: old.bytes, sha256: old.sha256 };
+    }
+    return undefined;
   }
 }

@@ -6,7 +6,7 @@ import type { Duplex } from 'node:stream';
 import { connect as connectTls, type ConnectionOptions } from 'node:tls';
 import type * as Undici from 'undici';
 import { ignoreError } from './errors.js';
-import { firstSet, proxyFor, tunnel, type Target } from './proxy.js';
+import { firstSet, loginOf, proxyFor, refusedLogin, tunnel, tunnelOrForward, type HttpProxy, type Target } from './proxy.js';
 
 const TUNNEL_TIMEOUT_MS = 10_000;
 /** How long one address of a name is tried before the next. Node's default is less than a far node takes. */
@@ -68,8 +68,26 @@ export function fetchFor(useProxy: boolean): typeof fetch {
     if (!firstSet(['https_proxy', 'http_proxy'], process.env)) return fetch(url, init);
     const undici = await import('undici');
     if (!dispatchers.has(useProxy)) dispatchers.set(useProxy, newDispatcher(undici, useProxy));
-    const own = { ...init, dispatcher: dispatchers.get(useProxy) };
-    return (undici.fetch as unknown as typeof fetch)(url, own);
+    const agent = dispatchers.get(useProxy);
+    const send = (forwarder?: HttpProxy): Promise<Response> => {
+      const own = { ...init, dispatcher: forwarder ? agent?.compose(forwardingTo(forwarder)) : agent };
+      return (undici.fetch as unknown as typeof fetch)(url, own);
+    };
+    return useProxy ? tunnelOrForward(new URL(url as URL | string).origin, send, ({ ok }) => ok) : send();
+  };
+}
+
+function forwardingTo(proxy: HttpProxy): Undici.Dispatcher.DispatcherComposeInterceptor {
+  return (dispatch) => (request, handler) => {
+    const { origin, host } = new URL(String(request.origin));
+    const headers = { ...(request.headers as Record<string, string>), host, ...loginOf(proxy) };
+    const onHeaders = handler.onHeaders?.bind(handler);
+    handler.onHeaders = (status, ...rest) => {
+      // `fetch` would make an error without a reason of it.
+      if (status === 407) throw refusedLogin(proxy);
+      return onHeaders?.(status, ...rest) ?? true;
+    };
+    return dispatch({ ...request, origin: proxy.url.origin, path: origin + request.path, headers }, handler);
   };
 }
 

@@ -5,6 +5,7 @@ import { unescape } from 'node:querystring';
 import ipaddr from 'ipaddr.js';
 import { ignoreError, messageOf } from './errors.js';
 import { field } from './json.js';
+import { isLoopback } from './loopback.js';
 
 type Environment = Readonly<Record<string, string | undefined>>;
 
@@ -21,7 +22,15 @@ export interface HttpProxy {
   readonly variable: string;
 }
 
-export class ProxyError extends Error {}
+export class ProxyError extends Error {
+  constructor(
+    message: string,
+    /** Set if that proxy has refused a tunnel, but may still forward a plain HTTP request. */
+    readonly refusedBy?: HttpProxy,
+  ) {
+    super(message);
+  }
+}
 
 /** Of each list, the first that is set counts, in lower or else in upper case. */
 const VARIABLES = {
@@ -44,7 +53,29 @@ export function proxyFor(target: Target, environment: Environment = process.env)
   const url = value.includes('://') ? value : `http://${value}`;
   if (!/^http:/i.test(url) || !URL.canParse(url))
     throw new ProxyError(`${variable} must be http://host:port`);
-  return { url: new URL(url), variable };
+  const found = new URL(url);
+  return isDirect(target, found) ? undefined : { url: found, variable };
+}
+
+/**
+ * To a proxy on another machine, loopback is that machine, where no local webhook or `--server` listens.
+ * A node may be reached in that way, so gRPC has no such exception.
+ */
+function isDirect({ scheme, host, port }: Target, proxy: URL): boolean {
+  if (scheme === 'grpc') return false;
+  const proxyHost = proxy.hostname.replace(/[[\]]/g, '');
+  // This is the connection that carries a forwarded request.
+  if (host === proxyHost && port === Number(proxy.port || 80)) return true;
+  return isLoopback(host) && !isLoopback(proxyHost);
+}
+
+export function loginOf({ url }: HttpProxy): Record<string, string> {
+  const login = Buffer.from(unescape(`${url.username}:${url.password}`)).toString('base64');
+  return url.username ? { 'proxy-authorization': `Basic ${login}` } : {};
+}
+
+export function refusedLogin({ variable }: HttpProxy): ProxyError {
+  return new ProxyError(`the proxy refuses the login (HTTP 407); check the user and password in ${variable}`);
 }
 
 /** An exception is `*`, a subnet, or a host or a domain with all below it, which may have a port. */
@@ -59,18 +90,15 @@ function covers(exception: string, { host, port }: Target): boolean {
 }
 
 /** A socket to `target` through the proxy's CONNECT. Fails with a `ProxyError`. */
-export async function tunnel(
-  { url, variable }: HttpProxy,
-  { host, port }: Target,
-  signal: AbortSignal,
-): Promise<Socket> {
+export async function tunnel(proxy: HttpProxy, { host, port }: Target, signal: AbortSignal): Promise<Socket> {
   const path = isIPv6(host) ? `[${host}]:${port}` : `${host}:${port}`;
-  const login = Buffer.from(unescape(`${url.username}:${url.password}`)).toString('base64');
-  const headers = { host: path, ...(url.username && { 'proxy-authorization': `Basic ${login}` }) };
-  const asking = request(url.origin, { method: 'CONNECT', path, headers, signal, agent: false }).end();
+  const headers = { host: path, ...loginOf(proxy) };
+  const asking = request(proxy.url.origin, { method: 'CONNECT', path, headers, signal, agent: false }).end();
   const [{ statusCode }, socket, early] = (await once(asking, 'connect').catch((cause: unknown) => {
-    const why = signal.aborted ? 'in time' : `(${messageOf(field(cause, 'code') ?? cause)})`;
-    throw new ProxyError(`the proxy does not answer ${why}; check ${variable}`);
+    const code = field(cause, 'code');
+    const why = signal.aborted ? 'in time' : `(${messageOf(code ?? cause)})`;
+    const message = `the proxy does not answer ${why}; check ${proxy.variable}`;
+    throw new ProxyError(message, code === 'ECONNRESET' ? proxy : undefined);
   })) as [IncomingMessage, Socket, Buffer];
   socket.on('error', ignoreError);
   if (statusCode === 200) {
@@ -78,9 +106,32 @@ export async function tunnel(
     return socket.setNoDelay();
   }
   socket.destroy();
+  if (statusCode === 407) throw refusedLogin(proxy);
   throw new ProxyError(
-    statusCode === 407
-      ? `the proxy refuses the login (HTTP 407); check the user and password in ${variable}`
-      : `the proxy does not connect (HTTP ${statusCode}); let it CONNECT to that host and port, or list the host in no_proxy`,
+    `the proxy does not connect (HTTP ${statusCode}); let it CONNECT to that host and port, or list the host in no_proxy`,
+    proxy,
   );
+}
+
+/** The proxies that have refused a tunnel and then forwarded a request, by its origin. */
+const forwarders = new Map<string, HttpProxy>();
+
+/**
+ * Many proxies allow tunnels only to port 443, and want a plain HTTP request with its whole URL instead.
+ * `send` is first called without a proxy, to connect as usual. If a tunnel is refused, nothing has been sent,
+ * and `send` is called with the proxy that is to forward the request.
+ */
+export async function tunnelOrForward<Reply>(
+  origin: string,
+  send: (forwarder?: HttpProxy) => Promise<Reply>,
+  isSuccess: (reply: Reply) => boolean,
+): Promise<Reply> {
+  if (forwarders.has(origin)) return send(forwarders.get(origin));
+  return send().catch(async (error: unknown) => {
+    const failure = field(error, 'cause') ?? error;
+    if (!origin.startsWith('http:') || !(failure instanceof ProxyError) || !failure.refusedBy) throw error;
+    const reply = await send(failure.refusedBy);
+    if (isSuccess(reply)) forwarders.set(origin, failure.refusedBy);
+    return reply;
+  });
 }

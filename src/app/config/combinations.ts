@@ -1,5 +1,6 @@
 import { invalidArgument } from '../../base/errors.js';
-import { formatAddress, isLoopback } from '../../flow/address.js';
+import { isLoopback } from '../../base/loopback.js';
+import { formatAddress } from '../../flow/address.js';
 import type { Config } from './options.js';
 
 /** Refuses settings that are valid one by one, but not together. */

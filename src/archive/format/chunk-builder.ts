@@ -18,6 +18,8 @@ const MAX_LINE_BYTES = MAX_CHUNK_BYTES - 2 ** 20;
 export interface PackedChunk {
   readonly entry: ChunkEntry;
   readonly bytes: Buffer;
+  /** Before packing. */
+  readonly content: Buffer;
 }
 
 interface OpenChunk {
@@ -88,5 +90,5 @@ async function pack(chunk: OpenChunk, chainId: string | null): Promise<PackedChu
     sha256: hash,
     outline: outlineOf(chunk.outline),
   };
-  return { entry, bytes };
+  return { entry, bytes, content };
 }

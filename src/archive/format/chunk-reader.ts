@@ -88,7 +88,7 @@ async function blocksIn(
   return blocks;
 }
 
-async function unpack(entry: ChunkEntry, bytes: Buffer): Promise<Buffer> {
+export async function unpack(entry: ChunkEntry, bytes: Buffer): Promise<Buffer> {
   const { file, content_bytes: size } = entry;
   checkBytes(entry, bytes);
   const content = await inflate(bytes, size);

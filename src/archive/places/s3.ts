@@ -7,6 +7,7 @@ import { agentFor } from '../../base/outbound.js';
 import { isArchivePath } from '../format/names.js';
 import { readAtMost, type Place } from './place.js';
 import { s3Failure } from './s3-failure.js';
+import { allowForwarding } from './s3-proxy.js';
 
 export interface S3Settings {
   /** Unless these two are given, the SDK finds them in AWS's own settings. */
@@ -56,6 +57,7 @@ export class S3Place implements Place {
       requestChecksumCalculation: 'WHEN_REQUIRED',
       responseChecksumValidation: 'WHEN_REQUIRED',
     });
+    if (useProxy) allowForwarding(this.client);
     // Only here does the SDK show whether it has found an endpoint. Most such servers want the bucket in the path.
     const { endpointProvider } = this.client.config;
     this.client.config.endpointProvider = (parameters, context) => {
