@@ -11,7 +11,7 @@ import { tempFolder } from '../test/support/cleanup.js';
 import { listenLocally } from '../test/support/listen.js';
 import { grpcGatewayTo, restGatewayTo, resultClient, serveGateway } from './support/gateway.js';
 import { expectServed, sealFailing, serve, startExecutionData, startNetwork } from './support/network.js';
-import { cli, nodeFlags, outputOf, startIndexer } from './support/process.js';
+import { cli, nodeFlags, outputOf, startIndexer, startServer } from './support/process.js';
 
 const SECRET = 'c4naryc4nary';
 const KEY = { 'x-api-key': `a:b, ${SECRET}`, authorization: `Bearer ${SECRET}` };
@@ -92,6 +92,19 @@ describe('--access-header', () => {
     const net = await startNetwork({ blocks: 5, access: { era: 'mainnet20', fault } });
     const { stdout } = await cli(['get', '--block', 1001, '--json', ...nodeFlags(net)]);
     expect(JSON.parse(stdout).reason).toBe('unavailable');
+  });
+
+  it('that is refused from the start is in the log and the status, also if the node was away at first', async () => {
+    const net = await startNetwork({ blocks: 1, access: { key: OTHER_KEY } });
+    const flags = nodeFlags(net);
+    await net.access.stop();
+    const server = await startServer([...flags, ...FLAGS, '--store-tx-result-error-messages']);
+    await net.access.start();
+    await outputOf(server, 'stderr', /--access-header/);
+    expect((await server.status()).access_outage).toContain('UNAUTHENTICATED');
+    net.access.key = KEY;
+    await server.completeUpTo(1001);
+    expect((await server.status()).access_outage).toBe(null);
   });
 
   it('that is refused for a while is logged, shown nowhere, and costs no block', async () => {

@@ -8,6 +8,7 @@ import { describeWith } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { ADMIN, adminClient } from './support/admin.js';
 import { serveHttp } from './support/http.js';
+import { S3_VARIABLES } from './support/seaweed.js';
 import {
   askedHeights,
   expectServed,
@@ -123,6 +124,20 @@ describe('backfill', () => {
     setTimeout(() => clearInterval(repeats), 50);
     expect(await running.exited).toMatchObject({ code: 1, stdout: expect.stringContaining('missing') });
   });
+
+  it.each(['export --to archive --server', 'import --from s3://bucket --s3-endpoint'])(
+    '%s calls a Ctrl-C a stop, and no failure of the peer',
+    async (command) => {
+      const requests = [];
+      const silent = await serveHttp((request) => requests.push(request));
+      const running = startCli([...command.split(' '), silent.url], { env: S3_VARIABLES });
+      await waitFor(() => requests.length > 0, 'a request');
+      expect(await running.stop('SIGINT')).toMatchObject({
+        code: 1,
+        stderr: expect.stringMatching(/^.*stopped on request.*\n$/),
+      });
+    },
+  );
 
   it('ends at once at a later Ctrl-C, where the first has to wait', async () => {
     const requests = [];

@@ -9,7 +9,7 @@ import { listenLocally } from '../test/support/listen.js';
 import { waitFor } from '../test/support/wait.js';
 import { resultClient } from './support/gateway.js';
 import { filledStore, sealFailing, serve, startNetwork } from './support/network.js';
-import { cli, nodeFlags, outputOf, startServer } from './support/process.js';
+import { cli, nodeFlags, outputOf, startIndexer, startServer } from './support/process.js';
 import { named, startProxy } from './support/proxy.js';
 import { shop, startReceiver } from './support/receiver.js';
 import { newCertificate } from './support/tls.js';
@@ -77,9 +77,28 @@ describe('--use-proxy', () => {
     expect(proxy.asked).toEqual([]);
   });
 
-  it('carries an import to a server', async () => {
+  it('field case 49: reaches a webhook and another instance through a proxy that refuses tunnels', async () => {
+    const [net, proxy] = [await startNetwork({ blocks: 6 }), await startProxy('me:pw', { forwards: true })];
+    const [full, receiver] = [await serve(net), await startReceiver()];
+    await full.completeUpTo(1006);
+    net.access.nodeRootHeight = 1004;
+    const peers = [
+      `--webhook-url=${named('hook', receiver.config.webhookUrl)}`,
+      `--full-history-url=${named('full', `http://${full.restAddress}`)}`,
+    ];
+    const env = { ...proxy.env, no_grpc_proxy: '*' };
+    const server = await startIndexer(net, tempFolder(), [...peers, '--use-proxy'], { env });
+    await server.completeUpTo(1006);
+    sealFailing(net, shop('through'));
+    await receiver.takenUpTo('through');
+    for (const height of [1001, 1002]) expect((await server.block(height)).status).toBe(200);
+    // A tunnel is asked for only once.
+    expect(proxy.asked.map((target) => target.split(':')[0])).toEqual(['hook.test', 'full.test']);
+  });
+
+  it.each([false, true])('carries an import to a server, where the proxy forwards: %s', async (forwards) => {
     const net = await startNetwork({ blocks: 3 });
-    const [proxy, archive] = [await startProxy(), tempFolder()];
+    const [proxy, archive] = [await startProxy(undefined, { forwards }), tempFolder()];
     await cli(['export', '--datadir', await filledStore(net), '--to', archive]);
     const target = await serve(net, { adminAddr: '127.0.0.1:0', liveOnly: true });
     const args = ['import', '--from', archive, '--use-proxy', '--server', target.adminAddress];
@@ -87,21 +106,24 @@ describe('--use-proxy', () => {
     expect(proxy.asked).toContain(target.adminAddress);
   });
 
-  it('reports a refused login with its variable, and without the password', async () => {
-    const proxy = await startProxy('me:password');
-    const env = { ...proxy.envWith('me:c4nary'), AWS_ACCESS_KEY_ID: 'a', AWS_SECRET_ACCESS_KEY: 'b' };
-    for (const command of [
-      'get --block 1 --access-node node.test:9000',
-      'status --server https://server.test',
-      'tail --server http://server.test',
-      'import --from s3://bucket --s3-endpoint https://s3.test',
-    ]) {
+  it.each([
+    ['get --block 1 --access-node node.test:9000', false],
+    ['status --server https://server.test', false],
+    ['status --server http://server.test', true],
+    ['tail --server http://server.test', false],
+    ['import --from s3://bucket --s3-endpoint https://s3.test', false],
+    ['import --from s3://bucket --s3-endpoint http://s3.test', true],
+  ])(
+    'reports a refused login with its variable, and without the password, in %s',
+    async (command, forwards) => {
+      const proxy = await startProxy('me:password', { forwards });
+      const env = { ...proxy.envWith('me:c4nary'), AWS_ACCESS_KEY_ID: 'a', AWS_SECRET_ACCESS_KEY: 'b' };
       const args = [...command.split(' '), '--use-proxy'];
       const { code, stderr } = await cli(args, { env: { ...env, AWS_EC2_METADATA_DISABLED: 'true' } });
       expect([code, stderr]).toEqual([1, expect.stringMatching(/407.*HTTPS?_PROXY/)]);
       expect(stderr).not.toContain('c4nary');
-    }
-  });
+    },
+  );
 
   it("keeps a proxy's refusal from the gateway's callers, and logs it", async () => {
     const [net, proxy] = [await startNetwork({ blocks: 1 }), await startProxy('me:password')];

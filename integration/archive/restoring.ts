@@ -1,9 +1,10 @@
-import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { gunzipSync } from 'node:zlib';
+import { gunzipSync, gzipSync } from 'node:zlib';
 import { describe, expect, it } from '@jest/globals';
 import { exportArchive } from '../../src/archive/export.js';
-import { encodeManifest } from '../../src/archive/format/manifest.js';
+import { decodeManifest, encodeManifest } from '../../src/archive/format/manifest.js';
+import { chunkName, sha256 } from '../../src/archive/format/names.js';
 import { FolderPlace } from '../../src/archive/places/folder.js';
 import { sourceOf } from '../../src/archive/state.js';
 import { keepingOnly } from '../../src/store/records.js';
@@ -224,16 +225,36 @@ export function describeRestoring() {
       expect(coverage.predatesChecks).toEqual(predatesChecks);
     });
 
+    it('needs no second copy of a chunk that another build of zlib has packed', async () => {
+      const datadir = await storeOf([worded(1, 'old')]);
+      const archive = await exported(datadir);
+      const [[chunk], [manifest]] = [filesIn(archive, 'blocks'), filesIn(archive, 'manifest')];
+      const bytes = gzipSync(gunzipSync(readFileSync(join(archive, chunk))), { level: 0 });
+      const file = chunkName({ from: 1, to: 1 }, sha256(bytes));
+      const old = decodeManifest(manifest, readFileSync(join(archive, manifest)));
+      const chunks = [{ ...old.chunks[0], file, bytes: bytes.length, sha256: sha256(bytes) }];
+      const renewed = encodeManifest({ ...old, chunks, checksum: undefined });
+      for (const name of [chunk, manifest]) rmSync(join(archive, name));
+      writeFileSync(join(archive, file), bytes);
+      writeFileSync(join(archive, renewed.name), renewed.bytes);
+      expect((await succeed(exporting(datadir, archive))).chunks).toMatchObject({ moved: 0, skipped: 1 });
+      await expectCopyOf(datadir, archive);
+
+      const other = await storeOf([worded(1, 'new')]);
+      expect((await succeed(exporting(other, archive))).chunks).toMatchObject({ moved: 1, skipped: 0 });
+    });
+
     it('is whole where exports of this version follow one of version 1', async () => {
       const archive = absentFolder();
       cpSync('integration/frozen/formats/archive-1/archive', archive, { recursive: true });
       const datadir = await imported(archive);
       const before = await contentsOf(datadir);
       expect(before.coverage.predatesChecks).toEqual(before.coverage.complete);
-      await succeed(exporting(datadir, archive));
-      // Another build of zlib packs the same lines into other bytes, and so into a file of another name.
-      const unpacked = (file) => gunzipSync(readFileSync(join(archive, file))).toString();
-      expect(new Set(filesIn(archive, 'blocks').map(unpacked)).size).toBe(1);
+      expect((await succeed(exporting(datadir, archive))).chunks).toEqual({
+        moved: 0,
+        skipped: 1,
+        refused: 0,
+      });
       expect(await contentsOf(await imported(archive))).toEqual(before);
     });
   });

@@ -84,6 +84,15 @@ export function describeS3() {
       expect(await contentsOf(copy)).toEqual(await contentsOf(datadir));
     });
 
+    it('field case 49: goes through a proxy that refuses tunnels', async () => {
+      const [datadir, copy] = [await storeOf([failing(1, 0)]), absentFolder()];
+      const [url, proxy] = ['s3://archives/for warded', await startProxy('me:pw', { forwards: true })];
+      const options = at(named('s3', s3.endpoint), proxy.env);
+      await succeed(['export', '--datadir', datadir, '--to', url, '--use-proxy'], options);
+      await succeed([...importing(url, copy), '--use-proxy'], options);
+      expect(await contentsOf(copy)).toEqual(await contentsOf(datadir));
+    });
+
     it('field case 49: goes through a proxy, with the bucket in the host name', async () => {
       const [datadir, copy, proxy] = [await storeOf([failing(1, 0)]), absentFolder(), await startProxy()];
       const [url, endpoint] = ['s3://archives/hosted', named('s3', s3.endpoint)];

@@ -69,7 +69,7 @@ export class Engine {
   /** Resolves once an Access node has been found to fit the store and the settings, or at shutdown. */
   readonly admitted: Promise<void>;
   private readonly lasting: EpochParts;
-  private firstContact: { since: number; failure: TxErrorsError } | undefined;
+  private firstContact: { since: number; failure?: TxErrorsError } | undefined;
   private readonly shutdown = sharedAbortController();
   private readonly work = new Set<Promise<unknown>>();
 
@@ -162,13 +162,11 @@ export class Engine {
     const { epoch } = this;
     const { clock, logger, signal } = epoch.context;
     const isFirstAttempt = !this.firstContact;
-    const contact = (this.firstContact ??= {
-      since: clock.now(),
-      failure: publicRefusal('unavailable', 'the Access node has not answered yet'),
-    });
+    const contact = (this.firstContact ??= { since: clock.now() });
     try {
       checkStoreOfNetwork(this.config, (await this.store?.chain())?.chainId);
       await epoch.sources?.connect();
+      contact.failure = undefined;
       return true;
     } catch (error) {
       if (signal.aborted) return false;
@@ -176,7 +174,9 @@ export class Engine {
         this.renewOrThrow(epoch, error);
         return false;
       }
-      if (isFirstAttempt) logger.warn({ error: error.message }, 'cannot reach the network yet; trying on');
+      // The public text changes only with the kind of failure, as from no connection to a refused key.
+      if (error.publicMessage !== contact.failure?.publicMessage || isFirstAttempt)
+        logger.warn({ error: error.message }, 'cannot reach the network yet; trying on');
       if (isFirstAttempt && this.purpose === 'index' && this.retention?.hasLimits)
         logger.warn(
           {},
@@ -210,10 +210,16 @@ export class Engine {
     if (!this.store || this.purpose !== 'index' || this.isPaused) return undefined;
     if (this.ingestion)
       return this.ingestion.stall(this.lookout?.seen?.coverage ?? (await this.store.coverage()), audience);
-    const { since = Infinity, failure } = this.firstContact ?? {};
-    const waitedMs = this.context.clock.now() - since;
+    const waitedMs = this.context.clock.now() - (this.firstContact?.since ?? Infinity);
     if (waitedMs < this.config.stallTimeout) return undefined;
-    return `indexing has not started after ${formatDuration(waitedMs)}: ${messageFor(audience, failure)}`;
+    return `indexing has not started after ${formatDuration(waitedMs)}: ${this.outage(audience) ?? 'the Access node has not answered yet'}`;
+  }
+
+  /** Why indexing cannot follow the chain at present, if it cannot. */
+  outage(audience: Audience): string | undefined {
+    if (this.purpose !== 'index') return this.lookout?.outage(audience);
+    if (this.ingestion) return this.ingestion.outage(audience);
+    return this.firstContact?.failure && messageFor(audience, this.firstContact.failure);
   }
 
   /** While paused, no block is started by indexing or repair. Lookups and jobs go on. */

@@ -50,7 +50,7 @@ export async function statusOf(engine: Engine, audience: Audience = 'public'): P
     paused: engine.purpose === 'index' ? engine.isPaused : areAllPaused(lookout?.indexers),
     ready: problem === undefined,
     problem: problem ?? null,
-    access_outage: (engine.purpose === 'index' ? ingestion : lookout)?.outage(audience) ?? null,
+    access_outage: engine.outage(audience) ?? null,
     sporks: sporks.map((spork, position) => sporkBody(spork, sporks[position + 1], coverage)),
     sealed_height: heads.length > 0 ? String(Math.max(...heads)) : null,
     highest_height: highest?.toString() ?? null,

@@ -92,7 +92,9 @@ export class ChunkWriter {
     const { place, catalogue } = this.parts;
     if (catalogue.sizes.has(entry.file)) {
       const isThere = catalogue.sizes.get(entry.file) === bytes.length;
-      return isThere && (this.isUnchanged(entry.file) || (await place.holds(entry.file, bytes))) ? entry : undefined;
+      return isThere && (this.isUnchanged(entry.file) || (await place.holds(entry.file, bytes)))
+        ? entry
+        : undefined;
     }
     for (const { path, entry: old } of catalogue.chunks) {
       if (old.start_height !== entry.start_height || old.content_bytes !== entry.content_bytes) continue;

@@ -6,7 +6,16 @@ import type { Duplex } from 'node:stream';
 import { connect as connectTls, type ConnectionOptions } from 'node:tls';
 import type * as Undici from 'undici';
 import { ignoreError } from './errors.js';
-import { firstSet, loginOf, proxyFor, refusedLogin, tunnel, tunnelOrForward, type HttpProxy, type Target } from './proxy.js';
+import {
+  firstSet,
+  loginOf,
+  proxyFor,
+  refusedLogin,
+  tunnel,
+  tunnelOrForward,
+  type HttpProxy,
+  type Target,
+} from './proxy.js';
 
 const TUNNEL_TIMEOUT_MS = 10_000;
 /** How long one address of a name is tried before the next. Node's default is less than a far node takes. */

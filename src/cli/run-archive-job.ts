@@ -6,6 +6,7 @@ import type { Location, Place } from '../archive/places/place.js';
 import type { S3Settings } from '../archive/places/s3.js';
 import { systemClock } from '../base/clock.js';
 import type { Context } from '../base/context.js';
+import { TxErrorsError } from '../base/errors.js';
 import { Metrics } from '../base/metrics.js';
 import { reportOf, type Progress, type ReportBody } from '../schema/jobs.js';
 import type { Invocation } from './commands.js';
@@ -26,7 +27,11 @@ export function runArchiveJob(
     const context = { clock: systemClock, metrics: new Metrics(new Registry()), logger, signal };
     const place = await openPlace(location, () => s3Settings(invocation.config), signal);
     try {
-      const job = new Job(type, (progress) => work(place, progress, context), context);
+      // Once blocks are being copied, a stop ends in a report. Before that it only breaks a request off.
+      const orStopped = (error: unknown): never => {
+        throw signal.aborted ? new TxErrorsError('unavailable', 'stopped on request; run it again') : error;
+      };
+      const job = new Job(type, (progress) => work(place, progress, context).catch(orStopped), context);
       const report = reportOf(await watcher.follow(() => job.body(), job.ended));
       for (const { kind, detail } of report.findings) if (kind === 'refused' && detail) complain(detail);
       return report;

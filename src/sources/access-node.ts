@@ -118,9 +118,10 @@ export class AccessNode {
   /** For `.catch`: turns a failed call to this node into the error that users see. */
   readonly rethrowAsUnavailable = (error: unknown): never => {
     if (!isCallFailure(error)) throw error;
-    const message = `the Access node at ${this.upstream.address} does not answer (${error.message})`;
+    const what = error.kind === 'refused' ? 'rejects the call' : 'does not answer';
+    const message = `the Access node at ${this.upstream.address} ${what} (${error.message})`;
     const advice = this.outageAdvice && error.kind === 'unreachable' ? `; ${this.outageAdvice}` : '';
-    const publicMessage = `the Access node ${this.upstream.name} does not answer (${error.publicMessage})${advice}`;
+    const publicMessage = `the Access node ${this.upstream.name} ${what} (${error.publicMessage})${advice}`;
     throw new TxErrorsError('unavailable', message + advice, { cause: error, publicMessage });
   };
 

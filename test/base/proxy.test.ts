@@ -35,6 +35,15 @@ describe('a proxy', () => {
     expect(proxyFor(node(host), { ...ALL, NO_PROXY }) === undefined).toBe(isLeftOut);
   });
 
+  it.each([
+    ['far.test', 'http', 'localhost', false],
+    ['far.test', 'https', '::1', false],
+    ['far.test', 'grpc', '127.0.0.1', true],
+    ['127.0.0.1:3128', 'http', '127.0.0.1', true],
+  ])('at %s is asked for %s to %s: %s', (http_proxy, scheme, host, isAsked) => {
+    expect(proxyFor(node(host, scheme), { http_proxy }) !== undefined).toBe(isAsked);
+  });
+
   it('of another kind is refused, without showing its password', () => {
     expect(() => proxyFor(node(), { https_proxy: 'socks5://me:secret@a' })).toThrow(
       /^https_proxy must be http:\/\/host:port$/,

@@ -16,7 +16,10 @@ export function allowForwarding(client: S3Client): void {
           port: Number(proxy.url.port || 80),
           headers: { ...request.headers, ...loginOf(proxy) },
         });
-        const result = await next({ ...args, request: Object.assign(forwarded, { path: origin + request.path }) });
+        const result = await next({
+          ...args,
+          request: Object.assign(forwarded, { path: origin + request.path }),
+        });
         const { statusCode, headers } = result.response as HttpResponse;
         if (statusCode === 407) throw refusedLogin(proxy);
         // S3 itself refuses in XML.
