@@ -82,7 +82,7 @@ export function fetchFor(useProxy: boolean): typeof fetch {
       const own = { ...init, dispatcher: forwarder ? agent?.compose(forwardingTo(forwarder)) : agent };
       return (undici.fetch as unknown as typeof fetch)(url, own);
     };
-    return useProxy ? tunnelOrForward(new URL(url as URL | string).origin, send, ({ ok }) => ok) : send();
+    return useProxy ? tunnelOrForward(new URL(url), send, ({ ok }) => ok) : send();
   };
 }
 

@@ -25,8 +25,8 @@ export interface HttpProxy {
 export class ProxyError extends Error {
   constructor(
     message: string,
-    /** Set if that proxy has refused a tunnel, but may still forward a plain HTTP request. */
-    readonly refusedBy?: HttpProxy,
+    /** The proxy has refused a tunnel, but may still forward a plain HTTP request. */
+    readonly mayForward = false,
   ) {
     super(message);
   }
@@ -98,7 +98,7 @@ export async function tunnel(proxy: HttpProxy, { host, port }: Target, signal: A
     const code = field(cause, 'code');
     const why = signal.aborted ? 'in time' : `(${messageOf(code ?? cause)})`;
     const message = `the proxy does not answer ${why}; check ${proxy.variable}`;
-    throw new ProxyError(message, code === 'ECONNRESET' ? proxy : undefined);
+    throw new ProxyError(message, code === 'ECONNRESET');
   })) as [IncomingMessage, Socket, Buffer];
   socket.on('error', ignoreError);
   if (statusCode === 200) {
@@ -109,12 +109,12 @@ export async function tunnel(proxy: HttpProxy, { host, port }: Target, signal: A
   if (statusCode === 407) throw refusedLogin(proxy);
   throw new ProxyError(
     `the proxy does not connect (HTTP ${statusCode}); let it CONNECT to that host and port, or list the host in no_proxy`,
-    proxy,
+    true,
   );
 }
 
-/** The proxies that have refused a tunnel and then forwarded a request, by its origin. */
-const forwarders = new Map<string, HttpProxy>();
+/** Each proxy and origin for which a tunnel was refused, and a request then forwarded. */
+const forwarded = new Set<string>();
 
 /**
  * Many proxies allow tunnels only to port 443, and want a plain HTTP request with its whole URL instead.
@@ -122,16 +122,20 @@ const forwarders = new Map<string, HttpProxy>();
  * and `send` is called with the proxy that is to forward the request.
  */
 export async function tunnelOrForward<Reply>(
-  origin: string,
+  url: URL,
   send: (forwarder?: HttpProxy) => Promise<Reply>,
   isSuccess: (reply: Reply) => boolean,
 ): Promise<Reply> {
-  if (forwarders.has(origin)) return send(forwarders.get(origin));
+  const host = url.hostname.replace(/[[\]]/g, '');
+  const proxy = url.protocol === 'http:' && proxyFor({ scheme: 'http', host, port: Number(url.port || 80) });
+  if (!proxy) return send();
+  const route = `${proxy.url.origin} ${url.origin}`;
+  if (forwarded.has(route)) return send(proxy);
   return send().catch(async (error: unknown) => {
     const failure = field(error, 'cause') ?? error;
-    if (!origin.startsWith('http:') || !(failure instanceof ProxyError) || !failure.refusedBy) throw error;
-    const reply = await send(failure.refusedBy);
-    if (isSuccess(reply)) forwarders.set(origin, failure.refusedBy);
+    if (!(failure instanceof ProxyError && failure.mayForward)) throw error;
+    const reply = await send(proxy);
+    if (isSuccess(reply)) forwarded.add(route);
     return reply;
   });
 }

@@ -1,5 +1,5 @@
 import type { KeyObject } from 'node:crypto';
-import { isIPv4, isIPv6 } from 'node:net';
+import { isIPv6 } from 'node:net';
 import { invalidArgument } from '../base/errors.js';
 import { quote } from '../base/text.js';
 import type { AccessHeaders } from './access-headers.js';

@@ -27,7 +27,11 @@ export function allowForwarding(client: S3Client): void {
           throw new ProxyError('the proxy refuses (HTTP 403); allow that host there, or list it in no_proxy');
         return result;
       };
-      return tunnelOrForward(origin, send, ({ response }) => (response as HttpResponse).statusCode < 300);
+      return tunnelOrForward(
+        new URL(origin),
+        send,
+        ({ response }) => (response as HttpResponse).statusCode < 300,
+      );
     },
     { step: 'deserialize', priority: 'low' },
   );
