@@ -6,7 +6,9 @@ import { expect, it, jest } from '@jest/globals';
 import { Client } from 'pg';
 import { ANALYSIS_VERSION } from '../../src/analysis/index.js';
 import { silentLogger } from '../../src/base/logger.js';
+import { contains } from '../../src/base/ranges.js';
 import { localSubject } from '../../src/ingest/verify/subject.js';
+import { rangesIn } from '../../src/schema/ranges.js';
 import { keepSearchIndexWhole } from '../../src/search/rebuild.js';
 import { Search } from '../../src/search/search.js';
 import { parseDatabaseUrl } from '../../src/store/postgres/address.js';
@@ -141,6 +143,24 @@ describeWithPostgres('several processes', () => {
     expect([onWait.mock.calls.length, (await store.coverage()).failures]).toEqual([1, 1]);
   });
 
+  it.each([
+    ['begin', 'XX000'],
+    ['select from state', '26000'],
+    ['select from state', '42P05'],
+  ])("repeat a commit whose %j meets a pooler's error %s", async (start, code) => {
+    const { store } = await fresh();
+    const { query } = Client.prototype;
+    const spy = jest.spyOn(Client.prototype, 'query').mockImplementation(function (statement) {
+      if (!(statement.text ?? statement).startsWith(start)) return query.call(this, statement);
+      spy.mockRestore();
+      return query.call(this, `do $$ begin raise sqlstate '${code}'; end $$`);
+    });
+    const onWait = jest.fn();
+    const patient = patientStore(store, { signal: new AbortController().signal, limitMs: Infinity, onWait });
+    expect(await put(patient, failedBlockAt(1))).toEqual([{ held: failedBlockAt(1), changed: true }]);
+    expect(onWait).toHaveBeenCalledTimes(1);
+  });
+
   it('outlive a connection that is ended together with its greeting', async () => {
     const { url } = await fresh();
     const { port, pathname, search } = new URL(url);
@@ -213,7 +233,8 @@ describeWithPostgres('the search index in PostgreSQL', () => {
     const newer = await openDatabase(url);
     expect(await newer.indexMore()).toBe(true);
     const half = await searchOf(newer).failures({ limit: 1000 });
-    expect(half.errors.length + 2 * half.incomplete.filter(({ state }) => state === 'unindexed').length).toBe(
+    const unindexed = rangesIn(half.incomplete.filter(({ state }) => state === 'unindexed'));
+    expect(half.errors.length + 2 * BLOCKS.filter(({ height }) => contains(unindexed, height)).length).toBe(
       600,
     );
     while (await newer.indexMore());
