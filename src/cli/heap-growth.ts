@@ -1,6 +1,8 @@
-import { getHeapStatistics, setFlagsFromString } from 'node:v8';
+import { getHeapSpaceStatistics, getHeapStatistics, setFlagsFromString } from 'node:v8';
 
-const LARGE_BYTES = 128 * 2 ** 20;
+const LARGE_HEAP_BYTES = 128 * 2 ** 20;
+/** Node 20 stops just above this by itself. Node 24 goes on to four times as much. */
+const LARGE_NEW_SPACE_BYTES = 28 * 2 ** 20;
 const CHECK_MS = 250;
 
 /**
@@ -8,11 +10,14 @@ const CHECK_MS = 250;
  * A small heap keeps more slack, because collecting it each time it grows by half costs gRPC a third more time.
  */
 export function limitHeapGrowth(): void {
-  let current: number | undefined;
+  let current = '';
   const adjust = (): void => {
     const { used_heap_size: used, external_memory: buffers } = getHeapStatistics();
-    const percent = used + buffers > LARGE_BYTES ? 50 : 150;
-    if (percent !== current) setFlagsFromString(`--heap-growing-percent=${(current = percent)}`);
+    const newSpace = getHeapSpaceStatistics().find(({ space_name: name }) => name === 'new_space');
+    const percent = used + buffers > LARGE_HEAP_BYTES ? 50 : 150;
+    const factor = (newSpace?.space_size ?? 0) > LARGE_NEW_SPACE_BYTES ? 1 : 2;
+    const flags = `--heap-growing-percent=${percent} --semi-space-growth-factor=${factor}`;
+    if (flags !== current) setFlagsFromString((current = flags));
   };
   setInterval(adjust, CHECK_MS).unref();
 }

@@ -2,7 +2,7 @@ import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { MAX_INDEX, ZERO_ID } from '../../src/flow/ids.js';
 import { blockRecord, placeholderEntry } from '../../src/store/records.js';
-import { bytesOf } from '../../src/store/sizes.js';
+import { bytesOf, PAGE_BYTES } from '../../src/store/sizes.js';
 import { merge } from '../../src/writer/merge.js';
 import { onCleanup } from '../support/cleanup.js';
 import {
@@ -55,6 +55,16 @@ export function describeStoreContract(name, newPlace, modelRuns = 40) {
         expect(await read(bytes)).toEqual(await read(undefined));
         await expect(read(bytes - 1)).rejects.toMatchObject({ entriesWithin });
       }
+    });
+
+    it('gives a block that is larger than a page whole, by height and by id', async () => {
+      const { store } = await fresh();
+      const entries = [failure(A, 0, 'é'.repeat(PAGE_BYTES)), failure(B, 1, 'short')];
+      const block = blockAt(1, entries);
+      await put(store, block);
+
+      for (const ref of [1, block.id])
+        expect(await store.block(ref)).toEqual(await store.block(ref, 3 * PAGE_BYTES));
     });
 
     it('holds nothing at first', async () => {

@@ -6,6 +6,7 @@ import type { History } from '../history.js';
 import type { Journal } from '../journal.js';
 import type { BlockRecord, BlockSummary, Failure } from '../records.js';
 import type { Sharing } from '../sharing.js';
+import { PAGE_BYTES, ReadTooLarge } from '../sizes.js';
 import type {
   Alert,
   BlockResult,
@@ -27,6 +28,7 @@ import { readPartitions } from './partitions.js';
 import { findBlocks, findEntries, findFailuresOf, findSummaries, type Found } from './point-reads.js';
 import { PostgresJournal } from './postgres-journal.js';
 import { PostgresHistory } from './derived/postgres-history.js';
+import { RangeReader } from './range-reads.js';
 import type { Session } from './session.js';
 import { diskUseOf, readUse, weightOf, type PartitionUse } from './space.js';
 import { sql } from './sql.js';
@@ -86,7 +88,12 @@ export class PostgresStore implements StoreBackend {
   }
 
   block(block: BlockRef, maxBytes?: number): Promise<BlockRecord | undefined> {
-    return this.blocks[typeof block === 'number' ? 'number' : 'id']({ block, maxBytes });
+    const read = this.blocks[typeof block === 'number' ? 'number' : 'id'];
+    if (maxBytes !== undefined) return read({ block, maxBytes });
+    return read({ block, maxBytes: PAGE_BYTES }).catch((error: unknown) => {
+      if (!(error instanceof ReadTooLarge)) throw error;
+      return this.blockInPages(block);
+    });
   }
 
   find(block: BlockRef, transaction: TransactionRef, maxBytes?: number): Promise<Finding | undefined> {
@@ -192,6 +199,16 @@ export class PostgresStore implements StoreBackend {
         }
       }
     };
+  }
+
+  /** In one row, a block takes several times its size on its way through the driver. */
+  private blockInPages(block: BlockRef): Promise<BlockRecord | undefined> {
+    return this.snapshot('lookup', async (session, { coverage }) => {
+      const height = (await findSummaries(session, [block]))[0]?.()?.height;
+      if (height === undefined) return undefined;
+      const blocks = new RangeReader(session, coverage).blocks({ from: height, to: height });
+      return (await blocks.next()).value as BlockRecord | undefined;
+    });
   }
 
   private read<T>(purpose: Purpose, work: (session: Session) => Promise<T>): Promise<T> {
