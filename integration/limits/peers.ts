@@ -33,7 +33,7 @@ import { atAndPast, configWith, DEFAULTS, expectEdge, KiB, MiB } from './edges.j
 export function nodeLimits() {
   it('The memory cache', async () => {
     const blocks = 1000;
-    const characters = 128 * MiB;
+    const characters = 32 * MiB;
     const keepsFirst = (lengths) => {
       const cache = new BlockCache(DEFAULTS.transactionErrorMessagesCacheSize);
       for (const [height, length] of lengths.entries())

@@ -5,7 +5,7 @@ import type { BlockRecord, Entry, Failure } from '../store/records.js';
 import { bytesOf, PAGE_BYTES, ReadTooLarge, SMALL_BYTES } from '../store/sizes.js';
 import type { BlockReader, Finding, Position } from '../store/store.js';
 
-export const MAX_WAITING_READS = 1000;
+const MAX_WAITING_READS = 1000;
 
 /**
  * Reads the store for lookups. Small reads go at once. A read that turns out large is given up, and repeated

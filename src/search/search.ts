@@ -40,8 +40,8 @@ import { GROUP_ORDERS, GroupListing, placeOfRank, rankAt, type RankedGroup } fro
 import { incompleteFor } from './incomplete.js';
 
 /** About a million failures passed over, 14,000 ordinary messages read, or 16 million characters. */
-export const SCAN_BUDGET = 1_000_000;
-export const MAX_INTERVALS = 50_000;
+const SCAN_BUDGET = 1_000_000;
+const MAX_INTERVALS = 50_000;
 export const QUERIES = { running: 16, waiting: 500 };
 const KEPT_LISTINGS = { groups: 200_000, ms: 600_000 };
 

@@ -16,7 +16,7 @@ import { Rounds } from './rounds.js';
 import { Waker } from './waker.js';
 
 /** A stream that begins more than this many blocks or changes behind is a replay, until it has caught up. */
-export const NEAR_THE_TIP = 128;
+const NEAR_THE_TIP = 128;
 const OPENING_WAIT_MS = 3000;
 
 export interface StreamParts {

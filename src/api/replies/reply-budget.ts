@@ -8,7 +8,7 @@ import { SMALL_BYTES } from '../../store/sizes.js';
 import { socketCaller, StalledCallers } from './stalled-callers.js';
 
 /** For the large replies that are being sent, and again for those that the gateway has from the Access node. */
-export const BUDGET = { bytes: 48 * 2 ** 20, waiting: 500 };
+const BUDGET = { bytes: 48 * 2 ** 20, waiting: 500 };
 /** The requests of one HTTP/1 connection that may wait behind the one that is being served. */
 export const MAX_PIPELINED = 100;
 

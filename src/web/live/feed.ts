@@ -5,7 +5,7 @@ import type { HeartbeatFrame } from '../../schema/stream.js';
 import { isRemoval } from '../data/removal.js';
 
 export const MOST_ROWS = 300;
-export const MOST_GAPS = 100;
+const MOST_GAPS = 100;
 
 interface Position {
   readonly height: number;

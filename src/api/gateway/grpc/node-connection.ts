@@ -33,7 +33,7 @@ const MAX_HEADER_LIST_BYTES = 2 ** 20;
 /** HTTP/2 has stream ids for twice as many. */
 const CALLS_PER_CONNECTION = 2 ** 29;
 /** Servers built on nghttp2 end a connection, with everyone's calls, beyond 1000 resets and 33 more a second. */
-export const RESETS = { burst: 900, perTick: 30 };
+const RESETS = { burst: 900, perTick: 30 };
 const SILENCE = { tickMs: 1000, probeAtTick: 2, giveUpAtTick: 6 };
 
 export interface DialSettings {
