@@ -17,7 +17,7 @@ export const api: Client = {
   // Long samples end a page early, also when they are left out of it.
   async groups(query = {}, options) {
     let page = await client.groups({ ...NO_MESSAGES, ...query }, options);
-    while (page.next_cursor !== null && page.groups.length < Number(query.limit)) {
+    while (page.next_cursor && page.groups.length < Number(query.limit)) {
       const rest = { limit: Number(query.limit) - page.groups.length, cursor: page.next_cursor };
       const next = await client.groups({ ...NO_MESSAGES, ...query, ...rest }, options);
       page = { ...next, groups: [...page.groups, ...next.groups] };
