@@ -21,7 +21,9 @@ export interface RestParts {
 }
 
 /** What a large reply counts for while it arrives, if the node does not state its length. */
-const ASSUMED_BYTES = 16 * 2 ** 20;
+const ASSUMED_BYTES = 4 * 2 ** 20;
+/** A reply counts this many times, because it is parsed while it waits for its texts. */
+const COPIES = 4;
 
 /** They describe the node's bytes, and would be false of a patched reply. */
 const ABOUT_THE_BYTES = [
@@ -101,9 +103,9 @@ async function readInTurn(
   const small = await readUpTo(reply, Math.min(SMALL_BYTES, maxReplyBytes));
   const expectedBytes = Number(reply.headers['content-length'] ?? Math.min(ASSUMED_BYTES, maxReplyBytes));
   if (small || expectedBytes > maxReplyBytes) return small;
-  const release = await budget.reserveIncoming(response, expectedBytes);
+  const release = await budget.reserveIncoming(response, COPIES * expectedBytes);
   const body = await readUpTo(reply, maxReplyBytes);
-  budget.countIncoming(response, body?.length ?? maxReplyBytes);
+  budget.countIncoming(response, body ? COPIES * body.length : maxReplyBytes);
   release();
   return body;
 }
