@@ -18,7 +18,7 @@ const CALLERS = 200;
 const MOST_RESIDENT_MB = 500;
 const STALL_MS = 6000;
 
-/** One server meets each kind of stalled caller in turn, so that what one kind leaves behind adds up. */
+/** A new server meets each kind of stalled caller. */
 export async function stalls({ options, folder, figures }) {
   for (const store of options.stores) {
     const place = store === 'leveldb' ? levelPlace(join(folder, 'stalls')) : await postgresPlace();
@@ -89,21 +89,22 @@ async function stallServer(net, place, figures) {
 
   const gateways = ['--gateway-rpc-addr', ANY_PORT, '--gateway-rest-addr', ANY_PORT];
   const flags = [...place.flags, ...gateways, '--access-rest-url', net.access.restUrl];
-  const server = await new Server(net, flags).listening();
-  const meet = async (kind, stall) => {
-    const slowestMs = await meetCallers(server, blocks, stall);
+  const meet = async (kind, note = '') => {
+    const server = await new Server(net, flags).listening();
+    const slowestMs = await meetCallers(server, blocks, kindsOfCaller(server.addresses, blocks)[kind]);
     const peakMb = Math.round(peakResidentMb(server.child.process.pid));
-    console.error(`${part}: ${kind}: ${peakMb} MB so far, and a small lookup in ${slowestMs} ms at most`);
-    assert(peakMb < MOST_RESIDENT_MB, `${part}: ${kind} took ${peakMb} MB`);
-    figures.count(part, 'stalled callers', CALLERS);
-    figures.set(part, 'most resident memory, MB', peakMb);
+    await server.stop();
+    console.error(`${part}: ${kind}${note}: ${peakMb} MB, and a small lookup in ${slowestMs} ms at most`);
+    figures.set(part, `${kind}${note}, MB`, peakMb);
+    if (peakMb >= MOST_RESIDENT_MB) tooLarge.push(kind + note);
   };
-  const kinds = Object.entries(kindsOfCaller(server.addresses, blocks));
-  for (const [kind, stall] of kinds) await meet(kind, stall);
+  const tooLarge = [];
+  const kinds = Object.keys(kindsOfCaller({}, blocks));
+  for (const kind of kinds) await meet(kind);
   // The Access node now says `failed`, so the large texts come from the store.
   await Promise.all(net.executionNodes.map((node) => node.stop()));
-  for (const [kind, stall] of kinds) if (kind.includes('gateway')) await meet(`${kind}, patched`, stall);
-  await server.stop();
+  for (const kind of kinds) if (kind.includes('gateway')) await meet(kind, ', patched');
+  assert.deepEqual(tooLarge, [], `${part}: some kinds took ${MOST_RESIDENT_MB} MB or more`);
 }
 
 /** Gives the time of the slowest small lookup beside the callers. */

@@ -17,30 +17,35 @@ export interface Place {
 type Entries = ReadonlyMap<TransactionRef, Entry> | 'no_text' | 'timeout';
 type Outcome = 'patched' | 'unplaced' | 'no_text' | 'timeout';
 
+/** An id can occur twice in a block, so the index decides where there is one. */
+const transactionAt = (place?: Place): TransactionRef | undefined => place?.index ?? place?.transactionId;
+
 /** Finds the texts for the failed results of one reply. Never fails: what it cannot find is undefined. */
 export class RealTexts {
   constructor(private readonly options: Pick<GatewayOptions, 'lookup' | 'isQueued' | 'context'>) {}
 
   /** The texts are in the order of `places`. Each block is looked up once. */
-  find(places: readonly Place[], patienceMs: number): Promise<(string | undefined)[]> {
-    const byBlock = new Map<BlockRef, Promise<Entries>>();
-    return Promise.all(
-      places.map(async ({ block, transactionId, index }) => {
-        // An id can occur twice in a block, so the index decides where there is one.
-        const transaction = index ?? transactionId;
-        if (block === undefined || transaction === undefined) return this.count('unplaced');
-        const reading =
-          byBlock.get(block) ?? this.read(block, places.length === 1 ? transaction : undefined, patienceMs);
-        byBlock.set(block, reading);
-        const entries = await reading;
-        if (typeof entries === 'string') return this.count(entries);
-        const entry = entries.get(transaction);
-        const isAnother = transactionId !== undefined && transactionId !== entry?.transactionId;
-        if (!entry || entry.placeholder || isAnother) return this.count('no_text');
-        this.count('patched');
-        return entry.errorMessage;
-      }),
+  async find(places: readonly Place[], patienceMs: number): Promise<(string | undefined)[]> {
+    const byBlock = new Map<BlockRef, Entries>();
+    const blocks = new Set(
+      places.flatMap((place) => (transactionAt(place) === undefined ? [] : (place.block ?? []))),
     );
+    const only = places.length === 1 ? transactionAt(places[0]) : undefined;
+    await Promise.all(
+      [...blocks].map(async (block) => byBlock.set(block, await this.read(block, only, patienceMs))),
+    );
+    return places.map((place) => {
+      const { block, transactionId } = place;
+      const transaction = transactionAt(place);
+      const entries = block === undefined ? undefined : byBlock.get(block);
+      if (!entries || transaction === undefined) return this.count('unplaced');
+      if (typeof entries === 'string') return this.count(entries);
+      const entry = entries.get(transaction);
+      const isAnother = transactionId !== undefined && transactionId !== entry?.transactionId;
+      if (!entry || entry.placeholder || isAnother) return this.count('no_text');
+      this.count('patched');
+      return entry.errorMessage;
+    });
   }
 
   private async read(

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import type { ServerHttp2Stream } from 'node:http2';
-import { type TxErrorsError } from '../../../base/errors.js';
+import type { TxErrorsError } from '../../../base/errors.js';
 import type { Release } from '../../../base/semaphore.js';
 import { SMALL_BYTES } from '../../../store/sizes.js';
 import { Pieces, type ReplyBudget } from '../../replies/reply-budget.js';
@@ -8,6 +8,8 @@ import { refuse } from './caller.js';
 import type { FrameEditor } from './frame-rewriter.js';
 
 const NOTHING = Buffer.alloc(0);
+/** The objects for a list of short results take several times its bytes. A longer message is mostly texts and events. */
+const PARSED = { timesBytes: 8, mostBytes: 8 * 2 ** 20 };
 
 /** Makes a large message wait for room before it is collected, and again before it is sent, in pieces. */
 export class BudgetedEditor implements FrameEditor {
@@ -21,7 +23,8 @@ export class BudgetedEditor implements FrameEditor {
 
   reserve(frameBytes: number): Promise<void> | undefined {
     if (frameBytes <= SMALL_BYTES) return undefined;
-    return this.budget.reserveIncoming(this.caller, frameBytes).then(
+    const bytes = frameBytes + Math.min(PARSED.timesBytes * frameBytes, PARSED.mostBytes);
+    return this.budget.reserveIncoming(this.caller, bytes).then(
       (release) => void (this.releaseIncoming = release),
       (error: TxErrorsError) => this.refuse(error),
     );

@@ -13,12 +13,13 @@ const CLOSED_ABRUPTLY = 1006;
 
 /**
  * Carries one direction of a WebSocket. Messages, and then the close, keep their order while `rewrite` takes
- * its time over a text. Pings and pongs overtake them, because a node allows a pong about a second.
+ * its time over a text. Pings and pongs overtake them, because a node allows a pong about a second. Messages are
+ * rewritten one at a time, and no faster than the receiver reads, because a short one can become long.
  */
 export function relayMessages(
   from: WebSocket,
   to: WebSocket,
-  rewrite: (text: Buffer) => Buffer | Promise<Buffer>,
+  rewrite: (text: Buffer, waitedMs: number) => Buffer | Promise<Buffer>,
 ): void {
   let heldBytes = 0;
   let lastSent: Promise<unknown> = Promise.resolve();
@@ -39,9 +40,11 @@ export function relayMessages(
   from.on('pong', (data) => to.pong(data, undefined, hold(data)));
   from.on('message', (data: Buffer, binary) => {
     const release = hold(data);
-    const outgoing = binary ? data : rewrite(data);
+    const arrivedAt = systemClock.now();
     lastSent = lastSent.then(async () => {
-      const message = await outgoing;
+      if (to.bufferedAmount > MAX_HELD_BYTES) await lastFlushed;
+      const isRead = !binary && to.readyState === to.OPEN;
+      const message = isRead ? await rewrite(data, systemClock.now() - arrivedAt) : data;
       lastFlushed = new Promise((resolve) => to.send(message, { binary }, resolve)).then(release);
     });
   });

@@ -106,7 +106,7 @@ export class SocketGateway {
   private join(caller: WebSocket, upstream: WebSocket, target: string): void {
     track(this.callers, caller);
     const statuses = /^\/v1\/ws\/?(?:\?|$)/.test(target) ? new StatusMessages(this.parts) : undefined;
-    relayMessages(upstream, caller, (text) => statuses?.patch(text) ?? text);
+    relayMessages(upstream, caller, (text, waitedMs) => statuses?.patch(text, waitedMs) ?? text);
     relayMessages(caller, upstream, (text) => {
       statuses?.noteRequest(text);
       return text;

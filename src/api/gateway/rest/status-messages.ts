@@ -8,6 +8,9 @@ const TOPICS: readonly unknown[] = ['transaction_statuses', 'send_and_get_transa
 /** Far above the 20 subscriptions, with ids of 20 characters, that a node allows a socket. */
 const REMEMBERED = { subscriptions: 256, idLength: 256 };
 
+/** A message that has waited behind others still gets the time to read a stored text. */
+const LEAST_PATIENCE_MS = 500;
+
 /** Follows the transaction-status subscriptions of one `/v1/ws` socket, and patches their messages. */
 export class StatusMessages {
   private readonly subscriptions = new LRUCache<string, Place>({ max: REMEMBERED.subscriptions });
@@ -26,13 +29,13 @@ export class StatusMessages {
   }
 
   /** Never fails: what cannot be patched comes back as it is. */
-  async patch(message: Buffer): Promise<Buffer> {
+  async patch(message: Buffer, waitedMs = 0): Promise<Buffer> {
     const { texts, maxReplyBytes } = this.parts;
     try {
       if (message.length > maxReplyBytes || !mayHoldFailure(message)) return message;
       return await patchJson(message, {
         locate: (document) => this.locate(document),
-        findTexts: (places) => texts.find(places, PATIENCE_MS),
+        findTexts: (places) => texts.find(places, Math.max(LEAST_PATIENCE_MS, PATIENCE_MS - waitedMs)),
       });
     } catch {
       return message;
