@@ -17,8 +17,9 @@ export function readUpTo(source: Readable, maxBytes: number): Promise<Buffer | u
       resolve(undefined);
     };
     source.on('data', collect).resume();
+    // The listeners outlive this call, so the chunks are taken out of their reach.
     finished(source, { writable: false }, (error) =>
-      error ? reject(error) : resolve(Buffer.concat(chunks)),
+      error ? reject(error) : resolve(Buffer.concat(chunks.splice(0))),
     );
   });
 }
