@@ -16,7 +16,8 @@ export function checkEntry(oracle, question, entry, { isStored, states = ['place
   if (entry.payer !== undefined) {
     const { payer, proposer, authorizers } = entry;
     oracle.require(
-      isDeepStrictEqual({ payer, proposer, authorizers }, fact.roles),
+      // `fetch` makes its arrays outside Jest's sandbox, with another prototype.
+      isDeepStrictEqual({ payer, proposer, authorizers: [...authorizers] }, fact.roles),
       question,
       'wrong accounts',
       fact,

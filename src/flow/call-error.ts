@@ -1,5 +1,6 @@
 import { status as Status, type StatusObject } from '@grpc/grpc-js';
 import { ERROR_STATUSES, isErrorCode, messageOf, type ErrorCode } from '../base/errors.js';
+import { field } from '../base/json.js';
 import { oneLine } from '../base/text.js';
 import type { AccessHeaders } from './access-headers.js';
 
@@ -24,6 +25,8 @@ export type CallFailure = keyof typeof CALL_FAILURES;
 
 export class CallError extends Error {
   override readonly name = 'CallError';
+  /** Our own words on why there is no connection, which name no address. */
+  refusal: string | undefined;
 
   constructor(
     readonly kind: CallFailure,
@@ -38,9 +41,13 @@ export class CallError extends Error {
 
   /** The message can quote the node, which may name the nodes behind it, or the socket's address. */
   get publicMessage(): string {
+    if (this.refusal) return this.refusal;
     return CALL_FAILURES[this.kind] + (this.status === undefined ? '' : `: ${Status[this.status]}`);
   }
 }
+
+/** A node's certificate was not accepted. The message says which setting to change. */
+export class CertificateRefused extends Error {}
 
 export function isCallFailure(error: unknown, ...kinds: CallFailure[]): error is CallError {
   return error instanceof CallError && (kinds.length === 0 || kinds.includes(error.kind));
@@ -101,7 +108,12 @@ export function refusesAccess(code: Status): boolean {
 }
 
 export function noConnection(method: string, cause: unknown): CallError {
-  return callErrorFrom(method, { code: Status.UNAVAILABLE, details: `no connection (${messageOf(cause)})` });
+  const error = callErrorFrom(method, {
+    code: Status.UNAVAILABLE,
+    details: `no connection (${messageOf(cause)})`,
+  });
+  if (field(cause, 'cause') instanceof CertificateRefused) error.refusal = messageOf(cause);
+  return error;
 }
 
 function reasonIn(code: Status, details: string): ErrorCode | undefined {

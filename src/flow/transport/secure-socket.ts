@@ -3,6 +3,7 @@ import { isIP, type Socket } from 'node:net';
 import { connect } from 'node:tls';
 import { refusedCertificate } from '../../base/fetch-failure.js';
 import type { NodeAddress } from '../address.js';
+import { CertificateRefused } from '../call-error.js';
 import { isVouchedFor } from '../network-key.js';
 
 /**
@@ -26,7 +27,7 @@ export async function secureSocket(socket: Socket, { host, tls, networkKey }: No
     await once(secured, 'secureConnect', { signal: closed.signal });
     const certificate = networkKey && secured.getPeerX509Certificate();
     if (networkKey && !(certificate && isVouchedFor(certificate, networkKey))) {
-      throw new Error(
+      throw new CertificateRefused(
         "the node's certificate is not signed by --access-node-key; check the key and the port",
       );
     }
@@ -38,6 +39,6 @@ export async function secureSocket(socket: Socket, { host, tls, networkKey }: No
     const ownPort = /SELF_SIGNED/.test(refusal)
       ? ", or for a node's own TLS port give --access-node-key"
       : '';
-    throw new Error(refusal + ownPort, { cause: error });
+    throw new CertificateRefused(refusal + ownPort, { cause: error });
   }
 }

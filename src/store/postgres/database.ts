@@ -117,11 +117,16 @@ export class Database {
     return this.#turnstiles[purpose].run(async () => {
       // Or a queue behind a silent server would wait out one timeout after another.
       if (this.#lastRefusal && this.#lastRefusal !== refusalBefore) throw this.#lastRefusal;
-      try {
-        return await this.#lend(begin, isWrite, work);
-      } catch (error) {
-        if (hasState(error, STATE.noTable) && !(await this.#mayUseSchema())) throw schemaUnusable(this.label);
-        throw error instanceof Damage ? damaged(this.label, error) : error;
+      for (let isRepeat = false; ; isRepeat = true) {
+        try {
+          return await this.#lend(begin, isWrite, work);
+        } catch (error) {
+          if (error instanceof Damage) throw damaged(this.label, error);
+          if (!hasState(error, STATE.noTable)) throw error;
+          if (!(await this.#mayUseSchema())) throw schemaUnusable(this.label);
+          // The right may have come back just now, so only a second miss is damage.
+          if (isRepeat) throw error;
+        }
       }
     });
   }

@@ -16,7 +16,8 @@ export const STATE = {
   lostRace: /^40/,
   lockTimeout: /^(55P03|40P01)/,
   noRights: /^42501/,
-  noTable: /^42P01/,
+  /** A table, or the schema to create one in. */
+  noTable: /^(42P01|3F000)/,
   damage: /^(XX00[12]|42P01|42703|3F000|23)/,
 } as const;
 
