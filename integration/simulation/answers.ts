@@ -48,6 +48,6 @@ export const factsUpTo = (oracle, question, height) =>
 export function isOutOfOrder(life, { reason, message }) {
   return (
     reason === 'unavailable' &&
-    (life.isEnding || (life.hadWriteFailure && /the store in|database/.test(message)))
+    (life.isEnding || (life.hadWriteFailure && /the store|database/.test(message)))
   );
 }
