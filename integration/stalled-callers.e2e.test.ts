@@ -160,14 +160,17 @@ describe('large replies', () => {
     await freed();
   });
 
-  it.each(['rpcAddress', 'gatewayRpcAddress'])('share a connection to %s with a limited number', async (name) => {
-    const session = connectHttp2(`http://${scene.server[name]}`);
-    onCleanup(() => session.destroy());
+  it.each(['rpcAddress', 'gatewayRpcAddress'])(
+    'share a connection to %s with a limited number',
+    async (name) => {
+      const session = connectHttp2(`http://${scene.server[name]}`);
+      onCleanup(() => session.destroy());
 
-    const [settings] = await once(session, 'remoteSettings');
+      const [settings] = await once(session, 'remoteSettings');
 
-    expect(settings.maxConcurrentStreams).toBe(MAX_CALLS_PER_CONNECTION);
-  });
+      expect(settings.maxConcurrentStreams).toBe(MAX_CALLS_PER_CONNECTION);
+    },
+  );
 
   it('give their room back after a HEAD request', async () => {
     const { server, blocks } = scene;

@@ -91,7 +91,10 @@ describe('while a large read of the store takes long', () => {
   ])('a %s text is waited for, and not given as `failed`', async (_where, isStored) => {
     const { texts, clock, release } = behindLargeRead(isStored);
     await clock.advance(0);
-    const finding = texts.find([0, 1].map((index) => ({ block: BLOCK, index })), PATIENCE_MS);
+    const finding = texts.find(
+      [0, 1].map((index) => ({ block: BLOCK, index })),
+      PATIENCE_MS,
+    );
 
     await clock.advance(3 * PATIENCE_MS);
     release();
