@@ -80,6 +80,11 @@ export class Metrics {
     });
   }
 
+  /** Adds a gauge without labels, whose value is at hand. */
+  plainGauge(name: string, help: string, read: () => number): void {
+    this.gauge(name, help, [], () => Promise.resolve([[{}, read()]]));
+  }
+
   /** Frees the names, so that a host can start another service with the same registry. */
   unregister(): void {
     for (const name of this.names.splice(0)) this.registry.removeSingleMetric(name);

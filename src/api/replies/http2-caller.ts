@@ -1,6 +1,7 @@
 import type { ServerHttp2Stream } from 'node:http2';
-import { addAbortSignal, type Readable } from 'node:stream';
+import type { Readable } from 'node:stream';
 import { ignoreError } from '../../base/errors.js';
+import { cancelCall } from '../../flow/transport/cancel-call.js';
 import { STALL_MS, type Caller } from './stalled-callers.js';
 
 /** Clients hold further calls back, or open another connection. */
@@ -15,8 +16,7 @@ export function http2Caller(stream: ServerHttp2Stream, source?: Readable): Calle
     unsent: () => stream.writableLength && stream.writableLength + (source?.readableLength ?? 0),
     drop() {
       const { session } = stream;
-      // This sends CANCEL at once, where `close` would first end the reply.
-      addAbortSignal(AbortSignal.abort(), stream.on('error', ignoreError));
+      cancelCall(stream.on('error', ignoreError));
       // A connection that is not read at all cannot even take the reset.
       const sent = session?.socket.bytesWritten;
       const resetIfStuck = (): void => {

@@ -46,7 +46,7 @@ export class Pieces extends Readable {
 export class ReplyBudget {
   readonly callers: StalledCallers;
   private readonly outgoing = new Semaphore(BUDGET.bytes, BUDGET.waiting, 'large replies');
-  /** It is apart, so that replies which wait to be sent cannot take the room that they wait for. */
+  /** The node's replies are counted apart, or those that wait to be sent could fill the room that they wait for. */
   private readonly incoming = new Semaphore(BUDGET.bytes, BUDGET.waiting, 'large replies');
   private readonly held = new Set<Held>();
   /** The connections and calls that hold room, each once for every reply. */
@@ -58,10 +58,13 @@ export class ReplyBudget {
     const isInTheWay = (sink: Writable): boolean =>
       waiting() > 0 && [...this.holders].some(({ watched }) => watched === sink);
     this.callers = new StalledCallers(isInTheWay, context);
-    const gauge = (name: string, help: string, read: () => number): void =>
-      context.metrics.gauge(name, help, [], () => Promise.resolve([[{}, read()]]));
-    gauge('reply_bytes', 'Bytes of the large replies in memory', () => outgoing.taken + incoming.taken);
-    gauge('replies_waiting', 'Large replies that wait for room', waiting);
+    const { metrics } = context;
+    metrics.plainGauge(
+      'reply_bytes',
+      'Bytes of the large replies in memory',
+      () => outgoing.taken + incoming.taken,
+    );
+    metrics.plainGauge('replies_waiting', 'Large replies that wait for room', waiting);
   }
 
   watchConnections(server: Server): void {

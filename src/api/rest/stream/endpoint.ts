@@ -47,11 +47,18 @@ export class StreamEndpoint {
     // Compression would be work for each reader, and a queue of pongs for one that never reads would grow.
     const options = { perMessageDeflate: false, autoPong: false, maxPayload: MAX_REQUEST_BYTES };
     this.acceptor = new WebSocketServer({ ...options, noServer: true, WebSocket: StreamSocket });
-    const gauge = (name: string, help: string, read: () => number): void =>
-      context.metrics.gauge(name, help, [], () => Promise.resolve([[{}, read()]]));
-    gauge('stream_sockets', 'Open sockets of /v1/stream', () => this.sockets);
-    gauge('stream_replays', 'Streams that began far behind, and have not caught up', () => streams.replays);
-    gauge('stream_backlog_bytes', 'Bytes that wait for readers to take them', () => this.backlog.bytes);
+    const { metrics } = context;
+    metrics.plainGauge('stream_sockets', 'Open sockets of /v1/stream', () => this.sockets);
+    metrics.plainGauge(
+      'stream_replays',
+      'Streams that began far behind, and have not caught up',
+      () => streams.replays,
+    );
+    metrics.plainGauge(
+      'stream_backlog_bytes',
+      'Bytes that wait for readers to take them',
+      () => this.backlog.bytes,
+    );
   }
 
   readonly upgrade: UpgradeHandler = (request, wire, rest) =>
