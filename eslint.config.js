@@ -32,9 +32,9 @@ function browserImports(room, allowed) {
       message: `${room}/ runs in browsers, and imports only from ${allowed.join('/, ')}/.`,
     },
     {
-      regex: '^(\\.\\./)+schema/(?!ranges\\.js$)',
+      regex: '^(\\.\\./)+model/schema/(?!ranges\\.js$)',
       allowTypeImports: true,
-      message: `${room}/ takes only types from schema/, and the helpers of ranges.ts.`,
+      message: `${room}/ takes only types from model/schema/, and the helpers of ranges.ts.`,
     },
   ];
   return {
@@ -61,6 +61,6 @@ export default defineConfig(
     },
   },
   importDirection,
-  browserImports('client', ['base', 'analysis', 'schema']),
-  browserImports('web', ['base', 'analysis', 'schema', 'client']),
+  browserImports('client', ['base', 'analysis', 'model']),
+  browserImports('web', ['base', 'analysis', 'model', 'client']),
 );

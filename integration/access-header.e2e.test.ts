@@ -6,7 +6,7 @@ import { gzipSync } from 'node:zlib';
 import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
 import { WebSocket } from 'ws';
-import { AccessHeaders } from '../src/flow/access-headers.js';
+import { AccessHeaders } from '../src/nodes/access-headers.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import { listenLocally } from '../test/support/listen.js';
 import { grpcGatewayTo, restGatewayTo, resultClient, serveGateway } from './support/gateway.js';

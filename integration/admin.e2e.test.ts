@@ -2,6 +2,7 @@ import { describe, expect, it } from '@jest/globals';
 import { tempFolder } from '../test/support/cleanup.js';
 import { fastClock } from '../test/support/clocks.js';
 import { waitFor } from '../test/support/wait.js';
+import { ADMIN, adminClient } from './support/admin.js';
 import {
   askedHeights,
   expectServed,
@@ -13,7 +14,6 @@ import {
   serveOnDemand,
   startNetwork,
 } from './support/network.js';
-import { ADMIN, adminClient } from './support/admin.js';
 import { cli, outputOf, startCli, startIndexer } from './support/process.js';
 import { warmCli } from './support/warm-cli.js';
 

@@ -1,6 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import { Webhook } from 'standardwebhooks';
-import { panicIn } from '../test/search/support.js';
+import { panicIn } from '../test/read/search/support.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import { fastClock } from '../test/support/clocks.js';
 import { waitFor } from '../test/support/wait.js';

@@ -1,6 +1,6 @@
 import { describeBadArchives } from './archive/bad-archives.js';
-import { describeMerging } from './archive/merging.js';
 import { describeMending } from './archive/mending.js';
+import { describeMerging } from './archive/merging.js';
 import { describeProtection } from './archive/protection.js';
 import { describeRestoring } from './archive/restoring.js';
 import { describeResuming } from './archive/resuming.js';

@@ -8,7 +8,6 @@ import { describeWith } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { ADMIN, adminClient } from './support/admin.js';
 import { serveHttp } from './support/http.js';
-import { S3_VARIABLES } from './support/seaweed.js';
 import {
   askedHeights,
   expectServed,
@@ -21,6 +20,7 @@ import {
   stopAll,
 } from './support/network.js';
 import { CLI, cli, launch, nodeFlags, startCli } from './support/process.js';
+import { S3_VARIABLES } from './support/seaweed.js';
 import { warmCli } from './support/warm-cli.js';
 
 const backfill = (net, datadir, ...flags) =>

@@ -1,6 +1,6 @@
 import { expect, it } from '@jest/globals';
 import { readPage } from '../src/archive/pages.js';
-import { ALL_HEIGHTS } from '../src/query/range.js';
+import { ALL_HEIGHTS } from '../src/model/query/range.js';
 import { openLevelStore } from '../src/store/level/index.js';
 import { describeWithPostgres, openDatabase } from '../test/support/backends.js';
 import { onCleanup, sharedBySuite, tempFolder } from '../test/support/cleanup.js';

@@ -1,9 +1,9 @@
 import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
-import { layerFrom, resolveConfig } from '../src/app/config/resolve.js';
-import { withLocalQueries } from '../src/app/local/questions.js';
 import { verifyLocally, type Watcher } from '../src/app/local/jobs.js';
+import { withLocalQueries } from '../src/app/local/questions.js';
 import { silentLogger } from '../src/base/logger.js';
+import { layerFrom, resolveConfig } from '../src/config/resolve.js';
 import type { SimEmulator } from '../src/devnet/index.js';
 import { openStore } from '../src/index.js';
 import { openLevelStore } from '../src/store/level/index.js';

@@ -1,6 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
-import { RESULT_METHODS } from '../src/api/gateway/grpc/methods.js';
 import { SimChain } from '../src/devnet/chain/chain.js';
+import { RESULT_METHODS } from '../src/gateway/grpc/methods.js';
 import { BY_BLOCK, BY_INDEX } from '../test/support/methods.js';
 import { describeWith } from '../test/support/programs.js';
 import {

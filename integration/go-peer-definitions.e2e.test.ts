@@ -1,9 +1,9 @@
 import { readdirSync } from 'node:fs';
 import { expect, it } from '@jest/globals';
 import protobuf from 'protobufjs';
-import { RESULT_METHODS } from '../src/api/gateway/grpc/methods.js';
-import { ENCLOSED_RESULTS, RESULT } from '../src/api/gateway/grpc/results.js';
-import { readSchema } from '../src/flow/protos.js';
+import { RESULT_METHODS } from '../src/gateway/grpc/methods.js';
+import { ENCLOSED_RESULTS, RESULT } from '../src/gateway/grpc/results.js';
+import { readSchema } from '../src/nodes/rpc/protos.js';
 import { describeWith } from '../test/support/programs.js';
 import { flowDescriptors } from './support/go-peer.js';
 

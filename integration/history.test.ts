@@ -1,6 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import { openLevelStore } from '../src/store/level/index.js';
-import { panicIn } from '../test/search/support.js';
+import { panicIn } from '../test/read/search/support.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import { waitFor } from '../test/support/wait.js';
 import { filledStore, range, sealFailing, serve, serveOnDemand, startNetwork } from './support/network.js';

@@ -240,7 +240,7 @@ describeWithPostgres('a hosted database', () => {
     await holder.connect();
     onCleanup(() => holder.end());
     await holder.query('begin; lock table blocked.blocks');
-    const search = store.readHistory((history) => history.summary(FIRST_HEIGHT));
+    const search = store.readForSearch((history) => history.summary(FIRST_HEIGHT));
     await expect(search).rejects.toMatchObject({ code: 'unavailable' });
     expect(await query(`select pid ${connections} and wait_event_type = 'Lock'`)).toEqual([]);
   });

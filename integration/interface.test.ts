@@ -1,7 +1,7 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { describe, expect, it } from '@jest/globals';
-import { flagOf, optionsIn } from '../src/app/config/options.js';
 import { COMMANDS } from '../src/cli/commands.js';
+import { flagOf, optionsIn } from '../src/config/options.js';
 import { onCleanup } from '../test/support/cleanup.js';
 import { ADMIN } from './support/admin.js';
 import { exportedTypes } from './support/exported-types.js';

@@ -1,7 +1,7 @@
 import { describe, expect, it, jest } from '@jest/globals';
 import { ClassicLevel } from 'classic-level';
 import { preloading, Server } from '../soak/support/server.js';
-import { merge } from '../src/writer/merge.js';
+import { merge } from '../src/model/merge.js';
 import { blockAt, count, failedBlockAt } from '../test/store/blocks.js';
 import { databaseUrlFor, describeWithPostgres, openAt, openDatabase } from '../test/support/backends.js';
 import { onCleanup, tempFolder } from '../test/support/cleanup.js';

@@ -1,12 +1,12 @@
 import { describe, expect, it } from '@jest/globals';
-import { Lookup } from '../src/lookup/lookup.js';
-import { Metrics } from '../src/base/metrics.js';
 import { Registry } from 'prom-client';
+import { Metrics } from '../src/base/metrics.js';
+import { merge } from '../src/model/merge.js';
+import { Lookup } from '../src/read/lookup/lookup.js';
 import { blockAt, failure, idOf, put } from '../test/store/blocks.js';
 import { open, spyOnBatches } from '../test/store/level-support.js';
 import { manualClock } from '../test/support/clocks.js';
 import { waitFor } from '../test/support/wait.js';
-import { merge } from '../src/writer/merge.js';
 import { ADMIN, adminClient } from './support/admin.js';
 import { range, sealFailing, serve, startNetwork, stopAll } from './support/network.js';
 

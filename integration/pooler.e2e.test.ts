@@ -126,7 +126,7 @@ function poolerTests() {
   ])('reads wait for the one open connection with %j (field case 46)', async (settings) => {
     const store = await openDatabase((await startPgBouncer(databaseUrlFor(), settings)).url);
     await put(store, failedBlockAt(1));
-    const reads = count(50).map(() => store.readHistory((history) => history.summary(1)));
+    const reads = count(50).map(() => store.readForSearch((history) => history.summary(1)));
     expect(await Promise.all(reads)).toMatchObject(count(50).map(() => ({ failures: 1 })));
   });
 

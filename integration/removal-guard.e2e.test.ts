@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, describe, expect, it, jest } from '@jest/globals';
 import { DERIVED_KEYS } from '../src/store/level/keys.js';
-import { Writer } from '../src/writer/writer.js';
+import { Writer } from '../src/store/writer/writer.js';
 import { open, withDatabase } from '../test/store/level-support.js';
 import { databaseUrlFor, describeWithPostgres } from '../test/support/backends.js';
 import { tempFolder } from '../test/support/cleanup.js';

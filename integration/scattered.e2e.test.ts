@@ -3,10 +3,10 @@ import { readPage } from '../src/archive/pages.js';
 import { wholeState } from '../src/archive/state.js';
 import { rangesOf, subtract } from '../src/base/ranges.js';
 import { remoteSource } from '../src/cli/remote-archive.js';
-import { allPages, RANGES_PER_PAGE, rangesIn } from '../src/schema/ranges.js';
+import { allPages, RANGES_PER_PAGE, rangesIn } from '../src/model/schema/ranges.js';
 import { NOTHING_HELD } from '../src/store/coverage.js';
-import { openAt } from '../test/support/backends.js';
 import { blockAt, failure, idOf, put } from '../test/store/blocks.js';
+import { openAt } from '../test/support/backends.js';
 import { sharedBySuite, tempFolder } from '../test/support/cleanup.js';
 import { httpCall } from './support/http.js';
 import { readStream, serveHistoric, storeWith } from './support/stream.js';
@@ -103,7 +103,7 @@ describe('field case 43: the lists of an export', () => {
 
   it('end a page that has too many pruned ranges, and leave none out', async () => {
     const coverage = { ...NOTHING_HELD, pruned: rangesOf(heights) };
-    const store = { readJournal: (use) => use({ history: { coverage } }) };
+    const store = { readForStreams: (use) => use({ history: { coverage } }) };
     const pages = [];
     for (let from = 0; from !== undefined; from = pages.at(-1).next)
       pages.push(await readPage(store, { from, to: Number.MAX_SAFE_INTEGER }));

@@ -9,7 +9,7 @@ import { MAX_CALLS_PER_CONNECTION } from '../src/api/replies/http2-caller.js';
 import { MAX_PIPELINED } from '../src/api/replies/reply-budget.js';
 import { STALL_MS } from '../src/api/replies/stalled-callers.js';
 import { labelledFailures, resultService } from '../src/devnet/index.js';
-import { flowService } from '../src/flow/protos.js';
+import { flowService } from '../src/nodes/rpc/protos.js';
 import { onCleanup, sharedBySuite, tempFolder } from '../test/support/cleanup.js';
 import { skippingClock } from '../test/support/clocks.js';
 import { waitFor } from '../test/support/wait.js';

@@ -1,9 +1,9 @@
 import { describe, expect, it, jest } from '@jest/globals';
 import { ClassicLevel } from 'classic-level';
+import { brief } from '../test/read/stream/support.js';
 import { count, failure, idOf } from '../test/store/blocks.js';
-import { brief } from '../test/stream/support.js';
-import { skippingClock } from '../test/support/clocks.js';
 import { onCleanup } from '../test/support/cleanup.js';
+import { skippingClock } from '../test/support/clocks.js';
 import { waitFor } from '../test/support/wait.js';
 import { sealFailing, serve, startNetwork } from './support/network.js';
 import { openStream, readStream, serveHistoric, storeWith } from './support/stream.js';

@@ -1,7 +1,7 @@
 // Writes flags.md from the option table. With --check, fails if the file is out of date instead.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { format } from 'prettier';
-import { flagOf, GROUPS, optionsIn } from '../dist/app/config/options.js';
+import { flagOf, GROUPS, optionsIn } from '../dist/config/options.js';
 import { COMMANDS } from '../dist/cli/commands.js';
 
 const FILE = 'flags.md';
@@ -17,7 +17,7 @@ function section([group, title]) {
   return `## ${title}\n\nFor ${commands.map(code).join(', ')}.\n\n${table}`;
 }
 
-const page = `<!-- Made from src/app/config/options.ts by \`make flags\`. -->
+const page = `<!-- Made from src/config/options.ts by \`make flags\`. -->
 
 # Commands and flags
 

@@ -3,7 +3,7 @@ export { createService, type Service, type ServiceConfig, type ServiceHooks } fr
 export { TxErrorsError, type ErrorCode, type RangeCause } from './base/errors.js';
 export type { Logger } from './base/logger.js';
 export type { HeightRange } from './base/ranges.js';
-export type { BlockHeader } from './flow/ids.js';
+export type { BlockHeader } from './model/ids.js';
 export type {
   BlockBody,
   CountsBody,
@@ -13,8 +13,8 @@ export type {
   GroupBody,
   GroupPageBody,
   StatusBody,
-} from './schema/bodies.js';
-export type { CountsArguments, GroupsArguments, SearchArguments } from './schema/parameters.js';
-export type { Queries } from './schema/queries.js';
-export type { Accounts, BlockRecord, Entry, Failure } from './store/records.js';
+} from './model/schema/bodies.js';
+export type { CountsArguments, GroupsArguments, SearchArguments } from './model/schema/parameters.js';
+export type { Queries } from './model/schema/queries.js';
+export type { Accounts, BlockRecord, Entry, Failure } from './model/records.js';
 export type { Coverage } from './store/store.js';

@@ -9,7 +9,7 @@ it('has every folder of src/ in the order of rooms', () => {
 });
 
 it('has the linter refuse an import that points down the order, or at the simulator', () => {
-  const input = ['../../base/errors.js', '../../writer/merge.js', '../../devnet/index.js']
+  const input = ['../../base/errors.js', '../../read/lookup/lookup.js', '../../devnet/index.js']
     .map((path) => `import '${path}';\n`)
     .join('');
   const args = [

@@ -1,6 +1,6 @@
 // The calls of a backfill on grpc-js and nothing else: headers by subscription, and one call for each block.
 import { credentials, makeGenericClientConstructor } from '@grpc/grpc-js';
-import { flowService } from '../../dist/flow/protos.js';
+import { flowService } from '../../dist/nodes/rpc/protos.js';
 import { options, print } from './options.js';
 
 const { access, execution, from, to, inFlight } = options;

@@ -1,6 +1,6 @@
 // grpc-js with one method and a fixed reply.
 import { Server, ServerCredentials } from '@grpc/grpc-js';
-import { flowService } from '../../dist/flow/protos.js';
+import { flowService } from '../../dist/nodes/rpc/protos.js';
 import { options, print } from './options.js';
 
 const reply = { transaction_id: Buffer.alloc(32), error_message: Buffer.alloc(options.bytes, 'x') };

@@ -1,7 +1,7 @@
 // Backfill beside flow-go's method and a bare loop, the calls that it makes, and import beside backfill.
 import { mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
-import { OPTIONS } from '../../dist/app/config/options.js';
+import { OPTIONS } from '../../dist/config/options.js';
 import { runCommand, startBare, startNodes, startPeer } from '../support/programs.js';
 import { atLeast, atMost } from '../support/report.js';
 import { inTurns, millisecondsOf } from '../support/rounds.js';

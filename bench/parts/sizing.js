@@ -1,6 +1,6 @@
 // The figures of docs/sizing.md. It calls the stores directly, without REST or nodes.
-import { Search } from '../../dist/search/search.js';
-import { merge } from '../../dist/writer/merge.js';
+import { Search } from '../../dist/read/search/search.js';
+import { merge } from '../../dist/model/merge.js';
 import { median, millisecondsOf } from '../support/rounds.js';
 import { commitBlocks, NEVER } from '../support/stores.js';
 import { PAYER, ROOT_HEIGHT } from '../support/workload.js';

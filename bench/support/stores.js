@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { openLevelStore } from '../../dist/store/level/index.js';
 import { parseDatabaseUrl } from '../../dist/store/postgres/address.js';
 import { openPostgresStore } from '../../dist/store/postgres/index.js';
-import { merge } from '../../dist/writer/merge.js';
+import { merge } from '../../dist/model/merge.js';
 
 export const NEVER = new AbortController().signal;
 

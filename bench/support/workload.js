@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { closeSync, existsSync, openSync, readFileSync, writeSync } from 'node:fs';
 import { generateMessage } from '../../dist/devnet/messages/catalogue.js';
 import { Random } from '../../dist/devnet/random.js';
-import { blockRecord, withAccounts } from '../../dist/store/records.js';
+import { blockRecord, withAccounts } from '../../dist/model/records.js';
 
 const PUBLISHED = new URL('../../../shared/data/real-messages.jsonl', import.meta.url);
 const FIRST_MS = Date.parse('2026-01-01T00:00:00Z');

@@ -1,7 +1,7 @@
 import { copyFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
-import { keepingOnly, withAccounts } from '../../src/store/records.js';
+import { keepingOnly, withAccounts } from '../../src/model/records.js';
 import { accountsOf, blockAt, failure, idOf, replace, unknownAt } from '../../test/store/blocks.js';
 import { range } from '../support/network.js';
 import {

@@ -1,9 +1,9 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from '@jest/globals';
+import { merge } from '../../src/model/merge.js';
+import { blockRecord, keepingOnly, placeholderEntry, withAccounts } from '../../src/model/records.js';
 import { openLevelStore } from '../../src/store/level/index.js';
-import { blockRecord, keepingOnly, placeholderEntry, withAccounts } from '../../src/store/records.js';
-import { merge } from '../../src/writer/merge.js';
 import { accountsOf, blockAt, failure, headerAt, idOf, unknownAt } from '../../test/store/blocks.js';
 import { tempFolder } from '../../test/support/cleanup.js';
 import { warmCli } from '../support/warm-cli.js';

@@ -5,7 +5,7 @@ import { NO_FACTS } from '../../src/archive/facts.js';
 import { hasTooManyValues } from '../../src/archive/format/bounded-json.js';
 import { encodeManifest } from '../../src/archive/format/manifest.js';
 import { chunkName } from '../../src/archive/format/names.js';
-import { parseHeight, parseIndex, ZERO_ID } from '../../src/flow/ids.js';
+import { parseHeight, parseIndex, ZERO_ID } from '../../src/model/ids.js';
 import { Dictionary, DictionaryDraft } from '../../src/store/level/codec/dictionary.js';
 import { encodeEntry } from '../../src/store/level/codec/entry.js';
 import { current, error, frame, VAULT } from '../../test/analysis/texts.js';

@@ -1,5 +1,5 @@
 import { expect } from '@jest/globals';
-import { layerFrom, resolveConfig } from '../../src/app/config/resolve.js';
+import { layerFrom, resolveConfig } from '../../src/config/resolve.js';
 
 export const KiB = 2 ** 10;
 export const MiB = 2 ** 20;

@@ -2,20 +2,20 @@ import { truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from '@jest/globals';
 import { jobRequestIn } from '../../src/api/admin/requests.js';
-import { readConfigFile } from '../../src/app/config/file.js';
-import { readYamlFile } from '../../src/app/config/yaml.js';
 import { readKeepRules } from '../../src/app/retention.js';
 import { sourcesSettings } from '../../src/app/sources-settings.js';
 import { csvLine } from '../../src/cli/csv.js';
 import { readMessagesFile } from '../../src/cli/demo/messages-file.js';
 import { lineOf } from '../../src/cli/tail-lines.js';
+import { readConfigFile } from '../../src/config/file.js';
+import { readYamlFile } from '../../src/config/yaml.js';
 import { parseRules } from '../../src/retention/rules.js';
 import { count } from '../../test/store/blocks.js';
 import { tempFolder } from '../../test/support/cleanup.js';
 import { waitFor } from '../../test/support/wait.js';
 import { adminClient } from '../support/admin.js';
-import { rawReply } from './requests.js';
 import { atAndPast, configWith, expectEdge, KiB, MiB } from './edges.js';
+import { rawReply } from './requests.js';
 
 export function adminLimits(scene) {
   const send = (...request) => adminClient(scene.server.adminAddress).send(...request);

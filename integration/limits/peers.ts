@@ -6,10 +6,10 @@ import { constants } from 'node:http2';
 import { expect, it } from '@jest/globals';
 import { fromBER, OctetString } from 'asn1js';
 import { WebSocketServer } from 'ws';
-import { Courier } from '../../src/alerts/courier.js';
-import { resultRoute } from '../../src/api/gateway/rest/routes.js';
-import { isVouchedFor, parseNetworkKey } from '../../src/flow/network-key.js';
-import { BlockCache } from '../../src/lookup/block-cache.js';
+import { WebhookSender } from '../../src/alerts/webhook-sender.js';
+import { resultRoute } from '../../src/gateway/rest/routes.js';
+import { isVouchedFor, parseNetworkKey } from '../../src/nodes/network-key.js';
+import { BlockCache } from '../../src/read/lookup/block-cache.js';
 import { encode, failedResult, framed, id } from '../../test/gateway/protobuf.js';
 import {
   callerOf,
@@ -27,8 +27,8 @@ import { listenLocally } from '../../test/support/listen.js';
 import { waitFor } from '../../test/support/wait.js';
 import { restGatewayTo } from '../support/gateway.js';
 import { openSocket } from '../support/sockets.js';
-import { headsAround, rawReply } from './requests.js';
 import { atAndPast, configWith, DEFAULTS, expectEdge, KiB, MiB } from './edges.js';
+import { headsAround, rawReply } from './requests.js';
 
 export function nodeLimits() {
   it('The memory cache', async () => {
@@ -50,7 +50,7 @@ export function nodeLimits() {
   it("A node's TLS certificate", async () => {
     const limit = 16 * KiB;
     const { certificate, networkPubKey } = JSON.parse(
-      readFileSync('test/flow/libp2p-certificate.json', 'utf8'),
+      readFileSync('test/nodes/libp2p-certificate.json', 'utf8'),
     );
     const { raw, publicKey } = new X509Certificate(certificate);
     const paddedBy = (bytes) => {
@@ -78,7 +78,7 @@ export function nodeLimits() {
       // None can be forgotten, so all stay waiting.
       const writer = { onChange: ignore, forgetAlert: () => Promise.reject(new Error('no space')) };
       const stop = new AbortController();
-      const running = new Courier({}, outbox, writer, { ...testContext(), signal: stop.signal }).run();
+      const running = new WebhookSender({}, outbox, writer, { ...testContext(), signal: stop.signal }).run();
       // A round waits for nothing but promises.
       await new Promise(setImmediate);
       stop.abort();

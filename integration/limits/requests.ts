@@ -9,10 +9,10 @@ import { StreamSocket } from '../../src/api/rest/stream/socket.js';
 import { exportSourceOf } from '../../src/app/served-archive.js';
 import { readPage } from '../../src/archive/pages.js';
 import { createClient } from '../../src/client/index.js';
-import { parseSelection } from '../../src/query/selection.js';
+import { parseFilterList } from '../../src/model/query/filter-list.js';
 import { encode, framed } from '../../test/gateway/protobuf.js';
 import { callerOf } from '../../test/gateway/scripted-node.js';
-import { blockWith, openHistory } from '../../test/search/support.js';
+import { blockWith, openHistory } from '../../test/read/search/support.js';
 import { blockAt, count, idOf } from '../../test/store/blocks.js';
 import { onCleanup } from '../../test/support/cleanup.js';
 import { listenLocally } from '../../test/support/listen.js';
@@ -116,7 +116,8 @@ export function requestLimits(scene) {
     const blocksInPage = async (...blocks) => {
       const history = { coverage: { complete: [{ from: 0, to: blocks.length - 1 }], placeholder: [] } };
       const journal = { history, blocks: ({ to }) => blocks.slice(0, to + 1) };
-      return (await readPage({ readJournal: (read) => read(journal) }, { from: 0, to: 1e6 })).blocks.length;
+      return (await readPage({ readForStreams: (read) => read(journal) }, { from: 0, to: 1e6 })).blocks
+        .length;
     };
     const withErrors = (errors) => blocksInPage({ height: 0, errors }, blockAt(1));
     const many = (length) => withErrors(Array(length).fill({ errorMessage: 'x' }));
@@ -139,7 +140,7 @@ export function requestLimits(scene) {
 
 export function streamLimits(scene) {
   const select = (length, value) =>
-    parseSelection('errors', Array(length).fill({ field: 'summary', value }), 'or');
+    parseFilterList('errors', Array(length).fill({ field: 'summary', value }), 'or');
   it('The one request of a socket', async () => {
     const limit = 64 * KiB;
     const lastFrame = async (bytes) =>

@@ -1,6 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
-import { waitFor } from '../../test/support/wait.js';
 import { fastClock } from '../../test/support/clocks.js';
+import { waitFor } from '../../test/support/wait.js';
 import { ask, expectText, openPage, panel, refresh } from '../support/browser.js';
 import { runEmulator, serveEmulator } from '../support/emulator.js';
 import { lostAt, sealFailing, serve } from '../support/network.js';

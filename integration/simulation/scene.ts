@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { systemClock } from '../../src/base/clock.js';
-import { WITNESS_WAIT_MS } from '../../src/sources/witness.js';
+import { WITNESS_WAIT_MS } from '../../src/nodes/witness.js';
 import { databaseUrlFor } from '../../test/support/backends.js';
 import { onCleanup, tempFolder } from '../../test/support/cleanup.js';
 import { manualClock } from '../../test/support/clocks.js';

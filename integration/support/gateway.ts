@@ -1,8 +1,8 @@
 import { Client, credentials } from '@grpc/grpc-js';
-import { startGrpcGateway } from '../../src/api/gateway/grpc/server.js';
-import { startRestGateway } from '../../src/api/gateway/rest/server.js';
 import { ReplyBudget } from '../../src/api/replies/reply-budget.js';
 import { resultService } from '../../src/devnet/index.js';
+import { startGrpcGateway } from '../../src/gateway/grpc/server.js';
+import { startRestGateway } from '../../src/gateway/rest/server.js';
 import { fakeLookup } from '../../test/gateway/support.js';
 import { onCleanup } from '../../test/support/cleanup.js';
 import { testContext } from '../../test/support/context.js';

@@ -1,6 +1,6 @@
 import { createServer } from 'node:http';
 import { text } from 'node:stream/consumers';
-import { panicIn } from '../../test/search/support.js';
+import { panicIn } from '../../test/read/search/support.js';
 import { listenLocally } from '../../test/support/listen.js';
 import { waitFor } from '../../test/support/wait.js';
 

@@ -96,7 +96,7 @@ async function contentsOf(store, head) {
     const before = await commitOf();
     const { pins, rules } = new Protection().adopt(await store.notes());
     const contents = {
-      ...(await store.readJournal((journal) => blocksIn(journal, head))),
+      ...(await store.readForStreams((journal) => blocksIn(journal, head))),
       pins: [...pins.values()],
       rules: rules.map(({ body }) => body.name),
       alerts: [],

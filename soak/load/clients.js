@@ -1,7 +1,7 @@
 import { promisify } from 'node:util';
 import { Client, credentials, status as Status } from '@grpc/grpc-js';
 import { resultService } from '../../dist/devnet/index.js';
-import { flowService } from '../../dist/flow/protos.js';
+import { flowService } from '../../dist/nodes/rpc/protos.js';
 import { PATIENCE_MS } from '../support/waiting.js';
 
 function grpcCaller(address, methods) {

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { labelledFailures, resultService, startDevnet } from '../../dist/devnet/index.js';
-import { flowService } from '../../dist/flow/protos.js';
+import { flowService } from '../../dist/nodes/rpc/protos.js';
 import {
   peakResidentMb,
   stallGrpc,

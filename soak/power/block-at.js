@@ -1,5 +1,5 @@
 import { deriveId } from '../../dist/devnet/random.js';
-import { blockRecord } from '../../dist/store/records.js';
+import { blockRecord } from '../../dist/model/records.js';
 
 export function blockAt(height) {
   const [id, transactionId, executorId] = ['block', 'transaction', 'node'].map((of) => deriveId(of, height));

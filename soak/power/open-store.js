@@ -1,7 +1,7 @@
 // Opens or creates the store in a folder, stores one block, says so, and closes it.
 import { writeSync } from 'node:fs';
 import { openLevelStore } from '../../dist/store/level/index.js';
-import { merge } from '../../dist/writer/merge.js';
+import { merge } from '../../dist/model/merge.js';
 import { blockAt } from './block-at.js';
 
 const [datadir, height] = process.argv.slice(2);

@@ -1,14 +1,14 @@
 import { outline } from '../analysis/index.js';
 import { hull } from '../base/ranges.js';
-import type { BlockHeader } from '../flow/ids.js';
-import { EVERY_FAILURE, matches } from '../query/filter.js';
-import type { Selection } from '../query/selection.js';
-import { failureBody, groupBody } from '../search/bodies.js';
-import { accountsIn, type Failure } from '../store/records.js';
+import type { BlockHeader } from '../model/ids.js';
+import { EVERY_FAILURE, matches } from '../model/query/filter.js';
+import type { FilterList } from '../model/query/filter-list.js';
+import { accountsIn, type Failure } from '../model/records.js';
+import { failureBody, groupBody } from '../read/search/bodies.js';
 import type { Alert } from '../store/store.js';
 
 /** A search query has only criteria. The filters of a stream can ask for more. */
-export type AlertFilter = Partial<Selection> & Pick<Selection, 'criteria'>;
+export type AlertFilter = Partial<FilterList> & Pick<FilterList, 'criteria'>;
 
 export interface AlertRule extends AlertFilter {
   /** Whether the block was sealed after the process started. */

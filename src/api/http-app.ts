@@ -5,9 +5,9 @@ import { messageOf, TxErrorsError, type Audience, type ErrorCode } from '../base
 import { isObject } from '../base/json.js';
 import type { Logger } from '../base/logger.js';
 import { oneLine, quote } from '../base/text.js';
-import { formatAddress, type HostPort } from '../flow/address.js';
-import type { ErrorBody } from '../schema/bodies.js';
-import { errorBody } from '../schema/error-body.js';
+import type { ErrorBody } from '../model/schema/bodies.js';
+import { errorBody } from '../model/schema/error-body.js';
+import { formatAddress, type HostPort } from '../nodes/address.js';
 import { OverBudget } from './clients/client-limits.js';
 import { cannotListen, CLOSE_GRACE_MS, type Listener } from './listener.js';
 import { operatorError, publicError } from './public-error.js';

@@ -1,5 +1,5 @@
 import { messageOf, TxErrorsError } from '../base/errors.js';
-import { formatAddress, type HostPort } from '../flow/address.js';
+import { formatAddress, type HostPort } from '../nodes/address.js';
 
 /**
  * A port may be freed, and an address or a name server may come up later, so a supervisor should try again.

@@ -1,10 +1,10 @@
-import type { Lookups } from '../lookup/lookup.js';
-import type { StatusBody } from '../schema/bodies.js';
-import { PAGE_LIMIT } from '../schema/parameters.js';
-import type { Queries } from '../schema/queries.js';
-import { gapBodies } from '../schema/ranges.js';
-import { blockFields, entryBody, failureBody } from '../search/bodies.js';
-import type { Search } from '../search/search.js';
+import type { StatusBody } from '../model/schema/bodies.js';
+import { PAGE_LIMIT } from '../model/schema/parameters.js';
+import type { Queries } from '../model/schema/queries.js';
+import { gapBodies } from '../model/schema/ranges.js';
+import type { Lookups } from '../read/lookup/lookup.js';
+import { blockFields, entryBody, failureBody } from '../read/search/bodies.js';
+import type { Search } from '../read/search/search.js';
 import { encodeCursor, decodeCursor } from './transaction-cursor.js';
 
 /** Answers from this process, in the public shapes. Its callers go through `parsingQueries`. */

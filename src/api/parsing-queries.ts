@@ -1,10 +1,10 @@
 import { invalidArgument } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import { quote } from '../base/text.js';
-import { parseBlockRef, parseId, parseTransactionRef } from '../flow/ids.js';
-import { checkNames, parseLimit } from '../query/arguments.js';
-import { PAGE_PARAMETERS } from '../schema/parameters.js';
-import type { Queries } from '../schema/queries.js';
+import { parseBlockRef, parseId, parseTransactionRef } from '../model/ids.js';
+import { checkNames, parseLimit } from '../model/query/arguments.js';
+import { PAGE_PARAMETERS } from '../model/schema/parameters.js';
+import type { Queries } from '../model/schema/queries.js';
 
 /** What REST, the command line and the library ask. Ids and heights reach `queries` in one spelling, or not at all. */
 export function parsingQueries(queries: Queries): Queries {

@@ -1,6 +1,6 @@
 import { invalidArgument } from '../base/errors.js';
 import { quote } from '../base/text.js';
-import { MAX_INDEX } from '../flow/ids.js';
+import { MAX_INDEX } from '../model/ids.js';
 import type { Position } from '../store/store.js';
 
 export function encodeCursor({ height, index }: Position): string {

@@ -1,14 +1,14 @@
-import { Courier } from '../alerts/courier.js';
+import { WebhookSender } from '../alerts/webhook-sender.js';
 
 import { newGroupAlert } from '../alerts/new-groups.js';
 import type { Engine } from './engine.js';
 
 /** Starts posting new kinds of failure, if a webhook is set. Call it before the engine starts. */
 export function startAlerts(engine: Engine): void {
-  const { config, patientStore: store, writer, context, membership } = engine;
+  const { config, retryingStore: store, writer, context, membership } = engine;
   if (!config.webhookUrl || config.historic || !store || !writer) return;
   if (!config.webhookSecret) context.logger.warn({}, 'alerts are not signed; set --webhook-secret');
-  const courier = new Courier(
+  const courier = new WebhookSender(
     { url: config.webhookUrl, key: config.webhookSecret, useProxy: config.useProxy },
     store,
     writer,

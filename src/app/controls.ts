@@ -1,6 +1,6 @@
 import { messageOf, TxErrorsError } from '../base/errors.js';
 import { quote } from '../base/text.js';
-import type { Controls, JobBody } from '../schema/jobs.js';
+import type { AdminControls, JobBody } from '../model/schema/jobs.js';
 import type { Engine } from './engine.js';
 import { Job } from './job.js';
 import { planTask } from './tasks.js';
@@ -9,7 +9,7 @@ const MAX_RUNNING = 4;
 const MAX_REMEMBERED = 100;
 
 /** The jobs of a running service, and its pause switch. Neither lasts across a restart. */
-export function controlsOf(engine: Engine): Controls {
+export function controlsOf(engine: Engine): AdminControls {
   const { logger } = engine.context;
   const jobs = new Map<string, Job>();
   const find = (id: string): Job => {
@@ -27,7 +27,7 @@ export function controlsOf(engine: Engine): Controls {
   return {
     async start(request) {
       // A job outwaits the database, but whoever asks for one must not.
-      const trouble = engine.lookout?.trouble;
+      const trouble = engine.clusterWatcher?.trouble;
       if (trouble) throw new TxErrorsError('unavailable', messageOf(trouble));
       // A job is planned for one chain, so it ends with that chain's epoch.
       const { task, context } = await engine.onCurrentChain(async (epoch) => ({

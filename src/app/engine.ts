@@ -1,5 +1,5 @@
 import { Registry } from 'prom-client';
-import { Liveness } from '../alerts/liveness.js';
+import { LiveHeights } from '../alerts/live-heights.js';
 import { sharedAbortController } from '../base/abort.js';
 import { backoff, sleep, systemClock, type Clock } from '../base/clock.js';
 import type { Context } from '../base/context.js';
@@ -8,20 +8,20 @@ import { silentLogger, type Logger } from '../base/logger.js';
 import { Metrics } from '../base/metrics.js';
 import { formatDuration } from '../base/quantities.js';
 import { endOfTurn } from '../base/time-slices.js';
-import { Lookout } from '../group/lookout.js';
-import type { Membership } from '../group/membership.js';
+import type { Membership } from '../cluster/membership.js';
+import { ClusterWatcher } from '../cluster/watcher.js';
+import { checkStoreOfNetwork } from '../config/networks.js';
+import type { Config } from '../config/options.js';
 import type { Ingestion } from '../ingest/ingestion.js';
-import type { Lookups } from '../lookup/lookup.js';
+import type { Sources, SourcesSettings } from '../nodes/sources.js';
+import type { Lookups } from '../read/lookup/lookup.js';
+import { Search } from '../read/search/search.js';
 import type { Retention } from '../retention/retention.js';
-import { Search } from '../search/search.js';
-import type { Sources, SourcesSettings } from '../sources/sources.js';
-import { patientStore } from '../store/patient.js';
-import { StoreAway } from '../store/sharing.js';
+import { DatabaseUnavailableError } from '../store/cluster-store.js';
+import { retryingStore } from '../store/retrying-store.js';
 import type { StoreBackend } from '../store/store.js';
-import { Writer } from '../writer/writer.js';
-import { checkStoreOfNetwork } from './config/networks.js';
-import type { Config } from './config/options.js';
-import { Epoch, type EpochParts, type Purpose } from './epoch.js';
+import { Writer } from '../store/writer/writer.js';
+import { ChainSession, type ChainSessionParts, type Purpose } from './chain-session.js';
 import { indexingOver, rangeBeingFilled } from './indexing.js';
 
 const RECONNECT = { firstMs: 250, maxMs: 2000 };
@@ -37,7 +37,7 @@ export interface EngineOptions {
   readonly registry?: Registry;
   readonly clock?: Clock;
   /** How long its loops and jobs wait for a database that is away; for ever unless given. */
-  readonly patienceMs?: number;
+  readonly maxWaitMs?: number;
 }
 
 /** The parts behind the listeners, wired together: a store, nodes, or both. */
@@ -47,28 +47,28 @@ export class Engine {
   readonly context: Context;
   readonly store: StoreBackend | undefined;
   /** The same store, for loops and jobs. */
-  readonly patientStore: StoreBackend | undefined;
+  readonly retryingStore: StoreBackend | undefined;
   /** When, by the clock, that last had to wait. */
   lastWaitedAt = -Infinity;
   /** Absent if the store is read-only. */
   readonly writer: Writer | undefined;
   /** Present on a shared store. It sees nothing until it is asked to look. */
-  readonly lookout: Lookout | undefined;
+  readonly clusterWatcher: ClusterWatcher | undefined;
   /** Set by a service that writes to a shared store. */
   membership: Membership | undefined;
   readonly search: Search;
-  readonly liveness = new Liveness();
+  readonly liveness = new LiveHeights();
   readonly lookup = this.lookupsBy(({ lookup }) => lookup);
   /** For replies that have no room for accounts. */
   readonly textLookup = this.lookupsBy(({ textLookup }) => textLookup);
   /** Replaced when the emulator restarts or rolls back, so do not keep it or its parts. */
-  epoch: Epoch;
+  epoch: ChainSession;
   isPaused = false;
   /** Set by a service that has a store. */
   retention: Retention | undefined;
   /** Resolves once an Access node has been found to fit the store and the settings, or at shutdown. */
   readonly admitted: Promise<void>;
-  private readonly lasting: EpochParts;
+  private readonly lasting: ChainSessionParts;
   private firstContact: { since: number; failure?: TxErrorsError } | undefined;
   private readonly shutdown = sharedAbortController();
   private readonly work = new Set<Promise<unknown>>();
@@ -82,7 +82,7 @@ export class Engine {
       logger = silentLogger,
       registry = new Registry(),
       clock = systemClock,
-      patienceMs: limitMs = Infinity,
+      maxWaitMs: limitMs = Infinity,
     } = options;
     this.config = config;
     this.purpose = purpose;
@@ -90,10 +90,10 @@ export class Engine {
     this.store = store;
     const { context } = this;
     const onWait = (): void => void (this.lastWaitedAt = clock.now());
-    this.patientStore = store && patientStore(store, { signal: context.signal, limitMs, onWait });
+    this.retryingStore = store && retryingStore(store, { signal: context.signal, limitMs, onWait });
     this.writer =
-      this.patientStore && !store?.isReadOnly ? new Writer(this.patientStore, context) : undefined;
-    this.lookout = store?.sharing && new Lookout(store.sharing, context);
+      this.retryingStore && !store?.isReadOnly ? new Writer(this.retryingStore, context) : undefined;
+    this.clusterWatcher = store?.sharing && new ClusterWatcher(store.sharing, context);
     const { writer } = this;
     writer?.onRewind((height) => this.liveness.lowerTo(height));
     let markAdmitted = (): void => undefined;
@@ -103,7 +103,7 @@ export class Engine {
       config,
       purpose,
       store,
-      patientStore: this.patientStore,
+      retryingStore: this.retryingStore,
       writer,
       nodes,
       context,
@@ -116,10 +116,10 @@ export class Engine {
         markAdmitted();
       },
     };
-    this.epoch = new Epoch(this.lasting);
+    this.epoch = new ChainSession(this.lasting);
     this.search = new Search({
       store: store && {
-        readHistory: (use, signal) => this.onCurrentChain(() => store.readHistory(use, signal)),
+        readForSearch: (use, signal) => this.onCurrentChain(() => store.readForSearch(use, signal)),
       },
       indexesAccounts: config.indexAccounts,
       indexing: ({ coverage, chain }) => indexingOver(this, coverage, chain),
@@ -146,7 +146,8 @@ export class Engine {
         const { epoch } = this;
         await this.run(epoch).catch((error: unknown) => {
           // Only shutdown ends a loop's wait for the database.
-          if (!(error instanceof StoreAway && epoch.context.signal.aborted)) this.renewOrThrow(epoch, error);
+          if (!(error instanceof DatabaseUnavailableError && epoch.context.signal.aborted))
+            this.renewOrThrow(epoch, error);
         });
         if (this.epoch === epoch) return;
         // A node that changes its story at every call must not be asked in a tight loop.
@@ -188,7 +189,7 @@ export class Engine {
   }
 
   /** Answers from the chain as it is now: what the emulator has taken back is removed first, and never served. */
-  async onCurrentChain<T>(ask: (epoch: Epoch) => Promise<T>): Promise<T> {
+  async onCurrentChain<T>(ask: (epoch: ChainSession) => Promise<T>): Promise<T> {
     for (let tries = 0; tries < MAX_EPOCHS_PER_QUESTION; tries++) {
       const { epoch } = this;
       try {
@@ -204,12 +205,15 @@ export class Engine {
 
   /** Why the service is not ready, if it is not. */
   async problem(audience: Audience = 'public'): Promise<string | undefined> {
-    if (this.lookout?.trouble) return messageFor(audience, this.lookout.trouble);
+    if (this.clusterWatcher?.trouble) return messageFor(audience, this.clusterWatcher.trouble);
     const writeFailure = this.writer?.failure ?? this.membership?.trouble;
     if (writeFailure) return `writes are failing: ${messageFor(audience, writeFailure)}`;
     if (!this.store || this.purpose !== 'index' || this.isPaused) return undefined;
     if (this.ingestion)
-      return this.ingestion.stall(this.lookout?.seen?.coverage ?? (await this.store.coverage()), audience);
+      return this.ingestion.stall(
+        this.clusterWatcher?.seen?.coverage ?? (await this.store.coverage()),
+        audience,
+      );
     const waitedMs = this.context.clock.now() - (this.firstContact?.since ?? Infinity);
     if (waitedMs < this.config.stallTimeout) return undefined;
     return `indexing has not started after ${formatDuration(waitedMs)}: ${this.outage(audience) ?? 'the Access node has not answered yet'}`;
@@ -217,7 +221,7 @@ export class Engine {
 
   /** Why indexing cannot follow the chain at present, if it cannot. */
   outage(audience: Audience): string | undefined {
-    if (this.purpose !== 'index') return this.lookout?.outage(audience);
+    if (this.purpose !== 'index') return this.clusterWatcher?.outage(audience);
     if (this.ingestion) return this.ingestion.outage(audience);
     return this.firstContact?.failure && messageFor(audience, this.firstContact.failure);
   }
@@ -259,7 +263,7 @@ export class Engine {
   }
 
   /** Lookups that a listener can keep, because each goes to the epoch of its moment. */
-  private lookupsBy(pick: (epoch: Epoch) => Lookups): Lookups {
+  private lookupsBy(pick: (epoch: ChainSession) => Lookups): Lookups {
     const ask = <T>(question: (lookups: Lookups) => Promise<T>): Promise<T> =>
       endOfTurn().then(() => this.onCurrentChain((epoch) => question(pick(epoch))));
     return {
@@ -270,7 +274,7 @@ export class Engine {
   }
 
   /** Ends with the epoch, or earlier if it has no loops to run. */
-  private async run(epoch: Epoch): Promise<void> {
+  private async run(epoch: ChainSession): Promise<void> {
     const { clock, signal } = epoch.context;
     for (let failures = 1; !signal.aborted && !(await this.tryToConnect()); failures++)
       await sleep(clock, backoff(failures, RECONNECT.firstMs, RECONNECT.maxMs), signal);
@@ -281,14 +285,14 @@ export class Engine {
   }
 
   /** Starts a new epoch if the error calls for one. The errors of an ended epoch no longer matter. */
-  private renewOrThrow(epoch: Epoch, error: unknown): void {
+  private renewOrThrow(epoch: ChainSession, error: unknown): void {
     if (this.epoch !== epoch) return;
     if (!epoch.isEndedBy(error)) throw error;
     if (this.context.signal.aborted) return;
     this.context.logger.info({}, 'the emulator has restarted or rolled back; following its new chain');
     epoch.end();
     this.firstContact = undefined;
-    this.epoch = new Epoch(this.lasting, true);
+    this.epoch = new ChainSession(this.lasting, true);
   }
 }
 

@@ -1,7 +1,7 @@
 import { statfs } from 'node:fs/promises';
 import { SingleFlight } from '../base/concurrency.js';
 import { VERSION } from '../base/version.js';
-import type { StatusBody } from '../schema/bodies.js';
+import type { StatusBody } from '../model/schema/bodies.js';
 import type { Engine } from './engine.js';
 import { indexingOf } from './indexing.js';
 import { statusOf } from './status.js';
@@ -10,7 +10,7 @@ type Sample = [Record<string, string>, number];
 
 /** Publishes the numbers of /v1/status as gauges. A number that is not known is NaN, never 0. */
 export function addGauges(engine: Engine): void {
-  const { store, writer, lookout, config, context } = engine;
+  const { store, writer, clusterWatcher, config, context } = engine;
   const scrapes = new SingleFlight<'status', StatusBody>();
   const currentStatus = (): Promise<StatusBody> => scrapes.run('status', () => statusOf(engine));
   const labelled = (
@@ -41,8 +41,8 @@ export function addGauges(engine: Engine): void {
   if (!store) return;
   // A scrape must answer also while the database does not.
   const orNaN = (read: () => Promise<number>): Promise<number> | number =>
-    lookout?.trouble ? NaN : read().catch(() => NaN);
-  if (lookout)
+    clusterWatcher?.trouble ? NaN : read().catch(() => NaN);
+  if (clusterWatcher)
     single(
       'indexers',
       'Living processes that fill the store',
@@ -77,7 +77,8 @@ export function addGauges(engine: Engine): void {
     'When a block last changed in the store, or the process started',
     () =>
       Math.floor(
-        Math.max(...[writer?.lastChangeAt, lookout?.lastProgressAt].map((at) => +(at ?? startedAt))) / 1000,
+        Math.max(...[writer?.lastChangeAt, clusterWatcher?.lastProgressAt].map((at) => +(at ?? startedAt))) /
+          1000,
       ),
   );
   labelled('blocks', 'Heights in each state', 'state', (status) => [

@@ -1,12 +1,12 @@
 import { hull, type HeightRange } from '../base/ranges.js';
-import type { IndexerReport, Indexing } from '../group/card.js';
+import type { IndexerReport, IndexingRange } from '../cluster/member-status.js';
 import { headOf } from '../store/coverage.js';
 import type { Chain, Coverage } from '../store/store.js';
 import type { Engine } from './engine.js';
 
 /** How far this process indexes, with any others. Undefined if nothing does. */
-export function indexingOf(engine: Engine): Indexing | undefined {
-  const [own, group] = [ownIndexing(engine), engine.lookout?.indexingWithout(engine.membership?.id)];
+export function indexingOf(engine: Engine): IndexingRange | undefined {
+  const [own, group] = [ownIndexing(engine), engine.clusterWatcher?.indexingWithout(engine.membership?.id)];
   if (!own || !group) return own ?? group;
   const end = own.end === 'current' || group.end === 'fixed' ? own.end : group.end;
   return { range: hull([own.range, group.range]), end };
@@ -20,7 +20,7 @@ export function indexingOver(
   engine: Engine,
   coverage: Coverage,
   chain: Chain | undefined,
-): Indexing | undefined {
+): IndexingRange | undefined {
   const indexing = indexingOf(engine);
   if (!indexing || indexing.range) return indexing;
   const root = chain?.sporks.at(-1)?.rootHeight ?? Infinity;
@@ -38,10 +38,10 @@ export async function rangeBeingFilled(engine: Engine, coverage: Coverage): Prom
 
 export function heightsBeingFilled(engine: Engine): HeightRange | undefined {
   const own = engine.purpose === 'index' && !engine.isPaused ? goalOf(engine) : undefined;
-  return hull([own, engine.lookout?.heightsBeingFilled]);
+  return hull([own, engine.clusterWatcher?.heightsBeingFilled]);
 }
 
-function ownIndexing({ purpose, ingestion }: Engine): Indexing | undefined {
+function ownIndexing({ purpose, ingestion }: Engine): IndexingRange | undefined {
   return purpose === 'index' ? { range: ingestion?.range, end: ingestion?.end ?? 'outdated' } : undefined;
 }
 

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { operatorError } from '../api/public-error.js';
 import { childAbortController } from '../base/abort.js';
 import type { Context } from '../base/context.js';
-import type { JobBody, Progress, Task } from '../schema/jobs.js';
+import type { JobBody, JobProgress, PlannedJob } from '../model/schema/jobs.js';
 
 /** A task that is running or has ended. */
 export class Job {
@@ -10,13 +10,13 @@ export class Job {
   /** Never rejects. */
   readonly ended: Promise<void>;
   private readonly controller: AbortController;
-  private readonly progress: Progress = { total: 0, done: 0 };
+  private readonly progress: JobProgress = { total: 0, done: 0 };
   private readonly startedAt = new Date();
   private outcome: (Pick<JobBody, 'state' | 'report' | 'error'> & { at: Date }) | undefined;
 
   constructor(
     private readonly type: JobBody['type'],
-    task: Task,
+    task: PlannedJob,
     context: Context,
   ) {
     this.controller = childAbortController(context.signal);
@@ -52,7 +52,7 @@ export class Job {
     };
   }
 
-  private async run(task: Task, { logger }: Context): Promise<void> {
+  private async run(task: PlannedJob, { logger }: Context): Promise<void> {
     const { signal } = this.controller;
     try {
       const report = await task(this.progress, signal);

@@ -1,6 +1,5 @@
 import type { FastifyInstance } from 'fastify';
 import { ClientLimits } from '../api/clients/client-limits.js';
-import type { GatewayOptions } from '../api/gateway/options.js';
 import { startGrpcServer } from '../api/grpc/server.js';
 import type { Listener } from '../api/listener.js';
 import { localQueries } from '../api/local-queries.js';
@@ -8,12 +7,13 @@ import { parsingQueries } from '../api/parsing-queries.js';
 import { ReplyBudget } from '../api/replies/reply-budget.js';
 import { startMetricsServer, startRestServer } from '../api/rest/server.js';
 import { StreamEndpoint } from '../api/rest/stream/endpoint.js';
-import { tieredLookups } from '../api/tiers/tiered-lookups.js';
-import { tieredQueries } from '../api/tiers/tiered-queries.js';
-import type { Queries } from '../schema/queries.js';
-import { exportSourceOf } from './served-archive.js';
-import type { Config } from './config/options.js';
+import type { Config } from '../config/options.js';
+import type { GatewayOptions } from '../gateway/options.js';
+import type { Queries } from '../model/schema/queries.js';
+import { tieredLookups } from '../read/tiers/tiered-lookups.js';
+import { tieredQueries } from '../read/tiers/tiered-queries.js';
 import type { Engine } from './engine.js';
+import { exportSourceOf } from './served-archive.js';
 import { accessNodeOf } from './sources-settings.js';
 import { rangesFrom, statusOf } from './status.js';
 import { streamsOf } from './streams.js';
@@ -118,13 +118,13 @@ async function openGateways(
   let gatewayRpcAddress: string | undefined;
   let gatewayRestAddress: string | undefined;
   if (gatewayRpcAddr) {
-    const { startGrpcGateway } = await import('../api/gateway/grpc/server.js');
+    const { startGrpcGateway } = await import('../gateway/grpc/server.js');
     gatewayRpcAddress = await open(
       startGrpcGateway(accessNodeOf(config), { ...shared, address: gatewayRpcAddr }),
     );
   }
   if (gatewayRestAddr && accessRestUrl) {
-    const { startRestGateway } = await import('../api/gateway/rest/server.js');
+    const { startRestGateway } = await import('../gateway/rest/server.js');
     gatewayRestAddress = await open(startRestGateway(accessRestUrl, { ...shared, address: gatewayRestAddr }));
   }
   return { gatewayRpcAddress, gatewayRestAddress };

@@ -2,7 +2,7 @@ import { isDate } from 'node:util/types';
 import { invalidArgument } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import { quote } from '../base/text.js';
-import { parseAddress, parseHeight, parseId, parseIndex, ZERO_ID, type BlockHeader } from '../flow/ids.js';
+import { parseAddress, parseHeight, parseId, parseIndex, ZERO_ID, type BlockHeader } from '../model/ids.js';
 import {
   blockRecord,
   PLACEHOLDER_TEXT,
@@ -11,7 +11,7 @@ import {
   type Accounts,
   type BlockRecord,
   type Entry,
-} from '../store/records.js';
+} from '../model/records.js';
 
 /** The record of what a caller of the library asks to store. */
 export function checkNewBlock(header: unknown, entries: unknown, indexAccounts: boolean): BlockRecord {

@@ -5,12 +5,12 @@ import { isObject } from '../base/json.js';
 import { silentLogger } from '../base/logger.js';
 import { Metrics } from '../base/metrics.js';
 import { quote } from '../base/text.js';
-import { parseId, parseIndex, type BlockHeader, type TransactionRef } from '../flow/ids.js';
-import { Lookup } from '../lookup/lookup.js';
+import { parseId, parseIndex, type BlockHeader, type TransactionRef } from '../model/ids.js';
+import type { Accounts, BlockRecord, Failure } from '../model/records.js';
+import { Lookup } from '../read/lookup/lookup.js';
 import { parseDatabaseUrl } from '../store/postgres/address.js';
-import type { Accounts, BlockRecord, Failure } from '../store/records.js';
 import type { Coverage } from '../store/store.js';
-import { Writer } from '../writer/writer.js';
+import { Writer } from '../store/writer/writer.js';
 import { checkNewBlock } from './new-block.js';
 import { openBackend, type StorePlace } from './stores.js';
 

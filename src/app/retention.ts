@@ -1,17 +1,17 @@
 import { invalidArgument, messageOf } from '../base/errors.js';
 import { asJson, plainName } from '../base/json.js';
 import { quote } from '../base/text.js';
+import type { Config } from '../config/options.js';
+import { readYamlFile } from '../config/yaml.js';
 import type { IsProtected } from '../ingest/rewrite.js';
-import { Controls } from '../retention/controls.js';
+import type { RetentionControls } from '../model/schema/retention.js';
 import { NewestBlock } from '../retention/newest.js';
 import { Protection } from '../retention/protection.js';
 import { Retention } from '../retention/retention.js';
 import { flawOf, parseRules, type KeepRule } from '../retention/rules.js';
-import type { RetentionControls } from '../schema/retention.js';
+import { RulesAndPins } from '../retention/rules-and-pins.js';
 import type { StoreBackend } from '../store/store.js';
-import { RemovalLog } from '../writer/removal-log.js';
-import type { Config } from './config/options.js';
-import { readYamlFile } from './config/yaml.js';
+import { RemovalLog } from '../store/writer/removal-log.js';
 import type { Engine } from './engine.js';
 import { needsWritableStore } from './stores.js';
 
@@ -39,8 +39,8 @@ export async function prepareRetention(
   engine: Engine,
   fileRules: readonly KeepRule[] | undefined,
 ): Promise<() => RetentionControls> {
-  const { config, store, patientStore, writer, context, lookup, membership } = engine;
-  if (!store || !patientStore || !writer) {
+  const { config, store, retryingStore, writer, context, lookup, membership } = engine;
+  if (!store || !retryingStore || !writer) {
     return () => {
       throw needsWritableStore(config, 'rules, pins and deletion need');
     };
@@ -62,14 +62,14 @@ export async function prepareRetention(
     log: new RemovalLog(context),
   };
   const start = { fileRules, isConfirmed: config.confirmRemoval };
-  const retention = (engine.retention = new Retention(start, { ...parts, store: patientStore }));
+  const retention = (engine.retention = new Retention(start, { ...parts, store: retryingStore }));
   // An indexer's limits pass once its Access node has named the head, and has proved to be of the store's chain.
   await (engine.purpose === 'index' && retention.hasLimits
     ? retention.guard.check()
     : retention.guard.pass());
   for (const flaw of parts.protection.rules.map(flawOf))
     if (flaw) context.logger.warn({ flaw }, 'replace this keep rule');
-  const controls = new Controls({ ...parts, lookup, checkRule: (rule) => checkDecidable(rule, config) });
+  const controls = new RulesAndPins({ ...parts, lookup, checkRule: (rule) => checkDecidable(rule, config) });
   return () => controls;
 }
 

@@ -27,7 +27,7 @@ export function exportSourceOf(engine: Engine): ExportSource {
 /** The store of a running service, for imports through its admin listener. */
 export function importTargetOf(engine: Engine): ImportTarget {
   const parts = async (): Promise<StoreParts> => {
-    const { patientStore: store, writer, config } = engine;
+    const { retryingStore: store, writer, config } = engine;
     if (!store || !writer) throw needsWritableStore(config, 'import needs');
     if (config.historic) {
       const remedy = 'stop it, and import with --datadir or --database-url';

@@ -6,23 +6,23 @@ import { systemClock, within, type Clock } from '../base/clock.js';
 import { invalidArgument, messageOf } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import type { Logger } from '../base/logger.js';
-import type { RetentionControls } from '../schema/retention.js';
-import { keepSearchIndexWhole } from '../search/rebuild.js';
-import type { BlockRecord } from '../store/records.js';
+import type { Config, OptionName } from '../config/options.js';
+import { layerFrom, resolveConfig } from '../config/resolve.js';
+import { storeName } from '../config/store-name.js';
+import type { BlockRecord } from '../model/records.js';
+import type { RetentionControls } from '../model/schema/retention.js';
+import { keepSearchIndexWhole } from '../read/search/rebuild.js';
 import type { StoreBackend } from '../store/store.js';
-import { recheckWrites } from '../writer/recheck.js';
+import { recheckWrites } from '../store/writer/recheck.js';
 import { startAlerts } from './alerts.js';
+import type { Purpose } from './chain-session.js';
+import { joinCluster } from './cluster.js';
 import { controlsOf } from './controls.js';
-import { exportSourceOf, importTargetOf } from './served-archive.js';
-import type { Config, OptionName } from './config/options.js';
-import { layerFrom, resolveConfig } from './config/resolve.js';
-import { storeName } from './config/store-name.js';
 import { Engine, withEngine, type EngineOptions } from './engine.js';
-import type { Purpose } from './epoch.js';
 import { addGauges } from './gauges.js';
-import { joinGroup } from './group.js';
 import { listen, type HostRoutes, type Serving } from './listeners.js';
 import { prepareRetention, readKeepRules, runRetention } from './retention.js';
+import { exportSourceOf, importTargetOf } from './served-archive.js';
 import { sourcesSettings } from './sources-settings.js';
 import { statusOf } from './status.js';
 import { openBackend, storeExists } from './stores.js';
@@ -88,7 +88,7 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
     engine = new Engine({ ...hooks, config, purpose, store, nodes, registry });
     addGauges(engine);
     if (hooks.onBlock) forwardBlocks(engine, hooks.onBlock);
-    await joinGroup(engine);
+    await joinCluster(engine);
     startAlerts(engine);
     const retentionControls = await prepareRetention(engine, keepRules);
 
@@ -103,8 +103,8 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
     const serving = await listen(engine, config, hooks.routes, listeners);
     // Only now, so that a start that fails has removed nothing.
     engine.track(runRetention(engine));
-    if (engine.patientStore && engine.writer) {
-      engine.track(keepSearchIndexWhole(engine.patientStore, engine.context));
+    if (engine.retryingStore && engine.writer) {
+      engine.track(keepSearchIndexWhole(engine.retryingStore, engine.context));
       engine.track(recheckWrites(engine.writer, engine.context));
     }
 

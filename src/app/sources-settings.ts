@@ -1,11 +1,11 @@
 import { invalidArgument } from '../base/errors.js';
 import { readTextFile } from '../base/files.js';
-import { AccessHeaders } from '../flow/access-headers.js';
-import type { NodeAddress } from '../flow/address.js';
-import { readNodeInfos, type ExecutionIdentity } from '../flow/identities.js';
-import type { SourcesSettings } from '../sources/sources.js';
-import { presetOf } from './config/networks.js';
-import type { Config } from './config/options.js';
+import { presetOf } from '../config/networks.js';
+import type { Config } from '../config/options.js';
+import { AccessHeaders } from '../nodes/access-headers.js';
+import type { NodeAddress } from '../nodes/address.js';
+import { readNodeInfos, type ExecutionIdentity } from '../nodes/identities.js';
+import type { SourcesSettings } from '../nodes/sources.js';
 
 const MAX_NODE_INFOS_MIB = 256;
 

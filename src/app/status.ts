@@ -1,16 +1,17 @@
-import { instanceName } from '../api/tiers/headers.js';
 import { within } from '../base/clock.js';
 import { hasCode, messageFor, type Audience } from '../base/errors.js';
 import { clip, countHeights, hull, type HeightRange } from '../base/ranges.js';
-import { orNothing } from '../flow/call-error.js';
-import { isAlive } from '../group/card.js';
-import type { Indexer } from '../group/lookout.js';
+import { isAlive } from '../cluster/member-status.js';
+import type { IndexingMember } from '../cluster/watcher.js';
 import { sporkOf } from '../ingest/chain-binding.js';
 import type { FillProgress } from '../ingest/ingestion.js';
-import { ALL_HEIGHTS } from '../query/range.js';
-import type { RangesPageBody, StatusBody } from '../schema/bodies.js';
-import { coveringBodies, heldBodies, MOST_RANGES, pageOfRanges, rangeBody } from '../schema/ranges.js';
-import type { ExecutionSource } from '../sources/execution-source.js';
+import { ALL_HEIGHTS } from '../model/query/range.js';
+import type { RangesPageBody, StatusBody } from '../model/schema/bodies.js';
+import { coveringBodies, heldBodies, MOST_RANGES, pageOfRanges, rangeBody } from '../model/schema/ranges.js';
+import type { ExecutionSource } from '../nodes/execution-source.js';
+import { orNothing } from '../nodes/rpc/call-error.js';
+import { instanceName } from '../read/tiers/headers.js';
+import { DatabaseUnavailableError } from '../store/cluster-store.js';
 import {
   heldHeights,
   headOf,
@@ -20,7 +21,6 @@ import {
   uncheckedHeights,
   unfilledHeights,
 } from '../store/coverage.js';
-import { StoreAway } from '../store/sharing.js';
 import type { Chain, Coverage, Spork } from '../store/store.js';
 import type { Engine } from './engine.js';
 import { indexingOf } from './indexing.js';
@@ -30,13 +30,13 @@ const HEAD_WAIT_MS = 500;
 /** The body of /v1/status, or for the operator that of /admin/status. The gauges read the same numbers. */
 export async function statusOf(engine: Engine, audience: Audience = 'public'): Promise<StatusBody> {
   if (!engine.store) await refreshHead(engine);
-  const { store, sources, ingestion, lookout } = engine;
+  const { store, sources, ingestion, clusterWatcher } = engine;
   const [{ coverage, chain }, problem] = await Promise.all([factsOf(engine), engine.problem(audience)]);
   const intended = intendedOf(engine, coverage);
   const highest = headOf(coverage);
   // The status must be there also when blocks cannot be read.
   const newest =
-    highest === undefined || lookout?.trouble
+    highest === undefined || clusterWatcher?.trouble
       ? undefined
       : await store?.summary(highest).catch(() => undefined);
   const network = sources?.network;
@@ -47,7 +47,7 @@ export async function statusOf(engine: Engine, audience: Audience = 'public'): P
   return {
     chain_id: chain?.chainId ?? network?.chainId ?? null,
     mode: modeOf(engine),
-    paused: engine.purpose === 'index' ? engine.isPaused : areAllPaused(lookout?.indexers),
+    paused: engine.purpose === 'index' ? engine.isPaused : areAllPaused(clusterWatcher?.indexers),
     ready: problem === undefined,
     problem: problem ?? null,
     access_outage: engine.outage(audience) ?? null,
@@ -59,7 +59,7 @@ export async function statusOf(engine: Engine, audience: Audience = 'public'): P
     ...structuredClone(heightsBody(coverage, intended)),
     filling: fillingBody(ingestion?.filling(coverage)),
     execution_nodes: sources?.roster.all.map((node) => nodeBody(node, audience)) ?? [],
-    indexers: lookout?.indexers.map(indexerBody),
+    indexers: clusterWatcher?.indexers.map(indexerBody),
     addresses: audience === 'operator' ? addressesOf(engine) : undefined,
   };
 }
@@ -115,29 +115,29 @@ function addressesOf({ sources, config }: Engine): StatusBody['addresses'] {
 /** While the database is away, as they were last seen. */
 async function factsOf({
   store,
-  lookout,
+  clusterWatcher,
 }: Engine): Promise<{ coverage: Coverage; chain: Chain | undefined }> {
-  if (lookout?.trouble && lookout.seen) return lookout.seen;
+  if (clusterWatcher?.trouble && clusterWatcher.seen) return clusterWatcher.seen;
   try {
     const [coverage = NOTHING_HELD, chain] = await Promise.all([store?.coverage(), store?.chain()]);
     return { coverage, chain };
   } catch (error) {
-    if (error instanceof StoreAway && lookout?.seen) return lookout.seen;
+    if (error instanceof DatabaseUnavailableError && clusterWatcher?.seen) return clusterWatcher.seen;
     throw error;
   }
 }
 
-function modeOf({ config, store, sources, lookout }: Engine): StatusBody['mode'] {
-  if (config.role === 'api' || (config.historic && lookout))
-    return lookout?.indexing ? 'indexing' : 'historic';
+function modeOf({ config, store, sources, clusterWatcher }: Engine): StatusBody['mode'] {
+  if (config.role === 'api' || (config.historic && clusterWatcher))
+    return clusterWatcher?.indexing ? 'indexing' : 'historic';
   return config.historic ? 'historic' : !sources ? 'offline' : store ? 'indexing' : 'on_demand';
 }
 
-function areAllPaused(indexers: readonly Indexer[] = []): boolean {
+function areAllPaused(indexers: readonly IndexingMember[] = []): boolean {
   return indexers.length > 0 && indexers.every(({ report }) => report.isPaused);
 }
 
-function indexerBody(indexer: Indexer): NonNullable<StatusBody['indexers']>[number] {
+function indexerBody(indexer: IndexingMember): NonNullable<StatusBody['indexers']>[number] {
   const { id, card, report } = indexer;
   return {
     id,

@@ -1,8 +1,8 @@
 import { TxErrorsError } from '../base/errors.js';
+import type { Config } from '../config/options.js';
 import { levelStoreExists, openLevelStore } from '../store/level/index.js';
 import type * as Postgres from '../store/postgres/index.js';
 import type { StoreBackend } from '../store/store.js';
-import type { Config } from './config/options.js';
 
 export type StorePlace = Pick<Config, 'datadir' | 'databaseUrl'> &
   Partial<Pick<Config, 'databaseConnections' | 'partitionHeights' | 'rebuildSearchIndex' | 'maxDbSize'>> & {

@@ -1,5 +1,5 @@
-import { Filling } from '../stream/fill-wait.js';
-import { Streams } from '../stream/streams.js';
+import { Filling } from '../read/stream/fill-wait.js';
+import { Streams } from '../read/stream/streams.js';
 import type { Engine } from './engine.js';
 import { heightsBeingFilled } from './indexing.js';
 
@@ -16,6 +16,6 @@ export function streamsOf(engine: Engine): Streams {
     clock: context.clock,
   });
   writer?.onCommit(() => streams.wake());
-  engine.lookout?.onCommit(() => streams.wake());
+  engine.clusterWatcher?.onCommit(() => streams.wake());
   return streams;
 }

@@ -1,22 +1,28 @@
 import { invalidArgument, TxErrorsError } from '../base/errors.js';
 import { demandsEveryHeight, requestedRange } from '../base/range-request.js';
 import { hull, type HeightRange } from '../base/ranges.js';
-import type { Id } from '../flow/ids.js';
-import { AccountsBackfill, dryRunWithAccounts } from '../ingest/accounts/backfill.js';
-import { backfillRange } from '../ingest/backfill-range.js';
-import { Backfill, dryRun, type BackfillPlan } from '../ingest/backfill.js';
+import type { Config } from '../config/options.js';
 import { rememberChain } from '../ingest/chain-binding.js';
-import { shutdownVerdict, sporkScope } from '../ingest/verify/shutdown.js';
-import { localSubject, type Subject } from '../ingest/verify/subject.js';
-import { Verification } from '../ingest/verify/verification.js';
+import { AccountsBackfill, dryRunWithAccounts } from '../jobs/accounts-backfill.js';
+import { Backfill, dryRun, type BackfillPlan } from '../jobs/backfill.js';
+import { backfillRange } from '../jobs/backfill-range.js';
+import { shutdownVerdict, sporkScope } from '../jobs/verify/shutdown.js';
+import { Verification } from '../jobs/verify/verification.js';
+import { localVerifiedStore, type VerifiedStore } from '../jobs/verify/verified-store.js';
+import type { Id } from '../model/ids.js';
+import type {
+  BackfillRequest,
+  JobRequest,
+  ReportBody,
+  PlannedJob,
+  VerifyRequest,
+} from '../model/schema/jobs.js';
+import { blocksInFlight } from '../nodes/pacer.js';
+import type { Sources } from '../nodes/sources.js';
 import { requireRecount } from '../retention/guard.js';
 import { LIMITS_NOTE } from '../retention/protection.js';
-import type { BackfillRequest, JobRequest, ReportBody, Task, VerifyRequest } from '../schema/jobs.js';
-import { blocksInFlight } from '../sources/pacer.js';
-import type { Sources } from '../sources/sources.js';
 import { triedHeights, NOTHING_HELD } from '../store/coverage.js';
 import type { Coverage } from '../store/store.js';
-import type { Config } from './config/options.js';
 import type { Engine } from './engine.js';
 import { protectionInForce } from './retention.js';
 import { needsWritableStore } from './stores.js';
@@ -30,20 +36,24 @@ const NOTHING_TO_VERIFY: ReportBody = {
 };
 
 /** How long a job waits for any node to answer: 20 seconds, or longer where the timeouts were raised. */
-export function patienceOf({ executionClientTimeout, accessClientTimeout }: Config): number {
+export function maxWaitOf({ executionClientTimeout, accessClientTimeout }: Config): number {
   return Math.max(20_000, executionClientTimeout + 5000, accessClientTimeout - 10_000);
 }
 
 /** Checks a request against the network and the store, and changes nothing. `subject` stands in for a store. */
-export async function planTask(engine: Engine, request: JobRequest, subject?: Subject): Promise<Task> {
+export async function planTask(
+  engine: Engine,
+  request: JobRequest,
+  subject?: VerifiedStore,
+): Promise<PlannedJob> {
   const { startHeight = 0, endHeight = Infinity } = request;
   if (startHeight > endHeight)
     throw invalidArgument(`the start height ${startHeight} is above the end height ${endHeight}; swap them`);
   return request.type === 'backfill' ? planBackfill(engine, request) : planVerify(engine, request, subject);
 }
 
-async function planBackfill(engine: Engine, request: BackfillRequest): Promise<Task> {
-  const { patientStore: store, config } = engine;
+async function planBackfill(engine: Engine, request: BackfillRequest): Promise<PlannedJob> {
+  const { retryingStore: store, config } = engine;
   const { writer, sources, context } = engine.epoch;
   if (config.role === 'api') throw needsWritableStore(config, 'backfill needs');
   if (!sources || config.historic)
@@ -62,7 +72,7 @@ async function planBackfill(engine: Engine, request: BackfillRequest): Promise<T
     indexAccounts: request.indexAccounts === true || config.indexAccounts,
     nodeIds: request.executionNodeIds?.length ? checkNodeIds(request.executionNodeIds, sources) : undefined,
     blocksInFlight: blocksInFlight(config),
-    patienceMs: patienceOf(config),
+    maxWaitMs: maxWaitOf(config),
     lastWaitedAt: () => engine.lastWaitedAt,
   };
   if (request.dryRun) {
@@ -84,12 +94,16 @@ async function planBackfill(engine: Engine, request: BackfillRequest): Promise<T
   };
 }
 
-async function planVerify(engine: Engine, request: VerifyRequest, given: Subject | undefined): Promise<Task> {
-  const { patientStore: store, config, epoch } = engine;
+async function planVerify(
+  engine: Engine,
+  request: VerifyRequest,
+  given: VerifiedStore | undefined,
+): Promise<PlannedJob> {
+  const { retryingStore: store, config, epoch } = engine;
   const { context } = epoch;
   const { sample = 0, shutdown = false, record = false } = request;
   const crossCheck = shutdown || request.crossCheck === true;
-  const subject = given ?? (store && localSubject(store));
+  const subject = given ?? (store && localVerifiedStore(store));
   if (!subject) throw needsWritableStore(config, 'verify needs');
   if (record && !crossCheck)
     throw invalidArgument('--record keeps what --shutdown or --cross-check proves; give one of those too');
@@ -120,7 +134,7 @@ async function planVerify(engine: Engine, request: VerifyRequest, given: Subject
     sample,
     crossCheck,
     blocksInFlight: 2 * config.maxInFlight,
-    patienceMs: patienceOf(config),
+    maxWaitMs: maxWaitOf(config),
     lastWaitedAt: () => engine.lastWaitedAt,
   };
   const parts = { subject, sources, writer: record ? epoch.writer : undefined };

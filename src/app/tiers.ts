@@ -1,5 +1,5 @@
-import { Tiers } from '../api/tiers/tiers.js';
 import { hull } from '../base/ranges.js';
+import { Tiers } from '../read/tiers/tiers.js';
 import { gapsIn } from '../store/coverage.js';
 import type { Engine } from './engine.js';
 import { rangeBeingFilled } from './indexing.js';

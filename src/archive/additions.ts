@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import { intersect, subtract, type HeightRange, type Ranges } from '../base/ranges.js';
-import { rangeBody, rangeIn, rangesIn } from '../schema/ranges.js';
+import { rangeBody, rangeIn, rangesIn } from '../model/schema/ranges.js';
 import type { Catalogue } from './catalogue.js';
 import type { ChunkEntry, Manifest, ProtectionBody } from './format/manifest.js';
-import type { Place } from './places/place.js';
 import { NO_PROTECTION } from './protection.js';
 import type { StoreState } from './state.js';
+import type { ArchiveStorage } from './storage/storage.js';
 
 // A manifest says only what the earlier ones of its folder do not. Each function here gives such a part.
 
@@ -43,7 +43,7 @@ export function newRanges(
 /** Of files that are known to be whole. */
 export function newEtags(
   { etags }: Catalogue,
-  place: Place,
+  place: ArchiveStorage,
   files: Iterable<string>,
 ): Record<string, string> {
   const found: Record<string, string> = {};

@@ -1,6 +1,6 @@
 import { subtract, union, type HeightRange, type Ranges } from '../base/ranges.js';
-import type { NoteReader } from '../store/store.js';
-import type { Writer } from '../writer/writer.js';
+import type { MetadataReader } from '../store/store.js';
+import type { Writer } from '../store/writer/writer.js';
 
 const NOTE = 'import/awaited';
 
@@ -10,7 +10,7 @@ const NOTE = 'import/awaited';
  */
 export class AwaitedHeights {
   constructor(
-    private readonly store: NoteReader,
+    private readonly store: MetadataReader,
     private readonly writer: Pick<Writer, 'note'>,
   ) {}
 

@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import { hasCode } from '../base/errors.js';
 import { subtract, union, type HeightRange, type Ranges } from '../base/ranges.js';
-import { rangeIn, rangesIn } from '../schema/ranges.js';
+import { rangeIn, rangesIn } from '../model/schema/ranges.js';
 import { mergeFacts, NO_FACTS } from './facts.js';
 import {
   decodeManifest,
@@ -13,7 +13,7 @@ import {
 } from './format/manifest.js';
 import { isManifestPath, rangeOfChunkPath } from './format/names.js';
 import { damaged, refusal } from './format/refusals.js';
-import type { Place } from './places/place.js';
+import type { ArchiveStorage } from './storage/storage.js';
 
 const MAX_BYTES_OF_ALL_MANIFESTS = 4 * MAX_MANIFEST_BYTES;
 const MANIFESTS_AT_ONCE = 8;
@@ -48,7 +48,7 @@ export interface Catalogue {
 }
 
 /** Fails with `bad_archive` if any manifest is unsound, or two are of different chains. */
-export async function readCatalogue(place: Place, options: { isDeep: boolean }): Promise<Catalogue> {
+export async function readCatalogue(place: ArchiveStorage, options: { isDeep: boolean }): Promise<Catalogue> {
   const sizes = await place.list(options);
   const manifests = await readManifests(place, sizes);
   const chunks = new Map<string, ListedChunk>();
@@ -100,7 +100,10 @@ function absentHeights(manifests: Catalogue['manifests']): Pick<Catalogue, 'prun
   return { pruned, skipped };
 }
 
-async function readManifests(place: Place, sizes: Catalogue['sizes']): Promise<Catalogue['manifests']> {
+async function readManifests(
+  place: ArchiveStorage,
+  sizes: Catalogue['sizes'],
+): Promise<Catalogue['manifests']> {
   const paths = [...sizes.keys()].filter(isManifestPath).sort();
   const manifests: Catalogue['manifests'][number][] = [];
   let bytesRead = 0;

@@ -6,13 +6,13 @@ import { unpack } from './format/chunk-reader.js';
 import type { ChunkEntry } from './format/manifest.js';
 import { sha256 } from './format/names.js';
 import type { BlockPage, BlockPages } from './pages.js';
-import type { Place } from './places/place.js';
 import type { ArchiveReportBody } from './report.js';
+import type { ArchiveStorage } from './storage/storage.js';
 
 export interface ChunkWriterParts {
   readonly chainId: string | null;
   readonly pages: BlockPages;
-  readonly place: Place;
+  readonly place: ArchiveStorage;
   readonly catalogue: Catalogue;
   readonly report: ArchiveReportBody;
   readonly signal: AbortSignal;

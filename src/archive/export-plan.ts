@@ -4,9 +4,9 @@ import { readCatalogue, type Catalogue } from './catalogue.js';
 import { chainIn, factsWithin, intendedIn } from './facts.js';
 import type { Facts } from './format/manifest.js';
 import { archivedHeights, lastExportOf, outdatedAmong } from './outdated.js';
-import type { Place } from './places/place.js';
 import { rulesIn } from './protection.js';
 import type { ExportSource, StoreState } from './state.js';
+import type { ArchiveStorage } from './storage/storage.js';
 
 export interface ExportPlan {
   readonly range: HeightRange;
@@ -25,7 +25,7 @@ export interface ExportPlan {
 export async function planExport(
   request: RangeRequest,
   source: ExportSource,
-  place: Place,
+  place: ArchiveStorage,
 ): Promise<ExportPlan | undefined> {
   const { facts, stored } = await source.pages({ from: 0, to: 0 });
   const own = stored && hull([stored, intendedIn(facts)]);

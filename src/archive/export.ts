@@ -3,9 +3,9 @@ import { hasCode, type TxErrorsError } from '../base/errors.js';
 import { demandsEveryHeight, type RangeRequest } from '../base/range-request.js';
 import { clip, countHeights, formatRanges, hull, subtract, union, type HeightRange } from '../base/ranges.js';
 import { counted } from '../base/text.js';
-import type { Progress } from '../schema/jobs.js';
-import { rangeBody } from '../schema/ranges.js';
-import type { BlockRecord } from '../store/records.js';
+import type { BlockRecord } from '../model/records.js';
+import type { JobProgress } from '../model/schema/jobs.js';
+import { rangeBody } from '../model/schema/ranges.js';
 import { newEtags, newProtection, newRanges, unlistedChunks } from './additions.js';
 import type { ListedChunk } from './catalogue.js';
 import { ChunkWriter } from './chunk-writer.js';
@@ -16,10 +16,10 @@ import { encodeManifest, MAX_CHUNK_BYTES, type ChunkEntry } from './format/manif
 import { refusal } from './format/refusals.js';
 import { archivedHeights, boundedCheckpoint } from './outdated.js';
 import { blockIdsIn, type BlockPage } from './pages.js';
-import type { Place } from './places/place.js';
 import { emptyReport, type ArchiveReportBody } from './report.js';
 import { StateTally } from './shortfall.js';
 import type { ExportSource } from './state.js';
+import type { ArchiveStorage } from './storage/storage.js';
 
 const WITHHELD =
   "the server's keep rules and pins are not exported, because its public listener does not show them; " +
@@ -31,8 +31,8 @@ const WITHHELD =
  */
 export async function exportArchive(
   request: RangeRequest,
-  { source, place }: { source: ExportSource; place: Place },
-  progress: Progress,
+  { source, place }: { source: ExportSource; place: ArchiveStorage },
+  progress: JobProgress,
   signal: AbortSignal,
 ): Promise<ArchiveReportBody> {
   const plan = await planExport(request, source, place);
@@ -65,7 +65,7 @@ class Export {
   constructor(
     private readonly plan: ExportPlan,
     private readonly source: ExportSource,
-    private readonly place: Place,
+    private readonly place: ArchiveStorage,
     private readonly signal: AbortSignal,
   ) {
     const { range, facts, catalogue } = plan;
@@ -94,7 +94,7 @@ class Export {
     if (rival) throw this.foreign(chunk.path, `the store has another block at height ${rival.height}`);
   }
 
-  async writeChunks(progress: Progress): Promise<void> {
+  async writeChunks(progress: JobProgress): Promise<void> {
     const { report, plan } = this;
     await this.copy(plan.range, ({ blocks, blocksLeft }) => {
       report.blocks += blocks.length;

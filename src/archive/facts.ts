@@ -1,7 +1,7 @@
 import { TxErrorsError } from '../base/errors.js';
 import { hull, overlap, type HeightRange } from '../base/ranges.js';
-import { ZERO_ID } from '../flow/ids.js';
-import { rangeBody, rangeIn } from '../schema/ranges.js';
+import { ZERO_ID } from '../model/ids.js';
+import { rangeBody, rangeIn } from '../model/schema/ranges.js';
 import type { Chain } from '../store/store.js';
 import type { Facts } from './format/manifest.js';
 

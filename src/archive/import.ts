@@ -12,19 +12,19 @@ import {
   type Ranges,
 } from '../base/ranges.js';
 import { counted, quote } from '../base/text.js';
-import type { RangeBody } from '../schema/bodies.js';
-import { findingOf } from '../schema/findings.js';
-import type { Progress } from '../schema/jobs.js';
-import { rangeBody, rangeIn, rangesIn } from '../schema/ranges.js';
+import type { RangeBody } from '../model/schema/bodies.js';
+import { findingOf } from '../model/schema/findings.js';
+import type { JobProgress } from '../model/schema/jobs.js';
+import { rangeBody, rangeIn, rangesIn } from '../model/schema/ranges.js';
 import { MAX_REMOVED_RANGES } from '../store/coverage-edit.js';
 import { readCatalogue, type Catalogue, type ListedChunk } from './catalogue.js';
 import { factsWithin, intendedIn } from './facts.js';
 import { checkBytes, checkSize } from './format/chunk-reader.js';
 import { windowOf } from './format/manifest.js';
 import { damaged, refusal } from './format/refusals.js';
-import type { Place } from './places/place.js';
 import { isEmptyProtection, rulesIn } from './protection.js';
 import { emptyReport, type ArchiveReportBody } from './report.js';
+import type { ArchiveStorage } from './storage/storage.js';
 import type { ImportTarget, ScopeStep } from './target.js';
 
 const UNFINISHED = 'its export has not finished, or its manifest is missing';
@@ -38,8 +38,8 @@ const MAX_READ_AHEAD_BYTES = 16 * 2 ** 20;
  */
 export async function importArchive(
   request: RangeRequest,
-  { place, target }: { place: Place; target: ImportTarget },
-  progress: Progress,
+  { place, target }: { place: ArchiveStorage; target: ImportTarget },
+  progress: JobProgress,
   signal: AbortSignal,
 ): Promise<ArchiveReportBody> {
   const catalogue = await readCatalogue(place, { isDeep: true });
@@ -81,7 +81,7 @@ class Import {
   constructor(
     private readonly range: HeightRange,
     private readonly catalogue: Catalogue,
-    private readonly place: Place,
+    private readonly place: ArchiveStorage,
     private readonly target: ImportTarget,
     private readonly signal: AbortSignal,
   ) {
@@ -119,7 +119,7 @@ class Import {
     }
   }
 
-  async storeChunks(progress: Progress): Promise<void> {
+  async storeChunks(progress: JobProgress): Promise<void> {
     this.refuseStrays();
     progress.total = this.chunks.reduce((sum, { entry }) => sum + entry.blocks, 0);
     let unmarked = this.range.from;

@@ -1,6 +1,6 @@
 import { groupBy } from '../base/collections.js';
 import { hull, intersect, keepLongest, normalize, subtract, union, type Ranges } from '../base/ranges.js';
-import { rangeBody, rangeIn, rangesIn } from '../schema/ranges.js';
+import { rangeBody, rangeIn, rangesIn } from '../model/schema/ranges.js';
 import type { Catalogue } from './catalogue.js';
 import { MAX_HEIGHT, windowOf, type Checkpoint, type Manifest } from './format/manifest.js';
 import { wholeState, type ExportSource, type StoreState } from './state.js';

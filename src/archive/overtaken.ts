@@ -1,4 +1,4 @@
-import { knownFailures, type BlockRecord, type Omission } from '../store/records.js';
+import { knownFailures, type BlockRecord, type Omission } from '../model/records.js';
 
 /**
  * What an archive's `older` block may add to the `newer` one. The newer list of failures is final where two

@@ -1,8 +1,8 @@
 import { Value } from '@sinclair/typebox/value';
 import { messageOf, TxErrorsError } from '../base/errors.js';
 import { normalize, type HeightRange } from '../base/ranges.js';
-import { ExportPageBody } from '../schema/archive.js';
-import { rangeBody, rangeIn } from '../schema/ranges.js';
+import { ExportPageBody } from '../model/schema/archive.js';
+import { rangeBody, rangeIn } from '../model/schema/ranges.js';
 import { decodeBlock, encodeBlock } from './format/block.js';
 import { Facts, firstFlaw } from './format/manifest.js';
 import type { BlockPage } from './pages.js';

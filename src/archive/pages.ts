@@ -7,10 +7,10 @@ import {
   type HeightRange,
   type Ranges,
 } from '../base/ranges.js';
-import { RANGES_PER_PAGE } from '../schema/ranges.js';
+import type { BlockRecord } from '../model/records.js';
+import { RANGES_PER_PAGE } from '../model/schema/ranges.js';
 import { heldHeights, triedHeights } from '../store/coverage.js';
-import type { Journal, JournalReader } from '../store/journal.js';
-import type { BlockRecord } from '../store/records.js';
+import type { StreamSnapshot, Streamable } from '../store/stream-snapshot.js';
 import { factsOf } from './facts.js';
 import type { Facts } from './format/manifest.js';
 
@@ -46,8 +46,8 @@ export async function blockIdsIn(pages: BlockPages, range: HeightRange): Promise
   return ids;
 }
 
-export function readPage(store: JournalReader, range: HeightRange): Promise<BlockPage> {
-  return store.readJournal(async (journal) => {
+export function readPage(store: Streamable, range: HeightRange): Promise<BlockPage> {
+  return store.readForStreams(async (journal) => {
     const { coverage, chain } = journal.history;
     const held = clip(heldHeights(coverage), range);
     const { partial = [], pruned = [] } = coverage;
@@ -73,7 +73,7 @@ export function readPage(store: JournalReader, range: HeightRange): Promise<Bloc
 }
 
 async function readBlocks(
-  journal: Journal,
+  journal: StreamSnapshot,
   heights: HeightRange,
 ): Promise<{ blocks: BlockRecord[]; to: number }> {
   const blocks: BlockRecord[] = [];

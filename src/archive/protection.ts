@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../base/errors.js';
+import type { KeepRuleBody } from '../model/schema/retention.js';
 import { noteOf, PIN_NOTE, Protection } from '../retention/protection.js';
 import { readRule } from '../retention/rules.js';
-import type { KeepRuleBody } from '../schema/retention.js';
-import type { Note, Notes } from '../store/store.js';
+import type { MetadataEntry, Metadata } from '../store/store.js';
 import type { ProtectionBody } from './format/manifest.js';
 import { sha256 } from './format/names.js';
 import { refusal } from './format/refusals.js';
@@ -18,7 +18,7 @@ export function isEmptyProtection({ rules, pins }: ProtectionBody): boolean {
 }
 
 /** In one order, so that equal rules and pins give equal bodies. */
-export function protectionIn(notes: Notes): ProtectionBody {
+export function protectionIn(notes: Metadata): ProtectionBody {
   const { rules, pins } = new Protection().adopt(notes);
   return {
     rules: rules.map(({ body }) => body).sort((a, b) => (a.name < b.name ? -1 : 1)),
@@ -43,12 +43,12 @@ export function rulesIn({ rules }: ProtectionBody, holder: string): KeepRuleBody
 }
 
 export interface Additions {
-  readonly notes: Note[];
+  readonly notes: MetadataEntry[];
   readonly renamed: { name: string; stored_as: string }[];
 }
 
 /** What a store with these notes gains from an archive's rules and pins. None of its own is changed. */
-export function additionsTo(notes: Notes, incoming: ProtectionBody): Additions {
+export function additionsTo(notes: Metadata, incoming: ProtectionBody): Additions {
   const own = protectionIn(notes).rules;
   const held = new Map(own.map((rule) => [rule.name, rule]));
   // The next start with the store's own file would drop the file rules of another.

@@ -1,4 +1,4 @@
-import type { ReportBody } from '../schema/jobs.js';
+import type { ReportBody } from '../model/schema/jobs.js';
 
 /** The report of `export` or `import`. */
 export interface ArchiveReportBody extends ReportBody {

@@ -1,6 +1,6 @@
 import { HeightCollector, union, type HeightRange, type Ranges } from '../base/ranges.js';
-import { findingOf } from '../schema/findings.js';
-import type { FindingBody } from '../schema/jobs.js';
+import { findingOf } from '../model/schema/findings.js';
+import type { FindingBody } from '../model/schema/jobs.js';
 import { gapsIn, NOTHING_HELD } from '../store/coverage.js';
 import type { Coverage } from '../store/store.js';
 import type { BlockPage } from './pages.js';

@@ -2,12 +2,12 @@ import { Type, type Static } from '@sinclair/typebox';
 import { Value } from '@sinclair/typebox/value';
 import { TxErrorsError } from '../base/errors.js';
 import { normalize, type HeightRange } from '../base/ranges.js';
-import type { RangeBody } from '../schema/bodies.js';
-import { orNull } from '../schema/fields.js';
-import { allPages, pageOfRanges, rangeBody, rangesIn } from '../schema/ranges.js';
+import type { RangeBody } from '../model/schema/bodies.js';
+import { orNull } from '../model/schema/fields.js';
+import { allPages, pageOfRanges, rangeBody, rangesIn } from '../model/schema/ranges.js';
 import { heldHeights, isAbsence } from '../store/coverage.js';
-import type { ChangedSpan, Journal, JournalReader } from '../store/journal.js';
-import type { NoteReader } from '../store/store.js';
+import type { MetadataReader } from '../store/store.js';
+import type { ChangedSpan, StreamSnapshot, Streamable } from '../store/stream-snapshot.js';
 import { Checkpoint, firstFlaw, Heights, MAX_HEIGHT, ProtectionBody } from './format/manifest.js';
 import { readPage, type BlockPages } from './pages.js';
 import { isEmptyProtection, protectionIn } from './protection.js';
@@ -51,7 +51,7 @@ export async function wholeState(source: ExportSource, since?: string): Promise<
   };
 }
 
-export function sourceOf(store: JournalReader & NoteReader): ExportSource {
+export function sourceOf(store: Streamable & MetadataReader): ExportSource {
   return { pages: (range) => readPage(store, range), state: (since, from) => readState(store, since, from) };
 }
 
@@ -73,9 +73,9 @@ export function stateIn(body: unknown): StoreState {
   throw new TxErrorsError('unavailable', `${problem}; export with the server's own version`);
 }
 
-async function readState(store: JournalReader & NoteReader, since = '', from = 0): Promise<StoreState> {
+async function readState(store: Streamable & MetadataReader, since = '', from = 0): Promise<StoreState> {
   const protection = protectionIn(await store.notes());
-  return store.readJournal(async (journal) => {
+  return store.readForStreams(async (journal) => {
     const { coverage } = journal.history;
     const { checked, ...lists } = pageOfRanges(
       {
@@ -98,11 +98,11 @@ async function readState(store: JournalReader & NoteReader, since = '', from = 0
   });
 }
 
-async function changeAt(journal: Journal, number: number): Promise<string> {
+async function changeAt(journal: StreamSnapshot, number: number): Promise<string> {
   return `${number}-${await journal.tag(number)}`;
 }
 
-async function changedSince(journal: Journal, since: string): Promise<StoreState['changed']> {
+async function changedSince(journal: StreamSnapshot, since: string): Promise<StoreState['changed']> {
   const { log } = journal;
   let number = parseInt(since);
   if (!(number >= log.from && number <= log.to) || since !== (await changeAt(journal, number))) return null;

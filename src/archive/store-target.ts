@@ -13,15 +13,15 @@ import {
   type HeightRange,
   type Ranges,
 } from '../base/ranges.js';
+import { mergeImported } from '../model/merge.js';
+import { knowsFailures, type BlockRecord, type BlockSummary } from '../model/records.js';
+import type { RangeBody } from '../model/schema/bodies.js';
+import { rangeBody, rangeIn, rangesIn } from '../model/schema/ranges.js';
 import { requireRecount } from '../retention/guard.js';
-import type { RangeBody } from '../schema/bodies.js';
-import { rangeBody, rangeIn, rangesIn } from '../schema/ranges.js';
 import { heldHeights, triedHeights } from '../store/coverage.js';
-import type { JournalReader } from '../store/journal.js';
-import { knowsFailures, type BlockRecord, type BlockSummary } from '../store/records.js';
-import type { BlockReader, Merge, NoteReader } from '../store/store.js';
-import { mergeImported } from '../writer/merge.js';
-import type { Writer } from '../writer/writer.js';
+import type { BlockReader, Merge, MetadataReader } from '../store/store.js';
+import type { Streamable } from '../store/stream-snapshot.js';
+import type { Writer } from '../store/writer/writer.js';
 import { AwaitedHeights } from './awaited.js';
 import { chainIn, factsOf, intendedIn, mergeFacts } from './facts.js';
 import { readChunk } from './format/chunk-reader.js';
@@ -36,7 +36,7 @@ import type { ImportTarget, Stored } from './target.js';
 const BLOCKS_AT_ONCE = 1000;
 
 export interface StoreParts {
-  readonly store: BlockReader & JournalReader & NoteReader;
+  readonly store: BlockReader & Streamable & MetadataReader;
   readonly writer: Pick<
     Writer,
     'import' | 'markPruned' | 'skip' | 'markPredatingChecks' | 'intend' | 'setChain' | 'note' | 'redraw'
@@ -60,7 +60,7 @@ export function storeTarget(access: StoreAccess): ImportTarget {
     if (!store) return [];
     mergeFacts(factsOf(await store.chain(), undefined), facts, 'the store');
     if (clip(heldHeights(await store.coverage()), heights).length === 0) return [];
-    return store.readJournal((journal) => journal.summaries(heights));
+    return store.readForStreams((journal) => journal.summaries(heights));
   }
 
   async function adopt(facts: Facts): Promise<StoreParts> {

@@ -1,6 +1,6 @@
 import { Type, type Static } from '@sinclair/typebox';
-import type { RangeBody } from '../schema/bodies.js';
-import type { FindingBody } from '../schema/jobs.js';
+import type { RangeBody } from '../model/schema/bodies.js';
+import type { FindingBody } from '../model/schema/jobs.js';
 import { ChunkEntry, Facts, Heights, type ProtectionBody } from './format/manifest.js';
 import type { Additions } from './protection.js';
 
@@ -41,7 +41,7 @@ export const FinishStep = Type.Object({
 export type FinishStep = Static<typeof FinishStep>;
 
 /** What a store has at a chunk's heights: no block, all that the chunk could give, or something else. */
-export type Standing = 'new' | 'held' | 'overlaps';
+export type ChunkState = 'new' | 'held' | 'overlaps';
 
 export interface Stored {
   /** Those within the range, but for the ones that a newer chunk has given. */
@@ -62,7 +62,7 @@ export interface Stored {
  */
 export interface ImportTarget {
   /** Changes nothing. */
-  inspect(step: ChunkStep): Promise<{ standing: Standing }>;
+  inspect(step: ChunkStep): Promise<{ standing: ChunkState }>;
   /** Changes nothing. Counts the heights at which the chunk and the store have the same block. */
   compare(step: ChunkStep, bytes: Buffer): Promise<{ shared: number }>;
   /** Adds the rules and pins that the store lacks. A store that is still absent gets them before its first block. */

@@ -9,9 +9,9 @@ import {
   optionsIn,
   type Option,
   type OptionName,
-} from '../app/config/options.js';
-import { resolveConfig, SECRET_OPTIONS, type Layer } from '../app/config/resolve.js';
-import { nearest, optionNamed } from '../app/config/spelling.js';
+} from '../config/options.js';
+import { resolveConfig, SECRET_OPTIONS, type Layer } from '../config/resolve.js';
+import { nearest, optionNamed } from '../config/spelling.js';
 import { invalidArgument } from '../base/errors.js';
 import { quote, quoteName } from '../base/text.js';
 import { VERSION } from '../base/version.js';
@@ -49,7 +49,7 @@ export async function parseArguments(args: string[], environment: Environment): 
   const file = resolveConfig(layers.map((layer) => only(layer, (option) => option === 'config'))).config;
   // One file can serve every command, so each takes what concerns it.
   if (file !== undefined) {
-    const { readConfigFile } = await import('../app/config/file.js');
+    const { readConfigFile } = await import('../config/file.js');
     layers.push(only(readConfigFile(file), (option) => options.has(option)));
   }
   for (const [option, { label }] of layers.slice(1).flatMap((layer) => [...layer]))

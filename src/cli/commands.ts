@@ -1,4 +1,4 @@
-import type { Config, Group, OptionName } from '../app/config/options.js';
+import type { Config, OptionGroup, OptionName } from '../config/options.js';
 
 /** What a command is handed. */
 export interface Invocation {
@@ -11,7 +11,7 @@ export interface Invocation {
 
 export interface Command {
   readonly summary: string;
-  readonly groups: readonly Group[];
+  readonly groups: readonly OptionGroup[];
   readonly example: string;
   /** Loaded on use, so that a quick question does not wait for the servers' code. `run` gives the exit status. */
   load(): Promise<{ run(invocation: Invocation): Promise<number> }>;

@@ -1,8 +1,8 @@
-import { ENV_PREFIX, OPTION_NAMES, variableOf, type Option, type OptionName } from '../app/config/options.js';
-import { FREE_TEXT_OPTIONS, type Layer } from '../app/config/resolve.js';
-import { nearest } from '../app/config/spelling.js';
 import { invalidArgument } from '../base/errors.js';
 import { oneLine } from '../base/text.js';
+import { ENV_PREFIX, OPTION_NAMES, variableOf, type Option, type OptionName } from '../config/options.js';
+import { FREE_TEXT_OPTIONS, type Layer } from '../config/resolve.js';
+import { nearest } from '../config/spelling.js';
 
 const CLEAR_COMMENT = /(^|\s)[#;]\s|^("[^"]*"|'[^']*')\s+[#;]/;
 /** A token or a text such as `item #5` may look like this, and a path or a URL hardly does. */

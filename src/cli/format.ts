@@ -1,7 +1,7 @@
 import { formatRanges, rangesOf } from '../base/ranges.js';
 import { counted } from '../base/text.js';
-import { ZERO_ID } from '../flow/ids.js';
-import type { BlockBody, EntryBody, GapBody } from '../schema/bodies.js';
+import { ZERO_ID } from '../model/ids.js';
+import type { BlockBody, EntryBody, GapBody } from '../model/schema/bodies.js';
 
 export const GAP_WORDS: Record<GapBody['state'], string> = {
   missing: 'are missing',

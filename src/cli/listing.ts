@@ -1,9 +1,9 @@
 import { invalidArgument } from '../base/errors.js';
-import { parseLimit } from '../query/arguments.js';
-import type { GapBody } from '../schema/bodies.js';
-import { PAGE_LIMIT, type GroupsArguments } from '../schema/parameters.js';
-import type { Queries } from '../schema/queries.js';
-import { formatRangeBodies, joinGaps } from '../schema/ranges.js';
+import { parseLimit } from '../model/query/arguments.js';
+import type { GapBody } from '../model/schema/bodies.js';
+import { PAGE_LIMIT, type GroupsArguments } from '../model/schema/parameters.js';
+import type { Queries } from '../model/schema/queries.js';
+import { formatRangeBodies, joinGaps } from '../model/schema/ranges.js';
 import type { Invocation } from './commands.js';
 import { BYTE_ORDER_MARK, csvLine, type Cell } from './csv.js';
 import { GAP_WORDS } from './format.js';

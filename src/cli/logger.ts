@@ -1,6 +1,6 @@
 import { pino } from 'pino';
-import type { Config } from '../app/config/options.js';
 import type { Logger } from '../base/logger.js';
+import type { Config } from '../config/options.js';
 
 /** Logs to stderr: short lines on a terminal, and JSON Lines for anything else. */
 export async function createLogger(level: Config['loglevel']): Promise<Logger> {

@@ -1,6 +1,6 @@
 import { SingleBar } from 'cli-progress';
 import { formatDuration } from '../base/quantities.js';
-import type { JobBody } from '../schema/jobs.js';
+import type { JobBody } from '../model/schema/jobs.js';
 
 const LINE_EVERY_MS = 5000;
 

@@ -7,8 +7,8 @@ import { hasCode, invalidArgument } from '../base/errors.js';
 import type { Endpoint } from '../client/endpoint.js';
 import { isRetryable } from '../client/errors.js';
 import { requestJson } from '../client/http.js';
-import type { ExportPageBody } from '../schema/archive.js';
-import { rangeBody } from '../schema/ranges.js';
+import type { ExportPageBody } from '../model/schema/archive.js';
+import { rangeBody } from '../model/schema/ranges.js';
 import { adminEndpoint, notAnAdminListener, type RemoteSettings } from './remote.js';
 
 const RETRY = { times: 8, firstMs: 250, maxMs: 5000 };

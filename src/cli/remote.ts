@@ -2,8 +2,8 @@ import { agentFor, fetchFor } from '../base/outbound.js';
 import { clientOf, type Client } from '../client/client.js';
 import { Endpoint } from '../client/endpoint.js';
 import { requestJson } from '../client/http.js';
-import type { RemoteStore } from '../ingest/verify/remote-subject.js';
-import type { RangesPageBody } from '../schema/bodies.js';
+import type { RemoteStore } from '../jobs/verify/remote-store.js';
+import type { RangesPageBody } from '../model/schema/bodies.js';
 
 /** The settings that say how `--server` is asked. */
 export interface RemoteSettings {

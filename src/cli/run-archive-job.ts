@@ -1,19 +1,19 @@
 import { Registry } from 'prom-client';
-import type { Config } from '../app/config/options.js';
 import { Job } from '../app/job.js';
-import { openPlace } from '../archive/places/open.js';
-import type { Location, Place } from '../archive/places/place.js';
-import type { S3Settings } from '../archive/places/s3.js';
+import { openStorage } from '../archive/storage/open.js';
+import type { S3Settings } from '../archive/storage/s3.js';
+import type { Location, ArchiveStorage } from '../archive/storage/storage.js';
 import { systemClock } from '../base/clock.js';
 import type { Context } from '../base/context.js';
 import { TxErrorsError } from '../base/errors.js';
 import { Metrics } from '../base/metrics.js';
-import { reportOf, type Progress, type ReportBody } from '../schema/jobs.js';
+import type { Config } from '../config/options.js';
+import { reportOf, type JobProgress, type ReportBody } from '../model/schema/jobs.js';
 import type { Invocation } from './commands.js';
 import { runJob } from './run-job.js';
 import { complain } from './terminal.js';
 
-type Work = (place: Place, progress: Progress, context: Context) => Promise<ReportBody>;
+type Work = (place: ArchiveStorage, progress: JobProgress, context: Context) => Promise<ReportBody>;
 
 /** Runs an export or an import in this process, with the progress and the report of any job. */
 export function runArchiveJob(
@@ -25,7 +25,7 @@ export function runArchiveJob(
   return runJob(invocation, async (watcher) => {
     const { signal, logger } = watcher;
     const context = { clock: systemClock, metrics: new Metrics(new Registry()), logger, signal };
-    const place = await openPlace(location, () => s3Settings(invocation.config), signal);
+    const place = await openStorage(location, () => s3Settings(invocation.config), signal);
     try {
       // Once blocks are being copied, a stop ends in a report. Before that it only breaks a request off.
       const orStopped = (error: unknown): never => {

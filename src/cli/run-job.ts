@@ -1,10 +1,10 @@
-import { flagOf, optionsIn, type Group, type OptionName } from '../app/config/options.js';
 import type { Watcher } from '../app/local/jobs.js';
 import { sleep, systemClock, within } from '../base/clock.js';
 import { hasCode, invalidArgument } from '../base/errors.js';
 import { requestJson } from '../client/http.js';
-import { reportOf, type JobBody, type JobRequest, type ReportBody } from '../schema/jobs.js';
-import { formatFinding } from '../schema/findings.js';
+import { flagOf, optionsIn, type OptionGroup, type OptionName } from '../config/options.js';
+import { formatFinding } from '../model/schema/findings.js';
+import { reportOf, type JobBody, type JobRequest, type ReportBody } from '../model/schema/jobs.js';
 import type { Invocation } from './commands.js';
 import { RANGES_SHOWN } from './format.js';
 import { createLogger } from './logger.js';
@@ -47,7 +47,7 @@ export async function runOnServer(
     name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`),
     value,
   ]);
-  const typedIn = (...groups: Group[]): string =>
+  const typedIn = (...groups: OptionGroup[]): string =>
     optionsIn(groups)
       .filter(([name]) => isTyped(name) && !JOB_FIELDS[request.type].includes(name))
       .map(([name]) => `--${flagOf(name)}`)

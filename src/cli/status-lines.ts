@@ -1,7 +1,7 @@
 import { formatDuration } from '../base/quantities.js';
 import { counted } from '../base/text.js';
-import type { RangeBody, StatusBody } from '../schema/bodies.js';
-import { formatRangeBodies } from '../schema/ranges.js';
+import type { RangeBody, StatusBody } from '../model/schema/bodies.js';
+import { formatRangeBodies } from '../model/schema/ranges.js';
 import { formatRows } from './format.js';
 
 export function formatStatus(status: StatusBody): string {

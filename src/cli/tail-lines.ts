@@ -1,8 +1,8 @@
 import { counted, oneLine } from '../base/text.js';
 import type { StreamFrame, StreamGap } from '../client/index.js';
-import type { EntryBody } from '../schema/bodies.js';
-import { formatRangeBodies } from '../schema/ranges.js';
-import type { BlockStateBody, Subject } from '../schema/stream.js';
+import type { EntryBody } from '../model/schema/bodies.js';
+import { formatRangeBodies } from '../model/schema/ranges.js';
+import type { BlockStateBody, Subject } from '../model/schema/stream.js';
 import { GAP_WORDS, PLACEHOLDER_WORDS, toTheSecond } from './format.js';
 
 type Frame = StreamFrame<Subject>;

@@ -1,9 +1,9 @@
-import { itemsOf } from '../app/config/kinds.js';
-import { flagOf, type Config } from '../app/config/options.js';
 import { invalidArgument } from '../base/errors.js';
-import { parseFilter } from '../query/arguments.js';
-import { parseMoment } from '../query/range.js';
-import type { StreamBound, StreamFilter, StreamRequest } from '../schema/stream.js';
+import { flagOf, type Config } from '../config/options.js';
+import { itemsOf } from '../config/value-types.js';
+import { parseFilter } from '../model/query/arguments.js';
+import { parseMoment } from '../model/query/range.js';
+import type { StreamBound, StreamFilter, StreamRequest } from '../model/schema/stream.js';
 import type { Invocation } from './commands.js';
 import { complain } from './terminal.js';
 

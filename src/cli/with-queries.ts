@@ -1,7 +1,7 @@
-import { storeName } from '../app/config/store-name.js';
 import { invalidArgument } from '../base/errors.js';
 import { silentLogger } from '../base/logger.js';
-import type { Queries } from '../schema/queries.js';
+import { storeName } from '../config/store-name.js';
+import type { Queries } from '../model/schema/queries.js';
 import type { Invocation } from './commands.js';
 import { refusalBody } from './refusal-body.js';
 import { remoteQueries } from './remote.js';

@@ -1,6 +1,6 @@
 import { invalidArgument } from '../base/errors.js';
 import { quote } from '../base/text.js';
-import type { ExportArguments, ExportPageBody } from '../schema/archive.js';
+import type { ExportArguments, ExportPageBody } from '../model/schema/archive.js';
 import type {
   BlockBody,
   CountsBody,
@@ -9,14 +9,14 @@ import type {
   GroupBody,
   GroupPageBody,
   StatusBody,
-} from '../schema/bodies.js';
+} from '../model/schema/bodies.js';
 import type {
   CountsArguments,
   GroupsArguments,
   PageArguments,
   SearchArguments,
-} from '../schema/parameters.js';
-import type { StreamRequest, Subject } from '../schema/stream.js';
+} from '../model/schema/parameters.js';
+import type { StreamRequest, Subject } from '../model/schema/stream.js';
 import { Endpoint, type ClientOptions } from './endpoint.js';
 import { RefusalError } from './errors.js';
 import { request, requestJson, type RequestOptions } from './http.js';

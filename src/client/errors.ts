@@ -1,7 +1,7 @@
 import { TxErrorsError, type ErrorCode, type RangeCause } from '../base/errors.js';
 import { isObject } from '../base/json.js';
-import type { ErrorBody, GapBody } from '../schema/bodies.js';
-import { formatRangeBodies } from '../schema/ranges.js';
+import type { ErrorBody, GapBody } from '../model/schema/bodies.js';
+import { formatRangeBodies } from '../model/schema/ranges.js';
 
 const PASSING: readonly ErrorCode[] = [
   'unreachable',

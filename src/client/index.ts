@@ -1,6 +1,6 @@
 export { analyse, errorName, type Analysis, type Frame as TraceFrame } from '../analysis/index.js';
 export { TxErrorsError, type ErrorCode, type RangeCause } from '../base/errors.js';
-export type { ArchivedBlock, ExportArguments, ExportPageBody } from '../schema/archive.js';
+export type { ArchivedBlock, ExportArguments, ExportPageBody } from '../model/schema/archive.js';
 export type {
   BlockBody,
   CountsBody,
@@ -12,13 +12,13 @@ export type {
   GroupPageBody,
   RangeBody,
   StatusBody,
-} from '../schema/bodies.js';
+} from '../model/schema/bodies.js';
 export type {
   CountsArguments,
   GroupsArguments,
   PageArguments,
   SearchArguments,
-} from '../schema/parameters.js';
+} from '../model/schema/parameters.js';
 export type {
   BlockStateBody,
   FilledFrame,
@@ -33,7 +33,7 @@ export type {
   StreamFilter,
   StreamRequest,
   Subject,
-} from '../schema/stream.js';
+} from '../model/schema/stream.js';
 export { createClient, type Client, type Readiness, type SearchQuery } from './client.js';
 export { contractName } from './contract-name.js';
 export type { ClientOptions } from './endpoint.js';

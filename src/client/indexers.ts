@@ -1,4 +1,4 @@
-import type { StatusBody } from '../schema/bodies.js';
+import type { StatusBody } from '../model/schema/bodies.js';
 
 /** They have died, or the server reads a replica that lags. */
 export function areIndexersSilent({ indexers = [] }: StatusBody): boolean {

@@ -1,5 +1,5 @@
-import type { GapBody } from '../schema/bodies.js';
-import { joinGaps } from '../schema/ranges.js';
+import type { GapBody } from '../model/schema/bodies.js';
+import { joinGaps } from '../model/schema/ranges.js';
 import { IncompleteError } from './errors.js';
 import type { RequestOptions } from './http.js';
 

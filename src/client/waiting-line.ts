@@ -17,8 +17,8 @@ export class WaitingLine {
   private readonly turns = new Set<() => void>();
   private lastAdmittedAt = -Infinity;
 
-  /** `patienceMs` is how long the server may refuse every read. */
-  constructor(private readonly patienceMs: number) {}
+  /** `maxWaitMs` is how long the server may refuse every read. */
+  constructor(private readonly maxWaitMs: number) {}
 
   /** Gives the refusal if its wait would outlast the patience or `timeoutMs`. `ask` must obey `signal`. */
   async send(ask: () => Promise<Reply>, timeoutMs: number, signal: AbortSignal): Promise<Reply> {
@@ -27,7 +27,7 @@ export class WaitingLine {
       const now = systemClock.now();
       if (status !== 429) return void (this.lastAdmittedAt = now);
       const pauseMs = Math.max(retryAfterMs(headers) ?? Infinity, LEAST_PAUSE_MS);
-      const patientUntil = Math.max(startedAt, this.lastAdmittedAt) + this.patienceMs;
+      const patientUntil = Math.max(startedAt, this.lastAdmittedAt) + this.maxWaitMs;
       return now + pauseMs < Math.min(patientUntil, startedAt + timeoutMs) ? pauseMs : undefined;
     };
 

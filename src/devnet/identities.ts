@@ -1,4 +1,4 @@
-import type { Id } from '../flow/ids.js';
+import type { Id } from '../model/ids.js';
 import { deriveId, Random } from './random.js';
 
 export type Role = 'collection' | 'consensus' | 'execution' | 'verification' | 'access';

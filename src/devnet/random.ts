@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { ID_BYTES, type Id } from '../flow/ids.js';
+import { ID_BYTES, type Id } from '../model/ids.js';
 
 type Label = string | number;
 

@@ -1,13 +1,13 @@
 import { publicRefusal, TxErrorsError } from '../base/errors.js';
 import { clip } from '../base/ranges.js';
-import { orNothing } from '../flow/call-error.js';
-import { EMULATOR_CHAIN_ID } from '../flow/chains.js';
-import { ZERO_ID, type BlockHeader } from '../flow/ids.js';
-import type { AccessNode } from '../sources/access-node.js';
-import type { NetworkInfo } from '../sources/network-info.js';
+import { EMULATOR_CHAIN_ID } from '../model/chains.js';
+import { ZERO_ID, type BlockHeader } from '../model/ids.js';
+import type { AccessNode } from '../nodes/access-node.js';
+import type { NetworkInfo } from '../nodes/network-info.js';
+import { orNothing } from '../nodes/rpc/call-error.js';
 import { heldHeights } from '../store/coverage.js';
 import type { BlockReader, Chain, Spork } from '../store/store.js';
-import type { Writing } from '../writer/revocable-writer.js';
+import type { Writing } from '../store/writer/revocable-writer.js';
 
 /** What shows which network a store is of. */
 export interface ChainFacts extends Pick<BlockReader, 'chain' | 'coverage'> {

@@ -1,22 +1,22 @@
 import { hasCode } from '../base/errors.js';
-import { CallError } from '../flow/call-error.js';
-import type { BlockHeader } from '../flow/ids.js';
-import type { Priority } from '../sources/pacer.js';
-import type { Question } from '../sources/question.js';
-import type { Sources } from '../sources/sources.js';
-import { isAmongRemoved } from '../store/coverage.js';
+import type { BlockHeader } from '../model/ids.js';
 import {
   hasSameFailures,
   headerOf,
   knownFailures,
   knowsFailures,
   type BlockRecord,
-} from '../store/records.js';
+} from '../model/records.js';
+import type { FailuresRequest } from '../nodes/failures-request.js';
+import type { Priority } from '../nodes/pacer.js';
+import { CallError } from '../nodes/rpc/call-error.js';
+import type { Sources } from '../nodes/sources.js';
+import { isAmongRemoved } from '../store/coverage.js';
 import type { Merge } from '../store/store.js';
 import type { IngestParts } from './parts.js';
 import type { Rewrite } from './rewrite.js';
 
-export interface FillOptions extends Pick<Question, 'nodeIds' | 'crossCheck'> {
+export interface FillOptions extends Pick<FailuresRequest, 'nodeIds' | 'crossCheck'> {
   readonly priority: Priority;
   /** Spares a call, for a height that is missing. */
   readonly header?: BlockHeader;

@@ -1,9 +1,9 @@
 import { childAbortController } from '../base/abort.js';
 import type { Context } from '../base/context.js';
 import { heightsIn, type HeightRange, type Ranges } from '../base/ranges.js';
-import { isCallFailure } from '../flow/call-error.js';
-import type { BlockHeader } from '../flow/ids.js';
-import type { AccessNode } from '../sources/access-node.js';
+import type { BlockHeader } from '../model/ids.js';
+import type { AccessNode } from '../nodes/access-node.js';
+import { isCallFailure } from '../nodes/rpc/call-error.js';
 
 /** Below this many heights, opening a subscription saves nothing. */
 const MIN_STREAMED_HEIGHTS = 16;

@@ -1,7 +1,7 @@
 import type { Context } from '../base/context.js';
 import { clip, countHeights, subtract, type Ranges } from '../base/ranges.js';
-import type { Membership } from '../group/membership.js';
-import type { AccessNode } from '../sources/access-node.js';
+import type { Membership } from '../cluster/membership.js';
+import type { AccessNode } from '../nodes/access-node.js';
 import { feedHeaders, type FeedItem } from './header-feed.js';
 
 const STEP = { shortest: 256, longest: 50_000 };

@@ -2,13 +2,13 @@ import type { Context } from '../base/context.js';
 import { ignoreError, messageFor, type Audience } from '../base/errors.js';
 import { formatDuration } from '../base/quantities.js';
 import { countHeights, heightsIn, overlap, rangesOf, type HeightRange, type Ranges } from '../base/ranges.js';
-import type { Duty, IndexerReport, Indexing } from '../group/card.js';
-import { blocksInFlight, type Ceilings } from '../sources/pacer.js';
+import type { LeaderTask, IndexerReport, IndexingRange } from '../cluster/member-status.js';
+import { blocksInFlight, type CallLimits } from '../nodes/pacer.js';
 import { headOf, missingHeights } from '../store/coverage.js';
 import type { Coverage } from '../store/store.js';
 import { AccountsLoop } from './accounts/loop.js';
 import { sporkOf } from './chain-binding.js';
-import { keepChecking } from './checker.js';
+import { keepChecking } from './cross-checker.js';
 import type { FeedItem } from './header-feed.js';
 import { HistorySteps } from './history-steps.js';
 import { keepIntended } from './intent.js';
@@ -16,13 +16,13 @@ import { Lane } from './lane.js';
 import type { LoopParts } from './parts.js';
 import { RateMeter } from './rate-meter.js';
 import { RepairLoop } from './repair.js';
-import { Tip } from './tip.js';
+import { SealedHeadFollower } from './sealed-head.js';
 
 /** The live lane takes this many of the newest heights; an older backlog is history. */
 const LIVE_DEPTH = 256;
 const LIVE_STEP = 16;
 
-export interface IngestionSettings extends Ceilings {
+export interface IngestionSettings extends CallLimits {
   readonly startHeight: number;
   readonly endHeight: number | undefined;
   readonly stallTimeoutMs: number;
@@ -36,7 +36,7 @@ export interface FillProgress {
 
 /** Indexes a connected network: the tip first, history behind it, and placeholders again and again. */
 export class Ingestion {
-  private readonly tip: Tip;
+  private readonly tip: SealedHeadFollower;
   private readonly live: Lane;
   private readonly history: Lane;
   private readonly claimed = new Set<number>();
@@ -52,7 +52,7 @@ export class Ingestion {
     private readonly context: Context,
   ) {
     const { sources, writer, membership } = parts;
-    this.tip = new Tip(
+    this.tip = new SealedHeadFollower(
       sources.access.sealedHeight ?? 0,
       sources,
       () => this.wake({ isFreshStart: this.isIdle }),
@@ -110,7 +110,7 @@ export class Ingestion {
   }
 
   /** What bounds `range` from above: the head, a head from before an outage, or `--end-height`. */
-  get end(): Indexing['end'] {
+  get end(): IndexingRange['end'] {
     if (this.tip.height >= (this.settings.endHeight ?? Infinity)) return 'fixed';
     return this.tip.outage ? 'outdated' : 'current';
   }
@@ -140,7 +140,7 @@ export class Ingestion {
     this.steps.cursor = headOf(await this.parts.store.coverage()) ?? 0;
     // The writer reports a failure, and the range is widened by every block as well.
     const intended = this.parts.writer.intend(this.range).catch(ignoreError);
-    const onDuty = (duty: Duty): LoopParts => ({
+    const onDuty = (duty: LeaderTask): LoopParts => ({
       ...this.parts,
       isPaused: () => this.parts.isPaused() || !this.holds(duty),
     });
@@ -201,7 +201,7 @@ export class Ingestion {
     );
   }
 
-  private holds(duty: Duty): boolean {
+  private holds(duty: LeaderTask): boolean {
     return this.parts.membership?.holds(duty) ?? true;
   }
 

@@ -1,7 +1,7 @@
-import type { Membership } from '../group/membership.js';
-import type { Sources } from '../sources/sources.js';
+import type { Membership } from '../cluster/membership.js';
+import type { Sources } from '../nodes/sources.js';
 import type { BlockReader } from '../store/store.js';
-import type { Writing } from '../writer/revocable-writer.js';
+import type { Writing } from '../store/writer/revocable-writer.js';
 
 /** The parts that every kind of filling works with. */
 export interface IngestParts {

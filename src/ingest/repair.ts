@@ -5,7 +5,7 @@ import { messageOf } from '../base/errors.js';
 import { clip, intersect, subtract, union, type Ranges } from '../base/ranges.js';
 import { fillHeight } from './fill-height.js';
 import type { LoopParts } from './parts.js';
-import { Sweep } from './sweep.js';
+import { RetrySweep } from './retry-sweep.js';
 
 const TICK_MS = 250;
 const WAIT = { firstMs: 1000, maxMs: 300_000 };
@@ -21,7 +21,7 @@ interface Batch {
 export class RepairLoop {
   private batches: Batch[] = [];
   private hasNodeRecovered = false;
-  private readonly sweep: Sweep;
+  private readonly sweep: RetrySweep;
 
   constructor(
     private readonly parts: LoopParts,
@@ -30,7 +30,7 @@ export class RepairLoop {
   ) {
     // A recovery ends the round, because the next one takes every placeholder anyway.
     const isStopped = (): boolean => context.signal.aborted || parts.isPaused() || this.hasNodeRecovered;
-    this.sweep = new Sweep((height) => this.attempt(height), blocksInFlight, isStopped);
+    this.sweep = new RetrySweep((height) => this.attempt(height), blocksInFlight, isStopped);
     parts.sources.onRecovery(() => (this.hasNodeRecovered = true));
   }
 

@@ -9,13 +9,13 @@ import {
   union,
   type Ranges,
 } from '../base/ranges.js';
-import { getHeader } from '../flow/access-api.js';
-import { isCallFailure } from '../flow/call-error.js';
-import type { AccessNode } from '../sources/access-node.js';
-import type { EmulatorWatch } from '../sources/emulator-watch.js';
+import type { AccessNode } from '../nodes/access-node.js';
+import type { EmulatorWatch } from '../nodes/emulator-watch.js';
+import { getHeader } from '../nodes/rpc/access-api.js';
+import { isCallFailure } from '../nodes/rpc/call-error.js';
 import { headOf, removedHeights, wholeHeights } from '../store/coverage.js';
 import type { BlockReader, Coverage } from '../store/store.js';
-import type { RevocableWriter } from '../writer/revocable-writer.js';
+import type { RevocableWriter } from '../store/writer/revocable-writer.js';
 
 /** A commit holds all the blocks that it removes in memory. */
 const BLOCKS_PER_COMMIT = 1000;

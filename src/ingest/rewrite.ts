@@ -1,4 +1,5 @@
 import { HeightCollector } from '../base/ranges.js';
+import { merge, replace } from '../model/merge.js';
 import {
   entriesByIndex,
   hasSameFailures,
@@ -7,13 +8,12 @@ import {
   type BlockRecord,
   type Entry,
   type Omission,
-} from '../store/records.js';
-import type { Merge, Notes } from '../store/store.js';
-import { merge, replace } from '../writer/merge.js';
-import type { RemovalLog } from '../writer/removal-log.js';
+} from '../model/records.js';
+import type { Merge, Metadata } from '../store/store.js';
+import type { RemovalLog } from '../store/writer/removal-log.js';
 
 /** Whether a pin or a keep rule among the notes protects the entry. */
-export type IsProtected = (notes: Notes, block: BlockRecord, entry: Entry) => boolean;
+export type IsProtected = (notes: Metadata, block: BlockRecord, entry: Entry) => boolean;
 
 /** What `backfill --rewrite` may replace, and what it has done. */
 export class Rewrite {
@@ -58,7 +58,7 @@ export class Rewrite {
     return state === 'complete' && (source === 'execution' || errors.length === 0 || !this.hasExecutionNodes);
   }
 
-  private mayReplace(held: BlockRecord, outcome: BlockRecord, notes: Notes): boolean {
+  private mayReplace(held: BlockRecord, outcome: BlockRecord, notes: Metadata): boolean {
     if (!this.isGood(outcome)) return false;
     const failed = knownFailures(held).sort((a, b) => a.index - b.index);
     if (held.crossChecked && !outcome.crossChecked && !hasSameFailures(failed, outcome.errors)) return false;

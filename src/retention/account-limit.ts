@@ -1,9 +1,9 @@
 import { groupBy } from '../base/collections.js';
 import { rangesOf, type HeightRange } from '../base/ranges.js';
-import type { Address } from '../flow/ids.js';
+import type { Address } from '../model/ids.js';
 import { heldHeights } from '../store/coverage.js';
 import type { Position, StoreBackend } from '../store/store.js';
-import { Pace } from './pace.js';
+import { DutyCycle } from './duty-cycle.js';
 import { isOnDuty, type RetentionParts } from './parts.js';
 import { remove, STEP } from './removal.js';
 
@@ -15,13 +15,13 @@ const HEIGHTS_PER_READ = 4096;
  */
 export class AccountLimit {
   private isOutdated = true;
-  private readonly pace: Pace;
+  private readonly pace: DutyCycle;
 
   constructor(
     private readonly perAccount: number,
     private readonly parts: RetentionParts,
   ) {
-    this.pace = new Pace(parts.context.clock);
+    this.pace = new DutyCycle(parts.context.clock);
   }
 
   lookAgain(): void {
@@ -78,7 +78,7 @@ export async function* surplusOfAccounts(
     return count;
   };
   for (const heights of windowsDownwards(heldHeights(await store.coverage()))) {
-    const rows = await store.readHistory(async (history) =>
+    const rows = await store.readForSearch(async (history) =>
       history.unindexedUpTo === undefined ? history.accountsIn(heights) : undefined,
     );
     const counted = rows?.filter(({ accounts }) => accounts.length > 0);

@@ -1,7 +1,7 @@
 import { normalize, type HeightRange, type Ranges } from '../base/ranges.js';
-import { ALL_HEIGHTS } from '../query/range.js';
-import type { Condition } from '../store/coverage.js';
-import type { Journal } from '../store/journal.js';
+import { ALL_HEIGHTS } from '../model/query/range.js';
+import type { HeightState } from '../store/coverage.js';
+import type { StreamSnapshot } from '../store/stream-snapshot.js';
 
 /** Past this many, looking at every block again is no more work than reading them. */
 const MOST_CHANGES_READ = 2000;
@@ -11,7 +11,7 @@ export class ChangeFollower {
   private last: { number: number; tag: string } | undefined;
 
   /** Since the last call: the heights up to the head that got or changed a block, and those above a rewind. */
-  async read(journal: Journal): Promise<{ written: Ranges; rewoundTo: number }> {
+  async read(journal: StreamSnapshot): Promise<{ written: Ranges; rewoundTo: number }> {
     const { log } = journal;
     const latest = { number: log.to, tag: await journal.tag(log.to) };
     const { number, tag } = this.last ?? latest;
@@ -30,6 +30,6 @@ export class ChangeFollower {
   }
 }
 
-function isRemoval(before: Condition, after: Condition): boolean {
+function isRemoval(before: HeightState, after: HeightState): boolean {
   return after === 'pruned' || (after === 'partial' && (before === 'complete' || before === 'no_accounts'));
 }

@@ -1,15 +1,15 @@
 import { DAY_MS } from '../base/quantities.js';
 import { clip, countHeights, heightAt, hull, type HeightRange, type Ranges } from '../base/ranges.js';
-import { EVERY_FAILURE } from '../query/filter.js';
+import { EVERY_FAILURE } from '../model/query/filter.js';
+import type { Failure } from '../model/records.js';
 import { heldHeights, headOf } from '../store/coverage.js';
-import type { History } from '../store/history.js';
-import type { Failure } from '../store/records.js';
+import type { SearchSnapshot } from '../store/search-snapshot.js';
 import { splitHeld } from '../store/split-held.js';
 import type { Position, StoreBackend } from '../store/store.js';
 import { surplusOfAccounts } from './account-limit.js';
-import { horizonFreeing, shareOverLimit } from './disk.js';
+import { horizonFreeing, shareOverLimit } from './disk-reclaimer.js';
 import { horizonsOf, type Limits } from './limits.js';
-import type { Origin } from './newest.js';
+import type { ReferenceBlock } from './newest.js';
 import type { Protection } from './protection.js';
 
 /** The store is cut into parts of at most this share of its failures, and each part is sampled by itself. */
@@ -23,12 +23,12 @@ export class RemovalEstimate {
   constructor(
     private readonly store: StoreBackend,
     private readonly protection: Protection,
-    private readonly origin: Origin,
+    private readonly origin: ReferenceBlock,
   ) {}
 
   async of(limits: Limits): Promise<number> {
     const { store, origin } = this;
-    const { byCount, byAge } = await store.readHistory((history) =>
+    const { byCount, byAge } = await store.readForSearch((history) =>
       horizonsOf(limits, origin, (isEarly) => splitHeld(history, history.coverage, isEarly)),
     );
     const horizon = Math.max(byCount, byAge);
@@ -72,7 +72,7 @@ export class RemovalEstimate {
   }
 
   private async unprotectedBelow(horizon: number): Promise<number> {
-    const { counted, unindexed, uncounted } = await this.store.readHistory(async (history) => {
+    const { counted, unindexed, uncounted } = await this.store.readForSearch(async (history) => {
       const { coverage, unindexedUpTo = -1 } = history;
       const below = clip(heldHeights(coverage), { from: 0, to: horizon - 1 });
       const indexed = hull(clip(below, { from: unindexedUpTo + 1, to: Infinity }));
@@ -102,7 +102,7 @@ export class RemovalEstimate {
     return seen > 0 ? going / seen : countHeights(clip(heights, { from: 0, to: horizon - 1 })) / count;
   }
 
-  private async unprotectedIn(history: History, heights: HeightRange): Promise<number> {
+  private async unprotectedIn(history: SearchSnapshot, heights: HeightRange): Promise<number> {
     const count = await failuresIn(history, heights);
     if (count === 0 || !this.protectsAny) return count;
     const { from, to } = heights;
@@ -129,7 +129,7 @@ export class RemovalEstimate {
   }
 }
 
-async function failuresIn(history: History, heights = EVERY_FAILURE.heights): Promise<number> {
+async function failuresIn(history: SearchSnapshot, heights = EVERY_FAILURE.heights): Promise<number> {
   const byDay = await history.counts({ ...EVERY_FAILURE, heights }, DAY_MS, Infinity);
   return [...(byDay?.values() ?? [])].reduce((sum, count) => sum + count, 0);
 }

@@ -2,11 +2,11 @@ import { ANALYSIS_VERSION } from '../analysis/index.js';
 import { invalidArgument } from '../base/errors.js';
 import { spellDuration } from '../base/quantities.js';
 import { counted, quote } from '../base/text.js';
-import type { Note, NoteReader, Notes } from '../store/store.js';
-import type { Writer } from '../writer/writer.js';
+import type { MetadataEntry, MetadataReader, Metadata } from '../store/store.js';
+import type { Writer } from '../store/writer/writer.js';
 import { RemovalEstimate } from './estimate.js';
 import { textOfLimits, type Limits } from './limits.js';
-import type { Origin } from './newest.js';
+import type { ReferenceBlock } from './newest.js';
 import { currentProtection, type RetentionParts } from './parts.js';
 import { FILE_RULE_NOTE, LIMITS_NOTE, noteOf, Protection } from './protection.js';
 import type { KeepRule } from './rules.js';
@@ -18,7 +18,7 @@ const ANALYSIS_NOTE = 'retention/analysis';
 export const RECOUNT_NOTE = 'retention/imported';
 
 /** Call it before an import or a backfill adds blocks. The next start then counts what its limits would remove. */
-export async function requireRecount(store: NoteReader, writer: Pick<Writer, 'note'>): Promise<void> {
+export async function requireRecount(store: MetadataReader, writer: Pick<Writer, 'note'>): Promise<void> {
   if (!(await store.notes()).has(RECOUNT_NOTE)) await writer.note({ name: RECOUNT_NOTE, text: 'true' });
 }
 
@@ -50,7 +50,7 @@ export class RemovalGuard {
    * Makes the store remember the limits and rules. Fails, and changes nothing, if they are new, would remove much,
    * and are not confirmed. An indexer gives the `head` that it is about to store, since limits will count from there.
    */
-  async pass(head?: Origin): Promise<void> {
+  async pass(head?: ReferenceBlock): Promise<void> {
     if (this.hasPassed) return;
     const notes = await this.parts.store.notes();
     this.hasNewLimits = notes.get(LIMITS_NOTE) !== textOfLimits(this.parts.limits);
@@ -58,12 +58,12 @@ export class RemovalGuard {
     this.hasPassed = true;
   }
 
-  private async write(edits: readonly Note[]): Promise<void> {
+  private async write(edits: readonly MetadataEntry[]): Promise<void> {
     if (edits.length > 0) await this.parts.writer.note(...edits);
     await currentProtection(this.parts);
   }
 
-  private async editsIfAllowed(notes: Notes, head?: Origin): Promise<Note[]> {
+  private async editsIfAllowed(notes: Metadata, head?: ReferenceBlock): Promise<MetadataEntry[]> {
     const limits = textOfLimits(this.parts.limits);
     const wanted = new Map(notes);
     const { fileRules } = this.start;
@@ -92,7 +92,7 @@ export class RemovalGuard {
     );
   }
 
-  private async refuseIfLarge(protection: Protection, head: Origin | undefined): Promise<void> {
+  private async refuseIfLarge(protection: Protection, head: ReferenceBlock | undefined): Promise<void> {
     const { store, newest, limits } = this.parts;
     const origin = (await newest.update()).orLater(head);
     const count = await new RemovalEstimate(store, protection, origin).of(limits);

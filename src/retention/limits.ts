@@ -1,6 +1,6 @@
 import { normalize, rangesOf, subtract, type Ranges } from '../base/ranges.js';
-import type { TimeSplit } from '../store/split-held.js';
-import type { Origin } from './newest.js';
+import type { TimeSplit } from '../model/query/range.js';
+import type { ReferenceBlock } from './newest.js';
 import type { Protection } from './protection.js';
 import { protectedTimes } from './rules.js';
 
@@ -29,7 +29,7 @@ export interface Horizons {
 
 export async function horizonsOf(
   { blocks, durationMs }: Limits,
-  { height: head, time: now }: Origin,
+  { height: head, time: now }: ReferenceBlock,
   split: SplitByTime,
 ): Promise<Horizons> {
   const { last = -1 } = durationMs === undefined ? {} : await split((time) => time < now - durationMs);

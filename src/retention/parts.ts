@@ -1,8 +1,8 @@
 import type { Context } from '../base/context.js';
-import type { Membership } from '../group/membership.js';
+import type { Membership } from '../cluster/membership.js';
 import type { StoreBackend } from '../store/store.js';
-import type { RemovalLog } from '../writer/removal-log.js';
-import type { Writer } from '../writer/writer.js';
+import type { RemovalLog } from '../store/writer/removal-log.js';
+import type { Writer } from '../store/writer/writer.js';
 import { textOfLimits, type Limits } from './limits.js';
 import type { NewestBlock } from './newest.js';
 import type { Protection } from './protection.js';

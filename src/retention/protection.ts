@@ -1,14 +1,14 @@
 import { tryParseJson } from '../base/json.js';
 import { isWithin, overlap } from '../base/ranges.js';
 import { quote } from '../base/text.js';
-import type { BlockHeader, Id } from '../flow/ids.js';
-import type { BlockRange } from '../query/range.js';
-import { blockFields, entryBody } from '../search/bodies.js';
-import { keepingOnly, type BlockRecord, type Entry } from '../store/records.js';
-import type { Note, Notes } from '../store/store.js';
+import type { BlockHeader, Id } from '../model/ids.js';
+import type { BlockRange } from '../model/query/range.js';
+import { keepingOnly, type BlockRecord, type Entry } from '../model/records.js';
+import { blockFields, entryBody } from '../read/search/bodies.js';
+import type { MetadataEntry, Metadata } from '../store/store.js';
 import { protectedTimes, readRule, type KeepRule } from './rules.js';
 
-export interface Verdict {
+export interface KeepDecision {
   /** What stays of the block. */
   readonly kept: BlockRecord | undefined;
   /** The rules that have saved something. */
@@ -31,12 +31,12 @@ export class Protection {
   rememberedLimits: string | undefined;
   /** Is told the lowest height at which something may have lost its protection. */
   onLoosened: (height: number) => void = () => undefined;
-  private notes: Notes | undefined;
+  private notes: Metadata | undefined;
   /** By the names and texts of their notes. */
   private stored = new Map<string, KeepRule>();
 
   /** Fails, and changes nothing, if a rule among the notes cannot be used. */
-  readonly adopt = (notes: Notes): this => {
+  readonly adopt = (notes: Metadata): this => {
     if (notes === this.notes) return this;
     const pins = new Map<Id, number>();
     const stored = new Map<string, KeepRule>();
@@ -75,7 +75,7 @@ export class Protection {
   }
 
   /** Takes away the entries that `isOverLimit` picks, all unless given, except for those that are protected. */
-  sift(block: BlockRecord, now: number, isOverLimit?: (entry: Entry) => boolean): Verdict {
+  sift(block: BlockRecord, now: number, isOverLimit?: (entry: Entry) => boolean): KeepDecision {
     const savers = new Set<KeepRule>();
     if (this.pins.has(block.id)) return { kept: block, rules: savers };
     const inForce = this.inForce(block, now);
@@ -106,7 +106,7 @@ function saverOf(block: BlockHeader, entry: Entry, rules: readonly KeepRule[]): 
 }
 
 /** The note that keeps a rule in the store. */
-export function noteOf({ source, ...stored }: KeepRule['body']): Note {
+export function noteOf({ source, ...stored }: KeepRule['body']): MetadataEntry {
   const prefix = source === 'file' ? FILE_RULE_NOTE : RULE_NOTE;
   return { name: prefix + encodeURIComponent(stored.name), text: JSON.stringify(stored) };
 }

@@ -1,7 +1,7 @@
 import { sleep } from '../base/clock.js';
 import type { Ranges } from '../base/ranges.js';
-import type { BlockRecord } from '../store/records.js';
-import { addRemoved, NOTHING_REMOVED } from '../writer/removal-log.js';
+import type { BlockRecord } from '../model/records.js';
+import { addRemoved, NOTHING_REMOVED } from '../store/writer/removal-log.js';
 import { hasOtherLimits, type RetentionParts } from './parts.js';
 
 /** One step keeps lookups and other commits waiting, so it is short. */

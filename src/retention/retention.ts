@@ -6,7 +6,7 @@ import { splitHeld } from '../store/split-held.js';
 import type { Coverage } from '../store/store.js';
 import { AccountLimit } from './account-limit.js';
 import { ChangeFollower } from './changes.js';
-import { Disk } from './disk.js';
+import { DiskReclaimer } from './disk-reclaimer.js';
 import { RemovalGuard, type Start } from './guard.js';
 import {
   horizonsOf,
@@ -16,9 +16,9 @@ import {
   type Limits,
   type SplitByTime,
 } from './limits.js';
-import type { Origin } from './newest.js';
+import type { ReferenceBlock } from './newest.js';
 import { currentProtection, hasOtherLimits, isOnDuty, type RetentionParts } from './parts.js';
-import { Sweeper } from './sweeper.js';
+import { Pruner } from './pruner.js';
 
 const TICK_MS = 1000;
 
@@ -26,9 +26,9 @@ const TICK_MS = 1000;
 export class Retention {
   readonly guard: RemovalGuard;
   private readonly limits: Limits;
-  private readonly sweeper: Sweeper;
-  private readonly ageSweeper: Sweeper;
-  private readonly disk: Disk;
+  private readonly sweeper: Pruner;
+  private readonly ageSweeper: Pruner;
+  private readonly disk: DiskReclaimer;
   private readonly accountLimit: AccountLimit | undefined;
   private readonly wakeup: Wakeup;
   private readonly changes = new ChangeFollower();
@@ -45,9 +45,9 @@ export class Retention {
     const { limits } = parts;
     this.limits = limits;
     this.guard = new RemovalGuard(start, parts);
-    this.sweeper = new Sweeper(parts);
-    this.ageSweeper = new Sweeper(parts, limits.durationMs);
-    this.disk = new Disk(limits.bytes ?? Infinity, parts);
+    this.sweeper = new Pruner(parts);
+    this.ageSweeper = new Pruner(parts, limits.durationMs);
+    this.disk = new DiskReclaimer(limits.bytes ?? Infinity, parts);
     this.accountLimit =
       limits.perAccount === undefined ? undefined : new AccountLimit(limits.perAccount, parts);
     this.wakeup = new Wakeup(parts.context.clock);
@@ -121,7 +121,7 @@ export class Retention {
   async skipExpired(
     served: HeightRange,
     startHeight: number,
-    head: Origin,
+    head: ReferenceBlock,
     split: SplitByTime,
   ): Promise<void> {
     const { store, writer, newest, context } = this.parts;
@@ -160,7 +160,7 @@ export class Retention {
 
   /** Takes in what has been written since the last round, and gives the coverage as of then. */
   private async catchUp(): Promise<Coverage> {
-    const { coverage, written, rewoundTo } = await this.parts.store.readJournal(async (journal) => ({
+    const { coverage, written, rewoundTo } = await this.parts.store.readForStreams(async (journal) => ({
       coverage: journal.history.coverage,
       ...(await this.changes.read(journal)),
     }));
@@ -197,7 +197,7 @@ export class Retention {
   }
 
   private readonly split: SplitByTime = (isEarly) =>
-    this.parts.store.readHistory((history) => splitHeld(history, history.coverage, isEarly));
+    this.parts.store.readForSearch((history) => splitHeld(history, history.coverage, isEarly));
 
   private settle(head: number): number {
     const at = this.parts.context.clock.now();

@@ -2,12 +2,12 @@ import { invalidArgument, messageOf } from '../base/errors.js';
 import { isObject, plainName, type JsonObject } from '../base/json.js';
 import { ambiguityIn, parseDuration } from '../base/quantities.js';
 import { quote } from '../base/text.js';
-import { checkNames } from '../query/arguments.js';
-import { FIRST_BLOCK_TIME } from '../query/field-values.js';
-import { flawIn } from '../query/flaws.js';
-import { tryParseMoment, type TimeRange } from '../query/range.js';
-import { FILTER_KEYS, parseSelection, type Selection } from '../query/selection.js';
-import type { KeepRuleBody } from '../schema/retention.js';
+import { checkNames } from '../model/query/arguments.js';
+import { FIRST_BLOCK_TIME } from '../model/query/field-values.js';
+import { FILTER_KEYS, parseFilterList, type FilterList } from '../model/query/filter-list.js';
+import { filterMistakeIn } from '../model/query/filter-mistakes.js';
+import { tryParseMoment, type TimeRange } from '../model/query/range.js';
+import type { KeepRuleBody } from '../model/schema/retention.js';
 
 export const MAX_RULES = 1000;
 
@@ -21,7 +21,7 @@ const RULE_KEYS = { name: 0, filters: 0, filter_op: 0, retain: 0, expires: 0 };
 /** Protects the entries that match, for `retainMs` after the time of their block. */
 export interface KeepRule {
   readonly body: KeepRuleBody;
-  readonly selection: Selection;
+  readonly selection: FilterList;
   readonly retainMs: number;
   readonly expiresAt: number;
 }
@@ -76,7 +76,7 @@ export function readRule(definition: unknown, source: KeepRuleBody['source'], pl
 
 /** Why the rule protects less than it seems to, with the remedy. */
 export function flawOf(rule: KeepRule): string | undefined {
-  const flaw = flawInRetain(rule) ?? flawIn(rule.selection) ?? flawInExpiry(rule);
+  const flaw = flawInRetain(rule) ?? filterMistakeIn(rule.selection) ?? flawInExpiry(rule);
   return flaw && `rule ${quote(rule.body.name)}: ${flaw}`;
 }
 
@@ -107,7 +107,7 @@ function ruleOf(fields: JsonObject, source: KeepRuleBody['source']): KeepRule {
         isObject(filter) ? withSwitches(withKeys(filter, FILTER_KEYS, `filters[${at}]`)) : filter,
       )
     : (fields.filters ?? []);
-  const selection = parseSelection('errors', filters, fields.filter_op);
+  const selection = parseFilterList('errors', filters, fields.filter_op);
   const [retain, expires] = [textIn(fields, 'retain'), textIn(fields, 'expires')];
   const filterOp = textIn(fields, 'filter_op')?.toLowerCase() ?? 'and';
   return {

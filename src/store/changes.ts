@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import { clip, type HeightRange } from '../base/ranges.js';
-import { conditionAt, conditionOf, headOf, isAbsence, isAmongRemoved, triedHeights } from './coverage.js';
-import type { ChangedSpan, LoggedChange, RemovedBlock, Revision } from './journal.js';
-import { entriesByIndex, isSameEntry, knownFailures, type BlockRecord } from './records.js';
+import { entriesByIndex, isSameEntry, knownFailures, type BlockRecord } from '../model/records.js';
+import { heightStateAt, heightStateOf, headOf, isAbsence, isAmongRemoved, triedHeights } from './coverage.js';
 import type { Coverage, Position } from './store.js';
+import type { ChangedSpan, LoggedChange, RemovedBlock, Revision } from './stream-snapshot.js';
 
 /** A logged change weighs 1, and 1 more for each block that it amends. */
 export const MAX_LOG_WEIGHT = 1_000_000;
@@ -24,13 +24,17 @@ export interface Amendment {
   readonly indexes: readonly number[];
 }
 
-export interface News extends Omit<LoggedChange, 'tag'> {
+export interface ChangeLogEntry extends Omit<LoggedChange, 'tag'> {
   readonly amendments: readonly Amendment[];
   readonly removed: readonly RemovedBlock[];
 }
 
 /** What a stream must hear of a commit, in any back end. `coverage` is from before it. */
-export function newsOf(changes: readonly Change[], coverage: Coverage, rewindTo?: number): News {
+export function logEntryOf(
+  changes: readonly Change[],
+  coverage: Coverage,
+  rewindTo?: number,
+): ChangeLogEntry {
   const head = headOf(coverage) ?? -1;
   // Streams go back to the new head, and not just to `rewindTo`, because nothing above a head is logged.
   const keptUpTo =
@@ -53,8 +57,8 @@ export function newsOf(changes: readonly Change[], coverage: Coverage, rewindTo?
     }
     const absence = isAmongRemoved(coverage, height) ? 'pruned' : 'missing';
     const conditions = {
-      before: before ? conditionOf(before) : absence,
-      after: after ? conditionOf(after) : 'pruned',
+      before: before ? heightStateOf(before) : absence,
+      after: after ? heightStateOf(after) : 'pruned',
     } as const;
     extend(spans, { from: height, to: height, ...conditions });
   }
@@ -62,17 +66,17 @@ export function newsOf(changes: readonly Change[], coverage: Coverage, rewindTo?
 }
 
 /** The same for a dropped partition, whose blocks were not read. */
-export function newsOfDrop(heights: HeightRange, coverage: Coverage): News {
+export function logEntryOfDrop(heights: HeightRange, coverage: Coverage): ChangeLogEntry {
   const spans: ChangedSpan[] = [];
   for (let { from } = heights; from <= heights.to;) {
-    const { condition: before, to } = conditionAt(coverage, from, true);
+    const { condition: before, to } = heightStateAt(coverage, from, true);
     if (!isAbsence(before)) spans.push({ from, to: Math.min(to, heights.to), before, after: 'pruned' });
     from = to + 1;
   }
   return { spans, retracted: [], amendments: [], removed: [] };
 }
 
-export function isOnlyGrowth({ spans, rewoundTo }: News): boolean {
+export function isOnlyGrowth({ spans, rewoundTo }: ChangeLogEntry): boolean {
   return spans.length === 0 && rewoundTo === undefined;
 }
 

@@ -11,10 +11,10 @@ import {
   type HeightRange,
   type Ranges,
 } from '../base/ranges.js';
+import type { BlockSummary } from '../model/records.js';
 import type { Change } from './changes.js';
 import { heldHeights, triedHeights } from './coverage.js';
 import { editRanges, type RangeEdit } from './range-edit.js';
-import type { BlockSummary } from './records.js';
 import type { BlockResult, Commit, Coverage } from './store.js';
 
 const STATES = ['complete', 'placeholder', 'partial', 'pruned'] as const;

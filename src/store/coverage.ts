@@ -9,7 +9,7 @@ import {
   type HeightRange,
   type Ranges,
 } from '../base/ranges.js';
-import type { BlockRecord } from './records.js';
+import type { BlockRecord } from '../model/records.js';
 import type { Coverage } from './store.js';
 
 export interface Gap extends HeightRange {
@@ -17,7 +17,7 @@ export interface Gap extends HeightRange {
 }
 
 /** How much is known of a height. `no_accounts` is complete, but for its accounts. */
-export type Condition = Gap['state'] | 'no_accounts' | 'complete';
+export type HeightState = Gap['state'] | 'no_accounts' | 'complete';
 
 const REMEMBERED_BOUNDS = 4;
 
@@ -38,20 +38,20 @@ export function oncePerCoverage<Result>(
   };
 }
 
-export function isAbsence(condition: Condition): boolean {
+export function isAbsence(condition: HeightState): boolean {
   return condition === 'missing' || condition === 'pruned';
 }
 
-export function conditionOf(block: BlockRecord): Condition {
+export function heightStateOf(block: BlockRecord): HeightState {
   return block.state === 'complete' && !block.accountsIndexed ? 'no_accounts' : block.state;
 }
 
 /** The condition of a height, and the last height up to which it stays the same. */
-export function conditionAt(
+export function heightStateAt(
   coverage: Coverage,
   height: number,
   needsAccounts: boolean,
-): { condition: Condition; to: number } {
+): { condition: HeightState; to: number } {
   let missingTo = Infinity;
   for (const state of ['complete', 'placeholder', 'partial', 'pruned'] as const) {
     const { isInside, to } = stretchAt(coverage[state] ?? [], height);

@@ -1,17 +1,17 @@
 import { invalidArgument, messageOf, TxErrorsError } from '../base/errors.js';
 import { clip, contains, type Ranges } from '../base/ranges.js';
-import type { Id } from '../flow/ids.js';
+import type { Id } from '../model/ids.js';
+import type { BlockFacts, BlockRecord, Removal } from '../model/records.js';
+import { validateBlock } from '../model/validate-block.js';
 import type { Change } from './changes.js';
-import { noLongerJoined, type Decision } from './coverage-edit.js';
 import { heldHeights, isAmongRemoved, isSkipped } from './coverage.js';
-import { flawIn } from './flaws.js';
-import type { BlockFacts, BlockRecord } from './records.js';
-import type { BlockResult, Chain, Commit, Coverage, Notes, Removal } from './store.js';
+import { noLongerJoined, type Decision } from './coverage-edit.js';
+import type { BlockResult, Chain, Commit, Coverage, Metadata } from './store.js';
 
 /** What a back end holds before a commit. It is asked only about the commit's blocks and `heightsReached`. */
 export interface Holdings {
   readonly coverage: Coverage;
-  readonly notes: Notes;
+  readonly notes: Metadata;
   block(height: number): BlockRecord | undefined;
   heightOf(blockId: Id): number | undefined;
   /** In order. */
@@ -73,7 +73,7 @@ export function decide(holdings: Holdings, commit: Commit): Decision {
     }
     if (merged === held) return { held, changed: false };
 
-    const flaw = flawIn(merged, height);
+    const flaw = validateBlock(merged, height);
     if (flaw) return { refused: invalidArgument(`block ${height} cannot be stored: ${flaw}`) };
     const otherHeight = merged.id === held?.id ? undefined : heightOf(merged.id);
     if (otherHeight !== undefined) {
@@ -99,7 +99,7 @@ function decideRemoval(
     let isEmptied = true;
     for (const before of holdings.blocksIn([range])) {
       const after = keep(before);
-      const flaw = after && after !== before && flawIn(after, before.height);
+      const flaw = after && after !== before && validateBlock(after, before.height);
       if (flaw) throw invalidArgument(`block ${before.height} cannot be stored: ${flaw}`);
       if (after !== before) changes.push({ height: before.height, before, after });
       isEmptied &&= !after;

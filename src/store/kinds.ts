@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { crc32 } from 'node:zlib';
 import { LRUCache } from 'lru-cache';
-import { contractTerms, type Traits } from '../query/filter.js';
+import { contractTerms, type IndexedFields } from '../model/query/filter.js';
 
 /**
  * A kind is a group together with one first code and one set of contracts. Filters on those take
@@ -19,7 +19,7 @@ const digests = new LRUCache<string, string>({
   sizeCalculation: (digest, names) => digest.length + names.length,
 });
 
-export function kindIdOf({ groupId, errorCode, contracts }: Traits): KindId {
+export function kindIdOf({ groupId, errorCode, contracts }: IndexedFields): KindId {
   const names = `${errorCode} ${contracts.toSorted().join(' ')}`;
   let digest = digests.get(names);
   if (digest === undefined) {
@@ -41,6 +41,6 @@ export function markOf(groupId: string, contract: string | undefined): string {
   return groupId + (contract === undefined ? '' : crc32(contract).toString(16).padStart(8, '0'));
 }
 
-export function marksOf({ groupId, contracts }: Traits): string[] {
+export function marksOf({ groupId, contracts }: IndexedFields): string[] {
   return [undefined, ...contractTerms(contracts)].map((contract) => markOf(groupId, contract));
 }

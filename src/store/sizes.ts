@@ -1,5 +1,5 @@
 import { TxErrorsError } from '../base/errors.js';
-import type { Entry } from './records.js';
+import type { Entry } from '../model/records.js';
 
 /** A read or a reply up to this size never waits for others. */
 export const SMALL_BYTES = 128 * 1024;

@@ -1,13 +1,6 @@
+import type { TimeSplit } from '../model/query/range.js';
 import { headOf } from './coverage.js';
 import type { BlockReader, Coverage } from './store.js';
-
-/** The last height whose time is early, and the first whose time is not. */
-export interface TimeSplit {
-  last?: number;
-  next?: number;
-  /** The search failed, so heights between the two may be of either kind. */
-  isCutShort?: true;
-}
 
 /** A binary search among the held heights. */
 export async function splitHeld(

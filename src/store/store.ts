@@ -1,11 +1,11 @@
 import type { TxErrorsError } from '../base/errors.js';
 import type { HeightRange, Ranges } from '../base/ranges.js';
-import type { BlockRef, Id, TransactionRef } from '../flow/ids.js';
-import type { TimeRange } from '../query/range.js';
-import type { HistoryReader, IndexBuilder } from './history.js';
-import type { JournalReader } from './journal.js';
-import type { BlockRecord, BlockSummary, Entry, Failure } from './records.js';
-import type { Sharing } from './sharing.js';
+import type { BlockRef, Id, TransactionRef } from '../model/ids.js';
+import type { TimeRange } from '../model/query/range.js';
+import type { BlockRecord, BlockSummary, Entry, Failure, Removal } from '../model/records.js';
+import type { ClusterStore } from './cluster-store.js';
+import type { Searchable, IndexBuilder } from './search-snapshot.js';
+import type { Streamable } from './stream-snapshot.js';
 
 /** Which heights are in which state. A height in none of the four lists is missing. */
 export interface Coverage {
@@ -59,7 +59,7 @@ export function comparePositions(a: Position, b: Position): number {
 }
 
 /** A block and one of its entries, as they were at one moment. */
-export interface Finding {
+export interface BlockAndEntry {
   readonly block: BlockSummary;
   /** Undefined if no such entry is held. Of two entries with one id, the later one. */
   readonly entry: Entry | undefined;
@@ -78,7 +78,7 @@ export interface BlockReader {
   /** The lowest block that is held at this height or above. */
   summaryFrom(height: number): Promise<BlockSummary | undefined>;
   /** Undefined if the block is not held. Reads one entry at most. */
-  find(block: BlockRef, transaction: TransactionRef, maxBytes?: number): Promise<Finding | undefined>;
+  find(block: BlockRef, transaction: TransactionRef, maxBytes?: number): Promise<BlockAndEntry | undefined>;
   /** Up to `limit` failures of this transaction id, oldest first, strictly after `after`. */
   failuresOf(
     transactionId: Id,
@@ -91,9 +91,6 @@ export interface BlockReader {
   chain(): Promise<Chain | undefined>;
 }
 
-/** Why a height lacks some or all of its block: this store removed it, another one did, or a limit skipped it. */
-export type Removal = 'own' | 'inherited' | 'skipped';
-
 /**
  * Decides what is held after `incoming` meets `held`, the block at the same height.
  * Returns `held` itself to change nothing, and throws a `TxErrorsError` to refuse the block.
@@ -102,7 +99,7 @@ export type Merge = (
   held: BlockRecord | undefined,
   incoming: BlockRecord,
   removal: Removal | undefined,
-  notes: Notes,
+  notes: Metadata,
 ) => BlockRecord;
 
 /** Something to tell a receiver. It waits in the store until a commit names it as delivered. */
@@ -119,7 +116,7 @@ export interface Outbox {
 }
 
 /** A small text that the store keeps for others, such as a rule. Its name is ASCII. */
-export interface Note {
+export interface MetadataEntry {
   readonly name: string;
   /** Undefined removes it. */
   readonly text: string | undefined;
@@ -128,10 +125,10 @@ export interface Note {
 }
 
 /** By name. It is the same object for as long as no note changes. */
-export type Notes = ReadonlyMap<string, string>;
+export type Metadata = ReadonlyMap<string, string>;
 
-export interface NoteReader {
-  notes(): Promise<Notes>;
+export interface MetadataReader {
+  notes(): Promise<Metadata>;
 }
 
 export interface DiskUse {
@@ -176,7 +173,7 @@ export interface Commit {
   readonly removal?: {
     readonly heights: Ranges;
     /** Is given the notes first, as they are at that moment. Another process may have changed them. */
-    readonly heed?: (notes: Notes) => void;
+    readonly heed?: (notes: Metadata) => void;
     readonly keep: (block: BlockRecord) => BlockRecord | undefined;
   };
   /**
@@ -185,7 +182,7 @@ export interface Commit {
    */
   readonly drop?: {
     readonly heights: HeightRange;
-    readonly isUnwanted: (contents: PartitionContents, notes: Notes) => boolean;
+    readonly isUnwanted: (contents: PartitionContents, notes: Metadata) => boolean;
   };
   /** Those of these heights that are still missing after the blocks become pruned. */
   readonly markPruned?: Ranges;
@@ -200,7 +197,7 @@ export interface Commit {
    * and all else by its block. It changes no block, and such a commit does nothing else.
    */
   readonly redraw?: { readonly heights: HeightRange; readonly partial: Ranges };
-  readonly notes?: readonly Note[];
+  readonly notes?: readonly MetadataEntry[];
   /** Widens the intended range to include these heights. */
   readonly intend?: HeightRange;
   /** Replaces what the store remembers of its chain. */
@@ -230,9 +227,9 @@ export interface BlockWriter {
 
 /** What a back end provides. test/store/contract.ts holds each one to the same cases. */
 export interface StoreBackend
-  extends BlockReader, BlockWriter, HistoryReader, IndexBuilder, JournalReader, NoteReader, Outbox, Space {
+  extends BlockReader, BlockWriter, Searchable, IndexBuilder, Streamable, MetadataReader, Outbox, Space {
   /** Present where other processes may use the store at the same time. */
-  readonly sharing?: Sharing;
+  readonly sharing?: ClusterStore;
   /** Every commit would fail. */
   readonly isReadOnly?: boolean;
   /** Waits for commits under way. Closing twice is harmless. */

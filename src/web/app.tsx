@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useErrorBoundary, useLayoutEffect, useRef, useState } from 'preact/hooks';
-import type { StatusBody } from '../schema/bodies.js';
+import type { StatusBody } from '../model/schema/bodies.js';
 import { api, asRefusal } from './data/api.js';
 import { formatClock } from './format.js';
 import { Header } from './parts/header.js';

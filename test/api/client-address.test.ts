@@ -2,8 +2,8 @@ import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { Budgets, MAX_ADDRESSES } from '../../src/api/clients/budgets.js';
 import { clientAddress } from '../../src/api/clients/client-address.js';
-import { layerFrom, resolveConfig } from '../../src/app/config/resolve.js';
 import { parseArguments } from '../../src/cli/arguments.js';
+import { layerFrom, resolveConfig } from '../../src/config/resolve.js';
 
 const trustOf = (trustProxy) => resolveConfig([layerFrom([['trustProxy', trustProxy]], 'config')]).trustProxy;
 const nameOf = (trust, peer, forwardedFor) => clientAddress({ peer, forwardedFor }, trustOf(trust));

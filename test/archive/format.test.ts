@@ -5,7 +5,7 @@ import { encodeBlock } from '../../src/archive/format/block.js';
 import { readChunk } from '../../src/archive/format/chunk-reader.js';
 import { encodeManifest } from '../../src/archive/format/manifest.js';
 import { chunkName, sha256 } from '../../src/archive/format/names.js';
-import { ZERO_ID } from '../../src/flow/ids.js';
+import { ZERO_ID } from '../../src/model/ids.js';
 import { failedBlockAt, idOf } from '../store/blocks.js';
 
 const HEIGHTS = { start_height: '1', end_height: '2' };

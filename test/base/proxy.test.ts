@@ -1,6 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
-import { proxyFor, tunnel } from '../../src/base/proxy.js';
 import { startProxy } from '../../integration/support/proxy.js';
+import { proxyFor, tunnel } from '../../src/base/proxy.js';
 
 const ALL = { http_proxy: 'http://c', https_proxy: 'http://b', grpc_proxy: 'http://a' };
 const node = (host = 'node.test', scheme = 'grpc') => ({ scheme, host, port: 9000 });

@@ -1,7 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { countHeights, subtract } from '../../src/base/ranges.js';
-import { findingOf, formatFinding } from '../../src/schema/findings.js';
+import { findingOf, formatFinding } from '../../src/model/schema/findings.js';
 import {
   allPages,
   coveringBodies,
@@ -13,7 +13,7 @@ import {
   rangeIn,
   RANGES_PER_PAGE,
   rangesIn,
-} from '../../src/schema/ranges.js';
+} from '../../src/model/schema/ranges.js';
 
 const STATES = ['complete', 'missing', 'pruned'];
 

@@ -1,10 +1,10 @@
 import { describe, expect, it } from '@jest/globals';
-import { readConfigFile } from '../../src/app/config/file.js';
-import { resolveConfig } from '../../src/app/config/resolve.js';
 import { readKeepRules } from '../../src/app/retention.js';
 import { readTextFile } from '../../src/base/files.js';
 import { readMessagesFile } from '../../src/cli/demo/messages-file.js';
-import { readNodeInfos } from '../../src/flow/identities.js';
+import { readConfigFile } from '../../src/config/file.js';
+import { resolveConfig } from '../../src/config/resolve.js';
+import { readNodeInfos } from '../../src/nodes/identities.js';
 import { tempFolder } from '../support/cleanup.js';
 import { saved, WAYS_TO_SAVE } from './support.js';
 

@@ -1,10 +1,10 @@
 import { inspect } from 'node:util';
 import { expect, it } from '@jest/globals';
-import { readConfigFile } from '../../src/app/config/file.js';
-import { resolveConfig } from '../../src/app/config/resolve.js';
 import { parseArguments } from '../../src/cli/arguments.js';
 import { readMessagesFile } from '../../src/cli/demo/messages-file.js';
-import { readNodeInfos } from '../../src/flow/identities.js';
+import { readConfigFile } from '../../src/config/file.js';
+import { resolveConfig } from '../../src/config/resolve.js';
+import { readNodeInfos } from '../../src/nodes/identities.js';
 import { saved } from './support.js';
 
 const SECRET = 'Zq7Xw9';

@@ -1,6 +1,6 @@
 import { status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
-import { BlockStatus, TransactionStatus } from '../../src/flow/protos.js';
+import { BlockStatus, TransactionStatus } from '../../src/nodes/rpc/protos.js';
 import { waitFor } from '../support/wait.js';
 import { accessClient, bytes, codeOf, devnet, hex, subscribe, UNKNOWN_ID } from './clients.js';
 

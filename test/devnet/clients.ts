@@ -1,6 +1,6 @@
 import { credentials, makeClientConstructor } from '@grpc/grpc-js';
 import { startDevnet } from '../../src/devnet/index.js';
-import { flowService } from '../../src/flow/protos.js';
+import { flowService } from '../../src/nodes/rpc/protos.js';
 import { onCleanup } from '../support/cleanup.js';
 
 export const bytes = (id) => Buffer.from(id, 'hex');

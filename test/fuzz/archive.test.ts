@@ -10,10 +10,10 @@ import { decodeManifest, encodeManifest } from '../../src/archive/format/manifes
 import { chunkName, isArchivePath, sha256 } from '../../src/archive/format/names.js';
 import { importArchive } from '../../src/archive/import.js';
 import { storeTarget } from '../../src/archive/store-target.js';
-import { rangeIn } from '../../src/schema/ranges.js';
+import { keepingOnly, placeholderEntry } from '../../src/model/records.js';
+import { rangeIn } from '../../src/model/schema/ranges.js';
 import { openLevelStore } from '../../src/store/level/index.js';
-import { keepingOnly, placeholderEntry } from '../../src/store/records.js';
-import { Writer } from '../../src/writer/writer.js';
+import { Writer } from '../../src/store/writer/writer.js';
 import { accountsOf, blockAt, failedBlockAt, failure, idOf, unknownAt } from '../store/blocks.js';
 import { tempFolder } from '../support/cleanup.js';
 import { testContext } from '../support/context.js';

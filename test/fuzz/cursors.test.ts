@@ -2,10 +2,10 @@ import { deepStrictEqual, ok, strictEqual } from 'node:assert';
 import { crc32 } from 'node:zlib';
 import { describe } from '@jest/globals';
 import fc from 'fast-check';
-import { parseFilter } from '../../src/query/arguments.js';
-import * as pages from '../../src/search/cursor.js';
-import { decodeCursor, encodeCursor } from '../../src/stream/place.js';
-import { allPages, blockWith, openHistory, panicIn } from '../search/support.js';
+import { parseFilter } from '../../src/model/query/arguments.js';
+import * as pages from '../../src/read/search/cursor.js';
+import { decodeCursor, encodeCursor } from '../../src/read/stream/position.js';
+import { allPages, blockWith, openHistory, panicIn } from '../read/search/support.js';
 import { sharedBySuite } from '../support/cleanup.js';
 import { fuzz, REFUSED, unlessRefused } from './run.js';
 import { applyEdits, edits } from './support.js';
@@ -126,7 +126,7 @@ describe.each([
     { runs: 80, outcomes: [REFUSED, 'answered'], inputs: bookmarks },
     async (bookmark) => {
       const question = [parseFilter(args), order];
-      const cursor = await shared.store.readHistory((history) =>
+      const cursor = await shared.store.readForSearch((history) =>
         pages.encodeCursor(
           { summary: (height) => (height < 0 ? undefined : history.summary(height)) },
           question,

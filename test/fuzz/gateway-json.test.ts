@@ -1,9 +1,9 @@
 import { deepStrictEqual, ok, strictEqual } from 'node:assert';
 import fc from 'fast-check';
-import { patchJson } from '../../src/api/gateway/rest/results.js';
-import { resultRoute } from '../../src/api/gateway/rest/routes.js';
-import { StatusMessages } from '../../src/api/gateway/rest/status-messages.js';
 import { tryParseJson } from '../../src/base/json.js';
+import { patchJson } from '../../src/gateway/rest/results.js';
+import { resultRoute } from '../../src/gateway/rest/routes.js';
+import { StatusMessages } from '../../src/gateway/rest/status-messages.js';
 import { BLOCK, TX } from '../gateway/support.js';
 import { fuzz } from './run.js';
 import { applyEdits, edits } from './support.js';

@@ -3,15 +3,15 @@ import { X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { buildSnapshot } from '../../src/devnet/identities.js';
-import { readExecutionIdentities, readNodeInfos } from '../../src/flow/identities.js';
-import { isVouchedFor, parseNetworkKey } from '../../src/flow/network-key.js';
+import { readExecutionIdentities, readNodeInfos } from '../../src/nodes/identities.js';
+import { isVouchedFor, parseNetworkKey } from '../../src/nodes/network-key.js';
 import { idOf } from '../store/blocks.js';
 import { fuzz, REFUSED, unlessRefused } from './run.js';
 import { mutations } from './support.js';
 import { applyValueEdits, typos, valueEdits } from './text-edits.js';
 
 const { certificate: pem, networkPubKey } = JSON.parse(
-  readFileSync(new URL('../flow/libp2p-certificate.json', import.meta.url), 'utf8'),
+  readFileSync(new URL('../nodes/libp2p-certificate.json', import.meta.url), 'utf8'),
 );
 const genuine = new X509Certificate(pem);
 const key = parseNetworkKey(networkPubKey, 'the key');

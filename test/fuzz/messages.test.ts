@@ -1,7 +1,7 @@
 import { deepStrictEqual, ok, strictEqual } from 'node:assert';
 import fc from 'fast-check';
 import { analyse, outline } from '../../src/analysis/index.js';
-import { decodeMessage } from '../../src/flow/message-text.js';
+import { decodeMessage } from '../../src/nodes/rpc/message-text.js';
 import {
   COPIES,
   error,

@@ -2,28 +2,28 @@ import assert from 'node:assert/strict';
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { HOUR_MS } from '../../src/base/quantities.js';
-import { MAX_INDEX, ZERO_ID } from '../../src/flow/ids.js';
-import { Damage } from '../../src/store/damage.js';
+import { MAX_INDEX, ZERO_ID } from '../../src/model/ids.js';
+import { placeholderEntry } from '../../src/model/records.js';
+import { CorruptionError } from '../../src/store/corruption.js';
 import { KIND_ID_BYTES } from '../../src/store/kinds.js';
 import { Batch } from '../../src/store/level/batch.js';
-import { ByteWriter, seal, unseal } from '../../src/store/level/codec/bytes.js';
+import { ByteWriter, appendChecksum, stripChecksum } from '../../src/store/level/codec/bytes.js';
 import * as changes from '../../src/store/level/codec/change.js';
 import { Dictionary, DictionaryDraft } from '../../src/store/level/codec/dictionary.js';
-import { decodeEntryList, encodeEntryList } from '../../src/store/level/codec/entry-list.js';
 import {
   decodeAccounts,
   decodeEntry,
   encodeAccounts,
   encodeEntry,
 } from '../../src/store/level/codec/entry.js';
+import { decodeEntryList, encodeEntryList } from '../../src/store/level/codec/entry-list.js';
 import { decodeRun, encodeRun, RUN_LENGTH } from '../../src/store/level/codec/run.js';
-import { Leaf } from '../../src/store/level/derived/leaf.js';
-import { decodeRows, encodeRows } from '../../src/store/level/derived/row.js';
-import { decodeKind, stageKind } from '../../src/store/level/derived/totals.js';
 import { readError } from '../../src/store/level/errors.js';
 import { TRANSACTION_INDEX } from '../../src/store/level/id-index.js';
 import { hexKey, numberKey, PREFIX } from '../../src/store/level/keys.js';
-import { placeholderEntry } from '../../src/store/records.js';
+import { Leaf } from '../../src/store/level/search-index/leaf.js';
+import { decodeRows, encodeRows } from '../../src/store/level/search-index/row.js';
+import { decodeKind, stageKind } from '../../src/store/level/search-index/totals.js';
 import { idOf, panicText } from '../store/blocks.js';
 import { applyEdits, edits, FUZZ_TIMEOUT_MS, fuzzParameters } from './support.js';
 
@@ -142,12 +142,12 @@ function encodeKind({ traits, tallies: [tally] }) {
   const batch = new Batch(() => undefined);
   stageKind(batch, KIND, traits, new Map([[Math.floor(tally.times.from / HOUR_MS) * HOUR_MS, () => tally]]));
   const key = hexKey(PREFIX.kind, KIND);
-  return unseal(key, batch.get(key));
+  return stripChecksum(key, batch.get(key));
 }
 
 function decodeKindIn(bytes) {
   const key = hexKey(PREFIX.kind, KIND);
-  const { traits, ...rest } = decodeKind(key, seal(key, bytes));
+  const { traits, ...rest } = decodeKind(key, appendChecksum(key, bytes));
   return { ...rest, traits: { ...traits, groupId: undefined } };
 }
 
@@ -159,7 +159,7 @@ function encodeBucket({ listed }) {
 
 function rowsOfLeaf(bytes) {
   const key = numberKey(PREFIX.leaf, START);
-  const leaf = new Leaf((wanted) => (wanted.equals(key) ? seal(key, bytes) : undefined), START);
+  const leaf = new Leaf((wanted) => (wanted.equals(key) ? appendChecksum(key, bytes) : undefined), START);
   return leaf.heights().flatMap((height) => leaf.rowsAt(height));
 }
 
@@ -232,7 +232,7 @@ function expectDamageOrUsable(decode, bytes) {
   try {
     value = decode(bytes);
   } catch (error) {
-    if (!(error instanceof Damage)) throw error;
+    if (!(error instanceof CorruptionError)) throw error;
     return assert.equal(readError('folder', error).code, 'store_unreadable');
   }
   // Deflate gives about a thousand bytes for one, at most.
@@ -245,14 +245,14 @@ describe.each(CODECS)('%s', (_title, values, encode, decode) => {
     () => {
       const property = fc.property(values, few(edits, 4), bytesOf(1, 80), (value, someEdits, noise) => {
         const bytes = encode(value);
-        const sealed = seal(KEY, bytes);
-        expect(decode(unseal(KEY, sealed))).toEqual(value);
+        const sealed = appendChecksum(KEY, bytes);
+        expect(decode(stripChecksum(KEY, sealed))).toEqual(value);
         for (const edit of someEdits) {
           const stale = applyEdits(sealed, edit);
-          if (!stale.equals(sealed)) assert.throws(() => unseal(KEY, stale), Damage);
+          if (!stale.equals(sealed)) assert.throws(() => stripChecksum(KEY, stale), CorruptionError);
           expectDamageOrUsable(decode, applyEdits(bytes, edit));
         }
-        assert.throws(() => unseal(KEY, noise), Damage);
+        assert.throws(() => stripChecksum(KEY, noise), CorruptionError);
         expectDamageOrUsable(decode, noise);
       });
       // Shrinking would take minutes.
@@ -267,6 +267,6 @@ it('a count of billions in a leaf is refused before anything is made for it', ()
   for (const count of [2 ** 31, 2 ** 40]) {
     const row = new ByteWriter().bytes(tables).varint(1).varint(1).varint(0).varint(0).varint(0);
     for (const out of [new ByteWriter(), row])
-      expect(() => decodeRows(START, out.varint(count).finish())).toThrow(Damage);
+      expect(() => decodeRows(START, out.varint(count).finish())).toThrow(CorruptionError);
   }
 });

@@ -2,9 +2,9 @@
 import { deepStrictEqual, ok, strictEqual } from 'node:assert';
 import fc from 'fast-check';
 import { parseDuration, parseSize } from '../../src/base/quantities.js';
-import { formatAddress, parseNodeAddress } from '../../src/flow/address.js';
-import { parseAddress, parseId } from '../../src/flow/ids.js';
-import { parseMoment } from '../../src/query/range.js';
+import { parseAddress, parseId } from '../../src/model/ids.js';
+import { parseMoment } from '../../src/model/query/range.js';
+import { formatAddress, parseNodeAddress } from '../../src/nodes/address.js';
 import { fuzz, REFUSED, unlessRefused } from './run.js';
 import { typos } from './text-edits.js';
 

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
-import { FrameRewriter } from '../../src/api/gateway/grpc/frame-rewriter.js';
+import { FrameRewriter } from '../../src/gateway/grpc/frame-rewriter.js';
 import { framed } from './protobuf.js';
 
 const MAX = 20;

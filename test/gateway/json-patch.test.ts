@@ -1,8 +1,8 @@
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
-import { replaceStrings } from '../../src/api/gateway/rest/json-strings.js';
-import { patchJson } from '../../src/api/gateway/rest/results.js';
-import { resultRoute } from '../../src/api/gateway/rest/routes.js';
+import { replaceStrings } from '../../src/gateway/rest/json-strings.js';
+import { patchJson } from '../../src/gateway/rest/results.js';
+import { resultRoute } from '../../src/gateway/rest/routes.js';
 import { BLOCK, TX } from './support.js';
 
 const SEEDED = { seed: 4511, numRuns: 300 };

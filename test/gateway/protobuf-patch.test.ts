@@ -1,6 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
-import { findTextless, hasStatusCode, withTexts } from '../../src/api/gateway/grpc/results.js';
+import { findTextless, hasStatusCode, withTexts } from '../../src/gateway/grpc/results.js';
 import { encode, failedResult, id } from './protobuf.js';
 import { BLOCK, TX } from './support.js';
 

@@ -1,7 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
-import { PATIENCE_MS, RealTexts } from '../../src/api/gateway/real-texts.js';
-import { BlockResolver } from '../../src/lookup/block-resolver.js';
-import { Lookup } from '../../src/lookup/lookup.js';
+import { PATIENCE_MS, RealTexts } from '../../src/gateway/real-texts.js';
+import { BlockResolver } from '../../src/read/lookup/block-resolver.js';
+import { Lookup } from '../../src/read/lookup/lookup.js';
 import { byteLimit, SMALL_BYTES } from '../../src/store/sizes.js';
 import { manualClock } from '../support/clocks.js';
 import { testContext } from '../support/context.js';

@@ -1,8 +1,8 @@
 import { describe, expect, it } from '@jest/globals';
-import { Sample } from '../../src/ingest/verify/sample.js';
+import { HeightSample } from '../../src/jobs/verify/sample.js';
 
 function sampleOf(size, failing, clean) {
-  const sample = new Sample(size);
+  const sample = new HeightSample(size);
   for (let height = 0; height < failing + clean; height++) sample.offer(height, height < failing);
   return sample.heights();
 }

@@ -1,9 +1,9 @@
 import { describe, expect, it } from '@jest/globals';
-import { Sweep } from '../../src/ingest/sweep.js';
+import { RetrySweep } from '../../src/ingest/retry-sweep.js';
 
 async function sweep(ranges, isMendable) {
   const tried = [];
-  await new Sweep(
+  await new RetrySweep(
     async (height) => tried.push(height) && isMendable(height),
     8,
     () => false,

@@ -2,9 +2,9 @@ import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { spellDuration } from '../../src/base/quantities.js';
 import { labelledFailures } from '../../src/devnet/index.js';
+import { failureBody } from '../../src/read/search/bodies.js';
 import { Protection } from '../../src/retention/protection.js';
 import { flawOf, parseRule } from '../../src/retention/rules.js';
-import { failureBody } from '../../src/search/bodies.js';
 import { accountsOf, failure, headerAt, idOf } from '../store/blocks.js';
 
 const SHORT = '0x1654653399040a6';

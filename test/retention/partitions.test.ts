@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { beforeAll, expect, it, jest } from '@jest/globals';
 import { Client } from 'pg';
-import { Search } from '../../src/search/search.js';
+import { Search } from '../../src/read/search/search.js';
 import { RangeReader } from '../../src/store/postgres/range-reads.js';
-import { blockWith } from '../search/support.js';
+import { blockWith } from '../read/search/support.js';
+import { brief, connect } from '../read/stream/support.js';
 import { blockAt, count, failedBlockAt, headerAt, unknownAt } from '../store/blocks.js';
-import { brief, connect } from '../stream/support.js';
 import { backend, databaseUrlFor, describeWithPostgres } from '../support/backends.js';
 import { onCleanup, tempFolder } from '../support/cleanup.js';
 import { queryAt } from '../support/postgres-server.js';
@@ -120,7 +120,7 @@ describeWithPostgres('retention on PostgreSQL', () => {
   it('lets a snapshot finish before a drop, so that it never sees an emptied partition', async () => {
     const { store, round, url } = await filled(ONLY_THE_LAST);
     let pruning;
-    const { failures } = await store.readJournal(async (journal) => {
+    const { failures } = await store.readForStreams(async (journal) => {
       pruning = round();
       const waiting = `select from pg_locks where relation = 'blocks'::regclass and not granted`;
       await waitFor(async () => (await queryAt(url, waiting)).length > 0, 'the drop');

@@ -1,8 +1,8 @@
 import { expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { contains } from '../../src/base/ranges.js';
-import { EVERY_FAILURE } from '../../src/query/filter.js';
-import { accountsIn, placeholderEntry, withAccounts } from '../../src/store/records.js';
+import { EVERY_FAILURE } from '../../src/model/query/filter.js';
+import { accountsIn, placeholderEntry, withAccounts } from '../../src/model/records.js';
 import { accountsOf, blockAt, count, failure, headerAt, idOf, unknownAt } from '../store/blocks.js';
 import { runsOf } from '../support/backends.js';
 import { tempFolder } from '../support/cleanup.js';
@@ -152,7 +152,7 @@ async function expectIndexInStep(store) {
   const entries = (await heldIn(store)).flatMap(({ height, errors }) =>
     errors.map((entry) => ({ ...entry, height })),
   );
-  await store.readHistory(async (history) => {
+  await store.readForSearch(async (history) => {
     const { failures } = await history.scan(EVERY_FAILURE, { order: 'asc', limit: 1000, budget: Infinity });
     expect(failures.map(({ transactionId }) => transactionId)).toEqual(
       entries.map(({ transactionId }) => transactionId),

@@ -4,10 +4,10 @@ import { join } from 'node:path';
 import { describe, expect, it, jest } from '@jest/globals';
 import { ClassicLevel } from 'classic-level';
 import { contains, countHeights } from '../../src/base/ranges.js';
+import { replace } from '../../src/model/merge.js';
+import { keepingOnly, placeholderEntry, withAccounts } from '../../src/model/records.js';
 import { MAX_REMOVED_RANGES } from '../../src/store/coverage-edit.js';
 import { PREFIX } from '../../src/store/level/keys.js';
-import { keepingOnly, placeholderEntry, withAccounts } from '../../src/store/records.js';
-import { replace } from '../../src/writer/merge.js';
 import { blockAt, count, failedBlockAt, failure, idOf, unknownAt } from '../store/blocks.js';
 import { spyOnBatches, withDatabase } from '../store/level-support.js';
 import { tempFolder } from '../support/cleanup.js';
@@ -101,7 +101,7 @@ describe('what was removed', () => {
       ),
     );
     await write(...blocks);
-    await store.readJournal(async (before) => {
+    await store.readForStreams(async (before) => {
       await round();
       expect((await before.blocks({ from: 3, to: 3 }).next()).value).toEqual(blocks[2]);
     });
@@ -243,7 +243,7 @@ describe('the size limit', () => {
     spyOnBatches().mockRejectedValueOnce(new Error('no space'));
     expect(await outcomeOf(write(blockAt(1)))).toBe('write_failed');
     for (const height of count(40, 1).reverse()) await write(blockAt(height));
-    expect(await store.readJournal(async ({ log }) => log.from)).toBeGreaterThan(0);
+    expect(await store.readForStreams(async ({ log }) => log.from)).toBeGreaterThan(0);
   });
 
   it('gives way to a rule, and says so once', async () => {

@@ -3,14 +3,14 @@ import { sharedAbortController } from '../../src/base/abort.js';
 import { TxErrorsError } from '../../src/base/errors.js';
 import { silentLogger } from '../../src/base/logger.js';
 import { Metrics } from '../../src/base/metrics.js';
-import { Lookup } from '../../src/lookup/lookup.js';
-import { Controls } from '../../src/retention/controls.js';
+import { Lookup } from '../../src/read/lookup/lookup.js';
 import { NewestBlock } from '../../src/retention/newest.js';
 import { Protection } from '../../src/retention/protection.js';
 import { Retention } from '../../src/retention/retention.js';
 import { parseRules } from '../../src/retention/rules.js';
-import { RemovalLog } from '../../src/writer/removal-log.js';
-import { Writer } from '../../src/writer/writer.js';
+import { RulesAndPins } from '../../src/retention/rules-and-pins.js';
+import { RemovalLog } from '../../src/store/writer/removal-log.js';
+import { Writer } from '../../src/store/writer/writer.js';
 import { open } from '../store/level-support.js';
 
 /**
@@ -53,7 +53,7 @@ export async function startRetention(
     writer,
     lookup,
     life,
-    controls: new Controls({ ...parts, lookup, checkRule: () => undefined }),
+    controls: new RulesAndPins({ ...parts, lookup, checkRule: () => undefined }),
     write: (...blocks) => Promise.all(blocks.map((block) => writer.write(block, { isIntended: true }))),
     /** Two ticks, after which even the newest blocks may go. */
     async round() {

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
-import { blockRecord } from '../../src/store/records.js';
-import { merge } from '../../src/writer/merge.js';
+import { merge } from '../../src/model/merge.js';
+import { blockRecord } from '../../src/model/records.js';
 
 /** A random-looking id that is the same for the same name. */
 export function idOf(name) {

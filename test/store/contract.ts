@@ -1,9 +1,9 @@
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
-import { MAX_INDEX, ZERO_ID } from '../../src/flow/ids.js';
-import { blockRecord, placeholderEntry } from '../../src/store/records.js';
+import { MAX_INDEX, ZERO_ID } from '../../src/model/ids.js';
+import { merge } from '../../src/model/merge.js';
+import { blockRecord, placeholderEntry } from '../../src/model/records.js';
 import { bytesOf, PAGE_BYTES } from '../../src/store/sizes.js';
-import { merge } from '../../src/writer/merge.js';
 import { onCleanup } from '../support/cleanup.js';
 import {
   allFailuresOf,
@@ -311,7 +311,7 @@ export function describeStoreContract(name, newPlace, modelRuns = 40) {
         () => store.failuresOf(A, { limit: 1 }),
         () => store.coverage(),
         () => store.chain(),
-        () => store.readJournal(async () => undefined),
+        () => store.readForStreams(async () => undefined),
         () => put(store, blockAt(3)),
       ];
       for (const call of calls) await expect(call()).rejects.toMatchObject({ code: 'unavailable' });
@@ -321,7 +321,7 @@ export function describeStoreContract(name, newPlace, modelRuns = 40) {
     it('logs what changes at or below its head, with the blocks and across a restart', async () => {
       const { store, reopen } = await fresh();
       await put(store, unknownAt(3), blockAt(5, [failure(A, 0), placeholderEntry(B, 1)]));
-      const logOf = (reader) => reader.readJournal(async ({ log }) => log);
+      const logOf = (reader) => reader.readForStreams(async ({ log }) => log);
       const before = await logOf(store);
       await put(store, failedBlockAt(6));
       expect(await logOf(store)).toEqual(before);
@@ -330,7 +330,7 @@ export function describeStoreContract(name, newPlace, modelRuns = 40) {
       const number = before.to + 1;
       await (
         await reopen()
-      ).readJournal(async (journal) => {
+      ).readForStreams(async (journal) => {
         expect(journal.log).toEqual({ from: before.from, to: number });
         expect((await journal.change(number)).spans).toEqual([
           { from: 1, to: 2, before: 'missing', after: 'no_accounts' },

@@ -4,13 +4,13 @@ import { dirname, join } from 'node:path';
 import { describe, expect, it, jest } from '@jest/globals';
 import { ClassicLevel } from 'classic-level';
 import { exportArchive } from '../../src/archive/export.js';
-import { FolderPlace } from '../../src/archive/places/folder.js';
 import { sourceOf } from '../../src/archive/state.js';
+import { FolderStorage } from '../../src/archive/storage/folder.js';
+import { merge } from '../../src/model/merge.js';
 import { finishCutCreation } from '../../src/store/level/power-cut.js';
 import { parseDatabaseUrl } from '../../src/store/postgres/address.js';
 import { Database } from '../../src/store/postgres/database.js';
 import { sql } from '../../src/store/postgres/sql.js';
-import { merge } from '../../src/writer/merge.js';
 import { databaseUrlFor, describeWithPostgres, openAt } from '../support/backends.js';
 import { onCleanup, tempFolder } from '../support/cleanup.js';
 import { blockAt, count, failedBlockAt, failure, idOf, put } from './blocks.js';
@@ -37,7 +37,7 @@ describe('an export to a folder', () => {
     await store.commit({ blocks: [failedBlockAt(1)], merge, chain, intend: { from: 1, to: 1 } });
     const { signal } = new AbortController();
     const exportTo = (path) =>
-      exportArchive({}, { source: sourceOf(store), place: new FolderPlace(path) }, { done: 0 }, signal);
+      exportArchive({}, { source: sourceOf(store), place: new FolderStorage(path) }, { done: 0 }, signal);
     const synced = await watchSyncs();
     const expectSynced = (folder) => {
       const files = readdirSync(folder).map((name) => join(folder, name));

@@ -1,11 +1,11 @@
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
-import { Damage } from '../../src/store/damage.js';
-import { ByteReader, ByteWriter, seal, unseal } from '../../src/store/level/codec/bytes.js';
+import { CorruptionError } from '../../src/store/corruption.js';
+import { ByteReader, ByteWriter, appendChecksum, stripChecksum } from '../../src/store/level/codec/bytes.js';
 import { Dictionary, DictionaryDraft, MAX_TEMPLATE_LENGTH } from '../../src/store/level/codec/dictionary.js';
 import { decodeEntry, encodeEntry } from '../../src/store/level/codec/entry.js';
-import { splitText } from '../../src/store/level/codec/template.js';
 import { Table } from '../../src/store/level/codec/table.js';
+import { splitText } from '../../src/store/level/codec/template.js';
 import { count, failure, idOf, panicText } from './blocks.js';
 
 const ID = idOf('transaction');
@@ -126,12 +126,12 @@ describe('a record', () => {
 
   it('is refused with any bit flipped or any end cut off', () => {
     const key = Buffer.from('key');
-    const sealed = seal(key, roundTrip(new Dictionary(), failure(ID, 0)));
+    const sealed = appendChecksum(key, roundTrip(new Dictionary(), failure(ID, 0)));
     for (const at of count(sealed.length)) {
       const changed = Buffer.from(sealed);
       changed[at] ^= 1 << (at % 8);
-      expect(() => unseal(key, changed)).toThrow(Damage);
-      expect(() => unseal(key, sealed.subarray(0, at))).toThrow(Damage);
+      expect(() => stripChecksum(key, changed)).toThrow(CorruptionError);
+      expect(() => stripChecksum(key, sealed.subarray(0, at))).toThrow(CorruptionError);
     }
   });
 
@@ -139,7 +139,7 @@ describe('a record', () => {
     const dictionary = new Dictionary();
     for (const bytes of [roundTrip(dictionary, failure(ID, 0)), roundTrip(dictionary, failure(ID, 1))]) {
       for (const length of count(bytes.length)) {
-        expect(() => decodeEntry(bytes.subarray(0, length), 0, dictionary)).toThrow(Damage);
+        expect(() => decodeEntry(bytes.subarray(0, length), 0, dictionary)).toThrow(CorruptionError);
       }
     }
   });

@@ -1,8 +1,8 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
+import { merge } from '../../src/model/merge.js';
 import { repairLevelStore } from '../../src/store/level/repair/index.js';
-import { merge } from '../../src/writer/merge.js';
 import { tempFolder } from '../support/cleanup.js';
 import { count, failedBlockAt } from './blocks.js';
 import { copyOf, filesLike, fingerprintOf } from './level-damage-support.js';

@@ -2,13 +2,13 @@ import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { heightsIn } from '../../src/base/ranges.js';
+import { merge, replace } from '../../src/model/merge.js';
+import { keepingOnly, placeholderEntry, withAccounts } from '../../src/model/records.js';
+import { heightStateAt } from '../../src/store/coverage.js';
+import { connect } from '../../src/store/level/connect.js';
 import { blocksOf } from '../../src/store/level/files/table.js';
 import { versionsIn } from '../../src/store/level/files/table-block.js';
-import { conditionAt } from '../../src/store/coverage.js';
-import { connect } from '../../src/store/level/connect.js';
 import { LevelStore } from '../../src/store/level/level-store.js';
-import { keepingOnly, placeholderEntry, withAccounts } from '../../src/store/records.js';
-import { merge, replace } from '../../src/writer/merge.js';
 import { tempFolder } from '../support/cleanup.js';
 import { accountsOf, blockAt, bulkyText, count, failure, idOf, unknownAt } from './blocks.js';
 import { withDatabase } from './level-support.js';
@@ -89,7 +89,7 @@ export async function answersOf(store) {
 }
 
 export async function answerAt(store, coverage, height) {
-  const { condition } = conditionAt(coverage, height, false);
+  const { condition } = heightStateAt(coverage, height, false);
   return (await store.block(height)) ?? (condition === 'missing' ? 'missing' : 'pruned');
 }
 

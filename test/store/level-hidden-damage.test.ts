@@ -2,13 +2,13 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { describe, expect, it } from '@jest/globals';
-import { EVERY_FAILURE } from '../../src/query/filter.js';
+import { merge, replace } from '../../src/model/merge.js';
+import { EVERY_FAILURE } from '../../src/model/query/filter.js';
 import { blocksOf } from '../../src/store/level/files/table.js';
 import { versionsIn } from '../../src/store/level/files/table-block.js';
 import { TRANSACTION_INDEX } from '../../src/store/level/id-index.js';
 import { numberKey, PREFIX, textKey } from '../../src/store/level/keys.js';
 import { repairLevelStore } from '../../src/store/level/repair/index.js';
-import { merge, replace } from '../../src/writer/merge.js';
 import { sharedBySuite, tempFolder } from '../support/cleanup.js';
 import { waitFor } from '../support/wait.js';
 import { blockAt, count, failedBlockAt, put } from './blocks.js';
@@ -66,7 +66,7 @@ describe('a table that was not checked on opening', () => {
     const answersOf = (store) =>
       Promise.allSettled([
         ...asked.flatMap((height) => answersAt(store, height)),
-        store.readHistory((history) => history.groups(EVERY_FAILURE)),
+        store.readForSearch((history) => history.groups(EVERY_FAILURE)),
       ]);
     // With one table, no read makes LevelDB merge any.
     const sound = copyOf(rewritten.datadir);

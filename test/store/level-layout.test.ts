@@ -3,10 +3,10 @@ import { describe, expect, it, jest } from '@jest/globals';
 import { ClassicLevel } from 'classic-level';
 import fc from 'fast-check';
 import { rangesOf, subtract, union } from '../../src/base/ranges.js';
+import { keepingOnly, placeholderEntry, withAccounts } from '../../src/model/records.js';
 import { MAX_LISTED, TRANSACTION_INDEX } from '../../src/store/level/id-index.js';
 import { DERIVED_KEYS, entryKey, PREFIX } from '../../src/store/level/keys.js';
 import { editRanges } from '../../src/store/range-edit.js';
-import { keepingOnly, placeholderEntry, withAccounts } from '../../src/store/records.js';
 import { tempFolder } from '../support/cleanup.js';
 import {
   accountsOf,

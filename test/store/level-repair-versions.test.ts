@@ -1,8 +1,8 @@
 import fs from 'node:fs';
 import { describe, expect, it } from '@jest/globals';
+import { merge, replace } from '../../src/model/merge.js';
 import { numberKey, PREFIX } from '../../src/store/level/keys.js';
 import { repairLevelStore } from '../../src/store/level/repair/index.js';
-import { merge, replace } from '../../src/writer/merge.js';
 import { tempFolder } from '../support/cleanup.js';
 import { accountsOf, blockAt, count, failedBlockAt, failure, idOf, unknownAt } from './blocks.js';
 import { editFile, filesLike, tablesOf, zeroBlocksWith } from './level-damage-support.js';

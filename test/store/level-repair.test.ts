@@ -5,11 +5,11 @@ import { isDeepStrictEqual } from 'node:util';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { describe, expect, it } from '@jest/globals';
+import { merge } from '../../src/model/merge.js';
 import { prepareFolder } from '../../src/store/level/folder.js';
 import { FORMAT_KEY, numberKey, PREFIX } from '../../src/store/level/keys.js';
 import { repairLevelStore } from '../../src/store/level/repair/index.js';
 import { HOLE_OVER_ALL, mayShareCommit, surveyFolder } from '../../src/store/level/repair/sources.js';
-import { merge } from '../../src/writer/merge.js';
 import { sharedBySuite, tempFolder } from '../support/cleanup.js';
 import { blockAt, bulkyText, count, failedBlockAt, failure, idOf, put } from './blocks.js';
 import {

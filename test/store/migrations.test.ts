@@ -1,9 +1,9 @@
 import fs from 'node:fs';
 import { describe, expect, it } from '@jest/globals';
 import { Client } from 'pg';
+import { merge } from '../../src/model/merge.js';
 import { FORMAT_KEY, numberKey, PREFIX, rangeKey } from '../../src/store/level/keys.js';
 import { repairLevelStore } from '../../src/store/level/repair/index.js';
-import { merge } from '../../src/writer/merge.js';
 import { databaseUrlFor, describeWithPostgres, openDatabase } from '../support/backends.js';
 import { onCleanup, tempFolder } from '../support/cleanup.js';
 import { queryAt } from '../support/postgres-server.js';

@@ -1,9 +1,9 @@
 import { expect } from '@jest/globals';
 import fc from 'fast-check';
 import { clip, hull, rangesOf } from '../../src/base/ranges.js';
-import { MAX_INDEX, ZERO_ID } from '../../src/flow/ids.js';
-import { blockRecord, headerOf, placeholderEntry, withAccounts } from '../../src/store/records.js';
-import { merge } from '../../src/writer/merge.js';
+import { MAX_INDEX, ZERO_ID } from '../../src/model/ids.js';
+import { merge } from '../../src/model/merge.js';
+import { blockRecord, headerOf, placeholderEntry, withAccounts } from '../../src/model/records.js';
 import {
   accountsOf,
   allFailuresOf,

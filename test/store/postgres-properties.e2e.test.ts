@@ -1,8 +1,8 @@
 import { describeOnPostgres } from '../support/backends.js';
 
 await describeOnPostgres('the properties of search, streams and retention', async () => {
-  await import('../search/against-a-scan.test.js');
-  await import('../search/incomplete.test.js');
-  await import('../stream/exactly-once.test.js');
+  await import('../read/search/against-a-scan.test.js');
+  await import('../read/search/incomplete.test.js');
+  await import('../read/stream/exactly-once.test.js');
   await import('../retention/promises.test.js');
 });

@@ -7,20 +7,20 @@ import { Client } from 'pg';
 import { ANALYSIS_VERSION } from '../../src/analysis/index.js';
 import { silentLogger } from '../../src/base/logger.js';
 import { contains } from '../../src/base/ranges.js';
-import { localSubject } from '../../src/ingest/verify/subject.js';
-import { rangesIn } from '../../src/schema/ranges.js';
-import { keepSearchIndexWhole } from '../../src/search/rebuild.js';
-import { Search } from '../../src/search/search.js';
+import { localVerifiedStore } from '../../src/jobs/verify/verified-store.js';
+import { merge } from '../../src/model/merge.js';
+import { keepingOnly, placeholderEntry, withAccounts } from '../../src/model/records.js';
+import { rangesIn } from '../../src/model/schema/ranges.js';
+import { keepSearchIndexWhole } from '../../src/read/search/rebuild.js';
+import { Search } from '../../src/read/search/search.js';
 import { parseDatabaseUrl } from '../../src/store/postgres/address.js';
 import { Database } from '../../src/store/postgres/database.js';
 import { migrate } from '../../src/store/postgres/migrate.js';
 import { MIGRATIONS } from '../../src/store/postgres/migrations.js';
 import { sql } from '../../src/store/postgres/sql.js';
-import { patientStore } from '../../src/store/patient.js';
-import { keepingOnly, placeholderEntry, withAccounts } from '../../src/store/records.js';
-import { merge } from '../../src/writer/merge.js';
-import { allPages, blockWith, panicIn, placeOf } from '../search/support.js';
-import { connect } from '../stream/support.js';
+import { retryingStore } from '../../src/store/retrying-store.js';
+import { allPages, blockWith, panicIn, placeOf } from '../read/search/support.js';
+import { connect } from '../read/stream/support.js';
 import { databaseUrlFor, describeWithPostgres, openDatabase } from '../support/backends.js';
 import { onCleanup } from '../support/cleanup.js';
 import { fastClock } from '../support/clocks.js';
@@ -138,7 +138,7 @@ describeWithPostgres('several processes', () => {
       throw new Error('Connection terminated unexpectedly');
     });
     const onWait = jest.fn();
-    const patient = patientStore(store, { signal: new AbortController().signal, limitMs: Infinity, onWait });
+    const patient = retryingStore(store, { signal: new AbortController().signal, limitMs: Infinity, onWait });
     expect(await put(patient, failedBlockAt(1))).toEqual([{ held: failedBlockAt(1), changed: true }]);
     expect([onWait.mock.calls.length, (await store.coverage()).failures]).toEqual([1, 1]);
   });
@@ -156,7 +156,7 @@ describeWithPostgres('several processes', () => {
       return query.call(this, `do $$ begin raise sqlstate '${code}'; end $$`);
     });
     const onWait = jest.fn();
-    const patient = patientStore(store, { signal: new AbortController().signal, limitMs: Infinity, onWait });
+    const patient = retryingStore(store, { signal: new AbortController().signal, limitMs: Infinity, onWait });
     expect(await put(patient, failedBlockAt(1))).toEqual([{ held: failedBlockAt(1), changed: true }]);
     expect(onWait).toHaveBeenCalledTimes(1);
   });
@@ -176,7 +176,7 @@ describeWithPostgres('several processes', () => {
     const through = `postgres://postgres@127.0.0.1:${proxy.address().port}${pathname}${search}&sslmode=disable&application_name=${name}`;
     const store = await openDatabase(through);
     const idle = `from pg_stat_activity where application_name = '${name}' and state = 'idle'`;
-    const asked = store.readJournal(() => ((isEnding = true), store.summary(1)));
+    const asked = store.readForStreams(() => ((isEnding = true), store.summary(1)));
     await waitFor(
       async () => isEnding && (await queryAt(url, `select pg_terminate_backend(pid) ${idle}`)).length > 0,
       'a login',
@@ -191,7 +191,7 @@ describeWithPostgres('several processes', () => {
     const left = await connect(store, { start_from: 1 });
     for (const height of count(10)) await put(store, failedBlockAt(height));
     await expect(left.step()).rejects.toThrow('too old');
-    const { from, to } = await store.readJournal(async ({ log }) => log);
+    const { from, to } = await store.readForStreams(async ({ log }) => log);
     expect([
       to - from,
       (await query('select from changes')).length,
@@ -245,7 +245,7 @@ describeWithPostgres('the search index in PostgreSQL', () => {
     const { url, store } = await fresh();
     await put(store, BLOCKS[1]);
     const shutdown = new AbortController();
-    const looks = jest.spyOn(store, 'readHistory');
+    const looks = jest.spyOn(store, 'readForSearch');
     const running = keepSearchIndexWhole(store, {
       clock: fastClock(1000),
       logger: silentLogger,
@@ -266,7 +266,7 @@ describeWithPostgres('the search index in PostgreSQL', () => {
     const heights = [299, 298, 296, 295, 293, 292, 290, 29].map((n) => `${1999 * n}/0`);
     expect(pages.flatMap(({ errors }) => errors.map(placeOf))).toEqual([...heights, '5/0']);
     const filter = { heights: { from: 0, to: 1e6 }, times: { from: 0, to: 2e12 } };
-    expect(await store.readHistory((history) => history.counts(filter, 60_000, 299))).toBeUndefined();
+    expect(await store.readForSearch((history) => history.counts(filter, 60_000, 299))).toBeUndefined();
   });
 
   it.each(['totals', 'kinds', 'entry_accounts'])(
@@ -274,9 +274,9 @@ describeWithPostgres('the search index in PostgreSQL', () => {
     async (table) => {
       const { store, query } = await fresh();
       await put(store, BLOCKS[1]);
-      await localSubject(store).inspect(1999);
+      await localVerifiedStore(store).inspect(1999);
       await query(`delete from ${table}`);
-      await expect(localSubject(store).inspect(1999)).rejects.toThrow('--rebuild-search-index');
+      await expect(localVerifiedStore(store).inspect(1999)).rejects.toThrow('--rebuild-search-index');
     },
   );
 });

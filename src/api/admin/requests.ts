@@ -2,8 +2,8 @@ import { invalidArgument } from '../../base/errors.js';
 import { isObject, type JsonObject } from '../../base/json.js';
 import { parseSavedJson } from '../../base/saved-json.js';
 import { quote } from '../../base/text.js';
-import { parseHeight, parseHeightOrOffset, parseId, type Id } from '../../flow/ids.js';
-import { MAX_SAMPLE, type JobRequest } from '../../schema/jobs.js';
+import { parseHeight, parseHeightOrOffset, parseId, type Id } from '../../model/ids.js';
+import { MAX_SAMPLE, type JobRequest } from '../../model/schema/jobs.js';
 
 const JOB_FIELDS = {
   backfill: [

@@ -1,7 +1,7 @@
 import type { FastifyInstance } from 'fastify';
-import { parseBlockRef, type BlockRef } from '../../flow/ids.js';
-import { checkNames, parseBoolean } from '../../query/arguments.js';
-import type { RetentionControls } from '../../schema/retention.js';
+import { parseBlockRef, type BlockRef } from '../../model/ids.js';
+import { checkNames, parseBoolean } from '../../model/query/arguments.js';
+import type { RetentionControls } from '../../model/schema/retention.js';
 import { objectIn } from './requests.js';
 
 type OfRule = { Params: { name: string } };

@@ -4,16 +4,16 @@ import { ERROR_STATUSES, invalidArgument, TxErrorsError } from '../../base/error
 import { isObject } from '../../base/json.js';
 import type { Logger } from '../../base/logger.js';
 import { quote } from '../../base/text.js';
-import { parseHeight } from '../../flow/ids.js';
-import { reportOf, type Controls } from '../../schema/jobs.js';
-import { formatFinding } from '../../schema/findings.js';
+import { parseHeight } from '../../model/ids.js';
+import { formatFinding } from '../../model/schema/findings.js';
+import { reportOf, type AdminControls } from '../../model/schema/jobs.js';
 import { httpError } from '../http-app.js';
 import { objectIn, optional, parseIds } from './requests.js';
 
 type Command = (data: unknown) => unknown;
 
 /** flow-go's admin API, in its own format, so that scripts written for an Access node keep working. */
-export function addRunCommandRoute(app: FastifyInstance, controls: Controls, logger: Logger): void {
+export function addRunCommandRoute(app: FastifyInstance, controls: AdminControls, logger: Logger): void {
   const commands: Map<string, Command> = new Map<string, Command>([
     ['backfill-tx-error-messages', (data) => backfill(controls, data)],
     ['list-commands', () => [...commands.keys()]],
@@ -41,7 +41,7 @@ export function addRunCommandRoute(app: FastifyInstance, controls: Controls, log
 }
 
 /** Answers when the work is done, as flow-go does. Like it, this ignores keys that it does not know. */
-async function backfill(controls: Controls, data: unknown): Promise<null> {
+async function backfill(controls: AdminControls, data: unknown): Promise<null> {
   if (!isObject(data)) throw invalidArgument('data must be an object; {} backfills the whole spork');
   const { id } = await controls.start({
     type: 'backfill',

@@ -5,12 +5,12 @@ import type { ImportTarget } from '../../archive/target.js';
 import { TxErrorsError } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
 import { isLoopback } from '../../base/loopback.js';
-import { splitHostPort, type HostPort } from '../../flow/address.js';
-import type { StatusBody } from '../../schema/bodies.js';
-import type { Controls } from '../../schema/jobs.js';
-import type { RetentionControls } from '../../schema/retention.js';
-import type { Listener } from '../listener.js';
+import type { StatusBody } from '../../model/schema/bodies.js';
+import type { AdminControls } from '../../model/schema/jobs.js';
+import type { RetentionControls } from '../../model/schema/retention.js';
+import { splitHostPort, type HostPort } from '../../nodes/address.js';
 import { createHttpApp, listenHttp } from '../http-app.js';
+import type { Listener } from '../listener.js';
 import { addExportRoutes } from '../rest/export-route.js';
 import { addImportRoutes } from './import-routes.js';
 import { jobRequestIn, objectIn } from './requests.js';
@@ -24,7 +24,7 @@ export interface AdminOptions {
   readonly token: string | undefined;
   /** With the addresses and the whole texts of errors. */
   readonly status: () => Promise<StatusBody>;
-  readonly controls: Controls;
+  readonly controls: AdminControls;
   /** Fails where there is no store. */
   readonly retention: () => RetentionControls;
   readonly exportSource: ExportSource;
@@ -93,7 +93,7 @@ function refusalOf({ headers }: FastifyRequest, token: string | undefined): TxEr
   );
 }
 
-function addJobRoutes(app: FastifyInstance, controls: Controls): void {
+function addJobRoutes(app: FastifyInstance, controls: AdminControls): void {
   type WithId = { Params: { id: string } };
   app.get('/admin/jobs', () => ({ jobs: controls.jobs() }));
   app.post('/admin/jobs', async ({ body }, reply) =>
@@ -103,7 +103,7 @@ function addJobRoutes(app: FastifyInstance, controls: Controls): void {
   app.delete<WithId>('/admin/jobs/:id', ({ params }) => controls.cancel(params.id));
 }
 
-function addIndexingRoutes(app: FastifyInstance, controls: Controls): void {
+function addIndexingRoutes(app: FastifyInstance, controls: AdminControls): void {
   const state = (): { paused: boolean } => ({ paused: controls.isPaused() });
   app.get('/admin/indexing', state);
   for (const action of ['pause', 'resume']) {

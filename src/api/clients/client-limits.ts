@@ -11,7 +11,7 @@ export interface ClientSettings {
 }
 
 /** The way by which a request came, as the metric names it. */
-export type Door = 'rest' | 'grpc' | 'stream' | 'gateway_rest' | 'gateway_grpc';
+export type ListenerName = 'rest' | 'grpc' | 'stream' | 'gateway_rest' | 'gateway_grpc';
 
 export class OverBudget extends TxErrorsError {
   /** `retryAfter` is the header's value: whole seconds. */
@@ -42,11 +42,11 @@ export class ClientLimits {
   }
 
   /** Counts one request, or gives its refusal. */
-  admit(door: Door, origin: Origin): OverBudget | undefined {
+  admit(door: ListenerName, origin: Origin): OverBudget | undefined {
     return this.budgets && this.spend(door, clientAddress(origin, this.settings.trustProxy));
   }
 
-  admitHttp(door: Door, request: IncomingMessage): OverBudget | undefined {
+  admitHttp(door: ListenerName, request: IncomingMessage): OverBudget | undefined {
     return this.admit(door, originOf(request));
   }
 
@@ -70,7 +70,7 @@ export class ClientLimits {
     };
   }
 
-  private spend(door: Door, address: string): OverBudget | undefined {
+  private spend(door: ListenerName, address: string): OverBudget | undefined {
     const seconds = Math.ceil(this.budgets?.spend(address) ?? 0);
     if (seconds === 0) return undefined;
     this.context.metrics.rateLimited.inc({ listener: door });

@@ -6,7 +6,7 @@ import {
   type ServerUnaryCall,
 } from '@grpc/grpc-js';
 import { ignoreError } from '../../base/errors.js';
-import { prefixOf } from '../../flow/transport/messages.js';
+import { prefixOf } from '../../nodes/rpc/transport/messages.js';
 import { http2Caller } from '../replies/http2-caller.js';
 import { Pieces, type ReplyBudget } from '../replies/reply-budget.js';
 

@@ -1,7 +1,7 @@
 import type { PackageDefinition } from '@grpc/proto-loader';
 import { protoPath as healthProtoPath } from 'grpc-health-check';
 import protobuf from 'protobufjs';
-import { defineServices, readSchema } from '../../flow/protos.js';
+import { defineServices, readSchema } from '../../nodes/rpc/protos.js';
 
 export const SERVICE = 'flow.execution.ExecutionAPI';
 

@@ -1,15 +1,15 @@
 import { status as Status, type handleUnaryCall } from '@grpc/grpc-js';
 import { ERROR_STATUSES, outOfRange, publicRefusal } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
-import { idToBytes, parseId, type Id, type TransactionRef } from '../../flow/ids.js';
-import type { Lookups } from '../../lookup/lookup.js';
-import { errorBody } from '../../schema/error-body.js';
+import { idToBytes, parseId, type Id, type TransactionRef } from '../../model/ids.js';
+import { errorBody } from '../../model/schema/error-body.js';
+import type { Lookups } from '../../read/lookup/lookup.js';
+import type { ForwardingContext } from '../../read/tiers/forwarding-context.js';
+import { noAnswer } from '../../read/tiers/no-answer.js';
+import { tieredLookups, type TextLookups } from '../../read/tiers/tiered-lookups.js';
+import type { Tiers } from '../../read/tiers/tiers.js';
 import { publicError } from '../public-error.js';
 import type { ReplyBudget } from '../replies/reply-budget.js';
-import { noAnswer } from '../tiers/no-answer.js';
-import { tieredLookups, type TextLookups } from '../tiers/tiered-lookups.js';
-import type { Tiers } from '../tiers/tiers.js';
-import type { Visit } from '../tiers/visit.js';
 import { BudgetedCall } from './budgeted-call.js';
 import { announceServedBy, visitOf } from './handover.js';
 
@@ -63,7 +63,7 @@ export function unaryHandler(
   { lookup, tiers, budget, logger }: Parts,
 ): handleUnaryCall<Request, object> {
   return (call, respond) => {
-    let visit: Visit;
+    let visit: ForwardingContext;
     const build = (): Promise<Buffer> => {
       visit = visitOf(call);
       return answer(call.request, tieredLookups(lookup, tiers, visit)).then(encode);

@@ -1,13 +1,13 @@
 import { Metadata, type ServerUnaryCall } from '@grpc/grpc-js';
-import { HEADERS } from '../tiers/headers.js';
-import type { Visit } from '../tiers/visit.js';
+import type { ForwardingContext } from '../../read/tiers/forwarding-context.js';
+import { HEADERS } from '../../read/tiers/headers.js';
 
 type Call = ServerUnaryCall<unknown, unknown>;
 
-export function visitOf(call: Call): Visit {
+export function visitOf(call: Call): ForwardingContext {
   return {
     trail: new Set(),
-    patienceMs: Number(call.getDeadline()) - Date.now(),
+    timeLeftMs: Number(call.getDeadline()) - Date.now(),
     whileAwaited() {
       const controller = new AbortController();
       if (call.cancelled) controller.abort();
@@ -18,7 +18,7 @@ export function visitOf(call: Call): Visit {
 }
 
 /** Sends `served-by` as a header, and gives it for the trailers too: an error shows only those to some clients. */
-export function announceServedBy(call: Call, { servedBy }: Visit): Metadata | undefined {
+export function announceServedBy(call: Call, { servedBy }: ForwardingContext): Metadata | undefined {
   if (servedBy === undefined) return undefined;
   const metadata = new Metadata();
   metadata.set(HEADERS.servedBy, servedBy);

@@ -6,14 +6,14 @@ import { HealthImplementation } from 'grpc-health-check';
 
 import { messageOf } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
-import { formatAddress, type HostPort } from '../../flow/address.js';
+import { formatAddress, type HostPort } from '../../nodes/address.js';
 
-import type { Lookups } from '../../lookup/lookup.js';
+import type { Lookups } from '../../read/lookup/lookup.js';
 import type { ClientLimits } from '../clients/client-limits.js';
 import { cannotListen, CLOSE_GRACE_MS, type Listener } from '../listener.js';
 import { MAX_CALLS_PER_CONNECTION } from '../replies/http2-caller.js';
 import type { ReplyBudget } from '../replies/reply-budget.js';
-import type { Tiers } from '../tiers/tiers.js';
+import type { Tiers } from '../../read/tiers/tiers.js';
 import { BudgetedCall } from './budgeted-call.js';
 import { executionDefinitions, healthDefinitions, SERVICE } from './definitions.js';
 import { METHODS, unaryHandler, type Request } from './execution-service.js';

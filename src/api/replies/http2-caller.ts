@@ -1,7 +1,7 @@
 import type { ServerHttp2Stream } from 'node:http2';
 import type { Readable } from 'node:stream';
 import { ignoreError } from '../../base/errors.js';
-import { cancelCall } from '../../flow/transport/cancel-call.js';
+import { cancelCall } from '../../nodes/rpc/transport/cancel-call.js';
 import { STALL_MS, type Caller } from './stalled-callers.js';
 
 /** Clients hold further calls back, or open another connection. */

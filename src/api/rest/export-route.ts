@@ -2,10 +2,10 @@ import type { FastifyInstance } from 'fastify';
 import { pageBody } from '../../archive/page-body.js';
 import type { ExportSource } from '../../archive/state.js';
 import { invalidArgument } from '../../base/errors.js';
-import { parseHeight } from '../../flow/ids.js';
-import { checkNames } from '../../query/arguments.js';
-import { EXPORT_PARAMETERS, ExportPageBody } from '../../schema/archive.js';
-import { ErrorBody } from '../../schema/bodies.js';
+import { parseHeight } from '../../model/ids.js';
+import { checkNames } from '../../model/query/arguments.js';
+import { EXPORT_PARAMETERS, ExportPageBody } from '../../model/schema/archive.js';
+import { ErrorBody } from '../../model/schema/bodies.js';
 import { querySchema } from './query-schema.js';
 import type { SendJson } from './send-json.js';
 

@@ -1,10 +1,10 @@
 import type { FastifyReply } from 'fastify';
-import type { Queries } from '../../schema/queries.js';
-import { HEADERS, marksIn } from '../tiers/headers.js';
-import { surveyHeader } from '../tiers/survey.js';
-import { tieredQueries } from '../tiers/tiered-queries.js';
-import type { Tiers } from '../tiers/tiers.js';
-import type { Visit } from '../tiers/visit.js';
+import type { Queries } from '../../model/schema/queries.js';
+import type { ForwardingContext } from '../../read/tiers/forwarding-context.js';
+import { HEADERS, marksIn } from '../../read/tiers/headers.js';
+import { surveyHeader } from '../../read/tiers/tier-summary.js';
+import { tieredQueries } from '../../read/tiers/tiered-queries.js';
+import type { Tiers } from '../../read/tiers/tiers.js';
 import { whileAwaited } from './while-awaited.js';
 
 const TRAIL = HEADERS.trail.toLowerCase();
@@ -26,12 +26,12 @@ async function throughTiers(
   tiers: Tiers,
   reply: FastifyReply,
   marks: readonly string[],
-  answer: (visit: Visit) => Promise<unknown>,
+  answer: (visit: ForwardingContext) => Promise<unknown>,
 ): Promise<unknown> {
-  const patienceMs = Number(reply.request.headers[PATIENCE]);
-  const visit: Visit = {
+  const timeLeftMs = Number(reply.request.headers[PATIENCE]);
+  const visit: ForwardingContext = {
     trail: new Set(marks),
-    patienceMs: patienceMs > 0 ? patienceMs : undefined,
+    timeLeftMs: timeLeftMs > 0 ? timeLeftMs : undefined,
     whileAwaited: () => whileAwaited(reply),
   };
   try {

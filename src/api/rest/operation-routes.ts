@@ -1,7 +1,7 @@
 import type { FastifyInstance } from 'fastify';
 import type { Registry } from 'prom-client';
 import { publicRefusal } from '../../base/errors.js';
-import { ErrorBody, HealthBody } from '../../schema/bodies.js';
+import { ErrorBody, HealthBody } from '../../model/schema/bodies.js';
 import { serializerCompiler } from './serializers.js';
 
 /** `problem` says why the service is not ready, if it is not, in words for the public. */

@@ -1,7 +1,7 @@
 import type { FastifyInstance } from 'fastify';
-import { parseHeight } from '../../flow/ids.js';
-import { checkNames } from '../../query/arguments.js';
-import { ErrorBody, RangesPageBody } from '../../schema/bodies.js';
+import { parseHeight } from '../../model/ids.js';
+import { checkNames } from '../../model/query/arguments.js';
+import { ErrorBody, RangesPageBody } from '../../model/schema/bodies.js';
 import { querySchema } from './query-schema.js';
 import type { SendJson } from './send-json.js';
 import { serializerCompiler } from './serializers.js';

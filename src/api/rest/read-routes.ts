@@ -1,7 +1,7 @@
 import { Type, type TSchema } from '@sinclair/typebox';
 import type { FastifyInstance, FastifyReply, FastifyRequest, FastifySchema } from 'fastify';
 import { invalidArgument } from '../../base/errors.js';
-import { checkNames } from '../../query/arguments.js';
+import { checkNames } from '../../model/query/arguments.js';
 import {
   BlockBody,
   CountsBody,
@@ -10,16 +10,16 @@ import {
   ErrorBody,
   GroupPageBody,
   StatusBody,
-} from '../../schema/bodies.js';
+} from '../../model/schema/bodies.js';
 import {
   COUNTS_PARAMETERS,
   GROUPS_PARAMETERS,
   PAGE_PARAMETERS,
   SEARCH_PARAMETERS,
-} from '../../schema/parameters.js';
-import type { Queries } from '../../schema/queries.js';
+} from '../../model/schema/parameters.js';
+import type { Queries } from '../../model/schema/queries.js';
+import type { Tiers } from '../../read/tiers/tiers.js';
 import { parsingQueries } from '../parsing-queries.js';
-import type { Tiers } from '../tiers/tiers.js';
 import { withHandover } from './handover.js';
 import { querySchema } from './query-schema.js';
 import type { SendJson } from './send-json.js';

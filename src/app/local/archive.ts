@@ -2,10 +2,10 @@ import { sourceOf, type ExportSource } from '../../archive/state.js';
 import { storeTarget, type StoreParts } from '../../archive/store-target.js';
 import type { ImportTarget } from '../../archive/target.js';
 import type { Context } from '../../base/context.js';
-import { patientStore } from '../../store/patient.js';
+import type { Config } from '../../config/options.js';
+import { retryingStore } from '../../store/retrying-store.js';
 import type { StoreBackend } from '../../store/store.js';
-import { Writer } from '../../writer/writer.js';
-import type { Config } from '../config/options.js';
+import { Writer } from '../../store/writer/writer.js';
 import { COMMAND_PATIENCE_MS, openBackend, storeExists } from '../stores.js';
 
 async function openPatiently(
@@ -13,7 +13,7 @@ async function openPatiently(
   access: 'read' | 'create',
   signal: AbortSignal,
 ): Promise<StoreBackend> {
-  return patientStore(await openBackend(config, access), { signal, limitMs: COMMAND_PATIENCE_MS });
+  return retryingStore(await openBackend(config, access), { signal, limitMs: COMMAND_PATIENCE_MS });
 }
 
 /** Reads the store that the settings name. */

@@ -1,24 +1,24 @@
 import { untilAborted } from '../../base/abort.js';
 import { TxErrorsError } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
+import type { Config } from '../../config/options.js';
 import { checkSameChain } from '../../ingest/chain-binding.js';
-import { Patience } from '../../ingest/patience.js';
-import { remoteSubject, type RemoteStore } from '../../ingest/verify/remote-subject.js';
+import { StallTimeout } from '../../jobs/stall-timeout.js';
+import { remoteVerifiedStore, type RemoteStore } from '../../jobs/verify/remote-store.js';
 import {
   reportOf,
   type BackfillRequest,
   type JobBody,
   type JobRequest,
   type ReportBody,
-  type Task,
+  type PlannedJob,
   type VerifyRequest,
-} from '../../schema/jobs.js';
-import type { Config } from '../config/options.js';
+} from '../../model/schema/jobs.js';
 import { withEngine, type Engine } from '../engine.js';
 import { Job } from '../job.js';
 import { sourcesSettings } from '../sources-settings.js';
-import { COMMAND_PATIENCE_MS as patienceMs, openBackend, storeExists } from '../stores.js';
-import { patienceOf, planTask } from '../tasks.js';
+import { COMMAND_PATIENCE_MS as maxWaitMs, openBackend, storeExists } from '../stores.js';
+import { maxWaitOf, planTask } from '../tasks.js';
 
 /** How a command follows the job that it runs. */
 export interface Watcher {
@@ -35,7 +35,7 @@ export async function backfillLocally(
   request: BackfillRequest,
   watcher: Watcher,
 ): Promise<ReportBody> {
-  const options = { config, purpose: 'inspect', nodes: sourcesSettings(config), patienceMs } as const;
+  const options = { config, purpose: 'inspect', nodes: sourcesSettings(config), maxWaitMs } as const;
   const hasStore = await storeExists(config);
   if (!hasStore && !request.dryRun) {
     await withEngine(options, (engine) =>
@@ -64,10 +64,10 @@ export async function verifyLocally(
     ? undefined
     : await openBackend({ ...config, checksAllFiles: true }, request.record ? 'write' : 'read');
   return withEngine(
-    { config, purpose: 'inspect', store, nodes, patienceMs, logger: watcher.logger },
+    { config, purpose: 'inspect', store, nodes, maxWaitMs, logger: watcher.logger },
     (engine) => {
-      const plan = async (): Promise<Task> => {
-        const subject = server && remoteSubject(server);
+      const plan = async (): Promise<PlannedJob> => {
+        const subject = server && remoteVerifiedStore(server);
         const { sources } = engine;
         if (subject && sources) await checkSameChain(subject, await sources.connect(), sources.access);
         return planTask(engine, request, subject);
@@ -80,7 +80,7 @@ export async function verifyLocally(
 async function runJob(
   engine: Engine,
   { type }: JobRequest,
-  planning: Promise<Task>,
+  planning: Promise<PlannedJob>,
   watcher: Watcher,
 ): Promise<ReportBody> {
   const job = new Job(type, await inTime(engine, planning, watcher.signal), engine.context);
@@ -89,11 +89,15 @@ async function runJob(
 }
 
 /** Planning talks to the Access node, which may be slow, or hang. */
-async function inTime(engine: Engine, planning: Promise<Task>, signal: AbortSignal): Promise<Task> {
+async function inTime(
+  engine: Engine,
+  planning: Promise<PlannedJob>,
+  signal: AbortSignal,
+): Promise<PlannedJob> {
   const upstream = engine.sources?.access.upstream;
-  const patience = new Patience(
+  const patience = new StallTimeout(
     () => upstream?.lastReplyAt ?? Infinity,
-    patienceOf(engine.config),
+    maxWaitOf(engine.config),
     signal,
     engine.context,
   );

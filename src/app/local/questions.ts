@@ -1,13 +1,13 @@
 import { localQueries } from '../../api/local-queries.js';
 import { parsingQueries } from '../../api/parsing-queries.js';
 import type { Logger } from '../../base/logger.js';
-import type { Queries } from '../../schema/queries.js';
-import type { Frame, StreamRequest } from '../../schema/stream.js';
-import { rebuildSearchIndex } from '../../search/rebuild.js';
-import { parseRequest } from '../../stream/request.js';
-import type { Config } from '../config/options.js';
+import type { Config } from '../../config/options.js';
+import type { Queries } from '../../model/schema/queries.js';
+import type { Frame, StreamRequest } from '../../model/schema/stream.js';
+import { rebuildSearchIndex } from '../../read/search/rebuild.js';
+import { parseRequest } from '../../read/stream/request.js';
+import { watchStore } from '../cluster.js';
 import { withEngine } from '../engine.js';
-import { watchStore } from '../group.js';
 import { sourcesSettings } from '../sources-settings.js';
 import { statusOf } from '../status.js';
 import { openBackend } from '../stores.js';
@@ -24,7 +24,7 @@ export async function withLocalQueries<T>(
   return withEngine(
     { config, purpose: config.historic ? 'inspect' : 'answer', store, nodes },
     async (engine) => {
-      await engine.lookout?.look();
+      await engine.clusterWatcher?.look();
       // Nodes that come from the snapshot are needed before a stored placeholder is asked about.
       // And a store answers for a --network only if it is of that network.
       if (engine.sources?.roster.needsSnapshot || (store && config.network)) await engine.tryToConnect();

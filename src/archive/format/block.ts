@@ -1,13 +1,13 @@
 import { isObject, type JsonObject } from '../../base/json.js';
-import { isAddress, isId, MAX_INDEX, ZERO_ID } from '../../flow/ids.js';
-import type { ArchivedBlock, ArchivedEntry } from '../../schema/archive.js';
+import { isAddress, isId, MAX_INDEX, ZERO_ID } from '../../model/ids.js';
 import {
   PLACEHOLDER_TEXT,
   type BlockRecord,
   type Entry,
   type Omission,
   type Unfinished,
-} from '../../store/records.js';
+} from '../../model/records.js';
+import type { ArchivedBlock, ArchivedEntry } from '../../model/schema/archive.js';
 
 const HEIGHT = /^(0|[1-9]\d{0,15})$/;
 const USUAL_TIME = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$/;

@@ -1,8 +1,8 @@
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
 import { TxErrorsError } from '../../base/errors.js';
-import { rangeBody } from '../../schema/ranges.js';
-import type { BlockRecord } from '../../store/records.js';
+import type { BlockRecord } from '../../model/records.js';
+import { rangeBody } from '../../model/schema/ranges.js';
 import { encodeBlock } from './block.js';
 import { hasTooManyValues } from './bounded-json.js';
 import { MAX_CHUNK_BYTES, windowOf, type ChunkEntry } from './manifest.js';

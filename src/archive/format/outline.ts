@@ -1,4 +1,4 @@
-import type { BlockRecord, BlockSummary } from '../../store/records.js';
+import type { BlockRecord, BlockSummary } from '../../model/records.js';
 import { sha256 } from './names.js';
 
 /**

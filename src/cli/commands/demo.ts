@@ -2,9 +2,9 @@ import { createHash } from 'node:crypto';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { Config } from '../../app/config/options.js';
 import { startService, type Service } from '../../app/service.js';
 import { sleep, systemClock } from '../../base/clock.js';
+import type { Config } from '../../config/options.js';
 import { messageSpecs, startDevnet, STORY_MS, storySpecs, type Devnet } from '../../devnet/index.js';
 import type { Invocation } from '../commands.js';
 

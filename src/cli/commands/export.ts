@@ -2,7 +2,7 @@ import { withLocalSource } from '../../app/local/archive.js';
 import { exportArchive } from '../../archive/export.js';
 import type { ExportSource } from '../../archive/state.js';
 import { invalidArgument } from '../../base/errors.js';
-import type { ReportBody } from '../../schema/jobs.js';
+import type { ReportBody } from '../../model/schema/jobs.js';
 import type { Invocation } from '../commands.js';
 import { remoteSource } from '../remote-archive.js';
 import { runArchiveJob } from '../run-archive-job.js';

@@ -1,9 +1,9 @@
-import type { Config } from '../../app/config/options.js';
 import { invalidArgument } from '../../base/errors.js';
-import type { Id } from '../../flow/ids.js';
-import { PAGE_LIMIT } from '../../schema/parameters.js';
-import type { Queries } from '../../schema/queries.js';
-import { formatRangeBodies, joinGaps } from '../../schema/ranges.js';
+import type { Config } from '../../config/options.js';
+import type { Id } from '../../model/ids.js';
+import { PAGE_LIMIT } from '../../model/schema/parameters.js';
+import type { Queries } from '../../model/schema/queries.js';
+import { formatRangeBodies, joinGaps } from '../../model/schema/ranges.js';
 import type { Invocation } from '../commands.js';
 import { formatBlock, formatEntries, formatEntry } from '../format.js';
 import { complain, print, printJson } from '../terminal.js';

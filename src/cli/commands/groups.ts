@@ -1,5 +1,5 @@
 import { contractName } from '../../client/contract-name.js';
-import type { GroupBody } from '../../schema/bodies.js';
+import type { GroupBody } from '../../model/schema/bodies.js';
 import type { Invocation } from '../commands.js';
 import { toTheSecond } from '../format.js';
 import { runListing } from '../listing.js';

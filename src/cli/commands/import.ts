@@ -2,7 +2,7 @@ import { withLocalTarget } from '../../app/local/archive.js';
 import { importArchive } from '../../archive/import.js';
 import type { ImportTarget } from '../../archive/target.js';
 import { invalidArgument } from '../../base/errors.js';
-import type { ReportBody } from '../../schema/jobs.js';
+import type { ReportBody } from '../../model/schema/jobs.js';
 import type { Invocation } from '../commands.js';
 import { remoteTarget } from '../remote-archive.js';
 import { runArchiveJob } from '../run-archive-job.js';

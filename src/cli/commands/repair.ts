@@ -1,7 +1,7 @@
 import { invalidArgument } from '../../base/errors.js';
 import { countHeights, formatRanges } from '../../base/ranges.js';
+import { rangeBody } from '../../model/schema/ranges.js';
 import { FILE_RULE_NOTE, PIN_NOTE, RULE_NOTE } from '../../retention/protection.js';
-import { rangeBody } from '../../schema/ranges.js';
 import { heldHeights, missingHeights } from '../../store/coverage.js';
 import { repairLevelStore, type RepairReport } from '../../store/level/repair/index.js';
 import type { Invocation } from '../commands.js';

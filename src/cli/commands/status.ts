@@ -1,8 +1,8 @@
 import { hasCode } from '../../base/errors.js';
 import { requestJson } from '../../client/http.js';
 import { areIndexersSilent } from '../../client/indexers.js';
-import type { StatusBody } from '../../schema/bodies.js';
-import { formatRangeBodies } from '../../schema/ranges.js';
+import type { StatusBody } from '../../model/schema/bodies.js';
+import { formatRangeBodies } from '../../model/schema/ranges.js';
 import type { Invocation } from '../commands.js';
 import { adminEndpoint } from '../remote.js';
 import { formatStatus } from '../status-lines.js';

@@ -1,12 +1,12 @@
-import type { Config } from '../../app/config/options.js';
-import { storeName } from '../../app/config/store-name.js';
 import { untilAborted } from '../../base/abort.js';
 import { hasCode, invalidArgument, messageOf } from '../../base/errors.js';
 import { formatDuration } from '../../base/quantities.js';
 import { printable } from '../../base/text.js';
-import { RefusalError, type StreamFrame } from '../../client/index.js';
-import type { Frame, StartFrame, StreamRequest, Subject } from '../../schema/stream.js';
 import type { Client } from '../../client/client.js';
+import { RefusalError, type StreamFrame } from '../../client/index.js';
+import type { Config } from '../../config/options.js';
+import { storeName } from '../../config/store-name.js';
+import type { Frame, StartFrame, StreamRequest, Subject } from '../../model/schema/stream.js';
 import type { Invocation } from '../commands.js';
 import { refusalBody } from '../refusal-body.js';
 import { remoteClient } from '../remote.js';

@@ -1,5 +1,5 @@
 import { createServer } from 'node:net';
-import type { HostPort, NodeAddress } from '../../flow/address.js';
+import type { HostPort, NodeAddress } from '../../nodes/address.js';
 
 export function addressOf({ host, port }: HostPort): NodeAddress {
   return { host, port, tls: false };

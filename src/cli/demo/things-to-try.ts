@@ -1,6 +1,6 @@
 import { basename, relative } from 'node:path';
 import type { Service } from '../../app/service.js';
-import { idToBytes, type BlockHeader, type Id } from '../../flow/ids.js';
+import { idToBytes, type BlockHeader, type Id } from '../../model/ids.js';
 
 /** The addresses of a running service, and commands that ask it about one failure. */
 export function thingsToTry(

@@ -1,15 +1,15 @@
-import type { Config } from '../../app/config/options.js';
 import type { Service } from '../../app/service.js';
 import { sleep, systemClock } from '../../base/clock.js';
 import { TxErrorsError } from '../../base/errors.js';
 import { counted } from '../../base/text.js';
+import type { Config } from '../../config/options.js';
 import type { Devnet } from '../../devnet/index.js';
-import { getBlockResults } from '../../flow/access-api.js';
-import { Connection } from '../../flow/connection.js';
-import { flowService } from '../../flow/protos.js';
-import { addressOf } from './addresses.js';
+import { getBlockResults } from '../../nodes/rpc/access-api.js';
+import { Connection } from '../../nodes/rpc/connection.js';
+import { flowService } from '../../nodes/rpc/protos.js';
 import { remoteQueries } from '../remote.js';
 import { print } from '../terminal.js';
+import { addressOf } from './addresses.js';
 import { thingsToTry } from './things-to-try.js';
 
 const POLL_MS = 100;

@@ -1,7 +1,7 @@
 import { invalidArgument, TxErrorsError } from '../../base/errors.js';
 import { isObject, tryParseJson } from '../../base/json.js';
 import { oneLine } from '../../base/text.js';
-import type { ErrorFrame, Frame, StreamRequest } from '../../schema/stream.js';
+import type { ErrorFrame, Frame, StreamRequest } from '../../model/schema/stream.js';
 import type { Endpoint } from '../endpoint.js';
 import { isErrorBody, RefusalError } from '../errors.js';
 import { MAX_FRAME_BYTES, type Dial, type Socket } from './socket.js';

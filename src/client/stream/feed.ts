@@ -1,7 +1,7 @@
 import { backoff, sleep, systemClock } from '../../base/clock.js';
 import { TxErrorsError } from '../../base/errors.js';
-import type { StatusBody } from '../../schema/bodies.js';
-import type { StartFrame, StreamRequest } from '../../schema/stream.js';
+import type { StatusBody } from '../../model/schema/bodies.js';
+import type { StartFrame, StreamRequest } from '../../model/schema/stream.js';
 import type { Endpoint } from '../endpoint.js';
 import { isRetryable, RefusalError } from '../errors.js';
 import { requestJson } from '../http.js';

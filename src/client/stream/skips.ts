@@ -1,7 +1,7 @@
 import { subtract } from '../../base/ranges.js';
-import type { StatusBody } from '../../schema/bodies.js';
-import { joinGaps, rangeBody, rangeIn } from '../../schema/ranges.js';
-import type { StreamRequest } from '../../schema/stream.js';
+import type { StatusBody } from '../../model/schema/bodies.js';
+import { joinGaps, rangeBody, rangeIn } from '../../model/schema/ranges.js';
+import type { StreamRequest } from '../../model/schema/stream.js';
 import type { AnyFrame, StreamGap } from './types.js';
 
 /** Where a stream that does not replay goes on: the head, or its end if that is lower. Undefined to replay after all. */

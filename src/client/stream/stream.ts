@@ -1,7 +1,7 @@
 import { getOrAdd } from '../../base/collections.js';
 import { invalidArgument, messageOf, TxErrorsError } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
-import type { StreamRequest, Subject } from '../../schema/stream.js';
+import type { StreamRequest, Subject } from '../../model/schema/stream.js';
 import type { Endpoint } from '../endpoint.js';
 import { Feed } from './feed.js';
 import { FrameQueue } from './frame-queue.js';

@@ -1,6 +1,6 @@
 import type { TxErrorsError } from '../../base/errors.js';
-import type { GapBody, RangeBody } from '../../schema/bodies.js';
-import type * as Wire from '../../schema/stream.js';
+import type { GapBody, RangeBody } from '../../model/schema/bodies.js';
+import type * as Wire from '../../model/schema/stream.js';
 
 export interface StreamGap extends RangeBody {
   /** `skipped` comes from the client, where `replayOnReconnect` is false. No repairs follow for it. */

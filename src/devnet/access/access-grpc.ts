@@ -1,6 +1,6 @@
 import { status } from '@grpc/grpc-js';
-import { idToBytes } from '../../flow/ids.js';
-import { BlockStatus, flowService } from '../../flow/protos.js';
+import { idToBytes } from '../../model/ids.js';
+import { BlockStatus, flowService } from '../../nodes/rpc/protos.js';
 import type { SimBlock } from '../chain/block.js';
 import type { SimChain } from '../chain/chain.js';
 import type { GrpcApi, Outlet } from '../nodes/grpc-listener.js';

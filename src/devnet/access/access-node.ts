@@ -1,7 +1,7 @@
 import { EventEmitter, once } from 'node:events';
 import { status } from '@grpc/grpc-js';
-import type { Id } from '../../flow/ids.js';
-import { TransactionStatus } from '../../flow/protos.js';
+import type { Id } from '../../model/ids.js';
+import { TransactionStatus } from '../../nodes/rpc/protos.js';
 import type { SimBlock } from '../chain/block.js';
 import type { SimChain } from '../chain/chain.js';
 import type { SimExecutionNode } from '../execution/execution-node.js';

@@ -1,4 +1,4 @@
-import type { Id } from '../../flow/ids.js';
+import type { Id } from '../../model/ids.js';
 import type { SimBlock, SimCollection } from '../chain/block.js';
 import type { SimChain } from '../chain/chain.js';
 import { notFound } from '../nodes/refusal.js';

@@ -1,6 +1,6 @@
 import { isObject, type JsonObject } from '../../base/json.js';
-import { ZERO_ID, type Id } from '../../flow/ids.js';
-import { TransactionStatus } from '../../flow/protos.js';
+import { ZERO_ID, type Id } from '../../model/ids.js';
+import { TransactionStatus } from '../../nodes/rpc/protos.js';
 import { errorText } from '../chain/block.js';
 import type { TransactionResult } from './result-view.js';
 

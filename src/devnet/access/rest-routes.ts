@@ -1,7 +1,7 @@
 import { status } from '@grpc/grpc-js';
 import { field } from '../../base/json.js';
-import { tryParseId, type Id } from '../../flow/ids.js';
-import { TransactionStatus } from '../../flow/protos.js';
+import { tryParseId, type Id } from '../../model/ids.js';
+import { TransactionStatus } from '../../nodes/rpc/protos.js';
 import { notFound, Refusal } from '../nodes/refusal.js';
 import type { SimAccessNode } from './access-node.js';
 import { expandable, resultBody, transactionBody } from './rest-bodies.js';

@@ -1,6 +1,6 @@
 import type { ServiceDefinition } from '@grpc/proto-loader';
 import protobuf from 'protobufjs';
-import { defineServices } from '../../flow/protos.js';
+import { defineServices } from '../../nodes/rpc/protos.js';
 
 // Wider than proto/ on purpose: a gateway must keep the methods and fields that this project has no use for.
 const CURRENT = `

@@ -1,6 +1,6 @@
 import { status } from '@grpc/grpc-js';
-import { ZERO_ID, type Id } from '../../flow/ids.js';
-import { TransactionStatus } from '../../flow/protos.js';
+import { ZERO_ID, type Id } from '../../model/ids.js';
+import { TransactionStatus } from '../../nodes/rpc/protos.js';
 import { findTransaction, type SimBlock, type SimTransaction } from '../chain/block.js';
 import type { SimExecutionNode } from '../execution/execution-node.js';
 import { notFound, Refusal } from '../nodes/refusal.js';

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { status } from '@grpc/grpc-js';
 import type { WebSocket } from 'ws';
 import { field, tryParseJson } from '../../base/json.js';
-import type { Id } from '../../flow/ids.js';
+import type { Id } from '../../model/ids.js';
 import { httpErrorOf, notFound, Refusal } from '../nodes/refusal.js';
 import type { SimAccessNode } from './access-node.js';
 import { goJson, resultBody } from './rest-bodies.js';

@@ -1,4 +1,4 @@
-import type { Address } from '../../flow/ids.js';
+import type { Address } from '../../model/ids.js';
 import { accountsOf, NO_ACCOUNT } from '../chain/accounts.js';
 import type { SimTransaction } from '../chain/block.js';
 import type { SimChain } from '../chain/chain.js';

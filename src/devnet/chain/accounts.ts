@@ -1,6 +1,6 @@
 import { invalidArgument } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
-import { ADDRESS_BYTES, tryParseAddress, type Address, type Id } from '../../flow/ids.js';
+import { ADDRESS_BYTES, tryParseAddress, type Address, type Id } from '../../model/ids.js';
 import { deriveId, Random } from '../random.js';
 
 export interface SimAccounts {

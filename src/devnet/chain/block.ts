@@ -1,4 +1,4 @@
-import { parseId, type BlockHeader, type Id } from '../../flow/ids.js';
+import { parseId, type BlockHeader, type Id } from '../../model/ids.js';
 import { deriveId, type Random } from '../random.js';
 import { namedAccounts, type SimAccounts } from './accounts.js';
 import type { BlockSpec, TransactionSpec } from './specs.js';

@@ -1,6 +1,6 @@
 import { invalidArgument } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
-import { parseHeight, ZERO_ID, type BlockRef, type Id } from '../../flow/ids.js';
+import { parseHeight, ZERO_ID, type BlockRef, type Id } from '../../model/ids.js';
 import { deriveId, Random } from '../random.js';
 import { buildContent, ROOT_CONTENT, type BlockContent, type SimBlock } from './block.js';
 import { generateSpec, type BlockSpec } from './specs.js';

@@ -1,4 +1,4 @@
-import type { Id } from '../../flow/ids.js';
+import type { Id } from '../../model/ids.js';
 import { generateMessage } from '../messages/catalogue.js';
 import { Random } from '../random.js';
 import type { SimAccounts } from './accounts.js';

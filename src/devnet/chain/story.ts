@@ -1,4 +1,4 @@
-import type { Id } from '../../flow/ids.js';
+import type { Id } from '../../model/ids.js';
 import { messageGenerator } from '../messages/catalogue.js';
 import { Random } from '../random.js';
 import { amongSuccesses, type BlockSpec, type TransactionSpec } from './specs.js';

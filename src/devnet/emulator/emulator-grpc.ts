@@ -1,7 +1,7 @@
 import { status } from '@grpc/grpc-js';
 import type { MethodDefinition } from '@grpc/proto-loader';
-import { idToBytes, ZERO_ID } from '../../flow/ids.js';
-import { flowService } from '../../flow/protos.js';
+import { idToBytes, ZERO_ID } from '../../model/ids.js';
+import { flowService } from '../../nodes/rpc/protos.js';
 import type { SimChain } from '../chain/chain.js';
 import { executionDataOf } from '../execution-data/execution-data-node.js';
 import { blockHeightIn, type BlockRequest } from '../nodes/block-request.js';

@@ -1,6 +1,6 @@
 import { status } from '@grpc/grpc-js';
-import type { Id } from '../../flow/ids.js';
-import { TransactionStatus } from '../../flow/protos.js';
+import type { Id } from '../../model/ids.js';
+import { TransactionStatus } from '../../nodes/rpc/protos.js';
 import type { BlockView } from '../access/block-view.js';
 import { ResultView, type TransactionResult } from '../access/result-view.js';
 import type { SimTransaction } from '../chain/block.js';

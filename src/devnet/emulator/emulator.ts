@@ -1,7 +1,7 @@
 import { EventEmitter, once } from 'node:events';
-import { EMULATOR_CHAIN_ID } from '../../flow/chains.js';
-import type { Id } from '../../flow/ids.js';
-import { TransactionStatus } from '../../flow/protos.js';
+import { EMULATOR_CHAIN_ID } from '../../model/chains.js';
+import type { Id } from '../../model/ids.js';
+import { TransactionStatus } from '../../nodes/rpc/protos.js';
 import { SimAccessNode, type AccessNodeOptions } from '../access/access-node.js';
 import { atStatus, STATUS_ORDER, type ResultView, type TransactionResult } from '../access/result-view.js';
 import type { SimBlock } from '../chain/block.js';

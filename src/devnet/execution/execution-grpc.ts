@@ -1,5 +1,5 @@
-import { idToBytes } from '../../flow/ids.js';
-import { flowService } from '../../flow/protos.js';
+import { idToBytes } from '../../model/ids.js';
+import { flowService } from '../../nodes/rpc/protos.js';
 import type { SimTransaction } from '../chain/block.js';
 import type { SimChain } from '../chain/chain.js';
 import { blockHeightIn, type BlockRequest } from '../nodes/block-request.js';

@@ -1,4 +1,4 @@
-import type { Id } from '../../flow/ids.js';
+import type { Id } from '../../model/ids.js';
 import { errorText, type SimBlock, type SimTransaction } from '../chain/block.js';
 import type { SimChain } from '../chain/chain.js';
 import type { GrpcApi } from '../nodes/grpc-listener.js';

@@ -1,4 +1,4 @@
-import type { Id } from '../../flow/ids.js';
+import type { Id } from '../../model/ids.js';
 import { Random } from '../random.js';
 import { ACCOUNT_CAUSES } from './causes/accounts.js';
 import { CONDITION_CAUSES } from './causes/conditions.js';

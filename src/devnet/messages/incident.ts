@@ -1,4 +1,4 @@
-import type { Id } from '../../flow/ids.js';
+import type { Id } from '../../model/ids.js';
 import type { Random } from '../random.js';
 import { callFrame, errorAt } from './diagnostics.js';
 import type { Site } from './excerpt.js';

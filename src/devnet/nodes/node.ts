@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { status } from '@grpc/grpc-js';
 import { invalidArgument } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
-import type { Id } from '../../flow/ids.js';
+import type { Id } from '../../model/ids.js';
 import { applyFault, type Call, type FaultSetting } from './faults.js';
 import { CALLER_LEFT, listen, type Exchange, type GrpcApi, type Listener } from './grpc-listener.js';
 import { Refusal } from './refusal.js';

@@ -1,10 +1,10 @@
 import { TaskWindow } from '../../base/concurrency.js';
 import { hasCode } from '../../base/errors.js';
 import { clip, heightsIn, subtract, type HeightRange, type Ranges } from '../../base/ranges.js';
-import { CallError, isCallFailure } from '../../flow/call-error.js';
-import { withAccountsIfClean } from '../../sources/accounts-source.js';
+import { knowsFailures } from '../../model/records.js';
+import { withAccountsIfClean } from '../../nodes/accounts-source.js';
+import { CallError, isCallFailure } from '../../nodes/rpc/call-error.js';
 import { wholeHeights } from '../../store/coverage.js';
-import { knowsFailures } from '../../store/records.js';
 import type { Coverage } from '../../store/store.js';
 import type { IngestParts } from '../parts.js';
 

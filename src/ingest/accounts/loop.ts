@@ -3,9 +3,9 @@ import { backoff, sleep } from '../../base/clock.js';
 import type { Context } from '../../base/context.js';
 import { messageOf } from '../../base/errors.js';
 import { clip, hull, intersect, subtract, union, type Ranges } from '../../base/ranges.js';
-import { CallError } from '../../flow/call-error.js';
+import { CallError } from '../../nodes/rpc/call-error.js';
 import type { LoopParts } from '../parts.js';
-import { shiftOfRound } from '../sweep.js';
+import { shiftOfRound } from '../retry-sweep.js';
 import { AccountsFiller, heightsWithoutAccounts } from './filler.js';
 
 const TICK_MS = 500;

@@ -1,5 +1,5 @@
 import type { ClassicLevel } from 'classic-level';
-import { seal } from './codec/bytes.js';
+import { appendChecksum } from './codec/bytes.js';
 
 export type Database = ClassicLevel<Buffer, Buffer>;
 
@@ -44,11 +44,11 @@ export class Batch {
   }
 
   putSealed(key: Buffer, value: Buffer): void {
-    this.put(key, seal(key, value));
+    this.put(key, appendChecksum(key, value));
   }
 
   putSealedIfChanged(key: Buffer, value: Buffer): void {
-    const sealed = seal(key, value);
+    const sealed = appendChecksum(key, value);
     if (!this.get(key)?.equals(sealed)) this.put(key, sealed);
   }
 

@@ -1,12 +1,12 @@
-import { Damage } from '../damage.js';
-import type { BlockRecord, Entry, Omission } from '../records.js';
+import type { BlockRecord, Entry, Omission } from '../../model/records.js';
+import { CorruptionError } from '../corruption.js';
 import { byteLimit } from '../sizes.js';
 import type { Position } from '../store.js';
 import type { ReadKey } from './batch.js';
-import { ByteReader, unseal } from './codec/bytes.js';
+import { ByteReader, stripChecksum } from './codec/bytes.js';
 import type { Dictionary } from './codec/dictionary.js';
-import { decodeEntryList, type StoredEntry } from './codec/entry-list.js';
 import { decodeAccounts, decodeEntry } from './codec/entry.js';
+import { decodeEntryList, type StoredEntry } from './codec/entry-list.js';
 import type { Slot } from './codec/run.js';
 import { accountsKey, entryKey, omissionKey } from './keys.js';
 
@@ -33,8 +33,8 @@ export function readUnderKeys(read: ReadKey, { facts }: Slot, index: number): St
   const { height, accountsIndexed } = facts;
   const unsealed = (key: Buffer, what: string): Buffer => {
     const sealed = read(key);
-    if (!sealed) throw new Damage(`${what} ${index} at height ${height} is missing`);
-    return unseal(key, sealed);
+    if (!sealed) throw new CorruptionError(`${what} ${index} at height ${height} is missing`);
+    return stripChecksum(key, sealed);
   };
   const record = unsealed(entryKey({ height, index }), 'entry');
   const accounts =
@@ -51,6 +51,8 @@ function readOmission(read: ReadKey, position: Position): Omission {
   const key = omissionKey(position);
   const sealed = read(key);
   if (!sealed)
-    throw new Damage(`the id of removed entry ${position.index} at height ${position.height} is missing`);
-  return { transactionId: new ByteReader(unseal(key, sealed)).id(), index: position.index };
+    throw new CorruptionError(
+      `the id of removed entry ${position.index} at height ${position.height} is missing`,
+    );
+  return { transactionId: new ByteReader(stripChecksum(key, sealed)).id(), index: position.index };
 }

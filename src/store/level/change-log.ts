@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { heightsIn, type HeightRange } from '../../base/ranges.js';
-import { amended, isOnlyGrowth, MAX_LOG_WEIGHT, type News } from '../changes.js';
+import { amended, isOnlyGrowth, MAX_LOG_WEIGHT, type ChangeLogEntry } from '../changes.js';
+import { CorruptionError } from '../corruption.js';
 import { isAbsence } from '../coverage.js';
-import { Damage } from '../damage.js';
-import { NEVER_REVISED, type RemovedBlock, type Revision } from '../journal.js';
+import { NEVER_REVISED, type RemovedBlock, type Revision } from '../stream-snapshot.js';
 import { Batch, writeDurably, type Database, type ReadKey } from './batch.js';
-import { unseal } from './codec/bytes.js';
+import { stripChecksum } from './codec/bytes.js';
 import {
   decodeChange,
   decodeRemoved,
@@ -59,24 +59,24 @@ export function readTag(read: ReadKey, number: number): string {
 function changeBytes(read: ReadKey, number: number): Buffer {
   const key = numberKey(PREFIX.change, number);
   const sealed = read(key);
-  if (!sealed) throw new Damage(`change ${number} is missing from the log`);
-  return unseal(key, sealed);
+  if (!sealed) throw new CorruptionError(`change ${number} is missing from the log`);
+  return stripChecksum(key, sealed);
 }
 
 export function readRevision(read: ReadKey, height: number): Revision {
   const key = numberKey(PREFIX.revision, height);
   const sealed = read(key);
-  return sealed ? decodeRevision(unseal(key, sealed)) : NEVER_REVISED;
+  return sealed ? decodeRevision(stripChecksum(key, sealed)) : NEVER_REVISED;
 }
 
 export function readRemoved(read: ReadKey, number: number): RemovedBlock[] | undefined {
   const key = numberKey(PREFIX.removedIds, number);
   const sealed = read(key);
-  return sealed && decodeRemoved(unseal(key, sealed));
+  return sealed && decodeRemoved(stripChecksum(key, sealed));
 }
 
 /** For a commit that changes blocks. */
-export function stageLog(batch: Batch, log: LogState, news: News): LogState {
+export function stageLog(batch: Batch, log: LogState, news: ChangeLogEntry): LogState {
   if (log.hasOwnChange && isOnlyGrowth(news)) return log;
   const { amendments, removed, ...change } = news;
   const read = batch.get;

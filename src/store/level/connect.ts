@@ -1,6 +1,6 @@
 import { ClassicLevel } from 'classic-level';
 import { syncFolderAndParents } from '../../base/durable-files.js';
-import { Damage } from '../damage.js';
+import { CorruptionError } from '../corruption.js';
 import { Batch, writeDurably, type Database } from './batch.js';
 import { openLog } from './change-log.js';
 import { openError, writeFailed } from './errors.js';
@@ -9,10 +9,10 @@ import { TableGuard } from './files/table-guard.js';
 import { checkFolder } from './folder.js';
 import { checkFormat, FORMAT_VERSION, stageFormat } from './format.js';
 import { FORMAT_KEY, keysUnder, PREFIX, RECEIPTS_KEY, SEARCH_STATE_KEY } from './keys.js';
-import { openSearchIndex } from './derived/rebuild.js';
 import { migrate } from './migrate.js';
 import { finishCutCreation } from './power-cut.js';
 import { lastNumberIn, readReceipts } from './receipts.js';
+import { openSearchIndex } from './search-index/rebuild.js';
 import { EMPTY_TOTALS, loadState, stageTotals } from './state.js';
 import { View } from './view.js';
 
@@ -48,7 +48,7 @@ export async function connect(
   try {
     await db.open();
     if ((readReceipts(folder).at(-1)?.number ?? 0) > lastNumberIn(db.getSync(RECEIPTS_KEY)))
-      throw new Damage(
+      throw new CorruptionError(
         'its last commits are lost, and with them a rewrite or a change of its rules, pins or limits',
       );
     const format = db.getSync(FORMAT_KEY);

@@ -1,6 +1,6 @@
 import { invalidArgument, messageOf, TxErrorsError } from '../../base/errors.js';
-import { Damage } from '../damage.js';
-import { SearchIndexDamage } from './derived/damage.js';
+import { CorruptionError } from '../corruption.js';
+import { SearchIndexDamage } from './search-index/damage.js';
 
 export function codeOf(error: unknown): unknown {
   return typeof error === 'object' && error !== null && 'code' in error ? error.code : undefined;
@@ -73,7 +73,7 @@ export function readError(folder: string, cause: unknown): TxErrorsError {
       { cause },
     );
   }
-  if (cause instanceof Damage || /^(Corruption|IO error|Invalid argument|NotFound): /.test(reason)) {
+  if (cause instanceof CorruptionError || /^(Corruption|IO error|Invalid argument|NotFound): /.test(reason)) {
     return damaged(folder, reason, cause);
   }
   return new TxErrorsError('internal', message, { cause });

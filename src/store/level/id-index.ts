@@ -1,5 +1,5 @@
-import type { Id } from '../../flow/ids.js';
-import { Damage } from '../damage.js';
+import type { Id } from '../../model/ids.js';
+import { CorruptionError } from '../corruption.js';
 import { comparePositions, type Position } from '../store.js';
 import type { Batch } from './batch.js';
 import { ByteReader, ByteWriter } from './codec/bytes.js';
@@ -51,7 +51,7 @@ export class IdIndex<Place> {
   isMatch(wanted: Id, found: Id | undefined): boolean {
     if (found === wanted) return true;
     if (found !== undefined && this.keyOf(found).equals(this.keyOf(wanted))) return false;
-    throw new Damage(`the index of id ${wanted} points to the wrong record`);
+    throw new CorruptionError(`the index of id ${wanted} points to the wrong record`);
   }
 
   add(batch: Batch, id: Id, place: Place): void {
@@ -74,7 +74,7 @@ export class IdIndex<Place> {
       this.#store(batch, key, { listed: others, overflowed });
       return;
     }
-    if (overflowed === 0) throw new Damage(`id ${id} is missing from its index`);
+    if (overflowed === 0) throw new CorruptionError(`id ${id} is missing from its index`);
     batch.delete(this.#layout.overflow(id, place).key);
     this.#store(batch, key, { listed, overflowed: overflowed - 1 });
   }

@@ -1,4 +1,4 @@
-import { hexDigitAt, ID_BYTES, type Id } from '../../flow/ids.js';
+import { hexDigitAt, ID_BYTES, type Id } from '../../model/ids.js';
 import type { Position } from '../store.js';
 
 /**

@@ -1,10 +1,9 @@
 import { ignoreError, messageOf, publicRefusal, TxErrorsError } from '../../base/errors.js';
 import { hull, type HeightRange } from '../../base/ranges.js';
-import type { BlockRef, Id, TransactionRef } from '../../flow/ids.js';
+import type { BlockRef, Id, TransactionRef } from '../../model/ids.js';
+import type { BlockRecord, BlockSummary, Failure } from '../../model/records.js';
 import { triedHeights } from '../coverage.js';
-import type { History } from '../history.js';
-import type { Journal } from '../journal.js';
-import type { BlockRecord, BlockSummary, Failure } from '../records.js';
+import type { SearchSnapshot } from '../search-snapshot.js';
 import type {
   Alert,
   BlockResult,
@@ -12,20 +11,20 @@ import type {
   Commit,
   Coverage,
   DiskUse,
-  Finding,
-  Notes,
+  BlockAndEntry,
+  Metadata,
   Position,
   StoreBackend,
 } from '../store.js';
+import type { StreamSnapshot } from '../stream-snapshot.js';
 import { writeDurably } from './batch.js';
 import { connect } from './connect.js';
 import { readError, writeFailed } from './errors.js';
 import { testWrite } from './folder.js';
-import { LevelJournal } from './level-journal.js';
 import { planCommit, type Plan } from './plan.js';
-import { LevelHistory } from './derived/level-history.js';
-import { planIndexStep } from './derived/rebuild.js';
 import { keepReceipt } from './receipts.js';
+import { planIndexStep } from './search-index/rebuild.js';
+import { LevelSearchSnapshot } from './search-index/snapshot.js';
 import {
   diskUse,
   bytesOfHeights,
@@ -36,6 +35,7 @@ import {
   planGarbageGone,
 } from './space.js';
 import type { State } from './state.js';
+import { LevelStreamSnapshot } from './stream-snapshot.js';
 import { View } from './view.js';
 
 /**
@@ -76,7 +76,7 @@ export class LevelStore implements StoreBackend {
     return this.#read((view) => view.block(block, maxBytes));
   }
 
-  find(block: BlockRef, transaction: TransactionRef, maxBytes?: number): Promise<Finding | undefined> {
+  find(block: BlockRef, transaction: TransactionRef, maxBytes?: number): Promise<BlockAndEntry | undefined> {
     return this.#read((view) => view.find(block, transaction, maxBytes));
   }
 
@@ -88,12 +88,12 @@ export class LevelStore implements StoreBackend {
     return this.#read((view) => view.hold(view.failuresOf(transactionId, page.limit, page.after, maxBytes)));
   }
 
-  readHistory<T>(use: (history: History) => Promise<T>, signal?: AbortSignal): Promise<T> {
-    return this.#read((view) => view.hold(use(new LevelHistory(view, () => this.#checkOpen(signal)))));
+  readForSearch<T>(use: (history: SearchSnapshot) => Promise<T>, signal?: AbortSignal): Promise<T> {
+    return this.#read((view) => view.hold(use(new LevelSearchSnapshot(view, () => this.#checkOpen(signal)))));
   }
 
-  readJournal<T>(use: (journal: Journal) => Promise<T>): Promise<T> {
-    return this.#read((view) => view.hold(use(new LevelJournal(view, () => this.#checkOpen()))));
+  readForStreams<T>(use: (journal: StreamSnapshot) => Promise<T>): Promise<T> {
+    return this.#read((view) => view.hold(use(new LevelStreamSnapshot(view, () => this.#checkOpen()))));
   }
 
   waitingAlerts(limit: number): Promise<string[]> {
@@ -104,7 +104,7 @@ export class LevelStore implements StoreBackend {
     return this.#read((view) => view.alert(id));
   }
 
-  notes(): Promise<Notes> {
+  notes(): Promise<Metadata> {
     return this.#recall((state) => state.notes);
   }
 

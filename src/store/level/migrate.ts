@@ -1,8 +1,8 @@
 import { HeightCollector, subtract, type Ranges } from '../../base/ranges.js';
-import { unlessDamaged } from '../damage.js';
+import { unlessDamaged } from '../corruption.js';
 import type { Coverage } from '../store.js';
 import { Batch, writeDurably, type Database } from './batch.js';
-import { unseal } from './codec/bytes.js';
+import { stripChecksum } from './codec/bytes.js';
 import { decodeRun } from './codec/run.js';
 import { writeFailed } from './errors.js';
 import { stageFormat } from './format.js';
@@ -35,7 +35,7 @@ export function listsForVersion2({
 async function checkedHeights(db: Database): Promise<Ranges> {
   const checked = new HeightCollector();
   for await (const [key, sealed] of db.iterator(keysUnder(PREFIX.run))) {
-    const slots = unlessDamaged(() => decodeRun(unseal(key, sealed), numberIn(key))) ?? [];
+    const slots = unlessDamaged(() => decodeRun(stripChecksum(key, sealed), numberIn(key))) ?? [];
     for (const { facts } of slots) if (facts.crossChecked) checked.add(facts.height);
   }
   return checked.ranges;

@@ -1,18 +1,18 @@
 import { isDeepStrictEqual } from 'node:util';
-import { newsOf, type Change } from '../changes.js';
-import { editCoverage } from '../coverage-edit.js';
+import type { BlockRecord, Failure } from '../../model/records.js';
+import { logEntryOf, type Change } from '../changes.js';
 import { heldHeights } from '../coverage.js';
+import { editCoverage } from '../coverage-edit.js';
 import { chainAfter, decide, type Holdings } from '../decide.js';
-import type { BlockRecord, Failure } from '../records.js';
 import type { BlockResult, Commit } from '../store.js';
 import { Batch, type Operation } from './batch.js';
 import { stageLog } from './change-log.js';
 import { DictionaryDraft } from './codec/dictionary.js';
-import { inSearchIndex } from './derived/damage.js';
-import { stageSearchIndex } from './derived/stage.js';
 import { BLOCK_INDEX, TRANSACTION_INDEX } from './id-index.js';
 import { PREFIX, textKey } from './keys.js';
 import { stageReceipt, type Receipt } from './receipts.js';
+import { inSearchIndex } from './search-index/damage.js';
+import { stageSearchIndex } from './search-index/stage.js';
 import { BlockStaging } from './stage-blocks.js';
 import {
   stageChain,
@@ -61,7 +61,7 @@ export async function planCommit(view: View, commit: Commit): Promise<Plan> {
   if (chain && commit.chain) stageChain(batch, chain);
   const changesHeights = changes.length > 0 || newlyTried !== 0;
   const log = changesHeights
-    ? stageLog(batch, state.log, newsOf(changes, state.coverage, commit.rewindTo))
+    ? stageLog(batch, state.log, logEntryOf(changes, state.coverage, commit.rewindTo))
     : state.log;
 
   const indexed = changes

@@ -4,11 +4,11 @@ import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { ignoreError } from '../../base/errors.js';
 import { rangesOf, type Ranges } from '../../base/ranges.js';
+import { isSameEntry, type Entry } from '../../model/records.js';
 import type { Change } from '../changes.js';
-import { isSameEntry, type Entry } from '../records.js';
-import type { Note, Notes } from '../store.js';
+import type { MetadataEntry, Metadata } from '../store.js';
 import type { Batch } from './batch.js';
-import { ByteReader, ByteWriter, unseal } from './codec/bytes.js';
+import { ByteReader, ByteWriter, stripChecksum } from './codec/bytes.js';
 import { codeOf } from './errors.js';
 import { RECEIPTS_KEY } from './keys.js';
 
@@ -20,7 +20,7 @@ const FILE = 'RECEIPTS';
  */
 export interface Receipt {
   readonly number: number;
-  readonly notes: readonly Note[];
+  readonly notes: readonly MetadataEntry[];
   /** The blocks whose answer it replaced. */
   readonly rewritten: Ranges;
 }
@@ -29,8 +29,8 @@ export interface Receipt {
 export function stageReceipt(
   batch: Batch,
   changes: readonly Change[],
-  edits: readonly Note[],
-  old: Notes,
+  edits: readonly MetadataEntry[],
+  old: Metadata,
 ): Receipt | undefined {
   const latest = new Map(edits.map((note) => [note.name, note]));
   const notes = [...latest.values()].filter(
@@ -45,7 +45,7 @@ export function stageReceipt(
 
 /** Of the value under `RECEIPTS_KEY`. */
 export function lastNumberIn(sealed: Buffer | undefined): number {
-  return sealed ? new ByteReader(unseal(RECEIPTS_KEY, sealed)).varint() : 0;
+  return sealed ? new ByteReader(stripChecksum(RECEIPTS_KEY, sealed)).varint() : 0;
 }
 
 /** Call it once the commit is on the disk, so that no crash leaves a receipt without its commit. */

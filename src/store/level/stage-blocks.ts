@@ -1,11 +1,11 @@
 import { getOrAdd } from '../../base/collections.js';
-import { idToBytes } from '../../flow/ids.js';
+import { idToBytes } from '../../model/ids.js';
+import { entriesByIndex, isSameEntry, type BlockRecord, type Entry } from '../../model/records.js';
 import type { Change } from '../changes.js';
-import { entriesByIndex, isSameEntry, type BlockRecord, type Entry } from '../records.js';
 import type { Batch } from './batch.js';
 import type { DictionaryDraft } from './codec/dictionary.js';
-import { encodeEntryList, type StoredEntry } from './codec/entry-list.js';
 import { encodeAccounts, encodeEntry } from './codec/entry.js';
+import { encodeEntryList, type StoredEntry } from './codec/entry-list.js';
 import { encodeRun, RUN_LENGTH, runStart, slotOf, type Slot } from './codec/run.js';
 import { BLOCK_INDEX, TRANSACTION_INDEX } from './id-index.js';
 import { accountsKey, entryKey, numberKey, omissionKey, PREFIX } from './keys.js';

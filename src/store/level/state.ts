@@ -1,12 +1,12 @@
 import { countHeights, type HeightRange, type Ranges } from '../../base/ranges.js';
-import { coverageOf, listsIn, RANGE_KINDS, type RangeKind } from '../coverage-edit.js';
+import { CorruptionError } from '../corruption.js';
 import { triedHeights } from '../coverage.js';
-import { Damage } from '../damage.js';
+import { coverageOf, listsIn, RANGE_KINDS, type RangeKind } from '../coverage-edit.js';
 import type { RangeEdit } from '../range-edit.js';
-import type { Chain, Coverage, Note, Notes } from '../store.js';
+import type { Chain, Coverage, MetadataEntry, Metadata } from '../store.js';
 import type { Batch, Database } from './batch.js';
 import type { LogState } from './change-log.js';
-import { ByteReader, ByteWriter, unseal } from './codec/bytes.js';
+import { ByteReader, ByteWriter, stripChecksum } from './codec/bytes.js';
 import { Dictionary, EXECUTOR_LIMITS, TEMPLATE_LIMITS, type DictionaryDraft } from './codec/dictionary.js';
 import { Table, type TableDraft } from './codec/table.js';
 import {
@@ -27,7 +27,7 @@ import {
 export interface State {
   readonly coverage: Coverage;
   readonly chain: Chain | undefined;
-  readonly notes: Notes;
+  readonly notes: Metadata;
   readonly dictionary: Dictionary;
   /** The heights in the coverage, counted apart from it so that a lost range shows. */
   readonly blocks: number;
@@ -104,7 +104,7 @@ export function stageChain(batch: Batch, chain: Chain): void {
 }
 
 /** Gives the notes as they will be. */
-export function stageNotes(batch: Batch, old: Notes, edits: readonly Note[]): Notes {
+export function stageNotes(batch: Batch, old: Metadata, edits: readonly MetadataEntry[]): Metadata {
   if (edits.length === 0) return old;
   const notes = new Map(old);
   for (const { name, text } of edits) {
@@ -124,7 +124,8 @@ export async function loadState(db: Database): Promise<Omit<State, 'log'>> {
   const { blocks, failures, nextTemplate, nextExecutor, intended } = loadTotals(db);
   const coverage = coverageOf(await loadRanges(db), { intended, failures });
   const covered = countHeights(triedHeights(coverage));
-  if (covered !== blocks) throw new Damage(`it holds ${blocks} blocks, but its ranges cover ${covered}`);
+  if (covered !== blocks)
+    throw new CorruptionError(`it holds ${blocks} blocks, but its ranges cover ${covered}`);
   const dictionary = new Dictionary(
     await loadTable(db, PREFIX.template, new Table(TEMPLATE_LIMITS, nextTemplate)),
     await loadTable(db, PREFIX.executor, new Table(EXECUTOR_LIMITS, nextExecutor)),
@@ -132,7 +133,7 @@ export async function loadState(db: Database): Promise<Omit<State, 'log'>> {
   const garbage = db.getSync(GARBAGE_KEY);
   return {
     coverage,
-    garbageBytes: garbage ? new ByteReader(unseal(GARBAGE_KEY, garbage)).varint() : 0,
+    garbageBytes: garbage ? new ByteReader(stripChecksum(GARBAGE_KEY, garbage)).varint() : 0,
     chain: loadChain(db),
     notes: await loadNotes(db),
     dictionary,
@@ -142,8 +143,8 @@ export async function loadState(db: Database): Promise<Omit<State, 'log'>> {
 
 function loadTotals(db: Database): Totals {
   const sealed = db.getSync(TOTALS_KEY);
-  if (!sealed) throw new Damage('its totals are missing');
-  return decodeTotals(unseal(TOTALS_KEY, sealed));
+  if (!sealed) throw new CorruptionError('its totals are missing');
+  return decodeTotals(stripChecksum(TOTALS_KEY, sealed));
 }
 
 export function decodeTotals(bytes: Buffer): Totals {
@@ -160,7 +161,7 @@ export function decodeTotals(bytes: Buffer): Totals {
 async function loadRanges(db: Database): Promise<Record<RangeKind, Ranges>> {
   const ranges: Partial<Record<RangeKind, HeightRange[]>> = {};
   for (const [key, sealed] of await db.iterator(keysUnder(PREFIX.range)).all()) {
-    const { kind, from, to } = decodeRange(key, unseal(key, sealed));
+    const { kind, from, to } = decodeRange(key, stripChecksum(key, sealed));
     (ranges[kind] ??= []).push({ from, to });
   }
   return listsIn(ranges);
@@ -168,13 +169,13 @@ async function loadRanges(db: Database): Promise<Record<RangeKind, Ranges>> {
 
 export function decodeRange(key: Buffer, bytes: Buffer): HeightRange & { kind: RangeKind } {
   const kind = RANGE_KINDS.find((candidate) => RANGE_CODES[candidate] === stateCodeIn(key));
-  if (!kind) throw new Damage('a range has an unknown state');
+  if (!kind) throw new CorruptionError('a range has an unknown state');
   return { kind, from: numberIn(key), to: new ByteReader(bytes).varint() };
 }
 
 async function loadTable(db: Database, prefix: Prefix, table: Table): Promise<Table> {
   for (const [key, sealed] of await db.iterator(keysUnder(prefix)).all()) {
-    const value = unseal(key, sealed).toString();
+    const value = stripChecksum(key, sealed).toString();
     table.set(numberIn(key), value);
   }
   return table;
@@ -183,10 +184,12 @@ async function loadTable(db: Database, prefix: Prefix, table: Table): Promise<Ta
 function loadChain(db: Database): Chain | undefined {
   const sealed = db.getSync(CHAIN_KEY);
   // The checksum shows that `stageChain` wrote it.
-  return sealed && (JSON.parse(unseal(CHAIN_KEY, sealed).toString()) as Chain);
+  return sealed && (JSON.parse(stripChecksum(CHAIN_KEY, sealed).toString()) as Chain);
 }
 
-async function loadNotes(db: Database): Promise<Notes> {
+async function loadNotes(db: Database): Promise<Metadata> {
   const records = await db.iterator(keysUnder(PREFIX.note)).all();
-  return new Map(records.map(([key, sealed]) => [key.toString('latin1', 1), unseal(key, sealed).toString()]));
+  return new Map(
+    records.map(([key, sealed]) => [key.toString('latin1', 1), stripChecksum(key, sealed).toString()]),
+  );
 }

@@ -1,8 +1,8 @@
-import { Damage } from '../damage.js';
+import { CorruptionError } from '../corruption.js';
 import type { Batch } from './batch.js';
-import { ByteReader, ByteWriter, unseal } from './codec/bytes.js';
-import type { TableDraft } from './codec/table.js';
+import { ByteReader, ByteWriter, stripChecksum } from './codec/bytes.js';
 import { templateNumberIn } from './codec/entry.js';
+import type { TableDraft } from './codec/table.js';
 import { numberKey, PREFIX } from './keys.js';
 
 /** Counts the entries that use each template through one commit, so that a template goes with the last of them. */
@@ -23,8 +23,8 @@ export class TemplateUses {
       const key = numberKey(PREFIX.templateUses, number);
       const sealed = batch.get(key);
       if (change === 0 || (!sealed && !added.has(number))) continue;
-      const uses = (sealed ? new ByteReader(unseal(key, sealed)).varint() : 0) + change;
-      if (uses < 0) throw new Damage(`template ${number} has more uses than were counted`);
+      const uses = (sealed ? new ByteReader(stripChecksum(key, sealed)).varint() : 0) + change;
+      if (uses < 0) throw new CorruptionError(`template ${number} has more uses than were counted`);
       if (uses > 0) {
         batch.putSealed(key, new ByteWriter().varint(uses).finish());
         continue;

@@ -8,19 +8,23 @@ import {
   type HeightRange,
   type Ranges,
 } from '../../base/ranges.js';
-import { MAX_INDEX, type BlockRef, type Id, type TransactionRef } from '../../flow/ids.js';
-import { Damage } from '../damage.js';
-import { failureOf, type BlockRecord, type BlockSummary, type Entry, type Failure } from '../records.js';
+import { MAX_INDEX, type BlockRef, type Id, type TransactionRef } from '../../model/ids.js';
+import {
+  failureOf,
+  type BlockRecord,
+  type BlockSummary,
+  type Entry,
+  type Failure,
+} from '../../model/records.js';
+import { CorruptionError } from '../corruption.js';
 import { byteLimit } from '../sizes.js';
-import { comparePositions, type Alert, type Coverage, type Finding, type Position } from '../store.js';
+import { comparePositions, type Alert, type Coverage, type BlockAndEntry, type Position } from '../store.js';
 import type { Database, ReadKey } from './batch.js';
 import { decodeStored, readBlock, readStored, readUnderKeys } from './block-reader.js';
-import { ByteReader, unseal } from './codec/bytes.js';
+import { ByteReader, stripChecksum } from './codec/bytes.js';
 import { transactionIdIn } from './codec/entry.js';
 import { decodeEntryList, tagOf, type EntryMark, type StoredEntry } from './codec/entry-list.js';
 import { decodeRun, RUN_LENGTH, runStart, summaryOf, type Slot } from './codec/run.js';
-import { inSearchIndex } from './derived/damage.js';
-import { Leaf, leafStart } from './derived/leaf.js';
 import type { TableGuard } from './files/table-guard.js';
 import { BLOCK_INDEX, TRANSACTION_INDEX } from './id-index.js';
 import {
@@ -33,6 +37,8 @@ import {
   PREFIX,
   transactionOverflowKey,
 } from './keys.js';
+import { inSearchIndex } from './search-index/damage.js';
+import { Leaf, leafStart } from './search-index/leaf.js';
 import { Snapshot } from './snapshot.js';
 import type { State } from './state.js';
 
@@ -67,7 +73,7 @@ export class View extends Snapshot {
       const last = Math.min(whole, Number.MAX_SAFE_INTEGER);
       const runs = { gte: numberKey(PREFIX.run, runStart(doubtful)), lte: numberKey(PREFIX.run, last) };
       for await (const [key, sealed] of this.scan(runs, false)) {
-        const slot = decodeRun(unseal(key, sealed), numberIn(key)).find(
+        const slot = decodeRun(stripChecksum(key, sealed), numberIn(key)).find(
           ({ facts }) => facts.height >= doubtful,
         );
         if (slot) return summaryOf(slot);
@@ -98,7 +104,7 @@ export class View extends Snapshot {
   }
 
   /** Goes by the block's own list and not by an index, so that a lost key cannot mean "did not fail". */
-  find(block: BlockRef, transaction: TransactionRef, maxBytes?: number): Finding | undefined {
+  find(block: BlockRef, transaction: TransactionRef, maxBytes?: number): BlockAndEntry | undefined {
     const slot = this.#slot(block);
     if (!slot) return undefined;
     const items = decodeEntryList(slot.entryList);
@@ -137,7 +143,7 @@ export class View extends Snapshot {
     return page.map((position) => {
       const failure = this.failureAt(position);
       if (failure.transactionId === transactionId) return withinLimit(failure);
-      throw new Damage(`the index of id ${transactionId} points to the wrong record`);
+      throw new CorruptionError(`the index of id ${transactionId} points to the wrong record`);
     });
   }
 
@@ -180,7 +186,7 @@ export class View extends Snapshot {
   alert(id: string): Alert | undefined {
     const key = textKey(PREFIX.alert, id);
     const sealed = this.get(key);
-    return sealed && { id, body: unseal(key, sealed).toString() };
+    return sealed && { id, body: stripChecksum(key, sealed).toString() };
   }
 
   /** `read` must show the index of ids as this view does. */
@@ -192,7 +198,7 @@ export class View extends Snapshot {
   run(start: number, only?: number): Slot[] {
     const key = numberKey(PREFIX.run, start);
     const sealed = this.get(key);
-    if (sealed) return this.#unlessOutdated(decodeRun(unseal(key, sealed), start, only));
+    if (sealed) return this.#unlessOutdated(decodeRun(stripChecksum(key, sealed), start, only));
     this.#checkEmptied({ from: start, to: start + RUN_LENGTH - 1 });
     return [];
   }
@@ -207,7 +213,7 @@ export class View extends Snapshot {
     const whole = slots.filter(({ facts }) => !contains(partial, facts.height));
     if (whole.length === countHeights([...clip(complete, heights), ...clip(placeholder, heights)]))
       return slots;
-    throw new Damage(`blocks between heights ${from} and ${to} are missing`);
+    throw new CorruptionError(`blocks between heights ${from} and ${to} are missing`);
   }
 
   /** Damage can uncover an earlier version of a run, with an empty list that a witness has since disproved. */
@@ -215,7 +221,9 @@ export class View extends Snapshot {
     const { checked = [] } = this.coverage;
     const outdated = slots.find(({ facts }) => !facts.crossChecked && contains(checked, facts.height));
     if (outdated)
-      throw new Damage(`the latest version of the block at height ${outdated.facts.height} is missing`);
+      throw new CorruptionError(
+        `the latest version of the block at height ${outdated.facts.height} is missing`,
+      );
     return slots;
   }
 
@@ -223,7 +231,7 @@ export class View extends Snapshot {
   #checkEmptied(run: HeightRange): void {
     if ((firstFrom(this.coverage.partial ?? [], run.from) ?? Infinity) > run.to) return;
     const [height] = inSearchIndex(() => new Leaf(this.get, leafStart(run.from)).heights(run));
-    if (height !== undefined) throw new Damage(`the block at height ${height} is missing`);
+    if (height !== undefined) throw new CorruptionError(`the block at height ${height} is missing`);
   }
 
   #slot(block: BlockRef): Slot | undefined {
@@ -236,7 +244,7 @@ export class View extends Snapshot {
     if (!state) return undefined;
     const [slot] = this.run(runStart(height), height);
     if (state !== 'partial' && slot?.facts.state !== state)
-      throw new Damage(`the ${state} block at height ${height} is missing`);
+      throw new CorruptionError(`the ${state} block at height ${height} is missing`);
     return slot;
   }
 
@@ -252,7 +260,7 @@ export class View extends Snapshot {
 
   #indexedSlot(height: number): Slot {
     const slot = this.#slotAt(height);
-    if (!slot) throw new Damage(`an index points to height ${height}, which is not held`);
+    if (!slot) throw new CorruptionError(`an index points to height ${height}, which is not held`);
     return slot;
   }
 
@@ -274,7 +282,7 @@ export class View extends Snapshot {
   #storedAt(slot: Slot, index: number): StoredEntry {
     if (!slot.entryList.isInline) return readUnderKeys(this.get, slot, index);
     const stored = this.#pick(slot, decodeEntryList(slot.entryList), index);
-    if (!stored) throw new Damage(`entry ${index} at height ${slot.facts.height} is missing`);
+    if (!stored) throw new CorruptionError(`entry ${index} at height ${slot.facts.height} is missing`);
     return stored;
   }
 

@@ -1,7 +1,7 @@
 import { rangesOf, type Ranges } from '../../base/ranges.js';
-import { amended, MAX_LOG_WEIGHT, type Amendment, type News } from '../changes.js';
-import { Damage } from '../damage.js';
-import { NEVER_REVISED, type LoggedChange, type RemovedBlock, type Revision } from '../journal.js';
+import { amended, MAX_LOG_WEIGHT, type Amendment, type ChangeLogEntry } from '../changes.js';
+import { CorruptionError } from '../corruption.js';
+import { NEVER_REVISED, type LoggedChange, type RemovedBlock, type Revision } from '../stream-snapshot.js';
 import type { Session } from './session.js';
 import { givenTable, rangeTable, sql } from './sql.js';
 import { newTag, type LogState, type State } from './state.js';
@@ -16,7 +16,7 @@ export async function readChange(session: Session, number: number): Promise<Logg
     sql`select change from changes where number = ${String(number)}`,
     'change',
   );
-  if (!row) throw new Damage(`change ${number} is missing from the log`);
+  if (!row) throw new CorruptionError(`change ${number} is missing from the log`);
   return row.change;
 }
 
@@ -41,7 +41,7 @@ export async function readRevisions(session: Session, heights: Ranges): Promise<
 export async function appendToLog(
   session: Session,
   { log, storeId }: State,
-  { amendments, removed, ...rest }: News,
+  { amendments, removed, ...rest }: ChangeLogEntry,
   maxWeight = MAX_LOG_WEIGHT,
 ): Promise<LogState> {
   const number = log.to + 1;

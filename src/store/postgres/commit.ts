@@ -1,18 +1,18 @@
 import { isDeepStrictEqual } from 'node:util';
 import { clip, contains, heightsIn, intersect, type Ranges } from '../../base/ranges.js';
-import { isId, type Id } from '../../flow/ids.js';
-import { isOnlyGrowth, newsOf, newsOfDrop } from '../changes.js';
-import { editCoverage, type Decision } from '../coverage-edit.js';
+import { isId, type Id } from '../../model/ids.js';
+import type { BlockRecord, BlockSummary } from '../../model/records.js';
+import { isOnlyGrowth, logEntryOf, logEntryOfDrop } from '../changes.js';
 import { heldHeights } from '../coverage.js';
+import { editCoverage, type Decision } from '../coverage-edit.js';
 import { chainAfter, decide, heightsReached, type Holdings } from '../decide.js';
-import type { BlockRecord, BlockSummary } from '../records.js';
-import type { Alert, BlockResult, Commit, Note } from '../store.js';
+import type { Alert, BlockResult, Commit, MetadataEntry } from '../store.js';
 import { appendToLog } from './change-log.js';
 import { addPartitions, dropPartition, inPartitions, readPartitions } from './partitions.js';
 import { findBlocks, findSummaries } from './point-reads.js';
 import { RangeReader } from './range-reads.js';
-import { indexEntries, type Analyses } from './derived/indexing.js';
-import { recount } from './derived/totals.js';
+import { indexEntries, type Analyses } from './search-index/indexing.js';
+import { recount } from './search-index/totals.js';
 import type { Session } from './session.js';
 import { between, givenTable, sql } from './sql.js';
 import { newTag, saveState, type State } from './state.js';
@@ -58,8 +58,8 @@ export async function runCommit(parts: CommitParts, commit: Commit): Promise<Out
   );
   if (notes.length > 0) await writeNotes(session, notes);
   const news = dropped
-    ? newsOfDrop(dropped.heights, state.coverage)
-    : newsOf(changes, state.coverage, commit.rewindTo);
+    ? logEntryOfDrop(dropped.heights, state.coverage)
+    : logEntryOf(changes, state.coverage, commit.rewindTo);
   const isLogged = changesHeights && (parts.mustLog || !isOnlyGrowth(news));
   const after: State = {
     ...state,
@@ -157,7 +157,7 @@ async function writeAlerts(
   await session.run(sql`insert into alerts select * from ${given} on conflict do nothing`);
 }
 
-async function writeNotes(session: Session, notes: readonly Note[]): Promise<void> {
+async function writeNotes(session: Session, notes: readonly MetadataEntry[]): Promise<void> {
   const last = [...new Map(notes.map((note) => [note.name, note])).values()];
   const given = givenTable(last, {
     name: ['text', ({ name }) => name],

@@ -3,8 +3,8 @@ import { runCommit, type CommitParts, type Outcome } from './commit.js';
 import type { Database } from './database.js';
 import { hasState, STATE } from './errors.js';
 import { dropPartition, readPartitions, rewritePartition } from './partitions.js';
-import { Analyses } from './derived/indexing.js';
-import { checkAnalysisVersion, forgetUnusedKinds, indexMore } from './derived/rebuild.js';
+import { Analyses } from './search-index/indexing.js';
+import { checkAnalysisVersion, forgetUnusedKinds, indexMore } from './search-index/rebuild.js';
 import type { Session } from './session.js';
 import { hasCommit, type State, type StateReader } from './state.js';
 

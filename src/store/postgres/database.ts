@@ -1,12 +1,12 @@
 import { DatabaseError } from 'pg';
 import { SingleFlight, Turnstile } from '../../base/concurrency.js';
 import type { TxErrorsError } from '../../base/errors.js';
-import { Damage } from '../damage.js';
+import { CorruptionError } from '../corruption.js';
 import { DEFAULT_CONNECTIONS, type DatabaseAddress } from './address.js';
 import { connect, disconnect } from './connect.js';
 import { ConnectionRefused, damaged, hasState, schemaUnusable, STATE } from './errors.js';
 import { Pool } from './pool.js';
-import { Session, type Standing } from './session.js';
+import { Session, type SessionState } from './session.js';
 import { identifier, sql, type Sql } from './sql.js';
 
 export type Purpose = 'lookup' | 'search' | 'stream' | 'commit' | 'group';
@@ -43,7 +43,7 @@ export class Database {
   readonly #mayProbe: boolean;
   readonly #turnstiles: Record<Purpose, Turnstile>;
   readonly #beginRead: string;
-  readonly #probes = new SingleFlight<'server', (processId: number | undefined) => Standing>();
+  readonly #probes = new SingleFlight<'server', (processId: number | undefined) => SessionState>();
   readonly #closed = new AbortController();
   #lastRefusal: TxErrorsError | undefined;
 
@@ -121,7 +121,7 @@ export class Database {
         try {
           return await this.#lend(begin, isWrite, work);
         } catch (error) {
-          if (error instanceof Damage) throw damaged(this.label, error);
+          if (error instanceof CorruptionError) throw damaged(this.label, error);
           if (!hasState(error, STATE.noTable)) throw error;
           if (!(await this.#mayUseSchema())) throw schemaUnusable(this.label);
           // The right may have come back just now, so only a second miss is damage.
@@ -156,11 +156,11 @@ export class Database {
     return (await this.#lend(this.#beginRead, false, (session) => session.rows(statement))).length > 0;
   }
 
-  readonly #askServer = async (processId: number | undefined): Promise<Standing> =>
+  readonly #askServer = async (processId: number | undefined): Promise<SessionState> =>
     this.#mayProbe ? (await this.#probes.run('server', () => this.#probe()))(processId) : 'busy';
 
   /** Asks over a new connection how the others stand. A server or pooler that is full counts as busy. */
-  async #probe(): Promise<(processId: number | undefined) => Standing> {
+  async #probe(): Promise<(processId: number | undefined) => SessionState> {
     let client;
     try {
       client = await connect(this.#address, this.#closed.signal);
@@ -169,7 +169,7 @@ export class Database {
         query_timeout: PROBE_MS,
       };
       const { rows } = await client.query<{ pid: number; is_idle: boolean | null }>(query);
-      const standings = new Map<unknown, Standing>(
+      const standings = new Map<unknown, SessionState>(
         rows.map((row) => [row.pid, row.is_idle ? 'idle' : 'busy']),
       );
       return (processId) => (processId === undefined ? 'busy' : (standings.get(processId) ?? 'gone'));

@@ -2,7 +2,7 @@ import { DatabaseError } from 'pg';
 import { invalidArgument, messageOf, TxErrorsError } from '../../base/errors.js';
 import { field } from '../../base/json.js';
 import { oneLine } from '../../base/text.js';
-import { StoreAway } from '../sharing.js';
+import { DatabaseUnavailableError } from '../cluster-store.js';
 
 /** SQLSTATE codes, and the classes that their first digits stand for. */
 export const STATE = {
@@ -43,21 +43,23 @@ export function damaged(label: string, cause: unknown): TxErrorsError {
 }
 
 /** A login, or the beginning of a transaction, that has failed. Whatever the reason, a running process tries again. */
-export class ConnectionRefused extends StoreAway {
+export class ConnectionRefused extends DatabaseUnavailableError {
   constructor(label: string, cause: unknown) {
     super(`the database at ${label} is not available: ${reasonOf(cause)}`, { cause });
   }
 }
 
 export function schemaUnusable(label: string): TxErrorsError {
-  return new StoreAway(`the schema of ${label} is not there, or its user has lost USAGE on it`);
+  return new DatabaseUnavailableError(
+    `the schema of ${label} is not there, or its user has lost USAGE on it`,
+  );
 }
 
 /** Names what the driver threw. Whatever the server did not say itself is a lost connection. */
 export function databaseError(label: string, cause: unknown, isWrite: boolean): TxErrorsError {
   const reason = reasonOf(cause);
   if (!(cause instanceof DatabaseError) || cause.severity === 'FATAL' || hasState(cause, STATE.passing))
-    return new StoreAway(`the database at ${label} is not available: ${reason}`, { cause });
+    return new DatabaseUnavailableError(`the database at ${label} is not available: ${reason}`, { cause });
   if (hasState(cause, STATE.damage)) return damaged(label, cause);
   const problem = `could not ${isWrite ? 'write to' : 'read'} the store in ${label}: ${reason}`;
   const remedy = hasState(cause, STATE.noRights)
@@ -87,7 +89,8 @@ export function openError(label: string, error: unknown): unknown {
       : error;
   const wrong = (remedy: string): TxErrorsError =>
     invalidArgument(`cannot log in to ${label}: ${reason}; ${remedy} in --database-url`);
-  const away = (remedy: string): TxErrorsError => new StoreAway(`${error.message}; ${remedy}`, { cause });
+  const away = (remedy: string): TxErrorsError =>
+    new DatabaseUnavailableError(`${error.message}; ${remedy}`, { cause });
   if (REFUSED.full.test(reason))
     return away('raise its limit on connections, or give the other processes a lower --database-connections');
   const isAnswered = !field(cause, 'syscall') && field(cause, 'code') !== 'ECONNRESET';

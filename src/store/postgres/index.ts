@@ -8,7 +8,7 @@ import { hasState, newerFormat, openError, STATE } from './errors.js';
 import { checkWritable, migrate, survey, type Survey } from './migrate.js';
 import { FORMAT_VERSION } from './migrations.js';
 import { PostgresStore } from './postgres-store.js';
-import { openSearchIndex } from './derived/rebuild.js';
+import { openSearchIndex } from './search-index/rebuild.js';
 import { StateReader } from './state.js';
 
 /** About 37 days of mainnet. A lookup by id asks every partition, so they are few. */

@@ -1,4 +1,4 @@
-import type { Member, Turn } from '../sharing.js';
+import type { Member, MemberUpdate } from '../cluster-store.js';
 import type { Session } from './session.js';
 import { sql } from './sql.js';
 
@@ -15,7 +15,7 @@ export function readMembers<Card>(session: Session): Promise<Member<Card>[]> {
 export async function takeTurn<Card>(
   session: Session,
   id: string,
-  decide: (members: readonly Member<Card>[]) => Turn<Card>,
+  decide: (members: readonly Member<Card>[]) => MemberUpdate<Card>,
 ): Promise<void> {
   await session.run(sql`select pg_advisory_xact_lock('members'::regclass::oid::bigint)`);
   const { card, struck } = decide(await readMembers<Card>(session));

@@ -1,14 +1,14 @@
-import type { BlockRef, Id, TransactionRef } from '../../flow/ids.js';
-import { Damage } from '../damage.js';
+import type { BlockRef, Id, TransactionRef } from '../../model/ids.js';
 import {
   PLACEHOLDER_TEXT,
   type BlockRecord,
   type BlockSummary,
   type Entry,
   type Failure,
-} from '../records.js';
+} from '../../model/records.js';
+import { CorruptionError } from '../corruption.js';
 import { BYTES_PER_ENTRY, ReadTooLarge } from '../sizes.js';
-import type { Finding, Position } from '../store.js';
+import type { BlockAndEntry, Position } from '../store.js';
 import {
   BLOCK_JSON,
   blockIn,
@@ -102,7 +102,7 @@ async function find<Value>(
     `${name} by ${isByHeight ? 'height' : 'id'}`,
   );
   return rows.map((row, at) => () => {
-    if (row.is_listed) throw new Damage(`the block at height ${refs[at]} is missing`);
+    if (row.is_listed) throw new CorruptionError(`the block at height ${refs[at]} is missing`);
     return row.block ? read(row.block, row.entries) : undefined;
   });
 }
@@ -133,10 +133,13 @@ const ONE_ENTRY = sql`coalesce(
   end,
   (select '[]'::json from entries e where e.height = b.height having count(*) = b.failures))`;
 
-export function findEntries(session: Session, asked: readonly BlockQuestion[]): Promise<Found<Finding>[]> {
+export function findEntries(
+  session: Session,
+  asked: readonly BlockQuestion[],
+): Promise<Found<BlockAndEntry>[]> {
   return find(session, asked, { name: 'entries', entries: ONE_ENTRY }, (json, entries) => {
     const block = summaryIn(json);
-    if (!entries) throw new Damage(`an entry at height ${block.height} is missing`);
+    if (!entries) throw new CorruptionError(`an entry at height ${block.height} is missing`);
     return { block, entry: entries.map(entryAt)[0] };
   });
 }

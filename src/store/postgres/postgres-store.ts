@@ -1,11 +1,10 @@
 import { publicRefusal, TxErrorsError } from '../../base/errors.js';
 import type { HeightRange } from '../../base/ranges.js';
-import type { BlockRef, Id, TransactionRef } from '../../flow/ids.js';
-import { Damage } from '../damage.js';
-import type { History } from '../history.js';
-import type { Journal } from '../journal.js';
-import type { BlockRecord, BlockSummary, Failure } from '../records.js';
-import type { Sharing } from '../sharing.js';
+import type { BlockRef, Id, TransactionRef } from '../../model/ids.js';
+import type { BlockRecord, BlockSummary, Failure } from '../../model/records.js';
+import type { ClusterStore } from '../cluster-store.js';
+import { CorruptionError } from '../corruption.js';
+import type { SearchSnapshot } from '../search-snapshot.js';
 import { PAGE_BYTES, ReadTooLarge } from '../sizes.js';
 import type {
   Alert,
@@ -14,11 +13,12 @@ import type {
   Commit,
   Coverage,
   DiskUse,
-  Finding,
-  Notes,
+  BlockAndEntry,
+  Metadata,
   Position,
   StoreBackend,
 } from '../store.js';
+import type { StreamSnapshot } from '../stream-snapshot.js';
 import { Committer } from './committer.js';
 import type { Database, Purpose } from './database.js';
 import { damaged } from './errors.js';
@@ -26,13 +26,13 @@ import { gathered } from './gathering.js';
 import { readMembers, takeTurn } from './members.js';
 import { readPartitions } from './partitions.js';
 import { findBlocks, findEntries, findFailuresOf, findSummaries, type Found } from './point-reads.js';
-import { PostgresJournal } from './postgres-journal.js';
-import { PostgresHistory } from './derived/postgres-history.js';
 import { RangeReader } from './range-reads.js';
+import { PostgresSearchSnapshot } from './search-index/snapshot.js';
 import type { Session } from './session.js';
 import { diskUseOf, readUse, weightOf, type PartitionUse } from './space.js';
 import { sql } from './sql.js';
 import type { State, StateReader } from './state.js';
+import { PostgresStreamSnapshot } from './stream-snapshot.js';
 
 /** How long a process may be frozen within its turn, while the heartbeats of all others wait. */
 const TURN_IDLE_MS = 3000;
@@ -57,7 +57,7 @@ export class PostgresStore implements StoreBackend {
     return questions.map(() => state);
   });
 
-  readonly sharing: Sharing = {
+  readonly sharing: ClusterStore = {
     glance: <Card>() =>
       this.read('group', async (session) => {
         // In this order, a member that has made a commit is never missing beside it.
@@ -84,7 +84,7 @@ export class PostgresStore implements StoreBackend {
   }
 
   summaryFrom(height: number): Promise<BlockSummary | undefined> {
-    return this.readJournal(({ history }) => history.summaryFrom(height));
+    return this.readForStreams(({ history }) => history.summaryFrom(height));
   }
 
   block(block: BlockRef, maxBytes?: number): Promise<BlockRecord | undefined> {
@@ -96,7 +96,7 @@ export class PostgresStore implements StoreBackend {
     });
   }
 
-  find(block: BlockRef, transaction: TransactionRef, maxBytes?: number): Promise<Finding | undefined> {
+  find(block: BlockRef, transaction: TransactionRef, maxBytes?: number): Promise<BlockAndEntry | undefined> {
     return this.entries[typeof block === 'number' ? 'number' : 'id']({ block, transaction, maxBytes });
   }
 
@@ -108,15 +108,15 @@ export class PostgresStore implements StoreBackend {
     return this.read('lookup', (session) => findFailuresOf(session, transactionId, page, maxBytes));
   }
 
-  readHistory<T>(use: (history: History) => Promise<T>, signal?: AbortSignal): Promise<T> {
+  readForSearch<T>(use: (history: SearchSnapshot) => Promise<T>, signal?: AbortSignal): Promise<T> {
     return this.snapshot('search', (session, state) =>
-      use(new PostgresHistory(session, state, () => this.checkOpen(signal))),
+      use(new PostgresSearchSnapshot(session, state, () => this.checkOpen(signal))),
     );
   }
 
-  readJournal<T>(use: (journal: Journal) => Promise<T>): Promise<T> {
+  readForStreams<T>(use: (journal: StreamSnapshot) => Promise<T>): Promise<T> {
     return this.snapshot('stream', (session, state) =>
-      use(new PostgresJournal(session, state, () => this.checkOpen())),
+      use(new PostgresStreamSnapshot(session, state, () => this.checkOpen())),
     );
   }
 
@@ -131,7 +131,7 @@ export class PostgresStore implements StoreBackend {
     )[0];
   }
 
-  async notes(): Promise<Notes> {
+  async notes(): Promise<Metadata> {
     return (await this.call(() => this.state(undefined))).notes;
   }
 
@@ -193,7 +193,7 @@ export class PostgresStore implements StoreBackend {
         try {
           return found();
         } catch (error) {
-          if (!(error instanceof Damage)) throw error;
+          if (!(error instanceof CorruptionError)) throw error;
           // A statement that was planned just before a partition came can see later commits, but not their rows.
           if (isRepeat) throw damaged(this.database.label, error);
         }

@@ -9,11 +9,10 @@ import {
   type HeightRange,
   type Ranges,
 } from '../../base/ranges.js';
-import { Damage } from '../damage.js';
-import { FAILURE_PAGE, type FailurePage } from '../journal.js';
-import type { BlockRecord, BlockSummary, Entry, Failure } from '../records.js';
+import type { BlockRecord, BlockSummary, Entry, Failure } from '../../model/records.js';
+import { CorruptionError } from '../corruption.js';
 import type { Coverage, Position } from '../store.js';
-import { FINE, stretchesAround } from './derived/totals.js';
+import { FAILURE_PAGE, type FailurePage } from '../stream-snapshot.js';
 import {
   BLOCK_JSON,
   blockIn,
@@ -26,6 +25,7 @@ import {
   type EntryJson,
   type FailureRow,
 } from './rows.js';
+import { FINE, stretchesAround } from './search-index/totals.js';
 import type { Session } from './session.js';
 import { between, rangeTable, sql } from './sql.js';
 
@@ -51,7 +51,8 @@ export class RangeReader {
       sql`select ${BLOCK_JSON} as block from blocks b where height >= ${String(height)} order by height limit 1`,
       'summary from',
     );
-    if ((row?.block[0] ?? Infinity) > whole) throw new Damage(`the block at height ${whole} is missing`);
+    if ((row?.block[0] ?? Infinity) > whole)
+      throw new CorruptionError(`the block at height ${whole} is missing`);
     return row && summaryIn(row.block);
   }
 
@@ -156,6 +157,6 @@ export class RangeReader {
   }
 }
 
-function missingAmong({ from, to }: HeightRange): Damage {
-  return new Damage(`blocks or entries between heights ${from} and ${to} are missing`);
+function missingAmong({ from, to }: HeightRange): CorruptionError {
+  return new CorruptionError(`blocks or entries between heights ${from} and ${to} are missing`);
 }

@@ -1,6 +1,5 @@
 import { crc32 } from 'node:zlib';
-import { ADDRESS_BYTES, ZERO_ID, type Address, type BlockHeader, type Id } from '../../flow/ids.js';
-import { Damage } from '../damage.js';
+import { ADDRESS_BYTES, ZERO_ID, type Address, type BlockHeader, type Id } from '../../model/ids.js';
 import {
   placeholderEntry,
   type Accounts,
@@ -11,7 +10,8 @@ import {
   type Entry,
   type Failure,
   type Omission,
-} from '../records.js';
+} from '../../model/records.js';
+import { CorruptionError } from '../corruption.js';
 import { sql, type Sql } from './sql.js';
 
 // The table holds the first letter of each, but `u` (unknown) for a placeholder.
@@ -88,7 +88,9 @@ export function summaryIn(json: BlockJson): BlockSummary {
 export function blockIn(json: BlockJson, errors: readonly Entry[]): BlockRecord {
   const { failures, ...facts } = summaryIn(json);
   if (errors.length !== failures)
-    throw new Damage(`block ${facts.height} has ${errors.length} entries, but should have ${failures}`);
+    throw new CorruptionError(
+      `block ${facts.height} has ${errors.length} entries, but should have ${failures}`,
+    );
   const omitted = json[9];
   return omitted ? { errors, omitted, ...facts } : { errors, ...facts };
 }
@@ -113,13 +115,13 @@ export function entryIn([
       }
     : placeholderEntry(transactionId, index);
   if (checksumOf(height, entry, accounts, message) !== checksum)
-    throw new Damage(`entry ${index} at height ${height} fails its checksum`);
+    throw new CorruptionError(`entry ${index} at height ${height} fails its checksum`);
   return accounts === null ? entry : { accounts: accountsIn(accounts), ...entry };
 }
 
 export function failureIn({ entry, header }: FailureRow): Failure {
   const [height] = entry;
-  if (!header) throw new Damage(`block ${height} is missing, but has entries`);
+  if (!header) throw new CorruptionError(`block ${height} is missing, but has entries`);
   const block: BlockHeader = { id: header[0], height, timestamp: new Date(header[1]) };
   return { block, ...entryIn(entry) };
 }
@@ -157,5 +159,5 @@ function accountsIn(hex: string): Accounts {
 
 function nameOf<Name extends string>(letters: Record<Name, string>, letter: string): Name {
   for (const name in letters) if (letters[name] === letter) return name;
-  throw new Damage(`a block has the unknown state or source ${letter}`);
+  throw new CorruptionError(`a block has the unknown state or source ${letter}`);
 }

@@ -9,14 +9,14 @@ const SILENCE_MS = 3000;
 const NO_BEGIN = 'it does not answer, or its pooler has no server connection to give';
 
 /** What the server says of a connection. It is `gone` also if the server does not answer. */
-export type Standing = 'busy' | 'idle' | 'gone';
+export type SessionState = 'busy' | 'idle' | 'gone';
 
 export interface SessionSettings {
   readonly label: string;
   readonly isWrite: boolean;
   /** The statements that begin a transaction and make its settings. */
   readonly begin: string;
-  readonly askServer: (processId: number | undefined) => Promise<Standing>;
+  readonly askServer: (processId: number | undefined) => Promise<SessionState>;
 }
 
 /** One connection, lent for one piece of work. Statements take turns, and after one fails all do. */

@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { groupBy } from '../../base/collections.js';
 import { countHeights, type HeightRange } from '../../base/ranges.js';
-import { coverageOf, listsIn, type CoverageEdit, type RangeKind } from '../coverage-edit.js';
+import { CorruptionError } from '../corruption.js';
 import { NOTHING_HELD, triedHeights } from '../coverage.js';
-import { Damage } from '../damage.js';
-import type { Chain, Coverage, Notes } from '../store.js';
+import { coverageOf, listsIn, type CoverageEdit, type RangeKind } from '../coverage-edit.js';
+import type { Chain, Coverage, Metadata } from '../store.js';
 import { newerFormat } from './errors.js';
 import { FORMAT_VERSION } from './migrations.js';
 import type { Session } from './session.js';
@@ -30,7 +30,7 @@ export interface State {
   /** The heights in the coverage, counted apart from it so that a lost range shows. */
   readonly tried: number;
   readonly chain: Chain | undefined;
-  readonly notes: Notes;
+  readonly notes: Metadata;
   readonly notesTag: string;
   readonly log: LogState;
   readonly analysisVersion: number;
@@ -92,7 +92,7 @@ export class StateReader {
       from state, (select exists (select from commits where number = ${number} and tag = ${tag})) c (is_continued)`,
       'state',
     );
-    if (!row) throw new Damage('its state is missing');
+    if (!row) throw new CorruptionError('its state is missing');
     if (row.format > FORMAT_VERSION) throw newerFormat(this.label, row.format, FORMAT_VERSION);
     if (known?.commit.tag === row.commit_tag && known.isReplica === row.is_replica) return known;
     const state = stateIn(row, known);
@@ -121,7 +121,7 @@ function stateIn(row: StateRow, known: State | undefined): State {
   const coverage = coverageOf(lists, { intended: row.intended ?? undefined, failures: row.failures });
   const covered = row.is_continued ? row.tried : countHeights(triedHeights(coverage));
   if (covered !== row.tried)
-    throw new Damage(`it has tried ${row.tried} heights, but its ranges cover ${covered}`);
+    throw new CorruptionError(`it has tried ${row.tried} heights, but its ranges cover ${covered}`);
   return {
     commit: { number: row.commit_number, tag: row.commit_tag },
     storeId: row.store_id,

@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
-import { ZERO_ID } from '../../flow/ids.js';
+import { ZERO_ID } from '../../model/ids.js';
+import { accountsIn, type BlockRecord, type Entry } from '../../model/records.js';
 import type { Change } from '../changes.js';
 import type { KindId } from '../kinds.js';
-import { accountsIn, type BlockRecord, type Entry } from '../records.js';
 import { accountNumber, accountsHex, checksumOf, SOURCE_LETTERS, STATE_LETTERS } from './rows.js';
 import type { Session } from './session.js';
 import { givenTable, sql, type Sql } from './sql.js';

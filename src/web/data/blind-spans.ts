@@ -1,5 +1,5 @@
 import { contains, hull, joinNearest, normalize, subtract, type HeightRange } from '../../base/ranges.js';
-import type { GapBody, StatusBody } from '../../schema/bodies.js';
+import type { GapBody, StatusBody } from '../../model/schema/bodies.js';
 import { blockTime, lastKnownTime } from './block-times.js';
 import { heightsOf, heightsUpTo } from './heights.js';
 import type { Horizon } from './horizon.js';

@@ -1,4 +1,4 @@
-import type { StatusBody } from '../../schema/bodies.js';
+import type { StatusBody } from '../../model/schema/bodies.js';
 import { api } from './api.js';
 
 const MAX_REMEMBERED_TIMES = 500;

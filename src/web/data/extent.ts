@@ -1,6 +1,6 @@
 import { firstFrom, hull, subtract, type HeightRange } from '../../base/ranges.js';
-import type { StatusBody } from '../../schema/bodies.js';
-import type { SearchArguments } from '../../schema/parameters.js';
+import type { StatusBody } from '../../model/schema/bodies.js';
+import type { SearchArguments } from '../../model/schema/parameters.js';
 import { api } from './api.js';
 import { blockTime, lastKnownTime } from './block-times.js';
 import { heightsOf } from './heights.js';

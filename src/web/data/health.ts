@@ -1,6 +1,6 @@
 import { counted } from '../../base/text.js';
 import { areIndexersSilent } from '../../client/indexers.js';
-import type { StatusBody } from '../../schema/bodies.js';
+import type { StatusBody } from '../../model/schema/bodies.js';
 import { heightsOf } from './heights.js';
 
 export interface Health {

@@ -1,6 +1,6 @@
 import { clip, normalize, type Ranges } from '../../base/ranges.js';
-import type { GapBody, RangeBody } from '../../schema/bodies.js';
-import { rangeIn } from '../../schema/ranges.js';
+import type { GapBody, RangeBody } from '../../model/schema/bodies.js';
+import { rangeIn } from '../../model/schema/ranges.js';
 import type { Horizon } from './horizon.js';
 
 export function heightsOf(ranges: readonly RangeBody[]): Ranges {

@@ -1,5 +1,5 @@
-import type { EntryBody, EntryPageBody, GroupBody, GroupPageBody } from '../../schema/bodies.js';
-import type { FilterArguments } from '../../schema/parameters.js';
+import type { EntryBody, EntryPageBody, GroupBody, GroupPageBody } from '../../model/schema/bodies.js';
+import type { FilterArguments } from '../../model/schema/parameters.js';
 import { api } from './api.js';
 
 // Rows are held still for the reader while the store moves on. These find out what has become of them.

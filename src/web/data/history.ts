@@ -1,5 +1,5 @@
-import type { GapBody, StatusBody } from '../../schema/bodies.js';
-import type { FilterArguments } from '../../schema/parameters.js';
+import type { GapBody, StatusBody } from '../../model/schema/bodies.js';
+import type { FilterArguments } from '../../model/schema/parameters.js';
 import { filtersOf, type Route } from '../state/route.js';
 import { api } from './api.js';
 import { blindSpans, type BlindSpan } from './blind-spans.js';

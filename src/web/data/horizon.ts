@@ -1,4 +1,4 @@
-import type { GapBody, StatusBody } from '../../schema/bodies.js';
+import type { GapBody, StatusBody } from '../../model/schema/bodies.js';
 import { newestBlockTime } from './block-times.js';
 
 /** The newest block, where an answer is asked about what follows it, and nobody can say how much does. */

@@ -1,4 +1,4 @@
-import type { EntryPageBody } from '../../schema/bodies.js';
+import type { EntryPageBody } from '../../model/schema/bodies.js';
 
 export type PageSource = (page: { limit: number; cursor: string | undefined }) => Promise<EntryPageBody>;
 

@@ -1,6 +1,6 @@
 import { invalidArgument } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
-import type { StatusBody } from '../../schema/bodies.js';
+import type { StatusBody } from '../../model/schema/bodies.js';
 import { formatMinute, formatNumber } from '../format.js';
 import { filtersOf, hasOwnTimes, type Route } from '../state/route.js';
 import { newestBlockTime } from './block-times.js';

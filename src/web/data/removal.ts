@@ -1,6 +1,6 @@
 import type { Ranges } from '../../base/ranges.js';
 import type { TxErrorsError } from '../../client/index.js';
-import type { StatusBody } from '../../schema/bodies.js';
+import type { StatusBody } from '../../model/schema/bodies.js';
 import { heightsOf } from './heights.js';
 
 // What retention has removed or skipped is not known either, but it is no fault, and will not be filled.

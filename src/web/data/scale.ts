@@ -1,4 +1,4 @@
-import type { CountsBody } from '../../schema/bodies.js';
+import type { CountsBody } from '../../model/schema/bodies.js';
 
 export const MINUTE = 60_000;
 export const HOUR = 60 * MINUTE;

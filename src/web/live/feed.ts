@@ -1,7 +1,7 @@
 import { clip, intersect, subtract, union, type HeightRange, type Ranges } from '../../base/ranges.js';
 import type { EntryBody, StartFrame, StreamFrame } from '../../client/index.js';
-import { rangeIn } from '../../schema/ranges.js';
-import type { HeartbeatFrame } from '../../schema/stream.js';
+import { rangeIn } from '../../model/schema/ranges.js';
+import type { HeartbeatFrame } from '../../model/schema/stream.js';
 import { isRemoval } from '../data/removal.js';
 
 export const MOST_ROWS = 300;

@@ -3,7 +3,7 @@ import { formatDuration } from '../../base/quantities.js';
 import { clip, countHeights, hull, union, type HeightRange, type Ranges } from '../../base/ranges.js';
 import { counted, printable } from '../../base/text.js';
 import { areIndexersSilent } from '../../client/indexers.js';
-import type { StatusBody } from '../../schema/bodies.js';
+import type { StatusBody } from '../../model/schema/bodies.js';
 import { isStarting } from '../data/health.js';
 import { heightsOf } from '../data/heights.js';
 import { isRemoval } from '../data/removal.js';

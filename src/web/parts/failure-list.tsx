@@ -1,6 +1,6 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { contractName } from '../../client/index.js';
-import type { EntryBody, EntryPageBody } from '../../schema/bodies.js';
+import type { EntryBody, EntryPageBody } from '../../model/schema/bodies.js';
 import { isRewound, placeOf, remainingRows } from '../data/held-rows.js';
 import type { FailureHistory } from '../data/history.js';
 import { joinPages, readEntries, type PageSource } from '../data/paging.js';

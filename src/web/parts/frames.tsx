@@ -3,7 +3,7 @@ import { useMemo, useRef, useState } from 'preact/hooks';
 import { analyse, type Frame } from '../../analysis/index.js';
 import { counted } from '../../base/text.js';
 import { contractName } from '../../client/index.js';
-import type { EntryBody } from '../../schema/bodies.js';
+import type { EntryBody } from '../../model/schema/bodies.js';
 import { hrefOf } from '../state/route.js';
 import { Panel } from './panel.js';
 import { Untrusted } from './text.js';

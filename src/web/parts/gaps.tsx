@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { countHeights, formatRanges } from '../../base/ranges.js';
 import { counted } from '../../base/text.js';
-import type { GapBody } from '../../schema/bodies.js';
+import type { GapBody } from '../../model/schema/bodies.js';
 import type { BlindSpan } from '../data/blind-spans.js';
 import { heightsUpTo } from '../data/heights.js';
 import type { Horizon } from '../data/horizon.js';

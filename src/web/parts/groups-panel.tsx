@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { counted } from '../../base/text.js';
 import { contractName } from '../../client/index.js';
-import type { GroupBody, GroupPageBody } from '../../schema/bodies.js';
+import type { GroupBody, GroupPageBody } from '../../model/schema/bodies.js';
 import { api } from '../data/api.js';
 import { groupsBelow } from '../data/held-rows.js';
 import type { FailureHistory } from '../data/history.js';

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import type { StatusBody } from '../../schema/bodies.js';
+import type { StatusBody } from '../../model/schema/bodies.js';
 import { healthOf, type Health } from '../data/health.js';
 import type { Loaded } from '../state/load.js';
 import type { Pausing } from '../state/pulse.js';

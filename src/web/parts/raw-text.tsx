@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
-import type { EntryBody } from '../../schema/bodies.js';
+import type { EntryBody } from '../../model/schema/bodies.js';
 import { blocksOf } from '../data/untrusted.js';
 import { formatNumber } from '../format.js';
 import { CopyButton } from './copy-button.js';

@@ -1,6 +1,6 @@
 import { quote } from '../../base/text.js';
 import { queryString } from '../../client/index.js';
-import type { EntryBody } from '../../schema/bodies.js';
+import type { EntryBody } from '../../model/schema/bodies.js';
 
 export const FILTER_NAMES = ['group_id', 'contract', 'account', 'error_code', 'q'] as const;
 const NAMES = [

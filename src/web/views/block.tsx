@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { formatRanges, rangesOf } from '../../base/ranges.js';
 import { counted, printable } from '../../base/text.js';
-import type { BlockBody } from '../../schema/bodies.js';
+import type { BlockBody } from '../../model/schema/bodies.js';
 import { api } from '../data/api.js';
 import { formatNumber, formatTime } from '../format.js';
 import { CopyButton } from '../parts/copy-button.js';

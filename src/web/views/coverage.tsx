@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { counted, printable } from '../../base/text.js';
-import type { StatusBody } from '../../schema/bodies.js';
-import { rangeIn } from '../../schema/ranges.js';
+import type { StatusBody } from '../../model/schema/bodies.js';
+import { rangeIn } from '../../model/schema/ranges.js';
 import { isRemoval, removedHeights } from '../data/removal.js';
 import { formatNumber, shortId } from '../format.js';
 import { activityOf, CoverageBar, NODE_TONES, noNodesWords, STATE_NAMES } from '../parts/coverage.js';

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { contractName } from '../../client/index.js';
-import type { EntryBody, GapBody } from '../../schema/bodies.js';
+import type { EntryBody, GapBody } from '../../model/schema/bodies.js';
 import { formatNumber, formatTime, shortId } from '../format.js';
 import { CopyButton } from '../parts/copy-button.js';
 import { headlineOf } from '../parts/failure-list.js';

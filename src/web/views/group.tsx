@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import type { GroupBody, GroupPageBody, StatusBody } from '../../schema/bodies.js';
+import type { GroupBody, GroupPageBody, StatusBody } from '../../model/schema/bodies.js';
 import { horizonOf } from '../data/horizon.js';
 import { isRemoval } from '../data/removal.js';
 import { formatNumber, formatTime } from '../format.js';

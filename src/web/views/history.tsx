@@ -1,6 +1,6 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { contractName } from '../../client/index.js';
-import type { GroupPageBody, StatusBody } from '../../schema/bodies.js';
+import type { GroupPageBody, StatusBody } from '../../model/schema/bodies.js';
 import { api } from '../data/api.js';
 import { loadExtent } from '../data/extent.js';
 import { loadHistory, type FailureHistory } from '../data/history.js';

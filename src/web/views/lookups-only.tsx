@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import type { StatusBody } from '../../schema/bodies.js';
+import type { StatusBody } from '../../model/schema/bodies.js';
 import { formatNumber } from '../format.js';
 import { CoveragePanel } from '../parts/coverage.js';
 import { hasFilters, hrefOf, type Route } from '../state/route.js';

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import type { EntryPageBody } from '../../schema/bodies.js';
+import type { EntryPageBody } from '../../model/schema/bodies.js';
 import { api, asRefusal } from '../data/api.js';
 import { saysRemoved } from '../data/removal.js';
 import { shortId } from '../format.js';

@@ -1,5 +1,5 @@
 // The WebSocket framing of RFC 6455, section 5.2. `ws` would make it anew for each reader, in two buffers.
-import type { EncodedFrame } from '../../../stream/frames.js';
+import type { EncodedFrame } from '../../../read/stream/frames.js';
 
 /** So much is written at a time, so that a slow line shows progress within a long message too. */
 const WRITE_BYTES = 64 * 1024;

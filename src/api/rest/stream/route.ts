@@ -1,6 +1,6 @@
 import type { FastifyInstance } from 'fastify';
 import { invalidArgument } from '../../../base/errors.js';
-import { ErrorBody } from '../../../schema/bodies.js';
+import { ErrorBody } from '../../../model/schema/bodies.js';
 import { onWebSocket, type UpgradeHandler } from '../../upgrades.js';
 import { serializerCompiler } from '../serializers.js';
 import type { StreamEndpoint } from './endpoint.js';

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { within, type Clock } from '../../../base/clock.js';
-import type { Batch } from '../../../stream/follower.js';
+import type { Batch } from '../../../read/stream/follower.js';
 import type { Backlog } from './backlog.js';
 import type { Packer, Packet } from './packets.js';
 import type { StreamSocket } from './socket.js';

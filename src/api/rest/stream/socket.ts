@@ -1,9 +1,9 @@
 import { WebSocket } from 'ws';
 import { invalidArgument, type TxErrorsError } from '../../../base/errors.js';
-import { errorBody } from '../../../schema/error-body.js';
-import type { ErrorFrame } from '../../../schema/stream.js';
-import { encodeCursor, type Place } from '../../../stream/place.js';
-import { MAX_REQUEST_BYTES } from '../../../stream/request.js';
+import { errorBody } from '../../../model/schema/error-body.js';
+import type { ErrorFrame } from '../../../model/schema/stream.js';
+import { encodeCursor, type StreamPosition } from '../../../read/stream/position.js';
+import { MAX_REQUEST_BYTES } from '../../../read/stream/request.js';
 
 const CLOSE_CODES = { normal: 1000, badText: 1007, refused: 1008, tooBig: 1009, tryLater: 1013 };
 /** More would let a reader that pings, and never reads, fill the memory. */
@@ -12,7 +12,7 @@ const MAX_WAITING_PONGS = 64;
 /** A reader's WebSocket, which says why before it closes. */
 export class StreamSocket extends WebSocket {
   /** Where to resume after the last frame that was sent. Undefined while that is not known. */
-  place: Place | undefined;
+  place: StreamPosition | undefined;
   /** A message has been sent in part, so no other can follow. */
   isMidMessage = false;
   /** Called as soon as the connection begins to close, from either side. */

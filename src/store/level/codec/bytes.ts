@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib';
-import { ID_BYTES, MAX_INDEX, type Id } from '../../../flow/ids.js';
-import { Damage } from '../../damage.js';
+import { ID_BYTES, MAX_INDEX, type Id } from '../../../model/ids.js';
+import { CorruptionError } from '../../corruption.js';
 
 const CHECKSUM_BYTES = 4;
 const MAX_VARINT_BYTES = 8;
@@ -84,14 +84,14 @@ export class ByteReader {
   /** Returns the offset of the bytes that it passed. */
   skip(count: number): number {
     const at = this.#offset;
-    if (count > this.#buffer.length - at) throw new Damage('a record ends early');
+    if (count > this.#buffer.length - at) throw new CorruptionError('a record ends early');
     this.#offset += count;
     return at;
   }
 
   byte(): number {
     const value = this.#buffer[this.#offset++];
-    if (value === undefined) throw new Damage('a record ends early');
+    if (value === undefined) throw new CorruptionError('a record ends early');
     return value;
   }
 
@@ -102,13 +102,13 @@ export class ByteReader {
       value += (byte & 0x7f) * scale;
       if (byte < 0x80 && value <= Number.MAX_SAFE_INTEGER) return value;
     }
-    throw new Damage('a number is too large');
+    throw new CorruptionError('a number is too large');
   }
 
   /** A number that is written as its distance from `base`. */
   after(base: number, max = Number.MAX_SAFE_INTEGER): number {
     const value = base + this.varint();
-    if (value > max) throw new Damage('a number is too large');
+    if (value > max) throw new CorruptionError('a number is too large');
     return value;
   }
 
@@ -154,23 +154,23 @@ export class ByteReader {
   }
 
   expectEnd(): void {
-    if (!this.atEnd) throw new Damage('a record is too long');
+    if (!this.atEnd) throw new CorruptionError('a record is too long');
   }
 }
 
 /** Appends a checksum of key and value. classic-level does not verify LevelDB's own when it reads. */
-export function seal(key: Buffer, value: Buffer): Buffer {
+export function appendChecksum(key: Buffer, value: Buffer): Buffer {
   const sealed = Buffer.allocUnsafe(value.length + CHECKSUM_BYTES);
   sealed.set(value);
   sealed.writeUInt32BE(crc32(value, crc32(key)), value.length);
   return sealed;
 }
 
-export function unseal(key: Buffer, sealed: Buffer): Buffer {
+export function stripChecksum(key: Buffer, sealed: Buffer): Buffer {
   const length = sealed.length - CHECKSUM_BYTES;
   const value = sealed.subarray(0, length);
   if (length <= 0 || sealed.readUInt32BE(length) !== crc32(value, crc32(key))) {
-    throw new Damage(`the record under key ${key.toString('hex')} fails its checksum`);
+    throw new CorruptionError(`the record under key ${key.toString('hex')} fails its checksum`);
   }
   return value;
 }

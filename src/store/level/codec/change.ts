@@ -1,12 +1,12 @@
-import type { Condition } from '../../coverage.js';
-import { Damage } from '../../damage.js';
-import type { LoggedChange, RemovedBlock, Revision } from '../../journal.js';
+import { CorruptionError } from '../../corruption.js';
+import type { HeightState } from '../../coverage.js';
+import type { LoggedChange, RemovedBlock, Revision } from '../../stream-snapshot.js';
 import { ByteReader, ByteWriter } from './bytes.js';
 
 export const TAG_BYTES = 6;
 
 /** By their codes in the format. */
-const CONDITIONS: readonly Condition[] = [
+const CONDITIONS: readonly HeightState[] = [
   'missing',
   'placeholder',
   'no_accounts',
@@ -80,8 +80,8 @@ export function decodeRevision(bytes: Buffer): Revision {
   return revision;
 }
 
-function conditionFor(code: number): Condition {
+function conditionFor(code: number): HeightState {
   const condition = CONDITIONS[code];
-  if (!condition) throw new Damage(`a logged change has the unknown state ${code}`);
+  if (!condition) throw new CorruptionError(`a logged change has the unknown state ${code}`);
   return condition;
 }

@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib';
 import { LRUCache } from 'lru-cache';
-import type { Id } from '../../../flow/ids.js';
+import type { Id } from '../../../model/ids.js';
 import { Table, TableDraft, type TableLimits } from './table.js';
 
 export const TEMPLATE_LIMITS: TableLimits = { rows: 20_000, totalLength: 8 * 1024 * 1024 };

@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import type { Id } from '../../../flow/ids.js';
+import type { Id } from '../../../model/ids.js';
 import { ByteReader, ByteWriter } from './bytes.js';
 import { transactionIdIn } from './entry.js';
 

@@ -1,5 +1,5 @@
-import { ADDRESS_BYTES, ID_BYTES, ZERO_ID, type Address, type Id } from '../../../flow/ids.js';
-import { placeholderEntry, type Accounts, type Entry } from '../../records.js';
+import { ADDRESS_BYTES, ID_BYTES, ZERO_ID, type Address, type Id } from '../../../model/ids.js';
+import { placeholderEntry, type Accounts, type Entry } from '../../../model/records.js';
 import { ByteReader, ByteWriter } from './bytes.js';
 import type { Dictionary, DictionaryDraft } from './dictionary.js';
 import { readTemplateNumber, readText, writeText } from './text.js';

@@ -1,5 +1,4 @@
-import { ID_BYTES } from '../../../flow/ids.js';
-import { Damage } from '../../damage.js';
+import { ID_BYTES } from '../../../model/ids.js';
 import type {
   BlockFacts,
   BlockRecord,
@@ -7,7 +6,8 @@ import type {
   BlockState,
   BlockSummary,
   Unfinished,
-} from '../../records.js';
+} from '../../../model/records.js';
+import { CorruptionError } from '../../corruption.js';
 import { ByteReader, ByteWriter } from './bytes.js';
 import { decodeEntryList, NO_ENTRIES, type EntryList } from './entry-list.js';
 import { readTime, writeTime } from './time.js';
@@ -143,6 +143,6 @@ function flagsOf(slot: Slot): number {
 
 function lookUp<T>(list: readonly T[], code: number, what: string): T {
   const value = list[code];
-  if (value === undefined) throw new Damage(`a block has the unknown ${what} ${code}`);
+  if (value === undefined) throw new CorruptionError(`a block has the unknown ${what} ${code}`);
   return value;
 }

@@ -1,4 +1,4 @@
-import { Damage } from '../../damage.js';
+import { CorruptionError } from '../../corruption.js';
 
 export interface TableLimits {
   readonly rows: number;
@@ -38,7 +38,7 @@ export class Table {
 
   valueAt(number: number): string {
     const value = this.#values.get(number);
-    if (value === undefined) throw new Damage(`template or executor ${number} is missing`);
+    if (value === undefined) throw new CorruptionError(`template or executor ${number} is missing`);
     return value;
   }
 

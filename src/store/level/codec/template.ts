@@ -1,6 +1,6 @@
-import { ADDRESS_BYTES, hexDigitAt, ID_BYTES, type Id } from '../../../flow/ids.js';
-import { foldCase } from '../../../query/filter.js';
-import { Damage } from '../../damage.js';
+import { ADDRESS_BYTES, hexDigitAt, ID_BYTES, type Id } from '../../../model/ids.js';
+import { foldCase } from '../../../model/query/filter.js';
+import { CorruptionError } from '../../corruption.js';
 import { ByteWriter, type ByteReader } from './bytes.js';
 
 /** In a template, this character and the letter after it stand for a variable. */
@@ -119,11 +119,11 @@ function readVariable(kind: string | undefined, variables: ByteReader, transacti
       return String(variables.varint());
     case KIND.paddedNumber: {
       const length = variables.varint();
-      if (length > MAX_NUMBER_DIGITS) throw new Damage('a number in a message is too long');
+      if (length > MAX_NUMBER_DIGITS) throw new CorruptionError('a number in a message is too long');
       return String(variables.varint()).padStart(length, '0');
     }
     default:
-      throw new Damage('a template has an unknown kind of variable');
+      throw new CorruptionError('a template has an unknown kind of variable');
   }
 }
 

@@ -1,7 +1,7 @@
 import { constants as buffers, isUtf8 } from 'node:buffer';
 import { constants, deflateRawSync, inflateRawSync } from 'node:zlib';
-import type { Id } from '../../../flow/ids.js';
-import { Damage } from '../../damage.js';
+import type { Id } from '../../../model/ids.js';
+import { CorruptionError } from '../../corruption.js';
 import type { ByteReader, ByteWriter } from './bytes.js';
 import type { Dictionary, DictionaryDraft } from './dictionary.js';
 import { fillTemplate, splitText } from './template.js';
@@ -56,7 +56,7 @@ export function readText(input: ByteReader, transactionId: Id, dictionary: Dicti
     return fillTemplate(dictionary.templates.valueAt(form - FIRST_TEMPLATE), input, transactionId);
   }
   const raw = form === RAW ? input.rest() : inflate(input.rest(), transactionId);
-  if (!isUtf8(raw)) throw new Damage('a message is not UTF-8');
+  if (!isUtf8(raw)) throw new CorruptionError('a message is not UTF-8');
   return raw.toString();
 }
 
@@ -72,6 +72,6 @@ function inflate(deflated: Buffer, transactionId: Id): Buffer {
     const maxOutputLength = buffers.MAX_STRING_LENGTH;
     return inflateRawSync(deflated, { dictionary: presetFor(transactionId), maxOutputLength });
   } catch (cause) {
-    throw new Damage('a message does not inflate', { cause });
+    throw new CorruptionError('a message does not inflate', { cause });
   }
 }

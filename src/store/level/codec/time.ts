@@ -1,4 +1,4 @@
-import { Damage } from '../../damage.js';
+import { CorruptionError } from '../../corruption.js';
 import type { ByteReader, ByteWriter } from './bytes.js';
 
 /** Two valid dates can lie more than a safe integer apart; beyond this step a time is written whole. */
@@ -18,6 +18,7 @@ export function readTime(input: ByteReader, previous: number): number {
   const code = input.varint();
   const time =
     code === WHOLE_TIME ? input.double() : previous + (code % 2 === 1 ? (code - 1) / 2 : -code / 2);
-  if (!Number.isInteger(time) || Math.abs(time) > MAX_TIME_MS) throw new Damage('a time is no valid date');
+  if (!Number.isInteger(time) || Math.abs(time) > MAX_TIME_MS)
+    throw new CorruptionError('a time is no valid date');
   return time;
 }

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { shareEventLoop } from '../../../base/time-slices.js';
-import { Damage } from '../../damage.js';
+import { CorruptionError } from '../../corruption.js';
 import { codeOf } from '../errors.js';
 import { laterCopyAmong, MIXED_COPIES } from './later-copy.js';
 import { manifestNamedIn, readManifest, type ListedTable, type Manifest } from './manifest.js';
@@ -25,7 +25,7 @@ export async function checkFiles(folder: string, tableBytes: number): Promise<Li
   for (const table of [...manifest.tables.values()].sort((a, b) => b.number - a.number)) {
     const name = nameOfFile(table.number, 'ldb');
     const size = statSync(join(folder, name), { throwIfNoEntry: false })?.size ?? table.bytes;
-    if (size < table.bytes) throw new Damage(`${name} is cut short`);
+    if (size < table.bytes) throw new CorruptionError(`${name} is cut short`);
     if ((left -= table.bytes) < 0) unchecked.push(table);
     else checkTable(folder, table);
     await shareEventLoop();
@@ -36,14 +36,15 @@ export async function checkFiles(folder: string, tableBytes: number): Promise<Li
 function checkTable(folder: string, { number, bytes }: ListedTable): void {
   const name = nameOfFile(number, 'ldb');
   const file = readIfThere(folder, name);
-  if (file && !isWholeTable(file.subarray(0, bytes))) throw new Damage(`${name} fails its checksums`);
+  if (file && !isWholeTable(file.subarray(0, bytes)))
+    throw new CorruptionError(`${name} fails its checksums`);
 }
 
 /** A table that is whole again was misread, or has been restored. */
 function checkMarkedTables(folder: string, { tables }: Manifest): void {
   for (const mark of filesLike(DAMAGE_MARK, readdirSync(folder))) {
     const table = tables.get(numberOfFile(mark));
-    if (!table) throw new Damage(`the table that ${mark} names has been merged into others`);
+    if (!table) throw new CorruptionError(`the table that ${mark} names has been merged into others`);
     checkTable(folder, table);
     rmSync(join(folder, mark), { force: true });
   }
@@ -52,7 +53,7 @@ function checkMarkedTables(folder: string, { tables }: Manifest): void {
 function checkOneCopy(folder: string, manifest: Manifest): void {
   const read = (name: string): Buffer => readIfThere(folder, name) ?? Buffer.alloc(0);
   if (laterCopyAmong(readdirSync(folder), manifest, read) && !hasMovedOn(folder, manifest))
-    throw new Damage(MIXED_COPIES);
+    throw new CorruptionError(MIXED_COPIES);
 }
 
 function checkWriteLogs(folder: string, manifest: Manifest): void {
@@ -65,7 +66,7 @@ function checkWriteLogs(folder: string, manifest: Manifest): void {
   const gap = readWriteLogs(files, lastSequence).commits.find(({ followsGap }) => followsGap);
   const isLost = logNumber > 0 && files[0]?.name !== needed;
   if ((!isLost && !gap) || hasMovedOn(folder, manifest)) return;
-  throw new Damage(
+  throw new CorruptionError(
     gap
       ? `commits are lost before the end of ${gap.file}`
       : `${needed} is missing, or its manifest is cut short`,
@@ -84,7 +85,9 @@ export function currentManifest(folder: string): Manifest | undefined {
   try {
     return file && readManifest(file);
   } catch (cause) {
-    throw cause instanceof Damage ? new Damage(`${name} cannot be used, as ${cause.message}`) : cause;
+    throw cause instanceof CorruptionError
+      ? new CorruptionError(`${name} cannot be used, as ${cause.message}`)
+      : cause;
   }
 }
 
@@ -95,7 +98,7 @@ function readIfThere(folder: string, name: string): Buffer | undefined {
   } catch (cause) {
     if (codeOf(cause) === 'ENOENT') return undefined;
     throw codeOf(cause) === 'EIO' || codeOf(cause) === 'EISDIR'
-      ? new Damage(`${name} cannot be read`, { cause })
+      ? new CorruptionError(`${name} cannot be read`, { cause })
       : cause;
   }
 }

@@ -1,4 +1,4 @@
-import { unlessDamaged } from '../../damage.js';
+import { unlessDamaged } from '../../corruption.js';
 import { readManifest, type Manifest } from './manifest.js';
 import { filesLike, MANIFEST, nameOfFile, numberOfFile } from './names.js';
 import { readWriteLogs, writeLogsAmong } from './write-log.js';

@@ -1,4 +1,4 @@
-import { Damage } from '../../damage.js';
+import { CorruptionError } from '../../corruption.js';
 import { ByteReader } from '../codec/bytes.js';
 import { readLog } from './log-format.js';
 import { withoutTrailer } from './version.js';
@@ -54,11 +54,11 @@ export function readManifest(file: Buffer): Manifest {
   const draft: Draft = { lastSequence: 0, tables: new Map() };
   const { records, isTorn } = readLog(file);
   for (const { bytes, followsDamage } of records) {
-    if (followsDamage) throw new Damage('it fails its checksums');
+    if (followsDamage) throw new CorruptionError('it fails its checksums');
     applyEdit(new ByteReader(bytes), draft);
   }
   const { logNumber } = draft;
-  if (logNumber === undefined) throw new Damage('it is cut short');
+  if (logNumber === undefined) throw new CorruptionError('it is cut short');
   return { ...draft, logNumber, isTorn };
 }
 
@@ -81,6 +81,6 @@ function applyEdit(input: ByteReader, draft: Draft): void {
       const number = input.varint();
       tables.set(number, { number, level: first, bytes: input.varint(), firstKey: key(), lastKey: key() });
     } else if (tag !== TAG.nextFile && tag !== TAG.previousLog)
-      throw new Damage(`it has the unknown field ${tag}`);
+      throw new CorruptionError(`it has the unknown field ${tag}`);
   }
 }

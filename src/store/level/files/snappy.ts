@@ -1,4 +1,4 @@
-import { unlessDamaged } from '../../damage.js';
+import { unlessDamaged } from '../../corruption.js';
 import { ByteReader } from '../codec/bytes.js';
 
 const LITERAL = 0;

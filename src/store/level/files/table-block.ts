@@ -1,5 +1,5 @@
-import { Damage, unlessDamaged } from '../../damage.js';
-import { ByteReader, unseal } from '../codec/bytes.js';
+import { CorruptionError, unlessDamaged } from '../../corruption.js';
+import { ByteReader, stripChecksum } from '../codec/bytes.js';
 import { unpack } from './snappy.js';
 import { KEY_TRAILER_BYTES, PUT, UNKNOWN_SEQUENCE, withoutTrailer, type Version } from './version.js';
 
@@ -39,7 +39,7 @@ export function rescueVersionsIn(block: Buffer): Version[] {
         for (const { key: whole, value } of pairsFrom(contents.subarray(restarts[at - 1], restarts[at]))) {
           const key = withoutTrailer(whole);
           if (key.length === 0) return;
-          if (unlessDamaged(() => unseal(key, value)))
+          if (unlessDamaged(() => stripChecksum(key, value)))
             rescued.push({ key, value, sequence: UNKNOWN_SEQUENCE });
         }
       });
@@ -52,7 +52,7 @@ export function rescueVersionsIn(block: Buffer): Version[] {
 function restartsIn(contents: Buffer): number[] {
   const count = contents.length < 4 ? Infinity : contents.readUInt32LE(contents.length - 4);
   const end = contents.length - 4 * (count + 1);
-  if (count === 0 || end < 0) throw new Damage('a block of a table has no list of its keys');
+  if (count === 0 || end < 0) throw new CorruptionError('a block of a table has no list of its keys');
   return [...Array.from({ length: count }, (_, at) => contents.readUInt32LE(end + 4 * at)), end];
 }
 

@@ -7,7 +7,7 @@ import { getOrAdd } from '../../../base/collections.js';
 import { ignoreError } from '../../../base/errors.js';
 import { DAY_MS } from '../../../base/quantities.js';
 import { shareEventLoop } from '../../../base/time-slices.js';
-import { Damage } from '../../damage.js';
+import { CorruptionError } from '../../corruption.js';
 import { codeOf } from '../errors.js';
 import { currentManifest } from './check.js';
 import { depthOf, type ListedTable } from './manifest.js';
@@ -146,7 +146,7 @@ export class TableGuard {
 
   /** A table that is gone has been merged. Throws an error that says nothing of the table. */
   #note(table: ListedTable, error: unknown): void {
-    const isDamage = error instanceof Damage || codeOf(error) === 'EIO';
+    const isDamage = error instanceof CorruptionError || codeOf(error) === 'EIO';
     if (!isDamage && codeOf(error) !== 'ENOENT') throw error;
     this.#settle(table);
     if (!isDamage || this.#damaged.some(({ number }) => number === table.number)) return;
@@ -168,8 +168,8 @@ export class TableGuard {
   }
 }
 
-function damageIn({ number }: ListedTable): Damage {
-  return new Damage(`${nameOfFile(number, 'ldb')} fails its checksums`);
+function damageIn({ number }: ListedTable): CorruptionError {
+  return new CorruptionError(`${nameOfFile(number, 'ldb')} fails its checksums`);
 }
 
 /** Of parts that follow each other, those that may hold a key from `first` to `last`. */

@@ -1,4 +1,4 @@
-import { Damage, unlessDamaged } from '../../damage.js';
+import { CorruptionError, unlessDamaged } from '../../corruption.js';
 import { ByteReader } from '../codec/bytes.js';
 import { checksumOf, NO_BYTES_YET, storedForm, withByte } from './checksum.js';
 import { pairsIn, versionsIn } from './table-block.js';
@@ -58,14 +58,14 @@ export function layoutOf(read: ReadBytes, length: number): { filters: Extent[]; 
 /** Gives its bytes, or throws `Damage`. */
 export function checkPart(read: ReadBytes, extent: Extent): Buffer {
   const { bytes, isWhole } = partAt(read, extent);
-  if (!isWhole) throw new Damage('a part of a table fails its checksum');
+  if (!isWhole) throw new CorruptionError('a part of a table fails its checksum');
   return bytes;
 }
 
 function footerOf(read: ReadBytes, length: number): { filters: Extent; index: Extent } {
   const footer = read(Math.max(0, length - FOOTER_BYTES), length);
   if (footer.length < FOOTER_BYTES || !footer.subarray(-MAGIC.length).equals(MAGIC))
-    throw new Damage('a table has no footer');
+    throw new CorruptionError('a table has no footer');
   const input = new ByteReader(footer);
   return { filters: extentIn(input), index: extentIn(input) };
 }

@@ -11,14 +11,14 @@ import { FORMAT_KEY, PREFIX } from '../keys.js';
 import { listsForVersion2 } from '../migrate.js';
 import { readReceipts } from '../receipts.js';
 import { decodeTotals } from '../state.js';
+import { collectCoverageEvidence } from './coverage-evidence.js';
 import { intendedAfter, intentIn } from './intent.js';
 import { lockFolder } from './lock.js';
 import { fillNewStore, prepareTarget, whileUnfinished } from './new-store.js';
 import { notesIn } from './notes.js';
-import { Remains } from './remains.js';
+import { RecoveredKeys } from './recovered-keys.js';
 import { failuresListedIn, Salvage } from './salvage.js';
 import { HOLE_OVER_ALL, surveyFolder, type Survey } from './sources.js';
-import { hearTestimony } from './testimony.js';
 
 export interface RepairOptions {
   /** The damaged store. It is only read. */
@@ -77,7 +77,7 @@ async function salvageInto(
 ): Promise<RepairReport> {
   const survey = surveyFolder(source);
   const remains = remainsOf(survey, source);
-  const testimony = hearTestimony(remains, readReceipts(source));
+  const testimony = collectCoverageEvidence(remains, readReceipts(source));
   const salvage = new Salvage(remains, testimony, keepsDoubted);
   const intent = intentIn(remains);
   const [chainRecord] = remains.wholeUnder(PREFIX.chain);
@@ -125,13 +125,13 @@ async function salvageInto(
   };
 }
 
-function formatIn(remains: Remains): Buffer | undefined {
+function formatIn(remains: RecoveredKeys): Buffer | undefined {
   return remains.finder(PREFIX.format)(FORMAT_KEY)?.value;
 }
 
 /** Refuses what is no store of a known format. Adds to the survey's findings. */
-function remainsOf({ sources, holes, findings, mayLackFiles }: Survey, folder: string): Remains {
-  const remains = new Remains(sources, holes);
+function remainsOf({ sources, holes, findings, mayLackFiles }: Survey, folder: string): RecoveredKeys {
+  const remains = new RecoveredKeys(sources, holes);
   const format = formatIn(remains);
   const [totals] = remains.wholeUnder(PREFIX.totals);
   if (versionIn(format) !== undefined) checkFormat(format, folder);
@@ -144,5 +144,5 @@ function remainsOf({ sources, holes, findings, mayLackFiles }: Survey, folder: s
   // A loss that no file shows, or that a merge of tables has given fresh checksums, may lie anywhere.
   if (totals && decodeTotals(totals.bytes).failures === failuresListedIn(remains)) return remains;
   findings.push('the blocks do not add up to the totals');
-  return new Remains(sources, [HOLE_OVER_ALL]);
+  return new RecoveredKeys(sources, [HOLE_OVER_ALL]);
 }

@@ -1,7 +1,7 @@
 import { hull, union, type HeightRange, type Ranges } from '../../../base/ranges.js';
 import { PREFIX, TOTALS_KEY } from '../keys.js';
 import { decodeTotals } from '../state.js';
-import type { Remains } from './remains.js';
+import type { RecoveredKeys } from './recovered-keys.js';
 
 /** The intended range, as far as it is left. One in doubt may be an older and narrower one. */
 export interface Intent {
@@ -9,7 +9,7 @@ export interface Intent {
   readonly isInDoubt: boolean;
 }
 
-export function intentIn(remains: Remains): Intent {
+export function intentIn(remains: RecoveredKeys): Intent {
   const [totals] = remains.wholeUnder(PREFIX.totals);
   return {
     range: totals && decodeTotals(totals.bytes).intended,

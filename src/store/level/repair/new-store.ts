@@ -12,8 +12,8 @@ import { isNoSpace, unfinishedRepair, writeFailed } from '../errors.js';
 import { inspectFolder, UNFINISHED_FILE } from '../folder.js';
 import { LevelStore } from '../level-store.js';
 import { stageRanges } from '../state.js';
+import type { CoverageEvidence } from './coverage-evidence.js';
 import type { Portion } from './salvage.js';
-import type { Testimony } from './testimony.js';
 
 const PER_COMMIT = { blocks: 4096, characters: 4 * 2 ** 20 };
 
@@ -22,7 +22,7 @@ export interface Contents {
   /** Is asked once the blocks are written, and given their heights. */
   readonly rest: (held: Ranges) => Pick<Commit, 'chain' | 'notes' | 'intend'>;
   /** Is asked last, with the coverage that the blocks give. */
-  readonly lists: (coverage: Coverage) => Testimony['lists'];
+  readonly lists: (coverage: Coverage) => CoverageEvidence['lists'];
   readonly alerts: Iterable<{ readonly key: Buffer; readonly bytes: Buffer }>;
 }
 

@@ -9,17 +9,17 @@ import {
   type HeightRange,
   type Ranges,
 } from '../../../base/ranges.js';
-import { unlessDamaged } from '../../damage.js';
-import { flawIn } from '../../flaws.js';
-import type { BlockRecord } from '../../records.js';
+import type { BlockRecord } from '../../../model/records.js';
+import { validateBlock } from '../../../model/validate-block.js';
+import { unlessDamaged } from '../../corruption.js';
 import { readBlock } from '../block-reader.js';
-import { unseal } from '../codec/bytes.js';
+import { stripChecksum } from '../codec/bytes.js';
 import { Dictionary } from '../codec/dictionary.js';
 import { decodeEntryList, tagOf } from '../codec/entry-list.js';
 import { decodeRun, RUN_LENGTH, runStart, summaryOf, type Slot } from '../codec/run.js';
 import { numberIn, numberKey, PREFIX } from '../keys.js';
-import type { Remains, Survivor } from './remains.js';
-import type { Claim, Testimony } from './testimony.js';
+import type { Claim, CoverageEvidence } from './coverage-evidence.js';
+import type { RecoveredKeys, Survivor } from './recovered-keys.js';
 
 /** What is proved of some heights. */
 export interface Portion {
@@ -30,8 +30,8 @@ export interface Portion {
 
 /** Decides, height by height, what the remains prove: a block, a removal on purpose, or nothing. */
 export class Salvage {
-  readonly #remains: Remains;
-  readonly #testimony: Testimony;
+  readonly #remains: RecoveredKeys;
+  readonly #testimony: CoverageEvidence;
   readonly #claimedPruned: Ranges;
   readonly #claimAt: (height: number) => Claim | undefined;
   readonly #finders: Map<number, (key: Buffer) => Survivor | undefined>;
@@ -40,7 +40,7 @@ export class Salvage {
   readonly #unproved = new HeightCollector();
   readonly #doubted = new HeightCollector();
 
-  constructor(remains: Remains, testimony: Testimony, keepsDoubted: boolean) {
+  constructor(remains: RecoveredKeys, testimony: CoverageEvidence, keepsDoubted: boolean) {
     this.#remains = remains;
     this.#testimony = testimony;
     this.#keepsDoubted = keepsDoubted;
@@ -140,7 +140,7 @@ export class Salvage {
 }
 
 /** How many entries the runs list, or undefined if one of them cannot be read. */
-export function failuresListedIn(remains: Remains): number | undefined {
+export function failuresListedIn(remains: RecoveredKeys): number | undefined {
   let failures = 0;
   for (const run of runsIn(remains)) {
     const summaries = unlessDamaged(() => slotsIn(run)?.map(summaryOf));
@@ -151,7 +151,7 @@ export function failuresListedIn(remains: Remains): number | undefined {
 }
 
 /** LevelDB merges damaged tables unchecked, so a key may be anything. */
-function* runsIn(remains: Remains): Generator<Survivor> {
+function* runsIn(remains: RecoveredKeys): Generator<Survivor> {
   const { length } = numberKey(PREFIX.run, 0);
   for (const run of remains.under(PREFIX.run))
     if (run.key.length === length && numberIn(run.key) % RUN_LENGTH === 0) yield run;
@@ -159,7 +159,7 @@ function* runsIn(remains: Remains): Generator<Survivor> {
 
 /** Undefined if the record is damaged. */
 function slotsIn({ key, value }: Survivor): Slot[] | undefined {
-  return value ? unlessDamaged(() => decodeRun(unseal(key, value), numberIn(key))) : [];
+  return value ? unlessDamaged(() => decodeRun(stripChecksum(key, value), numberIn(key))) : [];
 }
 
 /** A run and the keys of its entries may be of different times. */
@@ -170,7 +170,7 @@ function fitsTogether(block: BlockRecord, { entryList }: Slot): boolean {
   const areTagsRight = decodeEntryList(entryList).every(
     (item, at) => !('tag' in item) || item.tag === tagOf(errors[at]?.transactionId ?? ''),
   );
-  return areTagsRight && flawIn(block, height) === undefined;
+  return areTagsRight && validateBlock(block, height) === undefined;
 }
 
 /** For ascending heights. */

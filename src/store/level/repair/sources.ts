@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { invalidArgument, messageOf } from '../../../base/errors.js';
-import { unlessDamaged } from '../../damage.js';
+import { unlessDamaged } from '../../corruption.js';
 import { codeOf } from '../errors.js';
 import { laterCopyAmong, MIXED_COPIES } from '../files/later-copy.js';
 import {
@@ -12,8 +12,8 @@ import {
   type Manifest,
 } from '../files/manifest.js';
 import { DAMAGE_MARK, filesLike, MANIFEST, nameOfFile, numberOfFile, TABLE } from '../files/names.js';
-import { rescueVersionsIn, versionsIn } from '../files/table-block.js';
 import { blocksOf, isWholeTable, type TableBlock } from '../files/table.js';
+import { rescueVersionsIn, versionsIn } from '../files/table-block.js';
 import type { Version } from '../files/version.js';
 import { readWriteLogs, versionsInCommit, writeLogsAmong } from '../files/write-log.js';
 

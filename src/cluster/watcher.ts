@@ -1,0 +1,130 @@
+import { sleep, systemClock } from '../base/clock.js';
+import type { Context } from '../base/context.js';
+import { messageOf, publicRefusal, type Audience } from '../base/errors.js';
+import { formatDuration } from '../base/quantities.js';
+import { countHeights, hull, type HeightRange } from '../base/ranges.js';
+import type { ClusterSnapshot, Member, ClusterStore } from '../store/cluster-store.js';
+import { triedHeights } from '../store/coverage.js';
+import { isAlive, type MemberStatus, type IndexerReport, type IndexingRange } from './member-status.js';
+
+/** A replica cannot be notified, so all poll. It is an eighth of the time between two blocks. */
+const POLL_MS = 100;
+const SILENCE_MS = 3000;
+const RESTART_MS = 30_000;
+
+export type IndexingMember = Member<MemberStatus> & { readonly report: IndexerReport };
+
+/** Sees what other processes do to a shared store, and whether its database answers. It writes nothing. */
+export class ClusterWatcher {
+  /** When the store last gained a height, by the wall clock. */
+  lastProgressAt: Date | undefined;
+  /** The store as it was last seen. */
+  seen: ClusterSnapshot<MemberStatus> | undefined;
+  private failure: unknown;
+  private askedAt: number | undefined;
+  private readonly listeners = new Set<(newHeights: number) => void>();
+
+  constructor(
+    private readonly sharing: ClusterStore,
+    private readonly context: Pick<Context, 'logger' | 'signal'>,
+  ) {}
+
+  /** Why the store cannot be read at present, if it cannot. */
+  get trouble(): unknown {
+    const silentForMs = systemClock.now() - (this.askedAt ?? Infinity);
+    return (
+      this.failure ??
+      (silentForMs >= SILENCE_MS
+        ? publicRefusal('unavailable', `the database has not answered for ${formatDuration(silentForMs)}`)
+        : undefined)
+    );
+  }
+
+  /** The dead ones too, until another strikes them off. On a replica that lags, all seem dead. */
+  get indexers(): IndexingMember[] {
+    return (this.seen?.members ?? []).flatMap((member) => {
+      const report = member.card.indexer;
+      return report && !member.card.hasLeft ? { ...member, report } : [];
+    });
+  }
+
+  /** For the whole group. Undefined if it has no indexer. */
+  get indexing(): IndexingRange | undefined {
+    return this.indexingWithout(undefined);
+  }
+
+  /** A member knows better than its last card how far it indexes, as after a rewind. */
+  indexingWithout(memberId: string | undefined): IndexingRange | undefined {
+    const indexers = this.indexers.filter(({ id }) => id !== memberId);
+    if (indexers.length === 0) return undefined;
+    const isCurrent = indexers.some((indexer) => isAlive(indexer) && indexer.report.end === 'current');
+    const isFixed = indexers.every(({ report }) => report.end === 'fixed');
+    return {
+      range: hull(indexers.map(({ report }) => report.range)),
+      end: isCurrent ? 'current' : isFixed ? 'fixed' : 'outdated',
+    };
+  }
+
+  /** Why no indexer follows the chain, if none does that should. */
+  outage(audience: Audience): string | undefined {
+    if (this.indexing?.end !== 'outdated') return undefined;
+    const living = this.indexers.find((indexer) => isAlive(indexer) && indexer.report.end === 'outdated');
+    if (living) {
+      const { outage, publicOutage } = living.report;
+      return (
+        (audience === 'operator' ? outage : publicOutage) ?? 'no indexer has reached its Access node yet'
+      );
+    }
+    const silentForMs = Math.min(
+      ...this.indexers.map((indexer) => (isAlive(indexer) ? Infinity : indexer.silentForMs)),
+    );
+    return `no indexer has been heard from for ${formatDuration(silentForMs)}; it has died, or this is a replica that lags`;
+  }
+
+  /** A dead indexer counts, and for a while one that has left, because another is about to take over. */
+  get heightsBeingFilled(): HeightRange | undefined {
+    const cards = this.seen?.members.filter(
+      ({ card, silentForMs }) => !card.hasLeft || silentForMs < RESTART_MS,
+    );
+    return hull(cards?.map(({ card: { indexer } }) => (indexer?.isPaused ? undefined : indexer?.goal)) ?? []);
+  }
+
+  /** Calls `listener` soon after the commits of any process, with how many heights they have added. It must not throw. */
+  onCommit(listener: (newHeights: number) => void): void {
+    this.listeners.add(listener);
+  }
+
+  /** Never fails. */
+  async look(): Promise<void> {
+    const { logger, signal } = this.context;
+    this.askedAt = systemClock.now();
+    try {
+      this.receive(await this.sharing.glance<MemberStatus>());
+      if (this.failure) logger.info({}, 'the database answers again');
+      this.failure = undefined;
+    } catch (error) {
+      if (!this.failure && !signal.aborted)
+        logger.error({ error: messageOf(error) }, 'waiting for the database');
+      this.failure = error;
+    } finally {
+      this.askedAt = undefined;
+    }
+  }
+
+  /** Runs until shutdown. */
+  async run(): Promise<void> {
+    const { signal } = this.context;
+    for (; !signal.aborted; await sleep(systemClock, POLL_MS, signal)) await this.look();
+  }
+
+  private receive(glance: ClusterSnapshot<MemberStatus>): void {
+    const last = this.seen ?? glance;
+    this.seen = glance;
+    if (last.stamp === glance.stamp) return;
+    const [before = 0, after = 0] = [last, glance].map(({ coverage }) =>
+      countHeights(triedHeights(coverage)),
+    );
+    if (after > before) this.lastProgressAt = new Date();
+    for (const listener of this.listeners) listener(Math.max(0, after - before));
+  }
+}

@@ -1,0 +1,42 @@
+import { promisify } from 'node:util';
+import * as zlib from 'node:zlib';
+import { Turnstile } from '../base/concurrency.js';
+import { SMALL_BYTES } from '../store/sizes.js';
+
+type Decoder = (bytes: Buffer, options: { maxOutputLength: number }) => Promise<Buffer>;
+
+const inflate = promisify(zlib.inflate);
+const inflateRaw = promisify(zlib.inflateRaw);
+
+const DECODERS = new Map<string, Decoder>([
+  ['identity', (bytes) => Promise.resolve(bytes)],
+  ['gzip', promisify(zlib.gunzip)],
+  // Flow's nodes send raw deflate, where everyone else wraps it in zlib's header.
+  ['deflate', (bytes, options) => inflate(bytes, options).catch(() => inflateRaw(bytes, options))],
+  ['br', promisify(zlib.brotliDecompress)],
+]);
+
+const USUAL_LIST = new RegExp(`^(?:(?:${[...DECODERS.keys()].join('|')})(?:, ?|$))+$`);
+
+export const gzip: (bytes: Buffer) => Promise<Buffer> = promisify(zlib.gzip);
+
+/** A few bytes can unpack to many, and zlib advances all its jobs side by side. */
+const largeOutputs = new Turnstile(1);
+
+/** Undefined for an unknown encoding, for damaged data and for more than `maxBytes` of output. */
+export async function decompress(
+  bytes: Buffer,
+  encoding: string,
+  maxBytes: number,
+): Promise<Buffer | undefined> {
+  const upTo = async (maxOutputLength: number): Promise<Buffer | undefined> =>
+    DECODERS.get(encoding.toLowerCase())?.(bytes, { maxOutputLength }).catch(() => undefined);
+  return (await upTo(Math.min(SMALL_BYTES, maxBytes))) ?? largeOutputs.run(() => upTo(maxBytes));
+}
+
+/** An accept-encoding list without the encodings that would keep a reply from being read. */
+export function readableEncodings(accepted: string): string {
+  if (USUAL_LIST.test(accepted)) return accepted;
+  const isReadable = (item: string): boolean => DECODERS.has(item.replace(/;.*/s, '').trim().toLowerCase());
+  return accepted.split(',').filter(isReadable).join(',').trim() || 'identity';
+}

@@ -1,0 +1,60 @@
+import { constants, type IncomingHttpHeaders, type ServerHttp2Stream } from 'node:http2';
+import { ignoreError } from '../../base/errors.js';
+import { cancelCall } from '../../nodes/rpc/transport/cancel-call.js';
+import { readableEncodings } from '../compression.js';
+import { endWith, guarded, UNAVAILABLE } from './caller.js';
+import { RESULT_METHODS } from './methods.js';
+import type { NodeConnection } from './node-connection.js';
+import { ReplyPatcher, type GrpcParts } from './reply-patcher.js';
+import { ReplyRelay } from './reply-relay.js';
+
+/** Carries one call of any kind to the Access node and back. Only replies that can hold a result are read. */
+export class CallRelay {
+  private readonly patcher: ReplyPatcher | undefined;
+
+  constructor(
+    private readonly caller: ServerHttp2Stream,
+    private readonly headers: IncomingHttpHeaders,
+    private readonly parts: GrpcParts,
+  ) {
+    const method = RESULT_METHODS.get(headers[':path'] ?? '');
+    const accepted = method && headers['grpc-accept-encoding'];
+    if (accepted) headers['grpc-accept-encoding'] = readableEncodings(String(accepted));
+    // The connection fills these in with the node's own name.
+    headers[':authority'] = headers[':scheme'] = undefined;
+    if (headers.host !== undefined) headers.host = undefined;
+    this.patcher = method && new ReplyPatcher(method, headers, parts);
+  }
+
+  start(): void {
+    const { caller } = this;
+    caller.on('error', ignoreError);
+    if (this.headers[':method'] === 'CONNECT') return caller.close(constants.NGHTTP2_INTERNAL_ERROR);
+    this.parts.pool.withConnection(
+      (connection) => guarded(caller, () => this.forward(connection)),
+      () => guarded(caller, () => endWith(caller, UNAVAILABLE)),
+    );
+  }
+
+  private forward(connection: NodeConnection): void {
+    const { caller, patcher } = this;
+    const call = connection.call(this.headers, caller.endAfterHeaders);
+    const cancel = (): void => cancelCall(call);
+    caller.on('aborted', cancel).on('close', cancel);
+    // An empty request can have ended while the node was dialled.
+    if (caller.readableEnded) call.end();
+    else caller.on('end', () => call.end());
+    caller.on('data', (chunk: Buffer) => {
+      patcher?.noteRequest(chunk);
+      if (call.writableEnded || call.destroyed || call.write(chunk)) return;
+      const resume = (): void => {
+        call.off('drain', resume).off('aborted', resume);
+        caller.resume();
+      };
+      caller.pause();
+      // The node may finish before the caller does, and then no drain comes.
+      call.on('drain', resume).on('aborted', resume);
+    });
+    new ReplyRelay(caller, call, connection, patcher, this.parts).start();
+  }
+}

@@ -1,0 +1,146 @@
+import type { ClientHttp2Stream, IncomingHttpHeaders } from 'node:http2';
+import type { ReplyBudget } from '../../api/replies/reply-budget.js';
+import { within, type Clock } from '../../base/clock.js';
+import { idToBytes, type Id } from '../../model/ids.js';
+import { cancelCall } from '../../nodes/rpc/transport/cancel-call.js';
+import { frameOf, isPlain, PREFIX_BYTES } from '../../nodes/rpc/transport/messages.js';
+import { SMALL_BYTES } from '../../store/sizes.js';
+import { decompress, gzip } from '../compression.js';
+import { readUpTo } from '../read-up-to.js';
+import { PATIENCE_MS, type ResultLocation, type RealTexts } from '../real-texts.js';
+import type { FrameEditor } from './frame-rewriter.js';
+import { encodingOf, timeoutMsOf } from './headers.js';
+import { GET_TRANSACTION_RESULT, placeInRequest, TRANSACTION_REQUEST, type ResultMethod } from './methods.js';
+import type { NodePool } from './node-pool.js';
+import { findTextless, hasStatusCode, placeOfFailure, withTexts, type TextlessResult } from './results.js';
+import { encodeDelimited } from './wire.js';
+
+/** The requests that are read hold a few ids. */
+const MAX_REQUEST_BYTES = 64 * 1024;
+
+export interface GrpcParts {
+  readonly pool: NodePool;
+  readonly texts: RealTexts;
+  readonly clock: Clock;
+  readonly maxReplyBytes: number;
+  readonly budget: ReplyBudget;
+}
+
+/** Undefined unless `frame` is exactly one message that can be read. */
+async function messageIn(frame: Buffer, encoding: string, maxBytes: number): Promise<Buffer | undefined> {
+  if (frame.length < PREFIX_BYTES || frame.readUInt32BE(1) !== frame.length - PREFIX_BYTES) return undefined;
+  const content = frame.subarray(PREFIX_BYTES);
+  if (isPlain(frame)) return content;
+  // A client refuses any other frame, and patching must not make a valid one of it.
+  const isCompressed = frame[0] === 1 && encoding.toLowerCase() !== 'identity';
+  return isCompressed ? decompress(content, encoding, maxBytes) : undefined;
+}
+
+/** Puts real texts into the replies of one call. It reads the request only once a reply needs a text. */
+export class ReplyPatcher implements FrameEditor {
+  private readonly startedAt: number;
+  private readonly requestChunks: Buffer[] = [];
+  private requestBytes = 0;
+  private replyEncoding = 'identity';
+
+  /** `headers` are those that the node is sent. */
+  constructor(
+    private readonly method: ResultMethod,
+    private readonly headers: IncomingHttpHeaders,
+    private readonly parts: GrpcParts,
+  ) {
+    this.startedAt = parts.clock.now();
+  }
+
+  noteRequest(chunk: Buffer): void {
+    this.requestBytes += chunk.length;
+    if (this.method.request && this.requestBytes <= MAX_REQUEST_BYTES) this.requestChunks.push(chunk);
+  }
+
+  noteReply(headers: IncomingHttpHeaders): void {
+    this.replyEncoding = encodingOf(headers);
+  }
+
+  rewrite(frame: Buffer): Buffer | Promise<Buffer> {
+    if (!isPlain(frame)) return this.patchCompressed(frame, this.replyEncoding);
+    const { shape } = this.method;
+    if (shape === 'result' && !hasStatusCode(frame, PREFIX_BYTES)) return frame;
+    const message = frame.subarray(PREFIX_BYTES);
+    const results = findTextless(message, shape);
+    if (results.length === 0) return frame;
+    return this.patch(message, results).then((patched) => (patched === message ? frame : frameOf(patched)));
+  }
+
+  private async patchCompressed(frame: Buffer, encoding: string): Promise<Buffer> {
+    const message = await messageIn(frame, encoding, this.parts.maxReplyBytes);
+    const results = message ? findTextless(message, this.method.shape) : [];
+    if (!message || results.length === 0) return frame;
+    const patched = await this.patch(message, results);
+    if (patched === message) return frame;
+    // Any message may go uncompressed, which avoids guessing the caller's kind of deflate.
+    // Large ones do, or they would pile up in memory while they wait to be compressed.
+    return encoding === 'gzip' && patched.length <= SMALL_BYTES
+      ? frameOf(await gzip(patched), true)
+      : frameOf(patched);
+  }
+
+  private async patch(message: Buffer, results: readonly TextlessResult[]): Promise<Buffer> {
+    const { clock, texts } = this.parts;
+    const leftToCallerMs = timeoutMsOf(this.headers) - (clock.now() - this.startedAt);
+    const giveUpAt = clock.now() + Math.min(PATIENCE_MS, leftToCallerMs / 2);
+    const timeLeftMs = (): number => Math.max(0, giveUpAt - clock.now());
+    const places = await this.placesOf(results, timeLeftMs);
+    return withTexts(message, results, await texts.find(places, timeLeftMs()));
+  }
+
+  private async placesOf(
+    results: readonly TextlessResult[],
+    timeLeftMs: () => number,
+  ): Promise<ResultLocation[]> {
+    const frame = Buffer.concat(this.requestChunks);
+    const request = await messageIn(frame, encodingOf(this.headers), MAX_REQUEST_BYTES);
+    const asked = request && placeInRequest(this.method, request);
+    if (this.method.isLegacy) {
+      const transactionId = asked?.transactionId;
+      const found = transactionId ? await this.askCurrentApi(transactionId, timeLeftMs()) : undefined;
+      return [{ block: found?.block, transactionId }];
+    }
+    // The id alone could lead to another occurrence than the one that was asked for.
+    if (!asked && this.method.request?.index !== undefined) return [{}];
+    return results.map(({ place }) => ({
+      block: place.block ?? asked?.block,
+      transactionId: place.transactionId ?? asked?.transactionId,
+      index: place.index ?? asked?.index,
+    }));
+  }
+
+  /** The caller's metadata goes along, in case a proxy before the node wants credentials. */
+  private async askCurrentApi(transactionId: Id, timeLeftMs: number): Promise<ResultLocation | undefined> {
+    const { pool, clock, maxReplyBytes } = this.parts;
+    const headers = {
+      ...this.headers,
+      ':path': GET_TRANSACTION_RESULT,
+      'content-length': undefined,
+      'grpc-encoding': undefined,
+      'grpc-accept-encoding': 'identity',
+    };
+    let call: ClientHttp2Stream | undefined;
+    let isWanted = true;
+    const replying = new Promise<Buffer | undefined>((resolve) =>
+      pool.withConnection(
+        (connection) => {
+          if (!isWanted) return;
+          call = connection.call(headers, false);
+          call.end(frameOf(encodeDelimited(TRANSACTION_REQUEST.transactionId, idToBytes(transactionId))));
+          resolve(readUpTo(call, maxReplyBytes));
+        },
+        () => resolve(undefined),
+      ),
+    );
+    const reply = await within(clock, timeLeftMs, replying).catch(() => undefined);
+    isWanted = false;
+    if (call) cancelCall(call);
+    const result = reply && (await messageIn(reply, 'gzip', maxReplyBytes));
+    return result && placeOfFailure(result);
+  }
+}

@@ -1,0 +1,26 @@
+import type { ClientLimits } from '../api/clients/client-limits.js';
+import type { ReplyBudget } from '../api/replies/reply-budget.js';
+import type { Context } from '../base/context.js';
+import type { AccessHeaders } from '../nodes/access-headers.js';
+import type { HostPort } from '../nodes/address.js';
+import type { Lookup } from '../read/lookup/lookup.js';
+
+/** What both of the gateway's listeners are given. */
+export interface GatewayOptions {
+  readonly address: HostPort;
+  readonly lookup: Pick<Lookup, 'entry' | 'block'>;
+  /** Whether a lookup of the block waits behind large ones. Its text is then at hand, and worth any wait. */
+  readonly isQueued?: Lookup['isQueued'];
+  /** A larger reply is passed on unread. */
+  readonly maxReplyBytes: number;
+  readonly clients?: ClientLimits;
+  readonly budget: ReplyBudget;
+  readonly accessHeaders?: AccessHeaders;
+  readonly useProxy: boolean;
+  readonly context: Context;
+}
+
+export const CONNECT_TIMEOUT_MS = 5000;
+
+/** What a caller is told. The node's address and the cause are for the log only. */
+export const NODE_UNREACHABLE = 'the gateway cannot reach the Access node';

@@ -1,0 +1,82 @@
+import { within } from '../base/clock.js';
+import { messageOf, TxErrorsError } from '../base/errors.js';
+import type { BlockRef, Id, TransactionRef } from '../model/ids.js';
+import type { Entry } from '../model/records.js';
+import type { GatewayOptions } from './options.js';
+
+/** The longest that a reply is held back for texts that the nodes have yet to give. */
+export const PATIENCE_MS = 3000;
+
+/** What is known of where a result belongs. */
+export interface ResultLocation {
+  readonly block?: BlockRef;
+  readonly transactionId?: Id;
+  readonly index?: number;
+}
+
+type Entries = ReadonlyMap<TransactionRef, Entry> | 'no_text' | 'timeout';
+type Outcome = 'patched' | 'unplaced' | 'no_text' | 'timeout';
+
+/** An id can occur twice in a block, so the index decides where there is one. */
+const transactionAt = (place?: ResultLocation): TransactionRef | undefined =>
+  place?.index ?? place?.transactionId;
+
+/** Finds the texts for the failed results of one reply. Never fails: what it cannot find is undefined. */
+export class RealTexts {
+  constructor(private readonly options: Pick<GatewayOptions, 'lookup' | 'isQueued' | 'context'>) {}
+
+  /** The texts are in the order of `places`. Each block is looked up once. */
+  async find(places: readonly ResultLocation[], timeLeftMs: number): Promise<(string | undefined)[]> {
+    const byBlock = new Map<BlockRef, Entries>();
+    const blocks = new Set(
+      places.flatMap((place) => (transactionAt(place) === undefined ? [] : (place.block ?? []))),
+    );
+    const only = places.length === 1 ? transactionAt(places[0]) : undefined;
+    await Promise.all(
+      [...blocks].map(async (block) => byBlock.set(block, await this.read(block, only, timeLeftMs))),
+    );
+    return places.map((place) => {
+      const { block, transactionId } = place;
+      const transaction = transactionAt(place);
+      const entries = block === undefined ? undefined : byBlock.get(block);
+      if (!entries || transaction === undefined) return this.count('unplaced');
+      if (typeof entries === 'string') return this.count(entries);
+      const entry = entries.get(transaction);
+      const isAnother = transactionId !== undefined && transactionId !== entry?.transactionId;
+      if (!entry || entry.placeholder || isAnother) return this.count('no_text');
+      this.count('patched');
+      return entry.errorMessage;
+    });
+  }
+
+  private async read(
+    block: BlockRef,
+    only: TransactionRef | undefined,
+    timeLeftMs: number,
+  ): Promise<Entries> {
+    const { clock, logger, signal } = this.options.context;
+    try {
+      const reading = this.entriesOf(block, only);
+      let found = await within(clock, timeLeftMs, reading);
+      while (!found && this.options.isQueued?.(block)) found = await within(clock, PATIENCE_MS, reading);
+      if (!found) return 'timeout';
+      const entries = new Map<TransactionRef, Entry>();
+      // Of two entries with one id the later stays, which is the one that nodes answer with.
+      for (const entry of found) entries.set(entry.index, entry).set(entry.transactionId, entry);
+      return entries;
+    } catch (error) {
+      const level = error instanceof TxErrorsError || signal.aborted ? 'debug' : 'error';
+      logger[level]({ block, error: messageOf(error) }, 'the gateway found no text for a failed result');
+      return 'no_text';
+    }
+  }
+
+  private async entriesOf(block: BlockRef, only: TransactionRef | undefined): Promise<readonly Entry[]> {
+    const { lookup } = this.options;
+    return only === undefined ? (await lookup.block(block)).errors : [await lookup.entry(block, only)];
+  }
+
+  private count(outcome: Outcome): undefined {
+    this.options.context.metrics.gatewayResults.inc({ outcome });
+  }
+}

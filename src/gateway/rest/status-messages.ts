@@ -1,0 +1,51 @@
+import { LRUCache } from 'lru-cache';
+import { isObject, tryParseJson } from '../../base/json.js';
+import { PATIENCE_MS, type ResultLocation } from '../real-texts.js';
+import type { RestParts } from './request-relay.js';
+import { knownId, mayHoldFailure, patchJson, resultAt, type FoundResult } from './results.js';
+
+const TOPICS: readonly unknown[] = ['transaction_statuses', 'send_and_get_transaction_statuses'];
+/** Far above the 20 subscriptions, with ids of 20 characters, that a node allows a socket. */
+const REMEMBERED = { subscriptions: 256, idLength: 256 };
+
+/** A message that has waited behind others still gets the time to read a stored text. */
+const LEAST_PATIENCE_MS = 500;
+
+/** Follows the transaction-status subscriptions of one `/v1/ws` socket, and patches their messages. */
+export class StatusMessages {
+  private readonly subscriptions = new LRUCache<string, ResultLocation>({ max: REMEMBERED.subscriptions });
+
+  constructor(private readonly parts: Pick<RestParts, 'texts' | 'maxReplyBytes'>) {}
+
+  noteRequest(message: Buffer): void {
+    const request = tryParseJson(message);
+    if (!isObject(request) || request.action !== 'subscribe' || !TOPICS.includes(request.topic)) return;
+    const id = request.subscription_id;
+    if (typeof id !== 'string' || id.length > REMEMBERED.idLength) return;
+    const transactionId = isObject(request.arguments) ? knownId(request.arguments.tx_id) : undefined;
+    const earlier = this.subscriptions.get(id);
+    // Once an id has served two transactions, only a result's own link can say which is meant.
+    this.subscriptions.set(id, earlier && earlier.transactionId !== transactionId ? {} : { transactionId });
+  }
+
+  /** Never fails: what cannot be patched comes back as it is. */
+  async patch(message: Buffer, waitedMs = 0): Promise<Buffer> {
+    const { texts, maxReplyBytes } = this.parts;
+    try {
+      if (message.length > maxReplyBytes || !mayHoldFailure(message)) return message;
+      return await patchJson(message, {
+        locate: (document) => this.locate(document),
+        findTexts: (places) => texts.find(places, Math.max(LEAST_PATIENCE_MS, PATIENCE_MS - waitedMs)),
+      });
+    } catch {
+      return message;
+    }
+  }
+
+  private locate(message: unknown): FoundResult[] {
+    if (!isObject(message) || !TOPICS.includes(message.topic) || !isObject(message.payload)) return [];
+    const id = message.subscription_id;
+    const subscribed = typeof id === 'string' ? this.subscriptions.get(id) : undefined;
+    return resultAt(['payload', 'transaction_result'], message.payload.transaction_result, subscribed ?? {});
+  }
+}

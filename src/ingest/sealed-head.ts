@@ -1,0 +1,111 @@
+import { LRUCache } from 'lru-cache';
+import { childAbortController } from '../base/abort.js';
+import { backoff, sleep } from '../base/clock.js';
+import type { Context } from '../base/context.js';
+import { hasCode, type TxErrorsError } from '../base/errors.js';
+import { shareEventLoop } from '../base/time-slices.js';
+import type { BlockHeader } from '../model/ids.js';
+import { isCallFailure } from '../nodes/rpc/call-error.js';
+import type { Sources } from '../nodes/sources.js';
+
+const POLL_MS = 500;
+/** A subscription can stall in silence, so a quiet one is checked by polling too. */
+const QUIET_POLL_MS = 2000;
+const RESUBSCRIBE = { firstMs: 500, maxMs: 30_000 };
+const RECENT_HEADERS = 1024;
+
+/** Follows the sealed head: by subscription where there is one, and by polling otherwise. */
+export class SealedHeadFollower {
+  /** Since when, by the clock, and why the Access node has not answered. */
+  outage: { since: number; error: TxErrorsError } | undefined;
+  /** Headers that came with the news, so that they need not be asked for. */
+  readonly recent = new LRUCache<number, BlockHeader>({ max: RECENT_HEADERS });
+  private lastNewsAt: number;
+  private subscription: { controller: AbortController; isDelivering: boolean } | undefined;
+
+  constructor(
+    /** Never goes back. */
+    public height: number,
+    private readonly sources: Sources,
+    private readonly onAdvance: () => void,
+    private readonly context: Context,
+  ) {
+    this.lastNewsAt = context.clock.now();
+  }
+
+  /** Runs until shutdown. Fails if the Access node turns out to serve a network that does not fit. */
+  async poll(): Promise<void> {
+    const { clock, signal } = this.context;
+    const { access } = this.sources;
+    for (; !signal.aborted; await sleep(clock, POLL_MS, signal)) {
+      try {
+        await this.sources.connect();
+        if (this.subscription?.isDelivering && clock.now() - this.lastNewsAt < QUIET_POLL_MS) continue;
+        const header = await access.sealedHeader().catch(access.rethrowAsUnavailable);
+        if (header.height > this.height) this.subscription?.controller.abort();
+        this.receive(header);
+      } catch (error) {
+        if (!hasCode(error, 'unavailable', 'write_failed')) throw error;
+        this.noteOutage(error);
+      }
+    }
+  }
+
+  /** Runs until shutdown. */
+  async subscribe(): Promise<void> {
+    const { clock, signal } = this.context;
+
+    for (let fruitless = 0; !signal.aborted;) {
+      if (this.sources.access.offersSubscriptions && !this.outage) {
+        fruitless = (await this.readSubscription()) ? 0 : fruitless + 1;
+      }
+      await sleep(clock, backoff(fruitless, RESUBSCRIBE.firstMs, RESUBSCRIBE.maxMs), signal);
+    }
+  }
+
+  /** Resolves, when it ends, with whether it brought a new block. */
+  private async readSubscription(): Promise<boolean> {
+    const subscription = { controller: childAbortController(this.context.signal), isDelivering: false };
+    this.subscription = subscription;
+    // It starts at a height that is sealed already, because a node does not wait for a later one.
+    const from = this.height;
+    let broughtNews = false;
+    try {
+      for await (const header of this.sources.access.sealedHeadersFrom(
+        from,
+        'chain',
+        subscription.controller.signal,
+      )) {
+        subscription.isDelivering = true;
+        broughtNews = header.height > from;
+        this.receive(header);
+        // A node that has caught up sends thousands at once.
+        await shareEventLoop();
+      }
+    } catch (error) {
+      if (!isCallFailure(error)) throw error;
+    } finally {
+      subscription.controller.abort();
+      this.subscription = undefined;
+      this.sources.doubtNetwork();
+    }
+    return broughtNews;
+  }
+
+  private receive(header: BlockHeader): void {
+    this.lastNewsAt = this.context.clock.now();
+    if (this.outage) this.context.logger.info({}, 'the Access node is answering again');
+    this.outage = undefined;
+    this.recent.set(header.height, header);
+    if (header.height <= this.height) return;
+    this.height = header.height;
+    this.onAdvance();
+  }
+
+  private noteOutage(error: TxErrorsError): void {
+    if (this.context.signal.aborted) return;
+    if (!this.outage)
+      this.context.logger.warn({ error: error.message }, 'cannot follow the chain; trying on');
+    this.outage = { since: this.outage?.since ?? this.lastNewsAt, error };
+  }
+}

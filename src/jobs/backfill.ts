@@ -1,0 +1,270 @@
+import { untilAborted } from '../base/abort.js';
+import { TaskWindow } from '../base/concurrency.js';
+import type { Context } from '../base/context.js';
+import { hasCode, messageOf } from '../base/errors.js';
+import {
+  clip,
+  countHeights,
+  formatRanges,
+  HeightCollector,
+  heightsIn,
+  intersect,
+  overlap,
+  subtract,
+  union,
+  type HeightRange,
+  type Ranges,
+} from '../base/ranges.js';
+import { counted } from '../base/text.js';
+import { CrossChecker } from '../ingest/cross-checker.js';
+import { fillHeight } from '../ingest/fill-height.js';
+import { feedHeaders, type FeedItem } from '../ingest/header-feed.js';
+import type { IngestParts } from '../ingest/parts.js';
+import { RetrySweep } from '../ingest/retry-sweep.js';
+import { Rewrite, type IsProtected } from '../ingest/rewrite.js';
+import type { BlockHeader, Id } from '../model/ids.js';
+import { findingOf } from '../model/schema/findings.js';
+import type { JobProgress, ReportBody } from '../model/schema/jobs.js';
+import { rangeBody } from '../model/schema/ranges.js';
+import { isCallFailure } from '../nodes/rpc/call-error.js';
+import { DatabaseUnavailableError } from '../store/cluster-store.js';
+import {
+  removedHeights,
+  triedHeights,
+  uncheckedHeights,
+  unfilledHeights,
+  wholeHeights,
+} from '../store/coverage.js';
+import type { BlockReader, Coverage } from '../store/store.js';
+import { RemovalLog } from '../store/writer/removal-log.js';
+import { gapFindings, whyNotServed } from './gap-findings.js';
+import { StallTimeout } from './stall-timeout.js';
+
+export interface BackfillPlan {
+  readonly range: HeightRange;
+  /** The heights whose headers the Access node has. */
+  readonly served: HeightRange;
+  /** Present for a rewrite. */
+  readonly rewrite: { readonly isProtected: IsProtected } | undefined;
+  readonly crossCheck: boolean;
+  /** Also fetch the heights that a limit has skipped. */
+  readonly fetchesSkipped: boolean;
+  readonly indexAccounts: boolean;
+  readonly nodeIds: readonly Id[] | undefined;
+  readonly blocksInFlight: number;
+  readonly maxWaitMs: number;
+  /** When the job last waited for the database. Such time does not count against the nodes. */
+  readonly lastWaitedAt: () => number;
+}
+
+/** What a backfill would ask about. It asks nothing and writes nothing. */
+export async function dryRun(
+  { range, rewrite, fetchesSkipped }: BackfillPlan,
+  coverage: Coverage,
+  store: BlockReader | undefined,
+): Promise<ReportBody> {
+  const skipped = fetchesSkipped ? clip(coverage.skipped ?? [], range) : [];
+  const todo = rewrite ? [range] : union(unfilledHeights(coverage, range), skipped);
+  const rewritten = rewrite ? countHeights(clip(coverage.complete, range)) : 0;
+  return {
+    ok: true,
+    range: rangeBody(range),
+    summary: `Dry run: ${counted(countHeights(todo), 'block')} of heights ${formatRanges([range])} would be fetched.`,
+    findings: await gapFindings(todo, coverage, async (height) => (await store?.summary(height))?.cause),
+    notes: rewritten > 0 ? [`${counted(rewritten, 'complete block')} would be replaced`] : [],
+  };
+}
+
+/** One run over a range. It keeps no checkpoint: the next run starts from what the store still lacks. */
+export class Backfill {
+  private readonly filled = new HeightCollector();
+  private readonly removals: RemovalLog;
+  private readonly rewrite: Rewrite | undefined;
+  private readonly patience: StallTimeout;
+  private headerTrouble: string | undefined;
+  private fault: { error: unknown } | undefined;
+
+  constructor(
+    private readonly plan: BackfillPlan,
+    private readonly parts: IngestParts,
+    private readonly progress: JobProgress,
+    private readonly cancellation: AbortSignal,
+    private readonly context: Context,
+  ) {
+    // The command shows only warnings by default.
+    this.removals = new RemovalLog(context, 'warn');
+    this.rewrite =
+      plan.rewrite &&
+      new Rewrite(parts.sources.roster.all.length > 0, plan.rewrite.isProtected, this.removals);
+    this.patience = new StallTimeout(
+      () => Math.max(parts.sources.lastAnswerAt, plan.lastWaitedAt()),
+      plan.maxWaitMs,
+      cancellation,
+      context,
+    );
+  }
+
+  /** Fails if the store does. A node that fails only leaves heights unresolved. */
+  async run(): Promise<ReportBody> {
+    const { signal } = this.patience;
+    try {
+      await this.parts.writer.intend(this.plan.range);
+      if (this.plan.fetchesSkipped)
+        await this.parts.writer.unskip([overlap(this.plan.range, this.plan.served)]);
+      await untilAborted(signal, this.fill());
+    } finally {
+      this.patience.end();
+      await this.parts.writer.flush();
+      this.removals.flush();
+    }
+    if (this.fault) throw this.fault.error;
+    return this.report();
+  }
+
+  private async fill(): Promise<void> {
+    const { signal } = this.patience;
+    const { held, missing } = await this.askable();
+    this.progress.total = countHeights(held) + countHeights(missing);
+    const window = new TaskWindow(this.plan.blocksInFlight);
+    for await (const { height, header } of this.items(held, missing)) {
+      if (signal.aborted) break;
+      await window.start(async () => {
+        await this.attempt(height, false, header);
+        if (!signal.aborted) this.progress.done++;
+      });
+    }
+    await window.drain();
+    // This comes before the further rounds, because a witness may name a failure whose text is then wanted.
+    if (this.plan.crossCheck) await this.checkUnchecked();
+
+    const sweep = new RetrySweep(
+      (height) => this.attempt(height, true),
+      this.plan.blocksInFlight,
+      () => signal.aborted,
+    );
+    await sweep.retry(async () => union(...Object.values(await this.askable())), this.context.clock, signal);
+  }
+
+  /** It does not wait for a witness that is slow or failing. */
+  private async checkUnchecked(): Promise<void> {
+    const { signal } = this.patience;
+    const { range, blocksInFlight } = this.plan;
+    const checker = new CrossChecker(
+      this.parts,
+      { blocksInFlight, maxWaitMs: undefined, signal },
+      this.context,
+    );
+    while (!signal.aborted && (await checker.round(range)));
+  }
+
+  private async *items(held: Ranges, missing: Ranges): AsyncGenerator<FeedItem> {
+    for (const height of heightsIn(held)) yield { height };
+    yield* feedHeaders(this.parts.sources.access, missing, { ...this.context, signal: this.patience.signal });
+  }
+
+  private async attempt(height: number, isRetry: boolean, header?: BlockHeader): Promise<boolean> {
+    const { nodeIds, crossCheck, indexAccounts } = this.plan;
+    const { signal } = this.patience;
+    try {
+      const isWhole = await fillHeight(this.parts, height, {
+        priority: 'background',
+        header,
+        isRetry,
+        rewrite: this.rewrite,
+        nodeIds,
+        crossCheck,
+        indexAccounts,
+        signal,
+      });
+      if (isWhole) this.filled.add(height);
+      return isWhole;
+    } catch (error) {
+      if (signal.aborted) return false;
+      if (
+        isCallFailure(error) ||
+        (hasCode(error, 'unavailable') && !(error instanceof DatabaseUnavailableError))
+      ) {
+        this.headerTrouble = `no usable header from the Access node (${messageOf(error)})`;
+      } else {
+        this.fault = { error };
+        this.patience.end();
+      }
+      return false;
+    }
+  }
+
+  private unresolved(coverage: Coverage): Ranges {
+    const { range, rewrite } = this.plan;
+    return rewrite ? subtract([range], this.filled.ranges) : unfilledHeights(coverage, range);
+  }
+
+  /** A held block has its header. A missing one needs an Access node that has it. */
+  private async askable(): Promise<{ held: Ranges; missing: Ranges }> {
+    const coverage = await this.parts.store.coverage();
+    const todo = this.unresolved(coverage);
+    const held = intersect(todo, wholeHeights(coverage));
+    return { held, missing: clip(subtract(todo, held), this.plan.served) };
+  }
+
+  private async report(): Promise<ReportBody> {
+    const { range, served, rewrite } = this.plan;
+    const { store } = this.parts;
+    const coverage = await store.coverage();
+    const unresolved = this.unresolved(coverage);
+    const foreign = subtract(subtract(unresolved, [served]), triedHeights(coverage));
+    const causeAt = async (height: number): Promise<string | undefined> =>
+      (await store.summary(height))?.cause;
+    const stopped = this.patience.complaint ?? (this.cancellation.aborted ? 'stopped on request' : undefined);
+    const done = `${rewrite ? 'Rewrote' : 'Filled'} ${counted(countHeights(this.filled.ranges), 'block')}`;
+    const heights = `heights ${formatRanges([range])}`;
+    const shrunk = this.rewrite?.shrunk.ranges ?? [];
+    const protectedHeights = intersect(this.rewrite?.protectedHeights.ranges ?? [], unresolved);
+    const unchecked = this.plan.crossCheck ? clip(uncheckedHeights(coverage), range) : [];
+    const elsewhere = subtract(unfilledHeights(coverage, coverage.intended), [range]);
+    const removed = rewrite ? [] : clip(removedHeights(coverage), range);
+    const ok = unresolved.length === 0;
+    return {
+      ok,
+      range: rangeBody(range),
+      summary: ok
+        ? `${done}; ${heights} are complete${removed.length > 0 ? ' or removed' : ''}.`
+        : `${done} of ${heights}; ${counted(countHeights(unresolved), 'block')} unresolved.`,
+      findings: [
+        ...findingOf('missing', foreign, whyNotServed(served)),
+        ...(await gapFindings(
+          subtract(unresolved, foreign),
+          coverage,
+          causeAt,
+          this.headerTrouble ?? 'not reached',
+        )),
+        ...findingOf(
+          'kept',
+          subtract(intersect(unresolved, coverage.complete), protectedHeights),
+          'no answer was good enough to replace it, so the old block stays; to drop a failure takes two witnesses',
+        ),
+        ...findingOf(
+          'kept',
+          protectedHeights,
+          'a pin or a keep rule protects a failure that would go or change',
+        ),
+      ],
+      notes: [
+        ...(stopped && !ok ? [stopped] : []),
+        ...(removed.length > 0
+          ? [`heights ${formatRanges(removed)} were removed, and only --rewrite fetches them again`]
+          : []),
+        ...(shrunk.length > 0
+          ? [`the rewrite removed stored failures at heights ${formatRanges(shrunk)}`]
+          : []),
+        ...(unchecked.length > 0
+          ? [
+              `heights ${formatRanges(unchecked)} rest on one node's word; verify --cross-check --record checks them`,
+            ]
+          : []),
+        ...(elsewhere.length > 0
+          ? [`outside this range, the store's heights ${formatRanges(elsewhere)} are not complete`]
+          : []),
+      ],
+    };
+  }
+}

@@ -1,0 +1,30 @@
+import { getOrAdd } from '../base/collections.js';
+import { formatRanges, intersect, subtract, type HeightRange, type Ranges } from '../base/ranges.js';
+import { findingOf } from '../model/schema/findings.js';
+import type { FindingBody } from '../model/schema/jobs.js';
+import { triedHeights } from '../store/coverage.js';
+import type { Coverage } from '../store/store.js';
+
+/** Why each of `heights` is not complete. Placeholders are grouped by the cause at each range's start. */
+export async function gapFindings(
+  heights: Ranges,
+  coverage: Coverage,
+  causeAt: (height: number) => Promise<string | undefined>,
+  whyMissing?: string,
+): Promise<FindingBody[]> {
+  const byCause = new Map<string | undefined, HeightRange[]>();
+  for (const range of intersect(heights, coverage.placeholder)) {
+    getOrAdd(byCause, await causeAt(range.from), () => []).push(range);
+  }
+  return [
+    ...findingOf('missing', subtract(heights, triedHeights(coverage)), whyMissing),
+    ...[...byCause].flatMap(([cause, ranges]) => findingOf('placeholder', ranges, cause)),
+    ...findingOf('partial', intersect(heights, coverage.partial ?? []), 'some entries were removed'),
+    ...findingOf('pruned', intersect(heights, coverage.pruned ?? []), 'removed, or skipped for a limit'),
+  ];
+}
+
+/** Why a job has left the heights outside `served` as they were. */
+export function whyNotServed(served: HeightRange): string {
+  return `the Access node serves heights ${formatRanges([served])} only; use one of that spork`;
+}

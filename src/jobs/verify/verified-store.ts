@@ -1,0 +1,72 @@
+import { TxErrorsError } from '../../base/errors.js';
+import { MAX_INDEX } from '../../model/ids.js';
+import type { BlockRecord } from '../../model/records.js';
+import type { Searchable } from '../../store/search-snapshot.js';
+import type { BlockReader, Position } from '../../store/store.js';
+
+/** A store that is being verified, here or behind a server. */
+export interface VerifiedStore extends Pick<BlockReader, 'chain' | 'coverage'> {
+  /** Why a placeholder is one, where that can be learned without asking a node. */
+  causeAt(height: number): Promise<string | undefined>;
+  /** Reads a complete block, and checks that its ids lead back to it. Fails with `store_unreadable` if not. */
+  inspect(height: number): Promise<BlockRecord>;
+  /** The same for what is kept in `partial` ranges. Absent where asking could reach another instance. */
+  readonly remains?: {
+    /** The lowest height from this one on that holds a block. */
+    next(height: number): Promise<number | undefined>;
+    inspect(height: number): Promise<BlockRecord | undefined>;
+  };
+}
+
+export function indexDisagrees(problem: string): TxErrorsError {
+  return new TxErrorsError('store_unreadable', problem);
+}
+
+export function localVerifiedStore(store: BlockReader & Searchable): VerifiedStore {
+  return {
+    chain: () => store.chain(),
+    coverage: () => store.coverage(),
+    causeAt: async (height) => (await store.summary(height))?.cause,
+    async inspect(height) {
+      const block = await store.block(height);
+      if (block?.state !== 'complete')
+        throw indexDisagrees(`height ${height} is listed as complete, but is not`);
+      await checkIndexes(store, block);
+      return block;
+    },
+    remains: {
+      next: async (height) => (await store.summaryFrom(height))?.height,
+      async inspect(height) {
+        const block = await store.block(height);
+        if (block) await checkIndexes(store, block);
+        return block;
+      },
+    },
+  };
+}
+
+async function checkIndexes(store: BlockReader & Searchable, block: BlockRecord): Promise<void> {
+  const { height } = block;
+  if ((await store.summary(block.id))?.height !== height) {
+    throw indexDisagrees(`block ${block.id} at height ${height} cannot be found by its id`);
+  }
+  for (const { transactionId, index } of block.errors) {
+    const [found] = await store.failuresOf(transactionId, {
+      limit: 1,
+      after: positionBefore(height, index),
+    });
+    if (found?.block.height !== height || found.index !== index) {
+      throw indexDisagrees(`transaction ${transactionId} at height ${height} cannot be found by its id`);
+    }
+  }
+  if (block.errors.length > 0 && !(await store.readForSearch((history) => history.knowsOf(height)))) {
+    throw indexDisagrees(
+      `searches miss the failures at height ${height}; run serve once with --rebuild-search-index`,
+    );
+  }
+}
+
+function positionBefore(height: number, index: number): Position | undefined {
+  if (index > 0) return { height, index: index - 1 };
+  return height > 0 ? { height: height - 1, index: MAX_INDEX } : undefined;
+}

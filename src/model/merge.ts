@@ -1,0 +1,160 @@
+import { isDeepStrictEqual } from 'node:util';
+import { outOfRange, publicRefusal, TxErrorsError } from '../base/errors.js';
+import {
+  blockRecord,
+  hasSameFailures,
+  knowsFailures,
+  placeholderEntry,
+  withAccounts,
+  withOmissions,
+  type BlockRecord,
+  type Entry,
+  type Removal,
+} from './records.js';
+
+/**
+ * The one rule for what a block holds after new information about it arrives. The first real text
+ * for an index wins, known failures never shrink, and what was removed never comes back. Returns `held`
+ * itself when nothing changes.
+ */
+export function merge(held: BlockRecord | undefined, incoming: BlockRecord, removal?: Removal): BlockRecord {
+  if (!held && removal === 'skipped')
+    throw outOfRange('not_held', `height ${incoming.height} was skipped; a higher limit brings it back`);
+  if (!held && removal)
+    throw outOfRange(
+      'removed',
+      `height ${incoming.height} was removed; only backfill --rewrite brings it back`,
+    );
+  if (!held) return incoming;
+  checkSameBlock(held, incoming);
+  const merged = held.omitted
+    ? mergeIntoPartial(held, incoming, !removal)
+    : mergeTexts(held, asPlaceholders(incoming));
+  if (merged === held && (held.accountsIndexed || !incoming.accountsIndexed)) return held;
+  const whole = withAccountsFrom(merged, held, incoming);
+  return merged === held && !whole.accountsIndexed ? held : whole;
+}
+
+/** An archive may hold what this store never had, although another archive, or a limit, left it out. */
+export function mergeImported(
+  held: BlockRecord | undefined,
+  incoming: BlockRecord,
+  removal?: Removal,
+): BlockRecord {
+  return merge(held, incoming, removal === 'own' ? removal : undefined);
+}
+
+/** What another store removed is, to this one, a failure whose text is not known. */
+function asPlaceholders(block: BlockRecord): BlockRecord {
+  if (!block.omitted) return block;
+  const omitted = block.omitted.map(({ transactionId, index }) => placeholderEntry(transactionId, index));
+  return blockRecord(block, [...block.errors, ...omitted], {
+    ...block,
+    cause: 'an archive lacks some texts',
+  });
+}
+
+function mergeIntoPartial(held: BlockRecord, incoming: BlockRecord, mayRestore: boolean): BlockRecord {
+  const whole = asPlaceholders(held);
+  const merged = mergeTexts(whole, asPlaceholders(incoming));
+  if (merged === whole) return held;
+  const barred = new Set(mayRestore ? [] : held.omitted?.map(({ index }) => index));
+  const isKept = ({ placeholder, index }: Entry): boolean => !placeholder && !barred.has(index);
+  const result = withOmissions(
+    { ...held, crossChecked: merged.crossChecked, errors: merged.errors.filter(isKept) },
+    merged.errors.filter((entry) => !isKept(entry)),
+  );
+  return isDeepStrictEqual(result, held) ? held : result;
+}
+
+function mergeTexts(held: BlockRecord, incoming: BlockRecord): BlockRecord {
+  if (!knowsFailures(held)) {
+    const isNews = knowsFailures(incoming) || (incoming.cause ?? held.cause) !== held.cause;
+    return isNews ? { ...incoming, timestamp: held.timestamp } : held;
+  }
+
+  const entries = new Map(held.errors.map((entry) => [entry.index, entry]));
+  let gained = false;
+  for (const entry of incoming.errors) {
+    const kept = entries.get(entry.index);
+    // Keeping either one would tell the other's owner that it did not fail.
+    if (kept && kept.transactionId !== entry.transactionId) {
+      const place = `index ${entry.index} of block ${held.height}`;
+      throw publicRefusal(
+        'conflict',
+        `${place} holds transaction ${kept.transactionId}, not ${entry.transactionId}; only backfill --rewrite replaces it`,
+      );
+    }
+    if (kept && (!kept.placeholder || entry.placeholder)) continue;
+    entries.set(entry.index, entry);
+    gained = true;
+  }
+  const sameFailures = entries.size === held.errors.length;
+  const crossChecked =
+    (held.crossChecked && sameFailures) || (incoming.crossChecked && entries.size === incoming.errors.length);
+  if (!gained && crossChecked === held.crossChecked) return held;
+
+  return blockRecord(held, [...entries.values()], {
+    source: gained && held.state === 'placeholder' ? incoming.source : held.source,
+    crossChecked,
+    cause: incoming.cause ?? held.cause,
+  });
+}
+
+/** For `backfill --rewrite` alone: a whole answer takes the place of whatever is held. */
+export function replace(
+  held: BlockRecord | undefined,
+  incoming: BlockRecord,
+  removal?: Removal,
+): BlockRecord {
+  if (incoming.state !== 'complete') return merge(held, incoming, removal);
+  if (!held) return incoming;
+  checkSameBlock(held, incoming);
+  const crossChecked =
+    incoming.crossChecked || (held.crossChecked && hasSameFailures(held.errors, incoming.errors));
+  const replacement = withAccountsFrom({ ...incoming, crossChecked }, incoming, held);
+  return isDeepStrictEqual(replacement, held) ? held : replacement;
+}
+
+/**
+ * Takes only the accounts of `incoming`, which was read from the store a while ago: what a rewrite
+ * or a rewind has removed since then must not come back with them.
+ */
+export function addAccounts(held: BlockRecord | undefined, incoming: BlockRecord): BlockRecord {
+  if (held?.id !== incoming.id)
+    throw new TxErrorsError('unknown_block', `block ${incoming.id} is not held, so it takes no accounts`);
+  const whole = held.accountsIndexed ? held : withAccountsFrom(held, incoming);
+  return whole.accountsIndexed ? whole : held;
+}
+
+/**
+ * Takes what a witness has said about a block that was read from the store a while ago. The block becomes
+ * cross-checked if the lists agree, and gains any failure that it lacks.
+ */
+export function addWitness(
+  held: BlockRecord | undefined,
+  witness: BlockRecord,
+  removal?: Removal,
+): BlockRecord {
+  if (held?.id !== witness.id)
+    throw new TxErrorsError('unknown_block', `block ${witness.id} is not held, so it cannot be checked`);
+  return merge(held, witness, removal);
+}
+
+/** A transaction's id covers its accounts, so they go by id. The first block that has them wins. */
+function withAccountsFrom(block: BlockRecord, ...others: BlockRecord[]): BlockRecord {
+  const indexed = others.filter(({ accountsIndexed }) => accountsIndexed);
+  if (indexed.length === 0) return block;
+  const entries = indexed.reverse().flatMap(({ errors }) => errors);
+  const accounts = new Map(entries.map((entry) => [entry.transactionId, entry.accounts]));
+  return withAccounts(block, ({ transactionId }) => accounts.get(transactionId));
+}
+
+function checkSameBlock(held: BlockRecord, incoming: BlockRecord): void {
+  if (held.id !== incoming.id) {
+    throw publicRefusal(
+      'conflict',
+      `height ${held.height} holds block ${held.id}, not ${incoming.id}; another network needs a store of its own`,
+    );
+  }
+}

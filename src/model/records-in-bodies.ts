@@ -1,0 +1,27 @@
+import type { BlockHeader } from './ids.js';
+import type { BlockRecord, Entry, Failure } from './records.js';
+import type { BlockBody, EntryBody } from './schema/bodies.js';
+
+/** A server's answer as a record. It has no cause, accounts or `omitted`: go by its state. */
+export function blockIn(body: BlockBody): BlockRecord {
+  const { state, source, cross_checked: crossChecked } = body;
+  return { ...headerIn(body), state, source, crossChecked, errors: body.errors.map(entryIn) };
+}
+
+export function failureIn(body: EntryBody): Failure {
+  return { ...entryIn(body), block: headerIn(body) };
+}
+
+function headerIn(body: BlockBody | EntryBody): BlockHeader {
+  return { id: body.block_id, height: Number(body.block_height), timestamp: new Date(body.block_timestamp) };
+}
+
+function entryIn(body: EntryBody): Entry {
+  return {
+    transactionId: body.transaction_id,
+    index: body.index,
+    errorMessage: body.error_message,
+    executorId: body.executor_id,
+    placeholder: body.placeholder,
+  };
+}

@@ -1,0 +1,172 @@
+import { ZERO_ID, type Address, type BlockHeader, type Id } from './ids.js';
+
+/** What a placeholder entry reads. A real message may read the same: only the flag tells them apart. */
+export const PLACEHOLDER_TEXT = 'failed';
+
+/** Who sent a transaction. */
+export interface Accounts {
+  readonly payer: Address;
+  readonly proposer: Address;
+  readonly authorizers: readonly Address[];
+}
+
+/** One failed transaction. */
+export interface Entry {
+  readonly transactionId: Id;
+  /** Its position among all transactions of the block. */
+  readonly index: number;
+  /** Well-formed Unicode, never empty. */
+  readonly errorMessage: string;
+  /** The Execution node that gave the text, or the zero id. */
+  readonly executorId: Id;
+  /** The transaction is known to have failed, but not why. Implies `failed` and the zero id. */
+  readonly placeholder: boolean;
+  /** Present if, and only if, its block has `accountsIndexed`. */
+  readonly accounts?: Accounts;
+}
+
+/** What is left of an entry that was removed. */
+export type Omission = Pick<Entry, 'transactionId' | 'index'>;
+
+export type BlockState = 'complete' | 'placeholder' | 'partial';
+
+/** Why a height lacks some or all of its block: this store removed it, another one did, or a limit skipped it. */
+export type Removal = 'own' | 'inherited' | 'skipped';
+
+export type BlockSource = 'execution' | 'access' | 'import';
+
+export interface BlockFacts extends BlockHeader {
+  /**
+   * `complete`: every failure is held with its text; there may be none.
+   * `placeholder`: some entries lack their text or, with no entries, it is not known what failed.
+   * `partial`: every failure is known, but some were removed. The others have their texts.
+   */
+  readonly state: BlockState;
+  readonly source: BlockSource;
+  /** The list of failed transactions was confirmed by a second source. */
+  readonly crossChecked: boolean;
+  /** Why a placeholder is one, in a short line for people. Absent on complete blocks. */
+  readonly cause?: string;
+  /** Its failures are known, and each has its accounts. */
+  readonly accountsIndexed?: true;
+}
+
+/** A block without its entries. */
+export interface BlockSummary extends BlockFacts {
+  /** The number of entries, placeholders included. */
+  readonly failures: number;
+}
+
+export interface BlockRecord extends BlockFacts {
+  /** By ascending index. */
+  readonly errors: readonly Entry[];
+  /** Present if, and only if, it is partial. By ascending index. */
+  readonly omitted?: readonly Omission[];
+}
+
+/** For building a record field by field. */
+export type Unfinished<Record> = { -readonly [Name in keyof Record]: Record[Name] };
+
+/** An entry together with its block. */
+export interface Failure extends Entry {
+  readonly block: BlockHeader;
+}
+
+export function placeholderEntry(transactionId: Id, index: number): Entry {
+  return { transactionId, index, errorMessage: PLACEHOLDER_TEXT, executorId: ZERO_ID, placeholder: true };
+}
+
+export function failureOf(entry: Entry, block: BlockHeader): Failure {
+  return { block: headerOf(block), ...entry };
+}
+
+export function headerOf({ id, height, timestamp }: BlockHeader): BlockHeader {
+  return { id, height, timestamp };
+}
+
+/** Whether the entries and omissions name every failed transaction. Only then may anyone say "did not fail". */
+export function knowsFailures(block: BlockRecord | BlockSummary): boolean {
+  return block.state !== 'placeholder' || ('errors' in block ? block.errors.length : block.failures) > 0;
+}
+
+/** The failed transactions that a block names: its entries, and then its omissions. */
+export function knownFailures(block: BlockRecord | undefined): Omission[] {
+  return [...(block?.errors ?? []), ...(block?.omitted ?? [])];
+}
+
+/** Gives every entry its accounts. If any are not known, the block is given back with none. */
+export function withAccounts(
+  { accountsIndexed: _, ...block }: BlockRecord,
+  accountsOf: (entry: Entry) => Accounts | undefined,
+): BlockRecord {
+  const errors = block.errors.map((entry) => ({ ...entry, accounts: accountsOf(entry) }));
+  if (knowsFailures(block) && errors.every(({ accounts }) => accounts))
+    return { ...block, errors, accountsIndexed: true };
+  return { ...block, errors: errors.map(({ accounts: _, ...entry }) => entry) };
+}
+
+/** Each account of the entry once, whatever its roles. */
+export function accountsIn({ accounts }: Entry): Address[] {
+  return accounts ? [...new Set([accounts.payer, accounts.proposer, ...accounts.authorizers])] : [];
+}
+
+export function entriesByIndex(block: BlockRecord | undefined): Map<number, Entry> {
+  return new Map(block?.errors.map((entry) => [entry.index, entry]));
+}
+
+/** Of two entries at one index. Their accounts do not count. */
+export function isSameEntry(a: Entry, b: Entry): boolean {
+  return (
+    a.transactionId === b.transactionId &&
+    a.placeholder === b.placeholder &&
+    a.executorId === b.executorId &&
+    a.errorMessage === b.errorMessage
+  );
+}
+
+/** Whether two lists, both by ascending index, name the same failed transactions. */
+export function hasSameFailures(some: readonly Omission[], others: readonly Omission[]): boolean {
+  const isSame = ({ index, transactionId }: Omission, position: number): boolean =>
+    others[position]?.index === index && others[position].transactionId === transactionId;
+  return some.length === others.length && some.every(isSame);
+}
+
+/** The block with only the entries that pass; undefined if none does. It must not be a placeholder. */
+export function keepingOnly(block: BlockRecord, isKept: (entry: Entry) => boolean): BlockRecord | undefined {
+  const errors = block.errors.filter(isKept);
+  if (errors.length === 0) return undefined;
+  if (errors.length === block.errors.length) return block;
+  const kept = new Set(errors);
+  const dropped = block.errors.filter((entry) => !kept.has(entry));
+  return withOmissions({ ...block, errors }, [...(block.omitted ?? []), ...dropped]);
+}
+
+/** A block whose entries all have their texts, in the state that follows from its omissions. */
+export function withOmissions(
+  { omitted: _, cause: __, ...block }: BlockRecord,
+  omissions: readonly Omission[],
+): BlockRecord {
+  if (omissions.length === 0) return { ...block, state: 'complete' };
+  const omitted = omissions.map(({ transactionId, index }) => ({ transactionId, index }));
+  return { ...block, state: 'partial', omitted: omitted.sort((a, b) => a.index - b.index) };
+}
+
+export interface Provenance {
+  readonly source: BlockSource;
+  readonly crossChecked?: boolean;
+  /** Kept only if the block turns out to be a placeholder. */
+  readonly cause?: string;
+}
+
+/** Builds a block whose state follows from its entries. `undefined` entries mean "not known". */
+export function blockRecord(
+  { id, height, timestamp }: BlockHeader,
+  entries: readonly Entry[] | undefined,
+  { source, crossChecked = false, cause }: Provenance,
+): BlockRecord {
+  const errors = entries?.toSorted((a, b) => a.index - b.index) ?? [];
+  const isWhole = entries !== undefined && !entries.some((entry) => entry.placeholder);
+  const state = isWhole ? 'complete' : 'placeholder';
+  const block = { id, height, timestamp, source, crossChecked, errors, state } as const;
+  return cause && !isWhole ? { cause, ...block } : block;
+}

@@ -1,0 +1,189 @@
+import { within } from '../base/clock.js';
+import type { Context } from '../base/context.js';
+import { TxErrorsError } from '../base/errors.js';
+import { quote } from '../base/text.js';
+import { EMULATOR_CHAIN_ID } from '../model/chains.js';
+import type { BlockHeader, BlockRef, Id } from '../model/ids.js';
+import { headerOf } from '../model/records.js';
+import type { NodeClient } from './node-client.js';
+import type { Priority } from './pacer.js';
+import * as api from './rpc/access-api.js';
+import { CallError, isCallFailure, orNothing } from './rpc/call-error.js';
+import type { Call } from './rpc/connection.js';
+import { BlockStatus } from './rpc/protos.js';
+
+const RECEIPTS_WAIT_MS = 1000;
+const LARGE_JUMP = 100;
+const HEAD_TRIES = 4;
+
+export interface LocatedBlock {
+  readonly header: BlockHeader;
+  readonly isSealed: boolean;
+}
+
+/** The node no longer has a sealed block that it had. */
+export class ChainReplacedError extends TxErrorsError {
+  constructor(message: string) {
+    super('conflict', message);
+  }
+}
+
+/** What the Access node tells about the chain itself. Methods fail with a `CallError`, or `conflict` if the chain changes. */
+export class AccessNode {
+  /** Once set, a header of any other chain is refused. */
+  chainId: string | undefined;
+  /** Calls that the node lacks, by the connection on which it said so. */
+  private readonly lacking = new Map<string, number>();
+
+  /** The highest sealed block seen. */
+  head: BlockHeader | undefined;
+
+  constructor(
+    readonly upstream: NodeClient,
+    private readonly context: Context,
+    private readonly outageAdvice?: string,
+  ) {}
+
+  /** The highest sealed height seen. It never goes back, though the node behind the address may. */
+  get sealedHeight(): number | undefined {
+    return this.head?.height;
+  }
+
+  caller(priority: Priority): Call {
+    return this.upstream.caller({ priority, signal: this.context.signal });
+  }
+
+  /** The head never goes back and widens the store's range for good, so a new one counts only once it is confirmed. */
+  async sealedHeader(): Promise<BlockHeader> {
+    for (let tries = 1; ; tries++) {
+      const reported = await api.getSealedHeader(this.caller('chain'));
+      const { id, height = -1 } = this.head ?? {};
+      const isNews = reported.height > height || (reported.height === height && reported.id !== id);
+      if (!isNews || (await this.hasAtItsHeight(reported))) return this.accept(reported, true);
+      if (tries === HEAD_TRIES)
+        throw new CallError(
+          'invalid_reply',
+          `it names a head at height ${reported.height}, but lacks that block`,
+        );
+    }
+  }
+
+  async locate(block: BlockRef, priority: Priority): Promise<LocatedBlock> {
+    const reported = await api.getHeader(this.caller(priority), block);
+    const isSealed = await this.isSealed(reported, typeof block === 'number', priority);
+    return { header: await this.accept(reported, isSealed), isSealed };
+  }
+
+  get offersSubscriptions(): boolean {
+    return this.offers('subscriptions');
+  }
+
+  /** Sealed headers from `height` on, without a hole, until the loop is left or `signal` aborts. */
+  async *sealedHeadersFrom(
+    height: number,
+    priority: Priority,
+    signal: AbortSignal,
+  ): AsyncGenerator<BlockHeader> {
+    const request = { start_block_height: height, block_status: BlockStatus.sealed };
+    const replies = this.upstream.stream<{ header: api.WireHeader | null }>(
+      'SubscribeBlockHeadersFromStartHeight',
+      request,
+      { priority, signal },
+    );
+    let expected = height;
+    try {
+      for await (const reply of replies) {
+        const reported = api.headerFromWire(reply.header, BlockStatus.sealed);
+        if (reported.height !== expected++)
+          throw new CallError('invalid_reply', 'the subscription skipped a height');
+        yield await this.accept(reported, true);
+      }
+    } catch (error) {
+      this.noteIfLacking('subscriptions', error);
+      throw error;
+    }
+  }
+
+  /** The nodes with a receipt for the block. Only a hint, so it is empty if not to be had quickly. */
+  async executorsOf(blockId: Id, priority: Priority): Promise<Id[]> {
+    if (!this.offers('receipts')) return [];
+    const executors = api.getExecutors(this.caller(priority), blockId).catch((error: unknown) => {
+      if (!isCallFailure(error)) throw error;
+      this.noteIfLacking('receipts', error);
+      return [];
+    });
+    return (await within(this.context.clock, RECEIPTS_WAIT_MS, executors)) ?? [];
+  }
+
+  /** For `.catch`: turns a failed call to this node into the error that users see. */
+  readonly rethrowAsUnavailable = (error: unknown): never => {
+    if (!isCallFailure(error)) throw error;
+    const what = error.kind === 'refused' ? 'rejects the call' : 'does not answer';
+    const message = `the Access node at ${this.upstream.address} ${what} (${error.message})`;
+    const advice = this.outageAdvice && error.kind === 'unreachable' ? `; ${this.outageAdvice}` : '';
+    const publicMessage = `the Access node ${this.upstream.name} ${what} (${error.publicMessage})${advice}`;
+    throw new TxErrorsError('unavailable', message + advice, { cause: error, publicMessage });
+  };
+
+  // It is asked twice if need be, because a balancer may pass one call to a node that lags.
+  private async hasAtItsHeight({ id, height }: BlockHeader): Promise<boolean> {
+    const ask = (): Promise<BlockHeader | undefined> =>
+      api.getHeader(this.caller('chain'), height).catch(orNothing('not_found', 'invalid_reply'));
+    return ((await ask()) ?? (await ask()))?.id === id;
+  }
+
+  // Old nodes give no status, and others go by height alone: a block on a fork that was left reads as sealed.
+  private async isSealed(
+    header: api.ReportedHeader,
+    isOnChain: boolean,
+    priority: Priority,
+  ): Promise<boolean> {
+    if (header.status === BlockStatus.unknown) {
+      if (header.height > (this.sealedHeight ?? -1)) await this.sealedHeader();
+      if (header.height > (this.sealedHeight ?? -1)) return false;
+    } else if (header.status !== BlockStatus.sealed) {
+      return false;
+    }
+    return isOnChain || (await api.getHeader(this.caller(priority), header.height)).id === header.id;
+  }
+
+  private async accept(reported: api.ReportedHeader, isSealed: boolean): Promise<BlockHeader> {
+    if (reported.chainId && this.chainId && reported.chainId !== this.chainId) {
+      throw new CallError('invalid_reply', `the header is of chain ${quote(reported.chainId)}`);
+    }
+    const header = headerOf(reported);
+    if (!isSealed) return header;
+    if (this.head && header.height >= this.head.height) await this.checkDescent(reported, this.head);
+    if (header.height > (this.sealedHeight ?? -1)) this.head = header;
+    return header;
+  }
+
+  /** A new head that is not the child of the last one costs a call or two, to see that it is of the same chain. */
+  private async checkDescent(next: api.ReportedHeader, last: BlockHeader): Promise<void> {
+    if (next.id === last.id || next.parentId === last.id) return;
+    const call = this.caller('chain');
+    const isEmulator = this.chainId === EMULATOR_CHAIN_ID;
+    const asking = next.height === last.height ? Promise.resolve(next) : api.getHeader(call, last.height);
+    // A node of the next spork lacks the old head. An emulator that lacks it may be in mid-restart.
+    const again = await (isEmulator ? asking : asking.catch(orNothing('not_found')));
+    if (again && again.id !== last.id) {
+      const change = `the Access node had block ${last.id} at height ${last.height}, and now has ${again.id}`;
+      const cause = isEmulator
+        ? 'the emulator has restarted or rolled back, and only serve can follow that'
+        : `another network has taken over ${this.upstream.address}`;
+      throw new ChainReplacedError(`${change}; ${cause}`);
+    }
+    // A header that was asked for by its height can move the head too.
+    if (next.height - last.height > LARGE_JUMP && !(await this.hasAtItsHeight(next))) {
+      throw new CallError('invalid_reply', `it names two blocks for height ${next.height}`);
+    }
+  }
+
+  private offers(feature: string): boolean {
+    return this.lacking.get(feature) !== this.upstream.connection.generation;
+  }
+
+  private noteIfLacking(feature: string, error: unknown): void {
+    if (isCallFailure(error, 'unimplemented')) this.lacking.set(feature, this.upstream.connection.generation);
+  }
+}

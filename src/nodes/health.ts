@@ -1,0 +1,118 @@
+import { backoff } from '../base/clock.js';
+import type { Context } from '../base/context.js';
+import { CallError, isCallFailure, type CallFailure } from './rpc/call-error.js';
+
+/** `up` is asked in its turn, `degraded` after all others, and `down` not at all. */
+export type HealthState = 'up' | 'degraded' | 'down';
+
+const STRIKES = 3;
+const TRIAL_EVERY_MS = 5000;
+const ANNOUNCE_GAP_MS = 300_000;
+const OUTRUN = new CallError('timeout', 'slower than the hedge delay');
+const PROBE = { minGapMs: 500, maxGapMs: 4000 };
+/** Failures that concern the block that was asked about, not the node. */
+const NOT_THE_NODE: CallFailure[] = ['not_found', 'declined', 'oversized', 'cancelled'];
+/** Failures of a probe that show a node to be of no use for any block. */
+const OUT_OF_SERVICE: CallFailure[] = ['unreachable', 'timeout', 'unimplemented', 'rate_limited', 'refused'];
+
+/**
+ * The standing of one node. Failed calls can only degrade it, because a few bad blocks must not
+ * take a good node out of service. It is down when a probe, which concerns no block, fails too.
+ */
+export class Health {
+  standing: HealthState = 'up';
+  lastError: CallError | undefined;
+  private strikes = 0;
+  private strikesOnNewBlocks = 0;
+  private nextTrialAt = 0;
+  private announcedAt = -Infinity;
+  private failedProbes = 0;
+  private lastProbeAt = -Infinity;
+  private runningProbe: Promise<void> | undefined;
+  private cancelNextProbe: (() => void) | undefined;
+  private isClosed = false;
+
+  constructor(
+    /** The log has both, so that the name in a metric or on the page leads to the address. */
+    private readonly logFields: { node: string; name: string },
+    private readonly probe: () => Promise<unknown>,
+    private readonly onRecovery: () => void,
+    private readonly context: Context,
+  ) {}
+
+  succeeded(): void {
+    this.strikes = this.strikesOnNewBlocks = this.failedProbes = 0;
+    if (this.standing === 'up') return;
+    // Each announcement makes every placeholder be asked about again, so a node that wavers makes few.
+    const now = this.context.clock.now();
+    const isNews =
+      this.standing === 'down' || (this.lastError !== OUTRUN && now - this.announcedAt >= ANNOUNCE_GAP_MS);
+    this.standing = 'up';
+    this.cancelNextProbe?.();
+    this.context.logger.info(this.logFields, 'node is answering again');
+    if (!isNews) return;
+    this.announcedAt = now;
+    this.onRecovery();
+  }
+
+  /** `isRetry`: the block has failed before, so failing again is no mark against the node. */
+  failed(error: CallError, isRetry: boolean): void {
+    if (NOT_THE_NODE.includes(error.kind)) return;
+    this.lastError = error;
+    if (!isRetry && ++this.strikesOnNewBlocks >= STRIKES && this.standing === 'up') {
+      this.nextTrialAt = this.context.clock.now() + TRIAL_EVERY_MS;
+      this.lower('degraded', 'node keeps failing; others are asked first');
+    }
+    if (++this.strikes >= STRIKES && this.standing !== 'down') void this.check();
+  }
+
+  /** Another node answered while this one was still taking its time. */
+  outrun(isRetry: boolean): void {
+    this.failed(OUTRUN, isRetry);
+  }
+
+  /** Now and then a degraded node gets one request in its old place, to show that it is well. */
+  takeTrial(): boolean {
+    const now = this.context.clock.now();
+    if (this.standing !== 'degraded' || now < this.nextTrialAt) return false;
+    this.nextTrialAt = now + TRIAL_EVERY_MS;
+    return true;
+  }
+
+  /** Probes now, unless a probe is under way or has just been made. */
+  check(): Promise<void> {
+    const isDue = this.context.clock.now() - this.lastProbeAt >= PROBE.minGapMs;
+    return this.runningProbe ?? (isDue ? this.startProbe() : Promise.resolve());
+  }
+
+  close(): void {
+    this.isClosed = true;
+    this.cancelNextProbe?.();
+  }
+
+  private startProbe(): Promise<void> {
+    this.cancelNextProbe?.();
+    this.lastProbeAt = this.context.clock.now();
+    const conclude = (error?: unknown): void => {
+      this.runningProbe = undefined;
+      if (this.isClosed || isCallFailure(error, 'cancelled')) return;
+      if (isCallFailure(error, ...OUT_OF_SERVICE)) this.probeFailed(error);
+      else if (this.standing === 'down') this.succeeded();
+    };
+    return (this.runningProbe = this.probe().then(() => conclude(), conclude));
+  }
+
+  private probeFailed(error: CallError): void {
+    // A real call that succeeded meanwhile is the better witness.
+    if (this.strikes === 0) return;
+    this.lastError = error;
+    if (this.standing !== 'down') this.lower('down', 'node is down; it is skipped until a probe reaches it');
+    const gapMs = backoff(++this.failedProbes, PROBE.minGapMs, PROBE.maxGapMs);
+    this.cancelNextProbe = this.context.clock.after(gapMs, () => void this.startProbe());
+  }
+
+  private lower(standing: HealthState, message: string): void {
+    this.standing = standing;
+    this.context.logger.warn({ ...this.logFields, error: this.lastError?.message }, message);
+  }
+}

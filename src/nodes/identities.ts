@@ -1,0 +1,176 @@
+import { invalidArgument } from '../base/errors.js';
+import { field, isObject, soleField } from '../base/json.js';
+import { parseSavedJson } from '../base/saved-json.js';
+import { quote } from '../base/text.js';
+import { parseId, ZERO_ID, type Id } from '../model/ids.js';
+import { formatAddress, splitHostPort, type NodeAddress } from './address.js';
+
+/** In the order of their numbers, from 1. */
+const ROLES = ['collection', 'consensus', 'execution', 'verification', 'access'];
+
+/** Where documents other than today's snapshots have their list. */
+const OTHER_LISTS = [
+  // Snapshots up to flow-go v0.33, and those of the previews after it.
+  ['Identities'],
+  ['Epochs', 'Current', 'InitialIdentities'],
+  // intermediary-bootstrapping-data.json.
+  ['RootEpochSetup', 'Participants'],
+  // flow accounts staking-info --output json.
+  ['staking'],
+];
+
+export interface ExecutionIdentity {
+  readonly id: Id;
+  readonly address: NodeAddress;
+}
+
+interface ListedNode {
+  readonly role: string;
+  readonly item: unknown;
+  readonly identity: unknown;
+  /** Begins an error about it. */
+  readonly place: string;
+}
+
+/**
+ * The Execution nodes in a file of Flow's tools or a protocol snapshot, without those that are ejected
+ * or have no address. The port listed there is for peers, so `ingressPort` takes its place.
+ */
+export function readExecutionIdentities(
+  json: string,
+  ingressPort: number,
+  label: string,
+): ExecutionIdentity[] {
+  return listedNodes(json, label).flatMap((node) => asExecutionNode(node, ingressPort));
+}
+
+/** The same for a file that a person may have edited, where an unknown role or a lost address is a slip. */
+export function readNodeInfos(json: string, ingressPort: number, label: string): ExecutionIdentity[] {
+  const nodes = listedNodes(json, label);
+  const odd = nodes.find(({ role }) => !ROLES.includes(role));
+  if (odd)
+    throw invalidArgument(`${odd.place} Role must be one of ${ROLES.join(', ')}, but is ${quote(odd.role)}`);
+  const lacking = nodes.find(
+    (node) => node.role === 'execution' && !isEjected(node) && addressOf(node) === undefined,
+  );
+  if (lacking)
+    throw invalidArgument(`${lacking.place} it has no Address; give host:port, or "" to leave the node out`);
+  const identities = nodes.flatMap((node) => asExecutionNode(node, ingressPort));
+  if (identities.length === 0) {
+    throw invalidArgument(
+      `${label} lists no node that has the role "execution" and an address; check the file`,
+    );
+  }
+  checkIdentities(identities, label);
+  return identities;
+}
+
+/** For nodes that a person has named, in the setting `name`. */
+export function checkIdentities(identities: readonly ExecutionIdentity[], name: string): void {
+  const addresses = new Map<Id, string>();
+  for (const identity of identities) {
+    const [id, address] = [identity.id, formatAddress(identity.address)];
+    if (id === ZERO_ID)
+      throw invalidArgument(
+        `a node id in ${name} is all zeros, which stands for "no node"; give the real id`,
+      );
+    if ((addresses.get(id) ?? address) !== address)
+      throw invalidArgument(`${name} gives node ${id} two addresses; each node needs an id of its own`);
+    addresses.set(id, address);
+  }
+}
+
+function listedNodes(json: string, label: string): ListedNode[] {
+  const items = identityList(fromCadence(parseJson(json, label)));
+  if (!Array.isArray(items)) {
+    throw invalidArgument(
+      `${label} lists no node identities; it must be a node-infos.pub.json, a node-info.pub.<id>.json or a protocol snapshot`,
+    );
+  }
+  return items.map((item: unknown, position) => {
+    const identity = field(item, 'EncodableIdentitySkeleton') ?? item;
+    const place = `${label}, node ${position + 1}:`;
+    const role = soleField(identity, 'Role', `${place} it`);
+    if (typeof role !== 'string' && typeof role !== 'number')
+      throw invalidArgument(`${place} it must be an object with a Role`);
+    const word = String(role).trim().toLowerCase();
+    return { role: ROLES[Number(word) - 1] ?? word, item, identity, place };
+  });
+}
+
+function asExecutionNode(node: ListedNode, port: number): ExecutionIdentity[] {
+  const { role, identity, place } = node;
+  if (role !== 'execution' || isEjected(node)) return [];
+  const nodeId = soleField(identity, 'NodeID', `${place} it`) ?? soleField(identity, 'id', `${place} it`);
+  if (nodeId === undefined)
+    throw invalidArgument(
+      `${place} it has no NodeID; in place of a node-config.json, give the node-infos.pub.json made from it`,
+    );
+  if (typeof nodeId === 'number')
+    throw invalidArgument(`${place} NodeID is a number, of which JSON keeps few digits; put it in quotes`);
+  const id = parseId(nodeId, `${place} NodeID`);
+  const address = addressOf(node) ?? '';
+  if (address === '') return [];
+  const host = typeof address === 'string' ? splitHostPort(address)?.host : undefined;
+  if (!host) throw invalidArgument(`${place} Address must be host:port, but is ${quote(address)}`);
+  return [{ id, address: { host, port, tls: false } }];
+}
+
+/** The staking contract has names of its own. */
+function addressOf({ identity, place }: ListedNode): unknown {
+  const name = field(identity, 'networkingAddress') === undefined ? 'Address' : 'networkingAddress';
+  return soleField(identity, name, `${place} it`);
+}
+
+function parseJson(json: string, label: string): unknown {
+  if (json.trim() === '') throw invalidArgument(`${label} is empty; fetch it again`);
+  return parseSavedJson(json, (problem) => `${label} is not valid JSON: ${problem}`);
+}
+
+function isEjected({ item, place }: ListedNode): boolean {
+  const wordIn = (name: string): string => {
+    const value = soleField(item, name, `${place} it`) ?? false;
+    return (typeof value === 'string' ? value : quote(value)).trim().toLowerCase();
+  };
+  const ejected = wordIn('Ejected');
+  if (ejected !== 'true' && ejected !== 'false')
+    throw invalidArgument(`${place} Ejected must be true or false, but is ${quote(ejected)}`);
+  return ejected === 'true' || wordIn('ParticipationStatus') === 'epochparticipationstatusejected';
+}
+
+function identityList(document: unknown): unknown {
+  if (Array.isArray(document)) return document;
+  // One node's own file, or the answer of a node's admin command get-identity.
+  const single = field(document, 'output') ?? document;
+  if (field(field(single, 'EncodableIdentitySkeleton') ?? single, 'Role') !== undefined) return [single];
+  const entry = newestStateEntry(field(document, 'SealingSegment'));
+  return (
+    field(entry, 'EpochEntry', 'CurrentEpochIdentityTable') ??
+    OTHER_LISTS.map((path) => field(document, ...path)).find((list) => list !== undefined)
+  );
+}
+
+/** The Flow CLI prints a script's result as JSON-Cadence, where each value is wrapped with its type. */
+function fromCadence(document: unknown): unknown {
+  const type = field(document, 'type');
+  const value = field(document, 'value');
+  if (type !== 'Array' && type !== 'Struct') return document;
+  const structOf = (struct: unknown): unknown => {
+    const fields = field(struct, 'value', 'fields');
+    if (!Array.isArray(fields)) return struct;
+    return Object.fromEntries(fields.map((one) => [field(one, 'name'), field(one, 'value', 'value')]));
+  };
+  return (Array.isArray(value) ? value : [document]).map(structOf);
+}
+
+function newestStateEntry(segment: unknown): unknown {
+  const entries = field(segment, 'ProtocolStateEntries');
+  if (!isObject(entries)) return undefined;
+  const all = Object.values(entries);
+  if (all.length === 1) return all[0];
+  const blocks = field(segment, 'Blocks');
+  const last: unknown = Array.isArray(blocks) ? blocks.at(-1) : undefined;
+  // From v0.43 each item wraps its block.
+  const stateId = field(field(last, 'Block') ?? last, 'Payload', 'ProtocolStateID');
+  return typeof stateId === 'string' ? field(entries, stateId) : undefined;
+}

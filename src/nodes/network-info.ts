@@ -1,0 +1,128 @@
+import { invalidArgument } from '../base/errors.js';
+import { oneLine } from '../base/text.js';
+import { EMULATOR_CHAIN_ID } from '../model/chains.js';
+import { ZERO_ID, type Id } from '../model/ids.js';
+import { isPastSporkRoot } from '../model/sporks.js';
+import { getBlockResults, getChainId, getHeader, getSealedHeader, getVersionInfo } from './rpc/access-api.js';
+import { invalidReply, isCallFailure, orNothing } from './rpc/call-error.js';
+import type { Call } from './rpc/connection.js';
+
+/** The chain and spork that an Access node serves. */
+export interface NetworkInfo {
+  readonly chainId: string;
+  /** The zero id where the node does not say. */
+  readonly sporkId: Id;
+  /** The spork's root block, which has no transactions. Undefined where nobody says. */
+  readonly sporkRootHeight: number | undefined;
+  /** Only the user says so. */
+  readonly isRootOnTrust?: boolean;
+  /** The lowest height that the node has. It can lie above the spork's root. */
+  readonly firstHeight: number;
+}
+
+/** Old nodes are slow, so the search for their first block asks about several heights at a time. */
+const HEIGHTS_PER_ROUND = 7;
+
+/** `previous` spares an old node the search for its first block when nothing has changed. */
+export async function describeNetwork(
+  call: Call,
+  previous: NetworkInfo | undefined,
+  givenRootHeight: number | undefined,
+): Promise<NetworkInfo> {
+  const [named, version, head] = await Promise.all([
+    getChainId(call).catch(orNothing('unimplemented')),
+    // A proxy may refuse this call. One that has let it through before is only having trouble.
+    getVersionInfo(call).catch(
+      previous && previous.sporkId !== ZERO_ID
+        ? orNothing('unimplemented')
+        : orNothing('unimplemented', 'failed', 'refused'),
+    ),
+    getSealedHeader(call),
+  ]);
+  const chainId = oneLine(named || head.chainId, 100);
+  if (!chainId) throw invalidReply('it names no chain id');
+
+  const { sporkId = ZERO_ID, sporkRootHeight = 0, nodeRootHeight = 0 } = version ?? {};
+  const stated = Math.max(sporkRootHeight, nodeRootHeight);
+  // A search would believe an emulator that is still starting, and has no blocks to give yet.
+  if (chainId === EMULATOR_CHAIN_ID && stated === 0)
+    return { chainId, sporkId, sporkRootHeight: 0, firstHeight: 0 };
+  if (!Number.isSafeInteger(stated)) throw invalidReply('its root height is impossible');
+  if (sporkRootHeight > 0) return { chainId, sporkId, sporkRootHeight, firstHeight: stated };
+
+  const { firstHeight, refusalBelow } =
+    stated > 0
+      ? { firstHeight: stated, refusalBelow: (await refusalOf(call, stated - 1)) ?? '' }
+      : await findFirstHeight(call, head.height, previous?.firstHeight ?? 0);
+  const network = { chainId, sporkId, firstHeight };
+  // A block that is wrongly taken for the root would be stored as clean, so there is no guessing.
+  if (
+    firstHeight === 0 ||
+    /less than the spork root/.test(refusalBelow) ||
+    isPastSporkRoot(chainId, firstHeight)
+  ) {
+    return { ...network, sporkRootHeight: firstHeight };
+  }
+  if (givenRootHeight === undefined) return { ...network, sporkRootHeight: undefined };
+  if (previous?.firstHeight !== firstHeight) await checkGivenRoot(call, givenRootHeight, firstHeight);
+  return { ...network, sporkRootHeight: givenRootHeight, isRootOnTrust: true };
+}
+
+async function checkGivenRoot(call: Call, rootHeight: number, firstHeight: number): Promise<void> {
+  const refuse = (fact: string): never => {
+    throw invalidArgument(
+      `--spork-root-height is ${rootHeight}, but ${fact}; look it up in Flow's list of sporks`,
+    );
+  };
+  if (rootHeight > firstHeight) refuse(`the Access node has blocks from ${firstHeight}`);
+  if (rootHeight < firstHeight) return;
+  const results = await getBlockResults(call, (await getHeader(call, rootHeight)).id).catch(orNothing());
+  if (results?.length) refuse('that block has transactions, and a root has none');
+}
+
+/** Also gives what the node says about the height just below. */
+async function findFirstHeight(
+  call: Call,
+  head: number,
+  guess: number,
+): Promise<{ firstHeight: number; refusalBelow: string }> {
+  // Under a wrong head every height would look absent.
+  await getHeader(call, head);
+  let absent = { height: -1, refusal: '' };
+  let present = head;
+  for (
+    let heights = [guess - 1, guess];
+    present - absent.height > 1;
+    heights = spreadBetween(absent.height, present)
+  ) {
+    const open = [...new Set(heights)].filter((height) => height > absent.height && height < present);
+    const answers = await Promise.all(
+      open.map(async (height) => ({ height, refusal: await refusalOf(call, height) })),
+    );
+    for (const { height, refusal } of answers) {
+      if (refusal === undefined) present = Math.min(present, height);
+      else if (height < present) absent = { height, refusal };
+    }
+  }
+  return { firstHeight: present, refusalBelow: absent.refusal };
+}
+
+function spreadBetween(low: number, high: number): number[] {
+  const step = (high - low) / (HEIGHTS_PER_ROUND + 1);
+  return Array.from({ length: HEIGHTS_PER_ROUND }, (_, n) => low + Math.ceil((n + 1) * step));
+}
+
+/** Undefined if the node has the height. */
+async function refusalOf(call: Call, height: number): Promise<string | undefined> {
+  try {
+    await getHeader(call, height);
+    return undefined;
+  } catch (error) {
+    // Some versions report an absent block as an internal error.
+    const isAbsent =
+      isCallFailure(error, 'not_found') ||
+      (isCallFailure(error, 'failed') && /not found/i.test(error.message));
+    if (!isAbsent) throw error;
+    return error.message;
+  }
+}

@@ -1,0 +1,122 @@
+import type { Context } from '../base/context.js';
+import { formatAddress } from './address.js';
+import { Pacer, type CallLimits, type QueuedCall } from './pacer.js';
+import { isCallFailure, type CallFailure } from './rpc/call-error.js';
+import type { Call, Connection } from './rpc/connection.js';
+
+/** How long a rate limit is waited out before it counts as a failure. */
+const RATE_LIMIT_PATIENCE_MS = 30_000;
+
+export interface CallOptions extends QueuedCall {
+  /** Called if one attempt takes longer than `afterMs`. Time spent queueing or rate-limited is not counted. */
+  readonly onSlow?: { readonly afterMs: number; readonly action: () => void };
+  /** Called with the time that the node took over a call that succeeded. */
+  readonly onAnswer?: (ms: number) => void;
+  /** Report a rate limit at once. */
+  readonly isImpatient?: boolean;
+}
+
+/** The way to one node: every call is paced, counted and timed, and rate limits are waited out. */
+export class NodeClient {
+  /** For the operator only. */
+  readonly address: string;
+  readonly pacer: Pacer;
+  /** When, by the clock, the node last refused a call for its rate. */
+  lastRefusalAt = -Infinity;
+  /** When it last answered a call of any kind, if only with NOT_FOUND. */
+  lastReplyAt = -Infinity;
+  private refusedSince: number | undefined;
+
+  constructor(
+    /** What metrics and public replies call the node: its id, or its place in its list. */
+    readonly name: string,
+    readonly connection: Connection,
+    private readonly ceilings: CallLimits,
+    private readonly context: Context,
+    /** The pacer of the node's other calls, if these are a witness's. */
+    private readonly shared?: Pacer,
+  ) {
+    this.address = formatAddress(connection.address);
+    this.pacer = new Pacer(ceilings, context.clock);
+  }
+
+  /** A second way to the same node. Its calls have a low priority, and their failures slow no other call. */
+  forWitness(): NodeClient {
+    return new NodeClient(this.name, this.connection, this.ceilings, this.context, this.pacer);
+  }
+
+  caller(options: CallOptions): Call {
+    return async <Reply>(method: string, request: object) => {
+      let refusedSince: number | undefined;
+      for (;;) {
+        try {
+          return await this.attempt<Reply>(method, request, options);
+        } catch (error) {
+          if (!isCallFailure(error, 'rate_limited') || options.isImpatient) throw error;
+          // Counted from the node's first refusal, or each queued call would wait its own 30 seconds.
+          refusedSince ??= this.refusedSince ?? this.context.clock.now();
+          if (this.context.clock.now() - refusedSince >= RATE_LIMIT_PATIENCE_MS) throw error;
+        }
+      }
+    };
+  }
+
+  /** Opening a stream waits its turn like a call; once open, it holds no place. */
+  async *stream<Reply>(method: string, request: object, turn: QueuedCall): AsyncGenerator<Reply> {
+    this.pacer.release(method, await this.pacer.acquire(turn), 'cancelled');
+    this.context.metrics.nodeCalls.inc({ node: this.name, method });
+    try {
+      yield* this.connection.stream<Reply>(method, request, turn.signal);
+    } catch (error) {
+      if (isCallFailure(error)) this.countError(error.kind);
+      throw error;
+    }
+  }
+
+  /** Also for replies that arrived well but failed a check. */
+  countError(kind: CallFailure): void {
+    if (kind !== 'cancelled') this.context.metrics.nodeErrors.inc({ node: this.name, kind });
+  }
+
+  private async attempt<Reply>(method: string, request: object, options: CallOptions): Promise<Reply> {
+    const { clock, metrics } = this.context;
+    const startedAt = await this.acquire(method, options);
+    const cancelSlowTimer = options.onSlow && clock.after(options.onSlow.afterMs, options.onSlow.action);
+    metrics.nodeCalls.inc({ node: this.name, method });
+    let failure: CallFailure | undefined;
+    try {
+      return await this.connection.unary<Reply>(method, request, options.signal);
+    } catch (error) {
+      failure = isCallFailure(error) ? error.kind : 'failed';
+      this.countError(failure);
+      throw error;
+    } finally {
+      cancelSlowTimer?.();
+      this.noteRefusals(failure);
+      if (!failure || failure === 'not_found') this.lastReplyAt = clock.now();
+      if (!failure) options.onAnswer?.(clock.now() - startedAt);
+      metrics.nodeLatency.observe({ node: this.name }, (clock.now() - startedAt) / 1000);
+      this.pacer.release(method, startedAt, failure);
+      this.shared?.releaseWitness();
+    }
+  }
+
+  private async acquire(method: string, turn: QueuedCall): Promise<number> {
+    const startedAt = await this.pacer.acquire(turn);
+    if (!this.shared) return startedAt;
+    return this.shared.acquire({ ...turn, priority: 'witness' }).catch((error: unknown) => {
+      this.pacer.release(method, startedAt, 'cancelled');
+      throw error;
+    });
+  }
+
+  private noteRefusals(failure: CallFailure | undefined): void {
+    const now = this.context.clock.now();
+    if (failure !== 'rate_limited' || now - this.lastRefusalAt > RATE_LIMIT_PATIENCE_MS) {
+      this.refusedSince = undefined;
+    }
+    if (failure !== 'rate_limited') return;
+    this.refusedSince ??= now;
+    this.lastRefusalAt = now;
+  }
+}

@@ -1,0 +1,142 @@
+import { status as Status, type StatusObject } from '@grpc/grpc-js';
+import { ERROR_STATUSES, isErrorCode, messageOf, type ErrorCode } from '../../base/errors.js';
+import { field } from '../../base/json.js';
+import { oneLine } from '../../base/text.js';
+import type { AccessHeaders } from '../access-headers.js';
+
+/** Why a call gave no usable answer, and how that is told to people. */
+export const CALL_FAILURES = {
+  unreachable: 'unreachable',
+  timeout: 'timed out',
+  not_found: 'does not have the block',
+  /** Another flow-tx-errors instance said why it has no answer. */
+  declined: 'does not have the messages',
+  unimplemented: 'does not offer the call',
+  refused: 'refuses access',
+  rate_limited: 'rate limit reached',
+  oversized: 'reply too large (see --max-reply-size)',
+  invalid_reply: 'invalid reply',
+  failed: 'answered with an error',
+  /** The caller withdrew the call; it says nothing about the node. */
+  cancelled: 'cancelled',
+} as const;
+
+export type CallFailure = keyof typeof CALL_FAILURES;
+
+export class CallError extends Error {
+  override readonly name = 'CallError';
+  /** Our own words on why there is no connection, which name no address. */
+  refusal: string | undefined;
+
+  constructor(
+    readonly kind: CallFailure,
+    message: string = CALL_FAILURES[kind],
+    /** The gRPC status, where the call ended with one. */
+    readonly status?: Status,
+    /** Set when the peer is another instance of this service. */
+    readonly reason?: ErrorCode,
+  ) {
+    super(message);
+  }
+
+  /** The message can quote the node, which may name the nodes behind it, or the socket's address. */
+  get publicMessage(): string {
+    if (this.refusal) return this.refusal;
+    return CALL_FAILURES[this.kind] + (this.status === undefined ? '' : `: ${Status[this.status]}`);
+  }
+}
+
+/** A node's certificate was not accepted. The message says which setting to change. */
+export class CertificateRefused extends Error {}
+
+export function isCallFailure(error: unknown, ...kinds: CallFailure[]): error is CallError {
+  return error instanceof CallError && (kinds.length === 0 || kinds.includes(error.kind));
+}
+
+/** For `.catch`: turns a failed call (of the given kinds, or any) into undefined. */
+export function orNothing(...kinds: CallFailure[]): (error: unknown) => undefined {
+  return (error) => {
+    if (!isCallFailure(error, ...kinds)) throw error;
+    return undefined;
+  };
+}
+
+export function invalidReply(problem: string): CallError {
+  return new CallError('invalid_reply', `invalid reply: ${problem}`);
+}
+
+/** `headers` are those that went with a call to an Access node. */
+export function callErrorFrom(
+  method: string,
+  { code, details }: Pick<StatusObject, 'code' | 'details'>,
+  headers?: AccessHeaders,
+): CallError {
+  const reason = reasonIn(code, details);
+  return new CallError(
+    classify(code, details, reason),
+    `${method}: ${Status[code]}: ${shownDetails(code, details, headers)}`,
+    code,
+    reason,
+  );
+}
+
+function shownDetails(code: Status, details: string, headers: AccessHeaders | undefined): string {
+  if (!headers || !refusesAccess(code)) return oneLine(headers?.hideIn(details) ?? details);
+  // A refusal could repeat the key in any form, so none of its text is kept.
+  return headers.isEmpty
+    ? `${oneLine(details)}; if the node wants a key, give it with --access-header`
+    : 'the node refuses the key; check --access-header';
+}
+
+const BY_HTTP_STATUS: Readonly<Record<number, Status>> = {
+  401: Status.UNAUTHENTICATED,
+  403: Status.PERMISSION_DENIED,
+  404: Status.UNIMPLEMENTED,
+  429: Status.RESOURCE_EXHAUSTED,
+  502: Status.UNAVAILABLE,
+  503: Status.UNAVAILABLE,
+  504: Status.UNAVAILABLE,
+};
+
+/** What a proxy means that answers without a gRPC status. */
+export function grpcStatusOfHttp(httpStatus: number): Status {
+  return BY_HTTP_STATUS[httpStatus] ?? Status.UNKNOWN;
+}
+
+export function refusesAccess(code: Status): boolean {
+  return code === Status.UNAUTHENTICATED || code === Status.PERMISSION_DENIED;
+}
+
+export function noConnection(method: string, cause: unknown): CallError {
+  const error = callErrorFrom(method, {
+    code: Status.UNAVAILABLE,
+    details: `no connection (${messageOf(cause)})`,
+  });
+  if (field(cause, 'cause') instanceof CertificateRefused) error.refusal = messageOf(cause);
+  return error;
+}
+
+function reasonIn(code: Status, details: string): ErrorCode | undefined {
+  const word = /^(?:[a-z]+(?:_[a-z]+)+|[a-z]+(?=:))/.exec(details)?.[0];
+  const fits = isErrorCode(word) && word !== 'internal' && Status[ERROR_STATUSES[word].grpc] === code;
+  return fits ? word : undefined;
+}
+
+function classify(code: Status, details: string, reason: ErrorCode | undefined): CallFailure {
+  if (code === Status.NOT_FOUND) return 'not_found';
+  if (refusesAccess(code)) return 'refused';
+  if (reason) return reason === 'rate_limited' ? 'rate_limited' : 'declined';
+  switch (code) {
+    case Status.UNIMPLEMENTED:
+      return 'unimplemented';
+    case Status.DEADLINE_EXCEEDED:
+      return 'timeout';
+    case Status.UNAVAILABLE:
+      return 'unreachable';
+    case Status.RESOURCE_EXHAUSTED:
+      // One status has two meanings, and waiting never cures a size.
+      return /larger than|too large/i.test(details) ? 'oversized' : 'rate_limited';
+    default:
+      return 'failed';
+  }
+}

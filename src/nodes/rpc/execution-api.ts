@@ -1,0 +1,50 @@
+import { idFromBytes, idToBytes, type Id } from '../../model/ids.js';
+import { invalidReply } from './call-error.js';
+import type { Call } from './connection.js';
+import { decodeMessage } from './message-text.js';
+import { outcomeOf, type Outcome, type WireOutcome } from './outcome.js';
+
+/** A failed transaction as a node reports it. */
+export interface ReportedFailure {
+  readonly transactionId: Id;
+  readonly index: number;
+  readonly errorMessage: string;
+}
+
+/** The failures of a block. The list may be empty for a reason other than "none failed". */
+export async function getErrorMessages(call: Call, blockId: Id): Promise<ReportedFailure[]> {
+  const { results } = await call<{
+    results: { transaction_id: Buffer; index: number; error_message: Buffer }[];
+  }>('GetTransactionErrorMessagesByBlockID', { block_id: idToBytes(blockId) });
+  return results.map(({ transaction_id, index, error_message }) => {
+    const transactionId = idFromBytes(transaction_id);
+    if (!transactionId) throw invalidReply(`the transaction id at index ${index} is not 32 bytes`);
+    return { transactionId, index, errorMessage: decodeMessage(error_message) };
+  });
+}
+
+/** Empty if the transaction succeeded. */
+export async function getErrorMessageByIndex(call: Call, blockId: Id, index: number): Promise<string> {
+  const request = { block_id: idToBytes(blockId), index };
+  const reply = await call<{ error_message: Buffer }>('GetTransactionErrorMessageByIndex', request);
+  return decodeMessage(reply.error_message);
+}
+
+/** Every transaction of a block. Only one that emitted events has its id. */
+export async function getExecutionResults(call: Call, blockId: Id): Promise<Outcome[]> {
+  const reply = await call<{
+    transaction_results: (WireOutcome & { events: { transaction_id: Buffer }[] })[];
+  }>('GetTransactionResultsByBlockID', { block_id: idToBytes(blockId) });
+  return reply.transaction_results.map((result) => outcomeOf(result, result.events[0]?.transaction_id));
+}
+
+/** The sealed head in the node's own protocol state. */
+export async function getSealedHead(call: Call): Promise<{ id: Id; height: number }> {
+  const { block } = await call<{ block: { id: Buffer; height: number } | null }>('GetLatestBlockHeader', {
+    is_sealed: true,
+  });
+  const id = block && idFromBytes(block.id);
+  if (!id || !Number.isSafeInteger(block.height))
+    throw invalidReply('its head has no id, or no valid height');
+  return { id, height: block.height };
+}

@@ -1,0 +1,30 @@
+import { idToBytes, knownId, type Id } from '../../model/ids.js';
+import { invalidReply } from './call-error.js';
+import type { Call } from './connection.js';
+import { CCF_ENCODING } from './protos.js';
+
+interface WireData {
+  block_id: Buffer;
+  chunk_execution_data: { transaction_results: { transaction_id: Buffer; failed: boolean }[] }[];
+}
+
+/** Every transaction of a sealed block, as the seal commits to it; the position is the index. It has no texts. */
+export async function getSealedOutcomes(
+  call: Call,
+  blockId: Id,
+): Promise<{ transactionId: Id; failed: boolean }[]> {
+  const request = { block_id: idToBytes(blockId), event_encoding_version: CCF_ENCODING };
+  const { block_execution_data: data } = await call<{ block_execution_data: WireData | null }>(
+    'GetExecutionDataByBlockID',
+    request,
+  );
+  if ((knownId(data?.block_id) ?? blockId) !== blockId)
+    throw invalidReply('the data belongs to another block');
+  return (data?.chunk_execution_data ?? []).flatMap((chunk) =>
+    chunk.transaction_results.map(({ transaction_id, failed }) => {
+      const transactionId = knownId(transaction_id);
+      if (!transactionId) throw invalidReply('a result has no 32-byte transaction id');
+      return { transactionId, failed };
+    }),
+  );
+}

@@ -1,0 +1,22 @@
+import { knownId, type Id } from '../../model/ids.js';
+import { decodeMessage } from './message-text.js';
+
+/** A transaction's outcome in a list whose positions are the indexes. */
+export interface Outcome {
+  /** Undefined where the reply does not say. */
+  readonly transactionId: Id | undefined;
+  readonly failed: boolean;
+  readonly errorMessage: string;
+}
+
+export interface WireOutcome {
+  status_code: number;
+  error_message: Buffer;
+}
+
+/** A result failed if it has a status code or a text. */
+export function outcomeOf(result: WireOutcome, transactionId: Buffer | undefined): Outcome {
+  const errorMessage = decodeMessage(result.error_message);
+  const failed = result.status_code !== 0 || errorMessage !== '';
+  return { transactionId: knownId(transactionId), failed, errorMessage };
+}

@@ -1,0 +1,272 @@
+import { SingleFlight } from '../base/concurrency.js';
+import type { Context } from '../base/context.js';
+import { hasCode, invalidArgument, messageOf, TxErrorsError } from '../base/errors.js';
+import type { BlockHeader } from '../model/ids.js';
+import { blockRecord, knowsFailures, type BlockRecord } from '../model/records.js';
+import { AccessNode } from './access-node.js';
+import { AccessSource } from './access-source.js';
+import { AccountsSource } from './accounts-source.js';
+import type { NodeAddress } from './address.js';
+import { BlockFetcher, type FetcherSettings } from './block-fetcher.js';
+import { ExecutionNodeList, type NodeListSettings } from './execution-node-list.js';
+import { ExecutionSource } from './execution-source.js';
+import type { FailuresRequest } from './failures-request.js';
+import { readExecutionIdentities, type ExecutionIdentity } from './identities.js';
+import { describeNetwork, type NetworkInfo } from './network-info.js';
+import { NodeClient } from './node-client.js';
+import type { CallLimits } from './pacer.js';
+import { getSnapshot } from './rpc/access-api.js';
+import { orNothing, type CallError } from './rpc/call-error.js';
+import { Connection } from './rpc/connection.js';
+import { flowService, type ServiceName } from './rpc/protos.js';
+import type { Source } from './source.js';
+import { ExecutionDataWitness, ResultsWitness, type Witness } from './witness.js';
+
+export interface SourcesSettings extends CallLimits, NodeListSettings, FetcherSettings {
+  readonly accessNode: NodeAddress;
+  /** What to tell the user to do when the Access node does not answer. */
+  readonly outageAdvice?: string;
+  readonly executionDataNode: NodeAddress | undefined;
+  /** For an Access node that is too old to state it. */
+  readonly sporkRootHeight: number | undefined;
+  readonly accessTimeoutMs: number;
+  readonly executionTimeoutMs: number;
+  readonly maxReplyBytes: number;
+  readonly useProxy: boolean;
+  readonly indexAccounts: boolean;
+}
+
+/** Decides whether a network may be used, before any of its blocks is. Throws to refuse it. */
+export type NetworkCheck = (network: NetworkInfo, access: AccessNode) => Promise<void>;
+
+/** A proxy can move an address to the next spork without a break in the connection. */
+const NETWORK_INFO_MAX_AGE_MS = { usual: 30_000, inDoubt: 2000 };
+
+const SNAPSHOT_MAX_AGE_MS = 3_600_000;
+
+/** The nodes of one network, and the way from a block to its outcome. */
+export class Sources {
+  readonly access: AccessNode;
+  readonly accounts: AccountsSource;
+  readonly roster: ExecutionNodeList;
+  /** Undefined until `connect` has succeeded. */
+  network: NetworkInfo | undefined;
+  private readonly accessResults: AccessSource;
+  private readonly witnesses: readonly Witness[];
+  private readonly fetcher: BlockFetcher;
+  private readonly recoveryListeners = new Set<() => void>();
+  private readonly fetches = new SingleFlight<string, BlockRecord>();
+  private readonly connects = new SingleFlight<'network', NetworkInfo>();
+  private snapshotReadAt = -Infinity;
+  private described = { at: -Infinity, generation: -1, maxAgeMs: 0 };
+
+  constructor(
+    private readonly settings: SourcesSettings,
+    private readonly checkNetwork: NetworkCheck,
+    private readonly context: Context,
+  ) {
+    const { accessNode, executionDataNode, accessTimeoutMs, executionTimeoutMs } = settings;
+    const upstreamTo = (
+      name: string,
+      address: NodeAddress,
+      service: ServiceName,
+      timeoutMs = executionTimeoutMs,
+    ): NodeClient => {
+      const connection = new Connection(
+        address,
+        flowService(service),
+        { ...settings, timeoutMs },
+        context.clock,
+      );
+      return new NodeClient(name, connection, settings, context);
+    };
+    const onRecovery = (): void => this.announceRecovery();
+    const access = upstreamTo('access-1', accessNode, 'flow.access.AccessAPI', accessTimeoutMs);
+    this.access = new AccessNode(access, context, settings.outageAdvice);
+    this.accessResults = new AccessSource(access, onRecovery, context);
+    this.accounts = new AccountsSource(access, context);
+    const resultsWitness = new ResultsWitness(access, context);
+    const executionData =
+      executionDataNode &&
+      new ExecutionDataWitness(
+        upstreamTo('execution-data-1', executionDataNode, 'flow.executiondata.ExecutionDataAPI'),
+        context,
+      );
+    this.witnesses = executionData ? [executionData, resultsWitness] : [resultsWitness];
+    this.roster = new ExecutionNodeList(
+      settings,
+      ({ id, address }) =>
+        new ExecutionSource(
+          id,
+          upstreamTo(id, address, 'flow.execution.ExecutionAPI'),
+          access,
+          onRecovery,
+          context,
+        ),
+    );
+    const { roster, accessResults } = this;
+    this.fetcher = new BlockFetcher(
+      { roster, access: this.access, accessResults, resultsWitness, executionData },
+      settings,
+      context,
+    );
+  }
+
+  /** When, by the clock, any node last said something about a block, if only "not here" or "not now". */
+  get lastAnswerAt(): number {
+    return Math.max(...[...this.all, ...this.witnesses].map((node) => node.lastAnswerAt));
+  }
+
+  /** The nodes that have no id, some of them twice. */
+  get accessNodes(): NodeClient[] {
+    return [this.access, ...this.witnesses].map(({ upstream }) => upstream);
+  }
+
+  /** Whether accounts are wanted as a rule. A job may want them all the same. */
+  get indexesAccounts(): boolean {
+    return this.settings.indexAccounts;
+  }
+
+  /** Whether blocks are cross-checked as a rule. */
+  get crossChecks(): boolean {
+    return this.settings.crossCheck;
+  }
+
+  /** Whether the height is sealed, and within what the connected Access node has. */
+  serves(height: number): boolean {
+    return height >= (this.network?.firstHeight ?? Infinity) && height <= (this.access.sealedHeight ?? -1);
+  }
+
+  /** Calls `listener` whenever blocks that had no answer are worth asking about again. */
+  onRecovery(listener: () => void): void {
+    this.recoveryListeners.add(listener);
+  }
+
+  /**
+   * The network, as the Access node has described it on the present connection. Cheap to call often.
+   * Fails with `unavailable` if the node does not answer, and otherwise if the settings do not fit it.
+   */
+  async connect(): Promise<NetworkInfo> {
+    const { at, generation, maxAgeMs } = this.described;
+    const isFresh =
+      generation === this.access.upstream.connection.generation && this.context.clock.now() - at < maxAgeMs;
+    if (this.network && isFresh) return this.network;
+    return this.connects.run('network', () => this.learnNetwork()).catch(this.access.rethrowAsUnavailable);
+  }
+
+  /**
+   * A placeholder if no node has the answer. Fails only when cancelled. Callers of one block share one
+   * fetch, unless they bring a `signal` of their own, or would have to wait in the background's queue.
+   */
+  fetch(question: FailuresRequest, signal?: AbortSignal): Promise<BlockRecord> {
+    if (signal) return this.askNodes(question, signal);
+    const key = `${question.header.id} ${question.isSealed} ${question.priority === 'background'}`;
+    return this.fetches.run(key, () => this.askNodes(question, this.context.signal));
+  }
+
+  /** See `BlockFetcher.witness`. The block must be sealed. */
+  async witness(
+    header: BlockHeader,
+    witnessPatienceMs: number | undefined,
+    signal: AbortSignal,
+  ): Promise<BlockRecord | CallError> {
+    if (this.isSporkRoot(header)) return blockRecord(header, [], { source: 'access', crossChecked: true });
+    return this.fetcher.witness(
+      { header, isSealed: true, known: [], priority: 'background', isRetry: true, witnessPatienceMs },
+      signal,
+    );
+  }
+
+  /** Something has happened that the start of a new spork would explain, so `connect` looks again soon. */
+  doubtNetwork(): void {
+    this.described.maxAgeMs = Math.min(this.described.maxAgeMs, NETWORK_INFO_MAX_AGE_MS.inDoubt);
+  }
+
+  close(): void {
+    for (const source of this.all) source.close();
+    for (const { upstream } of this.witnesses) upstream.connection.close();
+  }
+
+  private get all(): Source[] {
+    return [...this.roster.all, this.accessResults];
+  }
+
+  private isSporkRoot({ height }: BlockHeader): boolean {
+    return height === this.network?.sporkRootHeight;
+  }
+
+  private announceRecovery(): void {
+    for (const listener of this.recoveryListeners) listener();
+  }
+
+  private async askNodes(question: FailuresRequest, signal: AbortSignal): Promise<BlockRecord> {
+    const { header } = question;
+    const emptyRoot =
+      this.isSporkRoot(header) && blockRecord(header, [], { source: 'access', crossChecked: true });
+    if (emptyRoot && !this.network?.isRootOnTrust) return emptyRoot;
+    const block = await this.fetcher.fetch(question, signal);
+    // Calls that were cancelled say nothing about the block.
+    if (signal.aborted)
+      throw new TxErrorsError('unavailable', 'the work was stopped before the nodes had answered');
+    if (knowsFailures(block)) return block;
+    if (emptyRoot) return emptyRoot;
+    if (!question.isRetry) this.doubtNetwork();
+    const mayBeRoot =
+      this.network?.sporkRootHeight === undefined && header.height === this.network?.firstHeight;
+    return mayBeRoot
+      ? {
+          ...block,
+          cause: `${block.cause}; if Flow's list of sporks has it as a root, set --spork-root-height`,
+        }
+      : block;
+  }
+
+  private async learnNetwork(): Promise<NetworkInfo> {
+    const before = this.network;
+    const network = await describeNetwork(this.access.caller('chain'), before, this.settings.sporkRootHeight);
+    const { generation } = this.access.upstream.connection;
+    const hasChanged = JSON.stringify(network) !== JSON.stringify(before);
+    if (before && network.chainId !== before.chainId) {
+      throw new TxErrorsError(
+        'conflict',
+        `the Access node served chain ${before.chainId}, and now serves ${network.chainId}`,
+      );
+    }
+    this.access.chainId = network.chainId;
+    await this.access.sealedHeader();
+    if (this.roster.needsSnapshot) await this.updateRoster(hasChanged);
+    if (hasChanged || generation !== this.described.generation) await this.checkNetwork(network, this.access);
+    this.network = network;
+    this.described = { at: this.context.clock.now(), generation, maxAgeMs: NETWORK_INFO_MAX_AGE_MS.usual };
+    if (hasChanged) {
+      const { chainId: chain, firstHeight: first_height } = network;
+      this.context.logger.info({ chain, first_height, sealed_height: this.access.sealedHeight }, 'connected');
+      this.announceRecovery();
+    }
+    return network;
+  }
+
+  /** Nodes join and leave with epochs and sporks. Only the first snapshot can stop the service. */
+  private async updateRoster(hasNetworkChanged: boolean): Promise<void> {
+    const now = this.context.clock.now();
+    if (!hasNetworkChanged && now - this.snapshotReadAt < SNAPSHOT_MAX_AGE_MS) return;
+    try {
+      this.roster.useSnapshot(await this.identitiesInSnapshot());
+    } catch (error) {
+      // As a wrapped error, it keeps the snapshot's addresses from a lookup that has waited for it.
+      if (!this.network)
+        throw hasCode(error, 'invalid_argument') ? invalidArgument(error.message, { cause: error }) : error;
+      this.context.logger.warn(
+        { error: messageOf(error) },
+        'keeping the Execution nodes of an earlier snapshot',
+      );
+    }
+    this.snapshotReadAt = now;
+  }
+
+  private async identitiesInSnapshot(): Promise<ExecutionIdentity[]> {
+    const json = await getSnapshot(this.access.caller('chain')).catch(orNothing('unimplemented'));
+    if (!json) return [];
+    return readExecutionIdentities(json, this.settings.ingressPort, "the Access node's protocol snapshot");
+  }
+}

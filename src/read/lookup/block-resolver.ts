@@ -1,0 +1,203 @@
+import { LRUCache } from 'lru-cache';
+import { systemClock, within } from '../../base/clock.js';
+import { SingleFlight } from '../../base/concurrency.js';
+import type { Context } from '../../base/context.js';
+import { hasCode, TxErrorsError } from '../../base/errors.js';
+import type { BlockRef, Id } from '../../model/ids.js';
+import { merge } from '../../model/merge.js';
+import { headerOf, knowsFailures, type BlockRecord } from '../../model/records.js';
+import type { LocatedBlock } from '../../nodes/access-node.js';
+import { withAccountsIfClean } from '../../nodes/accounts-source.js';
+import { isCallFailure } from '../../nodes/rpc/call-error.js';
+import type { Sources } from '../../nodes/sources.js';
+import { isAmongRemoved } from '../../store/coverage.js';
+import type { BlockReader } from '../../store/store.js';
+import type { Writing } from '../../store/writer/revocable-writer.js';
+import { BlockCache } from './block-cache.js';
+import { LargeReads } from './large-reads.js';
+import { beforeFirstBlock, notHeld, notOnNode, pruned, unlessRemoved } from './refusals.js';
+
+const REQUERY_GAP_MS = 1000;
+/** A write waits for a database that is away, but its answer need not. */
+export const WRITE_BACK_WAIT_MS = 10_000;
+const MAX_WAITING_FOR_NODES = 1000;
+const REMEMBERED_QUERIES = 10_000;
+
+/** Any of these may be absent: a store without nodes, or nodes without a store. */
+export interface LookupParts {
+  readonly store?: BlockReader;
+  readonly writer?: Writing;
+  readonly sources?: Sources;
+  /** The Access node may say where a transaction is, but no node is asked about a block. */
+  readonly isStoreOnly?: boolean;
+  /** In blocks. */
+  readonly cacheSize: number;
+}
+
+export type LookupContext = Pick<Context, 'clock' | 'metrics'>;
+
+/** Finds the best that is known of a block: in the store, then the cache, then the nodes, with write-back. */
+export class BlockResolver {
+  readonly cache: BlockCache;
+  readonly reads: LargeReads;
+  private readonly sources: Sources | undefined;
+  private waitingForNodes = 0;
+  private readonly locating = new SingleFlight<BlockRef, LocatedBlock>();
+  private readonly querying = new SingleFlight<string, BlockRecord>();
+  private readonly fruitlessQueries = new LRUCache<Id, number>({ max: REMEMBERED_QUERIES });
+
+  constructor(
+    private readonly parts: LookupParts,
+    private readonly context: LookupContext,
+  ) {
+    this.cache = new BlockCache(parts.cacheSize);
+    this.reads = new LargeReads(parts.store);
+    this.sources = parts.isStoreOnly ? undefined : parts.sources;
+  }
+
+  /** Runs work that calls a node, unless too much such work is waiting already. */
+  async withinLimit<T>(work: () => Promise<T>): Promise<T> {
+    if (this.waitingForNodes >= MAX_WAITING_FOR_NODES) {
+      throw new TxErrorsError(
+        'rate_limited',
+        `${MAX_WAITING_FOR_NODES} lookups are waiting for the nodes already; ask again shortly`,
+      );
+    }
+    this.waitingForNodes++;
+    try {
+      return await work();
+    } finally {
+      this.waitingForNodes--;
+    }
+  }
+
+  /** The result may be a placeholder. Fails if there is no such block, or nobody can say. */
+  async resolve(ref: BlockRef): Promise<BlockRecord> {
+    const { sources } = this;
+    const sealed = await this.resolveSealed(ref);
+    if (sealed) return sealed;
+    if (typeof ref === 'number') await this.checkNotPruned(ref);
+    if (!sources) throw notHeld(ref, await this.parts.store?.coverage(), await this.parts.store?.chain());
+
+    // An unsealed block is located each time, because it is fetched again once it is sealed.
+    const located = await this.locating
+      .run(ref, () => this.withinLimit(() => this.locate(sources, ref)))
+      .catch((error: unknown) => {
+        const cached = hasCode(error, 'unavailable') ? this.cache.get(ref) : undefined;
+        if (!cached) throw error;
+        return { header: headerOf(cached.block), isSealed: cached.isSealed };
+      });
+    // Someone else may have fetched it meanwhile, under its other name.
+    const meanwhile = await this.resolveSealed(located.header.id);
+    if (meanwhile) return meanwhile;
+    // Also if it seems unsealed: the cache or a lagging node may remember it from before.
+    await this.checkNotPruned(located.header.height);
+    const unsealed = located.isSealed ? undefined : this.cache.get(located.header.id)?.block;
+    return unsealed ? this.improve(unsealed, false, 'cache') : this.query(sources, located, undefined);
+  }
+
+  /** For a height that holds no block. What was removed is not fetched again. */
+  private async checkNotPruned(height: number): Promise<void> {
+    const coverage = await this.parts.store?.coverage();
+    if (coverage && isAmongRemoved(coverage, height)) throw pruned(height, coverage);
+  }
+
+  private async resolveSealed(ref: BlockRef): Promise<BlockRecord | undefined> {
+    const stored = await this.reads.block(ref);
+    // While writes fail, the cache can hold the answer to a stored placeholder.
+    const cached = stored && stored.state !== 'placeholder' ? undefined : this.cache.get(ref);
+    if (cached?.isSealed && !stored) await this.checkNotPruned(cached.block.height);
+    if (cached?.isSealed && (!stored || cached.block.state === 'complete'))
+      return this.improve(withTextsOf(stored, cached.block), true, 'cache');
+    return stored && this.improve(stored, true, 'store');
+  }
+
+  /** Asks again, at most once a second, about a placeholder, and an unchecked block that no indexer will check. */
+  private async improve(
+    held: BlockRecord,
+    isSealed: boolean,
+    place: 'store' | 'cache',
+  ): Promise<BlockRecord> {
+    const { sources } = this;
+    const lastAskedAt = this.fruitlessQueries.get(held.id) ?? -Infinity;
+    const isInDoubt =
+      held.state === 'placeholder' || (place === 'cache' && sources?.crossChecks && !held.crossChecked);
+    if (sources && isInDoubt && this.context.clock.now() - lastAskedAt >= REQUERY_GAP_MS) {
+      // The query may be one that began before the store got this block.
+      const fetched = await this.query(sources, { header: headerOf(held), isSealed }, held);
+      return place === 'store' ? withTextsOf(held, fetched) : fetched;
+    }
+    this.context.metrics.lookups.inc({ answered_from: place });
+    return held;
+  }
+
+  private query(
+    sources: Sources,
+    { header, isSealed }: LocatedBlock,
+    held: BlockRecord | undefined,
+  ): Promise<BlockRecord> {
+    this.context.metrics.lookups.inc({ answered_from: 'nodes' });
+    return this.querying.run(`${header.id} ${isSealed}`, async () => {
+      const known = held?.errors ?? [];
+      const question = { header, isSealed, known, isRetry: held !== undefined, isPatient: !held };
+      const fetched = await this.withinLimit(() => sources.fetch({ ...question, priority: 'lookup' }));
+      const outcome = sources.indexesAccounts ? withAccountsIfClean(fetched) : fetched;
+      const block = await this.keep(merge(held, outcome), isSealed);
+      if (block.state === 'placeholder' || !block.crossChecked)
+        this.fruitlessQueries.set(header.id, this.context.clock.now());
+      return block;
+    });
+  }
+
+  /** Gives what is held afterwards, which can be better than `block`. */
+  private async keep(block: BlockRecord, isSealed: boolean): Promise<BlockRecord> {
+    const { writer } = this.parts;
+    if (writer && isSealed && knowsFailures(block)) {
+      try {
+        const held = await within(
+          systemClock,
+          WRITE_BACK_WAIT_MS,
+          writer.write(block, { isIntended: false }),
+        );
+        if (held) return held;
+      } catch (error) {
+        if (hasCode(error, 'out_of_range')) await this.checkNotPruned(block.height);
+        // The writer has reported it, and the answer is good all the same.
+        if (!hasCode(error, 'write_failed')) throw error;
+      }
+    }
+    this.cache.set({ block, isSealed });
+    return block;
+  }
+
+  private async locate(sources: Sources, ref: BlockRef): Promise<LocatedBlock> {
+    const network = await sources.connect();
+    if (typeof ref === 'number' && ref < network.firstHeight) {
+      throw beforeFirstBlock(ref, network, await this.parts.store?.coverage());
+    }
+    try {
+      const located = await sources.access.locate(ref, 'lookup');
+      // The header may have come over a new connection, which must be of the same network.
+      await sources.connect();
+      return located;
+    } catch (error) {
+      if (!isCallFailure(error, 'not_found')) return sources.access.rethrowAsUnavailable(error);
+      const unknown = notOnNode(ref, sources.access.sealedHeight ?? 0);
+      throw typeof ref === 'number'
+        ? unknown
+        : unlessRemoved(unknown, await this.parts.store?.coverage(), network.firstHeight);
+    }
+  }
+}
+
+/** What a write of `other` would have left. Nodes may word a text differently, and the stored wording stands. */
+function withTextsOf(stored: BlockRecord | undefined, other: BlockRecord): BlockRecord {
+  // Only the store has partial blocks, so that is its later form.
+  if (!stored || other.state === 'partial') return other;
+  try {
+    return merge(stored, other);
+  } catch (error) {
+    if (hasCode(error, 'conflict')) return stored;
+    throw error;
+  }
+}

@@ -1,0 +1,142 @@
+import { outOfRange, publicRefusal, TxErrorsError } from '../../base/errors.js';
+import { clip, contains, formatRanges, hull, rangesOf, subtract } from '../../base/ranges.js';
+import type { BlockHeader, BlockRef, TransactionRef } from '../../model/ids.js';
+import type { BlockRecord } from '../../model/records.js';
+import type { NetworkInfo } from '../../nodes/network-info.js';
+import { headOf, heldHeights, isSkipped, removedHeights } from '../../store/coverage.js';
+import type { Chain, Coverage } from '../../store/store.js';
+
+const MOST_RANGES_NAMED = 10;
+
+export function describeHeld(coverage: Coverage | undefined): string {
+  if (!coverage) return 'this instance has no store';
+  const held = heldHeights(coverage);
+  if (held.length === 0) return 'the store holds no block';
+  if (held.length <= MOST_RANGES_NAMED) return `the store holds heights ${formatRanges(held)}`;
+  // A list would be cut before the newest range, which is the one that matters.
+  const older = hull(held.slice(0, -1));
+  return `the store holds heights ${formatRanges(held.slice(-1))}, and some of ${older?.from}-${older?.to}`;
+}
+
+export function nothingIndexed(): TxErrorsError {
+  return publicRefusal(
+    'unavailable',
+    'nothing has been indexed yet, so it is not known what failed; see /v1/status',
+  );
+}
+
+export function pruned(height: number, coverage: Coverage | undefined): TxErrorsError {
+  const held = describeHeld(coverage);
+  return coverage && isSkipped(coverage, height)
+    ? outOfRange('not_held', `height ${height} was skipped, as it lies beyond this store's limits; ${held}`)
+    : outOfRange('removed', `height ${height} was removed from this store; ${held}`);
+}
+
+export function omitted(
+  block: BlockHeader,
+  indexes: readonly number[],
+  coverage: Coverage | undefined,
+): TxErrorsError {
+  const which = `index ${formatRanges(rangesOf(indexes))} of block ${block.height}`;
+  return outOfRange('removed', `${which} failed, but was removed from this store; ${describeHeld(coverage)}`);
+}
+
+/** An id that nobody can place may belong to heights that are not kept, unless a node that has them all was asked. */
+export function unlessRemoved(
+  unknown: TxErrorsError,
+  coverage: Coverage | undefined,
+  firstOfNode = Infinity,
+): TxErrorsError {
+  const notKept = coverage ? clip(removedHeights(coverage), { from: 0, to: firstOfNode - 1 }) : [];
+  if (notKept.length === 0) return unknown;
+  const held = firstOfNode < Infinity ? `; ${describeHeld(coverage)}` : '';
+  return outOfRange(
+    subtract(notKept, coverage?.skipped ?? []).length > 0 ? 'removed' : 'not_held',
+    `${unknown.message}${held}; it may be among heights ${formatRanges(notKept)}, which are not kept`,
+  );
+}
+
+export function notFailed(block: BlockHeader, transaction: TransactionRef): TxErrorsError {
+  const which = typeof transaction === 'number' ? `index ${transaction}` : `transaction ${transaction}`;
+  return new TxErrorsError(
+    'not_failed',
+    `${which} is not among the failures of block ${block.height} (${block.id})`,
+  );
+}
+
+/** `not_failed` for a transaction id alone, which ran at `height`. */
+export class Succeeded extends TxErrorsError {
+  constructor(
+    readonly height: number,
+    message: string,
+  ) {
+    super('not_failed', message);
+  }
+}
+
+export function failuresNotKnown({ id, height, cause }: BlockRecord): TxErrorsError {
+  const why = cause ? ` (${cause})` : '';
+  const message = `it is not known which transactions failed in block ${height} (${id}): it is a placeholder${why}`;
+  return publicRefusal('unavailable', `${message}; ask again when a node has the block`);
+}
+
+/** For a store that has no nodes to ask. */
+export function notHeld(
+  block: BlockRef,
+  coverage: Coverage | undefined,
+  chain: Chain | undefined,
+): TxErrorsError {
+  const held = describeHeld(coverage);
+  if (typeof block !== 'number')
+    return unlessRemoved(
+      new TxErrorsError('unknown_block', `block ${block} is not stored; ${held}`),
+      coverage,
+    );
+  if (coverage?.intended && contains([coverage.intended], block)) {
+    return publicRefusal('unavailable', `height ${block} is missing, and there is no node to ask; ${held}`);
+  }
+  const isEarlierSpork = block < (chain?.sporks[0]?.rootHeight ?? 0);
+  const isAbove = coverage !== undefined && block > (headOf(coverage) ?? Infinity);
+  const where = isEarlierSpork
+    ? 'belongs to an earlier spork'
+    : isAbove
+      ? 'is above the end of this store, in a later spork or the future'
+      : 'is outside this store';
+  return outOfRange(isEarlierSpork ? 'other_spork' : 'not_held', `height ${block} ${where}; ${held}`);
+}
+
+export function beforeFirstBlock(
+  height: number,
+  network: NetworkInfo,
+  coverage: Coverage | undefined,
+): TxErrorsError {
+  const isEarlierSpork = height < (network.sporkRootHeight ?? Infinity);
+  const where = isEarlierSpork
+    ? 'belongs to an earlier spork'
+    : "is in this spork, but before the Access node's own root";
+  const served = `the Access node serves heights from ${network.firstHeight}`;
+  return outOfRange(
+    isEarlierSpork ? 'other_spork' : 'not_held',
+    `height ${height} ${where}; ${served}, and ${describeHeld(coverage)}`,
+  );
+}
+
+/** The Access node has answered NOT_FOUND. */
+export function notOnNode(block: BlockRef, sealedHeight: number): TxErrorsError {
+  if (typeof block !== 'number') {
+    return new TxErrorsError(
+      'unknown_block',
+      `block ${block} is not stored, and the Access node does not know it`,
+    );
+  }
+  if (block > sealedHeight) {
+    return new TxErrorsError(
+      'unknown_block',
+      `height ${block} is in the future; the sealed height is ${sealedHeight}`,
+    );
+  }
+  return publicRefusal(
+    'unavailable',
+    `height ${block} is sealed, but the Access node lacks it; it may be lagging`,
+  );
+}

@@ -1,0 +1,84 @@
+import { LRUCache } from 'lru-cache';
+import { outline, type Outline } from '../../analysis/index.js';
+import type { BlockHeader } from '../../model/ids.js';
+import type { Entry, Failure } from '../../model/records.js';
+import type { EntryBody, GroupBody } from '../../model/schema/bodies.js';
+import type { Tally } from '../../store/search-snapshot.js';
+
+const LONG_TEXT = 64 * 1024;
+
+/** Reading a very long text keeps everyone waiting, so asking for it again must not. */
+const longAnalyses = new LRUCache<string, Outline>({
+  max: 16,
+  maxSize: 32 * 2 ** 20,
+  sizeCalculation: (_analysis, text) => text.length,
+});
+
+function analysisOf(text: string): Outline {
+  if (text.length < LONG_TEXT) return outline(text);
+  const analysis = longAnalyses.get(text) ?? outline(text);
+  longAnalyses.set(text, analysis);
+  return analysis;
+}
+
+type BlockFields = Pick<EntryBody, 'block_id' | 'block_height' | 'block_timestamp'>;
+
+export function blockFields({ id, height, timestamp }: BlockHeader): BlockFields {
+  return { block_id: id, block_height: String(height), block_timestamp: timestamp.toISOString() };
+}
+
+/** Derived fields are not stored, so they are always those of the present analysis. */
+export function entryBody(
+  { block_id, block_height, block_timestamp }: BlockFields,
+  entry: Entry,
+  analysis: Outline | undefined = entry.placeholder ? undefined : analysisOf(entry.errorMessage),
+): EntryBody {
+  const body: EntryBody = {
+    block_id,
+    block_height,
+    block_timestamp,
+    transaction_id: entry.transactionId,
+    index: entry.index,
+    error_message: entry.errorMessage,
+    executor_id: entry.executorId,
+    placeholder: entry.placeholder,
+    error_code: analysis?.errorCode ?? null,
+    error_codes: analysis?.errorCodes.slice() ?? [],
+    error_name: analysis?.errorName ?? null,
+    summary: analysis?.summary ?? null,
+    contract: analysis?.contract ?? null,
+    contracts: analysis?.contracts.slice() ?? [],
+    group_id: analysis?.groupId ?? null,
+  };
+  if (!entry.accounts) return body;
+  const { payer, proposer, authorizers } = entry.accounts;
+  return Object.assign(body, { payer, proposer, authorizers: authorizers.slice() });
+}
+
+export function failureBody(failure: Failure): EntryBody {
+  return entryBody(blockFields(failure.block), failure);
+}
+
+/** `sample` is any failure of the group that has its text. */
+export function groupBody({ count, times }: Pick<Tally, 'count' | 'times'>, sample: Failure): GroupBody {
+  const analysis = analysisOf(sample.errorMessage);
+  return {
+    group_id: analysis.groupId,
+    title: analysis.title,
+    error_code: analysis.errorCode,
+    contract: analysis.contract,
+    count,
+    first_seen: new Date(times.from).toISOString(),
+    last_seen: new Date(times.to).toISOString(),
+    sample: entryBody(blockFields(sample.block), sample, analysis),
+  };
+}
+
+export function cutTo(maxLength: number | undefined, entry: EntryBody): EntryBody {
+  if (maxLength === undefined || entry.error_message.length <= maxLength) return entry;
+  return {
+    ...entry,
+    error_message: entry.error_message.slice(0, maxLength).toWellFormed(),
+    message_cut: true,
+  };
+}

@@ -1,0 +1,209 @@
+import { LRUCache } from 'lru-cache';
+import { Turnstile } from '../../base/concurrency.js';
+import { invalidArgument, TxErrorsError } from '../../base/errors.js';
+import { overlap } from '../../base/ranges.js';
+import { shareEventLoop } from '../../base/time-slices.js';
+import type { IndexingRange } from '../../cluster/member-status.js';
+import { MAX_INDEX } from '../../model/ids.js';
+import {
+  checkNames,
+  parseChoice,
+  parseFilter,
+  parseLimit,
+  parseMaxMessageLength,
+  type FilterRequest,
+} from '../../model/query/arguments.js';
+import type { Filter } from '../../model/query/filter.js';
+import { resolveRange } from '../../model/query/range.js';
+import type {
+  CountsBody,
+  EntryBody,
+  EntryPageBody,
+  GapBody,
+  GroupBody,
+  GroupPageBody,
+} from '../../model/schema/bodies.js';
+import {
+  COUNTS_PARAMETERS,
+  GROUPS_PARAMETERS,
+  SEARCH_PARAMETERS,
+  type CountsArguments,
+  type GroupsArguments,
+  type SearchArguments,
+} from '../../model/schema/parameters.js';
+import { headOf } from '../../store/coverage.js';
+import type { SearchSnapshot, Searchable } from '../../store/search-snapshot.js';
+import { bytesOf, PAGE_BYTES } from '../../store/sizes.js';
+import { cutTo, failureBody, groupBody } from './bodies.js';
+import { decodeCursor, encodeCursor, staleCursor, type PagePosition } from './cursor.js';
+import { GROUP_ORDERS, GroupListing, placeOfRank, rankAt, type RankedGroup } from './group-listing.js';
+import { incompleteFor } from './incomplete.js';
+
+/** About a million failures passed over, 14,000 ordinary messages read, or 16 million characters. */
+const SCAN_BUDGET = 1_000_000;
+const MAX_INTERVALS = 50_000;
+export const QUERIES = { running: 16, waiting: 500 };
+const KEPT_LISTINGS = { groups: 200_000, ms: 600_000 };
+
+const INTERVAL_MS = { '1m': 60_000, '1h': 3_600_000, '1d': 86_400_000 };
+
+export interface SearchParts {
+  readonly store: Searchable | undefined;
+  readonly indexesAccounts: boolean;
+  /** Absent where nothing indexes. */
+  readonly indexing?: (history: SearchSnapshot) => IndexingRange | undefined;
+  readonly scanBudget?: number;
+}
+
+/** One request, settled against one state of the store. */
+interface Question {
+  readonly history: SearchSnapshot;
+  readonly filter: Filter;
+  readonly bookmark: PagePosition | undefined;
+  readonly incomplete: GapBody[];
+  readonly cursorAt: (height: number, place: number[]) => Promise<string>;
+}
+
+/** Searches, groups and counts. Each answer names the heights that it could not see. */
+export class Search {
+  private readonly turnstile = new Turnstile(QUERIES.running);
+  /** Counts change while history fills, so the later pages of a listing come from the first page's. */
+  private readonly listings = new LRUCache<string, GroupListing>({
+    maxSize: KEPT_LISTINGS.groups,
+    sizeCalculation: ({ groups, incomplete }) => groups.size + incomplete.length + 1,
+    ttl: KEPT_LISTINGS.ms,
+  });
+
+  constructor(private readonly parts: SearchParts) {}
+
+  async failures(args: SearchArguments, signal?: AbortSignal): Promise<EntryPageBody> {
+    checkNames(Object.keys(args), SEARCH_PARAMETERS, 'a search');
+    const order = parseChoice(String(args.order ?? 'desc'), 'order', ['desc', 'asc']);
+    const limit = parseLimit(args.limit);
+    const maxLength = parseMaxMessageLength(args.max_message_length);
+    return this.ask(
+      parseFilter(args),
+      { form: order, cursor: args.cursor, signal },
+      async ({ history, filter, bookmark, incomplete, cursorAt }) => {
+        const after = bookmark && { height: bookmark.height, index: bookmark.place[0] ?? MAX_INDEX };
+        const budget = this.parts.scanBudget ?? SCAN_BUDGET;
+        const { failures, next } = await history.scan(filter, { order, after, limit, budget });
+        const errors: EntryBody[] = [];
+        for (const failure of failures) {
+          await shareEventLoop();
+          errors.push(cutTo(maxLength, failureBody(failure)));
+        }
+        return { errors, next_cursor: next ? await cursorAt(next.height, [next.index]) : null, incomplete };
+      },
+    );
+  }
+
+  async groups(args: GroupsArguments, signal?: AbortSignal): Promise<GroupPageBody> {
+    checkNames(Object.keys(args), GROUPS_PARAMETERS, 'a list of groups');
+    const order = parseChoice(String(args.order ?? 'count'), 'order', GROUP_ORDERS);
+    const limit = parseLimit(args.limit);
+    const maxLength = parseMaxMessageLength(args.max_message_length);
+    return this.ask(parseFilter(args), { form: order, cursor: args.cursor, signal }, async (question) => {
+      const { history, bookmark, cursorAt } = question;
+      // Later pages leave out the blocks that have come since the first.
+      const top = bookmark?.height ?? headOf(history.coverage) ?? 0;
+      const filter = { ...question.filter, heights: overlap(question.filter.heights, { from: 0, to: top }) };
+      const [failures, ...place] = bookmark?.place ?? [];
+      const keyFor = (total: number | undefined): string => JSON.stringify([filter, total]);
+      const listing =
+        this.listings.get(keyFor(failures)) ??
+        new GroupListing(await history.groups(filter), question.incomplete);
+      if (bookmark && listing.failures !== failures)
+        throw staleCursor('the counts have changed since the first page');
+
+      const ranked = await listing.page(order, bookmark && rankAt(place), limit + 1);
+      const groups = await withSamples(history, filter, ranked.slice(0, limit));
+      const last = ranked.length > groups.length ? ranked[groups.length - 1] : undefined;
+      if (last) this.listings.set(keyFor(listing.failures), listing);
+      const cursor = last ? await cursorAt(top, [listing.failures, ...placeOfRank(last)]) : null;
+      const cut = groups.map((group) => ({ ...group, sample: cutTo(maxLength, group.sample) }));
+      return { groups: cut, next_cursor: cursor, incomplete: listing.incomplete };
+    });
+  }
+
+  async counts(args: CountsArguments, signal?: AbortSignal): Promise<CountsBody> {
+    checkNames(Object.keys(args), COUNTS_PARAMETERS, 'a count');
+    const interval = parseChoice(String(args.interval ?? '1h'), 'interval', ['1m', '1h', '1d']);
+    return this.ask(
+      parseFilter(args),
+      { form: interval, signal },
+      async ({ history, filter, incomplete }) => {
+        const counts = await history.counts(filter, INTERVAL_MS[interval], MAX_INTERVALS);
+        if (!counts) {
+          throw invalidArgument(
+            `interval ${interval} gives more than ${MAX_INTERVALS} counts; choose a longer one, or a shorter range`,
+          );
+        }
+        const inOrder = [...counts].sort(([a], [b]) => a - b);
+        return {
+          counts: inOrder.map(([time, count]) => ({ time: new Date(time).toISOString(), count })),
+          incomplete,
+        };
+      },
+    );
+  }
+
+  /** A cursor is good only for the same `request` and `form`. */
+  private async ask<Body>(
+    request: FilterRequest,
+    { form, cursor, signal }: { form: string; cursor?: string | number; signal?: AbortSignal },
+    answer: (question: Question) => Promise<Body>,
+  ): Promise<Body> {
+    const { store, indexesAccounts, indexing } = this.parts;
+    if (!store)
+      throw new TxErrorsError(
+        'not_enabled',
+        'searches, groups and counts need a store; start with --store-tx-result-error-messages',
+      );
+    if (this.turnstile.waiting >= QUERIES.waiting)
+      throw new TxErrorsError(
+        'rate_limited',
+        `${QUERIES.waiting} searches are waiting already; ask again shortly`,
+      );
+    const settle = async (history: SearchSnapshot): Promise<Question> => {
+      if (request.criteria.account !== undefined && !indexesAccounts && !history.coverage.withAccounts)
+        throw new TxErrorsError('not_enabled', 'account needs a store that is filled with --index-accounts');
+      const asked = [request, form];
+      const bookmark = cursor === undefined ? undefined : await decodeCursor(history, asked, String(cursor));
+      const head = headOf(history.coverage) ?? 0;
+      const range = bookmark?.range ?? resolveRange(request.range, { head, now: Date.now() });
+      return {
+        history,
+        filter: { ...request.criteria, ...range },
+        bookmark,
+        incomplete: await incompleteFor(history, request, range, indexing?.(history)),
+        cursorAt: (height, place) => encodeCursor(history, asked, { range, height, place }),
+      };
+    };
+    return this.turnstile.run(() =>
+      store.readForSearch(async (history) => answer(await settle(history)), signal),
+    );
+  }
+}
+
+/** A group's sample is its highest failure. Very long ones end the page early. */
+async function withSamples(
+  history: SearchSnapshot,
+  filter: Filter,
+  ranked: readonly RankedGroup[],
+): Promise<GroupBody[]> {
+  const groups: GroupBody[] = [];
+  let bytes = 0;
+  for (const { groupId, tally } of ranked) {
+    const heights = { from: tally.heights.to, to: tally.heights.to };
+    const { failures } = await history.scan(
+      { ...filter, groupId, heights },
+      { order: 'desc', limit: 1, budget: Infinity },
+    );
+    const [sample] = failures;
+    if (!sample) throw staleCursor('some of its failures have been removed');
+    groups.push(groupBody(tally, sample));
+    if ((bytes += bytesOf(sample)) > PAGE_BYTES) break;
+  }
+  return groups;
+}

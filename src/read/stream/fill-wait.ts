@@ -1,0 +1,58 @@
+import { LRUCache } from 'lru-cache';
+import type { Clock } from '../../base/clock.js';
+import { overlap, type HeightRange } from '../../base/ranges.js';
+
+const REMEMBERED_WAITS = 10_000;
+
+/** What is being filled, and since when streams have waited for it. A reader that reconnects does not wait anew. */
+export class Filling {
+  private readonly waits = new LRUCache<number, { since: number; head: number }>({ max: REMEMBERED_WAITS });
+
+  constructor(
+    /** The heights that are being filled at present, if any are. */
+    readonly heights: () => HeightRange | undefined,
+    private readonly maxWaitMs: number,
+    private readonly clock: Clock,
+  ) {}
+
+  /** Once this height has been waited for too long, the head as it was when the wait began. */
+  overdueHead(height: number, head: number): number | undefined {
+    const now = this.clock.now();
+    const wait = this.waits.get(height) ?? { since: now, head };
+    this.waits.set(height, wait);
+    return now - wait.since >= this.maxWaitMs ? Math.min(head, wait.head) : undefined;
+  }
+}
+
+/** Decides for one stream whether to wait at a missing height, or to report it and go on. */
+export class FillWait {
+  /** Each missing height up to here has been so for a whole wait, and is not waited for again. */
+  private overdueUpTo = -1;
+
+  constructor(private readonly filling: Filling | undefined) {}
+
+  /** The last of these missing heights that is not worth waiting for; below them, if the first is. */
+  givenUpTo(missing: HeightRange, head: number): number {
+    const heights = this.filling?.heights();
+    const awaited =
+      heights && overlap(overlap(missing, heights), { from: this.overdueUpTo + 1, to: Infinity });
+    if (!awaited || awaited.to < awaited.from) return missing.to;
+    const overdueHead =
+      awaited.from === missing.from ? this.filling?.overdueHead(missing.from, head) : undefined;
+    if (overdueHead === undefined) return awaited.from - 1;
+    this.overdueUpTo = Math.max(overdueHead, missing.from);
+    return Math.min(missing.to, this.overdueUpTo);
+  }
+
+  /** The last of these heights before the first that is being filled. */
+  lastUnfilled(missing: HeightRange): number {
+    const heights = this.filling?.heights();
+    const awaited = heights && overlap(missing, heights);
+    return awaited && awaited.from <= awaited.to ? awaited.from - 1 : missing.to;
+  }
+
+  /** The heights above a rewind are of a new chain. */
+  noteHead(head: number): void {
+    this.overdueUpTo = Math.min(this.overdueUpTo, head);
+  }
+}

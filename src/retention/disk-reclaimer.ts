@@ -1,0 +1,104 @@
+import { sleep } from '../base/clock.js';
+import type { HeightRange } from '../base/ranges.js';
+import type { Space } from '../store/store.js';
+import { DutyCycle } from './duty-cycle.js';
+import { isOnDuty, type RetentionParts } from './parts.js';
+
+/** Shares of the size limit. Pruning goes well below it, because each round ends in a compaction. */
+const TOO_NEAR = 0.95;
+const TARGET = 0.9;
+/** A store that cannot get below its limit is tried again when it has grown by this factor. */
+const GROWTH = 1.1;
+const WORTH_COMPACTING = { share: 0.2, bytes: 8192 };
+/** A compaction drops the ids of removed blocks, so streams get a moment to tell of them. */
+const BEFORE_COMPACTION_MS = 200;
+
+/** Gives the space of what was removed back, and holds the store to its size limit. */
+export class DiskReclaimer {
+  /** The lowest height that the size limit leaves. */
+  horizon = 0;
+  private stuckAtBytes = 0;
+  private readonly pace: DutyCycle;
+
+  constructor(
+    private readonly maxBytes: number,
+    private readonly parts: RetentionParts,
+  ) {
+    this.pace = new DutyCycle(parts.context.clock);
+  }
+
+  /** The horizon has passed over what was protected. If some of that is let go, its newest part may well fit. */
+  lookAgainFrom(height: number): void {
+    this.horizon = Math.min(this.horizon, height);
+    this.stuckAtBytes = 0;
+  }
+
+  /** `prune` applies the horizon, which may take in heights up to and with `settledHead`. */
+  async tend(settledHead: number, prune: () => Promise<void>): Promise<void> {
+    const { total, garbage, garbageShare } = await this.parts.store.bytesOnDisk();
+    const isLittered = garbageShare >= WORTH_COMPACTING.share && garbage >= WORTH_COMPACTING.bytes;
+    if (total > Math.max(this.maxBytes, GROWTH * this.stuckAtBytes)) return this.shrink(settledHead, prune);
+    if (!isLittered || !this.pace.isRested) return;
+    await this.letStreamsTell();
+    await this.pace.run(() => this.parts.store.compact(this.parts.context.signal));
+    this.stuckAtBytes = 0;
+  }
+
+  /** Removal alone makes the files larger, so only a size that is taken after a compaction counts. */
+  private async shrink(settledHead: number, prune: () => Promise<void>): Promise<void> {
+    const { store, context } = this.parts;
+    let bytes = await this.compacted();
+    while (bytes > TOO_NEAR * this.maxBytes && this.horizon <= settledHead && isOnDuty(this.parts)) {
+      const { horizon } = this;
+      const higher = await horizonFreeing(store, shareOverLimit(bytes, this.maxBytes), {
+        from: horizon,
+        to: settledHead,
+      });
+      // Unless it was lowered meanwhile.
+      if (this.horizon === horizon) this.horizon = higher;
+      await prune();
+      const { total, garbage } = await store.bytesOnDisk();
+      // A removal may also leave nothing to compact: a dropped partition, or space that stays idle.
+      bytes = garbage > 0 ? await this.compacted() : Math.min(bytes, total);
+    }
+    if (!isOnDuty(this.parts)) return;
+    this.stuckAtBytes = bytes > this.maxBytes ? bytes : 0;
+    if (this.stuckAtBytes > 0)
+      context.logger.warn(
+        { bytes, limit: this.maxBytes },
+        'the store is over --max-db-size, but all that is left is protected or needed',
+      );
+  }
+
+  private async compacted(): Promise<number> {
+    const { store, context } = this.parts;
+    await this.letStreamsTell();
+    return store.compact(context.signal);
+  }
+
+  private letStreamsTell(): Promise<void> {
+    const { clock, signal } = this.parts.context;
+    return sleep(clock, BEFORE_COMPACTION_MS, signal);
+  }
+}
+
+/** The share of a store of this size that the size limit removes. */
+export function shareOverLimit(bytes: number, maxBytes: number): number {
+  return 1 - (TARGET * maxBytes) / bytes;
+}
+
+/** A horizon above the first of `heights`, such that about this share of the store lies between the two. */
+export async function horizonFreeing(
+  store: Space,
+  share: number,
+  { from, to }: HeightRange,
+): Promise<number> {
+  const wanted = Math.max(1, share * (await store.weightOf({ from: 0, to: Number.MAX_SAFE_INTEGER - 1 })));
+  let [low, high] = [from, to];
+  while (low < high) {
+    const middle = low + Math.floor((high - low) / 2);
+    if ((await store.weightOf({ from, to: middle })) >= wanted) high = middle;
+    else low = middle + 1;
+  }
+  return low + 1;
+}

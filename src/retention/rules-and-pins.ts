@@ -1,0 +1,150 @@
+import { Turnstile } from '../base/concurrency.js';
+import { invalidArgument, TxErrorsError } from '../base/errors.js';
+import { isObject } from '../base/json.js';
+import { quote } from '../base/text.js';
+import type { BlockHeader, BlockRef } from '../model/ids.js';
+import type { BlockRecord } from '../model/records.js';
+import type { KeepRuleBody, PinBody, RetentionControls } from '../model/schema/retention.js';
+import type { Lookups } from '../read/lookup/lookup.js';
+import { describeHeld, pruned } from '../read/lookup/refusals.js';
+import { isAmongRemoved } from '../store/coverage.js';
+import type { MetadataEntry } from '../store/store.js';
+import { currentProtection, type RetentionParts } from './parts.js';
+import { noteOf, PIN_NOTE } from './protection.js';
+import { remove } from './removal.js';
+import { MAX_RULES, parseRule, type KeepRule } from './rules.js';
+
+export interface RulesAndPinsParts extends RetentionParts {
+  readonly lookup: Lookups;
+  /** Refuses a rule that this instance could never decide. */
+  readonly checkRule: (rule: KeepRule) => void;
+}
+
+/** Rules and pins are notes in the store, so each binds every process from its commit on. Changes take turns. */
+export class RulesAndPins implements RetentionControls {
+  private readonly turnstile = new Turnstile(1);
+
+  constructor(private readonly parts: RulesAndPinsParts) {}
+
+  async rules(): Promise<KeepRuleBody[]> {
+    const { rules } = await currentProtection(this.parts);
+    return rules.map(({ body }) => body).sort((a, b) => (a.name < b.name ? -1 : 1));
+  }
+
+  async rule(name: string): Promise<KeepRuleBody> {
+    const body = (await this.rules()).find((candidate) => candidate.name === name);
+    if (body) return body;
+    throw new TxErrorsError('unknown_rule', `there is no rule ${quote(name)}; /admin/keep_rules lists them`);
+  }
+
+  putRule(name: string, definition: unknown): Promise<KeepRuleBody> {
+    return this.turnstile.run(async () => {
+      // What GET gave can be sent back.
+      const { source: _, ...fields } = isObject(definition) ? definition : {};
+      const rule = parseRule({ name, ...fields }, 'admin');
+      if (rule.body.name !== name)
+        throw invalidArgument(`the path names rule ${quote(name)}, but the body ${quote(rule.body.name)}`);
+      this.parts.checkRule(rule);
+      const rules = await this.rules();
+      const old = rules.find((body) => body.name === name);
+      if (old) checkChangeable(old);
+      if (!old && rules.length >= MAX_RULES)
+        throw invalidArgument(`there are ${MAX_RULES} rules already; delete one`);
+      await this.note(noteOf(rule.body));
+      return rule.body;
+    });
+  }
+
+  deleteRule(name: string): Promise<KeepRuleBody> {
+    return this.turnstile.run(async () => {
+      const body = await this.rule(name);
+      checkChangeable(body);
+      await this.note({ ...noteOf(body), text: undefined });
+      return body;
+    });
+  }
+
+  async pins(): Promise<PinBody[]> {
+    const { pins } = await currentProtection(this.parts);
+    return [...pins].sort(([, a], [, b]) => a - b).map(([id, height]) => pinBody({ id, height }));
+  }
+
+  async pinOf(block: BlockRef): Promise<PinBody> {
+    const pin = (await this.pins()).find(({ block_id: id, block_height: height }) =>
+      [id, Number(height)].includes(block),
+    );
+    if (pin) return pin;
+    throw new TxErrorsError('unknown_pin', `block ${block} is not pinned; /admin/pins lists those that are`);
+  }
+
+  /** A block that is not stored yet is fetched. One that is removed is refused. */
+  pin(ref: BlockRef): Promise<PinBody> {
+    return this.turnstile.run(async () => {
+      const { store, lookup } = this.parts;
+      const block = (await store.summary(ref)) ?? (await lookup.block(ref));
+      await this.note({ name: PIN_NOTE + block.id, text: String(block.height) });
+      // A removal may have come just before the pin.
+      const coverage = await store.coverage();
+      if ((await store.summary(block.id)) || !isAmongRemoved(coverage, block.height)) return pinBody(block);
+      await this.note({ name: PIN_NOTE + block.id, text: undefined });
+      throw pruned(block.height, coverage);
+    });
+  }
+
+  unpin(ref: BlockRef): Promise<PinBody> {
+    return this.turnstile.run(async () => {
+      const pin = await this.pinOf(ref);
+      await this.note({ name: PIN_NOTE + pin.block_id, text: undefined });
+      return pin;
+    });
+  }
+
+  deleteBlock(ref: BlockRef, force: boolean): Promise<PinBody & { removed_failures: number }> {
+    return this.turnstile.run(async () => {
+      const { store, newest, log } = this.parts;
+      await newest.update();
+      const height = typeof ref === 'number' ? ref : (await store.summary(ref))?.height;
+      let found: { block: BlockRecord; refusal: string | undefined } | undefined;
+      const heights = height === undefined ? [] : [{ from: height, to: height }];
+      // A deletion does not depend on any limit.
+      await remove({ ...this.parts, limits: {} }, heights, 'deleted on request', (block) => {
+        if (ref !== block.height && ref !== block.id) return block;
+        found = { block, refusal: this.whyProtected(block, force) };
+        return found.refusal ? block : undefined;
+      });
+      if (!found) {
+        const coverage = await store.coverage();
+        if (height !== undefined && isAmongRemoved(coverage, height)) throw pruned(height, coverage);
+        throw new TxErrorsError('unknown_block', `block ${ref} is not stored; ${describeHeld(coverage)}`);
+      }
+      const { block, refusal } = found;
+      if (refusal) throw new TxErrorsError('conflict', `block ${block.height} ${refusal}`);
+      log.flushIfDue();
+      return { ...pinBody(block), removed_failures: block.errors.length };
+    });
+  }
+
+  private async note(note: MetadataEntry): Promise<void> {
+    await this.parts.writer.note(note);
+    await currentProtection(this.parts);
+  }
+
+  private whyProtected(block: BlockRecord, force: boolean): string | undefined {
+    const { protection, newest } = this.parts;
+    if (protection.pins.has(block.id)) return 'is pinned; delete the pin first';
+    const [rule] = force ? [] : protection.sift(block, newest.now).rules;
+    return rule && `is protected by rule ${quote(rule.body.name)}; add ?force=true to delete it all the same`;
+  }
+}
+
+function checkChangeable({ name, source }: KeepRuleBody): void {
+  if (source === 'file')
+    throw new TxErrorsError(
+      'conflict',
+      `rule ${quote(name)} comes from --keep-rules; change it there, and restart`,
+    );
+}
+
+function pinBody({ id, height }: Pick<BlockHeader, 'id' | 'height'>): PinBody {
+  return { block_id: id, block_height: String(height) };
+}

@@ -1,0 +1,124 @@
+import { unlessDamaged } from '../../corruption.js';
+import { stripChecksum } from '../codec/bytes.js';
+import { UNKNOWN_SEQUENCE, type Version } from '../files/version.js';
+import { keysUnder, type Prefix } from '../keys.js';
+import { UNLISTED, type Layer, type Source } from './sources.js';
+
+/** The latest version of a key among those that are left. */
+export interface Survivor extends Version {
+  readonly depth: number;
+}
+
+interface Cursor {
+  readonly depth: number;
+  readonly rest: Iterator<Version>;
+  at: Version | undefined;
+}
+
+/** The keys of a damaged store, as far as they are left. It holds only a few tables in memory at a time. */
+export class RecoveredKeys {
+  readonly #sources: readonly Source[];
+
+  constructor(
+    sources: readonly Source[],
+    readonly holes: readonly Layer[],
+  ) {
+    this.#sources = sources;
+  }
+
+  /** Whether something lost may have been a later version of the key than `found`. */
+  isInDoubt(key: Buffer, found: Survivor | undefined, holes = this.holes): boolean {
+    return holes.some(
+      ({ firstKey, lastKey, depth }) =>
+        depth <= (found?.depth ?? Infinity) && firstKey.compare(key) <= 0 && lastKey.compare(key) >= 0,
+    );
+  }
+
+  /** Whether a hole reaches these records, or one of them fails its checksum. */
+  mayLackUnder(prefix: Prefix): boolean {
+    if (this.holes.some((hole) => reaches(hole, prefix))) return true;
+    for (const { key, value } of this.under(prefix))
+      if (value && !unlessDamaged(() => stripChecksum(key, value))) return true;
+    return false;
+  }
+
+  /** By key. Deleted keys are among them. */
+  *under(prefix: Prefix): Generator<Survivor, undefined> {
+    const { gte, lt } = keysUnder(prefix);
+    const waiting = this.#sources
+      .filter((source) => reaches(source, prefix))
+      .sort((a, b) => b.firstKey.compare(a.firstKey));
+    let cursors: Cursor[] = [];
+    for (;;) {
+      let key = lt;
+      for (const { at } of cursors) if (at && at.key.compare(key) < 0) key = at.key;
+      const source = waiting.at(-1);
+      if (source && source.firstKey.compare(key) <= 0) {
+        waiting.pop();
+        cursors = [...cursors.filter(({ at }) => at), cursorFrom(source, gte)];
+        continue;
+      }
+      const latest = takeLatest(cursors, key);
+      if (key === lt || !latest) return undefined;
+      yield latest;
+    }
+  }
+
+  /** The records that pass their checksum, each with what it covers. */
+  *wholeUnder(prefix: Prefix): Generator<Survivor & { bytes: Buffer }> {
+    for (const survivor of this.under(prefix)) {
+      const { key, value } = survivor;
+      const bytes = value && unlessDamaged(() => stripChecksum(key, value));
+      if (bytes) yield { bytes, ...survivor };
+    }
+  }
+
+  /** Finds keys of one prefix, which must be asked for in ascending order. */
+  finder(prefix: Prefix): (key: Buffer) => Survivor | undefined {
+    const rest = this.under(prefix);
+    let { value: at } = rest.next();
+    return (key) => {
+      while (at && at.key.compare(key) < 0) at = rest.next().value;
+      return at?.key.equals(key) ? at : undefined;
+    };
+  }
+}
+
+function reaches({ firstKey, lastKey }: Layer, prefix: Prefix): boolean {
+  return (firstKey[0] ?? 0) <= prefix && (lastKey[0] ?? 0) >= prefix;
+}
+
+function cursorFrom(source: Source, from: Buffer): Cursor {
+  const cursor: Cursor = {
+    depth: source.depth,
+    rest: source.versions(from)[Symbol.iterator](),
+    at: undefined,
+  };
+  do advance(cursor);
+  while (cursor.at && cursor.at.key.compare(from) < 0);
+  return cursor;
+}
+
+function advance(cursor: Cursor): void {
+  const next = cursor.rest.next();
+  cursor.at = next.done ? undefined : next.value;
+}
+
+/** Moves every cursor past the key. */
+function takeLatest(cursors: readonly Cursor[], key: Buffer): Survivor | undefined {
+  let numbered: Survivor | undefined;
+  let rescued: Survivor | undefined;
+  for (const cursor of cursors) {
+    const { depth } = cursor;
+    for (; cursor.at?.key.equals(key); advance(cursor)) {
+      const { sequence } = cursor.at;
+      if (sequence > (numbered?.sequence ?? UNKNOWN_SEQUENCE)) numbered = { depth, ...cursor.at };
+      else if (sequence === UNKNOWN_SEQUENCE && (!rescued || depth < rescued.depth))
+        rescued = { depth, ...cursor.at };
+    }
+  }
+  if (!rescued || !numbered) return rescued ?? numbered;
+  // Without a sequence number, only the depth of its table can prove a version the later.
+  const isLater = rescued.depth < numbered.depth && numbered.depth !== UNLISTED;
+  return isLater ? { ...rescued, sequence: numbered.sequence + 1 } : numbered;
+}

@@ -1,0 +1,106 @@
+import { getOrAdd } from '../../../base/collections.js';
+import { isWithin, overlap, type HeightRange } from '../../../base/ranges.js';
+import { MAX_INDEX, type Id } from '../../../model/ids.js';
+import { asksForIndexedFields, hasIndexedFields, type Filter } from '../../../model/query/filter.js';
+import { ALL_TIMES, type BlockRange } from '../../../model/query/range.js';
+import { NO_KIND, type KindId } from '../../kinds.js';
+import { addTallies, type Tally } from '../../search-snapshot.js';
+import { comparePositions, type Position } from '../../store.js';
+import { templateTest } from '../codec/template.js';
+import type { View } from '../view.js';
+import { Leaf, leafStart } from './leaf.js';
+import { leavesFor } from './postings.js';
+import type { Row } from './row.js';
+import { readKind, traitsReader, walkTotals } from './totals.js';
+
+const POSITIONS_PER_READ = 256;
+const NO_HEIGHTS: HeightRange = { from: 0, to: -1 };
+
+/** How a tally lies to a range. Of one that is `across` it, any number may be inside. */
+export function placeOf(tally: Tally, range: BlockRange): 'outside' | 'across' | 'inside' {
+  const axes = ['heights', 'times'] as const;
+  if (axes.some((axis) => tally[axis].to < range[axis].from || tally[axis].from > range[axis].to))
+    return 'outside';
+  return axes.every(
+    (axis) => isWithin(range[axis], tally[axis].from) && isWithin(range[axis], tally[axis].to),
+  )
+    ? 'inside'
+    : 'across';
+}
+
+/** Whether a row matches the filter, or may match it if that has a text. Transaction ids are not tested. */
+export function rowTest(view: View, filter: Filter): (row: Row) => boolean {
+  const { heights, times, account, text } = filter;
+  const traitsOf = traitsReader(view.get);
+  const kinds = asksForIndexedFields(filter) ? new Map<KindId, boolean>() : undefined;
+  const templates = new Map<number, boolean>();
+  const mayHoldText = text === undefined ? undefined : templateTest(text);
+  return ({ height, time, kind, accounts, template }) =>
+    isWithin(heights, height) &&
+    isWithin(times, time) &&
+    (account === undefined || accounts.includes(account)) &&
+    (!kinds || getOrAdd(kinds, kind, () => hasIndexedFields(filter, traitsOf(kind)))) &&
+    (!mayHoldText ||
+      template === undefined ||
+      getOrAdd(templates, template, () => mayHoldText(view.state.dictionary.templates.valueAt(template))));
+}
+
+/** Rows in order, among which are all that match the filter. */
+export async function* candidateRows(
+  view: View,
+  filter: Filter,
+  isDescending: boolean,
+): AsyncGenerator<Row[]> {
+  const heights = overlap(filter.heights, heightsWithFailures(view, filter));
+  if (heights.to < heights.from) return;
+  if (filter.transactionIds) {
+    yield* rowsOfTransactions(view, filter.transactionIds, heights, isDescending);
+    return;
+  }
+  for await (const leaves of leavesFor(view, filter, heights, isDescending)) {
+    for (const start of leaves) yield* new Leaf(view.get, start).pieces(heights, isDescending);
+  }
+}
+
+/** The totals are the index of time. They do not assume that time rises with height. */
+function heightsWithFailures(view: View, range: BlockRange): HeightRange {
+  if (range.times.from === ALL_TIMES.from && range.times.to === ALL_TIMES.to) return range.heights;
+  const everything = readKind(view.get, NO_KIND);
+  let found: Tally | undefined;
+  const add = (tally: Tally): void => void (found = addTallies(found, tally));
+  const needsParts = (tally: Tally): boolean => {
+    const place = placeOf(tally, range);
+    if (place === 'inside') add(tally);
+    return place === 'across';
+  };
+  if (everything) walkTotals(view.get, everything, needsParts, add);
+  return found?.heights ?? NO_HEIGHTS;
+}
+
+async function* rowsOfTransactions(
+  view: View,
+  ids: readonly Id[],
+  heights: HeightRange,
+  isDescending: boolean,
+): AsyncGenerator<Row[]> {
+  const direction = isDescending ? -1 : 1;
+  let leaf: Leaf | undefined;
+  const rowAt = ({ height, index }: Position): Row[] => {
+    if (leaf?.start !== leafStart(height)) leaf = new Leaf(view.get, leafStart(height));
+    return leaf.rowsAt(height).filter((row) => row.index === index);
+  };
+  let span = { first: { height: heights.from, index: 0 }, last: { height: heights.to, index: MAX_INDEX } };
+  for (let skipped = 0; ; skipped = 1) {
+    const lists = await Promise.all(
+      ids.map((id) => view.positionsOf(id, span, POSITIONS_PER_READ, isDescending)),
+    );
+    const positions = lists
+      .flat()
+      .sort((a, b) => direction * comparePositions(a, b))
+      .slice(0, POSITIONS_PER_READ);
+    for (const position of positions.slice(skipped)) yield rowAt(position);
+    const reached = positions[POSITIONS_PER_READ - 1];
+    if (!reached) return;
+    span = isDescending ? { ...span, last: reached } : { ...span, first: reached };
+  }
+}

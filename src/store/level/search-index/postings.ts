@@ -1,0 +1,115 @@
+import { crc32 } from 'node:zlib';
+import type { HeightRange } from '../../../base/ranges.js';
+import { contractTerms, type Criteria, type IndexedFields } from '../../../model/query/filter.js';
+import type { KindId } from '../../kinds.js';
+import type { Batch, ReadKey } from '../batch.js';
+import { ByteReader, ByteWriter, stripChecksum } from '../codec/bytes.js';
+import { numberIn, postingKey } from '../keys.js';
+import type { View } from '../view.js';
+import { LEAF_HEIGHTS, leafStart, type Leaf } from './leaf.js';
+import type { Row } from './row.js';
+
+const LEAVES_PER_POSTING = 16;
+const POSTING_HEIGHTS = LEAVES_PER_POSTING * LEAF_HEIGHTS;
+
+/** Something to search for, as a checksum. Two that collide only send a search to a leaf in vain. */
+type Term = number;
+
+export type TraitsOf = (kind: KindId) => IndexedFields | undefined;
+
+const ANY_FAILURE: Term = crc32('any');
+
+function termOf(field: keyof Criteria, value: string | number): Term {
+  return crc32(`${field} ${value}`);
+}
+
+function termsIn(rows: readonly Row[], traitsOf: TraitsOf): Set<Term> {
+  const terms = new Set(rows.length > 0 ? [ANY_FAILURE] : []);
+  for (const kind of new Set(rows.map((row) => row.kind))) {
+    const traits = traitsOf(kind);
+    if (!traits) continue;
+    terms.add(termOf('groupId', traits.groupId));
+    if (traits.errorCode !== null) terms.add(termOf('errorCode', traits.errorCode));
+    for (const contract of contractTerms(traits.contracts)) terms.add(termOf('contract', contract));
+  }
+  for (const { accounts } of rows) for (const account of accounts) terms.add(termOf('account', account));
+  return terms;
+}
+
+function postingStart(height: number): number {
+  return height - (height % POSTING_HEIGHTS);
+}
+
+function bitOf(leaf: number): number {
+  return 1 << ((leaf % POSTING_HEIGHTS) / LEAF_HEIGHTS);
+}
+
+function bitsIn(key: Buffer, sealed: Buffer | undefined): number {
+  return sealed ? new ByteReader(stripChecksum(key, sealed)).varint() : 0;
+}
+
+function readBits(read: ReadKey, term: Term, height: number): number {
+  const key = postingKey(term, postingStart(height));
+  return bitsIn(key, read(key));
+}
+
+/** `leaf` has its new rows already. */
+export function stagePostings(
+  batch: Batch,
+  leaf: Leaf,
+  { added, removed }: { added: readonly Row[]; removed: readonly Row[] },
+  traitsOf: TraitsOf,
+): void {
+  const { start } = leaf;
+  const mark = (term: Term, isHeld: boolean): void => {
+    const key = postingKey(term, postingStart(start));
+    const old = bitsIn(key, batch.get(key));
+    const bits = isHeld ? old | bitOf(start) : old & ~bitOf(start);
+    if (bits === 0) batch.delete(key);
+    else if (bits !== old) batch.putSealed(key, new ByteWriter().varint(bits).finish());
+  };
+  const gained = termsIn(added, traitsOf);
+  for (const term of gained) mark(term, true);
+  const lost = new Set([...termsIn(removed, traitsOf)].filter((term) => !gained.has(term)));
+  for (const height of leaf.heights()) {
+    if (lost.size === 0) return;
+    for (const term of termsIn(leaf.rowsAt(height), traitsOf)) lost.delete(term);
+  }
+  for (const term of lost) mark(term, false);
+}
+
+/** Whether each term of these rows leads to their leaf. */
+export function arePosted(read: ReadKey, start: number, rows: readonly Row[], traitsOf: TraitsOf): boolean {
+  return [...termsIn(rows, traitsOf)].every((term) => readBits(read, term, start) & bitOf(start));
+}
+
+/** The first heights of the leaves within `heights` that hold every term of the criteria. */
+export async function* leavesFor(
+  view: View,
+  criteria: Criteria,
+  heights: HeightRange,
+  isDescending: boolean,
+): AsyncGenerator<number[]> {
+  const lowest = leafStart(heights.from);
+  if (lowest === leafStart(heights.to)) {
+    yield [lowest];
+    return;
+  }
+  // The one that is likely to be rarest leads.
+  const [leader = ANY_FAILURE, ...others] = (
+    ['groupId', 'account', 'contract', 'errorCode'] as const
+  ).flatMap((field) => (criteria[field] === undefined ? [] : termOf(field, criteria[field])));
+  const keys = { gte: postingKey(leader, postingStart(heights.from)), lte: postingKey(leader, heights.to) };
+  for await (const [key, sealed] of view.scan(keys, isDescending)) {
+    const first = numberIn(key);
+    const bits = others.reduce(
+      (left, term) => left && left & readBits(view.get, term, first),
+      bitsIn(key, sealed),
+    );
+    const leaves = Array.from(
+      { length: LEAVES_PER_POSTING },
+      (_, number) => first + number * LEAF_HEIGHTS,
+    ).filter((start) => bits & bitOf(start) && start >= lowest && start <= heights.to);
+    yield isDescending ? leaves.reverse() : leaves;
+  }
+}

@@ -1,0 +1,116 @@
+import { outline } from '../../../analysis/index.js';
+import { getOrAdd, groupBy } from '../../../base/collections.js';
+import type { Ranges } from '../../../base/ranges.js';
+import type { IndexedFields } from '../../../model/query/filter.js';
+import { accountsIn, failureOf, type BlockRecord, type Failure } from '../../../model/records.js';
+import { groupIdOf, kindIdOf, markOf, marksOf, NO_KIND, type KindId } from '../../kinds.js';
+import type { Batch } from '../batch.js';
+import { templateNumberIn } from '../codec/entry.js';
+import type { StoredEntry } from '../codec/entry-list.js';
+import type { Slot } from '../codec/run.js';
+import { hexKey, PREFIX } from '../keys.js';
+import type { View } from '../view.js';
+import { Leaf, leafStart } from './leaf.js';
+import { stagePostings, type TraitsOf } from './postings.js';
+import type { Row } from './row.js';
+import { traitsReader } from './totals.js';
+import { TotalsEdit } from './totals-edit.js';
+
+/** What a height holds from now on. */
+export interface IndexChange {
+  readonly height: number;
+  readonly after: BlockRecord | undefined;
+  /** The entries of `after`, as they are on disk. */
+  readonly stored: readonly StoredEntry[];
+}
+
+/** For a block that stays as it is. */
+export function heldIn(view: View, slot: Slot): IndexChange & { readonly after: BlockRecord } {
+  return { height: slot.facts.height, after: view.blockIn(slot), stored: view.storedIn(slot) };
+}
+
+/** The traits of their kinds go into `kinds`. */
+export function rowsOf({ height, after, stored }: IndexChange, kinds: Map<KindId, IndexedFields>): Row[] {
+  if (!after) return [];
+  const time = after.timestamp.getTime();
+  return after.errors.map((entry, position) => {
+    const { index } = entry;
+    const record = stored[position]?.record;
+    let kind = NO_KIND;
+    if (!entry.placeholder) {
+      const { groupId, errorCode, contracts } = outline(entry.errorMessage);
+      const traits = { groupId, errorCode, contracts };
+      kinds.set((kind = kindIdOf(traits)), traits);
+    }
+    return {
+      height,
+      index,
+      time,
+      kind,
+      template: record && templateNumberIn(record),
+      accounts: accountsIn(entry),
+    };
+  });
+}
+
+/**
+ * Brings leaves, postings and totals in line with the blocks. `held` gives the heights
+ * held after the commit. Returns the failures, by position, of each group that is new: see `Commit.onNewGroup`.
+ */
+export function stageSearchIndex(
+  batch: Batch,
+  changes: readonly IndexChange[],
+  held: () => Ranges,
+  watchedContract?: string,
+): Failure[][] {
+  const read = batch.get;
+  const kinds = new Map<KindId, IndexedFields>();
+  const traitsOf = traitsReader(read, kinds);
+  const totals = new TotalsEdit();
+  const isNews = newsTest(batch, traitsOf, watchedContract);
+  const news = new Map<string, Failure[]>();
+
+  const byHeight = changes.toSorted((a, b) => a.height - b.height);
+  for (const [start, within] of groupBy(byHeight, ({ height }) => leafStart(height))) {
+    const leaf = new Leaf(read, start);
+    const edits = within.map((change) => {
+      const { height, after } = change;
+      const [removed, added] = [leaf.rowsAt(height), rowsOf(change, kinds)];
+      totals.replace(removed, added);
+      after?.errors.forEach((entry, position) => {
+        const kind = added[position]?.kind ?? NO_KIND;
+        if (isNews(kind)) getOrAdd(news, groupIdOf(kind), () => []).push(failureOf(entry, after));
+      });
+      return { height, removed, added };
+    });
+    leaf.stage(batch, new Map(edits.map(({ height, added }) => [height, added])));
+    const [added, removed] = [edits.flatMap((edit) => edit.added), edits.flatMap((edit) => edit.removed)];
+    stagePostings(batch, leaf, { added, removed }, traitsOf);
+  }
+  totals.stage(batch, held, traitsOf);
+  return [...news.values()];
+}
+
+/** Marks the group of each kind as seen, alone and with each contract, and tells whether the watched mark is new. */
+function newsTest(
+  batch: Batch,
+  traitsOf: TraitsOf,
+  watchedContract: string | undefined,
+): (kind: KindId) => boolean {
+  const marks = new Map<string, boolean>();
+  const isNewMark = (mark: string): boolean =>
+    getOrAdd(marks, mark, () => {
+      const key = hexKey(PREFIX.seenGroup, mark);
+      const isNew = !batch.get(key);
+      if (isNew) batch.put(key, Buffer.alloc(0));
+      return isNew;
+    });
+  const verdicts = new Map<KindId, boolean>();
+  return (kind) =>
+    getOrAdd(verdicts, kind, () => {
+      const traits = traitsOf(kind);
+      // A kind that is held has made its marks.
+      if (!traits || batch.get(hexKey(PREFIX.kind, kind))) return false;
+      return marksOf(traits).filter(isNewMark).includes(markOf(traits.groupId, watchedContract));
+    });
+}

@@ -1,0 +1,174 @@
+import { groupBy } from '../../../base/collections.js';
+import { HOUR_MS } from '../../../base/quantities.js';
+import type { IndexedFields } from '../../../model/query/filter.js';
+import { CorruptionError } from '../../corruption.js';
+import { groupIdOf, NO_KIND, type KindId } from '../../kinds.js';
+import { addTallies, type Tally } from '../../search-snapshot.js';
+import type { Batch, ReadKey } from '../batch.js';
+import { ByteReader, ByteWriter, stripChecksum } from '../codec/bytes.js';
+import { MAX_TIME_MS, readTime, writeTime } from '../codec/time.js';
+import { hexKey, periodKey, PREFIX } from '../keys.js';
+
+/** A kind's totals are a tree. A node at depth n lists a tally for each period of the nth length. */
+const PERIOD_MS = [32 * 24 * HOUR_MS, 24 * HOUR_MS, HOUR_MS] as const;
+const HOUR_DEPTH = PERIOD_MS.length - 1;
+
+export interface KindRecord {
+  readonly id: KindId;
+  /** Undefined for `NO_KIND`. */
+  readonly traits: IndexedFields | undefined;
+  readonly tallies: readonly Tally[];
+}
+
+/** Gives an hour's new tally from its old one. */
+export type HourEdit = (old: Tally | undefined) => Tally | undefined;
+
+export function hourOf(time: number): number {
+  return Math.floor(time / HOUR_MS) * HOUR_MS;
+}
+
+function periodAt(depth: number, time: number): number {
+  return Math.floor(time / (PERIOD_MS[depth] ?? HOUR_MS));
+}
+
+export function decodeKind(key: Buffer, sealed: Buffer): KindRecord {
+  const id = key.toString('hex', 1);
+  const input = new ByteReader(stripChecksum(key, sealed));
+  const code = input.varint();
+  const names = input.sized().toString();
+  const traits = {
+    groupId: groupIdOf(id),
+    errorCode: code === 0 ? null : code - 1,
+    contracts: names ? names.split(' ') : [],
+  };
+  return { id, traits: id === NO_KIND ? undefined : traits, tallies: readTallies(input) };
+}
+
+/** Undefined if no failure of the kind is held. */
+export function readKind(read: ReadKey, id: KindId): KindRecord | undefined {
+  const key = hexKey(PREFIX.kind, id);
+  const sealed = read(key);
+  return sealed && decodeKind(key, sealed);
+}
+
+/** Reads the traits of kinds that rows name, each once. `known` has those that are not stored yet. */
+export function traitsReader(
+  read: ReadKey,
+  known = new Map<KindId, IndexedFields>(),
+): (id: KindId) => IndexedFields | undefined {
+  return (id) => {
+    if (id === NO_KIND) return undefined;
+    const traits = known.get(id) ?? readKind(read, id)?.traits;
+    if (!traits) throw new CorruptionError(`kind ${id} is missing`);
+    known.set(id, traits);
+    return traits;
+  };
+}
+
+/**
+ * Goes down a kind's tree. `visit` says whether it needs the parts of a tally; an hour has none,
+ * and is given to `onHour` instead.
+ */
+export function walkTotals(
+  read: ReadKey,
+  { id, tallies }: KindRecord,
+  visit: (tally: Tally) => boolean,
+  onHour: (tally: Tally) => void,
+): void {
+  const walk = (node: readonly Tally[], depth: number): void => {
+    for (const tally of node) {
+      if (!visit(tally)) continue;
+      if (depth === HOUR_DEPTH) onHour(tally);
+      else walk(readParts(read, id, depth, tally), depth + 1);
+    }
+  };
+  walk(tallies, 0);
+}
+
+export function hourTally(read: ReadKey, id: KindId, time: number): Tally | undefined {
+  const key = periodKey(HOUR_DEPTH - 1, periodAt(HOUR_DEPTH - 1, time), id);
+  return readNode(read, key)?.find(({ times }) => hourOf(times.from) === hourOf(time));
+}
+
+/** Edits hours, given by their starts, and sums the days and periods above them anew. */
+export function stageKind(
+  batch: Batch,
+  id: KindId,
+  traits: IndexedFields | undefined,
+  edits: ReadonlyMap<number, HourEdit>,
+): void {
+  const read = batch.get;
+
+  function editNode(old: readonly Tally[], depth: number, hours: readonly number[]): Tally[] {
+    const node = new Map(old.map((tally) => [periodAt(depth, tally.times.from), tally]));
+    for (const [period, within] of groupBy(hours, (hour) => periodAt(depth, hour))) {
+      const before = node.get(period);
+      const after =
+        depth === HOUR_DEPTH
+          ? edits.get(period * HOUR_MS)?.(before)
+          : editParts(before, depth, period, within);
+      if (after) node.set(period, after);
+      else node.delete(period);
+    }
+    return [...node.values()].sort((a, b) => a.times.from - b.times.from);
+  }
+
+  function editParts(
+    before: Tally | undefined,
+    depth: number,
+    period: number,
+    hours: number[],
+  ): Tally | undefined {
+    const parts = editNode(before ? readParts(read, id, depth, before) : [], depth + 1, hours);
+    stageNode(batch, periodKey(depth, period, id), new ByteWriter(), parts);
+    return parts.reduce<Tally | undefined>(addTallies, undefined);
+  }
+
+  const head = new ByteWriter().varint((traits?.errorCode ?? -1) + 1);
+  head.sized(Buffer.from(traits?.contracts.toSorted().join(' ') ?? ''));
+  stageNode(
+    batch,
+    hexKey(PREFIX.kind, id),
+    head,
+    editNode(readKind(read, id)?.tallies ?? [], 0, [...edits.keys()]),
+  );
+}
+
+function readParts(read: ReadKey, id: KindId, depth: number, { times }: Tally): Tally[] {
+  const parts = readNode(read, periodKey(depth, periodAt(depth, times.from), id));
+  if (!parts) throw new CorruptionError(`some totals of kind ${id} are missing`);
+  return parts;
+}
+
+function readNode(read: ReadKey, key: Buffer): Tally[] | undefined {
+  const sealed = read(key);
+  return sealed && readTallies(new ByteReader(stripChecksum(key, sealed)));
+}
+
+function stageNode(batch: Batch, key: Buffer, out: ByteWriter, tallies: readonly Tally[]): void {
+  if (tallies.length === 0) return batch.delete(key);
+  let previous = 0;
+  for (const { count, heights, times } of tallies) {
+    out
+      .varint(count)
+      .varint(heights.from)
+      .varint(heights.to - heights.from);
+    writeTime(out, times.from, previous);
+    out.varint(times.to - times.from);
+    previous = times.to;
+  }
+  batch.putSealed(key, out.finish());
+}
+
+function readTallies(input: ByteReader): Tally[] {
+  const tallies: Tally[] = [];
+  for (let previous = 0; !input.atEnd;) {
+    const count = input.varint();
+    const lowest = input.varint();
+    const heights = { from: lowest, to: input.after(lowest) };
+    const earliest = readTime(input, previous);
+    previous = input.after(earliest, MAX_TIME_MS);
+    tallies.push({ count, heights, times: { from: earliest, to: previous } });
+  }
+  return tallies;
+}

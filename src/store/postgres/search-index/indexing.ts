@@ -1,0 +1,113 @@
+import { isDeepStrictEqual } from 'node:util';
+import { outline } from '../../../analysis/index.js';
+import { getOrAdd, groupBy } from '../../../base/collections.js';
+import { rangesOf } from '../../../base/ranges.js';
+import { contractTerms, type IndexedFields } from '../../../model/query/filter.js';
+import { headerOf, type BlockRecord, type Entry, type Failure } from '../../../model/records.js';
+import type { Change } from '../../changes.js';
+import { groupIdOf, kindIdOf, markOf, marksOf, NO_KIND, type KindId } from '../../kinds.js';
+import type { Session } from '../session.js';
+import { givenTable, sql } from '../sql.js';
+import type { State } from '../state.js';
+import type { EntryEdit, PlacedEntry } from '../write-blocks.js';
+import { count, recount } from './totals.js';
+
+/** The kinds of one commit's messages, each analysed once. */
+export class Analyses {
+  readonly traits = new Map<KindId, IndexedFields>();
+  private readonly kinds = new Map<string, KindId>();
+
+  constructor(expected: readonly BlockRecord[] = []) {
+    for (const { errors } of expected) errors.forEach(this.kindOf);
+  }
+
+  readonly kindOf = ({ placeholder, errorMessage }: Entry): KindId =>
+    placeholder
+      ? NO_KIND
+      : getOrAdd(this.kinds, errorMessage, () => {
+          const { groupId, errorCode, contracts } = outline(errorMessage);
+          const traits = { groupId, errorCode, contracts };
+          const kind = kindIdOf(traits);
+          this.traits.set(kind, traits);
+          return kind;
+        });
+}
+
+export interface Indexing {
+  readonly edit: EntryEdit;
+  readonly analyses: Analyses;
+  readonly watchedContract: string | undefined;
+}
+
+/**
+ * Brings kinds and totals in line with entries that are written already. Returns the failures, by position, of
+ * each group that is new: see `Commit.onNewGroup`.
+ */
+export async function indexEntries(
+  session: Session,
+  { unindexedUpTo }: State,
+  changes: readonly Change[],
+  { edit, analyses, watchedContract }: Indexing,
+): Promise<Failure[][]> {
+  const isIndexed = (height: number): boolean => height > (unindexedUpTo ?? -1);
+  const moved = changes.filter((change) => isIndexed(change.height) && changesTotals(change));
+  const grown = moved.filter(({ before }) => !before?.errors.length).map(({ height }) => height);
+  const altered = moved.filter(({ before }) => before?.errors.length).map(({ height }) => height);
+  if (grown.length > 0) await count(session, grown);
+  if (altered.length > 0) await recount(session, rangesOf(altered), unindexedUpTo);
+
+  const added = edit.added.filter(({ block }) => isIndexed(block.height));
+  const isNews = await addKinds(session, added, analyses, watchedContract);
+  const news = added
+    .filter(({ entry }) => isNews.has(analyses.kindOf(entry)))
+    .sort((a, b) => a.block.height - b.block.height || a.entry.index - b.entry.index)
+    .map(({ block, entry }): Failure => ({ ...entry, block: headerOf(block) }));
+  return [...groupBy(news, (failure) => groupIdOf(analyses.kindOf(failure))).values()];
+}
+
+/** Accounts, for one, do not. */
+function changesTotals({ before, after }: Change): boolean {
+  const counted = (block: BlockRecord | undefined): unknown[] =>
+    block?.errors.map((entry) => [block.timestamp.getTime(), entry.placeholder, entry.errorMessage]) ?? [];
+  return !isDeepStrictEqual(counted(before), counted(after));
+}
+
+/** Marks the group of each new kind as seen. Gives the kinds whose watched mark is new. */
+export async function addKinds(
+  session: Session,
+  entries: readonly PlacedEntry[],
+  { kindOf, traits: traitsByKind }: Analyses,
+  watchedContract?: string,
+): Promise<Set<KindId>> {
+  const kinds = [...new Set(entries.map(({ entry }) => kindOf(entry)))].flatMap((id) => {
+    const traits = traitsByKind.get(id);
+    return traits ? { id, traits } : [];
+  });
+  if (kinds.length === 0) return new Set();
+  const given = givenTable(kinds, {
+    id: ['text', ({ id }) => id],
+    error_code: ['bigint', ({ traits }) => traits.errorCode],
+    contracts: ['text', ({ traits }) => traits.contracts.toSorted().join(' ')],
+    terms: ['text', ({ traits }) => contractTerms(traits.contracts).join(' ')],
+  });
+  const inserted = await session.rows<{ id: string }>(
+    sql`
+    insert into kinds
+      select id::uuid, error_code, string_to_array(contracts, ' '), string_to_array(terms, ' ') from ${given}
+    on conflict do nothing returning replace(id::text, '-', '') as id`,
+    'add kinds',
+  );
+  const newIds = new Set(inserted.map(({ id }) => id));
+  // A kind that is held has made its marks.
+  const fresh = kinds.filter(({ id }) => newIds.has(id));
+  if (fresh.length === 0) return new Set();
+  const marks = await session.rows<{ mark: string }>(sql`
+    insert into seen_groups select unnest(${fresh.flatMap(({ traits }) => marksOf(traits))}::text[])
+    on conflict do nothing returning mark`);
+  const newMarks = new Set(marks.map(({ mark }) => mark));
+  const isNews = (traits: IndexedFields): boolean => {
+    const watched = markOf(traits.groupId, watchedContract);
+    return newMarks.has(watched) && marksOf(traits).includes(watched);
+  };
+  return new Set(fresh.filter(({ traits }) => isNews(traits)).map(({ id }) => id));
+}

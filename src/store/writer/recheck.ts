@@ -1,0 +1,21 @@
+import { sleep } from '../../base/clock.js';
+import type { Context } from '../../base/context.js';
+import { ignoreError } from '../../base/errors.js';
+import type { Writer } from './writer.js';
+
+/** Longer than indexing waits between tries: a small write can succeed where its own still fail. */
+const QUIET_MS = 5000;
+/** No note has this name, so deleting it is a real write that changes nothing. */
+const NO_NOTE = { name: 'recheck', text: undefined };
+
+/**
+ * Tries a write whenever the last one has failed and nobody repeats it, as after a refused pin.
+ * Otherwise a store that takes no new blocks would stay not ready for good. Runs until shutdown.
+ */
+export async function recheckWrites(writer: Writer, { clock, signal }: Context): Promise<void> {
+  for (let seen = 0; !signal.aborted; await sleep(clock, QUIET_MS, signal)) {
+    // The writer reports a failure.
+    if (writer.failure && writer.failedCommits === seen) await writer.note(NO_NOTE).catch(ignoreError);
+    seen = writer.failedCommits;
+  }
+}

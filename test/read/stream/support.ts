@@ -1,0 +1,44 @@
+import { resolveBounds } from '../../../src/read/stream/bounds.js';
+import { FillWait } from '../../../src/read/stream/fill-wait.js';
+import { encodeCursor } from '../../../src/read/stream/position.js';
+import { parseRequest } from '../../../src/read/stream/request.js';
+import { Round } from '../../../src/read/stream/round.js';
+import { StreamStepper } from '../../../src/read/stream/stepper.js';
+
+export const inRound = (store, use) => store.readForStreams((journal) => use(new Round(journal)));
+
+/** A stream without a socket, which moves only when it is told to. */
+export async function connect(store, request, fillWait = new FillWait(undefined)) {
+  const subscription = parseRequest(request);
+  const reader = await inRound(
+    store,
+    async (round) =>
+      new StreamStepper(subscription, await resolveBounds(round, subscription), round.head, fillWait),
+  );
+  async function step() {
+    const { frames, outcome } = await inRound(store, (round) => reader.step(round));
+    return { frames: frames.map((parts) => JSON.parse(parts.join(''))), outcome };
+  }
+  return {
+    reader,
+    step,
+    cursor: () => encodeCursor(reader.place),
+    /** The frames up to where it has to wait, or ends. */
+    async drain() {
+      for (const all = []; ;) {
+        const { frames, outcome } = await step();
+        all.push(...frames);
+        if (outcome !== 'behind') return all;
+      }
+    },
+  };
+}
+
+/** A frame in a few words: `repair 5/1`, `gap 3-4 missing`. */
+export function brief({ type, content, start_height, end_height, state, ...rest }) {
+  if (content && 'present' in content) return `${type} ${content.block_height} ${content.state}`;
+  if (content) return `${type} ${content.block_height}/${content.index}`;
+  if (start_height) return `${type} ${start_height}-${end_height} ${state ?? ''}`.trim();
+  if (type === 'retraction') return `${type} ${rest.block_height}/${rest.index}`;
+  return `${type} ${rest.starting_height ?? rest.reason ?? ''}`.trim();
+}
