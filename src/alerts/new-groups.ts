@@ -24,7 +24,7 @@ export function newGroupAlert(
   const sample = failures.find(
     (failure) =>
       isLive(failure.block) &&
-      matches(filter, { ...failure, traits: outline(failure.errorMessage), accounts: accountsIn(failure) }) &&
+      matches(filter, { ...failure, fields: outline(failure.errorMessage), accounts: accountsIn(failure) }) &&
       (!isSelected || isSelected(failureBody(failure))),
   );
   if (!sample) return undefined;

@@ -5,7 +5,7 @@ import { HOUR_MS } from '../../src/base/quantities.js';
 import { MAX_INDEX, ZERO_ID } from '../../src/model/ids.js';
 import { placeholderEntry } from '../../src/model/records.js';
 import { CorruptionError } from '../../src/store/corruption.js';
-import { KIND_ID_BYTES } from '../../src/store/kinds.js';
+import { BUCKET_ID_BYTES } from '../../src/store/index-buckets.js';
 import { Batch } from '../../src/store/level/batch.js';
 import { ByteWriter, appendChecksum, stripChecksum } from '../../src/store/level/codec/bytes.js';
 import * as changes from '../../src/store/level/codec/change.js';
@@ -23,13 +23,13 @@ import { TRANSACTION_INDEX } from '../../src/store/level/id-index.js';
 import { hexKey, numberKey, PREFIX } from '../../src/store/level/keys.js';
 import { Leaf } from '../../src/store/level/search-index/leaf.js';
 import { decodeRows, encodeRows } from '../../src/store/level/search-index/row.js';
-import { decodeKind, stageKind } from '../../src/store/level/search-index/totals.js';
+import { decodeBucket, stageBucket } from '../../src/store/level/search-index/totals.js';
 import { idOf, panicText } from '../store/blocks.js';
 import { applyEdits, edits, FUZZ_TIMEOUT_MS, fuzzParameters } from './support.js';
 
 const KEY = Buffer.from('any key');
 const START = 6400;
-const KIND = 'ab'.repeat(KIND_ID_BYTES);
+const BUCKET = 'ab'.repeat(BUCKET_ID_BYTES);
 
 const hexOf = (bytes) => fc.nat(40).map((seed) => idOf(seed).slice(0, 2 * bytes));
 const id = hexOf(32);
@@ -120,14 +120,14 @@ const change = record({
 });
 
 const rows = fc
-  .tuple(ascending(fc.nat(255), 1), time, index, hexOf(KIND_ID_BYTES), perhaps(fc.nat()), few(hexOf(8)))
-  .map(([offsets, ms, at, kind, template, accounts]) =>
-    offsets.map((offset) => ({ height: START + offset, index: at, time: ms, kind, template, accounts })),
+  .tuple(ascending(fc.nat(255), 1), time, index, hexOf(BUCKET_ID_BYTES), perhaps(fc.nat()), few(hexOf(8)))
+  .map(([offsets, ms, at, bucket, template, accounts]) =>
+    offsets.map((offset) => ({ height: START + offset, index: at, time: ms, bucket, template, accounts })),
   );
 
-const kind = record({
-  id: fc.constant(KIND),
-  traits: record({
+const bucket = record({
+  id: fc.constant(BUCKET),
+  fields: record({
     errorCode: fc.option(fc.nat()),
     contracts: few(fc.constantFrom('A.01.B', 'A.02.C')).map((names) => names.sort()),
   }),
@@ -138,17 +138,22 @@ const kind = record({
     ]),
 });
 
-function encodeKind({ traits, tallies: [tally] }) {
+function encodeBucket({ fields, tallies: [tally] }) {
   const batch = new Batch(() => undefined);
-  stageKind(batch, KIND, traits, new Map([[Math.floor(tally.times.from / HOUR_MS) * HOUR_MS, () => tally]]));
-  const key = hexKey(PREFIX.kind, KIND);
+  stageBucket(
+    batch,
+    BUCKET,
+    fields,
+    new Map([[Math.floor(tally.times.from / HOUR_MS) * HOUR_MS, () => tally]]),
+  );
+  const key = hexKey(PREFIX.bucket, BUCKET);
   return stripChecksum(key, batch.get(key));
 }
 
-function decodeKindIn(bytes) {
-  const key = hexKey(PREFIX.kind, KIND);
-  const { traits, ...rest } = decodeKind(key, appendChecksum(key, bytes));
-  return { ...rest, traits: { ...traits, groupId: undefined } };
+function decodeBucketIn(bytes) {
+  const key = hexKey(PREFIX.bucket, BUCKET);
+  const { fields, ...rest } = decodeBucket(key, appendChecksum(key, bytes));
+  return { ...rest, fields: { ...fields, groupId: undefined } };
 }
 
 function encodeBucket({ listed }) {
@@ -211,7 +216,7 @@ const CODECS = [
   ],
   ['rows', rows, (list) => encodeRows(START, list), (bytes) => decodeRows(START, bytes)],
   ['a leaf', rows, (list) => encodeRows(START, list), rowsOfLeaf],
-  ['a kind', kind, encodeKind, decodeKindIn],
+  ['a bucket', bucket, encodeBucket, decodeBucketIn],
 ];
 
 /** The count of a value's parts. It throws at one that callers could not print or use as a key. */
@@ -263,7 +268,7 @@ describe.each(CODECS)('%s', (_title, values, encode, decode) => {
 });
 
 it('a count of billions in a leaf is refused before anything is made for it', () => {
-  const tables = new ByteWriter().varint(1).hex(KIND).varint(1).hex('00'.repeat(8)).finish();
+  const tables = new ByteWriter().varint(1).hex(BUCKET).varint(1).hex('00'.repeat(8)).finish();
   for (const count of [2 ** 31, 2 ** 40]) {
     const row = new ByteWriter().bytes(tables).varint(1).varint(1).varint(0).varint(0).varint(0);
     for (const out of [new ByteWriter(), row])

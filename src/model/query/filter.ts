@@ -28,7 +28,7 @@ export interface Candidate {
   readonly transactionId: Id;
   readonly errorMessage: string;
   /** Undefined for a placeholder. */
-  readonly traits: IndexedFields | undefined;
+  readonly fields: IndexedFields | undefined;
   readonly accounts: readonly Address[];
 }
 
@@ -46,13 +46,13 @@ export function asksForIndexedFields({ errorCode, contract, groupId }: Criteria)
   return (errorCode ?? contract ?? groupId) !== undefined;
 }
 
-export function hasIndexedFields(criteria: Criteria, traits: IndexedFields | undefined): boolean {
-  if (!traits) return !asksForIndexedFields(criteria);
+export function hasIndexedFields(criteria: Criteria, fields: IndexedFields | undefined): boolean {
+  if (!fields) return !asksForIndexedFields(criteria);
   const { errorCode, contract, groupId } = criteria;
   return (
-    (errorCode === undefined || errorCode === traits.errorCode) &&
-    (groupId === undefined || groupId === traits.groupId) &&
-    (contract === undefined || contractTerms(traits.contracts).includes(contract))
+    (errorCode === undefined || errorCode === fields.errorCode) &&
+    (groupId === undefined || groupId === fields.groupId) &&
+    (contract === undefined || contractTerms(fields.contracts).includes(contract))
   );
 }
 
@@ -66,7 +66,7 @@ export function matches(filter: Filter, candidate: Candidate): boolean {
   return (
     isWithin(heights, candidate.block.height) &&
     isWithin(times, candidate.block.timestamp.getTime()) &&
-    hasIndexedFields(filter, candidate.traits) &&
+    hasIndexedFields(filter, candidate.fields) &&
     (account === undefined || candidate.accounts.includes(account)) &&
     (transactionIds?.includes(candidate.transactionId) ?? true) &&
     hasText(filter, candidate.errorMessage)

@@ -46,9 +46,9 @@ export const PREFIX = {
   leaf: 0x31,
   /** Checksum of a term, first height of 4,096 → which of those 16 leaves hold the term. */
   posting: 0x32,
-  /** Kind id → its code and contracts, and its tally for each 32 days. */
-  kind: 0x33,
-  /** Depth, number of the period, kind id → its tally for each day of 32, or each hour of a day. */
+  /** Bucket id → its code and contracts, and its tally for each 32 days. */
+  bucket: 0x33,
+  /** Depth, number of the period, bucket id → its tally for each day of 32, or each hour of a day. */
   period: 0x34,
   /** Group id, and perhaps the checksum of a contract in its traces → nothing. It stays when the failures go. */
   seenGroup: 0x35,
@@ -183,11 +183,11 @@ export function hexKey(prefix: Prefix, digits: string): Buffer {
   return key;
 }
 
-export function periodKey(depth: number, period: number, kindId: string): Buffer {
-  const key = newKey(PREFIX.period, 5 + kindId.length / 2);
+export function periodKey(depth: number, period: number, bucketId: string): Buffer {
+  const key = newKey(PREFIX.period, 5 + bucketId.length / 2);
   key[1] = depth;
   key.writeInt32BE(period, 2);
-  key.write(kindId, 6, 'hex');
+  key.write(bucketId, 6, 'hex');
   return key;
 }
 

@@ -122,7 +122,7 @@ async function writeChanges(
   const edit = entryEditOf(changes);
   await inPartitions(session, changes, state.partitionHeights, async () => {
     await writeHeaders(session, changes);
-    await writeEntries(session, edit, analyses.kindOf);
+    await writeEntries(session, edit, analyses.bucketOf);
   });
   const newGroups = await indexEntries(session, state, changes, { edit, analyses, watchedContract });
   return state.unindexedUpTo === undefined

@@ -4,7 +4,7 @@ import type { Database } from './database.js';
 import { hasState, STATE } from './errors.js';
 import { dropPartition, readPartitions, rewritePartition } from './partitions.js';
 import { Analyses } from './search-index/indexing.js';
-import { checkAnalysisVersion, forgetUnusedKinds, indexMore } from './search-index/rebuild.js';
+import { checkAnalysisVersion, forgetUnusedBuckets, indexMore } from './search-index/rebuild.js';
 import type { Session } from './session.js';
 import { hasCommit, type State, type StateReader } from './state.js';
 
@@ -66,7 +66,7 @@ export class Committer {
   }
 
   tidy(): Promise<void> {
-    return this.locked(forgetUnusedKinds);
+    return this.locked(forgetUnusedBuckets);
   }
 
   private async run(commit: Commit): Promise<BlockResult[]> {

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { ZERO_ID } from '../../model/ids.js';
 import { accountsIn, type BlockRecord, type Entry } from '../../model/records.js';
 import type { Change } from '../changes.js';
-import type { KindId } from '../kinds.js';
+import type { BucketId } from '../index-buckets.js';
 import { accountNumber, accountsHex, checksumOf, SOURCE_LETTERS, STATE_LETTERS } from './rows.js';
 import type { Session } from './session.js';
 import { givenTable, sql, type Sql } from './sql.js';
@@ -68,7 +68,7 @@ export async function writeHeaders(session: Session, changes: readonly Change[])
 export async function writeEntries(
   session: Session,
   { removed, added }: EntryEdit,
-  kindOf: (entry: Entry) => KindId,
+  bucketOf: (entry: Entry) => BucketId,
 ): Promise<void> {
   if (removed.length > 0)
     await session.run(sql`
@@ -78,7 +78,7 @@ export async function writeEntries(
     await session.run(sql`
       delete from entry_accounts a using ${accountRows(removed)}
       where a.account = given.account and a.height = given.height and a.index = given.index`);
-  for (const rows of inStatements(added)) await insertEntries(session, rows, kindOf);
+  for (const rows of inStatements(added)) await insertEntries(session, rows, bucketOf);
   await insertAccounts(session, added);
 }
 
@@ -123,7 +123,7 @@ function* inStatements(entries: readonly PlacedEntry[]): Generator<EntryRow[]> {
 async function insertEntries(
   session: Session,
   rows: readonly EntryRow[],
-  kindOf: (entry: Entry) => KindId,
+  bucketOf: (entry: Entry) => BucketId,
 ): Promise<void> {
   const given = givenTable(rows, {
     ...POSITION,
@@ -132,7 +132,7 @@ async function insertEntries(
       'bigint',
       ({ block, entry, message }) => checksumOf(block.height, entry, accountsHex(entry), message),
     ],
-    kind: ['text', ({ entry }) => kindOf(entry)],
+    kind: ['text', ({ entry }) => bucketOf(entry)],
     transaction_id: ['text', ({ entry }) => entry.transactionId],
     executor_id: ['text', ({ entry }) => (entry.executorId === ZERO_ID ? null : entry.executorId)],
     accounts: ['text', ({ entry }) => accountsHex(entry)],

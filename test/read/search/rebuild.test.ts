@@ -38,7 +38,7 @@ describe('the search index', () => {
       (db) => db.put(SEARCH_STATE_KEY, appendChecksum(SEARCH_STATE_KEY, Buffer.of(1, ANALYSIS_VERSION + 1))),
     ],
     ['none at all', (db) => db.clear(DERIVED_KEYS)],
-    ['other totals than its entries', (db) => db.clear(keysUnder(PREFIX.kind))],
+    ['other totals than its entries', (db) => db.clear(keysUnder(PREFIX.bucket))],
   ])('is rebuilt, newest first and across a restart, in a store that has %s', async (_name, edit) => {
     const { answers, store, search, datadir } = await filledThen(edit);
     const unindexed = ({ incomplete }) => {

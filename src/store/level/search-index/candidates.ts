@@ -3,7 +3,7 @@ import { isWithin, overlap, type HeightRange } from '../../../base/ranges.js';
 import { MAX_INDEX, type Id } from '../../../model/ids.js';
 import { asksForIndexedFields, hasIndexedFields, type Filter } from '../../../model/query/filter.js';
 import { ALL_TIMES, type BlockRange } from '../../../model/query/range.js';
-import { NO_KIND, type KindId } from '../../kinds.js';
+import { NO_BUCKET, type BucketId } from '../../index-buckets.js';
 import { addTallies, type Tally } from '../../search-snapshot.js';
 import { comparePositions, type Position } from '../../store.js';
 import { templateTest } from '../codec/template.js';
@@ -11,7 +11,7 @@ import type { View } from '../view.js';
 import { Leaf, leafStart } from './leaf.js';
 import { leavesFor } from './postings.js';
 import type { Row } from './row.js';
-import { readKind, traitsReader, walkTotals } from './totals.js';
+import { readBucket, bucketFieldsReader, walkTotals } from './totals.js';
 
 const POSITIONS_PER_READ = 256;
 const NO_HEIGHTS: HeightRange = { from: 0, to: -1 };
@@ -31,15 +31,15 @@ export function placeOf(tally: Tally, range: BlockRange): 'outside' | 'across' |
 /** Whether a row matches the filter, or may match it if that has a text. Transaction ids are not tested. */
 export function rowTest(view: View, filter: Filter): (row: Row) => boolean {
   const { heights, times, account, text } = filter;
-  const traitsOf = traitsReader(view.get);
-  const kinds = asksForIndexedFields(filter) ? new Map<KindId, boolean>() : undefined;
+  const fieldsOf = bucketFieldsReader(view.get);
+  const buckets = asksForIndexedFields(filter) ? new Map<BucketId, boolean>() : undefined;
   const templates = new Map<number, boolean>();
   const mayHoldText = text === undefined ? undefined : templateTest(text);
-  return ({ height, time, kind, accounts, template }) =>
+  return ({ height, time, bucket, accounts, template }) =>
     isWithin(heights, height) &&
     isWithin(times, time) &&
     (account === undefined || accounts.includes(account)) &&
-    (!kinds || getOrAdd(kinds, kind, () => hasIndexedFields(filter, traitsOf(kind)))) &&
+    (!buckets || getOrAdd(buckets, bucket, () => hasIndexedFields(filter, fieldsOf(bucket)))) &&
     (!mayHoldText ||
       template === undefined ||
       getOrAdd(templates, template, () => mayHoldText(view.state.dictionary.templates.valueAt(template))));
@@ -65,7 +65,7 @@ export async function* candidateRows(
 /** The totals are the index of time. They do not assume that time rises with height. */
 function heightsWithFailures(view: View, range: BlockRange): HeightRange {
   if (range.times.from === ALL_TIMES.from && range.times.to === ALL_TIMES.to) return range.heights;
-  const everything = readKind(view.get, NO_KIND);
+  const everything = readBucket(view.get, NO_BUCKET);
   let found: Tally | undefined;
   const add = (tally: Tally): void => void (found = addTallies(found, tally));
   const needsParts = (tally: Tally): boolean => {

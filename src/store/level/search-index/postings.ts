@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
 import type { HeightRange } from '../../../base/ranges.js';
 import { contractTerms, type Criteria, type IndexedFields } from '../../../model/query/filter.js';
-import type { KindId } from '../../kinds.js';
+import type { BucketId } from '../../index-buckets.js';
 import type { Batch, ReadKey } from '../batch.js';
 import { ByteReader, ByteWriter, stripChecksum } from '../codec/bytes.js';
 import { numberIn, postingKey } from '../keys.js';
@@ -15,7 +15,7 @@ const POSTING_HEIGHTS = LEAVES_PER_POSTING * LEAF_HEIGHTS;
 /** Something to search for, as a checksum. Two that collide only send a search to a leaf in vain. */
 type Term = number;
 
-export type TraitsOf = (kind: KindId) => IndexedFields | undefined;
+export type FieldsOf = (bucket: BucketId) => IndexedFields | undefined;
 
 const ANY_FAILURE: Term = crc32('any');
 
@@ -23,14 +23,14 @@ function termOf(field: keyof Criteria, value: string | number): Term {
   return crc32(`${field} ${value}`);
 }
 
-function termsIn(rows: readonly Row[], traitsOf: TraitsOf): Set<Term> {
+function termsIn(rows: readonly Row[], fieldsOf: FieldsOf): Set<Term> {
   const terms = new Set(rows.length > 0 ? [ANY_FAILURE] : []);
-  for (const kind of new Set(rows.map((row) => row.kind))) {
-    const traits = traitsOf(kind);
-    if (!traits) continue;
-    terms.add(termOf('groupId', traits.groupId));
-    if (traits.errorCode !== null) terms.add(termOf('errorCode', traits.errorCode));
-    for (const contract of contractTerms(traits.contracts)) terms.add(termOf('contract', contract));
+  for (const bucket of new Set(rows.map((row) => row.bucket))) {
+    const fields = fieldsOf(bucket);
+    if (!fields) continue;
+    terms.add(termOf('groupId', fields.groupId));
+    if (fields.errorCode !== null) terms.add(termOf('errorCode', fields.errorCode));
+    for (const contract of contractTerms(fields.contracts)) terms.add(termOf('contract', contract));
   }
   for (const { accounts } of rows) for (const account of accounts) terms.add(termOf('account', account));
   return terms;
@@ -58,7 +58,7 @@ export function stagePostings(
   batch: Batch,
   leaf: Leaf,
   { added, removed }: { added: readonly Row[]; removed: readonly Row[] },
-  traitsOf: TraitsOf,
+  fieldsOf: FieldsOf,
 ): void {
   const { start } = leaf;
   const mark = (term: Term, isHeld: boolean): void => {
@@ -68,19 +68,19 @@ export function stagePostings(
     if (bits === 0) batch.delete(key);
     else if (bits !== old) batch.putSealed(key, new ByteWriter().varint(bits).finish());
   };
-  const gained = termsIn(added, traitsOf);
+  const gained = termsIn(added, fieldsOf);
   for (const term of gained) mark(term, true);
-  const lost = new Set([...termsIn(removed, traitsOf)].filter((term) => !gained.has(term)));
+  const lost = new Set([...termsIn(removed, fieldsOf)].filter((term) => !gained.has(term)));
   for (const height of leaf.heights()) {
     if (lost.size === 0) return;
-    for (const term of termsIn(leaf.rowsAt(height), traitsOf)) lost.delete(term);
+    for (const term of termsIn(leaf.rowsAt(height), fieldsOf)) lost.delete(term);
   }
   for (const term of lost) mark(term, false);
 }
 
 /** Whether each term of these rows leads to their leaf. */
-export function arePosted(read: ReadKey, start: number, rows: readonly Row[], traitsOf: TraitsOf): boolean {
-  return [...termsIn(rows, traitsOf)].every((term) => readBits(read, term, start) & bitOf(start));
+export function arePosted(read: ReadKey, start: number, rows: readonly Row[], fieldsOf: FieldsOf): boolean {
+  return [...termsIn(rows, fieldsOf)].every((term) => readBits(read, term, start) & bitOf(start));
 }
 
 /** The first heights of the leaves within `heights` that hold every term of the criteria. */

@@ -2,7 +2,7 @@ import { ANALYSIS_VERSION } from '../../../analysis/index.js';
 import { clip } from '../../../base/ranges.js';
 import { CorruptionError } from '../../corruption.js';
 import { heldHeights, headOf } from '../../coverage.js';
-import { NO_KIND } from '../../kinds.js';
+import { NO_BUCKET } from '../../index-buckets.js';
 import type { Coverage } from '../../store.js';
 import { Batch, writeDurably, type Database } from '../batch.js';
 import { ByteReader, ByteWriter, stripChecksum } from '../codec/bytes.js';
@@ -12,7 +12,7 @@ import type { Plan } from '../plan.js';
 import type { View } from '../view.js';
 import { inSearchIndex } from './damage.js';
 import { heldIn, stageSearchIndex, type IndexChange } from './stage.js';
-import { readKind } from './totals.js';
+import { readBucket } from './totals.js';
 
 /** Of the derived keys. Raising it rebuilds them, as a new analysis version does. */
 const LAYOUT_VERSION = 1;
@@ -36,7 +36,7 @@ function readState(db: Database, { failures }: Coverage): { unindexedUpTo: numbe
     if (input.varint() !== LAYOUT_VERSION || input.varint() !== ANALYSIS_VERSION) return undefined;
     if (!input.atEnd) return { unindexedUpTo: input.varint() };
     // A program that knows nothing of the index may have written to the store.
-    const tallies = readKind((key) => db.getSync(key), NO_KIND)?.tallies ?? [];
+    const tallies = readBucket((key) => db.getSync(key), NO_BUCKET)?.tallies ?? [];
     return tallies.reduce((sum, { count }) => sum + count, 0) === failures
       ? { unindexedUpTo: undefined }
       : undefined;

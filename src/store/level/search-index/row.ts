@@ -6,12 +6,12 @@ import type { Position } from '../../store.js';
 import { ByteReader, ByteWriter } from '../codec/bytes.js';
 import { readTime, writeTime } from '../codec/time.js';
 
-import { KIND_ID_BYTES, type KindId } from '../../kinds.js';
+import { BUCKET_ID_BYTES, type BucketId } from '../../index-buckets.js';
 
 /** All that a filter needs of one failure, except its text. */
 export interface Row extends Position {
   readonly time: number;
-  readonly kind: KindId;
+  readonly bucket: BucketId;
   readonly template: number | undefined;
   readonly accounts: readonly Address[];
 }
@@ -22,9 +22,9 @@ export function tallyOf({ height, time }: Row, count = 1): Tally {
   return { count, heights: { from: height, to: height }, times: { from: time, to: time } };
 }
 
-/** `rows` are by position, none below `start`. The first byte is their count of kinds, and so never 0. */
+/** `rows` are by position, none below `start`. The first byte is their count of buckets, and so never 0. */
 export function encodeRows(start: number, rows: readonly Row[]): Buffer {
-  const kinds = new Map<KindId, number>();
+  const buckets = new Map<BucketId, number>();
   const accounts = new Map<Address, number>();
   const hasAccounts = rows.some((row) => row.accounts.length > 0);
   const body = new ByteWriter();
@@ -34,32 +34,32 @@ export function encodeRows(start: number, rows: readonly Row[]): Buffer {
     if (row.height !== previous.height) writeTime(body, row.time, previous.time);
     body
       .varint(row.index)
-      .varint(numberFor(kinds, row.kind))
+      .varint(numberFor(buckets, row.bucket))
       .varint((row.template ?? -1) + 1);
     if (hasAccounts) body.varint(row.accounts.length);
     for (const account of row.accounts) body.varint(numberFor(accounts, account));
     previous = row;
   }
   const out = new ByteWriter();
-  for (const table of [kinds, accounts]) out.varint(table.size).hex([...table.keys()].join(''));
+  for (const table of [buckets, accounts]) out.varint(table.size).hex([...table.keys()].join(''));
   return out.bytes(body.finish()).finish();
 }
 
 export function decodeRows(start: number, bytes: Buffer): Row[] {
   const input = new ByteReader(bytes);
-  const readKind = readTable(input, KIND_ID_BYTES);
+  const readBucket = readTable(input, BUCKET_ID_BYTES);
   const readAccount = readTable(input, ADDRESS_BYTES);
-  if (!readKind) throw new CorruptionError('a leaf has no kinds');
+  if (!readBucket) throw new CorruptionError('a leaf has no buckets');
   const rows: Row[] = [];
   for (let height = start - 1, time = 0; !input.atEnd;) {
     const previous = height;
     height = input.after(previous);
     if (height > previous) time = readTime(input, time);
     const index = input.index();
-    const kind = readKind();
+    const bucket = readBucket();
     const template = input.varint();
     const accounts = readAccount ? input.list(readAccount) : NO_ACCOUNTS;
-    rows.push({ height, index, time, kind, template: template === 0 ? undefined : template - 1, accounts });
+    rows.push({ height, index, time, bucket, template: template === 0 ? undefined : template - 1, accounts });
   }
   return rows;
 }

@@ -13,7 +13,7 @@ import {
 } from '../../../model/query/filter.js';
 import { ALL_HEIGHTS } from '../../../model/query/range.js';
 import type { BlockSummary, Failure } from '../../../model/records.js';
-import { groupIdOf, NO_KIND, type KindId } from '../../kinds.js';
+import { groupIdOf, NO_BUCKET, type BucketId } from '../../index-buckets.js';
 import {
   addTallies,
   costOfReading,
@@ -33,10 +33,10 @@ import { Leaf, leafStart } from './leaf.js';
 import { arePosted } from './postings.js';
 import { tallyOf, type Row } from './row.js';
 import { heldIn, rowsOf } from './stage.js';
-import { decodeKind, hourOf, hourTally, readKind, walkTotals, type KindRecord } from './totals.js';
+import { decodeBucket, hourOf, hourTally, readBucket, walkTotals, type BucketRecord } from './totals.js';
 
 /** Takes one part of a sum, and says whether it wants more. */
-type Sink = (kind: KindId, tally: Tally) => boolean;
+type Sink = (bucket: BucketId, tally: Tally) => boolean;
 
 /** Answers from the leaves, postings and totals of one view. */
 export class LevelSearchSnapshot implements SearchSnapshot {
@@ -106,13 +106,14 @@ export class LevelSearchSnapshot implements SearchSnapshot {
 
   async groups(filter: SummableFilter): Promise<Map<string, Tally>> {
     const groups = new Map<string, Tally>();
-    const add: Sink = (kind, tally) => {
-      if (kind !== NO_KIND) groups.set(groupIdOf(kind), addTallies(groups.get(groupIdOf(kind)), tally));
+    const add: Sink = (bucket, tally) => {
+      if (bucket !== NO_BUCKET)
+        groups.set(groupIdOf(bucket), addTallies(groups.get(groupIdOf(bucket)), tally));
       return true;
     };
     const summing =
       filter.account === undefined
-        ? this.#sumTotals(filter, this.#kinds(filter), () => true, add)
+        ? this.#sumTotals(filter, this.#buckets(filter), () => true, add)
         : this.#sumRows(filter, add);
     await summing.catch(blameSearchIndex);
     return groups;
@@ -125,14 +126,14 @@ export class LevelSearchSnapshot implements SearchSnapshot {
   ): Promise<Map<number, number> | undefined> {
     const counts = new Map<number, number>();
     const startOf = (time: number): number => Math.floor(time / intervalMs) * intervalMs;
-    const add: Sink = (_kind, { count, times }) =>
+    const add: Sink = (_bucket, { count, times }) =>
       counts.set(startOf(times.from), (counts.get(startOf(times.from)) ?? 0) + count).size <= most;
     const isInOneInterval = ({ times }: Tally): boolean => startOf(times.from) === startOf(times.to);
     const summing =
       filter.account === undefined && intervalMs >= HOUR_MS
         ? this.#sumTotals(
             filter,
-            asksForIndexedFields(filter) ? this.#kinds(filter) : this.#everything(),
+            asksForIndexedFields(filter) ? this.#buckets(filter) : this.#everything(),
             isInOneInterval,
             add,
           )
@@ -146,18 +147,18 @@ export class LevelSearchSnapshot implements SearchSnapshot {
     const [slot] = this.#view.slotsIn({ from: height, to: height });
     if (!slot || height <= (this.unindexedUpTo ?? -1)) return true;
     const read = this.#view.get;
-    const kinds = new Map<KindId, IndexedFields>();
-    const expected = rowsOf(heldIn(this.#view, slot), kinds);
+    const buckets = new Map<BucketId, IndexedFields>();
+    const expected = rowsOf(heldIn(this.#view, slot), buckets);
     const start = leafStart(height);
-    const isCounted = (kind: KindId): boolean => {
-      const tally = hourTally(read, kind, slot.facts.timestamp.getTime());
-      return tally !== undefined && isWithin(tally.heights, height) && readKind(read, kind) !== undefined;
+    const isCounted = (bucket: BucketId): boolean => {
+      const tally = hourTally(read, bucket, slot.facts.timestamp.getTime());
+      return tally !== undefined && isWithin(tally.heights, height) && readBucket(read, bucket) !== undefined;
     };
     return inSearchIndex(
       () =>
         isDeepStrictEqual(new Leaf(read, start).rowsAt(height), expected) &&
-        arePosted(read, start, expected, (kind) => kinds.get(kind)) &&
-        (expected.length === 0 || [NO_KIND, ...kinds.keys()].every(isCounted)),
+        arePosted(read, start, expected, (bucket) => buckets.get(bucket)) &&
+        (expected.length === 0 || [NO_BUCKET, ...buckets.keys()].every(isCounted)),
     );
   }
 
@@ -177,62 +178,65 @@ export class LevelSearchSnapshot implements SearchSnapshot {
     }
   }
 
-  async *#kinds(filter: SummableFilter): AsyncGenerator<KindRecord> {
+  async *#buckets(filter: SummableFilter): AsyncGenerator<BucketRecord> {
     for await (const [key, sealed] of this.#view.scan(
-      keysFrom(hexKey(PREFIX.kind, filter.groupId ?? '')),
+      keysFrom(hexKey(PREFIX.bucket, filter.groupId ?? '')),
       false,
     )) {
       await this.#pause();
-      const kind = decodeKind(key, sealed);
-      if (kind.traits && hasIndexedFields(filter, kind.traits)) yield kind;
+      const bucket = decodeBucket(key, sealed);
+      if (bucket.fields && hasIndexedFields(filter, bucket.fields)) yield bucket;
     }
   }
 
-  *#everything(): Generator<KindRecord> {
-    const everything = readKind(this.#view.get, NO_KIND);
+  *#everything(): Generator<BucketRecord> {
+    const everything = readBucket(this.#view.get, NO_BUCKET);
     if (everything) yield everything;
   }
 
   /** Takes whole tallies where it can. Only the hours that an end of the range cuts are counted from rows. */
   async #sumTotals(
     filter: SummableFilter,
-    kinds: AsyncIterable<KindRecord> | Iterable<KindRecord>,
+    buckets: AsyncIterable<BucketRecord> | Iterable<BucketRecord>,
     isFineEnough: (tally: Tally) => boolean,
     sink: Sink,
   ): Promise<void> {
-    const cutHours = new Map<number, { kinds: Set<KindId>; bounds: Tally }>();
+    const cutHours = new Map<number, { buckets: Set<BucketId>; bounds: Tally }>();
     let wantsMore = true;
-    for await (const kind of kinds) {
+    for await (const bucket of buckets) {
       const needsParts = (tally: Tally): boolean => {
         const place = wantsMore ? placeOf(tally, filter) : 'outside';
         if (place !== 'inside' || !isFineEnough(tally)) return place !== 'outside';
-        wantsMore = sink(kind.id, tally);
+        wantsMore = sink(bucket.id, tally);
         return false;
       };
-      walkTotals(this.#view.get, kind, needsParts, (tally) => {
+      walkTotals(this.#view.get, bucket, needsParts, (tally) => {
         const cut = getOrAdd(cutHours, hourOf(tally.times.from), () => ({
-          kinds: new Set<KindId>(),
+          buckets: new Set<BucketId>(),
           bounds: tally,
         }));
-        cut.kinds.add(kind.id);
+        cut.buckets.add(bucket.id);
         cut.bounds = addTallies(cut.bounds, tally);
       });
       if (!wantsMore) return;
     }
-    for (const { kinds: cut, bounds } of cutHours.values()) {
+    for (const { buckets: cut, bounds } of cutHours.values()) {
       const part = {
         ...filter,
         heights: overlap(filter.heights, bounds.heights),
         times: overlap(filter.times, bounds.times),
       };
-      await this.#sumRows(part, (kind, tally) => !(cut.has(kind) || cut.has(NO_KIND)) || sink(kind, tally));
+      await this.#sumRows(
+        part,
+        (bucket, tally) => !(cut.has(bucket) || cut.has(NO_BUCKET)) || sink(bucket, tally),
+      );
     }
   }
 
   async #sumRows(filter: SummableFilter, sink: Sink): Promise<void> {
     const isMatch = rowTest(this.#view, filter);
     for await (const rows of this.#rows(filter, false)) {
-      for (const row of rows) if (isMatch(row) && !sink(row.kind, tallyOf(row))) return;
+      for (const row of rows) if (isMatch(row) && !sink(row.bucket, tallyOf(row))) return;
     }
   }
 }

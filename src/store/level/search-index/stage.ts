@@ -3,7 +3,14 @@ import { getOrAdd, groupBy } from '../../../base/collections.js';
 import type { Ranges } from '../../../base/ranges.js';
 import type { IndexedFields } from '../../../model/query/filter.js';
 import { accountsIn, failureOf, type BlockRecord, type Failure } from '../../../model/records.js';
-import { groupIdOf, kindIdOf, markOf, marksOf, NO_KIND, type KindId } from '../../kinds.js';
+import {
+  groupIdOf,
+  bucketIdOf,
+  seenKeyOf,
+  seenKeysOf,
+  NO_BUCKET,
+  type BucketId,
+} from '../../index-buckets.js';
 import type { Batch } from '../batch.js';
 import { templateNumberIn } from '../codec/entry.js';
 import type { StoredEntry } from '../codec/entry-list.js';
@@ -11,9 +18,9 @@ import type { Slot } from '../codec/run.js';
 import { hexKey, PREFIX } from '../keys.js';
 import type { View } from '../view.js';
 import { Leaf, leafStart } from './leaf.js';
-import { stagePostings, type TraitsOf } from './postings.js';
+import { stagePostings, type FieldsOf } from './postings.js';
 import type { Row } from './row.js';
-import { traitsReader } from './totals.js';
+import { bucketFieldsReader } from './totals.js';
 import { TotalsEdit } from './totals-edit.js';
 
 /** What a height holds from now on. */
@@ -29,24 +36,24 @@ export function heldIn(view: View, slot: Slot): IndexChange & { readonly after: 
   return { height: slot.facts.height, after: view.blockIn(slot), stored: view.storedIn(slot) };
 }
 
-/** The traits of their kinds go into `kinds`. */
-export function rowsOf({ height, after, stored }: IndexChange, kinds: Map<KindId, IndexedFields>): Row[] {
+/** The fields of their buckets go into `buckets`. */
+export function rowsOf({ height, after, stored }: IndexChange, buckets: Map<BucketId, IndexedFields>): Row[] {
   if (!after) return [];
   const time = after.timestamp.getTime();
   return after.errors.map((entry, position) => {
     const { index } = entry;
     const record = stored[position]?.record;
-    let kind = NO_KIND;
+    let bucket = NO_BUCKET;
     if (!entry.placeholder) {
       const { groupId, errorCode, contracts } = outline(entry.errorMessage);
-      const traits = { groupId, errorCode, contracts };
-      kinds.set((kind = kindIdOf(traits)), traits);
+      const fields = { groupId, errorCode, contracts };
+      buckets.set((bucket = bucketIdOf(fields)), fields);
     }
     return {
       height,
       index,
       time,
-      kind,
+      bucket,
       template: record && templateNumberIn(record),
       accounts: accountsIn(entry),
     };
@@ -64,10 +71,10 @@ export function stageSearchIndex(
   watchedContract?: string,
 ): Failure[][] {
   const read = batch.get;
-  const kinds = new Map<KindId, IndexedFields>();
-  const traitsOf = traitsReader(read, kinds);
+  const buckets = new Map<BucketId, IndexedFields>();
+  const fieldsOf = bucketFieldsReader(read, buckets);
   const totals = new TotalsEdit();
-  const isNews = newsTest(batch, traitsOf, watchedContract);
+  const isNews = newsTest(batch, fieldsOf, watchedContract);
   const news = new Map<string, Failure[]>();
 
   const byHeight = changes.toSorted((a, b) => a.height - b.height);
@@ -75,28 +82,28 @@ export function stageSearchIndex(
     const leaf = new Leaf(read, start);
     const edits = within.map((change) => {
       const { height, after } = change;
-      const [removed, added] = [leaf.rowsAt(height), rowsOf(change, kinds)];
+      const [removed, added] = [leaf.rowsAt(height), rowsOf(change, buckets)];
       totals.replace(removed, added);
       after?.errors.forEach((entry, position) => {
-        const kind = added[position]?.kind ?? NO_KIND;
-        if (isNews(kind)) getOrAdd(news, groupIdOf(kind), () => []).push(failureOf(entry, after));
+        const bucket = added[position]?.bucket ?? NO_BUCKET;
+        if (isNews(bucket)) getOrAdd(news, groupIdOf(bucket), () => []).push(failureOf(entry, after));
       });
       return { height, removed, added };
     });
     leaf.stage(batch, new Map(edits.map(({ height, added }) => [height, added])));
     const [added, removed] = [edits.flatMap((edit) => edit.added), edits.flatMap((edit) => edit.removed)];
-    stagePostings(batch, leaf, { added, removed }, traitsOf);
+    stagePostings(batch, leaf, { added, removed }, fieldsOf);
   }
-  totals.stage(batch, held, traitsOf);
+  totals.stage(batch, held, fieldsOf);
   return [...news.values()];
 }
 
-/** Marks the group of each kind as seen, alone and with each contract, and tells whether the watched mark is new. */
+/** Marks the group of each bucket as seen, alone and with each contract, and tells whether the watched mark is new. */
 function newsTest(
   batch: Batch,
-  traitsOf: TraitsOf,
+  fieldsOf: FieldsOf,
   watchedContract: string | undefined,
-): (kind: KindId) => boolean {
+): (bucket: BucketId) => boolean {
   const marks = new Map<string, boolean>();
   const isNewMark = (mark: string): boolean =>
     getOrAdd(marks, mark, () => {
@@ -105,12 +112,12 @@ function newsTest(
       if (isNew) batch.put(key, Buffer.alloc(0));
       return isNew;
     });
-  const verdicts = new Map<KindId, boolean>();
-  return (kind) =>
-    getOrAdd(verdicts, kind, () => {
-      const traits = traitsOf(kind);
-      // A kind that is held has made its marks.
-      if (!traits || batch.get(hexKey(PREFIX.kind, kind))) return false;
-      return marksOf(traits).filter(isNewMark).includes(markOf(traits.groupId, watchedContract));
+  const verdicts = new Map<BucketId, boolean>();
+  return (bucket) =>
+    getOrAdd(verdicts, bucket, () => {
+      const fields = fieldsOf(bucket);
+      // A bucket that is held has made its marks.
+      if (!fields || batch.get(hexKey(PREFIX.bucket, bucket))) return false;
+      return seenKeysOf(fields).filter(isNewMark).includes(seenKeyOf(fields.groupId, watchedContract));
     });
 }

@@ -2,21 +2,21 @@ import { groupBy } from '../../../base/collections.js';
 import { HOUR_MS } from '../../../base/quantities.js';
 import type { IndexedFields } from '../../../model/query/filter.js';
 import { CorruptionError } from '../../corruption.js';
-import { groupIdOf, NO_KIND, type KindId } from '../../kinds.js';
+import { groupIdOf, NO_BUCKET, type BucketId } from '../../index-buckets.js';
 import { addTallies, type Tally } from '../../search-snapshot.js';
 import type { Batch, ReadKey } from '../batch.js';
 import { ByteReader, ByteWriter, stripChecksum } from '../codec/bytes.js';
 import { MAX_TIME_MS, readTime, writeTime } from '../codec/time.js';
 import { hexKey, periodKey, PREFIX } from '../keys.js';
 
-/** A kind's totals are a tree. A node at depth n lists a tally for each period of the nth length. */
+/** A bucket's totals are a tree. A node at depth n lists a tally for each period of the nth length. */
 const PERIOD_MS = [32 * 24 * HOUR_MS, 24 * HOUR_MS, HOUR_MS] as const;
 const HOUR_DEPTH = PERIOD_MS.length - 1;
 
-export interface KindRecord {
-  readonly id: KindId;
-  /** Undefined for `NO_KIND`. */
-  readonly traits: IndexedFields | undefined;
+export interface BucketRecord {
+  readonly id: BucketId;
+  /** Undefined for `NO_BUCKET`. */
+  readonly fields: IndexedFields | undefined;
   readonly tallies: readonly Tally[];
 }
 
@@ -31,47 +31,47 @@ function periodAt(depth: number, time: number): number {
   return Math.floor(time / (PERIOD_MS[depth] ?? HOUR_MS));
 }
 
-export function decodeKind(key: Buffer, sealed: Buffer): KindRecord {
+export function decodeBucket(key: Buffer, sealed: Buffer): BucketRecord {
   const id = key.toString('hex', 1);
   const input = new ByteReader(stripChecksum(key, sealed));
   const code = input.varint();
   const names = input.sized().toString();
-  const traits = {
+  const fields = {
     groupId: groupIdOf(id),
     errorCode: code === 0 ? null : code - 1,
     contracts: names ? names.split(' ') : [],
   };
-  return { id, traits: id === NO_KIND ? undefined : traits, tallies: readTallies(input) };
+  return { id, fields: id === NO_BUCKET ? undefined : fields, tallies: readTallies(input) };
 }
 
-/** Undefined if no failure of the kind is held. */
-export function readKind(read: ReadKey, id: KindId): KindRecord | undefined {
-  const key = hexKey(PREFIX.kind, id);
+/** Undefined if no failure of the bucket is held. */
+export function readBucket(read: ReadKey, id: BucketId): BucketRecord | undefined {
+  const key = hexKey(PREFIX.bucket, id);
   const sealed = read(key);
-  return sealed && decodeKind(key, sealed);
+  return sealed && decodeBucket(key, sealed);
 }
 
-/** Reads the traits of kinds that rows name, each once. `known` has those that are not stored yet. */
-export function traitsReader(
+/** Reads the fields of buckets that rows name, each once. `known` has those that are not stored yet. */
+export function bucketFieldsReader(
   read: ReadKey,
-  known = new Map<KindId, IndexedFields>(),
-): (id: KindId) => IndexedFields | undefined {
+  known = new Map<BucketId, IndexedFields>(),
+): (id: BucketId) => IndexedFields | undefined {
   return (id) => {
-    if (id === NO_KIND) return undefined;
-    const traits = known.get(id) ?? readKind(read, id)?.traits;
-    if (!traits) throw new CorruptionError(`kind ${id} is missing`);
-    known.set(id, traits);
-    return traits;
+    if (id === NO_BUCKET) return undefined;
+    const fields = known.get(id) ?? readBucket(read, id)?.fields;
+    if (!fields) throw new CorruptionError(`bucket ${id} is missing`);
+    known.set(id, fields);
+    return fields;
   };
 }
 
 /**
- * Goes down a kind's tree. `visit` says whether it needs the parts of a tally; an hour has none,
+ * Goes down a bucket's tree. `visit` says whether it needs the parts of a tally; an hour has none,
  * and is given to `onHour` instead.
  */
 export function walkTotals(
   read: ReadKey,
-  { id, tallies }: KindRecord,
+  { id, tallies }: BucketRecord,
   visit: (tally: Tally) => boolean,
   onHour: (tally: Tally) => void,
 ): void {
@@ -85,16 +85,16 @@ export function walkTotals(
   walk(tallies, 0);
 }
 
-export function hourTally(read: ReadKey, id: KindId, time: number): Tally | undefined {
+export function hourTally(read: ReadKey, id: BucketId, time: number): Tally | undefined {
   const key = periodKey(HOUR_DEPTH - 1, periodAt(HOUR_DEPTH - 1, time), id);
   return readNode(read, key)?.find(({ times }) => hourOf(times.from) === hourOf(time));
 }
 
 /** Edits hours, given by their starts, and sums the days and periods above them anew. */
-export function stageKind(
+export function stageBucket(
   batch: Batch,
-  id: KindId,
-  traits: IndexedFields | undefined,
+  id: BucketId,
+  fields: IndexedFields | undefined,
   edits: ReadonlyMap<number, HourEdit>,
 ): void {
   const read = batch.get;
@@ -124,19 +124,19 @@ export function stageKind(
     return parts.reduce<Tally | undefined>(addTallies, undefined);
   }
 
-  const head = new ByteWriter().varint((traits?.errorCode ?? -1) + 1);
-  head.sized(Buffer.from(traits?.contracts.toSorted().join(' ') ?? ''));
+  const head = new ByteWriter().varint((fields?.errorCode ?? -1) + 1);
+  head.sized(Buffer.from(fields?.contracts.toSorted().join(' ') ?? ''));
   stageNode(
     batch,
-    hexKey(PREFIX.kind, id),
+    hexKey(PREFIX.bucket, id),
     head,
-    editNode(readKind(read, id)?.tallies ?? [], 0, [...edits.keys()]),
+    editNode(readBucket(read, id)?.tallies ?? [], 0, [...edits.keys()]),
   );
 }
 
-function readParts(read: ReadKey, id: KindId, depth: number, { times }: Tally): Tally[] {
+function readParts(read: ReadKey, id: BucketId, depth: number, { times }: Tally): Tally[] {
   const parts = readNode(read, periodKey(depth, periodAt(depth, times.from), id));
-  if (!parts) throw new CorruptionError(`some totals of kind ${id} are missing`);
+  if (!parts) throw new CorruptionError(`some totals of bucket ${id} are missing`);
   return parts;
 }
 

@@ -5,7 +5,14 @@ import { rangesOf } from '../../../base/ranges.js';
 import { contractTerms, type IndexedFields } from '../../../model/query/filter.js';
 import { headerOf, type BlockRecord, type Entry, type Failure } from '../../../model/records.js';
 import type { Change } from '../../changes.js';
-import { groupIdOf, kindIdOf, markOf, marksOf, NO_KIND, type KindId } from '../../kinds.js';
+import {
+  groupIdOf,
+  bucketIdOf,
+  seenKeyOf,
+  seenKeysOf,
+  NO_BUCKET,
+  type BucketId,
+} from '../../index-buckets.js';
 import type { Session } from '../session.js';
 import { givenTable, sql } from '../sql.js';
 import type { State } from '../state.js';
@@ -14,21 +21,21 @@ import { count, recount } from './totals.js';
 
 /** The kinds of one commit's messages, each analysed once. */
 export class Analyses {
-  readonly traits = new Map<KindId, IndexedFields>();
-  private readonly kinds = new Map<string, KindId>();
+  readonly fields = new Map<BucketId, IndexedFields>();
+  private readonly kinds = new Map<string, BucketId>();
 
   constructor(expected: readonly BlockRecord[] = []) {
-    for (const { errors } of expected) errors.forEach(this.kindOf);
+    for (const { errors } of expected) errors.forEach(this.bucketOf);
   }
 
-  readonly kindOf = ({ placeholder, errorMessage }: Entry): KindId =>
+  readonly bucketOf = ({ placeholder, errorMessage }: Entry): BucketId =>
     placeholder
-      ? NO_KIND
+      ? NO_BUCKET
       : getOrAdd(this.kinds, errorMessage, () => {
           const { groupId, errorCode, contracts } = outline(errorMessage);
-          const traits = { groupId, errorCode, contracts };
-          const kind = kindIdOf(traits);
-          this.traits.set(kind, traits);
+          const fields = { groupId, errorCode, contracts };
+          const kind = bucketIdOf(fields);
+          this.fields.set(kind, fields);
           return kind;
         });
 }
@@ -57,12 +64,12 @@ export async function indexEntries(
   if (altered.length > 0) await recount(session, rangesOf(altered), unindexedUpTo);
 
   const added = edit.added.filter(({ block }) => isIndexed(block.height));
-  const isNews = await addKinds(session, added, analyses, watchedContract);
+  const isNews = await addBuckets(session, added, analyses, watchedContract);
   const news = added
-    .filter(({ entry }) => isNews.has(analyses.kindOf(entry)))
+    .filter(({ entry }) => isNews.has(analyses.bucketOf(entry)))
     .sort((a, b) => a.block.height - b.block.height || a.entry.index - b.entry.index)
     .map(({ block, entry }): Failure => ({ ...entry, block: headerOf(block) }));
-  return [...groupBy(news, (failure) => groupIdOf(analyses.kindOf(failure))).values()];
+  return [...groupBy(news, (failure) => groupIdOf(analyses.bucketOf(failure))).values()];
 }
 
 /** Accounts, for one, do not. */
@@ -73,22 +80,22 @@ function changesTotals({ before, after }: Change): boolean {
 }
 
 /** Marks the group of each new kind as seen. Gives the kinds whose watched mark is new. */
-export async function addKinds(
+export async function addBuckets(
   session: Session,
   entries: readonly PlacedEntry[],
-  { kindOf, traits: traitsByKind }: Analyses,
+  { bucketOf, fields: fieldsByBucket }: Analyses,
   watchedContract?: string,
-): Promise<Set<KindId>> {
-  const kinds = [...new Set(entries.map(({ entry }) => kindOf(entry)))].flatMap((id) => {
-    const traits = traitsByKind.get(id);
-    return traits ? { id, traits } : [];
+): Promise<Set<BucketId>> {
+  const kinds = [...new Set(entries.map(({ entry }) => bucketOf(entry)))].flatMap((id) => {
+    const fields = fieldsByBucket.get(id);
+    return fields ? { id, fields } : [];
   });
   if (kinds.length === 0) return new Set();
   const given = givenTable(kinds, {
     id: ['text', ({ id }) => id],
-    error_code: ['bigint', ({ traits }) => traits.errorCode],
-    contracts: ['text', ({ traits }) => traits.contracts.toSorted().join(' ')],
-    terms: ['text', ({ traits }) => contractTerms(traits.contracts).join(' ')],
+    error_code: ['bigint', ({ fields }) => fields.errorCode],
+    contracts: ['text', ({ fields }) => fields.contracts.toSorted().join(' ')],
+    terms: ['text', ({ fields }) => contractTerms(fields.contracts).join(' ')],
   });
   const inserted = await session.rows<{ id: string }>(
     sql`
@@ -102,12 +109,12 @@ export async function addKinds(
   const fresh = kinds.filter(({ id }) => newIds.has(id));
   if (fresh.length === 0) return new Set();
   const marks = await session.rows<{ mark: string }>(sql`
-    insert into seen_groups select unnest(${fresh.flatMap(({ traits }) => marksOf(traits))}::text[])
+    insert into seen_groups select unnest(${fresh.flatMap(({ fields }) => seenKeysOf(fields))}::text[])
     on conflict do nothing returning mark`);
   const newMarks = new Set(marks.map(({ mark }) => mark));
-  const isNews = (traits: IndexedFields): boolean => {
-    const watched = markOf(traits.groupId, watchedContract);
-    return newMarks.has(watched) && marksOf(traits).includes(watched);
+  const isNews = (fields: IndexedFields): boolean => {
+    const watched = seenKeyOf(fields.groupId, watchedContract);
+    return newMarks.has(watched) && seenKeysOf(fields).includes(watched);
   };
-  return new Set(fresh.filter(({ traits }) => isNews(traits)).map(({ id }) => id));
+  return new Set(fresh.filter(({ fields }) => isNews(fields)).map(({ id }) => id));
 }

@@ -6,7 +6,7 @@ import type { Session } from '../session.js';
 import { givenTable, sql } from '../sql.js';
 import { saveState, type State } from '../state.js';
 import { insertAccounts, POSITION, type PlacedEntry } from '../write-blocks.js';
-import { addKinds, Analyses } from './indexing.js';
+import { addBuckets, Analyses } from './indexing.js';
 import { COARSE, count } from './totals.js';
 
 /** One step keeps commits waiting, so it is short. It ends with the block that reaches this. */
@@ -67,17 +67,17 @@ async function indexBlocks(session: Session, heights: readonly number[]): Promis
   ).flatMap((found) => found() ?? []);
   const entries = blocks.flatMap((block) => block.errors.map((entry): PlacedEntry => ({ block, entry })));
   const analyses = new Analyses();
-  const given = givenTable(entries, { ...POSITION, kind: ['text', ({ entry }) => analyses.kindOf(entry)] });
+  const given = givenTable(entries, { ...POSITION, kind: ['text', ({ entry }) => analyses.bucketOf(entry)] });
   await session.run(sql`
     update entries e set kind = given.kind::uuid from ${given}
     where e.height = given.height and e.index = given.index and e.kind <> given.kind::uuid`);
   await insertAccounts(session, entries);
-  await addKinds(session, entries, analyses);
+  await addBuckets(session, entries, analyses);
   await count(session, heights);
 }
 
 /** Under the commit lock. Their groups stay seen. */
-export function forgetUnusedKinds(session: Session): Promise<void> {
+export function forgetUnusedBuckets(session: Session): Promise<void> {
   return session.run(sql`
     delete from kinds where id = any (array(
       select id from kinds except select kind from totals where level = ${COARSE.number}

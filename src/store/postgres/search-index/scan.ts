@@ -10,7 +10,7 @@ import type { Position } from '../../store.js';
 import { PAGE_COLUMNS, type RangeReader } from '../range-reads.js';
 import { accountNumber, INLINE_BYTES, type FailureRow } from '../rows.js';
 import { allOf, between, sql, type Sql } from '../sql.js';
-import { kindMatches, stretchesFor } from './stretches.js';
+import { bucketMatches, stretchesFor } from './stretches.js';
 import { COARSE, FINE, type Level } from './totals.js';
 
 /** From the budget. A row that the database passes over costs more than one of LevelDB's index. */
@@ -133,7 +133,7 @@ export class Scan {
       this.request.limit + 1 - this.failures.length + (filter.text === undefined ? 0 : SPARE_FOR_TEXT);
     const mayMatch = allOf([
       between(sql`time_ms`, filter.times),
-      kindMatches(sql`kind`, filter),
+      bucketMatches(sql`kind`, filter),
       filter.account !== undefined &&
         filter.transactionIds !== undefined &&
         sql`exists (select from entry_accounts a

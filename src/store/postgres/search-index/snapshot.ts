@@ -3,7 +3,7 @@ import type { Address } from '../../../model/ids.js';
 import type { Filter } from '../../../model/query/filter.js';
 import { ALL_HEIGHTS } from '../../../model/query/range.js';
 import { accountsIn, type BlockSummary } from '../../../model/records.js';
-import { groupIdOf, NO_KIND } from '../../kinds.js';
+import { groupIdOf, NO_BUCKET } from '../../index-buckets.js';
 import {
   addTallies,
   type SearchSnapshot,
@@ -70,7 +70,7 @@ export class PostgresSearchSnapshot implements SearchSnapshot {
       this.checkOpen();
       for (const { key, ...tally } of parts) groups.set(key, addTallies(groups.get(key), tally));
     }
-    groups.delete(groupIdOf(NO_KIND));
+    groups.delete(groupIdOf(NO_BUCKET));
     return groups;
   }
 
@@ -93,10 +93,10 @@ export class PostgresSearchSnapshot implements SearchSnapshot {
   async knowsOf(height: number): Promise<boolean> {
     const block = (await findBlocks(this.session, [{ block: height }]))[0]?.();
     if (!block || height <= (this.unindexedUpTo ?? -1)) return true;
-    const { kindOf } = new Analyses();
+    const { bucketOf } = new Analyses();
     const given = givenTable(block.errors, {
       index: ['bigint', ({ index }) => index],
-      kind: ['text', kindOf],
+      kind: ['text', bucketOf],
       accounts: ['text', (entry) => `{${accountsIn(entry).map(accountNumber).join()}}`],
     });
     const isCounted = [FINE, COARSE].map(

@@ -16,8 +16,8 @@ export interface Stretch {
 }
 
 /** Whether a kind is of the group, code and contract that are asked for. A placeholder's is of none. */
-export function kindMatches(kind: Sql, { groupId, errorCode, contract }: Criteria): Sql {
-  const traits = [
+export function bucketMatches(kind: Sql, { groupId, errorCode, contract }: Criteria): Sql {
+  const fields = [
     errorCode !== undefined && sql`k.error_code = ${errorCode}`,
     contract !== undefined && sql`${contract} = any (k.terms)`,
   ];
@@ -25,7 +25,7 @@ export function kindMatches(kind: Sql, { groupId, errorCode, contract }: Criteri
     groupId !== undefined &&
       sql`${kind} between ${groupId.padEnd(32, '0')}::uuid and ${groupId.padEnd(32, 'f')}::uuid`,
     (groupId ?? errorCode ?? contract) !== undefined &&
-      sql`coalesce((select ${allOf(traits)} from kinds k where k.id = ${kind}), false)`,
+      sql`coalesce((select ${allOf(fields)} from kinds k where k.id = ${kind}), false)`,
   ]);
 }
 
@@ -33,7 +33,7 @@ export function kindMatches(kind: Sql, { groupId, errorCode, contract }: Criteri
 export function mayMatch(filter: Filter): Sql {
   const { heights, times } = filter;
   return sql`lowest <= ${heights.to} and highest >= ${heights.from}
-    and earliest <= ${times.to} and latest >= ${times.from} and ${kindMatches(sql`kind`, filter)}`;
+    and earliest <= ${times.to} and latest >= ${times.from} and ${bucketMatches(sql`kind`, filter)}`;
 }
 
 /** In pages, the stretches of one level that can hold a match. Accounts, ids and texts are not looked at. */

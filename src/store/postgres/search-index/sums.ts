@@ -4,7 +4,7 @@ import type { SummableFilter, Tally } from '../../search-snapshot.js';
 import type { RangeReader } from '../range-reads.js';
 import { accountNumber } from '../rows.js';
 import { between, rangeTable, sql, type Sql } from '../sql.js';
-import { kindMatches, mayMatch, stretchesFor } from './stretches.js';
+import { bucketMatches, mayMatch, stretchesFor } from './stretches.js';
 import { COARSE, FINE, intervalStart, type Level } from './totals.js';
 
 /** What failures are summed by. It is given the columns of a row or a tally. */
@@ -67,7 +67,7 @@ export class Summing<Key> {
       select ${this.grouping.key({ kind: sql`kind`, time: sql`time_ms` })} as key, 1 as count,
         height as lowest, height as highest, time_ms as earliest, time_ms as latest
       from ${rangeTable(heights)}, lateral (${rows} offset 0) e
-      where height is null or ${between(sql`time_ms`, filter.times)} and ${kindMatches(sql`kind`, filter)}`);
+      where height is null or ${between(sql`time_ms`, filter.times)} and ${bucketMatches(sql`kind`, filter)}`);
     if (parts.some(({ key }) => key === null))
       throw new CorruptionError(`an entry of account ${filter.account} is missing`);
     return parts;
