@@ -1,7 +1,7 @@
+import pLimit from 'p-limit';
 import { sourceOf, type ExportSource } from '../archive/state.js';
 import { storeTarget, type StoreParts } from '../archive/store-target.js';
 import type { ImportTarget } from '../archive/target.js';
-import { Turnstile } from '../base/concurrency.js';
 import { TxErrorsError } from '../base/errors.js';
 import type { Engine } from './engine.js';
 import { needsWritableStore } from './stores.js';
@@ -10,13 +10,13 @@ const PAGES = { atOnce: 2, waiting: 32 };
 
 /** The store of a running service, for exports. Anyone may ask for its pages, so only a few are built at once. */
 export function exportSourceOf(engine: Engine): ExportSource {
-  const turnstile = new Turnstile(PAGES.atOnce);
+  const limit = pLimit(PAGES.atOnce);
   const read = async <T>(use: (source: ExportSource) => Promise<T>): Promise<T> => {
     const { store } = engine;
     if (!store) throw needsWritableStore(engine.config, 'export needs');
-    if (turnstile.waiting >= PAGES.waiting)
+    if (limit.pendingCount >= PAGES.waiting)
       throw new TxErrorsError('rate_limited', 'too many exports are under way; ask again');
-    return turnstile.run(() => engine.onCurrentChain(() => use(sourceOf(store))));
+    return limit(() => engine.onCurrentChain(() => use(sourceOf(store))));
   };
   return {
     pages: (range) => read((source) => source.pages(range)),

@@ -71,27 +71,3 @@ export class TaskWindow {
     while (this.running > count) await new Promise<void>((resolve) => (this.onTaskEnd = resolve));
   }
 }
-
-/** Lets a bounded number of tasks run at once, and the others in the order of their coming. */
-export class Turnstile {
-  private running = 0;
-  private readonly queue: (() => void)[] = [];
-
-  constructor(private readonly size: number) {}
-
-  get waiting(): number {
-    return this.queue.length;
-  }
-
-  async run<T>(task: () => Promise<T>): Promise<T> {
-    if (this.running < this.size) this.running++;
-    else await new Promise<void>((resolve) => this.queue.push(resolve));
-    try {
-      return await task();
-    } finally {
-      const next = this.queue.shift();
-      if (next) next();
-      else this.running--;
-    }
-  }
-}

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
+import pLimit from 'p-limit';
 import { sleep, systemClock, within } from '../base/clock.js';
-import { Turnstile } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
 import { ignoreError, messageOf } from '../base/errors.js';
 import { contains, subtract, union, type Ranges } from '../base/ranges.js';
@@ -40,7 +40,7 @@ export class Membership {
   private validUntil = -Infinity;
   private graceUntil = -Infinity;
   private headToReach = { height: -1, since: 0 };
-  private readonly turnstile = new Turnstile(1);
+  private readonly exclusively = pLimit(1);
   private readonly listeners = new Set<() => void>();
 
   constructor(
@@ -102,7 +102,7 @@ export class Membership {
   /** Frees its share for the next heartbeat of another. If that fails, it expires. Call it when nothing is left to write. */
   async leave(): Promise<void> {
     const card: MemberStatus = { ...this.report(), duties: [], leased: [], isFit: false, hasLeft: true };
-    const leaving = this.turnstile.run(() => this.sharing.takeTurn(this.id, () => ({ card, struck: [] })));
+    const leaving = this.exclusively(() => this.sharing.takeTurn(this.id, () => ({ card, struck: [] })));
     await within(systemClock, LEAVING_MS, leaving).catch(ignoreError);
   }
 
@@ -112,7 +112,7 @@ export class Membership {
 
   /** Resolves with its step. */
   private takeTurn(choose?: (taken: Ranges) => Ranges): Promise<Ranges> {
-    return this.turnstile.run(async () => {
+    return this.exclusively(async () => {
       const startedAt = systemClock.now();
       let next = NOTHING;
       try {

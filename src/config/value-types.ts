@@ -1,4 +1,5 @@
 import type { KeyObject } from 'node:crypto';
+import { parseBoolean } from '../base/booleans.js';
 import { invalidArgument } from '../base/errors.js';
 import { DAY_MS, formatDuration, parseDuration, parseSize } from '../base/quantities.js';
 import { quote } from '../base/text.js';
@@ -32,13 +33,7 @@ export interface ValueType<Value> {
   parse(text: string, name: string): Value;
 }
 
-export const onOff: ValueType<boolean> = {
-  parse(text, name) {
-    if (/^(true|t|yes|on|1)$/i.test(text)) return true;
-    if (/^(false|f|no|off|0)$/i.test(text)) return false;
-    throw invalidArgument(`${name} must be true or false, but is ${quote(text)}`);
-  },
-};
+export const onOff: ValueType<boolean> = { parse: parseBoolean };
 
 export const path = (placeholder: string): ValueType<string> => ({ placeholder, parse: parsePath });
 

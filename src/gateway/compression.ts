@@ -1,6 +1,6 @@
 import { promisify } from 'node:util';
 import * as zlib from 'node:zlib';
-import { Turnstile } from '../base/concurrency.js';
+import pLimit from 'p-limit';
 import { SMALL_BYTES } from '../store/sizes.js';
 
 type Decoder = (bytes: Buffer, options: { maxOutputLength: number }) => Promise<Buffer>;
@@ -21,7 +21,7 @@ const USUAL_LIST = new RegExp(`^(?:(?:${[...DECODERS.keys()].join('|')})(?:, ?|$
 export const gzip: (bytes: Buffer) => Promise<Buffer> = promisify(zlib.gzip);
 
 /** A few bytes can unpack to many, and zlib advances all its jobs side by side. */
-const largeOutputs = new Turnstile(1);
+const largeOutputs = pLimit(1);
 
 /** Undefined for an unknown encoding, for damaged data and for more than `maxBytes` of output. */
 export async function decompress(
@@ -31,7 +31,7 @@ export async function decompress(
 ): Promise<Buffer | undefined> {
   const upTo = async (maxOutputLength: number): Promise<Buffer | undefined> =>
     DECODERS.get(encoding.toLowerCase())?.(bytes, { maxOutputLength }).catch(() => undefined);
-  return (await upTo(Math.min(SMALL_BYTES, maxBytes))) ?? largeOutputs.run(() => upTo(maxBytes));
+  return (await upTo(Math.min(SMALL_BYTES, maxBytes))) ?? largeOutputs(() => upTo(maxBytes));
 }
 
 /** An accept-encoding list without the encodings that would keep a reply from being read. */

@@ -1,3 +1,4 @@
+import { parseBoolean } from '../base/booleans.js';
 import { invalidArgument } from '../base/errors.js';
 import { field, isObject, soleField } from '../base/json.js';
 import { parseSavedJson } from '../base/saved-json.js';
@@ -128,14 +129,12 @@ function parseJson(json: string, label: string): unknown {
 }
 
 function isEjected({ item, place }: ListedNode): boolean {
-  const wordIn = (name: string): string => {
-    const value = soleField(item, name, `${place} it`) ?? false;
-    return (typeof value === 'string' ? value : quote(value)).trim().toLowerCase();
-  };
-  const ejected = wordIn('Ejected');
-  if (ejected !== 'true' && ejected !== 'false')
-    throw invalidArgument(`${place} Ejected must be true or false, but is ${quote(ejected)}`);
-  return ejected === 'true' || wordIn('ParticipationStatus') === 'epochparticipationstatusejected';
+  const valueOf = (name: string): unknown => soleField(item, name, `${place} it`);
+  const status = valueOf('ParticipationStatus');
+  return (
+    parseBoolean(valueOf('Ejected') ?? false, `${place} Ejected`) ||
+    (typeof status === 'string' && status.trim().toLowerCase() === 'epochparticipationstatusejected')
+  );
 }
 
 function identityList(document: unknown): unknown {

@@ -1,4 +1,4 @@
-import { Turnstile } from '../base/concurrency.js';
+import pLimit from 'p-limit';
 import { invalidArgument, TxErrorsError } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import { quote } from '../base/text.js';
@@ -22,7 +22,7 @@ export interface RulesAndPinsParts extends RetentionParts {
 
 /** Rules and pins are notes in the store, so each binds every process from its commit on. Changes take turns. */
 export class RulesAndPins implements RetentionControls {
-  private readonly turnstile = new Turnstile(1);
+  private readonly exclusively = pLimit(1);
 
   constructor(private readonly parts: RulesAndPinsParts) {}
 
@@ -38,7 +38,7 @@ export class RulesAndPins implements RetentionControls {
   }
 
   putRule(name: string, definition: unknown): Promise<KeepRuleBody> {
-    return this.turnstile.run(async () => {
+    return this.exclusively(async () => {
       // What GET gave can be sent back.
       const { source: _, ...fields } = isObject(definition) ? definition : {};
       const rule = parseRule({ name, ...fields }, 'admin');
@@ -56,7 +56,7 @@ export class RulesAndPins implements RetentionControls {
   }
 
   deleteRule(name: string): Promise<KeepRuleBody> {
-    return this.turnstile.run(async () => {
+    return this.exclusively(async () => {
       const body = await this.rule(name);
       checkChangeable(body);
       await this.note({ ...noteOf(body), text: undefined });
@@ -79,7 +79,7 @@ export class RulesAndPins implements RetentionControls {
 
   /** A block that is not stored yet is fetched. One that is removed is refused. */
   pin(ref: BlockRef): Promise<PinBody> {
-    return this.turnstile.run(async () => {
+    return this.exclusively(async () => {
       const { store, lookup } = this.parts;
       const block = (await store.summary(ref)) ?? (await lookup.block(ref));
       await this.note({ name: PIN_NOTE + block.id, text: String(block.height) });
@@ -92,7 +92,7 @@ export class RulesAndPins implements RetentionControls {
   }
 
   unpin(ref: BlockRef): Promise<PinBody> {
-    return this.turnstile.run(async () => {
+    return this.exclusively(async () => {
       const pin = await this.pinOf(ref);
       await this.note({ name: PIN_NOTE + pin.block_id, text: undefined });
       return pin;
@@ -100,7 +100,7 @@ export class RulesAndPins implements RetentionControls {
   }
 
   deleteBlock(ref: BlockRef, force: boolean): Promise<PinBody & { removed_failures: number }> {
-    return this.turnstile.run(async () => {
+    return this.exclusively(async () => {
       const { store, newest, log } = this.parts;
       await newest.update();
       const height = typeof ref === 'number' ? ref : (await store.summary(ref))?.height;

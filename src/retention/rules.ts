@@ -104,7 +104,7 @@ function ruleOf(fields: JsonObject, source: KeepRuleBody['source']): KeepRule {
   if (!name || !NAME.test(name)) throw invalidArgument('name must be a text of 1 to 100 visible characters');
   const filters = Array.isArray(fields.filters)
     ? fields.filters.map((filter: unknown, at) =>
-        isObject(filter) ? withSwitches(withKeys(filter, FILTER_KEYS, `filters[${at}]`)) : filter,
+        isObject(filter) ? withKeys(filter, FILTER_KEYS, `filters[${at}]`) : filter,
       )
     : (fields.filters ?? []);
   const selection = parseFilterList('errors', filters, fields.filter_op);
@@ -116,20 +116,6 @@ function ruleOf(fields: JsonObject, source: KeepRuleBody['source']): KeepRule {
     retainMs: retain === null ? Infinity : parseDuration(retain, 'retain'),
     expiresAt: expires === null ? Infinity : parseExpiry(expires),
   };
-}
-
-/** YAML has more words for true and false than a stream's filter takes. */
-function withSwitches(filter: JsonObject): JsonObject {
-  const isSwitch = (key: string): boolean =>
-    key === 'ignore_case' || (key === 'value' && textIn(filter, 'field')?.toLowerCase() === 'placeholder');
-  const asSwitch = (word: string): string =>
-    word.replace(/^(yes|on)$/i, 'true').replace(/^(no|off)$/i, 'false');
-  return Object.fromEntries(
-    Object.entries(filter).map(([key, value]) => [
-      key,
-      typeof value === 'string' && isSwitch(key) ? asSwitch(value) : value,
-    ]),
-  );
 }
 
 function parseExpiry(text: string): number {

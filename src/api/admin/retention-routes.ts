@@ -1,6 +1,7 @@
 import type { FastifyInstance } from 'fastify';
+import { parseBoolean } from '../../base/booleans.js';
 import { parseBlockRef, type BlockRef } from '../../model/ids.js';
-import { checkNames, parseBoolean } from '../../model/query/arguments.js';
+import { checkNames } from '../../model/query/arguments.js';
 import type { RetentionControls } from '../../model/schema/retention.js';
 import { objectIn } from './requests.js';
 

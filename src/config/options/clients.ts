@@ -1,5 +1,6 @@
 import { isIP } from 'node:net';
 import proxyAddr from '@fastify/proxy-addr';
+import { tryParseBoolean } from '../../base/booleans.js';
 import type { ProxyTrust } from '../../api/clients/client-address.js';
 import { invalidArgument } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
@@ -15,9 +16,9 @@ const proxies: kinds.ValueType<ProxyTrust | undefined> = {
   isList: true,
   parse(text, name) {
     const items = kinds.itemsOf(text.toLowerCase());
-    const whole = items.join();
-    if (/^(false|no|off|0|)$/.test(whole)) return undefined;
-    if (!/^(true|yes|on|1)$/.test(whole))
+    const isOn = items.length > 0 && tryParseBoolean(items.join());
+    if (isOn === false) return undefined;
+    if (isOn === undefined)
       return proxyAddr.compile(items.flatMap((item) => NAMED_RANGES.get(item) ?? rangeIn(item, name)));
     // One hop only: the client behind that proxy may well have a private address too.
     const isNear = proxyAddr.compile([...NAMED_RANGES.values()].flat());
@@ -40,7 +41,7 @@ function rangeIn(item: string, name: string): string {
 
 const rateOrOff: kinds.ValueType<number | undefined> = {
   placeholder: 'N',
-  parse: (text, name) => (/^(0|off|false)$/i.test(text) ? undefined : kinds.rate.parse(text, name)),
+  parse: (text, name) => (tryParseBoolean(text) === false ? undefined : kinds.rate.parse(text, name)),
 };
 
 /** What one client may take, and how it is told from the next. */

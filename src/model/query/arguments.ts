@@ -99,9 +99,3 @@ export function parseWord<const Word extends string>(
 ): Word {
   return parseChoice(typeof value === 'string' ? value.trim() : quote(value), name, words);
 }
-
-export function parseBoolean(value: unknown, name: string): boolean {
-  if (typeof value === 'boolean') return value;
-  if (typeof value === 'string' && /^(true|false)$/i.test(value)) return value.toLowerCase() === 'true';
-  throw invalidArgument(`${name} must be true or false, but is ${quote(value)}`);
-}

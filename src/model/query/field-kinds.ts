@@ -1,8 +1,9 @@
+import { parseBoolean } from '../../base/booleans.js';
 import { invalidArgument } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
 import { parseAddress, parseId } from '../ids.js';
 import type { Fields, Subject } from '../schema/stream.js';
-import { parseBoolean, parseContract, parseGroupId } from './arguments.js';
+import { parseContract, parseGroupId } from './arguments.js';
 import { parseTime } from './range.js';
 
 export type Scalar = string | number | boolean;

@@ -1,8 +1,9 @@
+import { parseBoolean } from '../../base/booleans.js';
 import { invalidArgument } from '../../base/errors.js';
 import { isObject } from '../../base/json.js';
 import { quote } from '../../base/text.js';
 import type { Contents, Operator, Subject } from '../schema/stream.js';
-import { checkNames, parseBoolean, parseWord } from './arguments.js';
+import { checkNames, parseWord } from './arguments.js';
 import { FIELD_KINDS, type FieldKind, type Scalar } from './field-kinds.js';
 import { foldCase, type Criteria } from './filter.js';
 

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { Turnstile } from '../../base/concurrency.js';
+import pLimit from 'p-limit';
 import { invalidArgument, TxErrorsError } from '../../base/errors.js';
 import { overlap } from '../../base/ranges.js';
 import { shareEventLoop } from '../../base/time-slices.js';
@@ -66,7 +66,7 @@ interface Question {
 
 /** Searches, groups and counts. Each answer names the heights that it could not see. */
 export class Search {
-  private readonly turnstile = new Turnstile(QUERIES.running);
+  private readonly limitConcurrency = pLimit(QUERIES.running);
   /** Counts change while history fills, so the later pages of a listing come from the first page's. */
   private readonly listings = new LRUCache<string, GroupListing>({
     maxSize: KEPT_LISTINGS.groups,
@@ -160,7 +160,7 @@ export class Search {
         'not_enabled',
         'searches, groups and counts need a store; start with --store-tx-result-error-messages',
       );
-    if (this.turnstile.waiting >= QUERIES.waiting)
+    if (this.limitConcurrency.pendingCount >= QUERIES.waiting)
       throw new TxErrorsError(
         'rate_limited',
         `${QUERIES.waiting} searches are waiting already; ask again shortly`,
@@ -180,7 +180,7 @@ export class Search {
         cursorAt: (height, place) => encodeCursor(history, asked, { range, height, place }),
       };
     };
-    return this.turnstile.run(() =>
+    return this.limitConcurrency(() =>
       store.readForSearch(async (history) => answer(await settle(history)), signal),
     );
   }

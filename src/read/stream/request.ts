@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto';
+import { parseBoolean } from '../../base/booleans.js';
 import { invalidArgument, messageOf } from '../../base/errors.js';
 import { isObject } from '../../base/json.js';
 import { oneLine, quote } from '../../base/text.js';
-import { checkNames, parseBoolean, parseMaxMessageLength, parseWord } from '../../model/query/arguments.js';
+import { checkNames, parseMaxMessageLength, parseWord } from '../../model/query/arguments.js';
 import { parseFilterList, type FilterList } from '../../model/query/filter-list.js';
 import { parseMoment, timeOf } from '../../model/query/range.js';
 import type { StreamRequest, Subject } from '../../model/schema/stream.js';

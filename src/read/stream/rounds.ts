@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { Turnstile } from '../../base/concurrency.js';
+import pLimit, { type LimitFunction } from 'p-limit';
 import type { Streamable } from '../../store/stream-snapshot.js';
 import { Round } from './round.js';
 import type { StreamStepper, StepResult } from './stepper.js';
@@ -31,7 +31,7 @@ type Party = [Walker, ...Walker[]];
 
 /** Gathers what is asked for in one turn of the event loop, and gives it one round. */
 export class Rounds {
-  private readonly steps = new Turnstile(STEPS_AT_ONCE);
+  private readonly steps = pLimit(STEPS_AT_ONCE);
   private gathering: Gathering | undefined;
 
   constructor(private readonly store: Streamable) {}
@@ -91,10 +91,10 @@ function partiesOf(walkers: readonly Walker[], round: Round): Party[] {
   return parties;
 }
 
-async function stepAll(parties: readonly Party[], round: Round, turnstile: Turnstile): Promise<void> {
+async function stepAll(parties: readonly Party[], round: Round, limit: LimitFunction): Promise<void> {
   const steps: Promise<void>[] = [];
   for (const party of parties) {
-    if (steps.push(turnstile.run(() => stepTogether(party, round))) % STEPS_PER_TURN === 0) await nextTurn();
+    if (steps.push(limit(() => stepTogether(party, round))) % STEPS_PER_TURN === 0) await nextTurn();
   }
   await Promise.all(steps);
 }

@@ -1,5 +1,6 @@
 import { DatabaseError } from 'pg';
-import { SingleFlight, Turnstile } from '../../base/concurrency.js';
+import pLimit, { type LimitFunction } from 'p-limit';
+import { SingleFlight } from '../../base/concurrency.js';
 import type { TxErrorsError } from '../../base/errors.js';
 import { CorruptionError } from '../corruption.js';
 import { DEFAULT_CONNECTIONS, type DatabaseAddress } from './address.js';
@@ -41,7 +42,7 @@ export class Database {
   readonly #address: DatabaseAddress;
   readonly #pool: Pool;
   readonly #mayProbe: boolean;
-  readonly #turnstiles: Record<Purpose, Turnstile>;
+  readonly #limits: Record<Purpose, LimitFunction>;
   readonly #beginRead: string;
   readonly #probes = new SingleFlight<'server', (processId: number | undefined) => SessionState>();
   readonly #closed = new AbortController();
@@ -54,13 +55,13 @@ export class Database {
     const size = Math.max(1, connections - 1);
     this.#pool = new Pool(address, size);
     // Long work cannot take them all, so that slow searches keep no lookup or heartbeat waiting.
-    const share = (part: number): Turnstile => new Turnstile(Math.max(1, Math.floor(part * size)));
-    this.#turnstiles = {
+    const share = (part: number): LimitFunction => pLimit(Math.max(1, Math.floor(part * size)));
+    this.#limits = {
       lookup: share(1 / 2),
       search: share(4 / 9),
       stream: share(2 / 9),
-      commit: new Turnstile(1),
-      group: new Turnstile(2),
+      commit: pLimit(1),
+      group: pLimit(2),
     };
     this.#beginRead = this.#begin(sql`read committed, read only`);
   }
@@ -114,7 +115,7 @@ export class Database {
     work: (session: Session) => Promise<T>,
   ): Promise<T> {
     const refusalBefore = this.#lastRefusal;
-    return this.#turnstiles[purpose].run(async () => {
+    return this.#limits[purpose](async () => {
       // Or a queue behind a silent server would wait out one timeout after another.
       if (this.#lastRefusal && this.#lastRefusal !== refusalBefore) throw this.#lastRefusal;
       for (let isRepeat = false; ; isRepeat = true) {
