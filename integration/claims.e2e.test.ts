@@ -257,7 +257,7 @@ describe('out_of_range', () => {
       for (const { block, queries, url } of [server, above]) {
         const { body } = await block(height);
         expect(body).toMatchObject({ code: 416, reason: 'out_of_range', cause });
-        expect(body.message.includes('removed')).toBe(cause === 'removed');
+        expect(body).not.toHaveProperty('uncertain');
         for (const door of [queries, createClient(url)])
           await expect(door.block(height)).rejects.toMatchObject({ code: 'out_of_range', cause });
       }
@@ -268,6 +268,10 @@ describe('out_of_range', () => {
       code: Status.OUT_OF_RANGE,
       details: expect.stringMatching(/^out_of_range: removed: /),
     });
+    for (const { url } of [server, above]) {
+      const refusal = { code: 'out_of_range', cause: 'removed', uncertain: true };
+      await expect(createClient(url).transaction('ab'.repeat(32))).rejects.toMatchObject(refusal);
+    }
     expect((await server.block(5000)).body).not.toHaveProperty('cause');
     const [{ cursor }] = await readStream(above, { ignore_live: true });
     expect(await readStream(server, { cursor })).toMatchObject([

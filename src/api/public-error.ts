@@ -26,5 +26,9 @@ export function publicError(error: unknown, logger: Logger): TxErrorsError {
     if (known) logger.warn({ reason: code, error: known.message }, 'requests are failing');
     else logger.error({ err: error }, 'a request failed unexpectedly');
   }
-  return new TxErrorsError(code, message, { publicMessage: message, cause: known && rangeCauseOf(known) });
+  return new TxErrorsError(code, message, {
+    publicMessage: message,
+    cause: known && rangeCauseOf(known),
+    uncertain: known?.uncertain,
+  });
 }

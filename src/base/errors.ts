@@ -40,12 +40,15 @@ export type RangeCause = (typeof RANGE_CAUSES)[number];
 export interface TxErrorsOptions extends ErrorOptions {
   /** What public listeners say in place of the message. It names no address, user or path, and quotes no other program. */
   readonly publicMessage?: string;
+  /** With the cause `removed`: no height is known for the id, so it only may be among what was removed. */
+  readonly uncertain?: boolean;
 }
 
 /** Every expected failure. Callers branch on `code`; the message names the cause and the remedy. */
 export class TxErrorsError extends Error {
   override readonly name = 'TxErrorsError';
   declare readonly publicMessage?: string;
+  declare readonly uncertain?: true;
 
   constructor(
     readonly code: ErrorCode,
@@ -54,6 +57,7 @@ export class TxErrorsError extends Error {
   ) {
     super(message, options);
     if (options?.publicMessage) this.publicMessage = options.publicMessage;
+    if (options?.uncertain) this.uncertain = true;
   }
 }
 

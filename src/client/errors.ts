@@ -24,12 +24,12 @@ export class RefusalError extends TxErrorsError {
   declare readonly cause?: RangeCause;
 
   constructor(
-    { code, reason, cause, message }: ErrorBody,
+    { code, reason, cause, uncertain, message }: ErrorBody,
     /** How long the server asked to be left alone, if it did. */
     readonly retryAfterMs?: number,
   ) {
     // The type lists the reasons that are known, which is what callers can branch on.
-    super(reason as ErrorCode, message, cause && { cause });
+    super(reason as ErrorCode, message, cause && { cause, uncertain });
     this.status = code;
   }
 }

@@ -236,6 +236,12 @@ export const ErrorBody = Type.Object(
         'With `out_of_range`: the store removed it; it is of another spork; or the store never had it',
       ),
     ),
+    uncertain: Type.Optional(
+      Type.Boolean({
+        description:
+          'With `removed`: no height is known for the id, so it only may be among what was removed',
+      }),
+    ),
     message: Type.String({ description: 'For people: the cause and the remedy' }),
   },
   { description: 'No answer; `reason` says why' },

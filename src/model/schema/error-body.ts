@@ -8,6 +8,7 @@ export function errorBody(error: TxErrorsError): ErrorBody & { reason: ErrorCode
     code: statusesOf(error).http,
     reason: error.code,
     ...(cause && { cause }),
+    ...(error.uncertain && { uncertain: true }),
     message: error.message,
   };
 }

@@ -50,9 +50,11 @@ export function unlessRemoved(
   const notKept = coverage ? clip(removedHeights(coverage), { from: 0, to: firstOfNode - 1 }) : [];
   if (notKept.length === 0) return unknown;
   const held = firstOfNode < Infinity ? `; ${describeHeld(coverage)}` : '';
-  return outOfRange(
-    subtract(notKept, coverage?.skipped ?? []).length > 0 ? 'removed' : 'not_held',
+  const isRemoved = subtract(notKept, coverage?.skipped ?? []).length > 0;
+  return new TxErrorsError(
+    'out_of_range',
     `${unknown.message}${held}; it may be among heights ${formatRanges(notKept)}, which are not kept`,
+    { cause: isRemoved ? 'removed' : 'not_held', uncertain: isRemoved },
   );
 }
 

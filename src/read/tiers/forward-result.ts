@@ -23,6 +23,7 @@ export interface Miss {
     NoReply['outcome'] | 'out_of_range' | 'unknown' | 'unavailable' | 'other_chain' | 'invalid';
   /** Of `out_of_range`. */
   readonly cause?: RangeCause;
+  readonly uncertain?: boolean;
   /** Callers see it, so it never quotes the instance. */
   readonly problem: string;
   /** For the log only. */
@@ -84,7 +85,7 @@ function checkChain(theirs: string, ours: string, { block }: ForwardedQuery<unkn
 
 function judgeRefusal(
   status: number,
-  { reason, cause, message }: Record<string, unknown>,
+  { reason, cause, uncertain, message }: Record<string, unknown>,
   question: ForwardedQuery<unknown>,
   { held }: Knowledge,
 ): ForwardResult<never> {
@@ -94,7 +95,8 @@ function judgeRefusal(
     return question.allowsNotFailed(held) ? { outcome: reason, message } : CONTRADICTION;
   const why = rangeCauseOf({ cause });
   const said = { problem: `says ${reason}${why ? ` (${why})` : ''}`, detail: oneLine(message, 500) };
-  if (reason === 'out_of_range') return { outcome: reason, cause: why, ...said };
+  if (reason === 'out_of_range')
+    return { outcome: reason, cause: why, uncertain: uncertain === true, ...said };
   const isUnknown = reason === 'unknown_block' || reason === 'unknown_transaction';
   return { outcome: isUnknown ? 'unknown' : 'unavailable', ...said };
 }

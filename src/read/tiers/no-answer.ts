@@ -21,8 +21,11 @@ export function noAnswer(own: TxErrorsError, misses: readonly NamedMiss[]): TxEr
   const tried = misses.map(({ name, problem }) => `${name} ${problem}`).join('; ');
   const others = `No instance of --full-history-url has the answer: ${tried}`;
   const reason = reasonOf(own.code, misses);
+  const removals = [own, ...misses].filter(({ cause }) => cause === 'removed');
   return new TxErrorsError(reason, `${own.message}. ${others}`, {
     cause: reason === 'out_of_range' ? causeOf([own, ...misses]) : own,
+    uncertain:
+      reason === 'out_of_range' && removals.length > 0 && removals.every(({ uncertain }) => uncertain),
     publicMessage: `${publicMessageOf(own)}. ${others}`,
   });
 }

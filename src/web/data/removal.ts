@@ -11,7 +11,7 @@ export function removedHeights({ ranges: { partial = [], pruned = [] } }: Status
   return heightsOf([...partial, ...pruned]);
 }
 
-/** An id that nobody can place only may be among what was removed, and only the message tells that apart. */
-export function saysRemoved({ cause, message }: TxErrorsError): boolean {
-  return cause === 'removed' && message.includes('was removed from this store');
+/** An id without a known height only may be among what was removed, and that does not count. */
+export function saysRemoved({ cause, uncertain }: TxErrorsError): boolean {
+  return cause === 'removed' && !uncertain;
 }
