@@ -279,7 +279,7 @@ describe('the guard against removal, on LevelDB', () => {
     const store = await filled(await startHistory(), { retainBlocks: 0, keepRules: rulesFor('wanted') }, 20);
     const rule = { name: 'wanted', filters: [{ field: 'summary', operator: 'contains', value: word }] };
     const opened = await open(store.datadir);
-    await new Writer(opened, testContext()).note(
+    await new Writer(opened, testContext()).setMetadata(
       { name: 'file-rule/wanted', text: JSON.stringify(rule) },
       { name: 'retention/analysis', text: '0' },
     );

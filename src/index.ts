@@ -17,4 +17,4 @@ export type {
 export type { CountsArguments, GroupsArguments, SearchArguments } from './model/schema/parameters.js';
 export type { Queries } from './model/schema/queries.js';
 export type { Accounts, BlockRecord, Entry, Failure } from './model/records.js';
-export type { Coverage } from './store/store.js';
+export type { Coverage } from './store/coverage.js';

@@ -2,8 +2,8 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
 import { encodeManifest } from '../../src/archive/format/manifest.js';
-import { RECOUNT_NOTE } from '../../src/retention/guard.js';
-import { LIMITS_NOTE, noteOf, PIN_NOTE } from '../../src/retention/protection.js';
+import { RECOUNT_KEY } from '../../src/retention/guard.js';
+import { LIMITS_KEY, ruleEntry, PIN_PREFIX } from '../../src/retention/protection.js';
 import { parseRule } from '../../src/retention/rules.js';
 import { blockAt, count, failure, headerAt } from '../../test/store/blocks.js';
 import { databaseUrlFor, describeWithPostgres } from '../../test/support/backends.js';
@@ -27,15 +27,15 @@ import {
 } from './stores.js';
 
 export const rule = (name, text, source = 'admin') =>
-  noteOf(parseRule({ name, filters: [{ field: 'error_message', value: text }] }, source).body);
-export const pin = (height) => ({ name: PIN_NOTE + headerAt(height).id, text: String(height) });
+  ruleEntry(parseRule({ name, filters: [{ field: 'error_message', value: text }] }, source).body);
+export const pin = (height) => ({ name: PIN_PREFIX + headerAt(height).id, text: String(height) });
 const without = ({ name }) => ({ name, text: undefined });
 const byName = (notes) => Object.fromEntries(notes.map(({ name, text }) => [name, text]));
 
 /** The notes of a store, but for the one that each import leaves. */
 export async function notesOf(datadir) {
-  const notes = await withStore(datadir, (store) => store.notes());
-  return Object.fromEntries([...notes].filter(([name]) => name !== RECOUNT_NOTE));
+  const notes = await withStore(datadir, (store) => store.metadata());
+  return Object.fromEntries([...notes].filter(([name]) => name !== RECOUNT_KEY));
 }
 
 const NOTES = [rule('made é', 'text 5'), rule('filed', 'text 7', 'file'), pin(3)];
@@ -80,7 +80,7 @@ export function describeProtection() {
       const net = await startNetwork({ blocks: 0, executionNodes: 1 });
       const [pinned, ruled, other, last] = ['a', 'b', 'c', 'd'].map((text) => sealFailing(net, text));
       const token = { adminToken: 'secret' };
-      const notes = [rule('b', 'b'), { name: PIN_NOTE + pinned.id, text: String(pinned.height) }];
+      const notes = [rule('b', 'b'), { name: PIN_PREFIX + pinned.id, text: String(pinned.height) }];
       const datadir = await filledStore(net);
       await commitTo(datadir, { notes });
       const source = await serveHistoric(datadir, { ...ADMIN, ...token });
@@ -115,7 +115,7 @@ export function describeProtection() {
     });
 
     it("are those of the store's newest export", async () => {
-      const limits = { name: LIMITS_NOTE, text: '{"blocks":5}' };
+      const limits = { name: LIMITS_KEY, text: '{"blocks":5}' };
       const datadir = await storeOf([failing(3, 0), failing(4, 0)], { notes: [...NOTES, pin(900), limits] });
       const archive = await exported(datadir);
       const changed = [rule('filed', 'other', 'file'), pin(4)];

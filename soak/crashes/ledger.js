@@ -91,10 +91,10 @@ const entryAt = (block, index) => block?.errors.find((entry) => entry.index === 
 
 async function contentsOf(store, head) {
   // A database may still finish the commit of a killed client, so its parts must be of one moment.
-  const commitOf = async () => JSON.stringify([await store.coverage(), [...(await store.notes())]]);
+  const commitOf = async () => JSON.stringify([await store.coverage(), [...(await store.metadata())]]);
   for (;;) {
     const before = await commitOf();
-    const { pins, rules } = new Protection().adopt(await store.notes());
+    const { pins, rules } = new Protection().adopt(await store.metadata());
     const contents = {
       ...(await store.readForStreams((journal) => blocksIn(journal, head))),
       pins: [...pins.values()],

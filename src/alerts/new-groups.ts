@@ -4,7 +4,7 @@ import type { BlockHeader } from '../model/ids.js';
 import { EVERY_FAILURE, matches } from '../model/query/filter.js';
 import type { FilterList } from '../model/query/filter-list.js';
 import { accountsIn, type Failure } from '../model/records.js';
-import { failureBody, groupBody } from '../read/search/bodies.js';
+import { failureBody, groupBody } from '../model/bodies.js';
 import type { Alert } from '../store/store.js';
 
 /** A search query has only criteria. The filters of a stream can ask for more. */

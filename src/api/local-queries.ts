@@ -3,7 +3,7 @@ import { PAGE_LIMIT } from '../model/schema/parameters.js';
 import type { Queries } from '../model/schema/queries.js';
 import { gapBodies } from '../model/schema/ranges.js';
 import type { Lookups } from '../read/lookup/lookup.js';
-import { blockFields, entryBody, failureBody } from '../read/search/bodies.js';
+import { blockFields, entryBody, failureBody } from '../model/bodies.js';
 import type { Search } from '../read/search/search.js';
 import { encodeCursor, decodeCursor } from './transaction-cursor.js';
 

@@ -1,7 +1,6 @@
 import { invalidArgument } from '../base/errors.js';
 import { quote } from '../base/text.js';
-import { MAX_INDEX } from '../model/ids.js';
-import type { Position } from '../store/store.js';
+import { MAX_INDEX, type Position } from '../model/ids.js';
 
 export function encodeCursor({ height, index }: Position): string {
   return Buffer.from(`${height}.${index}`).toString('base64url');

@@ -1,7 +1,7 @@
 import { hull, type HeightRange } from '../base/ranges.js';
 import type { IndexerReport, IndexingRange } from '../cluster/member-status.js';
-import { headOf } from '../store/coverage.js';
-import type { Chain, Coverage } from '../store/store.js';
+import type { Chain } from '../model/chains.js';
+import { headOf, type Coverage } from '../store/coverage.js';
 import type { Engine } from './engine.js';
 
 /** How far this process indexes, with any others. Undefined if nothing does. */

@@ -5,6 +5,7 @@ import { isAlive } from '../cluster/member-status.js';
 import type { IndexingMember } from '../cluster/watcher.js';
 import { sporkOf } from '../ingest/chain-binding.js';
 import type { FillProgress } from '../ingest/ingestion.js';
+import type { Chain, Spork } from '../model/chains.js';
 import { ALL_HEIGHTS } from '../model/query/range.js';
 import type { RangesPageBody, StatusBody } from '../model/schema/bodies.js';
 import { coveringBodies, heldBodies, MOST_RANGES, pageOfRanges, rangeBody } from '../model/schema/ranges.js';
@@ -20,8 +21,8 @@ import {
   oncePerCoverage,
   uncheckedHeights,
   unfilledHeights,
+  type Coverage,
 } from '../store/coverage.js';
-import type { Chain, Coverage, Spork } from '../store/store.js';
 import type { Engine } from './engine.js';
 import { indexingOf } from './indexing.js';
 

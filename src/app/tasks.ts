@@ -20,9 +20,8 @@ import type {
 import { blocksInFlight } from '../nodes/pacer.js';
 import type { Sources } from '../nodes/sources.js';
 import { requireRecount } from '../retention/guard.js';
-import { LIMITS_NOTE } from '../retention/protection.js';
-import { triedHeights, NOTHING_HELD } from '../store/coverage.js';
-import type { Coverage } from '../store/store.js';
+import { LIMITS_KEY } from '../retention/protection.js';
+import { triedHeights, NOTHING_HELD, type Coverage } from '../store/coverage.js';
 import type { Engine } from './engine.js';
 import { protectionInForce } from './retention.js';
 import { needsWritableStore } from './stores.js';
@@ -84,7 +83,7 @@ async function planBackfill(engine: Engine, request: BackfillRequest): Promise<P
   if (!store || !writer) throw needsWritableStore(config, 'backfill needs');
   return async (progress, signal) => {
     await rememberChain(store, writer, network);
-    if (plan.fetchesSkipped && engine.writer && (await store.notes()).has(LIMITS_NOTE))
+    if (plan.fetchesSkipped && engine.writer && (await store.metadata()).has(LIMITS_KEY))
       await requireRecount(store, engine.writer);
     const parts = { store, writer, sources };
     const report = await new Backfill(plan, parts, progress, signal, context).run();

@@ -11,11 +11,11 @@ const NOTE = 'import/awaited';
 export class AwaitedHeights {
   constructor(
     private readonly store: MetadataReader,
-    private readonly writer: Pick<Writer, 'note'>,
+    private readonly writer: Pick<Writer, 'setMetadata'>,
   ) {}
 
   async read(): Promise<Ranges> {
-    const text = (await this.store.notes()).get(NOTE);
+    const text = (await this.store.metadata()).get(NOTE);
     return text === undefined ? [] : (JSON.parse(text) as Ranges);
   }
 
@@ -29,6 +29,9 @@ export class AwaitedHeights {
   }
 
   private write(heights: Ranges): Promise<void> {
-    return this.writer.note({ name: NOTE, text: heights.length > 0 ? JSON.stringify(heights) : undefined });
+    return this.writer.setMetadata({
+      name: NOTE,
+      text: heights.length > 0 ? JSON.stringify(heights) : undefined,
+    });
   }
 }

@@ -1,8 +1,8 @@
 import { TxErrorsError } from '../base/errors.js';
 import { hull, overlap, type HeightRange } from '../base/ranges.js';
+import type { Chain } from '../model/chains.js';
 import { ZERO_ID } from '../model/ids.js';
 import { rangeBody, rangeIn } from '../model/schema/ranges.js';
-import type { Chain } from '../store/store.js';
 import type { Facts } from './format/manifest.js';
 
 type Sporks = Facts['sporks'];

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../base/errors.js';
 import type { KeepRuleBody } from '../model/schema/retention.js';
-import { noteOf, PIN_NOTE, Protection } from '../retention/protection.js';
+import { ruleEntry, PIN_PREFIX, Protection } from '../retention/protection.js';
 import { readRule } from '../retention/rules.js';
 import type { MetadataEntry, Metadata } from '../store/store.js';
 import type { ProtectionBody } from './format/manifest.js';
@@ -66,10 +66,10 @@ export function additionsTo(notes: Metadata, incoming: ProtectionBody): Addition
     if (held.has(name)) continue;
     const stored: KeepRuleBody = isDisplaced ? { ...rule, name, source: 'admin' } : rule;
     held.set(name, stored);
-    additions.notes.push(noteOf(stored));
+    additions.notes.push(ruleEntry(stored));
   }
   for (const { block_id: id, block_height: height } of incoming.pins)
-    if (!notes.has(PIN_NOTE + id)) additions.notes.push({ name: PIN_NOTE + id, text: height });
+    if (!notes.has(PIN_PREFIX + id)) additions.notes.push({ name: PIN_PREFIX + id, text: height });
   return additions;
 }
 

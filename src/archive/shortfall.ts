@@ -1,8 +1,7 @@
 import { HeightCollector, union, type HeightRange, type Ranges } from '../base/ranges.js';
 import { findingOf } from '../model/schema/findings.js';
 import type { FindingBody } from '../model/schema/jobs.js';
-import { gapsIn, NOTHING_HELD } from '../store/coverage.js';
-import type { Coverage } from '../store/store.js';
+import { gapsIn, NOTHING_HELD, type Coverage } from '../store/coverage.js';
 import type { BlockPage } from './pages.js';
 
 /** The heights of `range` that are not complete, by state. */

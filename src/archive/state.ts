@@ -74,7 +74,7 @@ export function stateIn(body: unknown): StoreState {
 }
 
 async function readState(store: Streamable & MetadataReader, since = '', from = 0): Promise<StoreState> {
-  const protection = protectionIn(await store.notes());
+  const protection = protectionIn(await store.metadata());
   return store.readForStreams(async (journal) => {
     const { coverage } = journal.history;
     const { checked, ...lists } = pageOfRanges(

@@ -39,7 +39,14 @@ export interface StoreParts {
   readonly store: BlockReader & Streamable & MetadataReader;
   readonly writer: Pick<
     Writer,
-    'import' | 'markPruned' | 'skip' | 'markPredatingChecks' | 'intend' | 'setChain' | 'note' | 'redraw'
+    | 'import'
+    | 'markPruned'
+    | 'skip'
+    | 'markPredatingChecks'
+    | 'intend'
+    | 'setChain'
+    | 'setMetadata'
+    | 'redraw'
   >;
 }
 
@@ -68,7 +75,8 @@ export function storeTarget(access: StoreAccess): ImportTarget {
     const { store, writer } = parts;
     const held = factsOf(await store.chain(), (await store.coverage()).intended);
     const merged = mergeFacts(held, facts, 'the store');
-    if (waiting.size > 0) await writer.note(...Array.from(waiting, ([name, text]) => ({ name, text })));
+    if (waiting.size > 0)
+      await writer.setMetadata(...Array.from(waiting, ([name, text]) => ({ name, text })));
     waiting.clear();
     const [chain, intended] = [chainIn(merged), intendedIn(merged)];
     if (chain && !isDeepStrictEqual(chain, chainIn(held)))
@@ -97,9 +105,9 @@ export function storeTarget(access: StoreAccess): ImportTarget {
     async protect({ facts }, protection) {
       const parts = await access.existing();
       mergeFacts(factsOf(await parts?.store.chain(), undefined), facts, 'the store');
-      const { notes, renamed } = additionsTo((await parts?.store.notes()) ?? waiting, protection);
+      const { notes, renamed } = additionsTo((await parts?.store.metadata()) ?? waiting, protection);
       if (!parts) for (const { name, text = '' } of notes) waiting.set(name, text);
-      else if (notes.length > 0) await parts.writer.note(...notes);
+      else if (notes.length > 0) await parts.writer.setMetadata(...notes);
       return { renamed };
     },
     expect({ facts, chunk }, bytes) {

@@ -1,12 +1,12 @@
 import { publicRefusal, TxErrorsError } from '../base/errors.js';
 import { clip } from '../base/ranges.js';
-import { EMULATOR_CHAIN_ID } from '../model/chains.js';
+import { EMULATOR_CHAIN_ID, type Chain, type Spork } from '../model/chains.js';
 import { ZERO_ID, type BlockHeader } from '../model/ids.js';
 import type { AccessNode } from '../nodes/access-node.js';
 import type { NetworkInfo } from '../nodes/network-info.js';
 import { orNothing } from '../nodes/rpc/call-error.js';
 import { heldHeights } from '../store/coverage.js';
-import type { BlockReader, Chain, Spork } from '../store/store.js';
+import type { BlockReader } from '../store/store.js';
 import type { Writing } from '../store/writer/revocable-writer.js';
 
 /** What shows which network a store is of. */

@@ -13,8 +13,8 @@ import type { AccessNode } from '../nodes/access-node.js';
 import type { EmulatorWatch } from '../nodes/emulator-watch.js';
 import { getHeader } from '../nodes/rpc/access-api.js';
 import { isCallFailure } from '../nodes/rpc/call-error.js';
-import { headOf, removedHeights, wholeHeights } from '../store/coverage.js';
-import type { BlockReader, Coverage } from '../store/store.js';
+import { headOf, removedHeights, wholeHeights, type Coverage } from '../store/coverage.js';
+import type { BlockReader } from '../store/store.js';
 import type { RevocableWriter } from '../store/writer/revocable-writer.js';
 
 /** A commit holds all the blocks that it removes in memory. */

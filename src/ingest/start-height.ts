@@ -1,6 +1,5 @@
 import { invalidArgument } from '../base/errors.js';
-import { triedHeights } from '../store/coverage.js';
-import type { Coverage } from '../store/store.js';
+import { triedHeights, type Coverage } from '../store/coverage.js';
 
 export interface RangeSettings {
   /** A negative one is counted back from the head. */

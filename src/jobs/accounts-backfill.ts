@@ -9,7 +9,7 @@ import { RETRY_PAUSES_MS } from '../ingest/retry-sweep.js';
 import { findingOf } from '../model/schema/findings.js';
 import type { JobProgress, ReportBody } from '../model/schema/jobs.js';
 import { CallError, isCallFailure } from '../nodes/rpc/call-error.js';
-import type { Coverage } from '../store/store.js';
+import type { Coverage } from '../store/coverage.js';
 import type { BackfillPlan } from './backfill.js';
 import { whyNotServed } from './gap-findings.js';
 

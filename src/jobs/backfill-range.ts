@@ -1,8 +1,7 @@
 import { invalidArgument } from '../base/errors.js';
 import type { RangeRequest } from '../base/range-request.js';
 import { contains, formatRanges, hull, type HeightRange } from '../base/ranges.js';
-import { triedHeights } from '../store/coverage.js';
-import type { Coverage } from '../store/store.js';
+import { triedHeights, type Coverage } from '../store/coverage.js';
 
 /**
  * The heights to backfill: by default all that the Access node serves. Each end must lie there or in

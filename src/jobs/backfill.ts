@@ -34,8 +34,9 @@ import {
   uncheckedHeights,
   unfilledHeights,
   wholeHeights,
+  type Coverage,
 } from '../store/coverage.js';
-import type { BlockReader, Coverage } from '../store/store.js';
+import type { BlockReader } from '../store/store.js';
 import { RemovalLog } from '../store/writer/removal-log.js';
 import { gapFindings, whyNotServed } from './gap-findings.js';
 import { StallTimeout } from './stall-timeout.js';

@@ -131,3 +131,13 @@ export function knownId(bytes: Buffer | undefined): Id | undefined {
   const id = bytes && idFromBytes(bytes);
   return id === ZERO_ID ? undefined : id;
 }
+
+/** Where an entry stands in the chain. */
+export interface Position {
+  readonly height: number;
+  readonly index: number;
+}
+
+export function comparePositions(a: Position, b: Position): number {
+  return a.height - b.height || a.index - b.index;
+}

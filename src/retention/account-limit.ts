@@ -1,8 +1,8 @@
 import { groupBy } from '../base/collections.js';
 import { rangesOf, type HeightRange } from '../base/ranges.js';
-import type { Address } from '../model/ids.js';
+import type { Address, Position } from '../model/ids.js';
 import { heldHeights } from '../store/coverage.js';
-import type { Position, StoreBackend } from '../store/store.js';
+import type { StoreBackend } from '../store/store.js';
 import { DutyCycle } from './duty-cycle.js';
 import { isOnDuty, type RetentionParts } from './parts.js';
 import { remove, STEP } from './removal.js';

@@ -1,11 +1,12 @@
 import { DAY_MS } from '../base/quantities.js';
 import { clip, countHeights, heightAt, hull, type HeightRange, type Ranges } from '../base/ranges.js';
+import type { Position } from '../model/ids.js';
 import { EVERY_FAILURE } from '../model/query/filter.js';
 import type { Failure } from '../model/records.js';
 import { heldHeights, headOf } from '../store/coverage.js';
 import type { SearchSnapshot } from '../store/search-snapshot.js';
 import { splitHeld } from '../store/split-held.js';
-import type { Position, StoreBackend } from '../store/store.js';
+import type { StoreBackend } from '../store/store.js';
 import { surplusOfAccounts } from './account-limit.js';
 import { horizonFreeing, shareOverLimit } from './disk-reclaimer.js';
 import { horizonsOf, type Limits } from './limits.js';

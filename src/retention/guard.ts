@@ -8,18 +8,22 @@ import { RemovalEstimate } from './estimate.js';
 import { textOfLimits, type Limits } from './limits.js';
 import type { ReferenceBlock } from './newest.js';
 import { currentProtection, type RetentionParts } from './parts.js';
-import { FILE_RULE_NOTE, LIMITS_NOTE, noteOf, Protection } from './protection.js';
+import { FILE_RULE_PREFIX, LIMITS_KEY, ruleEntry, Protection } from './protection.js';
 import type { KeepRule } from './rules.js';
 
 /** New limits or rules may remove this share of the stored messages unasked. */
 const SHARE_WITHOUT_CONFIRMATION = 0.1;
 /** The version of the analysis under which the remembered limits were allowed. */
-const ANALYSIS_NOTE = 'retention/analysis';
-export const RECOUNT_NOTE = 'retention/imported';
+const ANALYSIS_KEY = 'retention/analysis';
+export const RECOUNT_KEY = 'retention/imported';
 
 /** Call it before an import or a backfill adds blocks. The next start then counts what its limits would remove. */
-export async function requireRecount(store: MetadataReader, writer: Pick<Writer, 'note'>): Promise<void> {
-  if (!(await store.notes()).has(RECOUNT_NOTE)) await writer.note({ name: RECOUNT_NOTE, text: 'true' });
+export async function requireRecount(
+  store: MetadataReader,
+  writer: Pick<Writer, 'setMetadata'>,
+): Promise<void> {
+  if (!(await store.metadata()).has(RECOUNT_KEY))
+    await writer.setMetadata({ name: RECOUNT_KEY, text: 'true' });
 }
 
 export interface Start {
@@ -41,9 +45,9 @@ export class RemovalGuard {
 
   /** Fails as `pass` does. Of this start's settings it stores only the rules that are new, as those can do no harm. */
   async check(): Promise<void> {
-    const notes = await this.parts.store.notes();
+    const notes = await this.parts.store.metadata();
     const edits = await this.editsIfAllowed(notes);
-    await this.write(edits.filter(({ name }) => name.startsWith(FILE_RULE_NOTE) && !notes.has(name)));
+    await this.write(edits.filter(({ name }) => name.startsWith(FILE_RULE_PREFIX) && !notes.has(name)));
   }
 
   /**
@@ -52,14 +56,14 @@ export class RemovalGuard {
    */
   async pass(head?: ReferenceBlock): Promise<void> {
     if (this.hasPassed) return;
-    const notes = await this.parts.store.notes();
-    this.hasNewLimits = notes.get(LIMITS_NOTE) !== textOfLimits(this.parts.limits);
+    const notes = await this.parts.store.metadata();
+    this.hasNewLimits = notes.get(LIMITS_KEY) !== textOfLimits(this.parts.limits);
     await this.write(await this.editsIfAllowed(notes, head));
     this.hasPassed = true;
   }
 
   private async write(edits: readonly MetadataEntry[]): Promise<void> {
-    if (edits.length > 0) await this.parts.writer.note(...edits);
+    if (edits.length > 0) await this.parts.writer.setMetadata(...edits);
     await currentProtection(this.parts);
   }
 
@@ -67,8 +71,9 @@ export class RemovalGuard {
     const limits = textOfLimits(this.parts.limits);
     const wanted = new Map(notes);
     const { fileRules } = this.start;
-    if (fileRules) for (const name of notes.keys()) if (name.startsWith(FILE_RULE_NOTE)) wanted.delete(name);
-    for (const { name, text = '' } of fileRules?.map(({ body }) => noteOf(body)) ?? [])
+    if (fileRules)
+      for (const name of notes.keys()) if (name.startsWith(FILE_RULE_PREFIX)) wanted.delete(name);
+    for (const { name, text = '' } of fileRules?.map(({ body }) => ruleEntry(body)) ?? [])
       wanted.set(name, text);
     const protection = new Protection().adopt(wanted);
     checkNames(protection, fileRules ?? []);
@@ -77,14 +82,14 @@ export class RemovalGuard {
     if (limits !== undefined) {
       // A rule on a derived field, such as a group's id, may match less under another analysis.
       const hasNewAnalysis =
-        protection.rules.length > 0 && notes.get(ANALYSIS_NOTE) !== String(ANALYSIS_VERSION);
+        protection.rules.length > 0 && notes.get(ANALYSIS_KEY) !== String(ANALYSIS_VERSION);
       const isNew =
-        dropsRules || hasNewAnalysis || notes.get(LIMITS_NOTE) !== limits || notes.has(RECOUNT_NOTE);
+        dropsRules || hasNewAnalysis || notes.get(LIMITS_KEY) !== limits || notes.has(RECOUNT_KEY);
       if (isNew && !this.start.isConfirmed) await this.refuseIfLarge(protection, head);
-      wanted.set(LIMITS_NOTE, limits).set(ANALYSIS_NOTE, String(ANALYSIS_VERSION)).delete(RECOUNT_NOTE);
+      wanted.set(LIMITS_KEY, limits).set(ANALYSIS_KEY, String(ANALYSIS_VERSION)).delete(RECOUNT_KEY);
     } else if (dropsRules) {
       // The remembered limits were allowed only together with those rules.
-      wanted.delete(LIMITS_NOTE);
+      wanted.delete(LIMITS_KEY);
     }
     const names = [...new Set([...notes.keys(), ...wanted.keys()])];
     return names.flatMap((name) =>

@@ -3,7 +3,7 @@ import { isAmongRemoved } from '../store/coverage.js';
 import type { BlockReader, MetadataReader } from '../store/store.js';
 import type { Writer } from '../store/writer/writer.js';
 
-const NEWEST_NOTE = 'retention/newest';
+const NEWEST_KEY = 'retention/newest';
 
 /** What the limits count back from. */
 export interface ReferenceBlock {
@@ -44,10 +44,10 @@ export class NewestBlock {
   }
 
   async update(): Promise<this> {
-    const [coverage, notes] = await Promise.all([this.store.coverage(), this.store.notes()]);
+    const [coverage, notes] = await Promise.all([this.store.coverage(), this.store.metadata()]);
     // A lookup can store a block far above the intended range, and must not age the others by that.
     const top = clip(coverage.complete, { from: 0, to: coverage.intended?.to ?? Infinity }).at(-1)?.to ?? -1;
-    const noted = JSON.parse(notes.get(NEWEST_NOTE) ?? 'null') as ReferenceBlock | null;
+    const noted = JSON.parse(notes.get(NEWEST_KEY) ?? 'null') as ReferenceBlock | null;
     // After the emulator's rewind, the noted height is no longer among the removed ones.
     if (noted && noted.height > top && isAmongRemoved(coverage, noted.height)) {
       this.block = noted;
@@ -59,8 +59,8 @@ export class NewestBlock {
   }
 
   /** Call it before a removal. If that may take the block, the store keeps its height and time. */
-  async rememberIfAmong(heights: Ranges, writer: Pick<Writer, 'note'>): Promise<void> {
+  async rememberIfAmong(heights: Ranges, writer: Pick<Writer, 'setMetadata'>): Promise<void> {
     if (contains(heights, this.block.height))
-      await writer.note({ name: NEWEST_NOTE, text: JSON.stringify(this.block), isRoutine: true });
+      await writer.setMetadata({ name: NEWEST_KEY, text: JSON.stringify(this.block), isRoutine: true });
   }
 }

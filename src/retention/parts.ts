@@ -32,5 +32,5 @@ export function isOnDuty(parts: RetentionParts): boolean {
 }
 
 export async function currentProtection({ store, protection }: RetentionParts): Promise<Protection> {
-  return protection.adopt(await store.notes());
+  return protection.adopt(await store.metadata());
 }

@@ -4,7 +4,7 @@ import { quote } from '../base/text.js';
 import type { BlockHeader, Id } from '../model/ids.js';
 import type { BlockRange } from '../model/query/range.js';
 import { keepingOnly, type BlockRecord, type Entry } from '../model/records.js';
-import { blockFields, entryBody } from '../read/search/bodies.js';
+import { blockFields, entryBody } from '../model/bodies.js';
 import type { MetadataEntry, Metadata } from '../store/store.js';
 import { protectedTimes, readRule, type KeepRule } from './rules.js';
 
@@ -15,19 +15,19 @@ export interface KeepDecision {
   readonly rules: ReadonlySet<KeepRule>;
 }
 
-export const RULE_NOTE = 'rule/';
+export const RULE_PREFIX = 'rule/';
 /** The rules of the last `--keep-rules` file. */
-export const FILE_RULE_NOTE = 'file-rule/';
-export const PIN_NOTE = 'pin/';
+export const FILE_RULE_PREFIX = 'file-rule/';
+export const PIN_PREFIX = 'pin/';
 /** The limits that the store last ran with. */
-export const LIMITS_NOTE = 'retention/limits';
+export const LIMITS_KEY = 'retention/limits';
 
 /** The rules and pins in force, and the limits that go with them. All are among the store's notes. */
 export class Protection {
   rules: readonly KeepRule[] = [];
   /** From block ids to heights. */
   pins: ReadonlyMap<Id, number> = new Map();
-  /** The text of `LIMITS_NOTE`. */
+  /** The text of `LIMITS_KEY`. */
   rememberedLimits: string | undefined;
   /** Is told the lowest height at which something may have lost its protection. */
   onLoosened: (height: number) => void = () => undefined;
@@ -41,8 +41,8 @@ export class Protection {
     const pins = new Map<Id, number>();
     const stored = new Map<string, KeepRule>();
     for (const [name, text] of notes) {
-      if (name.startsWith(PIN_NOTE)) pins.set(name.slice(PIN_NOTE.length), Number(text));
-      const source = name.startsWith(RULE_NOTE) ? 'admin' : name.startsWith(FILE_RULE_NOTE) && 'file';
+      if (name.startsWith(PIN_PREFIX)) pins.set(name.slice(PIN_PREFIX.length), Number(text));
+      const source = name.startsWith(RULE_PREFIX) ? 'admin' : name.startsWith(FILE_RULE_PREFIX) && 'file';
       if (!source) continue;
       const key = `${name} ${text}`;
       stored.set(
@@ -54,7 +54,7 @@ export class Protection {
     for (const [id, height] of this.pins) if (!pins.has(id)) loosenedFrom = Math.min(loosenedFrom, height);
     [this.notes, this.pins, this.stored] = [notes, pins, stored];
     this.rules = [...stored.values()];
-    this.rememberedLimits = notes.get(LIMITS_NOTE);
+    this.rememberedLimits = notes.get(LIMITS_KEY);
     if (loosenedFrom < Infinity) this.onLoosened(loosenedFrom);
     return this;
   };
@@ -106,7 +106,7 @@ function saverOf(block: BlockHeader, entry: Entry, rules: readonly KeepRule[]): 
 }
 
 /** The note that keeps a rule in the store. */
-export function noteOf({ source, ...stored }: KeepRule['body']): MetadataEntry {
-  const prefix = source === 'file' ? FILE_RULE_NOTE : RULE_NOTE;
+export function ruleEntry({ source, ...stored }: KeepRule['body']): MetadataEntry {
+  const prefix = source === 'file' ? FILE_RULE_PREFIX : RULE_PREFIX;
   return { name: prefix + encodeURIComponent(stored.name), text: JSON.stringify(stored) };
 }

@@ -1,9 +1,8 @@
 import { Wakeup } from '../base/concurrency.js';
 import { messageOf } from '../base/errors.js';
 import { clip, formatRanges, subtract, union, type HeightRange, type Ranges } from '../base/ranges.js';
-import { headOf, missingHeights } from '../store/coverage.js';
+import { headOf, missingHeights, type Coverage } from '../store/coverage.js';
 import { splitHeld } from '../store/split-held.js';
-import type { Coverage } from '../store/store.js';
 import { AccountLimit } from './account-limit.js';
 import { ChangeFollower } from './changes.js';
 import { DiskReclaimer } from './disk-reclaimer.js';

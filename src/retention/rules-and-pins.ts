@@ -10,7 +10,7 @@ import { describeHeld, pruned } from '../read/lookup/refusals.js';
 import { isAmongRemoved } from '../store/coverage.js';
 import type { MetadataEntry } from '../store/store.js';
 import { currentProtection, type RetentionParts } from './parts.js';
-import { noteOf, PIN_NOTE } from './protection.js';
+import { ruleEntry, PIN_PREFIX } from './protection.js';
 import { remove } from './removal.js';
 import { MAX_RULES, parseRule, type KeepRule } from './rules.js';
 
@@ -50,7 +50,7 @@ export class RulesAndPins implements RetentionControls {
       if (old) checkChangeable(old);
       if (!old && rules.length >= MAX_RULES)
         throw invalidArgument(`there are ${MAX_RULES} rules already; delete one`);
-      await this.note(noteOf(rule.body));
+      await this.note(ruleEntry(rule.body));
       return rule.body;
     });
   }
@@ -59,7 +59,7 @@ export class RulesAndPins implements RetentionControls {
     return this.exclusively(async () => {
       const body = await this.rule(name);
       checkChangeable(body);
-      await this.note({ ...noteOf(body), text: undefined });
+      await this.note({ ...ruleEntry(body), text: undefined });
       return body;
     });
   }
@@ -82,11 +82,11 @@ export class RulesAndPins implements RetentionControls {
     return this.exclusively(async () => {
       const { store, lookup } = this.parts;
       const block = (await store.summary(ref)) ?? (await lookup.block(ref));
-      await this.note({ name: PIN_NOTE + block.id, text: String(block.height) });
+      await this.note({ name: PIN_PREFIX + block.id, text: String(block.height) });
       // A removal may have come just before the pin.
       const coverage = await store.coverage();
       if ((await store.summary(block.id)) || !isAmongRemoved(coverage, block.height)) return pinBody(block);
-      await this.note({ name: PIN_NOTE + block.id, text: undefined });
+      await this.note({ name: PIN_PREFIX + block.id, text: undefined });
       throw pruned(block.height, coverage);
     });
   }
@@ -94,7 +94,7 @@ export class RulesAndPins implements RetentionControls {
   unpin(ref: BlockRef): Promise<PinBody> {
     return this.exclusively(async () => {
       const pin = await this.pinOf(ref);
-      await this.note({ name: PIN_NOTE + pin.block_id, text: undefined });
+      await this.note({ name: PIN_PREFIX + pin.block_id, text: undefined });
       return pin;
     });
   }
@@ -125,7 +125,7 @@ export class RulesAndPins implements RetentionControls {
   }
 
   private async note(note: MetadataEntry): Promise<void> {
-    await this.parts.writer.note(note);
+    await this.parts.writer.setMetadata(note);
     await currentProtection(this.parts);
   }
 

@@ -1,8 +1,16 @@
 import { isDeepStrictEqual } from 'node:util';
 import { clip, type HeightRange } from '../base/ranges.js';
+import type { Position } from '../model/ids.js';
 import { entriesByIndex, isSameEntry, knownFailures, type BlockRecord } from '../model/records.js';
-import { heightStateAt, heightStateOf, headOf, isAbsence, isAmongRemoved, triedHeights } from './coverage.js';
-import type { Coverage, Position } from './store.js';
+import {
+  heightStateAt,
+  heightStateOf,
+  headOf,
+  isAbsence,
+  isAmongRemoved,
+  triedHeights,
+  type Coverage,
+} from './coverage.js';
 import type { ChangedSpan, LoggedChange, RemovedBlock, Revision } from './stream-snapshot.js';
 
 /** A logged change weighs 1, and 1 more for each block that it amends. */

@@ -1,5 +1,6 @@
 import { TxErrorsError, type TxErrorsOptions } from '../base/errors.js';
-import type { Chain, Coverage } from './store.js';
+import type { Chain } from '../model/chains.js';
+import type { Coverage } from './coverage.js';
 
 /** The database does not answer at present. Whatever failed with this may be repeated. */
 export class DatabaseUnavailableError extends TxErrorsError {

@@ -13,9 +13,9 @@ import {
 } from '../base/ranges.js';
 import type { BlockSummary } from '../model/records.js';
 import type { Change } from './changes.js';
-import { heldHeights, triedHeights } from './coverage.js';
+import { heldHeights, triedHeights, type Coverage } from './coverage.js';
 import { editRanges, type RangeEdit } from './range-edit.js';
-import type { BlockResult, Commit, Coverage } from './store.js';
+import type { BlockResult, Commit } from './store.js';
 
 const STATES = ['complete', 'placeholder', 'partial', 'pruned'] as const;
 

@@ -10,7 +10,33 @@ import {
   type Ranges,
 } from '../base/ranges.js';
 import type { BlockRecord } from '../model/records.js';
-import type { Coverage } from './store.js';
+
+/** Which heights are in which state. A height in none of the four lists is missing. */
+export interface Coverage {
+  readonly complete: Ranges;
+  readonly placeholder: Ranges;
+  /**
+   * Some entries were removed among these heights. Where there are very many holes, near ones are
+   * joined, so a height here may also be complete or pruned: its block decides. Absent if there are none.
+   */
+  readonly partial?: Ranges;
+  /** Nothing is kept of these. Absent if there are none. */
+  readonly pruned?: Ranges;
+  /** Covers all that this store removed itself, as against what it never had. Absent if there is none. */
+  readonly removedHere?: Ranges;
+  /** Pruned heights that were never fetched, because a limit would have removed them. Absent if there are none. */
+  readonly skipped?: Ranges;
+  /** The heights that the store is meant to hold. Blocks outside it may be held too. */
+  readonly intended: HeightRange | undefined;
+  /** The number of entries in the whole store, placeholders included. */
+  readonly failures: number;
+  /** The blocks whose accounts are indexed. Absent if there are none. */
+  readonly withAccounts?: Ranges;
+  /** The blocks that are cross-checked. Absent if there are none. */
+  readonly checked?: Ranges;
+  /** Heights that were complete before the store counted cross-checks. They are checked only on request. */
+  readonly predatesChecks?: Ranges;
+}
 
 export interface Gap extends HeightRange {
   readonly state: 'placeholder' | 'missing' | 'partial' | 'pruned';

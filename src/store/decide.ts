@@ -1,12 +1,13 @@
 import { invalidArgument, messageOf, TxErrorsError } from '../base/errors.js';
 import { clip, contains, type Ranges } from '../base/ranges.js';
+import type { Chain } from '../model/chains.js';
 import type { Id } from '../model/ids.js';
 import type { BlockFacts, BlockRecord, Removal } from '../model/records.js';
 import { validateBlock } from '../model/validate-block.js';
 import type { Change } from './changes.js';
-import { heldHeights, isAmongRemoved, isSkipped } from './coverage.js';
+import { heldHeights, isAmongRemoved, isSkipped, type Coverage } from './coverage.js';
 import { noLongerJoined, type Decision } from './coverage-edit.js';
-import type { BlockResult, Chain, Commit, Coverage, Metadata } from './store.js';
+import type { BlockResult, Commit, Metadata } from './store.js';
 
 /** What a back end holds before a commit. It is asked only about the commit's blocks and `heightsReached`. */
 export interface Holdings {

@@ -54,7 +54,7 @@ export function retryingStore(store: StoreBackend, { signal, limitMs, onWait }: 
     failuresOf: (...read) => patiently(() => store.failuresOf(...read)),
     coverage: () => patiently(() => store.coverage()),
     chain: () => patiently(() => store.chain()),
-    notes: () => patiently(() => store.notes()),
+    metadata: () => patiently(() => store.metadata()),
     readForSearch: (use, withdrawn) => patiently(() => store.readForSearch(use, withdrawn)),
     readForStreams: (use) => patiently(() => store.readForStreams(use)),
     waitingAlerts: (limit) => patiently(() => store.waitingAlerts(limit)),

@@ -1,9 +1,10 @@
 import type { HeightRange } from '../base/ranges.js';
-import type { Address } from '../model/ids.js';
+import type { Chain } from '../model/chains.js';
+import type { Address, Position } from '../model/ids.js';
 import type { Filter } from '../model/query/filter.js';
 import type { TimeRange } from '../model/query/range.js';
 import type { BlockSummary, Failure } from '../model/records.js';
-import type { Chain, Coverage, Position } from './store.js';
+import type { Coverage } from './coverage.js';
 
 /** How many failures there are in some set, and between which extremes. Never empty. */
 export interface Tally {

@@ -1,6 +1,6 @@
 import type { TimeSplit } from '../model/query/range.js';
-import { headOf } from './coverage.js';
-import type { BlockReader, Coverage } from './store.js';
+import { headOf, type Coverage } from './coverage.js';
+import type { BlockReader } from './store.js';
 
 /** A binary search among the held heights. */
 export async function splitHeld(

@@ -1,62 +1,16 @@
 import type { TxErrorsError } from '../base/errors.js';
 import type { HeightRange, Ranges } from '../base/ranges.js';
-import type { BlockRef, Id, TransactionRef } from '../model/ids.js';
+import type { Chain } from '../model/chains.js';
+import type { BlockRef, Id, TransactionRef, Position } from '../model/ids.js';
 import type { TimeRange } from '../model/query/range.js';
 import type { BlockRecord, BlockSummary, Entry, Failure, Removal } from '../model/records.js';
 import type { ClusterStore } from './cluster-store.js';
+import type { Coverage } from './coverage.js';
 import type { Searchable, IndexBuilder } from './search-snapshot.js';
 import type { Streamable } from './stream-snapshot.js';
 
-/** Which heights are in which state. A height in none of the four lists is missing. */
-export interface Coverage {
-  readonly complete: Ranges;
-  readonly placeholder: Ranges;
-  /**
-   * Some entries were removed among these heights. Where there are very many holes, near ones are
-   * joined, so a height here may also be complete or pruned: its block decides. Absent if there are none.
-   */
-  readonly partial?: Ranges;
-  /** Nothing is kept of these. Absent if there are none. */
-  readonly pruned?: Ranges;
-  /** Covers all that this store removed itself, as against what it never had. Absent if there is none. */
-  readonly removedHere?: Ranges;
-  /** Pruned heights that were never fetched, because a limit would have removed them. Absent if there are none. */
-  readonly skipped?: Ranges;
-  /** The heights that the store is meant to hold. Blocks outside it may be held too. */
-  readonly intended: HeightRange | undefined;
-  /** The number of entries in the whole store, placeholders included. */
-  readonly failures: number;
-  /** The blocks whose accounts are indexed. Absent if there are none. */
-  readonly withAccounts?: Ranges;
-  /** The blocks that are cross-checked. Absent if there are none. */
-  readonly checked?: Ranges;
-  /** Heights that were complete before the store counted cross-checks. They are checked only on request. */
-  readonly predatesChecks?: Ranges;
-}
-
-export interface Spork {
-  /** The zero id where the Access node does not say. */
-  readonly id: Id;
-  readonly rootHeight: number;
-}
-
-export interface Chain {
-  readonly chainId: string;
-  /** By ascending root height. */
-  readonly sporks: readonly Spork[];
-}
-
 /** Runs inside a commit, where no other process can come between. It throws to fail the commit. */
 export type ChainEdit = (held: Chain | undefined) => Chain;
-
-export interface Position {
-  readonly height: number;
-  readonly index: number;
-}
-
-export function comparePositions(a: Position, b: Position): number {
-  return a.height - b.height || a.index - b.index;
-}
 
 /** A block and one of its entries, as they were at one moment. */
 export interface BlockAndEntry {
@@ -128,7 +82,7 @@ export interface MetadataEntry {
 export type Metadata = ReadonlyMap<string, string>;
 
 export interface MetadataReader {
-  notes(): Promise<Metadata>;
+  metadata(): Promise<Metadata>;
 }
 
 export interface DiskUse {

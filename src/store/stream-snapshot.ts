@@ -1,9 +1,8 @@
 import type { HeightRange } from '../base/ranges.js';
-import type { Id } from '../model/ids.js';
+import type { Id, Position } from '../model/ids.js';
 import type { BlockRecord, BlockSummary, Failure } from '../model/records.js';
 import type { HeightState } from './coverage.js';
 import type { SearchSnapshot } from './search-snapshot.js';
-import type { Position } from './store.js';
 
 /** Heights whose blocks all changed, and in the same way. `before` may equal `after`. */
 export interface ChangedSpan extends HeightRange {

@@ -1,7 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { parseFilterList } from '../../src/model/query/filter-list.js';
 import { placeholderEntry } from '../../src/model/records.js';
-import { failureBody } from '../../src/read/search/bodies.js';
+import { failureBody } from '../../src/model/bodies.js';
 import { failure, headerAt } from '../store/blocks.js';
 
 const ID = `ab${'0'.repeat(60)}cd`;

@@ -2,7 +2,7 @@ import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { spellDuration } from '../../src/base/quantities.js';
 import { labelledFailures } from '../../src/devnet/index.js';
-import { failureBody } from '../../src/read/search/bodies.js';
+import { failureBody } from '../../src/model/bodies.js';
 import { Protection } from '../../src/retention/protection.js';
 import { flawOf, parseRule } from '../../src/retention/rules.js';
 import { accountsOf, failure, headerAt, idOf } from '../store/blocks.js';

@@ -39,7 +39,7 @@ async function expectWhole(datadir, blocks) {
   expect(await Promise.all(count(blocks).map((height) => store.block(height)))).toEqual(
     count(blocks).map(failedBlockAt),
   );
-  expect((await store.notes()).size).toBe(blocks / 10);
+  expect((await store.metadata()).size).toBe(blocks / 10);
 }
 
 describe.each([

@@ -100,7 +100,7 @@ async function checkRepair(datadir, into, states) {
   if (report === 'refused') return 0;
   const { answers, notes } = await withStore(into, async (store) => ({
     answers: await answersOf(store),
-    notes: await store.notes(),
+    notes: await store.metadata(),
   }));
   const wrong = HEIGHTS.filter((height) => {
     const answer = answers[height];

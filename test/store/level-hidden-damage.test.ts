@@ -174,7 +174,7 @@ describe('a write log that has lost its last commit', () => {
   it('is refused if that changed the pins, and repair has them as they were last', async () => {
     const datadir = await without({ notes: [{ name: 'pin/b', text: '4' }, { name: PIN.name }] });
     await expect(open(datadir)).rejects.toMatchObject(UNREADABLE);
-    expect([...(await (await repaired(datadir)).store.notes())]).toEqual([['pin/b', '4']]);
+    expect([...(await (await repaired(datadir)).store.metadata())]).toEqual([['pin/b', '4']]);
   });
 
   it('opens if that held only blocks, which are missing again, and routine notes', async () => {
@@ -199,5 +199,5 @@ it('repair brings back no replaced answer and loses no pin, although the log of 
   const blocks = await Promise.all(HEIGHTS.map((height) => store.block(height)));
   expect(blocks.filter((block) => block?.errors.length === 0)).toEqual([]);
   expect([blocks[0], blocks[512]]).toEqual([failedBlockAt(0), undefined]);
-  expect([...(await store.notes())]).toEqual([[PIN.name, PIN.text]]);
+  expect([...(await store.metadata())]).toEqual([[PIN.name, PIN.text]]);
 });

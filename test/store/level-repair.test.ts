@@ -130,7 +130,7 @@ describe('field case 22: repair', () => {
       removedHere: lived.coverage.removedHere,
     });
     expect(await store.chain()).toEqual(CHAIN);
-    expect([...(await store.notes())]).toEqual(NOTES.map(({ name, text }) => [name, text]));
+    expect([...(await store.metadata())]).toEqual(NOTES.map(({ name, text }) => [name, text]));
     const { id, errors } = lived.answers[300];
     expect(await store.block(id)).toEqual(lived.answers[300]);
     expect(await store.failuresOf(errors[1].transactionId, { limit: 9 })).toMatchObject([errors[1]]);

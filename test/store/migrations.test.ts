@@ -35,7 +35,7 @@ async function expectWhole(store, lists = MIGRATED) {
   const { checked, skipped, predatesChecks, pruned } = await store.coverage();
   expect({ checked, skipped, predatesChecks, pruned }).toEqual({ ...lists, pruned: [range(0, 19)] });
   expect(await Promise.all(HELD.map((height) => store.block(height)))).toEqual(HELD.map(blockAt));
-  expect(new Map(await store.notes())).toEqual(NOTES);
+  expect(new Map(await store.metadata())).toEqual(NOTES);
 }
 
 describe('a LevelDB store of version 2', () => {

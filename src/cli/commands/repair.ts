@@ -1,7 +1,7 @@
 import { invalidArgument } from '../../base/errors.js';
 import { countHeights, formatRanges } from '../../base/ranges.js';
 import { rangeBody } from '../../model/schema/ranges.js';
-import { FILE_RULE_NOTE, PIN_NOTE, RULE_NOTE } from '../../retention/protection.js';
+import { FILE_RULE_PREFIX, PIN_PREFIX, RULE_PREFIX } from '../../retention/protection.js';
 import { heldHeights, missingHeights } from '../../store/coverage.js';
 import { repairLevelStore, type RepairReport } from '../../store/level/repair/index.js';
 import type { Invocation } from '../commands.js';
@@ -41,8 +41,8 @@ function bodyOf(report: RepairReport): object {
     chain_id: chain?.chainId ?? null,
     intended_range: coverage.intended ? rangeBody(coverage.intended) : null,
     failures: coverage.failures,
-    rules: countOf(report, RULE_NOTE, FILE_RULE_NOTE),
-    pins: countOf(report, PIN_NOTE),
+    rules: countOf(report, RULE_PREFIX, FILE_RULE_PREFIX),
+    pins: countOf(report, PIN_PREFIX),
     ranges: {
       saved: heldHeights(coverage).map(rangeBody),
       pruned: (coverage.pruned ?? []).map(rangeBody),
@@ -75,7 +75,7 @@ function linesOf(report: RepairReport, into: string, keepsDoubted: boolean): str
     ]),
     [
       'Kept',
-      `failures: ${coverage.failures}, rules: ${countOf(report, RULE_NOTE, FILE_RULE_NOTE)}, pins: ${countOf(report, PIN_NOTE)}`,
+      `failures: ${coverage.failures}, rules: ${countOf(report, RULE_PREFIX, FILE_RULE_PREFIX)}, pins: ${countOf(report, PIN_PREFIX)}`,
     ],
   ];
   const advice = [

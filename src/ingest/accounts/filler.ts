@@ -4,8 +4,7 @@ import { clip, heightsIn, subtract, type HeightRange, type Ranges } from '../../
 import { knowsFailures } from '../../model/records.js';
 import { withAccountsIfClean } from '../../nodes/accounts-source.js';
 import { CallError, isCallFailure } from '../../nodes/rpc/call-error.js';
-import { wholeHeights } from '../../store/coverage.js';
-import type { Coverage } from '../../store/store.js';
+import { wholeHeights, type Coverage } from '../../store/coverage.js';
 import type { IngestParts } from '../parts.js';
 
 /** Clean blocks cost only a write, and many share one commit. */

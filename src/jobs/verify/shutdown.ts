@@ -3,14 +3,14 @@ import type { Context } from '../../base/context.js';
 import { invalidArgument } from '../../base/errors.js';
 import { clip, formatRanges, normalize, subtract, type HeightRange, type Ranges } from '../../base/ranges.js';
 import { sporkOf } from '../../ingest/chain-binding.js';
+import type { Chain } from '../../model/chains.js';
 import type { BlockHeader } from '../../model/ids.js';
 import { findingOf } from '../../model/schema/findings.js';
 import type { FindingBody, ReportBody, VerifyRequest } from '../../model/schema/jobs.js';
 import type { NetworkInfo } from '../../nodes/network-info.js';
 import { isCallFailure } from '../../nodes/rpc/call-error.js';
 import type { Sources } from '../../nodes/sources.js';
-import { triedHeights } from '../../store/coverage.js';
-import type { Chain, Coverage } from '../../store/store.js';
+import { triedHeights, type Coverage } from '../../store/coverage.js';
 
 const RECENT_HEAD_MS = 600_000;
 /** A few block intervals. */

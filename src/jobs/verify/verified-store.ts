@@ -1,8 +1,8 @@
 import { TxErrorsError } from '../../base/errors.js';
-import { MAX_INDEX } from '../../model/ids.js';
+import { MAX_INDEX, type Position } from '../../model/ids.js';
 import type { BlockRecord } from '../../model/records.js';
 import type { Searchable } from '../../store/search-snapshot.js';
-import type { BlockReader, Position } from '../../store/store.js';
+import type { BlockReader } from '../../store/store.js';
 
 /** A store that is being verified, here or behind a server. */
 export interface VerifiedStore extends Pick<BlockReader, 'chain' | 'coverage'> {

@@ -1,9 +1,9 @@
 import { Semaphore } from '../../base/semaphore.js';
 import { untilIdle } from '../../base/time-slices.js';
-import type { BlockRef, Id, TransactionRef } from '../../model/ids.js';
+import type { BlockRef, Id, TransactionRef, Position } from '../../model/ids.js';
 import type { BlockRecord, Entry, Failure } from '../../model/records.js';
 import { bytesOf, PAGE_BYTES, ReadTooLarge, SMALL_BYTES } from '../../store/sizes.js';
-import type { BlockReader, BlockAndEntry, Position } from '../../store/store.js';
+import type { BlockReader, BlockAndEntry } from '../../store/store.js';
 
 const MAX_WAITING_READS = 1000;
 

@@ -1,7 +1,7 @@
 import { status as Status } from '@grpc/grpc-js';
 import { hasCode, outOfRange, publicMessageOf, publicRefusal, TxErrorsError } from '../../base/errors.js';
 import { formatRanges, hull, normalize, subtract, type HeightRange } from '../../base/ranges.js';
-import type { BlockRef, Id, TransactionRef } from '../../model/ids.js';
+import type { BlockRef, Id, TransactionRef, Position } from '../../model/ids.js';
 import {
   failureOf,
   knowsFailures,
@@ -13,9 +13,8 @@ import { getTransactionResult, type TransactionResult } from '../../nodes/rpc/ac
 import { isCallFailure } from '../../nodes/rpc/call-error.js';
 import { TransactionStatus } from '../../nodes/rpc/protos.js';
 import type { Sources } from '../../nodes/sources.js';
-import { gapsIn, type Gap } from '../../store/coverage.js';
+import { gapsIn, type Gap, type Coverage } from '../../store/coverage.js';
 import { pageOf } from '../../store/sizes.js';
-import type { Coverage, Position } from '../../store/store.js';
 import { AccountsResolver } from './accounts-resolver.js';
 import { BlockResolver, type LookupContext, type LookupParts } from './block-resolver.js';
 import { unfilledNear, NearbyGapSearch } from './nearby-gaps.js';

@@ -1,10 +1,10 @@
 import { outOfRange, publicRefusal, TxErrorsError } from '../../base/errors.js';
 import { clip, contains, formatRanges, hull, rangesOf, subtract } from '../../base/ranges.js';
+import type { Chain } from '../../model/chains.js';
 import type { BlockHeader, BlockRef, TransactionRef } from '../../model/ids.js';
 import type { BlockRecord } from '../../model/records.js';
 import type { NetworkInfo } from '../../nodes/network-info.js';
-import { headOf, heldHeights, isSkipped, removedHeights } from '../../store/coverage.js';
-import type { Chain, Coverage } from '../../store/store.js';
+import { headOf, heldHeights, isSkipped, removedHeights, type Coverage } from '../../store/coverage.js';
 
 const MOST_RANGES_NAMED = 10;
 

@@ -34,7 +34,7 @@ import {
 import { headOf } from '../../store/coverage.js';
 import type { SearchSnapshot, Searchable } from '../../store/search-snapshot.js';
 import { bytesOf, PAGE_BYTES } from '../../store/sizes.js';
-import { cutTo, failureBody, groupBody } from './bodies.js';
+import { cutTo, failureBody, groupBody } from '../../model/bodies.js';
 import { decodeCursor, encodeCursor, staleCursor, type PagePosition } from './cursor.js';
 import { GROUP_ORDERS, GroupListing, placeOfRank, rankAt, type RankedGroup } from './group-listing.js';
 import { incompleteFor } from './incomplete.js';

@@ -1,9 +1,9 @@
 import { outOfRange } from '../../base/errors.js';
 import { clip, isWithin, overlap, subtract, type HeightRange, type Ranges } from '../../base/ranges.js';
 import { shareEventLoop } from '../../base/time-slices.js';
+import { comparePositions, type Position } from '../../model/ids.js';
 import { rangeBody } from '../../model/schema/ranges.js';
 import { isAbsence, type HeightState } from '../../store/coverage.js';
-import { comparePositions, type Position } from '../../store/store.js';
 import type { ChangedSpan, LoggedChange, RemovedBlock } from '../../store/stream-snapshot.js';
 import { describeHeld } from '../lookup/refusals.js';
 import { BlockItem, type EntryItem } from './items.js';

@@ -1,10 +1,10 @@
 import { getOrAdd } from '../../base/collections.js';
+import type { Position } from '../../model/ids.js';
 import { knowsFailures, type BlockSummary, type Failure } from '../../model/records.js';
 import type { EntryBody } from '../../model/schema/bodies.js';
 import type { BlockStateBody, Contents, Subject } from '../../model/schema/stream.js';
-import type { Position } from '../../store/store.js';
 import type { RemovedBlock } from '../../store/stream-snapshot.js';
-import { cutTo, failureBody } from '../search/bodies.js';
+import { cutTo, failureBody } from '../../model/bodies.js';
 
 /** The content of a frame. It is analysed and encoded once, however many streams send it. */
 export interface Item extends Position {

@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
 import { invalidArgument } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
-import type { Position } from '../../store/store.js';
+import type { Position } from '../../model/ids.js';
 
 /**
  * All that a stream remembers. Its reader has been told of everything from `start` up to `next`, as the

@@ -1,9 +1,9 @@
 import { getOrAdd } from '../../base/collections.js';
+import type { Position } from '../../model/ids.js';
 import type { Criteria } from '../../model/query/filter.js';
 import { ALL_TIMES } from '../../model/query/range.js';
-import { headOf } from '../../store/coverage.js';
+import { headOf, type Coverage } from '../../store/coverage.js';
 import { bytesOf } from '../../store/sizes.js';
-import type { Coverage, Position } from '../../store/store.js';
 import type {
   FailurePage,
   StreamSnapshot,

@@ -1,9 +1,9 @@
 import type { HeightRange } from '../../base/ranges.js';
 import { shareEventLoop } from '../../base/time-slices.js';
+import { comparePositions, type Position } from '../../model/ids.js';
 import type { GapBody } from '../../model/schema/bodies.js';
 import { gapBodies, rangeBody } from '../../model/schema/ranges.js';
 import { heightStateAt, triedHeights } from '../../store/coverage.js';
-import { comparePositions, type Position } from '../../store/store.js';
 import { checkPlace, lastHeightBy, type Bounds } from './bounds.js';
 import { tellChanges } from './changes.js';
 import type { FillWait } from './fill-wait.js';

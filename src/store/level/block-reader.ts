@@ -1,7 +1,7 @@
+import type { Position } from '../../model/ids.js';
 import type { BlockRecord, Entry, Omission } from '../../model/records.js';
 import { CorruptionError } from '../corruption.js';
 import { byteLimit } from '../sizes.js';
-import type { Position } from '../store.js';
 import type { ReadKey } from './batch.js';
 import { ByteReader, stripChecksum } from './codec/bytes.js';
 import type { Dictionary } from './codec/dictionary.js';

@@ -1,6 +1,5 @@
-import type { Id } from '../../model/ids.js';
+import { comparePositions, type Id, type Position } from '../../model/ids.js';
 import { CorruptionError } from '../corruption.js';
-import { comparePositions, type Position } from '../store.js';
 import type { Batch } from './batch.js';
 import { ByteReader, ByteWriter } from './codec/bytes.js';
 import { blockOverflowKey, bucketKey, PREFIX, transactionOverflowKey, type Prefix } from './keys.js';

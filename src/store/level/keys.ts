@@ -1,5 +1,4 @@
-import { hexDigitAt, ID_BYTES, type Id } from '../../model/ids.js';
-import type { Position } from '../store.js';
+import { hexDigitAt, ID_BYTES, type Id, type Position } from '../../model/ids.js';
 
 /**
  * The first byte of every key. A retired prefix stays listed, so that it is never given out again.

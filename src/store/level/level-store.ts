@@ -1,21 +1,11 @@
 import { ignoreError, messageOf, publicRefusal, TxErrorsError } from '../../base/errors.js';
 import { hull, type HeightRange } from '../../base/ranges.js';
-import type { BlockRef, Id, TransactionRef } from '../../model/ids.js';
+import type { Chain } from '../../model/chains.js';
+import type { BlockRef, Id, TransactionRef, Position } from '../../model/ids.js';
 import type { BlockRecord, BlockSummary, Failure } from '../../model/records.js';
-import { triedHeights } from '../coverage.js';
+import { triedHeights, type Coverage } from '../coverage.js';
 import type { SearchSnapshot } from '../search-snapshot.js';
-import type {
-  Alert,
-  BlockResult,
-  Chain,
-  Commit,
-  Coverage,
-  DiskUse,
-  BlockAndEntry,
-  Metadata,
-  Position,
-  StoreBackend,
-} from '../store.js';
+import type { Alert, BlockResult, Commit, DiskUse, BlockAndEntry, Metadata, StoreBackend } from '../store.js';
 import type { StreamSnapshot } from '../stream-snapshot.js';
 import { writeDurably } from './batch.js';
 import { connect } from './connect.js';
@@ -104,7 +94,7 @@ export class LevelStore implements StoreBackend {
     return this.#read((view) => view.alert(id));
   }
 
-  notes(): Promise<Metadata> {
+  metadata(): Promise<Metadata> {
     return this.#recall((state) => state.notes);
   }
 

@@ -1,6 +1,6 @@
 import { HeightCollector, subtract, type Ranges } from '../../base/ranges.js';
 import { unlessDamaged } from '../corruption.js';
-import type { Coverage } from '../store.js';
+import type { Coverage } from '../coverage.js';
 import { Batch, writeDurably, type Database } from './batch.js';
 import { stripChecksum } from './codec/bytes.js';
 import { decodeRun } from './codec/run.js';

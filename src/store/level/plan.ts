@@ -18,7 +18,7 @@ import {
   stageChain,
   stageDictionary,
   stageGarbage,
-  stageNotes,
+  stageMetadata,
   stageRanges,
   stageTotals,
   type State,
@@ -71,7 +71,7 @@ export async function planCommit(view: View, commit: Commit): Promise<Plan> {
     stageSearchIndex(batch, indexed, () => heldHeights(coverage), commit.watchedContract),
   );
   stageAlerts(batch, commit, state.unindexedUpTo === undefined ? newGroups : []);
-  const notes = stageNotes(batch, state.notes, commit.notes ?? []);
+  const notes = stageMetadata(batch, state.notes, commit.notes ?? []);
   const receipt = stageReceipt(batch, changes, commit.notes ?? [], state.notes);
 
   const { templates } = state.dictionary;

@@ -1,9 +1,10 @@
 import { countHeights, type HeightRange, type Ranges } from '../../base/ranges.js';
+import type { Chain } from '../../model/chains.js';
 import { CorruptionError } from '../corruption.js';
-import { triedHeights } from '../coverage.js';
+import { triedHeights, type Coverage } from '../coverage.js';
 import { coverageOf, listsIn, RANGE_KINDS, type RangeKind } from '../coverage-edit.js';
 import type { RangeEdit } from '../range-edit.js';
-import type { Chain, Coverage, MetadataEntry, Metadata } from '../store.js';
+import type { MetadataEntry, Metadata } from '../store.js';
 import type { Batch, Database } from './batch.js';
 import type { LogState } from './change-log.js';
 import { ByteReader, ByteWriter, stripChecksum } from './codec/bytes.js';
@@ -104,7 +105,7 @@ export function stageChain(batch: Batch, chain: Chain): void {
 }
 
 /** Gives the notes as they will be. */
-export function stageNotes(batch: Batch, old: Metadata, edits: readonly MetadataEntry[]): Metadata {
+export function stageMetadata(batch: Batch, old: Metadata, edits: readonly MetadataEntry[]): Metadata {
   if (edits.length === 0) return old;
   const notes = new Map(old);
   for (const { name, text } of edits) {
@@ -135,7 +136,7 @@ export async function loadState(db: Database): Promise<Omit<State, 'log'>> {
     coverage,
     garbageBytes: garbage ? new ByteReader(stripChecksum(GARBAGE_KEY, garbage)).varint() : 0,
     chain: loadChain(db),
-    notes: await loadNotes(db),
+    notes: await loadMetadata(db),
     dictionary,
     blocks,
   };
@@ -187,7 +188,7 @@ function loadChain(db: Database): Chain | undefined {
   return sealed && (JSON.parse(stripChecksum(CHAIN_KEY, sealed).toString()) as Chain);
 }
 
-async function loadNotes(db: Database): Promise<Metadata> {
+async function loadMetadata(db: Database): Promise<Metadata> {
   const records = await db.iterator(keysUnder(PREFIX.note)).all();
   return new Map(
     records.map(([key, sealed]) => [key.toString('latin1', 1), stripChecksum(key, sealed).toString()]),

@@ -1,8 +1,8 @@
 import { overlap, type HeightRange } from '../../base/ranges.js';
 import { shareEventLoop } from '../../base/time-slices.js';
+import type { Position } from '../../model/ids.js';
 import type { BlockRecord, BlockSummary, Failure } from '../../model/records.js';
 import type { SearchSnapshot } from '../search-snapshot.js';
-import type { Position } from '../store.js';
 import {
   FAILURE_PAGE,
   type FailurePage,

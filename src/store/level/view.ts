@@ -8,7 +8,14 @@ import {
   type HeightRange,
   type Ranges,
 } from '../../base/ranges.js';
-import { MAX_INDEX, type BlockRef, type Id, type TransactionRef } from '../../model/ids.js';
+import {
+  MAX_INDEX,
+  comparePositions,
+  type BlockRef,
+  type Id,
+  type TransactionRef,
+  type Position,
+} from '../../model/ids.js';
 import {
   failureOf,
   type BlockRecord,
@@ -17,8 +24,9 @@ import {
   type Failure,
 } from '../../model/records.js';
 import { CorruptionError } from '../corruption.js';
+import type { Coverage } from '../coverage.js';
 import { byteLimit } from '../sizes.js';
-import { comparePositions, type Alert, type Coverage, type BlockAndEntry, type Position } from '../store.js';
+import type { Alert, BlockAndEntry } from '../store.js';
 import type { Database, ReadKey } from './batch.js';
 import { decodeStored, readBlock, readStored, readUnderKeys } from './block-reader.js';
 import { ByteReader, stripChecksum } from './codec/bytes.js';

@@ -66,7 +66,7 @@ export async function runCommit(parts: CommitParts, commit: Commit): Promise<Out
     coverage,
     chain,
     tried: state.tried + newlyTried,
-    notesTag: notes.length > 0 ? newTag() : state.notesTag,
+    metadataTag: notes.length > 0 ? newTag() : state.metadataTag,
     log: isLogged ? await appendToLog(session, state, news, parts.maxLogWeight) : state.log,
   };
   return { results, saved: await saveState(session, after, edits), isLogged };

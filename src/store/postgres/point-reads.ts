@@ -1,4 +1,4 @@
-import type { BlockRef, Id, TransactionRef } from '../../model/ids.js';
+import type { BlockRef, Id, TransactionRef, Position } from '../../model/ids.js';
 import {
   PLACEHOLDER_TEXT,
   type BlockRecord,
@@ -8,7 +8,7 @@ import {
 } from '../../model/records.js';
 import { CorruptionError } from '../corruption.js';
 import { BYTES_PER_ENTRY, ReadTooLarge } from '../sizes.js';
-import type { BlockAndEntry, Position } from '../store.js';
+import type { BlockAndEntry } from '../store.js';
 import {
   BLOCK_JSON,
   blockIn,

@@ -1,23 +1,14 @@
 import { publicRefusal, TxErrorsError } from '../../base/errors.js';
 import type { HeightRange } from '../../base/ranges.js';
-import type { BlockRef, Id, TransactionRef } from '../../model/ids.js';
+import type { Chain } from '../../model/chains.js';
+import type { BlockRef, Id, TransactionRef, Position } from '../../model/ids.js';
 import type { BlockRecord, BlockSummary, Failure } from '../../model/records.js';
 import type { ClusterStore } from '../cluster-store.js';
 import { CorruptionError } from '../corruption.js';
+import type { Coverage } from '../coverage.js';
 import type { SearchSnapshot } from '../search-snapshot.js';
 import { PAGE_BYTES, ReadTooLarge } from '../sizes.js';
-import type {
-  Alert,
-  BlockResult,
-  Chain,
-  Commit,
-  Coverage,
-  DiskUse,
-  BlockAndEntry,
-  Metadata,
-  Position,
-  StoreBackend,
-} from '../store.js';
+import type { Alert, BlockResult, Commit, DiskUse, BlockAndEntry, Metadata, StoreBackend } from '../store.js';
 import type { StreamSnapshot } from '../stream-snapshot.js';
 import { Committer } from './committer.js';
 import type { Database, Purpose } from './database.js';
@@ -131,7 +122,7 @@ export class PostgresStore implements StoreBackend {
     )[0];
   }
 
-  async notes(): Promise<Metadata> {
+  async metadata(): Promise<Metadata> {
     return (await this.call(() => this.state(undefined))).notes;
   }
 

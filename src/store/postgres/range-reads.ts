@@ -9,9 +9,10 @@ import {
   type HeightRange,
   type Ranges,
 } from '../../base/ranges.js';
+import type { Position } from '../../model/ids.js';
 import type { BlockRecord, BlockSummary, Entry, Failure } from '../../model/records.js';
 import { CorruptionError } from '../corruption.js';
-import type { Coverage, Position } from '../store.js';
+import type { Coverage } from '../coverage.js';
 import { FAILURE_PAGE, type FailurePage } from '../stream-snapshot.js';
 import {
   BLOCK_JSON,

@@ -1,10 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { groupBy } from '../../base/collections.js';
 import { countHeights, type HeightRange } from '../../base/ranges.js';
+import type { Chain } from '../../model/chains.js';
 import { CorruptionError } from '../corruption.js';
-import { NOTHING_HELD, triedHeights } from '../coverage.js';
+import { NOTHING_HELD, triedHeights, type Coverage } from '../coverage.js';
 import { coverageOf, listsIn, type CoverageEdit, type RangeKind } from '../coverage-edit.js';
-import type { Chain, Coverage, Metadata } from '../store.js';
+import type { Metadata } from '../store.js';
 import { newerFormat } from './errors.js';
 import { FORMAT_VERSION } from './migrations.js';
 import type { Session } from './session.js';
@@ -31,7 +32,7 @@ export interface State {
   readonly tried: number;
   readonly chain: Chain | undefined;
   readonly notes: Metadata;
-  readonly notesTag: string;
+  readonly metadataTag: string;
   readonly log: LogState;
   readonly analysisVersion: number;
   readonly unindexedUpTo: number | undefined;
@@ -86,7 +87,7 @@ export class StateReader {
         case when is_continued then (select json_agg(edits order by number) from commits where number > ${number})
           else (select json_build_array(json_agg(json_build_array(kind, first_height, last_height))) from ranges)
         end as edits,
-        case when notes_tag is distinct from ${known?.notesTag ?? null}
+        case when notes_tag is distinct from ${known?.metadataTag ?? null}
           then (select coalesce(json_object_agg(name, body), '{}') from notes)
         end as notes
       from state, (select exists (select from commits where number = ${number} and tag = ${tag})) c (is_continued)`,
@@ -131,7 +132,7 @@ function stateIn(row: StateRow, known: State | undefined): State {
     tried: row.tried,
     chain: row.chain ?? undefined,
     notes: known && !row.notes ? known.notes : new Map(Object.entries(row.notes ?? {})),
-    notesTag: row.notes_tag,
+    metadataTag: row.notes_tag,
     log: row.log,
     analysisVersion: row.analysis_version,
     unindexedUpTo: row.unindexed_up_to ?? undefined,
@@ -166,7 +167,7 @@ export async function saveState(
       forgotten as (delete from commits where number = ${commit.number - COMMITS_KEPT})
     update state set commit_number = ${commit.number}, tried = ${state.tried}, failures = ${coverage.failures},
       intended_from = ${coverage.intended?.from ?? null}, intended_to = ${coverage.intended?.to ?? null},
-      chain = ${state.chain ? JSON.stringify(state.chain) : null}, notes_tag = ${state.notesTag},
+      chain = ${state.chain ? JSON.stringify(state.chain) : null}, notes_tag = ${state.metadataTag},
       log_from = ${log.from}, log_to = ${log.to}, log_tag = ${log.tag}, log_weight = ${log.weight},
       analysis_version = ${state.analysisVersion}, unindexed_up_to = ${state.unindexedUpTo ?? null}`);
   return commit;

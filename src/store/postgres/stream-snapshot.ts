@@ -1,8 +1,8 @@
 import { getOrAdd } from '../../base/collections.js';
 import type { HeightRange } from '../../base/ranges.js';
+import type { Position } from '../../model/ids.js';
 import type { BlockRecord, BlockSummary } from '../../model/records.js';
 import type { SearchSnapshot } from '../search-snapshot.js';
-import type { Position } from '../store.js';
 import {
   NEVER_REVISED,
   type FailurePage,

@@ -15,7 +15,7 @@ const NO_NOTE = { name: 'recheck', text: undefined };
 export async function recheckWrites(writer: Writer, { clock, signal }: Context): Promise<void> {
   for (let seen = 0; !signal.aborted; await sleep(clock, QUIET_MS, signal)) {
     // The writer reports a failure.
-    if (writer.failure && writer.failedCommits === seen) await writer.note(NO_NOTE).catch(ignoreError);
+    if (writer.failure && writer.failedCommits === seen) await writer.setMetadata(NO_NOTE).catch(ignoreError);
     seen = writer.failedCommits;
   }
 }

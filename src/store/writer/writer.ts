@@ -136,7 +136,7 @@ export class Writer {
   }
 
   /** All are in one commit. */
-  async note(...notes: MetadataEntry[]): Promise<void> {
+  async setMetadata(...notes: MetadataEntry[]): Promise<void> {
     await this.enqueue({ notes });
   }
 

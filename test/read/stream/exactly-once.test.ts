@@ -4,7 +4,7 @@ import { subtract } from '../../../src/base/ranges.js';
 import { merge, replace } from '../../../src/model/merge.js';
 import { parseFilterList } from '../../../src/model/query/filter-list.js';
 import { headerOf, placeholderEntry, withAccounts } from '../../../src/model/records.js';
-import { failureBody } from '../../../src/read/search/bodies.js';
+import { failureBody } from '../../../src/model/bodies.js';
 import { headOf } from '../../../src/store/coverage.js';
 import { accountsOf, blockAt, count, failure, idOf, unknownAt } from '../../store/blocks.js';
 import { open } from '../../store/level-support.js';

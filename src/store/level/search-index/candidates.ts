@@ -1,11 +1,10 @@
 import { getOrAdd } from '../../../base/collections.js';
 import { isWithin, overlap, type HeightRange } from '../../../base/ranges.js';
-import { MAX_INDEX, type Id } from '../../../model/ids.js';
+import { MAX_INDEX, comparePositions, type Id, type Position } from '../../../model/ids.js';
 import { asksForIndexedFields, hasIndexedFields, type Filter } from '../../../model/query/filter.js';
 import { ALL_TIMES, type BlockRange } from '../../../model/query/range.js';
 import { NO_BUCKET, type BucketId } from '../../index-buckets.js';
 import { addTallies, type Tally } from '../../search-snapshot.js';
-import { comparePositions, type Position } from '../../store.js';
 import { templateTest } from '../codec/template.js';
 import type { View } from '../view.js';
 import { Leaf, leafStart } from './leaf.js';

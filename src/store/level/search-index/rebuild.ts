@@ -1,9 +1,8 @@
 import { ANALYSIS_VERSION } from '../../../analysis/index.js';
 import { clip } from '../../../base/ranges.js';
 import { CorruptionError } from '../../corruption.js';
-import { heldHeights, headOf } from '../../coverage.js';
+import { heldHeights, headOf, type Coverage } from '../../coverage.js';
 import { NO_BUCKET } from '../../index-buckets.js';
-import type { Coverage } from '../../store.js';
 import { Batch, writeDurably, type Database } from '../batch.js';
 import { ByteReader, ByteWriter, stripChecksum } from '../codec/bytes.js';
 import { hasEntries, runStart } from '../codec/run.js';

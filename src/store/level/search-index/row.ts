@@ -1,7 +1,6 @@
-import { ADDRESS_BYTES, type Address } from '../../../model/ids.js';
+import { ADDRESS_BYTES, type Address, type Position } from '../../../model/ids.js';
 import { CorruptionError } from '../../corruption.js';
 import type { Tally } from '../../search-snapshot.js';
-import type { Position } from '../../store.js';
 
 import { ByteReader, ByteWriter } from '../codec/bytes.js';
 import { readTime, writeTime } from '../codec/time.js';

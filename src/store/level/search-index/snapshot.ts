@@ -3,6 +3,8 @@ import { getOrAdd } from '../../../base/collections.js';
 import { HOUR_MS } from '../../../base/quantities.js';
 import { isWithin, overlap, type HeightRange } from '../../../base/ranges.js';
 import { shareEventLoop } from '../../../base/time-slices.js';
+import type { Chain } from '../../../model/chains.js';
+import { comparePositions, type Position } from '../../../model/ids.js';
 import {
   asksForIndexedFields,
   EVERY_FAILURE,
@@ -13,6 +15,7 @@ import {
 } from '../../../model/query/filter.js';
 import { ALL_HEIGHTS } from '../../../model/query/range.js';
 import type { BlockSummary, Failure } from '../../../model/records.js';
+import type { Coverage } from '../../coverage.js';
 import { groupIdOf, NO_BUCKET, type BucketId } from '../../index-buckets.js';
 import {
   addTallies,
@@ -24,7 +27,6 @@ import {
   type Tally,
 } from '../../search-snapshot.js';
 import { bytesOf, PAGE_BYTES } from '../../sizes.js';
-import { comparePositions, type Chain, type Coverage, type Position } from '../../store.js';
 import { hexKey, keysFrom, PREFIX } from '../keys.js';
 import type { View } from '../view.js';
 import { candidateRows, placeOf, rowTest } from './candidates.js';

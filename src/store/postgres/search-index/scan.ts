@@ -1,12 +1,11 @@
 import { normalize, overlap, type HeightRange } from '../../../base/ranges.js';
 import { shareEventLoop } from '../../../base/time-slices.js';
-import type { Id } from '../../../model/ids.js';
+import type { Id, Position } from '../../../model/ids.js';
 import { asksForIndexedFields, hasText, type Filter } from '../../../model/query/filter.js';
 import { ALL_HEIGHTS, ALL_TIMES } from '../../../model/query/range.js';
 import type { Failure } from '../../../model/records.js';
 import { costOfReading, type ScanRequest, type ScanResult } from '../../search-snapshot.js';
 import { bytesOf, PAGE_BYTES } from '../../sizes.js';
-import type { Position } from '../../store.js';
 import { PAGE_COLUMNS, type RangeReader } from '../range-reads.js';
 import { accountNumber, INLINE_BYTES, type FailureRow } from '../rows.js';
 import { allOf, between, sql, type Sql } from '../sql.js';

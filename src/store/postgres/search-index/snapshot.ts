@@ -1,8 +1,10 @@
 import { overlap, type HeightRange } from '../../../base/ranges.js';
-import type { Address } from '../../../model/ids.js';
+import type { Chain } from '../../../model/chains.js';
+import type { Address, Position } from '../../../model/ids.js';
 import type { Filter } from '../../../model/query/filter.js';
 import { ALL_HEIGHTS } from '../../../model/query/range.js';
 import { accountsIn, type BlockSummary } from '../../../model/records.js';
+import type { Coverage } from '../../coverage.js';
 import { groupIdOf, NO_BUCKET } from '../../index-buckets.js';
 import {
   addTallies,
@@ -12,7 +14,6 @@ import {
   type SummableFilter,
   type Tally,
 } from '../../search-snapshot.js';
-import type { Chain, Coverage, Position } from '../../store.js';
 import { findBlocks, findSummaries } from '../point-reads.js';
 import { RangeReader } from '../range-reads.js';
 import { accountNumber, addressesIn } from '../rows.js';

@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache';
-import { outline, type Outline } from '../../analysis/index.js';
-import type { BlockHeader } from '../../model/ids.js';
-import type { Entry, Failure } from '../../model/records.js';
-import type { EntryBody, GroupBody } from '../../model/schema/bodies.js';
-import type { Tally } from '../../store/search-snapshot.js';
+import { outline, type Outline } from '../analysis/index.js';
+import type { BlockHeader } from './ids.js';
+import type { TimeRange } from './query/range.js';
+import type { Entry, Failure } from './records.js';
+import type { EntryBody, GroupBody } from './schema/bodies.js';
 
 const LONG_TEXT = 64 * 1024;
 
@@ -60,7 +60,7 @@ export function failureBody(failure: Failure): EntryBody {
 }
 
 /** `sample` is any failure of the group that has its text. */
-export function groupBody({ count, times }: Pick<Tally, 'count' | 'times'>, sample: Failure): GroupBody {
+export function groupBody({ count, times }: { count: number; times: TimeRange }, sample: Failure): GroupBody {
   const analysis = analysisOf(sample.errorMessage);
   return {
     group_id: analysis.groupId,
