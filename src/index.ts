@@ -1,8 +1,9 @@
 export { openStore, type NewEntry, type Store, type StoreOptions } from './app/open-store.js';
-export { createService, type Service, type ServiceConfig, type ServiceHooks } from './app/service.js';
+export { createService, type Service, type ServiceHooks } from './app/service.js';
 export { TxErrorsError, type ErrorCode, type RangeCause } from './base/errors.js';
 export type { Logger } from './base/logger.js';
 export type { HeightRange } from './base/ranges.js';
+export type { ServiceConfig } from './config/options.js';
 export type { BlockHeader } from './model/ids.js';
 export type {
   BlockBody,

@@ -1,5 +1,5 @@
 import { expect } from '@jest/globals';
-import type { ServiceConfig, ServiceHooks } from '../../src/app/service.js';
+import type { ServiceConfig, ServiceHooks } from '../../src/index.js';
 import { startEmulator, type EmulatorOptions, type SimEmulator } from '../../src/devnet/index.js';
 import { onCleanup } from '../../test/support/cleanup.js';
 import { fastClock } from '../../test/support/clocks.js';

@@ -6,7 +6,7 @@ import { systemClock, within, type Clock } from '../base/clock.js';
 import { invalidArgument, messageOf } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import type { Logger } from '../base/logger.js';
-import type { Config, OptionName } from '../config/options.js';
+import type { Config, ServiceConfig } from '../config/options.js';
 import { layerFrom, resolveConfig } from '../config/resolve.js';
 import { storeName } from '../config/store-name.js';
 import type { BlockRecord } from '../model/records.js';
@@ -30,9 +30,6 @@ import { openBackend, storeExists } from './stores.js';
 /** Settings that do not fit the network are refused before listening, if the Access node answers within this. */
 const FIRST_CONTACT_MS = 2000;
 const NEW_STORE = { tries: 40, pauseMs: 250 };
-
-/** The flags of `serve` in camelCase, with values as they are typed. A timeout may be a number of milliseconds. */
-export type ServiceConfig = { readonly [Name in OptionName]?: string | number | boolean | readonly string[] };
 
 export interface ServiceHooks {
   /** Silent unless given. */

@@ -1,4 +1,4 @@
-import type { Config, OptionGroup, OptionName } from '../config/options.js';
+import { SERVE_GROUPS, type Config, type OptionGroup, type OptionName } from '../config/options.js';
 
 /** What a command is handed. */
 export interface Invocation {
@@ -20,25 +20,7 @@ export interface Command {
 export const COMMANDS: Record<string, Command> = {
   serve: {
     summary: 'Index and serve until SIGINT or SIGTERM',
-    groups: [
-      'store',
-      'role',
-      'nodes',
-      'pacing',
-      'range',
-      'indexing',
-      'retention',
-      'serving',
-      'streams',
-      'clients',
-      'tiers',
-      'gateway',
-      'admin',
-      'token',
-      'alerts',
-      'proxy',
-      'general',
-    ],
+    groups: SERVE_GROUPS,
     example: 'serve --access-node 127.0.0.1:9000 --execution-nodes discover --store-tx-result-error-messages',
     load: () => import('./commands/serve.js'),
   },

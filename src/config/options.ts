@@ -54,9 +54,29 @@ export const GROUPS = {
 
 export type OptionGroup = keyof typeof GROUPS;
 
+export const SERVE_GROUPS = [
+  'store',
+  'role',
+  'nodes',
+  'pacing',
+  'range',
+  'indexing',
+  'retention',
+  'serving',
+  'streams',
+  'clients',
+  'tiers',
+  'gateway',
+  'admin',
+  'token',
+  'alerts',
+  'proxy',
+  'general',
+] as const;
+
 export interface Option<Value = unknown> {
   readonly group: OptionGroup;
-  readonly kind: ValueType<Value>;
+  readonly kind: ValueType<Value, unknown>;
   /** As a user would type it. */
   readonly default?: string;
   /** What the flag means without a value. Unless given, it needs one. */
@@ -95,6 +115,15 @@ type ValueOf<O extends Option> =
 
 /** Checked settings. Durations are in milliseconds and sizes in bytes. */
 export type Config = { readonly [Name in OptionName]: ValueOf<(typeof OPTIONS)[Name]> };
+
+type ServeOptionName = {
+  [Name in OptionName]: (typeof OPTIONS)[Name]['group'] extends (typeof SERVE_GROUPS)[number] ? Name : never;
+}[OptionName];
+
+/** The flags of `serve` in camelCase. Lists may be arrays, and timeouts numbers of milliseconds. */
+export type ServiceConfig = {
+  readonly [Name in Exclude<ServeOptionName, 'config'>]?: (typeof OPTIONS)[Name]['kind']['input'];
+};
 
 export const OPTION_NAMES = Object.keys(OPTIONS) as OptionName[];
 

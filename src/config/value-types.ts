@@ -19,7 +19,9 @@ import { parseNetworkKey } from '../nodes/network-key.js';
 import { parsePath } from './paths.js';
 
 /** How a setting's text becomes its value. `name` says where the text came from, for the error. */
-export interface ValueType<Value> {
+export interface ValueType<Value, Input = string> {
+  /** Never set. Its type is what a program may pass to `createService` for this setting. */
+  readonly input?: Input;
   /** What stands for the value in help. Switches have none. */
   readonly placeholder?: string;
   /** Repeats add up, joined by commas. */
@@ -33,18 +35,21 @@ export interface ValueType<Value> {
   parse(text: string, name: string): Value;
 }
 
-export const onOff: ValueType<boolean> = { parse: parseBoolean };
+export type NumberInput = number | string;
+export type ListInput = string | readonly string[];
+
+export const onOff: ValueType<boolean, boolean | `${boolean}`> = { parse: parseBoolean };
 
 export const path = (placeholder: string): ValueType<string> => ({ placeholder, parse: parsePath });
 
 export function oneOf<const Choice extends string>(
   placeholder: string,
   choices: Choice[],
-): ValueType<Choice> {
+): ValueType<Choice, Choice> {
   return { placeholder, parse: (text, name) => parseChoice(text, name, choices) };
 }
 
-export function wholeNumber(min: number, max: number, placeholder = 'N'): ValueType<number> {
+export function wholeNumber(min: number, max: number, placeholder = 'N'): ValueType<number, NumberInput> {
   return {
     placeholder,
     parse(text, name) {
@@ -54,7 +59,7 @@ export function wholeNumber(min: number, max: number, placeholder = 'N'): ValueT
   };
 }
 
-export const rate: ValueType<number> = {
+export const rate: ValueType<number, NumberInput> = {
   placeholder: 'N',
   parse(text, name) {
     const number = /^[\d.]+(e[+-]?\d+)?$/i.test(text) ? Number(text) : NaN;
@@ -64,7 +69,7 @@ export const rate: ValueType<number> = {
 };
 
 /** In milliseconds. */
-export function duration(minMs: number): ValueType<number> {
+export function duration(minMs: number): ValueType<number, NumberInput> {
   return {
     placeholder: 'DURATION',
     unit: 'ms',
@@ -77,7 +82,7 @@ export function duration(minMs: number): ValueType<number> {
 }
 
 /** In bytes. */
-export const replySize: ValueType<number> = {
+export const replySize: ValueType<number, NumberInput> = {
   placeholder: 'SIZE',
   parse(text, name) {
     const bytes = parseSize(text, name);
@@ -86,7 +91,7 @@ export const replySize: ValueType<number> = {
   },
 };
 
-export const height: ValueType<number> = { placeholder: 'HEIGHT', parse: parseHeight };
+export const height: ValueType<number, NumberInput> = { placeholder: 'HEIGHT', parse: parseHeight };
 export const index: ValueType<number> = { placeholder: 'N', parse: parseIndex };
 export const id: ValueType<Id> = { placeholder: 'ID', parse: parseId };
 export const blockRef: ValueType<BlockRef> = { placeholder: 'ID|HEIGHT', parse: parseBlockRef };
@@ -94,7 +99,10 @@ export const nodeAddress: ValueType<NodeAddress> = { placeholder: 'HOST:PORT', p
 export const networkKey: ValueType<KeyObject> = { placeholder: 'KEY', parse: parseNetworkKey };
 export const listenAddress: ValueType<HostPort> = { placeholder: 'HOST:PORT', parse: parseListenAddress };
 
-export const heightOrOffset: ValueType<number> = { placeholder: 'HEIGHT', parse: parseHeightOrOffset };
+export const heightOrOffset: ValueType<number, NumberInput> = {
+  placeholder: 'HEIGHT',
+  parse: parseHeightOrOffset,
+};
 
 /** The error never repeats it. */
 export const secret: ValueType<string> = {
@@ -136,13 +144,13 @@ export function itemsOf(text: string): string[] {
   return text.split(/[,\s]+/).filter((item) => item !== '');
 }
 
-export const idList: ValueType<Id[]> = {
+export const idList: ValueType<Id[], ListInput> = {
   placeholder: 'ID,...',
   isList: true,
   parse: (text, name) => itemsOf(text).map((item) => parseId(item, `each id of ${name}`)),
 };
 
-export const executionNodeList: ValueType<{ named: ExecutionIdentity[]; discover: boolean }> = {
+export const executionNodeList: ValueType<{ named: ExecutionIdentity[]; discover: boolean }, ListInput> = {
   placeholder: 'ID@HOST:PORT,...',
   isList: true,
   parse(text, name) {

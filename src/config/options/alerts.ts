@@ -8,7 +8,7 @@ import { CRITERIA_PARAMETERS } from '../../model/schema/parameters.js';
 import { secretUrl, type ValueType } from '../value-types.js';
 
 /** As in the query of a search, `error_code=1101&contract=0x01`; or JSON with the filters of a stream. */
-const alertFilter: ValueType<AlertFilter> = {
+const alertFilter: ValueType<AlertFilter, string | object> = {
   placeholder: 'FILTER',
   takesJson: true,
   parse(text, name) {

@@ -11,7 +11,7 @@ const NAMED_RANGES = new Map([
   ['private', ['uniquelocal', 'linklocal']],
 ]);
 
-const proxies: kinds.ValueType<ProxyTrust | undefined> = {
+const proxies: kinds.ValueType<ProxyTrust | undefined, kinds.ListInput | boolean> = {
   placeholder: 'ADDRESS,...',
   isList: true,
   parse(text, name) {
@@ -39,7 +39,7 @@ function rangeIn(item: string, name: string): string {
   return item;
 }
 
-const rateOrOff: kinds.ValueType<number | undefined> = {
+const rateOrOff: kinds.ValueType<number | undefined, kinds.NumberInput | false> = {
   placeholder: 'N',
   parse: (text, name) => (tryParseBoolean(text) === false ? undefined : kinds.rate.parse(text, name)),
 };

@@ -3,7 +3,7 @@ import { AccessHeaders } from '../../nodes/access-headers.js';
 import * as kinds from '../value-types.js';
 
 /** A value may hold commas, so lines part them. A file may also have a list, or names with their values. */
-const headerList: kinds.ValueType<AccessHeaders> = {
+const headerList: kinds.ValueType<AccessHeaders, kinds.ListInput | Readonly<Record<string, string>>> = {
   placeholder: '"NAME: VALUE"',
   isList: true,
   takesJson: true,

@@ -24,7 +24,7 @@ const age: kinds.ValueType<number> = {
   },
 };
 
-const storeSize: kinds.ValueType<number> = {
+const storeSize: kinds.ValueType<number, kinds.NumberInput> = {
   placeholder: 'SIZE',
   parse(text, name) {
     const bytes = parseSize(text, name);

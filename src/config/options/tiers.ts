@@ -6,7 +6,7 @@ import * as kinds from '../value-types.js';
 const MAX_INSTANCES = 32;
 
 /** The errors never repeat an item, which may hold a password. */
-const instanceList: kinds.ValueType<InstanceAddress[]> = {
+const instanceList: kinds.ValueType<InstanceAddress[], kinds.ListInput> = {
   placeholder: 'URL,...',
   isList: true,
   parse(text, name) {
