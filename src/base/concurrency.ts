@@ -1,5 +1,4 @@
 import type { Clock } from './clock.js';
-import { shareEventLoop } from './time-slices.js';
 
 /** Lets one loop sleep until there is news. News that comes while it is awake ends its next sleep. */
 export class Wakeup {
@@ -45,29 +44,3 @@ export class SingleFlight<Key, Result> {
   }
 }
 
-/** Keeps a bounded number of tasks running for one producer. Tasks handle their own errors. */
-export class TaskWindow {
-  private running = 0;
-  private onTaskEnd: (() => void) | undefined;
-
-  constructor(private readonly size: number | (() => number)) {}
-
-  /** Resolves once the task has started. Few start in one turn of the event loop, so that few end in one. */
-  async start(task: () => Promise<void>): Promise<void> {
-    await this.untilAtMost((typeof this.size === 'number' ? this.size : this.size()) - 1);
-    this.running++;
-    await shareEventLoop();
-    void task().finally(() => {
-      this.running--;
-      this.onTaskEnd?.();
-    });
-  }
-
-  drain(): Promise<void> {
-    return this.untilAtMost(0);
-  }
-
-  private async untilAtMost(count: number): Promise<void> {
-    while (this.running > count) await new Promise<void>((resolve) => (this.onTaskEnd = resolve));
-  }
-}

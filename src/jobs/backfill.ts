@@ -1,5 +1,5 @@
 import { untilAborted } from '../base/abort.js';
-import { TaskWindow } from '../base/concurrency.js';
+import { forEachConcurrently } from '../ingest/for-each.js';
 import type { Context } from '../base/context.js';
 import { hasCode, messageOf } from '../base/errors.js';
 import {
@@ -20,9 +20,9 @@ import { CrossChecker } from '../ingest/cross-checker.js';
 import { fillHeight } from '../ingest/fill-height.js';
 import { feedHeaders, type FeedItem } from '../ingest/header-feed.js';
 import type { IngestParts } from '../ingest/parts.js';
-import { RetrySweep } from '../ingest/retry-sweep.js';
+import { jobRetries, RetrySweep } from '../ingest/retry/sweep.js';
 import { Rewrite, type IsProtected } from '../ingest/rewrite.js';
-import type { BlockHeader, Id } from '../model/ids.js';
+import type { Id } from '../model/ids.js';
 import { findingOf } from '../model/schema/findings.js';
 import type { JobProgress, ReportBody } from '../model/schema/jobs.js';
 import { rangeBody } from '../model/schema/ranges.js';
@@ -39,9 +39,9 @@ import {
 import type { BlockReader } from '../store/store.js';
 import { RemovalLog } from '../store/writer/removal-log.js';
 import { gapFindings, whyNotServed } from './gap-findings.js';
-import { StallTimeout } from './stall-timeout.js';
+import { JobStop, type StallSettings } from './job-stop.js';
 
-export interface BackfillPlan {
+export interface BackfillPlan extends StallSettings {
   readonly range: HeightRange;
   /** The heights whose headers the Access node has. */
   readonly served: HeightRange;
@@ -53,9 +53,6 @@ export interface BackfillPlan {
   readonly indexAccounts: boolean;
   readonly nodeIds: readonly Id[] | undefined;
   readonly blocksInFlight: number;
-  readonly maxWaitMs: number;
-  /** When the job last waited for the database. Such time does not count against the nodes. */
-  readonly lastWaitedAt: () => number;
 }
 
 /** What a backfill would ask about. It asks nothing and writes nothing. */
@@ -81,91 +78,78 @@ export class Backfill {
   private readonly filled = new HeightCollector();
   private readonly removals: RemovalLog;
   private readonly rewrite: Rewrite | undefined;
-  private readonly patience: StallTimeout;
-  private headerTrouble: string | undefined;
-  private fault: { error: unknown } | undefined;
+  private readonly stop: JobStop;
+  private whyNoHeader: string | undefined;
 
   constructor(
     private readonly plan: BackfillPlan,
     private readonly parts: IngestParts,
     private readonly progress: JobProgress,
-    private readonly cancellation: AbortSignal,
+    cancellation: AbortSignal,
     private readonly context: Context,
   ) {
-    // The command shows only warnings by default.
+    // Removals are logged as warnings, because the command shows nothing less by default.
     this.removals = new RemovalLog(context, 'warn');
     this.rewrite =
       plan.rewrite &&
       new Rewrite(parts.sources.roster.all.length > 0, plan.rewrite.isProtected, this.removals);
-    this.patience = new StallTimeout(
-      () => Math.max(parts.sources.lastAnswerAt, plan.lastWaitedAt()),
-      plan.maxWaitMs,
-      cancellation,
-      context,
-    );
+    this.stop = new JobStop(plan, () => parts.sources.lastAnswerAt, cancellation, context);
   }
 
   /** Fails if the store does. A node that fails only leaves heights unresolved. */
   async run(): Promise<ReportBody> {
-    const { signal } = this.patience;
+    const { range, served, fetchesSkipped } = this.plan;
+    const { writer } = this.parts;
+    await writer.intend(range);
+    if (fetchesSkipped) await writer.unskip([overlap(range, served)]);
     try {
-      await this.parts.writer.intend(this.plan.range);
-      if (this.plan.fetchesSkipped)
-        await this.parts.writer.unskip([overlap(this.plan.range, this.plan.served)]);
-      await untilAborted(signal, this.fill());
+      await this.stop.run(() => untilAborted(this.stop.signal, this.fill()));
     } finally {
-      this.patience.end();
-      await this.parts.writer.flush();
+      await writer.flush();
       this.removals.flush();
     }
-    if (this.fault) throw this.fault.error;
     return this.report();
   }
 
   private async fill(): Promise<void> {
-    const { signal } = this.patience;
-    const { held, missing } = await this.askable();
+    const { signal, isStopped } = this.stop;
+    const concurrency = this.plan.blocksInFlight;
+    const { held, missing } = await this.fetchable();
     this.progress.total = countHeights(held) + countHeights(missing);
-    const window = new TaskWindow(this.plan.blocksInFlight);
-    for await (const { height, header } of this.items(held, missing)) {
-      if (signal.aborted) break;
-      await window.start(async () => {
-        await this.attempt(height, false, header);
-        if (!signal.aborted) this.progress.done++;
-      });
-    }
-    await window.drain();
-    // This comes before the further rounds, because a witness may name a failure whose text is then wanted.
-    if (this.plan.crossCheck) await this.checkUnchecked();
+    await forEachConcurrently(this.items(held, missing), { concurrency, isStopped }, async (item) => {
+      await this.attempt(item, false);
+      if (!signal.aborted) this.progress.done++;
+    });
+    // This comes before the retries, because a witness may name a failure whose text is then wanted.
+    if (this.plan.crossCheck) await this.crossCheck();
 
-    const sweep = new RetrySweep(
-      (height) => this.attempt(height, true),
-      this.plan.blocksInFlight,
-      () => signal.aborted,
-    );
-    await sweep.retry(async () => union(...Object.values(await this.askable())), this.context.clock, signal);
+    const sweep = new RetrySweep((height) => this.attempt({ height }, true), concurrency);
+    const left = async (): Promise<Ranges> => union(...Object.values(await this.fetchable()));
+    for await (const heights of jobRetries(left, this.context.clock, signal))
+      await sweep.round(heights, isStopped);
   }
 
-  /** It does not wait for a witness that is slow or failing. */
-  private async checkUnchecked(): Promise<void> {
-    const { signal } = this.patience;
-    const { range, blocksInFlight } = this.plan;
-    const checker = new CrossChecker(
-      this.parts,
-      { blocksInFlight, maxWaitMs: undefined, signal },
-      this.context,
-    );
-    while (!signal.aborted && (await checker.round(range)));
+  /** Goes on for as long as it makes progress. It does not wait for a witness that is slow or failing. */
+  private async crossCheck(): Promise<void> {
+    const { signal, isStopped } = this.stop;
+    const { range, blocksInFlight: concurrency } = this.plan;
+    const checker = new CrossChecker(this.parts, { concurrency }, { ...this.context, signal });
+    for (let before = Infinity; !signal.aborted;) {
+      const heights = clip(await checker.pending(), range);
+      if (countHeights(heights) >= before) return;
+      before = countHeights(heights);
+      await checker.round(heights, isStopped);
+    }
   }
 
   private async *items(held: Ranges, missing: Ranges): AsyncGenerator<FeedItem> {
     for (const height of heightsIn(held)) yield { height };
-    yield* feedHeaders(this.parts.sources.access, missing, { ...this.context, signal: this.patience.signal });
+    yield* feedHeaders(this.parts.sources.access, missing, { ...this.context, signal: this.stop.signal });
   }
 
-  private async attempt(height: number, isRetry: boolean, header?: BlockHeader): Promise<boolean> {
+  private async attempt({ height, header }: FeedItem, isRetry: boolean): Promise<boolean> {
     const { nodeIds, crossCheck, indexAccounts } = this.plan;
-    const { signal } = this.patience;
+    const { signal } = this.stop;
     try {
       const isWhole = await fillHeight(this.parts, height, {
         priority: 'background',
@@ -185,10 +169,9 @@ export class Backfill {
         isCallFailure(error) ||
         (hasCode(error, 'unavailable') && !(error instanceof DatabaseUnavailableError))
       ) {
-        this.headerTrouble = `no usable header from the Access node (${messageOf(error)})`;
+        this.whyNoHeader = `no usable header from the Access node (${messageOf(error)})`;
       } else {
-        this.fault = { error };
-        this.patience.end();
+        this.stop.fail(error);
       }
       return false;
     }
@@ -200,7 +183,7 @@ export class Backfill {
   }
 
   /** A held block has its header. A missing one needs an Access node that has it. */
-  private async askable(): Promise<{ held: Ranges; missing: Ranges }> {
+  private async fetchable(): Promise<{ held: Ranges; missing: Ranges }> {
     const coverage = await this.parts.store.coverage();
     const todo = this.unresolved(coverage);
     const held = intersect(todo, wholeHeights(coverage));
@@ -215,7 +198,7 @@ export class Backfill {
     const foreign = subtract(subtract(unresolved, [served]), triedHeights(coverage));
     const causeAt = async (height: number): Promise<string | undefined> =>
       (await store.summary(height))?.cause;
-    const stopped = this.patience.complaint ?? (this.cancellation.aborted ? 'stopped on request' : undefined);
+    const stopped = this.stop.reason;
     const done = `${rewrite ? 'Rewrote' : 'Filled'} ${counted(countHeights(this.filled.ranges), 'block')}`;
     const heights = `heights ${formatRanges([range])}`;
     const shrunk = this.rewrite?.shrunk.ranges ?? [];
@@ -236,7 +219,7 @@ export class Backfill {
           subtract(unresolved, foreign),
           coverage,
           causeAt,
-          this.headerTrouble ?? 'not reached',
+          this.whyNoHeader ?? 'not reached',
         )),
         ...findingOf(
           'kept',

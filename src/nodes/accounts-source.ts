@@ -27,8 +27,8 @@ export function withAccountsIfClean(block: BlockRecord): BlockRecord {
  * node's health, because texts outrank accounts.
  */
 export class AccountsSource {
-  /** Grows each time that the node answers promptly again after `isFailing`. */
-  recoveries = 0;
+  /** Is called each time that the node answers promptly again after `isFailing`. */
+  onRecovery: (() => void) | undefined;
   private strikes = 0;
   private trials = 0;
   private nextTrialAt = 0;
@@ -41,7 +41,7 @@ export class AccountsSource {
   ) {}
 
   /** While so, only one block now and then waits for its accounts. */
-  get isFailing(): boolean {
+  private get isFailing(): boolean {
     return this.strikes >= STRIKES;
   }
 
@@ -143,7 +143,7 @@ export class AccountsSource {
 
   private notePromptAnswer(): void {
     if (this.isFailing) {
-      this.recoveries++;
+      this.onRecovery?.();
       this.context.logger.info({ node: this.upstream.address }, 'accounts are coming promptly again');
     }
     this.strikes = this.trials = 0;

@@ -1,13 +1,12 @@
 import { describe, expect, it } from '@jest/globals';
-import { RetrySweep } from '../../src/ingest/retry-sweep.js';
+import { RetrySweep } from '../../src/ingest/retry/sweep.js';
 
 async function sweep(ranges, isMendable) {
   const tried = [];
   await new RetrySweep(
     async (height) => tried.push(height) && isMendable(height),
     8,
-    () => false,
-  ).round(ranges);
+  ).round(ranges, () => false);
   return tried;
 }
 

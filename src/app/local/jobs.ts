@@ -3,7 +3,7 @@ import { TxErrorsError } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
 import type { Config } from '../../config/options.js';
 import { checkSameChain } from '../../ingest/chain-binding.js';
-import { StallTimeout } from '../../jobs/stall-timeout.js';
+import { JobStop } from '../../jobs/job-stop.js';
 import { remoteVerifiedStore, type RemoteStore } from '../../jobs/verify/remote-store.js';
 import {
   reportOf,
@@ -95,20 +95,12 @@ async function inTime(
   signal: AbortSignal,
 ): Promise<PlannedJob> {
   const upstream = engine.sources?.access.upstream;
-  const patience = new StallTimeout(
-    () => upstream?.lastReplyAt ?? Infinity,
-    maxWaitOf(engine.config),
-    signal,
-    engine.context,
-  );
-  try {
-    const task = await untilAborted(patience.signal, planning);
-    if (task && !signal.aborted) return task;
-    const why = patience.complaint
-      ? `${patience.complaint}; check the Access node at ${upstream?.address}`
-      : 'stopped on request, before anything was done';
-    throw new TxErrorsError('unavailable', why);
-  } finally {
-    patience.end();
-  }
+  const settings = { maxWaitMs: maxWaitOf(engine.config), lastWaitedAt: () => -Infinity };
+  const stop = new JobStop(settings, () => upstream?.lastReplyAt ?? Infinity, signal, engine.context);
+  const task = await stop.run(() => untilAborted(stop.signal, planning));
+  if (task && !signal.aborted) return task;
+  const why = signal.aborted
+    ? 'stopped on request, before anything was done'
+    : `${stop.reason}; check the Access node at ${upstream?.address}`;
+  throw new TxErrorsError('unavailable', why);
 }

@@ -5,12 +5,12 @@ import { CallError, isCallFailure } from '../../nodes/rpc/call-error.js';
 import type { Sources } from '../../nodes/sources.js';
 import type { Writing } from '../../store/writer/revocable-writer.js';
 
-/** Texts are outside consensus, so only the list of failed transactions can disagree. */
+/** Texts are outside consensus, so only the list of failed transactions can disagree. `unanswered` is retried. */
 export type NodeCheckResult =
   | {
       readonly kind: 'agrees';
       readonly isWordedDifferently?: boolean;
-    } /** `unanswered` is worth another try; `unproven` is not. */
+    }
   | { readonly kind: 'mismatch' | 'damaged' | 'unproven' | 'unanswered'; readonly detail: string };
 
 /** Compares a block with a witness's list. With a writer, the store keeps what the witness says. */
@@ -36,8 +36,8 @@ export async function crossCheck(
     // The block was removed meanwhile, or the comparison reports it.
     if (!hasCode(error, 'unknown_block', 'conflict')) throw error;
   });
-  const verdict = compare(block, witness.errors);
-  if (verdict.kind !== 'agrees' || witness.crossChecked) return verdict;
+  const result = compare(block, witness.errors);
+  if (result.kind !== 'agrees' || witness.crossChecked) return result;
   return { kind: 'unanswered', detail: 'neither the Access node nor a second Execution node confirms them' };
 }
 
@@ -59,7 +59,7 @@ export async function refetch(
     if (!isCallFailure(error)) throw error;
     return { kind: 'unanswered', detail: `no header from the Access node (${error.message})` };
   }
-  const question = {
+  const request = {
     header: headerOf(block),
     isSealed: true,
     known: [],
@@ -67,10 +67,10 @@ export async function refetch(
     isPatient: true,
     isUnaided: true,
   };
-  const fresh = await sources.fetch({ ...question, priority: 'background' }, signal);
+  const fresh = await sources.fetch({ ...request, priority: 'background' }, signal);
   if (!knowsFailures(fresh)) return { kind: 'unanswered', detail: `no node has the answer (${fresh.cause})` };
-  const verdict = compare(block, fresh.errors);
-  if (verdict.kind !== 'agrees') return verdict;
+  const result = compare(block, fresh.errors);
+  if (result.kind !== 'agrees') return result;
   const isWordedDifferently = fresh.errors.some(
     ({ placeholder, errorMessage }, position) =>
       !placeholder && errorMessage !== block.errors[position]?.errorMessage,

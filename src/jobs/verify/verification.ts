@@ -1,4 +1,4 @@
-import { TaskWindow } from '../../base/concurrency.js';
+import { forEachConcurrently } from '../../ingest/for-each.js';
 import type { Context } from '../../base/context.js';
 import { hasCode } from '../../base/errors.js';
 import {
@@ -15,7 +15,7 @@ import {
 } from '../../base/ranges.js';
 import { counted } from '../../base/text.js';
 import { shareEventLoop } from '../../base/time-slices.js';
-import { RetrySweep } from '../../ingest/retry-sweep.js';
+import { jobRetries, RetrySweep } from '../../ingest/retry/sweep.js';
 import { findingOf } from '../../model/schema/findings.js';
 import type { FindingBody, JobProgress, ReportBody } from '../../model/schema/jobs.js';
 import { rangeBody } from '../../model/schema/ranges.js';
@@ -23,24 +23,21 @@ import type { Sources } from '../../nodes/sources.js';
 import { isAmongRemoved, removedHeights } from '../../store/coverage.js';
 import type { Writing } from '../../store/writer/revocable-writer.js';
 import { gapFindings } from '../gap-findings.js';
-import { StallTimeout } from '../stall-timeout.js';
+import { JobStop, type StallSettings } from '../job-stop.js';
 import { crossCheck, refetch, type NodeCheckResult } from './node-checks.js';
 import { HeightSample } from './sample.js';
 import type { VerifiedStore } from './verified-store.js';
 
 const AGREES: NodeCheckResult = { kind: 'agrees' };
 
-export interface VerifyPlan {
+export interface VerifyPlan extends StallSettings {
   readonly range: HeightRange;
-  /** What retention has removed is no fault, because the user has named no range. */
+  /** True if the user has named no range. Then what retention has removed is no fault. */
   readonly excusesRemoved: boolean;
   readonly sample: number;
   /** Compare every block that was not cross-checked when it was stored. */
   readonly crossCheck: boolean;
   readonly blocksInFlight: number;
-  readonly maxWaitMs: number;
-  /** As in `BackfillPlan`. */
-  readonly lastWaitedAt: () => number;
 }
 
 export interface VerifyParts {
@@ -62,10 +59,9 @@ export class Verification {
   private readonly wordedDifferently = new HeightCollector();
   private readonly removedMeanwhile = new HeightCollector();
   private readonly sample: HeightSample;
-  private readonly patience: StallTimeout;
+  private readonly stop: JobStop;
   private readonly counts = { read: 0, failures: 0, crossChecked: 0, crossCheckedBefore: 0, sampled: 0 };
-  private lastVerdictAt = -Infinity;
-  private fatal: { error: unknown } | undefined;
+  private lastResultAt = -Infinity;
 
   constructor(
     private readonly plan: VerifyPlan,
@@ -76,21 +72,12 @@ export class Verification {
   ) {
     this.sample = new HeightSample(plan.sample);
     const lastSignOfLife = (): number =>
-      parts.sources ? Math.max(parts.sources.lastAnswerAt, this.lastVerdictAt) : Infinity;
-    this.patience = new StallTimeout(
-      () => Math.max(lastSignOfLife(), plan.lastWaitedAt()),
-      plan.maxWaitMs,
-      cancellation,
-      context,
-    );
+      parts.sources ? Math.max(parts.sources.lastAnswerAt, this.lastResultAt) : Infinity;
+    this.stop = new JobStop(plan, lastSignOfLife, cancellation, context);
   }
 
-  async run(): Promise<ReportBody> {
-    try {
-      return await this.checkAll();
-    } finally {
-      this.patience.end();
-    }
+  run(): Promise<ReportBody> {
+    return this.stop.run(() => this.checkAll());
   }
 
   private async checkAll(): Promise<ReportBody> {
@@ -103,10 +90,10 @@ export class Verification {
     const sampled = rangesOf(this.sample.heights());
     await this.pass(sampled, (height) => this.checkSampled(height));
     if (sample > 0 && sampled.length === 0 && this.faults.size === 0) {
-      this.note('unproven', complete, 'the Access node has none of these heights, so none was sampled');
+      this.addFinding('unproven', complete, 'the Access node has none of these heights, so none was sampled');
     }
 
-    await this.checkRemains(clip(coverage.partial ?? [], range));
+    await this.checkPartial(clip(coverage.partial ?? [], range));
     // Retention goes on during the check.
     const removedNow = clip(removedHeights(await subject.coverage()), range);
     const excused = this.plan.excusesRemoved ? removedNow : [];
@@ -130,27 +117,27 @@ export class Verification {
     };
   }
 
-  /** What rules and limits have left is read too. No node is asked, as it is no whole answer. */
-  private async checkRemains(ranges: Ranges): Promise<void> {
-    const { remains } = this.parts.subject;
-    if (!remains) return;
+  /** Reads the blocks that retention has left in part. No node is asked, since they are no whole answers. */
+  private async checkPartial(ranges: Ranges): Promise<void> {
+    const { partial } = this.parts.subject;
+    if (!partial) return;
     for (const { from, to } of ranges) {
       for (let next = from; next <= to;) {
-        if (this.patience.signal.aborted)
-          return this.note('unproven', clip(ranges, { from: next, to: Infinity }), 'stopped');
+        if (this.stop.signal.aborted)
+          return this.addFinding('unproven', clip(ranges, { from: next, to: Infinity }), 'stopped');
         await shareEventLoop();
         let height = next;
         try {
-          height = (await remains.next(next)) ?? Infinity;
+          height = (await partial.next(next)) ?? Infinity;
           // A block that retention changes meanwhile looks damaged, but not twice.
           const block =
-            height > to ? undefined : await remains.inspect(height).catch(() => remains.inspect(height));
+            height > to ? undefined : await partial.inspect(height).catch(() => partial.inspect(height));
           this.counts.read += block ? 1 : 0;
           this.counts.failures += block?.errors.length ?? 0;
-          this.lastVerdictAt = this.context.clock.now();
+          this.lastResultAt = this.context.clock.now();
         } catch (error) {
           if (!hasCode(error, 'store_unreadable')) throw error;
-          this.note('damaged', height, error.message);
+          this.addFinding('damaged', height, error.message);
         }
         next = height + 1;
       }
@@ -159,43 +146,34 @@ export class Verification {
 
   /** Checks each height, and again where no node answered. What is left after that is unproven. */
   private async pass(heights: Ranges, check: Check): Promise<void> {
-    const { signal } = this.patience;
+    const { signal, isStopped } = this.stop;
     const settled = new HeightCollector();
     let silence: string | undefined;
     const attempt = async (height: number, isRetry: boolean): Promise<boolean> => {
-      const verdict = await this.verdictOf(height, check(height, isRetry));
-      if (!verdict || signal.aborted) return false;
+      const result = await this.resultOf(height, check(height, isRetry));
+      if (!result || signal.aborted) return false;
       if (!isRetry) this.progress.done++;
-      if (verdict.kind === 'unanswered') {
-        silence ??= verdict.detail;
+      if (result.kind === 'unanswered') {
+        silence ??= result.detail;
         return false;
       }
-      this.lastVerdictAt = this.context.clock.now();
+      this.lastResultAt = this.context.clock.now();
       settled.add(height);
-      if (verdict.kind !== 'agrees') this.note(verdict.kind, height, verdict.detail);
-      else if (verdict.isWordedDifferently) this.wordedDifferently.add(height);
+      if (result.kind !== 'agrees') this.addFinding(result.kind, height, result.detail);
+      else if (result.isWordedDifferently) this.wordedDifferently.add(height);
       return true;
     };
 
-    const window = new TaskWindow(this.plan.blocksInFlight);
-    for (const height of heightsIn(heights)) {
-      if (signal.aborted) break;
-      await window.start(async () => void (await attempt(height, false)));
-    }
-    await window.drain();
+    const concurrency = this.plan.blocksInFlight;
+    await forEachConcurrently(heightsIn(heights), { concurrency, isStopped }, (height) => attempt(height, false));
     const left = (): Ranges => subtract(heights, settled.ranges);
-    await new RetrySweep(
-      (height) => attempt(height, true),
-      this.plan.blocksInFlight,
-      () => signal.aborted,
-    ).retry(left, this.context.clock, signal);
-    if (this.fatal) throw this.fatal.error;
-    const stopped = signal.aborted ? (this.patience.complaint ?? 'stopped on request') : undefined;
-    if (left().length > 0) this.note('unproven', left(), [silence, stopped].filter(Boolean).join('; '));
+    const sweep = new RetrySweep((height) => attempt(height, true), concurrency);
+    for await (const again of jobRetries(left, this.context.clock, signal)) await sweep.round(again, isStopped);
+    if (left().length > 0) this.addFinding('unproven', left(), [silence, this.stop.reason].filter(Boolean).join('; '));
   }
 
-  /** Undefined after an error that ends the whole check. */
-  private async verdictOf(
+  /** Gives undefined after an error that ends the whole job. */
+  private async resultOf(
     height: number,
     checking: Promise<NodeCheckResult>,
   ): Promise<NodeCheckResult | undefined> {
@@ -210,8 +188,7 @@ export class Verification {
         return AGREES;
       }
       if (hasCode(error, 'store_unreadable')) return { kind: 'damaged', detail: error.message };
-      if (!this.patience.signal.aborted) this.fatal = { error };
-      this.patience.end();
+      this.stop.fail(error);
       return undefined;
     }
   }
@@ -229,20 +206,20 @@ export class Verification {
       this.counts.crossCheckedBefore++;
       return AGREES;
     }
-    const verdict = await crossCheck(block, { sources, writer }, this.patience.signal);
-    if (verdict.kind === 'agrees') this.counts.crossChecked++;
-    return verdict;
+    const result = await crossCheck(block, { sources, writer }, this.stop.signal);
+    if (result.kind === 'agrees') this.counts.crossChecked++;
+    return result;
   }
 
   private async checkSampled(height: number): Promise<NodeCheckResult> {
     const { subject, sources } = this.parts;
     if (!sources) return { kind: 'unproven', detail: 'there is no node to compare with' };
-    const verdict = await refetch(await subject.inspect(height), sources, this.patience.signal);
-    if (verdict.kind === 'agrees') this.counts.sampled++;
-    return verdict;
+    const result = await refetch(await subject.inspect(height), sources, this.stop.signal);
+    if (result.kind === 'agrees') this.counts.sampled++;
+    return result;
   }
 
-  private note(kind: FindingBody['kind'], heights: number | Ranges, detail: string): void {
+  private addFinding(kind: FindingBody['kind'], heights: number | Ranges, detail: string): void {
     const fault = this.faults.get(kind) ?? { ranges: [], more: new HeightCollector(), detail };
     this.faults.set(kind, fault);
     if (typeof heights === 'number') fault.more.add(heights);
@@ -257,10 +234,10 @@ export class Verification {
         `${crossChecked.toLocaleString('en-US')} cross-checked now and ${crossCheckedBefore.toLocaleString('en-US')} before`,
       this.plan.sample > 0 && `${counted(sampled, 'sampled block')} as the nodes have them`,
     ];
-    const verdict = ok
+    const outcome = ok
       ? `are complete${excused.length > 0 ? ' or removed' : ''}, and the indexes agree`
       : 'are NOT verified';
-    return `Heights ${formatRanges([this.plan.range])} ${verdict}: ${facts.filter(Boolean).join('; ')}.`;
+    return `Heights ${formatRanges([this.plan.range])} ${outcome}: ${facts.filter(Boolean).join('; ')}.`;
   }
 
   private notes(excused: Ranges): string[] {

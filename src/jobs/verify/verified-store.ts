@@ -11,7 +11,7 @@ export interface VerifiedStore extends Pick<BlockReader, 'chain' | 'coverage'> {
   /** Reads a complete block, and checks that its ids lead back to it. Fails with `store_unreadable` if not. */
   inspect(height: number): Promise<BlockRecord>;
   /** The same for what is kept in `partial` ranges. Absent where asking could reach another instance. */
-  readonly remains?: {
+  readonly partial?: {
     /** The lowest height from this one on that holds a block. */
     next(height: number): Promise<number | undefined>;
     inspect(height: number): Promise<BlockRecord | undefined>;
@@ -34,7 +34,7 @@ export function localVerifiedStore(store: BlockReader & Searchable): VerifiedSto
       await checkIndexes(store, block);
       return block;
     },
-    remains: {
+    partial: {
       next: async (height) => (await store.summaryFrom(height))?.height,
       async inspect(height) {
         const block = await store.block(height);
@@ -59,7 +59,7 @@ async function checkIndexes(store: BlockReader & Searchable, block: BlockRecord)
       throw indexDisagrees(`transaction ${transactionId} at height ${height} cannot be found by its id`);
     }
   }
-  if (block.errors.length > 0 && !(await store.readForSearch((history) => history.knowsOf(height)))) {
+  if (block.errors.length > 0 && !(await store.readForSearch((snapshot) => snapshot.knowsOf(height)))) {
     throw indexDisagrees(
       `searches miss the failures at height ${height}; run serve once with --rebuild-search-index`,
     );
