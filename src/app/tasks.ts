@@ -136,7 +136,7 @@ async function planVerify(
     maxWaitMs: maxWaitOf(config),
     lastWaitedAt: () => engine.lastWaitedAt,
   };
-  const parts = { subject, sources, writer: record ? epoch.writer : undefined };
+  const parts = { target: subject, sources, writer: record ? epoch.writer : undefined };
   return async (progress, signal) => {
     const report = await new Verification(plan, parts, progress, signal, context).run();
     return scope && sources ? shutdownVerdict(report, scope, sources, context) : report;

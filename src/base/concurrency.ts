@@ -43,4 +43,3 @@ export class SingleFlight<Key, Result> {
     return result;
   }
 }
-

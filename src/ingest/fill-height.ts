@@ -18,10 +18,10 @@ import type { Rewrite } from './rewrite.js';
 
 export interface FillOptions extends Pick<FailuresRequest, 'nodeIds' | 'crossCheck'> {
   readonly priority: Priority;
-  /** Spares a call, for a height that is missing. */
+  /** The block's header, if the caller has it. That spares a call. */
   readonly header?: BlockHeader;
   readonly isRetry?: boolean;
-  /** Unless given, as the instance does. */
+  /** The default is the instance's `--index-accounts`. */
   readonly indexAccounts?: boolean;
   /** Replace what is held, even if it is complete, once a good enough answer has come. */
   readonly rewrite?: Rewrite;
@@ -81,20 +81,20 @@ export async function fillHeight(
     if (!rewrite) return (await write()).state !== 'placeholder';
     return (await rewrite.store(block, write)) && block.state === 'complete';
   } catch (error) {
-    // It is pruned, or was meanwhile.
+    // Retention has removed the height, perhaps during the fetch.
     if (hasCode(error, 'out_of_range')) return !rewrite;
     throw error;
   }
 }
 
-/** Not where the store has them, nor for a repair that has failed, which would then look like progress. */
+/** Accounts are not fetched if the store has them, nor for a failed repair, which would then look like progress. */
 function needsAccounts(held: BlockRecord | undefined, outcome: BlockRecord): boolean {
   if (!held || !knowsFailures(held) || !hasSameFailures(held.errors, outcome.errors)) return true;
   return !held.accountsIndexed && outcome.state === 'complete';
 }
 
 async function sealedHeaderAt(sources: Sources, height: number, priority: Priority): Promise<BlockHeader> {
-  // A block that has its header is finished before more are begun.
+  // The low priority lets blocks that have their header finish before more are begun.
   const { header, isSealed } = await sources.access.locate(height, priority === 'tip' ? 'chain' : 'prefetch');
   if (!isSealed) throw new CallError('not_found', `the Access node does not have height ${height} as sealed`);
   return header;

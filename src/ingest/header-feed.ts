@@ -11,11 +11,11 @@ const SILENCE_MS = 3000;
 
 export interface FeedItem {
   readonly height: number;
-  /** Absent where it must be asked for by itself. */
+  /** Absent if no subscription brought it. It then costs a call of its own. */
   readonly header?: BlockHeader;
 }
 
-/** Every height of `ranges` in order, with its header wherever a subscription can bring it. */
+/** Gives every height of `ranges` in order, with its header wherever a subscription can bring it. */
 export async function* feedHeaders(
   access: AccessNode,
   ranges: Ranges,

@@ -12,12 +12,12 @@ export interface StepParts {
   readonly access: AccessNode;
   /** Absent where this process is the only one. */
   readonly membership: Membership | undefined;
-  /** Where only so much fits, the oldest blocks would be fetched in vain. */
+  /** Set under a size limit, which would remove the oldest blocks as soon as they were fetched. */
   readonly fillsNewestFirst: boolean;
   head(): number;
 }
 
-/** The order in which history is filled. It wraps, so that heights which cannot be had do not starve the rest. */
+/** Chooses the order in which history is filled. It wraps around, so that lost heights do not starve the rest. */
 export class HistorySteps {
   /** Where the next step upwards begins. */
   cursor = 0;
@@ -29,7 +29,10 @@ export class HistorySteps {
     private readonly context: Context,
   ) {}
 
-  /** One step. It always goes upwards, because a node's answer for one height vouches for its empty lists above it. */
+  /**
+   * Gives the heights of one step. They ascend even when the steps descend: once a node has shown that it holds
+   * a height, its empty lists for higher ones can be believed.
+   */
   async *next(missing: Ranges): AsyncGenerator<FeedItem> {
     const { access, membership } = this.parts;
     const { clock } = this.context;
@@ -61,7 +64,7 @@ export class HistorySteps {
       const { from = 0 } = clip(missing, { from: this.cursor, to: Infinity })[0] ?? missing[0] ?? {};
       return clip(missing, { from, to: from + longest - 1 });
     }
-    // These steps grow with what is behind them.
+    // Steps grow with their distance from the head, so that the newest blocks are complete soonest.
     const top = (clip(missing, { from: 0, to: this.lowestBegun - 1 }).at(-1) ?? missing.at(-1))?.to ?? 0;
     const length = Math.min(longest, Math.max(STEP.shortest, Math.floor((this.parts.head() - top) / 8)));
     this.lowestBegun = top - length + 1;

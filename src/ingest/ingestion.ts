@@ -2,7 +2,16 @@ import { sleep } from '../base/clock.js';
 import type { Context } from '../base/context.js';
 import { ignoreError, messageFor, type Audience } from '../base/errors.js';
 import { formatDuration } from '../base/quantities.js';
-import { clip, hull, countHeights, heightsIn, overlap, rangesOf, type HeightRange, type Ranges } from '../base/ranges.js';
+import {
+  clip,
+  hull,
+  countHeights,
+  heightsIn,
+  overlap,
+  rangesOf,
+  type HeightRange,
+  type Ranges,
+} from '../base/ranges.js';
 import type { LeaderTask, IndexerReport, IndexingRange } from '../cluster/member-status.js';
 import { blocksInFlight, type CallLimits } from '../nodes/pacer.js';
 import { headOf, missingHeights, triedHeights, type Coverage } from '../store/coverage.js';

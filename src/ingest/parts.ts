@@ -11,7 +11,7 @@ export interface IngestParts {
   readonly writer: Writing;
 }
 
-/** The same, for the loops of a running service. */
+/** What the loops of a running service need besides. */
 export interface LoopParts extends IngestParts {
   /** Absent where this process is the only one. */
   readonly membership?: Membership;

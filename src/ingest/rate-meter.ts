@@ -2,7 +2,7 @@ import type { Clock } from '../base/clock.js';
 
 const WINDOW_SECONDS = 15;
 
-/** Events a second, over the last few seconds. */
+/** Measures events a second, over the last few seconds. */
 export class RateMeter {
   private readonly countsBySecond = new Map<number, number>();
   private readonly startedAt: number;

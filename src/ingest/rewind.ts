@@ -76,7 +76,7 @@ async function heightsWithBlocks(store: BlockReader, coverage: Coverage): Promis
   return union(wholeHeights(coverage), found.ranges);
 }
 
-/** The held blocks are of one chain, so above one that is gone all are. */
+/** A binary search is enough: the held blocks are of one chain, so all above a block that is gone are gone too. */
 async function lowestGone(
   held: Ranges,
   isGoneAt: (height: number) => Promise<boolean>,

@@ -16,21 +16,21 @@ const RECENT_HEADERS = 1024;
 
 /** Follows the sealed head: by subscription where there is one, and by polling otherwise. */
 export class SealedHeadFollower {
-  /** Since when, by the clock, and why the Access node has not answered. */
+  /** Set while the Access node does not answer. `since` is the clock's time. */
   outage: { since: number; error: TxErrorsError } | undefined;
-  /** Headers that came with the news, so that they need not be asked for. */
+  /** The latest headers received, kept so that the live lane need not ask for them. */
   readonly recent = new LRUCache<number, BlockHeader>({ max: RECENT_HEADERS });
-  private lastNewsAt: number;
+  private lastHeaderAt: number;
   private subscription: { controller: AbortController; isDelivering: boolean } | undefined;
 
   constructor(
-    /** Never goes back. */
+    /** The highest sealed height seen. It never goes back. */
     public height: number,
     private readonly sources: Sources,
     private readonly onAdvance: () => void,
     private readonly context: Context,
   ) {
-    this.lastNewsAt = context.clock.now();
+    this.lastHeaderAt = context.clock.now();
   }
 
   /** Runs until shutdown. Fails if the Access node turns out to serve a network that does not fit. */
@@ -40,13 +40,13 @@ export class SealedHeadFollower {
     for (; !signal.aborted; await sleep(clock, POLL_MS, signal)) {
       try {
         await this.sources.connect();
-        if (this.subscription?.isDelivering && clock.now() - this.lastNewsAt < QUIET_POLL_MS) continue;
+        if (this.subscription?.isDelivering && clock.now() - this.lastHeaderAt < QUIET_POLL_MS) continue;
         const header = await access.sealedHeader().catch(access.rethrowAsUnavailable);
         if (header.height > this.height) this.subscription?.controller.abort();
         this.receive(header);
       } catch (error) {
         if (!hasCode(error, 'unavailable', 'write_failed')) throw error;
-        this.noteOutage(error);
+        this.recordOutage(error);
       }
     }
   }
@@ -63,13 +63,13 @@ export class SealedHeadFollower {
     }
   }
 
-  /** Resolves, when it ends, with whether it brought a new block. */
+  /** Reads one subscription to its end. Resolves with whether it brought a new block. */
   private async readSubscription(): Promise<boolean> {
     const subscription = { controller: childAbortController(this.context.signal), isDelivering: false };
     this.subscription = subscription;
     // It starts at a height that is sealed already, because a node does not wait for a later one.
     const from = this.height;
-    let broughtNews = false;
+    let broughtNewBlock = false;
     try {
       for await (const header of this.sources.access.sealedHeadersFrom(
         from,
@@ -77,7 +77,7 @@ export class SealedHeadFollower {
         subscription.controller.signal,
       )) {
         subscription.isDelivering = true;
-        broughtNews = header.height > from;
+        broughtNewBlock = header.height > from;
         this.receive(header);
         // A node that has caught up sends thousands at once.
         await shareEventLoop();
@@ -89,11 +89,11 @@ export class SealedHeadFollower {
       this.subscription = undefined;
       this.sources.doubtNetwork();
     }
-    return broughtNews;
+    return broughtNewBlock;
   }
 
   private receive(header: BlockHeader): void {
-    this.lastNewsAt = this.context.clock.now();
+    this.lastHeaderAt = this.context.clock.now();
     if (this.outage) this.context.logger.info({}, 'the Access node is answering again');
     this.outage = undefined;
     this.recent.set(header.height, header);
@@ -102,10 +102,9 @@ export class SealedHeadFollower {
     this.onAdvance();
   }
 
-  private noteOutage(error: TxErrorsError): void {
+  private recordOutage(error: TxErrorsError): void {
     if (this.context.signal.aborted) return;
-    if (!this.outage)
-      this.context.logger.warn({ error: error.message }, 'cannot follow the chain; trying on');
-    this.outage = { since: this.outage?.since ?? this.lastNewsAt, error };
+    if (!this.outage) this.context.logger.warn({ error: error.message }, 'cannot follow the chain; retrying');
+    this.outage = { since: this.outage?.since ?? this.lastHeaderAt, error };
   }
 }

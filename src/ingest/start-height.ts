@@ -2,7 +2,7 @@ import { invalidArgument } from '../base/errors.js';
 import { triedHeights, type Coverage } from '../store/coverage.js';
 
 export interface RangeSettings {
-  /** A negative one is counted back from the head. */
+  /** A negative value counts back from the head. */
   readonly startHeight: number | undefined;
   readonly endHeight: number | undefined;
   readonly liveOnly: boolean;

@@ -1,5 +1,13 @@
 import type { Context } from '../base/context.js';
-import { clip, countHeights, HeightCollector, heightsIn, intersect, subtract, type Ranges } from '../base/ranges.js';
+import {
+  clip,
+  countHeights,
+  HeightCollector,
+  heightsIn,
+  intersect,
+  subtract,
+  type Ranges,
+} from '../base/ranges.js';
 import { counted } from '../base/text.js';
 import { ACCOUNTS_CONCURRENCY, AccountsFiller, heightsWithoutAccounts } from '../ingest/accounts-filler.js';
 import type { IngestParts } from '../ingest/parts.js';
@@ -33,7 +41,9 @@ export function dryRunWithAccounts(
 export class AccountsBackfill {
   private readonly failuresUnknown = new HeightCollector();
   /** Only silence ends the job, because each has cost a long wait. Other errors may be about single blocks. */
-  private readonly calls = new SlowStart(FIRST_CALLS, (error) => isCallFailure(error, 'timeout', 'rate_limited'));
+  private readonly calls = new SlowStart(FIRST_CALLS, (error) =>
+    isCallFailure(error, 'timeout', 'rate_limited'),
+  );
   private added = 0;
 
   constructor(

@@ -3,10 +3,10 @@ import { RetrySweep } from '../../src/ingest/retry/sweep.js';
 
 async function sweep(ranges, isMendable) {
   const tried = [];
-  await new RetrySweep(
-    async (height) => tried.push(height) && isMendable(height),
-    8,
-  ).round(ranges, () => false);
+  await new RetrySweep(async (height) => tried.push(height) && isMendable(height), 8).round(
+    ranges,
+    () => false,
+  );
   return tried;
 }
 

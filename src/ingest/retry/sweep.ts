@@ -63,7 +63,10 @@ export class RetrySweep {
     // The samples move each round, so that a good stretch between them is found in the end.
     const step = (to - from) / SAMPLES;
     const offset = offsetOfRound(this.rounds);
-    const spread = Array.from({ length: SAMPLES }, (_, sample) => from + Math.floor((sample + offset) * step));
+    const spread = Array.from(
+      { length: SAMPLES },
+      (_, sample) => from + Math.floor((sample + offset) * step),
+    );
     const samples = subtract(rangesOf([from, ...spread, to]), done);
     const doneHere = union(clip(done, range), await this.tryAll(samples));
     if (doneHere.length === 0) return;

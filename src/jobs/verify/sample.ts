@@ -12,7 +12,7 @@ export class HeightSample {
     (hasFailures ? this.failing : this.clean).offer(height);
   }
 
-  /** Ascending. */
+  /** The chosen heights, in ascending order. */
   heights(): number[] {
     const [failing, clean] = [this.failing.chosen, this.clean.chosen];
     const failingCount = Math.min(
@@ -25,7 +25,7 @@ export class HeightSample {
   }
 }
 
-/** Every height offered has the same chance of every place in `chosen`. */
+/** Reservoir sampling. Every height offered has the same chance of every position in `chosen`. */
 class Reservoir {
   readonly chosen: number[] = [];
   private offered = 0;
@@ -33,10 +33,10 @@ class Reservoir {
   constructor(private readonly size: number) {}
 
   offer(height: number): void {
-    const place = Math.floor(Math.random() * ++this.offered);
-    if (place >= this.size) return;
-    const displaced = this.chosen[place];
+    const position = Math.floor(Math.random() * ++this.offered);
+    if (position >= this.size) return;
+    const displaced = this.chosen[position];
     if (displaced !== undefined && this.chosen.length < this.size) this.chosen.push(displaced);
-    this.chosen[place] = height;
+    this.chosen[position] = height;
   }
 }

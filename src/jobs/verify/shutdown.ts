@@ -13,7 +13,7 @@ import type { Sources } from '../../nodes/sources.js';
 import { triedHeights, type Coverage } from '../../store/coverage.js';
 
 const RECENT_HEAD_MS = 600_000;
-/** A few block intervals. */
+/** A chain that still runs seals a few blocks in this time. */
 const WATCH_MS = 2500;
 
 const QUERY_MODE_NOTE =
@@ -23,9 +23,9 @@ const QUERY_MODE_NOTE =
 export interface SporkScope {
   readonly network: NetworkInfo;
   readonly range: HeightRange;
-  /** Gaps of earlier sporks, unless the request has named this one. Its address may just have moved on from there. */
+  /** Gaps of earlier sporks, unless the request names this one. The node's address may have just moved on from them. */
   readonly earlierGaps: Ranges;
-  /** Up to the root of the store's next spork, unless the request says where this one ends. */
+  /** The heights between `range` and the store's next spork, unless the request says where this one ends. */
   readonly laterHeights: Ranges;
   /** The root of the store's next spork, if it has one. */
   readonly nextRoot: number | undefined;

@@ -41,7 +41,7 @@ export interface VerifyPlan extends StallSettings {
 }
 
 export interface VerifyParts {
-  readonly subject: VerifiedStore;
+  readonly target: VerifiedStore;
   /** Connected. Needed for a sample or a cross-check. */
   readonly sources?: Sources;
   /** Given only if what the witnesses say is to be recorded. */
@@ -82,8 +82,8 @@ export class Verification {
 
   private async checkAll(): Promise<ReportBody> {
     const { range, sample } = this.plan;
-    const { subject } = this.parts;
-    const coverage = await subject.coverage();
+    const { target } = this.parts;
+    const coverage = await target.coverage();
     const complete = clip(coverage.complete, range);
     this.progress.total = countHeights(complete) + Math.min(sample, countHeights(complete));
     await this.pass(complete, (height, isRetry) => this.check(height, isRetry));
@@ -95,11 +95,11 @@ export class Verification {
 
     await this.checkPartial(clip(coverage.partial ?? [], range));
     // Retention goes on during the check.
-    const removedNow = clip(removedHeights(await subject.coverage()), range);
+    const removedNow = clip(removedHeights(await target.coverage()), range);
     const excused = this.plan.excusesRemoved ? removedNow : [];
     const gaps = [
       ...(await gapFindings(subtract(subtract([range], complete), excused), coverage, (height) =>
-        subject.causeAt(height),
+        target.causeAt(height),
       )),
       ...findingOf('pruned', subtract(this.removedMeanwhile.ranges, excused), 'removed during the check'),
     ];
@@ -119,7 +119,7 @@ export class Verification {
 
   /** Reads the blocks that retention has left in part. No node is asked, since they are no whole answers. */
   private async checkPartial(ranges: Ranges): Promise<void> {
-    const { partial } = this.parts.subject;
+    const { partial } = this.parts.target;
     if (!partial) return;
     for (const { from, to } of ranges) {
       for (let next = from; next <= to;) {
@@ -165,11 +165,15 @@ export class Verification {
     };
 
     const concurrency = this.plan.blocksInFlight;
-    await forEachConcurrently(heightsIn(heights), { concurrency, isStopped }, (height) => attempt(height, false));
+    await forEachConcurrently(heightsIn(heights), { concurrency, isStopped }, (height) =>
+      attempt(height, false),
+    );
     const left = (): Ranges => subtract(heights, settled.ranges);
     const sweep = new RetrySweep((height) => attempt(height, true), concurrency);
-    for await (const again of jobRetries(left, this.context.clock, signal)) await sweep.round(again, isStopped);
-    if (left().length > 0) this.addFinding('unproven', left(), [silence, this.stop.reason].filter(Boolean).join('; '));
+    for await (const again of jobRetries(left, this.context.clock, signal))
+      await sweep.round(again, isStopped);
+    if (left().length > 0)
+      this.addFinding('unproven', left(), [silence, this.stop.reason].filter(Boolean).join('; '));
   }
 
   /** Gives undefined after an error that ends the whole job. */
@@ -182,7 +186,7 @@ export class Verification {
     } catch (error) {
       if (
         hasCode(error, 'store_unreadable', 'out_of_range') &&
-        isAmongRemoved(await this.parts.subject.coverage(), height)
+        isAmongRemoved(await this.parts.target.coverage(), height)
       ) {
         this.removedMeanwhile.add(height);
         return AGREES;
@@ -194,8 +198,8 @@ export class Verification {
   }
 
   private async check(height: number, isRetry: boolean): Promise<NodeCheckResult> {
-    const { subject, sources, writer } = this.parts;
-    const block = await subject.inspect(height);
+    const { target, sources, writer } = this.parts;
+    const block = await target.inspect(height);
     if (!isRetry) {
       this.counts.read++;
       this.counts.failures += block.errors.length;
@@ -212,9 +216,9 @@ export class Verification {
   }
 
   private async checkSampled(height: number): Promise<NodeCheckResult> {
-    const { subject, sources } = this.parts;
+    const { target, sources } = this.parts;
     if (!sources) return { kind: 'unproven', detail: 'there is no node to compare with' };
-    const result = await refetch(await subject.inspect(height), sources, this.stop.signal);
+    const result = await refetch(await target.inspect(height), sources, this.stop.signal);
     if (result.kind === 'agrees') this.counts.sampled++;
     return result;
   }

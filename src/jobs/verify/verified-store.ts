@@ -10,7 +10,7 @@ export interface VerifiedStore extends Pick<BlockReader, 'chain' | 'coverage'> {
   causeAt(height: number): Promise<string | undefined>;
   /** Reads a complete block, and checks that its ids lead back to it. Fails with `store_unreadable` if not. */
   inspect(height: number): Promise<BlockRecord>;
-  /** The same for what is kept in `partial` ranges. Absent where asking could reach another instance. */
+  /** Reads the blocks in `partial` ranges. Absent behind a server, which might forward the request to another. */
   readonly partial?: {
     /** The lowest height from this one on that holds a block. */
     next(height: number): Promise<number | undefined>;
