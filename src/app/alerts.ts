@@ -1,6 +1,7 @@
 import { WebhookSender } from '../alerts/webhook-sender.js';
 
 import { newGroupAlert } from '../alerts/new-groups.js';
+import { matcherOf } from '../model/query/matcher.js';
 import type { Engine } from './engine.js';
 
 /** Starts posting new kinds of failure, if a webhook is set. Call it before the engine starts. */
@@ -15,7 +16,7 @@ export function startAlerts(engine: Engine): void {
     context,
     membership,
   );
-  const rule = { criteria: {}, ...config.webhookFilter, isLive: engine.liveness.isLive };
+  const rule = { ...(config.webhookFilter ?? matcherOf([])), isLive: engine.liveness.isLive };
   writer.watch = {
     watchedContract: rule.criteria.contract,
     onNewGroup(failures) {

@@ -1,7 +1,7 @@
 import { invalidArgument } from '../base/errors.js';
 import { flagOf, type Config } from '../config/options.js';
 import { itemsOf } from '../config/value-types.js';
-import { parseFilter } from '../model/query/arguments.js';
+import { parseFilter } from '../model/query/search-query.js';
 import { parseMoment } from '../model/query/range.js';
 import type { StreamBound, StreamFilter, StreamRequest } from '../model/schema/stream.js';
 import type { Invocation } from './commands.js';

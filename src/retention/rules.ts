@@ -3,7 +3,7 @@ import { isObject, plainName, type JsonObject } from '../base/json.js';
 import { ambiguityIn, parseDuration } from '../base/quantities.js';
 import { quote } from '../base/text.js';
 import { checkNames } from '../model/query/arguments.js';
-import { FIRST_BLOCK_TIME } from '../model/query/field-values.js';
+import { FIRST_BLOCK_TIME } from '../model/query/field-types.js';
 import { FILTER_KEYS, parseFilterList, type FilterList } from '../model/query/filter-list.js';
 import { filterMistakeIn } from '../model/query/filter-mistakes.js';
 import { tryParseMoment, type TimeRange } from '../model/query/range.js';
@@ -91,8 +91,8 @@ function flawInRetain({ body: { retain }, retainMs }: KeepRule): string | undefi
 }
 
 function flawInExpiry({ body: { expires }, expiresAt, selection }: KeepRule): string | undefined {
-  const starts = selection.terms.map(({ field, operator, wanted }) =>
-    field === 'block_timestamp' && ['eq', 'gt', 'gte'].includes(operator) ? Number(wanted) : -Infinity,
+  const starts = selection.conditions.map(({ name, operator, wanted }) =>
+    name === 'block_timestamp' && ['eq', 'gt', 'gte'].includes(operator) ? Number(wanted) : -Infinity,
   );
   const start = selection.mustAllHold ? Math.max(...starts) : Math.min(...starts);
   if (expiresAt >= Math.max(start, FIRST_BLOCK_TIME)) return undefined;

@@ -2,7 +2,7 @@ import { deepStrictEqual, ok, strictEqual } from 'node:assert';
 import { crc32 } from 'node:zlib';
 import { describe } from '@jest/globals';
 import fc from 'fast-check';
-import { parseFilter } from '../../src/model/query/arguments.js';
+import { parseFilter } from '../../src/model/query/search-query.js';
 import * as pages from '../../src/read/search/cursor.js';
 import { decodeCursor, encodeCursor } from '../../src/read/stream/position.js';
 import { allPages, blockWith, openHistory, panicIn } from '../read/search/support.js';

@@ -1,14 +1,15 @@
-import type { AlertFilter } from '../../alerts/new-groups.js';
 import { invalidArgument, messageOf } from '../../base/errors.js';
 import { isObject } from '../../base/json.js';
 import { parseSavedJson } from '../../base/saved-json.js';
-import { checkNames, parseFilter } from '../../model/query/arguments.js';
+import { checkNames } from '../../model/query/arguments.js';
 import { parseFilterList } from '../../model/query/filter-list.js';
+import type { Matcher } from '../../model/query/matcher.js';
+import { parseSearchQuery } from '../../model/query/search-query.js';
 import { CRITERIA_PARAMETERS } from '../../model/schema/parameters.js';
 import { secretUrl, type ValueType } from '../value-types.js';
 
 /** As in the query of a search, `error_code=1101&contract=0x01`; or JSON with the filters of a stream. */
-const alertFilter: ValueType<AlertFilter, string | object> = {
+const alertFilter: ValueType<Matcher, string | object> = {
   placeholder: 'FILTER',
   takesJson: true,
   parse(text, name) {
@@ -20,7 +21,7 @@ const alertFilter: ValueType<AlertFilter, string | object> = {
   },
 };
 
-function searchQueryIn(text: string): AlertFilter {
+function searchQueryIn(text: string): Matcher {
   const query = new URLSearchParams(
     text
       .split(/([&=])/)
@@ -31,12 +32,11 @@ function searchQueryIn(text: string): AlertFilter {
   checkNames(names, CRITERIA_PARAMETERS, 'a query, as in error_code=1101&q=balance,');
   const repeated = names.find((parameter, position) => names.indexOf(parameter) < position);
   if (repeated) throw invalidArgument(`${repeated} is given more than once`);
-  const { criteria } = parseFilter(Object.fromEntries(query));
-  return { criteria, needsAccounts: criteria.account !== undefined };
+  return parseSearchQuery(Object.fromEntries(query));
 }
 
 /** `{filters, filter_op}`, or just the list, or just one filter. */
-function streamFiltersIn(text: string): AlertFilter {
+function streamFiltersIn(text: string): Matcher {
   const json = parseSavedJson(text, (problem) => `the JSON is not valid: ${problem}`);
   if (!isObject(json) || !('filters' in json)) return parseFilterList('errors', [json].flat(), 'and');
   checkNames(Object.keys(json), { filters: 0, filter_op: 0 }, 'it');

@@ -1,15 +1,14 @@
 import type { Analysis } from '../../analysis/index.js';
-import { isWithin } from '../../base/ranges.js';
-import type { Address, BlockHeader, Id } from '../ids.js';
+import type { Address, Id } from '../ids.js';
 import { ALL_HEIGHTS, ALL_TIMES, type BlockRange } from './range.js';
 
-/** What a failure must be like. All that is given must hold. */
+/** What the search index can be asked for. A failure must meet every criterion that is given. */
 export interface Criteria {
   readonly errorCode?: number;
   /** Any contract of the trace: `A.<address>.<Name>`, or `A.<address>` for all at that address. */
   readonly contract?: string;
   readonly groupId?: string;
-  /** In any role. */
+  /** The payer, the proposer or any authorizer. */
   readonly account?: Address;
   readonly transactionIds?: readonly Id[];
   /** A part of the message, folded by `foldCase`. */
@@ -20,24 +19,15 @@ export interface Filter extends Criteria, BlockRange {}
 
 export const EVERY_FAILURE: Filter = { heights: ALL_HEIGHTS, times: ALL_TIMES };
 
-/** What the criteria ask of a message's analysis. */
+/** The fields of a message's analysis that the search index holds. */
 export type IndexedFields = Pick<Analysis, 'groupId' | 'errorCode' | 'contracts'>;
 
-export interface Candidate {
-  readonly block: BlockHeader;
-  readonly transactionId: Id;
-  readonly errorMessage: string;
-  /** Undefined for a placeholder. */
-  readonly fields: IndexedFields | undefined;
-  readonly accounts: readonly Address[];
-}
-
-/** Each letter folds alone, so a part of a text folds as it does in the whole; a final sigma would not. */
+/** Lowers each letter without regard to its neighbours, so that a part folds as it does within the whole text. */
 export function foldCase(text: string): string {
   return text.toLowerCase().replaceAll('ς', 'σ');
 }
 
-/** Each value of `Criteria.contract` that finds a message with these contracts. */
+/** Lists each value of `Criteria.contract` that finds a message with these contracts. */
 export function contractTerms(contracts: readonly string[]): string[] {
   return contracts.flatMap((contract) => [contract, contract.slice(0, contract.indexOf('.', 2))]);
 }
@@ -46,6 +36,7 @@ export function asksForIndexedFields({ errorCode, contract, groupId }: Criteria)
   return (errorCode ?? contract ?? groupId) !== undefined;
 }
 
+/** `fields` is undefined for a placeholder, which has no code, contract or group. */
 export function hasIndexedFields(criteria: Criteria, fields: IndexedFields | undefined): boolean {
   if (!fields) return !asksForIndexedFields(criteria);
   const { errorCode, contract, groupId } = criteria;
@@ -58,17 +49,4 @@ export function hasIndexedFields(criteria: Criteria, fields: IndexedFields | und
 
 export function hasText({ text }: Criteria, message: string): boolean {
   return text === undefined || foldCase(message).includes(text);
-}
-
-/** The meaning of a filter. Indexes and totals are only faster ways to the same answer. */
-export function matches(filter: Filter, candidate: Candidate): boolean {
-  const { heights, times, account, transactionIds } = filter;
-  return (
-    isWithin(heights, candidate.block.height) &&
-    isWithin(times, candidate.block.timestamp.getTime()) &&
-    hasIndexedFields(filter, candidate.fields) &&
-    (account === undefined || candidate.accounts.includes(account)) &&
-    (transactionIds?.includes(candidate.transactionId) ?? true) &&
-    hasText(filter, candidate.errorMessage)
-  );
 }

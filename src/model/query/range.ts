@@ -3,6 +3,7 @@ import { DAY_MS, parseDuration } from '../../base/quantities.js';
 import type { HeightRange } from '../../base/ranges.js';
 import { quote } from '../../base/text.js';
 import { parseHeight, parseHeightOrOffset } from '../ids.js';
+import type { FilterArguments } from '../schema/parameters.js';
 
 const MAX_TIME_MS = 8.64e15;
 
@@ -16,14 +17,14 @@ export type Moment = { readonly at: number } | { readonly agoMs: number };
 
 /** A range as it was asked for. Its ends may depend on the head and the time. */
 export interface BlockRangeRequest {
-  /** A negative one is counted back from the head. */
+  /** A negative height is counted back from the head. */
   readonly startHeight?: number;
   readonly endHeight?: number;
   readonly startTime?: Moment;
   readonly endTime?: Moment;
 }
 
-/** A block is in it if both its height and its time are. */
+/** A block is in the range if both its height and its time are. */
 export interface BlockRange {
   readonly heights: HeightRange;
   readonly times: TimeRange;
@@ -42,7 +43,7 @@ export function parseMoment(text: string, name: string, edge: 'start' | 'end'): 
   );
 }
 
-/** A time or a date. A date is a whole day in UTC, so `edge` says which of its ends is meant. */
+/** Reads a time or a date. A date is a whole day in UTC, so `edge` says which of its ends is meant. */
 export function tryParseMoment(text: string, edge: 'start' | 'end'): { at: number } | undefined {
   const [, date, clock, seconds = '00', ms = '', finer = '', sign, hours = '00', minutes = '00'] =
     TIME.exec(text) ?? [];
@@ -59,16 +60,16 @@ export function timeOf(moment: Moment, now: number): number {
   return 'at' in moment ? moment.at : Math.max(ALL_TIMES.from, now - moment.agoMs);
 }
 
-/** One instant. A date is its first, and a duration is counted back from the present. */
+/** Reads one instant. A date means its first instant, and a duration is counted back from now. */
 export function parseTime(text: string, name: string): number {
   return timeOf(parseMoment(text, name, 'start'), Date.now());
 }
 
-type RangeName = 'start_height' | 'end_height' | 'start_time' | 'end_time';
-
-export function parseRange(
-  read: <Value>(name: RangeName, parse: (text: string, label: string) => Value) => Value | undefined,
-): BlockRangeRequest {
+export function parseRange(args: FilterArguments): BlockRangeRequest {
+  const read = <Value>(
+    name: keyof FilterArguments,
+    parse: (text: string, name: string) => Value,
+  ): Value | undefined => (args[name] === undefined ? undefined : parse(String(args[name]).trim(), name));
   return {
     startHeight: read('start_height', parseHeightOrOffset),
     endHeight: read('end_height', parseHeight),
@@ -96,10 +97,10 @@ export function resolveRange(
   return { heights, times };
 }
 
-/** The last height whose time is early, and the first whose time is not. */
+/** The result of a binary search by block time: the last height before the time, and the next height after it. */
 export interface TimeSplit {
   last?: number;
   next?: number;
-  /** The search failed, so heights between the two may be of either kind. */
+  /** The search failed, so heights between the two may lie on either side. */
   isCutShort?: true;
 }

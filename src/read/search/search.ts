@@ -5,16 +5,10 @@ import { overlap } from '../../base/ranges.js';
 import { shareEventLoop } from '../../base/time-slices.js';
 import type { IndexingRange } from '../../cluster/member-status.js';
 import { MAX_INDEX } from '../../model/ids.js';
-import {
-  checkNames,
-  parseChoice,
-  parseFilter,
-  parseLimit,
-  parseMaxMessageLength,
-  type FilterRequest,
-} from '../../model/query/arguments.js';
+import { checkNames, parseChoice, parseLimit, parseMaxMessageLength } from '../../model/query/arguments.js';
 import type { Filter } from '../../model/query/filter.js';
 import { resolveRange } from '../../model/query/range.js';
+import { parseFilter, type FilterRequest } from '../../model/query/search-query.js';
 import type {
   CountsBody,
   EntryBody,

@@ -66,16 +66,25 @@ export function parseRequest(request: unknown): Subscription {
   const start = parseBound(request.start_from ?? 0, 'start_from', 'start') ?? { belowHead: 0 };
   const end = parseBound(request.read_until ?? 0, 'read_until', 'end');
   const ignoresLive = parseBoolean(request.ignore_live ?? false, 'ignore_live');
-  const wishes = {
+  const selection = parseFilterList(subject, request.filters, request.filter_op);
+  const options = {
     subject,
-    selection: parseFilterList(subject, request.filters, request.filter_op),
     reportsFilled: parseBoolean(request.report_filled ?? false, 'report_filled'),
     skipsPruned: parseBoolean(request.skip_pruned ?? false, 'skip_pruned'),
     maxMessageLength: parseMaxMessageLength(request.max_message_length ?? undefined),
   };
-  // JSON drops the selection's function, so its `identity` is what tells filters apart.
-  const digest = createHash('sha256').update(JSON.stringify(wishes)).digest('base64');
-  return { start, end, ignoresLive, cursor: cursor?.trim(), digest, ...wishes };
+  // Values are spelled out, because JSON would write a number such as 1e999 as null, which is another filter.
+  const filters = selection.conditions.map((one) => [
+    one.name,
+    one.operator,
+    one.ignoresCase,
+    typeof one.wanted,
+    String(one.wanted),
+  ]);
+  const digest = createHash('sha256')
+    .update(JSON.stringify([options, selection.mustAllHold, filters]))
+    .digest('base64');
+  return { start, end, ignoresLive, cursor: cursor?.trim(), selection, digest, ...options };
 }
 
 /** Undefined for 0, which stands for the default. */

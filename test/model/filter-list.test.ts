@@ -80,7 +80,7 @@ describe('a filter', () => {
   it.each([
     [
       { field: 'constructor', value: 1 },
-      /filters\[0\]\.field must be one of block_id, .*account, but is "constructor"/,
+      /filters\[0\]\.field must be one of .*account.*, but is "constructor"/,
     ],
     [{ field: 'state', value: 'complete' }, /but is "state"/],
     [{ field: 'index', op: 'gt', value: 1 }, /unknown parameter "op"; filters\[0\] takes field, operator/],

@@ -1,6 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
-import { parseFilter } from '../../src/model/query/arguments.js';
+import { parseFilter } from '../../src/model/query/search-query.js';
 import { foldCase } from '../../src/model/query/filter.js';
 import { resolveRange } from '../../src/model/query/range.js';
 import { splitText, templateTest } from '../../src/store/level/codec/template.js';
