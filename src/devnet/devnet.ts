@@ -1,4 +1,5 @@
-import { SimAccessNode, type AccessNodeOptions } from './access/access-node.js';
+import type { AccessNodeOptions } from './access/access-core.js';
+import { SimAccessNode } from './access/access-node.js';
 import { SimChain, type ChainOptions } from './chain/chain.js';
 import { SimExecutionNode, type ExecutionNodeOptions } from './execution/execution-node.js';
 import { nodeInfo, type NodeInfo, type Role } from './identities.js';

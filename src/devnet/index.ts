@@ -1,4 +1,5 @@
-export type { AccessNodeOptions, SimAccessNode } from './access/access-node.js';
+export type { AccessNodeOptions } from './access/access-core.js';
+export type { SimAccessNode } from './access/access-node.js';
 export { resultService } from './access/result-service.js';
 export { sentTransactionId } from './access/result-view.js';
 export { ACCOUNT_POOL, accountsOf, type SimAccounts } from './chain/accounts.js';

@@ -5,7 +5,7 @@ import type { SimBlock } from '../chain/block.js';
 import type { SimChain } from '../chain/chain.js';
 import type { GrpcApi, Outlet } from '../nodes/grpc-listener.js';
 import { Refusal, requireId } from '../nodes/refusal.js';
-import type { SimAccessNode } from './access-node.js';
+import type { AccessNodeCore } from './access-core.js';
 import type { BlockView } from './block-view.js';
 import { resultMethods } from './result-grpc.js';
 import { resultService } from './result-service.js';
@@ -28,7 +28,7 @@ function encodeHeader(block: SimBlock, chainId: string): object {
   };
 }
 
-function networkMethods(node: SimAccessNode, chain: SimChain): Methods {
+function networkMethods(node: AccessNodeCore, chain: SimChain): Methods {
   return {
     Ping: { reply: () => ({}) },
     GetNetworkParameters: { reply: () => ({ chain_id: chain.chainId }) },
@@ -48,7 +48,7 @@ function networkMethods(node: SimAccessNode, chain: SimChain): Methods {
   };
 }
 
-function blockMethods(node: SimAccessNode, chain: SimChain): Methods {
+function blockMethods(node: AccessNodeCore, chain: SimChain): Methods {
   const heightById = ({ id }: IdRequest): number | undefined => chain.block(id.toString('hex'))?.height;
 
   function headerReply(find: (view: BlockView) => SimBlock): object {
@@ -103,7 +103,7 @@ function blockMethods(node: SimAccessNode, chain: SimChain): Methods {
   };
 }
 
-export function accessApi(node: SimAccessNode, chain: SimChain): GrpcApi {
+export function accessApi(node: AccessNodeCore, chain: SimChain): GrpcApi {
   return {
     service: { ...flowService('flow.access.AccessAPI'), ...resultService() },
     methods: {

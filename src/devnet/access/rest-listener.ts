@@ -6,12 +6,12 @@ import { status } from '@grpc/grpc-js';
 import { WebSocketServer } from 'ws';
 import type { Listener } from '../nodes/grpc-listener.js';
 import { httpErrorOf, Refusal } from '../nodes/refusal.js';
-import type { SimAccessNode } from './access-node.js';
+import type { AccessNodeCore } from './access-core.js';
 import { goJson, select, transactionBody } from './rest-bodies.js';
 import { answerGet, idOfSent } from './rest-routes.js';
 import { serveSubscriptions } from './status-socket.js';
 
-async function answer(node: SimAccessNode, request: IncomingMessage): Promise<unknown> {
+async function answer(node: AccessNodeCore, request: IncomingMessage): Promise<unknown> {
   const refusal = node.refusalOf(request.headers);
   if (refusal) throw refusal;
   const url = new URL(request.url ?? '/', node.restUrl);
@@ -25,7 +25,7 @@ async function answer(node: SimAccessNode, request: IncomingMessage): Promise<un
   return paths ? select(body, paths) : body;
 }
 
-function respond(node: SimAccessNode, request: IncomingMessage, response: ServerResponse): void {
+function respond(node: AccessNodeCore, request: IncomingMessage, response: ServerResponse): void {
   response.setHeader('Access-Control-Allow-Origin', '*');
   if (request.method === 'OPTIONS') {
     response.writeHead(204, { 'Access-Control-Allow-Methods': 'GET, POST, OPTIONS, HEAD' }).end();
@@ -44,7 +44,7 @@ function respond(node: SimAccessNode, request: IncomingMessage, response: Server
 }
 
 /** Serves an Access node's REST API and `/v1/ws`. Port 0 takes a free one. */
-export async function listenRest(host: string, port: number, node: SimAccessNode): Promise<Listener> {
+export async function listenRest(host: string, port: number, node: AccessNodeCore): Promise<Listener> {
   const server = createServer((request, response) => respond(node, request, response));
   await once(server.listen(port, host), 'listening');
   const sockets = new WebSocketServer({

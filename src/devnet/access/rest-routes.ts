@@ -3,7 +3,7 @@ import { field } from '../../base/json.js';
 import { tryParseId, type Id } from '../../model/ids.js';
 import { TransactionStatus } from '../../nodes/rpc/protos.js';
 import { notFound, Refusal } from '../nodes/refusal.js';
-import type { SimAccessNode } from './access-node.js';
+import type { AccessNodeCore } from './access-core.js';
 import { expandable, resultBody, transactionBody } from './rest-bodies.js';
 import { sentTransactionId, type TransactionResult } from './result-view.js';
 
@@ -20,14 +20,14 @@ export function idOfSent(transaction: unknown): Id {
   throw new Refusal(status.INVALID_ARGUMENT, 'script not provided');
 }
 
-function oneResult(node: SimAccessNode, id: string, query: URLSearchParams): TransactionResult {
+function oneResult(node: AccessNodeCore, id: string, query: URLSearchParams): TransactionResult {
   if (/^\d{1,20}$/.test(id)) return node.viewResults().ofScheduled(Number(id));
   const blockId = query.has('block_id') ? requireHexId(query.get('block_id')) : undefined;
   const transactionId = requireHexId(id);
   return { ...node.viewResults().ofTransaction(transactionId, blockId), transactionId };
 }
 
-function blockResults(node: SimAccessNode, query: URLSearchParams): TransactionResult[] {
+function blockResults(node: AccessNodeCore, query: URLSearchParams): TransactionResult[] {
   const height = query.get('block_height') ?? 'sealed';
   const blocks = node.viewBlocks();
   if (query.has('block_id') && query.has('block_height'))
@@ -39,7 +39,7 @@ function blockResults(node: SimAccessNode, query: URLSearchParams): TransactionR
 }
 
 /** The body of the reply to a GET, before `select`. */
-export function answerGet(node: SimAccessNode, { pathname, searchParams: query }: URL): unknown {
+export function answerGet(node: AccessNodeCore, { pathname, searchParams: query }: URL): unknown {
   const expands = query.get('expand')?.split(',').includes('result');
   const asTransaction = (result: TransactionResult): object =>
     transactionBody(result.transactionId, expands ? result : undefined);

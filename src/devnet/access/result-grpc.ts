@@ -3,7 +3,7 @@ import type { SimChain } from '../chain/chain.js';
 import { blockHeightIn, type BlockRequest } from '../nodes/block-request.js';
 import type { GrpcApi, Outlet } from '../nodes/grpc-listener.js';
 import { requireId } from '../nodes/refusal.js';
-import type { SimAccessNode } from './access-node.js';
+import type { AccessNodeCore } from './access-core.js';
 import { sentTransactionId, type TransactionResult } from './result-view.js';
 
 type IdRequest = { readonly id: Buffer };
@@ -29,7 +29,7 @@ function encodeResult(result: TransactionResult): object {
   };
 }
 
-export function resultMethods(node: SimAccessNode, chain: SimChain): GrpcApi['methods'] {
+export function resultMethods(node: AccessNodeCore, chain: SimChain): GrpcApi['methods'] {
   const height = blockHeightIn(chain);
   const heightOfTransaction = ({ id }: IdRequest): number | undefined =>
     chain.blockOfTransaction(id.toString('hex'))?.height;

@@ -4,7 +4,7 @@ import type { WebSocket } from 'ws';
 import { field, tryParseJson } from '../../base/json.js';
 import type { Id } from '../../model/ids.js';
 import { httpErrorOf, notFound, Refusal } from '../nodes/refusal.js';
-import type { SimAccessNode } from './access-node.js';
+import type { AccessNodeCore } from './access-core.js';
 import { goJson, resultBody } from './rest-bodies.js';
 import { idOfSent, requireHexId } from './rest-routes.js';
 
@@ -31,7 +31,7 @@ function dropUnlessAlive(socket: WebSocket, pingIntervalMs: number): void {
 }
 
 /** One socket on `/v1/ws`, with the two topics that carry results. */
-export function serveSubscriptions(node: SimAccessNode, socket: WebSocket): void {
+export function serveSubscriptions(node: AccessNodeCore, socket: WebSocket): void {
   const subscriptions = new Map<string, AbortController>();
   const send = (id: string, fields: object): void => socket.send(goJson({ subscription_id: id, ...fields }));
 

@@ -5,7 +5,7 @@ import type { SimChain } from '../chain/chain.js';
 import { blockHeightIn, type BlockRequest } from '../nodes/block-request.js';
 import type { GrpcApi } from '../nodes/grpc-listener.js';
 import { notFound, requireId } from '../nodes/refusal.js';
-import type { SimAccessNode } from './access-node.js';
+import type { AccessNodeCore } from './access-core.js';
 
 type TransactionRequest = BlockRequest & { readonly id: Buffer };
 
@@ -20,7 +20,7 @@ function encodeTransaction(transaction: SimTransaction): object {
 }
 
 /** The calls that give transaction bodies, of which only the accounts are simulated. */
-export function transactionMethods(node: SimAccessNode, chain: SimChain): GrpcApi['methods'] {
+export function transactionMethods(node: AccessNodeCore, chain: SimChain): GrpcApi['methods'] {
   const height = blockHeightIn(chain);
 
   return {

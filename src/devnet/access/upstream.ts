@@ -19,7 +19,7 @@ function obstacleAt(node: SimExecutionNode, block: SimBlock): Refusal | undefine
   return new Refusal(status.DEADLINE_EXCEEDED, 'context deadline exceeded');
 }
 
-/** The code that all share; or, of two, the one that is not about reachability; else INTERNAL. */
+/** Gives the code that all refusals share. Of two codes it takes the one not about reachability, else INTERNAL. */
 function combinedCode(refusals: readonly Refusal[]): status {
   const codes = [...new Set(refusals.map(({ code }) => code))];
   if (codes.length <= 1) return codes[0] ?? status.UNAVAILABLE;

@@ -12,7 +12,7 @@ export interface SimAccounts {
 const addressOf = (label: string | number): Address => deriveId('account', label).slice(0, 2 * ADDRESS_BYTES);
 
 export const NO_ACCOUNT: Address = '0'.repeat(2 * ADDRESS_BYTES);
-/** Few, so that each account has many failures. */
+/** The pool is small, so that each account has many failures. */
 export const ACCOUNT_POOL: readonly Address[] = Array.from({ length: 12 }, (_, number) => addressOf(number));
 const SYSTEM_ACCOUNTS: SimAccounts = {
   payer: NO_ACCOUNT,

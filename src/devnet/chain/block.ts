@@ -6,12 +6,12 @@ import type { BlockSpec, TransactionSpec } from './specs.js';
 export interface SimTransaction {
   readonly id: Id;
   readonly index: number;
-  /** As the spec gave it. Absent for a success. */
+  /** The error as the spec gave it. Absent for a success. */
   readonly error?: string | Buffer;
   readonly statusCode: number;
   /** Undefined for a system transaction. */
   readonly collectionId: Id | undefined;
-  /** Those that the spec named. `accountsOf` gives all. */
+  /** The roles that the spec named. `accountsOf` gives all. */
   readonly namedAccounts?: Partial<SimAccounts>;
 }
 
@@ -40,7 +40,7 @@ export interface SimBlock extends BlockHeader, BlockContent {
 
 export const ROOT_CONTENT: BlockContent = { collections: [], transactions: [], failures: [] };
 
-// Small, so that most blocks have several collections.
+// Collections are small, so that most blocks have several.
 const COLLECTION_SIZE = 2;
 const PROCESS_SCHEDULED_ID = deriveId('process scheduled transactions');
 const SYSTEM_CHUNK_ID = deriveId('system chunk');

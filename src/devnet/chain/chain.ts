@@ -69,7 +69,7 @@ export class SimChain {
     return this.#sporkId;
   }
 
-  /** Of the current spork. */
+  /** The root height of the current spork. */
   get rootHeight(): number {
     return this.#rootHeight;
   }

@@ -3,7 +3,7 @@ import { generateMessage } from '../messages/catalogue.js';
 import { Random } from '../random.js';
 import type { SimAccounts } from './accounts.js';
 
-/** Accounts that it does not name come from a small pool. */
+/** Accounts that the spec does not name come from a small pool. */
 export interface TransactionSpec extends Partial<SimAccounts> {
   readonly id?: Id;
   /** Any text makes it a failure. A Buffer goes on the wire as it is, valid UTF-8 or not. */

@@ -1,13 +1,20 @@
 import { idToBytes } from '../../model/ids.js';
 import { flowService } from '../../nodes/rpc/protos.js';
-import type { SimTransaction } from '../chain/block.js';
+import type { SimBlock, SimTransaction } from '../chain/block.js';
 import type { SimChain } from '../chain/chain.js';
 import { blockHeightIn, type BlockRequest } from '../nodes/block-request.js';
 import type { GrpcApi } from '../nodes/grpc-listener.js';
 import { notFound, requireId } from '../nodes/refusal.js';
-import type { SimExecutionNode } from './execution-node.js';
 
-export function executionApi(node: SimExecutionNode, chain: SimChain): GrpcApi {
+/** What an Execution node knows, in no API's format. */
+export interface ExecutionState {
+  readonly legacy: boolean;
+  readonly executedHeight: number | undefined;
+  resultsOf(block: SimBlock): readonly SimTransaction[] | undefined;
+  messageOf(transaction: SimTransaction): Buffer;
+}
+
+export function executionApi(node: ExecutionState, chain: SimChain): GrpcApi {
   const height = blockHeightIn(chain);
 
   function findResults(request: BlockRequest): readonly SimTransaction[] | undefined {

@@ -10,7 +10,7 @@ function contract(location: string, indent = '            '): Contract {
   return { location, at: (line, source) => ({ location, line, indent, source }) };
 }
 
-// All made up.
+// These contracts and addresses are made up.
 export const TOKEN_STANDARD = contract('2a6d90f4b7c3e158.CoinStandard');
 export const TOKEN = contract('7c1e5a90d3b2f648.PebbleToken');
 export const MARKET = contract('3f9b04c7e1a6d825.LanternMarket');

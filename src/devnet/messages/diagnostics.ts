@@ -2,7 +2,7 @@ import { excerptOf, gutterOf, printExcerpt, type Site } from './excerpt.js';
 import { concat, type LabelledText, type Part } from './labelled-text.js';
 
 export interface Remarks {
-  /** Follows the carets. */
+  /** The text that follows the carets. */
   readonly hint?: string;
   /** Other lines of the same program. */
   readonly notes?: readonly { readonly site: Site; readonly remark: string }[];

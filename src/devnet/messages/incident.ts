@@ -10,7 +10,7 @@ export interface Cause {
   readonly name: string;
   /** How often it is drawn, relative to the others. */
   readonly weight: number;
-  /** Drawn evenly, so a repeat makes an era likelier. By default, those with the wrapper. */
+  /** The eras to draw from, evenly, so a repeat makes one likelier. The default is those with the wrapper. */
   readonly eras?: readonly Era[];
   readonly write: (incident: Incident) => LabelledText;
 }
@@ -46,12 +46,12 @@ export class Incident {
     return (this.random.between(min * 1e8, max * 1e8) / 1e8).toFixed(8);
   }
 
-  /** From one digit to as many as a resource's UUID has. */
+  /** A number of one digit, up to as many as a resource's UUID has. */
   itemId(): number {
     return this.random.between(1, 10 ** this.random.between(1, 9)) * this.random.pick([1, 1, 274_877]);
   }
 
-  /** In mixed case, like an address with a checksum. */
+  /** An EVM address in mixed case, as one with a checksum is. */
   evmAddress(): string {
     const digits = this.random.hex(20);
     return `0x${digits.replace(/[a-f]/g, (digit) => (this.random.chance(0.5) ? digit.toUpperCase() : digit))}`;

@@ -4,9 +4,9 @@ import type { status } from '@grpc/grpc-js';
 import { Refusal } from './refusal.js';
 
 export interface Call {
-  /** The bare name, such as `Ping`. */
+  /** The method's bare name, such as `Ping`. */
   readonly method: string;
-  /** Of the block that the request names, if the chain has it or the request gives a height. */
+  /** The height of the block that the request names, if the chain has it or the request gives a height. */
   readonly height: number | undefined;
 }
 

@@ -19,7 +19,7 @@ export interface Outlet {
   send(message: object, stallTimeoutMs: number): Promise<void>;
 }
 
-/** Both kinds throw a `Refusal` to answer with a status. */
+/** A unary or a streaming method. Either throws a `Refusal` to answer with a status. */
 export type GrpcMethod = { height?(request: object): number | undefined } & (
   { reply(request: object): object } | { stream(request: object, outlet: Outlet): Promise<void> }
 );
@@ -170,7 +170,7 @@ class Dispatcher {
 /** Serves `api` in plaintext. Port 0 takes a free one. */
 export async function listen(host: string, port: number, api: GrpcApi, receive: Receiver): Promise<Listener> {
   const dispatcher = new Dispatcher(api, receive);
-  // grpc-js says goodbye even in a forced shutdown. Owning the sockets lets a node vanish instead.
+  // grpc-js sends GOAWAY even in a forced shutdown. Owning the sockets lets a node vanish instead.
   const injector = dispatcher.server.createConnectionInjector(ServerCredentials.createInsecure());
   const sockets = new Set<Socket>();
   const tcp = createServer({ noDelay: true }, (socket) => {

@@ -12,7 +12,7 @@ import { TokenBucket, type RateLimit } from './token-bucket.js';
 export interface NodeOptions {
   /** A loopback address. */
   readonly host?: string;
-  /** By default a free one. */
+  /** The default is a free port. */
   readonly port?: number;
   readonly latencyMs?: number;
   readonly fault?: FaultSetting;
@@ -33,7 +33,7 @@ function requireLoopback(host: string): string {
   throw invalidArgument(`a simulated node's host must be localhost or 127.x.x.x, but is ${quote(host)}`);
 }
 
-/** What all nodes share: a port, a record of calls, and the troubles that a call can meet. */
+/** What all nodes share: a port, a record of calls, and the faults that a call can meet. */
 export abstract class SimNode {
   latencyMs: number;
   fault: FaultSetting;
@@ -106,7 +106,7 @@ export abstract class SimNode {
     return [...this.#callCounts.values()].reduce((sum, count) => sum + count, 0);
   }
 
-  /** Like some real fronts, the refusal repeats the key that it was given. */
+  /** As with some real proxies, the refusal repeats the key that it was given. */
   refusalOf(headers: Readonly<Record<string, unknown>>): Refusal | undefined {
     for (const name of Object.keys(headers)) this.headersSeen.add(name);
     const [wrong] = Object.entries(this.key ?? {}).find(([name, value]) => headers[name] !== value) ?? [];
@@ -134,7 +134,7 @@ export abstract class SimNode {
     });
   }
 
-  /** Drops every connection without a goodbye, as a crash does. */
+  /** Drops every connection without a GOAWAY, as a crash does. */
   stop(): Promise<void> {
     return this.#inTurn(() => this.#closeListener());
   }
