@@ -6,7 +6,7 @@ import { connect } from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import { describe, expect, it } from '@jest/globals';
 import { MAX_CALLS_PER_CONNECTION } from '../src/api/replies/http2-caller.js';
-import { MAX_PIPELINED } from '../src/api/replies/reply-budget.js';
+import { MAX_PIPELINED } from '../src/api/replies/pipelining.js';
 import { STALL_MS } from '../src/api/replies/stalled-callers.js';
 import { labelledFailures, resultService } from '../src/devnet/index.js';
 import { flowService } from '../src/nodes/rpc/protos.js';

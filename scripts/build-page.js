@@ -1,14 +1,15 @@
 // Bundles src/web/ into dist/web/. esbuild checks no types; `tsc -p src/web` does.
-import { appendFileSync, readFileSync } from 'node:fs';
+import { appendFileSync, readFileSync, writeFileSync } from 'node:fs';
+import { gzipSync } from 'node:zlib';
 import { build } from 'esbuild';
 
 export async function buildPage() {
   const { metafile } = await build({
     entryPoints: {
-      page: 'src/web/main.tsx',
-      style: 'src/web/styles/index.css',
+      'page/page': 'src/web/main.tsx',
+      'page/style': 'src/web/styles/index.css',
       index: 'src/web/index.html',
-      icon: 'src/web/icon.svg',
+      'page/icon': 'src/web/icon.svg',
     },
     loader: { '.html': 'copy', '.svg': 'copy' },
     outdir: 'dist/web',
@@ -22,7 +23,8 @@ export async function buildPage() {
   });
   // What `browser` in package.json hides is listed too, but is not in the bundle.
   const bundled = Object.keys(metafile.inputs).filter((path) => !path.startsWith('(disabled):'));
-  appendFileSync('dist/web/page.js', licenceNotices(bundled));
+  appendFileSync('dist/web/page/page.js', licenceNotices(bundled));
+  for (const path of Object.keys(metafile.outputs)) writeFileSync(`${path}.gz`, gzipSync(readFileSync(path)));
 }
 
 function licenceNotices(inputs) {

@@ -1,10 +1,10 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { PassThrough } from 'node:stream';
 import { connect } from 'node:net';
 import { expect, it } from '@jest/globals';
 import { WebSocketServer } from 'ws';
-import { Backlog } from '../../src/api/rest/stream/backlog.js';
-import { MAX_BACKLOG_BYTES } from '../../src/api/rest/stream/endpoint.js';
+import { ReplyBudget } from '../../src/api/replies/reply-budget.js';
 import { StreamSocket } from '../../src/api/rest/stream/socket.js';
 import { exportSourceOf } from '../../src/app/served-archive.js';
 import { readPage } from '../../src/archive/pages.js';
@@ -15,6 +15,7 @@ import { callerOf } from '../../test/gateway/scripted-node.js';
 import { blockWith, openHistory } from '../../test/read/search/support.js';
 import { blockAt, count, idOf } from '../../test/store/blocks.js';
 import { onCleanup } from '../../test/support/cleanup.js';
+import { testContext } from '../../test/support/context.js';
 import { listenLocally } from '../../test/support/listen.js';
 import { waitFor } from '../../test/support/wait.js';
 import { readStream } from '../support/stream.js';
@@ -161,10 +162,11 @@ export function streamLimits(scene) {
   it('Bytes that wait for all readers', async () => {
     const limit = 64 * MiB;
     const cutReaders = (bytes) => {
-      const [backlog, cut] = [new Backlog(MAX_BACKLOG_BYTES), []];
-      backlog.hold([{ length: bytes - 1 }], () => cut.push('first'));
-      backlog.hold([{ length: 1 }], () => cut.push('second'));
-      return cut;
+      const budget = new ReplyBudget(testContext());
+      const readers = { first: new PassThrough(), second: new PassThrough() };
+      budget.countBacklog(readers.first, [{ length: bytes - 1 }]);
+      budget.countBacklog(readers.second, [{ length: 1 }]);
+      return Object.keys(readers).filter((name) => readers[name].destroyed);
     };
     expect(await atAndPast(limit, cutReaders)).toEqual([[], ['first']]);
   });

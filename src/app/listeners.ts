@@ -92,7 +92,7 @@ export async function listen(
           maxSockets: config.maxStreams,
           stallMs: config.streamStallTimeout,
           clients,
-          callers: budget.callers,
+          budget,
         },
         context,
       ),

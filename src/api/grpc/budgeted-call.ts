@@ -8,12 +8,12 @@ import {
 import { ignoreError } from '../../base/errors.js';
 import { prefixOf } from '../../nodes/rpc/transport/messages.js';
 import { http2Caller } from '../replies/http2-caller.js';
-import { Pieces, type ReplyBudget } from '../replies/reply-budget.js';
+import { ChunkedReply, type ReplyBudget } from '../replies/reply-budget.js';
 
 // grpc-js writes a message whole, and has no way to drop one caller. So this file reaches for two of its private
 // fields, which the tests of stalled callers exercise.
 
-/** A call whose caller is watched, and which sends `Pieces` as one message. It must be the last interceptor. */
+/** A call whose caller is watched, and which sends `ChunkedReply` as one message. It must be the last interceptor. */
 export class BudgetedCall extends ServerInterceptingCall {
   readonly stream: ServerHttp2Stream;
 
@@ -28,7 +28,7 @@ export class BudgetedCall extends ServerInterceptingCall {
   }
 
   override sendMessage(message: unknown, onSent: () => void): void {
-    if (!(message instanceof Pieces)) return super.sendMessage(message, onSent);
+    if (!(message instanceof ChunkedReply)) return super.sendMessage(message, onSent);
     this.sendMetadata(new Metadata());
     if (!this.stream.writable) return void message.destroy();
     // A deadline can end the stream between two pieces.

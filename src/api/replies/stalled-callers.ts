@@ -2,14 +2,14 @@ import type { Socket } from 'node:net';
 import type { Writable } from 'node:stream';
 import type { Context } from '../../base/context.js';
 
-/** How long a caller may take nothing: as a rule, and while others wait for the memory that it holds. */
+/** How long a caller may read nothing: usually, and while others wait for the memory that it holds. */
 export const STALL_MS = { usual: 30_000, whileOthersWait: 2000 };
-/** For what has been written to all connections and calls, and not yet taken. */
+/** The limit for the bytes that have been written to all connections and calls, and not yet read. */
 export const MAX_UNSENT_BYTES = 64 * 2 ** 20;
 const CHECK_MS = 250;
 
 export interface Caller {
-  /** The bytes that wait for it. */
+  /** The number of bytes that wait to be sent to this caller. */
   unsent(): number;
   drop(): void;
 }
@@ -22,7 +22,7 @@ interface Progress {
 
 /** A caller on a connection of its own. A reset also frees what the system has buffered for it. */
 export function socketCaller(socket: Socket): Caller {
-  // Only the handle's queue shrinks during one long write. Node's own timeouts go by it too.
+  // During one long write, only the handle's queue shows progress. Node's own timeouts read it too.
   const queued = (): number | undefined =>
     (socket as { _handle?: { writeQueueSize?: number } | null })._handle?.writeQueueSize;
   return { unsent: () => queued() ?? socket.writableLength, drop: () => socket.resetAndDestroy() };
@@ -34,12 +34,12 @@ export class StalledCallers {
   private timer: NodeJS.Timeout | undefined;
 
   constructor(
-    /** Whether replies wait for room, of which this caller holds some. */
-    private readonly isInTheWay: (sink: Writable) => boolean,
+    /** Says whether this caller holds memory for which other replies wait. */
+    private readonly blocksOthers: (sink: Writable) => boolean,
     private readonly context: Pick<Context, 'clock' | 'metrics'>,
   ) {}
 
-  /** Until `sink` closes. */
+  /** Watches the caller until `sink` closes. */
   watch(sink: Writable, caller: Caller): void {
     if (this.watched.has(sink) || sink.destroyed) return;
     const { clock } = this.context;
@@ -62,8 +62,8 @@ export class StalledCallers {
     const behind = [...this.watched].filter(([, progress]) => isBehind(progress, now));
     let total = behind.reduce((sum, [, { unsent }]) => sum + unsent, 0);
     for (const [sink, { caller, unsent, movedAt }] of behind.sort(([, a], [, b]) => a.movedAt - b.movedAt)) {
-      const allowedMs = this.isInTheWay(sink) ? STALL_MS.whileOthersWait : STALL_MS.usual;
-      // One whose bytes have only just been written, or have moved since the last check, may well be reading.
+      const allowedMs = this.blocksOthers(sink) ? STALL_MS.whileOthersWait : STALL_MS.usual;
+      // The limit spares a caller that has just fallen behind, or has read something since the last check.
       const isOverLimit = movedAt < now && total - unsent > MAX_UNSENT_BYTES;
       if (now - movedAt < allowedMs && !isOverLimit) continue;
       total -= unsent;
@@ -74,7 +74,7 @@ export class StalledCallers {
   }
 }
 
-/** Notes how far the caller has come. The time counts from the first check at which bytes wait for it. */
+/** Records the caller's progress. A stall counts from the first check at which bytes wait for it. */
 function isBehind(progress: Progress, now: number): boolean {
   const unsent = progress.caller.unsent();
   if (progress.unsent === 0 || unsent < progress.unsent) progress.movedAt = now;

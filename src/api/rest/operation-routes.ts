@@ -2,7 +2,7 @@ import type { FastifyInstance } from 'fastify';
 import type { Registry } from 'prom-client';
 import { publicRefusal } from '../../base/errors.js';
 import { ErrorBody, HealthBody } from '../../model/schema/bodies.js';
-import { serializerCompiler } from './serializers.js';
+import { serializerCompiler } from './json-route.js';
 
 /** `problem` says why the service is not ready, if it is not, in words for the public. */
 export function addHealthRoutes(app: FastifyInstance, problem: () => Promise<string | undefined>): void {
@@ -10,9 +10,7 @@ export function addHealthRoutes(app: FastifyInstance, problem: () => Promise<str
   app.get(
     '/healthz',
     { schema: { summary: 'The process is alive', tags, response: { 200: HealthBody } }, serializerCompiler },
-    () => ({
-      status: 'ok',
-    }),
+    () => ({ status: 'ok' }),
   );
   const summary = 'The store takes writes and indexing has not stalled';
   app.get(

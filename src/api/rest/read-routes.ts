@@ -1,14 +1,12 @@
-import { Type, type TSchema } from '@sinclair/typebox';
-import type { FastifyInstance, FastifyReply, FastifyRequest, FastifySchema } from 'fastify';
-import { invalidArgument } from '../../base/errors.js';
-import { checkNames } from '../../model/query/arguments.js';
+import { Type } from '@sinclair/typebox';
+import { parseHeight } from '../../model/ids.js';
 import {
   BlockBody,
   CountsBody,
   EntryBody,
   EntryPageBody,
-  ErrorBody,
   GroupPageBody,
+  RangesPageBody,
   StatusBody,
 } from '../../model/schema/bodies.js';
 import {
@@ -20,42 +18,23 @@ import {
 import type { Queries } from '../../model/schema/queries.js';
 import type { Tiers } from '../../read/tiers/tiers.js';
 import { parsingQueries } from '../parsing-queries.js';
-import { withHandover } from './handover.js';
-import { querySchema } from './query-schema.js';
-import type { SendJson } from './send-json.js';
-import { serializerCompiler } from './serializers.js';
-import { whileAwaited } from './while-awaited.js';
+import { withForwarding } from './forwarding.js';
+import { disconnectSignal, type AddRoute, type Arguments, type Handler } from './json-route.js';
 
 const block = Type.String({ description: 'A block id or a height' });
 
-type Arguments = Record<string, string | undefined>;
+export interface ReadSources {
+  /** The answers of this instance alone. */
+  readonly queries: Queries;
+  readonly tiers: Tiers;
+  readonly ranges: (from: number) => Promise<RangesPageBody>;
+}
 
-export function addReadRoutes(
-  app: FastifyInstance,
-  queries: Queries,
-  tiers: Tiers,
-  sendJson: SendJson,
-): void {
+export function addReadRoutes(route: AddRoute, { queries, tiers, ranges }: ReadSources): void {
   const throughTiers =
-    (answer: (tiered: Queries, args: Arguments) => Promise<unknown>) =>
-    (args: Arguments, reply: FastifyReply): Promise<unknown> =>
-      withHandover(queries, tiers, reply, (tiered) => answer(parsingQueries(tiered), args));
-  const route = (
-    path: string,
-    {
-      body,
-      parameters,
-      ...description
-    }: FastifySchema & { body: TSchema; parameters?: Record<string, string> },
-    answer: (args: Arguments, reply: FastifyReply) => Promise<unknown>,
-  ): void => {
-    const response = { 200: body, '4xx': ErrorBody, '5xx': ErrorBody };
-    const schema = { ...description, ...(parameters && { querystring: querySchema(parameters) }), response };
-    // The schemas describe; the parsers decide, because their errors name the remedy.
-    app.get(path, { schema, serializerCompiler, validatorCompiler: () => () => true }, (request, reply) =>
-      sendJson(reply, () => answer(argumentsOf(request, parameters ?? {}), reply)),
-    );
-  };
+    (answer: (tiered: Queries, args: Arguments) => Promise<unknown>): Handler =>
+    (args, reply) =>
+      withForwarding(queries, tiers, reply, (tiered) => answer(parsingQueries(tiered), args));
 
   route(
     '/v1/blocks/:block/transaction_errors',
@@ -63,7 +42,7 @@ export function addReadRoutes(
       summary: 'Every failure of a block',
       tags: ['errors'],
       params: Type.Object({ block }),
-      body: BlockBody,
+      reply: BlockBody,
     },
     throughTiers((tiered, { block = '' }) => tiered.block(block)),
   );
@@ -76,7 +55,7 @@ export function addReadRoutes(
         block,
         transaction: Type.String({ description: 'A transaction id or an index' }),
       }),
-      body: EntryBody,
+      reply: EntryBody,
     },
     throughTiers((tiered, { block = '', transaction = '' }) => tiered.entry(block, transaction)),
   );
@@ -87,7 +66,7 @@ export function addReadRoutes(
       tags: ['errors'],
       params: Type.Object({ transaction_id: Type.String({ description: '64 hex digits' }) }),
       parameters: PAGE_PARAMETERS,
-      body: EntryPageBody,
+      reply: EntryPageBody,
     },
     throughTiers((tiered, { transaction_id: id = '', limit, cursor }) =>
       tiered.transaction(id, { limit, cursor }),
@@ -99,9 +78,9 @@ export function addReadRoutes(
       summary: 'Search the stored failures',
       tags: ['history'],
       parameters: SEARCH_PARAMETERS,
-      body: EntryPageBody,
+      reply: EntryPageBody,
     },
-    (args, reply) => queries.search(args, whileAwaited(reply)),
+    (args, reply) => queries.search(args, disconnectSignal(reply)),
   );
   route(
     '/v1/error_groups',
@@ -109,9 +88,9 @@ export function addReadRoutes(
       summary: 'The failures, grouped by cause',
       tags: ['history'],
       parameters: GROUPS_PARAMETERS,
-      body: GroupPageBody,
+      reply: GroupPageBody,
     },
-    (args, reply) => queries.groups(args, whileAwaited(reply)),
+    (args, reply) => queries.groups(args, disconnectSignal(reply)),
   );
   route(
     '/v1/error_counts',
@@ -119,27 +98,23 @@ export function addReadRoutes(
       summary: 'The number of failures over time',
       tags: ['history'],
       parameters: COUNTS_PARAMETERS,
-      body: CountsBody,
+      reply: CountsBody,
     },
-    (args, reply) => queries.counts(args, whileAwaited(reply)),
+    (args, reply) => queries.counts(args, disconnectSignal(reply)),
   );
   route(
     '/v1/status',
-    { summary: 'What is held and what is lacking', tags: ['operation'], body: StatusBody },
+    { summary: 'What is held and what is lacking', tags: ['operation'], reply: StatusBody },
     () => queries.status(),
   );
-}
-
-function argumentsOf(request: FastifyRequest, parameters: object): Arguments {
-  const query = request.query as Record<string, string | string[]>;
-  const names = Object.keys(query);
-  if (names.length === 0) return request.params as Arguments;
-  checkNames(names, parameters, 'this route');
-  const args: Arguments = {};
-  for (const [name, value] of Object.entries(query)) {
-    if (Array.isArray(value) && name !== 'transaction_id')
-      throw invalidArgument(`${name} is given more than once`);
-    args[name] = [value].flat().join(',');
-  }
-  return Object.assign(args, request.params);
+  route(
+    '/v1/ranges',
+    {
+      summary: 'The exact heights in each state, which the status may shorten',
+      tags: ['operation'],
+      parameters: { start_height: 'The first height; 0 unless given' },
+      reply: RangesPageBody,
+    },
+    (args) => ranges(parseHeight(args.start_height ?? 0, 'start_height')),
+  );
 }

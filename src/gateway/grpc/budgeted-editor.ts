@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import type { ServerHttp2Stream } from 'node:http2';
-import { Pieces, type ReplyBudget } from '../../api/replies/reply-budget.js';
+import { ChunkedReply, type ReplyBudget } from '../../api/replies/reply-budget.js';
 import type { TxErrorsError } from '../../base/errors.js';
 import type { Release } from '../../base/semaphore.js';
 import { SMALL_BYTES } from '../../store/sizes.js';
@@ -43,7 +43,7 @@ export class BudgetedEditor implements FrameEditor {
       Promise.resolve(attempts.pop() ?? this.editor.rewrite(frame)).catch(() => frame);
     try {
       const outgoing = await budget.prepare(caller, build);
-      if (!(outgoing instanceof Pieces)) return outgoing;
+      if (!(outgoing instanceof ChunkedReply)) return outgoing;
       outgoing.pipe(caller, { end: false });
       await once(outgoing, 'close');
     } catch (error) {

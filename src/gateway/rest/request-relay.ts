@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { Pieces, type ReplyBudget } from '../../api/replies/reply-budget.js';
+import { ChunkedReply, type ReplyBudget } from '../../api/replies/reply-budget.js';
 import { within, type Clock } from '../../base/clock.js';
 import { hasCode } from '../../base/errors.js';
 import { SMALL_BYTES } from '../../store/sizes.js';
@@ -156,7 +156,7 @@ async function relay(
     return bytes;
   });
   writeHeadOf(reply, response, replyHeaders);
-  if (outgoing instanceof Pieces) outgoing.pipe(response);
+  if (outgoing instanceof ChunkedReply) outgoing.pipe(response);
   else response.end(outgoing);
 }
 

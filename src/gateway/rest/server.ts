@@ -1,6 +1,6 @@
 import { createServer } from 'node:http';
 import type { Listener } from '../../api/listener.js';
-import { whenNextInLine } from '../../api/replies/reply-budget.js';
+import { serveInOrder } from '../../api/replies/pipelining.js';
 import { onWebSocket } from '../../api/upgrades.js';
 import { openListener } from '../open-listener.js';
 import type { GatewayOptions } from '../options.js';
@@ -24,7 +24,7 @@ export function startRestGateway(accessRestUrl: URL, options: GatewayOptions): P
   const server = createServer(limits, (request, response) => {
     const refusal = clients?.admitHttp('gateway_rest', request);
     if (refusal) sendOverBudget(response, refusal);
-    else whenNextInLine(response, () => relayRequest(request, response, parts));
+    else serveInOrder(response, () => relayRequest(request, response, parts));
   });
   budget.watchConnections(server);
   onWebSocket(server, () => (request, socket, rest) => sockets.upgrade(request, socket, rest));

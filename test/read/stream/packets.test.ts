@@ -25,7 +25,7 @@ it('sends a long content in fragments, in its turn and without copying it', () =
   expect(bytesOf(packets).equals(Buffer.concat([framedByWs('1'), long, framedByWs('2')]))).toBe(true);
   expect(packets.map(({ endsMessage }) => endsMessage)).toEqual([true, false, false, false, true, true]);
   expect(packets[2].buffers[1].buffer).toBe(content.buffer);
-  expect(packets[2].holds).toContain(content);
+  expect(packets[2].retained).toContain(content);
 });
 
 it('shares packets only for the very same frames', () => {

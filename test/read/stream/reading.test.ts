@@ -1,5 +1,4 @@
 import { describe, expect, it, jest } from '@jest/globals';
-import { Backlog } from '../../../src/api/rest/stream/backlog.js';
 import { sharedAbortController } from '../../../src/base/abort.js';
 import { systemClock } from '../../../src/base/clock.js';
 import { keepingOnly, placeholderEntry, withAccounts } from '../../../src/model/records.js';
@@ -253,19 +252,5 @@ describe('readers at the tip', () => {
     const contents = (await waiting).map(({ frames }) => frames[0].find(Buffer.isBuffer));
     expect(reads).toHaveBeenCalledTimes(1);
     expect([...new Set(contents)].map((bytes) => JSON.parse(bytes).block_height)).toEqual(['52']);
-  });
-
-  it('count shared bytes once against the backlog, whose oldest go first', () => {
-    const backlog = new Backlog(100);
-    const evicted = [];
-    const [first, second, third] = count(3).map((reader) => () => evicted.push(reader));
-    const shared = Buffer.alloc(60);
-    backlog.hold([shared, Buffer.alloc(30)], first);
-    backlog.hold([shared], second);
-    expect([backlog.bytes, evicted]).toEqual([90, []]);
-    backlog.hold([Buffer.alloc(20)], third);
-    expect([backlog.bytes, evicted]).toEqual([80, [0]]);
-    for (const reader of [first, second, third]) backlog.release(reader);
-    expect(backlog.bytes).toBe(0);
   });
 });

@@ -11,31 +11,26 @@ import type { Streams } from '../../../read/stream/streams.js';
 import type { ClientLimits } from '../../clients/client-limits.js';
 import { CLOSE_GRACE_MS } from '../../listener.js';
 import { publicError } from '../../public-error.js';
-import type { StalledCallers } from '../../replies/stalled-callers.js';
+import type { ReplyBudget } from '../../replies/reply-budget.js';
 import type { UpgradeHandler } from '../../upgrades.js';
-import { Backlog } from './backlog.js';
 import { Packer } from './packets.js';
 import { Sender } from './sender.js';
 import { StreamSocket } from './socket.js';
 
-/** For all readers together. One holds a few hundred kilobytes, unless a message is longer. */
-export const MAX_BACKLOG_BYTES = 64 * 2 ** 20;
-/** How long a socket that is past the limit, or half closed, may take to read what is left. */
+/** How long a socket that was refused, or is half closed, may take to read what is left. */
 const LINGER_MS = 2000;
 
 export interface StreamLimits {
   readonly maxSockets: number;
-  /** How long a reader may take nothing, or send no request. */
+  /** How long a reader may read nothing, or take to send its request. */
   readonly stallMs: number;
   readonly clients?: ClientLimits;
-  /** It is told to leave a stream alone, whose reader has `stallMs` and is told why it is cut. */
-  readonly callers: StalledCallers;
+  readonly budget: ReplyBudget;
 }
 
 /** Carries streams over WebSockets. */
 export class StreamEndpoint {
   private readonly acceptor: Server<typeof StreamSocket>;
-  private readonly backlog = new Backlog(MAX_BACKLOG_BYTES);
   private readonly packer = new Packer();
   private sockets = 0;
 
@@ -44,7 +39,7 @@ export class StreamEndpoint {
     private readonly limits: StreamLimits,
     private readonly context: Context,
   ) {
-    // Compression would be work for each reader, and a queue of pongs for one that never reads would grow.
+    // Compression would cost CPU time for each reader. Automatic pongs would pile up for one that never reads.
     const options = { perMessageDeflate: false, autoPong: false, maxPayload: MAX_REQUEST_BYTES };
     this.acceptor = new WebSocketServer({ ...options, noServer: true, WebSocket: StreamSocket });
     const { metrics } = context;
@@ -53,11 +48,6 @@ export class StreamEndpoint {
       'stream_replays',
       'Streams that began far behind, and have not caught up',
       () => streams.replays,
-    );
-    metrics.plainGauge(
-      'stream_backlog_bytes',
-      'Bytes that wait for readers to take them',
-      () => this.backlog.bytes,
     );
   }
 
@@ -79,12 +69,13 @@ export class StreamEndpoint {
   private admit(socket: StreamSocket, wire: Socket, request: IncomingMessage): void {
     const { clock, logger, metrics } = this.context;
     const closing = new AbortController();
-    this.limits.callers.forget(wire);
+    // A stream's reader has its own time limit, `stallMs`, and is told why it is cut.
+    this.limits.budget.callers.forget(wire);
     socket.onClosing = (reason) => {
       if (!closing.signal.aborted) metrics.streamEnds.inc({ reason });
       closing.abort();
     };
-    // `ws` closes a socket that has failed.
+    // An error needs no handling, because `ws` closes the socket after it.
     socket.on('error', ignoreError).once('close', () => socket.onClosing('left'));
     socket.on('ping', (data) => socket.answerPing(data));
     const cutSoon = (): void => {
@@ -93,8 +84,8 @@ export class StreamEndpoint {
     };
     // After a reader's FIN, `ws` waits for its own writes without a time limit.
     wire.once('end', cutSoon);
-    // In a frame, because a browser hides the status of a refused handshake from its page.
-    const refusal = this.takePlace(socket, request);
+    // The refusal comes in a frame, because a browser hides the status of a refused handshake from its page.
+    const refusal = this.countSocket(socket, request);
     if (refusal) {
       socket.fail(refusal);
       return cutSoon();
@@ -105,7 +96,7 @@ export class StreamEndpoint {
   }
 
   /** Counts the socket until it closes, or gives the refusal. */
-  private takePlace(socket: StreamSocket, request: IncomingMessage): TxErrorsError | undefined {
+  private countSocket(socket: StreamSocket, request: IncomingMessage): TxErrorsError | undefined {
     if (this.sockets >= this.limits.maxSockets) {
       const message = `${this.sockets} streams are open, which is the limit (--max-streams); ask again shortly`;
       return new TxErrorsError('rate_limited', message);
@@ -122,11 +113,11 @@ export class StreamEndpoint {
 
   private async serve(socket: StreamSocket, wire: Socket, signal: AbortSignal): Promise<void> {
     const { clock } = this.context;
-    const { stallMs } = this.limits;
+    const { stallMs, budget } = this.limits;
     const request = await within(clock, stallMs, untilAborted(signal, onlyMessageOf(socket)));
     if (request === undefined)
       throw invalidArgument(`no request came within ${formatDuration(stallMs)}; send one, such as {}`);
-    const sender = new Sender(socket, wire, { packer: this.packer, backlog: this.backlog, stallMs, clock });
+    const sender = new Sender(socket, wire, { packer: this.packer, budget, stallMs, clock });
     for await (const batch of this.streams.follow(parseRequestText(request), signal)) {
       if (await sender.send(batch)) continue;
       throw new TxErrorsError(

@@ -1,22 +1,22 @@
-// The WebSocket framing of RFC 6455, section 5.2. `ws` would make it anew for each reader, in two buffers.
+// This file frames WebSocket messages (RFC 6455, section 5.2). `ws` would do that again for each reader.
 import type { EncodedFrame } from '../../../read/stream/frames.js';
 
-/** So much is written at a time, so that a slow line shows progress within a long message too. */
+/** The size of one write. It is small so that a slow reader shows progress within a long message too. */
 const WRITE_BYTES = 64 * 1024;
 
 const FINAL = 0x80;
 const OPCODES = { continuation: 0, text: 1 };
 const LENGTH_MARKS = { twoBytes: 126, eightBytes: 127 };
 
-/** What is written at a time: whole WebSocket frames, so that a pong or a close can follow. */
+/** The bytes of one write. They are whole WebSocket frames, so that a pong or a close can follow. */
 export interface Packet {
   readonly buffers: readonly Buffer[];
-  /** The memory that it keeps alive, of which `buffers` may be a part. */
-  readonly holds: readonly Buffer[];
+  /** The memory that the packet keeps alive, of which `buffers` may be only a slice. */
+  readonly retained: readonly Buffer[];
   readonly endsMessage: boolean;
 }
 
-/** Readers that get the same list of frames get it one after another, and share its bytes. */
+/** Remembers the last batch. Readers that get the same batch get it one after another, and so share its bytes. */
 export class Packer {
   private latest:
     { readonly frames: readonly EncodedFrame[]; readonly packets: readonly Packet[] } | undefined;
@@ -27,67 +27,47 @@ export class Packer {
   }
 }
 
-/** Short frames are copied together. A long content is not copied, so that its readers share it. */
+/** Short messages are copied into one buffer. A long one is not copied, so that its readers share it. */
 function packetsOf(frames: readonly EncodedFrame[]): Packet[] {
   const packets: Packet[] = [];
-  let short: { frame: EncodedFrame; length: number }[] = [];
-  let bytes = 0;
-  const packShort = (): void => {
+  const short: Buffer[] = [];
+  let shortBytes = 0;
+  const flush = (): void => {
     if (short.length === 0) return;
-    const buffer = Buffer.allocUnsafe(bytes);
-    let at = 0;
-    for (const { frame, length } of short) {
-      at = writeHeader(buffer, at, FINAL | OPCODES.text, length);
-      for (const part of frame)
-        at += typeof part === 'string' ? buffer.write(part, at) : part.copy(buffer, at);
-    }
-    const buffers = [buffer];
-    packets.push({ buffers, holds: buffers, endsMessage: true });
-    short = [];
-    bytes = 0;
+    const buffers = [Buffer.concat(short.splice(0))];
+    packets.push({ buffers, retained: buffers, endsMessage: true });
+    shortBytes = 0;
   };
   for (const frame of frames) {
-    const length = frame.reduce((sum, part) => sum + Buffer.byteLength(part), 0);
+    const parts = frame.map((part) => (typeof part === 'string' ? Buffer.from(part) : part));
+    const length = parts.reduce((sum, part) => sum + part.length, 0);
     if (length > WRITE_BYTES) {
-      packShort();
-      packets.push(...fragmentsOf(frame));
+      flush();
+      packets.push(...fragmentsOf(parts));
     } else {
-      short.push({ frame, length });
-      bytes += headerLength(length) + length;
-      if (bytes >= WRITE_BYTES) packShort();
+      short.push(header(FINAL | OPCODES.text, length), ...parts);
+      shortBytes += length;
+      if (shortBytes >= WRITE_BYTES) flush();
     }
   }
-  packShort();
+  flush();
   return packets;
 }
 
-function fragmentsOf(frame: EncodedFrame): Packet[] {
-  const parts = frame.map((part) => (typeof part === 'string' ? Buffer.from(part) : part));
-  const holds = parts.some(({ length }) => length > WRITE_BYTES) ? parts : [Buffer.concat(parts)];
+function fragmentsOf(parts: readonly Buffer[]): Packet[] {
   const slices: Buffer[] = [];
-  for (const part of holds)
+  for (const part of parts)
     for (let at = 0; at < part.length; at += WRITE_BYTES) slices.push(part.subarray(at, at + WRITE_BYTES));
   return slices.map((slice, at) => {
     const endsMessage = at === slices.length - 1;
-    const header = Buffer.allocUnsafe(headerLength(slice.length));
-    writeHeader(
-      header,
-      0,
-      (endsMessage ? FINAL : 0) | (at === 0 ? OPCODES.text : OPCODES.continuation),
-      slice.length,
-    );
-    return { buffers: [header, slice], holds, endsMessage };
+    const flags = (endsMessage ? FINAL : 0) | (at === 0 ? OPCODES.text : OPCODES.continuation);
+    return { buffers: [header(flags, slice.length), slice], retained: parts, endsMessage };
   });
 }
 
-function headerLength(length: number): number {
-  return length < LENGTH_MARKS.twoBytes ? 2 : length <= 0xffff ? 4 : 10;
-}
-
-/** Gives the offset after it. */
-function writeHeader(buffer: Buffer, at: number, flags: number, length: number): number {
-  buffer[at] = flags;
-  if (length < LENGTH_MARKS.twoBytes) return buffer.writeUInt8(length, at + 1);
-  if (length <= 0xffff) return buffer.writeUInt16BE(length, buffer.writeUInt8(LENGTH_MARKS.twoBytes, at + 1));
-  return buffer.writeBigUInt64BE(BigInt(length), buffer.writeUInt8(LENGTH_MARKS.eightBytes, at + 1));
+/** `length` is at most `WRITE_BYTES`, so it fits in three bytes. */
+function header(flags: number, length: number): Buffer {
+  if (length < LENGTH_MARKS.twoBytes) return Buffer.from([flags, length]);
+  if (length <= 0xffff) return Buffer.from([flags, LENGTH_MARKS.twoBytes, length >> 8, length]);
+  return Buffer.from([flags, LENGTH_MARKS.eightBytes, 0, 0, 0, 0, 0, length >> 16, length >> 8, length]);
 }

@@ -2,7 +2,7 @@ import type { FastifyInstance } from 'fastify';
 import { invalidArgument } from '../../../base/errors.js';
 import { ErrorBody } from '../../../model/schema/bodies.js';
 import { onWebSocket, type UpgradeHandler } from '../../upgrades.js';
-import { serializerCompiler } from '../serializers.js';
+import { serializerCompiler } from '../json-route.js';
 import type { StreamEndpoint } from './endpoint.js';
 
 const PATH = /^\/v1\/stream\/?(?:\?|$)/;
@@ -21,7 +21,7 @@ export function addStreamRoute(app: FastifyInstance, endpoint: StreamEndpoint): 
     );
   });
   app.addHook('onReady', (done) => {
-    // A host may serve WebSockets of its own. Node would hand each request to its listeners and to ours.
+    // A host program may serve WebSockets of its own. Node would give each upgrade to its listeners and to ours.
     const ofHost = app.server.listeners('upgrade') as UpgradeHandler[];
     const toHost: UpgradeHandler = (...request) =>
       ofHost.forEach((listener) => listener.apply(app.server, request));

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { within, type Clock } from '../../../base/clock.js';
 import type { Batch } from '../../../read/stream/follower.js';
-import type { Backlog } from './backlog.js';
+import type { ReplyBudget } from '../../replies/reply-budget.js';
 import type { Packer, Packet } from './packets.js';
 import type { StreamSocket } from './socket.js';
 
@@ -9,26 +9,22 @@ const NO_BYTES = Buffer.alloc(0);
 
 export interface SenderParts {
   readonly packer: Packer;
-  readonly backlog: Backlog;
+  readonly budget: ReplyBudget;
   readonly stallMs: number;
   readonly clock: Clock;
 }
 
 /** Writes frames to one reader, no faster than it takes them. */
 export class Sender {
-  private readonly evict = (): void => this.socket.terminate();
-
   constructor(
     private readonly socket: StreamSocket,
     private readonly wire: Socket,
     private readonly parts: SenderParts,
-  ) {
-    wire.once('close', () => parts.backlog.release(this.evict));
-  }
+  ) {}
 
   /**
-   * False if the reader has stalled. The frames are then queued whole, so that a last one can follow.
-   * The system usually takes all at once, and then nothing is timed, counted or waited for.
+   * Gives false if the reader has stalled. The rest of the batch is then queued, so that an error frame can follow.
+   * The kernel usually takes a batch at once, and then no timer or promise is needed.
    */
   send({ frames, place }: Batch): true | Promise<boolean> {
     if (!this.isOpen) return true;
@@ -46,31 +42,27 @@ export class Sender {
     written: number,
     place: Batch['place'],
   ): Promise<boolean> {
-    const { backlog } = this.parts;
-    backlog.hold(
-      packets.flatMap(({ holds }) => holds),
-      this.evict,
-    );
+    const retained = packets.flatMap((packet) => packet.retained);
+    const release = this.parts.budget.countBacklog(this.wire, retained);
     let isTaking = await this.isTakenInTime();
     for (const packet of packets.slice(written)) {
       if (!this.isOpen) break;
       this.write(packet, packet === packets.at(-1) ? place : undefined);
       isTaking &&= await this.isTakenInTime();
     }
-    if (isTaking) backlog.release(this.evict);
+    if (isTaking) release();
     return isTaking;
   }
 
   private write({ buffers, endsMessage }: Packet, place: Batch['place']): void {
-    const isInParts = buffers.length > 1;
-    if (isInParts) this.wire.cork();
+    this.wire.cork();
     for (const buffer of buffers) this.wire.write(buffer);
-    if (isInParts) this.wire.uncork();
+    this.wire.uncork();
     this.socket.isMidMessage = !endsMessage;
     this.socket.place = place;
   }
 
-  /** True when the system has taken all that was written, or the connection has ended. */
+  /** Resolves with true when the kernel has taken all that was written, or the connection has ended. */
   private async isTakenInTime(): Promise<boolean> {
     const { clock, stallMs } = this.parts;
     const taken = new Promise<true>((resolve) => this.wire.write(NO_BYTES, () => resolve(true)));

@@ -6,20 +6,20 @@ import { encodeCursor, type StreamPosition } from '../../../read/stream/position
 import { MAX_REQUEST_BYTES } from '../../../read/stream/request.js';
 
 const CLOSE_CODES = { normal: 1000, badText: 1007, refused: 1008, tooBig: 1009, tryLater: 1013 };
-/** More would let a reader that pings, and never reads, fill the memory. */
+/** Without a limit, a reader that pings and never reads would fill the memory with pongs. */
 const MAX_WAITING_PONGS = 64;
 
 /** A reader's WebSocket, which says why before it closes. */
 export class StreamSocket extends WebSocket {
   /** Where to resume after the last frame that was sent. Undefined while that is not known. */
   place: StreamPosition | undefined;
-  /** A message has been sent in part, so no other can follow. */
+  /** True while only some fragments of a message have been sent. No other message may come between them. */
   isMidMessage = false;
   /** Called as soon as the connection begins to close, from either side. */
   onClosing: (reason: string) => void = () => undefined;
   private waitingPongs = 0;
 
-  /** Also while frames wait, because many clients hang up on a ping that gets no answer. */
+  /** A ping is answered even while frames wait, because many clients hang up on a ping that gets no answer. */
   answerPing(data: Buffer): void {
     if (this.waitingPongs >= MAX_WAITING_PONGS) return;
     this.waitingPongs++;
@@ -30,15 +30,15 @@ export class StreamSocket extends WebSocket {
     if (this.readyState !== this.OPEN) return;
     const body = errorBody(error);
     const { code, reason } = body;
-    const mayPass = code === 408 || code === 429 || code === 503;
+    const isTransient = code === 408 || code === 429 || code === 503;
     const frame: ErrorFrame = {
       type: 'error',
       ...body,
-      cursor: mayPass && this.place ? encodeCursor(this.place) : undefined,
+      cursor: isTransient && this.place ? encodeCursor(this.place) : undefined,
     };
     if (!this.isMidMessage) this.send(JSON.stringify(frame));
     this.onClosing(reason);
-    super.close(closeCode ?? (mayPass ? CLOSE_CODES.tryLater : CLOSE_CODES.refused), reason);
+    super.close(closeCode ?? (isTransient ? CLOSE_CODES.tryLater : CLOSE_CODES.refused), reason);
   }
 
   /** `ws` calls this for a message that it refuses, and, with `data`, to answer a reader that leaves. */
