@@ -1,7 +1,7 @@
 import { truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from '@jest/globals';
-import { jobRequestIn } from '../../src/api/admin/requests.js';
+import { parseJobRequest } from '../../src/api/admin/requests.js';
 import { readKeepRules } from '../../src/app/retention.js';
 import { sourcesSettings } from '../../src/app/sources-settings.js';
 import { csvLine } from '../../src/cli/csv.js';
@@ -64,7 +64,7 @@ export function adminLimits(scene) {
   it('Blocks in a --sample', async () => {
     const limit = 1_000_000;
     await expectEdge(limit, (sample) => configWith('sample', sample));
-    await expectEdge(limit, (sample) => jobRequestIn({ type: 'verify', sample }));
+    await expectEdge(limit, (sample) => parseJobRequest({ type: 'verify', sample }));
   });
   it('--access-header', async () => {
     const limit = 8192;

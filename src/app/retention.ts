@@ -1,5 +1,5 @@
 import { invalidArgument, messageOf } from '../base/errors.js';
-import { asJson, plainName } from '../base/json.js';
+import { plainName } from '../base/json.js';
 import { quote } from '../base/text.js';
 import type { Config } from '../config/options.js';
 import { readYamlFile } from '../config/yaml.js';
@@ -21,12 +21,9 @@ const MAX_RULES_MIB = 2;
 export function readKeepRules(config: Config): KeepRule[] | undefined {
   if (config.keepRules === undefined) return undefined;
   const label = `--keep-rules ${config.keepRules}`;
-  const document = readYamlFile(config.keepRules, label, {
-    maxMiB: MAX_RULES_MIB,
-    takesAnyText: (key) => plainName(key) === 'value',
-  });
+  const document = readYamlFile(config.keepRules, label, MAX_RULES_MIB, (key) => plainName(key) === 'value');
   try {
-    const rules = parseRules(JSON.parse(asJson(document ?? null)));
+    const rules = parseRules(document);
     for (const rule of rules) checkDecidable(rule, config);
     return rules;
   } catch (cause) {

@@ -1,60 +1,41 @@
-import { isUtf8 } from 'node:buffer';
-import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
+import { closeSync, openSync, readSync } from 'node:fs';
+import { getBOMEncoding } from '@exodus/bytes/encoding-lite.js';
 import { invalidArgument, messageOf } from './errors.js';
-import { field } from './json.js';
 
-const CHUNK_BYTES = 1 << 20;
+/** Decodes UTF-8, or the encoding that a byte order mark names. Throws on bytes that are not valid in it. */
+export function decodeText(bytes: Buffer): string {
+  return new TextDecoder(getBOMEncoding(bytes) ?? 'utf-8', { fatal: true }).decode(bytes);
+}
 
-/**
- * Reads a file that a person saved: UTF-8 or UTF-16, with or without a byte order mark.
- * `label` names it in errors, as in `--config settings.yaml`.
- */
+/** Reads a file that a person saved. `label` names it in errors, as in `--config settings.yaml`. */
 export function readTextFile(path: string, label: string, maxMiB: number): string {
-  const text = decoded(readAtMost(path, label, maxMiB));
-  // UTF-32 reads as text with NULs, and so does a file that a crash has left unwritten.
-  if (text !== undefined && !text.includes('\0')) return text;
-  throw invalidArgument(`${label} is not UTF-8 or UTF-16 text; save it as UTF-8`);
-}
-
-function decoded(bytes: Buffer): string | undefined {
-  const encoding = encodingOf(bytes);
-  if (encoding === 'utf-8' && !isUtf8(bytes)) return undefined;
+  const bytes = readUpTo(path, label, maxMiB * 2 ** 20 + 1);
+  if (bytes.length > maxMiB * 2 ** 20)
+    throw invalidArgument(`${label} is larger than the limit of ${maxMiB} MiB; check that it is the right file`);
   try {
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+    const text = decodeText(bytes);
+    // UTF-32 and unmarked UTF-16 decode to text with NULs. So does a file that a crash left unwritten.
+    if (!text.includes('\0')) return text;
   } catch {
-    return undefined;
+    // Invalid bytes get the same error as NULs.
   }
+  throw invalidArgument(`${label} is not UTF-8, or UTF-16 with a byte order mark; save it as UTF-8`);
 }
 
-// Reads in chunks, because a pipe has no size to check beforehand.
-function readAtMost(path: string, label: string, maxMiB: number): Buffer {
-  const chunks: Buffer[] = [];
-  let size = 0;
+/** The file may be a pipe, which has no size to check beforehand. */
+function readUpTo(path: string, label: string, maxBytes: number): Buffer {
+  const buffer = Buffer.allocUnsafe(maxBytes);
   let file: number | undefined;
   try {
     file = openSync(path, 'r');
-    const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
-    const { size: statedSize } = fstatSync(file);
-    while (Math.max(size, statedSize) <= maxMiB * 2 ** 20) {
-      const count = readSync(file, chunk);
-      if (count === 0) return Buffer.concat(chunks);
-      chunks.push(Buffer.from(chunk.subarray(0, count)));
+    for (let size = 0; ; ) {
+      const count = readSync(file, buffer, { offset: size });
+      if (count === 0) return buffer.subarray(0, size);
       size += count;
     }
   } catch (cause) {
-    const problem = field(cause, 'code') === 'EISDIR' ? 'it is a folder' : messageOf(cause);
-    throw invalidArgument(`${label} cannot be read (${problem}); check the path`, { cause });
+    throw invalidArgument(`${label} cannot be read (${messageOf(cause)}); check the path`, { cause });
   } finally {
     if (file !== undefined) closeSync(file);
   }
-  throw invalidArgument(
-    `${label} is larger than the limit of ${maxMiB} MiB; check that it is the right file`,
-  );
-}
-
-// JSON and YAML start with an ASCII character, so a zero byte beside it shows UTF-16 without a mark.
-export function encodingOf([first, second]: Buffer): string {
-  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return 'utf-16be';
-  return 'utf-8';
 }

@@ -1,4 +1,7 @@
-import { invalidArgument } from './errors.js';
+import { invalidArgument, messageOf } from './errors.js';
+import { lineAt, oneLine, quoteName } from './text.js';
+
+const STRINGS_AND_BRACES = /("[^"\\]*(?:\\.[^"\\]*)*")(\s*:)?|[{}]/g;
 
 export type JsonObject = Record<string, unknown>;
 
@@ -43,9 +46,31 @@ export function tryParseJson(text: { toString(): string } | undefined): unknown 
   }
 }
 
-/** As `JSON.stringify`, but a `Map` becomes an object. */
-export function asJson(value: unknown): string {
-  return JSON.stringify(value, (_key, item: unknown): unknown =>
-    item instanceof Map ? Object.fromEntries(item) : item,
-  );
+/**
+ * Parses JSON that a person wrote. `label` names it in errors, which quote none of it, because it may hold secrets.
+ * A repeated name is refused, because `JSON.parse` would silently drop all of its values but the last.
+ */
+export function parseUserJson(text: string, label: string): unknown {
+  const refusal = (problem: string, offset?: number): Error => {
+    const line = offset !== undefined && /[\r\n]/.test(text) ? ` at line ${lineAt(text, offset)}` : '';
+    return invalidArgument(`${label} is not valid JSON${line}: ${oneLine(problem)}`);
+  };
+  let value: unknown;
+  try {
+    value = JSON.parse(text);
+  } catch (error) {
+    // V8 ends its message with either a position or an excerpt of the text.
+    const [problem = '', position] = messageOf(error).split(/ '\w',|[, .]*"|(?: in JSON)? at position (\d+)/);
+    throw refusal(problem || 'Unexpected token', position ? Number(position) : undefined);
+  }
+  const openObjects: Set<unknown>[] = [];
+  for (const { 0: token, 1: quoted = '', 2: colon, index } of text.matchAll(STRINGS_AND_BRACES)) {
+    if (token === '{') openObjects.push(new Set());
+    if (token === '}') openObjects.pop();
+    if (!colon) continue;
+    const name = JSON.parse(quoted) as string;
+    if (openObjects.at(-1)?.has(name)) throw refusal(`${quoteName(name)} is repeated in one object`, index);
+    openObjects.at(-1)?.add(name);
+  }
+  return value;
 }

@@ -1,11 +1,9 @@
 #!/usr/bin/env node
 import { ignoreError } from '../base/errors.js';
 import { runCommandLine } from './command-line.js';
-import { keepTicksFast } from './fast-ticks.js';
 import { limitHeapGrowth } from './heap-growth.js';
 import { complain } from './terminal.js';
 
-keepTicksFast();
 limitHeapGrowth();
 // The gRPC server prints its own line for errors that are reported here anyway.
 process.env.GRPC_VERBOSITY ??= 'NONE';

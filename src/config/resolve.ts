@@ -1,5 +1,4 @@
 import { invalidArgument } from '../base/errors.js';
-import { asJson } from '../base/json.js';
 import { quote, quoteName } from '../base/text.js';
 import { checkCombinations } from './combinations.js';
 import { presetOf } from './networks.js';
@@ -91,7 +90,7 @@ function valueOf(name: OptionName, layers: readonly Layer[]): unknown {
 }
 
 function textOf(value: unknown, { kind }: Option, label: string): string {
-  if (kind.takesJson && typeof value === 'object') return asJson(value);
+  if (kind.takesJson && typeof value === 'object') return JSON.stringify(value);
   if (Array.isArray(value) && kind.isList)
     return value.map((item) => scalarText(item ?? '', label)).join(',');
   const text = typeof value === 'number' ? `${value}${kind.unit ?? ''}` : scalarText(value, label);

@@ -1,172 +1,105 @@
-import { isAlias, isScalar, isSeq, type ParsedNode, type Scalar, type YAMLMap } from 'yaml';
+import { Composer, isNode, isPair, isScalar, Lexer, Parser, visit } from 'yaml';
+import type { CST, Document, ErrorCode, Scalar } from 'yaml';
 import { invalidArgument } from '../base/errors.js';
 import { readTextFile } from '../base/files.js';
-import { Flaw, MAX_DEPTH, parseYaml, TOO_DEEP } from './yaml-syntax.js';
+import { lineAt } from '../base/text.js';
 
-/** How many times its limit of size a file may grow when its aliases are written out. */
-const MAX_GROWTH = 4;
+const MAX_DEPTH = 14;
+/** Each of the 1,000 keep rules may use the same filters. */
+const MAX_ALIASES = 1000;
 const NO_BREAK_SPACE = '\u00a0';
-const HARMLESS_TAG = /^tag:yaml\.org,2002:(str|int|float|bool|null|map|seq)$/;
-const SETTING_ON_LATER_LINE = /\n[ \t]*[a-z][\w-]*(?:=|:(?!\/\/))/i;
-const FOREIGN_COMMENT = /(?<=\s)(\/[/*]|;)/;
-const LINE_BREAK = /\n\s*/;
-const TIGHT_COMMENT = /[ \t]*#\S/y;
 
-export interface YamlRules {
-  readonly maxMiB: number;
-  /** Whether any text is a valid value of this key, so that no later check would notice a misread one. */
-  readonly takesAnyText: (key: string) => boolean;
-  /** Whether its value may go on over several lines without quotes, because a stray line would be noticed. */
-  readonly mayWrap?: (key: string) => boolean;
-}
+/** The library's own messages quote the file, which may hold secrets. */
+const SYNTAX_PROBLEMS: Partial<Record<ErrorCode, string>> = {
+  BAD_DQ_ESCAPE: 'a backslash in double quotes begins no known escape; write it twice',
+  BAD_INDENT: 'a bracket is not closed, or a line is not indented like its neighbours',
+  BLOCK_AS_IMPLICIT_KEY: 'a line is indented too far, or a value that holds ": " is not in quotes',
+  MISSING_CHAR: 'a closing quote or bracket, a comma, a colon or a space is missing',
+  MULTILINE_IMPLICIT_KEY: 'a name has no ": " after it, a line is indented too far, or a comment has no "#"',
+  TAB_AS_INDENT: 'a tab indents a line; use spaces',
+};
+const MISPLACED = 'something is out of place; put a value with [ ] { } , * & ! | > @ % or quotes in quotes';
+
+/** YAML would take these as part of an unquoted value, which is hardly what the writer meant. */
+const UNQUOTED_PROBLEMS: readonly [RegExp, string][] = [
+  [/^[“”„‘’].*[“”‘’]$/s, 'a text is in curly quotes; use straight ones'],
+  [/\s(;|\/[/*])|^\/\/?[*\s]/, 'only "# " begins a comment; put a value with ";", "//" or "/*" in quotes'],
+  [/[^,\s][ \t]*\n/, 'a value runs on into the next line; unindent that line, or put the value in quotes'],
+];
+
+type Refuse = (offset: number | undefined, problem: string) => never;
 
 /**
- * YAML or JSON. Each object is a `Map`, and each scalar a text, null, or undefined where it was left blank.
- * Numbers stay text, so that an id of digits alone is not rounded. No error repeats any part of the file.
+ * Reads YAML or JSON. Every scalar is a string, so that an id of digits alone is not rounded; only `null` is null,
+ * and a blank value is undefined. `isFreeText` picks the keys whose misread value no later check would notice.
  */
-export function readYamlFile(path: string, label: string, rules: YamlRules): unknown {
-  const text = readTextFile(path, label, rules.maxMiB).replace(/\r\n?/g, '\n');
-  const explained = <Result>(verdict: string, step: () => Result): Result => {
-    try {
-      return step();
-    } catch (error) {
-      if (!(error instanceof Flaw)) throw error;
-      throw invalidArgument(`${label} ${verdict}: at ${placeOf(text, error.offset)}, ${error.message}`);
-    }
+export function readYamlFile(path: string, label: string, maxMiB: number, isFreeText: (key: string) => boolean): unknown {
+  const text = readTextFile(path, label, maxMiB).replace(/\r\n?/g, '\n');
+  const refuse: Refuse = (offset, problem) => {
+    throw invalidArgument(`${label}, line ${lineAt(text, offset ?? 0)}: ${problem}`);
   };
-  // Text copied from a web page may be indented with no-break spaces.
-  const root = explained('is not valid YAML or JSON', () => parseYaml(text.replaceAll(NO_BREAK_SPACE, ' ')));
-  return root && explained('is refused', () => new ValueReader(text, rules).readAll(root));
-}
-
-function placeOf(text: string, offset: number): string {
-  const lines = text.slice(0, offset).split('\n');
-  return `line ${lines.length}, column ${(lines.at(-1)?.length ?? 0) + 1}`;
-}
-
-/** A value, with the characters and the depth that it has once its aliases are written out. */
-interface Measured {
-  readonly value: unknown;
-  readonly size: number;
-  readonly depth: number;
-}
-
-/** Refuses what YAML allows, but would read otherwise than a person who does not know YAML meant it. */
-class ValueReader {
-  /** An anchor counts only after its value, so that no value can hold itself. */
-  private readonly anchors = new Map<string, Measured>();
-  /** The offsets of texts that have an anchor and no alias so far. */
-  private readonly unusedAnchors = new Map<string, number>();
-
-  constructor(
-    private readonly text: string,
-    private readonly rules: YamlRules,
-  ) {}
-
-  readAll(root: ParsedNode): unknown {
-    const { value } = this.read(root, '');
-    const [offset] = this.unusedAnchors.values();
-    if (offset === undefined) return value;
-    throw new Flaw(offset, 'a value begins with "&", which YAML would drop with its word; put it in quotes');
-  }
-
-  private read(node: ParsedNode, key: string): Measured {
-    const [offset] = node.range;
-    if (isAlias(node)) return this.readAlias(node.source, offset);
-    if (node.tag !== undefined && !HARMLESS_TAG.test(node.tag))
-      throw new Flaw(
-        offset,
-        'a value begins with "!", which YAML would drop with its word; put it in quotes',
-      );
-    const measured = isScalar(node)
-      ? this.readScalar(node, key)
-      : isSeq(node)
-        ? this.readList(node.items, key)
-        : this.readObject(node);
-    if (measured.depth > MAX_DEPTH) throw new Flaw(offset, TOO_DEEP);
-    const maxMiB = MAX_GROWTH * this.rules.maxMiB;
-    if (measured.size > maxMiB * 2 ** 20)
-      throw new Flaw(offset, `its aliases make it larger than ${maxMiB} MiB; use fewer`);
-    if (node.anchor) this.anchors.set(node.anchor, measured);
-    if (node.anchor && isScalar(node)) this.unusedAnchors.set(node.anchor, offset);
-    return measured;
-  }
-
-  private readAlias(anchor: string, offset: number): Measured {
-    this.unusedAnchors.delete(anchor);
-    const measured = this.anchors.get(anchor);
-    if (measured) return measured;
-    throw new Flaw(offset, 'a value begins with "*", but is no alias of an earlier one; put it in quotes');
-  }
-
-  private readList(nodes: readonly ParsedNode[], key: string): Measured {
-    const items = nodes.map((node) => this.read(node, key));
-    return around(
-      items.map(({ value }) => value),
-      items,
+  // Text that was copied from a web page may be indented with no-break spaces.
+  const document = parseDocument(text.replaceAll(NO_BREAK_SPACE, ' '), refuse);
+  if (!document) return undefined;
+  visit(document, {
+    Map(_position, { items }) {
+      const names = new Set<unknown>();
+      for (const { key, value } of items) {
+        const { value: name, range } = key as Scalar;
+        if (names.has(name)) refuse(range?.[0], 'a name is repeated; keep one');
+        if (!value) refuse(range?.[0], 'a name has no ": " after it; put a value with a comma in quotes');
+        names.add(name);
+      }
+    },
+    Alias(_position, { source, range }, parents) {
+      if (parents.some((node) => isNode(node) && node.anchor === source))
+        refuse(range?.[0], 'an alias lies within the value that it names');
+    },
+    Scalar(position, scalar, parents) {
+      const key = parents.findLast(isPair)?.key;
+      const problem = misreadingOf(scalar, text, position !== 'key' && isFreeText(String(key)));
+      if (problem) refuse(scalar.range?.[0], problem);
+      if (scalar.value === null && scalar.source === '') scalar.value = undefined;
+    },
+  });
+  try {
+    return document.toJS({ maxAliasCount: MAX_ALIASES });
+  } catch {
+    throw invalidArgument(
+      `${label} has a value that begins with "*" and names no anchor, or over ${MAX_ALIASES} aliases of one value; put such a value in quotes`,
     );
   }
-
-  private readObject({ items }: YAMLMap.Parsed): Measured {
-    const object = new Map<string, unknown>();
-    const parts: Measured[] = [];
-    for (const pair of items) {
-      const [offset] = pair.key.range;
-      const name = this.read(pair.key, '');
-      if (typeof name.value !== 'string') throw new Flaw(offset, 'a name is missing, or is no text');
-      if (object.has(name.value)) throw new Flaw(offset, 'a name is repeated; each must be unique');
-      if (!pair.value)
-        throw new Flaw(offset, 'a name has no ": " after it; put a value that holds a comma in quotes');
-      const content = this.read(pair.value, name.value);
-      object.set(name.value, content.value);
-      parts.push(name, content);
-    }
-    return around(object, parts);
-  }
-
-  private readScalar({ source, type, tag, range: [start, end] }: Scalar.Parsed, key: string): Measured {
-    const written = this.text.slice(start, end);
-    const isPlain = type === 'PLAIN';
-    if (isPlain) this.checkPlain(written, start, key);
-    if (key !== '' && this.rules.takesAnyText(key)) {
-      TIGHT_COMMENT.lastIndex = end;
-      if (isPlain && TIGHT_COMMENT.test(this.text))
-        throw new Flaw(end, '"#" may be part of the value; put the value in quotes, or a space after "#"');
-      if (type !== 'BLOCK_LITERAL' && type !== 'BLOCK_FOLDED' && written.includes(NO_BREAK_SPACE))
-        throw new Flaw(start, 'a text holds a no-break space; type a space, or \\u00a0 in double quotes');
-    }
-    const isNull = isPlain && !tag?.endsWith(':str') && /^(null|~|)$/i.test(source);
-    const value = isNull ? (source === '' ? undefined : null) : source;
-    return { value, size: source.length + 1, depth: 0 };
-  }
-
-  private checkPlain(written: string, start: number, key: string): void {
-    if (/^[“”„‘’].*[“”‘’]$/s.test(written))
-      throw new Flaw(start, 'a text is in curly quotes; use straight ones');
-    const comment = FOREIGN_COMMENT.exec(written);
-    if (comment)
-      throw new Flaw(
-        start + comment.index,
-        '";", "//" or "/*" would become part of the value; begin a comment with "# ", or put the value in quotes',
-      );
-    if (SETTING_ON_LATER_LINE.test(written))
-      throw new Flaw(
-        start,
-        'a value runs on into a line that looks like a setting; write "name: value" there',
-      );
-    const lineBreak = LINE_BREAK.exec(written);
-    if (lineBreak && key !== '' && !this.rules.mayWrap?.(key))
-      throw new Flaw(
-        start + lineBreak.index + lineBreak[0].length,
-        'this line would join the value above; write "name: value" here, or put the whole value in quotes',
-      );
-  }
 }
 
-function around(value: unknown, parts: readonly Measured[]): Measured {
-  return {
-    value,
-    size: parts.reduce((sum, { size }) => sum + size, 1),
-    depth: 1 + parts.reduce((most, { depth }) => Math.max(most, depth), 0),
-  };
+/** Does what the library's `parseDocument` does, but stops early where deep nesting would overflow its stack. */
+function parseDocument(text: string, refuse: Refuse): Document | undefined {
+  function* tokens(parser = new Parser()): Generator<CST.Token> {
+    for (const lexeme of new Lexer().lex(text)) {
+      yield* parser.next(lexeme);
+      // The stack also holds the document and the innermost value.
+      if (parser.stack.length > MAX_DEPTH + 2) refuse(parser.offset, `it is nested over ${MAX_DEPTH} deep`);
+    }
+    yield* parser.end();
+  }
+  // The library's own check for repeated keys takes quadratic time.
+  const composer = new Composer({ schema: 'failsafe', customTags: ['null'], stringKeys: true, uniqueKeys: false });
+  const documents = [...composer.compose(tokens(), true, text.length)];
+  for (const { pos, code } of documents.flatMap(({ errors }) => errors))
+    refuse(pos[0], SYNTAX_PROBLEMS[code] ?? MISPLACED);
+  const [first, second] = documents.filter(({ contents }) => !isScalar(contents) || contents.source !== '');
+  return second ? refuse(second.range[0], 'a second document begins; remove its "---"') : first;
+}
+
+/** Says why YAML would read a scalar otherwise than it looks to someone who does not know YAML. */
+function misreadingOf({ type, tag, anchor, range }: Scalar, text: string, isFreeText: boolean): string | undefined {
+  const [start, end, endWithComment] = range ?? [];
+  const written = text.slice(start, end);
+  if ((tag && tag !== 'tag:yaml.org,2002:str') || (anchor && !text.includes(`*${anchor}`)))
+    return 'a value begins with "!" or "&", and YAML would drop its first word; put it in quotes';
+  if (isFreeText && !type?.startsWith('BLOCK') && written.includes(NO_BREAK_SPACE))
+    return 'a text holds a no-break space; type a space, or \\u00a0 in double quotes';
+  if (type !== 'PLAIN') return undefined;
+  if (isFreeText && /^[ \t]*#\S/.test(text.slice(end, endWithComment)))
+    return '"#" may be part of the value; put the value in quotes, or a space after "#"';
+  return UNQUOTED_PROBLEMS.find(([pattern]) => pattern.test(written))?.[1];
 }

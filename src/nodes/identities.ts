@@ -1,7 +1,6 @@
 import { parseBoolean } from '../base/booleans.js';
 import { invalidArgument } from '../base/errors.js';
-import { field, isObject, soleField } from '../base/json.js';
-import { parseSavedJson } from '../base/saved-json.js';
+import { field, isObject, parseUserJson, soleField } from '../base/json.js';
 import { quote } from '../base/text.js';
 import { parseId, ZERO_ID, type Id } from '../model/ids.js';
 import { formatAddress, splitHostPort, type NodeAddress } from './address.js';
@@ -125,7 +124,7 @@ function addressOf({ identity, place }: ListedNode): unknown {
 
 function parseJson(json: string, label: string): unknown {
   if (json.trim() === '') throw invalidArgument(`${label} is empty; fetch it again`);
-  return parseSavedJson(json, (problem) => `${label} is not valid JSON: ${problem}`);
+  return parseUserJson(json, label);
 }
 
 function isEjected({ item, place }: ListedNode): boolean {

@@ -1,89 +1,67 @@
+import { Type, type Static, type TObject, type TSchema } from '@sinclair/typebox';
+import { Value } from '@sinclair/typebox/value';
 import { invalidArgument } from '../../base/errors.js';
-import { isObject, type JsonObject } from '../../base/json.js';
-import { parseSavedJson } from '../../base/saved-json.js';
+import { isObject, parseUserJson, type JsonObject } from '../../base/json.js';
 import { quote } from '../../base/text.js';
 import { parseHeight, parseHeightOrOffset, parseId, type Id } from '../../model/ids.js';
 import { MAX_SAMPLE, type JobRequest } from '../../model/schema/jobs.js';
 
-const JOB_FIELDS = {
-  backfill: [
-    'type',
-    'start_height',
-    'end_height',
-    'execution_node_ids',
-    'rewrite',
-    'cross_check',
-    'index_accounts',
-    'dry_run',
-  ],
-  verify: ['type', 'start_height', 'end_height', 'sample', 'cross_check', 'shutdown', 'record'],
-};
+// Each description completes the error "<field> must be ...".
+const Switch = Type.Boolean({ description: 'true or false' });
+const Height = Type.Union([Type.Number(), Type.String()], { description: 'a height' });
+const Sample = Type.Integer({ minimum: 0, maximum: MAX_SAMPLE, description: `a whole number from 0 to ${MAX_SAMPLE}` });
+export const NodeIds = Type.Array(Type.Unknown(), { description: 'a list of node ids' });
 
-/** Bodies arrive as text, whatever their content type says. */
-export function objectIn(body: unknown): JsonObject {
-  const text = typeof body === 'string' ? body.replace(/^\ufeff/, '') : '';
-  const value = parseSavedJson(text, (problem) => `the body must be a JSON object (${problem})`);
+const ANY_JOB = { type: Type.String(), start_height: Height, end_height: Height, cross_check: Switch };
+const BackfillBody = Type.Object(
+  { ...ANY_JOB, execution_node_ids: NodeIds, rewrite: Switch, index_accounts: Switch, dry_run: Switch },
+  { additionalProperties: false },
+);
+const VerifyBody = Type.Object(
+  { ...ANY_JOB, sample: Sample, shutdown: Switch, record: Switch },
+  { additionalProperties: false },
+);
+
+/** A body arrives as text, whatever its content type says. */
+export function parseBody(body: unknown): JsonObject {
+  const value = parseUserJson(typeof body === 'string' ? body.replace(/^\ufeff/, '') : '', 'the body');
   if (!isObject(value)) throw invalidArgument(`the body must be a JSON object, but is ${quote(value)}`);
   return value;
 }
 
-/** Reads `object[name]` with `parse`, unless it is absent or null. */
-export function optional<T>(
-  object: JsonObject,
-  name: string,
-  parse: (value: unknown, name: string) => T,
-): T | undefined {
-  const value = object[name];
-  return value === undefined || value === null ? undefined : parse(value, name);
+/** Checks an object against a schema. Every field is optional, and one that is null counts as absent. */
+export function checkFields<Schema extends TObject>(schema: Schema, object: JsonObject): Partial<Static<Schema>> {
+  const given = Object.fromEntries(Object.entries(object).filter(([, value]) => value !== null));
+  const error = Value.Errors(Type.Partial(schema as TSchema), given).First();
+  if (!error) return given as Partial<Static<Schema>>;
+  const name = error.path.slice(1);
+  throw invalidArgument(
+    Object.hasOwn(schema.properties, name)
+      ? `${name} must be ${error.schema.description}, but is ${quote(error.value)}`
+      : `unknown field ${quote(name)}; the fields are ${Object.keys(schema.properties).join(', ')}`,
+  );
 }
 
-export function parseIds(value: unknown, name: string): Id[] {
-  if (!Array.isArray(value))
-    throw invalidArgument(`${name} must be a list of node ids, but is ${quote(value)}`);
-  return value.map((item) => parseId(item, `each item of ${name}`));
+export function parseNodeIds(items: unknown[] | undefined, name: string): Id[] | undefined {
+  return items?.map((item) => parseId(item, `each item of ${name}`));
 }
 
-function parseBoolean(value: unknown, name: string): boolean {
-  if (typeof value !== 'boolean')
-    throw invalidArgument(`${name} must be true or false, but is ${quote(value)}`);
-  return value;
-}
-
-function parseSample(value: unknown, name: string): number {
-  if (typeof value === 'number' && Number.isInteger(value) && value >= 0 && value <= MAX_SAMPLE) return value;
-  throw invalidArgument(`${name} must be a whole number from 0 to ${MAX_SAMPLE}, but is ${quote(value)}`);
-}
-
-export function jobRequestIn(body: JsonObject): JobRequest {
+export function parseJobRequest(body: JsonObject): JobRequest {
   const { type } = body;
   if (type !== 'backfill' && type !== 'verify')
     throw invalidArgument(`type must be "backfill" or "verify", but is ${quote(type)}`);
-  const unknown = Object.keys(body).find((name) => !JOB_FIELDS[type].includes(name));
-  if (unknown !== undefined)
-    throw invalidArgument(
-      `unknown field ${quote(unknown)}; a ${type} job takes ${JOB_FIELDS[type].join(', ')}`,
-    );
-  const range = {
-    startHeight: optional(body, 'start_height', parseHeightOrOffset),
-    endHeight: optional(body, 'end_height', parseHeight),
+  const fields: Partial<Static<typeof BackfillBody> & Static<typeof VerifyBody>> = checkFields(
+    type === 'backfill' ? BackfillBody : VerifyBody,
+    body,
+  );
+  const { start_height: start, end_height: end } = fields;
+  const common = {
+    startHeight: start === undefined ? undefined : parseHeightOrOffset(start, 'start_height'),
+    endHeight: end === undefined ? undefined : parseHeight(end, 'end_height'),
+    crossCheck: fields.cross_check,
   };
-  const isOn = (name: string): boolean | undefined => optional(body, name, parseBoolean);
-  return type === 'backfill'
-    ? {
-        type,
-        ...range,
-        executionNodeIds: optional(body, 'execution_node_ids', parseIds),
-        rewrite: isOn('rewrite'),
-        crossCheck: isOn('cross_check'),
-        indexAccounts: isOn('index_accounts'),
-        dryRun: isOn('dry_run'),
-      }
-    : {
-        type,
-        ...range,
-        sample: optional(body, 'sample', parseSample),
-        crossCheck: isOn('cross_check'),
-        shutdown: isOn('shutdown'),
-        record: isOn('record'),
-      };
+  const { sample, shutdown, record, rewrite, index_accounts: indexAccounts, dry_run: dryRun } = fields;
+  if (type === 'verify') return { type, ...common, sample, shutdown, record };
+  const executionNodeIds = parseNodeIds(fields.execution_node_ids, 'execution_node_ids');
+  return { type, ...common, executionNodeIds, rewrite, indexAccounts, dryRun };
 }

@@ -3,7 +3,7 @@ import { parseBoolean } from '../../base/booleans.js';
 import { parseBlockRef, type BlockRef } from '../../model/ids.js';
 import { checkNames } from '../../model/query/arguments.js';
 import type { RetentionControls } from '../../model/schema/retention.js';
-import { objectIn } from './requests.js';
+import { parseBody } from './requests.js';
 
 type OfRule = { Params: { name: string } };
 type OfBlock = { Params: { block: string }; Querystring: Record<string, unknown> };
@@ -19,7 +19,7 @@ export function addRetentionRoutes(app: FastifyInstance, controls: () => Retenti
   app.route<OfRule>({
     method: writing,
     url: rule,
-    handler: ({ params, body }) => controls().putRule(params.name, objectIn(body)),
+    handler: ({ params, body }) => controls().putRule(params.name, parseBody(body)),
   });
   app.delete<OfRule>(rule, ({ params }) => controls().deleteRule(params.name));
 

@@ -13,7 +13,7 @@ import { createHttpApp, listenHttp } from '../http-app.js';
 import type { Listener } from '../listener.js';
 import { addExportRoutes } from '../rest/export-route.js';
 import { addImportRoutes } from './import-routes.js';
-import { jobRequestIn, objectIn } from './requests.js';
+import { parseBody, parseJobRequest } from './requests.js';
 import { addRetentionRoutes } from './retention-routes.js';
 import { addRunCommandRoute } from './run-command.js';
 
@@ -97,7 +97,7 @@ function addJobRoutes(app: FastifyInstance, controls: AdminControls): void {
   type WithId = { Params: { id: string } };
   app.get('/admin/jobs', () => ({ jobs: controls.jobs() }));
   app.post('/admin/jobs', async ({ body }, reply) =>
-    reply.code(202).send(await controls.start(jobRequestIn(objectIn(body)))),
+    reply.code(202).send(await controls.start(parseJobRequest(parseBody(body)))),
   );
   app.get<WithId>('/admin/jobs/:id', ({ params }) => controls.job(params.id));
   app.delete<WithId>('/admin/jobs/:id', ({ params }) => controls.cancel(params.id));

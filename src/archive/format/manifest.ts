@@ -1,7 +1,7 @@
 import { Type, type Static, type TSchema } from '@sinclair/typebox';
 import { Value } from '@sinclair/typebox/value';
 import { messageOf } from '../../base/errors.js';
-import { encodingOf } from '../../base/files.js';
+import { decodeText } from '../../base/files.js';
 import { isObject } from '../../base/json.js';
 import type { HeightRange } from '../../base/ranges.js';
 import { oneLine, quote } from '../../base/text.js';
@@ -127,7 +127,7 @@ export function decodeManifest(file: string, bytes: Buffer): Manifest {
   if (bytes.length > MAX_MANIFEST_BYTES) throw damaged(file, 'is larger than any manifest');
   let value: unknown;
   try {
-    value = parseBoundedJson(Buffer.from(new TextDecoder(encodingOf(bytes)).decode(bytes)));
+    value = parseBoundedJson(Buffer.from(decodeText(bytes)));
   } catch (error) {
     throw damaged(file, `is cut or altered (${messageOf(error)})`);
   }

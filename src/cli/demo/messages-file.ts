@@ -1,7 +1,6 @@
 import { invalidArgument } from '../../base/errors.js';
 import { readTextFile } from '../../base/files.js';
-import { soleField } from '../../base/json.js';
-import { parseSavedJson } from '../../base/saved-json.js';
+import { parseUserJson, soleField } from '../../base/json.js';
 
 const MAX_MIB = 64;
 const MAX_MESSAGES = 50_000;
@@ -27,8 +26,7 @@ export function readMessagesFile(path: string): string[] {
 }
 
 function messageIn(line: string, place: string): string {
-  const row = parseSavedJson(line, (problem) => `${place} is not JSON (${problem}); ${SHAPE}`);
-  const message = soleField(row, 'message', place);
+  const message = soleField(parseUserJson(line, place), 'message', place);
   if (typeof message !== 'string' || message === '')
     throw invalidArgument(`${place} has no message text; ${SHAPE}`);
   if (!message.isWellFormed()) {

@@ -1,15 +1,13 @@
+import type { AlertFilter } from '../../alerts/new-groups.js';
 import { invalidArgument, messageOf } from '../../base/errors.js';
-import { isObject } from '../../base/json.js';
-import { parseSavedJson } from '../../base/saved-json.js';
-import { checkNames } from '../../model/query/arguments.js';
+import { isObject, parseUserJson } from '../../base/json.js';
+import { checkNames, parseFilter } from '../../model/query/arguments.js';
 import { parseFilterList } from '../../model/query/filter-list.js';
-import type { Matcher } from '../../model/query/matcher.js';
-import { parseSearchQuery } from '../../model/query/search-query.js';
 import { CRITERIA_PARAMETERS } from '../../model/schema/parameters.js';
 import { secretUrl, type ValueType } from '../value-types.js';
 
 /** As in the query of a search, `error_code=1101&contract=0x01`; or JSON with the filters of a stream. */
-const alertFilter: ValueType<Matcher, string | object> = {
+const alertFilter: ValueType<AlertFilter> = {
   placeholder: 'FILTER',
   takesJson: true,
   parse(text, name) {
@@ -21,7 +19,7 @@ const alertFilter: ValueType<Matcher, string | object> = {
   },
 };
 
-function searchQueryIn(text: string): Matcher {
+function searchQueryIn(text: string): AlertFilter {
   const query = new URLSearchParams(
     text
       .split(/([&=])/)
@@ -32,12 +30,13 @@ function searchQueryIn(text: string): Matcher {
   checkNames(names, CRITERIA_PARAMETERS, 'a query, as in error_code=1101&q=balance,');
   const repeated = names.find((parameter, position) => names.indexOf(parameter) < position);
   if (repeated) throw invalidArgument(`${repeated} is given more than once`);
-  return parseSearchQuery(Object.fromEntries(query));
+  const { criteria } = parseFilter(Object.fromEntries(query));
+  return { criteria, needsAccounts: criteria.account !== undefined };
 }
 
 /** `{filters, filter_op}`, or just the list, or just one filter. */
-function streamFiltersIn(text: string): Matcher {
-  const json = parseSavedJson(text, (problem) => `the JSON is not valid: ${problem}`);
+function streamFiltersIn(text: string): AlertFilter {
+  const json = parseUserJson(text, 'the filter');
   if (!isObject(json) || !('filters' in json)) return parseFilterList('errors', [json].flat(), 'and');
   checkNames(Object.keys(json), { filters: 0, filter_op: 0 }, 'it');
   return parseFilterList('errors', json.filters, json.filter_op);

@@ -1,11 +1,8 @@
 import { invalidArgument } from '../../base/errors.js';
-import { isObject, tryParseJson } from '../../base/json.js';
-import { parseSavedJson } from '../../base/saved-json.js';
+import { isObject, parseUserJson, tryParseJson } from '../../base/json.js';
 import { quote } from '../../base/text.js';
 import type { StreamFilter } from '../../model/schema/stream.js';
 import * as kinds from '../value-types.js';
-
-const FORMS = '"<field> <operator> <value>", as in "error_code eq 1101", or valid JSON';
 
 const filters: kinds.ValueType<StreamFilter[]> = {
   placeholder: 'FILTER',
@@ -19,14 +16,10 @@ function filtersIn(given: unknown, name: string): StreamFilter[] {
   if (Array.isArray(given)) return given.flatMap((item) => filtersIn(item, name));
   if (isObject(given)) return [given as unknown as StreamFilter];
   const text = typeof given === 'string' ? given.trim() : '';
-  if (/^[[{]/.test(text))
-    return filtersIn(
-      parseSavedJson(text, (problem) => `${name} must be ${FORMS}, but ${problem}`),
-      name,
-    );
+  if (/^[[{]/.test(text)) return filtersIn(parseUserJson(text, name), name);
   const [, field, operator, value] = /^(\w+)\s+(\w+)\s+(.+)$/s.exec(text) ?? [];
   if (value !== undefined) return filtersIn({ field, operator, value: valueIn(value) }, name);
-  throw invalidArgument(`${name} must be ${FORMS}, but is ${quote(given)}`);
+  throw invalidArgument(`${name} must be JSON or "<field> <operator> <value>", as in "error_code eq 1101", but is ${quote(given)}`);
 }
 
 /** Numbers stay text, because an id of digits alone is not one. */
