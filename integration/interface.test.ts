@@ -12,8 +12,8 @@ describe('the public interface', () => {
   it('has these commands and flags', () => {
     const commandsOf = new Map();
     for (const [command, { groups }] of Object.entries(COMMANDS)) {
-      for (const [name, { kind, default: fallback }] of optionsIn(groups)) {
-        const flag = [`--${flagOf(name)}`, kind.placeholder, fallback && `= ${fallback}`]
+      for (const [name, { type, default: fallback }] of optionsIn(groups)) {
+        const flag = [`--${flagOf(name)}`, type.placeholder, fallback && `= ${fallback}`]
           .filter(Boolean)
           .join(' ');
         commandsOf.set(flag, [...(commandsOf.get(flag) ?? []), command]);

@@ -1,7 +1,7 @@
 // Writes flags.md from the option table. With --check, fails if the file is out of date instead.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { format } from 'prettier';
-import { flagOf, GROUPS, optionsIn } from '../dist/config/options.js';
+import { flagOf, GROUP_TITLES, optionsIn } from '../dist/config/options.js';
 import { COMMANDS } from '../dist/cli/commands.js';
 
 const FILE = 'flags.md';
@@ -9,8 +9,8 @@ const code = (text) => `\`${text.replaceAll('|', '\\|')}\``;
 
 function section([group, title]) {
   const commands = Object.keys(COMMANDS).filter((name) => COMMANDS[name].groups.includes(group));
-  const rows = optionsIn([group]).map(([name, { kind, help, default: fallback }]) => {
-    const flag = [`--${flagOf(name)}`, kind.placeholder].filter(Boolean).join(' ');
+  const rows = optionsIn([group]).map(([name, { type, help, default: fallback }]) => {
+    const flag = [`--${flagOf(name)}`, type.placeholder].filter(Boolean).join(' ');
     return `| ${code(flag)} | ${fallback ? code(fallback) : ''} | ${help} |`;
   });
   const table = ['| Flag | Default | Meaning |', '|-|-|-|', ...rows].join('\n');
@@ -31,7 +31,7 @@ Results go to stdout, and logs to stderr. The exit status is 0 for done, 1 for n
 
 [Configuration](docs/configuration.md) says how to give a setting as a flag, as a variable or in a file, and which forms its value may have.
 
-${Object.entries(GROUPS).map(section).join('\n\n')}
+${Object.entries(GROUP_TITLES).map(section).join('\n\n')}
 `;
 
 const text = await format(page, { parser: 'markdown', printWidth: 110 });

@@ -90,8 +90,7 @@ function expectRefusedPast(limit, read) {
 }
 
 export function fileLimits() {
-  const readYaml = (text, maxMiB = 1) =>
-    readYamlFile(fileWith(text), 'it', { maxMiB, takesAnyText: () => false });
+  const readYaml = (text) => readYamlFile(fileWith(text), 'it', 1, () => false);
   const rules = (length, name = '') =>
     parseRules({ rules: count(length).map((n) => ({ name: name || `r${n}`, filters: [] })) });
 
@@ -111,11 +110,8 @@ export function fileLimits() {
     for (const nested of [inBraces, (depth) => `${'- '.repeat(depth)}x`])
       await expectEdge(limit, (depth) => readYaml(nested(depth)));
   });
-  it('Either, with its aliases written out', () => {
-    const times = 4;
-    const repeated = (copies) => `- &a ${'x'.repeat(1000)}\n${'- *a\n'.repeat(copies - 1)}`;
-    return expectEdge(times * 2, (copies) => readYaml(repeated(copies), 2 / 1024));
-  });
+  it('Uses of one anchor in either', () =>
+    expectEdge(1000, (uses) => readYaml(`- &a x\n${'- *a\n'.repeat(uses - 1)}`)));
   it('Keep rules', async () => {
     const limit = 1000;
     await expectEdge(limit, (length) => rules(length));

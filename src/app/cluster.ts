@@ -1,6 +1,6 @@
 import type { MemberReport } from '../cluster/member-status.js';
 import { Membership } from '../cluster/membership.js';
-import { storeName } from '../config/store-name.js';
+import { storeName } from '../config/options.js';
 import type { Engine } from './engine.js';
 import { indexerReport } from './indexing.js';
 

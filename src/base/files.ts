@@ -11,7 +11,9 @@ export function decodeText(bytes: Buffer): string {
 export function readTextFile(path: string, label: string, maxMiB: number): string {
   const bytes = readUpTo(path, label, maxMiB * 2 ** 20 + 1);
   if (bytes.length > maxMiB * 2 ** 20)
-    throw invalidArgument(`${label} is larger than the limit of ${maxMiB} MiB; check that it is the right file`);
+    throw invalidArgument(
+      `${label} is larger than the limit of ${maxMiB} MiB; check that it is the right file`,
+    );
   try {
     const text = decodeText(bytes);
     // UTF-32 and unmarked UTF-16 decode to text with NULs. So does a file that a crash left unwritten.
@@ -28,7 +30,7 @@ function readUpTo(path: string, label: string, maxBytes: number): Buffer {
   let file: number | undefined;
   try {
     file = openSync(path, 'r');
-    for (let size = 0; ; ) {
+    for (let size = 0; ;) {
       const count = readSync(file, buffer, { offset: size });
       if (count === 0) return buffer.subarray(0, size);
       size += count;

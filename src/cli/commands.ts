@@ -1,26 +1,19 @@
-import { SERVE_GROUPS, type Config, type OptionGroup, type OptionName } from '../config/options.js';
-
-/** What a command is handed. */
-export interface Invocation {
-  readonly config: Config;
-  /** Whether the user set the option, in any way, as against its default. */
-  readonly isGiven: (name: OptionName) => boolean;
-  /** Whether it stands on the command line, and so is meant for this very run. */
-  readonly isTyped: (name: OptionName) => boolean;
-}
+import type { OptionGroup } from '../config/options.js';
+import { SERVICE_OPTIONS } from '../config/service-options.js';
+import type { Invocation } from './invocation.js';
 
 export interface Command {
   readonly summary: string;
   readonly groups: readonly OptionGroup[];
   readonly example: string;
-  /** Loaded on use, so that a quick question does not wait for the servers' code. `run` gives the exit status. */
+  /** A command is loaded on use, so that a lookup does not wait for the servers' code. `run` gives the exit status. */
   load(): Promise<{ run(invocation: Invocation): Promise<number> }>;
 }
 
 export const COMMANDS: Record<string, Command> = {
   serve: {
     summary: 'Index and serve until SIGINT or SIGTERM',
-    groups: SERVE_GROUPS,
+    groups: Object.keys(SERVICE_OPTIONS) as OptionGroup[],
     example: 'serve --access-node 127.0.0.1:9000 --execution-nodes discover --store-tx-result-error-messages',
     load: () => import('./commands/serve.js'),
   },

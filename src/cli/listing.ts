@@ -4,7 +4,7 @@ import type { GapBody } from '../model/schema/bodies.js';
 import { PAGE_LIMIT, type GroupsArguments } from '../model/schema/parameters.js';
 import type { Queries } from '../model/schema/queries.js';
 import { formatRangeBodies, joinGaps } from '../model/schema/ranges.js';
-import type { Invocation } from './commands.js';
+import type { Invocation } from './invocation.js';
 import { BYTE_ORDER_MARK, csvLine, type Cell } from './csv.js';
 import { GAP_WORDS } from './format.js';
 import { Table, type Column } from './table.js';

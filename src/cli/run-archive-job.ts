@@ -9,7 +9,7 @@ import { TxErrorsError } from '../base/errors.js';
 import { Metrics } from '../base/metrics.js';
 import type { Config } from '../config/options.js';
 import { reportOf, type JobProgress, type ReportBody } from '../model/schema/jobs.js';
-import type { Invocation } from './commands.js';
+import type { Invocation } from './invocation.js';
 import { runJob } from './run-job.js';
 import { complain } from './terminal.js';
 

@@ -5,7 +5,7 @@ import { requestJson } from '../client/http.js';
 import { flagOf, optionsIn, type OptionGroup, type OptionName } from '../config/options.js';
 import { formatFinding } from '../model/schema/findings.js';
 import { reportOf, type JobBody, type JobRequest, type ReportBody } from '../model/schema/jobs.js';
-import type { Invocation } from './commands.js';
+import type { Invocation } from './invocation.js';
 import { RANGES_SHOWN } from './format.js';
 import { createLogger } from './logger.js';
 import { progressView } from './progress.js';

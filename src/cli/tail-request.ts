@@ -4,7 +4,7 @@ import { itemsOf } from '../config/value-types.js';
 import { parseFilter } from '../model/query/search-query.js';
 import { parseMoment } from '../model/query/range.js';
 import type { StreamBound, StreamFilter, StreamRequest } from '../model/schema/stream.js';
-import type { Invocation } from './commands.js';
+import type { Invocation } from './invocation.js';
 import { complain } from './terminal.js';
 
 const BOUND_OPTIONS = {

@@ -1,8 +1,8 @@
 import { invalidArgument } from '../base/errors.js';
 import { silentLogger } from '../base/logger.js';
-import { storeName } from '../config/store-name.js';
+import { storeName } from '../config/options.js';
 import type { Queries } from '../model/schema/queries.js';
-import type { Invocation } from './commands.js';
+import type { Invocation } from './invocation.js';
 import { refusalBody } from './refusal-body.js';
 import { remoteQueries } from './remote.js';
 import { complain, printJson } from './terminal.js';

@@ -1,8 +1,7 @@
 import { TxErrorsError } from '../base/errors.js';
 import { EMULATOR_CHAIN_ID } from '../model/chains.js';
 import { formatAddress } from '../nodes/address.js';
-import type { Config, OptionName } from './options.js';
-import { storeName } from './store-name.js';
+import { storeName, type Config, type OptionName } from './options.js';
 
 /** What `--network` stands for. */
 export interface Preset {

@@ -1,23 +1,25 @@
-import { ALERT_OPTIONS } from './options/alerts.js';
-import { ARCHIVE_OPTIONS } from './options/archive.js';
-import { CLIENT_OPTIONS } from './options/clients.js';
-import { COMMAND_LINE_OPTIONS } from './options/command-line.js';
-import { GET_OPTIONS } from './options/get.js';
-import { INDEXING_OPTIONS } from './options/indexing.js';
-import { JOB_OPTIONS } from './options/jobs.js';
-import { ADMIN_OPTIONS, GATEWAY_OPTIONS, SERVING_OPTIONS } from './options/listeners.js';
-import { NODE_OPTIONS } from './options/nodes.js';
-import { REPAIR_OPTIONS } from './options/repair.js';
-import { RETENTION_OPTIONS } from './options/retention.js';
-import { SEARCH_OPTIONS } from './options/search.js';
-import { STORE_OPTIONS } from './options/store.js';
-import { STREAM_OPTIONS } from './options/streams.js';
-import { TAIL_OPTIONS } from './options/tail.js';
-import { TIER_OPTIONS } from './options/tiers.js';
+import { distance } from 'fastest-levenshtein';
+import { plainName } from '../base/json.js';
+import { COMMAND_OPTIONS } from './command-options.js';
+import { SERVICE_OPTIONS } from './service-options.js';
 import type { ValueType } from './value-types.js';
 
-/** Options come in groups, and a command takes whole groups. */
-export const GROUPS = {
+export interface Option<Value = unknown> {
+  readonly type: ValueType<Value, unknown>;
+  /** The default is written as a user would type it. */
+  readonly default?: string;
+  /** Only the command line may give the option, so that it cannot stay behind in a file or the environment. */
+  readonly isCommandLineOnly?: true;
+  readonly help: string;
+}
+
+/** A command takes whole groups of options. */
+const GROUPS = { ...SERVICE_OPTIONS, ...COMMAND_OPTIONS } satisfies Record<string, Record<string, Option>>;
+
+export type OptionGroup = keyof typeof GROUPS;
+
+/** The headings of the groups in help, in the order of flags.md. */
+export const GROUP_TITLES: Record<OptionGroup, string> = {
   store: 'Store',
   role: 'Several processes',
   nodes: 'Nodes',
@@ -50,79 +52,29 @@ export const GROUPS = {
   proxy: 'Proxy',
   demo: 'Demo',
   general: 'General',
-} as const;
+};
 
-export type OptionGroup = keyof typeof GROUPS;
+type NamesIn<Group> = Group extends unknown ? keyof Group : never;
+type AnyGroup = (typeof GROUPS)[OptionGroup];
 
-export const SERVE_GROUPS = [
-  'store',
-  'role',
-  'nodes',
-  'pacing',
-  'range',
-  'indexing',
-  'retention',
-  'serving',
-  'streams',
-  'clients',
-  'tiers',
-  'gateway',
-  'admin',
-  'token',
-  'alerts',
-  'proxy',
-  'general',
-] as const;
+export type OptionName = NamesIn<AnyGroup>;
 
-export interface Option<Value = unknown> {
-  readonly group: OptionGroup;
-  readonly kind: ValueType<Value, unknown>;
-  /** As a user would type it. */
-  readonly default?: string;
-  /** What the flag means without a value. Unless given, it needs one. */
-  readonly whenBare?: string;
-  /** Only the command line may give it, so that it cannot stay behind in a file or the environment. */
-  readonly isForOneRun?: true;
-  readonly help: string;
-}
-
-/** Every setting, once. Flags, environment variables, config files, help and flags.md all come from here. */
-export const OPTIONS = {
-  ...STORE_OPTIONS,
-  ...NODE_OPTIONS,
-  ...INDEXING_OPTIONS,
-  ...RETENTION_OPTIONS,
-  ...SERVING_OPTIONS,
-  ...STREAM_OPTIONS,
-  ...CLIENT_OPTIONS,
-  ...TIER_OPTIONS,
-  ...GATEWAY_OPTIONS,
-  ...ADMIN_OPTIONS,
-  ...JOB_OPTIONS,
-  ...GET_OPTIONS,
-  ...ALERT_OPTIONS,
-  ...SEARCH_OPTIONS,
-  ...TAIL_OPTIONS,
-  ...ARCHIVE_OPTIONS,
-  ...REPAIR_OPTIONS,
-  ...COMMAND_LINE_OPTIONS,
-} as const satisfies Record<string, Option>;
-
-export type OptionName = keyof typeof OPTIONS;
+/** Every option by its name. Flags, environment variables, config files, help and flags.md all come from here. */
+export const OPTIONS = Object.assign({}, ...Object.values(GROUPS)) as {
+  readonly [Name in OptionName]: Extract<AnyGroup, Record<Name, Option>>[Name];
+};
 
 type ValueOf<O extends Option> =
-  ReturnType<O['kind']['parse']> | (O extends { default: string } ? never : undefined);
+  ReturnType<O['type']['parse']> | (O extends { default: string } ? never : undefined);
 
 /** Checked settings. Durations are in milliseconds and sizes in bytes. */
 export type Config = { readonly [Name in OptionName]: ValueOf<(typeof OPTIONS)[Name]> };
 
-type ServeOptionName = {
-  [Name in OptionName]: (typeof OPTIONS)[Name]['group'] extends (typeof SERVE_GROUPS)[number] ? Name : never;
-}[OptionName];
+type ServiceOptionName = NamesIn<(typeof SERVICE_OPTIONS)[keyof typeof SERVICE_OPTIONS]>;
 
 /** The flags of `serve` in camelCase. Lists may be arrays, and timeouts numbers of milliseconds. */
 export type ServiceConfig = {
-  readonly [Name in Exclude<ServeOptionName, 'config'>]?: (typeof OPTIONS)[Name]['kind']['input'];
+  readonly [Name in Exclude<ServiceOptionName, 'config'>]?: (typeof OPTIONS)[Name]['type']['input'];
 };
 
 export const OPTION_NAMES = Object.keys(OPTIONS) as OptionName[];
@@ -130,8 +82,7 @@ export const OPTION_NAMES = Object.keys(OPTIONS) as OptionName[];
 export const ENV_PREFIX = 'FLOW_TX_ERRORS_';
 
 export function optionsIn(groups: readonly OptionGroup[]): [OptionName, Option][] {
-  const all = OPTION_NAMES.map((name): [OptionName, Option] => [name, OPTIONS[name]]);
-  return groups.flatMap((group) => all.filter(([, option]) => option.group === group));
+  return groups.flatMap((group) => Object.entries(GROUPS[group]) as [OptionName, Option][]);
 }
 
 /** `restAddr` gives `rest-addr`. */
@@ -141,4 +92,26 @@ export function flagOf(name: OptionName): string {
 
 export function variableOf(name: OptionName): string {
   return ENV_PREFIX + flagOf(name).replaceAll('-', '_').toUpperCase();
+}
+
+/** The option that a key means, in any of `rest-addr`, `restAddr`, `REST_ADDR` and `--rest-addr`. */
+export function optionNamed(key: string): OptionName | undefined {
+  const wanted = plainName(key);
+  return OPTION_NAMES.find((name) => plainName(name) === wanted);
+}
+
+/** The candidate that `word` was probably meant to be. */
+export function nearest<Name extends string>(word: string, candidates: readonly Name[]): Name | undefined {
+  const typed = plainName(word).slice(0, 100);
+  const [best] = candidates
+    .map((name) => ({ name, edits: distance(typed, plainName(name)) }))
+    .sort((a, b) => a.edits - b.edits);
+  if (best && best.edits < typed.length && best.edits <= Math.max(2, typed.length / 4)) return best.name;
+  const isPartOf = (whole: string, part: string): boolean => part.length >= 3 && whole.includes(part);
+  return candidates.find((name) => isPartOf(plainName(name), typed));
+}
+
+/** Names the store in a message, without a password. */
+export function storeName({ datadir, databaseUrl }: Pick<Config, 'datadir'> & Partial<Config>): string {
+  return databaseUrl?.label ?? datadir;
 }

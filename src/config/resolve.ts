@@ -2,32 +2,19 @@ import { invalidArgument } from '../base/errors.js';
 import { quote, quoteName } from '../base/text.js';
 import { checkCombinations } from './combinations.js';
 import { presetOf } from './networks.js';
-import { flagOf, OPTION_NAMES, OPTIONS, type Config, type Option, type OptionName } from './options.js';
-import { optionNamed, nearest } from './spelling.js';
+import {
+  flagOf,
+  nearest,
+  OPTION_NAMES,
+  optionNamed,
+  OPTIONS,
+  type Config,
+  type Option,
+  type OptionName,
+} from './options.js';
 
 /** Settings from one place, each with what an error should call it. */
 export type Layer = Map<OptionName, { readonly value: unknown; readonly label: string }>;
-
-/** No message may repeat any part of their values. */
-export const SECRET_OPTIONS: readonly OptionName[] = [
-  'accessHeader',
-  'adminToken',
-  'webhookSecret',
-  'webhookUrl',
-  'accessRestUrl',
-  'databaseUrl',
-  'fullHistoryUrl',
-];
-
-/** Their values may hold any marks, also those of quotes and comments. */
-export const FREE_TEXT_OPTIONS: readonly OptionName[] = [
-  'accessHeader',
-  'adminToken',
-  'webhookSecret',
-  'webhookFilter',
-  'q',
-  'filter',
-];
 
 /** Makes a layer of the keys of a file or a program. Unknown and repeated keys are refused. */
 export function layerFrom(entries: Iterable<[string, unknown]>, place: string): Layer {
@@ -43,7 +30,7 @@ export function layerFrom(entries: Iterable<[string, unknown]>, place: string): 
       throw invalidArgument(`${place} cannot name a config file; only the command line can`);
     if (layer.has(name)) throw invalidArgument(`${place} sets ${flagOf(name)} twice; keep one`);
     const option: Option = OPTIONS[name];
-    if (value !== undefined && (value !== null || option.kind.protectsData))
+    if (value !== undefined && (value !== null || option.type.protectsData))
       layer.set(name, { value: value ?? '', label: `${flagOf(name)} in ${place}` });
   }
   return layer;
@@ -86,15 +73,15 @@ function valueOf(name: OptionName, layers: readonly Layer[]): unknown {
   const option: Option = OPTIONS[name];
   const given = layers.find((layer) => layer.has(name))?.get(name);
   const { value, label } = given ?? { value: option.default, label: name };
-  return value === undefined ? undefined : option.kind.parse(textOf(value, option, label), label);
+  return value === undefined ? undefined : option.type.parse(textOf(value, option, label), label);
 }
 
-function textOf(value: unknown, { kind }: Option, label: string): string {
-  if (kind.takesJson && typeof value === 'object') return JSON.stringify(value);
-  if (Array.isArray(value) && kind.isList)
+function textOf(value: unknown, { type }: Option, label: string): string {
+  if (type.takesJson && typeof value === 'object') return JSON.stringify(value);
+  if (Array.isArray(value) && type.isList)
     return value.map((item) => scalarText(item ?? '', label)).join(',');
-  const text = typeof value === 'number' ? `${value}${kind.unit ?? ''}` : scalarText(value, label);
-  if (text === '' && !kind.isList)
+  const text = typeof value === 'number' ? `${value}${type.unit ?? ''}` : scalarText(value, label);
+  if (text === '' && !type.isList)
     throw invalidArgument(`${label} is empty; give it a value or leave it out`);
   return text;
 }

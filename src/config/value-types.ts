@@ -1,4 +1,7 @@
 import type { KeyObject } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { join } from 'node:path';
 import { parseBoolean } from '../base/booleans.js';
 import { invalidArgument } from '../base/errors.js';
 import { DAY_MS, formatDuration, parseDuration, parseSize } from '../base/quantities.js';
@@ -14,23 +17,27 @@ import {
 } from '../model/ids.js';
 import { parseChoice } from '../model/query/arguments.js';
 import { parseListenAddress, parseNodeAddress, type HostPort, type NodeAddress } from '../nodes/address.js';
-import { checkIdentities, type ExecutionIdentity } from '../nodes/identities.js';
 import { parseNetworkKey } from '../nodes/network-key.js';
-import { parsePath } from './paths.js';
 
 /** How a setting's text becomes its value. `name` says where the text came from, for the error. */
 export interface ValueType<Value, Input = string> {
-  /** Never set. Its type is what a program may pass to `createService` for this setting. */
+  /** This is never set. Its type is what a program may pass to `createService` for the setting. */
   readonly input?: Input;
-  /** What stands for the value in help. Switches have none. */
+  /** Stands for the value in help. A switch has none. */
   readonly placeholder?: string;
-  /** Repeats add up, joined by commas. */
+  /** What the flag means when no value follows it. Without this, the flag needs a value. */
+  readonly whenBare?: string;
+  /** The values of a repeated flag are joined by commas. */
   readonly isList?: boolean;
-  /** To overlook it would lose data. So a repeat, a blank and a misspelt variable are errors, and not passed over. */
-  readonly protectsData?: boolean;
-  /** A list or an object reaches `parse` as JSON. So do repeats, whose items may then hold commas. */
+  /** `parse` gets a list, an object or the values of a repeated flag as JSON, so items may hold commas. */
   readonly takesJson?: boolean;
-  /** What a bare number means when a program, not a person, gives it. */
+  /** Ignoring the setting could lose data, so a repeated flag, an empty value and a misspelt variable are errors. */
+  readonly protectsData?: boolean;
+  /** No error may repeat any part of the value. */
+  readonly isSecret?: boolean;
+  /** The value may hold any characters, including quotes and comment marks. */
+  readonly isFreeText?: boolean;
+  /** The unit of a bare number that a program gives. A person must write the unit. */
   readonly unit?: string;
   parse(text: string, name: string): Value;
 }
@@ -38,9 +45,31 @@ export interface ValueType<Value, Input = string> {
 export type NumberInput = number | string;
 export type ListInput = string | readonly string[];
 
-export const onOff: ValueType<boolean, boolean | `${boolean}`> = { parse: parseBoolean };
+export const onOff: ValueType<boolean, boolean | `${boolean}`> = { whenBare: 'true', parse: parseBoolean };
+
+/** An option that is off unless it is given. */
+export function toggle(help: string): { type: typeof onOff; default: string; help: string } {
+  return { type: onOff, default: 'false', help };
+}
 
 export const path = (placeholder: string): ValueType<string> => ({ placeholder, parse: parsePath });
+
+/** A path that no shell has seen. Taken by the letter, a misread one would begin a new store elsewhere. */
+export function parsePath(text: string, name: string): string {
+  const refusal = (problem: string): Error => invalidArgument(`${name} is ${quote(text)}, ${problem}`);
+  if (/\p{Cc}/u.test(text))
+    throw refusal('with a control character; within double quotes, write each backslash twice');
+  if (/^(\$[{(a-z_]|%\w+%|~[a-z_][\w.-]*\/)/i.test(text))
+    throw refusal('which only a shell would expand; write the path out, or put ./ before it');
+  if (/^postgres(ql)?:/i.test(text))
+    throw invalidArgument(`${name} takes a path; give a database as --database-url`);
+  if (/^[a-z][a-z\d+.-]+:\/\//i.test(text)) throw refusal('which is a URL; give a path on this machine');
+  if (/;(\s|$)|,$/.test(text) && !existsSync(text))
+    throw refusal('which seems to end in a separator or a comment; remove that, or create the path first');
+  if (!/^~($|\/)/.test(text)) return text;
+  if (existsSync(text)) throw refusal('which also lies in a folder named ~ here; write the path out');
+  return join(homedir(), text.slice(1));
+}
 
 export function oneOf<const Choice extends string>(
   placeholder: string,
@@ -104,9 +133,10 @@ export const heightOrOffset: ValueType<number, NumberInput> = {
   parse: parseHeightOrOffset,
 };
 
-/** The error never repeats it. */
 export const secret: ValueType<string> = {
   placeholder: 'TOKEN',
+  isSecret: true,
+  isFreeText: true,
   parse(text, name) {
     if (/^[ -~]{1,1024}$/.test(text)) return text;
     throw invalidArgument(
@@ -130,6 +160,7 @@ export const httpUrl: ValueType<URL> = {
 /** Its path may be a secret, so the error never repeats it. */
 export const secretUrl: ValueType<URL> = {
   placeholder: 'URL',
+  isSecret: true,
   parse(text, name) {
     try {
       return httpUrl.parse(text, name);
@@ -149,35 +180,6 @@ export const idList: ValueType<Id[], ListInput> = {
   isList: true,
   parse: (text, name) => itemsOf(text).map((item) => parseId(item, `each id of ${name}`)),
 };
-
-export const executionNodeList: ValueType<{ named: ExecutionIdentity[]; discover: boolean }, ListInput> = {
-  placeholder: 'ID@HOST:PORT,...',
-  isList: true,
-  parse(text, name) {
-    const items = itemsOf(
-      text
-        .split('@')
-        .map((part) => part.trim())
-        .join('@'),
-    );
-    const isDiscover = (item: string): boolean => item.toLowerCase() === 'discover';
-    const named = items.filter((item) => !isDiscover(item)).map((item) => parseExecutionNode(item, name));
-    checkIdentities(named, name);
-    return { named, discover: items.some(isDiscover) };
-  },
-};
-
-function parseExecutionNode(item: string, name: string): ExecutionIdentity {
-  const [idText = '', addressText, ...rest] = item.split('@');
-  // A colon before the `@` begins a password, which only the whole item shows to `quote`.
-  if (addressText === undefined || rest.length > 0 || idText.includes(':')) {
-    throw invalidArgument(
-      `each item of ${name} must be <node id>@host:port or "discover", but one is ${quote(item)}`,
-    );
-  }
-  const nodeId = parseId(idText, `a node id in ${name}`);
-  return { id: nodeId, address: parseNodeAddress(addressText, `an address in ${name}`) };
-}
 
 /** A parameter of the search routes. The text goes on as it is, and is checked where it is answered. */
 export function parameter(placeholder: string, isList = false): ValueType<string> {

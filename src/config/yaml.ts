@@ -33,7 +33,12 @@ type Refuse = (offset: number | undefined, problem: string) => never;
  * Reads YAML or JSON. Every scalar is a string, so that an id of digits alone is not rounded; only `null` is null,
  * and a blank value is undefined. `isFreeText` picks the keys whose misread value no later check would notice.
  */
-export function readYamlFile(path: string, label: string, maxMiB: number, isFreeText: (key: string) => boolean): unknown {
+export function readYamlFile(
+  path: string,
+  label: string,
+  maxMiB: number,
+  isFreeText: (key: string) => boolean,
+): unknown {
   const text = readTextFile(path, label, maxMiB).replace(/\r\n?/g, '\n');
   const refuse: Refuse = (offset, problem) => {
     throw invalidArgument(`${label}, line ${lineAt(text, offset ?? 0)}: ${problem}`);
@@ -82,7 +87,12 @@ function parseDocument(text: string, refuse: Refuse): Document | undefined {
     yield* parser.end();
   }
   // The library's own check for repeated keys takes quadratic time.
-  const composer = new Composer({ schema: 'failsafe', customTags: ['null'], stringKeys: true, uniqueKeys: false });
+  const composer = new Composer({
+    schema: 'failsafe',
+    customTags: ['null'],
+    stringKeys: true,
+    uniqueKeys: false,
+  });
   const documents = [...composer.compose(tokens(), true, text.length)];
   for (const { pos, code } of documents.flatMap(({ errors }) => errors))
     refuse(pos[0], SYNTAX_PROBLEMS[code] ?? MISPLACED);
@@ -91,7 +101,11 @@ function parseDocument(text: string, refuse: Refuse): Document | undefined {
 }
 
 /** Says why YAML would read a scalar otherwise than it looks to someone who does not know YAML. */
-function misreadingOf({ type, tag, anchor, range }: Scalar, text: string, isFreeText: boolean): string | undefined {
+function misreadingOf(
+  { type, tag, anchor, range }: Scalar,
+  text: string,
+  isFreeText: boolean,
+): string | undefined {
   const [start, end, endWithComment] = range ?? [];
   const written = text.slice(start, end);
   if ((tag && tag !== 'tag:yaml.org,2002:str') || (anchor && !text.includes(`*${anchor}`)))

@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
 import { readTextFile } from '../../src/base/files.js';
+import { refusal } from '../config/support.js';
 import { tempFolder } from '../support/cleanup.js';
 
 const TEXT = '{"name": "é😀"}';
@@ -19,24 +20,25 @@ describe('a text file', () => {
     ['UTF-8 with a mark', Buffer.from(`\ufeff${TEXT}`)],
     ['UTF-16 LE with a mark', utf16(`\ufeff${TEXT}`)],
     ['UTF-16 BE with a mark', utf16(`\ufeff${TEXT}`).swap16()],
-    ['UTF-16 LE', utf16(TEXT)],
-    ['UTF-16 BE', utf16(TEXT).swap16()],
   ])('is read from %s', (_name, bytes) => {
     expect(read(bytes)).toBe(TEXT);
   });
 
-  it('is refused, not guessed at, in another encoding', () => {
-    expect(() => read(Buffer.from('"é"', 'latin1'))).toThrow(
-      '--flag file is not UTF-8 or UTF-16 text; save it as UTF-8',
-    );
+  it.each([
+    ['Latin-1', Buffer.from('"é"', 'latin1')],
+    ['UTF-16 LE without a mark', utf16('{"a": 1}')],
+    ['UTF-16 BE without a mark', utf16('{"a": 1}').swap16()],
+    ['UTF-16 that is cut within a character', utf16(`\ufeff${TEXT}`).subarray(0, -1)],
+  ])('is refused, not guessed at, in %s', (_name, bytes) => {
+    expect(() => read(bytes)).toThrow(refusal('--flag file', 'UTF-8'));
   });
 
   it('is read up to its limit, and refused one byte past it', () => {
     expect(read('x'.repeat(2 ** 20))).toHaveLength(2 ** 20);
-    expect(() => read('x'.repeat(2 ** 20 + 1))).toThrow('larger than the limit of 1 MiB');
+    expect(() => read('x'.repeat(2 ** 20 + 1))).toThrow(refusal('--flag file', '1 MiB'));
   });
 
   it('is refused by name if it is a folder', () => {
-    expect(() => readTextFile(tempFolder(), '--flag folder', 1)).toThrow('--flag folder cannot be read');
+    expect(() => readTextFile(tempFolder(), '--flag folder', 1)).toThrow(refusal('--flag folder', 'EISDIR'));
   });
 });

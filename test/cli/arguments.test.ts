@@ -3,6 +3,7 @@ import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
 import { parseArguments } from '../../src/cli/arguments.js';
+import { refusal } from '../config/support.js';
 import { tempFolder } from '../support/cleanup.js';
 
 const [A, B] = ['ab', 'cd'].map((digits) => digits.repeat(32));
@@ -31,12 +32,12 @@ describe('settings', () => {
 
   it('never pass over a rules file that was meant to be named', async () => {
     await expect(configOf('serve', { FLOW_TX_ERRORS_KEEP_RULES: ' ' })).rejects.toThrow(
-      /KEEP_RULES is empty/,
+      refusal('FLOW_TX_ERRORS_KEEP_RULES'),
     );
     await expect(configOf('serve', { FLOW_TX_ERRORS_KEEP_RULE: 'a' })).rejects.toThrow(
-      /did you mean .*KEEP_RULES/,
+      refusal('FLOW_TX_ERRORS_KEEP_RULES'),
     );
-    await expect(fromFile('keep-rules:')).rejects.toThrow(/keep-rules in .* is empty/);
+    await expect(fromFile('keep-rules:')).rejects.toThrow(refusal('keep-rules', '/settings'));
     expect((await fromFile('keep-rules:', 'status')).keepRules).toBeUndefined();
   });
 
@@ -55,6 +56,11 @@ describe('settings', () => {
     ['serve --live-only', { liveOnly: true }],
     ['serve --live-only=yes', { liveOnly: true }],
     ['serve --live-only=false', { liveOnly: false }],
+    ['serve --live-only on --cross-check 0', { liveOnly: true, crossCheck: false }],
+    ['serve --live-only --no-live-only', { liveOnly: false }],
+    ['serve --trust-proxy= --rate-limit no', { trustProxy: undefined, rateLimit: undefined }],
+    ['search --start-time -24h --q true --all', { startTime: '-24h', q: 'true', all: true }],
+    ['search --q help --all', { q: 'help', all: true }],
     ['serve --no-live-only', { liveOnly: false }],
     ['serve --start-height -100', { startHeight: -100 }],
     ['serve --start-height=0', { startHeight: 0 }],
@@ -77,53 +83,53 @@ describe('settings', () => {
   });
 
   it.each([
-    ['srve', 'did you mean serve?'],
-    ['serve --acess-node a:1', 'unknown flag "--acess-node"; did you mean --access-node?'],
-    ['serve --store', 'did you mean --store-tx-result-error-messages?'],
-    ['serve --tx 1', 'serve does not take --tx'],
-    ['serve extra', 'unexpected argument "extra"'],
-    ['serve --datadir', '--datadir needs a value'],
-    ['serve --live-only=perhaps', '--live-only must be true or false'],
-    ['serve --access-node localhost', '--access-node must be host:port'],
-    ['serve --access-node http://a:1', '--access-node must be host:port'],
-    ['serve --access-node a:70000', '--access-node must be host:port'],
-    ['serve --rest-addr :8071', '0.0.0.0:PORT for all interfaces'],
-    ['serve --execution-nodes en:9000', 'must be <node id>@host:port'],
-    [`serve --execution-nodes ${A}@a:1,${A}@b:1`, 'two addresses'],
-    [`serve --execution-nodes ${'0'.repeat(64)}@a:1`, 'all zeros'],
-    ['serve --start-height 9 --end-height 8', '--start-height 9 is above --end-height 8'],
-    ['serve --start-height 1.5', '--start-height must be a height'],
-    ['serve --live-only --start-height 1', 'cannot go with --start-height'],
-    ['serve --hedge-delay 500', 'a duration with a unit'],
-    ['serve --execution-client-timeout 0', 'must be from 1ms to 24h'],
-    ['serve --max-in-flight 0', 'from 1 to 1024'],
-    ['serve --admin-addr 0.0.0.0:9002', 'needs --admin-token'],
-    [
-      'serve --admin-token sécret',
-      /^--admin-token must be at most 1024 printable ASCII characters, because it travels in a header$/,
-    ],
-    ['serve --gateway-rpc-addr 127.0.0.1:1', 'in front of --access-node'],
-    ['serve --gateway-rest-addr 127.0.0.1:1', 'in front of --access-rest-url'],
-    ['backfill --start-height 9 --end-height 8', '--start-height 9 is above --end-height 8'],
-    ['export --to $HOME/backup', 'only a shell would expand'],
-    ['import --from C:\temp', 'with a control character'],
-    ['status --server ftp://a', 'must be a URL'],
-    ['status --server http://user:secret@a', /^--server must not hold a user name or password$/],
-  ])('refuse %s', async (line, message) => {
-    await expect(configOf(line)).rejects.toThrow(message);
+    ['srve', ['srve', 'serve']],
+    ['serve --acess-node a:1', ['--acess-node', '--access-node']],
+    ['serve --store', ['--store-tx-result-error-messages']],
+    ['serve --tx 1', ['serve', '--tx']],
+    ['serve extra', ['"extra"']],
+    ['serve --datadir', ['--datadir', 'DIR']],
+    ['serve --no-datadir', ['--datadir', 'DIR']],
+    ['serve --keep-rules= --historic', ['--keep-rules', 'FILE']],
+    ['serve --keep-rules a --keep-rules b', ['--keep-rules']],
+    ['serve --live-only=perhaps', ['--live-only', 'perhaps']],
+    ['serve --cross-check=', ['--cross-check']],
+    ...['localhost', 'http://a:1', 'a:70000'].map((node) => [
+      `serve --access-node ${node}`,
+      ['--access-node', 'host:port'],
+    ]),
+    ['serve --rest-addr :8071', ['--rest-addr', '0.0.0.0']],
+    ['serve --execution-nodes en:9000', ['--execution-nodes', 'en:9000']],
+    [`serve --execution-nodes ${A}@a:1,${A}@b:1`, ['--execution-nodes', A]],
+    [`serve --execution-nodes ${'0'.repeat(64)}@a:1`, ['--execution-nodes']],
+    ['serve --start-height 9 --end-height 8', ['--start-height 9', '--end-height 8']],
+    ['serve --start-height 1.5', ['--start-height', '1.5']],
+    ['serve --live-only --start-height 1', ['--live-only', '--start-height']],
+    ['serve --hedge-delay 500', ['--hedge-delay', '"500"']],
+    ['serve --execution-client-timeout 0', ['--execution-client-timeout', '1ms', '24h']],
+    ['serve --max-in-flight 0', ['--max-in-flight', '1024']],
+    ['serve --admin-addr 0.0.0.0:9002', ['--admin-addr', '--admin-token']],
+    ['serve --admin-token sécret', ['--admin-token', 'ASCII']],
+    ['serve --gateway-rpc-addr 127.0.0.1:1', ['--gateway-rpc-addr', '--access-node']],
+    ['serve --gateway-rest-addr 127.0.0.1:1', ['--gateway-rest-addr', '--access-rest-url']],
+    ['backfill --start-height 9 --end-height 8', ['--start-height 9', '--end-height 8']],
+    ['export --to $HOME/backup', ['--to', '$HOME']],
+    ['import --from C:\temp', ['--from', 'backslash']],
+    ['status --server ftp://a', ['--server', 'ftp://a']],
+    ['status --server http://user:secret@a', ['--server', 'password']],
+  ])('refuse %s', async (line, named) => {
+    await expect(configOf(line)).rejects.toEqual(refusal(...named));
   });
 
   it('name the variable that is wrong, and warn of one that is misspelled', async () => {
     await expect(configOf('serve', { FLOW_TX_ERRORS_MAX_IN_FLIGHT: 'many' })).rejects.toThrow(
-      'FLOW_TX_ERRORS_MAX_IN_FLIGHT must be',
+      refusal('FLOW_TX_ERRORS_MAX_IN_FLIGHT', 'many'),
     );
     const { warnings } = await parseArguments(['serve'], {
       FLOW_TX_ERRORS_DATA_DIR: 'x',
       FLOW_TX_ERRORS_SERVICE_HOST: 'x',
     });
-    expect(warnings).toEqual([
-      'FLOW_TX_ERRORS_DATA_DIR is no setting and is ignored; did you mean FLOW_TX_ERRORS_DATADIR?',
-    ]);
+    expect(warnings).toEqual([expect.stringMatching(/FLOW_TX_ERRORS_DATA_DIR.*FLOW_TX_ERRORS_DATADIR/)]);
   });
 
   it.each(['', '_DATABASE', '_DATABASE_URL', '_KEEP_RULES', '_EXECUTION_INGRESS'])(
@@ -191,16 +197,16 @@ describe('a config file', () => {
   });
 
   it.each([
-    ['datadri: x', /unknown setting "datadri"; did you mean datadir\?/],
-    ['end-height: 1\nendHeight: 2', /sets end-height twice/],
-    ['end-height: 1\nend-height: 2', /line 2, column 1, a name is repeated/],
-    ['end-height: [1, 2]', /end-height in .* must be a single value/],
-    ['end-height: soon', /end-height in .*settings must be a whole number/],
-    ['{"datadir": ', /not valid YAML or JSON/],
-    ['- datadir', /must hold "name: value" pairs/],
-    ['['.repeat(100_000), /nested more than 14 deep/],
-    ['- '.repeat(100_000), /nested more than 14 deep/],
-  ])('is refused: case %#', async (text, message) => {
-    await expect(fromFile(text)).rejects.toThrow(message);
+    ['datadri: x', ['datadri', 'datadir']],
+    ['end-height: 1\nendHeight: 2', ['end-height']],
+    ['end-height: 1\nend-height: 2', ['line 2']],
+    ['end-height: [1, 2]', ['end-height']],
+    ['end-height: soon', ['end-height', 'soon']],
+    ['{"datadir": ', ['line 1']],
+    ['- datadir', ['"name: value"']],
+    ['['.repeat(100_000), ['line 1', '14']],
+    ['- '.repeat(100_000), ['line 1', '14']],
+  ])('is refused by name: case %#', async (text, named) => {
+    await expect(fromFile(text)).rejects.toEqual(refusal('/settings', ...named));
   });
 });

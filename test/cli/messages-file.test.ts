@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
 import { readMessagesFile } from '../../src/cli/demo/messages-file.js';
+import { refusal } from '../config/support.js';
 import { tempFolder } from '../support/cleanup.js';
 
 function read(text) {
@@ -26,13 +27,13 @@ describe('a messages file', () => {
   });
 
   it.each([
-    ['\n\n', 'is empty'],
-    ['{"message": "a"}\n\nplain text', 'line 3, is not JSON'],
-    ['{"text": "a"}', 'line 1, has no message text'],
-    ['{"message": ""}', 'line 1, has no message text'],
-    ['{"message": "\\ud83d"}', 'half a surrogate pair'],
-    ['{"message": "a"}\n'.repeat(50_001), 'more than the limit of 50000'],
-  ])('is refused: case %#', (text, message) => {
-    expect(() => read(text)).toThrow(message);
+    ['\n\n', 'empty'],
+    ['{"message": "a"}\n\nplain text', 'line 3'],
+    ['{"text": "a"}', 'line 1'],
+    ['{"message": ""}', 'line 1'],
+    ['{"message": "\\ud83d"}', 'surrogate'],
+    ['{"message": "a"}\n'.repeat(50_001), '50000'],
+  ])('is refused: case %#', (text, named) => {
+    expect(() => read(text)).toThrow(refusal('--messages', named));
   });
 });

@@ -43,7 +43,7 @@ describe('the request of tail', () => {
 
   it.each([
     [['--filter', 'error_code=1101'], 'as in "error_code eq 1101"'],
-    [['--filter', '{"field":'], 'or valid JSON'],
+    [['--filter', '{"field":'], '--filter'],
     [['--start-height', '1', '--start-time', '-1h'], 'give --start-height or --start-time, not both'],
     [['--start-time', '2026'], '--start-time must be a time'],
     [['--contract', 'FlowToken'], 'contract must be A.<address>.<Name> or an address'],

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
 import { parseArguments } from '../../src/cli/arguments.js';
 import { onCleanup, tempFolder } from '../support/cleanup.js';
+import { refusal } from './support.js';
 
 const withPrefix = (variables) =>
   Object.fromEntries(Object.entries(variables).map(([name, value]) => [`FLOW_TX_ERRORS_${name}`, value]));
@@ -30,8 +31,8 @@ describe('variables from an environment file', () => {
   });
 
   it.each([
-    [{ DATADIR: '/data # the store' }, 'FLOW_TX_ERRORS_DATADIR seems to end in a comment'],
     ...[
+      '/data # the store',
       '/data #store',
       '"/data" #store',
       "'/data'#store",
@@ -40,22 +41,20 @@ describe('variables from an environment file', () => {
       '/data ;store',
       '/data // the store',
       '/data /* ours */',
-    ].map((DATADIR) => [{ DATADIR }, 'FLOW_TX_ERRORS_DATADIR seems to end in a comment; move that']),
-    [{ WEBHOOK_URL: 'http://a/hook #chat' }, 'seems to end in a comment'],
-    [{ ADMIN_TOKEN: '"abc" #rotated' }, 'seems to end in a comment'],
-    [{ ADMIN_TOKEN: 'abc ; rotated' }, 'seems to end in a comment'],
-    [{ DATADIR: '“/data”' }, 'FLOW_TX_ERRORS_DATADIR is in curly quotes; use straight ones'],
-    [{ WEBHOOK_SECRET: '‘abc’' }, 'is in curly quotes'],
-    [{ DATADIR: '"/data' }, 'begins with a quote that does not enclose it'],
-    [{ DATADIR: '“/data"' }, 'begins with a quote that does not enclose it'],
-    [{ DATADIR: '$STATE_DIRECTORY/store' }, 'only a shell would expand'],
-    [{ KEEP_RULES: '""' }, 'FLOW_TX_ERRORS_KEEP_RULES is empty'],
-    [
-      { 'KEEP_RULES ': 'rules.yaml' },
-      'with its blanks, is no setting; did you mean FLOW_TX_ERRORS_KEEP_RULES?',
-    ],
-  ])('are refused: %j', async (variables, message) => {
-    await expect(configOf(variables)).rejects.toThrow(message);
+      '“/data”',
+      '"/data',
+      '“/data"',
+      '$STATE_DIRECTORY/store',
+    ].map((value) => ['DATADIR', value]),
+    ['WEBHOOK_URL', 'http://a/hook #chat'],
+    ['DATABASE_URL', 'postgres://a/b # ours'],
+    ['ADMIN_TOKEN', '"abc" #rotated'],
+    ['ADMIN_TOKEN', 'abc ; rotated'],
+    ['WEBHOOK_SECRET', '‘abc’'],
+    ['KEEP_RULES', '""'],
+    ['KEEP_RULES ', 'rules.yaml'],
+  ])('are refused: %j as %j', async (name, value) => {
+    await expect(configOf({ [name]: value })).rejects.toEqual(refusal(`FLOW_TX_ERRORS_${name}`));
   });
 
   it.each([
@@ -76,9 +75,7 @@ describe('variables from an environment file', () => {
   it('are not passed over in silence for their letter case', async () => {
     const { warnings } = await parseArguments(['serve'], { flow_tx_errors_datadir: '/data' });
 
-    expect(warnings).toEqual([
-      'flow_tx_errors_datadir is no setting and is ignored; did you mean FLOW_TX_ERRORS_DATADIR?',
-    ]);
+    expect(warnings).toEqual([expect.stringMatching(/flow_tx_errors_datadir.*FLOW_TX_ERRORS_DATADIR/)]);
   });
 });
 
@@ -90,6 +87,8 @@ it('takes ~ for the home folder, unless the path also lies in a folder of that n
   onCleanup(() => process.chdir(before));
   mkdirSync('./~/store', { recursive: true });
 
-  await expect(configOf({ DATADIR: '~/store' })).rejects.toThrow('also lies in a folder named ~');
+  await expect(configOf({ DATADIR: '~/store' })).rejects.toEqual(
+    refusal('FLOW_TX_ERRORS_DATADIR', '~/store'),
+  );
   expect((await configOf({ DATADIR: './~/store' })).datadir).toBe('./~/store');
 });

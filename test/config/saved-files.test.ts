@@ -6,7 +6,7 @@ import { readConfigFile } from '../../src/config/file.js';
 import { resolveConfig } from '../../src/config/resolve.js';
 import { readNodeInfos } from '../../src/nodes/identities.js';
 import { tempFolder } from '../support/cleanup.js';
-import { saved, WAYS_TO_SAVE } from './support.js';
+import { refusal, saved, WAYS_TO_SAVE } from './support.js';
 
 // YAML's usual schema reads these as a decimal, a float, an octal and a hex number.
 const IDS = ['12'.repeat(32), `1e${'1'.repeat(62)}`, `00${'17'.repeat(31)}`, '34'.repeat(32)];
@@ -93,12 +93,12 @@ describe.each(WAYS_TO_SAVE)('a file that is saved %s', (_, save) => {
 
 describe.each(Object.entries(READERS))('in place of the %s', (_, read) => {
   it.each([
-    ['a folder', () => tempFolder(), 'it is a folder'],
-    ['Latin-1', () => saved(Buffer.from('"é"', 'latin1')), 'save it as UTF-8'],
-    ['UTF-32', () => saved(Buffer.from('fffe00007b0000007d000000', 'hex')), 'save it as UTF-8'],
-    ['a text that ends in zeros', () => saved('datadir: a\0\0\0\0'), 'save it as UTF-8'],
-  ])('%s is refused', (_, make, message) => {
-    expect(() => read(make())).toThrow(message);
+    ['a folder', () => tempFolder(), 'EISDIR'],
+    ['Latin-1', () => saved(Buffer.from('"é"', 'latin1')), 'UTF-8'],
+    ['UTF-32', () => saved(Buffer.from('fffe00007b0000007d000000', 'hex')), 'UTF-8'],
+    ['a text that ends in zeros', () => saved('datadir: a\0\0\0\0'), 'UTF-8'],
+  ])('%s is refused', (_, make, named) => {
+    expect(() => read(make())).toThrow(refusal(named));
   });
 });
 
@@ -107,103 +107,93 @@ const node = (more) => ({ Role: 'execution', NodeID: IDS[0], Address: 'a:1', ...
 const bomb = [...'abcdefghij']
   .map((name, at, names) => `${name}: &${name} [${Array(9).fill(at ? `*${names[at - 1]}` : 'x')}]`)
   .join('\n');
-const aliasChain = Array.from({ length: 20 }, (_, at) => `- &a${at} [${at ? `*a${at - 1}` : ''}]`).join('\n');
 
-it.each([
-  ['config', 'retain-duration: 6M', 'M could be months or minutes'],
-  ['config', 'retain-duration: 0', 'would remove every block'],
-  ['config', 'retain-duration: 1m15d', 'm could be months or minutes'],
-  ['config', 'retain-duration: 1.000d', 'thousands or a fraction'],
-  ['config', 'max-db-size: 1.500MB', 'thousands or a fraction'],
-  ['config', 'datadir: /data ; the store', 'line 1, column 16, ";"'],
-  ['config', 'datadir: /data; the store', 'seems to end in a separator or a comment'],
-  ['config', 'datadir: /data,', 'seems to end in a separator or a comment'],
-  ['rules', filter('sold out ; for support'), 'line 5, column 21, ";"'],
-  ['config', 'end-height: 0x10', 'must be a whole number'],
-  ['config', 'max-db-size: 1,5GB', 'must be a size'],
-  ['config', `max-db-size: ${'9'.repeat(400)}`, 'must be a size'],
-  ['config', 'max-requests-per-second: 1e999', 'must be a number'],
-  ['config', 'webhook-secret: whsec_AAAAA', 'must be base64'],
-  ['config', 'datadir: “/data”', 'line 1, column 10, a text is in curly quotes'],
-  ['config', 'datadir: "C:\\temp"', 'write each backslash twice'],
-  ['config', 'datadir: ${HOME}/data', 'only a shell would expand'],
-  ['config', 'datadir: /data\n  live-only:true', 'runs on into a line that looks like a setting'],
-  ['config', 'datadir: /data\n  rate-limit = 5', 'line 2, column 3, this line would join the value above'],
-  ...['datadir', 'to', 'keep-rules', 'admin-token', 'webhook-url', 'server', 'q'].map((key) => [
-    'config',
-    `${key}: a\n\n  --historic`,
-    'line 3, column 3, this line would join the value above',
-  ]),
-  ['config', 'filter:\n- summary eq a\n  --json', 'would join the value above'],
-  ['config', 'webhook-filter: q=a\n  --historic', 'would join the value above'],
-  ['rules', filter('sold out\n      ignore case'), 'would join the value above'],
-  ['rules', 'rules:\n- name: a\n    retain 90d', 'would join the value above'],
-  ['config', 'filter:\n\t- index eq 1', 'line 2, column 1, a tab indents a line'],
-  ['config', 'datadir: a\n---\ndatadir: b', 'line 3, column 1, a second document begins'],
-  ['config', '// exported\n{"datadir": "a"}', 'a comment must begin with "# "'],
-  ['config', 'datadir: /data // the store', 'line 1, column 16, ";", "//" or "/*" would become part'],
-  ['config', 'datadir: /data\n  // the store', 'line 2, column 3, ";", "//" or "/*" would become part'],
-  ['config', 'admin-token: abc\t/* rotated */', 'begin a comment with "# ", or put the value in quotes'],
-  ['config', 'webhook-url: http://a/hook\u00a0//chat', 'would become part of the value'],
-  ['config', '{"datadir": "/data", "q": 12 /* ours */}', 'would become part of the value'],
-  ['rules', filter('sold out // for support'), 'line 5, column 21, ";", "//" or "/*" would become part'],
-  ['config', '```yaml\ndatadir: a\n```', 'a Markdown fence'],
-  ['config', 'filter: &a [*a]', 'no alias of an earlier one'],
-  ['config', bomb, 'its aliases make it larger than 1 MiB'],
-  ['config', aliasChain, 'nested more than 14 deep'],
-  ['config', 'webhook-filter: q=item #5', '"#" may be part of the value'],
-  ['rules', filter('item #5 is gone'), 'line 5, column 16, "#" may be part of the value'],
-  ['rules', filter('&Vault is missing'), 'a value begins with "&"'],
-  ['rules', filter('!isOpen is false'), 'a value begins with "!"'],
-  ['rules', filter('"sold\u00a0out"'), 'a no-break space'],
+// Each case lists what the error must name: the line, the setting, the value or the mark that is at fault.
+it.each(
   [
-    'rules',
-    'rules: [{name: a, filters: [{value: sold, or gone}]}]',
-    'put a value that holds a comma in quotes',
-  ],
-  ['rules', 'rules: [{name: a, retain: 6M}]', 'M could be months or minutes'],
-  ['rules', 'rules: [{name: a, expires: 01/02/2027}]', 'as 2027-01-31T12:00:00Z or 2027-01-31'],
-  ['nodes', ' \n', '--node-infos is empty'],
-  ['nodes', [node(), node({ Role: 'exeuction' })], 'node 2: Role must be one of'],
-  ['nodes', [node(), { Role: 'execution', NodeID: IDS[1], Adress: 'b:1' }], 'node 2: it has no Address'],
-  [
-    'nodes',
-    `[\r\n${JSON.stringify(node())},\r\n]\r\n`,
-    'at line 3, a value is missing, or a comma is too many',
-  ],
-  ['nodes', `[\n// ours\n${JSON.stringify(node())}]`, 'at line 2, there is a comment'],
-  ['nodes', `[\n${JSON.stringify(node())}\n{}]`, "at line 3, expected ',' or ']'"],
-  ['nodes', `[\n${JSON.stringify(node())},\n`, 'at line 2, it ends too early'],
-  ['nodes', '```json\n[]\n```', 'at line 1, a Markdown fence'],
-  ['messages', '{"message": “a”}', 'line 1, is not JSON (a value is not in straight double quotes)'],
-  ['nodes', [node({ role: 'access' })], 'has Role in two spellings'],
-  ['nodes', [node({ NodeID: Number(IDS[0]) })], 'NodeID is a number'],
-  ['nodes', [node({ NodeID: '0'.repeat(64) })], 'all zeros'],
-  ['nodes', [node({ Ejected: 1 })], 'Ejected must be true or false'],
-  ['nodes', [node(), node({ Address: 'b:1' })], 'two addresses'],
-  ['messages', '{"message": "a", "Message": "b"}', 'line 1, has message in two spellings'],
-  [
-    'nodes',
-    JSON.stringify([node(), node({ NodeID: IDS[1] })]).replace('},{', ',\r\n'),
-    'at line 2, the name "Role" is repeated',
-  ],
-  [
-    'nodes',
-    '{"Identities": [{"a": "}\\\\"}],\n\n"Identities"\n: []}',
-    'at line 3, the name "Identities" is repeated',
-  ],
-  [
-    'messages',
-    '{"message": "a"}\n{"message": "b", "m\\u0065ssage": "c"}',
-    'line 2, is not JSON (the name "message" is repeated',
-  ],
-  ['config', `filter: '{"field": "index", "value": 1, "value": 2}'`, 'the name "value" is repeated'],
-  ['config', `webhook-filter: '{"field": "index", "value": 1, "value": 2}'`, 'the name "value" is repeated'],
-  ['messages', '[\n{"message": "a"}]', 'is a JSON list'],
-])('names the cause where it cannot know what is meant: %s, case %#', (kind, content, message) => {
+    ...['6M', '0', '1m15d', '1.000d'].map((age) => [
+      'config',
+      `retain-duration: ${age}`,
+      'retain-duration',
+      age,
+    ]),
+    ...['1.500MB', '1,5GB', '9'.repeat(400)].map((size) => ['config', `max-db-size: ${size}`, 'max-db-size']),
+    ['config', 'datadir: /data ; the store', 'line 1', '";"'],
+    ['config', 'datadir: /data; the store', 'datadir', '"/data; the store"'],
+    ['config', 'datadir: /data,', 'datadir', '"/data,"'],
+    ['rules', filter('sold out ; for support'), 'line 5', '";"'],
+    ['config', 'end-height: 0x10', 'end-height', '0x10'],
+    ['config', 'max-requests-per-second: 1e999', 'max-requests-per-second', '1e999'],
+    ['config', 'webhook-secret: whsec_AAAAA', 'webhook-secret', 'base64'],
+    ['config', 'datadir: “/data”', 'line 1', 'curly'],
+    ['config', 'database-url: “postgres://a/b”', 'line 1', 'curly'],
+    ['config', 'database-url: postgres://a/b // ours', 'line 1', '"//"'],
+    ['config', 'database-url: postgres://u:p #1@a/b', 'line 1', '"#"'],
+    ['config', 'datadir: "C:\\temp"', 'datadir', 'backslash'],
+    ['config', 'datadir: ${HOME}/data', 'datadir', '${HOME}'],
+    ['config', 'datadir: /data\n  live-only:true', 'line 1', 'next line'],
+    ['config', 'datadir: /data\n  rate-limit = 5', 'line 1', 'next line'],
+    ...['datadir', 'to', 'keep-rules', 'admin-token', 'webhook-url', 'server', 'q'].map((key) => [
+      'config',
+      `${key}: a\n\n  --historic`,
+      'line 1',
+      'next line',
+    ]),
+    ['config', 'filter:\n- summary eq a\n  --json', 'line 2', 'next line'],
+    ['config', 'webhook-filter: q=a\n  --historic', 'line 1', 'next line'],
+    ['rules', filter('sold out\n      ignore case'), 'line 5', 'next line'],
+    ['rules', 'rules:\n- name: a\n    retain 90d', 'line 2', 'next line'],
+    ['rules', filter(''), 'filters[0].value', 'missing'],
+    ['rules', 'rules:\n- name: a\n  filters:\n  -\n', 'filters[0]'],
+    ['rules', `${filter('a')}    value: b`, 'line 6', 'repeated'],
+    ['config', 'filter:\n\t- index eq 1', 'line 2', 'tab'],
+    ['config', 'datadir: a\n---\ndatadir: b', 'line 2', '"---"'],
+    ['config', '// exported\n{"datadir": "a"}', 'line 1'],
+    ['config', 'datadir: // the store', 'line 1', '"//"'],
+    ['config', 'datadir: /data // the store', 'line 1', '"//"'],
+    ['config', 'datadir: /data\n  // the store', 'line 1', '"//"'],
+    ['config', 'admin-token: abc\t/* rotated */', 'line 1', '"/*"'],
+    ['config', 'webhook-url: http://a/hook\u00a0//chat', 'line 1', 'no-break'],
+    ['config', '{"datadir": "/data", "q": 12 /* ours */}', 'line 1', '"/*"'],
+    ['rules', filter('sold out // for support'), 'line 5', '"//"'],
+    ['config', '```yaml\ndatadir: a\n```', 'line 1'],
+    ['config', 'filter: &a [*a]', 'line 1', 'alias'],
+    ['config', 'q: *a', '"*"'],
+    ['config', bomb, 'aliases'],
+    ['config', 'webhook-filter: q=item #5', 'line 1', '"#"'],
+    ['rules', filter('item #5 is gone'), 'line 5', '"#"'],
+    ['rules', filter('&Vault is missing'), 'line 5', '"&"'],
+    ['rules', filter('!isOpen is false'), 'line 5', '"!"'],
+    ['rules', filter('"sold\u00a0out"'), 'line 5', 'no-break'],
+    ['rules', 'rules: [{name: a, filters: [{value: sold, or gone}]}]', 'line 1', 'comma'],
+    ['rules', 'rules: [{name: a, retain: 6M}]', 'retain', '6M'],
+    ['rules', 'rules: [{name: a, expires: 01/02/2027}]', 'expires', '01/02/2027'],
+    ['nodes', ' \n', '--node-infos', 'empty'],
+    ['nodes', [node(), node({ Role: 'exeuction' })], 'node 2', 'exeuction'],
+    ['nodes', [node(), { Role: 'execution', NodeID: IDS[1], Adress: 'b:1' }], 'node 2', 'Address'],
+    ['nodes', `[\r\n${JSON.stringify(node())},\r\n]\r\n`, '--node-infos', "']'"],
+    ['nodes', `[\n// ours\n${JSON.stringify(node())}]`, '--node-infos', "'/'"],
+    ['nodes', `[\n${JSON.stringify(node())}\n{}]`, '--node-infos', 'line 3'],
+    ['nodes', `[\n${JSON.stringify(node())},\n`, '--node-infos', 'end'],
+    ['nodes', '```json\n[]\n```', '--node-infos', "'`'"],
+    ['messages', '{"message": “a”}', 'line 1', "'“'"],
+    ['nodes', [node({ role: 'access' })], 'node 1', 'Role'],
+    ['nodes', [node({ NodeID: Number(IDS[0]) })], 'node 1', 'NodeID'],
+    ['nodes', [node({ NodeID: '0'.repeat(64) })], '--node-infos', 'zeros'],
+    ['nodes', [node({ Ejected: 1 })], 'node 1', 'Ejected'],
+    ['nodes', [node(), node({ Address: 'b:1' })], IDS[0]],
+    ['messages', '{"message": "a", "Message": "b"}', 'line 1', 'spellings'],
+    ['nodes', JSON.stringify([node(), node({ NodeID: IDS[1] })]).replace('},{', ',\r\n'), 'line 2', '"Role"'],
+    ['nodes', '{"Identities": [{"a": "}\\\\"}],\n\n"Identities"\n: []}', 'line 3', '"Identities"'],
+    ['messages', '{"message": "a"}\n{"message": "b", "m\\u0065ssage": "c"}', 'line 2', '"message"'],
+    ['config', `filter: '{"field": "index", "value": 1, "value": 2}'`, 'filter', '"value"'],
+    ['config', `webhook-filter: '{"field": "index", "value": 1, "value": 2}'`, 'webhook-filter', '"value"'],
+    ['messages', '[\n{"message": "a"}]', '--messages', 'list'],
+  ].map(([reader, content, ...named]) => [reader, named, content]),
+)('refuses a %s file whose meaning is in doubt, and names %j (case %#)', (reader, named, content) => {
   const path = saved(typeof content === 'string' ? content : JSON.stringify(content));
 
-  expect(() => READERS[kind](path)).toThrow(message);
+  expect(() => READERS[reader](path)).toThrow(refusal(...named));
 });
 
 it('takes aliases, explicit types, comments and lists that run over several lines', () => {

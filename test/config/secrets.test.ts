@@ -55,6 +55,9 @@ it.each([SECRET, `{"Role": "access", "NetworkPrivKey": ${SECRET.repeat(9)}}`])(
 it.each([
   `--admin-token two ${SECRET}`,
   `--admin-token:${SECRET}`,
+  `--admin-token é${SECRET}`,
+  `--full-history-url ftp://u:${SECRET}@a`,
+  `--access-rest-url http://u:${SECRET}@a`,
   `--admin-token -${SECRET}`,
   ...['access-rest', 'webhook', 'full-history', 'database'].map(
     (name) => `--${name}-url http://h/a ${SECRET}`,

@@ -1,5 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { expect } from '@jest/globals';
 import { tempFolder } from '../support/cleanup.js';
 
 export function saved(content) {
@@ -17,5 +18,14 @@ export const WAYS_TO_SAVE = Object.entries({
   'with CR alone': (text) => text.replaceAll('\n', '\r'),
   'with blank lines and trailing blanks': (text) => `\n${text.replaceAll('\n', ' \t\n\n')}`,
   'as UTF-16 with a BOM': (text) => utf16(`\ufeff${text.replaceAll('\n', '\r\n')}`),
-  'as UTF-16 BE without a BOM': (text) => utf16(text).swap16(),
+  'as UTF-16 BE with a BOM': (text) => utf16(`\ufeff${text}`).swap16(),
 });
+
+/** Matches a refusal whose message has each of `named`: the flag, file, line or value that is at fault. */
+export function refusal(...named) {
+  const message = {
+    asymmetricMatch: (text) => named.every((part) => text.includes(part)),
+    toJSON: () => named,
+  };
+  return expect.objectContaining({ code: 'invalid_argument', message });
+}

@@ -3,7 +3,6 @@ import { writeFileSync } from 'node:fs';
 import { inspect } from 'node:util';
 import fc from 'fast-check';
 import { parse } from 'yaml';
-import { asJson } from '../../src/base/json.js';
 import { readConfigFile } from '../../src/config/file.js';
 import { resolveConfig } from '../../src/config/resolve.js';
 import { readYamlFile } from '../../src/config/yaml.js';
@@ -31,19 +30,13 @@ fuzz(
   "mistyped YAML is refused, or gives what the library's own reader does",
   { runs: 250, outcomes: [REFUSED, 'read'], inputs: typos(documents, WORDS, 2) },
   async ({ damaged }) => {
-    const read = await unlessRefused(() =>
-      readYamlFile(holding(damaged), 'it', { maxMiB: 1, takesAnyText: () => true }),
-    );
+    const read = await unlessRefused(() => readYamlFile(holding(damaged), 'it', 1, () => true));
     if (read === REFUSED) return REFUSED;
     // The library takes no empty document beside the real one.
     if (/^---/m.test(damaged)) return 'in several documents';
-    const withBlanks = (value) =>
-      JSON.stringify(value ?? '', (_, item) => (item instanceof Map ? [...item] : (item ?? '')));
+    const withBlanks = (value) => JSON.stringify(value ?? '', (_, item) => item ?? '');
 
-    deepStrictEqual(
-      withBlanks(read),
-      withBlanks(parse(damaged, { schema: 'failsafe', mapAsMap: true, logLevel: 'error' })),
-    );
+    deepStrictEqual(withBlanks(read), withBlanks(parse(damaged, { schema: 'failsafe', logLevel: 'error' })));
     return 'read';
   },
 );
@@ -59,7 +52,7 @@ const SETTINGS = {
   'full-history-url': `http://u:${SECRET}@a`,
 };
 const configs = fc.constantFrom(
-  asJson(SETTINGS),
+  JSON.stringify(SETTINGS),
   Object.entries(SETTINGS)
     .map((pair) => pair.join(': '))
     .join('\n'),

@@ -59,7 +59,7 @@ describe('a rules file', () => {
     ['rules:', /for no rules, write "rules: \[\]"/],
     ['- name: a', /must hold "rules:"/],
     ['rule: []', /unknown parameter "rule"/],
-    ['rules: [{name: a', /not valid YAML or JSON/],
+    ['rules: [{name: a', /rules.yaml, line 1/],
     ['rules: [{name: a}, {filters: []}]', /rule number 2: name must be/],
     ['rules: [{name: a}, {name: a}]', /two rules are named "a"/],
     ['rules: [{name: a, filter: []}]', /rule "a": unknown parameter "filter"/],

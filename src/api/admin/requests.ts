@@ -9,7 +9,11 @@ import { MAX_SAMPLE, type JobRequest } from '../../model/schema/jobs.js';
 // Each description completes the error "<field> must be ...".
 const Switch = Type.Boolean({ description: 'true or false' });
 const Height = Type.Union([Type.Number(), Type.String()], { description: 'a height' });
-const Sample = Type.Integer({ minimum: 0, maximum: MAX_SAMPLE, description: `a whole number from 0 to ${MAX_SAMPLE}` });
+const Sample = Type.Integer({
+  minimum: 0,
+  maximum: MAX_SAMPLE,
+  description: `a whole number from 0 to ${MAX_SAMPLE}`,
+});
 export const NodeIds = Type.Array(Type.Unknown(), { description: 'a list of node ids' });
 
 const ANY_JOB = { type: Type.String(), start_height: Height, end_height: Height, cross_check: Switch };
@@ -30,7 +34,10 @@ export function parseBody(body: unknown): JsonObject {
 }
 
 /** Checks an object against a schema. Every field is optional, and one that is null counts as absent. */
-export function checkFields<Schema extends TObject>(schema: Schema, object: JsonObject): Partial<Static<Schema>> {
+export function checkFields<Schema extends TObject>(
+  schema: Schema,
+  object: JsonObject,
+): Partial<Static<Schema>> {
   const given = Object.fromEntries(Object.entries(object).filter(([, value]) => value !== null));
   const error = Value.Errors(Type.Partial(schema as TSchema), given).First();
   if (!error) return given as Partial<Static<Schema>>;

@@ -12,9 +12,17 @@ import { checkFields, NodeIds, parseBody, parseNodeIds } from './requests.js';
 
 type Command = (data: unknown) => unknown;
 
-const Height = Type.Integer({ minimum: 0, maximum: Number.MAX_SAFE_INTEGER, description: 'a whole JSON number, 0 or more' });
+const Height = Type.Integer({
+  minimum: 0,
+  maximum: Number.MAX_SAFE_INTEGER,
+  description: 'a whole JSON number, 0 or more',
+});
 /** Keys that are not listed are ignored, as flow-go ignores them. */
-const BackfillData = Type.Object({ 'start-height': Height, 'end-height': Height, 'execution-node-ids': NodeIds });
+const BackfillData = Type.Object({
+  'start-height': Height,
+  'end-height': Height,
+  'execution-node-ids': NodeIds,
+});
 
 /** Serves flow-go's admin API in flow-go's format, so that scripts written for an Access node keep working. */
 export function addRunCommandRoute(app: FastifyInstance, controls: AdminControls, logger: Logger): void {

@@ -2,7 +2,7 @@ import { backfillLocally } from '../../app/local/jobs.js';
 import { invalidArgument } from '../../base/errors.js';
 import type { Id } from '../../model/ids.js';
 import type { BackfillRequest } from '../../model/schema/jobs.js';
-import type { Invocation } from '../commands.js';
+import type { Invocation } from '../invocation.js';
 import { notAnAdminListener } from '../remote.js';
 import { runJob, runOnServer } from '../run-job.js';
 

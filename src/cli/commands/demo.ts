@@ -6,7 +6,7 @@ import { startService, type Service } from '../../app/service.js';
 import { sleep, systemClock } from '../../base/clock.js';
 import type { Config } from '../../config/options.js';
 import { messageSpecs, startDevnet, STORY_MS, storySpecs, type Devnet } from '../../devnet/index.js';
-import type { Invocation } from '../commands.js';
+import type { Invocation } from '../invocation.js';
 
 import { addressOf, orAnyPort } from '../demo/addresses.js';
 import { tour } from '../demo/tour.js';

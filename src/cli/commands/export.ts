@@ -3,7 +3,7 @@ import { exportArchive } from '../../archive/export.js';
 import type { ExportSource } from '../../archive/state.js';
 import { invalidArgument } from '../../base/errors.js';
 import type { ReportBody } from '../../model/schema/jobs.js';
-import type { Invocation } from '../commands.js';
+import type { Invocation } from '../invocation.js';
 import { remoteSource } from '../remote-archive.js';
 import { runArchiveJob } from '../run-archive-job.js';
 

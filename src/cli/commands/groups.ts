@@ -1,6 +1,6 @@
 import { contractName } from '../../client/contract-name.js';
 import type { GroupBody } from '../../model/schema/bodies.js';
-import type { Invocation } from '../commands.js';
+import type { Invocation } from '../invocation.js';
 import { toTheSecond } from '../format.js';
 import { runListing } from '../listing.js';
 

@@ -3,7 +3,7 @@ import { importArchive } from '../../archive/import.js';
 import type { ImportTarget } from '../../archive/target.js';
 import { invalidArgument } from '../../base/errors.js';
 import type { ReportBody } from '../../model/schema/jobs.js';
-import type { Invocation } from '../commands.js';
+import type { Invocation } from '../invocation.js';
 import { remoteTarget } from '../remote-archive.js';
 import { runArchiveJob } from '../run-archive-job.js';
 

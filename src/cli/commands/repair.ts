@@ -4,7 +4,7 @@ import { rangeBody } from '../../model/schema/ranges.js';
 import { FILE_RULE_PREFIX, PIN_PREFIX, RULE_PREFIX } from '../../retention/protection.js';
 import { heldHeights, missingHeights } from '../../store/coverage.js';
 import { repairLevelStore, type RepairReport } from '../../store/level/repair/index.js';
-import type { Invocation } from '../commands.js';
+import type { Invocation } from '../invocation.js';
 import { RANGES_SHOWN } from '../format.js';
 import { complain, print, printJson } from '../terminal.js';
 

@@ -1,6 +1,6 @@
 import { collectDefaultMetrics, Registry } from 'prom-client';
 import { startService } from '../../app/service.js';
-import type { Invocation } from '../commands.js';
+import type { Invocation } from '../invocation.js';
 import { createLogger } from '../logger.js';
 import { stopRequest } from '../signals.js';
 

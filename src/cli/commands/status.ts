@@ -3,7 +3,7 @@ import { requestJson } from '../../client/http.js';
 import { areIndexersSilent } from '../../client/indexers.js';
 import type { StatusBody } from '../../model/schema/bodies.js';
 import { formatRangeBodies } from '../../model/schema/ranges.js';
-import type { Invocation } from '../commands.js';
+import type { Invocation } from '../invocation.js';
 import { adminEndpoint } from '../remote.js';
 import { formatStatus } from '../status-lines.js';
 import { complain, print, printJson } from '../terminal.js';

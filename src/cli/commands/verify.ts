@@ -1,6 +1,6 @@
 import { verifyLocally } from '../../app/local/jobs.js';
 import type { VerifyRequest } from '../../model/schema/jobs.js';
-import type { Invocation } from '../commands.js';
+import type { Invocation } from '../invocation.js';
 import { remoteQueries } from '../remote.js';
 import { runJob, runOnServer } from '../run-job.js';
 

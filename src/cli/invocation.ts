@@ -1,0 +1,10 @@
+import type { Config, OptionName } from '../config/options.js';
+
+/** The settings with which a command is run. */
+export interface Invocation {
+  readonly config: Config;
+  /** Whether the user set the option, by a flag, a variable or the config file. */
+  readonly isGiven: (name: OptionName) => boolean;
+  /** Whether the option is on the command line, and so is meant for this run and no other. */
+  readonly isTyped: (name: OptionName) => boolean;
+}
