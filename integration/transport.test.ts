@@ -36,9 +36,9 @@ describe('a node that accepts TCP and stays silent (field case 24)', () => {
       moved.port,
     );
     let address = '127.0.0.2';
-    const { lookup } = dns;
+    const { lookup } = dns.promises;
     jest
-      .spyOn(dns, 'lookup')
+      .spyOn(dns.promises, 'lookup')
       .mockImplementation((name, ...rest) => lookup(name === 'node.test' ? address : name, ...rest));
 
     const server = await serve(net, {

@@ -17,6 +17,9 @@ import {
   type Target,
 } from './proxy.js';
 
+/** Without TCP's keepalive probes, a NAT may forget a connection that is seldom used. */
+export const TCP_KEEPALIVE_MS = 30_000;
+
 const TUNNEL_TIMEOUT_MS = 10_000;
 /** How long one address of a name is tried before the next. Node's default is less than a far node takes. */
 const ADDRESS_PATIENCE_MS = 1000;

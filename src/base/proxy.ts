@@ -89,11 +89,17 @@ function covers(exception: string, { host, port }: Target): boolean {
   return name === '*' || name === host || (name !== '' && host.endsWith(`.${name}`));
 }
 
-/** A socket to `target` through the proxy's CONNECT. Fails with a `ProxyError`. */
-export async function tunnel(proxy: HttpProxy, { host, port }: Target, signal: AbortSignal): Promise<Socket> {
+/** A socket to `target` through the proxy's CONNECT. It dials the proxy unless `connected` is given. Fails with a `ProxyError`. */
+export async function tunnel(
+  proxy: HttpProxy,
+  { host, port }: Omit<Target, 'scheme'>,
+  signal: AbortSignal,
+  connected?: Socket,
+): Promise<Socket> {
   const path = isIPv6(host) ? `[${host}]:${port}` : `${host}:${port}`;
   const headers = { host: path, ...loginOf(proxy) };
-  const asking = request(proxy.url.origin, { method: 'CONNECT', path, headers, signal, agent: false }).end();
+  const over = connected ? { createConnection: () => connected } : { agent: false };
+  const asking = request(proxy.url.origin, { method: 'CONNECT', path, headers, signal, ...over }).end();
   const [{ statusCode }, socket, early] = (await once(asking, 'connect').catch((cause: unknown) => {
     const code = field(cause, 'code');
     const why = signal.aborted ? 'in time' : `(${messageOf(code ?? cause)})`;

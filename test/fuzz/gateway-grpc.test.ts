@@ -1,11 +1,10 @@
-import { deepStrictEqual, ok } from 'node:assert';
+import { deepStrictEqual } from 'node:assert';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { systemClock } from '../../src/base/clock.js';
 import { FrameRewriter } from '../../src/gateway/grpc/frame-rewriter.js';
 import { ReplyPatcher } from '../../src/gateway/grpc/reply-patcher.js';
-import { FrameQueue } from '../../src/nodes/rpc/transport/messages.js';
 import { encode, failedResult, framed } from '../gateway/protobuf.js';
 import { fieldsOf } from './protobuf-fields.js';
 import { fuzz } from './run.js';
@@ -153,22 +152,5 @@ fuzz(
       else deepStrictEqual(after.frames[at], frame);
     }
     return stream.equals(Buffer.concat(sent)) ? 'left alone' : 'patched';
-  },
-);
-
-fuzz(
-  'the client for nodes cuts a damaged stream into the same frames, and counts what is left over',
-  { runs: 200, outcomes: ['whole', 'cut'], inputs: streams },
-  ({ stream, chunks }) => {
-    const queue = new FrameQueue();
-    const taken = [];
-    for (const chunk of chunks) {
-      queue.push(chunk);
-      for (let frame; (frame = queue.take());) ok(taken.push(frame) <= stream.length);
-    }
-    const { frames, rest } = split(stream);
-
-    deepStrictEqual([taken, queue.heldBytes], [frames, rest.length]);
-    return rest.length === 0 ? 'whole' : 'cut';
   },
 );

@@ -6,7 +6,6 @@ import {
   type ServerUnaryCall,
 } from '@grpc/grpc-js';
 import { ignoreError } from '../../base/errors.js';
-import { prefixOf } from '../../nodes/rpc/transport/messages.js';
 import { http2Caller } from '../replies/http2-caller.js';
 import { ChunkedReply, type ReplyBudget } from '../replies/reply-budget.js';
 
@@ -40,4 +39,11 @@ export class BudgetedCall extends ServerInterceptingCall {
 function streamUnder(call: object): ServerHttp2Stream {
   const { stream, nextCall } = call as { stream?: ServerHttp2Stream; nextCall: object };
   return stream ?? streamUnder(nextCall);
+}
+
+/** The five bytes that precede an uncompressed gRPC message of this length. */
+function prefixOf(length: number): Buffer {
+  const prefix = Buffer.alloc(5);
+  prefix.writeUInt32BE(length, 1);
+  return prefix;
 }

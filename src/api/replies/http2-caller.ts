@@ -1,7 +1,6 @@
-import type { ServerHttp2Stream } from 'node:http2';
-import type { Readable } from 'node:stream';
+import type { Http2Stream, ServerHttp2Stream } from 'node:http2';
+import { addAbortSignal, type Readable } from 'node:stream';
 import { ignoreError } from '../../base/errors.js';
-import { cancelCall } from '../../nodes/rpc/transport/cancel-call.js';
 import { STALL_MS, type Caller } from './stalled-callers.js';
 
 /** Clients hold further calls back, or open another connection. */
@@ -26,4 +25,10 @@ export function http2Caller(stream: ServerHttp2Stream, source?: Readable): Calle
       setTimeout(resetIfStuck, STALL_MS.usual).unref();
     },
   };
+}
+
+/** Resets a call with CANCEL. Its `close` would first end our side of it, as if that were complete. */
+export function cancelCall(call: Http2Stream): void {
+  if (call.closed) call.destroy();
+  else if (!call.destroyed) addAbortSignal(AbortSignal.abort(), call);
 }

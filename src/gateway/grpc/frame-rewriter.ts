@@ -1,4 +1,4 @@
-import { PREFIX_BYTES } from '../../nodes/rpc/transport/messages.js';
+import { PREFIX_BYTES } from './frames.js';
 
 export interface FrameEditor {
   /** Gives the frame to send on: at once where there is nothing to wait for. If it rejects, `frame` is sent. */

@@ -12,10 +12,9 @@ import type { Socket } from 'node:net';
 import { childAbortController } from '../../base/abort.js';
 import type { Clock } from '../../base/clock.js';
 import { ignoreError } from '../../base/errors.js';
-import { dial } from '../../base/outbound.js';
+import { dial, TCP_KEEPALIVE_MS } from '../../base/outbound.js';
 import { formatAddress, type NodeAddress } from '../../nodes/address.js';
-import { TCP_KEEPALIVE_MS } from '../../nodes/rpc/transport/keepalive.js';
-import { secureSocket } from '../../nodes/rpc/transport/secure-socket.js';
+import { secureSocket } from '../../nodes/rpc/secure-socket.js';
 import type { NodeKey } from '../node-key.js';
 import { CONNECT_TIMEOUT_MS } from '../options.js';
 

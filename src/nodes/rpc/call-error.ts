@@ -1,6 +1,5 @@
 import { status as Status, type StatusObject } from '@grpc/grpc-js';
-import { ERROR_STATUSES, isErrorCode, messageOf, type ErrorCode } from '../../base/errors.js';
-import { field } from '../../base/json.js';
+import { ERROR_STATUSES, isErrorCode, type ErrorCode } from '../../base/errors.js';
 import { oneLine } from '../../base/text.js';
 import type { AccessHeaders } from '../access-headers.js';
 
@@ -45,9 +44,6 @@ export class CallError extends Error {
     return CALL_FAILURES[this.kind] + (this.status === undefined ? '' : `: ${Status[this.status]}`);
   }
 }
-
-/** A node's certificate was not accepted. The message says which setting to change. */
-export class CertificateRefused extends Error {}
 
 export function isCallFailure(error: unknown, ...kinds: CallFailure[]): error is CallError {
   return error instanceof CallError && (kinds.length === 0 || kinds.includes(error.kind));
@@ -107,13 +103,10 @@ export function refusesAccess(code: Status): boolean {
   return code === Status.UNAUTHENTICATED || code === Status.PERMISSION_DENIED;
 }
 
-export function noConnection(method: string, cause: unknown): CallError {
-  const error = callErrorFrom(method, {
-    code: Status.UNAVAILABLE,
-    details: `no connection (${messageOf(cause)})`,
-  });
-  if (field(cause, 'cause') instanceof CertificateRefused) error.refusal = messageOf(cause);
-  return error;
+/** `refusal` says why the node's certificate was refused, if that is the cause. */
+export function noConnection(method: string, cause: string, refusal?: string): CallError {
+  const message = `${method}: UNAVAILABLE: no connection (${oneLine(cause)})`;
+  return Object.assign(new CallError('unreachable', message, Status.UNAVAILABLE), { refusal });
 }
 
 function reasonIn(code: Status, details: string): ErrorCode | undefined {

@@ -1,91 +1,221 @@
+import { Readable } from 'node:stream';
+import { Metadata, status as Status, type experimental, type StatusObject } from '@grpc/grpc-js';
 import type { MethodDefinition, ServiceDefinition } from '@grpc/proto-loader';
-import { untilAborted } from '../../base/abort.js';
-import type { Clock } from '../../base/clock.js';
-import { formatAddress, type NodeAddress } from '../address.js';
-import { CallError, noConnection } from './call-error.js';
-import { Exchange, type Request } from './transport/exchange.js';
-import { Links } from './transport/links.js';
-import { UnaryCall } from './transport/unary-call.js';
+import { whenAborted } from '../../base/abort.js';
+import { sleep, type Clock } from '../../base/clock.js';
+import { messageOf } from '../../base/errors.js';
+import { formatDuration } from '../../base/quantities.js';
+import type { NodeAddress } from '../address.js';
+import { CallError, callErrorFrom, grpcStatusOfHttp, noConnection } from './call-error.js';
+import { NodeChannel, type ChannelSettings } from './channel.js';
 
 /** One unary call to one node. Fails with a `CallError`. */
 export type Call = <Reply>(method: string, request: object) => Promise<Reply>;
 
-export interface ConnectionSettings {
+export interface ConnectionSettings extends ChannelSettings {
   readonly timeoutMs: number;
-  readonly maxReplyBytes: number;
-  /** Obey grpc_proxy, https_proxy and http_proxy. */
-  readonly useProxy: boolean;
 }
 
-/** gRPC calls to one node. */
+/** No pings are sent, so timeouts in a row are how a dead connection is found. */
+const TIMEOUTS_BEFORE_REDIAL = 2;
+const MIN_REDIAL_GAP_MS = 200;
+/** Half of the stream ids that HTTP/2 gives a client. Node fails every call once they are used up. */
+const CALLS_PER_CHANNEL = 2 ** 29;
+/** How grpc-js describes a call that the node has not begun, such as one that crossed a GOAWAY. */
+const NOT_BEGUN = /Stream refused by server|Failed to start HTTP\/2 stream/;
+
+interface CallListener {
+  onMessage(message: Buffer): void;
+  /** Is called once, without an error only if the node has said OK. */
+  onEnd(error: CallError | undefined): void;
+}
+
+/**
+ * Makes gRPC calls to one node. A channel that fails is replaced at the next call, because grpc-js's own
+ * backoff would leave a node that has come back unused for up to two minutes.
+ */
 export class Connection {
-  private readonly links: Links;
-  private readonly authority: string;
+  /** Grows whenever a channel is given up. What was learned about the node before then may be out of date. */
+  generation = 0;
+  private channel: NodeChannel | undefined;
+  /** Channels that were given up, and whose last calls may still be running. */
+  private readonly draining = new Set<NodeChannel>();
+  private readonly metadata = new Metadata();
+  private dialledAt = -Infinity;
+  private isClosed = false;
 
   constructor(
     readonly address: NodeAddress,
     private readonly service: ServiceDefinition,
     readonly settings: ConnectionSettings,
-    clock: Clock,
+    private readonly clock: Clock,
   ) {
-    this.links = new Links(address, settings, clock);
-    this.authority = formatAddress(address);
+    for (const [name, value] of Object.entries(address.headers?.values ?? {})) this.metadata.set(name, value);
   }
 
-  /** Grows whenever the link breaks. What was learned about the peer before then may be out of date. */
-  get generation(): number {
-    return this.links.generation;
-  }
-
-  unary<Reply>(method: string, message: object, signal: AbortSignal): Promise<Reply> {
-    return new Promise((resolve, reject) => {
-      if (signal.aborted) throw new CallError('cancelled');
-      const request = { timeoutMs: this.settings.timeoutMs, ...this.requestFor<Reply>(method, message) };
-      new UnaryCall(this.links, request, signal, { resolve, reject });
+  /** The timeout includes the wait for a connection. Fails with a `CallError`. */
+  async unary<Reply>(method: string, request: object, signal: AbortSignal): Promise<Reply> {
+    const deadline = Date.now() + this.settings.timeoutMs;
+    const send = (): Promise<Buffer> => this.sendUnary(method, request, deadline, signal);
+    const message = await send().catch((error: Error) => {
+      if (!NOT_BEGUN.test(error.message)) throw error;
+      return send();
     });
+    return this.parse(method, message);
   }
 
   /** A server stream, read no faster than it is consumed. Leaving the loop cancels it. */
-  async *stream<Reply>(method: string, message: object, signal: AbortSignal): AsyncGenerator<Reply> {
-    const exchange = await this.open(this.requestFor<Reply>(method, message), signal);
-    const cancel = (): void => exchange.refuse(new CallError('cancelled'));
-    signal.addEventListener('abort', cancel);
-    if (signal.aborted) cancel();
+  async *stream<Reply>(method: string, request: object, signal: AbortSignal): AsyncGenerator<Reply> {
+    let failure: CallError | undefined;
+    const messages = new Readable({ objectMode: true, highWaterMark: 1, read: () => call.startRead() });
+    const call = this.start(method, request, Infinity, signal, {
+      onMessage: (message) => failure ?? messages.push(message),
+      onEnd(error) {
+        failure = error;
+        messages.push(null);
+      },
+    });
     try {
-      yield* exchange.replies();
+      for await (const message of messages) yield this.parse<Reply>(method, message as Buffer);
     } finally {
-      signal.removeEventListener('abort', cancel);
-      exchange.cancel();
+      call.cancelWithStatus(Status.CANCELLED, '');
     }
+    if (failure) throw failure;
   }
 
   close(): void {
-    this.links.close();
+    this.isClosed = true;
+    this.retireChannel();
+    for (const channel of this.draining) channel.close();
   }
 
-  private async open<Reply>(request: Request<Reply>, signal: AbortSignal): Promise<Exchange<Reply>> {
-    const link = signal.aborted ? undefined : this.links.working();
-    try {
-      const session = link && (await untilAborted(signal, link.ready));
-      if (session) return new Exchange(session, request);
-    } catch (error) {
-      throw noConnection(request.method, error);
-    }
-    throw new CallError('cancelled');
+  private sendUnary(method: string, request: object, deadline: number, signal: AbortSignal): Promise<Buffer> {
+    return new Promise((resolve, reject) => {
+      let reply: Buffer | undefined;
+      const call = this.start(method, request, deadline, signal, {
+        onMessage(message) {
+          if (reply) {
+            reject(malformed(method, 'it has more than one message'));
+            return call.cancelWithStatus(Status.CANCELLED, '');
+          }
+          reply = message;
+          call.startRead();
+        },
+        // A missing message must never pass for an empty one, which would say that nothing failed.
+        onEnd: (error) =>
+          error || !reply ? reject(error ?? malformed(method, 'it has no message')) : resolve(reply),
+      });
+      call.startRead();
+    });
   }
 
-  private requestFor<Reply>(method: string, message: object): Request<Reply> {
-    const definition = this.service[method] as MethodDefinition<object, Reply> | undefined;
+  /** Uses `createCall`, which takes a fifth less CPU time than a generated stub. */
+  private start(
+    method: string,
+    request: object,
+    deadline: number,
+    signal: AbortSignal,
+    listener: CallListener,
+  ): experimental.CallStream {
+    if (signal.aborted || this.isClosed) throw new CallError('cancelled');
+    const { path, requestSerialize } = this.definitionOf(method);
+    const message = requestSerialize(request);
+    const channel = this.workingChannel(method);
+    const call = channel.grpc.createCall(path, deadline, null, null, null);
+    const stopListening = whenAborted(signal, () => call.cancelWithStatus(Status.CANCELLED, ''));
+    let isGrpc = true;
+    call.start(this.metadata, {
+      onReceiveMetadata: (headers) =>
+        (isGrpc = /^application\/grpc/.test(String(headers.get('content-type')))),
+      onReceiveMessage: (reply: Buffer) => (isGrpc ? listener.onMessage(reply) : call.startRead()),
+      onReceiveStatus: (status) => {
+        stopListening();
+        if (signal.aborted) return listener.onEnd(new CallError('cancelled'));
+        channel.timeoutsInARow = status.code === Status.DEADLINE_EXCEEDED ? channel.timeoutsInARow + 1 : 0;
+        listener.onEnd(
+          status.code === Status.OK ? undefined : this.errorFrom(method, status, isGrpc, channel),
+        );
+      },
+    });
+    call.sendMessageWithContext({}, message);
+    call.halfClose();
+    return call;
+  }
+
+  /** Corrects the statuses that grpc-js makes up itself, where they would send us the wrong way. */
+  private errorFrom(method: string, status: StatusObject, isGrpc: boolean, channel: NodeChannel): CallError {
+    const as = (code: Status, details = status.details): CallError =>
+      callErrorFrom(method, { code, details }, this.address.headers);
+    // A node can send any number, and grpc-js gives no status at all for a compression that it does not know.
+    if (!(status.code in Status)) return as(Status.UNKNOWN, status.details ?? 'the reply cannot be read');
+    const [, httpStatus] = /^Received HTTP status code (\d+)$/.exec(status.details) ?? [];
+    // To grpc-js, a proxy's 429 is an outage.
+    if (httpStatus) return as(grpcStatusOfHttp(Number(httpStatus)));
+    // It also reads the first letters of a proxy's error page as the length of an oversized message.
+    if (!isGrpc && status.code === Status.RESOURCE_EXHAUSTED) return as(Status.UNAVAILABLE, 'no gRPC reply');
+    // HTTP/2's ENHANCE_YOUR_CALM ends a connection, and is no rate limit.
+    if (status.details.startsWith('Bandwidth exhausted')) return as(Status.UNAVAILABLE);
+    if (status.details.startsWith('Deadline exceeded after'))
+      return as(status.code, `no reply within ${formatDuration(this.settings.timeoutMs)}`);
+    const [, cause] =
+      /^No connection established\. Last error: (?:Error: )?(.*?)\.? Resolution/s.exec(status.details) ?? [];
+    if (cause === undefined || !channel.hasFailed) return as(status.code);
+    const via = channel.proxy ? `; the proxy is that of ${channel.proxy.variable}` : '';
+    return noConnection(method, cause + via, channel.refusal?.message);
+  }
+
+  private definitionOf(method: string): MethodDefinition<object, object> {
+    const definition = this.service[method];
     if (!definition) throw new Error(`proto/ declares no method ${method}`);
-    const { path, requestSerialize, responseDeserialize: parse } = definition;
-    return {
-      method,
-      authority: this.authority,
-      path,
-      headers: this.address.headers,
-      message: requestSerialize(message),
-      parse,
-      maxReplyBytes: this.settings.maxReplyBytes,
-    };
+    return definition;
   }
+
+  private parse<Reply>(method: string, message: Buffer): Reply {
+    try {
+      return this.definitionOf(method).responseDeserialize(message) as Reply;
+    } catch {
+      throw malformed(method, 'it is not the message that was asked for');
+    }
+  }
+
+  private workingChannel(method: string): NodeChannel {
+    const { channel, clock } = this;
+    const waitMs = Math.min(MIN_REDIAL_GAP_MS, Math.max(0, this.dialledAt + MIN_REDIAL_GAP_MS - clock.now()));
+    if (channel) {
+      const isWorn = channel.timeoutsInARow >= TIMEOUTS_BEFORE_REDIAL || ++channel.calls >= CALLS_PER_CHANNEL;
+      // Until the next dial is due, a failed channel fails each call at once.
+      if (!isWorn && !(channel.hasFailed && waitMs === 0)) return channel;
+      this.retireChannel();
+    }
+    this.dialledAt = clock.now() + waitMs;
+    try {
+      const next: NodeChannel = new NodeChannel(
+        this.address,
+        this.settings,
+        async (signal) => (waitMs > 0 ? sleep(clock, waitMs, signal) : undefined),
+        () => this.channel === next && this.retireChannel(),
+      );
+      return (this.channel = next);
+    } catch (error) {
+      throw noConnection(method, messageOf(error));
+    }
+  }
+
+  private retireChannel(): void {
+    const { channel } = this;
+    this.channel = undefined;
+    this.generation++;
+    if (!channel) return;
+    // A failed channel has no calls, and would go on dialling.
+    const drainMs = channel.hasFailed ? 0 : this.settings.timeoutMs;
+    this.draining.add(channel);
+    setTimeout(() => {
+      channel.close();
+      this.draining.delete(channel);
+    }, drainMs).unref();
+  }
+}
+
+function malformed(method: string, problem: string): CallError {
+  return new CallError('invalid_reply', `${method}: invalid reply: ${problem}`, Status.INTERNAL);
 }

@@ -1,10 +1,12 @@
 import { once } from 'node:events';
 import { isIP, type Socket } from 'node:net';
 import { connect } from 'node:tls';
-import { refusedCertificate } from '../../../base/fetch-failure.js';
-import type { NodeAddress } from '../../address.js';
-import { isVouchedFor } from '../../network-key.js';
-import { CertificateRefused } from '../call-error.js';
+import { refusedCertificate } from '../../base/fetch-failure.js';
+import type { NodeAddress } from '../address.js';
+import { isVouchedFor } from '../network-key.js';
+
+/** A node's certificate was not accepted. The message names the setting to change, and no address. */
+export class CertificateRefused extends Error {}
 
 /**
  * Adds to a TCP connection the TLS that the address asks for, if any. Resolves only once the peer is

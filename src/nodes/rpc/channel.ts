@@ -1,0 +1,123 @@
+import type { Socket } from 'node:net';
+import {
+  CallCredentials,
+  Channel,
+  ChannelCredentials,
+  connectivityState as State,
+  type ChannelOptions,
+  type experimental,
+} from '@grpc/grpc-js';
+import { sharedAbortController, whenAborted } from '../../base/abort.js';
+import { ignoreError } from '../../base/errors.js';
+import { TCP_KEEPALIVE_MS } from '../../base/outbound.js';
+import { proxyFor, tunnel, type HttpProxy } from '../../base/proxy.js';
+import { formatAddress, type NodeAddress } from '../address.js';
+import { CertificateRefused, secureSocket } from './secure-socket.js';
+
+/** Keepalive pings stay off, as they are by default: Go servers answer frequent ones with GOAWAY. */
+const OPTIONS: ChannelOptions = {
+  // The pacer decides when a call is repeated, and a call without retries takes less CPU time.
+  'grpc.enable_retries': 0,
+  'grpc.enable_channelz': 0,
+  // In the global pool, a new channel would inherit the old one's connection and its backoff.
+  'grpc.use_local_subchannel_pool': 1,
+  // Neither a DNS record nor the environment may change where and how a node is called.
+  'grpc.service_config_disable_resolution': 1,
+  'grpc.enable_http_proxy': 0,
+  'grpc-node.flow_control_window': 4 * 2 ** 20,
+};
+
+export interface ChannelSettings {
+  readonly maxReplyBytes: number;
+  /** Whether to obey grpc_proxy, https_proxy and http_proxy. */
+  readonly useProxy: boolean;
+}
+
+/** Lets us add the tunnel and the TLS to each TCP connection. grpc-js's own TLS cannot check a network key. */
+class SocketCredentials extends ChannelCredentials {
+  constructor(private readonly connector: Pick<experimental.SecureConnector, 'waitForReady' | 'connect'>) {
+    super();
+  }
+
+  _isSecure(): boolean {
+    return false;
+  }
+
+  _equals(other: ChannelCredentials): boolean {
+    return other === this;
+  }
+
+  _createSecureConnector(): experimental.SecureConnector {
+    return {
+      ...this.connector,
+      getCallCredentials: () => CallCredentials.createEmpty(),
+      destroy: ignoreError,
+    };
+  }
+}
+
+/** A grpc-js channel that is used for one connection to a node. `Connection` replaces it when that ends. */
+export class NodeChannel {
+  readonly grpc: Channel;
+  readonly proxy: HttpProxy | undefined;
+  /** Why the node's certificate was refused, if it was. */
+  refusal: CertificateRefused | undefined;
+  calls = 0;
+  timeoutsInARow = 0;
+  private readonly closing = sharedAbortController();
+
+  /** Dials once `mayDial` resolves. Throws a `ProxyError` if the proxy's variable is malformed. */
+  constructor(
+    private readonly address: NodeAddress,
+    { maxReplyBytes, useProxy }: ChannelSettings,
+    mayDial: (signal: AbortSignal) => Promise<void>,
+    private readonly onDisconnect: () => void,
+  ) {
+    this.proxy = useProxy ? proxyFor({ ...address, scheme: 'grpc' }) : undefined;
+    const authority = formatAddress(address);
+    const peer = this.proxy ? `${this.proxy.url.hostname}:${this.proxy.url.port || 80}` : authority;
+    const { signal } = this.closing;
+    const ready = mayDial(signal);
+    const credentials = new SocketCredentials({
+      waitForReady: () => ready.then(() => signal.throwIfAborted()),
+      connect: async (tcp) => ({ socket: await this.prepare(tcp), secure: address.tls }),
+    });
+    this.grpc = new Channel(`dns:///${peer}`, credentials, {
+      ...OPTIONS,
+      'grpc.default_authority': authority,
+      'grpc.primary_user_agent': address.headers?.values['user-agent'] ?? 'flow-tx-errors',
+      'grpc.max_receive_message_length': maxReplyBytes,
+    });
+    this.watch(State.IDLE);
+  }
+
+  get hasFailed(): boolean {
+    return this.grpc.getConnectivityState(false) === State.TRANSIENT_FAILURE;
+  }
+
+  /** Fails the calls under way too. grpc-js alone would wait for the node to close, which a dead one never does. */
+  close(): void {
+    this.grpc.close();
+    this.closing.abort();
+  }
+
+  private watch(state: State): void {
+    this.grpc.watchConnectivityState(state, Infinity, () => {
+      const next = this.grpc.getConnectivityState(false);
+      if (state === State.READY) this.onDisconnect();
+      else if (next !== State.SHUTDOWN) this.watch(next);
+    });
+  }
+
+  private async prepare(tcp: Socket): Promise<Socket> {
+    const { address, proxy, closing } = this;
+    closing.signal.throwIfAborted();
+    const stopListening = whenAborted(closing.signal, () => tcp.destroy());
+    tcp.setKeepAlive(true, TCP_KEEPALIVE_MS).once('close', stopListening);
+    if (proxy) await tunnel(proxy, address, closing.signal, tcp);
+    return secureSocket(tcp, address).catch((error: unknown) => {
+      if (error instanceof CertificateRefused) this.refusal = error;
+      throw error;
+    });
+  }
+}
