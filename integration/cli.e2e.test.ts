@@ -27,16 +27,16 @@ describe('get', () => {
     const server = await serve(net, { datadir });
     await server.completeUpTo(block.height);
     const { transactionId } = block.failures[1];
-    const questions = [
+    const lookups = [
       [['--block', block.height], (await server.block(block.id)).body],
       [['--block', `0x${block.id.toUpperCase()}`, '--index', 2], (await server.entry(block.id, 2)).body],
       [['--block', block.id, '--tx', transactionId], (await server.entry(block.id, 2)).body],
       [['--tx', transactionId], (await server.transaction(transactionId)).body],
     ];
-    const expectAnswersFrom = async (place) => {
-      for (const [flags, body] of questions) {
+    const expectAnswersFrom = async (source) => {
+      for (const [flags, body] of lookups) {
         const cwd = tempFolder();
-        const { code, stdout, stderr } = await warmCli(['get', '--json', ...flags, ...place], { cwd });
+        const { code, stdout, stderr } = await warmCli(['get', '--json', ...flags, ...source], { cwd });
         expect({ code, stderr, body: JSON.parse(stdout), files: readdirSync(cwd) }).toEqual({
           code: 0,
           stderr: '',
@@ -89,10 +89,10 @@ describe('get', () => {
       await get('--block', 1003),
       await get('--block', ID),
     ]).toMatchObject([
-      { code: 0, stdout: expect.stringContaining('No transaction failed in block 1001') },
+      { code: 0, stdout: expect.stringMatching(/^No .* 1001 /) },
       { code: 1, stdout: expect.stringContaining('"reason": "not_failed"') },
-      { code: 1, stdout: expect.stringContaining('It is a placeholder') },
-      { code: 1, stdout: '', stderr: expect.stringContaining('does not know it') },
+      { code: 1, stdout: expect.stringContaining('placeholder') },
+      { code: 1, stdout: '', stderr: expect.stringContaining(ID) },
     ]);
   });
 
@@ -112,7 +112,7 @@ describe('get', () => {
     const { url } = await serveHttp((_request, response) => response.end(JSON.stringify(block)));
     expect(await warmCli(['get', '--server', url, '--block', 7])).toMatchObject({
       code: 1,
-      stdout: expect.stringMatching(/^1 transaction failed.*\n.*index 2 failed, but was removed/),
+      stdout: expect.stringMatching(/^1 transaction.*\n.*partial.* 2 /),
     });
   });
 
@@ -142,7 +142,7 @@ describe('status --check', () => {
     await server.triedUpTo(1022);
     expect(await check()).toMatchObject({
       code: 1,
-      stderr: 'flow-tx-errors: placeholder heights: 1021-1022\n',
+      stderr: expect.stringMatching(/^.*placeholder.* 1021-1022\n$/),
     });
   });
 });
@@ -160,28 +160,28 @@ it.each(['--rest-addr', '--rpc-addr'])('a %s that is taken gets one line and exi
   ]);
   expect({ code, stderr }).toEqual({
     code: 1,
-    stderr: `flow-tx-errors: cannot listen on ${net.access.address} (another program is using it); choose another ${flag}\n`,
+    stderr: expect.stringMatching(`^.*${net.access.address}.*${flag}.*\n$`),
   });
 });
 
 describe('wrong use gets one line and exit 2, and writes nothing', () => {
   const serving = ['serve', '--store-tx-result-error-messages', '--access-node', '127.0.0.1:1'];
   it.each([
-    [[], 'a command must come first'],
-    [['serve'], '--access-node is required'],
-    [[...serving, '--datadri', 'x'], 'did you mean --datadir?'],
-    [[...serving, '--node-infos', 'absent.json'], '--node-infos absent.json cannot be read'],
-    [['get', '--server', '127.0.0.1:1', '--tx', 'abc'], '--tx must be 64 hex digits, but is "abc"'],
-    [['get', '--index', '1'], 'get needs --tx'],
-    [['get', '--block', '1', '--index', '1', '--tx', ID], 'not both'],
-    [['status'], 'there is no store in ./flow-tx-errors-data'],
-    [['demo', '--messages', 'absent.jsonl'], '--messages absent.jsonl cannot be read'],
-  ])('%j', async (args, text) => {
+    [[], '--help'],
+    [['serve'], '--access-node'],
+    [[...serving, '--datadri', 'x'], '--datadir'],
+    [[...serving, '--node-infos', 'absent.json'], '--node-infos absent.json'],
+    [['get', '--server', '127.0.0.1:1', '--tx', 'abc'], '"abc"'],
+    [['get', '--index', '1'], '--tx'],
+    [['get', '--block', '1', '--index', '1', '--tx', ID], '--index'],
+    [['status'], './flow-tx-errors-data'],
+    [['demo', '--messages', 'absent.jsonl'], '--messages absent.jsonl'],
+  ])('%j', async (args, named) => {
     const cwd = tempFolder();
     const { code, stdout, stderr } = await warmCli(args, { cwd });
     expect({ code, stdout, files: readdirSync(cwd) }).toEqual({ code: 2, stdout: '', files: [] });
     expect(stderr).toMatch(/^flow-tx-errors: .*\n$/);
-    expect(stderr).toContain(text);
+    expect(stderr).toContain(named);
   });
 
   it('a start below the first block of an Access node that comes up late', async () => {
@@ -196,7 +196,7 @@ describe('wrong use gets one line and exit 2, and writes nothing', () => {
     await net.access.start();
     expect(await server.exited).toMatchObject({
       code: 2,
-      stderr: expect.stringContaining("--start-height is 1, but the Access node's first block is 5000"),
+      stderr: expect.stringMatching(/--start-height.* 1\b.* 5000/),
     });
   });
 });

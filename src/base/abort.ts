@@ -13,22 +13,25 @@ function actionsOf(signal: AbortSignal): Set<() => void> {
 }
 
 /**
- * Like a listener for `abort`, for signals that hundreds of calls share: Node walks all of a signal's
- * listeners to add or remove one. The result withdraws `action`, which must not throw.
+ * Runs `action`, which must not throw, when `signal` aborts. Returns a function that cancels this.
+ * Use it for signals that hundreds of calls share, because Node walks all listeners to add or remove one.
  */
 export function whenAborted(signal: AbortSignal, action: () => void): () => void {
   const actions = actionsOf(signal).add(action);
   return () => void actions.delete(action);
 }
 
-/** A controller whose signal any number of calls may listen to. */
+/** Makes a controller whose signal takes any number of listeners without Node's leak warning. */
 export function sharedAbortController(): AbortController {
   const controller = new AbortController();
   setMaxListeners(0, controller.signal);
   return controller;
 }
 
-/** Aborts with `parent`, or on its own. Abort it when its work is done, so that `parent` lets go of it. */
+/**
+ * Makes a controller that also aborts with `parent`. Abort it when its work is done, so that `parent` drops it.
+ * `AbortSignal.any` does not serve here: in Node 20, a long-lived parent keeps memory for every child.
+ */
 export function childAbortController(parent: AbortSignal): AbortController {
   const child = sharedAbortController();
   if (parent.aborted) child.abort();
@@ -36,7 +39,7 @@ export function childAbortController(parent: AbortSignal): AbortController {
   return child;
 }
 
-/** The result of `work`, or undefined as soon as `signal` aborts. The work goes on. */
+/** Resolves with the result of `work`, or with undefined as soon as `signal` aborts. The work is not stopped. */
 export function untilAborted<T>(signal: AbortSignal, work: Promise<T>): Promise<T | undefined> {
   return new Promise((resolve, reject) => {
     const giveUp = (): void => resolve(undefined);

@@ -1,8 +1,8 @@
 /** Time as the service sees it. It is passed in so that tests can make it run faster. */
 export interface Clock {
-  /** Milliseconds from an arbitrary start. Never goes back. */
+  /** Returns milliseconds since an arbitrary start. The value never decreases. */
   now(): number;
-  /** Calls `action` once after `ms`. The result cancels that. */
+  /** Calls `action` once after `ms`. Returns a function that cancels the call. */
   after(ms: number, action: () => void): () => void;
 }
 
@@ -14,7 +14,7 @@ export const systemClock: Clock = {
   },
 };
 
-/** Ends early, without an error, when `signal` aborts. */
+/** Waits for `ms`. The wait ends early, without an error, when `signal` aborts. */
 export function sleep(clock: Clock, ms: number, signal: AbortSignal): Promise<void> {
   if (signal.aborted) return Promise.resolve();
   return new Promise((resolve) => {
@@ -28,7 +28,7 @@ export function sleep(clock: Clock, ms: number, signal: AbortSignal): Promise<vo
   });
 }
 
-/** The result of `work`, or undefined if it takes longer than `ms`. The work goes on. */
+/** Resolves with the result of `work`, or with undefined after `ms`. The work is not stopped. */
 export function within<T>(clock: Clock, ms: number, work: Promise<T>): Promise<T | undefined> {
   return new Promise((resolve, reject) => {
     const cancel = clock.after(ms, () => resolve(undefined));

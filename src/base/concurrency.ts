@@ -1,19 +1,19 @@
 import type { Clock } from './clock.js';
 
-/** Lets one loop sleep until there is news. News that comes while it is awake ends its next sleep. */
+/** Lets one loop sleep until it is notified. A notification that comes while it is awake ends its next sleep. */
 export class Wakeup {
-  private hasNews = false;
+  private isNotified = false;
   private wakeSleeper: (() => void) | undefined;
 
   constructor(private readonly clock: Clock) {}
 
   notify(): void {
-    this.hasNews = true;
+    this.isNotified = true;
     this.wakeSleeper?.();
   }
 
   async wait(maxMs: number, signal: AbortSignal): Promise<void> {
-    if (!this.hasNews && !signal.aborted) {
+    if (!this.isNotified && !signal.aborted) {
       await new Promise<void>((resolve) => {
         const wake = (): void => {
           cancel();
@@ -26,7 +26,7 @@ export class Wakeup {
         this.wakeSleeper = wake;
       });
     }
-    this.hasNews = false;
+    this.isNotified = false;
   }
 }
 

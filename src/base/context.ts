@@ -2,7 +2,7 @@ import type { Clock } from './clock.js';
 import type { Logger } from './logger.js';
 import type { Metrics } from './metrics.js';
 
-/** What every long-lived part is handed, in place of globals. */
+/** The dependencies that every long-lived component gets, in place of globals. */
 export interface Context {
   readonly clock: Clock;
   readonly logger: Logger;

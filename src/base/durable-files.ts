@@ -2,10 +2,10 @@ import { open } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { field } from './json.js';
 
-/** A folder above ours may be closed to us, or on a file system that cannot sync it. */
+/** A parent folder may be unreadable for this user, or lie on a file system that cannot sync it. */
 const NOT_SYNCABLE: readonly unknown[] = ['EACCES', 'EPERM', 'EINVAL', 'EROFS', 'ENOTSUP'];
 
-/** Fails if the file exists. Its content is durable afterwards, and its name once its folder is synced. */
+/** Creates a file and syncs its content; fails if it exists. Its name is durable only once its folder is synced. */
 export async function writeNewFile(path: string, content: Buffer): Promise<void> {
   const file = await open(path, 'wx');
   try {
@@ -34,7 +34,7 @@ export async function syncIfPossible(path: string): Promise<void> {
   }
 }
 
-/** Makes a folder's names durable, and the way to it, which a run that was killed may have made. */
+/** Syncs a folder and all its parents, because a run that was killed may have created them without syncing. */
 export async function syncFolderAndParents(folder: string): Promise<void> {
   await syncIfPossible(folder);
   if (dirname(folder) !== folder) await syncFolderAndParents(dirname(folder));

@@ -24,15 +24,16 @@ export const ERROR_STATUSES = {
   /** The store is damaged, or was written in a format that this version does not read. */
   store_unreadable: { http: 503, grpc: 'UNAVAILABLE', exit: 1 },
   write_failed: { http: 503, grpc: 'UNAVAILABLE', exit: 1 },
-  /** Only a client says these two: no flow-tx-errors answered; a listing could not see some heights. */
+  /** No server answered. Only the client raises this. */
   unreachable: { http: 503, grpc: 'UNAVAILABLE', exit: 1 },
+  /** A listing could not see some heights. Only the client raises this. */
   incomplete: { http: 503, grpc: 'UNAVAILABLE', exit: 1 },
   internal: { http: 500, grpc: 'INTERNAL', exit: 1 },
 } as const;
 
 export type ErrorCode = keyof typeof ERROR_STATUSES;
 
-/** Why something is `out_of_range`: the store let it go, it is of another spork, or the store never had it. */
+/** Why something is `out_of_range`: the store removed it, it is of another spork, or the store never had it. */
 export const RANGE_CAUSES = ['removed', 'other_spork', 'not_held'] as const;
 
 export type RangeCause = (typeof RANGE_CAUSES)[number];
@@ -78,7 +79,7 @@ export function invalidArgument(message: string, options?: ErrorOptions): TxErro
   return new TxErrorsError('invalid_argument', message, options);
 }
 
-/** An error whose own message is fit for public listeners. */
+/** Makes an error whose message public listeners may show as it is. */
 export function publicRefusal(code: ErrorCode, message: string): TxErrorsError {
   return new TxErrorsError(code, message, { publicMessage: message });
 }
@@ -87,7 +88,7 @@ export function outOfRange(cause: RangeCause, message: string): TxErrorsError {
   return new TxErrorsError('out_of_range', message, { cause });
 }
 
-/** The `cause` of an `out_of_range`, or of its body. That of any other error is the error behind it. */
+/** Reads the `cause` of an `out_of_range` error or of its body. Other errors have none that is a `RangeCause`. */
 export function rangeCauseOf({ cause }: { readonly cause?: unknown }): RangeCause | undefined {
   return RANGE_CAUSES.find((known) => known === cause);
 }
@@ -100,8 +101,8 @@ export function messageOf(error: unknown): string {
 /** Who reads a text. The operator reads the log, the admin listener, and the output of commands. */
 export type Audience = 'public' | 'operator';
 
-/** These are about the request and the chain, and not about how the service is set up. */
-const ABOUT_THE_REQUEST: readonly ErrorCode[] = [
+/** Errors with these codes describe the request or the chain, and reveal nothing of the service's set-up. */
+const REQUEST_ERRORS: readonly ErrorCode[] = [
   'invalid_argument',
   'not_failed',
   'unknown_block',
@@ -113,7 +114,7 @@ const ABOUT_THE_REQUEST: readonly ErrorCode[] = [
   'not_enabled',
 ];
 
-const IN_GENERAL: Partial<Record<ErrorCode, string>> = {
+const GENERIC_MESSAGES: Partial<Record<ErrorCode, string>> = {
   unavailable: 'there is no answer at present',
   conflict: 'the store and a node disagree about the chain',
   store_unreadable: 'a part of the store cannot be read',
@@ -122,19 +123,19 @@ const IN_GENERAL: Partial<Record<ErrorCode, string>> = {
 };
 
 /**
- * What anyone may be told of an error. A message is withheld unless the error has a `publicMessage`, or is
+ * Returns the message that a public listener may show. A message is withheld unless the error has a `publicMessage`, or is
  * about the request and wraps no other error, whose words it might repeat.
  */
 export function publicMessageOf(error: unknown): string {
   if (error instanceof Error && 'publicMessage' in error) return String(error.publicMessage);
   const { code = 'internal', cause } = error instanceof TxErrorsError ? error : {};
-  if (ABOUT_THE_REQUEST.includes(code) && typeof cause !== 'object') return messageOf(error);
-  return `${IN_GENERAL[code] ?? 'the request cannot be answered'}; the server's log has the details`;
+  if (REQUEST_ERRORS.includes(code) && typeof cause !== 'object') return messageOf(error);
+  return `${GENERIC_MESSAGES[code] ?? 'the request cannot be answered'}; the server's log has the details`;
 }
 
 export function messageFor(audience: Audience, error: unknown): string {
   return audience === 'operator' ? messageOf(error) : publicMessageOf(error);
 }
 
-/** For an error that is dealt with elsewhere, or that nothing can be done about. */
+/** Catches an error that is handled elsewhere, or that nothing can be done about. */
 export const ignoreError = (): undefined => undefined;

@@ -2,7 +2,7 @@ import { messageOf } from './errors.js';
 import { field } from './json.js';
 import { oneLine } from './text.js';
 
-/** What to tell of an error of TLS that refuses the peer's certificate. Undefined for any other error. */
+/** Explains a TLS error about the peer's certificate, with the remedy. Returns undefined for any other error. */
 export function refusedCertificate(error: unknown): string | undefined {
   const code = field(error, 'code');
   if (typeof code !== 'string' || !/CERT|^UNABLE_TO_VERIFY/.test(code)) return undefined;

@@ -9,12 +9,12 @@ export function isObject(value: unknown): value is JsonObject {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
-/** Makes `NodeID`, `nodeId`, `node-id` and `NODE_ID` one name. */
+/** Normalizes a name, so that `NodeID`, `nodeId`, `node-id` and `NODE_ID` are equal. */
 export function plainName(name: string): string {
   return name.toLowerCase().replace(/[\s_-]/g, '');
 }
 
-/** Follows `names` into nested objects, however each is spelled. Undefined where the path ends. */
+/** Follows `names` into nested objects, however each is spelled. Returns undefined if one is absent. */
 export function field(value: unknown, ...names: string[]): unknown {
   let current = value;
   for (const name of names) {
@@ -28,16 +28,16 @@ export function field(value: unknown, ...names: string[]): unknown {
   return current;
 }
 
-/** As `field`, for what a person wrote: two spellings of the name are refused. `place` begins the error. */
-export function soleField(value: unknown, name: string, place: string): unknown {
+/** Works like `field`, but refuses an object that has the name in two spellings. `label` begins the error. */
+export function soleField(value: unknown, name: string, label: string): unknown {
   const spellings = isObject(value)
     ? Object.keys(value).filter((key) => plainName(key) === plainName(name))
     : [];
-  if (spellings.length > 1) throw invalidArgument(`${place} has ${name} in two spellings; keep one`);
+  if (spellings.length > 1) throw invalidArgument(`${label} has ${name} in two spellings; keep one`);
   return field(value, name);
 }
 
-/** Undefined if there is no text, or it is not JSON. Takes a Buffer too, without needing Node's types. */
+/** Returns undefined for anything but JSON. The parameter's type admits a Buffer without needing Node's types. */
 export function tryParseJson(text: { toString(): string } | undefined): unknown {
   try {
     return text === undefined ? undefined : JSON.parse(text.toString());

@@ -35,7 +35,7 @@ export class Metrics {
     this.lookups = new Counter(
       this.describe('lookups_total', 'Lookups, by where they ended: store, cache or nodes', 'answered_from'),
     );
-    for (const place of ['store', 'cache', 'nodes']) this.lookups.inc({ answered_from: place }, 0);
+    for (const source of ['store', 'cache', 'nodes']) this.lookups.inc({ answered_from: source }, 0);
     this.writeErrors = new Counter(this.describe('write_errors_total', 'Commits to the store that failed'));
     this.handovers = new Counter(
       this.describe(
@@ -80,7 +80,7 @@ export class Metrics {
     });
   }
 
-  /** Adds a gauge without labels, whose value is at hand. */
+  /** Adds a gauge without labels, whose value can be read synchronously. */
   plainGauge(name: string, help: string, read: () => number): void {
     this.gauge(name, help, [], () => Promise.resolve([[{}, read()]]));
   }

@@ -16,11 +16,11 @@ const MS_PER_UNIT: Record<string, number> = {
   d: DAY_MS,
 };
 
-/** Go's durations, and days: `500ms`, `1h30m`, `30d`. Gives milliseconds. */
+/** Parses Go's durations, and also days, into milliseconds: `500ms`, `1h30m`, `30d`. */
 export function parseDuration(text: string, name: string): number {
   const parts = text.trim().toLowerCase();
   if (parts === '0') return 0;
-  // As a limit of retention, six minutes in place of six months would remove nearly everything.
+  // As a retention limit, six minutes in place of six months would remove nearly everything.
   if (text.includes('M') && !/[hs]/.test(parts)) {
     throw invalidArgument(
       `${name} is ${quote(text)}, where M could be months or minutes; write days as 180d, or minutes as 0h6m`,
@@ -40,7 +40,7 @@ export function parseDuration(text: string, name: string): number {
   return total;
 }
 
-/** Why a valid duration or size may be meant as far more than it reads, with the remedy. */
+/** Says why a valid duration or size may be meant as far more than it parses to, and gives the remedy. */
 export function ambiguityIn(text: string): string | undefined {
   if (/(?<![\d.])[1-9]\d{0,2}\.\d{3}(?!\d)/.test(text))
     return 'where the point could mark thousands or a fraction; write it without a point';
@@ -48,7 +48,7 @@ export function ambiguityIn(text: string): string | undefined {
   return undefined;
 }
 
-/** Exact and in words, so that no unit can be misread: `6 minutes`, `1 day 12 hours`. */
+/** Formats a duration exactly and in words, so that no unit can be misread: `6 minutes`, `1 day 12 hours`. */
 export function spellDuration(ms: number): string {
   let left = ms;
   const units = { day: DAY_MS, hour: HOUR_MS, minute: 60_000, second: 1000 };
@@ -60,7 +60,7 @@ export function spellDuration(ms: number): string {
   return parts.join(' ');
 }
 
-/** The two largest units, for people: `3h12m`, `45s`. */
+/** Formats a duration in its two largest units: `3h12m`, `45s`. */
 export function formatDuration(ms: number): string {
   if (ms < 1000) return `${Math.round(ms)}ms`;
   const seconds = Math.round(ms / 1000);
@@ -75,7 +75,7 @@ export function formatDuration(ms: number): string {
   return shown.map(([amount, unit]) => `${amount}${unit}`).join('');
 }
 
-/** Bytes, or `kB`, `MB`, `GB`, `TB` (powers of 1000), or `KiB`, `MiB`, `GiB`, `TiB` (powers of 1024). */
+/** Parses a number of bytes, or of `kB`, `MB`, `GB`, `TB` (powers of 1000), or `KiB`, `MiB`, `GiB`, `TiB` (powers of 1024). */
 export function parseSize(text: string, name: string): number {
   const match = /^(\d+(?:\.\d+)?) *(?:([kmgt])(i?)b|b)?$/.exec(text.trim().toLowerCase());
   const [, amount, prefix, binary] = match ?? [];

@@ -1,13 +1,13 @@
 import { invalidArgument } from './errors.js';
 import type { HeightRange } from './ranges.js';
 
-/** The heights that a job is asked for. A negative start is counted back from the last one there is. */
+/** The heights that a job is asked for. A negative start is counted back from the last available height. */
 export interface RangeRequest {
   readonly startHeight?: number;
   readonly endHeight?: number;
 }
 
-/** `own` is what the store or the archive spans. An end that is given alone may lie outside it. */
+/** Fills open ends from `own`, the span of the store or the archive. A given height may lie outside that span. */
 export function requestedRange({ startHeight, endHeight }: RangeRequest, own: HeightRange): HeightRange {
   const isOffset = startHeight !== undefined && startHeight < 0;
   const from = isOffset ? Math.max(own.from, own.to + startHeight) : (startHeight ?? own.from);
@@ -20,7 +20,7 @@ export function requestedRange({ startHeight, endHeight }: RangeRequest, own: He
   return { from: Math.min(from, endHeight), to: endHeight };
 }
 
-/** To name heights is to ask for all of them. Without any, a job takes the store or the archive as it is. */
+/** A job that names a height must cover its whole range. One that names none takes whatever is held. */
 export function demandsEveryHeight({ startHeight, endHeight }: RangeRequest): boolean {
   return startHeight !== undefined || endHeight !== undefined;
 }

@@ -124,7 +124,7 @@ export function heightAt(ranges: Ranges, position: number): number {
   throw new RangeError(`position ${position} is beyond the ranges`);
 }
 
-/** At most `most` ranges that cover all of `ranges`. The nearest are joined, but the last stays as it is. */
+/** Covers all of `ranges` with at most `most` ranges, by joining the nearest ones. The last range stays as it is. */
 export function joinNearest(ranges: Ranges, most: number): Ranges {
   if (ranges.length <= most) return ranges;
   const starts = largest(ranges, most, ({ from }, position) => from - (ranges[position - 1]?.to ?? 0));
@@ -134,13 +134,13 @@ export function joinNearest(ranges: Ranges, most: number): Ranges {
   }));
 }
 
-/** At most `most` of `ranges`: the first, the last, and the longest. */
+/** Keeps at most `most` of `ranges`: the first, the last, and the longest of the others. */
 export function keepLongest(ranges: Ranges, most: number): Ranges {
   if (ranges.length <= most) return ranges;
   return largest(ranges, most, ({ from, to }) => to - from).map(({ from, to }) => ({ from, to }));
 }
 
-/** The first, the last, and the largest others, in order. Of equal ones, the later are taken. */
+/** Picks the first range, the last, and the largest of the others, in order. In a tie, the later range wins. */
 function largest(
   ranges: Ranges,
   count: number,
@@ -165,7 +165,7 @@ export function firstPart(bounds: HeightRange, lists: readonly Ranges[], most: n
   return { from: bounds.from, to: Math.min(bounds.to, ...ends) };
 }
 
-/** For people: `1-5, 9, and 3 more ranges up to 70`. */
+/** Formats ranges for people, as in `1-5, 9, and 3 more ranges up to 70`. */
 export function formatRanges(ranges: Ranges, most = 10): string {
   if (ranges.length === 0) return 'none';
   const shown = ranges.slice(0, most).map(({ from, to }) => (from === to ? `${from}` : `${from}-${to}`));

@@ -1,4 +1,4 @@
-/** The wait that a `Retry-After` header asks for, in seconds or as a date. Undefined if it is neither. */
+/** Reads a `Retry-After` header, which holds seconds or a date. Returns undefined if it holds neither. */
 export function retryAfterMs(headers: Headers): number | undefined {
   const text = headers.get('retry-after') ?? '';
   if (/^\d+$/.test(text)) return Number(text) * 1000;

@@ -1,6 +1,6 @@
 import { TxErrorsError } from './errors.js';
 
-/** Gives back what was taken. Calling it again does nothing. */
+/** Returns the weight to the semaphore. Calling it again does nothing. */
 export type Release = () => void;
 
 interface Waiter {
@@ -10,15 +10,16 @@ interface Waiter {
 }
 
 /**
- * A semaphore with weights. Any weight gets in while less than the capacity is taken, so none is too large.
- * The oldest and the newest waiter go in alternately: nobody starves, and nobody new waits for a whole flood.
+ * Shares a budget, such as bytes, among public callers. To limit a plain number of tasks, use p-limit instead.
+ * Any weight is admitted while some capacity is free, so none is too large. The oldest and the newest waiter are
+ * admitted alternately, so that nobody starves and a new caller does not wait behind a whole flood.
  */
 export class Semaphore {
   taken = 0;
   private queue: Waiter[] = [];
   private isNewestNext = false;
 
-  /** `what` names the waiters in a refusal. */
+  /** `what` names the waiters in the `rate_limited` error. */
   constructor(
     private readonly capacity: number,
     private readonly maxWaiting: number,

@@ -7,8 +7,8 @@ let queue: Promise<void> = Promise.resolve();
 
 /**
  * Long computations call this often. Together they get one short slice in each turn of the event loop,
- * round robin, so however many there are, sockets and timers wait for one slice only. The state is the
- * process's, as the event loop is.
+ * round robin, so however many there are, sockets and timers wait for one slice only. The state is global,
+ * because the process has one event loop.
  */
 export function shareEventLoop(): Promise<void> | undefined {
   if (performance.now() < sliceEnd) return undefined;
@@ -19,8 +19,8 @@ export function shareEventLoop(): Promise<void> | undefined {
 }
 
 /**
- * For work that has held the event loop since `startedAt`. Resolves once the loop has had nothing to do, or has
- * had as much time again. One turn is not enough, because Node accepts just one connection in each.
+ * Yields after work that has blocked the event loop since `startedAt`. It resolves once the loop has been idle, or has
+ * had as much time as the work took. One turn is not enough, because Node accepts just one connection in each.
  */
 export async function untilIdle(startedAt: number): Promise<void> {
   await nextTurn();

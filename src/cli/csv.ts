@@ -3,7 +3,7 @@ import { printable } from '../base/text.js';
 /** Excel spills a longer cell into the rows below, where its quotes no longer hold. */
 const MAX_CELL_LENGTH = 32_000;
 
-/** Where `;` is the separator, a spreadsheet also begins a cell after one, or a tab or line break, in quotes. */
+/** A spreadsheet whose separator is `;` also begins a cell after a `;`, tab or line break within quotes. */
 const FORMULA_START = /^(?=\s*[=+\-@＝＋－＠])|(?<=[;\t\n]"?)(?=[=+@]|-(?!->))/g;
 /** An id that happens to read as a number would lose its digits. */
 const LONG_NUMBER = /^(?=.{16})\d+(e\d+)?$/;
@@ -13,7 +13,7 @@ export type Cell = string | number | boolean | null | undefined;
 /** Tells Excel that the file is UTF-8. */
 export const BYTE_ORDER_MARK = '\ufeff';
 
-/** One record, with its line end. No cell is a formula, and none holds what a terminal would obey. */
+/** Formats one record, with its line end. Formulas and control characters in its cells are defused. */
 export function csvLine(cells: readonly Cell[]): string {
   return `${cells.map(csvCell).join(',')}\r\n`;
 }

@@ -12,17 +12,20 @@ export const GAP_WORDS: Record<GapBody['state'], string> = {
   no_accounts: 'have no accounts indexed',
 };
 
-/** In place of the summary, in a list. */
+/** A list shows this in place of a placeholder's summary. */
 export const PLACEHOLDER_WORDS = '(a placeholder: the reason is not known yet)';
 
-/** Of one list of heights in a report. */
+/** A report shows at most this many ranges of each list of heights. */
 export const RANGES_SHOWN = 50;
 
 export function toTheSecond(time: string): string {
   return time.replace(/\.\d+Z$/, 'Z');
 }
 
-export function formatRows(rows: readonly [string, string | undefined | null][]): string {
+/** A label and its value. A row without a value is left out. */
+export type Row = readonly [string, string | undefined | null];
+
+export function formatRows(rows: readonly Row[]): string {
   const shown = rows.filter(([, value]) => value !== undefined && value !== null);
   const width = Math.max(...shown.map(([label]) => label.length));
   return shown.map(([label, value]) => `${label.padEnd(width)}  ${value}`).join('\n');

@@ -1,12 +1,12 @@
 import { getHeapSpaceStatistics, getHeapStatistics, setFlagsFromString } from 'node:v8';
 
 const LARGE_HEAP_BYTES = 128 * 2 ** 20;
-/** Node 20 stops just above this by itself. Node 24 goes on to four times as much. */
+/** Node 20 stops growing the young generation just above this size. Node 24 would let it grow four times as large. */
 const LARGE_NEW_SPACE_BYTES = 28 * 2 ** 20;
 const CHECK_MS = 250;
 
 /**
- * By default V8 lets the heap grow to four times what is in use before it collects, whatever the budgets say.
+ * By default V8 lets the heap grow to four times what is in use before it collects, which would defeat our memory budgets.
  * A small heap keeps more slack, because collecting it each time it grows by half costs gRPC a third more time.
  */
 export function limitHeapGrowth(): void {

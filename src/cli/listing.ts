@@ -1,4 +1,5 @@
 import { invalidArgument } from '../base/errors.js';
+import { flagOf } from '../config/options.js';
 import { parseLimit } from '../model/query/arguments.js';
 import type { GapBody } from '../model/schema/bodies.js';
 import { PAGE_LIMIT, type GroupsArguments } from '../model/schema/parameters.js';
@@ -20,16 +21,16 @@ interface Page<Item> {
   readonly incomplete: GapBody[];
 }
 
-/** What `search` and `groups` differ in. */
+/** Describes how `search` or `groups` fetches and prints its items. */
 export interface Listing<Item> {
-  /** The list's field in the REST body. */
+  /** The field of the REST body that holds the items. */
   readonly field: string;
   readonly fetch: (queries: Queries, args: GroupsArguments) => Promise<Page<Item>>;
   readonly columns: (isWide: boolean) => Column<Item>[];
   readonly csv: Record<string, (item: Item) => Cell>;
 }
 
-/** Exits 1 if it finds nothing while some heights could not be seen, because that is no "none". */
+/** Exits 1 if it finds nothing while some heights could not be seen, because "unknown" must not pass for "no failures". */
 export function runListing<Item>(invocation: Invocation, listing: Listing<Item>): Promise<number> {
   const { json, csv, all, limit } = invocation.config;
   if (json && csv) throw invalidArgument('give --json or --csv, not both');
@@ -62,19 +63,16 @@ export function runListing<Item>(invocation: Invocation, listing: Listing<Item>)
 
     const { next_cursor, incomplete } = page;
     if (json) printJson({ [listing.field]: gathered, next_cursor, incomplete });
-    else remark(found, page);
+    else printNotes(found, page);
     return found === 0 && incomplete.length > 0 ? 1 : 0;
   });
 }
 
 function filtersIn({ config, isGiven, isTyped }: Invocation): GroupsArguments {
-  // These two may be meant for `serve`, in a file or an environment that both share.
-  for (const [name, flag] of [
-    ['startHeight', '--start-height'],
-    ['endHeight', '--end-height'],
-  ] as const) {
+  // These bounds may be meant for a `serve` that shares the config file or the environment.
+  for (const name of ['startHeight', 'endHeight'] as const) {
     if (isGiven(name) && !isTyped(name))
-      complain(`note: ${flag} is ${config[name]}, from the environment or --config`);
+      complain(`note: --${flagOf(name)} is ${config[name]}, from the environment or --config`);
   }
   return {
     start_height: config.startHeight,
@@ -89,7 +87,7 @@ function filtersIn({ config, isGiven, isTyped }: Invocation): GroupsArguments {
   };
 }
 
-function remark(found: number, { next_cursor: cursor, incomplete }: Page<unknown>): void {
+function printNotes(found: number, { next_cursor: cursor, incomplete }: Page<unknown>): void {
   if (found === 0) complain(incomplete.length === 0 ? 'no failure matches' : 'no known failure matches');
   for (const [state, words] of Object.entries(GAP_WORDS)) {
     const gaps = incomplete.filter((gap) => gap.state === state);

@@ -7,7 +7,7 @@ import { complain } from './terminal.js';
 limitHeapGrowth();
 // The gRPC server prints its own line for errors that are reported here anyway.
 process.env.GRPC_VERBOSITY ??= 'NONE';
-// A log on a full disk loses lines, and must not end the service. There is nowhere to tell of it.
+// A log on a full disk must not end the service, and there is nowhere left to report the error.
 process.stderr.on('error', ignoreError);
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   // A reader such as `head` may leave early, which is no error.

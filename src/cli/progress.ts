@@ -9,7 +9,7 @@ export interface ProgressView {
   finish(): void;
 }
 
-/** On stderr: a bar on a terminal, and elsewhere a plain line now and then. */
+/** Shows progress on stderr: a bar on a terminal, and otherwise a plain line every few seconds. */
 export function progressView(): ProgressView {
   return process.stderr.isTTY ? barView() : lineView();
 }
@@ -22,7 +22,7 @@ function describe({ progress }: JobBody): string {
 }
 
 function barView(): ProgressView {
-  // Lines are cut to the terminal's width instead of turning its wrapping off, which a kill would leave off.
+  // The bar is cut to the terminal's width. Turning line wrap off instead would leave it off after a kill.
   const bar = new SingleBar({
     format: '[{bar}] {text}',
     barsize: 20,

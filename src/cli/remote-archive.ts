@@ -1,8 +1,8 @@
+import pRetry, { type RetryContext } from 'p-retry';
 import { pageIn } from '../archive/page-body.js';
 import { stateIn, type ExportSource, type StoreState } from '../archive/state.js';
 import { stepBody } from '../archive/step-body.js';
 import type { ImportTarget } from '../archive/target.js';
-import { backoff, sleep, systemClock } from '../base/clock.js';
 import { hasCode, invalidArgument } from '../base/errors.js';
 import type { Endpoint } from '../client/endpoint.js';
 import { isRetryable } from '../client/errors.js';
@@ -11,58 +11,60 @@ import type { ExportPageBody } from '../model/schema/archive.js';
 import { rangeBody } from '../model/schema/ranges.js';
 import { adminEndpoint, notAnAdminListener, type RemoteSettings } from './remote.js';
 
-const RETRY = { times: 8, firstMs: 250, maxMs: 5000 };
+const RETRY = { retries: 8, minTimeout: 250, maxTimeout: 5000 };
 
-type Asker = <T>(request: () => Promise<T>) => Promise<T>;
+type Retrier = <T>(request: () => Promise<T>) => Promise<T>;
 
-/** The store of a running server, through its public REST address or its admin listener. */
+/** Reads the store of a running server, through its public REST address or its admin listener. */
 export async function remoteSource(
   server: URL,
   settings: RemoteSettings,
   signal: AbortSignal,
 ): Promise<ExportSource> {
-  const sourceAt = (endpoint: Endpoint, path: string, ask: Asker): ExportSource => ({
+  const sourceAt = (endpoint: Endpoint, path: string, retrying: Retrier): ExportSource => ({
     async pages(range) {
       const route = `${path}?${new URLSearchParams({ ...rangeBody(range) }).toString()}`;
       return pageIn(
-        await ask(() => requestJson<ExportPageBody>(endpoint, route, 'blocks', { signal })),
+        await retrying(() => requestJson<ExportPageBody>(endpoint, route, 'blocks', { signal })),
         range,
       );
     },
     async state(since, from = 0) {
       const route = `${path}/state?start_height=${from}${since === undefined ? '' : `&since=${since}`}`;
-      return stateIn(await ask(() => requestJson<StoreState>(endpoint, route, 'checkpoint', { signal })));
+      return stateIn(
+        await retrying(() => requestJson<StoreState>(endpoint, route, 'checkpoint', { signal })),
+      );
     },
   });
-  const neither = `${server.origin} has no export routes of this version; give the server's admin or REST address as --server, and export with its own version`;
+  const noExportRoutes = `${server.origin} has no export routes of this version; give the server's admin or REST address as --server, and export with its own version`;
   // The public listener is tried first, so that it never gets the token.
-  const open = sourceAt(
+  const publicSource = sourceAt(
     adminEndpoint(server, { useProxy: settings.useProxy }),
     'v1/export',
-    asker(signal, neither),
+    retrier(signal, noExportRoutes),
   );
   try {
-    await open.state();
-    return open;
+    await publicSource.state();
+    return publicSource;
   } catch (error) {
     if (!hasCode(error, 'invalid_argument', 'unauthorized')) throw error;
-    return sourceAt(adminEndpoint(server, settings), 'admin/export', asker(signal, neither));
+    return sourceAt(adminEndpoint(server, settings), 'admin/export', retrier(signal, noExportRoutes));
   }
 }
 
-/** The store of a running server, through its admin listener. */
+/** Writes to the store of a running server, through its admin listener. */
 export function remoteTarget(server: URL, settings: RemoteSettings, signal: AbortSignal): ImportTarget {
   const admin = adminEndpoint(server, settings);
-  const ask = asker(signal, notAnAdminListener(server));
+  const retrying = retrier(signal, notAnAdminListener(server));
   const send =
-    <Reply>(name: keyof ImportTarget, telltale: keyof Reply & string) =>
+    <Reply>(name: keyof ImportTarget, expectedField: keyof Reply & string) =>
     (step: object, bytes?: Buffer): Promise<Reply> => {
       const request = {
         method: 'POST',
         body: new Blob([stepBody(step, bytes)], { type: 'application/octet-stream' }),
         signal,
       };
-      return ask(() => requestJson<Reply>(admin, `admin/import/${name}`, telltale, request));
+      return retrying(() => requestJson<Reply>(admin, `admin/import/${name}`, expectedField, request));
     };
   type Reply<Name extends keyof ImportTarget> = Awaited<ReturnType<Required<ImportTarget>[Name]>>;
   return {
@@ -76,21 +78,16 @@ export function remoteTarget(server: URL, settings: RemoteSettings, signal: Abor
   };
 }
 
-/** Outlasts a rate limit, and the restart of a server that has answered before. A wrong address fails at once. */
-function asker(signal: AbortSignal, wrongListener: string): Asker {
+/** Retries after a rate limit, or while a server that has answered before restarts. A wrong address fails at once. */
+function retrier(signal: AbortSignal, wrongListener: string): Retrier {
   let hasAnswered = false;
+  const shouldRetry = ({ error }: RetryContext): boolean => {
+    if (!hasAnswered && hasCode(error, 'unknown_route')) throw invalidArgument(wrongListener);
+    return hasAnswered ? isRetryable(error) : hasCode(error, 'rate_limited');
+  };
   return async (request) => {
-    for (let failures = 1; ; failures++) {
-      try {
-        const reply = await request();
-        hasAnswered = true;
-        return reply;
-      } catch (error) {
-        if (!hasAnswered && hasCode(error, 'unknown_route')) throw invalidArgument(wrongListener);
-        const mayPass = hasAnswered ? isRetryable(error) : hasCode(error, 'rate_limited');
-        if (!mayPass || failures > RETRY.times) throw error;
-        await sleep(systemClock, backoff(failures, RETRY.firstMs, RETRY.maxMs), signal);
-      }
-    }
+    const reply = await pRetry(request, { ...RETRY, shouldRetry, signal });
+    hasAnswered = true;
+    return reply;
   };
 }

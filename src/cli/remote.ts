@@ -5,7 +5,7 @@ import { requestJson } from '../client/http.js';
 import type { RemoteStore } from '../jobs/verify/remote-store.js';
 import type { RangesPageBody } from '../model/schema/bodies.js';
 
-/** The settings that say how `--server` is asked. */
+/** The settings that affect requests to `--server`. */
 export interface RemoteSettings {
   readonly useProxy: boolean;
   readonly adminToken?: string;
@@ -15,7 +15,7 @@ export function remoteClient(url: URL, { useProxy }: RemoteSettings): Client {
   return clientOf(adminEndpoint(url, { useProxy }));
 }
 
-/** The read routes of a running server. */
+/** Queries a running server through its public routes. */
 export function remoteQueries(url: URL, { useProxy }: RemoteSettings): RemoteStore {
   const endpoint = adminEndpoint(url, { useProxy });
   const client = clientOf(endpoint);

@@ -13,7 +13,7 @@ import type { Invocation } from './invocation.js';
 import { runJob } from './run-job.js';
 import { complain } from './terminal.js';
 
-type Work = (place: ArchiveStorage, progress: JobProgress, context: Context) => Promise<ReportBody>;
+type Work = (storage: ArchiveStorage, progress: JobProgress, context: Context) => Promise<ReportBody>;
 
 /** Runs an export or an import in this process, with the progress and the report of any job. */
 export function runArchiveJob(
@@ -25,18 +25,18 @@ export function runArchiveJob(
   return runJob(invocation, async (watcher) => {
     const { signal, logger } = watcher;
     const context = { clock: systemClock, metrics: new Metrics(new Registry()), logger, signal };
-    const place = await openStorage(location, () => s3Settings(invocation.config), signal);
+    const storage = await openStorage(location, () => s3Settings(invocation.config), signal);
     try {
-      // Once blocks are being copied, a stop ends in a report. Before that it only breaks a request off.
+      // Once blocks are being copied, a stop ends in a report. An earlier stop only aborts a request, which throws.
       const orStopped = (error: unknown): never => {
         throw signal.aborted ? new TxErrorsError('unavailable', 'stopped on request; run it again') : error;
       };
-      const job = new Job(type, (progress) => work(place, progress, context).catch(orStopped), context);
+      const job = new Job(type, (progress) => work(storage, progress, context).catch(orStopped), context);
       const report = reportOf(await watcher.follow(() => job.body(), job.ended));
       for (const { kind, detail } of report.findings) if (kind === 'refused' && detail) complain(detail);
       return report;
     } finally {
-      place.close();
+      storage.close();
     }
   });
 }

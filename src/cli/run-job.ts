@@ -13,8 +13,8 @@ import { adminEndpoint } from './remote.js';
 import { stopRequest } from './signals.js';
 import { complain, print, printJson } from './terminal.js';
 
-const LOOK_EVERY_MS = 200;
-/** The node flags that are fields of a job's request. They name no address. */
+const POLL_MS = 200;
+/** These node flags may go with an admin `--server`, because they become fields of the job's request. */
 const JOB_FIELDS: Record<JobRequest['type'], readonly OptionName[]> = {
   backfill: ['crossCheck', 'indexAccounts', 'fixedExecutionNodeIds', 'preferredExecutionNodeIds'],
   verify: ['crossCheck'],
@@ -28,14 +28,14 @@ export async function runJob(
   const report = await run({
     signal: stopRequest().signal,
     logger: await createLogger(isGiven('loglevel') ? config.loglevel : 'warn'),
-    follow: (look, ended) => follow(look(), () => within(systemClock, LOOK_EVERY_MS, ended).then(look)),
+    follow: (poll, ended) => follow(poll(), () => within(systemClock, POLL_MS, ended).then(poll)),
   });
   if (config.json) printJson(report);
   else print(formatReport(report));
   return report.ok ? 0 : 1;
 }
 
-/** Undefined if `server` is not an admin listener. */
+/** Starts a job on a server and follows it. Resolves with undefined if `server` is not an admin listener. */
 export async function runOnServer(
   server: URL,
   { config, isTyped }: Invocation,
@@ -56,7 +56,7 @@ export async function runOnServer(
   let job: JobBody;
   try {
     if (nodeFlags) {
-      // Beside a REST address they are in order, and only the server can say which this is.
+      // Node flags are valid with a REST address, so this request finds out which listener the address is.
       await requestJson<{ jobs: unknown }>(admin, 'admin/jobs', 'jobs');
       throw invalidArgument(
         `${nodeFlags} cannot go with an admin --server, which asks its own nodes; leave that out, or name the store in place of --server`,
@@ -74,7 +74,7 @@ export async function runOnServer(
   const path = `admin/jobs/${encodeURIComponent(job.id)}`;
   return reportOf(
     await follow(job, async () => {
-      await sleep(systemClock, LOOK_EVERY_MS, signal);
+      await sleep(systemClock, POLL_MS, signal);
       return requestJson<JobBody>(admin, path, 'progress', { method: signal.aborted ? 'DELETE' : 'GET' });
     }),
   );

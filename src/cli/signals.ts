@@ -1,7 +1,7 @@
 /** Under `npm run`, one Ctrl-C arrives twice: from the terminal, and passed on by npm. */
 const SAME_REQUEST_MS = 500;
 
-/** Aborts at the first SIGINT or SIGTERM. The same signal, a moment later, ends the process at once, as usual. */
+/** Asks for a clean stop at the first SIGINT or SIGTERM. A later repeat of that signal ends the process at once. */
 export function stopRequest(): { signal: AbortSignal; requested: Promise<void> } {
   const controller = new AbortController();
   const requested = new Promise<void>((resolve) => {

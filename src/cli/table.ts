@@ -18,7 +18,7 @@ export class Table<Item> {
     private readonly width: number,
   ) {}
 
-  /** The first page brings the titles. */
+  /** Formats one page. The first page also gets the row of titles. */
   lines(items: readonly Item[]): string[] {
     const rows = items.map((item) =>
       this.columns.map(({ text }) => oneLine(String(text(item) ?? '-'), Infinity)),

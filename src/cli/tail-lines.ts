@@ -7,10 +7,10 @@ import { GAP_WORDS, PLACEHOLDER_WORDS, toTheSecond } from './format.js';
 
 type Frame = StreamFrame<Subject>;
 
-/** Room for the longest contract name and summary. */
+/** This leaves room for the longest contract name and summary. */
 const MAX_CELL_LENGTH = 400;
 
-/** The line for stdout, if the frame has a content. */
+/** Formats a frame that has content as one line for stdout. */
 export function lineOf(frame: Frame): string | undefined {
   if (frame.type !== 'message' && frame.type !== 'repair') return undefined;
   const cells = 'index' in frame.content ? entryCells(frame.content) : blockCells(frame.content);
@@ -42,7 +42,7 @@ function blockCells({
   return [height, id, state, failures === null ? 'failures not known' : counted(failures, 'failure')];
 }
 
-/** What a frame without a content has to say, for stderr. */
+/** Describes a frame that has no content, as notes for stderr. */
 export function notesOf(frame: Frame): string[] {
   switch (frame.type) {
     case 'gap':

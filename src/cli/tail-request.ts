@@ -12,10 +12,10 @@ const BOUND_OPTIONS = {
   end: ['readUntil', 'endHeight', 'endTime'],
 } as const;
 
-/** An offset reaches no further back than the first spork. */
+/** The server clamps an offset to the root of the first spork, so this one means "from the beginning". */
 const OLDEST = -Number.MAX_SAFE_INTEGER;
 
-/** The stream that the flags of `tail` ask for. */
+/** Builds the stream request from the flags of `tail`. */
 export function tailRequest(invocation: Invocation): StreamRequest {
   const { subject, ignoreLive, skipPruned, cursor, json } = invocation.config;
   return {
@@ -35,15 +35,15 @@ export function tailRequest(invocation: Invocation): StreamRequest {
 
 function boundIn({ config, isGiven, isTyped }: Invocation, edge: 'start' | 'end'): StreamBound | undefined {
   const names = BOUND_OPTIONS[edge];
-  const [name, rival] = names.filter(names.some(isTyped) ? isTyped : isGiven);
+  const [name, other] = names.filter(names.some(isTyped) ? isTyped : isGiven);
   if (!name) return undefined;
   const [flag, value] = [`--${flagOf(name)}`, config[name]];
-  if (rival) throw invalidArgument(`a stream has one ${edge}; give ${flag} or --${flagOf(rival)}, not both`);
-  // It may be meant for `serve`, in a file or an environment that both share.
+  if (other) throw invalidArgument(`a stream has one ${edge}; give ${flag} or --${flagOf(other)}, not both`);
+  // The bound may be meant for a `serve` that shares the config file or the environment.
   if (!isTyped(name)) complain(`note: ${flag} is ${value}, from the environment or --config`);
-  // The stream would take a bare number for a height.
+  // A time is validated here, because the stream would take a bare number for a height.
   if (name.endsWith('Time')) parseMoment(String(value), flag, edge);
-  // These flags mean height 0 by it, and the stream means the head, or no end.
+  // To these flags 0 is height 0, but to the stream it is the head, or no end.
   if (value !== 0) return value;
   if (edge === 'start') return OLDEST;
   throw invalidArgument('a stream cannot end at height 0; give a higher --end-height, or use get --block 0');
@@ -51,7 +51,7 @@ function boundIn({ config, isGiven, isTyped }: Invocation, edge: 'start' | 'end'
 
 function selectionIn(config: Config): Pick<StreamRequest, 'filters' | 'filter_op'> {
   const { filter = [], filterOp, errorCode, contract, account, groupId, q, transactionId } = config;
-  // A search refuses a name without its address, where a stream would match nothing.
+  // This refuses a contract name without its address, for which a stream would silently match nothing.
   parseFilter({ contract });
   const equals = (field: StreamFilter['field'], value: string | undefined): StreamFilter[] =>
     value === undefined ? [] : [{ field, value }];

@@ -3,11 +3,10 @@ import { silentLogger } from '../base/logger.js';
 import { storeName } from '../config/options.js';
 import type { Queries } from '../model/schema/queries.js';
 import type { Invocation } from './invocation.js';
-import { refusalBody } from './refusal-body.js';
 import { remoteQueries } from './remote.js';
-import { complain, printJson } from './terminal.js';
+import { complain, jsonErrorBody, printJson } from './terminal.js';
 
-/** Runs `use` against the server, store or nodes that the flags name. With `--json`, a refusal prints its body too. */
+/** Runs `use` against the server, store or nodes that the flags name. With `--json`, an error prints its body too. */
 export async function withQueries(
   invocation: Invocation,
   use: (queries: Queries) => Promise<number>,
@@ -16,8 +15,8 @@ export async function withQueries(
   try {
     return await (server ? use(remoteQueries(server, invocation.config)) : useLocally(invocation, use));
   } catch (error) {
-    const refusal = json && refusalBody(error);
-    if (refusal) printJson(refusal);
+    const body = json && jsonErrorBody(error);
+    if (body) printJson(body);
     throw error;
   }
 }

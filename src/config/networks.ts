@@ -6,16 +6,16 @@ import { storeName, type Config, type OptionName } from './options.js';
 /** What `--network` stands for. */
 export interface Preset {
   readonly chainId: string;
-  /** The lowest layer of settings, as a user would type them. */
+  /** These settings replace the defaults. They are written as a user would type them. */
   readonly settings: { readonly [Name in OptionName]?: string };
-  /** How far back `serve` starts. It is no setting, because backfill and verify share `--start-height`. */
+  /** How many blocks back `serve` starts. A preset `--start-height` would affect backfill and verify too. */
   readonly recentBlocks?: number;
   /** What to do when the node does not answer. */
   readonly outageAdvice?: string;
 }
 
-// Flow publishes 100 a second for each listed method that is used here. The one for a block's results
-// is not listed, and the developer's own app shares the allowance, so all calls together take a tenth.
+// Flow's public nodes allow 100 calls a second for each method that has a published limit. The method for a block's
+// results has none, and the developer's own app shares the allowance, so all our calls together take a tenth of it.
 const PUBLIC_RATE = '10';
 const RECENT_BLOCKS = 1000;
 

@@ -67,7 +67,7 @@ export const OPTIONS = Object.assign({}, ...Object.values(GROUPS)) as {
 type ValueOf<O extends Option> =
   ReturnType<O['type']['parse']> | (O extends { default: string } ? never : undefined);
 
-/** Checked settings. Durations are in milliseconds and sizes in bytes. */
+/** The parsed settings. Durations are in milliseconds and sizes in bytes. */
 export type Config = { readonly [Name in OptionName]: ValueOf<(typeof OPTIONS)[Name]> };
 
 type ServiceOptionName = NamesIn<(typeof SERVICE_OPTIONS)[keyof typeof SERVICE_OPTIONS]>;
@@ -94,21 +94,20 @@ export function variableOf(name: OptionName): string {
   return ENV_PREFIX + flagOf(name).replaceAll('-', '_').toUpperCase();
 }
 
-/** The option that a key means, in any of `rest-addr`, `restAddr`, `REST_ADDR` and `--rest-addr`. */
+/** Finds the option that a key names, whether it is spelled as `rest-addr`, `restAddr`, `REST_ADDR` or `--rest-addr`. */
 export function optionNamed(key: string): OptionName | undefined {
   const wanted = plainName(key);
   return OPTION_NAMES.find((name) => plainName(name) === wanted);
 }
 
-/** The candidate that `word` was probably meant to be. */
+/** Finds the candidate that a mistyped `word` was probably meant to be. */
 export function nearest<Name extends string>(word: string, candidates: readonly Name[]): Name | undefined {
   const typed = plainName(word).slice(0, 100);
   const [best] = candidates
     .map((name) => ({ name, edits: distance(typed, plainName(name)) }))
     .sort((a, b) => a.edits - b.edits);
   if (best && best.edits < typed.length && best.edits <= Math.max(2, typed.length / 4)) return best.name;
-  const isPartOf = (whole: string, part: string): boolean => part.length >= 3 && whole.includes(part);
-  return candidates.find((name) => isPartOf(plainName(name), typed));
+  return candidates.find((name) => typed.length >= 3 && plainName(name).includes(typed));
 }
 
 /** Names the store in a message, without a password. */

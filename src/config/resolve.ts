@@ -1,6 +1,7 @@
 import { invalidArgument } from '../base/errors.js';
+import { isLoopback } from '../base/loopback.js';
 import { quote, quoteName } from '../base/text.js';
-import { checkCombinations } from './combinations.js';
+import { formatAddress } from '../nodes/address.js';
 import { presetOf } from './networks.js';
 import {
   flagOf,
@@ -13,60 +14,76 @@ import {
   type OptionName,
 } from './options.js';
 
-/** Settings from one place, each with what an error should call it. */
+/** The unparsed settings of one source, such as the flags or a file. `label` names a setting in errors. */
 export type Layer = Map<OptionName, { readonly value: unknown; readonly label: string }>;
 
-/** Makes a layer of the keys of a file or a program. Unknown and repeated keys are refused. */
-export function layerFrom(entries: Iterable<[string, unknown]>, place: string): Layer {
+/** Makes a layer from the keys of a file or of a program's object. Unknown and repeated keys are refused. */
+export function layerFrom(entries: Iterable<[string, unknown]>, source: string): Layer {
   const layer: Layer = new Map();
   for (const [key, value] of entries) {
     const name = optionNamed(key);
     if (!name) {
       const near = nearest(key, OPTION_NAMES);
       const remedy = near ? `did you mean ${flagOf(near)}?` : 'flags.md lists the settings';
-      throw invalidArgument(`${place} has an unknown setting ${quoteName(key)}; ${remedy}`);
+      throw invalidArgument(`${source} has an unknown setting ${quoteName(key)}; ${remedy}`);
     }
     if (name === 'config')
-      throw invalidArgument(`${place} cannot name a config file; only the command line can`);
-    if (layer.has(name)) throw invalidArgument(`${place} sets ${flagOf(name)} twice; keep one`);
+      throw invalidArgument(`${source} cannot name a config file; only the command line can`);
+    if (layer.has(name)) throw invalidArgument(`${source} sets ${flagOf(name)} twice; keep one`);
     const option: Option = OPTIONS[name];
     if (value !== undefined && (value !== null || option.type.protectsData))
-      layer.set(name, { value: value ?? '', label: `${flagOf(name)} in ${place}` });
+      layer.set(name, { value: value ?? '', label: `${flagOf(name)} in ${source}` });
   }
   return layer;
 }
 
-/** Checks every setting. The first layer that has one wins; then comes `--network`, and last the default. */
+/** Parses every setting. The first layer that has one wins; then comes `--network`, and last the default. */
 export function resolveConfig(layers: readonly Layer[]): Config {
   const preset = presetOf({ network: valueOf('network', layers) as Config['network'] });
   const presetLayer = layerFrom(Object.entries(preset?.settings ?? {}), '--network');
-  // The preset's REST address is that of the preset's own node.
+  // The preset's REST address belongs to the preset's own node.
   if (layers.some((layer) => layer.has('accessNode'))) presetLayer.delete('accessRestUrl');
   const all = [...layers, presetLayer];
-  const config = withStore(
-    Object.fromEntries(OPTION_NAMES.map((name) => [name, valueOf(name, all)])) as Config,
-    layers,
-  );
-  checkCombinations(config);
+  const parsed = Object.fromEntries(OPTION_NAMES.map((name) => [name, valueOf(name, all)])) as Config;
+  // Two options choose the store, so a `--datadir` flag must also win over a database in a later layer.
+  const storeLayer = layers.find((layer) => layer.has('databaseUrl') || layer.has('datadir'));
+  const config = {
+    ...parsed,
+    databaseUrl: storeLayer?.has('databaseUrl') ? parsed.databaseUrl : undefined,
+    storeTxResultErrorMessages: parsed.storeTxResultErrorMessages || parsed.role !== 'all',
+  };
+  const conflict = conflictIn(config);
+  if (conflict) throw invalidArgument(conflict);
   return config;
 }
 
-/** A folder on the command line wins over a database in the environment or a file, as any setting does. */
-function withStore(config: Config, layers: readonly Layer[]): Config {
-  const { role, historic } = config;
-  const chooser = layers.find((layer) => layer.has('databaseUrl') || layer.has('datadir'));
-  const databaseUrl = chooser?.has('databaseUrl') ? config.databaseUrl : undefined;
-  if (role !== 'all' && !databaseUrl)
-    throw invalidArgument(
-      `--role ${role} shares a store with other processes, so it needs --database-url, and no --datadir`,
-    );
+/** Describes the first settings that are valid one by one, but not together. */
+function conflictIn(config: Config): string | undefined {
+  const { role, historic, startHeight, endHeight, adminAddr, webhookUrl, webhookFilter, indexAccounts } =
+    config;
+  if (role !== 'all' && !config.databaseUrl)
+    return `--role ${role} shares a store with other processes, so it needs --database-url, and no --datadir`;
   if (role === 'indexer' && historic)
-    throw invalidArgument('--role indexer adds blocks, so it cannot go with --historic; drop one of them');
-  return {
-    ...config,
-    databaseUrl,
-    storeTxResultErrorMessages: config.storeTxResultErrorMessages || role !== 'all',
-  };
+    return '--role indexer adds blocks, so it cannot go with --historic; drop one of them';
+  if (config.liveOnly && startHeight !== undefined)
+    return '--live-only starts at the head, so it cannot go with --start-height; drop one of them';
+  if (startHeight !== undefined && endHeight !== undefined && startHeight > endHeight)
+    return `--start-height ${startHeight} is above --end-height ${endHeight}; swap them`;
+  if (adminAddr && !isLoopback(adminAddr.host) && config.adminToken === undefined)
+    return `--admin-addr ${formatAddress(adminAddr)} can be reached from other machines, so it needs --admin-token`;
+  if (config.gatewayRpcAddr && !config.accessNode)
+    return '--gateway-rpc-addr stands in front of --access-node; give that too';
+  if (config.gatewayRestAddr && !config.accessRestUrl)
+    return '--gateway-rest-addr stands in front of --access-rest-url; give that too';
+  if (webhookFilter?.needsAccounts && !indexAccounts)
+    return '--webhook-filter names an account, so it needs --index-accounts';
+  if (webhookFilter && !webhookUrl)
+    return '--webhook-filter narrows what goes to --webhook-url; give that too';
+  if (webhookUrl && !config.storeTxResultErrorMessages && !historic)
+    return '--webhook-url needs a store to tell what is new; give --store-tx-result-error-messages';
+  if (config.retainPerAccount !== undefined && !indexAccounts && !historic)
+    return '--retain-per-account counts by account, so it needs --index-accounts';
+  return undefined;
 }
 
 function valueOf(name: OptionName, layers: readonly Layer[]): unknown {

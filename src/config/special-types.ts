@@ -51,7 +51,7 @@ export const executionNodeList: ValueType<{ named: ExecutionIdentity[]; discover
 
 function parseExecutionNode(item: string, name: string): ExecutionIdentity {
   const [idText = '', addressText, ...rest] = item.split('@');
-  // A colon before the `@` begins a password, which only the whole item shows to `quote`.
+  // A colon before the `@` begins a password. `quote` can hide that only if it sees the whole item.
   if (addressText === undefined || rest.length > 0 || idText.includes(':')) {
     throw invalidArgument(
       `each item of ${name} must be <node id>@host:port or "discover", but one is ${quote(item)}`,
@@ -61,7 +61,7 @@ function parseExecutionNode(item: string, name: string): ExecutionIdentity {
   return { id: nodeId, address: parseNodeAddress(addressText, `an address in ${name}`) };
 }
 
-/** A value may hold commas, so lines part them. A file may also have a list, or names with their values. */
+/** Headers are separated by line breaks, because a value may hold commas. A file may also give a list or a map. */
 export const headerList: ValueType<AccessHeaders, ListInput | Readonly<Record<string, string>>> = {
   placeholder: '"NAME: VALUE"',
   isSecret: true,
@@ -87,7 +87,7 @@ function checkUnambiguous(text: string, name: string): void {
   if (doubt) throw invalidArgument(`${name} is ${quote(text)}, ${doubt}`);
 }
 
-/** In milliseconds. A bare number has no unit, even from a program: a slip here would remove everything. */
+/** The value is in milliseconds. Even a program must give a unit, because a mistake here could remove everything. */
 export const retainedAge: ValueType<number> = {
   placeholder: 'DURATION',
   parse(text, name) {
@@ -125,13 +125,13 @@ export const trustedProxies: ValueType<ProxyTrust | undefined, ListInput | boole
     if (isOn === false) return undefined;
     if (isOn === undefined)
       return proxyAddr.compile(items.flatMap((item) => NAMED_RANGES.get(item) ?? rangeIn(item, name)));
-    // One hop only: the client behind that proxy may well have a private address too.
+    // Only one hop is trusted, because the client behind that proxy may have a private address too.
     const isNear = proxyAddr.compile([...NAMED_RANGES.values()].flat());
     return (address, hop) => hop === 0 && isNear(address, hop);
   },
 };
 
-/** Stricter than proxy-addr, which takes `2` and `010.1` for addresses. */
+/** This check is stricter than proxy-addr, which takes `2` and `010.1` for addresses. */
 function rangeIn(item: string, name: string): string {
   const [, address = '', bits] = /^([^/]*)(?:\/(\d{1,3}))?$/.exec(item) ?? [];
   const version = isIP(address);
@@ -184,7 +184,7 @@ function parseInstance(text: string, name: string): InstanceAddress {
   return { url: bare, authorization: `Basic ${credentials.toString('base64')}` };
 }
 
-/** As in the query of a search, `error_code=1101&contract=0x01`; or JSON with the filters of a stream. */
+/** Takes the query of a search, as in `error_code=1101&contract=0x01`, or the filters of a stream as JSON. */
 export const alertFilter: ValueType<Matcher, string | object> = {
   placeholder: 'FILTER',
   isFreeText: true,
@@ -212,7 +212,7 @@ function searchQueryIn(text: string): Matcher {
   return parseSearchQuery(Object.fromEntries(query));
 }
 
-/** `{filters, filter_op}`, or just the list, or just one filter. */
+/** The JSON may be `{filters, filter_op}`, a list of filters, or one filter. */
 function streamFiltersIn(text: string): Matcher {
   const json = parseUserJson(text, 'the filter');
   if (!isObject(json) || !('filters' in json)) return parseFilterList('errors', [json].flat(), 'and');
@@ -222,7 +222,7 @@ function streamFiltersIn(text: string): Matcher {
 
 const SECRET_PREFIX = 'whsec_';
 
-/** The key that signs. The error never repeats it. */
+/** The value is the key with which posts are signed. */
 export const webhookKey: ValueType<Buffer> = {
   placeholder: 'SECRET',
   isSecret: true,
@@ -230,7 +230,7 @@ export const webhookKey: ValueType<Buffer> = {
   parse(text, name) {
     if (!text.startsWith(SECRET_PREFIX)) return Buffer.from(text);
     const encoded = text.slice(SECRET_PREFIX.length);
-    // One digit past a group of four is no byte, and would be dropped.
+    // A single base64 digit after a group of four encodes no byte, and would be dropped silently.
     const digits = /^([A-Za-z\d+/]{2,})={0,2}$/.exec(encoded)?.[1];
     if (digits && digits.length % 4 !== 1) return Buffer.from(encoded, 'base64');
     throw invalidArgument(`${name} begins with ${SECRET_PREFIX}, so the rest must be base64`);
@@ -258,7 +258,7 @@ function filtersIn(given: unknown, name: string): StreamFilter[] {
   );
 }
 
-/** Numbers stay text, because an id of digits alone is not one. */
+/** Only null and quoted strings are read as JSON. A number stays text, because it may be an id of digits alone. */
 function valueIn(text: string): string | null {
   const json = tryParseJson(text);
   return json === null || typeof json === 'string' ? json : text;

@@ -19,7 +19,7 @@ import { parseChoice } from '../model/query/arguments.js';
 import { parseListenAddress, parseNodeAddress, type HostPort, type NodeAddress } from '../nodes/address.js';
 import { parseNetworkKey } from '../nodes/network-key.js';
 
-/** How a setting's text becomes its value. `name` says where the text came from, for the error. */
+/** Turns a setting's text into its value. `name` is the flag, variable or key that errors should name. */
 export interface ValueType<Value, Input = string> {
   /** This is never set. Its type is what a program may pass to `createService` for the setting. */
   readonly input?: Input;
@@ -54,7 +54,7 @@ export function toggle(help: string): { type: typeof onOff; default: string; hel
 
 export const path = (placeholder: string): ValueType<string> => ({ placeholder, parse: parsePath });
 
-/** A path that no shell has seen. Taken by the letter, a misread one would begin a new store elsewhere. */
+/** Parses a path that no shell has expanded. A doubtful one is refused, because it could start a new store elsewhere. */
 export function parsePath(text: string, name: string): string {
   const refusal = (problem: string): Error => invalidArgument(`${name} is ${quote(text)}, ${problem}`);
   if (/\p{Cc}/u.test(text))
@@ -97,7 +97,7 @@ export const rate: ValueType<number, NumberInput> = {
   },
 };
 
-/** In milliseconds. */
+/** The value is in milliseconds. */
 export function duration(minMs: number): ValueType<number, NumberInput> {
   return {
     placeholder: 'DURATION',
@@ -110,7 +110,7 @@ export function duration(minMs: number): ValueType<number, NumberInput> {
   };
 }
 
-/** In bytes. */
+/** The value is in bytes. */
 export const replySize: ValueType<number, NumberInput> = {
   placeholder: 'SIZE',
   parse(text, name) {
@@ -157,7 +157,7 @@ export const httpUrl: ValueType<URL> = {
   },
 };
 
-/** Its path may be a secret, so the error never repeats it. */
+/** The URL's path may be a secret, so the error does not quote it. */
 export const secretUrl: ValueType<URL> = {
   placeholder: 'URL',
   isSecret: true,
@@ -170,7 +170,7 @@ export const secretUrl: ValueType<URL> = {
   },
 };
 
-/** Commas or blanks part them. */
+/** Splits a list at commas and whitespace. */
 export function itemsOf(text: string): string[] {
   return text.split(/[,\s]+/).filter((item) => item !== '');
 }
@@ -181,7 +181,7 @@ export const idList: ValueType<Id[], ListInput> = {
   parse: (text, name) => itemsOf(text).map((item) => parseId(item, `each id of ${name}`)),
 };
 
-/** A parameter of the search routes. The text goes on as it is, and is checked where it is answered. */
+/** A parameter of the search routes. Its text is passed on unchanged, and the server or the store validates it. */
 export function parameter(placeholder: string, isList = false): ValueType<string> {
   return { placeholder, isList, parse: (text) => text };
 }

@@ -1,5 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import { formatDuration, parseDuration, parseSize } from '../../src/base/quantities.js';
+import { refusal } from '../config/support.js';
 
 describe('durations', () => {
   it.each([
@@ -15,7 +16,7 @@ describe('durations', () => {
   });
 
   it.each(['', '5', '-1s', '1s5', 's', '1w', '1,5s', `${'9'.repeat(400)}s`])('refuse %j by name', (text) => {
-    expect(() => parseDuration(text, '--hedge-delay')).toThrow('--hedge-delay must be a duration');
+    expect(() => parseDuration(text, '--hedge-delay')).toThrow(refusal('--hedge-delay'));
   });
 
   it.each([
@@ -40,6 +41,6 @@ describe('sizes', () => {
   });
 
   it('refuse a unit that could mean two things', () => {
-    expect(() => parseSize('64M', '--max-reply-size')).toThrow('such as 64MiB or 2GB');
+    expect(() => parseSize('64M', '--max-reply-size')).toThrow(refusal('--max-reply-size', '64M'));
   });
 });

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
 import { parseArguments } from '../../src/cli/arguments.js';
 import { tailRequest } from '../../src/cli/tail-request.js';
+import { refusal } from '../config/support.js';
 import { tempFolder } from '../support/cleanup.js';
 
 const requestOf = async (args, env = {}) =>
@@ -42,14 +43,14 @@ describe('the request of tail', () => {
   });
 
   it.each([
-    [['--filter', 'error_code=1101'], 'as in "error_code eq 1101"'],
+    [['--filter', 'error_code=1101'], 'error_code=1101'],
     [['--filter', '{"field":'], '--filter'],
-    [['--start-height', '1', '--start-time', '-1h'], 'give --start-height or --start-time, not both'],
-    [['--start-time', '2026'], '--start-time must be a time'],
-    [['--contract', 'FlowToken'], 'contract must be A.<address>.<Name> or an address'],
-    [['--end-height', '0'], 'cannot end at height 0'],
-    [['--transaction-id', 'a,b', '--q', 'x'], 'only under --filter-op or'],
-  ])('refuses %j', async (args, message) => {
-    await expect(requestOf(args)).rejects.toThrow(message);
+    [['--start-height', '1', '--start-time', '-1h'], '--start-height'],
+    [['--start-time', '2026'], '--start-time'],
+    [['--contract', 'FlowToken'], 'FlowToken'],
+    [['--end-height', '0'], '--end-height'],
+    [['--transaction-id', 'a,b', '--q', 'x'], '--filter-op'],
+  ])('refuses %j', async (args, named) => {
+    await expect(requestOf(args)).rejects.toEqual(refusal(named));
   });
 });

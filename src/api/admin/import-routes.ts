@@ -2,9 +2,9 @@ import type { FastifyInstance } from 'fastify';
 import { chunkStepIn, MAX_STEP_BODY_BYTES, protectionStepIn, stepIn } from '../../archive/step-body.js';
 import { FinishStep, PrunedStep, type ImportTarget } from '../../archive/target.js';
 
-/** The steps of `import --server`. The command reads the archive, so the server opens no path and dials no bucket. */
+/** Adds the steps of `import --server`. The command reads the archive, so the server opens no path and dials no bucket. */
 export function addImportRoutes(app: FastifyInstance, target: ImportTarget): void {
-  // A scope of their own, because only these routes take large bodies.
+  // These routes have a scope of their own, because no others may take large bodies.
   void app.register((scope, _options, registered) => {
     scope.removeAllContentTypeParsers();
     scope.addContentTypeParser(

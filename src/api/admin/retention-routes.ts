@@ -8,7 +8,7 @@ import { parseBody } from './requests.js';
 type OfRule = { Params: { name: string } };
 type OfBlock = { Params: { block: string }; Querystring: Record<string, unknown> };
 
-/** `controls` fails where there is no store. */
+/** `controls` throws if the service has no store. */
 export function addRetentionRoutes(app: FastifyInstance, controls: () => RetentionControls): void {
   const blockIn = ({ block }: OfBlock['Params']): BlockRef => parseBlockRef(block, 'the block');
   const writing = ['PUT', 'POST'];

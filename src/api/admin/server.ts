@@ -22,17 +22,17 @@ const MAX_BODY_BYTES = 65_536;
 export interface AdminOptions {
   readonly address: HostPort;
   readonly token: string | undefined;
-  /** With the addresses and the whole texts of errors. */
+  /** Unlike the public status, this one has the addresses and the full texts of errors. */
   readonly status: () => Promise<StatusBody>;
   readonly controls: AdminControls;
-  /** Fails where there is no store. */
+  /** This throws if the service has no store. */
   readonly retention: () => RetentionControls;
   readonly exportSource: ExportSource;
   readonly importTarget: ImportTarget;
   readonly logger: Logger;
 }
 
-/** The only listener through which anything can be changed. */
+/** Starts the only listener through which anything can be changed. */
 export function startAdminServer({
   address,
   token,
@@ -76,7 +76,7 @@ function refusalOf({ headers }: FastifyRequest, token: string | undefined): TxEr
     );
   }
   if (token === undefined) {
-    // A page whose own name has been pointed at loopback sends no Origin, but sends that name.
+    // In DNS rebinding, a page's own name resolves to loopback. Such a request has no Origin, but that name as Host.
     if (isLoopback(splitHostPort(headers.host ?? 'localhost')?.host ?? '')) return undefined;
     return new TxErrorsError(
       'forbidden',

@@ -20,7 +20,7 @@ export function run(invocation: Invocation): Promise<number> {
     dryRun,
   };
   return runJob(invocation, async (watcher) => {
-    // A file that also serves a historic store may say so; this command is the way to add to one.
+    // A shared config file may set `historic`, but this command is the way to add blocks to a historic store.
     if (!server) return backfillLocally({ ...config, historic: false }, request, watcher);
     const executionNodeIds = chosenNodes(invocation);
     const report = await runOnServer(server, invocation, { ...request, executionNodeIds }, watcher.signal);
@@ -29,7 +29,7 @@ export function run(invocation: Invocation): Promise<number> {
   });
 }
 
-/** A server dials only its own nodes, so the flags choose among those by id. Undefined where they leave it open. */
+/** A server dials only its own nodes, so the flags choose among those by id. Undefined means any of them. */
 function chosenNodes({ config, isTyped }: Invocation): Id[] | undefined {
   const {
     fixedExecutionNodeIds: fixed = [],

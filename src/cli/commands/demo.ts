@@ -1,17 +1,17 @@
 import { createHash } from 'node:crypto';
 import { mkdtempSync, rmSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { startService, type Service } from '../../app/service.js';
 import { sleep, systemClock } from '../../base/clock.js';
 import type { Config } from '../../config/options.js';
 import { messageSpecs, startDevnet, STORY_MS, storySpecs, type Devnet } from '../../devnet/index.js';
-import type { Invocation } from '../invocation.js';
-
-import { addressOf, orAnyPort } from '../demo/addresses.js';
-import { tour } from '../demo/tour.js';
-import { createLogger } from '../logger.js';
+import type { HostPort } from '../../nodes/address.js';
 import { readMessagesFile } from '../demo/messages-file.js';
+import { tour } from '../demo/tour.js';
+import type { Invocation } from '../invocation.js';
+import { createLogger } from '../logger.js';
 import { stopRequest } from '../signals.js';
 
 export async function run({ config, isGiven, isTyped }: Invocation): Promise<number> {
@@ -30,9 +30,9 @@ export async function run({ config, isGiven, isTyped }: Invocation): Promise<num
       datadir: scratch ?? config.datadir,
       // A database that the environment names is meant for a real network.
       databaseUrl: isTyped('databaseUrl') ? config.databaseUrl : undefined,
-      accessNode: addressOf(net.access),
+      accessNode: { host: net.access.host, port: net.access.port, tls: false },
       executionNodes: {
-        named: net.executionNodes.map((node) => ({ id: node.id, address: addressOf(node) })),
+        named: net.executionNodes.map(({ id, host, port }) => ({ id, address: { host, port, tls: false } })),
         discover: false,
       },
       restAddr: isGiven('restAddr') ? config.restAddr : await orAnyPort(config.restAddr),
@@ -70,4 +70,12 @@ async function startNetwork(messages: string[] | undefined): Promise<Devnet> {
   const specs = startTime === undefined ? messageSpecs(messages ?? [], seed) : storySpecs(startTime, seed);
   for (const spec of specs) net.chain.seal(spec);
   return net;
+}
+
+/** Falls back to a free port, so that the demo also runs beside a real instance. */
+function orAnyPort(address: HostPort): Promise<HostPort> {
+  return new Promise((resolve) => {
+    const server = createServer().once('error', () => resolve({ ...address, port: 0 }));
+    server.listen(address.port, address.host, () => server.close(() => resolve(address)));
+  });
 }

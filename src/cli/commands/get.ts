@@ -11,10 +11,10 @@ import { withQueries } from '../with-queries.js';
 
 /** Exits 1 if the answer holds a placeholder, or lacks a removed entry. */
 export function run(invocation: Invocation): Promise<number> {
-  return withQueries(invocation, questionIn(invocation.config));
+  return withQueries(invocation, lookupFor(invocation.config));
 }
 
-function questionIn({ block, tx, index, json }: Config): (queries: Queries) => Promise<number> {
+function lookupFor({ block, tx, index, json }: Config): (queries: Queries) => Promise<number> {
   if (tx !== undefined && index !== undefined) throw invalidArgument('give --tx or --index, not both');
   if (block === undefined) {
     if (tx === undefined)

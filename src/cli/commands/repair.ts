@@ -5,7 +5,7 @@ import { FILE_RULE_PREFIX, PIN_PREFIX, RULE_PREFIX } from '../../retention/prote
 import { heldHeights, missingHeights } from '../../store/coverage.js';
 import { repairLevelStore, type RepairReport } from '../../store/level/repair/index.js';
 import type { Invocation } from '../invocation.js';
-import { RANGES_SHOWN } from '../format.js';
+import { formatRows, RANGES_SHOWN, type Row } from '../format.js';
 import { complain, print, printJson } from '../terminal.js';
 
 const PROGRESS_EVERY_MS = 10_000;
@@ -19,10 +19,10 @@ export async function run({ config, isTyped }: Invocation): Promise<number> {
   if (isTyped('server'))
     throw invalidArgument('repair reads the files of a store; stop the server, and give --datadir');
   if (!into) throw invalidArgument('repair needs --into: a new or empty folder for the repaired store');
-  let toldAt = performance.now();
+  let printedAt = performance.now();
   const onProgress = (blocks: number): void => {
-    if (performance.now() - toldAt < PROGRESS_EVERY_MS) return;
-    toldAt = performance.now();
+    if (performance.now() - printedAt < PROGRESS_EVERY_MS) return;
+    printedAt = performance.now();
     complain(`${blocks} blocks saved so far`);
   };
   const report = await repairLevelStore({ datadir, into, keepsDoubted: keepDoubted, onProgress });
@@ -66,10 +66,10 @@ function linesOf(report: RepairReport, into: string, keepsDoubted: boolean): str
     ...(doubted.length > 0 && { Doubted: doubted }),
     Missing: missing,
   });
-  const rows = [
-    ...(findings.length > 0 ? findings : ['none in the files']).map((finding) => ['Damage', finding]),
+  const rows: Row[] = [
+    ...(findings.length > 0 ? findings : ['none in the files']).map((finding): Row => ['Damage', finding]),
     ['Chain', chain ? `${chain.chainId}, sporks: ${chain.sporks.length}` : 'not known'],
-    ...heights.map(([name, ranges]) => [
+    ...heights.map(([name, ranges]): Row => [
       name,
       formatRanges(ranges, RANGES_SHOWN) + (ranges.length > 0 ? ` (${countHeights(ranges)} in all)` : ''),
     ]),
@@ -90,9 +90,5 @@ function linesOf(report: RepairReport, into: string, keepsDoubted: boolean): str
     mayLackChanges && 'A backfill --rewrite or a deletion may have been undone; if you made any, repeat it.',
     mayLackNotes && 'A rule or a pin may be lost or back; check them before you serve with retention limits.',
   ];
-  return [
-    ...rows.map(([name = '', text]) => name.padEnd(9) + text),
-    '',
-    ...advice.filter((line) => line !== false),
-  ];
+  return [formatRows(rows), '', ...advice.filter((line) => line !== false)];
 }

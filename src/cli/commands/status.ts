@@ -1,11 +1,13 @@
 import { hasCode } from '../../base/errors.js';
+import { formatDuration } from '../../base/quantities.js';
+import { counted } from '../../base/text.js';
 import { requestJson } from '../../client/http.js';
 import { areIndexersSilent } from '../../client/indexers.js';
-import type { StatusBody } from '../../model/schema/bodies.js';
+import type { RangeBody, StatusBody } from '../../model/schema/bodies.js';
 import { formatRangeBodies } from '../../model/schema/ranges.js';
+import { formatRows, type Row } from '../format.js';
 import type { Invocation } from '../invocation.js';
 import { adminEndpoint } from '../remote.js';
-import { formatStatus } from '../status-lines.js';
 import { complain, print, printJson } from '../terminal.js';
 import { withQueries } from '../with-queries.js';
 
@@ -19,20 +21,66 @@ export function run(invocation: Invocation): Promise<number> {
     });
     if (json) printJson(status);
     else print(formatStatus(status));
-    const shortfalls = check ? shortfallsOf(status) : [];
-    shortfalls.forEach(complain);
-    return shortfalls.length > 0 ? 1 : 0;
+    const problems = check ? problemsOf(status) : [];
+    problems.forEach(complain);
+    return problems.length > 0 ? 1 : 0;
   });
 }
 
-/** Lag is among them, as missing heights at the top of the range. */
-function shortfallsOf(status: StatusBody): string[] {
+/** Lists what fails `--check`. Lag shows as missing heights at the top of the range. */
+function problemsOf(status: StatusBody): string[] {
   const { problem, ranges, intended_range: intended, mode } = status;
-  const shortfalls = problem ? [problem] : [];
-  if (!intended && mode !== 'on_demand') shortfalls.push('nothing has been indexed yet');
-  if (areIndexersSilent(status)) shortfalls.push('no indexer is alive, or this is a replica that lags');
-  if (ranges.missing.length > 0) shortfalls.push(`missing heights: ${formatRangeBodies(ranges.missing)}`);
+  const problems = problem ? [problem] : [];
+  if (!intended && mode !== 'on_demand') problems.push('nothing has been indexed yet');
+  if (areIndexersSilent(status)) problems.push('no indexer is alive, or this is a replica that lags');
+  if (ranges.missing.length > 0) problems.push(`missing heights: ${formatRangeBodies(ranges.missing)}`);
   if (ranges.placeholder.length > 0)
-    shortfalls.push(`placeholder heights: ${formatRangeBodies(ranges.placeholder)}`);
-  return shortfalls;
+    problems.push(`placeholder heights: ${formatRangeBodies(ranges.placeholder)}`);
+  return problems;
+}
+
+function formatStatus(status: StatusBody): string {
+  const blocks = (count: number, ranges: RangeBody[]): string =>
+    count === 0 ? 'none' : `${counted(count, 'block')}: ${formatRangeBodies(ranges)}`;
+  const { filling, ranges } = status;
+  const timeLeft = filling?.seconds_left ? `, about ${formatDuration(filling.seconds_left * 1000)} left` : '';
+  const stored: Row[] = [
+    ['Highest stored', status.highest_height],
+    ['Complete up to', status.contiguous_height],
+    ['Complete', blocks(status.complete_blocks, ranges.complete)],
+    ['Ranges', status.ranges_shortened ? 'too many to list; /v1/ranges has them all' : null],
+    [
+      'Unchecked',
+      status.unchecked_blocks ? `${counted(status.unchecked_blocks, 'block')}, on one node's word` : null,
+    ],
+    ['Placeholder', blocks(status.placeholder_blocks, ranges.placeholder)],
+    ['Missing', blocks(status.missing_blocks, ranges.missing)],
+    ['Partial', ranges.partial ? blocks(status.partial_blocks, ranges.partial) : null],
+    ['Pruned', ranges.pruned ? blocks(status.pruned_blocks, ranges.pruned) : null],
+    ['Failures', status.failures.toLocaleString('en-US')],
+    ['Filling', filling && `${filling.blocks_per_second} blocks a second${timeLeft}`],
+  ];
+  return formatRows([
+    ['Chain', status.chain_id ?? 'not known yet'],
+    ['Mode', `${status.mode.replace('_', ' ')}${status.paused ? ', paused' : ''}`],
+    status.problem ? ['Not ready', status.problem] : ['Outage', status.access_outage],
+    ...status.sporks.map((spork): Row => [
+      'Spork',
+      `from ${spork.root_height}, with ${counted(spork.complete_blocks, 'complete block')}`,
+    ]),
+    ['Sealed height', status.sealed_height],
+    ...(status.mode === 'on_demand' ? [] : stored),
+    ...(status.indexers ?? []).map(({ id, alive, paused, duties, leased }): Row => {
+      const work = [...duties, ...(leased.length > 0 ? [`heights ${formatRangeBodies(leased)}`] : [])];
+      return [
+        'Indexer',
+        `${id}: ${!alive ? 'silent' : paused ? 'paused' : work.join(', ') || 'standing by'}`,
+      ];
+    }),
+    ...status.execution_nodes.map(({ id, address, state, last_error: error }): Row => [
+      'Execution node',
+      `${id.slice(0, 8)}${address ? ` at ${address}` : ''}: ${state}${error ? ` (${error})` : ''}`,
+    ]),
+    ...Object.entries(status.addresses ?? {}),
+  ]);
 }

@@ -1,5 +1,5 @@
 import { untilAborted } from '../../base/abort.js';
-import { hasCode, invalidArgument, messageOf } from '../../base/errors.js';
+import { hasCode, invalidArgument, rangeCauseOf } from '../../base/errors.js';
 import { formatDuration } from '../../base/quantities.js';
 import { printable } from '../../base/text.js';
 import type { Client } from '../../client/client.js';
@@ -7,12 +7,11 @@ import { RefusalError, type StreamFrame } from '../../client/index.js';
 import { storeName, type Config } from '../../config/options.js';
 import type { Frame, StartFrame, StreamRequest, Subject } from '../../model/schema/stream.js';
 import type { Invocation } from '../invocation.js';
-import { refusalBody } from '../refusal-body.js';
 import { remoteClient } from '../remote.js';
 import { stopRequest } from '../signals.js';
 import { lineOf, notesOf } from '../tail-lines.js';
 import { tailRequest } from '../tail-request.js';
-import { complain, print, write } from '../terminal.js';
+import { complain, jsonErrorBody, print, write } from '../terminal.js';
 
 /** Exits 1 if the stream ends with heights that are not complete. */
 export async function run(invocation: Invocation): Promise<number> {
@@ -24,8 +23,8 @@ export async function run(invocation: Invocation): Promise<number> {
       ? followServer(remoteClient(config.server, config), request, output)
       : readStore(config, request, output));
   } catch (error) {
-    const refusal = config.json && refusalBody(error);
-    if (refusal) print(JSON.stringify({ type: 'error', ...refusal }));
+    const body = config.json && jsonErrorBody(error);
+    if (body) print(JSON.stringify({ type: 'error', ...body }));
     output.sayHowToResume(error);
     throw error;
   }
@@ -36,8 +35,8 @@ export async function run(invocation: Invocation): Promise<number> {
 async function followServer(client: Client, request: StreamRequest, output: Output): Promise<void> {
   const stream = client.stream(request, { signal: output.signal });
   stream
-    .on('start', (frame) => output.pass(frame))
-    .on('heartbeat', (frame) => output.pass(frame))
+    .on('start', (frame) => output.track(frame))
+    .on('heartbeat', (frame) => output.track(frame))
     .on('disconnect', ({ error, failures, retryInMs }) => {
       if (failures === 1) complain(`retrying in ${formatDuration(retryInMs)}: ${error.message}`);
     })
@@ -58,14 +57,14 @@ async function readStore(config: Config, request: StreamRequest, output: Output)
       complain('note: nothing adds to this store meanwhile, so tail ends at its head; --server URL follows');
     for await (const frame of frames) {
       if (frame.type === 'error') throw new RefusalError(frame);
-      if (frame.type === 'start' || frame.type === 'heartbeat') output.pass(frame);
+      if (frame.type === 'start' || frame.type === 'heartbeat') output.track(frame);
       else if (!(await output.show(frame))) break;
       if (output.signal.aborted) break;
     }
   });
 }
 
-/** Prints frames, and knows how far it has come. */
+/** Prints frames, and remembers the cursor from which the stream can resume. */
 class Output {
   endedIncomplete = false;
   private cursor: string | null = null;
@@ -77,14 +76,14 @@ class Output {
     readonly signal: AbortSignal,
   ) {}
 
-  pass(frame: Extract<Frame, { type: 'start' | 'heartbeat' }>): void {
+  track(frame: Extract<Frame, { type: 'start' | 'heartbeat' }>): void {
     this.cursor = frame.cursor ?? this.cursor;
     if (frame.type !== 'start' || this.start) return;
     this.start = frame;
     complain(`starting at height ${frame.starting_height}`);
   }
 
-  /** False once the reader of stdout has left. */
+  /** Resolves with false once the reader of stdout has left. */
   async show(frame: StreamFrame<Subject>): Promise<boolean> {
     this.cursor = frame.cursor;
     if (frame.type === 'end') this.endedIncomplete = frame.incomplete.length > 0;
@@ -95,11 +94,11 @@ class Output {
 
   sayHowToResume(error?: unknown): void {
     const isOutOfRange = hasCode(error, 'out_of_range');
-    const isOvertaken = isOutOfRange && messageOf(error).includes('skip_pruned');
-    // Otherwise it is the cursor itself that was refused.
+    const isOvertaken = isOutOfRange && rangeCauseOf(error) === 'removed';
+    // Any other `out_of_range` refuses the cursor itself, so the stream cannot resume from it.
     if (this.cursor === null || (isOutOfRange && !isOvertaken)) return;
     const skip = isOvertaken || this.request.skip_pruned ? ' --skip-pruned' : '';
-    // An end that is relative would move.
+    // A relative end would move, so the advice names the height that it was resolved to.
     const fixedEnd = this.request.read_until !== undefined && this.start?.read_until;
     const end = fixedEnd ? ` --read-until ${fixedEnd}` : '';
     complain(`to go on from here, give the same filters and${end}${skip} --cursor ${this.cursor}`);

@@ -7,7 +7,7 @@ import { runJob, runOnServer } from '../run-job.js';
 export function run(invocation: Invocation): Promise<number> {
   const { config } = invocation;
   const { server, startHeight, endHeight, sample, shutdown, record } = config;
-  // The default is for indexing. By itself, verify needs no node.
+  // `--cross-check` is on by default for indexing, but a plain verify must work without any node.
   const crossCheck = invocation.isGiven('crossCheck') && config.crossCheck;
   const request: VerifyRequest = {
     type: 'verify',

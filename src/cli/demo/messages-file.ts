@@ -6,7 +6,7 @@ const MAX_MIB = 64;
 const MAX_MESSAGES = 50_000;
 const SHAPE = 'each line must be like {"message": "the text"}';
 
-/** The texts of `demo --messages`, exactly and in order. Blank lines are skipped. */
+/** Reads the texts of `demo --messages`, unchanged and in order. Blank lines are skipped. */
 export function readMessagesFile(path: string): string[] {
   const label = `--messages ${path}`;
   const messages: string[] = [];
@@ -25,13 +25,13 @@ export function readMessagesFile(path: string): string[] {
   return messages;
 }
 
-function messageIn(line: string, place: string): string {
-  const message = soleField(parseUserJson(line, place), 'message', place);
+function messageIn(line: string, label: string): string {
+  const message = soleField(parseUserJson(line, label), 'message', label);
   if (typeof message !== 'string' || message === '')
-    throw invalidArgument(`${place} has no message text; ${SHAPE}`);
+    throw invalidArgument(`${label} has no message text; ${SHAPE}`);
   if (!message.isWellFormed()) {
     throw invalidArgument(
-      `${place} holds half a surrogate pair, which no node can send; remove that \\u escape`,
+      `${label} holds half a surrogate pair, which no node can send; remove that \\u escape`,
     );
   }
   return message;

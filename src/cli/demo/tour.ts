@@ -1,20 +1,20 @@
+import { basename, relative } from 'node:path';
 import type { Service } from '../../app/service.js';
 import { sleep, systemClock } from '../../base/clock.js';
 import { TxErrorsError } from '../../base/errors.js';
 import { counted } from '../../base/text.js';
 import type { Config } from '../../config/options.js';
 import type { Devnet } from '../../devnet/index.js';
+import { idToBytes, type BlockHeader, type Id } from '../../model/ids.js';
 import { getBlockResults } from '../../nodes/rpc/access-api.js';
 import { Connection } from '../../nodes/rpc/connection.js';
 import { flowService } from '../../nodes/rpc/protos.js';
 import { remoteQueries } from '../remote.js';
 import { print } from '../terminal.js';
-import { addressOf } from './addresses.js';
-import { thingsToTry } from './things-to-try.js';
 
 const POLL_MS = 100;
 
-/** Tells the story step by step, and fails if a message is not served as the network gave it. */
+/** Prints the demo step by step, and fails if a message is not served as the network gave it. */
 export async function tour(
   net: Devnet,
   service: Service,
@@ -82,7 +82,7 @@ async function accessNodeSays(net: Devnet, config: Config, blockId: string, inde
     useProxy: false,
   };
   const connection = new Connection(
-    addressOf(net.access),
+    { host: net.access.host, port: net.access.port, tls: false },
     flowService('flow.access.AccessAPI'),
     settings,
     systemClock,
@@ -101,4 +101,36 @@ async function accessNodeSays(net: Devnet, config: Config, blockId: string, inde
 
 function indent(text: string): string {
   return text.trimEnd().replace(/^(?=.)/gm, '      ');
+}
+
+/** Lists the addresses of the service, and commands that ask it about one failure. */
+function thingsToTry(
+  { restAddress, rpcAddress }: Service,
+  block: BlockHeader,
+  { transactionId, index }: { transactionId: Id; index: number },
+): string {
+  const url = `http://${restAddress}`;
+  const script = process.argv[1] ?? '';
+  // The commands avoid npx, which in another folder would ask the registry for a package of this name.
+  const self =
+    basename(script) === 'flow-tx-errors' ? shellWord(script) : `node ${shellWord(relative('.', script))}`;
+  const request = JSON.stringify({ block_id: idToBytes(block.id).toString('base64'), index });
+  return [
+    `Page  ${url}/  (open it in a browser)`,
+    `REST  ${url}  (described at ${url}/docs)`,
+    `gRPC  ${rpcAddress}`,
+    '',
+    'Try, in another terminal:',
+    `  curl ${url}/v1/blocks/${block.height}/transaction_errors`,
+    `  curl ${url}/v1/transaction_errors/${transactionId}`,
+    `  ${self} get --server ${url} --block ${block.height} --index ${index}`,
+    `  ${self} status --server ${url}`,
+    `  ${self} tail --server ${url} --start-from -10 --ignore-live`,
+    `  grpcurl -plaintext -d '${request}' \\`,
+    `    ${rpcAddress} flow.execution.ExecutionAPI/GetTransactionErrorMessageByIndex`,
+  ].join('\n');
+}
+
+function shellWord(text: string): string {
+  return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }
