@@ -59,7 +59,7 @@ export async function statusOf(engine: Engine, audience: Audience = 'public'): P
     intended_range: intended ? rangeBody(intended) : null,
     ...structuredClone(heightsBody(coverage, intended)),
     filling: fillingBody(ingestion?.filling(coverage)),
-    execution_nodes: sources?.roster.all.map((node) => nodeBody(node, audience)) ?? [],
+    execution_nodes: sources?.executionNodes.all.map((node) => nodeBody(node, audience)) ?? [],
     indexers: clusterWatcher?.indexers.map(indexerBody),
     addresses: audience === 'operator' ? addressesOf(engine) : undefined,
   };
@@ -188,14 +188,14 @@ function fillingBody(filling: FillProgress | undefined): StatusBody['filling'] {
 }
 
 function nodeBody(
-  { id, upstream, health }: ExecutionSource,
+  { id, client, health }: ExecutionSource,
   audience: Audience,
 ): StatusBody['execution_nodes'][number] {
   return {
     id,
-    address: audience === 'operator' ? upstream.address : undefined,
-    state: health.standing,
-    last_error: health.standing !== 'up' && health.lastError ? messageFor(audience, health.lastError) : null,
-    calls_in_flight_limit: upstream.pacer.window,
+    address: audience === 'operator' ? client.address : undefined,
+    state: health.state,
+    last_error: health.state !== 'up' && health.lastError ? messageFor(audience, health.lastError) : null,
+    calls_in_flight_limit: client.pacer.window,
   };
 }

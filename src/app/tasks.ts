@@ -156,7 +156,7 @@ async function sealedHeightNow({ access }: Sources): Promise<number> {
   return access.sealedHeight ?? 0;
 }
 
-function checkNodeIds(ids: readonly Id[], { roster }: Sources): Id[] {
+function checkNodeIds(ids: readonly Id[], { executionNodes: roster }: Sources): Id[] {
   const unknown = ids.find((wanted) => !roster.all.some(({ id }) => id === wanted));
   if (unknown)
     throw invalidArgument(

@@ -7,7 +7,7 @@ import {
   knowsFailures,
   type BlockRecord,
 } from '../model/records.js';
-import type { FailuresRequest } from '../nodes/failures-request.js';
+import { checkModeFor, type FailuresRequest } from '../nodes/failures-request.js';
 import type { Priority } from '../nodes/pacer.js';
 import { CallError } from '../nodes/rpc/call-error.js';
 import type { Sources } from '../nodes/sources.js';
@@ -16,7 +16,9 @@ import type { Merge } from '../store/store.js';
 import type { IngestParts } from './parts.js';
 import type { Rewrite } from './rewrite.js';
 
-export interface FillOptions extends Pick<FailuresRequest, 'nodeIds' | 'crossCheck'> {
+export interface FillOptions extends Pick<FailuresRequest, 'nodeIds'> {
+  /** The default follows `--cross-check`. */
+  readonly crossCheck?: boolean;
   readonly priority: Priority;
   /** The block's header, if the caller has it. That spares a call. */
   readonly header?: BlockHeader;
@@ -65,9 +67,8 @@ export async function fillHeight(
       priority,
       isRetry,
       nodeIds,
-      crossCheck,
-      isPatient: signal !== undefined,
-      ...(mayDrop && { crossCheck: true, needsExecutionNode: true, witnessPatienceMs: Infinity }),
+      check: mayDrop ? 'strict' : checkModeFor(crossCheck ?? sources.crossChecks),
+      isLastAttempt: signal !== undefined,
     },
     signal,
   );

@@ -129,9 +129,8 @@ export class Ingestion {
 
   /** What the other members of a cluster need to know. */
   get work(): IndexerReport['work'] {
-    const { network, roster, indexesAccounts } = this.parts.sources;
-    const areNodesDown =
-      roster.all.length > 0 && roster.all.every(({ health }) => health.standing === 'down');
+    const { network, executionNodes: roster, indexesAccounts } = this.parts.sources;
+    const areNodesDown = roster.all.length > 0 && roster.all.every(({ health }) => health.state === 'down');
     const isBackingOff = (height: number): boolean =>
       this.live.backingOff.has(height) || this.history.backingOff.has(height);
     const inFlight = rangesOf([...this.claimed].filter((height) => !isBackingOff(height)));

@@ -92,7 +92,7 @@ export class Backfill {
     this.removals = new RemovalLog(context, 'warn');
     this.rewrite =
       plan.rewrite &&
-      new Rewrite(parts.sources.roster.all.length > 0, plan.rewrite.isProtected, this.removals);
+      new Rewrite(parts.sources.executionNodes.all.length > 0, plan.rewrite.isProtected, this.removals);
     this.stop = new JobStop(plan, () => parts.sources.lastAnswerAt, cancellation, context);
   }
 

@@ -32,14 +32,11 @@ export class ChainReplacedError extends TxErrorsError {
 export class AccessNode {
   /** Once set, a header of any other chain is refused. */
   chainId: string | undefined;
-  /** Calls that the node lacks, by the connection on which it said so. */
-  private readonly lacking = new Map<string, number>();
-
   /** The highest sealed block seen. */
   head: BlockHeader | undefined;
 
   constructor(
-    readonly upstream: NodeClient,
+    readonly client: NodeClient,
     private readonly context: Context,
     private readonly outageAdvice?: string,
   ) {}
@@ -50,7 +47,7 @@ export class AccessNode {
   }
 
   caller(priority: Priority): Call {
-    return this.upstream.caller({ priority, signal: this.context.signal });
+    return this.client.caller({ priority, signal: this.context.signal });
   }
 
   /** The head never goes back and widens the store's range for good, so a new one counts only once it is confirmed. */
@@ -75,7 +72,7 @@ export class AccessNode {
   }
 
   get offersSubscriptions(): boolean {
-    return this.offers('subscriptions');
+    return !this.client.lacks(api.SUBSCRIBE_HEADERS);
   }
 
   /** Sealed headers from `height` on, without a hole, until the loop is left or `signal` aborts. */
@@ -85,33 +82,23 @@ export class AccessNode {
     signal: AbortSignal,
   ): AsyncGenerator<BlockHeader> {
     const request = { start_block_height: height, block_status: BlockStatus.sealed };
-    const replies = this.upstream.stream<{ header: api.WireHeader | null }>(
-      'SubscribeBlockHeadersFromStartHeight',
-      request,
-      { priority, signal },
-    );
+    const replies = this.client.stream<{ header: api.WireHeader | null }>(api.SUBSCRIBE_HEADERS, request, {
+      priority,
+      signal,
+    });
     let expected = height;
-    try {
-      for await (const reply of replies) {
-        const reported = api.headerFromWire(reply.header, BlockStatus.sealed);
-        if (reported.height !== expected++)
-          throw new CallError('invalid_reply', 'the subscription skipped a height');
-        yield await this.accept(reported, true);
-      }
-    } catch (error) {
-      this.noteIfLacking('subscriptions', error);
-      throw error;
+    for await (const reply of replies) {
+      const reported = api.headerFromWire(reply.header, BlockStatus.sealed);
+      if (reported.height !== expected++)
+        throw new CallError('invalid_reply', 'the subscription skipped a height');
+      yield await this.accept(reported, true);
     }
   }
 
-  /** The nodes with a receipt for the block. Only a hint, so it is empty if not to be had quickly. */
+  /** The nodes that have a receipt for the block. This is only a hint, so it is empty unless the answer is quick. */
   async executorsOf(blockId: Id, priority: Priority): Promise<Id[]> {
-    if (!this.offers('receipts')) return [];
-    const executors = api.getExecutors(this.caller(priority), blockId).catch((error: unknown) => {
-      if (!isCallFailure(error)) throw error;
-      this.noteIfLacking('receipts', error);
-      return [];
-    });
+    if (this.client.lacks(api.RECEIPTS)) return [];
+    const executors = api.getExecutors(this.caller(priority), blockId).catch(orNothing());
     return (await within(this.context.clock, RECEIPTS_WAIT_MS, executors)) ?? [];
   }
 
@@ -119,9 +106,9 @@ export class AccessNode {
   readonly rethrowAsUnavailable = (error: unknown): never => {
     if (!isCallFailure(error)) throw error;
     const what = error.kind === 'refused' ? 'rejects the call' : 'does not answer';
-    const message = `the Access node at ${this.upstream.address} ${what} (${error.message})`;
+    const message = `the Access node at ${this.client.address} ${what} (${error.message})`;
     const advice = this.outageAdvice && error.kind === 'unreachable' ? `; ${this.outageAdvice}` : '';
-    const publicMessage = `the Access node ${this.upstream.name} ${what} (${error.publicMessage})${advice}`;
+    const publicMessage = `the Access node ${this.client.name} ${what} (${error.publicMessage})${advice}`;
     throw new TxErrorsError('unavailable', message + advice, { cause: error, publicMessage });
   };
 
@@ -170,20 +157,12 @@ export class AccessNode {
       const change = `the Access node had block ${last.id} at height ${last.height}, and now has ${again.id}`;
       const cause = isEmulator
         ? 'the emulator has restarted or rolled back, and only serve can follow that'
-        : `another network has taken over ${this.upstream.address}`;
+        : `another network has taken over ${this.client.address}`;
       throw new ChainReplacedError(`${change}; ${cause}`);
     }
     // A header that was asked for by its height can move the head too.
     if (next.height - last.height > LARGE_JUMP && !(await this.hasAtItsHeight(next))) {
       throw new CallError('invalid_reply', `it names two blocks for height ${next.height}`);
     }
-  }
-
-  private offers(feature: string): boolean {
-    return this.lacking.get(feature) !== this.upstream.connection.generation;
-  }
-
-  private noteIfLacking(feature: string, error: unknown): void {
-    if (isCallFailure(error, 'unimplemented')) this.lacking.set(feature, this.upstream.connection.generation);
   }
 }

@@ -24,13 +24,13 @@ export class AccessSource extends Source {
   private recentSlowestMs = 0;
 
   /**
-   * Like `ask`, but unless the question is patient it gives up when the node has been silent for
+   * Like `ask`, but unless the request is patient it gives up when the node has been silent for
    * longer than usual. The node's timeout is long, and indexing must not wait it out block by block.
    */
-  async resultsOf(question: FailuresRequest, signal: AbortSignal): Promise<Entry[]> {
+  async resultsOf(request: FailuresRequest, signal: AbortSignal): Promise<Entry[]> {
     const { clock } = this.context;
-    const { header, isSealed, isPatient } = question;
-    const call = (isSealed && !isPatient && this.unclaimed.get(header.id)) || this.open(question, signal);
+    const { header, isSealed, isLastAttempt } = request;
+    const call = (isSealed && !isLastAttempt && this.unclaimed.get(header.id)) || this.open(request, signal);
     const startedAt = clock.now();
     call.waiters++;
     try {
@@ -40,10 +40,10 @@ export class AccessSource extends Source {
           Math.max(MIN_SILENCE_MS, 2 * this.recentSlowestMs) -
           clock.now();
         if (leftMs <= 0) break;
-        const entries = await (isPatient ? call.entries : within(clock, leftMs, call.entries));
+        const entries = await (isLastAttempt ? call.entries : within(clock, leftMs, call.entries));
         if (!entries) continue;
         this.unclaimed.delete(header.id);
-        checkFailures(entries, question);
+        checkFailures(entries, request);
         return entries;
       }
       if (isSealed) this.unclaimed.set(header.id, call);
@@ -59,17 +59,17 @@ export class AccessSource extends Source {
    */
   async withOwnTexts(
     entries: readonly Entry[],
-    question: FailuresRequest,
+    request: FailuresRequest,
     signal: AbortSignal,
   ): Promise<Entry[]> {
     const latest = new Map(entries.map((entry) => [entry.transactionId, entry]));
-    const call = this.upstream.caller({ priority: question.priority, signal });
+    const call = this.client.caller({ priority: request.priority, signal });
     const withOwnText = async (entry: Entry): Promise<Entry> => {
       const { transactionId, index, errorMessage, placeholder } = entry;
       const later = latest.get(transactionId);
       if (placeholder || later === entry || later?.errorMessage !== errorMessage) return entry;
       try {
-        const result = await getResultByIndex(call, question.header.id, index);
+        const result = await getResultByIndex(call, request.header.id, index);
         if (result.failed && (result.transactionId ?? transactionId) === transactionId)
           return entryOf(transactionId, index, result.errorMessage);
       } catch (error) {
@@ -90,15 +90,15 @@ export class AccessSource extends Source {
     return getBlockResults(call, blockId);
   }
 
-  private open(question: FailuresRequest, signal: AbortSignal): OpenCall {
+  private open(request: FailuresRequest, signal: AbortSignal): OpenCall {
     let isOpening = true;
-    const isWanted = (): boolean => this.health.standing !== 'down' && (isOpening || call.waiters > 0);
+    const isWanted = (): boolean => this.health.state !== 'down' && (isOpening || call.waiters > 0);
     const onAnswer = (ms: number): void =>
       void (this.recentSlowestMs = Math.max(ms, 0.9 * this.recentSlowestMs));
-    const call: OpenCall = { waiters: 0, entries: this.ask(question, { signal, isWanted, onAnswer }) };
+    const call: OpenCall = { waiters: 0, entries: this.ask(request, { signal, isWanted, onAnswer }) };
     isOpening = false;
     call.entries.catch(
-      () => this.unclaimed.peek(question.header.id) === call && this.unclaimed.delete(question.header.id),
+      () => this.unclaimed.peek(request.header.id) === call && this.unclaimed.delete(request.header.id),
     );
     return call;
   }

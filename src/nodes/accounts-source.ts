@@ -36,7 +36,7 @@ export class AccountsSource {
   private readonly fruitlessAt = new LRUCache<Id, number>({ max: FRUITLESS.remembered });
 
   constructor(
-    private readonly upstream: NodeClient,
+    private readonly client: NodeClient,
     private readonly context: Context,
   ) {}
 
@@ -75,7 +75,7 @@ export class AccountsSource {
   /** For a block with failures, when nothing waits for it. Fails with a `CallError`. */
   patiently(block: BlockRecord, signal: AbortSignal): Promise<BlockRecord> {
     // Both ways fit into the node's timeout, and neither holds a place in its queue for that long.
-    const callMs = this.upstream.connection.settings.timeoutMs / 3;
+    const callMs = this.client.connection.settings.timeoutMs / 3;
     return this.ask(block, { priority: 'background', signal }, callMs);
   }
 
@@ -105,13 +105,13 @@ export class AccountsSource {
     const controller = childAbortController(signal);
     const onSlow = { afterMs: callMs, action: () => controller.abort() };
     try {
-      return await way(this.upstream.caller({ priority, signal: controller.signal, onSlow }), block);
+      return await way(this.client.caller({ priority, signal: controller.signal, onSlow }), block);
     } catch (caught) {
       if (!isCallFailure(caught) || signal.aborted) throw caught;
       const error = caught.kind === 'cancelled' ? new CallError('timeout') : caught;
       // Those with a status were counted as they came.
-      if (error.status === undefined) this.upstream.countError(error.kind);
-      this.context.logger.debug({ node: this.upstream.address, height: block.height }, error.message);
+      if (error.status === undefined) this.client.countError(error.kind);
+      this.context.logger.debug({ node: this.client.address, height: block.height }, error.message);
       throw error;
     } finally {
       controller.abort();
@@ -136,7 +136,7 @@ export class AccountsSource {
     if (this.strikes < STRIKES) return;
     this.scheduleTrial();
     this.context.logger.warn(
-      { node: this.upstream.address, error: error.message },
+      { node: this.client.address, error: error.message },
       'accounts are not to be had promptly; texts go on without them',
     );
   }
@@ -144,7 +144,7 @@ export class AccountsSource {
   private notePromptAnswer(): void {
     if (this.isFailing) {
       this.onRecovery?.();
-      this.context.logger.info({ node: this.upstream.address }, 'accounts are coming promptly again');
+      this.context.logger.info({ node: this.client.address }, 'accounts are coming promptly again');
     }
     this.strikes = this.trials = 0;
   }

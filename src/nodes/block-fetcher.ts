@@ -5,20 +5,23 @@ import type { BlockHeader, Id } from '../model/ids.js';
 import { blockRecord, placeholderEntry, type BlockRecord, type Entry } from '../model/records.js';
 import type { AccessNode } from './access-node.js';
 import type { AccessSource } from './access-source.js';
-import { Candidates } from './candidates.js';
 import { CircuitBreaker, type Attempt } from './circuit-breaker.js';
 import type { ExecutionNodeList } from './execution-node-list.js';
 import type { ExecutionSource } from './execution-source.js';
-import { ExtraFailureError, type FailuresRequest } from './failures-request.js';
+import {
+  checkModeFor,
+  ExtraFailureError,
+  type FailuresRequest,
+  type NodeRequest,
+} from './failures-request.js';
 import { HedgedQuery } from './hedge.js';
 import { CALL_FAILURES, CallError, isCallFailure } from './rpc/call-error.js';
-import type { Source } from './source.js';
 import { WITNESS_WAIT_MS, type Witness } from './witness.js';
 
 export interface FetcherParts {
-  readonly roster: ExecutionNodeList;
+  readonly executionNodes: ExecutionNodeList;
   readonly access: AccessNode;
-  /** The Access node as the last source of texts. */
+  /** The Access node's results, as the last source of texts. */
   readonly accessResults: AccessSource;
   /** The same results, as a witness. */
   readonly resultsWitness: Witness;
@@ -30,11 +33,13 @@ export interface FetcherSettings {
   readonly crossCheck: boolean;
 }
 
-type Nodes = Pick<ExecutionNodeList, 'listed' | 'others'>;
+/** How long a witness is waited for. Without `maxWaitMs`, its circuit breaker decides. */
+interface Wait {
+  readonly signal: AbortSignal;
+  readonly maxWaitMs: number | undefined;
+}
 
-const isUsable = ({ health }: Source): boolean => health.standing !== 'down';
-
-/** Asks about one block: a witness, which transactions failed; Execution nodes, why; and last the Access node. */
+/** Leads from a block to its outcome. `fetch` has the steps in their order. */
 export class BlockFetcher {
   private readonly secondNode: CircuitBreaker;
 
@@ -46,154 +51,143 @@ export class BlockFetcher {
     this.secondNode = new CircuitBreaker('a second Execution node', WITNESS_WAIT_MS, context);
   }
 
-  /** A placeholder if no node has the answer. */
-  async fetch(asked: FailuresRequest, signal: AbortSignal): Promise<BlockRecord> {
-    const { header, isUnaided } = asked;
-    if (asked.priority === 'lookup') await this.lookForReturningNodes();
-    const nodes = this.nodesFor(asked);
-    const crossChecks = !isUnaided && (asked.crossCheck ?? this.settings.crossCheck);
+  /** Resolves with a placeholder if no node has the answer. */
+  async fetch(request: FailuresRequest, signal: AbortSignal): Promise<BlockRecord> {
+    const { header, check = checkModeFor(this.settings.crossCheck) } = request;
+    const wait = { signal, maxWaitMs: check === 'strict' ? Infinity : undefined };
+    const crossChecks = check === 'prompt' || check === 'strict';
+    if (request.priority === 'lookup') await this.probeIfAllAreDown();
 
-    const sealedList = isUnaided ? undefined : await this.askExecutionData(asked, signal);
-    // An Access node that is the only source is asked once, as that.
+    // 1. A witness says which transactions failed. An Access node that is the only source is left for step 4.
+    const sealedList = check === 'none' ? undefined : await this.askExecutionData(request, wait);
     const results =
-      crossChecks && !sealedList && allOf(nodes).some(isUsable)
-        ? await this.parts.resultsWitness.ask(asked, signal)
+      crossChecks && !sealedList && this.usableNodes(request).length > 0
+        ? await this.parts.resultsWitness.ask(request, signal, wait.maxWaitMs)
         : undefined;
     const witnessed = sealedList ?? (results instanceof CallError ? undefined : results);
-    if (witnessed?.length === 0 && !asked.needsExecutionNode) return fromAccessNode(header, []);
-    const question = witnessed ? { ...asked, known: witnessed, isKnownWhole: true } : asked;
+    if (witnessed?.length === 0 && check !== 'strict') return fromAccessNode(header, []);
 
-    const query = this.queryOf(question, nodes);
+    // 2. An Execution node says why. Where no witness has answered, a second one takes that role.
+    const nodeRequest = witnessed ? { ...request, known: witnessed, isWitnessed: true } : request;
+    const query = this.queryOf(nodeRequest);
     const entries = await query.run(signal);
-    if (entries && crossChecks && !witnessed) return this.withSecondNode(entries, query, question, signal);
+    if (entries && crossChecks && !witnessed) return this.confirmBySecondNode(entries, query, request, wait);
     if (entries)
       return blockRecord(header, entries, { source: 'execution', crossChecked: witnessed !== undefined });
 
-    // The seal can overrule an Execution node. The Access node alone may not turn its failure into a success.
+    // 3. Execution data overrules an Execution node. The Access node's results may not turn a failure into a success.
     if (!sealedList && query.failures.some((error) => error instanceof ExtraFailureError)) {
-      const block = await this.askTwoNodes({ ...question, isKnownWhole: false, isRetry: true }, signal);
+      const block = await this.askTwoNodes({ ...nodeRequest, isWitnessed: false, isRetry: true }, wait);
       const cause =
         'an Execution node names a failure that the Access node does not; --execution-data-node can decide';
       return block?.crossChecked ? block : blockRecord(header, undefined, { source: 'access', cause });
     }
-    const fallback = await this.askAccessNode(question, results, signal);
+
+    // 4. The Access node may have the texts itself.
+    const fallback = await this.askAccessNode(nodeRequest, results, signal);
     const hasFailed = fallback instanceof CallError;
     const atAccess = hasFailed ? CALL_FAILURES[fallback.kind] : 'has no text';
-    const cause = `${executionCause(allOf(nodes), query.failures)}; Access node: ${atAccess}`;
+    const cause = `${executionCause(this.nodesFor(request), query.failures)}; Access node: ${atAccess}`;
     return fromAccessNode(header, hasFailed ? sealedList : fallback, cause);
   }
 
   /**
-   * Which transactions failed, by execution data, the Access node's results, or else two Execution nodes; or why
-   * none of those says. The block may lack texts. It is unchecked if the Execution nodes do not agree.
+   * Asks only which transactions failed: the execution data, else the Access node's results, else two Execution
+   * nodes. The block may lack texts, and is unchecked if the two disagree. Resolves with the error if none says.
    */
-  async witness(question: FailuresRequest, signal: AbortSignal): Promise<BlockRecord | CallError> {
+  async witness(request: FailuresRequest, wait: Wait): Promise<BlockRecord | CallError> {
     const listed =
-      (await this.askExecutionData(question, signal)) ??
-      (await this.parts.resultsWitness.ask(question, signal));
-    if (listed instanceof CallError) return (await this.askTwoNodes(question, signal)) ?? listed;
+      (await this.askExecutionData(request, wait)) ??
+      (await this.parts.resultsWitness.ask(request, wait.signal, wait.maxWaitMs));
+    if (listed instanceof CallError) return (await this.askTwoNodes(request, wait)) ?? listed;
     const entries = listed.map(({ transactionId, index }) => placeholderEntry(transactionId, index));
     return fromAccessNode(
-      question.header,
+      request.header,
       entries,
       'a witness names a failure that an Execution node left out',
     );
   }
 
-  private async askExecutionData(
-    question: FailuresRequest,
-    signal: AbortSignal,
-  ): Promise<Entry[] | undefined> {
+  private async askExecutionData(request: FailuresRequest, wait: Wait): Promise<Entry[] | undefined> {
     const { access, executionData } = this.parts;
-    // The emulator's data leaves out scheduled transactions, so it would pass off their failures as none.
-    if (!executionData || !question.isSealed || access.chainId === EMULATOR_CHAIN_ID) return undefined;
-    const entries = await executionData.ask(question, signal);
+    // The emulator's data leaves out scheduled transactions, so it would hide their failures.
+    if (!executionData || !request.isSealed || access.chainId === EMULATOR_CHAIN_ID) return undefined;
+    const entries = await executionData.ask(request, wait.signal, wait.maxWaitMs);
     return entries instanceof CallError ? undefined : entries;
   }
 
-  private async askTwoNodes(
-    question: FailuresRequest,
-    signal: AbortSignal,
-  ): Promise<BlockRecord | undefined> {
-    const nodes = this.nodesFor(question);
-    if (allOf(nodes).filter(isUsable).length < 2) return undefined;
-    const query = this.queryOf(question, nodes);
-    const entries = await query.run(signal);
-    return entries && this.withSecondNode(entries, query, question, signal);
+  private async askTwoNodes(request: NodeRequest, wait: Wait): Promise<BlockRecord | undefined> {
+    if (this.usableNodes(request).length < 2) return undefined;
+    const query = this.queryOf(request);
+    const entries = await query.run(wait.signal);
+    return entries && this.confirmBySecondNode(entries, query, request, wait);
   }
 
-  /** Asks further nodes until one names the same failures. A list with more of them takes the place of the first. */
-  private async withSecondNode(
+  /** Asks further nodes until one names the same failures. A list with more of them replaces the first. */
+  private async confirmBySecondNode(
     first: Entry[],
     firstQuery: HedgedQuery,
-    question: FailuresRequest,
-    signal: AbortSignal,
+    request: NodeRequest,
+    { signal, maxWaitMs }: Wait,
   ): Promise<BlockRecord> {
     let entries = first;
-    let left = unheard(allOf(this.nodesFor(question)).filter(isUsable), firstQuery);
-    const isConfirmed: Attempt<boolean> = async (options) => {
+    let left = this.usableNodes(request).filter(({ client }) => !firstQuery.asked.has(client.address));
+    const confirm: Attempt<boolean> = async (options) => {
       for (;;) {
-        const query = this.queryOf({ ...question, known: entries }, { listed: left, others: [] });
+        const query = this.queryOf({ ...request, known: entries }, left);
         const next = await query.run(options.signal);
         if (options.signal.aborted) throw new CallError('cancelled');
         if (!next || next.length === entries.length) return next !== undefined;
-        [entries, left] = [next, unheard(left, query)];
+        entries = next;
+        left = left.filter(({ client }) => !query.asked.has(client.address));
       }
     };
-    const crossChecked =
-      left.length > 0 &&
-      (await this.secondNode.run(isConfirmed, signal, question.witnessPatienceMs)) === true;
-    return blockRecord(question.header, entries, { source: 'execution', crossChecked });
+    const crossChecked = left.length > 0 && (await this.secondNode.run(confirm, signal, maxWaitMs)) === true;
+    return blockRecord(request.header, entries, { source: 'execution', crossChecked });
   }
 
-  private queryOf(question: FailuresRequest, nodes: Nodes): HedgedQuery {
-    const findExecutors = (): Promise<Id[]> =>
-      this.parts.access.executorsOf(question.header.id, question.priority);
-    return new HedgedQuery(question, new Candidates(nodes, findExecutors), this.settings.hedgeDelayMs);
-  }
-
-  private nodesFor({ nodeIds }: FailuresRequest): Nodes {
-    const { roster } = this.parts;
-    if (!nodeIds) return roster;
-    return { listed: nodeIds.flatMap((wanted) => roster.all.filter(({ id }) => id === wanted)), others: [] };
-  }
-
-  /** What it has `said` about this block as a witness is not asked for again. */
+  /** `asWitness` is what the node has already said about this block, which is not asked for again. */
   private async askAccessNode(
-    question: FailuresRequest,
-    said: Entry[] | CallError | undefined,
+    request: NodeRequest,
+    asWitness: Entry[] | CallError | undefined,
     signal: AbortSignal,
   ): Promise<Entry[] | CallError> {
     const source = this.parts.accessResults;
-    if (isCallFailure(said, 'not_found', 'failed', 'oversized')) return said;
+    if (isCallFailure(asWitness, 'not_found', 'failed', 'oversized')) return asWitness;
     try {
-      const entries = Array.isArray(said) ? said : await source.resultsOf(question, signal);
-      return await source.withOwnTexts(entries, question, signal);
+      const entries = Array.isArray(asWitness) ? asWitness : await source.resultsOf(request, signal);
+      return await source.withOwnTexts(entries, request, signal);
     } catch (error) {
       if (!isCallFailure(error)) throw error;
       return error.kind === 'cancelled' ? (source.health.lastError ?? error) : error;
     }
   }
 
-  // Someone is waiting, so an outage is not taken for granted until the next scheduled probe.
-  private async lookForReturningNodes(): Promise<void> {
-    const { all } = this.parts.roster;
-    if (all.some(isUsable)) return;
-    const probes = [...all, this.parts.accessResults]
-      .filter((node) => !isUsable(node))
-      .map(({ health }) => health.check());
+  /** A caller is waiting, so it gets a fresh look at an outage that the next scheduled probe might end. */
+  private async probeIfAllAreDown(): Promise<void> {
+    const { all } = this.parts.executionNodes;
+    if (all.some(({ health }) => health.isUsable)) return;
+    const probes = [...all, this.parts.accessResults].flatMap(({ health }) =>
+      health.isUsable ? [] : health.check(),
+    );
     await within(this.context.clock, this.settings.hedgeDelayMs, Promise.all(probes));
   }
-}
 
-function allOf({ listed, others }: Nodes): ExecutionSource[] {
-  return [...listed, ...others];
-}
+  private queryOf(request: NodeRequest, only = request.nodeIds && this.nodesFor(request)): HedgedQuery {
+    const { access, executionNodes } = this.parts;
+    const nodes = only ? { listed: only, others: [] } : executionNodes;
+    const findExecutors = (): Promise<Id[]> => access.executorsOf(request.header.id, request.priority);
+    return new HedgedQuery(request, nodes, findExecutors, this.settings.hedgeDelayMs);
+  }
 
-/** Two ids with one address are one node, and so one witness. */
-function unheard(nodes: readonly ExecutionSource[], { heard }: HedgedQuery): ExecutionSource[] {
-  const addresses = new Set([...heard].map(({ upstream }) => upstream.address));
-  return nodes.filter(({ upstream }) => !addresses.has(upstream.address));
+  private nodesFor({ nodeIds }: FailuresRequest): ExecutionSource[] {
+    const { all } = this.parts.executionNodes;
+    return nodeIds?.flatMap((wanted) => all.filter(({ id }) => id === wanted)) ?? all;
+  }
+
+  private usableNodes(request: FailuresRequest): ExecutionSource[] {
+    return this.nodesFor(request).filter(({ health }) => health.isUsable);
+  }
 }
 
 /** Execution data and the Access node's results account for every transaction, so their list counts as checked. */
@@ -205,10 +199,10 @@ function fromAccessNode(
   return blockRecord(header, entries, { source: 'access', crossChecked: entries !== undefined, cause });
 }
 
-// Kinds only, with no ids or addresses: one outage gives all its blocks the same short text.
+/** Names no id or address, so that one outage gives all its blocks the same short text. */
 function executionCause(nodes: readonly ExecutionSource[], failures: readonly CallError[]): string {
   if (nodes.length === 0) return 'no Execution node is configured';
-  const skipped = nodes.flatMap(({ health }) => (health.standing === 'down' && health.lastError) || []);
+  const skipped = nodes.flatMap(({ health }) => (!health.isUsable && health.lastError) || []);
   const kinds = new Set([...failures, ...skipped].map(({ kind }) => CALL_FAILURES[kind]));
   return `Execution nodes: ${[...kinds].sort().join(', ')}`;
 }

@@ -37,7 +37,7 @@ export class CircuitBreaker {
     if (trial) trial.nextTrialAt = Infinity;
     const isWanted = (): boolean => this.open === trial;
     const answer = await this.withDeadline(this.waitMs, signal, (limited) =>
-      attempt({ signal: limited, isWanted, isImpatient: true }),
+      attempt({ signal: limited, isWanted, failsOnRateLimit: true }),
     );
     if (this.open !== trial)
       return isCallFailure(answer, 'cancelled') ? (this.open?.error ?? answer) : answer;

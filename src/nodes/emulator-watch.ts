@@ -49,10 +49,10 @@ export class EmulatorWatch {
   }
 
   private async check(): Promise<void> {
-    const { head, upstream } = this.access;
+    const { head, client } = this.access;
     if (!this.replacement && head && !(await this.stillHas(head))) {
       this.replacement = new ChainReplacedError(
-        `the emulator at ${upstream.address} has restarted or rolled back, and no longer has block ${head.height}; try again`,
+        `the emulator at ${client.address} has restarted or rolled back, and no longer has block ${head.height}; try again`,
       );
     }
     if (this.replacement) throw this.replacement;

@@ -14,6 +14,8 @@ export interface NodeListSettings {
   readonly ingressPort: number;
 }
 
+export type NodeOrder = Pick<ExecutionNodeList, 'listed' | 'others'>;
+
 /** The Execution nodes that may be dialled, in the order in which they are asked. */
 export class ExecutionNodeList {
   /** The fixed nodes, then the preferred ones. */
@@ -36,7 +38,7 @@ export class ExecutionNodeList {
     return this.settings.discover || this.idsWithoutAddress(this.settings.named).length > 0;
   }
 
-  /** Completes the roster from the Access node's snapshot. Refuses one that lacks a node it needs. */
+  /** Completes the list from the Access node's snapshot. Refuses one that lacks a node it needs. */
   useSnapshot(identities: readonly ExecutionIdentity[]): void {
     const [absent] = this.idsWithoutAddress([...this.settings.named, ...identities]);
     if (absent) {
@@ -70,7 +72,7 @@ export class ExecutionNodeList {
       const identity = [...named, ...fromSnapshot].find((candidate) => candidate.id === id);
       if (!identity) return [];
       const address = formatAddress(identity.address);
-      const kept = before.find((source) => source.id === id && source.upstream.address === address);
+      const kept = before.find((source) => source.id === id && source.client.address === address);
       return [kept ?? this.createSource(identity)];
     };
     const unlisted = fixedIds.length > 0 ? [] : [...named, ...(discover ? fromSnapshot : [])];

@@ -2,12 +2,14 @@ import type { Context } from '../base/context.js';
 import type { Id } from '../model/ids.js';
 import type { Entry } from '../model/records.js';
 import { EmptyListGuard } from './empty-list-guard.js';
-import type { FailuresRequest } from './failures-request.js';
+import type { NodeRequest } from './failures-request.js';
 import type { NodeClient } from './node-client.js';
 import { getBlockResults, getUserTransactionIds } from './rpc/access-api.js';
 import { CallError, isCallFailure, orNothing } from './rpc/call-error.js';
 import type { Call } from './rpc/connection.js';
 import {
+  BLOCK_RESULTS,
+  ERROR_MESSAGES,
   getErrorMessages,
   getExecutionResults,
   getSealedHead,
@@ -16,71 +18,51 @@ import {
 import type { Outcome } from './rpc/outcome.js';
 import { Source } from './source.js';
 
-/** One Execution node. */
+/** One Execution node. A node from before flow-go v0.33 lacks the error-message calls, and is asked for results. */
 export class ExecutionSource extends Source {
   private readonly guard: EmptyListGuard;
-  /** The connection on which the node lacked the error-message calls. A restart may bring an upgrade. */
-  private tooOldOn: number | undefined;
 
   constructor(
     readonly id: Id,
-    upstream: NodeClient,
+    client: NodeClient,
     private readonly access: NodeClient,
     onRecovery: () => void,
     context: Context,
   ) {
-    super(upstream, onRecovery, context);
-    this.guard = new EmptyListGuard(upstream.connection);
+    super(client, onRecovery, context);
+    this.guard = new EmptyListGuard(client.connection);
   }
 
-  /** Undefined if the node does not say. */
+  /** Resolves with undefined if the node does not say. */
   sealedHead(signal: AbortSignal): Promise<{ id: Id; height: number } | undefined> {
-    return getSealedHead(this.upstream.caller({ priority: 'tip', signal })).catch(orNothing());
+    return getSealedHead(this.client.caller({ priority: 'tip', signal })).catch(orNothing());
   }
 
-  protected async fetch(call: Call, question: FailuresRequest, signal: AbortSignal): Promise<Entry[]> {
-    const callAccess = this.access.caller({ priority: question.priority, signal });
-    const failures = await this.eitherWay(
-      () => this.fromErrorMessages(call, callAccess, question),
-      () => this.fromResults(call, callAccess, question),
-    );
+  protected async fetch(call: Call, request: NodeRequest, signal: AbortSignal): Promise<Entry[]> {
+    const callAccess = this.access.caller({ priority: request.priority, signal });
+    const isOld = this.client.lacks(ERROR_MESSAGES) && !this.client.lacks(BLOCK_RESULTS);
+    const failures =
+      (!isOld &&
+        (await this.fromErrorMessages(call, callAccess, request).catch(orNothing('unimplemented')))) ||
+      (await this.fromResults(call, callAccess, request));
     return failures.map((failure) => ({ executorId: this.id, placeholder: false, ...failure }));
   }
 
-  protected probe(call: Call, blockId: Id): Promise<unknown> {
-    this.tooOldOn = undefined;
-    return this.eitherWay<unknown>(
-      () => getErrorMessages(call, blockId),
-      () => getExecutionResults(call, blockId),
-    );
-  }
-
-  private async eitherWay<T>(current: () => Promise<T>, old: () => Promise<T>): Promise<T> {
-    const { connection } = this.upstream;
-    if (this.tooOldOn !== connection.generation) {
-      try {
-        return await current();
-      } catch (error) {
-        if (!isCallFailure(error, 'unimplemented')) throw error;
-        this.tooOldOn = connection.generation;
-      }
-    }
-    return old().catch((error: unknown) => {
-      if (isCallFailure(error, 'unimplemented')) this.tooOldOn = undefined;
-      throw error;
-    });
+  protected async probe(call: Call, blockId: Id): Promise<unknown> {
+    const failures = await getErrorMessages(call, blockId).catch(orNothing('unimplemented'));
+    return failures ?? getExecutionResults(call, blockId);
   }
 
   private async fromErrorMessages(
     call: Call,
     callAccess: Call,
-    { header, known, isKnownWhole }: FailuresRequest,
+    { header, known, isWitnessed }: NodeRequest,
   ): Promise<ReportedFailure[]> {
     try {
       const failures = await getErrorMessages(call, header.id);
       if (failures.length > 0) this.guard.noteExecuted(header.height);
-      // Where failures are known, or a witness has spoken, the check of the reply decides.
-      else if (known.length === 0 && !isKnownWhole) await this.guard.confirm(call, callAccess, header);
+      // If failures are known or a witness has answered, `checkFailures` judges the empty list.
+      else if (known.length === 0 && !isWitnessed) await this.guard.confirm(call, callAccess, header);
       return failures;
     } catch (error) {
       if (isCallFailure(error, 'not_found')) this.guard.noteNotFound(header.height);
@@ -91,7 +73,7 @@ export class ExecutionSource extends Source {
   private async fromResults(
     call: Call,
     callAccess: Call,
-    { header, known }: FailuresRequest,
+    { header, known }: NodeRequest,
   ): Promise<ReportedFailure[]> {
     const outcomes = await getExecutionResults(call, header.id);
     // Every block has a system transaction: this is how old nodes say that they lack the block.

@@ -5,32 +5,43 @@ import type { ReportedFailure } from './rpc/execution-api.js';
 
 export type KnownFailure = Pick<ReportedFailure, 'transactionId' | 'index'>;
 
-/** "Which transactions of this block failed, and why?" */
+/**
+ * Which witnesses are asked about a block.
+ * - `none`: no witness, so that the answer is the nodes' own.
+ * - `execution_data`: only the execution data, if it is configured. This is `--cross-check=false`.
+ * - `prompt`: any witness, but one that is slow or has been failing is passed over. This is the default.
+ * - `strict`: each witness is waited for, and an Execution node is asked even about a clean block.
+ */
+export type CheckMode = 'none' | 'execution_data' | 'prompt' | 'strict';
+
+/** Asks which transactions of a block failed, and why. */
 export interface FailuresRequest {
   readonly header: BlockHeader;
   readonly isSealed: boolean;
   /** Failures that an answer must include. */
   readonly known: readonly KnownFailure[];
-  /** `known` comes from a witness and lists every failure, so an answer must include no other. */
-  readonly isKnownWhole?: boolean;
+  readonly priority: Priority;
+  /** The nodes have failed on this block before, so another failure does not count against them. */
+  readonly isRetry: boolean;
   /** Ask these Execution nodes only, in this order. */
   readonly nodeIds?: readonly Id[];
-  /** Unless given, as the settings say. */
-  readonly crossCheck?: boolean;
-  /** Ask an Execution node even where a witness says that nothing failed. */
-  readonly needsExecutionNode?: boolean;
-  /** Wait this long for each witness. Unless given, one that is slow or has been failing is passed over. */
-  readonly witnessPatienceMs?: number;
-  /** Ask no witness, so that the answer is the nodes' own. */
-  readonly isUnaided?: boolean;
-  readonly priority: Priority;
-  /** The nodes have failed on this block before. */
-  readonly isRetry: boolean;
-  /** Wait for a silent Access node until its timeout, because nobody is going to ask again. */
-  readonly isPatient?: boolean;
+  /** The default follows `--cross-check`. */
+  readonly check?: CheckMode;
+  /** Nobody will ask again, so a silent Access node is waited for until its timeout. */
+  readonly isLastAttempt?: boolean;
 }
 
-/** A reply that names a failure which the witness does not. */
+/** A request as it is put to one node. */
+export interface NodeRequest extends FailuresRequest {
+  /** `known` is a witness's list of all failures, so an answer must include no other. */
+  readonly isWitnessed?: boolean;
+}
+
+export function checkModeFor(crossCheck: boolean): CheckMode {
+  return crossCheck ? 'prompt' : 'execution_data';
+}
+
+/** A reply names a failure that the witness does not. */
 export class ExtraFailureError extends CallError {
   constructor(index: number) {
     super('invalid_reply', `invalid reply: the cross-check has no such failure at index ${index}`);
@@ -40,7 +51,7 @@ export class ExtraFailureError extends CallError {
 /** Refuses a list that repeats an index, has an empty text, or disagrees with what is already known. */
 export function checkFailures(
   failures: readonly ReportedFailure[],
-  { known, isKnownWhole }: FailuresRequest,
+  { known, isWitnessed }: NodeRequest,
 ): void {
   const idsByIndex = new Map<number, string>();
   for (const { transactionId, index, errorMessage } of failures) {
@@ -50,7 +61,7 @@ export function checkFailures(
   }
   const knownIds = new Map(known.map(({ index, transactionId }) => [index, transactionId]));
   const extra =
-    isKnownWhole && failures.find(({ index, transactionId }) => knownIds.get(index) !== transactionId);
+    isWitnessed && failures.find(({ index, transactionId }) => knownIds.get(index) !== transactionId);
   if (extra) throw new ExtraFailureError(extra.index);
   const lacking = known.find(({ index, transactionId }) => idsByIndex.get(index) !== transactionId);
   if (lacking) throw invalidReply(`it lacks the known failure at index ${lacking.index}`);

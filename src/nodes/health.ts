@@ -8,7 +8,7 @@ export type HealthState = 'up' | 'degraded' | 'down';
 const STRIKES = 3;
 const TRIAL_EVERY_MS = 5000;
 const ANNOUNCE_GAP_MS = 300_000;
-const OUTRUN = new CallError('timeout', 'slower than the hedge delay');
+const LOST_HEDGE = new CallError('timeout', 'slower than the hedge delay');
 const PROBE = { minGapMs: 500, maxGapMs: 4000 };
 /** Failures that concern the block that was asked about, not the node. */
 const NOT_THE_NODE: CallFailure[] = ['not_found', 'declined', 'oversized', 'cancelled'];
@@ -16,11 +16,11 @@ const NOT_THE_NODE: CallFailure[] = ['not_found', 'declined', 'oversized', 'canc
 const OUT_OF_SERVICE: CallFailure[] = ['unreachable', 'timeout', 'unimplemented', 'rate_limited', 'refused'];
 
 /**
- * The standing of one node. Failed calls can only degrade it, because a few bad blocks must not
+ * The state of one node. Failed calls can only degrade it, because a few bad blocks must not
  * take a good node out of service. It is down when a probe, which concerns no block, fails too.
  */
 export class Health {
-  standing: HealthState = 'up';
+  state: HealthState = 'up';
   lastError: CallError | undefined;
   private strikes = 0;
   private strikesOnNewBlocks = 0;
@@ -40,14 +40,18 @@ export class Health {
     private readonly context: Context,
   ) {}
 
+  get isUsable(): boolean {
+    return this.state !== 'down';
+  }
+
   succeeded(): void {
     this.strikes = this.strikesOnNewBlocks = this.failedProbes = 0;
-    if (this.standing === 'up') return;
+    if (this.state === 'up') return;
     // Each announcement makes every placeholder be asked about again, so a node that wavers makes few.
     const now = this.context.clock.now();
     const isNews =
-      this.standing === 'down' || (this.lastError !== OUTRUN && now - this.announcedAt >= ANNOUNCE_GAP_MS);
-    this.standing = 'up';
+      this.state === 'down' || (this.lastError !== LOST_HEDGE && now - this.announcedAt >= ANNOUNCE_GAP_MS);
+    this.state = 'up';
     this.cancelNextProbe?.();
     this.context.logger.info(this.logFields, 'node is answering again');
     if (!isNews) return;
@@ -59,22 +63,22 @@ export class Health {
   failed(error: CallError, isRetry: boolean): void {
     if (NOT_THE_NODE.includes(error.kind)) return;
     this.lastError = error;
-    if (!isRetry && ++this.strikesOnNewBlocks >= STRIKES && this.standing === 'up') {
+    if (!isRetry && ++this.strikesOnNewBlocks >= STRIKES && this.state === 'up') {
       this.nextTrialAt = this.context.clock.now() + TRIAL_EVERY_MS;
       this.lower('degraded', 'node keeps failing; others are asked first');
     }
-    if (++this.strikes >= STRIKES && this.standing !== 'down') void this.check();
+    if (++this.strikes >= STRIKES && this.state !== 'down') void this.check();
   }
 
   /** Another node answered while this one was still taking its time. */
-  outrun(isRetry: boolean): void {
-    this.failed(OUTRUN, isRetry);
+  lostHedge(isRetry: boolean): void {
+    this.failed(LOST_HEDGE, isRetry);
   }
 
   /** Now and then a degraded node gets one request in its old place, to show that it is well. */
   takeTrial(): boolean {
     const now = this.context.clock.now();
-    if (this.standing !== 'degraded' || now < this.nextTrialAt) return false;
+    if (this.state !== 'degraded' || now < this.nextTrialAt) return false;
     this.nextTrialAt = now + TRIAL_EVERY_MS;
     return true;
   }
@@ -97,7 +101,7 @@ export class Health {
       this.runningProbe = undefined;
       if (this.isClosed || isCallFailure(error, 'cancelled')) return;
       if (isCallFailure(error, ...OUT_OF_SERVICE)) this.probeFailed(error);
-      else if (this.standing === 'down') this.succeeded();
+      else if (this.state === 'down') this.succeeded();
     };
     return (this.runningProbe = this.probe().then(() => conclude(), conclude));
   }
@@ -106,13 +110,13 @@ export class Health {
     // A real call that succeeded meanwhile is the better witness.
     if (this.strikes === 0) return;
     this.lastError = error;
-    if (this.standing !== 'down') this.lower('down', 'node is down; it is skipped until a probe reaches it');
+    if (this.state !== 'down') this.lower('down', 'node is down; it is skipped until a probe reaches it');
     const gapMs = backoff(++this.failedProbes, PROBE.minGapMs, PROBE.maxGapMs);
     this.cancelNextProbe = this.context.clock.after(gapMs, () => void this.startProbe());
   }
 
-  private lower(standing: HealthState, message: string): void {
-    this.standing = standing;
+  private lower(state: HealthState, message: string): void {
+    this.state = state;
     this.context.logger.warn({ ...this.logFields, error: this.lastError?.message }, message);
   }
 }

@@ -5,7 +5,7 @@ import { isCallFailure, type CallFailure } from './rpc/call-error.js';
 import type { Call, Connection } from './rpc/connection.js';
 
 /** How long a rate limit is waited out before it counts as a failure. */
-const RATE_LIMIT_PATIENCE_MS = 30_000;
+const RATE_LIMIT_WAIT_MS = 30_000;
 
 export interface CallOptions extends QueuedCall {
   /** Called if one attempt takes longer than `afterMs`. Time spent queueing or rate-limited is not counted. */
@@ -13,7 +13,7 @@ export interface CallOptions extends QueuedCall {
   /** Called with the time that the node took over a call that succeeded. */
   readonly onAnswer?: (ms: number) => void;
   /** Report a rate limit at once. */
-  readonly isImpatient?: boolean;
+  readonly failsOnRateLimit?: boolean;
 }
 
 /** The way to one node: every call is paced, counted and timed, and rate limits are waited out. */
@@ -26,6 +26,8 @@ export class NodeClient {
   /** When it last answered a call of any kind, if only with NOT_FOUND. */
   lastReplyAt = -Infinity;
   private refusedSince: number | undefined;
+  /** For each method that the node lacks, the generation of the connection on which it said so. */
+  private readonly lacking = new Map<string, number>();
 
   constructor(
     /** What metrics and public replies call the node: its id, or its place in its list. */
@@ -45,6 +47,11 @@ export class NodeClient {
     return new NodeClient(this.name, this.connection, this.ceilings, this.context, this.pacer);
   }
 
+  /** Whether the node has said on this connection that it lacks the method. A restart may bring an upgrade. */
+  lacks(method: string): boolean {
+    return this.lacking.get(method) === this.connection.generation;
+  }
+
   caller(options: CallOptions): Call {
     return async <Reply>(method: string, request: object) => {
       let refusedSince: number | undefined;
@@ -52,10 +59,10 @@ export class NodeClient {
         try {
           return await this.attempt<Reply>(method, request, options);
         } catch (error) {
-          if (!isCallFailure(error, 'rate_limited') || options.isImpatient) throw error;
+          if (!isCallFailure(error, 'rate_limited') || options.failsOnRateLimit) throw error;
           // Counted from the node's first refusal, or each queued call would wait its own 30 seconds.
           refusedSince ??= this.refusedSince ?? this.context.clock.now();
-          if (this.context.clock.now() - refusedSince >= RATE_LIMIT_PATIENCE_MS) throw error;
+          if (this.context.clock.now() - refusedSince >= RATE_LIMIT_WAIT_MS) throw error;
         }
       }
     };
@@ -68,7 +75,7 @@ export class NodeClient {
     try {
       yield* this.connection.stream<Reply>(method, request, turn.signal);
     } catch (error) {
-      if (isCallFailure(error)) this.countError(error.kind);
+      if (isCallFailure(error)) this.noteOutcome(method, error.kind);
       throw error;
     }
   }
@@ -88,12 +95,11 @@ export class NodeClient {
       return await this.connection.unary<Reply>(method, request, options.signal);
     } catch (error) {
       failure = isCallFailure(error) ? error.kind : 'failed';
-      this.countError(failure);
       throw error;
     } finally {
       cancelSlowTimer?.();
+      this.noteOutcome(method, failure);
       this.noteRefusals(failure);
-      if (!failure || failure === 'not_found') this.lastReplyAt = clock.now();
       if (!failure) options.onAnswer?.(clock.now() - startedAt);
       metrics.nodeLatency.observe({ node: this.name }, (clock.now() - startedAt) / 1000);
       this.pacer.release(method, startedAt, failure);
@@ -110,9 +116,17 @@ export class NodeClient {
     });
   }
 
+  private noteOutcome(method: string, failure: CallFailure | undefined): void {
+    if (failure) this.countError(failure);
+    if (failure === 'unimplemented') this.lacking.set(method, this.connection.generation);
+    if (failure && failure !== 'not_found') return;
+    this.lacking.delete(method);
+    this.lastReplyAt = this.context.clock.now();
+  }
+
   private noteRefusals(failure: CallFailure | undefined): void {
     const now = this.context.clock.now();
-    if (failure !== 'rate_limited' || now - this.lastRefusalAt > RATE_LIMIT_PATIENCE_MS) {
+    if (failure !== 'rate_limited' || now - this.lastRefusalAt > RATE_LIMIT_WAIT_MS) {
       this.refusedSince = undefined;
     }
     if (failure !== 'rate_limited') return;

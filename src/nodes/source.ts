@@ -1,62 +1,83 @@
+import { LRUCache } from 'lru-cache';
 import type { Context } from '../base/context.js';
 import { ZERO_ID, type Id } from '../model/ids.js';
 import type { Entry } from '../model/records.js';
-import { checkFailures, type FailuresRequest } from './failures-request.js';
+import { checkFailures, type NodeRequest } from './failures-request.js';
 import { Health } from './health.js';
 import type { CallOptions, NodeClient } from './node-client.js';
-import { OversizedBlocks } from './oversized.js';
-import { isCallFailure } from './rpc/call-error.js';
+import { CallError, isCallFailure } from './rpc/call-error.js';
 import type { Call } from './rpc/connection.js';
 
-/** A node that can be asked for a block's failures. Checks its replies and keeps track of its health. */
-export abstract class Source {
-  readonly health: Health;
-  private readonly oversized = new OversizedBlocks();
-  private answeredAt = -Infinity;
+const MAX_OVERSIZED_BLOCKS = 10_000;
+
+/** Reads a block's failures from one node, and checks the reply. Sources and witnesses both do that. */
+export abstract class FailureReader {
+  protected answeredAt = -Infinity;
+  /** The blocks whose reply was too large. Asking again would only repeat the transfer. */
+  private readonly oversized = new LRUCache<Id, true>({ max: MAX_OVERSIZED_BLOCKS });
 
   constructor(
-    readonly upstream: NodeClient,
-    onRecovery: () => void,
+    readonly client: NodeClient,
     protected readonly context: Context,
-  ) {
-    // The zero id is no block's, so a working node says so at once and at no cost.
-    const options: CallOptions = { priority: 'tip', signal: context.signal, isImpatient: true };
-    const probe = (): Promise<unknown> => this.probe(upstream.caller(options), ZERO_ID);
-    this.health = new Health({ node: upstream.address, name: upstream.name }, probe, onRecovery, context);
+  ) {}
+
+  /** When, by the clock, the node last answered about a block or refused a call for its rate. */
+  get lastAnswerAt(): number {
+    return Math.max(this.answeredAt, this.client.lastRefusalAt);
   }
 
-  /** When, by the clock, the node last said something about a block, if only "not here" or "not now". */
-  get lastAnswerAt(): number {
-    return Math.max(this.answeredAt, this.upstream.lastRefusalAt);
+  /** Resolves with every failure of the block. Fails with a `CallError`. */
+  protected async read(request: NodeRequest, options: Omit<CallOptions, 'priority'>): Promise<Entry[]> {
+    const { header, priority } = request;
+    if (this.oversized.has(header.id)) throw new CallError('oversized');
+    try {
+      const entries = await this.fetch(this.client.caller({ priority, ...options }), request, options.signal);
+      checkFailures(entries, request);
+      this.answeredAt = this.context.clock.now();
+      return entries;
+    } catch (error) {
+      if (isCallFailure(error, 'oversized')) this.oversized.set(header.id, true);
+      throw error;
+    }
+  }
+
+  protected abstract fetch(call: Call, request: NodeRequest, signal: AbortSignal): Promise<Entry[]>;
+}
+
+/** A node that is asked for texts. Its answers decide its health, and so its place in the order. */
+export abstract class Source extends FailureReader {
+  readonly health: Health;
+
+  constructor(client: NodeClient, onRecovery: () => void, context: Context) {
+    super(client, context);
+    // No block has the zero id, so a working node answers at once and at no cost.
+    const call = client.caller({ priority: 'tip', signal: context.signal, failsOnRateLimit: true });
+    const logFields = { node: client.address, name: client.name };
+    this.health = new Health(logFields, () => this.probe(call, ZERO_ID), onRecovery, context);
   }
 
   close(): void {
     this.health.close();
-    this.upstream.connection.close();
+    this.client.connection.close();
   }
 
-  /** Every failure of the block, or a `CallError`. */
-  async ask(question: FailuresRequest, options: Omit<CallOptions, 'priority'>): Promise<Entry[]> {
-    const { header, isRetry, priority } = question;
+  /** Resolves with every failure of the block. Fails with a `CallError`. */
+  async ask(request: NodeRequest, options: Omit<CallOptions, 'priority'>): Promise<Entry[]> {
     try {
-      const call = this.upstream.caller({ priority, ...options });
-      const entries = await this.oversized.ask(header.id, () => this.fetch(call, question, options.signal));
-      checkFailures(entries, question);
-      this.answeredAt = this.context.clock.now();
+      const entries = await this.read(request, options);
       this.health.succeeded();
       return entries;
     } catch (error) {
       if (!isCallFailure(error)) throw error;
       if (isCallFailure(error, 'not_found', 'declined', 'oversized'))
         this.answeredAt = this.context.clock.now();
-      if (error.kind === 'invalid_reply' && error.status === undefined) this.upstream.countError(error.kind);
-      this.health.failed(error, isRetry);
-      this.context.logger.debug({ node: this.upstream.address, height: header.height }, error.message);
+      // The client has already counted every error that has a gRPC status.
+      if (error.kind === 'invalid_reply' && error.status === undefined) this.client.countError(error.kind);
+      this.health.failed(error, request.isRetry);
+      this.context.logger.debug({ node: this.client.address, height: request.header.height }, error.message);
       throw error;
     }
   }
-
-  protected abstract fetch(call: Call, question: FailuresRequest, signal: AbortSignal): Promise<Entry[]>;
 
   protected abstract probe(call: Call, blockId: Id): Promise<unknown>;
 }

@@ -48,7 +48,7 @@ const SNAPSHOT_MAX_AGE_MS = 3_600_000;
 export class Sources {
   readonly access: AccessNode;
   readonly accounts: AccountsSource;
-  readonly roster: ExecutionNodeList;
+  readonly executionNodes: ExecutionNodeList;
   /** Undefined until `connect` has succeeded. */
   network: NetworkInfo | undefined;
   private readonly accessResults: AccessSource;
@@ -66,7 +66,7 @@ export class Sources {
     private readonly context: Context,
   ) {
     const { accessNode, executionDataNode, accessTimeoutMs, executionTimeoutMs } = settings;
-    const upstreamTo = (
+    const clientFor = (
       name: string,
       address: NodeAddress,
       service: ServiceName,
@@ -81,7 +81,7 @@ export class Sources {
       return new NodeClient(name, connection, settings, context);
     };
     const onRecovery = (): void => this.announceRecovery();
-    const access = upstreamTo('access-1', accessNode, 'flow.access.AccessAPI', accessTimeoutMs);
+    const access = clientFor('access-1', accessNode, 'flow.access.AccessAPI', accessTimeoutMs);
     this.access = new AccessNode(access, context, settings.outageAdvice);
     this.accessResults = new AccessSource(access, onRecovery, context);
     this.accounts = new AccountsSource(access, context);
@@ -89,24 +89,24 @@ export class Sources {
     const executionData =
       executionDataNode &&
       new ExecutionDataWitness(
-        upstreamTo('execution-data-1', executionDataNode, 'flow.executiondata.ExecutionDataAPI'),
+        clientFor('execution-data-1', executionDataNode, 'flow.executiondata.ExecutionDataAPI'),
         context,
       );
     this.witnesses = executionData ? [executionData, resultsWitness] : [resultsWitness];
-    this.roster = new ExecutionNodeList(
+    this.executionNodes = new ExecutionNodeList(
       settings,
       ({ id, address }) =>
         new ExecutionSource(
           id,
-          upstreamTo(id, address, 'flow.execution.ExecutionAPI'),
+          clientFor(id, address, 'flow.execution.ExecutionAPI'),
           access,
           onRecovery,
           context,
         ),
     );
-    const { roster, accessResults } = this;
+    const { executionNodes, accessResults } = this;
     this.fetcher = new BlockFetcher(
-      { roster, access: this.access, accessResults, resultsWitness, executionData },
+      { executionNodes, access: this.access, accessResults, resultsWitness, executionData },
       settings,
       context,
     );
@@ -119,7 +119,7 @@ export class Sources {
 
   /** The nodes that have no id, some of them twice. */
   get accessNodes(): NodeClient[] {
-    return [this.access, ...this.witnesses].map(({ upstream }) => upstream);
+    return [this.access, ...this.witnesses].map(({ client }) => client);
   }
 
   /** Whether accounts are wanted as a rule. A job may want them all the same. */
@@ -149,7 +149,7 @@ export class Sources {
   async connect(): Promise<NetworkInfo> {
     const { at, generation, maxAgeMs } = this.described;
     const isFresh =
-      generation === this.access.upstream.connection.generation && this.context.clock.now() - at < maxAgeMs;
+      generation === this.access.client.connection.generation && this.context.clock.now() - at < maxAgeMs;
     if (this.network && isFresh) return this.network;
     return this.connects.run('network', () => this.learnNetwork()).catch(this.access.rethrowAsUnavailable);
   }
@@ -158,22 +158,22 @@ export class Sources {
    * A placeholder if no node has the answer. Fails only when cancelled. Callers of one block share one
    * fetch, unless they bring a `signal` of their own, or would have to wait in the background's queue.
    */
-  fetch(question: FailuresRequest, signal?: AbortSignal): Promise<BlockRecord> {
-    if (signal) return this.askNodes(question, signal);
-    const key = `${question.header.id} ${question.isSealed} ${question.priority === 'background'}`;
-    return this.fetches.run(key, () => this.askNodes(question, this.context.signal));
+  fetch(request: FailuresRequest, signal?: AbortSignal): Promise<BlockRecord> {
+    if (signal) return this.askNodes(request, signal);
+    const key = `${request.header.id} ${request.isSealed} ${request.priority === 'background'}`;
+    return this.fetches.run(key, () => this.askNodes(request, this.context.signal));
   }
 
   /** See `BlockFetcher.witness`. The block must be sealed. */
   async witness(
     header: BlockHeader,
-    witnessPatienceMs: number | undefined,
+    maxWaitMs: number | undefined,
     signal: AbortSignal,
   ): Promise<BlockRecord | CallError> {
     if (this.isSporkRoot(header)) return blockRecord(header, [], { source: 'access', crossChecked: true });
     return this.fetcher.witness(
-      { header, isSealed: true, known: [], priority: 'background', isRetry: true, witnessPatienceMs },
-      signal,
+      { header, isSealed: true, known: [], priority: 'background', isRetry: true },
+      { signal, maxWaitMs },
     );
   }
 
@@ -184,11 +184,11 @@ export class Sources {
 
   close(): void {
     for (const source of this.all) source.close();
-    for (const { upstream } of this.witnesses) upstream.connection.close();
+    for (const { client } of this.witnesses) client.connection.close();
   }
 
   private get all(): Source[] {
-    return [...this.roster.all, this.accessResults];
+    return [...this.executionNodes.all, this.accessResults];
   }
 
   private isSporkRoot({ height }: BlockHeader): boolean {
@@ -199,18 +199,18 @@ export class Sources {
     for (const listener of this.recoveryListeners) listener();
   }
 
-  private async askNodes(question: FailuresRequest, signal: AbortSignal): Promise<BlockRecord> {
-    const { header } = question;
+  private async askNodes(request: FailuresRequest, signal: AbortSignal): Promise<BlockRecord> {
+    const { header } = request;
     const emptyRoot =
       this.isSporkRoot(header) && blockRecord(header, [], { source: 'access', crossChecked: true });
     if (emptyRoot && !this.network?.isRootOnTrust) return emptyRoot;
-    const block = await this.fetcher.fetch(question, signal);
+    const block = await this.fetcher.fetch(request, signal);
     // Calls that were cancelled say nothing about the block.
     if (signal.aborted)
       throw new TxErrorsError('unavailable', 'the work was stopped before the nodes had answered');
     if (knowsFailures(block)) return block;
     if (emptyRoot) return emptyRoot;
-    if (!question.isRetry) this.doubtNetwork();
+    if (!request.isRetry) this.doubtNetwork();
     const mayBeRoot =
       this.network?.sporkRootHeight === undefined && header.height === this.network?.firstHeight;
     return mayBeRoot
@@ -224,7 +224,7 @@ export class Sources {
   private async learnNetwork(): Promise<NetworkInfo> {
     const before = this.network;
     const network = await describeNetwork(this.access.caller('chain'), before, this.settings.sporkRootHeight);
-    const { generation } = this.access.upstream.connection;
+    const { generation } = this.access.client.connection;
     const hasChanged = JSON.stringify(network) !== JSON.stringify(before);
     if (before && network.chainId !== before.chainId) {
       throw new TxErrorsError(
@@ -234,7 +234,7 @@ export class Sources {
     }
     this.access.chainId = network.chainId;
     await this.access.sealedHeader();
-    if (this.roster.needsSnapshot) await this.updateRoster(hasChanged);
+    if (this.executionNodes.needsSnapshot) await this.updateExecutionNodes(hasChanged);
     if (hasChanged || generation !== this.described.generation) await this.checkNetwork(network, this.access);
     this.network = network;
     this.described = { at: this.context.clock.now(), generation, maxAgeMs: NETWORK_INFO_MAX_AGE_MS.usual };
@@ -247,11 +247,11 @@ export class Sources {
   }
 
   /** Nodes join and leave with epochs and sporks. Only the first snapshot can stop the service. */
-  private async updateRoster(hasNetworkChanged: boolean): Promise<void> {
+  private async updateExecutionNodes(hasNetworkChanged: boolean): Promise<void> {
     const now = this.context.clock.now();
     if (!hasNetworkChanged && now - this.snapshotReadAt < SNAPSHOT_MAX_AGE_MS) return;
     try {
-      this.roster.useSnapshot(await this.identitiesInSnapshot());
+      this.executionNodes.useSnapshot(await this.identitiesInSnapshot());
     } catch (error) {
       // As a wrapped error, it keeps the snapshot's addresses from a lookup that has waited for it.
       if (!this.network)

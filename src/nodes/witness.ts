@@ -3,60 +3,36 @@ import type { Context } from '../base/context.js';
 import { placeholderEntry, type Entry } from '../model/records.js';
 import { failuresIn } from './access-source.js';
 import { CircuitBreaker } from './circuit-breaker.js';
-import { checkFailures, type FailuresRequest } from './failures-request.js';
+import type { FailuresRequest } from './failures-request.js';
 import type { NodeClient } from './node-client.js';
-import { OversizedBlocks } from './oversized.js';
 import { getBlockResults } from './rpc/access-api.js';
 import { CallError, invalidReply, isCallFailure } from './rpc/call-error.js';
 import type { Call } from './rpc/connection.js';
 import { getSealedOutcomes } from './rpc/execution-data-api.js';
+import { FailureReader } from './source.js';
 
 /** How long a block waits for the Access node's results, or for a second Execution node. */
 export const WITNESS_WAIT_MS = 3000;
 
-/** The data of a new block arrives a moment after its seal, and is worth a short wait. */
+/** The execution data of a new block arrives a moment after its seal, and is worth a short wait. */
 const LAG = { blocks: 8, retries: 3, waitMs: 250 };
 
-/** Says which transactions of a block failed. Its troubles do not count against the health of any node. */
-export abstract class Witness {
-  private answeredAt = -Infinity;
+/** Says which transactions of a block failed. Its errors do not count against the health of any node. */
+export abstract class Witness extends FailureReader {
   private readonly breaker: CircuitBreaker;
-  private readonly oversized = new OversizedBlocks();
 
-  constructor(
-    readonly upstream: NodeClient,
-    waitMs: number,
-    protected readonly context: Context,
-  ) {
-    this.breaker = new CircuitBreaker(upstream.address, waitMs, context);
+  constructor(client: NodeClient, waitMs: number, context: Context) {
+    super(client, context);
+    this.breaker = new CircuitBreaker(client.address, waitMs, context);
   }
 
-  /** When, by the clock, it last gave a list, or said "not now". */
-  get lastAnswerAt(): number {
-    return Math.max(this.answeredAt, this.upstream.lastRefusalAt);
+  /** Resolves with every failure of the block, or with why it cannot say. `maxWaitMs` bypasses the breaker. */
+  ask(request: FailuresRequest, signal: AbortSignal, maxWaitMs?: number): Promise<Entry[] | CallError> {
+    return this.breaker.run((options) => this.read(request, options), signal, maxWaitMs);
   }
-
-  /** Every failure of the block, or why it cannot say. */
-  ask(question: FailuresRequest, signal: AbortSignal): Promise<Entry[] | CallError> {
-    return this.breaker.run(
-      async (options) => {
-        const call = this.upstream.caller({ priority: question.priority, ...options });
-        const entries = await this.oversized.ask(question.header.id, () =>
-          this.fetch(call, question, options.signal),
-        );
-        checkFailures(entries, question);
-        this.answeredAt = this.context.clock.now();
-        return entries;
-      },
-      signal,
-      question.witnessPatienceMs,
-    );
-  }
-
-  protected abstract fetch(call: Call, question: FailuresRequest, signal: AbortSignal): Promise<Entry[]>;
 }
 
-/** The Access node's results. */
+/** Reads the Access node's transaction results. */
 export class ResultsWitness extends Witness {
   constructor(access: NodeClient, context: Context) {
     super(access.forWitness(), WITNESS_WAIT_MS, context);
@@ -71,34 +47,31 @@ export class ResultsWitness extends Witness {
   }
 }
 
-/** An Access node's execution data: the best judge of which transactions failed, though never of why. */
+/** Reads an Access node's execution data. The block's seal commits to it, but it has no texts. */
 export class ExecutionDataWitness extends Witness {
   private highestServed = -Infinity;
 
-  constructor(upstream: NodeClient, context: Context) {
-    super(upstream, upstream.connection.settings.timeoutMs, context);
+  constructor(client: NodeClient, context: Context) {
+    super(client, client.connection.settings.timeoutMs, context);
   }
 
-  protected async fetch(call: Call, question: FailuresRequest, signal: AbortSignal): Promise<Entry[]> {
+  protected async fetch(call: Call, request: FailuresRequest, signal: AbortSignal): Promise<Entry[]> {
+    const { id, height } = request.header;
     for (let retries = 0; ; retries++) {
       try {
-        return await this.read(call, question);
+        const outcomes = await getSealedOutcomes(call, id);
+        // Every block has a system transaction, so an empty list does not show a clean block.
+        if (outcomes.length === 0) throw new CallError('not_found', 'its execution data has no results');
+        this.highestServed = Math.max(this.highestServed, height);
+        return outcomes.flatMap(({ transactionId, failed }, index) =>
+          failed ? [placeholderEntry(transactionId, index)] : [],
+        );
       } catch (error) {
-        const lead = question.header.height - this.highestServed;
+        const lead = height - this.highestServed;
         const isLagging = isCallFailure(error, 'not_found') && lead > 0 && lead <= LAG.blocks;
         if (!isLagging || retries === LAG.retries) throw error;
         await sleep(this.context.clock, LAG.waitMs, signal);
       }
     }
-  }
-
-  private async read(call: Call, { header }: FailuresRequest): Promise<Entry[]> {
-    const outcomes = await getSealedOutcomes(call, header.id);
-    // Every block has a system transaction, so no results is no proof of a clean block.
-    if (outcomes.length === 0) throw new CallError('not_found', 'its execution data has no results');
-    this.highestServed = Math.max(this.highestServed, header.height);
-    return outcomes.flatMap(({ transactionId, failed }, index) =>
-      failed ? [placeholderEntry(transactionId, index)] : [],
-    );
   }
 }

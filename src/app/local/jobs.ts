@@ -94,7 +94,7 @@ async function inTime(
   planning: Promise<PlannedJob>,
   signal: AbortSignal,
 ): Promise<PlannedJob> {
-  const upstream = engine.sources?.access.upstream;
+  const upstream = engine.sources?.access.client;
   const settings = { maxWaitMs: maxWaitOf(engine.config), lastWaitedAt: () => -Infinity };
   const stop = new JobStop(settings, () => upstream?.lastReplyAt ?? Infinity, signal, engine.context);
   const task = await stop.run(() => untilAborted(stop.signal, planning));

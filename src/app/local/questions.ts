@@ -27,7 +27,8 @@ export async function withLocalQueries<T>(
       await engine.clusterWatcher?.look();
       // Nodes that come from the snapshot are needed before a stored placeholder is asked about.
       // And a store answers for a --network only if it is of that network.
-      if (engine.sources?.roster.needsSnapshot || (store && config.network)) await engine.tryToConnect();
+      if (engine.sources?.executionNodes.needsSnapshot || (store && config.network))
+        await engine.tryToConnect();
       const queries = parsingQueries(localQueries(engine, () => statusOf(engine, 'operator')));
       // Only these need the search index, and nothing else here would build it.
       const withIndex =

@@ -64,8 +64,8 @@ export async function refetch(
     isSealed: true,
     known: [],
     isRetry: false,
-    isPatient: true,
-    isUnaided: true,
+    isLastAttempt: true,
+    check: 'none' as const,
   };
   const fresh = await sources.fetch({ ...request, priority: 'background' }, signal);
   if (!knowsFailures(fresh)) return { kind: 'unanswered', detail: `no node has the answer (${fresh.cause})` };

@@ -137,7 +137,7 @@ export async function shutdownVerdict(
 async function doubtsAboutTheEnd(
   head: BlockHeader,
   { range, nextRoot, isEndGiven }: SporkScope,
-  { roster }: Sources,
+  { executionNodes: roster }: Sources,
   signal: AbortSignal,
 ): Promise<FindingBody[]> {
   const answers = await Promise.all(roster.all.map((node) => node.sealedHead(signal)));

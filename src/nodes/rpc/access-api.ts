@@ -12,6 +12,9 @@ import type { Call } from './connection.js';
 import { outcomeOf, type Outcome, type WireOutcome } from './outcome.js';
 import { CCF_ENCODING } from './protos.js';
 
+export const RECEIPTS = 'GetExecutionReceiptsByBlockID';
+export const SUBSCRIBE_HEADERS = 'SubscribeBlockHeadersFromStartHeight';
+
 export interface WireHeader {
   id: Buffer;
   parent_id: Buffer;
@@ -100,10 +103,9 @@ export async function getSnapshot(call: Call): Promise<string> {
 
 /** The Execution nodes that have a receipt for the block. */
 export async function getExecutors(call: Call, blockId: Id): Promise<Id[]> {
-  const { receipts } = await call<{ receipts: { meta: { executor_id: Buffer } | null }[] }>(
-    'GetExecutionReceiptsByBlockID',
-    { block_id: idToBytes(blockId) },
-  );
+  const { receipts } = await call<{ receipts: { meta: { executor_id: Buffer } | null }[] }>(RECEIPTS, {
+    block_id: idToBytes(blockId),
+  });
   return receipts.flatMap(({ meta }) => knownId(meta?.executor_id) ?? []);
 }
 

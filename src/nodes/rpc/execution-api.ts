@@ -4,6 +4,9 @@ import type { Call } from './connection.js';
 import { decodeMessage } from './message-text.js';
 import { outcomeOf, type Outcome, type WireOutcome } from './outcome.js';
 
+export const ERROR_MESSAGES = 'GetTransactionErrorMessagesByBlockID';
+export const BLOCK_RESULTS = 'GetTransactionResultsByBlockID';
+
 /** A failed transaction as a node reports it. */
 export interface ReportedFailure {
   readonly transactionId: Id;
@@ -15,7 +18,7 @@ export interface ReportedFailure {
 export async function getErrorMessages(call: Call, blockId: Id): Promise<ReportedFailure[]> {
   const { results } = await call<{
     results: { transaction_id: Buffer; index: number; error_message: Buffer }[];
-  }>('GetTransactionErrorMessagesByBlockID', { block_id: idToBytes(blockId) });
+  }>(ERROR_MESSAGES, { block_id: idToBytes(blockId) });
   return results.map(({ transaction_id, index, error_message }) => {
     const transactionId = idFromBytes(transaction_id);
     if (!transactionId) throw invalidReply(`the transaction id at index ${index} is not 32 bytes`);
@@ -34,7 +37,7 @@ export async function getErrorMessageByIndex(call: Call, blockId: Id, index: num
 export async function getExecutionResults(call: Call, blockId: Id): Promise<Outcome[]> {
   const reply = await call<{
     transaction_results: (WireOutcome & { events: { transaction_id: Buffer }[] })[];
-  }>('GetTransactionResultsByBlockID', { block_id: idToBytes(blockId) });
+  }>(BLOCK_RESULTS, { block_id: idToBytes(blockId) });
   return reply.transaction_results.map((result) => outcomeOf(result, result.events[0]?.transaction_id));
 }
 

@@ -139,7 +139,7 @@ export class BlockResolver {
     this.context.metrics.lookups.inc({ answered_from: 'nodes' });
     return this.querying.run(`${header.id} ${isSealed}`, async () => {
       const known = held?.errors ?? [];
-      const question = { header, isSealed, known, isRetry: held !== undefined, isPatient: !held };
+      const question = { header, isSealed, known, isRetry: held !== undefined, isLastAttempt: !held };
       const fetched = await this.withinLimit(() => sources.fetch({ ...question, priority: 'lookup' }));
       const outcome = sources.indexesAccounts ? withAccountsIfClean(fetched) : fetched;
       const block = await this.keep(merge(held, outcome), isSealed);
