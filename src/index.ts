@@ -17,5 +17,6 @@ export type {
 } from './model/schema/bodies.js';
 export type { CountsArguments, GroupsArguments, SearchArguments } from './model/schema/parameters.js';
 export type { Queries } from './model/schema/queries.js';
-export type { Accounts, BlockRecord, Entry, Failure } from './model/records.js';
+export type { Accounts } from './model/details.js';
+export type { BlockRecord, Entry, Failure } from './model/records.js';
 export type { Coverage } from './store/coverage.js';

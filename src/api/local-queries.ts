@@ -1,3 +1,4 @@
+import { BLOCK_DETAILS } from '../model/details-record.js';
 import type { StatusBody } from '../model/schema/bodies.js';
 import { PAGE_LIMIT } from '../model/schema/parameters.js';
 import type { Queries } from '../model/schema/queries.js';
@@ -24,6 +25,7 @@ export function localQueries(
         state,
         source,
         cross_checked: crossChecked,
+        ...BLOCK_DETAILS.toReply(block),
         cause,
         errors: block.errors.map((entry) => entryBody(fields, entry)),
         omitted: block.omitted?.map(({ index }) => index),

@@ -2,13 +2,13 @@ import { isDate } from 'node:util/types';
 import { invalidArgument } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import { quote } from '../base/text.js';
+import type { Accounts } from '../model/details.js';
 import { parseAddress, parseHeight, parseId, parseIndex, ZERO_ID, type BlockHeader } from '../model/ids.js';
 import {
   blockRecord,
   PLACEHOLDER_TEXT,
   placeholderEntry,
   withAccounts,
-  type Accounts,
   type BlockRecord,
   type Entry,
 } from '../model/records.js';

@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { outline, type Outline } from '../analysis/index.js';
+import { FAILURE_DETAILS } from './details-record.js';
 import type { BlockHeader } from './ids.js';
 import type { TimeRange } from './query/range.js';
 import type { Entry, Failure } from './records.js';
@@ -33,7 +34,7 @@ export function entryBody(
   entry: Entry,
   analysis: Outline | undefined = entry.placeholder ? undefined : analysisOf(entry.errorMessage),
 ): EntryBody {
-  const body: EntryBody = {
+  return {
     block_id,
     block_height,
     block_timestamp,
@@ -49,10 +50,8 @@ export function entryBody(
     contract: analysis?.contract ?? null,
     contracts: analysis?.contracts.slice() ?? [],
     group_id: analysis?.groupId ?? null,
+    ...FAILURE_DETAILS.toReply(entry),
   };
-  if (!entry.accounts) return body;
-  const { payer, proposer, authorizers } = entry.accounts;
-  return Object.assign(body, { payer, proposer, authorizers: authorizers.slice() });
 }
 
 export function failureBody(failure: Failure): EntryBody {

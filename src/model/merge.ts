@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { outOfRange, publicRefusal, TxErrorsError } from '../base/errors.js';
+import { BLOCK_DETAILS, FAILURE_DETAILS } from './details-record.js';
 import {
   blockRecord,
   hasSameFailures,
@@ -30,9 +31,7 @@ export function merge(held: BlockRecord | undefined, incoming: BlockRecord, remo
   const merged = held.omitted
     ? mergeIntoPartial(held, incoming, !removal)
     : mergeTexts(held, asPlaceholders(incoming));
-  if (merged === held && (held.accountsIndexed || !incoming.accountsIndexed)) return held;
-  const whole = withAccountsFrom(merged, held, incoming);
-  return merged === held && !whole.accountsIndexed ? held : whole;
+  return unlessSame(held, withDetailsFrom(merged, held, incoming));
 }
 
 /** An archive may hold what this store never had, although another archive, or a limit, left it out. */
@@ -64,7 +63,7 @@ function mergeIntoPartial(held: BlockRecord, incoming: BlockRecord, mayRestore: 
     { ...held, crossChecked: merged.crossChecked, errors: merged.errors.filter(isKept) },
     merged.errors.filter((entry) => !isKept(entry)),
   );
-  return isDeepStrictEqual(result, held) ? held : result;
+  return unlessSame(held, result);
 }
 
 function mergeTexts(held: BlockRecord, incoming: BlockRecord): BlockRecord {
@@ -112,19 +111,17 @@ export function replace(
   checkSameBlock(held, incoming);
   const crossChecked =
     incoming.crossChecked || (held.crossChecked && hasSameFailures(held.errors, incoming.errors));
-  const replacement = withAccountsFrom({ ...incoming, crossChecked }, incoming, held);
-  return isDeepStrictEqual(replacement, held) ? held : replacement;
+  return unlessSame(held, withDetailsFrom({ ...incoming, crossChecked }, incoming, held));
 }
 
 /**
- * Takes only the accounts of `incoming`, which was read from the store a while ago: what a rewrite
+ * Takes only the details of `incoming`, which was read from the store a while ago: what a rewrite
  * or a rewind has removed since then must not come back with them.
  */
 export function addAccounts(held: BlockRecord | undefined, incoming: BlockRecord): BlockRecord {
   if (held?.id !== incoming.id)
     throw new TxErrorsError('unknown_block', `block ${incoming.id} is not held, so it takes no accounts`);
-  const whole = held.accountsIndexed ? held : withAccountsFrom(held, incoming);
-  return whole.accountsIndexed ? whole : held;
+  return unlessSame(held, withDetailsFrom(held, held, incoming));
 }
 
 /**
@@ -141,13 +138,30 @@ export function addWitness(
   return merge(held, witness, removal);
 }
 
-/** A transaction's id covers its accounts, so they go by id. The first block that has them wins. */
-function withAccountsFrom(block: BlockRecord, ...others: BlockRecord[]): BlockRecord {
-  const indexed = others.filter(({ accountsIndexed }) => accountsIndexed);
-  if (indexed.length === 0) return block;
-  const entries = indexed.reverse().flatMap(({ errors }) => errors);
-  const accounts = new Map(entries.map((entry) => [entry.transactionId, entry.accounts]));
-  return withAccounts(block, ({ transactionId }) => accounts.get(transactionId));
+/** Gives the block and its entries each detail from the first of `sources` that has it. */
+function withDetailsFrom(block: BlockRecord, ...sources: BlockRecord[]): BlockRecord {
+  const finders = sources.map(sameTransactionIn);
+  const errors = block.errors.map((entry) => ({
+    ...entry,
+    ...FAILURE_DETAILS.pick(...finders.map((find) => find(entry))),
+  }));
+  const detailed = { ...block, ...BLOCK_DETAILS.pick(...sources), errors };
+  // A block has accounts for all of its entries or for none.
+  const anyIndexed = sources.some(({ accountsIndexed }) => accountsIndexed);
+  return anyIndexed ? withAccounts(detailed, ({ accounts }) => accounts) : detailed;
+}
+
+/** Details follow the transaction id, since a rewrite may move it. The index decides where an id occurs twice. */
+function sameTransactionIn({ errors }: BlockRecord): (entry: Entry) => Entry | undefined {
+  const byIndex = new Map(errors.map((entry) => [entry.index, entry]));
+  const byId = new Map(errors.map((entry) => [entry.transactionId, entry]));
+  return ({ index, transactionId }) =>
+    byIndex.get(index)?.transactionId === transactionId ? byIndex.get(index) : byId.get(transactionId);
+}
+
+/** Callers tell by identity that nothing has changed. */
+function unlessSame(held: BlockRecord, result: BlockRecord): BlockRecord {
+  return isDeepStrictEqual(result, held) ? held : result;
 }
 
 function checkSameBlock(held: BlockRecord, incoming: BlockRecord): void {

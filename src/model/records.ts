@@ -1,17 +1,11 @@
+import type { Accounts, BlockDetails, FailureDetails } from './details.js';
 import { ZERO_ID, type Address, type BlockHeader, type Id } from './ids.js';
 
 /** What a placeholder entry reads. A real message may read the same: only the flag tells them apart. */
 export const PLACEHOLDER_TEXT = 'failed';
 
-/** Who sent a transaction. */
-export interface Accounts {
-  readonly payer: Address;
-  readonly proposer: Address;
-  readonly authorizers: readonly Address[];
-}
-
 /** One failed transaction. */
-export interface Entry {
+export interface Entry extends FailureDetails {
   readonly transactionId: Id;
   /** Its position among all transactions of the block. */
   readonly index: number;
@@ -21,8 +15,6 @@ export interface Entry {
   readonly executorId: Id;
   /** The transaction is known to have failed, but not why. Implies `failed` and the zero id. */
   readonly placeholder: boolean;
-  /** Present if, and only if, its block has `accountsIndexed`. */
-  readonly accounts?: Accounts;
 }
 
 /** What is left of an entry that was removed. */
@@ -35,7 +27,7 @@ export type Removal = 'own' | 'inherited' | 'skipped';
 
 export type BlockSource = 'execution' | 'access' | 'import';
 
-export interface BlockFacts extends BlockHeader {
+export interface BlockFacts extends BlockHeader, BlockDetails {
   /**
    * `complete`: every failure is held with its text; there may be none.
    * `placeholder`: some entries lack their text or, with no entries, it is not known what failed.
@@ -47,7 +39,7 @@ export interface BlockFacts extends BlockHeader {
   readonly crossChecked: boolean;
   /** Why a placeholder is one, in a short line for people. Absent on complete blocks. */
   readonly cause?: string;
-  /** Its failures are known, and each has its accounts. */
+  /** The block's failures are known, and each has its accounts. */
   readonly accountsIndexed?: true;
 }
 
@@ -64,7 +56,7 @@ export interface BlockRecord extends BlockFacts {
   readonly omitted?: readonly Omission[];
 }
 
-/** For building a record field by field. */
+/** A record that can be built field by field. */
 export type Unfinished<Record> = { -readonly [Name in keyof Record]: Record[Name] };
 
 /** An entry together with its block. */
@@ -96,16 +88,19 @@ export function knownFailures(block: BlockRecord | undefined): Omission[] {
 
 /** Gives every entry its accounts. If any are not known, the block is given back with none. */
 export function withAccounts(
-  { accountsIndexed: _, ...block }: BlockRecord,
+  block: BlockRecord,
   accountsOf: (entry: Entry) => Accounts | undefined,
 ): BlockRecord {
   const errors = block.errors.map((entry) => ({ ...entry, accounts: accountsOf(entry) }));
-  if (knowsFailures(block) && errors.every(({ accounts }) => accounts))
-    return { ...block, errors, accountsIndexed: true };
-  return { ...block, errors: errors.map(({ accounts: _, ...entry }) => entry) };
+  const hasAll = knowsFailures(block) && errors.every(({ accounts }) => accounts);
+  return hasAll ? { ...block, errors, accountsIndexed: true } : withoutAccounts(block);
 }
 
-/** Each account of the entry once, whatever its roles. */
+export function withoutAccounts({ accountsIndexed: _, ...block }: BlockRecord): BlockRecord {
+  return { ...block, errors: block.errors.map(({ accounts: _, ...entry }) => entry) };
+}
+
+/** Lists each account of the entry once, whatever its roles. */
 export function accountsIn({ accounts }: Entry): Address[] {
   return accounts ? [...new Set([accounts.payer, accounts.proposer, ...accounts.authorizers])] : [];
 }
@@ -114,7 +109,7 @@ export function entriesByIndex(block: BlockRecord | undefined): Map<number, Entr
   return new Map(block?.errors.map((entry) => [entry.index, entry]));
 }
 
-/** Of two entries at one index. Their accounts do not count. */
+/** Compares two entries at one index, apart from their details. */
 export function isSameEntry(a: Entry, b: Entry): boolean {
   return (
     a.transactionId === b.transactionId &&
@@ -131,7 +126,7 @@ export function hasSameFailures(some: readonly Omission[], others: readonly Omis
   return some.length === others.length && some.every(isSame);
 }
 
-/** The block with only the entries that pass; undefined if none does. It must not be a placeholder. */
+/** Turns the entries that do not pass into omissions. Undefined if none passes. The block must not be a placeholder. */
 export function keepingOnly(block: BlockRecord, isKept: (entry: Entry) => boolean): BlockRecord | undefined {
   const errors = block.errors.filter(isKept);
   if (errors.length === 0) return undefined;
@@ -141,7 +136,7 @@ export function keepingOnly(block: BlockRecord, isKept: (entry: Entry) => boolea
   return withOmissions({ ...block, errors }, [...(block.omitted ?? []), ...dropped]);
 }
 
-/** A block whose entries all have their texts, in the state that follows from its omissions. */
+/** Sets a block's omissions, and the state that follows from them. Its entries must all have their texts. */
 export function withOmissions(
   { omitted: _, cause: __, ...block }: BlockRecord,
   omissions: readonly Omission[],

@@ -1,6 +1,7 @@
 import { status as Status } from '@grpc/grpc-js';
 import type { Id } from '../model/ids.js';
-import { withAccounts, type Accounts, type BlockRecord } from '../model/records.js';
+import type { Accounts } from '../model/details.js';
+import { withAccounts, type BlockRecord } from '../model/records.js';
 import { getUserTransactionIds } from './rpc/access-api.js';
 import { isCallFailure } from './rpc/call-error.js';
 import type { Call } from './rpc/connection.js';

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { clip, type HeightRange } from '../base/ranges.js';
 import type { Position } from '../model/ids.js';
+import { BLOCK_DETAILS } from '../model/details-record.js';
 import { entriesByIndex, isSameEntry, knownFailures, type BlockRecord } from '../model/records.js';
 import {
   heightStateAt,
@@ -100,9 +101,9 @@ export function amended(
   };
 }
 
-function streamedPartOf({ id, timestamp, state, accountsIndexed, errors }: BlockRecord): unknown[] {
-  const entries = errors.map(({ accounts: _, ...entry }) => entry);
-  return [id, timestamp.getTime(), state, accountsIndexed, entries];
+function streamedPartOf(block: BlockRecord): unknown[] {
+  const { id, timestamp, state, accountsIndexed, errors } = block;
+  return [id, timestamp.getTime(), state, accountsIndexed, errors, BLOCK_DETAILS.pick(block)];
 }
 
 function amendmentOf(before: BlockRecord, after: BlockRecord): Amendment {

@@ -12,6 +12,8 @@ const HEIGHTS = { start_height: '1', end_height: '2' };
 const HEADING = { format: 'flow-tx-errors-archive', version: 1, chain_id: 'flow-localnet', ...HEIGHTS };
 const [FIRST, SECOND] = [1, 2].map((height) => encodeBlock(failedBlockAt(height)));
 
+const SHORT_PAYER = { payer: '01', proposer: '0'.repeat(16), authorizers: [] };
+
 /** A chunk whose checksum is right, whatever it holds. */
 function chunkOf(lines, claims = {}) {
   const texts = lines.map((line) => (typeof line === 'string' ? line : JSON.stringify(line)));
@@ -43,25 +45,26 @@ describe('a chunk with a right checksum', () => {
     ['holds 1 blocks, where its manifest says 2', () => chunkOf([HEADING, FIRST])],
     ['height 1 is out of order', () => chunkOf([HEADING, FIRST, FIRST])],
     ['height 3 is out of order, or outside', () => second({ block_height: '3' })],
-    ['block_timestamp is invalid', () => second({ block_timestamp: 'yesterday' })],
+    ['block_timestamp', () => second({ block_timestamp: 'yesterday' })],
     ...[
       '02-30T00:00:00.000Z',
       '13-01T00:00:00.000Z',
       '01-31T24:00:00.000Z',
       '01-01T00:00:60.000Z',
       '01-01T00:00:00Z',
-    ].map((time) => ['block_timestamp is invalid', () => second({ block_timestamp: `2026-${time}` })]),
-    ...['A', 'g', '\u0161'].map((digit) => [
-      'block_id is invalid',
-      () => second({ block_id: digit.padStart(64, '0') }),
-    ]),
-    ['errors is invalid', () => second({ errors: undefined })],
-    ['the order of errors is invalid', () => second({ errors: [...SECOND.errors, ...SECOND.errors] })],
-    ['state is invalid', () => second({ state: 'partial' })],
-    ['state is invalid', () => second({ omitted: [{ index: 9, transaction_id: ZERO_ID }] })],
-    ['state is invalid', () => entry({ placeholder: true, error_message: 'failed', executor_id: ZERO_ID })],
-    ['authorizers is invalid', () => second({ accounts_indexed: true })],
-    ['error_message is invalid', () => entry({ error_message: '\ud800' })],
+    ].map((time) => ['block_timestamp', () => second({ block_timestamp: `2026-${time}` })]),
+    ...['A', 'g', '\u0161'].map((digit) => ['block_id', () => second({ block_id: digit.padStart(64, '0') })]),
+    ['errors', () => second({ errors: undefined })],
+    ['out of order', () => second({ errors: [...SECOND.errors, ...SECOND.errors] })],
+    ['state', () => second({ state: 'partial' })],
+    ['state', () => second({ omitted: [{ index: 9, transaction_id: ZERO_ID }] })],
+    ['state', () => entry({ placeholder: true, error_message: 'failed', executor_id: ZERO_ID })],
+    ['authorizers', () => second({ accounts_indexed: true })],
+    ['payer', () => second({ accounts_indexed: true, errors: [{ ...SECOND.errors[0], ...SHORT_PAYER }] })],
+    ['errors/0/executor_id', () => entry({ executor_id: 'e' })],
+    ['source', () => second({ source: 'elsewhere' })],
+    ['cause', () => second({ cause: 'a complete block has none' })],
+    ['error_message', () => entry({ error_message: '\ud800' })],
   ])('is refused by name: %s', async (problem, make) => {
     const [listed, bytes] = make();
     const error = await readChunk(listed, bytes, 'flow-localnet').catch((thrown) => thrown);
@@ -82,7 +85,7 @@ describe('a manifest with a right checksum', () => {
 
   it('cannot name a file outside the archive, or promise a chunk of any size', () => {
     expect(listing({ file: '../outside' })).toThrow('lists "../outside", which does not fit');
-    expect(listing({ content_bytes: 2 ** 31 })).toThrow('/chunks/0/content_bytes is invalid');
+    expect(listing({ content_bytes: 2 ** 31 })).toThrow('chunks/0/content_bytes');
   });
 });
 

@@ -10,12 +10,7 @@ import { Batch } from '../../src/store/level/batch.js';
 import { ByteWriter, appendChecksum, stripChecksum } from '../../src/store/level/codec/bytes.js';
 import * as changes from '../../src/store/level/codec/change.js';
 import { Dictionary, DictionaryDraft } from '../../src/store/level/codec/dictionary.js';
-import {
-  decodeAccounts,
-  decodeEntry,
-  encodeAccounts,
-  encodeEntry,
-} from '../../src/store/level/codec/entry.js';
+import { decodeEntry, encodeEntry } from '../../src/store/level/codec/entry.js';
 import { decodeEntryList, encodeEntryList } from '../../src/store/level/codec/entry-list.js';
 import { decodeRun, encodeRun, RUN_LENGTH } from '../../src/store/level/codec/run.js';
 import { readError } from '../../src/store/level/errors.js';
@@ -77,8 +72,8 @@ const entry = id.chain((transactionId) =>
 
 const storedEntries = (minBytes, maxBytes, minLength) =>
   fc
-    .tuple(ascending(index, minLength), bytesOf(minBytes, maxBytes), perhaps(bytesOf(16, 16)))
-    .map(([indexes, bytes, accounts]) => indexes.map((at) => ({ index: at, record: bytes, accounts })));
+    .tuple(ascending(index, minLength), bytesOf(minBytes, maxBytes))
+    .map(([indexes, bytes]) => indexes.map((at) => ({ index: at, record: bytes })));
 
 const slot = record({
   id,
@@ -184,10 +179,12 @@ function placed(slots) {
 const CODECS = [
   ['an entry', entry, encodeKnownEntry, (bytes) => decodeEntry(bytes, 0, dictionary)],
   [
-    'accounts',
-    record({ payer: hexOf(8), proposer: hexOf(8), authorizers: few(hexOf(8)) }),
-    encodeAccounts,
-    decodeAccounts,
+    'an entry with details',
+    fc
+      .tuple(entry, record({ payer: hexOf(8), proposer: hexOf(8), authorizers: few(hexOf(8)) }))
+      .map(([plain, accounts]) => ({ ...plain, accounts })),
+    encodeKnownEntry,
+    (bytes) => decodeEntry(bytes, 0, dictionary),
   ],
   [
     'an inline list',

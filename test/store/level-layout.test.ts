@@ -4,8 +4,10 @@ import { ClassicLevel } from 'classic-level';
 import fc from 'fast-check';
 import { rangesOf, subtract, union } from '../../src/base/ranges.js';
 import { keepingOnly, placeholderEntry, withAccounts } from '../../src/model/records.js';
+import { appendChecksum, stripChecksum } from '../../src/store/level/codec/bytes.js';
+import { replaceDetails } from '../../src/store/level/codec/entry.js';
 import { MAX_LISTED, TRANSACTION_INDEX } from '../../src/store/level/id-index.js';
-import { DERIVED_KEYS, entryKey, PREFIX } from '../../src/store/level/keys.js';
+import { accountsKey, DERIVED_KEYS, entryKey, PREFIX } from '../../src/store/level/keys.js';
 import { editRanges } from '../../src/store/range-edit.js';
 import { tempFolder } from '../support/cleanup.js';
 import {
@@ -59,7 +61,7 @@ describe('keys', () => {
   const keysIn = (datadir, ...prefixes) =>
     withDatabase(datadir, async (db) => (await db.keys().all()).filter((key) => prefixes.includes(key[0])));
 
-  it('and values of format 3 stay as they are', async () => {
+  it('and values of format 4 stay as they are', async () => {
     const datadir = tempFolder();
     const store = await writeSample(await open(datadir));
     const few = [failure(countingId(11), 4, 'n 9')];
@@ -73,7 +75,8 @@ describe('keys', () => {
     expect(records.map((record) => record.map((bytes) => bytes.toString('hex')).join(' '))).toMatchSnapshot();
   });
 
-  async function storeOfFormat1() {
+  /** Format 2 was stamped on older stores as they were, so it can have small entries under keys of their own. */
+  async function storeOfFormat2() {
     const datadir = tempFolder();
     const records = JSON.parse(readFileSync(new URL('entries-under-keys.json', import.meta.url)));
     await withDatabase(datadir, async (db) => {
@@ -83,7 +86,7 @@ describe('keys', () => {
   }
 
   it('may hold even the smallest entries, which move into their run when the block changes', async () => {
-    const datadir = await storeOfFormat1();
+    const datadir = await storeOfFormat2();
     const [store, twin] = [await open(datadir), await writeSample(await open())];
     const blocksOf = (some) => Promise.all([64, 65, 67, 200, 201].map((height) => some.block(height)));
     expect(await blocksOf(store)).toEqual(await blocksOf(twin));
@@ -101,10 +104,10 @@ describe('keys', () => {
     for (const [block, keys] of [
       [few, 0],
       [many, 2],
-      [sent(many), 4],
+      [sent(many), 2],
       [many, 2],
       [sent(few), 0],
-      [sent(many), 4],
+      [sent(many), 2],
       [few, 0],
     ]) {
       const store = await open(datadir);
@@ -115,6 +118,40 @@ describe('keys', () => {
       await store.close();
       expect(await keysIn(datadir, PREFIX.entry, PREFIX.accounts)).toHaveLength(keys);
     }
+  });
+
+  it('of accounts from format 3 are read until their entry changes, and then go', async () => {
+    const datadir = tempFolder();
+    const blockOf = (...texts) =>
+      withAccounts(
+        blockAt(
+          1,
+          texts.map((text, index) => failure(idOf(index), index, bulkyText(text))),
+        ),
+        accountsOf,
+      );
+    const [old, changed] = [blockOf('a', 'b', 'c'), blockOf('a', 'other')];
+    const first = await open(datadir);
+    await put(first, old);
+    await first.close();
+    await withDatabase(datadir, async (db) => {
+      const putRecord = (key, value) => db.put(key, appendChecksum(key, value));
+      for (const { index, accounts } of old.errors) {
+        const key = entryKey({ height: 1, index });
+        await putRecord(key, replaceDetails(stripChecksum(key, db.getSync(key)), {}));
+        await putRecord(
+          accountsKey({ height: 1, index }),
+          Buffer.from(Object.values(accounts).flat().join(''), 'hex'),
+        );
+      }
+    });
+
+    const store = await open(datadir);
+    expect(await store.block(1)).toStrictEqual(old);
+    await store.commit({ blocks: [changed], merge: replace });
+    expect(await store.block(1)).toStrictEqual(changed);
+    await store.close();
+    expect(await keysIn(datadir, PREFIX.accounts)).toEqual([accountsKey({ height: 1, index: 0 })]);
   });
 
   it('of dropped entries are all removed', async () => {

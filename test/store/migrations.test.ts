@@ -104,6 +104,16 @@ describe('a LevelDB store of version 2', () => {
   });
 });
 
+it('refuses a LevelDB store of version 1, also in a repair, and leaves it at that version', async () => {
+  const datadir = tempFolder();
+  await fill(await open(datadir));
+  await withDatabase(datadir, (db) => db.put(FORMAT_KEY, Buffer.from('flow-tx-errors 1')));
+  const refusal = { code: 'store_unreadable', message: expect.stringContaining('version 1') };
+  await expect(open(datadir)).rejects.toMatchObject(refusal);
+  await expect(repairLevelStore({ datadir, into: tempFolder() })).rejects.toMatchObject(refusal);
+  expect(await withDatabase(datadir, (db) => String(db.getSync(FORMAT_KEY)))).toBe('flow-tx-errors 1');
+});
+
 it('keeps skipped heights through a repair where they are joined into a partial range', async () => {
   const [datadir, into] = [tempFolder(), tempFolder()];
   const store = await open(datadir);
@@ -119,6 +129,7 @@ describeWithPostgres('a PostgreSQL store of version 1', () => {
     const url = databaseUrlFor();
     await fill(await openDatabase(url));
     await queryAt(url, `delete from ranges where kind in ('checked', 'skipped')`);
+    await queryAt(url, 'alter table blocks drop column details; alter table entries drop column details');
     await queryAt(url, 'delete from format_versions where version > 1');
     return url;
   }
@@ -131,7 +142,7 @@ describeWithPostgres('a PostgreSQL store of version 1', () => {
     expect(await versionOf(url)).toBe(1);
     await expectWhole(await openDatabase(url));
     await expectWhole(reader);
-    expect(await versionOf(url)).toBe(2);
+    expect(await versionOf(url)).toBe(3);
   });
 
   it('stays at that version if the migration loses its connection, and is migrated by the next writer', async () => {

@@ -1,20 +1,25 @@
-import { isObject, type JsonObject } from '../../base/json.js';
-import { isAddress, isId, MAX_INDEX, ZERO_ID } from '../../model/ids.js';
-import {
-  PLACEHOLDER_TEXT,
-  type BlockRecord,
-  type Entry,
-  type Omission,
-  type Unfinished,
-} from '../../model/records.js';
-import type { ArchivedBlock, ArchivedEntry } from '../../model/schema/archive.js';
+import { Type } from '@sinclair/typebox';
+import { TypeCompiler } from '@sinclair/typebox/compiler';
+import { BLOCK_DETAILS, FAILURE_DETAILS } from '../../model/details-record.js';
+import type { BlockRecord, Entry, Omission } from '../../model/records.js';
+import { ArchivedBlock, ArchivedEntry } from '../../model/schema/archive.js';
+import { validateBlock } from '../../model/validate-block.js';
+import { firstFlaw, Hex } from './manifest.js';
 
-const HEIGHT = /^(0|[1-9]\d{0,15})$/;
 const USUAL_TIME = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$/;
-const STATES = ['complete', 'placeholder', 'partial'] as const;
-const SOURCES = ['execution', 'access', 'import'] as const;
 
-/** The fields keep one order, so that equal blocks give equal bytes. */
+/** The public schema, with the limits that it leaves out. `validateBlock` checks what no schema can. */
+const StrictBlock = Type.Object({
+  ...ArchivedBlock.properties,
+  block_height: Type.String({ pattern: '^(0|[1-9]\\d{0,15})$' }),
+  block_id: Hex,
+  state: Type.Union([Type.Literal('complete'), Type.Literal('placeholder'), Type.Literal('partial')]),
+  source: Type.Union([Type.Literal('execution'), Type.Literal('access'), Type.Literal('import')]),
+  errors: Type.Array(Type.Object({ ...ArchivedEntry.properties, transaction_id: Hex, executor_id: Hex })),
+});
+const checker = TypeCompiler.Compile(StrictBlock);
+
+/** The fields keep one order, and unknown details are left out, so that equal blocks always give equal bytes. */
 export function encodeBlock(block: BlockRecord): ArchivedBlock {
   return {
     block_height: String(block.height),
@@ -25,6 +30,7 @@ export function encodeBlock(block: BlockRecord): ArchivedBlock {
     cross_checked: block.crossChecked,
     accounts_indexed: block.accountsIndexed === true,
     cause: block.cause,
+    ...BLOCK_DETAILS.toJson(block),
     errors: block.errors.map(encodeEntry),
     omitted: block.omitted?.map(({ index, transactionId }) => ({ index, transaction_id: transactionId })),
   };
@@ -37,132 +43,56 @@ function encodeEntry(entry: Entry): ArchivedEntry {
     error_message: entry.errorMessage,
     executor_id: entry.executorId,
     placeholder: entry.placeholder,
-    payer: entry.accounts?.payer,
-    proposer: entry.accounts?.proposer,
-    authorizers: entry.accounts && [...entry.accounts.authorizers],
+    ...FAILURE_DETAILS.toJson(entry),
   };
 }
 
-/** Takes only what a store would take, and throws an `Error` that names the field at fault. */
-export function decodeBlock(value: unknown): BlockRecord {
-  demand(isObject(value), 'the block');
-  const height = Number(matching(HEIGHT, value.block_height, 'block_height'));
-  demand(Number.isSafeInteger(height), 'block_height');
-  const timestamp = timeIn(value.block_timestamp, 'block_timestamp');
-  const hasAccounts = flag(value.accounts_indexed, 'accounts_indexed');
-  const block: Unfinished<BlockRecord> = {
-    id: idIn(value.block_id, 'block_id'),
-    height,
-    timestamp,
-    state: choice(STATES, value.state, 'state'),
-    source: choice(SOURCES, value.source, 'source'),
-    crossChecked: flag(value.cross_checked, 'cross_checked'),
-    errors: byIndex(value.errors, 'errors', (entry) => decodeEntry(entry, hasAccounts)),
+/** Accepts only what a store would accept. Otherwise it throws an `Error` that names the field at fault. */
+export function decodeBlock(json: unknown): BlockRecord {
+  if (!checker.Check(json)) throw new Error(firstFlaw(StrictBlock, json));
+  const { cause, omitted, state } = json;
+  if (cause !== undefined && (cause === '' || !cause.isWellFormed() || state === 'complete'))
+    throw new Error('cause is invalid');
+  const block: BlockRecord = {
+    id: json.block_id,
+    height: Number(json.block_height),
+    timestamp: decodeTime(json.block_timestamp),
+    state,
+    source: json.source,
+    crossChecked: json.cross_checked,
+    errors: json.errors.map(decodeEntry),
+    ...(json.accounts_indexed && { accountsIndexed: true }),
+    ...(cause && { cause }),
+    ...(omitted && { omitted: omitted.map(decodeOmission) }),
+    ...BLOCK_DETAILS.fromJson(json),
   };
-  if (hasAccounts) block.accountsIndexed = true;
-  if (value.cause !== undefined) block.cause = text(value.cause, 'cause');
-  if (value.omitted !== undefined) block.omitted = byIndex(value.omitted, 'omitted', decodeFailure);
-  demand(fitsItsState(block), 'state');
+  const problem = validateBlock(block, block.height);
+  if (problem) throw new Error(problem);
   return block;
 }
 
-function fitsItsState({ state, errors, omitted, cause, accountsIndexed }: BlockRecord): boolean {
-  const lacksTexts = errors.some(({ placeholder }) => placeholder);
-  if (state === 'complete') return !omitted && !lacksTexts && cause === undefined;
-  if (state === 'placeholder') return !omitted && (errors.length > 0 ? lacksTexts : !accountsIndexed);
-  const kept = new Set(errors.map(({ index }) => index));
-  return (
-    omitted !== undefined &&
-    omitted.length > 0 &&
-    !lacksTexts &&
-    !omitted.some(({ index }) => kept.has(index))
-  );
-}
-
-function decodeFailure({ index, transaction_id }: JsonObject): Omission {
-  demand(typeof index === 'number' && Number.isInteger(index) && index >= 0 && index <= MAX_INDEX, 'index');
-  return { index, transactionId: idIn(transaction_id, 'transaction_id') };
-}
-
-function decodeEntry(value: JsonObject, hasAccounts: boolean): Entry {
-  const { index, transactionId } = decodeFailure(value);
-  const entry: Entry = {
-    transactionId,
-    index,
-    errorMessage: text(value.error_message, 'error_message'),
-    executorId: idIn(value.executor_id, 'executor_id'),
-    placeholder: flag(value.placeholder, 'placeholder'),
+function decodeEntry(json: ArchivedEntry): Entry {
+  return {
+    transactionId: json.transaction_id,
+    index: json.index,
+    errorMessage: json.error_message,
+    executorId: json.executor_id,
+    placeholder: json.placeholder,
+    ...FAILURE_DETAILS.fromJson(json),
   };
-  const isBare = entry.errorMessage === PLACEHOLDER_TEXT && entry.executorId === ZERO_ID;
-  demand(isBare || !entry.placeholder, 'placeholder');
-  if (!hasAccounts) return entry;
-  demand(Array.isArray(value.authorizers), 'authorizers');
-  const accounts = {
-    payer: addressIn(value.payer, 'payer'),
-    proposer: addressIn(value.proposer, 'proposer'),
-    authorizers: value.authorizers.map((address) => addressIn(address, 'authorizers')),
-  };
-  return { accounts, ...entry };
 }
 
-function byIndex<Item extends { index: number }>(
-  value: unknown,
-  name: string,
-  decode: (item: JsonObject) => Item,
-): Item[] {
-  demand(Array.isArray(value), name);
-  let previous = -1;
-  return value.map((given: unknown) => {
-    demand(isObject(given), name);
-    const item = decode(given);
-    demand(item.index > previous, `the order of ${name}`);
-    previous = item.index;
-    return item;
-  });
+function decodeOmission(json: Pick<ArchivedEntry, 'index' | 'transaction_id'>): Omission {
+  return { index: json.index, transactionId: json.transaction_id };
 }
 
-function matching(pattern: RegExp, value: unknown, name: string): string {
-  demand(typeof value === 'string' && pattern.test(value), name);
-  return value;
-}
-
-function idIn(value: unknown, name: string): string {
-  demand(typeof value === 'string' && isId(value), name);
-  return value;
-}
-
-function addressIn(value: unknown, name: string): string {
-  demand(typeof value === 'string' && isAddress(value), name);
-  return value;
-}
-
-/** Only as `toISOString` writes it. In the usual shape, all that `Date` would let pass is a day that runs over. */
-function timeIn(value: unknown, name: string): Date {
-  demand(typeof value === 'string', name);
-  const time = new Date(value);
-  demand(
-    USUAL_TIME.test(value) ? time.getUTCDate() === Number(value.slice(8, 10)) : time.toJSON() === value,
-    name,
-  );
-  return time;
-}
-
-function text(value: unknown, name: string): string {
-  demand(typeof value === 'string' && value !== '' && value.isWellFormed(), name);
-  return value;
-}
-
-function flag(value: unknown, name: string): boolean {
-  demand(typeof value === 'boolean', name);
-  return value;
-}
-
-function choice<Choice>(choices: readonly Choice[], value: unknown, name: string): Choice {
-  const found = choices.find((candidate) => candidate === value);
-  demand(found !== undefined, name);
-  return found;
-}
-
-function demand(isValid: boolean, name: string): asserts isValid {
-  if (!isValid) throw new Error(`${name} is invalid`);
+/**
+ * Accepts a time only as `toISOString` writes it. Formatting is slow, so in the usual shape only the day is compared:
+ * the one mistake that `Date` lets pass there is a day that runs over into the next month.
+ */
+function decodeTime(text: string): Date {
+  const time = new Date(text);
+  if (USUAL_TIME.test(text) ? time.getUTCDate() === Number(text.slice(8, 10)) : time.toJSON() === text)
+    return time;
+  throw new Error('block_timestamp is invalid');
 }

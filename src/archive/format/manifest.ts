@@ -20,7 +20,7 @@ export const WINDOW_HEIGHTS = 10_000;
 export const MAX_HEIGHT = 10 ** 15 - 1;
 
 const CLOSED = { additionalProperties: false };
-const Hex = Type.String({ pattern: '^[0-9a-f]{64}$' });
+export const Hex = Type.String({ pattern: '^[0-9a-f]{64}$' });
 const Height = Type.String({ pattern: '^(0|[1-9]\\d{0,14})$' });
 const Size = Type.Integer({ minimum: 1, maximum: MAX_CHUNK_BYTES });
 export const Heights = Type.Object({ start_height: Height, end_height: Height }, CLOSED);
@@ -141,7 +141,7 @@ export function decodeManifest(file: string, bytes: Buffer): Manifest {
 }
 
 export function firstFlaw(schema: TSchema, value: unknown): string {
-  return `${oneLine(Value.Errors(schema, value).First()?.path ?? '', 100)} is invalid`;
+  return `${oneLine(Value.Errors(schema, value).First()?.path.slice(1) ?? '', 100)} is invalid`;
 }
 
 /** The name is held to the one that follows from the content, so it cannot lead out of the archive. */

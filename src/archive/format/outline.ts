@@ -1,3 +1,4 @@
+import { BLOCK_DETAILS } from '../../model/details-record.js';
 import type { BlockRecord, BlockSummary } from '../../model/records.js';
 import { sha256 } from './names.js';
 
@@ -9,7 +10,8 @@ export function outlineLine(block: BlockRecord | BlockSummary): string | undefin
   const failures = 'errors' in block ? block.errors.length : block.failures;
   if (block.state === 'partial' || (block.state === 'placeholder' && failures > 0)) return undefined;
   const { height, id, state, crossChecked, accountsIndexed = false } = block;
-  return `${height} ${id} ${state} ${crossChecked} ${accountsIndexed} ${failures}\n`;
+  const details = JSON.stringify(BLOCK_DETAILS.toJson(block)) ?? '';
+  return `${height} ${id} ${state} ${crossChecked} ${accountsIndexed} ${failures}${details}\n`;
 }
 
 export function outlineOf(lines: readonly (string | undefined)[]): string | null {

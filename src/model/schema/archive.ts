@@ -1,16 +1,15 @@
 import { Type, type Static } from '@sinclair/typebox';
+import { BLOCK_DETAILS, FAILURE_DETAILS } from '../details-record.js';
 import { RangeBody } from './bodies.js';
 import { height, id, oneOf, orNull, time } from './fields.js';
 
-const ArchivedEntry = Type.Object({
+export const ArchivedEntry = Type.Object({
   index: Type.Integer(),
   transaction_id: id('The failed transaction'),
   error_message: Type.String(),
   executor_id: id('The Execution node that gave the text; zeros if none did'),
   placeholder: Type.Boolean(),
-  payer: Type.Optional(Type.String({ description: 'If the block has `accounts_indexed`, as the next two' })),
-  proposer: Type.Optional(Type.String()),
-  authorizers: Type.Optional(Type.Array(Type.String())),
+  ...Type.Partial(Type.Object(FAILURE_DETAILS.properties)).properties,
 });
 export type ArchivedEntry = Static<typeof ArchivedEntry>;
 
@@ -24,6 +23,7 @@ export const ArchivedBlock = Type.Object(
     cross_checked: Type.Boolean(),
     accounts_indexed: Type.Boolean(),
     cause: Type.Optional(Type.String({ description: 'Why texts are lacking' })),
+    ...Type.Partial(Type.Object(BLOCK_DETAILS.properties)).properties,
     errors: Type.Array(ArchivedEntry, { description: 'By index' }),
     omitted: Type.Optional(
       Type.Array(Type.Object({ index: Type.Integer(), transaction_id: id('The failed transaction') }), {

@@ -1,5 +1,6 @@
 import { Type, type Static } from '@sinclair/typebox';
 import { RANGE_CAUSES } from '../../base/errors.js';
+import { BLOCK_DETAILS, FAILURE_DETAILS } from '../details-record.js';
 import { contract, height, id, oneOf, orNull, time } from './fields.js';
 
 const blockFields = {
@@ -28,9 +29,7 @@ export const EntryBody = Type.Object(
     contract: orNull(contract('Where it failed')),
     contracts: Type.Array(Type.String(), { description: 'Every contract in the trace' }),
     group_id: orNull(Type.String({ description: 'The same for all failures with one cause' })),
-    payer: Type.Optional(Type.String({ description: 'With --index-accounts, as the next two' })),
-    proposer: Type.Optional(Type.String()),
-    authorizers: Type.Optional(Type.Array(Type.String())),
+    ...FAILURE_DETAILS.properties,
   },
   { description: 'A failed transaction' },
 );
@@ -46,6 +45,7 @@ export const BlockBody = Type.Object(
     source: oneOf(['execution', 'access', 'import'], 'Where the answer came from'),
     cross_checked: Type.Boolean({ description: 'A second source has confirmed which transactions failed' }),
     cause: Type.Optional(Type.String({ description: 'Why the block is a placeholder' })),
+    ...BLOCK_DETAILS.properties,
     errors: Type.Array(EntryBody, { description: 'By index. Empty means that nothing failed' }),
     omitted: Type.Optional(
       Type.Array(Type.Integer(), {

@@ -1,58 +1,50 @@
-import type { Position } from '../../model/ids.js';
-import type { BlockRecord, Entry, Omission } from '../../model/records.js';
+import type { BlockRecord, Omission } from '../../model/records.js';
 import { CorruptionError } from '../corruption.js';
 import { byteLimit } from '../sizes.js';
 import type { ReadKey } from './batch.js';
 import { ByteReader, stripChecksum } from './codec/bytes.js';
 import type { Dictionary } from './codec/dictionary.js';
-import { decodeAccounts, decodeEntry } from './codec/entry.js';
+import { decodeEntry, hasDetails, joinOldAccounts } from './codec/entry.js';
 import { decodeEntryList, type StoredEntry } from './codec/entry-list.js';
 import type { Slot } from './codec/run.js';
 import { accountsKey, entryKey, omissionKey } from './keys.js';
 
-/** Puts a block together from its slot and its other keys. Those of one prefix are read in ascending order. */
+/** Builds a block from its slot and its other keys. It reads the keys of each prefix in ascending order. */
 export function readBlock(read: ReadKey, slot: Slot, dictionary: Dictionary, maxBytes?: number): BlockRecord {
   const { facts, omittedIndexes } = slot;
   const withinLimit = byteLimit(maxBytes);
-  const errors = decodeEntryList(slot.entryList).map((item) =>
-    withinLimit(decodeStored('record' in item ? item : readUnderKeys(read, slot, item.index), dictionary)),
-  );
+  const errors = decodeEntryList(slot.entryList).map((item) => {
+    const { record, index } = 'record' in item ? item : readUnderKeys(read, slot, item.index);
+    return withinLimit(decodeEntry(record, index, dictionary));
+  });
   if (facts.state !== 'partial') return { errors, ...facts };
-  const omitted = omittedIndexes.map((index) => readOmission(read, { height: facts.height, index }));
+  const { height } = facts;
+  const omitted = omittedIndexes.map((index): Omission => {
+    const id = readRequired(read, omissionKey({ height, index }), 'the id of removed entry', height, index);
+    return { transactionId: new ByteReader(id).id(), index };
+  });
   return { errors, omitted, ...facts };
 }
 
-/** By ascending index. */
+/** The block's entries, undecoded, by ascending index. */
 export function readStored(read: ReadKey, slot: Slot): StoredEntry[] {
   return decodeEntryList(slot.entryList).map((item) =>
     'record' in item ? item : readUnderKeys(read, slot, item.index),
   );
 }
 
+/** Reads an entry that has a key of its own. */
 export function readUnderKeys(read: ReadKey, { facts }: Slot, index: number): StoredEntry {
   const { height, accountsIndexed } = facts;
-  const unsealed = (key: Buffer, what: string): Buffer => {
-    const sealed = read(key);
-    if (!sealed) throw new CorruptionError(`${what} ${index} at height ${height} is missing`);
-    return stripChecksum(key, sealed);
-  };
-  const record = unsealed(entryKey({ height, index }), 'entry');
-  const accounts =
-    accountsIndexed && unsealed(accountsKey({ height, index }), 'the list of accounts of entry');
-  return { index, record, accounts };
+  const record = readRequired(read, entryKey({ height, index }), 'entry', height, index);
+  if (!accountsIndexed || hasDetails(record)) return { index, record };
+  const key = accountsKey({ height, index });
+  const accounts = readRequired(read, key, 'the list of accounts of entry', height, index);
+  return { index, record: joinOldAccounts(record, accounts) };
 }
 
-export function decodeStored({ record, index, accounts }: StoredEntry, dictionary: Dictionary): Entry {
-  const entry = decodeEntry(record, index, dictionary);
-  return accounts ? { accounts: decodeAccounts(accounts), ...entry } : entry;
-}
-
-function readOmission(read: ReadKey, position: Position): Omission {
-  const key = omissionKey(position);
-  const sealed = read(key);
-  if (!sealed)
-    throw new CorruptionError(
-      `the id of removed entry ${position.index} at height ${position.height} is missing`,
-    );
-  return { transactionId: new ByteReader(stripChecksum(key, sealed)).id(), index: position.index };
+function readRequired(read: ReadKey, key: Buffer, what: string, height: number, index: number): Buffer {
+  const value = read(key);
+  if (!value) throw new CorruptionError(`${what} ${index} at height ${height} is missing`);
+  return stripChecksum(key, value);
 }

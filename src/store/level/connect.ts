@@ -51,10 +51,11 @@ export async function connect(
       throw new CorruptionError(
         'its last commits are lost, and with them a rewrite or a change of its rules, pins or limits',
       );
-    const format = db.getSync(FORMAT_KEY);
     // A database without keys is new, or its first open was cut short.
-    if (!format && (await db.keys({ limit: 1 }).all()).length === 0) await initialize(db, folder);
-    else if (checkFormat(format, folder) < FORMAT_VERSION) await migrate(db, folder);
+    if (!db.getSync(FORMAT_KEY) && (await db.keys({ limit: 1 }).all()).length === 0)
+      await initialize(db, folder);
+    const version = checkFormat(db.getSync(FORMAT_KEY), folder);
+    if (version < FORMAT_VERSION) await migrate(db, folder, version);
     const state = await loadState(db);
     const view = new View(db, guard, {
       ...state,

@@ -3,7 +3,8 @@ import type { Batch } from './batch.js';
 import { repairCommand } from './errors.js';
 import { FORMAT_KEY } from './keys.js';
 
-export const FORMAT_VERSION = 3;
+export const FORMAT_VERSION = 4;
+const OLDEST_VERSION = 2;
 const FORMAT = Buffer.from(`flow-tx-errors ${FORMAT_VERSION}`);
 
 export function stageFormat(batch: Batch): void {
@@ -14,7 +15,7 @@ export function versionIn(format: Buffer | undefined): string | undefined {
   return /^flow-tx-errors ([1-9]\d*)$/.exec(format?.toString() ?? '')?.[1];
 }
 
-/** Gives the version, which may be an earlier one. */
+/** Gives the store's format version, or refuses a store that this program cannot read. */
 export function checkFormat(format: Buffer | undefined, folder: string): number {
   const version = versionIn(format);
   if (version === undefined) {
@@ -29,6 +30,13 @@ export function checkFormat(format: Buffer | undefined, folder: string): number 
       'store_unreadable',
       `the store in ${folder} has format version ${version}, but this program reads version ` +
         `${FORMAT_VERSION}; upgrade flow-tx-errors, or give --datadir another folder`,
+    );
+  }
+  if (Number(version) < OLDEST_VERSION) {
+    throw new TxErrorsError(
+      'store_unreadable',
+      `the store in ${folder} has format version ${version}, which no release wrote and this program does not ` +
+        'read; export it with the program that made it, and import that archive into a new folder',
     );
   }
   return Number(version);

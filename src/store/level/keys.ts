@@ -25,9 +25,9 @@ export const PREFIX = {
   receipts: 0x09,
   /** First height of 64 → the headers held among them, each with the indexes of its entries. */
   run: 0x10,
-  /** Height, index → transaction id, executor, text. */
+  /** Height, index → transaction id, details, executor, text. */
   entry: 0x11,
-  /** Height, index → payer, proposer, authorizers. */
+  /** Height, index → payer, proposer, authorizers. Only formats 2 and 3 wrote these keys. */
   accounts: 0x12,
   /** Height, index → the transaction id of an entry that was removed. */
   omission: 0x13,

@@ -9,20 +9,25 @@ import { stageFormat } from './format.js';
 import { keysUnder, numberIn, PREFIX } from './keys.js';
 import { loadState, stageRanges } from './state.js';
 
-/** Takes a store from version 2 to 3, in one batch. That adds three lists of heights, and changes no block. */
-export async function migrate(db: Database, folder: string): Promise<void> {
-  const { predatesChecks, skipped } = listsForVersion2((await loadState(db)).coverage);
+/**
+ * Brings a store to the present format, in one batch. Version 3 added three lists of heights. Version 4 reads the
+ * blocks of earlier versions as they are, so no block is rewritten.
+ */
+export async function migrate(db: Database, folder: string, version: number): Promise<void> {
   const batch = new Batch(() => undefined);
   stageFormat(batch);
-  stageRanges(batch, 'checked', { written: await checkedHeights(db), deleted: [] });
-  stageRanges(batch, 'predatesChecks', { written: predatesChecks, deleted: [] });
-  stageRanges(batch, 'skipped', { written: skipped, deleted: [] });
+  if (version === 2) {
+    const { predatesChecks, skipped } = listsForVersion2((await loadState(db)).coverage);
+    stageRanges(batch, 'checked', { written: await checkedHeights(db), deleted: [] });
+    stageRanges(batch, 'predatesChecks', { written: predatesChecks, deleted: [] });
+    stageRanges(batch, 'skipped', { written: skipped, deleted: [] });
+  }
   await writeDurably(db, batch.operations).catch((error: unknown) => {
     throw writeFailed(folder, error);
   });
 }
 
-/** What that version pruned without removing it, it had never fetched. */
+/** Version 2 did not tell skipped heights from pruned ones. They are those that it did not remove itself. */
 export function listsForVersion2({
   complete,
   pruned = [],

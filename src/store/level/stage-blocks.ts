@@ -4,7 +4,7 @@ import { entriesByIndex, isSameEntry, type BlockRecord, type Entry } from '../..
 import type { Change } from '../changes.js';
 import type { Batch } from './batch.js';
 import type { DictionaryDraft } from './codec/dictionary.js';
-import { encodeAccounts, encodeEntry } from './codec/entry.js';
+import { encodeEntry, replaceDetails } from './codec/entry.js';
 import { encodeEntryList, type StoredEntry } from './codec/entry-list.js';
 import { encodeRun, RUN_LENGTH, runStart, slotOf, type Slot } from './codec/run.js';
 import { BLOCK_INDEX, TRANSACTION_INDEX } from './id-index.js';
@@ -71,7 +71,7 @@ export class BlockStaging {
     if (stored.length > 0) this.stored.set(height, stored);
     if (held.stored.size > 0) this.#release(held, stored);
     if (held.underKeys.size > 0 || !entryList.isInline)
-      this.#stageKeys(height, held.underKeys, entryList.isInline ? [] : stored);
+      this.#stageKeys(height, held, entryList.isInline ? [] : stored);
 
     if (!after) this.garbageBytes += OVERHEAD_BYTES;
     else if (before?.id !== after.id) BLOCK_INDEX.add(batch, after.id, height);
@@ -95,15 +95,17 @@ export class BlockStaging {
     return { entries: entriesByIndex(before), stored, underKeys };
   }
 
-  /** An entry that stays the same keeps its very record. */
+  /** A text that stays the same is not encoded again, and an unchanged entry keeps the same `record` object. */
   #store(height: number, entry: Entry, held: Held): StoredEntry {
     const { index, transactionId } = entry;
     const old = held.entries.get(index);
-    let record = old && isSameEntry(old, entry) ? held.stored.get(index)?.record : undefined;
-    if (!record) this.templateUses.count((record = encodeEntry(entry, this.draft)), 1);
+    const kept = old && isSameEntry(old, entry) ? held.stored.get(index) : undefined;
+    const record = kept ? replaceDetails(kept.record, entry) : encodeEntry(entry, this.draft);
+    if (kept?.record.equals(record)) return kept;
+    this.templateUses.count(record, 1);
     if (old?.transactionId !== transactionId)
       TRANSACTION_INDEX.add(this.batch, transactionId, { height, index });
-    return { index, record, accounts: entry.accounts && encodeAccounts(entry.accounts) };
+    return { index, record };
   }
 
   /** Counts the records that go. */
@@ -115,19 +117,16 @@ export class BlockStaging {
     }
   }
 
-  #stageKeys(height: number, before: Held['underKeys'], after: readonly StoredEntry[]): void {
-    const { batch } = this;
-    const left = new Map(before);
-    for (const { index, record, accounts } of after) {
-      const [position, old] = [{ height, index }, before.get(index)];
-      if (old?.record !== record) batch.putSealed(entryKey(position), record);
-      if (accounts && !old?.accounts?.equals(accounts)) batch.putSealed(accountsKey(position), accounts);
-      if (!accounts && old?.accounts) batch.delete(accountsKey(position));
-      left.delete(index);
-    }
-    for (const { index, accounts } of left.values()) {
-      batch.delete(entryKey({ height, index }));
-      if (accounts) batch.delete(accountsKey({ height, index }));
+  #stageKeys(height: number, { underKeys: before, entries }: Held, after: readonly StoredEntry[]): void {
+    const records = new Map(after.map(({ index, record }) => [index, record]));
+    for (const index of new Set([...before.keys(), ...records.keys()])) {
+      const [old, record] = [before.get(index)?.record, records.get(index)];
+      if (old === record) continue;
+      const position = { height, index };
+      if (record) this.batch.putSealed(entryKey(position), record);
+      else this.batch.delete(entryKey(position));
+      // An entry from format 2 or 3 has its accounts under a second key.
+      if (old && entries.get(index)?.accounts) this.batch.deleteIfPresent(accountsKey(position));
     }
   }
 }

@@ -28,9 +28,9 @@ import type { Coverage } from '../coverage.js';
 import { byteLimit } from '../sizes.js';
 import type { Alert, BlockAndEntry } from '../store.js';
 import type { Database, ReadKey } from './batch.js';
-import { decodeStored, readBlock, readStored, readUnderKeys } from './block-reader.js';
+import { readBlock, readStored, readUnderKeys } from './block-reader.js';
 import { ByteReader, stripChecksum } from './codec/bytes.js';
-import { transactionIdIn } from './codec/entry.js';
+import { decodeEntry, transactionIdIn } from './codec/entry.js';
 import { decodeEntryList, tagOf, type EntryMark, type StoredEntry } from './codec/entry-list.js';
 import { decodeRun, RUN_LENGTH, runStart, summaryOf, type Slot } from './codec/run.js';
 import type { TableGuard } from './files/table-guard.js';
@@ -294,7 +294,7 @@ export class View extends Snapshot {
     return stored;
   }
 
-  #decoded(stored: StoredEntry): Entry {
-    return decodeStored(stored, this.state.dictionary);
+  #decoded({ record, index }: StoredEntry): Entry {
+    return decodeEntry(record, index, this.state.dictionary);
   }
 }

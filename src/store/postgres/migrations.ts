@@ -160,10 +160,20 @@ const CHECKED_AND_SKIPPED = sql`
   update state set commit_number = commit_number + 1;
   insert into commits select commit_number, left(md5(random()::text), 12), '[]' from state`;
 
+// A column without a default is added without reading or rewriting any row. It is `json` and not `jsonb`, because
+// an entry's checksum covers the text.
+const DETAILS = sql`
+  alter table blocks add column details json;
+  alter table entries add column details json`;
+
 /**
- * The nth takes a store to format version n. One that has been released never changes. Readers do not migrate:
- * they can use version 1, whose tables are the same, and count all its blocks as unchecked.
+ * The nth takes a store to format version n. One that has been released never changes. Readers do not migrate, so
+ * they must be able to use every version. In version 1 they count all blocks as unchecked.
  */
-export const MIGRATIONS: readonly Sql[] = [sql`${TABLES}; ${SNAPSHOT_CHECK}; ${VIEWS}`, CHECKED_AND_SKIPPED];
+export const MIGRATIONS: readonly Sql[] = [
+  sql`${TABLES}; ${SNAPSHOT_CHECK}; ${VIEWS}`,
+  CHECKED_AND_SKIPPED,
+  DETAILS,
+];
 
 export const FORMAT_VERSION = MIGRATIONS.length;

@@ -1,8 +1,9 @@
 import { crc32 } from 'node:zlib';
+import { FAILURE_FIELDS, type FailureDetails } from '../../model/details.js';
+import { BLOCK_DETAILS, FAILURE_DETAILS } from '../../model/details-record.js';
 import { ADDRESS_BYTES, ZERO_ID, type Address, type BlockHeader, type Id } from '../../model/ids.js';
 import {
   placeholderEntry,
-  type Accounts,
   type BlockRecord,
   type BlockSource,
   type BlockState,
@@ -21,9 +22,17 @@ export const SOURCE_LETTERS: Record<BlockSource, string> = { execution: 'e', acc
 /** Pages leave longer messages out, and fetch each by itself, so that a page has a bounded size. */
 export const INLINE_BYTES = 16 * 1024;
 
-/** Of a row `b` of `blocks`. */
+/**
+ * A row's `details` column, or null in a store from before version 3, which a reader uses without migrating it.
+ * SQL resolves the name to the row's column if that exists, and otherwise to the outer one.
+ */
+function detailsOf(row: Sql): Sql {
+  return sql`(select (select details from (select ${row}.*) own) from (select null::json as details) absent)`;
+}
+
+/** Selects a row `b` of `blocks` as a `BlockJson`. */
 export const BLOCK_JSON = sql`json_build_array(b.height, encode(b.id, 'hex'), b.time_ms, b.state, b.source,
-  b.cross_checked, b.has_accounts, b.failures, encode(b.cause, 'base64'), b.omitted)`;
+  b.cross_checked, b.has_accounts, b.failures, encode(b.cause, 'base64'), b.omitted, ${detailsOf(sql`b`)})`;
 
 export type BlockJson = readonly [
   height: number,
@@ -36,17 +45,18 @@ export type BlockJson = readonly [
   failures: number,
   cause: string | null,
   omitted: Omission[] | null,
+  details: object | null,
 ];
 
 function entryJson(message: Sql): Sql {
   return sql`json_build_array(e.height, e.index, encode(e.transaction_id, 'hex'), encode(e.executor_id, 'hex'),
-    encode(e.accounts, 'hex'), e.checksum, ${message})`;
+    encode(e.accounts, 'hex'), e.checksum, ${message}, ${detailsOf(sql`e`)}::text)`;
 }
 
-/** Of a row `e` of `entries`. */
+/** Selects a row `e` of `entries` as an `EntryJson`. */
 export const ENTRY_JSON = entryJson(sql`encode(e.message, 'base64')`);
 
-/** The same, with an empty text in place of a long one. */
+/** As `ENTRY_JSON`, with an empty text in place of a long one. */
 export const SHORT_ENTRY_JSON = entryJson(
   sql`case when octet_length(e.message) > ${INLINE_BYTES} then '' else encode(e.message, 'base64') end`,
 );
@@ -59,9 +69,10 @@ export type EntryJson = readonly [
   accounts: string | null,
   checksum: number,
   message: string | null,
+  details: string | null,
 ];
 
-/** The header of the block of a row `e`. */
+/** Selects the id and time of the block that a row `e` of `entries` belongs to. */
 export const HEADER_JSON = sql`(
   select json_build_array(encode(b.id, 'hex'), b.time_ms) from blocks b where b.height = e.height)`;
 
@@ -71,7 +82,7 @@ export interface FailureRow {
 }
 
 export function summaryIn(json: BlockJson): BlockSummary {
-  const [height, id, time, state, source, crossChecked, hasAccounts, failures, cause] = json;
+  const [height, id, time, state, source, crossChecked, hasAccounts, failures, cause, , details] = json;
   return {
     id,
     height,
@@ -81,6 +92,7 @@ export function summaryIn(json: BlockJson): BlockSummary {
     crossChecked,
     ...(cause !== null && { cause: Buffer.from(cause, 'base64').toString() }),
     ...(hasAccounts && { accountsIndexed: true }),
+    ...(details && BLOCK_DETAILS.fromJson(details)),
     failures,
   };
 }
@@ -95,15 +107,8 @@ export function blockIn(json: BlockJson, errors: readonly Entry[]): BlockRecord 
   return omitted ? { errors, omitted, ...facts } : { errors, ...facts };
 }
 
-export function entryIn([
-  height,
-  index,
-  transactionId,
-  executor,
-  accounts,
-  checksum,
-  text,
-]: EntryJson): Entry {
+export function entryIn(json: EntryJson): Entry {
+  const [height, index, transactionId, executor, accounts, checksum, text, details] = json;
   const message = text === null ? undefined : Buffer.from(text, 'base64');
   const entry = message
     ? {
@@ -114,9 +119,13 @@ export function entryIn([
         placeholder: false,
       }
     : placeholderEntry(transactionId, index);
-  if (checksumOf(height, entry, accounts, message) !== checksum)
+  if (checksumOf(height, entry, { accounts, details }, message) !== checksum)
     throw new CorruptionError(`entry ${index} at height ${height} fails its checksum`);
-  return accounts === null ? entry : { accounts: accountsIn(accounts), ...entry };
+  return Object.assign(
+    entry,
+    accounts === null ? undefined : { accounts: FAILURE_FIELDS.accounts.fromHex(accounts) },
+    details === null ? undefined : FAILURE_DETAILS.fromJson(JSON.parse(details) as object),
+  );
 }
 
 export function failureIn({ entry, header }: FailureRow): Failure {
@@ -130,16 +139,24 @@ export function failureIn({ entry, header }: FailureRow): Failure {
 export function checksumOf(
   height: number,
   { index, transactionId, executorId }: Entry,
-  accounts: string | null,
+  { accounts, details }: DetailColumns,
   message: Buffer | undefined,
 ): number {
-  const ofFields = crc32(`${height} ${index} ${transactionId} ${executorId} ${accounts ?? ''}`);
+  const ofFields = crc32(
+    `${height} ${index} ${transactionId} ${executorId} ${accounts ?? ''}${details ?? ''}`,
+  );
   return (message ? crc32(message, ofFields) : ofFields) | 0;
 }
 
-/** Payer, proposer and authorizers, in that order. */
-export function accountsHex({ accounts }: Entry): string | null {
-  return accounts ? [accounts.payer, accounts.proposer, ...accounts.authorizers].join('') : null;
+type DetailColumns = Record<'accounts' | 'details', string | null>;
+
+/** Accounts have a column of their own, which the SQL views and the search index read. All other details share one. */
+export function detailColumns({ accounts, ...others }: FailureDetails): DetailColumns {
+  const json = FAILURE_DETAILS.toJson(others);
+  return {
+    accounts: accounts ? FAILURE_FIELDS.accounts.toHex(accounts) : null,
+    details: json ? JSON.stringify(json) : null,
+  };
 }
 
 export function addressesIn(hex: string): Address[] {
@@ -150,11 +167,6 @@ export function addressesIn(hex: string): Address[] {
 /** An address as the signed number that `entry_accounts` holds. */
 export function accountNumber(address: Address): string {
   return BigInt.asIntN(8 * ADDRESS_BYTES, BigInt(`0x${address}`)).toString();
-}
-
-function accountsIn(hex: string): Accounts {
-  const [payer = '', proposer = '', ...authorizers] = addressesIn(hex);
-  return { payer, proposer, authorizers };
 }
 
 function nameOf<Name extends string>(letters: Record<Name, string>, letter: string): Name {

@@ -1,9 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
+import { BLOCK_DETAILS } from '../../model/details-record.js';
 import { ZERO_ID } from '../../model/ids.js';
 import { accountsIn, type BlockRecord, type Entry } from '../../model/records.js';
 import type { Change } from '../changes.js';
 import type { BucketId } from '../index-buckets.js';
-import { accountNumber, accountsHex, checksumOf, SOURCE_LETTERS, STATE_LETTERS } from './rows.js';
+import { accountNumber, checksumOf, detailColumns, SOURCE_LETTERS, STATE_LETTERS } from './rows.js';
 import type { Session } from './session.js';
 import { givenTable, sql, type Sql } from './sql.js';
 
@@ -53,12 +54,13 @@ export async function writeHeaders(session: Session, changes: readonly Change[])
     has_accounts: ['boolean', ({ accountsIndexed }) => accountsIndexed === true],
     id: ['text', ({ id }) => id],
     cause: ['text', ({ cause }) => (cause === undefined ? null : Buffer.from(cause).toString('hex'))],
-    omitted: ['text', ({ omitted }) => (omitted ? JSON.stringify(omitted) : null)],
+    omitted: ['text', ({ omitted }) => jsonOrNull(omitted)],
+    details: ['text', (block) => jsonOrNull(BLOCK_DETAILS.toJson(block))],
   });
   await session.rows(
     sql`
     insert into blocks select height, time_ms, failures, state, source, cross_checked, has_accounts,
-      decode(id, 'hex'), decode(cause, 'hex'), omitted::json
+      decode(id, 'hex'), decode(cause, 'hex'), omitted::json, details::json
     from ${given}`,
     'add blocks',
   );
@@ -101,7 +103,12 @@ function accountRows(entries: readonly PlacedEntry[]): Sql {
   return givenTable(rows, { account: ['bigint', ({ address }) => accountNumber(address)], ...POSITION });
 }
 
+function jsonOrNull(value: object | undefined): string | null {
+  return value ? JSON.stringify(value) : null;
+}
+
 interface EntryRow extends PlacedEntry {
+  readonly columns: ReturnType<typeof detailColumns>;
   readonly message: Buffer | undefined;
   /** Where the message begins among those of its statement. */
   readonly offset: number;
@@ -112,7 +119,7 @@ function* inStatements(entries: readonly PlacedEntry[]): Generator<EntryRow[]> {
   let offset = 0;
   for (const placed of entries) {
     const message = placed.entry.placeholder ? undefined : Buffer.from(placed.entry.errorMessage);
-    rows.push({ ...placed, message, offset });
+    rows.push({ ...placed, columns: detailColumns(placed.entry), message, offset });
     if ((offset += message?.length ?? 0) < BYTES_PER_STATEMENT) continue;
     yield rows;
     [rows, offset] = [[], 0];
@@ -130,12 +137,13 @@ async function insertEntries(
     time_ms: ['bigint', ({ block }) => block.timestamp.getTime()],
     checksum: [
       'bigint',
-      ({ block, entry, message }) => checksumOf(block.height, entry, accountsHex(entry), message),
+      ({ block, entry, columns, message }) => checksumOf(block.height, entry, columns, message),
     ],
     kind: ['text', ({ entry }) => bucketOf(entry)],
     transaction_id: ['text', ({ entry }) => entry.transactionId],
     executor_id: ['text', ({ entry }) => (entry.executorId === ZERO_ID ? null : entry.executorId)],
-    accounts: ['text', ({ entry }) => accountsHex(entry)],
+    accounts: ['text', ({ columns }) => columns.accounts],
+    details: ['text', ({ columns }) => columns.details],
     start: ['bigint', ({ offset }) => offset + 1],
     length: ['bigint', ({ message }) => message?.length ?? null],
   });
@@ -143,7 +151,8 @@ async function insertEntries(
   await session.rows(
     sql`
     insert into entries select height, index, time_ms, checksum, kind::uuid, decode(transaction_id, 'hex'),
-      decode(executor_id, 'hex'), decode(accounts, 'hex'), substr(${messages}::bytea, start::int, length::int)
+      decode(executor_id, 'hex'), decode(accounts, 'hex'), substr(${messages}::bytea, start::int, length::int),
+      details::json
     from ${given}`,
     'add entries',
   );

@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
 import type { Id } from '../../../model/ids.js';
 import { ByteReader, ByteWriter } from './bytes.js';
-import { transactionIdIn } from './entry.js';
+import { joinOldAccounts, transactionIdIn } from './entry.js';
 
 /**
  * A block's entries lie in its run if together they take no more than this. That saves each its key and
@@ -13,7 +13,6 @@ const MAX_INLINE_BYTES = 256;
 export interface StoredEntry {
   readonly index: number;
   readonly record: Buffer;
-  readonly accounts: Buffer | undefined;
 }
 
 /** What a run says of a block's entries. */
@@ -41,18 +40,14 @@ export function tagOf(transactionId: Id): number {
 /** `entries` are by ascending index. */
 export function encodeEntryList(entries: readonly StoredEntry[]): EntryList {
   if (entries.length === 0) return NO_ENTRIES;
-  const size = entries.reduce(
-    (sum, { record, accounts }) => sum + record.length + (accounts?.length ?? 0),
-    0,
-  );
+  const size = entries.reduce((sum, { record }) => sum + record.length, 0);
   const isInline = size <= MAX_INLINE_BYTES;
   const out = new ByteWriter();
   let previous = 0;
-  for (const { index, record, accounts } of entries) {
+  for (const { index, record } of entries) {
     out.varint(index - previous);
-    if (isInline) out.varint(2 * record.length + (accounts ? 1 : 0)).bytes(record);
+    if (isInline) out.varint(2 * record.length).bytes(record);
     else out.byte(tagOf(transactionIdIn(record)));
-    if (isInline && accounts) out.sized(accounts);
     previous = index;
   }
   return { isInline, bytes: out.finish() };
@@ -69,8 +64,9 @@ export function decodeEntryList({ isInline, bytes }: EntryList): (StoredEntry | 
   return items;
 }
 
+/** The length is written doubled. In formats 2 and 3, an odd number says that accounts follow the record. */
 function readInline(input: ByteReader, index: number): StoredEntry {
   const code = input.varint();
   const record = input.bytes(Math.floor(code / 2));
-  return { index, record, accounts: code % 2 === 1 ? input.sized() : undefined };
+  return { index, record: code % 2 === 1 ? joinOldAccounts(record, input.sized()) : record };
 }

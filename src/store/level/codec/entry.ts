@@ -1,18 +1,26 @@
-import { ADDRESS_BYTES, ID_BYTES, ZERO_ID, type Address, type Id } from '../../../model/ids.js';
-import { placeholderEntry, type Accounts, type Entry } from '../../../model/records.js';
+import { FAILURE_FIELDS, type FailureDetails } from '../../../model/details.js';
+import { FAILURE_DETAILS } from '../../../model/details-record.js';
+import { ID_BYTES, ZERO_ID, type Id } from '../../../model/ids.js';
+import { placeholderEntry, type Entry } from '../../../model/records.js';
 import { ByteReader, ByteWriter } from './bytes.js';
+import { decodeDetails, encodeDetails } from './details.js';
 import type { Dictionary, DictionaryDraft } from './dictionary.js';
 import { readTemplateNumber, readText, writeText } from './text.js';
 
-// The number that follows the transaction id.
+// An entry's record holds the transaction id, the details if there are any, the origin of the text, and the text.
+// The index is not part of it.
+
+// The codes of an origin.
 const PLACEHOLDER = 0;
 const NO_EXECUTOR = 1;
 const INLINE_EXECUTOR = 2;
 const FIRST_EXECUTOR = 3;
 
-/** The index is not written: it is in the key. */
+/** Comes before the details. It cannot be taken for `PLACEHOLDER`, because that code ends the record. */
+const DETAILS_FOLLOW = 0;
+
 export function encodeEntry(entry: Entry, draft: DictionaryDraft): Buffer {
-  const out = new ByteWriter().hex(entry.transactionId);
+  const out = writeHead(entry.transactionId, entry);
   if (entry.placeholder) return out.varint(PLACEHOLDER).finish();
   if (entry.executorId === ZERO_ID) {
     out.varint(NO_EXECUTOR);
@@ -25,43 +33,62 @@ export function encodeEntry(entry: Entry, draft: DictionaryDraft): Buffer {
   return out.finish();
 }
 
-export function decodeEntry(bytes: Buffer, index: number, dictionary: Dictionary): Entry {
-  const input = new ByteReader(bytes);
+export function decodeEntry(record: Buffer, index: number, dictionary: Dictionary): Entry {
+  const input = new ByteReader(record);
   const transactionId = input.id();
+  const details = hasDetails(record) ? decodeDetails(FAILURE_DETAILS, readDetails(input)) : undefined;
   const origin = input.varint();
   if (origin === PLACEHOLDER) {
     input.expectEnd();
-    return placeholderEntry(transactionId, index);
+    return Object.assign(placeholderEntry(transactionId, index), details);
   }
   const executorId = readExecutor(origin, input, dictionary);
   const errorMessage = readText(input, transactionId, dictionary);
-  return { transactionId, index, errorMessage, executorId, placeholder: false };
+  return { transactionId, index, errorMessage, executorId, placeholder: false, ...details };
 }
 
-/** Leaves the text undecoded. */
-export function transactionIdIn(bytes: Buffer): Id {
-  return new ByteReader(bytes).id();
+export function transactionIdIn(record: Buffer): Id {
+  return new ByteReader(record).id();
 }
 
 /** Undefined where the text is stored without a template. */
-export function templateNumberIn(bytes: Buffer): number | undefined {
-  const input = new ByteReader(bytes);
-  input.skip(ID_BYTES);
+export function templateNumberIn(record: Buffer): number | undefined {
+  const input = skipHead(record);
   const origin = input.varint();
   if (origin === INLINE_EXECUTOR) input.skip(ID_BYTES);
   return origin === PLACEHOLDER ? undefined : readTemplateNumber(input);
 }
 
-export function encodeAccounts({ payer, proposer, authorizers }: Accounts): Buffer {
-  return Buffer.from([payer, proposer, ...authorizers].join(''), 'hex');
+export function hasDetails(record: Buffer): boolean {
+  return record[ID_BYTES] === DETAILS_FOLLOW && record.length > ID_BYTES + 1;
 }
 
-export function decodeAccounts(bytes: Buffer): Accounts {
-  const input = new ByteReader(bytes);
-  const authorizers: Address[] = [];
-  const accounts = { payer: input.hex(ADDRESS_BYTES), proposer: input.hex(ADDRESS_BYTES), authorizers };
-  while (!input.atEnd) authorizers.push(input.hex(ADDRESS_BYTES));
-  return accounts;
+/** Gives the record with other details. The bytes of the text are copied, and not encoded again. */
+export function replaceDetails(record: Buffer, details: FailureDetails): Buffer {
+  return writeHead(transactionIdIn(record), details).bytes(skipHead(record).rest()).finish();
+}
+
+/** Formats 2 and 3 kept an entry's accounts beside its record. This gives the record that holds both. */
+export function joinOldAccounts(record: Buffer, accounts: Buffer): Buffer {
+  return replaceDetails(record, { accounts: FAILURE_FIELDS.accounts.fromHex(accounts.toString('hex')) });
+}
+
+function writeHead(transactionId: Id, details: FailureDetails): ByteWriter {
+  const out = new ByteWriter().hex(transactionId);
+  const bytes = encodeDetails(FAILURE_DETAILS, details);
+  return bytes ? out.byte(DETAILS_FOLLOW).sized(bytes) : out;
+}
+
+function skipHead(record: Buffer): ByteReader {
+  const input = new ByteReader(record);
+  input.skip(ID_BYTES);
+  if (hasDetails(record)) readDetails(input);
+  return input;
+}
+
+function readDetails(input: ByteReader): Buffer {
+  input.skip(1);
+  return input.sized();
 }
 
 function readExecutor(origin: number, input: ByteReader, dictionary: Dictionary): Id {

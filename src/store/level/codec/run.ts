@@ -1,3 +1,4 @@
+import { BLOCK_DETAILS } from '../../../model/details-record.js';
 import { ID_BYTES } from '../../../model/ids.js';
 import type {
   BlockFacts,
@@ -9,6 +10,7 @@ import type {
 } from '../../../model/records.js';
 import { CorruptionError } from '../../corruption.js';
 import { ByteReader, ByteWriter } from './bytes.js';
+import { decodeDetails, encodeDetails } from './details.js';
 import { decodeEntryList, NO_ENTRIES, type EntryList } from './entry-list.js';
 import { readTime, writeTime } from './time.js';
 
@@ -26,7 +28,10 @@ const HAS_CAUSE = 0x20;
 const HAS_ENTRIES = 0x40;
 const HAS_ACCOUNTS = 0x80;
 
-/** Stands before the length of an inline list of entries. No list is empty, so it is no length itself. */
+/** Comes before a block's details, which come before its flags. It cannot be taken for flags: no state has this code. */
+const DETAILS_FOLLOW = 0b11;
+
+/** Comes before the length of an inline list of entries. It cannot be taken for a length: no list is empty. */
 const INLINE = 0;
 
 /** What a run holds of one block. */
@@ -68,6 +73,8 @@ export function encodeRun(slots: readonly (Slot | undefined)[]): Buffer {
     const { facts, entryList, omittedIndexes } = slot;
     const offset = facts.height % RUN_LENGTH;
     present[offset >> 3] = present.readUInt8(offset >> 3) | (1 << (offset & 7));
+    const details = encodeDetails(BLOCK_DETAILS, facts);
+    if (details) body.byte(DETAILS_FOLLOW).sized(details);
     body.byte(flagsOf(slot));
     writeTime(body, facts.timestamp.getTime(), previousTime);
     previousTime = facts.timestamp.getTime();
@@ -96,7 +103,9 @@ export function decodeRun(bytes: Buffer, start: number, only?: number): Slot[] {
   for (let offset = 0; offset < RUN_LENGTH; offset++) {
     if (((present[offset >> 3] ?? 0) & (1 << (offset & 7))) === 0) continue;
     const height = start + offset;
-    const flags = input.byte();
+    const first = input.byte();
+    const details = first === DETAILS_FOLLOW ? input.sized() : undefined;
+    const flags = details ? input.byte() : first;
     time = readTime(input, time);
     const causeNumber = flags & HAS_CAUSE ? input.varint() : undefined;
     const omittedIndexes = (flags & CODE_MASK) === PARTIAL ? input.list(() => input.index()) : NO_INDEXES;
@@ -116,6 +125,7 @@ export function decodeRun(bytes: Buffer, start: number, only?: number): Slot[] {
     };
     if (causeNumber !== undefined) facts.cause = lookUp(causes, causeNumber, 'cause').toString();
     if (flags & HAS_ACCOUNTS) facts.accountsIndexed = true;
+    if (details) Object.assign(facts, decodeDetails(BLOCK_DETAILS, details));
     slots.push({ facts, entryList: flags & HAS_ENTRIES ? readEntryList(input) : NO_ENTRIES, omittedIndexes });
     if (height === only) return slots;
   }

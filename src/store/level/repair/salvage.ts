@@ -9,7 +9,7 @@ import {
   type HeightRange,
   type Ranges,
 } from '../../../base/ranges.js';
-import type { BlockRecord } from '../../../model/records.js';
+import { withoutAccounts, type BlockRecord } from '../../../model/records.js';
 import { validateBlock } from '../../../model/validate-block.js';
 import { unlessDamaged } from '../../corruption.js';
 import { readBlock } from '../block-reader.js';
@@ -132,7 +132,9 @@ export class Salvage {
       mayBeOutdated ||= this.#remains.isInDoubt(key, found, holes);
       return found?.value;
     };
-    const block = unlessDamaged(() => readBlock(read, slot, this.#dictionary));
+    const found = unlessDamaged(() => readBlock(read, slot, this.#dictionary));
+    // Entries that gained accounts may be later than what is left of their run. Their texts still hold.
+    const block = found && !found.accountsIndexed ? withoutAccounts(found) : found;
     if (!block || !fitsTogether(block, slot)) return undefined;
     if (mayBeOutdated) this.#doubted.add(block.height);
     return mayBeOutdated && !this.#keepsDoubted ? undefined : block;
@@ -164,9 +166,7 @@ function slotsIn({ key, value }: Survivor): Slot[] | undefined {
 
 /** A run and the keys of its entries may be of different times. */
 function fitsTogether(block: BlockRecord, { entryList }: Slot): boolean {
-  const { errors, state, height } = block;
-  const hasPlaceholders = errors.some(({ placeholder }) => placeholder);
-  if (errors.length > 0 && hasPlaceholders !== (state === 'placeholder')) return false;
+  const { errors, height } = block;
   const areTagsRight = decodeEntryList(entryList).every(
     (item, at) => !('tag' in item) || item.tag === tagOf(errors[at]?.transactionId ?? ''),
   );

@@ -164,9 +164,9 @@ export class Scan {
     if (account === undefined) return sql`select * from entries where ${ahead} ${first}`;
     // A row that is lost comes without a checksum, and fails when it is read.
     return sql`
-      select a.height, a.index, time_ms, checksum, kind, transaction_id, executor_id, accounts, message
-      from (select * from entry_accounts where account = ${accountNumber(account)} and ${ahead} ${first}) a
-        left join lateral (select * from entries where height = a.height and index = a.index limit 1) e on true`;
+      select * from (select height, index from entry_accounts where account = ${accountNumber(account)} and ${ahead} ${first}) a
+        left join lateral (select * from entries where height = a.height and index = a.index limit 1) e
+        using (height, index)`;
   }
 
   /** It names no equal id, for the reason given at `findFailuresOf`. */

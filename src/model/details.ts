@@ -1,0 +1,71 @@
+import { Type, type Static, type TObject, type TProperties } from '@sinclair/typebox';
+import type { Address } from './ids.js';
+
+// Details are the stored fields that a failure or a block may lack. To add one, give it a member in an interface
+// below, and an item in the table beside it. Merging, validation, both stores, archives, repair and the JSON
+// bodies all work from those tables.
+
+/** Who sent a transaction. */
+export interface Accounts {
+  readonly payer: Address;
+  readonly proposer: Address;
+  readonly authorizers: readonly Address[];
+}
+
+export interface FailureDetails {
+  /** Present if, and only if, the block has `accountsIndexed`. */
+  readonly accounts?: Accounts;
+}
+
+// eslint-disable-next-line @typescript-eslint/no-empty-object-type -- A block has no details so far.
+export interface BlockDetails {}
+
+/** How one detail is stored and shown. What has been stored with it must always read back the same. */
+export interface DetailField<Value, Json extends TProperties = TProperties> {
+  /** Names the field in LevelDB. It is from 1 to 255, and is never given to another field of the same table. */
+  readonly tag: number;
+  /** The value's bytes in LevelDB, as an even number of hex digits. */
+  toHex(value: Value): string;
+  fromHex(hex: string): Value;
+  /**
+   * The value's properties in replies, archives and PostgreSQL. Only a value that passes them is stored. Where the
+   * value is not known, a reply leaves optional properties out, and gives null for the others.
+   */
+  readonly json: Json;
+  toJson(value: Value): Static<TObject<Json>>;
+  /** Gives undefined or null if the properties are absent. */
+  fromJson(json: Partial<Static<TObject<Json>>>): Value | undefined | null;
+}
+
+export type DetailFields<Details> = {
+  readonly [Name in keyof Details]-?: DetailField<NonNullable<Details[Name]>>;
+};
+
+/** Lets the compiler check a field's functions against its `json`. */
+const field = <Value, Json extends TProperties>(declared: DetailField<Value, Json>): typeof declared =>
+  declared;
+
+const ADDRESS = { pattern: '^[0-9a-f]{16}$' };
+
+export const FAILURE_FIELDS = {
+  accounts: field({
+    tag: 1,
+    toHex: ({ payer, proposer, authorizers }: Accounts) => payer + proposer + authorizers.join(''),
+    fromHex: (hex): Accounts => {
+      const [payer = '', proposer = '', ...authorizers] = hex.match(/.{16}/g) ?? [];
+      return { payer, proposer, authorizers };
+    },
+    json: {
+      payer: Type.Optional(
+        Type.String({ ...ADDRESS, description: 'With --index-accounts, as the next two' }),
+      ),
+      proposer: Type.Optional(Type.String(ADDRESS)),
+      authorizers: Type.Optional(Type.Array(Type.String(ADDRESS))),
+    },
+    toJson: ({ payer, proposer, authorizers }) => ({ payer, proposer, authorizers: [...authorizers] }),
+    fromJson: ({ payer, proposer, authorizers }) =>
+      payer && proposer && authorizers ? { payer, proposer, authorizers } : undefined,
+  }),
+} satisfies DetailFields<FailureDetails>;
+
+export const BLOCK_FIELDS = {} satisfies DetailFields<BlockDetails>;
