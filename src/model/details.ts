@@ -1,15 +1,14 @@
 import { Type, type Static, type TObject, type TProperties } from '@sinclair/typebox';
-import type { Address } from './ids.js';
 
 // Details are the stored fields that a failure or a block may lack. To add one, give it a member in an interface
 // below, and an item in the table beside it. Merging, validation, both stores, archives, repair and the JSON
 // bodies all work from those tables.
 
-/** Who sent a transaction. */
+/** Who sent a transaction. Each address is 16 lower-case hex digits. */
 export interface Accounts {
-  readonly payer: Address;
-  readonly proposer: Address;
-  readonly authorizers: readonly Address[];
+  readonly payer: string;
+  readonly proposer: string;
+  readonly authorizers: readonly string[];
 }
 
 export interface FailureDetails {
