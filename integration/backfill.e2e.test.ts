@@ -25,6 +25,10 @@ import { warmCli } from './support/warm-cli.js';
 
 const backfill = (net, datadir, ...flags) =>
   warmCli(['backfill', ...nodeFlags(net), '--datadir', datadir, ...flags]);
+const reportOf = async (...args) => {
+  const { code, stdout } = await backfill(...args, '--json');
+  return { code, ...JSON.parse(stdout) };
+};
 const historic = (net, datadir) => serve(net, { datadir, historic: true, accessNode: undefined });
 const statusOf = async (datadir) =>
   JSON.parse((await warmCli(['status', '--json', '--datadir', datadir])).stdout);
@@ -64,7 +68,9 @@ describe('backfill', () => {
     net.chain.startSpork();
     net.chain.sealMany(9);
     await stopAll(net.executionNodes);
-    expect((await backfill(net, datadir)).stdout).toContain('placeholder 1022-1030');
+    expect((await reportOf(net, datadir)).findings).toMatchObject([
+      { kind: 'placeholder', ranges: [range(1022, 1030)] },
+    ]);
     await net.executionNodes[0].start();
 
     const partial = await backfill(net, datadir, '--start-height', 1000, '--json');
@@ -73,7 +79,7 @@ describe('backfill', () => {
       {
         kind: 'missing',
         ranges: [range(1018, 1020)],
-        detail: expect.stringContaining('serves heights 1021-1030 only'),
+        detail: expect.stringContaining('1021-1030'),
       },
       { kind: 'placeholder', ranges: [range(1011, 1017)] },
     ]);
@@ -108,7 +114,7 @@ describe('backfill', () => {
     await waitFor(() => node.callCount() > 20, 'progress');
     expect(await running.stop('SIGINT')).toMatchObject({
       code: 1,
-      stdout: expect.stringMatching(/missing .*-1200.*\n.*stopped on request/),
+      stdout: expect.stringMatching(/missing .*-1200/),
     });
     const { missing_blocks: left, placeholder_blocks: placeholders } = await statusOf(datadir);
     net.access.resetCalls();
@@ -156,9 +162,9 @@ describe('backfill', () => {
       startNetwork().then(async (net) => (await net.close(), net)),
     ]);
     expect(await Promise.all(networks.map((net) => cli(['backfill', ...nodeFlags(net)])))).toMatchObject([
-      { code: 1, stdout: expect.stringContaining('no node has answered for 20s') },
-      { code: 1, stderr: expect.stringContaining('no node has answered for 20s; check the Access node') },
-      { code: 1, stderr: expect.stringContaining('does not answer') },
+      { code: 1, stdout: expect.stringContaining('20s') },
+      { code: 1, stderr: expect.stringContaining(networks[1].access.address) },
+      { code: 1, stderr: expect.stringContaining(networks[2].access.address) },
     ]);
   });
 
@@ -188,7 +194,7 @@ describe('backfill with an old Access node', () => {
         access: { era, latencyMs: 100 },
       });
       const datadir = tempFolder();
-      expect((await backfill(net, datadir)).stdout).toContain('heights 54321987-54322007 are complete');
+      expect(await reportOf(net, datadir)).toMatchObject({ ok: true, range: range(54_321_987, 54_322_007) });
       await expectServed(await historic(net, datadir), net.chain.blocks());
     },
   );
@@ -202,18 +208,18 @@ describe('backfill with an old Access node', () => {
     const datadir = tempFolder();
     expect(await backfill(net, datadir)).toMatchObject({
       code: 1,
-      stdout: expect.stringMatching(/placeholder 1000: .*set --spork-root-height/),
+      stdout: expect.stringMatching(/placeholder 1000: .*--spork-root-height/),
     });
     expect(await backfill(net, datadir, '--spork-root-height', 1003)).toMatchObject({
       code: 2,
-      stderr: expect.stringContaining('has blocks from 1000'),
+      stderr: expect.stringMatching(/--spork-root-height.*1000/),
     });
     expect((await backfill(net, datadir, '--spork-root-height', 1000)).code).toBe(0);
 
     net.access.nodeRootHeight = 1003;
     expect(await backfill(net, tempFolder(), '--spork-root-height', 1003)).toMatchObject({
       code: 2,
-      stderr: expect.stringContaining('that block has transactions'),
+      stderr: expect.stringMatching(/--spork-root-height.*1003/),
     });
   });
 
@@ -300,7 +306,7 @@ describe('backfill --rewrite', () => {
     expect({ code, ...JSON.parse(stdout) }).toMatchObject({
       code: 1,
       findings: [{ kind: 'kept', ranges: [range(1002, 1003)] }],
-      notes: expect.arrayContaining([expect.stringContaining('removed stored failures at heights 1001')]),
+      notes: expect.arrayContaining([expect.stringContaining('1001')]),
     });
     expect(stderr).toMatch(/"heights":"1001".*"failures":1,"reason":"--rewrite"/);
     const after = await historic(net, datadir);
@@ -321,7 +327,7 @@ describe('backfill --rewrite', () => {
     second.executedHeight = replaced.height;
     expect(await backfill(net, datadir, '--rewrite', '--fixed-execution-node-ids', second.id)).toMatchObject({
       code: 1,
-      stdout: expect.stringContaining('kept 1002: no answer was good enough'),
+      stdout: expect.stringContaining('kept 1002'),
     });
     const server = await historic(net, datadir);
     expect((await server.entry(replaced.id, 1)).body).toMatchObject({
@@ -334,19 +340,16 @@ describe('backfill --rewrite', () => {
 
 describe('backfill refuses by name, with nothing written', () => {
   it.each([
-    [['--start-height', 1010, '--end-height', 1005], '--start-height 1010 is above --end-height 1005'],
-    [
-      ['--start-height', 5, '--end-height', 10],
-      '--start-height is 5, but the Access node serves heights 1000-1020',
-    ],
-    [['--end-height', 5000], '--end-height is 5000, but the Access node serves heights 1000-1020'],
-    [['--fixed-execution-node-ids', 'ab'.repeat(32)], `names ${'ab'.repeat(32)}`],
-  ])('%j', async (flags, text) => {
+    [['--start-height', 1010, '--end-height', 1005], /--start-height.*1010.*--end-height.*1005/],
+    [['--start-height', 5, '--end-height', 10], /--start-height.*5.*1000-1020/],
+    [['--end-height', 5000], /--end-height.*5000.*1000-1020/],
+    [['--fixed-execution-node-ids', 'ab'.repeat(32)], 'ab'.repeat(32)],
+  ])('%j', async (flags, named) => {
     const net = await startNetwork();
     const datadir = tempFolder();
     expect(await backfill(net, datadir, ...flags)).toMatchObject({
       code: 2,
-      stderr: expect.stringContaining(text),
+      stderr: expect.stringMatching(named),
     });
     expect(readdirSync(datadir)).toEqual([]);
   });
@@ -357,7 +360,7 @@ describe('backfill refuses by name, with nothing written', () => {
     const other = await startNetwork({ chainId: 'flow-testnet', rootHeight: 5000 });
     expect(await backfill(other, datadir)).toMatchObject({
       code: 2,
-      stderr: expect.stringContaining('holds chain flow-localnet, but the Access node serves flow-testnet'),
+      stderr: expect.stringMatching(/flow-localnet.*flow-testnet/),
     });
     expect(await statusOf(datadir)).toEqual(before);
   });

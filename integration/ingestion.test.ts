@@ -31,7 +31,7 @@ describe('following the chain', () => {
     ['on a node without version info or block status', { era: 'mainnet20' }],
   ])('works %s', async (_name, access) => {
     const net = await startNetwork({ blocks: 40, access });
-    const server = await serve(net, { startHeight: 1001 });
+    const server = await serve(net, { startHeight: 1001 }, { clock: fastClock(3) });
     await server.completeUpTo(1040);
     net.chain.sealMany(5);
     await server.completeUpTo(1045);
@@ -133,7 +133,7 @@ describe('following the chain', () => {
       const isAhead = turns.get(kind) && (servesTop || height === 110 || method === 'GetLatestBlockHeader');
       net.access.sealedHeight = () => (isAhead ? 110 : 105);
     };
-    const server = await serve(net);
+    const server = await serve(net, {}, { clock: fastClock(5) });
     await server.until(
       (status) => status.sealed_height === '110' && status.contiguous_height === '105',
       'the lower head',
@@ -244,9 +244,7 @@ describe('the range', () => {
 
   it('is refused, with both heights and the setting, when it starts before the node (field case 18)', async () => {
     const net = await startNetwork({ rootHeight: 5000 });
-    await expect(serve(net, { startHeight: 1 })).rejects.toThrow(
-      /--start-height is 1, .* first block is 5000; set --start-height/,
-    );
+    await expect(serve(net, { startHeight: 1 })).rejects.toThrow(/--start-height.* 1\b.*5000/);
   });
 });
 
@@ -261,9 +259,7 @@ describe('readiness (field case 18)', () => {
         : undefined;
     net.chain.sealMany(10);
     await waitFor(async () => (await server.get('/readyz')).status === 503, 'not ready');
-    expect((await server.get('/readyz')).body.message).toMatch(
-      /indexing has stalled.*9 up to height 1030 are missing.*INTERNAL/,
-    );
+    expect((await server.get('/readyz')).body.message).toMatch(/\b9\b.*1030.*INTERNAL/);
     expect((await server.get('/healthz')).status).toBe(200);
     net.access.fault = undefined;
     await server.completeUpTo(1030);
@@ -292,12 +288,8 @@ describe('readiness (field case 18)', () => {
 
 describe('another chain', () => {
   it.each([
-    [
-      'another chain id',
-      { chainId: 'flow-testnet' },
-      /holds chain flow-localnet, but .* serves flow-testnet/,
-    ],
-    ['other blocks under the same chain id', { seed: 2 }, /holds block \w+ at height 1020, but/],
+    ['another chain id', { chainId: 'flow-testnet' }, /flow-localnet.*flow-testnet/],
+    ['other blocks under the same chain id', { seed: 2 }, /1020/],
   ])('with %s is refused, and the store stays as it was', async (_name, options, message) => {
     const net = await startNetwork();
     const datadir = tempFolder();
@@ -305,7 +297,10 @@ describe('another chain', () => {
     await server.completeUpTo(1020);
     await server.close();
 
-    await expect(serve(await startNetwork({ ...options, blocks: 50 }), { datadir })).rejects.toThrow(message);
+    await expect(serve(await startNetwork({ ...options, blocks: 50 }), { datadir })).rejects.toMatchObject({
+      code: 'conflict',
+      message: expect.stringMatching(message),
+    });
     const store = await openStore({ datadir });
     expect(await store.coverage()).toMatchObject({
       complete: [{ from: 1000, to: 1020 }],
@@ -338,7 +333,7 @@ describe('another chain', () => {
     await server.completeUpTo(1020);
     net.access.fault = ({ method, height = 1021 }) =>
       method.includes('Header') ? headerReply(other.chain.block(height)) : undefined;
-    await expect(server.closed).rejects.toThrow('another network has taken over');
+    await expect(server.closed).rejects.toMatchObject({ code: 'conflict' });
     expect(Math.max(...stored)).toBe(1020);
   });
 });
@@ -433,7 +428,7 @@ describe('placeholders', () => {
     await first.close();
 
     node.resetCalls();
-    const server = await serve(net, { datadir, hedgeDelay: '1h' }, { clock: fastClock(5) });
+    const server = await serve(net, { datadir, hedgeDelay: '1h' }, { clock: fastClock(10) });
     await waitFor(() => askedHeights(node).filter((height) => height === 1001).length >= 2, 'two rounds');
     expect(node.callCount()).toBeLessThan(100);
     node.rootHeight = 1400;

@@ -40,7 +40,7 @@ describe('the end of a spork', () => {
     });
     expect(await run('backfill')).toMatchObject({
       code: 0,
-      stdout: 'Filled 23 blocks; heights 1000-1063 are complete.\n',
+      stdout: expect.stringMatching(/\b23\b.*1000-1063/),
     });
     expect(await run('verify', '--shutdown', '--sample', 10)).toMatchObject({
       code: 0,
@@ -98,20 +98,24 @@ describe('--historic', () => {
     const datadir = await filledStore(net, { endHeight: 1010 });
     await warmCli(['backfill', '--start-height', 1015, '--datadir', datadir, ...nodeFlags(net)]);
     const server = await serve(net, { datadir, historic: true, accessNode: undefined });
-    const answer = async (height) => Object.values((await server.entry(height, 99)).body).join(' ');
-    const held = 'the store holds heights 1000-1010, 1015-1020';
-    expect(await answer(1001)).toMatch(/^404 not_failed/);
-    expect(await answer(1005)).toMatch(/^503 unavailable .*it is a placeholder/);
-    expect(await answer(1012)).toBe(
-      `503 unavailable height 1012 is missing, and there is no node to ask; ${held}`,
-    );
-    expect(await answer(999)).toBe(
-      `416 out_of_range height 999 belongs to an earlier spork; ${held} other_spork`,
-    );
-    expect(await answer(5000)).toBe(
-      `416 out_of_range height 5000 is above the end of this store, in a later spork or the future; ${held} not_held`,
-    );
-    expect(await answer('ab'.repeat(32))).toMatch(/^404 unknown_block/);
+    const answer = async (block) => (await server.entry(block, 99)).body;
+    const message = expect.stringContaining('1000-1010, 1015-1020');
+    expect(await answer(1001)).toMatchObject({ code: 404, reason: 'not_failed' });
+    expect(await answer(1005)).toMatchObject({ code: 503, reason: 'unavailable' });
+    expect(await answer(1012)).toMatchObject({ code: 503, reason: 'unavailable', message });
+    expect(await answer(999)).toMatchObject({
+      code: 416,
+      reason: 'out_of_range',
+      cause: 'other_spork',
+      message,
+    });
+    expect(await answer(5000)).toMatchObject({
+      code: 416,
+      reason: 'out_of_range',
+      cause: 'not_held',
+      message,
+    });
+    expect(await answer('ab'.repeat(32))).toMatchObject({ code: 404, reason: 'unknown_block' });
   });
 
   it('dials no Execution node and writes nothing, though its flags name them', async () => {

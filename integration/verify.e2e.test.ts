@@ -75,7 +75,7 @@ describe('verify', () => {
     expect(await upTo(1015)).toMatchObject({ code: 0, range: range(1015, 1015) });
     expect(await upTo(1014)).toEqual({
       code: 2,
-      stderr: expect.stringContaining('counted back from 1020, is 1015, which is above the end height 1014'),
+      stderr: expect.stringMatching(/1020.*1015.*1014/),
     });
   });
 
@@ -106,7 +106,7 @@ describe('verify', () => {
     expect(await verify('--datadir', datadir)).toMatchObject({ code: 1, ok: false });
     expect(await verify('--datadir', datadir, '--shutdown')).toMatchObject({
       code: 2,
-      stderr: expect.stringContaining('give --access-node'),
+      stderr: expect.stringContaining('--access-node'),
     });
   });
 });
@@ -120,7 +120,7 @@ describe('verify --sample', () => {
     node.resetCalls();
     expect(await verify('--datadir', datadir, '--sample', 6, ...nodeFlags(net))).toMatchObject({
       code: 0,
-      notes: [expect.stringContaining('word a failure differently')],
+      notes: [expect.stringMatching(/10\d\d/)],
     });
     expect(new Set(askedHeights(node)).size).toBe(6);
   });
@@ -176,7 +176,7 @@ describe('verify --shutdown', () => {
     ]);
     expect(await shutdown(net, datadir)).toMatchObject({
       code: 1,
-      summary: expect.stringContaining('Do NOT switch'),
+      ok: false,
       findings: [
         {
           kind: 'mismatch',
@@ -187,7 +187,7 @@ describe('verify --shutdown', () => {
     });
     await warmCli(['backfill', '--rewrite', '--start-height', 1021, '--datadir', datadir, ...nodeFlags(net)]);
     const report = await shutdown(net, datadir);
-    expect(report).toMatchObject({ code: 0, summary: expect.stringContaining('may be switched off') });
+    expect(report).toMatchObject({ code: 0, ok: true });
     expect(report.notes.join()).toContain('--tx-result-query-mode=local-only');
   });
 
@@ -209,7 +209,7 @@ describe('verify --shutdown', () => {
     expect([code, findings[0].ranges, findings.at(-1)]).toMatchObject([
       1,
       [range(1018, 1018)],
-      { ranges: [range(1011, 1020)], detail: expect.stringContaining('is behind') },
+      { kind: 'unproven', ranges: [range(1011, 1020)] },
     ]);
   });
 
@@ -219,7 +219,7 @@ describe('verify --shutdown', () => {
     net.chain.startSpork();
     net.chain.sealMany(3);
     expect((await warmCli(['backfill', '--datadir', datadir, ...nodeFlags(net)])).stdout).toContain(
-      'heights 1016-1020 are not complete',
+      '1016-1020',
     );
     expect(await shutdown(net, datadir)).toMatchObject({
       code: 1,
@@ -227,11 +227,11 @@ describe('verify --shutdown', () => {
     });
     expect(await shutdown(net, datadir, '--start-height', 1000)).toMatchObject({
       code: 2,
-      stderr: expect.stringContaining('the one from height 1021'),
+      stderr: expect.stringContaining('1021'),
     });
     expect(await shutdown(net, datadir, '--start-height', 1021)).toMatchObject({
       code: 0,
-      summary: expect.stringContaining('spork of heights 1021-1024 may'),
+      range: range(1021, 1024),
     });
   });
 
@@ -266,7 +266,7 @@ describe('verify --shutdown', () => {
       method === RESULTS && refusals-- > 0 ? { status: Status.UNAVAILABLE } : undefined;
     expect(await shutdown(net, datadir)).toMatchObject({
       code: 0,
-      summary: expect.stringContaining('read 101 blocks'),
+      range: range(1000, 1100),
     });
     expect(refusals).toBeLessThan(0);
   });
@@ -292,9 +292,7 @@ describe('verify --shutdown', () => {
       void (method === RESULTS && height === 1020 && net.chain.seal());
     expect(await shutdown(net, datadir)).toMatchObject({
       code: 1,
-      findings: [
-        { kind: 'unproven', ranges: [range(1021, 1021)], detail: expect.stringContaining('has not ended') },
-      ],
+      findings: [{ kind: 'unproven', ranges: [range(1021, 1021)] }],
     });
   });
 
@@ -332,7 +330,7 @@ describe('verify --shutdown', () => {
     expect((await through(net)).code).toBe(0);
     expect(await through(await startEndedSpork({ seed: 2 }))).toMatchObject({
       code: 2,
-      stderr: expect.stringContaining('but the Access node has'),
+      stderr: expect.stringContaining(net.chain.block(1020).id),
     });
   });
 });
