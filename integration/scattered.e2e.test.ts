@@ -103,7 +103,7 @@ describe('field case 43: the lists of an export', () => {
 
   it('end a page that has too many pruned ranges, and leave none out', async () => {
     const coverage = { ...NOTHING_HELD, pruned: rangesOf(heights) };
-    const store = { readForStreams: (use) => use({ history: { coverage } }) };
+    const store = { readForStreams: (use) => use({ coverage }) };
     const pages = [];
     for (let from = 0; from !== undefined; from = pages.at(-1).next)
       pages.push(await readPage(store, { from, to: Number.MAX_SAFE_INTEGER }));

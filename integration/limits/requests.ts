@@ -116,7 +116,7 @@ export function requestLimits(scene) {
     const characters = 2 * MiB;
     const blocksInPage = async (...blocks) => {
       const history = { coverage: { complete: [{ from: 0, to: blocks.length - 1 }], placeholder: [] } };
-      const journal = { history, blocks: ({ to }) => blocks.slice(0, to + 1) };
+      const journal = { ...history, blocks: ({ to }) => blocks.slice(0, to + 1) };
       return (await readPage({ readForStreams: (read) => read(journal) }, { from: 0, to: 1e6 })).blocks
         .length;
     };

@@ -110,11 +110,11 @@ async function blocksIn(journal, head) {
   const blocks = new Map();
   for await (const block of journal.blocks({ from: 0, to: head }))
     blocks.set(block.height, encodeBlock(block));
-  const { coverage } = journal.history;
+  const { coverage } = journal;
   const ends = [...coverage.complete, ...(coverage.partial ?? [])].flatMap(({ from, to }) => [from, to]);
   // The last commits are at the ends of ranges. `verify` asks about all other blocks in the end.
   for (const height of ends.filter((end) => blocks.has(end)).slice(-50))
-    assert(await journal.history.knowsOf(height), `the search index does not know block ${height}`);
+    assert(await journal.knowsOf(height), `the search index does not know block ${height}`);
   return { coverage, blocks };
 }
 

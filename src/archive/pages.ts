@@ -48,7 +48,7 @@ export async function blockIdsIn(pages: BlockPages, range: HeightRange): Promise
 
 export function readPage(store: Streamable, range: HeightRange): Promise<BlockPage> {
   return store.readForStreams(async (journal) => {
-    const { coverage, chain } = journal.history;
+    const { coverage, chain } = journal;
     const held = clip(heldHeights(coverage), range);
     const { partial = [], pruned = [] } = coverage;
     const part = firstPart(range, [partial, pruned], RANGES_PER_PAGE);

@@ -76,7 +76,7 @@ export function stateIn(body: unknown): StoreState {
 async function readState(store: Streamable & MetadataReader, since = '', from = 0): Promise<StoreState> {
   const protection = protectionIn(await store.metadata());
   return store.readForStreams(async (journal) => {
-    const { coverage } = journal.history;
+    const { coverage } = journal;
     const { checked, ...lists } = pageOfRanges(
       {
         checked: coverage.checked ?? [],

@@ -96,7 +96,7 @@ export class Pruner {
   private async stepIn({ from, to }: HeightRange): Promise<HeightRange | undefined> {
     if (from > to || !isOnDuty(this.parts)) return undefined;
     return this.parts.store.readForStreams(async (journal) => {
-      const first = (await journal.history.summaryFrom(from))?.height ?? Infinity;
+      const first = (await journal.summaryFrom(from))?.height ?? Infinity;
       if (first > to) return undefined;
       const heights = { from: first, to: Math.min(to, first + STEP.heights - 1) };
       let failures = 0;

@@ -160,7 +160,7 @@ export class Retention {
   /** Takes in what has been written since the last round, and gives the coverage as of then. */
   private async catchUp(): Promise<Coverage> {
     const { coverage, written, rewoundTo } = await this.parts.store.readForStreams(async (journal) => ({
-      coverage: journal.history.coverage,
+      coverage: journal.coverage,
       ...(await this.changes.read(journal)),
     }));
     for (const sweeper of [this.sweeper, this.ageSweeper]) sweeper.noteWritten(written);

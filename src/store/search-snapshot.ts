@@ -1,12 +1,15 @@
-import type { HeightRange } from '../base/ranges.js';
+import { overlap, type HeightRange } from '../base/ranges.js';
+import { shareEventLoop } from '../base/time-slices.js';
 import type { Chain } from '../model/chains.js';
 import type { Address, Position } from '../model/ids.js';
-import type { Filter } from '../model/query/filter.js';
-import type { TimeRange } from '../model/query/range.js';
+import { hasText, type Filter } from '../model/query/filter.js';
+import { ALL_HEIGHTS, type TimeRange } from '../model/query/range.js';
 import type { BlockSummary, Failure } from '../model/records.js';
 import type { Coverage } from './coverage.js';
+import { groupIdOf, NO_BUCKET } from './index-buckets.js';
+import { bytesOf, PAGE_BYTES } from './sizes.js';
 
-/** How many failures there are in some set, and between which extremes. Never empty. */
+/** The size of a set of failures, with its lowest and highest height and time. The set is never empty. */
 export interface Tally {
   readonly count: number;
   readonly heights: HeightRange;
@@ -22,64 +25,180 @@ export function addTallies(a: Tally | undefined, b: Tally): Tally {
   return { count: a.count + b.count, heights: widest(a.heights, b.heights), times: widest(a.times, b.times) };
 }
 
-/** A filter that totals can answer. */
+/** A filter that the index can answer without reading an entry. */
 export type SummableFilter = Omit<Filter, 'transactionIds' | 'text'>;
 
-export interface ScanRequest {
-  /** By height and index. */
-  readonly order: 'asc' | 'desc';
-  /** Begin just beyond this position, in that order. */
-  readonly after?: Position;
-  /** Failures of over `PAGE_BYTES` together also end the page. */
-  readonly limit: number;
-  /** The work that the scan may do, counted in failures passed over. Reading one counts for more. */
-  readonly budget: number;
-}
+/** Takes one part of a sum, and returns whether it wants more. */
+export type TallySink = (tally: Tally, groupId: string) => boolean;
 
-/** What reading an entry takes from a scan's budget. */
-export function costOfReading({ errorMessage }: Failure): number {
-  return 50 + errorMessage.length / 16;
+export interface ScanRequest {
+  /** The order is by height, and then by index. */
+  readonly order: 'asc' | 'desc';
+  /** The page begins just beyond this position, in that order. */
+  readonly after?: Position;
+  /** The page also ends once its failures exceed `PAGE_BYTES`. */
+  readonly limit: number;
+  /** The work that the scan may do. Passing over one row of LevelDB's index costs 1. */
+  readonly budget: number;
 }
 
 export interface ScanResult {
   readonly failures: readonly Failure[];
-  /** Where to go on, which is a held position; undefined if nothing more matches. */
+  /** The `after` of the next page, which is a stored position. It is undefined if nothing more matches. */
   readonly next: Position | undefined;
 }
 
-/** The store as one commit left it, for questions that span heights. Their work shares the event loop. */
-export interface SearchSnapshot {
+/** A scan in progress. A back end sizes its reads by it, and takes their cost from the budget. */
+export interface ScanProgress extends Omit<ScanRequest, 'budget'> {
+  budget: number;
+  readonly failures: Failure[];
+  /** The last row that this page has dealt with. */
+  reached: Position | undefined;
+}
+
+/** The rows of a back end's index that one scan passes over. */
+export interface Candidates<Row extends Position = Position> {
+  /** The rows after `ScanRequest.after`, in order. They include all that match. */
+  readonly batches: AsyncIterable<readonly Row[]>;
+  costOf(row: Row): number;
+  /** Reads the failure, unless the row shows that it does not match. The text is tested afterwards. */
+  read(row: Row): Failure | Promise<Failure> | undefined;
+  /** Throws if rows are lost among those that the page has passed over. */
+  checkUpTo?(next: Position | undefined): Promise<void>;
+}
+
+/**
+ * The store as one commit left it, for queries that span heights. Pages, groups and counts are put together here,
+ * and a back end only reads its index. All long work shares the event loop.
+ */
+export abstract class SearchSnapshot {
   readonly coverage: Coverage;
   readonly chain: Chain | undefined;
   /** While the search index is being rebuilt, the heights up to this one are left out of every answer. */
   readonly unindexedUpTo: number | undefined;
-  summary(height: number): Promise<BlockSummary | undefined>;
-  /** The lowest block that is held at this height or above. */
-  summaryFrom(height: number): Promise<BlockSummary | undefined>;
-  /** The position and accounts of each failure in a short range, newest first. */
-  accountsIn(heights: HeightRange): Promise<(Position & { readonly accounts: readonly Address[] })[]>;
-  /** Gives a short page if the budget ends first, but always gets further. */
-  scan(filter: Filter, request: ScanRequest): Promise<ScanResult>;
-  /** By group id. Placeholders are in no group. */
-  groups(filter: SummableFilter): Promise<Map<string, Tally>>;
-  /** By the start of each interval that has failures. Undefined if there are more than `most` of them. */
-  counts(filter: SummableFilter, intervalMs: number, most: number): Promise<Map<number, number> | undefined>;
-  /** Whether searches and totals know of the failures of this held block. True where it is not indexed yet. */
-  knowsOf(height: number): Promise<boolean>;
+
+  constructor(
+    state: { coverage: Coverage; chain: Chain | undefined; unindexedUpTo?: number },
+    /** Throws once the store is closing, or nobody waits for the answer. */
+    protected readonly checkOpen: () => void,
+  ) {
+    ({ coverage: this.coverage, chain: this.chain, unindexedUpTo: this.unindexedUpTo } = state);
+  }
+
+  abstract summary(height: number): Promise<BlockSummary | undefined>;
+  /** Gives the lowest stored block at this height or above. */
+  abstract summaryFrom(height: number): Promise<BlockSummary | undefined>;
+  /** Gives the position and accounts of each failure in a short range, newest first. */
+  abstract accountsIn(
+    heights: HeightRange,
+  ): Promise<(Position & { readonly accounts: readonly Address[] })[]>;
+  /** Whether the index has each failure of this stored block. It is true where a rebuild has yet to come. */
+  abstract knowsOf(height: number): Promise<boolean>;
+
+  protected abstract candidates(filter: Filter, progress: ScanProgress): Candidates;
+  /** Sums the matching failures in parts. Each part lies within one interval or, if none is given, one group. */
+  protected abstract sum(
+    filter: SummableFilter,
+    intervalMs: number | undefined,
+    add: TallySink,
+  ): Promise<void>;
+
+  /** Gives one page of matching failures. The page is short if the budget ends first, but it always advances. */
+  async scan(filter: Filter, request: ScanRequest): Promise<ScanResult> {
+    const { order, after } = request;
+    const ahead = { ...ALL_HEIGHTS, ...(after && { [order === 'desc' ? 'to' : 'from']: after.height }) };
+    const progress: ScanProgress = { ...request, failures: [], reached: undefined };
+    const candidates = this.candidates(
+      this.indexedPart({ ...filter, heights: overlap(filter.heights, ahead) }),
+      progress,
+    );
+    const last = await this.fillPage(filter, candidates, progress);
+    const next = last && { height: last.height, index: last.index };
+    await candidates.checkUpTo?.(next);
+    return { failures: progress.failures, next };
+  }
+
+  /** Gives the tally of each group, by its id. Placeholders are in no group. */
+  async groups(filter: SummableFilter): Promise<Map<string, Tally>> {
+    const groups = new Map<string, Tally>();
+    await this.sum(this.indexedPart(filter), undefined, (tally, groupId) => {
+      groups.set(groupId, addTallies(groups.get(groupId), tally));
+      return true;
+    });
+    groups.delete(groupIdOf(NO_BUCKET));
+    return groups;
+  }
+
+  /** Gives the count of each interval that has failures, by its start, or undefined if there are over `most`. */
+  async counts(
+    filter: SummableFilter,
+    intervalMs: number,
+    most: number,
+  ): Promise<Map<number, number> | undefined> {
+    const counts = new Map<number, number>();
+    await this.sum(this.indexedPart(filter), intervalMs, ({ count, times }) => {
+      const start = Math.floor(times.from / intervalMs) * intervalMs;
+      return counts.set(start, (counts.get(start) ?? 0) + count).size <= most;
+    });
+    return counts.size <= most ? counts : undefined;
+  }
+
+  protected async pause(): Promise<void> {
+    await shareEventLoop();
+    this.checkOpen();
+  }
+
+  protected indexedPart<Some extends { heights: HeightRange }>(filter: Some): Some {
+    const indexed = { ...ALL_HEIGHTS, from: (this.unindexedUpTo ?? -1) + 1 };
+    return { ...filter, heights: overlap(filter.heights, indexed) };
+  }
+
+  /** Resolves with the last row of the page, or with undefined if the candidates ran out. */
+  private async fillPage(
+    filter: Filter,
+    candidates: Candidates,
+    page: ScanProgress,
+  ): Promise<Position | undefined> {
+    let bytes = 0;
+    for await (const rows of candidates.batches) {
+      for (const row of rows) {
+        if (page.reached && page.budget <= 0) return page.reached;
+        page.budget -= candidates.costOf(row);
+        const reading = candidates.read(row);
+        if (reading) {
+          const failure = await reading;
+          await this.pause();
+          page.budget -= costOfReading(failure);
+          if (hasText(filter, failure.errorMessage)) {
+            // A full page ends only at the next match, so that the last page has no cursor.
+            if (page.failures.length === page.limit || bytes > PAGE_BYTES) return page.reached;
+            page.failures.push(failure);
+            bytes += bytesOf(failure);
+          }
+        }
+        page.reached = row;
+      }
+    }
+    return undefined;
+  }
+}
+
+function costOfReading({ errorMessage }: Failure): number {
+  return 50 + errorMessage.length / 16;
 }
 
 export interface Searchable {
   /**
-   * Commits go on meanwhile. `history` ends with `use`, or with `unavailable` on `signal` or closing. `use` must not
-   * wait for another call to the store, because it may hold the only connection.
+   * Runs `use` on a snapshot, while commits go on. The snapshot ends with `use`, and fails with `unavailable` once
+   * `signal` aborts or the store closes. `use` must not call the store, because it may hold the only connection.
    */
-  readForSearch<T>(use: (history: SearchSnapshot) => Promise<T>, signal?: AbortSignal): Promise<T>;
+  readForSearch<T>(use: (snapshot: SearchSnapshot) => Promise<T>, signal?: AbortSignal): Promise<T>;
 }
 
 export interface IndexBuilder {
   /**
-   * A store whose search index is of another analysis version drops it on opening. Each call then indexes
-   * a few more blocks, newest first, taking its turn among commits. Resolves with whether any are left.
+   * A store drops a search index of another analysis version when it opens. Each call then indexes a few more
+   * blocks, newest first, and takes its turn among commits. It resolves with whether any are left.
    */
   indexMore(): Promise<boolean>;
 }

@@ -36,9 +36,9 @@ export async function resolveBounds(round: Round, subscription: Subscription): P
 
 /** The last height that can be of `time` or before. It is not known until a later block is held. */
 export async function lastHeightBy({ journal, coverage, head }: Round, time: number): Promise<number> {
-  const newest = head < 0 ? undefined : await journal.history.summary(head);
+  const newest = head < 0 ? undefined : await journal.summary(head);
   if (newest && newest.timestamp.getTime() <= time) return Infinity;
-  const { next = Infinity } = await splitHeld(journal.history, coverage, (held) => held <= time);
+  const { next = Infinity } = await splitHeld(journal, coverage, (held) => held <= time);
   return next - 1;
 }
 
@@ -80,11 +80,11 @@ async function firstHeight({ journal, coverage, head }: Round, bound: Bound): Pr
   const firsts = [
     triedHeights(coverage)[0]?.from,
     coverage.intended?.from,
-    journal.history.chain?.sporks[0]?.rootHeight,
+    journal.chain?.sporks[0]?.rootHeight,
   ];
   const floor = Math.min(...firsts.filter((height) => height !== undefined));
   if ('belowHead' in bound) return Math.max(floor, head - bound.belowHead);
-  const { last } = await splitHeld(journal.history, coverage, (time) => time < bound.time);
+  const { last } = await splitHeld(journal, coverage, (time) => time < bound.time);
   return last === undefined ? floor : last + 1;
 }
 

@@ -44,7 +44,7 @@ export class Round {
   private readonly blockPages = new Map<string, Promise<Page<BlockItem>>>();
 
   constructor(readonly journal: StreamSnapshot) {
-    this.coverage = journal.history.coverage;
+    this.coverage = journal.coverage;
     this.head = headOf(this.coverage) ?? -1;
     const highest = this.coverage.complete.at(-1);
     this.completeFrom = highest?.to === this.head ? highest.from : this.head + 1;
@@ -68,7 +68,7 @@ export class Round {
 
   /** It may leave out entries that do not meet `criteria`. */
   entries(from: Position, to: number, criteria: Criteria): Promise<Page<EntryItem>> {
-    const { unindexedUpTo = -1 } = this.journal.history;
+    const { unindexedUpTo = -1 } = this.journal;
     const usesIndex =
       to - from.height >= WORTH_THE_INDEX && from.height > unindexedUpTo && Object.keys(criteria).length > 0;
     if (usesIndex) return this.search(from, to, criteria).then(entryPage);
@@ -93,7 +93,7 @@ export class Round {
   private async search(from: Position, to: number, criteria: Criteria): Promise<FailurePage> {
     const filter = { ...criteria, heights: { from: from.height, to }, times: ALL_TIMES };
     const after = from.index > 0 ? { ...from, index: from.index - 1 } : undefined;
-    const { failures, next } = await this.journal.history.scan(filter, { ...SCAN, after });
+    const { failures, next } = await this.journal.scan(filter, { ...SCAN, after });
     return { failures, next: next ? { ...next, index: next.index + 1 } : { height: to + 1, index: 0 } };
   }
 }

@@ -1,8 +1,6 @@
 import { overlap, type HeightRange } from '../../base/ranges.js';
-import { shareEventLoop } from '../../base/time-slices.js';
 import type { Position } from '../../model/ids.js';
 import type { BlockRecord, BlockSummary, Failure } from '../../model/records.js';
-import type { SearchSnapshot } from '../search-snapshot.js';
 import {
   FAILURE_PAGE,
   type FailurePage,
@@ -15,31 +13,19 @@ import { readChange, readRemoved, readRevision, readTag } from './change-log.js'
 import { decodeEntryList } from './codec/entry-list.js';
 import { hasEntries, RUN_LENGTH, runStart, summaryOf, type Slot } from './codec/run.js';
 import { LevelSearchSnapshot } from './search-index/snapshot.js';
-import type { View } from './view.js';
 
-/** Reads the log and the runs of one view. */
-export class LevelStreamSnapshot implements StreamSnapshot {
-  readonly history: SearchSnapshot;
-  readonly log: HeightRange;
-  readonly #view: View;
-  readonly #checkOpen: () => void;
-
-  /** `checkOpen` throws once the store wants the view back. */
-  constructor(view: View, checkOpen: () => void) {
-    this.history = new LevelSearchSnapshot(view, checkOpen);
-    this.log = view.state.log.numbers;
-    this.#view = view;
-    this.#checkOpen = checkOpen;
-  }
+/** Also reads the change log and the runs of blocks of one view. */
+export class LevelStreamSnapshot extends LevelSearchSnapshot implements StreamSnapshot {
+  readonly log = this.view.state.log.numbers;
 
   async change(number: number): Promise<LoggedChange> {
-    await this.#pause();
-    return readChange(this.#view.get, number);
+    await this.pause();
+    return readChange(this.view.get, number);
   }
 
   async tag(number: number): Promise<string> {
-    await this.#pause();
-    return readTag(this.#view.get, number);
+    await this.pause();
+    return readTag(this.view.get, number);
   }
 
   mayCatchUpWith(): boolean {
@@ -47,36 +33,36 @@ export class LevelStreamSnapshot implements StreamSnapshot {
   }
 
   async removedBy(number: number): Promise<RemovedBlock[] | undefined> {
-    await this.#pause();
-    return readRemoved(this.#view.get, number);
+    await this.pause();
+    return readRemoved(this.view.get, number);
   }
 
   async *blocks(heights: HeightRange): AsyncGenerator<BlockRecord> {
-    for await (const slots of this.#runs(heights)) {
+    for await (const slots of this.runs(heights)) {
       for (const slot of slots) {
-        if (hasEntries(slot)) await this.#pause();
-        yield this.#view.blockIn(slot);
+        if (hasEntries(slot)) await this.pause();
+        yield this.view.blockIn(slot);
       }
     }
   }
 
   async revision(height: number): Promise<Revision> {
-    await this.#pause();
-    return readRevision(this.#view.get, height);
+    await this.pause();
+    return readRevision(this.view.get, height);
   }
 
   async failures(from: Position, toHeight: number): Promise<FailurePage> {
     const to = Math.min(toHeight, from.height + FAILURE_PAGE.heights - 1);
     const failures: Failure[] = [];
     let characters = 0;
-    for await (const slots of this.#runs({ from: from.height, to })) {
+    for await (const slots of this.runs({ from: from.height, to })) {
       for (const slot of slots) {
         const { height } = slot.facts;
         for (const { index } of decodeEntryList(slot.entryList)) {
           if (height === from.height && index < from.index) continue;
           if (failures.length >= FAILURE_PAGE.failures || characters >= FAILURE_PAGE.characters)
             return { failures, next: { height, index } };
-          const failure = this.#view.failureIn(slot, index);
+          const failure = this.view.failureIn(slot, index);
           failures.push(failure);
           characters += failure.errorMessage.length;
         }
@@ -87,19 +73,14 @@ export class LevelStreamSnapshot implements StreamSnapshot {
 
   async summaries(heights: HeightRange): Promise<BlockSummary[]> {
     const summaries: BlockSummary[] = [];
-    for await (const slots of this.#runs(heights)) for (const slot of slots) summaries.push(summaryOf(slot));
+    for await (const slots of this.runs(heights)) for (const slot of slots) summaries.push(summaryOf(slot));
     return summaries;
   }
 
-  async *#runs(heights: HeightRange): AsyncGenerator<Slot[]> {
+  private async *runs(heights: HeightRange): AsyncGenerator<Slot[]> {
     for (let start = runStart(heights.from); start <= heights.to; start += RUN_LENGTH) {
-      await this.#pause();
-      yield this.#view.slotsIn(overlap(heights, { from: start, to: start + RUN_LENGTH - 1 }));
+      await this.pause();
+      yield this.view.slotsIn(overlap(heights, { from: start, to: start + RUN_LENGTH - 1 }));
     }
-  }
-
-  async #pause(): Promise<void> {
-    await shareEventLoop();
-    this.#checkOpen();
   }
 }

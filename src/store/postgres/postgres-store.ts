@@ -75,7 +75,7 @@ export class PostgresStore implements StoreBackend {
   }
 
   summaryFrom(height: number): Promise<BlockSummary | undefined> {
-    return this.readForStreams(({ history }) => history.summaryFrom(height));
+    return this.readForStreams((snapshot) => snapshot.summaryFrom(height));
   }
 
   block(block: BlockRef, maxBytes?: number): Promise<BlockRecord | undefined> {

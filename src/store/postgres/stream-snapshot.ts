@@ -2,7 +2,6 @@ import { getOrAdd } from '../../base/collections.js';
 import type { HeightRange } from '../../base/ranges.js';
 import type { Position } from '../../model/ids.js';
 import type { BlockRecord, BlockSummary } from '../../model/records.js';
-import type { SearchSnapshot } from '../search-snapshot.js';
 import {
   NEVER_REVISED,
   type FailurePage,
@@ -12,30 +11,15 @@ import {
   type Revision,
 } from '../stream-snapshot.js';
 import { readChange, readRemoved, readRevisions } from './change-log.js';
-import { RangeReader } from './range-reads.js';
 import { PostgresSearchSnapshot } from './search-index/snapshot.js';
-import type { Session } from './session.js';
-import type { State } from './state.js';
 
-/** Streams ask height by height, so the neighbours are read along. */
+/** Streams ask height by height, so one statement also reads the revisions of the neighbours. */
 const REVISIONS_PER_READ = 1024;
 
-/** Reads the log and the blocks of one snapshot. */
-export class PostgresStreamSnapshot implements StreamSnapshot {
-  readonly history: SearchSnapshot;
-  readonly log: HeightRange;
-  private readonly reader: RangeReader;
+/** Also reads the change log and the blocks of one transaction's snapshot. */
+export class PostgresStreamSnapshot extends PostgresSearchSnapshot implements StreamSnapshot {
+  readonly log = { from: this.state.log.from, to: this.state.log.to };
   private readonly revisions = new Map<number, Promise<Map<number, Revision>>>();
-
-  constructor(
-    private readonly session: Session,
-    private readonly state: State,
-    checkOpen: () => void,
-  ) {
-    this.history = new PostgresSearchSnapshot(session, state, checkOpen);
-    this.log = { from: state.log.from, to: state.log.to };
-    this.reader = new RangeReader(session, state.coverage);
-  }
 
   change(number: number): Promise<LoggedChange> {
     return readChange(this.session, number);

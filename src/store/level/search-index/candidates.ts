@@ -16,7 +16,7 @@ const POSITIONS_PER_READ = 256;
 const NO_HEIGHTS: HeightRange = { from: 0, to: -1 };
 
 /** How a tally lies to a range. Of one that is `across` it, any number may be inside. */
-export function placeOf(tally: Tally, range: BlockRange): 'outside' | 'across' | 'inside' {
+export function relationTo(tally: Tally, range: BlockRange): 'outside' | 'across' | 'inside' {
   const axes = ['heights', 'times'] as const;
   if (axes.some((axis) => tally[axis].to < range[axis].from || tally[axis].from > range[axis].to))
     return 'outside';
@@ -68,9 +68,9 @@ function heightsWithFailures(view: View, range: BlockRange): HeightRange {
   let found: Tally | undefined;
   const add = (tally: Tally): void => void (found = addTallies(found, tally));
   const needsParts = (tally: Tally): boolean => {
-    const place = placeOf(tally, range);
-    if (place === 'inside') add(tally);
-    return place === 'across';
+    const relation = relationTo(tally, range);
+    if (relation === 'inside') add(tally);
+    return relation === 'across';
   };
   if (everything) walkTotals(view.get, everything, needsParts, add);
   return found?.heights ?? NO_HEIGHTS;

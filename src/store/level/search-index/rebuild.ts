@@ -1,23 +1,21 @@
 import { ANALYSIS_VERSION } from '../../../analysis/index.js';
-import { clip } from '../../../base/ranges.js';
 import { CorruptionError } from '../../corruption.js';
-import { heldHeights, headOf, type Coverage } from '../../coverage.js';
+import { heldHeights, type Coverage } from '../../coverage.js';
 import { NO_BUCKET } from '../../index-buckets.js';
+import { heightToRebuildFrom, nextRebuildStep } from '../../index-rebuild.js';
 import { Batch, writeDurably, type Database } from '../batch.js';
 import { ByteReader, ByteWriter, stripChecksum } from '../codec/bytes.js';
-import { hasEntries, runStart } from '../codec/run.js';
+import { hasEntries, runStart, summaryOf } from '../codec/run.js';
 import { DERIVED_KEYS, SEARCH_STATE_KEY } from '../keys.js';
 import type { Plan } from '../plan.js';
 import type { View } from '../view.js';
 import { inSearchIndex } from './damage.js';
-import { heldIn, stageSearchIndex, type IndexChange } from './stage.js';
+import { heldIn, stageSearchIndex } from './stage.js';
 import { readBucket } from './totals.js';
 
-/** Of the derived keys. Raising it rebuilds them, as a new analysis version does. */
+/** The version of the index's keys and values. Raising it rebuilds the index, as a new analysis version does. */
 const LAYOUT_VERSION = 1;
 
-/** One step keeps commits and lookups waiting, so it is short. */
-const STEP = { runs: 128, failures: 250 };
 const DROPPED_AT_ONCE = { keys: 20_000, bytes: 2 ** 20 };
 
 function stageState(batch: Batch, unindexedUpTo: number | undefined): void {
@@ -26,7 +24,7 @@ function stageState(batch: Batch, unindexedUpTo: number | undefined): void {
   batch.putSealed(SEARCH_STATE_KEY, out.finish());
 }
 
-/** Undefined if the index is absent, of another version, damaged, or not of these entries. */
+/** Returns undefined if the index is absent, damaged, of another version, or counts other entries than are stored. */
 function readState(db: Database, { failures }: Coverage): { unindexedUpTo: number | undefined } | undefined {
   const sealed = db.getSync(SEARCH_STATE_KEY);
   if (!sealed) return undefined;
@@ -45,7 +43,7 @@ function readState(db: Database, { failures }: Coverage): { unindexedUpTo: numbe
   }
 }
 
-/** Drops an index that cannot be used. Gives the height up to which the index is still to be built. */
+/** Drops an index that cannot be used, and gives the height up to which the index is still to be built. */
 export async function openSearchIndex(
   db: Database,
   coverage: Coverage,
@@ -53,17 +51,17 @@ export async function openSearchIndex(
 ): Promise<number | undefined> {
   const state = mustRebuild ? undefined : readState(db, coverage);
   if (state) return state.unindexedUpTo;
-  // The state goes first and comes back last, so that half an index is never taken for a whole one.
+  // The state is deleted first and written last, so that half an index is never taken for a whole one.
   await db.del(SEARCH_STATE_KEY, { sync: true });
   await dropDerivedKeys(db);
-  const unindexedUpTo = coverage.failures > 0 ? headOf(coverage) : undefined;
+  const unindexedUpTo = heightToRebuildFrom(coverage);
   const batch = new Batch(() => undefined);
   stageState(batch, unindexedUpTo);
   await writeDurably(db, batch.operations);
   return unindexedUpTo;
 }
 
-/** Not `db.clear`, which does not sync: a power cut could then keep later writes and lose earlier ones. */
+/** `db.clear` does not sync, so after it a power cut could keep later writes and lose the deletions. */
 async function dropDerivedKeys(db: Database): Promise<void> {
   const iterator = db.keys({ ...DERIVED_KEYS, highWaterMarkBytes: DROPPED_AT_ONCE.bytes });
   try {
@@ -78,29 +76,15 @@ async function dropDerivedKeys(db: Database): Promise<void> {
 }
 
 /** Indexes the highest of the blocks that are still left out. */
-export function planIndexStep(view: View): Plan {
+export async function planIndexStep(view: View): Promise<Plan> {
   const { state } = view;
-  if (state.unindexedUpTo === undefined) return { results: [], operations: [], applied: () => state };
-  const held = heldHeights(state.coverage);
-  const highestUpTo = (to: number): number | undefined => clip(held, { from: 0, to }).at(-1)?.to;
-  const changes: IndexChange[] = [];
-  let unindexedUpTo = highestUpTo(state.unindexedUpTo);
-  for (let runs = 0, failures = 0; runs < STEP.runs && failures < STEP.failures; runs++) {
-    if (unindexedUpTo === undefined) break;
-    const top = unindexedUpTo;
-    let reached = runStart(top);
-    for (const slot of view.run(reached).reverse()) {
-      if (!hasEntries(slot) || slot.facts.height > top) continue;
-      const change = heldIn(view, slot);
-      changes.push(change);
-      if ((failures += change.stored.length) < STEP.failures) continue;
-      reached = change.height;
-      break;
-    }
-    unindexedUpTo = highestUpTo(reached - 1);
-  }
+  const { blocks, unindexedUpTo } = await nextRebuildStep(state, (top) => {
+    const slots = view.run(runStart(top)).filter((slot) => hasEntries(slot) && slot.facts.height <= top);
+    return { blocks: slots.reverse().map((slot) => ({ ...summaryOf(slot), slot })), lowest: runStart(top) };
+  });
+  const changes = blocks.map(({ slot }) => heldIn(view, slot));
   const batch = new Batch(view.get);
-  inSearchIndex(() => stageSearchIndex(batch, changes, () => held));
+  inSearchIndex(() => stageSearchIndex(batch, changes, () => heldHeights(state.coverage)));
   stageState(batch, unindexedUpTo);
   return { results: [], operations: batch.operations, applied: () => ({ ...state, unindexedUpTo }) };
 }

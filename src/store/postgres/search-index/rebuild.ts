@@ -1,6 +1,7 @@
 import { ANALYSIS_VERSION } from '../../../analysis/index.js';
 import { TxErrorsError } from '../../../base/errors.js';
 import { headOf } from '../../coverage.js';
+import { heightToRebuildFrom, nextRebuildStep, REBUILD_STEP } from '../../index-rebuild.js';
 import { findBlocks } from '../point-reads.js';
 import type { Session } from '../session.js';
 import { givenTable, sql } from '../sql.js';
@@ -9,17 +10,14 @@ import { insertAccounts, POSITION, type PlacedEntry } from '../write-blocks.js';
 import { addBuckets, Analyses } from './indexing.js';
 import { COARSE, count } from './totals.js';
 
-/** One step keeps commits waiting, so it is short. It ends with the block that reaches this. */
-const FAILURES_PER_STEP = 250;
-
 type Locked = (work: (session: Session, state: State) => Promise<void>) => Promise<void>;
 
-/** To a process of another analysis version, none of the index is of use. */
+/** A process of another analysis version than the index's treats every height as not indexed. */
 export function unindexedUpToFor({ analysisVersion, unindexedUpTo, coverage }: State): number | undefined {
   return analysisVersion === ANALYSIS_VERSION ? unindexedUpTo : headOf(coverage);
 }
 
-/** Two versions that wrote side by side would split every group. */
+/** Refuses a writer of another analysis version, because two versions side by side would split every group. */
 export function checkAnalysisVersion({ analysisVersion }: State, label: string): void {
   if (analysisVersion === ANALYSIS_VERSION) return;
   throw new TxErrorsError(
@@ -29,7 +27,7 @@ export function checkAnalysisVersion({ analysisVersion }: State, label: string):
   );
 }
 
-/** For a writer: drops an index of an older version, or any on demand. */
+/** A writer calls this on opening. It drops an index of an older version, or any index on demand. */
 export async function openSearchIndex(
   seen: State,
   { mustRebuild, label }: { mustRebuild: boolean; label: string },
@@ -40,22 +38,29 @@ export async function openSearchIndex(
   await locked(async (session, state) => {
     if (!isDue(state)) return;
     await session.run(sql`delete from totals; delete from kinds; delete from seen_groups`);
-    const unindexedUpTo = state.coverage.failures > 0 ? headOf(state.coverage) : undefined;
+    const unindexedUpTo = heightToRebuildFrom(state.coverage);
     await saveState(session, { ...state, analysisVersion: ANALYSIS_VERSION, unindexedUpTo });
   });
 }
 
-/** Indexes the highest of the blocks that are still left out. Resolves with whether any may be left. */
+/** Indexes the highest of the blocks that are still left out, and resolves with whether any are left. */
 export async function indexMore(session: Session, state: State): Promise<boolean> {
   if (state.unindexedUpTo === undefined) return false;
-  const rows = await session.rows<{ height: number }>(sql`
-    select height from entries where height <= ${state.unindexedUpTo}
-    order by height desc limit ${FAILURES_PER_STEP}`);
-  const heights = [...new Set(rows.map(({ height }) => height))];
-  if (heights.length > 0) await indexBlocks(session, heights);
-  const lowest = rows.length < FAILURES_PER_STEP ? 0 : Math.min(...heights);
-  await saveState(session, { ...state, unindexedUpTo: lowest > 0 ? lowest - 1 : undefined });
-  return lowest > 0;
+  const { blocks, unindexedUpTo } = await nextRebuildStep(state, async (top) => ({
+    // The step ends with the last of these rows, so fewer rows mean that there are no more.
+    lowest: 0,
+    blocks: await session.rows<{ height: number; failures: number }>(sql`
+      select height, count(*) as failures
+      from (select height from entries where height <= ${top} order by height desc limit ${REBUILD_STEP.failures}) e
+      group by height order by height desc`),
+  }));
+  if (blocks.length > 0)
+    await indexBlocks(
+      session,
+      blocks.map(({ height }) => height),
+    );
+  await saveState(session, { ...state, unindexedUpTo });
+  return unindexedUpTo !== undefined;
 }
 
 async function indexBlocks(session: Session, heights: readonly number[]): Promise<void> {
@@ -76,7 +81,7 @@ async function indexBlocks(session: Session, heights: readonly number[]): Promis
   await count(session, heights);
 }
 
-/** Under the commit lock. Their groups stay seen. */
+/** Deletes the buckets that have no failure left; their groups stay seen. The caller must hold the commit lock. */
 export function forgetUnusedBuckets(session: Session): Promise<void> {
   return session.run(sql`
     delete from kinds where id = any (array(

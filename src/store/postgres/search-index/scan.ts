@@ -1,73 +1,88 @@
-import { normalize, overlap, type HeightRange } from '../../../base/ranges.js';
-import { shareEventLoop } from '../../../base/time-slices.js';
+import { clip, normalize, type HeightRange } from '../../../base/ranges.js';
 import type { Id, Position } from '../../../model/ids.js';
-import { asksForIndexedFields, hasText, type Filter } from '../../../model/query/filter.js';
+import { asksForIndexedFields, type Filter } from '../../../model/query/filter.js';
 import { ALL_HEIGHTS, ALL_TIMES } from '../../../model/query/range.js';
 import type { Failure } from '../../../model/records.js';
-import { costOfReading, type ScanRequest, type ScanResult } from '../../search-snapshot.js';
-import { bytesOf, PAGE_BYTES } from '../../sizes.js';
+import type { Candidates, ScanProgress } from '../../search-snapshot.js';
 import { PAGE_COLUMNS, type RangeReader } from '../range-reads.js';
 import { accountNumber, INLINE_BYTES, type FailureRow } from '../rows.js';
 import { allOf, between, sql, type Sql } from '../sql.js';
 import { bucketMatches, stretchesFor } from './stretches.js';
 import { COARSE, FINE, type Level } from './totals.js';
 
-/** From the budget. A row that the database passes over costs more than one of LevelDB's index. */
+/** What a scan's budget pays. A row that the database passes over costs more than one of LevelDB's index. */
 const COST = { row: 5, statement: 100 };
-/** For one statement. Each id of a list is followed that far before the rows are merged. */
+/** The most rows of one statement. Each transaction id of a list is followed that far before the rows are merged. */
 const MOST = { passed: 20_000, passedForIds: 256, sent: 256 };
-/** A test of the text in the database lets some through that then do not match. */
+/** The database's test of a text lets some rows through that do not match, so a statement sends this many more. */
 const SPARE_FOR_TEXT = 32;
 
-interface Candidate extends FailureRow {
-  /** Counts the rows that the statement has passed, with this one. */
+interface SentRow extends FailureRow {
+  /** How many rows the statement has passed over, including this one. */
   passed: number;
   is_last: boolean;
   may_match: boolean;
 }
 
-/** One page of a search. It follows the narrowest index that it has, and leaves other criteria to each row. */
-export class Scan {
-  private readonly failures: Failure[] = [];
+interface Candidate extends Position {
+  readonly cost: number;
+  readonly row: SentRow;
+}
+
+/** Finds the candidates for one page. It follows the narrowest index, and tests the other criteria on each row. */
+export class Scan implements Candidates<Candidate> {
+  readonly batches = this.readBatches();
   private readonly isDescending: boolean;
-  private reached: Position | undefined;
-  private left: number;
-  private bytes = 0;
+  private readonly visited: HeightRange[] = [];
 
   constructor(
     private readonly reader: RangeReader,
     private readonly filter: Filter,
-    private readonly request: ScanRequest,
+    private readonly progress: ScanProgress,
     private readonly checkOpen: () => void,
   ) {
-    this.isDescending = request.order === 'desc';
-    this.left = request.budget;
+    this.isDescending = progress.order === 'desc';
   }
 
-  async run(): Promise<ScanResult> {
-    const { after } = this.request;
-    const ahead = { ...ALL_HEIGHTS, ...(after && { [this.isDescending ? 'to' : 'from']: after.height }) };
-    const passed: HeightRange[] = [];
-    let next: Position | undefined;
-    for await (const heights of this.whereToLook(overlap(this.filter.heights, ahead), COARSE)) {
-      if (await this.passAll(heights)) {
-        passed.push(heights);
-        continue;
+  costOf({ cost }: Candidate): number {
+    return cost;
+  }
+
+  read({ row }: Candidate): Promise<Failure> | undefined {
+    return row.may_match ? this.reader.failureIn(row) : undefined;
+  }
+
+  async checkUpTo(next: Position | undefined): Promise<void> {
+    // Counting every row of these heights would undo what an index of accounts or ids saves.
+    if (this.hasOwnIndex) return;
+    const passed = { ...ALL_HEIGHTS, ...(next && { [this.isDescending ? 'from' : 'to']: next.height }) };
+    await this.reader.checkEntries(clip(normalize(this.visited), passed));
+  }
+
+  private async *readBatches(): AsyncGenerator<Candidate[]> {
+    const most = this.filter.transactionIds ? MOST.passedForIds : MOST.passed;
+    for await (const heights of this.whereToLook(this.filter.heights, COARSE)) {
+      this.visited.push(heights);
+      for (let hasMore = true; hasMore;) {
+        this.checkOpen();
+        const allowed = Math.min(most, Math.max(2, Math.ceil(this.progress.budget / COST.row)));
+        const rows = await this.reader.session.rows<SentRow>(this.statement(heights, allowed));
+        yield rows.map((row, at) => {
+          const [height, index] = row.entry;
+          return { height, index, row, cost: COST.row * (row.passed - (rows[at - 1]?.passed ?? 0)) };
+        });
+        this.progress.budget -= COST.statement;
+        const last = rows.at(-1);
+        hasMore = last !== undefined && (!last.is_last || last.passed >= allowed);
       }
-      next = this.reached;
-      if (next)
-        passed.push(overlap(heights, { ...ALL_HEIGHTS, [this.isDescending ? 'from' : 'to']: next.height }));
-      break;
     }
-    // Counting every row of these heights would undo what another index saves.
-    if (!this.hasOwnIndex) await this.reader.checkEntries(normalize(passed));
-    return { failures: this.failures, next };
   }
 
   private get hasOwnIndex(): boolean {
     return (this.filter.account ?? this.filter.transactionIds) !== undefined;
   }
 
+  /** Narrows the heights to those in which the totals count a match, where that saves work. */
   private async *whereToLook(heights: HeightRange, level: Level): AsyncGenerator<HeightRange> {
     const { filter, isDescending } = this;
     if (heights.to < heights.from) return;
@@ -90,46 +105,11 @@ export class Scan {
       }
   }
 
-  /** False if the page ends within these heights. */
-  private async passAll(heights: HeightRange): Promise<boolean> {
-    for (;;) {
-      this.checkOpen();
-      const most = this.filter.transactionIds ? MOST.passedForIds : MOST.passed;
-      const allowed = Math.min(most, Math.max(2, Math.ceil(this.left / COST.row)));
-      const rows = await this.reader.session.rows<Candidate>(this.statement(heights, allowed));
-      let passed = 0;
-      for (const row of rows) {
-        if (!(await this.pass(row, row.passed - passed))) return false;
-        ({ passed } = row);
-      }
-      this.left -= COST.statement;
-      if (rows.length === 0 || (rows.at(-1)?.is_last && passed < allowed)) return true;
-    }
-  }
-
-  /** False if the page ends before this row. */
-  private async pass(row: Candidate, rowsPassed: number): Promise<boolean> {
-    if (this.reached && this.left <= 0) return false;
-    this.left -= COST.row * rowsPassed;
-    if (row.may_match) {
-      await shareEventLoop();
-      const failure = await this.reader.failureIn(row);
-      this.left -= costOfReading(failure);
-      if (hasText(this.filter, failure.errorMessage)) {
-        if (this.failures.length === this.request.limit || this.bytes > PAGE_BYTES) return false;
-        this.failures.push(failure);
-        this.bytes += bytesOf(failure);
-      }
-    }
-    this.reached = { height: row.entry[0], index: row.entry[1] };
-    return true;
-  }
-
-  /** Passes `allowed` rows, and sends those that may match. The last is sent too, to say how far it came. */
+  /** The statement passes over `allowed` rows, and sends those that may match. It sends the last too, to show how far it came. */
   private statement(heights: HeightRange, allowed: number): Sql {
-    const { filter } = this;
+    const { filter, progress } = this;
     const wanted =
-      this.request.limit + 1 - this.failures.length + (filter.text === undefined ? 0 : SPARE_FOR_TEXT);
+      progress.limit + 1 - progress.failures.length + (filter.text === undefined ? 0 : SPARE_FOR_TEXT);
     const mayMatch = allOf([
       between(sql`time_ms`, filter.times),
       bucketMatches(sql`kind`, filter),
@@ -149,10 +129,10 @@ export class Scan {
       ) e order by ${this.order}`;
   }
 
-  /** The next rows of `entries` in one index. */
+  /** Selects the next rows of `entries` through one index. */
   private source(heights: HeightRange, allowed: number): Sql {
     const { account, transactionIds } = this.filter;
-    const after = this.reached ?? this.request.after;
+    const after = this.progress.reached ?? this.progress.after;
     const ahead = allOf([
       between(sql`height`, heights),
       after !== undefined &&
@@ -169,9 +149,9 @@ export class Scan {
         using (height, index)`;
   }
 
-  /** It names no equal id, for the reason given at `findFailuresOf`. */
+  /** The id is matched by a range and not with `=`, for the reason given at `findFailuresOf`. */
   private rowsOfIds(ids: readonly Id[], { from, to }: HeightRange, ahead: Sql, allowed: number): Sql {
-    const { height: reached } = this.reached ?? { height: this.isDescending ? to : from };
+    const { height: reached } = this.progress.reached ?? { height: this.isDescending ? to : from };
     const [low, high] = this.isDescending ? [from, Math.min(to, reached)] : [Math.max(from, reached), to];
     const id = sql`decode(asked.id, 'hex')`;
     return sql`unnest(${ids}::text[]) asked (id), lateral (
@@ -187,7 +167,7 @@ export class Scan {
 }
 
 /**
- * True of every message that holds the folded text. The database folds ASCII only, so it looks for the longest
+ * This condition is true of every message that contains the folded text. The database folds ASCII only, so it looks for the longest
  * plain part, and passes long messages and those with one of the two other letters that fold to ASCII.
  */
 function mayHold(text: string): Sql {

@@ -1,18 +1,12 @@
-import { overlap, type HeightRange } from '../../../base/ranges.js';
-import type { Chain } from '../../../model/chains.js';
+import type { HeightRange } from '../../../base/ranges.js';
 import type { Address, Position } from '../../../model/ids.js';
 import type { Filter } from '../../../model/query/filter.js';
-import { ALL_HEIGHTS } from '../../../model/query/range.js';
 import { accountsIn, type BlockSummary } from '../../../model/records.js';
-import type { Coverage } from '../../coverage.js';
-import { groupIdOf, NO_BUCKET } from '../../index-buckets.js';
 import {
-  addTallies,
-  type SearchSnapshot,
-  type ScanRequest,
-  type ScanResult,
+  SearchSnapshot,
+  type ScanProgress,
   type SummableFilter,
-  type Tally,
+  type TallySink,
 } from '../../search-snapshot.js';
 import { findBlocks, findSummaries } from '../point-reads.js';
 import { RangeReader } from '../range-reads.js';
@@ -23,24 +17,19 @@ import type { State } from '../state.js';
 import { Analyses } from './indexing.js';
 import { unindexedUpToFor } from './rebuild.js';
 import { Scan } from './scan.js';
-import { BY_GROUP, byInterval, Summing } from './sums.js';
+import { Summing } from './sums.js';
 import { COARSE, FINE } from './totals.js';
 
-/** Answers from the entries and totals of one snapshot. */
-export class PostgresSearchSnapshot implements SearchSnapshot {
-  readonly coverage: Coverage;
-  readonly chain: Chain | undefined;
-  readonly unindexedUpTo: number | undefined;
-  private readonly reader: RangeReader;
+/** Reads the entries and totals of one transaction's snapshot. */
+export class PostgresSearchSnapshot extends SearchSnapshot {
+  protected readonly reader: RangeReader;
 
-  /** `checkOpen` throws once the store is closing, or nobody waits for the answer. */
   constructor(
-    private readonly session: Session,
-    state: State,
-    private readonly checkOpen: () => void,
+    protected readonly session: Session,
+    protected readonly state: State,
+    checkOpen: () => void,
   ) {
-    ({ coverage: this.coverage, chain: this.chain } = state);
-    this.unindexedUpTo = unindexedUpToFor(state);
+    super({ ...state, unindexedUpTo: unindexedUpToFor(state) }, checkOpen);
     this.reader = new RangeReader(session, state.coverage);
   }
 
@@ -57,38 +46,8 @@ export class PostgresSearchSnapshot implements SearchSnapshot {
   async accountsIn(heights: HeightRange): Promise<(Position & { readonly accounts: readonly Address[] })[]> {
     const rows = await this.session.rows<Position & { accounts: string | null }>(sql`
       select height, index, encode(accounts, 'hex') as accounts from entries
-      where ${between(sql`height`, this.indexed({ heights }).heights)} order by height desc, index desc`);
+      where ${between(sql`height`, this.indexedPart({ heights }).heights)} order by height desc, index desc`);
     return rows.map((row) => ({ ...row, accounts: [...new Set(addressesIn(row.accounts ?? ''))] }));
-  }
-
-  scan(filter: Filter, request: ScanRequest): Promise<ScanResult> {
-    return new Scan(this.reader, this.indexed(filter), request, this.checkOpen).run();
-  }
-
-  async groups(filter: SummableFilter): Promise<Map<string, Tally>> {
-    const groups = new Map<string, Tally>();
-    for await (const parts of new Summing<string>(this.reader, BY_GROUP).parts(this.indexed(filter))) {
-      this.checkOpen();
-      for (const { key, ...tally } of parts) groups.set(key, addTallies(groups.get(key), tally));
-    }
-    groups.delete(groupIdOf(NO_BUCKET));
-    return groups;
-  }
-
-  async counts(
-    filter: SummableFilter,
-    intervalMs: number,
-    most: number,
-  ): Promise<Map<number, number> | undefined> {
-    const counts = new Map<number, number>();
-    for await (const parts of new Summing<number>(this.reader, byInterval(intervalMs)).parts(
-      this.indexed(filter),
-    )) {
-      this.checkOpen();
-      for (const { key, count } of parts) counts.set(key, (counts.get(key) ?? 0) + count);
-      if (counts.size > most) return undefined;
-    }
-    return counts;
   }
 
   async knowsOf(height: number): Promise<boolean> {
@@ -119,8 +78,14 @@ export class PostgresSearchSnapshot implements SearchSnapshot {
     return known === block.errors.length;
   }
 
-  private indexed<Some extends { heights: HeightRange }>(filter: Some): Some {
-    const indexed = { ...ALL_HEIGHTS, from: (this.unindexedUpTo ?? -1) + 1 };
-    return { ...filter, heights: overlap(filter.heights, indexed) };
+  protected candidates(filter: Filter, progress: ScanProgress): Scan {
+    return new Scan(this.reader, filter, progress, this.checkOpen);
+  }
+
+  protected async sum(filter: SummableFilter, intervalMs: number | undefined, add: TallySink): Promise<void> {
+    for await (const parts of new Summing(this.reader, intervalMs).parts(filter)) {
+      this.checkOpen();
+      if (!parts.every(({ key, ...tally }) => add(tally, key))) return;
+    }
   }
 }

@@ -7,37 +7,22 @@ import { between, rangeTable, sql, type Sql } from '../sql.js';
 import { bucketMatches, mayMatch, stretchesFor } from './stretches.js';
 import { COARSE, FINE, intervalStart, type Level } from './totals.js';
 
-/** What failures are summed by. It is given the columns of a row or a tally. */
-export interface Grouping {
-  key(columns: { kind: Sql; time: Sql }): Sql;
-  /** Whether all failures of a tally have one key. */
-  readonly fitsTally: Sql;
-}
+/** The key is a group's id, or the start of an interval. */
+type Part = Tally & { readonly key: string };
 
-export const BY_GROUP: Grouping = {
-  key: ({ kind }) => sql`encode(substr(uuid_send(${kind}), 1, 8), 'hex')`,
-  fitsTally: sql`true`,
-};
-
-export function byInterval(intervalMs: number): Grouping {
-  return {
-    key: ({ time }) => intervalStart(time, intervalMs),
-    fitsTally: sql`${intervalStart(sql`earliest`, intervalMs)} = ${intervalStart(sql`latest`, intervalMs)}`,
-  };
-}
-
-export type Part<Key> = Tally & { readonly key: Key };
-
-/** Sums in parts, of which several may have one key. It takes whole tallies where it can, and rows elsewhere. */
-export class Summing<Key> {
+/** Sums by interval or, if none is given, by group. It takes whole tallies where it can, and rows elsewhere. */
+export class Summing {
   constructor(
     private readonly reader: RangeReader,
-    private readonly grouping: Grouping,
+    private readonly intervalMs: number | undefined,
   ) {}
 
-  async *parts(filter: SummableFilter, level: Level = COARSE): AsyncGenerator<Part<Key>[]> {
+  /** Several parts may have the same key. */
+  async *parts(filter: SummableFilter, level: Level = COARSE): AsyncGenerator<Part[]> {
     const { heights, times, account } = filter;
-    const test = sql`${account === undefined} and ${this.grouping.fitsTally}
+    const hasOneKey =
+      this.intervalMs === undefined || sql`${this.keyAt(sql`earliest`)} = ${this.keyAt(sql`latest`)}`;
+    const test = sql`${account === undefined} and ${hasOneKey}
       and lowest >= ${heights.from} and highest <= ${heights.to} and earliest >= ${times.from} and latest <= ${times.to}`;
     for await (const stretches of stretchesFor(this.reader.session, level, filter, { test })) {
       const whole = stretches.filter(({ isWhole }) => isWhole).map(({ first }) => first);
@@ -49,13 +34,19 @@ export class Summing<Key> {
     }
   }
 
-  private ofTallies(filter: SummableFilter, level: Level, firsts: readonly number[]): Promise<Part<Key>[]> {
+  private keyAt(time: Sql): Sql {
+    return this.intervalMs === undefined
+      ? sql`encode(substr(uuid_send(kind), 1, 8), 'hex')`
+      : intervalStart(time, this.intervalMs);
+  }
+
+  private ofTallies(filter: SummableFilter, level: Level, firsts: readonly number[]): Promise<Part[]> {
     return this.sum(sql`
-      select ${this.grouping.key({ kind: sql`kind`, time: sql`earliest` })} as key, * from totals
+      select ${this.keyAt(sql`earliest`)} as key, * from totals
       where level = ${level.number} and first_height = any (${firsts}::bigint[]) and ${mayMatch(filter)}`);
   }
 
-  private async ofRows(filter: SummableFilter, heights: Ranges): Promise<Part<Key>[]> {
+  private async ofRows(filter: SummableFilter, heights: Ranges): Promise<Part[]> {
     if (filter.account === undefined) await this.reader.checkEntries(normalize(heights));
     const rows =
       filter.account === undefined
@@ -64,7 +55,7 @@ export class Summing<Key> {
             select * from entries where height = a.height and index = a.index limit 1
           ) e on true where account = ${accountNumber(filter.account)} and a.height between low and high`;
     const parts = await this.sum(sql`
-      select ${this.grouping.key({ kind: sql`kind`, time: sql`time_ms` })} as key, 1 as count,
+      select ${this.keyAt(sql`time_ms`)} as key, 1 as count,
         height as lowest, height as highest, time_ms as earliest, time_ms as latest
       from ${rangeTable(heights)}, lateral (${rows} offset 0) e
       where height is null or ${between(sql`time_ms`, filter.times)} and ${bucketMatches(sql`kind`, filter)}`);
@@ -73,10 +64,10 @@ export class Summing<Key> {
     return parts;
   }
 
-  private sum(tallies: Sql): Promise<Part<Key>[]> {
-    return this.reader.session.rows<Part<Key>>(sql`
-      select key, sum(count)::bigint as count, json_build_object('from', min(lowest), 'to', max(highest)) as heights,
+  private sum(tallies: Sql): Promise<Part[]> {
+    return this.reader.session.rows<Part>(sql`
+      select key::text, sum(count)::bigint as count, json_build_object('from', min(lowest), 'to', max(highest)) as heights,
         json_build_object('from', min(earliest), 'to', max(latest)) as times
-      from (${tallies}) t group by key`);
+      from (${tallies}) t group by t.key`);
   }
 }
