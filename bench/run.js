@@ -1,4 +1,4 @@
-// The figures of docs/performance.md and docs/sizing.md.
+// The figures of docs/performance.md.
 import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { cpus, tmpdir, totalmem } from 'node:os';
 import { join, resolve } from 'node:path';

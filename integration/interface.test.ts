@@ -7,7 +7,7 @@ import { ADMIN } from './support/admin.js';
 import { exportedTypes } from './support/exported-types.js';
 import { serve, startNetwork } from './support/network.js';
 
-// A line may be added to these snapshots. One that goes or changes breaks somebody's program: see docs/compatibility.md.
+// A line may be added to these snapshots. One that goes or changes breaks somebody's program: see docs/contributing/testing.md.
 describe('the public interface', () => {
   it('has these commands and flags', () => {
     const commandsOf = new Map();

@@ -1,4 +1,4 @@
-// Installs the package outside the checkout, in each way that docs/installing.md gives, and uses it there.
+// Installs the package outside the checkout, in each way that docs/operating.md gives, and uses it there.
 // It needs git and the npm registry, takes minutes, and leaves the checkout as it is.
 import assert from 'node:assert/strict';
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
@@ -100,7 +100,7 @@ function describeProject(source, spec) {
         'README.md',
         'flags.md',
         'CHANGELOG.md',
-        ...readdirSync(join(home, 'docs')).map((name) => `docs/${name}`),
+        ...readdirSync(join(home, 'docs'), { recursive: true }).map((name) => `docs/${name}`),
       ];
       const targets = pages
         .filter((page) => page.endsWith('.md'))

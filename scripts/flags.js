@@ -29,7 +29,7 @@ ${Object.entries(COMMANDS)
 
 Results go to stdout, and logs to stderr. The exit status is 0 for done, 1 for not found, incomplete or failed, and 2 for wrong use.
 
-[Configuration](docs/configuration.md) says how to give a setting as a flag, as a variable or in a file, and which forms its value may have.
+[The manual](docs/operating.md#settings) says how to give a setting as a flag, as a variable or in a file, and which forms its value may have.
 
 ${Object.entries(GROUP_TITLES).map(section).join('\n\n')}
 `;

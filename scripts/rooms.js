@@ -1,4 +1,4 @@
-// The rooms of src/, in the order of docs/architecture.md. A room imports only those before it.
+// The rooms of src/, in the order of docs/contributing/architecture.md. A room imports only those before it.
 export const ROOMS = [
   'base',
   'analysis',

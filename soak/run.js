@@ -1,4 +1,4 @@
-// The long checks of docs/soak.md.
+// The long checks of docs/contributing/testing.md.
 import { spawnSync } from 'node:child_process';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { availableParallelism, cpus, tmpdir, totalmem } from 'node:os';

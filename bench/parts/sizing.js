@@ -1,4 +1,4 @@
-// The figures of docs/sizing.md. It calls the stores directly, without REST or nodes.
+// The figures of "Plan for mainnet" in docs/performance.md. It calls the stores directly, without REST or nodes.
 import { Search } from '../../dist/read/search/search.js';
 import { merge } from '../../dist/model/merge.js';
 import { median, millisecondsOf } from '../support/rounds.js';
