@@ -8,7 +8,8 @@ function forbidImports(files, rooms) {
   const patterns = [
     {
       regex: `^(\\./|(\\.\\./)+)(${rooms.join('|')})/`,
-      message: 'Imports point up the table in docs/contributing/architecture.md, and only the demo imports devnet/.',
+      message:
+        'Imports point up the table in docs/contributing/architecture.md, and only the demo imports devnet/.',
     },
   ];
   return { files: [files], rules: { 'no-restricted-imports': ['error', { patterns }] } };

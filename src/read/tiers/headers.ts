@@ -1,4 +1,4 @@
-/** The headers by which instances hand a question over. docs/tiers.md describes them. */
+/** The headers by which instances hand a question over. docs/retention.md names them for proxies. */
 export const HEADERS = {
   /** Reply: the instance that answered, if it is not the one that was asked. */
   servedBy: 'Served-By',
