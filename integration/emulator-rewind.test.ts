@@ -1,7 +1,7 @@
 import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
 import { verifyLocally, type Watcher } from '../src/app/local/jobs.js';
-import { withLocalQueries } from '../src/app/local/questions.js';
+import { withLocalQueries } from '../src/app/local/queries.js';
 import { silentLogger } from '../src/base/logger.js';
 import { layerFrom, resolveConfig } from '../src/config/resolve.js';
 import type { SimEmulator } from '../src/devnet/index.js';

@@ -2,7 +2,7 @@ import { truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from '@jest/globals';
 import { parseJobRequest } from '../../src/api/admin/requests.js';
-import { readKeepRules } from '../../src/app/retention.js';
+import { readKeepRules } from '../../src/app/indexer/retention.js';
 import { sourcesSettings } from '../../src/app/sources-settings.js';
 import { csvLine } from '../../src/cli/csv.js';
 import { readMessagesFile } from '../../src/cli/demo/messages-file.js';

@@ -9,7 +9,7 @@ import { WebSocketServer } from 'ws';
 import { WebhookSender } from '../../src/alerts/webhook-sender.js';
 import { resultRoute } from '../../src/gateway/rest/routes.js';
 import { isVouchedFor, parseNetworkKey } from '../../src/nodes/network-key.js';
-import { BlockCache } from '../../src/read/lookup/block-cache.js';
+import { BlockCache } from '../../src/app/indexer/block-cache.js';
 import { encode, failedResult, framed, id } from '../../test/gateway/protobuf.js';
 import {
   callerOf,

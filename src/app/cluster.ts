@@ -2,7 +2,7 @@ import type { MemberReport } from '../cluster/member-status.js';
 import { Membership } from '../cluster/membership.js';
 import { storeName } from '../config/options.js';
 import type { Engine } from './engine.js';
-import { indexerReport } from './indexing.js';
+import { indexerReport } from './reader/indexing.js';
 
 /** On a shared store: starts watching it and, unless it is read-only, joins its writers. Call it before the engine starts. */
 export async function joinCluster(engine: Engine): Promise<void> {

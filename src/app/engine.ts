@@ -21,8 +21,8 @@ import { DatabaseUnavailableError } from '../store/cluster-store.js';
 import { retryingStore } from '../store/retrying-store.js';
 import type { StoreBackend } from '../store/store.js';
 import { Writer } from '../store/writer/writer.js';
-import { ChainSession, type ChainSessionParts, type Purpose } from './chain-session.js';
-import { indexingOver, rangeBeingFilled } from './indexing.js';
+import { ChainSession, type ChainSessionParts, type Purpose } from './indexer/chain-session.js';
+import { indexingOver, rangeBeingFilled } from './reader/indexing.js';
 
 const RECONNECT = { firstMs: 250, maxMs: 2000 };
 const MAX_EPOCHS_PER_QUESTION = 3;

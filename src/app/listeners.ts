@@ -15,7 +15,7 @@ import { tieredQueries } from '../read/tiers/tiered-queries.js';
 import type { Engine } from './engine.js';
 import { exportSourceOf } from './served-archive.js';
 import { accessNodeOf } from './sources-settings.js';
-import { rangesFrom, statusOf } from './status.js';
+import { rangesFrom, statusOf } from './reader/status.js';
 import { streamsOf } from './streams.js';
 import { tiersOf } from './tiers.js';
 

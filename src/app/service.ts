@@ -13,17 +13,17 @@ import type { RetentionControls } from '../model/schema/retention.js';
 import { keepSearchIndexWhole } from '../read/search/rebuild.js';
 import type { StoreBackend } from '../store/store.js';
 import { recheckWrites } from '../store/writer/recheck.js';
-import { startAlerts } from './alerts.js';
-import type { Purpose } from './chain-session.js';
+import { startAlerts } from './indexer/alerts.js';
+import type { Purpose } from './indexer/chain-session.js';
 import { joinCluster } from './cluster.js';
-import { controlsOf } from './controls.js';
+import { controlsOf } from './indexer/controls.js';
 import { Engine, withEngine, type EngineOptions } from './engine.js';
-import { addGauges } from './gauges.js';
+import { addGauges } from './reader/gauges.js';
 import { listen, type HostRoutes, type Serving } from './listeners.js';
-import { prepareRetention, readKeepRules, runRetention } from './retention.js';
+import { prepareRetention, readKeepRules, runRetention } from './indexer/retention.js';
 import { exportSourceOf, importTargetOf } from './served-archive.js';
 import { sourcesSettings } from './sources-settings.js';
-import { statusOf } from './status.js';
+import { statusOf } from './reader/status.js';
 import { openBackend, storeExists } from './stores.js';
 
 /** Settings that do not fit the network are refused before listening, if the Access node answers within this. */

@@ -1,7 +1,7 @@
 import { Filling } from '../read/stream/fill-wait.js';
 import { Streams } from '../read/stream/streams.js';
 import type { Engine } from './engine.js';
-import { heightsBeingFilled } from './indexing.js';
+import { heightsBeingFilled } from './reader/indexing.js';
 
 /** The engine's streams, woken by its own commits and by those of other processes. */
 export function streamsOf(engine: Engine): Streams {

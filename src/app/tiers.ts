@@ -2,7 +2,7 @@ import { hull } from '../base/ranges.js';
 import { Tiers } from '../read/tiers/tiers.js';
 import { gapsIn } from '../store/coverage.js';
 import type { Engine } from './engine.js';
-import { rangeBeingFilled } from './indexing.js';
+import { rangeBeingFilled } from './reader/indexing.js';
 
 export function tiersOf(engine: Engine): Tiers {
   const { config, store, context } = engine;

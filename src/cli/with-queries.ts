@@ -25,7 +25,7 @@ async function useLocally(
   { config, isGiven }: Invocation,
   use: (queries: Queries) => Promise<number>,
 ): Promise<number> {
-  const { withLocalQueries } = await import('../app/local/questions.js');
+  const { withLocalQueries } = await import('../app/local/queries.js');
   const { storeExists } = await import('../app/stores.js');
   const nodeOptions = [
     'network',

@@ -6,7 +6,7 @@ import type { BlockHeader, BlockRef } from '../model/ids.js';
 import type { BlockRecord } from '../model/records.js';
 import type { KeepRuleBody, PinBody, RetentionControls } from '../model/schema/retention.js';
 import type { Lookups } from '../read/lookup/lookup.js';
-import { describeHeld, pruned } from '../read/lookup/refusals.js';
+import { describeHeld, pruned } from '../read/lookup/errors.js';
 import { isAmongRemoved } from '../store/coverage.js';
 import type { MetadataEntry } from '../store/store.js';
 import { currentProtection, type RetentionParts } from './parts.js';

@@ -1,6 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import { PATIENCE_MS, RealTexts } from '../../src/gateway/real-texts.js';
-import { BlockResolver } from '../../src/read/lookup/block-resolver.js';
+import { BlockResolver } from '../../src/app/indexer/block-resolver.js';
 import { Lookup } from '../../src/read/lookup/lookup.js';
 import { byteLimit, SMALL_BYTES } from '../../src/store/sizes.js';
 import { manualClock } from '../support/clocks.js';

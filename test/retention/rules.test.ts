@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
-import { readKeepRules } from '../../src/app/retention.js';
+import { readKeepRules } from '../../src/app/indexer/retention.js';
 import { tempFolder } from '../support/cleanup.js';
 
 function read(content, config = {}) {

@@ -18,7 +18,7 @@ import { withEngine, type Engine } from '../engine.js';
 import { Job } from '../job.js';
 import { sourcesSettings } from '../sources-settings.js';
 import { COMMAND_PATIENCE_MS as maxWaitMs, openBackend, storeExists } from '../stores.js';
-import { maxWaitOf, planTask } from '../tasks.js';
+import { maxWaitOf, planTask } from '../indexer/plan-job.js';
 
 /** How a command follows the job that it runs. */
 export interface Watcher {

@@ -45,7 +45,7 @@ async function followServer(client: Client, request: StreamRequest, output: Outp
 }
 
 async function readStore(config: Config, request: StreamRequest, output: Output): Promise<void> {
-  const { withLocalStream } = await import('../../app/local/questions.js');
+  const { withLocalStream } = await import('../../app/local/queries.js');
   const { storeExists } = await import('../../app/stores.js');
   if (!(await storeExists(config))) {
     throw invalidArgument(

@@ -15,10 +15,10 @@ import { TransactionStatus } from '../../nodes/rpc/protos.js';
 import type { Sources } from '../../nodes/sources.js';
 import { gapsIn, type Gap, type Coverage } from '../../store/coverage.js';
 import { pageOf } from '../../store/sizes.js';
-import { AccountsResolver } from './accounts-resolver.js';
-import { BlockResolver, type LookupContext, type LookupParts } from './block-resolver.js';
+import { AccountsResolver } from '../../app/indexer/accounts-resolver.js';
+import { BlockResolver, type LookupContext, type LookupParts } from '../../app/indexer/block-resolver.js';
 import { unfilledNear, NearbyGapSearch } from './nearby-gaps.js';
-import { describeHeld, failuresNotKnown, notFailed, omitted, Succeeded, unlessRemoved } from './refusals.js';
+import { describeHeld, failuresNotKnown, notFailed, omitted, Succeeded, unlessRemoved } from './errors.js';
 
 export interface PageRequest {
   readonly limit: number;

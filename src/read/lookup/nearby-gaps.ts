@@ -5,7 +5,7 @@ import type { Id } from '../../model/ids.js';
 import { knownFailures, knowsFailures } from '../../model/records.js';
 import type { Gap } from '../../store/coverage.js';
 import type { BlockReader } from '../../store/store.js';
-import type { BlockResolver } from './block-resolver.js';
+import type { BlockResolver } from '../../app/indexer/block-resolver.js';
 
 /** A transaction expires after this many blocks. Until then it can be in more than one. */
 const LIFETIME_BLOCKS = 600;

@@ -16,7 +16,7 @@ import { coveringBodies, joinGaps } from '../../model/schema/ranges.js';
 import { headOf, missingHeights, oncePerCoverage, triedHeights } from '../../store/coverage.js';
 import type { SearchSnapshot } from '../../store/search-snapshot.js';
 import { splitHeld } from '../../store/split-held.js';
-import { nothingIndexed } from '../lookup/refusals.js';
+import { nothingIndexed } from '../lookup/errors.js';
 
 const gapsWithin = oncePerCoverage((coverage, bounds = ALL_HEIGHTS) =>
   (['placeholder', 'partial', 'pruned', 'missing'] as const).flatMap((state) =>

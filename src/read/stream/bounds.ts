@@ -2,7 +2,7 @@ import { invalidArgument, outOfRange } from '../../base/errors.js';
 import { DatabaseUnavailableError } from '../../store/cluster-store.js';
 import { triedHeights } from '../../store/coverage.js';
 import { splitHeld } from '../../store/split-held.js';
-import { nothingIndexed } from '../lookup/refusals.js';
+import { nothingIndexed } from '../lookup/errors.js';
 import { decodeCursor, type StreamPosition } from './position.js';
 import type { Bound, Subscription } from './request.js';
 import type { Round } from './round.js';

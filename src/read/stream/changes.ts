@@ -5,7 +5,7 @@ import { comparePositions, type Position } from '../../model/ids.js';
 import { rangeBody } from '../../model/schema/ranges.js';
 import { isAbsence, type HeightState } from '../../store/coverage.js';
 import type { ChangedSpan, LoggedChange, RemovedBlock } from '../../store/stream-snapshot.js';
-import { describeHeld } from '../lookup/refusals.js';
+import { describeHeld } from '../lookup/errors.js';
 import { BlockItem, type EntryItem } from './items.js';
 import type { Mark } from './position.js';
 import type { Step } from './step.js';

@@ -6,7 +6,7 @@ import { formatRanges } from '../../base/ranges.js';
 import type { BlockRef } from '../../model/ids.js';
 import type { BlockRecord } from '../../model/records.js';
 import type { Gap } from '../../store/coverage.js';
-import { Succeeded } from '../lookup/refusals.js';
+import { Succeeded } from '../lookup/errors.js';
 import { judge, type Knowledge, type ForwardResult } from './forward-result.js';
 import type { Grade, ForwardedQuery } from './forwarded-query.js';
 import type { ForwardingContext } from './forwarding-context.js';

@@ -1,19 +1,19 @@
-import { invalidArgument, messageOf } from '../base/errors.js';
-import { plainName } from '../base/json.js';
-import { quote } from '../base/text.js';
-import type { Config } from '../config/options.js';
-import { readYamlFile } from '../config/yaml.js';
-import type { IsProtected } from '../ingest/rewrite.js';
-import type { RetentionControls } from '../model/schema/retention.js';
-import { NewestBlock } from '../retention/newest.js';
-import { Protection } from '../retention/protection.js';
-import { Retention } from '../retention/retention.js';
-import { flawOf, parseRules, type KeepRule } from '../retention/rules.js';
-import { RulesAndPins } from '../retention/rules-and-pins.js';
-import type { StoreBackend } from '../store/store.js';
-import { RemovalLog } from '../store/writer/removal-log.js';
-import type { Engine } from './engine.js';
-import { needsWritableStore } from './stores.js';
+import { invalidArgument, messageOf } from '../../base/errors.js';
+import { plainName } from '../../base/json.js';
+import { quote } from '../../base/text.js';
+import type { Config } from '../../config/options.js';
+import { readYamlFile } from '../../config/yaml.js';
+import type { IsProtected } from '../../ingest/rewrite.js';
+import type { RetentionControls } from '../../model/schema/retention.js';
+import { NewestBlock } from '../../retention/newest.js';
+import { Protection } from '../../retention/protection.js';
+import { Retention } from '../../retention/retention.js';
+import { flawOf, parseRules, type KeepRule } from '../../retention/rules.js';
+import { RulesAndPins } from '../../retention/rules-and-pins.js';
+import type { StoreBackend } from '../../store/store.js';
+import { RemovalLog } from '../../store/writer/removal-log.js';
+import type { Engine } from '../engine.js';
+import { needsWritableStore } from '../stores.js';
 
 const MAX_RULES_MIB = 2;
 

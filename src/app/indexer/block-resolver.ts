@@ -14,8 +14,8 @@ import { isAmongRemoved } from '../../store/coverage.js';
 import type { BlockReader } from '../../store/store.js';
 import type { Writing } from '../../store/writer/revocable-writer.js';
 import { BlockCache } from './block-cache.js';
-import { LargeReads } from './large-reads.js';
-import { beforeFirstBlock, notHeld, notOnNode, pruned, unlessRemoved } from './refusals.js';
+import { LargeReads } from '../../read/lookup/large-reads.js';
+import { beforeFirstBlock, notHeld, notOnNode, pruned, unlessRemoved } from '../../read/lookup/errors.js';
 
 const REQUERY_GAP_MS = 1000;
 /** A write waits for a database that is away, but its answer need not. */

@@ -1,18 +1,24 @@
-import { within } from '../base/clock.js';
-import { hasCode, messageFor, type Audience } from '../base/errors.js';
-import { clip, countHeights, hull, type HeightRange } from '../base/ranges.js';
-import { isAlive } from '../cluster/member-status.js';
-import type { IndexingMember } from '../cluster/watcher.js';
-import { sporkOf } from '../ingest/chain-binding.js';
-import type { FillProgress } from '../ingest/ingestion.js';
-import type { Chain, Spork } from '../model/chains.js';
-import { ALL_HEIGHTS } from '../model/query/range.js';
-import type { RangesPageBody, StatusBody } from '../model/schema/bodies.js';
-import { coveringBodies, heldBodies, MOST_RANGES, pageOfRanges, rangeBody } from '../model/schema/ranges.js';
-import type { ExecutionSource } from '../nodes/execution-source.js';
-import { orNothing } from '../nodes/rpc/call-error.js';
-import { instanceName } from '../read/tiers/headers.js';
-import { DatabaseUnavailableError } from '../store/cluster-store.js';
+import { within } from '../../base/clock.js';
+import { hasCode, messageFor, type Audience } from '../../base/errors.js';
+import { clip, countHeights, hull, type HeightRange } from '../../base/ranges.js';
+import { isAlive } from '../../cluster/member-status.js';
+import type { IndexingMember } from '../../cluster/watcher.js';
+import { sporkOf } from '../../ingest/chain-binding.js';
+import type { FillProgress } from '../../ingest/ingestion.js';
+import type { Chain, Spork } from '../../model/chains.js';
+import { ALL_HEIGHTS } from '../../model/query/range.js';
+import type { RangesPageBody, StatusBody } from '../../model/schema/bodies.js';
+import {
+  coveringBodies,
+  heldBodies,
+  MOST_RANGES,
+  pageOfRanges,
+  rangeBody,
+} from '../../model/schema/ranges.js';
+import type { ExecutionSource } from '../../nodes/execution-source.js';
+import { orNothing } from '../../nodes/rpc/call-error.js';
+import { instanceName } from '../../read/tiers/headers.js';
+import { DatabaseUnavailableError } from '../../store/cluster-store.js';
 import {
   heldHeights,
   headOf,
@@ -22,8 +28,8 @@ import {
   uncheckedHeights,
   unfilledHeights,
   type Coverage,
-} from '../store/coverage.js';
-import type { Engine } from './engine.js';
+} from '../../store/coverage.js';
+import type { Engine } from '../engine.js';
 import { indexingOf } from './indexing.js';
 
 const HEAD_WAIT_MS = 500;

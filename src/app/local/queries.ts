@@ -9,7 +9,7 @@ import { parseRequest } from '../../read/stream/request.js';
 import { watchStore } from '../cluster.js';
 import { withEngine } from '../engine.js';
 import { sourcesSettings } from '../sources-settings.js';
-import { statusOf } from '../status.js';
+import { statusOf } from '../reader/status.js';
 import { openBackend } from '../stores.js';
 import { streamsOf } from '../streams.js';
 

@@ -1,8 +1,8 @@
-import { WebhookSender } from '../alerts/webhook-sender.js';
+import { WebhookSender } from '../../alerts/webhook-sender.js';
 
-import { newGroupAlert } from '../alerts/new-groups.js';
-import { matcherOf } from '../model/query/matcher.js';
-import type { Engine } from './engine.js';
+import { newGroupAlert } from '../../alerts/new-groups.js';
+import { matcherOf } from '../../model/query/matcher.js';
+import type { Engine } from '../engine.js';
 
 /** Starts posting new kinds of failure, if a webhook is set. Call it before the engine starts. */
 export function startAlerts(engine: Engine): void {

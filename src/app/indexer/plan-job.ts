@@ -1,30 +1,30 @@
-import { invalidArgument, TxErrorsError } from '../base/errors.js';
-import { demandsEveryHeight, requestedRange } from '../base/range-request.js';
-import { hull, type HeightRange } from '../base/ranges.js';
-import type { Config } from '../config/options.js';
-import { rememberChain } from '../ingest/chain-binding.js';
-import { AccountsBackfill, dryRunWithAccounts } from '../jobs/accounts-backfill.js';
-import { Backfill, dryRun, type BackfillPlan } from '../jobs/backfill.js';
-import { backfillRange } from '../jobs/backfill-range.js';
-import { shutdownVerdict, sporkScope } from '../jobs/verify/shutdown.js';
-import { Verification } from '../jobs/verify/verification.js';
-import { localVerifiedStore, type VerifiedStore } from '../jobs/verify/verified-store.js';
-import type { Id } from '../model/ids.js';
+import { invalidArgument, TxErrorsError } from '../../base/errors.js';
+import { demandsEveryHeight, requestedRange } from '../../base/range-request.js';
+import { hull, type HeightRange } from '../../base/ranges.js';
+import type { Config } from '../../config/options.js';
+import { rememberChain } from '../../ingest/chain-binding.js';
+import { AccountsBackfill, dryRunWithAccounts } from '../../jobs/accounts-backfill.js';
+import { Backfill, dryRun, type BackfillPlan } from '../../jobs/backfill.js';
+import { backfillRange } from '../../jobs/backfill-range.js';
+import { shutdownVerdict, sporkScope } from '../../jobs/verify/shutdown.js';
+import { Verification } from '../../jobs/verify/verification.js';
+import { localVerifiedStore, type VerifiedStore } from '../../jobs/verify/verified-store.js';
+import type { Id } from '../../model/ids.js';
 import type {
   BackfillRequest,
   JobRequest,
   ReportBody,
   PlannedJob,
   VerifyRequest,
-} from '../model/schema/jobs.js';
-import { blocksInFlight } from '../nodes/pacer.js';
-import type { Sources } from '../nodes/sources.js';
-import { requireRecount } from '../retention/guard.js';
-import { LIMITS_KEY } from '../retention/protection.js';
-import { triedHeights, NOTHING_HELD, type Coverage } from '../store/coverage.js';
-import type { Engine } from './engine.js';
+} from '../../model/schema/jobs.js';
+import { blocksInFlight } from '../../nodes/pacer.js';
+import type { Sources } from '../../nodes/sources.js';
+import { requireRecount } from '../../retention/guard.js';
+import { LIMITS_KEY } from '../../retention/protection.js';
+import { triedHeights, NOTHING_HELD, type Coverage } from '../../store/coverage.js';
+import type { Engine } from '../engine.js';
 import { protectionInForce } from './retention.js';
-import { needsWritableStore } from './stores.js';
+import { needsWritableStore } from '../stores.js';
 
 const NOTHING_TO_VERIFY: ReportBody = {
   ok: false,

@@ -1,8 +1,8 @@
 import { statfs } from 'node:fs/promises';
-import { SingleFlight } from '../base/concurrency.js';
-import { VERSION } from '../base/version.js';
-import type { StatusBody } from '../model/schema/bodies.js';
-import type { Engine } from './engine.js';
+import { SingleFlight } from '../../base/concurrency.js';
+import { VERSION } from '../../base/version.js';
+import type { StatusBody } from '../../model/schema/bodies.js';
+import type { Engine } from '../engine.js';
 import { indexingOf } from './indexing.js';
 import { statusOf } from './status.js';
 

@@ -1,8 +1,8 @@
-import { hull, type HeightRange } from '../base/ranges.js';
-import type { IndexerReport, IndexingRange } from '../cluster/member-status.js';
-import type { Chain } from '../model/chains.js';
-import { headOf, type Coverage } from '../store/coverage.js';
-import type { Engine } from './engine.js';
+import { hull, type HeightRange } from '../../base/ranges.js';
+import type { IndexerReport, IndexingRange } from '../../cluster/member-status.js';
+import type { Chain } from '../../model/chains.js';
+import { headOf, type Coverage } from '../../store/coverage.js';
+import type { Engine } from '../engine.js';
 
 /** How far this process indexes, with any others. Undefined if nothing does. */
 export function indexingOf(engine: Engine): IndexingRange | undefined {

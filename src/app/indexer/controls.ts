@@ -1,9 +1,9 @@
-import { messageOf, TxErrorsError } from '../base/errors.js';
-import { quote } from '../base/text.js';
-import type { AdminControls, JobBody } from '../model/schema/jobs.js';
-import type { Engine } from './engine.js';
-import { Job } from './job.js';
-import { planTask } from './tasks.js';
+import { messageOf, TxErrorsError } from '../../base/errors.js';
+import { quote } from '../../base/text.js';
+import type { AdminControls, JobBody } from '../../model/schema/jobs.js';
+import type { Engine } from '../engine.js';
+import { Job } from '../job.js';
+import { planTask } from './plan-job.js';
 
 const MAX_RUNNING = 4;
 const MAX_REMEMBERED = 100;
