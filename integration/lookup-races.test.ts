@@ -66,7 +66,7 @@ describe('a lookup', () => {
         store.commit({ blocks: [], merge, removal }).then(() => store.failuresOf(...request)),
     };
     const context = { clock: manualClock(), metrics: new Metrics(new Registry()) };
-    const page = await new Lookup({ store: racing, cacheSize: 0 }, context).transaction(id, { limit: 10 });
+    const page = await new Lookup({ store: racing }, context).transaction(id, { limit: 10 });
     expect(page.failures.map(({ block }) => block.height)).toEqual([2]);
     expect(page.incomplete).toEqual([{ from: 1, to: 1, state: 'pruned' }]);
   });

@@ -10,7 +10,7 @@ const CONSUMER = `
 
   await createService({
     config: { accessNode: '127.0.0.1:9000', storeTxResultErrorMessages: true, restAddr: '127.0.0.1:0' },
-    onBlock: ({ errors }) => errors.map((entry) => entry.errorMessage satisfies string),
+    onBlock: ({ errors }) => errors.map((entry) => [entry.errorMessage, entry.groupId] satisfies (string | null)[]),
     routes: (app, queries) => app.get('/failures', async () => (await queries.status()).failures),
   });
   [

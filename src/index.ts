@@ -1,3 +1,4 @@
+export type { AnalysedBlock, AnalysedEntry } from './app/analysed-block.js';
 export { openStore, type NewEntry, type Store, type StoreOptions } from './app/open-store.js';
 export { createService, type Service, type ServiceHooks } from './app/service.js';
 export { TxErrorsError, type ErrorCode, type RangeCause } from './base/errors.js';

@@ -6,7 +6,7 @@ import { expect, it } from '@jest/globals';
 import { WebSocketServer } from 'ws';
 import { ReplyBudget } from '../../src/api/replies/reply-budget.js';
 import { StreamSocket } from '../../src/api/rest/stream/socket.js';
-import { exportSourceOf } from '../../src/app/served-archive.js';
+import { limitedExportSource } from '../../src/app/reader/export-source.js';
 import { readPage } from '../../src/archive/pages.js';
 import { createClient } from '../../src/client/index.js';
 import { parseFilterList } from '../../src/model/query/filter-list.js';
@@ -133,7 +133,7 @@ export function requestLimits(scene) {
   it('Pages of /v1/export at once', async () => {
     const running = 2;
     const waiting = 32;
-    const { pages } = exportSourceOf({ store: {}, onCurrentChain: () => Promise.resolve() });
+    const { pages } = limitedExportSource(async () => ({ pages: async () => undefined }));
     const askAtOnce = (times) => Promise.all(count(times).map(() => pages({ from: 0, to: 0 })));
     await expectEdge(running + waiting, askAtOnce, 'rate_limited');
   });

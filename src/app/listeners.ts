@@ -12,12 +12,9 @@ import type { GatewayOptions } from '../gateway/options.js';
 import type { Queries } from '../model/schema/queries.js';
 import { tieredLookups } from '../read/tiers/tiered-lookups.js';
 import { tieredQueries } from '../read/tiers/tiered-queries.js';
-import type { Engine } from './engine.js';
-import { exportSourceOf } from './served-archive.js';
-import { accessNodeOf } from './sources-settings.js';
+import type { Reader } from './reader/reader.js';
 import { rangesFrom, statusOf } from './reader/status.js';
-import { streamsOf } from './streams.js';
-import { tiersOf } from './tiers.js';
+import { accessNodeOf } from './sources-settings.js';
 
 export type HostRoutes = (app: FastifyInstance, queries: Queries) => unknown;
 
@@ -35,24 +32,24 @@ export interface Serving {
 
 /** Each listener goes into `listeners` as it opens, so that a later failure can close it. */
 export async function listen(
-  engine: Engine,
-  config: Config,
+  reader: Reader,
   routes: HostRoutes | undefined,
   listeners: Listener[],
 ): Promise<Serving> {
-  const { textLookup: lookup, context } = engine;
+  const { config, context } = reader.parts;
+  const { tiers } = reader;
+  const lookup = reader.lookup.textsOnly();
   const { logger, metrics } = context;
   const open = async (starting: Promise<Listener>): Promise<string> => {
     const listener = await starting;
     listeners.push(listener);
     return listener.address;
   };
-  const tiers = tiersOf(engine);
   const clients = ClientLimits.of(config, context);
   const budget = new ReplyBudget(context);
-  const local = localQueries(engine, () => statusOf(engine));
+  const local = localQueries(reader, () => statusOf(reader));
   const queries = parsingQueries(tieredQueries(local, tiers));
-  const problem = (): Promise<string | undefined> => engine.problem();
+  const problem = (): Promise<string | undefined> => reader.problem('public');
   const { metricport: port, restAddr } = config;
 
   // REST comes last, so that /readyz vouches for the other listeners.
@@ -66,7 +63,7 @@ export async function listen(
   const { gatewayRpcAddress, gatewayRestAddress } = await openGateways(
     {
       lookup: tieredLookups(lookup, tiers),
-      isQueued: (block) => engine.epoch.lookup.isQueued(block),
+      isQueued: (block) => lookup.isQueued(block),
       clients,
       budget,
       context,
@@ -83,11 +80,11 @@ export async function listen(
       queries: local,
       tiers,
       clients,
-      ranges: (from) => rangesFrom(engine, from),
+      ranges: (from) => rangesFrom(reader, from),
       budget,
-      exportSource: exportSourceOf(engine),
+      exportSource: reader.exportSource,
       streams: new StreamEndpoint(
-        streamsOf(engine),
+        reader.streams,
         {
           maxSockets: config.maxStreams,
           stallMs: config.streamStallTimeout,

@@ -67,7 +67,7 @@ export async function openStore(options: StoreOptions): Promise<Store> {
   const backend = await openBackend(place, 'create');
   const context = { clock: systemClock, logger: silentLogger, metrics: new Metrics(new Registry()) };
   const writer = new Writer(backend, context);
-  const lookup = new Lookup({ store: backend, cacheSize: 0 }, context);
+  const lookup = new Lookup({ store: backend }, context);
   const entry = (blockId: string, transaction: TransactionRef): Promise<Failure | undefined> =>
     lookup.entry(parseId(blockId, 'the block id'), transaction).catch((error: unknown) => {
       if (hasCode(error, 'not_failed')) return undefined;

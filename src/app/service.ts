@@ -1,5 +1,6 @@
+import { once } from 'node:events';
 import { setTimeout as delay } from 'node:timers/promises';
-import { Registry } from 'prom-client';
+import type { Registry } from 'prom-client';
 import { startAdminServer } from '../api/admin/server.js';
 import type { Listener } from '../api/listener.js';
 import { systemClock, within, type Clock } from '../base/clock.js';
@@ -8,22 +9,17 @@ import { isObject } from '../base/json.js';
 import type { Logger } from '../base/logger.js';
 import { storeName, type Config, type ServiceConfig } from '../config/options.js';
 import { layerFrom, resolveConfig } from '../config/resolve.js';
-import type { BlockRecord } from '../model/records.js';
-import type { RetentionControls } from '../model/schema/retention.js';
-import { keepSearchIndexWhole } from '../read/search/rebuild.js';
 import type { StoreBackend } from '../store/store.js';
-import { recheckWrites } from '../store/writer/recheck.js';
-import { startAlerts } from './indexer/alerts.js';
-import type { Purpose } from './indexer/chain-session.js';
-import { joinCluster } from './cluster.js';
+import { analyseBlock, type AnalysedBlock } from './analysed-block.js';
 import { controlsOf } from './indexer/controls.js';
-import { Engine, withEngine, type EngineOptions } from './engine.js';
-import { addGauges } from './reader/gauges.js';
+import { Indexer, indexerSettings, type IndexerSettings } from './indexer/indexer.js';
+import { linkTo } from './indexer/link.js';
 import { listen, type HostRoutes, type Serving } from './listeners.js';
-import { prepareRetention, readKeepRules, runRetention } from './indexer/retention.js';
-import { exportSourceOf, importTargetOf } from './served-archive.js';
-import { sourcesSettings } from './sources-settings.js';
+import { serviceMode } from './mode.js';
+import { addGauges } from './reader/gauges.js';
+import { Reader } from './reader/reader.js';
 import { statusOf } from './reader/status.js';
+import { Scope, withScope } from './scope.js';
 import { openBackend, storeExists } from './stores.js';
 
 /** Settings that do not fit the network are refused before listening, if the Access node answers within this. */
@@ -36,7 +32,7 @@ export interface ServiceHooks {
   /** Where the metrics go. Unless given, a registry of the service's own. */
   readonly registry?: Registry;
   /** Called after each commit of this process that adds or changes a block. Indexing does not wait for it; its errors are logged. */
-  readonly onBlock?: (block: BlockRecord) => unknown;
+  readonly onBlock?: (block: AnalysedBlock) => unknown;
   /** Adds the host's own routes to the REST server, before it listens. */
   readonly routes?: HostRoutes;
   /** For tests that need time to pass faster. */
@@ -62,57 +58,37 @@ export async function createService({
 }
 
 export async function startService(config: Config, hooks: ServiceHooks): Promise<Service> {
-  const isApi = config.role === 'api';
-  const nodes = (config.historic || isApi) && !config.accessNode ? undefined : sourcesSettings(config);
-  const purpose = nodes ? purposeWithNodes(config) : 'inspect';
-  const keepRules = isApi ? undefined : readKeepRules(config);
-  const store = await (isApi ? storeToRead(config, hooks.logger) : storeFor({ config, purpose, nodes }));
-  const registry = hooks.registry ?? new Registry();
-  const listeners: Listener[] = [];
-  let engine: Engine | undefined;
-
-  let closing: Promise<void> | undefined;
-  let markClosed = (): void => undefined;
-  const close = (): Promise<void> =>
-    (closing ??= (async () => {
-      engine?.stop();
-      await Promise.all(listeners.map((listener) => listener.close()));
-      await (engine ?? store)?.close();
-    })().finally(markClosed));
-
+  const mode = serviceMode(config);
+  const settings = indexerSettings(config, mode);
+  const scope = new Scope(hooks);
+  const { context } = scope;
+  const close = (): Promise<void> => scope.close();
   try {
-    engine = new Engine({ ...hooks, config, purpose, store, nodes, registry });
-    addGauges(engine);
-    if (hooks.onBlock) forwardBlocks(engine, hooks.onBlock);
-    await joinCluster(engine);
-    startAlerts(engine);
-    const retentionControls = await prepareRetention(engine, keepRules);
+    const store = await storeFor(settings, context.logger);
+    if (store) scope.own(store);
+    const indexer = scope.own(new Indexer(settings, store, context));
+    const reader = scope.own(new Reader({ config, mode, store, indexer: linkTo(indexer), context }));
+    const listeners: Listener[] = [];
+    scope.own({ close: () => Promise.all(listeners.map((listener) => listener.close())) });
+    addGauges(reader);
+    if (hooks.onBlock) forwardBlocks(indexer, hooks.onBlock);
 
-    const { connected, running } = engine.start();
-    const failure = running.then(
-      () => undefined,
-      (error: unknown) => ({ error }),
-    );
+    await reader.start();
+    const { connected, running } = await indexer.start();
     await within(systemClock, FIRST_CONTACT_MS, connected);
-    const admin = await startAdmin(engine, retentionControls);
+    const admin = await startAdmin(indexer, reader);
     if (admin) listeners.push(admin);
-    const serving = await listen(engine, config, hooks.routes, listeners);
-    // Only now, so that a start that fails has removed nothing.
-    engine.track(runRetention(engine));
-    if (engine.retryingStore && engine.writer) {
-      engine.track(keepSearchIndexWhole(engine.retryingStore, engine.context));
-      engine.track(recheckWrites(engine.writer, engine.context));
-    }
+    const serving = await listen(reader, hooks.routes, listeners);
+    indexer.startUpkeep();
 
-    const closedOnRequest = new Promise<void>((resolve) => (markClosed = resolve));
-    const closed = failure.then(async (fatal) => {
-      if (!fatal) return closedOnRequest;
-      await close();
-      throw fatal.error;
-    });
-    // A host that does not watch `closed` learns of it from the log, not from a crash.
+    const closed = running
+      .then(async () => {
+        if (!context.signal.aborted) await once(context.signal, 'abort');
+      })
+      .finally(close);
+    // A host that does not watch `closed` learns of a fatal error from the log, not from a crash.
     closed.catch((error: unknown) =>
-      hooks.logger?.error({ error: messageOf(error) }, 'the service has stopped'),
+      context.logger.error({ error: messageOf(error) }, 'the service has stopped'),
     );
     return { ...serving, adminAddress: admin?.address, closed, close };
   } catch (error) {
@@ -121,56 +97,62 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
   }
 }
 
-function purposeWithNodes({ historic, role, storeTxResultErrorMessages: isStoring }: Config): Purpose {
-  if (historic) return 'inspect';
-  return isStoring && role !== 'api' ? 'index' : 'answer';
-}
-
-/** A new store is made only after the network has had its chance to refuse the settings. */
-async function storeFor(options: EngineOptions): Promise<StoreBackend | undefined> {
-  const { purpose, config } = options;
-  if (purpose === 'answer') return undefined;
-  if (purpose === 'index' && !(await storeExists(config))) {
-    await withEngine(options, (trial) => within(systemClock, FIRST_CONTACT_MS, trial.tryToConnect()));
+async function storeFor(settings: IndexerSettings, logger: Logger): Promise<StoreBackend | undefined> {
+  const { config, mode } = settings;
+  if (mode.isReplica) {
+    await waitForStore(config, logger);
+    return openBackend(config, 'read');
   }
-  return openBackend(config, purpose === 'index' ? 'create' : 'write');
+  if (mode.isFrozen) return openBackend(config, 'write');
+  if (!mode.indexes) return undefined;
+  // A new store is made only after the network has had its chance to refuse the settings.
+  if (!(await storeExists(config))) {
+    await withScope({}, (scope) => {
+      const trial = scope.own(new Indexer(settings, undefined, scope.context));
+      return within(systemClock, FIRST_CONTACT_MS, trial.follower.tryToConnect());
+    });
+  }
+  return openBackend(config, 'create');
 }
 
-/** It may have been started together with the first indexer, which makes the store. */
-async function storeToRead(config: Config, logger: Logger | undefined): Promise<StoreBackend> {
+/** A replica may have been started together with the first indexer, which makes the store. */
+async function waitForStore(config: Config, logger: Logger): Promise<void> {
   for (let tries = 0; tries < NEW_STORE.tries && !(await storeExists(config)); tries++) {
     if (tries === 0)
-      logger?.warn({ store: storeName(config) }, 'there is no store yet; waiting for an indexer to make it');
+      logger.warn({ store: storeName(config) }, 'there is no store yet; waiting for an indexer to make it');
     await delay(NEW_STORE.pauseMs);
   }
-  return openBackend(config, 'read');
 }
 
-async function startAdmin(engine: Engine, retention: () => RetentionControls): Promise<Listener | undefined> {
-  const { adminAddr: address, adminToken: token } = engine.config;
+async function startAdmin(indexer: Indexer, reader: Reader): Promise<Listener | undefined> {
+  const { adminAddr: address, adminToken: token } = indexer.settings.config;
   if (!address) return undefined;
-  const { logger } = engine.context;
+  const { logger } = indexer.context;
   const admin = await startAdminServer({
     address,
     token,
-    status: () => statusOf(engine, 'operator'),
-    controls: controlsOf(engine),
-    exportSource: exportSourceOf(engine),
-    importTarget: importTargetOf(engine),
-    retention,
+    status: () => statusOf(reader, 'operator'),
+    controls: controlsOf(indexer, () => reader.clusterWatcher?.trouble),
+    exportSource: reader.exportSource,
+    importTarget: indexer.importTarget(),
+    retention: () => indexer.retentionControls(),
     logger,
   });
   logger.info({ admin: admin.address }, 'taking admin requests');
   return admin;
 }
 
-function forwardBlocks({ writer, context }: Engine, onBlock: (block: BlockRecord) => unknown): void {
-  writer?.onChange((block) => {
-    // A copy, so that a hook cannot alter what a waiting lookup is about to serve.
-    Promise.resolve(structuredClone(block))
-      .then(onBlock)
+function forwardBlocks(indexer: Indexer, onBlock: (block: AnalysedBlock) => unknown): void {
+  indexer.subscribe((event) => {
+    if (event.type !== 'block') return;
+    // The hook gets a copy, so that it cannot alter what a waiting lookup is about to serve.
+    Promise.resolve(structuredClone(event.block))
+      .then((block) => onBlock(analyseBlock(block)))
       .catch((error: unknown) =>
-        context.logger.error({ height: block.height, error: messageOf(error) }, 'onBlock failed'),
+        indexer.context.logger.error(
+          { height: event.block.height, error: messageOf(error) },
+          'onBlock failed',
+        ),
       );
   });
 }

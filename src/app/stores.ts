@@ -1,4 +1,3 @@
-import { TxErrorsError } from '../base/errors.js';
 import type { Config } from '../config/options.js';
 import { levelStoreExists, openLevelStore } from '../store/level/index.js';
 import type * as Postgres from '../store/postgres/index.js';
@@ -11,7 +10,7 @@ export type StorePlace = Pick<Config, 'datadir' | 'databaseUrl'> &
   };
 
 /** How long a command waits for a database that has gone away in mid-run. `serve` waits for ever. */
-export const COMMAND_PATIENCE_MS = 120_000;
+export const COMMAND_DATABASE_WAIT_MS = 120_000;
 
 /** Loaded on use, so that nobody else waits for the driver. */
 const postgres = (): Promise<typeof Postgres> => import('../store/postgres/index.js');
@@ -32,13 +31,4 @@ export async function openBackend(
 
 export async function storeExists({ datadir, databaseUrl }: StorePlace): Promise<boolean> {
   return databaseUrl ? (await postgres()).postgresStoreExists(databaseUrl) : levelStoreExists(datadir);
-}
-
-/** `subject` is, for example, "import needs". */
-export function needsWritableStore({ role }: Config, subject: string): TxErrorsError {
-  const problem =
-    role === 'api'
-      ? 'a store to write to, and --role api never writes; ask the admin listener of an indexer'
-      : 'a store; start this instance with --store-tx-result-error-messages';
-  return new TxErrorsError('not_enabled', `${subject} ${problem}`);
 }

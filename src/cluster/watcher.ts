@@ -20,6 +20,8 @@ export class ClusterWatcher {
   lastProgressAt: Date | undefined;
   /** The store as it was last seen. */
   seen: ClusterSnapshot<MemberStatus> | undefined;
+  /** Resolves when polling has ended. */
+  stopped = Promise.resolve();
   private failure: unknown;
   private askedAt: number | undefined;
   private readonly listeners = new Set<(newHeights: number) => void>();
@@ -111,8 +113,13 @@ export class ClusterWatcher {
     }
   }
 
-  /** Runs until shutdown. */
-  async run(): Promise<void> {
+  /** Resolves after the first poll, and polls on until shutdown. */
+  async start(): Promise<void> {
+    await this.look();
+    this.stopped = this.run();
+  }
+
+  private async run(): Promise<void> {
     const { signal } = this.context;
     for (; !signal.aborted; await sleep(systemClock, POLL_MS, signal)) await this.look();
   }

@@ -1,6 +1,5 @@
 import { describe, expect, it } from '@jest/globals';
 import { PATIENCE_MS, RealTexts } from '../../src/gateway/real-texts.js';
-import { BlockResolver } from '../../src/app/indexer/block-resolver.js';
 import { Lookup } from '../../src/read/lookup/lookup.js';
 import { byteLimit, SMALL_BYTES } from '../../src/store/sizes.js';
 import { manualClock } from '../support/clocks.js';
@@ -76,10 +75,7 @@ describe('while a large read of the store takes long', () => {
       coverage: async () => undefined,
     };
     const context = testContext(manualClock());
-    const parts = { store, cacheSize: 1 };
-    const resolver = new BlockResolver(parts, context);
-    if (!isStored) resolver.cache.set({ block, isSealed: true });
-    const lookup = new Lookup(parts, context, resolver);
+    const lookup = new Lookup({ store, fetchBlock: async () => ({ ...block }) }, context);
     void lookup.block(OTHER);
     const texts = new RealTexts({ lookup, isQueued: (ref) => lookup.isQueued(ref), context });
     return { texts, clock: context.clock, release: () => release(block) };

@@ -47,7 +47,7 @@ export async function startRetention(
   };
   const retention = new Retention({ fileRules: rules && parseRules({ rules }), isConfirmed }, parts);
   await retention.guard.pass();
-  const lookup = new Lookup({ store, cacheSize: 0 }, context);
+  const lookup = new Lookup({ store }, context);
   return {
     store,
     writer,

@@ -5,7 +5,7 @@ import type { BlockRef, Id } from '../../model/ids.js';
 import { addAccounts } from '../../model/merge.js';
 import type { BlockRecord } from '../../model/records.js';
 import type { AccountsSource } from '../../nodes/accounts-source.js';
-import { WRITE_BACK_WAIT_MS, type BlockResolver, type LookupParts } from './block-resolver.js';
+import { WRITE_BACK_WAIT_MS, type BlockResolver, type ResolverParts } from './block-resolver.js';
 
 /**
  * Resolves a block and then, with `--index-accounts`, waits a moment for its accounts. That is a step
@@ -16,20 +16,18 @@ export class AccountsResolver {
 
   constructor(
     private readonly blocks: BlockResolver,
-    private readonly parts: LookupParts,
+    private readonly parts: ResolverParts,
   ) {}
 
   async resolve(ref: BlockRef): Promise<BlockRecord> {
-    const { sources, store, isStoreOnly } = this.parts;
-    // A complete block in the store is served without any node, also if it lacks its accounts.
-    if (
-      !sources?.indexesAccounts ||
-      isStoreOnly ||
-      ((await store?.summary(ref))?.state ?? 'placeholder') !== 'placeholder'
-    )
-      return this.blocks.resolve(ref);
+    const { sources } = this.parts;
     const block = await this.blocks.resolve(ref);
-    if (block.accountsIndexed || block.height < (sources.network?.firstHeight ?? 0)) return block;
+    if (
+      !sources.indexesAccounts ||
+      block.accountsIndexed ||
+      block.height < (sources.network?.firstHeight ?? 0)
+    )
+      return block;
     return addAccounts(
       block,
       await this.asking.run(block.id, () => this.askAndKeep(sources.accounts, block)),
@@ -42,10 +40,13 @@ export class AccountsResolver {
     const { cache } = this.blocks;
     const cached = cache.get(block.id);
     if (cached) cache.set({ ...cached, block: addAccounts(cached.block, whole) });
-    const writing = this.parts.writer?.addAccounts(whole).catch((error: unknown) => {
-      // An unsealed block is not in the store, and the writer reports its own failures.
-      if (!hasCode(error, 'unknown_block', 'write_failed')) throw error;
-    });
+    const writing = this.parts
+      .writer()
+      ?.addAccounts(whole)
+      .catch((error: unknown) => {
+        // An unsealed block is not in the store, and the writer reports its own failures.
+        if (!hasCode(error, 'unknown_block', 'write_failed')) throw error;
+      });
     if (writing) await within(systemClock, WRITE_BACK_WAIT_MS, writing);
     return whole;
   }

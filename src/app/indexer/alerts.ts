@@ -1,29 +1,33 @@
-import { WebhookSender } from '../../alerts/webhook-sender.js';
-
+import type { LiveHeights } from '../../alerts/live-heights.js';
 import { newGroupAlert } from '../../alerts/new-groups.js';
+import { WebhookSender } from '../../alerts/webhook-sender.js';
+import type { Config } from '../../config/options.js';
 import { matcherOf } from '../../model/query/matcher.js';
-import type { Engine } from '../engine.js';
+import type { WritingParts } from './retention.js';
 
-/** Starts posting new kinds of failure, if a webhook is set. Call it before the engine starts. */
-export function startAlerts(engine: Engine): void {
-  const { config, retryingStore: store, writer, context, membership } = engine;
-  if (!config.webhookUrl || config.historic || !store || !writer) return;
+/** With a webhook, makes each commit raise alerts for new groups, and gives the sender that posts them. */
+export function createAlerts(
+  config: Config,
+  { retryingStore: store, writer, context, membership }: WritingParts,
+  { isLive }: LiveHeights,
+): WebhookSender | undefined {
+  if (!config.webhookUrl) return undefined;
   if (!config.webhookSecret) context.logger.warn({}, 'alerts are not signed; set --webhook-secret');
-  const courier = new WebhookSender(
+  const sender = new WebhookSender(
     { url: config.webhookUrl, key: config.webhookSecret, useProxy: config.useProxy },
     store,
     writer,
     context,
     membership,
   );
-  const rule = { ...(config.webhookFilter ?? matcherOf([])), isLive: engine.liveness.isLive };
+  const rule = { ...(config.webhookFilter ?? matcherOf([])), isLive };
   writer.watch = {
     watchedContract: rule.criteria.contract,
     onNewGroup(failures) {
       const alert = newGroupAlert(rule, failures);
-      if (alert) courier.expectAlert();
+      if (alert) sender.expectAlert();
       return alert;
     },
   };
-  engine.track(courier.run());
+  return sender;
 }

@@ -15,44 +15,37 @@ import type { BlockReader } from '../../store/store.js';
 import type { Writing } from '../../store/writer/revocable-writer.js';
 import { BlockCache } from './block-cache.js';
 import { LargeReads } from '../../read/lookup/large-reads.js';
-import { beforeFirstBlock, notHeld, notOnNode, pruned, unlessRemoved } from '../../read/lookup/errors.js';
+import { beforeFirstBlock, notOnNode, pruned, unlessRemoved } from '../../read/lookup/errors.js';
 
 const REQUERY_GAP_MS = 1000;
-/** A write waits for a database that is away, but its answer need not. */
+/** A write waits for as long as the database is away, but the lookup goes on after this time. */
 export const WRITE_BACK_WAIT_MS = 10_000;
 const MAX_WAITING_FOR_NODES = 1000;
 const REMEMBERED_QUERIES = 10_000;
 
-/** Any of these may be absent: a store without nodes, or nodes without a store. */
-export interface LookupParts {
-  readonly store?: BlockReader;
-  readonly writer?: Writing;
-  readonly sources?: Sources;
-  /** The Access node may say where a transaction is, but no node is asked about a block. */
-  readonly isStoreOnly?: boolean;
+export interface ResolverParts {
+  readonly store: BlockReader | undefined;
+  readonly writer: () => Writing | undefined;
+  readonly sources: Sources;
   /** In blocks. */
   readonly cacheSize: number;
 }
 
-export type LookupContext = Pick<Context, 'clock' | 'metrics'>;
-
-/** Finds the best that is known of a block: in the store, then the cache, then the nodes, with write-back. */
+/** Answers a lookup's miss from the cache or the nodes, and writes what they say back to the store. */
 export class BlockResolver {
   readonly cache: BlockCache;
-  readonly reads: LargeReads;
-  private readonly sources: Sources | undefined;
+  private readonly reads: LargeReads;
   private waitingForNodes = 0;
   private readonly locating = new SingleFlight<BlockRef, LocatedBlock>();
   private readonly querying = new SingleFlight<string, BlockRecord>();
-  private readonly fruitlessQueries = new LRUCache<Id, number>({ max: REMEMBERED_QUERIES });
+  private readonly lastAskedInVain = new LRUCache<Id, number>({ max: REMEMBERED_QUERIES });
 
   constructor(
-    private readonly parts: LookupParts,
-    private readonly context: LookupContext,
+    private readonly parts: ResolverParts,
+    private readonly context: Pick<Context, 'clock' | 'metrics'>,
   ) {
     this.cache = new BlockCache(parts.cacheSize);
     this.reads = new LargeReads(parts.store);
-    this.sources = parts.isStoreOnly ? undefined : parts.sources;
   }
 
   /** Runs work that calls a node, unless too much such work is waiting already. */
@@ -73,30 +66,28 @@ export class BlockResolver {
 
   /** The result may be a placeholder. Fails if there is no such block, or nobody can say. */
   async resolve(ref: BlockRef): Promise<BlockRecord> {
-    const { sources } = this;
     const sealed = await this.resolveSealed(ref);
     if (sealed) return sealed;
     if (typeof ref === 'number') await this.checkNotPruned(ref);
-    if (!sources) throw notHeld(ref, await this.parts.store?.coverage(), await this.parts.store?.chain());
 
     // An unsealed block is located each time, because it is fetched again once it is sealed.
     const located = await this.locating
-      .run(ref, () => this.withinLimit(() => this.locate(sources, ref)))
+      .run(ref, () => this.withinLimit(() => this.locate(ref)))
       .catch((error: unknown) => {
         const cached = hasCode(error, 'unavailable') ? this.cache.get(ref) : undefined;
         if (!cached) throw error;
         return { header: headerOf(cached.block), isSealed: cached.isSealed };
       });
-    // Someone else may have fetched it meanwhile, under its other name.
+    // Another lookup may have fetched the block meanwhile, by id where this one has its height, or the reverse.
     const meanwhile = await this.resolveSealed(located.header.id);
     if (meanwhile) return meanwhile;
-    // Also if it seems unsealed: the cache or a lagging node may remember it from before.
+    // A removed block can seem unsealed, because the cache or a lagging node remembers it from before.
     await this.checkNotPruned(located.header.height);
     const unsealed = located.isSealed ? undefined : this.cache.get(located.header.id)?.block;
-    return unsealed ? this.improve(unsealed, false, 'cache') : this.query(sources, located, undefined);
+    return unsealed ? this.improve(unsealed, false, 'cache') : this.query(located, undefined);
   }
 
-  /** For a height that holds no block. What was removed is not fetched again. */
+  /** Refuses a height whose block was removed, so that it is not fetched again. */
   private async checkNotPruned(height: number): Promise<void> {
     const coverage = await this.parts.store?.coverage();
     if (coverage && isAmongRemoved(coverage, height)) throw pruned(height, coverage);
@@ -112,46 +103,43 @@ export class BlockResolver {
     return stored && this.improve(stored, true, 'store');
   }
 
-  /** Asks again, at most once a second, about a placeholder, and an unchecked block that no indexer will check. */
+  /** Asks the nodes again, at most once a second, about a placeholder or a cached block that is not cross-checked. */
   private async improve(
     held: BlockRecord,
     isSealed: boolean,
-    place: 'store' | 'cache',
+    origin: 'store' | 'cache',
   ): Promise<BlockRecord> {
-    const { sources } = this;
-    const lastAskedAt = this.fruitlessQueries.get(held.id) ?? -Infinity;
+    const lastAskedAt = this.lastAskedInVain.get(held.id) ?? -Infinity;
     const isInDoubt =
-      held.state === 'placeholder' || (place === 'cache' && sources?.crossChecks && !held.crossChecked);
-    if (sources && isInDoubt && this.context.clock.now() - lastAskedAt >= REQUERY_GAP_MS) {
+      held.state === 'placeholder' ||
+      (origin === 'cache' && this.parts.sources.crossChecks && !held.crossChecked);
+    if (isInDoubt && this.context.clock.now() - lastAskedAt >= REQUERY_GAP_MS) {
       // The query may be one that began before the store got this block.
-      const fetched = await this.query(sources, { header: headerOf(held), isSealed }, held);
-      return place === 'store' ? withTextsOf(held, fetched) : fetched;
+      const fetched = await this.query({ header: headerOf(held), isSealed }, held);
+      return origin === 'store' ? withTextsOf(held, fetched) : fetched;
     }
-    this.context.metrics.lookups.inc({ answered_from: place });
+    this.context.metrics.lookups.inc({ answered_from: origin });
     return held;
   }
 
-  private query(
-    sources: Sources,
-    { header, isSealed }: LocatedBlock,
-    held: BlockRecord | undefined,
-  ): Promise<BlockRecord> {
+  private query({ header, isSealed }: LocatedBlock, held: BlockRecord | undefined): Promise<BlockRecord> {
+    const { sources } = this.parts;
     this.context.metrics.lookups.inc({ answered_from: 'nodes' });
     return this.querying.run(`${header.id} ${isSealed}`, async () => {
       const known = held?.errors ?? [];
-      const question = { header, isSealed, known, isRetry: held !== undefined, isLastAttempt: !held };
-      const fetched = await this.withinLimit(() => sources.fetch({ ...question, priority: 'lookup' }));
+      const request = { header, isSealed, known, isRetry: held !== undefined, isLastAttempt: !held };
+      const fetched = await this.withinLimit(() => sources.fetch({ ...request, priority: 'lookup' }));
       const outcome = sources.indexesAccounts ? withAccountsIfClean(fetched) : fetched;
       const block = await this.keep(merge(held, outcome), isSealed);
       if (block.state === 'placeholder' || !block.crossChecked)
-        this.fruitlessQueries.set(header.id, this.context.clock.now());
+        this.lastAskedInVain.set(header.id, this.context.clock.now());
       return block;
     });
   }
 
-  /** Gives what is held afterwards, which can be better than `block`. */
+  /** Stores or caches the block. Gives what is held afterwards, which can be better than `block`. */
   private async keep(block: BlockRecord, isSealed: boolean): Promise<BlockRecord> {
-    const { writer } = this.parts;
+    const writer = this.parts.writer();
     if (writer && isSealed && knowsFailures(block)) {
       try {
         const held = await within(
@@ -162,7 +150,7 @@ export class BlockResolver {
         if (held) return held;
       } catch (error) {
         if (hasCode(error, 'out_of_range')) await this.checkNotPruned(block.height);
-        // The writer has reported it, and the answer is good all the same.
+        // The writer has logged the failure, and the fetched block is still a good answer.
         if (!hasCode(error, 'write_failed')) throw error;
       }
     }
@@ -170,7 +158,8 @@ export class BlockResolver {
     return block;
   }
 
-  private async locate(sources: Sources, ref: BlockRef): Promise<LocatedBlock> {
+  private async locate(ref: BlockRef): Promise<LocatedBlock> {
+    const { sources } = this.parts;
     const network = await sources.connect();
     if (typeof ref === 'number' && ref < network.firstHeight) {
       throw beforeFirstBlock(ref, network, await this.parts.store?.coverage());
@@ -190,9 +179,9 @@ export class BlockResolver {
   }
 }
 
-/** What a write of `other` would have left. Nodes may word a text differently, and the stored wording stands. */
+/** Gives what a write of `other` would leave. Nodes may word a text differently, and the stored wording wins. */
 function withTextsOf(stored: BlockRecord | undefined, other: BlockRecord): BlockRecord {
-  // Only the store has partial blocks, so that is its later form.
+  // Only the store has partial blocks, so a partial `other` is a later state of `stored`.
   if (!stored || other.state === 'partial') return other;
   try {
     return merge(stored, other);

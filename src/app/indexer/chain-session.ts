@@ -10,131 +10,155 @@ import { Ingestion } from '../../ingest/ingestion.js';
 import { rewindToEmulator } from '../../ingest/rewind.js';
 import { resolveStartHeight } from '../../ingest/start-height.js';
 import { EMULATOR_CHAIN_ID } from '../../model/chains.js';
+import type { BlockRef, Id } from '../../model/ids.js';
+import type { BlockRecord } from '../../model/records.js';
 import { ChainReplacedError, type AccessNode } from '../../nodes/access-node.js';
 import { EmulatorWatch } from '../../nodes/emulator-watch.js';
 import type { NetworkInfo } from '../../nodes/network-info.js';
 import { orNothing } from '../../nodes/rpc/call-error.js';
 import { Sources, type SourcesSettings } from '../../nodes/sources.js';
 import { splitServed } from '../../nodes/split-served.js';
-import { Lookup, type RangeBeingFilled } from '../../read/lookup/lookup.js';
+import type { TransactionLocation } from '../../read/indexer-link.js';
 import type { ReferenceBlock } from '../../retention/newest.js';
 import type { Retention } from '../../retention/retention.js';
 import { NOTHING_HELD } from '../../store/coverage.js';
 import type { BlockReader } from '../../store/store.js';
-import { RevocableWriter } from '../../store/writer/revocable-writer.js';
+import { RevocableWriter, type Writing } from '../../store/writer/revocable-writer.js';
 import type { Writer } from '../../store/writer/writer.js';
+import type { Mode } from '../mode.js';
+import { AccountsResolver } from './accounts-resolver.js';
+import { BlockResolver } from './block-resolver.js';
+import { locateTransaction } from './locate-transaction.js';
 
-/** How long a question waits for a silent emulator, such as one that is held in its debugger. */
+/** How long a read waits for a silent emulator, such as one that is held in its debugger. */
 const CONFIRM_WAIT_MS = 1000;
 const REWIND_WAIT_MS = 10_000;
 
-/**
- * `index` follows the chain and fills the store. `answer` writes only what lookups learn.
- * `inspect` writes nothing unless a job does, and its lookups ask no node about a block.
- */
-export type Purpose = 'index' | 'answer' | 'inspect';
+interface MissResolvers {
+  readonly sources: Sources;
+  readonly blocks: BlockResolver;
+  readonly withAccounts: AccountsResolver;
+}
 
-/** What outlasts an epoch. */
+/** The parts of the indexer that outlast a session. */
 export interface ChainSessionParts {
   readonly config: Config;
-  readonly purpose: Purpose;
+  readonly mode: Mode;
+  readonly nodes: SourcesSettings | undefined;
   readonly store: BlockReader | undefined;
   readonly retryingStore: BlockReader | undefined;
   readonly writer: Writer | undefined;
-  readonly nodes: SourcesSettings | undefined;
+  readonly membership: Membership | undefined;
+  readonly retention: Retention | undefined;
   readonly context: Context;
-  readonly membership: () => Membership | undefined;
-  readonly rangeBeingFilled: RangeBeingFilled;
   readonly isPaused: () => boolean;
-  readonly retention: () => Retention | undefined;
-  /** Called once the network is admitted, and so before any of its blocks is stored. */
+  /** Makes shutdown wait for a loop. */
+  readonly track: (loop: Promise<unknown>) => void;
+  /** Is called when the height at which indexing starts may have changed. */
+  readonly onGoalChange: () => void;
+  /** Is called once the network has been checked, and so before any of its blocks is stored. */
   readonly onAdmitted: (sealedHeight: number) => void;
 }
 
 /**
  * Everything that remembers something of the chain: connections, heads, caches and work under way.
- * A process has one epoch for life, except on the emulator, where a restart or rollback ends it.
+ * A process has one session for life, except on the emulator, where a restart or a rollback ends it.
  */
 export class ChainSession {
-  /** Its signal also aborts when the epoch ends. */
+  /** Its signal also aborts when the session ends. */
   readonly context: Context;
-  readonly writer: RevocableWriter | undefined;
   readonly sources: Sources | undefined;
-  readonly lookup: Lookup;
-  readonly textLookup: Lookup;
   /** Set once the Access node has answered. */
   ingestion: Ingestion | undefined;
   private readonly controller: AbortController;
   private readonly watch: EmulatorWatch | undefined;
+  private readonly emulatorWriter: RevocableWriter | undefined;
+  private readonly misses: MissResolvers | undefined;
   private startHeight: number | undefined;
 
   constructor(
     private readonly parts: ChainSessionParts,
-    /** An earlier epoch has ended, so the store may hold blocks that are gone. */
+    /** An earlier session has ended, so the store may hold blocks that are gone. */
     private readonly isSuccessor = false,
   ) {
-    const { config, purpose, store, writer, nodes } = parts;
+    const { config, store, writer, nodes } = parts;
     this.controller = childAbortController(parts.context.signal);
     this.context = { ...parts.context, signal: this.controller.signal };
-    // Without this check, blocks of a new chain could fill gaps among the old ones, and hide the fork.
-    this.writer = writer && new RevocableWriter(writer, () => this.emulator?.confirm());
-    this.sources =
-      nodes && new Sources(nodes, (network, access) => this.admit(network, access), this.context);
-    this.watch = this.sources && new EmulatorWatch(this.sources.access, this.context);
-    this.lookup = new Lookup(
-      {
-        store,
-        writer: this.writer,
-        sources: this.sources,
-        isStoreOnly: purpose === 'inspect',
-        cacheSize: config.transactionErrorMessagesCacheSize,
-        rangeBeingFilled: parts.rangeBeingFilled,
-      },
-      this.context,
-    );
-    this.textLookup = this.lookup.textsOnly();
+    if (!nodes) return;
+    const sources = new Sources(nodes, (network, access) => this.admit(network, access), this.context);
+    const watch = new EmulatorWatch(sources.access, this.context);
+    this.sources = sources;
+    this.watch = watch;
+    // Without a check before each write, blocks of a new chain could fill gaps among the old ones, and hide the fork.
+    this.emulatorWriter = writer && new RevocableWriter(writer, () => watch.confirm());
+    const cacheSize = config.transactionErrorMessagesCacheSize;
+    const resolverParts = { store, sources, cacheSize, writer: () => this.writer };
+    const blocks = new BlockResolver(resolverParts, this.context);
+    this.misses = { sources, blocks, withAccounts: new AccountsResolver(blocks, resolverParts) };
   }
 
-  /** Whether the error calls for a new epoch. On any chain but the emulator's it stays a `conflict`. */
+  /** Only the emulator's writes are guarded against a rewind, so get the writer after the nodes have connected. */
+  get writer(): Writing | undefined {
+    return this.emulator ? this.emulatorWriter : this.parts.writer;
+  }
+
+  /** Whether it is known that no rewind will end this session. */
+  get isFinal(): boolean {
+    if (!this.sources || this.parts.mode.isFrozen) return true;
+    return this.sources.network !== undefined && !this.emulator;
+  }
+
+  fetchBlock(block: BlockRef, withAccounts: boolean): Promise<BlockRecord> {
+    return this.resolvers[withAccounts ? 'withAccounts' : 'blocks'].resolve(block);
+  }
+
+  locateTransaction(transactionId: Id): Promise<TransactionLocation> {
+    const { sources, blocks } = this.resolvers;
+    return blocks.withinLimit(() => locateTransaction(transactionId, sources, this.parts.store));
+  }
+
+  /** Whether the error calls for a new session. On any chain but the emulator's, the error stays a `conflict`. */
   isEndedBy(error: unknown): boolean {
     return error instanceof ChainReplacedError && this.emulator !== undefined;
   }
 
   /** Resolves once what is stored and cached may be served. On the emulator, that takes a call. */
-  async settle(): Promise<void> {
+  async confirmChain(): Promise<void> {
     const { sources, emulator, isSuccessor } = this;
-    if (!sources || this.parts.config.historic) return;
+    if (!sources || this.isFinal) return;
     const { clock } = this.context;
-    if (sources.network) {
-      if (emulator) await within(clock, CONFIRM_WAIT_MS, emulator.confirmIfUp());
+    if (sources.network && emulator) {
+      await within(clock, CONFIRM_WAIT_MS, emulator.confirmIfUp());
     } else if (emulator || isSuccessor) {
       if (await within(clock, REWIND_WAIT_MS, sources.connect())) return;
       throw publicRefusal('unavailable', 'the store is being matched with the emulator; ask again');
-    } else if (
-      this.parts.purpose === 'index' &&
-      (await this.parts.store?.chain())?.chainId === EMULATOR_CHAIN_ID
-    ) {
+    } else if (this.parts.mode.indexes && (await this.parts.store?.chain())?.chainId === EMULATOR_CHAIN_ID) {
       // The emulator may have come up since the last attempt, with another chain.
       const connecting = sources.connect().catch((error: unknown) => {
         if (!hasCode(error, 'unavailable')) throw error;
       });
       await within(clock, CONFIRM_WAIT_MS, connecting);
-      if (this.emulator) await this.settle();
+      if (this.emulator) await this.confirmChain();
     }
   }
 
-  /** For a connected epoch. Each loop runs until its end, and fails only if it cannot go on. */
+  /** Call it once connected. Each loop runs until the session ends, and fails only if it cannot go on. */
   async startLoops(): Promise<Promise<void>[]> {
-    const watching = this.emulator && !this.parts.config.historic ? this.emulator : undefined;
+    const watching = this.emulator && !this.parts.mode.isFrozen ? this.emulator : undefined;
     const indexing = await this.startIndexing();
     return watching ? [...indexing, watching.run()] : indexing;
   }
 
-  /** Nothing that began in this epoch is stored afterwards. */
+  /** Nothing that began in this session is stored afterwards. */
   end(): void {
-    this.writer?.revoke();
+    this.emulatorWriter?.revoke();
     this.controller.abort();
     this.sources?.close();
+  }
+
+  private get resolvers(): MissResolvers {
+    if (!this.misses) throw new Error('a miss was forwarded to an indexer that has no nodes');
+    return this.misses;
   }
 
   private get emulator(): EmulatorWatch | undefined {
@@ -143,8 +167,7 @@ export class ChainSession {
 
   private async startIndexing(): Promise<Promise<void>[]> {
     const { writer, sources, startHeight, context } = this;
-    const { retryingStore: store, config, isPaused } = this.parts;
-    const membership = this.parts.membership();
+    const { retryingStore: store, config, isPaused, membership } = this.parts;
     if (!store || !writer || !sources || startHeight === undefined) return [];
     const { endHeight, maxInFlight, maxRequestsPerSecond, stallTimeout: stallTimeoutMs } = config;
     await this.skipExpired(sources, startHeight);
@@ -159,6 +182,7 @@ export class ChainSession {
       fillsNewestFirst,
     };
     this.ingestion = new Ingestion(settings, { sources, store, writer, membership, isPaused }, context);
+    this.parts.onGoalChange();
     context.logger.info({ start_height: startHeight, end_height: endHeight }, 'indexing');
     await membership?.heartbeat();
     return this.ingestion.start();
@@ -169,11 +193,11 @@ export class ChainSession {
     if (!head) return;
     const served = { from: network?.firstHeight ?? 0, to: head.height };
     try {
-      await this.parts
-        .retention()
-        ?.skipExpired(served, startHeight, head, (isEarly) => splitServed(access, served, isEarly));
+      await this.parts.retention?.skipExpired(served, startHeight, head, (isEarly) =>
+        splitServed(access, served, isEarly),
+      );
     } catch (error) {
-      // The writer has reported it, and retention marks them later.
+      // The writer has logged the failure, and retention skips these heights later.
       if (!hasCode(error, 'write_failed')) throw error;
     }
   }
@@ -190,7 +214,7 @@ export class ChainSession {
 
   /** The network is checked before anything is written, so that a refused one leaves the store as it was. */
   private async admit(network: NetworkInfo, access: AccessNode): Promise<void> {
-    const { config, store, purpose } = this.parts;
+    const { config, mode, store, retention } = this.parts;
     const { writer } = this;
     checkNodeOfNetwork(config, network.chainId);
     if (this.emulator && config.executionDataNode && !this.isSuccessor && !this.sources?.network)
@@ -199,29 +223,28 @@ export class ChainSession {
         "--execution-data-node is not used: the emulator's data lacks scheduled transactions",
       );
     if (store) await this.matchStore(store, network, access);
-    if (purpose === 'index') {
+    if (mode.indexes) {
       const range = { ...config, recentBlocks: presetOf(config)?.recentBlocks };
       const node = { firstHeight: network.firstHeight, sealedHeight: access.sealedHeight ?? 0 };
       this.startHeight ??= resolveStartHeight(range, node, (await store?.coverage()) ?? NOTHING_HELD);
-      const retention = this.parts.retention();
       if (retention?.hasLimits) await retention.guard.pass(await this.lastBlockToIndex(access));
     }
-    if (store && writer && purpose !== 'inspect') await rememberChain(store, writer, network);
+    if (store && writer && mode.fetchesMisses) await rememberChain(store, writer, network);
     this.parts.onAdmitted(access.sealedHeight ?? 0);
   }
 
   private async matchStore(store: BlockReader, network: NetworkInfo, access: AccessNode): Promise<void> {
-    const { config, purpose } = this.parts;
-    const { emulator: watch, writer } = this;
+    const { config, mode } = this.parts;
+    const { emulator: watch, emulatorWriter: writer } = this;
     const chainId = (await store.chain())?.chainId;
     checkStoreOfNetwork(config, chainId);
     if (!watch || chainId !== EMULATOR_CHAIN_ID) return checkSameChain(store, network, access);
     // A historic store takes no blocks, so it may be of an earlier run of the emulator.
-    if (config.historic) return;
-    if (config.role === 'api') return checkSameChain(store, network, access).catch(untilAnIndexerRewinds);
-    if (purpose !== 'index' || !writer) return checkSameChain(store, network, access);
+    if (mode.isFrozen) return;
+    if (mode.isReplica) return checkSameChain(store, network, access).catch(untilAnIndexerRewinds);
+    if (!mode.indexes || !writer) return checkSameChain(store, network, access);
     await watch.confirm();
-    // Only a new epoch rewinds, because it has no work under way.
+    // Only a new session rewinds, because it has no work under way.
     if (!this.sources?.network)
       await rewindToEmulator(
         { store, writer, access, watch, isAfterAChange: this.isSuccessor },

@@ -1,16 +1,16 @@
 import { messageOf, TxErrorsError } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
 import type { AdminControls, JobBody } from '../../model/schema/jobs.js';
-import type { Engine } from '../engine.js';
 import { Job } from '../job.js';
-import { planTask } from './plan-job.js';
+import type { Indexer } from './indexer.js';
+import { planJob } from './plan-job.js';
 
 const MAX_RUNNING = 4;
 const MAX_REMEMBERED = 100;
 
 /** The jobs of a running service, and its pause switch. Neither lasts across a restart. */
-export function controlsOf(engine: Engine): AdminControls {
-  const { logger } = engine.context;
+export function controlsOf(indexer: Indexer, databaseError: () => unknown): AdminControls {
+  const { logger } = indexer.context;
   const jobs = new Map<string, Job>();
   const find = (id: string): Job => {
     const job = jobs.get(id);
@@ -26,13 +26,12 @@ export function controlsOf(engine: Engine): AdminControls {
 
   return {
     async start(request) {
-      // A job outwaits the database, but whoever asks for one must not.
-      const trouble = engine.clusterWatcher?.trouble;
-      if (trouble) throw new TxErrorsError('unavailable', messageOf(trouble));
-      // A job is planned for one chain, so it ends with that chain's epoch.
-      const { task, context } = await engine.onCurrentChain(async (epoch) => ({
-        task: await planTask(engine, request),
-        context: epoch.context,
+      // A running job waits for a database that is away, but the request that starts one must not.
+      const error = databaseError();
+      if (error) throw new TxErrorsError('unavailable', messageOf(error));
+      const { task, context } = await indexer.follower.onCurrentChain(async (session) => ({
+        task: await planJob(indexer.jobParts(), request),
+        context: session.context,
       }));
       if ([...jobs.values()].filter(({ isRunning }) => isRunning).length >= MAX_RUNNING) {
         throw new TxErrorsError(
@@ -45,7 +44,7 @@ export function controlsOf(engine: Engine): AdminControls {
       const job = new Job(request.type, task, context);
       jobs.set(job.id, job);
       logger.info({ job: job.id, type: request.type }, 'job started');
-      engine.track(
+      indexer.track(
         job.ended.then(() => {
           const { state, report, error } = job.body();
           logger.info({ job: job.id, state, result: report?.summary ?? error?.message }, 'job ended');
@@ -60,7 +59,7 @@ export function controlsOf(engine: Engine): AdminControls {
       find(id).cancel();
       return finished(id);
     },
-    isPaused: () => engine.isPaused,
-    setPaused: (isPaused) => engine.setPaused(isPaused),
+    isPaused: () => indexer.isPaused,
+    setPaused: (isPaused) => indexer.setPaused(isPaused),
   };
 }

@@ -22,9 +22,24 @@ import type { Sources } from '../../nodes/sources.js';
 import { requireRecount } from '../../retention/guard.js';
 import { LIMITS_KEY } from '../../retention/protection.js';
 import { triedHeights, NOTHING_HELD, type Coverage } from '../../store/coverage.js';
-import type { Engine } from '../engine.js';
+import type { StoreBackend } from '../../store/store.js';
+import type { Writer } from '../../store/writer/writer.js';
+import { needsWritableStore, type Mode } from '../mode.js';
+import type { ChainSession } from './chain-session.js';
 import { protectionInForce } from './retention.js';
-import { needsWritableStore } from '../stores.js';
+
+export interface JobParts {
+  readonly config: Config;
+  readonly mode: Mode;
+  /** Its calls wait while the database is away. */
+  readonly store: StoreBackend | undefined;
+  readonly writer: Writer | undefined;
+  readonly session: ChainSession;
+  /** Whether this process has retention limits. */
+  readonly hasLimits: boolean;
+  /** When, by the clock, a call to the store last had to wait. */
+  readonly lastWaitedAt: () => number;
+}
 
 const NOTHING_TO_VERIFY: ReportBody = {
   ok: false,
@@ -40,22 +55,22 @@ export function maxWaitOf({ executionClientTimeout, accessClientTimeout }: Confi
 }
 
 /** Checks a request against the network and the store, and changes nothing. `subject` stands in for a store. */
-export async function planTask(
-  engine: Engine,
+export async function planJob(
+  indexer: JobParts,
   request: JobRequest,
   subject?: VerifiedStore,
 ): Promise<PlannedJob> {
   const { startHeight = 0, endHeight = Infinity } = request;
   if (startHeight > endHeight)
     throw invalidArgument(`the start height ${startHeight} is above the end height ${endHeight}; swap them`);
-  return request.type === 'backfill' ? planBackfill(engine, request) : planVerify(engine, request, subject);
+  return request.type === 'backfill' ? planBackfill(indexer, request) : planVerify(indexer, request, subject);
 }
 
-async function planBackfill(engine: Engine, request: BackfillRequest): Promise<PlannedJob> {
-  const { retryingStore: store, config } = engine;
-  const { writer, sources, context } = engine.epoch;
-  if (config.role === 'api') throw needsWritableStore(config, 'backfill needs');
-  if (!sources || config.historic)
+async function planBackfill(indexer: JobParts, request: BackfillRequest): Promise<PlannedJob> {
+  const { store, config, mode, session } = indexer;
+  const { sources, context } = session;
+  if (mode.isReplica) throw needsWritableStore(mode, 'backfill needs');
+  if (!sources || mode.isFrozen)
     throw new TxErrorsError('not_enabled', 'backfill needs nodes, and this instance runs with --historic');
   const network = await sources.connect();
   const served = { from: network.firstHeight, to: await sealedHeightNow(sources) };
@@ -67,12 +82,12 @@ async function planBackfill(engine: Engine, request: BackfillRequest): Promise<P
       ? { isProtected: store ? await protectionInForce(store) : () => false }
       : undefined,
     crossCheck: request.crossCheck ?? config.crossCheck,
-    fetchesSkipped: !engine.retention?.hasLimits,
+    fetchesSkipped: !indexer.hasLimits,
     indexAccounts: request.indexAccounts === true || config.indexAccounts,
     nodeIds: request.executionNodeIds?.length ? checkNodeIds(request.executionNodeIds, sources) : undefined,
     blocksInFlight: blocksInFlight(config),
     maxWaitMs: maxWaitOf(config),
-    lastWaitedAt: () => engine.lastWaitedAt,
+    lastWaitedAt: indexer.lastWaitedAt,
   };
   if (request.dryRun) {
     return async () => {
@@ -80,11 +95,12 @@ async function planBackfill(engine: Engine, request: BackfillRequest): Promise<P
       return plan.indexAccounts ? dryRunWithAccounts(report, plan, coverage) : report;
     };
   }
-  if (!store || !writer) throw needsWritableStore(config, 'backfill needs');
+  const { writer } = session;
+  if (!store || !writer) throw needsWritableStore(mode, 'backfill needs');
   return async (progress, signal) => {
     await rememberChain(store, writer, network);
-    if (plan.fetchesSkipped && engine.writer && (await store.metadata()).has(LIMITS_KEY))
-      await requireRecount(store, engine.writer);
+    if (plan.fetchesSkipped && indexer.writer && (await store.metadata()).has(LIMITS_KEY))
+      await requireRecount(store, indexer.writer);
     const parts = { store, writer, sources };
     const report = await new Backfill(plan, parts, progress, signal, context).run();
     return plan.indexAccounts
@@ -94,24 +110,24 @@ async function planBackfill(engine: Engine, request: BackfillRequest): Promise<P
 }
 
 async function planVerify(
-  engine: Engine,
+  indexer: JobParts,
   request: VerifyRequest,
   given: VerifiedStore | undefined,
 ): Promise<PlannedJob> {
-  const { retryingStore: store, config, epoch } = engine;
-  const { context } = epoch;
+  const { store, config, mode, session } = indexer;
+  const { context } = session;
   const { sample = 0, shutdown = false, record = false } = request;
   const crossCheck = shutdown || request.crossCheck === true;
   const subject = given ?? (store && localVerifiedStore(store));
-  if (!subject) throw needsWritableStore(config, 'verify needs');
+  if (!subject) throw needsWritableStore(mode, 'verify needs');
   if (record && !crossCheck)
     throw invalidArgument('--record keeps what --shutdown or --cross-check proves; give one of those too');
-  if (record && (!engine.writer || config.historic)) {
+  if (record && (!indexer.writer || mode.isFrozen)) {
     throw invalidArgument(
       '--record writes to the store; use --datadir, --database-url, or the admin listener of a server that indexes',
     );
   }
-  const sources = sample > 0 || crossCheck ? epoch.sources : undefined;
+  const sources = sample > 0 || crossCheck ? session.sources : undefined;
   if (!sources && (sample > 0 || crossCheck)) {
     throw invalidArgument(
       `--${shutdown ? 'shutdown' : crossCheck ? 'cross-check' : 'sample'} compares with the nodes; give --access-node`,
@@ -134,9 +150,9 @@ async function planVerify(
     crossCheck,
     blocksInFlight: 2 * config.maxInFlight,
     maxWaitMs: maxWaitOf(config),
-    lastWaitedAt: () => engine.lastWaitedAt,
+    lastWaitedAt: indexer.lastWaitedAt,
   };
-  const parts = { target: subject, sources, writer: record ? epoch.writer : undefined };
+  const parts = { target: subject, sources, writer: record ? session.writer : undefined };
   return async (progress, signal) => {
     const report = await new Verification(plan, parts, progress, signal, context).run();
     return scope && sources ? shutdownVerdict(report, scope, sources, context) : report;
@@ -156,8 +172,8 @@ async function sealedHeightNow({ access }: Sources): Promise<number> {
   return access.sealedHeight ?? 0;
 }
 
-function checkNodeIds(ids: readonly Id[], { executionNodes: roster }: Sources): Id[] {
-  const unknown = ids.find((wanted) => !roster.all.some(({ id }) => id === wanted));
+function checkNodeIds(ids: readonly Id[], { executionNodes }: Sources): Id[] {
+  const unknown = ids.find((wanted) => !executionNodes.all.some(({ id }) => id === wanted));
   if (unknown)
     throw invalidArgument(
       `${unknown} is not an Execution node that this instance may ask; /v1/status lists those`,

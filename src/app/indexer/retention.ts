@@ -1,10 +1,13 @@
+import type { Context } from '../../base/context.js';
 import { invalidArgument, messageOf } from '../../base/errors.js';
 import { plainName } from '../../base/json.js';
 import { quote } from '../../base/text.js';
+import type { Membership } from '../../cluster/membership.js';
 import type { Config } from '../../config/options.js';
 import { readYamlFile } from '../../config/yaml.js';
 import type { IsProtected } from '../../ingest/rewrite.js';
 import type { RetentionControls } from '../../model/schema/retention.js';
+import type { Lookup } from '../../read/lookup/lookup.js';
 import { NewestBlock } from '../../retention/newest.js';
 import { Protection } from '../../retention/protection.js';
 import { Retention } from '../../retention/retention.js';
@@ -12,8 +15,8 @@ import { flawOf, parseRules, type KeepRule } from '../../retention/rules.js';
 import { RulesAndPins } from '../../retention/rules-and-pins.js';
 import type { StoreBackend } from '../../store/store.js';
 import { RemovalLog } from '../../store/writer/removal-log.js';
-import type { Engine } from '../engine.js';
-import { needsWritableStore } from '../stores.js';
+import type { Writer } from '../../store/writer/writer.js';
+import type { Mode } from '../mode.js';
 
 const MAX_RULES_MIB = 2;
 
@@ -31,17 +34,27 @@ export function readKeepRules(config: Config): KeepRule[] | undefined {
   }
 }
 
-/** Sets `engine.retention`, which removes nothing until it is run. Fails if the guard refuses. Call it before the engine starts. */
-export async function prepareRetention(
-  engine: Engine,
-  fileRules: readonly KeepRule[] | undefined,
-): Promise<() => RetentionControls> {
-  const { config, store, retryingStore, writer, context, lookup, membership } = engine;
-  if (!store || !retryingStore || !writer) {
-    return () => {
-      throw needsWritableStore(config, 'rules, pins and deletion need');
-    };
-  }
+/** The parts of a service that writes to its store. */
+export interface WritingParts {
+  readonly store: StoreBackend;
+  readonly retryingStore: StoreBackend;
+  readonly writer: Writer;
+  readonly membership: Membership | undefined;
+  readonly context: Context;
+}
+
+export interface ServiceRetention {
+  /** It removes nothing until it is run. */
+  readonly enforcer: Retention;
+  readonly controls: RetentionControls;
+  /** Fails if the limits or rules would remove much without `--confirm-removal`. */
+  checkAtStart(): Promise<void>;
+}
+
+export function createRetention(
+  { config, mode, keepRules: fileRules }: { config: Config; mode: Mode; keepRules?: readonly KeepRule[] },
+  { store, retryingStore, writer, context, membership, lookup }: WritingParts & { lookup: Lookup },
+): ServiceRetention {
   const {
     retainBlocks: blocks,
     retainDuration: durationMs,
@@ -59,21 +72,17 @@ export async function prepareRetention(
     log: new RemovalLog(context),
   };
   const start = { fileRules, isConfirmed: config.confirmRemoval };
-  const retention = (engine.retention = new Retention(start, { ...parts, store: retryingStore }));
-  // An indexer's limits pass once its Access node has named the head, and has proved to be of the store's chain.
-  await (engine.purpose === 'index' && retention.hasLimits
-    ? retention.guard.check()
-    : retention.guard.pass());
-  for (const flaw of parts.protection.rules.map(flawOf))
-    if (flaw) context.logger.warn({ flaw }, 'replace this keep rule');
-  const controls = new RulesAndPins({ ...parts, lookup, checkRule: (rule) => checkDecidable(rule, config) });
-  return () => controls;
-}
-
-/** An indexer's limits are meant for its Access node's chain, and until that answers the store may be another's. */
-export async function runRetention({ purpose, admitted, retention }: Engine): Promise<void> {
-  if (purpose === 'index') await admitted;
-  await retention?.run();
+  const enforcer = new Retention(start, { ...parts, store: retryingStore });
+  return {
+    enforcer,
+    controls: new RulesAndPins({ ...parts, lookup, checkRule: (rule) => checkDecidable(rule, config) }),
+    async checkAtStart() {
+      // An indexer's limits pass later, once its Access node has named the head and proved to be of the store's chain.
+      await (mode.indexes && enforcer.hasLimits ? enforcer.guard.check() : enforcer.guard.pass());
+      for (const flaw of parts.protection.rules.map(flawOf))
+        if (flaw) context.logger.warn({ flaw }, 'replace this keep rule');
+    },
+  };
 }
 
 /** For a rewrite, which rules and pins bind as they do a limit. */

@@ -6,14 +6,14 @@ import type { Config } from '../../config/options.js';
 import { retryingStore } from '../../store/retrying-store.js';
 import type { StoreBackend } from '../../store/store.js';
 import { Writer } from '../../store/writer/writer.js';
-import { COMMAND_PATIENCE_MS, openBackend, storeExists } from '../stores.js';
+import { COMMAND_DATABASE_WAIT_MS, openBackend, storeExists } from '../stores.js';
 
-async function openPatiently(
+async function openRetrying(
   config: Config,
   access: 'read' | 'create',
   signal: AbortSignal,
 ): Promise<StoreBackend> {
-  return retryingStore(await openBackend(config, access), { signal, limitMs: COMMAND_PATIENCE_MS });
+  return retryingStore(await openBackend(config, access), { signal, limitMs: COMMAND_DATABASE_WAIT_MS });
 }
 
 /** Reads the store that the settings name. */
@@ -22,7 +22,7 @@ export async function withLocalSource<T>(
   signal: AbortSignal,
   use: (source: ExportSource) => Promise<T>,
 ): Promise<T> {
-  const store = await openPatiently(config, 'read', signal);
+  const store = await openRetrying(config, 'read', signal);
   try {
     return await use(sourceOf(store));
   } finally {
@@ -39,7 +39,7 @@ export async function withLocalTarget<T>(
   let parts: { store: StoreBackend; writer: Writer } | undefined;
   const created = async (): Promise<StoreParts> => {
     if (parts) return parts;
-    const store = await openPatiently(config, 'create', context.signal);
+    const store = await openRetrying(config, 'create', context.signal);
     return (parts = { store, writer: new Writer(store, context) });
   };
   if (await storeExists(config)) await created();

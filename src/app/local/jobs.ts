@@ -14,11 +14,12 @@ import {
   type PlannedJob,
   type VerifyRequest,
 } from '../../model/schema/jobs.js';
-import { withEngine, type Engine } from '../engine.js';
+import { Indexer, indexerSettings } from '../indexer/indexer.js';
+import { maxWaitOf, planJob } from '../indexer/plan-job.js';
 import { Job } from '../job.js';
-import { sourcesSettings } from '../sources-settings.js';
-import { COMMAND_PATIENCE_MS as maxWaitMs, openBackend, storeExists } from '../stores.js';
-import { maxWaitOf, planTask } from '../indexer/plan-job.js';
+import { commandMode } from '../mode.js';
+import { withScope } from '../scope.js';
+import { openBackend, storeExists } from '../stores.js';
 
 /** How a command follows the job that it runs. */
 export interface Watcher {
@@ -35,18 +36,20 @@ export async function backfillLocally(
   request: BackfillRequest,
   watcher: Watcher,
 ): Promise<ReportBody> {
-  const options = { config, purpose: 'inspect', nodes: sourcesSettings(config), maxWaitMs } as const;
+  const settings = indexerSettings(config, commandMode(config, true));
   const hasStore = await storeExists(config);
   if (!hasStore && !request.dryRun) {
-    await withEngine(options, (engine) =>
-      inTime(engine, planTask(engine, { ...request, dryRun: true }), watcher.signal),
-    );
+    await withScope({}, (scope) => {
+      const trial = scope.own(new Indexer(settings, undefined, scope.context));
+      return inTime(trial, planJob(trial.jobParts(), { ...request, dryRun: true }), watcher.signal);
+    });
   }
-  const store =
-    hasStore || !request.dryRun ? await openBackend(config, request.dryRun ? 'read' : 'create') : undefined;
-  return withEngine({ ...options, store, logger: watcher.logger }, (engine) =>
-    runJob(engine, request, planTask(engine, request), watcher),
-  );
+  return withScope({ logger: watcher.logger }, async (scope) => {
+    const access = request.dryRun ? 'read' : 'create';
+    const store = hasStore || !request.dryRun ? scope.own(await openBackend(config, access)) : undefined;
+    const indexer = scope.own(new Indexer(settings, store, scope.context));
+    return runJob(indexer, request, planJob(indexer.jobParts(), request), watcher);
+  });
 }
 
 /** Verifies the store that the settings name, or the one behind `server`'s public routes. */
@@ -56,51 +59,51 @@ export async function verifyLocally(
   watcher: Watcher,
   server?: RemoteStore,
 ): Promise<ReportBody> {
-  const nodes =
-    (request.sample || request.shutdown || request.crossCheck) && config.accessNode
-      ? sourcesSettings(config)
-      : undefined;
-  const store = server
-    ? undefined
-    : await openBackend({ ...config, checksAllFiles: true }, request.record ? 'write' : 'read');
-  return withEngine(
-    { config, purpose: 'inspect', store, nodes, maxWaitMs, logger: watcher.logger },
-    (engine) => {
-      const plan = async (): Promise<PlannedJob> => {
-        const subject = server && remoteVerifiedStore(server);
-        const { sources } = engine;
-        if (subject && sources) await checkSameChain(subject, await sources.connect(), sources.access);
-        return planTask(engine, request, subject);
-      };
-      return runJob(engine, request, plan(), watcher);
-    },
+  const needsNodes = Boolean(request.sample || request.shutdown || request.crossCheck);
+  const settings = indexerSettings(
+    config,
+    commandMode(config, needsNodes && config.accessNode !== undefined),
   );
+  return withScope({ logger: watcher.logger }, async (scope) => {
+    const access = request.record ? 'write' : 'read';
+    const store = server
+      ? undefined
+      : scope.own(await openBackend({ ...config, checksAllFiles: true }, access));
+    const indexer = scope.own(new Indexer(settings, store, scope.context));
+    const plan = async (): Promise<PlannedJob> => {
+      const subject = server && remoteVerifiedStore(server);
+      const { sources } = indexer.follower.session;
+      if (subject && sources) await checkSameChain(subject, await sources.connect(), sources.access);
+      return planJob(indexer.jobParts(), request, subject);
+    };
+    return runJob(indexer, request, plan(), watcher);
+  });
 }
 
 async function runJob(
-  engine: Engine,
+  indexer: Indexer,
   { type }: JobRequest,
   planning: Promise<PlannedJob>,
   watcher: Watcher,
 ): Promise<ReportBody> {
-  const job = new Job(type, await inTime(engine, planning, watcher.signal), engine.context);
+  const job = new Job(type, await inTime(indexer, planning, watcher.signal), indexer.context);
   watcher.signal.addEventListener('abort', () => job.cancel());
   return reportOf(await watcher.follow(() => job.body(), job.ended));
 }
 
 /** Planning talks to the Access node, which may be slow, or hang. */
 async function inTime(
-  engine: Engine,
+  indexer: Indexer,
   planning: Promise<PlannedJob>,
   signal: AbortSignal,
 ): Promise<PlannedJob> {
-  const upstream = engine.sources?.access.client;
-  const settings = { maxWaitMs: maxWaitOf(engine.config), lastWaitedAt: () => -Infinity };
-  const stop = new JobStop(settings, () => upstream?.lastReplyAt ?? Infinity, signal, engine.context);
+  const client = indexer.follower.session.sources?.access.client;
+  const settings = { maxWaitMs: maxWaitOf(indexer.settings.config), lastWaitedAt: () => -Infinity };
+  const stop = new JobStop(settings, () => client?.lastReplyAt ?? Infinity, signal, indexer.context);
   const task = await stop.run(() => untilAborted(stop.signal, planning));
   if (task && !signal.aborted) return task;
   const why = signal.aborted
     ? 'stopped on request, before anything was done'
-    : `${stop.reason}; check the Access node at ${upstream?.address}`;
+    : `${stop.reason}; check the Access node at ${client?.address}`;
   throw new TxErrorsError('unavailable', why);
 }

@@ -6,44 +6,49 @@ import type { Queries } from '../../model/schema/queries.js';
 import type { Frame, StreamRequest } from '../../model/schema/stream.js';
 import { rebuildSearchIndex } from '../../read/search/rebuild.js';
 import { parseRequest } from '../../read/stream/request.js';
-import { watchStore } from '../cluster.js';
-import { withEngine } from '../engine.js';
-import { sourcesSettings } from '../sources-settings.js';
+import { Indexer, indexerSettings } from '../indexer/indexer.js';
+import { linkTo } from '../indexer/link.js';
+import { commandMode, queryMode } from '../mode.js';
+import { Reader } from '../reader/reader.js';
 import { statusOf } from '../reader/status.js';
+import { withScope } from '../scope.js';
 import { openBackend } from '../stores.js';
-import { streamsOf } from '../streams.js';
 
-/** Answers questions in this process, with no listeners and no indexing. It never creates a store. */
+/** Answers queries in this process, with no listeners and no indexing. It never creates a store. */
 export async function withLocalQueries<T>(
   config: Config,
   { withStore, withNodes, logger }: { withStore: boolean; withNodes: boolean; logger: Logger },
   use: (queries: Queries) => Promise<T>,
 ): Promise<T> {
-  const nodes = withNodes ? sourcesSettings(config) : undefined;
-  const store = withStore ? await openBackend(config, 'read') : undefined;
-  return withEngine(
-    { config, purpose: config.historic ? 'inspect' : 'answer', store, nodes },
-    async (engine) => {
-      await engine.clusterWatcher?.look();
-      // Nodes that come from the snapshot are needed before a stored placeholder is asked about.
-      // And a store answers for a --network only if it is of that network.
-      if (engine.sources?.executionNodes.needsSnapshot || (store && config.network))
-        await engine.tryToConnect();
-      const queries = parsingQueries(localQueries(engine, () => statusOf(engine, 'operator')));
-      // Only these need the search index, and nothing else here would build it.
-      const withIndex =
-        <Args, Body>(ask: (args: Args) => Promise<Body>) =>
-        async (args: Args) => {
-          if (store && !store.isReadOnly) await rebuildSearchIndex(store, { ...engine.context, logger });
-          return ask(args);
-        };
-      return use({
-        ...queries,
-        search: withIndex((args) => queries.search(args)),
-        groups: withIndex((args) => queries.groups(args)),
-      });
-    },
-  );
+  const mode = queryMode(config, withNodes);
+  const settings = indexerSettings(config, mode);
+  return withScope({}, async (scope) => {
+    const { context } = scope;
+    const store = withStore ? scope.own(await openBackend(config, 'read')) : undefined;
+    const indexer = withNodes ? scope.own(new Indexer(settings, store, context)) : undefined;
+    const reader = scope.own(
+      new Reader({ config, mode, store, indexer: indexer && linkTo(indexer), context }),
+    );
+    await reader.start();
+    // Execution nodes that the snapshot names must be known before a stored placeholder is fetched again.
+    // Connecting also checks that the store is of the network that --network names.
+    const follower = indexer?.follower;
+    if (follower?.session.sources?.executionNodes.needsSnapshot || (store && config.network))
+      await follower?.tryToConnect();
+    const queries = parsingQueries(localQueries(reader, () => statusOf(reader, 'operator')));
+    // Only `search` and `groups` need the search index, and nothing else here would build it.
+    const withIndex =
+      <Args, Body>(ask: (args: Args) => Promise<Body>) =>
+      async (args: Args) => {
+        if (store && !store.isReadOnly) await rebuildSearchIndex(store, { ...context, logger });
+        return ask(args);
+      };
+    return use({
+      ...queries,
+      search: withIndex((args) => queries.search(args)),
+      groups: withIndex((args) => queries.groups(args)),
+    });
+  });
 }
 
 /** Gives `use` the frames of a stream over a store. In a folder it ends at the head, as nothing can write there. */
@@ -54,11 +59,13 @@ export async function withLocalStream<T>(
   use: (frames: AsyncIterable<Frame>) => Promise<T>,
 ): Promise<T> {
   const subscription = { ...parseRequest(request), ...(!config.databaseUrl && { ignoresLive: true }) };
-  const store = await openBackend(config, 'read');
-  return withEngine({ config, purpose: 'inspect', store }, async (engine) => {
-    await watchStore(engine);
+  return withScope({}, async (scope) => {
+    const store = scope.own(await openBackend(config, 'read'));
+    const mode = commandMode(config, false);
+    const reader = scope.own(new Reader({ config, mode, store, indexer: undefined, context: scope.context }));
+    await reader.start();
     async function* frames(): AsyncGenerator<Frame> {
-      for await (const batch of streamsOf(engine).follow(subscription, signal))
+      for await (const batch of reader.streams.follow(subscription, signal))
         for (const parts of batch.frames) yield JSON.parse(parts.join('')) as Frame;
     }
     return use(frames());

@@ -2,17 +2,17 @@ import { statfs } from 'node:fs/promises';
 import { SingleFlight } from '../../base/concurrency.js';
 import { VERSION } from '../../base/version.js';
 import type { StatusBody } from '../../model/schema/bodies.js';
-import type { Engine } from '../engine.js';
-import { indexingOf } from './indexing.js';
+import type { Reader } from './reader.js';
 import { statusOf } from './status.js';
 
 type Sample = [Record<string, string>, number];
 
 /** Publishes the numbers of /v1/status as gauges. A number that is not known is NaN, never 0. */
-export function addGauges(engine: Engine): void {
-  const { store, writer, clusterWatcher, config, context } = engine;
+export function addGauges(reader: Reader): void {
+  const { clusterWatcher, indexing } = reader;
+  const { store, config, mode, context } = reader.parts;
   const scrapes = new SingleFlight<'status', StatusBody>();
-  const currentStatus = (): Promise<StatusBody> => scrapes.run('status', () => statusOf(engine));
+  const currentStatus = (): Promise<StatusBody> => scrapes.run('status', () => statusOf(reader));
   const labelled = (
     name: string,
     help: string,
@@ -26,9 +26,8 @@ export function addGauges(engine: Engine): void {
   const single = (name: string, help: string, read: (status: StatusBody) => number | Promise<number>): void =>
     context.metrics.gauge(name, help, [], async () => [[{}, await read(await currentStatus())]]);
 
-  const role = config.historic ? 'historic' : config.role;
   context.metrics.gauge('info', 'Always 1; its labels say what runs', ['version', 'role'], () =>
-    Promise.resolve([[{ version: VERSION, role }, 1]]),
+    Promise.resolve([[{ version: VERSION, role: mode.role }, 1]]),
   );
   single('ready', '1 while /readyz says ok', ({ ready }) => Number(ready));
   single('sealed_height', 'The highest sealed height seen', (status) => Number(status.sealed_height ?? NaN));
@@ -59,7 +58,7 @@ export function addGauges(engine: Engine): void {
   const startedAt = new Date();
   single('paused', '1 while indexing is paused', ({ paused }) => Number(paused));
   single('following', "1 while the chain's head is followed, 0 while it should be and is not", () => {
-    const end = indexingOf(engine)?.end ?? 'fixed';
+    const end = indexing.current?.end ?? 'fixed';
     return end === 'fixed' ? NaN : Number(end === 'current');
   });
   single('highest_height', 'The highest stored height', (status) => Number(status.highest_height ?? NaN));
@@ -77,8 +76,9 @@ export function addGauges(engine: Engine): void {
     'When a block last changed in the store, or the process started',
     () =>
       Math.floor(
-        Math.max(...[writer?.lastChangeAt, clusterWatcher?.lastProgressAt].map((at) => +(at ?? startedAt))) /
-          1000,
+        Math.max(
+          ...[indexing.own.lastChangeAt, clusterWatcher?.lastProgressAt].map((at) => +(at ?? startedAt)),
+        ) / 1000,
       ),
   );
   labelled('blocks', 'Heights in each state', 'state', (status) => [

@@ -1,70 +1,64 @@
 import { hull, type HeightRange } from '../../base/ranges.js';
-import type { IndexerReport, IndexingRange } from '../../cluster/member-status.js';
+import type { IndexingRange } from '../../cluster/member-status.js';
+import type { ClusterWatcher } from '../../cluster/watcher.js';
 import type { Chain } from '../../model/chains.js';
+import type { IndexerLink, IndexerProgress } from '../../read/indexer-link.js';
 import { headOf, type Coverage } from '../../store/coverage.js';
-import type { Engine } from '../engine.js';
+import type { BlockReader } from '../../store/store.js';
 
-/** How far this process indexes, with any others. Undefined if nothing does. */
-export function indexingOf(engine: Engine): IndexingRange | undefined {
-  const [own, group] = [ownIndexing(engine), engine.clusterWatcher?.indexingWithout(engine.membership?.id)];
-  if (!own || !group) return own ?? group;
-  const end = own.end === 'current' || group.end === 'fixed' ? own.end : group.end;
-  return { range: hull([own.range, group.range]), end };
-}
+/** Which heights are being filled, by this process's indexer and by the rest of its cluster. */
+export class IndexingView {
+  /** As of the indexer's last commit, or the last `refresh`. */
+  own: IndexerProgress = {};
 
-/**
- * As `indexingOf`, for an answer that must name what it lacks. Until a start is settled, the store may hold no
- * more than one backfill, so its range reaches down to the lowest height at which indexing may begin.
- */
-export function indexingOver(
-  engine: Engine,
-  coverage: Coverage,
-  chain: Chain | undefined,
-): IndexingRange | undefined {
-  const indexing = indexingOf(engine);
-  if (!indexing || indexing.range) return indexing;
-  const root = chain?.sporks.at(-1)?.rootHeight ?? Infinity;
-  const from = Math.max(root, heightsBeingFilled(engine)?.from ?? Infinity);
-  const to = coverage.intended?.to ?? headOf(coverage) ?? -1;
-  return from <= to ? { ...indexing, range: { from, to } } : indexing;
-}
+  constructor(
+    private readonly indexer: IndexerLink | undefined,
+    private readonly cluster: ClusterWatcher | undefined,
+  ) {
+    indexer?.subscribe((event) => {
+      if (event.type === 'progress') this.own = event.progress;
+    });
+  }
 
-/** The range of `indexingOver`. The chain is read only if that needs it, as a read can be a round trip. */
-export async function rangeBeingFilled(engine: Engine, coverage: Coverage): Promise<HeightRange | undefined> {
-  const indexing = indexingOf(engine);
-  if (!indexing || indexing.range) return indexing?.range;
-  return indexingOver(engine, coverage, await engine.store?.chain())?.range;
-}
+  /** The head moves without a commit, so call this before an answer that names the missing heights. */
+  async refresh(): Promise<void> {
+    if (this.indexer) this.own = await this.indexer.progress();
+  }
 
-export function heightsBeingFilled(engine: Engine): HeightRange | undefined {
-  const own = engine.purpose === 'index' && !engine.isPaused ? goalOf(engine) : undefined;
-  return hull([own, engine.clusterWatcher?.heightsBeingFilled]);
-}
+  /** Undefined if no process indexes. */
+  get current(): IndexingRange | undefined {
+    const [own, others] = [this.own.indexing, this.cluster?.indexingWithout(this.own.memberId)];
+    if (!own || !others) return own ?? others;
+    const end = own.end === 'current' || others.end === 'fixed' ? own.end : others.end;
+    return { range: hull([own.range, others.range]), end };
+  }
 
-function ownIndexing({ purpose, ingestion }: Engine): IndexingRange | undefined {
-  return purpose === 'index' ? { range: ingestion?.range, end: ingestion?.end ?? 'outdated' } : undefined;
-}
+  /** The heights that streams should wait for, unsealed ones included. */
+  get heightsBeingFilled(): HeightRange | undefined {
+    return hull([this.own.goal, this.cluster?.heightsBeingFilled]);
+  }
 
-/** Until the Access node has answered, the start is not settled, so any height may be about to come. */
-function goalOf({ ingestion, config }: Engine): HeightRange {
-  return {
-    from: ingestion?.range.from ?? config.startHeight ?? 0,
-    to: config.endHeight ?? Number.MAX_SAFE_INTEGER,
-  };
-}
+  /**
+   * Like `current`, for an answer that must name what it lacks. Until an indexer has reached its Access node, the
+   * store may hold no more than one backfill, so the range reaches down to the lowest possible start height.
+   */
+  over(coverage: Coverage, chain: Chain | undefined): IndexingRange | undefined {
+    const indexing = this.current;
+    if (!indexing || indexing.range) return indexing;
+    const root = chain?.sporks.at(-1)?.rootHeight ?? Infinity;
+    const from = Math.max(root, this.heightsBeingFilled?.from ?? Infinity);
+    const to = coverage.intended?.to ?? headOf(coverage) ?? -1;
+    return from <= to ? { ...indexing, range: { from, to } } : indexing;
+  }
 
-export function indexerReport(engine: Engine): IndexerReport | undefined {
-  const { isPaused, ingestion } = engine;
-  const indexing = ownIndexing(engine);
-  return (
-    indexing && {
-      ...indexing,
-      goal: goalOf(engine),
-      isPaused,
-      outage: ingestion?.outage('operator'),
-      publicOutage: ingestion?.outage('public'),
-      liveAbove: engine.liveness.liveAbove,
-      work: ingestion?.work,
-    }
-  );
+  /** The range of `over`. It reads the chain only when it has to, because that can be a round trip. */
+  async rangeBeingFilled(
+    coverage: Coverage,
+    store: BlockReader | undefined,
+  ): Promise<HeightRange | undefined> {
+    await this.refresh();
+    const indexing = this.current;
+    if (!indexing || indexing.range) return indexing?.range;
+    return this.over(coverage, await store?.chain())?.range;
+  }
 }

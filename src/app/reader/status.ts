@@ -1,9 +1,7 @@
-import { within } from '../../base/clock.js';
-import { hasCode, messageFor, type Audience } from '../../base/errors.js';
+import type { Audience } from '../../base/errors.js';
 import { clip, countHeights, hull, type HeightRange } from '../../base/ranges.js';
 import { isAlive } from '../../cluster/member-status.js';
 import type { IndexingMember } from '../../cluster/watcher.js';
-import { sporkOf } from '../../ingest/chain-binding.js';
 import type { FillProgress } from '../../ingest/ingestion.js';
 import type { Chain, Spork } from '../../model/chains.js';
 import { ALL_HEIGHTS } from '../../model/query/range.js';
@@ -15,8 +13,7 @@ import {
   pageOfRanges,
   rangeBody,
 } from '../../model/schema/ranges.js';
-import type { ExecutionSource } from '../../nodes/execution-source.js';
-import { orNothing } from '../../nodes/rpc/call-error.js';
+import { unwrap } from '../../read/indexer-link.js';
 import { instanceName } from '../../read/tiers/headers.js';
 import { DatabaseUnavailableError } from '../../store/cluster-store.js';
 import {
@@ -29,58 +26,52 @@ import {
   unfilledHeights,
   type Coverage,
 } from '../../store/coverage.js';
-import type { Engine } from '../engine.js';
-import { indexingOf } from './indexing.js';
-
-const HEAD_WAIT_MS = 500;
+import type { Reader } from './reader.js';
 
 /** The body of /v1/status, or for the operator that of /admin/status. The gauges read the same numbers. */
-export async function statusOf(engine: Engine, audience: Audience = 'public'): Promise<StatusBody> {
-  if (!engine.store) await refreshHead(engine);
-  const { store, sources, ingestion, clusterWatcher } = engine;
-  const [{ coverage, chain }, problem] = await Promise.all([factsOf(engine), engine.problem(audience)]);
-  const intended = intendedOf(engine, coverage);
+export async function statusOf(reader: Reader, audience: Audience = 'public'): Promise<StatusBody> {
+  const { clusterWatcher } = reader;
+  const { store, mode, indexer: link } = reader.parts;
+  const [{ coverage, chain: storedChain, intended }, problem] = await Promise.all([
+    stateOf(reader),
+    reader.problem(audience),
+  ]);
+  const indexer = await link?.status(audience, coverage).then(unwrap);
+  const chain = storedChain ?? indexer?.chain;
   const highest = headOf(coverage);
   // The status must be there also when blocks cannot be read.
   const newest =
     highest === undefined || clusterWatcher?.trouble
       ? undefined
       : await store?.summary(highest).catch(() => undefined);
-  const network = sources?.network;
-  const sporks = chain?.sporks ?? (network ? [sporkOf(network)] : []);
-  const heads = [sources?.access.sealedHeight, intended?.to, highest].filter(
-    (height) => height !== undefined,
-  );
+  const sporks = chain?.sporks ?? [];
+  const heads = [indexer?.sealedHeight, intended?.to, highest].filter((height) => height !== undefined);
   return {
-    chain_id: chain?.chainId ?? network?.chainId ?? null,
-    mode: modeOf(engine),
-    paused: engine.purpose === 'index' ? engine.isPaused : areAllPaused(clusterWatcher?.indexers),
+    chain_id: chain?.chainId ?? null,
+    mode: modeOf(reader),
+    paused: mode.indexes && indexer ? indexer.isPaused : areAllPaused(clusterWatcher?.indexers),
     ready: problem === undefined,
     problem: problem ?? null,
-    access_outage: engine.outage(audience) ?? null,
+    access_outage: (mode.indexes ? indexer?.outage : clusterWatcher?.outage(audience)) ?? null,
     sporks: sporks.map((spork, position) => sporkBody(spork, sporks[position + 1], coverage)),
     sealed_height: heads.length > 0 ? String(Math.max(...heads)) : null,
     highest_height: highest?.toString() ?? null,
     highest_timestamp: newest?.timestamp.toISOString() ?? null,
     intended_range: intended ? rangeBody(intended) : null,
     ...structuredClone(heightsBody(coverage, intended)),
-    filling: fillingBody(ingestion?.filling(coverage)),
-    execution_nodes: sources?.executionNodes.all.map((node) => nodeBody(node, audience)) ?? [],
+    filling: fillingBody(indexer?.filling),
+    execution_nodes: indexer?.executionNodes ?? [],
     indexers: clusterWatcher?.indexers.map(indexerBody),
-    addresses: audience === 'operator' ? addressesOf(engine) : undefined,
+    addresses: audience === 'operator' ? { ...indexer?.addresses, ...tierAddresses(reader) } : undefined,
   };
 }
 
 /** The body of /v1/ranges. */
-export async function rangesFrom(engine: Engine, height: number): Promise<RangesPageBody> {
-  const { coverage } = await factsOf(engine);
+export async function rangesFrom(reader: Reader, height: number): Promise<RangesPageBody> {
+  const { coverage, intended } = await stateOf(reader);
   const { complete, placeholder, partial = [], pruned = [] } = coverage;
-  const missing = missingHeights(coverage, intendedOf(engine, coverage));
+  const missing = missingHeights(coverage, intended);
   return pageOfRanges({ complete, placeholder, missing, partial, pruned }, height);
-}
-
-function intendedOf(engine: Engine, coverage: Coverage): HeightRange | undefined {
-  return hull([coverage.intended, indexingOf(engine)?.range]);
 }
 
 const heightsBody = oncePerCoverage((coverage, intended) => {
@@ -112,18 +103,24 @@ const heldInSpork = oncePerCoverage((coverage, heights = ALL_HEIGHTS) => ({
   complete_blocks: countHeights(clip(coverage.complete, heights)),
 }));
 
-function addressesOf({ sources, config }: Engine): StatusBody['addresses'] {
-  return Object.fromEntries([
-    ...(sources?.accessNodes ?? []).map(({ name, address }) => [name, address] as const),
-    ...(config.fullHistoryUrl ?? []).map(({ url }, position) => [instanceName(position), url] as const),
-  ]);
+function tierAddresses({ parts }: Reader): Record<string, string> {
+  const instances = parts.config.fullHistoryUrl ?? [];
+  return Object.fromEntries(instances.map(({ url }, position) => [instanceName(position), url]));
 }
 
-/** While the database is away, as they were last seen. */
-async function factsOf({
-  store,
-  clusterWatcher,
-}: Engine): Promise<{ coverage: Coverage; chain: Chain | undefined }> {
+interface StoreState {
+  readonly coverage: Coverage;
+  readonly chain: Chain | undefined;
+}
+
+async function stateOf(reader: Reader): Promise<StoreState & { intended: HeightRange | undefined }> {
+  const { coverage, chain } = await storeStateOf(reader);
+  await reader.indexing.refresh();
+  return { coverage, chain, intended: hull([coverage.intended, reader.indexing.current?.range]) };
+}
+
+/** While the database is away, this gives the state that was last seen. */
+async function storeStateOf({ parts: { store }, clusterWatcher }: Reader): Promise<StoreState> {
   if (clusterWatcher?.trouble && clusterWatcher.seen) return clusterWatcher.seen;
   try {
     const [coverage = NOTHING_HELD, chain] = await Promise.all([store?.coverage(), store?.chain()]);
@@ -134,10 +131,9 @@ async function factsOf({
   }
 }
 
-function modeOf({ config, store, sources, clusterWatcher }: Engine): StatusBody['mode'] {
-  if (config.role === 'api' || (config.historic && clusterWatcher))
-    return clusterWatcher?.indexing ? 'indexing' : 'historic';
-  return config.historic ? 'historic' : !sources ? 'offline' : store ? 'indexing' : 'on_demand';
+function modeOf({ parts: { mode, store }, clusterWatcher }: Reader): StatusBody['mode'] {
+  if (mode.isReplica || mode.isFrozen) return clusterWatcher?.indexing ? 'indexing' : 'historic';
+  return !mode.hasNodes ? 'offline' : store ? 'indexing' : 'on_demand';
 }
 
 function areAllPaused(indexers: readonly IndexingMember[] = []): boolean {
@@ -153,15 +149,6 @@ function indexerBody(indexer: IndexingMember): NonNullable<StatusBody['indexers'
     duties: [...card.duties],
     leased: coveringBodies(card.leased),
   };
-}
-
-// Without a store nothing follows the chain, so the head is asked for when someone wants it.
-async function refreshHead(engine: Engine): Promise<void> {
-  if (!engine.sources?.network) return;
-  const head = engine
-    .onCurrentChain(async ({ sources }) => sources?.access.sealedHeader())
-    .catch((error: unknown) => (hasCode(error, 'unavailable') ? undefined : orNothing()(error)));
-  await within(engine.context.clock, HEAD_WAIT_MS, head);
 }
 
 function sporkBody(
@@ -190,18 +177,5 @@ function fillingBody(filling: FillProgress | undefined): StatusBody['filling'] {
     blocks_left: blocksLeft,
     blocks_per_second: Math.round(blocksPerSecond * 10) / 10,
     seconds_left: blocksPerSecond > 0 ? Math.ceil(blocksLeft / blocksPerSecond) : null,
-  };
-}
-
-function nodeBody(
-  { id, client, health }: ExecutionSource,
-  audience: Audience,
-): StatusBody['execution_nodes'][number] {
-  return {
-    id,
-    address: audience === 'operator' ? client.address : undefined,
-    state: health.state,
-    last_error: health.state !== 'up' && health.lastError ? messageFor(audience, health.lastError) : null,
-    calls_in_flight_limit: client.pacer.window,
   };
 }

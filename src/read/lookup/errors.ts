@@ -1,7 +1,7 @@
 import { outOfRange, publicRefusal, TxErrorsError } from '../../base/errors.js';
 import { clip, contains, formatRanges, hull, rangesOf, subtract } from '../../base/ranges.js';
 import type { Chain } from '../../model/chains.js';
-import type { BlockHeader, BlockRef, TransactionRef } from '../../model/ids.js';
+import type { BlockHeader, BlockRef, Id, TransactionRef } from '../../model/ids.js';
 import type { BlockRecord } from '../../model/records.js';
 import type { NetworkInfo } from '../../nodes/network-info.js';
 import { headOf, heldHeights, isSkipped, removedHeights, type Coverage } from '../../store/coverage.js';
@@ -140,5 +140,13 @@ export function notOnNode(block: BlockRef, sealedHeight: number): TxErrorsError 
   return publicRefusal(
     'unavailable',
     `height ${block} is sealed, but the Access node lacks it; it may be lagging`,
+  );
+}
+
+/** The Access node has seen the transaction run, but the block in which it did cannot be read. */
+export function blockNotKnown(transactionId: Id, problem: string): TxErrorsError {
+  return publicRefusal(
+    'unavailable',
+    `the Access node knows of transaction ${transactionId}, but ${problem}`,
   );
 }

@@ -7,14 +7,16 @@ import type { BlockReader, BlockAndEntry } from '../../store/store.js';
 
 const MAX_WAITING_READS = 1000;
 
+/** Blocks that were read in a queue, the reader's or the indexer's. Their lookups need not wait again. */
+const readInQueue = new WeakSet<BlockRecord>();
+
 /**
- * Reads the store for lookups. Small reads go at once. A read that turns out large is given up, and repeated
- * when its turn comes, so that many callers never hold many large answers at the same time.
+ * Reads the store for lookups. Small reads run at once. A read that queue out large is given up, and repeated
+ * in a queue, so that many callers never hold many large answers at the same time.
  */
 export class LargeReads {
-  private readonly turns = new Semaphore(1, MAX_WAITING_READS, 'large lookups');
+  private readonly queue = new Semaphore(1, MAX_WAITING_READS, 'large lookups');
   private readonly queued = new Set<{ readonly block: BlockRef | undefined }>();
-  private readonly readInTurn = new WeakSet<BlockRecord>();
 
   constructor(private readonly store: BlockReader | undefined) {}
 
@@ -22,7 +24,7 @@ export class LargeReads {
     const { store } = this;
     const readWhole = async (): Promise<BlockRecord | undefined> => {
       const block = await store?.block(ref);
-      if (block) this.readInTurn.add(block);
+      if (block) readInQueue.add(block);
       return block;
     };
     return store?.block(ref, SMALL_BYTES).catch(this.ifTooLarge(readWhole, ref));
@@ -48,17 +50,17 @@ export class LargeReads {
   }
 
   /**
-   * Waits before an answer with large `entries`, unless their block has just had its turn. Many callers get
-   * one block at once from the cache or a node, and each makes its own reply of it.
+   * Passes through the queue if `entries` are large. Many callers can get one block at the same time
+   * from the cache or a node, and each would encode its own reply.
    */
-  turnToAnswer(ref: BlockRef, block: BlockRecord, entries: readonly Entry[]): Promise<void> | undefined {
-    if (this.readInTurn.has(block)) return undefined;
+  waitIfLarge(ref: BlockRef, block: BlockRecord, entries: readonly Entry[]): Promise<void> | undefined {
+    if (readInQueue.has(block)) return undefined;
     let bytes = 0;
     const isLarge = entries.some((entry) => (bytes += bytesOf(entry)) > SMALL_BYTES);
-    return isLarge ? this.inTurn(() => Promise.resolve(), ref) : undefined;
+    return isLarge ? this.enqueue(() => Promise.resolve(), ref) : undefined;
   }
 
-  /** Whether a lookup of this block waits for its turn, or is being read. */
+  /** Whether a lookup of this block is in the queue. */
   isQueued(ref: BlockRef): boolean {
     return [...this.queued].some(({ block }) => block === ref);
   }
@@ -66,17 +68,17 @@ export class LargeReads {
   private ifTooLarge<T>(read: () => Promise<T>, block?: BlockRef): (error: unknown) => Promise<T> {
     return (error) => {
       if (!(error instanceof ReadTooLarge)) throw error;
-      return this.inTurn(read, block);
+      return this.enqueue(read, block);
     };
   }
 
-  private async inTurn<T>(read: () => Promise<T>, block: BlockRef | undefined): Promise<T> {
+  private async enqueue<T>(read: () => Promise<T>, block: BlockRef | undefined): Promise<T> {
     const waiter = { block };
     this.queued.add(waiter);
     try {
-      const release = await this.turns.acquire(1);
+      const release = await this.queue.acquire(1);
       const startedAt = performance.now();
-      // By then the answer has been encoded, and other requests have had their share of the time.
+      // The next read starts once this answer has been encoded, and other requests have had their share of the time.
       return await read().finally(() => void untilIdle(startedAt).then(release));
     } finally {
       this.queued.delete(waiter);

@@ -1,0 +1,135 @@
+import { sourceOf, type ExportSource } from '../../archive/state.js';
+import type { Context } from '../../base/context.js';
+import { messageFor, type Audience } from '../../base/errors.js';
+import { hull } from '../../base/ranges.js';
+import { endOfTurn } from '../../base/time-slices.js';
+import { ClusterWatcher } from '../../cluster/watcher.js';
+import type { Config } from '../../config/options.js';
+import { unwrap, type IndexerLink } from '../../read/indexer-link.js';
+import { Lookup, type LookupParts } from '../../read/lookup/lookup.js';
+import { Search } from '../../read/search/search.js';
+import { Filling } from '../../read/stream/fill-wait.js';
+import { Streams } from '../../read/stream/streams.js';
+import { Tiers } from '../../read/tiers/tiers.js';
+import { gapsIn } from '../../store/coverage.js';
+import type { StoreBackend } from '../../store/store.js';
+import { needsWritableStore, type Mode } from '../mode.js';
+import { limitedExportSource } from './export-source.js';
+import { IndexingView } from './indexing.js';
+
+export interface ReaderParts {
+  readonly config: Config;
+  readonly mode: Mode;
+  readonly store: StoreBackend | undefined;
+  readonly indexer: IndexerLink | undefined;
+  readonly context: Context;
+}
+
+/** Answers from the store, and forwards misses to the indexer. It calls no node, and writes nothing. */
+export class Reader {
+  readonly lookup: Lookup;
+  readonly search: Search;
+  readonly streams: Streams;
+  readonly tiers: Tiers;
+  readonly exportSource: ExportSource;
+  readonly indexing: IndexingView;
+  /** Present on a shared store. */
+  readonly clusterWatcher: ClusterWatcher | undefined;
+  private isChainFinal = false;
+
+  constructor(readonly parts: ReaderParts) {
+    const { config, mode, store, indexer, context } = parts;
+    this.clusterWatcher = store?.sharing && new ClusterWatcher(store.sharing, context);
+    this.indexing = new IndexingView(indexer, this.clusterWatcher);
+    this.lookup = new Lookup(this.lookupParts(), context);
+    this.search = new Search({
+      store: store && {
+        readForSearch: async (use, signal) => {
+          await this.confirmChain();
+          await this.indexing.refresh();
+          return store.readForSearch(use, signal);
+        },
+      },
+      indexesAccounts: config.indexAccounts,
+      indexing: ({ coverage, chain }) => this.indexing.over(coverage, chain),
+    });
+    this.streams = new Streams({
+      store,
+      indexesAccounts: config.indexAccounts,
+      heartbeatMs: config.streamHeartbeat,
+      maxReplays: config.maxStreamReplays,
+      filling: new Filling(() => this.indexing.heightsBeingFilled, config.stallTimeout, context.clock),
+      settle: () => this.confirmChain(),
+      clock: context.clock,
+    });
+    this.tiers = this.createTiers();
+    this.exportSource = limitedExportSource(async () => {
+      if (!store) throw needsWritableStore(mode, 'export needs');
+      await this.confirmChain();
+      return sourceOf(store);
+    });
+    indexer?.subscribe(({ type }) => type === 'progress' && this.streams.wake());
+    this.clusterWatcher?.onCommit((newHeights) => {
+      indexer?.countProgress(newHeights);
+      this.streams.wake();
+    });
+  }
+
+  /** Learns how far the store is being filled, and on a shared store starts to watch the other processes. */
+  async start(): Promise<void> {
+    await this.indexing.refresh();
+    await this.clusterWatcher?.start();
+  }
+
+  /** Call it after the context's signal has aborted. It leaves the store open. */
+  async close(): Promise<void> {
+    await this.clusterWatcher?.stopped;
+  }
+
+  /** Says why the service is not ready, if it is not. */
+  async problem(audience: Audience): Promise<string | undefined> {
+    const { trouble, seen } = this.clusterWatcher ?? {};
+    if (trouble) return messageFor(audience, trouble);
+    return this.parts.indexer?.problem(audience, seen?.coverage).then(unwrap);
+  }
+
+  /** Comes before every read, so that a block that the emulator has taken back is never served. */
+  private async confirmChain(): Promise<void> {
+    const { indexer } = this.parts;
+    if (indexer && !this.isChainFinal) this.isChainFinal = unwrap(await indexer.confirmChain()).isFinal;
+  }
+
+  private lookupParts(): LookupParts {
+    const { mode, store, indexer } = this.parts;
+    return {
+      store,
+      beforeLookup: () => (this.isChainFinal ? endOfTurn() : endOfTurn().then(() => this.confirmChain())),
+      rangeBeingFilled: (coverage) => this.indexing.rangeBeingFilled(coverage, store),
+      ...(indexer &&
+        mode.hasNodes && { locateTransaction: (id) => indexer.locateTransaction(id).then(unwrap) }),
+      ...(indexer &&
+        mode.fetchesMisses && { fetchBlock: (...miss) => indexer.fetchBlock(...miss).then(unwrap) }),
+    };
+  }
+
+  private createTiers(): Tiers {
+    const { config, store, indexer, context } = this.parts;
+    return new Tiers(
+      {
+        instances: config.fullHistoryUrl ?? [],
+        timeoutMs: config.fullHistoryTimeout,
+        maxReplyBytes: config.maxReplySize,
+        useProxy: config.useProxy,
+        chainId: async () => (await indexer?.progress())?.chainId ?? (await store?.chain())?.chainId,
+        held: async (block) => store?.block(block),
+        survey: async () => {
+          const coverage = await store?.coverage();
+          if (!coverage) return { gaps: [] };
+          const range = hull([coverage.intended, await this.indexing.rangeBeingFilled(coverage, store)]);
+          return { range, gaps: gapsIn(coverage, range) };
+        },
+      },
+      context,
+    );
+  }
+}

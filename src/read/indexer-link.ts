@@ -1,0 +1,99 @@
+import { messageOf, TxErrorsError, type Audience, type ErrorCode } from '../base/errors.js';
+import type { HeightRange } from '../base/ranges.js';
+import type { IndexingRange } from '../cluster/member-status.js';
+import type { FillProgress } from '../ingest/ingestion.js';
+import type { Chain } from '../model/chains.js';
+import type { BlockRef, Id } from '../model/ids.js';
+import type { BlockRecord } from '../model/records.js';
+import type { StatusBody } from '../model/schema/bodies.js';
+import type { Coverage } from '../store/coverage.js';
+
+/**
+ * All that the reader knows of the indexer. Every argument, result and event is plain data that survives
+ * `structuredClone`, so the two need not share a thread. For that reason errors are returned, not thrown.
+ */
+export interface IndexerLink {
+  /** Fetches a block that the store lacks, or holds as a placeholder. The result may still be a placeholder. */
+  fetchBlock(block: BlockRef, withAccounts: boolean): Promise<Result<BlockRecord>>;
+  /** Asks the Access node in which block a transaction ran. */
+  locateTransaction(transactionId: Id): Promise<Result<TransactionLocation>>;
+  /**
+   * Resolves once the store holds no block that the emulator has taken back.
+   * With `isFinal`, the chain cannot be rewound, so there is no need to call this again.
+   */
+  confirmChain(): Promise<Result<{ isFinal: boolean }>>;
+  progress(): Promise<IndexerProgress>;
+  /** Says why the indexer is not ready, if it is not. Passing `coverage` saves a read of the store. */
+  problem(audience: Audience, coverage?: Coverage): Promise<Result<string | undefined>>;
+  status(audience: Audience, coverage: Coverage): Promise<Result<IndexerStatus>>;
+  /** Reports that some process of the cluster has stored this many new heights. */
+  countProgress(newHeights: number): void;
+  /** `listener` must not throw. */
+  subscribe(listener: (event: IndexerEvent) => void): void;
+}
+
+export type IndexerEvent =
+  /** Follows every commit, and every change of `progress.goal`. */
+  | { readonly type: 'progress'; readonly progress: IndexerProgress }
+  /** A commit has added or changed this block. */
+  | { readonly type: 'block'; readonly block: BlockRecord };
+
+export interface TransactionLocation {
+  readonly blockId: Id;
+  readonly failed: boolean;
+}
+
+export interface IndexerProgress {
+  /** The chain of the Access node, once that has answered. */
+  readonly chainId?: string;
+  /** The indexer's id in the cluster, if the store is shared. */
+  readonly memberId?: string;
+  /** Absent if the indexer does not follow the chain. */
+  readonly indexing?: IndexingRange;
+  /** The heights that it is going to store, unsealed ones included. Absent also while it is paused. */
+  readonly goal?: HeightRange;
+  /** When it last changed a block in the store. */
+  readonly lastChangeAt?: Date;
+}
+
+export interface IndexerStatus {
+  /** The chain and the spork of the Access node, once that has answered. */
+  readonly chain: Chain | undefined;
+  readonly sealedHeight: number | undefined;
+  readonly isPaused: boolean;
+  /** Why the indexer cannot follow the chain at present. */
+  readonly outage: string | undefined;
+  readonly filling: FillProgress | undefined;
+  readonly executionNodes: StatusBody['execution_nodes'];
+  /** The addresses of the Access nodes, by name. They are for the operator only. */
+  readonly addresses: Record<string, string>;
+}
+
+export type Result<Value> = { readonly value: Value } | { readonly error: PlainError };
+
+interface PlainError {
+  readonly code: ErrorCode;
+  readonly message: string;
+  readonly publicMessage?: string;
+  readonly uncertain?: boolean;
+  readonly cause?: unknown;
+}
+
+/** Turns an expected error into data. Any other error is a bug, and still rejects. */
+export async function toResult<Value>(work: Promise<Value>): Promise<Result<Value>> {
+  try {
+    return { value: await work };
+  } catch (error) {
+    if (!(error instanceof TxErrorsError)) throw error;
+    const { code, message, publicMessage, uncertain } = error;
+    // A wrapped error stays an object, because that is what keeps the message from public listeners.
+    const cause = typeof error.cause === 'object' ? { message: messageOf(error.cause) } : error.cause;
+    return { error: { code, message, publicMessage, uncertain, cause } };
+  }
+}
+
+/** The reverse of `toResult`. */
+export function unwrap<Value>(result: Result<Value>): Value {
+  if ('value' in result) return result.value;
+  throw new TxErrorsError(result.error.code, result.error.message, result.error);
+}
