@@ -210,6 +210,17 @@ describe('a request through the REST gateway', () => {
     },
   );
 
+  it('fails alone when the status text of its reply cannot be sent on', async () => {
+    const { node, call } = await setUp(({ socket }) => socket.end('HTTP/1.1 404 a\x01b\r\n\r\n'));
+    const upgrade = { connection: 'upgrade', upgrade: 'websocket' };
+
+    expect((await call('/v1/blocks')).status).toBe(502);
+    await expect(call('/v1/ws', { headers: upgrade })).rejects.toMatchObject({ code: 'ECONNRESET' });
+
+    node.handle = replying('{}');
+    expect((await call('/v1/blocks')).status).toBe(200);
+  });
+
   it('never gets a reply that broke off as if it were whole', async () => {
     const { call } = await setUp(({ socket }, response) => response.write('[', () => socket.destroy()));
 

@@ -8,11 +8,11 @@ import { oneLine, quote } from '../base/text.js';
 import type { ErrorBody } from '../model/schema/bodies.js';
 import { errorBody } from '../model/schema/error-body.js';
 import { formatAddress, type HostPort } from '../nodes/address.js';
-import { OverBudget } from './clients/client-limits.js';
+import { RateLimitError } from './clients/client-limits.js';
 import { cannotListen, CLOSE_GRACE_MS, type Listener } from './listener.js';
 import { operatorError, publicError } from './public-error.js';
 
-/** The URL and the headers. The longest search alone, percent-encoded, would pass Node's own 16 KiB. */
+/** The limit for the URL and headers. The longest search alone, percent-encoded, exceeds Node's own 16 KiB. */
 const MAX_HEAD_BYTES = 64 * 1024;
 
 const UNREADABLE: Readonly<Record<string, [status: number, message: string]>> = {
@@ -23,7 +23,7 @@ const UNREADABLE: Readonly<Record<string, [status: number, message: string]>> = 
   ERR_HTTP_REQUEST_TIMEOUT: [408, 'the request took too long to arrive; send it again'],
 };
 
-/** Answers what never became a request. */
+/** Answers bytes that Node could not parse as a request. */
 function refuseUnreadable({ code: cause }: { code: string }, socket: Socket): void {
   const [code, message] = UNREADABLE[cause] ?? [
     400,
@@ -46,13 +46,13 @@ export function httpError(
   return { code: status, reason: 'invalid_argument', message: oneLine(messageOf(error)) };
 }
 
-/** A server whose every error has the shape `{code, reason, message}`. `hint` is for those who miss a route. */
+/** A server whose every error has the shape `{code, reason, message}`. `hint` goes into each 404. */
 export function createHttpApp(logger: Logger, hint: string, audience: Audience = 'public'): FastifyInstance {
   const sendError = (error: unknown, reply: FastifyReply): void => {
     const body = httpError(error, logger, audience);
     if (body.reason === 'rate_limited')
       void reply.headers({
-        'retry-after': error instanceof OverBudget ? error.retryAfter : '1',
+        'retry-after': error instanceof RateLimitError ? error.retryAfter : '1',
         'access-control-expose-headers': 'Retry-After',
       });
     void reply.code(body.code).header('x-content-type-options', 'nosniff').send(body);
@@ -60,7 +60,7 @@ export function createHttpApp(logger: Logger, hint: string, audience: Audience =
   const app = Fastify({
     http: { maxHeaderSize: MAX_HEAD_BYTES },
     clientErrorHandler: refuseUnreadable,
-    // So that a long id is a 400, and not an unknown route.
+    // With Fastify's own limit, an id that is too long would get a 404 in place of a 400.
     routerOptions: { maxParamLength: MAX_HEAD_BYTES, ignoreTrailingSlash: true },
     frameworkErrors: (error, _request, reply) => sendError(error, reply),
     return503OnClosing: false,

@@ -5,19 +5,19 @@ import { formatAddress, type HostPort } from '../nodes/address.js';
  * A port may be freed, and an address or a name server may come up later, so a supervisor should try again.
  * grpc-js gives only a text, which does not tell a silent name server from an unknown name.
  */
-const MAY_PASS = /EADDRINUSE|EADDRNOTAVAIL|EAI_AGAIN|Name resolution failed/;
+const TRANSIENT = /EADDRINUSE|EADDRNOTAVAIL|EAI_AGAIN|Name resolution failed/;
 
 export function cannotListen(flag: string, address: HostPort, cause: unknown): TxErrorsError {
   const problem = /EADDRINUSE/.test(messageOf(cause)) ? 'another program is using it' : messageOf(cause);
   const message = `cannot listen on ${formatAddress(address)} (${problem}); choose another ${flag}`;
-  return new TxErrorsError(MAY_PASS.test(messageOf(cause)) ? 'unavailable' : 'invalid_argument', message, {
+  return new TxErrorsError(TRANSIENT.test(messageOf(cause)) ? 'unavailable' : 'invalid_argument', message, {
     cause,
   });
 }
 
 /** A server that is taking requests. */
 export interface Listener {
-  /** With the port that was really bound. */
+  /** `host:port`, with the port that was really bound. */
   readonly address: string;
   close(): Promise<void>;
 }

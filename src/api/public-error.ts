@@ -7,14 +7,14 @@ const LOG_EVERY_MS = 10_000;
 
 const loggedAt = new WeakMap<Logger, Partial<Record<ErrorCode, number>>>();
 
-/** What the operator is shown of an error. A fault of our own goes to the log instead. */
+/** Gives the error that the operator is shown. The details of an unexpected one go to the log instead. */
 export function operatorError(error: unknown, logger: Logger): TxErrorsError {
   if (error instanceof TxErrorsError) return error;
   logger.error({ err: error }, 'a request failed unexpectedly');
   return new TxErrorsError('internal', publicMessageOf(error));
 }
 
-/** What a public listener may send of an error. What that leaves out goes to the log. */
+/** Gives the error that a public listener may send. If that withholds the message, the message is logged. */
 export function publicError(error: unknown, logger: Logger): TxErrorsError {
   const known = error instanceof TxErrorsError ? error : undefined;
   const message = publicMessageOf(error);

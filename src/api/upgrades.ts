@@ -33,7 +33,7 @@ function assertUnused(socket: Socket, request: IncomingMessage): void {
   response.detachSocket(socket);
 }
 
-/** Node has let go of the socket by now, so it is handed in again. */
+/** Node has detached its parser from the socket, so the request is put back and the socket handed in as new. */
 function declineUpgrade(server: Server, request: IncomingMessage, socket: Socket, rest: Buffer): void {
   const { method, url, httpVersion, rawHeaders } = request;
   const headers = rawHeaders.flatMap((name, at) =>

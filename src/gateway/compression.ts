@@ -20,10 +20,10 @@ const USUAL_LIST = new RegExp(`^(?:(?:${[...DECODERS.keys()].join('|')})(?:, ?|$
 
 export const gzip: (bytes: Buffer) => Promise<Buffer> = promisify(zlib.gzip);
 
-/** A few bytes can unpack to many, and zlib advances all its jobs side by side. */
+/** Large bodies are unpacked one at a time. zlib would advance them all together, and hold all their output. */
 const largeOutputs = pLimit(1);
 
-/** Undefined for an unknown encoding, for damaged data and for more than `maxBytes` of output. */
+/** Gives undefined for an unknown encoding, for damaged data and for more than `maxBytes` of output. */
 export async function decompress(
   bytes: Buffer,
   encoding: string,
@@ -34,7 +34,7 @@ export async function decompress(
   return (await upTo(Math.min(SMALL_BYTES, maxBytes))) ?? largeOutputs(() => upTo(maxBytes));
 }
 
-/** An accept-encoding list without the encodings that would keep a reply from being read. */
+/** Removes the encodings that the gateway cannot read from an accept-encoding list. */
 export function readableEncodings(accepted: string): string {
   if (USUAL_LIST.test(accepted)) return accepted;
   const isReadable = (item: string): boolean => DECODERS.has(item.replace(/;.*/s, '').trim().toLowerCase());

@@ -1,10 +1,12 @@
-import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
+import type { IncomingHttpHeaders } from 'node:http';
 import { Readable } from 'node:stream';
+import { ignoreError } from '../base/errors.js';
 import type { Logger } from '../base/logger.js';
 import { AccessHeaders } from '../nodes/access-headers.js';
 import { grpcStatusOfHttp, refusesAccess } from '../nodes/rpc/call-error.js';
 import { decompress } from './compression.js';
 import { readUpTo } from './read-up-to.js';
+import { errorReply, type Reply } from './rest/replies.js';
 
 const REFUSED = "the Access node refuses the gateway's key; its operator must check --access-header";
 const WITHHELD = "the Access node's text is withheld, because it may repeat the gateway's key";
@@ -29,7 +31,7 @@ export class NodeKey {
     return headers.isEmpty && !prefix ? undefined : new NodeKey(headers, logger, pathParts);
   }
 
-  /** They replace a caller's own of the same names. The reply to TRACE is a copy of the request. */
+  /** These replace a caller's headers of the same names. TRACE gets none, because its reply repeats the request. */
   headersFor(method: unknown): Readonly<Record<string, string>> {
     return /^TRAC[EK]$/i.test(String(method)) ? {} : this.key.values;
   }
@@ -58,36 +60,32 @@ export class NodeKey {
     return { 'grpc-status': String(code), 'grpc-message': message };
   }
 
-  /** Cleans an HTTP reply's headers in place. */
-  screenHeaders(reply: IncomingMessage): void {
-    const { rawHeaders: raw } = reply;
-    for (let at = raw.length - 2; at >= 0; at -= 2) if (this.isIn(raw[at + 1] ?? '')) raw.splice(at, 2);
-    if (this.isIn(reply.statusMessage ?? '')) reply.statusMessage = undefined;
+  /** Leaves out each header of an HTTP reply that repeats the key. */
+  redactHeaders(headers: IncomingHttpHeaders): IncomingHttpHeaders {
+    return Object.fromEntries(Object.entries(headers).filter(([, value]) => !this.isIn(String(value))));
   }
 
-  /** The reply to pass on. The body of an error is read first, and replaced unless it is free of the key. */
-  async screenReply(reply: IncomingMessage): Promise<IncomingMessage> {
-    const { statusCode: code = 502, headers } = reply;
-    this.screenHeaders(reply);
-    if (code < 300) return reply;
-    const isRefusal = !this.key.isEmpty && (code === 401 || code === 403);
-    const body = isRefusal ? undefined : await readUpTo(reply, MAX_ERROR_BYTES).catch(() => undefined);
-    const encoding = body?.length ? headers['content-encoding'] : undefined;
-    const text = body && (await decompress(body, encoding ?? 'identity', MAX_ERROR_BYTES));
-    const { statusMessage, rawHeaders } = reply;
-    if (body && text && !this.isIn(text.toString()))
-      return replyOf(body, { statusCode: code, statusMessage, headers, rawHeaders });
-    reply.destroy();
-    return replyOf(Buffer.from(JSON.stringify({ code, message: isRefusal ? this.refused() : WITHHELD })), {
-      statusCode: code,
-      headers: {},
-      rawHeaders: [
-        ...['Content-Type', 'application/json; charset=UTF-8', 'Access-Control-Allow-Origin', '*'],
-        ...rawHeaders.filter((_item, at) =>
-          /^(location|retry-after)$/i.test(rawHeaders[at - (at % 2)] ?? ''),
-        ),
-      ],
-    });
+  /** Gives the reply to pass on. The body of an error is read first, and replaced unless it is free of the key. */
+  async redactReply({ status, statusText, headers, body }: Reply): Promise<Reply> {
+    const head = {
+      status,
+      statusText: this.isIn(statusText ?? '') ? undefined : statusText,
+      headers: this.redactHeaders(headers),
+    };
+    if (status < 300) return { ...head, body };
+    const isRefusal = !this.key.isEmpty && (status === 401 || status === 403);
+    const bytes = isRefusal ? undefined : await readUpTo(body, MAX_ERROR_BYTES).catch(ignoreError);
+    const encoding = bytes?.length ? headers['content-encoding'] : undefined;
+    const text = bytes && (await decompress(bytes, encoding ?? 'identity', MAX_ERROR_BYTES));
+    if (bytes && text && !this.isIn(text.toString())) return { ...head, body: Readable.from(bytes) };
+    body.destroy();
+    const kept = Object.entries(head.headers).filter(
+      ([name]) => name === 'location' || name === 'retry-after',
+    );
+    return errorReply(
+      { code: status, message: isRefusal ? this.refused() : WITHHELD },
+      Object.fromEntries(kept),
+    );
   }
 
   private isIn(text: string): boolean {
@@ -99,8 +97,4 @@ export class NodeKey {
     this.hasWarned = true;
     return REFUSED;
   }
-}
-
-function replyOf(body: Buffer, head: Partial<IncomingMessage>): IncomingMessage {
-  return Object.assign(Readable.from([body], { objectMode: false }), head) as IncomingMessage;
 }

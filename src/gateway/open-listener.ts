@@ -19,7 +19,7 @@ export async function openListener(
   server: Server,
   address: HostPort,
   flag: string,
-  farewell: ShutdownSteps,
+  shutdown: ShutdownSteps,
 ): Promise<Listener> {
   const sockets = new Set<Socket>();
   server.on('connection', (socket) => {
@@ -37,10 +37,10 @@ export async function openListener(
     async close() {
       const timer = setTimeout(() => sockets.forEach((socket) => socket.destroy()), CUT_AFTER_MS);
       const closed = new Promise((resolve) => server.close(resolve));
-      farewell.dismissCallers();
+      shutdown.dismissCallers();
       await closed;
       clearTimeout(timer);
-      farewell.releaseNode();
+      shutdown.releaseNode();
     },
   };
 }

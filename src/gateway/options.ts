@@ -9,7 +9,7 @@ import type { Lookup } from '../read/lookup/lookup.js';
 export interface GatewayOptions {
   readonly address: HostPort;
   readonly lookup: Pick<Lookup, 'entry' | 'block'>;
-  /** Whether a lookup of the block waits behind large ones. Its text is then at hand, and worth any wait. */
+  /** Says whether the block's lookup is queued behind large ones. Its text is stored, so the gateway waits on. */
   readonly isQueued?: Lookup['isQueued'];
   /** A larger reply is passed on unread. */
   readonly maxReplyBytes: number;
@@ -22,5 +22,5 @@ export interface GatewayOptions {
 
 export const CONNECT_TIMEOUT_MS = 5000;
 
-/** What a caller is told. The node's address and the cause are for the log only. */
+/** This is all that a caller is told. The node's address and the cause are for the log only. */
 export const NODE_UNREACHABLE = 'the gateway cannot reach the Access node';

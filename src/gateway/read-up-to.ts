@@ -1,8 +1,8 @@
 import { finished, type Readable } from 'node:stream';
 
 /**
- * All that `source` has to give. If that is more than `maxBytes` the result is undefined, and `source`
- * is left paused with every byte still in it. Fails if it breaks off.
+ * Reads `source` to its end. If it has more than `maxBytes`, the result is undefined, and `source`
+ * is left paused with every byte still in it. It rejects if `source` breaks off.
  */
 export function readUpTo(source: Readable, maxBytes: number): Promise<Buffer | undefined> {
   return new Promise((resolve, reject) => {

@@ -7,7 +7,7 @@ import type { GatewayOptions } from './options.js';
 /** The longest that a reply is held back for texts that the nodes have yet to give. */
 export const PATIENCE_MS = 3000;
 
-/** What is known of where a result belongs. */
+/** The block and the transaction of a result, as far as the reply shows them. */
 export interface ResultLocation {
   readonly block?: BlockRef;
   readonly transactionId?: Id;
@@ -18,26 +18,26 @@ type Entries = ReadonlyMap<TransactionRef, Entry> | 'no_text' | 'timeout';
 type Outcome = 'patched' | 'unplaced' | 'no_text' | 'timeout';
 
 /** An id can occur twice in a block, so the index decides where there is one. */
-const transactionAt = (place?: ResultLocation): TransactionRef | undefined =>
-  place?.index ?? place?.transactionId;
+const transactionAt = (location?: ResultLocation): TransactionRef | undefined =>
+  location?.index ?? location?.transactionId;
 
-/** Finds the texts for the failed results of one reply. Never fails: what it cannot find is undefined. */
+/** Finds the texts for the failed results of one reply. It never throws: a text that it cannot find is undefined. */
 export class RealTexts {
   constructor(private readonly options: Pick<GatewayOptions, 'lookup' | 'isQueued' | 'context'>) {}
 
-  /** The texts are in the order of `places`. Each block is looked up once. */
-  async find(places: readonly ResultLocation[], timeLeftMs: number): Promise<(string | undefined)[]> {
+  /** The texts are in the order of `locations`. Each block is looked up once. */
+  async find(locations: readonly ResultLocation[], timeLeftMs: number): Promise<(string | undefined)[]> {
     const byBlock = new Map<BlockRef, Entries>();
     const blocks = new Set(
-      places.flatMap((place) => (transactionAt(place) === undefined ? [] : (place.block ?? []))),
+      locations.flatMap((location) => (transactionAt(location) === undefined ? [] : (location.block ?? []))),
     );
-    const only = places.length === 1 ? transactionAt(places[0]) : undefined;
+    const only = locations.length === 1 ? transactionAt(locations[0]) : undefined;
     await Promise.all(
       [...blocks].map(async (block) => byBlock.set(block, await this.read(block, only, timeLeftMs))),
     );
-    return places.map((place) => {
-      const { block, transactionId } = place;
-      const transaction = transactionAt(place);
+    return locations.map((location) => {
+      const { block, transactionId } = location;
+      const transaction = transactionAt(location);
       const entries = block === undefined ? undefined : byBlock.get(block);
       if (!entries || transaction === undefined) return this.count('unplaced');
       if (typeof entries === 'string') return this.count(entries);
@@ -61,7 +61,7 @@ export class RealTexts {
       while (!found && this.options.isQueued?.(block)) found = await within(clock, PATIENCE_MS, reading);
       if (!found) return 'timeout';
       const entries = new Map<TransactionRef, Entry>();
-      // Of two entries with one id the later stays, which is the one that nodes answer with.
+      // If an id occurs twice, the later entry wins, as it does in a node's own answer.
       for (const entry of found) entries.set(entry.index, entry).set(entry.transactionId, entry);
       return entries;
     } catch (error) {

@@ -1,6 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
-import { Budgets, MAX_ADDRESSES } from '../../src/api/clients/budgets.js';
+import { TokenBuckets, MAX_ADDRESSES } from '../../src/api/clients/token-buckets.js';
 import { clientAddress } from '../../src/api/clients/client-address.js';
 import { parseArguments } from '../../src/cli/arguments.js';
 import { layerFrom, resolveConfig } from '../../src/config/resolve.js';
@@ -72,7 +72,7 @@ describe("a client's address", () => {
 describe('a budget', () => {
   const budgetsOf = (perSecond) => {
     const clock = { ms: 0, now: () => clock.ms };
-    const budgets = new Budgets(perSecond, clock);
+    const budgets = new TokenBuckets(perSecond, clock);
     const admitted = (tries, address = 'a') =>
       Array.from({ length: tries }).filter(() => budgets.spend(address) === 0).length;
     return { clock, budgets, admitted };

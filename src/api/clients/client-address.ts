@@ -3,7 +3,7 @@ import ipaddr from 'ipaddr.js';
 
 export const FORWARDED_FOR = 'x-forwarded-for';
 
-/** Whether the machine at `address` is believed about its client. The peer itself is hop 0. */
+/** Says whether the proxy at `address` is trusted to name its client. The peer itself is hop 0. */
 export type ProxyTrust = (address: string, hop: number) => boolean;
 
 /** What a request says of where it comes from. */
@@ -34,7 +34,7 @@ export function clientAddress({ peer, forwardedFor }: Origin, trust: ProxyTrust 
   return nameOf(address);
 }
 
-/** Some proxies add the port, which is another for each connection. */
+/** Takes the address out of an entry. Some proxies add the port, which differs for each connection. */
 function addressIn(entry = ''): string | undefined {
   const text = entry.trim();
   const [, ipv6, ipv4] = /^(?:\[(.*)\](?::\d+)?|([\d.]+):\d+)$/.exec(text) ?? [];
@@ -42,7 +42,7 @@ function addressIn(entry = ''): string | undefined {
   return isIP(address) === 0 ? undefined : address;
 }
 
-/** Always a new string: a slice would keep its whole header in memory for as long as the name. */
+/** The result is always a new string, because a slice would keep its whole header in memory. */
 function nameOf(address: string): string {
   const parsed = ipaddr.process(address);
   if (parsed instanceof ipaddr.IPv4) return parsed.toString();

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { Context } from '../../base/context.js';
 import { TxErrorsError } from '../../base/errors.js';
-import { Budgets } from './budgets.js';
+import { TokenBuckets } from './token-buckets.js';
 import { clientAddress, FORWARDED_FOR, type Origin, type ProxyTrust } from './client-address.js';
 
 export interface ClientSettings {
@@ -10,10 +10,10 @@ export interface ClientSettings {
   readonly trustProxy: ProxyTrust | undefined;
 }
 
-/** The way by which a request came, as the metric names it. */
+/** The values of the metric's `listener` label. */
 export type ListenerName = 'rest' | 'grpc' | 'stream' | 'gateway_rest' | 'gateway_grpc';
 
-export class OverBudget extends TxErrorsError {
+export class RateLimitError extends TxErrorsError {
   /** `retryAfter` is the header's value: whole seconds. */
   constructor(
     message: string,
@@ -23,12 +23,12 @@ export class OverBudget extends TxErrorsError {
   }
 }
 
-/** What one client address may take, through all public listeners together. */
+/** Limits the requests and streams of each client address, across all public listeners. */
 export class ClientLimits {
-  private readonly budgets: Budgets | undefined;
+  private readonly buckets: TokenBuckets | undefined;
   private readonly openStreams = new Map<string, number>();
 
-  /** Undefined without a limit, so that a listener then adds no step to its requests. */
+  /** Gives undefined if no limit is set, so that requests then pay nothing for the check. */
   static of(settings: ClientSettings, context: Pick<Context, 'clock' | 'metrics'>): ClientLimits | undefined {
     const isLimited = settings.rateLimit !== undefined || settings.maxStreamsPerAddress !== undefined;
     return isLimited ? new ClientLimits(settings, context) : undefined;
@@ -38,24 +38,24 @@ export class ClientLimits {
     private readonly settings: ClientSettings,
     private readonly context: Pick<Context, 'clock' | 'metrics'>,
   ) {
-    if (settings.rateLimit !== undefined) this.budgets = new Budgets(settings.rateLimit, context.clock);
+    if (settings.rateLimit !== undefined) this.buckets = new TokenBuckets(settings.rateLimit, context.clock);
   }
 
   /** Counts one request, or gives its refusal. */
-  admit(door: ListenerName, origin: Origin): OverBudget | undefined {
-    return this.budgets && this.spend(door, clientAddress(origin, this.settings.trustProxy));
+  admit(listener: ListenerName, origin: Origin): RateLimitError | undefined {
+    return this.buckets && this.spend(listener, clientAddress(origin, this.settings.trustProxy));
   }
 
-  admitHttp(door: ListenerName, request: IncomingMessage): OverBudget | undefined {
-    return this.admit(door, originOf(request));
+  admitHttp(listener: ListenerName, request: IncomingMessage): RateLimitError | undefined {
+    return this.admit(listener, originOf(request));
   }
 
-  /** Counts one request and one open stream. Gives the refusal, or what to call once, when it has closed. */
+  /** Counts one request and one open stream. Gives the refusal, or a function to call once the stream has closed. */
   admitStream(request: IncomingMessage): TxErrorsError | (() => void) {
     const { trustProxy, maxStreamsPerAddress = Infinity } = this.settings;
     const address = clientAddress(originOf(request), trustProxy);
-    const overBudget = this.spend('stream', address);
-    if (overBudget) return overBudget;
+    const refusal = this.spend('stream', address);
+    if (refusal) return refusal;
     const open = this.openStreams.get(address) ?? 0;
     if (open >= maxStreamsPerAddress) {
       this.context.metrics.rateLimited.inc({ listener: 'stream' });
@@ -70,11 +70,11 @@ export class ClientLimits {
     };
   }
 
-  private spend(door: ListenerName, address: string): OverBudget | undefined {
-    const seconds = Math.ceil(this.budgets?.spend(address) ?? 0);
+  private spend(listener: ListenerName, address: string): RateLimitError | undefined {
+    const seconds = Math.ceil(this.buckets?.spend(address) ?? 0);
     if (seconds === 0) return undefined;
-    this.context.metrics.rateLimited.inc({ listener: door });
-    return new OverBudget(
+    this.context.metrics.rateLimited.inc({ listener });
+    return new RateLimitError(
       `${address} is over the limit of ${this.settings.rateLimit} requests a second (--rate-limit); ask again in ${seconds}s`,
       String(seconds),
     );

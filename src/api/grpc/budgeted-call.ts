@@ -2,6 +2,7 @@ import type { ServerHttp2Stream } from 'node:http2';
 import {
   Metadata,
   ServerInterceptingCall,
+  type Responder,
   type ServerInterceptingCallInterface,
   type ServerUnaryCall,
 } from '@grpc/grpc-js';
@@ -9,16 +10,16 @@ import { ignoreError } from '../../base/errors.js';
 import { http2Caller } from '../replies/http2-caller.js';
 import { ChunkedReply, type ReplyBudget } from '../replies/reply-budget.js';
 
-// grpc-js writes a message whole, and has no way to drop one caller. So this file reaches for two of its private
-// fields, which the tests of stalled callers exercise.
+// grpc-js writes a message whole, and has no way to drop one caller. So this file reads two of its private fields,
+// `stream` and `call`. package.json pins its version, and test/api/budgeted-call.test.ts fails if they change.
 
-/** A call whose caller is watched, and which sends `ChunkedReply` as one message. It must be the last interceptor. */
+/** A call that is dropped if it stalls, and sends a `ChunkedReply` as one message. It must be the only interceptor. */
 export class BudgetedCall extends ServerInterceptingCall {
   readonly stream: ServerHttp2Stream;
 
-  constructor(call: ServerInterceptingCallInterface, budget: ReplyBudget) {
-    super(call);
-    this.stream = streamUnder(call);
+  constructor(call: ServerInterceptingCallInterface, budget: ReplyBudget, responder?: Responder) {
+    super(call, responder);
+    this.stream = (call as unknown as { stream: ServerHttp2Stream }).stream;
     budget.callers.watch(this.stream, http2Caller(this.stream));
   }
 
@@ -30,15 +31,10 @@ export class BudgetedCall extends ServerInterceptingCall {
     if (!(message instanceof ChunkedReply)) return super.sendMessage(message, onSent);
     this.sendMetadata(new Metadata());
     if (!this.stream.writable) return void message.destroy();
-    // A deadline can end the stream between two pieces.
+    // A deadline can end the stream between two chunks.
     this.stream.on('error', ignoreError).write(prefixOf(message.length));
     message.once('end', onSent).pipe(this.stream, { end: false });
   }
-}
-
-function streamUnder(call: object): ServerHttp2Stream {
-  const { stream, nextCall } = call as { stream?: ServerHttp2Stream; nextCall: object };
-  return stream ?? streamUnder(nextCall);
 }
 
 /** The five bytes that precede an uncompressed gRPC message of this length. */

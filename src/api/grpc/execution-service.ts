@@ -1,17 +1,17 @@
-import { status as Status, type handleUnaryCall } from '@grpc/grpc-js';
+import { Metadata, status as Status, type handleUnaryCall, type ServerUnaryCall } from '@grpc/grpc-js';
 import { ERROR_STATUSES, outOfRange, publicRefusal } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
 import { idToBytes, parseId, type Id, type TransactionRef } from '../../model/ids.js';
 import { errorBody } from '../../model/schema/error-body.js';
 import type { Lookups } from '../../read/lookup/lookup.js';
 import type { ForwardingContext } from '../../read/tiers/forwarding-context.js';
+import { HEADERS } from '../../read/tiers/headers.js';
 import { noAnswer } from '../../read/tiers/no-answer.js';
 import { tieredLookups, type TextLookups } from '../../read/tiers/tiered-lookups.js';
 import type { Tiers } from '../../read/tiers/tiers.js';
 import { publicError } from '../public-error.js';
 import type { ReplyBudget } from '../replies/reply-budget.js';
 import { BudgetedCall } from './budgeted-call.js';
-import { announceServedBy, visitOf } from './handover.js';
 
 export interface Request {
   block_id: Buffer;
@@ -19,9 +19,10 @@ export interface Request {
   index: number;
 }
 
+type UnaryCall = ServerUnaryCall<Request, object>;
 type Answer = (request: Request, lookup: TextLookups) => Promise<object>;
 
-interface Parts {
+export interface ServiceParts {
   readonly lookup: Lookups;
   readonly tiers: Tiers;
   readonly budget: ReplyBudget;
@@ -60,23 +61,23 @@ export const METHODS = {
 export function unaryHandler(
   answer: Answer,
   encode: (reply: object) => Buffer,
-  { lookup, tiers, budget, logger }: Parts,
+  { lookup, tiers, budget, logger }: ServiceParts,
 ): handleUnaryCall<Request, object> {
   return (call, respond) => {
-    let visit: ForwardingContext;
+    let forwarding: ForwardingContext;
     const build = (): Promise<Buffer> => {
-      visit = visitOf(call);
-      return answer(call.request, tieredLookups(lookup, tiers, visit)).then(encode);
+      forwarding = forwardingContextOf(call);
+      return answer(call.request, tieredLookups(lookup, tiers, forwarding)).then(encode);
     };
     budget.prepare(BudgetedCall.of(call).stream, build).then(
-      (reply) => respond(null, reply, announceServedBy(call, visit)),
+      (reply) => respond(null, reply, sendServedBy(call, forwarding)),
       (error: unknown) => {
         const refusal = publicError(error, logger);
         const { reason, cause, message } = errorBody(
-          visit.misses ? noAnswer(refusal, visit.misses) : refusal,
+          forwarding.misses ? noAnswer(refusal, forwarding.misses) : refusal,
         );
         const details = [reason, cause, message].filter(Boolean).join(': ');
-        const metadata = announceServedBy(call, visit);
+        const metadata = sendServedBy(call, forwarding);
         respond({ code: Status[ERROR_STATUSES[reason].grpc], details, metadata });
       },
     );
@@ -96,4 +97,26 @@ async function messageOfOne(lookup: TextLookups, blockId: Id, transaction: Trans
 
 function idIn(request: Request, name: 'block_id' | 'transaction_id'): Id {
   return parseId(request[name], name);
+}
+
+function forwardingContextOf(call: UnaryCall): ForwardingContext {
+  return {
+    trail: new Set(),
+    timeLeftMs: Number(call.getDeadline()) - Date.now(),
+    whileAwaited() {
+      const controller = new AbortController();
+      if (call.cancelled) controller.abort();
+      call.once('cancelled', () => controller.abort());
+      return controller.signal;
+    },
+  };
+}
+
+/** Sends `served-by` as a header, and returns it for the trailers, because some clients show only those of an error. */
+function sendServedBy(call: UnaryCall, { servedBy }: ForwardingContext): Metadata | undefined {
+  if (servedBy === undefined) return undefined;
+  const metadata = new Metadata();
+  metadata.set(HEADERS.servedBy, servedBy);
+  call.sendMetadata(metadata);
+  return metadata;
 }

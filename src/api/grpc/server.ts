@@ -3,35 +3,25 @@ import { Server, ServerCredentials } from '@grpc/grpc-js';
 import type { ServiceDefinition } from '@grpc/proto-loader';
 import { ReflectionService } from '@grpc/reflection';
 import { HealthImplementation } from 'grpc-health-check';
-
 import { messageOf } from '../../base/errors.js';
-import type { Logger } from '../../base/logger.js';
 import { formatAddress, type HostPort } from '../../nodes/address.js';
-
-import type { Lookups } from '../../read/lookup/lookup.js';
 import type { ClientLimits } from '../clients/client-limits.js';
 import { cannotListen, CLOSE_GRACE_MS, type Listener } from '../listener.js';
 import { MAX_CALLS_PER_CONNECTION } from '../replies/http2-caller.js';
-import type { ReplyBudget } from '../replies/reply-budget.js';
-import type { Tiers } from '../../read/tiers/tiers.js';
 import { BudgetedCall } from './budgeted-call.js';
 import { executionDefinitions, healthDefinitions, SERVICE } from './definitions.js';
-import { METHODS, unaryHandler, type Request } from './execution-service.js';
-import { rateLimitInterceptor } from './rate-limit.js';
+import { METHODS, unaryHandler, type Request, type ServiceParts } from './execution-service.js';
+import { rateLimiter } from './rate-limit.js';
 
 const HEALTH_REFRESH_MS = 1000;
-/** A real one has two ids. grpc-js would hold 4 MiB for each call. */
+/** A real request has two ids. By default grpc-js would buffer up to 4 MiB for each call. */
 const MAX_GRPC_REQUEST_BYTES = 64 * 1024;
 
-export interface GrpcOptions {
+export interface GrpcOptions extends ServiceParts {
   readonly address: HostPort;
-  readonly lookup: Lookups;
-  readonly tiers: Tiers;
   readonly clients?: ClientLimits;
-  readonly budget: ReplyBudget;
   /** Why the service is not ready, if it is not. */
   readonly problem: () => Promise<string | undefined>;
-  readonly logger: Logger;
 }
 
 interface Description {
@@ -39,7 +29,7 @@ interface Description {
   readonly reflection: ReflectionService;
 }
 
-// Every server has the same methods, and reading their definitions is most of its start.
+// Every server has the same methods, and reading their definitions is slow, so it is done once.
 let described: Description | undefined;
 
 function describe(methods: string[]): Description {
@@ -50,30 +40,21 @@ function describe(methods: string[]): Description {
   };
 }
 
-export async function startGrpcServer({
-  address,
-  lookup,
-  tiers,
-  clients,
-  budget,
-  problem,
-  logger,
-}: GrpcOptions): Promise<Listener> {
+export async function startGrpcServer(options: GrpcOptions): Promise<Listener> {
+  const { address, clients, budget, problem } = options;
   const server = new Server({
     'grpc.enable_channelz': 0,
     'grpc.max_receive_message_length': MAX_GRPC_REQUEST_BYTES,
     'grpc.max_concurrent_streams': MAX_CALLS_PER_CONNECTION,
     interceptors: [
-      ...(clients ? [rateLimitInterceptor(clients)] : []),
-      (_method, call) => new BudgetedCall(call, budget),
+      ({ path }, call) => new BudgetedCall(call, budget, clients && rateLimiter(clients, path, call)),
     ],
   });
   described ??= describe(Object.keys(METHODS));
-  const parts = { lookup, tiers, budget, logger };
   for (const [name, method] of Object.entries(described.service)) {
     const { path, requestDeserialize, responseSerialize } = method;
     // The handler encodes its reply itself, to learn the size.
-    const handler = unaryHandler(METHODS[name as keyof typeof METHODS], responseSerialize, parts);
+    const handler = unaryHandler(METHODS[name as keyof typeof METHODS], responseSerialize, options);
     server.register(
       path,
       handler,

@@ -3,12 +3,12 @@ import { addAbortSignal, type Readable } from 'node:stream';
 import { ignoreError } from '../../base/errors.js';
 import { STALL_MS, type Caller } from './stalled-callers.js';
 
-/** Clients hold further calls back, or open another connection. */
+/** Past this limit, a client holds further calls back, or opens another connection. */
 export const MAX_CALLS_PER_CONNECTION = 1000;
 
 /**
  * One call of an HTTP/2 connection. Only that call is reset, because a proxy's connection carries many callers.
- * Once it is behind, more piles up in `source`.
+ * While it is behind, the bytes that wait in `source` count as unsent too.
  */
 export function http2Caller(stream: ServerHttp2Stream, source?: Readable): Caller {
   return {

@@ -1,6 +1,6 @@
 import { constants, type IncomingHttpHeaders, type ServerHttp2Stream } from 'node:http2';
 import { status as Status } from '@grpc/grpc-js';
-import type { OverBudget } from '../../api/clients/client-limits.js';
+import type { RateLimitError } from '../../api/clients/client-limits.js';
 import { ignoreError } from '../../base/errors.js';
 import { NODE_UNREACHABLE } from '../options.js';
 
@@ -32,7 +32,7 @@ export function endWith(caller: ServerHttp2Stream, trailers: IncomingHttpHeaders
 /** Ends a call that the node is not to see. */
 export function refuse(
   caller: ServerHttp2Stream,
-  { code, message, retryAfter }: Pick<OverBudget, 'code' | 'message' | 'retryAfter'>,
+  { code, message, retryAfter }: Pick<RateLimitError, 'code' | 'message' | 'retryAfter'>,
 ): void {
   caller.on('error', ignoreError);
   guarded(caller, () =>

@@ -10,7 +10,7 @@ export interface Replacement {
 const [QUOTE, BACKSLASH, COMMA, COLON, OPEN_OBJECT, CLOSE_OBJECT, OPEN_ARRAY, CLOSE_ARRAY] =
   Buffer.from('"\\,:{}[]');
 
-/** Escapes what Flow's nodes escape, so that a stranger's text is no more use in a page than theirs. */
+/** Escapes what Flow's nodes escape, so that a patched reply is as safe to embed in HTML as the original. */
 function encodeString(text: string): Buffer {
   const escape = (char: string): string => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`;
   return Buffer.from(JSON.stringify(text).replace(/[<>&\u2028\u2029]/g, escape));

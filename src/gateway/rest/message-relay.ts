@@ -3,7 +3,7 @@ import { systemClock, within } from '../../base/clock.js';
 
 /** Reading stops while this much waits for a text or for a slow receiver. */
 const MAX_HELD_BYTES = 256 * 1024;
-/** Makes a flood of empty frames count too. */
+/** Each frame counts for this much more, so that a flood of empty frames is held back too. */
 const BYTES_PER_FRAME = 256;
 const LAST_FLUSH_MS = 5000;
 
@@ -25,7 +25,7 @@ export function relayMessages(
   let lastSent: Promise<unknown> = Promise.resolve();
   let lastFlushed: Promise<unknown> = Promise.resolve();
 
-  /** The result releases what was held. A closed receiver calls it too. */
+  /** Counts `data` until the result is called. `ws` calls that after the write, even if the receiver has closed. */
   const hold = (data: Buffer): (() => void) => {
     const bytes = data.length + BYTES_PER_FRAME;
     heldBytes += bytes;

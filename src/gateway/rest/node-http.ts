@@ -7,19 +7,20 @@ import { agentFor, TCP_KEEPALIVE_MS } from '../../base/outbound.js';
 import { NodeKey } from '../node-key.js';
 import { CONNECT_TIMEOUT_MS, type GatewayOptions } from '../options.js';
 import { Reachability } from '../reachability.js';
-import { MAX_HEADER_BYTES, without, type HeaderList } from './headers.js';
+import { endToEnd, MAX_HEADER_BYTES } from './headers.js';
+import type { Reply } from './replies.js';
 
 export interface NodeRequest {
   readonly method: string;
-  /** As `targetOf` gives it. */
+  /** The path and query, as `targetOf` gives them. */
   readonly target: string;
-  readonly headers: HeaderList;
+  readonly headers: http.IncomingHttpHeaders;
   readonly body?: Readable;
   readonly signal: AbortSignal;
 }
 
 const REPEATABLE_METHODS = ['GET', 'HEAD', 'OPTIONS'];
-/** Shorter than servers' usual limit, so that the gateway is the one to close an idle connection. */
+/** This is shorter than servers' usual limit, so that the gateway is the one to close an idle connection. */
 const IDLE_TIMEOUT_MS = 4000;
 const DOT_SEGMENT = /(?:[/\\]|%2f|%5c)(?:\.|%2e){2}(?:[/\\;]|%2f|%5c|$)/i;
 
@@ -27,7 +28,7 @@ const DOT_SEGMENT = /(?:[/\\]|%2f|%5c)(?:\.|%2e){2}(?:[/\\;]|%2f|%5c|$)/i;
 export class NodeHttp {
   readonly reachability: Reachability;
   readonly key: NodeKey | undefined;
-  /** For WebSockets, which share no connection. */
+  /** WebSockets have an agent of their own, because they cannot reuse a connection. */
   readonly socketAgent: http.Agent;
   private readonly transport: typeof http | typeof https;
   private readonly context: Context;
@@ -49,7 +50,7 @@ export class NodeHttp {
     this.key = NodeKey.of(accessHeaders, context.logger, this.prefix);
   }
 
-  /** The path and query of a request. Undefined if there is none, or if it could leave or echo the URL's prefix. */
+  /** Gives a request's path and query, or undefined if it has none, or could escape or reveal the URL's prefix. */
   targetOf({ url = '', method }: http.IncomingMessage): string | undefined {
     const target = url.replace(/^https?:\/\/[^/?#]*\/?/i, '/');
     if (!target.startsWith('/') || target.includes('#')) return undefined;
@@ -63,11 +64,9 @@ export class NodeHttp {
   }
 
   /** Resolves when the reply's headers are in. */
-  send(request: NodeRequest): Promise<http.IncomingMessage> {
+  send(request: NodeRequest): Promise<Reply> {
     const { method, target, headers, body, signal } = request;
     const { hostname, port } = urlToHttpOptions(this.url);
-    const own = { Host: this.url.host, ...this.key?.headersFor(method) };
-    const ownNames = Object.keys(own).map((name) => name.toLowerCase());
     return new Promise((resolve, reject) => {
       const outgoing = this.transport.request({
         agent: this.agent,
@@ -75,7 +74,7 @@ export class NodeHttp {
         port,
         method,
         path: this.prefix + target,
-        headers: [...Object.entries(own), ...without(headers, ownNames)].flat(),
+        headers: { ...headers, host: this.url.host, ...this.key?.headersFor(method) },
         maxHeaderSize: MAX_HEADER_BYTES,
         signal,
       });
@@ -84,11 +83,11 @@ export class NodeHttp {
       outgoing.on('response', (reply) => {
         isAnswered = true;
         this.reachability.reached();
-        resolve(this.screen(reply));
+        resolve(this.redact(reply));
       });
       outgoing.on('error', (error) => {
         if (isAnswered || signal.aborted) return reject(error);
-        // The node may have closed a kept connection just as it was taken.
+        // The node may have closed an idle connection just as it was reused.
         if (outgoing.reusedSocket && !body && REPEATABLE_METHODS.includes(method))
           return resolve(this.send(request));
         this.reachability.failed(error);
@@ -99,19 +98,20 @@ export class NodeHttp {
     });
   }
 
-  /** The reply as callers may see it. */
-  async screen(reply: http.IncomingMessage): Promise<http.IncomingMessage> {
-    reply.rawHeaders = reply.rawHeaders.map((item, at, all) =>
-      at % 2 === 1 && /^(content-)?location$/i.test(all[at - 1] ?? '') ? this.throughGateway(item) : item,
-    );
-    return this.key?.screenReply(reply) ?? reply;
+  /** Gives the reply as callers may see it: without the node's address, and without the key. */
+  async redact(body: http.IncomingMessage): Promise<Reply> {
+    const headers = endToEnd(body.headers);
+    for (const name of ['location', 'content-location'] as const)
+      if (headers[name] !== undefined) headers[name] = this.throughGateway(headers[name]);
+    const reply = { status: body.statusCode ?? 502, statusText: body.statusMessage, headers, body };
+    return this.key?.redactReply(reply) ?? reply;
   }
 
   close(): void {
     this.agent.destroy();
   }
 
-  /** A link to the node's own host loses that host and the prefix, and so leads back to the gateway. */
+  /** Takes the node's host and prefix out of a link, so that it leads back to the gateway. */
   private throughGateway(link: string): string {
     const url = /^(\/|https?:)/i.test(link) && URL.parse(link, this.url.origin);
     if (!url || url.hostname !== this.url.hostname) return link;

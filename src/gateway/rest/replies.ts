@@ -1,39 +1,44 @@
-import { STATUS_CODES, type IncomingMessage, type ServerResponse } from 'node:http';
-import { pipeline } from 'node:stream';
+import { STATUS_CODES, type IncomingHttpHeaders, type ServerResponse } from 'node:http';
+import { pipeline, Readable } from 'node:stream';
 import { ignoreError, type TxErrorsError } from '../../base/errors.js';
 import { NODE_UNREACHABLE } from '../options.js';
-import { endToEndHeaders, writeHeadOf } from './headers.js';
 
-/** A reply that breaks off breaks the caller's off too, so that it never looks complete. */
-export function passOn(reply: IncomingMessage, response: ServerResponse): void {
-  writeHeadOf(reply, response, endToEndHeaders(reply));
-  pipeline(reply, response, ignoreError);
+/** A reply of the Access node, or of the gateway itself. It has no hop-by-hop headers. */
+export interface Reply {
+  readonly status: number;
+  readonly statusText?: string;
+  readonly headers: IncomingHttpHeaders;
+  readonly body: Readable;
 }
 
-/** In the shape of Flow's own errors, and like them readable from any page. */
-function sendError(response: ServerResponse, code: number, message: string, reason?: string): void {
+/** If the body breaks off, so does the response, and the caller cannot take it for complete. */
+export function sendReply(response: ServerResponse, { status, statusText, headers, body }: Reply): void {
   if (response.headersSent) return void response.destroy();
-  const body = JSON.stringify({ code, reason, message });
-  response.writeHead(code, STATUS_CODES[code], {
-    'Content-Type': 'application/json; charset=UTF-8',
-    'Content-Length': Buffer.byteLength(body),
-    'Access-Control-Allow-Origin': '*',
-  });
-  response.end(body);
+  pipeline(body, response.writeHead(status, statusText, headers), ignoreError);
 }
 
-export function sendUnreachable(response: ServerResponse): void {
-  sendError(response, 502, NODE_UNREACHABLE);
+/** Makes an error in the shape of Flow's own. Like those, it can be read by a page of any origin. */
+export function errorReply(
+  error: { code: number; reason?: string; message: string },
+  moreHeaders: IncomingHttpHeaders = {},
+): Reply {
+  const json = Buffer.from(JSON.stringify(error));
+  const headers = {
+    'content-type': 'application/json; charset=UTF-8',
+    'content-length': String(json.length),
+    'access-control-allow-origin': '*',
+    ...moreHeaders,
+  };
+  return { status: error.code, statusText: STATUS_CODES[error.code], headers, body: Readable.from(json) };
 }
 
-export function sendOverBudget(
-  response: ServerResponse,
-  { code, message, retryAfter = '1' }: TxErrorsError & { retryAfter?: string },
-): void {
-  response.setHeader('Retry-After', retryAfter).setHeader('Access-Control-Expose-Headers', 'Retry-After');
-  sendError(response, 429, message, code);
-}
+export const unreachable = (): Reply => errorReply({ code: 502, message: NODE_UNREACHABLE });
 
-export function sendBadTarget(response: ServerResponse): void {
-  sendError(response, 400, 'the request must name a path of the Access API, such as /v1/blocks');
+export function rateLimited({
+  code,
+  message,
+  retryAfter = '1',
+}: TxErrorsError & { retryAfter?: string }): Reply {
+  const headers = { 'retry-after': retryAfter, 'access-control-expose-headers': 'Retry-After' };
+  return errorReply({ code: 429, reason: code, message }, headers);
 }

@@ -1,14 +1,14 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import { ChunkedReply, type ReplyBudget } from '../../api/replies/reply-budget.js';
 import { within, type Clock } from '../../base/clock.js';
-import { hasCode } from '../../base/errors.js';
+import { ignoreError } from '../../base/errors.js';
 import { SMALL_BYTES } from '../../store/sizes.js';
 import { decompress, gzip, readableEncodings } from '../compression.js';
 import { readUpTo } from '../read-up-to.js';
 import { PATIENCE_MS, type RealTexts } from '../real-texts.js';
-import { endToEndHeaders, without, writeHeadOf, type HeaderList } from './headers.js';
+import { endToEnd, without } from './headers.js';
 import type { NodeHttp, NodeRequest } from './node-http.js';
-import { passOn, sendBadTarget, sendOverBudget, sendUnreachable } from './replies.js';
+import { sendReply, type Reply } from './replies.js';
 import { mayHoldFailure, patchJson } from './results.js';
 import { resultRoute, type ResultRoute } from './routes.js';
 
@@ -25,8 +25,8 @@ const ASSUMED_BYTES = 4 * 2 ** 20;
 /** A reply counts this many times, because it is parsed while it waits for its texts. */
 const COPIES = 4;
 
-/** They describe the node's bytes, and would be false of a patched reply. */
-const ABOUT_THE_BYTES = [
+/** These describe the node's bytes, and would be false of a patched reply. */
+const CONTENT_HEADERS = [
   'content-length',
   'content-encoding',
   'etag',
@@ -38,85 +38,77 @@ const ABOUT_THE_BYTES = [
 ];
 
 /** A 304 would confirm a cached `failed` for which there may be a text by now. */
-const CONDITIONS = ['if-none-match', 'if-modified-since'];
+const CONDITIONAL_HEADERS = ['if-none-match', 'if-modified-since'];
 
-/** The body's framing is stated afresh: whatever the caller names as hop-by-hop, it must not go unframed. */
-function framingOf({ headers }: IncomingMessage): HeaderList {
-  const length = headers['content-length'];
-  if (headers['transfer-encoding'] !== undefined) return [['Transfer-Encoding', 'chunked']];
-  return length === undefined ? [] : [['Content-Length', length]];
+/** `isRead` says that the gateway has to be able to read the reply. */
+function headersForNode({ headers }: IncomingMessage, isRead: boolean): IncomingHttpHeaders {
+  // Node has already answered an `Expect`.
+  const passed = without(endToEnd(headers), ['expect', ...(isRead ? CONDITIONAL_HEADERS : [])]);
+  // A body keeps its framing, even if the caller has named that header as hop-by-hop.
+  if (headers['transfer-encoding'] !== undefined) passed['transfer-encoding'] = 'chunked';
+  else if (headers['content-length'] !== undefined) passed['content-length'] = headers['content-length'];
+  const accepted = passed['accept-encoding'];
+  if (isRead && accepted !== undefined) passed['accept-encoding'] = readableEncodings(String(accepted));
+  return passed;
 }
 
-function forReadableReply(headers: HeaderList): HeaderList {
-  return without(headers, CONDITIONS).map(([name, value]) => [
-    name,
-    name.toLowerCase() === 'accept-encoding' ? readableEncodings(value) : value,
-  ]);
-}
-
-function decode(reply: IncomingMessage, body: Buffer, maxBytes: number): Promise<Buffer | undefined> {
-  return decompress(body, reply.headers['content-encoding'] ?? 'identity', maxBytes);
-}
-
+/** Repeats `request` for another target. Gives undefined if no JSON comes in time. */
 async function fetchJson(
   request: NodeRequest,
-  { node, maxReplyBytes }: RestParts,
+  target: string,
+  timeoutMs: number,
+  { node, clock, maxReplyBytes }: RestParts,
 ): Promise<Buffer | undefined> {
-  const reply = await node.send(request);
-  const body = await readUpTo(reply, maxReplyBytes);
-  return body && reply.statusCode === 200 ? decode(reply, body, maxReplyBytes) : undefined;
+  const cancel = new AbortController();
+  const headers = without(request.headers, ['content-length', 'transfer-encoding']);
+  const fetching = node
+    .send({ method: 'GET', target, headers, signal: cancel.signal })
+    .then(async (reply) => {
+      const body = await readUpTo(reply.body, maxReplyBytes);
+      if (!body || reply.status !== 200) return undefined;
+      return decompress(body, reply.headers['content-encoding'] ?? 'identity', maxReplyBytes);
+    });
+  const json = await within(clock, timeoutMs, fetching).catch(ignoreError);
+  if (!json) cancel.abort();
+  return json;
 }
 
-/** Undefined if there is nothing to change. */
-async function patched(
+/** Gives `json` with the real texts, or undefined if there is nothing to change. */
+async function patch(
   json: Buffer,
-  { locate, unselectedTarget }: ResultRoute,
+  { locate, unselectedTarget: target }: ResultRoute,
   request: NodeRequest,
   parts: RestParts,
 ): Promise<Buffer | undefined> {
   if (!mayHoldFailure(json)) return undefined;
-  const { clock, texts } = parts;
-  const giveUpAt = clock.now() + PATIENCE_MS;
-  const timeLeftMs = (): number => Math.max(0, giveUpAt - clock.now());
-  const fetchAgain = async (target: string): Promise<Buffer | undefined> => {
-    const over = new AbortController();
-    const headers = without(request.headers, ['content-length', 'transfer-encoding']);
-    const fetching = fetchJson({ method: 'GET', target, headers, signal: over.signal }, parts);
-    const whole = await within(clock, timeLeftMs(), fetching).catch(() => undefined);
-    if (!whole) over.abort();
-    return whole;
-  };
-  const result = await patchJson(json, {
+  const deadline = parts.clock.now() + PATIENCE_MS;
+  const timeLeftMs = (): number => Math.max(0, deadline - parts.clock.now());
+  const patched = await patchJson(json, {
     locate,
-    findTexts: (places) => texts.find(places, timeLeftMs()),
-    fetchUnselected: unselectedTarget === undefined ? undefined : () => fetchAgain(unselectedTarget),
+    findTexts: (locations) => parts.texts.find(locations, timeLeftMs()),
+    fetchUnselected: target === undefined ? undefined : () => fetchJson(request, target, timeLeftMs(), parts),
   });
-  return result === json ? undefined : result;
+  return patched === json ? undefined : patched;
 }
 
-/** The node's whole reply, or undefined if that is too large to read. A large one waits for room first. */
-async function readInTurn(
-  reply: IncomingMessage,
+/** Gives the whole body, or undefined if it is too large to read. A large body first waits for memory. */
+async function readWithinBudget(
+  reply: Reply,
   response: ServerResponse,
   { budget, maxReplyBytes }: RestParts,
 ): Promise<Buffer | undefined> {
-  const small = await readUpTo(reply, Math.min(SMALL_BYTES, maxReplyBytes));
+  const small = await readUpTo(reply.body, Math.min(SMALL_BYTES, maxReplyBytes));
   const expectedBytes = Number(reply.headers['content-length'] ?? Math.min(ASSUMED_BYTES, maxReplyBytes));
   if (small || expectedBytes > maxReplyBytes) return small;
   const release = await budget.reserveIncoming(response, COPIES * expectedBytes);
-  const body = await readUpTo(reply, maxReplyBytes);
+  const body = await readUpTo(reply.body, maxReplyBytes);
   budget.countIncoming(response, body ? COPIES * body.length : maxReplyBytes);
   release();
   return body;
 }
 
-function whenCallerLeaves(response: ServerResponse): AbortSignal {
-  const left = new AbortController();
-  response.once('close', () => response.writableFinished || left.abort());
-  return left.signal;
-}
-
-async function relay(
+/** Carries one request to the Access node and back. Only replies that can hold a result are read. */
+export async function relayRequest(
   incoming: IncomingMessage,
   response: ServerResponse,
   target: string,
@@ -124,49 +116,37 @@ async function relay(
 ): Promise<void> {
   const { method = 'GET' } = incoming;
   const route = method === 'GET' ? resultRoute(target) : undefined;
-  const framing = framingOf(incoming);
-  // Node has already answered an `Expect`.
-  const headers = [...without(endToEndHeaders(incoming), ['content-length', 'expect']), ...framing];
+  const headers = headersForNode(incoming, route !== undefined);
+  const hasBody = 'content-length' in headers || 'transfer-encoding' in headers;
+  const callerLeft = new AbortController();
+  response.once('close', () => response.writableFinished || callerLeft.abort());
   const request = {
     method,
     target,
-    headers: route ? forReadableReply(headers) : headers,
-    body: framing.length > 0 ? incoming : undefined,
-    signal: whenCallerLeaves(response),
+    headers,
+    body: hasBody ? incoming : undefined,
+    signal: callerLeft.signal,
   };
 
   const reply = await parts.node.send(request);
-  const body = route && reply.statusCode === 200 ? await readInTurn(reply, response, parts) : undefined;
-  if (!route || !body) return passOn(reply, response);
+  const body = route && reply.status === 200 ? await readWithinBudget(reply, response, parts) : undefined;
+  if (!route || !body) return sendReply(response, reply);
 
-  let replyHeaders: HeaderList = [];
+  const encoding = reply.headers['content-encoding'] ?? 'identity';
+  let replyHeaders = reply.headers;
   const outgoing = await parts.budget.prepare(response, async () => {
-    replyHeaders = endToEndHeaders(reply);
-    const json = await decode(reply, body, parts.maxReplyBytes);
-    const better = json && (await patched(json, route, request, parts).catch(() => undefined));
-    if (!better) return body;
+    replyHeaders = reply.headers;
+    const json = await decompress(body, encoding, parts.maxReplyBytes);
+    const patched = json && (await patch(json, route, request, parts).catch(ignoreError));
+    if (!patched) return body;
     // Large replies go uncompressed, or they would pile up in memory while they wait to be compressed.
-    const isGzip = reply.headers['content-encoding'] === 'gzip' && better.length <= SMALL_BYTES;
-    const bytes = isGzip ? await gzip(better) : better;
-    replyHeaders = [
-      ...without(replyHeaders, ABOUT_THE_BYTES),
-      ...(isGzip ? [['Content-Encoding', 'gzip'] as const] : []),
-      ['Content-Length', String(bytes.length)],
-    ];
+    const isGzip = encoding === 'gzip' && patched.length <= SMALL_BYTES;
+    const bytes = isGzip ? await gzip(patched) : patched;
+    replyHeaders = { ...without(reply.headers, CONTENT_HEADERS), 'content-length': String(bytes.length) };
+    if (isGzip) replyHeaders['content-encoding'] = 'gzip';
     return bytes;
   });
-  writeHeadOf(reply, response, replyHeaders);
+  response.writeHead(reply.status, reply.statusText, replyHeaders);
   if (outgoing instanceof ChunkedReply) outgoing.pipe(response);
   else response.end(outgoing);
-}
-
-/** Carries one request to the Access node and back. Only replies that can hold a result are read. */
-export function relayRequest(incoming: IncomingMessage, response: ServerResponse, parts: RestParts): void {
-  const target = parts.node.targetOf(incoming);
-  if (target === undefined) return sendBadTarget(response);
-  relay(incoming, response, target, parts).catch((error: unknown) => {
-    incoming.resume();
-    if (hasCode(error, 'rate_limited')) sendOverBudget(response, error);
-    else sendUnreachable(response);
-  });
 }

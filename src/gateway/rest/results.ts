@@ -8,51 +8,51 @@ import { replaceStrings, type JsonPath } from './json-strings.js';
 export interface FoundResult {
   readonly path: JsonPath;
   readonly result: JsonObject;
-  readonly place: ResultLocation;
+  readonly location: ResultLocation;
 }
 
 export interface JsonPatching {
-  /** Where this kind of document keeps its results. */
+  /** Finds the results in a document of this route. */
   readonly locate: (document: unknown) => FoundResult[];
-  readonly findTexts: (places: ResultLocation[]) => Promise<(string | undefined)[]>;
-  /** For a reply that `select` has thinned out: the same reply with all its fields. */
+  readonly findTexts: (locations: ResultLocation[]) => Promise<(string | undefined)[]>;
+  /** Fetches the same reply with all its fields. It is given only if the request has a `select`. */
   readonly fetchUnselected?: () => Promise<Buffer | undefined>;
 }
 
 const SIGN_OF_FAILURE = /"failed"|"status_code"\s*:\s*[^\s0]/;
 
-/** Undefined for the zeros that stand for an unknown id, too. */
+/** Gives undefined for anything but an id, and for the zero id, which nodes send for an unknown one. */
 export function knownId(value: unknown): Id | undefined {
   const id = tryParseId(value);
   return id === ZERO_ID ? undefined : id;
 }
 
-/** Nothing, unless `value` is an object. What it says of itself counts before what is known from `around` it. */
-export function resultAt(path: JsonPath, value: unknown, around: ResultLocation): FoundResult[] {
+/** Gives `value` as a result, if it is an object. Its own block and transaction override those of `context`. */
+export function resultAt(path: JsonPath, value: unknown, context: ResultLocation): FoundResult[] {
   if (!isObject(value)) return [];
   const link = isObject(value._links) ? value._links._self : undefined;
   const linkedId = typeof link === 'string' ? /\/transaction_results\/(\w+)$/.exec(link)?.[1] : undefined;
-  const place = {
-    block: knownId(value.block_id) ?? around.block,
-    transactionId: knownId(linkedId) ?? around.transactionId,
-    index: around.index,
+  const location = {
+    block: knownId(value.block_id) ?? context.block,
+    transactionId: knownId(linkedId) ?? context.transactionId,
+    index: context.index,
   };
-  return [{ path, result: value, place }];
+  return [{ path, result: value, location }];
 }
 
-/** Spares most replies the parsing. */
+/** This quick test saves parsing most replies. */
 export function mayHoldFailure(json: Buffer): boolean {
   return SIGN_OF_FAILURE.test(json.toString('latin1'));
 }
 
-function isTextless({ result: { status_code: statusCode, error_message: text } }: FoundResult): boolean {
+function lacksText({ result: { status_code: statusCode, error_message: text } }: FoundResult): boolean {
   return typeof statusCode === 'number' && statusCode !== 0 && (text === PLACEHOLDER_TEXT || text === '');
 }
 
-function lacksFacts(found: FoundResult): boolean {
-  const { result, place } = found;
+function lacksFields(found: FoundResult): boolean {
+  const { result, location } = found;
   if (result.status_code === undefined) return result.error_message === PLACEHOLDER_TEXT;
-  return isTextless(found) && (result.block_id === undefined || place.transactionId === undefined);
+  return lacksText(found) && (result.block_id === undefined || location.transactionId === undefined);
 }
 
 /** Whether dropping fields from `whole` can give `part`. */
@@ -70,17 +70,17 @@ export async function patchJson(json: Buffer, patching: JsonPatching): Promise<B
   const { locate, findTexts, fetchUnselected } = patching;
   const document = tryParseJson(json);
   let found = locate(document);
-  if (fetchUnselected && found.some(lacksFacts)) {
+  if (fetchUnselected && found.some(lacksFields)) {
     const whole = tryParseJson(await fetchUnselected());
-    // The chain moves between two requests. If all that was selected agrees, the reply is true of the second.
+    // The chain may move between the two requests, so the second reply is used only if it agrees with the first.
     if (!isSelectionOf(document, whole)) return json;
     found = locate(whole);
   }
-  const textless = found.filter(isTextless);
-  const texts = await findTexts(textless.map(({ place }) => place));
+  const lacking = found.filter(lacksText);
+  const texts = await findTexts(lacking.map(({ location }) => location));
   return replaceStrings(
     json,
-    textless.flatMap(({ path }, position) => {
+    lacking.flatMap(({ path }, position) => {
       const text = texts[position];
       return text === undefined ? [] : [{ path: [...path, 'error_message'], text }];
     }),

@@ -12,7 +12,7 @@ export interface ResultRoute {
   readonly unselectedTarget: string | undefined;
 }
 
-/** Deep enough for a page, its list, an item and the contract that the item expands. */
+/** This is deep enough for a page, its list, an item and the contract that the item expands. */
 const MAX_ITEM_DEPTH = 4;
 
 function wholeNumber(value: unknown): number | undefined {
@@ -20,10 +20,10 @@ function wholeNumber(value: unknown): number | undefined {
   return typeof number === 'number' && Number.isSafeInteger(number) ? number : undefined;
 }
 
-function inTransaction(path: JsonPath, transaction: unknown, around: ResultLocation): FoundResult[] {
+function inTransaction(path: JsonPath, transaction: unknown, context: ResultLocation): FoundResult[] {
   if (!isObject(transaction)) return [];
-  const transactionId = knownId(transaction.id) ?? around.transactionId;
-  return resultAt([...path, 'result'], transaction.result, { ...around, transactionId });
+  const transactionId = knownId(transaction.id) ?? context.transactionId;
+  return resultAt([...path, 'result'], transaction.result, { ...context, transactionId });
 }
 
 /** The experimental routes differ in their lists' names, and agree in calling an item's result `result`. */
@@ -31,13 +31,13 @@ function inItems(path: JsonPath, value: unknown): FoundResult[] {
   if (path.length > MAX_ITEM_DEPTH) return [];
   if (Array.isArray(value)) return value.flatMap((item, position) => inItems([...path, position], item));
   if (!isObject(value)) return [];
-  const around = {
+  const context = {
     block: wholeNumber(value.block_height),
     transactionId: knownId(value.transaction_id) ?? knownId(value.executed_transaction_id),
     index: wholeNumber(value.transaction_index),
   };
   return Object.entries(value).flatMap(([key, child]) =>
-    key === 'result' ? resultAt([...path, key], child, around) : inItems([...path, key], child),
+    key === 'result' ? resultAt([...path, key], child, context) : inItems([...path, key], child),
   );
 }
 

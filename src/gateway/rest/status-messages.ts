@@ -5,11 +5,11 @@ import type { RestParts } from './request-relay.js';
 import { knownId, mayHoldFailure, patchJson, resultAt, type FoundResult } from './results.js';
 
 const TOPICS: readonly unknown[] = ['transaction_statuses', 'send_and_get_transaction_statuses'];
-/** Far above the 20 subscriptions, with ids of 20 characters, that a node allows a socket. */
+/** These limits are far above the 20 subscriptions, with ids of 20 characters, that a node allows a socket. */
 const REMEMBERED = { subscriptions: 256, idLength: 256 };
 
 /** A message that has waited behind others still gets the time to read a stored text. */
-const LEAST_PATIENCE_MS = 500;
+const MIN_TIMEOUT_MS = 500;
 
 /** Follows the transaction-status subscriptions of one `/v1/ws` socket, and patches their messages. */
 export class StatusMessages {
@@ -28,14 +28,14 @@ export class StatusMessages {
     this.subscriptions.set(id, earlier && earlier.transactionId !== transactionId ? {} : { transactionId });
   }
 
-  /** Never fails: what cannot be patched comes back as it is. */
+  /** This never throws: a message that cannot be patched is returned as it is. */
   async patch(message: Buffer, waitedMs = 0): Promise<Buffer> {
     const { texts, maxReplyBytes } = this.parts;
     try {
       if (message.length > maxReplyBytes || !mayHoldFailure(message)) return message;
       return await patchJson(message, {
         locate: (document) => this.locate(document),
-        findTexts: (places) => texts.find(places, Math.max(LEAST_PATIENCE_MS, PATIENCE_MS - waitedMs)),
+        findTexts: (locations) => texts.find(locations, Math.max(MIN_TIMEOUT_MS, PATIENCE_MS - waitedMs)),
       });
     } catch {
       return message;
