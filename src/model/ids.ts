@@ -43,7 +43,8 @@ export function isId(text: string): boolean {
 
 /** Takes either letter case, with or without `0x`; or the 32 bytes, as gRPC has them. */
 export function tryParseId(text: unknown): Id | undefined {
-  if (text instanceof Uint8Array) return idFromBytes(Buffer.from(text));
+  if (text instanceof Uint8Array && text.length === ID_BYTES)
+    return Array.from(text, (byte) => byte.toString(16).padStart(2, '0')).join('');
   if (typeof text !== 'string') return undefined;
   if (isId(text)) return text;
   return /^(?:0x)?([0-9a-f]{64})$/i.exec(text.trim())?.[1]?.toLowerCase();
@@ -71,15 +72,6 @@ export function parseAddress(text: unknown, name: string): Address {
   const address = typeof text === 'string' ? tryParseAddress(text) : undefined;
   if (address) return address;
   throw invalidArgument(`${name} must be an address of 16 hex digits, but is ${quote(text)}`);
-}
-
-/** Undefined unless there are exactly 32 bytes. */
-export function idFromBytes(bytes: Buffer): Id | undefined {
-  return bytes.length === ID_BYTES ? bytes.toString('hex') : undefined;
-}
-
-export function idToBytes(id: Id): Buffer {
-  return Buffer.from(id, 'hex');
 }
 
 function tryParseWhole(value: unknown, max: number): number | undefined {
@@ -124,12 +116,6 @@ export function parseTransactionRef(text: unknown, name: string): TransactionRef
   throw invalidArgument(
     `${name} must be a transaction id (64 hex digits) or an index, but is ${quote(text)}`,
   );
-}
-
-/** Nodes send the zero id, or nothing, for an id that they do not know. */
-export function knownId(bytes: Buffer | undefined): Id | undefined {
-  const id = bytes && idFromBytes(bytes);
-  return id === ZERO_ID ? undefined : id;
 }
 
 /** Where an entry stands in the chain. */

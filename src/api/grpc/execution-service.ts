@@ -1,7 +1,8 @@
 import { Metadata, status as Status, type handleUnaryCall, type ServerUnaryCall } from '@grpc/grpc-js';
 import { ERROR_STATUSES, outOfRange, publicRefusal } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
-import { idToBytes, parseId, type Id, type TransactionRef } from '../../model/ids.js';
+import { idFromBytes, idToBytes } from '../../model/id-bytes.js';
+import { parseId, type Id, type TransactionRef } from '../../model/ids.js';
 import { errorBody } from '../../model/schema/error-body.js';
 import type { Lookups } from '../../read/lookup/lookup.js';
 import type { ForwardingContext } from '../../read/tiers/forwarding-context.js';
@@ -96,7 +97,7 @@ async function messageOfOne(lookup: TextLookups, blockId: Id, transaction: Trans
 }
 
 function idIn(request: Request, name: 'block_id' | 'transaction_id'): Id {
-  return parseId(request[name], name);
+  return idFromBytes(request[name]) ?? parseId(request[name], name);
 }
 
 function forwardingContextOf(call: UnaryCall): ForwardingContext {

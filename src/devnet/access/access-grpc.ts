@@ -1,5 +1,5 @@
 import { status } from '@grpc/grpc-js';
-import { idToBytes } from '../../model/ids.js';
+import { idToBytes } from '../../model/id-bytes.js';
 import { BlockStatus, flowService } from '../../nodes/rpc/protos.js';
 import type { SimBlock } from '../chain/block.js';
 import type { SimChain } from '../chain/chain.js';

@@ -1,4 +1,4 @@
-import { idToBytes } from '../../model/ids.js';
+import { idToBytes } from '../../model/id-bytes.js';
 import type { SimChain } from '../chain/chain.js';
 import { blockHeightIn, type BlockRequest } from '../nodes/block-request.js';
 import type { GrpcApi, Outlet } from '../nodes/grpc-listener.js';

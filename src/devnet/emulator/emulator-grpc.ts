@@ -1,6 +1,7 @@
 import { status } from '@grpc/grpc-js';
 import type { MethodDefinition } from '@grpc/proto-loader';
-import { idToBytes, ZERO_ID } from '../../model/ids.js';
+import { idToBytes } from '../../model/id-bytes.js';
+import { ZERO_ID } from '../../model/ids.js';
 import { flowService } from '../../nodes/rpc/protos.js';
 import type { SimChain } from '../chain/chain.js';
 import { executionDataOf } from '../execution-data/execution-data-node.js';

@@ -1,4 +1,4 @@
-import { idToBytes } from '../../model/ids.js';
+import { idToBytes } from '../../model/id-bytes.js';
 import { flowService } from '../../nodes/rpc/protos.js';
 import type { SimBlock } from '../chain/block.js';
 import type { SimChain } from '../chain/chain.js';

@@ -1,6 +1,7 @@
 import { status } from '@grpc/grpc-js';
 import { messageOf } from '../../base/errors.js';
-import { ID_BYTES, idFromBytes, type Id } from '../../model/ids.js';
+import { idFromBytes } from '../../model/id-bytes.js';
+import { ID_BYTES, type Id } from '../../model/ids.js';
 
 /** A node's answer other than OK. Flow uses gRPC statuses inside its nodes, whatever API is asked. */
 export class Refusal extends Error {

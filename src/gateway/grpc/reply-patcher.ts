@@ -1,7 +1,8 @@
 import type { ClientHttp2Stream, IncomingHttpHeaders } from 'node:http2';
 import type { ReplyBudget } from '../../api/replies/reply-budget.js';
 import { within, type Clock } from '../../base/clock.js';
-import { idToBytes, type Id } from '../../model/ids.js';
+import { idToBytes } from '../../model/id-bytes.js';
+import type { Id } from '../../model/ids.js';
 import { cancelCall } from '../../api/replies/http2-caller.js';
 import { frameOf, isPlain, PREFIX_BYTES } from './frames.js';
 import { SMALL_BYTES } from '../../store/sizes.js';

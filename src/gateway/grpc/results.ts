@@ -1,4 +1,5 @@
-import { idFromBytes, ZERO_ID, type Id } from '../../model/ids.js';
+import { idFromBytes } from '../../model/id-bytes.js';
+import { ZERO_ID, type Id } from '../../model/ids.js';
 import { PLACEHOLDER_TEXT } from '../../model/records.js';
 import type { ResultLocation } from '../real-texts.js';
 import { applySplices, type Splice } from '../splices.js';

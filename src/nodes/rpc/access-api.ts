@@ -1,12 +1,5 @@
-import {
-  idFromBytes,
-  idToBytes,
-  knownId,
-  ZERO_ID,
-  type BlockHeader,
-  type BlockRef,
-  type Id,
-} from '../../model/ids.js';
+import { idFromBytes, idToBytes, knownId } from '../../model/id-bytes.js';
+import { ZERO_ID, type BlockHeader, type BlockRef, type Id } from '../../model/ids.js';
 import { invalidReply } from './call-error.js';
 import type { Call } from './connection.js';
 import { outcomeOf, type Outcome, type WireOutcome } from './outcome.js';

@@ -1,4 +1,5 @@
-import { idFromBytes, idToBytes, type Id } from '../../model/ids.js';
+import { idFromBytes, idToBytes } from '../../model/id-bytes.js';
+import type { Id } from '../../model/ids.js';
 import { invalidReply } from './call-error.js';
 import type { Call } from './connection.js';
 import { decodeMessage } from './message-text.js';

@@ -1,4 +1,5 @@
-import { idToBytes, knownId, type Id } from '../../model/ids.js';
+import { idToBytes, knownId } from '../../model/id-bytes.js';
+import type { Id } from '../../model/ids.js';
 import { invalidReply } from './call-error.js';
 import type { Call } from './connection.js';
 import { CCF_ENCODING } from './protos.js';

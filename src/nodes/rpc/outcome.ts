@@ -1,4 +1,5 @@
-import { knownId, type Id } from '../../model/ids.js';
+import { knownId } from '../../model/id-bytes.js';
+import type { Id } from '../../model/ids.js';
 import { decodeMessage } from './message-text.js';
 
 /** A transaction's outcome in a list whose positions are the indexes. */

@@ -1,4 +1,5 @@
-import { ADDRESS_BYTES, idToBytes, type Address, type Id } from '../../model/ids.js';
+import { idToBytes } from '../../model/id-bytes.js';
+import { ADDRESS_BYTES, type Address, type Id } from '../../model/ids.js';
 import { invalidReply } from './call-error.js';
 import type { Call } from './connection.js';
 import { CCF_ENCODING } from './protos.js';

@@ -1,5 +1,5 @@
 import { getOrAdd } from '../../base/collections.js';
-import { idToBytes } from '../../model/ids.js';
+import { idToBytes } from '../../model/id-bytes.js';
 import { entriesByIndex, isSameEntry, type BlockRecord, type Entry } from '../../model/records.js';
 import type { Change } from '../changes.js';
 import type { Batch } from './batch.js';
