@@ -254,13 +254,16 @@ describe('openStore', () => {
     await store.store(header(2), []);
     await store.store(header(3), [entry(0)]);
     for (const [entries, problem] of [
-      [[entry(0, accounts), entry(1)], 'index 1 has no accounts, but others have'],
-      [[entry(0, null)], 'entries[0].accounts must be { payer, proposer, authorizers }'],
-      [[entry(0, { ...accounts, payer: 'abc' })], 'entries[0].accounts.payer must be an address'],
-      [[entry(0, { ...accounts, authorizers: undefined })], 'authorizers must be a list'],
-      [[entry(0, { ...accounts, authorizers: [7] })], 'authorizers[0] must be an address'],
+      [[entry(0, accounts), entry(1)], 'index 1'],
+      [[entry(0, null)], 'entries[0].accounts '],
+      [[entry(0, { ...accounts, payer: 'abc' })], 'entries[0].accounts.payer'],
+      [[entry(0, { ...accounts, authorizers: undefined })], 'entries[0].accounts.authorizers '],
+      [[entry(0, { ...accounts, authorizers: [7] })], 'entries[0].accounts.authorizers[0]'],
     ])
-      await expect(store.store(header(4), entries)).rejects.toThrow(problem);
+      await expect(store.store(header(4), entries)).rejects.toMatchObject({
+        code: 'invalid_argument',
+        message: expect.stringContaining(problem),
+      });
 
     expect((await store.coverage()).withAccounts).toEqual([{ from: 1, to: 2 }]);
     expect((await store.byBlockIdTransactionIndex(header(1).id, 0)).accounts).toEqual({

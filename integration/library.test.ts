@@ -45,6 +45,53 @@ describe('openStore', () => {
     expect(await store.byBlockIdTransactionId(BLOCK.id, id('a'))).toBeUndefined();
   });
 
+  it('answers by height, and never calls a height that it lacks clean', async () => {
+    const store = await open();
+    await store.store(BLOCK, [ENTRY]);
+    await store.store({ ...BLOCK, id: id('c'), height: 9 }, []);
+    expect(await store.byHeight(7)).toEqual(await store.byBlockId(BLOCK.id));
+    expect(await store.byHeight(9)).toMatchObject({ state: 'complete', errors: [] });
+    const codeAt = (height) => store.byHeight(height).catch(({ code }) => code);
+    expect(await Promise.all([6, 8, 10, -1, id('b')].map(codeAt))).toEqual([
+      'out_of_range',
+      'unavailable',
+      'out_of_range',
+      'invalid_argument',
+      'invalid_argument',
+    ]);
+  });
+
+  it('pages through the failures of a transaction id, and names the heights that it could not search', async () => {
+    const store = await open();
+    await store.store(BLOCK, [ENTRY]);
+    await store.store({ ...BLOCK, id: id('c'), height: 9 }, [ENTRY]);
+    const first = await store.byTransactionId(`0x${ENTRY.transactionId}`, { limit: 1 });
+    expect(first).toMatchObject({
+      failures: [{ ...ENTRY, block: BLOCK }],
+      incomplete: [{ from: 8, to: 8, state: 'missing' }],
+    });
+    expect(await store.byTransactionId(ENTRY.transactionId, { after: first.next })).toMatchObject({
+      failures: [{ block: { height: 9 } }],
+      next: undefined,
+    });
+    await expect(store.byTransactionId(id('f'))).rejects.toMatchObject({ code: 'unknown_transaction' });
+    for (const page of [{ limit: 0 }, { after: 7 }, { cursor: first.next }, null])
+      await expect(store.byTransactionId(id('a'), page)).rejects.toMatchObject({ code: 'invalid_argument' });
+  });
+
+  it.each([
+    [undefined, 'datadir'],
+    [{}, 'datadir'],
+    [{ datadir: 42 }, 'options.datadir'],
+    [{ databaseURL: 'postgres://me:hunter2@127.0.0.1/db' }, 'options.databaseURL'],
+    [{ databaseUrl: new URL('postgres://me:hunter2@127.0.0.1/db') }, 'options.databaseUrl'],
+    [{ indexAccounts: 'false' }, 'options.indexAccounts'],
+  ])('refuses the options %j, and repeats no password', async (options, named) => {
+    const { code, message } = await openStore(options).catch((error) => error);
+    expect({ code, message }).toEqual({ code: 'invalid_argument', message: expect.stringContaining(named) });
+    expect(message).not.toContain('hunter2');
+  });
+
   it('replaces a placeholder with the first real text, and keeps that', async () => {
     const store = await open();
     expect(await store.store(BLOCK, [{ ...ENTRY, placeholder: true }])).toMatchObject({
@@ -73,12 +120,16 @@ describe('openStore', () => {
   it.each([
     [{ ...BLOCK, id: 'b' }, [], "the block's id"],
     [{ ...BLOCK, height: -1 }, [], "the block's height"],
-    [{ ...BLOCK, timestamp: '2026-01-02' }, [], 'valid Date'],
-    [BLOCK, undefined, 'must be a list'],
+    [{ ...BLOCK, timestamp: '2026-01-02' }, [], 'timestamp'],
+    [BLOCK, undefined, 'entries'],
     [BLOCK, [{ ...ENTRY, index: 1.5 }], 'entries[0].index'],
-    [BLOCK, [ENTRY, ENTRY], 'index 3 occurs twice'],
-    [BLOCK, [{ ...ENTRY, errorMessage: '' }], 'say placeholder: true'],
-    [BLOCK, [{ ...ENTRY, errorMessage: 'cut \ud83d' }], 'surrogate'],
+    [BLOCK, [ENTRY, ENTRY], 'index 3'],
+    [BLOCK, [{ ...ENTRY, errorMessage: '' }], 'placeholder: true'],
+    [BLOCK, [{ ...ENTRY, errorMessage: 'cut \ud83d' }], 'entries[0].errorMessage'],
+    [null, [], 'the block'],
+    [BLOCK, [ENTRY, null], 'entries[1]'],
+    [BLOCK, Array(1), 'entries[0]'],
+    [BLOCK, [{ ...ENTRY, placeholder: 'no' }], 'entries[0].placeholder'],
   ])('refuses bad input and stores none of it: case %#', async (block, entries, text) => {
     const store = await open();
     await expect(store.store(block, entries)).rejects.toMatchObject({

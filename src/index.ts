@@ -1,5 +1,6 @@
 export type { AnalysedBlock, AnalysedEntry } from './app/analysed-block.js';
-export { openStore, type NewEntry, type Store, type StoreOptions } from './app/open-store.js';
+export type { NewEntry } from './app/new-block.js';
+export { openStore, type Store, type StoreOptions } from './app/open-store.js';
 export { createService, type Service, type ServiceHooks } from './app/service.js';
 export { TxErrorsError, type ErrorCode, type RangeCause } from './base/errors.js';
 export type { Logger } from './base/logger.js';
@@ -20,4 +21,5 @@ export type { CountsArguments, GroupsArguments, SearchArguments } from './model/
 export type { Queries } from './model/schema/queries.js';
 export type { Accounts } from './model/details.js';
 export type { BlockRecord, Entry, Failure } from './model/records.js';
+export type { FailurePage } from './read/lookup/lookup.js';
 export type { Coverage } from './store/coverage.js';

@@ -37,6 +37,20 @@ export function describeS3() {
   beforeAll(() => void (starting = startSeaweed('archives')).catch(() => undefined));
   afterAll(async () => (await starting.catch(() => undefined))?.stop());
 
+  it('loads the S3 client only for an s3:// URL', async () => {
+    const probe = join(tempFolder(), 'probe.cjs');
+    writeFileSync(
+      probe,
+      `process.on('exit', () => console.error('S3:', Object.keys(require.cache).some((path) => /@aws-sdk|@smithy/.test(path))))`,
+    );
+    const server = await serveHttp((_request, response) => response.writeHead(403).end());
+    const options = at(server.url, { NODE_OPTIONS: `--require ${probe}` });
+    const datadir = await storeOf([failing(1, 0)]);
+    const exportTo = async (to) => (await cli(['export', '--datadir', datadir, '--to', to], options)).stderr;
+    expect(await exportTo(absentFolder())).toContain('S3: false');
+    expect(await exportTo('s3://archives/any')).toContain('S3: true');
+  });
+
   describeWith('weed', 'through S3', () => {
     let s3;
     beforeAll(async () => (s3 = await starting));

@@ -1,8 +1,10 @@
 import { isDate } from 'node:util/types';
+import { Type, type TSchema } from '@sinclair/typebox';
+import { Value, ValueErrorType } from '@sinclair/typebox/value';
 import { invalidArgument } from '../base/errors.js';
-import { isObject } from '../base/json.js';
 import { quote } from '../base/text.js';
-import type { Accounts } from '../model/details.js';
+import type { FailureDetails } from '../model/details.js';
+import { FAILURE_DETAILS } from '../model/details-record.js';
 import { parseAddress, parseHeight, parseId, parseIndex, ZERO_ID, type BlockHeader } from '../model/ids.js';
 import {
   blockRecord,
@@ -13,19 +15,74 @@ import {
   type Entry,
 } from '../model/records.js';
 
-/** The record of what a caller of the library asks to store. */
-export function checkNewBlock(header: unknown, entries: unknown, indexAccounts: boolean): BlockRecord {
-  const block = blockRecord(checkHeader(header), checkEntries(entries), { source: 'import' });
-  return withGivenAccounts(block, indexAccounts);
+/** A failure to store. Give `accounts` for all entries of a block, or for none. */
+export interface NewEntry extends FailureDetails {
+  readonly transactionId: string;
+  readonly index: number;
+  /** Required unless the entry is a placeholder. */
+  readonly errorMessage?: string;
+  /** The zero id unless given. */
+  readonly executorId?: string;
+  /** The transaction failed, but its text is not known. The text `failed` with the zero id means the same. */
+  readonly placeholder?: boolean;
 }
 
-function checkHeader(block: unknown): BlockHeader {
-  if (!isObject(block))
-    throw invalidArgument(`the block must be { id, height, timestamp }, but is ${quote(block)}`);
-  const { id, height, timestamp } = block;
-  if (!isDate(timestamp) || Number.isNaN(timestamp.getTime())) {
-    throw invalidArgument(`the block's timestamp must be a valid Date, but is ${quote(timestamp)}`);
+// Each description ends the sentence "… must be". Ids, numbers and addresses have several accepted spellings, so
+// their own parsers check them.
+const Header = Type.Object({}, { description: '{ id, height, timestamp }' });
+const Entries = Type.Array(
+  Type.Object(
+    {
+      placeholder: Type.Optional(Type.Boolean({ description: 'true or false' })),
+      accounts: Type.Optional(
+        Type.Object(
+          { authorizers: Type.Array(Type.Unknown(), { description: 'a list, empty if there are none' }) },
+          { description: '{ payer, proposer, authorizers }' },
+        ),
+      ),
+    },
+    { description: 'an object' },
+  ),
+  { description: 'a list, empty if nothing failed' },
+);
+
+/** Refuses an argument of the library, and names the field at fault. It repeats no value, as one may be a secret. */
+export function checkArgument(schema: TSchema, value: unknown, name: string): void {
+  if (Value.Check(schema, value)) return;
+  const error = Value.Errors(schema, value).First();
+  const path = error?.path.replace(/\/(\d+)/g, '[$1]').replaceAll('/', '.');
+  const isUnknown = error?.type === ValueErrorType.ObjectAdditionalProperties;
+  throw invalidArgument(
+    `${name}${path} ${isUnknown ? `is not known; ${name} must be` : 'must be'} ${error?.schema.description}`,
+  );
+}
+
+/** Checks and normalises what a caller of the library asks to store. The caller may be plain JavaScript. */
+export function parseNewBlock(
+  header: BlockHeader,
+  entries: readonly NewEntry[],
+  indexAccounts: boolean,
+): BlockRecord {
+  checkArgument(Header, header, 'the block');
+  checkArgument(Entries, entries, 'entries');
+  const block = blockRecord(parseHeader(header), Array.from(entries, parseEntry), { source: 'import' });
+  const { errors } = block;
+  const repeated = errors.find(({ index }, position) => index === errors[position - 1]?.index);
+  if (repeated) throw invalidArgument(`index ${repeated.index} occurs twice; each failure has its own`);
+  const without = errors.find(({ accounts }) => !accounts);
+  if (without && errors.some(({ accounts }) => accounts)) {
+    throw invalidArgument(
+      `the entry with index ${without.index} has no accounts, but others have; give them for all entries of a block, or for none`,
+    );
   }
+  // In a store that keeps no accounts, marking clean blocks would only add ranges to the coverage.
+  return errors.length > 0 || indexAccounts ? withAccounts(block, ({ accounts }) => accounts) : block;
+}
+
+function parseHeader({ id, height, timestamp }: BlockHeader): BlockHeader {
+  // Unlike `instanceof`, this accepts a date from another realm, as test runners make them.
+  if (!isDate(timestamp) || Number.isNaN(timestamp.getTime()))
+    throw invalidArgument(`the block's timestamp must be a valid Date, but is ${quote(timestamp)}`);
   return {
     id: parseId(id, "the block's id"),
     height: parseHeight(height, "the block's height"),
@@ -33,76 +90,32 @@ function checkHeader(block: unknown): BlockHeader {
   };
 }
 
-function checkEntries(entries: unknown): Entry[] {
-  if (!Array.isArray(entries)) {
-    throw invalidArgument(`the entries must be a list, empty if nothing failed, but are ${quote(entries)}`);
-  }
-  const indexes = new Set<number>();
-  return Array.from(entries, (item: unknown, position) => {
-    const entry = checkEntry(item, `entries[${position}]`);
-    if (indexes.has(entry.index))
-      throw invalidArgument(`index ${entry.index} occurs twice; each failure has its own`);
-    indexes.add(entry.index);
-    return entry;
-  });
-}
-
-function checkEntry(item: unknown, name: string): Entry {
-  if (!isObject(item)) throw invalidArgument(`${name} must be an object, but is ${quote(item)}`);
-  const { errorMessage, executorId = ZERO_ID, placeholder = false } = item;
-  const transactionId = parseId(item.transactionId, `${name}.transactionId`);
-  const index = parseIndex(item.index, `${name}.index`);
-  if (typeof placeholder !== 'boolean') throw invalidArgument(`${name}.placeholder must be true or false`);
-  const accounts = item.accounts === undefined ? undefined : checkAccounts(item.accounts, `${name}.accounts`);
-  const executor = parseId(executorId, `${name}.executorId`);
-  // That text from no Execution node is flow-go's own placeholder.
-  if (placeholder || (errorMessage === PLACEHOLDER_TEXT && executor === ZERO_ID))
-    return { ...placeholderEntry(transactionId, index), accounts };
-  if (typeof errorMessage !== 'string' || errorMessage === '') {
+function parseEntry(given: NewEntry, position: number): Entry {
+  const name = `entries[${position}]`;
+  const { errorMessage, executorId: executor = ZERO_ID, accounts } = given;
+  const transactionId = parseId(given.transactionId, `${name}.transactionId`);
+  const index = parseIndex(given.index, `${name}.index`);
+  const executorId = parseId(executor, `${name}.executorId`);
+  // The store checks the details. Only addresses need their spelling normalised first.
+  const details = {
+    ...FAILURE_DETAILS.pick(given),
+    accounts: accounts && {
+      payer: parseAddress(accounts.payer, `${name}.accounts.payer`),
+      proposer: parseAddress(accounts.proposer, `${name}.accounts.proposer`),
+      authorizers: Array.from(accounts.authorizers, (address, at) =>
+        parseAddress(address, `${name}.accounts.authorizers[${at}]`),
+      ),
+    },
+  };
+  // This text without an executor is flow-go's own placeholder.
+  if (given.placeholder || (errorMessage === PLACEHOLDER_TEXT && executorId === ZERO_ID))
+    return { ...placeholderEntry(transactionId, index), ...details };
+  if (typeof errorMessage !== 'string' || errorMessage === '')
     throw invalidArgument(`${name}.errorMessage must be a text; if it is not known, say placeholder: true`);
-  }
   if (!errorMessage.isWellFormed()) {
     throw invalidArgument(
       `${name}.errorMessage holds half a surrogate pair, which cannot be stored exactly; use toWellFormed()`,
     );
   }
-  return {
-    transactionId,
-    index,
-    errorMessage,
-    executorId: executor,
-    placeholder,
-    accounts,
-  };
-}
-
-function checkAccounts(value: unknown, name: string): Accounts {
-  if (!isObject(value))
-    throw invalidArgument(`${name} must be { payer, proposer, authorizers }, but is ${quote(value)}`);
-  const { payer, proposer, authorizers } = value;
-  if (!Array.isArray(authorizers)) {
-    throw invalidArgument(
-      `${name}.authorizers must be a list, empty if there are none, but is ${quote(authorizers)}`,
-    );
-  }
-  return {
-    payer: parseAddress(payer, `${name}.payer`),
-    proposer: parseAddress(proposer, `${name}.proposer`),
-    authorizers: Array.from(authorizers, (item: unknown, position) =>
-      parseAddress(item, `${name}.authorizers[${position}]`),
-    ),
-  };
-}
-
-/** Marks a block whose entries all have accounts, and refuses one where only some have. */
-function withGivenAccounts(block: BlockRecord, marksClean: boolean): BlockRecord {
-  // Where no accounts are kept, marking clean blocks would only add a range to the coverage for each run of them.
-  if (block.errors.length === 0 && !marksClean) return block;
-  const without = block.errors.find(({ accounts }) => !accounts);
-  if (without && block.errors.some(({ accounts }) => accounts)) {
-    throw invalidArgument(
-      `the entry with index ${without.index} has no accounts, but others have; give them for all entries of a block, or for none`,
-    );
-  }
-  return withAccounts(block, ({ accounts }) => accounts);
+  return { transactionId, index, errorMessage, executorId, placeholder: false, ...details };
 }

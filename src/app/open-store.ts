@@ -1,36 +1,29 @@
+import { Type } from '@sinclair/typebox';
 import { Registry } from 'prom-client';
 import { systemClock } from '../base/clock.js';
 import { hasCode, invalidArgument } from '../base/errors.js';
-import { isObject } from '../base/json.js';
 import { silentLogger } from '../base/logger.js';
 import { Metrics } from '../base/metrics.js';
-import { quote } from '../base/text.js';
-import { parseId, parseIndex, type BlockHeader, type TransactionRef } from '../model/ids.js';
-import type { Accounts } from '../model/details.js';
+import {
+  MAX_INDEX,
+  parseHeight,
+  parseId,
+  parseIndex,
+  type BlockHeader,
+  type TransactionRef,
+} from '../model/ids.js';
 import type { BlockRecord, Failure } from '../model/records.js';
-import { Lookup } from '../read/lookup/lookup.js';
+import { PAGE_LIMIT } from '../model/schema/parameters.js';
+import { Lookup, type FailurePage, type PageRequest } from '../read/lookup/lookup.js';
 import type { Coverage } from '../store/coverage.js';
 import { parseDatabaseUrl } from '../store/postgres/address.js';
 import { Writer } from '../store/writer/writer.js';
-import { checkNewBlock } from './new-block.js';
-import { openBackend, type StorePlace } from './stores.js';
-
-export interface NewEntry {
-  readonly transactionId: string;
-  readonly index: number;
-  /** Needed unless it is a placeholder. */
-  readonly errorMessage?: string;
-  /** The zero id unless given. */
-  readonly executorId?: string;
-  /** The transaction failed, but its text is not known. So it is for `failed` with the zero executor id. */
-  readonly placeholder?: boolean;
-  /** For all entries of a block, or for none. */
-  readonly accounts?: Accounts;
-}
+import { checkArgument, parseNewBlock, type NewEntry } from './new-block.js';
+import { openBackend } from './stores.js';
 
 /**
- * A store without nodes. What it does not know throws a `TxErrorsError`: `unknown_block` for a block
- * that is not held, and `unavailable` for one whose failures are not known.
+ * A store without nodes. A lookup whose answer is not known throws a `TxErrorsError`: `unknown_block` or
+ * `out_of_range` for a block that is not held, and `unavailable` for one whose failures are not known.
  */
 export interface Store {
   /**
@@ -39,32 +32,74 @@ export interface Store {
    */
   store(block: BlockHeader, entries: readonly NewEntry[]): Promise<BlockRecord>;
   byBlockId(blockId: string): Promise<BlockRecord>;
-  /** Undefined where it is known not to have failed. Of two failures with one id, the later one. */
+  byHeight(height: number): Promise<BlockRecord>;
+  /**
+   * Gives the stored failures of a transaction id, oldest first. Pass a page's `next` as `after` for the following one.
+   * If none is stored it throws `unknown_transaction` or `out_of_range`, since only a block can show a success.
+   */
+  byTransactionId(transactionId: string, page?: Partial<PageRequest>): Promise<FailurePage>;
+  /** Undefined if the transaction is known not to have failed. Of two failures with one id, it gives the later. */
   byBlockIdTransactionId(blockId: string, transactionId: string): Promise<Failure | undefined>;
-  /** Undefined where it is known not to have failed. */
+  /** Undefined if the transaction is known not to have failed. */
   byBlockIdTransactionIndex(blockId: string, index: number): Promise<Failure | undefined>;
   coverage(): Promise<Coverage>;
   /** Finishes the writes under way. Closing twice is harmless. */
   close(): Promise<void>;
 }
 
-/** Give `datadir` or `databaseUrl`. */
-export interface StoreOptions {
+/** Give `datadir` or `databaseUrl`. With both, the database is used. */
+export type StoreOptions = {
   /** A folder, which one process at a time may have open. */
   readonly datadir?: string;
-  /** A PostgreSQL database, which any number may. */
+  /** A PostgreSQL database, which any number of processes may have open. */
   readonly databaseUrl?: string;
-  /** Entries will come with accounts, so a block without failures counts as having all of its own. */
+  /** Entries will come with accounts, so a block without failures counts in `coverage().withAccounts` too. */
   readonly indexAccounts?: boolean;
-}
+} & ({ readonly datadir: string } | { readonly databaseUrl: string });
+
+const Options = Type.Object(
+  {
+    datadir: Type.Optional(Type.String({ description: "a folder, such as './flow-tx-errors-data'" })),
+    databaseUrl: Type.Optional(Type.String({ description: 'a text, such as postgres://user@host/database' })),
+    indexAccounts: Type.Optional(Type.Boolean({ description: 'true or false' })),
+  },
+  {
+    additionalProperties: false,
+    description: 'an object with datadir or databaseUrl, and perhaps indexAccounts',
+  },
+);
+
+const Whole = Type.Integer({ minimum: 0, maximum: Number.MAX_SAFE_INTEGER, description: 'a whole number' });
+const Page = Type.Object(
+  {
+    limit: Type.Optional(
+      Type.Integer({
+        minimum: 1,
+        maximum: PAGE_LIMIT.max,
+        description: `a whole number from 1 to ${PAGE_LIMIT.max}`,
+      }),
+    ),
+    after: Type.Optional(
+      Type.Object(
+        { height: Whole, index: { ...Whole, maximum: MAX_INDEX } },
+        { description: 'the `next` of a page' },
+      ),
+    ),
+  },
+  { additionalProperties: false, description: '{ limit, after }' },
+);
 
 /** Opens the store, and creates it if there is none. */
 export async function openStore(options: StoreOptions): Promise<Store> {
-  const place = checkPlace(options);
-  const indexAccounts: unknown = options.indexAccounts ?? false;
-  if (typeof indexAccounts !== 'boolean')
-    throw invalidArgument(`indexAccounts must be true or false, but is ${quote(indexAccounts)}`);
-  const backend = await openBackend(place, 'create');
+  checkArgument(Options, options, 'options');
+  const { datadir = '', databaseUrl: url, indexAccounts = false } = options;
+  if (url === undefined && datadir.trim() === '') {
+    throw invalidArgument(
+      "openStore needs a folder, as in openStore({ datadir: './flow-tx-errors-data' }), or a databaseUrl",
+    );
+  }
+  const databaseUrl = url === undefined ? undefined : parseDatabaseUrl(url, 'databaseUrl');
+  const backend = await openBackend({ datadir, databaseUrl }, 'create');
   const context = { clock: systemClock, logger: silentLogger, metrics: new Metrics(new Registry()) };
   const writer = new Writer(backend, context);
   const lookup = new Lookup({ store: backend }, context);
@@ -76,9 +111,15 @@ export async function openStore(options: StoreOptions): Promise<Store> {
 
   return {
     async store(block, entries) {
-      return writer.write(checkNewBlock(block, entries, indexAccounts), { isIntended: true });
+      return writer.write(parseNewBlock(block, entries, indexAccounts), { isIntended: true });
     },
     byBlockId: async (blockId) => lookup.block(parseId(blockId, 'the block id')),
+    byHeight: async (height) => lookup.block(parseHeight(height, 'the height')),
+    async byTransactionId(transactionId, page = {}) {
+      checkArgument(Page, page, 'page');
+      const { limit = PAGE_LIMIT.default, after } = page;
+      return lookup.transaction(parseId(transactionId, 'the transaction id'), { limit, after });
+    },
     byBlockIdTransactionId: async (blockId, transactionId) =>
       entry(blockId, parseId(transactionId, 'the transaction id')),
     byBlockIdTransactionIndex: async (blockId, index) => entry(blockId, parseIndex(index, 'the index')),
@@ -88,16 +129,4 @@ export async function openStore(options: StoreOptions): Promise<Store> {
       await backend.close();
     },
   };
-}
-
-function checkPlace(options: unknown): StorePlace {
-  const { datadir, databaseUrl } = isObject(options) ? options : {};
-  if (typeof databaseUrl === 'string')
-    return { datadir: '', databaseUrl: parseDatabaseUrl(databaseUrl, 'databaseUrl') };
-  if (databaseUrl !== undefined)
-    throw invalidArgument('databaseUrl must be a text, such as postgres://user@host/database');
-  if (typeof datadir === 'string' && datadir.trim() !== '') return { datadir, databaseUrl };
-  throw invalidArgument(
-    "openStore needs a folder, as in openStore({ datadir: './flow-tx-errors-data' }), or a databaseUrl",
-  );
 }
