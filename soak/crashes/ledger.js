@@ -94,7 +94,7 @@ async function contentsOf(store, head) {
   const commitOf = async () => JSON.stringify([await store.coverage(), [...(await store.metadata())]]);
   for (;;) {
     const before = await commitOf();
-    const { pins, rules } = new Protection().adopt(await store.metadata());
+    const { pins, rules } = new Protection(await store.metadata());
     const contents = {
       ...(await store.readForStreams((journal) => blocksIn(journal, head))),
       pins: [...pins.values()],

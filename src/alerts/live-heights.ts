@@ -1,4 +1,4 @@
-import type { BlockHeader } from '../model/ids.js';
+import type { AlertRule } from '../store/new-groups.js';
 
 /** An Access node that first answers later than this no longer shows where the chain stood at the start. */
 const LATE_MS = 3000;
@@ -26,7 +26,8 @@ export class LiveHeights {
     if (this.head !== undefined) this.head = Math.min(this.head, height);
   }
 
-  // The clocks of two machines may differ, so a block's time counts only where its height cannot decide.
-  readonly isLive = ({ height, timestamp }: BlockHeader): boolean =>
-    height > (this.head ?? Infinity) || (this.isHeadLate && timestamp.getTime() > this.startedAt);
+  /** The clocks of two machines may differ, so a block's time counts only where its height cannot decide. */
+  get liveAfter(): AlertRule['liveAfter'] {
+    return { height: this.head ?? Infinity, time: this.isHeadLate ? this.startedAt : Infinity };
+  }
 }

@@ -23,7 +23,6 @@ interface Attempts {
 export class WebhookSender {
   private readonly attempts = new Map<string, Attempts>();
   private readonly wakeup: Wakeup;
-  private mayHaveNews = false;
 
   constructor(
     private readonly webhook: Webhook,
@@ -35,15 +34,9 @@ export class WebhookSender {
   ) {
     this.wakeup = new Wakeup(context.clock);
     membership?.onHeartbeat(() => this.wakeup.notify());
-    writer.onChange(() => {
-      if (this.mayHaveNews) this.wakeup.notify();
-      this.mayHaveNews = false;
+    writer.onCommit(({ hasAlerts }) => {
+      if (hasAlerts) this.wakeup.notify();
     });
-  }
-
-  /** The commit under way holds an alert. */
-  expectAlert(): void {
-    this.mayHaveNews = true;
   }
 
   /** Runs until shutdown. */
@@ -103,7 +96,7 @@ export class WebhookSender {
       logger.info(facts, 'posted a new kind of failure');
     }
     // The writer reports its own failures.
-    await this.writer.forgetAlert(id).then(
+    await this.writer.run({ type: 'metadata', deliveredAlerts: [id] }).then(
       () => this.attempts.delete(id),
       () => postpone(true),
     );

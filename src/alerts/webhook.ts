@@ -4,7 +4,7 @@ import type { Context } from '../base/context.js';
 import { whyFetchFailed } from '../base/fetch-failure.js';
 import { fetchFor } from '../base/outbound.js';
 import { VERSION } from '../base/version.js';
-import type { Alert } from '../store/store.js';
+import type { Alert } from '../store/new-groups.js';
 
 const TIMEOUT_MS = 15_000;
 

@@ -16,7 +16,6 @@ import type { RangeBody } from '../model/schema/bodies.js';
 import { findingOf } from '../model/schema/findings.js';
 import type { JobProgress } from '../model/schema/jobs.js';
 import { rangeBody, rangeIn, rangesIn } from '../model/schema/ranges.js';
-import { MAX_REMOVED_RANGES } from '../store/coverage-edit.js';
 import { readCatalogue, type Catalogue, type ListedChunk } from './catalogue.js';
 import { factsWithin, intendedIn } from './facts.js';
 import { checkBytes, checkSize } from './format/chunk-reader.js';
@@ -75,7 +74,6 @@ class Import {
   private retracted: Ranges = [];
   /** The heights of the chunks that have had their turn, and were sound. */
   private taken: Ranges = [];
-  private metHeldBlocks = false;
   private ahead: { chunk: ListedChunk; bytes: Promise<Buffer> } | undefined;
 
   constructor(
@@ -150,7 +148,6 @@ class Import {
     const { findings: gaps } = await this.target.finish({
       ...this.scope,
       is_whole: report.chunks.refused === 0,
-      partial: this.partialOfOriginal?.slice(0, MAX_REMOVED_RANGES),
     });
     if (removed.length > 0) {
       const skipped = `${counted(countHeights(removed), 'block')} (${formatRanges(removed)})`;
@@ -181,13 +178,6 @@ class Import {
     return refusal(file, `is foreign: ${message}`, 'import it into a store of its own');
   }
 
-  /** A store joins its ranges in its own way. Only a plain copy can take over those of its original. */
-  private get partialOfOriginal(): RangeBody[] | undefined {
-    const [manifest, ...others] = this.catalogue.manifests;
-    const isCopy = others.length === 0 && !this.metHeldBlocks && this.report.chunks.refused === 0;
-    return isCopy ? manifest?.partial : undefined;
-  }
-
   private get isEmpty(): boolean {
     const { pruned, skipped } = this.catalogue;
     return this.chunks.length === 0 && clip(union(pruned, skipped), this.range).length === 0;
@@ -206,7 +196,6 @@ class Import {
     const step = { ...this.scope, chunk: chunk.entry };
     this.checkListed(chunk);
     const { standing } = await this.target.inspect(step);
-    this.metHeldBlocks ||= standing !== 'new';
     if (standing === 'held') {
       if (this.place.isLocal) checkBytes(chunk.entry, await this.read(chunk));
       report.chunks.skipped++;

@@ -3,7 +3,7 @@ import { messageOf } from '../base/errors.js';
 import type { KeepRuleBody } from '../model/schema/retention.js';
 import { ruleEntry, PIN_PREFIX, Protection } from '../retention/protection.js';
 import { readRule } from '../retention/rules.js';
-import type { MetadataEntry, Metadata } from '../store/store.js';
+import type { MetadataEntry, Metadata } from '../store/commands.js';
 import type { ProtectionBody } from './format/manifest.js';
 import { sha256 } from './format/names.js';
 import { refusal } from './format/refusals.js';
@@ -19,7 +19,7 @@ export function isEmptyProtection({ rules, pins }: ProtectionBody): boolean {
 
 /** In one order, so that equal rules and pins give equal bodies. */
 export function protectionIn(notes: Metadata): ProtectionBody {
-  const { rules, pins } = new Protection().adopt(notes);
+  const { rules, pins } = new Protection(notes);
   return {
     rules: rules.map(({ body }) => body).sort((a, b) => (a.name < b.name ? -1 : 1)),
     pins: sortedPins([...pins].map(([id, height]) => ({ block_id: id, block_height: String(height) }))),

@@ -1,33 +1,20 @@
 import { isDeepStrictEqual } from 'node:util';
 import { hasCode, ignoreError, TxErrorsError } from '../base/errors.js';
-import {
-  clip,
-  contains,
-  firstFrom,
-  intersect,
-  isWithin,
-  overlap,
-  union,
-  rangesOf,
-  subtract,
-  type HeightRange,
-  type Ranges,
-} from '../base/ranges.js';
-import { mergeImported } from '../model/merge.js';
+import { clip, contains, intersect, isWithin, rangesOf, subtract, type HeightRange, type Ranges } from '../base/ranges.js';
+import { stillTrue } from '../model/merge.js';
 import { knowsFailures, type BlockRecord, type BlockSummary } from '../model/records.js';
 import type { RangeBody } from '../model/schema/bodies.js';
 import { rangeBody, rangeIn, rangesIn } from '../model/schema/ranges.js';
 import { requireRecount } from '../retention/guard.js';
-import { heldHeights, triedHeights } from '../store/coverage.js';
-import type { BlockReader, Merge, MetadataReader } from '../store/store.js';
+import { heldHeights } from '../store/coverage.js';
+import type { BlockReader, MetadataReader } from '../store/store.js';
 import type { Streamable } from '../store/stream-snapshot.js';
 import type { Writer } from '../store/writer/writer.js';
 import { AwaitedHeights } from './awaited.js';
 import { chainIn, factsOf, intendedIn, mergeFacts } from './facts.js';
 import { readChunk } from './format/chunk-reader.js';
-import { WINDOW_HEIGHTS, type Facts } from './format/manifest.js';
+import type { Facts } from './format/manifest.js';
 import { outlineLine, outlineOf } from './format/outline.js';
-import { stillTrue } from './overtaken.js';
 import { additionsTo } from './protection.js';
 import { shortfallIn } from './shortfall.js';
 import type { ImportTarget, Stored } from './target.js';
@@ -37,17 +24,7 @@ const BLOCKS_AT_ONCE = 1000;
 
 export interface StoreParts {
   readonly store: BlockReader & Streamable & MetadataReader;
-  readonly writer: Pick<
-    Writer,
-    | 'import'
-    | 'markPruned'
-    | 'skip'
-    | 'markPredatingChecks'
-    | 'intend'
-    | 'setChain'
-    | 'setMetadata'
-    | 'redraw'
-  >;
+  readonly writer: Writer;
 }
 
 export interface StoreAccess {
@@ -79,10 +56,7 @@ export function storeTarget(access: StoreAccess): ImportTarget {
       await writer.setMetadata(...Array.from(waiting, ([name, text]) => ({ name, text })));
     waiting.clear();
     const [chain, intended] = [chainIn(merged), intendedIn(merged)];
-    if (chain && !isDeepStrictEqual(chain, chainIn(held)))
-      await writer.setChain(
-        (now) => chainIn(mergeFacts(factsOf(now, undefined), facts, 'the store')) ?? chain,
-      );
+    if (chain && !isDeepStrictEqual(chain, chainIn(held))) await writer.setChain(chain);
     // This precedes the blocks, so that after a kill or a refusal the rest reads as missing.
     if (intended && !isDeepStrictEqual(intended, intendedIn(held))) {
       await new AwaitedHeights(store, writer).add(subtract([intended], intendedHeights(held)));
@@ -127,7 +101,7 @@ export function storeTarget(access: StoreAccess): ImportTarget {
       await requireRecount(store, writer);
       const gained = blocks.filter(({ state, height }) => state === 'complete' && !shared.has(height));
       const unasked = intersect(rangesIn(predating), rangesOf(gained.map(({ height }) => height)));
-      if (unasked.length > 0) await writer.markPredatingChecks(unasked);
+      if (unasked.length > 0) await writer.run({ type: 'mark', predatesChecks: unasked });
       const older = rangesIn(overtaken);
       const uncounted = blocks.filter(({ height }) => !shared.has(height) || !contains(older, height));
       return { blocks: uncounted.length, ...(await writeBlocks(writer, telling, older)) };
@@ -137,32 +111,15 @@ export function storeTarget(access: StoreAccess): ImportTarget {
       const intended = intendedHeights(factsOf(undefined, (await store.coverage()).intended));
       // Nothing fetches a pruned height, so another instance's limits must not close this store's own gaps.
       const own = subtract(intended, await new AwaitedHeights(store, writer).read());
-      await Promise.all([
-        writer.markPruned(subtract(rangesIn(pruned), own)),
-        writer.skip(subtract(rangesIn(skipped), own)),
-      ]);
+      await writer.run({ type: 'mark', markPruned: subtract(rangesIn(pruned), own), skip: subtract(rangesIn(skipped), own) });
       return { marked: true };
     },
-    async finish({ facts, range, is_whole: isWhole, partial }) {
-      const parts = await adopt(facts);
-      const { store, writer } = parts;
-      if (partial) await redraw(parts, rangeIn(range), rangesIn(partial));
+    async finish({ facts, range, is_whole: isWhole }) {
+      const { store, writer } = await adopt(facts);
       if (isWhole) await new AwaitedHeights(store, writer).settle(rangeIn(range));
       return { findings: shortfallIn(await store.coverage(), rangeIn(range)) };
     },
   };
-}
-
-/** In short steps, because each reads the headers of its heights. */
-async function redraw({ store, writer }: StoreParts, range: HeightRange, partial: Ranges): Promise<void> {
-  const coverage = await store.coverage();
-  const own = coverage.partial ?? [];
-  const differing = clip(
-    union(subtract(own, partial), intersect(subtract(partial, own), triedHeights(coverage))),
-    range,
-  );
-  for (let from = differing[0]?.from; from !== undefined; from = firstFrom(differing, from + WINDOW_HEIGHTS))
-    await writer.redraw({ heights: overlap(range, { from, to: from + WINDOW_HEIGHTS - 1 }), partial });
 }
 
 function intendedHeights(facts: Facts): Ranges {
@@ -188,21 +145,21 @@ async function writeBlocks(
   overtaken: Ranges,
 ): Promise<Omit<Stored, 'blocks'>> {
   const retracted: number[] = [];
-  const rule: Merge = (held, incoming, removal) => {
-    const block = contains(overtaken, incoming.height) ? stillTrue(incoming, held) : incoming;
-    if (block !== incoming) retracted.push(incoming.height);
-    return mergeImported(held, block, removal);
-  };
   const removed: number[] = [];
   const disputed: number[] = [];
   let dispute: string | null = null;
-  const write = (block: BlockRecord): Promise<unknown> =>
-    writer.import(block, rule).catch((error: unknown) => {
-      if (hasCode(error, 'out_of_range')) return removed.push(block.height);
+  async function write(block: BlockRecord): Promise<void> {
+    const isOlder = contains(overtaken, block.height);
+    try {
+      const held = await writer.write(block, { mode: isOlder ? 'importOlder' : 'import' });
+      if (isOlder && stillTrue(block, held) !== block) retracted.push(block.height);
+    } catch (error) {
+      if (hasCode(error, 'out_of_range')) return void removed.push(block.height);
       if (!hasCode(error, 'conflict', 'invalid_argument')) throw error;
       dispute ??= error.message;
-      return disputed.push(block.height);
-    });
+      disputed.push(block.height);
+    }
+  }
   for (let start = 0; start < blocks.length; start += BLOCKS_AT_ONCE)
     await Promise.all(blocks.slice(start, start + BLOCKS_AT_ONCE).map(write));
   const bodies = (heights: number[]): RangeBody[] => rangesOf(heights).map(rangeBody);

@@ -29,15 +29,8 @@ export const PrunedStep = Type.Object({
 });
 export type PrunedStep = Static<typeof PrunedStep>;
 
-/**
- * `is_whole`: no file was refused, so no rerun is needed. `partial`: the store is now a copy of
- * one other store within the range, which had these ranges.
- */
-export const FinishStep = Type.Object({
-  ...scope,
-  is_whole: Type.Boolean(),
-  partial: Type.Optional(Type.Array(Heights)),
-});
+/** `is_whole`: no file was refused, so no rerun is needed. */
+export const FinishStep = Type.Object({ ...scope, is_whole: Type.Boolean() });
 export type FinishStep = Static<typeof FinishStep>;
 
 /** What a store has at a chunk's heights: no block, all that the chunk could give, or something else. */

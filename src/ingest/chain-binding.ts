@@ -1,6 +1,7 @@
+import { isDeepStrictEqual } from 'node:util';
 import { publicRefusal, TxErrorsError } from '../base/errors.js';
 import { clip } from '../base/ranges.js';
-import { EMULATOR_CHAIN_ID, type Chain, type Spork } from '../model/chains.js';
+import { EMULATOR_CHAIN_ID, chainConflict, mergeChains, type Chain, type Spork } from '../model/chains.js';
 import { ZERO_ID, type BlockHeader } from '../model/ids.js';
 import type { AccessNode } from '../nodes/access-node.js';
 import type { NetworkInfo } from '../nodes/network-info.js';
@@ -25,7 +26,7 @@ export async function checkSameChain(
   access: AccessNode,
 ): Promise<void> {
   const chain = await store.chain();
-  checkChainId(chain, network);
+  checkNoConflict(chain, { chainId: network.chainId, sporks: [] });
   const isEmulator = network.chainId === EMULATOR_CHAIN_ID;
   const otherBlocks = isEmulator && chain ? earlierRun : otherNetwork;
   const heights = heldHeights(await store.coverage());
@@ -47,15 +48,7 @@ export async function checkSameChain(
       );
     }
   }
-  const { id, rootHeight } = sporkOf(network);
-  const rival = chain?.sporks.find(
-    (spork) => spork.rootHeight === rootHeight && ![id, ZERO_ID].includes(spork.id),
-  );
-  if (rival && id !== ZERO_ID) {
-    throw otherNetwork(
-      `the store's spork from height ${rootHeight} is ${rival.id}, but the Access node's is ${id}`,
-    );
-  }
+  checkNoConflict(chain, chainOf(network));
 }
 
 /** Records the chain and its spork in the store, if they are new to it. */
@@ -64,29 +57,23 @@ export async function rememberChain(
   writer: Writing,
   network: NetworkInfo,
 ): Promise<void> {
-  const held = await store.chain();
-  if (chainWith(held, network) !== held) await writer.setChain((chain) => chainWith(chain, network));
+  const [held, chain] = [await store.chain(), chainOf(network)];
+  // An emulator keeps its store across restarts, whatever spork id each run reports.
+  if (held?.chainId === EMULATOR_CHAIN_ID && chain.chainId === EMULATOR_CHAIN_ID) return;
+  checkNoConflict(held, chain);
+  if (!isDeepStrictEqual(mergeChains(held, chain), held)) await writer.setChain(chain);
 }
 
-function chainWith(chain: Chain | undefined, network: NetworkInfo): Chain {
-  checkChainId(chain, network);
-  const known = chain?.sporks ?? [];
+/** An older node may have given its first height as the spork's root. Naming that height too lets the two merge. */
+function chainOf(network: NetworkInfo): Chain {
   const spork = sporkOf(network);
-  // A node that does not state the root can make one spork look like two; the lower root is the truer.
-  const same = known.find(
-    ({ id, rootHeight }) =>
-      [spork.rootHeight, network.firstHeight].includes(rootHeight) || (id === spork.id && id !== ZERO_ID),
-  );
-  if (chain && same && same.rootHeight <= spork.rootHeight) return chain;
-  const sporks = [...known.filter((other) => other !== same), spork].sort(
-    (a, b) => a.rootHeight - b.rootHeight,
-  );
-  return { chainId: network.chainId, sporks };
+  const alias = spork.id === ZERO_ID ? [] : [{ id: spork.id, rootHeight: network.firstHeight }];
+  return { chainId: network.chainId, sporks: [spork, ...alias] };
 }
 
-function checkChainId(chain: Chain | undefined, { chainId }: NetworkInfo): void {
-  if (chain && chain.chainId !== chainId)
-    throw otherNetwork(`the store holds chain ${chain.chainId}, but the Access node serves ${chainId}`);
+function checkNoConflict(held: Chain | undefined, served: Chain): void {
+  const conflict = chainConflict(held, served);
+  if (conflict) throw otherNetwork(`the Access node serves another network: ${conflict}`);
 }
 
 function earlierRun(problem: string): TxErrorsError {

@@ -12,7 +12,7 @@ import type { Priority } from '../nodes/pacer.js';
 import { CallError } from '../nodes/rpc/call-error.js';
 import type { Sources } from '../nodes/sources.js';
 import { isAmongRemoved } from '../store/coverage.js';
-import type { Merge } from '../store/store.js';
+import type { WriteOptions } from '../store/writer/writer.js';
 import type { IngestParts } from './parts.js';
 import type { Rewrite } from './rewrite.js';
 
@@ -76,11 +76,11 @@ export async function fillHeight(
     indexAccounts && needsAccounts(held, outcome)
       ? await sources.accounts.promptly(outcome, priority, signal)
       : outcome;
-  const write = (rule?: Merge): Promise<BlockRecord> =>
-    writer.write(block, { isIntended: !held, rule, mayWait: priority === 'background' });
+  const write = (options?: WriteOptions): Promise<BlockRecord> =>
+    writer.write(block, { ...options, isIntended: !held, mayWait: priority === 'background' });
   try {
     if (!rewrite) return (await write()).state !== 'placeholder';
-    return (await rewrite.store(block, write)) && block.state === 'complete';
+    return (await rewrite.store(block, store, write)) && block.state === 'complete';
   } catch (error) {
     // Retention has removed the height, perhaps during the fetch.
     if (hasCode(error, 'out_of_range')) return !rewrite;

@@ -1,13 +1,13 @@
 import type { HeightRange } from '../base/ranges.js';
 import type { Membership } from '../cluster/membership.js';
 import type { Sources } from '../nodes/sources.js';
-import type { BlockReader } from '../store/store.js';
+import type { BlockReader, MetadataReader } from '../store/store.js';
 import type { Writing } from '../store/writer/revocable-writer.js';
 
 /** The parts that every kind of filling works with. */
 export interface IngestParts {
   readonly sources: Sources;
-  readonly store: BlockReader;
+  readonly store: BlockReader & MetadataReader;
   readonly writer: Writing;
 }
 

@@ -1,5 +1,4 @@
 import { HeightCollector } from '../base/ranges.js';
-import { merge, replace } from '../model/merge.js';
 import {
   entriesByIndex,
   hasSameFailures,
@@ -9,11 +8,13 @@ import {
   type Entry,
   type Omission,
 } from '../model/records.js';
-import type { Merge, Metadata } from '../store/store.js';
+import { retryIfStale, type Metadata } from '../store/commands.js';
+import type { BlockReader, MetadataReader } from '../store/store.js';
 import type { RemovalLog } from '../store/writer/removal-log.js';
+import type { WriteOptions } from '../store/writer/writer.js';
 
-/** Whether a pin or a keep rule among the notes protects the entry. */
-export type IsProtected = (notes: Metadata, block: BlockRecord, entry: Entry) => boolean;
+/** Whether a pin or a keep rule among the metadata protects the entry. */
+export type IsProtected = (metadata: Metadata, block: BlockRecord, entry: Entry) => boolean;
 
 /** What `backfill --rewrite` may replace, and what it has done. */
 export class Rewrite {
@@ -32,15 +33,19 @@ export class Rewrite {
    * Stores the outcome through `write`, in place of what is held if that is allowed. Otherwise the block at most
    * gains what it lacks. Resolves with whether it was replaced.
    */
-  async store(outcome: BlockRecord, write: (rule: Merge) => Promise<unknown>): Promise<boolean> {
-    let decision = { isReplaced: false, dropped: 0 };
-    // It decides inside the commit, so that a rule or pin that has just come is honoured.
-    await write((held, incoming, removal, notes) => {
-      const isReplaced = held ? this.mayReplace(held, incoming, notes) : !removal || this.isGood(incoming);
-      decision = { isReplaced, dropped: held && isReplaced ? dropped(held, incoming).length : 0 };
-      if (isReplaced) return replace(held, incoming, removal);
-      const isDisputed = held && knowsFailures(incoming) && dropped(held, incoming).length > 0;
-      return isDisputed ? held : merge(held, incoming, removal);
+  async store(
+    outcome: BlockRecord,
+    store: BlockReader & MetadataReader,
+    write: (options: WriteOptions) => Promise<unknown>,
+  ): Promise<boolean> {
+    // The store refuses the write if a rule, a pin or the block has changed since this decision.
+    const decision = await retryIfStale(async () => {
+      const [held, metadata] = await Promise.all([store.block(outcome.height), store.metadata()]);
+      const mayReplace = held ? this.mayReplace(held, outcome, metadata) : this.isGood(outcome);
+      const lost = held && knowsFailures(outcome) ? dropped(held, outcome).length : 0;
+      if (mayReplace || lost === 0)
+        await write({ mode: mayReplace ? 'replace' : 'merge', expected: { held, metadata } });
+      return { isReplaced: mayReplace || !held, dropped: mayReplace ? lost : 0 };
     });
     const { height } = outcome;
     if (decision.dropped > 0) {
@@ -58,7 +63,7 @@ export class Rewrite {
     return state === 'complete' && (source === 'execution' || errors.length === 0 || !this.hasExecutionNodes);
   }
 
-  private mayReplace(held: BlockRecord, outcome: BlockRecord, notes: Metadata): boolean {
+  private mayReplace(held: BlockRecord, outcome: BlockRecord, metadata: Metadata): boolean {
     if (!this.isGood(outcome)) return false;
     const failed = knownFailures(held).sort((a, b) => a.index - b.index);
     if (held.crossChecked && !outcome.crossChecked && !hasSameFailures(failed, outcome.errors)) return false;
@@ -71,7 +76,7 @@ export class Rewrite {
       const entry = fresh.get(index);
       return entry?.transactionId === transactionId && (placeholder || entry.errorMessage === errorMessage);
     };
-    if (held.errors.every((entry) => isKept(entry) || !this.isProtected(notes, held, entry))) return true;
+    if (held.errors.every((entry) => isKept(entry) || !this.isProtected(metadata, held, entry))) return true;
     this.protectedHeights.add(held.height);
     return false;
   }

@@ -1,17 +1,28 @@
 import { isDeepStrictEqual } from 'node:util';
 import { outOfRange, publicRefusal, TxErrorsError } from '../base/errors.js';
 import { BLOCK_DETAILS, FAILURE_DETAILS } from './details-record.js';
-import {
-  blockRecord,
-  hasSameFailures,
-  knowsFailures,
-  placeholderEntry,
-  withAccounts,
-  withOmissions,
-  type BlockRecord,
-  type Entry,
-  type Removal,
-} from './records.js';
+import { blockRecord, hasSameFailures, knowsFailures, placeholderEntry, withAccounts, withOmissions, knownFailures, type BlockRecord, type Entry, type Removal, type Omission } from './records.js';
+
+/**
+ * Decides what is held after `incoming` meets `held`, the block at the same height. It returns `held` itself to change
+ * nothing, and throws a `TxErrorsError` to refuse the block.
+ */
+type Merge = (held: BlockRecord | undefined, incoming: BlockRecord, removal?: Removal) => BlockRecord;
+
+/** The ways in which a block can enter the store. */
+export const MERGE_MODES = {
+  merge,
+  import: mergeImported,
+  /** For a block of an archive that also holds a later export of the same height. */
+  importOlder: (held, incoming, removal) => mergeImported(held, stillTrue(incoming, held), removal),
+  replace,
+  addAccounts,
+  addWitness,
+  /** Stores the block as it is. Only `repair` does so, into a new store. */
+  overwrite: (_held, incoming) => incoming,
+} satisfies Record<string, Merge>;
+
+export type MergeMode = keyof typeof MERGE_MODES;
 
 /**
  * The one rule for what a block holds after new information about it arrives. The first real text
@@ -35,12 +46,25 @@ export function merge(held: BlockRecord | undefined, incoming: BlockRecord, remo
 }
 
 /** An archive may hold what this store never had, although another archive, or a limit, left it out. */
-export function mergeImported(
+function mergeImported(
   held: BlockRecord | undefined,
   incoming: BlockRecord,
   removal?: Removal,
 ): BlockRecord {
   return merge(held, incoming, removal === 'own' ? removal : undefined);
+}
+
+/**
+ * What an archive's `older` block may add to the `newer` one. The newer list of failures is final where two
+ * witnesses gave it, as they must for a rewrite to drop one. Otherwise the older loses nothing, and is given back
+ * itself: the newer may be the empty reply of another instance's node.
+ */
+export function stillTrue(older: BlockRecord, newer: BlockRecord | undefined): BlockRecord {
+  if (!newer?.crossChecked || newer.source !== 'execution' || newer.state === 'placeholder') return older;
+  const failed = new Map(knownFailures(newer).map(({ index, transactionId }) => [index, transactionId]));
+  const hasFailed = ({ index, transactionId }: Omission): boolean => failed.get(index) === transactionId;
+  if (knownFailures(older).every(hasFailed)) return older;
+  return { ...older, errors: older.errors.filter(hasFailed), omitted: older.omitted?.filter(hasFailed) };
 }
 
 /** What another store removed is, to this one, a failure whose text is not known. */

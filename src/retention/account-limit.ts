@@ -30,7 +30,7 @@ export class AccountLimit {
 
   /** Removes nothing above `settledHead`. */
   async enforce(settledHead: number): Promise<void> {
-    const agesWithTime = this.parts.protection.rules.some(({ retainMs }) => retainMs < Infinity);
+    const agesWithTime = this.parts.protection.latest.rules.some(({ retainMs }) => retainMs < Infinity);
     if (!(this.isOutdated || agesWithTime) || !this.pace.isRested) return;
     this.isOutdated = false;
     await this.pace
@@ -52,13 +52,13 @@ export class AccountLimit {
     }
   }
 
-  private removeSurplus(positions: readonly Position[]): Promise<void> {
-    const { protection, newest } = this.parts;
+  private removeSurplus(positions: readonly Position[]): Promise<unknown> {
+    const { newest } = this.parts;
     const byHeight = groupBy(positions, ({ height }) => height);
-    return remove(this.parts, rangesOf(byHeight.keys()), '--retain-per-account', (block) => {
+    return remove(this.parts, rangesOf(byHeight.keys()), '--retain-per-account', (block, protection) => {
       const indexes = new Set(byHeight.get(block.height)?.map(({ index }) => index));
       if (!block.errors.some(({ index }) => indexes.has(index))) return block;
-      return protection.sift(block, newest.now, ({ index }) => indexes.has(index)).kept;
+      return protection.decide(block, newest.now, ({ index }) => indexes.has(index)).kept;
     });
   }
 }

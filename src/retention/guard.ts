@@ -2,13 +2,14 @@ import { ANALYSIS_VERSION } from '../analysis/index.js';
 import { invalidArgument } from '../base/errors.js';
 import { spellDuration } from '../base/quantities.js';
 import { counted, quote } from '../base/text.js';
-import type { MetadataEntry, MetadataReader, Metadata } from '../store/store.js';
+import type { MetadataEntry, Metadata } from '../store/commands.js';
+import type { MetadataReader } from '../store/store.js';
 import type { Writer } from '../store/writer/writer.js';
 import { RemovalEstimate } from './estimate.js';
-import { textOfLimits, type Limits } from './limits.js';
+import { textOfLimits, LIMITS_KEY, type Limits } from './limits.js';
 import type { ReferenceBlock } from './newest.js';
 import { currentProtection, type RetentionParts } from './parts.js';
-import { FILE_RULE_PREFIX, LIMITS_KEY, ruleEntry, Protection } from './protection.js';
+import { FILE_RULE_PREFIX, ruleEntry, Protection } from './protection.js';
 import type { KeepRule } from './rules.js';
 
 /** New limits or rules may remove this share of the stored messages unasked. */
@@ -75,7 +76,7 @@ export class RemovalGuard {
       for (const name of notes.keys()) if (name.startsWith(FILE_RULE_PREFIX)) wanted.delete(name);
     for (const { name, text = '' } of fileRules?.map(({ body }) => ruleEntry(body)) ?? [])
       wanted.set(name, text);
-    const protection = new Protection().adopt(wanted);
+    const protection = new Protection(wanted);
     checkNames(protection, fileRules ?? []);
     const dropsRules = [...notes].some(([name, text]) => wanted.get(name) !== text);
 

@@ -12,6 +12,9 @@ export interface Limits {
   readonly bytes?: number;
 }
 
+/** The metadata entry with the limits that the store last ran with. */
+export const LIMITS_KEY = 'retention/limits';
+
 /** The same for equal limits. Undefined if there are none. */
 export function textOfLimits({ blocks, durationMs, perAccount, bytes }: Limits): string | undefined {
   const text = JSON.stringify({ blocks, durationMs, perAccount, bytes });

@@ -3,15 +3,15 @@ import type { Membership } from '../cluster/membership.js';
 import type { StoreBackend } from '../store/store.js';
 import type { RemovalLog } from '../store/writer/removal-log.js';
 import type { Writer } from '../store/writer/writer.js';
-import { textOfLimits, type Limits } from './limits.js';
+import { textOfLimits, LIMITS_KEY, type Limits } from './limits.js';
 import type { NewestBlock } from './newest.js';
-import type { Protection } from './protection.js';
+import type { Protection, ProtectionReader } from './protection.js';
 
 export interface RetentionParts {
   readonly store: StoreBackend;
   readonly writer: Writer;
   readonly limits: Limits;
-  readonly protection: Protection;
+  readonly protection: ProtectionReader;
   readonly newest: NewestBlock;
   readonly log: RemovalLog;
   /** Absent where this process is the only one. */
@@ -19,10 +19,10 @@ export interface RetentionParts {
   readonly context: Context;
 }
 
-/** It has limits, but the store does not remember them: they have not passed the guard, or others have since. */
-export function hasOtherLimits({ limits, protection }: RetentionParts): boolean {
-  const text = textOfLimits(limits);
-  return text !== undefined && text !== protection.rememberedLimits;
+/** Whether this process has limits that the store does not remember: they have not passed the guard, or others have. */
+export function hasOtherLimits(parts: RetentionParts, { metadata } = parts.protection.latest): boolean {
+  const text = textOfLimits(parts.limits);
+  return text !== undefined && text !== metadata.get(LIMITS_KEY);
 }
 
 /** Whether this process is the one to apply its limits, and free the disk, at present. */
@@ -31,6 +31,6 @@ export function isOnDuty(parts: RetentionParts): boolean {
   return !context.signal.aborted && !hasOtherLimits(parts) && (membership?.holds('retention') ?? true);
 }
 
-export async function currentProtection({ store, protection }: RetentionParts): Promise<Protection> {
-  return protection.adopt(await store.metadata());
+export function currentProtection({ store, protection }: RetentionParts): Promise<Protection> {
+  return protection.read(store);
 }

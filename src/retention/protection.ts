@@ -1,12 +1,18 @@
 import { tryParseJson } from '../base/json.js';
 import { isWithin, overlap } from '../base/ranges.js';
 import { quote } from '../base/text.js';
+import { blockFields, entryBody } from '../model/bodies.js';
 import type { BlockHeader, Id } from '../model/ids.js';
 import type { BlockRange } from '../model/query/range.js';
 import { keepingOnly, type BlockRecord, type Entry } from '../model/records.js';
-import { blockFields, entryBody } from '../model/bodies.js';
-import type { MetadataEntry, Metadata } from '../store/store.js';
+import type { Metadata, MetadataEntry } from '../store/commands.js';
+import type { MetadataReader } from '../store/store.js';
 import { protectedTimes, readRule, type KeepRule } from './rules.js';
+
+/** Metadata names begin with these: rules of the admin listener, rules of the last `--keep-rules` file, and pins. */
+export const RULE_PREFIX = 'rule/';
+export const FILE_RULE_PREFIX = 'file-rule/';
+export const PIN_PREFIX = 'pin/';
 
 export interface KeepDecision {
   /** What stays of the block. */
@@ -15,54 +21,40 @@ export interface KeepDecision {
   readonly rules: ReadonlySet<KeepRule>;
 }
 
-export const RULE_PREFIX = 'rule/';
-/** The rules of the last `--keep-rules` file. */
-export const FILE_RULE_PREFIX = 'file-rule/';
-export const PIN_PREFIX = 'pin/';
-/** The limits that the store last ran with. */
-export const LIMITS_KEY = 'retention/limits';
-
-/** The rules and pins in force, and the limits that go with them. All are among the store's notes. */
+/** The keep rules and pins in one version of a store's metadata. */
 export class Protection {
-  rules: readonly KeepRule[] = [];
+  readonly rules: readonly KeepRule[];
   /** From block ids to heights. */
-  pins: ReadonlyMap<Id, number> = new Map();
-  /** The text of `LIMITS_KEY`. */
-  rememberedLimits: string | undefined;
-  /** Is told the lowest height at which something may have lost its protection. */
-  onLoosened: (height: number) => void = () => undefined;
-  private notes: Metadata | undefined;
-  /** By the names and texts of their notes. */
-  private stored = new Map<string, KeepRule>();
+  readonly pins: ReadonlyMap<Id, number>;
 
-  /** Fails, and changes nothing, if a rule among the notes cannot be used. */
-  readonly adopt = (notes: Metadata): this => {
-    if (notes === this.notes) return this;
+  /** Fails if a stored rule cannot be read. */
+  constructor(readonly metadata: Metadata) {
+    const rules: KeepRule[] = [];
     const pins = new Map<Id, number>();
-    const stored = new Map<string, KeepRule>();
-    for (const [name, text] of notes) {
+    for (const [name, text] of metadata) {
       if (name.startsWith(PIN_PREFIX)) pins.set(name.slice(PIN_PREFIX.length), Number(text));
-      const source = name.startsWith(RULE_PREFIX) ? 'admin' : name.startsWith(FILE_RULE_PREFIX) && 'file';
-      if (!source) continue;
-      const key = `${name} ${text}`;
-      stored.set(
-        key,
-        this.stored.get(key) ?? readRule(tryParseJson(text), source, `${quote(name)} in the store`),
-      );
+      const source = ruleSourceOf(name);
+      if (source) rules.push(readRule(tryParseJson(text), source, `${quote(name)} in the store`));
     }
-    let loosenedFrom = [...this.stored.keys()].every((key) => stored.has(key)) ? Infinity : 0;
-    for (const [id, height] of this.pins) if (!pins.has(id)) loosenedFrom = Math.min(loosenedFrom, height);
-    [this.notes, this.pins, this.stored] = [notes, pins, stored];
-    this.rules = [...stored.values()];
-    this.rememberedLimits = notes.get(LIMITS_KEY);
-    if (loosenedFrom < Infinity) this.onLoosened(loosenedFrom);
-    return this;
-  };
+    this.rules = rules;
+    this.pins = pins;
+  }
+
+  /** The lowest height at which something that `earlier` protected may now go. Infinity if there is none. */
+  loosenedSince(earlier: Protection): number {
+    let lowest = Infinity;
+    for (const [name, text] of earlier.metadata) {
+      if (this.metadata.get(name) === text) continue;
+      if (ruleSourceOf(name)) return 0;
+      if (name.startsWith(PIN_PREFIX)) lowest = Math.min(lowest, Number(text));
+    }
+    return lowest;
+  }
 
   protects(block: BlockHeader, entry: Entry, now: number): boolean {
     const inForce = this.inForce(block, now);
     if (this.pins.has(block.id) || (entry.placeholder && inForce.length > 0)) return true;
-    return saverOf(block, entry, inForce) !== undefined;
+    return ruleSaving(block, entry, inForce) !== undefined;
   }
 
   /** Whether anything could be protected in blocks of these heights and times. */
@@ -74,22 +66,22 @@ export class Protection {
     );
   }
 
-  /** Takes away the entries that `isOverLimit` picks, all unless given, except for those that are protected. */
-  sift(block: BlockRecord, now: number, isOverLimit?: (entry: Entry) => boolean): KeepDecision {
-    const savers = new Set<KeepRule>();
-    if (this.pins.has(block.id)) return { kept: block, rules: savers };
+  /** Decides what stays of a block when its unprotected entries go: all of them, or those that `isOverLimit` picks. */
+  decide(block: BlockRecord, now: number, isOverLimit?: (entry: Entry) => boolean): KeepDecision {
+    const rules = new Set<KeepRule>();
+    if (this.pins.has(block.id)) return { kept: block, rules };
     const inForce = this.inForce(block, now);
-    // Until it is repaired, nobody can say what a rule would match in it.
+    // Until a placeholder is repaired, nobody can say what a rule would match in it.
     if (block.state === 'placeholder')
       return { kept: isOverLimit || inForce.length > 0 ? block : undefined, rules: new Set(inForce) };
 
     const kept = keepingOnly(block, (entry) => {
       if (isOverLimit && !isOverLimit(entry)) return true;
-      const saver = saverOf(block, entry, inForce);
-      if (saver) savers.add(saver);
-      return saver !== undefined;
+      const rule = ruleSaving(block, entry, inForce);
+      if (rule) rules.add(rule);
+      return rule !== undefined;
     });
-    return { kept, rules: savers };
+    return { kept, rules };
   }
 
   private inForce({ timestamp }: BlockHeader, now: number): KeepRule[] {
@@ -97,16 +89,40 @@ export class Protection {
   }
 }
 
-function saverOf(block: BlockHeader, entry: Entry, rules: readonly KeepRule[]): KeepRule | undefined {
+/** Follows the rules and pins of a store, which any process may change. */
+export class ProtectionReader {
+  /** The result of the last `read`. */
+  latest = new Protection(new Map());
+  /** Is called with the lowest height at which something may have lost its protection. */
+  onLoosened: (height: number) => void = () => undefined;
+
+  async read(store: MetadataReader): Promise<Protection> {
+    const metadata = await store.metadata();
+    const earlier = this.latest;
+    if (metadata === earlier.metadata) return earlier;
+    this.latest = new Protection(metadata);
+    const height = this.latest.loosenedSince(earlier);
+    if (height < Infinity) this.onLoosened(height);
+    return this.latest;
+  }
+}
+
+/** The metadata entry that keeps a rule in the store. */
+export function ruleEntry({ source, ...stored }: KeepRule['body']): MetadataEntry {
+  const prefix = source === 'file' ? FILE_RULE_PREFIX : RULE_PREFIX;
+  return { name: prefix + encodeURIComponent(stored.name), text: JSON.stringify(stored) };
+}
+
+function ruleSourceOf(name: string): KeepRule['body']['source'] | undefined {
+  if (name.startsWith(RULE_PREFIX)) return 'admin';
+  return name.startsWith(FILE_RULE_PREFIX) ? 'file' : undefined;
+}
+
+/** A rule about accounts saves every entry whose accounts are not known yet. */
+function ruleSaving(block: BlockHeader, entry: Entry, rules: readonly KeepRule[]): KeepRule | undefined {
   if (rules.length === 0) return undefined;
   const body = entryBody(blockFields(block), entry);
   return rules.find(
     ({ selection }) => (selection.needsAccounts && !entry.accounts) || selection.matches(body),
   );
-}
-
-/** The note that keeps a rule in the store. */
-export function ruleEntry({ source, ...stored }: KeepRule['body']): MetadataEntry {
-  const prefix = source === 'file' ? FILE_RULE_PREFIX : RULE_PREFIX;
-  return { name: prefix + encodeURIComponent(stored.name), text: JSON.stringify(stored) };
 }

@@ -1,8 +1,9 @@
 import { clip, normalize, union, type HeightRange, type Ranges } from '../base/ranges.js';
 import type { BlockRecord } from '../model/records.js';
-import type { PartitionContents } from '../store/store.js';
+import { retryIfStale, type Partition } from '../store/commands.js';
 import { DutyCycle } from './duty-cycle.js';
-import { hasOtherLimits, isOnDuty, type RetentionParts } from './parts.js';
+import { hasOtherLimits, isOnDuty, currentProtection, type RetentionParts } from './parts.js';
+import type { Protection } from './protection.js';
 import { remove, STEP } from './removal.js';
 
 /** An empty stretch of up to this length goes with the step after it, which lets its ranges be joined. */
@@ -58,7 +59,7 @@ export class Pruner {
           step;
           step = await this.stepIn({ from: step.to + 1, to })
         )
-          await remove(this.parts, [step], reason, (block) => this.keep(block));
+          await remove(this.parts, [step], reason, (block, protection) => this.keep(block, protection));
       }
       if (!isOnDuty(this.parts)) this.lookAgainFrom(todo[0]?.from ?? Infinity);
     } catch (error) {
@@ -69,26 +70,20 @@ export class Pruner {
 
   /** A partition below the horizon in which nothing could be protected goes whole, without being read. */
   private async dropPartitions(todo: Ranges, horizon: number, reason: string): Promise<void> {
-    const { store, writer, protection, newest, log } = this.parts;
-    for (const heights of await store.partitions()) {
+    const { store, writer, newest, log } = this.parts;
+    const current = async (from: number): Promise<Partition | undefined> =>
+      (await store.partitions()).find(({ heights }) => heights.from === from);
+    for (const { heights } of await store.partitions()) {
       if (heights.to >= horizon || clip(todo, heights).length === 0 || !isOnDuty(this.parts)) continue;
-      let unwanted: PartitionContents | undefined;
       await newest.rememberIfAmong([heights], writer);
-      await writer.drop({
-        heights,
-        isUnwanted: (contents, notes) => {
-          const { times } = contents;
-          protection.adopt(notes);
-          const isWanted =
-            hasOtherLimits(this.parts) ||
-            this.isYoung(times.to) ||
-            protection.mayProtect({ heights, times }, newest.now);
-          unwanted = isWanted ? undefined : contents;
-          return !isWanted;
-        },
+      await retryIfStale(async () => {
+        const [partition, protection] = [await current(heights.from), await currentProtection(this.parts)];
+        if (!partition || hasOtherLimits(this.parts, protection) || this.isYoung(partition.times.to)) return;
+        if (protection.mayProtect(partition, newest.now)) return;
+        await writer.run({ type: 'drop', partition, expectedMetadata: protection.metadata });
+        // The store leaves a partition whose tables are busy, and its blocks then go one step at a time.
+        if (!(await current(heights.from))) log.add(partition, reason);
       });
-      if (unwanted && !(await store.partitions()).some(({ from }) => from === heights.from))
-        log.add({ ...unwanted, heights }, reason);
     }
   }
 
@@ -107,13 +102,13 @@ export class Pruner {
     });
   }
 
-  private keep(block: BlockRecord): BlockRecord | undefined {
+  private keep(block: BlockRecord, protection: Protection): BlockRecord | undefined {
     const [now, time] = [this.parts.newest.now, block.timestamp.getTime()];
     if (this.isYoung(time)) {
       this.lookAgainAt(time + (this.minAgeMs ?? 0) + 1, block.height);
       return block;
     }
-    const { kept, rules } = this.parts.protection.sift(block, now);
+    const { kept, rules } = protection.decide(block, now);
     this.lookAgainAt(time + Math.min(...[...rules].map(({ retainMs }) => retainMs)), block.height);
     return kept;
   }

@@ -1,47 +1,55 @@
 import { sleep } from '../base/clock.js';
 import type { Ranges } from '../base/ranges.js';
 import type { BlockRecord } from '../model/records.js';
-import { addRemoved, NOTHING_REMOVED } from '../store/writer/removal-log.js';
+import { retryIfStale, type RemoveBlocks } from '../store/commands.js';
+import { addRemoved, NOTHING_REMOVED, type Removed } from '../store/writer/removal-log.js';
 import { hasOtherLimits, type RetentionParts } from './parts.js';
+import type { Protection } from './protection.js';
 
-/** One step keeps lookups and other commits waiting, so it is short. */
+/** The size of one removal. It is small, because its commit keeps lookups and other commits waiting. */
 export const STEP = { heights: 256, failures: 200 };
 
+/** Gives what stays of a block: the block itself, the block with fewer entries, or undefined. */
+type Keep = (block: BlockRecord, protection: Protection) => BlockRecord | undefined;
+
 /**
- * Removes in one commit. `keep` decides inside it, so that a rule or pin that has just come is honoured,
- * and so are other limits that another process has just been started with.
+ * Removes from these heights what `keep` lets go, in one commit. If any process changes a rule, a pin, the limits or
+ * one of the blocks before that commit, the store refuses it and `keep` decides again.
  */
 export async function remove(
   parts: RetentionParts,
   heights: Ranges,
   reason: string,
-  keep: (block: BlockRecord) => BlockRecord | undefined,
-): Promise<void> {
-  const { writer, protection, newest, log, context } = parts;
-  let removed = NOTHING_REMOVED;
-  let mayRemove = false;
+  keep: Keep,
+): Promise<Removed> {
+  const { store, writer, newest, log, context } = parts;
   const startedAt = context.clock.now();
   await newest.rememberIfAmong(heights, writer);
-  await writer.remove({
-    heights,
-    heed(notes) {
-      // A commit that failed may be tried again.
-      removed = NOTHING_REMOVED;
-      protection.adopt(notes);
-      mayRemove = !hasOtherLimits(parts);
-    },
-    keep(block) {
-      const kept = mayRemove ? keep(block) : block;
-      if (kept === block) return block;
-      removed = addRemoved(removed, {
-        heights: { from: block.height, to: block.height },
-        blocks: kept ? 0 : 1,
-        failures: block.errors.length - (kept?.errors.length ?? 0),
-      });
-      return kept;
-    },
+  const removed = await retryIfStale(async () => {
+    const protection = await parts.protection.read(store);
+    if (hasOtherLimits(parts, protection)) return NOTHING_REMOVED;
+    const removals: RemoveBlocks['removals'][number][] = [];
+    await store.readForStreams(async (snapshot) => {
+      for (const range of heights)
+        for await (const block of snapshot.blocks(range)) {
+          const kept = keep(block, protection);
+          if (kept !== block) removals.push({ block, keep: kept?.errors.map(({ index }) => index) ?? [] });
+        }
+    });
+    if (removals.length > 0)
+      await writer.run({ type: 'remove', heights, removals, expectedMetadata: protection.metadata });
+    return removals.reduce(
+      (sum, { block, keep }) =>
+        addRemoved(sum, {
+          heights: { from: block.height, to: block.height },
+          blocks: keep.length === 0 ? 1 : 0,
+          failures: block.errors.length - keep.length,
+        }),
+      NOTHING_REMOVED,
+    );
   });
   log.add(removed, reason);
-  // Steps that follow without a pause would make every lookup wait for one.
+  // Without a pause between steps, every lookup would have to wait for one.
   await sleep(context.clock, context.clock.now() - startedAt, context.signal);
+  return removed;
 }

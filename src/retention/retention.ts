@@ -144,7 +144,7 @@ export class Retention {
     const unskip = keepsSkipped
       ? []
       : clip(subtract(skipped, useless), { from: startHeight, to: head.height });
-    if (skip.length + unskip.length > 0) await writer.skip(skip, unskip);
+    if (skip.length + unskip.length > 0) await writer.run({ type: 'mark', skip, unskip });
     if (skip.length > 0)
       context.logger.info(
         { heights: formatRanges(skip) },
@@ -178,20 +178,18 @@ export class Retention {
     const to = Math.max(byCount, byAge, this.disk.horizon) - 1;
     const expired = coverage.intended && { from: coverage.intended.from, to };
     const useless = await this.uselessAmong(missingHeights(coverage, expired), newest.now, this.split);
-    if (useless.length > 0) await writer.skip(useless);
+    if (useless.length > 0) await writer.run({ type: 'mark', skip: useless });
     const reason = this.disk.horizon > byCount ? '--max-db-size' : '--retain-blocks';
     await this.sweeper.sweepBelow(Math.max(byCount, this.disk.horizon), reason);
     await this.ageSweeper.sweepBelow(byAge, '--retain-duration');
   }
 
   private async uselessAmong(expired: Ranges, now: number, split: SplitByTime): Promise<Ranges> {
-    const { protection } = this.parts;
-    const { rules, pins } = protection;
+    const protection = this.parts.protection.latest;
     const useless = await notWorthFetching(expired, protection, now, split);
     if (useless.length === 0) return useless;
     // A rule or a pin that came meanwhile may want them.
-    await currentProtection(this.parts);
-    const isUnchanged = protection.rules === rules && protection.pins === pins;
+    const isUnchanged = (await currentProtection(this.parts)) === protection;
     return isUnchanged ? useless : this.uselessAmong(expired, now, split);
   }
 

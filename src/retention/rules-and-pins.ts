@@ -7,10 +7,10 @@ import type { BlockRecord } from '../model/records.js';
 import type { KeepRuleBody, PinBody, RetentionControls } from '../model/schema/retention.js';
 import type { Lookups } from '../read/lookup/lookup.js';
 import { describeHeld, pruned } from '../read/lookup/errors.js';
+import type { MetadataEntry } from '../store/commands.js';
 import { isAmongRemoved } from '../store/coverage.js';
-import type { MetadataEntry } from '../store/store.js';
 import { currentProtection, type RetentionParts } from './parts.js';
-import { ruleEntry, PIN_PREFIX } from './protection.js';
+import { ruleEntry, PIN_PREFIX, type Protection } from './protection.js';
 import { remove } from './removal.js';
 import { MAX_RULES, parseRule, type KeepRule } from './rules.js';
 
@@ -50,7 +50,7 @@ export class RulesAndPins implements RetentionControls {
       if (old) checkChangeable(old);
       if (!old && rules.length >= MAX_RULES)
         throw invalidArgument(`there are ${MAX_RULES} rules already; delete one`);
-      await this.note(ruleEntry(rule.body));
+      await this.save(ruleEntry(rule.body));
       return rule.body;
     });
   }
@@ -59,7 +59,7 @@ export class RulesAndPins implements RetentionControls {
     return this.exclusively(async () => {
       const body = await this.rule(name);
       checkChangeable(body);
-      await this.note({ ...ruleEntry(body), text: undefined });
+      await this.save({ ...ruleEntry(body), text: undefined });
       return body;
     });
   }
@@ -82,11 +82,11 @@ export class RulesAndPins implements RetentionControls {
     return this.exclusively(async () => {
       const { store, lookup } = this.parts;
       const block = (await store.summary(ref)) ?? (await lookup.block(ref));
-      await this.note({ name: PIN_PREFIX + block.id, text: String(block.height) });
+      await this.save({ name: PIN_PREFIX + block.id, text: String(block.height) });
       // A removal may have come just before the pin.
       const coverage = await store.coverage();
       if ((await store.summary(block.id)) || !isAmongRemoved(coverage, block.height)) return pinBody(block);
-      await this.note({ name: PIN_PREFIX + block.id, text: undefined });
+      await this.save({ name: PIN_PREFIX + block.id, text: undefined });
       throw pruned(block.height, coverage);
     });
   }
@@ -94,7 +94,7 @@ export class RulesAndPins implements RetentionControls {
   unpin(ref: BlockRef): Promise<PinBody> {
     return this.exclusively(async () => {
       const pin = await this.pinOf(ref);
-      await this.note({ name: PIN_PREFIX + pin.block_id, text: undefined });
+      await this.save({ name: PIN_PREFIX + pin.block_id, text: undefined });
       return pin;
     });
   }
@@ -104,37 +104,36 @@ export class RulesAndPins implements RetentionControls {
       const { store, newest, log } = this.parts;
       await newest.update();
       const height = typeof ref === 'number' ? ref : (await store.summary(ref))?.height;
-      let found: { block: BlockRecord; refusal: string | undefined } | undefined;
       const heights = height === undefined ? [] : [{ from: height, to: height }];
+      let deleted: BlockRecord | undefined;
       // A deletion does not depend on any limit.
-      await remove({ ...this.parts, limits: {} }, heights, 'deleted on request', (block) => {
+      const { blocks } = await remove({ ...this.parts, limits: {} }, heights, 'deleted on request', (block, protection) => {
         if (ref !== block.height && ref !== block.id) return block;
-        found = { block, refusal: this.whyProtected(block, force) };
-        return found.refusal ? block : undefined;
+        const refusal = whyProtected(block, protection, newest.now, force);
+        if (refusal) throw new TxErrorsError('conflict', `block ${block.height} ${refusal}`);
+        deleted = block;
+        return undefined;
       });
-      if (!found) {
+      if (!deleted || blocks === 0) {
         const coverage = await store.coverage();
         if (height !== undefined && isAmongRemoved(coverage, height)) throw pruned(height, coverage);
         throw new TxErrorsError('unknown_block', `block ${ref} is not stored; ${describeHeld(coverage)}`);
       }
-      const { block, refusal } = found;
-      if (refusal) throw new TxErrorsError('conflict', `block ${block.height} ${refusal}`);
       log.flushIfDue();
-      return { ...pinBody(block), removed_failures: block.errors.length };
+      return { ...pinBody(deleted), removed_failures: deleted.errors.length };
     });
   }
 
-  private async note(note: MetadataEntry): Promise<void> {
-    await this.parts.writer.setMetadata(note);
+  private async save(entry: MetadataEntry): Promise<void> {
+    await this.parts.writer.setMetadata(entry);
     await currentProtection(this.parts);
   }
+}
 
-  private whyProtected(block: BlockRecord, force: boolean): string | undefined {
-    const { protection, newest } = this.parts;
-    if (protection.pins.has(block.id)) return 'is pinned; delete the pin first';
-    const [rule] = force ? [] : protection.sift(block, newest.now).rules;
-    return rule && `is protected by rule ${quote(rule.body.name)}; add ?force=true to delete it all the same`;
-  }
+function whyProtected(block: BlockRecord, protection: Protection, now: number, force: boolean): string | undefined {
+  if (protection.pins.has(block.id)) return 'is pinned; delete the pin first';
+  const [rule] = force ? [] : protection.decide(block, now).rules;
+  return rule && `is protected by rule ${quote(rule.body.name)}; add ?force=true to delete it all the same`;
 }
 
 function checkChangeable({ name, source }: KeepRuleBody): void {

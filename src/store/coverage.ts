@@ -9,7 +9,7 @@ import {
   type HeightRange,
   type Ranges,
 } from '../base/ranges.js';
-import type { BlockRecord } from '../model/records.js';
+import type { BlockRecord, Removal } from '../model/records.js';
 
 /** Which heights are in which state. A height in none of the four lists is missing. */
 export interface Coverage {
@@ -117,6 +117,13 @@ export function isAmongRemoved({ partial = [], pruned = [] }: Coverage, height: 
 /** Whether the height was never fetched, because a limit would have removed it. */
 export function isSkipped({ skipped = [] }: Coverage, height: number): boolean {
   return contains(skipped, height);
+}
+
+/** Why a height lacks some or all of its block. Undefined if nothing of it was removed. */
+export function removalAt(coverage: Coverage, height: number, held?: BlockRecord): Removal | undefined {
+  if (!(held ? held.state === 'partial' : isAmongRemoved(coverage, height))) return undefined;
+  if (isSkipped(coverage, height)) return 'skipped';
+  return contains(coverage.removedHere ?? [], height) ? 'own' : 'inherited';
 }
 
 /** The complete blocks that rest on one node's word. */

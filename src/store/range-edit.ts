@@ -1,4 +1,4 @@
-import { clip, subtract, union, type HeightRange, type Ranges } from '../base/ranges.js';
+import { clip, subtract, union, countHeights, type HeightRange, type Ranges } from '../base/ranges.js';
 
 const PIECES_PER_CALL = 10_000;
 
@@ -8,6 +8,8 @@ export interface RangeEdit {
   readonly written: readonly HeightRange[];
   /** First heights at which no range begins any more. */
   readonly deleted: readonly number[];
+  /** How many heights the list has gained. It is negative for a loss. */
+  readonly growth: number;
 }
 
 /** Changed heights, and the stretch of the old list that they overlap or touch. */
@@ -19,15 +21,17 @@ interface Window {
 
 /** Adds and removes heights, and says which stored ranges differ. Distant ranges are only copied. */
 export function editRanges(old: Ranges, added: Ranges, removed: Ranges): RangeEdit {
-  if (added.length === 0 && removed.length === 0) return { ranges: old, written: [], deleted: [] };
+  if (added.length === 0 && removed.length === 0) return { ranges: old, written: [], deleted: [], growth: 0 };
   const pieces: Ranges[] = [];
   const written: HeightRange[] = [];
   const deleted: number[] = [];
   let copied = 0;
+  let growth = 0;
   for (const { bounds, start, end } of windowsOf(old, union(added, removed))) {
     const before = old.slice(start, end);
     const oldEnds = new Map(before.map(({ from, to }) => [from, to]));
     const after = union(subtract(before, clip(removed, bounds)), clip(added, bounds));
+    growth += countHeights(after) - countHeights(before);
     pieces.push(old.slice(copied, start), after);
     for (const range of after) {
       if (oldEnds.get(range.from) !== range.to) written.push(range);
@@ -37,7 +41,7 @@ export function editRanges(old: Ranges, added: Ranges, removed: Ranges): RangeEd
     copied = end;
   }
   pieces.push(old.slice(copied));
-  return { ranges: concatenate(pieces), written, deleted };
+  return { ranges: concatenate(pieces), written, deleted, growth };
 }
 
 /** `concat` copies in bulk, far faster than `flat`, but a call takes only so many arguments. */

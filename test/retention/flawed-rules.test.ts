@@ -26,7 +26,7 @@ function expectRefused(rule) {
   expect(() => parseRule(rule, 'admin')).toThrow(
     expect.objectContaining({ code: 'invalid_argument', message: expect.stringContaining('rule "mine"') }),
   );
-  const [stored] = new Protection().adopt(new Map([['rule/mine', JSON.stringify(rule)]])).rules;
+  const [stored] = new Protection(new Map([['rule/mine', JSON.stringify(rule)]])).rules;
   expect(flawOf(stored)).toContain('rule "mine"');
 }
 
@@ -120,7 +120,7 @@ describe('field case 33', () => {
 
   it('lets a stored rule with a short address protect what it did', () => {
     const notes = new Map([['rule/mine', JSON.stringify(ruleOf([['payer', 'eq', SHORT]]))]]);
-    const protection = new Protection().adopt(notes);
+    const protection = new Protection(notes);
     const isProtected = (payer) => {
       const entry = { ...failure(idOf(1), 0), accounts: { payer, proposer: payer, authorizers: [] } };
       return protection.protects(headerAt(1), entry, Date.now());

@@ -1,8 +1,6 @@
 import type { LiveHeights } from '../../alerts/live-heights.js';
-import { newGroupAlert } from '../../alerts/new-groups.js';
 import { WebhookSender } from '../../alerts/webhook-sender.js';
 import type { Config } from '../../config/options.js';
-import { matcherOf } from '../../model/query/matcher.js';
 import type { WritingParts } from './retention.js';
 
 /** With a webhook, makes each commit raise alerts for new groups, and gives the sender that posts them. */
@@ -20,14 +18,7 @@ export function createAlerts(
     context,
     membership,
   );
-  const rule = { ...(config.webhookFilter ?? matcherOf([])), isLive };
-  writer.watch = {
-    watchedContract: rule.criteria.contract,
-    onNewGroup(failures) {
-      const alert = newGroupAlert(rule, failures);
-      if (alert) sender.expectAlert();
-      return alert;
-    },
-  };
+  const filter = config.webhookFilter?.clauses.map((clause) => clause.map(({ field: _, ...rest }) => rest)) ?? [];
+  writer.alertRules = () => [{ idPrefix: 'msg', filter, liveAfter: liveHeights.liveAfter }];
   return sender;
 }

@@ -20,7 +20,7 @@ import type {
 import { blocksInFlight } from '../../nodes/pacer.js';
 import type { Sources } from '../../nodes/sources.js';
 import { requireRecount } from '../../retention/guard.js';
-import { LIMITS_KEY } from '../../retention/protection.js';
+import { LIMITS_KEY } from '../../retention/limits.js';
 import { triedHeights, NOTHING_HELD, type Coverage } from '../../store/coverage.js';
 import type { StoreBackend } from '../../store/store.js';
 import type { Writer } from '../../store/writer/writer.js';

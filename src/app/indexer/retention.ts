@@ -9,7 +9,7 @@ import type { IsProtected } from '../../ingest/rewrite.js';
 import type { RetentionControls } from '../../model/schema/retention.js';
 import type { Lookup } from '../../read/lookup/lookup.js';
 import { NewestBlock } from '../../retention/newest.js';
-import { Protection } from '../../retention/protection.js';
+import { Protection, ProtectionReader } from '../../retention/protection.js';
 import { Retention } from '../../retention/retention.js';
 import { flawOf, parseRules, type KeepRule } from '../../retention/rules.js';
 import { RulesAndPins } from '../../retention/rules-and-pins.js';
@@ -67,7 +67,7 @@ export function createRetention(
     context,
     membership,
     limits: { blocks, durationMs, perAccount, bytes },
-    protection: new Protection(),
+    protection: new ProtectionReader(),
     newest: new NewestBlock(store, () => Date.now()),
     log: new RemovalLog(context),
   };
@@ -79,7 +79,7 @@ export function createRetention(
     async checkAtStart() {
       // An indexer's limits pass later, once its Access node has named the head and proved to be of the store's chain.
       await (mode.indexes && enforcer.hasLimits ? enforcer.guard.check() : enforcer.guard.pass());
-      for (const flaw of parts.protection.rules.map(flawOf))
+      for (const flaw of parts.protection.latest.rules.map(flawOf))
         if (flaw) context.logger.warn({ flaw }, 'replace this keep rule');
     },
   };
@@ -87,9 +87,12 @@ export function createRetention(
 
 /** For a rewrite, which rules and pins bind as they do a limit. */
 export async function protectionInForce(store: StoreBackend): Promise<IsProtected> {
-  const protection = new Protection();
+  let protection = new Protection(await store.metadata());
   const { now } = await new NewestBlock(store, () => Date.now()).update();
-  return (notes, block, entry) => protection.adopt(notes).protects(block, entry, now);
+  return (metadata, block, entry) => {
+    if (metadata !== protection.metadata) protection = new Protection(metadata);
+    return protection.protects(block, entry, now);
+  };
 }
 
 /** Such a rule would protect every entry, which is not what was meant. */

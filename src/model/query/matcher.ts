@@ -34,12 +34,14 @@ export interface Matcher {
   readonly needsAccounts: boolean;
   /** Every match also meets these, so the search index can find the candidates. */
   readonly criteria: Criteria;
+  readonly clauses: readonly (readonly Condition[])[];
 }
 
 /** Content matches if at least one condition of each clause holds. */
 export function matcherOf(clauses: readonly (readonly Condition[])[]): Matcher {
   const tests = clauses.map((clause) => clause.map(contentTest));
   return {
+    clauses,
     matches: (content) => tests.every((clause) => clause.some((test) => test(content))),
     needsAccounts: clauses.flat().some(({ field }) => field.needsAccounts),
     criteria: clauses.reduce((all, clause) => ({ ...all, ...criteriaOf(clause) }), {}),

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { heightsIn, type HeightRange } from '../../base/ranges.js';
-import { amended, isOnlyGrowth, MAX_LOG_WEIGHT, type ChangeLogEntry } from '../changes.js';
+import { amended, MAX_LOG_WEIGHT, type ChangeLogEntry } from '../changes.js';
 import { CorruptionError } from '../corruption.js';
 import { isAbsence } from '../coverage.js';
 import { NEVER_REVISED, type RemovedBlock, type Revision } from '../stream-snapshot.js';
@@ -23,14 +23,9 @@ const BYTES_PER_WEIGHT = 50;
 export interface LogState {
   readonly numbers: HeightRange;
   readonly maxWeight: number;
-  /**
-   * Whether this opening has logged a change yet. Its first commit of blocks is always logged, so that
-   * two copies of a store part ways in their logs as soon as they do in their blocks.
-   */
+  /** Whether a change has been logged since the store was opened. */
   readonly hasOwnChange: boolean;
 }
-
-const NO_NEWS = { spans: [], retracted: [] };
 
 /** Begins the log if there is none. */
 export async function openLog(db: Database, maxBytes: number): Promise<LogState> {
@@ -42,7 +37,7 @@ export async function openLog(db: Database, maxBytes: number): Promise<LogState>
   const [from, to] = [await endOfLog(false), await endOfLog(true)];
   if (from === undefined) {
     const batch = new Batch(() => undefined);
-    putChange(batch, 0, { ...NO_NEWS, weightSoFar: 0 });
+    putChange(batch, 0, { spans: [], retracted: [], weightSoFar: 0 });
     await writeDurably(db, batch.operations);
   }
   return { numbers: { from: from ?? 0, to: to ?? 0 }, maxWeight, hasOwnChange: false };
@@ -75,10 +70,9 @@ export function readRemoved(read: ReadKey, number: number): RemovedBlock[] | und
   return sealed && decodeRemoved(stripChecksum(key, sealed));
 }
 
-/** For a commit that changes blocks. */
-export function stageLog(batch: Batch, log: LogState, news: ChangeLogEntry): LogState {
-  if (log.hasOwnChange && isOnlyGrowth(news)) return log;
-  const { amendments, removed, ...change } = news;
+/** Appends an entry, and forgets the oldest ones if the log has grown too heavy. */
+export function stageLog(batch: Batch, log: LogState, entry: ChangeLogEntry): LogState {
+  const { amendments, removed, ...change } = entry;
   const read = batch.get;
   const number = log.numbers.to + 1;
   const weightSoFar = readChange(read, number - 1).weightSoFar + 1 + amendments.length;

@@ -3,15 +3,17 @@ import { hull, type HeightRange } from '../../base/ranges.js';
 import type { Chain } from '../../model/chains.js';
 import type { BlockRef, Id, TransactionRef, Position } from '../../model/ids.js';
 import type { BlockRecord, BlockSummary, Failure } from '../../model/records.js';
+import type { Metadata, Command, CommitResult, Partition } from '../commands.js';
 import { triedHeights, type Coverage } from '../coverage.js';
+import type { Alert } from '../new-groups.js';
 import type { SearchSnapshot } from '../search-snapshot.js';
-import type { Alert, BlockResult, Commit, DiskUse, BlockAndEntry, Metadata, StoreBackend } from '../store.js';
+import type { DiskUse, BlockAndEntry, StoreBackend } from '../store.js';
 import type { StreamSnapshot } from '../stream-snapshot.js';
 import { writeDurably } from './batch.js';
 import { connect } from './connect.js';
 import { readError, writeFailed } from './errors.js';
 import { testWrite } from './folder.js';
-import { planCommit, type Plan } from './plan.js';
+import { stageCommit, type Plan } from './plan.js';
 import { keepReceipt } from './receipts.js';
 import { planIndexStep } from './search-index/rebuild.js';
 import { LevelSearchSnapshot } from './search-index/snapshot.js';
@@ -95,7 +97,7 @@ export class LevelStore implements StoreBackend {
   }
 
   metadata(): Promise<Metadata> {
-    return this.#recall((state) => state.notes);
+    return this.#recall((state) => state.metadata);
   }
 
   coverage(): Promise<Coverage> {
@@ -106,8 +108,8 @@ export class LevelStore implements StoreBackend {
     return this.#recall((state) => state.chain);
   }
 
-  commit(commit: Commit): Promise<BlockResult[]> {
-    return this.#writeInTurn((view) => planCommit(view, commit));
+  async commit(command: Command): Promise<CommitResult> {
+    return (await this.#writeInTurn((view) => stageCommit(view, command))).result;
   }
 
   async indexMore(): Promise<boolean> {
@@ -119,7 +121,7 @@ export class LevelStore implements StoreBackend {
     return diskUse(this.#folder, await this.#recall((state) => state));
   }
 
-  partitions(): Promise<HeightRange[]> {
+  partitions(): Promise<Partition[]> {
     return this.#recall(() => []);
   }
 
@@ -200,25 +202,25 @@ export class LevelStore implements StoreBackend {
     }
   }
 
-  #writeInTurn(makePlan: (view: View) => Plan | Promise<Plan>): Promise<BlockResult[]> {
+  #writeInTurn<P extends Plan>(makePlan: (view: View) => P | Promise<P>): Promise<P> {
     return this.#closing ? Promise.reject(this.#closedError()) : this.#inTurn(() => this.#write(makePlan));
   }
 
-  async #write(makePlan: (view: View) => Plan | Promise<Plan>): Promise<BlockResult[]> {
+  async #write<P extends Plan>(makePlan: (view: View) => P | Promise<P>): Promise<P> {
     try {
       if (this.#health !== 'sound') await this.#reopen();
     } catch (error) {
       throw writeFailed(this.#folder, error);
     }
     const view = this.#view;
-    let plan: Plan;
+    let plan: P;
     try {
       view.guard.checkWritable();
       plan = await makePlan(view);
     } catch (error) {
       throw readError(this.#folder, error);
     }
-    if (plan.operations.length === 0) return plan.results;
+    if (plan.operations.length === 0) return plan;
     try {
       await writeDurably(view.db, plan.operations);
     } catch (error) {
@@ -231,7 +233,7 @@ export class LevelStore implements StoreBackend {
     this.#releasing.add(releasing);
     if (plan.outlived) void Promise.allSettled(this.#releasing).then(plan.outlived);
     if (plan.receipt) await keepReceipt(this.#folder, plan.receipt);
-    return plan.results;
+    return plan;
   }
 
   /** All who ask at the same time share one attempt. */

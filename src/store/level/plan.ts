@@ -1,15 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { BlockRecord, Failure } from '../../model/records.js';
-import { logEntryOf, type Change } from '../changes.js';
+import type { Change } from '../changes.js';
+import type { BlockPut, Command, CommitResult } from '../commands.js';
 import { heldHeights } from '../coverage.js';
-import { editCoverage } from '../coverage-edit.js';
-import { chainAfter, decide, type Holdings } from '../decide.js';
-import type { BlockResult, Commit } from '../store.js';
+import { planCommit, type CommitReader } from '../planner.js';
 import { Batch, type Operation } from './batch.js';
 import { stageLog } from './change-log.js';
 import { DictionaryDraft } from './codec/dictionary.js';
 import { BLOCK_INDEX, TRANSACTION_INDEX } from './id-index.js';
-import { PREFIX, textKey } from './keys.js';
+import { PREFIX, textKey, hexKey } from './keys.js';
 import { stageReceipt, type Receipt } from './receipts.js';
 import { inSearchIndex } from './search-index/damage.js';
 import { stageSearchIndex } from './search-index/stage.js';
@@ -25,8 +23,8 @@ import {
 } from './state.js';
 import type { View } from './view.js';
 
+/** A batch that is ready to be written, and what follows from it. */
 export interface Plan {
-  readonly results: BlockResult[];
   /** Empty if the commit changes nothing. */
   readonly operations: Operation[];
   /** Call once the operations are on disk. Nothing in memory changes before. */
@@ -37,52 +35,46 @@ export interface Plan {
   readonly receipt?: Receipt;
 }
 
-/** Works out what a commit writes, without writing it. */
-export async function planCommit(view: View, commit: Commit): Promise<Plan> {
+/** Plans a command, and turns the plan into one batch. Writes nothing. */
+export async function stageCommit(view: View, command: Command): Promise<Plan & { result: CommitResult }> {
   const { state } = view;
   const batch = new Batch(view.get);
-  if (commit.blocks.length > 1) await readIdsAhead(view, batch, commit.blocks);
-  const decision = decide(holdingsOf(view, batch), commit);
-  const { results, changes } = decision;
+  if (command.type === 'put' && command.puts.length > 1) await readIdsAhead(view, batch, command.puts);
+  const plan = await planCommit(readerOf(view, batch), command);
+  const { changes, coverage, chain = state.chain } = plan;
+
   const draft = new DictionaryDraft(state.dictionary);
   const staging = new BlockStaging(batch, view, draft);
   staging.stage(changes);
   stageDictionary(batch, draft);
   const unusedTemplates = staging.templateUses.stage(batch, draft.templates);
+  const indexed = changes
+    .filter((change) => change.height > (state.unindexedUpTo ?? -1) && changesFailures(change))
+    .map(({ height, after }) => ({ height, after, stored: staging.stored.get(height) ?? [] }));
+  inSearchIndex(() => stageSearchIndex(batch, indexed, () => heldHeights(coverage)));
 
-  const { coverage, edits, newlyTried } = editCoverage(state.coverage, commit, decision);
-  for (const [kind, edit] of edits) stageRanges(batch, kind, edit);
-  const blocks = state.blocks + newlyTried;
+  for (const [kind, edit] of plan.rangeEdits) stageRanges(batch, kind, edit);
+  const blocks = state.blocks + plan.newlyTried;
   const nextTemplate = draft.templates.nextNumber;
   stageTotals(batch, { ...coverage, blocks, nextTemplate, nextExecutor: draft.executors.nextNumber });
   const garbageBytes = state.garbageBytes + staging.garbageBytes;
   if (staging.garbageBytes > 0) stageGarbage(batch, garbageBytes);
-  const chain = chainAfter(commit, state.chain);
-  if (chain && commit.chain) stageChain(batch, chain);
-  const changesHeights = changes.length > 0 || newlyTried !== 0;
-  const log = changesHeights
-    ? stageLog(batch, state.log, logEntryOf(changes, state.coverage, commit.rewindTo))
-    : state.log;
-
-  const indexed = changes
-    .filter((change) => change.height > (state.unindexedUpTo ?? -1) && changesFailures(change))
-    .map(({ height, after }) => ({ height, after, stored: staging.stored.get(height) ?? [] }));
-  const newGroups = inSearchIndex(() =>
-    stageSearchIndex(batch, indexed, () => heldHeights(coverage), commit.watchedContract),
-  );
-  stageAlerts(batch, commit, state.unindexedUpTo === undefined ? newGroups : []);
-  const notes = stageMetadata(batch, state.notes, commit.notes ?? []);
-  const receipt = stageReceipt(batch, changes, commit.notes ?? [], state.notes);
+  if (plan.chain) stageChain(batch, plan.chain);
+  const log = plan.logEntry ? stageLog(batch, state.log, plan.logEntry) : state.log;
+  for (const id of plan.deliveredAlerts) batch.delete(textKey(PREFIX.alert, id));
+  for (const { id, body } of plan.alerts) batch.putSealed(textKey(PREFIX.alert, id), Buffer.from(body));
+  const metadata = stageMetadata(batch, state.metadata, plan.metadata);
+  const receipt = stageReceipt(batch, changes, plan.metadata, state.metadata);
 
   const { templates } = state.dictionary;
   return {
-    results,
+    result: plan.result,
     receipt,
     operations: batch.operations,
     applied() {
       draft.apply();
       for (const number of unusedTemplates) templates.retire(number);
-      return { ...state, coverage, chain, notes, blocks, log, garbageBytes };
+      return { ...state, coverage, chain, metadata, blocks, log, garbageBytes };
     },
     outlived:
       unusedTemplates.length > 0
@@ -92,9 +84,9 @@ export async function planCommit(view: View, commit: Commit): Promise<Plan> {
 }
 
 /** Ids lie scattered over the whole store, so reading them would otherwise keep every lookup waiting for the disk. */
-async function readIdsAhead(view: View, batch: Batch, blocks: readonly BlockRecord[]): Promise<void> {
+async function readIdsAhead(view: View, batch: Batch, puts: readonly BlockPut[]): Promise<void> {
   const keys: Buffer[] = [];
-  for (const { id, errors } of blocks) {
+  for (const { block: { id, errors } } of puts) {
     keys.push(BLOCK_INDEX.keyOf(id));
     for (const { transactionId } of errors) keys.push(TRANSACTION_INDEX.keyOf(transactionId));
   }
@@ -102,30 +94,19 @@ async function readIdsAhead(view: View, batch: Batch, blocks: readonly BlockReco
 }
 
 /** Ids are looked up through the batch, which has no writes yet and will need the same keys. */
-function holdingsOf(view: View, batch: Batch): Holdings {
+function readerOf(view: View, batch: Batch): CommitReader {
   return {
-    coverage: view.coverage,
-    notes: view.state.notes,
-    block: (height) => view.block(height),
-    heightOf: (id) => view.heightOf(id, batch.get),
-    blocksIn: (ranges) => view.blocksIn(ranges),
-    factsIn: (ranges) => Array.from(view.slotsAmong(ranges), ({ facts }) => facts),
+    state: view.state,
+    hasLogged: view.state.log.hasOwnChange,
+    blocksAt: (heights) => heights.flatMap((height) => view.block(height) ?? []),
+    blocksIn: (ranges) => [...view.blocksIn(ranges)],
+    heightsOf: (ids) => ids.map((id) => view.heightOf(id, batch.get)),
+    partitions: () => [],
+    seenAmong: (keys) => inSearchIndex(() => keys.filter((key) => batch.get(hexKey(PREFIX.seenGroup, key)))),
   };
 }
 
 function changesFailures({ before, after }: Change): boolean {
   if (!before?.errors.length) return Boolean(after?.errors.length);
   return !isDeepStrictEqual([before.timestamp, before.errors], [after?.timestamp, after?.errors]);
-}
-
-function stageAlerts(
-  batch: Batch,
-  { onNewGroup, delivered = [] }: Commit,
-  newGroups: readonly Failure[][],
-): void {
-  for (const id of delivered) batch.delete(textKey(PREFIX.alert, id));
-  for (const failures of newGroups) {
-    const alert = onNewGroup?.(failures);
-    if (alert) batch.putSealed(textKey(PREFIX.alert, alert.id), Buffer.from(alert.body));
-  }
 }

@@ -6,7 +6,7 @@ import { ignoreError } from '../../base/errors.js';
 import { rangesOf, type Ranges } from '../../base/ranges.js';
 import { isSameEntry, type Entry } from '../../model/records.js';
 import type { Change } from '../changes.js';
-import type { MetadataEntry, Metadata } from '../store.js';
+import type { MetadataEntry, Metadata } from '../commands.js';
 import type { Batch } from './batch.js';
 import { ByteReader, ByteWriter, stripChecksum } from './codec/bytes.js';
 import { codeOf } from './errors.js';
@@ -32,8 +32,7 @@ export function stageReceipt(
   edits: readonly MetadataEntry[],
   old: Metadata,
 ): Receipt | undefined {
-  const latest = new Map(edits.map((note) => [note.name, note]));
-  const notes = [...latest.values()].filter(
+  const notes = edits.filter(
     ({ name, text, isRoutine }) => !isRoutine && old.get(name) !== text,
   );
   const rewritten = rangesOf(changes.filter(replacesAnswer).map(({ height }) => height));

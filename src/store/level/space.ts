@@ -71,14 +71,14 @@ export async function planCompaction(view: View): Promise<Plan> {
   const format = view.get(FORMAT_KEY);
   if (format) batch.put(FORMAT_KEY, format);
   batch.delete(PAST_ALL_KEYS);
-  return { results: [], operations: batch.operations, applied: () => view.state };
+  return { operations: batch.operations, applied: () => view.state };
 }
 
 export function planGarbageGone({ state, get }: View, bytes: number): Plan {
   const garbageBytes = Math.max(0, state.garbageBytes - bytes);
   const batch = new Batch(get);
   stageGarbage(batch, garbageBytes);
-  return { results: [], operations: batch.operations, applied: () => ({ ...state, garbageBytes }) };
+  return { operations: batch.operations, applied: () => ({ ...state, garbageBytes }) };
 }
 
 /** The first and last key of slices that cover all keys. */

@@ -1,10 +1,10 @@
 import { countHeights, type HeightRange, type Ranges } from '../../base/ranges.js';
 import type { Chain } from '../../model/chains.js';
+import type { MetadataEntry, Metadata } from '../commands.js';
 import { CorruptionError } from '../corruption.js';
 import { triedHeights, type Coverage } from '../coverage.js';
 import { coverageOf, listsIn, RANGE_KINDS, type RangeKind } from '../coverage-edit.js';
 import type { RangeEdit } from '../range-edit.js';
-import type { MetadataEntry, Metadata } from '../store.js';
 import type { Batch, Database } from './batch.js';
 import type { LogState } from './change-log.js';
 import { ByteReader, ByteWriter, stripChecksum } from './codec/bytes.js';
@@ -28,7 +28,7 @@ import {
 export interface State {
   readonly coverage: Coverage;
   readonly chain: Chain | undefined;
-  readonly notes: Metadata;
+  readonly metadata: Metadata;
   readonly dictionary: Dictionary;
   /** The heights in the coverage, counted apart from it so that a lost range shows. */
   readonly blocks: number;
@@ -82,7 +82,7 @@ export function stageGarbage(batch: Batch, bytes: number): void {
 export function stageRanges(
   batch: Batch,
   kind: RangeKind,
-  { written, deleted }: Omit<RangeEdit, 'ranges'>,
+  { written, deleted }: Pick<RangeEdit, 'written' | 'deleted'>,
 ): void {
   const code = RANGE_CODES[kind];
   for (const from of deleted) batch.delete(rangeKey(code, from));
@@ -101,23 +101,23 @@ function stageTable(batch: Batch, prefix: Prefix, { added }: TableDraft): void {
 }
 
 export function stageChain(batch: Batch, chain: Chain): void {
-  batch.putSealedIfChanged(CHAIN_KEY, Buffer.from(JSON.stringify(chain)));
+  batch.putSealed(CHAIN_KEY, Buffer.from(JSON.stringify(chain)));
 }
 
-/** Gives the notes as they will be. */
+/** Gives the metadata as it will be. */
 export function stageMetadata(batch: Batch, old: Metadata, edits: readonly MetadataEntry[]): Metadata {
   if (edits.length === 0) return old;
-  const notes = new Map(old);
+  const metadata = new Map(old);
   for (const { name, text } of edits) {
     if (text === undefined) {
       batch.delete(textKey(PREFIX.note, name));
-      notes.delete(name);
+      metadata.delete(name);
     } else {
       batch.putSealed(textKey(PREFIX.note, name), Buffer.from(text));
-      notes.set(name, text);
+      metadata.set(name, text);
     }
   }
-  return notes;
+  return metadata;
 }
 
 /** Reads no blocks. Nothing may write to `db` meanwhile. */
@@ -136,7 +136,7 @@ export async function loadState(db: Database): Promise<Omit<State, 'log'>> {
     coverage,
     garbageBytes: garbage ? new ByteReader(stripChecksum(GARBAGE_KEY, garbage)).varint() : 0,
     chain: loadChain(db),
-    notes: await loadMetadata(db),
+    metadata: await loadMetadata(db),
     dictionary,
     blocks,
   };

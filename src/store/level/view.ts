@@ -25,8 +25,9 @@ import {
 } from '../../model/records.js';
 import { CorruptionError } from '../corruption.js';
 import type { Coverage } from '../coverage.js';
+import type { Alert } from '../new-groups.js';
 import { byteLimit } from '../sizes.js';
-import type { Alert, BlockAndEntry } from '../store.js';
+import type { BlockAndEntry } from '../store.js';
 import type { Database, ReadKey } from './batch.js';
 import { readBlock, readStored, readUnderKeys } from './block-reader.js';
 import { ByteReader, stripChecksum } from './codec/bytes.js';

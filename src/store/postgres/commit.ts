@@ -1,12 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
-import { clip, contains, heightsIn, intersect, type Ranges } from '../../base/ranges.js';
-import { isId, type Id } from '../../model/ids.js';
-import type { BlockRecord, BlockSummary } from '../../model/records.js';
-import { isOnlyGrowth, logEntryOf, logEntryOfDrop } from '../changes.js';
+import { contains, intersect, type HeightRange } from '../../base/ranges.js';
+import type { BlockRecord } from '../../model/records.js';
+import type { MetadataEntry, Command, CommitResult } from '../commands.js';
 import { heldHeights } from '../coverage.js';
-import { editCoverage, type Decision } from '../coverage-edit.js';
-import { chainAfter, decide, heightsReached, type Holdings } from '../decide.js';
-import type { Alert, BlockResult, Commit, MetadataEntry } from '../store.js';
+import type { Alert } from '../new-groups.js';
+import { planCommit, type CommitReader } from '../planner.js';
 import { appendToLog } from './change-log.js';
 import { addPartitions, dropPartition, inPartitions, readPartitions } from './partitions.js';
 import { findBlocks, findSummaries } from './point-reads.js';
@@ -19,7 +17,7 @@ import { newTag, saveState, type State } from './state.js';
 import { entryEditOf, writeEntries, writeHeaders } from './write-blocks.js';
 
 export interface Outcome {
-  readonly results: BlockResult[];
+  readonly result: CommitResult;
   /** Undefined if nothing was written. */
   readonly saved: State['commit'] | undefined;
   readonly isLogged: boolean;
@@ -27,142 +25,92 @@ export interface Outcome {
 
 export interface CommitParts {
   readonly session: Session;
-  /** Read under the commit lock. */
+  /** It was read under the commit lock. */
   readonly state: State;
   readonly analyses: Analyses;
-  /** Log a commit of blocks even if it only adds to the tip, so that copies of a store part ways in their logs. */
-  readonly mustLog: boolean;
+  readonly hasLogged: boolean;
   readonly maxLogWeight: number | undefined;
 }
 
-/** Does all of a commit but end its transaction. Undefined if it has only made partitions, and must be run again. */
-export async function runCommit(parts: CommitParts, commit: Commit): Promise<Outcome | undefined> {
-  const { session, state } = parts;
-  const { drop, notes = [], delivered = [] } = commit;
-  const decision = drop ? await runDrop(parts, drop) : decide(await readHoldings(parts, commit), commit);
-  const { results, changes, dropped } = decision;
+/**
+ * Plans a command and writes the plan, within the caller's transaction. Gives undefined if it had to create
+ * partitions first: the caller must then end the transaction and run the command again.
+ */
+export async function runCommit(parts: CommitParts, command: Command): Promise<Outcome | undefined> {
+  const { session, state, analyses } = parts;
+  const plan = await planCommit(readerOf(parts), command);
+  const { result, changes, coverage, rangeEdits, metadata, alerts, deliveredAlerts, logEntry } = plan;
   if (await addPartitions(session, changes, state.partitionHeights)) return undefined;
-  const { coverage, edits, newlyTried } = editCoverage(state.coverage, commit, decision);
-  const chain = chainAfter(commit, state.chain);
-  const changesHeights = changes.length > 0 || newlyTried !== 0 || dropped !== undefined;
-  const changesMore =
-    notes.length + delivered.length > 0 ||
-    edits.some(([, { written, deleted }]) => written.length + deleted.length > 0) ||
-    !isDeepStrictEqual([coverage.intended, chain], [state.coverage.intended, state.chain]);
-  if (!changesHeights && !changesMore) return { results, saved: undefined, isLogged: false };
+  const isEmpty = [changes, rangeEdits, metadata, deliveredAlerts].every((list) => list.length === 0);
+  if (isEmpty && !plan.chain && isDeepStrictEqual(coverage.intended, state.coverage.intended))
+    return { result, saved: undefined, isLogged: false };
 
-  await writeAlerts(
-    session,
-    changes.length > 0 ? await writeChanges(parts, commit, decision) : [],
-    delivered,
-  );
-  if (notes.length > 0) await writeNotes(session, notes);
-  const news = dropped
-    ? logEntryOfDrop(dropped.heights, state.coverage)
-    : logEntryOf(changes, state.coverage, commit.rewindTo);
-  const isLogged = changesHeights && (parts.mustLog || !isOnlyGrowth(news));
+  if (changes.length > 0) {
+    const edit = entryEditOf(changes);
+    await inPartitions(session, changes, state.partitionHeights, async () => {
+      await writeHeaders(session, changes);
+      await writeEntries(session, edit, analyses.bucketOf);
+    });
+    await indexEntries(session, state, changes, edit, analyses);
+  }
+  if (plan.droppedPartition) await writeDrop(parts, plan.droppedPartition);
+  if (alerts.length > 0) await writeAlerts(session, alerts);
+  if (deliveredAlerts.length > 0)
+    await session.run(sql`delete from alerts where id = any (${deliveredAlerts}::text[])`);
+  if (metadata.length > 0) await writeMetadata(session, metadata);
   const after: State = {
     ...state,
     coverage,
-    chain,
-    tried: state.tried + newlyTried,
-    metadataTag: notes.length > 0 ? newTag() : state.metadataTag,
-    log: isLogged ? await appendToLog(session, state, news, parts.maxLogWeight) : state.log,
+    chain: plan.chain ?? state.chain,
+    tried: state.tried + plan.newlyTried,
+    metadataTag: metadata.length > 0 ? newTag() : state.metadataTag,
+    log: logEntry ? await appendToLog(session, state, logEntry, parts.maxLogWeight) : state.log,
   };
-  return { results, saved: await saveState(session, after, edits), isLogged };
+  return { result, saved: await saveState(session, after, rangeEdits), isLogged: logEntry !== undefined };
 }
 
-/** Reads beforehand all that `decide` will ask about. */
-async function readHoldings({ session, state }: CommitParts, commit: Commit): Promise<Holdings> {
-  const { coverage, notes } = state;
-  const held = heldHeights(coverage);
-  const blocks = new Map<number, BlockRecord>();
-  const reader = new RangeReader(session, coverage);
-  const summaries: BlockSummary[][] = [];
-  for (const range of intersect(heightsReached(coverage, commit), held)) {
-    if (commit.redraw) summaries.push(await reader.summaries(range));
-    else for await (const block of reader.blocks(range)) blocks.set(block.height, block);
-  }
-  const met = [...new Set(commit.blocks.map(({ height }) => height))].filter((height) =>
-    contains(held, height),
-  );
-  for (const found of met.length > 0
-    ? await findBlocks(
-        session,
-        met.map((block) => ({ block })),
-      )
-    : []) {
-    const block = found();
-    if (block) blocks.set(block.height, block);
-  }
-
-  const heightsById = new Map<Id, number>([...blocks.values()].map(({ id, height }) => [id, height]));
-  const newIds = commit.blocks.map(({ id }) => id).filter((id) => !heightsById.has(id) && isId(id));
-  for (const found of newIds.length > 0 ? await findSummaries(session, newIds) : []) {
-    const block = found();
-    if (block) heightsById.set(block.id, block.height);
-  }
+function readerOf({ session, state, hasLogged }: CommitParts): CommitReader {
+  const held = heldHeights(state.coverage);
   return {
-    coverage,
-    notes,
-    block: (height) => blocks.get(height),
-    heightOf: (id) => heightsById.get(id),
-    blocksIn: (ranges: Ranges) =>
-      [...heightsIn(intersect(ranges, held))].flatMap((height) => blocks.get(height) ?? []),
-    factsIn: () => summaries.flat(),
+    state,
+    hasLogged,
+    async blocksAt(heights) {
+      const refs = heights.filter((height) => contains(held, height)).map((block) => ({ block }));
+      return refs.length > 0 ? (await findBlocks(session, refs)).flatMap((found) => found() ?? []) : [];
+    },
+    async blocksIn(ranges) {
+      const reader = new RangeReader(session, state.coverage);
+      const blocks: BlockRecord[] = [];
+      for (const range of intersect(ranges, held)) for await (const block of reader.blocks(range)) blocks.push(block);
+      return blocks;
+    },
+    heightsOf: async (ids) =>
+      ids.length > 0 ? (await findSummaries(session, ids)).map((found) => found()?.height) : [],
+    partitions: () => readPartitions(session, state.partitionHeights),
+    async seenAmong(keys) {
+      const statement = sql`select mark from seen_groups where mark = any (${keys}::text[])`;
+      return (await session.rows<{ mark: string }>(statement)).map(({ mark }) => mark);
+    },
   };
 }
 
-/** Gives the alerts that the changes raise. */
-async function writeChanges(
-  { session, state, analyses }: CommitParts,
-  { onNewGroup, watchedContract }: Commit,
-  { changes }: Decision,
-): Promise<Alert[]> {
-  const edit = entryEditOf(changes);
-  await inPartitions(session, changes, state.partitionHeights, async () => {
-    await writeHeaders(session, changes);
-    await writeEntries(session, edit, analyses.bucketOf);
-  });
-  const newGroups = await indexEntries(session, state, changes, { edit, analyses, watchedContract });
-  return state.unindexedUpTo === undefined
-    ? newGroups.flatMap((failures) => onNewGroup?.(failures) ?? [])
-    : [];
-}
-
-async function runDrop(
-  { session, state }: CommitParts,
-  { heights, isUnwanted }: NonNullable<Commit['drop']>,
-): Promise<Decision> {
-  const nothing = { results: [], changes: [], emptied: [] };
-  const partitions = await readPartitions(session, state.partitionHeights);
-  const partition = partitions.find((candidate) => isDeepStrictEqual(candidate.heights, heights));
-  const isHeld = clip(heldHeights(state.coverage), heights).length > 0;
-  if (!partition?.blocks || !isHeld || !isUnwanted(partition, state.notes)) return nothing;
+async function writeDrop({ session, state }: CommitParts, heights: HeightRange): Promise<void> {
   await session.run(sql`delete from revisions where ${between(sql`height`, heights)}`);
   await recount(session, [heights], state.unindexedUpTo, { isEmptied: true });
   // This comes last, because readers wait from here until the commit ends.
   await dropPartition(session, heights);
-  return { ...nothing, dropped: { heights, failures: partition.failures } };
 }
 
-async function writeAlerts(
-  session: Session,
-  alerts: readonly Alert[],
-  delivered: readonly string[],
-): Promise<void> {
-  if (delivered.length > 0) await session.run(sql`delete from alerts where id = any (${delivered}::text[])`);
-  if (alerts.length === 0) return;
+async function writeAlerts(session: Session, alerts: readonly Alert[]): Promise<void> {
   const given = givenTable(alerts, { id: ['text', ({ id }) => id], body: ['text', ({ body }) => body] });
   await session.run(sql`insert into alerts select * from ${given} on conflict do nothing`);
 }
 
-async function writeNotes(session: Session, notes: readonly MetadataEntry[]): Promise<void> {
-  const last = [...new Map(notes.map((note) => [note.name, note])).values()];
-  const given = givenTable(last, {
+async function writeMetadata(session: Session, entries: readonly MetadataEntry[]): Promise<void> {
+  const given = givenTable(entries, {
     name: ['text', ({ name }) => name],
     body: ['text', ({ text }) => text ?? null],
   });
-  await session.run(sql`delete from notes where name = any (${last.map(({ name }) => name)}::text[])`);
+  await session.run(sql`delete from notes where name = any (${entries.map(({ name }) => name)}::text[])`);
   await session.run(sql`insert into notes select * from ${given} where body is not null`);
 }

@@ -1,4 +1,4 @@
-import type { BlockResult, Commit } from '../store.js';
+import type { Command, CommitResult } from '../commands.js';
 import { runCommit, type CommitParts, type Outcome } from './commit.js';
 import type { Database } from './database.js';
 import { hasState, STATE } from './errors.js';
@@ -26,7 +26,7 @@ export function underCommitLock<T>(
 /** All writes to the store's data. Each is one transaction under the commit lock. */
 export class Committer {
   /** Commits whose transaction was told to end, without an answer. */
-  private readonly doubtful = new WeakMap<Commit, Outcome>();
+  private readonly doubtful = new WeakMap<Command, Outcome>();
   private hasLogged = false;
   private tablesBusyAt = -Infinity;
 
@@ -41,9 +41,9 @@ export class Committer {
     return performance.now() - this.tablesBusyAt >= REST_AFTER_LOCK_TIMEOUT_MS;
   }
 
-  async commit(commit: Commit): Promise<BlockResult[]> {
-    if (commit.drop) return (await this.takingTables(() => this.run(commit))) ?? [];
-    return this.run(commit);
+  async commit(command: Command): Promise<CommitResult> {
+    if (command.type === 'drop') return (await this.takingTables(() => this.run(command))) ?? { blocks: [], hasAlerts: false };
+    return this.run(command);
   }
 
   indexMore(): Promise<boolean> {
@@ -69,29 +69,29 @@ export class Committer {
     return this.locked(forgetUnusedBuckets);
   }
 
-  private async run(commit: Commit): Promise<BlockResult[]> {
+  private async run(command: Command): Promise<CommitResult> {
     // Before the lock, so that several processes analyse at the same time.
-    const analyses = new Analyses(commit.blocks);
+    const analyses = new Analyses(command.type === 'put' ? command.puts.map(({ block }) => block) : []);
     let outcome: Outcome | undefined;
     while (!outcome)
-      outcome = await this.locked((session, state) => this.attempt(commit, { session, state, analyses }));
-    this.doubtful.delete(commit);
+      outcome = await this.locked((session, state) => this.attempt(command, { session, state, analyses }));
+    this.doubtful.delete(command);
     this.hasLogged ||= outcome.isLogged;
-    return outcome.results;
+    return outcome.result;
   }
 
   private async attempt(
-    commit: Commit,
+    command: Command,
     parts: Pick<CommitParts, 'session' | 'state' | 'analyses'>,
   ): Promise<Outcome | undefined> {
-    const earlier = this.doubtful.get(commit);
+    const earlier = this.doubtful.get(command);
     if (earlier?.saved && (await hasCommit(parts.session, earlier.saved))) return earlier;
     checkAnalysisVersion(parts.state, this.database.label);
     const outcome = await runCommit(
-      { ...parts, mustLog: !this.hasLogged, maxLogWeight: this.maxLogWeight },
-      commit,
+      { ...parts, hasLogged: this.hasLogged, maxLogWeight: this.maxLogWeight },
+      command,
     );
-    if (outcome) this.doubtful.set(commit, outcome);
+    if (outcome) this.doubtful.set(command, outcome);
     return outcome;
   }
 

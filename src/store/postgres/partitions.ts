@@ -1,7 +1,7 @@
 import { groupBy } from '../../base/collections.js';
 import { hull, type HeightRange } from '../../base/ranges.js';
 import type { Change } from '../changes.js';
-import type { PartitionContents } from '../store.js';
+import type { Partition } from '../commands.js';
 import type { Session } from './session.js';
 import { between, identifier, joined, sql, type Sql } from './sql.js';
 
@@ -15,8 +15,7 @@ const LOCK_TIMEOUT = sql`'1500ms'`;
 const BLOCK_WEIGHT = 165;
 const ENTRY_WEIGHT = sql`300 + coalesce(pg_column_size(message), 0) + 10 * coalesce(octet_length(accounts), 0)`;
 
-export interface Partition extends PartitionContents {
-  readonly heights: HeightRange;
+export interface WeighedPartition extends Partition {
   /** Of its rows, now and at the most. Its files have grown for the latter. */
   readonly weight: number;
   readonly peakWeight: number;
@@ -27,8 +26,8 @@ function partitionAt(height: number, partitionHeights: number): HeightRange {
   return { from, to: Math.min(from + partitionHeights - 1, Number.MAX_SAFE_INTEGER) };
 }
 
-export async function readPartitions(session: Session, partitionHeights: number): Promise<Partition[]> {
-  const rows = await session.rows<Omit<Partition, 'heights'> & { first: number }>(sql`
+export async function readPartitions(session: Session, partitionHeights: number): Promise<WeighedPartition[]> {
+  const rows = await session.rows<Omit<WeighedPartition, 'heights'> & { first: number }>(sql`
     select first_height as first, blocks, failures, weight, peak_weight as "peakWeight",
       json_build_object('from', earliest, 'to', latest) as times
     from partitions order by first_height`);

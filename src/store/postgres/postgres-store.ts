@@ -4,11 +4,13 @@ import type { Chain } from '../../model/chains.js';
 import type { BlockRef, Id, TransactionRef, Position } from '../../model/ids.js';
 import type { BlockRecord, BlockSummary, Failure } from '../../model/records.js';
 import type { ClusterStore } from '../cluster-store.js';
+import type { Metadata, Command, CommitResult, Partition } from '../commands.js';
 import { CorruptionError } from '../corruption.js';
 import type { Coverage } from '../coverage.js';
+import type { Alert } from '../new-groups.js';
 import type { SearchSnapshot } from '../search-snapshot.js';
 import { PAGE_BYTES, ReadTooLarge } from '../sizes.js';
-import type { Alert, BlockResult, Commit, DiskUse, BlockAndEntry, Metadata, StoreBackend } from '../store.js';
+import type { DiskUse, BlockAndEntry, StoreBackend } from '../store.js';
 import type { StreamSnapshot } from '../stream-snapshot.js';
 import { Committer } from './committer.js';
 import type { Database, Purpose } from './database.js';
@@ -123,7 +125,7 @@ export class PostgresStore implements StoreBackend {
   }
 
   async metadata(): Promise<Metadata> {
-    return (await this.call(() => this.state(undefined))).notes;
+    return (await this.call(() => this.state(undefined))).metadata;
   }
 
   async coverage(): Promise<Coverage> {
@@ -134,8 +136,8 @@ export class PostgresStore implements StoreBackend {
     return (await this.call(() => this.state(undefined))).chain;
   }
 
-  commit(commit: Commit): Promise<BlockResult[]> {
-    return this.write(() => this.committer.commit(commit));
+  commit(command: Command): Promise<CommitResult> {
+    return this.write(() => this.committer.commit(command));
   }
 
   indexMore(): Promise<boolean> {
@@ -146,11 +148,8 @@ export class PostgresStore implements StoreBackend {
     return diskUseOf(await this.use(), this.committer.mayTakeTables);
   }
 
-  async partitions(): Promise<HeightRange[]> {
-    const all = await this.read('lookup', (session) =>
-      readPartitions(session, this.settings.partitionHeights),
-    );
-    return all.map(({ heights }) => heights);
+  partitions(): Promise<Partition[]> {
+    return this.read('lookup', (session) => readPartitions(session, this.settings.partitionHeights));
   }
 
   weightOf(heights: HeightRange): Promise<number> {

@@ -1,6 +1,6 @@
 import { overlap, type HeightRange } from '../../base/ranges.js';
 import type { DiskUse } from '../store.js';
-import { readPartitions, readSizes, weigh, type Partition } from './partitions.js';
+import { readPartitions, readSizes, weigh, type WeighedPartition } from './partitions.js';
 import type { Session } from './session.js';
 
 /** Commits wait while a partition is copied, so a larger one keeps its files until more of it has gone. */
@@ -9,7 +9,7 @@ const MAX_COPIED_BYTES = 64 * 2 ** 20;
 /** The most that rows are taken to need, by their weight. More is dead rows, which a vacuum has not yet reached. */
 const MOST_BYTES = { perWeight: 1.05, ofEmptyFiles: 256 * 1024 };
 
-export interface PartitionUse extends Partition {
+export interface PartitionUse extends WeighedPartition {
   readonly liveBytes: number;
   /** What removed rows have left in its files. */
   readonly freeBytes: number;

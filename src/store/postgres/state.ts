@@ -2,10 +2,10 @@ import { randomBytes } from 'node:crypto';
 import { groupBy } from '../../base/collections.js';
 import { countHeights, type HeightRange } from '../../base/ranges.js';
 import type { Chain } from '../../model/chains.js';
+import type { Metadata } from '../commands.js';
 import { CorruptionError } from '../corruption.js';
 import { NOTHING_HELD, triedHeights, type Coverage } from '../coverage.js';
 import { coverageOf, listsIn, type CoverageEdit, type RangeKind } from '../coverage-edit.js';
-import type { Metadata } from '../store.js';
 import { newerFormat } from './errors.js';
 import { FORMAT_VERSION } from './migrations.js';
 import type { Session } from './session.js';
@@ -31,7 +31,7 @@ export interface State {
   /** The heights in the coverage, counted apart from it so that a lost range shows. */
   readonly tried: number;
   readonly chain: Chain | undefined;
-  readonly notes: Metadata;
+  readonly metadata: Metadata;
   readonly metadataTag: string;
   readonly log: LogState;
   readonly analysisVersion: number;
@@ -131,7 +131,7 @@ function stateIn(row: StateRow, known: State | undefined): State {
     coverage,
     tried: row.tried,
     chain: row.chain ?? undefined,
-    notes: known && !row.notes ? known.notes : new Map(Object.entries(row.notes ?? {})),
+    metadata: known && !row.notes ? known.metadata : new Map(Object.entries(row.notes ?? {})),
     metadataTag: row.notes_tag,
     log: row.log,
     analysisVersion: row.analysis_version,
@@ -143,7 +143,7 @@ function stateIn(row: StateRow, known: State | undefined): State {
 export async function saveState(
   session: Session,
   state: State,
-  edits: CoverageEdit['edits'] = [],
+  edits: CoverageEdit['rangeEdits'] = [],
 ): Promise<State['commit']> {
   const { coverage, log } = state;
   const commit = { number: state.commit.number + 1, tag: newTag() };
@@ -179,7 +179,7 @@ export async function hasCommit(session: Session, { number, tag }: State['commit
 }
 
 /** One row for each first height, as the last edit leaves it. */
-function netRows(edits: CoverageEdit['edits']): RangeRow[] {
+function netRows(edits: CoverageEdit['rangeEdits']): RangeRow[] {
   const rows = new Map<string, RangeRow>();
   for (const [kind, { deleted, written }] of edits) {
     for (const from of deleted) rows.set(`${kind} ${from}`, [kind, from, null]);

@@ -1,7 +1,7 @@
 import { publicRefusal, type TxErrorsError } from '../../base/errors.js';
 import type { HeightRange, Ranges } from '../../base/ranges.js';
+import type { Chain } from '../../model/chains.js';
 import type { BlockRecord } from '../../model/records.js';
-import type { ChainEdit } from '../store.js';
 import type { ChangeListener, Writer } from './writer.js';
 
 /** What the parts that fill the store need of the writer. */
@@ -48,7 +48,7 @@ export class RevocableWriter implements Writing {
     await this.unlessRevoked().intend(range);
   }
 
-  async setChain(chain: ChainEdit): Promise<void> {
+  async setChain(chain: Chain): Promise<void> {
     await this.unlessRevoked().setChain(chain);
   }
 

@@ -91,7 +91,7 @@ async function salvageInto(
       portions: salvage.portions(),
       rest: (held) => ({
         chain,
-        notes,
+        entries: notes,
         intend: intendedAfter(intent, held, subtract(salvage.tried(), held)),
       }),
       lists: (saved) => ({

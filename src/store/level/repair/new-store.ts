@@ -3,8 +3,8 @@ import { basename, dirname, join, sep } from 'node:path';
 import { syncIfPossible } from '../../../base/durable-files.js';
 import { invalidArgument, messageOf } from '../../../base/errors.js';
 import { HeightCollector, intersect, subtract, union, type Ranges } from '../../../base/ranges.js';
+import type { MarkHeights, SetMetadata } from '../../commands.js';
 import { removedHeights, triedHeights, type Coverage } from '../../coverage.js';
-import type { Commit, Merge } from '../../store.js';
 import { Batch, writeDurably } from '../batch.js';
 import { claimFolder } from '../claim.js';
 import { connect } from '../connect.js';
@@ -20,7 +20,7 @@ const PER_COMMIT = { blocks: 4096, characters: 4 * 2 ** 20 };
 export interface Contents {
   readonly portions: Iterable<Portion>;
   /** Is asked once the blocks are written, and given their heights. */
-  readonly rest: (held: Ranges) => Pick<Commit, 'chain' | 'notes' | 'intend'>;
+  readonly rest: (held: Ranges) => Pick<SetMetadata, 'chain' | 'entries'> & Pick<MarkHeights, 'intend'>;
   /** Is asked last, with the coverage that the blocks give. */
   readonly lists: (coverage: Coverage) => CoverageEvidence['lists'];
   readonly alerts: Iterable<{ readonly key: Buffer; readonly bytes: Buffer }>;
@@ -74,15 +74,14 @@ export async function fillNewStore(
     let saved = 0;
     const held = new HeightCollector();
     for (const { blocks, pruned } of gathered(contents.portions)) {
-      await store.commit({ blocks, merge: asFound, markPruned: pruned });
+      await store.commit({ type: 'put', puts: blocks.map((block) => ({ block, mode: 'overwrite' })) });
+      await store.commit({ type: 'mark', markPruned: pruned });
       for (const { height } of blocks) held.add(height);
       onProgress?.((saved += blocks.length));
     }
-    await store.commit({
-      blocks: [],
-      merge: asFound,
-      ...contents.rest(triedHeights(await store.coverage())),
-    });
+    const { intend, ...rest } = contents.rest(triedHeights(await store.coverage()));
+    await store.commit({ type: 'mark', intend });
+    await store.commit({ type: 'metadata', ...rest });
     coverage = await store.coverage();
 
     // No commit can say these.
@@ -99,8 +98,6 @@ export async function fillNewStore(
   }
   return coverage;
 }
-
-const asFound: Merge = (_held, found) => found;
 
 function* gathered(portions: Iterable<Portion>): Generator<Portion> {
   const waiting: Portion[] = [];

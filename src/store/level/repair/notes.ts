@@ -1,5 +1,5 @@
+import type { MetadataEntry } from '../../commands.js';
 import { unlessDamaged } from '../../corruption.js';
-import type { MetadataEntry } from '../../store.js';
 import { stripChecksum } from '../codec/bytes.js';
 import { PREFIX } from '../keys.js';
 import type { CoverageEvidence } from './coverage-evidence.js';

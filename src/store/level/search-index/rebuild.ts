@@ -86,5 +86,5 @@ export async function planIndexStep(view: View): Promise<Plan> {
   const batch = new Batch(view.get);
   inSearchIndex(() => stageSearchIndex(batch, changes, () => heldHeights(state.coverage)));
   stageState(batch, unindexedUpTo);
-  return { results: [], operations: batch.operations, applied: () => ({ ...state, unindexedUpTo }) };
+  return { operations: batch.operations, applied: () => ({ ...state, unindexedUpTo }) };
 }

@@ -1,16 +1,9 @@
 import { outline } from '../../../analysis/index.js';
-import { getOrAdd, groupBy } from '../../../base/collections.js';
+import { groupBy } from '../../../base/collections.js';
 import type { Ranges } from '../../../base/ranges.js';
 import type { IndexedFields } from '../../../model/query/filter.js';
-import { accountsIn, failureOf, type BlockRecord, type Failure } from '../../../model/records.js';
-import {
-  groupIdOf,
-  bucketIdOf,
-  seenKeyOf,
-  seenKeysOf,
-  NO_BUCKET,
-  type BucketId,
-} from '../../index-buckets.js';
+import { accountsIn, type BlockRecord } from '../../../model/records.js';
+import { bucketIdOf, seenKeysOf, NO_BUCKET, type BucketId } from '../../index-buckets.js';
 import type { Batch } from '../batch.js';
 import { templateNumberIn } from '../codec/entry.js';
 import type { StoredEntry } from '../codec/entry-list.js';
@@ -18,7 +11,7 @@ import type { Slot } from '../codec/run.js';
 import { hexKey, PREFIX } from '../keys.js';
 import type { View } from '../view.js';
 import { Leaf, leafStart } from './leaf.js';
-import { stagePostings, type FieldsOf } from './postings.js';
+import { stagePostings } from './postings.js';
 import type { Row } from './row.js';
 import { bucketFieldsReader } from './totals.js';
 import { TotalsEdit } from './totals-edit.js';
@@ -60,64 +53,30 @@ export function rowsOf({ height, after, stored }: IndexChange, buckets: Map<Buck
   });
 }
 
-/**
- * Brings leaves, postings and totals in line with the blocks. `held` gives the heights
- * held after the commit. Returns the failures, by position, of each group that is new: see `Commit.onNewGroup`.
- */
-export function stageSearchIndex(
-  batch: Batch,
-  changes: readonly IndexChange[],
-  held: () => Ranges,
-  watchedContract?: string,
-): Failure[][] {
+/** Brings leaves, postings and totals in line with the blocks. `held` gives the heights held after the commit. */
+export function stageSearchIndex(batch: Batch, changes: readonly IndexChange[], held: () => Ranges): void {
   const read = batch.get;
   const buckets = new Map<BucketId, IndexedFields>();
   const fieldsOf = bucketFieldsReader(read, buckets);
   const totals = new TotalsEdit();
-  const isNews = newsTest(batch, fieldsOf, watchedContract);
-  const news = new Map<string, Failure[]>();
 
   const byHeight = changes.toSorted((a, b) => a.height - b.height);
   for (const [start, within] of groupBy(byHeight, ({ height }) => leafStart(height))) {
     const leaf = new Leaf(read, start);
     const edits = within.map((change) => {
-      const { height, after } = change;
+      const { height } = change;
       const [removed, added] = [leaf.rowsAt(height), rowsOf(change, buckets)];
       totals.replace(removed, added);
-      after?.errors.forEach((entry, position) => {
-        const bucket = added[position]?.bucket ?? NO_BUCKET;
-        if (isNews(bucket)) getOrAdd(news, groupIdOf(bucket), () => []).push(failureOf(entry, after));
-      });
       return { height, removed, added };
     });
     leaf.stage(batch, new Map(edits.map(({ height, added }) => [height, added])));
     const [added, removed] = [edits.flatMap((edit) => edit.added), edits.flatMap((edit) => edit.removed)];
     stagePostings(batch, leaf, { added, removed }, fieldsOf);
   }
+  // This precedes the totals, which store the new buckets. A bucket that is stored has marked its group already.
+  for (const [bucket, fields] of buckets) {
+    if (read(hexKey(PREFIX.bucket, bucket))) continue;
+    for (const key of seenKeysOf(fields)) batch.put(hexKey(PREFIX.seenGroup, key), Buffer.alloc(0));
+  }
   totals.stage(batch, held, fieldsOf);
-  return [...news.values()];
-}
-
-/** Marks the group of each bucket as seen, alone and with each contract, and tells whether the watched mark is new. */
-function newsTest(
-  batch: Batch,
-  fieldsOf: FieldsOf,
-  watchedContract: string | undefined,
-): (bucket: BucketId) => boolean {
-  const marks = new Map<string, boolean>();
-  const isNewMark = (mark: string): boolean =>
-    getOrAdd(marks, mark, () => {
-      const key = hexKey(PREFIX.seenGroup, mark);
-      const isNew = !batch.get(key);
-      if (isNew) batch.put(key, Buffer.alloc(0));
-      return isNew;
-    });
-  const verdicts = new Map<BucketId, boolean>();
-  return (bucket) =>
-    getOrAdd(verdicts, bucket, () => {
-      const fields = fieldsOf(bucket);
-      // A bucket that is held has made its marks.
-      if (!fields || batch.get(hexKey(PREFIX.bucket, bucket))) return false;
-      return seenKeysOf(fields).filter(isNewMark).includes(seenKeyOf(fields.groupId, watchedContract));
-    });
 }

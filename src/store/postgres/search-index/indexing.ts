@@ -1,18 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import { outline } from '../../../analysis/index.js';
-import { getOrAdd, groupBy } from '../../../base/collections.js';
+import { getOrAdd } from '../../../base/collections.js';
 import { rangesOf } from '../../../base/ranges.js';
 import { contractTerms, type IndexedFields } from '../../../model/query/filter.js';
-import { headerOf, type BlockRecord, type Entry, type Failure } from '../../../model/records.js';
+import type { BlockRecord, Entry } from '../../../model/records.js';
 import type { Change } from '../../changes.js';
-import {
-  groupIdOf,
-  bucketIdOf,
-  seenKeyOf,
-  seenKeysOf,
-  NO_BUCKET,
-  type BucketId,
-} from '../../index-buckets.js';
+import { bucketIdOf, seenKeysOf, NO_BUCKET, type BucketId } from '../../index-buckets.js';
 import type { Session } from '../session.js';
 import { givenTable, sql } from '../sql.js';
 import type { State } from '../state.js';
@@ -40,22 +33,14 @@ export class Analyses {
         });
 }
 
-export interface Indexing {
-  readonly edit: EntryEdit;
-  readonly analyses: Analyses;
-  readonly watchedContract: string | undefined;
-}
-
-/**
- * Brings kinds and totals in line with entries that are written already. Returns the failures, by position, of
- * each group that is new: see `Commit.onNewGroup`.
- */
+/** Brings buckets and totals in line with entries that are written already. */
 export async function indexEntries(
   session: Session,
   { unindexedUpTo }: State,
   changes: readonly Change[],
-  { edit, analyses, watchedContract }: Indexing,
-): Promise<Failure[][]> {
+  edit: EntryEdit,
+  analyses: Analyses,
+): Promise<void> {
   const isIndexed = (height: number): boolean => height > (unindexedUpTo ?? -1);
   const moved = changes.filter((change) => isIndexed(change.height) && changesTotals(change));
   const grown = moved.filter(({ before }) => !before?.errors.length).map(({ height }) => height);
@@ -64,12 +49,7 @@ export async function indexEntries(
   if (altered.length > 0) await recount(session, rangesOf(altered), unindexedUpTo);
 
   const added = edit.added.filter(({ block }) => isIndexed(block.height));
-  const isNews = await addBuckets(session, added, analyses, watchedContract);
-  const news = added
-    .filter(({ entry }) => isNews.has(analyses.bucketOf(entry)))
-    .sort((a, b) => a.block.height - b.block.height || a.entry.index - b.entry.index)
-    .map(({ block, entry }): Failure => ({ ...entry, block: headerOf(block) }));
-  return [...groupBy(news, (failure) => groupIdOf(analyses.bucketOf(failure))).values()];
+  await addBuckets(session, added, analyses);
 }
 
 /** Accounts, for one, do not. */
@@ -79,18 +59,17 @@ function changesTotals({ before, after }: Change): boolean {
   return !isDeepStrictEqual(counted(before), counted(after));
 }
 
-/** Marks the group of each new kind as seen. Gives the kinds whose watched mark is new. */
+/** Marks the group of each new kind as seen. */
 export async function addBuckets(
   session: Session,
   entries: readonly PlacedEntry[],
   { bucketOf, fields: fieldsByBucket }: Analyses,
-  watchedContract?: string,
-): Promise<Set<BucketId>> {
+): Promise<void> {
   const kinds = [...new Set(entries.map(({ entry }) => bucketOf(entry)))].flatMap((id) => {
     const fields = fieldsByBucket.get(id);
     return fields ? { id, fields } : [];
   });
-  if (kinds.length === 0) return new Set();
+  if (kinds.length === 0) return;
   const given = givenTable(kinds, {
     id: ['text', ({ id }) => id],
     error_code: ['bigint', ({ fields }) => fields.errorCode],
@@ -107,14 +86,8 @@ export async function addBuckets(
   const newIds = new Set(inserted.map(({ id }) => id));
   // A kind that is held has made its marks.
   const fresh = kinds.filter(({ id }) => newIds.has(id));
-  if (fresh.length === 0) return new Set();
-  const marks = await session.rows<{ mark: string }>(sql`
+  if (fresh.length === 0) return;
+  await session.run(sql`
     insert into seen_groups select unnest(${fresh.flatMap(({ fields }) => seenKeysOf(fields))}::text[])
-    on conflict do nothing returning mark`);
-  const newMarks = new Set(marks.map(({ mark }) => mark));
-  const isNews = (fields: IndexedFields): boolean => {
-    const watched = seenKeyOf(fields.groupId, watchedContract);
-    return newMarks.has(watched) && seenKeysOf(fields).includes(watched);
-  };
-  return new Set(fresh.filter(({ fields }) => isNews(fields)).map(({ id }) => id));
+    on conflict do nothing`);
 }
