@@ -2,6 +2,7 @@ import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
 import { createClient } from '../src/client/index.js';
 import { openStore } from '../src/index.js';
+import { apply } from '../test/store/blocks.js';
 import { open } from '../test/store/level-support.js';
 import { onCleanup, tempFolder } from '../test/support/cleanup.js';
 import { executionClient } from './support/grpc.js';
@@ -17,7 +18,7 @@ const gap = (from, to, state) => ({ ...range(from, to), state });
 /** Widens the intended range of a closed store, as a backfill does before its first block. */
 async function intend(datadir, from, to) {
   const store = await open(datadir);
-  await store.commit({ blocks: [], intend: { from, to } });
+  await apply(store, { intend: { from, to } });
   await store.close();
   return datadir;
 }

@@ -1,6 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { openLevelStore } from '../src/store/level/index.js';
 import { panicIn } from '../test/read/search/support.js';
+import { apply } from '../test/store/blocks.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import { waitFor } from '../test/support/wait.js';
 import { filledStore, range, sealFailing, serve, serveOnDemand, startNetwork } from './support/network.js';
@@ -147,7 +148,7 @@ describe('the history routes', () => {
     const datadir = tempFolder();
     const store = await openLevelStore({ datadir, create: true });
     const chain = () => ({ chainId: 'flow-localnet', sporks: [{ rootHeight }] });
-    await store.commit({ blocks: [], chain, intend: { from: height, to: height } });
+    await apply(store, { chain, intend: { from: height, to: height } });
     await store.close();
     await net.access.stop();
 

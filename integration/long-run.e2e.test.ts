@@ -1,8 +1,7 @@
 import { describe, expect, it, jest } from '@jest/globals';
 import { ClassicLevel } from 'classic-level';
 import { preloading, Server } from '../soak/support/server.js';
-import { merge } from '../src/model/merge.js';
-import { blockAt, count, failedBlockAt } from '../test/store/blocks.js';
+import { blockAt, count, failedBlockAt, apply } from '../test/store/blocks.js';
 import { databaseUrlFor, describeWithPostgres, openAt, openDatabase } from '../test/support/backends.js';
 import { onCleanup, tempFolder } from '../test/support/cleanup.js';
 import { queryAt } from '../test/support/postgres-server.js';
@@ -18,7 +17,7 @@ async function networkAfterHistory(store) {
   const blocks = count(HISTORY_BLOCKS, 1).map((height) =>
     height % 5 ? blockAt(height) : failedBlockAt(height),
   );
-  await store.commit({ blocks, merge, intend: { from: 1, to: HISTORY_BLOCKS } });
+  await apply(store, { blocks, intend: { from: 1, to: HISTORY_BLOCKS } });
   await store.close();
   return startNetwork({ rootHeight: HISTORY_BLOCKS + 1, blocks: 2 });
 }

@@ -1,9 +1,8 @@
 import { describe, expect, it } from '@jest/globals';
 import { Registry } from 'prom-client';
 import { Metrics } from '../src/base/metrics.js';
-import { merge } from '../src/model/merge.js';
 import { Lookup } from '../src/read/lookup/lookup.js';
-import { blockAt, failure, idOf, put } from '../test/store/blocks.js';
+import { blockAt, failure, idOf, put, apply } from '../test/store/blocks.js';
 import { open, spyOnBatches } from '../test/store/level-support.js';
 import { manualClock } from '../test/support/clocks.js';
 import { waitFor } from '../test/support/wait.js';
@@ -58,12 +57,12 @@ describe('a lookup', () => {
     const id = idOf('recurring');
     const blocks = [1, 2].map((height) => blockAt(height, [failure(id, 0)]));
     await put(store, ...blocks);
-    await store.commit({ blocks: [], merge, intend: { from: 1, to: 2 } });
+    await apply(store, { intend: { from: 1, to: 2 } });
     const removal = { heights: [{ from: 1, to: 1 }], keep: () => undefined };
     const racing = {
       coverage: () => store.coverage(),
       failuresOf: (...request) =>
-        store.commit({ blocks: [], merge, removal }).then(() => store.failuresOf(...request)),
+        apply(store, { removal }).then(() => store.failuresOf(...request)),
     };
     const context = { clock: manualClock(), metrics: new Metrics(new Registry()) };
     const page = await new Lookup({ store: racing }, context).transaction(id, { limit: 10 });

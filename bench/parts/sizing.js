@@ -1,6 +1,5 @@
 // The figures of "Plan for mainnet" in docs/performance.md. It calls the stores directly, without REST or nodes.
 import { Search } from '../../dist/read/search/search.js';
-import { merge } from '../../dist/model/merge.js';
 import { median, millisecondsOf } from '../support/rounds.js';
 import { commitBlocks, NEVER } from '../support/stores.js';
 import { PAYER, ROOT_HEIGHT } from '../support/workload.js';
@@ -62,16 +61,22 @@ async function reads(store, workload) {
 }
 
 async function pruning(store) {
-  const commit = (change) => store.commit({ blocks: [], merge, ...change });
+  const expectedMetadata = await store.metadata();
   const ms = await millisecondsOf(async () => {
-    for (let from = ROOT_HEIGHT; from < ROOT_HEIGHT + PRUNED.blocks; from += PRUNED.atOnce)
-      await commit({ removal: { heights: [{ from, to: from + PRUNED.atOnce - 1 }], keep: () => undefined } });
+    for (let from = ROOT_HEIGHT; from < ROOT_HEIGHT + PRUNED.blocks; from += PRUNED.atOnce) {
+      const heights = { from, to: from + PRUNED.atOnce - 1 };
+      const removals = [];
+      await store.readForStreams(async (snapshot) => {
+        for await (const block of snapshot.blocks(heights)) removals.push({ block, keep: [] });
+      });
+      await store.commit({ type: 'remove', heights: [heights], removals, expectedMetadata });
+    }
   });
   const figures = { 'Blocks pruned a second, one by one': (1000 * PRUNED.blocks) / ms };
-  const heights = (await store.partitions()).at(-1);
-  if (!heights) return figures;
-  const dropping = await millisecondsOf(() => commit({ drop: { heights, isUnwanted: () => true } }));
-  if (await store.summary(heights.from)) throw new Error('the partition was not dropped');
+  const partition = (await store.partitions()).at(-1);
+  if (!partition) return figures;
+  const dropping = await millisecondsOf(() => store.commit({ type: 'drop', partition, expectedMetadata }));
+  if (await store.summary(partition.heights.from)) throw new Error('the partition was not dropped');
   return { ...figures, 'Dropping a partition of 200,000 blocks, ms': dropping };
 }
 

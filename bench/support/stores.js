@@ -3,7 +3,6 @@ import { join } from 'node:path';
 import { openLevelStore } from '../../dist/store/level/index.js';
 import { parseDatabaseUrl } from '../../dist/store/postgres/address.js';
 import { openPostgresStore } from '../../dist/store/postgres/index.js';
-import { merge } from '../../dist/model/merge.js';
 
 export const NEVER = new AbortController().signal;
 
@@ -50,7 +49,9 @@ export async function using(place, work) {
 
 export async function commitBlocks(store, blocks, chain) {
   const intend = { from: blocks[0].height, to: blocks.at(-1).height };
-  const refusal = (await store.commit({ blocks, merge, intend, chain })).find(({ refused }) => refused);
+  if (chain && !(await store.chain())) await store.commit({ type: 'metadata', chain });
+  const result = await store.commit({ type: 'put', puts: blocks.map((block) => ({ block, mode: 'merge' })), intend });
+  const refusal = result.blocks.find(({ refused }) => refused);
   if (refusal) throw refusal.refused;
 }
 

@@ -1,7 +1,7 @@
 import { copyFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
-import { blockAt, idOf, replace } from '../../test/store/blocks.js';
+import { blockAt, idOf } from '../../test/store/blocks.js';
 import {
   absentFolder,
   contentsOf,
@@ -51,7 +51,7 @@ export function describeMending() {
 
     it('field case 34: puts the present blocks in place of a chunk that it cannot make again', async () => {
       const { datadir, archive, file, args } = await spoiled();
-      await storeOf([failing(9999, 0, 1)], { datadir, merge: replace });
+      await storeOf([failing(9999, 0, 1)], { datadir, mode: 'overwrite' });
       await succeed([...args, ...NIGHTLY]);
       expect(await contentsOf(await imported(archive))).toEqual(await contentsOf(datadir));
       rmSync(join(archive, file));

@@ -2,7 +2,7 @@ import { copyFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
 import { keepingOnly, withAccounts } from '../../src/model/records.js';
-import { accountsOf, blockAt, failure, idOf, replace, unknownAt } from '../../test/store/blocks.js';
+import { accountsOf, blockAt, failure, idOf, unknownAt } from '../../test/store/blocks.js';
 import { range } from '../support/network.js';
 import {
   absentFolder,
@@ -61,7 +61,7 @@ export function describeMerging() {
       const datadir = await storeOf(worded('right'));
       const archive = await exported(datadir);
       for (const text of ['wrong', 'right']) {
-        await storeOf(worded(text), { datadir, merge: replace });
+        await storeOf(worded(text), { datadir, mode: 'overwrite' });
         await succeed(['export', '--datadir', datadir, '--to', archive]);
       }
       await exported(datadir, archive);
@@ -91,7 +91,7 @@ export function describeMerging() {
       const archive = await exported(datadir);
       const reworded = blockAt(10_002, [failure(transactionAt(10_002, 0), 0, 'other words')]);
       const later = [failing(10_000, 1), unknownAt(10_001, 'another cause'), reworded, failing(20_000, 0)];
-      await storeOf(later, { datadir, merge: replace });
+      await storeOf(later, { datadir, mode: 'overwrite' });
       const expected = await contentsOf(datadir);
       await prune(datadir, { from: 9999, to: 9999 });
 

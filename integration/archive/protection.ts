@@ -47,7 +47,7 @@ export function describeProtection() {
   describeWithPostgres('rules and pins in PostgreSQL', () => {
     it('field case 31: pass through a database, as do skipped heights and later changes', async () => {
       const datadir = await storeOf([failing(3, 0), failing(5, 0)], {
-        notes: NOTES,
+        metadata: NOTES,
         intend: { from: 1, to: 5 },
         skip: [{ from: 1, to: 2 }],
         predatesChecks: [{ from: 3, to: 3 }],
@@ -68,7 +68,7 @@ export function describeProtection() {
 
   describe('rules and pins', () => {
     it('field case 31: protect in a restored store what they protected in the original', async () => {
-      const copy = await imported(await exported(await storeOf(history(), { notes: NOTES })));
+      const copy = await imported(await exported(await storeOf(history(), { metadata: NOTES })));
       const server = await serveHistoric(copy, { retainBlocks: 100, confirmRemoval: true });
       const statusAt = async (height) => (await server.get(`/v1/blocks/${height}/transaction_errors`)).status;
       await waitFor(async () => (await statusAt(100)) === 416, 'the removal');
@@ -83,7 +83,7 @@ export function describeProtection() {
       const token = { adminToken: 'secret' };
       const notes = [rule('b', 'b'), { name: PIN_PREFIX + pinned.id, text: String(pinned.height) }];
       const datadir = await filledStore(net);
-      await commitTo(datadir, { notes });
+      await commitTo(datadir, { metadata: notes });
       const source = await serveHistoric(datadir, { ...ADMIN, ...token });
       const archive = absentFolder();
       const args = ['export', '--server', source.adminAddress, '--to', archive];
@@ -102,7 +102,7 @@ export function describeProtection() {
     });
 
     it('field case 31: are not shown by the public listener, so an export from there exits 1', async () => {
-      const datadir = await storeOf([failing(3, 0)], { notes: NOTES });
+      const datadir = await storeOf([failing(3, 0)], { metadata: NOTES });
       const archive = await exported(datadir);
       await storeOf([failing(4, 0)], { datadir });
       const server = await serveHistoric(datadir);
@@ -117,33 +117,33 @@ export function describeProtection() {
 
     it("are those of the store's newest export", async () => {
       const limits = { name: LIMITS_KEY, text: '{"blocks":5}' };
-      const datadir = await storeOf([failing(3, 0), failing(4, 0)], { notes: [...NOTES, pin(900), limits] });
+      const datadir = await storeOf([failing(3, 0), failing(4, 0)], { metadata: [...NOTES, pin(900), limits] });
       const archive = await exported(datadir);
       const changed = [rule('filed', 'other', 'file'), pin(4)];
-      await commitTo(datadir, { notes: [...[NOTES[0], pin(3), pin(900)].map(without), ...changed] });
+      await commitTo(datadir, { metadata: [...[NOTES[0], pin(3), pin(900)].map(without), ...changed] });
       await succeed(['export', '--datadir', datadir, '--to', archive, '--start-height', 4]);
       expect(await notesOf(await imported(archive))).toEqual(byName(changed));
     });
 
     it('field case 31: outlast the exports of other stores to the same place', async () => {
       const [first, second] = [
-        await storeOf([failing(3, 0)], { notes: NOTES }),
+        await storeOf([failing(3, 0)], { metadata: NOTES }),
         await storeOf([failing(3, 0), failing(4, 0)]),
       ];
       const archive = await exported(second, await exported(first));
       expect(await notesOf(await imported(archive))).toEqual(byName(NOTES));
 
       // Each takes back only its own, however their exports take turns.
-      await commitTo(second, { notes: [pin(4)] });
+      await commitTo(second, { metadata: [pin(4)] });
       await exported(second, archive);
-      await commitTo(first, { notes: [without(NOTES[0])] });
+      await commitTo(first, { metadata: [without(NOTES[0])] });
       await exported(second, await exported(first, archive));
       expect(await notesOf(await imported(archive))).toEqual(byName([...NOTES.slice(1), pin(4)]));
     });
 
     it('of every folder are imported', async () => {
-      const archive = await exported(await storeOf([failing(1, 0)], { notes: [rule('a', 'a')] }));
-      await exported(await storeOf([failing(2, 0)], { notes: [rule('b', 'b')] }), join(archive, 'below'));
+      const archive = await exported(await storeOf([failing(1, 0)], { metadata: [rule('a', 'a')] }));
+      await exported(await storeOf([failing(2, 0)], { metadata: [rule('b', 'b')] }), join(archive, 'below'));
       expect(await notesOf(await imported(archive))).toEqual(byName([rule('a', 'a'), rule('b', 'b')]));
     });
 
@@ -163,8 +163,8 @@ export function describeProtection() {
         rule('file', 'text 4'),
         rule('new in a file', 'text 5', 'file'),
       ];
-      const archive = await exported(await storeOf(history(), { notes: theirs }));
-      const datadir = await imported(archive, await storeOf(history().slice(0, 1), { notes: own }));
+      const archive = await exported(await storeOf(history(), { metadata: theirs }));
+      const datadir = await imported(archive, await storeOf(history().slice(0, 1), { metadata: own }));
       const notes = await notesOf(datadir);
       expect(notes).toMatchObject(byName(own));
       expect(Object.keys(notes)).toHaveLength(own.length + 4);
@@ -179,7 +179,7 @@ export function describeProtection() {
     });
 
     it('are checked before anything is stored', async () => {
-      const archive = await exported(await storeOf([failing(1, 0)], { notes: NOTES }));
+      const archive = await exported(await storeOf([failing(1, 0)], { metadata: NOTES }));
       const [file] = filesIn(archive, 'manifest');
       const manifest = { ...JSON.parse(readFileSync(join(archive, file))), checksum: undefined };
       manifest.protection.rules[1].filters[0].field = 'unheard_of';

@@ -8,7 +8,7 @@ import { chunkName, sha256 } from '../../src/archive/format/names.js';
 import { sourceOf } from '../../src/archive/state.js';
 import { FolderStorage } from '../../src/archive/storage/folder.js';
 import { keepingOnly } from '../../src/model/records.js';
-import { blockAt, count, failure, idOf, replace, unknownAt } from '../../test/store/blocks.js';
+import { blockAt, count, failure, idOf, unknownAt, apply } from '../../test/store/blocks.js';
 import { ADMIN } from '../support/admin.js';
 import { asFailure, filledStore, range, sealFailing, serve, startNetwork } from '../support/network.js';
 import { serveHistoric } from '../support/stream.js';
@@ -52,7 +52,7 @@ export function describeRestoring() {
       ]);
       const archive = await exported(datadir);
       const rewritten = [blockAt(9997), failing(9998, 1), worded(9999, 'right'), failing(10_000, 0)];
-      await storeOf([...rewritten.map(checked), failing(10_001, 0)], { datadir, merge: replace });
+      await storeOf([...rewritten.map(checked), failing(10_001, 0)], { datadir, mode: 'overwrite' });
       await succeed(exporting(datadir, archive, ...flags));
       await expectCopyOf(datadir, archive);
     });
@@ -66,7 +66,7 @@ export function describeRestoring() {
         for (const { height, transactions } of blocks) {
           const held = await store.block(height);
           const errors = [failure(transactions[0].id, 0, 'invented'), ...held.errors];
-          await store.commit({ blocks: [{ ...held, errors }], merge: replace });
+          await apply(store, { blocks: [{ ...held, errors }], mode: 'overwrite' });
         }
       });
       const server = await serve(net, { ...ADMIN, datadir });
@@ -91,7 +91,7 @@ export function describeRestoring() {
       const rewritten = checked(failing(1, 0, 1));
       await storeOf([keepingOnly(rewritten, ({ index }) => index === 0)], {
         datadir,
-        merge: (_, block) => block,
+        mode: 'overwrite',
       });
       await exported(datadir, archive);
       expect((await contentsOf(await imported(archive))).blocks).toEqual([rewritten]);
@@ -156,7 +156,7 @@ export function describeRestoring() {
       const archive = await exported(await storeOf([worded(1, 'wrong'), failing(2, 0)]));
       const datadir = await storeOf([worded(1, 'right')], {
         datadir: await imported(archive),
-        merge: replace,
+        mode: 'overwrite',
       });
       await succeed(exporting(datadir, archive, '--start-height', 2));
       await expectCopyOf(datadir, archive);
@@ -168,7 +168,7 @@ export function describeRestoring() {
       await prune(datadir, { from: 1, to: 1 });
       const asked = await withStore(datadir, async (store) => {
         for (const n of count(1001))
-          await store.commit({ blocks: [worded(n < 1000 ? 30_001 : 10_001, `text ${n}`)], merge: replace });
+          await apply(store, { blocks: [worded(n < 1000 ? 30_001 : 10_001, `text ${n}`)], mode: 'overwrite' });
         const { pages, state } = sourceOf(store);
         const heights = [];
         const source = { state, pages: (range) => (heights.push(range.from), pages(range)) };
@@ -185,7 +185,7 @@ export function describeRestoring() {
       const path = join(archive, filesIn(archive, 'manifest')[0]);
       const manifest = { ...JSON.parse(readFileSync(path)), checksum: undefined };
       writeFileSync(path, encodeManifest({ ...manifest, created_at: '2999-01-01T00:00:00.000Z' }).bytes);
-      await exported(await storeOf([worded(1, 'right')], { datadir, merge: replace }), archive);
+      await exported(await storeOf([worded(1, 'right')], { datadir, mode: 'overwrite' }), archive);
       await expectCopyOf(datadir, archive);
     });
 

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { gunzipSync } from 'node:zlib';
 import { describe, expect, it } from '@jest/globals';
-import { blockAt, count, failure, idOf } from '../../test/store/blocks.js';
+import { blockAt, count, failure, idOf, apply } from '../../test/store/blocks.js';
 import { range } from '../support/network.js';
 import { serveHistoric } from '../support/stream.js';
 import { warmCli } from '../support/warm-cli.js';
@@ -43,7 +43,7 @@ export function describeRoundTrips() {
             heights: [{ from, to: from + 399 }],
             keep: (block) => (isKept(block.height) ? block : undefined),
           };
-          await store.commit({ blocks: [], removal });
+          await apply(store, { removal });
         }
       });
       const [copy, source] = [

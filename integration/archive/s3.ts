@@ -79,7 +79,7 @@ export function describeS3() {
     });
 
     it('field case 31: carries rules and pins', async () => {
-      const datadir = await storeOf([failing(1, 0)], { notes: [rule('kept', 'text'), pin(1)] });
+      const datadir = await storeOf([failing(1, 0)], { metadata: [rule('kept', 'text'), pin(1)] });
       const [url, copy] = ['s3://archives/rules', absentFolder()];
       await succeed(['export', '--datadir', datadir, '--to', url], at(s3.endpoint));
       await succeed(importing(url, copy), at(s3.endpoint));

@@ -1,10 +1,9 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from '@jest/globals';
-import { merge } from '../../src/model/merge.js';
 import { blockRecord, keepingOnly, placeholderEntry, withAccounts } from '../../src/model/records.js';
 import { openLevelStore } from '../../src/store/level/index.js';
-import { accountsOf, blockAt, failure, headerAt, idOf, unknownAt } from '../../test/store/blocks.js';
+import { accountsOf, blockAt, failure, headerAt, idOf, unknownAt, apply } from '../../test/store/blocks.js';
 import { tempFolder } from '../../test/support/cleanup.js';
 import { warmCli } from '../support/warm-cli.js';
 
@@ -33,7 +32,7 @@ export async function withStore(datadir, use) {
 export async function storeOf(blocks, { datadir = tempFolder(), ...commit } = {}) {
   const intend = { from: blocks[0].height, to: blocks.at(-1).height };
   const results = await withStore(datadir, (store) =>
-    store.commit({ blocks, merge, intend, chain: chainOf(0), ...commit }),
+    apply(store, { blocks, intend, chain: chainOf(0), ...commit }),
   );
   expect(results.filter((result) => 'refused' in result)).toEqual([]);
   return datadir;
@@ -109,11 +108,11 @@ export async function imported(from, datadir = absentFolder()) {
 
 export const prune = (datadir, heights) =>
   withStore(datadir, (store) =>
-    store.commit({ blocks: [], merge, removal: { heights: [heights], keep: () => undefined } }),
+    apply(store, { removal: { heights: [heights], keep: () => undefined } }),
   );
 
 export const commitTo = (datadir, commit) =>
-  withStore(datadir, (store) => store.commit({ blocks: [], merge, ...commit }));
+  withStore(datadir, (store) => apply(store, commit));
 
 export const withFlippedBit = (bytes) => Buffer.from(bytes).fill(bytes[40] ^ 1, 40, 41);
 export const flipBit = (path) => writeFileSync(path, withFlippedBit(readFileSync(path)));

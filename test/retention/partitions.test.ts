@@ -20,7 +20,7 @@ async function filled(settings, blocks = HEIGHTS.map(failedBlockAt)) {
   const place = tempFolder();
   const running = await startRetention(place, settings);
   await running.write(...blocks);
-  const firsts = async () => (await running.store.partitions()).map(({ from }) => from);
+  const firsts = async () => (await running.store.partitions()).map(({ heights }) => heights.from);
   return { ...running, place, firsts, url: databaseUrlFor(place) };
 }
 
@@ -71,15 +71,13 @@ describeWithPostgres('retention on PostgreSQL', () => {
   it('goes row by row where something is protected, also by another process just before', async () => {
     const { store, writer, round, firsts, place } = await filled(ONLY_THE_LAST);
     const other = await startRetention(place);
-    const drop = writer.drop.bind(writer);
-    jest
-      .spyOn(writer, 'drop')
-      .mockImplementationOnce((request) => other.controls.pin(4999).then(() => drop(request)));
-    const remove = writer.remove.bind(writer);
     const rule = { filters: [{ field: 'block_height', value: 4998 }] };
-    jest
-      .spyOn(writer, 'remove')
-      .mockImplementationOnce((request) => other.controls.putRule('late', rule).then(() => remove(request)));
+    const rivals = { drop: [() => other.controls.pin(4999)], remove: [() => other.controls.putRule('late', rule)] };
+    const run = writer.run.bind(writer);
+    jest.spyOn(writer, 'run').mockImplementation(async (command) => {
+      await rivals[command.type]?.pop()?.();
+      return run(command);
+    });
     await round();
     expect([await heldOf(store), await firsts()]).toEqual([
       [4998, 4999, 10_000, 10_001],

@@ -4,7 +4,6 @@ import { join } from 'node:path';
 import { describe, expect, it, jest } from '@jest/globals';
 import { ClassicLevel } from 'classic-level';
 import { contains, countHeights } from '../../src/base/ranges.js';
-import { replace } from '../../src/model/merge.js';
 import { keepingOnly, placeholderEntry, withAccounts } from '../../src/model/records.js';
 import { MAX_REMOVED_RANGES } from '../../src/store/coverage-edit.js';
 import { PREFIX } from '../../src/store/level/keys.js';
@@ -17,6 +16,7 @@ const [A, B, C] = ['a', 'b', 'c'].map(idOf);
 const ofIndex = (index) => ({ name: 'kept', filters: [{ field: 'index', value: index }] });
 const threeFailures = (height) => blockAt(height, [failure(A, 0), failure(B, 1), failure(C, 2)]);
 const only = (block, ...indexes) => keepingOnly(block, ({ index }) => indexes.includes(index));
+const importInto = (writer, block) => writer.write(block, { mode: 'import' });
 
 describe('what was removed', () => {
   it('comes back by no write or import, but by a rewrite', async () => {
@@ -27,12 +27,12 @@ describe('what was removed', () => {
     const blocks = [threeFailures(1), blockAt(2, [failure(A, 0)])];
     await write(...blocks);
     await round();
-    for (const add of [write, (block) => writer.import(block)]) {
+    for (const add of [write, (block) => importInto(writer, block)]) {
       await add(blocks[0]);
       expect(await outcomeOf(add(blocks[1]))).toBe('out_of_range');
       expect(await store.block(1)).toEqual(only(blocks[0], 1));
     }
-    for (const block of blocks) await writer.write(block, { isIntended: false, rule: replace });
+    for (const block of blocks) await writer.write(block, { isIntended: false, mode: 'replace' });
     expect([await store.block(1), await store.block(2)]).toEqual(blocks);
     expect((await store.coverage()).complete).toEqual([{ from: 1, to: 2 }]);
   });
@@ -55,11 +55,11 @@ describe('what was removed', () => {
   it('by another store is filled by an import, and by nothing else', async () => {
     const { store, writer, write } = await startRetention(tempFolder());
     const whole = threeFailures(1);
-    await Promise.all([writer.import(only(whole, 0)), writer.markPruned([{ from: 1, to: 2 }])]);
+    await Promise.all([importInto(writer, only(whole, 0)), writer.run({ type: 'mark', markPruned: [{ from: 1, to: 2 }] })]);
     await write(whole);
     expect(await outcomeOf(write(blockAt(2)))).toBe('out_of_range');
-    expect(await writer.import(only(whole, 2))).toEqual(only(whole, 0, 2));
-    await Promise.all([writer.import(only(whole, 1)), writer.import(blockAt(2))]);
+    expect(await importInto(writer, only(whole, 2))).toEqual(only(whole, 0, 2));
+    await Promise.all([importInto(writer, only(whole, 1)), importInto(writer, blockAt(2))]);
     expect(await store.block(1)).toEqual(whole);
     expect(await store.coverage()).toEqual({
       complete: [{ from: 1, to: 2 }],
@@ -72,7 +72,7 @@ describe('what was removed', () => {
   it('by another store is a failure without a text to one that lacks it too', async () => {
     const { writer, write } = await startRetention(tempFolder());
     await write(unknownAt(1));
-    expect(await writer.import(only(threeFailures(1), 0, 1))).toMatchObject({
+    expect(await importInto(writer, only(threeFailures(1), 0, 1))).toMatchObject({
       state: 'placeholder',
       errors: [failure(A, 0), failure(B, 1), placeholderEntry(C, 2)],
     });
@@ -148,7 +148,7 @@ describe('a rule that keeps a block here and there', () => {
     }
     const rewritten = count(9, partial.find(({ from, to }) => to - from > 10).from + 1);
     for (const height of rewritten)
-      await writer.write(height % 3 ? blockAt(height) : failedBlockAt(height), { rule: replace });
+      await writer.write(height % 3 ? blockAt(height) : failedBlockAt(height), { mode: 'replace' });
     expect((await store.coverage()).complete).toContainEqual({ from: rewritten[0], to: rewritten.at(-1) });
     await expect(lookup.block(5)).rejects.toThrow(/holds heights [\d-]*529\d, and some of 2001-\d+$/);
     await store.close();
@@ -165,10 +165,10 @@ describe('a rule that keeps a block here and there', () => {
 it('calls a range that it had joined complete again, once an import has filled it', async () => {
   const { store, writer } = await startRetention(tempFolder());
   const blocks = count(2 * MAX_REMOVED_RANGES + 100).map((height) => blockAt(height));
-  await Promise.all(blocks.filter(({ height }) => height % 2).map((block) => writer.import(block)));
-  await writer.markPruned([{ from: 0, to: blocks.length - 1 }]);
+  await Promise.all(blocks.filter(({ height }) => height % 2).map((block) => importInto(writer, block)));
+  await writer.run({ type: 'mark', markPruned: [{ from: 0, to: blocks.length - 1 }] });
   expect((await store.coverage()).partial.length).toBeGreaterThan(0);
-  await Promise.all(blocks.map((block) => writer.import(block)));
+  await Promise.all(blocks.map((block) => importInto(writer, block)));
   expect(await store.coverage()).toEqual({
     complete: [{ from: 0, to: blocks.length - 1 }],
     placeholder: [],

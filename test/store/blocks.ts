@@ -1,5 +1,4 @@
 import { createHash } from 'node:crypto';
-import { merge } from '../../src/model/merge.js';
 import { blockRecord } from '../../src/model/records.js';
 
 /** A random-looking id that is the same for the same name. */
@@ -65,12 +64,44 @@ export function count(length, from = 0) {
 }
 
 export function put(store, ...blocks) {
-  return store.commit({ blocks, merge });
+  return apply(store, { blocks });
 }
 
-/** A merge by which the newcomer always wins. */
-export function replace(_held, incoming) {
-  return incoming;
+/**
+ * Commits the commands that `change` calls for, in the order below, and gives the results of its blocks.
+ * A `removal` has `heights`, and a function `keep` that gives what stays of each block.
+ */
+export async function apply(store, change) {
+  const { rewindTo, removal, blocks = [], mode = 'merge', intend, alertRules, ...rest } = change;
+  const { metadata: entries, chain, markPruned, skip, unskip, predatesChecks } = rest;
+  if (rewindTo !== undefined) await store.commit({ type: 'rewind', height: rewindTo });
+  if (removal) await store.commit(await removalOf(store, removal));
+  const puts = blocks.map((block) => ({ block, mode }));
+  const result = await store.commit({ type: 'put', puts, intend, alertRules });
+  if (markPruned || skip || unskip || predatesChecks)
+    await store.commit({ type: 'mark', markPruned, skip, unskip, predatesChecks });
+  if (entries || chain) await store.commit({ type: 'metadata', entries, chain });
+  return result.blocks;
+}
+
+export async function removalOf(store, { heights, keep }) {
+  const removals = [];
+  await store.readForStreams(async (snapshot) => {
+    for (const range of heights)
+      for await (const block of snapshot.blocks(range)) {
+        const kept = keep(block);
+        if (kept !== block) removals.push({ block, keep: kept?.errors.map(({ index }) => index) ?? [] });
+      }
+  });
+  return { type: 'remove', heights, removals, expectedMetadata: await store.metadata() };
+}
+
+/** Raises an alert for every new group. */
+export const EVERY_NEW_GROUP = { idPrefix: 'msg', filter: [], liveAfter: { height: -1, time: Infinity } };
+
+export async function alertsIn(store) {
+  const alerts = await Promise.all((await store.waitingAlerts(1000)).map((id) => store.alert(id)));
+  return alerts.map(({ id, body }) => ({ id, ...JSON.parse(body) }));
 }
 
 export async function allFailuresOf(store, transactionId, limit) {

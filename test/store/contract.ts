@@ -1,23 +1,10 @@
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { MAX_INDEX, ZERO_ID } from '../../src/model/ids.js';
-import { merge } from '../../src/model/merge.js';
 import { blockRecord, placeholderEntry } from '../../src/model/records.js';
 import { bytesOf, PAGE_BYTES } from '../../src/store/sizes.js';
 import { onCleanup } from '../support/cleanup.js';
-import {
-  allFailuresOf,
-  blockAt,
-  count,
-  countingId,
-  failedBlockAt,
-  failure,
-  headerAt,
-  idOf,
-  put,
-  replace,
-  unknownAt,
-} from './blocks.js';
+import { allFailuresOf, blockAt, count, countingId, failedBlockAt, failure, headerAt, idOf, put, unknownAt, apply } from './blocks.js';
 import { anySteps, Model } from './model.js';
 
 const [A, B] = [idOf('a'), idOf('b')];
@@ -79,10 +66,10 @@ export function describeStoreContract(name, newPlace, modelRuns = 40) {
 
     it('skips only missing heights, and makes only skipped ones missing again', async () => {
       const { store, reopen } = await fresh();
-      const commit = (rest) => store.commit({ blocks: [], merge, ...rest });
+      const commit = (change) => apply(store, change);
       await commit({ blocks: [blockAt(3)], markPruned: [{ from: 5, to: 5 }] });
       await commit({ skip: [{ from: 1, to: 7 }] });
-      await commit({ blocks: [blockAt(7)], merge: replace });
+      await commit({ blocks: [blockAt(7)], mode: 'overwrite' });
       await commit({ unskip: [{ from: 2, to: 9 }], skip: [{ from: 4, to: 5 }] });
       expect(await (await reopen()).coverage()).toEqual({
         complete: [3, 7].map((height) => ({ from: height, to: height })),
@@ -235,7 +222,7 @@ export function describeStoreContract(name, newPlace, modelRuns = 40) {
     it('follows an entry whose transaction id changes', async () => {
       const { store } = await fresh();
       await put(store, blockAt(1, [placeholderEntry(A, 0)]));
-      await store.commit({ blocks: [blockAt(1, [failure(B, 0)])], merge: replace });
+      await apply(store, { blocks: [blockAt(1, [failure(B, 0)])], mode: 'overwrite' });
       expect(await store.failuresOf(A, { limit: 5 })).toEqual([]);
       expect(await store.failuresOf(B, { limit: 5 })).toEqual([{ ...failure(B, 0), block: headerAt(1) }]);
     });
@@ -243,7 +230,7 @@ export function describeStoreContract(name, newPlace, modelRuns = 40) {
     it('forgets the entries that a merge drops', async () => {
       const { store } = await fresh();
       await put(store, ...count(40).map((height) => blockAt(height, [failure(A, 0)])));
-      await store.commit({ blocks: count(39).map((height) => blockAt(height)), merge: replace });
+      await apply(store, { blocks: count(39).map((height) => blockAt(height)), mode: 'overwrite' });
       expect(await store.failuresOf(A, { limit: 50 })).toMatchObject([{ block: { height: 39 } }]);
       expect((await store.find(20, 0)).entry).toBeUndefined();
       expect((await store.coverage()).failures).toBe(1);
@@ -252,8 +239,8 @@ export function describeStoreContract(name, newPlace, modelRuns = 40) {
     it('only widens the intended range, and replaces the chain', async () => {
       const { store, reopen } = await fresh();
       const chain = { chainId: 'flow-testnet', sporks: [{ id: A, rootHeight: 5 }] };
-      await store.commit({ blocks: [], merge, intend: { from: 5, to: 9 }, chain: { ...chain, sporks: [] } });
-      await store.commit({ blocks: [], merge, intend: { from: 7, to: 20 }, chain });
+      await apply(store, { intend: { from: 5, to: 9 }, chain: { ...chain, sporks: [] } });
+      await apply(store, { intend: { from: 7, to: 20 }, chain });
       await put(store, blockAt(99));
       const again = await reopen();
       expect((await again.coverage()).intended).toEqual({ from: 5, to: 20 });
@@ -285,7 +272,7 @@ export function describeStoreContract(name, newPlace, modelRuns = 40) {
       const { store } = await fresh();
       const write = (round) => {
         const entries = count(40, round).map((index) => failure(A, index, `round ${round}`));
-        return store.commit({ blocks: [blockAt(1, entries)], merge: replace });
+        return apply(store, { blocks: [blockAt(1, entries)], mode: 'overwrite' });
       };
       await write(0);
       let isWriting = true;
@@ -350,7 +337,7 @@ export function describeStoreContract(name, newPlace, modelRuns = 40) {
         let { store } = place;
         const model = new Model();
         for (const { thenReopen, ...commit } of steps) {
-          const results = await store.commit(commit);
+          const results = await apply(store, commit);
           expect(results.map((result) => result.refused?.code ?? result)).toEqual(model.commit(commit));
           if (thenReopen) store = await place.reopen();
           await model.expectSame(store);

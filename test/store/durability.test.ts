@@ -6,14 +6,13 @@ import { ClassicLevel } from 'classic-level';
 import { exportArchive } from '../../src/archive/export.js';
 import { sourceOf } from '../../src/archive/state.js';
 import { FolderStorage } from '../../src/archive/storage/folder.js';
-import { merge } from '../../src/model/merge.js';
 import { finishCutCreation } from '../../src/store/level/power-cut.js';
 import { parseDatabaseUrl } from '../../src/store/postgres/address.js';
 import { Database } from '../../src/store/postgres/database.js';
 import { sql } from '../../src/store/postgres/sql.js';
 import { databaseUrlFor, describeWithPostgres, openAt } from '../support/backends.js';
 import { onCleanup, tempFolder } from '../support/cleanup.js';
-import { blockAt, count, failedBlockAt, failure, idOf, put } from './blocks.js';
+import { blockAt, count, failedBlockAt, failure, idOf, put, apply } from './blocks.js';
 
 /** Gives the inode of each file or folder that is synced from now on. */
 async function watchSyncs() {
@@ -34,7 +33,7 @@ describe('an export to a folder', () => {
   it('syncs the way to the folder, and the files that it finds there', async () => {
     const store = await openAt(tempFolder());
     const chain = { chainId: 'flow-localnet', sporks: [{ id: idOf('spork'), rootHeight: 1 }] };
-    await store.commit({ blocks: [failedBlockAt(1)], merge, chain, intend: { from: 1, to: 1 } });
+    await apply(store, { blocks: [failedBlockAt(1)], chain, intend: { from: 1, to: 1 } });
     const { signal } = new AbortController();
     const exportTo = (path) =>
       exportArchive({}, { source: sourceOf(store), place: new FolderStorage(path) }, { done: 0 }, signal);

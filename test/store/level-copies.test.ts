@@ -1,10 +1,9 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
-import { merge } from '../../src/model/merge.js';
 import { repairLevelStore } from '../../src/store/level/repair/index.js';
 import { tempFolder } from '../support/cleanup.js';
-import { count, failedBlockAt } from './blocks.js';
+import { count, failedBlockAt, apply } from './blocks.js';
 import { copyOf, filesLike, fingerprintOf } from './level-damage-support.js';
 import { open } from './level-support.js';
 
@@ -16,7 +15,7 @@ async function live(datadir, runs) {
   for (const from of runs) {
     const store = await open(datadir);
     const notes = [{ name: `pin/${from}`, text: String(from) }];
-    if (from !== IDLE) await store.commit({ blocks: count(10, from).map(failedBlockAt), merge, notes });
+    if (from !== IDLE) await apply(store, { blocks: count(10, from).map(failedBlockAt), metadata: notes });
     await store.close();
   }
 }

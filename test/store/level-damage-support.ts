@@ -2,7 +2,6 @@ import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { heightsIn } from '../../src/base/ranges.js';
-import { merge, replace } from '../../src/model/merge.js';
 import { keepingOnly, placeholderEntry, withAccounts } from '../../src/model/records.js';
 import { heightStateAt } from '../../src/store/coverage.js';
 import { connect } from '../../src/store/level/connect.js';
@@ -10,7 +9,7 @@ import { blocksOf } from '../../src/store/level/files/table.js';
 import { versionsIn } from '../../src/store/level/files/table-block.js';
 import { LevelStore } from '../../src/store/level/level-store.js';
 import { tempFolder } from '../support/cleanup.js';
-import { accountsOf, blockAt, bulkyText, count, failure, idOf, unknownAt } from './blocks.js';
+import { accountsOf, blockAt, bulkyText, count, failure, idOf, unknownAt, apply } from './blocks.js';
 import { withDatabase } from './level-support.js';
 
 export const HEIGHTS = count(400);
@@ -27,12 +26,12 @@ export function trueBlockAt(height) {
   return blockAt(height, height % 5 === 1 ? [failure(id(1), 1)] : []);
 }
 
-const write = (heights, make = trueBlockAt, rule = merge) => ({
+const write = (heights, make = trueBlockAt, mode = 'merge') => ({
   blocks: heights.map(make),
-  merge: rule,
+  mode,
   intend: { from: 0, to: Math.max(...heights) },
 });
-const remove = (from, to, keep) => ({ blocks: [], merge, removal: { heights: [{ from, to }], keep } });
+const remove = (from, to, keep) => ({ removal: { heights: [{ from, to }], keep } });
 const unansweredAt = (height) =>
   height % 10 === 0
     ? blockAt(
@@ -53,28 +52,27 @@ const keepFirst = (block) => keepingOnly(block, ({ index }) => index === 0);
 /** The commits of each opening. The first ends in a merged table, the next two in a table each, the last in the write log. */
 const LIFE = [
   [
-    { blocks: [], merge, chain: CHAIN, notes: [...NOTES, { name: 'pin/gone', text: '1' }] },
+    { chain: CHAIN, metadata: [...NOTES, { name: 'pin/gone', text: '1' }] },
     write(count(200)),
     write(count(30, 200), unansweredAt),
     write(count(30, 230), wrongAt),
   ],
   [
     write(count(15, 200)),
-    write(count(10, 230), trueBlockAt, replace),
+    write(count(10, 230), trueBlockAt, 'replace'),
     remove(10, 79, () => undefined),
     write(count(40, 260)),
-    { blocks: [], merge, notes: [{ name: 'pin/gone', text: undefined }] },
+    { metadata: [{ name: 'pin/gone', text: undefined }] },
   ],
   [
     remove(100, 195, keepFirst),
-    { blocks: [], merge, redraw: { heights: { from: 100, to: 195 }, partial: [{ from: 100, to: 195 }] } },
-    write(count(10, 240), (height) => withAccounts(trueBlockAt(height), accountsOf), replace),
-    write([20, 21], trueBlockAt, replace),
+    write(count(10, 240), (height) => withAccounts(trueBlockAt(height), accountsOf), 'replace'),
+    write([20, 21], trueBlockAt, 'replace'),
     write(count(30, 300)),
   ],
   [
     write(count(10, 215)),
-    write(count(10, 250), trueBlockAt, replace),
+    write(count(10, 250), trueBlockAt, 'replace'),
     remove(80, 84, () => undefined),
     ...count(6).map((step) => write(count(10, 335 + 10 * step))),
   ],
@@ -106,7 +104,7 @@ export async function livedStore() {
   for (const commits of LIFE) {
     await withDatabase(datadir, async (mirror) => {
       for (const commit of commits) {
-        await store.commit(commit);
+        await apply(store, commit);
         await mirrorInto(mirror);
         history.push(await answersOf(store));
       }

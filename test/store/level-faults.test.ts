@@ -2,12 +2,11 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { describe, expect, it, jest } from '@jest/globals';
 import { ClassicLevel } from 'classic-level';
-import { merge } from '../../src/model/merge.js';
 import { ByteWriter } from '../../src/store/level/codec/bytes.js';
 import { BLOCK_INDEX } from '../../src/store/level/id-index.js';
 import { entryKey, keysUnder, numberKey, PREFIX, rangeKey } from '../../src/store/level/keys.js';
 import { tempFolder } from '../support/cleanup.js';
-import { blockAt, bulkyText, count, failedBlockAt, failure, headerAt, idOf, put } from './blocks.js';
+import { blockAt, bulkyText, count, failedBlockAt, failure, headerAt, idOf, put, apply } from './blocks.js';
 import { open, spyOnBatches, startChild, withDatabase } from './level-support.js';
 
 const hasPrlimit = !spawnSync('prlimit', ['--version']).error;
@@ -79,9 +78,8 @@ describe('after a failed write', () => {
   it('field case 21: a compaction that was cut short does not pass for one that freed nothing', async () => {
     const store = await open();
     await put(store, ...count(50).map(failedBlockAt));
-    await store.commit({
+    await apply(store, {
       blocks: [],
-      merge,
       removal: { heights: [{ from: 0, to: 39 }], keep: () => undefined },
     });
     const { garbage } = await store.bytesOnDisk();

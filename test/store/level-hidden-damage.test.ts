@@ -2,7 +2,6 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { describe, expect, it } from '@jest/globals';
-import { merge, replace } from '../../src/model/merge.js';
 import { EVERY_FAILURE } from '../../src/model/query/filter.js';
 import { blocksOf } from '../../src/store/level/files/table.js';
 import { versionsIn } from '../../src/store/level/files/table-block.js';
@@ -11,7 +10,7 @@ import { numberKey, PREFIX, textKey } from '../../src/store/level/keys.js';
 import { repairLevelStore } from '../../src/store/level/repair/index.js';
 import { sharedBySuite, tempFolder } from '../support/cleanup.js';
 import { waitFor } from '../support/wait.js';
-import { blockAt, count, failedBlockAt, put } from './blocks.js';
+import { blockAt, count, failedBlockAt, put, apply } from './blocks.js';
 import { copyOf, editFile, filesLike, flipAt, tablesOf, zeroBlocksWith } from './level-damage-support.js';
 import { open, withDatabase } from './level-support.js';
 
@@ -21,7 +20,7 @@ const PIN = { name: 'pin/a', text: '3' };
 const RUN = numberKey(PREFIX.run, 512);
 const idAt = (height) => failedBlockAt(height).errors[0].transactionId;
 const marksIn = (datadir) => filesLike(datadir, /\.damaged$/);
-const rewriteOf = (heights) => ({ blocks: heights.map(failedBlockAt), merge: replace });
+const rewriteOf = (heights) => ({ blocks: heights.map(failedBlockAt), mode: 'replace' });
 const mergeTables = (datadir) =>
   withDatabase(datadir, (db) => db.compactRange(Buffer.of(0), Buffer.of(0xff)));
 /** As the older tables of a large store are. */
@@ -30,10 +29,10 @@ const openUnchecked = (datadir) => open(datadir, { checkedBytes: 0 });
 /** False empty lists in one table, beneath their rewrite in another. */
 const rewritten = sharedBySuite(async () => {
   const datadir = tempFolder();
-  const wrong = { blocks: HEIGHTS.map((height) => blockAt(height)), merge };
-  for (const commit of [wrong, { ...rewriteOf(HEIGHTS), notes: [PIN] }, { blocks: [], merge }]) {
+  const wrong = { blocks: HEIGHTS.map((height) => blockAt(height)) };
+  for (const commit of [wrong, { ...rewriteOf(HEIGHTS), metadata: [PIN] }, {}]) {
     const store = await open(datadir);
-    await store.commit(commit);
+    await apply(store, commit);
     await store.close();
   }
   return { datadir };
@@ -143,7 +142,7 @@ describe('damage while the store is open', () => {
     await store.close();
     const earlier = await withDatabase(datadir, (db) => db.get(RUN));
     store = await open(datadir);
-    await store.commit({ blocks: [{ ...failedBlockAt(512), crossChecked: true }], merge: replace });
+    await apply(store, { blocks: [{ ...failedBlockAt(512), crossChecked: true }], mode: 'replace' });
     await store.close();
     await withDatabase(datadir, (db) => db.put(RUN, earlier));
     await expect((await open(datadir)).find(512, idAt(512))).rejects.toMatchObject(UNREADABLE);
@@ -154,10 +153,10 @@ describe('a write log that has lost its last commit', () => {
   async function without(commit) {
     const datadir = tempFolder();
     const store = await open(datadir);
-    await store.commit({ blocks: count(10).map((height) => blockAt(height)), merge, notes: [PIN] });
+    await apply(store, { blocks: count(10).map((height) => blockAt(height)), metadata: [PIN] });
     const [log] = filesLike(datadir, /\.log$/);
     const { size } = fs.statSync(log);
-    await store.commit({ blocks: [], merge, ...commit });
+    await apply(store, commit);
     await store.close();
     fs.truncateSync(log, size);
     return datadir;
@@ -172,15 +171,15 @@ describe('a write log that has lost its last commit', () => {
   });
 
   it('is refused if that changed the pins, and repair has them as they were last', async () => {
-    const datadir = await without({ notes: [{ name: 'pin/b', text: '4' }, { name: PIN.name }] });
+    const datadir = await without({ metadata: [{ name: 'pin/b', text: '4' }, { name: PIN.name }] });
     await expect(open(datadir)).rejects.toMatchObject(UNREADABLE);
     expect([...(await (await repaired(datadir)).store.metadata())]).toEqual([['pin/b', '4']]);
   });
 
-  it('opens if that held only blocks, which are missing again, and routine notes', async () => {
+  it('opens if that held only blocks, which are missing again, and routine metadata', async () => {
     const datadir = await without({
       blocks: [failedBlockAt(10)],
-      notes: [{ name: 'a', text: '', isRoutine: true }],
+      metadata: [{ name: 'a', text: '', isRoutine: true }],
     });
     fs.appendFileSync(join(datadir, 'RECEIPTS'), '\n123 {"number":9');
     expect((await (await open(datadir)).coverage()).complete).toEqual([{ from: 0, to: 9 }]);

@@ -10,20 +10,7 @@ import { MAX_LISTED, TRANSACTION_INDEX } from '../../src/store/level/id-index.js
 import { accountsKey, DERIVED_KEYS, entryKey, PREFIX } from '../../src/store/level/keys.js';
 import { editRanges } from '../../src/store/range-edit.js';
 import { tempFolder } from '../support/cleanup.js';
-import {
-  accountsOf,
-  blockAt,
-  bulkyText,
-  collidingId,
-  count,
-  countingId,
-  failedBlockAt,
-  failure,
-  idOf,
-  put,
-  replace,
-  unknownAt,
-} from './blocks.js';
+import { accountsOf, blockAt, bulkyText, collidingId, count, countingId, failedBlockAt, failure, idOf, put, unknownAt, apply } from './blocks.js';
 import { open, spyOnBatches, withDatabase } from './level-support.js';
 
 /** The operations of the one batch that `work` writes. */
@@ -51,10 +38,10 @@ describe('keys', () => {
     const entries = [failure(id, 1, 'n 7'), failure(id, 2, 'n 8'), placeholderEntry(id, 3)];
     const chain = { chainId: 'flow-testnet', sporks: [] };
     const blocks = [blockAt(64), blockAt(65, entries), unknownAt(67)];
-    await store.commit({ blocks, merge: replace, chain, intend: { from: 1, to: 99 } });
+    await apply(store, { blocks, mode: 'overwrite', chain, intend: { from: 1, to: 99 } });
     await put(store, blockAt(200, entries.slice(0, 2)), blockAt(201));
     const keep = (block) => keepingOnly(block, ({ index }) => index === 2);
-    await store.commit({ blocks: [], merge: replace, removal: { heights: [{ from: 200, to: 201 }], keep } });
+    await apply(store, { removal: { heights: [{ from: 200, to: 201 }], keep } });
     return store;
   }
 
@@ -111,7 +98,7 @@ describe('keys', () => {
       [few, 0],
     ]) {
       const store = await open(datadir);
-      await store.commit({ blocks: [block], merge: (_held, incoming) => incoming });
+      await apply(store, { blocks: [block], mode: 'overwrite' });
       expect(await store.block(1)).toStrictEqual(block);
       for (const entry of block.errors)
         expect((await store.find(block.id, entry.transactionId)).entry).toEqual(entry);
@@ -148,7 +135,7 @@ describe('keys', () => {
 
     const store = await open(datadir);
     expect(await store.block(1)).toStrictEqual(old);
-    await store.commit({ blocks: [changed], merge: replace });
+    await apply(store, { blocks: [changed], mode: 'overwrite' });
     expect(await store.block(1)).toStrictEqual(changed);
     await store.close();
     expect(await keysIn(datadir, PREFIX.accounts)).toEqual([accountsKey({ height: 1, index: 0 })]);
@@ -162,7 +149,7 @@ describe('keys', () => {
       store,
       ...count(30).map((height) => blockAt(height, [failure(idOf('system'), 0, textAt(height))])),
     );
-    await store.commit({ blocks: count(30).map((height) => blockAt(height)), merge: replace });
+    await apply(store, { blocks: count(30).map((height) => blockAt(height)), mode: 'overwrite' });
     await store.close();
     const { entry, template, transactionBucket, transactionOverflow } = PREFIX;
     expect(await keysIn(datadir, entry, template, transactionBucket, transactionOverflow)).toEqual([]);
@@ -174,13 +161,13 @@ describe('a commit', () => {
     const store = await open();
     const commit = {
       blocks: [failedBlockAt(1), unknownAt(2)],
-      merge: replace,
+      mode: 'overwrite',
       intend: { from: 1, to: 5 },
       chain: { chainId: 'flow-testnet', sporks: [] },
     };
-    await store.commit(commit);
+    await apply(store, commit);
     const batches = spyOnBatches();
-    await store.commit(commit);
+    await apply(store, commit);
     await put(store, ...commit.blocks);
     await put(store);
     expect(batches).not.toHaveBeenCalled();

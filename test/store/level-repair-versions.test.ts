@@ -1,10 +1,9 @@
 import fs from 'node:fs';
 import { describe, expect, it } from '@jest/globals';
-import { merge, replace } from '../../src/model/merge.js';
 import { numberKey, PREFIX } from '../../src/store/level/keys.js';
 import { repairLevelStore } from '../../src/store/level/repair/index.js';
 import { tempFolder } from '../support/cleanup.js';
-import { accountsOf, blockAt, count, failedBlockAt, failure, idOf, unknownAt } from './blocks.js';
+import { accountsOf, blockAt, count, failedBlockAt, failure, idOf, unknownAt, apply } from './blocks.js';
 import { editFile, filesLike, tablesOf, zeroBlocksWith } from './level-damage-support.js';
 import { open, withDatabase } from './level-support.js';
 
@@ -13,7 +12,7 @@ async function storeOf(...commits) {
   const datadir = tempFolder();
   for (const commit of [...commits, undefined]) {
     const store = await open(datadir);
-    if (commit) await store.commit({ merge, ...commit });
+    if (commit) await apply(store, commit);
     await store.close();
   }
   return datadir;
@@ -28,7 +27,7 @@ async function repaired(datadir, options) {
 const mergeTables = (datadir) =>
   withDatabase(datadir, (db) => db.compactRange(Buffer.of(0), Buffer.of(0xff)));
 const worded = (text) => (height) => blockAt(height, [failure(idOf(height), 0, `${text} ${height}`)]);
-const rewriteOf = (heights) => ({ blocks: heights.map(worded('new')), merge: replace });
+const rewriteOf = (heights) => ({ blocks: heights.map(worded('new')), mode: 'replace' });
 
 function flipInIdOf(height, table) {
   const part = Buffer.from(blockAt(height).id, 'hex').subarray(4, 28);
@@ -108,7 +107,7 @@ describe('field case 22: repair, where a record has had several versions', () =>
     });
     const datadir = await storeOf(
       { blocks: count(2000).map((height) => blockAt(height)) },
-      { blocks: count(2000).map(withAccounts), merge: replace },
+      { blocks: count(2000).map(withAccounts), mode: 'replace' },
     );
     zeroBlocksWith([numberKey(PREFIX.run, 960), numberKey(PREFIX.revision, 1000)], tablesOf(datadir).at(-1));
     expect((await repaired(datadir)).report.mayLackChanges).toBe(true);

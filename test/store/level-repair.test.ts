@@ -5,13 +5,12 @@ import { isDeepStrictEqual } from 'node:util';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { describe, expect, it } from '@jest/globals';
-import { merge } from '../../src/model/merge.js';
 import { prepareFolder } from '../../src/store/level/folder.js';
 import { FORMAT_KEY, numberKey, PREFIX } from '../../src/store/level/keys.js';
 import { repairLevelStore } from '../../src/store/level/repair/index.js';
 import { HOLE_OVER_ALL, mayShareCommit, surveyFolder } from '../../src/store/level/repair/sources.js';
 import { sharedBySuite, tempFolder } from '../support/cleanup.js';
-import { blockAt, bulkyText, count, failedBlockAt, failure, idOf, put } from './blocks.js';
+import { blockAt, bulkyText, count, failedBlockAt, failure, idOf, put, apply, alertsIn, EVERY_NEW_GROUP } from './blocks.js';
 import {
   answersOf,
   CHAIN,
@@ -161,7 +160,7 @@ describe('field case 22: repair', () => {
     const commitAndClose = async (...commits) => {
       const store = await open(datadir);
       for (const commit of commits)
-        await store.commit({ blocks: [], merge: (_held, block) => block, ...commit });
+        await apply(store, { mode: 'overwrite', ...commit });
       await store.close();
     };
     const placeholder = { ...blockAt(1001), state: 'placeholder' };
@@ -227,10 +226,10 @@ describe('field case 22: repair', () => {
   it('keeps an alert that waits for its receiver', async () => {
     const datadir = tempFolder();
     const store = await open(datadir);
-    const alert = { id: 'first', body: '{}' };
-    await store.commit({ blocks: [failedBlockAt(1)], merge, onNewGroup: () => alert });
+    await apply(store, { blocks: [failedBlockAt(1)], alertRules: [EVERY_NEW_GROUP] });
+    const [alert] = await alertsIn(store);
     await store.close();
-    expect(await (await repaired(datadir)).store.alert('first')).toEqual(alert);
+    expect(await alertsIn((await repaired(datadir)).store)).toEqual([alert]);
   });
 
   it('refuses a target that is in use or within the store, and a source that is none, open or newer', async () => {

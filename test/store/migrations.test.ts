@@ -1,14 +1,13 @@
 import fs from 'node:fs';
 import { describe, expect, it } from '@jest/globals';
 import { Client } from 'pg';
-import { merge } from '../../src/model/merge.js';
 import { FORMAT_KEY, numberKey, PREFIX, rangeKey } from '../../src/store/level/keys.js';
 import { repairLevelStore } from '../../src/store/level/repair/index.js';
 import { databaseUrlFor, describeWithPostgres, openDatabase } from '../support/backends.js';
 import { onCleanup, tempFolder } from '../support/cleanup.js';
 import { queryAt } from '../support/postgres-server.js';
 import { waitFor } from '../support/wait.js';
-import { count, failedBlockAt, put, unknownAt } from './blocks.js';
+import { count, failedBlockAt, put, unknownAt, apply } from './blocks.js';
 import { filesLike } from './level-damage-support.js';
 import { open, spyOnBatches, withDatabase } from './level-support.js';
 
@@ -25,9 +24,9 @@ const MIGRATED = { ...LISTS, predatesChecks: [range(20, 99)] };
 
 async function fill(store) {
   const notes = [...NOTES].map(([name, text]) => ({ name, text }));
-  await store.commit({ blocks: count(90, 10).map(blockAt), merge, skip: [range(0, 9)], notes });
+  await apply(store, { blocks: count(90, 10).map(blockAt), skip: [range(0, 9)], metadata: notes });
   await put(store, unknownAt(100));
-  await store.commit({ blocks: [], merge, removal: { heights: [range(10, 19)], keep: () => undefined } });
+  await apply(store, { removal: { heights: [range(10, 19)], keep: () => undefined } });
   await store.close();
 }
 
@@ -118,7 +117,7 @@ it('keeps skipped heights through a repair where they are joined into a partial 
   const [datadir, into] = [tempFolder(), tempFolder()];
   const store = await open(datadir);
   const skipped = count(1100).map((n) => range(2 * n + 1, 2 * n + 1));
-  await store.commit({ blocks: count(1100).map((n) => blockAt(2 * n)), merge, skip: skipped });
+  await apply(store, { blocks: count(1100).map((n) => blockAt(2 * n)), skip: skipped });
   await store.close();
   await repairLevelStore({ datadir, into });
   expect(await (await open(into)).coverage()).toMatchObject({ skipped, partial: expect.any(Array) });

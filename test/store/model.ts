@@ -2,18 +2,9 @@ import { expect } from '@jest/globals';
 import fc from 'fast-check';
 import { clip, hull, rangesOf } from '../../src/base/ranges.js';
 import { MAX_INDEX, ZERO_ID } from '../../src/model/ids.js';
-import { merge } from '../../src/model/merge.js';
+import { MERGE_MODES } from '../../src/model/merge.js';
 import { blockRecord, headerOf, placeholderEntry, withAccounts } from '../../src/model/records.js';
-import {
-  accountsOf,
-  allFailuresOf,
-  collidingId,
-  count,
-  countingId,
-  idOf,
-  panicText,
-  replace,
-} from './blocks.js';
+import { accountsOf, allFailuresOf, collidingId, count, countingId, idOf, panicText } from './blocks.js';
 
 const HEIGHTS = [...count(4), ...count(8, 60), 2 ** 32, Number.MAX_SAFE_INTEGER - 1, Number.MAX_SAFE_INTEGER];
 const BLOCK_IDS = count(HEIGHTS.length + 3).map(collidingId);
@@ -54,7 +45,7 @@ const anyBlock = fc
 export const anySteps = fc.array(
   fc.record({
     blocks: fc.array(anyBlock, { maxLength: 20, size: 'max' }),
-    merge: fc.constantFrom(merge, replace),
+    mode: fc.constantFrom('merge', 'overwrite'),
     intend: fc.option(fc.record({ from: fc.nat(99), to: fc.nat(99) }), { nil: undefined }),
     rewindTo: fc.option(fc.constantFrom(-1, ...HEIGHTS), { nil: undefined, freq: 2 }),
     thenReopen: fc.boolean(),
@@ -68,14 +59,14 @@ export class Model {
   intended = undefined;
 
   /** Gives a refusal as its code. */
-  commit({ blocks, merge, intend, rewindTo = Infinity }) {
+  commit({ blocks, mode, intend, rewindTo = Infinity }) {
     for (const height of this.blocks.keys()) if (height > rewindTo) this.blocks.delete(height);
     this.intended = hull([...clip(this.intended ? [this.intended] : [], { from: 0, to: rewindTo }), intend]);
     return blocks.map((incoming) => {
       const before = this.blocks.get(incoming.height);
       let held;
       try {
-        held = merge(before, incoming);
+        held = MERGE_MODES[mode](before, incoming);
       } catch (error) {
         return error.code;
       }

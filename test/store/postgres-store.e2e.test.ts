@@ -8,7 +8,6 @@ import { ANALYSIS_VERSION } from '../../src/analysis/index.js';
 import { silentLogger } from '../../src/base/logger.js';
 import { contains } from '../../src/base/ranges.js';
 import { localVerifiedStore } from '../../src/jobs/verify/verified-store.js';
-import { merge } from '../../src/model/merge.js';
 import { keepingOnly, placeholderEntry, withAccounts } from '../../src/model/records.js';
 import { rangesIn } from '../../src/model/schema/ranges.js';
 import { keepSearchIndexWhole } from '../../src/read/search/rebuild.js';
@@ -26,7 +25,7 @@ import { onCleanup } from '../support/cleanup.js';
 import { fastClock } from '../support/clocks.js';
 import { queryAt } from '../support/postgres-server.js';
 import { waitFor } from '../support/wait.js';
-import { accountsOf, blockAt, count, failedBlockAt, failure, idOf, put, unknownAt } from './blocks.js';
+import { accountsOf, blockAt, count, failedBlockAt, failure, idOf, put, unknownAt, apply, EVERY_NEW_GROUP } from './blocks.js';
 
 const shop = (words) => panicIn('00000000000000aa.Shop', words);
 const searchOf = (store, scanBudget) => new Search({ store, indexesAccounts: true, scanBudget });
@@ -70,7 +69,7 @@ describeWithPostgres('the format', () => {
     const texts = [shop('sold out'), 'a\0b \\000 \\\0 é🙂\n'];
     const block = withAccounts(blockWith(2, ...texts), accountsOf);
     const blocks = [block, blockAt(3, [placeholderEntry(idOf(3), 0)])];
-    await store.commit({ blocks, merge, intend: { from: 1, to: 6 }, markPruned: [{ from: 5, to: 5 }] });
+    await apply(store, { blocks, intend: { from: 1, to: 6 }, markPruned: [{ from: 5, to: 5 }] });
     const { errors } = await searchOf(store).failures({ order: 'asc' });
     const rows = await query('select * from transaction_errors order by block_height, index');
     expect(rows).toMatchObject(
@@ -120,9 +119,8 @@ describeWithPostgres('several processes', () => {
   it('raise one alert for a group that they meet at the same time', async () => {
     const { url, store } = await fresh();
     const stores = [store, await openDatabase(url), await openDatabase(url)];
-    const onNewGroup = ([{ block }]) => ({ id: `at ${block.height}`, body: '' });
     await Promise.all(
-      stores.map((one, n) => one.commit({ blocks: [blockWith(n, shop('new'))], merge, onNewGroup })),
+      stores.map((one, n) => apply(one, { blocks: [blockWith(n, shop('new'))], alertRules: [EVERY_NEW_GROUP] })),
     );
     expect(await store.waitingAlerts(9)).toHaveLength(1);
   });
@@ -315,7 +313,7 @@ describeWithPostgres('rows that somebody has changed', () => {
     const { store, query } = await fresh();
     await put(store, blockAt(2, [failure(A, 0), failure(idOf('b'), 1)]));
     const keep = (block) => keepingOnly(block, ({ index }) => index === 0);
-    await store.commit({ blocks: [], merge, removal: { heights: [{ from: 2, to: 2 }], keep } });
+    await apply(store, { removal: { heights: [{ from: 2, to: 2 }], keep } });
     await query('delete from blocks');
     for (const read of [reads.block, reads.entry])
       await expect(read(store)).rejects.toMatchObject({ code: 'store_unreadable' });

@@ -2,9 +2,8 @@ import { expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { analyse } from '../../../src/analysis/index.js';
 import { labelledFailures } from '../../../src/devnet/index.js';
-import { merge } from '../../../src/model/merge.js';
 import { blockRecord, placeholderEntry, withAccounts } from '../../../src/model/records.js';
-import { accountsOf, count, failure, idOf, replace } from '../../store/blocks.js';
+import { accountsOf, count, failure, idOf, apply } from '../../store/blocks.js';
 import { Model } from '../../store/model.js';
 import { runsOf } from '../../support/backends.js';
 import { plainCounts, plainFailures, plainGroups } from './plain-scan.js';
@@ -69,7 +68,7 @@ const anyBlock = fc
 
 const anyStep = fc.record({
   blocks: fc.array(anyBlock, { minLength: 5, maxLength: 30, size: 'max' }),
-  merge: fc.constantFrom(merge, replace),
+  mode: fc.constantFrom('merge', 'overwrite'),
   rewindTo: fc.oneof({ weight: 4, arbitrary: fc.constant(undefined) }, anyHeight),
   // The next commit then meets an index that is being rebuilt.
   thenRebuild: fc.integer({ min: 0, max: 5 }).map((roll) => roll === 3),
@@ -151,7 +150,7 @@ it('gives every search, group and count as a plain scan does, over any commits, 
       const model = new Model();
       for (const { thenRebuild, ...step } of steps) {
         const commit = { ...step, intend: { from: 0, to: 1 } };
-        await store.commit(commit);
+        await apply(store, commit);
         model.commit(commit);
         if (!thenRebuild) continue;
         await store.close();

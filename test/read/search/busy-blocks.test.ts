@@ -1,8 +1,7 @@
 import { describe, expect, it, jest } from '@jest/globals';
 import { ClassicLevel } from 'classic-level';
-import { merge } from '../../../src/model/merge.js';
 import { DERIVED_KEYS, PREFIX } from '../../../src/store/level/keys.js';
-import { count, replace } from '../../store/blocks.js';
+import { count, apply } from '../../store/blocks.js';
 import { onCleanup } from '../../support/cleanup.js';
 import { plainCounts, plainFailures, plainGroups } from './plain-scan.js';
 import { allPages, blockWith, openHistory, panicIn, placeOf } from './support.js';
@@ -52,10 +51,10 @@ describe('a leaf with many failures', () => {
     await expectAsScanned(search, blocks);
 
     blocks.splice(10, 2, blockWith(246), blockWith(247, 'other'));
-    await store.commit({ blocks: blocks.slice(10, 12), merge: replace, rewindTo: 250 });
+    await apply(store, { blocks: blocks.slice(10, 12), mode: 'overwrite', rewindTo: 250 });
     await expectAsScanned(search, blocks.slice(0, 15));
 
-    await store.commit({ blocks: [], merge, rewindTo: -1 });
+    await apply(store, { rewindTo: -1 });
     await store.close();
     const db = new ClassicLevel(datadir, { keyEncoding: 'buffer' });
     const left = await db

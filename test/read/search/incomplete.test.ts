@@ -1,8 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
-import { merge } from '../../../src/model/merge.js';
 import { withAccounts } from '../../../src/model/records.js';
 import { Search } from '../../../src/read/search/search.js';
-import { accountsOf, blockAt, count, headerAt, idOf, unknownAt } from '../../store/blocks.js';
+import { accountsOf, blockAt, count, headerAt, idOf, unknownAt, apply } from '../../store/blocks.js';
 import { blockWith, openHistory } from './support.js';
 
 const timeAt = (height) => headerAt(height).timestamp.toISOString();
@@ -58,9 +57,8 @@ describe('incomplete', () => {
     [{ start_time: timeAt(600) }, ['502-502 missing']],
   ])('lets no block that a lookup stored outside the range hide a gap of %j', async (args, expected) => {
     const { store, search } = await withGaps();
-    await store.commit({
+    await apply(store, {
       blocks: [40, 50, 51, 500, 501].map((height) => blockAt(height)),
-      merge,
       chain: { chainId: 'test', sporks: [{ id: idOf('spork'), rootHeight: 40 }] },
     });
     expect(await gapsOf(search, args)).toEqual(expected);
@@ -78,15 +76,14 @@ describe('incomplete', () => {
   it('does not take a looked-up block for the range of an indexer that has yet to begin', async () => {
     const indexing = () => ({ range: { from: 900, to: 200 }, end: 'current' });
     const { store, search } = await openHistory(undefined, { indexing });
-    await store.commit({ blocks: [blockAt(100)], merge });
+    await apply(store, { blocks: [blockAt(100)] });
     await expect(search.failures({})).rejects.toMatchObject({ code: 'unavailable' });
   });
 
   it("names the start of the spork when a time lies before the store's first block", async () => {
     const { store, search } = await withGaps();
-    await store.commit({
+    await apply(store, {
       blocks: [],
-      merge,
       chain: { chainId: 'test', sporks: [{ id: idOf('spork'), rootHeight: 40 }] },
     });
     expect(await gapsOf(search, { start_time: timeAt(50), end_time: timeAt(105) })).toEqual([

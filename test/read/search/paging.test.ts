@@ -1,10 +1,9 @@
 import { describe, expect, it, jest } from '@jest/globals';
-import { merge } from '../../../src/model/merge.js';
 import { EVERY_FAILURE } from '../../../src/model/query/filter.js';
 import { blockRecord } from '../../../src/model/records.js';
 import { Search } from '../../../src/read/search/search.js';
 import { View } from '../../../src/store/level/view.js';
-import { blockAt, count, failure, headerAt, idOf } from '../../store/blocks.js';
+import { blockAt, count, failure, headerAt, idOf, apply } from '../../store/blocks.js';
 import { onCleanup } from '../../support/cleanup.js';
 import { allPages, blockWith, openHistory, panicIn, placeOf } from './support.js';
 
@@ -49,7 +48,7 @@ describe('cursors', () => {
       });
     await expect(search.groups({ cursor })).rejects.toThrow(/another request/);
 
-    await store.commit({ rewindTo: 2, blocks: [blockAt(3, [], idOf('other chain'))], merge });
+    await apply(store, { rewindTo: 2, blocks: [blockAt(3, [], idOf('other chain'))] });
     await expect(search.failures({ cursor })).rejects.toMatchObject(stale);
   });
 

@@ -3,11 +3,10 @@ import { ClassicLevel } from 'classic-level';
 import { ANALYSIS_VERSION } from '../../../src/analysis/index.js';
 import { contains } from '../../../src/base/ranges.js';
 import { localVerifiedStore } from '../../../src/jobs/verify/verified-store.js';
-import { merge } from '../../../src/model/merge.js';
 import { rangesIn } from '../../../src/model/schema/ranges.js';
 import { appendChecksum } from '../../../src/store/level/codec/bytes.js';
 import { DERIVED_KEYS, keysUnder, PREFIX, SEARCH_STATE_KEY } from '../../../src/store/level/keys.js';
-import { count } from '../../store/blocks.js';
+import { count, apply, alertsIn, EVERY_NEW_GROUP } from '../../store/blocks.js';
 import { blockWith, openHistory, panicIn } from './support.js';
 
 const BLOCKS = count(600).map((number) =>
@@ -61,19 +60,18 @@ describe('the search index', () => {
 
   it('calls no group new while it is being rebuilt, nor one that was seen before a rewind', async () => {
     const { store } = await filledThen((db) => db.clear(DERIVED_KEYS));
-    const announced = [];
-    const onNewGroup = (failures) => void announced.push(failures.map(({ errorMessage }) => errorMessage));
-    await store.commit({ blocks: [blockWith(2000, BLOCKS[0].errors[0].errorMessage)], merge, onNewGroup });
+    const alertRules = [EVERY_NEW_GROUP];
+    await apply(store, { blocks: [blockWith(2000, BLOCKS[0].errors[0].errorMessage)], alertRules });
     while (await store.indexMore());
-    await store.commit({ blocks: [blockWith(2001, 'novel', 'novel')], merge, onNewGroup });
-    await store.commit({ rewindTo: 2000, blocks: [], merge });
-    await store.commit({ blocks: [blockWith(2001, 'novel')], merge, onNewGroup });
-    expect(announced).toEqual([['novel', 'novel']]);
+    await apply(store, { blocks: [blockWith(2001, 'novel', 'novel')], alertRules });
+    await apply(store, { rewindTo: 2000, blocks: [] });
+    await apply(store, { blocks: [blockWith(2002, 'novel')], alertRules });
+    expect(await alertsIn(store)).toMatchObject([{ group: { count: 2, sample: { error_message: 'novel' } } }]);
   });
 
   it('leaves only the groups that it has seen when every block is removed', async () => {
     const { store, datadir } = await filledThen(async () => undefined);
-    await store.commit({ rewindTo: -1, blocks: [], merge });
+    await apply(store, { rewindTo: -1, blocks: [] });
     await store.close();
     const prefixes = await raw(datadir, async (db) =>
       (await db.keys(DERIVED_KEYS).all()).map((key) => key[0]),

@@ -1,7 +1,6 @@
-import { merge } from '../../../src/model/merge.js';
 import { blockRecord } from '../../../src/model/records.js';
 import { Search } from '../../../src/read/search/search.js';
-import { failure, headerAt, idOf } from '../../store/blocks.js';
+import { failure, headerAt, idOf, apply } from '../../store/blocks.js';
 import { openAt } from '../../support/backends.js';
 import { tempFolder } from '../../support/cleanup.js';
 
@@ -9,7 +8,7 @@ export async function openHistory(datadir = tempFolder(), options = {}) {
   const store = await openAt(datadir, options);
   const add = (...blocks) => {
     const heights = blocks.map(({ height }) => height);
-    return store.commit({ blocks, merge, intend: { from: Math.min(...heights), to: Math.max(...heights) } });
+    return apply(store, { blocks, intend: { from: Math.min(...heights), to: Math.max(...heights) } });
   };
   return { store, datadir, add, search: new Search({ store, indexesAccounts: false, ...options }) };
 }

@@ -1,12 +1,11 @@
 import { expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { subtract } from '../../../src/base/ranges.js';
-import { merge, replace } from '../../../src/model/merge.js';
 import { parseFilterList } from '../../../src/model/query/filter-list.js';
 import { headerOf, placeholderEntry, withAccounts } from '../../../src/model/records.js';
 import { failureBody } from '../../../src/model/bodies.js';
 import { headOf } from '../../../src/store/coverage.js';
-import { accountsOf, blockAt, count, failure, idOf, unknownAt } from '../../store/blocks.js';
+import { accountsOf, blockAt, count, failure, idOf, unknownAt, apply } from '../../store/blocks.js';
 import { open } from '../../store/level-support.js';
 import { runsOf } from '../../support/backends.js';
 import { tempFolder } from '../../support/cleanup.js';
@@ -80,7 +79,7 @@ async function check(request, start, actions, mayRepeat) {
   const mirror = new Mirror({ mayRepeat });
   for (const { write = [], isRewrite, rewindTo, keep, reopens } of actions) {
     const { withAccounts: before = [] } = await store.coverage();
-    await store.commit({ blocks: write.map(blockOf), merge: isRewrite ? replace : merge, rewindTo });
+    await apply(store, { blocks: write.map(blockOf), mode: isRewrite ? 'replace' : 'merge', rewindTo });
     // A block that gains a failure can lose its accounts. What they matched is sent again when they return.
     const lost = subtract(before, (await store.coverage()).withAccounts ?? []);
     if (lost.length > 0 && JSON.stringify(request).includes('account')) mirror.mayRepeat = true;

@@ -7,18 +7,7 @@ import { parseRequest } from '../../../src/read/stream/request.js';
 import { Streams } from '../../../src/read/stream/streams.js';
 import { keysUnder, numberKey, PREFIX } from '../../../src/store/level/keys.js';
 import { LevelStreamSnapshot } from '../../../src/store/level/stream-snapshot.js';
-import {
-  accountsOf,
-  blockAt,
-  count,
-  failedBlockAt,
-  failure,
-  idOf,
-  panicText,
-  put,
-  replace,
-  unknownAt,
-} from '../../store/blocks.js';
+import { accountsOf, blockAt, count, failedBlockAt, failure, idOf, panicText, put, unknownAt, apply } from '../../store/blocks.js';
 import { open, withDatabase } from '../../store/level-support.js';
 import { onCleanup, tempFolder } from '../../support/cleanup.js';
 import { manualClock } from '../../support/clocks.js';
@@ -54,7 +43,7 @@ describe('changes behind a stream', () => {
     await stream.drain();
     await put(store, blockAt(5, [placeholderEntry(B, 1)]));
     expect(await drained(stream)).toEqual(['gap 5-5 placeholder', 'repair 5/1']);
-    await store.commit({ blocks: [blockAt(5, [failure(A, 0)])], merge: replace });
+    await apply(store, { blocks: [blockAt(5, [failure(A, 0)])], mode: 'overwrite' });
     expect(await drained(stream)).toEqual(['retraction 5/1', 'filled 5-5']);
   });
 
@@ -67,7 +56,7 @@ describe('changes behind a stream', () => {
     expect(await contents()).toEqual([{ ...block, state: 'placeholder', failures: null }]);
     await put(store, blockAt(5));
     expect(await contents()).toEqual([{ ...block, state: 'complete', failures: 0 }]);
-    await store.commit({ blocks: [], merge: replace, rewindTo: 4 });
+    await apply(store, { rewindTo: 4 });
     expect(await contents()).toEqual([{ ...block, state: 'missing', failures: null, present: false }]);
   });
 
@@ -106,7 +95,7 @@ describe('a missing height that is being filled', () => {
 
 describe('pruning', () => {
   const prune = (store, from, to, keep = () => undefined) =>
-    store.commit({ blocks: [], merge: replace, removal: { heights: [{ from, to }], keep } });
+    apply(store, { removal: { heights: [{ from, to }], keep } });
 
   async function storeOfTen() {
     const store = await open();

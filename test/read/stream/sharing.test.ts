@@ -1,21 +1,11 @@
 import { describe, expect, it, jest } from '@jest/globals';
 import fc from 'fast-check';
-import { merge } from '../../../src/model/merge.js';
 import { withAccounts } from '../../../src/model/records.js';
 import { Filling, FillWait } from '../../../src/read/stream/fill-wait.js';
 import { parseRequest } from '../../../src/read/stream/request.js';
 import { Rounds } from '../../../src/read/stream/rounds.js';
 import { StreamStepper } from '../../../src/read/stream/stepper.js';
-import {
-  accountsOf,
-  blockAt,
-  count,
-  failedBlockAt,
-  failure,
-  idOf,
-  put,
-  unknownAt,
-} from '../../store/blocks.js';
+import { accountsOf, blockAt, count, failedBlockAt, failure, idOf, put, unknownAt, apply } from '../../store/blocks.js';
 import { open } from '../../store/level-support.js';
 import { runsOf } from '../../support/backends.js';
 import { manualClock } from '../../support/clocks.js';
@@ -200,8 +190,8 @@ it('gives each stream what it would get alone, whatever is written', async () =>
     const twins = await twinsAtTheTip({}, { start_from: 7 });
     let head = 10;
     for (const { aboveHead, blockOf, rewinds, joins, sitsOut, waitMs } of actions) {
-      if (rewinds && head > 5) await twins.store.commit({ blocks: [], merge, rewindTo: (head -= 2) });
-      await twins.store.commit({ blocks: [blockOf(head + aboveHead)], merge });
+      if (rewinds && head > 5) await apply(twins.store, { rewindTo: (head -= 2) });
+      await apply(twins.store, { blocks: [blockOf(head + aboveHead)] });
       head += Math.max(0, aboveHead);
       await twins.add(...joins.map(([request, start_from]) => ({ ...request, start_from })));
       await twins.clock.advance(waitMs);
