@@ -61,8 +61,7 @@ describe('a lookup', () => {
     const removal = { heights: [{ from: 1, to: 1 }], keep: () => undefined };
     const racing = {
       coverage: () => store.coverage(),
-      failuresOf: (...request) =>
-        apply(store, { removal }).then(() => store.failuresOf(...request)),
+      failuresOf: (...request) => apply(store, { removal }).then(() => store.failuresOf(...request)),
     };
     const context = { clock: manualClock(), metrics: new Metrics(new Registry()) };
     const page = await new Lookup({ store: racing }, context).transaction(id, { limit: 10 });

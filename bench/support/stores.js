@@ -50,7 +50,11 @@ export async function using(place, work) {
 export async function commitBlocks(store, blocks, chain) {
   const intend = { from: blocks[0].height, to: blocks.at(-1).height };
   if (chain && !(await store.chain())) await store.commit({ type: 'metadata', chain });
-  const result = await store.commit({ type: 'put', puts: blocks.map((block) => ({ block, mode: 'merge' })), intend });
+  const result = await store.commit({
+    type: 'put',
+    puts: blocks.map((block) => ({ block, mode: 'merge' })),
+    intend,
+  });
   const refusal = result.blocks.find(({ refused }) => refused);
   if (refusal) throw refusal.refused;
 }

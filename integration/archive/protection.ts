@@ -117,7 +117,9 @@ export function describeProtection() {
 
     it("are those of the store's newest export", async () => {
       const limits = { name: LIMITS_KEY, text: '{"blocks":5}' };
-      const datadir = await storeOf([failing(3, 0), failing(4, 0)], { metadata: [...NOTES, pin(900), limits] });
+      const datadir = await storeOf([failing(3, 0), failing(4, 0)], {
+        metadata: [...NOTES, pin(900), limits],
+      });
       const archive = await exported(datadir);
       const changed = [rule('filed', 'other', 'file'), pin(4)];
       await commitTo(datadir, { metadata: [...[NOTES[0], pin(3), pin(900)].map(without), ...changed] });

@@ -168,7 +168,10 @@ export function describeRestoring() {
       await prune(datadir, { from: 1, to: 1 });
       const asked = await withStore(datadir, async (store) => {
         for (const n of count(1001))
-          await apply(store, { blocks: [worded(n < 1000 ? 30_001 : 10_001, `text ${n}`)], mode: 'overwrite' });
+          await apply(store, {
+            blocks: [worded(n < 1000 ? 30_001 : 10_001, `text ${n}`)],
+            mode: 'overwrite',
+          });
         const { pages, state } = sourceOf(store);
         const heights = [];
         const source = { state, pages: (range) => (heights.push(range.from), pages(range)) };

@@ -107,12 +107,9 @@ export async function imported(from, datadir = absentFolder()) {
 }
 
 export const prune = (datadir, heights) =>
-  withStore(datadir, (store) =>
-    apply(store, { removal: { heights: [heights], keep: () => undefined } }),
-  );
+  withStore(datadir, (store) => apply(store, { removal: { heights: [heights], keep: () => undefined } }));
 
-export const commitTo = (datadir, commit) =>
-  withStore(datadir, (store) => apply(store, commit));
+export const commitTo = (datadir, commit) => withStore(datadir, (store) => apply(store, commit));
 
 export const withFlippedBit = (bytes) => Buffer.from(bytes).fill(bytes[40] ^ 1, 40, 41);
 export const flipBit = (path) => writeFileSync(path, withFlippedBit(readFileSync(path)));

@@ -15,7 +15,10 @@ export function factsOf(chain: Chain | undefined, intended: HeightRange | undefi
 
 export function chainIn({ chain_id: chainId, sporks }: Facts): Chain | undefined {
   if (chainId === null) return undefined;
-  return { chainId, sporks: sporks.map((spork) => ({ id: spork.spork_id, rootHeight: Number(spork.root_height) })) };
+  return {
+    chainId,
+    sporks: sporks.map((spork) => ({ id: spork.spork_id, rootHeight: Number(spork.root_height) })),
+  };
 }
 
 export function intendedIn({ intended_range: range }: Facts): HeightRange | undefined {

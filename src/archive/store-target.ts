@@ -1,6 +1,15 @@
 import { isDeepStrictEqual } from 'node:util';
 import { hasCode, ignoreError, TxErrorsError } from '../base/errors.js';
-import { clip, contains, intersect, isWithin, rangesOf, subtract, type HeightRange, type Ranges } from '../base/ranges.js';
+import {
+  clip,
+  contains,
+  intersect,
+  isWithin,
+  rangesOf,
+  subtract,
+  type HeightRange,
+  type Ranges,
+} from '../base/ranges.js';
 import { stillTrue } from '../model/merge.js';
 import { knowsFailures, type BlockRecord, type BlockSummary } from '../model/records.js';
 import type { RangeBody } from '../model/schema/bodies.js';
@@ -111,7 +120,11 @@ export function storeTarget(access: StoreAccess): ImportTarget {
       const intended = intendedHeights(factsOf(undefined, (await store.coverage()).intended));
       // Nothing fetches a pruned height, so another instance's limits must not close this store's own gaps.
       const own = subtract(intended, await new AwaitedHeights(store, writer).read());
-      await writer.run({ type: 'mark', markPruned: subtract(rangesIn(pruned), own), skip: subtract(rangesIn(skipped), own) });
+      await writer.run({
+        type: 'mark',
+        markPruned: subtract(rangesIn(pruned), own),
+        skip: subtract(rangesIn(skipped), own),
+      });
       return { marked: true };
     },
     async finish({ facts, range, is_whole: isWhole }) {

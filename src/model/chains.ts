@@ -17,7 +17,11 @@ export interface Chain {
 }
 
 /** Says why two chains cannot be one network, in words that call `incoming` "it". Undefined if they can. */
-export function chainConflict(held: Chain | undefined, incoming: Chain, holder = 'the store'): string | undefined {
+export function chainConflict(
+  held: Chain | undefined,
+  incoming: Chain,
+  holder = 'the store',
+): string | undefined {
   if (!held) return undefined;
   if (held.chainId !== incoming.chainId)
     return `it is of chain ${incoming.chainId}, but ${holder} is of ${held.chainId}`;
@@ -38,7 +42,8 @@ export function mergeChains(held: Chain | undefined, incoming: Chain, holder?: s
   const all = [...(held?.sporks ?? []), ...incoming.sporks]
     .map(({ id, rootHeight }) => ({ id, rootHeight }))
     .sort((a, b) => a.rootHeight - b.rootHeight || Number(hasId(b)) - Number(hasId(a)));
-  const isSame = (a: Spork, b: Spork): boolean => a.rootHeight === b.rootHeight || (hasId(a) && a.id === b.id);
+  const isSame = (a: Spork, b: Spork): boolean =>
+    a.rootHeight === b.rootHeight || (hasId(a) && a.id === b.id);
   const sporks = all.filter((spork) => all.find((other) => isSame(spork, other)) === spork);
   return { chainId: incoming.chainId, sporks };
 }

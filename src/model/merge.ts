@@ -1,7 +1,19 @@
 import { isDeepStrictEqual } from 'node:util';
 import { outOfRange, publicRefusal, TxErrorsError } from '../base/errors.js';
 import { BLOCK_DETAILS, FAILURE_DETAILS } from './details-record.js';
-import { blockRecord, hasSameFailures, knowsFailures, placeholderEntry, withAccounts, withOmissions, knownFailures, type BlockRecord, type Entry, type Removal, type Omission } from './records.js';
+import {
+  blockRecord,
+  hasSameFailures,
+  knowsFailures,
+  placeholderEntry,
+  withAccounts,
+  withOmissions,
+  knownFailures,
+  type BlockRecord,
+  type Entry,
+  type Removal,
+  type Omission,
+} from './records.js';
 
 /**
  * Decides what is held after `incoming` meets `held`, the block at the same height. It returns `held` itself to change
@@ -46,11 +58,7 @@ export function merge(held: BlockRecord | undefined, incoming: BlockRecord, remo
 }
 
 /** An archive may hold what this store never had, although another archive, or a limit, left it out. */
-function mergeImported(
-  held: BlockRecord | undefined,
-  incoming: BlockRecord,
-  removal?: Removal,
-): BlockRecord {
+function mergeImported(held: BlockRecord | undefined, incoming: BlockRecord, removal?: Removal): BlockRecord {
   return merge(held, incoming, removal === 'own' ? removal : undefined);
 }
 

@@ -107,13 +107,18 @@ export class RulesAndPins implements RetentionControls {
       const heights = height === undefined ? [] : [{ from: height, to: height }];
       let deleted: BlockRecord | undefined;
       // A deletion does not depend on any limit.
-      const { blocks } = await remove({ ...this.parts, limits: {} }, heights, 'deleted on request', (block, protection) => {
-        if (ref !== block.height && ref !== block.id) return block;
-        const refusal = whyProtected(block, protection, newest.now, force);
-        if (refusal) throw new TxErrorsError('conflict', `block ${block.height} ${refusal}`);
-        deleted = block;
-        return undefined;
-      });
+      const { blocks } = await remove(
+        { ...this.parts, limits: {} },
+        heights,
+        'deleted on request',
+        (block, protection) => {
+          if (ref !== block.height && ref !== block.id) return block;
+          const refusal = whyProtected(block, protection, newest.now, force);
+          if (refusal) throw new TxErrorsError('conflict', `block ${block.height} ${refusal}`);
+          deleted = block;
+          return undefined;
+        },
+      );
       if (!deleted || blocks === 0) {
         const coverage = await store.coverage();
         if (height !== undefined && isAmongRemoved(coverage, height)) throw pruned(height, coverage);
@@ -130,7 +135,12 @@ export class RulesAndPins implements RetentionControls {
   }
 }
 
-function whyProtected(block: BlockRecord, protection: Protection, now: number, force: boolean): string | undefined {
+function whyProtected(
+  block: BlockRecord,
+  protection: Protection,
+  now: number,
+  force: boolean,
+): string | undefined {
   if (protection.pins.has(block.id)) return 'is pinned; delete the pin first';
   const [rule] = force ? [] : protection.decide(block, now).rules;
   return rule && `is protected by rule ${quote(rule.body.name)}; add ?force=true to delete it all the same`;

@@ -72,7 +72,10 @@ describeWithPostgres('retention on PostgreSQL', () => {
     const { store, writer, round, firsts, place } = await filled(ONLY_THE_LAST);
     const other = await startRetention(place);
     const rule = { filters: [{ field: 'block_height', value: 4998 }] };
-    const rivals = { drop: [() => other.controls.pin(4999)], remove: [() => other.controls.putRule('late', rule)] };
+    const rivals = {
+      drop: [() => other.controls.pin(4999)],
+      remove: [() => other.controls.putRule('late', rule)],
+    };
     const run = writer.run.bind(writer);
     jest.spyOn(writer, 'run').mockImplementation(async (command) => {
       await rivals[command.type]?.pop()?.();

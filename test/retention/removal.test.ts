@@ -55,7 +55,10 @@ describe('what was removed', () => {
   it('by another store is filled by an import, and by nothing else', async () => {
     const { store, writer, write } = await startRetention(tempFolder());
     const whole = threeFailures(1);
-    await Promise.all([importInto(writer, only(whole, 0)), writer.run({ type: 'mark', markPruned: [{ from: 1, to: 2 }] })]);
+    await Promise.all([
+      importInto(writer, only(whole, 0)),
+      writer.run({ type: 'mark', markPruned: [{ from: 1, to: 2 }] }),
+    ]);
     await write(whole);
     expect(await outcomeOf(write(blockAt(2)))).toBe('out_of_range');
     expect(await importInto(writer, only(whole, 2))).toEqual(only(whole, 0, 2));

@@ -4,7 +4,19 @@ import { MAX_INDEX, ZERO_ID } from '../../src/model/ids.js';
 import { blockRecord, placeholderEntry } from '../../src/model/records.js';
 import { bytesOf, PAGE_BYTES } from '../../src/store/sizes.js';
 import { onCleanup } from '../support/cleanup.js';
-import { allFailuresOf, blockAt, count, countingId, failedBlockAt, failure, headerAt, idOf, put, unknownAt, apply } from './blocks.js';
+import {
+  allFailuresOf,
+  blockAt,
+  count,
+  countingId,
+  failedBlockAt,
+  failure,
+  headerAt,
+  idOf,
+  put,
+  unknownAt,
+  apply,
+} from './blocks.js';
 import { anySteps, Model } from './model.js';
 
 const [A, B] = [idOf('a'), idOf('b')];

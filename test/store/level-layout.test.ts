@@ -10,7 +10,20 @@ import { MAX_LISTED, TRANSACTION_INDEX } from '../../src/store/level/id-index.js
 import { accountsKey, DERIVED_KEYS, entryKey, PREFIX } from '../../src/store/level/keys.js';
 import { editRanges } from '../../src/store/range-edit.js';
 import { tempFolder } from '../support/cleanup.js';
-import { accountsOf, blockAt, bulkyText, collidingId, count, countingId, failedBlockAt, failure, idOf, put, unknownAt, apply } from './blocks.js';
+import {
+  accountsOf,
+  blockAt,
+  bulkyText,
+  collidingId,
+  count,
+  countingId,
+  failedBlockAt,
+  failure,
+  idOf,
+  put,
+  unknownAt,
+  apply,
+} from './blocks.js';
 import { open, spyOnBatches, withDatabase } from './level-support.js';
 
 /** The operations of the one batch that `work` writes. */

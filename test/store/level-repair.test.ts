@@ -10,7 +10,18 @@ import { FORMAT_KEY, numberKey, PREFIX } from '../../src/store/level/keys.js';
 import { repairLevelStore } from '../../src/store/level/repair/index.js';
 import { HOLE_OVER_ALL, mayShareCommit, surveyFolder } from '../../src/store/level/repair/sources.js';
 import { sharedBySuite, tempFolder } from '../support/cleanup.js';
-import { blockAt, bulkyText, count, failedBlockAt, failure, idOf, put, apply, alertsIn, EVERY_NEW_GROUP } from './blocks.js';
+import {
+  blockAt,
+  bulkyText,
+  count,
+  failedBlockAt,
+  failure,
+  idOf,
+  put,
+  apply,
+  alertsIn,
+  EVERY_NEW_GROUP,
+} from './blocks.js';
 import {
   answersOf,
   CHAIN,
@@ -159,8 +170,7 @@ describe('field case 22: repair', () => {
     const bulky = (height, seed = height) => blockAt(height, [failure(idOf(height), 0, bulkyText(seed))]);
     const commitAndClose = async (...commits) => {
       const store = await open(datadir);
-      for (const commit of commits)
-        await apply(store, { mode: 'overwrite', ...commit });
+      for (const commit of commits) await apply(store, { mode: 'overwrite', ...commit });
       await store.close();
     };
     const placeholder = { ...blockAt(1001), state: 'placeholder' };

@@ -25,7 +25,18 @@ import { onCleanup } from '../support/cleanup.js';
 import { fastClock } from '../support/clocks.js';
 import { queryAt } from '../support/postgres-server.js';
 import { waitFor } from '../support/wait.js';
-import { accountsOf, blockAt, count, failedBlockAt, failure, idOf, put, unknownAt, apply, EVERY_NEW_GROUP } from './blocks.js';
+import {
+  accountsOf,
+  blockAt,
+  count,
+  failedBlockAt,
+  failure,
+  idOf,
+  put,
+  unknownAt,
+  apply,
+  EVERY_NEW_GROUP,
+} from './blocks.js';
 
 const shop = (words) => panicIn('00000000000000aa.Shop', words);
 const searchOf = (store, scanBudget) => new Search({ store, indexesAccounts: true, scanBudget });
@@ -120,7 +131,9 @@ describeWithPostgres('several processes', () => {
     const { url, store } = await fresh();
     const stores = [store, await openDatabase(url), await openDatabase(url)];
     await Promise.all(
-      stores.map((one, n) => apply(one, { blocks: [blockWith(n, shop('new'))], alertRules: [EVERY_NEW_GROUP] })),
+      stores.map((one, n) =>
+        apply(one, { blocks: [blockWith(n, shop('new'))], alertRules: [EVERY_NEW_GROUP] }),
+      ),
     );
     expect(await store.waitingAlerts(9)).toHaveLength(1);
   });

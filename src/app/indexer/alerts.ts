@@ -7,7 +7,7 @@ import type { WritingParts } from './retention.js';
 export function createAlerts(
   config: Config,
   { retryingStore: store, writer, context, membership }: WritingParts,
-  { isLive }: LiveHeights,
+  liveHeights: LiveHeights,
 ): WebhookSender | undefined {
   if (!config.webhookUrl) return undefined;
   if (!config.webhookSecret) context.logger.warn({}, 'alerts are not signed; set --webhook-secret');
@@ -18,7 +18,8 @@ export function createAlerts(
     context,
     membership,
   );
-  const filter = config.webhookFilter?.clauses.map((clause) => clause.map(({ field: _, ...rest }) => rest)) ?? [];
+  const filter =
+    config.webhookFilter?.clauses.map((clause) => clause.map(({ field: _, ...rest }) => rest)) ?? [];
   writer.alertRules = () => [{ idPrefix: 'msg', filter, liveAfter: liveHeights.liveAfter }];
   return sender;
 }

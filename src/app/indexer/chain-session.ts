@@ -22,7 +22,7 @@ import type { TransactionLocation } from '../../read/indexer-link.js';
 import type { ReferenceBlock } from '../../retention/newest.js';
 import type { Retention } from '../../retention/retention.js';
 import { NOTHING_HELD } from '../../store/coverage.js';
-import type { BlockReader } from '../../store/store.js';
+import type { BlockReader, MetadataReader } from '../../store/store.js';
 import { RevocableWriter, type Writing } from '../../store/writer/revocable-writer.js';
 import type { Writer } from '../../store/writer/writer.js';
 import type { Mode } from '../mode.js';
@@ -46,7 +46,7 @@ export interface ChainSessionParts {
   readonly mode: Mode;
   readonly nodes: SourcesSettings | undefined;
   readonly store: BlockReader | undefined;
-  readonly retryingStore: BlockReader | undefined;
+  readonly retryingStore: (BlockReader & MetadataReader) | undefined;
   readonly writer: Writer | undefined;
   readonly membership: Membership | undefined;
   readonly retention: Retention | undefined;

@@ -86,7 +86,9 @@ export async function stageCommit(view: View, command: Command): Promise<Plan & 
 /** Ids lie scattered over the whole store, so reading them would otherwise keep every lookup waiting for the disk. */
 async function readIdsAhead(view: View, batch: Batch, puts: readonly BlockPut[]): Promise<void> {
   const keys: Buffer[] = [];
-  for (const { block: { id, errors } } of puts) {
+  for (const {
+    block: { id, errors },
+  } of puts) {
     keys.push(BLOCK_INDEX.keyOf(id));
     for (const { transactionId } of errors) keys.push(TRANSACTION_INDEX.keyOf(transactionId));
   }

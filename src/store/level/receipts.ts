@@ -32,9 +32,7 @@ export function stageReceipt(
   edits: readonly MetadataEntry[],
   old: Metadata,
 ): Receipt | undefined {
-  const notes = edits.filter(
-    ({ name, text, isRoutine }) => !isRoutine && old.get(name) !== text,
-  );
+  const notes = edits.filter(({ name, text, isRoutine }) => !isRoutine && old.get(name) !== text);
   const rewritten = rangesOf(changes.filter(replacesAnswer).map(({ height }) => height));
   if (notes.length === 0 && rewritten.length === 0) return undefined;
   const number = lastNumberIn(batch.get(RECEIPTS_KEY)) + 1;

@@ -81,7 +81,8 @@ function readerOf({ session, state, hasLogged }: CommitParts): CommitReader {
     async blocksIn(ranges) {
       const reader = new RangeReader(session, state.coverage);
       const blocks: BlockRecord[] = [];
-      for (const range of intersect(ranges, held)) for await (const block of reader.blocks(range)) blocks.push(block);
+      for (const range of intersect(ranges, held))
+        for await (const block of reader.blocks(range)) blocks.push(block);
       return blocks;
     },
     heightsOf: async (ids) =>

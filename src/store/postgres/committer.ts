@@ -42,7 +42,8 @@ export class Committer {
   }
 
   async commit(command: Command): Promise<CommitResult> {
-    if (command.type === 'drop') return (await this.takingTables(() => this.run(command))) ?? { blocks: [], hasAlerts: false };
+    if (command.type === 'drop')
+      return (await this.takingTables(() => this.run(command))) ?? { blocks: [], hasAlerts: false };
     return this.run(command);
   }
 

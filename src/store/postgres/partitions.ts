@@ -26,7 +26,10 @@ function partitionAt(height: number, partitionHeights: number): HeightRange {
   return { from, to: Math.min(from + partitionHeights - 1, Number.MAX_SAFE_INTEGER) };
 }
 
-export async function readPartitions(session: Session, partitionHeights: number): Promise<WeighedPartition[]> {
+export async function readPartitions(
+  session: Session,
+  partitionHeights: number,
+): Promise<WeighedPartition[]> {
   const rows = await session.rows<Omit<WeighedPartition, 'heights'> & { first: number }>(sql`
     select first_height as first, blocks, failures, weight, peak_weight as "peakWeight",
       json_build_object('from', earliest, 'to', latest) as times

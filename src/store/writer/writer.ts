@@ -4,14 +4,7 @@ import { hasCode, messageOf, TxErrorsError } from '../../base/errors.js';
 import { hull, type HeightRange, type Ranges } from '../../base/ranges.js';
 import type { Chain } from '../../model/chains.js';
 import type { BlockRecord } from '../../model/records.js';
-import type {
-  BlockPut,
-  BlockResult,
-  Command,
-  CommitResult,
-  MetadataEntry,
-  PutBlocks,
-} from '../commands.js';
+import type { BlockPut, BlockResult, Command, CommitResult, MetadataEntry, PutBlocks } from '../commands.js';
 import type { AlertRule } from '../new-groups.js';
 import type { BlockWriter } from '../store.js';
 

@@ -66,7 +66,9 @@ describe('the search index', () => {
     await apply(store, { blocks: [blockWith(2001, 'novel', 'novel')], alertRules });
     await apply(store, { rewindTo: 2000, blocks: [] });
     await apply(store, { blocks: [blockWith(2002, 'novel')], alertRules });
-    expect(await alertsIn(store)).toMatchObject([{ group: { count: 2, sample: { error_message: 'novel' } } }]);
+    expect(await alertsIn(store)).toMatchObject([
+      { group: { count: 2, sample: { error_message: 'novel' } } },
+    ]);
   });
 
   it('leaves only the groups that it has seen when every block is removed', async () => {

@@ -7,7 +7,18 @@ import { parseRequest } from '../../../src/read/stream/request.js';
 import { Streams } from '../../../src/read/stream/streams.js';
 import { keysUnder, numberKey, PREFIX } from '../../../src/store/level/keys.js';
 import { LevelStreamSnapshot } from '../../../src/store/level/stream-snapshot.js';
-import { accountsOf, blockAt, count, failedBlockAt, failure, idOf, panicText, put, unknownAt, apply } from '../../store/blocks.js';
+import {
+  accountsOf,
+  blockAt,
+  count,
+  failedBlockAt,
+  failure,
+  idOf,
+  panicText,
+  put,
+  unknownAt,
+  apply,
+} from '../../store/blocks.js';
 import { open, withDatabase } from '../../store/level-support.js';
 import { onCleanup, tempFolder } from '../../support/cleanup.js';
 import { manualClock } from '../../support/clocks.js';

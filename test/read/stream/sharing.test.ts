@@ -5,7 +5,17 @@ import { Filling, FillWait } from '../../../src/read/stream/fill-wait.js';
 import { parseRequest } from '../../../src/read/stream/request.js';
 import { Rounds } from '../../../src/read/stream/rounds.js';
 import { StreamStepper } from '../../../src/read/stream/stepper.js';
-import { accountsOf, blockAt, count, failedBlockAt, failure, idOf, put, unknownAt, apply } from '../../store/blocks.js';
+import {
+  accountsOf,
+  blockAt,
+  count,
+  failedBlockAt,
+  failure,
+  idOf,
+  put,
+  unknownAt,
+  apply,
+} from '../../store/blocks.js';
 import { open } from '../../store/level-support.js';
 import { runsOf } from '../../support/backends.js';
 import { manualClock } from '../../support/clocks.js';
