@@ -5,17 +5,6 @@ import { field } from './json.js';
 /** A parent folder may be unreadable for this user, or lie on a file system that cannot sync it. */
 const NOT_SYNCABLE: readonly unknown[] = ['EACCES', 'EPERM', 'EINVAL', 'EROFS', 'ENOTSUP'];
 
-/** Creates a file and syncs its content; fails if it exists. Its name is durable only once its folder is synced. */
-export async function writeNewFile(path: string, content: Buffer): Promise<void> {
-  const file = await open(path, 'wx');
-  try {
-    await file.writeFile(content);
-    await file.sync();
-  } finally {
-    await file.close();
-  }
-}
-
 /** Makes a file's content durable, or the names in a folder. */
 export async function syncPath(path: string): Promise<void> {
   const file = await open(path, 'r');

@@ -2,7 +2,7 @@ import yargs, { type Argv } from 'yargs';
 import { invalidArgument } from '../base/errors.js';
 import { quote, quoteName } from '../base/text.js';
 import { VERSION } from '../base/version.js';
-import { ENV_PREFIX, flagOf, GROUP_TITLES, nearest, optionNamed, optionsIn } from '../config/options.js';
+import { ENV_PREFIX, flagOf, nearest, optionNamed, optionsIn, titleOf } from '../config/options.js';
 import type { Option, OptionName } from '../config/options.js';
 import { resolveConfig, type Layer } from '../config/resolve.js';
 import { parsePath } from '../config/value-types.js';
@@ -90,7 +90,7 @@ function parser(mayShowHelp: boolean): Argv {
         for (const [option, { type, help, default: fallback }] of optionsIn([group])) {
           const suffix = fallback ? ` (default: ${fallback})` : '';
           const describe = type.placeholder ? `${type.placeholder}  ${help}${suffix}` : help;
-          command.option(flagOf(option), { describe, group: `${GROUP_TITLES[group]}:` });
+          command.option(flagOf(option), { describe, group: `${titleOf(group)}:` });
         }
     });
   }

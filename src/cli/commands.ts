@@ -64,13 +64,13 @@ export const COMMANDS: Record<string, Command> = {
     summary: 'Write the stored blocks to an archive, in a folder or in S3',
     groups: ['export', 'range', 's3', 'client', 'token', 'store', 'proxy', 'general'],
     example: 'export --to s3://bucket/mainnet --server http://127.0.0.1:9012',
-    load: () => import('./commands/export.js'),
+    load: async () => ({ run: (await import('./commands/archive.js')).runExport }),
   },
   import: {
     summary: 'Merge an archive into a store',
     groups: ['import', 'range', 's3', 'client', 'token', 'store', 'proxy', 'general'],
     example: 'import --from s3://bucket/mainnet --datadir ./flow-tx-errors-data',
-    load: () => import('./commands/import.js'),
+    load: async () => ({ run: (await import('./commands/archive.js')).runImport }),
   },
   repair: {
     summary: 'Save all that is whole in a damaged store into a new folder',

@@ -8,9 +8,9 @@ import { reportOf, type JobBody, type JobRequest, type ReportBody } from '../mod
 import type { Invocation } from './invocation.js';
 import { RANGES_SHOWN } from './format.js';
 import { createLogger } from './logger.js';
-import { progressView } from './progress.js';
+import { followJob } from './progress.js';
 import { adminEndpoint } from './remote.js';
-import { stopRequest } from './signals.js';
+import { stopSignal } from './signals.js';
 import { complain, print, printJson } from './terminal.js';
 
 const POLL_MS = 200;
@@ -26,9 +26,9 @@ export async function runJob(
   run: (watcher: Watcher) => Promise<ReportBody>,
 ): Promise<number> {
   const report = await run({
-    signal: stopRequest().signal,
+    signal: stopSignal(),
     logger: await createLogger(isGiven('loglevel') ? config.loglevel : 'warn'),
-    follow: (poll, ended) => follow(poll(), () => within(systemClock, POLL_MS, ended).then(poll)),
+    follow: (poll, ended) => followJob(poll(), () => within(systemClock, POLL_MS, ended).then(poll)),
   });
   if (config.json) printJson(report);
   else print(formatReport(report));
@@ -73,23 +73,11 @@ export async function runOnServer(
   if (storeFlags) complain(`warning: the server uses its own store, not ${storeFlags}`);
   const path = `admin/jobs/${encodeURIComponent(job.id)}`;
   return reportOf(
-    await follow(job, async () => {
+    await followJob(job, async () => {
       await sleep(systemClock, POLL_MS, signal);
       return requestJson<JobBody>(admin, path, 'progress', { method: signal.aborted ? 'DELETE' : 'GET' });
     }),
   );
-}
-
-async function follow(first: JobBody, next: () => Promise<JobBody>): Promise<JobBody> {
-  const view = progressView();
-  try {
-    for (let job = first; ; job = await next()) {
-      view.update(job);
-      if (job.state !== 'running') return job;
-    }
-  } finally {
-    view.finish();
-  }
 }
 
 function formatReport({ summary, findings, notes }: ReportBody): string {

@@ -18,41 +18,25 @@ const GROUPS = { ...SERVICE_OPTIONS, ...COMMAND_OPTIONS } satisfies Record<strin
 
 export type OptionGroup = keyof typeof GROUPS;
 
-/** The headings of the groups in help, in the order of flags.md. */
-export const GROUP_TITLES: Record<OptionGroup, string> = {
-  store: 'Store',
+export const OPTION_GROUPS = Object.keys(GROUPS) as OptionGroup[];
+
+const GROUP_TITLES: Partial<Record<OptionGroup, string>> = {
   role: 'Several processes',
-  nodes: 'Nodes',
   pacing: 'Calls to nodes',
   range: 'Heights',
-  indexing: 'Indexing',
-  retention: 'Retention',
-  serving: 'Serving',
-  streams: 'Streams',
   clients: 'Serving the public',
-  tiers: 'Tiers',
-  gateway: 'Gateway',
   admin: 'Admin listener',
   token: 'Admin token',
-  alerts: 'Alerts',
-  backfill: 'Backfill',
-  verify: 'Verify',
-  export: 'Export',
-  import: 'Import',
-  repair: 'Repair',
-  s3: 'S3',
   get: 'What to get',
-  status: 'Status',
-  search: 'Search',
   filter: 'Filters',
-  listing: 'Listing',
-  tail: 'Tail',
   resuming: 'Going on',
   client: 'Asking a server',
-  proxy: 'Proxy',
-  demo: 'Demo',
-  general: 'General',
 };
+
+/** The heading of a group in help and in flags.md. Most groups just have their name. */
+export function titleOf(group: OptionGroup): string {
+  return GROUP_TITLES[group] ?? group.charAt(0).toUpperCase() + group.slice(1);
+}
 
 type NamesIn<Group> = Group extends unknown ? keyof Group : never;
 type AnyGroup = (typeof GROUPS)[OptionGroup];

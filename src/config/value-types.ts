@@ -78,48 +78,39 @@ export function oneOf<const Choice extends string>(
   return { placeholder, parse: (text, name) => parseChoice(text, name, choices) };
 }
 
-export function wholeNumber(min: number, max: number, placeholder = 'N'): ValueType<number, NumberInput> {
+/** A number that `read` takes from the text. `rule` describes the range in the error. */
+function bounded(
+  placeholder: string,
+  read: (text: string, name: string) => number,
+  [min, max]: [number, number],
+  rule: string,
+): ValueType<number, NumberInput> {
   return {
     placeholder,
     parse(text, name) {
-      if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
-      throw invalidArgument(`${name} must be a whole number from ${min} to ${max}, but is ${quote(text)}`);
+      const value = read(text, name);
+      if (value >= min && value <= max) return value;
+      throw invalidArgument(`${name} must be ${rule}, but is ${quote(text)}`);
     },
   };
 }
 
-export const rate: ValueType<number, NumberInput> = {
-  placeholder: 'N',
-  parse(text, name) {
-    const number = /^[\d.]+(e[+-]?\d+)?$/i.test(text) ? Number(text) : NaN;
-    if (Number.isFinite(number) && number >= 0.1) return number;
-    throw invalidArgument(`${name} must be a number, 0.1 or more, but is ${quote(text)}`);
-  },
-};
+export function wholeNumber(min: number, max: number, placeholder = 'N'): ValueType<number, NumberInput> {
+  const read = (text: string): number => (/^\d+$/.test(text) ? Number(text) : NaN);
+  return bounded(placeholder, read, [min, max], `a whole number from ${min} to ${max}`);
+}
 
 /** The value is in milliseconds. */
 export function duration(minMs: number): ValueType<number, NumberInput> {
-  return {
-    placeholder: 'DURATION',
-    unit: 'ms',
-    parse(text, name) {
-      const ms = parseDuration(text, name);
-      if (ms >= minMs && ms <= DAY_MS) return ms;
-      throw invalidArgument(`${name} must be from ${formatDuration(minMs)} to 24h, but is ${quote(text)}`);
-    },
-  };
+  const rule = `from ${formatDuration(minMs)} to 24h`;
+  return { ...bounded('DURATION', parseDuration, [minMs, DAY_MS], rule), unit: 'ms' };
 }
 
-/** The value is in bytes. */
-export const replySize: ValueType<number, NumberInput> = {
-  placeholder: 'SIZE',
-  parse(text, name) {
-    const bytes = parseSize(text, name);
-    if (bytes >= 2 ** 10 && bytes <= 2 ** 28) return bytes;
-    throw invalidArgument(`${name} must be from 1KiB to 256MiB, but is ${quote(text)}`);
-  },
-};
+const readDecimal = (text: string): number => (/^[\d.]+(e[+-]?\d+)?$/i.test(text) ? Number(text) : NaN);
 
+export const rate = bounded('N', readDecimal, [0.1, Number.MAX_VALUE], 'a number, 0.1 or more');
+/** The value is in bytes. */
+export const replySize = bounded('SIZE', parseSize, [2 ** 10, 2 ** 28], 'from 1KiB to 256MiB');
 export const height: ValueType<number, NumberInput> = { placeholder: 'HEIGHT', parse: parseHeight };
 export const index: ValueType<number> = { placeholder: 'N', parse: parseIndex };
 export const id: ValueType<Id> = { placeholder: 'ID', parse: parseId };

@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { createReadStream } from 'node:fs';
-import { mkdir, readdir, realpath, rename, rm, stat } from 'node:fs/promises';
+import { mkdir, readdir, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import { syncFolderAndParents, syncIfPossible, syncPath, writeNewFile } from '../../base/durable-files.js';
+import { syncFolderAndParents, syncIfPossible, syncPath } from '../../base/durable-files.js';
 import { ignoreError, invalidArgument, messageOf, TxErrorsError } from '../../base/errors.js';
 import { field } from '../../base/json.js';
 import { isArchivePath } from '../format/names.js';
@@ -62,7 +62,7 @@ export class FolderStorage implements ArchiveStorage {
     const unfinished = join(this.name, `.unfinished-${randomBytes(8).toString('hex')}`);
     try {
       await (this.preparing ??= this.prepare());
-      await writeNewFile(unfinished, bytes);
+      await writeFile(unfinished, bytes, { flag: 'wx', flush: true });
       await rename(unfinished, join(this.name, path));
       await syncPath(this.name);
     } catch (cause) {

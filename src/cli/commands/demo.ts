@@ -12,10 +12,10 @@ import { readMessagesFile } from '../demo/messages-file.js';
 import { tour } from '../demo/tour.js';
 import type { Invocation } from '../invocation.js';
 import { createLogger } from '../logger.js';
-import { stopRequest } from '../signals.js';
+import { stopSignal } from '../signals.js';
 
 export async function run({ config, isGiven, isTyped }: Invocation): Promise<number> {
-  const { signal } = stopRequest();
+  const signal = stopSignal();
   const net = await startNetwork(
     config.messages === undefined ? undefined : readMessagesFile(config.messages),
   );

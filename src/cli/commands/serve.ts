@@ -1,11 +1,12 @@
 import { collectDefaultMetrics, Registry } from 'prom-client';
 import { startService } from '../../app/service.js';
+import { untilAborted } from '../../base/abort.js';
 import type { Invocation } from '../invocation.js';
 import { createLogger } from '../logger.js';
-import { stopRequest } from '../signals.js';
+import { stopSignal } from '../signals.js';
 
 export async function run({ config }: Invocation): Promise<number> {
-  const { requested } = stopRequest();
+  const signal = stopSignal();
   const logger = await createLogger(config.loglevel);
   const registry = new Registry();
   collectDefaultMetrics({ register: registry });
@@ -17,7 +18,7 @@ export async function run({ config }: Invocation): Promise<number> {
   if (!config.storeTxResultErrorMessages && !config.historic) {
     logger.warn({}, 'nothing is stored; --store-tx-result-error-messages keeps messages for good');
   }
-  await Promise.race([requested, service.closed]);
+  await untilAborted(signal, service.closed);
   logger.info({}, 'stopping');
   await service.close();
   return 0;

@@ -8,7 +8,7 @@ import { storeName, type Config } from '../../config/options.js';
 import type { Frame, StartFrame, StreamRequest, Subject } from '../../model/schema/stream.js';
 import type { Invocation } from '../invocation.js';
 import { remoteClient } from '../remote.js';
-import { stopRequest } from '../signals.js';
+import { stopSignal } from '../signals.js';
 import { lineOf, notesOf } from '../tail-lines.js';
 import { tailRequest } from '../tail-request.js';
 import { complain, jsonErrorBody, print, write } from '../terminal.js';
@@ -17,7 +17,7 @@ import { complain, jsonErrorBody, print, write } from '../terminal.js';
 export async function run(invocation: Invocation): Promise<number> {
   const { config } = invocation;
   const request = tailRequest(invocation);
-  const output = new Output(request, config.json, stopRequest().signal);
+  const output = new Output(request, config.json, stopSignal());
   try {
     await (config.server
       ? followServer(remoteClient(config.server, config), request, output)

@@ -7,9 +7,6 @@ import type { Config } from '../../config/options.js';
 import type { Devnet } from '../../devnet/index.js';
 import { idToBytes } from '../../model/id-bytes.js';
 import type { BlockHeader, Id } from '../../model/ids.js';
-import { getBlockResults } from '../../nodes/rpc/access-api.js';
-import { Connection } from '../../nodes/rpc/connection.js';
-import { flowService } from '../../nodes/rpc/protos.js';
 import { remoteQueries } from '../remote.js';
 import { print } from '../terminal.js';
 
@@ -54,9 +51,7 @@ export async function tour(
   if (!block || !failure) throw new Error('the simulated network has no failure to show');
   const overRest = remoteQueries(new URL(`http://${service.restAddress}`), { useProxy: false });
   print(`4. Why did transaction ${failure.transactionId} fail?\n`);
-  print(
-    `   The Access node says:\n${indent(await accessNodeSays(net, settings, block.id, failure.index))}\n`,
-  );
+  print(`   The Access node says:\n${indent(await accessNodeSays(net, failure.transactionId))}\n`);
   print(
     `   flow-tx-errors says:\n${indent((await overRest.entry(block.id, failure.index)).error_message)}\n`,
   );
@@ -76,28 +71,9 @@ export async function tour(
   );
 }
 
-async function accessNodeSays(net: Devnet, config: Config, blockId: string, index: number): Promise<string> {
-  const settings = {
-    timeoutMs: config.accessClientTimeout,
-    maxReplyBytes: config.maxReplySize,
-    useProxy: false,
-  };
-  const connection = new Connection(
-    { host: net.access.host, port: net.access.port, tls: false },
-    flowService('flow.access.AccessAPI'),
-    settings,
-    systemClock,
-  );
-  try {
-    const { signal } = new AbortController();
-    const results = await getBlockResults(
-      (method, request) => connection.unary(method, request, signal),
-      blockId,
-    );
-    return results[index]?.errorMessage ?? '';
-  } finally {
-    connection.close();
-  }
+async function accessNodeSays(net: Devnet, transactionId: Id): Promise<string> {
+  const response = await fetch(`${net.access.restUrl}/v1/transaction_results/${transactionId}`);
+  return ((await response.json()) as { error_message: string }).error_message;
 }
 
 function indent(text: string): string {
