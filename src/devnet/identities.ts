@@ -2,6 +2,7 @@ import type { Id } from '../model/ids.js';
 import { deriveId, Random } from './random.js';
 
 export type Role = 'collection' | 'consensus' | 'execution' | 'verification' | 'access';
+/** The snapshot layouts of flow-go: `A` up to v0.33, `B` up to v0.42, and `C` since then. */
 export type SnapshotLayout = 'A' | 'B' | 'C';
 
 /** An entry of `node-infos.pub.json`. Keys are hex. */

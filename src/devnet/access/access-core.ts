@@ -21,13 +21,17 @@ import {
 export interface AccessNodeOptions extends NodeOptions {
   /** The block that this node was started from. By default, and at the least, the spork's root. */
   readonly nodeRootHeight?: number;
+  /** Without an Execution node, `execution-nodes-only` (the default) has no results, and `local` says `failed`. */
   readonly mode?: ResultMode;
+  /** False makes the subscription calls `UNIMPLEMENTED`. */
   readonly subscriptions?: boolean;
+  /** False makes the receipt calls `UNIMPLEMENTED`. */
   readonly receipts?: boolean;
   readonly snapshotLayout?: SnapshotLayout;
   readonly era?: Era;
   /** Asked once for each call, and whenever a stream wakes: the node has no block above this height. */
   readonly sealedHeight?: () => number;
+  /** Streams beyond this number get `RESOURCE_EXHAUSTED`. */
   readonly maxStreams?: number;
   /** How long a subscriber may leave its stream unread. */
   readonly stallTimeoutMs?: number;
