@@ -282,16 +282,14 @@ describe('large replies and rate limits (field case 6)', () => {
   });
 
   it('waits for a node that limits its rate, and turns to no other', async () => {
-    const net = await startNetwork({
-      blocks: 200,
-      failureRate: 1,
-      executionNodes: [{ rateLimit: { perSecond: 100, burst: 5 } }, {}],
-    });
+    let calls = 0;
+    const fault = () => (++calls > 10 && calls <= 14 ? { status: Status.RESOURCE_EXHAUSTED } : undefined);
+    const net = await startNetwork({ blocks: 30, failureRate: 1, executionNodes: [{ fault }, {}] });
     const [limited, other] = net.executionNodes;
-    const status = await (await serve(net)).completeUpTo(1200);
-    expect(limited.refusals).toBeGreaterThan(0);
-    expect(limited.refusals).toBeLessThan(50);
-    expect(other.callCount()).toBe(0);
+    const server = await serve(net, { crossCheck: false });
+    const status = await server.completeUpTo(1030);
+    expect(await server.metric(`node_errors_total{node="${limited.id}",kind="rate_limited"}`)).toBe(4);
+    expect([limited.callCount(), other.callCount()]).toEqual([34, 0]);
     expect(status.execution_nodes[0].state).toBe('up');
   });
 

@@ -21,10 +21,10 @@ import {
 export const TCP_KEEPALIVE_MS = 30_000;
 
 const TUNNEL_TIMEOUT_MS = 10_000;
-/** How long one address of a name is tried before the next. Node's default is less than a far node takes. */
-const ADDRESS_PATIENCE_MS = 1000;
+/** How long one address of a name is tried before the next. Node's default is too short for a distant peer. */
+const ADDRESS_TIMEOUT_MS = 1000;
 
-/** A TCP connection for gRPC. It ends when `signal` aborts. */
+/** Opens a TCP connection for the gateway's gRPC calls. It ends when `signal` aborts. */
 export async function dial(
   { host, port }: Omit<Target, 'scheme'>,
   useProxy: boolean,
@@ -37,19 +37,24 @@ export async function dial(
     signal.addEventListener('abort', () => socket.destroy());
     return signal.aborted ? socket.destroy() : socket;
   }
-  const patience = { autoSelectFamilyAttemptTimeout: ADDRESS_PATIENCE_MS };
-  const socket = createConnection({ host, port, signal, noDelay: true, ...patience });
+  const socket = createConnection({
+    host,
+    port,
+    signal,
+    noDelay: true,
+    autoSelectFamilyAttemptTimeout: ADDRESS_TIMEOUT_MS,
+  });
   await once(socket.on('error', ignoreError), 'connect');
   return socket;
 }
 
-/** Undefined where the connection is to be direct. */
+/** Resolves with undefined if the connection is to be direct. */
 async function tunnelIfNamed(target: Target, timeoutMs: number): Promise<Socket | undefined> {
   const proxy = proxyFor(target);
   return proxy && tunnel(proxy, target, AbortSignal.timeout(timeoutMs));
 }
 
-/** For `node:http`, `ws` and the S3 client. `protocol` is that of a URL. */
+/** Makes an agent for `node:http`, `ws` and the S3 client. `protocol` is that of a URL. */
 export function agentFor(
   protocol: string,
   useProxy: boolean,
@@ -95,7 +100,7 @@ function forwardingTo(proxy: HttpProxy): Undici.Dispatcher.DispatcherComposeInte
     const headers = { ...(request.headers as Record<string, string>), host, ...loginOf(proxy) };
     const onHeaders = handler.onHeaders?.bind(handler);
     handler.onHeaders = (status, ...rest) => {
-      // `fetch` would make an error without a reason of it.
+      // `fetch` would turn a 407 into an error that gives no reason.
       if (status === 407) throw refusedLogin(proxy);
       return onHeaders?.(status, ...rest) ?? true;
     };

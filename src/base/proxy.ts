@@ -11,7 +11,7 @@ type Environment = Readonly<Record<string, string | undefined>>;
 
 export interface Target {
   readonly scheme: 'grpc' | 'https' | 'http';
-  /** Without brackets. */
+  /** A name or an IP address, without brackets. */
   readonly host: string;
   readonly port: number;
 }
@@ -32,7 +32,7 @@ export class ProxyError extends Error {
   }
 }
 
-/** Of each list, the first that is set counts, in lower or else in upper case. */
+/** The first variable of a list that is set counts. Each is looked for in lower case, and then in upper case. */
 const VARIABLES = {
   grpc: { proxy: ['grpc_proxy', 'https_proxy', 'http_proxy'], exceptions: ['no_grpc_proxy', 'no_proxy'] },
   https: { proxy: ['https_proxy', 'http_proxy'], exceptions: ['no_proxy'] },
@@ -58,8 +58,8 @@ export function proxyFor(target: Target, environment: Environment = process.env)
 }
 
 /**
- * To a proxy on another machine, loopback is that machine, where no local webhook or `--server` listens.
- * A node may be reached in that way, so gRPC has no such exception.
+ * A loopback URL is reached directly, because a proxy on another machine would take it for that machine.
+ * gRPC has no such exception: a node may well listen on the loopback of the proxy's machine.
  */
 function isDirect({ scheme, host, port }: Target, proxy: URL): boolean {
   if (scheme === 'grpc') return false;
@@ -119,7 +119,7 @@ export async function tunnel(
   );
 }
 
-/** Each proxy and origin for which a tunnel was refused, and a request then forwarded. */
+/** The pairs of proxy and origin for which a tunnel was refused, but a forwarded request succeeded. */
 const forwarded = new Set<string>();
 
 /**

@@ -109,7 +109,7 @@ export const SERVICE_OPTIONS = {
     },
     maxInFlight: {
       type: types.wholeNumber(1, 1024),
-      default: '64',
+      default: '256',
       help: 'The most calls under way to one node. Below it, the number adapts to how the node answers',
     },
     maxRequestsPerSecond: {

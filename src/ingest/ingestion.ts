@@ -30,6 +30,8 @@ import { SealedHeadFollower } from './sealed-head.js';
 /** The live lane takes this many of the newest heights. The history lane takes those below. */
 const LIVE_DEPTH = 256;
 const LIVE_STEP = 16;
+/** New blocks pass history in the witness's queue. With more of them at once, history would time out there. */
+const MAX_LIVE_BLOCKS = 64;
 const INTENDED_RANGE_CHECK_MS = 1000;
 /** This is well within the Access node's timeout. Two timeouts in a row would cost the connection. */
 const WITNESS_WAIT_MS = 10_000;
@@ -87,7 +89,7 @@ export class Ingestion {
     this.live = new Lane(
       {
         priority: 'tip',
-        blocksInFlight: Math.max(LIVE_STEP, settings.maxInFlight),
+        blocksInFlight: Math.max(LIVE_STEP, Math.min(MAX_LIVE_BLOCKS, settings.maxInFlight)),
         bounds: () => (this.holds('tip') ? { from: this.liveFrom, to: this.range.to } : undefined),
         choose: (missing) => this.newest(missing),
       },

@@ -4,7 +4,7 @@ import { invalidArgument } from '../base/errors.js';
 const MAX_LENGTH = 8192;
 /** The names that both gRPC and HTTP allow, and a value in printable ASCII. */
 const HEADER = /^([\w.-]+) *:[ \t]*([!-~][ -~]*)$/;
-/** These belong to the protocols, and gRPC would want bytes in the last kind. */
+/** These names belong to HTTP or gRPC. gRPC takes the value of a name that ends in `-bin` for bytes. */
 const RESERVED =
   /^(host|te|connection|upgrade|keep-alive|transfer-encoding|http2-settings|proxy-connection|(content|grpc|sec-websocket)-.*|.*-bin)$/;
 /** A shorter value, or a shorter part of one such as "Bearer", is no key and could be found in any text. */
@@ -36,7 +36,7 @@ export class AccessHeaders {
     ]);
   }
 
-  /** By their names in lower case. */
+  /** The values by header name, in lower case. */
   get values(): Readonly<Record<string, string>> {
     return this.#values;
   }
@@ -51,7 +51,7 @@ export class AccessHeaders {
     return this.#secrets.some((secret) => text.includes(secret) || decoded.includes(secret));
   }
 
-  /** A node's text without the keys. */
+  /** Removes the keys from a node's text. */
   hideIn(text: string): string {
     const hidden = this.#secrets.reduce((rest, secret) => rest.replaceAll(secret, '...'), text);
     return this.areIn(hidden) ? 'a text that repeats --access-header' : hidden;

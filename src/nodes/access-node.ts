@@ -28,7 +28,7 @@ export class ChainReplacedError extends TxErrorsError {
   }
 }
 
-/** What the Access node tells about the chain itself. Methods fail with a `CallError`, or `conflict` if the chain changes. */
+/** Asks the Access node about the chain itself. Methods fail with a `CallError`, or `conflict` if the chain changes. */
 export class AccessNode {
   /** Once set, a header of any other chain is refused. */
   chainId: string | undefined;
@@ -50,13 +50,13 @@ export class AccessNode {
     return this.client.caller({ priority, signal: this.context.signal });
   }
 
-  /** The head never goes back and widens the store's range for good, so a new one counts only once it is confirmed. */
+  /** A wrong head would widen the store's range for good, so a new one counts only if its height leads back to it. */
   async sealedHeader(): Promise<BlockHeader> {
     for (let tries = 1; ; tries++) {
       const reported = await api.getSealedHeader(this.caller('chain'));
       const { id, height = -1 } = this.head ?? {};
-      const isNews = reported.height > height || (reported.height === height && reported.id !== id);
-      if (!isNews || (await this.hasAtItsHeight(reported))) return this.accept(reported, true);
+      const isNew = reported.height > height || (reported.height === height && reported.id !== id);
+      if (!isNew || (await this.hasAtItsHeight(reported))) return this.accept(reported, true);
       if (tries === HEAD_TRIES)
         throw new CallError(
           'invalid_reply',
@@ -75,7 +75,7 @@ export class AccessNode {
     return !this.client.lacks(api.SUBSCRIBE_HEADERS);
   }
 
-  /** Sealed headers from `height` on, without a hole, until the loop is left or `signal` aborts. */
+  /** Yields the sealed headers from `height` on, without a gap, until the loop is left or `signal` aborts. */
   async *sealedHeadersFrom(
     height: number,
     priority: Priority,
@@ -112,17 +112,20 @@ export class AccessNode {
     throw new TxErrorsError('unavailable', message + advice, { cause: error, publicMessage });
   };
 
-  // It is asked twice if need be, because a balancer may pass one call to a node that lags.
+  // The node is asked twice if need be, because a balancer may pass one call to a node that lags.
   private async hasAtItsHeight({ id, height }: BlockHeader): Promise<boolean> {
     const ask = (): Promise<BlockHeader | undefined> =>
       api.getHeader(this.caller('chain'), height).catch(orNothing('not_found', 'invalid_reply'));
     return ((await ask()) ?? (await ask()))?.id === id;
   }
 
-  // Old nodes give no status, and others go by height alone: a block on a fork that was left reads as sealed.
+  /**
+   * Old nodes give no status, and others report an abandoned block as sealed once its height is. So a header that
+   * was fetched by id counts only if the header at its height has the same id.
+   */
   private async isSealed(
     header: api.ReportedHeader,
-    isOnChain: boolean,
+    wasFetchedByHeight: boolean,
     priority: Priority,
   ): Promise<boolean> {
     if (header.status === BlockStatus.unknown) {
@@ -131,7 +134,7 @@ export class AccessNode {
     } else if (header.status !== BlockStatus.sealed) {
       return false;
     }
-    return isOnChain || (await api.getHeader(this.caller(priority), header.height)).id === header.id;
+    return wasFetchedByHeight || (await api.getHeader(this.caller(priority), header.height)).id === header.id;
   }
 
   private async accept(reported: api.ReportedHeader, isSealed: boolean): Promise<BlockHeader> {
@@ -145,7 +148,7 @@ export class AccessNode {
     return header;
   }
 
-  /** A new head that is not the child of the last one costs a call or two, to see that it is of the same chain. */
+  /** Checks that a new head is of the same chain as the last one. That costs no call if it is its child. */
   private async checkDescent(next: api.ReportedHeader, last: BlockHeader): Promise<void> {
     if (next.id === last.id || next.parentId === last.id) return;
     const call = this.caller('chain');
@@ -160,7 +163,7 @@ export class AccessNode {
         : `another network has taken over ${this.client.address}`;
       throw new ChainReplacedError(`${change}; ${cause}`);
     }
-    // A header that was asked for by its height can move the head too.
+    // A header that was fetched by height moves the head too, so one that lies far ahead is confirmed.
     if (next.height - last.height > LARGE_JUMP && !(await this.hasAtItsHeight(next))) {
       throw new CallError('invalid_reply', `it names two blocks for height ${next.height}`);
     }

@@ -17,15 +17,15 @@ interface OpenCall {
   waiters: number;
 }
 
-/** The Access node's own results. It may know which transactions failed without knowing why. */
+/** Reads the Access node's own results. The node may know which transactions failed without knowing why. */
 export class AccessSource extends Source {
-  /** Calls that outlasted their askers. The next to ask about the block takes the call over. */
+  /** Calls that nobody waits for any more. The next request for the block uses the call, or its late answer. */
   private readonly unclaimed = new LRUCache<Id, OpenCall>({ max: MAX_UNCLAIMED_CALLS });
   private recentSlowestMs = 0;
 
   /**
-   * Like `ask`, but unless the request is patient it gives up when the node has been silent for
-   * longer than usual. The node's timeout is long, and indexing must not wait it out block by block.
+   * Like `ask`, but gives up when the node has been silent for longer than usual, unless this is the last
+   * attempt. The node's timeout is long, and indexing must not wait it out for each block.
    */
   async resultsOf(request: FailuresRequest, signal: AbortSignal): Promise<Entry[]> {
     const { clock } = this.context;
@@ -54,8 +54,8 @@ export class AccessSource extends Source {
   }
 
   /**
-   * In a local mode, the list of results gives an id that failed twice its later text both times.
-   * The call by index has each right, so the earlier ones are asked for again.
+   * If one id fails twice in a block, an Access node in a local mode lists the later text for both.
+   * Its call by index gives the right text, so the earlier failures are asked for again.
    */
   async withOwnTexts(
     entries: readonly Entry[],

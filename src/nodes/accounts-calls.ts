@@ -9,14 +9,14 @@ import { getAccountsInBlock, getAccountsOfTransaction } from './rpc/transactions
 
 const CALLS_AT_ONCE = 8;
 
-/** One call. In its default mode an Access node needs an Execution node to answer it. */
+/** Makes one call for the block. In its default mode an Access node needs an Execution node to answer it. */
 export async function accountsByBlock(call: Call, block: BlockRecord): Promise<BlockRecord> {
   const indexes = block.errors.map(({ index }) => index);
   const accounts = await getAccountsInBlock(call, block.id, indexes);
   return withAccounts(block, ({ index }) => accounts.get(index));
 }
 
-/** One call for each failed transaction, which an Access node answers from its collections. */
+/** Makes one call for each failed transaction, which an Access node answers from its collections. */
 export async function accountsById(call: Call, block: BlockRecord): Promise<BlockRecord> {
   let userIds: Promise<Id[]> | undefined;
   const accountsOf = async (id: Id): Promise<Accounts> => {

@@ -1,21 +1,21 @@
 import { LRUCache } from 'lru-cache';
-import { childAbortController, untilAborted } from '../base/abort.js';
-import { backoff, within } from '../base/clock.js';
+import { childAbortController } from '../base/abort.js';
 import type { Context } from '../base/context.js';
 import type { Id } from '../model/ids.js';
 import { knowsFailures, withAccounts, type BlockRecord } from '../model/records.js';
 import { accountsByBlock, accountsById } from './accounts-calls.js';
+import { CircuitBreaker, type Attempt, type BreakerPolicy } from './circuit-breaker.js';
 import type { NodeClient } from './node-client.js';
 import type { Priority, QueuedCall } from './pacer.js';
 import { CallError, isCallFailure } from './rpc/call-error.js';
 import type { Call } from './rpc/connection.js';
 
-/** How long texts wait for their accounts. What `totalMs` has over `callMs` is for asking the other way. */
+/** How long texts wait for their accounts. After `callMs`, the rest of `totalMs` is for asking the other way. */
 const PROMPT = { callMs: 1000, totalMs: 1500 };
-const STRIKES = 3;
-const TRIAL_GAP = { firstMs: 5000, maxMs: 60_000 };
+const MAX_ERRORS_IN_A_ROW = 3;
 const BY_ID_FIRST_MS = 60_000;
-const FRUITLESS = { gapMs: 1000, remembered: 10_000 };
+/** A block whose accounts did not come is not asked about again for `gapMs`. */
+const FAILED_BLOCKS = { gapMs: 1000, max: 10_000 };
 
 /** A block in which nothing failed has all its accounts. Any other is given back as it is. */
 export function withAccountsIfClean(block: BlockRecord): BlockRecord {
@@ -23,62 +23,62 @@ export function withAccountsIfClean(block: BlockRecord): BlockRecord {
 }
 
 /**
- * Asks the Access node who sent a block's failed transactions. Its troubles are kept apart from the
- * node's health, because texts outrank accounts.
+ * Asks the Access node who sent a block's failed transactions. Its errors do not count against the node's
+ * health, because texts matter more than accounts.
  */
 export class AccountsSource {
-  /** Is called each time that the node answers promptly again after `isFailing`. */
+  /** Is called each time that the node answers promptly again after it had failed. */
   onRecovery: (() => void) | undefined;
-  private strikes = 0;
-  private trials = 0;
-  private nextTrialAt = 0;
+  private readonly breaker: CircuitBreaker;
+  private errorsInARow = 0;
   private byIdFirstUntil = -Infinity;
-  private readonly fruitlessAt = new LRUCache<Id, number>({ max: FRUITLESS.remembered });
+  private readonly failedAt = new LRUCache<Id, number>({ max: FAILED_BLOCKS.max });
 
   constructor(
     private readonly client: NodeClient,
     private readonly context: Context,
-  ) {}
-
-  /** While so, only one block now and then waits for its accounts. */
-  private get isFailing(): boolean {
-    return this.strikes >= STRIKES;
+  ) {
+    const policy: BreakerPolicy = {
+      subject: 'the source of accounts',
+      node: client.address,
+      waitMs: PROMPT.totalMs,
+      pause: { firstMs: 5000, maxMs: 60_000 },
+      // An error costs a block little time, but silence costs it the whole wait.
+      opensOn: ({ kind }) => kind === 'timeout' || this.errorsInARow >= MAX_ERRORS_IN_A_ROW,
+      onClose: () => this.onRecovery?.(),
+    };
+    this.breaker = new CircuitBreaker(policy, context);
   }
 
-  /** The block with its accounts if they can be had promptly, and otherwise as it is. */
+  /** Resolves with the block and its accounts if they come promptly, and otherwise with the block as it is. */
   async promptly(block: BlockRecord, priority: Priority, signal = this.context.signal): Promise<BlockRecord> {
     if (block.accountsIndexed || !knowsFailures(block)) return block;
     if (block.errors.length === 0) return withAccountsIfClean(block);
     const { clock } = this.context;
-    const failedAt = this.fruitlessAt.get(block.id);
-    if (clock.now() - (failedAt ?? -Infinity) < FRUITLESS.gapMs || !this.takeTurn()) return block;
+    const failedAt = this.failedAt.get(block.id);
+    if (clock.now() - (failedAt ?? -Infinity) < FAILED_BLOCKS.gapMs) return block;
 
-    const controller = childAbortController(signal);
-    try {
-      // A block that has its texts is finished before more are begun, or its time would pass in our own queue.
-      const turn = { priority: priority === 'background' ? 'lookup' : priority, signal: controller.signal };
-      const asking = this.ask(block, turn, PROMPT.callMs);
-      const whole = await within(clock, PROMPT.totalMs, untilAborted(controller.signal, asking));
-      if (!whole) throw new CallError('timeout');
-      return whole;
-    } catch (error) {
-      if (!isCallFailure(error)) throw error;
-      this.fruitlessAt.set(block.id, clock.now());
-      // One bad block, asked about again and again, says nothing more about the node.
-      if (!signal.aborted && (failedAt === undefined || error.kind === 'timeout')) this.strike(error);
-      return block;
-    } finally {
-      controller.abort();
-    }
+    // These calls pass history's others, or the block's time would run out in our own queue.
+    const rank = priority === 'background' ? 'lookup' : priority;
+    const attempt: Attempt<BlockRecord> = (options) =>
+      this.ask(block, { priority: rank, signal: options.signal }, PROMPT.callMs).catch((error: unknown) => {
+        this.failedAt.set(block.id, clock.now());
+        // One bad block that is asked about again says nothing more about the node.
+        if (!signal.aborted && failedAt === undefined) this.errorsInARow++;
+        throw error;
+      });
+    const answer = await this.breaker.run(attempt, signal);
+    return answer instanceof CallError ? block : answer;
   }
 
-  /** For a block with failures, when nothing waits for it. Fails with a `CallError`. */
+  /** Waits longer, for a block with failures that is already stored. Fails with a `CallError`. */
   patiently(block: BlockRecord, signal: AbortSignal): Promise<BlockRecord> {
     // Both ways fit into the node's timeout, and neither holds a place in its queue for that long.
     const callMs = this.client.connection.settings.timeoutMs / 3;
     return this.ask(block, { priority: 'background', signal }, callMs);
   }
 
+  /** Tries both ways, first the one that last worked. */
   private async ask(block: BlockRecord, turn: QueuedCall, callMs: number): Promise<BlockRecord> {
     const { clock } = this.context;
     const startedAt = clock.now();
@@ -91,11 +91,14 @@ export class AccountsSource {
       if (!isAboutTheBlock) this.byIdFirstUntil = isByIdFirst ? -Infinity : clock.now() + BY_ID_FIRST_MS;
       return found;
     });
-    if (clock.now() - startedAt < PROMPT.callMs) this.notePromptAnswer();
+    if (clock.now() - startedAt < PROMPT.callMs) {
+      this.errorsInARow = 0;
+      this.breaker.close();
+    }
     return whole;
   }
 
-  /** A slow call is withdrawn: left to time out, it would slow the pace of all calls and cost the connection. */
+  /** Cancels a slow call. If it timed out instead, the pacer would slow all calls and the connection be replaced. */
   private async askOneWay(
     way: (call: Call, block: BlockRecord) => Promise<BlockRecord>,
     block: BlockRecord,
@@ -109,43 +112,12 @@ export class AccountsSource {
     } catch (caught) {
       if (!isCallFailure(caught) || signal.aborted) throw caught;
       const error = caught.kind === 'cancelled' ? new CallError('timeout') : caught;
-      // Those with a status were counted as they came.
+      // The client has already counted every error that has a gRPC status.
       if (error.status === undefined) this.client.countError(error.kind);
       this.context.logger.debug({ node: this.client.address, height: block.height }, error.message);
       throw error;
     } finally {
       controller.abort();
     }
-  }
-
-  private takeTurn(): boolean {
-    if (!this.isFailing) return true;
-    if (this.context.clock.now() < this.nextTrialAt) return false;
-    this.scheduleTrial();
-    return true;
-  }
-
-  private scheduleTrial(): void {
-    this.nextTrialAt = this.context.clock.now() + backoff(++this.trials, TRIAL_GAP.firstMs, TRIAL_GAP.maxMs);
-  }
-
-  private strike(error: CallError): void {
-    if (this.isFailing) return;
-    // An error costs a block little time, but silence costs it the whole wait.
-    this.strikes += error.kind === 'timeout' ? STRIKES : 1;
-    if (this.strikes < STRIKES) return;
-    this.scheduleTrial();
-    this.context.logger.warn(
-      { node: this.client.address, error: error.message },
-      'accounts are not to be had promptly; texts go on without them',
-    );
-  }
-
-  private notePromptAnswer(): void {
-    if (this.isFailing) {
-      this.onRecovery?.();
-      this.context.logger.info({ node: this.client.address }, 'accounts are coming promptly again');
-    }
-    this.strikes = this.trials = 0;
   }
 }

@@ -14,11 +14,11 @@ export interface NodeAddress extends HostPort {
   readonly tls: boolean;
   /** Authenticates a node's own TLS port. Without it, a certificate authority must. */
   readonly networkKey?: KeyObject;
-  /** Only an Access node's address has them. */
+  /** The values of `--access-header`. Only an Access node's address has them. */
   readonly headers?: AccessHeaders;
 }
 
-/** `host`, `host:port` or `[v6]:port`. */
+/** Reads `host`, `host:port` or `[v6]:port`. Gives undefined for anything else. */
 export function splitHostPort(text: string): { host: string; port: number | undefined } | undefined {
   const [, v6, name, digits] = /^(?:\[([^\]]+)\]|(\w[\w.-]*))(?::(\d{1,5}))?$/.exec(text.trim()) ?? [];
   const host = v6 !== undefined && isIPv6(v6) ? v6 : name;

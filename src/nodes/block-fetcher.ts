@@ -5,7 +5,7 @@ import type { BlockHeader, Id } from '../model/ids.js';
 import { blockRecord, placeholderEntry, type BlockRecord, type Entry } from '../model/records.js';
 import type { AccessNode } from './access-node.js';
 import type { AccessSource } from './access-source.js';
-import { CircuitBreaker, type Attempt } from './circuit-breaker.js';
+import type { Attempt, CircuitBreaker } from './circuit-breaker.js';
 import type { ExecutionNodeList } from './execution-node-list.js';
 import type { ExecutionSource } from './execution-source.js';
 import {
@@ -16,7 +16,7 @@ import {
 } from './failures-request.js';
 import { HedgedQuery } from './hedge.js';
 import { CALL_FAILURES, CallError, isCallFailure } from './rpc/call-error.js';
-import { WITNESS_WAIT_MS, type Witness } from './witness.js';
+import { WITNESS_WAIT_MS, witnessBreaker, type Witness } from './witness.js';
 
 export interface FetcherParts {
   readonly executionNodes: ExecutionNodeList;
@@ -48,7 +48,7 @@ export class BlockFetcher {
     private readonly settings: FetcherSettings,
     private readonly context: Context,
   ) {
-    this.secondNode = new CircuitBreaker('a second Execution node', WITNESS_WAIT_MS, context);
+    this.secondNode = witnessBreaker('a second Execution node', WITNESS_WAIT_MS, context);
   }
 
   /** Resolves with a placeholder if no node has the answer. */

@@ -17,7 +17,7 @@ export class EmptyListGuard {
 
   constructor(private readonly connection: Pick<Connection, 'generation'>) {}
 
-  /** The node has shown results for this height. */
+  /** Records that the node has shown results for this height. */
   noteExecuted(height: number): void {
     this.lowestExecuted = Math.min(this.lowest(), height);
   }
@@ -29,7 +29,7 @@ export class EmptyListGuard {
 
   /** Resolves if the node's empty list for the block means "none failed"; else fails as a call does. */
   async confirm(call: Call, callAccess: Call, header: BlockHeader): Promise<void> {
-    // A confirmation of a lower block settles this one too, which saves a call for each block in flight.
+    // Waiting for the confirmation of a lower block saves a call for each block in flight.
     if (this.lowest() > header.height && this.confirming && this.confirming.height < header.height) {
       await this.confirming.settled;
     }
@@ -49,7 +49,7 @@ export class EmptyListGuard {
     const message = await getErrorMessageByIndex(call, header.id, 0).catch(async (error: unknown) => {
       if (isCallFailure(error) && error.reason === 'not_failed') return '';
       if (!isCallFailure(error, 'unimplemented')) throw error;
-      // A node with only the list call shows it by answering for the block before.
+      // A node without the call by index shows that this is not its root by answering for the parent.
       const parent = await getHeader(callAccess, header.height - 1).catch(orNothing());
       if (!parent) throw new CallError('not_found', 'it cannot confirm its empty list');
       await getErrorMessages(call, parent.id);
@@ -59,7 +59,7 @@ export class EmptyListGuard {
     this.noteExecuted(header.height);
   }
 
-  // After a break in the connection it may be another node, or the same one with a new root.
+  /** Forgets on each new connection, which may lead to another node, or to the same one with a new root. */
   private lowest(): number {
     if (this.generation !== this.connection.generation) {
       this.generation = this.connection.generation;

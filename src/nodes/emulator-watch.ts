@@ -35,7 +35,7 @@ export class EmulatorWatch {
     }));
   }
 
-  /** Like `confirm`, but an emulator that is down is given the benefit of the doubt. */
+  /** Like `confirm`, but also resolves if the emulator is down. */
   async confirmIfUp(): Promise<void> {
     await this.confirm().catch((error: unknown) => {
       if (!hasCode(error, 'unavailable')) throw error;

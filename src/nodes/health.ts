@@ -1,29 +1,27 @@
 import { backoff } from '../base/clock.js';
 import type { Context } from '../base/context.js';
-import { CallError, isCallFailure, type CallFailure } from './rpc/call-error.js';
+import { CallError, isCallFailure, NODE_FAILURES, type CallFailure } from './rpc/call-error.js';
 
 /** `up` is asked in its turn, `degraded` after all others, and `down` not at all. */
 export type HealthState = 'up' | 'degraded' | 'down';
 
-const STRIKES = 3;
+const MAX_FAILURES = 3;
 const TRIAL_EVERY_MS = 5000;
 const ANNOUNCE_GAP_MS = 300_000;
 const LOST_HEDGE = new CallError('timeout', 'slower than the hedge delay');
 const PROBE = { minGapMs: 500, maxGapMs: 4000 };
 /** Failures that concern the block that was asked about, not the node. */
-const NOT_THE_NODE: CallFailure[] = ['not_found', 'declined', 'oversized', 'cancelled'];
-/** Failures of a probe that show a node to be of no use for any block. */
-const OUT_OF_SERVICE: CallFailure[] = ['unreachable', 'timeout', 'unimplemented', 'rate_limited', 'refused'];
+const BLOCK_FAILURES: CallFailure[] = ['not_found', 'declined', 'oversized', 'cancelled'];
 
 /**
- * The state of one node. Failed calls can only degrade it, because a few bad blocks must not
+ * The health of one node. Failed calls can only degrade it, because a few bad blocks must not
  * take a good node out of service. It is down when a probe, which concerns no block, fails too.
  */
 export class Health {
   state: HealthState = 'up';
   lastError: CallError | undefined;
-  private strikes = 0;
-  private strikesOnNewBlocks = 0;
+  private failuresInARow = 0;
+  private failuresOnNewBlocks = 0;
   private nextTrialAt = 0;
   private announcedAt = -Infinity;
   private failedProbes = 0;
@@ -45,29 +43,29 @@ export class Health {
   }
 
   succeeded(): void {
-    this.strikes = this.strikesOnNewBlocks = this.failedProbes = 0;
+    this.failuresInARow = this.failuresOnNewBlocks = this.failedProbes = 0;
     if (this.state === 'up') return;
-    // Each announcement makes every placeholder be asked about again, so a node that wavers makes few.
+    // `onRecovery` has every placeholder fetched again, so a node that keeps flapping may seldom call it.
     const now = this.context.clock.now();
-    const isNews =
+    const isRecovery =
       this.state === 'down' || (this.lastError !== LOST_HEDGE && now - this.announcedAt >= ANNOUNCE_GAP_MS);
     this.state = 'up';
     this.cancelNextProbe?.();
     this.context.logger.info(this.logFields, 'node is answering again');
-    if (!isNews) return;
+    if (!isRecovery) return;
     this.announcedAt = now;
     this.onRecovery();
   }
 
-  /** `isRetry`: the block has failed before, so failing again is no mark against the node. */
+  /** With `isRetry`, the block has failed before, and so does not degrade the node. */
   failed(error: CallError, isRetry: boolean): void {
-    if (NOT_THE_NODE.includes(error.kind)) return;
+    if (BLOCK_FAILURES.includes(error.kind)) return;
     this.lastError = error;
-    if (!isRetry && ++this.strikesOnNewBlocks >= STRIKES && this.state === 'up') {
+    if (!isRetry && ++this.failuresOnNewBlocks >= MAX_FAILURES && this.state === 'up') {
       this.nextTrialAt = this.context.clock.now() + TRIAL_EVERY_MS;
       this.lower('degraded', 'node keeps failing; others are asked first');
     }
-    if (++this.strikes >= STRIKES && this.state !== 'down') void this.check();
+    if (++this.failuresInARow >= MAX_FAILURES && this.state !== 'down') void this.check();
   }
 
   /** Another node answered while this one was still taking its time. */
@@ -75,7 +73,7 @@ export class Health {
     this.failed(LOST_HEDGE, isRetry);
   }
 
-  /** Now and then a degraded node gets one request in its old place, to show that it is well. */
+  /** Whether a degraded node is due for one request in its old place, by which it can recover. */
   takeTrial(): boolean {
     const now = this.context.clock.now();
     if (this.state !== 'degraded' || now < this.nextTrialAt) return false;
@@ -100,15 +98,15 @@ export class Health {
     const conclude = (error?: unknown): void => {
       this.runningProbe = undefined;
       if (this.isClosed || isCallFailure(error, 'cancelled')) return;
-      if (isCallFailure(error, ...OUT_OF_SERVICE)) this.probeFailed(error);
+      if (isCallFailure(error, ...NODE_FAILURES)) this.probeFailed(error);
       else if (this.state === 'down') this.succeeded();
     };
     return (this.runningProbe = this.probe().then(() => conclude(), conclude));
   }
 
   private probeFailed(error: CallError): void {
-    // A real call that succeeded meanwhile is the better witness.
-    if (this.strikes === 0) return;
+    // A real call has succeeded meanwhile, which outweighs the probe.
+    if (this.failuresInARow === 0) return;
     this.lastError = error;
     if (this.state !== 'down') this.lower('down', 'node is down; it is skipped until a probe reaches it');
     const gapMs = backoff(++this.failedProbes, PROBE.minGapMs, PROBE.maxGapMs);

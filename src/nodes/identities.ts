@@ -5,10 +5,10 @@ import { quote } from '../base/text.js';
 import { parseId, ZERO_ID, type Id } from '../model/ids.js';
 import { formatAddress, splitHostPort, type NodeAddress } from './address.js';
 
-/** In the order of their numbers, from 1. */
+/** Some files give a role by its number, which is its position here, counted from 1. */
 const ROLES = ['collection', 'consensus', 'execution', 'verification', 'access'];
 
-/** Where documents other than today's snapshots have their list. */
+/** The paths to the list of nodes in documents other than current snapshots. */
 const OTHER_LISTS = [
   // Snapshots up to flow-go v0.33, and those of the previews after it.
   ['Identities'],
@@ -28,8 +28,8 @@ interface ListedNode {
   readonly role: string;
   readonly item: unknown;
   readonly identity: unknown;
-  /** Begins an error about it. */
-  readonly place: string;
+  /** Names the file and the node, at the start of an error message. */
+  readonly where: string;
 }
 
 /**
@@ -44,17 +44,17 @@ export function readExecutionIdentities(
   return listedNodes(json, label).flatMap((node) => asExecutionNode(node, ingressPort));
 }
 
-/** The same for a file that a person may have edited, where an unknown role or a lost address is a slip. */
+/** Reads `--node-infos`. A person may have edited that file, so an unknown role or a missing address is refused. */
 export function readNodeInfos(json: string, ingressPort: number, label: string): ExecutionIdentity[] {
   const nodes = listedNodes(json, label);
   const odd = nodes.find(({ role }) => !ROLES.includes(role));
   if (odd)
-    throw invalidArgument(`${odd.place} Role must be one of ${ROLES.join(', ')}, but is ${quote(odd.role)}`);
+    throw invalidArgument(`${odd.where} Role must be one of ${ROLES.join(', ')}, but is ${quote(odd.role)}`);
   const lacking = nodes.find(
     (node) => node.role === 'execution' && !isEjected(node) && addressOf(node) === undefined,
   );
   if (lacking)
-    throw invalidArgument(`${lacking.place} it has no Address; give host:port, or "" to leave the node out`);
+    throw invalidArgument(`${lacking.where} it has no Address; give host:port, or "" to leave the node out`);
   const identities = nodes.flatMap((node) => asExecutionNode(node, ingressPort));
   if (identities.length === 0) {
     throw invalidArgument(
@@ -65,7 +65,7 @@ export function readNodeInfos(json: string, ingressPort: number, label: string):
   return identities;
 }
 
-/** For nodes that a person has named, in the setting `name`. */
+/** Refuses the zero id, and an id with two addresses. `name` is the setting that lists the nodes. */
 export function checkIdentities(identities: readonly ExecutionIdentity[], name: string): void {
   const addresses = new Map<Id, string>();
   for (const identity of identities) {
@@ -89,37 +89,37 @@ function listedNodes(json: string, label: string): ListedNode[] {
   }
   return items.map((item: unknown, position) => {
     const identity = field(item, 'EncodableIdentitySkeleton') ?? item;
-    const place = `${label}, node ${position + 1}:`;
-    const role = soleField(identity, 'Role', `${place} it`);
+    const where = `${label}, node ${position + 1}:`;
+    const role = soleField(identity, 'Role', `${where} it`);
     if (typeof role !== 'string' && typeof role !== 'number')
-      throw invalidArgument(`${place} it must be an object with a Role`);
+      throw invalidArgument(`${where} it must be an object with a Role`);
     const word = String(role).trim().toLowerCase();
-    return { role: ROLES[Number(word) - 1] ?? word, item, identity, place };
+    return { role: ROLES[Number(word) - 1] ?? word, item, identity, where };
   });
 }
 
 function asExecutionNode(node: ListedNode, port: number): ExecutionIdentity[] {
-  const { role, identity, place } = node;
+  const { role, identity, where } = node;
   if (role !== 'execution' || isEjected(node)) return [];
-  const nodeId = soleField(identity, 'NodeID', `${place} it`) ?? soleField(identity, 'id', `${place} it`);
+  const nodeId = soleField(identity, 'NodeID', `${where} it`) ?? soleField(identity, 'id', `${where} it`);
   if (nodeId === undefined)
     throw invalidArgument(
-      `${place} it has no NodeID; in place of a node-config.json, give the node-infos.pub.json made from it`,
+      `${where} it has no NodeID; in place of a node-config.json, give the node-infos.pub.json made from it`,
     );
   if (typeof nodeId === 'number')
-    throw invalidArgument(`${place} NodeID is a number, of which JSON keeps few digits; put it in quotes`);
-  const id = parseId(nodeId, `${place} NodeID`);
+    throw invalidArgument(`${where} NodeID is a number, of which JSON keeps few digits; put it in quotes`);
+  const id = parseId(nodeId, `${where} NodeID`);
   const address = addressOf(node) ?? '';
   if (address === '') return [];
   const host = typeof address === 'string' ? splitHostPort(address)?.host : undefined;
-  if (!host) throw invalidArgument(`${place} Address must be host:port, but is ${quote(address)}`);
+  if (!host) throw invalidArgument(`${where} Address must be host:port, but is ${quote(address)}`);
   return [{ id, address: { host, port, tls: false } }];
 }
 
-/** The staking contract has names of its own. */
-function addressOf({ identity, place }: ListedNode): unknown {
+/** The staking contract calls the address `networkingAddress`. */
+function addressOf({ identity, where }: ListedNode): unknown {
   const name = field(identity, 'networkingAddress') === undefined ? 'Address' : 'networkingAddress';
-  return soleField(identity, name, `${place} it`);
+  return soleField(identity, name, `${where} it`);
 }
 
 function parseJson(json: string, label: string): unknown {
@@ -127,11 +127,11 @@ function parseJson(json: string, label: string): unknown {
   return parseUserJson(json, label);
 }
 
-function isEjected({ item, place }: ListedNode): boolean {
-  const valueOf = (name: string): unknown => soleField(item, name, `${place} it`);
+function isEjected({ item, where }: ListedNode): boolean {
+  const valueOf = (name: string): unknown => soleField(item, name, `${where} it`);
   const status = valueOf('ParticipationStatus');
   return (
-    parseBoolean(valueOf('Ejected') ?? false, `${place} Ejected`) ||
+    parseBoolean(valueOf('Ejected') ?? false, `${where} Ejected`) ||
     (typeof status === 'string' && status.trim().toLowerCase() === 'epochparticipationstatusejected')
   );
 }

@@ -14,7 +14,7 @@ export interface NetworkInfo {
   readonly sporkId: Id;
   /** The spork's root block, which has no transactions. Undefined where nobody says. */
   readonly sporkRootHeight: number | undefined;
-  /** Only the user says so. */
+  /** The root height comes from `--spork-root-height` alone, so the nodes are still asked about that block. */
   readonly isRootOnTrust?: boolean;
   /** The lowest height that the node has. It can lie above the spork's root. */
   readonly firstHeight: number;
@@ -31,7 +31,7 @@ export async function describeNetwork(
 ): Promise<NetworkInfo> {
   const [named, version, head] = await Promise.all([
     getChainId(call).catch(orNothing('unimplemented')),
-    // A proxy may refuse this call. One that has let it through before is only having trouble.
+    // A proxy may block this call for good. If the call has worked before, a failure is an outage instead.
     getVersionInfo(call).catch(
       previous && previous.sporkId !== ZERO_ID
         ? orNothing('unimplemented')
@@ -80,7 +80,7 @@ async function checkGivenRoot(call: Call, rootHeight: number, firstHeight: numbe
   if (results?.length) refuse('that block has transactions, and a root has none');
 }
 
-/** Also gives what the node says about the height just below. */
+/** Searches for the node's lowest height. Its error for the height below can show that this is the spork's root. */
 async function findFirstHeight(
   call: Call,
   head: number,
@@ -112,7 +112,7 @@ function spreadBetween(low: number, high: number): number[] {
   return Array.from({ length: HEIGHTS_PER_ROUND }, (_, n) => low + Math.ceil((n + 1) * step));
 }
 
-/** Undefined if the node has the height. */
+/** Resolves with the node's error for a height that it lacks, and with undefined if it has the height. */
 async function refusalOf(call: Call, height: number): Promise<string | undefined> {
   try {
     await getHeader(call, height);

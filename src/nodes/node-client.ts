@@ -12,13 +12,13 @@ export interface CallOptions extends QueuedCall {
   readonly onSlow?: { readonly afterMs: number; readonly action: () => void };
   /** Called with the time that the node took over a call that succeeded. */
   readonly onAnswer?: (ms: number) => void;
-  /** Report a rate limit at once. */
+  /** A rate limit fails the call at once, and is not waited out. */
   readonly failsOnRateLimit?: boolean;
 }
 
-/** The way to one node: every call is paced, counted and timed, and rate limits are waited out. */
+/** Calls one node. Every call is paced, counted and timed, and rate limits are waited out. */
 export class NodeClient {
-  /** For the operator only. */
+  /** Only the operator may be shown this. */
   readonly address: string;
   readonly pacer: Pacer;
   /** When, by the clock, the node last refused a call for its rate. */
@@ -42,7 +42,7 @@ export class NodeClient {
     this.pacer = new Pacer(ceilings, context.clock);
   }
 
-  /** A second way to the same node. Its calls have a low priority, and their failures slow no other call. */
+  /** A second client on the same connection. Its calls have a low priority, and their failures slow no other call. */
   forWitness(): NodeClient {
     return new NodeClient(this.name, this.connection, this.ceilings, this.context, this.pacer);
   }
@@ -60,7 +60,7 @@ export class NodeClient {
           return await this.attempt<Reply>(method, request, options);
         } catch (error) {
           if (!isCallFailure(error, 'rate_limited') || options.failsOnRateLimit) throw error;
-          // Counted from the node's first refusal, or each queued call would wait its own 30 seconds.
+          // The wait counts from the node's first refusal, or each queued call would wait its own 30 seconds.
           refusedSince ??= this.refusedSince ?? this.context.clock.now();
           if (this.context.clock.now() - refusedSince >= RATE_LIMIT_WAIT_MS) throw error;
         }
@@ -68,7 +68,7 @@ export class NodeClient {
     };
   }
 
-  /** Opening a stream waits its turn like a call; once open, it holds no place. */
+  /** A stream waits in the pacer's queue like a call, but does not count as in flight. */
   async *stream<Reply>(method: string, request: object, turn: QueuedCall): AsyncGenerator<Reply> {
     this.pacer.release(method, await this.pacer.acquire(turn), 'cancelled');
     this.context.metrics.nodeCalls.inc({ node: this.name, method });
@@ -80,7 +80,7 @@ export class NodeClient {
     }
   }
 
-  /** Also for replies that arrived well but failed a check. */
+  /** Callers use this for a reply that arrived with OK, but failed a check. */
   countError(kind: CallFailure): void {
     if (kind !== 'cancelled') this.context.metrics.nodeErrors.inc({ node: this.name, kind });
   }

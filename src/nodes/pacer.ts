@@ -3,9 +3,13 @@ import { backoff, type Clock } from '../base/clock.js';
 import { CallError, type CallFailure } from './rpc/call-error.js';
 
 /**
- * In the order served. `chain` is for following the head, and `tip` for its blocks, which no flood of lookups
- * can hold up. History and repairs wait for all those. `witness` is for calls that have a pacer of their own, and
- * share only the ceilings with the others. The headers of further history wait for the blocks in hand.
+ * Waiting calls start in this order.
+ * - `chain`: following the sealed head.
+ * - `tip`: new blocks, which no flood of lookups may hold up.
+ * - `lookup`: a caller is waiting.
+ * - `background`: history, repairs and jobs.
+ * - `witness`: calls that have a pacer of their own, and share only the ceilings with the others.
+ * - `prefetch`: the headers of further history, which wait for the blocks in hand.
  */
 const PRIORITIES = ['chain', 'tip', 'lookup', 'background', 'witness', 'prefetch'] as const;
 
@@ -16,12 +20,16 @@ export interface CallLimits {
   readonly maxRequestsPerSecond: number | undefined;
 }
 
+/** Blocks that may wait for their commit, beyond those for which calls are under way. */
+const MAX_SPARE_BLOCKS = 128;
+
 /**
- * How many blocks of history to work on at once. It is more than the nodes are sent, so that calls go on while
- * a commit is synced, but so few that none waits long for our own rate ceiling, and so goes without its witness.
+ * How many blocks of history to work on at once. It exceeds the calls in flight, so that calls go on while a
+ * commit is synced. Under a rate ceiling it is so low that no block waits too long for its witness.
  */
 export function blocksInFlight({ maxInFlight, maxRequestsPerSecond = Infinity }: CallLimits): number {
-  return Math.min(3 * maxInFlight, Math.ceil(2 * maxRequestsPerSecond));
+  const spare = Math.min(2 * maxInFlight, MAX_SPARE_BLOCKS);
+  return Math.min(maxInFlight + spare, Math.ceil(2 * maxRequestsPerSecond));
 }
 
 export interface QueuedCall {
@@ -41,10 +49,12 @@ const FIRST_LIMIT = 8;
 const SPARED_BY_WITNESS = 1 / 8;
 const SMOOTHING = 0.2;
 /** A node is slowing down when it takes this much longer than at its best. */
-const SLOW = { factor: 2, plusMs: 50, shrinkTo: 0.75 };
-/** After a refusal for rate: a pause for all calls, and then a gap between calls that fades. */
+const SLOW = { factor: 2, plusMs: 50 };
+/** The window shrinks by as much as the node is too slow, within these bounds. */
+const SHRINK_TO = { least: 0.5, most: 0.75 };
+/** A rate limit pauses all calls, and then leaves a gap between calls that fades with each answer. */
 const REFUSED = { firstPauseMs: 100, maxPauseMs: 2000, firstGapMs: 4, maxGapMs: 1000, gapFade: 0.95 };
-/** Timers fire late; a call may make up this much of that. */
+/** Timers fire late, so the next call may start this much earlier to keep the rate. */
 const TIMER_SLACK_MS = 2;
 
 /** Decides when a call to one node may start: more while it answers quickly, fewer when it does not. */
@@ -82,34 +92,34 @@ export class Pacer {
   }
 
   /** Resolves with the time at which the call may start. Each success needs one `release`, or `releaseWitness`. */
-  acquire(turn: QueuedCall): Promise<number> {
+  acquire(call: QueuedCall): Promise<number> {
     return new Promise((resolve, reject) => {
-      this.followsChain ||= turn.priority === 'chain';
-      const queue = this.queues[turn.priority];
+      this.followsChain ||= call.priority === 'chain';
+      const queue = this.queues[call.priority];
       let stopListening: (() => void) | undefined;
       const leave = (): void => {
         queue.delete(waiter);
         stopListening?.();
       };
       const waiter: Waiter = {
-        priority: turn.priority,
-        signal: turn.signal,
-        isWanted: turn.isWanted,
+        priority: call.priority,
+        signal: call.signal,
+        isWanted: call.isWanted,
         admit: (startedAt) => (leave(), resolve(startedAt)),
         dismiss: () => (leave(), reject(new CallError('cancelled'))),
       };
       queue.add(waiter);
       this.admitWaiters();
       if (!queue.has(waiter)) return;
-      if (turn.signal.aborted) this.withdraw(waiter);
-      else stopListening = whenAborted(turn.signal, () => this.withdraw(waiter));
+      if (call.signal.aborted) this.withdraw(waiter);
+      else stopListening = whenAborted(call.signal, () => this.withdraw(waiter));
     });
   }
 
   /** Ends a call, and learns from how it went. */
   release(method: string, startedAt: number, failure: CallFailure | undefined): void {
     if (failure === 'rate_limited') this.onRefusal(startedAt);
-    else if (failure === 'timeout') this.shrink(startedAt, 0.5);
+    else if (failure === 'timeout') this.shrink(startedAt, SHRINK_TO.least);
     else if (!failure || failure === 'not_found') this.onAnswer(method, startedAt, !failure);
     this.inFlight--;
     this.admitWaiters();
@@ -130,25 +140,27 @@ export class Pacer {
       this.refusalsInARow = 0;
       this.gapMs = this.gapMs < 0.1 ? 0 : this.gapMs * REFUSED.gapFade;
     }
-    if (didWork && this.isSlowing(method, this.clock.now() - startedAt)) {
-      this.shrink(startedAt, SLOW.shrinkTo);
+    const slowness = didWork ? this.slownessOf(method, this.clock.now() - startedAt) : 0;
+    if (slowness > 1) {
+      this.shrink(startedAt, Math.max(SHRINK_TO.least, Math.min(SHRINK_TO.most, 1 / slowness)));
     } else if (this.inFlight >= this.window) {
-      // Doubles each round trip until the first sign of strain, and then grows by one.
+      // The window doubles each round trip until it first shrinks, and then grows by one.
       const step = this.lastShrinkAt === -Infinity ? 1 : 1 / this.limit;
       this.limit = Math.min(this.ceilings.maxInFlight, this.limit + step);
     }
   }
 
-  private isSlowing(method: string, ms: number): boolean {
+  /** Records a latency, and gives its ratio to the latency at which the node counts as slowing down. */
+  private slownessOf(method: string, ms: number): number {
     const seen = this.latencies.get(method) ?? { recent: ms, best: ms };
     seen.recent += (ms - seen.recent) * SMOOTHING;
     // A node that is slow even with one call at a time is not slow because of us.
     seen.best = this.window === 1 ? seen.recent : Math.min(seen.best, seen.recent);
     this.latencies.set(method, seen);
-    return Math.min(ms, seen.recent) > seen.best * SLOW.factor + SLOW.plusMs;
+    return Math.min(ms, seen.recent) / (seen.best * SLOW.factor + SLOW.plusMs);
   }
 
-  // Calls that were already under way tell nothing about the last change, so they cause no further one.
+  /** A call that began before the last shrink says nothing about the new window, so it causes no other. */
   private shrink(startedAt: number, factor: number): void {
     if (startedAt < this.lastShrinkAt) return;
     this.lastShrinkAt = this.clock.now();
@@ -157,7 +169,7 @@ export class Pacer {
 
   private onRefusal(startedAt: number): void {
     if (startedAt < this.lastRefusalAt) return;
-    this.shrink(startedAt, 0.5);
+    this.shrink(startedAt, SHRINK_TO.least);
     this.lastRefusalAt = this.clock.now();
     if (++this.refusalsInARow === 1) {
       this.gapMs = Math.min(REFUSED.maxGapMs, Math.max(REFUSED.firstGapMs, this.gapMs * 2));
@@ -185,7 +197,7 @@ export class Pacer {
     }
   }
 
-  // Each rank has room of its own, so that slow calls of a lower one cannot shut it out.
+  /** Each priority has room of its own, so that slow calls of a lower one cannot shut it out. */
   private hasRoomFor(priority: Priority): boolean {
     const { maxInFlight } = this.ceilings;
     const calls = this.inFlight + this.witnessCalls;

@@ -27,7 +27,7 @@ export interface SourcesSettings extends CallLimits, NodeListSettings, FetcherSe
   /** What to tell the user to do when the Access node does not answer. */
   readonly outageAdvice?: string;
   readonly executionDataNode: NodeAddress | undefined;
-  /** For an Access node that is too old to state it. */
+  /** The user gives this for an Access node that is too old to state it. */
   readonly sporkRootHeight: number | undefined;
   readonly accessTimeoutMs: number;
   readonly executionTimeoutMs: number;
@@ -39,12 +39,12 @@ export interface SourcesSettings extends CallLimits, NodeListSettings, FetcherSe
 /** Decides whether a network may be used, before any of its blocks is. Throws to refuse it. */
 export type NetworkCheck = (network: NetworkInfo, access: AccessNode) => Promise<void>;
 
-/** A proxy can move an address to the next spork without a break in the connection. */
+/** The network is described again now and then, because a proxy can move to the next spork on one connection. */
 const NETWORK_INFO_MAX_AGE_MS = { usual: 30_000, inDoubt: 2000 };
 
 const SNAPSHOT_MAX_AGE_MS = 3_600_000;
 
-/** The nodes of one network, and the way from a block to its outcome. */
+/** The nodes of one network, as the rest of the service sees them. `BlockFetcher` decides whom to ask. */
 export class Sources {
   readonly access: AccessNode;
   readonly accounts: AccountsSource;
@@ -117,17 +117,17 @@ export class Sources {
     return Math.max(...[...this.all, ...this.witnesses].map((node) => node.lastAnswerAt));
   }
 
-  /** The nodes that have no id, some of them twice. */
+  /** The clients of the Access node and the execution data node. A node may occur twice. */
   get accessNodes(): NodeClient[] {
     return [this.access, ...this.witnesses].map(({ client }) => client);
   }
 
-  /** Whether accounts are wanted as a rule. A job may want them all the same. */
+  /** Whether `--index-accounts` is on. A job may want accounts even if it is not. */
   get indexesAccounts(): boolean {
     return this.settings.indexAccounts;
   }
 
-  /** Whether blocks are cross-checked as a rule. */
+  /** Whether `--cross-check` is on. A job may choose otherwise. */
   get crossChecks(): boolean {
     return this.settings.crossCheck;
   }
@@ -155,8 +155,8 @@ export class Sources {
   }
 
   /**
-   * A placeholder if no node has the answer. Fails only when cancelled. Callers of one block share one
-   * fetch, unless they bring a `signal` of their own, or would have to wait in the background's queue.
+   * Resolves with a placeholder if no node has the answer, and fails only when cancelled. Callers without a
+   * `signal` share one fetch of a block, but an urgent caller never joins a fetch in the background.
    */
   fetch(request: FailuresRequest, signal?: AbortSignal): Promise<BlockRecord> {
     if (signal) return this.askNodes(request, signal);
@@ -177,7 +177,7 @@ export class Sources {
     );
   }
 
-  /** Something has happened that the start of a new spork would explain, so `connect` looks again soon. */
+  /** Makes `connect` ask the Access node again soon. Call it after a failure that a new spork would explain. */
   doubtNetwork(): void {
     this.described.maxAgeMs = Math.min(this.described.maxAgeMs, NETWORK_INFO_MAX_AGE_MS.inDoubt);
   }
@@ -246,14 +246,14 @@ export class Sources {
     return network;
   }
 
-  /** Nodes join and leave with epochs and sporks. Only the first snapshot can stop the service. */
+  /** Nodes join and leave with Flow's epochs and sporks. A bad snapshot stops the service only at its start. */
   private async updateExecutionNodes(hasNetworkChanged: boolean): Promise<void> {
     const now = this.context.clock.now();
     if (!hasNetworkChanged && now - this.snapshotReadAt < SNAPSHOT_MAX_AGE_MS) return;
     try {
       this.executionNodes.useSnapshot(await this.identitiesInSnapshot());
     } catch (error) {
-      // As a wrapped error, it keeps the snapshot's addresses from a lookup that has waited for it.
+      // Public listeners hide the message of an error that wraps another, and this one may name addresses.
       if (!this.network)
         throw hasCode(error, 'invalid_argument') ? invalidArgument(error.message, { cause: error }) : error;
       this.context.logger.warn(

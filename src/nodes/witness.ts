@@ -1,3 +1,4 @@
+import pLimit from 'p-limit';
 import { sleep } from '../base/clock.js';
 import type { Context } from '../base/context.js';
 import { placeholderEntry, type Entry } from '../model/records.js';
@@ -6,7 +7,7 @@ import { CircuitBreaker } from './circuit-breaker.js';
 import type { FailuresRequest } from './failures-request.js';
 import type { NodeClient } from './node-client.js';
 import { getBlockResults } from './rpc/access-api.js';
-import { CallError, invalidReply, isCallFailure } from './rpc/call-error.js';
+import { CallError, invalidReply, isCallFailure, NODE_FAILURES } from './rpc/call-error.js';
 import type { Call } from './rpc/connection.js';
 import { getSealedOutcomes } from './rpc/execution-data-api.js';
 import { FailureReader } from './source.js';
@@ -17,18 +18,35 @@ export const WITNESS_WAIT_MS = 3000;
 /** The execution data of a new block arrives a moment after its seal, and is worth a short wait. */
 const LAG = { blocks: 8, retries: 3, waitMs: 250 };
 
+/** So many blocks of history may wait for any witness. One that takes more calls at once is given more. */
+const MIN_WAITING_BLOCKS = 192;
+
+/** Opens on the failures that the next block would meet too. `node` is for the log. */
+export function witnessBreaker(node: string, waitMs: number, context: Context): CircuitBreaker {
+  const opensOn = (error: CallError): boolean => NODE_FAILURES.includes(error.kind);
+  const pause = { firstMs: 250, maxMs: 15_000 };
+  return new CircuitBreaker({ subject: 'a witness', node, waitMs, pause, opensOn }, context);
+}
+
 /** Says which transactions of a block failed. Its errors do not count against the health of any node. */
 export abstract class Witness extends FailureReader {
   private readonly breaker: CircuitBreaker;
+  private readonly waiting = pLimit(MIN_WAITING_BLOCKS);
 
   constructor(client: NodeClient, waitMs: number, context: Context) {
     super(client, context);
-    this.breaker = new CircuitBreaker(client.address, waitMs, context);
+    this.breaker = witnessBreaker(client.address, waitMs, context);
   }
 
   /** Resolves with every failure of the block, or with why it cannot say. `maxWaitMs` bypasses the breaker. */
   ask(request: FailuresRequest, signal: AbortSignal, maxWaitMs?: number): Promise<Entry[] | CallError> {
-    return this.breaker.run((options) => this.read(request, options), signal, maxWaitMs);
+    const run = (): Promise<Entry[] | CallError> =>
+      this.breaker.run((options) => this.read(request, options), signal, maxWaitMs);
+    if (request.priority !== 'background' || maxWaitMs !== undefined) return run();
+    // If all of history's blocks queued at once, the last would time out behind a witness that works well.
+    const places = Math.max(MIN_WAITING_BLOCKS, 2 * this.client.pacer.window);
+    if (this.waiting.concurrency !== places) this.waiting.concurrency = places;
+    return this.waiting(run);
   }
 }
 

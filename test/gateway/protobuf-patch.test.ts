@@ -1,6 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
-import { findTextless, hasStatusCode, withTexts } from '../../src/gateway/grpc/results.js';
+import { findTextless, withTexts } from '../../src/gateway/grpc/results.js';
 import { encode, failedResult, id } from './protobuf.js';
 import { BLOCK, TX } from './support.js';
 
@@ -74,15 +74,9 @@ describe('patching protobuf', () => {
     fc.assert(property, { ...SEEDED, numRuns: 3000 });
   });
 
-  it('sees at first look the code of every result that needs a text, and none in a success', () => {
-    const property = fc.property(results, bytes(5), (result, prefix) => {
-      expect(hasStatusCode(Buffer.concat([prefix, bytesOf(result)]), prefix.length)).toBe(true);
-    });
-    fc.assert(property, SEEDED);
-    const paddedTag = id('90800001');
-
-    expect([findTextless(paddedTag, 'result').length, hasStatusCode(paddedTag, 0)]).toEqual([1, true]);
-    expect(hasStatusCode(encode([1, 4], [4, encode([2, 1])], [5, id(BLOCK)]), 0)).toBe(false);
+  it('finds a code behind a padded tag, and none within an event', () => {
+    expect(findTextless(id('90800001'), 'result')).toHaveLength(1);
+    expect(findTextless(encode([1, 4], [4, encode([2, 1])], [5, id(BLOCK)]), 'result')).toEqual([]);
   });
 
   it('leaves a message alone that is cut off after the result', () => {
@@ -111,7 +105,7 @@ describe('patching protobuf', () => {
     const unknownIds = encode([2, 1], [5, Buffer.alloc(32)], [6, Buffer.alloc(32)], [8, 1042]);
     const list = encode([1, encode([1, 4])], [1, failedResult('failed')], [1, unknownIds]);
 
-    expect(findTextless(list, 'list').map(({ place }) => place)).toEqual([
+    expect(findTextless(list, 'list').map(({ location }) => location)).toEqual([
       { block: BLOCK, transactionId: TX, index: 1 },
       { block: 1042, index: 2 },
     ]);

@@ -5,14 +5,15 @@ import { manualClock } from '../support/clocks.js';
 const { signal } = new AbortController();
 
 /** Keeps `callers` calls waiting on a pacer. `node` gives each call's `{ ms, failure }`. */
-function drive(ceilings, node, callers = 200) {
+function drive(ceilings, node, callers = 400) {
   const clock = manualClock();
-  const pacer = new Pacer({ maxInFlight: 64, maxRequestsPerSecond: undefined, ...ceilings }, clock);
-  const run = { clock, pacer, starts: [], inFlight: 0 };
+  const pacer = new Pacer({ maxInFlight: 256, maxRequestsPerSecond: undefined, ...ceilings }, clock);
+  const run = { clock, pacer, starts: [], inFlight: 0, peak: 0 };
   const caller = async () => {
     const startedAt = await pacer.acquire({ priority: 'background', signal: new AbortController().signal });
     run.starts.push(startedAt);
     const { ms, failure } = node(++run.inFlight, startedAt);
+    run.peak = Math.max(run.peak, run.inFlight);
     clock.after(ms, () => {
       run.inFlight--;
       pacer.release('method', startedAt, failure);
@@ -28,14 +29,30 @@ describe('the pacer', () => {
     const run = drive({}, () => ({ ms: 20 }));
     await run.clock.advance(0);
     expect(run.inFlight).toBe(8);
-    await run.clock.advance(100);
-    expect(run.inFlight).toBe(64);
+    await run.clock.advance(200);
+    expect(run.inFlight).toBe(256);
   });
 
   it('stays low for a node that only queues what it is sent', async () => {
     const run = drive({}, (inFlight) => ({ ms: 20 * inFlight }));
     await run.clock.advance(20_000);
     expect(run.pacer.window).toBeLessThan(12);
+    expect(run.peak).toBeLessThan(32);
+  });
+
+  it('backs off from the ceiling with the first slow answers, and goes on until the node keeps up', async () => {
+    let [isSlow, freeAt] = [false, 0];
+    // Once it is slow, the node answers one call every 5 ms.
+    const run = drive({}, (_inFlight, now) => ({
+      ms: isSlow ? (freeAt = Math.max(freeAt, now) + 5) - now + 20 : 20,
+    }));
+    await run.clock.advance(200);
+    expect(run.pacer.window).toBe(256);
+    isSlow = true;
+    await run.clock.advance(150);
+    expect(run.pacer.window).toBeLessThanOrEqual(192);
+    await run.clock.advance(3000);
+    expect(run.pacer.window).toBeLessThan(32);
   });
 
   it('grows again for a node that has become slower at any load', async () => {

@@ -8,7 +8,7 @@ import { refuse } from './caller.js';
 import type { FrameEditor } from './frame-rewriter.js';
 
 const NOTHING = Buffer.alloc(0);
-/** The objects for a list of short results take several times its bytes. A longer message is mostly texts and events. */
+/** The memory for a message's parsed fields. Short results take several times their bytes; long ones are mostly text. */
 const PARSED = { timesBytes: 8, mostBytes: 8 * 2 ** 20 };
 
 /** Makes a large message wait for room before it is collected, and again before it is sent, in pieces. */
@@ -36,7 +36,7 @@ export class BudgetedEditor implements FrameEditor {
     return this.sendInTurn(frame, [rewritten]);
   }
 
-  /** Gives what is left to send. The first attempt comes in a list, so that it can be let go of. */
+  /** Resolves with what is left to send. The first attempt comes in a list, so that its memory is freed while we wait. */
   private async sendInTurn(frame: Buffer, attempts: (Buffer | Promise<Buffer>)[]): Promise<Buffer> {
     const { caller, budget } = this;
     const build = (): Promise<Buffer> =>
@@ -54,7 +54,7 @@ export class BudgetedEditor implements FrameEditor {
     return NOTHING;
   }
 
-  /** The queue is full, or the caller has left. */
+  /** Ends the call because the queue for room is full, or because the caller has left. */
   private refuse({ code, message }: TxErrorsError): void {
     refuse(this.caller, { code, message, retryAfter: '1' });
   }

@@ -6,7 +6,7 @@ import { NODE_UNREACHABLE } from '../options.js';
 
 // Without `sendDate`, Node adds a date to the node's metadata.
 export const HEADERS_ONLY = { endStream: true, sendDate: false };
-// Without `endStream`, Node adds that to a copy, for which V8 makes a new hidden class every time.
+// If `endStream` is left out, Node adds it to a copy of these options, which makes V8 build a hidden class per call.
 export const BODY_FOLLOWS = { endStream: false, waitForTrailers: true, sendDate: false };
 export const UNAVAILABLE = { 'grpc-status': String(Status.UNAVAILABLE), 'grpc-message': NODE_UNREACHABLE };
 

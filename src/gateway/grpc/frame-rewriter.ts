@@ -1,13 +1,13 @@
 import { PREFIX_BYTES } from './frames.js';
 
 export interface FrameEditor {
-  /** Gives the frame to send on: at once where there is nothing to wait for. If it rejects, `frame` is sent. */
+  /** Gives the frame to send on, as a promise only if it has to wait. If that rejects, `frame` is sent. */
   rewrite(frame: Buffer): Buffer | Promise<Buffer>;
   /** Is asked before a frame that has come in part is collected. A promise, which may not reject, delays that. */
   reserve?(frameBytes: number): Promise<void> | undefined;
 }
 
-/** None of these may throw. */
+/** Takes what a `FrameRewriter` sends on. None of its methods may throw. */
 export interface FrameOutlet {
   send(bytes: Buffer): void;
   /** A wait for the editor is over, and no other has begun. */
@@ -17,11 +17,11 @@ export interface FrameOutlet {
 }
 
 /**
- * Hands each whole frame of a stream to `editor`, in order. Larger ones, and a cut-off last one, flow past.
- * It is no `Transform`, which costs too much to make for every call.
+ * Hands each whole frame of a stream to `editor`, in order. A frame above `maxMessageBytes`, or a last one that
+ * is cut off, is sent on unread. A `Transform` stream would cost too much to make for every call.
  */
 export class FrameRewriter {
-  /** What is written meanwhile is held, so the writer should stop until the outlet hears `caughtUp`. */
+  /** Whether it waits for the editor. What is written meanwhile is held, so the writer should stop until the outlet hears `caughtUp`. */
   isWaiting = false;
   private isEnded = false;
   private held: Buffer[] = [];

@@ -9,7 +9,7 @@ const TIMEOUT_UNIT_MS: Readonly<Record<string, number>> = {
   n: 1e-6,
 };
 
-/** Node's header objects are dictionaries, in which a look-up is far cheaper than counting the names. */
+/** Whether Node has joined or dropped a repeated header. Comparing values is far cheaper than counting names. */
 function mayHaveJoined(headers: IncomingHttpHeaders, raw: readonly string[]): boolean {
   for (let position = 0; position < raw.length; position += 2) {
     const value = headers[raw[position] ?? ''];
@@ -39,7 +39,7 @@ export function encodingOf(headers: IncomingHttpHeaders): string {
   return String(headers['grpc-encoding'] ?? 'identity');
 }
 
-/** Infinity for a call without a deadline. */
+/** Gives Infinity for a call without a deadline. */
 export function timeoutMsOf(headers: IncomingHttpHeaders): number {
   const [, amount, unit = ''] = /^(\d+)([HMSmun])$/.exec(String(headers['grpc-timeout'])) ?? [];
   const unitMs = TIMEOUT_UNIT_MS[unit];

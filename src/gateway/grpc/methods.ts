@@ -28,8 +28,11 @@ export const RESULT_METHODS: ReadonlyMap<string, ResultMethod> = new Map<string,
   ],
 ]);
 
-/** What a request says of its result's place. Undefined if the request is malformed. */
-export function placeInRequest({ request = {} }: ResultMethod, message: Buffer): ResultLocation | undefined {
+/** What a request says of its result's location. Undefined if the request is malformed. */
+export function locationInRequest(
+  { request = {} }: ResultMethod,
+  message: Buffer,
+): ResultLocation | undefined {
   const fields = readFields(message);
   if (!fields) return undefined;
   const { blockId, transactionId, index } = request;

@@ -18,7 +18,7 @@ import { secureSocket } from '../../nodes/rpc/secure-socket.js';
 import type { NodeKey } from '../node-key.js';
 import { CONNECT_TIMEOUT_MS } from '../options.js';
 
-/** For both sides. Node's defaults refuse new calls while a large reply is being sent. */
+/** These hold towards callers and towards the node. Node.js's defaults refuse new calls while a large reply is being sent. */
 export const SESSION_LIMITS: SessionOptions = {
   maxSessionMemory: Number.MAX_SAFE_INTEGER,
   maxSendHeaderBlockLength: Number.MAX_SAFE_INTEGER,
@@ -29,7 +29,7 @@ export const SESSION_LIMITS: SessionOptions = {
 const STREAM_WINDOW_BYTES = 256 * 1024;
 const CONNECTION_WINDOW_BYTES = 16 * 2 ** 20;
 const MAX_HEADER_LIST_BYTES = 2 ** 20;
-/** HTTP/2 has stream ids for twice as many. */
+/** A connection is closed after half of the stream ids that HTTP/2 gives a client. */
 const CALLS_PER_CONNECTION = 2 ** 29;
 /** Servers built on nghttp2 end a connection, with everyone's calls, beyond 1000 resets and 33 more a second. */
 const RESETS = { burst: 900, perTick: 30 };
@@ -94,7 +94,7 @@ export class NodeConnection {
       session.setLocalWindowSize(CONNECTION_WINDOW_BYTES);
       return new NodeConnection(session, socket, formatAddress(address), clock, key);
     } catch (error) {
-      // The first reason stays.
+      // If the signal has already aborted, its reason is the real cause.
       closed.abort(error);
       throw signal.reason;
     } finally {
@@ -111,15 +111,15 @@ export class NodeConnection {
     return this.session.destroyed;
   }
 
-  /** Every open call may yet be cancelled, and all at once, so each counts against the resets too. */
+  /** All open calls could be cancelled at once, so each counts against the limit on resets too. */
   get hasRoom(): boolean {
     const { maxConcurrentStreams = Infinity } = this.session.remoteSettings;
     return this.openCalls < Math.min(maxConcurrentStreams, RESETS.burst - this.recentResets);
   }
 
-  /** Without room, the call waits in HTTP/2's own queue. */
+  /** Starts a call. If the connection has no room, the call waits in HTTP/2's own queue. */
   call(headers: OutgoingHttpHeaders, endStream: boolean): ClientHttp2Stream {
-    // Node's own would lack the brackets of an IPv6 address.
+    // The default authority would lack the brackets of an IPv6 address.
     headers[':authority'] = this.authority;
     const { key } = this;
     if (key) Object.assign(headers, key.headersFor(headers[':method']));

@@ -27,7 +27,7 @@ export class NodePool {
     this.reachability = new Reachability(formatAddress(address), context);
   }
 
-  /** Calls one of the two, and at once if a connection has room. `use` must make its call before it returns. */
+  /** Calls either `use` or `unreachable`, at once if a connection has room. `use` must make its call before it returns. */
   withConnection(use: (connection: NodeConnection) => void, unreachable: () => void): void {
     const connection = this.connections.find((each) => each.takesCalls && each.hasRoom) ?? this.lastResort();
     if (connection) return use(connection);
@@ -41,6 +41,7 @@ export class NodePool {
     this.closing.abort();
   }
 
+  /** Once no more connections may be dialled, gives the least busy one. */
   private lastResort(): NodeConnection | undefined {
     this.connections = this.connections.filter(({ takesCalls }) => takesCalls);
     if (this.connections.length < MAX_CONNECTIONS) return undefined;

@@ -11,12 +11,17 @@ import { readUpTo } from '../read-up-to.js';
 import { PATIENCE_MS, type ResultLocation, type RealTexts } from '../real-texts.js';
 import type { FrameEditor } from './frame-rewriter.js';
 import { encodingOf, timeoutMsOf } from './headers.js';
-import { GET_TRANSACTION_RESULT, placeInRequest, TRANSACTION_REQUEST, type ResultMethod } from './methods.js';
+import {
+  GET_TRANSACTION_RESULT,
+  locationInRequest,
+  TRANSACTION_REQUEST,
+  type ResultMethod,
+} from './methods.js';
 import type { NodePool } from './node-pool.js';
-import { findTextless, hasStatusCode, placeOfFailure, withTexts, type TextlessResult } from './results.js';
+import { findTextless, locationOfFailure, withTexts, type TextlessResult } from './results.js';
 import { encodeDelimited } from './wire.js';
 
-/** The requests that are read hold a few ids. */
+/** The requests that are read hold only a few ids, so a larger one is not kept. */
 const MAX_REQUEST_BYTES = 64 * 1024;
 
 export interface GrpcParts {
@@ -27,7 +32,7 @@ export interface GrpcParts {
   readonly budget: ReplyBudget;
 }
 
-/** Undefined unless `frame` is exactly one message that can be read. */
+/** Resolves with undefined unless `frame` is exactly one message that can be read. */
 async function messageIn(frame: Buffer, encoding: string, maxBytes: number): Promise<Buffer | undefined> {
   if (frame.length < PREFIX_BYTES || frame.readUInt32BE(1) !== frame.length - PREFIX_BYTES) return undefined;
   const content = frame.subarray(PREFIX_BYTES);
@@ -64,10 +69,8 @@ export class ReplyPatcher implements FrameEditor {
 
   rewrite(frame: Buffer): Buffer | Promise<Buffer> {
     if (!isPlain(frame)) return this.patchCompressed(frame, this.replyEncoding);
-    const { shape } = this.method;
-    if (shape === 'result' && !hasStatusCode(frame, PREFIX_BYTES)) return frame;
     const message = frame.subarray(PREFIX_BYTES);
-    const results = findTextless(message, shape);
+    const results = findTextless(message, this.method.shape);
     if (results.length === 0) return frame;
     return this.patch(message, results).then((patched) => (patched === message ? frame : frameOf(patched)));
   }
@@ -78,8 +81,8 @@ export class ReplyPatcher implements FrameEditor {
     if (!message || results.length === 0) return frame;
     const patched = await this.patch(message, results);
     if (patched === message) return frame;
-    // Any message may go uncompressed, which avoids guessing the caller's kind of deflate.
-    // Large ones do, or they would pile up in memory while they wait to be compressed.
+    // gRPC lets any message go uncompressed. That avoids guessing which deflate the caller reads, and keeps
+    // large messages from piling up in memory while they wait to be compressed.
     return encoding === 'gzip' && patched.length <= SMALL_BYTES
       ? frameOf(await gzip(patched), true)
       : frameOf(patched);
@@ -90,17 +93,17 @@ export class ReplyPatcher implements FrameEditor {
     const leftToCallerMs = timeoutMsOf(this.headers) - (clock.now() - this.startedAt);
     const giveUpAt = clock.now() + Math.min(PATIENCE_MS, leftToCallerMs / 2);
     const timeLeftMs = (): number => Math.max(0, giveUpAt - clock.now());
-    const places = await this.placesOf(results, timeLeftMs);
-    return withTexts(message, results, await texts.find(places, timeLeftMs()));
+    const locations = await this.locationsOf(results, timeLeftMs);
+    return withTexts(message, results, await texts.find(locations, timeLeftMs()));
   }
 
-  private async placesOf(
+  private async locationsOf(
     results: readonly TextlessResult[],
     timeLeftMs: () => number,
   ): Promise<ResultLocation[]> {
     const frame = Buffer.concat(this.requestChunks);
     const request = await messageIn(frame, encodingOf(this.headers), MAX_REQUEST_BYTES);
-    const asked = request && placeInRequest(this.method, request);
+    const asked = request && locationInRequest(this.method, request);
     if (this.method.isLegacy) {
       const transactionId = asked?.transactionId;
       const found = transactionId ? await this.askCurrentApi(transactionId, timeLeftMs()) : undefined;
@@ -108,14 +111,14 @@ export class ReplyPatcher implements FrameEditor {
     }
     // The id alone could lead to another occurrence than the one that was asked for.
     if (!asked && this.method.request?.index !== undefined) return [{}];
-    return results.map(({ place }) => ({
-      block: place.block ?? asked?.block,
-      transactionId: place.transactionId ?? asked?.transactionId,
-      index: place.index ?? asked?.index,
+    return results.map(({ location }) => ({
+      block: location.block ?? asked?.block,
+      transactionId: location.transactionId ?? asked?.transactionId,
+      index: location.index ?? asked?.index,
     }));
   }
 
-  /** The caller's metadata goes along, in case a proxy before the node wants credentials. */
+  /** Finds the block of a legacy result. The caller's metadata goes along, in case a proxy wants credentials. */
   private async askCurrentApi(transactionId: Id, timeLeftMs: number): Promise<ResultLocation | undefined> {
     const { pool, clock, maxReplyBytes } = this.parts;
     const headers = {
@@ -142,6 +145,6 @@ export class ReplyPatcher implements FrameEditor {
     isWanted = false;
     if (call) cancelCall(call);
     const result = reply && (await messageIn(reply, 'gzip', maxReplyBytes));
-    return result && placeOfFailure(result);
+    return result && locationOfFailure(result);
   }
 }

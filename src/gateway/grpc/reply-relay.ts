@@ -14,7 +14,7 @@ import type { GrpcParts, ReplyPatcher } from './reply-patcher.js';
 
 const { NGHTTP2_FLAG_END_STREAM, NGHTTP2_NO_ERROR, NGHTTP2_REFUSED_STREAM } = constants;
 
-/** Carries the node's reply to the caller, no faster than that reads. It is read only if there is a patcher. */
+/** Carries the node's reply to the caller, no faster than the caller reads. The reply is parsed only if there is a patcher. */
 export class ReplyRelay implements FrameOutlet {
   private rewriter: FrameRewriter | undefined;
   private trailers: IncomingHttpHeaders | undefined;
@@ -95,12 +95,12 @@ export class ReplyRelay implements FrameOutlet {
     // A caller that was refused needs no more.
     if (this.caller.writableEnded) return;
     if (!rewriter) return this.send(chunk);
-    // Not before more has come, which spares a reply of one message the pause.
+    // The node is paused only once more data has come, which spares a reply of one message the pause.
     if (rewriter.isWaiting) this.call.pause();
     rewriter.write(chunk);
   }
 
-  /** A connection can close while a slow caller has yet to take what came over it. */
+  /** Passes on what is still buffered. The node's connection can close before a slow caller has read it all. */
   private takeRemainder(): void {
     const { call } = this;
     call.removeAllListeners('data');

@@ -8,10 +8,8 @@ import {
   DELIMITED,
   encodeDelimited,
   encodeVarint,
-  FieldCursor,
   lastField,
   readFields,
-  uint32Of,
   VARINT,
   type Field,
 } from './wire.js';
@@ -31,21 +29,22 @@ export type ReplyShape = 'result' | 'list' | 'update';
 
 /** A result that failed and does not say why. */
 export interface TextlessResult {
-  readonly place: ResultLocation;
+  readonly location: ResultLocation;
   readonly statusCode: Field;
   /** An empty text is usually absent from the wire. */
   readonly errorMessage: Field | undefined;
+  /** The field that holds the result, whose length changes with the text. */
   readonly enclosure: Field | undefined;
 }
 
-/** Undefined for the zeros that stand for an unknown id, too. */
+/** Gives undefined if the id is absent, or is the zeros that stand for an unknown one. */
 export function idIn(bytes: Buffer, fields: readonly Field[], number: number): Id | undefined {
   const field = lastField(fields, number, DELIMITED);
   const id = field && idFromBytes(contentOf(bytes, field));
   return id === ZERO_ID ? undefined : id;
 }
 
-function placeIn(message: Buffer, fields: readonly Field[]): ResultLocation {
+function locationIn(message: Buffer, fields: readonly Field[]): ResultLocation {
   const height = lastField(fields, RESULT.blockHeight, VARINT)?.value ?? 0;
   const knownHeight = height > 0 && Number.isSafeInteger(height) ? height : undefined;
   return {
@@ -54,22 +53,15 @@ function placeIn(message: Buffer, fields: readonly Field[]): ResultLocation {
   };
 }
 
-function failureCodeIn(message: Buffer, fields: readonly Field[]): Field | undefined {
+function failureCodeIn(fields: readonly Field[]): Field | undefined {
   const statusCode = lastField(fields, RESULT.statusCode, VARINT);
-  return statusCode && uint32Of(message, statusCode) !== 0 ? statusCode : undefined;
-}
-
-/** A cheap first look at the result that begins at `start`: one that has succeeded has no code on the wire. */
-export function hasStatusCode(bytes: Buffer, start: number): boolean {
-  const cursor = new FieldCursor(bytes, start, bytes.length);
-  while (cursor.advance()) if (cursor.number === RESULT.statusCode) return true;
-  return false;
+  return statusCode && statusCode.low32 !== 0 ? statusCode : undefined;
 }
 
 /** Where a failed result says that it belongs, whatever its text. */
-export function placeOfFailure(result: Buffer): ResultLocation | undefined {
+export function locationOfFailure(result: Buffer): ResultLocation | undefined {
   const fields = readFields(result);
-  return fields && failureCodeIn(result, fields) ? placeIn(result, fields) : undefined;
+  return fields && failureCodeIn(fields) ? locationIn(result, fields) : undefined;
 }
 
 function asTextless(
@@ -78,14 +70,14 @@ function asTextless(
   enclosure?: Field,
   index?: number,
 ): TextlessResult | undefined {
-  const statusCode = failureCodeIn(message, fields);
+  const statusCode = failureCodeIn(fields);
   if (!statusCode) return undefined;
   const errorMessage = lastField(fields, RESULT.errorMessage, DELIMITED);
   if (errorMessage?.value && !contentOf(message, errorMessage).equals(PLACEHOLDER)) return undefined;
-  return { place: { ...placeIn(message, fields), index }, statusCode, errorMessage, enclosure };
+  return { location: { ...locationIn(message, fields), index }, statusCode, errorMessage, enclosure };
 }
 
-/** In the order of the wire. A message that is malformed anywhere has none. */
+/** Finds the results that need a text, in the order of the wire. A message that is malformed anywhere has none. */
 export function findTextless(message: Buffer, shape: ReplyShape): TextlessResult[] {
   const fields = readFields(message) ?? [];
   if (shape === 'result') {

@@ -17,7 +17,7 @@ import { withRepeatsApart } from './headers.js';
 import { SESSION_LIMITS } from './node-connection.js';
 import { NodePool } from './node-pool.js';
 
-/** A larger header cannot be decoded, and stalls the connection. Told the limit, a client fails just that call. */
+/** A larger header would stall the whole connection. A client that is told this limit fails only that call. */
 const MAX_METADATA_BYTES = 2 ** 16 - 1;
 
 /** Fronts an Access node's gRPC API, in plaintext HTTP/2. Dials nothing until the first call. */

@@ -32,7 +32,7 @@ export interface TransactionResult extends Outcome {
 
 export interface VersionInfo {
   readonly sporkId: Id;
-  /** Both are 0 on old nodes. */
+  /** Old nodes give 0 for both heights. */
   readonly sporkRootHeight: number;
   readonly nodeRootHeight: number;
 }
@@ -63,7 +63,7 @@ export function getSealedHeader(call: Call): Promise<ReportedHeader> {
   return callForHeader(call, 'GetLatestBlockHeader', { is_sealed: true });
 }
 
-/** The block may not be sealed. */
+/** The block need not be sealed. */
 export async function getHeader(call: Call, block: BlockRef): Promise<ReportedHeader> {
   const header = await (typeof block === 'number'
     ? callForHeader(call, 'GetBlockHeaderByHeight', { height: block })

@@ -3,7 +3,7 @@ import { ERROR_STATUSES, isErrorCode, type ErrorCode } from '../../base/errors.j
 import { oneLine } from '../../base/text.js';
 import type { AccessHeaders } from '../access-headers.js';
 
-/** Why a call gave no usable answer, and how that is told to people. */
+/** The reasons why a call gives no usable answer, each with its wording for people. */
 export const CALL_FAILURES = {
   unreachable: 'unreachable',
   timeout: 'timed out',
@@ -22,9 +22,18 @@ export const CALL_FAILURES = {
 
 export type CallFailure = keyof typeof CALL_FAILURES;
 
+/** The failures that show a node to be of no use for any block. */
+export const NODE_FAILURES: readonly CallFailure[] = [
+  'unreachable',
+  'timeout',
+  'unimplemented',
+  'rate_limited',
+  'refused',
+];
+
 export class CallError extends Error {
   override readonly name = 'CallError';
-  /** Our own words on why there is no connection, which name no address. */
+  /** Why the node's certificate was refused. The text is ours, and names no address. */
   refusal: string | undefined;
 
   constructor(
@@ -38,7 +47,7 @@ export class CallError extends Error {
     super(message);
   }
 
-  /** The message can quote the node, which may name the nodes behind it, or the socket's address. */
+  /** Public listeners show this, because `message` may quote the node or name an address. */
   get publicMessage(): string {
     if (this.refusal) return this.refusal;
     return CALL_FAILURES[this.kind] + (this.status === undefined ? '' : `: ${Status[this.status]}`);
@@ -94,7 +103,7 @@ const BY_HTTP_STATUS: Readonly<Record<number, Status>> = {
   504: Status.UNAVAILABLE,
 };
 
-/** What a proxy means that answers without a gRPC status. */
+/** Translates the answer of a proxy that gives no gRPC status. */
 export function grpcStatusOfHttp(httpStatus: number): Status {
   return BY_HTTP_STATUS[httpStatus] ?? Status.UNKNOWN;
 }
@@ -109,6 +118,7 @@ export function noConnection(method: string, cause: string, refusal?: string): C
   return Object.assign(new CallError('unreachable', message, Status.UNAVAILABLE), { refusal });
 }
 
+/** Another flow-tx-errors begins the text of a status with its error code. */
 function reasonIn(code: Status, details: string): ErrorCode | undefined {
   const word = /^(?:[a-z]+(?:_[a-z]+)+|[a-z]+(?=:))/.exec(details)?.[0];
   const fits = isErrorCode(word) && word !== 'internal' && Status[ERROR_STATUSES[word].grpc] === code;
@@ -127,7 +137,7 @@ function classify(code: Status, details: string, reason: ErrorCode | undefined):
     case Status.UNAVAILABLE:
       return 'unreachable';
     case Status.RESOURCE_EXHAUSTED:
-      // One status has two meanings, and waiting never cures a size.
+      // The status stands for both a rate limit and a size limit, and only the first is worth waiting for.
       return /larger than|too large/i.test(details) ? 'oversized' : 'rate_limited';
     default:
       return 'failed';

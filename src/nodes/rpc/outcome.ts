@@ -2,7 +2,7 @@ import { knownId } from '../../model/id-bytes.js';
 import type { Id } from '../../model/ids.js';
 import { decodeMessage } from './message-text.js';
 
-/** A transaction's outcome in a list whose positions are the indexes. */
+/** Whether a transaction failed. Its position in a block's list of outcomes is its index. */
 export interface Outcome {
   /** Undefined where the reply does not say. */
   readonly transactionId: Id | undefined;
