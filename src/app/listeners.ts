@@ -2,16 +2,13 @@ import type { FastifyInstance } from 'fastify';
 import { ClientLimits } from '../api/clients/client-limits.js';
 import { startGrpcServer } from '../api/grpc/server.js';
 import type { Listener } from '../api/listener.js';
-import { localQueries } from '../api/local-queries.js';
-import { parsingQueries } from '../api/parsing-queries.js';
+import { createQueries } from '../api/queries.js';
 import { ReplyBudget } from '../api/replies/reply-budget.js';
 import { startMetricsServer, startRestServer } from '../api/rest/server.js';
 import { StreamEndpoint } from '../api/rest/stream/endpoint.js';
 import type { Config } from '../config/options.js';
 import type { GatewayOptions } from '../gateway/options.js';
 import type { Queries } from '../model/schema/queries.js';
-import { tieredLookups } from '../read/tiers/tiered-lookups.js';
-import { tieredQueries } from '../read/tiers/tiered-queries.js';
 import type { Reader } from './reader/reader.js';
 import { rangesFrom, statusOf } from './reader/status.js';
 import { accessNodeOf } from './sources-settings.js';
@@ -47,8 +44,8 @@ export async function listen(
   };
   const clients = ClientLimits.of(config, context);
   const budget = new ReplyBudget(context);
-  const local = localQueries(reader, () => statusOf(reader));
-  const queries = parsingQueries(tieredQueries(local, tiers));
+  const queryParts = { lookup: reader.lookup, search: reader.search, tiers, status: () => statusOf(reader) };
+  const queries = createQueries(queryParts);
   const problem = (): Promise<string | undefined> => reader.problem('public');
   const { metricport: port, restAddr } = config;
 
@@ -62,7 +59,7 @@ export async function listen(
       : await open(startMetricsServer({ host: restAddr.host, port }, metrics.registry, logger));
   const { gatewayRpcAddress, gatewayRestAddress } = await openGateways(
     {
-      lookup: tieredLookups(lookup, tiers),
+      lookup: tiers.wrap(lookup),
       isQueued: (block) => lookup.isQueued(block),
       clients,
       budget,
@@ -77,7 +74,7 @@ export async function listen(
   const restAddress = await open(
     startRestServer({
       address: restAddr,
-      queries: local,
+      queriesFor: (forwarding) => createQueries(queryParts, forwarding),
       tiers,
       clients,
       ranges: (from) => rangesFrom(reader, from),

@@ -1,10 +1,10 @@
 import { LRUCache } from 'lru-cache';
 import { outline, type Outline } from '../analysis/index.js';
-import { FAILURE_DETAILS } from './details-record.js';
+import { BLOCK_DETAILS, FAILURE_DETAILS } from './details-record.js';
 import type { BlockHeader } from './ids.js';
 import type { TimeRange } from './query/range.js';
-import type { Entry, Failure } from './records.js';
-import type { EntryBody, GroupBody } from './schema/bodies.js';
+import type { BlockRecord, Entry, Failure } from './records.js';
+import type { BlockBody, EntryBody, GroupBody } from './schema/bodies.js';
 
 const LONG_TEXT = 64 * 1024;
 
@@ -51,6 +51,22 @@ export function entryBody(
     contracts: analysis?.contracts.slice() ?? [],
     group_id: analysis?.groupId ?? null,
     ...FAILURE_DETAILS.toReply(entry),
+  };
+}
+
+export function blockBody(block: BlockRecord): BlockBody {
+  const fields = blockFields(block);
+  return {
+    block_id: fields.block_id,
+    block_height: fields.block_height,
+    block_timestamp: fields.block_timestamp,
+    state: block.state,
+    source: block.source,
+    cross_checked: block.crossChecked,
+    ...BLOCK_DETAILS.toReply(block),
+    cause: block.cause,
+    errors: block.errors.map((entry) => entryBody(fields, entry)),
+    omitted: block.omitted?.map(({ index }) => index),
   };
 }
 

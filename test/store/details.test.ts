@@ -15,7 +15,7 @@ const numberField = (name) => ({
 FAILURE_FIELDS.gasUsed = numberField('gas_used');
 BLOCK_FIELDS.eventCount = numberField('event_count');
 
-const { localQueries } = await import('../../src/api/local-queries.js');
+const { createQueries } = await import('../../src/api/queries.js');
 const { openStore } = await import('../../src/app/open-store.js');
 const { decodeBlock, encodeBlock } = await import('../../src/archive/format/block.js');
 const { outlineLine } = await import('../../src/archive/format/outline.js');
@@ -121,7 +121,7 @@ it('an archive holds the details that are known, and leaves the others out', () 
 });
 
 it('a reply gives each detail, or null where it is not known', async () => {
-  const replyFor = (block) => localQueries({ lookup: { block: async () => block } }).block(block.height);
+  const replyFor = (block) => createQueries({ lookup: { block: async () => block } }).block(block.height);
   expect(await replyFor(DETAILED[1])).toMatchObject({ event_count: 0, errors: [{ gas_used: 0 }] });
   expect(await replyFor(PLAIN[1])).toMatchObject({ event_count: null, errors: [{ gas_used: null }] });
   expect([BlockBody.required, EntryBody.required].flat()).toEqual(

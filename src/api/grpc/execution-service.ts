@@ -5,11 +5,9 @@ import { idFromBytes, idToBytes } from '../../model/id-bytes.js';
 import { parseId, type Id, type TransactionRef } from '../../model/ids.js';
 import { errorBody } from '../../model/schema/error-body.js';
 import type { Lookups } from '../../read/lookup/lookup.js';
-import type { ForwardingContext } from '../../read/tiers/forwarding-context.js';
 import { HEADERS } from '../../read/tiers/headers.js';
 import { noAnswer } from '../../read/tiers/no-answer.js';
-import { tieredLookups, type TextLookups } from '../../read/tiers/tiered-lookups.js';
-import type { Tiers } from '../../read/tiers/tiers.js';
+import type { ForwardingContext, TieredLookups, Tiers } from '../../read/tiers/tiers.js';
 import { publicError } from '../public-error.js';
 import type { ReplyBudget } from '../replies/reply-budget.js';
 import { BudgetedCall } from './budgeted-call.js';
@@ -21,7 +19,7 @@ export interface Request {
 }
 
 type UnaryCall = ServerUnaryCall<Request, object>;
-type Answer = (request: Request, lookup: TextLookups) => Promise<object>;
+type Answer = (request: Request, lookup: TieredLookups) => Promise<object>;
 
 export interface ServiceParts {
   readonly lookup: Lookups;
@@ -68,7 +66,7 @@ export function unaryHandler(
     let forwarding: ForwardingContext;
     const build = (): Promise<Buffer> => {
       forwarding = forwardingContextOf(call);
-      return answer(call.request, tieredLookups(lookup, tiers, forwarding)).then(encode);
+      return answer(call.request, tiers.wrap(lookup, forwarding)).then(encode);
     };
     budget.prepare(BudgetedCall.of(call).stream, build).then(
       (reply) => respond(null, reply, sendServedBy(call, forwarding)),
@@ -85,7 +83,11 @@ export function unaryHandler(
   };
 }
 
-async function messageOfOne(lookup: TextLookups, blockId: Id, transaction: TransactionRef): Promise<object> {
+async function messageOfOne(
+  lookup: TieredLookups,
+  blockId: Id,
+  transaction: TransactionRef,
+): Promise<object> {
   const { transactionId, index, errorMessage, placeholder, block } = await lookup.entry(blockId, transaction);
   if (placeholder) {
     throw publicRefusal(
@@ -104,7 +106,7 @@ function forwardingContextOf(call: UnaryCall): ForwardingContext {
   return {
     trail: new Set(),
     timeLeftMs: Number(call.getDeadline()) - Date.now(),
-    whileAwaited() {
+    disconnectSignal() {
       const controller = new AbortController();
       if (call.cancelled) controller.abort();
       call.once('cancelled', () => controller.abort());

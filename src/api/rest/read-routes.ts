@@ -16,25 +16,26 @@ import {
   SEARCH_PARAMETERS,
 } from '../../model/schema/parameters.js';
 import type { Queries } from '../../model/schema/queries.js';
-import type { Tiers } from '../../read/tiers/tiers.js';
-import { parsingQueries } from '../parsing-queries.js';
+import type { ForwardingContext, Tiers } from '../../read/tiers/tiers.js';
 import { withForwarding } from './forwarding.js';
 import { disconnectSignal, type AddRoute, type Arguments, type Handler } from './json-route.js';
 
 const block = Type.String({ description: 'A block id or a height' });
 
 export interface ReadSources {
-  /** The answers of this instance alone. */
-  readonly queries: Queries;
+  readonly queriesFor: (forwarding?: ForwardingContext) => Queries;
   readonly tiers: Tiers;
   readonly ranges: (from: number) => Promise<RangesPageBody>;
 }
 
-export function addReadRoutes(route: AddRoute, { queries, tiers, ranges }: ReadSources): void {
+export function addReadRoutes(route: AddRoute, { queriesFor, tiers, ranges }: ReadSources): void {
+  const queries = queriesFor();
   const throughTiers =
     (answer: (tiered: Queries, args: Arguments) => Promise<unknown>): Handler =>
     (args, reply) =>
-      withForwarding(queries, tiers, reply, (tiered) => answer(parsingQueries(tiered), args));
+      withForwarding(tiers, reply, (forwarding) =>
+        answer(forwarding ? queriesFor(forwarding) : queries, args),
+      );
 
   route(
     '/v1/blocks/:block/transaction_errors',

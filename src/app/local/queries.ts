@@ -1,5 +1,4 @@
-import { localQueries } from '../../api/local-queries.js';
-import { parsingQueries } from '../../api/parsing-queries.js';
+import { createQueries } from '../../api/queries.js';
 import type { Logger } from '../../base/logger.js';
 import type { Config } from '../../config/options.js';
 import type { Queries } from '../../model/schema/queries.js';
@@ -35,7 +34,8 @@ export async function withLocalQueries<T>(
     const follower = indexer?.follower;
     if (follower?.session.sources?.executionNodes.needsSnapshot || (store && config.network))
       await follower?.tryToConnect();
-    const queries = parsingQueries(localQueries(reader, () => statusOf(reader, 'operator')));
+    const { lookup, search } = reader;
+    const queries = createQueries({ lookup, search, status: () => statusOf(reader, 'operator') });
     // Only `search` and `groups` need the search index, and nothing else here would build it.
     const withIndex =
       <Args, Body>(ask: (args: Args) => Promise<Body>) =>

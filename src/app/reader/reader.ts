@@ -122,7 +122,7 @@ export class Reader {
         useProxy: config.useProxy,
         chainId: async () => (await indexer?.progress())?.chainId ?? (await store?.chain())?.chainId,
         held: async (block) => store?.block(block),
-        survey: async () => {
+        summary: async () => {
           const coverage = await store?.coverage();
           if (!coverage) return { gaps: [] };
           const range = hull([coverage.intended, await this.indexing.rangeBeingFilled(coverage, store)]);

@@ -3,17 +3,17 @@ import { ERROR_STATUSES, isErrorCode, rangeCauseOf, type RangeCause } from '../.
 import { isObject, tryParseJson } from '../../base/json.js';
 import { oneLine } from '../../base/text.js';
 import type { BlockRecord } from '../../model/records.js';
-import type { Grade, ForwardedQuery } from './forwarded-query.js';
+import type { Completeness, ForwardedQuery } from './forwarded-query.js';
 import { HEADERS, UNNAMED_CHAIN } from './headers.js';
 import type { NoReply, Reply } from './instance.js';
 
 /** What came of asking one instance. `outcome` is the metric's label; `problem` follows the instance's name. */
-export type ForwardResult<Body> =
+export type ForwardResult<Answer> =
   | {
       readonly outcome: 'answered' | 'in_part';
-      readonly body: Body;
+      readonly answer: Answer;
       readonly text: string;
-      readonly grade: Grade;
+      readonly completeness: Completeness;
     }
   | { readonly outcome: 'not_failed'; readonly message: string }
   | Miss;
@@ -21,17 +21,17 @@ export type ForwardResult<Body> =
 export interface Miss {
   readonly outcome:
     NoReply['outcome'] | 'out_of_range' | 'unknown' | 'unavailable' | 'other_chain' | 'invalid';
-  /** Of `out_of_range`. */
+  /** This field and the next come with `out_of_range`. */
   readonly cause?: RangeCause;
   readonly uncertain?: boolean;
-  /** Callers see it, so it never quotes the instance. */
+  /** Callers see this text, so it never quotes the instance. */
   readonly problem: string;
   /** For the log only. */
   readonly detail?: string;
 }
 
-/** What this instance knows, against which a reply is checked. */
-export interface Knowledge {
+/** What this instance knows itself. A reply that contradicts it is not used. */
+export interface LocalFacts {
   readonly chain: string;
   readonly held: BlockRecord | undefined;
 }
@@ -41,32 +41,34 @@ const CONTRADICTION: Miss = {
   problem: 'contradicts what this instance knows of the block',
 };
 
-export function judge<Body>(
+export function checkReply<Answer>(
   reply: Reply,
-  question: ForwardedQuery<Body>,
-  known: Knowledge,
-): ForwardResult<Body> {
+  query: ForwardedQuery<Answer>,
+  local: LocalFacts,
+): ForwardResult<Answer> {
   const { status, headers, bytes } = reply;
   const chain = headers.get(HEADERS.chain);
   const text = isUtf8(bytes) ? bytes.toString() : '';
   const body = tryParseJson(text);
   if (chain === null || !isObject(body))
     return { outcome: 'invalid', problem: `did not answer as flow-tx-errors does (HTTP ${status})` };
-  const foreign = checkChain(chain, known.chain, question);
+  const foreign = checkChain(chain, local.chain, query);
   if (foreign) return foreign;
-  if (headers.get(HEADERS.subject) !== question.subject)
+  if (headers.get(HEADERS.subject) !== query.subject)
     return { outcome: 'invalid', problem: `answered another question (HTTP ${status})` };
-  if (status !== 200) return judgeRefusal(status, body, question, known);
+  if (status !== 200) return checkError(status, body, query, local);
 
-  if (!question.isAnswer(body))
+  const answer = query.parse(body);
+  if (!answer)
     return { outcome: 'invalid', problem: 'sent a body that is malformed, or about something else' };
-  if (known.held && !question.agrees(body, known.held)) return CONTRADICTION;
-  const grade = question.grade(body);
-  if (!grade.isWhole && isEmptyPage(body)) return { outcome: 'unknown', problem: 'holds no more of it' };
-  return { outcome: grade.isWhole ? 'answered' : 'in_part', body, text, grade };
+  if (local.held && !query.agrees(answer, local.held)) return CONTRADICTION;
+  const completeness = query.completeness(answer);
+  if (!completeness.isWhole && isEmptyPage(body))
+    return { outcome: 'unknown', problem: 'holds no more of it' };
+  return { outcome: completeness.isWhole ? 'answered' : 'in_part', answer, text, completeness };
 }
 
-/** An id belongs to one chain, but every chain has a height. So only a height needs both chains named. */
+/** A block id belongs to one chain, but a height exists on all. So only a lookup by height needs both chains to be local. */
 function checkChain(theirs: string, ours: string, { block }: ForwardedQuery<unknown>): Miss | undefined {
   if (theirs === ours) return undefined;
   if (theirs !== UNNAMED_CHAIN && ours !== UNNAMED_CHAIN)
@@ -83,16 +85,16 @@ function checkChain(theirs: string, ours: string, { block }: ForwardedQuery<unkn
   };
 }
 
-function judgeRefusal(
+function checkError(
   status: number,
   { reason, cause, uncertain, message }: Record<string, unknown>,
-  question: ForwardedQuery<unknown>,
-  { held }: Knowledge,
+  query: ForwardedQuery<unknown>,
+  { held }: LocalFacts,
 ): ForwardResult<never> {
   if (!isErrorCode(reason) || ERROR_STATUSES[reason].http !== status || typeof message !== 'string')
     return { outcome: 'invalid', problem: `gave a refusal that is not understood (HTTP ${status})` };
   if (reason === 'not_failed')
-    return question.allowsNotFailed(held) ? { outcome: reason, message } : CONTRADICTION;
+    return query.allowsNotFailed(held) ? { outcome: reason, message } : CONTRADICTION;
   const why = rangeCauseOf({ cause });
   const said = { problem: `says ${reason}${why ? ` (${why})` : ''}`, detail: oneLine(message, 500) };
   if (reason === 'out_of_range')

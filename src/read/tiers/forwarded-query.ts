@@ -1,94 +1,111 @@
 import type { BlockRef, Id, TransactionRef } from '../../model/ids.js';
-import { knownFailures, type BlockRecord, type Omission } from '../../model/records.js';
+import { blockIn, failureIn } from '../../model/records-in-bodies.js';
+import { knownFailures, type BlockRecord, type Failure, type Omission } from '../../model/records.js';
 import type { BlockBody, EntryBody, EntryPageBody } from '../../model/schema/bodies.js';
 import type { PageArguments } from '../../model/schema/parameters.js';
+import { gapBodies, joinGaps } from '../../model/schema/ranges.js';
+import type { Gap } from '../../store/coverage.js';
 import { isBlockBody, isEntryBody, isEntryPageBody } from './reply-checks.js';
 
-/** What an answer is worth. One that is not whole is given only if nobody has more texts. */
-export interface Grade {
+/** An answer that is not whole is given only if no instance has more texts. */
+export interface Completeness {
   readonly isWhole: boolean;
   readonly texts: number;
   readonly placeholders: number;
 }
 
-/** Something that can be handed over, and how to judge the replies. `held` is this instance's own record. */
-export interface ForwardedQuery<Body> {
-  /** Names it the same way on every instance. */
+/** A record that came from another instance keeps that instance's body, which may hold more than the record. */
+export type TieredBlock = BlockRecord & { readonly body?: BlockBody };
+export type TieredFailure = Failure & { readonly body?: EntryBody };
+
+/** A lookup that can be forwarded, with the checks of its replies. `held` is this instance's own record of the block. */
+export interface ForwardedQuery<Answer> {
+  /** Names the lookup in the same way on every instance. */
   readonly subject: string;
-  /** Below an instance's address. */
+  /** The REST path, relative to an instance's address. */
   readonly path: string;
+  /** Absent in a lookup by transaction id. */
   readonly block?: BlockRef;
-  /** Whether the body is well formed, and about this question. */
-  isAnswer(body: unknown): body is Body;
-  agrees(body: Body, held: BlockRecord): boolean;
+  /** Gives undefined if the body is malformed, or about something else. */
+  parse(body: unknown): Answer | undefined;
+  completeness(answer: Answer): Completeness;
+  agrees(answer: Answer, held: BlockRecord): boolean;
   allowsNotFailed(held: BlockRecord | undefined): boolean;
-  grade(body: Body): Grade;
+  /** Only for a transaction id, which has no block to check by: whether `other` lists every failure of `answer`. */
+  isCoveredBy?(answer: Answer, other: Answer): boolean;
+  /** Only for a transaction id: adds heights to the answer's `incomplete`. */
+  withGaps?(answer: Answer, gaps: readonly Gap[]): Answer;
 }
 
-type Flagged = readonly { readonly placeholder: boolean }[];
-
-export function gradeEntries(entries: Flagged): Grade {
-  const texts = entries.filter(({ placeholder }) => !placeholder).length;
-  return { isWhole: texts > 0 && texts === entries.length, texts, placeholders: entries.length - texts };
-}
-
-export function gradeBlock({ state, errors }: { readonly state: string; readonly errors: Flagged }): Grade {
-  return { ...gradeEntries(errors), isWhole: state === 'complete' };
-}
-
-export function blockQuestion(block: BlockRef): ForwardedQuery<BlockBody> {
+export function blockQuery(block: BlockRef): ForwardedQuery<TieredBlock> {
   return {
     subject: `block ${block}`,
     path: `v1/blocks/${block}/transaction_errors`,
     block,
-    isAnswer: (body): body is BlockBody => isBlockBody(body) && isOfBlock(body, block),
-    agrees(body, held) {
-      const listed = new Map(body.errors.map((entry) => [entry.index, entry.transaction_id]));
-      const omitted = new Set(body.omitted);
+    parse: (body) =>
+      isBlockBody(body) && isOfBlock(body, block) ? { ...blockIn(body), cause: body.cause, body } : undefined,
+    completeness: ({ state, errors }) => ({ ...completenessOf(errors), isWhole: state === 'complete' }),
+    agrees({ id, errors, body }, held) {
+      const listed = new Map(errors.map((entry) => [entry.index, entry.transactionId]));
+      const omitted = new Set(body?.omitted);
       const isNamed = ({ index, transactionId }: Omission): boolean =>
         listed.get(index) === transactionId || omitted.has(index);
-      return body.block_id === held.id && knownFailures(held).every(isNamed);
+      return id === held.id && knownFailures(held).every(isNamed);
     },
     allowsNotFailed: () => false,
-    grade: gradeBlock,
   };
 }
 
-export function entryQuestion(block: BlockRef, transaction: TransactionRef): ForwardedQuery<EntryBody> {
+export function entryQuery(block: BlockRef, transaction: TransactionRef): ForwardedQuery<TieredFailure> {
   return {
     subject: `block ${block} transaction ${transaction}`,
     path: `v1/blocks/${block}/transaction_errors/${transaction}`,
     block,
-    isAnswer: (body): body is EntryBody =>
-      isEntryBody(body) && isOfBlock(body, block) && [body.index, body.transaction_id].includes(transaction),
-    agrees: (body, held) =>
-      body.block_id === held.id &&
+    parse: (body) =>
+      isEntryBody(body) && isOfBlock(body, block) && [body.index, body.transaction_id].includes(transaction)
+        ? { ...failureIn(body), body }
+        : undefined,
+    completeness: (failure) => completenessOf([failure]),
+    agrees: (failure, held) =>
+      failure.block.id === held.id &&
       knownFailures(held).every(
-        ({ index, transactionId }) => index !== body.index || transactionId === body.transaction_id,
+        ({ index, transactionId }) => index !== failure.index || transactionId === failure.transactionId,
       ),
     allowsNotFailed: (held) =>
       !knownFailures(held).some(({ index, transactionId }) => [index, transactionId].includes(transaction)),
-    grade: (body) => gradeEntries([body]),
   };
 }
 
-export function transactionQuestion(
-  id: Id,
-  { limit, cursor }: PageArguments = {},
-): ForwardedQuery<EntryPageBody> {
+export function transactionQuery(id: Id, { limit, cursor }: PageArguments): ForwardedQuery<EntryPageBody> {
   const query = new URLSearchParams();
   if (limit !== undefined) query.set('limit', String(limit));
   if (cursor !== undefined) query.set('cursor', cursor);
   return {
     subject: `transaction ${id}`,
     path: `v1/transaction_errors/${id}${query.size > 0 ? `?${query.toString()}` : ''}`,
-    isAnswer: (body): body is EntryPageBody =>
-      isEntryPageBody(body) && body.errors.every((entry) => entry.transaction_id === id),
+    parse: (body) =>
+      isEntryPageBody(body) && body.errors.every((entry) => entry.transaction_id === id) ? body : undefined,
+    completeness: ({ errors }) => completenessOf(errors),
     agrees: () => true,
-    // A cursor comes from a page of its failures.
+    // A cursor comes from a page of the transaction's failures, so it has failed.
     allowsNotFailed: () => cursor === undefined,
-    grade: ({ errors }) => gradeEntries(errors),
+    isCoveredBy,
+    withGaps: (page, gaps) => ({ ...page, incomplete: joinGaps(page.incomplete, gapBodies(gaps)) }),
   };
+}
+
+function completenessOf(entries: readonly { readonly placeholder: boolean }[]): Completeness {
+  const texts = entries.filter(({ placeholder }) => !placeholder).length;
+  return { isWhole: texts > 0 && texts === entries.length, texts, placeholders: entries.length - texts };
+}
+
+/** If `other` has a next page, the failures after its last one are left to that page. */
+function isCoveredBy(page: EntryPageBody, other: EntryPageBody): boolean {
+  const listed = new Set(other.errors.map(({ block_id, index }) => `${block_id} ${index}`));
+  const last = other.next_cursor === null ? undefined : other.errors.at(-1);
+  const isLater = ({ block_height, index }: EntryBody): boolean =>
+    last !== undefined && (Number(block_height) - Number(last.block_height) || index - last.index) > 0;
+  return page.errors.every((entry) => isLater(entry) || listed.has(`${entry.block_id} ${entry.index}`));
 }
 
 function isOfBlock({ block_id, block_height }: BlockBody | EntryBody, block: BlockRef): boolean {

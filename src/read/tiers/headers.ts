@@ -1,26 +1,26 @@
-/** The headers by which instances hand a question over. docs/retention.md names them for proxies. */
+/** The headers by which instances forward a lookup. docs/retention.md names them for proxies. */
 export const HEADERS = {
   /** Reply: the instance that answered, if it is not the one that was asked. */
   servedBy: 'Served-By',
   /** Reply: the chain of the instance that was asked, or `UNNAMED_CHAIN`. */
   chain: 'Handover-Chain',
-  /** Reply: the question's `subject`. It ties a refusal, whose body has no ids, to its question. */
+  /** Reply: the lookup's `subject`. It ties an error, whose body has no ids, to its lookup. */
   subject: 'Handover-Subject',
-  /** Reply: where the instance looked for a transaction id, and what it could not see. */
-  survey: 'Handover-Survey',
-  /** Both ways: a mark for each instance that has handed this question over. */
+  /** Reply: the instance's `TierSummary`, in a lookup by transaction id. */
+  summary: 'Handover-Survey',
+  /** Both ways: the id of each instance that has forwarded this lookup. */
   trail: 'Handover-Trail',
-  /** Request: how many milliseconds the asker waits. */
-  patience: 'Handover-Patience',
+  /** Request: how many milliseconds the forwarding instance waits. */
+  timeout: 'Handover-Patience',
 } as const;
 
 export const UNNAMED_CHAIN = '-';
 
-/** The most instances that may hand one question over. */
+/** The most instances that may forward one lookup. */
 export const MAX_TRAIL = 16;
 
-/** Anyone can send the header, so whatever is not a mark is dropped. */
-export function marksIn(header: unknown): string[] {
+/** Anyone can send the header, so whatever is not an instance id is dropped. */
+export function trailIn(header: unknown): string[] {
   const items = typeof header === 'string' ? header.split(/\s*,\s*/) : [];
   return items.filter((item) => /^[\da-f]{16}$/.test(item)).slice(0, MAX_TRAIL);
 }

@@ -10,12 +10,12 @@ export const MAX_IN_FLIGHT = 256;
 /** All replies that are arriving from one instance may add up to this many of the largest. */
 const LARGEST_REPLIES_AT_ONCE = 2;
 const ASKED_LAST_FOR_MS = 10_000;
-/** After a 429. The upper end keeps one wrong header from cutting an instance off. */
-const REST_MS = { assumed: 1000, most: 60_000 };
+/** How long an instance is left alone after a 429. The cap keeps one wrong header from cutting it off. */
+const BACKOFF_MS = { assumed: 1000, most: 60_000 };
 const RATE_LIMITED: NoReply = { outcome: 'busy', problem: 'limits the rate of questions (HTTP 429)' };
 
 export interface InstanceAddress {
-  /** Without credentials or a closing slash. For the operator only. */
+  /** The URL has no credentials and no trailing slash. Only the operator may see it. */
   readonly url: string;
   readonly authorization?: string;
 }
@@ -39,12 +39,12 @@ export interface NoReply {
   readonly detail?: string;
 }
 
-/** The way to one other instance, with its limits on time, size and requests in flight. */
+/** The HTTP client for one other instance, with its limits on time, size and requests in flight. */
 export class Instance {
   private inFlight = 0;
   private bytesArriving = 0;
   private timedOutAt = -Infinity;
-  private restsUntil = -Infinity;
+  private backoffUntil = -Infinity;
 
   constructor(
     readonly name: string,
@@ -53,17 +53,17 @@ export class Instance {
     private readonly context: Pick<Context, 'clock'>,
   ) {}
 
-  /** It has lately used up its whole time, and should not hold up the others again. */
+  /** The instance has timed out lately, and should not hold up the others again. */
   get isAskedLast(): boolean {
     return this.context.clock.now() - this.timedOutAt < ASKED_LAST_FOR_MS;
   }
 
-  /** Never fails. There is no queue, because instances that wait for each other's queues would lock. */
+  /** Never fails. There is no queue, because instances that wait for each other's queues would deadlock. */
   async get(path: string, trail: Set<string>, maxMs: number, signal: AbortSignal): Promise<Reply | NoReply> {
     if (this.inFlight >= MAX_IN_FLIGHT)
       return { outcome: 'busy', problem: `has ${MAX_IN_FLIGHT} questions to answer already` };
     const { clock } = this.context;
-    if (clock.now() < this.restsUntil) return RATE_LIMITED;
+    if (clock.now() < this.backoffUntil) return RATE_LIMITED;
     const { url, authorization } = this.address;
     const timeoutMs = Math.max(1, Math.floor(Math.min(maxMs, this.limits.timeoutMs)));
     const ending = childAbortController(signal);
@@ -73,7 +73,7 @@ export class Instance {
       const response = await fetchFor(this.limits.useProxy)(`${url}/${path}`, {
         headers: {
           [HEADERS.trail]: [...trail].join(','),
-          [HEADERS.patience]: String(timeoutMs),
+          [HEADERS.timeout]: String(timeoutMs),
           ...(authorization && { authorization }),
         },
         // Only an address that the operator named is dialled.
@@ -81,10 +81,10 @@ export class Instance {
         signal: ending.signal,
       });
       const reply = await this.read(response);
-      // With a subject, the question was read and has met a limit of its own; others may still pass.
+      // A 429 with a subject is about this one lookup, so other lookups may still pass.
       if (response.status !== 429 || response.headers.has(HEADERS.subject)) return reply;
-      this.restsUntil =
-        clock.now() + Math.min(retryAfterMs(response.headers) ?? REST_MS.assumed, REST_MS.most);
+      this.backoffUntil =
+        clock.now() + Math.min(retryAfterMs(response.headers) ?? BACKOFF_MS.assumed, BACKOFF_MS.most);
       return RATE_LIMITED;
     } catch (error) {
       if (!ending.signal.aborted)

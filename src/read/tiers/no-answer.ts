@@ -6,16 +6,16 @@ import {
   type RangeCause,
 } from '../../base/errors.js';
 import type { Miss } from './forward-result.js';
-import type { Grade } from './forwarded-query.js';
+import type { Completeness } from './forwarded-query.js';
 
 export type NamedMiss = Miss & { readonly name: string };
 
-/** Asking these again would change nothing. */
+/** After these outcomes, asking again would change nothing. */
 const LASTING: readonly Miss['outcome'][] = ['out_of_range', 'unknown', 'other_chain'];
 
 /**
- * The refusal when no instance had the answer. Callers take `out_of_range` and `unknown_*` as final,
- * so those stand only if every instance has spoken.
+ * Gives the error for when no instance had the answer. Callers take `out_of_range` and `unknown_*` as final,
+ * so those stand only if every instance has replied.
  */
 export function noAnswer(own: TxErrorsError, misses: readonly NamedMiss[]): TxErrorsError {
   const tried = misses.map(({ name, problem }) => `${name} ${problem}`).join('; ');
@@ -30,8 +30,8 @@ export function noAnswer(own: TxErrorsError, misses: readonly NamedMiss[]): TxEr
   });
 }
 
-/** For callers that can take only a whole answer. */
-export function partAsMiss(name: string, { placeholders }: Grade): NamedMiss {
+/** Describes an incomplete answer for callers that can take only a whole one, as those of gRPC. */
+export function partAsMiss(name: string, { placeholders }: Completeness): NamedMiss {
   return placeholders > 0
     ? { name, outcome: 'unavailable', problem: 'has a placeholder' }
     : { name, outcome: 'out_of_range', cause: 'removed', problem: 'has removed some of its entries' };
@@ -43,7 +43,7 @@ function reasonOf(own: ErrorCode, misses: readonly Miss[]): ErrorCode {
   return misses.some(({ outcome }) => outcome === 'out_of_range') ? 'out_of_range' : own;
 }
 
-/** What any instance has removed was removed. It is of another spork only if that is so for all that say why. */
+/** The cause is `removed` if any instance says so, and `other_spork` only if all that give a cause say so. */
 function causeOf(refusals: readonly { readonly cause?: unknown }[]): RangeCause {
   const causes = new Set(refusals.map(rangeCauseOf));
   if (causes.has('removed')) return 'removed';

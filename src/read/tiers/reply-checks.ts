@@ -1,71 +1,56 @@
-import { isObject } from '../../base/json.js';
-import { MAX_INDEX, tryParseId } from '../../model/ids.js';
-import type { BlockBody, EntryBody, EntryPageBody, GapBody } from '../../model/schema/bodies.js';
+import { Type } from '@sinclair/typebox';
+import { Value } from '@sinclair/typebox/value';
+import { MAX_INDEX } from '../../model/ids.js';
+import { EntryBody, EntryPageBody, type BlockBody } from '../../model/schema/bodies.js';
 
-// These check what callers rely on. Other fields, a newer version's too, pass unseen.
+// These schemas narrow the public ones to the fields that callers rely on. Other fields pass unchecked,
+// so that an instance of an older or a newer version is understood.
+
+const { block_id, block_height, block_timestamp, index, error_message, placeholder } = EntryBody.properties;
+const Id = { ...block_id, pattern: '^[0-9a-f]{64}$' };
+const Height = { ...block_height, pattern: '^\\d{1,16}$' };
+const Index = { ...index, minimum: 0, maximum: MAX_INDEX };
+const header = { block_id: Id, block_height: Height, block_timestamp };
+
+const EntryReply = Type.Object({
+  ...header,
+  transaction_id: Id,
+  index: Index,
+  executor_id: Id,
+  placeholder,
+  error_message: { ...error_message, minLength: 1 },
+  message_cut: Type.Optional(Type.Literal(false)),
+});
+const errors = Type.Array(EntryReply);
+const BlockReply = Type.Object({ ...header, errors, omitted: Type.Optional(Type.Array(Index)) });
+const PageReply = Type.Object({
+  errors,
+  next_cursor: EntryPageBody.properties.next_cursor,
+  incomplete: Type.Array(Type.Object({ start_height: Height, end_height: Height })),
+});
 
 export function isEntryBody(body: unknown): body is EntryBody {
-  return (
-    isObject(body) &&
-    namesBlock(body) &&
-    isId(body.transaction_id) &&
-    isIndex(body.index) &&
-    isId(body.executor_id) &&
-    typeof body.placeholder === 'boolean' &&
-    typeof body.error_message === 'string' &&
-    body.error_message !== '' &&
-    !body.message_cut
-  );
-}
-
-/** Its state must agree with its entries, so that no short list passes as complete. */
-export function isBlockBody(body: unknown): body is BlockBody {
-  if (!isObject(body) || !namesBlock(body)) return false;
-  const { errors, omitted = [], state } = body;
-  if (!isListOf(errors, isEntryBody) || !isListOf(omitted, isIndex)) return false;
-  const isInPlace = (entry: EntryBody, position: number): boolean =>
-    entry.block_id === body.block_id &&
-    entry.block_height === body.block_height &&
-    entry.index > (errors[position - 1]?.index ?? -1);
-  if (!errors.every(isInPlace)) return false;
-  if (omitted.length > 0) return state === 'partial';
-  return state === (errors.some(({ placeholder }) => placeholder) ? 'placeholder' : 'complete');
+  return Value.Check(EntryReply, body) && hasValidTime(body);
 }
 
 export function isEntryPageBody(body: unknown): body is EntryPageBody {
-  return (
-    isObject(body) &&
-    isListOf(body.errors, isEntryBody) &&
-    (body.next_cursor === null || typeof body.next_cursor === 'string') &&
-    isListOf(body.incomplete, isGapBody)
+  return Value.Check(PageReply, body) && body.errors.every(hasValidTime);
+}
+
+/** The state must agree with the entries, so that no short list passes as complete. */
+export function isBlockBody(body: unknown): body is BlockBody {
+  if (!Value.Check(BlockReply, body) || !('state' in body)) return false;
+  const isInOrder = body.errors.every(
+    (entry, position) =>
+      entry.block_id === body.block_id &&
+      entry.block_height === body.block_height &&
+      entry.index > (body.errors[position - 1]?.index ?? -1),
   );
+  if (!isInOrder || ![body, ...body.errors].every(hasValidTime)) return false;
+  if (body.omitted?.length) return body.state === 'partial';
+  return body.state === (body.errors.some((entry) => entry.placeholder) ? 'placeholder' : 'complete');
 }
 
-function isGapBody(body: unknown): body is GapBody {
-  return isObject(body) && isHeight(body.start_height) && isHeight(body.end_height);
-}
-
-function namesBlock({ block_id, block_height, block_timestamp }: Record<string, unknown>): boolean {
-  return (
-    isId(block_id) &&
-    isHeight(block_height) &&
-    typeof block_timestamp === 'string' &&
-    !Number.isNaN(Date.parse(block_timestamp))
-  );
-}
-
-function isHeight(value: unknown): boolean {
-  return typeof value === 'string' && /^\d{1,16}$/.test(value);
-}
-
-function isId(value: unknown): boolean {
-  return typeof value === 'string' && tryParseId(value) === value;
-}
-
-function isIndex(value: unknown): value is number {
-  return typeof value === 'number' && Number.isInteger(value) && value >= 0 && value <= MAX_INDEX;
-}
-
-function isListOf<Item>(value: unknown, isItem: (item: unknown) => item is Item): value is Item[] {
-  return Array.isArray(value) && value.every(isItem);
+function hasValidTime(body: { block_timestamp: string }): boolean {
+  return !Number.isNaN(Date.parse(body.block_timestamp));
 }

@@ -14,40 +14,40 @@ import {
 import type { Gap } from '../../store/coverage.js';
 import { isUnfilled, unfilledNear } from '../lookup/nearby-gaps.js';
 
-/** Of one state. Proxies allow a reply about 4 KiB of headers. */
+/** The limit holds for each state. Proxies allow a reply only about 4 KiB of headers. */
 const MOST_GAPS_SENT = 10;
 
 const STATES = ['placeholder', 'missing', 'partial', 'pruned'] as const;
 const height = Type.Integer({ minimum: 0, maximum: Number.MAX_SAFE_INTEGER });
 const heights = { from: height, to: height };
 
-/** Where one instance looked for a transaction id. */
+/** The heights at which one instance searched for a transaction id. */
 const TierSummary = Type.Object({
-  /** Its intended range; absent without a store. */
+  /** The instance's intended range. It is absent without a store. */
   range: Type.Optional(Type.Object(heights)),
-  /** What it, and those that it asked, could not see. */
+  /** The heights that the instance, and those that it asked, could not see. */
   gaps: Type.Array(
     Type.Object({ ...heights, state: Type.Union(STATES.map((state) => Type.Literal(state))) }),
   ),
-  /** With `not_failed`, where the transaction ran. */
+  /** With `not_failed`, the height at which the transaction ran. */
   ran_at: Type.Optional(height),
 });
 export type TierSummary = Static<typeof TierSummary>;
 
-/** Near gaps of one state are sent as one. That names too much, and never too little. */
-export function surveyHeader({ gaps, ...rest }: TierSummary): string {
+/** Nearby gaps of one state are joined to keep the header short, so it may name too many heights, but never too few. */
+export function summaryHeader({ gaps, ...rest }: TierSummary): string {
   const byState = [...groupBy(gaps, ({ state }) => state)].flatMap(([state, ranges]) =>
     joinNearest(normalize(ranges), MOST_GAPS_SENT).map((range) => ({ ...range, state })),
   );
   return JSON.stringify({ ...rest, gaps: byState });
 }
 
-export function surveyIn(header: string | null): TierSummary | undefined {
-  const survey = tryParseJson(header ?? '');
-  return Value.Check(TierSummary, survey) ? survey : undefined;
+export function summaryIn(header: string | null): TierSummary | undefined {
+  const summary = tryParseJson(header ?? '');
+  return Value.Check(TierSummary, summary) ? summary : undefined;
 }
 
-/** What the instances that were asked about one transaction id could not see, so that no answer claims more. */
+/** Collects the gaps of all instances that were asked about one transaction id, so that the answer names them. */
 export class TierSummaries {
   private gaps: Gap[] = [];
   private readonly ranges: HeightRange[] = [];
@@ -57,42 +57,42 @@ export class TierSummaries {
     this.add(own);
   }
 
-  /** Without a survey the instance did not answer, and nothing is known of its heights. */
-  add(survey: TierSummary | undefined): void {
-    this.hasSilent ||= !survey;
-    this.gaps = this.gaps.concat(survey?.gaps ?? []);
-    this.ranges.push(...listOf(survey?.range));
+  /** Without a summary the instance did not answer, and nothing is known of its heights. */
+  add(summary: TierSummary | undefined): void {
+    this.hasSilent ||= !summary;
+    this.gaps = this.gaps.concat(summary?.gaps ?? []);
+    this.ranges.push(...listOf(summary?.range));
   }
 
-  /** For an instance with failures that the answer may not list. */
-  passOver(survey: TierSummary | undefined): void {
-    this.add(survey && { ...survey, gaps: [...survey.gaps, ...missing(listOf(survey.range))] });
+  /** Adds an instance whose answer was not used. Its whole range is a gap, since the answer may lack its failures. */
+  addUnused(summary: TierSummary | undefined): void {
+    this.add(summary && { ...summary, gaps: [...summary.gaps, ...missing(listOf(summary.range))] });
   }
 
-  /** Heights that some instance has yet to fill, that matter, and for which this `not_failed` does not speak. */
-  openBeside({ range, gaps, ran_at: ranAt }: TierSummary = { gaps: [] }): Ranges {
+  /** Gives the unfilled heights, of any instance, at which the transaction may have failed despite this one's `not_failed`. */
+  unprovenBy({ range, gaps, ran_at: ranAt }: TierSummary = { gaps: [] }): Ranges {
     if (ranAt === undefined) return normalize(this.gaps.filter(isUnfilled));
     const kept = subtract(listOf(range), normalize(gaps.filter((gap) => !isUnfilled(gap))));
     return subtract(unfilledNear(ranAt, this.gaps), union(kept, rangesOf([ranAt])));
   }
 
   /**
-   * What the others lack outside the range of the instance whose answer is given. One that did not answer
-   * may hold any height that no other is meant to.
+   * Gives the gaps outside the range of the instance whose answer was chosen. An instance that did not reply
+   * may hold any height that is in no other's range.
    */
-  gapsBeside(speaker: TierSummary | undefined): Gap[] {
-    const spoken = listOf(speaker?.range);
-    const meant = normalize([...this.ranges, ...spoken]);
-    const all = { from: 0, to: meant.at(-1)?.to ?? 0 };
-    const unheard = this.hasSilent ? missing(subtract([all], meant)) : [];
-    return [...this.gaps, ...unheard].flatMap(({ state, ...gap }) =>
-      subtract([gap], spoken).map((range) => ({ ...range, state })),
+  gapsOutside(chosen: TierSummary | undefined): Gap[] {
+    const covered = listOf(chosen?.range);
+    const intended = normalize([...this.ranges, ...covered]);
+    const all = { from: 0, to: intended.at(-1)?.to ?? 0 };
+    const unaccounted = this.hasSilent ? missing(subtract([all], intended)) : [];
+    return [...this.gaps, ...unaccounted].flatMap(({ state, ...gap }) =>
+      subtract([gap], covered).map((range) => ({ ...range, state })),
     );
   }
 
-  /** The survey to pass on with that instance's answer. */
-  around(speaker: TierSummary | undefined): TierSummary {
-    return { ...speaker, gaps: [...(speaker?.gaps ?? []), ...this.gapsBeside(speaker)] };
+  /** Gives the summary to pass on with the chosen instance's answer. */
+  combinedWith(chosen: TierSummary | undefined): TierSummary {
+    return { ...chosen, gaps: [...(chosen?.gaps ?? []), ...this.gapsOutside(chosen)] };
   }
 }
 

@@ -3,60 +3,79 @@ import { childAbortController } from '../../base/abort.js';
 import type { Context } from '../../base/context.js';
 import { hasCode, TxErrorsError } from '../../base/errors.js';
 import { formatRanges } from '../../base/ranges.js';
-import type { BlockRef } from '../../model/ids.js';
+import type { BlockRef, TransactionRef } from '../../model/ids.js';
 import type { BlockRecord } from '../../model/records.js';
-import type { Gap } from '../../store/coverage.js';
 import { Succeeded } from '../lookup/errors.js';
-import { judge, type Knowledge, type ForwardResult } from './forward-result.js';
-import type { Grade, ForwardedQuery } from './forwarded-query.js';
-import type { ForwardingContext } from './forwarding-context.js';
-import { HEADERS, instanceName, marksIn, MAX_TRAIL, servedByIn, UNNAMED_CHAIN } from './headers.js';
+import { checkReply, type ForwardResult, type LocalFacts } from './forward-result.js';
+import {
+  blockQuery,
+  entryQuery,
+  type Completeness,
+  type ForwardedQuery,
+  type TieredBlock,
+  type TieredFailure,
+} from './forwarded-query.js';
+import { HEADERS, instanceName, MAX_TRAIL, servedByIn, trailIn, UNNAMED_CHAIN } from './headers.js';
 import { Instance, type InstanceAddress, type Limits } from './instance.js';
 import { noAnswer, partAsMiss, type NamedMiss } from './no-answer.js';
-import { surveyIn, TierSummaries, type TierSummary } from './tier-summary.js';
+import { summaryIn, TierSummaries, type TierSummary } from './tier-summary.js';
 
-/** The rest of a caller's patience is for the way back. */
-const USABLE_PATIENCE = 0.9;
+/** This share of a caller's timeout is spent on other instances. The rest is for the way back. */
+const USABLE_TIMEOUT = 0.9;
 
-/** These are the operator's to fix, so the first of a run is logged. */
+/** The operator has to fix these outcomes, so the first of a run of them is logged as a warning. */
 const FAULTS: readonly string[] = ['unreachable', 'timeout', 'too_large', 'other_chain', 'invalid'];
 
 export interface TiersOptions extends Limits {
   /** In the order in which they are asked. With none, every answer is this instance's own. */
   readonly instances: readonly InstanceAddress[];
   readonly chainId: () => Promise<string | undefined>;
-  /** What the store has of a block, without asking a node. */
+  /** Gives what the store has of a block, without asking a node. */
   readonly held: (block: BlockRef) => Promise<BlockRecord | undefined>;
-  /** The store's intended range and its gaps, at present. */
-  readonly survey: () => Promise<TierSummary>;
+  /** Gives the store's intended range and its gaps, as they are now. */
+  readonly summary: () => Promise<TierSummary>;
 }
 
-/** This instance's way to answer a question, in the shape that its caller wants. */
-export interface OwnAnswer<Answer, Body> {
-  ask(): Promise<Answer>;
-  grade(answer: Answer): Grade;
-  /** Brings another instance's answer into the same shape. */
-  adopt(body: Body): Answer;
-  /** Whether `body` names every failure that `answer` does. For questions that have no block to check by. */
-  isCoveredBy?(answer: Answer, body: Body): boolean;
-  /** The answer with these heights in its `incomplete` too. For the same questions. */
-  withGaps?(answer: Answer, gaps: readonly Gap[]): Answer;
+/** One caller's lookup on its way through the tiers. The transport sets the first fields, and reads the others afterwards. */
+export interface ForwardingContext {
+  /** The ids of the instances that have forwarded the lookup. It grows as replies come back. */
+  readonly trail: Set<string>;
+  /** How long the caller waits, if it has said. */
+  readonly timeLeftMs?: number;
+  /** Gives a signal that aborts when the caller disconnects. It is called only if the lookup is forwarded. */
+  readonly disconnectSignal?: () => AbortSignal;
+  /** See `ForwardedQuery.subject`. */
+  subject?: string;
+  /** The name of the other instance that gave the answer, which may be `not_failed`. */
+  servedBy?: string;
+  /** That instance's body, unless it is an error. */
+  replyText?: string;
+  /** For a transaction id: the heights that were searched for the answer or the error. */
+  summary?: TierSummary;
+  /** What each instance said, if the answer is not whole although others were asked. */
+  misses?: readonly NamedMiss[];
 }
 
-type Attributed<Body> = ForwardResult<Body> & { readonly name: string; readonly survey?: TierSummary };
+export interface TieredLookups {
+  block(block: BlockRef): Promise<TieredBlock>;
+  entry(block: BlockRef, transaction: TransactionRef): Promise<TieredFailure>;
+}
+
+type NamedResult<Answer> = ForwardResult<Answer> & { readonly name: string; readonly summary?: TierSummary };
 
 interface Candidate<Answer> {
   readonly answer: Answer;
-  readonly grade: Grade;
-  readonly survey?: TierSummary;
-  /** These two are absent for this instance's own. */
+  readonly completeness: Completeness;
+  readonly summary?: TierSummary;
+  /** This field and the next are absent in this instance's own answer. */
   readonly servedBy?: string;
   readonly text?: string;
 }
 
-/** Hands over what this instance does not hold. It has no way to write, so nothing that it is given is stored. */
+/** Forwards the lookups that this instance cannot answer to those of `--full-history-url`. It stores nothing of their replies. */
 export class Tiers {
-  private readonly mark = randomBytes(8).toString('hex');
+  /** Stands for this process in a lookup's trail. */
+  private readonly id = randomBytes(8).toString('hex');
   private readonly instances: Instance[];
   private readonly faulty = new Set<Instance>();
 
@@ -73,157 +92,172 @@ export class Tiers {
     return this.instances.length > 0;
   }
 
-  /** As it travels in a header. */
+  /** Gives this instance's chain as the value of a header. */
   async chain(): Promise<string> {
     return encodeURIComponent((await this.options.chainId()) ?? UNNAMED_CHAIN);
   }
 
-  /** The first whole answer, starting with our own; else the one with the most texts; else a refusal. */
-  async answer<Answer, Body>(
-    question: ForwardedQuery<Body>,
-    own: OwnAnswer<Answer, Body>,
-    visit: ForwardingContext,
+  /** Gives `local` with its misses forwarded. A `forwarding` context is good for one lookup. */
+  wrap(local: TieredLookups, forwarding?: ForwardingContext): TieredLookups {
+    if (!this.hasInstances && !forwarding?.trail.size) return local;
+    return {
+      block: (block) => this.answer(blockQuery(block), () => local.block(block), forwarding),
+      entry: (block, transaction) =>
+        this.answer(entryQuery(block, transaction), () => local.entry(block, transaction), forwarding),
+    };
+  }
+
+  /** Gives the first whole answer, starting with the local one, or else the one with the most texts, or else fails. */
+  async answer<Answer>(
+    query: ForwardedQuery<Answer>,
+    askLocally: () => Promise<Answer>,
+    forwarding: ForwardingContext = { trail: new Set() },
   ): Promise<Answer> {
-    visit.subject = question.subject;
-    if (!this.hasInstances && visit.trail.size === 0) return own.ask();
-    const ask = (): Promise<Answer> => (own.withGaps ? this.surveyed(own, visit) : own.ask());
-    // Meeting our own mark ends a loop: the other instances are being asked, or have been.
-    if (!this.hasInstances || visit.trail.has(this.mark)) return ask();
-    const deadline = this.context.clock.now() + (visit.timeLeftMs ?? Infinity) * USABLE_PATIENCE;
+    forwarding.subject = query.subject;
+    if (!this.hasInstances && forwarding.trail.size === 0) return askLocally();
+    const deadline = this.context.clock.now() + (forwarding.timeLeftMs ?? Infinity) * USABLE_TIMEOUT;
+    const asking = query.withGaps ? this.withSummary(askLocally, forwarding) : askLocally();
+    // A lookup that comes back in a loop is not forwarded again, since the other instances are being asked already.
+    if (!this.hasInstances || forwarding.trail.has(this.id)) return asking;
 
-    let best: Candidate<Answer> | TxErrorsError;
+    let own: Candidate<Answer> | TxErrorsError;
     try {
-      const answer = await ask();
-      best = { answer, grade: own.grade(answer), survey: visit.survey };
-      if (best.grade.isWhole) return answer;
+      const answer = await asking;
+      own = { answer, completeness: query.completeness(answer), summary: forwarding.summary };
+      if (own.completeness.isWhole) return answer;
     } catch (error) {
-      if (!isNotHeld(error, question)) throw error;
-      best = error;
+      if (!isWorthForwarding(error, query)) throw error;
+      own = error;
     }
+    return this.forward(query, own, forwarding, deadline);
+  }
 
-    const known = await this.knowledgeOf(question);
+  /** `best` starts as this instance's own answer, or its error. */
+  private async forward<Answer>(
+    query: ForwardedQuery<Answer>,
+    best: Candidate<Answer> | TxErrorsError,
+    forwarding: ForwardingContext,
+    deadline: number,
+  ): Promise<Answer> {
     const misses: NamedMiss[] = [];
-    const surveys = visit.survey && new TierSummaries(visit.survey);
-    for await (const verdict of this.askInTurn(question, known, visit, deadline)) {
-      const { name, survey } = verdict;
-      if (verdict.outcome === 'not_failed') {
-        const open = surveys?.openBeside(survey) ?? [];
-        surveys?.add(survey ?? { gaps: [] });
+    const summaries = forwarding.summary && new TierSummaries(forwarding.summary);
+    for await (const result of this.askInOrder(query, forwarding, deadline)) {
+      const { name, summary } = result;
+      if (result.outcome === 'not_failed') {
+        const unproven = summaries?.unprovenBy(summary) ?? [];
+        summaries?.add(summary ?? { gaps: [] });
         // An answer without its text still shows that the transaction failed.
         if (!(best instanceof TxErrorsError)) continue;
-        if (open.length > 0) {
-          const problem = `says not_failed, but not of heights ${formatRanges(open)}, which are not complete`;
+        if (unproven.length > 0) {
+          const problem = `says not_failed, but not of heights ${formatRanges(unproven)}, which are not complete`;
           misses.push({ name, outcome: 'unavailable', problem });
           continue;
         }
-        visit.servedBy = name;
-        visit.survey = surveys?.around(survey);
-        // It is an answer, and is passed on as a body is.
-        throw new TxErrorsError('not_failed', verdict.message);
+        forwarding.servedBy = name;
+        forwarding.summary = summaries?.combinedWith(summary);
+        throw new TxErrorsError('not_failed', result.message);
       }
-      if ('problem' in verdict) {
-        misses.push(verdict);
-        if (verdict.outcome !== 'other_chain') surveys?.add(survey);
+      if ('problem' in result) {
+        misses.push(result);
+        if (result.outcome !== 'other_chain') summaries?.add(summary);
         continue;
       }
-      const { body, grade, text } = verdict;
-      if (!grade.isWhole) misses.push(partAsMiss(name, grade));
+      const { answer, completeness, text } = result;
+      if (!completeness.isWhole) misses.push(partAsMiss(name, completeness));
       const isBetter =
         best instanceof TxErrorsError ||
-        (own.isCoveredBy?.(best.answer, body) !== false && (grade.isWhole || grade.texts > best.grade.texts));
+        (query.isCoveredBy?.(best.answer, answer) !== false &&
+          (completeness.isWhole || completeness.texts > best.completeness.texts));
       if (!isBetter) {
-        surveys?.passOver(survey);
+        summaries?.addUnused(summary);
         continue;
       }
-      surveys?.add(survey ?? { gaps: [] });
-      best = { answer: own.adopt(body), grade, survey, servedBy: name, text };
-      if (grade.isWhole) break;
+      summaries?.add(summary ?? { gaps: [] });
+      best = { answer, completeness, summary, servedBy: name, text };
+      if (completeness.isWhole) break;
     }
-    const speaker = best instanceof TxErrorsError ? visit.survey : best.survey;
-    visit.survey = surveys?.around(speaker);
+    const chosen = best instanceof TxErrorsError ? forwarding.summary : best.summary;
+    forwarding.summary = summaries?.combinedWith(chosen);
     if (best instanceof TxErrorsError) throw noAnswer(best, misses);
-    visit.servedBy = best.servedBy;
-    if (!best.grade.isWhole) visit.misses = misses;
-    const gaps = surveys?.gapsBeside(speaker) ?? [];
-    const amended = gaps.length > 0 ? own.withGaps?.(best.answer, gaps) : undefined;
-    visit.replyText = amended && best.text ? JSON.stringify(amended) : best.text;
+    forwarding.servedBy = best.servedBy;
+    if (!best.completeness.isWhole) forwarding.misses = misses;
+    const gaps = summaries?.gapsOutside(chosen) ?? [];
+    const amended = gaps.length > 0 ? query.withGaps?.(best.answer, gaps) : undefined;
+    forwarding.replyText = amended && best.text ? JSON.stringify(amended) : best.text;
     return amended ?? best.answer;
   }
 
-  /** A gap can close while this instance looks, and retention can open one, so the survey is taken twice. */
-  private async surveyed<Answer>(own: OwnAnswer<Answer, never>, visit: ForwardingContext): Promise<Answer> {
-    const before = await this.options.survey();
+  /** A gap can close during the lookup, and retention can open one, so the gaps from before and after both count. */
+  private async withSummary<Answer>(
+    ask: () => Promise<Answer>,
+    forwarding: ForwardingContext,
+  ): Promise<Answer> {
+    const before = await this.options.summary();
     let ranAt: number | undefined;
     try {
-      return await own.ask();
+      return await ask();
     } catch (error) {
       if (error instanceof Succeeded) ranAt = error.height;
       throw error;
     } finally {
-      const { gaps } = await this.options.survey();
-      visit.survey = { range: before.range, gaps: [...before.gaps, ...gaps], ran_at: ranAt };
+      const { gaps } = await this.options.summary();
+      forwarding.summary = { range: before.range, gaps: [...before.gaps, ...gaps], ran_at: ranAt };
     }
   }
 
-  private async knowledgeOf({ block }: ForwardedQuery<unknown>): Promise<Knowledge> {
-    const held = block === undefined ? undefined : await this.options.held(block);
-    return { chain: await this.chain(), held };
-  }
-
-  /** An answer is named after the instance that gave it, a miss after the one that was asked. */
-  private async *askInTurn<Body>(
-    question: ForwardedQuery<Body>,
-    known: Knowledge,
-    { trail, whileAwaited }: ForwardingContext,
+  /** An answer is named after the instance that gave it, and a miss after the one that was asked. */
+  private async *askInOrder<Answer>(
+    query: ForwardedQuery<Answer>,
+    { trail, disconnectSignal }: ForwardingContext,
     deadline: number,
-  ): AsyncGenerator<Attributed<Body>> {
+  ): AsyncGenerator<NamedResult<Answer>> {
+    const held = query.block === undefined ? undefined : await this.options.held(query.block);
+    const local: LocalFacts = { chain: await this.chain(), held };
     const order = this.instances.toSorted((a, b) => Number(a.isAskedLast) - Number(b.isAskedLast));
     const ending = childAbortController(this.context.signal);
-    const caller = whileAwaited?.();
+    const caller = disconnectSignal?.();
     if (caller?.aborted) ending.abort();
     caller?.addEventListener('abort', () => ending.abort());
-    trail.add(this.mark);
+    trail.add(this.id);
     try {
       for (const [position, instance] of order.entries()) {
         const { name } = instance;
-        // Equal shares, so that one that hangs leaves time for the rest.
+        // Each gets an equal share of the time, so that one that hangs leaves time for the rest.
         const shareMs = (deadline - this.context.clock.now()) / (order.length - position);
-        if (trail.size > MAX_TRAIL || shareMs < 1 || ending.signal.aborted) {
-          const why =
-            shareMs < 1 || ending.signal.aborted
-              ? 'time is up'
-              : `${MAX_TRAIL} instances have handed this over`;
+        const isLate = shareMs < 1 || ending.signal.aborted;
+        if (isLate || trail.size > MAX_TRAIL) {
+          const why = isLate ? 'time is up' : `${MAX_TRAIL} instances have handed this over`;
           yield { name, outcome: 'unavailable', problem: `was not asked, because ${why}` };
           continue;
         }
-        const reply = await instance.get(question.path, trail, shareMs, ending.signal);
+        const reply = await instance.get(query.path, trail, shareMs, ending.signal);
         const headers = 'headers' in reply ? reply.headers : new Headers();
-        // So that no instance hands the question over twice, by whichever way it gets there.
-        for (const mark of marksIn(headers.get(HEADERS.trail))) trail.add(mark);
-        const verdict = 'headers' in reply ? judge(reply, question, known) : reply;
-        if (!ending.signal.aborted) this.record(instance, verdict);
-        const servedBy = 'problem' in verdict ? name : servedByIn(name, headers.get(HEADERS.servedBy));
-        const survey = ['other_chain', 'invalid'].includes(verdict.outcome)
+        // The trail comes back with the reply, so that no instance forwards twice if it is reached by two routes.
+        for (const id of trailIn(headers.get(HEADERS.trail))) trail.add(id);
+        const result = 'headers' in reply ? checkReply(reply, query, local) : reply;
+        if (!ending.signal.aborted) this.record(instance, result);
+        const servedBy = 'problem' in result ? name : servedByIn(name, headers.get(HEADERS.servedBy));
+        const summary = ['other_chain', 'invalid'].includes(result.outcome)
           ? undefined
-          : surveyIn(headers.get(HEADERS.survey));
-        yield { ...verdict, name: servedBy, survey };
+          : summaryIn(headers.get(HEADERS.summary));
+        yield { ...result, name: servedBy, summary };
       }
     } finally {
       ending.abort();
     }
   }
 
-  private record(instance: Instance, verdict: ForwardResult<unknown>): void {
+  private record(instance: Instance, result: ForwardResult<unknown>): void {
     const { metrics, logger } = this.context;
-    metrics.handovers.inc({ to: instance.name, outcome: verdict.outcome });
-    const fields = 'problem' in verdict && {
+    metrics.handovers.inc({ to: instance.name, outcome: result.outcome });
+    const fields = 'problem' in result && {
       instance: instance.address.url,
       name: instance.name,
-      problem: verdict.problem,
-      error: verdict.detail,
+      problem: result.problem,
+      error: result.detail,
     };
     if (fields) logger.debug(fields, 'an instance has no answer');
-    if (!(fields && FAULTS.includes(verdict.outcome))) {
+    if (!(fields && FAULTS.includes(result.outcome))) {
       this.faulty.delete(instance);
     } else if (!this.faulty.has(instance)) {
       this.faulty.add(instance);
@@ -232,8 +266,8 @@ export class Tiers {
   }
 }
 
-/** An unknown height is in the future, for the other instances too. */
-function isNotHeld(error: unknown, { block }: ForwardedQuery<unknown>): error is TxErrorsError {
+/** An unknown height is not, because it lies in the future for the other instances too. */
+function isWorthForwarding(error: unknown, { block }: { block?: BlockRef }): error is TxErrorsError {
   return (
     hasCode(error, 'out_of_range', 'unavailable', 'unknown_transaction') ||
     (typeof block !== 'number' && hasCode(error, 'unknown_block'))
