@@ -1,6 +1,7 @@
 import { posix } from 'node:path';
+import pLimit from 'p-limit';
 import { hasCode } from '../base/errors.js';
-import { subtract, union, type HeightRange, type Ranges } from '../base/ranges.js';
+import { normalize, subtract, union, type HeightRange, type Ranges } from '../base/ranges.js';
 import { rangeIn, rangesIn } from '../model/schema/ranges.js';
 import { mergeFacts, NO_FACTS } from './facts.js';
 import {
@@ -12,7 +13,7 @@ import {
   type ProtectionBody,
 } from './format/manifest.js';
 import { isManifestPath, rangeOfChunkPath } from './format/names.js';
-import { damaged, refusal } from './format/refusals.js';
+import { damaged, refusal } from './format/errors.js';
 import type { ArchiveStorage } from './storage/storage.js';
 
 const MAX_BYTES_OF_ALL_MANIFESTS = 4 * MAX_MANIFEST_BYTES;
@@ -24,22 +25,24 @@ export interface ListedChunk {
   readonly entry: ChunkEntry;
 }
 
-/** What all the manifests of a place say together. */
+/** What all the manifests of an archive say together. */
 export interface Catalogue {
-  /** Of every manifest and chunk that is there, by path. */
+  /** The size of every manifest and chunk that is there, by path. */
   readonly sizes: ReadonlyMap<string, number>;
   /** Newest first. */
   readonly manifests: readonly (Manifest & { readonly path: string })[];
   readonly facts: Facts;
-  /** Each once, those of newer manifests first. */
+  /** Each listed chunk once. Those of newer manifests come first. */
   readonly chunks: readonly ListedChunk[];
   /** Chunks that no manifest lists: their export has not finished, or its manifest is lost. */
-  readonly strays: readonly Omit<ListedChunk, 'entry'>[];
+  readonly unlisted: readonly Omit<ListedChunk, 'entry'>[];
+  /** The heights that exports have covered, whether or not they found blocks there. */
+  readonly covered: Ranges;
   /** Heights that are pruned, unless a chunk has a block there. */
   readonly pruned: Ranges;
-  /** The same for heights that were never fetched. It goes before `pruned`. */
+  /** Heights that were never fetched, unless a chunk has a block there. A height in both lists is skipped. */
   readonly skipped: Ranges;
-  /** As in `Coverage`. It takes in all that version 1 wrote. */
+  /** As in `Coverage`. It includes every chunk that format version 1 wrote. */
   readonly predatesChecks: Ranges;
   /** The latest rules and pins of each store in each folder, newest first. */
   readonly protections: readonly (Pick<Manifest, 'store'> & { path: string; body: ProtectionBody })[];
@@ -48,9 +51,9 @@ export interface Catalogue {
 }
 
 /** Fails with `bad_archive` if any manifest is unsound, or two are of different chains. */
-export async function readCatalogue(place: ArchiveStorage, options: { isDeep: boolean }): Promise<Catalogue> {
-  const sizes = await place.list(options);
-  const manifests = await readManifests(place, sizes);
+export async function readCatalogue(storage: ArchiveStorage, options: { isDeep: boolean }): Promise<Catalogue> {
+  const sizes = await storage.list(options);
+  const manifests = await readManifests(storage, sizes);
   const chunks = new Map<string, ListedChunk>();
   const replaced = new Set<string>();
   const etags = new Map<string, string>();
@@ -68,16 +71,18 @@ export async function readCatalogue(place: ArchiveStorage, options: { isDeep: bo
     if (body && !protections.has(`${folder}${store}`))
       protections.set(`${folder}${store}`, { path, store, body });
   }
-  const strays = [...sizes.keys()].sort().flatMap((path) => {
+  const unlisted = [...sizes.keys()].sort().flatMap((path) => {
     const range = chunks.has(path) || replaced.has(path) ? undefined : rangeOfChunkPath(path);
     return range ? [{ path, range }] : [];
   });
+  const rangesOfChunks = [...chunks.values(), ...unlisted].map(({ range }) => range);
   return {
     sizes,
     manifests,
     facts: commonFacts(manifests),
     chunks: [...chunks.values()],
-    strays,
+    unlisted,
+    covered: normalize([...manifests.map(({ range }) => rangeIn(range)), ...rangesOfChunks]),
     ...absentHeights(manifests),
     predatesChecks: rangesIn(
       manifests.flatMap((manifest) =>
@@ -101,21 +106,20 @@ function absentHeights(manifests: Catalogue['manifests']): Pick<Catalogue, 'prun
 }
 
 async function readManifests(
-  place: ArchiveStorage,
+  storage: ArchiveStorage,
   sizes: Catalogue['sizes'],
 ): Promise<Catalogue['manifests']> {
   const paths = [...sizes.keys()].filter(isManifestPath).sort();
-  const manifests: Catalogue['manifests'][number][] = [];
   let bytesRead = 0;
-  const read = async (path: string): Promise<(typeof manifests)[number]> => {
-    const bytes = await place.read(path, MAX_MANIFEST_BYTES);
+  const read = async (path: string): Promise<Catalogue['manifests'][number]> => {
+    const bytes = await storage.read(path, MAX_MANIFEST_BYTES);
     if (!bytes) throw damaged(path, 'has vanished');
     if ((bytesRead += bytes.length) > MAX_BYTES_OF_ALL_MANIFESTS)
       throw refusal(path, 'is beyond the 256 MiB of manifests that are read at once', 'use a narrower place');
     return { ...decodeManifest(path, bytes), path };
   };
-  while (paths.length > 0)
-    manifests.push(...(await Promise.all(paths.splice(0, MANIFESTS_AT_ONCE).map(read))));
+  const limit = pLimit(MANIFESTS_AT_ONCE);
+  const manifests = await limit.map(paths, read).finally(() => limit.clearQueue());
   return manifests.sort((a, b) => Date.parse(b.created_at) - Date.parse(a.created_at));
 }
 

@@ -5,22 +5,22 @@ import { ChunkBuilder, type PackedChunk } from './format/chunk-builder.js';
 import { unpack } from './format/chunk-reader.js';
 import type { ChunkEntry } from './format/manifest.js';
 import { sha256 } from './format/names.js';
-import type { BlockPage, BlockPages } from './pages.js';
+import { pagesOf, type BlockPage, type BlockPages } from './pages.js';
 import type { ArchiveReportBody } from './report.js';
 import type { ArchiveStorage } from './storage/storage.js';
 
 export interface ChunkWriterParts {
   readonly chainId: string | null;
   readonly pages: BlockPages;
-  readonly place: ArchiveStorage;
+  readonly storage: ArchiveStorage;
   readonly catalogue: Catalogue;
   readonly report: ArchiveReportBody;
   readonly signal: AbortSignal;
 }
 
-/** Puts a store's blocks into the chunks of a place, and knows which of its files are whole. */
+/** Writes a store's blocks as chunks, except those that the archive already holds whole. */
 export class ChunkWriter {
-  /** The chunks that the store's blocks have given, by file. Each is in the place, and whole. */
+  /** The chunks of the store's blocks, by file. Each is in the archive, and whole. */
   readonly own = new Map<string, ChunkEntry>();
 
   constructor(private readonly parts: ChunkWriterParts) {}
@@ -37,9 +37,7 @@ export class ChunkWriter {
       writing?.catch(ignoreError);
     };
     try {
-      for (let from: number | undefined = range.from; from !== undefined;) {
-        signal.throwIfAborted();
-        const page = await pages({ from, to: range.to });
+      for await (const page of pagesOf(pages, range, signal)) {
         if (page.facts.chain_id !== chainId)
           throw new TxErrorsError('unavailable', 'the server changed its chain meanwhile; export again');
         onPage(page);
@@ -47,7 +45,6 @@ export class ChunkWriter {
           const finished = builder.add(block);
           if (finished) await send(finished);
         }
-        from = page.next;
       }
       await send(builder.finish());
     } finally {
@@ -55,31 +52,26 @@ export class ChunkWriter {
     }
   }
 
-  /** Reads the file, unless its ETag is still the one with which an earlier export found it whole. */
-  async isWhole({ path, entry }: ListedChunk): Promise<boolean> {
-    const { place, catalogue } = this.parts;
+  /** Reads the file, unless it still has the ETag with which an earlier export found it whole. */
+  async isWhole({ path, entry }: Omit<ListedChunk, 'range'>): Promise<boolean> {
+    const { storage, catalogue } = this.parts;
     if (this.own.has(path)) return true;
     if (catalogue.sizes.get(path) !== entry.bytes) return false;
-    if (this.isUnchanged(path)) return true;
-    const bytes = await place.read(path, entry.bytes);
+    const etag = storage.etagOf?.(path);
+    if (etag !== undefined && etag === catalogue.etags.get(path)) return true;
+    const bytes = await storage.read(path, entry.bytes);
     return bytes !== undefined && sha256(bytes) === entry.sha256;
   }
 
-  private isUnchanged(path: string): boolean {
-    const etag = this.parts.place.etagOf?.(path);
-    return etag !== undefined && etag === this.parts.catalogue.etags.get(path);
-  }
-
   private async write(chunk: PackedChunk): Promise<void> {
-    const { report, place, catalogue } = this.parts;
-    if (this.own.has(chunk.entry.file)) return;
+    const { report, storage, catalogue } = this.parts;
     const held = await this.heldCopyOf(chunk);
     const entry = held ?? chunk.entry;
     const { file } = entry;
     if (this.own.has(file)) return;
     if (held) report.chunks.skipped++;
     else {
-      await place.write(file, chunk.bytes);
+      await storage.write(file, chunk.bytes);
       if (catalogue.sizes.has(file)) report.notes.push(`${file} was damaged, and has been written again`);
       report.chunks.moved++;
       report.bytes += entry.bytes;
@@ -87,18 +79,14 @@ export class ChunkWriter {
     this.own.set(file, entry);
   }
 
-  /** The entry of a whole file with this content. Builds of zlib pack the same content into different bytes. */
-  private async heldCopyOf({ entry, bytes, content }: PackedChunk): Promise<ChunkEntry | undefined> {
-    const { place, catalogue } = this.parts;
-    if (catalogue.sizes.has(entry.file)) {
-      const isThere = catalogue.sizes.get(entry.file) === bytes.length;
-      return isThere && (this.isUnchanged(entry.file) || (await place.holds(entry.file, bytes)))
-        ? entry
-        : undefined;
-    }
+  /** Finds a whole file with the chunk's content. Another build of zlib may have packed it into other bytes. */
+  private async heldCopyOf({ entry, content }: PackedChunk): Promise<ChunkEntry | undefined> {
+    const { storage, catalogue } = this.parts;
+    if (await this.isWhole({ path: entry.file, entry })) return entry;
+    if (catalogue.sizes.has(entry.file)) return undefined;
     for (const { path, entry: old } of catalogue.chunks) {
       if (old.start_height !== entry.start_height || old.content_bytes !== entry.content_bytes) continue;
-      const packed = await place.read(path, old.bytes);
+      const packed = await storage.read(path, old.bytes);
       if (packed && (await unpack(old, packed).catch(ignoreError))?.equals(content))
         return { ...entry, file: old.file, bytes: old.bytes, sha256: old.sha256 };
     }

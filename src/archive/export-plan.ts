@@ -1,47 +1,54 @@
+import { groupBy } from '../base/collections.js';
 import { requestedRange, type RangeRequest } from '../base/range-request.js';
-import { clip, hull, subtract, type HeightRange, type Ranges } from '../base/ranges.js';
+import { clip, hull, intersect, normalize, subtract, union, type HeightRange, type Ranges } from '../base/ranges.js';
+import { rangesIn } from '../model/schema/ranges.js';
 import { readCatalogue, type Catalogue } from './catalogue.js';
 import { chainIn, factsWithin, intendedIn } from './facts.js';
-import type { Facts } from './format/manifest.js';
-import { archivedHeights, lastExportOf, outdatedAmong } from './outdated.js';
+import { MAX_HEIGHT, windowOf, type Checkpoint, type Facts, type Manifest } from './format/manifest.js';
 import { rulesIn } from './protection.js';
-import type { ExportSource, StoreState } from './state.js';
+import { wholeState, type ExportSource, type StoreState } from './state.js';
 import type { ArchiveStorage } from './storage/storage.js';
 
 export interface ExportPlan {
   readonly range: HeightRange;
-  /** Archived heights outside the range that have to be read again. */
+  /** Archived heights outside the range that have changed in the store, or may have. */
   readonly outdated: Ranges;
-  /** The heights for which the store speaks: from its first spork's root to its end. */
+  /** The heights that the store can say anything about: from its first spork's root to its last height. */
   readonly span: HeightRange;
-  /** What the manifests call this store. */
+  /** The name by which the manifests know this store. */
   readonly store: string;
   readonly facts: Facts;
   readonly state: StoreState;
   readonly catalogue: Catalogue;
 }
 
-/** What an export has to read. It writes nothing, and is undefined for an empty store. */
+/** Works out what an export has to read, and writes nothing. Undefined for an empty store. */
 export async function planExport(
   request: RangeRequest,
   source: ExportSource,
-  place: ArchiveStorage,
+  storage: ArchiveStorage,
 ): Promise<ExportPlan | undefined> {
   const { facts, stored } = await source.pages({ from: 0, to: 0 });
   const own = stored && hull([stored, intendedIn(facts)]);
   if (!own) return undefined;
   const asked = requestedRange(request, own);
-  const catalogue = await readCatalogue(place, { isDeep: false });
-  // Open at the top, because the checkpoint is taken later than `own`, and must not vouch for unread blocks.
-  const archived = clip(archivedHeights(catalogue), { from: own.from, to: Infinity });
-  const range = (request.startHeight ?? 0) < 0 ? reachingBackTo(archived, asked) : asked;
+  const catalogue = await readCatalogue(storage, { isDeep: false });
+  // The range is open at the top: the checkpoint is taken later than `own`, and must not cover unread blocks.
+  const archived = clip(catalogue.covered, { from: own.from, to: Infinity });
+  // A negative start moves up with the chain. It reaches back to the archive, or a missed run would leave a hole.
+  const below = (request.startHeight ?? 0) < 0 && clip(archived, { from: 0, to: asked.from - 1 }).at(-1);
+  const range = below ? { from: below.to + 1, to: asked.to } : asked;
+
   const last = await lastExportOf(source, catalogue);
   const others = subtract(archived, [range]);
-  const { state, outdated } = await outdatedAmong(others, source, catalogue, last?.checkpoint);
+  const since = last?.checkpoint && others.length > 0 ? await changesSince(last.checkpoint, source) : undefined;
+  const state = since?.state ?? (await wholeState(source));
   if (state.protection) rulesIn(state.protection, 'the store');
+  // An unlisted chunk is about to be listed, and may be older than the checkpoint.
+  const unlisted = normalize(catalogue.unlisted.map((chunk) => chunk.range));
   return {
     range,
-    outdated,
+    outdated: since ? joinedWithin(others, union(since.changed, unlisted)) : others,
     span: { from: Math.min(own.from, chainIn(facts)?.sporks[0]?.rootHeight ?? Infinity), to: own.to },
     store: last?.store ?? state.checkpoint.change,
     facts: factsWithin(facts, range),
@@ -50,8 +57,34 @@ export async function planExport(
   };
 }
 
-/** A start that is counted back moves on by itself, so a missed night would leave a hole for good. */
-function reachingBackTo(archived: Ranges, range: HeightRange): HeightRange {
-  const below = clip(archived, { from: 0, to: range.from - 1 }).at(-1);
-  return below ? { from: below.to + 1, to: range.to } : range;
+/** Finds this store's latest manifest by its checkpoint, which works only while the store's change log holds that. */
+async function lastExportOf(source: ExportSource, { manifests }: Catalogue): Promise<Manifest | undefined> {
+  for (const [latest] of groupBy(manifests, ({ store }) => store).values())
+    if (latest?.checkpoint && (await source.state(latest.checkpoint.change)).changed) return latest;
+  return undefined;
+}
+
+/** The heights that have changed since a checkpoint. Undefined if the change log no longer reaches back to it. */
+async function changesSince(
+  { change, highest_held: highest, checked }: Checkpoint,
+  source: ExportSource,
+): Promise<{ state: StoreState; changed: Ranges } | undefined> {
+  // The log records neither new blocks at the tip nor cross-checks, so the checkpoint has both.
+  let changed: Ranges = [{ from: Number(highest ?? -1) + 1, to: MAX_HEIGHT }];
+  for (let since = change; ;) {
+    const state = await wholeState(source, since);
+    if (!state.changed || state.changed.next === since) return undefined;
+    changed = union(changed, rangesIn(state.changed.heights));
+    if (state.changed.next === null) {
+      const newlyChecked = subtract(rangesIn(state.checkpoint.checked), rangesIn(checked));
+      return { state, changed: union(changed, newlyChecked) };
+    }
+    since = state.changed.next;
+  }
+}
+
+/** The changed ones of `heights`, joined within each window. Scattered changes would otherwise make a file each. */
+function joinedWithin(heights: Ranges, changed: Ranges): Ranges {
+  const byWindow = groupBy(intersect(changed, heights), ({ from }) => windowOf(from).from);
+  return intersect(normalize([...byWindow.values()].flatMap((some) => hull(some) ?? [])), heights);
 }

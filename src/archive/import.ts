@@ -20,7 +20,7 @@ import { readCatalogue, type Catalogue, type ListedChunk } from './catalogue.js'
 import { factsWithin, intendedIn } from './facts.js';
 import { checkBytes, checkSize } from './format/chunk-reader.js';
 import { windowOf } from './format/manifest.js';
-import { damaged, refusal } from './format/refusals.js';
+import { damaged, refusal } from './format/errors.js';
 import { isEmptyProtection, rulesIn } from './protection.js';
 import { emptyReport, type ArchiveReportBody } from './report.js';
 import type { ArchiveStorage } from './storage/storage.js';
@@ -42,13 +42,13 @@ export async function importArchive(
   signal: AbortSignal,
 ): Promise<ArchiveReportBody> {
   const catalogue = await readCatalogue(place, { isDeep: true });
-  const { facts, chunks, strays, pruned, skipped, protections } = catalogue;
-  const ofChunks = [...chunks, ...strays].map(({ range }) => range);
+  const { facts, chunks, unlisted, pruned, skipped, protections } = catalogue;
+  const ofChunks = [...chunks, ...unlisted].map(({ range }) => range);
   const own = hull([intendedIn(facts), ...ofChunks, ...pruned, ...skipped]);
   for (const { path, body } of protections) rulesIn(body, path);
   if (catalogue.manifests.length === 0 || !own) {
-    throw strays[0]
-      ? refusal(strays[0].path, `in ${place.name} has no manifest: ${UNFINISHED}`, EXPORT_AGAIN)
+    throw unlisted[0]
+      ? refusal(unlisted[0].path, `in ${place.name} has no manifest: ${UNFINISHED}`, EXPORT_AGAIN)
       : refusal(place.name, 'holds no archive (no manifest is there)', 'give --from what export had as --to');
   }
   const run = new Import(requestedRange(request, own), catalogue, place, target, signal);
@@ -118,7 +118,7 @@ class Import {
   }
 
   async storeChunks(progress: JobProgress): Promise<void> {
-    this.refuseStrays();
+    this.refuseUnlisted();
     progress.total = this.chunks.reduce((sum, { entry }) => sum + entry.blocks, 0);
     let unmarked = this.range.from;
     for (const [position, chunk] of this.chunks.entries()) {
@@ -260,8 +260,8 @@ class Import {
   }
 
   /** Even where a listed chunk spans its heights, a stray one may have blocks or texts that the other lacks. */
-  private refuseStrays(): void {
-    for (const { path, range } of this.catalogue.strays) {
+  private refuseUnlisted(): void {
+    for (const { path, range } of this.catalogue.unlisted) {
       const heights = clip([range], this.range);
       if (heights.length > 0)
         this.refuse(heights, `${path} is in no manifest: ${UNFINISHED}; ${EXPORT_AGAIN}`);

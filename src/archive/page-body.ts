@@ -4,7 +4,7 @@ import { normalize, type HeightRange } from '../base/ranges.js';
 import { ExportPageBody } from '../model/schema/archive.js';
 import { rangeBody, rangeIn } from '../model/schema/ranges.js';
 import { decodeBlock, encodeBlock } from './format/block.js';
-import { Facts, firstFlaw } from './format/manifest.js';
+import { Facts, schemaError } from './format/manifest.js';
 import type { BlockPage } from './pages.js';
 
 export function pageBody({
@@ -40,9 +40,9 @@ export function pageIn(body: ExportPageBody, range: HeightRange): BlockPage {
 function checkedPage(body: ExportPageBody, range: HeightRange): BlockPage {
   // `decodeBlock` checks the blocks.
   const outer = { ...body, blocks: [] };
-  if (!Value.Check(ExportPageBody, outer)) throw new Error(firstFlaw(ExportPageBody, outer));
+  if (!Value.Check(ExportPageBody, outer)) throw new Error(schemaError(ExportPageBody, outer));
   const facts = { chain_id: body.chain_id, sporks: body.sporks, intended_range: body.intended_range };
-  if (!Value.Check(Facts, facts)) throw new Error(firstFlaw(Facts, facts));
+  if (!Value.Check(Facts, facts)) throw new Error(schemaError(Facts, facts));
   const blocks = body.blocks.map(decodeBlock);
   const next = body.next_height === null ? undefined : Number(body.next_height);
   const heights = [range.from - 1, ...blocks.map(({ height }) => height), next ?? range.to + 1];

@@ -20,13 +20,13 @@ const PAGE = { heights: 2048, failures: 4096, characters: 2 ** 21 };
 /** Consecutive heights of a store, from one snapshot. */
 export interface BlockPage {
   readonly facts: Facts;
-  /** From the lowest to the highest height of the whole store that is held or pruned. */
+  /** The lowest and highest height that the whole store holds or has pruned. */
   readonly stored: HeightRange | undefined;
   readonly blocks: readonly BlockRecord[];
   /** As in `Coverage`. A height of the page without a block is pruned if it lies in either, and else missing. */
   readonly partial: Ranges;
   readonly pruned: Ranges;
-  /** Undefined at the end of the range. */
+  /** The first height of the next page. Undefined at the end of the range. */
   readonly next: number | undefined;
   /** At most this many blocks of the range follow. */
   readonly blocksLeft: number;
@@ -35,20 +35,18 @@ export interface BlockPage {
 /** Gives the first page of a range. */
 export type BlockPages = (range: HeightRange) => Promise<BlockPage>;
 
-/** By height, from all pages of a range. */
-export async function blockIdsIn(pages: BlockPages, range: HeightRange): Promise<Map<number, string>> {
-  const ids = new Map<number, string>();
+export async function* pagesOf(pages: BlockPages, range: HeightRange, signal: AbortSignal): AsyncGenerator<BlockPage> {
   for (let from: number | undefined = range.from; from !== undefined;) {
+    signal.throwIfAborted();
     const page = await pages({ from, to: range.to });
-    for (const { height, id } of page.blocks) ids.set(height, id);
+    yield page;
     from = page.next;
   }
-  return ids;
 }
 
 export function readPage(store: Streamable, range: HeightRange): Promise<BlockPage> {
-  return store.readForStreams(async (journal) => {
-    const { coverage, chain } = journal;
+  return store.readForStreams(async (snapshot) => {
+    const { coverage, chain } = snapshot;
     const held = clip(heldHeights(coverage), range);
     const { partial = [], pruned = [] } = coverage;
     const part = firstPart(range, [partial, pruned], RANGES_PER_PAGE);
@@ -56,7 +54,7 @@ export function readPage(store: Streamable, range: HeightRange): Promise<BlockPa
     const { blocks, to } =
       from > part.to
         ? { blocks: [], to: part.to }
-        : await readBlocks(journal, { from, to: Math.min(part.to, from + PAGE.heights - 1) });
+        : await readBlocks(snapshot, { from, to: Math.min(part.to, from + PAGE.heights - 1) });
     const following = Math.min(firstFrom(held, to + 1) ?? Infinity, part.to + 1);
     const next = following - 1 < range.to ? following : undefined;
     const covered = { from: range.from, to: next === undefined ? range.to : next - 1 };
@@ -73,13 +71,13 @@ export function readPage(store: Streamable, range: HeightRange): Promise<BlockPa
 }
 
 async function readBlocks(
-  journal: StreamSnapshot,
+  snapshot: StreamSnapshot,
   heights: HeightRange,
 ): Promise<{ blocks: BlockRecord[]; to: number }> {
   const blocks: BlockRecord[] = [];
   let failures = 0;
   let characters = 0;
-  for await (const block of journal.blocks(heights)) {
+  for await (const block of snapshot.blocks(heights)) {
     blocks.push(block);
     failures += block.errors.length + (block.omitted?.length ?? 0);
     for (const { errorMessage } of block.errors) characters += errorMessage.length;

@@ -1,14 +1,17 @@
-import type { ReportBody } from '../model/schema/jobs.js';
+import type { HeightRange } from '../base/ranges.js';
+import { findingOf } from '../model/schema/findings.js';
+import type { FindingBody, ReportBody } from '../model/schema/jobs.js';
+import { gapsIn, type Coverage } from '../store/coverage.js';
 
 /** The report of `export` or `import`. */
 export interface ArchiveReportBody extends ReportBody {
-  /** In the chunks that were moved or found in place. */
+  /** The blocks in the chunks that were moved or skipped. */
   blocks: number;
   /** `moved`: written or stored. `skipped`: there already. */
   chunks: { moved: number; skipped: number; refused: number };
-  /** Of the chunks that were moved, compressed. */
+  /** The compressed size of the chunks that were moved. */
   bytes: number;
-  /** Of an export that had something to add. */
+  /** The name of the new manifest, if an export had something to add. */
   manifest?: string;
 }
 
@@ -23,4 +26,13 @@ export function emptyReport(): ArchiveReportBody {
     chunks: { moved: 0, skipped: 0, refused: 0 },
     bytes: 0,
   };
+}
+
+/** Names the heights of `range` that are not complete, with one finding for each state. */
+export function gapFindings(coverage: Coverage, range: HeightRange): FindingBody[] {
+  const gaps = gapsIn(coverage, range);
+  return (['missing', 'placeholder', 'partial', 'pruned'] as const).flatMap((kind) => {
+    const ranges = gaps.filter(({ state }) => state === kind);
+    return findingOf(kind, ranges);
+  });
 }

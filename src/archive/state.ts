@@ -8,11 +8,11 @@ import { allPages, pageOfRanges, rangeBody, rangesIn } from '../model/schema/ran
 import { heldHeights, isAbsence } from '../store/coverage.js';
 import type { MetadataReader } from '../store/store.js';
 import type { ChangedSpan, StreamSnapshot, Streamable } from '../store/stream-snapshot.js';
-import { Checkpoint, firstFlaw, Heights, MAX_HEIGHT, ProtectionBody } from './format/manifest.js';
+import { Checkpoint, schemaError, Heights, MAX_HEIGHT, ProtectionBody } from './format/manifest.js';
 import { readPage, type BlockPages } from './pages.js';
 import { isEmptyProtection, protectionIn } from './protection.js';
 
-/** One answer ends with the change that reaches either. */
+/** One answer covers at most this many changes, and ends with the change that reaches this many ranges. */
 const LOG_PAGE = { changes: 1000, ranges: 10_000 };
 
 /** What an export needs of a store beside its blocks. */
@@ -20,7 +20,7 @@ export const StoreState = Type.Object({
   checkpoint: Checkpoint,
   skipped: Type.Array(Heights),
   predates_checks: Type.Array(Heights),
-  /** These three lists come in pages: `checked`, `skipped` and `predates_checks`. The next begins here. */
+  /** The lists `checked`, `skipped` and `predates_checks` come in pages. This is the first height of the next. */
   next_height: orNull(Heights.properties.start_height),
   /** Null where the store has rules or pins, and the caller may not see them. */
   protection: orNull(ProtectionBody),
@@ -36,7 +36,7 @@ export interface ExportSource {
   state(since?: string, from?: number): Promise<StoreState>;
 }
 
-/** The state with its lists from all pages. Later pages may be newer, which is harmless before any block is read. */
+/** Joins all pages of the state. Later pages may be newer, which is harmless as long as no block has been read. */
 export async function wholeState(source: ExportSource, since?: string): Promise<StoreState> {
   const pages = await allPages((from) => source.state(from === 0 ? since : undefined, from));
   const whole = (list: (page: StoreState) => RangeBody[]): RangeBody[] =>
@@ -55,7 +55,7 @@ export function sourceOf(store: Streamable & MetadataReader): ExportSource {
   return { pages: (range) => readPage(store, range), state: (since, from) => readState(store, since, from) };
 }
 
-/** For the public listener, since rules and pins tell what the operator cares about. */
+/** The public listener hides rules and pins, because they reveal what the operator cares about. */
 export function withoutProtection(source: ExportSource): ExportSource {
   return {
     pages: source.pages,
@@ -66,17 +66,17 @@ export function withoutProtection(source: ExportSource): ExportSource {
   };
 }
 
-/** Checks a server's answer. */
+/** Checks the state that a server has sent. */
 export function stateIn(body: unknown): StoreState {
   if (Value.Check(StoreState, body)) return body;
-  const problem = `the server's state cannot be used (${firstFlaw(StoreState, body)})`;
+  const problem = `the server's state cannot be used (${schemaError(StoreState, body)})`;
   throw new TxErrorsError('unavailable', `${problem}; export with the server's own version`);
 }
 
 async function readState(store: Streamable & MetadataReader, since = '', from = 0): Promise<StoreState> {
   const protection = protectionIn(await store.metadata());
-  return store.readForStreams(async (journal) => {
-    const { coverage } = journal;
+  return store.readForStreams(async (snapshot) => {
+    const { coverage } = snapshot;
     const { checked, ...lists } = pageOfRanges(
       {
         checked: coverage.checked ?? [],
@@ -87,33 +87,33 @@ async function readState(store: Streamable & MetadataReader, since = '', from = 
     );
     return {
       checkpoint: {
-        change: await changeAt(journal, journal.log.to),
+        change: await changeAt(snapshot, snapshot.log.to),
         highest_held: heldHeights(coverage).at(-1)?.to.toString() ?? null,
         checked,
       },
       ...lists,
       protection,
-      changed: await changedSince(journal, since),
+      changed: await changedSince(snapshot, since),
     };
   });
 }
 
-async function changeAt(journal: StreamSnapshot, number: number): Promise<string> {
-  return `${number}-${await journal.tag(number)}`;
+async function changeAt(snapshot: StreamSnapshot, number: number): Promise<string> {
+  return `${number}-${await snapshot.tag(number)}`;
 }
 
-async function changedSince(journal: StreamSnapshot, since: string): Promise<StoreState['changed']> {
-  const { log } = journal;
+async function changedSince(snapshot: StreamSnapshot, since: string): Promise<StoreState['changed']> {
+  const { log } = snapshot;
   let number = parseInt(since);
-  if (!(number >= log.from && number <= log.to) || since !== (await changeAt(journal, number))) return null;
+  if (!(number >= log.from && number <= log.to) || since !== (await changeAt(snapshot, number))) return null;
   const last = Math.min(log.to, number + LOG_PAGE.changes);
   const heights: HeightRange[] = [];
   while (number < last && heights.length < LOG_PAGE.ranges) {
-    const { spans, rewoundTo } = await journal.change(++number);
+    const { spans, rewoundTo } = await snapshot.change(++number);
     for (const span of spans) if (!isRemoval(span)) heights.push({ from: span.from, to: span.to });
     if (rewoundTo !== undefined) heights.push({ from: rewoundTo + 1, to: MAX_HEIGHT });
   }
-  const next = number < log.to ? await changeAt(journal, number) : null;
+  const next = number < log.to ? await changeAt(snapshot, number) : null;
   return { heights: normalize(heights).map(rangeBody), next };
 }
 

@@ -3,7 +3,7 @@ import { Value } from '@sinclair/typebox/value';
 import { invalidArgument, messageOf } from '../base/errors.js';
 import { tryParseJson } from '../base/json.js';
 import { parseBoundedJson } from './format/bounded-json.js';
-import { firstFlaw, isConsistent, MAX_CHUNK_BYTES, ProtectionBody } from './format/manifest.js';
+import { schemaError, isConsistent, MAX_CHUNK_BYTES, ProtectionBody } from './format/manifest.js';
 import { ChunkStep, ScopeStep } from './target.js';
 
 const MAX_STEP_BYTES = 2 ** 20;
@@ -19,7 +19,7 @@ export function stepIn<Schema extends TSchema>(schema: Schema, body: unknown): [
   const end = whole.subarray(0, MAX_STEP_BYTES).indexOf('\n');
   const step = end < 0 ? undefined : tryParseJson(whole.subarray(0, end));
   if (Value.Check(schema, step)) return [step, whole.subarray(end + 1)];
-  throw badStep(step === undefined ? 'it does not begin with a line of JSON' : firstFlaw(schema, step));
+  throw badStep(step === undefined ? 'it does not begin with a line of JSON' : schemaError(schema, step));
 }
 
 export function chunkStepIn(body: unknown): [ChunkStep, Buffer] {
@@ -38,7 +38,7 @@ export function protectionStepIn(body: unknown): [ScopeStep, ProtectionBody] {
     throw badStep(`of its rules and pins, ${messageOf(error)}`);
   }
   if (Value.Check(ProtectionBody, protection)) return [step, protection];
-  throw badStep(firstFlaw(ProtectionBody, protection));
+  throw badStep(schemaError(ProtectionBody, protection));
 }
 
 function badStep(problem: string): Error {

@@ -22,10 +22,10 @@ import type { Writer } from '../store/writer/writer.js';
 import { AwaitedHeights } from './awaited.js';
 import { chainIn, factsOf, intendedIn, mergeFacts } from './facts.js';
 import { readChunk } from './format/chunk-reader.js';
+import { blockFingerprint, chunkFingerprint } from './format/fingerprint.js';
 import type { Facts } from './format/manifest.js';
-import { outlineLine, outlineOf } from './format/outline.js';
 import { additionsTo } from './protection.js';
-import { shortfallIn } from './shortfall.js';
+import { gapFindings } from './report.js';
 import type { ImportTarget, Stored } from './target.js';
 
 /** One commit's worth, so that the newest blocks of a running server never queue behind a whole chunk. */
@@ -78,7 +78,7 @@ export function storeTarget(access: StoreAccess): ImportTarget {
     async inspect({ facts, chunk }) {
       const held = await heldAt(facts, rangeIn(chunk));
       if (held.length === 0) return { standing: 'new' };
-      const isSame = chunk.outline !== null && chunk.outline === outlineOf(held.map(outlineLine));
+      const isSame = chunk.outline !== null && chunk.outline === chunkFingerprint(held.map(blockFingerprint));
       return { standing: isSame ? 'held' : 'overlaps' };
     },
     async compare({ facts, chunk }, bytes) {
@@ -130,7 +130,7 @@ export function storeTarget(access: StoreAccess): ImportTarget {
     async finish({ facts, range, is_whole: isWhole }) {
       const { store, writer } = await adopt(facts);
       if (isWhole) await new AwaitedHeights(store, writer).settle(rangeIn(range));
-      return { findings: shortfallIn(await store.coverage(), rangeIn(range)) };
+      return { findings: gapFindings(await store.coverage(), rangeIn(range)) };
     },
   };
 }

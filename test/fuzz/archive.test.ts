@@ -5,7 +5,7 @@ import { gunzipSync, gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { encodeBlock } from '../../src/archive/format/block.js';
 import { ChunkBuilder } from '../../src/archive/format/chunk-builder.js';
-import { readChunk, readStray } from '../../src/archive/format/chunk-reader.js';
+import { readChunk, readUnlistedChunk } from '../../src/archive/format/chunk-reader.js';
 import { decodeManifest, encodeManifest } from '../../src/archive/format/manifest.js';
 import { chunkName, isArchivePath, sha256 } from '../../src/archive/format/names.js';
 import { importArchive } from '../../src/archive/import.js';
@@ -149,7 +149,7 @@ fuzz(
     if (bytes.equals(original)) return 'unchanged';
 
     strictEqual(await unlessBad(() => readChunk(entry, bytes, CHAIN)), REFUSED);
-    strictEqual(await readStray({ path: entry.file, range: rangeIn(entry) }, bytes, CHAIN), undefined);
+    strictEqual(await readUnlistedChunk({ path: entry.file, range: rangeIn(entry) }, bytes, CHAIN), undefined);
     return REFUSED;
   },
 );

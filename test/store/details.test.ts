@@ -18,7 +18,7 @@ BLOCK_FIELDS.eventCount = numberField('event_count');
 const { createQueries } = await import('../../src/api/queries.js');
 const { openStore } = await import('../../src/app/open-store.js');
 const { decodeBlock, encodeBlock } = await import('../../src/archive/format/block.js');
-const { outlineLine } = await import('../../src/archive/format/outline.js');
+const { blockFingerprint } = await import('../../src/archive/format/fingerprint.js');
 const { FAILURE_DETAILS } = await import('../../src/model/details-record.js');
 const { merge, replace } = await import('../../src/model/merge.js');
 const { keepingOnly, placeholderEntry, withAccounts } = await import('../../src/model/records.js');
@@ -117,7 +117,7 @@ it('an archive holds the details that are known, and leaves the others out', () 
   const lines = [...PLAIN, ...DETAILED].map((block) => JSON.stringify(encodeBlock(block)));
   expect(lines.map((line) => decodeBlock(JSON.parse(line)))).toEqual([...PLAIN, ...DETAILED]);
   expect(lines.slice(0, PLAIN.length).join()).not.toMatch(/gas_used|event_count/);
-  expect(outlineLine(DETAILED[1])).not.toBe(outlineLine(PLAIN[1]));
+  expect(blockFingerprint(DETAILED[1])).not.toBe(blockFingerprint(PLAIN[1]));
 });
 
 it('a reply gives each detail, or null where it is not known', async () => {

@@ -4,7 +4,7 @@ import { BLOCK_DETAILS, FAILURE_DETAILS } from '../../model/details-record.js';
 import type { BlockRecord, Entry, Omission } from '../../model/records.js';
 import { ArchivedBlock, ArchivedEntry } from '../../model/schema/archive.js';
 import { validateBlock } from '../../model/validate-block.js';
-import { firstFlaw, Hex } from './manifest.js';
+import { schemaError, Hex } from './manifest.js';
 
 const USUAL_TIME = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$/;
 
@@ -49,7 +49,7 @@ function encodeEntry(entry: Entry): ArchivedEntry {
 
 /** Accepts only what a store would accept. Otherwise it throws an `Error` that names the field at fault. */
 export function decodeBlock(json: unknown): BlockRecord {
-  if (!checker.Check(json)) throw new Error(firstFlaw(StrictBlock, json));
+  if (!checker.Check(json)) throw new Error(schemaError(StrictBlock, json));
   const { cause, omitted, state } = json;
   if (cause !== undefined && (cause === '' || !cause.isWellFormed() || state === 'complete'))
     throw new Error('cause is invalid');

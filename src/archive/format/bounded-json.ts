@@ -17,7 +17,7 @@ export function hasTooManyValues(json: Buffer): boolean {
   return values > MAX_VALUES;
 }
 
-/** The error repeats nothing of the input. */
+/** Its errors quote nothing from the input, which may be a stranger's. */
 export function parseBoundedJson(json: Buffer): unknown {
   if (hasTooManyValues(json)) throw new Error(`it holds more than ${MAX_VALUES} values`);
   try {

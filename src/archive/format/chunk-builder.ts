@@ -7,10 +7,10 @@ import { encodeBlock } from './block.js';
 import { hasTooManyValues } from './bounded-json.js';
 import { MAX_CHUNK_BYTES, windowOf, type ChunkEntry } from './manifest.js';
 import { chunkName, sha256 } from './names.js';
-import { outlineLine, outlineOf } from './outline.js';
+import { blockFingerprint, chunkFingerprint } from './fingerprint.js';
 import { CHUNK_STAMP } from './version.js';
 
-/** Before packing. Only a chunk of one block is larger. */
+/** The most that a chunk holds before compression, unless it has only one block. */
 const FULL_BYTES = 8 * 2 ** 20;
 /** Leaves room for the first line, and for what gzip may add. */
 const MAX_LINE_BYTES = MAX_CHUNK_BYTES - 2 ** 20;
@@ -18,14 +18,14 @@ const MAX_LINE_BYTES = MAX_CHUNK_BYTES - 2 ** 20;
 export interface PackedChunk {
   readonly entry: ChunkEntry;
   readonly bytes: Buffer;
-  /** Before packing. */
+  /** The lines, before compression. */
   readonly content: Buffer;
 }
 
 interface OpenChunk {
   readonly first: Pick<BlockRecord, 'id' | 'height'>;
   readonly lines: Buffer[];
-  readonly outline: (string | undefined)[];
+  readonly fingerprints: (string | undefined)[];
   lastHeight: number;
   bytes: number;
 }
@@ -36,7 +36,7 @@ export class ChunkBuilder {
 
   constructor(private readonly chainId: string | null) {}
 
-  /** Gives the chunk before this block, if the block starts a new one. */
+  /** Gives the finished chunk if this block starts a new one. */
   add(block: BlockRecord): Promise<PackedChunk> | undefined {
     const { id, height } = block;
     const line = lineOf(block);
@@ -44,15 +44,15 @@ export class ChunkBuilder {
       this.open &&
       (height > windowOf(this.open.first.height).to || this.open.bytes + line.length > FULL_BYTES);
     const finished = isFull ? this.finish() : undefined;
-    const open = (this.open ??= { first: { id, height }, lines: [], outline: [], lastHeight: 0, bytes: 0 });
+    const open = (this.open ??= { first: { id, height }, lines: [], fingerprints: [], lastHeight: 0, bytes: 0 });
     open.lines.push(line);
-    open.outline.push(outlineLine(block));
+    open.fingerprints.push(blockFingerprint(block));
     open.lastHeight = height;
     open.bytes += line.length;
     return finished;
   }
 
-  /** Gives the chunk of the latest blocks, if there are any. */
+  /** Gives the chunk that is still open, if there is one. */
   finish(): Promise<PackedChunk> | undefined {
     const { open } = this;
     this.open = undefined;
@@ -88,7 +88,7 @@ async function pack(chunk: OpenChunk, chainId: string | null): Promise<PackedChu
     bytes: bytes.length,
     content_bytes: content.length,
     sha256: hash,
-    outline: outlineOf(chunk.outline),
+    outline: chunkFingerprint(chunk.fingerprints),
   };
   return { entry, bytes, content };
 }

@@ -13,8 +13,8 @@ import { decodeBlock } from './block.js';
 import { parseBoundedJson } from './bounded-json.js';
 import { ChunkEntry, isConsistent, MAX_CHUNK_BYTES } from './manifest.js';
 import { sha256 } from './names.js';
-import { outlineLine, outlineOf } from './outline.js';
-import { damaged } from './refusals.js';
+import { blockFingerprint, chunkFingerprint } from './fingerprint.js';
+import { damaged } from './errors.js';
 import { checkStamp } from './version.js';
 
 const NEWLINE = 0x0a;
@@ -29,7 +29,7 @@ export function checkBytes(entry: ChunkEntry, bytes: Buffer): void {
   if (sha256(bytes) !== entry.sha256) throw damaged(entry.file, 'is altered: it does not match its checksum');
 }
 
-/** Every block of a chunk, once all of it has been verified. Fails with `bad_archive`, naming the file. */
+/** Verifies the whole chunk, and gives its blocks. Fails with `bad_archive`, naming the file. */
 export async function readChunk(
   entry: ChunkEntry,
   bytes: Buffer,
@@ -41,8 +41,8 @@ export async function readChunk(
   return blocks;
 }
 
-/** A chunk that no manifest lists, verified by the checksum in its name. Undefined if it is unsound. */
-export async function readStray(
+/** Verifies a chunk that no manifest lists by the checksum in its name. Undefined if it is damaged or foreign. */
+export async function readUnlistedChunk(
   { path: file, range }: { path: string; range: HeightRange },
   bytes: Buffer,
   chainId: string | null,
@@ -58,7 +58,7 @@ export async function readStray(
     bytes: bytes.length,
     content_bytes: content.length,
     sha256: sha256(bytes),
-    outline: outlineOf(blocks.map(outlineLine)),
+    outline: chunkFingerprint(blocks.map(blockFingerprint)),
   };
   return Value.Check(ChunkEntry, entry) && isConsistent(entry) ? { entry, blocks } : undefined;
 }

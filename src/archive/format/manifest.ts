@@ -9,11 +9,11 @@ import { orNull } from '../../model/schema/fields.js';
 import { rangeIn } from '../../model/schema/ranges.js';
 import { parseBoundedJson } from './bounded-json.js';
 import { chunkName, manifestName, sha256 } from './names.js';
-import { damaged } from './refusals.js';
+import { damaged } from './errors.js';
 import { checkStamp, STAMP } from './version.js';
 
 export const MAX_MANIFEST_BYTES = 64 * 2 ** 20;
-/** Of a chunk, packed or not. Only a chunk of one huge block comes near it. */
+/** The limit for a chunk, compressed or not. Only a chunk of one huge block comes near it. */
 export const MAX_CHUNK_BYTES = 256 * 2 ** 20;
 /** No chunk crosses a multiple of this, so that every export cuts at the same heights. */
 export const WINDOW_HEIGHTS = 10_000;
@@ -34,13 +34,14 @@ export const ChunkEntry = Type.Object(
     bytes: Size,
     content_bytes: Size,
     sha256: Hex,
+    /** See `chunkFingerprint`. */
     outline: orNull(Hex),
   },
   CLOSED,
 );
 export type ChunkEntry = Static<typeof ChunkEntry>;
 
-/** What an archive knows beside its blocks. */
+/** The chain that an archive belongs to, and the heights that its store was meant to hold. */
 export const Facts = Type.Object(
   {
     chain_id: orNull(Type.String({ pattern: '^[ -~]{1,200}$' })),
@@ -73,7 +74,7 @@ export const ProtectionBody = Type.Object(
 );
 export type ProtectionBody = Static<typeof ProtectionBody>;
 
-/** Where a store stood before an export read it, so that the next can ask what has changed since. */
+/** A store's position just before an export read it. The next export asks what has changed since then. */
 export const Checkpoint = Type.Object(
   {
     change: Type.String({ pattern: '^\\d{1,15}-[0-9a-f]{1,100}$' }),
@@ -84,7 +85,7 @@ export const Checkpoint = Type.Object(
 );
 export type Checkpoint = Static<typeof Checkpoint>;
 
-/** One of version 1 has no field after `chunks`, but for its checksum. */
+/** In format version 1, only `checksum` follows `chunks`. */
 const Manifest = Type.Object(
   {
     format: Type.String(),
@@ -132,7 +133,7 @@ export function decodeManifest(file: string, bytes: Buffer): Manifest {
     throw damaged(file, `is cut or altered (${messageOf(error)})`);
   }
   checkStamp(file, value);
-  if (!Value.Check(Manifest, value)) throw damaged(file, `is altered (${firstFlaw(Manifest, value)})`);
+  if (!Value.Check(Manifest, value)) throw damaged(file, `is altered (${schemaError(Manifest, value)})`);
   const { checksum, ...content } = value;
   if (checksum !== checksumOf(content)) throw damaged(file, 'is altered (it does not match its checksum)');
   const odd = value.chunks.find((chunk) => !isConsistent(chunk));
@@ -140,11 +141,12 @@ export function decodeManifest(file: string, bytes: Buffer): Manifest {
   return value;
 }
 
-export function firstFlaw(schema: TSchema, value: unknown): string {
+/** Names the first field that does not fit, and repeats no value. */
+export function schemaError(schema: TSchema, value: unknown): string {
   return `${oneLine(Value.Errors(schema, value).First()?.path.slice(1) ?? '', 100)} is invalid`;
 }
 
-/** The name is held to the one that follows from the content, so it cannot lead out of the archive. */
+/** A chunk's name must follow from its heights and checksum, so that no name can lead out of the archive. */
 export function isConsistent(chunk: ChunkEntry): boolean {
   const range = rangeIn(chunk);
   const isInOneWindow = range.from <= range.to && range.to <= windowOf(range.from).to;
@@ -156,7 +158,7 @@ export function windowOf(height: number): HeightRange {
   return { from, to: from + WINDOW_HEIGHTS - 1 };
 }
 
-/** Of the values, with sorted keys and no spaces, so that an editor may save the file in its own way. */
+/** Hashes the values with sorted keys and no spaces, so that an editor may save the file in its own way. */
 function checksumOf(content: object): string {
   const sorted = (_key: string, value: unknown): unknown =>
     isObject(value) ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value;

@@ -22,7 +22,7 @@ export function manifestName(range: HeightRange, hash: string): string {
   return `manifest-${stem(range, hash)}.json`;
 }
 
-/** The heights that a path is named after, if it is that of a chunk. */
+/** The heights in a chunk's file name. Undefined for any other file. */
 export function rangeOfChunkPath(path: string): HeightRange | undefined {
   const [, from, to] = /(?:^|\/)blocks-(\d{16})-(\d{16})-[0-9a-f]{16}\.jsonl\.gz$/.exec(path) ?? [];
   return from === undefined ? undefined : { from: Number(from), to: Number(to) };

@@ -1,13 +1,13 @@
 import { isObject } from '../../base/json.js';
 import { quote } from '../../base/text.js';
-import { damaged, refusal } from './refusals.js';
+import { damaged, refusal } from './errors.js';
 
-/** What each manifest says first. */
+/** The first two fields of every manifest. */
 export const STAMP = { format: 'flow-tx-errors-archive', version: 2 } as const;
-/** Chunks are as in version 1, so the same blocks still give the files that an archive has. */
+/** Chunks have not changed since version 1. They keep that number, so that equal blocks still give equal files. */
 export const CHUNK_STAMP = { ...STAMP, version: 1 } as const;
 
-/** Comes before any other check, because a newer version may lay its files out differently. */
+/** Call this before any other check, because a newer version may lay its files out differently. */
 export function checkStamp(file: string, value: unknown): void {
   if (!isObject(value) || value.format !== STAMP.format)
     throw damaged(file, 'is not a file of a flow-tx-errors archive');

@@ -9,7 +9,7 @@ import { isArchivePath } from '../format/names.js';
 import { readAtMost, type ArchiveStorage } from './storage.js';
 
 const UNFINISHED = /^\.unfinished-[0-9a-f]{16}$/;
-/** No export takes this long over one file, so an older one is what a kill has left. */
+/** No export takes this long to write one file, so an older temporary file was left by a killed export. */
 const ABANDONED_MS = 3_600_000;
 
 export class FolderStorage implements ArchiveStorage {
@@ -54,10 +54,6 @@ export class FolderStorage implements ArchiveStorage {
       .catch((cause: unknown) => Promise.reject(this.unreadable(cause)));
   }
 
-  async holds(path: string, bytes: Buffer): Promise<boolean> {
-    return (await this.read(path, bytes.length))?.equals(bytes) === true;
-  }
-
   async write(path: string, bytes: Buffer): Promise<void> {
     const unfinished = join(this.name, `.unfinished-${randomBytes(8).toString('hex')}`);
     try {
@@ -72,7 +68,7 @@ export class FolderStorage implements ArchiveStorage {
     }
   }
 
-  async settle(): Promise<void> {
+  async sync(): Promise<void> {
     const paths = [...(await this.list({ isDeep: false })).keys()];
     try {
       for (const path of paths) await syncIfPossible(join(this.name, path));

@@ -5,8 +5,8 @@ import { ProxyError } from '../../base/proxy.js';
 import { formatDuration } from '../../base/quantities.js';
 import { oneLine } from '../../base/text.js';
 
-interface Circumstances {
-  /** As in `read s3://bucket/file`. */
+interface FailedCall {
+  /** What was tried, such as `read s3://bucket/file`. */
   readonly attempt: string;
   readonly bucket: string;
   readonly endpoint: string | undefined;
@@ -15,12 +15,12 @@ interface Circumstances {
 }
 
 /** An error of the S3 client, with its cause and remedy in words. */
-export function s3Failure(cause: unknown, circumstances: Circumstances): TxErrorsError {
-  const message = `cannot ${circumstances.attempt}: ${explain(cause, circumstances)}`;
+export function s3Failure(cause: unknown, call: FailedCall): TxErrorsError {
+  const message = `cannot ${call.attempt}: ${explain(cause, call)}`;
   return new TxErrorsError('unavailable', message, { cause });
 }
 
-function explain(cause: unknown, { bucket, endpoint, timeoutMs, isSilent }: Circumstances): string {
+function explain(cause: unknown, { bucket, endpoint, timeoutMs, isSilent }: FailedCall): string {
   if (field(cause, 'code') === 'ERR_INVALID_URL' || (endpoint && !/^https?:\/\//i.test(endpoint)))
     return "the endpoint in AWS_ENDPOINT_URL or AWS's other settings must be a URL such as https://s3.example.org";
   const server = endpoint ? new URL(endpoint).origin : 'AWS';

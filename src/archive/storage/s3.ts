@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import type { Readable } from 'node:stream';
 import { GetObjectCommand, ListObjectsV2Command, PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
 import { loadConfig, NODE_REGION_CONFIG_FILE_OPTIONS, NODE_REGION_CONFIG_OPTIONS } from '@smithy/core/config';
+import pRetry from 'p-retry';
 import { field } from '../../base/json.js';
 import { agentFor } from '../../base/outbound.js';
 import { isArchivePath } from '../format/names.js';
@@ -19,7 +20,7 @@ export interface S3Settings {
   readonly useProxy: boolean;
 }
 
-/** The SDK's own search, with the variable of AWS's CLI, and with a default for servers that have no regions. */
+/** Extends the SDK's search for a region with the variable of AWS's CLI, and a default for servers without regions. */
 const REGION: typeof NODE_REGION_CONFIG_OPTIONS = {
   ...NODE_REGION_CONFIG_OPTIONS,
   environmentVariableSelector: (env) => env.AWS_REGION || env.AWS_DEFAULT_REGION || undefined,
@@ -30,8 +31,8 @@ export class S3Storage implements ArchiveStorage {
   readonly name: string;
   readonly isLocal = false;
   private readonly client: S3Client;
-  private readonly tags = new Map<string, string | undefined>();
-  /** The one that the SDK has found. Undefined for AWS itself. */
+  private readonly etags = new Map<string, string | undefined>();
+  /** The endpoint that the SDK has found. Undefined for AWS itself. */
   private endpoint: string | undefined;
 
   constructor(
@@ -83,7 +84,7 @@ export class S3Storage implements ArchiveStorage {
         const path = Key.slice(this.prefix.length);
         if (!isArchivePath(path)) continue;
         sizes.set(path, Size);
-        this.tags.set(path, ETag);
+        this.etags.set(path, ETag);
       }
       token = page.NextContinuationToken;
     } while (token);
@@ -91,30 +92,22 @@ export class S3Storage implements ArchiveStorage {
   }
 
   async read(path: string, maxBytes: number): Promise<Buffer | undefined> {
-    // The client tries again until a body begins, but not when one breaks off.
-    for (let attempt = 1; ; attempt++) {
-      let hasBegun = false;
-      try {
-        return await this.call('read', path, async (abortSignal, limitTime) => {
-          const command = new GetObjectCommand({ Bucket: this.bucket, Key: this.prefix + path });
-          const reply = await this.client.send(command, { abortSignal }).catch((error: unknown) => {
-            if (field(error, 'name') !== 'NoSuchKey') throw error;
-          });
-          hasBegun = true;
-          // In Node the body is always a stream.
-          return reply ? readAtMost(watched(reply.Body as Readable, limitTime), maxBytes) : undefined;
+    // The SDK retries a request until its body begins, but not a body that breaks off.
+    let hasBegun = false;
+    const download = (): Promise<Buffer | undefined> =>
+      this.call('read', path, async (abortSignal, limitTime) => {
+        hasBegun = false;
+        const command = new GetObjectCommand({ Bucket: this.bucket, Key: this.prefix + path });
+        const reply = await this.client.send(command, { abortSignal }).catch((error: unknown) => {
+          if (field(error, 'name') !== 'NoSuchKey') throw error;
         });
-      } catch (error) {
-        if (!hasBegun || this.signal.aborted || attempt >= (await this.client.config.maxAttempts()))
-          throw error;
-      }
-    }
-  }
-
-  /** An ETag is often the MD5 of the content, which then saves the download. */
-  async holds(path: string, bytes: Buffer): Promise<boolean> {
-    if (this.tags.get(path) === `"${md5(bytes).toString('hex')}"`) return true;
-    return (await this.read(path, bytes.length))?.equals(bytes) === true;
+        hasBegun = true;
+        limitTime(1);
+        // In Node the body is always a stream.
+        return reply ? readAtMost(reply.Body as Readable, maxBytes, () => limitTime(1)) : undefined;
+      });
+    const retries = (await this.client.config.maxAttempts()) - 1;
+    return pRetry(download, { retries, minTimeout: 0, shouldRetry: () => hasBegun && !this.signal.aborted });
   }
 
   async write(path: string, bytes: Buffer): Promise<void> {
@@ -122,22 +115,22 @@ export class S3Storage implements ArchiveStorage {
       Bucket: this.bucket,
       Key: this.prefix + path,
       Body: bytes,
-      ContentMD5: md5(bytes).toString('base64'),
+      ContentMD5: createHash('md5').update(bytes).digest('base64'),
       ContentType: path.endsWith('.json') ? 'application/json' : 'application/gzip',
     });
     const reply = await this.call('write', path, (abortSignal) => this.client.send(command, { abortSignal }));
-    this.tags.set(path, reply.ETag);
+    this.etags.set(path, reply.ETag);
   }
 
   etagOf(path: string): string | undefined {
-    return this.tags.get(path);
+    return this.etags.get(path);
   }
 
   close(): void {
     this.client.destroy();
   }
 
-  /** The client's time limit ends where a body begins. `limitTime` sets one anew, in multiples of it. */
+  /** The SDK's timeout does not cover a reply's body. `limitTime` restarts one that does, as a multiple of it. */
   private async call<Result>(
     action: 'list' | 'read' | 'write',
     path: string,
@@ -167,19 +160,4 @@ export class S3Storage implements ArchiveStorage {
       this.signal.removeEventListener('abort', abort);
     }
   }
-}
-
-async function* watched(
-  body: AsyncIterable<Buffer>,
-  limitTime: (times: number) => void,
-): AsyncGenerator<Buffer> {
-  limitTime(1);
-  for await (const part of body) {
-    limitTime(1);
-    yield part;
-  }
-}
-
-function md5(bytes: Buffer): Buffer {
-  return createHash('md5').update(bytes).digest();
 }

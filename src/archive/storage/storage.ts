@@ -3,31 +3,30 @@ export type Location =
   /** `prefix` is empty, or ends in a slash. */
   | { readonly kind: 's3'; readonly bucket: string; readonly prefix: string };
 
-/** Where an archive lies. Paths are relative to it, with slashes. Each failure names cause and remedy. */
+/** A folder or an S3 prefix that holds an archive. Paths are relative to it, with slashes. Each failure names cause and remedy. */
 export interface ArchiveStorage {
-  /** For people. */
+  /** The path or URL, for messages. */
   readonly name: string;
-  /** Whether a file costs so little to read that it is worth doing only to check it. */
+  /** Reading is cheap, so an import verifies even the chunks that it skips. */
   readonly isLocal: boolean;
   /** The sizes of the manifests and chunks, by path. `isDeep` includes the folders below. Empty if it is absent. */
   list(options: { isDeep: boolean }): Promise<Map<string, number>>;
   /** Stops soon after `maxBytes`, so a longer result is not the whole file. Undefined if there is no such file. */
   read(path: string, maxBytes: number): Promise<Buffer | undefined>;
-  /** Whether a file that was listed has exactly this content. */
-  holds(path: string, bytes: Buffer): Promise<boolean>;
-  /** Changes with the content of a file that was listed or written. Undefined where the place has no such thing. */
+  /** The ETag of a file that was listed or written. It changes with the content. A folder has none. */
   etagOf?(path: string): string | undefined;
-  /** Durably, and whole or not at all. */
+  /** Writes the file durably, and whole or not at all. */
   write(path: string, bytes: Buffer): Promise<void>;
-  /** Makes the way to the place durable, and the files that a copy or a killed export has left there. */
-  settle?(): Promise<void>;
+  /** Makes the folder and its parents durable, and also the files that a copy or a killed export has left there. */
+  sync?(): Promise<void>;
   close(): void;
 }
 
-export async function readAtMost(parts: AsyncIterable<Buffer>, maxBytes: number): Promise<Buffer> {
+export async function readAtMost(parts: AsyncIterable<Buffer>, maxBytes: number, onPart?: () => void): Promise<Buffer> {
   const taken: Buffer[] = [];
   let size = 0;
   for await (const part of parts) {
+    onPart?.();
     taken.push(part);
     size += part.length;
     if (size > maxBytes) break;

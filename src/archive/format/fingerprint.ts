@@ -3,10 +3,10 @@ import type { BlockRecord, BlockSummary } from '../../model/records.js';
 import { sha256 } from './names.js';
 
 /**
- * A block's line in the outline of a chunk. A store whose own blocks have the same outline can learn nothing
- * from the chunk. Undefined where that would not follow: some of the block's texts are held, and some not.
+ * Sums a block up, so that an import can skip a chunk whose blocks the store already holds in the same form.
+ * Undefined for a block with only some of its texts, since two such blocks may hold different ones.
  */
-export function outlineLine(block: BlockRecord | BlockSummary): string | undefined {
+export function blockFingerprint(block: BlockRecord | BlockSummary): string | undefined {
   const failures = 'errors' in block ? block.errors.length : block.failures;
   if (block.state === 'partial' || (block.state === 'placeholder' && failures > 0)) return undefined;
   const { height, id, state, crossChecked, accountsIndexed = false } = block;
@@ -14,6 +14,7 @@ export function outlineLine(block: BlockRecord | BlockSummary): string | undefin
   return `${height} ${id} ${state} ${crossChecked} ${accountsIndexed} ${failures}${details}\n`;
 }
 
-export function outlineOf(lines: readonly (string | undefined)[]): string | null {
+/** A manifest keeps this as the chunk's `outline`. */
+export function chunkFingerprint(lines: readonly (string | undefined)[]): string | null {
   return lines.includes(undefined) ? null : sha256(lines.join(''));
 }
