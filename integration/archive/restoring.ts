@@ -175,7 +175,7 @@ export function describeRestoring() {
         const { pages, state } = sourceOf(store);
         const heights = [];
         const source = { state, pages: (range) => (heights.push(range.from), pages(range)) };
-        const parts = { source, place: new FolderStorage(archive) };
+        const parts = { source, storage: new FolderStorage(archive) };
         await exportArchive({ startHeight: 30_001 }, parts, { done: 0 }, new AbortController().signal);
         return heights;
       });

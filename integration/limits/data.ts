@@ -1,7 +1,7 @@
 import { expect, it } from '@jest/globals';
 import { analyse } from '../../src/analysis/index.js';
 import { readCatalogue } from '../../src/archive/catalogue.js';
-import { NO_FACTS } from '../../src/archive/facts.js';
+import { NO_CHAIN_INFO } from '../../src/archive/chain-info.js';
 import { hasTooManyValues } from '../../src/archive/format/bounded-json.js';
 import { encodeManifest } from '../../src/archive/format/manifest.js';
 import { chunkName } from '../../src/archive/format/names.js';
@@ -16,7 +16,7 @@ const range = { start_height: '1', end_height: '1' };
 const manifestWith = (fields) =>
   encodeManifest({
     created_at: '2026-01-02T03:04:05Z',
-    ...NO_FACTS,
+    ...NO_CHAIN_INFO,
     range,
     pruned: [],
     chunks: [],

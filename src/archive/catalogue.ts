@@ -3,12 +3,12 @@ import pLimit from 'p-limit';
 import { hasCode } from '../base/errors.js';
 import { normalize, subtract, union, type HeightRange, type Ranges } from '../base/ranges.js';
 import { rangeIn, rangesIn } from '../model/schema/ranges.js';
-import { mergeFacts, NO_FACTS } from './facts.js';
+import { mergeChainInfo, NO_CHAIN_INFO } from './chain-info.js';
 import {
   decodeManifest,
   MAX_MANIFEST_BYTES,
   type ChunkEntry,
-  type Facts,
+  type ChainInfo,
   type Manifest,
   type ProtectionBody,
 } from './format/manifest.js';
@@ -31,7 +31,7 @@ export interface Catalogue {
   readonly sizes: ReadonlyMap<string, number>;
   /** Newest first. */
   readonly manifests: readonly (Manifest & { readonly path: string })[];
-  readonly facts: Facts;
+  readonly chainInfo: ChainInfo;
   /** Each listed chunk once. Those of newer manifests come first. */
   readonly chunks: readonly ListedChunk[];
   /** Chunks that no manifest lists: their export has not finished, or its manifest is lost. */
@@ -51,7 +51,10 @@ export interface Catalogue {
 }
 
 /** Fails with `bad_archive` if any manifest is unsound, or two are of different chains. */
-export async function readCatalogue(storage: ArchiveStorage, options: { isDeep: boolean }): Promise<Catalogue> {
+export async function readCatalogue(
+  storage: ArchiveStorage,
+  options: { isDeep: boolean },
+): Promise<Catalogue> {
   const sizes = await storage.list(options);
   const manifests = await readManifests(storage, sizes);
   const chunks = new Map<string, ListedChunk>();
@@ -79,7 +82,7 @@ export async function readCatalogue(storage: ArchiveStorage, options: { isDeep: 
   return {
     sizes,
     manifests,
-    facts: commonFacts(manifests),
+    chainInfo: commonChainInfo(manifests),
     chunks: [...chunks.values()],
     unlisted,
     covered: normalize([...manifests.map(({ range }) => rangeIn(range)), ...rangesOfChunks]),
@@ -123,15 +126,15 @@ async function readManifests(
   return manifests.sort((a, b) => Date.parse(b.created_at) - Date.parse(a.created_at));
 }
 
-function commonFacts(manifests: Catalogue['manifests']): Facts {
-  let facts = NO_FACTS;
+function commonChainInfo(manifests: Catalogue['manifests']): ChainInfo {
+  let chainInfo = NO_CHAIN_INFO;
   for (const manifest of manifests.toReversed()) {
     try {
-      facts = mergeFacts(facts, manifest, 'the rest of the archive');
+      chainInfo = mergeChainInfo(chainInfo, manifest, 'the rest of the archive');
     } catch (error) {
       if (!hasCode(error, 'conflict')) throw error;
       throw refusal(manifest.path, `is foreign: ${error.message}`, 'give each network a place of its own');
     }
   }
-  return facts;
+  return chainInfo;
 }

@@ -38,7 +38,7 @@ export class ChunkWriter {
     };
     try {
       for await (const page of pagesOf(pages, range, signal)) {
-        if (page.facts.chain_id !== chainId)
+        if (page.chainInfo.chain_id !== chainId)
           throw new TxErrorsError('unavailable', 'the server changed its chain meanwhile; export again');
         onPage(page);
         for (const block of page.blocks) {

@@ -1,5 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
-import { clip, intersect, keepLongest, subtract, union, type HeightRange, type Ranges } from '../base/ranges.js';
+import {
+  clip,
+  intersect,
+  keepLongest,
+  subtract,
+  union,
+  type HeightRange,
+  type Ranges,
+} from '../base/ranges.js';
 import { rangeBody, rangeIn, rangesIn } from '../model/schema/ranges.js';
 import type { ExportPlan } from './export-plan.js';
 import { encodeManifest, type ChunkEntry } from './format/manifest.js';
@@ -21,35 +29,43 @@ export interface ExportResult {
   /** As in `Coverage`, for the heights that were read. */
   readonly pruned: Ranges;
   readonly partial: Ranges;
-  readonly hasNewFacts: boolean;
+  readonly hasNewChainInfo: boolean;
 }
 
 /** Builds a manifest of only what the folder's earlier ones do not say. Undefined if they say it all. */
-export function nextManifest(plan: ExportPlan, result: ExportResult): { name: string; bytes: Buffer } | undefined {
-  const { range, span, store, facts, state, catalogue } = plan;
+export function nextManifest(
+  plan: ExportPlan,
+  result: ExportResult,
+): { name: string; bytes: Buffer } | undefined {
+  const { range, span, store, chainInfo, state, catalogue } = plan;
   const scope = clip(union(catalogue.covered, [range]), span);
   const skipped = intersect(rangesIn(state.skipped), scope);
   const predatesChecks = intersect(rangesIn(state.predates_checks), scope);
   const lists = {
-    pruned: subtract(subtract(union(result.partial, result.pruned), skipped), catalogue.pruned).map(rangeBody),
+    pruned: subtract(subtract(union(result.partial, result.pruned), skipped), catalogue.pruned).map(
+      rangeBody,
+    ),
     skipped: subtract(skipped, catalogue.skipped).map(rangeBody),
     unskipped: subtract(intersect(catalogue.skipped, scope), skipped).map(rangeBody),
     predates_checks: subtract(predatesChecks, catalogue.predatesChecks).map(rangeBody),
     chunks: chunksToList(plan, result),
     replaced: result.replaced,
     etags: Object.fromEntries(
-      result.etags.flatMap(([file, etag]) => (etag && etag !== catalogue.etags.get(file) ? [[file, etag]] : [])),
+      result.etags.flatMap(([file, etag]) =>
+        etag && etag !== catalogue.etags.get(file) ? [[file, etag]] : [],
+      ),
     ),
   };
   // A store's rules and pins replace only its own earlier ones. Another store's may protect other blocks.
   const archived = catalogue.protections.find((known) => known.store === store)?.body ?? NO_PROTECTION;
-  const protection = state.protection && !isDeepStrictEqual(state.protection, archived) ? state.protection : undefined;
+  const protection =
+    state.protection && !isDeepStrictEqual(state.protection, archived) ? state.protection : undefined;
   const checkpoint = {
     ...state.checkpoint,
     checked: keepLongest(rangesIn(state.checkpoint.checked), MAX_CHECKED_RANGES).map(rangeBody),
   };
   const addsAnything =
-    result.hasNewFacts ||
+    result.hasNewChainInfo ||
     protection !== undefined ||
     Object.values(lists).some((list) => Object.keys(list).length > 0) ||
     !catalogue.manifests.some((manifest) => isDeepStrictEqual(manifest.checkpoint, checkpoint));
@@ -57,7 +73,7 @@ export function nextManifest(plan: ExportPlan, result: ExportResult): { name: st
   // The order of the manifests decides what an import gives, so a clock that is behind must not change it.
   const createdAt = Math.max(Date.now(), (Date.parse(catalogue.manifests[0]?.created_at ?? '') || 0) + 1);
   const partial = result.partial.length > 0 ? result.partial.map(rangeBody) : undefined;
-  const created = { created_at: new Date(createdAt).toISOString(), ...facts, range: rangeBody(range) };
+  const created = { created_at: new Date(createdAt).toISOString(), ...chainInfo, range: rangeBody(range) };
   return encodeManifest({ ...created, partial, ...lists, store, protection, checkpoint });
 }
 
@@ -67,7 +83,9 @@ function chunksToList({ catalogue }: ExportPlan, { own, adopted }: ExportResult)
   const comesFirst = (entry: ChunkEntry): boolean => {
     const heights = rangeIn(entry);
     const meets = ({ from, to }: HeightRange): boolean => from <= heights.to && heights.from <= to;
-    return !adoptedRanges.some(meets) && catalogue.chunks.find(({ range }) => meets(range))?.path === entry.file;
+    return (
+      !adoptedRanges.some(meets) && catalogue.chunks.find(({ range }) => meets(range))?.path === entry.file
+    );
   };
   return [...own.filter((entry) => !comesFirst(entry)), ...adopted];
 }

@@ -1,10 +1,19 @@
 import { groupBy } from '../base/collections.js';
 import { requestedRange, type RangeRequest } from '../base/range-request.js';
-import { clip, hull, intersect, normalize, subtract, union, type HeightRange, type Ranges } from '../base/ranges.js';
+import {
+  clip,
+  hull,
+  intersect,
+  normalize,
+  subtract,
+  union,
+  type HeightRange,
+  type Ranges,
+} from '../base/ranges.js';
 import { rangesIn } from '../model/schema/ranges.js';
 import { readCatalogue, type Catalogue } from './catalogue.js';
-import { chainIn, factsWithin, intendedIn } from './facts.js';
-import { MAX_HEIGHT, windowOf, type Checkpoint, type Facts, type Manifest } from './format/manifest.js';
+import { chainIn, chainInfoWithin, intendedIn } from './chain-info.js';
+import { MAX_HEIGHT, windowOf, type Checkpoint, type ChainInfo, type Manifest } from './format/manifest.js';
 import { rulesIn } from './protection.js';
 import { wholeState, type ExportSource, type StoreState } from './state.js';
 import type { ArchiveStorage } from './storage/storage.js';
@@ -17,7 +26,7 @@ export interface ExportPlan {
   readonly span: HeightRange;
   /** The name by which the manifests know this store. */
   readonly store: string;
-  readonly facts: Facts;
+  readonly chainInfo: ChainInfo;
   readonly state: StoreState;
   readonly catalogue: Catalogue;
 }
@@ -28,8 +37,8 @@ export async function planExport(
   source: ExportSource,
   storage: ArchiveStorage,
 ): Promise<ExportPlan | undefined> {
-  const { facts, stored } = await source.pages({ from: 0, to: 0 });
-  const own = stored && hull([stored, intendedIn(facts)]);
+  const { chainInfo, stored } = await source.pages({ from: 0, to: 0 });
+  const own = stored && hull([stored, intendedIn(chainInfo)]);
   if (!own) return undefined;
   const asked = requestedRange(request, own);
   const catalogue = await readCatalogue(storage, { isDeep: false });
@@ -41,7 +50,8 @@ export async function planExport(
 
   const last = await lastExportOf(source, catalogue);
   const others = subtract(archived, [range]);
-  const since = last?.checkpoint && others.length > 0 ? await changesSince(last.checkpoint, source) : undefined;
+  const since =
+    last?.checkpoint && others.length > 0 ? await changesSince(last.checkpoint, source) : undefined;
   const state = since?.state ?? (await wholeState(source));
   if (state.protection) rulesIn(state.protection, 'the store');
   // An unlisted chunk is about to be listed, and may be older than the checkpoint.
@@ -49,9 +59,9 @@ export async function planExport(
   return {
     range,
     outdated: since ? joinedWithin(others, union(since.changed, unlisted)) : others,
-    span: { from: Math.min(own.from, chainIn(facts)?.sporks[0]?.rootHeight ?? Infinity), to: own.to },
+    span: { from: Math.min(own.from, chainIn(chainInfo)?.sporks[0]?.rootHeight ?? Infinity), to: own.to },
     store: last?.store ?? state.checkpoint.change,
-    facts: factsWithin(facts, range),
+    chainInfo: chainInfoWithin(chainInfo, range),
     state,
     catalogue,
   };

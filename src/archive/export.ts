@@ -1,7 +1,17 @@
 import { isDeepStrictEqual } from 'node:util';
 import { hasCode, type TxErrorsError } from '../base/errors.js';
 import { demandsEveryHeight, type RangeRequest } from '../base/range-request.js';
-import { clip, countHeights, formatRanges, HeightCollector, hull, subtract, union, type HeightRange, type Ranges } from '../base/ranges.js';
+import {
+  clip,
+  countHeights,
+  formatRanges,
+  HeightCollector,
+  hull,
+  subtract,
+  union,
+  type HeightRange,
+  type Ranges,
+} from '../base/ranges.js';
 import { counted } from '../base/text.js';
 import type { BlockRecord } from '../model/records.js';
 import type { JobProgress } from '../model/schema/jobs.js';
@@ -11,7 +21,7 @@ import type { ListedChunk } from './catalogue.js';
 import { ChunkWriter } from './chunk-writer.js';
 import { nextManifest } from './export-manifest.js';
 import { planExport, type ExportPlan } from './export-plan.js';
-import { mergeFacts } from './facts.js';
+import { mergeChainInfo } from './chain-info.js';
 import { readChunk, readUnlistedChunk } from './format/chunk-reader.js';
 import { MAX_CHUNK_BYTES, type ChunkEntry } from './format/manifest.js';
 import { refusal } from './format/errors.js';
@@ -64,7 +74,7 @@ class Export {
   private readonly replaced: string[] = [];
   /** Each names a file that an import would refuse. */
   private readonly problems: string[] = [];
-  private readonly hasNewFacts: boolean;
+  private readonly hasNewChainInfo: boolean;
 
   constructor(
     private readonly plan: ExportPlan,
@@ -72,13 +82,16 @@ class Export {
     private readonly storage: ArchiveStorage,
     private readonly signal: AbortSignal,
   ) {
-    const { range, facts, catalogue } = plan;
+    const { range, chainInfo, catalogue } = plan;
     const report = (this.report = { ...emptyReport(), range: rangeBody(range) });
     const { pages } = source;
-    this.writer = new ChunkWriter({ chainId: facts.chain_id, pages, storage, catalogue, report, signal });
+    this.writer = new ChunkWriter({ chainId: chainInfo.chain_id, pages, storage, catalogue, report, signal });
     this.chunksByStart = new Map(catalogue.chunks.map((chunk) => [chunk.range.from, chunk]));
     try {
-      this.hasNewFacts = !isDeepStrictEqual(mergeFacts(facts, catalogue.facts, 'the store'), catalogue.facts);
+      this.hasNewChainInfo = !isDeepStrictEqual(
+        mergeChainInfo(chainInfo, catalogue.chainInfo, 'the store'),
+        catalogue.chainInfo,
+      );
     } catch (error) {
       if (!hasCode(error, 'conflict')) throw error;
       throw this.foreign(catalogue.manifests[0]?.path ?? storage.name, error.message);
@@ -93,9 +106,10 @@ class Export {
     const bytes = chunk && (await this.storage.read(chunk.path, chunk.entry.bytes));
     if (!bytes) return;
     // `repairChunks` deals with one that is damaged.
-    const blocks = await readChunk(chunk.entry, bytes, catalogue.facts.chain_id).catch(() => []);
+    const blocks = await readChunk(chunk.entry, bytes, catalogue.chainInfo.chain_id).catch(() => []);
     const height = await this.firstConflict(blocks);
-    if (height !== undefined) throw this.foreign(chunk.path, `the store has another block at height ${height}`);
+    if (height !== undefined)
+      throw this.foreign(chunk.path, `the store has another block at height ${height}`);
   }
 
   async writeChunks(progress: JobProgress): Promise<void> {
@@ -142,12 +156,12 @@ class Export {
 
   /** Lists the chunks that a killed export has left. They may hold blocks that the store has removed since. */
   async adoptUnlisted(): Promise<void> {
-    const { catalogue, facts } = this.plan;
+    const { catalogue, chainInfo } = this.plan;
     for (const chunk of catalogue.unlisted) {
       this.signal.throwIfAborted();
       if (this.writer.own.has(chunk.path)) continue;
       const bytes = await this.storage.read(chunk.path, MAX_CHUNK_BYTES);
-      const found = bytes && (await readUnlistedChunk(chunk, bytes, facts.chain_id));
+      const found = bytes && (await readUnlistedChunk(chunk, bytes, chainInfo.chain_id));
       if (found && (await this.firstConflict(found.blocks)) === undefined) this.adopted.push(found.entry);
       else this.problems.push(`${chunk.path} is in no manifest, and is damaged or foreign; remove it`);
     }
@@ -194,11 +208,19 @@ class Export {
   }
 
   private async writeManifest(): Promise<void> {
-    const { storage, writer, adopted, replaced, partial, pruned, hasNewFacts } = this;
+    const { storage, writer, adopted, replaced, partial, pruned, hasNewChainInfo } = this;
     const whole = [...writer.own.keys(), ...this.whole, ...adopted.map(({ file }) => file)];
     const etags = whole.map((file) => [file, storage.etagOf?.(file)] as const);
     const own = [...writer.own.values()];
-    const manifest = nextManifest(this.plan, { own, adopted, replaced, etags, partial, pruned, hasNewFacts });
+    const manifest = nextManifest(this.plan, {
+      own,
+      adopted,
+      replaced,
+      etags,
+      partial,
+      pruned,
+      hasNewChainInfo,
+    });
     if (!manifest) return;
     await storage.write(manifest.name, manifest.bytes);
     this.report.manifest = manifest.name;
@@ -223,7 +245,11 @@ class Export {
     const [first, last] = [blocks[0], blocks.at(-1)];
     if (!first || !last) return undefined;
     const ids = new Map(blocks.map(({ height, id }) => [height, id]));
-    for await (const page of pagesOf(this.source.pages, { from: first.height, to: last.height }, this.signal)) {
+    for await (const page of pagesOf(
+      this.source.pages,
+      { from: first.height, to: last.height },
+      this.signal,
+    )) {
       const other = page.blocks.find(({ height, id }) => (ids.get(height) ?? id) !== id);
       if (other) return other.height;
     }

@@ -17,7 +17,7 @@ import { findingOf } from '../model/schema/findings.js';
 import type { JobProgress } from '../model/schema/jobs.js';
 import { rangeBody, rangeIn, rangesIn } from '../model/schema/ranges.js';
 import { readCatalogue, type Catalogue, type ListedChunk } from './catalogue.js';
-import { factsWithin, intendedIn } from './facts.js';
+import { chainInfoWithin, intendedIn } from './chain-info.js';
 import { checkBytes, checkSize } from './format/chunk-reader.js';
 import { windowOf } from './format/manifest.js';
 import { damaged, refusal } from './format/errors.js';
@@ -32,26 +32,30 @@ const RANGES_AT_ONCE = 500;
 const MAX_READ_AHEAD_BYTES = 16 * 2 ** 20;
 
 /**
- * Merges every archive at a place, and in the folders below it, into a store. An unsound chunk is left out
- * and named in the report. An unsound manifest or a foreign chain fails the whole with `bad_archive`.
+ * Merges the archives in a folder or prefix, and those below it, into a store. A damaged chunk is left out
+ * and named in the report. A damaged manifest or a foreign chain fails the whole with `bad_archive`.
  */
 export async function importArchive(
   request: RangeRequest,
-  { place, target }: { place: ArchiveStorage; target: ImportTarget },
+  { storage, target }: { storage: ArchiveStorage; target: ImportTarget },
   progress: JobProgress,
   signal: AbortSignal,
 ): Promise<ArchiveReportBody> {
-  const catalogue = await readCatalogue(place, { isDeep: true });
-  const { facts, chunks, unlisted, pruned, skipped, protections } = catalogue;
+  const catalogue = await readCatalogue(storage, { isDeep: true });
+  const { chainInfo, chunks, unlisted, pruned, skipped, protections } = catalogue;
   const ofChunks = [...chunks, ...unlisted].map(({ range }) => range);
-  const own = hull([intendedIn(facts), ...ofChunks, ...pruned, ...skipped]);
+  const own = hull([intendedIn(chainInfo), ...ofChunks, ...pruned, ...skipped]);
   for (const { path, body } of protections) rulesIn(body, path);
   if (catalogue.manifests.length === 0 || !own) {
     throw unlisted[0]
-      ? refusal(unlisted[0].path, `in ${place.name} has no manifest: ${UNFINISHED}`, EXPORT_AGAIN)
-      : refusal(place.name, 'holds no archive (no manifest is there)', 'give --from what export had as --to');
+      ? refusal(unlisted[0].path, `in ${storage.name} has no manifest: ${UNFINISHED}`, EXPORT_AGAIN)
+      : refusal(
+          storage.name,
+          'holds no archive (no manifest is there)',
+          'give --from what export had as --to',
+        );
   }
-  const run = new Import(requestedRange(request, own), catalogue, place, target, signal);
+  const run = new Import(requestedRange(request, own), catalogue, storage, target, signal);
   try {
     await run.checkSameBlocks();
     await run.storeProtection();
@@ -66,31 +70,31 @@ export async function importArchive(
 class Import {
   private readonly report: ArchiveReportBody;
   private readonly scope: ScopeStep;
-  /** By window. Within one the newest is first, because the first text that a store gets wins. */
+  /** Sorted by window. Within a window the newest comes first, because the first text that a store gets wins. */
   private readonly chunks: ListedChunk[];
-  /** Heights whose blocks may lie in a file that was not taken. They must not be marked as pruned. */
-  private doubtful: Ranges = [];
+  /** Heights whose blocks may be in a file that was refused. They must not be marked as pruned. */
+  private refused: Ranges = [];
   private removed: Ranges = [];
   private retracted: Ranges = [];
-  /** The heights of the chunks that have had their turn, and were sound. */
-  private taken: Ranges = [];
+  /** The heights of the current window's chunks that have been imported. */
+  private imported: Ranges = [];
   private ahead: { chunk: ListedChunk; bytes: Promise<Buffer> } | undefined;
 
   constructor(
     private readonly range: HeightRange,
     private readonly catalogue: Catalogue,
-    private readonly place: ArchiveStorage,
+    private readonly storage: ArchiveStorage,
     private readonly target: ImportTarget,
     private readonly signal: AbortSignal,
   ) {
     this.report = { ...emptyReport(), range: rangeBody(range) };
-    this.scope = { facts: factsWithin(catalogue.facts, range), range: rangeBody(range) };
+    this.scope = { facts: chainInfoWithin(catalogue.chainInfo, range), range: rangeBody(range) };
     this.chunks = catalogue.chunks
       .filter((chunk) => clip([chunk.range], range).length > 0)
       .sort((a, b) => windowOf(a.range.from).from - windowOf(b.range.from).from);
   }
 
-  /** Before anything is stored. An id covers all blocks below it, so the highest shared height decides. */
+  /** Refuses another network's archive. A block's id depends on all blocks below it, so one shared height is enough. */
   async checkSameBlocks(): Promise<void> {
     for (const chunk of this.catalogue.chunks.toSorted((a, b) => b.range.to - a.range.to)) {
       this.signal.throwIfAborted();
@@ -98,14 +102,14 @@ class Import {
       const { standing } = await this.target.inspect(step);
       if (standing === 'held') return;
       if (standing === 'new') continue;
-      const compared = await this.unlessUnsound(chunk, async () =>
+      const compared = await this.unlessDamaged(chunk, async () =>
         this.target.compare(step, await this.read(chunk)),
       );
       if ('shared' in compared && compared.shared > 0) return;
     }
   }
 
-  /** Before the blocks, so that a running server's limits never meet those without it. */
+  /** Rules and pins are stored first, so that a running server's limits never see the blocks unprotected. */
   async storeProtection(): Promise<void> {
     if (this.isEmpty) return;
     for (const { body } of this.catalogue.protections) {
@@ -129,22 +133,22 @@ class Import {
         await this.markPruned({ from: unmarked, to: from - 1 });
         unmarked = from;
       }
-      const outcome = await this.unlessUnsound(chunk, () =>
+      const outcome = await this.unlessDamaged(chunk, () =>
         this.storeChunk(chunk, this.chunks[position + 1]),
       );
       if (outcome) this.refuse([chunk.range], outcome.message.replace(chunk.entry.file, chunk.path));
-      else this.taken = union(clip(this.taken, windowOf(from)), [chunk.range]);
+      else this.imported = union(clip(this.imported, windowOf(from)), [chunk.range]);
       progress.done += chunk.entry.blocks;
     }
     if (!this.isAllRefused) await this.markPruned({ from: unmarked, to: this.range.to });
   }
 
   async finish(demandsAll: boolean): Promise<ArchiveReportBody> {
-    const { report, range, removed, place } = this;
+    const { report, range, removed, storage } = this;
     const heights = `heights ${formatRanges([range])}`;
-    if (this.isAllRefused) return { ...report, summary: `Nothing is imported: ${place.name} is refused.` };
+    if (this.isAllRefused) return { ...report, summary: `Nothing is imported: ${storage.name} is refused.` };
     if (this.isEmpty)
-      return { ...report, summary: `${place.name} has nothing at ${heights}, so nothing is imported.` };
+      return { ...report, summary: `${storage.name} has nothing at ${heights}, so nothing is imported.` };
     const { findings: gaps } = await this.target.finish({
       ...this.scope,
       is_whole: report.chunks.refused === 0,
@@ -159,7 +163,7 @@ class Import {
       );
     const { moved, skipped, refused } = report.chunks;
     const done =
-      `Imported ${counted(report.blocks, 'block')} of ${heights} from ${place.name}: ` +
+      `Imported ${counted(report.blocks, 'block')} of ${heights} from ${storage.name}: ` +
       `${counted(moved, 'chunk')} merged, ${skipped} held already, ${refused} refused.`;
     return {
       ...report,
@@ -197,31 +201,34 @@ class Import {
     this.checkListed(chunk);
     const { standing } = await this.target.inspect(step);
     if (standing === 'held') {
-      if (this.place.isLocal) checkBytes(chunk.entry, await this.read(chunk));
+      if (this.storage.isLocal) checkBytes(chunk.entry, await this.read(chunk));
       report.chunks.skipped++;
       report.blocks += Math.min(
         chunk.entry.blocks,
-        countHeights(subtract([overlap(chunk.range, this.range)], this.taken)),
+        countHeights(subtract([overlap(chunk.range, this.range)], this.imported)),
       );
       return;
     }
     const bytes = await this.read(chunk);
-    // After a new chunk the next is probably new too, and the store's waits for its disk are time to read it.
+    // After a new chunk the next is probably new too, so it is read while the store waits for its disk.
     if (next && standing === 'new' && next.entry.content_bytes <= MAX_READ_AHEAD_BYTES) this.readAhead(next);
     const within = (ranges: Ranges): RangeBody[] => clip(ranges, chunk.range).map(rangeBody);
-    const heights = { overtaken: within(this.taken), predates_checks: within(this.catalogue.predatesChecks) };
+    const heights = {
+      superseded: within(this.imported),
+      predates_checks: within(this.catalogue.predatesChecks),
+    };
     const stored = await this.target.store({ ...step, ...heights }, bytes);
     const [removed, disputed] = [stored.removed.map(rangeIn), stored.disputed.map(rangeIn)];
     report.chunks.moved++;
     report.bytes += chunk.entry.bytes;
-    report.blocks += stored.blocks - countHeights([...removed, ...subtract(disputed, this.taken)]);
+    report.blocks += stored.blocks - countHeights([...removed, ...subtract(disputed, this.imported)]);
     report.findings.push(...findingOf('mismatch', disputed, `${chunk.path}: ${stored.dispute}`));
     this.removed = union(this.removed, removed);
     this.retracted = union(this.retracted, rangesIn(stored.retracted));
   }
 
-  /** Gives the refusal of an unsound chunk, and throws any other failure. */
-  private async unlessUnsound<Result>(
+  /** Returns the error of a damaged chunk, and throws any other. */
+  private async unlessDamaged<Result>(
     { path }: ListedChunk,
     work: () => Promise<Result>,
   ): Promise<Result | TxErrorsError> {
@@ -242,7 +249,7 @@ class Import {
   private readAhead(chunk: ListedChunk): void {
     const bytes = this.read(chunk);
     this.ahead = { chunk, bytes };
-    // A failure is met when the chunk has its turn.
+    // A failure is reported when the chunk has its turn.
     bytes.then(
       (read) => this.target.expect?.({ ...this.scope, chunk: chunk.entry }, read),
       () => undefined,
@@ -254,12 +261,12 @@ class Import {
     this.ahead = undefined;
     if (ahead?.chunk === chunk) return ahead.bytes;
     this.checkListed(chunk);
-    const bytes = await this.place.read(chunk.path, chunk.entry.bytes);
+    const bytes = await this.storage.read(chunk.path, chunk.entry.bytes);
     if (!bytes) throw damaged(chunk.entry.file, 'is missing');
     return bytes;
   }
 
-  /** Even where a listed chunk spans its heights, a stray one may have blocks or texts that the other lacks. */
+  /** Even where a listed chunk spans its heights, an unlisted one may have blocks or texts that the other lacks. */
   private refuseUnlisted(): void {
     for (const { path, range } of this.catalogue.unlisted) {
       const heights = clip([range], this.range);
@@ -271,12 +278,12 @@ class Import {
   private refuse(heights: Ranges, message: string): void {
     this.report.chunks.refused++;
     this.report.findings.push(...findingOf('refused', clip(heights, this.range), message));
-    this.doubtful = union(this.doubtful, heights);
+    this.refused = union(this.refused, heights);
   }
 
   private async markPruned(heights: HeightRange): Promise<void> {
-    const { catalogue, doubtful } = this;
-    const within = (ranges: Ranges): RangeBody[] => subtract(clip(ranges, heights), doubtful).map(rangeBody);
+    const { catalogue, refused } = this;
+    const within = (ranges: Ranges): RangeBody[] => subtract(clip(ranges, heights), refused).map(rangeBody);
     const [pruned, skipped] = [
       within(subtract(catalogue.pruned, catalogue.skipped)),
       within(catalogue.skipped),

@@ -1,23 +1,16 @@
 import { Value } from '@sinclair/typebox/value';
 import { messageOf, TxErrorsError } from '../base/errors.js';
-import { normalize, type HeightRange } from '../base/ranges.js';
+import type { HeightRange } from '../base/ranges.js';
 import { ExportPageBody } from '../model/schema/archive.js';
-import { rangeBody, rangeIn } from '../model/schema/ranges.js';
+import { rangeBody, rangeIn, rangesIn } from '../model/schema/ranges.js';
 import { decodeBlock, encodeBlock } from './format/block.js';
-import { Facts, schemaError } from './format/manifest.js';
+import { ChainInfo, schemaError } from './format/manifest.js';
 import type { BlockPage } from './pages.js';
 
-export function pageBody({
-  facts,
-  stored,
-  blocks,
-  partial,
-  pruned,
-  next,
-  blocksLeft,
-}: BlockPage): ExportPageBody {
+export function pageBody(page: BlockPage): ExportPageBody {
+  const { chainInfo, stored, blocks, partial, pruned, next, blocksLeft } = page;
   return {
-    ...facts,
+    ...chainInfo,
     stored_range: stored ? rangeBody(stored) : null,
     blocks_left: blocksLeft,
     blocks: blocks.map(encodeBlock),
@@ -41,19 +34,19 @@ function checkedPage(body: ExportPageBody, range: HeightRange): BlockPage {
   // `decodeBlock` checks the blocks.
   const outer = { ...body, blocks: [] };
   if (!Value.Check(ExportPageBody, outer)) throw new Error(schemaError(ExportPageBody, outer));
-  const facts = { chain_id: body.chain_id, sporks: body.sporks, intended_range: body.intended_range };
-  if (!Value.Check(Facts, facts)) throw new Error(schemaError(Facts, facts));
+  const chainInfo = { chain_id: body.chain_id, sporks: body.sporks, intended_range: body.intended_range };
+  if (!Value.Check(ChainInfo, chainInfo)) throw new Error(schemaError(ChainInfo, chainInfo));
   const blocks = body.blocks.map(decodeBlock);
   const next = body.next_height === null ? undefined : Number(body.next_height);
   const heights = [range.from - 1, ...blocks.map(({ height }) => height), next ?? range.to + 1];
   const isAscending = heights.every((height, position) => height > (heights[position - 1] ?? -Infinity));
   if (!isAscending || next === range.from) throw new Error('its heights are out of order');
   return {
-    facts,
+    chainInfo,
     stored: body.stored_range ? rangeIn(body.stored_range) : undefined,
     blocks,
-    partial: normalize(body.partial.map(rangeIn)),
-    pruned: normalize(body.pruned.map(rangeIn)),
+    partial: rangesIn(body.partial),
+    pruned: rangesIn(body.pruned),
     next,
     blocksLeft: body.blocks_left,
   };

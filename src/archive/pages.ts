@@ -11,15 +11,15 @@ import type { BlockRecord } from '../model/records.js';
 import { RANGES_PER_PAGE } from '../model/schema/ranges.js';
 import { heldHeights, triedHeights } from '../store/coverage.js';
 import type { StreamSnapshot, Streamable } from '../store/stream-snapshot.js';
-import { factsOf } from './facts.js';
-import type { Facts } from './format/manifest.js';
+import { chainInfoOf } from './chain-info.js';
+import type { ChainInfo } from './format/manifest.js';
 
 /** A page ends with the block that reaches any of these. */
 const PAGE = { heights: 2048, failures: 4096, characters: 2 ** 21 };
 
 /** Consecutive heights of a store, from one snapshot. */
 export interface BlockPage {
-  readonly facts: Facts;
+  readonly chainInfo: ChainInfo;
   /** The lowest and highest height that the whole store holds or has pruned. */
   readonly stored: HeightRange | undefined;
   readonly blocks: readonly BlockRecord[];
@@ -35,7 +35,11 @@ export interface BlockPage {
 /** Gives the first page of a range. */
 export type BlockPages = (range: HeightRange) => Promise<BlockPage>;
 
-export async function* pagesOf(pages: BlockPages, range: HeightRange, signal: AbortSignal): AsyncGenerator<BlockPage> {
+export async function* pagesOf(
+  pages: BlockPages,
+  range: HeightRange,
+  signal: AbortSignal,
+): AsyncGenerator<BlockPage> {
   for (let from: number | undefined = range.from; from !== undefined;) {
     signal.throwIfAborted();
     const page = await pages({ from, to: range.to });
@@ -59,7 +63,7 @@ export function readPage(store: Streamable, range: HeightRange): Promise<BlockPa
     const next = following - 1 < range.to ? following : undefined;
     const covered = { from: range.from, to: next === undefined ? range.to : next - 1 };
     return {
-      facts: factsOf(chain, coverage.intended),
+      chainInfo: chainInfoOf(chain, coverage.intended),
       stored: hull(triedHeights(coverage)),
       blocks,
       partial: clip(partial, covered),

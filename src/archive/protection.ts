@@ -17,9 +17,9 @@ export function isEmptyProtection({ rules, pins }: ProtectionBody): boolean {
   return rules.length + pins.length === 0;
 }
 
-/** In one order, so that equal rules and pins give equal bodies. */
-export function protectionIn(notes: Metadata): ProtectionBody {
-  const { rules, pins } = new Protection(notes);
+/** Lists a store's rules and pins in a fixed order, so that equal ones give equal bodies. */
+export function protectionIn(metadata: Metadata): ProtectionBody {
+  const { rules, pins } = new Protection(metadata);
   return {
     rules: rules.map(({ body }) => body).sort((a, b) => (a.name < b.name ? -1 : 1)),
     pins: sortedPins([...pins].map(([id, height]) => ({ block_id: id, block_height: String(height) }))),
@@ -32,7 +32,7 @@ function sortedPins(pins: ProtectionBody['pins']): ProtectionBody['pins'] {
   );
 }
 
-/** The rules as a store reads them. Fails with `bad_archive`, naming `holder`, if one would keep it from opening. */
+/** Parses the rules as a store does. Fails with `bad_archive`, naming `holder`, if one would keep a store from opening. */
 export function rulesIn({ rules }: ProtectionBody, holder: string): KeepRuleBody[] {
   try {
     return rules.map(({ source, ...fields }) => readRule(fields, source, '').body);
@@ -43,17 +43,17 @@ export function rulesIn({ rules }: ProtectionBody, holder: string): KeepRuleBody
 }
 
 export interface Additions {
-  readonly notes: MetadataEntry[];
+  readonly entries: MetadataEntry[];
   readonly renamed: { name: string; stored_as: string }[];
 }
 
-/** What a store with these notes gains from an archive's rules and pins. None of its own is changed. */
-export function additionsTo(notes: Metadata, incoming: ProtectionBody): Additions {
-  const own = protectionIn(notes).rules;
+/** What a store with this metadata gains from an archive's rules and pins. Its own stay as they are. */
+export function additionsTo(metadata: Metadata, incoming: ProtectionBody): Additions {
+  const own = protectionIn(metadata).rules;
   const held = new Map(own.map((rule) => [rule.name, rule]));
-  // The next start with the store's own file would drop the file rules of another.
+  // Imported file rules become admin rules here, or the next start with the store's own file would drop them.
   const hasOwnFile = own.some(({ source }) => source === 'file');
-  const additions: Additions = { notes: [], renamed: [] };
+  const additions: Additions = { entries: [], renamed: [] };
   for (const rule of rulesIn(incoming, 'the archive')) {
     const differs = (name: string): boolean => held.has(name) && !isSameRule(held.get(name), rule);
     const isDisplaced = held.has(rule.name) ? differs(rule.name) : hasOwnFile && rule.source === 'file';
@@ -66,10 +66,10 @@ export function additionsTo(notes: Metadata, incoming: ProtectionBody): Addition
     if (held.has(name)) continue;
     const stored: KeepRuleBody = isDisplaced ? { ...rule, name, source: 'admin' } : rule;
     held.set(name, stored);
-    additions.notes.push(ruleEntry(stored));
+    additions.entries.push(ruleEntry(stored));
   }
   for (const { block_id: id, block_height: height } of incoming.pins)
-    if (!notes.has(PIN_PREFIX + id)) additions.notes.push({ name: PIN_PREFIX + id, text: height });
+    if (!metadata.has(PIN_PREFIX + id)) additions.entries.push({ name: PIN_PREFIX + id, text: height });
   return additions;
 }
 
@@ -81,7 +81,7 @@ function isSameRule(a: KeepRuleBody | undefined, b: KeepRuleBody): boolean {
   return a !== undefined && isDeepStrictEqual(meaningOf(a), meaningOf(b));
 }
 
-/** It follows from the rule, so that a repeated import adds nothing. */
+/** The name follows from the rule, so that a repeated import adds nothing. */
 function otherName(taken: string, rule: KeepRuleBody): string {
   const stem = Array.from(rule.name).slice(0, STEM_CHARACTERS).join('');
   return `${stem} (imported ${sha256(JSON.stringify([taken, meaningOf(rule)])).slice(0, 8)})`;

@@ -7,6 +7,7 @@ import {
   isWithin,
   rangesOf,
   subtract,
+  union,
   type HeightRange,
   type Ranges,
 } from '../base/ranges.js';
@@ -19,17 +20,22 @@ import { heldHeights } from '../store/coverage.js';
 import type { BlockReader, MetadataReader } from '../store/store.js';
 import type { Streamable } from '../store/stream-snapshot.js';
 import type { Writer } from '../store/writer/writer.js';
-import { AwaitedHeights } from './awaited.js';
-import { chainIn, factsOf, intendedIn, mergeFacts } from './facts.js';
+import { chainIn, chainInfoOf, intendedIn, mergeChainInfo } from './chain-info.js';
 import { readChunk } from './format/chunk-reader.js';
 import { blockFingerprint, chunkFingerprint } from './format/fingerprint.js';
-import type { Facts } from './format/manifest.js';
+import type { ChainInfo } from './format/manifest.js';
 import { additionsTo } from './protection.js';
 import { gapFindings } from './report.js';
 import type { ImportTarget, Stored } from './target.js';
 
-/** One commit's worth, so that the newest blocks of a running server never queue behind a whole chunk. */
+/** An import writes one commit's worth at a time, so that a running server's new blocks never wait for a whole chunk. */
 const BLOCKS_AT_ONCE = 1000;
+
+/**
+ * The metadata entry of the heights that a store intends only because of an import that has not finished. With it,
+ * a rerun after a kill can tell those from the store's own gaps.
+ */
+const PENDING = 'import/awaited';
 
 export interface StoreParts {
   readonly store: BlockReader & Streamable & MetadataReader;
@@ -48,27 +54,30 @@ export function storeTarget(access: StoreAccess): ImportTarget {
   /** The rules and pins of a store that does not exist yet. */
   const waiting = new Map<string, string>();
 
-  async function heldAt(facts: Facts, heights: HeightRange): Promise<BlockSummary[]> {
+  /** Fails with `conflict` if the store is of another chain. */
+  async function heldAt(facts: ChainInfo, heights: HeightRange): Promise<BlockSummary[]> {
     const store = (await access.existing())?.store;
     if (!store) return [];
-    mergeFacts(factsOf(await store.chain(), undefined), facts, 'the store');
+    mergeChainInfo(chainInfoOf(await store.chain(), undefined), facts, 'the store');
     if (clip(heldHeights(await store.coverage()), heights).length === 0) return [];
-    return store.readForStreams((journal) => journal.summaries(heights));
+    return store.readForStreams((snapshot) => snapshot.summaries(heights));
   }
 
-  async function adopt(facts: Facts): Promise<StoreParts> {
+  /** Opens or creates the store, and merges the archive's chain and intended range into it. */
+  async function prepare(facts: ChainInfo): Promise<StoreParts> {
     const parts = await access.created();
     const { store, writer } = parts;
-    const held = factsOf(await store.chain(), (await store.coverage()).intended);
-    const merged = mergeFacts(held, facts, 'the store');
+    const held = chainInfoOf(await store.chain(), (await store.coverage()).intended);
+    const merged = mergeChainInfo(held, facts, 'the store');
     if (waiting.size > 0)
       await writer.setMetadata(...Array.from(waiting, ([name, text]) => ({ name, text })));
     waiting.clear();
     const [chain, intended] = [chainIn(merged), intendedIn(merged)];
     if (chain && !isDeepStrictEqual(chain, chainIn(held))) await writer.setChain(chain);
-    // This precedes the blocks, so that after a kill or a refusal the rest reads as missing.
+    // The range is set before any block, so that after a kill or a refusal the rest reads as missing.
     if (intended && !isDeepStrictEqual(intended, intendedIn(held))) {
-      await new AwaitedHeights(store, writer).add(subtract([intended], intendedHeights(held)));
+      const added = subtract([intended], listOf(intendedIn(held)));
+      await setPending(writer, union(await pendingIn(store), added));
       await writer.intend(intended);
     }
     return parts;
@@ -87,39 +96,39 @@ export function storeTarget(access: StoreAccess): ImportTarget {
     },
     async protect({ facts }, protection) {
       const parts = await access.existing();
-      mergeFacts(factsOf(await parts?.store.chain(), undefined), facts, 'the store');
-      const { notes, renamed } = additionsTo((await parts?.store.metadata()) ?? waiting, protection);
-      if (!parts) for (const { name, text = '' } of notes) waiting.set(name, text);
-      else if (notes.length > 0) await parts.writer.setMetadata(...notes);
+      mergeChainInfo(chainInfoOf(await parts?.store.chain(), undefined), facts, 'the store');
+      const { entries, renamed } = additionsTo((await parts?.store.metadata()) ?? waiting, protection);
+      if (!parts) for (const { name, text = '' } of entries) waiting.set(name, text);
+      else if (entries.length > 0) await parts.writer.setMetadata(...entries);
       return { renamed };
     },
     expect({ facts, chunk }, bytes) {
       const reading = readChunk(chunk, bytes, facts.chain_id);
-      // `store` reports the failure, if it comes to that.
+      // If the chunk is damaged, `store` reports that.
       reading.catch(ignoreError);
       readAhead.set(bytes, reading);
     },
-    async store({ facts, range, chunk, overtaken, predates_checks: predating }, bytes) {
+    async store({ facts, range, chunk, superseded, predates_checks: predating }, bytes) {
       const all = await (readAhead.get(bytes) ?? readChunk(chunk, bytes, facts.chain_id));
       const shared = sharedHeights(all, await heldAt(facts, rangeIn(chunk)));
       const heights = rangeIn(range);
       const blocks = all.filter(({ height }) => isWithin(heights, height));
-      // A block of which nothing is known could only replace the cause that is held with an older one.
-      const telling = blocks.filter((block) => knowsFailures(block) || !shared.has(block.height));
-      const { store, writer } = await adopt(facts);
+      // A placeholder that knows no failures adds nothing to a held block, and would replace its cause with an older one.
+      const informative = blocks.filter((block) => knowsFailures(block) || !shared.has(block.height));
+      const { store, writer } = await prepare(facts);
       await requireRecount(store, writer);
       const gained = blocks.filter(({ state, height }) => state === 'complete' && !shared.has(height));
-      const unasked = intersect(rangesIn(predating), rangesOf(gained.map(({ height }) => height)));
-      if (unasked.length > 0) await writer.run({ type: 'mark', predatesChecks: unasked });
-      const older = rangesIn(overtaken);
-      const uncounted = blocks.filter(({ height }) => !shared.has(height) || !contains(older, height));
-      return { blocks: uncounted.length, ...(await writeBlocks(writer, telling, older)) };
+      const unchecked = intersect(rangesIn(predating), rangesOf(gained.map(({ height }) => height)));
+      if (unchecked.length > 0) await writer.run({ type: 'mark', predatesChecks: unchecked });
+      const older = rangesIn(superseded);
+      const counted = blocks.filter(({ height }) => !shared.has(height) || !contains(older, height));
+      return { blocks: counted.length, ...(await writeBlocks(writer, informative, older)) };
     },
     async prune({ facts, pruned, skipped }) {
-      const { store, writer } = await adopt(facts);
-      const intended = intendedHeights(factsOf(undefined, (await store.coverage()).intended));
+      const { store, writer } = await prepare(facts);
+      const { intended } = await store.coverage();
       // Nothing fetches a pruned height, so another instance's limits must not close this store's own gaps.
-      const own = subtract(intended, await new AwaitedHeights(store, writer).read());
+      const own = subtract(listOf(intended), await pendingIn(store));
       await writer.run({
         type: 'mark',
         markPruned: subtract(rangesIn(pruned), own),
@@ -128,41 +137,52 @@ export function storeTarget(access: StoreAccess): ImportTarget {
       return { marked: true };
     },
     async finish({ facts, range, is_whole: isWhole }) {
-      const { store, writer } = await adopt(facts);
-      if (isWhole) await new AwaitedHeights(store, writer).settle(rangeIn(range));
+      const { store, writer } = await prepare(facts);
+      const pending = await pendingIn(store);
+      if (isWhole && pending.length > 0) await setPending(writer, subtract(pending, [rangeIn(range)]));
       return { findings: gapFindings(await store.coverage(), rangeIn(range)) };
     },
   };
 }
 
-function intendedHeights(facts: Facts): Ranges {
-  const intended = intendedIn(facts);
-  return intended ? [intended] : [];
+function listOf(range: HeightRange | undefined): Ranges {
+  return range ? [range] : [];
+}
+
+async function pendingIn(store: MetadataReader): Promise<Ranges> {
+  return JSON.parse((await store.metadata()).get(PENDING) ?? '[]') as Ranges;
+}
+
+function setPending(writer: Writer, heights: Ranges): Promise<void> {
+  return writer.setMetadata({
+    name: PENDING,
+    text: heights.length > 0 ? JSON.stringify(heights) : undefined,
+  });
 }
 
 /** Fails with `conflict` if the two have different blocks at one height. */
 function sharedHeights(blocks: readonly BlockRecord[], held: readonly BlockSummary[]): Set<number> {
   const ids = new Map(held.map(({ height, id }) => [height, id]));
   const shared = blocks.filter(({ height }) => ids.has(height));
-  const rival = shared.find(({ height, id }) => ids.get(height) !== id);
-  if (!rival) return new Set(shared.map(({ height }) => height));
+  const other = shared.find(({ height, id }) => ids.get(height) !== id);
+  if (!other) return new Set(shared.map(({ height }) => height));
   throw new TxErrorsError(
     'conflict',
-    `it has block ${rival.id} at height ${rival.height}, but the store holds ${ids.get(rival.height)}`,
+    `it has block ${other.id} at height ${other.height}, but the store holds ${ids.get(other.height)}`,
   );
 }
 
 async function writeBlocks(
-  writer: StoreParts['writer'],
+  writer: Writer,
   blocks: readonly BlockRecord[],
-  overtaken: Ranges,
+  superseded: Ranges,
 ): Promise<Omit<Stored, 'blocks'>> {
   const retracted: number[] = [];
   const removed: number[] = [];
   const disputed: number[] = [];
   let dispute: string | null = null;
   async function write(block: BlockRecord): Promise<void> {
-    const isOlder = contains(overtaken, block.height);
+    const isOlder = contains(superseded, block.height);
     try {
       const held = await writer.write(block, { mode: isOlder ? 'importOlder' : 'import' });
       if (isOlder && stillTrue(block, held) !== block) retracted.push(block.height);

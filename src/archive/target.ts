@@ -1,20 +1,18 @@
 import { Type, type Static } from '@sinclair/typebox';
 import type { RangeBody } from '../model/schema/bodies.js';
 import type { FindingBody } from '../model/schema/jobs.js';
-import { ChunkEntry, Facts, Heights, type ProtectionBody } from './format/manifest.js';
+import { ChunkEntry, ChainInfo, Heights, type ProtectionBody } from './format/manifest.js';
 import type { Additions } from './protection.js';
 
 /** Every step repeats what the import is about, so that a server keeps no state for it. */
-const scope = { facts: Facts, range: Heights };
+const scope = { facts: ChainInfo, range: Heights };
 
-/**
- * `overtaken`: the heights of the chunk for which the archive has a newer one, which was stored before.
- * `predates_checks`: those that are to be cross-checked only on request.
- */
 export const ChunkStep = Type.Object({
   ...scope,
   chunk: ChunkEntry,
-  overtaken: Type.Optional(Type.Array(Heights)),
+  /** The chunk's heights for which a newer chunk of the archive has already been stored. */
+  superseded: Type.Optional(Type.Array(Heights)),
+  /** The chunk's heights that are to be cross-checked only on request. */
   predates_checks: Type.Optional(Type.Array(Heights)),
 });
 export type ChunkStep = Static<typeof ChunkStep>;
@@ -37,11 +35,11 @@ export type FinishStep = Static<typeof FinishStep>;
 export type ChunkState = 'new' | 'held' | 'overlaps';
 
 export interface Stored {
-  /** Those within the range, but for the ones that a newer chunk has given. */
+  /** The chunk's blocks within the range, not counting those that a newer chunk has stored. */
   blocks: number;
-  /** Left out, because this store's own retention has removed them. */
+  /** Blocks that were left out, because this store's own retention has removed them. */
   removed: RangeBody[];
-  /** Left out, because the store names other transactions there. */
+  /** Blocks that were left out, because the store names other transactions there. `dispute` explains the first. */
   disputed: RangeBody[];
   dispute: string | null;
   /** Heights at which a failure was left out, because the archive's newer block has two witnesses against it. */
@@ -51,21 +49,21 @@ export interface Stored {
 /**
  * A store that takes an import, in this process or behind an admin listener. Each step fails with
  * `conflict`, having changed nothing, if the archive is of another network, and with `bad_archive` if
- * the chunk is unsound. Each may be repeated.
+ * the chunk is damaged. Each may be repeated. The last three also merge the chain and the intended range.
  */
 export interface ImportTarget {
-  /** Changes nothing. */
+  /** Says what the store has at the chunk's heights, without the chunk's file. It changes nothing. */
   inspect(step: ChunkStep): Promise<{ standing: ChunkState }>;
-  /** Changes nothing. Counts the heights at which the chunk and the store have the same block. */
+  /** Counts the heights at which the chunk and the store have the same block. It changes nothing. */
   compare(step: ChunkStep, bytes: Buffer): Promise<{ shared: number }>;
   /** Adds the rules and pins that the store lacks. A store that is still absent gets them before its first block. */
   protect(step: ScopeStep, protection: ProtectionBody): Promise<Pick<Additions, 'renamed'>>;
   /** A hint that `store` will probably be given these very bytes next. It changes nothing, and never fails. */
   expect?(step: ChunkStep, bytes: Buffer): void;
-  /** Verifies the whole chunk, and then merges the facts and its blocks within the range. */
+  /** Verifies the whole chunk, and then merges its blocks within the range. */
   store(step: ChunkStep, bytes: Buffer): Promise<Stored>;
-  /** Merges the facts, and marks those of these heights that are missing, unless the store itself intends them. */
+  /** Marks missing heights as pruned or skipped, except those that the store itself is meant to hold. */
   prune(step: PrunedStep): Promise<{ marked: true }>;
-  /** Merges the facts, and names the heights of the range that are still not complete. */
+  /** Names the heights of the range that are still not complete. */
   finish(step: FinishStep): Promise<{ findings: FindingBody[] }>;
 }

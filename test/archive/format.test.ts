@@ -1,6 +1,6 @@
 import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from '@jest/globals';
-import { factsOf, mergeFacts, NO_FACTS } from '../../src/archive/facts.js';
+import { chainInfoOf, mergeChainInfo, NO_CHAIN_INFO } from '../../src/archive/chain-info.js';
 import { encodeBlock } from '../../src/archive/format/block.js';
 import { readChunk } from '../../src/archive/format/chunk-reader.js';
 import { encodeManifest } from '../../src/archive/format/manifest.js';
@@ -77,7 +77,7 @@ describe('a manifest with a right checksum', () => {
   const listing = (claims) => () =>
     encodeManifest({
       created_at: '2026-01-02T03:04:05Z',
-      ...NO_FACTS,
+      ...NO_CHAIN_INFO,
       range: HEIGHTS,
       pruned: [],
       chunks: [chunkOf([], claims)[0]],
@@ -90,15 +90,15 @@ describe('a manifest with a right checksum', () => {
 });
 
 describe('the sporks of two archives', () => {
-  const factsWith = (...sporks) =>
-    factsOf({ chainId: 'flow-localnet', sporks: sporks.map(([id, rootHeight]) => ({ id, rootHeight })) });
+  const infoWith = (...sporks) =>
+    chainInfoOf({ chainId: 'flow-localnet', sporks: sporks.map(([id, rootHeight]) => ({ id, rootHeight })) });
 
   it('merge in either order, to the known id and the lower root', () => {
     const [a, b] = [
-      factsWith([ZERO_ID, 0], [idOf('b'), 50]),
-      factsWith([idOf('a'), 0], [idOf('b'), 55], [ZERO_ID, 90]),
+      infoWith([ZERO_ID, 0], [idOf('b'), 50]),
+      infoWith([idOf('a'), 0], [idOf('b'), 55], [ZERO_ID, 90]),
     ];
-    const expected = factsWith([idOf('a'), 0], [idOf('b'), 50], [ZERO_ID, 90]);
-    expect([mergeFacts(a, b, 'it'), mergeFacts(b, a, 'it')]).toEqual([expected, expected]);
+    const expected = infoWith([idOf('a'), 0], [idOf('b'), 50], [ZERO_ID, 90]);
+    expect([mergeChainInfo(a, b, 'it'), mergeChainInfo(b, a, 'it')]).toEqual([expected, expected]);
   });
 });

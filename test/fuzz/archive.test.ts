@@ -64,7 +64,7 @@ const asJson = (blocks) => JSON.parse(JSON.stringify(blocks.map(encodeBlock)));
 /** Imports into a new store, and says what that holds then. */
 async function imported(files) {
   const contents = new Map(files.filter(([path]) => isArchivePath(path)));
-  const place = {
+  const storage = {
     name: 'memory',
     list: async () => new Map(Array.from(contents, ([path, bytes]) => [path, bytes.length])),
     read: async (path) => contents.get(path),
@@ -75,7 +75,7 @@ async function imported(files) {
     const context = testContext();
     const parts = { store, writer: new Writer(store, context) };
     const target = storeTarget({ existing: async () => parts, created: async () => parts });
-    const report = await unlessBad(() => importArchive({}, { place, target }, { done: 0 }, context.signal));
+    const report = await unlessBad(() => importArchive({}, { storage, target }, { done: 0 }, context.signal));
     const blocks = await Promise.all(Array.from({ length: 20 }, (_, at) => store.block(9990 + at)));
     const { pruned = [] } = await store.coverage();
     return { isOk: report.ok === true, blocks: asJson(blocks.filter(Boolean)), pruned };
@@ -149,7 +149,10 @@ fuzz(
     if (bytes.equals(original)) return 'unchanged';
 
     strictEqual(await unlessBad(() => readChunk(entry, bytes, CHAIN)), REFUSED);
-    strictEqual(await readUnlistedChunk({ path: entry.file, range: rangeIn(entry) }, bytes, CHAIN), undefined);
+    strictEqual(
+      await readUnlistedChunk({ path: entry.file, range: rangeIn(entry) }, bytes, CHAIN),
+      undefined,
+    );
     return REFUSED;
   },
 );

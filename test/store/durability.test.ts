@@ -36,7 +36,7 @@ describe('an export to a folder', () => {
     await apply(store, { blocks: [failedBlockAt(1)], chain, intend: { from: 1, to: 1 } });
     const { signal } = new AbortController();
     const exportTo = (path) =>
-      exportArchive({}, { source: sourceOf(store), place: new FolderStorage(path) }, { done: 0 }, signal);
+      exportArchive({}, { source: sourceOf(store), storage: new FolderStorage(path) }, { done: 0 }, signal);
     const synced = await watchSyncs();
     const expectSynced = (folder) => {
       const files = readdirSync(folder).map((name) => join(folder, name));

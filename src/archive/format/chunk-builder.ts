@@ -44,7 +44,13 @@ export class ChunkBuilder {
       this.open &&
       (height > windowOf(this.open.first.height).to || this.open.bytes + line.length > FULL_BYTES);
     const finished = isFull ? this.finish() : undefined;
-    const open = (this.open ??= { first: { id, height }, lines: [], fingerprints: [], lastHeight: 0, bytes: 0 });
+    const open = (this.open ??= {
+      first: { id, height },
+      lines: [],
+      fingerprints: [],
+      lastHeight: 0,
+      bytes: 0,
+    });
     open.lines.push(line);
     open.fingerprints.push(blockFingerprint(block));
     open.lastHeight = height;

@@ -42,7 +42,7 @@ export const ChunkEntry = Type.Object(
 export type ChunkEntry = Static<typeof ChunkEntry>;
 
 /** The chain that an archive belongs to, and the heights that its store was meant to hold. */
-export const Facts = Type.Object(
+export const ChainInfo = Type.Object(
   {
     chain_id: orNull(Type.String({ pattern: '^[ -~]{1,200}$' })),
     sporks: Type.Array(Type.Object({ spork_id: Hex, root_height: Height }, CLOSED), { maxItems: 400 }),
@@ -50,7 +50,7 @@ export const Facts = Type.Object(
   },
   CLOSED,
 );
-export type Facts = Static<typeof Facts>;
+export type ChainInfo = Static<typeof ChainInfo>;
 
 /** The keep rules and pins of a store. `rulesIn` checks what the rules say. */
 export const ProtectionBody = Type.Object(
@@ -91,7 +91,7 @@ const Manifest = Type.Object(
     format: Type.String(),
     version: Type.Integer(),
     created_at: Type.String({ maxLength: 40 }),
-    ...Facts.properties,
+    ...ChainInfo.properties,
     range: Heights,
     pruned: Type.Array(Heights),
     partial: Type.Optional(Type.Array(Heights)),

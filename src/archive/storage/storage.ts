@@ -22,7 +22,11 @@ export interface ArchiveStorage {
   close(): void;
 }
 
-export async function readAtMost(parts: AsyncIterable<Buffer>, maxBytes: number, onPart?: () => void): Promise<Buffer> {
+export async function readAtMost(
+  parts: AsyncIterable<Buffer>,
+  maxBytes: number,
+  onPart?: () => void,
+): Promise<Buffer> {
   const taken: Buffer[] = [];
   let size = 0;
   for await (const part of parts) {

@@ -23,9 +23,9 @@ export function runExport(invocation: Invocation): Promise<number> {
   const { config } = invocation;
   const { to, server } = config;
   if (!to) throw invalidArgument('export needs --to: a folder, or s3://bucket/prefix');
-  return runArchiveJob(invocation, 'export', to, async (place, progress, { signal }) => {
+  return runArchiveJob(invocation, 'export', to, async (storage, progress, { signal }) => {
     const use = (source: ExportSource): Promise<ReportBody> =>
-      exportArchive(config, { source, place }, progress, signal);
+      exportArchive(config, { source, storage }, progress, signal);
     return server ? use(await remoteSource(server, config, signal)) : withLocalSource(config, signal, use);
   });
 }
@@ -34,9 +34,9 @@ export function runImport(invocation: Invocation): Promise<number> {
   const { config } = invocation;
   const { from, server } = config;
   if (!from) throw invalidArgument('import needs --from: a folder, or s3://bucket/prefix');
-  return runArchiveJob(invocation, 'import', from, (place, progress, context) => {
+  return runArchiveJob(invocation, 'import', from, (storage, progress, context) => {
     const use = (target: ImportTarget): Promise<ReportBody> =>
-      importArchive(config, { place, target }, progress, context.signal);
+      importArchive(config, { storage, target }, progress, context.signal);
     return server ? use(remoteTarget(server, config, context.signal)) : withLocalTarget(config, context, use);
   });
 }
