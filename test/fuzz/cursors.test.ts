@@ -16,7 +16,7 @@ const damage = (cursor, changes) => applyEdits(Buffer.from(cursor), changes).toS
 
 describe("a stream's cursor", () => {
   const count = fc.nat(2 ** 30);
-  const places = fc
+  const positions = fc
     .record({
       start: count,
       passed: count,
@@ -24,46 +24,46 @@ describe("a stream's cursor", () => {
       index: count,
       change: count,
       startTime: fc.option(fc.integer({ min: -8.64e15, max: 8.64e15 }), { nil: undefined }),
-      within: fc.option(fc.tuple(fc.nat(3), count, count), { nil: undefined }),
+      withinChange: fc.option(fc.tuple(fc.nat(3), count, count), { nil: undefined }),
     })
-    .map(({ start, passed, ahead, index, change, startTime, within }) => ({
+    .map(({ start, passed, ahead, index, change, startTime, withinChange }) => ({
       start,
       startTime,
       next: { height: start + passed, index },
-      untold: start + passed + ahead,
+      firstUnreported: start + passed + ahead,
       change,
       tag: '0123abcd',
-      within: within && { phase: within[0], height: within[1], index: within[2] },
+      withinChange: withinChange && { phase: withinChange[0], height: withinChange[1], index: withinChange[2] },
     }));
 
   fuzz(
-    'gives its place back, and is refused after any change',
-    { runs: 300, outcomes: [REFUSED], inputs: fc.tuple(places, edits) },
-    async ([place, changes]) => {
-      const cursor = encodeCursor(place);
+    'gives its position back, and is refused after any change',
+    { runs: 300, outcomes: [REFUSED], inputs: fc.tuple(positions, edits) },
+    async ([position, changes]) => {
+      const cursor = encodeCursor(position);
       const damaged = damage(cursor, changes);
 
-      deepStrictEqual(decodeCursor(cursor), place);
+      deepStrictEqual(decodeCursor(cursor), position);
       if (damaged === cursor) return 'unchanged';
       strictEqual(await unlessRefused(() => decodeCursor(damaged)), REFUSED);
       return REFUSED;
     },
   );
 
-  const bodies = places.map((place) => encodeCursor(place).replace(/\.\w+$/, ''));
+  const bodies = positions.map((position) => encodeCursor(position).replace(/\.\w+$/, ''));
   fuzz(
-    'with a forged checksum is refused, or is the one cursor of a sound place',
+    'with a forged checksum is refused, or is the one cursor of a sound position',
     { runs: 300, outcomes: [REFUSED, 'sound'], inputs: typos(bodies, WORDS) },
     async ({ damaged }) => {
       const cursor = `${damaged}.${crc32(damaged).toString(36)}`;
-      const place = await unlessRefused(() => decodeCursor(cursor));
-      if (place === REFUSED) return REFUSED;
-      const { start, next, untold, change, within } = place;
+      const position = await unlessRefused(() => decodeCursor(cursor));
+      if (position === REFUSED) return REFUSED;
+      const { start, next, firstUnreported, change, withinChange } = position;
 
-      strictEqual(encodeCursor(place), cursor);
-      ok(start <= next.height && next.height <= untold);
+      strictEqual(encodeCursor(position), cursor);
+      ok(start <= next.height && next.height <= firstUnreported);
       ok(
-        [start, next.index, untold, change, ...Object.values(within ?? {})].every(
+        [start, next.index, firstUnreported, change, ...Object.values(withinChange ?? {})].every(
           (one) => Number.isSafeInteger(one) && one >= 0,
         ),
       );

@@ -7,41 +7,41 @@ import { isAbsence, type HeightState } from '../../store/coverage.js';
 import type { ChangedSpan, LoggedChange, RemovedBlock } from '../../store/stream-snapshot.js';
 import { describeHeld } from '../lookup/errors.js';
 import { BlockItem, type EntryItem } from './items.js';
-import type { Mark } from './position.js';
+import type { ChangeProgress } from './position.js';
 import type { Step } from './step.js';
 
-/** The order in which a change is told. Cursors hold these numbers. */
+/** The parts of a change are reported in this order. Cursors hold these numbers, so they must not change. */
 const PHASE = { gaps: 0, retractions: 1, contents: 2, filled: 3, removals: 4 };
 
-const BEGINNING: Mark = { phase: 0, height: 0, index: 0 };
+const BEGINNING: ChangeProgress = { phase: 0, height: 0, index: 0 };
 
-/** Tells the reader what has changed behind it, as far as the step has room. False if more is left. */
-export async function tellChanges(step: Step, lastHeight: number): Promise<boolean> {
-  while (step.place.change < step.round.journal.log.to) {
+/** Reports what has changed behind the stream, as far as the step has room. It resolves with whether that was all. */
+export async function reportChanges(step: Step, lastHeight: number): Promise<boolean> {
+  while (step.position.change < step.shared.snapshot.log.to) {
     if (step.isFull) return false;
-    const number = step.place.change + 1;
-    const change = await step.round.change(number);
-    if (!step.subscription.skipsPruned && step.place.next.height <= lastHeight)
+    const number = step.position.change + 1;
+    const change = await step.shared.change(number);
+    if (!step.subscription.skipsPruned && step.position.next.height <= lastHeight)
       checkNotOvertaken(step, change);
-    if (!(await new Telling(step, number, change).run())) return false;
+    if (!(await new ChangeReporter(step, number, change).run())) return false;
   }
   return true;
 }
 
-function checkNotOvertaken({ place: { next }, round }: Step, { spans }: LoggedChange): void {
+function checkNotOvertaken({ position: { next }, shared }: Step, { spans }: LoggedChange): void {
   if (!spans.some((span) => span.after === 'pruned' && isWithin(span, next.height))) return;
   throw outOfRange(
     'removed',
-    `height ${next.height} was pruned before the stream had sent it; ${describeHeld(round.coverage)}; ` +
+    `height ${next.height} was pruned before the stream had sent it; ${describeHeld(shared.coverage)}; ` +
       'start again with start_from, or set skip_pruned',
   );
 }
 
 /**
- * One change, for one stream. The store holds only the latest form of an entry, so an entry is sent
- * with its latest change, and skipped at earlier ones. Each method is false if the step became full.
+ * Reports one change to one stream. The store holds only the latest form of an entry, so an entry is sent with its
+ * latest change, and skipped at earlier ones. Each phase returns false if the step became full before its end.
  */
-class Telling {
+class ChangeReporter {
   constructor(
     private readonly step: Step,
     private readonly number: number,
@@ -50,122 +50,126 @@ class Telling {
 
   async run(): Promise<boolean> {
     const isOfBlocks = this.step.subscription.subject === 'blocks';
-    const removed = isOfBlocks ? await this.step.round.removedBy(this.number) : undefined;
-    const isTold =
-      this.tellRanges(PHASE.gaps, (span) => this.gapsOpenedBy(span, isOfBlocks && !removed)) &&
-      (isOfBlocks || this.tellRetractions()) &&
-      (await this.tellContents()) &&
+    const removed = isOfBlocks ? await this.step.shared.removedBy(this.number) : undefined;
+    const isDone =
+      this.reportRanges(PHASE.gaps, (span) => this.gapsOpenedBy(span, isOfBlocks && !removed)) &&
+      (isOfBlocks || this.reportRetractions()) &&
+      (await this.reportContents()) &&
       (!this.step.subscription.reportsFilled ||
-        this.tellRanges(PHASE.filled, (span) => this.gapsClosedBy(span))) &&
-      this.tellRemovals(removed ?? []);
-    if (isTold) this.finish();
-    return isTold;
+        this.reportRanges(PHASE.filled, (span) => this.gapsClosedBy(span))) &&
+      this.reportRemovals(removed ?? []);
+    if (isDone) this.finish();
+    return isDone;
   }
 
   /** Sends a `gap` or a `filled` frame for each range that `rangesIn` picks. */
-  private tellRanges(phase: number, rangesIn: (span: ChangedSpan) => Ranges): boolean {
+  private reportRanges(phase: number, rangesIn: (span: ChangedSpan) => Ranges): boolean {
     for (const span of this.change.spans) {
       for (const heights of rangesIn(span)) {
-        const mark = { phase, height: heights.from, index: 0 };
-        if (this.isTold(mark)) continue;
+        const at = { phase, height: heights.from, index: 0 };
+        if (this.isReported(at)) continue;
         const state = this.gapFor(span.after);
         const range = rangeBody(heights);
-        this.step.tell(state ? { type: 'gap', ...range, state } : { type: 'filled', ...range }, past(mark));
+        this.step.report(state ? { type: 'gap', ...range, state } : { type: 'filled', ...range }, past(at));
         if (this.step.isFull) return false;
       }
     }
     return true;
   }
 
-  /** A removal is no gap to a reader that has had the entries, unless it follows blocks and their ids are gone. */
+  /**
+   * A removal is no gap to a client that has had the entries. A client of `blocks` is sent each removed block,
+   * or a gap if the log no longer has their ids.
+   */
   private gapsOpenedBy(span: ChangedSpan, lacksIds: boolean): Ranges {
-    const { start, next, untold } = this.step.place;
-    if (span.after === 'pruned' && lacksIds) return clip([span], { from: start, to: untold - 1 });
+    const { start, next, firstUnreported } = this.step.position;
+    if (span.after === 'pruned' && lacksIds) return clip([span], { from: start, to: firstUnreported - 1 });
     if (this.gapFor(span.before) || !this.gapFor(span.after)) return [];
     const isRemoval = span.after === 'pruned' || span.after === 'partial';
-    return clip([span], { from: isRemoval ? next.height : start, to: untold - 1 });
+    return clip([span], { from: isRemoval ? next.height : start, to: firstUnreported - 1 });
   }
 
-  /** What was removed again before the reader had it stays a gap. */
+  /** Heights that were filled, and removed again before the client had them, stay a gap. */
   private gapsClosedBy(span: ChangedSpan): Ranges {
     if (!this.gapFor(span.before) || this.gapFor(span.after)) return [];
-    const { start, untold } = this.step.place;
-    const { partial = [], pruned = [] } = this.step.round.coverage;
-    return subtract(subtract(clip([span], { from: start, to: untold - 1 }), partial), pruned);
+    const { start, firstUnreported } = this.step.position;
+    const { partial = [], pruned = [] } = this.step.shared.coverage;
+    return subtract(subtract(clip([span], { from: start, to: firstUnreported - 1 }), partial), pruned);
   }
 
-  private tellRetractions(): boolean {
+  private reportRetractions(): boolean {
     for (const { height, index } of this.change.retracted) {
-      const mark = { phase: PHASE.retractions, height, index };
-      if (!this.hasPassed(mark) || this.isTold(mark)) continue;
-      this.step.tell({ type: 'retraction', block_height: String(height), index }, past(mark));
+      const at = { phase: PHASE.retractions, height, index };
+      if (!this.hasPassed(at) || this.isReported(at)) continue;
+      this.step.report({ type: 'retraction', block_height: String(height), index }, past(at));
       if (this.step.isFull) return false;
     }
     return true;
   }
 
-  private async tellContents(): Promise<boolean> {
+  private async reportContents(): Promise<boolean> {
     const { step } = this;
     for (const span of this.change.spans) {
       if (span.after === 'pruned') continue;
       const heights = overlap(span, this.passedHeights);
-      for (let from = this.firstUntold(heights.from); from.height <= heights.to;) {
+      for (let from = this.resumeContentsAt(heights.from); from.height <= heights.to;) {
         from =
           step.subscription.subject === 'blocks'
-            ? await this.tellBlocks(span, from, heights.to)
-            : await this.tellEntries(span, from, heights.to);
-        step.pass({ within: { phase: PHASE.contents, ...from } });
+            ? await this.reportBlocks(span, from, heights.to)
+            : await this.reportEntries(span, from, heights.to);
+        step.pass({ withinChange: { phase: PHASE.contents, ...from } });
         if (step.isFull) return false;
       }
     }
     return true;
   }
 
-  /** Resolves with where to go on. */
-  private async tellEntries(span: ChangedSpan, from: Position, to: number): Promise<Position> {
+  /** Reports one page of entries, and resolves with the position of the next. */
+  private async reportEntries(span: ChangedSpan, from: Position, to: number): Promise<Position> {
     const { step } = this;
-    const { items, next } = await step.round.entries(from, to, step.subscription.selection.criteria);
+    const { items, next } = await step.shared.entries(from, to, step.subscription.filters.criteria);
     for (const item of items) {
       const { height, index } = item;
       if (step.isFull) return { height, index };
-      if (this.hasPassed(item) && (await this.isNews(item, span)))
+      if (this.hasPassed(item) && (await this.isRepair(item, span)))
         step.send('repair', item, past({ phase: PHASE.contents, height, index }));
     }
     return next;
   }
 
-  private async isNews(item: EntryItem, span: ChangedSpan): Promise<boolean> {
-    const { entries, accounts } = await this.step.round.revision(item.height);
-    const textChangedIn = entries.get(item.index) ?? this.numberIfFirst(span);
+  /** Whether this change is the one with which the entry must be sent. */
+  private async isRepair(item: EntryItem, span: ChangedSpan): Promise<boolean> {
+    const { entries, accounts } = await this.step.shared.revision(item.height);
+    const textChangedIn = entries.get(item.index) ?? this.numberIfStoredHere(span);
     const bringsAccounts = accounts === this.number && textChangedIn < this.number;
     if (textChangedIn !== this.number && !bringsAccounts) return false;
     await shareEventLoop();
     if (!this.step.wants(item, item.content)) return false;
-    // An entry that only its accounts make a match is news when they come, and at no other time.
+    // An entry that matches only through its accounts is sent when they come, and at no other time.
     const matchesWithoutAccounts = this.step.wants(item, { ...item.content, ...NO_ACCOUNTS });
     return bringsAccounts
       ? !matchesWithoutAccounts
       : (accounts ?? 0) <= this.number || matchesWithoutAccounts;
   }
 
-  private async tellBlocks(span: ChangedSpan, from: Position, to: number): Promise<Position> {
+  private async reportBlocks(span: ChangedSpan, from: Position, to: number): Promise<Position> {
     const { step } = this;
-    const { items, next } = await step.round.blocks(from, to);
+    const { items, next } = await step.shared.blocks(from, to);
     for (const item of items) {
-      const { state = this.numberIfFirst(span) } = await step.round.revision(item.height);
+      const { state = this.numberIfStoredHere(span) } = await step.shared.revision(item.height);
       if (state === this.number && step.wants(item, item.content))
         step.send('live', item, past({ phase: PHASE.contents, height: item.height, index: 0 }));
     }
     return next;
   }
 
-  private tellRemovals(removed: readonly RemovedBlock[]): boolean {
+  private reportRemovals(removed: readonly RemovedBlock[]): boolean {
     const { rewoundTo = Infinity } = this.change;
     for (const block of removed) {
-      const mark = { phase: PHASE.removals, height: block.height, index: 0 };
-      if (!this.hasPassed(mark) || this.isTold(mark)) continue;
+      const at = { phase: PHASE.removals, height: block.height, index: 0 };
+      if (!this.hasPassed(at) || this.isReported(at)) continue;
       const item = new BlockItem({ ...block, state: block.height > rewoundTo ? 'missing' : 'pruned' });
-      if (this.step.wants(item, item.content)) this.step.send('live', item, past(mark));
+      if (this.step.wants(item, item.content)) this.step.send('live', item, past(at));
       if (this.step.isFull) return false;
     }
     return true;
@@ -173,55 +177,55 @@ class Telling {
 
   private finish(): void {
     const { tag, rewoundTo = Infinity } = this.change;
-    const { start, next, untold } = this.step.place;
-    const told = { change: this.number, tag, within: undefined };
+    const { start, next, firstUnreported } = this.step.position;
+    const done = { change: this.number, tag, withinChange: undefined };
     // A stream that still waits for its first height has nothing to take back.
     const height = rewoundTo + 1;
-    if (untold <= Math.max(height, start)) return this.step.pass(told);
+    if (firstUnreported <= Math.max(height, start)) return this.step.pass(done);
     const back = next.height < height ? next : { height, index: 0 };
-    this.step.tell(
+    this.step.report(
       { type: 'rewind', starting_height: String(height) },
-      { ...told, start: Math.min(start, height), next: back, untold: height },
+      { ...done, start: Math.min(start, height), next: back, firstUnreported: height },
     );
   }
 
   private gapFor(condition: HeightState): Exclude<HeightState, 'complete'> | undefined {
     if (condition === 'no_accounts')
-      return this.step.subscription.selection.needsAccounts ? condition : undefined;
+      return this.step.subscription.filters.needsAccounts ? condition : undefined;
     return condition === 'complete' ? undefined : condition;
   }
 
-  /** What has no revision is as it was first stored. */
-  private numberIfFirst({ before }: ChangedSpan): number {
+  /** A block or entry without a revision has not changed since it was stored, which this change may have done. */
+  private numberIfStoredHere({ before }: ChangedSpan): number {
     return isAbsence(before) ? this.number : 0;
   }
 
-  /** The last of them may have been passed in part. */
+  /** The last of these heights may have been passed only in part. */
   private get passedHeights(): HeightRange {
-    const { start, next } = this.step.place;
+    const { start, next } = this.step.position;
     return { from: start, to: next.index > 0 ? next.height : next.height - 1 };
   }
 
   private hasPassed(position: Position): boolean {
-    const { start, next } = this.step.place;
+    const { start, next } = this.step.position;
     return position.height >= start && comparePositions(position, next) < 0;
   }
 
-  private isTold(mark: Mark): boolean {
-    const { within = BEGINNING } = this.step.place;
-    return (mark.phase - within.phase || comparePositions(mark, within)) < 0;
+  private isReported(at: ChangeProgress): boolean {
+    const { withinChange = BEGINNING } = this.step.position;
+    return (at.phase - withinChange.phase || comparePositions(at, withinChange)) < 0;
   }
 
-  /** Where the contents from `height` on are still to be told. */
-  private firstUntold(height: number): Position {
-    const { within = BEGINNING } = this.step.place;
-    if (!this.isTold({ phase: PHASE.contents, height, index: 0 })) return { height, index: 0 };
-    return within.phase === PHASE.contents ? within : { height: Infinity, index: 0 };
+  /** Gives the first position, from `height` on, whose content this change has not reported yet. */
+  private resumeContentsAt(height: number): Position {
+    const { withinChange = BEGINNING } = this.step.position;
+    if (!this.isReported({ phase: PHASE.contents, height, index: 0 })) return { height, index: 0 };
+    return withinChange.phase === PHASE.contents ? withinChange : { height: Infinity, index: 0 };
   }
 }
 
 const NO_ACCOUNTS = { payer: undefined, proposer: undefined, authorizers: undefined };
 
-function past(mark: Mark): { within: Mark } {
-  return { within: { ...mark, index: mark.index + 1 } };
+function past(at: ChangeProgress): { withinChange: ChangeProgress } {
+  return { withinChange: { ...at, index: at.index + 1 } };
 }

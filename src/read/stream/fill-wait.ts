@@ -4,18 +4,18 @@ import { overlap, type HeightRange } from '../../base/ranges.js';
 
 const REMEMBERED_WAITS = 10_000;
 
-/** What is being filled, and since when streams have waited for it. A reader that reconnects does not wait anew. */
+/** Knows which heights are being filled, and since when streams have waited, so that a reconnect does not wait anew. */
 export class Filling {
   private readonly waits = new LRUCache<number, { since: number; head: number }>({ max: REMEMBERED_WAITS });
 
   constructor(
-    /** The heights that are being filled at present, if any are. */
+    /** Gives the heights that are being filled at present, if any are. */
     readonly heights: () => HeightRange | undefined,
     private readonly maxWaitMs: number,
     private readonly clock: Clock,
   ) {}
 
-  /** Once this height has been waited for too long, the head as it was when the wait began. */
+  /** If streams have waited too long for this height, gives the head as it was when the wait began. */
   overdueHead(height: number, head: number): number | undefined {
     const now = this.clock.now();
     const wait = this.waits.get(height) ?? { since: now, head };
@@ -26,12 +26,12 @@ export class Filling {
 
 /** Decides for one stream whether to wait at a missing height, or to report it and go on. */
 export class FillWait {
-  /** Each missing height up to here has been so for a whole wait, and is not waited for again. */
+  /** Each missing height up to here has been missing for a whole wait, and is not waited for again. */
   private overdueUpTo = -1;
 
   constructor(private readonly filling: Filling | undefined) {}
 
-  /** The last of these missing heights that is not worth waiting for; below them, if the first is. */
+  /** Gives the last of these missing heights that the stream may pass. It lies below them if the stream must wait. */
   givenUpTo(missing: HeightRange, head: number): number {
     const heights = this.filling?.heights();
     const awaited =
@@ -44,14 +44,14 @@ export class FillWait {
     return Math.min(missing.to, this.overdueUpTo);
   }
 
-  /** The last of these heights before the first that is being filled. */
+  /** Gives the last of these heights before the first one that is being filled. */
   lastUnfilled(missing: HeightRange): number {
     const heights = this.filling?.heights();
     const awaited = heights && overlap(missing, heights);
     return awaited && awaited.from <= awaited.to ? awaited.from - 1 : missing.to;
   }
 
-  /** The heights above a rewind are of a new chain. */
+  /** After a rewind, the heights above the head belong to a new chain, and are worth a new wait. */
   noteHead(head: number): void {
     this.overdueUpTo = Math.min(this.overdueUpTo, head);
   }

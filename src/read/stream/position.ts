@@ -2,85 +2,73 @@ import { crc32 } from 'node:zlib';
 import { invalidArgument } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
 import type { Position } from '../../model/ids.js';
+import { decodeNumbers, encodeNumbers } from '../cursors.js';
 
 /**
- * All that a stream remembers. Its reader has been told of everything from `start` up to `next`, as the
- * store held it after change `change`, and of the next change up to `within`.
+ * All the state of a stream, which each frame carries as its cursor. The client has been sent everything from
+ * `start` up to `next`, as the store held it after the logged change `change`.
  */
 export interface StreamPosition {
   readonly start: number;
   /** Blocks before this time are left out. */
   readonly startTime: number | undefined;
-  /** The first position that has not been passed. */
+  /** The first position that the stream has not passed. */
   readonly next: Position;
-  /** The first height of which the reader does not know whether it is a gap. A gap is told whole, so this runs ahead. */
-  readonly untold: number;
+  /** The first height that no gap frame has covered or left out. A gap is reported whole, so this can lie past `next`. */
+  readonly firstUnreported: number;
+  /** The number and the tag of the last logged change that the client knows in full. */
   readonly change: number;
   readonly tag: string;
-  readonly within: Mark | undefined;
+  /** The first part of the next change that has not been reported, if some of it has. */
+  readonly withinChange: ChangeProgress | undefined;
 }
 
-/** The first part of a change that has not been told. Marks sort by phase, and then by position. */
-export interface Mark extends Position {
+/** The parts of a change are reported by phase, and then by position. */
+export interface ChangeProgress extends Position {
   readonly phase: number;
 }
 
-export type Progress = Partial<Omit<StreamPosition, 'startTime'>>;
+export type Move = Partial<Omit<StreamPosition, 'startTime'>>;
 
-/** Field by field, because a spread is several times slower, and this runs for each frame of each stream. */
-export function moved(place: StreamPosition, progress: Progress): StreamPosition {
+/** This runs for each frame of each stream, so it copies field by field: a spread is several times slower. */
+export function moved(position: StreamPosition, move: Move): StreamPosition {
   return {
-    start: progress.start ?? place.start,
-    startTime: place.startTime,
-    next: progress.next ?? place.next,
-    untold: progress.untold ?? place.untold,
-    change: progress.change ?? place.change,
-    tag: progress.tag ?? place.tag,
-    within: 'within' in progress ? progress.within : place.within,
+    start: move.start ?? position.start,
+    startTime: position.startTime,
+    next: move.next ?? position.next,
+    firstUnreported: move.firstUnreported ?? position.firstUnreported,
+    change: move.change ?? position.change,
+    tag: move.tag ?? position.tag,
+    withinChange: 'withinChange' in move ? move.withinChange : position.withinChange,
   };
 }
 
-const CURSOR = /^(s1\.([0-9a-f]{1,32})\.([-\w]{1,200}))\.([0-9a-z]{1,7})$/;
+const CURSOR = /^s1\.([0-9a-f]{1,32})\.([-\w]{1,200})\.[0-9a-z]{1,7}$/;
 
-/** A cursor needs no state in the server, and holds no secret. Its checksum finds one that was cut or mistyped. */
-export function encodeCursor({
-  start,
-  startTime,
-  next,
-  untold,
-  change,
-  tag,
-  within,
-}: StreamPosition): string {
-  const position = `${digitsOf(start)}_${digitsOf(next.height - start)}_${digitsOf(next.index)}`;
-  const rest = `${digitsOf(untold - next.height)}_${digitsOf(change)}_${digitsOf(startTime)}`;
-  const mark = within
-    ? `_${digitsOf(within.phase)}_${digitsOf(within.height)}_${digitsOf(within.index)}`
-    : '';
-  const body = `s1.${tag}.${position}_${rest}${mark}`;
-  return `${body}.${digitsOf(crc32(body))}`;
-}
-
-function digitsOf(number: number | undefined): string {
-  return number?.toString(36) ?? '';
+/** The checksum at the end finds a cursor that was cut or mistyped. */
+export function encodeCursor(position: StreamPosition): string {
+  const { start, startTime, next, firstUnreported, change, tag, withinChange } = position;
+  const numbers = [start, next.height - start, next.index, firstUnreported - next.height, change, startTime];
+  if (withinChange) numbers.push(withinChange.phase, withinChange.height, withinChange.index);
+  const body = `s1.${tag}.${encodeNumbers(numbers)}`;
+  return `${body}.${crc32(body).toString(36)}`;
 }
 
 export function decodeCursor(cursor: string): StreamPosition {
-  const [, , tag = '', digits = ''] = CURSOR.exec(cursor) ?? [];
-  const numbers = digits.split('_').map((part) => (part === '' ? undefined : parseInt(part, 36)));
+  const [, tag = '', digits = ''] = CURSOR.exec(cursor) ?? [];
   const [start = -1, passed = -1, index = -1, ahead = -1, change = -1, startTime, phase, height = 0, at = 0] =
-    numbers;
-  const place: StreamPosition = {
+    decodeNumbers(digits);
+  const position: StreamPosition = {
     start,
     startTime,
     next: { height: start + passed, index },
-    untold: start + passed + ahead,
+    firstUnreported: start + passed + ahead,
     change,
     tag,
-    within: phase === undefined ? undefined : { phase, height, index: at },
+    withinChange: phase === undefined ? undefined : { phase, height, index: at },
   };
-  const counts = [start, passed, index, ahead, change, place.untold, phase ?? 0, height, at];
-  const isSound = counts.every((count) => Number.isSafeInteger(count) && count >= 0);
-  if (isSound && Number.isSafeInteger(startTime ?? 0) && encodeCursor(place) === cursor) return place;
+  const counts = [start, passed, index, ahead, change, position.firstUnreported, phase ?? 0, height, at];
+  const isValid = counts.every((count) => Number.isSafeInteger(count) && count >= 0);
+  if (isValid && Number.isSafeInteger(startTime ?? 0) && encodeCursor(position) === cursor) return position;
   throw invalidArgument(`cursor must be the whole cursor of a frame of a stream, but is ${quote(cursor)}`);
 }

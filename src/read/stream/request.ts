@@ -31,12 +31,12 @@ export interface Subscription {
   readonly start: Bound;
   readonly end: Bound | undefined;
   readonly ignoresLive: boolean;
-  readonly selection: FilterList;
+  readonly filters: FilterList;
   readonly cursor: string | undefined;
   readonly reportsFilled: boolean;
   readonly skipsPruned: boolean;
   readonly maxMessageLength: number | undefined;
-  /** Equal only for requests that differ in nothing but where they begin and end. */
+  /** Requests have the same digest only if they differ in nothing but where they begin and end. */
   readonly digest: string;
 }
 
@@ -66,7 +66,7 @@ export function parseRequest(request: unknown): Subscription {
   const start = parseBound(request.start_from ?? 0, 'start_from', 'start') ?? { belowHead: 0 };
   const end = parseBound(request.read_until ?? 0, 'read_until', 'end');
   const ignoresLive = parseBoolean(request.ignore_live ?? false, 'ignore_live');
-  const selection = parseFilterList(subject, request.filters, request.filter_op);
+  const filters = parseFilterList(subject, request.filters, request.filter_op);
   const options = {
     subject,
     reportsFilled: parseBoolean(request.report_filled ?? false, 'report_filled'),
@@ -74,7 +74,7 @@ export function parseRequest(request: unknown): Subscription {
     maxMessageLength: parseMaxMessageLength(request.max_message_length ?? undefined),
   };
   // Values are spelled out, because JSON would write a number such as 1e999 as null, which is another filter.
-  const filters = selection.conditions.map((one) => [
+  const conditions = filters.conditions.map((one) => [
     one.name,
     one.operator,
     one.ignoresCase,
@@ -82,12 +82,12 @@ export function parseRequest(request: unknown): Subscription {
     String(one.wanted),
   ]);
   const digest = createHash('sha256')
-    .update(JSON.stringify([options, selection.mustAllHold, filters]))
+    .update(JSON.stringify([options, filters.mustAllHold, conditions]))
     .digest('base64');
-  return { start, end, ignoresLive, cursor: cursor?.trim(), selection, digest, ...options };
+  return { start, end, ignoresLive, cursor: cursor?.trim(), filters, digest, ...options };
 }
 
-/** Undefined for 0, which stands for the default. */
+/** Returns undefined for 0, which stands for the default. */
 function parseBound(value: unknown, name: string, edge: 'start' | 'end'): Bound | undefined {
   const text = typeof value === 'number' || typeof value === 'string' ? String(value).trim() : '';
   const number = Number(text);

@@ -1,67 +1,101 @@
-import {
-  draftContent,
-  draftNotice,
-  encodeDraft,
-  type ContentKind,
-  type Draft,
-  type EncodedFrame,
-  type Notice,
-} from './frames.js';
+import { getOrAdd } from '../../base/collections.js';
+import type { Frame } from '../../model/schema/stream.js';
 import type { Item } from './items.js';
-import { moved, type StreamPosition, type Progress } from './position.js';
+import { encodeCursor, moved, type Move, type StreamPosition } from './position.js';
 import type { Subscription } from './request.js';
-import type { Round } from './round.js';
+import type { SharedSnapshot } from './shared-snapshot.js';
 
-/** A step ends after the frame or the read that passes one of these. */
+/** A step ends after the frame or the read that reaches one of these limits. */
 const FULL = { bytes: 256 * 1024, reads: 64, ms: 100 };
+const USUAL_CURSOR_BYTES = 64;
 
-/** A stream's work in one round. Each frame carries the place that the stream has reached with it. */
+const CONTENT_PREFIXES = {
+  history: '{"type":"message","mode":"history","cursor":"',
+  live: '{"type":"message","mode":"live","cursor":"',
+  repair: '{"type":"repair","cursor":"',
+};
+
+/** A frame's JSON in parts, so that its content need not be copied for each client. */
+export type EncodedFrame = readonly (string | Buffer)[];
+
+/** Why a step ended: it was full, a height is being filled, there is nothing newer, or the stream is over. */
+export type Outcome = 'behind' | 'waiting' | 'caught_up' | 'ended';
+
+export interface StepResult {
+  readonly frames: readonly EncodedFrame[];
+  /** The position can lie beyond the last frame. It is undefined until the stream has started. */
+  readonly position: StreamPosition | undefined;
+  readonly outcome: Outcome;
+}
+
+type WithoutCursor<F> = F extends { cursor: unknown } ? Omit<F, 'cursor'> : never;
+
+/** Collects the frames that a stream makes from one snapshot, each with the position that the stream then has. */
 export class Step {
-  readonly frames: EncodedFrame[] = [];
-  readonly drafts: Draft[] = [];
+  outcome: Outcome = 'behind';
+  private readonly frames: { beforeCursor: string; position: StreamPosition; content?: Buffer }[] = [];
+  private readonly resultsByStart = new Map<number, StepResult & { position: StreamPosition }>();
+  private readonly start: number;
+  private readonly startedAt = performance.now();
   private bytes = 0;
   private reads = 0;
-  private readonly startedAt = performance.now();
 
   constructor(
-    readonly round: Round,
+    readonly shared: SharedSnapshot,
     readonly subscription: Subscription,
-    public place: StreamPosition,
-  ) {}
+    public position: StreamPosition,
+  ) {
+    this.start = position.start;
+  }
 
   get isFull(): boolean {
-    // A round keeps every page that was read in it, and no heartbeat goes out before the step ends.
+    // The snapshot keeps the pages that were read, and no heartbeat goes out before the step ends.
     const isLong = this.reads > 0 && performance.now() - this.startedAt > FULL.ms;
     return this.bytes >= FULL.bytes || this.reads >= FULL.reads || isLong;
   }
 
-  /** Moves on without a frame, after a read. */
-  pass(progress: Progress): void {
-    this.place = moved(this.place, progress);
+  /** Whether the request asks for this item. */
+  wants({ time }: Item, content: Item['content']): boolean {
+    const { end, filters } = this.subscription;
+    const isEarly = time < (this.position.startTime ?? -Infinity);
+    const isLate = end !== undefined && 'time' in end && time > end.time;
+    return !isEarly && !isLate && filters.matches(content);
+  }
+
+  /** Moves on without a frame, and counts one read. */
+  pass(move: Move): void {
+    this.position = moved(this.position, move);
     this.reads++;
   }
 
-  tell(notice: Notice, progress: Progress = {}): void {
-    this.add(draftNotice(notice, moved(this.place, progress)));
+  /** Adds a frame that has no content. */
+  report(frame: WithoutCursor<Frame>, move: Move = {}): void {
+    this.add(`${JSON.stringify(frame).slice(0, -1)},"cursor":"`, move);
   }
 
-  /** Whether the item is one that was asked for. */
-  wants({ time }: Item, content: Item['content']): boolean {
-    const { end, selection } = this.subscription;
-    const isEarly = time < (this.place.startTime ?? -Infinity);
-    const isLate = end !== undefined && 'time' in end && time > end.time;
-    return !isEarly && !isLate && selection.matches(content);
+  send(mode: keyof typeof CONTENT_PREFIXES, item: Item, move: Move): void {
+    this.add(CONTENT_PREFIXES[mode], move, item.json(this.subscription.maxMessageLength));
   }
 
-  send(kind: ContentKind, item: Item, progress: Progress): void {
-    this.add(draftContent(kind, item.json(this.subscription.maxMessageLength), moved(this.place, progress)));
+  /** Encodes the frames for a stream that began at `start`. Streams that share a step differ in nothing else. */
+  resultFor(start: number): StepResult & { position: StreamPosition } {
+    return getOrAdd(this.resultsByStart, start, () => {
+      const move = start === this.start ? {} : { start };
+      const frames = this.frames.map(({ beforeCursor, position, content }) => {
+        const head = beforeCursor + encodeCursor(moved(position, move));
+        return content ? [`${head}","content":`, content, '}'] : [`${head}"}`];
+      });
+      return { frames, position: moved(this.position, move), outcome: this.outcome };
+    });
   }
 
-  private add(draft: Draft): void {
-    const frame = encodeDraft(draft, draft.place);
-    this.place = draft.place;
-    this.drafts.push(draft);
-    this.frames.push(frame);
-    for (const part of frame) this.bytes += part.length;
+  private add(beforeCursor: string, move: Move, content?: Buffer): void {
+    this.position = moved(this.position, move);
+    this.frames.push({ beforeCursor, position: this.position, content });
+    this.bytes += beforeCursor.length + USUAL_CURSOR_BYTES + (content?.length ?? 0);
   }
+}
+
+export function encodeFrame(frame: Frame): EncodedFrame {
+  return [JSON.stringify(frame)];
 }

@@ -1,31 +1,31 @@
 import type { Clock } from '../../base/clock.js';
 
-/** While history fills, commits come much faster than blocks, and each wakes every stream. */
+/** While history fills, commits come much faster than blocks, and each would wake every stream. */
 const MEAN_INTERVAL_MS = 25;
-/** A shared store announces a commit twice, and the echo must not hold up the next block. */
+/** A shared store announces a commit twice, and the second call must not delay the next block. */
 const BURST = 3;
 
-/** Passes the news of commits on to all streams, at a bounded rate. News is put off, but never dropped. */
+/** Wakes all streams after a commit, at a bounded rate. A wake may be delayed, but is never dropped. */
 export class Waker {
   readonly sleepers = new Set<{ notify(): void }>();
-  /** When the wakes so far would have been over, each taking the mean interval. */
+  /** When the wakes so far would have ended, had each taken the mean interval. */
   private bookedUntil = -Infinity;
-  private isPutOff = false;
+  private isDelayed = false;
 
   constructor(private readonly clock: Clock) {}
 
   wake(): void {
-    if (this.isPutOff || this.sleepers.size === 0) return;
+    if (this.isDelayed || this.sleepers.size === 0) return;
     const now = this.clock.now();
     const waitMs = this.bookedUntil - (BURST - 1) * MEAN_INTERVAL_MS - now;
     this.bookedUntil = Math.max(this.bookedUntil, now) + MEAN_INTERVAL_MS;
     if (waitMs <= 0) return this.notifyAll();
-    this.isPutOff = true;
+    this.isDelayed = true;
     this.clock.after(Math.ceil(waitMs), () => this.notifyAll());
   }
 
   private notifyAll(): void {
-    this.isPutOff = false;
+    this.isDelayed = false;
     for (const sleeper of this.sleepers) sleeper.notify();
   }
 }

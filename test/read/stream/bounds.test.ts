@@ -90,9 +90,9 @@ describe('the ends of a stream', () => {
 describe('a cursor', () => {
   const outOfRange = (message) => ({ code: 'out_of_range', message: expect.stringMatching(message) });
 
-  it('holds any place, and no longer fits after any one character is changed or lost', () => {
+  it('holds any position, and no longer fits after any one character is changed or lost', () => {
     const whole = fc.integer({ min: 0, max: 2 ** 50 });
-    const anyPlace = fc
+    const anyPosition = fc
       .tuple(
         fc.array(whole, { minLength: 8, maxLength: 8 }),
         fc.option(fc.integer(), { nil: undefined }),
@@ -102,15 +102,15 @@ describe('a cursor', () => {
         start,
         startTime,
         next: { height: start + passed, index },
-        untold: start + passed + ahead,
+        firstUnreported: start + passed + ahead,
         change,
         tag: '0123456789ab',
-        within: isWithin ? { phase, height, index: at } : undefined,
+        withinChange: isWithin ? { phase, height, index: at } : undefined,
       }));
     fc.assert(
-      fc.property(anyPlace, fc.nat(), fc.constantFrom('', '0', 'z', '_', '-', '.'), (place, at, other) => {
-        const cursor = encodeCursor(place);
-        expect(decodeCursor(cursor)).toEqual(place);
+      fc.property(anyPosition, fc.nat(), fc.constantFrom('', '0', 'z', '_', '-', '.'), (position, at, other) => {
+        const cursor = encodeCursor(position);
+        expect(decodeCursor(cursor)).toEqual(position);
         const changed = [...cursor].with(at % cursor.length, other).join('');
         if (changed !== cursor) expect(() => decodeCursor(changed)).toThrow(/^cursor must be/);
       }),

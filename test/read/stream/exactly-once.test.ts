@@ -96,7 +96,7 @@ async function check(request, start, actions, mayRepeat) {
     if (reopens || keep < Infinity) stream = await connect(store, { ...full, cursor });
   }
   for (const frame of await stream.drain()) mirror.take(frame);
-  await expectMirrored(store, request, stream.reader.place.start, mirror);
+  await expectMirrored(store, request, stream.reader.position.start, mirror);
   await store.close();
   return mirror.repairs;
 }

@@ -3,8 +3,8 @@ import fc from 'fast-check';
 import { withAccounts } from '../../../src/model/records.js';
 import { Filling, FillWait } from '../../../src/read/stream/fill-wait.js';
 import { parseRequest } from '../../../src/read/stream/request.js';
-import { Rounds } from '../../../src/read/stream/rounds.js';
-import { StreamStepper } from '../../../src/read/stream/stepper.js';
+import { SnapshotBatcher } from '../../../src/read/stream/snapshot-batcher.js';
+import { StreamReader } from '../../../src/read/stream/reader.js';
 import {
   accountsOf,
   blockAt,
@@ -19,24 +19,21 @@ import {
 import { open } from '../../store/level-support.js';
 import { runsOf } from '../../support/backends.js';
 import { manualClock } from '../../support/clocks.js';
-import { connect, inRound } from './support.js';
+import { connect, readAlone } from './support.js';
 
-const onWire = ({ frames, place, outcome }) => ({
+const onWire = ({ frames, position, outcome }) => ({
   frames: frames.map((parts) => parts.join('')),
-  place,
+  position,
   outcome,
 });
-const refusal = ({ message }) => ({ message });
+const refusal = ({ code, message }) => ({ code, message });
 
-function stepInOneRound(store, readers) {
-  const rounds = new Rounds(store);
-  const strides = readers.map(
-    (reader) => new Promise((onStride, onFailure) => rounds.step({ reader, onStride, onFailure })),
-  );
-  return Promise.all(strides.map((stride) => stride.then(onWire, refusal)));
+function stepTogether(store, readers) {
+  const batcher = new SnapshotBatcher(store);
+  return Promise.all(readers.map((reader) => batcher.read((shared) => reader.step(shared)).then(onWire, refusal)));
 }
 
-/** Each stream exists twice: once among the others, and once in rounds of its own. */
+/** Each stream exists twice: once among the others, and once with snapshots of its own. */
 class Twins {
   together = [];
   alone = [];
@@ -57,13 +54,13 @@ class Twins {
   async step(takesPart = () => true) {
     const expected = [];
     for (const reader of this.alone.filter(takesPart))
-      expected.push(await inRound(this.store, (round) => reader.step(round)).then(onWire, refusal));
-    const adopt = jest.spyOn(StreamStepper.prototype, 'adopt');
-    const strides = await stepInOneRound(this.store, this.together.filter(takesPart));
-    const adoptions = adopt.mock.calls.length;
-    adopt.mockRestore();
-    expect(strides).toEqual(expected);
-    return { adoptions, frames: strides.map(({ frames }) => frames) };
+      expected.push(await readAlone(this.store, (shared) => reader.step(shared)).then(onWire, refusal));
+    const takeStep = jest.spyOn(StreamReader.prototype, 'takeStep');
+    const results = await stepTogether(this.store, this.together.filter(takesPart));
+    const sharedSteps = results.length - takeStep.mock.calls.length;
+    takeStep.mockRestore();
+    expect(results).toEqual(expected);
+    return { sharedSteps, frames: results.map(({ frames }) => frames) };
   }
 }
 
@@ -82,11 +79,11 @@ describe('streams with one request', () => {
   it('share a step wherever they began, and each keeps its own cursor', async () => {
     const twins = await twinsAtTheTip({}, {}, { start_from: 3 }, { start_from: -2 });
     await put(twins.store, failedBlockAt(11), failedBlockAt(12));
-    const { adoptions, frames } = await twins.step();
-    expect([adoptions, new Set(frames.flat()).size]).toEqual([3, 6]);
+    const { sharedSteps, frames } = await twins.step();
+    expect([sharedSteps, new Set(frames.flat()).size]).toEqual([3, 6]);
   });
 
-  it('do not share between places', async () => {
+  it('do not share between positions', async () => {
     const twins = await twinsAtTheTip({}, {}, { start_from: 12 });
     await put(twins.store, failedBlockAt(11));
     await twins.step((_, at) => at === 0);
@@ -116,14 +113,14 @@ describe('streams with one request', () => {
   it('do not share a wait at a missing height, which each gives up for itself', async () => {
     const twins = await twinsAtTheTip({}, {});
     await put(twins.store, failedBlockAt(12));
-    expect(await twins.step()).toEqual({ adoptions: 0, frames: [[], []] });
+    expect(await twins.step()).toEqual({ sharedSteps: 0, frames: [[], []] });
   });
 
   it('do not share a gap that one has been told of', async () => {
     const request = { filters: [{ field: 'account', value: '1'.repeat(16) }] };
     const twins = await twinsAtTheTip(request, request);
     await put(twins.store, failedBlockAt(11));
-    for (const [told] of [twins.together, twins.alone]) told.place = { ...told.place, untold: 12 };
+    for (const [told] of [twins.together, twins.alone]) told.position = { ...told.position, firstUnreported: 12 };
     expect((await twins.step()).frames.map(({ length }) => length)).toEqual([0, 1]);
   });
 
@@ -195,7 +192,7 @@ it('gives each stream what it would get alone, whatever is written', async () =>
     sitsOut: fc.nat(5),
     waitMs: fc.constantFrom(0, 1000),
   });
-  let adoptions = 0;
+  let sharedSteps = 0;
   const check = async (actions) => {
     const twins = await twinsAtTheTip({}, { start_from: 7 });
     let head = 10;
@@ -205,7 +202,7 @@ it('gives each stream what it would get alone, whatever is written', async () =>
       head += Math.max(0, aboveHead);
       await twins.add(...joins.map(([request, start_from]) => ({ ...request, start_from })));
       await twins.clock.advance(waitMs);
-      adoptions += (await twins.step((_, at) => at % 5 !== sitsOut)).adoptions;
+      sharedSteps += (await twins.step((_, at) => at % 5 !== sitsOut)).sharedSteps;
     }
     await twins.store.close();
   };
@@ -214,5 +211,5 @@ it('gives each stream what it would get alone, whatever is written', async () =>
     seed: 1,
     numRuns,
   });
-  expect(adoptions).toBeGreaterThan(10 * numRuns);
+  expect(sharedSteps).toBeGreaterThan(10 * numRuns);
 });

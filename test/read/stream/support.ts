@@ -2,27 +2,27 @@ import { resolveBounds } from '../../../src/read/stream/bounds.js';
 import { FillWait } from '../../../src/read/stream/fill-wait.js';
 import { encodeCursor } from '../../../src/read/stream/position.js';
 import { parseRequest } from '../../../src/read/stream/request.js';
-import { Round } from '../../../src/read/stream/round.js';
-import { StreamStepper } from '../../../src/read/stream/stepper.js';
+import { SnapshotBatcher } from '../../../src/read/stream/snapshot-batcher.js';
+import { StreamReader } from '../../../src/read/stream/reader.js';
 
-export const inRound = (store, use) => store.readForStreams((journal) => use(new Round(journal)));
+export const readAlone = (store, use) => new SnapshotBatcher(store).read(use);
 
 /** A stream without a socket, which moves only when it is told to. */
 export async function connect(store, request, fillWait = new FillWait(undefined)) {
   const subscription = parseRequest(request);
-  const reader = await inRound(
+  const reader = await readAlone(
     store,
-    async (round) =>
-      new StreamStepper(subscription, await resolveBounds(round, subscription), round.head, fillWait),
+    async (shared) =>
+      new StreamReader(subscription, await resolveBounds(shared, subscription), shared.head, fillWait),
   );
   async function step() {
-    const { frames, outcome } = await inRound(store, (round) => reader.step(round));
+    const { frames, outcome } = await readAlone(store, (shared) => reader.step(shared));
     return { frames: frames.map((parts) => JSON.parse(parts.join(''))), outcome };
   }
   return {
     reader,
     step,
-    cursor: () => encodeCursor(reader.place),
+    cursor: () => encodeCursor(reader.position),
     /** The frames up to where it has to wait, or ends. */
     async drain() {
       for (const all = []; ;) {

@@ -1,5 +1,5 @@
 // This file frames WebSocket messages (RFC 6455, section 5.2). `ws` would do that again for each reader.
-import type { EncodedFrame } from '../../../read/stream/frames.js';
+import type { EncodedFrame } from '../../../read/stream/step.js';
 
 /** The size of one write. It is small so that a slow reader shows progress within a long message too. */
 const WRITE_BYTES = 64 * 1024;

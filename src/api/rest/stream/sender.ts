@@ -26,13 +26,13 @@ export class Sender {
    * Gives false if the reader has stalled. The rest of the batch is then queued, so that an error frame can follow.
    * The kernel usually takes a batch at once, and then no timer or promise is needed.
    */
-  send({ frames, place }: Batch): true | Promise<boolean> {
+  send({ frames, position }: Batch): true | Promise<boolean> {
     if (!this.isOpen) return true;
     const packets = this.parts.packer.pack(frames);
     let written = 0;
     for (const packet of packets) {
-      this.write(packet, ++written === packets.length ? place : undefined);
-      if (this.wire.writableLength > 0) return this.sendSlowly(packets, written, place);
+      this.write(packet, ++written === packets.length ? position : undefined);
+      if (this.wire.writableLength > 0) return this.sendSlowly(packets, written, position);
     }
     return true;
   }
@@ -40,26 +40,26 @@ export class Sender {
   private async sendSlowly(
     packets: readonly Packet[],
     written: number,
-    place: Batch['place'],
+    position: Batch['position'],
   ): Promise<boolean> {
     const retained = packets.flatMap((packet) => packet.retained);
     const release = this.parts.budget.countBacklog(this.wire, retained);
     let isTaking = await this.isTakenInTime();
     for (const packet of packets.slice(written)) {
       if (!this.isOpen) break;
-      this.write(packet, packet === packets.at(-1) ? place : undefined);
+      this.write(packet, packet === packets.at(-1) ? position : undefined);
       isTaking &&= await this.isTakenInTime();
     }
     if (isTaking) release();
     return isTaking;
   }
 
-  private write({ buffers, endsMessage }: Packet, place: Batch['place']): void {
+  private write({ buffers, endsMessage }: Packet, position: Batch['position']): void {
     this.wire.cork();
     for (const buffer of buffers) this.wire.write(buffer);
     this.wire.uncork();
     this.socket.isMidMessage = !endsMessage;
-    this.socket.place = place;
+    this.socket.position = position;
   }
 
   /** Resolves with true when the kernel has taken all that was written, or the connection has ended. */

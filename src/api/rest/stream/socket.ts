@@ -12,7 +12,7 @@ const MAX_WAITING_PONGS = 64;
 /** A reader's WebSocket, which says why before it closes. */
 export class StreamSocket extends WebSocket {
   /** Where to resume after the last frame that was sent. Undefined while that is not known. */
-  place: StreamPosition | undefined;
+  position: StreamPosition | undefined;
   /** True while only some fragments of a message have been sent. No other message may come between them. */
   isMidMessage = false;
   /** Called as soon as the connection begins to close, from either side. */
@@ -34,7 +34,7 @@ export class StreamSocket extends WebSocket {
     const frame: ErrorFrame = {
       type: 'error',
       ...body,
-      cursor: isTransient && this.place ? encodeCursor(this.place) : undefined,
+      cursor: isTransient && this.position ? encodeCursor(this.position) : undefined,
     };
     if (!this.isMidMessage) this.send(JSON.stringify(frame));
     this.onClosing(reason);

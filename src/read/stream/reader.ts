@@ -1,0 +1,159 @@
+import type { HeightRange } from '../../base/ranges.js';
+import { shareEventLoop } from '../../base/time-slices.js';
+import type { Position } from '../../model/ids.js';
+import type { GapBody } from '../../model/schema/bodies.js';
+import { gapBodies, rangeBody } from '../../model/schema/ranges.js';
+import { heightStateAt, triedHeights } from '../../store/coverage.js';
+import { checkPosition, lastHeightBy, type Bounds } from './bounds.js';
+import { reportChanges } from './changes.js';
+import type { FillWait } from './fill-wait.js';
+import type { StreamPosition } from './position.js';
+import type { Subscription } from './request.js';
+import type { SharedSnapshot } from './shared-snapshot.js';
+import { Step, type Outcome, type StepResult } from './step.js';
+
+/** Moves one stream through the store, step by step. History and new blocks take the same path. */
+export class StreamReader {
+  position: StreamPosition;
+
+  constructor(
+    private readonly subscription: Subscription,
+    private readonly bounds: Bounds,
+    /** The head as it was on connecting, or lower after a rewind. The heights above it are `live`. */
+    private firstHead: number,
+    private readonly fillWait: FillWait,
+  ) {
+    this.position = bounds.position;
+  }
+
+  /** If the step fails, the position stays as it was. */
+  async step(shared: SharedSnapshot): Promise<StepResult> {
+    const step = await shared.runStep(this.sharingKey(shared), () => this.takeStep(shared));
+    const result = step.resultFor(this.position.start);
+    this.position = result.position;
+    return result;
+  }
+
+  /**
+   * Streams with the same key would take the same step. There is no key while the step depends on this stream's
+   * own past: on its start at a change or an end, on its first head in history, or on its wait at a missing height.
+   */
+  private sharingKey({ snapshot, coverage, head }: SharedSnapshot): string | undefined {
+    const { startTime, next, firstUnreported, change, tag, withinChange } = this.position;
+    const { end, ignoresLive, digest } = this.subscription;
+    const isUnbounded = startTime === undefined && end === undefined && !ignoresLive;
+    const knowsAllChanges = change === snapshot.log.to && withinChange === undefined;
+    const highest = coverage.complete.at(-1);
+    const isCompleteAhead = next.height >= (highest?.to === head ? highest.from : head + 1);
+    const canShare = isUnbounded && knowsAllChanges && isCompleteAhead && next.height > this.firstHead;
+    return canShare ? `${digest} ${next.height} ${next.index} ${firstUnreported} ${tag}` : undefined;
+  }
+
+  private async takeStep(shared: SharedSnapshot): Promise<Step> {
+    await checkPosition(shared, this.position);
+    this.firstHead = Math.min(this.firstHead, shared.head);
+    this.fillWait.noteHead(shared.head);
+    const step = new Step(shared, this.subscription, this.position);
+    // The store shows each block as it is now, so a stream may pass more heights only once it knows all changes.
+    if (await reportChanges(step, this.bounds.lastHeight)) step.outcome = await this.advance(step);
+    return step;
+  }
+
+  private async advance(step: Step): Promise<Outcome> {
+    const { coverage, head } = step.shared;
+    const last = await this.lastHeight(step.shared);
+    while (step.position.next.height <= Math.min(head, last)) {
+      if (step.isFull) return 'behind';
+      const from = step.position.next.height;
+      const { condition, to } = heightStateAt(coverage, from, this.subscription.filters.needsAccounts);
+      const heights = { from, to: Math.min(to, head, last) };
+      if (condition === 'missing' || condition === 'pruned') {
+        const skipTo = condition === 'missing' ? this.fillWait.givenUpTo(heights, head) : heights.to;
+        if (skipTo < from) return 'waiting';
+        this.reportGap(step, skipTo, condition);
+        step.pass(reached(step.position, { height: skipTo + 1, index: 0 }));
+      } else {
+        if (condition !== 'complete') this.reportGap(step, heights.to, condition);
+        await this.sendPage(step, heights.to);
+      }
+    }
+    if (step.position.next.height > head) this.reportGapAboveHead(step);
+    if (step.position.next.height <= last) return 'caught_up';
+    step.report({ type: 'end', incomplete: this.incomplete(step, last) });
+    return 'ended';
+  }
+
+  /**
+   * An interrupted backfill leaves heights above the head that nobody is filling. The stream names them
+   * but does not pass them, because the log would not bring their entries as repairs.
+   */
+  private reportGapAboveHead(step: Step): void {
+    const from = step.position.firstUnreported;
+    const to = Math.min(step.shared.coverage.intended?.to ?? -1, this.bounds.askedHeight ?? Infinity);
+    if (from <= to) this.reportGap(step, this.fillWait.lastUnfilled({ from, to }), 'missing');
+  }
+
+  private async lastHeight(shared: SharedSnapshot): Promise<number> {
+    const { end, ignoresLive } = this.subscription;
+    const byTime = end && 'time' in end ? await lastHeightBy(shared, end.time) : Infinity;
+    return Math.min(this.bounds.lastHeight, byTime, ignoresLive ? this.firstHead : Infinity);
+  }
+
+  /** Reports the part of a gap that has not been reported yet. */
+  private reportGap(step: Step, to: number, state: GapBody['state']): void {
+    const from = step.position.firstUnreported;
+    if (from <= to) step.report({ type: 'gap', ...rangeBody({ from, to }), state }, { firstUnreported: to + 1 });
+  }
+
+  private async sendPage(step: Step, to: number): Promise<void> {
+    const { subject, filters } = this.subscription;
+    const { shared, position } = step;
+    const { items, next } = await (subject === 'blocks' ? shared.blocks(position.next, to) : shared.entries(position.next, to, filters.criteria));
+    for (const item of items) {
+      if (step.isFull) return;
+      await shareEventLoop();
+      const move = reached(step.position, { height: item.height, index: item.index + 1 });
+      if (step.wants(item, item.content))
+        step.send(item.height > this.firstHead ? 'live' : 'history', item, move);
+    }
+    step.pass(reached(step.position, next));
+  }
+
+  /** Lists the gaps between the very start of the stream and its last height, for the `end` frame. */
+  private incomplete({ shared, position }: Step, last: number): GapBody[] {
+    const gaps: (HeightRange & Pick<GapBody, 'state'>)[] = [];
+    for (let from = position.start; from <= last;) {
+      const { condition, to } = heightStateAt(
+        shared.coverage,
+        from,
+        this.subscription.filters.needsAccounts,
+      );
+      if (condition !== 'complete') gaps.push({ from, to: Math.min(to, last), state: condition });
+      from = to + 1;
+    }
+    const outside = this.askedOutside(shared, position, last);
+    const bodies = gapBodies(gaps);
+    return outside ? [...bodies, { ...rangeBody(outside), state: 'missing' }] : bodies;
+  }
+
+  /**
+   * Gives the heights that were asked for but lie before the store, or above the head at which `ignore_live` ends.
+   * If it is not known how many they are, the nearest one stands for all.
+   */
+  private askedOutside(shared: SharedSnapshot, { start }: StreamPosition, last: number): HeightRange | undefined {
+    const isEmpty = last < start;
+    if (isEmpty && last < (triedHeights(shared.coverage)[0]?.from ?? 0))
+      return { from: Math.max(0, last), to: Math.max(0, last) };
+    const from = Math.max(start, last + 1);
+    const { askedHeight = -1 } = this.bounds;
+    if (askedHeight >= from) return { from, to: askedHeight };
+    const { end, ignoresLive } = this.subscription;
+    const asksForMore = isEmpty || (end !== undefined && 'time' in end);
+    const to = Math.max(from, shared.coverage.intended?.to ?? from);
+    return ignoresLive && last === this.firstHead && asksForMore ? { from, to } : undefined;
+  }
+}
+
+function reached({ firstUnreported }: StreamPosition, next: Position): Pick<StreamPosition, 'next' | 'firstUnreported'> {
+  return { next, firstUnreported: Math.max(firstUnreported, next.index > 0 ? next.height + 1 : next.height) };
+}
