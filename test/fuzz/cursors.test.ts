@@ -33,7 +33,11 @@ describe("a stream's cursor", () => {
       firstUnreported: start + passed + ahead,
       change,
       tag: '0123abcd',
-      withinChange: withinChange && { phase: withinChange[0], height: withinChange[1], index: withinChange[2] },
+      withinChange: withinChange && {
+        phase: withinChange[0],
+        height: withinChange[1],
+        index: withinChange[2],
+      },
     }));
 
   fuzz(

@@ -21,7 +21,10 @@ export interface Bounds {
 }
 
 /** Resolves with undefined while the store is empty and a bound depends on its head. */
-export async function resolveBounds(shared: SharedSnapshot, subscription: Subscription): Promise<Bounds | undefined> {
+export async function resolveBounds(
+  shared: SharedSnapshot,
+  subscription: Subscription,
+): Promise<Bounds | undefined> {
   const { cursor, start, end, ignoresLive } = subscription;
   const resumed = cursor === undefined ? undefined : await checkPosition(shared, decodeCursor(cursor));
   const { head } = shared;
@@ -34,11 +37,18 @@ export async function resolveBounds(shared: SharedSnapshot, subscription: Subscr
     !end || 'time' in end ? openEnd : 'height' in end ? end.height : Math.max(0, head - end.belowHead);
   const position = resumed ?? (await firstPosition(shared, start));
   if (!resumed) await checkOrder(shared, subscription, position.start, askedHeight);
-  return { position, askedHeight, lastHeight: Math.min(askedHeight ?? Infinity, ignoresLive ? head : Infinity) };
+  return {
+    position,
+    askedHeight,
+    lastHeight: Math.min(askedHeight ?? Infinity, ignoresLive ? head : Infinity),
+  };
 }
 
 /** Gives the last height whose block can be of `time` or before. It is infinite until a later block is stored. */
-export async function lastHeightBy({ snapshot, coverage, head }: SharedSnapshot, time: number): Promise<number> {
+export async function lastHeightBy(
+  { snapshot, coverage, head }: SharedSnapshot,
+  time: number,
+): Promise<number> {
   const newest = head < 0 ? undefined : await snapshot.summary(head);
   if (newest && newest.timestamp.getTime() <= time) return Infinity;
   const { next = Infinity } = await splitHeld(snapshot, coverage, (held) => held <= time);
@@ -46,7 +56,10 @@ export async function lastHeightBy({ snapshot, coverage, head }: SharedSnapshot,
 }
 
 /** Throws unless the log has the position's last change, and with that all later ones. */
-export async function checkPosition(shared: SharedSnapshot, position: StreamPosition): Promise<StreamPosition> {
+export async function checkPosition(
+  shared: SharedSnapshot,
+  position: StreamPosition,
+): Promise<StreamPosition> {
   const { snapshot } = shared;
   if (position.change < snapshot.log.from)
     throw outOfRange(

@@ -45,7 +45,8 @@ export class Follower {
     try {
       while (this.outcome !== 'ended') {
         if (this.outcome !== 'behind' && !this.isNotified && !this.isStopped) {
-          const cancelPoll = this.outcome === 'waiting' ? clock.after(POLL_MS, () => this.notify()) : undefined;
+          const cancelPoll =
+            this.outcome === 'waiting' ? clock.after(POLL_MS, () => this.notify()) : undefined;
           await new Promise<void>((resolve) => (this.wake = resolve));
           cancelPoll?.();
         }
@@ -57,7 +58,8 @@ export class Follower {
         if (outcome === 'caught_up' || outcome === 'ended') this.onCaughtUp();
         if (frames.length > 0) return { frames, position };
         // In an empty store, a heartbeat at once tells the client that its request is taken.
-        if (position ? isHeartbeatDue : outcome === 'caught_up') return { frames: [heartbeatAt(position)], position };
+        if (position ? isHeartbeatDue : outcome === 'caught_up')
+          return { frames: [heartbeatAt(position)], position };
       }
       return undefined;
     } finally {
@@ -87,5 +89,9 @@ export class Follower {
 
 function heartbeatAt(position: StreamPosition | undefined): EncodedFrame {
   if (!position) return encodeFrame({ type: 'heartbeat', cursor: null });
-  return encodeFrame({ type: 'heartbeat', next_height: String(position.next.height), cursor: encodeCursor(position) });
+  return encodeFrame({
+    type: 'heartbeat',
+    next_height: String(position.next.height),
+    cursor: encodeCursor(position),
+  });
 }

@@ -102,13 +102,16 @@ export class StreamReader {
   /** Reports the part of a gap that has not been reported yet. */
   private reportGap(step: Step, to: number, state: GapBody['state']): void {
     const from = step.position.firstUnreported;
-    if (from <= to) step.report({ type: 'gap', ...rangeBody({ from, to }), state }, { firstUnreported: to + 1 });
+    if (from <= to)
+      step.report({ type: 'gap', ...rangeBody({ from, to }), state }, { firstUnreported: to + 1 });
   }
 
   private async sendPage(step: Step, to: number): Promise<void> {
     const { subject, filters } = this.subscription;
     const { shared, position } = step;
-    const { items, next } = await (subject === 'blocks' ? shared.blocks(position.next, to) : shared.entries(position.next, to, filters.criteria));
+    const { items, next } = await (subject === 'blocks'
+      ? shared.blocks(position.next, to)
+      : shared.entries(position.next, to, filters.criteria));
     for (const item of items) {
       if (step.isFull) return;
       await shareEventLoop();
@@ -123,11 +126,7 @@ export class StreamReader {
   private incomplete({ shared, position }: Step, last: number): GapBody[] {
     const gaps: (HeightRange & Pick<GapBody, 'state'>)[] = [];
     for (let from = position.start; from <= last;) {
-      const { condition, to } = heightStateAt(
-        shared.coverage,
-        from,
-        this.subscription.filters.needsAccounts,
-      );
+      const { condition, to } = heightStateAt(shared.coverage, from, this.subscription.filters.needsAccounts);
       if (condition !== 'complete') gaps.push({ from, to: Math.min(to, last), state: condition });
       from = to + 1;
     }
@@ -140,7 +139,11 @@ export class StreamReader {
    * Gives the heights that were asked for but lie before the store, or above the head at which `ignore_live` ends.
    * If it is not known how many they are, the nearest one stands for all.
    */
-  private askedOutside(shared: SharedSnapshot, { start }: StreamPosition, last: number): HeightRange | undefined {
+  private askedOutside(
+    shared: SharedSnapshot,
+    { start }: StreamPosition,
+    last: number,
+  ): HeightRange | undefined {
     const isEmpty = last < start;
     if (isEmpty && last < (triedHeights(shared.coverage)[0]?.from ?? 0))
       return { from: Math.max(0, last), to: Math.max(0, last) };
@@ -154,6 +157,9 @@ export class StreamReader {
   }
 }
 
-function reached({ firstUnreported }: StreamPosition, next: Position): Pick<StreamPosition, 'next' | 'firstUnreported'> {
+function reached(
+  { firstUnreported }: StreamPosition,
+  next: Position,
+): Pick<StreamPosition, 'next' | 'firstUnreported'> {
   return { next, firstUnreported: Math.max(firstUnreported, next.index > 0 ? next.height + 1 : next.height) };
 }

@@ -1,4 +1,5 @@
 import pLimit from 'p-limit';
+import { TxErrorsError } from '../../base/errors.js';
 import type { Streamable } from '../../store/stream-snapshot.js';
 import { SharedSnapshot } from './shared-snapshot.js';
 
@@ -20,16 +21,26 @@ export class SnapshotBatcher {
   read<T>(use: (shared: SharedSnapshot) => Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       if (this.waiting.length === 0) setImmediate(() => void this.runAll(this.waiting.splice(0)));
-      this.waiting.push({ run: (shared) => use(shared).then(resolve, reject), reject });
+      this.waiting.push({ run: (shared) => use(shared).then(resolve), reject });
     });
   }
 
   private async runAll(tasks: Task[]): Promise<void> {
     try {
-      await this.store.readForStreams((snapshot) => {
+      await this.store.readForStreams(async (snapshot) => {
         const shared = new SharedSnapshot(snapshot, this.limitSteps);
-        // A task that has begun leaves the list, because only it knows whether its stream has moved.
-        return Promise.all(tasks.splice(0).map(({ run }) => run(shared)));
+        let rawError: unknown;
+        // A task leaves the list when it begins, so that a failure of the snapshot cannot hide a step that it took.
+        const runs = tasks.splice(0).map((task) =>
+          task.run(shared).catch((error: unknown) => {
+            if (error instanceof TxErrorsError) return task.reject(error);
+            tasks.push(task);
+            rawError ??= error;
+          }),
+        );
+        await Promise.all(runs);
+        // The store gives a back end's own error, such as damage, its code and remedy.
+        if (tasks.length > 0) throw rawError;
       });
     } catch (error) {
       for (const { reject } of tasks) reject(error);

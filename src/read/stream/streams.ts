@@ -75,7 +75,11 @@ export class Streams {
       return { frames: [frame], position: bounds.position, outcome: 'behind' };
     };
     const step = (shared: SharedSnapshot): Promise<StepResult> => reader?.step(shared) ?? start(shared);
-    const follower = new Follower(() => batcher.read(step), parts, () => this.replaying.delete(follower));
+    const follower = new Follower(
+      () => batcher.read(step),
+      parts,
+      () => this.replaying.delete(follower),
+    );
 
     const stop = (): void => follower.stop();
     if (signal.aborted) stop();

@@ -108,12 +108,17 @@ describe('a cursor', () => {
         withinChange: isWithin ? { phase, height, index: at } : undefined,
       }));
     fc.assert(
-      fc.property(anyPosition, fc.nat(), fc.constantFrom('', '0', 'z', '_', '-', '.'), (position, at, other) => {
-        const cursor = encodeCursor(position);
-        expect(decodeCursor(cursor)).toEqual(position);
-        const changed = [...cursor].with(at % cursor.length, other).join('');
-        if (changed !== cursor) expect(() => decodeCursor(changed)).toThrow(/^cursor must be/);
-      }),
+      fc.property(
+        anyPosition,
+        fc.nat(),
+        fc.constantFrom('', '0', 'z', '_', '-', '.'),
+        (position, at, other) => {
+          const cursor = encodeCursor(position);
+          expect(decodeCursor(cursor)).toEqual(position);
+          const changed = [...cursor].with(at % cursor.length, other).join('');
+          if (changed !== cursor) expect(() => decodeCursor(changed)).toThrow(/^cursor must be/);
+        },
+      ),
       { seed: 1 },
     );
   });

@@ -30,7 +30,9 @@ const refusal = ({ code, message }) => ({ code, message });
 
 function stepTogether(store, readers) {
   const batcher = new SnapshotBatcher(store);
-  return Promise.all(readers.map((reader) => batcher.read((shared) => reader.step(shared)).then(onWire, refusal)));
+  return Promise.all(
+    readers.map((reader) => batcher.read((shared) => reader.step(shared)).then(onWire, refusal)),
+  );
 }
 
 /** Each stream exists twice: once among the others, and once with snapshots of its own. */
@@ -120,7 +122,8 @@ describe('streams with one request', () => {
     const request = { filters: [{ field: 'account', value: '1'.repeat(16) }] };
     const twins = await twinsAtTheTip(request, request);
     await put(twins.store, failedBlockAt(11));
-    for (const [told] of [twins.together, twins.alone]) told.position = { ...told.position, firstUnreported: 12 };
+    for (const [told] of [twins.together, twins.alone])
+      told.position = { ...told.position, firstUnreported: 12 };
     expect((await twins.step()).frames.map(({ length }) => length)).toEqual([0, 1]);
   });
 
