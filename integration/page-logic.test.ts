@@ -1,18 +1,17 @@
 import { afterEach, describe, expect, it, jest } from '@jest/globals';
 import './page/location.js';
-import { blindSpans } from '../src/web/data/blind-spans.js';
+import { HOUR_MS } from '../src/base/quantities.js';
+import { unknownSpans } from '../src/web/data/unknown-spans.js';
 import { healthOf } from '../src/web/data/health.js';
 import { groupsBelow, remainingRows } from '../src/web/data/held-rows.js';
-import { horizonOf } from '../src/web/data/horizon.js';
-import { likeliest } from '../src/web/data/likeliest.js';
+import { lastKnownBlock } from '../src/web/data/gaps.js';
 import { periodOf } from '../src/web/data/period.js';
-import { inputFor, readingsOf } from '../src/web/data/readings.js';
-import { barsOf, HOUR, MINUTE } from '../src/web/data/scale.js';
+import { bestRoute, inputFor, suggestionsFor } from '../src/web/data/search-input.js';
+import { barsOf, MINUTE_MS } from '../src/web/data/scale.js';
 import { blocksOf, spelledParts } from '../src/web/data/untrusted.js';
-import { asSentence } from '../src/web/format.js';
-import { conditionOf } from '../src/web/live/condition.js';
+import { liveStatusOf } from '../src/web/live/live-status.js';
 import { EMPTY_FEED, MOST_ROWS, withFrame } from '../src/web/live/feed.js';
-import { linesOf, newsOf } from '../src/web/live/lines.js';
+import { linesOf, updateLabel } from '../src/web/live/lines.js';
 import { ignoredParts } from '../src/web/state/route.js';
 
 const NEWEST = Date.now();
@@ -40,23 +39,23 @@ afterEach(() => void jest.restoreAllMocks());
 
 describe('the time after the newest block', () => {
   const spansAfter = async (status, to) =>
-    (await blindSpans(status, [], horizonOf(status, []), { from: NEWEST - HOUR, to })).slice(1);
+    (await unknownSpans(status, [], lastKnownBlock(status, []), { from: NEWEST - HOUR_MS, to })).slice(1);
 
   it.each([{ paused: true }, { ready: false }])('is a gap where the status says %j', async (change) => {
     const status = { ...STATUS, ...change };
     expect(await spansAfter(status, NEWEST)).toEqual([{ kind: 'gap', from: NEWEST + 1, to: Infinity }]);
-    expect(horizonOf(status, [], NEWEST - HOUR)).toBeUndefined();
+    expect(lastKnownBlock(status, [], NEWEST - HOUR_MS)).toBeUndefined();
   });
 
   it('is unknown where the API names a height past the range, but not for a gap within it', () => {
     const missing = (height) => [{ start_height: height, end_height: height, state: 'missing' }];
-    expect(horizonOf(STATUS, missing('8'))).toEqual({ height: 7, time: NEWEST });
-    expect(horizonOf(STATUS, missing('7'))).toBeUndefined();
+    expect(lastKnownBlock(STATUS, missing('8'))).toEqual({ height: 7, time: NEWEST });
+    expect(lastKnownBlock(STATUS, missing('7'))).toBeUndefined();
   });
 
   it('is hatched for a healthy store only where the range reaches the future', async () => {
     expect(await spansAfter(STATUS, Date.now())).toEqual([]);
-    expect(await spansAfter(STATUS, Date.now() + HOUR)).toMatchObject([{ kind: 'outside', to: Infinity }]);
+    expect(await spansAfter(STATUS, Date.now() + HOUR_MS)).toMatchObject([{ kind: 'outside', to: Infinity }]);
   });
 
   it('is hatched from the end of the range on, although a lookup has stored a later block', async () => {
@@ -66,9 +65,9 @@ describe('the time after the newest block', () => {
       highest_height: '20',
       ranges: { ...STATUS.ranges, complete: [heights, lookedUp] },
     };
-    answerWith(() => ({ errors: [{ block_timestamp: iso(NEWEST - HOUR) }] }));
+    answerWith(() => ({ errors: [{ block_timestamp: iso(NEWEST - HOUR_MS) }] }));
     expect(await spansAfter(status, NEWEST)).toEqual([
-      { kind: 'outside', from: NEWEST - HOUR + 1, to: NEWEST },
+      { kind: 'outside', from: NEWEST - HOUR_MS + 1, to: NEWEST },
     ]);
   });
 
@@ -82,21 +81,21 @@ describe('the time after the newest block', () => {
 });
 
 it('widens a chart for counts beyond its ends, and moves none', () => {
-  const counts = [0, 5, 9].map((minute) => ({ time: iso(minute * MINUTE), count: minute + 1 }));
-  const { scale, bars } = barsOf({ from: 4 * MINUTE, to: 6 * MINUTE, step: MINUTE }, 64, counts);
+  const counts = [0, 5, 9].map((minute) => ({ time: iso(minute * MINUTE_MS), count: minute + 1 }));
+  const { scale, bars } = barsOf({ from: 4 * MINUTE_MS, to: 6 * MINUTE_MS, step: MINUTE_MS }, 64, counts);
   expect([scale.from, bars]).toEqual([0, [1, 0, 0, 0, 0, 6, 0, 0, 0, 10]]);
 });
 
 describe('held rows', () => {
   it('go when they age out of the range', () => {
-    const errors = [2, 1].map((hour) => ({ block_id: hour, index: 0, block_timestamp: iso(hour * HOUR) }));
+    const errors = [2, 1].map((hour) => ({ block_id: hour, index: 0, block_timestamp: iso(hour * HOUR_MS) }));
     const held = { errors, next_cursor: 'older', incomplete: [] };
-    expect(remainingRows(held, iso(HOUR), undefined)).toBe(held);
-    expect(remainingRows(held, iso(2 * HOUR), undefined)).toMatchObject({
+    expect(remainingRows(held, iso(HOUR_MS), undefined)).toBe(held);
+    expect(remainingRows(held, iso(2 * HOUR_MS), undefined)).toMatchObject({
       errors: [errors[0]],
       next_cursor: null,
     });
-    expect(remainingRows(held, iso(3 * HOUR), undefined)).toBeUndefined();
+    expect(remainingRows(held, iso(3 * HOUR_MS), undefined)).toBeUndefined();
   });
 
   it('get their present count after they have left the top', async () => {
@@ -127,11 +126,11 @@ describe("a stranger's text", () => {
 
 describe('the box', () => {
   it('finds the id in a link to an explorer', () => {
-    expect(readingsOf(`https://explorer.example/tx/${ID}?tab=events`)[0].route).toEqual({ tx: ID });
+    expect(suggestionsFor(`https://explorer.example/tx/${ID}?tab=events`)[0].route).toEqual({ tx: ID });
   });
 
   it.each(['1101', ID, '"quoted"', ' padded ', 'two\nlines'])('reads %j as the same text again', (q) => {
-    expect(readingsOf(inputFor(q))[0].route).toEqual({ q });
+    expect(suggestionsFor(inputFor(q))[0].route).toEqual({ q });
   });
 
   it.each([
@@ -142,8 +141,8 @@ describe('the box', () => {
     ['short⏎    a line indented anew', 'q', 'a line indented anew', { q: 'a line indented anew' }],
   ])('takes the reading of %s that matches: %s', async (input, name, value, route) => {
     answerWith((query) => ({ groups: [], errors: query.get(name) === value ? [{}] : [] }));
-    const [first, ...others] = readingsOf(input);
-    expect(await likeliest(first, others)).toEqual(route);
+    const [first, ...others] = suggestionsFor(input);
+    expect(await bestRoute(first, others)).toEqual(route);
   });
 });
 
@@ -162,10 +161,6 @@ describe('a bad link', () => {
 
   it('is refused for a day that does not exist, under the name of its parameter', () => {
     expect(() => periodOf({ start_time: '2026-02-31' }, STATUS, {})).toThrow(/^start_time must be/);
-    expect(['start_time must be a time', 'no reply came'].map(asSentence)).toEqual([
-      'start_time must be a time.',
-      'No reply came.',
-    ]);
   });
 });
 
@@ -210,7 +205,7 @@ describe('the live feed', () => {
     const flood = Array.from({ length: MOST_ROWS + 5 }, (_, index) => entry('message', 11, index));
     const feed = after([...flood, START, entry('repair', 9), gap(7, 7)], WITH_GAP);
     expect([drawn(feed).length, drawn(feed).at(-1), feed.isTrimmed]).toEqual([MOST_ROWS, '11.5', true]);
-    expect(newsOf(WITH_GAP, feed)).toBe(`Show ${MOST_ROWS}+ new`);
+    expect(updateLabel(WITH_GAP, feed)).toBe(`Show ${MOST_ROWS}+ new`);
   });
 
   it('forgets a gap only together with all that lies below it', () => {
@@ -235,10 +230,10 @@ describe('the live feed', () => {
     ]);
   });
 
-  it('has news for a held list only if a row or a gap differs', () => {
-    expect(newsOf(WITH_GAP, { ...WITH_GAP, seen: 20 })).toBeUndefined();
+  it('offers an update for a held list only if a row or a gap differs', () => {
+    expect(updateLabel(WITH_GAP, { ...WITH_GAP, seen: 20 })).toBeUndefined();
     for (const frame of [entry('repair', 9), gap(11)])
-      expect(newsOf(WITH_GAP, after([frame], WITH_GAP))).toBe('Show changes');
+      expect(updateLabel(WITH_GAP, after([frame], WITH_GAP))).toBe('Show changes');
   });
 
   it.each([
@@ -248,6 +243,6 @@ describe('the live feed', () => {
     [{ sealed_height: '500' }, 'Behind'],
   ])('with an open socket and the status %j is called %s', (change, label) => {
     const progress = { connection: { state: 'open' }, feed: WITH_GAP };
-    expect(conditionOf(progress, { ...STATUS, ...change }).label).toBe(label);
+    expect(liveStatusOf(progress, { ...STATUS, ...change }).label).toBe(label);
   });
 });

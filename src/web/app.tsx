@@ -1,26 +1,25 @@
 import type { VNode } from 'preact';
-import { useErrorBoundary, useLayoutEffect, useRef, useState } from 'preact/hooks';
-import type { StatusBody } from '../model/schema/bodies.js';
-import { api, asRefusal } from './data/api.js';
+import { useErrorBoundary, useLayoutEffect, useRef } from 'preact/hooks';
+import type { StatusBody } from '../client/index.js';
+import { api, toError } from './data/api.js';
 import { formatClock } from './format.js';
 import { Header } from './parts/header.js';
-import { Icon } from './parts/icon.js';
-import { Problem } from './parts/states.js';
+import { Pending, Problem, Warning } from './parts/states.js';
 import { useLoad, type Loaded } from './state/load.js';
 import { memoryOf, VisitMemory } from './state/memory.js';
-import { usePlace } from './state/navigation.js';
-import { Pulse, usePulse, type Pausing } from './state/pulse.js';
+import { useLocation } from './state/navigation.js';
+import { RefreshContext, useRefreshTimer } from './state/refresh.js';
 import type { Route } from './state/route.js';
 import { BlockView } from './views/block.js';
 import { CoverageView } from './views/coverage.js';
 import { HistoryView } from './views/history.js';
 import { LiveView } from './views/live.js';
+import { LookupsOnly } from './views/lookups-only.js';
 import { EntryView, TransactionView } from './views/transaction.js';
 
 export function App(): VNode {
-  const { route, visit, ignored, cameBy } = usePlace();
-  const [isPaused, setPaused] = useState(false);
-  const [pulse, beat] = usePulse(isPaused);
+  const { route, visit, ignored, cameBy } = useLocation();
+  const refresh = useRefreshTimer();
   const answeredAt = useRef(0);
   const status = useLoad(
     'status',
@@ -29,37 +28,30 @@ export function App(): VNode {
       answeredAt.current = Date.now();
       return body;
     },
-    pulse,
+    refresh.tick,
   );
 
   const main = useRef<HTMLElement>(null);
   const shownVisit = useRef(visit);
   useLayoutEffect(() => {
-    // What had the focus went away with the last view.
-    const heir = (cameBy ? document.getElementById(cameBy) : null) ?? main.current;
-    if (shownVisit.current !== visit) heir?.focus({ preventScroll: true });
+    // The focused element went away with the previous view.
+    const target = (cameBy ? document.getElementById(cameBy) : null) ?? main.current;
+    if (shownVisit.current !== visit) target?.focus({ preventScroll: true });
     shownVisit.current = visit;
   }, [visit]);
 
-  const togglePause = (): void => {
-    if (isPaused) beat();
-    setPaused(!isPaused);
-  };
   return (
-    <Pulse.Provider value={pulse}>
+    <RefreshContext.Provider value={refresh}>
       <button class="skip" onClick={() => main.current?.focus()}>
         Skip to content
       </button>
-      <Header {...{ route, visit, status, isPaused, togglePause }} />
+      <Header {...{ route, visit, status }} />
       <main ref={main} tabIndex={-1}>
         {ignored.length > 0 && (
-          <p class="note warn ignored">
-            <Icon name="warning" />
-            Ignored in this link: {ignored.join('; ')}.
-          </p>
+          <Warning variant="ignored">Ignored in this link: {ignored.join('; ')}.</Warning>
         )}
         <VisitMemory.Provider value={memoryOf(visit)}>
-          <View key={visit} {...{ route, status, isPaused, togglePause }} />
+          <View key={visit} route={route} status={status} />
         </VisitMemory.Provider>
       </main>
       <footer class="site-footer">
@@ -68,24 +60,19 @@ export function App(): VNode {
         <a href="docs">API</a>
       </footer>
       <div role="alert">
-        {status.refusal && status.value && (
+        {status.error && status.value && (
           <p class="toast">
             The server does not answer. What you see is from {formatClock(answeredAt.current)}.
           </p>
         )}
       </div>
-    </Pulse.Provider>
+    </RefreshContext.Provider>
   );
 }
 
-interface ViewProps extends Pausing {
-  readonly route: Route;
-  readonly status: Loaded<StatusBody>;
-}
-
-function View({ route, status, ...pausing }: ViewProps): VNode {
+function View({ route, status: loaded }: { route: Route; status: Loaded<StatusBody> }): VNode {
   const [error, reset] = useErrorBoundary() as [unknown, () => void];
-  if (error) return <Problem refusal={asRefusal(error)} retry={reset} isWholeView />;
+  if (error) return <Problem error={toError(error)} retry={reset} isWholeView />;
   const { tx, block, index, view } = route;
   if (block !== undefined) {
     const transaction = index ?? tx;
@@ -93,7 +80,10 @@ function View({ route, status, ...pausing }: ViewProps): VNode {
     return <EntryView block={block} transaction={transaction} />;
   }
   if (tx !== undefined) return <TransactionView id={tx} />;
+  const status = loaded.value;
+  if (!status) return <Pending loaded={loaded} isWholeView />;
   if (view === 'coverage') return <CoverageView status={status} />;
-  if (view === 'live') return <LiveView route={route} status={status} {...pausing} />;
+  if (view === 'live') return <LiveView route={route} status={status} />;
+  if (status.mode === 'on_demand') return <LookupsOnly route={route} status={status} />;
   return <HistoryView route={route} status={status} />;
 }

@@ -1,4 +1,5 @@
-import { DAY, HOUR, MINUTE, type Span } from './data/scale.js';
+import { DAY_MS, HOUR_MS } from '../base/quantities.js';
+import { MINUTE_MS, type Span } from './data/scale.js';
 
 // In UTC throughout: the API's days are, and so a link reads the same for everyone.
 const utc = (options: Intl.DateTimeFormatOptions): ((time: number) => string) => {
@@ -15,7 +16,7 @@ export const formatNumber = (number: number | string): string => Number(number).
 export const formatCompact = (number: number): string => compact.format(number);
 export const formatClock = (time: number): string => `${seconds(time)} UTC`;
 export const formatTime = (time: number): string => `${date(time)}, ${formatClock(time)}`;
-export const formatTick = (time: number): string => (time % DAY === 0 ? dayOfYear(time) : clock(time));
+export const formatTick = (time: number): string => (time % DAY_MS === 0 ? dayOfYear(time) : clock(time));
 
 function day(time: number): string {
   return new Date(time).getUTCFullYear() === new Date().getUTCFullYear() ? dayOfYear(time) : date(time);
@@ -30,21 +31,26 @@ export function formatMoment(time: number): string {
 
 export function formatSpan({ from, to }: Span): string {
   const isOneDay = day(from) === day(to - 1);
-  if (from % DAY === 0 && to % DAY === 0) return `${day(from)}${isOneDay ? '' : ` – ${day(to - 1)}`} UTC`;
+  if (from % DAY_MS === 0 && to % DAY_MS === 0)
+    return `${day(from)}${isOneDay ? '' : ` – ${day(to - 1)}`} UTC`;
   return `${day(from)}, ${clock(from)} – ${isOneDay ? '' : `${day(to)}, `}${clock(to)} UTC`;
 }
 
 export function formatAge(time: number): string {
   const age = Date.now() - time;
-  if (age < -MINUTE || age >= 30 * DAY) return date(time);
-  if (age < MINUTE) return 'just now';
-  if (age < HOUR) return `${Math.floor(age / MINUTE)} min ago`;
-  return age < 2 * DAY ? `${Math.floor(age / HOUR)} h ago` : `${Math.floor(age / DAY)} d ago`;
+  if (age < -MINUTE_MS || age >= 30 * DAY_MS) return date(time);
+  if (age < MINUTE_MS) return 'just now';
+  if (age < HOUR_MS) return `${Math.floor(age / MINUTE_MS)} min ago`;
+  return age < 2 * DAY_MS ? `${Math.floor(age / HOUR_MS)} h ago` : `${Math.floor(age / DAY_MS)} d ago`;
 }
 
 export function formatStep(step: number): string {
   const [amount, unit] =
-    step >= DAY ? [step / DAY, 'day'] : step >= HOUR ? [step / HOUR, 'hour'] : [step / MINUTE, 'minute'];
+    step >= DAY_MS
+      ? [step / DAY_MS, 'day']
+      : step >= HOUR_MS
+        ? [step / HOUR_MS, 'hour']
+        : [step / MINUTE_MS, 'minute'];
   return amount === 1 ? unit : `${amount} ${unit}s`;
 }
 
@@ -55,8 +61,4 @@ export function formatShare(part: number, whole: number): string {
 
 export const shortId = (id: string): string => `${id.slice(0, 6)}…${id.slice(-4)}`;
 
-const STARTS_WITH_PARAMETER = /^(?:[a-z]+_|q |\w+ (?:must|needs) )/;
-
-export function asSentence(text: string): string {
-  return STARTS_WITH_PARAMETER.test(text) ? `${text}.` : `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;
-}
+export const asSentence = (text: string): string => `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;

@@ -1,4 +1,4 @@
-import type { StatusBody } from '../../model/schema/bodies.js';
+import type { StatusBody } from '../../client/index.js';
 import { api } from './api.js';
 
 const MAX_REMEMBERED_TIMES = 500;
@@ -12,7 +12,7 @@ export function newestBlockTime({ highest_timestamp: time }: StatusBody): number
   return time === null ? undefined : Date.parse(time);
 }
 
-/** Only for complete blocks: asking about any other would send the server to its nodes. */
+/** Call this only for complete blocks. Asking about any other would send the server to its nodes. */
 export async function blockTime(status: StatusBody, height: number | undefined): Promise<number | undefined> {
   if (height === undefined) return undefined;
   if (String(height) === status.highest_height) return newestBlockTime(status);
@@ -22,13 +22,13 @@ export async function blockTime(status: StatusBody, height: number | undefined):
   return time;
 }
 
-/** The newest block's time or, if that block is pruned, the newest complete one's. */
+/** Gives the newest block's time or, if that block is pruned, the newest complete one's. */
 export async function lastKnownTime(status: StatusBody): Promise<number | undefined> {
   const last = status.ranges.complete.at(-1);
   return newestBlockTime(status) ?? blockTime(status, last && Number(last.end_height));
 }
 
-// A block comes with all its messages, so it is asked for only if it has none.
+// A block's reply holds all its messages, so it is requested only if a search finds no failure in it.
 async function askTime(height: number): Promise<number> {
   const { errors } = await api.search({ start_height: height, end_height: height, limit: 1 });
   return Date.parse((errors[0] ?? (await api.block(height))).block_timestamp);

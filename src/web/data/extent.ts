@@ -1,15 +1,13 @@
 import { firstFrom, hull, subtract, type HeightRange } from '../../base/ranges.js';
-import type { StatusBody } from '../../model/schema/bodies.js';
-import type { SearchArguments } from '../../model/schema/parameters.js';
-import { api } from './api.js';
+import type { SearchArguments, StatusBody } from '../../client/index.js';
+import { rangesIn } from '../../model/schema/ranges.js';
+import { api, fillPage } from './api.js';
 import { blockTime, lastKnownTime } from './block-times.js';
-import { heightsOf } from './heights.js';
-import { readEntries } from './paging.js';
-import { removedHeights } from './removal.js';
+import { removedHeights } from './gaps.js';
 
 /** Where the store begins. It moves while gaps close and blocks are pruned, so each refresh loads it again. */
 export interface Extent {
-  /** Without pruned heights at either end. */
+  /** The store's heights, without pruned ones at either end. */
   readonly heights: HeightRange | undefined;
   /** The time of the lowest complete block. */
   readonly since: number | undefined;
@@ -19,23 +17,23 @@ export interface Extent {
   readonly start: number | undefined;
   /** The newest time that a block is known to have. */
   readonly end: number | undefined;
-  /** The oldest failure above all that was removed. The odd one that was kept is no past to compare with. */
+  /** The oldest failure above all that was removed. Those that rules have kept below do not count as history. */
   readonly firstFailure: number | undefined;
 }
 
 export async function timeOfFirst(query: SearchArguments): Promise<number | undefined> {
-  const [entry] = (await readEntries((page) => api.search({ ...query, ...page }), 1)).errors;
+  const [entry] = (await fillPage('errors', (page) => api.search({ ...query, ...page }), 1)).errors;
   return entry && Date.parse(entry.block_timestamp);
 }
 
 export async function loadExtent(status: StatusBody): Promise<Extent> {
   const { intended_range: intended, ranges } = status;
   const held = [...ranges.complete, ...ranges.placeholder, ...(ranges.partial ?? [])];
-  const all = heightsOf(intended ? [intended] : held);
+  const all = rangesIn(intended ? [intended] : held);
   const removed = removedHeights(status);
   const lastRemoved = removed.at(-1)?.to;
-  const heights = hull(subtract(all, heightsOf(ranges.pruned ?? [])));
-  const lowest = heights && firstFrom(heightsOf(ranges.complete), heights.from);
+  const heights = hull(subtract(all, rangesIn(ranges.pruned ?? [])));
+  const lowest = heights && firstFrom(rangesIn(ranges.complete), heights.from);
   const [since, end, oldest, oldestAbove] = await Promise.all([
     blockTime(status, lowest),
     lastKnownTime(status),

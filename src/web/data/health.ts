@@ -1,7 +1,7 @@
 import { counted } from '../../base/text.js';
+import type { StatusBody } from '../../client/index.js';
 import { areIndexersSilent } from '../../client/indexers.js';
-import type { StatusBody } from '../../model/schema/bodies.js';
-import { heightsOf } from './heights.js';
+import { rangesIn } from '../../model/schema/ranges.js';
 
 export interface Health {
   readonly tone: 'good' | 'warn' | 'bad' | 'plain';
@@ -15,11 +15,11 @@ export function isStarting({ mode, sealed_height: sealed }: StatusBody): boolean
   return sealed === null && (mode === 'indexing' || mode === 'on_demand');
 }
 
-/** The one thing that most needs saying about the server. */
+/** Gives the server's most important problem or, if it has none, its mode. */
 export function healthOf(status: StatusBody): Health {
   const { mode, execution_nodes: nodes, placeholder_blocks: placeholders } = status;
   const inFlightFrom = mode === 'indexing' ? Number(status.sealed_height) - BLOCKS_IN_FLIGHT : Infinity;
-  const isBehind = heightsOf(status.ranges.missing).some(({ from }) => from <= inFlightFrom);
+  const isBehind = rangesIn(status.ranges.missing).some(({ from }) => from <= inFlightFrom);
   const down = nodes.filter(({ state }) => state === 'down').length;
   if (!status.ready) return { tone: 'bad', label: 'Not ready' };
   if (status.paused) return { tone: 'warn', label: 'Indexing paused' };

@@ -1,15 +1,15 @@
-import type { GapBody, StatusBody } from '../../model/schema/bodies.js';
+import type { GapBody, StatusBody } from '../../client/index.js';
 import type { FilterArguments } from '../../model/schema/parameters.js';
 import { filtersOf, type Route } from '../state/route.js';
 import { api } from './api.js';
-import { blindSpans, type BlindSpan } from './blind-spans.js';
 import { mayRewind } from './block-times.js';
-import { horizonOf, type Horizon } from './horizon.js';
+import { lastKnownBlock, type LastKnownBlock } from './gaps.js';
 import type { Period } from './period.js';
 import { barsOf, CHART_BARS, intervalOf, scaleOf, type Bars } from './scale.js';
+import { unknownSpans, type UnknownSpan } from './unknown-spans.js';
 
 export interface Timeline extends Bars {
-  readonly blind: readonly BlindSpan[];
+  readonly unknown: readonly UnknownSpan[];
   readonly incomplete: readonly GapBody[];
 }
 
@@ -18,10 +18,10 @@ export interface FailureHistory {
   readonly period: Period;
   /** The filters and the period, as the API takes them. */
   readonly query: FilterArguments;
-  /** Undefined for a text search, which the API cannot count. */
+  /** It is undefined for a text search, which the API cannot count. */
   readonly timeline: Timeline | undefined;
-  readonly horizon: Horizon | undefined;
-  /** Lists are fetched again when it changes. A text search is dear, so new failures do not change its version. */
+  readonly lastKnown: LastKnownBlock | undefined;
+  /** Lists are fetched again when it changes. A text search is expensive, so new failures do not change its version. */
   readonly version: string;
 }
 
@@ -34,11 +34,15 @@ export async function loadHistory(route: Route, status: StatusBody, period: Peri
   const { counts, incomplete } = await api.counts(
     isText ? { ...bounds, interval: '1d' } : { ...query, interval: intervalOf(planned) },
   );
-  const horizon = horizonOf(status, incomplete, bounds.end_time === undefined ? Infinity : axis.to - 1);
-  const state = [horizon !== undefined, mayRewind(status) && status.highest_timestamp];
-  if (isText) return { period, query, horizon, timeline: undefined, version: JSON.stringify(state) };
+  const lastKnown = lastKnownBlock(
+    status,
+    incomplete,
+    bounds.end_time === undefined ? Infinity : axis.to - 1,
+  );
+  const state = [lastKnown !== undefined, mayRewind(status) && status.highest_timestamp];
+  if (isText) return { period, query, lastKnown, timeline: undefined, version: JSON.stringify(state) };
 
   const bars = barsOf(planned, CHART_BARS, counts);
-  const timeline = { ...bars, incomplete, blind: await blindSpans(status, incomplete, horizon, axis) };
-  return { period, query, horizon, timeline, version: JSON.stringify([state, bars, incomplete]) };
+  const timeline = { ...bars, incomplete, unknown: await unknownSpans(status, incomplete, lastKnown, axis) };
+  return { period, query, lastKnown, timeline, version: JSON.stringify([state, bars, incomplete]) };
 }

@@ -1,21 +1,23 @@
 import { invalidArgument } from '../../base/errors.js';
+import { DAY_MS, HOUR_MS } from '../../base/quantities.js';
 import { quote } from '../../base/text.js';
-import type { StatusBody } from '../../model/schema/bodies.js';
+import type { StatusBody } from '../../client/index.js';
+import { parseMoment, timeOf } from '../../model/query/range.js';
 import { formatMinute, formatNumber } from '../format.js';
 import { filtersOf, hasOwnTimes, type Route } from '../state/route.js';
 import { newestBlockTime } from './block-times.js';
 import { timeOfFirst, type Extent } from './extent.js';
-import { CHART_BARS, DAY, HOUR, MINUTE, scaleOf, type Span } from './scale.js';
+import { CHART_BARS, MINUTE_MS, scaleOf, type Span } from './scale.js';
 
 export const RANGES = [
-  { name: '1h', words: 'hour', length: HOUR },
-  { name: '24h', words: '24 hours', length: DAY },
-  { name: '7d', words: '7 days', length: 7 * DAY },
-  { name: '30d', words: '30 days', length: 30 * DAY },
+  { name: '1h', words: 'hour', length: HOUR_MS },
+  { name: '24h', words: '24 hours', length: DAY_MS },
+  { name: '7d', words: '7 days', length: 7 * DAY_MS },
+  { name: '30d', words: '30 days', length: 30 * DAY_MS },
   { name: 'all', words: 'all time', length: Infinity },
 ];
 
-const SHORTEST_AXIS = 15 * MINUTE;
+const SHORTEST_AXIS = 15 * MINUTE_MS;
 
 /** The time that a view is about. */
 export interface Period {
@@ -26,7 +28,7 @@ export interface Period {
   readonly axis: Span;
   /** What the API is asked. An open end stays open, so that gaps beyond the last failure are named too. */
   readonly bounds: { readonly start_time?: string; readonly end_time?: string };
-  /** The store has failures from before it, so a kind that first appears in it is new. */
+  /** The store has failures from before this period, so a group that first appears in it is new. */
   readonly hasPast: boolean;
 }
 
@@ -34,13 +36,13 @@ export interface Period {
 function presentOf(status: StatusBody, extent: Extent): { end: number; isCurrent: boolean } {
   const now = Date.now();
   const newest = newestBlockTime(status) ?? (status.mode === 'indexing' ? now : (extent.end ?? now));
-  const isCurrent = status.mode === 'indexing' && now - newest < DAY;
+  const isCurrent = status.mode === 'indexing' && now - newest < DAY_MS;
   return { end: (isCurrent ? Math.max(now, newest) : newest) + 1, isCurrent };
 }
 
 /**
- * A day, unless that would show nothing, or the store is younger. Text is looked for everywhere.
- * Undefined while nothing matches.
+ * The default is a day, unless that would show nothing, or the store is younger. A text search covers the whole
+ * store. The result is undefined while nothing matches.
  */
 export async function loadDefaultRange(
   route: Route,
@@ -50,7 +52,7 @@ export async function loadDefaultRange(
   if (route.q !== undefined) return 'all';
   const lastMatch = await timeOfFirst(filtersOf(route));
   if (lastMatch === undefined) return undefined;
-  const dayAgo = presentOf(status, extent).end - DAY;
+  const dayAgo = presentOf(status, extent).end - DAY_MS;
   return (extent.start ?? Infinity) < dayAgo && lastMatch > dayAgo ? '24h' : 'all';
 }
 
@@ -68,7 +70,7 @@ export function periodOf(route: Route, status: StatusBody, extent: Extent): Peri
     const axis = { from: Math.min(extent.start ?? end, end - SHORTEST_AXIS), to: end };
     return { range: name, label: wholeStoreLabel(extent), axis, bounds: {}, hasPast: false };
   }
-  // It starts with a whole bar, or the first one would look quiet.
+  // The range starts with a whole bar. Otherwise the first bar would look low.
   const { from } = scaleOf({ from: end - range.length, to: end }, CHART_BARS);
   return {
     range: name,
@@ -85,24 +87,10 @@ function wholeStoreLabel({ heights, since, beginsWithGap }: Extent): string {
   return `Whole store${time}${range}`;
 }
 
-function isTime(text: string): boolean {
-  const date = /^(\d{4}-\d\d-\d\d)(T.+(Z|[+-]\d\d:\d\d))?$/.exec(text)?.[1];
-  // Date.parse takes 31 February for a day in March.
-  return (
-    date !== undefined && !Number.isNaN(Date.parse(text)) && new Date(date).toISOString().startsWith(date)
-  );
-}
-
 function givenPeriod(route: Route, extent: Extent, end: number): Period {
-  const [from, last] = (['start_time', 'end_time'] as const).map((name) => {
-    const text = route[name];
-    if (text === undefined) return undefined;
-    if (isTime(text)) {
-      // As in the API, a date alone is the whole day.
-      return Date.parse(text) + (name === 'end_time' && !text.includes('T') ? DAY - 1 : 0);
-    }
-    const example = 'a time such as 2026-01-02T03:04:05Z';
-    throw invalidArgument(`${name} must be ${example}, but is ${quote(text)}`);
+  const [from, last] = (['start', 'end'] as const).map((edge) => {
+    const text = route[`${edge}_time`];
+    return text === undefined ? undefined : timeOf(parseMoment(text, `${edge}_time`, edge), Date.now());
   });
   const iso = (time: number | undefined): string | undefined =>
     time === undefined ? undefined : new Date(time).toISOString();

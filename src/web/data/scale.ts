@@ -1,8 +1,7 @@
-import type { CountsBody } from '../../model/schema/bodies.js';
+import { DAY_MS, HOUR_MS } from '../../base/quantities.js';
+import type { CountsBody } from '../../client/index.js';
 
-export const MINUTE = 60_000;
-export const HOUR = 60 * MINUTE;
-export const DAY = 24 * HOUR;
+export const MINUTE_MS = 60_000;
 
 /** Milliseconds since 1970; `to` is not included. */
 export interface Span {
@@ -16,8 +15,8 @@ export interface Scale extends Span {
 }
 
 const STEPS = [
-  ...[1, 2, 5, 10, 15, 30].map((minutes) => minutes * MINUTE),
-  ...[1, 2, 3, 6, 12].map((hours) => hours * HOUR),
+  ...[1, 2, 5, 10, 15, 30].map((minutes) => minutes * MINUTE_MS),
+  ...[1, 2, 3, 6, 12].map((hours) => hours * HOUR_MS),
 ];
 
 export const CHART_BARS = 64;
@@ -25,13 +24,13 @@ export const TREND_BARS = 32;
 
 export function scaleOf({ from, to }: Span, mostBars: number): Scale {
   const least = (to - from) / mostBars;
-  const step = STEPS.find((candidate) => candidate >= least) ?? Math.ceil(least / DAY) * DAY;
+  const step = STEPS.find((candidate) => candidate >= least) ?? Math.ceil(least / DAY_MS) * DAY_MS;
   return { from: Math.floor(from / step) * step, to: Math.ceil(to / step) * step, step };
 }
 
 /** The coarsest interval of the API that adds up to these bars. */
 export function intervalOf({ step }: Scale): string {
-  return step >= DAY ? '1d' : step >= HOUR ? '1h' : '1m';
+  return step >= DAY_MS ? '1d' : step >= HOUR_MS ? '1h' : '1m';
 }
 
 export interface Bars {
@@ -39,7 +38,7 @@ export interface Bars {
   readonly bars: readonly number[];
 }
 
-/** One number for each bar. Blocks may be stored after the scale was drawn up, and then it grows to hold them. */
+/** Sums the counts into bars. The scale grows if blocks were stored outside it since it was planned. */
 export function barsOf(planned: Scale, mostBars: number, counts: CountsBody['counts']): Bars {
   const timeAt = (position: number): number => {
     const time = counts.at(position)?.time;

@@ -1,6 +1,6 @@
 const EMOJI_JOINER = String.raw`(?<=[\p{Extended_Pictographic}\p{Emoji_Modifier}]\ufe0f?)\u200d\p{Extended_Pictographic}`;
 const INVISIBLE = String.raw`(?![\t\n]|${EMOJI_JOINER})[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]`;
-/** No script stacks as many, and a browser takes quadratic time to place them. */
+/** No writing system stacks this many combining marks, and a browser takes quadratic time to place them. */
 const PILE_OF_MARKS = String.raw`\p{M}{9,}`;
 const UNSEEN = new RegExp(`((?:${INVISIBLE}|${PILE_OF_MARKS})+)`, 'u');
 
@@ -12,12 +12,12 @@ function spell(character: string): string {
   return digits.length > 4 ? `\\u{${digits}}` : `\\u${digits.padStart(4, '0')}`;
 }
 
-/** Text to show as it is and text that had to be spelled out, in turns. */
+/** Splits a text into parts. Those at odd positions were invisible or misleading, and are now escapes. */
 export function spelledParts(text: string): string[] {
   return text.split(UNSEEN).map((part, position) => (position % 2 ? Array.from(part, spell).join('') : part));
 }
 
-/** The first `length` characters, cut after a line where there is one, and never inside a surrogate pair. */
+/** Cuts the first `length` characters into blocks: after a line if possible, and never in a surrogate pair. */
 export function blocksOf(text: string, length: number): string[] {
   const blocks: string[] = [];
   const end = Math.min(length, text.length);

@@ -1,30 +1,25 @@
 import { clip, intersect, subtract, union, type HeightRange, type Ranges } from '../../base/ranges.js';
-import type { EntryBody, StartFrame, StreamFrame } from '../../client/index.js';
+import type { EntryBody, HeartbeatFrame, StartFrame, StreamFrame } from '../../client/index.js';
+import { comparePositions, type Position } from '../../model/ids.js';
 import { rangeIn } from '../../model/schema/ranges.js';
-import type { HeartbeatFrame } from '../../model/schema/stream.js';
-import { isRemoval } from '../data/removal.js';
+import { isRemoval } from '../data/gaps.js';
 
 export const MOST_ROWS = 300;
 const MOST_GAPS = 100;
-
-interface Position {
-  readonly height: number;
-  readonly index: number;
-}
 
 export interface Row extends Position {
   readonly entry: EntryBody;
 }
 
-/** What a stream has told so far. From `floor` up, each failure that matches is a row or lies in a gap. */
+/** What a stream has sent so far. From `floor` up, each failure that matches is a row or lies in a gap. */
 export interface Feed {
   /** Newest first. */
   readonly rows: readonly Row[];
-  /** Without their states: a stream does not tell when a gap of one kind becomes one of another. */
+  /** Gaps are kept without their states, because a stream does not report when one state becomes another. */
   readonly gaps: Ranges;
-  /** Those among the gaps that came as removed. */
+  /** The gaps that the stream reported as removed. */
   readonly removed: Ranges;
-  /** Undefined until the stream has started. */
+  /** The lowest position that the feed covers. It is undefined until the stream has started. */
   readonly floor: Position | undefined;
   /** The floor has risen to keep the feed small. */
   readonly isTrimmed: boolean;
@@ -40,9 +35,6 @@ export const EMPTY_FEED: Feed = {
   isTrimmed: false,
   seen: undefined,
 };
-
-const compare = (one: Position, other: Position): number =>
-  one.height - other.height || one.index - other.index;
 
 export function withFrame(feed: Feed, frame: StreamFrame | StartFrame | HeartbeatFrame): Feed {
   switch (frame.type) {
@@ -64,7 +56,7 @@ export function withFrame(feed: Feed, frame: StreamFrame | StartFrame | Heartbea
       return withoutGap(feed, rangeIn(frame));
     case 'retraction': {
       const position = { height: Number(frame.block_height), index: frame.index };
-      return { ...feed, rows: feed.rows.filter((row) => compare(row, position) !== 0) };
+      return { ...feed, rows: feed.rows.filter((row) => comparePositions(row, position) !== 0) };
     }
     case 'rewind':
       return rewound(feed, Number(frame.starting_height));
@@ -83,11 +75,11 @@ function sentBelow(feed: Feed, next: number): Feed {
 
 function withEntry(feed: Feed, entry: EntryBody): Feed {
   const row = { height: Number(entry.block_height), index: entry.index, entry };
-  if (feed.floor && compare(row, feed.floor) < 0) return feed;
-  const found = feed.rows.findIndex((other) => compare(other, row) <= 0);
+  if (feed.floor && comparePositions(row, feed.floor) < 0) return feed;
+  const found = feed.rows.findIndex((other) => comparePositions(other, row) <= 0);
   const below = feed.rows[found];
   const rows = below
-    ? feed.rows.toSpliced(found, Number(compare(below, row) === 0), row)
+    ? feed.rows.toSpliced(found, Number(comparePositions(below, row) === 0), row)
     : [...feed.rows, row];
   const grown = seenUpTo({ ...feed, rows }, row.height);
   const dropped = rows[MOST_ROWS];
@@ -107,11 +99,11 @@ function withoutGap(feed: Feed, { from, to }: HeightRange): Feed {
   return { ...feed, rows, gaps: subtract(feed.gaps, [{ from, to }]) };
 }
 
-/** Rows and gaps go together, or a stretch whose gap was forgotten would look complete. */
+/** Rows and gaps are dropped together. Otherwise heights whose gap was forgotten would look complete. */
 function trimmed(feed: Feed, floor: Position): Feed {
   return {
     ...feed,
-    rows: feed.rows.slice(0, feed.rows.findLastIndex((row) => compare(row, floor) >= 0) + 1),
+    rows: feed.rows.slice(0, feed.rows.findLastIndex((row) => comparePositions(row, floor) >= 0) + 1),
     gaps: clip(feed.gaps, { from: floor.height, to: Infinity }),
     floor,
     isTrimmed: true,

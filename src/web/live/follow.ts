@@ -1,37 +1,58 @@
-import type { TxErrorsError } from '../../client/index.js';
+import { useLayoutEffect, useState } from 'preact/hooks';
+import type { Stream, StreamFilter, TxErrorsError } from '../../client/index.js';
 import { api, NO_MESSAGES } from '../data/api.js';
-import type { Filters } from '../state/route.js';
+import { useRemembered } from '../state/memory.js';
+import { FILTER_NAMES, type Filters } from '../state/route.js';
 import { EMPTY_FEED, withFrame, type Feed } from './feed.js';
-import { streamFiltersOf } from './filters.js';
 
-/** Within the 128 blocks from which a stream is never refused as a replay. */
+/** A stream that starts less than 128 blocks back never counts against the server's limit on replays. */
 const RECENT_BLOCKS = 100;
-/** Drawing takes longer than reading, so frames are gathered, and for longer while they pour in. */
+/** Drawing is slower than reading, so frames are drawn in batches, which grow while many arrive. */
 const BATCH = { calmMs: 80, floodMs: 500, floodFrames: 50 };
 
-export type Connection =
+/** These stream filters match what a search with the same parameters finds. */
+const STREAM_FILTERS: Record<keyof Filters, Omit<StreamFilter<'errors'>, 'value'>> = {
+  group_id: { field: 'group_id' },
+  contract: { field: 'contracts' },
+  account: { field: 'account' },
+  error_code: { field: 'error_code' },
+  q: { field: 'error_message', operator: 'contains', ignore_case: true },
+};
+
+type Connection =
   | { readonly state: 'connecting' | 'catching_up' | 'open' }
   | { readonly state: 'reconnecting' | 'refused'; readonly error: TxErrorsError };
 
 export interface Progress {
   readonly feed: Feed;
   readonly connection: Connection;
-  /** It resumes just after `feed`. */
+  /** This cursor resumes the stream just after `feed`. */
   readonly cursor: string | null;
 }
 
-export const NO_PROGRESS: Progress = { feed: EMPTY_FEED, connection: { state: 'connecting' }, cursor: null };
+const NO_PROGRESS: Progress = { feed: EMPTY_FEED, connection: { state: 'connecting' }, cursor: null };
+
+/** Follows the stream while the view is shown. After Back it resumes where it was; `restart` starts afresh. */
+export function useProgress(filters: Filters): [progress: Progress, restart: () => void] {
+  const [progress = NO_PROGRESS, setProgress] = useRemembered<Progress>('live');
+  const [attempt, setAttempt] = useState(0);
+  useLayoutEffect(() => {
+    setProgress({ ...progress, connection: NO_PROGRESS.connection });
+    return follow(filters, progress, setProgress);
+  }, [attempt]);
+  const restart = (): void => {
+    setProgress(undefined);
+    setAttempt(attempt + 1);
+  };
+  return [progress, restart];
+}
 
 /**
- * Goes on from `earlier`, and reports in batches until the result is called.
+ * Resumes after `earlier`, and reports in batches until the result is called.
  * Blocks without a match send nothing, and the first heartbeat is seconds away. So a first stream ends
  * at the head, and the start of the one that follows it tells at once which block that is.
  */
-export function follow(
-  filters: Filters,
-  earlier: Progress,
-  report: (progress: Progress) => void,
-): () => void {
+function follow(filters: Filters, earlier: Progress, report: (progress: Progress) => void): () => void {
   let { feed } = earlier;
   let { connection } = NO_PROGRESS;
   let batchFrames = 0;
@@ -56,7 +77,7 @@ export function follow(
     stream = open(stream.cursor, 'live');
   }
 
-  function open(cursor: string | null, part: 'recent' | 'live'): ReturnType<typeof api.stream<'errors'>> {
+  function open(cursor: string | null, part: 'recent' | 'live'): Stream {
     let startsAtHead = part === 'live' && connection.state === 'catching_up';
     return api
       .stream({
@@ -64,7 +85,9 @@ export function follow(
         start_from: -RECENT_BLOCKS,
         ignore_live: part === 'recent',
         cursor,
-        filters: streamFiltersOf(filters),
+        filters: FILTER_NAMES.flatMap((name) =>
+          filters[name] ? { ...STREAM_FILTERS[name], value: filters[name] } : [],
+        ),
         report_filled: true,
         skip_pruned: true,
       })

@@ -1,6 +1,6 @@
 import { clip, intersect, subtract, union, type HeightRange, type Ranges } from '../../base/ranges.js';
 import type { StatusBody } from '../../client/index.js';
-import { heightsOf } from '../data/heights.js';
+import { rangesIn } from '../../model/schema/ranges.js';
 import type { Feed, Row } from './feed.js';
 
 export interface GapLine extends HeightRange {
@@ -17,13 +17,13 @@ export function firstHeightOf(
   { floor, rows }: Feed,
   { intended_range: intended, ranges }: StatusBody,
 ): number {
-  const [lowest] = heightsOf([...(intended ? [intended] : []), ...ranges.complete, ...ranges.placeholder]);
+  const [lowest] = rangesIn([...(intended ? [intended] : []), ...ranges.complete, ...ranges.placeholder]);
   return Math.max(floor?.height ?? 0, Math.min(lowest?.from ?? 0, rows.at(-1)?.height ?? Infinity));
 }
 
 /**
- * Newest first. A gap stands above the placeholders in it.
- * `removedInStore` tells of gaps that were pruned after they came, as the stream does not.
+ * Gives the lines, newest first. A gap stands above the placeholders in it. `removedInStore` comes from the status,
+ * because the stream does not report that a gap was pruned later.
  */
 export function linesOf({ rows, gaps, removed }: Feed, firstHeight: number, removedInStore: Ranges): Line[] {
   const shown = clip(gaps, { from: firstHeight, to: Infinity });
@@ -36,8 +36,8 @@ export function linesOf({ rows, gaps, removed }: Feed, firstHeight: number, remo
   ].sort((a, b) => topOf(b) - topOf(a));
 }
 
-/** What a held list lacks, as the words on the button that shows it. */
-export function newsOf(shown: Feed, latest: Feed): string | undefined {
+/** Gives the label of the button that updates a held list, or undefined if nothing has changed. */
+export function updateLabel(shown: Feed, latest: Feed): string | undefined {
   const known = new Set(shown.rows.map(keyOf));
   const arrivals = latest.rows.filter((row) => !known.has(keyOf(row))).length;
   if (arrivals > 0)

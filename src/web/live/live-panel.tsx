@@ -1,25 +1,20 @@
 import type { VNode } from 'preact';
-import { useRef } from 'preact/hooks';
+import { useContext, useRef } from 'preact/hooks';
 import { TxErrorsError, type StatusBody } from '../../client/index.js';
-import { removedHeights } from '../data/removal.js';
+import { removedHeights } from '../data/gaps.js';
 import { formatNumber } from '../format.js';
 import { Icon } from '../parts/icon.js';
-import { NewsButton } from '../parts/news-button.js';
-import { Empty, Problem } from '../parts/states.js';
+import { Empty, Problem, Warning } from '../parts/states.js';
+import { UpdateButton } from '../parts/update-button.js';
 import { useRemembered } from '../state/memory.js';
-import type { Pausing } from '../state/pulse.js';
+import { RefreshContext } from '../state/refresh.js';
 import { filtersOf, hasFilters, hrefOf, type Route } from '../state/route.js';
-import { conditionOf } from './condition.js';
 import { MOST_ROWS, type Feed } from './feed.js';
-import { firstHeightOf, linesOf, newsOf } from './lines.js';
+import { useProgress } from './follow.js';
+import { firstHeightOf, linesOf, updateLabel } from './lines.js';
+import { liveStatusOf } from './live-status.js';
 import { LiveRows } from './rows.js';
-import { useProgress } from './use-progress.js';
-import { useIsReading } from './use-reading.js';
-
-interface LivePanelProps extends Pausing {
-  readonly route: Route;
-  readonly status: StatusBody;
-}
+import { useIsReading } from './use-is-reading.js';
 
 /** A browser does not say why a WebSocket failed. This is the usual cause where plain requests get through. */
 const NO_SOCKET = new TxErrorsError(
@@ -27,7 +22,7 @@ const NO_SOCKET = new TxErrorsError(
   'no WebSocket could be opened; if the server runs behind a proxy, that must pass upgrades on to /v1/stream',
 );
 
-/** The feed to draw. While `isHeld` it stays as it was, once there is a row that could move. */
+/** Gives the feed to draw. While `isHeld` it stays as it was, once there is a row that could move. */
 function useShown(latest: Feed, isHeld: boolean): [shown: Feed, catchUp: () => void] {
   const [kept, keep] = useRemembered<Feed>('live: held');
   const shown = isHeld && kept ? kept : latest;
@@ -36,23 +31,24 @@ function useShown(latest: Feed, isHeld: boolean): [shown: Feed, catchUp: () => v
   return [shown, () => keep(undefined)];
 }
 
-export function LivePanel({ route, status, isPaused, togglePause }: LivePanelProps): VNode {
+export function LivePanel({ route, status }: { route: Route; status: StatusBody }): VNode {
+  const { isPaused, togglePause } = useContext(RefreshContext);
   const list = useRef<HTMLDivElement>(null);
   const [progress, restart] = useProgress(filtersOf(route));
   const { connection, feed: latest } = progress;
-  const isReading = useIsReading(list);
+  const [isReading, onPointer] = useIsReading(list);
   const [shown, catchUp] = useShown(latest, isPaused || isReading);
-  const { tone, label, caveat } = conditionOf(progress, status, isPaused);
+  const { tone, label, caveat } = liveStatusOf(progress, status, isPaused);
   const firstHeight = firstHeightOf(shown, status);
   const lines = linesOf(shown, firstHeight, removedHeights(status));
-  const refusal = connection.state === 'refused' ? connection.error : undefined;
+  const error = connection.state === 'refused' ? connection.error : undefined;
   const startAgain = (): void => {
     // The button is about to go, and would take the focus with it.
     list.current?.closest('main')?.focus({ preventScroll: true });
     restart();
     catchUp();
   };
-  const showNews = (): void => {
+  const showUpdate = (): void => {
     catchUp();
     scrollTo(0, 0);
   };
@@ -60,8 +56,8 @@ export function LivePanel({ route, status, isPaused, togglePause }: LivePanelPro
     <section class="panel live" aria-label="Live failures">
       <div class="live-head">
         <div class="panel-head">
-          <p class="live-condition">
-            {/* Only this is announced. It changes seldom, and the rows all the time. */}
+          <p class="live-status">
+            {/* Screen readers announce only this, because the rows change all the time. */}
             <b role="status">
               <span class={`dot ${tone}`} />
               {label}
@@ -69,30 +65,25 @@ export function LivePanel({ route, status, isPaused, togglePause }: LivePanelPro
             {shown.seen !== undefined && <span class="muted">up to block {formatNumber(shown.seen)}</span>}
             {isReading && !isPaused && shown.rows.length > 0 && <span class="badge">Held</span>}
           </p>
-          {!refusal && (
+          {!error && (
             <button class="button" onClick={togglePause}>
               <Icon name={isPaused ? 'play' : 'pause'} />
               {isPaused ? 'Resume' : 'Pause'}
             </button>
           )}
         </div>
-        <NewsButton label={shown === latest ? undefined : newsOf(shown, latest)} show={showNews} waits />
+        <UpdateButton
+          label={shown === latest ? undefined : updateLabel(shown, latest)}
+          show={showUpdate}
+          waits
+        />
       </div>
-      {caveat && (
-        <p class="note warn caveat">
-          <Icon name="warning" />
-          {caveat}
-        </p>
-      )}
-      {refusal && (
-        <Problem refusal={refusal.code === 'unreachable' ? NO_SOCKET : refusal} retry={startAgain} />
-      )}
-      <div ref={list} class="live-list">
+      {caveat && <Warning variant="caveat">{caveat}</Warning>}
+      {error && <Problem error={error.code === 'unreachable' ? NO_SOCKET : error} retry={startAgain} />}
+      <div ref={list} class="live-list" onPointerMove={onPointer} onPointerLeave={onPointer}>
         <LiveRows lines={lines} />
       </div>
-      {shown.rows.length === 0 && !refusal && (
-        <NoRows feed={shown} isWhole={lines.length === 0 && !caveat} isFiltered={hasFilters(route)} />
-      )}
+      {shown.rows.length === 0 && !error && noRows(shown, lines.length === 0 && !caveat, hasFilters(route))}
       {shown.seen !== undefined && (
         <p class="note live-foot">
           <span>
@@ -106,13 +97,7 @@ export function LivePanel({ route, status, isPaused, togglePause }: LivePanelPro
   );
 }
 
-interface NoRowsProps {
-  readonly feed: Feed;
-  readonly isWhole: boolean;
-  readonly isFiltered: boolean;
-}
-
-function NoRows({ feed, isWhole, isFiltered }: NoRowsProps): VNode {
+function noRows(feed: Feed, isWhole: boolean, isFiltered: boolean): VNode {
   if (feed.seen === undefined) return <p class="state loading">No block has been seen yet.</p>;
   const nothing = isFiltered ? 'No match' : 'No failure';
   return (

@@ -13,7 +13,7 @@ export function LiveRows({ lines }: { lines: readonly Line[] }): VNode {
     <ol class="rows">
       {lines.map((line) =>
         'entry' in line ? (
-          <KeptRow key={keyOf(line)} entry={line.entry} />
+          <FailureRow key={keyOf(line)} entry={line.entry} />
         ) : (
           <GapRow key={keyOf(line)} {...line} />
         ),
@@ -22,12 +22,12 @@ export function LiveRows({ lines }: { lines: readonly Line[] }): VNode {
   );
 }
 
-/** Preact passes over a node that it has drawn before, so a batch costs only its own rows. */
-function KeptRow({ entry }: { entry: EntryBody }): VNode {
-  return useMemo(() => <FailureRow entry={entry} />, [entry]);
+/** Preact skips a node that it has drawn before, so a batch costs only its new rows. */
+function FailureRow({ entry }: { entry: EntryBody }): VNode {
+  return useMemo(() => drawRow(entry), [entry]);
 }
 
-function FailureRow({ entry }: { entry: EntryBody }): VNode {
+function drawRow(entry: EntryBody): VNode {
   const { placeholder, contract, group_id: groupId, block_height: height } = entry;
   const time = Date.parse(entry.block_timestamp);
   return (

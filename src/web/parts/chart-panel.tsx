@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import type { TxErrorsError } from '../../client/index.js';
-import type { Timeline } from '../data/history.js';
-import type { Horizon } from '../data/horizon.js';
+import type { LastKnownBlock } from '../data/gaps.js';
+import type { FailureHistory, Timeline } from '../data/history.js';
 import { overlaps, type Span } from '../data/scale.js';
 import { formatNumber, formatSpan, formatStep } from '../format.js';
 import { ANY_TIME, hrefOf, type Route } from '../state/route.js';
@@ -12,13 +12,17 @@ import { Outdated } from './states.js';
 
 interface ChartPanelProps {
   readonly route: Route;
-  readonly label: string;
+  readonly history: FailureHistory;
   readonly timeline: Timeline;
-  readonly horizon: Horizon | undefined;
-  readonly refusal: TxErrorsError | undefined;
+  readonly error: TxErrorsError | undefined;
 }
 
-export function ChartPanel({ route, label, timeline, horizon, refusal }: ChartPanelProps): VNode {
+export function ChartPanel({
+  route,
+  history: { period, lastKnown },
+  timeline,
+  error,
+}: ChartPanelProps): VNode {
   const { scale, bars } = timeline;
   const total = bars.reduce((sum, count) => sum + count, 0);
   const zoom = ({ from, to }: Span): string =>
@@ -32,24 +36,26 @@ export function ChartPanel({ route, label, timeline, horizon, refusal }: ChartPa
     <section class="panel chart-area" aria-label="Failures over time">
       <div class="chart-head">
         <h2>
-          <b>{formatNumber(total)}</b> {scopeOf(timeline.incomplete, horizon)}{' '}
+          <b>{formatNumber(total)}</b> {scopeOf(timeline.incomplete, lastKnown)}{' '}
           {total === 1 ? 'failure' : 'failures'}
         </h2>
         <p title={formatSpan(scale)}>
-          {label} · per {formatStep(scale.step)}
+          {period.label} · per {formatStep(scale.step)}
         </p>
       </div>
       <Chart timeline={timeline} zoom={zoom} />
-      {refusal ? <Outdated refusal={refusal} /> : <Completeness timeline={timeline} horizon={horizon} />}
+      {error ? <Outdated error={error} /> : completeness(timeline, lastKnown)}
     </section>
   );
 }
 
-// Always one line, so that a gap which comes and goes at the tip moves nothing.
-function Completeness({ timeline, horizon }: Pick<ChartPanelProps, 'timeline' | 'horizon'>): VNode {
-  const { scale, blind, incomplete } = timeline;
-  if (incomplete.length > 0 || horizon) return <GapNote incomplete={incomplete} horizon={horizon} />;
-  if (blind.some((span) => overlaps(span, scale))) {
+// This always takes one line, so that the layout stays still when a gap at the tip comes and goes.
+function completeness(
+  { scale, unknown, incomplete }: Timeline,
+  lastKnown: LastKnownBlock | undefined,
+): VNode {
+  if (incomplete.length > 0 || lastKnown) return <GapNote incomplete={incomplete} lastKnown={lastKnown} />;
+  if (unknown.some((span) => overlaps(span, scale))) {
     return (
       <p class="note">
         <span class="swatch outside" />

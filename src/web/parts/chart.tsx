@@ -10,9 +10,9 @@ const MOST_TICKS = 8;
 /** In percent. A label nearer to the edge would be cut. */
 const TICK_MARGIN = 3;
 
-function describe({ blind }: Timeline, span: Span, count: number): string {
+function describe({ unknown }: Timeline, span: Span, count: number): string {
   const failures = counted(count, 'failure');
-  const touching = blind.filter((candidate) => overlaps(candidate, span));
+  const touching = unknown.filter((candidate) => overlaps(candidate, span));
   if (touching.some(({ kind }) => kind === 'gap')) return count > 0 ? `At least ${failures}` : 'Not known';
   if (touching.some(({ kind }) => kind === 'removed'))
     return count > 0 ? `At least ${failures}; history not kept` : 'Not known: history not kept';
@@ -22,7 +22,7 @@ function describe({ blind }: Timeline, span: Span, count: number): string {
 
 /** Each bar is a link that zooms in. The bars share one tab stop, and arrow keys move among them. */
 export function Chart({ timeline, zoom }: { timeline: Timeline; zoom: (span: Span) => string }): VNode {
-  const { scale, bars, blind } = timeline;
+  const { scale, bars, unknown } = timeline;
   const [tabStop, setTabStop] = useState(Infinity);
   const ceiling = ceilingOf(Math.max(...bars));
   const onKeyDown = (event: KeyboardEvent): void => {
@@ -49,7 +49,7 @@ export function Chart({ timeline, zoom }: { timeline: Timeline; zoom: (span: Spa
         ))}
       </div>
       <div class="plot">
-        <Hatching axis={scale} blind={blind} />
+        <Hatching axis={scale} unknown={unknown} />
         <div
           class="bars"
           role="group"

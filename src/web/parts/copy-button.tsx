@@ -6,7 +6,7 @@ const SHOWN_MS = 1500;
 
 async function copy(text: string): Promise<void> {
   if (isSecureContext) return navigator.clipboard.writeText(text);
-  // Over plain HTTP, as on a private network, there is only the old way.
+  // Over plain HTTP, as on a private network, browsers offer only the deprecated `execCommand`.
   const fill = (event: ClipboardEvent): void => {
     event.clipboardData?.setData('text/plain', text);
     event.preventDefault();

@@ -2,11 +2,11 @@ import type { VNode } from 'preact';
 import { formatDuration } from '../../base/quantities.js';
 import { clip, countHeights, hull, union, type HeightRange, type Ranges } from '../../base/ranges.js';
 import { counted, printable } from '../../base/text.js';
+import type { StatusBody } from '../../client/index.js';
 import { areIndexersSilent } from '../../client/indexers.js';
-import type { StatusBody } from '../../model/schema/bodies.js';
+import { rangeIn, rangesIn } from '../../model/schema/ranges.js';
+import { isRemoval } from '../data/gaps.js';
 import { isStarting } from '../data/health.js';
-import { heightsOf } from '../data/heights.js';
-import { isRemoval } from '../data/removal.js';
 import { formatNumber, formatShare, shortId } from '../format.js';
 import { Panel } from './panel.js';
 
@@ -24,7 +24,7 @@ const STATES = ['complete', 'placeholder', 'missing', 'partial', 'pruned'] as co
 const CELLS = 400;
 const NODES_IN_BRIEF = 3;
 
-/** Rounded outwards to cells: one block among millions still shows, and a million gaps stay cheap. */
+/** Rounds ranges outwards to cells, so that one block among millions shows, and a million gaps stay cheap. */
 function cellsOf(ranges: Ranges, { from, to }: HeightRange): Ranges {
   const cell = (height: number): number => (CELLS * (height - from)) / (to - from + 1);
   return union(
@@ -33,14 +33,14 @@ function cellsOf(ranges: Ranges, { from, to }: HeightRange): Ranges {
 }
 
 export function CoverageBar({ status }: { status: StatusBody }): VNode {
-  const intended = status.intended_range && heightsOf([status.intended_range])[0];
-  const whole = intended ?? hull(STATES.flatMap((state) => heightsOf(status.ranges[state] ?? [])));
+  const intended = status.intended_range && rangeIn(status.intended_range);
+  const whole = intended ?? hull(STATES.flatMap((state) => rangesIn(status.ranges[state])));
   if (!whole) {
     const why = status.mode === 'on_demand' ? 'This server keeps no store.' : 'No block is stored yet.';
     return <p class="coverage muted">{why}</p>;
   }
   const parts = STATES.filter((state) => status.ranges[state]).map((state) => {
-    const heights = clip(heightsOf(status.ranges[state] ?? []), whole);
+    const heights = clip(rangesIn(status.ranges[state]), whole);
     // A joined range covers more heights than have its state.
     return {
       state,
@@ -58,8 +58,8 @@ export function CoverageBar({ status }: { status: StatusBody }): VNode {
   // The share tells how much is left to fill, so what was removed on purpose does not lower it.
   const total = removed.reduce((left, { count }) => left - count, countHeights([whole]));
   const label = parts.map(({ state, count }) => `${formatNumber(count)} ${STATE_NAMES[state]}`).join(', ');
-  // Later ones lie on top. Removals cover complete cells, but for the newest, which would vanish beside millions.
-  const newest = { state: 'complete', cells: cellsOf(heightsOf(status.ranges.complete.slice(-1)), whole) };
+  // Later layers lie on top. The newest complete range is drawn again, or millions of removed blocks would hide it.
+  const newest = { state: 'complete', cells: cellsOf(rangesIn(status.ranges.complete.slice(-1)), whole) };
   const unfilled = others.filter((part) => !isRemoval(part));
   const layers = [
     ...parts.slice(0, 1),
@@ -104,7 +104,7 @@ export function CoverageBar({ status }: { status: StatusBody }): VNode {
   );
 }
 
-/** What the indexer is doing, where that is more than keeping up. */
+/** Says what the indexer is doing, unless it is simply keeping up. */
 export function activityOf(status: StatusBody): string | undefined {
   const { problem, paused, filling } = status;
   if (problem !== null) return `Not ready: ${printable(problem)}`;
@@ -127,7 +127,7 @@ export function CoveragePanel({ status }: { status: StatusBody }): VNode {
   const up = nodes.filter(({ state }) => state === 'up');
   // Those in trouble come first, so that the brief list cannot hide them.
   const brief = [...nodes.filter(({ state }) => state !== 'up'), ...up].slice(0, NODES_IN_BRIEF);
-  const standing =
+  const nodesUp =
     nodes.length > 0
       ? `${up.length} of ${counted(nodes.length, 'Execution node')} up when last asked`
       : undefined;
@@ -147,7 +147,7 @@ export function CoveragePanel({ status }: { status: StatusBody }): VNode {
         ))}
       </ul>
       <p class={activity ? 'note one-line warn' : 'note one-line'} title={activity}>
-        {activity ?? standing ?? noNodesWords(status)}
+        {activity ?? nodesUp ?? noNodesWords(status)}
       </p>
     </Panel>
   );

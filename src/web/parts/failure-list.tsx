@@ -1,17 +1,16 @@
 import type { ComponentChildren, VNode } from 'preact';
-import { contractName } from '../../client/index.js';
-import type { EntryBody, EntryPageBody } from '../../model/schema/bodies.js';
-import { isRewound, placeOf, remainingRows } from '../data/held-rows.js';
+import { contractName, type EntryBody, type EntryPageBody } from '../../client/index.js';
+import { fillPage, joinPages, type PageSource } from '../data/api.js';
+import { entryKey, isRewound, remainingRows } from '../data/held-rows.js';
 import type { FailureHistory } from '../data/history.js';
-import { joinPages, readEntries, type PageSource } from '../data/paging.js';
 import { formatNumber, shortId } from '../format.js';
 import { useAction, useLoad } from '../state/load.js';
 import { useRemembered } from '../state/memory.js';
 import { entryHref } from '../state/route.js';
 import { GapNote, SCOPE_WORDS, scopeOf } from './gaps.js';
-import { NewsButton } from './news-button.js';
-import { Awaited, Empty, MoreButton, Outdated } from './states.js';
+import { Empty, MoreButton, Outdated, Pending } from './states.js';
 import { Age, Excerpt, Untrusted } from './text.js';
+import { UpdateButton } from './update-button.js';
 
 const FIRST_PAGE = 10;
 const LATER_PAGES = 50;
@@ -20,7 +19,7 @@ export function headlineOf({ placeholder, summary }: EntryBody): string {
   return placeholder ? 'Failed, but the message is not known' : (summary ?? 'Failed, with a blank message');
 }
 
-const keyOf = (entry: EntryBody): string => `${placeOf(entry)} ${entry.placeholder}`;
+const keyOf = (entry: EntryBody): string => `${entryKey(entry)} ${entry.placeholder}`;
 
 export function FailureRows({ entries, sought }: { entries: readonly EntryBody[]; sought?: string }): VNode {
   return (
@@ -50,7 +49,7 @@ export function FailureRows({ entries, sought }: { entries: readonly EntryBody[]
 
 interface FailureListProps {
   readonly source: PageSource;
-  /** The view that a list of the newest failures belongs to, and is refreshed with. */
+  /** If this is given, the list shows the newest failures of that view, and is refreshed with it. */
   readonly history?: FailureHistory;
   readonly firstPage?: number;
   /** The text that was searched for. */
@@ -59,11 +58,11 @@ interface FailureListProps {
   readonly hint?: ComponentChildren;
 }
 
-/** What is shown, with the source that its cursor belongs to: a range such as "last hour" moves on. */
+/** The rows, with the source that their cursor belongs to. The source changes as a range like "last hour" moves. */
 interface Listing {
   readonly page: EntryPageBody;
   readonly source: PageSource;
-  /** The place of a row that was held, and that the store no longer has. */
+  /** The key of a row that was held, and that the store no longer has. */
   readonly rewound?: string;
 }
 
@@ -78,12 +77,12 @@ export function FailureList({
   const latest = useLoad<Listing>(
     'failures',
     async () => {
-      const page = await readEntries(source, firstPage);
+      const page = await fillPage('errors', source, firstPage);
       const newest = history && kept?.page.errors[0];
       return {
         page,
         source,
-        rewound: newest && (await isRewound(newest, page)) ? placeOf(newest) : undefined,
+        rewound: newest && (await isRewound(newest, page)) ? entryKey(newest) : undefined,
       };
     },
     history?.version,
@@ -93,27 +92,27 @@ export function FailureList({
   const shown = held ?? latest.value;
   const more = useAction(async () => {
     if (!shown?.page.next_cursor) return;
-    const next = await readEntries(shown.source, LATER_PAGES, shown.page.next_cursor);
-    hold({ ...shown, page: joinPages(shown.page, next) });
+    const next = await fillPage('errors', shown.source, LATER_PAGES, shown.page.next_cursor);
+    hold({ ...shown, page: joinPages('errors', shown.page, next) });
   });
-  if (!shown || !latest.value) return <Awaited loaded={latest} />;
+  if (!shown || !latest.value) return <Pending loaded={latest} />;
 
   const { errors, next_cursor: cursor, incomplete } = shown.page;
   const toHold = errors.length > 0 ? shown : held;
   if (toHold !== kept) hold(toHold);
   const shownKeys = new Set(errors.map(keyOf));
   const arrivals = latest.value.page.errors.filter((entry) => !shownKeys.has(keyOf(entry))).length;
-  const news = `Show ${arrivals}${arrivals < firstPage ? '' : '+'} new`;
+  const update = `Show ${arrivals}${arrivals < firstPage ? '' : '+'} new`;
   const isCutShort = cursor !== null && errors.length < firstPage;
-  // A gap that has closed with nothing to add needs no warning; any other does.
+  // The held rows keep their warning, unless the gap has since closed without adding a failure.
   const isSameAsLatest = arrivals === 0 && errors.length <= latest.value.page.errors.length;
   const gaps = isSameAsLatest ? latest.value.page.incomplete : incomplete;
-  const gapNote = <GapNote incomplete={gaps} horizon={history?.horizon} />;
-  const scope = scopeOf(gaps, history?.horizon);
+  const gapNote = <GapNote incomplete={gaps} lastKnown={history?.lastKnown} />;
+  const scope = scopeOf(gaps, history?.lastKnown);
   return (
     <>
-      <NewsButton label={arrivals > 0 ? news : undefined} show={() => hold(undefined)} />
-      {/* No chart stands above such a list to warn of gaps. */}
+      <UpdateButton label={arrivals > 0 ? update : undefined} show={() => hold(undefined)} />
+      {/* A list without a chart above it has to warn of gaps before its rows. */}
       {!history?.timeline && gapNote}
       {errors.length === 0 &&
         (cursor !== null ? (
@@ -125,11 +124,9 @@ export function FailureList({
           </Empty>
         ))}
       <FailureRows entries={errors} sought={sought} />
-      {cursor !== null && (
-        <MoreButton action={more} label={isCutShort ? 'Keep searching' : 'More failures'} />
-      )}
+      {cursor !== null && <MoreButton {...more} label={isCutShort ? 'Keep searching' : 'More failures'} />}
       {history?.timeline && gapNote}
-      <Outdated refusal={latest.refusal} />
+      <Outdated error={latest.error} />
     </>
   );
 }

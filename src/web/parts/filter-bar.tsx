@@ -31,7 +31,7 @@ interface Chip {
   readonly without: Route;
 }
 
-export function Chips({ route, period }: { route: Route; period: Period | undefined }): VNode | null {
+export function FilterBar({ route, period }: { route: Route; period?: Period }): VNode {
   const chips = FILTER_NAMES.flatMap((name): Chip[] => {
     const value = route[name];
     return value === undefined ? [] : [{ label: LABELS[name], value, without: { [name]: undefined } }];
@@ -40,26 +40,33 @@ export function Chips({ route, period }: { route: Route; period: Period | undefi
     const value = period ? formatSpan(period.axis) : `${route.start_time ?? ''} – ${route.end_time ?? ''}`;
     chips.push({ label: 'Time', value, without: ANY_TIME });
   }
-  if (chips.length === 0) return null;
   return (
-    <ul class="chips" aria-label="Filters">
-      {chips.map(({ label, value, without }) => (
-        <li key={label}>
-          {label}{' '}
-          <b title={oneLine(value)}>
-            <Untrusted text={oneLine(value)} />
-          </b>
-          <a href={hrefOf({ ...route, ...without })} aria-label={`Remove the ${label.toLowerCase()} filter`}>
-            <Icon name="close" />
-          </a>
-        </li>
-      ))}
-    </ul>
+    <div class="filters">
+      {chips.length > 0 && (
+        <ul class="chips" aria-label="Filters">
+          {chips.map(({ label, value, without }) => (
+            <li key={label}>
+              {label}{' '}
+              <b title={oneLine(value)}>
+                <Untrusted text={oneLine(value)} />
+              </b>
+              <a
+                href={hrefOf({ ...route, ...without })}
+                aria-label={`Remove the ${label.toLowerCase()} filter`}
+              >
+                <Icon name="close" />
+              </a>
+            </li>
+          ))}
+        </ul>
+      )}
+      <OtherMeaning route={route} />
+    </div>
   );
 }
 
-/** An address may be meant either way, so each view offers the other. */
-export function OtherReading({ route }: { route: Route }): VNode | null {
+/** An address may mean an account's contracts or its transactions, so each view links to the other. */
+function OtherMeaning({ route }: { route: Route }): VNode | null {
   const { contract, account } = route;
   if (account !== undefined && contract === undefined) {
     const href = hrefOf({ ...route, account: undefined, contract: account });

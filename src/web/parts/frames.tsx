@@ -2,13 +2,12 @@ import type { VNode } from 'preact';
 import { useMemo, useRef, useState } from 'preact/hooks';
 import { analyse, type Frame } from '../../analysis/index.js';
 import { counted } from '../../base/text.js';
-import { contractName } from '../../client/index.js';
-import type { EntryBody } from '../../model/schema/bodies.js';
+import { contractName, type EntryBody } from '../../client/index.js';
 import { hrefOf } from '../state/route.js';
 import { Panel } from './panel.js';
 import { Untrusted } from './text.js';
 
-/** A runaway recursion has thousands; its two ends and the failing frame tell the story. */
+/** A runaway recursion has thousands of frames, so at first only its ends and the failing frame are shown. */
 const FRAMES_AT_EACH_END = 6;
 const FRAMES_PER_CLICK = 40;
 
@@ -32,8 +31,8 @@ export function Frames({ entry }: { entry: EntryBody }): VNode | null {
       tools={<span class="muted">{counted(frames.length, 'frame')}, outermost first</span>}
     >
       <ol ref={list} class="frames" tabIndex={-1}>
-        {shown.flatMap(([position, frame], place) => {
-          const skipped = position - (shown[place - 1]?.[0] ?? -1) - 1;
+        {shown.flatMap(([position, frame], row) => {
+          const skipped = position - (shown[row - 1]?.[0] ?? -1) - 1;
           return [
             skipped > 0 && (
               <li key={`before ${position}`} class="skipped">

@@ -1,12 +1,10 @@
 import type { VNode } from 'preact';
 import { countHeights, formatRanges } from '../../base/ranges.js';
 import { counted } from '../../base/text.js';
-import type { GapBody } from '../../model/schema/bodies.js';
-import type { BlindSpan } from '../data/blind-spans.js';
-import { heightsUpTo } from '../data/heights.js';
-import type { Horizon } from '../data/horizon.js';
-import { isRemoval } from '../data/removal.js';
+import type { GapBody } from '../../client/index.js';
+import { heightsUpTo, isRemoval, type LastKnownBlock } from '../data/gaps.js';
 import { overlaps, percentAt, type Span } from '../data/scale.js';
+import type { UnknownSpan } from '../data/unknown-spans.js';
 import { formatNumber, formatTime } from '../format.js';
 import { Icon } from './icon.js';
 
@@ -21,33 +19,36 @@ export const GAP_WORDS: Record<GapBody['state'], string> = {
 
 interface GapNoteProps {
   readonly incomplete: readonly GapBody[];
-  readonly horizon?: Horizon;
+  readonly lastKnown?: LastKnownBlock;
 }
 
-function horizonWords({ height, time }: Horizon): string {
+function lastKnownWords({ height, time }: LastKnownBlock): string {
   if (height < 0) return 'nothing is known yet';
   return `nothing is known after ${time === undefined ? `block ${formatNumber(height)}` : formatTime(time)}`;
 }
 
-/** What an answer is true of, where that is not everything. */
-export function scopeOf(incomplete: readonly GapBody[], horizon?: Horizon): 'known' | 'kept' | undefined {
-  if (horizon || !incomplete.every(isRemoval)) return 'known';
+/** Says whether an answer covers only the known blocks, or only the kept ones. It is undefined if it covers all. */
+export function scopeOf(
+  incomplete: readonly GapBody[],
+  lastKnown?: LastKnownBlock,
+): 'known' | 'kept' | undefined {
+  if (lastKnown || !incomplete.every(isRemoval)) return 'known';
   return incomplete.length > 0 ? 'kept' : undefined;
 }
 
 export const SCOPE_WORDS = { known: 'the blocks that are known', kept: 'what is kept' };
 
 /** Names the heights that an answer could not see. It warns only if some of them are still to be filled. */
-export function GapNote({ incomplete, horizon }: GapNoteProps): VNode | null {
-  const scope = scopeOf(incomplete, horizon);
+export function GapNote({ incomplete, lastKnown }: GapNoteProps): VNode | null {
+  const scope = scopeOf(incomplete, lastKnown);
   if (!scope) return null;
-  const blocksAmong = (gaps: readonly GapBody[]): number => countHeights(heightsUpTo(horizon, gaps));
+  const blocksAmong = (gaps: readonly GapBody[]): number => countHeights(heightsUpTo(lastKnown, gaps));
   const unfilled = blocksAmong(incomplete.filter((gap) => !isRemoval(gap)));
   const removed = blocksAmong(incomplete.filter(isRemoval));
   const blocks = (count: number): string =>
     (incomplete.some(({ joined }) => joined) ? 'up to ' : '') + counted(count, 'block');
   const findings = [
-    horizon && horizonWords(horizon),
+    lastKnown && lastKnownWords(lastKnown),
     unfilled > 0 && `${blocks(unfilled)} may hold more`,
     removed > 0 && `${blocks(removed)} not kept may have held more`,
   ];
@@ -67,7 +68,7 @@ export function GapNote({ incomplete, horizon }: GapNoteProps): VNode | null {
       <ul>
         {Object.entries(GAP_WORDS).map(([state, words]) => {
           const heights = heightsUpTo(
-            horizon,
+            lastKnown,
             incomplete.filter((gap) => gap.state === state),
           );
           return (
@@ -79,9 +80,10 @@ export function GapNote({ incomplete, horizon }: GapNoteProps): VNode | null {
             )
           );
         })}
-        {horizon && (
+        {lastKnown && (
           <li>
-            <b>Every block</b> from height <span class="mono">{horizon.height + 1}</span> on, if there are any
+            <b>Every block</b> from height <span class="mono">{lastKnown.height + 1}</span> on, if there are
+            any
           </li>
         )}
       </ul>
@@ -91,10 +93,10 @@ export function GapNote({ incomplete, horizon }: GapNoteProps): VNode | null {
 }
 
 /** Lies over a chart, so that a time of which nothing is known does not look quiet. */
-export function Hatching({ axis, blind }: { axis: Span; blind: readonly BlindSpan[] }): VNode {
+export function Hatching({ axis, unknown }: { axis: Span; unknown: readonly UnknownSpan[] }): VNode {
   return (
     <>
-      {blind
+      {unknown
         .filter((span) => overlaps(span, axis))
         .map(({ kind, from, to }) => (
           <span

@@ -1,7 +1,6 @@
 import type { VNode } from 'preact';
 import { counted } from '../../base/text.js';
-import { contractName } from '../../client/index.js';
-import type { GroupBody, GroupPageBody } from '../../model/schema/bodies.js';
+import { contractName, type GroupBody, type GroupPageBody } from '../../client/index.js';
 import { api } from '../data/api.js';
 import { groupsBelow } from '../data/held-rows.js';
 import type { FailureHistory } from '../data/history.js';
@@ -11,11 +10,11 @@ import { useRemembered } from '../state/memory.js';
 import { amend } from '../state/navigation.js';
 import { hrefOf, type Route } from '../state/route.js';
 import { GapNote, SCOPE_WORDS, scopeOf } from './gaps.js';
-import { NewsButton } from './news-button.js';
 import { Panel } from './panel.js';
-import { Awaited, Empty, MoreButton, Outdated } from './states.js';
+import { Empty, MoreButton, Outdated, Pending } from './states.js';
 import { Age, Template } from './text.js';
 import { Trend } from './trend.js';
+import { UpdateButton } from './update-button.js';
 
 const SORTS = [
   { sort: undefined, label: 'Count' },
@@ -52,7 +51,7 @@ export function GroupsPanel({ route, history }: GroupsProps): VNode {
   );
 }
 
-/** Of the whole store, because a filtered group's `first_seen` is only that of its matches. */
+/** This asks about the whole store, because a filtered group's `first_seen` is only that of its matches. */
 async function loadNewGroups({ period }: FailureHistory): Promise<Set<string>> {
   if (!period.hasPast) return new Set();
   const { groups } = await api.groups({ order: 'first_seen', limit: MOST_NEW_GROUPS });
@@ -74,7 +73,7 @@ function GroupList({ route, history }: GroupsProps): VNode {
   );
   const newGroups = useLoad('new groups', () => loadNewGroups(history), history.version).value;
   const page = loaded.value;
-  if (!page) return <Awaited loaded={loaded} />;
+  if (!page) return <Pending loaded={loaded} />;
 
   // A refresh changes the numbers in place, but rows keep their order until the reader asks.
   const current = new Map([...page.groups, ...page.below].map((group) => [group.group_id, group]));
@@ -84,20 +83,20 @@ function GroupList({ route, history }: GroupsProps): VNode {
   if (page.limit === limit && String(ids) !== String(heldIds)) hold(ids);
   const arrivals = page.groups.filter((group) => !rows.some((row) => row.group_id === group.group_id));
   const isReordered = rows.some((row, position) => row.group_id !== page.groups[position]?.group_id);
-  const news =
+  const update =
     arrivals.length > 0
       ? `Show ${counted(arrivals.length, 'other group')}`
       : isReordered
         ? 'Sort again'
         : undefined;
-  const scope = scopeOf(page.incomplete, history.horizon);
+  const scope = scopeOf(page.incomplete, history.lastKnown);
   const showMore = (): void => {
     setLimit(limit + PAGE);
     hold(undefined);
   };
   return (
     <>
-      <NewsButton label={news} show={() => hold(undefined)} />
+      <UpdateButton label={update} show={() => hold(undefined)} />
       {rows.length === 0 && (
         <Empty title={scope ? `No groups in ${SCOPE_WORDS[scope]}` : 'No groups'}>
           Failures with one cause form a group. Those without a message are in none.
@@ -117,27 +116,20 @@ function GroupList({ route, history }: GroupsProps): VNode {
         (page.limit < MOST_GROUPS ? (
           <MoreButton
             label="More groups"
-            action={{
-              start: page.limit === limit ? showMore : loaded.reload,
-              isRunning: page.limit !== limit && !loaded.refusal,
-              refusal: undefined,
-            }}
+            start={page.limit === limit ? showMore : loaded.reload}
+            isRunning={page.limit !== limit && !loaded.error}
           />
         ) : (
           <p class="note">There are more groups. Add a filter, or choose a shorter time.</p>
         ))}
-      <GapNote incomplete={page.incomplete} horizon={history.horizon} />
-      <Outdated refusal={loaded.refusal} />
+      <GapNote incomplete={page.incomplete} lastKnown={history.lastKnown} />
+      <Outdated error={loaded.error} />
     </>
   );
 }
 
-function GroupRow({
-  group,
-  isNew,
-  route,
-  history,
-}: GroupsProps & { group: GroupBody; isNew: boolean }): VNode {
+function GroupRow(props: GroupsProps & { group: GroupBody; isNew: boolean }): VNode {
+  const { group, isNew, route, history } = props;
   return (
     <li>
       <a class="row group-row" href={hrefOf({ ...route, sort: undefined, group_id: group.group_id })}>

@@ -1,26 +1,28 @@
 import type { VNode } from 'preact';
-import type { StatusBody } from '../../model/schema/bodies.js';
+import { useContext } from 'preact/hooks';
+import type { StatusBody } from '../../client/index.js';
 import { healthOf, type Health } from '../data/health.js';
 import type { Loaded } from '../state/load.js';
-import type { Pausing } from '../state/pulse.js';
+import { RefreshContext } from '../state/refresh.js';
 import { isLive, liveHref, type Route } from '../state/route.js';
 import { Icon } from './icon.js';
 import { SearchBox } from './search-box.js';
 
-interface HeaderProps extends Pausing {
+interface HeaderProps {
   readonly route: Route;
   readonly visit: number;
   readonly status: Loaded<StatusBody>;
 }
 
-export function Header({ route, visit, status, isPaused, togglePause }: HeaderProps): VNode {
-  const health: Health | undefined = status.refusal
+export function Header({ route, visit, status }: HeaderProps): VNode {
+  const { isPaused, togglePause } = useContext(RefreshContext);
+  const health: Health | undefined = status.error
     ? { tone: 'bad', label: 'No answer' }
     : status.value && healthOf(status.value);
   const pauseName = isPaused ? 'Resume refreshing' : 'Pause refreshing';
   return (
     <header class="site-header">
-      <nav class="places" aria-label="Views">
+      <nav class="views" aria-label="Views">
         <a class="brand" href="./">
           <img src="page/icon.svg" alt="" width={24} height={24} />
           <span>flow-tx-errors</span>
@@ -31,7 +33,7 @@ export function Header({ route, visit, status, isPaused, togglePause }: HeaderPr
         </a>
       </nav>
       <SearchBox route={route} visit={visit} />
-      <div class="pulse">
+      <div class="server-state">
         {health && (
           <a class="health" href="?view=coverage" title="Coverage and nodes">
             <span class="chain">{status.value?.chain_id}</span>

@@ -1,8 +1,10 @@
 import type { ComponentChildren, VNode } from 'preact';
+import { shortId } from '../format.js';
+import { CopyButton } from './copy-button.js';
 
 interface PanelProps {
   readonly title: string;
-  /** Its place in the view's grid. */
+  /** The class that positions it in the view's grid. */
   readonly area?: string;
   readonly tools?: ComponentChildren;
   readonly children: ComponentChildren;
@@ -26,5 +28,15 @@ export function Fact({ name, children }: { name: string; children: ComponentChil
       <dt>{name}</dt>
       <dd>{children}</dd>
     </div>
+  );
+}
+
+/** A fact that is an id, with a button to copy it. `what` completes the button's name. */
+export function IdFact(props: { name: string; id: string; what: string; isShort?: boolean }): VNode {
+  return (
+    <Fact name={props.name}>
+      <span class="mono">{props.isShort ? shortId(props.id) : props.id}</span>
+      <CopyButton text={props.id} what={props.what} />
+    </Fact>
   );
 }

@@ -1,12 +1,12 @@
 import type { VNode } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
-import type { EntryBody } from '../../model/schema/bodies.js';
+import type { EntryBody } from '../../client/index.js';
 import { blocksOf } from '../data/untrusted.js';
 import { formatNumber } from '../format.js';
 import { CopyButton } from './copy-button.js';
 import { Icon } from './icon.js';
 import { Panel } from './panel.js';
-import { More } from './states.js';
+import { MoreButton } from './states.js';
 import { Untrusted } from './text.js';
 
 /** Laying out megabytes at once would freeze the tab. */
@@ -20,7 +20,7 @@ function download({ error_message: text, transaction_id: id }: EntryBody): void 
 }
 
 function TextBlock({ text }: { text: string }): VNode {
-  // The same node is not drawn again, so a step costs no more for those before it.
+  // Preact skips a node that it has drawn before, so showing more does not redraw the earlier blocks.
   return useMemo(
     () => (
       <div>
@@ -55,14 +55,11 @@ export function RawText({ entry }: { entry: EntryBody }): VNode {
         ))}
       </pre>
       {length < text.length && (
-        <More>
-          <button class="button" onClick={() => setLength(length + CHARACTERS_PER_STEP)}>
-            Show more
-          </button>
+        <MoreButton label="Show more" start={() => setLength(length + CHARACTERS_PER_STEP)}>
           <p>
             {formatNumber(length)} of {formatNumber(text.length)} characters. Copy and Download give all.
           </p>
-        </More>
+        </MoreButton>
       )}
     </Panel>
   );

@@ -1,22 +1,21 @@
 import type { VNode } from 'preact';
 import { useLayoutEffect, useRef, useState } from 'preact/hooks';
-import { likeliest } from '../data/likeliest.js';
-import { inputFor, onOneLine, readingsOf, type Reading } from '../data/readings.js';
-import { navigate } from '../state/navigation.js';
+import { bestRoute, inputFor, onOneLine, suggestionsFor, type Suggestion } from '../data/search-input.js';
+import { navigate, useWindowEvent } from '../state/navigation.js';
 import { FILTER_NAMES, hasFilters, hrefOf, isLive, type Route } from '../state/route.js';
 import { Icon } from './icon.js';
 
 /** The API's limit for a text. */
 const MOST_CHARACTERS = 1000;
 
-/** A search starts afresh; where the view has other filters, the last choice keeps them. */
-function choicesFor(text: string, route: Route): Reading[] {
-  const readings = readingsOf(text);
-  const filter = readings.find((reading) => hasFilters(reading.route));
+/** A search drops the view's filters. If there are any, one more choice is added that keeps them. */
+function choicesFor(text: string, route: Route): Suggestion[] {
+  const suggestions = suggestionsFor(text);
+  const filter = suggestions.find((suggestion) => hasFilters(suggestion.route));
   const hasOthers = FILTER_NAMES.some((name) => route[name] !== undefined && !filter?.route[name]);
-  if (!filter || !(hasOthers || route.start_time)) return readings;
+  if (!filter || !(hasOthers || route.start_time)) return suggestions;
   const label = `In this view, ${filter.label.toLowerCase()}`;
-  return [...readings, { label, value: filter.value, route: { ...route, ...filter.route } }];
+  return [...suggestions, { label, value: filter.value, route: { ...route, ...filter.route } }];
 }
 
 export function SearchBox({ route, visit }: { route: Route; visit: number }): VNode {
@@ -25,45 +24,41 @@ export function SearchBox({ route, visit }: { route: Route; visit: number }): VN
   const [isOpen, setOpen] = useState(false);
   const [chosen, setChosen] = useState(0);
   const [isTrying, setTrying] = useState(false);
-  /** Goes up with whatever makes an earlier Enter moot. */
-  const turn = useRef(0);
+  /** This goes up with each edit or submit, so that the result of an earlier submit is ignored. */
+  const attempt = useRef(0);
   const choices = choicesFor(text, route);
   const isListShown = isOpen && choices.length > 0;
 
   const write = (value: string): void => {
-    turn.current++;
+    attempt.current++;
     setTrying(false);
     setText(value);
     setChosen(0);
   };
   useLayoutEffect(() => write(route.q === undefined ? '' : inputFor(route.q)), [visit]);
-  useLayoutEffect(() => {
-    const focusOnSlash = (event: KeyboardEvent): void => {
-      if (event.key !== '/' || event.ctrlKey || event.metaKey || event.target === input.current) return;
-      event.preventDefault();
-      input.current?.focus();
-      input.current?.select();
-    };
-    addEventListener('keydown', focusOnSlash);
-    return () => removeEventListener('keydown', focusOnSlash);
-  }, []);
+  useWindowEvent('keydown', (event) => {
+    if (event.key !== '/' || event.ctrlKey || event.metaKey || event.target === input.current) return;
+    event.preventDefault();
+    input.current?.focus();
+    input.current?.select();
+  });
 
-  // In the live view, a filter filters that.
+  // In the live view, a filter applies to the live list.
   const open = (target: Route): void =>
     navigate(hrefOf(isLive(route) && hasFilters(target) ? { ...target, view: route.view } : target));
-  const go = (choice: Reading | undefined): void => {
+  const go = (choice: Suggestion | undefined): void => {
     setOpen(false);
     if (choice) open(choice.route);
     else if (route.q !== undefined) navigate(hrefOf({ ...route, q: undefined }));
   };
   const submit = async (): Promise<void> => {
-    const [first, ...others] = readingsOf(text);
+    const [first, ...others] = suggestionsFor(text);
     if (!first || chosen > 0) return go(choices[chosen]);
-    const myTurn = ++turn.current;
+    const myAttempt = ++attempt.current;
     setOpen(false);
     setTrying(true);
-    const found = await likeliest(first, others);
-    if (turn.current === myTurn) open(found);
+    const found = await bestRoute(first, others);
+    if (attempt.current === myAttempt) open(found);
   };
   // Left to itself, the box would turn line breaks into spaces, which the message does not have.
   const keepLines = (event: Event, inserted: string | null | undefined): void => {
@@ -130,7 +125,7 @@ export function SearchBox({ route, visit }: { route: Route; visit: number }): VN
             id={`choice-${position}`}
             role="option"
             aria-selected={position === chosen}
-            // Or the box would lose the focus, and close the list before the click.
+            // Without this, the box would lose the focus, and close the list before the click.
             onMouseDown={(event) => event.preventDefault()}
             onClick={() => go(choice)}
           >

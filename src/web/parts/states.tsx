@@ -2,10 +2,10 @@ import type { ComponentChildren, VNode } from 'preact';
 import { useLayoutEffect, useRef } from 'preact/hooks';
 import { printable } from '../../base/text.js';
 import type { TxErrorsError } from '../../client/index.js';
-import { saysRemoved } from '../data/removal.js';
+import { isRemoved } from '../data/api.js';
 import { asSentence } from '../format.js';
 import type { Action, Loaded } from '../state/load.js';
-import { useTitle } from '../state/title.js';
+import { useTitle } from '../state/navigation.js';
 import { Icon } from './icon.js';
 
 const HEADLINES: Record<string, string> = {
@@ -21,24 +21,31 @@ const HEADLINES: Record<string, string> = {
   store_unreadable: 'This part of the store is damaged',
 };
 
+/** These errors stay until the request changes. They begin with a parameter's name, which keeps its case. */
+const isBadRequest = ({ code }: TxErrorsError): boolean =>
+  code === 'invalid_argument' || code === 'not_enabled';
+
+function sentenceOf(error: TxErrorsError): string {
+  return isBadRequest(error) ? `${printable(error.message)}.` : asSentence(printable(error.message));
+}
+
 interface ProblemProps {
-  readonly refusal: TxErrorsError;
+  readonly error: TxErrorsError;
   readonly retry: () => void;
   readonly isWholeView?: boolean;
 }
 
-export function Problem({ refusal, retry, isWholeView }: ProblemProps): VNode {
-  const isRemoved = saysRemoved(refusal);
-  const headline = isRemoved
+export function Problem({ error, retry, isWholeView }: ProblemProps): VNode {
+  const headline = isRemoved(error)
     ? 'This was removed from the store'
-    : (HEADLINES[refusal.code] ?? 'Something went wrong');
+    : (HEADLINES[error.code] ?? 'Something went wrong');
   useTitle(isWholeView ? headline : undefined);
   const Heading = isWholeView ? 'h1' : 'h3';
   return (
     <div class={isWholeView ? 'state panel whole' : 'state'} role="alert">
       <Heading>{headline}</Heading>
-      <p>{asSentence(printable(refusal.message))}</p>
-      {!isRemoved && !['invalid_argument', 'not_enabled'].includes(refusal.code) && (
+      <p>{sentenceOf(error)}</p>
+      {!isRemoved(error) && !isBadRequest(error) && (
         <button class="button" onClick={retry}>
           Try again
         </button>
@@ -47,10 +54,9 @@ export function Problem({ refusal, retry, isWholeView }: ProblemProps): VNode {
   );
 }
 
-/** Stands in for a value that has not come: why not, or that it is on its way. */
-export function Awaited({ loaded, isWholeView }: { loaded: Loaded<unknown>; isWholeView?: boolean }): VNode {
-  if (loaded.refusal)
-    return <Problem refusal={loaded.refusal} retry={loaded.reload} isWholeView={isWholeView} />;
+/** Stands in for a value that has not arrived. It shows the error, or that the value is loading. */
+export function Pending({ loaded, isWholeView }: { loaded: Loaded<unknown>; isWholeView?: boolean }): VNode {
+  if (loaded.error) return <Problem error={loaded.error} retry={loaded.reload} isWholeView={isWholeView} />;
   return (
     <p class="state loading" role="status">
       Loading…
@@ -67,45 +73,75 @@ export function Empty({ title, children }: { title: string; children?: Component
   );
 }
 
-/** Says that what stands above it could not be refreshed. */
-export function Outdated({ refusal }: { refusal: TxErrorsError | undefined }): VNode | null {
-  if (!refusal) return null;
+interface NoticeProps {
+  readonly title: string;
+  /** What the reader can do instead. */
+  readonly link?: { readonly href: string; readonly label: string };
+  readonly children: ComponentChildren;
+}
+
+/** Stands in for a view that this server cannot show. */
+export function Notice({ title, link, children }: NoticeProps): VNode {
   return (
-    <p class="note warn">
+    <div class="state panel whole">
+      <h1>{title}</h1>
+      {children}
+      {link && (
+        <a class="button primary" href={link.href}>
+          {link.label}
+        </a>
+      )}
+    </div>
+  );
+}
+
+export function Warning({
+  variant = '',
+  children,
+}: {
+  variant?: string;
+  children: ComponentChildren;
+}): VNode {
+  return (
+    <p class={`note warn ${variant}`}>
       <Icon name="warning" />
-      Not up to date: {printable(refusal.message)}.
+      {children}
     </p>
   );
 }
 
-/** The foot of a list. When it goes with the focus in it, the first new row takes that over. */
-export function More({ children }: { children: ComponentChildren }): VNode {
+/** Says that what stands above it could not be refreshed. */
+export function Outdated({ error }: { error: TxErrorsError | undefined }): VNode | undefined {
+  return error && <Warning>Not up to date: {printable(error.message)}.</Warning>;
+}
+
+interface MoreButtonProps extends Partial<Action> {
+  readonly label: string;
+  readonly children?: ComponentChildren;
+}
+
+/** The foot of a list. If it disappears while it has the focus, the first new row gets the focus. */
+export function MoreButton({ label, start, isRunning, error, children }: MoreButtonProps): VNode {
   const passFocus = useRef<() => void>(undefined);
-  const noteRows = ({ currentTarget: foot }: { currentTarget: HTMLElement }): void => {
-    const list = foot.previousElementSibling as HTMLElement;
+  const onClick = ({ currentTarget: button }: { currentTarget: HTMLElement }): void => {
+    const list = button.parentElement?.previousElementSibling as HTMLElement;
     const known = list.querySelectorAll('a').length;
     passFocus.current = () => {
       if (!list.isConnected || document.activeElement !== document.body) return;
       const rows = [...list.querySelectorAll('a')];
       (rows[known] ?? rows.at(-1) ?? list.closest<HTMLElement>('[tabindex]'))?.focus({ preventScroll: true });
     };
+    start?.();
   };
   useLayoutEffect(() => () => queueMicrotask(() => passFocus.current?.()), []);
+  // The button is not disabled while it works, because it would lose the focus.
   return (
-    <div class="more" onClickCapture={noteRows}>
+    <div class="more">
+      <button class="button" onClick={onClick} aria-busy={isRunning}>
+        {isRunning ? 'Loading…' : label}
+      </button>
+      {error && <p role="alert">{sentenceOf(error)}</p>}
       {children}
     </div>
-  );
-}
-
-// It is not disabled while it works, because a disabled button loses the focus.
-export function MoreButton({ action, label }: { action: Action; label: string }): VNode {
-  return (
-    <More>
-      <button class="button" onClick={action.start} aria-busy={action.isRunning}>
-        {action.isRunning ? 'Loading…' : label}
-      </button>
-      {action.refusal && <p role="alert">{asSentence(printable(action.refusal.message))}</p>}
-    </More>
   );
 }

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useMemo } from 'preact/hooks';
-import { TITLE_VARIABLE } from '../data/readings.js';
+import { TITLE_VARIABLE } from '../data/search-input.js';
 import { spelledParts } from '../data/untrusted.js';
 import { formatAge, formatTime } from '../format.js';
 

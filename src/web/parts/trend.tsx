@@ -15,7 +15,7 @@ interface TrendProps {
 /** A small chart of one group, to its own scale. */
 export function Trend({ groupId, count, history }: TrendProps): VNode {
   const scale = scaleOf(history.period.axis, TREND_BARS);
-  const { value, refusal } = useLoad(
+  const { value, error } = useLoad(
     `trend ${groupId}`,
     async () => {
       const { counts } = await api.counts({
@@ -27,12 +27,12 @@ export function Trend({ groupId, count, history }: TrendProps): VNode {
     },
     JSON.stringify([scale, count]),
   );
-  if (!value || refusal) return <span class="trend absent">{refusal && 'no trend'}</span>;
+  if (!value || error) return <span class="trend absent">{error && 'no trend'}</span>;
   const peak = Math.max(...value.bars);
   const label = `Trend: at most ${formatNumber(peak)} per ${formatStep(value.scale.step)}`;
   return (
     <span class="trend" role="img" aria-label={label} title={label}>
-      <Hatching axis={value.scale} blind={history.timeline?.blind ?? []} />
+      <Hatching axis={value.scale} unknown={history.timeline?.unknown ?? []} />
       {value.bars.map((bar) => (
         <i style={{ height: bar > 0 ? `max(2px, ${(100 * bar) / peak}%)` : '0' }} />
       ))}

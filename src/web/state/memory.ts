@@ -3,7 +3,7 @@ import { useContext, useState } from 'preact/hooks';
 
 type Memory = Map<string, unknown>;
 
-/** Few, because what a view has loaded can be megabytes. */
+/** Only a few are kept, because what a view has loaded can be megabytes. */
 const REMEMBERED_VISITS = 6;
 const visits = new Map<number, Memory>();
 
@@ -17,7 +17,7 @@ export function memoryOf(visit: number): Memory {
   return memory;
 }
 
-/** State that is there again after Back, so that the view is drawn at once and the scroll position holds. */
+/** This is like `useState`, but survives Back, so that the view is drawn at once and the scroll position holds. */
 export function useRemembered<Value>(name: string): [Value | undefined, (value: Value | undefined) => void] {
   const memory = useContext(VisitMemory);
   const [, redraw] = useState<object>();

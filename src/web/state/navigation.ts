@@ -1,11 +1,12 @@
 import { useLayoutEffect, useState } from 'preact/hooks';
+import { oneLine } from '../../base/text.js';
 import { hrefOf, ignoredParts, parseRoute, type Route } from './route.js';
 
-export interface Place {
+export interface PageLocation {
   readonly route: Route;
-  /** Names the entry of the browser's history. */
+  /** This identifies the entry in the browser's history. */
   readonly visit: number;
-  /** What the link says that has no effect. */
+  /** The parts of the link that have no effect. */
   readonly ignored: readonly string[];
   /** The id of the link that led here. If this view has it too, it keeps the focus. */
   readonly cameBy: string | undefined;
@@ -13,7 +14,7 @@ export interface Place {
 
 const MOVED = 'popstate';
 
-function here(event?: Event): Place {
+function currentLocation(event?: Event): PageLocation {
   return {
     route: parseRoute(location.search),
     visit: typeof history.state === 'number' ? history.state : 0,
@@ -44,14 +45,28 @@ function followLink(event: MouseEvent): void {
   navigate(link.href, link.id);
 }
 
-/** Where the reader is. While it is in use, plain links to this page do not load it anew. */
-export function usePlace(): Place {
-  const [place, setPlace] = useState(() => here());
+/** Listens to an event of the window while the component is shown. */
+export function useWindowEvent<Type extends keyof WindowEventMap>(
+  type: Type,
+  listener: (event: WindowEventMap[Type]) => void,
+): void {
   useLayoutEffect(() => {
-    const listening = new AbortController();
-    addEventListener(MOVED, (event) => setPlace(here(event)), { signal: listening.signal });
-    addEventListener('click', followLink, { signal: listening.signal });
-    return () => listening.abort();
-  }, []);
-  return place;
+    addEventListener(type, listener);
+    return () => removeEventListener(type, listener);
+  });
+}
+
+/** Gives the current location. Meanwhile a click on a link to this page changes it without a reload. */
+export function useLocation(): PageLocation {
+  const [current, setCurrent] = useState(() => currentLocation());
+  useWindowEvent(MOVED, (event) => setCurrent(currentLocation(event)));
+  useWindowEvent('click', followLink);
+  return current;
+}
+
+/** Names the tab and the entry in the browser's history. */
+export function useTitle(title: string | undefined): void {
+  useLayoutEffect(() => {
+    if (title !== undefined) document.title = `${oneLine(title, 80)} · flow-tx-errors`;
+  }, [title]);
 }

@@ -1,6 +1,5 @@
 import { quote } from '../../base/text.js';
-import { queryString } from '../../client/index.js';
-import type { EntryBody } from '../../model/schema/bodies.js';
+import { queryString, type EntryBody } from '../../client/index.js';
 
 export const FILTER_NAMES = ['group_id', 'contract', 'account', 'error_code', 'q'] as const;
 const NAMES = [
@@ -46,7 +45,7 @@ function namesUsedBy(route: Route): readonly string[] {
   return [...FILTER_NAMES, 'sort', ...(hasOwnTimes(route) ? ['start_time', 'end_time'] : ['range'])];
 }
 
-/** Each part of a link that has no effect, with the reason. Unnamed, it would pass for a filter that holds. */
+/** Names each part of a link that has no effect, and why. Otherwise the reader would take it for an active filter. */
 export function ignoredParts(search: string): string[] {
   const query = new URLSearchParams(search);
   const route = parseRoute(search);
@@ -82,7 +81,7 @@ export function isLive(route: Route): boolean {
   return route.view === 'live' && namesUsedBy(route).includes('view');
 }
 
-/** The live view, with the filters that hold in the view of `route`. */
+/** Gives the link to the live view, with the filters that are active in the view of `route`. */
 export function liveHref(route: Route): string {
   return hrefOf({ view: 'live', ...(namesUsedBy(route).includes('q') && filtersOf(route)) });
 }
@@ -91,7 +90,7 @@ export function hasOwnTimes(route: Route): boolean {
   return route.start_time !== undefined || route.end_time !== undefined;
 }
 
-/** By block and index, because a transaction id may fail more than once. */
+/** The link names the block and index, because a transaction id may fail more than once. */
 export function entryHref({ block_height: block, index }: EntryBody): string {
   return hrefOf({ block, index: String(index) });
 }

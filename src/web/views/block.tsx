@@ -1,18 +1,16 @@
 import type { VNode } from 'preact';
 import { formatRanges, rangesOf } from '../../base/ranges.js';
 import { counted, printable } from '../../base/text.js';
-import type { BlockBody } from '../../model/schema/bodies.js';
+import type { BlockBody } from '../../client/index.js';
 import { api } from '../data/api.js';
 import { formatNumber, formatTime } from '../format.js';
-import { CopyButton } from '../parts/copy-button.js';
 import { FailureRows } from '../parts/failure-list.js';
-import { Icon } from '../parts/icon.js';
-import { Fact, Panel } from '../parts/panel.js';
-import { Awaited, Empty, More } from '../parts/states.js';
+import { Fact, IdFact, Panel } from '../parts/panel.js';
+import { Empty, MoreButton, Pending, Warning } from '../parts/states.js';
 import { useLoad } from '../state/load.js';
 import { useRemembered } from '../state/memory.js';
+import { useTitle } from '../state/navigation.js';
 import { hrefOf } from '../state/route.js';
-import { useTitle } from '../state/title.js';
 
 const PAGE = 100;
 const SOURCES = { execution: 'An Execution node', access: 'The Access node', import: 'An import' };
@@ -43,7 +41,7 @@ export function BlockView({ block }: { block: string }): VNode {
         <Block block={loaded.value} />
       ) : (
         <div class="panel">
-          <Awaited loaded={loaded} />
+          <Pending loaded={loaded} />
         </div>
       )}
     </>
@@ -61,13 +59,7 @@ function Block({ block }: { block: BlockBody }): VNode {
           <Empty title="Nothing failed in this block">The whole answer for it is known.</Empty>
         )}
         <FailureRows entries={errors.slice(0, shown)} />
-        {errors.length > shown && (
-          <More>
-            <button class="button" onClick={() => setShown(shown + PAGE)}>
-              More failures
-            </button>
-          </More>
-        )}
+        {errors.length > shown && <MoreButton label="More failures" start={() => setShown(shown + PAGE)} />}
         {omitted.length > 0 && (
           <p class="note calm">
             <span class="swatch partial" />
@@ -75,19 +67,11 @@ function Block({ block }: { block: BlockBody }): VNode {
             {omitted.length === 1 ? 'index' : 'indexes'} {formatRanges(rangesOf(omitted), Infinity)}.
           </p>
         )}
-        {lacksMessages && (
-          <p class="note warn">
-            <Icon name="warning" />
-            Some messages are not known{cause && `: ${printable(cause)}`}.
-          </p>
-        )}
+        {lacksMessages && <Warning>Some messages are not known{cause && `: ${printable(cause)}`}.</Warning>}
       </Panel>
       <Panel title="Details">
         <dl class="facts">
-          <Fact name="Block id">
-            <span class="mono">{block.block_id}</span>
-            <CopyButton text={block.block_id} what="the block id" />
-          </Fact>
+          <IdFact name="Block id" id={block.block_id} what="the block id" />
           <Fact name="Time">{formatTime(Date.parse(block.block_timestamp))}</Fact>
           <Fact name="Source">
             {SOURCES[block.source]}

@@ -1,16 +1,15 @@
 import type { VNode } from 'preact';
 import { counted, printable } from '../../base/text.js';
-import type { StatusBody } from '../../model/schema/bodies.js';
+import type { StatusBody } from '../../client/index.js';
 import { rangeIn } from '../../model/schema/ranges.js';
-import { isRemoval, removedHeights } from '../data/removal.js';
+import { isRemoval, removedHeights } from '../data/gaps.js';
 import { formatNumber, shortId } from '../format.js';
 import { activityOf, CoverageBar, NODE_TONES, noNodesWords, STATE_NAMES } from '../parts/coverage.js';
 import { GAP_WORDS } from '../parts/gaps.js';
 import { Fact, Panel } from '../parts/panel.js';
-import { Awaited, Empty } from '../parts/states.js';
-import type { Loaded } from '../state/load.js';
+import { Empty } from '../parts/states.js';
+import { useTitle } from '../state/navigation.js';
 import { hrefOf } from '../state/route.js';
-import { useTitle } from '../state/title.js';
 
 const MOST_RANGES = 100;
 const MODES = {
@@ -20,10 +19,8 @@ const MODES = {
   offline: 'Serves a store, without nodes',
 };
 
-export function CoverageView({ status: loaded }: { status: Loaded<StatusBody> }): VNode {
+export function CoverageView({ status }: { status: StatusBody }): VNode {
   useTitle('Coverage and nodes');
-  const status = loaded.value;
-  if (!status) return <Awaited loaded={loaded} isWholeView />;
   const activity = activityOf(status);
   return (
     <>
@@ -78,7 +75,7 @@ function Nodes({ status }: { status: StatusBody }): VNode {
             <span class="mono" title={id}>
               {shortId(id)}
             </span>
-            <span class="standing">
+            <span class="labelled">
               <span class={`dot ${NODE_TONES[state]}`} /> {state}
             </span>
             <span class="muted">{error && printable(error)}</span>
@@ -137,7 +134,7 @@ function RangeRows({ status, states }: RangeRowsProps): VNode {
               {link(from)}
               {to > from && <> – {link(to)}</>}
             </span>
-            <span class="standing">
+            <span class="labelled">
               <span class={`swatch ${state}`} /> {STATE_NAMES[state]}
             </span>
             <span class="muted">

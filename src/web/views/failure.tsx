@@ -1,17 +1,17 @@
 import type { VNode } from 'preact';
-import { contractName } from '../../client/index.js';
-import type { EntryBody, GapBody } from '../../model/schema/bodies.js';
-import { formatNumber, formatTime, shortId } from '../format.js';
+import { contractName, type EntryBody, type GapBody } from '../../client/index.js';
+import { ZERO_ID } from '../../model/ids.js';
+import { formatNumber, formatTime } from '../format.js';
 import { CopyButton } from '../parts/copy-button.js';
 import { headlineOf } from '../parts/failure-list.js';
 import { Frames } from '../parts/frames.js';
 import { GapNote } from '../parts/gaps.js';
-import { Fact, Panel } from '../parts/panel.js';
+import { Fact, IdFact, Panel } from '../parts/panel.js';
 import { RawText } from '../parts/raw-text.js';
 import { Empty } from '../parts/states.js';
 import { Age, Untrusted } from '../parts/text.js';
+import { useTitle } from '../state/navigation.js';
 import { entryHref, hrefOf } from '../state/route.js';
-import { useTitle } from '../state/title.js';
 
 const MOST_CONTRACTS = 12;
 
@@ -75,10 +75,7 @@ function Details({ entry }: { entry: EntryBody }): VNode {
   const roles = { Payer: [entry.payer], Proposer: [entry.proposer], Authorizers: entry.authorizers ?? [] };
   return (
     <dl class="facts">
-      <Fact name="Transaction">
-        <span class="mono">{entry.transaction_id}</span>
-        <CopyButton text={entry.transaction_id} what="the transaction id" />
-      </Fact>
+      <IdFact name="Transaction" id={entry.transaction_id} what="the transaction id" />
       <Fact name="Block">
         <span>
           <a href={hrefOf({ block: entry.block_height })}>{formatNumber(entry.block_height)}</a>, index{' '}
@@ -111,11 +108,8 @@ function Details({ entry }: { entry: EntryBody }): VNode {
             </Fact>
           ),
       )}
-      {/[^0]/.test(executor) && (
-        <Fact name="Told by Execution node">
-          <span class="mono">{shortId(executor)}</span>
-          <CopyButton text={executor} what="the node id" />
-        </Fact>
+      {executor !== ZERO_ID && (
+        <IdFact name="Told by Execution node" id={executor} what="the node id" isShort />
       )}
     </dl>
   );

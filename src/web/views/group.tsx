@@ -1,12 +1,11 @@
 import type { VNode } from 'preact';
-import type { GroupBody, GroupPageBody, StatusBody } from '../../model/schema/bodies.js';
-import { horizonOf } from '../data/horizon.js';
-import { isRemoval } from '../data/removal.js';
+import type { GroupBody, GroupPageBody, StatusBody } from '../../client/index.js';
+import { isRemoval, lastKnownBlock } from '../data/gaps.js';
 import { formatNumber, formatTime } from '../format.js';
 import { CopyButton } from '../parts/copy-button.js';
 import { GapNote } from '../parts/gaps.js';
-import { Fact, Panel } from '../parts/panel.js';
-import { Awaited, Empty, Outdated } from '../parts/states.js';
+import { Fact, IdFact, Panel } from '../parts/panel.js';
+import { Empty, Outdated, Pending } from '../parts/states.js';
 import { Age, Template } from '../parts/text.js';
 import type { Loaded } from '../state/load.js';
 import { hrefOf } from '../state/route.js';
@@ -20,7 +19,7 @@ export function GroupHeading({ group }: { group: GroupBody | undefined }): VNode
   );
 }
 
-/** The group over all time, whatever the view's filters. */
+/** Shows the group over all time, whatever the view's filters are. */
 export function GroupPanel({ loaded, status }: { loaded: Loaded<GroupPageBody>; status: StatusBody }): VNode {
   const incomplete = loaded.value?.incomplete ?? [];
   const group = loaded.value?.groups[0];
@@ -35,10 +34,10 @@ export function GroupPanel({ loaded, status }: { loaded: Loaded<GroupPageBody>; 
             : 'A newer version may group failures in another way.'}
         </Empty>
       ) : (
-        <Awaited loaded={loaded} />
+        <Pending loaded={loaded} />
       )}
-      <GapNote incomplete={incomplete} horizon={horizonOf(status, incomplete)} />
-      {loaded.value && <Outdated refusal={loaded.refusal} />}
+      <GapNote incomplete={incomplete} lastKnown={lastKnownBlock(status, incomplete)} />
+      {loaded.value && <Outdated error={loaded.error} />}
     </Panel>
   );
 }
@@ -71,10 +70,7 @@ function GroupFacts({ group }: { group: GroupBody }): VNode {
           </a>
         </Fact>
       )}
-      <Fact name="Group id">
-        <span class="mono">{group.group_id}</span>
-        <CopyButton text={group.group_id} what="the group id" />
-      </Fact>
+      <IdFact name="Group id" id={group.group_id} what="the group id" />
     </dl>
   );
 }

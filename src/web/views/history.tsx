@@ -1,35 +1,26 @@
 import type { ComponentChildren, VNode } from 'preact';
-import { contractName } from '../../client/index.js';
-import type { GroupPageBody, StatusBody } from '../../model/schema/bodies.js';
-import { api } from '../data/api.js';
+import { contractName, type GroupPageBody, type StatusBody } from '../../client/index.js';
+import { api, type PageSource } from '../data/api.js';
 import { loadExtent } from '../data/extent.js';
 import { loadHistory, type FailureHistory } from '../data/history.js';
 import { loadDefaultRange, periodOf } from '../data/period.js';
-import { looksLikePartOfId } from '../data/readings.js';
+import { looksLikePartOfId } from '../data/search-input.js';
 import { ChartPanel } from '../parts/chart-panel.js';
 import { CoveragePanel } from '../parts/coverage.js';
 import { FailureList } from '../parts/failure-list.js';
-import { Chips, OtherReading, RangePicker } from '../parts/filter-bar.js';
+import { FilterBar, RangePicker } from '../parts/filter-bar.js';
 import { GroupsPanel } from '../parts/groups-panel.js';
 import { Panel } from '../parts/panel.js';
-import { Awaited, Outdated } from '../parts/states.js';
+import { Outdated, Pending } from '../parts/states.js';
 import { useLoad, type Loaded } from '../state/load.js';
 import { useRemembered } from '../state/memory.js';
+import { useTitle } from '../state/navigation.js';
 import { ANY_TIME, hasFilters, hasOwnTimes, hrefOf, type Route } from '../state/route.js';
-import { useTitle } from '../state/title.js';
 import { GroupHeading, GroupPanel } from './group.js';
-import { LookupsOnly } from './lookups-only.js';
 
-/** Enough to show the text that was found, in all but a freak message. */
+/** This is enough to show the text that was found, in all but the longest messages. */
 const EXCERPT_REACH = 20_000;
 const NO_GROUP: GroupPageBody = { groups: [], next_cursor: null, incomplete: [] };
-
-/** The front page, and the same under any filters. */
-export function HistoryView({ route, status }: { route: Route; status: Loaded<StatusBody> }): VNode {
-  if (!status.value) return <Awaited loaded={status} isWholeView />;
-  if (status.value.mode === 'on_demand') return <LookupsOnly route={route} status={status.value} />;
-  return <StoredHistory route={route} status={status.value} />;
-}
 
 function titleOf({ q, contract, account, error_code: code }: Route): string {
   if (q !== undefined) return 'Search';
@@ -49,11 +40,12 @@ function useHistory(route: Route, status: StatusBody): Loaded<FailureHistory> {
     keepDefaultRange(range);
     return loadHistory(route, status, periodOf({ ...route, range }, status, extent));
   };
-  // Each pulse brings another status, even where it says the same.
+  // Each refresh brings a new status object, even if its content is the same.
   return useLoad('history', load, status);
 }
 
-function StoredHistory({ route, status }: { route: Route; status: StatusBody }): VNode {
+/** The front page, which is also the view for any filters. */
+export function HistoryView({ route, status }: { route: Route; status: StatusBody }): VNode {
   const loaded = useHistory(route, status);
   const history = loaded.value;
   const { group_id: groupId } = route;
@@ -62,6 +54,13 @@ function StoredHistory({ route, status }: { route: Route; status: StatusBody }):
     async () => (groupId === undefined ? NO_GROUP : api.groups({ group_id: groupId })),
     history?.version,
   );
+  const failures = (shown: FailureHistory, firstPage?: number): VNode => {
+    const query = { ...shown.query, max_message_length: route.q === undefined ? 0 : EXCERPT_REACH };
+    const source: PageSource = (page) => api.search({ ...query, ...page });
+    return (
+      <FailureList {...{ source, firstPage }} history={shown} sought={route.q} hint={hintFor(route, shown)} />
+    );
+  };
   useTitle(group.value?.groups[0]?.title ?? titleOf(route));
   return (
     <>
@@ -69,38 +68,29 @@ function StoredHistory({ route, status }: { route: Route; status: StatusBody }):
         {groupId === undefined ? <h1>{titleOf(route)}</h1> : <GroupHeading group={group.value?.groups[0]} />}
         <RangePicker route={route} period={history?.period} />
       </div>
-      <div class="filters">
-        <Chips route={route} period={history?.period} />
-        <OtherReading route={route} />
-      </div>
+      <FilterBar route={route} period={history?.period} />
       {!history ? (
         <div class="panel">
-          <Awaited loaded={loaded} />
+          <Pending loaded={loaded} />
         </div>
       ) : !history.timeline ? (
         <Panel
           title="Messages that contain the text"
           tools={<span class="muted">{history.period.label}</span>}
         >
-          <Failures route={route} history={history} firstPage={25} />
-          <Outdated refusal={loaded.refusal} />
+          {failures(history, 25)}
+          <Outdated error={loaded.error} />
         </Panel>
       ) : (
         <div class={groupId === undefined ? 'overview' : 'overview of-group'}>
-          <ChartPanel
-            route={route}
-            label={history.period.label}
-            timeline={history.timeline}
-            horizon={history.horizon}
-            refusal={loaded.refusal}
-          />
+          <ChartPanel route={route} history={history} timeline={history.timeline} error={loaded.error} />
           {groupId === undefined ? (
             <GroupsPanel route={route} history={history} />
           ) : (
             <GroupPanel loaded={group} status={status} />
           )}
           <Panel title="Latest failures" area="failures-area">
-            <Failures route={route} history={history} />
+            {failures(history)}
           </Panel>
           {groupId === undefined && <CoveragePanel status={status} />}
         </div>
@@ -109,27 +99,9 @@ function StoredHistory({ route, status }: { route: Route; status: StatusBody }):
   );
 }
 
-interface FailuresProps {
-  readonly route: Route;
-  readonly history: FailureHistory;
-  readonly firstPage?: number;
-}
-
 function hintFor(route: Route, { period }: FailureHistory): ComponentChildren {
   if (looksLikePartOfId(route.q ?? ''))
     return 'To look up a transaction or block, give all 64 digits of its id.';
   if (period.range === 'all') return hasFilters(route) && <a href="./">Remove the filters</a>;
   return <a href={hrefOf({ ...route, ...ANY_TIME, range: 'all' })}>Look through the whole store</a>;
-}
-
-function Failures({ route, history, firstPage }: FailuresProps): VNode {
-  const query = { ...history.query, max_message_length: route.q === undefined ? 0 : EXCERPT_REACH };
-  return (
-    <FailureList
-      source={(page) => api.search({ ...query, ...page })}
-      sought={route.q}
-      hint={hintFor(route, history)}
-      {...{ history, firstPage }}
-    />
-  );
 }

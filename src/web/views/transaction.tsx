@@ -1,42 +1,41 @@
 import type { VNode } from 'preact';
-import type { EntryPageBody } from '../../model/schema/bodies.js';
-import { api, asRefusal } from '../data/api.js';
-import { saysRemoved } from '../data/removal.js';
+import { hasCode } from '../../base/errors.js';
+import type { EntryPageBody } from '../../client/index.js';
+import { api, isRemoved, toError } from '../data/api.js';
 import { shortId } from '../format.js';
 import { CopyButton } from '../parts/copy-button.js';
 import { FailureList } from '../parts/failure-list.js';
 import { Panel } from '../parts/panel.js';
-import { Awaited } from '../parts/states.js';
+import { Pending } from '../parts/states.js';
 import { useLoad } from '../state/load.js';
-import { useTitle } from '../state/title.js';
+import { useTitle } from '../state/navigation.js';
 import { BlockView } from './block.js';
 import { Failure } from './failure.js';
 
 export function EntryView({ block, transaction }: { block: string; transaction: string }): VNode {
   const loaded = useLoad('entry', () => api.entry(block, transaction));
-  return loaded.value ? <Failure entry={loaded.value} /> : <Awaited loaded={loaded} isWholeView />;
+  return loaded.value ? <Failure entry={loaded.value} /> : <Pending loaded={loaded} isWholeView />;
 }
 
 /** Transaction and block ids look alike, so an id that is no transaction's is tried as a block's. */
 async function identify(id: string): Promise<EntryPageBody | 'block'> {
   try {
     return await api.transaction(id, { limit: 2 });
-  } catch (error) {
-    const refusal = asRefusal(error);
-    const { code } = refusal;
-    // Once something was removed, an id that nobody can place is out of range.
-    const isUnplaced = code === 'out_of_range' && !saysRemoved(refusal);
-    if (code !== 'unknown_transaction' && code !== 'unavailable' && !isUnplaced) throw error;
-    const asBlock = await api.block(id).then(() => undefined, asRefusal);
-    if (!asBlock) return 'block';
-    if (saysRemoved(asBlock)) throw asBlock;
-    throw asBlock.code === 'unknown_block' || code !== 'unknown_transaction' ? error : asBlock;
+  } catch (thrown) {
+    const error = toError(thrown);
+    // A store that has removed anything says `out_of_range` for an id that it does not know.
+    if (isRemoved(error) || !hasCode(error, 'unknown_transaction', 'unavailable', 'out_of_range'))
+      throw error;
+    const blockError = await api.block(id).then(() => undefined, toError);
+    if (!blockError) return 'block';
+    const isKnownBlock = error.code === 'unknown_transaction' && blockError.code !== 'unknown_block';
+    throw isKnownBlock || isRemoved(blockError) ? blockError : error;
   }
 }
 
 export function TransactionView({ id }: { id: string }): VNode {
   const loaded = useLoad('transaction', () => identify(id));
-  if (!loaded.value) return <Awaited loaded={loaded} isWholeView />;
+  if (!loaded.value) return <Pending loaded={loaded} isWholeView />;
   if (loaded.value === 'block') return <BlockView block={id} />;
   const { errors, next_cursor: cursor, incomplete } = loaded.value;
   const [entry] = errors;

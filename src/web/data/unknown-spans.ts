@@ -1,30 +1,29 @@
 import { contains, hull, joinNearest, normalize, subtract, type HeightRange } from '../../base/ranges.js';
-import type { GapBody, StatusBody } from '../../model/schema/bodies.js';
+import type { GapBody, StatusBody } from '../../client/index.js';
+import { rangeIn, rangesIn } from '../../model/schema/ranges.js';
 import { blockTime, lastKnownTime } from './block-times.js';
-import { heightsOf, heightsUpTo } from './heights.js';
-import type { Horizon } from './horizon.js';
-import { isRemoval } from './removal.js';
-import { MINUTE, type Span } from './scale.js';
+import { heightsUpTo, isRemoval, type LastKnownBlock } from './gaps.js';
+import { MINUTE_MS, type Span } from './scale.js';
 
 /** A time in which failures may have gone uncounted: a gap, removed history, or before or after the store. */
-export interface BlindSpan extends Span {
+export interface UnknownSpan extends Span {
   readonly kind: 'gap' | 'removed' | 'outside';
 }
 
-/** Each costs a few requests. Beyond this, the closest gaps are drawn as one. */
+/** Each gap costs a few requests. Past this number, the closest gaps are drawn as one. */
 const MAX_GAPS = 8;
 /** Sealing takes a while, so a healthy store is always a little behind the clock. */
-const NORMAL_LAG_MS = 2 * MINUTE;
+const NORMAL_LAG_MS = 2 * MINUTE_MS;
 
-/** Gaps are heights and a chart is time, so each gap is placed between the complete blocks beside it. */
-export async function blindSpans(
+/** Gaps are given as heights, but a chart shows time. So each gap is placed between the complete blocks beside it. */
+export async function unknownSpans(
   status: StatusBody,
   incomplete: readonly GapBody[],
-  horizon: Horizon | undefined,
+  lastKnown: LastKnownBlock | undefined,
   axis: Span,
-): Promise<BlindSpan[]> {
-  const complete = heightsOf(status.ranges.complete);
-  const between = async (kind: BlindSpan['kind'], { from, to }: HeightRange): Promise<BlindSpan> => {
+): Promise<UnknownSpan[]> {
+  const complete = rangesIn(status.ranges.complete);
+  const between = async (kind: UnknownSpan['kind'], { from, to }: HeightRange): Promise<UnknownSpan> => {
     const below = complete.findLast((range) => range.from < from);
     const above = complete.find((range) => range.to > to);
     // Without a time, the span reaches the chart's edge, which errs on the side of "unknown".
@@ -35,11 +34,11 @@ export async function blindSpans(
     return { kind, from: start + 1, to: Math.max(end, start + 2) };
   };
 
-  const [intended] = heightsOf(status.intended_range ? [status.intended_range] : []);
+  const intended = status.intended_range && rangeIn(status.intended_range);
   const first = intended?.from ?? Infinity;
-  const removed = heightsOf(incomplete.filter(isRemoval));
+  const removed = rangesIn(incomplete.filter(isRemoval));
   const unfilled = heightsUpTo(
-    horizon,
+    lastKnown,
     incomplete.filter((gap) => !isRemoval(gap)),
   );
   // A lookup can store a block far above the store's own range.
@@ -53,16 +52,16 @@ export async function blindSpans(
     ...joinNearest(removed, MAX_GAPS).map((gap) => between('removed', gap)),
     ...joinNearest(unfilled, MAX_GAPS).map((gap) => between('gap', gap)),
   ]);
-  return [...spans, ...afterTheStore(status, newest + 1, horizon, axis)];
+  return [...spans, ...afterTheStore(status, newest + 1, lastKnown, axis)];
 }
 
 function afterTheStore(
   status: StatusBody,
   from: number,
-  horizon: Horizon | undefined,
+  lastKnown: LastKnownBlock | undefined,
   axis: Span,
-): BlindSpan[] {
-  if (horizon) return [{ kind: 'gap', from, to: Infinity }];
+): UnknownSpan[] {
+  if (lastKnown) return [{ kind: 'gap', from, to: Infinity }];
   const now = Date.now() + 1;
   const isKeepingUp =
     status.mode === 'indexing' && status.ready && !status.paused && now - from < NORMAL_LAG_MS;

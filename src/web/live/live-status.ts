@@ -5,17 +5,17 @@ import { BLOCKS_IN_FLIGHT, type Health } from '../data/health.js';
 import { asSentence, formatNumber } from '../format.js';
 import type { Progress } from './follow.js';
 
-export interface Condition extends Health {
+export interface LiveStatus extends Health {
   /** Why the list may lack the newest failures. */
   readonly caveat?: string;
 }
 
-/** An open socket is not enough to be live: the server must be following the chain, and the stream the server. */
-export function conditionOf(
+/** An open socket is not enough to be live: the server must keep up with the chain, and the stream with the server. */
+export function liveStatusOf(
   { connection, feed }: Progress,
   status: StatusBody,
   isPaused: boolean,
-): Condition {
+): LiveStatus {
   if (connection.state === 'connecting') return { tone: 'plain', label: 'Connecting' };
   if (connection.state === 'refused')
     return { tone: 'bad', label: connection.error.code === 'unreachable' ? 'Not connected' : 'Refused' };
@@ -23,7 +23,7 @@ export function conditionOf(
     feed.seen === undefined
       ? 'Nothing is known yet.'
       : `Nothing is known after block ${formatNumber(feed.seen)}.`;
-  const warning = (label: string, why: string): Condition => ({
+  const warning = (label: string, why: string): LiveStatus => ({
     tone: 'warn',
     label,
     caveat: `${asSentence(printable(why))} ${unknown}`,
