@@ -27,7 +27,7 @@ export type Removal = 'own' | 'inherited' | 'skipped';
 
 export type BlockSource = 'execution' | 'access' | 'import';
 
-export interface BlockFacts extends BlockHeader, BlockDetails {
+export interface BlockInfo extends BlockHeader, BlockDetails {
   /**
    * `complete`: every failure is held with its text; there may be none.
    * `placeholder`: some entries lack their text or, with no entries, it is not known what failed.
@@ -44,12 +44,12 @@ export interface BlockFacts extends BlockHeader, BlockDetails {
 }
 
 /** A block without its entries. */
-export interface BlockSummary extends BlockFacts {
+export interface BlockSummary extends BlockInfo {
   /** The number of entries, placeholders included. */
   readonly failures: number;
 }
 
-export interface BlockRecord extends BlockFacts {
+export interface BlockRecord extends BlockInfo {
   /** By ascending index. */
   readonly errors: readonly Entry[];
   /** Present if, and only if, it is partial. By ascending index. */

@@ -91,11 +91,11 @@ const run = fc
   .tuple(ascending(fc.nat(RUN_LENGTH - 1), 1), fc.array(slot, { minLength: 4, maxLength: 4 }))
   .map(([offsets, slots]) =>
     offsets.map((offset, at) => {
-      const { time: ms, entries, omitted, ...facts } = slots[at];
+      const { time: ms, entries, omitted, ...header } = slots[at];
       return {
-        facts: { ...facts, height: START + offset, timestamp: new Date(ms) },
+        header: { ...header, height: START + offset, timestamp: new Date(ms) },
         entryList: encodeEntryList(entries),
-        omittedIndexes: facts.state === 'partial' ? omitted : [],
+        omittedIndexes: header.state === 'partial' ? omitted : [],
       };
     }),
   );
@@ -166,13 +166,13 @@ function rowsOfLeaf(bytes) {
 /** A lookup reads one slot and skips the others, which must make no difference. */
 function decodeRunBothWays(bytes) {
   const slots = decodeRun(bytes, START);
-  for (const one of slots) assert.deepEqual(decodeRun(bytes, START, one.facts.height), [one]);
+  for (const one of slots) assert.deepEqual(decodeRun(bytes, START, one.header.height), [one]);
   return slots;
 }
 
 function placed(slots) {
   const places = Array(RUN_LENGTH).fill(undefined);
-  for (const one of slots) places[one.facts.height - START] = one;
+  for (const one of slots) places[one.header.height - START] = one;
   return places;
 }
 
@@ -247,11 +247,11 @@ describe.each(CODECS)('%s', (_title, values, encode, decode) => {
     () => {
       const property = fc.property(values, few(edits, 4), bytesOf(1, 80), (value, someEdits, noise) => {
         const bytes = encode(value);
-        const sealed = appendChecksum(KEY, bytes);
-        expect(decode(stripChecksum(KEY, sealed))).toEqual(value);
+        const raw = appendChecksum(KEY, bytes);
+        expect(decode(stripChecksum(KEY, raw))).toEqual(value);
         for (const edit of someEdits) {
-          const stale = applyEdits(sealed, edit);
-          if (!stale.equals(sealed)) assert.throws(() => stripChecksum(KEY, stale), CorruptionError);
+          const stale = applyEdits(raw, edit);
+          if (!stale.equals(raw)) assert.throws(() => stripChecksum(KEY, stale), CorruptionError);
           expectDamageOrUsable(decode, applyEdits(bytes, edit));
         }
         assert.throws(() => stripChecksum(KEY, noise), CorruptionError);

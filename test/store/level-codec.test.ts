@@ -126,12 +126,12 @@ describe('a record', () => {
 
   it('is refused with any bit flipped or any end cut off', () => {
     const key = Buffer.from('key');
-    const sealed = appendChecksum(key, roundTrip(new Dictionary(), failure(ID, 0)));
-    for (const at of count(sealed.length)) {
-      const changed = Buffer.from(sealed);
+    const raw = appendChecksum(key, roundTrip(new Dictionary(), failure(ID, 0)));
+    for (const at of count(raw.length)) {
+      const changed = Buffer.from(raw);
       changed[at] ^= 1 << (at % 8);
       expect(() => stripChecksum(key, changed)).toThrow(CorruptionError);
-      expect(() => stripChecksum(key, sealed.subarray(0, at))).toThrow(CorruptionError);
+      expect(() => stripChecksum(key, raw.subarray(0, at))).toThrow(CorruptionError);
     }
   });
 

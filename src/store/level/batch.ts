@@ -43,13 +43,14 @@ export class Batch {
     this.#known.set(key.toString('latin1'), { key, value, isWritten: true });
   }
 
-  putSealed(key: Buffer, value: Buffer): void {
+  /** Puts the value with a checksum, which `stripChecksum` verifies. */
+  putRecord(key: Buffer, value: Buffer): void {
     this.put(key, appendChecksum(key, value));
   }
 
-  putSealedIfChanged(key: Buffer, value: Buffer): void {
-    const sealed = appendChecksum(key, value);
-    if (!this.get(key)?.equals(sealed)) this.put(key, sealed);
+  putRecordIfChanged(key: Buffer, value: Buffer): void {
+    const raw = appendChecksum(key, value);
+    if (!this.get(key)?.equals(raw)) this.put(key, raw);
   }
 
   /** A deletion takes room too, until it is compacted away. */

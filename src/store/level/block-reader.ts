@@ -11,19 +11,19 @@ import { accountsKey, entryKey, omissionKey } from './keys.js';
 
 /** Builds a block from its slot and its other keys. It reads the keys of each prefix in ascending order. */
 export function readBlock(read: ReadKey, slot: Slot, dictionary: Dictionary, maxBytes?: number): BlockRecord {
-  const { facts, omittedIndexes } = slot;
+  const { header, omittedIndexes } = slot;
   const withinLimit = byteLimit(maxBytes);
   const errors = decodeEntryList(slot.entryList).map((item) => {
     const { record, index } = 'record' in item ? item : readUnderKeys(read, slot, item.index);
     return withinLimit(decodeEntry(record, index, dictionary));
   });
-  if (facts.state !== 'partial') return { errors, ...facts };
-  const { height } = facts;
+  if (header.state !== 'partial') return { errors, ...header };
+  const { height } = header;
   const omitted = omittedIndexes.map((index): Omission => {
     const id = readRequired(read, omissionKey({ height, index }), 'the id of removed entry', height, index);
     return { transactionId: new ByteReader(id).id(), index };
   });
-  return { errors, omitted, ...facts };
+  return { errors, omitted, ...header };
 }
 
 /** The block's entries, undecoded, by ascending index. */
@@ -34,8 +34,8 @@ export function readStored(read: ReadKey, slot: Slot): StoredEntry[] {
 }
 
 /** Reads an entry that has a key of its own. */
-export function readUnderKeys(read: ReadKey, { facts }: Slot, index: number): StoredEntry {
-  const { height, accountsIndexed } = facts;
+export function readUnderKeys(read: ReadKey, { header }: Slot, index: number): StoredEntry {
+  const { height, accountsIndexed } = header;
   const record = readRequired(read, entryKey({ height, index }), 'entry', height, index);
   if (!accountsIndexed || hasDetails(record)) return { index, record };
   const key = accountsKey({ height, index });

@@ -53,21 +53,21 @@ export function readTag(read: ReadKey, number: number): string {
 
 function changeBytes(read: ReadKey, number: number): Buffer {
   const key = numberKey(PREFIX.change, number);
-  const sealed = read(key);
-  if (!sealed) throw new CorruptionError(`change ${number} is missing from the log`);
-  return stripChecksum(key, sealed);
+  const raw = read(key);
+  if (!raw) throw new CorruptionError(`change ${number} is missing from the log`);
+  return stripChecksum(key, raw);
 }
 
 export function readRevision(read: ReadKey, height: number): Revision {
   const key = numberKey(PREFIX.revision, height);
-  const sealed = read(key);
-  return sealed ? decodeRevision(stripChecksum(key, sealed)) : NEVER_REVISED;
+  const raw = read(key);
+  return raw ? decodeRevision(stripChecksum(key, raw)) : NEVER_REVISED;
 }
 
 export function readRemoved(read: ReadKey, number: number): RemovedBlock[] | undefined {
   const key = numberKey(PREFIX.removedIds, number);
-  const sealed = read(key);
-  return sealed && decodeRemoved(stripChecksum(key, sealed));
+  const raw = read(key);
+  return raw && decodeRemoved(stripChecksum(key, raw));
 }
 
 /** Appends an entry, and forgets the oldest ones if the log has grown too heavy. */
@@ -79,9 +79,9 @@ export function stageLog(batch: Batch, log: LogState, entry: ChangeLogEntry): Lo
   putChange(batch, number, { ...change, weightSoFar });
   for (const amendment of amendments) {
     const revision = amended(readRevision(read, amendment.height), amendment, number);
-    batch.putSealed(numberKey(PREFIX.revision, amendment.height), encodeRevision(revision));
+    batch.putRecord(numberKey(PREFIX.revision, amendment.height), encodeRevision(revision));
   }
-  if (removed.length > 0) batch.putSealed(numberKey(PREFIX.removedIds, number), encodeRemoved(removed));
+  if (removed.length > 0) batch.putRecord(numberKey(PREFIX.removedIds, number), encodeRemoved(removed));
   for (const { height } of removed) batch.deleteIfPresent(numberKey(PREFIX.revision, height));
 
   // The change before this one stays, however heavy this one is: every stream at the tip stands there.
@@ -96,7 +96,7 @@ export function stageLog(batch: Batch, log: LogState, entry: ChangeLogEntry): Lo
 
 function putChange(batch: Batch, number: number, change: Omit<ChangeRecord, 'tag'>): void {
   const tag = randomBytes(TAG_BYTES).toString('hex');
-  batch.putSealed(numberKey(PREFIX.change, number), encodeChange({ ...change, tag }));
+  batch.putRecord(numberKey(PREFIX.change, number), encodeChange({ ...change, tag }));
 }
 
 function forget(batch: Batch, number: number, { spans }: ChangeRecord): void {

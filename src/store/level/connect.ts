@@ -30,7 +30,7 @@ export interface ConnectOptions {
 /** All of a small store. A large one must start without reading its history, and its `TableGuard` checks the rest. */
 const CHECKED_BYTES = 32 * 2 ** 20;
 
-/** Opens the database once, without waiting for its lock. The caller holds the folder's claim. */
+/** Opens the database once, without waiting for its lock. The caller must hold `lockInProcess`. */
 export async function connect(
   folder: string,
   { create, rebuildSearchIndex = false, maxBytes = Infinity, checkedBytes = CHECKED_BYTES }: ConnectOptions,

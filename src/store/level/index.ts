@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { hasCode, invalidArgument } from '../../base/errors.js';
 import type { StoreBackend } from '../store.js';
-import { claimFolder } from './claim.js';
+import { lockInProcess } from './process-lock.js';
 import { connect, type ConnectOptions } from './connect.js';
 import { inspectFolder, prepareFolder } from './folder.js';
 import { LevelStore } from './level-store.js';
@@ -43,11 +43,11 @@ export function levelStoreExists(datadir: string): boolean {
 }
 
 async function openOnce(folder: string, options: ConnectOptions): Promise<StoreBackend> {
-  const releaseClaim = claimFolder(folder);
+  const unlockInProcess = lockInProcess(folder);
   try {
-    return new LevelStore(folder, await connect(folder, options), releaseClaim, options.maxBytes);
+    return new LevelStore(folder, await connect(folder, options), unlockInProcess, options.maxBytes);
   } catch (error) {
-    releaseClaim();
+    unlockInProcess();
     throw error;
   }
 }

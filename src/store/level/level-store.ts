@@ -40,7 +40,7 @@ type Health = 'sound' | 'tainted' | 'offline';
 /** Gives commits, reopening and closing their turns, and keeps reads on the latest whole commit. */
 export class LevelStore implements StoreBackend {
   readonly #folder: string;
-  readonly #releaseClaim: () => void;
+  readonly #unlockInProcess: () => void;
   readonly #maxBytes: number | undefined;
   readonly #releasing = new Set<Promise<unknown>>();
   #view: View;
@@ -49,11 +49,11 @@ export class LevelStore implements StoreBackend {
   #reopening: Promise<void> | undefined;
   #closing: Promise<void> | undefined;
 
-  constructor(folder: string, view: View, releaseClaim: () => void, maxBytes?: number) {
+  constructor(folder: string, view: View, unlockInProcess: () => void, maxBytes?: number) {
     this.#maxBytes = maxBytes;
     this.#folder = folder;
     this.#view = view;
-    this.#releaseClaim = releaseClaim;
+    this.#unlockInProcess = unlockInProcess;
   }
 
   summary(block: BlockRef): Promise<BlockSummary | undefined> {
@@ -155,7 +155,7 @@ export class LevelStore implements StoreBackend {
   close(): Promise<void> {
     this.#closing ??= this.#inTurn(async () => {
       await this.#disconnect();
-      this.#releaseClaim();
+      this.#unlockInProcess();
     });
     return this.#closing;
   }

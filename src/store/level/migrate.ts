@@ -39,9 +39,9 @@ export function listsForVersion2({
 /** A damaged run must not keep the rest from opening, so its blocks count as unchecked. */
 async function checkedHeights(db: Database): Promise<Ranges> {
   const checked = new HeightCollector();
-  for await (const [key, sealed] of db.iterator(keysUnder(PREFIX.run))) {
-    const slots = unlessDamaged(() => decodeRun(stripChecksum(key, sealed), numberIn(key))) ?? [];
-    for (const { facts } of slots) if (facts.crossChecked) checked.add(facts.height);
+  for await (const [key, raw] of db.iterator(keysUnder(PREFIX.run))) {
+    const slots = unlessDamaged(() => decodeRun(stripChecksum(key, raw), numberIn(key))) ?? [];
+    for (const { header } of slots) if (header.crossChecked) checked.add(header.height);
   }
   return checked.ranges;
 }

@@ -62,7 +62,7 @@ export async function stageCommit(view: View, command: Command): Promise<Plan & 
   if (plan.chain) stageChain(batch, plan.chain);
   const log = plan.logEntry ? stageLog(batch, state.log, plan.logEntry) : state.log;
   for (const id of plan.deliveredAlerts) batch.delete(textKey(PREFIX.alert, id));
-  for (const { id, body } of plan.alerts) batch.putSealed(textKey(PREFIX.alert, id), Buffer.from(body));
+  for (const { id, body } of plan.alerts) batch.putRecord(textKey(PREFIX.alert, id), Buffer.from(body));
   const metadata = stageMetadata(batch, state.metadata, plan.metadata);
   const receipt = stageReceipt(batch, changes, plan.metadata, state.metadata);
 

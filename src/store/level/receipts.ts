@@ -36,13 +36,13 @@ export function stageReceipt(
   const rewritten = rangesOf(changes.filter(replacesAnswer).map(({ height }) => height));
   if (notes.length === 0 && rewritten.length === 0) return undefined;
   const number = lastNumberIn(batch.get(RECEIPTS_KEY)) + 1;
-  batch.putSealed(RECEIPTS_KEY, new ByteWriter().varint(number).finish());
+  batch.putRecord(RECEIPTS_KEY, new ByteWriter().varint(number).finish());
   return { number, notes, rewritten };
 }
 
 /** Of the value under `RECEIPTS_KEY`. */
-export function lastNumberIn(sealed: Buffer | undefined): number {
-  return sealed ? new ByteReader(stripChecksum(RECEIPTS_KEY, sealed)).varint() : 0;
+export function lastNumberIn(raw: Buffer | undefined): number {
+  return raw ? new ByteReader(stripChecksum(RECEIPTS_KEY, raw)).varint() : 0;
 }
 
 /** Call it once the commit is on the disk, so that no crash leaves a receipt without its commit. */

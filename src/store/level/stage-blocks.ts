@@ -46,7 +46,7 @@ export class BlockStaging {
     for (const change of changes) this.#stageBlock(change);
     for (const [start, slots] of this.#runs) {
       const key = numberKey(PREFIX.run, start);
-      if (slots.some((slot) => slot)) this.batch.putSealedIfChanged(key, encodeRun(slots));
+      if (slots.some((slot) => slot)) this.batch.putRecordIfChanged(key, encodeRun(slots));
       else this.batch.delete(key);
     }
   }
@@ -77,13 +77,13 @@ export class BlockStaging {
     else if (before?.id !== after.id) BLOCK_INDEX.add(batch, after.id, height);
     for (const { index } of before?.omitted ?? []) batch.delete(omissionKey({ height, index }));
     for (const { index, transactionId } of after?.omitted ?? [])
-      batch.putSealed(omissionKey({ height, index }), idToBytes(transactionId));
+      batch.putRecord(omissionKey({ height, index }), idToBytes(transactionId));
   }
 
   #runOf(height: number): (Slot | undefined)[] {
     return getOrAdd(this.#runs, runStart(height), () => {
       const slots = Array<Slot | undefined>(RUN_LENGTH).fill(undefined);
-      for (const slot of this.view.run(runStart(height))) slots[slot.facts.height % RUN_LENGTH] = slot;
+      for (const slot of this.view.run(runStart(height))) slots[slot.header.height % RUN_LENGTH] = slot;
       return slots;
     });
   }
@@ -123,7 +123,7 @@ export class BlockStaging {
       const [old, record] = [before.get(index)?.record, records.get(index)];
       if (old === record) continue;
       const position = { height, index };
-      if (record) this.batch.putSealed(entryKey(position), record);
+      if (record) this.batch.putRecord(entryKey(position), record);
       else this.batch.delete(entryKey(position));
       // An entry from format 2 or 3 has its accounts under a second key.
       if (old && entries.get(index)?.accounts) this.batch.deleteIfPresent(accountsKey(position));

@@ -72,11 +72,11 @@ export function stageTotals(batch: Batch, totals: Totals): void {
   const out = new ByteWriter().varint(totals.blocks).varint(totals.failures);
   out.varint(totals.nextTemplate).varint(totals.nextExecutor);
   if (totals.intended) out.varint(totals.intended.from).varint(totals.intended.to);
-  batch.putSealedIfChanged(TOTALS_KEY, out.finish());
+  batch.putRecordIfChanged(TOTALS_KEY, out.finish());
 }
 
 export function stageGarbage(batch: Batch, bytes: number): void {
-  batch.putSealed(GARBAGE_KEY, new ByteWriter().varint(bytes).finish());
+  batch.putRecord(GARBAGE_KEY, new ByteWriter().varint(bytes).finish());
 }
 
 export function stageRanges(
@@ -87,7 +87,7 @@ export function stageRanges(
   const code = RANGE_CODES[kind];
   for (const from of deleted) batch.delete(rangeKey(code, from));
   for (const { from, to } of written) {
-    batch.putSealed(rangeKey(code, from), new ByteWriter().varint(to).finish());
+    batch.putRecord(rangeKey(code, from), new ByteWriter().varint(to).finish());
   }
 }
 
@@ -97,11 +97,11 @@ export function stageDictionary(batch: Batch, draft: DictionaryDraft): void {
 }
 
 function stageTable(batch: Batch, prefix: Prefix, { added }: TableDraft): void {
-  for (const [value, number] of added) batch.putSealed(numberKey(prefix, number), Buffer.from(value));
+  for (const [value, number] of added) batch.putRecord(numberKey(prefix, number), Buffer.from(value));
 }
 
 export function stageChain(batch: Batch, chain: Chain): void {
-  batch.putSealed(CHAIN_KEY, Buffer.from(JSON.stringify(chain)));
+  batch.putRecord(CHAIN_KEY, Buffer.from(JSON.stringify(chain)));
 }
 
 /** Gives the metadata as it will be. */
@@ -113,7 +113,7 @@ export function stageMetadata(batch: Batch, old: Metadata, edits: readonly Metad
       batch.delete(textKey(PREFIX.note, name));
       metadata.delete(name);
     } else {
-      batch.putSealed(textKey(PREFIX.note, name), Buffer.from(text));
+      batch.putRecord(textKey(PREFIX.note, name), Buffer.from(text));
       metadata.set(name, text);
     }
   }
@@ -143,9 +143,9 @@ export async function loadState(db: Database): Promise<Omit<State, 'log'>> {
 }
 
 function loadTotals(db: Database): Totals {
-  const sealed = db.getSync(TOTALS_KEY);
-  if (!sealed) throw new CorruptionError('its totals are missing');
-  return decodeTotals(stripChecksum(TOTALS_KEY, sealed));
+  const raw = db.getSync(TOTALS_KEY);
+  if (!raw) throw new CorruptionError('its totals are missing');
+  return decodeTotals(stripChecksum(TOTALS_KEY, raw));
 }
 
 export function decodeTotals(bytes: Buffer): Totals {
@@ -161,8 +161,8 @@ export function decodeTotals(bytes: Buffer): Totals {
 
 async function loadRanges(db: Database): Promise<Record<RangeKind, Ranges>> {
   const ranges: Partial<Record<RangeKind, HeightRange[]>> = {};
-  for (const [key, sealed] of await db.iterator(keysUnder(PREFIX.range)).all()) {
-    const { kind, from, to } = decodeRange(key, stripChecksum(key, sealed));
+  for (const [key, raw] of await db.iterator(keysUnder(PREFIX.range)).all()) {
+    const { kind, from, to } = decodeRange(key, stripChecksum(key, raw));
     (ranges[kind] ??= []).push({ from, to });
   }
   return listsIn(ranges);
@@ -175,22 +175,22 @@ export function decodeRange(key: Buffer, bytes: Buffer): HeightRange & { kind: R
 }
 
 async function loadTable(db: Database, prefix: Prefix, table: Table): Promise<Table> {
-  for (const [key, sealed] of await db.iterator(keysUnder(prefix)).all()) {
-    const value = stripChecksum(key, sealed).toString();
+  for (const [key, raw] of await db.iterator(keysUnder(prefix)).all()) {
+    const value = stripChecksum(key, raw).toString();
     table.set(numberIn(key), value);
   }
   return table;
 }
 
 function loadChain(db: Database): Chain | undefined {
-  const sealed = db.getSync(CHAIN_KEY);
+  const raw = db.getSync(CHAIN_KEY);
   // The checksum shows that `stageChain` wrote it.
-  return sealed && (JSON.parse(stripChecksum(CHAIN_KEY, sealed).toString()) as Chain);
+  return raw && (JSON.parse(stripChecksum(CHAIN_KEY, raw).toString()) as Chain);
 }
 
 async function loadMetadata(db: Database): Promise<Metadata> {
   const records = await db.iterator(keysUnder(PREFIX.note)).all();
   return new Map(
-    records.map(([key, sealed]) => [key.toString('latin1', 1), stripChecksum(key, sealed).toString()]),
+    records.map(([key, raw]) => [key.toString('latin1', 1), stripChecksum(key, raw).toString()]),
   );
 }

@@ -57,7 +57,7 @@ export class LevelStreamSnapshot extends LevelSearchSnapshot implements StreamSn
     let characters = 0;
     for await (const slots of this.runs({ from: from.height, to })) {
       for (const slot of slots) {
-        const { height } = slot.facts;
+        const { height } = slot.header;
         for (const { index } of decodeEntryList(slot.entryList)) {
           if (height === from.height && index < from.index) continue;
           if (failures.length >= FAILURE_PAGE.failures || characters >= FAILURE_PAGE.characters)

@@ -21,12 +21,12 @@ export class TemplateUses {
     const unused: number[] = [];
     for (const [number, change] of this.#changes) {
       const key = numberKey(PREFIX.templateUses, number);
-      const sealed = batch.get(key);
-      if (change === 0 || (!sealed && !added.has(number))) continue;
-      const uses = (sealed ? new ByteReader(stripChecksum(key, sealed)).varint() : 0) + change;
+      const raw = batch.get(key);
+      if (change === 0 || (!raw && !added.has(number))) continue;
+      const uses = (raw ? new ByteReader(stripChecksum(key, raw)).varint() : 0) + change;
       if (uses < 0) throw new CorruptionError(`template ${number} has more uses than were counted`);
       if (uses > 0) {
-        batch.putSealed(key, new ByteWriter().varint(uses).finish());
+        batch.putRecord(key, new ByteWriter().varint(uses).finish());
         continue;
       }
       batch.delete(key);

@@ -81,9 +81,9 @@ export class View extends Snapshot {
     if (doubtful < whole) {
       const last = Math.min(whole, Number.MAX_SAFE_INTEGER);
       const runs = { gte: numberKey(PREFIX.run, runStart(doubtful)), lte: numberKey(PREFIX.run, last) };
-      for await (const [key, sealed] of this.scan(runs, false)) {
-        const slot = decodeRun(stripChecksum(key, sealed), numberIn(key)).find(
-          ({ facts }) => facts.height >= doubtful,
+      for await (const [key, raw] of this.scan(runs, false)) {
+        const slot = decodeRun(stripChecksum(key, raw), numberIn(key)).find(
+          ({ header }) => header.height >= doubtful,
         );
         if (slot) return summaryOf(slot);
       }
@@ -119,7 +119,7 @@ export class View extends Snapshot {
     const items = decodeEntryList(slot.entryList);
     const stored = this.#pick(slot, items, transaction);
     const entry = stored && byteLimit(maxBytes)(this.#decoded(stored));
-    return { block: { failures: items.length, ...slot.facts }, entry };
+    return { block: { failures: items.length, ...slot.header }, entry };
   }
 
   /** The position must be held. */
@@ -129,7 +129,7 @@ export class View extends Snapshot {
 
   /** The slot must list the index. */
   failureIn(slot: Slot, index: number): Failure {
-    return failureOf(this.#decoded(this.#storedAt(slot, index)), slot.facts);
+    return failureOf(this.#decoded(this.#storedAt(slot, index)), slot.header);
   }
 
   /** By ascending index. */
@@ -194,20 +194,20 @@ export class View extends Snapshot {
 
   alert(id: string): Alert | undefined {
     const key = textKey(PREFIX.alert, id);
-    const sealed = this.get(key);
-    return sealed && { id, body: stripChecksum(key, sealed).toString() };
+    const raw = this.get(key);
+    return raw && { id, body: stripChecksum(key, raw).toString() };
   }
 
   /** `read` must show the index of ids as this view does. */
   heightOf(blockId: Id, read: ReadKey): number | undefined {
-    return this.#slotWith(blockId, read)?.facts.height;
+    return this.#slotWith(blockId, read)?.header.height;
   }
 
   /** The slots of the run that begins at `start`, or just the one at height `only`. */
   run(start: number, only?: number): Slot[] {
     const key = numberKey(PREFIX.run, start);
-    const sealed = this.get(key);
-    if (sealed) return this.#unlessOutdated(decodeRun(stripChecksum(key, sealed), start, only));
+    const raw = this.get(key);
+    if (raw) return this.#unlessOutdated(decodeRun(stripChecksum(key, raw), start, only));
     this.#checkEmptied({ from: start, to: start + RUN_LENGTH - 1 });
     return [];
   }
@@ -216,10 +216,10 @@ export class View extends Snapshot {
   slotsIn(heights: HeightRange): Slot[] {
     const { from, to } = heights;
     const { complete, placeholder, partial = [] } = this.coverage;
-    const slots = this.run(runStart(from), from === to ? from : undefined).filter(({ facts }) =>
-      isWithin(heights, facts.height),
+    const slots = this.run(runStart(from), from === to ? from : undefined).filter(({ header }) =>
+      isWithin(heights, header.height),
     );
-    const whole = slots.filter(({ facts }) => !contains(partial, facts.height));
+    const whole = slots.filter(({ header }) => !contains(partial, header.height));
     if (whole.length === countHeights([...clip(complete, heights), ...clip(placeholder, heights)]))
       return slots;
     throw new CorruptionError(`blocks between heights ${from} and ${to} are missing`);
@@ -228,10 +228,10 @@ export class View extends Snapshot {
   /** Damage can uncover an earlier version of a run, with an empty list that a witness has since disproved. */
   #unlessOutdated(slots: Slot[]): Slot[] {
     const { checked = [] } = this.coverage;
-    const outdated = slots.find(({ facts }) => !facts.crossChecked && contains(checked, facts.height));
+    const outdated = slots.find(({ header }) => !header.crossChecked && contains(checked, header.height));
     if (outdated)
       throw new CorruptionError(
-        `the latest version of the block at height ${outdated.facts.height} is missing`,
+        `the latest version of the block at height ${outdated.header.height} is missing`,
       );
     return slots;
   }
@@ -252,7 +252,7 @@ export class View extends Snapshot {
     const state = HELD_STATES.find((candidate) => contains(coverage[candidate] ?? [], height));
     if (!state) return undefined;
     const [slot] = this.run(runStart(height), height);
-    if (state !== 'partial' && slot?.facts.state !== state)
+    if (state !== 'partial' && slot?.header.state !== state)
       throw new CorruptionError(`the ${state} block at height ${height} is missing`);
     return slot;
   }
@@ -262,7 +262,7 @@ export class View extends Snapshot {
     const overflow = overflowed > 0 ? this.get(blockOverflowKey(blockId)) : undefined;
     for (const height of overflow ? [new ByteReader(overflow).varint()] : listed) {
       const slot = this.#slotAt(height);
-      if (BLOCK_INDEX.isMatch(blockId, slot?.facts.id)) return slot;
+      if (BLOCK_INDEX.isMatch(blockId, slot?.header.id)) return slot;
     }
     return undefined;
   }
@@ -291,7 +291,7 @@ export class View extends Snapshot {
   #storedAt(slot: Slot, index: number): StoredEntry {
     if (!slot.entryList.isInline) return readUnderKeys(this.get, slot, index);
     const stored = this.#pick(slot, decodeEntryList(slot.entryList), index);
-    if (!stored) throw new CorruptionError(`entry ${index} at height ${slot.facts.height} is missing`);
+    if (!stored) throw new CorruptionError(`entry ${index} at height ${slot.header.height} is missing`);
     return stored;
   }
 

@@ -5,7 +5,7 @@ import type { DatabaseAddress } from './address.js';
 import { underCommitLock } from './committer.js';
 import { Database } from './database.js';
 import { hasState, newerFormat, openError, STATE } from './errors.js';
-import { checkWritable, migrate, survey, type Survey } from './migrate.js';
+import { checkWritable, migrate, inspectSchema, type SchemaInfo } from './migrate.js';
 import { FORMAT_VERSION } from './migrations.js';
 import { PostgresStore } from './postgres-store.js';
 import { openSearchIndex } from './search-index/rebuild.js';
@@ -38,7 +38,7 @@ export async function openPostgresStore(options: PostgresStoreOptions): Promise<
   const isReadOnly = access === 'read';
   const database = new Database(address, options.connections);
   try {
-    const found = await surveyOnceUp(database);
+    const found = await inspectOnceUp(database);
     checkVersion(found.version, options);
     if (!isReadOnly) checkWritable(found, database);
     if (!isReadOnly && found.version < FORMAT_VERSION)
@@ -64,7 +64,7 @@ export async function openPostgresStore(options: PostgresStoreOptions): Promise<
 export async function postgresStoreExists(address: DatabaseAddress): Promise<boolean> {
   const database = new Database(address, 1);
   try {
-    return (await surveyOnceUp(database)).version > 0;
+    return (await inspectOnceUp(database)).version > 0;
   } catch (error) {
     throw openError(address.label, error);
   } finally {
@@ -73,10 +73,10 @@ export async function postgresStoreExists(address: DatabaseAddress): Promise<boo
 }
 
 /** A server that says that it is starting is at the right address. */
-async function surveyOnceUp(database: Database): Promise<Survey> {
+async function inspectOnceUp(database: Database): Promise<SchemaInfo> {
   for (const deadline = performance.now() + STARTING_UP.waitMs; ; await sleep(STARTING_UP.retryMs)) {
     try {
-      return await database.read('lookup', (session) => survey(session, database));
+      return await database.read('lookup', (session) => inspectSchema(session, database));
     } catch (error) {
       if (!hasState(error, STATE.startingUp) || performance.now() > deadline) throw error;
     }

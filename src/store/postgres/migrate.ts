@@ -13,12 +13,12 @@ const ENCODINGS = ['UTF8', 'SQL_ASCII'];
 const IDLE_MS = 10_000;
 
 /** What is at an address, and what its user may do there. */
-export interface Survey {
+export interface SchemaInfo {
   /** 0 where there is no store. */
   readonly version: number;
   readonly hasSchema: boolean;
-  /** A table, where there is no store. */
-  readonly stranger: string | undefined;
+  /** Some other program's table, in a schema that holds no store. */
+  readonly foreignTable: string | undefined;
   readonly isReadOnly: boolean;
   /** The first table that the user does not own. */
   readonly unowned: string | undefined;
@@ -39,7 +39,7 @@ interface Server {
 }
 
 /** Fails on a server that can hold no store, and where the user may not read the one that is there. */
-export async function survey(session: Session, { label, schema }: Database): Promise<Survey> {
+export async function inspectSchema(session: Session, { label, schema }: Database): Promise<SchemaInfo> {
   const server = await session.row<Server>(sql`
     select current_setting('server_version_num')::int / 10000 as major,
       current_setting('server_encoding') as encoding,
@@ -74,7 +74,7 @@ export async function survey(session: Session, { label, schema }: Database): Pro
   return {
     version: hasStore ? (await session.row<{ version: number }>(latest)).version : 0,
     hasSchema: server.may_use !== null,
-    stranger: hasStore ? undefined : tables[0]?.name,
+    foreignTable: hasStore ? undefined : tables[0]?.name,
     isReadOnly: server.is_read_only,
     unowned:
       unowned === undefined
@@ -86,14 +86,17 @@ export async function survey(session: Session, { label, schema }: Database): Pro
 }
 
 /** Fails unless the user may write a store here, and make partitions in it. */
-export function checkWritable({ isReadOnly, stranger, unowned }: Survey, { label, schema }: Database): void {
+export function checkWritable(
+  { isReadOnly, foreignTable, unowned }: SchemaInfo,
+  { label, schema }: Database,
+): void {
   if (isReadOnly)
     throw invalidArgument(
       `${label} is a replica, or read-only for this user; give the primary's address, or serve with --role api`,
     );
-  if (stranger !== undefined)
+  if (foreignTable !== undefined)
     throw invalidArgument(
-      `schema ${schema} of ${label} holds other tables, such as ${quote(stranger)}; name a new or empty one with ?schema=`,
+      `schema ${schema} of ${label} holds other tables, such as ${quote(foreignTable)}; name a new or empty one with ?schema=`,
     );
   if (unowned)
     throw noRights(
@@ -112,7 +115,7 @@ export function migrate(
     await session.run(
       sql`select pg_advisory_xact_lock(hashtext('flow-tx-errors'), hashtext(${database.schema}))`,
     );
-    const { version, hasSchema } = await survey(session, database);
+    const { version, hasSchema } = await inspectSchema(session, database);
     if (!hasSchema) await session.run(sql`create schema ${identifier(database.schema)}`);
     if (version === 0)
       await session.run(sql`

@@ -98,13 +98,13 @@ export function summaryIn(json: BlockJson): BlockSummary {
 }
 
 export function blockIn(json: BlockJson, errors: readonly Entry[]): BlockRecord {
-  const { failures, ...facts } = summaryIn(json);
+  const { failures, ...header } = summaryIn(json);
   if (errors.length !== failures)
     throw new CorruptionError(
-      `block ${facts.height} has ${errors.length} entries, but should have ${failures}`,
+      `block ${header.height} has ${errors.length} entries, but should have ${failures}`,
     );
   const omitted = json[9];
-  return omitted ? { errors, omitted, ...facts } : { errors, ...facts };
+  return omitted ? { errors, omitted, ...header } : { errors, ...header };
 }
 
 export function entryIn(json: EntryJson): Entry {

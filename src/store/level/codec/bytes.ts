@@ -160,16 +160,16 @@ export class ByteReader {
 
 /** Appends a checksum of key and value. classic-level does not verify LevelDB's own when it reads. */
 export function appendChecksum(key: Buffer, value: Buffer): Buffer {
-  const sealed = Buffer.allocUnsafe(value.length + CHECKSUM_BYTES);
-  sealed.set(value);
-  sealed.writeUInt32BE(crc32(value, crc32(key)), value.length);
-  return sealed;
+  const raw = Buffer.allocUnsafe(value.length + CHECKSUM_BYTES);
+  raw.set(value);
+  raw.writeUInt32BE(crc32(value, crc32(key)), value.length);
+  return raw;
 }
 
-export function stripChecksum(key: Buffer, sealed: Buffer): Buffer {
-  const length = sealed.length - CHECKSUM_BYTES;
-  const value = sealed.subarray(0, length);
-  if (length <= 0 || sealed.readUInt32BE(length) !== crc32(value, crc32(key))) {
+export function stripChecksum(key: Buffer, raw: Buffer): Buffer {
+  const length = raw.length - CHECKSUM_BYTES;
+  const value = raw.subarray(0, length);
+  if (length <= 0 || raw.readUInt32BE(length) !== crc32(value, crc32(key))) {
     throw new CorruptionError(`the record under key ${key.toString('hex')} fails its checksum`);
   }
   return value;

@@ -1,7 +1,7 @@
 import { BLOCK_DETAILS } from '../../../model/details-record.js';
 import { ID_BYTES } from '../../../model/ids.js';
 import type {
-  BlockFacts,
+  BlockInfo,
   BlockRecord,
   BlockSource,
   BlockState,
@@ -36,7 +36,7 @@ const INLINE = 0;
 
 /** What a run holds of one block. */
 export interface Slot {
-  readonly facts: BlockFacts;
+  readonly header: BlockInfo;
   readonly entryList: EntryList;
   /** The indexes that a partial block omits. */
   readonly omittedIndexes: readonly number[];
@@ -50,7 +50,7 @@ export function runStart(height: number): number {
 }
 
 export function slotOf(block: BlockRecord, entryList: EntryList): Slot {
-  return { facts: block, entryList, omittedIndexes: block.omitted?.map(({ index }) => index) ?? NO_INDEXES };
+  return { header: block, entryList, omittedIndexes: block.omitted?.map(({ index }) => index) ?? NO_INDEXES };
 }
 
 export function hasEntries({ entryList }: Slot): boolean {
@@ -58,8 +58,8 @@ export function hasEntries({ entryList }: Slot): boolean {
 }
 
 /** Of a slot that was read. */
-export function summaryOf({ facts, entryList }: Slot): BlockSummary {
-  return { failures: decodeEntryList(entryList).length, ...facts };
+export function summaryOf({ header, entryList }: Slot): BlockSummary {
+  return { failures: decodeEntryList(entryList).length, ...header };
 }
 
 /** `slots` are those of one run, by their place in it. */
@@ -70,21 +70,21 @@ export function encodeRun(slots: readonly (Slot | undefined)[]): Buffer {
   let previousTime = 0;
   for (const slot of slots) {
     if (!slot) continue;
-    const { facts, entryList, omittedIndexes } = slot;
-    const offset = facts.height % RUN_LENGTH;
+    const { header, entryList, omittedIndexes } = slot;
+    const offset = header.height % RUN_LENGTH;
     present[offset >> 3] = present.readUInt8(offset >> 3) | (1 << (offset & 7));
-    const details = encodeDetails(BLOCK_DETAILS, facts);
+    const details = encodeDetails(BLOCK_DETAILS, header);
     if (details) body.byte(DETAILS_FOLLOW).sized(details);
     body.byte(flagsOf(slot));
-    writeTime(body, facts.timestamp.getTime(), previousTime);
-    previousTime = facts.timestamp.getTime();
-    if (facts.cause !== undefined) {
-      if (!causes.includes(facts.cause)) causes.push(facts.cause);
-      body.varint(causes.indexOf(facts.cause));
+    writeTime(body, header.timestamp.getTime(), previousTime);
+    previousTime = header.timestamp.getTime();
+    if (header.cause !== undefined) {
+      if (!causes.includes(header.cause)) causes.push(header.cause);
+      body.varint(causes.indexOf(header.cause));
     }
-    if (facts.state === 'partial')
+    if (header.state === 'partial')
       for (const number of [omittedIndexes.length, ...omittedIndexes]) body.varint(number);
-    body.hex(facts.id);
+    body.hex(header.id);
     if (hasEntries(slot)) (entryList.isInline ? body.varint(INLINE) : body).sized(entryList.bytes);
   }
   const out = new ByteWriter().sized(present).varint(causes.length);
@@ -115,7 +115,7 @@ export function decodeRun(bytes: Buffer, start: number, only?: number): Slot[] {
       continue;
     }
 
-    const facts: Unfinished<BlockFacts> = {
+    const header: Unfinished<BlockInfo> = {
       id: input.id(),
       height,
       timestamp: new Date(time),
@@ -123,10 +123,14 @@ export function decodeRun(bytes: Buffer, start: number, only?: number): Slot[] {
       source: lookUp(SOURCES, (flags >> SOURCE_SHIFT) & CODE_MASK, 'source'),
       crossChecked: (flags & CROSS_CHECKED) !== 0,
     };
-    if (causeNumber !== undefined) facts.cause = lookUp(causes, causeNumber, 'cause').toString();
-    if (flags & HAS_ACCOUNTS) facts.accountsIndexed = true;
-    if (details) Object.assign(facts, decodeDetails(BLOCK_DETAILS, details));
-    slots.push({ facts, entryList: flags & HAS_ENTRIES ? readEntryList(input) : NO_ENTRIES, omittedIndexes });
+    if (causeNumber !== undefined) header.cause = lookUp(causes, causeNumber, 'cause').toString();
+    if (flags & HAS_ACCOUNTS) header.accountsIndexed = true;
+    if (details) Object.assign(header, decodeDetails(BLOCK_DETAILS, details));
+    slots.push({
+      header,
+      entryList: flags & HAS_ENTRIES ? readEntryList(input) : NO_ENTRIES,
+      omittedIndexes,
+    });
     if (height === only) return slots;
   }
   input.expectEnd();
@@ -140,14 +144,14 @@ function readEntryList(input: ByteReader): EntryList {
 }
 
 function flagsOf(slot: Slot): number {
-  const { facts } = slot;
+  const { header } = slot;
   return (
-    STATES.indexOf(facts.state) |
-    (SOURCES.indexOf(facts.source) << SOURCE_SHIFT) |
-    (facts.crossChecked ? CROSS_CHECKED : 0) |
-    (facts.cause === undefined ? 0 : HAS_CAUSE) |
+    STATES.indexOf(header.state) |
+    (SOURCES.indexOf(header.source) << SOURCE_SHIFT) |
+    (header.crossChecked ? CROSS_CHECKED : 0) |
+    (header.cause === undefined ? 0 : HAS_CAUSE) |
     (hasEntries(slot) ? HAS_ENTRIES : 0) |
-    (facts.accountsIndexed ? HAS_ACCOUNTS : 0)
+    (header.accountsIndexed ? HAS_ACCOUNTS : 0)
   );
 }
 

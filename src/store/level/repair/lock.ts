@@ -2,7 +2,7 @@ import { accessSync, constants, mkdirSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { ClassicLevel } from 'classic-level';
 import { field } from '../../../base/json.js';
-import { claimFolder } from '../claim.js';
+import { lockInProcess } from '../process-lock.js';
 import { codeOf, locked } from '../errors.js';
 
 /**
@@ -10,12 +10,12 @@ import { codeOf, locked } from '../errors.js';
  * the lock through a link, as Node has no locks of its own. A LOCK that is absent or read-only cannot be taken.
  */
 export async function lockFolder(folder: string, scratch: string): Promise<() => Promise<void>> {
-  const releaseClaim = claimFolder(folder);
+  const unlockInProcess = lockInProcess(folder);
   let db: ClassicLevel | undefined;
   const release = async (): Promise<void> => {
     await db?.close();
     rmSync(scratch, { recursive: true, force: true });
-    releaseClaim();
+    unlockInProcess();
   };
   try {
     const lock = join(folder, 'LOCK');

@@ -6,7 +6,7 @@ import { HeightCollector, intersect, subtract, union, type Ranges } from '../../
 import type { MarkHeights, SetMetadata } from '../../commands.js';
 import { removedHeights, triedHeights, type Coverage } from '../../coverage.js';
 import { Batch, writeDurably } from '../batch.js';
-import { claimFolder } from '../claim.js';
+import { lockInProcess } from '../process-lock.js';
 import { connect } from '../connect.js';
 import { isNoSpace, unfinishedRepair, writeFailed } from '../errors.js';
 import { inspectFolder, UNFINISHED_FILE } from '../folder.js';
@@ -68,7 +68,7 @@ export async function fillNewStore(
   onProgress?: (blocksSaved: number) => void,
 ): Promise<Coverage> {
   const view = await connect(folder, { create: true });
-  const store = new LevelStore(folder, view, claimFolder(folder));
+  const store = new LevelStore(folder, view, lockInProcess(folder));
   let coverage: Coverage;
   try {
     let saved = 0;
@@ -91,7 +91,7 @@ export async function fillNewStore(
     stageRanges(batch, 'removedHere', { written: removedHere, deleted: [] });
     stageRanges(batch, 'skipped', { written: intersect(skipped, withoutBlocks), deleted: [] });
     stageRanges(batch, 'predatesChecks', { written: predatesChecks, deleted: [] });
-    for (const { key, bytes } of contents.alerts) batch.putSealed(key, bytes);
+    for (const { key, bytes } of contents.alerts) batch.putRecord(key, bytes);
     await writeDurably(view.db, batch.operations);
   } finally {
     await store.close();

@@ -103,7 +103,7 @@ export class Salvage {
     const blocks: BlockRecord[] = [];
     const unproved: number[] = [];
     for (const slot of slots ?? []) {
-      const { height, state } = slot.facts;
+      const { height, state } = slot.header;
       const claim = this.#claimAt(height);
       const laterState = claim && claim.sequence > run.sequence ? claim.state : undefined;
       if (laterState === 'pruned') continue;
@@ -123,7 +123,7 @@ export class Salvage {
 
   #blockIn(slot: Slot, run: Survivor): BlockRecord | undefined {
     const { rewritten, holesInRewrites, unlogged, undone } = this.#testimony;
-    const { height } = slot.facts;
+    const { height } = slot.header;
     const holesInLogged = contains(rewritten, height) ? holesInRewrites : [];
     const holes = contains(unlogged, height) ? this.#remains.holes : holesInLogged;
     let mayBeOutdated = contains(undone, height) || this.#remains.isInDoubt(run.key, run, holes);

@@ -31,8 +31,8 @@ export class Leaf {
   ) {
     this.#read = read;
     const key = numberKey(PREFIX.leaf, start);
-    const sealed = read(key);
-    const bytes = sealed && stripChecksum(key, sealed);
+    const raw = read(key);
+    const bytes = raw && stripChecksum(key, raw);
     if (!bytes) return;
     this.#isSplit = bytes[0] === SPLIT;
     this.#contents = this.#isSplit
@@ -75,18 +75,18 @@ export class Leaf {
     if (heights.length === 0) return batch.delete(key);
     if (!this.#isSplit) {
       const rows = heights.flatMap((height) => this.rowsAt(height));
-      if (rows.length <= MAX_ROWS) return batch.putSealed(key, encodeRows(this.start, rows));
+      if (rows.length <= MAX_ROWS) return batch.putRecord(key, encodeRows(this.start, rows));
       this.#isSplit = true;
     }
     for (const [height, rows] of this.#contents)
-      if (rows) batch.putSealed(numberKey(PREFIX.blockRows, height), encodeRows(height, rows));
-    batch.putSealed(key, Buffer.from([SPLIT, ...heights.map((height) => height - this.start)]));
+      if (rows) batch.putRecord(numberKey(PREFIX.blockRows, height), encodeRows(height, rows));
+    batch.putRecord(key, Buffer.from([SPLIT, ...heights.map((height) => height - this.start)]));
   }
 
   #readOwnRecord(height: number): Row[] {
     const key = numberKey(PREFIX.blockRows, height);
-    const sealed = this.#read(key);
-    if (!sealed) throw new CorruptionError(`the rows of height ${height} are missing`);
-    return decodeRows(height, stripChecksum(key, sealed));
+    const raw = this.#read(key);
+    if (!raw) throw new CorruptionError(`the rows of height ${height} are missing`);
+    return decodeRows(height, stripChecksum(key, raw));
   }
 }

@@ -44,8 +44,8 @@ function bitOf(leaf: number): number {
   return 1 << ((leaf % POSTING_HEIGHTS) / LEAF_HEIGHTS);
 }
 
-function bitsIn(key: Buffer, sealed: Buffer | undefined): number {
-  return sealed ? new ByteReader(stripChecksum(key, sealed)).varint() : 0;
+function bitsIn(key: Buffer, raw: Buffer | undefined): number {
+  return raw ? new ByteReader(stripChecksum(key, raw)).varint() : 0;
 }
 
 function readBits(read: ReadKey, term: Term, height: number): number {
@@ -66,7 +66,7 @@ export function stagePostings(
     const old = bitsIn(key, batch.get(key));
     const bits = isHeld ? old | bitOf(start) : old & ~bitOf(start);
     if (bits === 0) batch.delete(key);
-    else if (bits !== old) batch.putSealed(key, new ByteWriter().varint(bits).finish());
+    else if (bits !== old) batch.putRecord(key, new ByteWriter().varint(bits).finish());
   };
   const gained = termsIn(added, fieldsOf);
   for (const term of gained) mark(term, true);
@@ -100,11 +100,11 @@ export async function* leavesFor(
     ['groupId', 'account', 'contract', 'errorCode'] as const
   ).flatMap((field) => (criteria[field] === undefined ? [] : termOf(field, criteria[field])));
   const keys = { gte: postingKey(leader, postingStart(heights.from)), lte: postingKey(leader, heights.to) };
-  for await (const [key, sealed] of view.scan(keys, isDescending)) {
+  for await (const [key, raw] of view.scan(keys, isDescending)) {
     const first = numberIn(key);
     const bits = others.reduce(
       (left, term) => left && left & readBits(view.get, term, first),
-      bitsIn(key, sealed),
+      bitsIn(key, raw),
     );
     const leaves = Array.from(
       { length: LEAVES_PER_POSTING },

@@ -21,15 +21,15 @@ const DROPPED_AT_ONCE = { keys: 20_000, bytes: 2 ** 20 };
 function stageState(batch: Batch, unindexedUpTo: number | undefined): void {
   const out = new ByteWriter().varint(LAYOUT_VERSION).varint(ANALYSIS_VERSION);
   if (unindexedUpTo !== undefined) out.varint(unindexedUpTo);
-  batch.putSealed(SEARCH_STATE_KEY, out.finish());
+  batch.putRecord(SEARCH_STATE_KEY, out.finish());
 }
 
 /** Returns undefined if the index is absent, damaged, of another version, or counts other entries than are stored. */
 function readState(db: Database, { failures }: Coverage): { unindexedUpTo: number | undefined } | undefined {
-  const sealed = db.getSync(SEARCH_STATE_KEY);
-  if (!sealed) return undefined;
+  const raw = db.getSync(SEARCH_STATE_KEY);
+  if (!raw) return undefined;
   try {
-    const input = new ByteReader(stripChecksum(SEARCH_STATE_KEY, sealed));
+    const input = new ByteReader(stripChecksum(SEARCH_STATE_KEY, raw));
     if (input.varint() !== LAYOUT_VERSION || input.varint() !== ANALYSIS_VERSION) return undefined;
     if (!input.atEnd) return { unindexedUpTo: input.varint() };
     // A program that knows nothing of the index may have written to the store.
@@ -79,7 +79,7 @@ async function dropDerivedKeys(db: Database): Promise<void> {
 export async function planIndexStep(view: View): Promise<Plan> {
   const { state } = view;
   const { blocks, unindexedUpTo } = await nextRebuildStep(state, (top) => {
-    const slots = view.run(runStart(top)).filter((slot) => hasEntries(slot) && slot.facts.height <= top);
+    const slots = view.run(runStart(top)).filter((slot) => hasEntries(slot) && slot.header.height <= top);
     return { blocks: slots.reverse().map((slot) => ({ ...summaryOf(slot), slot })), lowest: runStart(top) };
   });
   const changes = blocks.map(({ slot }) => heldIn(view, slot));

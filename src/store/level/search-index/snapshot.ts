@@ -68,7 +68,7 @@ export class LevelSearchSnapshot extends SearchSnapshot {
     const expected = rowsOf(heldIn(this.view, slot), buckets);
     const start = leafStart(height);
     const isCounted = (bucket: BucketId): boolean => {
-      const tally = hourTally(read, bucket, slot.facts.timestamp.getTime());
+      const tally = hourTally(read, bucket, slot.header.timestamp.getTime());
       return tally !== undefined && isWithin(tally.heights, height) && readBucket(read, bucket) !== undefined;
     };
     return inSearchIndex(
@@ -113,12 +113,12 @@ export class LevelSearchSnapshot extends SearchSnapshot {
   }
 
   private async *buckets(filter: SummableFilter): AsyncGenerator<BucketRecord> {
-    for await (const [key, sealed] of this.view.scan(
+    for await (const [key, raw] of this.view.scan(
       keysFrom(hexKey(PREFIX.bucket, filter.groupId ?? '')),
       false,
     )) {
       await this.pause();
-      const bucket = decodeBucket(key, sealed);
+      const bucket = decodeBucket(key, raw);
       if (bucket.fields && hasIndexedFields(filter, bucket.fields)) yield bucket;
     }
   }

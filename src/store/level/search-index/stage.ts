@@ -26,7 +26,7 @@ export interface IndexChange {
 
 /** For a block that stays as it is. */
 export function heldIn(view: View, slot: Slot): IndexChange & { readonly after: BlockRecord } {
-  return { height: slot.facts.height, after: view.blockIn(slot), stored: view.storedIn(slot) };
+  return { height: slot.header.height, after: view.blockIn(slot), stored: view.storedIn(slot) };
 }
 
 /** The fields of their buckets go into `buckets`. */

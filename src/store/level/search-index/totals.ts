@@ -31,9 +31,9 @@ function periodAt(depth: number, time: number): number {
   return Math.floor(time / (PERIOD_MS[depth] ?? HOUR_MS));
 }
 
-export function decodeBucket(key: Buffer, sealed: Buffer): BucketRecord {
+export function decodeBucket(key: Buffer, raw: Buffer): BucketRecord {
   const id = key.toString('hex', 1);
-  const input = new ByteReader(stripChecksum(key, sealed));
+  const input = new ByteReader(stripChecksum(key, raw));
   const code = input.varint();
   const names = input.sized().toString();
   const fields = {
@@ -47,8 +47,8 @@ export function decodeBucket(key: Buffer, sealed: Buffer): BucketRecord {
 /** Undefined if no failure of the bucket is held. */
 export function readBucket(read: ReadKey, id: BucketId): BucketRecord | undefined {
   const key = hexKey(PREFIX.bucket, id);
-  const sealed = read(key);
-  return sealed && decodeBucket(key, sealed);
+  const raw = read(key);
+  return raw && decodeBucket(key, raw);
 }
 
 /** Reads the fields of buckets that rows name, each once. `known` has those that are not stored yet. */
@@ -141,8 +141,8 @@ function readParts(read: ReadKey, id: BucketId, depth: number, { times }: Tally)
 }
 
 function readNode(read: ReadKey, key: Buffer): Tally[] | undefined {
-  const sealed = read(key);
-  return sealed && readTallies(new ByteReader(stripChecksum(key, sealed)));
+  const raw = read(key);
+  return raw && readTallies(new ByteReader(stripChecksum(key, raw)));
 }
 
 function stageNode(batch: Batch, key: Buffer, out: ByteWriter, tallies: readonly Tally[]): void {
@@ -157,7 +157,7 @@ function stageNode(batch: Batch, key: Buffer, out: ByteWriter, tallies: readonly
     out.varint(times.to - times.from);
     previous = times.to;
   }
-  batch.putSealed(key, out.finish());
+  batch.putRecord(key, out.finish());
 }
 
 function readTallies(input: ByteReader): Tally[] {
