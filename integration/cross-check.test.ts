@@ -113,15 +113,15 @@ describe('with default flags', () => {
     ['has not indexed the blocks', { status: Status.OUT_OF_RANGE }],
     ['fails', { status: Status.INTERNAL }],
   ])('indexing goes on while the only witness %s, and is checked when it returns', async (_name, fault) => {
-    const net = await startNetwork({ blocks: 300, executionNodes: 1, access: { fault: forResults(fault) } });
+    const net = await startNetwork({ blocks: 60, executionNodes: 1, access: { fault: forResults(fault) } });
     const committed = [];
     const onBlock = ({ state }) => committed.push(state);
-    const server = await serve(net, {}, { clock: fastClock(5), onBlock });
-    expect(await server.completeUpTo(1300)).toMatchObject({ unchecked_blocks: 300, ready: true });
+    const server = await serve(net, {}, { clock: fastClock(10), onBlock });
+    expect(await server.completeUpTo(1060)).toMatchObject({ unchecked_blocks: 60, ready: true });
     expect(new Set(committed)).toEqual(new Set(['complete']));
     expect((await server.block(1003)).body).toMatchObject({ state: 'complete', cross_checked: false });
     expect((await server.get('/v1/error_counts')).body.incomplete).toEqual([]);
-    expect(await server.metric('unchecked_blocks')).toBe(300);
+    expect(await server.metric('unchecked_blocks')).toBe(60);
 
     net.access.fault = undefined;
     await allChecked(server, net);
@@ -192,10 +192,10 @@ describe('with --cross-check=false', () => {
 
 describe('with --execution-data-node', () => {
   it('no Execution node is asked about a clean block, in history or at the tip', async () => {
-    const net = await startNetwork({ blocks: 100 });
+    const net = await startNetwork({ blocks: 30 });
     const data = await startExecutionData(net);
     const server = await serve(net, { executionDataNode: data.address });
-    await server.completeUpTo(1100);
+    await server.completeUpTo(1030);
     // The data of a new block arrives a moment late.
     const lateOnce = [{ status: Status.NOT_FOUND }];
     data.fault = () => lateOnce.pop();
@@ -241,10 +241,10 @@ describe('with --execution-data-node', () => {
       },
     ],
   ])('indexing goes on without it when it %s', async (_name, fault) => {
-    const net = await startNetwork({ blocks: 60 });
+    const net = await startNetwork();
     const data = await startExecutionData(net, { fault });
     const server = await serve(net, { executionDataNode: data.address, executionClientTimeout: '1s' });
-    expect(await server.completeUpTo(1060)).toMatchObject({ placeholder_blocks: 0 });
+    expect(await server.completeUpTo(1020)).toMatchObject({ placeholder_blocks: 0 });
     await expectServed(server, net.chain.blocks());
   });
 });

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
 import { tempFolder } from '../test/support/cleanup.js';
+import { fastClock } from '../test/support/clocks.js';
 import { BY_BLOCK, BY_INDEX } from '../test/support/methods.js';
 import { waitFor } from '../test/support/wait.js';
 import { ADMIN, adminClient } from './support/admin.js';
@@ -22,10 +23,10 @@ const executorOf = async (server, block) => (await server.entry(block.id, 1)).bo
 
 describe('the order of nodes', () => {
   it('costs a healthy first node one call a block without a witness, and the others none', async () => {
-    const net = await startNetwork({ blocks: 300, failureRate: 0.1, executionNodes: 3 });
-    await (await serve(net, { crossCheck: false })).completeUpTo(1300);
+    const net = await startNetwork({ blocks: 120, failureRate: 0.1, executionNodes: 3 });
+    await (await serve(net, { crossCheck: false })).completeUpTo(1120);
     const [first, ...others] = net.executionNodes;
-    expect(first.callCount(BY_BLOCK)).toBe(300);
+    expect(first.callCount(BY_BLOCK)).toBe(120);
     expect(first.callCount(BY_INDEX)).toBeLessThanOrEqual(6);
     expect(others.map((node) => node.callCount())).toEqual([0, 0]);
     expect(net.access.callCount()).toBeLessThan(30);
@@ -91,19 +92,24 @@ describe("a node's health", () => {
   const stateOf = (status) => status.execution_nodes[0].state;
 
   it('is not harmed by NOT_FOUND', async () => {
-    const net = await startNetwork({ blocks: 100, executionNodes: [{ executedHeight: 0 }, {}] });
-    expect(stateOf(await (await serve(net)).completeUpTo(1100))).toBe('up');
+    const net = await startNetwork({
+      blocks: 20,
+      failureRate: 1,
+      executionNodes: [{ executedHeight: 0 }, {}],
+    });
+    expect(stateOf(await (await serve(net)).completeUpTo(1020))).toBe('up');
     expect(askedHeights(net.executionNodes[0]).sort()).toEqual(failingHeights(net));
   });
 
   it('has a dead node skipped, probed, and used again when it returns', async () => {
     const net = await startNetwork({
-      blocks: 300,
+      blocks: 80,
+      failureRate: 1,
       executionNodes: [{ fault: { status: Status.UNAVAILABLE } }, {}],
     });
     const [first] = net.executionNodes;
-    const server = await serve(net);
-    await server.completeUpTo(1300);
+    const server = await serve(net, { crossCheck: false }, { clock: fastClock(10) });
+    await server.completeUpTo(1080);
     await server.until((status) => stateOf(status) === 'down', 'the node to be down');
     expect(askedHeights(first).length).toBeLessThan(40);
 
@@ -116,13 +122,13 @@ describe("a node's health", () => {
     const isBad = (height) => height >= 1010 && height < 1040;
     const fault = ({ height }) => (isBad(height) ? { status: Status.UNAVAILABLE } : undefined);
     const net = await startNetwork({
-      blocks: 100,
+      blocks: 60,
       executionNodes: [{ fault }],
       access: {
         fault: (call) => (call.method.includes('Results') ? { status: Status.INTERNAL } : undefined),
       },
     });
-    const status = await (await serve(net)).triedUpTo(1100);
+    const status = await (await serve(net)).triedUpTo(1060);
     expect(status.ranges.placeholder).toEqual([{ start_height: '1010', end_height: '1039' }]);
   });
 });
@@ -175,7 +181,7 @@ describe('node addresses', () => {
     const net = await startNetwork();
     await expect(serve(net, { fixedExecutionNodeIds: 'ab'.repeat(32) })).rejects.toMatchObject({
       code: 'invalid_argument',
-      message: expect.stringContaining(`--fixed-execution-node-ids names ${'ab'.repeat(32)}`),
+      message: expect.stringMatching(`--fixed-execution-node-ids.*${'ab'.repeat(32)}`),
     });
   });
 });

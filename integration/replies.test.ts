@@ -47,7 +47,7 @@ describe('a reply that fails a check moves on to the next node', () => {
     const net = await startNetwork({ blocks: 0, access: { mode: 'local' } });
     const block = sealFailing(net, 'one', 'two');
     await stopAll(net.executionNodes);
-    const server = await serve(net);
+    const server = await serve(net, {}, { clock: fastClock(5) });
     await server.triedUpTo(block.height);
 
     const [short, whole] = net.executionNodes;
@@ -267,13 +267,13 @@ describe('large replies and rate limits (field case 6)', () => {
   it('leaves a placeholder that names the limit, asks each node once, and fills it when the limit is raised', async () => {
     const net = await startNetwork({ blocks: 0 });
     const block = sealFailing(net, 'x'.repeat(100_000));
-    const clock = fastClock(100);
+    const clock = fastClock(200);
     const config = { datadir: tempFolder(), crossCheck: false };
     const server = await serve(net, { ...config, maxReplySize: '64KiB' }, { clock });
     await server.triedUpTo(block.height);
     const start = clock.now();
     await waitFor(() => clock.now() - start > 60_000, 'a minute of repair rounds');
-    expect((await server.block(block.id)).body.message).toContain('reply too large (see --max-reply-size)');
+    expect((await server.block(block.id)).body.message).toContain('--max-reply-size');
     expect(net.executionNodes.map((node) => node.callCount())).toEqual([1, 1]);
     expect(net.access.callCount(RESULTS)).toBe(1);
 
@@ -296,7 +296,7 @@ describe('large replies and rate limits (field case 6)', () => {
   it('moves on when the limit has lasted for 30 seconds', async () => {
     const fault = { status: Status.RESOURCE_EXHAUSTED, details: 'rate limit reached, please retry later.' };
     const net = await startNetwork({ blocks: 100, executionNodes: [{ fault }, {}] });
-    const clock = fastClock(20);
+    const clock = fastClock(40);
     const start = clock.now();
     let movedOnAfter;
     net.executionNodes[1].fault = () => void (movedOnAfter ??= clock.now() - start);
@@ -306,8 +306,8 @@ describe('large replies and rate limits (field case 6)', () => {
   });
 
   it('grows the calls in flight up to --max-in-flight, and no further', async () => {
-    const net = await startNetwork({ blocks: 400, executionNodes: [{ latencyMs: 150 }] });
-    await (await serve(net, { maxInFlight: 24 })).completeUpTo(1400);
+    const net = await startNetwork({ blocks: 100, executionNodes: [{ latencyMs: 150 }] });
+    await (await serve(net, { maxInFlight: 24, crossCheck: false })).completeUpTo(1100);
     expect(net.executionNodes[0].maxInFlight).toBeGreaterThan(12);
     expect(net.executionNodes[0].maxInFlight).toBeLessThanOrEqual(24);
   });

@@ -41,11 +41,15 @@ describe('a node that accepts TCP and stays silent (field case 24)', () => {
       .spyOn(dns.promises, 'lookup')
       .mockImplementation((name, ...rest) => lookup(name === 'node.test' ? address : name, ...rest));
 
-    const server = await serve(net, {
-      executionNodes: [`${moved.id}@node.test:${moved.port}`, `${fallback.id}@${fallback.address}`],
-      executionClientTimeout: '300ms',
-      hedgeDelay: '50ms',
-    });
+    const server = await serve(
+      net,
+      {
+        executionNodes: [`${moved.id}@node.test:${moved.port}`, `${fallback.id}@${fallback.address}`],
+        executionClientTimeout: '300ms',
+        crossCheck: false,
+      },
+      { clock: fastClock(10) },
+    );
     await server.completeUpTo(1020);
     await server.until((status) => status.execution_nodes[0].state === 'down', 'the silent node to be down');
     await waitFor(() => silent.connections >= 2, 'a new connection');

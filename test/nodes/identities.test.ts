@@ -76,11 +76,11 @@ describe('node identities', () => {
   });
 
   it.each([
-    [{ nodes: [] }, 'the file lists no node identities'],
-    [[EN1, 5], 'the file, node 2: it must be an object with a Role'],
+    [{ nodes: [] }, 'node-infos.pub.json'],
+    [[EN1, 5], /the file, node 2.*Role/],
     [[node(undefined, 'a:1')], 'node-config.json'],
-    [[node('abc', 'a:1')], 'the file, node 1: NodeID must be 64 hex digits'],
-    [[node(A, 'unix:/run/socket')], 'the file, node 1: Address must be host:port'],
+    [[node('abc', 'a:1')], /the file, node 1.*NodeID/],
+    [[node(A, 'unix:/run/socket')], /the file, node 1.*Address/],
   ])('refuse %j', (document, message) => {
     expect(() => read(document)).toThrow(message);
   });

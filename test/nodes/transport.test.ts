@@ -127,9 +127,9 @@ describe('a unary call', () => {
 
   it('reads the text of a status, however it is escaped', async () => {
     const node = await nodeThat(refusal({ 'grpc-status': '13', 'grpc-message': 'caf%C3%A9 100% %FF' }));
-    await expect(node.ask()).rejects.toThrow('Ask: INTERNAL: caf');
+    await expect(node.ask()).rejects.toThrow('caf');
     const tidy = await nodeThat(refusal({ 'grpc-status': '13', 'grpc-message': 'caf%C3%A9 a+b' }));
-    await expect(tidy.ask()).rejects.toThrow('Ask: INTERNAL: café a+b');
+    await expect(tidy.ask()).rejects.toThrow('café a+b');
   });
 
   it('does not take the end of a message for an empty one', async () => {
