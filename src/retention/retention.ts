@@ -6,7 +6,7 @@ import { splitHeld } from '../store/split-held.js';
 import { AccountLimit } from './account-limit.js';
 import { ChangeFollower } from './changes.js';
 import { DiskReclaimer } from './disk-reclaimer.js';
-import { RemovalGuard, type Start } from './guard.js';
+import { addNewRules, admitLimits, type StartSettings } from './guard.js';
 import {
   horizonsOf,
   notWorthFetching,
@@ -23,7 +23,6 @@ const TICK_MS = 1000;
 
 /** The one engine behind all limits. It keeps no progress on disk: what is left to do follows from the store. */
 export class Retention {
-  readonly guard: RemovalGuard;
   private readonly limits: Limits;
   private readonly sweeper: Pruner;
   private readonly ageSweeper: Pruner;
@@ -36,14 +35,14 @@ export class Retention {
   private heads: { settled: number; latest: number; at: number } | undefined;
   private trouble: string | undefined;
   private isOverruled = false;
+  private admission: { hasNewLimits: boolean } | undefined;
 
   constructor(
-    start: Start,
+    private readonly start: StartSettings,
     private readonly parts: RetentionParts,
   ) {
     const { limits } = parts;
     this.limits = limits;
-    this.guard = new RemovalGuard(start, parts);
     this.sweeper = new Pruner(parts);
     this.ageSweeper = new Pruner(parts, limits.durationMs);
     this.disk = new DiskReclaimer(limits.bytes ?? Infinity, parts);
@@ -60,6 +59,16 @@ export class Retention {
   /** It has limits, and they are the ones that the store remembers. */
   get appliesLimits(): boolean {
     return this.hasLimits && !hasOtherLimits(this.parts);
+  }
+
+  /** For an indexer, whose limits have to wait for `admit` until its Access node has answered. */
+  addNewRules(): Promise<void> {
+    return addNewRules(this.start, this.parts);
+  }
+
+  /** Lets the limits and rules of this start take effect, or fails. See `admitLimits`. Only one success counts. */
+  async admit(head?: ReferenceBlock): Promise<void> {
+    this.admission ??= await admitLimits(this.start, this.parts, head);
   }
 
   /** Runs until shutdown. */
@@ -139,7 +148,7 @@ export class Retention {
     const unfetched = union(missingHeights(coverage, expired), clip(skipped, expired));
     const useless = await this.uselessAmong(unfetched, origin.time, wholeSplit);
     // How much fits under a size limit is known only once the store is full.
-    const keepsSkipped = isCutShort || (this.limits.bytes !== undefined && !this.guard.hasNewLimits);
+    const keepsSkipped = isCutShort || (this.limits.bytes !== undefined && !this.admission?.hasNewLimits);
     const skip = subtract(useless, skipped);
     const unskip = keepsSkipped
       ? []

@@ -46,7 +46,7 @@ export async function startRetention(
     log: new RemovalLog(context),
   };
   const retention = new Retention({ fileRules: rules && parseRules({ rules }), isConfirmed }, parts);
-  await retention.guard.pass();
+  await retention.admit();
   const lookup = new Lookup({ store }, context);
   return {
     store,

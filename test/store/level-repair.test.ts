@@ -260,7 +260,7 @@ describe('field case 22: repair', () => {
     const store = await open(datadir);
     expect(await refusalOf()).toMatch(/^store_locked/);
     await store.close();
-    await withDatabase(datadir, (db) => db.put(FORMAT_KEY, Buffer.from('flow-tx-errors 4')));
+    await withDatabase(datadir, (db) => db.put(FORMAT_KEY, Buffer.from('flow-tx-errors 99')));
     expect(await refusalOf()).toMatch(/^store_unreadable.*upgrade/);
     const foreign = tempFolder();
     await withDatabase(foreign, (db) => db.put(Buffer.from('key'), Buffer.from('value')));

@@ -19,7 +19,7 @@ async function busyWriter() {
   const commits = jest.spyOn(store, 'commit');
   const waiting = write(1, true);
   await waitFor(() => timers.mock.calls.length === 1, 'the wait');
-  const committed = () => commits.mock.calls.map(([{ blocks }]) => blocks.map(({ height }) => height));
+  const committed = () => commits.mock.calls.map(([{ puts }]) => puts.map(({ block }) => block.height));
   return { write, waiting, committed, endWait: timers.mock.calls[0][1] };
 }
 

@@ -227,7 +227,7 @@ export class ChainSession {
       const range = { ...config, recentBlocks: presetOf(config)?.recentBlocks };
       const node = { firstHeight: network.firstHeight, sealedHeight: access.sealedHeight ?? 0 };
       this.startHeight ??= resolveStartHeight(range, node, (await store?.coverage()) ?? NOTHING_HELD);
-      if (retention?.hasLimits) await retention.guard.pass(await this.lastBlockToIndex(access));
+      if (retention?.hasLimits) await retention.admit(await this.lastBlockToIndex(access));
     }
     if (store && writer && mode.fetchesMisses) await rememberChain(store, writer, network);
     this.parts.onAdmitted(access.sealedHeight ?? 0);

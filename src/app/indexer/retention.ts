@@ -78,7 +78,7 @@ export function createRetention(
     controls: new RulesAndPins({ ...parts, lookup, checkRule: (rule) => checkDecidable(rule, config) }),
     async checkAtStart() {
       // An indexer's limits pass later, once its Access node has named the head and proved to be of the store's chain.
-      await (mode.indexes && enforcer.hasLimits ? enforcer.guard.check() : enforcer.guard.pass());
+      await (mode.indexes && enforcer.hasLimits ? enforcer.addNewRules() : enforcer.admit());
       for (const flaw of parts.protection.latest.rules.map(flawOf))
         if (flaw) context.logger.warn({ flaw }, 'replace this keep rule');
     },

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
+import pRetry from 'p-retry';
 import { hasCode, invalidArgument } from '../../base/errors.js';
 import type { StoreBackend } from '../store.js';
 import { lockInProcess } from './process-lock.js';
@@ -8,7 +8,7 @@ import { inspectFolder, prepareFolder } from './folder.js';
 import { LevelStore } from './level-store.js';
 
 const DEFAULT_LOCK_WAIT_MS = 2000;
-const LOCK_RETRY_MS = 100;
+const LOCK_RETRY = { retries: Infinity, minTimeout: 100, factor: 1 };
 
 export interface LevelStoreOptions extends ConnectOptions {
   readonly datadir: string;
@@ -24,16 +24,11 @@ export async function openLevelStore(options: LevelStoreOptions): Promise<StoreB
   const { datadir, create, lockWaitMs = DEFAULT_LOCK_WAIT_MS } = options;
   if (datadir === '') throw invalidArgument('--datadir is empty; give it the folder of the store');
   const folder = prepareFolder(resolve(datadir), create);
-  const deadline = performance.now() + lockWaitMs;
-  for (;;) {
-    try {
-      return await openOnce(folder, options);
-    } catch (error) {
-      const remainingMs = deadline - performance.now();
-      if (!(hasCode(error, 'store_locked') && remainingMs > 0)) throw error;
-      await sleep(Math.min(LOCK_RETRY_MS, remainingMs));
-    }
-  }
+  return pRetry(() => openOnce(folder, options), {
+    ...LOCK_RETRY,
+    maxRetryTime: lockWaitMs,
+    shouldRetry: ({ error }) => hasCode(error, 'store_locked'),
+  });
 }
 
 /** Whether the folder holds a database, sound or not. Changes nothing on disk. */

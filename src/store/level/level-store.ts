@@ -1,3 +1,4 @@
+import pLimit from 'p-limit';
 import { ignoreError, messageOf, publicRefusal, TxErrorsError } from '../../base/errors.js';
 import { hull, type HeightRange } from '../../base/ranges.js';
 import type { Chain } from '../../model/chains.js';
@@ -43,9 +44,10 @@ export class LevelStore implements StoreBackend {
   readonly #unlockInProcess: () => void;
   readonly #maxBytes: number | undefined;
   readonly #releasing = new Set<Promise<unknown>>();
+  /** Commits and closing take turns. */
+  readonly #inTurn = pLimit(1);
   #view: View;
   #health: Health = 'sound';
-  #lastTurn: Promise<unknown> = Promise.resolve();
   #reopening: Promise<void> | undefined;
   #closing: Promise<void> | undefined;
 
@@ -158,13 +160,6 @@ export class LevelStore implements StoreBackend {
       this.#unlockInProcess();
     });
     return this.#closing;
-  }
-
-  #inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.#lastTurn.then(work);
-    // The failure reaches the caller through `result`.
-    this.#lastTurn = result.catch(ignoreError);
-    return result;
   }
 
   #checkOpen(signal?: AbortSignal): void {

@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import pRetry from 'p-retry';
 import { invalidArgument } from '../../base/errors.js';
 import type { StoreBackend } from '../store.js';
 import type { DatabaseAddress } from './address.js';
@@ -13,7 +13,7 @@ import { StateReader } from './state.js';
 
 /** About 37 days of mainnet. A lookup by id asks every partition, so they are few. */
 const DEFAULT_PARTITION_HEIGHTS = 4_000_000;
-const STARTING_UP = { waitMs: 15_000, retryMs: 200 };
+const WHILE_STARTING_UP = { retries: Infinity, minTimeout: 200, factor: 1, maxRetryTime: 15_000 };
 
 export interface PostgresStoreOptions {
   readonly address: DatabaseAddress;
@@ -74,13 +74,10 @@ export async function postgresStoreExists(address: DatabaseAddress): Promise<boo
 
 /** A server that says that it is starting is at the right address. */
 async function inspectOnceUp(database: Database): Promise<SchemaInfo> {
-  for (const deadline = performance.now() + STARTING_UP.waitMs; ; await sleep(STARTING_UP.retryMs)) {
-    try {
-      return await database.read('lookup', (session) => inspectSchema(session, database));
-    } catch (error) {
-      if (!hasState(error, STATE.startingUp) || performance.now() > deadline) throw error;
-    }
-  }
+  return pRetry(() => database.read('lookup', (session) => inspectSchema(session, database)), {
+    ...WHILE_STARTING_UP,
+    shouldRetry: ({ error }) => hasState(error, STATE.startingUp),
+  });
 }
 
 function checkVersion(version: number, { address: { label }, access }: PostgresStoreOptions): void {

@@ -36,7 +36,7 @@ interface BlockRow {
   is_listed: boolean | null;
 }
 
-export interface BlockQuestion {
+export interface BlockRequest {
   readonly block: BlockRef;
   /** Only `findEntries` reads it. */
   readonly transaction?: TransactionRef;
@@ -74,22 +74,22 @@ const HAS_ENTRIES = sql`exists (select from entries e where e.height = asked.ref
 /** Reads nothing. It takes the lock on `blocks` before that on `entries`, as a drop does, or the two deadlock. */
 const BLOCKS_FIRST = sql`(select count(*) from blocks where false) first_lock`;
 
-/** In the order of `questions`, whose blocks are all heights or all ids. */
+/** In the order of `requests`, whose blocks are all heights or all ids. */
 async function find<Value>(
   session: Session,
-  questions: readonly BlockQuestion[],
+  requests: readonly BlockRequest[],
   { name, entries }: { name: string; entries?: Sql },
   read: (block: BlockJson, entries: BlockRow['entries']) => Value,
 ): Promise<Found<Value>[]> {
-  const refs = questions.map(({ block }) => block);
+  const refs = requests.map(({ block }) => block);
   const isByHeight = typeof refs[0] === 'number';
   const isHeld = entries ? sql`${IS_LISTED} or ${HAS_ENTRIES}` : IS_LISTED;
   const [asked, match, isListed] = isByHeight
     ? [sql`${refs}::bigint[]`, sql`b.height = asked.ref`, sql`case when block is null then ${isHeld} end`]
     : [sql`${refs}::text[]`, sql`b.id = decode(asked.ref, 'hex')`, sql`false`];
-  const indexes = questions.map(({ transaction }) => (typeof transaction === 'number' ? transaction : null));
-  const ids = questions.map(({ transaction }) => (typeof transaction === 'string' ? transaction : null));
-  const limits = questions.map(({ maxBytes }) => maxBytes ?? null);
+  const indexes = requests.map(({ transaction }) => (typeof transaction === 'number' ? transaction : null));
+  const ids = requests.map(({ transaction }) => (typeof transaction === 'string' ? transaction : null));
+  const limits = requests.map(({ maxBytes }) => maxBytes ?? null);
   const rows = await session.rows<BlockRow>(
     sql`
     select block, entries, ${isListed} as is_listed
@@ -116,7 +116,7 @@ export function findSummaries(session: Session, refs: readonly BlockRef[]): Prom
   );
 }
 
-export function findBlocks(session: Session, asked: readonly BlockQuestion[]): Promise<Found<BlockRecord>[]> {
+export function findBlocks(session: Session, asked: readonly BlockRequest[]): Promise<Found<BlockRecord>[]> {
   return find(session, asked, { name: 'blocks', entries: ALL_ENTRIES }, (block, entries) =>
     blockIn(block, entries?.map(entryAt) ?? []),
   );
@@ -135,7 +135,7 @@ const ONE_ENTRY = sql`coalesce(
 
 export function findEntries(
   session: Session,
-  asked: readonly BlockQuestion[],
+  asked: readonly BlockRequest[],
 ): Promise<Found<BlockAndEntry>[]> {
   return find(session, asked, { name: 'entries', entries: ONE_ENTRY }, (json, entries) => {
     const block = summaryIn(json);

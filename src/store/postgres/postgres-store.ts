@@ -1,3 +1,4 @@
+import DataLoader from 'dataloader';
 import { publicRefusal, TxErrorsError } from '../../base/errors.js';
 import type { HeightRange } from '../../base/ranges.js';
 import type { Chain } from '../../model/chains.js';
@@ -15,7 +16,6 @@ import type { StreamSnapshot } from '../stream-snapshot.js';
 import { Committer } from './committer.js';
 import type { Database, Purpose } from './database.js';
 import { damaged } from './errors.js';
-import { gathered } from './gathering.js';
 import { readMembers, takeTurn } from './members.js';
 import { readPartitions } from './partitions.js';
 import { findBlocks, findEntries, findFailuresOf, findSummaries, type Found } from './point-reads.js';
@@ -29,6 +29,12 @@ import { PostgresStreamSnapshot } from './stream-snapshot.js';
 
 /** How long a process may be frozen within its turn, while the heartbeats of all others wait. */
 const TURN_IDLE_MS = 3000;
+
+/**
+ * The lookups of one turn of the event loop share a statement. None joins a statement that is under way, and nothing
+ * is cached, so each sees every commit that ended before it was made.
+ */
+const BATCHING = { cache: false, maxBatchSize: 256, batchScheduleFn: setImmediate };
 
 export interface StoreSettings {
   readonly isReadOnly: boolean;
@@ -45,10 +51,10 @@ export class PostgresStore implements StoreBackend {
   private readonly summaries = { number: this.finder(findSummaries), id: this.finder(findSummaries) };
   private readonly blocks = { number: this.finder(findBlocks), id: this.finder(findBlocks) };
   private readonly entries = { number: this.finder(findEntries), id: this.finder(findEntries) };
-  private readonly state = gathered(async (questions: undefined[]): Promise<State[]> => {
+  private readonly state = new DataLoader(async (requests: readonly 'state'[]): Promise<State[]> => {
     const state = await this.database.read('lookup', (session) => this.states.read(session));
-    return questions.map(() => state);
-  });
+    return requests.map(() => state);
+  }, BATCHING);
 
   readonly sharing: ClusterStore = {
     glance: <Card>() =>
@@ -125,15 +131,15 @@ export class PostgresStore implements StoreBackend {
   }
 
   async metadata(): Promise<Metadata> {
-    return (await this.call(() => this.state(undefined))).metadata;
+    return (await this.call(() => this.state.load('state'))).metadata;
   }
 
   async coverage(): Promise<Coverage> {
-    return (await this.call(() => this.state(undefined))).coverage;
+    return (await this.call(() => this.state.load('state'))).coverage;
   }
 
   async chain(): Promise<Chain | undefined> {
-    return (await this.call(() => this.state(undefined))).chain;
+    return (await this.call(() => this.state.load('state'))).chain;
   }
 
   commit(command: Command): Promise<CommitResult> {
@@ -171,15 +177,16 @@ export class PostgresStore implements StoreBackend {
     return this.read('lookup', (session) => readUse(session, this.settings.partitionHeights));
   }
 
-  private finder<Question, Value>(
-    find: (session: Session, questions: Question[]) => Promise<Found<Value>[]>,
-  ): (question: Question) => Promise<Value | undefined> {
-    const ask = gathered((questions: Question[]) =>
-      this.database.read('lookup', (session) => find(session, questions)),
+  private finder<Request, Value>(
+    find: (session: Session, requests: readonly Request[]) => Promise<Found<Value>[]>,
+  ): (request: Request) => Promise<Value | undefined> {
+    const loader = new DataLoader(
+      (requests: readonly Request[]) => this.database.read('lookup', (session) => find(session, requests)),
+      BATCHING,
     );
-    return async (question) => {
+    return async (request) => {
       for (let isRepeat = false; ; isRepeat = true) {
-        const found = await this.call(() => ask(question));
+        const found = await this.call(() => loader.load(request));
         try {
           return found();
         } catch (error) {
