@@ -1,6 +1,6 @@
 import { matchFrom } from './text.js';
 
-// As flow-go spells them, which is why a few lack the `Error` ending.
+// The names are spelled as in flow-go, which is why a few lack the `Error` ending.
 const NAMES: ReadonlyMap<number, string> = new Map([
   [1000, 'TxValidationError'],
   [1001, 'InvalidTxByteSizeError'],

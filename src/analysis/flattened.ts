@@ -1,3 +1,4 @@
+// Reads a message that has lost its line breaks, as one does when it is copied from JSON or a log.
 import { AUTHORED_TEXT } from './markers.js';
 import { matchFrom } from './text.js';
 
@@ -13,14 +14,14 @@ const CARETS = /(?<!\|)\|\s*(?:\^|-+(?:\s|$))/g;
 
 interface Arrow {
   readonly start: number;
-  readonly place: string;
-  /** The number of the line quoted under it. */
+  readonly location: string;
+  /** The number of the source line that is quoted under the arrow. */
   readonly quotedLine: string | null;
   /** Where the quoted line starts, or else where the location ends. */
   readonly end: number;
 }
 
-/** A node puts line breaks around anything a stranger wrote, so a stranger cannot bring this about. */
+/** A node puts line breaks around anything a stranger wrote, so a stranger cannot make a message look flattened. */
 export function isFlattened(text: string): boolean {
   return !text.trim().includes('\n');
 }
@@ -58,21 +59,21 @@ export function restoreLines(text: string): string {
 
 /**
  * Without line breaks, both the panic text before the real frame and the source quoted in it can
- * imitate a frame. When the frames that could be real disagree, none is believed.
+ * imitate a frame. When the frames that could be real disagree, none is trusted.
  */
 function restoreAuthored(text: string): string {
-  let believed: Arrow | null = null;
+  let trusted: Arrow | null = null;
   for (let arrow = nextArrow(text, 0); arrow !== null;) {
     const next = nextArrow(text, arrow.end);
     const endsText = next === null && matchFrom(CARETS, text, arrow.end) === null;
     if (arrow.quotedLine !== null || endsText) {
-      if (believed !== null && believed.place !== arrow.place) return text;
-      believed ??= arrow;
+      if (trusted !== null && trusted.location !== arrow.location) return text;
+      trusted ??= arrow;
     }
     arrow = next;
   }
-  if (believed === null) return text;
-  return `${text.slice(0, believed.start)}\n${frameLines(text, believed, endOfFrame(text, believed))}`;
+  if (trusted === null) return text;
+  return `${text.slice(0, trusted.start)}\n${frameLines(text, trusted, endOfFrame(text, trusted))}`;
 }
 
 function nextArrow(text: string, from: number): Arrow | null {
@@ -82,7 +83,7 @@ function nextArrow(text: string, from: number): Arrow | null {
   const gutter = matchFrom(GUTTER, text, end);
   return {
     start: arrow.index,
-    place: arrow[1] ?? '',
+    location: arrow[1] ?? '',
     quotedLine: gutter?.[1] ?? null,
     end: end + (gutter?.[0].length ?? 0),
   };
@@ -93,9 +94,9 @@ function endOfFrame(text: string, arrow: Arrow): number {
   return matchFrom(CARETS, text, arrow.end)?.index ?? text.length;
 }
 
-function frameLines(text: string, { place, quotedLine, end }: Arrow, frameEnd: number): string {
-  if (quotedLine === null) return `--> ${place}`;
+function frameLines(text: string, { location, quotedLine, end }: Arrow, frameEnd: number): string {
+  if (quotedLine === null) return `--> ${location}`;
   const excerpt = text.slice(end, frameEnd);
   const secondLine = excerpt.indexOf(`${Number(quotedLine) + 1} | `);
-  return `--> ${place}\n${quotedLine} | ${secondLine < 0 ? excerpt : excerpt.slice(0, secondLine)}`;
+  return `--> ${location}\n${quotedLine} | ${secondLine < 0 ? excerpt : excerpt.slice(0, secondLine)}`;
 }

@@ -16,9 +16,9 @@ export interface Group {
 interface Template {
   readonly text: string;
   readonly title: string;
-  readonly saysNothing: boolean;
-  readonly namesNothing: boolean;
-  /** The last group that needed no source line. Most templates have only one, which saves building its key. */
+  readonly hasNoOwnWords: boolean;
+  readonly hasNoName: boolean;
+  /** The last group that needed no source line. Most templates have only one, so this saves building its key. */
   latest: {
     readonly errorCode: number | null;
     readonly contract: string | null;
@@ -29,12 +29,12 @@ interface Template {
 const MAX_TEMPLATE_LENGTH = 1000;
 const GROUP_ID_BYTES = 8;
 
-// No words of the author's own.
-const SAYS_NOTHING = /^(?:panic|\S+ failed)(?:<[a-z]+>|[^\p{L}\p{N}\p{So}])*$/u;
-// A name, type or path tells causes apart, and a limit is reached on any line.
+// This matches a panic or a failed condition to which the author added no words.
+const NO_OWN_WORDS = /^(?:panic|\S+ failed)(?:<[a-z]+>|[^\p{L}\p{N}\p{So}])*$/u;
+// The source line is not needed if a name, type or path tells causes apart, or for a limit, which any line can reach.
 const NEEDS_NO_SOURCE = /`|\/(?:storage|public|private)\/|[0-9a-f]{16}\.|\blimit/;
 
-// Hashing costs more than all the rest, and most failures are of a few kinds.
+// Hashing costs more than all the rest, and most failures are of a few groups.
 const idOfKey = memoised((key: string): string =>
   bytesToHex(sha256(utf8ToBytes(key)).subarray(0, GROUP_ID_BYTES)),
 );
@@ -44,8 +44,8 @@ const templateOf = memoised((wording: string): Template => {
   return {
     text,
     title: detached(shortened(text, MAX_SUMMARY_LENGTH)),
-    saysNothing: SAYS_NOTHING.test(text),
-    namesNothing: !NEEDS_NO_SOURCE.test(text),
+    hasNoOwnWords: NO_OWN_WORDS.test(text),
+    hasNoName: !NEEDS_NO_SOURCE.test(text),
     latest: null,
   };
 });
@@ -53,7 +53,7 @@ const templateOf = memoised((wording: string): Template => {
 export function groupOf(errorCode: number | null, headline: Headline, frame: FrameSite | null): Group {
   const template = templateOf(generalWording(headline));
   const contract = frame?.contract ?? null;
-  const source = frame !== null && isBare(headline, template) ? sourceAt(frame) : null;
+  const source = frame !== null && isGeneric(headline, template) ? sourceAt(frame) : null;
   if (source !== null) {
     return groupWithKey(errorCode, contract, template, sourceShape(singleLine(source), contract !== null));
   }
@@ -70,12 +70,12 @@ function generalWording(headline: Headline): string {
   return limitTitle(headline) ?? withPlaceholders(commonWording(text), false);
 }
 
-/** Whether unrelated bugs would share this headline, as they do `overflow`. */
-function isBare({ authored, code }: Headline, template: Template): boolean {
-  return authored ? template.saysNothing : code === null && template.namesNothing;
+/** Whether unrelated bugs would share this headline, as they do `overflow`. The source line then joins the key. */
+function isGeneric({ authored, code }: Headline, template: Template): boolean {
+  return authored ? template.hasNoOwnWords : code === null && template.hasNoName;
 }
 
-/** The key holds the contract and all that the title is made from, so a group agrees on them. */
+/** The key holds the contract and all that the title is made from, so all messages of a group agree on both. */
 function groupWithKey(
   errorCode: number | null,
   contract: string | null,

@@ -3,12 +3,12 @@ import { endOfMatch, MAX_SUMMARY_LENGTH, shortened, singleLine } from './text.js
 
 /** What went wrong, without the wrappers around it. */
 export interface Headline {
-  /** On one line; longer than the summary, so that grouping sees past long values. */
+  /** The text is one line. It can be longer than the summary, so that grouping sees past long values. */
   readonly text: string;
   readonly summary: string;
   /** Whether the author of a contract or transaction wrote it. */
   readonly authored: boolean;
-  /** The code directly before it. */
+  /** The error code that directly precedes the text. */
   readonly code: number | null;
 }
 
@@ -22,7 +22,7 @@ const WRAPPERS = new RegExp(
 const FOOTER = 'Was this error unhelpful?';
 const TRAILER = /Was this error unhelpful\?|See documentation at:|goroutine \d+ \[running\]/;
 
-/** Text that a node wrote: the part after its last code. Adds the codes to `codes`. */
+/** Reads text that a node wrote. The headline is the part after its last code, and all codes are added to `codes`. */
 export function nodeHeadline(text: string, codes: number[]): Headline {
   const last = readCodes(text, codes);
   const line = boundedLine(text.slice(last?.end));
@@ -32,18 +32,18 @@ export function nodeHeadline(text: string, codes: number[]): Headline {
   return headlineOf(bare.endsWith(':') ? bare.slice(0, -1) : bare, false, last?.code ?? null);
 }
 
-/** A panic, assertion or condition, from its first word to its frame. */
+/** Reads a panic, assertion or condition, from its first word to its frame. */
 export function authoredHeadline(text: string): Headline {
   return headlineOf(boundedLine(text), true, null);
 }
 
-/** The same where no frame follows, so that the footer of the message may end it. */
+/** Reads a panic, assertion or condition that no frame follows, up to the footer of the message. */
 export function unframedAuthoredHeadline(text: string): Headline {
   const footer = text.lastIndexOf(FOOTER);
   return authoredHeadline(footer < 0 ? text : text.slice(0, footer));
 }
 
-/** For a message that is all wrapper. */
+/** Takes the text as it is. This is for a message that has nothing but wrappers. */
 export function verbatimHeadline(text: string): Headline {
   return headlineOf(boundedLine(text), false, null);
 }

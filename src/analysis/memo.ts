@@ -4,8 +4,8 @@ const MAX_ENTRIES = 1024;
 const MAX_KEY_LENGTH = 2048;
 
 /**
- * Remembers a bounded number of the results of a pure function, whose results must be of bounded size.
- * `compute` gets a copy, so neither a key nor a result keeps a message alive.
+ * Caches a bounded number of results of a pure function. Each result must be of bounded size.
+ * `compute` gets a copy, so neither a key nor a result keeps a message in memory.
  */
 export function memoised<Result extends object | string | null>(
   compute: (text: string) => Result,

@@ -19,7 +19,7 @@ const TOKEN = new RegExp(
   'g',
 );
 const MAY_VARY = /\d|:\/\/|[a-fA-F]{16}/;
-// Every token holds one of these, and no space or opening bracket before it.
+// Every token contains one of these hints, with no space or opening bracket between its start and the hint.
 const TOKEN_HINT = /\d|:\/\/|[a-fA-F]{8}/g;
 const LIST = /(<[a-z]+>)(?:, ?\1)+/g;
 
@@ -35,7 +35,7 @@ const HEX = /^(0x)?([0-9a-f]*)$/i;
 const HEX_IN_WORD = /0x[0-9a-fA-F]{16,}|(?<=_)[0-9a-fA-F]{16,}|\d{9,}/g;
 const NUMBERED_NAME = /^(?!.*(?:[Ee]rr|[Cc]ode))(?=.*[a-z])(\w*_)\d+$/;
 
-// What the words before a value say about it. Each is tried where the value starts.
+// These patterns read what the words before a value say about it. Each is tried where the value starts.
 const BEFORE_ADDRESS = /(?<=(?:account|address|payer|fees from):? \(?)/iy;
 const BEFORE_CODE =
   /(?<=(?:err|error|status|reason|exit|with|\(|\[)[ _]?code:? ?|(?:err|error|errno|code|status)=|errno:? |\be(?:rr|rror)?-|: code:? )/iy;
@@ -47,7 +47,7 @@ const WORD_FOLLOWS = / [a-z]/iy;
 const AFTER_REASON = /^(?:$|[,.;)}])/;
 const CODE_SHAPE = /^(?:-?\d{1,6}|0x[0-9a-f]{1,8})$/i;
 
-// The commonest tokens, where nothing around them calls for the general rules.
+// These are shortcuts for the commonest tokens, where nothing around them calls for the general rules.
 const LABELLED = [BEFORE_ADDRESS, BEFORE_CODE, BEFORE_POSSIBLE_CODE].map(({ source }) => source).join('|');
 const PLAIN_NUMBER = new RegExp(
   String.raw`(?<=[ (])(?=\d)(?!${LABELLED})\d{1,15}(?:\.\d+)?(?=[ ,;)]|$)`,
@@ -81,7 +81,7 @@ function withoutQuotedValues(text: string, authored: boolean): string {
 
 const STRING_OR_COMMENT = /"(?:[^"\\]|\\.)*(?:"|\\?$)|\/\/.*/g;
 
-/** A source line without its comment and spacing; in a transaction, where values are pasted in, without literals. */
+/** Strips a source line of its comment and spaces. A transaction's line also loses its literals, which vary. */
 export function sourceShape(source: string, inContract: boolean): string {
   const code = source.replace(STRING_OR_COMMENT, (token) => {
     if (token.startsWith('//')) return '';

@@ -3,9 +3,9 @@ import { authoredHeadline, nodeHeadline, unframedAuthoredHeadline, type Headline
 import { AUTHORED_TEXT, TRACE_OPENING } from './markers.js';
 import { matchesAt } from './text.js';
 
-/** What the bullets of one message add up to. */
-export interface Findings {
-  /** In order; a code may repeat. */
+/** The codes and frames of all bullets of one message. */
+export interface Collected {
+  /** The codes are in order, and may repeat. */
   readonly codes: number[];
   readonly frames: FrameSite[];
 }
@@ -15,22 +15,22 @@ export interface Cause {
   readonly frame: FrameSite | null;
 }
 
-// Quoted source is always behind a gutter.
+// Quoted source always follows a gutter, such as `12 |`.
 const GUTTER = /\d{0,9} ?\|/y;
-/** Above what Cadence's deepest call stack prints. Beyond it, only the frame of the cause is kept. */
+/** This is more than Cadence's deepest call stack prints. Beyond it, only the frame of the cause is kept. */
 const MAX_FRAMES = 5000;
 const ARROW = '-->';
 const ERROR = 'error:';
-const TURNING_POINT = new RegExp(`(${TRACE_OPENING.source})|${AUTHORED_TEXT.source}`);
+const TRACE_OR_AUTHORED = new RegExp(`(${TRACE_OPENING.source})|${AUTHORED_TEXT.source}`);
 const LOCATION_WITHOUT_ARROW = /^\s*[0-9a-f]{16}\.\w{1,256}:\d{1,9}:\d{1,9}\s*$/;
 const LEAD_IN = /^cannot (?:deploy invalid contract|update contract `\w*`)$/;
 
-/** Reads one bullet into `findings`, and returns its cause unless it is all wrapper. */
-export function readTrace(text: string, findings: Findings): Cause | null {
-  return new TraceReader(text, findings).read();
+/** Reads one bullet into `collected`, and returns its cause unless it has nothing but wrappers. */
+export function readTrace(text: string, collected: Collected): Cause | null {
+  return new TraceReader(text, collected).read();
 }
 
-/** The offsets, in ascending order, of the last `count` line breaks after `start` that an arrow follows. */
+/** Gives the offsets, in ascending order, of the last `count` line breaks after `start` that an arrow follows. */
 function lastArrowLines(text: string, start: number, count: number): number[] {
   const offsets: number[] = [];
   for (let at = text.indexOf('\n', start); at >= 0; at = text.indexOf('\n', at + 1)) {
@@ -48,21 +48,21 @@ function endOfIndent(text: string, lineStart: number): number {
 class TraceReader {
   private position = 0;
   private lineEnd = -1;
-  /** Where the node's text that is being read began; null between a frame and the next error. */
+  /** Where the present prose began, which is text that the node wrote. It is null between a frame and the next error. */
   private proseStart: number | null = 0;
-  /** Whether that text began with `error:`. */
+  /** Whether the present prose began with `error:`. */
   private inError = false;
   private inTrace = false;
-  /** Errors that quote a whole trace. Each prints its own frame after that trace. */
+  /** The number of errors that quote a whole trace. Each prints its own frame after that trace. */
   private enclosingErrors = 0;
   private cause: Cause | null = null;
-  /** The innermost text that only leads up to a cause, for a message that stops short of one. */
+  /** The innermost text that only leads up to a cause. It stands in if the message ends before the cause. */
   private leadIn: Headline | null = null;
   private lastFrame: FrameSite | null = null;
 
   constructor(
     private readonly text: string,
-    private readonly findings: Findings,
+    private readonly collected: Collected,
   ) {}
 
   read(): Cause | null {
@@ -94,7 +94,7 @@ class TraceReader {
 
   private readProse(start: number): void {
     const line = this.text.slice(start, this.lineEnd);
-    const turn = TURNING_POINT.exec(line);
+    const turn = TRACE_OR_AUTHORED.exec(line);
     if (turn === null) {
       if (this.inTrace && start === this.proseStart && !this.inError && LOCATION_WITHOUT_ARROW.test(line)) {
         this.addFrame(start, this.lineEnd, this.endProse(start));
@@ -125,20 +125,20 @@ class TraceReader {
       this.cause ??= { headline: unframedAuthoredHeadline(text.slice(start)), frame: null };
     }
     for (const [position, arrow] of arrows.entries()) {
-      const placeStart = text.indexOf('>', arrow) + 1;
+      const locationStart = text.indexOf('>', arrow) + 1;
       const headline = position === 0 ? authoredHeadline(text.slice(start, arrow)) : null;
-      this.addFrame(placeStart, this.endOfLine(placeStart), headline);
+      this.addFrame(locationStart, this.endOfLine(locationStart), headline);
     }
   }
 
-  private addFrame(placeStart: number, lineEnd: number, headline: Headline | null): void {
+  private addFrame(locationStart: number, lineEnd: number, headline: Headline | null): void {
     if (
-      this.findings.frames.length >= MAX_FRAMES &&
+      this.collected.frames.length >= MAX_FRAMES &&
       (headline === null || this.cause !== null || LEAD_IN.test(headline.text))
     )
       return;
-    this.lastFrame = frameSite(this.text, placeStart, lineEnd, headline?.summary ?? null);
-    this.findings.frames.push(this.lastFrame);
+    this.lastFrame = frameSite(this.text, locationStart, lineEnd, headline?.summary ?? null);
+    this.collected.frames.push(this.lastFrame);
     if (headline !== null) this.addError(headline, this.lastFrame);
   }
 
@@ -155,13 +155,13 @@ class TraceReader {
     else this.leadIn = headline;
   }
 
-  /** Counts the codes in the node's text, and returns what else it says. */
+  /** Collects the codes in the present prose, and returns what else it says. */
   private endProse(end: number): Headline | null {
     if (this.proseStart === null) return null;
     const prose = this.text.slice(this.proseStart, end).trim();
     this.proseStart = null;
     if (prose === '') return null;
-    const headline = nodeHeadline(prose, this.findings.codes);
+    const headline = nodeHeadline(prose, this.collected.codes);
     return headline.text === '' ? null : headline;
   }
 

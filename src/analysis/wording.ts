@@ -2,7 +2,7 @@ import type { Headline } from './headline.js';
 
 interface Limit {
   readonly code: number;
-  /** Recognises it in a message that has no code. */
+  /** Recognises the limit in a message that has no code. */
   readonly wording: RegExp;
   readonly title: string;
 }
@@ -28,7 +28,7 @@ const LIMITS: readonly Limit[] = [
   { code: 1111, wording: /^memory (?:usage exceeds limit|limit exceeded)/, title: 'memory limit exceeded' },
 ];
 
-// Other versions' words for one error, and values that no general rule can tell from names.
+// These replace other versions' words for one error, and values that no general rule can tell from names.
 const REWRITES: readonly (readonly [RegExp, string])[] = [
   [/^(?:internal error: |unexpected: )+/, ''],
   [
@@ -44,12 +44,12 @@ const REWRITES: readonly (readonly [RegExp, string])[] = [
   [/(`, (?:but )?(?:got|found)(?: type)?) `[^`]*`/, '$1 <type>'],
 ];
 
-/** The one title of a limit that was reached, or null for any other error. */
+/** Gives the one title of a limit that was reached, or null for any other error. */
 export function limitTitle({ text, code }: Headline): string | null {
   return LIMITS.find((limit) => limit.code === code || limit.wording.test(text))?.title ?? null;
 }
 
-/** A node's or Cadence's own text, in the same words whichever version wrote it. */
+/** Puts a node's or Cadence's own text into the same words, whichever version wrote it. */
 export function commonWording(text: string): string {
   let result = text;
   for (const [pattern, replacement] of REWRITES) {

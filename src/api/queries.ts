@@ -2,12 +2,13 @@ import { invalidArgument, outOfRange } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import { quote } from '../base/text.js';
 import { blockBody, failureBody } from '../model/bodies.js';
-import { MAX_INDEX, parseBlockRef, parseId, parseTransactionRef, type Position } from '../model/ids.js';
+import { parseBlockRef, parseId, parseTransactionRef } from '../model/ids.js';
 import { checkNames, parseLimit } from '../model/query/arguments.js';
 import type { EntryPageBody, StatusBody } from '../model/schema/bodies.js';
 import { PAGE_PARAMETERS } from '../model/schema/parameters.js';
 import type { Queries } from '../model/schema/queries.js';
 import { gapBodies } from '../model/schema/ranges.js';
+import { decodePosition, encodePosition } from '../read/cursors.js';
 import type { Lookups } from '../read/lookup/lookup.js';
 import type { Search } from '../read/search/search.js';
 import { transactionQuery } from '../read/tiers/forwarded-query.js';
@@ -49,14 +50,14 @@ export function createQueries(
       const limit = parseLimit(given.limit);
       const cursor = given.cursor === undefined ? undefined : String(given.cursor);
       const askLocally = async (): Promise<EntryPageBody> => {
-        const after = cursor === undefined ? undefined : decodeCursor(cursor);
+        const after = cursor === undefined ? undefined : decodePosition(cursor);
         const { failures, next, incomplete } = await lookup.transaction(id, { limit, after });
         // A cursor promises more failures. If none follows it here, the page before came from another instance.
         if (failures.length === 0 && tiers?.hasInstances)
           throw outOfRange('not_held', `no failure of transaction ${id} is held after this cursor`);
         return {
           errors: failures.map(failureBody),
-          next_cursor: next ? encodeCursor(next) : null,
+          next_cursor: next ? encodePosition(next) : null,
           incomplete: gapBodies(incomplete),
         };
       };
@@ -73,22 +74,4 @@ function parametersIn<Parameters extends object>(given: Parameters | undefined):
   if (given === undefined) return {};
   if (isObject(given)) return given;
   throw invalidArgument(`the parameters must be an object, such as { limit: 10 }, but are ${quote(given)}`);
-}
-
-function encodeCursor({ height, index }: Position): string {
-  return Buffer.from(`${height}.${index}`).toString('base64url');
-}
-
-function decodeCursor(cursor: string): Position {
-  const [, height, index] =
-    /^(\d{1,16})\.(\d{1,10})$/.exec(Buffer.from(cursor, 'base64url').toString()) ?? [];
-  const position = { height: Number(height), index: Number(index) };
-  if (
-    Number.isSafeInteger(position.height) &&
-    position.index <= MAX_INDEX &&
-    encodeCursor(position) === cursor
-  ) {
-    return position;
-  }
-  throw invalidArgument(`cursor must be the next_cursor of an earlier page, but is ${quote(cursor)}`);
 }

@@ -29,18 +29,18 @@ function compareRanks(a: Rank, b: Rank): number {
 
 /** The groups that answer one request. There may be very many, so they are never sorted as a whole. */
 export class GroupListing {
-  /** The failures in all groups together. */
+  /** The number of failures in all groups together. */
   readonly failures: number = 0;
 
   constructor(
     readonly groups: ReadonlyMap<string, Tally>,
-    /** What could not be seen when they were counted. */
+    /** The heights that could not be seen when the groups were counted. */
     readonly incomplete: GapBody[],
   ) {
     for (const { count } of groups.values()) this.failures += count;
   }
 
-  /** The first `limit` groups after a rank, the largest value first. */
+  /** Gives the first `limit` groups after a rank, the largest value first. */
   async page(order: GroupOrder, after: Rank | undefined, limit: number): Promise<RankedGroup[]> {
     let best: RankedGroup[] = [];
     let worst: Rank | undefined;
@@ -58,11 +58,11 @@ export class GroupListing {
   }
 }
 
-/** As numbers, for a cursor. */
-export function placeOfRank({ value, groupId }: Rank): number[] {
+/** A cursor holds only numbers, so the group's id is split into two. */
+export function sortKeyOf({ value, groupId }: Rank): number[] {
   return [value, parseInt(groupId.slice(0, 8), 16), parseInt(groupId.slice(8), 16)];
 }
 
-export function rankAt([value = 0, ...halves]: readonly number[]): Rank {
+export function rankOf([value = 0, ...halves]: readonly number[]): Rank {
   return { value, groupId: halves.map((half) => half.toString(16).padStart(8, '0')).join('') };
 }

@@ -7,7 +7,7 @@ import type { StoreBackend } from '../../store/store.js';
 const RETRY_MS = 2000;
 const LOOK_AGAIN_MS = 60_000;
 
-/** For a service. In a shared store, another process may begin a rebuild at any time, and die before its end. */
+/** A service keeps checking a shared store, because another process may begin a rebuild and die before its end. */
 export async function keepSearchIndexWhole(store: StoreBackend, context: Context): Promise<void> {
   const { clock, signal } = context;
   for (; !signal.aborted; await sleep(clock, LOOK_AGAIN_MS, signal)) {
@@ -16,7 +16,7 @@ export async function keepSearchIndexWhole(store: StoreBackend, context: Context
   }
 }
 
-/** Builds what the search index lacks, beside other work. Ends when it is whole, on damage, or at shutdown. */
+/** Builds what the search index lacks, beside other work. It ends when the index is whole, on damage, or at shutdown. */
 export async function rebuildSearchIndex(
   store: Searchable & IndexBuilder,
   { clock, logger, signal }: Context,

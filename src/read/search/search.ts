@@ -30,10 +30,10 @@ import type { SearchSnapshot, Searchable } from '../../store/search-snapshot.js'
 import { bytesOf, PAGE_BYTES } from '../../store/sizes.js';
 import { cutTo, failureBody, groupBody } from '../../model/bodies.js';
 import { decodeCursor, encodeCursor, staleCursor, type PagePosition } from './cursor.js';
-import { GROUP_ORDERS, GroupListing, placeOfRank, rankAt, type RankedGroup } from './group-listing.js';
+import { GROUP_ORDERS, GroupListing, sortKeyOf, rankOf, type RankedGroup } from './group-listing.js';
 import { incompleteFor } from './incomplete.js';
 
-/** About a million failures passed over, 14,000 ordinary messages read, or 16 million characters. */
+/** One page may pass over about a million failures, or read 14,000 ordinary messages or 16 million characters. */
 const SCAN_BUDGET = 1_000_000;
 const MAX_INTERVALS = 50_000;
 export const QUERIES = { running: 16, waiting: 500 };
@@ -44,21 +44,21 @@ const INTERVAL_MS = { '1m': 60_000, '1h': 3_600_000, '1d': 86_400_000 };
 export interface SearchParts {
   readonly store: Searchable | undefined;
   readonly indexesAccounts: boolean;
-  /** Absent where nothing indexes. */
-  readonly indexing?: (history: SearchSnapshot) => IndexingRange | undefined;
+  /** It is absent if nothing indexes the store. */
+  readonly indexing?: (snapshot: SearchSnapshot) => IndexingRange | undefined;
   readonly scanBudget?: number;
 }
 
-/** One request, settled against one state of the store. */
-interface Question {
-  readonly history: SearchSnapshot;
+/** A request whose range and cursor have been resolved against one snapshot. */
+interface ResolvedQuery {
+  readonly snapshot: SearchSnapshot;
   readonly filter: Filter;
-  readonly bookmark: PagePosition | undefined;
+  readonly resumed: PagePosition | undefined;
   readonly incomplete: GapBody[];
-  readonly cursorAt: (height: number, place: number[]) => Promise<string>;
+  readonly cursorAt: (height: number, sortKey: number[]) => Promise<string>;
 }
 
-/** Searches, groups and counts. Each answer names the heights that it could not see. */
+/** Answers searches, groups and counts. Each answer names the heights that it could not see. */
 export class Search {
   private readonly limitConcurrency = pLimit(QUERIES.running);
   /** Counts change while history fills, so the later pages of a listing come from the first page's. */
@@ -75,13 +75,13 @@ export class Search {
     const order = parseChoice(String(args.order ?? 'desc'), 'order', ['desc', 'asc']);
     const limit = parseLimit(args.limit);
     const maxLength = parseMaxMessageLength(args.max_message_length);
-    return this.ask(
+    return this.run(
       parseFilter(args),
       { form: order, cursor: args.cursor, signal },
-      async ({ history, filter, bookmark, incomplete, cursorAt }) => {
-        const after = bookmark && { height: bookmark.height, index: bookmark.place[0] ?? MAX_INDEX };
+      async ({ snapshot, filter, resumed, incomplete, cursorAt }) => {
+        const after = resumed && { height: resumed.height, index: resumed.sortKey[0] ?? MAX_INDEX };
         const budget = this.parts.scanBudget ?? SCAN_BUDGET;
-        const { failures, next } = await history.scan(filter, { order, after, limit, budget });
+        const { failures, next } = await snapshot.scan(filter, { order, after, limit, budget });
         const errors: EntryBody[] = [];
         for (const failure of failures) {
           await shareEventLoop();
@@ -97,24 +97,24 @@ export class Search {
     const order = parseChoice(String(args.order ?? 'count'), 'order', GROUP_ORDERS);
     const limit = parseLimit(args.limit);
     const maxLength = parseMaxMessageLength(args.max_message_length);
-    return this.ask(parseFilter(args), { form: order, cursor: args.cursor, signal }, async (question) => {
-      const { history, bookmark, cursorAt } = question;
+    return this.run(parseFilter(args), { form: order, cursor: args.cursor, signal }, async (query) => {
+      const { snapshot, resumed, cursorAt } = query;
       // Later pages leave out the blocks that have come since the first.
-      const top = bookmark?.height ?? headOf(history.coverage) ?? 0;
-      const filter = { ...question.filter, heights: overlap(question.filter.heights, { from: 0, to: top }) };
-      const [failures, ...place] = bookmark?.place ?? [];
+      const top = resumed?.height ?? headOf(snapshot.coverage) ?? 0;
+      const filter = { ...query.filter, heights: overlap(query.filter.heights, { from: 0, to: top }) };
+      const [failures, ...sortKey] = resumed?.sortKey ?? [];
       const keyFor = (total: number | undefined): string => JSON.stringify([filter, total]);
       const listing =
         this.listings.get(keyFor(failures)) ??
-        new GroupListing(await history.groups(filter), question.incomplete);
-      if (bookmark && listing.failures !== failures)
+        new GroupListing(await snapshot.groups(filter), query.incomplete);
+      if (resumed && listing.failures !== failures)
         throw staleCursor('the counts have changed since the first page');
 
-      const ranked = await listing.page(order, bookmark && rankAt(place), limit + 1);
-      const groups = await withSamples(history, filter, ranked.slice(0, limit));
+      const ranked = await listing.page(order, resumed && rankOf(sortKey), limit + 1);
+      const groups = await withSamples(snapshot, filter, ranked.slice(0, limit));
       const last = ranked.length > groups.length ? ranked[groups.length - 1] : undefined;
       if (last) this.listings.set(keyFor(listing.failures), listing);
-      const cursor = last ? await cursorAt(top, [listing.failures, ...placeOfRank(last)]) : null;
+      const cursor = last ? await cursorAt(top, [listing.failures, ...sortKeyOf(last)]) : null;
       const cut = groups.map((group) => ({ ...group, sample: cutTo(maxLength, group.sample) }));
       return { groups: cut, next_cursor: cursor, incomplete: listing.incomplete };
     });
@@ -123,11 +123,11 @@ export class Search {
   async counts(args: CountsArguments, signal?: AbortSignal): Promise<CountsBody> {
     checkNames(Object.keys(args), COUNTS_PARAMETERS, 'a count');
     const interval = parseChoice(String(args.interval ?? '1h'), 'interval', ['1m', '1h', '1d']);
-    return this.ask(
+    return this.run(
       parseFilter(args),
       { form: interval, signal },
-      async ({ history, filter, incomplete }) => {
-        const counts = await history.counts(filter, INTERVAL_MS[interval], MAX_INTERVALS);
+      async ({ snapshot, filter, incomplete }) => {
+        const counts = await snapshot.counts(filter, INTERVAL_MS[interval], MAX_INTERVALS);
         if (!counts) {
           throw invalidArgument(
             `interval ${interval} gives more than ${MAX_INTERVALS} counts; choose a longer one, or a shorter range`,
@@ -142,11 +142,11 @@ export class Search {
     );
   }
 
-  /** A cursor is good only for the same `request` and `form`. */
-  private async ask<Body>(
+  /** Resolves the request in a snapshot, and runs `answer`. A cursor is valid only for the same request and `form`. */
+  private async run<Body>(
     request: FilterRequest,
     { form, cursor, signal }: { form: string; cursor?: string | number; signal?: AbortSignal },
-    answer: (question: Question) => Promise<Body>,
+    answer: (query: ResolvedQuery) => Promise<Body>,
   ): Promise<Body> {
     const { store, indexesAccounts, indexing } = this.parts;
     if (!store)
@@ -159,30 +159,30 @@ export class Search {
         'rate_limited',
         `${QUERIES.waiting} searches are waiting already; ask again shortly`,
       );
-    const settle = async (history: SearchSnapshot): Promise<Question> => {
-      if (request.criteria.account !== undefined && !indexesAccounts && !history.coverage.withAccounts)
+    const resolve = async (snapshot: SearchSnapshot): Promise<ResolvedQuery> => {
+      if (request.criteria.account !== undefined && !indexesAccounts && !snapshot.coverage.withAccounts)
         throw new TxErrorsError('not_enabled', 'account needs a store that is filled with --index-accounts');
       const asked = [request, form];
-      const bookmark = cursor === undefined ? undefined : await decodeCursor(history, asked, String(cursor));
-      const head = headOf(history.coverage) ?? 0;
-      const range = bookmark?.range ?? resolveRange(request.range, { head, now: Date.now() });
+      const resumed = cursor === undefined ? undefined : await decodeCursor(snapshot, asked, String(cursor));
+      const head = headOf(snapshot.coverage) ?? 0;
+      const range = resumed?.range ?? resolveRange(request.range, { head, now: Date.now() });
       return {
-        history,
+        snapshot,
         filter: { ...request.criteria, ...range },
-        bookmark,
-        incomplete: await incompleteFor(history, request, range, indexing?.(history)),
-        cursorAt: (height, place) => encodeCursor(history, asked, { range, height, place }),
+        resumed,
+        incomplete: await incompleteFor(snapshot, request, range, indexing?.(snapshot)),
+        cursorAt: (height, sortKey) => encodeCursor(snapshot, asked, { range, height, sortKey }),
       };
     };
     return this.limitConcurrency(() =>
-      store.readForSearch(async (history) => answer(await settle(history)), signal),
+      store.readForSearch(async (snapshot) => answer(await resolve(snapshot)), signal),
     );
   }
 }
 
-/** A group's sample is its highest failure. Very long ones end the page early. */
+/** A group's sample is its highest failure. Very long samples end the page early. */
 async function withSamples(
-  history: SearchSnapshot,
+  snapshot: SearchSnapshot,
   filter: Filter,
   ranked: readonly RankedGroup[],
 ): Promise<GroupBody[]> {
@@ -190,7 +190,7 @@ async function withSamples(
   let bytes = 0;
   for (const { groupId, tally } of ranked) {
     const heights = { from: tally.heights.to, to: tally.heights.to };
-    const { failures } = await history.scan(
+    const { failures } = await snapshot.scan(
       { ...filter, groupId, heights },
       { order: 'desc', limit: 1, budget: Infinity },
     );

@@ -15,7 +15,7 @@ import { readBucket, bucketFieldsReader, walkTotals } from './totals.js';
 const POSITIONS_PER_READ = 256;
 const NO_HEIGHTS: HeightRange = { from: 0, to: -1 };
 
-/** How a tally lies to a range. Of one that is `across` it, any number may be inside. */
+/** Says how a tally relates to a range. If it lies `across` an end, any number of its failures may be inside. */
 export function relationTo(tally: Tally, range: BlockRange): 'outside' | 'across' | 'inside' {
   const axes = ['heights', 'times'] as const;
   if (axes.some((axis) => tally[axis].to < range[axis].from || tally[axis].from > range[axis].to))
@@ -27,7 +27,7 @@ export function relationTo(tally: Tally, range: BlockRange): 'outside' | 'across
     : 'across';
 }
 
-/** Whether a row matches the filter, or may match it if that has a text. Transaction ids are not tested. */
+/** The test is exact, except that it ignores transaction ids, and can only rule some rows out for a text. */
 export function rowTest(view: View, filter: Filter): (row: Row) => boolean {
   const { heights, times, account, text } = filter;
   const fieldsOf = bucketFieldsReader(view.get);
@@ -44,7 +44,7 @@ export function rowTest(view: View, filter: Filter): (row: Row) => boolean {
       getOrAdd(templates, template, () => mayHoldText(view.state.dictionary.templates.valueAt(template))));
 }
 
-/** Rows in order, among which are all that match the filter. */
+/** Yields rows in order. They include all that match the filter. */
 export async function* candidateRows(
   view: View,
   filter: Filter,
@@ -61,7 +61,7 @@ export async function* candidateRows(
   }
 }
 
-/** The totals are the index of time. They do not assume that time rises with height. */
+/** Turns a time range into heights through the totals, which do not assume that time rises with height. */
 function heightsWithFailures(view: View, range: BlockRange): HeightRange {
   if (range.times.from === ALL_TIMES.from && range.times.to === ALL_TIMES.to) return range.heights;
   const everything = readBucket(view.get, NO_BUCKET);

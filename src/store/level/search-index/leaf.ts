@@ -12,14 +12,14 @@ export const LEAF_HEIGHTS = 256;
 const MAX_ROWS = 512;
 const SPLIT = 0;
 
-/** The rows of each height that has any; undefined where they are in a record of their own. */
+/** Maps each height that has failures to its rows, or to undefined if they are in a record of their own. */
 type Contents = Map<number, readonly Row[] | undefined>;
 
 export function leafStart(height: number): number {
   return height - (height % LEAF_HEIGHTS);
 }
 
-/** The rows of 256 heights. However busy those are, reading or changing one costs little more than its own rows. */
+/** The index's rows for 256 heights. However busy they are, one height costs little more than its own rows. */
 export class Leaf {
   readonly #read: ReadKey;
   readonly #contents: Contents = new Map();
@@ -40,20 +40,20 @@ export class Leaf {
       : groupBy(decodeRows(start, bytes), ({ height }) => height);
   }
 
-  /** Those that have rows, in ascending order. */
+  /** Lists the heights that have rows, in ascending order. */
   heights(within?: HeightRange): number[] {
     return [...this.#contents.keys()]
       .filter((height) => !within || isWithin(within, height))
       .sort((a, b) => a - b);
   }
 
-  /** By index. */
+  /** The rows are ordered by index. */
   rowsAt(height: number): readonly Row[] {
     if (!this.#contents.has(height)) return [];
     return this.#contents.get(height) ?? this.#readOwnRecord(height);
   }
 
-  /** The rows within `heights` by position, in pieces that are each quick to read. */
+  /** Yields the rows within `heights` by position, in pieces that are each quick to read. */
   *pieces(heights: HeightRange, isDescending = false): Generator<Row[]> {
     const wanted = this.heights(heights);
     const batches = this.#isSplit ? wanted.map((height) => [height]) : [wanted];
@@ -63,7 +63,7 @@ export class Leaf {
     }
   }
 
-  /** Gives these heights other rows, or none. */
+  /** Replaces the rows of these heights. An empty list removes them. */
   stage(batch: Batch, changes: ReadonlyMap<number, readonly Row[]>): void {
     for (const [height, rows] of changes) {
       if (rows.length > 0) this.#contents.set(height, rows);

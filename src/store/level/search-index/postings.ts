@@ -9,10 +9,11 @@ import type { View } from '../view.js';
 import { LEAF_HEIGHTS, leafStart, type Leaf } from './leaf.js';
 import type { Row } from './row.js';
 
+/** A posting has one bit for each of this many leaves, which is set if the leaf has a row with the posting's term. */
 const LEAVES_PER_POSTING = 16;
 const POSTING_HEIGHTS = LEAVES_PER_POSTING * LEAF_HEIGHTS;
 
-/** Something to search for, as a checksum. Two that collide only send a search to a leaf in vain. */
+/** The checksum of a value that can be searched for. A collision only sends a search to a leaf in vain. */
 type Term = number;
 
 export type FieldsOf = (bucket: BucketId) => IndexedFields | undefined;
@@ -53,7 +54,7 @@ function readBits(read: ReadKey, term: Term, height: number): number {
   return bitsIn(key, read(key));
 }
 
-/** `leaf` has its new rows already. */
+/** Updates the postings of a leaf, which must have its new rows already. */
 export function stagePostings(
   batch: Batch,
   leaf: Leaf,
@@ -83,7 +84,7 @@ export function arePosted(read: ReadKey, start: number, rows: readonly Row[], fi
   return [...termsIn(rows, fieldsOf)].every((term) => readBits(read, term, start) & bitOf(start));
 }
 
-/** The first heights of the leaves within `heights` that hold every term of the criteria. */
+/** Yields the first heights of the leaves within `heights` that hold every term of the criteria. */
 export async function* leavesFor(
   view: View,
   criteria: Criteria,
@@ -95,7 +96,7 @@ export async function* leavesFor(
     yield [lowest];
     return;
   }
-  // The one that is likely to be rarest leads.
+  // The scan follows the term that is likely to be rarest, and looks the others up.
   const [leader = ANY_FAILURE, ...others] = (
     ['groupId', 'account', 'contract', 'errorCode'] as const
   ).flatMap((field) => (criteria[field] === undefined ? [] : termOf(field, criteria[field])));

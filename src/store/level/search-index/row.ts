@@ -7,7 +7,7 @@ import { readTime, writeTime } from '../codec/time.js';
 
 import { BUCKET_ID_BYTES, type BucketId } from '../../index-buckets.js';
 
-/** All that a filter needs of one failure, except its text. */
+/** The index's record of one failure. It has all that a filter needs, except the text and the transaction id. */
 export interface Row extends Position {
   readonly time: number;
   readonly bucket: BucketId;
@@ -21,7 +21,7 @@ export function tallyOf({ height, time }: Row, count = 1): Tally {
   return { count, heights: { from: height, to: height }, times: { from: time, to: time } };
 }
 
-/** `rows` are by position, none below `start`. The first byte is their count of buckets, and so never 0. */
+/** `rows` must be in order, from `start` on. The first byte counts their buckets, so it is never 0, as a split leaf's is. */
 export function encodeRows(start: number, rows: readonly Row[]): Buffer {
   const buckets = new Map<BucketId, number>();
   const accounts = new Map<Address, number>();

@@ -1,9 +1,8 @@
-import { outline } from '../../../analysis/index.js';
 import { groupBy } from '../../../base/collections.js';
 import type { Ranges } from '../../../base/ranges.js';
 import type { IndexedFields } from '../../../model/query/filter.js';
 import { accountsIn, type BlockRecord } from '../../../model/records.js';
-import { bucketIdOf, seenKeysOf, NO_BUCKET, type BucketId } from '../../index-buckets.js';
+import { bucketOf, seenKeysOf, type BucketId } from '../../index-buckets.js';
 import type { Batch } from '../batch.js';
 import { templateNumberIn } from '../codec/entry.js';
 import type { StoredEntry } from '../codec/entry-list.js';
@@ -16,7 +15,7 @@ import type { Row } from './row.js';
 import { bucketFieldsReader } from './totals.js';
 import { TotalsEdit } from './totals-edit.js';
 
-/** What a height holds from now on. */
+/** Says which block a height has after a commit. */
 export interface IndexChange {
   readonly height: number;
   readonly after: BlockRecord | undefined;
@@ -24,30 +23,24 @@ export interface IndexChange {
   readonly stored: readonly StoredEntry[];
 }
 
-/** For a block that stays as it is. */
+/** Describes a stored block as a change, for a rebuild or a check of the index. */
 export function heldIn(view: View, slot: Slot): IndexChange & { readonly after: BlockRecord } {
   return { height: slot.header.height, after: view.blockIn(slot), stored: view.storedIn(slot) };
 }
 
-/** The fields of their buckets go into `buckets`. */
+/** Makes the index's rows for a block, and notes the fields of their buckets in `buckets`. */
 export function rowsOf({ height, after, stored }: IndexChange, buckets: Map<BucketId, IndexedFields>): Row[] {
   if (!after) return [];
   const time = after.timestamp.getTime();
-  return after.errors.map((entry, position) => {
-    const { index } = entry;
-    const record = stored[position]?.record;
-    let bucket = NO_BUCKET;
-    if (!entry.placeholder) {
-      const { groupId, errorCode, contracts } = outline(entry.errorMessage);
-      const fields = { groupId, errorCode, contracts };
-      buckets.set((bucket = bucketIdOf(fields)), fields);
-    }
+  return after.errors.map((entry, at) => {
+    const record = stored[at]?.record;
+    const template = record && templateNumberIn(record);
     return {
       height,
-      index,
+      index: entry.index,
       time,
-      bucket,
-      template: record && templateNumberIn(record),
+      bucket: bucketOf(entry, buckets),
+      template,
       accounts: accountsIn(entry),
     };
   });

@@ -10,7 +10,7 @@ import { hourOf, hourTally, stageBucket, type HourEdit } from './totals.js';
 
 interface HourChange {
   readonly added: Map<BucketId, Tally>;
-  /** Buckets that lost a whole block. Their extremes may have gone with it, so the hour is counted afresh. */
+  /** These buckets lost a whole block. Their lowest or highest height may have gone with it, so the hour is recounted. */
   readonly shrunk: Set<BucketId>;
 }
 
@@ -18,7 +18,7 @@ interface HourChange {
 export class TotalsEdit {
   readonly #hours = new Map<number, HourChange>();
 
-  /** The rows of one height, before and after. */
+  /** Notes that the rows of one height are replaced. */
   replace(before: readonly Row[], after: readonly Row[]): void {
     const [old, fresh] = [byBucket(before), byBucket(after)];
     for (const [bucket, rows] of fresh) {
@@ -32,7 +32,7 @@ export class TotalsEdit {
     for (const [bucket, [row]] of old) if (row) this.#hourAt(row.time).shrunk.add(bucket);
   }
 
-  /** The leaves must be staged already. `held` has every height that they can hold. */
+  /** The leaves must be staged already. `held` must give every height that they can have rows for. */
   stage(batch: Batch, held: () => Ranges, fieldsOf: FieldsOf): void {
     const read = batch.get;
     const edits = new Map<BucketId, Map<number, HourEdit>>();

@@ -15,7 +15,7 @@ const HOUR_DEPTH = PERIOD_MS.length - 1;
 
 export interface BucketRecord {
   readonly id: BucketId;
-  /** Undefined for `NO_BUCKET`. */
+  /** `NO_BUCKET` has no fields. */
   readonly fields: IndexedFields | undefined;
   readonly tallies: readonly Tally[];
 }
@@ -44,14 +44,14 @@ export function decodeBucket(key: Buffer, raw: Buffer): BucketRecord {
   return { id, fields: id === NO_BUCKET ? undefined : fields, tallies: readTallies(input) };
 }
 
-/** Undefined if no failure of the bucket is held. */
+/** Returns undefined if the store has no failure of the bucket. */
 export function readBucket(read: ReadKey, id: BucketId): BucketRecord | undefined {
   const key = hexKey(PREFIX.bucket, id);
   const raw = read(key);
   return raw && decodeBucket(key, raw);
 }
 
-/** Reads the fields of buckets that rows name, each once. `known` has those that are not stored yet. */
+/** Gives a function that reads the fields of each bucket once. `known` has the buckets that are not stored yet. */
 export function bucketFieldsReader(
   read: ReadKey,
   known = new Map<BucketId, IndexedFields>(),
@@ -66,8 +66,8 @@ export function bucketFieldsReader(
 }
 
 /**
- * Goes down a bucket's tree. `visit` says whether it needs the parts of a tally; an hour has none,
- * and is given to `onHour` instead.
+ * Walks down a bucket's tree. `visit` returns whether it needs the parts of a tally. An hour has no parts,
+ * so it is then given to `onHour`.
  */
 export function walkTotals(
   read: ReadKey,

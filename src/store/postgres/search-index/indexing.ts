@@ -1,36 +1,29 @@
 import { isDeepStrictEqual } from 'node:util';
-import { outline } from '../../../analysis/index.js';
 import { getOrAdd } from '../../../base/collections.js';
 import { rangesOf } from '../../../base/ranges.js';
 import { contractTerms, type IndexedFields } from '../../../model/query/filter.js';
 import type { BlockRecord, Entry } from '../../../model/records.js';
 import type { Change } from '../../changes.js';
-import { bucketIdOf, seenKeysOf, NO_BUCKET, type BucketId } from '../../index-buckets.js';
+import { bucketOf, seenKeysOf, NO_BUCKET, type BucketId } from '../../index-buckets.js';
 import type { Session } from '../session.js';
 import { givenTable, sql } from '../sql.js';
 import type { State } from '../state.js';
 import type { EntryEdit, PlacedEntry } from '../write-blocks.js';
 import { count, recount } from './totals.js';
 
-/** The kinds of one commit's messages, each analysed once. */
+/** Finds the buckets of one commit's entries, and analyses each message only once. */
 export class Analyses {
-  readonly fields = new Map<BucketId, IndexedFields>();
-  private readonly kinds = new Map<string, BucketId>();
+  readonly fieldsByBucket = new Map<BucketId, IndexedFields>();
+  private readonly bucketsByMessage = new Map<string, BucketId>();
 
   constructor(expected: readonly BlockRecord[] = []) {
     for (const { errors } of expected) errors.forEach(this.bucketOf);
   }
 
-  readonly bucketOf = ({ placeholder, errorMessage }: Entry): BucketId =>
-    placeholder
+  readonly bucketOf = (entry: Entry): BucketId =>
+    entry.placeholder
       ? NO_BUCKET
-      : getOrAdd(this.kinds, errorMessage, () => {
-          const { groupId, errorCode, contracts } = outline(errorMessage);
-          const fields = { groupId, errorCode, contracts };
-          const kind = bucketIdOf(fields);
-          this.fields.set(kind, fields);
-          return kind;
-        });
+      : getOrAdd(this.bucketsByMessage, entry.errorMessage, () => bucketOf(entry, this.fieldsByBucket));
 }
 
 /** Brings buckets and totals in line with entries that are written already. */
@@ -52,25 +45,25 @@ export async function indexEntries(
   await addBuckets(session, added, analyses);
 }
 
-/** Accounts, for one, do not. */
+/** The totals depend only on the time and the text of each entry, so a change of its details leaves them alone. */
 function changesTotals({ before, after }: Change): boolean {
   const counted = (block: BlockRecord | undefined): unknown[] =>
     block?.errors.map((entry) => [block.timestamp.getTime(), entry.placeholder, entry.errorMessage]) ?? [];
   return !isDeepStrictEqual(counted(before), counted(after));
 }
 
-/** Marks the group of each new kind as seen. */
+/** Stores the buckets of these entries, and marks the group of each new bucket as seen. */
 export async function addBuckets(
   session: Session,
   entries: readonly PlacedEntry[],
-  { bucketOf, fields: fieldsByBucket }: Analyses,
+  analyses: Analyses,
 ): Promise<void> {
-  const kinds = [...new Set(entries.map(({ entry }) => bucketOf(entry)))].flatMap((id) => {
-    const fields = fieldsByBucket.get(id);
+  const buckets = [...new Set(entries.map(({ entry }) => analyses.bucketOf(entry)))].flatMap((id) => {
+    const fields = analyses.fieldsByBucket.get(id);
     return fields ? { id, fields } : [];
   });
-  if (kinds.length === 0) return;
-  const given = givenTable(kinds, {
+  if (buckets.length === 0) return;
+  const given = givenTable(buckets, {
     id: ['text', ({ id }) => id],
     error_code: ['bigint', ({ fields }) => fields.errorCode],
     contracts: ['text', ({ fields }) => fields.contracts.toSorted().join(' ')],
@@ -84,8 +77,8 @@ export async function addBuckets(
     'add kinds',
   );
   const newIds = new Set(inserted.map(({ id }) => id));
-  // A kind that is held has made its marks.
-  const fresh = kinds.filter(({ id }) => newIds.has(id));
+  // A bucket that was stored before has marked its group already.
+  const fresh = buckets.filter(({ id }) => newIds.has(id));
   if (fresh.length === 0) return;
   await session.run(sql`
     insert into seen_groups select unnest(${fresh.flatMap(({ fields }) => seenKeysOf(fields))}::text[])

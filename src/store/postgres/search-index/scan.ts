@@ -112,7 +112,7 @@ export class Scan implements Candidates<Candidate> {
       progress.limit + 1 - progress.failures.length + (filter.text === undefined ? 0 : SPARE_FOR_TEXT);
     const mayMatch = allOf([
       between(sql`time_ms`, filter.times),
-      bucketMatches(sql`kind`, filter),
+      bucketMatches(filter),
       filter.account !== undefined &&
         filter.transactionIds !== undefined &&
         sql`exists (select from entry_accounts a

@@ -4,39 +4,40 @@ import type { Session } from '../session.js';
 import { allOf, between, sql, type Sql } from '../sql.js';
 import { stretchStart, type Level } from './totals.js';
 
-/** A search often needs only the first few, and a sum needs all. */
+/** Pages of stretches grow, because a search often needs only the first few, and a sum needs all. */
 const PAGE = { first: 4, growth: 4, most: 256 };
 
+/** The heights that one row of `totals` covers, from `first` on. */
 export interface Stretch {
   readonly first: number;
-  /** Covers those of its failures that can match. */
+  /** These heights cover the failures of the stretch that can match. */
   readonly heights: HeightRange;
-  /** Each of its tallies that can match passes the test that was given. */
+  /** Whether each of its tallies that can match passes the given `test`. */
   readonly isWhole: boolean;
 }
 
-/** Whether a kind is of the group, code and contract that are asked for. A placeholder's is of none. */
-export function bucketMatches(kind: Sql, { groupId, errorCode, contract }: Criteria): Sql {
+/** Tests whether a row's bucket has the group, code and contract that are asked for. A placeholder's has none. */
+export function bucketMatches({ groupId, errorCode, contract }: Criteria): Sql {
   const fields = [
     errorCode !== undefined && sql`k.error_code = ${errorCode}`,
     contract !== undefined && sql`${contract} = any (k.terms)`,
   ];
   return allOf([
     groupId !== undefined &&
-      sql`${kind} between ${groupId.padEnd(32, '0')}::uuid and ${groupId.padEnd(32, 'f')}::uuid`,
+      sql`kind between ${groupId.padEnd(32, '0')}::uuid and ${groupId.padEnd(32, 'f')}::uuid`,
     (groupId ?? errorCode ?? contract) !== undefined &&
-      sql`coalesce((select ${allOf(fields)} from kinds k where k.id = ${kind}), false)`,
+      sql`coalesce((select ${allOf(fields)} from kinds k where k.id = kind), false)`,
   ]);
 }
 
-/** Whether a row of `totals` can count a failure that matches. */
+/** Tests whether a row of `totals` can count a failure that matches. */
 export function mayMatch(filter: Filter): Sql {
   const { heights, times } = filter;
   return sql`lowest <= ${heights.to} and highest >= ${heights.from}
-    and earliest <= ${times.to} and latest >= ${times.from} and ${bucketMatches(sql`kind`, filter)}`;
+    and earliest <= ${times.to} and latest >= ${times.from} and ${bucketMatches(filter)}`;
 }
 
-/** In pages, the stretches of one level that can hold a match. Accounts, ids and texts are not looked at. */
+/** Yields, in pages, the stretches of one level that can hold a match. It ignores accounts, ids and texts. */
 export async function* stretchesFor(
   session: Session,
   level: Level,

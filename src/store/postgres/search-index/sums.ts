@@ -58,7 +58,7 @@ export class Summing {
       select ${this.keyAt(sql`time_ms`)} as key, 1 as count,
         height as lowest, height as highest, time_ms as earliest, time_ms as latest
       from ${rangeTable(heights)}, lateral (${rows} offset 0) e
-      where height is null or ${between(sql`time_ms`, filter.times)} and ${bucketMatches(sql`kind`, filter)}`);
+      where height is null or ${between(sql`time_ms`, filter.times)} and ${bucketMatches(filter)}`);
     if (parts.some(({ key }) => key === null))
       throw new CorruptionError(`an entry of account ${filter.account} is missing`);
     return parts;

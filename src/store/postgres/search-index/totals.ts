@@ -5,8 +5,8 @@ import type { Session } from '../session.js';
 import { rangeTable, sql, type Sql } from '../sql.js';
 
 /**
- * A row of `totals` tallies one kind within one stretch of heights. Those of the fine level also lie within
- * one hour. They say where a search must look, and answer most of a sum.
+ * A row of `totals` tallies one bucket within one stretch of heights, and at the fine level also within one hour.
+ * The totals tell a search where to look, and answer most of a sum.
  */
 export const FINE = { number: 0, heights: 4096 };
 export const COARSE = { number: 1, heights: 64 * FINE.heights };
@@ -25,14 +25,14 @@ export function stretchesAround(level: Level, heights: Ranges): Ranges {
   );
 }
 
-/** Division rounds towards zero, so the time is first moved to where all are positive. That is a whole day. */
+/** Division rounds towards zero, so the time is first made positive, by adding a whole number of days. */
 export function intervalStart(time: Sql, intervalMs: number): Sql {
   return sql`((${time} + ${ALL_TIMES.to}) / ${intervalMs} * ${intervalMs} - ${ALL_TIMES.to})`;
 }
 
 const ROWS_AS_TALLIES = sql`count(*), min(height), max(height), min(time_ms), max(time_ms)`;
 
-/** Adds all entries at these heights, of which none is counted yet. */
+/** Adds all entries at these heights to the totals. None of them may have been counted before. */
 export async function count(session: Session, heights: readonly number[]): Promise<void> {
   await session.rows(
     sql`
@@ -77,7 +77,7 @@ export async function recount(
       group by 2, 4`);
 }
 
-/** Gives the whole stretches that it has cleared. */
+/** Deletes the totals of the stretches around these heights, and gives those stretches. */
 async function clear(session: Session, level: Level, heights: Ranges): Promise<Ranges> {
   const stretches = stretchesAround(level, heights);
   await session.run(sql`
