@@ -132,7 +132,7 @@ async function startAdmin(indexer: Indexer, reader: Reader): Promise<Listener | 
     address,
     token,
     status: () => statusOf(reader, 'operator'),
-    controls: controlsOf(indexer, () => reader.clusterWatcher?.trouble),
+    controls: controlsOf(indexer, () => reader.clusterWatcher?.failure),
     exportSource: reader.exportSource,
     importTarget: indexer.importTarget(),
     retention: () => indexer.retentionControls(),

@@ -4,59 +4,63 @@ import type { Member } from '../store/cluster-store.js';
 /** A member that has been silent for this long counts as dead, and holds nothing. */
 export const LEASE_MS = 8000;
 
-/** What one member does for the whole group. The first two are held once for each spork, and the tip comes with its repairs. */
+/**
+ * Work that only one member of the cluster does. Each spork has its own leader for `tip`, which includes the
+ * repair of placeholders, and for `accounts`.
+ */
 export type LeaderTask = 'tip' | 'accounts' | 'alerts' | 'retention';
 
 /** How far a process indexes. */
 export interface IndexingRange {
-  /** The heights that it means to store. */
+  /** The sealed heights that the process means to store. */
   readonly range: HeightRange | undefined;
   /** Whether that range ends at the head, at a head of some time ago, or at `--end-height`. */
   readonly end: 'current' | 'outdated' | 'fixed';
 }
 
-/** What an indexing process says of itself. */
+/** What a member that indexes tells the others. */
 export interface IndexerReport extends IndexingRange {
-  /** The heights that it may come to store, those not yet sealed too. */
+  /** The heights that the member is going to store, unsealed ones included. */
   readonly goal: HeightRange;
   readonly isPaused: boolean;
-  /** Why it cannot follow the chain, if it cannot. */
+  /** Why the member cannot follow the chain at present. */
   readonly outage: string | undefined;
-  /** The same, in words for the public. */
+  /** The outage as public listeners may describe it. */
   readonly publicOutage?: string;
   /** Blocks above this one raise alerts. */
   readonly liveAbove: number | undefined;
-  /** The rest is known once its Access node has answered. */
+  /** Absent until the member's Access node has answered. */
   readonly work?: {
     readonly sporkRoot: number;
-    /** Where its share begins if it follows the tip. */
+    /** The lowest height that the member would fetch as the leader for `tip`. */
     readonly tipFrom: number;
     readonly inFlight: Ranges;
-    /** It has Execution nodes, and none answers. */
+    /** The member has Execution nodes, and none of them answers. */
     readonly areNodesDown: boolean;
     readonly indexesAccounts: boolean;
   };
 }
 
 export interface MemberReport {
-  /** Absent if it adds no blocks. */
+  /** Absent if the member does not index. */
   readonly indexer: IndexerReport | undefined;
   readonly hasWebhook: boolean;
-  /** It has limits, and they are the ones that the store remembers. */
+  /** The member has retention limits, and they are the ones that the store remembers. */
   readonly appliesLimits: boolean;
 }
 
-/** All that the others know of a member. Releases that run side by side read each other's. */
+/** All that the others know of a member. It is stored as JSON and read by other releases, so its field names are fixed. */
 export interface MemberStatus extends MemberReport {
+  /** The tasks for which the member is the leader. */
   readonly duties: readonly LeaderTask[];
-  /** No other member fetches these. */
+  /** No other member fetches these heights. */
   readonly leased: Ranges;
-  /** It is as good as any to follow the tip. */
+  /** No other member is better placed to follow the tip. */
   readonly isFit: boolean;
-  /** It has stopped on request. Its card stays so that streams wait through a restart. */
+  /** The member has stopped on request. Its status stays, so that streams wait through a restart. */
   readonly hasLeft?: true;
 }
 
-export function isAlive({ card, silentForMs }: Member<MemberStatus>): boolean {
-  return !card.hasLeft && silentForMs < LEASE_MS;
+export function isAlive({ status, silentForMs }: Member<MemberStatus>): boolean {
+  return !status.hasLeft && silentForMs < LEASE_MS;
 }

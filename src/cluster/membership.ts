@@ -6,37 +6,46 @@ import { ignoreError, messageOf } from '../base/errors.js';
 import { contains, subtract, union, type Ranges } from '../base/ranges.js';
 import type { Member, ClusterStore, MemberUpdate } from '../store/cluster-store.js';
 import { isAlive, LEASE_MS, type MemberStatus, type LeaderTask, type MemberReport } from './member-status.js';
-import { leaderTasksOf, isAble, isFit, isWorking, peersOf, reportedHead, takenFrom } from './shares.js';
+import {
+  leaderTasksOf,
+  isHealthy,
+  isFit,
+  isIndexing,
+  peersOf,
+  reportedHead,
+  reservedByOthers,
+} from './assignment.js';
 
 const HEARTBEAT_MS = 1000;
 const RETRY_MS = 250;
-/** A member stops using its share this long before the others may take it. */
+/** A member stops using its assignment this long before the others may take it. */
 const MARGIN_MS = 1000;
-/** After an outage all have been silent, so each has this long to come back. */
+/** After a database outage every member has been silent, so none is evicted for this long. */
 const GRACE_MS = 3000;
-/** A member lags once it has taken this long to reach a head that another had. */
+/** A member lags if it takes this long to reach a head that a peer has reported. */
 const LAG_MS = 5000;
 const LEAVING_MS = 2000;
 
-interface Share {
-  readonly duties: readonly LeaderTask[];
-  /** The part of history that it is working through. */
-  readonly step: Ranges;
-  readonly taken: Ranges;
+interface Assignment {
+  readonly tasks: readonly LeaderTask[];
+  /** The heights of history that this member has leased. */
+  readonly lease: Ranges;
+  /** The heights that other members are filling. */
+  readonly reserved: Ranges;
   readonly liveAbove: number;
 }
 
-const NOTHING: Share = { duties: [], step: [], taken: [], liveAbove: Infinity };
+const NOTHING: Assignment = { tasks: [], lease: [], reserved: [], liveAbove: Infinity };
 
 /**
- * This process among those that write to one store. Leases only spare work: commits merge, so two that
- * fetch one block do no harm. Its times are real ones, as the database's are.
+ * This process as a member of the cluster that writes to one store. Leases only save work: commits merge, so it does
+ * no harm if two members fetch one block. Leases expire by the database's clock, so this class uses real time too.
  */
 export class Membership {
   readonly id = randomBytes(6).toString('hex');
   /** Why the last heartbeat failed, if it did. */
-  trouble: unknown;
-  private share = NOTHING;
+  failure: unknown;
+  private assignment = NOTHING;
   private validUntil = -Infinity;
   private graceUntil = -Infinity;
   private headToReach = { height: -1, since: 0 };
@@ -44,48 +53,48 @@ export class Membership {
   private readonly listeners = new Set<() => void>();
 
   constructor(
-    private readonly sharing: ClusterStore,
+    private readonly cluster: ClusterStore,
     private readonly report: () => MemberReport,
     private readonly context: Pick<Context, 'logger' | 'signal'>,
   ) {}
 
-  /** The heights that others are filling, as of the last turn. */
-  get taken(): Ranges {
-    return this.share.taken;
+  /** The heights that others are filling, as of the last heartbeat. */
+  get reserved(): Ranges {
+    return this.assignment.reserved;
   }
 
   /** The lowest height above which another indexer of its spork raises alerts. */
   get liveAbove(): number {
-    return this.share.liveAbove;
+    return this.assignment.liveAbove;
   }
 
-  holds(duty: LeaderTask): boolean {
-    return this.isValid && this.share.duties.includes(duty);
+  holds(task: LeaderTask): boolean {
+    return this.isValid && this.assignment.tasks.includes(task);
   }
 
   hasLeased(height: number): boolean {
-    return this.isValid && contains(this.share.step, height);
+    return this.isValid && contains(this.assignment.lease, height);
   }
 
-  /** Calls `listener` after each heartbeat, when shares may have moved. It must not throw. */
+  /** Calls `listener` after each heartbeat, when the assignment may have changed. It must not throw. */
   onHeartbeat(listener: () => void): void {
     this.listeners.add(listener);
   }
 
-  /** Replaces its step by what `choose` picks. Empty if it is paused, or if the database is away. */
-  async lease(choose: (taken: Ranges) => Ranges): Promise<Ranges> {
-    const step = await this.takeTurn(choose);
-    if (step.length === 0) await sleep(systemClock, RETRY_MS, this.context.signal);
-    return step;
+  /** Replaces the lease by the heights that `choose` picks. Gives none while paused, or while the database is away. */
+  async lease(choose: (reserved: Ranges) => Ranges): Promise<Ranges> {
+    const lease = await this.update(choose);
+    if (lease.length === 0) await sleep(systemClock, RETRY_MS, this.context.signal);
+    return lease;
   }
 
-  /** The others learn of it with the next heartbeat. What is still in flight stays leased. */
+  /** Gives up the lease with the next heartbeat. Heights that are still in flight stay leased. */
   release(): void {
-    this.share = { ...this.share, step: [] };
+    this.assignment = { ...this.assignment, lease: [] };
   }
 
   async heartbeat(): Promise<void> {
-    await this.takeTurn();
+    await this.update();
     for (const listener of this.listeners) listener();
   }
 
@@ -93,16 +102,18 @@ export class Membership {
   async run(): Promise<void> {
     const { signal } = this.context;
     for (;;) {
-      await sleep(systemClock, this.trouble ? RETRY_MS : HEARTBEAT_MS, signal);
+      await sleep(systemClock, this.failure ? RETRY_MS : HEARTBEAT_MS, signal);
       if (signal.aborted) return;
       await this.heartbeat();
     }
   }
 
-  /** Frees its share for the next heartbeat of another. If that fails, it expires. Call it when nothing is left to write. */
+  /** Frees the assignment for the others; if that fails, it expires. Call it when nothing is left to write. */
   async leave(): Promise<void> {
-    const card: MemberStatus = { ...this.report(), duties: [], leased: [], isFit: false, hasLeft: true };
-    const leaving = this.exclusively(() => this.sharing.takeTurn(this.id, () => ({ card, struck: [] })));
+    const status: MemberStatus = { ...this.report(), duties: [], leased: [], isFit: false, hasLeft: true };
+    const leaving = this.exclusively(() =>
+      this.cluster.updateMember(this.id, () => ({ status, evicted: [] })),
+    );
     await within(systemClock, LEAVING_MS, leaving).catch(ignoreError);
   }
 
@@ -110,73 +121,74 @@ export class Membership {
     return systemClock.now() < this.validUntil;
   }
 
-  /** Resolves with its step. */
-  private takeTurn(choose?: (taken: Ranges) => Ranges): Promise<Ranges> {
+  /** Publishes the status, renews the assignment, and resolves with the leased heights. */
+  private update(choose?: (reserved: Ranges) => Ranges): Promise<Ranges> {
     return this.exclusively(async () => {
       const startedAt = systemClock.now();
       let next = NOTHING;
       try {
-        await this.sharing.takeTurn<MemberStatus>(this.id, (members) => {
-          if (this.trouble || (this.validUntil >= 0 && !this.isValid))
+        await this.cluster.updateMember<MemberStatus>(this.id, (members) => {
+          if (this.failure || (this.validUntil >= 0 && !this.isValid))
             this.graceUntil = systemClock.now() + GRACE_MS;
-          const { share, ...turn } = this.decide(members, choose);
-          next = share;
-          // What it gives up is given up now, even if it never hears that the turn has ended.
-          this.share = {
-            ...this.share,
-            duties: this.share.duties.filter((duty) => share.duties.includes(duty)),
+          const { assignment, ...update } = this.decide(members, choose);
+          next = assignment;
+          // A task is given up at once, because the update may commit although its reply is lost.
+          this.assignment = {
+            ...this.assignment,
+            tasks: this.assignment.tasks.filter((task) => assignment.tasks.includes(task)),
           };
-          return turn;
+          return update;
         });
       } catch (error) {
-        if (!this.trouble && !this.context.signal.aborted)
+        if (!this.failure && !this.context.signal.aborted)
           this.context.logger.warn({ error: messageOf(error) }, 'cannot renew the leases; trying on');
-        this.trouble = error;
+        this.failure = error;
         return [];
       }
-      // Its step may have been released meanwhile.
-      this.adopt(choose || this.share.step.length > 0 ? next : { ...next, step: [] });
-      this.trouble = undefined;
+      // The lease may have been released during the update.
+      this.adopt(choose || this.assignment.lease.length > 0 ? next : { ...next, lease: [] });
+      this.failure = undefined;
       this.validUntil = startedAt + LEASE_MS - MARGIN_MS;
-      return next.step;
+      return next.lease;
     });
   }
 
   private decide(
     members: readonly Member<MemberStatus>[],
-    choose?: (taken: Ranges) => Ranges,
-  ): MemberUpdate<MemberStatus> & { share: Share } {
+    choose?: (reserved: Ranges) => Ranges,
+  ): MemberUpdate<MemberStatus> & { assignment: Assignment } {
     const report = this.report();
     const all = members.filter(({ id }) => id !== this.id);
     const isInGrace = systemClock.now() < this.graceUntil;
-    const dead = all.filter((member) => (isInGrace ? member.card.hasLeft : !isAlive(member)));
-    const others = all.filter((member) => !dead.includes(member)).map(({ card }) => card);
+    const dead = all.filter((member) => (isInGrace ? member.status.hasLeft : !isAlive(member)));
+    const others = all.filter((member) => !dead.includes(member)).map(({ status }) => status);
     const peers = peersOf(report, others);
     const fit = isFit(report, others, this.isLagging(report, peers));
-    const taken = takenFrom(report, others);
-    const step = isWorking(report) ? (choose?.(taken) ?? subtract(this.share.step, taken)) : [];
-    const duties = leaderTasksOf(report, fit, others);
-    const leased = union(step, report.indexer?.work?.inFlight ?? []);
+    const reserved = reservedByOthers(report, others);
+    const lease = isIndexing(report) ? (choose?.(reserved) ?? subtract(this.assignment.lease, reserved)) : [];
+    const tasks = leaderTasksOf(report, fit, others);
+    const leased = union(lease, report.indexer?.work?.inFlight ?? []);
     const liveAbove = Math.min(...peers.map(({ indexer }) => indexer?.liveAbove ?? Infinity));
     return {
-      share: { duties, step, taken, liveAbove },
-      card: { ...report, duties, leased, isFit: fit },
-      struck: dead.map(({ id }) => id),
+      assignment: { tasks, lease, reserved, liveAbove },
+      status: { ...report, duties: tasks, leased, isFit: fit },
+      evicted: dead.map(({ id }) => id),
     };
   }
 
   private isLagging(report: MemberReport, peers: readonly MemberStatus[]): boolean {
     const now = systemClock.now();
-    const best = Math.max(-1, ...peers.filter(isAble).map(reportedHead));
+    const best = Math.max(-1, ...peers.filter(isHealthy).map(reportedHead));
     if (reportedHead(report) >= Math.min(best, this.headToReach.height))
       this.headToReach = { height: best, since: now };
     return now - this.headToReach.since >= LAG_MS;
   }
 
-  private adopt(next: Share): void {
+  private adopt(next: Assignment): void {
     const { logger } = this.context;
-    const gained = next.duties.filter((duty) => !this.share.duties.includes(duty));
-    if (gained.length > 0) logger.info({ member: this.id, duties: gained }, 'taking on duties for the group');
-    this.share = next;
+    const gained = next.tasks.filter((task) => !this.assignment.tasks.includes(task));
+    if (gained.length > 0)
+      logger.info({ member: this.id, duties: gained }, 'taking on duties for the cluster');
+    this.assignment = next;
   }
 }

@@ -7,55 +7,55 @@ import type { ClusterSnapshot, Member, ClusterStore } from '../store/cluster-sto
 import { triedHeights } from '../store/coverage.js';
 import { isAlive, type MemberStatus, type IndexerReport, type IndexingRange } from './member-status.js';
 
-/** A replica cannot be notified, so all poll. It is an eighth of the time between two blocks. */
+/** A database replica cannot send notifications, so every process polls. This is an eighth of the time between two blocks. */
 const POLL_MS = 100;
 const SILENCE_MS = 3000;
 const RESTART_MS = 30_000;
 
 export type IndexingMember = Member<MemberStatus> & { readonly report: IndexerReport };
 
-/** Sees what other processes do to a shared store, and whether its database answers. It writes nothing. */
+/** Watches what other processes do to a shared store, and whether its database answers. It writes nothing. */
 export class ClusterWatcher {
   /** When the store last gained a height, by the wall clock. */
   lastProgressAt: Date | undefined;
   /** The store as it was last seen. */
-  seen: ClusterSnapshot<MemberStatus> | undefined;
+  snapshot: ClusterSnapshot<MemberStatus> | undefined;
   /** Resolves when polling has ended. */
   stopped = Promise.resolve();
-  private failure: unknown;
+  private pollError: unknown;
   private askedAt: number | undefined;
   private readonly listeners = new Set<(newHeights: number) => void>();
 
   constructor(
-    private readonly sharing: ClusterStore,
+    private readonly cluster: ClusterStore,
     private readonly context: Pick<Context, 'logger' | 'signal'>,
   ) {}
 
   /** Why the store cannot be read at present, if it cannot. */
-  get trouble(): unknown {
+  get failure(): unknown {
     const silentForMs = systemClock.now() - (this.askedAt ?? Infinity);
     return (
-      this.failure ??
+      this.pollError ??
       (silentForMs >= SILENCE_MS
         ? publicRefusal('unavailable', `the database has not answered for ${formatDuration(silentForMs)}`)
         : undefined)
     );
   }
 
-  /** The dead ones too, until another strikes them off. On a replica that lags, all seem dead. */
+  /** Includes dead indexers until a member evicts them. On a replica that lags, all seem dead. */
   get indexers(): IndexingMember[] {
-    return (this.seen?.members ?? []).flatMap((member) => {
-      const report = member.card.indexer;
-      return report && !member.card.hasLeft ? { ...member, report } : [];
+    return (this.snapshot?.members ?? []).flatMap((member) => {
+      const report = member.status.indexer;
+      return report && !member.status.hasLeft ? { ...member, report } : [];
     });
   }
 
-  /** For the whole group. Undefined if it has no indexer. */
+  /** How far the whole cluster indexes. It is undefined if no member indexes. */
   get indexing(): IndexingRange | undefined {
     return this.indexingWithout(undefined);
   }
 
-  /** A member knows better than its last card how far it indexes, as after a rewind. */
+  /** Leaves out one member, which knows its own range better than its last status does, as after a rewind. */
   indexingWithout(memberId: string | undefined): IndexingRange | undefined {
     const indexers = this.indexers.filter(({ id }) => id !== memberId);
     if (indexers.length === 0) return undefined;
@@ -67,7 +67,7 @@ export class ClusterWatcher {
     };
   }
 
-  /** Why no indexer follows the chain, if none does that should. */
+  /** Says why no indexer follows the chain, if one should. */
   outage(audience: Audience): string | undefined {
     if (this.indexing?.end !== 'outdated') return undefined;
     const living = this.indexers.find((indexer) => isAlive(indexer) && indexer.report.end === 'outdated');
@@ -83,12 +83,14 @@ export class ClusterWatcher {
     return `no indexer has been heard from for ${formatDuration(silentForMs)}; it has died, or this is a replica that lags`;
   }
 
-  /** A dead indexer counts, and for a while one that has left, because another is about to take over. */
+  /** Includes the goal of a dead indexer, and for a while that of one that has left, because another is about to take over. */
   get heightsBeingFilled(): HeightRange | undefined {
-    const cards = this.seen?.members.filter(
-      ({ card, silentForMs }) => !card.hasLeft || silentForMs < RESTART_MS,
+    const statuses = this.snapshot?.members.filter(
+      ({ status, silentForMs }) => !status.hasLeft || silentForMs < RESTART_MS,
     );
-    return hull(cards?.map(({ card: { indexer } }) => (indexer?.isPaused ? undefined : indexer?.goal)) ?? []);
+    return hull(
+      statuses?.map(({ status: { indexer } }) => (indexer?.isPaused ? undefined : indexer?.goal)) ?? [],
+    );
   }
 
   /** Calls `listener` soon after the commits of any process, with how many heights they have added. It must not throw. */
@@ -96,18 +98,18 @@ export class ClusterWatcher {
     this.listeners.add(listener);
   }
 
-  /** Never fails. */
-  async look(): Promise<void> {
+  /** Never rejects. It sets `failure` instead. */
+  async poll(): Promise<void> {
     const { logger, signal } = this.context;
     this.askedAt = systemClock.now();
     try {
-      this.receive(await this.sharing.glance<MemberStatus>());
-      if (this.failure) logger.info({}, 'the database answers again');
-      this.failure = undefined;
+      this.receive(await this.cluster.snapshot<MemberStatus>());
+      if (this.pollError) logger.info({}, 'the database answers again');
+      this.pollError = undefined;
     } catch (error) {
-      if (!this.failure && !signal.aborted)
+      if (!this.pollError && !signal.aborted)
         logger.error({ error: messageOf(error) }, 'waiting for the database');
-      this.failure = error;
+      this.pollError = error;
     } finally {
       this.askedAt = undefined;
     }
@@ -115,20 +117,20 @@ export class ClusterWatcher {
 
   /** Resolves after the first poll, and polls on until shutdown. */
   async start(): Promise<void> {
-    await this.look();
+    await this.poll();
     this.stopped = this.run();
   }
 
   private async run(): Promise<void> {
     const { signal } = this.context;
-    for (; !signal.aborted; await sleep(systemClock, POLL_MS, signal)) await this.look();
+    for (; !signal.aborted; await sleep(systemClock, POLL_MS, signal)) await this.poll();
   }
 
-  private receive(glance: ClusterSnapshot<MemberStatus>): void {
-    const last = this.seen ?? glance;
-    this.seen = glance;
-    if (last.stamp === glance.stamp) return;
-    const [before = 0, after = 0] = [last, glance].map(({ coverage }) =>
+  private receive(snapshot: ClusterSnapshot<MemberStatus>): void {
+    const last = this.snapshot ?? snapshot;
+    this.snapshot = snapshot;
+    if (last.version === snapshot.version) return;
+    const [before = 0, after = 0] = [last, snapshot].map(({ coverage }) =>
       countHeights(triedHeights(coverage)),
     );
     if (after > before) this.lastProgressAt = new Date();

@@ -79,7 +79,7 @@ export class Lane {
   private async unclaimedMissing(): Promise<Ranges> {
     if (this.parts.isPaused() || !this.policy.bounds()) return [];
     const missing = missingHeights(await this.parts.store.coverage(), this.policy.bounds());
-    return subtract(missing, union(rangesOf(this.claimed), this.parts.membership?.taken ?? []));
+    return subtract(missing, union(rangesOf(this.claimed), this.parts.membership?.reserved ?? []));
   }
 
   /** Returns false if it gave up because nothing is getting through. */

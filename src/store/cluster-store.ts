@@ -9,34 +9,37 @@ export class DatabaseUnavailableError extends TxErrorsError {
   }
 }
 
-/** What a process has last told the others of itself. The store does not look into `card`. */
-export interface Member<Card> {
+/** A process of the cluster, with what it last told the others. The store does not look into `status`. */
+export interface Member<Status> {
   readonly id: string;
-  readonly card: Card;
-  /** By the database's clock. */
+  readonly status: Status;
+  /** The time since its last update, by the database's clock. */
   readonly silentForMs: number;
 }
 
-/** A store as one commit left it, and who was working on it. */
-export interface ClusterSnapshot<Card> {
-  /** Another after each commit. */
-  readonly stamp: string;
+/** The state of a store after one commit, and the cluster's members. */
+export interface ClusterSnapshot<Status> {
+  /** Changes with each commit. */
+  readonly version: string;
   readonly coverage: Coverage;
   readonly chain: Chain | undefined;
-  readonly members: readonly Member<Card>[];
+  readonly members: readonly Member<Status>[];
 }
 
-export interface MemberUpdate<Card> {
-  /** Replaces the process's own. */
-  readonly card: Card;
-  /** The ids of members to strike off. */
-  readonly struck: readonly string[];
+export interface MemberUpdate<Status> {
+  /** Replaces the member's own status. */
+  readonly status: Status;
+  /** The ids of the members to remove. */
+  readonly evicted: readonly string[];
 }
 
-/** What a store offers to the processes that use it together. Cards are JSON. */
+/** What a store offers to the processes that use it together. A status is stored as JSON. */
 export interface ClusterStore {
-  /** Cheap, and possible on a replica. */
-  glance<Card>(): Promise<ClusterSnapshot<Card>>;
-  /** Members take turns: nobody's card changes between what `decide` is shown and what it returns. */
-  takeTurn<Card>(id: string, decide: (members: readonly Member<Card>[]) => MemberUpdate<Card>): Promise<void>;
+  /** It is cheap, and works on a replica too. */
+  snapshot<Status>(): Promise<ClusterSnapshot<Status>>;
+  /** Runs under a lock, so no status changes between what `decide` is shown and the update that it returns. */
+  updateMember<Status>(
+    id: string,
+    decide: (members: readonly Member<Status>[]) => MemberUpdate<Status>,
+  ): Promise<void>;
 }

@@ -18,7 +18,7 @@ export interface RetryPolicy {
  * fetched is not fetched again, and no loop needs to know of outages.
  */
 export function retryingStore(store: StoreBackend, { signal, limitMs, onWait }: RetryPolicy): StoreBackend {
-  if (!store.sharing) return store;
+  if (!store.cluster) return store;
   let outageSince: number | undefined;
 
   function isOutage(error: unknown): boolean {

@@ -87,7 +87,7 @@ export interface BlockWriter {
 export interface StoreBackend
   extends BlockReader, BlockWriter, Searchable, IndexBuilder, Streamable, MetadataReader, Outbox, Space {
   /** Present where other processes may use the store at the same time. */
-  readonly sharing?: ClusterStore;
+  readonly cluster?: ClusterStore;
   /** Every commit would fail. */
   readonly isReadOnly?: boolean;
   /** Waits for commits under way. Closing twice is harmless. */

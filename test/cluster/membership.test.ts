@@ -9,10 +9,10 @@ import { databaseUrlFor, describeWithPostgres, openDatabase } from '../support/b
 import { sharedBySuite } from '../support/cleanup.js';
 import { queryAt } from '../support/postgres-server.js';
 
-const DUTIES = ['tip', 'accounts', 'alerts', 'retention'];
+const TASKS = ['tip', 'accounts', 'alerts', 'retention'];
 // Aborted, so that a member that gets no lease does not rest.
 const context = { logger: silentLogger, signal: AbortSignal.abort() };
-const dutiesOf = (member) => DUTIES.filter((duty) => member.holds(duty));
+const tasksOf = (member) => TASKS.filter((task) => member.holds(task));
 const lowestHundred = (taken) =>
   subtract([{ from: 0, to: 2000 }], taken)
     .slice(0, 1)
@@ -21,7 +21,7 @@ const lowestHundred = (taken) =>
 describeWithPostgres('the members of a group', () => {
   const shared = sharedBySuite(async () => {
     const url = databaseUrlFor();
-    return { url, sharing: (await openDatabase(url)).sharing };
+    return { url, cluster: (await openDatabase(url)).cluster };
   });
 
   async function groupOf(...settings) {
@@ -32,7 +32,7 @@ describeWithPostgres('the members of a group', () => {
         const range = { from: sporkRoot, to: sporkRoot + 1000 };
         const indexer = { range, end: 'current', goal: range, isPaused: false, work };
         const member = new Membership(
-          shared.sharing,
+          shared.cluster,
           () => ({ indexer, hasWebhook, appliesLimits }),
           context,
         );
@@ -59,9 +59,9 @@ describeWithPostgres('the members of a group', () => {
     return () => systemClock.now.mockRestore();
   }
 
-  it('hold each duty once, the tip once for each spork, and lease no height twice', async () => {
+  it('hold each task once, the tip once for each spork, and lease no height twice', async () => {
     const members = await groupOf({ indexesAccounts: false }, {}, {}, { sporkRoot: 5000 });
-    expect(members.map(dutiesOf)).toEqual([
+    expect(members.map(tasksOf)).toEqual([
       ['tip', 'alerts', 'retention'],
       ['accounts'],
       [],
@@ -69,7 +69,7 @@ describeWithPostgres('the members of a group', () => {
     ]);
     const steps = await Promise.all(members.slice(0, 3).map((member) => member.lease(lowestHundred)));
     expect(steps.map(([{ from }]) => from).sort()).toEqual([0, 100, 200]);
-    expect(members[1].taken.at(-1)).toEqual({ from: 1000, to: Number.MAX_SAFE_INTEGER });
+    expect(members[1].reserved.at(-1)).toEqual({ from: 1000, to: Number.MAX_SAFE_INTEGER });
   });
 
   it('keep what is in flight when a step is released', async () => {
@@ -85,35 +85,35 @@ describeWithPostgres('the members of a group', () => {
     const [a, b] = await groupOf({}, {});
     await a.lease(lowestHundred);
     await silence(a, 5);
-    expect([await b.lease(lowestHundred), dutiesOf(b)]).toEqual([[{ from: 100, to: 199 }], []]);
+    expect([await b.lease(lowestHundred), tasksOf(b)]).toEqual([[{ from: 100, to: 199 }], []]);
     await silence(a, 8);
-    expect([await b.lease(lowestHundred), dutiesOf(b)]).toEqual([[{ from: 0, to: 99 }], DUTIES]);
+    expect([await b.lease(lowestHundred), tasksOf(b)]).toEqual([[{ from: 0, to: 99 }], TASKS]);
 
     const restore = skipTime(7000);
-    expect([a.hasLeased(0), dutiesOf(a)]).toEqual([false, []]);
+    expect([a.hasLeased(0), tasksOf(a)]).toEqual([false, []]);
     restore();
     await beat(a);
-    expect([a.hasLeased(0), dutiesOf(a)]).toEqual([false, []]);
+    expect([a.hasLeased(0), tasksOf(a)]).toEqual([false, []]);
   });
 
   it('take over at once from one that leaves', async () => {
     const [a, b] = await groupOf({}, {});
     await a.leave();
     await beat(b);
-    expect(dutiesOf(b)).toEqual(DUTIES);
+    expect(tasksOf(b)).toEqual(TASKS);
   });
 
   it('give each other a moment to come back after an outage of the database', async () => {
     const [a, b] = await groupOf({}, {});
-    jest.spyOn(shared.sharing, 'takeTurn').mockRejectedValueOnce(new DatabaseUnavailableError('away'));
+    jest.spyOn(shared.cluster, 'updateMember').mockRejectedValueOnce(new DatabaseUnavailableError('away'));
     await beat(b);
-    expect(b.trouble).toBeInstanceOf(DatabaseUnavailableError);
+    expect(b.failure).toBeInstanceOf(DatabaseUnavailableError);
     await silence(a, 60);
     await beat(b);
-    expect([b.trouble, dutiesOf(b)]).toEqual([undefined, []]);
+    expect([b.failure, tasksOf(b)]).toEqual([undefined, []]);
     const restore = skipTime(3000);
     await beat(b).finally(restore);
-    expect(dutiesOf(b)).toEqual(DUTIES);
+    expect(tasksOf(b)).toEqual(TASKS);
   });
 
   it.each([
@@ -126,7 +126,7 @@ describeWithPostgres('the members of a group', () => {
     change(a.indexer);
     await beat(a);
     expect(await b.lease(lowestHundred)).toEqual([{ from: 0, to: 99 }]);
-    expect([dutiesOf(a), a.hasLeased(0), dutiesOf(b)]).toEqual([
+    expect([tasksOf(a), a.hasLeased(0), tasksOf(b)]).toEqual([
       ['alerts', 'retention'],
       false,
       ['tip', 'accounts'],
@@ -182,22 +182,22 @@ describeWithPostgres('the members of a group', () => {
 
   it('are waited for by streams through a restart, but not for ever', async () => {
     const [a] = await groupOf({});
-    const clusterWatcher = new ClusterWatcher(shared.sharing, context);
+    const clusterWatcher = new ClusterWatcher(shared.cluster, context);
     await a.leave();
-    await clusterWatcher.look();
+    await clusterWatcher.poll();
     expect([clusterWatcher.indexers, clusterWatcher.heightsBeingFilled]).toEqual([[], a.indexer.goal]);
     await silence(a, 30);
-    await clusterWatcher.look();
+    await clusterWatcher.poll();
     expect(clusterWatcher.heightsBeingFilled).toBeUndefined();
   });
 
   it('are not said to follow the chain once they are silent', async () => {
     const [a] = await groupOf({});
-    const clusterWatcher = new ClusterWatcher(shared.sharing, context);
-    await clusterWatcher.look();
+    const clusterWatcher = new ClusterWatcher(shared.cluster, context);
+    await clusterWatcher.poll();
     expect([clusterWatcher.indexing.end, clusterWatcher.outage('public')]).toEqual(['current', undefined]);
     await silence(a, 60);
-    await clusterWatcher.look();
+    await clusterWatcher.poll();
     expect([clusterWatcher.indexing.end, clusterWatcher.outage('public')]).toEqual([
       'outdated',
       expect.stringContaining('heard from for 1m'),

@@ -9,7 +9,7 @@ function patientWith(answers, { signal = new AbortController().signal, limitMs =
     if (answer instanceof Error) throw answer;
     return answer;
   };
-  return retryingStore({ sharing: {}, chain }, { signal, limitMs });
+  return retryingStore({ cluster: {}, chain }, { signal, limitMs });
 }
 
 it('counts its limit for each outage afresh, and gives up on one that outlasts it', async () => {

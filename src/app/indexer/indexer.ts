@@ -239,14 +239,14 @@ export class Indexer {
     return { from: this.follower.session.ingestion?.range.from ?? startHeight, to: endHeight };
   }
 
-  private createMembership({ sharing }: StoreBackend): Membership | undefined {
-    if (!sharing) return undefined;
+  private createMembership({ cluster }: StoreBackend): Membership | undefined {
+    if (!cluster) return undefined;
     const report = (): MemberReport => ({
       indexer: this.settings.mode.indexes ? this.indexerReport() : undefined,
       hasWebhook: this.alerts !== undefined,
       appliesLimits: this.retention?.enforcer.appliesLimits ?? false,
     });
-    const membership = new Membership(sharing, report, this.context);
+    const membership = new Membership(cluster, report, this.context);
     membership.onHeartbeat(() => {
       this.liveHeights.lowerTo(membership.liveAbove);
       this.follower.session.ingestion?.wake({ isFreshStart: false });

@@ -30,7 +30,7 @@ async function problemOf(
   audience: Audience,
   coverage: Coverage | undefined,
 ): Promise<string | undefined> {
-  const writeFailure = writer?.failure ?? membership?.trouble;
+  const writeFailure = writer?.failure ?? membership?.failure;
   if (writeFailure) return `writes are failing: ${messageFor(audience, writeFailure)}`;
   if (!store || !settings.mode.indexes || isPaused) return undefined;
   const { ingestion } = follower.session;

@@ -40,7 +40,7 @@ export function addGauges(reader: Reader): void {
   if (!store) return;
   // A scrape must answer also while the database does not.
   const orNaN = (read: () => Promise<number>): Promise<number> | number =>
-    clusterWatcher?.trouble ? NaN : read().catch(() => NaN);
+    clusterWatcher?.failure ? NaN : read().catch(() => NaN);
   if (clusterWatcher)
     single(
       'indexers',

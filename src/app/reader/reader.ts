@@ -39,7 +39,7 @@ export class Reader {
 
   constructor(readonly parts: ReaderParts) {
     const { config, mode, store, indexer, context } = parts;
-    this.clusterWatcher = store?.sharing && new ClusterWatcher(store.sharing, context);
+    this.clusterWatcher = store?.cluster && new ClusterWatcher(store.cluster, context);
     this.indexing = new IndexingView(indexer, this.clusterWatcher);
     this.lookup = new Lookup(this.lookupParts(), context);
     this.search = new Search({
@@ -88,9 +88,9 @@ export class Reader {
 
   /** Says why the service is not ready, if it is not. */
   async problem(audience: Audience): Promise<string | undefined> {
-    const { trouble, seen } = this.clusterWatcher ?? {};
-    if (trouble) return messageFor(audience, trouble);
-    return this.parts.indexer?.problem(audience, seen?.coverage).then(unwrap);
+    const { failure, snapshot } = this.clusterWatcher ?? {};
+    if (failure) return messageFor(audience, failure);
+    return this.parts.indexer?.problem(audience, snapshot?.coverage).then(unwrap);
   }
 
   /** Comes before every read, so that a block that the emulator has taken back is never served. */

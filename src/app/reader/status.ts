@@ -41,7 +41,7 @@ export async function statusOf(reader: Reader, audience: Audience = 'public'): P
   const highest = headOf(coverage);
   // The status must be there also when blocks cannot be read.
   const newest =
-    highest === undefined || clusterWatcher?.trouble
+    highest === undefined || clusterWatcher?.failure
       ? undefined
       : await store?.summary(highest).catch(() => undefined);
   const sporks = chain?.sporks ?? [];
@@ -121,12 +121,12 @@ async function stateOf(reader: Reader): Promise<StoreState & { intended: HeightR
 
 /** While the database is away, this gives the state that was last seen. */
 async function storeStateOf({ parts: { store }, clusterWatcher }: Reader): Promise<StoreState> {
-  if (clusterWatcher?.trouble && clusterWatcher.seen) return clusterWatcher.seen;
+  if (clusterWatcher?.failure && clusterWatcher.snapshot) return clusterWatcher.snapshot;
   try {
     const [coverage = NOTHING_HELD, chain] = await Promise.all([store?.coverage(), store?.chain()]);
     return { coverage, chain };
   } catch (error) {
-    if (error instanceof DatabaseUnavailableError && clusterWatcher?.seen) return clusterWatcher.seen;
+    if (error instanceof DatabaseUnavailableError && clusterWatcher?.snapshot) return clusterWatcher.snapshot;
     throw error;
   }
 }
@@ -141,13 +141,13 @@ function areAllPaused(indexers: readonly IndexingMember[] = []): boolean {
 }
 
 function indexerBody(indexer: IndexingMember): NonNullable<StatusBody['indexers']>[number] {
-  const { id, card, report } = indexer;
+  const { id, status, report } = indexer;
   return {
     id,
     alive: isAlive(indexer),
     paused: report.isPaused,
-    duties: [...card.duties],
-    leased: coveringBodies(card.leased),
+    duties: [...status.duties],
+    leased: coveringBodies(status.leased),
   };
 }
 

@@ -12,7 +12,7 @@ export async function keepSearchIndexWhole(store: StoreBackend, context: Context
   const { clock, signal } = context;
   for (; !signal.aborted; await sleep(clock, LOOK_AGAIN_MS, signal)) {
     await rebuildSearchIndex(store, context);
-    if (!store.sharing) return;
+    if (!store.cluster) return;
   }
 }
 

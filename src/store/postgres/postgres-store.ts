@@ -16,7 +16,7 @@ import type { StreamSnapshot } from '../stream-snapshot.js';
 import { Committer } from './committer.js';
 import type { Database, Purpose } from './database.js';
 import { damaged } from './errors.js';
-import { readMembers, takeTurn } from './members.js';
+import { readMembers, updateMember } from './members.js';
 import { readPartitions } from './partitions.js';
 import { findBlocks, findEntries, findFailuresOf, findSummaries, type Found } from './point-reads.js';
 import { RangeReader } from './range-reads.js';
@@ -56,16 +56,16 @@ export class PostgresStore implements StoreBackend {
     return requests.map(() => state);
   }, BATCHING);
 
-  readonly sharing: ClusterStore = {
-    glance: <Card>() =>
+  readonly cluster: ClusterStore = {
+    snapshot: <Status>() =>
       this.read('group', async (session) => {
         // In this order, a member that has made a commit is never missing beside it.
         const { commit, coverage, chain } = await this.states.read(session);
-        return { stamp: commit.tag, coverage, chain, members: await readMembers<Card>(session) };
+        return { version: commit.tag, coverage, chain, members: await readMembers<Status>(session) };
       }),
-    takeTurn: (id, decide) =>
+    updateMember: (id, decide) =>
       this.write(() =>
-        this.database.write('group', TURN_IDLE_MS, (session) => takeTurn(session, id, decide)),
+        this.database.write('group', TURN_IDLE_MS, (session) => updateMember(session, id, decide)),
       ),
   };
 

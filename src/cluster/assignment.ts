@@ -1,9 +1,9 @@
 import { union, type Ranges } from '../base/ranges.js';
 import type { MemberStatus, LeaderTask, MemberReport } from './member-status.js';
 
-// Who does what. Each member works out its own share, in its turn, from the cards of the living others.
+// There is no coordinator. Each member works out its own assignment from the statuses of the other living members.
 
-/** The others that index its spork. */
+/** Gives the other members that index the same spork. */
 export function peersOf({ indexer }: MemberReport, others: readonly MemberStatus[]): MemberStatus[] {
   const root = indexer?.work?.sporkRoot;
   return root === undefined ? [] : others.filter((other) => other.indexer?.work?.sporkRoot === root);
@@ -13,61 +13,64 @@ export function reportedHead({ indexer }: MemberReport): number {
   return indexer?.range?.to ?? -1;
 }
 
-export function isWorking({ indexer }: MemberReport): boolean {
+export function isIndexing({ indexer }: MemberReport): boolean {
   return indexer?.work !== undefined && !indexer.isPaused;
 }
 
-/** It works, and its nodes answer. */
-export function isAble(report: MemberReport): boolean {
-  return isWorking(report) && report.indexer?.outage === undefined && !report.indexer?.work?.areNodesDown;
+/** Whether the member is indexing, and its nodes answer. */
+export function isHealthy(report: MemberReport): boolean {
+  return isIndexing(report) && report.indexer?.outage === undefined && !report.indexer?.work?.areNodesDown;
 }
 
-/** Whether it is as good as any to follow the tip. Alerts are raised by whoever stores a block, so a webhook counts. */
+/** Whether no peer is better placed to follow the tip. The member that stores a block raises its alerts, so a webhook counts. */
 export function isFit(report: MemberReport, others: readonly MemberStatus[], isLagging: boolean): boolean {
   const isBetter = (peer: MemberStatus): boolean =>
     (report.indexer?.end === 'fixed' && reportedHead(peer) > reportedHead(report)) ||
     (peer.isFit && peer.hasWebhook && !report.hasWebhook);
-  return isAble(report) && !isLagging && !peersOf(report, others).filter(isAble).some(isBetter);
+  return isHealthy(report) && !isLagging && !peersOf(report, others).filter(isHealthy).some(isBetter);
 }
 
-/** A duty stays with the first that finds it free. One that needs nodes also leaves a member for a better one. */
+/** The first member to find a task free leads it. A leader gives up `tip` or `accounts` if a peer is better placed. */
 export function leaderTasksOf(
   report: MemberReport,
   fit: boolean,
   others: readonly MemberStatus[],
 ): LeaderTask[] {
-  const isFree = (duty: LeaderTask, among: readonly MemberStatus[]): boolean =>
-    !among.some(({ duties }) => duties.includes(duty));
+  const isFree = (task: LeaderTask, among: readonly MemberStatus[]): boolean =>
+    !among.some(({ duties }) => duties.includes(task));
   const peers = peersOf(report, others);
   const keepsAccounts = ({ indexer }: MemberReport): boolean => indexer?.work?.indexesAccounts === true;
   const wanted: Record<LeaderTask, boolean> = {
-    tip: isWorking(report) && (fit || !peers.some((peer) => peer.isFit)) && isFree('tip', peers),
+    tip: isIndexing(report) && (fit || !peers.some((peer) => peer.isFit)) && isFree('tip', peers),
     accounts:
-      isWorking(report) &&
+      isIndexing(report) &&
       keepsAccounts(report) &&
-      (isAble(report) || !peers.filter(keepsAccounts).some(isAble)) &&
+      (isHealthy(report) || !peers.filter(keepsAccounts).some(isHealthy)) &&
       isFree('accounts', peers),
     alerts: report.hasWebhook && isFree('alerts', others),
-    // One that applies no limits only frees the disk, so it gives way to one that does.
+    // A member without limits only frees disk space, so it gives way to one that applies limits.
     retention:
       canRemove(report) &&
       (report.appliesLimits || !others.some((other) => other.appliesLimits && canRemove(other))) &&
       isFree('retention', others),
   };
-  return (Object.keys(wanted) as LeaderTask[]).filter((duty) => wanted[duty]);
+  return (Object.keys(wanted) as LeaderTask[]).filter((task) => wanted[task]);
 }
 
-/** What others have leased, and all from where one follows the tip. One that is not able leaves them their whole ranges. */
-export function takenFrom(report: MemberReport, others: readonly MemberStatus[]): Ranges {
+/**
+ * Gives the heights that this member must leave to others: their leases, and all that the leader for `tip` fetches.
+ * A member whose nodes do not answer also leaves its healthy peers their whole ranges.
+ */
+export function reservedByOthers(report: MemberReport, others: readonly MemberStatus[]): Ranges {
   const peers = peersOf(report, others);
   const tips = peers.flatMap(({ duties, indexer }) =>
     duties.includes('tip') && indexer?.work
       ? { from: indexer.work.tipFrom, to: Number.MAX_SAFE_INTEGER }
       : [],
   );
-  const betterServed = isAble(report)
+  const betterServed = isHealthy(report)
     ? []
-    : peers.filter(isAble).flatMap(({ indexer }) => indexer?.range ?? []);
+    : peers.filter(isHealthy).flatMap(({ indexer }) => indexer?.range ?? []);
   return union(tips, betterServed, ...others.map(({ leased }) => leased));
 }
 
