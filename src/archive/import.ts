@@ -13,8 +13,7 @@ import {
 } from '../base/ranges.js';
 import { counted, quote } from '../base/text.js';
 import type { RangeBody } from '../model/schema/bodies.js';
-import { findingOf } from '../model/schema/findings.js';
-import type { JobProgress } from '../model/schema/jobs.js';
+import { findingOf, type JobProgress } from '../model/schema/jobs.js';
 import { rangeBody, rangeIn, rangesIn } from '../model/schema/ranges.js';
 import { readCatalogue, type Catalogue, type ListedChunk } from './catalogue.js';
 import { chainInfoWithin, intendedIn } from './chain-info.js';

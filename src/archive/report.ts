@@ -1,6 +1,5 @@
 import type { HeightRange } from '../base/ranges.js';
-import { findingOf } from '../model/schema/findings.js';
-import type { FindingBody, ReportBody } from '../model/schema/jobs.js';
+import { findingOf, type FindingBody, type ReportBody } from '../model/schema/jobs.js';
 import { gapsIn, type Coverage } from '../store/coverage.js';
 
 /** The report of `export` or `import`. */

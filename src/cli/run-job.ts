@@ -3,8 +3,13 @@ import { sleep, systemClock, within } from '../base/clock.js';
 import { hasCode, invalidArgument } from '../base/errors.js';
 import { requestJson } from '../client/http.js';
 import { flagOf, optionsIn, type OptionGroup, type OptionName } from '../config/options.js';
-import { formatFinding } from '../model/schema/findings.js';
-import { reportOf, type JobBody, type JobRequest, type ReportBody } from '../model/schema/jobs.js';
+import {
+  formatFinding,
+  reportOf,
+  type JobBody,
+  type JobRequest,
+  type ReportBody,
+} from '../model/schema/jobs.js';
 import type { Invocation } from './invocation.js';
 import { RANGES_SHOWN } from './format.js';
 import { createLogger } from './logger.js';

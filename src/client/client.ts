@@ -21,8 +21,8 @@ import { Endpoint, type ClientOptions } from './endpoint.js';
 import { RefusalError } from './errors.js';
 import { request, requestJson, type RequestOptions } from './http.js';
 import { listing, type Listing, type PagingOptions } from './paging.js';
-import { queryString } from './query-string.js';
-import { openStream } from './stream/stream.js';
+import { queryString, type Query } from './query-string.js';
+import { FrameStream } from './stream/stream.js';
 import type { Stream, StreamOptions } from './stream/types.js';
 
 export type SearchQuery = Omit<SearchArguments, 'transaction_id'> & {
@@ -31,7 +31,7 @@ export type SearchQuery = Omit<SearchArguments, 'transaction_id'> & {
 
 export type Readiness = { readonly ready: true } | { readonly ready: false; readonly problem: string };
 
-/** Each failure is a `TxErrorsError`. Its `code` is the server's reason, or `unreachable` if it did not speak. */
+/** Each failure is a `TxErrorsError`. Its `code` is the server's reason, or `unreachable` if it did not answer. */
 export interface Client {
   /** Every failure of a block, which is named by its id or its height. */
   block(this: void, block: string | number, options?: RequestOptions): Promise<BlockBody>;
@@ -76,14 +76,20 @@ export interface Client {
   ): Stream<NoInfer<S>>;
 }
 
-/** Opens nothing, so there is nothing to close. */
+/** A client holds no connection, so it needs no closing. */
 export function createClient(target: ClientOptions | string | URL): Client {
   const options = typeof target === 'string' || target instanceof URL ? { url: target } : { ...target };
   return clientOf(new Endpoint(options));
 }
 
 export function clientOf(endpoint: Endpoint): Client {
+  /** Makes the method for a route that takes only a query. */
+  const route =
+    <Body>(path: string, expectedField: keyof Body & string) =>
+    (query: Query = {}, options?: RequestOptions): Promise<Body> =>
+      requestJson<Body>(endpoint, path + queryString(query), expectedField, options);
   const errorsOf = (page: EntryPageBody): EntryBody[] => page.errors;
+  const groupsOf = (page: GroupPageBody): GroupBody[] => page.groups;
 
   const client: Client = {
     block: async (block, options) => requestJson<BlockBody>(endpoint, blockPath(block), 'errors', options),
@@ -95,31 +101,17 @@ export function clientOf(endpoint: Endpoint): Client {
       const path = `v1/transaction_errors/${segment(id, 'transaction')}${queryString(page)}`;
       return requestJson<EntryPageBody>(endpoint, path, 'incomplete', options);
     },
-    search: (query = {}, options) =>
-      requestJson<EntryPageBody>(
-        endpoint,
-        `v1/transaction_errors${queryString(query)}`,
-        'incomplete',
-        options,
-      ),
-    groups: (query = {}, options) =>
-      requestJson<GroupPageBody>(endpoint, `v1/error_groups${queryString(query)}`, 'groups', options),
-    counts: (query = {}, options) =>
-      requestJson<CountsBody>(endpoint, `v1/error_counts${queryString(query)}`, 'counts', options),
+    search: route<EntryPageBody>('v1/transaction_errors', 'incomplete'),
+    groups: route<GroupPageBody>('v1/error_groups', 'groups'),
+    counts: route<CountsBody>('v1/error_counts', 'counts'),
+    exportPage: route<ExportPageBody>('v1/export', 'next_height'),
 
     transactionAll: (id, page, options) =>
       listing((next) => client.transaction(id, { ...page, ...next }, options), errorsOf, options),
     searchAll: (query, options) =>
       listing((next) => client.search({ ...query, ...next }, options), errorsOf, options),
     groupsAll: (query, options) =>
-      listing(
-        (next) => client.groups({ ...query, ...next }, options),
-        (page) => page.groups,
-        options,
-      ),
-
-    exportPage: (query = {}, options) =>
-      requestJson<ExportPageBody>(endpoint, `v1/export${queryString(query)}`, 'next_height', options),
+      listing((next) => client.groups({ ...query, ...next }, options), groupsOf, options),
 
     status: (options) => requestJson<StatusBody>(endpoint, 'v1/status', 'ranges', options),
     health: (options) => requestJson<{ status: string }>(endpoint, 'healthz', 'status', options),
@@ -136,7 +128,7 @@ export function clientOf(endpoint: Endpoint): Client {
     metrics: (options) =>
       request(endpoint, 'metrics', options, (text) => (text.includes('flow_tx_errors_') ? text : undefined)),
 
-    stream: (streamRequest = {}, options = {}) => openStream(endpoint, streamRequest, options),
+    stream: (streamRequest = {}, options = {}) => new FrameStream(endpoint, streamRequest, options),
   };
   return client;
 }

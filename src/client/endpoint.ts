@@ -1,7 +1,6 @@
 import { invalidArgument, TxErrorsError } from '../base/errors.js';
 import { quote } from '../base/text.js';
-import { checkPositive } from './check-positive.js';
-import { WaitingLine } from './waiting-line.js';
+import { RateLimitQueue } from './rate-limit-queue.js';
 
 export interface ClientOptions {
   /** The server's REST address, with any path prefix. In a browser it may be relative to the page. */
@@ -10,7 +9,7 @@ export interface ClientOptions {
   readonly timeoutMs?: number;
   /** How long reads wait while the server refuses all with 429 and `Retry-After`; 0 to fail at once. */
   readonly rateLimitWaitMs?: number;
-  /** For a proxy that wants credentials. Browsers send none with a stream. */
+  /** Headers for a proxy that wants credentials. Browsers send none with a stream. */
   readonly headers?: Readonly<Record<string, string>>;
   /** What errors call `url`, such as `--server`. */
   readonly urlLabel?: string;
@@ -23,15 +22,15 @@ export interface Transport {
   readonly agent?: object;
 }
 
-/** Longer than a server may take: it waits out a rate limit, and then for its Access node. */
+/** This is longer than a server may take, which waits out a rate limit, and then for its Access node. */
 const TIMEOUT_MS = 120_000;
 const RATE_LIMIT_WAIT_MS = 15_000;
 
-/** Where a server is, and how to say that it did not speak. */
+/** A server's address, with the settings that all requests to it share. */
 export class Endpoint {
   readonly base: URL;
   readonly timeoutMs: number;
-  readonly line: WaitingLine;
+  readonly queue: RateLimitQueue;
   readonly headers: Readonly<Record<string, string>>;
   private readonly label: string;
 
@@ -47,7 +46,7 @@ export class Endpoint {
   ) {
     this.base = baseOf(url, urlLabel);
     this.timeoutMs = checkPositive(timeoutMs, 'timeoutMs');
-    this.line = new WaitingLine(
+    this.queue = new RateLimitQueue(
       rateLimitWaitMs === 0 ? 0 : checkPositive(rateLimitWaitMs, 'rateLimitWaitMs'),
     );
     this.headers = headers;
@@ -71,4 +70,13 @@ function baseOf(given: string | URL | undefined, label: string): URL {
       `${label} must be a URL such as http://127.0.0.1:8071, but is ${quote(given?.toString())}`,
     );
   return new URL(`${url.origin}${url.pathname.replace(/\/*$/, '/')}`);
+}
+
+/** A timer that is set for longer fires at once. */
+export const MAX_TIMER_MS = 2 ** 31 - 1;
+
+/** Checks an option that is a time, a size or a count. `Infinity` becomes the longest time that a timer takes. */
+export function checkPositive(value: number, name: string): number {
+  if (typeof value === 'number' && value > 0) return Math.min(value, MAX_TIMER_MS);
+  throw invalidArgument(`${name} must be a number above 0, but is ${quote(value)}`);
 }

@@ -3,7 +3,7 @@ import { isObject } from '../base/json.js';
 import type { ErrorBody, GapBody } from '../model/schema/bodies.js';
 import { formatRangeBodies } from '../model/schema/ranges.js';
 
-const PASSING: readonly ErrorCode[] = [
+const TRANSIENT: readonly ErrorCode[] = [
   'unreachable',
   'unavailable',
   'rate_limited',
@@ -13,19 +13,19 @@ const PASSING: readonly ErrorCode[] = [
 
 /** Whether asking again may help. */
 export function isRetryable(error: unknown): boolean {
-  return error instanceof TxErrorsError && PASSING.includes(error.code);
+  return error instanceof TxErrorsError && TRANSIENT.includes(error.code);
 }
 
 /** The server's own refusal. `code` is its reason, even one that is newer than this client. */
 export class RefusalError extends TxErrorsError {
   /** The HTTP status. */
   readonly status: number;
-  /** Only with `out_of_range`. */
+  /** It is set only with `out_of_range`. */
   declare readonly cause?: RangeCause;
 
   constructor(
     { code, reason, cause, uncertain, message }: ErrorBody,
-    /** How long the server asked to be left alone, if it did. */
+    /** The wait that `Retry-After` asked for, if there was one. */
     readonly retryAfterMs?: number,
   ) {
     // The type lists the reasons that are known, which is what callers can branch on.

@@ -1,15 +1,14 @@
 import { whyFetchFailed } from '../base/fetch-failure.js';
 import { isObject, tryParseJson } from '../base/json.js';
 import { retryAfterMs } from '../base/retry-after.js';
-import { checkPositive } from './check-positive.js';
-import type { Endpoint } from './endpoint.js';
+import { checkPositive, type Endpoint } from './endpoint.js';
 import { isErrorBody, RefusalError } from './errors.js';
-import type { Reply } from './waiting-line.js';
+import type { Reply } from './rate-limit-queue.js';
 
 export interface RequestOptions {
   /** Ends the request, which then throws the signal's reason. */
   readonly signal?: AbortSignal;
-  /** In place of the client's. It applies beside `signal`. */
+  /** Overrides the client's time limit. It applies even if `signal` is given. */
   readonly timeoutMs?: number;
   /** Called before the request settles, if another instance gave the answer, with a name such as `instance-1`. */
   readonly onServedBy?: (instance: string) => void;
@@ -20,16 +19,16 @@ interface Request extends RequestOptions {
   readonly body?: string | Blob;
 }
 
-/** `telltale` is a field that shows the body to be the one that was asked for. */
+/** A reply without `expectedField` is not from flow-tx-errors, or not from this route. */
 export function requestJson<Body>(
   endpoint: Endpoint,
   path: string,
-  telltale: keyof Body & string,
+  expectedField: keyof Body & string,
   options?: Request,
 ): Promise<Body> {
   return request(endpoint, path, options, (text) => {
     const body = tryParseJson(text);
-    return isObject(body) && telltale in body ? (body as Body) : undefined;
+    return isObject(body) && expectedField in body ? (body as Body) : undefined;
   });
 }
 
@@ -61,7 +60,7 @@ async function exchange(
   { signal, timeoutMs = endpoint.timeoutMs, method, body }: Request,
 ): Promise<Reply> {
   signal?.throwIfAborted();
-  // Not AbortSignal.any: in Node 20 it lets a timeout's signal be collected before it fires.
+  // AbortSignal.any is not used, because in Node 20 it lets a timeout's signal be collected before it fires.
   const ending = new AbortController();
   const end = (): void => ending.abort();
   const timer = setTimeout(end, checkPositive(timeoutMs, 'timeoutMs'));
@@ -74,7 +73,7 @@ async function exchange(
       return { response, text: await response.text() };
     };
     const isRead = (method ?? 'GET') === 'GET';
-    return await (isRead ? endpoint.line.send(ask, timeoutMs, ending.signal) : ask());
+    return await (isRead ? endpoint.queue.send(ask, timeoutMs, ending.signal) : ask());
   } catch (error) {
     signal?.throwIfAborted();
     const why = ending.signal.aborted ? `no answer within ${timeoutMs} ms` : whyFetchFailed(error);

@@ -35,7 +35,7 @@ export type {
   Subject,
 } from '../model/schema/stream.js';
 export { createClient, type Client, type Readiness, type SearchQuery } from './client.js';
-export { contractName } from './contract-name.js';
+export { contractName } from './body-helpers.js';
 export type { ClientOptions } from './endpoint.js';
 export { IncompleteError, isRetryable, RefusalError } from './errors.js';
 export type { RequestOptions } from './http.js';

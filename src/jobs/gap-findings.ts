@@ -1,7 +1,6 @@
 import { getOrAdd } from '../base/collections.js';
 import { formatRanges, intersect, subtract, type HeightRange, type Ranges } from '../base/ranges.js';
-import { findingOf } from '../model/schema/findings.js';
-import type { FindingBody } from '../model/schema/jobs.js';
+import { findingOf, type FindingBody } from '../model/schema/jobs.js';
 import { triedHeights, type Coverage } from '../store/coverage.js';
 
 /** Why each of `heights` is not complete. Placeholders are grouped by the cause at each range's start. */

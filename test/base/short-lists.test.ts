@@ -1,7 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { countHeights, subtract } from '../../src/base/ranges.js';
-import { findingOf, formatFinding } from '../../src/model/schema/findings.js';
+import { findingOf, formatFinding } from '../../src/model/schema/jobs.js';
 import {
   allPages,
   coveringBodies,

@@ -5,8 +5,7 @@ import { ERROR_STATUSES, invalidArgument, TxErrorsError } from '../../base/error
 import { isObject } from '../../base/json.js';
 import type { Logger } from '../../base/logger.js';
 import { quote } from '../../base/text.js';
-import { formatFinding } from '../../model/schema/findings.js';
-import { reportOf, type AdminControls } from '../../model/schema/jobs.js';
+import { formatFinding, reportOf, type AdminControls } from '../../model/schema/jobs.js';
 import { httpError } from '../http-app.js';
 import { checkFields, NodeIds, parseBody, parseNodeIds } from './requests.js';
 

@@ -1,4 +1,4 @@
-import { contractName } from '../../client/contract-name.js';
+import { contractName } from '../../client/body-helpers.js';
 import type { EntryBody } from '../../model/schema/bodies.js';
 import type { Invocation } from '../invocation.js';
 import { PLACEHOLDER_WORDS, toTheSecond } from '../format.js';

@@ -27,7 +27,7 @@ export interface Loss {
 
 /** One socket, from its handshake to its end. */
 export class Connection {
-  /** Undefined after `close()`. */
+  /** It resolves with undefined after `close()`. */
   readonly ended: Promise<Loss | undefined>;
   private resolve: (loss: Loss | undefined) => void = () => undefined;
   private readonly url: string;
@@ -51,6 +51,9 @@ export class Connection {
       socket.send(requestText);
     };
     socket.onmessage = ({ data }) => this.receive(data);
+    socket.on?.('unexpected-response', (_request, { statusCode }) =>
+      this.lose(`HTTP ${statusCode}; a proxy must pass WebSocket upgrades on`),
+    );
     socket.onerror = ({ message, error }) => {
       if (error?.code !== 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH')
         return this.lose(message || 'connection failed');
@@ -63,7 +66,7 @@ export class Connection {
     };
   }
 
-  /** False where the socket cannot pause. */
+  /** Gives false if the socket cannot pause, as in a browser. */
   pause(): boolean {
     if (!this.socket?.pause) return false;
     this.socket.pause();
@@ -102,10 +105,9 @@ export class Connection {
   }
 
   private lose(why: string, isSilence = false): void {
-    const hint = /Unexpected server response/.test(why) ? '; a proxy must pass WebSocket upgrades on' : '';
     const error = this.hasStarted
       ? new TxErrorsError('unreachable', `lost the connection to ${this.url} (${oneLine(why)})`)
-      : this.options.endpoint.unreachable(`cannot reach ${this.url} (${oneLine(why)}${hint})`);
+      : this.options.endpoint.unreachable(`cannot reach ${this.url} (${oneLine(why)})`);
     this.end({ error, isSilence });
   }
 

@@ -2,17 +2,16 @@ import { backoff, sleep, systemClock } from '../../base/clock.js';
 import { TxErrorsError } from '../../base/errors.js';
 import type { StatusBody } from '../../model/schema/bodies.js';
 import type { StartFrame, StreamRequest } from '../../model/schema/stream.js';
-import type { Endpoint } from '../endpoint.js';
+import { checkPositive, MAX_TIMER_MS, type Endpoint } from '../endpoint.js';
 import { isRetryable, RefusalError } from '../errors.js';
 import { requestJson } from '../http.js';
 import { Connection, type Loss } from './connection.js';
 import type { FrameQueue } from './frame-queue.js';
-import type { Settings } from './settings.js';
 import { Skips, skipTarget } from './skips.js';
 import { loadDial, type Dial } from './socket.js';
-import type { AnyFrame, Disconnection } from './types.js';
+import type { AnyFrame, Disconnection, RetryPolicy, StreamOptions } from './types.js';
 
-/** Until a start frame says otherwise. */
+/** This interval is assumed until a start frame gives the real one. */
 const ASSUMED_HEARTBEAT_MS = 30_000;
 const SILENT_HEARTBEATS = 2;
 const SILENCE_MARGIN_MS = 500;
@@ -22,7 +21,6 @@ const STEADY_MS = 1000;
 
 export interface FeedOptions {
   readonly endpoint: Endpoint;
-  readonly settings: Settings;
   readonly queue: FrameQueue;
   readonly signal: AbortSignal;
   readonly onDisconnect: (event: Disconnection) => void;
@@ -32,11 +30,13 @@ export interface FeedOptions {
 /** Fills a queue with the frames of one stream, each once, over as many connections as that takes. */
 export class Feed {
   private readonly skips: Skips | undefined;
+  private readonly connectTimeoutMs: number;
+  private readonly retry: RetryPolicy;
   private heartbeatMs = ASSUMED_HEARTBEAT_MS;
   private failures = 0;
-  /** A frame that takes long to arrive looks like silence, so each silence in a row doubles the patience. */
+  /** A frame that takes long to arrive looks like silence, so each silence in a row doubles the time limit. */
   private silences = 0;
-  private hasSpoken = false;
+  private hasAnswered = false;
   private hasStarted = false;
   private hasEnded = false;
   private isDown = false;
@@ -44,9 +44,14 @@ export class Feed {
   constructor(
     /** What the next connection asks for: it resumes after the last frame that was queued. */
     private request: StreamRequest,
+    { replayOnReconnect = true, connectTimeoutMs = 10_000, retry = {} }: StreamOptions,
     private readonly options: FeedOptions,
   ) {
-    this.skips = options.settings.replayOnReconnect ? undefined : new Skips();
+    this.skips = replayOnReconnect ? undefined : new Skips();
+    this.connectTimeoutMs = checkPositive(connectTimeoutMs, 'connectTimeoutMs');
+    const { firstDelayMs = 250, maxDelayMs = 10_000, initialAttempts = 3, attempts = Infinity } = retry;
+    this.retry = { firstDelayMs, maxDelayMs, initialAttempts, attempts };
+    for (const [name, value] of Object.entries(this.retry)) checkPositive(value as number, `retry.${name}`);
   }
 
   /** Resolves after the end frame or an abort. Rejects with an error that is final. */
@@ -63,13 +68,13 @@ export class Feed {
   }
 
   private async waitAfter({ error, isSilence }: Loss): Promise<void> {
-    const { settings, signal, onDisconnect } = this.options;
-    this.hasSpoken ||= error instanceof RefusalError;
+    const { signal, onDisconnect } = this.options;
+    const { firstDelayMs, maxDelayMs, initialAttempts, attempts } = this.retry;
+    this.hasAnswered ||= error instanceof RefusalError;
     const failures = ++this.failures;
     if (isSilence) this.silences++;
-    if (!isRetryable(error) || failures >= (this.hasSpoken ? settings.attempts : settings.initialAttempts))
-      throw error;
-    const longest = backoff(failures, settings.firstDelayMs, settings.maxDelayMs);
+    if (!isRetryable(error) || failures >= (this.hasAnswered ? attempts : initialAttempts)) throw error;
+    const longest = backoff(failures, firstDelayMs, Math.min(maxDelayMs, MAX_TIMER_MS));
     const retryInMs = Math.round((longest * (1 + Math.random())) / 2);
     this.isDown = true;
     onDisconnect({ error, failures, retryInMs });
@@ -78,10 +83,10 @@ export class Feed {
 
   /** Only the server can read a cursor, so it takes a connection to learn where the skipped heights begin. */
   private async readFromHead(dial: Dial, skips: Skips): Promise<Loss | undefined> {
-    const { endpoint, settings, signal, queue } = this.options;
+    const { endpoint, signal, queue } = this.options;
     let status: StatusBody;
     try {
-      const timeoutMs = settings.connectTimeoutMs;
+      const timeoutMs = this.connectTimeoutMs;
       status = await requestJson<StatusBody>(endpoint, 'v1/status', 'ranges', { signal, timeoutMs });
     } catch (error) {
       if (error instanceof TxErrorsError) return { error };
@@ -107,14 +112,14 @@ export class Feed {
     request: StreamRequest,
     accept: (start: StartFrame) => boolean = () => true,
   ): Promise<Loss | undefined> {
-    const { endpoint, settings, signal } = this.options;
+    const { endpoint, signal } = this.options;
     if (signal.aborted) return undefined;
     let startedAt = Infinity;
     const connection: Connection = new Connection({
       endpoint,
       dial,
       request,
-      connectTimeoutMs: settings.connectTimeoutMs,
+      connectTimeoutMs: this.connectTimeoutMs,
       silenceMs: () =>
         (SILENT_HEARTBEATS * this.heartbeatMs + SILENCE_MARGIN_MS) *
         Math.min(2 ** this.silences, MAX_SILENCE_FACTOR),
@@ -137,7 +142,7 @@ export class Feed {
   }
 
   private take(frame: AnyFrame, size: number): void {
-    this.hasSpoken = true;
+    this.hasAnswered = true;
     if (frame.cursor) this.request = { ...this.request, cursor: frame.cursor };
     if (frame.type === 'start') {
       this.hasStarted = true;

@@ -1,6 +1,6 @@
 import type { AnyFrame } from './types.js';
 
-/** Frames that have arrived and are not handed over yet. */
+/** Frames that have arrived and have not been delivered yet. */
 export class FrameQueue {
   private readonly waiting: { frame: AnyFrame; size: number }[] = [];
   private size = 0;
@@ -15,7 +15,7 @@ export class FrameQueue {
     return this.waiting[0]?.frame;
   }
 
-  /** Set from when the limit is reached until the queue is half empty, which is when it resolves. */
+  /** It is undefined unless the queue has reached its limit, and then resolves when the queue is half empty. */
   get whenRoom(): Promise<void> | undefined {
     return this.room?.promise;
   }

@@ -4,7 +4,7 @@ import { joinGaps, rangeBody, rangeIn } from '../../model/schema/ranges.js';
 import type { StreamRequest } from '../../model/schema/stream.js';
 import type { AnyFrame, StreamGap } from './types.js';
 
-/** Where a stream that does not replay goes on: the head, or its end if that is lower. Undefined to replay after all. */
+/** Gives the height to skip to: the head, or the stream's end if that is lower. It is undefined if that is not known. */
 export function skipTarget(status: StatusBody, request: StreamRequest): number | undefined {
   const headTime = Date.parse(status.highest_timestamp ?? '');
   const start = String(request.start_from);

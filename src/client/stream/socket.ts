@@ -1,6 +1,6 @@
 import { TxErrorsError } from '../../base/errors.js';
 
-/** What a browser's WebSocket and that of `ws` share, and the three methods that only `ws` has. */
+/** What a browser's WebSocket and that of `ws` share, and the optional methods that only `ws` has. */
 export interface Socket {
   onopen: (() => void) | null;
   onmessage: ((event: { data: unknown }) => void) | null;
@@ -8,6 +8,10 @@ export interface Socket {
   onclose: ((event: { code: number }) => void) | null;
   send(text: string): void;
   close(): void;
+  on?(
+    event: 'unexpected-response',
+    listener: (request: unknown, reply: { statusCode?: number }) => void,
+  ): void;
   terminate?(): void;
   pause?(): void;
   resume?(): void;
@@ -19,7 +23,7 @@ interface SocketHome {
   readonly WebSocket?: new (url: string, options?: object) => Socket;
 }
 
-/** About the longest string that V8 makes. */
+/** This is about the longest string that V8 makes. */
 export const MAX_FRAME_BYTES = 500 * 2 ** 20;
 
 /** Node uses `ws` even where it has a WebSocket of its own, because that one cannot pause. */

@@ -2,10 +2,9 @@ import { getOrAdd } from '../../base/collections.js';
 import { invalidArgument, messageOf, TxErrorsError } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
 import type { StreamRequest, Subject } from '../../model/schema/stream.js';
-import type { Endpoint } from '../endpoint.js';
+import { checkPositive, type Endpoint } from '../endpoint.js';
 import { Feed } from './feed.js';
 import { FrameQueue } from './frame-queue.js';
-import { settingsOf } from './settings.js';
 import type { AnyFrame, EndFrame, Stream, StreamEvents, StreamFrame, StreamOptions } from './types.js';
 
 type EventName = keyof StreamEvents;
@@ -23,14 +22,6 @@ const DATA_EVENTS: EventName[] = [
 ];
 const EVENTS: EventName[] = [...DATA_EVENTS, 'start', 'heartbeat', 'disconnect', 'reconnect', 'error'];
 
-export function openStream<S extends Subject>(
-  endpoint: Endpoint,
-  request: StreamRequest<S>,
-  options: StreamOptions,
-): Stream<S> {
-  return new Delivery<S>(endpoint, copyOf(request), options);
-}
-
 /** The request is sent later, and again with each connection, so the caller's changes must not reach it. */
 function copyOf(request: StreamRequest): StreamRequest {
   // JSON has null for NaN, which the server would take for a default. As text, it is refused by name.
@@ -40,7 +31,7 @@ function copyOf(request: StreamRequest): StreamRequest {
 }
 
 /** Hands the frames of a feed to listeners and to one loop, at their pace. */
-class Delivery<S extends Subject> implements Stream<S> {
+export class FrameStream<S extends Subject> implements Stream<S> {
   cursor: string | null;
   private readonly queue: FrameQueue;
   private readonly stopping = new AbortController();
@@ -52,22 +43,22 @@ class Delivery<S extends Subject> implements Stream<S> {
   /** Set while the loop waits for a frame. */
   private giveToLoop: ((frame: StreamFrame<S> | undefined) => void) | undefined;
   private hasLoop = false;
-  private hasUnheardMessages = false;
-  /** Somebody would learn of an error, so it need not be kept for later. */
+  private hasDroppedMessages = false;
+  /** True once there is a listener, a loop or a reader of `done`. Until then an error is held back. */
   private isWatched = false;
   private isDelivering = false;
 
-  constructor(endpoint: Endpoint, request: StreamRequest, options: StreamOptions) {
-    const settings = settingsOf(options);
+  constructor(endpoint: Endpoint, request: StreamRequest<S>, options: StreamOptions) {
     const { signal } = this.stopping;
     this.cursor = request.cursor ?? null;
     this.outcome = new Promise((resolve, reject) => (this.settle = { resolve, reject }));
-    this.queue = new FrameQueue(settings.bufferSize, () => this.wake());
+    this.queue = new FrameQueue(checkPositive(options.bufferSize ?? 4_000_000, 'bufferSize'), () =>
+      this.wake(),
+    );
     if (options.signal?.aborted) this.stop();
     options.signal?.addEventListener('abort', () => this.stop(), { signal });
-    const feed = new Feed(request, {
+    const feed = new Feed(copyOf(request), options, {
       endpoint,
-      settings,
       queue: this.queue,
       signal,
       onDisconnect: (event) => this.notify('disconnect', event),
@@ -103,7 +94,7 @@ class Delivery<S extends Subject> implements Stream<S> {
 
   async *[Symbol.asyncIterator](): AsyncGenerator<StreamFrame<S>, void> {
     if (this.hasLoop) throw invalidArgument('a stream has one loop; open another from its cursor');
-    if (this.hasUnheardMessages)
+    if (this.hasDroppedMessages)
       throw invalidArgument('a listener has let messages pass before this loop began; start both together');
     this.hasLoop = true;
     try {
@@ -124,7 +115,7 @@ class Delivery<S extends Subject> implements Stream<S> {
     return this.stopping.signal.aborted;
   }
 
-  private hears(name: EventName): boolean {
+  private hasListener(name: EventName): boolean {
     return Boolean(this.listeners.get(name)?.size);
   }
 
@@ -146,7 +137,7 @@ class Delivery<S extends Subject> implements Stream<S> {
         this.queue.removeFirst();
         this.cursor = frame.cursor ?? this.cursor;
         if (frame.type === 'start' || frame.type === 'heartbeat') this.notify(frame.type, frame);
-        else await this.handOver(frame as StreamFrame<S>);
+        else await this.deliverData(frame as StreamFrame<S>);
       }
       if (this.feedError && !this.queue.first && this.isWatched) this.fail(this.feedError);
     } catch (error) {
@@ -158,20 +149,20 @@ class Delivery<S extends Subject> implements Stream<S> {
 
   private isWanted({ type }: AnyFrame): boolean {
     if (type === 'start' || type === 'heartbeat') return this.isWatched;
-    return this.hasLoop ? this.giveToLoop !== undefined : DATA_EVENTS.some((name) => this.hears(name));
+    return this.hasLoop ? this.giveToLoop !== undefined : DATA_EVENTS.some((name) => this.hasListener(name));
   }
 
-  private async handOver(frame: StreamFrame<S>): Promise<void> {
+  private async deliverData(frame: StreamFrame<S>): Promise<void> {
     const names: EventName[] =
       frame.type === 'repair' ? ['message', 'repair', 'frame'] : [frame.type, 'frame'];
-    if ('content' in frame && !names.some((name) => this.hears(name))) this.hasUnheardMessages = true;
+    if ('content' in frame && !names.some((name) => this.hasListener(name))) this.hasDroppedMessages = true;
     this.giveToLoop?.(frame);
     this.giveToLoop = undefined;
     await Promise.all(names.flatMap((name) => this.emit(name, frame)));
     if (frame.type === 'end') this.finish(frame);
   }
 
-  /** For events that nothing waits for. */
+  /** Emits an event without waiting for its listeners. */
   private notify(name: EventName, event: unknown): void {
     Promise.all(this.emit(name, event)).catch((error) => this.fail(failureOf('a listener', error)));
   }
@@ -193,7 +184,7 @@ class Delivery<S extends Subject> implements Stream<S> {
   /** With no loop, no listener for it and no handler on `done`, the error is an unhandled rejection. */
   private fail(error: TxErrorsError): void {
     if (this.isOver) return;
-    if (this.hasLoop || this.hears('error')) this.outcome.catch(() => undefined);
+    if (this.hasLoop || this.hasListener('error')) this.outcome.catch(() => undefined);
     this.settle?.reject(error);
     this.stop();
     void this.emit('error', error);

@@ -50,7 +50,7 @@ export interface StreamEvents<S extends Wire.Subject = 'errors'> {
   heartbeat: Wire.HeartbeatFrame;
   /** A connection was lost or could not be made, and another will be tried. */
   disconnect: Disconnection;
-  /** The server speaks again, after a `disconnect`. */
+  /** The server answers again, after a `disconnect`. */
   reconnect: undefined;
   /** The stream is over. */
   error: TxErrorsError;
@@ -60,7 +60,7 @@ export interface RetryPolicy {
   /** The longest first wait. It doubles with each failure in a row. */
   readonly firstDelayMs: number;
   readonly maxDelayMs: number;
-  /** Give up after this many failures while the server has never spoken, as with a wrong URL. */
+  /** Give up after this many failures while the server has never answered, as with a wrong URL. */
   readonly initialAttempts: number;
   /** Give up after this many failures in a row once it has. */
   readonly attempts: number;

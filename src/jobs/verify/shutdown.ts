@@ -5,8 +5,7 @@ import { clip, formatRanges, normalize, subtract, type HeightRange, type Ranges 
 import { sporkOf } from '../../ingest/chain-binding.js';
 import type { Chain } from '../../model/chains.js';
 import type { BlockHeader } from '../../model/ids.js';
-import { findingOf } from '../../model/schema/findings.js';
-import type { FindingBody, ReportBody, VerifyRequest } from '../../model/schema/jobs.js';
+import { findingOf, type FindingBody, type ReportBody, type VerifyRequest } from '../../model/schema/jobs.js';
 import type { NetworkInfo } from '../../nodes/network-info.js';
 import { isCallFailure } from '../../nodes/rpc/call-error.js';
 import type { Sources } from '../../nodes/sources.js';

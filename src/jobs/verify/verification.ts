@@ -16,8 +16,7 @@ import {
 import { counted } from '../../base/text.js';
 import { shareEventLoop } from '../../base/time-slices.js';
 import { jobRetries, RetrySweep } from '../../ingest/retry/sweep.js';
-import { findingOf } from '../../model/schema/findings.js';
-import type { FindingBody, JobProgress, ReportBody } from '../../model/schema/jobs.js';
+import { findingOf, type FindingBody, type JobProgress, type ReportBody } from '../../model/schema/jobs.js';
 import { rangeBody } from '../../model/schema/ranges.js';
 import type { Sources } from '../../nodes/sources.js';
 import { isAmongRemoved, removedHeights } from '../../store/coverage.js';

@@ -1,28 +1,20 @@
 import { Type, type Static } from '@sinclair/typebox';
 import { BLOCK_DETAILS, FAILURE_DETAILS } from '../details-record.js';
-import { RangeBody } from './bodies.js';
-import { height, id, oneOf, orNull, time } from './fields.js';
+import { BlockBody, EntryBody, RangeBody } from './bodies.js';
+import { height, id, orNull } from './fields.js';
+import type { Arguments } from './parameters.js';
 
 export const ArchivedEntry = Type.Object({
-  index: Type.Integer(),
-  transaction_id: id('The failed transaction'),
-  error_message: Type.String(),
-  executor_id: id('The Execution node that gave the text; zeros if none did'),
-  placeholder: Type.Boolean(),
+  ...Type.Pick(EntryBody, ['index', 'transaction_id', 'error_message', 'executor_id', 'placeholder'])
+    .properties,
   ...Type.Partial(Type.Object(FAILURE_DETAILS.properties)).properties,
 });
 export type ArchivedEntry = Static<typeof ArchivedEntry>;
 
 export const ArchivedBlock = Type.Object(
   {
-    block_height: height('Its height'),
-    block_id: id('The block'),
-    block_timestamp: time('Its time'),
-    state: oneOf(['complete', 'placeholder', 'partial'], 'A placeholder without errors knows of none'),
-    source: oneOf(['execution', 'access', 'import'], 'Where the answer came from'),
-    cross_checked: Type.Boolean(),
+    ...BlockBody.properties,
     accounts_indexed: Type.Boolean(),
-    cause: Type.Optional(Type.String({ description: 'Why texts are lacking' })),
     ...Type.Partial(Type.Object(BLOCK_DETAILS.properties)).properties,
     errors: Type.Array(ArchivedEntry, { description: 'By index' }),
     omitted: Type.Optional(
@@ -57,4 +49,4 @@ export const EXPORT_PARAMETERS = {
   start_height: 'The first height; 0 unless given',
   end_height: 'The last height, included',
 };
-export type ExportArguments = { readonly [Name in keyof typeof EXPORT_PARAMETERS]?: string | number };
+export type ExportArguments = Arguments<typeof EXPORT_PARAMETERS>;

@@ -1,18 +1,21 @@
 import { isErrorCode, TxErrorsError } from '../../base/errors.js';
 import type { RangeRequest } from '../../base/range-request.js';
+import { countHeights, type Ranges } from '../../base/ranges.js';
+import { counted } from '../../base/text.js';
 import type { Id } from '../ids.js';
 import type { CoveringRangeBody, RangeBody } from './bodies.js';
+import { coveringBodies, formatRangeBodies } from './ranges.js';
 
 export const MAX_SAMPLE = 1_000_000;
 
 export interface BackfillRequest extends RangeRequest {
   readonly type: 'backfill';
-  /** Unless given, every node in its usual order. */
+  /** The default is every node, in the usual order. */
   readonly executionNodeIds?: readonly Id[];
   readonly rewrite?: boolean;
-  /** Unless given, as the instance does. */
+  /** The default is the instance's own setting. */
   readonly crossCheck?: boolean;
-  /** Add accounts even if the instance does not as a rule. */
+  /** Adds accounts even if the instance does not index them itself. */
   readonly indexAccounts?: boolean;
   readonly dryRun?: boolean;
 }
@@ -27,7 +30,7 @@ export interface VerifyRequest extends RangeRequest {
 
 export type JobRequest = BackfillRequest | VerifyRequest;
 
-/** Heights that share one shortfall. */
+/** A set of heights that have the same problem. */
 export interface FindingBody {
   /**
    * `missing`, `placeholder`, `partial` and `pruned`: their state. `kept`: a rewrite failed, and the old block stays.
@@ -45,7 +48,7 @@ export interface FindingBody {
     | 'unproven'
     | 'no_accounts'
     | 'refused';
-  /** Exact, even where ranges are joined. */
+  /** This count is exact, even where ranges are joined. */
   blocks: number;
   ranges: CoveringRangeBody[];
   /** The cause, or the first of several. */
@@ -62,7 +65,7 @@ export interface ReportBody {
   notes: string[];
 }
 
-/** Counted in blocks. A job updates it as it goes. */
+/** The numbers are blocks. A job updates them as it runs. */
 export interface JobProgress {
   total: number;
   done: number;
@@ -104,4 +107,15 @@ export interface AdminControls {
   cancel(id: string): Promise<JobBody>;
   isPaused(): boolean;
   setPaused(isPaused: boolean): void;
+}
+
+/** Gives a list of one finding, or an empty list if there are no heights. */
+export function findingOf(kind: FindingBody['kind'], ranges: Ranges, detail?: string): FindingBody[] {
+  if (ranges.length === 0) return [];
+  return [{ kind, blocks: countHeights(ranges), ranges: coveringBodies(ranges), detail: detail ?? null }];
+}
+
+export function formatFinding({ kind, blocks, ranges, detail }: FindingBody, mostRanges?: number): string {
+  const count = ranges.some(({ joined }) => joined) ? `${counted(blocks, 'block')} ` : '';
+  return `${kind}${ranges.length > 0 ? ` ${count}${formatRangeBodies(ranges, mostRanges)}` : ''}${detail ? `: ${detail}` : ''}`;
 }

@@ -7,7 +7,7 @@ const RANGE = {
   end_time: 'The latest block time, included',
 };
 
-/** The criteria that groups and counts take too. */
+/** Groups and counts take these criteria too, because the index keeps totals for them. */
 const SUMMABLE = {
   error_code: 'The first code of the message',
   contract: 'Any contract in the trace, as A.<address>.<Name>; or an address, for all its contracts',

@@ -29,12 +29,12 @@ export function rangesIn(bodies: readonly RangeBody[] = []): Ranges {
   return normalize(bodies.map(rangeIn));
 }
 
-/** For heights that are held. It may leave some out, but names no other. */
+/** Shortens a list of held heights. The result may leave some out, but never names another. */
 export function heldBodies(ranges: Ranges): RangeBody[] {
   return keepLongest(ranges, MOST_RANGES).map(rangeBody);
 }
 
-/** For heights that fall short. It covers them all, and marks each range that covers others too. */
+/** Shortens a list of incomplete heights. The result covers them all, and marks each range that covers others too. */
 export function coveringBodies(ranges: Ranges, joinedBefore: Ranges = []): CoveringRangeBody[] {
   return joinNearest(ranges, MOST_RANGES).map((range) =>
     countHeights(clip(ranges, range)) < countHeights([range]) || clip(joinedBefore, range).length > 0
@@ -52,7 +52,7 @@ export function gapBodies<State>(gaps: readonly (HeightRange & { state: State })
     .sort(byHeight);
 }
 
-/** The same for lists from replies. Gaps of one state neither overlap nor touch in it. */
+/** Joins the `incomplete` lists of several replies. In the result, gaps of one state neither overlap nor touch. */
 export function joinGaps<State>(...lists: (readonly Gap<State>[])[]): Gap<State>[] {
   return [...groupBy(lists.flat(), ({ state }) => state)]
     .flatMap(([state, gaps]) =>
@@ -64,7 +64,7 @@ export function joinGaps<State>(...lists: (readonly Gap<State>[])[]): Gap<State>
     .sort(byHeight);
 }
 
-/** The exact lists from a height on, as far as one page takes them. */
+/** Gives one page of the exact lists, from a height on. */
 export function pageOfRanges<Name extends string>(
   lists: Record<Name, Ranges>,
   from: number,
@@ -77,7 +77,7 @@ export function pageOfRanges<Name extends string>(
   };
 }
 
-/** Every page, in order. */
+/** Reads every page, in order. */
 export async function allPages<Page extends { next_height: string | null }>(
   read: (from: number) => Promise<Page>,
 ): Promise<[Page, ...Page[]]> {

@@ -31,7 +31,7 @@ export interface StreamFilter<S extends Subject = Subject> {
   /** `eq` unless given. */
   readonly operator?: Operator;
   readonly value: string | number | boolean | null;
-  /** For text. */
+  /** This applies to text fields only. */
   readonly ignore_case?: boolean;
 }
 
@@ -41,9 +41,9 @@ export type StreamBound = number | string;
 export interface StreamRequest<S extends Subject = Subject> {
   /** `errors` unless given. */
   readonly subject?: S;
-  /** Included. 0, the default, is the head: the highest stored height. */
+  /** The first block to send. 0, the default, is the head: the highest stored height. */
   readonly start_from?: StreamBound;
-  /** Included. 0, the default, is no end. */
+  /** The last block to send. 0, the default, means no end. */
   readonly read_until?: StreamBound;
   /** End at the present head at the latest. */
   readonly ignore_live?: boolean;
@@ -85,7 +85,7 @@ export interface GapFrame extends GapBody {
   readonly cursor: string;
 }
 
-/** An entry, new or changed, at a place that the stream had passed. It replaces any with its height and index. */
+/** An entry, new or changed, at a position that the stream had passed. It replaces any with its height and index. */
 export interface RepairFrame {
   readonly type: 'repair';
   readonly cursor: string;

@@ -1,6 +1,6 @@
 import { counted, printable } from '../../base/text.js';
 import type { StatusBody } from '../../client/index.js';
-import { areIndexersSilent } from '../../client/indexers.js';
+import { areIndexersSilent } from '../../client/body-helpers.js';
 import { BLOCKS_IN_FLIGHT, type Health } from '../data/health.js';
 import { asSentence, formatNumber } from '../format.js';
 import type { Progress } from './follow.js';

@@ -3,7 +3,7 @@ import { formatDuration } from '../../base/quantities.js';
 import { clip, countHeights, hull, union, type HeightRange, type Ranges } from '../../base/ranges.js';
 import { counted, printable } from '../../base/text.js';
 import type { StatusBody } from '../../client/index.js';
-import { areIndexersSilent } from '../../client/indexers.js';
+import { areIndexersSilent } from '../../client/body-helpers.js';
 import { rangeIn, rangesIn } from '../../model/schema/ranges.js';
 import { isRemoval } from '../data/gaps.js';
 import { isStarting } from '../data/health.js';

@@ -4,7 +4,7 @@ import { fillPage, joinPages, type PageSource } from '../data/api.js';
 import { entryKey, isRewound, remainingRows } from '../data/held-rows.js';
 import type { FailureHistory } from '../data/history.js';
 import { formatNumber, shortId } from '../format.js';
-import { useAction, useLoad } from '../state/load.js';
+import { useLoad } from '../state/load.js';
 import { useRemembered } from '../state/memory.js';
 import { entryHref } from '../state/route.js';
 import { GapNote, SCOPE_WORDS, scopeOf } from './gaps.js';
@@ -90,14 +90,13 @@ export function FailureList({
   const left = kept && remainingRows(kept.page, history?.period.bounds.start_time, latest.value?.rewound);
   const held = left && (left === kept.page ? kept : { ...kept, page: left });
   const shown = held ?? latest.value;
-  const more = useAction(async () => {
-    if (!shown?.page.next_cursor) return;
-    const next = await fillPage('errors', shown.source, LATER_PAGES, shown.page.next_cursor);
-    hold({ ...shown, page: joinPages('errors', shown.page, next) });
-  });
   if (!shown || !latest.value) return <Pending loaded={latest} />;
 
   const { errors, next_cursor: cursor, incomplete } = shown.page;
+  const loadMore = async (after: string): Promise<void> => {
+    const next = await fillPage('errors', shown.source, LATER_PAGES, after);
+    hold({ ...shown, page: joinPages('errors', shown.page, next) });
+  };
   const toHold = errors.length > 0 ? shown : held;
   if (toHold !== kept) hold(toHold);
   const shownKeys = new Set(errors.map(keyOf));
@@ -124,7 +123,9 @@ export function FailureList({
           </Empty>
         ))}
       <FailureRows entries={errors} sought={sought} />
-      {cursor !== null && <MoreButton {...more} label={isCutShort ? 'Keep searching' : 'More failures'} />}
+      {cursor !== null && (
+        <MoreButton load={() => loadMore(cursor)} label={isCutShort ? 'Keep searching' : 'More failures'} />
+      )}
       {history?.timeline && gapNote}
       <Outdated error={latest.error} />
     </>

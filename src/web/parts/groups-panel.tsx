@@ -116,8 +116,8 @@ function GroupList({ route, history }: GroupsProps): VNode {
         (page.limit < MOST_GROUPS ? (
           <MoreButton
             label="More groups"
-            start={page.limit === limit ? showMore : loaded.reload}
-            isRunning={page.limit !== limit && !loaded.error}
+            load={page.limit === limit ? showMore : loaded.reload}
+            isLoading={page.limit !== limit && !loaded.error}
           />
         ) : (
           <p class="note">There are more groups. Add a filter, or choose a shorter time.</p>

@@ -55,7 +55,7 @@ export function RawText({ entry }: { entry: EntryBody }): VNode {
         ))}
       </pre>
       {length < text.length && (
-        <MoreButton label="Show more" start={() => setLength(length + CHARACTERS_PER_STEP)}>
+        <MoreButton label="Show more" load={() => setLength(length + CHARACTERS_PER_STEP)}>
           <p>
             {formatNumber(length)} of {formatNumber(text.length)} characters. Copy and Download give all.
           </p>

@@ -1,10 +1,10 @@
 import type { ComponentChildren, VNode } from 'preact';
-import { useLayoutEffect, useRef } from 'preact/hooks';
+import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { printable } from '../../base/text.js';
 import type { TxErrorsError } from '../../client/index.js';
-import { isRemoved } from '../data/api.js';
+import { isRemoved, toError } from '../data/api.js';
 import { asSentence } from '../format.js';
-import type { Action, Loaded } from '../state/load.js';
+import type { Loaded } from '../state/load.js';
 import { useTitle } from '../state/navigation.js';
 import { Icon } from './icon.js';
 
@@ -115,13 +115,18 @@ export function Outdated({ error }: { error: TxErrorsError | undefined }): VNode
   return error && <Warning>Not up to date: {printable(error.message)}.</Warning>;
 }
 
-interface MoreButtonProps extends Partial<Action> {
+interface MoreButtonProps {
   readonly label: string;
+  /** If it returns a promise, the button shows its progress and its error. */
+  readonly load: () => unknown;
+  readonly isLoading?: boolean;
   readonly children?: ComponentChildren;
 }
 
 /** The foot of a list. If it disappears while it has the focus, the first new row gets the focus. */
-export function MoreButton({ label, start, isRunning, error, children }: MoreButtonProps): VNode {
+export function MoreButton({ label, load, isLoading, children }: MoreButtonProps): VNode {
+  const [state, setState] = useState<'idle' | 'running' | TxErrorsError>('idle');
+  const isRunning = isLoading || state === 'running';
   const passFocus = useRef<() => void>(undefined);
   const onClick = ({ currentTarget: button }: { currentTarget: HTMLElement }): void => {
     const list = button.parentElement?.previousElementSibling as HTMLElement;
@@ -131,7 +136,11 @@ export function MoreButton({ label, start, isRunning, error, children }: MoreBut
       const rows = [...list.querySelectorAll('a')];
       (rows[known] ?? rows.at(-1) ?? list.closest<HTMLElement>('[tabindex]'))?.focus({ preventScroll: true });
     };
-    start?.();
+    if (isRunning) return;
+    setState('running');
+    void Promise.resolve(load())
+      .then(() => 'idle' as const, toError)
+      .then(setState);
   };
   useLayoutEffect(() => () => queueMicrotask(() => passFocus.current?.()), []);
   // The button is not disabled while it works, because it would lose the focus.
@@ -140,7 +149,7 @@ export function MoreButton({ label, start, isRunning, error, children }: MoreBut
       <button class="button" onClick={onClick} aria-busy={isRunning}>
         {isRunning ? 'Loading…' : label}
       </button>
-      {error && <p role="alert">{sentenceOf(error)}</p>}
+      {typeof state === 'object' && <p role="alert">{sentenceOf(state)}</p>}
       {children}
     </div>
   );

@@ -52,23 +52,3 @@ export function useLoad<Value>(name: string, load: () => Promise<Value>, version
   );
   return { value, error, reload };
 }
-
-export interface Action {
-  readonly start: () => void;
-  readonly isRunning: boolean;
-  readonly error: TxErrorsError | undefined;
-}
-
-/** Runs work that the reader asks for, such as loading the next page. */
-export function useAction(work: () => Promise<void>): Action {
-  const [state, setState] = useState<Omit<Action, 'start'>>({ isRunning: false, error: undefined });
-  const start = (): void => {
-    if (state.isRunning) return;
-    setState({ isRunning: true, error: undefined });
-    work().then(
-      () => setState({ isRunning: false, error: undefined }),
-      (thrown: unknown) => setState({ isRunning: false, error: toError(thrown) }),
-    );
-  };
-  return { ...state, start };
-}

@@ -59,7 +59,7 @@ function Block({ block }: { block: BlockBody }): VNode {
           <Empty title="Nothing failed in this block">The whole answer for it is known.</Empty>
         )}
         <FailureRows entries={errors.slice(0, shown)} />
-        {errors.length > shown && <MoreButton label="More failures" start={() => setShown(shown + PAGE)} />}
+        {errors.length > shown && <MoreButton label="More failures" load={() => setShown(shown + PAGE)} />}
         {omitted.length > 0 && (
           <p class="note calm">
             <span class="swatch partial" />

@@ -21,6 +21,8 @@ const MODES = {
 
 export function CoverageView({ status }: { status: StatusBody }): VNode {
   useTitle('Coverage and nodes');
+  const { placeholder, missing, partial } = status.ranges;
+  const hasRemoved = removedHeights(status).length > 0;
   const activity = activityOf(status);
   return (
     <>
@@ -34,8 +36,25 @@ export function CoverageView({ status }: { status: StatusBody }): VNode {
             <p class={activity ? 'note warn' : 'note'}>{activity ?? 'Ready'}</p>
           </Panel>
           <Nodes status={status} />
-          {status.intended_range && <Gaps status={status} />}
-          {removedHeights(status).length > 0 && <Removed status={status} />}
+          {status.intended_range && (
+            <Panel title="Gaps">
+              {placeholder.length + missing.length === 0 && (
+                <Empty title="No gaps">
+                  Every block of the store’s range is complete{hasRemoved && ', but for those below'}.
+                </Empty>
+              )}
+              <RangeRows status={status} states={['placeholder', 'missing']} />
+            </Panel>
+          )}
+          {hasRemoved && (
+            <Panel title="History not kept">
+              <RangeRows status={status} states={['partial', 'pruned']} />
+              <p class="note">
+                These were removed, or skipped because of a retention limit, and are not being fetched.
+                {partial && ' A partly removed range may also hold blocks that are whole, or gone.'}
+              </p>
+            </Panel>
+          )}
         </div>
         <Panel title="This server">
           <dl class="facts">
@@ -82,31 +101,6 @@ function Nodes({ status }: { status: StatusBody }): VNode {
           </li>
         ))}
       </ul>
-    </Panel>
-  );
-}
-
-function Gaps({ status }: { status: StatusBody }): VNode {
-  const { placeholder, missing } = status.ranges;
-  const butRemoved = removedHeights(status).length > 0 ? ', but for those below' : '';
-  return (
-    <Panel title="Gaps">
-      {placeholder.length + missing.length === 0 && (
-        <Empty title="No gaps">Every block of the store’s range is complete{butRemoved}.</Empty>
-      )}
-      <RangeRows status={status} states={['placeholder', 'missing']} />
-    </Panel>
-  );
-}
-
-function Removed({ status }: { status: StatusBody }): VNode {
-  return (
-    <Panel title="History not kept">
-      <RangeRows status={status} states={['partial', 'pruned']} />
-      <p class="note">
-        These were removed, or skipped because of a retention limit, and are not being fetched.
-        {status.ranges.partial && ' A partly removed range may also hold blocks that are whole, or gone.'}
-      </p>
     </Panel>
   );
 }

@@ -6,6 +6,8 @@ import { within } from '../../../base/clock.js';
 import type { Context } from '../../../base/context.js';
 import { ignoreError, invalidArgument, TxErrorsError } from '../../../base/errors.js';
 import { formatDuration } from '../../../base/quantities.js';
+import type { Release } from '../../../base/semaphore.js';
+import type { Batch } from '../../../read/stream/follower.js';
 import { MAX_REQUEST_BYTES, parseRequestText } from '../../../read/stream/request.js';
 import type { Streams } from '../../../read/stream/streams.js';
 import type { ClientLimits } from '../../clients/client-limits.js';
@@ -14,7 +16,6 @@ import { publicError } from '../../public-error.js';
 import type { ReplyBudget } from '../../replies/reply-budget.js';
 import type { UpgradeHandler } from '../../upgrades.js';
 import { Packer } from './packets.js';
-import { Sender } from './sender.js';
 import { StreamSocket } from './socket.js';
 
 /** How long a socket that was refused, or is half closed, may take to read what is left. */
@@ -113,20 +114,48 @@ export class StreamEndpoint {
 
   private async serve(socket: StreamSocket, wire: Socket, signal: AbortSignal): Promise<void> {
     const { clock } = this.context;
-    const { stallMs, budget } = this.limits;
+    const { stallMs } = this.limits;
     const request = await within(clock, stallMs, untilAborted(signal, onlyMessageOf(socket)));
     if (request === undefined)
       throw invalidArgument(`no request came within ${formatDuration(stallMs)}; send one, such as {}`);
-    const sender = new Sender(socket, wire, { packer: this.packer, budget, stallMs, clock });
-    for await (const batch of this.streams.follow(parseRequestText(request), signal)) {
-      if (await sender.send(batch)) continue;
-      throw new TxErrorsError(
-        'too_slow',
-        `the reader took nothing for ${formatDuration(stallMs)}; connect again with this frame's cursor`,
-      );
-    }
+    for await (const batch of this.streams.follow(parseRequestText(request), signal))
+      await this.send(batch, socket, wire);
     socket.finish();
   }
+
+  /**
+   * Writes a batch no faster than the reader takes it. The kernel usually takes it at once, and then nothing is
+   * timed or counted. If the reader stalls, the rest is queued, so that the error frame has a cursor.
+   */
+  private async send({ frames, position }: Batch, socket: StreamSocket, wire: Socket): Promise<void> {
+    const { stallMs, budget } = this.limits;
+    const packets = this.packer.pack(frames);
+    let release: Release | undefined;
+    let isStalled = false;
+    for (const packet of packets) {
+      // No message may follow a close frame.
+      if (socket.readyState !== socket.OPEN) break;
+      wire.cork();
+      for (const buffer of packet.buffers) wire.write(buffer);
+      wire.uncork();
+      socket.isMidMessage = !packet.endsMessage;
+      socket.position = packet === packets.at(-1) ? position : undefined;
+      if (wire.writableLength === 0) continue;
+      release ??= budget.countBacklog(
+        wire,
+        packets.flatMap(({ retained }) => retained),
+      );
+      isStalled ||= !(await within(this.context.clock, stallMs, flushed(wire)));
+    }
+    if (!isStalled) return release?.();
+    const message = `the reader took nothing for ${formatDuration(stallMs)}; connect again with this frame's cursor`;
+    throw new TxErrorsError('too_slow', message);
+  }
+}
+
+/** Resolves when the kernel has taken all that was written, or the connection has ended. */
+function flushed(wire: Socket): Promise<true> {
+  return new Promise((resolve) => wire.write('', () => resolve(true)));
 }
 
 function onlyMessageOf(socket: StreamSocket): Promise<string> {

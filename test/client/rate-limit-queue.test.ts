@@ -1,10 +1,10 @@
 import { expect, it, jest } from '@jest/globals';
-import { WaitingLine } from '../../src/client/waiting-line.js';
+import { RateLimitQueue } from '../../src/client/rate-limit-queue.js';
 
 /** A server that admits `perSecond` reads in each second. */
-function lineTo(perSecond) {
+function queueTo(perSecond) {
   jest.useFakeTimers();
-  const line = new WaitingLine(15_000);
+  const queue = new RateLimitQueue(15_000);
   const server = { admitted: [], refusals: 0 };
   const send = async (name, signal = new AbortController().signal, timeoutMs = 120_000) => {
     const ask = async () => {
@@ -14,13 +14,13 @@ function lineTo(perSecond) {
       else server.refusals++;
       return { response: { status: isAdmitted ? 200 : 429, headers: new Headers({ 'retry-after': '1' }) } };
     };
-    return (await line.send(ask, timeoutMs, signal)).response.status;
+    return (await queue.send(ask, timeoutMs, signal)).response.status;
   };
   return { server, send };
 }
 
-it('gets many reads through a low limit in order, with few refusals, for longer than its patience', async () => {
-  const { server, send } = lineTo(2);
+it('gets many reads through a low limit in order, with few refusals, for longer than it would wait for one', async () => {
+  const { server, send } = queueTo(2);
   const names = Array.from({ length: 60 }, (_, name) => name);
   const early = names.slice(0, 50).map((name) => send(name));
   await jest.advanceTimersByTimeAsync(1500);
@@ -32,7 +32,7 @@ it('gets many reads through a low limit in order, with few refusals, for longer 
 });
 
 it('gives all their refusal when none gets through, and lets one leave before', async () => {
-  const { send } = lineTo(0);
+  const { send } = queueTo(0);
   const leaving = new AbortController();
   const staying = Promise.all([send('a'), send('b')]);
   const left = send('c', leaving.signal);
