@@ -22,7 +22,7 @@ export type Omission = Pick<Entry, 'transactionId' | 'index'>;
 
 export type BlockState = 'complete' | 'placeholder' | 'partial';
 
-/** Why a height lacks some or all of its block: this store removed it, another one did, or a limit skipped it. */
+/** Why a height lacks some or all of its block: this store removed it, an imported store did, or a limit skipped it. */
 export type Removal = 'own' | 'inherited' | 'skipped';
 
 export type BlockSource = 'execution' | 'access' | 'import';

@@ -115,7 +115,7 @@ async function checkRepair(datadir, into, states) {
   expect(HEIGHTS.filter((height) => contains(report.lost, height) && answers[height] !== 'missing')).toEqual(
     [],
   );
-  if (!report.mayLackNotes) expect([...notes]).toEqual(NOTES.map(({ name, text }) => [name, text]));
+  if (!report.mayLackMetadata) expect([...notes]).toEqual(NOTES.map(({ name, text }) => [name, text]));
   return answers.filter((answer) => answer !== 'missing').length;
 }
 

@@ -8,7 +8,7 @@ import { describe, expect, it } from '@jest/globals';
 import { prepareFolder } from '../../src/store/level/folder.js';
 import { FORMAT_KEY, numberKey, PREFIX } from '../../src/store/level/keys.js';
 import { repairLevelStore } from '../../src/store/level/repair/index.js';
-import { HOLE_OVER_ALL, mayShareCommit, surveyFolder } from '../../src/store/level/repair/sources.js';
+import { HOLE_OVER_ALL, mayShareCommit, scanFolder } from '../../src/store/level/repair/folder-scan.js';
 import { sharedBySuite, tempFolder } from '../support/cleanup.js';
 import {
   blockAt,
@@ -81,7 +81,7 @@ describe('field case 22: opening', () => {
     expect(fingerprintOf(datadir)).toEqual(before);
   });
 
-  it('refuses a write log in which LevelDB drops commits, and goes on with a range that claims their blocks', async () => {
+  it('refuses a write log in which LevelDB drops commits, and goes on with a range that states their blocks', async () => {
     const datadir = tempFolder();
     const store = await open(datadir);
     for (const height of count(90))
@@ -154,7 +154,7 @@ describe('field case 22: repair', () => {
     expect(answers.every(isRightOrGap)).toBe(true);
     expect(report).toMatchObject({
       findings: [expect.stringMatching(/\.ldb is missing/)],
-      mayLackNotes: true,
+      mayLackMetadata: true,
     });
     expect(listOf(report.lost)).toContain(90);
     expect([0, 30, 90, 393].map((height) => answers[height])).toEqual([
@@ -196,7 +196,7 @@ describe('field case 22: repair', () => {
 
   it('saves the commits after a damaged one, and says that changes may be undone', async () => {
     const { report, answers } = await repaired(damaged((datadir) => flipAt(logOf(datadir), 0.6)));
-    expect(report).toMatchObject({ mayLackChanges: true, mayLackNotes: true });
+    expect(report).toMatchObject({ mayLackChanges: true, mayLackMetadata: true });
     expect(answers[390]).toEqual(lived.answers[390]);
   });
 
@@ -279,7 +279,7 @@ describe('field case 22: repair', () => {
     expect(fs.readdirSync(unused)).toEqual([]);
   });
 
-  it('keeps no table in memory once it has surveyed it', async () => {
+  it('keeps no table in memory once it has scanned it', async () => {
     const MIB = 2 ** 20;
     const datadir = tempFolder();
     await withDatabase(datadir, async (db) => {
@@ -295,14 +295,14 @@ describe('field case 22: repair', () => {
       return process.memoryUsage().arrayBuffers;
     };
     const before = bytesHeld();
-    const survey = surveyFolder(datadir);
+    const scan = scanFolder(datadir);
     expect(bytesHeld() - before).toBeLessThan(4 * MIB);
-    expect(survey.sources.length).toBeGreaterThan(2);
+    expect(scan.sources.length).toBeGreaterThan(2);
   });
 
   it('does not take a table that goes while it runs for an empty one', () => {
     const datadir = copyOf(lived.datadir);
-    const { sources } = surveyFolder(datadir);
+    const { sources } = scanFolder(datadir);
     fs.rmSync(tablesOf(datadir)[0]);
     expect(() => sources.flatMap((source) => [...source.versions(Buffer.of(0))])).toThrow('has changed');
   });

@@ -31,8 +31,8 @@ export async function run({ config, isTyped }: Invocation): Promise<number> {
   return 0;
 }
 
-const countOf = ({ notes }: RepairReport, ...kinds: string[]): number =>
-  notes.filter((name) => kinds.some((kind) => name.startsWith(kind))).length;
+const countOf = ({ metadataNames }: RepairReport, ...kinds: string[]): number =>
+  metadataNames.filter((name) => kinds.some((kind) => name.startsWith(kind))).length;
 
 function bodyOf(report: RepairReport): object {
   const { findings, coverage, chain, lost, doubted } = report;
@@ -52,12 +52,13 @@ function bodyOf(report: RepairReport): object {
     },
     may_lack_heights: report.mayLackHeights,
     may_lack_changes: report.mayLackChanges,
-    may_lack_rules_or_pins: report.mayLackNotes,
+    may_lack_rules_or_pins: report.mayLackMetadata,
   };
 }
 
 function linesOf(report: RepairReport, into: string, keepsDoubted: boolean): string[] {
-  const { findings, coverage, chain, lost, doubted, mayLackHeights, mayLackChanges, mayLackNotes } = report;
+  const { findings, coverage, chain, lost, doubted, mayLackHeights, mayLackChanges, mayLackMetadata } =
+    report;
   const missing = missingHeights(coverage, coverage.intended);
   const heights = Object.entries({
     Saved: heldHeights(coverage),
@@ -88,7 +89,8 @@ function linesOf(report: RepairReport, into: string, keepsDoubted: boolean): str
     mayLackHeights &&
       'The store may have held heights beyond these; give backfill and verify the range that you expect.',
     mayLackChanges && 'A backfill --rewrite or a deletion may have been undone; if you made any, repeat it.',
-    mayLackNotes && 'A rule or a pin may be lost or back; check them before you serve with retention limits.',
+    mayLackMetadata &&
+      'A rule or a pin may be lost or back; check them before you serve with retention limits.',
   ];
   return [formatRows(rows), '', ...advice.filter((line) => line !== false)];
 }

@@ -15,17 +15,19 @@ import { RECEIPTS_KEY } from './keys.js';
 const FILE = 'RECEIPTS';
 
 /**
- * A write log that has lost its end looks like a crash. Lost blocks are then missing, and are fetched again, but a
- * lost pin or rewrite would pass in silence. So such a commit has a number, and leaves a receipt outside the database.
+ * A line in the RECEIPTS file, which proves that an important commit was made. A write log that has lost its end looks
+ * like a crash. Lost blocks are then fetched again, but a lost pin or rewrite would go unnoticed. So each such commit
+ * is counted inside the database, and leaves a receipt outside it. A receipt beyond the count shows the loss.
  */
 export interface Receipt {
   readonly number: number;
+  /** The metadata entries that the commit changed. */
   readonly notes: readonly MetadataEntry[];
-  /** The blocks whose answer it replaced. */
+  /** The blocks whose failures or texts the commit replaced. */
   readonly rewritten: Ranges;
 }
 
-/** Undefined if the commit needs none. */
+/** Counts the commit and gives its receipt, or undefined if it needs none. */
 export function stageReceipt(
   batch: Batch,
   changes: readonly Change[],
@@ -40,7 +42,7 @@ export function stageReceipt(
   return { number, notes, rewritten };
 }
 
-/** Of the value under `RECEIPTS_KEY`. */
+/** Decodes the value under `RECEIPTS_KEY`. */
 export function lastNumberIn(raw: Buffer | undefined): number {
   return raw ? new ByteReader(stripChecksum(RECEIPTS_KEY, raw)).varint() : 0;
 }
@@ -48,11 +50,11 @@ export function lastNumberIn(raw: Buffer | undefined): number {
 /** Call it once the commit is on the disk, so that no crash leaves a receipt without its commit. */
 export async function keepReceipt(folder: string, receipt: Receipt): Promise<void> {
   const json = JSON.stringify(receipt);
-  // The commit stands, with or without it. The line break comes first, as a crash may have left half a line.
+  // A failure here does not undo the commit. The line break comes first, as a crash may have left half a line.
   await appendFile(join(folder, FILE), `\n${crc32(json)} ${json}`, { flush: true }).catch(ignoreError);
 }
 
-/** Those that are whole, oldest first. */
+/** Gives the receipts that pass their checksum, oldest first. */
 export function readReceipts(folder: string): Receipt[] {
   let text: string;
   try {
@@ -68,7 +70,7 @@ export function readReceipts(folder: string): Receipt[] {
   });
 }
 
-/** Filling a block, adding accounts and removing entries leave all that it said true. */
+/** Filling a block, adding details and removing entries replace nothing: all that the block said stays true. */
 function replacesAnswer({ before, after }: Change): boolean {
   if (!before || !after || before.state === 'placeholder' || after.state === 'partial') return false;
   const isKept = (entry: Entry, at: number): boolean => {

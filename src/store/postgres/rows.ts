@@ -135,7 +135,7 @@ export function failureIn({ entry, header }: FailureRow): Failure {
   return { block, ...entryIn(entry) };
 }
 
-/** Anyone who may write to the database can change a row, and PostgreSQL's own checksums are off by default. */
+/** Entries have a checksum because any writer can change a row, and PostgreSQL's own checksums are off by default. */
 export function checksumOf(
   height: number,
   { index, transactionId, executorId }: Entry,
@@ -164,7 +164,7 @@ export function addressesIn(hex: string): Address[] {
   return Array.from({ length: hex.length / digits }, (_, at) => hex.slice(at * digits, (at + 1) * digits));
 }
 
-/** An address as the signed number that `entry_accounts` holds. */
+/** Gives an address as the signed number that `entry_accounts` holds. */
 export function accountNumber(address: Address): string {
   return BigInt.asIntN(8 * ADDRESS_BYTES, BigInt(`0x${address}`)).toString();
 }

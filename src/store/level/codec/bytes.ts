@@ -9,7 +9,7 @@ export class ByteWriter {
   #buffer: Buffer;
   #length = 0;
 
-  /** It grows past `capacity` as needed. */
+  /** The buffer grows past `capacity` as needed. */
   constructor(capacity = 64) {
     this.#buffer = Buffer.allocUnsafe(capacity);
   }
@@ -20,7 +20,7 @@ export class ByteWriter {
     return this;
   }
 
-  /** A safe integer, zero or more, in groups of seven bits, lowest first. */
+  /** Writes a safe integer, zero or more, in groups of seven bits, lowest first. */
   varint(value: number): this {
     let rest = value;
     for (; rest >= 0x80; rest = Math.floor(rest / 0x80)) this.byte((rest % 0x80) + 0x80);
@@ -39,12 +39,12 @@ export class ByteWriter {
     return this;
   }
 
-  /** The length, then the bytes. */
+  /** Writes the length, and then the bytes. */
   sized(bytes: Buffer): this {
     return this.varint(bytes.length).bytes(bytes);
   }
 
-  /** An even number of hex digits. */
+  /** Writes the bytes of an even number of hex digits. */
   hex(digits: string): this {
     const at = this.#reserve(digits.length / 2);
     this.#buffer.write(digits, at, 'hex');
@@ -55,7 +55,7 @@ export class ByteWriter {
     return this.#buffer.subarray(0, this.#length);
   }
 
-  /** May replace the buffer, so call it before naming the buffer. */
+  /** This may replace `#buffer`, so read that field only afterwards. */
   #reserve(count: number): number {
     const at = this.#length;
     this.#length += count;
@@ -68,7 +68,7 @@ export class ByteWriter {
   }
 }
 
-/** Reads what `ByteWriter` wrote, and throws `Damage` rather than pass the end. */
+/** Reads what `ByteWriter` wrote, and throws `CorruptionError` rather than pass the end. */
 export class ByteReader {
   readonly #buffer: Buffer;
   #offset = 0;
@@ -81,7 +81,7 @@ export class ByteReader {
     return this.#offset === this.#buffer.length;
   }
 
-  /** Returns the offset of the bytes that it passed. */
+  /** Returns the offset of the skipped bytes. */
   skip(count: number): number {
     const at = this.#offset;
     if (count > this.#buffer.length - at) throw new CorruptionError('a record ends early');
@@ -105,19 +105,19 @@ export class ByteReader {
     throw new CorruptionError('a number is too large');
   }
 
-  /** A number that is written as its distance from `base`. */
+  /** Reads a number that was written as its distance from `base`. */
   after(base: number, max = Number.MAX_SAFE_INTEGER): number {
     const value = base + this.varint();
     if (value > max) throw new CorruptionError('a number is too large');
     return value;
   }
 
-  /** The index of a transaction, or its step from `previous`. */
+  /** Reads a transaction's index, which was written as its distance from `previous`. */
   index(previous = 0): number {
     return this.after(previous, MAX_INDEX);
   }
 
-  /** A count, then that many items. Each must take a byte at least, so a wrong count ends with the record. */
+  /** Reads a count, and that many items. Each item must take at least a byte, so that a damaged count fails soon. */
   list<Item>(readItem: () => Item): Item[] {
     const items: Item[] = [];
     for (let left = this.varint(); left > 0; left--) items.push(readItem());
@@ -132,7 +132,7 @@ export class ByteReader {
     return this.#buffer.subarray(this.skip(count), this.#offset);
   }
 
-  /** Fewer, if the end comes first. */
+  /** Reads `count` bytes, or all that are left if those are fewer. */
   upTo(count: number): Buffer {
     return this.bytes(Math.min(count, this.#buffer.length - this.#offset));
   }

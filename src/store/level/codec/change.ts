@@ -5,8 +5,8 @@ import { ByteReader, ByteWriter } from './bytes.js';
 
 export const TAG_BYTES = 6;
 
-/** By their codes in the format. */
-const CONDITIONS: readonly HeightState[] = [
+/** A state's position in this list is its code on disk. */
+const STATES: readonly HeightState[] = [
   'missing',
   'placeholder',
   'no_accounts',
@@ -16,7 +16,7 @@ const CONDITIONS: readonly HeightState[] = [
 ];
 
 export interface ChangeRecord extends LoggedChange {
-  /** The weight of all changes up to and with this one, by which the log is cut. */
+  /** The total weight of all changes up to and including this one. The log is shortened by weight. */
   readonly weightSoFar: number;
 }
 
@@ -25,7 +25,7 @@ export function encodeChange({ tag, weightSoFar, spans, retracted, rewoundTo }: 
   let previous = 0;
   for (const { from, to, before, after } of spans) {
     out.varint(from - previous).varint(to - from);
-    out.byte((CONDITIONS.indexOf(before) << 4) | CONDITIONS.indexOf(after));
+    out.byte((STATES.indexOf(before) << 4) | STATES.indexOf(after));
     previous = to;
   }
   out.varint(retracted.length);
@@ -44,7 +44,7 @@ export function decodeChange(bytes: Buffer): ChangeRecord {
       const from = input.after(previous);
       previous = input.after(from);
       const codes = input.byte();
-      return { from, to: previous, before: conditionFor(codes >> 4), after: conditionFor(codes & 0xf) };
+      return { from, to: previous, before: stateFor(codes >> 4), after: stateFor(codes & 0xf) };
     }),
     retracted: input.list(() => ({ height: input.varint(), index: input.index() })),
   };
@@ -80,8 +80,8 @@ export function decodeRevision(bytes: Buffer): Revision {
   return revision;
 }
 
-function conditionFor(code: number): HeightState {
-  const condition = CONDITIONS[code];
-  if (!condition) throw new CorruptionError(`a logged change has the unknown state ${code}`);
-  return condition;
+function stateFor(code: number): HeightState {
+  const state = STATES[code];
+  if (!state) throw new CorruptionError(`a logged change has the unknown state ${code}`);
+  return state;
 }

@@ -8,9 +8,9 @@ export const EXECUTOR_LIMITS: TableLimits = { rows: 4096, totalLength: Infinity 
 export const MAX_TEMPLATE_LENGTH = 4096;
 const REMEMBERED_SIGHTINGS = 20_000;
 
-/** What entries share. It also decodes the entries of each earlier commit that is still being read. */
+/** The templates and executor ids that entries refer to by number. Snapshots that are still open share it. */
 export class Dictionary {
-  /** Checksums of templates seen once. A false match only admits a template early. */
+  /** The checksums of templates that were seen once. A collision only admits a template early. */
   readonly sightings = new LRUCache<number, true>({ max: REMEMBERED_SIGHTINGS });
 
   constructor(

@@ -15,11 +15,11 @@ export interface StoredEntry {
   readonly record: Buffer;
 }
 
-/** What a run says of a block's entries. */
+/** A block's entries as its run holds them. */
 export interface EntryList {
-  /** It holds the entries themselves. Otherwise it only names them, and each has a key. */
+  /** An inline list holds the entries' records. Any other only names the entries, and each has a key of its own. */
   readonly isInline: boolean;
-  /** Empty if there are none. */
+  /** Empty if the block has no entries. */
   readonly bytes: Buffer;
 }
 
@@ -53,7 +53,7 @@ export function encodeEntryList(entries: readonly StoredEntry[]): EntryList {
   return { isInline, bytes: out.finish() };
 }
 
-/** By ascending index. */
+/** Gives the entries by ascending index. */
 export function decodeEntryList({ isInline, bytes }: EntryList): (StoredEntry | EntryMark)[] {
   const input = new ByteReader(bytes);
   const items: (StoredEntry | EntryMark)[] = [];

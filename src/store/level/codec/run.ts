@@ -14,9 +14,10 @@ import { decodeDetails, encodeDetails } from './details.js';
 import { decodeEntryList, NO_ENTRIES, type EntryList } from './entry-list.js';
 import { readTime, writeTime } from './time.js';
 
+/** A run is one record with the blocks of this many consecutive heights. Each block in it has a slot. */
 export const RUN_LENGTH = 64;
 
-/** By their codes in the format. A pruned block has no slot. */
+/** A name's position in its list is its code on disk. A pruned block has no slot, and so no code. */
 const STATES: readonly BlockState[] = ['complete', 'placeholder', 'partial'];
 const SOURCES: readonly BlockSource[] = ['execution', 'access', 'import'];
 
@@ -57,12 +58,12 @@ export function hasEntries({ entryList }: Slot): boolean {
   return entryList.bytes.length > 0;
 }
 
-/** Of a slot that was read. */
+/** The slot must come from `decodeRun`. */
 export function summaryOf({ header, entryList }: Slot): BlockSummary {
   return { failures: decodeEntryList(entryList).length, ...header };
 }
 
-/** `slots` are those of one run, by their place in it. */
+/** `slots` must be those of one run, by ascending height. */
 export function encodeRun(slots: readonly (Slot | undefined)[]): Buffer {
   const present = Buffer.alloc(RUN_LENGTH / 8);
   const causes: string[] = [];
@@ -92,7 +93,7 @@ export function encodeRun(slots: readonly (Slot | undefined)[]): Buffer {
   return out.bytes(body.finish()).finish();
 }
 
-/** All slots of the run that begins at `start`, or just the one at height `only`. */
+/** Gives all slots of the run that begins at `start`, or just the one at height `only`. */
 export function decodeRun(bytes: Buffer, start: number, only?: number): Slot[] {
   const input = new ByteReader(bytes);
   const present = input.sized();

@@ -2,7 +2,7 @@ import { CorruptionError } from '../../corruption.js';
 
 export interface TableLimits {
   readonly rows: number;
-  /** Of all rows together, in UTF-16 code units. */
+  /** The length of all rows together, in UTF-16 code units. */
   readonly totalLength: number;
 }
 
@@ -54,7 +54,7 @@ export class Table {
     this.#numbers.delete(this.valueAt(number));
   }
 
-  /** For a retired number that nobody can meet any more. */
+  /** Forgets a retired number, once no open snapshot can refer to it. */
   drop(number: number): void {
     this.#totalLength -= this.valueAt(number).length;
     this.#values.delete(number);
@@ -89,7 +89,7 @@ export class TableDraft {
     if (rows + this.#added.size >= limits.rows) return undefined;
     if (totalLength + this.#addedLength + value.length > limits.totalLength) return undefined;
     const number = this.nextNumber;
-    // A copy, because a slice of a longer string keeps all of that string alive.
+    // The string is copied, because a slice of a longer string keeps all of that string alive.
     this.#added.set(Buffer.from(value).toString(), number);
     this.#addedLength += value.length;
     return number;

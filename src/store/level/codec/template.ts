@@ -89,7 +89,7 @@ function cutNumber(digits: string, isFraction: boolean, variables: ByteWriter): 
   return isPadded ? KIND.paddedNumber : KIND.number;
 }
 
-/** Uses up `variables`. */
+/** Reads `variables` to their end. */
 export function fillTemplate(template: string, variables: ByteReader, transactionId: Id): string {
   let text = '';
   let done = 0;
@@ -129,10 +129,10 @@ function readVariable(kind: string | undefined, variables: ByteReader, transacti
 
 /** Words, or their parts, that a variable could supply. */
 const MAY_BE_VARIABLE = /\b(?:0?x)?[0-9a-f]+\b|\0/;
-/** These two fold to ASCII letters, and so join words that `splitText` saw apart. */
+/** These two characters fold to ASCII letters, and so join words that `splitText` saw apart. */
 const FOLDS_INTO_A_WORD = /[\u0130\u212a]/;
 
-/** Tells the templates that can give a message with this folded text from those that never can. */
+/** Gives a test of whether a message from a template can contain `text`, which must be case-folded. */
 export function templateTest(text: string): (template: string) => boolean {
   const fixedParts = text.split(MAY_BE_VARIABLE);
   return (template) => {

@@ -4,10 +4,10 @@ import type { ByteReader, ByteWriter } from './bytes.js';
 /** Two valid dates can lie more than a safe integer apart; beyond this step a time is written whole. */
 const MAX_TIME_STEP_MS = 2 ** 50;
 const WHOLE_TIME = 0;
-/** Of any valid date. */
+/** No valid date lies further from 1970. */
 export const MAX_TIME_MS = 8.64e15;
 
-/** Steps forward are odd, steps back even. */
+/** Writes a time as its step from `previous`. A step forward becomes an odd number, and a step back an even one. */
 export function writeTime(out: ByteWriter, time: number, previous: number): void {
   const step = time - previous;
   if (Math.abs(step) > MAX_TIME_STEP_MS) out.varint(WHOLE_TIME).double(time);

@@ -10,9 +10,9 @@ import { isWholeTable } from './table.js';
 import { readWriteLogs, writeLogsAmong } from './write-log.js';
 
 /**
- * Throws `Damage` for what LevelDB would pass over, and then make permanent by deleting or merging files. Of the
- * tables it reads the newest, up to `tableBytes`, and gives the others. Another process may have the store open, so
- * a file may go at any time; LevelDB itself refuses a missing CURRENT, manifest or table.
+ * Throws `CorruptionError` for damage that LevelDB would overlook, and then make permanent by deleting or merging files.
+ * It reads the newest tables, up to `tableBytes`, and returns the others. Another process may have the store open, so
+ * a file may vanish at any time. LevelDB itself refuses a missing CURRENT, manifest or table.
  */
 export async function checkFiles(folder: string, tableBytes: number): Promise<ListedTable[]> {
   const manifest = currentManifest(folder);
@@ -40,7 +40,7 @@ function checkTable(folder: string, { number, bytes }: ListedTable): void {
     throw new CorruptionError(`${name} fails its checksums`);
 }
 
-/** A table that is whole again was misread, or has been restored. */
+/** Checks the tables that were marked as damaged. One that passes now was misread or restored, and loses its mark. */
 function checkMarkedTables(folder: string, { tables }: Manifest): void {
   for (const mark of filesLike(DAMAGE_MARK, readdirSync(folder))) {
     const table = tables.get(numberOfFile(mark));
@@ -91,7 +91,7 @@ export function currentManifest(folder: string): Manifest | undefined {
   }
 }
 
-/** Any other failure counts: LevelDB takes a write log that it cannot read for an empty one, and deletes it. */
+/** Only a missing file is ignored. LevelDB would take a write log that it cannot read for an empty one, and delete it. */
 function readIfThere(folder: string, name: string): Buffer | undefined {
   try {
     return readFileSync(join(folder, name));

@@ -10,20 +10,20 @@ for (let at = 0; at < TABLES.length; at++) {
   TABLES[at] = value;
 }
 
-export const NO_BYTES_YET = -1;
+export const INITIAL_STATE = -1;
 
 export function withByte(state: number, byte: number): number {
   return (state >>> 8) ^ (TABLES[(state ^ byte) & 0xff] ?? 0);
 }
 
-/** As it stands in a file. */
+/** Finishes the checksum, and masks it as LevelDB does before it stores one. */
 export function storedForm(state: number): number {
   return (((~state >>> 15) | (~state << 17)) + MASK_DELTA) >>> 0;
 }
 
 export function checksumOf(bytes: Buffer): number {
   const words = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-  let state = NO_BYTES_YET;
+  let state = INITIAL_STATE;
   let at = 0;
   for (const end = bytes.length - 3; at < end; at += 4) {
     const word = state ^ words.getInt32(at, true);

@@ -6,9 +6,9 @@ import { readWriteLogs, writeLogsAmong } from './write-log.js';
 export const MIXED_COPIES = 'an earlier copy has been restored over a later one, and their files are mixed';
 
 /**
- * The manifest of a later copy whose files still lie beside those of the given one. LevelDB would delete that
- * copy's tables, and apply its write log to the wrong ones. A crash can leave a later manifest too, but that one
- * has no commit that the current files lack.
+ * Detects a backup that was restored over a later copy of the store, and gives the manifest of the later copy.
+ * LevelDB would delete that copy's tables, and apply its write log to the wrong ones. A crash can also leave a later
+ * manifest, but such a one has no commit that the current files lack.
  */
 export function laterCopyAmong(
   names: readonly string[],
@@ -16,7 +16,7 @@ export function laterCopyAmong(
   read: (name: string) => Buffer,
 ): Manifest | undefined {
   const name = filesLike(MANIFEST, names).at(-1);
-  // Each opening numbers its manifest before its write log.
+  // Each opening gives its manifest a lower number than its write log.
   if (!name || numberOfFile(name) <= logNumber) return undefined;
   const later = unlessDamaged(() => readManifest(read(name)));
   if (!later || !names.includes(nameOfFile(later.logNumber, 'log'))) return undefined;

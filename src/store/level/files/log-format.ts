@@ -6,7 +6,7 @@ const HEADER_BYTES = 7;
 const FRAGMENT = { whole: 1, first: 2, middle: 3, last: 4 } as const;
 
 export interface LogContents {
-  /** Those that are whole. `followsDamage` says that bytes before it were passed over. */
+  /** The records that are whole. `followsDamage` means that bytes just before the record were skipped. */
   readonly records: { readonly bytes: Buffer; readonly followsDamage: boolean }[];
   /** Something follows the last whole record, as after a crash in mid-write. */
   readonly isTorn: boolean;

@@ -29,7 +29,7 @@ export interface Manifest {
   /** The tables hold no write with a higher sequence number. */
   readonly lastSequence: number;
   readonly tables: ReadonlyMap<number, ListedTable>;
-  /** Its last edit is not whole, and is left out. */
+  /** The manifest's last edit is not whole, and was left out. */
   readonly isTorn: boolean;
 }
 
@@ -39,7 +39,7 @@ interface Draft {
   readonly tables: Map<number, ListedTable>;
 }
 
-/** A table's level, or in level 0 the negative of its number. What lies at a lesser depth was written later. */
+/** Orders tables by age: a lesser depth was written later. Tables of level 0 overlap, so their numbers decide. */
 export function depthOf({ level, number }: ListedTable): number {
   return level === 0 ? -number : level;
 }
@@ -49,7 +49,7 @@ export function manifestNamedIn(current: Buffer): string | undefined {
   return /^(MANIFEST-\d+)\n$/.exec(current.toString('latin1'))?.[1];
 }
 
-/** Leaves out a last edit that was not written to its end, as LevelDB does. Throws `Damage` for any other loss. */
+/** Leaves out a last edit that was not written to its end, as LevelDB does. Throws `CorruptionError` for any other loss. */
 export function readManifest(file: Buffer): Manifest {
   const draft: Draft = { lastSequence: 0, tables: new Map() };
   const { records, isTorn } = readLog(file);

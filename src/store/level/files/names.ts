@@ -12,7 +12,7 @@ export function nameOfFile(number: number, ending: 'log' | 'ldb' | 'damaged'): s
   return `${String(number).padStart(6, '0')}.${ending}`;
 }
 
-/** Oldest first. */
+/** Gives the names that match, oldest first. */
 export function filesLike(pattern: RegExp, names: readonly string[]): string[] {
   return names.filter((name) => pattern.test(name)).sort((a, b) => numberOfFile(a) - numberOfFile(b));
 }

@@ -4,10 +4,10 @@ import { ByteReader } from '../codec/bytes.js';
 const LITERAL = 0;
 const SHORT_COPY = 1;
 const LONGEST_INLINE_LENGTH = 60;
-/** Three bytes give 64 at most. */
+/** Three packed bytes unpack to 64 at most. */
 const MAX_RATIO = 22;
 
-/** Unpacks Snappy's raw format. Of damaged bytes it gives as much as it can, so the caller needs a checksum. */
+/** Unpacks Snappy's raw format. From damaged bytes it gives as much as it can, so the caller needs a checksum. */
 export function unpack(packed: Buffer): Buffer {
   const input = new ByteReader(packed);
   const out = Buffer.alloc(Math.min(unlessDamaged(() => input.varint()) ?? 0, MAX_RATIO * packed.length));

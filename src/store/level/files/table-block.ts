@@ -10,7 +10,7 @@ interface Pair {
   readonly value: Buffer;
 }
 
-/** `block` is as it lies in a table, with the byte that says whether it is packed. Its checksum must hold. */
+/** `block` ends with the byte that says whether it is compressed. The caller must have verified its checksum. */
 export function pairsIn(block: Buffer): Pair[] {
   const stored = block.subarray(0, -1);
   const contents = block.at(-1) === PACKED ? unpack(stored) : stored;
@@ -27,8 +27,8 @@ export function versionsIn(block: Buffer): Version[] {
 }
 
 /**
- * The records of a damaged block that pass the store's own checksum, by key. That does not cover the
- * sequence number, so they have none.
+ * Gives the records of a damaged block that pass the store's own checksum, in key order. That checksum does not
+ * cover sequence numbers, so these are dropped.
  */
 export function rescueVersionsIn(block: Buffer): Version[] {
   const rescued: Version[] = [];
@@ -56,7 +56,7 @@ function restartsIn(contents: Buffer): number[] {
   return [...Array.from({ length: count }, (_, at) => contents.readUInt32LE(end + 4 * at)), end];
 }
 
-/** Each key shares its beginning with the one before. */
+/** Each key is stored as the length that it shares with the previous key, and the rest. */
 function* pairsFrom(bytes: Buffer): Generator<Pair> {
   const input = new ByteReader(bytes);
   for (let key = Buffer.alloc(0); !input.atEnd;) {

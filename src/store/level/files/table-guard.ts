@@ -14,10 +14,10 @@ import { depthOf, type ListedTable } from './manifest.js';
 import { nameOfFile } from './names.js';
 import { checkPart, layoutOf, readerOf, type Extent, type ListedBlock, type ReadBytes } from './table.js';
 
-/** Multiples of the time that was spent on reading: after each table, and after each round through all. */
-const REST = { afterTable: 4, afterRound: 1000 };
+/** How long the scan pauses after a table and after a whole round, in multiples of the time spent on reading. */
+const PAUSE = { afterTable: 4, afterRound: 1000 };
 const LEAST_MS_BETWEEN_ROUNDS = 5000;
-/** Those of a gigabyte of tables, which take about 40 MB. */
+/** This covers a gigabyte of tables, and takes about 40 MB. */
 const CACHED_INDEXES = 512;
 
 interface Index {
@@ -26,15 +26,15 @@ interface Index {
 }
 
 /**
- * Holds the tables of an open database to their checksums, which LevelDB does not. Damage could otherwise hide a key,
- * or show an earlier value of it. It reads all tables in rounds, in the background. Until the first round has reached
- * a table, each read checks the parts of it that it depends on.
+ * Verifies the checksums of an open database's tables, which classic-level does not. Damage could otherwise hide a key,
+ * or show an earlier value of it. A background scan reads all tables in rounds. Until its first round has reached a
+ * table, each read verifies the parts of that table that it depends on.
  */
 export class TableGuard {
   readonly #folder: string;
   readonly #unchecked: Set<ListedTable>;
-  /** The tables that were unchecked at first. Those of one layer do not overlap, and are in the order of their keys. */
-  readonly #layers = new Map<number, ListedTable[]>();
+  /** The tables that were unchecked at the start, by depth. Those of one depth do not overlap, and are in key order. */
+  readonly #byDepth = new Map<number, ListedTable[]>();
   readonly #indexes = new LRUCache<number, Index>({ max: CACHED_INDEXES });
   readonly #damaged: ListedTable[] = [];
   readonly #stopping = new AbortController();
@@ -44,14 +44,14 @@ export class TableGuard {
     // LevelDB merges the upper levels soonest, and a merge gives damage fresh checksums.
     this.#unchecked = new Set(unchecked.toSorted((a, b) => a.level - b.level));
     for (const table of unchecked.toSorted((a, b) => a.firstKey.compare(b.firstKey)))
-      getOrAdd(this.#layers, depthOf(table), () => []).push(table);
+      getOrAdd(this.#byDepth, depthOf(table), () => []).push(table);
   }
 
-  /** Throws `Damage` unless what LevelDB says of these keys, both ends included, can be trusted. */
+  /** Throws `CorruptionError` unless what LevelDB says of these keys, both ends included, can be trusted. */
   checkKeys(first: Buffer, last: Buffer): void {
     if (this.#unchecked.size > 0)
-      for (const layer of this.#layers.values())
-        for (const table of reaching(layer, first, last))
+      for (const tables of this.#byDepth.values())
+        for (const table of overlapping(tables, first, last))
           if (this.#unchecked.has(table) && table.firstKey.compare(last) <= 0)
             this.#checkParts(table, first, last);
     for (const table of this.#damaged)
@@ -64,17 +64,17 @@ export class TableGuard {
     if (table) throw damageIn(table);
   }
 
-  /** Goes on until `stop`, and keeps no process alive. */
+  /** Starts the background scan. It runs until `stop`, and keeps no process alive. */
   start(): void {
-    this.#patrol().catch(ignoreError);
+    this.#scanForever().catch(ignoreError);
   }
 
   stop(): void {
     this.#stopping.abort();
   }
 
-  async #patrol(): Promise<never> {
-    const rest = (ms: number): Promise<void> =>
+  async #scanForever(): Promise<never> {
+    const pause = (ms: number): Promise<void> =>
       sleep(ms, undefined, { ref: false, signal: this.#stopping.signal });
     for (let tables = [...this.#unchecked]; ; tables = this.#tablesInUse()) {
       let spentMs = 0;
@@ -84,9 +84,9 @@ export class TableGuard {
         await this.#checkWhole(table).catch(ignoreError);
         const ms = performance.now() - start;
         spentMs += ms;
-        await rest(REST.afterTable * ms);
+        await pause(PAUSE.afterTable * ms);
       }
-      await rest(Math.min(DAY_MS, Math.max(LEAST_MS_BETWEEN_ROUNDS, REST.afterRound * spentMs)));
+      await pause(Math.min(DAY_MS, Math.max(LEAST_MS_BETWEEN_ROUNDS, PAUSE.afterRound * spentMs)));
     }
   }
 
@@ -108,9 +108,9 @@ export class TableGuard {
         checkPart(read, part);
         await shareEventLoop();
       }
-      this.#settle(table);
+      this.#markChecked(table);
     } catch (error) {
-      this.#note(table, error);
+      this.#handleError(table, error);
     }
   }
 
@@ -123,12 +123,12 @@ export class TableGuard {
     };
     try {
       const { blocks, checked } = this.#indexOf(table, read);
-      for (const block of reaching(blocks, first, last)) {
+      for (const block of overlapping(blocks, first, last)) {
         if (!checked.has(block)) checkPart(read, block);
         checked.add(block);
       }
     } catch (error) {
-      this.#note(table, error);
+      this.#handleError(table, error);
     } finally {
       if (file !== undefined) closeSync(file);
     }
@@ -144,21 +144,21 @@ export class TableGuard {
     return index;
   }
 
-  /** A table that is gone has been merged. Throws an error that says nothing of the table. */
-  #note(table: ListedTable, error: unknown): void {
+  /** Records damage. A missing file was merged into others, and needs no check. Any other error is thrown again. */
+  #handleError(table: ListedTable, error: unknown): void {
     const isDamage = error instanceof CorruptionError || codeOf(error) === 'EIO';
     if (!isDamage && codeOf(error) !== 'ENOENT') throw error;
-    this.#settle(table);
+    this.#markChecked(table);
     if (!isDamage || this.#damaged.some(({ number }) => number === table.number)) return;
     this.#damaged.push(table);
     try {
       writeFileSync(join(this.#folder, nameOfFile(table.number, 'damaged')), '');
     } catch {
-      // The next opening has to find the damage by itself then.
+      // Without the mark, the next opening has to find the damage by itself.
     }
   }
 
-  #settle(table: ListedTable): void {
+  #markChecked(table: ListedTable): void {
     this.#unchecked.delete(table);
     this.#indexes.delete(table.number);
   }
@@ -172,8 +172,8 @@ function damageIn({ number }: ListedTable): CorruptionError {
   return new CorruptionError(`${nameOfFile(number, 'ldb')} fails its checksums`);
 }
 
-/** Of parts that follow each other, those that may hold a key from `first` to `last`. */
-function reaching<Part extends { readonly lastKey: Buffer }>(
+/** Gives the parts that may hold a key from `first` to `last`. They must be in key order, and not overlap. */
+function overlapping<Part extends { readonly lastKey: Buffer }>(
   parts: readonly Part[],
   first: Buffer,
   last: Buffer,

@@ -1,6 +1,6 @@
 import { CorruptionError, unlessDamaged } from '../../corruption.js';
 import { ByteReader } from '../codec/bytes.js';
-import { checksumOf, NO_BYTES_YET, storedForm, withByte } from './checksum.js';
+import { checksumOf, INITIAL_STATE, storedForm, withByte } from './checksum.js';
 import { pairsIn, versionsIn } from './table-block.js';
 import { withoutTrailer } from './version.js';
 
@@ -12,7 +12,7 @@ const CHECKSUM_BYTES = 4;
 export interface TableBlock {
   readonly bytes: Buffer;
   readonly isWhole: boolean;
-  /** No key of the block lies past this one, and none of the next before it. Undefined if it is not known. */
+  /** This key separates the block's keys from those of the next block. Undefined if it is not known. */
   readonly lastKey: Buffer | undefined;
 }
 
@@ -33,14 +33,14 @@ export function readerOf(file: Buffer): ReadBytes {
   return (start, end) => file.subarray(start, end);
 }
 
-/** Whether every part passes LevelDB's checksum, which LevelDB does not look at under classic-level. */
+/** Whether every part passes LevelDB's checksum, which classic-level does not verify. */
 export function isWholeTable(file: Buffer): boolean {
   const read = readerOf(file);
   const { filters = [], blocks } = unlessDamaged(() => layoutOf(read, file.length)) ?? {};
   return blocks !== undefined && [...filters, ...blocks].every((part) => partAt(read, part).isWhole);
 }
 
-/** The blocks of records, in order, also of a table that has lost its index. */
+/** Gives a table's blocks of records in order, even if it has lost its index. */
 export function blocksOf(file: Buffer): TableBlock[] {
   const read = readerOf(file);
   const listed = unlessDamaged(() => listedIn(read, footerOf(read, file.length).index));
@@ -49,13 +49,13 @@ export function blocksOf(file: Buffer): TableBlock[] {
   );
 }
 
-/** Reads only the footer and the lists. Throws `Damage` if those are not whole. */
+/** Reads only the footer and the lists. Throws `CorruptionError` if those are not whole. */
 export function layoutOf(read: ReadBytes, length: number): { filters: Extent[]; blocks: ListedBlock[] } {
   const { filters, index } = footerOf(read, length);
   return { filters: listedIn(read, filters), blocks: listedIn(read, index) };
 }
 
-/** Gives its bytes, or throws `Damage`. */
+/** Gives the part's bytes, or throws `CorruptionError`. */
 export function checkPart(read: ReadBytes, extent: Extent): Buffer {
   const { bytes, isWhole } = partAt(read, extent);
   if (!isWhole) throw new CorruptionError('a part of a table fails its checksum');
@@ -94,11 +94,11 @@ function partAt(read: ReadBytes, { start, end }: Extent): Omit<TableBlock, 'last
   };
 }
 
-/** A block ends where the checksum of all its bytes follows. What comes after the last such one is one damaged block. */
+/** Finds the blocks without an index: each ends where its checksum follows. All that remains is one damaged block. */
 function foundByChecksums(file: Buffer): TableBlock[] {
   const blocks: TableBlock[] = [];
   let start = 0;
-  for (let end = 1, state = NO_BYTES_YET; end + CHECKSUM_BYTES <= file.length; end++) {
+  for (let end = 1, state = INITIAL_STATE; end + CHECKSUM_BYTES <= file.length; end++) {
     const byte = file.readUInt8(end - 1);
     state = withByte(state, byte);
     if (byte > 1 || storedForm(state) !== file.readUInt32LE(end)) continue;
@@ -108,7 +108,7 @@ function foundByChecksums(file: Buffer): TableBlock[] {
     if (!lastKey) return blocks;
     blocks.push({ bytes, isWhole: true, lastKey });
     start = end += CHECKSUM_BYTES;
-    state = NO_BYTES_YET;
+    state = INITIAL_STATE;
   }
   return [...blocks, { bytes: file.subarray(start), isWhole: false, lastKey: undefined }];
 }

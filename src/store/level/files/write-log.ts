@@ -3,23 +3,23 @@ import { readLog } from './log-format.js';
 import { filesLike, numberOfFile, WRITE_LOG } from './names.js';
 import { PUT, type Version } from './version.js';
 
-/** The first sequence number, and how many writes follow. */
+/** A commit begins with its first sequence number, and the count of its writes. */
 const HEADER_BYTES = 12;
 
 export interface LoggedCommit {
   readonly file: string;
   readonly bytes: Buffer;
   readonly lastSequence: number;
-  /** Commits between the one before, or the tables, and this one are lost. */
+  /** Commits are lost between this one and the previous one, or the tables. */
   readonly followsGap: boolean;
 }
 
-/** Those from the number `first` on, oldest first. */
+/** Gives the write logs numbered `first` or higher, oldest first. */
 export function writeLogsAmong(names: readonly string[], first: number): string[] {
   return filesLike(WRITE_LOG, names).filter((name) => numberOfFile(name) >= first);
 }
 
-/** The whole commits of some write logs, which are given oldest first. The tables reach `inTablesUpTo` at most. */
+/** Gives the whole commits of write logs, which must be oldest first. `inTablesUpTo` is the tables' last sequence number. */
 export function readWriteLogs(
   files: readonly { name: string; bytes: Buffer }[],
   inTablesUpTo = Infinity,

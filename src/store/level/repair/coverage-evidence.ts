@@ -7,64 +7,61 @@ import { numberIn, PREFIX, RECEIPTS_KEY } from '../keys.js';
 import { lastNumberIn, type Receipt } from '../receipts.js';
 import { decodeRange } from '../state.js';
 import type { RecoveredKeys } from './recovered-keys.js';
-import { mayShareCommit, type Layer } from './sources.js';
+import { mayShareCommit, type KeySpan } from './folder-scan.js';
 
-/** What a range or a logged change says of some heights, and when it said so. */
-export interface Claim extends HeightRange {
+/** The state that a coverage range or a logged change gives some heights, with the sequence number of that record. */
+export interface RecordedState extends HeightRange {
   readonly state: 'missing' | 'placeholder' | 'answered' | 'pruned';
   readonly sequence: number;
 }
 
 /** What the coverage, the log of changes and the receipts say of the blocks. Each may be incomplete, or out of date. */
 export interface CoverageEvidence {
-  /** The latest for each height, in order. */
-  readonly claims: readonly Claim[];
-  /** Such a range claims nothing of one height: its block decides. */
+  /** The latest state of each height, by ascending height. */
+  readonly states: readonly RecordedState[];
+  /** The `partial` ranges. They give no height a state, because within them the block decides. */
   readonly partial: Ranges;
-  /** The lists of the coverage that no block gives. */
+  /** The lists of the coverage that cannot be derived from the blocks. */
   readonly lists: Readonly<Record<'removedHere' | 'skipped' | 'predatesChecks', Ranges>>;
-  /** An earlier version of these blocks would look as good as the latest, and be wrong. */
+  /** Blocks that were rewritten. An earlier version of one would pass every check, and still be wrong. */
   readonly rewritten: Ranges;
-  /** The holes that may have taken part of one of those rewrites. Beneath any other, they are all there. */
-  readonly holesInRewrites: readonly Layer[];
-  /** The log begins later than the store, so `rewritten` may lack some. */
+  /** The holes that may have swallowed part of such a rewrite. No other hole casts doubt on a rewritten block. */
+  readonly holesInRewrites: readonly KeySpan[];
+  /** The change log has been shortened, so `rewritten` may be incomplete. */
   readonly isLogShortened: boolean;
   /** Oldest first. */
   readonly receipts: readonly Receipt[];
-  /** Those of commits that are later than all that is left. */
+  /** The receipts of commits that are later than all surviving ones. */
   readonly lostReceipts: readonly Receipt[];
-  /** Rewrites that the log may no longer tell of, so that any hole may have taken them. */
+  /** Rewritten blocks that only receipts may still name. Any hole may have swallowed their rewrite. */
   readonly unlogged: Ranges;
-  /** The blocks that those lost commits rewrote. */
+  /** The blocks that the commits of `lostReceipts` rewrote. */
   readonly undone: Ranges;
 }
 
-const CLAIMED: Partial<Record<RangeKind | ChangedSpan['after'], Claim['state']>> = {
+const RECORDED_STATES: Partial<Record<RangeKind | ChangedSpan['after'], RecordedState['state']>> = {
   complete: 'answered',
   no_accounts: 'answered',
   placeholder: 'placeholder',
   pruned: 'pruned',
 };
 
-export function collectCoverageEvidence(
-  remains: RecoveredKeys,
-  receipts: readonly Receipt[],
-): CoverageEvidence {
-  const claims: Claim[] = [];
-  const ranges = [...remains.wholeUnder(PREFIX.range)].flatMap(({ key, bytes, sequence }) => {
+export function collectCoverageEvidence(keys: RecoveredKeys, receipts: readonly Receipt[]): CoverageEvidence {
+  const states: RecordedState[] = [];
+  const ranges = [...keys.wholeUnder(PREFIX.range)].flatMap(({ key, bytes, sequence }) => {
     const range = unlessDamaged(() => decodeRange(key, bytes));
     return range ? { sequence, ...range } : [];
   });
   for (const { kind, from, to, sequence } of ranges) {
-    const state = CLAIMED[kind];
-    if (state) claims.push({ from, to, state, sequence });
+    const state = RECORDED_STATES[kind];
+    if (state) states.push({ from, to, state, sequence });
   }
 
   const rewritten: HeightRange[] = [];
   const addingAccounts = new Set<number>();
   const rewriteDepths = new Set<number>();
   let firstNumber: number | undefined;
-  for (const { key, bytes, sequence, depth } of remains.wholeUnder(PREFIX.change)) {
+  for (const { key, bytes, sequence, depth } of keys.wholeUnder(PREFIX.change)) {
     const change = unlessDamaged(() => decodeChange(bytes));
     if (!change) continue;
     firstNumber ??= numberIn(key);
@@ -72,7 +69,7 @@ export function collectCoverageEvidence(
       rewriteDepths.add(depth);
     for (const span of change.spans) {
       const { from, to, before, after } = span;
-      claims.push({ from, to, state: CLAIMED[after] ?? 'answered', sequence });
+      states.push({ from, to, state: RECORDED_STATES[after] ?? 'answered', sequence });
       if (before === 'no_accounts' && after === 'complete') addingAccounts.add(numberIn(key));
       else if (isRewrite(span)) rewritten.push({ from, to });
     }
@@ -80,34 +77,34 @@ export function collectCoverageEvidence(
     if (change.rewoundTo === undefined) continue;
     const rewound = { from: change.rewoundTo + 1, to: Number.MAX_SAFE_INTEGER };
     rewritten.push(rewound);
-    claims.push({ ...rewound, state: 'missing', sequence });
+    states.push({ ...rewound, state: 'missing', sequence });
   }
 
   const of = (wanted: RangeKind): Ranges =>
     normalize(ranges.filter(({ kind }) => kind === wanted).map(({ from, to }) => ({ from, to })));
-  const lostReceipts = lostAmong(receipts, remains);
+  const lostReceipts = lostAmong(receipts, keys);
   const isLogWhole =
-    firstNumber === 0 && !remains.mayLackUnder(PREFIX.change) && !remains.mayLackUnder(PREFIX.revision);
+    firstNumber === 0 && !keys.mayLackUnder(PREFIX.change) && !keys.mayLackUnder(PREFIX.revision);
   return {
     receipts,
     lostReceipts,
     unlogged: isLogWhole ? [] : rewrittenBy(receipts),
     undone: rewrittenBy(lostReceipts),
-    claims: latestOf(claims),
+    states: latestOf(states),
     partial: of('partial'),
     lists: { removedHere: of('removedHere'), skipped: of('skipped'), predatesChecks: of('predatesChecks') },
-    rewritten: union(rewritten, rangesOf(withTextsChangedIn(addingAccounts, remains))),
-    holesInRewrites: remains.holes.filter((hole) =>
+    rewritten: union(rewritten, rangesOf(withTextsChangedIn(addingAccounts, keys))),
+    holesInRewrites: keys.holes.filter((hole) =>
       [...rewriteDepths].some((depth) => mayShareCommit(hole, depth)),
     ),
     isLogShortened: firstNumber !== 0,
   };
 }
 
-/** Where a hole may have taken the store's own count of them, that proves nothing, and the holes decide. */
-function lostAmong(receipts: readonly Receipt[], remains: RecoveredKeys): Receipt[] {
-  const found = remains.finder(PREFIX.receipts)(RECEIPTS_KEY);
-  if (remains.isInDoubt(RECEIPTS_KEY, found)) return [];
+/** Finds the receipts beyond the store's own count. If a hole may hide a later count, none is proved lost. */
+function lostAmong(receipts: readonly Receipt[], keys: RecoveredKeys): Receipt[] {
+  const found = keys.finder(PREFIX.receipts)(RECEIPTS_KEY);
+  if (keys.isInDoubt(RECEIPTS_KEY, found)) return [];
   const last = unlessDamaged(() => lastNumberIn(found?.value)) ?? 0;
   return receipts.filter(({ number }) => number > last);
 }
@@ -116,24 +113,25 @@ function rewrittenBy(receipts: readonly Receipt[]): Ranges {
   return normalize(receipts.flatMap(({ rewritten }) => rewritten));
 }
 
-/** Filling a block, and removing from it, leave all that an earlier version said true. */
+/** Filling a block or removing from it is no rewrite, since all that the earlier version said stays true. */
 function isRewrite({ before, after }: ChangedSpan): boolean {
   if (before === 'pruned') return true;
   return before !== 'missing' && before !== 'placeholder' && after !== 'partial' && after !== 'pruned';
 }
 
-/** A rewrite that also brings accounts is logged like the accounts alone. Only the block's revision tells. */
-function* withTextsChangedIn(changes: ReadonlySet<number>, remains: RecoveredKeys): Generator<number> {
-  for (const { key, bytes } of remains.wholeUnder(PREFIX.revision)) {
+/** A rewrite that also adds accounts is logged as if it only added them. The block's revision shows the difference. */
+function* withTextsChangedIn(changes: ReadonlySet<number>, keys: RecoveredKeys): Generator<number> {
+  for (const { key, bytes } of keys.wholeUnder(PREFIX.revision)) {
     const numbers = unlessDamaged(() => decodeRevision(bytes))?.entries.values() ?? [];
     if ([...numbers].some((number) => changes.has(number))) yield numberIn(key);
   }
 }
 
-function latestOf(claims: Claim[]): Claim[] {
-  const edges = [...new Set(claims.flatMap(({ from, to }) => [from, to + 1]))].sort((a, b) => a - b);
-  const waiting = claims.sort((a, b) => b.from - a.from);
-  let open: Claim[] = [];
+/** Cuts overlapping ranges at their edges, and keeps the latest state for each piece. */
+function latestOf(states: RecordedState[]): RecordedState[] {
+  const edges = [...new Set(states.flatMap(({ from, to }) => [from, to + 1]))].sort((a, b) => a - b);
+  const waiting = states.sort((a, b) => b.from - a.from);
+  let open: RecordedState[] = [];
   return edges.flatMap((from, at) => {
     open = open.filter(({ to }) => to >= from);
     while (waiting.at(-1)?.from === from) open.push(...waiting.splice(-1));

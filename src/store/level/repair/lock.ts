@@ -6,8 +6,8 @@ import { lockInProcess } from '../process-lock.js';
 import { codeOf, locked } from '../errors.js';
 
 /**
- * Holds the lock of a store without opening it, and returns what lets it go. An empty database in `scratch` takes
- * the lock through a link, as Node has no locks of its own. A LOCK that is absent or read-only cannot be taken.
+ * Takes a store's lock without opening the store, and returns the function that releases it. Node has no file locks,
+ * so an empty database in `scratch` takes it through a link. A LOCK file that is absent or read-only is left alone.
  */
 export async function lockFolder(folder: string, scratch: string): Promise<() => Promise<void>> {
   const unlockInProcess = lockInProcess(folder);

@@ -2,10 +2,10 @@ import { unlessDamaged } from '../../corruption.js';
 import { stripChecksum } from '../codec/bytes.js';
 import { UNKNOWN_SEQUENCE, type Version } from '../files/version.js';
 import { keysUnder, type Prefix } from '../keys.js';
-import { UNLISTED, type Layer, type Source } from './sources.js';
+import { UNLISTED, type KeySpan, type Source } from './folder-scan.js';
 
-/** The latest version of a key among those that are left. */
-export interface Survivor extends Version {
+/** The latest surviving version of a key, with the depth of the file that holds it. */
+export interface RecoveredKey extends Version {
   readonly depth: number;
 }
 
@@ -15,19 +15,19 @@ interface Cursor {
   at: Version | undefined;
 }
 
-/** The keys of a damaged store, as far as they are left. It holds only a few tables in memory at a time. */
+/** Merges the surviving keys of a damaged store, as LevelDB would. It holds only a few tables in memory at a time. */
 export class RecoveredKeys {
   readonly #sources: readonly Source[];
 
   constructor(
     sources: readonly Source[],
-    readonly holes: readonly Layer[],
+    readonly holes: readonly KeySpan[],
   ) {
     this.#sources = sources;
   }
 
-  /** Whether something lost may have been a later version of the key than `found`. */
-  isInDoubt(key: Buffer, found: Survivor | undefined, holes = this.holes): boolean {
+  /** Whether a hole may have held a later version of the key than `found`. */
+  isInDoubt(key: Buffer, found: RecoveredKey | undefined, holes = this.holes): boolean {
     return holes.some(
       ({ firstKey, lastKey, depth }) =>
         depth <= (found?.depth ?? Infinity) && firstKey.compare(key) <= 0 && lastKey.compare(key) >= 0,
@@ -42,8 +42,8 @@ export class RecoveredKeys {
     return false;
   }
 
-  /** By key. Deleted keys are among them. */
-  *under(prefix: Prefix): Generator<Survivor, undefined> {
+  /** Yields the keys of a prefix in order, deleted ones included. */
+  *under(prefix: Prefix): Generator<RecoveredKey, undefined> {
     const { gte, lt } = keysUnder(prefix);
     const waiting = this.#sources
       .filter((source) => reaches(source, prefix))
@@ -64,17 +64,17 @@ export class RecoveredKeys {
     }
   }
 
-  /** The records that pass their checksum, each with what it covers. */
-  *wholeUnder(prefix: Prefix): Generator<Survivor & { bytes: Buffer }> {
-    for (const survivor of this.under(prefix)) {
-      const { key, value } = survivor;
+  /** Yields the records that pass their checksum. `bytes` is the value without it. */
+  *wholeUnder(prefix: Prefix): Generator<RecoveredKey & { bytes: Buffer }> {
+    for (const found of this.under(prefix)) {
+      const { key, value } = found;
       const bytes = value && unlessDamaged(() => stripChecksum(key, value));
-      if (bytes) yield { bytes, ...survivor };
+      if (bytes) yield { bytes, ...found };
     }
   }
 
   /** Finds keys of one prefix, which must be asked for in ascending order. */
-  finder(prefix: Prefix): (key: Buffer) => Survivor | undefined {
+  finder(prefix: Prefix): (key: Buffer) => RecoveredKey | undefined {
     const rest = this.under(prefix);
     let { value: at } = rest.next();
     return (key) => {
@@ -84,7 +84,7 @@ export class RecoveredKeys {
   }
 }
 
-function reaches({ firstKey, lastKey }: Layer, prefix: Prefix): boolean {
+function reaches({ firstKey, lastKey }: KeySpan, prefix: Prefix): boolean {
   return (firstKey[0] ?? 0) <= prefix && (lastKey[0] ?? 0) >= prefix;
 }
 
@@ -104,10 +104,10 @@ function advance(cursor: Cursor): void {
   cursor.at = next.done ? undefined : next.value;
 }
 
-/** Moves every cursor past the key. */
-function takeLatest(cursors: readonly Cursor[], key: Buffer): Survivor | undefined {
-  let numbered: Survivor | undefined;
-  let rescued: Survivor | undefined;
+/** Returns the latest version of the key, and moves every cursor past it. */
+function takeLatest(cursors: readonly Cursor[], key: Buffer): RecoveredKey | undefined {
+  let numbered: RecoveredKey | undefined;
+  let rescued: RecoveredKey | undefined;
   for (const cursor of cursors) {
     const { depth } = cursor;
     for (; cursor.at?.key.equals(key); advance(cursor)) {
@@ -118,7 +118,7 @@ function takeLatest(cursors: readonly Cursor[], key: Buffer): Survivor | undefin
     }
   }
   if (!rescued || !numbered) return rescued ?? numbered;
-  // Without a sequence number, only the depth of its table can prove a version the later.
+  // A rescued version has no sequence number, so only the depth of its table can prove that it is the later one.
   const isLater = rescued.depth < numbered.depth && numbered.depth !== UNLISTED;
   return isLater ? { ...rescued, sequence: numbered.sequence + 1 } : numbered;
 }

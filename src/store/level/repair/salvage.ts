@@ -18,48 +18,48 @@ import { Dictionary } from '../codec/dictionary.js';
 import { decodeEntryList, tagOf } from '../codec/entry-list.js';
 import { decodeRun, RUN_LENGTH, runStart, summaryOf, type Slot } from '../codec/run.js';
 import { numberIn, numberKey, PREFIX } from '../keys.js';
-import type { Claim, CoverageEvidence } from './coverage-evidence.js';
-import type { RecoveredKeys, Survivor } from './recovered-keys.js';
+import type { RecordedState, CoverageEvidence } from './coverage-evidence.js';
+import type { RecoveredKeys, RecoveredKey } from './recovered-keys.js';
 
-/** What is proved of some heights. */
-export interface Portion {
+/** What could be saved of a range of heights. */
+export interface SalvagedRange {
   readonly blocks: readonly BlockRecord[];
-  /** These were removed on purpose, unless they have a block. */
+  /** These heights were removed on purpose, except those that have a block. */
   readonly pruned: Ranges;
 }
 
-/** Decides, height by height, what the remains prove: a block, a removal on purpose, or nothing. */
+/** Decides, height by height, what the recovered keys prove: a block, a removal on purpose, or nothing. */
 export class Salvage {
-  readonly #remains: RecoveredKeys;
-  readonly #testimony: CoverageEvidence;
-  readonly #claimedPruned: Ranges;
-  readonly #claimAt: (height: number) => Claim | undefined;
-  readonly #finders: Map<number, (key: Buffer) => Survivor | undefined>;
+  readonly #keys: RecoveredKeys;
+  readonly #evidence: CoverageEvidence;
+  readonly #recordedPruned: Ranges;
+  readonly #stateAt: (height: number) => RecordedState | undefined;
+  readonly #finders: Map<number, (key: Buffer) => RecoveredKey | undefined>;
   readonly #dictionary = new Dictionary();
   readonly #keepsDoubted: boolean;
   readonly #unproved = new HeightCollector();
   readonly #doubted = new HeightCollector();
 
-  constructor(remains: RecoveredKeys, testimony: CoverageEvidence, keepsDoubted: boolean) {
-    this.#remains = remains;
-    this.#testimony = testimony;
+  constructor(keys: RecoveredKeys, evidence: CoverageEvidence, keepsDoubted: boolean) {
+    this.#keys = keys;
+    this.#evidence = evidence;
     this.#keepsDoubted = keepsDoubted;
-    this.#claimedPruned = heightsOf(testimony.claims.filter(({ state }) => state === 'pruned'));
-    this.#claimAt = claimFinder(testimony.claims);
+    this.#recordedPruned = heightsOf(evidence.states.filter(({ state }) => state === 'pruned'));
+    this.#stateAt = stateFinder(evidence.states);
     this.#finders = new Map(
-      [PREFIX.entry, PREFIX.accounts, PREFIX.omission].map((prefix) => [prefix, remains.finder(prefix)]),
+      [PREFIX.entry, PREFIX.accounts, PREFIX.omission].map((prefix) => [prefix, keys.finder(prefix)]),
     );
     const { templates, executors } = this.#dictionary;
-    for (const { key, bytes } of remains.wholeUnder(PREFIX.template))
+    for (const { key, bytes } of keys.wholeUnder(PREFIX.template))
       templates.set(numberIn(key), String(bytes));
-    for (const { key, bytes } of remains.wholeUnder(PREFIX.executor))
+    for (const { key, bytes } of keys.wholeUnder(PREFIX.executor))
       executors.set(numberIn(key), String(bytes));
   }
 
-  /** By height. It can be gone through once. */
-  *portions(): Generator<Portion> {
+  /** Yields all heights in ascending order. Call it only once. */
+  *ranges(): Generator<SalvagedRange> {
     let from = 0;
-    for (const run of runsIn(this.#remains)) {
+    for (const run of runsIn(this.#keys)) {
       const start = numberIn(run.key);
       yield this.#withoutRuns({ from, to: start - 1 });
       yield this.#ofRun(run, { from: start, to: start + RUN_LENGTH - 1 });
@@ -68,44 +68,44 @@ export class Salvage {
     yield this.#withoutRuns({ from, to: Number.MAX_SAFE_INTEGER });
   }
 
-  /** All that the store is known to have had. Call it after `portions`. */
+  /** The heights that the store is known to have had. Call it after `ranges`. */
   tried(): Ranges {
-    const { claims, partial } = this.#testimony;
+    const { states, partial } = this.#evidence;
     return union(
-      heightsOf(claims.filter(({ state }) => state !== 'missing')),
+      heightsOf(states.filter(({ state }) => state !== 'missing')),
       partial,
       this.#unproved.ranges,
     );
   }
 
-  /** Whole blocks that may be what a rewrite replaced. Call it after `portions`. */
+  /** Whole blocks that may be what a rewrite replaced. Call it after `ranges`. */
   doubted(): Ranges {
     return this.#doubted.ranges;
   }
 
   /** Within a `partial` range a height without a block is pruned, but only if no block can have been lost there. */
-  #withoutRuns(heights: HeightRange): Portion {
-    const partial = clip(this.#testimony.partial, heights);
+  #withoutRuns(heights: HeightRange): SalvagedRange {
+    const partial = clip(this.#evidence.partial, heights);
     const doubtful: HeightRange[] = [];
     for (const { from, to } of partial) {
       for (let start = runStart(from); start <= to; start += RUN_LENGTH)
-        if (this.#remains.isInDoubt(numberKey(PREFIX.run, start), undefined))
+        if (this.#keys.isInDoubt(numberKey(PREFIX.run, start), undefined))
           doubtful.push({ from: start, to: start + RUN_LENGTH - 1 });
     }
     return {
       blocks: [],
-      pruned: union(clip(this.#claimedPruned, heights), subtract(partial, normalize(doubtful))),
+      pruned: union(clip(this.#recordedPruned, heights), subtract(partial, normalize(doubtful))),
     };
   }
 
-  #ofRun(run: Survivor, heights: HeightRange): Portion {
+  #ofRun(run: RecoveredKey, heights: HeightRange): SalvagedRange {
     const slots = slotsIn(run);
     const blocks: BlockRecord[] = [];
     const unproved: number[] = [];
     for (const slot of slots ?? []) {
       const { height, state } = slot.header;
-      const claim = this.#claimAt(height);
-      const laterState = claim && claim.sequence > run.sequence ? claim.state : undefined;
+      const recorded = this.#stateAt(height);
+      const laterState = recorded && recorded.sequence > run.sequence ? recorded.state : undefined;
       if (laterState === 'pruned') continue;
       const isOutdated = state === 'placeholder' && laterState === 'answered';
       const block = isOutdated ? undefined : this.#blockIn(slot, run);
@@ -113,27 +113,27 @@ export class Salvage {
       else unproved.push(height);
     }
     for (const height of unproved) this.#unproved.add(height);
-    const isInDoubt = !slots || this.#remains.isInDoubt(run.key, run);
-    const emptied = isInDoubt ? [] : clip(this.#testimony.partial, heights);
+    const isInDoubt = !slots || this.#keys.isInDoubt(run.key, run);
+    const emptied = isInDoubt ? [] : clip(this.#evidence.partial, heights);
     return {
       blocks,
-      pruned: subtract(union(clip(this.#claimedPruned, heights), emptied), rangesOf(unproved)),
+      pruned: subtract(union(clip(this.#recordedPruned, heights), emptied), rangesOf(unproved)),
     };
   }
 
-  #blockIn(slot: Slot, run: Survivor): BlockRecord | undefined {
-    const { rewritten, holesInRewrites, unlogged, undone } = this.#testimony;
+  #blockIn(slot: Slot, run: RecoveredKey): BlockRecord | undefined {
+    const { rewritten, holesInRewrites, unlogged, undone } = this.#evidence;
     const { height } = slot.header;
     const holesInLogged = contains(rewritten, height) ? holesInRewrites : [];
-    const holes = contains(unlogged, height) ? this.#remains.holes : holesInLogged;
-    let mayBeOutdated = contains(undone, height) || this.#remains.isInDoubt(run.key, run, holes);
+    const holes = contains(unlogged, height) ? this.#keys.holes : holesInLogged;
+    let mayBeOutdated = contains(undone, height) || this.#keys.isInDoubt(run.key, run, holes);
     const read = (key: Buffer): Buffer | undefined => {
       const found = this.#finders.get(key.readUInt8(0))?.(key);
-      mayBeOutdated ||= this.#remains.isInDoubt(key, found, holes);
+      mayBeOutdated ||= this.#keys.isInDoubt(key, found, holes);
       return found?.value;
     };
     const found = unlessDamaged(() => readBlock(read, slot, this.#dictionary));
-    // Entries that gained accounts may be later than what is left of their run. Their texts still hold.
+    // The entries may have gained accounts after the surviving version of their run. Their texts are still right.
     const block = found && !found.accountsIndexed ? withoutAccounts(found) : found;
     if (!block || !fitsTogether(block, slot)) return undefined;
     if (mayBeOutdated) this.#doubted.add(block.height);
@@ -142,9 +142,9 @@ export class Salvage {
 }
 
 /** How many entries the runs list, or undefined if one of them cannot be read. */
-export function failuresListedIn(remains: RecoveredKeys): number | undefined {
+export function failuresListedIn(keys: RecoveredKeys): number | undefined {
   let failures = 0;
-  for (const run of runsIn(remains)) {
+  for (const run of runsIn(keys)) {
     const summaries = unlessDamaged(() => slotsIn(run)?.map(summaryOf));
     if (!summaries) return undefined;
     for (const summary of summaries) failures += summary.failures;
@@ -153,18 +153,18 @@ export function failuresListedIn(remains: RecoveredKeys): number | undefined {
 }
 
 /** LevelDB merges damaged tables unchecked, so a key may be anything. */
-function* runsIn(remains: RecoveredKeys): Generator<Survivor> {
+function* runsIn(keys: RecoveredKeys): Generator<RecoveredKey> {
   const { length } = numberKey(PREFIX.run, 0);
-  for (const run of remains.under(PREFIX.run))
+  for (const run of keys.under(PREFIX.run))
     if (run.key.length === length && numberIn(run.key) % RUN_LENGTH === 0) yield run;
 }
 
 /** Undefined if the record is damaged. */
-function slotsIn({ key, value }: Survivor): Slot[] | undefined {
+function slotsIn({ key, value }: RecoveredKey): Slot[] | undefined {
   return value ? unlessDamaged(() => decodeRun(stripChecksum(key, value), numberIn(key))) : [];
 }
 
-/** A run and the keys of its entries may be of different times. */
+/** The surviving versions of a run and of its entries may come from different commits. */
 function fitsTogether(block: BlockRecord, { entryList }: Slot): boolean {
   const { errors, height } = block;
   const areTagsRight = decodeEntryList(entryList).every(
@@ -173,15 +173,15 @@ function fitsTogether(block: BlockRecord, { entryList }: Slot): boolean {
   return areTagsRight && validateBlock(block, height) === undefined;
 }
 
-/** For ascending heights. */
-function claimFinder(claims: readonly Claim[]): (height: number) => Claim | undefined {
+/** The function that it returns must be called with ascending heights. */
+function stateFinder(states: readonly RecordedState[]): (height: number) => RecordedState | undefined {
   let at = 0;
   return (height) => {
-    while ((claims[at]?.to ?? Infinity) < height) at++;
-    return (claims[at]?.from ?? Infinity) <= height ? claims[at] : undefined;
+    while ((states[at]?.to ?? Infinity) < height) at++;
+    return (states[at]?.from ?? Infinity) <= height ? states[at] : undefined;
   };
 }
 
-function heightsOf(claims: readonly Claim[]): Ranges {
-  return normalize(claims.map(({ from, to }) => ({ from, to })));
+function heightsOf(states: readonly RecordedState[]): Ranges {
+  return normalize(states.map(({ from, to }) => ({ from, to })));
 }

@@ -5,21 +5,21 @@ import { PREFIX } from '../keys.js';
 import type { CoverageEvidence } from './coverage-evidence.js';
 import type { RecoveredKeys } from './recovered-keys.js';
 
-/** The notes that are left. Where the latest version of one may be lost, its last receipt counts. */
-export function notesIn(
-  remains: RecoveredKeys,
+/** Recovers the metadata entries. Where the latest version of one may be lost, its last receipt is used instead. */
+export function recoverMetadata(
+  keys: RecoveredKeys,
   { receipts, lostReceipts }: CoverageEvidence,
 ): MetadataEntry[] {
-  const notes = new Map<string, string | undefined>();
-  for (const { name, text } of receipts.flatMap((receipt) => receipt.notes)) notes.set(name, text);
+  const entries = new Map<string, string | undefined>();
+  for (const { name, text } of receipts.flatMap((receipt) => receipt.notes)) entries.set(name, text);
   const outdated = new Set(lostReceipts.flatMap((receipt) => receipt.notes.map(({ name }) => name)));
-  for (const found of remains.under(PREFIX.note)) {
+  for (const found of keys.under(PREFIX.note)) {
     const { key, value } = found;
     const name = key.toString('latin1', 1);
     const bytes = value && unlessDamaged(() => stripChecksum(key, value));
     if (value && !bytes) continue;
-    if (notes.has(name) && (outdated.has(name) || remains.isInDoubt(key, found))) continue;
-    notes.set(name, bytes?.toString());
+    if (entries.has(name) && (outdated.has(name) || keys.isInDoubt(key, found))) continue;
+    entries.set(name, bytes?.toString());
   }
-  return [...notes].flatMap(([name, text]) => (text === undefined ? [] : { name, text }));
+  return [...entries].flatMap(([name, text]) => (text === undefined ? [] : { name, text }));
 }
