@@ -22,7 +22,7 @@ const MISPLACED = 'something is out of place; put a value with [ ] { } , * & ! |
 
 /** YAML would take these as part of an unquoted value, which is hardly what the writer meant. */
 const UNQUOTED_PROBLEMS: readonly [RegExp, string][] = [
-  [/^[“”„‘’].*[“”‘’]$/s, 'a text is in curly quotes; use straight ones'],
+  [/^[“”„‘’]/, 'a text begins with a curly quote; put it in straight quotes'],
   [/\s(;|\/[/*])|^\/\/?[*\s]/, 'only "# " begins a comment; put a value with ";", "//" or "/*" in quotes'],
   [/[^,\s][ \t]*\n/, 'a value runs on into the next line; unindent that line, or put the value in quotes'],
 ];

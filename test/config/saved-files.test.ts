@@ -161,6 +161,7 @@ it.each(
     ['config', 'q: *a', '"*"'],
     ['config', bomb, 'aliases'],
     ['config', 'webhook-filter: q=item #5', 'line 1', '"#"'],
+    ['rules', filter('“sold out"'), 'line 5', 'curly'],
     ['rules', filter('item #5 is gone'), 'line 5', '"#"'],
     ['rules', filter('&Vault is missing'), 'line 5', '"&"'],
     ['rules', filter('!isOpen is false'), 'line 5', '"!"'],

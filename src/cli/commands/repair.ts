@@ -31,8 +31,8 @@ export async function run({ config, isTyped }: Invocation): Promise<number> {
   return 0;
 }
 
-const countOf = ({ metadataNames }: RepairReport, ...kinds: string[]): number =>
-  metadataNames.filter((name) => kinds.some((kind) => name.startsWith(kind))).length;
+const countOf = ({ metadataNames }: RepairReport, ...prefixes: string[]): number =>
+  metadataNames.filter((name) => prefixes.some((prefix) => name.startsWith(prefix))).length;
 
 function bodyOf(report: RepairReport): object {
   const { findings, coverage, chain, lost, doubted } = report;
