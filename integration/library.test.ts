@@ -165,6 +165,32 @@ describe('createService', () => {
     expect((await server.get('/count/5000')).body.reason).toBe('unknown_block');
   });
 
+  it('gives onBlock the fields that REST derives, beside those that are stored', async () => {
+    const net = await startNetwork({ failureRate: 1 });
+    const entries = [];
+    const server = await serve(net, {}, { onBlock: ({ errors }) => entries.push(...errors) });
+    const failures = net.chain.blocks().flatMap((block) => block.failures);
+    await waitFor(() => entries.length === failures.length, 'every failure');
+    const { errors } = (await server.get('/v1/transaction_errors?limit=20')).body;
+    expect(errors.some((body) => body.contract && body.error_name)).toBe(true);
+    for (const body of errors) {
+      expect(entries).toContainEqual({
+        transactionId: body.transaction_id,
+        index: body.index,
+        errorMessage: body.error_message,
+        executorId: body.executor_id,
+        placeholder: false,
+        errorCode: body.error_code,
+        errorCodes: body.error_codes,
+        errorName: body.error_name,
+        summary: body.summary,
+        contract: body.contract,
+        contracts: body.contracts,
+        groupId: body.group_id,
+      });
+    }
+  });
+
   it("uses the host's registry, and frees it on closing", async () => {
     const net = await startNetwork();
     const registry = new Registry();

@@ -6,11 +6,11 @@ import { createQueries } from '../api/queries.js';
 import { ReplyBudget } from '../api/replies/reply-budget.js';
 import { startMetricsServer, startRestServer } from '../api/rest/server.js';
 import { StreamEndpoint } from '../api/rest/stream/endpoint.js';
+import type { Context } from '../base/context.js';
 import type { Config } from '../config/options.js';
 import type { GatewayOptions } from '../gateway/options.js';
 import type { Queries } from '../model/schema/queries.js';
 import type { Reader } from './reader/reader.js';
-import { rangesFrom, statusOf } from './reader/status.js';
 import { accessNodeOf } from './sources-settings.js';
 
 export type HostRoutes = (app: FastifyInstance, queries: Queries) => unknown;
@@ -30,10 +30,9 @@ export interface Serving {
 /** Each listener goes into `listeners` as it opens, so that a later failure can close it. */
 export async function listen(
   reader: Reader,
-  routes: HostRoutes | undefined,
+  { config, context, routes }: { config: Config; context: Context; routes: HostRoutes | undefined },
   listeners: Listener[],
 ): Promise<Serving> {
-  const { config, context } = reader.parts;
   const { tiers } = reader;
   const lookup = reader.lookup.textsOnly();
   const { logger, metrics } = context;
@@ -44,9 +43,14 @@ export async function listen(
   };
   const clients = ClientLimits.of(config, context);
   const budget = new ReplyBudget(context);
-  const queryParts = { lookup: reader.lookup, search: reader.search, tiers, status: () => statusOf(reader) };
+  const queryParts = {
+    lookup: reader.lookup,
+    search: reader.search,
+    tiers,
+    status: () => reader.status('public'),
+  };
   const queries = createQueries(queryParts);
-  const problem = (): Promise<string | undefined> => reader.problem('public');
+  const problem = (): Promise<string | undefined> => reader.problem();
   const { metricport: port, restAddr } = config;
 
   // REST comes last, so that /readyz vouches for the other listeners.
@@ -77,7 +81,7 @@ export async function listen(
       queriesFor: (forwarding) => createQueries(queryParts, forwarding),
       tiers,
       clients,
-      ranges: (from) => rangesFrom(reader, from),
+      ranges: (from) => reader.ranges(from),
       budget,
       exportSource: reader.exportSource,
       streams: new StreamEndpoint(

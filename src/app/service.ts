@@ -4,21 +4,19 @@ import type { Registry } from 'prom-client';
 import { startAdminServer } from '../api/admin/server.js';
 import type { Listener } from '../api/listener.js';
 import { systemClock, within, type Clock } from '../base/clock.js';
-import { invalidArgument, messageOf } from '../base/errors.js';
+import { invalidArgument, messageOf, TxErrorsError } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import type { Logger } from '../base/logger.js';
 import { storeName, type Config, type ServiceConfig } from '../config/options.js';
 import { layerFrom, resolveConfig } from '../config/resolve.js';
+import type { AdminControls } from '../model/schema/jobs.js';
+import type { IndexerLink } from '../read/indexer-link.js';
 import type { StoreBackend } from '../store/store.js';
 import { analyseBlock, type AnalysedBlock } from './analysed-block.js';
-import { controlsOf } from './indexer/controls.js';
 import { Indexer, indexerSettings, type IndexerSettings } from './indexer/indexer.js';
-import { linkTo } from './indexer/link.js';
 import { listen, type HostRoutes, type Serving } from './listeners.js';
 import { serviceMode } from './mode.js';
-import { addGauges } from './reader/gauges.js';
 import { Reader } from './reader/reader.js';
-import { statusOf } from './reader/status.js';
 import { Scope, withScope } from './scope.js';
 import { openBackend, storeExists } from './stores.js';
 
@@ -67,18 +65,17 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
     const store = await storeFor(settings, context.logger);
     if (store) scope.own(store);
     const indexer = scope.own(new Indexer(settings, store, context));
-    const reader = scope.own(new Reader({ config, mode, store, indexer: linkTo(indexer), context }));
+    const reader = scope.own(new Reader({ config, mode, store, indexer: indexer.link, context }));
     const listeners: Listener[] = [];
     scope.own({ close: () => Promise.all(listeners.map((listener) => listener.close())) });
-    addGauges(reader);
-    if (hooks.onBlock) forwardBlocks(indexer, hooks.onBlock);
+    if (hooks.onBlock) forwardBlocks(indexer.link, hooks.onBlock, context.logger);
 
     await reader.start();
     const { connected, running } = await indexer.start();
     await within(systemClock, FIRST_CONTACT_MS, connected);
-    const admin = await startAdmin(indexer, reader);
+    const admin = await startAdmin(config, indexer.createControls(), reader, context.logger);
     if (admin) listeners.push(admin);
-    const serving = await listen(reader, hooks.routes, listeners);
+    const serving = await listen(reader, { config, context, routes: hooks.routes }, listeners);
     indexer.startUpkeep();
 
     const closed = running
@@ -109,7 +106,7 @@ async function storeFor(settings: IndexerSettings, logger: Logger): Promise<Stor
   if (!(await storeExists(config))) {
     await withScope({}, (scope) => {
       const trial = scope.own(new Indexer(settings, undefined, scope.context));
-      return within(systemClock, FIRST_CONTACT_MS, trial.follower.tryToConnect());
+      return within(systemClock, FIRST_CONTACT_MS, trial.tryToConnect());
     });
   }
   return openBackend(config, 'create');
@@ -124,35 +121,43 @@ async function waitForStore(config: Config, logger: Logger): Promise<void> {
   }
 }
 
-async function startAdmin(indexer: Indexer, reader: Reader): Promise<Listener | undefined> {
-  const { adminAddr: address, adminToken: token } = indexer.settings.config;
+async function startAdmin(
+  { adminAddr: address, adminToken: token }: Config,
+  { controls, ...others }: ReturnType<Indexer['createControls']>,
+  reader: Reader,
+  logger: Logger,
+): Promise<Listener | undefined> {
   if (!address) return undefined;
-  const { logger } = indexer.context;
+  const start: AdminControls['start'] = async (request) => {
+    // A running job waits for a database that is away, but the request that starts one must not.
+    if (reader.databaseFailure) throw new TxErrorsError('unavailable', messageOf(reader.databaseFailure));
+    return controls.start(request);
+  };
   const admin = await startAdminServer({
+    ...others,
     address,
     token,
-    status: () => statusOf(reader, 'operator'),
-    controls: controlsOf(indexer, () => reader.clusterWatcher?.failure),
+    status: () => reader.status('operator'),
+    controls: { ...controls, start },
     exportSource: reader.exportSource,
-    importTarget: indexer.importTarget(),
-    retention: () => indexer.retentionControls(),
     logger,
   });
   logger.info({ admin: admin.address }, 'taking admin requests');
   return admin;
 }
 
-function forwardBlocks(indexer: Indexer, onBlock: (block: AnalysedBlock) => unknown): void {
+function forwardBlocks(
+  indexer: IndexerLink,
+  onBlock: (block: AnalysedBlock) => unknown,
+  logger: Logger,
+): void {
   indexer.subscribe((event) => {
     if (event.type !== 'block') return;
     // The hook gets a copy, so that it cannot alter what a waiting lookup is about to serve.
     Promise.resolve(structuredClone(event.block))
       .then((block) => onBlock(analyseBlock(block)))
       .catch((error: unknown) =>
-        indexer.context.logger.error(
-          { height: event.block.height, error: messageOf(error) },
-          'onBlock failed',
-        ),
+        logger.error({ height: event.block.height, error: messageOf(error) }, 'onBlock failed'),
       );
   });
 }

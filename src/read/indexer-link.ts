@@ -1,6 +1,5 @@
 import { messageOf, TxErrorsError, type Audience, type ErrorCode } from '../base/errors.js';
-import type { HeightRange } from '../base/ranges.js';
-import type { IndexingRange } from '../cluster/member-status.js';
+import type { IndexerReport } from '../cluster/member-status.js';
 import type { FillProgress } from '../ingest/ingestion.js';
 import type { Chain } from '../model/chains.js';
 import type { BlockRef, Id } from '../model/ids.js';
@@ -33,7 +32,7 @@ export interface IndexerLink {
 }
 
 export type IndexerEvent =
-  /** Follows every commit, and every change of `progress.goal`. */
+  /** Follows every commit, and every change of the report's `goal` or `isPaused`. */
   | { readonly type: 'progress'; readonly progress: IndexerProgress }
   /** A commit has added or changed this block. */
   | { readonly type: 'block'; readonly block: BlockRecord };
@@ -44,23 +43,18 @@ export interface TransactionLocation {
 }
 
 export interface IndexerProgress {
-  /** The chain of the Access node, once that has answered. */
-  readonly chainId?: string;
+  /** The chain and the spork of the Access node, once that has answered. */
+  readonly chain?: Chain;
   /** The indexer's id in the cluster, if the store is shared. */
   readonly memberId?: string;
   /** Absent if the indexer does not follow the chain. */
-  readonly indexing?: IndexingRange;
-  /** The heights that it is going to store, unsealed ones included. Absent also while it is paused. */
-  readonly goal?: HeightRange;
-  /** When it last changed a block in the store. */
+  readonly report?: IndexerReport;
+  /** When the indexer last changed a block in the store. */
   readonly lastChangeAt?: Date;
 }
 
 export interface IndexerStatus {
-  /** The chain and the spork of the Access node, once that has answered. */
-  readonly chain: Chain | undefined;
   readonly sealedHeight: number | undefined;
-  readonly isPaused: boolean;
   /** Why the indexer cannot follow the chain at present. */
   readonly outage: string | undefined;
   readonly filling: FillProgress | undefined;

@@ -2,6 +2,7 @@ import { expect, it, jest } from '@jest/globals';
 import { systemClock } from '../../src/base/clock.js';
 import { silentLogger } from '../../src/base/logger.js';
 import { subtract } from '../../src/base/ranges.js';
+import { IndexingView } from '../../src/app/reader/indexing.js';
 import { Membership } from '../../src/cluster/membership.js';
 import { ClusterWatcher } from '../../src/cluster/watcher.js';
 import { DatabaseUnavailableError } from '../../src/store/cluster-store.js';
@@ -183,22 +184,24 @@ describeWithPostgres('the members of a group', () => {
   it('are waited for by streams through a restart, but not for ever', async () => {
     const [a] = await groupOf({});
     const clusterWatcher = new ClusterWatcher(shared.cluster, context);
+    const view = new IndexingView(undefined, clusterWatcher);
     await a.leave();
     await clusterWatcher.poll();
-    expect([clusterWatcher.indexers, clusterWatcher.heightsBeingFilled]).toEqual([[], a.indexer.goal]);
+    expect([view.members, view.heightsBeingFilled]).toEqual([[], a.indexer.goal]);
     await silence(a, 30);
     await clusterWatcher.poll();
-    expect(clusterWatcher.heightsBeingFilled).toBeUndefined();
+    expect(view.heightsBeingFilled).toBeUndefined();
   });
 
   it('are not said to follow the chain once they are silent', async () => {
     const [a] = await groupOf({});
     const clusterWatcher = new ClusterWatcher(shared.cluster, context);
+    const view = new IndexingView(undefined, clusterWatcher);
     await clusterWatcher.poll();
-    expect([clusterWatcher.indexing.end, clusterWatcher.outage('public')]).toEqual(['current', undefined]);
+    expect([view.current.end, view.outageOfOthers('public')]).toEqual(['current', undefined]);
     await silence(a, 60);
     await clusterWatcher.poll();
-    expect([clusterWatcher.indexing.end, clusterWatcher.outage('public')]).toEqual([
+    expect([view.current.end, view.outageOfOthers('public')]).toEqual([
       'outdated',
       expect.stringContaining('heard from for 1m'),
     ]);

@@ -10,15 +10,12 @@ import { Ingestion } from '../../ingest/ingestion.js';
 import { rewindToEmulator } from '../../ingest/rewind.js';
 import { resolveStartHeight } from '../../ingest/start-height.js';
 import { EMULATOR_CHAIN_ID } from '../../model/chains.js';
-import type { BlockRef, Id } from '../../model/ids.js';
-import type { BlockRecord } from '../../model/records.js';
 import { ChainReplacedError, type AccessNode } from '../../nodes/access-node.js';
 import { EmulatorWatch } from '../../nodes/emulator-watch.js';
 import type { NetworkInfo } from '../../nodes/network-info.js';
 import { orNothing } from '../../nodes/rpc/call-error.js';
 import { Sources, type SourcesSettings } from '../../nodes/sources.js';
 import { splitServed } from '../../nodes/split-served.js';
-import type { TransactionLocation } from '../../read/indexer-link.js';
 import type { ReferenceBlock } from '../../retention/newest.js';
 import type { Retention } from '../../retention/retention.js';
 import { NOTHING_HELD } from '../../store/coverage.js';
@@ -26,19 +23,11 @@ import type { BlockReader, MetadataReader } from '../../store/store.js';
 import { RevocableWriter, type Writing } from '../../store/writer/revocable-writer.js';
 import type { Writer } from '../../store/writer/writer.js';
 import type { Mode } from '../mode.js';
-import { AccountsResolver } from './accounts-resolver.js';
-import { BlockResolver } from './block-resolver.js';
-import { locateTransaction } from './locate-transaction.js';
+import { MissResolver } from './miss-resolver.js';
 
 /** How long a read waits for a silent emulator, such as one that is held in its debugger. */
 const CONFIRM_WAIT_MS = 1000;
 const REWIND_WAIT_MS = 10_000;
-
-interface MissResolvers {
-  readonly sources: Sources;
-  readonly blocks: BlockResolver;
-  readonly withAccounts: AccountsResolver;
-}
 
 /** The parts of the indexer that outlast a session. */
 export interface ChainSessionParts {
@@ -73,7 +62,7 @@ export class ChainSession {
   private readonly controller: AbortController;
   private readonly watch: EmulatorWatch | undefined;
   private readonly emulatorWriter: RevocableWriter | undefined;
-  private readonly misses: MissResolvers | undefined;
+  private readonly resolver: MissResolver | undefined;
   private startHeight: number | undefined;
 
   constructor(
@@ -92,9 +81,7 @@ export class ChainSession {
     // Without a check before each write, blocks of a new chain could fill gaps among the old ones, and hide the fork.
     this.emulatorWriter = writer && new RevocableWriter(writer, () => watch.confirm());
     const cacheSize = config.transactionErrorMessagesCacheSize;
-    const resolverParts = { store, sources, cacheSize, writer: () => this.writer };
-    const blocks = new BlockResolver(resolverParts, this.context);
-    this.misses = { sources, blocks, withAccounts: new AccountsResolver(blocks, resolverParts) };
+    this.resolver = new MissResolver({ store, sources, cacheSize, writer: () => this.writer }, this.context);
   }
 
   /** Only the emulator's writes are guarded against a rewind, so get the writer after the nodes have connected. */
@@ -108,13 +95,9 @@ export class ChainSession {
     return this.sources.network !== undefined && !this.emulator;
   }
 
-  fetchBlock(block: BlockRef, withAccounts: boolean): Promise<BlockRecord> {
-    return this.resolvers[withAccounts ? 'withAccounts' : 'blocks'].resolve(block);
-  }
-
-  locateTransaction(transactionId: Id): Promise<TransactionLocation> {
-    const { sources, blocks } = this.resolvers;
-    return blocks.withinLimit(() => locateTransaction(transactionId, sources, this.parts.store));
+  get misses(): MissResolver {
+    if (!this.resolver) throw new Error('a miss was forwarded to an indexer that has no nodes');
+    return this.resolver;
   }
 
   /** Whether the error calls for a new session. On any chain but the emulator's, the error stays a `conflict`. */
@@ -154,11 +137,6 @@ export class ChainSession {
     this.emulatorWriter?.revoke();
     this.controller.abort();
     this.sources?.close();
-  }
-
-  private get resolvers(): MissResolvers {
-    if (!this.misses) throw new Error('a miss was forwarded to an indexer that has no nodes');
-    return this.misses;
   }
 
   private get emulator(): EmulatorWatch | undefined {

@@ -2,7 +2,7 @@ import { invalidArgument, TxErrorsError } from '../../base/errors.js';
 import { demandsEveryHeight, requestedRange } from '../../base/range-request.js';
 import { hull, type HeightRange } from '../../base/ranges.js';
 import type { Config } from '../../config/options.js';
-import { rememberChain } from '../../ingest/chain-binding.js';
+import { checkSameChain, rememberChain, type ChainFacts } from '../../ingest/chain-binding.js';
 import { AccountsBackfill, dryRunWithAccounts } from '../../jobs/accounts-backfill.js';
 import { Backfill, dryRun, type BackfillPlan } from '../../jobs/backfill.js';
 import { backfillRange } from '../../jobs/backfill-range.js';
@@ -27,6 +27,9 @@ import type { Writer } from '../../store/writer/writer.js';
 import { needsWritableStore, type Mode } from '../mode.js';
 import type { ChainSession } from './chain-session.js';
 import { protectionInForce } from './retention.js';
+
+/** A server's store, as its public routes show it. */
+export type RemoteSubject = VerifiedStore & ChainFacts;
 
 export interface JobParts {
   readonly config: Config;
@@ -54,11 +57,11 @@ export function maxWaitOf({ executionClientTimeout, accessClientTimeout }: Confi
   return Math.max(20_000, executionClientTimeout + 5000, accessClientTimeout - 10_000);
 }
 
-/** Checks a request against the network and the store, and changes nothing. `subject` stands in for a store. */
+/** See `Indexer.planJob`. */
 export async function planJob(
   indexer: JobParts,
   request: JobRequest,
-  subject?: VerifiedStore,
+  subject?: RemoteSubject,
 ): Promise<PlannedJob> {
   const { startHeight = 0, endHeight = Infinity } = request;
   if (startHeight > endHeight)
@@ -112,7 +115,7 @@ async function planBackfill(indexer: JobParts, request: BackfillRequest): Promis
 async function planVerify(
   indexer: JobParts,
   request: VerifyRequest,
-  given: VerifiedStore | undefined,
+  given: RemoteSubject | undefined,
 ): Promise<PlannedJob> {
   const { store, config, mode, session } = indexer;
   const { context } = session;
@@ -137,6 +140,8 @@ async function planVerify(
     network: await sources.connect(),
     head: await sealedHeightNow(sources),
   };
+  // The session checks only its own store against the network.
+  if (given && sources && node) await checkSameChain(given, node.network, sources.access);
   const [coverage, chain] = await Promise.all([subject.coverage(), subject.chain()]);
   const scope =
     shutdown && node ? sporkScope(request, node.network, node.head, { coverage, chain }) : undefined;

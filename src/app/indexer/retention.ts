@@ -34,12 +34,12 @@ export function readKeepRules(config: Config): KeepRule[] | undefined {
   }
 }
 
-/** The parts of a service that writes to its store. */
-export interface WritingParts {
+interface ServiceParts {
   readonly store: StoreBackend;
   readonly retryingStore: StoreBackend;
   readonly writer: Writer;
   readonly membership: Membership | undefined;
+  readonly lookup: Lookup;
   readonly context: Context;
 }
 
@@ -53,7 +53,7 @@ export interface ServiceRetention {
 
 export function createRetention(
   { config, mode, keepRules: fileRules }: { config: Config; mode: Mode; keepRules?: readonly KeepRule[] },
-  { store, retryingStore, writer, context, membership, lookup }: WritingParts & { lookup: Lookup },
+  { store, retryingStore, writer, context, membership, lookup }: ServiceParts,
 ): ServiceRetention {
   const {
     retainBlocks: blocks,

@@ -2,7 +2,6 @@ import { untilAborted } from '../../base/abort.js';
 import { TxErrorsError } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
 import type { Config } from '../../config/options.js';
-import { checkSameChain } from '../../ingest/chain-binding.js';
 import { JobStop } from '../../jobs/job-stop.js';
 import { remoteVerifiedStore, type RemoteStore } from '../../jobs/verify/remote-store.js';
 import {
@@ -14,11 +13,12 @@ import {
   type PlannedJob,
   type VerifyRequest,
 } from '../../model/schema/jobs.js';
-import { Indexer, indexerSettings } from '../indexer/indexer.js';
-import { maxWaitOf, planJob } from '../indexer/plan-job.js';
+import type { StoreBackend } from '../../store/store.js';
+import { Indexer, indexerSettings, type IndexerSettings } from '../indexer/indexer.js';
+import { maxWaitOf, type RemoteSubject } from '../indexer/plan-job.js';
 import { Job } from '../job.js';
 import { commandMode } from '../mode.js';
-import { withScope } from '../scope.js';
+import { withScope, type Scope } from '../scope.js';
 import { openBackend, storeExists } from '../stores.js';
 
 /** How a command follows the job that it runs. */
@@ -30,6 +30,14 @@ export interface Watcher {
   follow(look: () => JobBody, ended: Promise<void>): Promise<JobBody>;
 }
 
+interface LocalJob {
+  readonly settings: IndexerSettings;
+  readonly request: JobRequest;
+  readonly store?: StoreBackend;
+  /** A server's store, which is verified in place of a local one. */
+  readonly subject?: RemoteSubject;
+}
+
 /** A store is created only once the request has been found valid, and never by a dry run. */
 export async function backfillLocally(
   config: Config,
@@ -38,17 +46,14 @@ export async function backfillLocally(
 ): Promise<ReportBody> {
   const settings = indexerSettings(config, commandMode(config, true));
   const hasStore = await storeExists(config);
-  if (!hasStore && !request.dryRun) {
-    await withScope({}, (scope) => {
-      const trial = scope.own(new Indexer(settings, undefined, scope.context));
-      return inTime(trial, planJob(trial.jobParts(), { ...request, dryRun: true }), watcher.signal);
-    });
-  }
+  if (!hasStore && !request.dryRun)
+    await withScope({}, (scope) =>
+      planInTime(scope, { settings, request: { ...request, dryRun: true } }, watcher.signal),
+    );
   return withScope({ logger: watcher.logger }, async (scope) => {
     const access = request.dryRun ? 'read' : 'create';
     const store = hasStore || !request.dryRun ? scope.own(await openBackend(config, access)) : undefined;
-    const indexer = scope.own(new Indexer(settings, store, scope.context));
-    return runJob(indexer, request, planJob(indexer.jobParts(), request), watcher);
+    return run(scope, { settings, request, store }, watcher);
   });
 }
 
@@ -59,48 +64,28 @@ export async function verifyLocally(
   watcher: Watcher,
   server?: RemoteStore,
 ): Promise<ReportBody> {
-  const needsNodes = Boolean(request.sample || request.shutdown || request.crossCheck);
-  const settings = indexerSettings(
-    config,
-    commandMode(config, needsNodes && config.accessNode !== undefined),
-  );
+  const hasNodes = Boolean((request.sample || request.shutdown || request.crossCheck) && config.accessNode);
+  const settings = indexerSettings(config, commandMode(config, hasNodes));
   return withScope({ logger: watcher.logger }, async (scope) => {
-    const access = request.record ? 'write' : 'read';
-    const store = server
-      ? undefined
-      : scope.own(await openBackend({ ...config, checksAllFiles: true }, access));
-    const indexer = scope.own(new Indexer(settings, store, scope.context));
-    const plan = async (): Promise<PlannedJob> => {
-      const subject = server && remoteVerifiedStore(server);
-      const { sources } = indexer.follower.session;
-      if (subject && sources) await checkSameChain(subject, await sources.connect(), sources.access);
-      return planJob(indexer.jobParts(), request, subject);
-    };
-    return runJob(indexer, request, plan(), watcher);
+    if (server) return run(scope, { settings, request, subject: remoteVerifiedStore(server) }, watcher);
+    const store = await openBackend({ ...config, checksAllFiles: true }, request.record ? 'write' : 'read');
+    return run(scope, { settings, request, store: scope.own(store) }, watcher);
   });
 }
 
-async function runJob(
-  indexer: Indexer,
-  { type }: JobRequest,
-  planning: Promise<PlannedJob>,
-  watcher: Watcher,
-): Promise<ReportBody> {
-  const job = new Job(type, await inTime(indexer, planning, watcher.signal), indexer.context);
+async function run(scope: Scope, local: LocalJob, watcher: Watcher): Promise<ReportBody> {
+  const job = new Job(local.request.type, await planInTime(scope, local, watcher.signal), scope.context);
   watcher.signal.addEventListener('abort', () => job.cancel());
   return reportOf(await watcher.follow(() => job.body(), job.ended));
 }
 
 /** Planning talks to the Access node, which may be slow, or hang. */
-async function inTime(
-  indexer: Indexer,
-  planning: Promise<PlannedJob>,
-  signal: AbortSignal,
-): Promise<PlannedJob> {
-  const client = indexer.follower.session.sources?.access.client;
-  const settings = { maxWaitMs: maxWaitOf(indexer.settings.config), lastWaitedAt: () => -Infinity };
-  const stop = new JobStop(settings, () => client?.lastReplyAt ?? Infinity, signal, indexer.context);
-  const task = await stop.run(() => untilAborted(stop.signal, planning));
+async function planInTime(scope: Scope, local: LocalJob, signal: AbortSignal): Promise<PlannedJob> {
+  const indexer = scope.own(new Indexer(local.settings, local.store, scope.context));
+  const client = indexer.sources?.access.client;
+  const limits = { maxWaitMs: maxWaitOf(local.settings.config), lastWaitedAt: () => -Infinity };
+  const stop = new JobStop(limits, () => client?.lastReplyAt ?? Infinity, signal, scope.context);
+  const task = await stop.run(() => untilAborted(stop.signal, indexer.planJob(local.request, local.subject)));
   if (task && !signal.aborted) return task;
   const why = signal.aborted
     ? 'stopped on request, before anything was done'

@@ -6,10 +6,8 @@ import type { Frame, StreamRequest } from '../../model/schema/stream.js';
 import { rebuildSearchIndex } from '../../read/search/rebuild.js';
 import { parseRequest } from '../../read/stream/request.js';
 import { Indexer, indexerSettings } from '../indexer/indexer.js';
-import { linkTo } from '../indexer/link.js';
 import { commandMode, queryMode } from '../mode.js';
 import { Reader } from '../reader/reader.js';
-import { statusOf } from '../reader/status.js';
 import { withScope } from '../scope.js';
 import { openBackend } from '../stores.js';
 
@@ -25,17 +23,14 @@ export async function withLocalQueries<T>(
     const { context } = scope;
     const store = withStore ? scope.own(await openBackend(config, 'read')) : undefined;
     const indexer = withNodes ? scope.own(new Indexer(settings, store, context)) : undefined;
-    const reader = scope.own(
-      new Reader({ config, mode, store, indexer: indexer && linkTo(indexer), context }),
-    );
+    const reader = scope.own(new Reader({ config, mode, store, indexer: indexer?.link, context }));
     await reader.start();
     // Execution nodes that the snapshot names must be known before a stored placeholder is fetched again.
     // Connecting also checks that the store is of the network that --network names.
-    const follower = indexer?.follower;
-    if (follower?.session.sources?.executionNodes.needsSnapshot || (store && config.network))
-      await follower?.tryToConnect();
+    if (indexer?.sources?.executionNodes.needsSnapshot || (store && config.network))
+      await indexer?.tryToConnect();
     const { lookup, search } = reader;
-    const queries = createQueries({ lookup, search, status: () => statusOf(reader, 'operator') });
+    const queries = createQueries({ lookup, search, status: () => reader.status('operator') });
     // Only `search` and `groups` need the search index, and nothing else here would build it.
     const withIndex =
       <Args, Body>(ask: (args: Args) => Promise<Body>) =>

@@ -1,32 +1,31 @@
 import { statfs } from 'node:fs/promises';
 import { SingleFlight } from '../../base/concurrency.js';
+import type { Metrics } from '../../base/metrics.js';
 import { VERSION } from '../../base/version.js';
 import type { StatusBody } from '../../model/schema/bodies.js';
-import type { Reader } from './reader.js';
-import { statusOf } from './status.js';
+import { statusOf, type StatusParts } from './status.js';
 
 type Sample = [Record<string, string>, number];
 
 /** Publishes the numbers of /v1/status as gauges. A number that is not known is NaN, never 0. */
-export function addGauges(reader: Reader): void {
-  const { clusterWatcher, indexing } = reader;
-  const { store, config, mode, context } = reader.parts;
+export function addGauges(parts: StatusParts, metrics: Metrics): void {
+  const { store, config, mode, clusterWatcher, indexing } = parts;
   const scrapes = new SingleFlight<'status', StatusBody>();
-  const currentStatus = (): Promise<StatusBody> => scrapes.run('status', () => statusOf(reader));
+  const currentStatus = (): Promise<StatusBody> => scrapes.run('status', () => statusOf(parts, 'public'));
   const labelled = (
     name: string,
     help: string,
     label: string,
     read: (status: StatusBody) => [string, number][],
   ): void =>
-    context.metrics.gauge(name, help, [label], async () => {
+    metrics.gauge(name, help, [label], async () => {
       const samples = read(await currentStatus());
       return samples.map(([value, number]): Sample => [{ [label]: value }, number]);
     });
   const single = (name: string, help: string, read: (status: StatusBody) => number | Promise<number>): void =>
-    context.metrics.gauge(name, help, [], async () => [[{}, await read(await currentStatus())]]);
+    metrics.gauge(name, help, [], async () => [[{}, await read(await currentStatus())]]);
 
-  context.metrics.gauge('info', 'Always 1; its labels say what runs', ['version', 'role'], () =>
+  metrics.gauge('info', 'Always 1; its labels say what runs', ['version', 'role'], () =>
     Promise.resolve([[{ version: VERSION, role: mode.role }, 1]]),
   );
   single('ready', '1 while /readyz says ok', ({ ready }) => Number(ready));

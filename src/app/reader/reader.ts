@@ -1,10 +1,11 @@
 import { sourceOf, type ExportSource } from '../../archive/state.js';
 import type { Context } from '../../base/context.js';
-import { messageFor, type Audience } from '../../base/errors.js';
+import type { Audience } from '../../base/errors.js';
 import { hull } from '../../base/ranges.js';
 import { endOfTurn } from '../../base/time-slices.js';
 import { ClusterWatcher } from '../../cluster/watcher.js';
 import type { Config } from '../../config/options.js';
+import type { RangesPageBody, StatusBody } from '../../model/schema/bodies.js';
 import { unwrap, type IndexerLink } from '../../read/indexer-link.js';
 import { Lookup, type LookupParts } from '../../read/lookup/lookup.js';
 import { Search } from '../../read/search/search.js';
@@ -15,7 +16,9 @@ import { gapsIn } from '../../store/coverage.js';
 import type { StoreBackend } from '../../store/store.js';
 import { needsWritableStore, type Mode } from '../mode.js';
 import { limitedExportSource } from './export-source.js';
+import { addGauges } from './gauges.js';
 import { IndexingView } from './indexing.js';
+import { problemOf, rangesFrom, statusOf, type StatusParts } from './status.js';
 
 export interface ReaderParts {
   readonly config: Config;
@@ -32,15 +35,18 @@ export class Reader {
   readonly streams: Streams;
   readonly tiers: Tiers;
   readonly exportSource: ExportSource;
-  readonly indexing: IndexingView;
+  private readonly indexing: IndexingView;
   /** Present on a shared store. */
-  readonly clusterWatcher: ClusterWatcher | undefined;
+  private readonly clusterWatcher: ClusterWatcher | undefined;
+  private readonly statusParts: StatusParts;
   private isChainFinal = false;
 
-  constructor(readonly parts: ReaderParts) {
+  constructor(private readonly parts: ReaderParts) {
     const { config, mode, store, indexer, context } = parts;
     this.clusterWatcher = store?.cluster && new ClusterWatcher(store.cluster, context);
     this.indexing = new IndexingView(indexer, this.clusterWatcher);
+    this.statusParts = { ...parts, clusterWatcher: this.clusterWatcher, indexing: this.indexing };
+    if (mode.isService) addGauges(this.statusParts, context.metrics);
     this.lookup = new Lookup(this.lookupParts(), context);
     this.search = new Search({
       store: store && {
@@ -86,11 +92,21 @@ export class Reader {
     await this.clusterWatcher?.stopped;
   }
 
-  /** Says why the service is not ready, if it is not. */
-  async problem(audience: Audience): Promise<string | undefined> {
-    const { failure, snapshot } = this.clusterWatcher ?? {};
-    if (failure) return messageFor(audience, failure);
-    return this.parts.indexer?.problem(audience, snapshot?.coverage).then(unwrap);
+  /** Why the shared store cannot be read at present, if it cannot. */
+  get databaseFailure(): unknown {
+    return this.clusterWatcher?.failure;
+  }
+
+  problem(): Promise<string | undefined> {
+    return problemOf(this.statusParts, 'public');
+  }
+
+  status(audience: Audience): Promise<StatusBody> {
+    return statusOf(this.statusParts, audience);
+  }
+
+  ranges(fromHeight: number): Promise<RangesPageBody> {
+    return rangesFrom(this.statusParts, fromHeight);
   }
 
   /** Comes before every read, so that a block that the emulator has taken back is never served. */
@@ -120,7 +136,7 @@ export class Reader {
         timeoutMs: config.fullHistoryTimeout,
         maxReplyBytes: config.maxReplySize,
         useProxy: config.useProxy,
-        chainId: async () => (await indexer?.progress())?.chainId ?? (await store?.chain())?.chainId,
+        chainId: async () => (await indexer?.progress())?.chain?.chainId ?? (await store?.chain())?.chainId,
         held: async (block) => store?.block(block),
         summary: async () => {
           const coverage = await store?.coverage();

@@ -1,7 +1,7 @@
-import type { Audience } from '../../base/errors.js';
+import { messageFor, type Audience } from '../../base/errors.js';
 import { clip, countHeights, hull, type HeightRange } from '../../base/ranges.js';
-import { isAlive } from '../../cluster/member-status.js';
-import type { IndexingMember } from '../../cluster/watcher.js';
+import type { ClusterWatcher } from '../../cluster/watcher.js';
+import type { Config } from '../../config/options.js';
 import type { FillProgress } from '../../ingest/ingestion.js';
 import type { Chain, Spork } from '../../model/chains.js';
 import { ALL_HEIGHTS } from '../../model/query/range.js';
@@ -13,7 +13,7 @@ import {
   pageOfRanges,
   rangeBody,
 } from '../../model/schema/ranges.js';
-import { unwrap } from '../../read/indexer-link.js';
+import { unwrap, type IndexerLink } from '../../read/indexer-link.js';
 import { instanceName } from '../../read/tiers/headers.js';
 import { DatabaseUnavailableError } from '../../store/cluster-store.js';
 import {
@@ -26,18 +26,36 @@ import {
   unfilledHeights,
   type Coverage,
 } from '../../store/coverage.js';
-import type { Reader } from './reader.js';
+import type { StoreBackend } from '../../store/store.js';
+import type { Mode } from '../mode.js';
+import type { IndexingMember, IndexingView } from './indexing.js';
+
+export interface StatusParts {
+  readonly config: Config;
+  readonly mode: Mode;
+  readonly store: StoreBackend | undefined;
+  readonly indexer: IndexerLink | undefined;
+  readonly clusterWatcher: ClusterWatcher | undefined;
+  readonly indexing: IndexingView;
+}
+
+/** Says why the service is not ready, if it is not. */
+export async function problemOf(
+  { clusterWatcher, indexer }: StatusParts,
+  audience: Audience,
+): Promise<string | undefined> {
+  if (clusterWatcher?.failure) return messageFor(audience, clusterWatcher.failure);
+  return indexer?.problem(audience, clusterWatcher?.snapshot?.coverage).then(unwrap);
+}
 
 /** The body of /v1/status, or for the operator that of /admin/status. The gauges read the same numbers. */
-export async function statusOf(reader: Reader, audience: Audience = 'public'): Promise<StatusBody> {
-  const { clusterWatcher } = reader;
-  const { store, mode, indexer: link } = reader.parts;
-  const [{ coverage, chain: storedChain, intended }, problem] = await Promise.all([
-    stateOf(reader),
-    reader.problem(audience),
+export async function statusOf(parts: StatusParts, audience: Audience): Promise<StatusBody> {
+  const { config, store, mode, clusterWatcher, indexing } = parts;
+  const [{ coverage, chain = indexing.own.chain, intended }, problem] = await Promise.all([
+    stateOf(parts),
+    problemOf(parts, audience),
   ]);
-  const indexer = await link?.status(audience, coverage).then(unwrap);
-  const chain = storedChain ?? indexer?.chain;
+  const indexer = await parts.indexer?.status(audience, coverage).then(unwrap);
   const highest = headOf(coverage);
   // The status must be there also when blocks cannot be read.
   const newest =
@@ -48,11 +66,11 @@ export async function statusOf(reader: Reader, audience: Audience = 'public'): P
   const heads = [indexer?.sealedHeight, intended?.to, highest].filter((height) => height !== undefined);
   return {
     chain_id: chain?.chainId ?? null,
-    mode: modeOf(reader),
-    paused: mode.indexes && indexer ? indexer.isPaused : areAllPaused(clusterWatcher?.indexers),
+    mode: modeOf(parts),
+    paused: indexing.isPaused,
     ready: problem === undefined,
     problem: problem ?? null,
-    access_outage: (mode.indexes ? indexer?.outage : clusterWatcher?.outage(audience)) ?? null,
+    access_outage: (mode.indexes ? indexer?.outage : indexing.outageOfOthers(audience)) ?? null,
     sporks: sporks.map((spork, position) => sporkBody(spork, sporks[position + 1], coverage)),
     sealed_height: heads.length > 0 ? String(Math.max(...heads)) : null,
     highest_height: highest?.toString() ?? null,
@@ -61,14 +79,14 @@ export async function statusOf(reader: Reader, audience: Audience = 'public'): P
     ...structuredClone(heightsBody(coverage, intended)),
     filling: fillingBody(indexer?.filling),
     execution_nodes: indexer?.executionNodes ?? [],
-    indexers: clusterWatcher?.indexers.map(indexerBody),
-    addresses: audience === 'operator' ? { ...indexer?.addresses, ...tierAddresses(reader) } : undefined,
+    indexers: clusterWatcher && indexing.members.map(indexerBody),
+    addresses: audience === 'operator' ? { ...indexer?.addresses, ...tierAddresses(config) } : undefined,
   };
 }
 
 /** The body of /v1/ranges. */
-export async function rangesFrom(reader: Reader, height: number): Promise<RangesPageBody> {
-  const { coverage, intended } = await stateOf(reader);
+export async function rangesFrom(parts: StatusParts, height: number): Promise<RangesPageBody> {
+  const { coverage, intended } = await stateOf(parts);
   const { complete, placeholder, partial = [], pruned = [] } = coverage;
   const missing = missingHeights(coverage, intended);
   return pageOfRanges({ complete, placeholder, missing, partial, pruned }, height);
@@ -103,9 +121,8 @@ const heldInSpork = oncePerCoverage((coverage, heights = ALL_HEIGHTS) => ({
   complete_blocks: countHeights(clip(coverage.complete, heights)),
 }));
 
-function tierAddresses({ parts }: Reader): Record<string, string> {
-  const instances = parts.config.fullHistoryUrl ?? [];
-  return Object.fromEntries(instances.map(({ url }, position) => [instanceName(position), url]));
+function tierAddresses({ fullHistoryUrl = [] }: Config): Record<string, string> {
+  return Object.fromEntries(fullHistoryUrl.map(({ url }, position) => [instanceName(position), url]));
 }
 
 interface StoreState {
@@ -113,14 +130,14 @@ interface StoreState {
   readonly chain: Chain | undefined;
 }
 
-async function stateOf(reader: Reader): Promise<StoreState & { intended: HeightRange | undefined }> {
-  const { coverage, chain } = await storeStateOf(reader);
-  await reader.indexing.refresh();
-  return { coverage, chain, intended: hull([coverage.intended, reader.indexing.current?.range]) };
+async function stateOf(parts: StatusParts): Promise<StoreState & { intended: HeightRange | undefined }> {
+  const { coverage, chain } = await storeStateOf(parts);
+  await parts.indexing.refresh();
+  return { coverage, chain, intended: hull([coverage.intended, parts.indexing.current?.range]) };
 }
 
 /** While the database is away, this gives the state that was last seen. */
-async function storeStateOf({ parts: { store }, clusterWatcher }: Reader): Promise<StoreState> {
+async function storeStateOf({ store, clusterWatcher }: StatusParts): Promise<StoreState> {
   if (clusterWatcher?.failure && clusterWatcher.snapshot) return clusterWatcher.snapshot;
   try {
     const [coverage = NOTHING_HELD, chain] = await Promise.all([store?.coverage(), store?.chain()]);
@@ -131,20 +148,16 @@ async function storeStateOf({ parts: { store }, clusterWatcher }: Reader): Promi
   }
 }
 
-function modeOf({ parts: { mode, store }, clusterWatcher }: Reader): StatusBody['mode'] {
-  if (mode.isReplica || mode.isFrozen) return clusterWatcher?.indexing ? 'indexing' : 'historic';
+function modeOf({ mode, store, indexing }: StatusParts): StatusBody['mode'] {
+  if (mode.isReplica || mode.isFrozen) return indexing.current ? 'indexing' : 'historic';
   return !mode.hasNodes ? 'offline' : store ? 'indexing' : 'on_demand';
-}
-
-function areAllPaused(indexers: readonly IndexingMember[] = []): boolean {
-  return indexers.length > 0 && indexers.every(({ report }) => report.isPaused);
 }
 
 function indexerBody(indexer: IndexingMember): NonNullable<StatusBody['indexers']>[number] {
   const { id, status, report } = indexer;
   return {
     id,
-    alive: isAlive(indexer),
+    alive: indexer.isAlive,
     paused: report.isPaused,
     duties: [...status.duties],
     leased: coveringBodies(status.leased),

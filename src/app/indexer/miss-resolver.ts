@@ -4,7 +4,7 @@ import { SingleFlight } from '../../base/concurrency.js';
 import type { Context } from '../../base/context.js';
 import { hasCode, TxErrorsError } from '../../base/errors.js';
 import type { BlockRef, Id } from '../../model/ids.js';
-import { merge } from '../../model/merge.js';
+import { addAccounts, merge } from '../../model/merge.js';
 import { headerOf, knowsFailures, type BlockRecord } from '../../model/records.js';
 import type { LocatedBlock } from '../../nodes/access-node.js';
 import { withAccountsIfClean } from '../../nodes/accounts-source.js';
@@ -13,13 +13,15 @@ import type { Sources } from '../../nodes/sources.js';
 import { isAmongRemoved } from '../../store/coverage.js';
 import type { BlockReader } from '../../store/store.js';
 import type { Writing } from '../../store/writer/revocable-writer.js';
-import { BlockCache } from './block-cache.js';
 import { LargeReads } from '../../read/lookup/large-reads.js';
 import { beforeFirstBlock, notOnNode, pruned, unlessRemoved } from '../../read/lookup/errors.js';
+import type { TransactionLocation } from '../../read/indexer-link.js';
+import { BlockCache } from './block-cache.js';
+import { locateTransaction } from './locate-transaction.js';
 
 const REQUERY_GAP_MS = 1000;
 /** A write waits for as long as the database is away, but the lookup goes on after this time. */
-export const WRITE_BACK_WAIT_MS = 10_000;
+const WRITE_BACK_WAIT_MS = 10_000;
 const MAX_WAITING_FOR_NODES = 1000;
 const REMEMBERED_QUERIES = 10_000;
 
@@ -32,12 +34,13 @@ export interface ResolverParts {
 }
 
 /** Answers a lookup's miss from the cache or the nodes, and writes what they say back to the store. */
-export class BlockResolver {
-  readonly cache: BlockCache;
+export class MissResolver {
+  private readonly cache: BlockCache;
   private readonly reads: LargeReads;
   private waitingForNodes = 0;
   private readonly locating = new SingleFlight<BlockRef, LocatedBlock>();
   private readonly querying = new SingleFlight<string, BlockRecord>();
+  private readonly fetchingAccounts = new SingleFlight<Id, BlockRecord>();
   private readonly lastAskedInVain = new LRUCache<Id, number>({ max: REMEMBERED_QUERIES });
 
   constructor(
@@ -48,8 +51,21 @@ export class BlockResolver {
     this.reads = new LargeReads(parts.store);
   }
 
+  /** Accounts are a step of their own, so that callers who want only the texts of the same block do not wait for them. */
+  async fetchBlock(ref: BlockRef, withAccounts: boolean): Promise<BlockRecord> {
+    const { sources } = this.parts;
+    const block = await this.resolve(ref);
+    if (!withAccounts || !sources.indexesAccounts || block.accountsIndexed) return block;
+    if (block.height < (sources.network?.firstHeight ?? 0)) return block;
+    return addAccounts(block, await this.fetchingAccounts.run(block.id, () => this.fetchAccounts(block)));
+  }
+
+  locateTransaction(transactionId: Id): Promise<TransactionLocation> {
+    return this.withinLimit(() => locateTransaction(transactionId, this.parts.sources, this.parts.store));
+  }
+
   /** Runs work that calls a node, unless too much such work is waiting already. */
-  async withinLimit<T>(work: () => Promise<T>): Promise<T> {
+  private async withinLimit<T>(work: () => Promise<T>): Promise<T> {
     if (this.waitingForNodes >= MAX_WAITING_FOR_NODES) {
       throw new TxErrorsError(
         'rate_limited',
@@ -65,7 +81,7 @@ export class BlockResolver {
   }
 
   /** The result may be a placeholder. Fails if there is no such block, or nobody can say. */
-  async resolve(ref: BlockRef): Promise<BlockRecord> {
+  private async resolve(ref: BlockRef): Promise<BlockRecord> {
     const sealed = await this.resolveSealed(ref);
     if (sealed) return sealed;
     if (typeof ref === 'number') await this.checkNotPruned(ref);
@@ -156,6 +172,20 @@ export class BlockResolver {
     }
     this.cache.set({ block, isSealed });
     return block;
+  }
+
+  private async fetchAccounts(block: BlockRecord): Promise<BlockRecord> {
+    const whole = await this.parts.sources.accounts.promptly(block, 'lookup');
+    if (!whole.accountsIndexed) return block;
+    const cached = this.cache.get(block.id);
+    if (cached) this.cache.set({ ...cached, block: addAccounts(cached.block, whole) });
+    const writer = this.parts.writer();
+    const writing = writer?.addAccounts(whole).catch((error: unknown) => {
+      // An unsealed block is not in the store, and the writer logs its own failures.
+      if (!hasCode(error, 'unknown_block', 'write_failed')) throw error;
+    });
+    if (writing) await within(systemClock, WRITE_BACK_WAIT_MS, writing);
+    return whole;
   }
 
   private async locate(ref: BlockRef): Promise<LocatedBlock> {

@@ -1,16 +1,25 @@
-import { messageOf, TxErrorsError } from '../../base/errors.js';
+import type { Context } from '../../base/context.js';
+import { TxErrorsError } from '../../base/errors.js';
+import type { Logger } from '../../base/logger.js';
 import { quote } from '../../base/text.js';
-import type { AdminControls, JobBody } from '../../model/schema/jobs.js';
+import type { AdminControls, JobBody, JobRequest, PlannedJob } from '../../model/schema/jobs.js';
 import { Job } from '../job.js';
-import type { Indexer } from './indexer.js';
-import { planJob } from './plan-job.js';
 
 const MAX_RUNNING = 4;
 const MAX_REMEMBERED = 100;
 
-/** The jobs of a running service, and its pause switch. Neither lasts across a restart. */
-export function controlsOf(indexer: Indexer, databaseError: () => unknown): AdminControls {
-  const { logger } = indexer.context;
+export interface JobRunner {
+  /** Gives the checked job, and the context of the chain for which it was planned. */
+  plan(request: JobRequest): Promise<{ task: PlannedJob; context: Context }>;
+  /** Makes shutdown wait for a job. */
+  track(job: Promise<unknown>): void;
+}
+
+/** The jobs of a running service. They are forgotten at a restart. */
+export function jobControls(
+  runner: JobRunner,
+  logger: Logger,
+): Omit<AdminControls, 'isPaused' | 'setPaused'> {
   const jobs = new Map<string, Job>();
   const find = (id: string): Job => {
     const job = jobs.get(id);
@@ -26,13 +35,7 @@ export function controlsOf(indexer: Indexer, databaseError: () => unknown): Admi
 
   return {
     async start(request) {
-      // A running job waits for a database that is away, but the request that starts one must not.
-      const error = databaseError();
-      if (error) throw new TxErrorsError('unavailable', messageOf(error));
-      const { task, context } = await indexer.follower.onCurrentChain(async (session) => ({
-        task: await planJob(indexer.jobParts(), request),
-        context: session.context,
-      }));
+      const { task, context } = await runner.plan(request);
       if ([...jobs.values()].filter(({ isRunning }) => isRunning).length >= MAX_RUNNING) {
         throw new TxErrorsError(
           'rate_limited',
@@ -44,7 +47,7 @@ export function controlsOf(indexer: Indexer, databaseError: () => unknown): Admi
       const job = new Job(request.type, task, context);
       jobs.set(job.id, job);
       logger.info({ job: job.id, type: request.type }, 'job started');
-      indexer.track(
+      runner.track(
         job.ended.then(() => {
           const { state, report, error } = job.body();
           logger.info({ job: job.id, state, result: report?.summary ?? error?.message }, 'job ended');
@@ -59,7 +62,5 @@ export function controlsOf(indexer: Indexer, databaseError: () => unknown): Admi
       find(id).cancel();
       return finished(id);
     },
-    isPaused: () => indexer.isPaused,
-    setPaused: (isPaused) => indexer.setPaused(isPaused),
   };
 }
