@@ -1,4 +1,4 @@
-import type { ResultLocation } from '../real-texts.js';
+import type { ResultLocation } from '../text-finder.js';
 import { idIn, type ReplyShape } from './results.js';
 import { lastField, readFields, VARINT } from './wire.js';
 

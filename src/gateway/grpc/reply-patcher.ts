@@ -8,7 +8,7 @@ import { frameOf, isPlain, PREFIX_BYTES } from './frames.js';
 import { SMALL_BYTES } from '../../store/sizes.js';
 import { decompress, gzip } from '../compression.js';
 import { readUpTo } from '../read-up-to.js';
-import { PATIENCE_MS, type ResultLocation, type RealTexts } from '../real-texts.js';
+import { TEXT_TIMEOUT_MS, type ResultLocation, type TextFinder } from '../text-finder.js';
 import type { FrameEditor } from './frame-rewriter.js';
 import { encodingOf, timeoutMsOf } from './headers.js';
 import {
@@ -26,7 +26,7 @@ const MAX_REQUEST_BYTES = 64 * 1024;
 
 export interface GrpcParts {
   readonly pool: NodePool;
-  readonly texts: RealTexts;
+  readonly texts: TextFinder;
   readonly clock: Clock;
   readonly maxReplyBytes: number;
   readonly budget: ReplyBudget;
@@ -91,7 +91,7 @@ export class ReplyPatcher implements FrameEditor {
   private async patch(message: Buffer, results: readonly TextlessResult[]): Promise<Buffer> {
     const { clock, texts } = this.parts;
     const leftToCallerMs = timeoutMsOf(this.headers) - (clock.now() - this.startedAt);
-    const giveUpAt = clock.now() + Math.min(PATIENCE_MS, leftToCallerMs / 2);
+    const giveUpAt = clock.now() + Math.min(TEXT_TIMEOUT_MS, leftToCallerMs / 2);
     const timeLeftMs = (): number => Math.max(0, giveUpAt - clock.now());
     const locations = await this.locationsOf(results, timeLeftMs);
     return withTexts(message, results, await texts.find(locations, timeLeftMs()));

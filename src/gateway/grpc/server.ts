@@ -10,7 +10,7 @@ import { MAX_CALLS_PER_CONNECTION } from '../../api/replies/http2-caller.js';
 import type { NodeAddress } from '../../nodes/address.js';
 import { openListener } from '../open-listener.js';
 import type { GatewayOptions } from '../options.js';
-import { RealTexts } from '../real-texts.js';
+import { TextFinder } from '../text-finder.js';
 import { CallRelay } from './call-relay.js';
 import { refuse } from './caller.js';
 import { withRepeatsApart } from './headers.js';
@@ -24,7 +24,7 @@ const MAX_METADATA_BYTES = 2 ** 16 - 1;
 export function startGrpcGateway(accessNode: NodeAddress, options: GatewayOptions): Promise<Listener> {
   const { address, budget, clients, context, maxReplyBytes } = options;
   const pool = new NodePool(accessNode, options);
-  const parts = { pool, texts: new RealTexts(options), clock: context.clock, maxReplyBytes, budget };
+  const parts = { pool, texts: new TextFinder(options), clock: context.clock, maxReplyBytes, budget };
   const sessions = new Set<ServerHttp2Session>();
   const settings = { maxHeaderListSize: MAX_METADATA_BYTES, maxConcurrentStreams: MAX_CALLS_PER_CONNECTION };
   const server = createServer({ ...SESSION_LIMITS, settings });

@@ -5,7 +5,7 @@ import { ignoreError } from '../../base/errors.js';
 import { SMALL_BYTES } from '../../store/sizes.js';
 import { decompress, gzip, readableEncodings } from '../compression.js';
 import { readUpTo } from '../read-up-to.js';
-import { PATIENCE_MS, type RealTexts } from '../real-texts.js';
+import { TEXT_TIMEOUT_MS, type TextFinder } from '../text-finder.js';
 import { endToEnd, without } from './headers.js';
 import type { NodeHttp, NodeRequest } from './node-http.js';
 import { sendReply, type Reply } from './replies.js';
@@ -14,7 +14,7 @@ import { resultRoute, type ResultRoute } from './routes.js';
 
 export interface RestParts {
   readonly node: NodeHttp;
-  readonly texts: RealTexts;
+  readonly texts: TextFinder;
   readonly clock: Clock;
   readonly maxReplyBytes: number;
   readonly budget: ReplyBudget;
@@ -81,7 +81,7 @@ async function patch(
   parts: RestParts,
 ): Promise<Buffer | undefined> {
   if (!mayHoldFailure(json)) return undefined;
-  const deadline = parts.clock.now() + PATIENCE_MS;
+  const deadline = parts.clock.now() + TEXT_TIMEOUT_MS;
   const timeLeftMs = (): number => Math.max(0, deadline - parts.clock.now());
   const patched = await patchJson(json, {
     locate,

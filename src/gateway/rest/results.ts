@@ -1,7 +1,7 @@
 import { isObject, type JsonObject, tryParseJson } from '../../base/json.js';
 import { tryParseId, ZERO_ID, type Id } from '../../model/ids.js';
 import { PLACEHOLDER_TEXT } from '../../model/records.js';
-import type { ResultLocation } from '../real-texts.js';
+import type { ResultLocation } from '../text-finder.js';
 import { replaceStrings, type JsonPath } from './json-strings.js';
 
 /** A result in a JSON document. */

@@ -1,5 +1,5 @@
 import { isObject } from '../../base/json.js';
-import type { ResultLocation } from '../real-texts.js';
+import type { ResultLocation } from '../text-finder.js';
 import type { JsonPath } from './json-strings.js';
 import { knownId, resultAt, type FoundResult, type JsonPatching } from './results.js';
 

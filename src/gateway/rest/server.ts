@@ -5,7 +5,7 @@ import { onWebSocket } from '../../api/upgrades.js';
 import { hasCode, ignoreError } from '../../base/errors.js';
 import { openListener } from '../open-listener.js';
 import type { GatewayOptions } from '../options.js';
-import { RealTexts } from '../real-texts.js';
+import { TextFinder } from '../text-finder.js';
 import { MAX_HEADER_BYTES } from './headers.js';
 import { NodeHttp } from './node-http.js';
 import { errorReply, rateLimited, sendReply, unreachable, type Reply } from './replies.js';
@@ -23,7 +23,7 @@ const BAD_TARGET = {
 export function startRestGateway(accessRestUrl: URL, options: GatewayOptions): Promise<Listener> {
   const { address, budget, clients, context, maxReplyBytes } = options;
   const node = new NodeHttp(accessRestUrl, options);
-  const parts = { node, texts: new RealTexts(options), clock: context.clock, maxReplyBytes, budget };
+  const parts = { node, texts: new TextFinder(options), clock: context.clock, maxReplyBytes, budget };
   const sockets = new SocketGateway(parts);
   const targetOrRefusal = (request: IncomingMessage): string | Reply => {
     const refusal = clients?.admitHttp('gateway_rest', request);

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { isObject, tryParseJson } from '../../base/json.js';
-import { PATIENCE_MS, type ResultLocation } from '../real-texts.js';
+import { TEXT_TIMEOUT_MS, type ResultLocation } from '../text-finder.js';
 import type { RestParts } from './request-relay.js';
 import { knownId, mayHoldFailure, patchJson, resultAt, type FoundResult } from './results.js';
 
@@ -35,7 +35,7 @@ export class StatusMessages {
       if (message.length > maxReplyBytes || !mayHoldFailure(message)) return message;
       return await patchJson(message, {
         locate: (document) => this.locate(document),
-        findTexts: (locations) => texts.find(locations, Math.max(MIN_TIMEOUT_MS, PATIENCE_MS - waitedMs)),
+        findTexts: (locations) => texts.find(locations, Math.max(MIN_TIMEOUT_MS, TEXT_TIMEOUT_MS - waitedMs)),
       });
     } catch {
       return message;

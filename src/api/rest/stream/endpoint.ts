@@ -52,8 +52,8 @@ export class StreamEndpoint {
     );
   }
 
-  readonly upgrade: UpgradeHandler = (request, wire, rest) =>
-    this.acceptor.handleUpgrade(request, wire, rest, (socket) => this.admit(socket, wire, request));
+  readonly upgrade: UpgradeHandler = (request, tcp, rest) =>
+    this.acceptor.handleUpgrade(request, tcp, rest, (socket) => this.admit(socket, tcp, request));
 
   async close(): Promise<void> {
     const closed = new Promise((resolve) => this.acceptor.close(resolve));
@@ -67,11 +67,11 @@ export class StreamEndpoint {
     clearTimeout(timer);
   }
 
-  private admit(socket: StreamSocket, wire: Socket, request: IncomingMessage): void {
+  private admit(socket: StreamSocket, tcp: Socket, request: IncomingMessage): void {
     const { clock, logger, metrics } = this.context;
     const closing = new AbortController();
     // A stream's reader has its own time limit, `stallMs`, and is told why it is cut.
-    this.limits.budget.callers.forget(wire);
+    this.limits.budget.callers.forget(tcp);
     socket.onClosing = (reason) => {
       if (!closing.signal.aborted) metrics.streamEnds.inc({ reason });
       closing.abort();
@@ -84,14 +84,14 @@ export class StreamEndpoint {
       socket.once('close', cancel);
     };
     // After a reader's FIN, `ws` waits for its own writes without a time limit.
-    wire.once('end', cutSoon);
+    tcp.once('end', cutSoon);
     // The refusal comes in a frame, because a browser hides the status of a refused handshake from its page.
     const refusal = this.countSocket(socket, request);
     if (refusal) {
       socket.fail(refusal);
       return cutSoon();
     }
-    this.serve(socket, wire, closing.signal).catch((error: unknown) =>
+    this.serve(socket, tcp, closing.signal).catch((error: unknown) =>
       socket.fail(publicError(error, logger)),
     );
   }
@@ -112,14 +112,14 @@ export class StreamEndpoint {
     return undefined;
   }
 
-  private async serve(socket: StreamSocket, wire: Socket, signal: AbortSignal): Promise<void> {
+  private async serve(socket: StreamSocket, tcp: Socket, signal: AbortSignal): Promise<void> {
     const { clock } = this.context;
     const { stallMs } = this.limits;
     const request = await within(clock, stallMs, untilAborted(signal, onlyMessageOf(socket)));
     if (request === undefined)
       throw invalidArgument(`no request came within ${formatDuration(stallMs)}; send one, such as {}`);
     for await (const batch of this.streams.follow(parseRequestText(request), signal))
-      await this.send(batch, socket, wire);
+      await this.send(batch, socket, tcp);
     socket.finish();
   }
 
@@ -127,7 +127,7 @@ export class StreamEndpoint {
    * Writes a batch no faster than the reader takes it. The kernel usually takes it at once, and then nothing is
    * timed or counted. If the reader stalls, the rest is queued, so that the error frame has a cursor.
    */
-  private async send({ frames, position }: Batch, socket: StreamSocket, wire: Socket): Promise<void> {
+  private async send({ frames, position }: Batch, socket: StreamSocket, tcp: Socket): Promise<void> {
     const { stallMs, budget } = this.limits;
     const packets = this.packer.pack(frames);
     let release: Release | undefined;
@@ -135,17 +135,17 @@ export class StreamEndpoint {
     for (const packet of packets) {
       // No message may follow a close frame.
       if (socket.readyState !== socket.OPEN) break;
-      wire.cork();
-      for (const buffer of packet.buffers) wire.write(buffer);
-      wire.uncork();
+      tcp.cork();
+      for (const buffer of packet.buffers) tcp.write(buffer);
+      tcp.uncork();
       socket.isMidMessage = !packet.endsMessage;
       socket.position = packet === packets.at(-1) ? position : undefined;
-      if (wire.writableLength === 0) continue;
+      if (tcp.writableLength === 0) continue;
       release ??= budget.countBacklog(
-        wire,
+        tcp,
         packets.flatMap(({ retained }) => retained),
       );
-      isStalled ||= !(await within(this.context.clock, stallMs, flushed(wire)));
+      isStalled ||= !(await within(this.context.clock, stallMs, flushed(tcp)));
     }
     if (!isStalled) return release?.();
     const message = `the reader took nothing for ${formatDuration(stallMs)}; connect again with this frame's cursor`;
@@ -154,8 +154,8 @@ export class StreamEndpoint {
 }
 
 /** Resolves when the kernel has taken all that was written, or the connection has ended. */
-function flushed(wire: Socket): Promise<true> {
-  return new Promise((resolve) => wire.write('', () => resolve(true)));
+function flushed(tcp: Socket): Promise<true> {
+  return new Promise((resolve) => tcp.write('', () => resolve(true)));
 }
 
 function onlyMessageOf(socket: StreamSocket): Promise<string> {

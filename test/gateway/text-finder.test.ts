@@ -1,5 +1,5 @@
 import { describe, expect, it } from '@jest/globals';
-import { PATIENCE_MS, RealTexts } from '../../src/gateway/real-texts.js';
+import { TEXT_TIMEOUT_MS, TextFinder } from '../../src/gateway/text-finder.js';
 import { Lookup } from '../../src/read/lookup/lookup.js';
 import { byteLimit, SMALL_BYTES } from '../../src/store/sizes.js';
 import { manualClock } from '../support/clocks.js';
@@ -21,7 +21,7 @@ function setUp() {
     Object.fromEntries(
       (await context.metrics.gatewayResults.get()).values.map(({ labels, value }) => [labels.outcome, value]),
     );
-  return { lookup, outcomes, texts: new RealTexts({ lookup, context }) };
+  return { lookup, outcomes, texts: new TextFinder({ lookup, context }) };
 }
 
 describe('finding real texts', () => {
@@ -77,7 +77,7 @@ describe('while a large read of the store takes long', () => {
     const context = testContext(manualClock());
     const lookup = new Lookup({ store, fetchBlock: async () => ({ ...block }) }, context);
     void lookup.block(OTHER);
-    const texts = new RealTexts({ lookup, isQueued: (ref) => lookup.isQueued(ref), context });
+    const texts = new TextFinder({ lookup, isQueued: (ref) => lookup.isQueued(ref), context });
     return { texts, clock: context.clock, release: () => release(block) };
   }
 
@@ -89,10 +89,10 @@ describe('while a large read of the store takes long', () => {
     await clock.advance(0);
     const finding = texts.find(
       [0, 1].map((index) => ({ block: BLOCK, index })),
-      PATIENCE_MS,
+      TEXT_TIMEOUT_MS,
     );
 
-    await clock.advance(3 * PATIENCE_MS);
+    await clock.advance(3 * TEXT_TIMEOUT_MS);
     release();
 
     expect(await finding).toEqual([LONG, 'short']);
@@ -102,6 +102,6 @@ describe('while a large read of the store takes long', () => {
     const { texts, clock } = behindLargeRead(false);
     await clock.advance(0);
 
-    expect(await texts.find([{ block: BLOCK, index: 1 }], PATIENCE_MS)).toEqual(['short']);
+    expect(await texts.find([{ block: BLOCK, index: 1 }], TEXT_TIMEOUT_MS)).toEqual(['short']);
   });
 });

@@ -5,7 +5,7 @@ import type { Entry } from '../model/records.js';
 import type { GatewayOptions } from './options.js';
 
 /** The longest that a reply is held back for texts that the nodes have yet to give. */
-export const PATIENCE_MS = 3000;
+export const TEXT_TIMEOUT_MS = 3000;
 
 /** The block and the transaction of a result, as far as the reply shows them. */
 export interface ResultLocation {
@@ -22,7 +22,7 @@ const transactionAt = (location?: ResultLocation): TransactionRef | undefined =>
   location?.index ?? location?.transactionId;
 
 /** Finds the texts for the failed results of one reply. It never throws: a text that it cannot find is undefined. */
-export class RealTexts {
+export class TextFinder {
   constructor(private readonly options: Pick<GatewayOptions, 'lookup' | 'isQueued' | 'context'>) {}
 
   /** The texts are in the order of `locations`. Each block is looked up once. */
@@ -58,7 +58,7 @@ export class RealTexts {
     try {
       const reading = this.entriesOf(block, only);
       let found = await within(clock, timeLeftMs, reading);
-      while (!found && this.options.isQueued?.(block)) found = await within(clock, PATIENCE_MS, reading);
+      while (!found && this.options.isQueued?.(block)) found = await within(clock, TEXT_TIMEOUT_MS, reading);
       if (!found) return 'timeout';
       const entries = new Map<TransactionRef, Entry>();
       // If an id occurs twice, the later entry wins, as it does in a node's own answer.
