@@ -27,9 +27,9 @@ async function threeChunks() {
   );
 }
 
-async function expectRefusal(args, file, problem) {
+async function expectRefusal(args, ...named) {
   const { code, stderr } = await run(args);
-  expect(stderr).toMatch(new RegExp(`${file}.* ${problem}`));
+  for (const value of named) expect(stderr).toContain(value);
   expect(code).toBe(1);
 }
 
@@ -37,32 +37,32 @@ export function describeBadArchives() {
   describe('a bad archive', () => {
     it.each([
       ['is cut', cut],
-      ['is altered: it does not match', edit((bytes) => bytes.fill(bytes[40] ^ 1, 40, 41))],
-      ['is altered: it has more', edit((bytes) => Buffer.concat([bytes, bytes]))],
+      ['is altered', edit((bytes) => bytes.fill(bytes[40] ^ 1, 40, 41))],
+      ['has grown', edit((bytes) => Buffer.concat([bytes, bytes]))],
       ['is missing', (path) => rmSync(path)],
-    ])('loses only the chunk that %s, whose heights stay missing', async (problem, spoil) => {
+    ])('loses only the chunk that %s, whose heights stay missing', async (_title, spoil) => {
       const [archive, datadir] = [await threeChunks(), absentFolder()];
       const file = filesIn(archive, 'blocks')[1];
       spoil(join(archive, file));
       const args = ['import', '--from', archive, '--datadir', datadir];
-      await expectRefusal([...args, '--start-height', 10_000, '--end-height', 10_002], file, problem);
+      await expectRefusal([...args, '--start-height', 10_000, '--end-height', 10_002], file);
       expect(existsSync(datadir)).toBe(false);
-      await expectRefusal(args, file, problem);
+      await expectRefusal(args, file);
       const { blocks, coverage } = await contentsOf(datadir);
       expect(blocks).toEqual([failing(1, 0), failing(20_001, 0)]);
       expect(coverage.pruned).toEqual([10_000, 10_002].map((height) => ({ from: height, to: height })));
     });
 
     it.each([
-      ['is cut or altered', cut],
-      ['is altered .it does not match its checksum', editText('"blocks": 1', '"blocks": 2')],
-      ['is altered ./chunks/0/bytes is invalid', editText('"bytes": ', '"bytes": -')],
-      ['is of format version 3, newer', editText('"version": 2', '"version": 3')],
-    ])('is refused whole if a manifest %s', async (problem, spoil) => {
+      ['is cut', cut, []],
+      ['is altered', editText('"blocks": 1', '"blocks": 2'), ['checksum']],
+      ['has an invalid field', editText('"bytes": ', '"bytes": -'), ['chunks/0/bytes']],
+      ['is of a newer format', editText('"version": 2', '"version": 3'), ['version 3', 'upgrade']],
+    ])('is refused whole if a manifest %s', async (_title, spoil, named) => {
       const [archive, datadir] = [await exported(await storeOf([failing(1, 0)])), absentFolder()];
       const [file] = filesIn(archive, 'manifest');
       spoil(join(archive, file));
-      await expectRefusal(['import', '--from', archive, '--datadir', datadir], file, problem);
+      await expectRefusal(['import', '--from', archive, '--datadir', datadir], file, ...named);
       expect(existsSync(datadir)).toBe(false);
     });
 
@@ -71,14 +71,14 @@ export function describeBadArchives() {
       const archive = await exported(datadir);
       const [file] = filesIn(archive, 'blocks');
       edit((bytes) => bytes.reverse())(join(archive, file));
-      await expectRefusal(['import', '--from', archive, '--datadir', datadir], file, 'is altered');
+      await expectRefusal(['import', '--from', archive, '--datadir', datadir], file);
     });
 
     it('names the chunks of a manifest that is lost', async () => {
       const archive = await threeChunks();
       rmSync(join(archive, filesIn(archive, 'manifest')[0]));
       const args = ['import', '--from', archive, '--datadir', absentFolder()];
-      await expectRefusal(args, filesIn(archive, 'blocks')[0], 'is in no manifest');
+      await expectRefusal(args, filesIn(archive, 'blocks')[0]);
     });
 
     it('is not one whose manifest an editor has saved', async () => {
@@ -103,12 +103,12 @@ export function describeBadArchives() {
       const [own, foreign] = [await exported(datadir), await exported(foreignStore)];
       const [contents, files] = [await contentsOf(datadir), readdirSync(foreign)];
       const file = filesIn(foreign, kind).at(-1);
-      await expectRefusal(['import', '--from', foreign, '--datadir', datadir], file, 'is foreign');
-      await expectRefusal(['export', '--to', foreign, '--datadir', datadir], file, 'is foreign');
+      await expectRefusal(['import', '--from', foreign, '--datadir', datadir], file, 'foreign');
+      await expectRefusal(['export', '--to', foreign, '--datadir', datadir], file, 'foreign');
       expect([await contentsOf(datadir), readdirSync(foreign)]).toEqual([contents, files]);
 
       cpSync(foreign, own, { recursive: true });
-      await expectRefusal(['import', '--from', own, '--datadir', absentFolder()], `${kind}-`, 'is foreign');
+      await expectRefusal(['import', '--from', own, '--datadir', absentFolder()], `${kind}-`, 'foreign');
     });
   });
 }

@@ -151,7 +151,7 @@ function decodeBucketIn(bytes) {
   return { ...rest, fields: { ...fields, groupId: undefined } };
 }
 
-function encodeBucket({ listed }) {
+function encodeIdBucket({ listed }) {
   const batch = new Batch(() => undefined);
   for (const place of listed) TRANSACTION_INDEX.add(batch, ZERO_ID, place);
   return batch.operations[0].value;
@@ -208,7 +208,7 @@ const CODECS = [
   [
     'a bucket of ids',
     record({ listed: few(position, 1), overflowed: fc.constant(0) }),
-    encodeBucket,
+    encodeIdBucket,
     (bytes) => TRANSACTION_INDEX.decode(bytes),
   ],
   ['rows', rows, (list) => encodeRows(START, list), (bytes) => decodeRows(START, bytes)],

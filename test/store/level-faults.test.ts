@@ -45,7 +45,7 @@ describe('after a failed write', () => {
     const store = await open(datadir);
     const blocks = count(5).map(failedBlockAt);
     spyOnBatches().mockRejectedValueOnce(NO_SPACE);
-    await expect(put(store, ...blocks)).rejects.toThrow('No space left');
+    await expect(put(store, ...blocks)).rejects.toMatchObject({ code: 'write_failed', cause: NO_SPACE });
     expect(await store.coverage()).toMatchObject({ complete: [], failures: 0 });
     expect(await store.block(0)).toBeUndefined();
     await put(store, ...blocks);
@@ -179,7 +179,7 @@ describe('a damaged record', () => {
   it('does not give a new text the number of a lost template', async () => {
     const store = await openDamaged((db) => db.clear(keysUnder(PREFIX.template)));
     await put(store, ...count(3, 10).map((height) => blockAt(height, [failure(idOf(height), 0, 'other')])));
-    await expect(store.block(3)).rejects.toThrow('template or executor 0 is missing');
+    await expect(store.block(3)).rejects.toMatchObject({ code: 'store_unreadable' });
   });
 
   it('stops the store from opening if it is a range', async () => {

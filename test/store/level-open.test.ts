@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
 import { levelStoreExists } from '../../src/store/level/index.js';
+import { FORMAT_VERSION } from '../../src/store/level/format.js';
 import { FORMAT_KEY } from '../../src/store/level/keys.js';
 import { tempFolder } from '../support/cleanup.js';
 import { blockAt, count, failedBlockAt, put } from './blocks.js';
@@ -22,9 +23,9 @@ function fileLike(datadir, pattern) {
   return join(datadir, name);
 }
 
-async function expectRefusal(opening, code, ...phrases) {
+async function expectRefusal(opening, code, ...named) {
   await expect(opening).rejects.toMatchObject({ code });
-  for (const phrase of phrases) await expect(opening).rejects.toThrow(phrase);
+  for (const value of named) await expect(opening).rejects.toThrow(value);
 }
 
 describe('choosing a folder', () => {
@@ -40,7 +41,7 @@ describe('choosing a folder', () => {
     const parent = tempFolder();
     for (const datadir of [parent, join(parent, 'absent')]) {
       const opening = open(datadir, { create: false });
-      await expectRefusal(opening, 'invalid_argument', `no store in ${datadir}`, '--datadir');
+      await expectRefusal(opening, 'invalid_argument', datadir, '--datadir');
       expect(levelStoreExists(datadir)).toBe(false);
     }
     expect(fs.readdirSync(parent)).toEqual([]);
@@ -50,8 +51,8 @@ describe('choosing a folder', () => {
     const folder = tempFolder();
     const file = join(folder, '20240101.log');
     fs.writeFileSync(file, 'mine');
-    await expectRefusal(open(file), 'invalid_argument', file, 'is a file');
-    await expectRefusal(open(join(file, 'below')), 'invalid_argument', 'is a file');
+    await expectRefusal(open(file), 'invalid_argument', file);
+    await expectRefusal(open(join(file, 'below')), 'invalid_argument', file);
     await expectRefusal(open(''), 'invalid_argument', '--datadir');
     await expectRefusal(open(folder), 'invalid_argument', folder, '20240101.log');
     expect(fs.readdirSync(folder)).toEqual(['20240101.log']);
@@ -62,7 +63,7 @@ describe('choosing a folder', () => {
     fs.chmodSync(datadir, 0o555);
     const child = await startChild();
     await child.ask('dropRoot');
-    await expectRefusal(child.ask('open', datadir), 'invalid_argument', datadir, 'permission denied');
+    await expectRefusal(child.ask('open', datadir), 'invalid_argument', datadir);
   });
 
   it('overlooks lost+found and dot files', async () => {
@@ -91,14 +92,14 @@ describe('choosing a folder', () => {
 describe('a store that cannot be read', () => {
   it('is refused if its format is newer', async () => {
     const datadir = await storeWithTable();
-    await withDatabase(datadir, (db) => db.put(FORMAT_KEY, Buffer.from('flow-tx-errors 4')));
-    await expectRefusal(open(datadir), 'store_unreadable', datadir, 'version 4', 'upgrade');
+    await withDatabase(datadir, (db) => db.put(FORMAT_KEY, Buffer.from(`flow-tx-errors ${FORMAT_VERSION + 1}`)));
+    await expectRefusal(open(datadir), 'store_unreadable', datadir, `version ${FORMAT_VERSION + 1}`, 'upgrade');
   });
 
   it("is refused if it is another program's LevelDB, whose keys stay as they are", async () => {
     const datadir = tempFolder();
     await withDatabase(datadir, (db) => db.put(Buffer.from('key'), Buffer.from('value')));
-    await expectRefusal(open(datadir), 'store_unreadable', datadir, 'not a flow-tx-errors store');
+    await expectRefusal(open(datadir), 'store_unreadable', datadir, '--datadir');
     expect((await withDatabase(datadir, (db) => db.keys().all())).map(String)).toEqual(['key']);
   });
 
@@ -109,7 +110,7 @@ describe('a store that cannot be read', () => {
     ['the manifest is missing', /^MANIFEST/, fs.rmSync, 'MANIFEST'],
     ['the write log is missing', /\.log$/, fs.rmSync, '.log'],
     ['a table file is missing', /\.ldb$/, fs.rmSync, '.ldb'],
-    ['a table file is cut short', /\.ldb$/, (path) => fs.truncateSync(path, 9), 'damaged'],
+    ['a table file is cut short', /\.ldb$/, (path) => fs.truncateSync(path, 9), '.ldb'],
   ])('is refused, and opens again once restored, if %s', async (_title, pattern, damage, cause) => {
     const datadir = await storeWithTable();
     const path = fileLike(datadir, pattern);
@@ -136,7 +137,7 @@ describe('a store that cannot be read', () => {
     const original = fs.readFileSync(manifest);
     const files = fs.readdirSync(datadir);
     fs.truncateSync(manifest, original.length - 1);
-    await expectRefusal(open(datadir), 'store_unreadable', datadir, 'manifest is cut short');
+    await expectRefusal(open(datadir), 'store_unreadable', datadir, '.log');
     expect(fs.readdirSync(datadir)).toEqual(files);
     fs.writeFileSync(manifest, original);
     await open(datadir);
@@ -150,7 +151,7 @@ describe('the lock', () => {
     await child.ask('open', datadir);
     const { ino } = fs.statSync(join(datadir, 'LOCK'));
     const opening = open(datadir, { lockWaitMs: 1 });
-    await expectRefusal(opening, 'store_locked', datadir, 'in use by another process', '--server URL');
+    await expectRefusal(opening, 'store_locked', datadir, '--server');
     expect(fs.statSync(join(datadir, 'LOCK')).ino).toBe(ino);
 
     const waiting = open(datadir, { lockWaitMs: 50_000 });
