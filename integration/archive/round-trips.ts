@@ -104,9 +104,7 @@ export function describeRoundTrips() {
       });
       expect(await warmCli([...args, '--start-height', 9993, '--end-height', 9997])).toMatchObject({
         code: 1,
-        stdout: expect.stringMatching(
-          /\n {2}missing 9997\n {2}placeholder 9995-9996/,
-        ),
+        stdout: expect.stringMatching(/\n {2}missing 9997\n {2}placeholder 9995-9996/),
         stderr: expect.stringContaining('export: 100%, 4 of 4 blocks'),
       });
       expect((await succeed([...args, '--start-height', 9992, '--end-height', 9994])).findings).toEqual([]);

@@ -2,7 +2,8 @@ import { Type, type Static, type TObject, type TProperties } from '@sinclair/typ
 
 // Details are the stored fields that a failure or a block may lack. To add one, give it a member in an interface
 // below, and an item in the table beside it. Merging, validation, both stores, archives, repair and the JSON
-// bodies all work from those tables.
+// bodies all work from those tables. If the stores' present formats are released, raise their versions too, because
+// an older program cannot keep a detail that it does not know.
 
 /** Who sent a transaction. Each address is 16 lower-case hex digits. */
 export interface Accounts {

@@ -38,6 +38,16 @@ const rewritten = sharedBySuite(async () => {
   return { datadir };
 });
 
+/** It is damaged first of all, so that the other tests run during the pause before the guard's next round. */
+const damagedWhileOpen = sharedBySuite(async () => {
+  const datadir = copyOf(rewritten.datadir);
+  const store = await open(datadir);
+  const file = fs.openSync(tablesOf(datadir).at(-1), 'r+');
+  fs.writeSync(file, 'damage', 5000);
+  fs.closeSync(file);
+  return { datadir, store };
+});
+
 /** Changes a byte of the part of the newest table that holds the key. */
 function harm(datadir, key) {
   editFile(tablesOf(datadir).at(-1), (file) => {
@@ -126,11 +136,7 @@ describe('a table that was not checked on opening', () => {
 
 describe('damage while the store is open', () => {
   it('is found by the next round', async () => {
-    const datadir = copyOf(rewritten.datadir);
-    const store = await open(datadir);
-    const file = fs.openSync(tablesOf(datadir).at(-1), 'r+');
-    fs.writeSync(file, 'damage', 5000);
-    fs.closeSync(file);
+    const { datadir, store } = damagedWhileOpen;
     await waitFor(() => marksIn(datadir).length > 0, 'the damage to be found');
     await expect(store.block(512)).rejects.toMatchObject(UNREADABLE);
   });

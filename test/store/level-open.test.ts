@@ -92,8 +92,16 @@ describe('choosing a folder', () => {
 describe('a store that cannot be read', () => {
   it('is refused if its format is newer', async () => {
     const datadir = await storeWithTable();
-    await withDatabase(datadir, (db) => db.put(FORMAT_KEY, Buffer.from(`flow-tx-errors ${FORMAT_VERSION + 1}`)));
-    await expectRefusal(open(datadir), 'store_unreadable', datadir, `version ${FORMAT_VERSION + 1}`, 'upgrade');
+    await withDatabase(datadir, (db) =>
+      db.put(FORMAT_KEY, Buffer.from(`flow-tx-errors ${FORMAT_VERSION + 1}`)),
+    );
+    await expectRefusal(
+      open(datadir),
+      'store_unreadable',
+      datadir,
+      `version ${FORMAT_VERSION + 1}`,
+      'upgrade',
+    );
   });
 
   it("is refused if it is another program's LevelDB, whose keys stay as they are", async () => {

@@ -304,7 +304,9 @@ describe('field case 22: repair', () => {
     const datadir = copyOf(lived.datadir);
     const { sources } = scanFolder(datadir);
     fs.rmSync(tablesOf(datadir)[0]);
-    expect(() => sources.flatMap((source) => [...source.versions(Buffer.of(0))])).toThrow(expect.objectContaining({ code: 'invalid_argument' }));
+    expect(() => sources.flatMap((source) => [...source.versions(Buffer.of(0))])).toThrow(
+      expect.objectContaining({ code: 'invalid_argument' }),
+    );
   });
 
   it('leaves nothing that opens as a store if it fails half way', async () => {
