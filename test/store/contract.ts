@@ -1,25 +1,15 @@
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { MAX_INDEX, ZERO_ID } from '../../src/model/ids.js';
-import { blockRecord, placeholderEntry } from '../../src/model/records.js';
+import { blockRecord, placeholderEntry, withAccounts } from '../../src/model/records.js';
+import { StaleError } from '../../src/store/commands.js';
 import { bytesOf, PAGE_BYTES } from '../../src/store/sizes.js';
 import { onCleanup } from '../support/cleanup.js';
-import {
-  allFailuresOf,
-  blockAt,
-  count,
-  countingId,
-  failedBlockAt,
-  failure,
-  headerAt,
-  idOf,
-  put,
-  unknownAt,
-  apply,
-} from './blocks.js';
+import { allFailuresOf, blockAt, count, countingId, failedBlockAt, failure, headerAt, idOf, put, unknownAt, apply, accountsOf, alertsIn, EVERY_NEW_GROUP, removalOf } from './blocks.js';
 import { anySteps, Model } from './model.js';
 
 const [A, B] = [idOf('a'), idOf('b')];
+const PIN = { name: 'pin/a', text: '1' };
 
 /**
  * The cases that every back end passes. `newPlace` makes an empty place for a store, such as a folder
@@ -248,7 +238,7 @@ export function describeStoreContract(name, newPlace, modelRuns = 40) {
       expect((await store.coverage()).failures).toBe(1);
     });
 
-    it('only widens the intended range, and replaces the chain', async () => {
+    it('only widens the intended range, and adds to the chain', async () => {
       const { store, reopen } = await fresh();
       const chain = { chainId: 'flow-testnet', sporks: [{ id: A, rootHeight: 5 }] };
       await apply(store, { intend: { from: 5, to: 9 }, chain: { ...chain, sporks: [] } });
@@ -257,6 +247,68 @@ export function describeStoreContract(name, newPlace, modelRuns = 40) {
       const again = await reopen();
       expect((await again.coverage()).intended).toEqual({ from: 5, to: 20 });
       expect(await again.chain()).toEqual(chain);
+    });
+
+    it('refuses a chain or a spork of another network, and keeps the lower root of one spork', async () => {
+      const { store } = await fresh();
+      const chainWith = (id, rootHeight, chainId = 'flow-testnet') => ({ chainId, sporks: [{ id, rootHeight }] });
+      for (const chain of [chainWith(ZERO_ID, 9), chainWith(A, 9), chainWith(A, 5), chainWith(A, 7)])
+        await apply(store, { chain });
+      for (const chain of [chainWith(B, 5), chainWith(A, 5, 'flow-mainnet')])
+        await expect(apply(store, { chain, metadata: [PIN] })).rejects.toMatchObject({ code: 'conflict' });
+      expect([await store.chain(), (await store.metadata()).size]).toEqual([chainWith(A, 5), 0]);
+    });
+
+    it.each([
+      ['a pin', { metadata: [PIN] }],
+      ['a change of the block', { blocks: [blockAt(1, [failure(A, 0), failure(B, 1)])] }],
+    ])('refuses a removal and a rewrite that were decided before %s', async (_name, change) => {
+      const { store } = await fresh();
+      await put(store, blockAt(1, [failure(A, 0)]), blockAt(2));
+      const removal = await removalOf(store, { heights: [{ from: 1, to: 2 }], keep: () => undefined });
+      const expected = { held: await store.block(1), metadata: await store.metadata() };
+      await apply(store, change);
+      const before = [await store.block(1), await store.block(2)];
+
+      await expect(store.commit(removal)).rejects.toBeInstanceOf(StaleError);
+      const puts = [{ block: blockAt(1), mode: 'replace', expected }, { block: blockAt(3), mode: 'merge' }];
+      const { blocks } = await store.commit({ type: 'put', puts });
+      expect(blocks).toEqual([{ refused: expect.any(StaleError) }, { held: blockAt(3), changed: true }]);
+      expect([await store.block(1), await store.block(2)]).toEqual(before);
+    });
+
+    it('finds a block unchanged however it was read, also one that is larger than a page', async () => {
+      const { store } = await fresh();
+      const large = blockAt(1, [failure(A, 0, 'x'.repeat(PAGE_BYTES)), placeholderEntry(B, 1)]);
+      await put(store, withAccounts(large, accountsOf), unknownAt(2));
+      for (const held of [await store.block(1), await store.block(2)]) {
+        const expected = { held, metadata: await store.metadata() };
+        const { blocks } = await store.commit({ type: 'put', puts: [{ block: held, mode: 'merge', expected }] });
+        expect(blocks.map(({ changed }) => changed)).toEqual([false]);
+      }
+      await apply(store, { removal: { heights: [{ from: 1, to: 2 }], keep: () => undefined } });
+      expect((await store.coverage()).pruned).toEqual([{ from: 1, to: 2 }]);
+    });
+
+    it('stores an alert for each rule that a new group passes, once', async () => {
+      const { store } = await fresh();
+      const saying = (wanted) => [[{ name: 'error_message', operator: 'contains', ignoresCase: false, wanted }]];
+      const alertRules = [
+        { ...EVERY_NEW_GROUP, idPrefix: 'all' },
+        { ...EVERY_NEW_GROUP, idPrefix: 'late', liveAfter: { height: 1, time: Infinity } },
+        { ...EVERY_NEW_GROUP, idPrefix: 'picky', filter: saying('sold') },
+      ];
+      const blocks = [blockAt(1, [failure(A, 0, 'sold out'), failure(B, 1, 'closed')]), blockAt(2, [failure(B, 0, 'closed')])];
+      await apply(store, { blocks, alertRules });
+      await apply(store, { blocks: [...blocks, blockAt(3, [failure(A, 0, 'sold out')])], alertRules });
+      const brief = ({ id, group: { count, sample } }) =>
+        `${id.split('_')[0]}: ${count} ${sample.error_message} at ${sample.block_height}`;
+      expect((await alertsIn(store)).map(brief).sort()).toEqual([
+        'all: 1 sold out at 1',
+        'all: 2 closed at 1',
+        'late: 2 closed at 2',
+        'picky: 1 sold out at 1',
+      ]);
     });
 
     it('leaves a coverage that it handed out unchanged', async () => {

@@ -4,6 +4,7 @@ import { systemClock } from '../../src/base/clock.js';
 import { silentLogger } from '../../src/base/logger.js';
 import { Metrics } from '../../src/base/metrics.js';
 import { Writer } from '../../src/store/writer/writer.js';
+import { testContext } from '../support/context.js';
 import { waitFor } from '../support/wait.js';
 import { blockAt } from './blocks.js';
 import { open } from './level-support.js';
@@ -39,4 +40,11 @@ describe('blocks that nobody awaits', () => {
     await write(2, false);
     expect(committed()).toEqual([[1, 2]]);
   });
+});
+
+it('takes a refused command for no failure of the store', async () => {
+  const writer = new Writer(await open(), testContext());
+  await writer.setChain({ chainId: 'flow-testnet', sporks: [] });
+  await expect(writer.setChain({ chainId: 'flow-mainnet', sporks: [] })).rejects.toMatchObject({ code: 'conflict' });
+  expect(writer.failure).toBeUndefined();
 });
