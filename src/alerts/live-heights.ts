@@ -1,9 +1,9 @@
 import type { AlertRule } from '../store/new-groups.js';
 
-/** An Access node that first answers later than this no longer shows where the chain stood at the start. */
+/** If the Access node first answers later than this, its head no longer shows where the chain stood at the start. */
 const LATE_MS = 3000;
 
-/** Tells the blocks that were sealed after the process started from history. */
+/** Separates live blocks, which were sealed after the process started, from history. */
 export class LiveHeights {
   private readonly startedAt = Date.now();
   private head: number | undefined;
@@ -14,14 +14,14 @@ export class LiveHeights {
     return this.head;
   }
 
-  /** Only the first call counts. */
+  /** Records the head that the Access node reports. Only the first call counts. */
   noteHead(height: number): void {
     if (this.head !== undefined) return;
     this.head = height;
     this.isHeadLate = Date.now() - this.startedAt > LATE_MS;
   }
 
-  /** For a rewind, unless the chain changed before the start; and where another indexer has watched for longer. */
+  /** Makes more blocks live: after a rewind, or where another indexer of the cluster has been watching for longer. */
   lowerTo(height: number): void {
     if (this.head !== undefined) this.head = Math.min(this.head, height);
   }

@@ -9,17 +9,19 @@ import { post, type Webhook } from './webhook.js';
 
 const RETRY = { firstMs: 1000, maxMs: 300_000 };
 const OLDEST_ALERTS = 1000;
-/** At shutdown a post may still finish, or the receiver would get it again after the restart. */
+/**
+ * A post under way gets this long to finish at shutdown. Otherwise the receiver would get it again after the restart.
+ */
 const SHUTDOWN_GRACE_MS = 2000;
 
 interface Attempts {
   readonly failures: number;
   readonly dueAt: number;
-  /** The receiver has it, and only the store does not know yet. */
+  /** The receiver has accepted the alert, but deleting it from the store has failed. */
   readonly isTaken: boolean;
 }
 
-/** Takes alerts from the store to the receiver, one at a time. Each backs off alone, so none blocks the rest. */
+/** Posts the store's alerts to the receiver, one at a time. Each alert has its own backoff, so none blocks the rest. */
 export class WebhookSender {
   private readonly attempts = new Map<string, Attempts>();
   private readonly wakeup: Wakeup;
@@ -29,7 +31,7 @@ export class WebhookSender {
     private readonly outbox: Outbox,
     private readonly writer: Writer,
     private readonly context: Context,
-    /** Of a group, one member posts the alerts of all. */
+    /** In a cluster, one member posts the alerts of all. */
     private readonly membership?: Membership,
   ) {
     this.wakeup = new Wakeup(context.clock);
@@ -59,7 +61,7 @@ export class WebhookSender {
     cancelGrace();
   }
 
-  /** Gives the time until the next attempt is due. */
+  /** Posts each alert that is due, and gives the time until the next attempt. */
   private async deliverDue(postSignal: AbortSignal): Promise<number> {
     const { clock, signal } = this.context;
     const isOnDuty = (): boolean => this.membership?.holds('alerts') ?? true;
@@ -69,7 +71,7 @@ export class WebhookSender {
       if (signal.aborted || !isOnDuty()) break;
       if ((this.attempts.get(id)?.dueAt ?? 0) <= clock.now()) await this.deliver(id, postSignal);
       const dueAt = this.attempts.get(id)?.dueAt;
-      // A delivery makes room for an alert beyond the oldest.
+      // If the page was full, a delivery has made room for an alert that was not read yet.
       nextAt = Math.min(nextAt, dueAt ?? (ids.length === OLDEST_ALERTS ? 0 : Infinity));
     }
     return Math.max(0, nextAt - clock.now());

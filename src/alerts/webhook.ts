@@ -9,14 +9,14 @@ import type { Alert } from '../store/new-groups.js';
 const TIMEOUT_MS = 15_000;
 
 export interface Webhook {
-  /** Its path may be a secret, so only its origin is ever shown. */
+  /** The path may be a secret, so only the origin is ever logged. */
   readonly url: URL;
-  /** Without one, posts are not signed. */
+  /** The key that signs each post. Without one, posts are not signed. */
   readonly key: Buffer | undefined;
   readonly useProxy: boolean;
 }
 
-/** Posts as Standard Webhooks lays down. Resolves with why the receiver did not take it, if it did not. */
+/** Posts an alert in the form of Standard Webhooks. Resolves with the reason if the receiver did not accept it. */
 export async function post(
   { url, key, useProxy }: Webhook,
   { id, body }: Alert,

@@ -5,7 +5,7 @@ import { ZERO_ID, type Id } from './ids.js';
 export const EMULATOR_CHAIN_ID = 'flow-emulator';
 
 export interface Spork {
-  /** The zero id where the Access node does not say. */
+  /** It is the zero id if the Access node does not state one. */
   readonly id: Id;
   readonly rootHeight: number;
 }

@@ -37,9 +37,8 @@ export const MERGE_MODES = {
 export type MergeMode = keyof typeof MERGE_MODES;
 
 /**
- * The one rule for what a block holds after new information about it arrives. The first real text
- * for an index wins, known failures never shrink, and what was removed never comes back. Returns `held`
- * itself when nothing changes.
+ * The usual mode. The first real text for an index wins, known failures never shrink, and what was removed never comes
+ * back. So writers may race, and a commit may be repeated.
  */
 export function merge(held: BlockRecord | undefined, incoming: BlockRecord, removal?: Removal): BlockRecord {
   if (!held && removal === 'skipped')
@@ -57,15 +56,15 @@ export function merge(held: BlockRecord | undefined, incoming: BlockRecord, remo
   return unlessSame(held, withDetailsFrom(merged, held, incoming));
 }
 
-/** An archive may hold what this store never had, although another archive, or a limit, left it out. */
+/** An import may fill in what a limit skipped or another archive lacked, but not what this store itself has removed. */
 function mergeImported(held: BlockRecord | undefined, incoming: BlockRecord, removal?: Removal): BlockRecord {
   return merge(held, incoming, removal === 'own' ? removal : undefined);
 }
 
 /**
- * What an archive's `older` block may add to the `newer` one. The newer list of failures is final where two
- * witnesses gave it, as they must for a rewrite to drop one. Otherwise the older loses nothing, and is given back
- * itself: the newer may be the empty reply of another instance's node.
+ * Drops from an archive's `older` block the failures that the `newer` one has disproved. That takes a cross-checked
+ * answer of an Execution node, as a rewrite does. Otherwise it returns `older` itself, because the newer block may be a
+ * faulty node's empty reply.
  */
 export function stillTrue(older: BlockRecord, newer: BlockRecord | undefined): BlockRecord {
   if (!newer?.crossChecked || newer.source !== 'execution' || newer.state === 'placeholder') return older;
@@ -75,7 +74,7 @@ export function stillTrue(older: BlockRecord, newer: BlockRecord | undefined): B
   return { ...older, errors: older.errors.filter(hasFailed), omitted: older.omitted?.filter(hasFailed) };
 }
 
-/** What another store removed is, to this one, a failure whose text is not known. */
+/** Turns omissions into placeholder entries: the failure is known, but its text is not. */
 function asPlaceholders(block: BlockRecord): BlockRecord {
   if (!block.omitted) return block;
   const omitted = block.omitted.map(({ transactionId, index }) => placeholderEntry(transactionId, index));
@@ -108,7 +107,7 @@ function mergeTexts(held: BlockRecord, incoming: BlockRecord): BlockRecord {
   let gained = false;
   for (const entry of incoming.errors) {
     const kept = entries.get(entry.index);
-    // Keeping either one would tell the other's owner that it did not fail.
+    // Two transactions claim one index. Keeping either would report that the other did not fail.
     if (kept && kept.transactionId !== entry.transactionId) {
       const place = `index ${entry.index} of block ${held.height}`;
       throw publicRefusal(
@@ -132,7 +131,7 @@ function mergeTexts(held: BlockRecord, incoming: BlockRecord): BlockRecord {
   });
 }
 
-/** For `backfill --rewrite` alone: a whole answer takes the place of whatever is held. */
+/** The mode of `backfill --rewrite`: a complete block takes the place of whatever is held. */
 export function replace(
   held: BlockRecord | undefined,
   incoming: BlockRecord,
@@ -157,8 +156,8 @@ export function addAccounts(held: BlockRecord | undefined, incoming: BlockRecord
 }
 
 /**
- * Takes what a witness has said about a block that was read from the store a while ago. The block becomes
- * cross-checked if the lists agree, and gains any failure that it lacks.
+ * Adds a witness's list of failures to a block that must still be held. The block becomes cross-checked if the lists
+ * agree, and gains any failure that it lacks.
  */
 export function addWitness(
   held: BlockRecord | undefined,

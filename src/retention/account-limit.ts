@@ -64,8 +64,9 @@ export class AccountLimit {
 }
 
 /**
- * The failures that are too old for all of their accounts, from the newest down, with how many have accounts.
- * It goes by the search index, and gives undefined while that is being rebuilt. A failure without accounts stays.
+ * Walks the store from the top. For each window of heights it yields the failures that are too old for all of their
+ * accounts, and the number of failures that have accounts. It uses the search index, and yields undefined while that is
+ * being rebuilt. A failure without accounts is never surplus.
  */
 export async function* surplusOfAccounts(
   store: StoreBackend,
@@ -91,7 +92,7 @@ export async function* surplusOfAccounts(
   }
 }
 
-/** Short ranges that cover all the given ones, from the top. */
+/** Yields short ranges that cover all the given ones, highest first. */
 function* windowsDownwards(ranges: readonly HeightRange[]): Generator<HeightRange> {
   let coveredFrom = Infinity;
   for (const { from, to } of ranges.toReversed()) {

@@ -3,14 +3,17 @@ import { ALL_HEIGHTS } from '../model/query/range.js';
 import type { HeightState } from '../store/coverage.js';
 import type { StreamSnapshot } from '../store/stream-snapshot.js';
 
-/** Past this many, looking at every block again is no more work than reading them. */
+/** With more changes than this, looking at every block again is no more work than reading the log. */
 const MOST_CHANGES_READ = 2000;
 
-/** Follows the store's log, so that retention learns what any process has written behind it. */
+/** Follows the store's change log, so that retention learns what any process has written below its horizon. */
 export class ChangeFollower {
   private last: { number: number; tag: string } | undefined;
 
-  /** Since the last call: the heights up to the head that got or changed a block, and those above a rewind. */
+  /**
+   * Gives the heights that got or changed a block since the last call, and the lowest head that a rewind has left
+   * (Infinity if there was none). New blocks above the head are not included.
+   */
   async read(journal: StreamSnapshot): Promise<{ written: Ranges; rewoundTo: number }> {
     const { log } = journal;
     const latest = { number: log.to, tag: await journal.tag(log.to) };

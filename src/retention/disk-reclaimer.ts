@@ -4,7 +4,7 @@ import type { Space } from '../store/store.js';
 import { DutyCycle } from './duty-cycle.js';
 import { isOnDuty, type RetentionParts } from './parts.js';
 
-/** Shares of the size limit. Pruning goes well below it, because each round ends in a compaction. */
+/** These are shares of the size limit. Pruning aims well below the limit, because each round ends in a compaction. */
 const TOO_NEAR = 0.95;
 const TARGET = 0.9;
 /** A store that cannot get below its limit is tried again when it has grown by this factor. */
@@ -27,13 +27,18 @@ export class DiskReclaimer {
     this.pace = new DutyCycle(parts.context.clock);
   }
 
-  /** The horizon has passed over what was protected. If some of that is let go, its newest part may well fit. */
+  /**
+   * Lowers the horizon after something has lost its protection, since the newest part of it may fit under the limit.
+   */
   lookAgainFrom(height: number): void {
     this.horizon = Math.min(this.horizon, height);
     this.stuckAtBytes = 0;
   }
 
-  /** `prune` applies the horizon, which may take in heights up to and with `settledHead`. */
+  /**
+   * Compacts or shrinks the store if it needs that. `prune` must remove what lies below `horizon`, which never passes
+   * `settledHead` + 1.
+   */
   async tend(settledHead: number, prune: () => Promise<void>): Promise<void> {
     const { total, garbage, garbageShare } = await this.parts.store.bytesOnDisk();
     const isLittered = garbageShare >= WORTH_COMPACTING.share && garbage >= WORTH_COMPACTING.bytes;
@@ -44,7 +49,10 @@ export class DiskReclaimer {
     this.stuckAtBytes = 0;
   }
 
-  /** Removal alone makes the files larger, so only a size that is taken after a compaction counts. */
+  /**
+   * Raises the horizon until the store fits. It measures only after a compaction, because removal alone makes the files
+   * larger.
+   */
   private async shrink(settledHead: number, prune: () => Promise<void>): Promise<void> {
     const { store, context } = this.parts;
     let bytes = await this.compacted();
@@ -54,11 +62,11 @@ export class DiskReclaimer {
         from: horizon,
         to: settledHead,
       });
-      // Unless it was lowered meanwhile.
+      // If `lookAgainFrom` has lowered the horizon meanwhile, the lower one stays.
       if (this.horizon === horizon) this.horizon = higher;
       await prune();
       const { total, garbage } = await store.bytesOnDisk();
-      // A removal may also leave nothing to compact: a dropped partition, or space that stays idle.
+      // There is nothing to compact after a dropped partition, or where the files cannot give space back yet.
       bytes = garbage > 0 ? await this.compacted() : Math.min(bytes, total);
     }
     if (!isOnDuty(this.parts)) return;
@@ -87,7 +95,7 @@ export function shareOverLimit(bytes: number, maxBytes: number): number {
   return 1 - (TARGET * maxBytes) / bytes;
 }
 
-/** A horizon above the first of `heights`, such that about this share of the store lies between the two. */
+/** Finds the horizon below which about this share of the store lies, counting from the first of the heights. */
 export async function horizonFreeing(
   store: Space,
   share: number,

@@ -19,7 +19,9 @@ const SAMPLE = 200;
 const SAMPLED_BLOCKS = 2000;
 const ACCOUNT_SCAN = { failures: 200_000, reads: 1000 };
 
-/** About how many stored failures some limits would remove. It reads totals and samples, and errs on the high side. */
+/**
+ * Estimates how many stored failures some limits would remove. It reads totals and samples, and errs on the high side.
+ */
 export class RemovalEstimate {
   constructor(
     private readonly store: StoreBackend,
@@ -45,12 +47,15 @@ export class RemovalEstimate {
     if (total - garbage <= maxBytes) return 0;
     const share = shareOverLimit(total - garbage, maxBytes);
     const horizon = await horizonFreeing(store, share, { from: 0, to: headOf(coverage) ?? 0 });
-    // What is protected frees nothing, so the limit then reaches higher.
+    // Protected entries free no space, so the limit then has to remove newer ones.
     const atLeast = Math.min(share * coverage.failures, await this.unprotectedBelow(Infinity));
     return Math.max(atLeast, await this.unprotectedBelow(horizon));
   }
 
-  /** Counts from `horizon` up. What lies beyond a short scan counts as going, as does what may get its accounts later. */
+  /**
+   * Counts the surplus at `horizon` and above. Failures beyond a short scan count as removed, and so do those that may
+   * get their accounts later.
+   */
   private async byAccount(perAccount: number, horizon: number): Promise<number> {
     const { store } = this;
     const { failures } = await store.coverage();
@@ -88,7 +93,7 @@ export class RemovalEstimate {
     return counted + (uncounted && uncounted * (await this.unprotectedShareOfBlocks(unindexed, horizon)));
   }
 
-  /** For heights that the search index lacks while it is rebuilt. It reads blocks that are spread evenly over them. */
+  /** Samples blocks evenly among heights that the search index lacks while it is being rebuilt. */
   private async unprotectedShareOfBlocks(heights: Ranges, horizon: number): Promise<number> {
     const { store, protection, origin } = this;
     const count = countHeights(heights);

@@ -4,7 +4,7 @@ import type { ReferenceBlock } from './newest.js';
 import type { Protection } from './protection.js';
 import { protectedTimes } from './rules.js';
 
-/** What is over any one of them goes, unless it is protected. */
+/** An entry that is over any one of these limits is removed, unless it is protected. */
 export interface Limits {
   readonly blocks?: number;
   readonly durationMs?: number;
@@ -15,16 +15,16 @@ export interface Limits {
 /** The metadata entry with the limits that the store last ran with. */
 export const LIMITS_KEY = 'retention/limits';
 
-/** The same for equal limits. Undefined if there are none. */
+/** Equal limits give the same text. Undefined means that there are no limits. */
 export function textOfLimits({ blocks, durationMs, perAccount, bytes }: Limits): string | undefined {
   const text = JSON.stringify({ blocks, durationMs, perAccount, bytes });
   return text === '{}' ? undefined : text;
 }
 
-/** Searches the store, or before indexing begins the Access node. */
+/** Finds the heights around a moment: in the store or, before indexing begins, at the Access node. */
 export type SplitByTime = (isEarly: (time: number) => boolean) => Promise<TimeSplit>;
 
-/** The lowest heights that the limits on blocks and on age leave. */
+/** The lowest heights that `--retain-blocks` and `--retain-duration` keep. */
 export interface Horizons {
   readonly byCount: number;
   readonly byAge: number;
@@ -39,7 +39,7 @@ export async function horizonsOf(
   return { byCount: blocks === undefined ? 0 : Math.max(0, head - blocks + 1), byAge: last + 1 };
 }
 
-/** Those of some heights below the horizon in which nothing could be protected, so that fetching them is no use. */
+/** Gives those of the expired `heights` in which no rule or pin could protect anything. */
 export async function notWorthFetching(
   heights: Ranges,
   { rules, pins }: Protection,

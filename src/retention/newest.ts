@@ -5,7 +5,7 @@ import type { Writer } from '../store/writer/writer.js';
 
 const NEWEST_KEY = 'retention/newest';
 
-/** What the limits count back from. */
+/** The block from which the limits count back. */
 export interface ReferenceBlock {
   readonly height: number;
   /** In milliseconds. */
@@ -23,22 +23,26 @@ export class NewestBlock {
 
   constructor(
     private readonly store: BlockReader & MetadataReader,
-    /** This machine's clock counts only where it is earlier than the block. */
+    /** The wall clock is used only where it is earlier than the block's time. */
     private readonly wallClock: () => number,
   ) {}
 
-  /** As of the last `update`. With `head`, as it will be once that is stored. */
+  /**
+   * Gives the newest block as of the last `update`, or `head` if that is higher. Its time is capped by the wall clock.
+   */
   origin(head = NO_BLOCK): ReferenceBlock {
     const { height, time } = this.orLater(head);
     return { height, time: Math.min(time, this.wallClock()) };
   }
 
-  /** The block, or `head` if that is higher, whatever the clock says. A clock that is behind may be put right. */
+  /**
+   * The same as `origin`, without the cap. The guard uses it, because a clock that is behind may be put right later.
+   */
   orLater(head = NO_BLOCK): ReferenceBlock {
     return head.height > this.block.height ? head : this.block;
   }
 
-  /** The time by which blocks age. */
+  /** The present time, as far as the age of blocks is concerned. */
   get now(): number {
     return this.origin().time;
   }
@@ -48,7 +52,7 @@ export class NewestBlock {
     // A lookup can store a block far above the intended range, and must not age the others by that.
     const top = clip(coverage.complete, { from: 0, to: coverage.intended?.to ?? Infinity }).at(-1)?.to ?? -1;
     const noted = JSON.parse(notes.get(NEWEST_KEY) ?? 'null') as ReferenceBlock | null;
-    // After the emulator's rewind, the noted height is no longer among the removed ones.
+    // A remembered block counts only while it is among the removed heights, which ends if an emulator rewinds.
     if (noted && noted.height > top && isAmongRemoved(coverage, noted.height)) {
       this.block = noted;
     } else {
@@ -58,7 +62,10 @@ export class NewestBlock {
     return this;
   }
 
-  /** Call it before a removal. If that may take the block, the store keeps its height and time. */
+  /**
+   * Call it before a removal. If these heights include the newest block, it saves that block's height and time in the
+   * store.
+   */
   async rememberIfAmong(heights: Ranges, writer: Pick<Writer, 'setMetadata'>): Promise<void> {
     if (contains(heights, this.block.height))
       await writer.setMetadata({ name: NEWEST_KEY, text: JSON.stringify(this.block), isRoutine: true });

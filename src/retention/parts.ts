@@ -14,18 +14,21 @@ export interface RetentionParts {
   readonly protection: ProtectionReader;
   readonly newest: NewestBlock;
   readonly log: RemovalLog;
-  /** Absent where this process is the only one. */
+  /** Absent unless several processes share the store. */
   readonly membership?: Membership;
   readonly context: Context;
 }
 
-/** Whether this process has limits that the store does not remember: they have not passed the guard, or others have. */
+/**
+ * Whether this process has limits that the store does not remember. They are not admitted yet, or another process has
+ * since been started with others.
+ */
 export function hasOtherLimits(parts: RetentionParts, { metadata } = parts.protection.latest): boolean {
   const text = textOfLimits(parts.limits);
   return text !== undefined && text !== metadata.get(LIMITS_KEY);
 }
 
-/** Whether this process is the one to apply its limits, and free the disk, at present. */
+/** Whether this process may apply its limits and compact the store at present. In a cluster, only one does. */
 export function isOnDuty(parts: RetentionParts): boolean {
   const { membership, context } = parts;
   return !context.signal.aborted && !hasOtherLimits(parts) && (membership?.holds('retention') ?? true);

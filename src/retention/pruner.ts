@@ -6,23 +6,27 @@ import { hasOtherLimits, isOnDuty, currentProtection, type RetentionParts } from
 import type { Protection } from './protection.js';
 import { remove, STEP } from './removal.js';
 
-/** An empty stretch of up to this length goes with the step after it, which lets its ranges be joined. */
+/**
+ * A step also spans up to this many empty heights before its first block, so that their ranges become one pruned range.
+ */
 const LEAD_HEIGHTS = 4096;
 
 /**
- * Removes what lies below the horizon and is not protected, oldest first. Its marks only spare it
- * work: after a restart it looks at every block that is left there.
+ * Removes what lies below a horizon and is not protected, oldest first. It remembers its progress only in memory, so
+ * after a restart it looks at every block that is left below the horizon.
  */
 export class Pruner {
   private sweptBelow = 0;
   private changed: Ranges = [];
-  /** When something that was kept may next go, and the lowest height at which anything will. */
+  /** The earliest time at which a kept block may lose its protection, and the lowest height of any such block. */
   private expiry = { at: Infinity, height: Infinity };
   private readonly rereading: DutyCycle;
 
   constructor(
     private readonly parts: RetentionParts,
-    /** Younger blocks stay. A horizon that was found by time is too high where times are out of order. */
+    /**
+     * Blocks younger than this stay. Where block times are out of order, a horizon that was found by time is too high.
+     */
     private readonly minAgeMs?: number,
   ) {
     this.rereading = new DutyCycle(parts.context.clock);
@@ -32,7 +36,7 @@ export class Pruner {
     this.changed = union(this.changed, clip(heights, { from: 0, to: this.sweptBelow - 1 }));
   }
 
-  /** Something may have lost its protection from this height on. */
+  /** Makes the next sweep begin at this height, or below. */
   lookAgainFrom(height: number): void {
     this.sweptBelow = Math.min(this.sweptBelow, height);
   }
@@ -68,7 +72,7 @@ export class Pruner {
     }
   }
 
-  /** A partition below the horizon in which nothing could be protected goes whole, without being read. */
+  /** Drops each partition below the horizon in which nothing could be protected, without reading its blocks. */
   private async dropPartitions(todo: Ranges, horizon: number, reason: string): Promise<void> {
     const { store, writer, newest, log } = this.parts;
     const current = async (from: number): Promise<Partition | undefined> =>
@@ -87,7 +91,10 @@ export class Pruner {
     }
   }
 
-  /** Undefined if no block is left in the range, or once this process is off duty. */
+  /**
+   * Gives the heights of the next removal. Undefined if no block is left in the range, or this process may no longer
+   * remove.
+   */
   private async stepIn({ from, to }: HeightRange): Promise<HeightRange | undefined> {
     if (from > to || !isOnDuty(this.parts)) return undefined;
     return this.parts.store.readForStreams(async (journal) => {

@@ -21,7 +21,7 @@ import { Pruner } from './pruner.js';
 
 const TICK_MS = 1000;
 
-/** The one engine behind all limits. It keeps no progress on disk: what is left to do follows from the store. */
+/** Enforces all limits, once a second. It stores no progress: what is left to do follows from the store. */
 export class Retention {
   private readonly limits: Limits;
   private readonly sweeper: Pruner;
@@ -31,7 +31,10 @@ export class Retention {
   private readonly wakeup: Wakeup;
   private readonly changes = new ChangeFollower();
   private headSeen = -1;
-  /** The head of a tick or two ago. Nothing above it is removed, so that streams at the tip get every block. */
+  /**
+   * `settled` is the head of a tick or two ago. Nothing above it is removed, so that streams at the tip get every
+   * block.
+   */
   private heads: { settled: number; latest: number; at: number } | undefined;
   private trouble: string | undefined;
   private isOverruled = false;
@@ -56,12 +59,12 @@ export class Retention {
     return textOfLimits(this.limits) !== undefined;
   }
 
-  /** It has limits, and they are the ones that the store remembers. */
+  /** Whether this process has limits, and they are the ones that the store remembers. */
   get appliesLimits(): boolean {
     return this.hasLimits && !hasOtherLimits(this.parts);
   }
 
-  /** For an indexer, whose limits have to wait for `admit` until its Access node has answered. */
+  /** An indexer calls this at its start, because `admit` has to wait until its Access node has answered. */
   addNewRules(): Promise<void> {
     return addNewRules(this.start, this.parts);
   }
@@ -100,7 +103,7 @@ export class Retention {
     this.isOverruled = !this.appliesLimits;
   }
 
-  /** Something may have lost its protection, at this height or above. */
+  /** Makes each limit look again from a height at which something may have lost its protection. */
   private lookAgainFrom(height: number): void {
     this.sweeper.lookAgainFrom(height);
     this.ageSweeper.lookAgainFrom(height);
@@ -109,7 +112,7 @@ export class Retention {
     this.wakeup.notify();
   }
 
-  /** One round over all limits. */
+  /** Applies each limit once. */
   async enforce(): Promise<void> {
     await currentProtection(this.parts);
     const coverage = await (this.hasLimits ? this.catchUp() : this.parts.store.coverage());
@@ -123,8 +126,9 @@ export class Retention {
   }
 
   /**
-   * Before indexing begins: skips the heights of the network that would be fetched only to be pruned, and takes back
-   * what earlier limits have skipped from `startHeight` on. This may go by the reported `head`, because it removes nothing.
+   * Call it before indexing begins. It skips the heights that would be fetched only to be pruned, and from
+   * `startHeight` on it takes back what earlier limits have skipped. It may trust the reported `head`, because it
+   * removes nothing.
    */
   async skipExpired(
     served: HeightRange,
@@ -166,7 +170,7 @@ export class Retention {
       );
   }
 
-  /** Takes in what has been written since the last round, and gives the coverage as of then. */
+  /** Tells the limits what any process has written since the last round, and gives the coverage as of that moment. */
   private async catchUp(): Promise<Coverage> {
     const { coverage, written, rewoundTo } = await this.parts.store.readForStreams(async (journal) => ({
       coverage: journal.coverage,
@@ -180,7 +184,9 @@ export class Retention {
     return coverage;
   }
 
-  /** The size limit's horizon is read at the last moment, because a deleted rule lowers it. */
+  /**
+   * Prunes below the horizons. It reads that of the size limit at the last moment, because deleting a rule lowers it.
+   */
   private async pruneBelow({ byCount, byAge }: Horizons): Promise<void> {
     const { store, writer, newest } = this.parts;
     const coverage = await store.coverage();
@@ -197,7 +203,7 @@ export class Retention {
     const protection = this.parts.protection.latest;
     const useless = await notWorthFetching(expired, protection, now, split);
     if (useless.length === 0) return useless;
-    // A rule or a pin that came meanwhile may want them.
+    // A rule or a pin that was added during the search may protect some of these heights.
     const isUnchanged = (await currentProtection(this.parts)) === protection;
     return isUnchanged ? useless : this.uselessAmong(expired, now, split);
   }

@@ -16,11 +16,14 @@ import { MAX_RULES, parseRule, type KeepRule } from './rules.js';
 
 export interface RulesAndPinsParts extends RetentionParts {
   readonly lookup: Lookups;
-  /** Refuses a rule that this instance could never decide. */
+  /** Throws for a rule that this instance could never evaluate. */
   readonly checkRule: (rule: KeepRule) => void;
 }
 
-/** Rules and pins are notes in the store, so each binds every process from its commit on. Changes take turns. */
+/**
+ * Changes rules and pins, and deletes blocks, one request at a time. Rules and pins are metadata of the store, so each
+ * binds every process from its commit on.
+ */
 export class RulesAndPins implements RetentionControls {
   private readonly exclusively = pLimit(1);
 
@@ -39,7 +42,7 @@ export class RulesAndPins implements RetentionControls {
 
   putRule(name: string, definition: unknown): Promise<KeepRuleBody> {
     return this.exclusively(async () => {
-      // What GET gave can be sent back.
+      // `source` is ignored, so that the body of a GET can be sent back.
       const { source: _, ...fields } = isObject(definition) ? definition : {};
       const rule = parseRule({ name, ...fields }, 'admin');
       if (rule.body.name !== name)
@@ -77,7 +80,7 @@ export class RulesAndPins implements RetentionControls {
     throw new TxErrorsError('unknown_pin', `block ${block} is not pinned; /admin/pins lists those that are`);
   }
 
-  /** A block that is not stored yet is fetched. One that is removed is refused. */
+  /** Fetches the block if it is not stored yet. Refuses a block that has been removed. */
   pin(ref: BlockRef): Promise<PinBody> {
     return this.exclusively(async () => {
       const { store, lookup } = this.parts;

@@ -11,7 +11,9 @@ import type { KeepRuleBody } from '../model/schema/retention.js';
 
 export const MAX_RULES = 1000;
 
-/** Up to this many, `6m` is far more often meant as months, and nothing would show the slip until entries go. */
+/**
+ * Up to this number, `6m` is usually meant as months and not minutes, and the mistake would show only when entries go.
+ */
 const MOST_MONTHS = 36;
 
 /** Joiners are invisible, but Persian words and many emoji need them. */
@@ -26,12 +28,12 @@ export interface KeepRule {
   readonly expiresAt: number;
 }
 
-/** The times of the blocks in which the rule protects anything at this moment. */
+/** Gives the range of block times that the rule protects at the moment `now`. */
 export function protectedTimes({ retainMs, expiresAt }: KeepRule, now: number): TimeRange {
   return { from: now - retainMs + 1, to: expiresAt };
 }
 
-/** The content of `--keep-rules`. Whatever is not understood is refused, because a lost rule loses data. */
+/** Parses the content of `--keep-rules`. It refuses whatever it does not understand, because a lost rule loses data. */
 export function parseRules(document: unknown): KeepRule[] {
   const list = isObject(document) ? withKeys(document, { rules: 0 }, 'the file').rules : undefined;
   if (!Array.isArray(list))
@@ -50,7 +52,9 @@ export function parseRules(document: unknown): KeepRule[] {
   });
 }
 
-/** A rule that a person gives. Each error names it, by `place` if it has no name. */
+/**
+ * Parses a new rule, and refuses one with a mistake. Each error names the rule, by `fallbackName` if it has no name.
+ */
 export function parseRule(definition: unknown, source: KeepRuleBody['source'], place = ''): KeepRule {
   const rule = readRule(definition, source, place);
   const flaw = flawOf(rule);
@@ -58,7 +62,10 @@ export function parseRule(definition: unknown, source: KeepRuleBody['source'], p
   return rule;
 }
 
-/** Takes a rule with a flaw too: one that is in a store must not keep it from opening. */
+/**
+ * Parses a rule without looking for mistakes. Earlier releases stored rules that are refused today, and their stores
+ * must still open.
+ */
 export function readRule(definition: unknown, source: KeepRuleBody['source'], place: string): KeepRule {
   const name = isObject(definition)
     ? Object.entries(definition).find(([key]) => plainName(key) === 'name')?.[1]
@@ -74,7 +81,7 @@ export function readRule(definition: unknown, source: KeepRuleBody['source'], pl
   }
 }
 
-/** Why the rule protects less than it seems to, with the remedy. */
+/** Says why the rule protects less than it seems to, and how to correct it. Undefined if it has no such mistake. */
 export function flawOf(rule: KeepRule): string | undefined {
   const flaw = flawInRetain(rule) ?? filterMistakeIn(rule.selection) ?? flawInExpiry(rule);
   return flaw && `rule ${quote(rule.body.name)}: ${flaw}`;

@@ -14,7 +14,7 @@ import {
 } from './coverage.js';
 import type { ChangedSpan, LoggedChange, RemovedBlock, Revision } from './stream-snapshot.js';
 
-/** A logged change weighs 1, and 1 more for each block that it amends. */
+/** Bounds the change log. A logged change weighs 1, plus 1 for each block that it amends. */
 export const MAX_LOG_WEIGHT = 1_000_000;
 
 /** The net effect of a commit on one height. */
@@ -29,7 +29,7 @@ export interface Amendment {
   readonly height: number;
   readonly changesState: boolean;
   readonly addsAccounts: boolean;
-  /** Of the entries that are new or different. */
+  /** The indexes of the entries that are new or different. */
   readonly indexes: readonly number[];
 }
 
@@ -38,7 +38,10 @@ export interface ChangeLogEntry extends Omit<LoggedChange, 'tag'> {
   readonly removed: readonly RemovedBlock[];
 }
 
-/** What a stream must hear of a commit, in any back end. `coverage` is from before it. */
+/**
+ * Builds the change log's entry for a commit, which tells streams what happened behind them. `coverage` is from before
+ * the commit.
+ */
 export function logEntryOf(
   changes: readonly Change[],
   coverage: Coverage,
@@ -74,7 +77,7 @@ export function logEntryOf(
   return { spans, retracted, amendments, removed, ...(keptUpTo < head && { rewoundTo: keptUpTo }) };
 }
 
-/** The same for a dropped partition, whose blocks were not read. */
+/** Builds the entry for a dropped partition, whose blocks were not read. */
 export function logEntryOfDrop(heights: HeightRange, coverage: Coverage): ChangeLogEntry {
   const spans: ChangedSpan[] = [];
   for (let { from } = heights; from <= heights.to;) {

@@ -1,9 +1,9 @@
-/** What is stored is not what this program wrote. Each back end reports it as `store_unreadable`. */
+/** The stored bytes are not what this program wrote. Each back end reports this as `store_unreadable`. */
 export class CorruptionError extends Error {
   override readonly name = 'Damage';
 }
 
-/** Undefined if `read` meets damage. */
+/** Gives the result of `read`, or undefined if it meets damage. */
 export function unlessDamaged<T>(read: () => T): T | undefined {
   try {
     return read();

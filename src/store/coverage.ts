@@ -11,28 +11,31 @@ import {
 } from '../base/ranges.js';
 import type { BlockRecord, Removal } from '../model/records.js';
 
-/** Which heights are in which state. A height in none of the four lists is missing. */
+/**
+ * Which heights are in which state: complete, placeholder, partial or pruned. Any other height is missing. An optional
+ * list is absent when it is empty.
+ */
 export interface Coverage {
   readonly complete: Ranges;
   readonly placeholder: Ranges;
   /**
-   * Some entries were removed among these heights. Where there are very many holes, near ones are
-   * joined, so a height here may also be complete or pruned: its block decides. Absent if there are none.
+   * Heights from which some entries were removed. If there are very many holes, nearby ranges are joined. So a height
+   * here may also be complete or pruned, and its block says which.
    */
   readonly partial?: Ranges;
-  /** Nothing is kept of these. Absent if there are none. */
+  /** Heights of which nothing is kept. */
   readonly pruned?: Ranges;
-  /** Covers all that this store removed itself, as against what it never had. Absent if there is none. */
+  /** Covers every height from which this store itself has removed something. An import does not fill those. */
   readonly removedHere?: Ranges;
-  /** Pruned heights that were never fetched, because a limit would have removed them. Absent if there are none. */
+  /** Pruned heights that were never fetched, because a limit would have removed them. */
   readonly skipped?: Ranges;
   /** The heights that the store is meant to hold. Blocks outside it may be held too. */
   readonly intended: HeightRange | undefined;
   /** The number of entries in the whole store, placeholders included. */
   readonly failures: number;
-  /** The blocks whose accounts are indexed. Absent if there are none. */
+  /** The blocks whose accounts are indexed. */
   readonly withAccounts?: Ranges;
-  /** The blocks that are cross-checked. Absent if there are none. */
+  /** The blocks that are cross-checked. */
   readonly checked?: Ranges;
   /** Heights that were complete before the store counted cross-checks. They are checked only on request. */
   readonly predatesChecks?: Ranges;
@@ -42,14 +45,14 @@ export interface Gap extends HeightRange {
   readonly state: 'placeholder' | 'missing' | 'partial' | 'pruned';
 }
 
-/** How much is known of a height. `no_accounts` is complete, but for its accounts. */
+/** How much is known of a height. `no_accounts` means a complete block whose accounts are not indexed. */
 export type HeightState = Gap['state'] | 'no_accounts' | 'complete';
 
 const REMEMBERED_BOUNDS = 4;
 
 /**
- * For work that grows with the number of ranges. A coverage never changes, so the work is done once for each
- * commit, and not for each request. Callers share the result, and must not change it.
+ * Memoizes a function of a coverage, so that work which grows with the number of ranges is done once for each commit
+ * and not for each request. Callers share the result, and must not change it.
  */
 export function oncePerCoverage<Result>(
   compute: (coverage: Coverage, bounds?: HeightRange) => Result,
@@ -72,7 +75,7 @@ export function heightStateOf(block: BlockRecord): HeightState {
   return block.state === 'complete' && !block.accountsIndexed ? 'no_accounts' : block.state;
 }
 
-/** The condition of a height, and the last height up to which it stays the same. */
+/** Gives the state of a height, and the last height up to which that state stays the same. */
 export function heightStateAt(
   coverage: Coverage,
   height: number,
@@ -104,7 +107,7 @@ export function removedHeights({ partial = [], pruned = [] }: Coverage): Ranges 
   return union(partial, pruned);
 }
 
-/** All that are not missing. */
+/** The heights that are not missing. */
 export const triedHeights = oncePerCoverage(({ complete, placeholder, partial = [], pruned = [] }) =>
   union(complete, placeholder, partial, pruned),
 );
@@ -126,7 +129,7 @@ export function removalAt(coverage: Coverage, height: number, held?: BlockRecord
   return contains(coverage.removedHere ?? [], height) ? 'own' : 'inherited';
 }
 
-/** The complete blocks that rest on one node's word. */
+/** The complete blocks that no second source has confirmed. */
 export function uncheckedHeights({ complete, checked = [] }: Coverage): Ranges {
   return subtract(complete, checked);
 }
@@ -154,7 +157,7 @@ export function gapsIn(coverage: Coverage, bounds: HeightRange | undefined): Gap
   ].sort((a, b) => a.from - b.from);
 }
 
-/** The gaps that are still to be filled, as against those that were made on purpose. */
+/** The placeholder and missing heights within `bounds`. Heights that retention removed are not among them. */
 export function unfilledHeights(coverage: Coverage, bounds: HeightRange | undefined): Ranges {
   return bounds ? union(clip(coverage.placeholder, bounds), missingHeights(coverage, bounds)) : [];
 }

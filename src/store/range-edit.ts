@@ -6,20 +6,23 @@ export interface RangeEdit {
   readonly ranges: Ranges;
   /** Ranges that are new, or that end elsewhere than before. */
   readonly written: readonly HeightRange[];
-  /** First heights at which no range begins any more. */
+  /** The first heights of ranges that no longer exist. */
   readonly deleted: readonly number[];
   /** How many heights the list has gained. It is negative for a loss. */
   readonly growth: number;
 }
 
-/** Changed heights, and the stretch of the old list that they overlap or touch. */
+/** Some changed heights, with the slice of the old list that they overlap or touch. */
 interface Window {
   readonly bounds: HeightRange;
   readonly start: number;
   readonly end: number;
 }
 
-/** Adds and removes heights, and says which stored ranges differ. Distant ranges are only copied. */
+/**
+ * Adds and removes heights, and says which stored ranges differ. Ranges away from the change are only copied, which
+ * keeps a commit cheap in a store with many gaps.
+ */
 export function editRanges(old: Ranges, added: Ranges, removed: Ranges): RangeEdit {
   if (added.length === 0 && removed.length === 0) return { ranges: old, written: [], deleted: [], growth: 0 };
   const pieces: Ranges[] = [];
@@ -65,7 +68,7 @@ function windowsOf(old: Ranges, changed: Ranges): Window[] {
   return windows;
 }
 
-/** A binary search: `holds` must be true of a first part of the list, and false of the rest. */
+/** Counts the leading ranges for which `holds` is true, by binary search. It must be false for all that follow them. */
 function countWhile(ranges: Ranges, holds: (range: HeightRange) => boolean): number {
   let low = 0;
   let high = ranges.length;

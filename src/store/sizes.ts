@@ -5,16 +5,16 @@ import type { Entry } from '../model/records.js';
 export const SMALL_BYTES = 128 * 1024;
 /** A page of entries or groups ends with the one that passes this size. */
 export const PAGE_BYTES = 2 * 2 ** 20;
-/** What the other fields of an entry count for, beside its message. */
+/** The bytes that an entry counts for, on top of its message. */
 export const BYTES_PER_ENTRY = 512;
 
 export function bytesOf({ errorMessage }: Pick<Entry, 'errorMessage'>): number {
   return BYTES_PER_ENTRY + Buffer.byteLength(errorMessage);
 }
 
-/** A read was given up, because its entries pass the `maxBytes` that it was given. */
+/** A read was abandoned, because its entries exceed its `maxBytes`. */
 export class ReadTooLarge extends TxErrorsError {
-  /** So many of its first entries were within the limit. Only `failuresOf` has to count them. */
+  /** `entriesWithin` says how many entries fitted the limit. Only `failuresOf` has to count them exactly. */
   constructor(readonly entriesWithin: number) {
     super('internal', 'the entries are larger than this read may be');
   }

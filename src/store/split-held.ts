@@ -2,7 +2,7 @@ import type { TimeSplit } from '../model/query/range.js';
 import { headOf, type Coverage } from './coverage.js';
 import type { BlockReader } from './store.js';
 
-/** A binary search among the held heights. */
+/** Finds, by binary search, the last held block whose time is early and the first one whose time is not. */
 export async function splitHeld(
   store: Pick<BlockReader, 'summaryFrom'>,
   coverage: Coverage,

@@ -12,14 +12,14 @@ import type { Streamable } from './stream-snapshot.js';
 /** A block and one of its entries, as they were at one moment. */
 export interface BlockAndEntry {
   readonly block: BlockSummary;
-  /** Undefined if no such entry is held. Of two entries with one id, the later one. */
+  /** Undefined if no such entry is held. If the block has two entries with the id, this is the later one. */
   readonly entry: Entry | undefined;
 }
 
 /**
- * Reads see whole commits only. Arguments are already validated. Damage is reported as
- * `store_unreadable`, never as "not held"; after `close` every call fails with `unavailable`. A read whose
- * entries pass `maxBytes` fails with `ReadTooLarge`, and has loaded one of them beyond that limit at most.
+ * Reads see whole commits only. Callers validate the arguments. Damage is reported as `store_unreadable`, never as "not
+ * held". After `close`, every call fails with `unavailable`. A read whose entries exceed `maxBytes` fails with
+ * `ReadTooLarge`, and loads at most one entry beyond that limit.
  */
 export interface BlockReader {
   /** Undefined if the block is not held. Reads no entries. */
@@ -36,7 +36,7 @@ export interface BlockReader {
     page: { limit: number; after?: Position },
     maxBytes?: number,
   ): Promise<Failure[]>;
-  /** An unchanging snapshot. Cheap: it scans no blocks. */
+  /** Gives a coverage that later commits do not change. It is cheap, because it scans no blocks. */
   coverage(): Promise<Coverage>;
   /** Undefined until a commit names one. */
   chain(): Promise<Chain | undefined>;
@@ -55,7 +55,7 @@ export interface MetadataReader {
 
 export interface DiskUse {
   readonly total: number;
-  /** Guesses at what a compaction would free: in bytes, and as a share from 0 to 1. */
+  /** These estimate what a compaction would free: in bytes, and as a share from 0 to 1. */
   readonly garbage: number;
   readonly garbageShare: number;
   /** Bytes beyond `total` that removals have freed, but that the files cannot give back yet. */
@@ -64,13 +64,16 @@ export interface DiskUse {
 
 export interface Space {
   bytesOnDisk(): Promise<DiskUse>;
-  /** In order. A back end may have none. */
+  /** Gives the partitions by ascending height. LevelDB has none. */
   partitions(): Promise<Partition[]>;
-  /** A measure of what some heights take, to be compared with that of others. It is best after `compact`. */
+  /**
+   * Measures the space that some heights take, only for comparison with other heights. It is most exact after
+   * `compact`.
+   */
   weightOf(heights: HeightRange): Promise<number>;
   /**
-   * Gives the space of what was removed back. Reads and commits go on meanwhile. Resolves with the bytes
-   * that the records then take, without any passing copies.
+   * Frees the space of what was removed, while reads and commits go on. Resolves with the bytes that the records then
+   * take, not counting temporary copies.
    */
   compact(signal: AbortSignal): Promise<number>;
 }
@@ -88,7 +91,7 @@ export interface StoreBackend
   extends BlockReader, BlockWriter, Searchable, IndexBuilder, Streamable, MetadataReader, Outbox, Space {
   /** Present where other processes may use the store at the same time. */
   readonly cluster?: ClusterStore;
-  /** Every commit would fail. */
+  /** If set, every commit fails. */
   readonly isReadOnly?: boolean;
   /** Waits for commits under way. Closing twice is harmless. */
   close(): Promise<void>;

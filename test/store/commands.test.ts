@@ -12,16 +12,23 @@ import { blockAt, failedBlockAt, failure, idOf } from './blocks.js';
 const print = (value) => inspect(value, { depth: Infinity });
 
 it('sends the store only commands that survive structuredClone', async () => {
-  const { store, writer, controls, write, round } = await startRetention(tempFolder(), { limits: { blocks: 1 } });
+  const { store, writer, controls, write, round } = await startRetention(tempFolder(), {
+    limits: { blocks: 1 },
+  });
   const commits = jest.spyOn(store, 'commit');
-  const config = { webhookUrl: new URL('http://127.0.0.1/'), webhookFilter: parseSearchQuery({ contract: '0x01' }) };
+  const config = {
+    webhookUrl: new URL('http://127.0.0.1/'),
+    webhookFilter: parseSearchQuery({ contract: '0x01' }),
+  };
   createAlerts(config, { retryingStore: store, writer, context: testContext() }, new LiveHeights());
   // LevelDB has no partitions, so this one is made up for retention to drop.
   const partition = { heights: { from: 0, to: 0 }, blocks: 1, failures: 0, times: { from: 0, to: 0 } };
   jest.spyOn(store, 'partitions').mockResolvedValueOnce([partition]).mockResolvedValueOnce([partition]);
 
   await write(failedBlockAt(1), failedBlockAt(2), failedBlockAt(3));
-  await new Rewrite(true, () => false).store(failedBlockAt(3), store, (options) => writer.write(failedBlockAt(3), options));
+  await new Rewrite(true, () => false).store(failedBlockAt(3), store, (options) =>
+    writer.write(failedBlockAt(3), options),
+  );
   await round();
   await controls.pin(3);
   await writer.setChain({ chainId: 'flow-testnet', sporks: [{ id: idOf('spork'), rootHeight: 0 }] });
@@ -29,7 +36,9 @@ it('sends the store only commands that survive structuredClone', async () => {
   await writer.rewind(2);
 
   const commands = commits.mock.calls.map(([command]) => command);
-  expect(new Set(commands.map(({ type }) => type))).toEqual(new Set(['put', 'remove', 'drop', 'rewind', 'mark', 'metadata']));
+  expect(new Set(commands.map(({ type }) => type))).toEqual(
+    new Set(['put', 'remove', 'drop', 'rewind', 'mark', 'metadata']),
+  );
   for (const command of commands) expect(print(structuredClone(command))).toBe(print(command));
 });
 

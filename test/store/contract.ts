@@ -5,7 +5,23 @@ import { blockRecord, placeholderEntry, withAccounts } from '../../src/model/rec
 import { StaleError } from '../../src/store/commands.js';
 import { bytesOf, PAGE_BYTES } from '../../src/store/sizes.js';
 import { onCleanup } from '../support/cleanup.js';
-import { allFailuresOf, blockAt, count, countingId, failedBlockAt, failure, headerAt, idOf, put, unknownAt, apply, accountsOf, alertsIn, EVERY_NEW_GROUP, removalOf } from './blocks.js';
+import {
+  allFailuresOf,
+  blockAt,
+  count,
+  countingId,
+  failedBlockAt,
+  failure,
+  headerAt,
+  idOf,
+  put,
+  unknownAt,
+  apply,
+  accountsOf,
+  alertsIn,
+  EVERY_NEW_GROUP,
+  removalOf,
+} from './blocks.js';
 import { anySteps, Model } from './model.js';
 
 const [A, B] = [idOf('a'), idOf('b')];
@@ -251,7 +267,10 @@ export function describeStoreContract(name, newPlace, modelRuns = 40) {
 
     it('refuses a chain or a spork of another network, and keeps the lower root of one spork', async () => {
       const { store } = await fresh();
-      const chainWith = (id, rootHeight, chainId = 'flow-testnet') => ({ chainId, sporks: [{ id, rootHeight }] });
+      const chainWith = (id, rootHeight, chainId = 'flow-testnet') => ({
+        chainId,
+        sporks: [{ id, rootHeight }],
+      });
       for (const chain of [chainWith(ZERO_ID, 9), chainWith(A, 9), chainWith(A, 5), chainWith(A, 7)])
         await apply(store, { chain });
       for (const chain of [chainWith(B, 5), chainWith(A, 5, 'flow-mainnet')])
@@ -271,7 +290,10 @@ export function describeStoreContract(name, newPlace, modelRuns = 40) {
       const before = [await store.block(1), await store.block(2)];
 
       await expect(store.commit(removal)).rejects.toBeInstanceOf(StaleError);
-      const puts = [{ block: blockAt(1), mode: 'replace', expected }, { block: blockAt(3), mode: 'merge' }];
+      const puts = [
+        { block: blockAt(1), mode: 'replace', expected },
+        { block: blockAt(3), mode: 'merge' },
+      ];
       const { blocks } = await store.commit({ type: 'put', puts });
       expect(blocks).toEqual([{ refused: expect.any(StaleError) }, { held: blockAt(3), changed: true }]);
       expect([await store.block(1), await store.block(2)]).toEqual(before);
@@ -283,7 +305,10 @@ export function describeStoreContract(name, newPlace, modelRuns = 40) {
       await put(store, withAccounts(large, accountsOf), unknownAt(2));
       for (const held of [await store.block(1), await store.block(2)]) {
         const expected = { held, metadata: await store.metadata() };
-        const { blocks } = await store.commit({ type: 'put', puts: [{ block: held, mode: 'merge', expected }] });
+        const { blocks } = await store.commit({
+          type: 'put',
+          puts: [{ block: held, mode: 'merge', expected }],
+        });
         expect(blocks.map(({ changed }) => changed)).toEqual([false]);
       }
       await apply(store, { removal: { heights: [{ from: 1, to: 2 }], keep: () => undefined } });
@@ -292,13 +317,18 @@ export function describeStoreContract(name, newPlace, modelRuns = 40) {
 
     it('stores an alert for each rule that a new group passes, once', async () => {
       const { store } = await fresh();
-      const saying = (wanted) => [[{ name: 'error_message', operator: 'contains', ignoresCase: false, wanted }]];
+      const saying = (wanted) => [
+        [{ name: 'error_message', operator: 'contains', ignoresCase: false, wanted }],
+      ];
       const alertRules = [
         { ...EVERY_NEW_GROUP, idPrefix: 'all' },
         { ...EVERY_NEW_GROUP, idPrefix: 'late', liveAfter: { height: 1, time: Infinity } },
         { ...EVERY_NEW_GROUP, idPrefix: 'picky', filter: saying('sold') },
       ];
-      const blocks = [blockAt(1, [failure(A, 0, 'sold out'), failure(B, 1, 'closed')]), blockAt(2, [failure(B, 0, 'closed')])];
+      const blocks = [
+        blockAt(1, [failure(A, 0, 'sold out'), failure(B, 1, 'closed')]),
+        blockAt(2, [failure(B, 0, 'closed')]),
+      ];
       await apply(store, { blocks, alertRules });
       await apply(store, { blocks: [...blocks, blockAt(3, [failure(A, 0, 'sold out')])], alertRules });
       const brief = ({ id, group: { count, sample } }) =>

@@ -45,6 +45,8 @@ describe('blocks that nobody awaits', () => {
 it('takes a refused command for no failure of the store', async () => {
   const writer = new Writer(await open(), testContext());
   await writer.setChain({ chainId: 'flow-testnet', sporks: [] });
-  await expect(writer.setChain({ chainId: 'flow-mainnet', sporks: [] })).rejects.toMatchObject({ code: 'conflict' });
+  await expect(writer.setChain({ chainId: 'flow-mainnet', sporks: [] })).rejects.toMatchObject({
+    code: 'conflict',
+  });
   expect(writer.failure).toBeUndefined();
 });

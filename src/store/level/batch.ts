@@ -11,7 +11,7 @@ export interface Operation {
   readonly value: Buffer | undefined;
 }
 
-/** The writes of one commit. Reading through it shows the store as it will be, and asks for no key twice. */
+/** Collects the writes of one commit. Reading through it shows the store as it will be, and reads no key twice. */
 export class Batch {
   readonly #readStored: ReadKey;
   readonly #known = new Map<string, Operation & { readonly isWritten: boolean }>();
@@ -20,7 +20,7 @@ export class Batch {
     this.#readStored = readStored;
   }
 
-  /** One for each key. */
+  /** Holds the last write to each key. */
   get operations(): Operation[] {
     return [...this.#known.values()].filter(({ isWritten }) => isWritten);
   }
@@ -32,7 +32,7 @@ export class Batch {
     return known.value;
   };
 
-  /** Spares `get` the reading of these keys. It must come before any write. */
+  /** Caches values that were read ahead. Call it before any write. */
   remember(keys: readonly Buffer[], values: readonly (Buffer | undefined)[]): void {
     keys.forEach((key, at) =>
       this.#known.set(key.toString('latin1'), { key, value: values[at], isWritten: false }),
@@ -53,7 +53,7 @@ export class Batch {
     if (!this.get(key)?.equals(raw)) this.put(key, raw);
   }
 
-  /** A deletion takes room too, until it is compacted away. */
+  /** Avoids a needless deletion, which would take room until it is compacted away. */
   deleteIfPresent(key: Buffer): void {
     if (this.get(key)) this.delete(key);
   }
@@ -63,7 +63,7 @@ export class Batch {
   }
 }
 
-/** All at once, and synced. A chained batch costs a twentieth of what an array of operations does. */
+/** Writes atomically, and syncs. A chained batch costs a twentieth of what an array of operations does. */
 export function writeDurably(db: Database, operations: readonly Operation[]): Promise<void> {
   const batch = db.batch();
   for (const { key, value } of operations) {

@@ -27,7 +27,7 @@ export interface LogState {
   readonly hasOwnChange: boolean;
 }
 
-/** Begins the log if there is none. */
+/** Reads the bounds of the change log, and starts the log if there is none. */
 export async function openLog(db: Database, maxBytes: number): Promise<LogState> {
   const maxWeight = Math.min(MAX_LOG_WEIGHT, maxBytes / BYTES_PER_WEIGHT);
   const endOfLog = async (reverse: boolean): Promise<number | undefined> => {
@@ -84,7 +84,7 @@ export function stageLog(batch: Batch, log: LogState, entry: ChangeLogEntry): Lo
   if (removed.length > 0) batch.putRecord(numberKey(PREFIX.removedIds, number), encodeRemoved(removed));
   for (const { height } of removed) batch.deleteIfPresent(numberKey(PREFIX.revision, height));
 
-  // The change before this one stays, however heavy this one is: every stream at the tip stands there.
+  // The previous change always stays, because every stream at the tip has its cursor there.
   let oldest = log.numbers.from;
   for (; oldest < number - 1; oldest++) {
     const old = readChange(read, oldest);

@@ -21,13 +21,16 @@ export interface ConnectOptions {
   readonly create: boolean;
   /** Drop the search index even if it is of the present version. */
   readonly rebuildSearchIndex?: boolean;
-  /** The size that the store is held to. The log of changes takes a tenth of it at most. */
+  /** The store's size limit. The change log takes a tenth of it at most. */
   readonly maxBytes?: number;
-  /** How much of the newest tables is held to LevelDB's checksums first. */
+  /** How many bytes of the newest tables have their checksums verified before the store opens. */
   readonly checkedBytes?: number;
 }
 
-/** All of a small store. A large one must start without reading its history, and its `TableGuard` checks the rest. */
+/**
+ * This covers all of a small store. A large one must start without reading its history, so its `TableGuard` checks the
+ * rest later.
+ */
 const CHECKED_BYTES = 32 * 2 ** 20;
 
 /** Opens the database once, without waiting for its lock. The caller must hold `lockInProcess`. */
@@ -70,7 +73,7 @@ export async function connect(
   }
 }
 
-/** Checks the files, and among the older tables the keys that are loaded once and then answered from memory. */
+/** Checks the files. In older tables it checks only the keys that are loaded once and then answered from memory. */
 async function guardOf(folder: string, checkedBytes: number): Promise<TableGuard> {
   const guard = new TableGuard(folder, await checkFiles(folder, checkedBytes));
   const notes = keysUnder(PREFIX.note);

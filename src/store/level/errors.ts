@@ -57,7 +57,7 @@ export function writeFailed(folder: string, cause: unknown): TxErrorsError {
   );
 }
 
-/** Names what went wrong in a read. LevelDB gives the system's reason only as text. */
+/** Turns the failure of a read into a coded error. LevelDB gives the system's reason only as text. */
 export function readError(folder: string, cause: unknown): TxErrorsError {
   if (cause instanceof TxErrorsError) return cause;
   const reason = messageOf(cause);

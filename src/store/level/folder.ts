@@ -15,10 +15,10 @@ import {
 } from './errors.js';
 import { MANIFEST, TABLE, WRITE_LOG } from './files/names.js';
 
-/** What LevelDB writes before CURRENT. None of it holds data. */
+/** LevelDB writes these files before CURRENT. None of them holds data. */
 const FIRST_FILES = ['LOCK', 'LOG', 'LOG.old', 'MANIFEST-000001', '000001.dbtmp'];
 
-/** Lies in a folder that `repair` is still filling. */
+/** This file marks a folder that `repair` is still filling. */
 export const UNFINISHED_FILE = '.repair-unfinished';
 
 const TEST_FILE = '.write-test';
@@ -28,12 +28,14 @@ const MAX_TEST_BYTES = 16 * 1024 * 1024;
 export type Contents =
   { readonly kind: 'nothing' | 'database' } | { readonly kind: 'damaged' | 'other'; readonly reason: string };
 
-/** Whether the file holds records, as against LevelDB's own bookkeeping or somebody else's data. */
+/** Whether the file holds records, and not LevelDB's bookkeeping or another program's data. */
 export function holdsRecords(name: string): boolean {
   return TABLE.test(name) || WRITE_LOG.test(name);
 }
 
-/** Judges by file names alone. It must not open LOCK: closing that file releases this process's lock. */
+/**
+ * Says what a folder holds, by file names alone. It must not open LOCK: closing that file releases this process's lock.
+ */
 export function inspectFolder(folder: string): Contents {
   let names: string[];
   try {
@@ -65,7 +67,7 @@ export function checkFolder(folder: string, create: boolean): Contents {
   return contents;
 }
 
-/** Makes sure of a writable folder, and returns its real path. */
+/** Checks or creates a writable folder, and returns its real path. */
 export function prepareFolder(folder: string, create: boolean): string {
   if (existsSync(join(folder, UNFINISHED_FILE))) throw unfinishedRepair(folder);
   checkFolder(folder, create);
@@ -79,7 +81,7 @@ export function prepareFolder(folder: string, create: boolean): string {
   }
 }
 
-/** Throws unless the folder takes about as much as reopening writes: the logs and the manifest. */
+/** Throws unless the folder has room for what reopening writes: about the size of the write logs and the manifest. */
 export async function testWrite(folder: string): Promise<void> {
   let bytes = TEST_MARGIN_BYTES;
   for (const name of await readdir(folder)) {
@@ -88,7 +90,7 @@ export async function testWrite(folder: string): Promise<void> {
   const path = join(folder, TEST_FILE);
   const file = await open(path, 'w');
   try {
-    // Random, because a file system may compress.
+    // The bytes are random, because a file system may compress.
     await file.writeFile(randomBytes(Math.min(bytes, MAX_TEST_BYTES)));
     await file.sync();
   } finally {

@@ -7,10 +7,10 @@ import { blockOverflowKey, bucketKey, PREFIX, transactionOverflowKey, type Prefi
 /** Bounds the records that a lookup reads to tell colliding ids apart. */
 export const MAX_LISTED = 8;
 
-/** The places of all ids that fold to one key. */
+/** The locations of the records of all ids that share one short key. */
 export interface Bucket<Place> {
   readonly listed: readonly Place[];
-  /** How many more places there are, each under a key with the whole id. */
+  /** How many more locations there are, each under a key with the whole id. */
   readonly overflowed: number;
 }
 
@@ -23,8 +23,8 @@ interface Layout<Place> {
 }
 
 /**
- * Finds records by id through short keys. It has no checksums, because readers check each place
- * against the whole id in the record.
+ * Finds records by id through short keys. It has no checksums, because readers check each location against the whole id
+ * in the record.
  */
 export class IdIndex<Place> {
   readonly #layout: Layout<Place>;

@@ -38,7 +38,7 @@ import { View } from './view.js';
  */
 type Health = 'sound' | 'tainted' | 'offline';
 
-/** Gives commits, reopening and closing their turns, and keeps reads on the latest whole commit. */
+/** The LevelDB back end. It runs one commit at a time, and serves reads from a snapshot of the latest one. */
 export class LevelStore implements StoreBackend {
   readonly #folder: string;
   readonly #unlockInProcess: () => void;
@@ -136,7 +136,7 @@ export class LevelStore implements StoreBackend {
     await this.#read(({ db }) => flush(db));
     await this.#writeInTurn(planCompaction);
     const { db: compacted } = this.#view;
-    // LevelDB keeps whatever a snapshot can still see.
+    // Old snapshots must be released first, because LevelDB keeps whatever they can still see.
     await Promise.all(this.#releasing);
     const heights = hull(triedHeights(await this.coverage())) ?? { from: 0, to: 0 };
     for (const [start, end] of compactionSlices(total, heights)) {
@@ -144,7 +144,8 @@ export class LevelStore implements StoreBackend {
       await this.#read(({ db }) => db.compactRange(start, end));
     }
     await this.#writeInTurn((view) => {
-      // LevelDB tells of a failed compaction only by failing the next write, which may have been another's.
+      // LevelDB reports a failed compaction only by failing the next write. That may have been another commit, after
+      // which the database was reopened.
       if (view.db !== compacted) throw writeFailed(this.#folder, 'a compaction was cut short');
       return planGarbageGone(view, garbage);
     });
@@ -231,14 +232,14 @@ export class LevelStore implements StoreBackend {
     return plan;
   }
 
-  /** All who ask at the same time share one attempt. */
+  /** Concurrent callers share one attempt. */
   #reopen(): Promise<void> {
     this.#reopening ??= this.#reconnect().finally(() => (this.#reopening = undefined));
     return this.#reopening;
   }
 
   async #reconnect(): Promise<void> {
-    // Opening writes, so a database closed on a full disk could not even be read.
+    // Opening needs to write. On a full disk the database must stay open, or it could not even be read.
     await testWrite(this.#folder);
     this.#health = 'offline';
     await this.#closeDatabase();

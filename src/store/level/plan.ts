@@ -27,11 +27,11 @@ import type { View } from './view.js';
 export interface Plan {
   /** Empty if the commit changes nothing. */
   readonly operations: Operation[];
-  /** Call once the operations are on disk. Nothing in memory changes before. */
+  /** Gives the new state. Call it once the operations are on disk: nothing in memory changes before that. */
   readonly applied: () => State;
-  /** Call once nobody reads an earlier state of the store any more. */
+  /** Call it once no reader uses an earlier view of the store. */
   readonly outlived?: () => void;
-  /** Keep it once the operations are on disk. */
+  /** Pass it to `keepReceipt` once the operations are on disk. */
   readonly receipt?: Receipt;
 }
 
@@ -83,7 +83,10 @@ export async function stageCommit(view: View, command: Command): Promise<Plan & 
   };
 }
 
-/** Ids lie scattered over the whole store, so reading them would otherwise keep every lookup waiting for the disk. */
+/**
+ * Reads the index keys of the ids on another thread. They are scattered over the whole store, so reading them on this
+ * one would keep every lookup waiting for the disk.
+ */
 async function readIdsAhead(view: View, batch: Batch, puts: readonly BlockPut[]): Promise<void> {
   const keys: Buffer[] = [];
   for (const {

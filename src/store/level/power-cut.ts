@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { holdsRecords } from './folder.js';
 
 const FIRST_MANIFEST = 'MANIFEST-000001';
-/** What it always holds: one record with the comparator's name, log 0, next file 2 and sequence 0. */
+/** The first manifest always holds this one record: the comparator's name, log 0, next file 2 and sequence 0. */
 const OF_NO_FILES = Buffer.concat([
   Buffer.from('957cb9c5220001011a', 'hex'),
   Buffer.from('leveldb.BytewiseComparator'),
@@ -26,7 +26,7 @@ export function finishCutCreation(folder: string): void {
       closeSync(file);
     }
   } catch {
-    // There is no such store, or opening it says what is wrong.
+    // Either there is no store here, or opening it will say what is wrong.
   }
 }
 

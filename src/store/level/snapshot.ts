@@ -5,7 +5,10 @@ import type { KeyRange } from './keys.js';
 /** A scan reads more at a time the longer it goes on. */
 const RECORDS_PER_READ = { first: 16, most: 512 };
 
-/** The keys of a database at one moment. Batches land on another thread, even between two synchronous reads. */
+/**
+ * The keys of a database at one moment. Even two synchronous reads need a snapshot, because batches land on another
+ * thread.
+ */
 export class Snapshot {
   readonly #options: {
     snapshot: ReturnType<Database['snapshot']>;
@@ -38,7 +41,10 @@ export class Snapshot {
     return this.db.getSync(key, this.#options);
   };
 
-  /** Reads on another thread. It is for the ids of new blocks, which are too many to check against the tables. */
+  /**
+   * Reads on another thread, and bypasses the table guard. It is only for the ids of new blocks, which are too many to
+   * check.
+   */
   getMany(keys: Buffer[]): Promise<(Buffer | undefined)[]> {
     return this.db.getMany(keys, this.#options);
   }
@@ -56,7 +62,7 @@ export class Snapshot {
         yield* records;
       }
     } finally {
-      // An iterator passes over what it cannot read, and says so only when it reaches its end.
+      // An iterator skips what it cannot read, and reports that only at its end. So it is always run to its end.
       iterator.seek(reverse ? range.gte : range.lte);
       await iterator.all().finally(() => iterator.close());
     }

@@ -10,7 +10,7 @@ import { OVERHEAD_BYTES } from './stage-blocks.js';
 import { stageGarbage, type State } from './state.js';
 import type { View } from './view.js';
 
-/** Their keys begin with a height, and they hold most of what a block takes. */
+/** The keys under these prefixes begin with a height, and hold most of what a block takes. */
 const BY_HEIGHT: readonly Prefix[] = [
   PREFIX.run,
   PREFIX.entry,
@@ -20,7 +20,7 @@ const BY_HEIGHT: readonly Prefix[] = [
 ];
 const BY_ID: readonly Prefix[] = [PREFIX.blockBucket, PREFIX.transactionBucket];
 const PAST_ALL_KEYS = Buffer.of(0xff);
-/** Closing waits for the slice that is being compacted. */
+/** A compaction goes in slices, because closing has to wait for the one under way. */
 const BYTES_PER_SLICE = 32 * 2 ** 20;
 
 export async function diskUse(folder: string, { coverage, garbageBytes: garbage }: State): Promise<DiskUse> {
@@ -30,7 +30,7 @@ export async function diskUse(folder: string, { coverage, garbageBytes: garbage 
   return { total, garbage, garbageShare: garbage && garbage / (garbage + live) };
 }
 
-/** Only what a removal can make smaller, or the size limit would empty the store in vain. */
+/** Counts only files that a removal can make smaller. Otherwise the size limit would empty the store in vain. */
 async function bytesIn(folder: string): Promise<number> {
   const names = (await readdir(folder)).filter(holdsRecords);
   // A compaction may take a file away meanwhile.
@@ -43,7 +43,7 @@ async function bytesIn(folder: string): Promise<number> {
   return (await Promise.all(sizes)).reduce((sum, size) => sum + size, 0);
 }
 
-/** Of what has been written to tables, which after a compaction is everything. */
+/** Counts only what has been written to tables, which after a compaction is everything. */
 export async function bytesOfHeights(db: Database, { from, to }: HeightRange): Promise<number> {
   const sizes = BY_HEIGHT.map((prefix) =>
     db.approximateSize(numberKey(prefix, from), numberKey(prefix, to + 1)),
@@ -51,7 +51,7 @@ export async function bytesOfHeights(db: Database, { from, to }: HeightRange): P
   return (await Promise.all(sizes)).reduce((sum, size) => sum + size, 0);
 }
 
-/** Of the tables in use. The folder may also hold some that are replaced already, or still being written. */
+/** Counts the tables in use. The folder may also hold some that are replaced already, or still being written. */
 export function bytesOfTables(db: Database): Promise<number> {
   return db.approximateSize(Buffer.of(0), PAST_ALL_KEYS);
 }
@@ -81,7 +81,7 @@ export function planGarbageGone({ state, get }: View, bytes: number): Plan {
   return { operations: batch.operations, applied: () => ({ ...state, garbageBytes }) };
 }
 
-/** The first and last key of slices that cover all keys. */
+/** Gives the first and last key of each slice. Together the slices cover all keys. */
 export function compactionSlices(bytes: number, heights: HeightRange): [Buffer, Buffer][] {
   const count = Math.min(256, Math.floor(bytes / BYTES_PER_SLICE));
   const fractions = Array.from({ length: count }, (_, slice) => slice / count);

@@ -30,9 +30,9 @@ export interface State {
   readonly chain: Chain | undefined;
   readonly metadata: Metadata;
   readonly dictionary: Dictionary;
-  /** The heights in the coverage, counted apart from it so that a lost range shows. */
+  /** The number of heights in the coverage. It is stored apart from the ranges, so that a lost range is noticed. */
   readonly blocks: number;
-  /** About how much was removed since the last compaction. */
+  /** About how many bytes were removed since the last compaction. */
   readonly garbageBytes: number;
   readonly log: LogState;
   /** The search index lacks the heights up to this one, while it is being rebuilt. */
@@ -47,7 +47,7 @@ export interface Totals {
   readonly intended: HeightRange | undefined;
 }
 
-/** The lists of heights in the coverage, with their codes in keys. */
+/** The code of each list of the coverage in its keys. */
 const RANGE_CODES: Record<RangeKind, number> = {
   complete: 0,
   placeholder: 1,
@@ -120,7 +120,7 @@ export function stageMetadata(batch: Batch, old: Metadata, edits: readonly Metad
   return metadata;
 }
 
-/** Reads no blocks. Nothing may write to `db` meanwhile. */
+/** Loads the state without reading any block. Nothing may write to `db` meanwhile. */
 export async function loadState(db: Database): Promise<Omit<State, 'log'>> {
   const { blocks, failures, nextTemplate, nextExecutor, intended } = loadTotals(db);
   const coverage = coverageOf(await loadRanges(db), { intended, failures });

@@ -5,7 +5,7 @@ import { templateNumberIn } from './codec/entry.js';
 import type { TableDraft } from './codec/table.js';
 import { numberKey, PREFIX } from './keys.js';
 
-/** Counts the entries that use each template through one commit, so that a template goes with the last of them. */
+/** Counts how one commit changes the uses of each template, so that a template is deleted with its last entry. */
 export class TemplateUses {
   readonly #changes = new Map<number, number>();
 
@@ -15,7 +15,10 @@ export class TemplateUses {
     if (number !== undefined) this.#changes.set(number, (this.#changes.get(number) ?? 0) + change);
   }
 
-  /** Gives the numbers of the templates that it removes. One that has no count is kept for ever. */
+  /**
+   * Writes the new counts, and gives the numbers of the templates that it deletes. A template without a count stays for
+   * ever.
+   */
   stage(batch: Batch, templates: TableDraft): number[] {
     const added = new Set(templates.added.values());
     const unused: number[] = [];

@@ -96,7 +96,7 @@ export class View extends Snapshot {
     return slot && this.blockIn(slot, maxBytes);
   }
 
-  /** In order. */
+  /** Yields the slots of these ranges, in order. */
   *slotsAmong(ranges: Ranges): Generator<Slot> {
     for (const range of ranges) {
       for (let start = runStart(range.from); start <= range.to; start += RUN_LENGTH)
@@ -112,7 +112,7 @@ export class View extends Snapshot {
     return readBlock(this.get, slot, this.state.dictionary, maxBytes);
   }
 
-  /** Goes by the block's own list and not by an index, so that a lost key cannot mean "did not fail". */
+  /** Looks in the block's own list and not in an index, so that a lost key cannot read as "did not fail". */
   find(block: BlockRef, transaction: TransactionRef, maxBytes?: number): BlockAndEntry | undefined {
     const slot = this.#slot(block);
     if (!slot) return undefined;
@@ -132,7 +132,7 @@ export class View extends Snapshot {
     return failureOf(this.#decoded(this.#storedAt(slot, index)), slot.header);
   }
 
-  /** By ascending index. */
+  /** Gives the block's undecoded entries, by ascending index. */
   storedIn(slot: Slot): StoredEntry[] {
     return readStored(this.get, slot);
   }
@@ -198,7 +198,7 @@ export class View extends Snapshot {
     return raw && { id, body: stripChecksum(key, raw).toString() };
   }
 
-  /** `read` must show the index of ids as this view does. */
+  /** `read` must give the same index of ids as this view. A commit passes its batch, which caches the keys. */
   heightOf(blockId: Id, read: ReadKey): number | undefined {
     return this.#slotWith(blockId, read)?.header.height;
   }
@@ -212,7 +212,10 @@ export class View extends Snapshot {
     return [];
   }
 
-  /** For heights within one run. It checks the coverage, so that a lost run cannot pass for blocks without failures. */
+  /**
+   * Gives the slots of some heights within one run. It checks them against the coverage, so that a lost run cannot pass
+   * for blocks without failures.
+   */
   slotsIn(heights: HeightRange): Slot[] {
     const { from, to } = heights;
     const { complete, placeholder, partial = [] } = this.coverage;
@@ -225,7 +228,10 @@ export class View extends Snapshot {
     throw new CorruptionError(`blocks between heights ${from} and ${to} are missing`);
   }
 
-  /** Damage can uncover an earlier version of a run, with an empty list that a witness has since disproved. */
+  /**
+   * Fails on an outdated version of a run. Damage can uncover one, with an empty list that a witness has since
+   * disproved.
+   */
   #unlessOutdated(slots: Slot[]): Slot[] {
     const { checked = [] } = this.coverage;
     const outdated = slots.find(({ header }) => !header.crossChecked && contains(checked, header.height));

@@ -57,10 +57,10 @@ type Refusal = (problem: string) => Error;
 export interface DatabaseAddress {
   /** The URL without its password and options. */
   readonly label: string;
-  /** Lower-case letters, digits and underscores. */
+  /** The name has only lower-case letters, digits and underscores. */
   readonly schema: string;
   readonly needsChannelBinding: boolean;
-  /** One for each attempt to connect, in order. They differ in whether they use TLS. */
+  /** Gives one config for each attempt to connect, in order. They differ in whether they use TLS. */
   clientConfigs(): ClientConfig[];
 }
 
@@ -96,7 +96,7 @@ export function parseDatabaseUrl(text: string, name: string): DatabaseAddress {
   };
 }
 
-/** The query wins over the rest of the URL, and that over the variables. */
+/** The URL's query takes precedence over the rest of the URL, and the URL over the PG variables. */
 function settingsOf(url: string, refusal: Refusal): Settings {
   const malformed = refusal(`must be a URL such as ${EXAMPLE}; ${ESCAPES}`);
   // To psql, ? and # do not end a password, and generated passwords often have them.
@@ -114,7 +114,7 @@ function settingsOf(url: string, refusal: Refusal): Settings {
   } catch {
     throw /,[^@]*$/.test(authority) ? refusal(ONE_HOST) : malformed;
   }
-  // To psql, a plus is no space.
+  // As in psql, a plus sign does not stand for a space.
   const given: Settings = Object.fromEntries(new URLSearchParams(query.replaceAll('+', '%2B')));
   if (Object.keys(given).some((key) => !Object.hasOwn(OPTIONS, key)))
     throw refusal(`has an option that is not known; it takes ${Object.keys(OPTIONS).join(', ')}; ${ESCAPES}`);
@@ -128,7 +128,7 @@ function settingsOf(url: string, refusal: Refusal): Settings {
     settings[key] = value;
   }
   if (settings.ssl) settings.sslmode = given.sslmode ?? 'require';
-  // Here psql would go on without TLS, though whoever names an authority wants it checked.
+  // psql would fall back to no TLS here, but whoever names a certificate authority wants it checked.
   if (given.sslrootcert || settings.sslrootcert === 'system') settings.sslmode ??= 'verify-full';
   return settings;
 }

@@ -37,7 +37,7 @@ export async function readRevisions(session: Session, heights: Ranges): Promise<
   );
 }
 
-/** Under the commit lock, which is what keeps the numbers in the order of the commits. */
+/** Call it under the commit lock, which keeps the numbers in the order of the commits. */
 export async function appendToLog(
   session: Session,
   { log, storeId }: State,
@@ -77,7 +77,10 @@ async function amend(session: Session, amendments: readonly Amendment[], number:
     on conflict (height) do update set latest = excluded.latest, revision = excluded.revision`);
 }
 
-/** Gives the oldest number that is left. The latest change stays, because every stream at the tip stands there. */
+/**
+ * Deletes old changes, and gives the oldest number that is left. The latest change stays, because every stream at the
+ * tip has its cursor there.
+ */
 async function forgetOld(session: Session, log: LogState, lightest: number): Promise<number> {
   const { oldest } = await session.row<{ oldest: number }>(sql`
     with kept as (

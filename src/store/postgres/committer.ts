@@ -10,7 +10,10 @@ import { hasCommit, type State, type StateReader } from './state.js';
 
 /** How long a process may compute, or be frozen, while it holds the commit lock. */
 const COMMIT_IDLE_MS = 10_000;
-/** Each try for the tables keeps readers waiting, and whoever holds them, such as pg_dump, may do so for long. */
+/**
+ * After failing to lock the tables, no drop or rewrite is tried for this long. Each try keeps readers waiting, and
+ * whoever holds the tables, such as pg_dump, may hold them for long.
+ */
 const REST_AFTER_LOCK_TIMEOUT_MS = 60_000;
 
 export function underCommitLock<T>(
@@ -23,9 +26,12 @@ export function underCommitLock<T>(
   );
 }
 
-/** All writes to the store's data. Each is one transaction under the commit lock. */
+/** Makes all writes to the store's data. Each is one transaction under the commit lock. */
 export class Committer {
-  /** Commits whose transaction was told to end, without an answer. */
+  /**
+   * The outcomes of commands whose COMMIT got no answer. If such a command is retried, and did commit, it gets its
+   * first result.
+   */
   private readonly doubtful = new WeakMap<Command, Outcome>();
   private hasLogged = false;
   private tablesBusyAt = -Infinity;
@@ -36,7 +42,7 @@ export class Committer {
     private readonly maxLogWeight: number | undefined,
   ) {}
 
-  /** Whether it would try to drop or rewrite a partition. */
+  /** Whether a drop or a rewrite of a partition would be tried at present. */
   get mayTakeTables(): boolean {
     return performance.now() - this.tablesBusyAt >= REST_AFTER_LOCK_TIMEOUT_MS;
   }
@@ -54,7 +60,7 @@ export class Committer {
     });
   }
 
-  /** Gives the free space of a partition back, if its readers let it. */
+  /** Gives the free space of a partition back, unless readers hold its tables. */
   async shrink(firstHeight: number): Promise<void> {
     await this.takingTables(() =>
       this.locked(async (session, state) => {
@@ -71,7 +77,7 @@ export class Committer {
   }
 
   private async run(command: Command): Promise<CommitResult> {
-    // Before the lock, so that several processes analyse at the same time.
+    // Messages are analysed before the lock is taken, so that several processes can do it at the same time.
     const analyses = new Analyses(command.type === 'put' ? command.puts.map(({ block }) => block) : []);
     let outcome: Outcome | undefined;
     while (!outcome)

@@ -8,7 +8,9 @@ const KEEPALIVE_MS = 10_000;
 const GOODBYE_MS = 1000;
 const UNBOUND = 'channel_binding=require needs a login by SCRAM over TLS, which the server does not offer';
 
-/** Logs in, with or without TLS as the address allows. The signal ends the connection, also later. */
+/**
+ * Logs in, with or without TLS as the address allows. The signal closes the connection, during the login or after it.
+ */
 export async function connect(address: DatabaseAddress, signal?: AbortSignal): Promise<Client> {
   const refusals: unknown[] = [];
   for (const config of address.clientConfigs()) {
@@ -42,7 +44,8 @@ async function logIn(config: ClientConfig, mustBind: boolean, signal?: AbortSign
   });
   // Whoever uses the connection learns of an error from its statement.
   client.on('error', () => undefined);
-  // A pooler closes the server connection of a client that leaves within a statement.
+  // After the login, an abort says goodbye properly. A pooler closes the server connection of a client that just
+  // vanishes within a statement.
   let isLoggedIn = false;
   const breakOff = (): void => void (isLoggedIn ? disconnect(client) : client.connection.stream.destroy());
   signal?.addEventListener('abort', breakOff);
@@ -60,8 +63,8 @@ async function logIn(config: ClientConfig, mustBind: boolean, signal?: AbortSign
 }
 
 /**
- * The driver only prefers channel binding. This ends any other login before the password is used. The result
- * says whether the server has given its proof, which one that asks for no password has not.
+ * The driver only prefers channel binding, so this ends any other login before the password is used. The returned
+ * function says whether the server has given its proof. A server that asks for no password has not.
  */
 function demandChannelBinding({ connection }: Client): () => boolean {
   let isProven = false;

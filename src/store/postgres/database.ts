@@ -54,7 +54,7 @@ export class Database {
     this.#mayProbe = connections > 1;
     const size = Math.max(1, connections - 1);
     this.#pool = new Pool(address, size);
-    // Long work cannot take them all, so that slow searches keep no lookup or heartbeat waiting.
+    // Each purpose gets a share of the connections, so that slow searches keep no lookup or heartbeat waiting.
     const share = (part: number): LimitFunction => pLimit(Math.max(1, Math.floor(part * size)));
     this.#limits = {
       lookup: share(1 / 2),
@@ -66,7 +66,10 @@ export class Database {
     this.#beginRead = this.#begin(sql`read committed, read only`);
   }
 
-  /** Each statement of `work` stands alone. It is repeated once if it has lost a race for a lock or with a replay. */
+  /**
+   * Runs each statement of `work` in its own transaction. The work is repeated once after a deadlock, or a conflict
+   * with a replica's replay.
+   */
   async read<T>(purpose: Purpose, work: (session: Session) => Promise<T>): Promise<T> {
     return this.#run(purpose, this.#beginRead, false, work).catch((error: unknown) => {
       if (!hasState(error, STATE.lostRace)) throw error;
@@ -75,9 +78,9 @@ export class Database {
   }
 
   /**
-   * All of `work` sees one commit. The locks precede the snapshot, because a dropped partition is gone for
-   * older snapshots too, and would read as blocks without failures. The server gives up on them before the session
-   * does, because its process would stay in the lock's queue after the connection was closed.
+   * Runs `work` on a snapshot of one commit. The tables are locked first, because a dropped partition is gone for older
+   * snapshots too, and would read as blocks without failures. The lock has a timeout on the server, whose process would
+   * otherwise stay in the lock's queue after the connection was closed.
    */
   snapshot<T>(purpose: Purpose, work: (session: Session) => Promise<T>): Promise<T> {
     const begin = this.#begin(
@@ -102,7 +105,7 @@ export class Database {
     return this.#pool.close();
   }
 
-  /** Unless the path names it last, another program's temporary table would hide one of ours. */
+  /** The search path names `pg_temp` last. Otherwise another program's temporary table could hide one of ours. */
   #begin(modes: Sql, more = sql``): string {
     const path = sql`set local search_path = ${identifier(this.schema)}, pg_temp`;
     return sql`begin isolation level ${modes}; ${path}; ${SETTINGS}; ${more}`.render().text;
@@ -116,7 +119,8 @@ export class Database {
   ): Promise<T> {
     const refusalBefore = this.#lastRefusal;
     return this.#limits[purpose](async () => {
-      // Or a queue behind a silent server would wait out one timeout after another.
+      // A refusal fails all calls that were queued before it. Otherwise each would wait out its own timeout, one after
+      // another.
       if (this.#lastRefusal && this.#lastRefusal !== refusalBefore) throw this.#lastRefusal;
       for (let isRepeat = false; ; isRepeat = true) {
         try {
@@ -125,7 +129,7 @@ export class Database {
           if (error instanceof CorruptionError) throw damaged(this.label, error);
           if (!hasState(error, STATE.noTable)) throw error;
           if (!(await this.#mayUseSchema())) throw schemaUnusable(this.label);
-          // The right may have come back just now, so only a second miss is damage.
+          // The right to use the schema may have come back just now, so only a second missing table counts as damage.
           if (isRepeat) throw error;
         }
       }
@@ -150,7 +154,7 @@ export class Database {
     }
   }
 
-  /** Without that right, the server says of every table that it does not exist. */
+  /** Without USAGE on the schema, the server says of every table that it does not exist. */
   async #mayUseSchema(): Promise<boolean> {
     const statement = sql`
       select from pg_namespace where nspname = ${this.schema} and has_schema_privilege(oid, 'usage')`;
@@ -160,7 +164,7 @@ export class Database {
   readonly #askServer = async (processId: number | undefined): Promise<SessionState> =>
     this.#mayProbe ? (await this.#probes.run('server', () => this.#probe()))(processId) : 'busy';
 
-  /** Asks over a new connection how the others stand. A server or pooler that is full counts as busy. */
+  /** Asks, over a new connection, for the state of the others. A server or pooler that is full counts as busy. */
   async #probe(): Promise<(processId: number | undefined) => SessionState> {
     let client;
     try {

@@ -6,17 +6,20 @@ import { DatabaseUnavailableError } from '../cluster-store.js';
 
 /** SQLSTATE codes, and the classes that their first digits stand for. */
 export const STATE = {
-  /** Connections, poolers, mixed-up prepared statements, shutdowns, a demoted primary, and conflicts that a repeat ends. */
+  /**
+   * Failures that a retry can end: lost connections, poolers, mixed-up prepared statements, shutdowns, a demoted
+   * primary, and lock conflicts.
+   */
   passing: /^(08|26|28|3D|40|57|0A000|25006|25P03|42P05|53[234]|55P03)/,
   /** A wrong password, a missing database, and a server that is full or not running. TLS makes no difference. */
   refusedEitherWay: /^(28P01|3D|42|53|57)/,
-  /** The user, the password, the database, or a value in `options`. */
+  /** The server has refused the user, the password, the database, or a value in `options`. */
   loginRefused: /^(22|28|3D|42)/,
   startingUp: /^57P03/,
   lostRace: /^40/,
   lockTimeout: /^(55P03|40P01)/,
   noRights: /^42501/,
-  /** A table, or the schema to create one in. */
+  /** A table is missing, or the schema to create one in. */
   noTable: /^(42P01|3F000)/,
   damage: /^(XX00[12]|42P01|42703|3F000|23)/,
 } as const;
@@ -42,7 +45,7 @@ export function damaged(label: string, cause: unknown): TxErrorsError {
   );
 }
 
-/** A login, or the beginning of a transaction, that has failed. Whatever the reason, a running process tries again. */
+/** A login, or the beginning of a transaction, has failed. Whatever the reason, a running process tries again. */
 export class ConnectionRefused extends DatabaseUnavailableError {
   constructor(label: string, cause: unknown) {
     super(`the database at ${label} is not available: ${reasonOf(cause)}`, { cause });
@@ -55,7 +58,7 @@ export function schemaUnusable(label: string): TxErrorsError {
   );
 }
 
-/** Names what the driver threw. Whatever the server did not say itself is a lost connection. */
+/** Turns the driver's error into a coded one. An error that did not come from the server means a lost connection. */
 export function databaseError(label: string, cause: unknown, isWrite: boolean): TxErrorsError {
   const reason = reasonOf(cause);
   if (!(cause instanceof DatabaseError) || cause.severity === 'FATAL' || hasState(cause, STATE.passing))
@@ -71,14 +74,16 @@ export function databaseError(label: string, cause: unknown, isWrite: boolean): 
   });
 }
 
-/** Poolers give one code to every refusal, and the driver gives none, so these go by the text. */
+/** Poolers give one code to every refusal, and the driver gives none, so these match the text. */
 const REFUSED = {
   certificate: /certificate|altnames/i,
   full: /too many|no more connections|connection slots|max.?client/i,
   login: /^SASL|SSL|TLS|channel_binding|authentication|password|no such|not found|not allowed|unsupported/i,
 };
 
-/** At the start, a refusal is a wrong setting and nothing to wait for. */
+/**
+ * Adds the remedy to an error at the start, when a refused login means a wrong setting and is not worth waiting for.
+ */
 export function openError(label: string, error: unknown): unknown {
   if (!(error instanceof TxErrorsError)) return error;
   const { cause } = error;

@@ -11,7 +11,7 @@ import { PostgresStore } from './postgres-store.js';
 import { openSearchIndex } from './search-index/rebuild.js';
 import { StateReader } from './state.js';
 
-/** About 37 days of mainnet. A lookup by id asks every partition, so they are few. */
+/** This is about 37 days of mainnet. Partitions must be few, because a lookup by id asks every one. */
 const DEFAULT_PARTITION_HEIGHTS = 4_000_000;
 const WHILE_STARTING_UP = { retries: Infinity, minTimeout: 200, factor: 1, maxRetryTime: 15_000 };
 
@@ -19,13 +19,13 @@ export interface PostgresStoreOptions {
   readonly address: DatabaseAddress;
   /** `read` writes nothing, not even a migration, and works on a replica. `create` makes a store if there is none. */
   readonly access: 'read' | 'write' | 'create';
-  /** The most that are open at once. */
+  /** The most connections that are open at once. */
   readonly connections?: number;
   /** Drop the search index even if it is of the present version. */
   readonly rebuildSearchIndex?: boolean;
-  /** Counts only for a new store. */
+  /** The size of a partition. It applies only to a new store. */
   readonly partitionHeights?: number;
-  /** For tests, which cannot fill the log. */
+  /** Tests lower this, because they cannot fill a log of the real size. */
   readonly maxLogWeight?: number;
 }
 
@@ -72,7 +72,7 @@ export async function postgresStoreExists(address: DatabaseAddress): Promise<boo
   }
 }
 
-/** A server that says that it is starting is at the right address. */
+/** Waits for a server that says that it is starting, since the address is evidently right. */
 async function inspectOnceUp(database: Database): Promise<SchemaInfo> {
   return pRetry(() => database.read('lookup', (session) => inspectSchema(session, database)), {
     ...WHILE_STARTING_UP,

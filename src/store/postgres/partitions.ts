@@ -5,18 +5,18 @@ import type { Partition } from '../commands.js';
 import type { Session } from './session.js';
 import { between, identifier, joined, sql, type Sql } from './sql.js';
 
-/** Each has one partition for each row of `partitions`. Readers lock them in this order. */
+/** Each of these tables has one partition for each row of `partitions`. Readers lock them in this order. */
 const PARTITIONED = ['blocks', 'entries', 'entry_accounts'];
 
-/** Longer than PostgreSQL takes to cancel an autovacuum that is in the way. Readers queue meanwhile. */
+/** This is longer than PostgreSQL takes to cancel an autovacuum that is in the way. Readers queue meanwhile. */
 const LOCK_TIMEOUT = sql`'1500ms'`;
 
-/** About the bytes that a row takes with its indexes. From the figures of docs/performance.md. */
+/** A row's weight is about the bytes that it takes with its indexes, as measured. */
 const BLOCK_WEIGHT = 165;
 const ENTRY_WEIGHT = sql`300 + coalesce(pg_column_size(message), 0) + 10 * coalesce(octet_length(accounts), 0)`;
 
 export interface WeighedPartition extends Partition {
-  /** Of its rows, now and at the most. Its files have grown for the latter. */
+  /** The weight of its rows now, and the highest that it has been. The files have grown to fit the highest. */
   readonly weight: number;
   readonly peakWeight: number;
 }
@@ -47,7 +47,7 @@ export async function readSizes(session: Session): Promise<Map<number, number>> 
   return new Map(rows.map(({ first, bytes }) => [first, bytes]));
 }
 
-/** It reads every row of these heights. */
+/** Weighs some heights, by reading every row of them. */
 export async function weigh(session: Session, heights: HeightRange): Promise<number> {
   const within = between(sql`height`, heights);
   const { weight } = await session.row<{ weight: number }>(sql`
@@ -81,7 +81,7 @@ export async function addPartitions(
   return added.length > 0;
 }
 
-/** Runs `write`, which makes these changes to the rows, and keeps account of them for each partition. */
+/** Runs `write`, which applies these changes to the rows, and updates the counts and weight of each partition. */
 export async function inPartitions(
   session: Session,
   changes: readonly Change[],
@@ -129,7 +129,7 @@ export async function dropPartition(session: Session, { from }: HeightRange): Pr
   await session.run(sql`delete from partitions where first_height = ${from}`);
 }
 
-/** Copies the rows into new files. Readers wait only for the exchange, which can fail as `dropPartition` does. */
+/** Copies a partition's rows into new files. Readers wait only for the swap, which can fail as `dropPartition` does. */
 export async function rewritePartition(session: Session, heights: HeightRange): Promise<void> {
   await createTables(session, 'copy');
   await forEachTable(

@@ -26,7 +26,10 @@ import { sql, type Sql } from './sql.js';
 
 // Each read here is one statement, and so needs no transaction.
 
-/** Reading it fails if the block is damaged. Those that were asked for with it are not affected. */
+/**
+ * One result of a batched read. Calling it fails if its block is damaged, which leaves the rest of the batch
+ * unaffected.
+ */
 export type Found<Value> = () => Value | undefined;
 
 interface BlockRow {
@@ -43,10 +46,10 @@ export interface BlockRequest {
   readonly maxBytes?: number;
 }
 
-/** As `bytesOf` counts. The length of a message is known without reading it. */
+/** The size of an entry, as `bytesOf` counts it. PostgreSQL knows the length of a message without reading it. */
 const ENTRY_BYTES = sql`(${BYTES_PER_ENTRY} + coalesce(octet_length(e.message), ${PLACEHOLDER_TEXT.length}))`;
 
-/** Null in place of an entry that brings the read to more bytes than it may have. */
+/** Selects the entry, or null if it would take the read over `maxBytes`. */
 const entryWithin = (bytes: Sql, maxBytes: Sql): Sql =>
   sql`case when ${bytes} > ${maxBytes} then null else ${ENTRY_JSON} end`;
 
@@ -68,13 +71,16 @@ const IS_LISTED = sql`exists (
     order by first_height desc limit 1
   ) r where r.last_height >= asked.ref)`;
 
-/** Within a `partial` range, only this tells a lost block from a pruned one. */
+/** Within a `partial` range, only leftover entries tell a lost block from a pruned one. */
 const HAS_ENTRIES = sql`exists (select from entries e where e.height = asked.ref)`;
 
-/** Reads nothing. It takes the lock on `blocks` before that on `entries`, as a drop does, or the two deadlock. */
+/**
+ * This reads nothing, but locks `blocks` before `entries`. A drop locks them in that order, and the two would otherwise
+ * deadlock.
+ */
 const BLOCKS_FIRST = sql`(select count(*) from blocks where false) first_lock`;
 
-/** In the order of `requests`, whose blocks are all heights or all ids. */
+/** Gives the results in the order of `requests`, which must name their blocks all by height or all by id. */
 async function find<Value>(
   session: Session,
   requests: readonly BlockRequest[],
@@ -124,7 +130,10 @@ export function findBlocks(session: Session, asked: readonly BlockRequest[]): Pr
 
 const ENTRY_IN_LIST = sql`json_build_array(${entryWithin(ENTRY_BYTES, sql`asked.max_bytes`)})`;
 
-/** Null where an absence disagrees with the block's own count, so that a lost row cannot mean "did not fail". */
+/**
+ * Selects one entry. If there is none and the block's own count disagrees with its rows, it gives null, so that a lost
+ * row cannot read as "did not fail".
+ */
 const ONE_ENTRY = sql`coalesce(
   case when asked.id is null
     then (select ${ENTRY_IN_LIST} from entries e where e.height = b.height and e.index = asked.index)
@@ -144,7 +153,10 @@ export function findEntries(
   });
 }
 
-/** With a plain equality, the planner would walk all heights wherever one id fills a partition. */
+/**
+ * The statement compares rows and not just the id. With a plain equality, PostgreSQL would walk all heights wherever
+ * one id fills a partition.
+ */
 export async function findFailuresOf(
   session: Session,
   transactionId: Id,

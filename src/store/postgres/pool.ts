@@ -20,8 +20,8 @@ export interface Connection {
 }
 
 /**
- * Lends up to `size` connections, and opens them one at a time. A caller takes whichever is free first, so a
- * refusal fails nobody while another connection is open. In the driver's pool, it fails the caller who met it.
+ * Lends up to `size` connections, and opens them one at a time. A caller takes whichever is free first, so a refused
+ * login fails nobody while another connection is open. The driver's own pool would fail the caller who met the refusal.
  */
 export class Pool {
   readonly #open = new Set<Connection>();
@@ -52,7 +52,7 @@ export class Pool {
     this.#serve();
   }
 
-  /** For when all connections have been given back. */
+  /** Call it once all connections have been given back. */
   async close(): Promise<void> {
     clearTimeout(this.#rest);
     this.#opening?.abort();
@@ -63,7 +63,7 @@ export class Pool {
 
   #serve(): void {
     while (this.#waiting.length > 0) {
-      // The one that was used last, so that the others expire.
+      // The connection that was used last goes first, so that the others can expire.
       const connection = [...this.#idle.keys()].at(-1);
       if (!connection) break;
       this.#wake(connection);
@@ -114,8 +114,8 @@ export function socketOf({ client }: Connection): Socket {
 }
 
 /**
- * It counts as open once a server has answered on it, which a full pooler keeps waiting. That wait is given up only
- * if `isUrgent`, because the pooler would keep counting a client that has left its queue.
+ * Opens a connection and waits until a server answers on it, which a full pooler delays. The wait is given up only if
+ * `isUrgent`, because a pooler keeps counting a client that has left its queue.
  */
 async function open(
   address: DatabaseAddress,
@@ -128,10 +128,10 @@ async function open(
       client.connection.stream.destroy(new Error('its pooler has no server connection to give'));
   }, POOLER_WAIT_MS);
   try {
-    // A pooler greets with a process id of its own making.
+    // A pooler makes up the process id of its greeting, so a mismatch reveals one.
     const [row] = (await client.query<{ id: number }>('select pg_backend_pid() as id')).rows;
     const ownProcessId = row?.id === field(client, 'processID') ? row?.id : undefined;
-    // It is not given at the login, because a pooler would pass it on to the next program.
+    // The application name is not set at the login, because a pooler would pass it on to the next program.
     if (ownProcessId !== undefined) await client.query(DEFAULT_NAME);
     return { client, ownProcessId };
   } catch (error) {

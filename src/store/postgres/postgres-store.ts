@@ -42,7 +42,7 @@ export interface StoreSettings {
   readonly maxLogWeight: number | undefined;
 }
 
-/** Gives each call a connection, and makes one statement of the lookups that come together. */
+/** The PostgreSQL back end. Each call borrows a connection, and lookups that arrive together share one statement. */
 export class PostgresStore implements StoreBackend {
   readonly isReadOnly: boolean;
   private readonly committer: Committer;
@@ -59,7 +59,7 @@ export class PostgresStore implements StoreBackend {
   readonly cluster: ClusterStore = {
     snapshot: <Status>() =>
       this.read('group', async (session) => {
-        // In this order, a member that has made a commit is never missing beside it.
+        // Members are read last, so that whoever has made this commit is always among them.
         const { commit, coverage, chain } = await this.states.read(session);
         return { version: commit.tag, coverage, chain, members: await readMembers<Status>(session) };
       }),
@@ -191,14 +191,15 @@ export class PostgresStore implements StoreBackend {
           return found();
         } catch (error) {
           if (!(error instanceof CorruptionError)) throw error;
-          // A statement that was planned just before a partition came can see later commits, but not their rows.
+          // The read is repeated once: a statement that was planned just before a partition was added sees later
+          // commits, but not their rows.
           if (isRepeat) throw damaged(this.database.label, error);
         }
       }
     };
   }
 
-  /** In one row, a block takes several times its size on its way through the driver. */
+  /** Reads a large block page by page. As a single row, it would take several times its size in the driver. */
   private blockInPages(block: BlockRef): Promise<BlockRecord | undefined> {
     return this.snapshot('lookup', async (session, { coverage }) => {
       const height = (await findSummaries(session, [block]))[0]?.()?.height;
@@ -223,7 +224,7 @@ export class PostgresStore implements StoreBackend {
     return this.call(work);
   }
 
-  /** Closing waits for it. */
+  /** Tracks a call, so that `close` can wait for it. */
   private async call<T>(work: () => Promise<T>): Promise<T> {
     this.checkOpen();
     const call = work();

@@ -30,7 +30,7 @@ import { FINE, stretchesAround } from './search-index/totals.js';
 import type { Session } from './session.js';
 import { between, rangeTable, sql } from './sql.js';
 
-/** What a page selects of a row `e` of `entries`. */
+/** The columns that a page selects from a row `e` of `entries`. */
 export const PAGE_COLUMNS = sql`${SHORT_ENTRY_JSON} as entry, ${HEADER_JSON} as header`;
 
 /** Reads that take several statements, within a snapshot or under the commit lock. They check the coverage. */
@@ -40,7 +40,7 @@ export class RangeReader {
     private readonly coverage: Coverage,
   ) {}
 
-  /** For a short range. */
+  /** The range must be short, because all of it is read at once. */
   async summaries(heights: HeightRange): Promise<BlockSummary[]> {
     return (await this.blockRows(heights)).map(summaryIn);
   }
@@ -57,7 +57,7 @@ export class RangeReader {
     return row && summaryIn(row.block);
   }
 
-  /** It reads little more than is taken from it. */
+  /** Yields each block of a range, and reads little more than the caller takes. */
   async *blocks(heights: HeightRange): AsyncGenerator<BlockRecord> {
     for (let from = heights.from; from <= heights.to; from += FAILURE_PAGE.heights) {
       const some = overlap(heights, { from, to: from + FAILURE_PAGE.heights - 1 });
@@ -75,7 +75,7 @@ export class RangeReader {
     }
   }
 
-  /** See `Journal.failures`. */
+  /** See `StreamSnapshot.failures`. */
   async failures(from: Position, toHeight: number): Promise<FailurePage> {
     const page = await this.page(from, Math.min(toHeight, from.height + FAILURE_PAGE.heights - 1));
     await this.checkWhole({ from: from.height, to: page.next.height - 1 });
@@ -95,7 +95,7 @@ export class RangeReader {
     for (const range of intersect(heights, normalize(lacking))) await this.checkWhole(range);
   }
 
-  /** Of a row with the `PAGE_COLUMNS`. */
+  /** Decodes a row with the `PAGE_COLUMNS`. A long message is fetched by a statement of its own. */
   async failureIn(row: FailureRow): Promise<Failure> {
     const [height, index, , , , , text] = row.entry;
     if (text !== '') return failureIn(row);
@@ -140,7 +140,7 @@ export class RangeReader {
     return rows.map(({ block }) => block);
   }
 
-  /** So that lost rows cannot pass for blocks without failures. */
+  /** Fails if rows are lost among these heights, so that they cannot pass for blocks without failures. */
   private async checkWhole(heights: HeightRange): Promise<void> {
     const within = between(sql`height`, heights);
     const { blocks, lacking } = await this.session.row<{ blocks: number; lacking: number }>(sql`

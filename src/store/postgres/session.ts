@@ -4,7 +4,7 @@ import { ConnectionRefused, databaseError, hasState, STATE } from './errors.js';
 import { POOLER_WAIT_MS, socketOf, type Connection } from './pool.js';
 import type { Sql } from './sql.js';
 
-/** A statement may take any time, but after each such span the server must show that it is still there. */
+/** A statement may take any time, but at this interval the server must show that it is still working on it. */
 const SILENCE_MS = 3000;
 const NO_BEGIN = 'it does not answer, or its pooler has no server connection to give';
 
@@ -19,9 +19,11 @@ export interface SessionSettings {
   readonly askServer: (processId: number | undefined) => Promise<SessionState>;
 }
 
-/** One connection, lent for one piece of work. Statements take turns, and after one fails all do. */
+/**
+ * One connection, lent for one piece of work. Its statements run one at a time, and after one fails all later ones do.
+ */
 export class Session {
-  /** Why the connection cannot be lent again, if it cannot. */
+  /** Once this is set, the connection cannot be lent again. */
   failure: TxErrorsError | undefined;
   readonly #connection: Connection;
   readonly #settings: SessionSettings;
@@ -37,7 +39,7 @@ export class Session {
     connection.client.on('error', this.#noteFailure);
   }
 
-  /** Makes one transaction of all statements of `work`. Otherwise each has its own. */
+  /** Runs all statements of `work` in one transaction. Outside of this, each statement has its own. */
   async transaction<T>(work: (session: Session) => Promise<T>): Promise<T> {
     await this.#inTurn(() => this.#begin());
     this.#isInTransaction = true;
@@ -48,7 +50,7 @@ export class Session {
       return ended;
     };
     const result = await work(this).catch(async (error: unknown) => {
-      // A session that has failed is closed instead, to the same effect.
+      // If the rollback fails, the connection is closed, which also ends the transaction.
       await end('rollback').catch(ignoreError);
       throw error;
     });
@@ -56,13 +58,13 @@ export class Session {
     return result;
   }
 
-  /** A statement with a `name` keeps its plan where the server's process is ours alone, so its text must never differ. */
+  /** A statement with a `name` is prepared, unless a pooler is in between. Its text must therefore never differ. */
   async rows<Row extends QueryResultRow>(statement: Sql, name?: string): Promise<Row[]> {
     const { client, ownProcessId } = this.#connection;
     const query = { ...statement.render(), name: ownProcessId === undefined ? undefined : name };
     const { rows } = await this.#inTurn(async () => {
       if (this.#isInTransaction) return client.query<Row>(query);
-      // The three travel together, so they cost one round trip.
+      // The three statements travel together, so they cost one round trip.
       const socket = socketOf(this.#connection);
       socket.cork();
       const answers = [this.#begin(), client.query<Row>(query), client.query('commit')] as const;
@@ -72,14 +74,14 @@ export class Session {
     return rows;
   }
 
-  /** For a statement that always gives one row. */
+  /** Runs a statement that always gives one row. */
   async row<Row extends QueryResultRow>(statement: Sql, name?: string): Promise<Row> {
     const [row] = await this.rows<Row>(statement, name);
     if (!row) throw new Error('a statement gave no row');
     return row;
   }
 
-  /** Without parameters, it may be several statements. */
+  /** The text may hold several statements if it has no parameters. */
   async run(statement: Sql): Promise<void> {
     await this.rows(statement);
   }
@@ -95,7 +97,7 @@ export class Session {
     const { client, ownProcessId } = this.#connection;
     this.#processId = undefined;
     const text = this.#settings.begin + (ownProcessId === undefined ? '; select pg_backend_pid() as id' : '');
-    // Until the answer comes, nobody may be able to say whether a pooler has queued this or the line is dead.
+    // Until this is answered, a wait in a pooler's queue looks the same as a dead connection.
     const giveUp = (): void => void socketOf(this.#connection).destroy(new Error(NO_BEGIN));
     const timer = setTimeout(giveUp, POOLER_WAIT_MS);
     try {
@@ -103,7 +105,7 @@ export class Session {
       const results = (await client.query(text)) as unknown as QueryResult<{ id?: number }>[];
       this.#processId = results.at(-1)?.rows[0]?.id;
     } catch (error) {
-      // This is where a pooler refuses a server connection, and each has its own codes for that.
+      // A pooler refuses a server connection at this point, and each pooler has its own codes for that.
       if (!hasState(error, STATE.noTable) && !hasState(error, STATE.noRights))
         this.failure ??= new ConnectionRefused(this.#settings.label, error);
       throw error;
@@ -140,7 +142,7 @@ export class Session {
     const timer = setTimeout(() => {
       void this.#settings.askServer(this.#connection.ownProcessId ?? this.#processId).then((standing) => {
         if (!isWaiting) return;
-        // An idle server has either not got the statement, or its answer is lost, unless one is still on its way.
+        // If the server is idle and no bytes are moving, the statement or its answer was lost.
         const isMoving = socket.bytesRead > bytesRead || socket.writableLength > 0;
         ({ bytesRead } = socket);
         if (standing === 'busy' || (standing === 'idle' && isMoving)) timer.refresh();

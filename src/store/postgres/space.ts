@@ -6,12 +6,15 @@ import type { Session } from './session.js';
 /** Commits wait while a partition is copied, so a larger one keeps its files until more of it has gone. */
 const MAX_COPIED_BYTES = 64 * 2 ** 20;
 
-/** The most that rows are taken to need, by their weight. More is dead rows, which a vacuum has not yet reached. */
+/**
+ * An upper bound on the bytes of live rows, from their weight. Anything above it is dead rows that no vacuum has
+ * reached yet.
+ */
 const MOST_BYTES = { perWeight: 1.05, ofEmptyFiles: 256 * 1024 };
 
 export interface PartitionUse extends WeighedPartition {
   readonly liveBytes: number;
-  /** What removed rows have left in its files. */
+  /** The space that removed rows have left in the partition's files. */
   readonly freeBytes: number;
   readonly isWorthRewriting: boolean;
 }
@@ -32,7 +35,7 @@ export async function readUse(session: Session, partitionHeights: number): Promi
   });
 }
 
-/** Space that cannot be given back now is not in the total, or the size limit would prune in vain. */
+/** Leaves space that cannot be given back now out of the total. Otherwise the size limit would prune in vain. */
 export function diskUseOf(partitions: readonly PartitionUse[], mayRewrite: boolean): DiskUse {
   let [live, garbage, idle] = [0, 0, 0];
   for (const { liveBytes, freeBytes, isWorthRewriting } of partitions) {

@@ -34,7 +34,7 @@ export function joined(parts: readonly Sql[], separator: ', ' | ' and '): Sql {
   return new Sql([...parts.map((_, at) => (at === 0 ? '' : separator)), ''], parts);
 }
 
-/** True where there are none. */
+/** Joins the conditions with AND. An empty list is true. */
 export function allOf(conditions: readonly (Sql | false)[]): Sql {
   return joined([sql`true`, ...conditions.filter((condition) => condition !== false)], ' and ');
 }

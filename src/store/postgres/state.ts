@@ -15,7 +15,7 @@ import { givenTable, sql } from './sql.js';
 const COMMITS_KEPT = 256;
 
 export interface LogState extends HeightRange {
-  /** Of the latest change. */
+  /** The tag of the latest change. */
   readonly tag: string;
   readonly weight: number;
 }
@@ -23,12 +23,12 @@ export interface LogState extends HeightRange {
 /** The part of a store that each process keeps in memory, as one commit left it. */
 export interface State {
   readonly commit: { readonly number: number; readonly tag: string };
-  /** Begins the tag of each logged change. */
+  /** The tag of each logged change begins with this id. */
   readonly storeId: string;
   readonly isReplica: boolean;
   readonly partitionHeights: number;
   readonly coverage: Coverage;
-  /** The heights in the coverage, counted apart from it so that a lost range shows. */
+  /** The number of heights in the coverage. It is stored apart from the ranges, so that a lost range is noticed. */
   readonly tried: number;
   readonly chain: Chain | undefined;
   readonly metadata: Metadata;
@@ -38,7 +38,7 @@ export interface State {
   readonly unindexedUpTo: number | undefined;
 }
 
-/** Without a last height, no range begins there any more. */
+/** A null for the last height deletes the range that begins at `first`. */
 type RangeRow = readonly [kind: RangeKind, first: number, last: number | null];
 
 interface StateRow {
@@ -66,7 +66,10 @@ export function newTag(): string {
   return randomBytes(6).toString('hex');
 }
 
-/** Every read asks the database, so none is stale. But only what has changed since the last one is sent. */
+/**
+ * Caches the state. Every read asks the database, so none is stale, but only what has changed since the last one is
+ * sent.
+ */
 export class StateReader {
   #latest: State | undefined;
 
@@ -102,7 +105,7 @@ export class StateReader {
     return state;
   }
 
-  /** The one lock that orders all commits. It lasts until the transaction ends. */
+  /** Takes the lock that orders all commits, and reads the state. The lock lasts until the transaction ends. */
   async lock(session: Session): Promise<State> {
     await session.run(sql`select from state for update`);
     return this.read(session);
@@ -139,7 +142,10 @@ function stateIn(row: StateRow, known: State | undefined): State {
   };
 }
 
-/** Ends a commit, under the lock. `state` is as it will be, but still has the number of the last commit. */
+/**
+ * Writes the state as the last step of a commit. `state` is the new one, but still has the number of the previous
+ * commit.
+ */
 export async function saveState(
   session: Session,
   state: State,
@@ -173,12 +179,12 @@ export async function saveState(
   return commit;
 }
 
-/** Whether a commit whose end was not seen has taken place. It knows of recent ones only. */
+/** Whether a commit whose answer was lost has taken place. Only the last `COMMITS_KEPT` commits are known. */
 export async function hasCommit(session: Session, { number, tag }: State['commit']): Promise<boolean> {
   return (await session.rows(sql`select from commits where number = ${number} and tag = ${tag}`)).length > 0;
 }
 
-/** One row for each first height, as the last edit leaves it. */
+/** Gives one row for each range, as the last edit leaves it. */
 function netRows(edits: CoverageEdit['rangeEdits']): RangeRow[] {
   const rows = new Map<string, RangeRow>();
   for (const [kind, { deleted, written }] of edits) {

@@ -3,9 +3,12 @@ import type { Context } from '../../base/context.js';
 import { ignoreError } from '../../base/errors.js';
 import type { Writer } from './writer.js';
 
-/** Longer than indexing waits between tries: a small write can succeed where its own still fail. */
+/**
+ * This is longer than indexing waits between retries. A small write could succeed, and clear the failure, while those
+ * still fail.
+ */
 const QUIET_MS = 5000;
-/** No note has this name, so deleting it is a real write that changes nothing. */
+/** No metadata entry has this name, so deleting it is a real write that changes nothing. */
 const NO_NOTE = { name: 'recheck', text: undefined };
 
 /**
@@ -14,7 +17,7 @@ const NO_NOTE = { name: 'recheck', text: undefined };
  */
 export async function recheckWrites(writer: Writer, { clock, signal }: Context): Promise<void> {
   for (let seen = 0; !signal.aborted; await sleep(clock, QUIET_MS, signal)) {
-    // The writer reports a failure.
+    // The writer itself logs a failure.
     if (writer.failure && writer.failedCommits === seen) await writer.setMetadata(NO_NOTE).catch(ignoreError);
     seen = writer.failedCommits;
   }

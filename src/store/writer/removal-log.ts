@@ -5,9 +5,9 @@ const GAP_MS = 60_000;
 
 /** What one commit has removed. */
 export interface Removed {
-  /** Spans all of it. Undefined if nothing went. */
+  /** The span of the heights concerned. Undefined if nothing was removed. */
   readonly heights: HeightRange | undefined;
-  /** Those that went whole. */
+  /** The number of blocks that were removed whole. */
   readonly blocks: number;
   readonly failures: number;
 }
@@ -22,7 +22,7 @@ export function addRemoved(a: Removed, b: Removed): Removed {
   };
 }
 
-/** Counts and logs removals. Those that follow each other closely share a line, of which there is one a minute. */
+/** Counts removals in the metrics, and logs them in at most one line a minute. */
 export class RemovalLog {
   private unlogged = NOTHING_REMOVED;
   private readonly reasons = new Set<string>();
