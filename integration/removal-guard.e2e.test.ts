@@ -146,7 +146,7 @@ function guardOn(newStore) {
     const store = await filled(net);
     await expect(serve(net, { ...store, ...limit })).rejects.toMatchObject({
       code: 'invalid_argument',
-      message: expect.stringContaining(`${count} of the 40`),
+      message: expect.stringMatching(`\\b${count}\\b.*\\b40\\b`),
     });
     expect(await failuresIn(store)).toBe(40);
   });

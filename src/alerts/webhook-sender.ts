@@ -18,7 +18,7 @@ interface Attempts {
   readonly failures: number;
   readonly dueAt: number;
   /** The receiver has accepted the alert, but deleting it from the store has failed. */
-  readonly isTaken: boolean;
+  readonly isAccepted: boolean;
 }
 
 /** Posts the store's alerts to the receiver, one at a time. Each alert has its own backoff, so none blocks the rest. */
@@ -64,11 +64,11 @@ export class WebhookSender {
   /** Posts each alert that is due, and gives the time until the next attempt. */
   private async deliverDue(postSignal: AbortSignal): Promise<number> {
     const { clock, signal } = this.context;
-    const isOnDuty = (): boolean => this.membership?.holds('alerts') ?? true;
-    const ids = isOnDuty() ? await this.outbox.waitingAlerts(OLDEST_ALERTS) : [];
+    const isSender = (): boolean => this.membership?.holds('alerts') ?? true;
+    const ids = isSender() ? await this.outbox.waitingAlerts(OLDEST_ALERTS) : [];
     let nextAt = clock.now() + RETRY.maxMs;
     for (const id of ids) {
-      if (signal.aborted || !isOnDuty()) break;
+      if (signal.aborted || !isSender()) break;
       if ((this.attempts.get(id)?.dueAt ?? 0) <= clock.now()) await this.deliver(id, postSignal);
       const dueAt = this.attempts.get(id)?.dueAt;
       // If the page was full, a delivery has made room for an alert that was not read yet.
@@ -79,23 +79,23 @@ export class WebhookSender {
 
   private async deliver(id: string, signal: AbortSignal): Promise<void> {
     const { clock, logger, metrics } = this.context;
-    const { failures = 0, isTaken = false } = this.attempts.get(id) ?? {};
-    const postpone = (taken: boolean): unknown =>
+    const { failures = 0, isAccepted = false } = this.attempts.get(id) ?? {};
+    const postpone = (accepted: boolean): unknown =>
       this.attempts.set(id, {
         failures: failures + 1,
         dueAt: clock.now() + backoff(failures + 1, RETRY.firstMs, RETRY.maxMs),
-        isTaken: taken,
+        isAccepted: accepted,
       });
-    const alert = isTaken ? undefined : await this.outbox.alert(id);
+    const alert = isAccepted ? undefined : await this.outbox.alert(id);
     if (alert) {
       const error = await post(this.webhook, alert, { ...this.context, signal });
       metrics.webhookPosts.inc({ outcome: error ? 'failed' : 'delivered' });
-      const facts = { id, receiver: this.webhook.url.origin, error };
+      const fields = { id, receiver: this.webhook.url.origin, error };
       if (error) {
-        logger[failures === 0 ? 'warn' : 'debug'](facts, 'the webhook did not take an alert; trying on');
+        logger[failures === 0 ? 'warn' : 'debug'](fields, 'the webhook did not take an alert; trying on');
         return void postpone(false);
       }
-      logger.info(facts, 'posted a new kind of failure');
+      logger.info(fields, 'posted a new kind of failure');
     }
     // The writer reports its own failures.
     await this.writer.run({ type: 'metadata', deliveredAlerts: [id] }).then(

@@ -99,8 +99,8 @@ function mergeIntoPartial(held: BlockRecord, incoming: BlockRecord, mayRestore: 
 
 function mergeTexts(held: BlockRecord, incoming: BlockRecord): BlockRecord {
   if (!knowsFailures(held)) {
-    const isNews = knowsFailures(incoming) || (incoming.cause ?? held.cause) !== held.cause;
-    return isNews ? { ...incoming, timestamp: held.timestamp } : held;
+    const addsSomething = knowsFailures(incoming) || (incoming.cause ?? held.cause) !== held.cause;
+    return addsSomething ? { ...incoming, timestamp: held.timestamp } : held;
   }
 
   const entries = new Map(held.errors.map((entry) => [entry.index, entry]));
@@ -109,10 +109,10 @@ function mergeTexts(held: BlockRecord, incoming: BlockRecord): BlockRecord {
     const kept = entries.get(entry.index);
     // Two transactions claim one index. Keeping either would report that the other did not fail.
     if (kept && kept.transactionId !== entry.transactionId) {
-      const place = `index ${entry.index} of block ${held.height}`;
+      const position = `index ${entry.index} of block ${held.height}`;
       throw publicRefusal(
         'conflict',
-        `${place} holds transaction ${kept.transactionId}, not ${entry.transactionId}; only backfill --rewrite replaces it`,
+        `${position} holds transaction ${kept.transactionId}, not ${entry.transactionId}; only backfill --rewrite replaces it`,
       );
     }
     if (kept && (!kept.placeholder || entry.placeholder)) continue;

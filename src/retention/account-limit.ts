@@ -4,7 +4,7 @@ import type { Address, Position } from '../model/ids.js';
 import { heldHeights } from '../store/coverage.js';
 import type { StoreBackend } from '../store/store.js';
 import { DutyCycle } from './duty-cycle.js';
-import { isOnDuty, type RetentionParts } from './parts.js';
+import { isEnforcing, type RetentionParts } from './parts.js';
 import { remove, STEP } from './removal.js';
 
 const HEIGHTS_PER_READ = 4096;
@@ -15,13 +15,13 @@ const HEIGHTS_PER_READ = 4096;
  */
 export class AccountLimit {
   private isOutdated = true;
-  private readonly pace: DutyCycle;
+  private readonly dutyCycle: DutyCycle;
 
   constructor(
     private readonly perAccount: number,
     private readonly parts: RetentionParts,
   ) {
-    this.pace = new DutyCycle(parts.context.clock);
+    this.dutyCycle = new DutyCycle(parts.context.clock);
   }
 
   lookAgain(): void {
@@ -31,9 +31,9 @@ export class AccountLimit {
   /** Removes nothing above `settledHead`. */
   async enforce(settledHead: number): Promise<void> {
     const agesWithTime = this.parts.protection.latest.rules.some(({ retainMs }) => retainMs < Infinity);
-    if (!(this.isOutdated || agesWithTime) || !this.pace.isRested) return;
+    if (!(this.isOutdated || agesWithTime) || !this.dutyCycle.isRested) return;
     this.isOutdated = false;
-    await this.pace
+    await this.dutyCycle
       .run(() => this.pass(settledHead))
       .catch((error: unknown) => {
         this.lookAgain();
@@ -44,7 +44,7 @@ export class AccountLimit {
   private async pass(settledHead: number): Promise<void> {
     const { store, context } = this.parts;
     for await (const found of surplusOfAccounts(store, this.perAccount)) {
-      if (!found || !isOnDuty(this.parts)) return this.lookAgain();
+      if (!found || !isEnforcing(this.parts)) return this.lookAgain();
       const settled = found.surplus.filter(({ height }) => height <= settledHead);
       if (settled.length < found.surplus.length) this.lookAgain();
       for (let at = 0; at < settled.length && !context.signal.aborted; at += STEP.failures)

@@ -14,16 +14,16 @@ export class ChangeFollower {
    * Gives the heights that got or changed a block since the last call, and the lowest head that a rewind has left
    * (Infinity if there was none). New blocks above the head are not included.
    */
-  async read(journal: StreamSnapshot): Promise<{ written: Ranges; rewoundTo: number }> {
-    const { log } = journal;
-    const latest = { number: log.to, tag: await journal.tag(log.to) };
+  async read(snapshot: StreamSnapshot): Promise<{ written: Ranges; rewoundTo: number }> {
+    const { log } = snapshot;
+    const latest = { number: log.to, tag: await snapshot.tag(log.to) };
     const { number, tag } = this.last ?? latest;
     const isNear = number >= Math.max(log.from, log.to - MOST_CHANGES_READ) && number <= log.to;
-    const isFollowed = isNear && (await journal.tag(number)) === tag;
+    const isFollowed = isNear && (await snapshot.tag(number)) === tag;
     const written: HeightRange[] = [];
     let rewoundTo = Infinity;
     for (let next = number + 1; isFollowed && next <= log.to; next++) {
-      const change = await journal.change(next);
+      const change = await snapshot.change(next);
       for (const { from, to, before, after } of change.spans)
         if (!isRemoval(before, after)) written.push({ from, to });
       rewoundTo = Math.min(rewoundTo, change.rewoundTo ?? Infinity);

@@ -2,13 +2,13 @@ import { sleep } from '../base/clock.js';
 import type { HeightRange } from '../base/ranges.js';
 import type { Space } from '../store/store.js';
 import { DutyCycle } from './duty-cycle.js';
-import { isOnDuty, type RetentionParts } from './parts.js';
+import { isEnforcing, type RetentionParts } from './parts.js';
 
 /** These are shares of the size limit. Pruning aims well below the limit, because each round ends in a compaction. */
-const TOO_NEAR = 0.95;
+const SHRINK_ABOVE = 0.95;
 const TARGET = 0.9;
 /** A store that cannot get below its limit is tried again when it has grown by this factor. */
-const GROWTH = 1.1;
+const RETRY_AFTER_GROWTH = 1.1;
 const WORTH_COMPACTING = { share: 0.2, bytes: 8192 };
 /** A compaction drops the ids of removed blocks, so streams get a moment to tell of them. */
 const BEFORE_COMPACTION_MS = 200;
@@ -18,13 +18,13 @@ export class DiskReclaimer {
   /** The lowest height that the size limit leaves. */
   horizon = 0;
   private stuckAtBytes = 0;
-  private readonly pace: DutyCycle;
+  private readonly dutyCycle: DutyCycle;
 
   constructor(
     private readonly maxBytes: number,
     private readonly parts: RetentionParts,
   ) {
-    this.pace = new DutyCycle(parts.context.clock);
+    this.dutyCycle = new DutyCycle(parts.context.clock);
   }
 
   /**
@@ -39,13 +39,14 @@ export class DiskReclaimer {
    * Compacts or shrinks the store if it needs that. `prune` must remove what lies below `horizon`, which never passes
    * `settledHead` + 1.
    */
-  async tend(settledHead: number, prune: () => Promise<void>): Promise<void> {
+  async enforce(settledHead: number, prune: () => Promise<void>): Promise<void> {
     const { total, garbage, garbageShare } = await this.parts.store.bytesOnDisk();
-    const isLittered = garbageShare >= WORTH_COMPACTING.share && garbage >= WORTH_COMPACTING.bytes;
-    if (total > Math.max(this.maxBytes, GROWTH * this.stuckAtBytes)) return this.shrink(settledHead, prune);
-    if (!isLittered || !this.pace.isRested) return;
-    await this.letStreamsTell();
-    await this.pace.run(() => this.parts.store.compact(this.parts.context.signal));
+    const hasMuchGarbage = garbageShare >= WORTH_COMPACTING.share && garbage >= WORTH_COMPACTING.bytes;
+    if (total > Math.max(this.maxBytes, RETRY_AFTER_GROWTH * this.stuckAtBytes))
+      return this.shrink(settledHead, prune);
+    if (!hasMuchGarbage || !this.dutyCycle.isRested) return;
+    await this.waitForStreams();
+    await this.dutyCycle.run(() => this.parts.store.compact(this.parts.context.signal));
     this.stuckAtBytes = 0;
   }
 
@@ -56,7 +57,7 @@ export class DiskReclaimer {
   private async shrink(settledHead: number, prune: () => Promise<void>): Promise<void> {
     const { store, context } = this.parts;
     let bytes = await this.compacted();
-    while (bytes > TOO_NEAR * this.maxBytes && this.horizon <= settledHead && isOnDuty(this.parts)) {
+    while (bytes > SHRINK_ABOVE * this.maxBytes && this.horizon <= settledHead && isEnforcing(this.parts)) {
       const { horizon } = this;
       const higher = await horizonFreeing(store, shareOverLimit(bytes, this.maxBytes), {
         from: horizon,
@@ -69,7 +70,7 @@ export class DiskReclaimer {
       // There is nothing to compact after a dropped partition, or where the files cannot give space back yet.
       bytes = garbage > 0 ? await this.compacted() : Math.min(bytes, total);
     }
-    if (!isOnDuty(this.parts)) return;
+    if (!isEnforcing(this.parts)) return;
     this.stuckAtBytes = bytes > this.maxBytes ? bytes : 0;
     if (this.stuckAtBytes > 0)
       context.logger.warn(
@@ -80,11 +81,11 @@ export class DiskReclaimer {
 
   private async compacted(): Promise<number> {
     const { store, context } = this.parts;
-    await this.letStreamsTell();
+    await this.waitForStreams();
     return store.compact(context.signal);
   }
 
-  private letStreamsTell(): Promise<void> {
+  private waitForStreams(): Promise<void> {
     const { clock, signal } = this.parts.context;
     return sleep(clock, BEFORE_COMPACTION_MS, signal);
   }

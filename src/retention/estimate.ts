@@ -14,8 +14,8 @@ import type { ReferenceBlock } from './newest.js';
 import type { Protection } from './protection.js';
 
 /** The store is cut into parts of at most this share of its failures, and each part is sampled by itself. */
-const PART = 1 / 32;
-const SAMPLE = 200;
+const STRATUM_SHARE = 1 / 32;
+const SAMPLE_SIZE = 200;
 const SAMPLED_BLOCKS = 2000;
 const ACCOUNT_SCAN = { failures: 200_000, reads: 1000 };
 
@@ -31,8 +31,8 @@ export class RemovalEstimate {
 
   async of(limits: Limits): Promise<number> {
     const { store, origin } = this;
-    const { byCount, byAge } = await store.readForSearch((history) =>
-      horizonsOf(limits, origin, (isEarly) => splitHeld(history, history.coverage, isEarly)),
+    const { byCount, byAge } = await store.readForSearch((snapshot) =>
+      horizonsOf(limits, origin, (isEarly) => splitHeld(snapshot, snapshot.coverage, isEarly)),
     );
     const horizon = Math.max(byCount, byAge);
     const byHeight = Math.max(await this.unprotectedBelow(horizon), await this.bySize(limits.bytes));
@@ -68,7 +68,7 @@ export class RemovalEstimate {
       parts.push(found.surplus.filter(({ height }) => height >= horizon));
     }
     const surplus = parts.flat();
-    const step = Math.ceil(surplus.length / (SAMPLE / PART));
+    const step = Math.ceil(surplus.length / (SAMPLE_SIZE / STRATUM_SHARE));
     const sample: Failure[] = [];
     for (const { height, index } of this.protectsAny ? surplus.filter((_, at) => at % step === 0) : []) {
       const found = await store.find(height, index);
@@ -78,15 +78,15 @@ export class RemovalEstimate {
   }
 
   private async unprotectedBelow(horizon: number): Promise<number> {
-    const { counted, unindexed, uncounted } = await this.store.readForSearch(async (history) => {
-      const { coverage, unindexedUpTo = -1 } = history;
+    const { counted, unindexed, uncounted } = await this.store.readForSearch(async (snapshot) => {
+      const { coverage, unindexedUpTo = -1 } = snapshot;
       const below = clip(heldHeights(coverage), { from: 0, to: horizon - 1 });
       const indexed = hull(clip(below, { from: unindexedUpTo + 1, to: Infinity }));
       const unindexed = clip(heldHeights(coverage), { from: 0, to: unindexedUpTo });
       return {
-        counted: indexed ? await this.unprotectedIn(history, indexed) : 0,
+        counted: indexed ? await this.unprotectedIn(snapshot, indexed) : 0,
         unindexed,
-        uncounted: unindexed.length > 0 ? coverage.failures - (await failuresIn(history)) : 0,
+        uncounted: unindexed.length > 0 ? coverage.failures - (await failuresIn(snapshot)) : 0,
       };
     });
     // This comes after the snapshot, which may hold the only connection to a database.
@@ -97,29 +97,29 @@ export class RemovalEstimate {
   private async unprotectedShareOfBlocks(heights: Ranges, horizon: number): Promise<number> {
     const { store, protection, origin } = this;
     const count = countHeights(heights);
-    let [seen, going] = [0, 0];
+    let [seen, removed] = [0, 0];
     for (let at = 0; at < count; at += Math.max(1, count / SAMPLED_BLOCKS)) {
       const summary = await store.summaryFrom(heightAt(heights, Math.floor(at)));
       const block = summary?.failures ? await store.block(summary.height) : undefined;
       seen += block?.errors.length ?? 0;
       if (block && block.height < horizon)
-        going += block.errors.filter((entry) => !protection.protects(block, entry, origin.time)).length;
+        removed += block.errors.filter((entry) => !protection.protects(block, entry, origin.time)).length;
     }
-    return seen > 0 ? going / seen : countHeights(clip(heights, { from: 0, to: horizon - 1 })) / count;
+    return seen > 0 ? removed / seen : countHeights(clip(heights, { from: 0, to: horizon - 1 })) / count;
   }
 
-  private async unprotectedIn(history: SearchSnapshot, heights: HeightRange): Promise<number> {
-    const count = await failuresIn(history, heights);
+  private async unprotectedIn(snapshot: SearchSnapshot, heights: HeightRange): Promise<number> {
+    const count = await failuresIn(snapshot, heights);
     if (count === 0 || !this.protectsAny) return count;
     const { from, to } = heights;
-    if (count > Math.max(SAMPLE, PART * history.coverage.failures) && from < to) {
+    if (count > Math.max(SAMPLE_SIZE, STRATUM_SHARE * snapshot.coverage.failures) && from < to) {
       const middle = from + Math.floor((to - from) / 2);
-      const lower = await this.unprotectedIn(history, { from, to: middle });
-      return lower + (await this.unprotectedIn(history, { from: middle + 1, to }));
+      const lower = await this.unprotectedIn(snapshot, { from, to: middle });
+      return lower + (await this.unprotectedIn(snapshot, { from: middle + 1, to }));
     }
-    const request = { order: 'asc', limit: SAMPLE, budget: Infinity } as const;
+    const request = { order: 'asc', limit: SAMPLE_SIZE, budget: Infinity } as const;
     return (
-      count * this.unprotectedShare((await history.scan({ ...EVERY_FAILURE, heights }, request)).failures)
+      count * this.unprotectedShare((await snapshot.scan({ ...EVERY_FAILURE, heights }, request)).failures)
     );
   }
 
@@ -135,7 +135,7 @@ export class RemovalEstimate {
   }
 }
 
-async function failuresIn(history: SearchSnapshot, heights = EVERY_FAILURE.heights): Promise<number> {
-  const byDay = await history.counts({ ...EVERY_FAILURE, heights }, DAY_MS, Infinity);
+async function failuresIn(snapshot: SearchSnapshot, heights = EVERY_FAILURE.heights): Promise<number> {
+  const byDay = await snapshot.counts({ ...EVERY_FAILURE, heights }, DAY_MS, Infinity);
   return [...(byDay?.values() ?? [])].reduce((sum, count) => sum + count, 0);
 }

@@ -48,13 +48,13 @@ export class NewestBlock {
   }
 
   async update(): Promise<this> {
-    const [coverage, notes] = await Promise.all([this.store.coverage(), this.store.metadata()]);
+    const [coverage, metadata] = await Promise.all([this.store.coverage(), this.store.metadata()]);
     // A lookup can store a block far above the intended range, and must not age the others by that.
     const top = clip(coverage.complete, { from: 0, to: coverage.intended?.to ?? Infinity }).at(-1)?.to ?? -1;
-    const noted = JSON.parse(notes.get(NEWEST_KEY) ?? 'null') as ReferenceBlock | null;
+    const remembered = JSON.parse(metadata.get(NEWEST_KEY) ?? 'null') as ReferenceBlock | null;
     // A remembered block counts only while it is among the removed heights, which ends if an emulator rewinds.
-    if (noted && noted.height > top && isAmongRemoved(coverage, noted.height)) {
-      this.block = noted;
+    if (remembered && remembered.height > top && isAmongRemoved(coverage, remembered.height)) {
+      this.block = remembered;
     } else {
       const held = top < 0 ? undefined : await this.store.summary(top);
       this.block = held ? { height: top, time: held.timestamp.getTime() } : NO_BLOCK;

@@ -29,7 +29,7 @@ export function hasOtherLimits(parts: RetentionParts, { metadata } = parts.prote
 }
 
 /** Whether this process may apply its limits and compact the store at present. In a cluster, only one does. */
-export function isOnDuty(parts: RetentionParts): boolean {
+export function isEnforcing(parts: RetentionParts): boolean {
   const { membership, context } = parts;
   return !context.signal.aborted && !hasOtherLimits(parts) && (membership?.holds('retention') ?? true);
 }

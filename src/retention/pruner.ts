@@ -2,7 +2,7 @@ import { clip, normalize, union, type HeightRange, type Ranges } from '../base/r
 import type { BlockRecord } from '../model/records.js';
 import { retryIfStale, type Partition } from '../store/commands.js';
 import { DutyCycle } from './duty-cycle.js';
-import { hasOtherLimits, isOnDuty, currentProtection, type RetentionParts } from './parts.js';
+import { hasOtherLimits, isEnforcing, currentProtection, type RetentionParts } from './parts.js';
 import type { Protection } from './protection.js';
 import { remove, STEP } from './removal.js';
 
@@ -20,7 +20,7 @@ export class Pruner {
   private changed: Ranges = [];
   /** The earliest time at which a kept block may lose its protection, and the lowest height of any such block. */
   private expiry = { at: Infinity, height: Infinity };
-  private readonly rereading: DutyCycle;
+  private readonly dutyCycle: DutyCycle;
 
   constructor(
     private readonly parts: RetentionParts,
@@ -29,10 +29,10 @@ export class Pruner {
      */
     private readonly minAgeMs?: number,
   ) {
-    this.rereading = new DutyCycle(parts.context.clock);
+    this.dutyCycle = new DutyCycle(parts.context.clock);
   }
 
-  noteWritten(heights: Ranges): void {
+  revisit(heights: Ranges): void {
     this.changed = union(this.changed, clip(heights, { from: 0, to: this.sweptBelow - 1 }));
   }
 
@@ -43,11 +43,11 @@ export class Pruner {
 
   /** `reason` names the limit, for the log. */
   async sweepBelow(horizon: number, reason: string): Promise<void> {
-    if (this.parts.newest.now < this.expiry.at || !this.rereading.isRested)
+    if (this.parts.newest.now < this.expiry.at || !this.dutyCycle.isRested)
       return this.sweep(horizon, reason);
     this.lookAgainFrom(this.expiry.height);
     this.expiry = { at: Infinity, height: Infinity };
-    return this.rereading.run(() => this.sweep(horizon, reason));
+    return this.dutyCycle.run(() => this.sweep(horizon, reason));
   }
 
   private async sweep(horizon: number, reason: string): Promise<void> {
@@ -65,7 +65,7 @@ export class Pruner {
         )
           await remove(this.parts, [step], reason, (block, protection) => this.keep(block, protection));
       }
-      if (!isOnDuty(this.parts)) this.lookAgainFrom(todo[0]?.from ?? Infinity);
+      if (!isEnforcing(this.parts)) this.lookAgainFrom(todo[0]?.from ?? Infinity);
     } catch (error) {
       this.lookAgainFrom(todo[0]?.from ?? 0);
       throw error;
@@ -78,7 +78,7 @@ export class Pruner {
     const current = async (from: number): Promise<Partition | undefined> =>
       (await store.partitions()).find(({ heights }) => heights.from === from);
     for (const { heights } of await store.partitions()) {
-      if (heights.to >= horizon || clip(todo, heights).length === 0 || !isOnDuty(this.parts)) continue;
+      if (heights.to >= horizon || clip(todo, heights).length === 0 || !isEnforcing(this.parts)) continue;
       await newest.rememberIfAmong([heights], writer);
       await retryIfStale(async () => {
         const [partition, protection] = [await current(heights.from), await currentProtection(this.parts)];
@@ -96,13 +96,13 @@ export class Pruner {
    * remove.
    */
   private async stepIn({ from, to }: HeightRange): Promise<HeightRange | undefined> {
-    if (from > to || !isOnDuty(this.parts)) return undefined;
-    return this.parts.store.readForStreams(async (journal) => {
-      const first = (await journal.summaryFrom(from))?.height ?? Infinity;
+    if (from > to || !isEnforcing(this.parts)) return undefined;
+    return this.parts.store.readForStreams(async (snapshot) => {
+      const first = (await snapshot.summaryFrom(from))?.height ?? Infinity;
       if (first > to) return undefined;
       const heights = { from: first, to: Math.min(to, first + STEP.heights - 1) };
       let failures = 0;
-      const last = (await journal.summaries(heights)).find(
+      const last = (await snapshot.summaries(heights)).find(
         (block) => (failures += block.failures) >= STEP.failures,
       );
       return { from: Math.max(from, first - LEAD_HEIGHTS), to: last?.height ?? heights.to };

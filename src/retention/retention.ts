@@ -16,7 +16,7 @@ import {
   type SplitByTime,
 } from './limits.js';
 import type { ReferenceBlock } from './newest.js';
-import { currentProtection, hasOtherLimits, isOnDuty, type RetentionParts } from './parts.js';
+import { currentProtection, hasOtherLimits, isEnforcing, type RetentionParts } from './parts.js';
 import { Pruner } from './pruner.js';
 
 const TICK_MS = 1000;
@@ -24,8 +24,8 @@ const TICK_MS = 1000;
 /** Enforces all limits, once a second. It stores no progress: what is left to do follows from the store. */
 export class Retention {
   private readonly limits: Limits;
-  private readonly sweeper: Pruner;
-  private readonly ageSweeper: Pruner;
+  private readonly pruner: Pruner;
+  private readonly agePruner: Pruner;
   private readonly disk: DiskReclaimer;
   private readonly accountLimit: AccountLimit | undefined;
   private readonly wakeup: Wakeup;
@@ -36,7 +36,7 @@ export class Retention {
    * block.
    */
   private heads: { settled: number; latest: number; at: number } | undefined;
-  private trouble: string | undefined;
+  private lastError: string | undefined;
   private isOverruled = false;
   private admission: { hasNewLimits: boolean } | undefined;
 
@@ -46,8 +46,8 @@ export class Retention {
   ) {
     const { limits } = parts;
     this.limits = limits;
-    this.sweeper = new Pruner(parts);
-    this.ageSweeper = new Pruner(parts, limits.durationMs);
+    this.pruner = new Pruner(parts);
+    this.agePruner = new Pruner(parts, limits.durationMs);
     this.disk = new DiskReclaimer(limits.bytes ?? Infinity, parts);
     this.accountLimit =
       limits.perAccount === undefined ? undefined : new AccountLimit(limits.perAccount, parts);
@@ -80,20 +80,20 @@ export class Retention {
     const { logger, signal } = context;
     for (; !signal.aborted; await this.wakeup.wait(TICK_MS, signal)) {
       try {
-        if (this.hasLimits) await this.noticeOtherLimits();
-        if (isOnDuty(this.parts)) await this.enforce();
-        this.trouble = undefined;
+        if (this.hasLimits) await this.warnIfOverruled();
+        if (isEnforcing(this.parts)) await this.enforce();
+        this.lastError = undefined;
       } catch (error) {
-        if (this.trouble !== messageOf(error) && !signal.aborted)
+        if (this.lastError !== messageOf(error) && !signal.aborted)
           logger.error({ error: messageOf(error) }, 'retention cannot go on for now');
-        this.trouble = messageOf(error);
+        this.lastError = messageOf(error);
       }
       log.flushIfDue();
     }
     log.flush();
   }
 
-  private async noticeOtherLimits(): Promise<void> {
+  private async warnIfOverruled(): Promise<void> {
     await currentProtection(this.parts);
     if (!this.appliesLimits && !this.isOverruled)
       this.parts.context.logger.warn(
@@ -105,8 +105,8 @@ export class Retention {
 
   /** Makes each limit look again from a height at which something may have lost its protection. */
   private lookAgainFrom(height: number): void {
-    this.sweeper.lookAgainFrom(height);
-    this.ageSweeper.lookAgainFrom(height);
+    this.pruner.lookAgainFrom(height);
+    this.agePruner.lookAgainFrom(height);
     this.disk.lookAgainFrom(height);
     this.accountLimit?.lookAgain();
     this.wakeup.notify();
@@ -122,7 +122,7 @@ export class Retention {
     const horizons = { byCount: Math.min(byCount, settledHead + 1), byAge: Math.min(byAge, settledHead + 1) };
     await this.pruneBelow(horizons);
     await this.accountLimit?.enforce(settledHead);
-    await this.disk.tend(settledHead, () => this.pruneBelow(horizons));
+    await this.disk.enforce(settledHead, () => this.pruneBelow(horizons));
   }
 
   /**
@@ -150,13 +150,13 @@ export class Retention {
     const coverage = await store.coverage();
     const skipped = clip(coverage.skipped ?? [], { from: served.from, to: Infinity });
     const unfetched = union(missingHeights(coverage, expired), clip(skipped, expired));
-    const useless = await this.uselessAmong(unfetched, origin.time, wholeSplit);
+    const unwanted = await this.notWorthFetchingAmong(unfetched, origin.time, wholeSplit);
     // How much fits under a size limit is known only once the store is full.
     const keepsSkipped = isCutShort || (this.limits.bytes !== undefined && !this.admission?.hasNewLimits);
-    const skip = subtract(useless, skipped);
+    const skip = subtract(unwanted, skipped);
     const unskip = keepsSkipped
       ? []
-      : clip(subtract(skipped, useless), { from: startHeight, to: head.height });
+      : clip(subtract(skipped, unwanted), { from: startHeight, to: head.height });
     if (skip.length + unskip.length > 0) await writer.run({ type: 'mark', skip, unskip });
     if (skip.length > 0)
       context.logger.info(
@@ -172,11 +172,11 @@ export class Retention {
 
   /** Tells the limits what any process has written since the last round, and gives the coverage as of that moment. */
   private async catchUp(): Promise<Coverage> {
-    const { coverage, written, rewoundTo } = await this.parts.store.readForStreams(async (journal) => ({
-      coverage: journal.coverage,
-      ...(await this.changes.read(journal)),
+    const { coverage, written, rewoundTo } = await this.parts.store.readForStreams(async (snapshot) => ({
+      coverage: snapshot.coverage,
+      ...(await this.changes.read(snapshot)),
     }));
-    for (const sweeper of [this.sweeper, this.ageSweeper]) sweeper.noteWritten(written);
+    for (const pruner of [this.pruner, this.agePruner]) pruner.revisit(written);
     if (rewoundTo < Infinity) this.lookAgainFrom(rewoundTo + 1);
     const head = headOf(coverage) ?? -1;
     if (written.length > 0 || head !== this.headSeen) this.accountLimit?.lookAgain();
@@ -192,20 +192,24 @@ export class Retention {
     const coverage = await store.coverage();
     const to = Math.max(byCount, byAge, this.disk.horizon) - 1;
     const expired = coverage.intended && { from: coverage.intended.from, to };
-    const useless = await this.uselessAmong(missingHeights(coverage, expired), newest.now, this.split);
-    if (useless.length > 0) await writer.run({ type: 'mark', skip: useless });
+    const unwanted = await this.notWorthFetchingAmong(
+      missingHeights(coverage, expired),
+      newest.now,
+      this.split,
+    );
+    if (unwanted.length > 0) await writer.run({ type: 'mark', skip: unwanted });
     const reason = this.disk.horizon > byCount ? '--max-db-size' : '--retain-blocks';
-    await this.sweeper.sweepBelow(Math.max(byCount, this.disk.horizon), reason);
-    await this.ageSweeper.sweepBelow(byAge, '--retain-duration');
+    await this.pruner.sweepBelow(Math.max(byCount, this.disk.horizon), reason);
+    await this.agePruner.sweepBelow(byAge, '--retain-duration');
   }
 
-  private async uselessAmong(expired: Ranges, now: number, split: SplitByTime): Promise<Ranges> {
+  private async notWorthFetchingAmong(expired: Ranges, now: number, split: SplitByTime): Promise<Ranges> {
     const protection = this.parts.protection.latest;
-    const useless = await notWorthFetching(expired, protection, now, split);
-    if (useless.length === 0) return useless;
+    const unwanted = await notWorthFetching(expired, protection, now, split);
+    if (unwanted.length === 0) return unwanted;
     // A rule or a pin that was added during the search may protect some of these heights.
     const isUnchanged = (await currentProtection(this.parts)) === protection;
-    return isUnchanged ? useless : this.uselessAmong(expired, now, split);
+    return isUnchanged ? unwanted : this.notWorthFetchingAmong(expired, now, split);
   }
 
   private readonly split: SplitByTime = (isEarly) =>

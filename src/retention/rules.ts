@@ -55,10 +55,10 @@ export function parseRules(document: unknown): KeepRule[] {
 /**
  * Parses a new rule, and refuses one with a mistake. Each error names the rule, by `fallbackName` if it has no name.
  */
-export function parseRule(definition: unknown, source: KeepRuleBody['source'], place = ''): KeepRule {
-  const rule = readRule(definition, source, place);
-  const flaw = flawOf(rule);
-  if (flaw) throw invalidArgument(flaw);
+export function parseRule(definition: unknown, source: KeepRuleBody['source'], fallbackName = ''): KeepRule {
+  const rule = readRule(definition, source, fallbackName);
+  const mistake = mistakeIn(rule);
+  if (mistake) throw invalidArgument(mistake);
   return rule;
 }
 
@@ -66,7 +66,11 @@ export function parseRule(definition: unknown, source: KeepRuleBody['source'], p
  * Parses a rule without looking for mistakes. Earlier releases stored rules that are refused today, and their stores
  * must still open.
  */
-export function readRule(definition: unknown, source: KeepRuleBody['source'], place: string): KeepRule {
+export function readRule(
+  definition: unknown,
+  source: KeepRuleBody['source'],
+  fallbackName: string,
+): KeepRule {
   const name = isObject(definition)
     ? Object.entries(definition).find(([key]) => plainName(key) === 'name')?.[1]
     : undefined;
@@ -75,29 +79,32 @@ export function readRule(definition: unknown, source: KeepRuleBody['source'], pl
       throw invalidArgument(`it must be {name, filters}, but is ${quote(definition)}`);
     return ruleOf(withKeys(definition, RULE_KEYS, 'a rule'), source);
   } catch (cause) {
-    throw invalidArgument(`rule ${typeof name === 'string' ? quote(name) : place}: ${messageOf(cause)}`, {
-      cause,
-    });
+    throw invalidArgument(
+      `rule ${typeof name === 'string' ? quote(name) : fallbackName}: ${messageOf(cause)}`,
+      {
+        cause,
+      },
+    );
   }
 }
 
 /** Says why the rule protects less than it seems to, and how to correct it. Undefined if it has no such mistake. */
-export function flawOf(rule: KeepRule): string | undefined {
-  const flaw = flawInRetain(rule) ?? filterMistakeIn(rule.selection) ?? flawInExpiry(rule);
-  return flaw && `rule ${quote(rule.body.name)}: ${flaw}`;
+export function mistakeIn(rule: KeepRule): string | undefined {
+  const mistake = mistakeInRetain(rule) ?? filterMistakeIn(rule.selection) ?? mistakeInExpiry(rule);
+  return mistake && `rule ${quote(rule.body.name)}: ${mistake}`;
 }
 
-function flawInRetain({ body: { retain }, retainMs }: KeepRule): string | undefined {
+function mistakeInRetain({ body: { retain }, retainMs }: KeepRule): string | undefined {
   if (retain === null) return undefined;
   if (retainMs === 0) return 'retain is 0, which would protect nothing; leave it out to protect for ever';
   const [, minutes] = /^([\d.]+) *m$/.exec(retain) ?? [];
   if (Number(minutes) <= MOST_MONTHS)
     return `retain is ${quote(retain)}, which could be months or minutes; write days as 180d, or minutes as 0h${minutes}m`;
-  const doubt = ambiguityIn(retain);
-  return doubt && `retain is ${quote(retain)}, ${doubt}`;
+  const ambiguity = ambiguityIn(retain);
+  return ambiguity && `retain is ${quote(retain)}, ${ambiguity}`;
 }
 
-function flawInExpiry({ body: { expires }, expiresAt, selection }: KeepRule): string | undefined {
+function mistakeInExpiry({ body: { expires }, expiresAt, selection }: KeepRule): string | undefined {
   const starts = selection.conditions.map(({ name, operator, wanted }) =>
     name === 'block_timestamp' && ['eq', 'gt', 'gte'].includes(operator) ? Number(wanted) : -Infinity,
   );

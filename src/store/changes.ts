@@ -68,11 +68,11 @@ export function logEntryOf(
       for (const { index } of before.errors) if (!failed.has(index)) retracted.push({ height, index });
     }
     const absence = isAmongRemoved(coverage, height) ? 'pruned' : 'missing';
-    const conditions = {
+    const states = {
       before: before ? heightStateOf(before) : absence,
       after: after ? heightStateOf(after) : 'pruned',
     } as const;
-    extend(spans, { from: height, to: height, ...conditions });
+    extend(spans, { from: height, to: height, ...states });
   }
   return { spans, retracted, amendments, removed, ...(keptUpTo < head && { rewoundTo: keptUpTo }) };
 }
@@ -81,7 +81,7 @@ export function logEntryOf(
 export function logEntryOfDrop(heights: HeightRange, coverage: Coverage): ChangeLogEntry {
   const spans: ChangedSpan[] = [];
   for (let { from } = heights; from <= heights.to;) {
-    const { condition: before, to } = heightStateAt(coverage, from, true);
+    const { state: before, to } = heightStateAt(coverage, from, true);
     if (!isAbsence(before)) spans.push({ from, to: Math.min(to, heights.to), before, after: 'pruned' });
     from = to + 1;
   }

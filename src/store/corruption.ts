@@ -1,6 +1,6 @@
 /** The stored bytes are not what this program wrote. Each back end reports this as `store_unreadable`. */
 export class CorruptionError extends Error {
-  override readonly name = 'Damage';
+  override readonly name = 'CorruptionError';
 }
 
 /** Gives the result of `read`, or undefined if it meets damage. */

@@ -67,8 +67,8 @@ export function oncePerCoverage<Result>(
   };
 }
 
-export function isAbsence(condition: HeightState): boolean {
-  return condition === 'missing' || condition === 'pruned';
+export function isAbsence(state: HeightState): boolean {
+  return state === 'missing' || state === 'pruned';
 }
 
 export function heightStateOf(block: BlockRecord): HeightState {
@@ -80,17 +80,17 @@ export function heightStateAt(
   coverage: Coverage,
   height: number,
   needsAccounts: boolean,
-): { condition: HeightState; to: number } {
+): { state: HeightState; to: number } {
   let missingTo = Infinity;
   for (const state of ['complete', 'placeholder', 'partial', 'pruned'] as const) {
     const { isInside, to } = stretchAt(coverage[state] ?? [], height);
     missingTo = Math.min(missingTo, to);
     if (!isInside) continue;
-    if (state !== 'complete' || !needsAccounts) return { condition: state, to };
+    if (state !== 'complete' || !needsAccounts) return { state, to };
     const accounts = stretchAt(coverage.withAccounts ?? [], height);
-    return { condition: accounts.isInside ? state : 'no_accounts', to: Math.min(to, accounts.to) };
+    return { state: accounts.isInside ? state : 'no_accounts', to: Math.min(to, accounts.to) };
   }
-  return { condition: 'missing', to: missingTo };
+  return { state: 'missing', to: missingTo };
 }
 
 /** The heights that hold a block with all its entries. */

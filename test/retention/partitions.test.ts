@@ -65,7 +65,10 @@ describeWithPostgres('retention on PostgreSQL', () => {
     expect((await blocks.drain()).map(brief)).toEqual(
       expect.arrayContaining(['gap 4998-4999 pruned', 'gap 5000-5001 pruned']),
     );
-    await expect(overtaken.step()).rejects.toThrow('height 4999 was pruned');
+    await expect(overtaken.step()).rejects.toMatchObject({
+      cause: 'removed',
+      message: expect.stringContaining('4999'),
+    });
   });
 
   it('goes row by row where something is protected, also by another process just before', async () => {
@@ -121,11 +124,11 @@ describeWithPostgres('retention on PostgreSQL', () => {
   it('lets a snapshot finish before a drop, so that it never sees an emptied partition', async () => {
     const { store, round, url } = await filled(ONLY_THE_LAST);
     let pruning;
-    const { failures } = await store.readForStreams(async (journal) => {
+    const { failures } = await store.readForStreams(async (snapshot) => {
       pruning = round();
       const waiting = `select from pg_locks where relation = 'blocks'::regclass and not granted`;
       await waitFor(async () => (await queryAt(url, waiting)).length > 0, 'the drop');
-      return journal.failures({ height: 4998, index: 0 }, 4999);
+      return snapshot.failures({ height: 4998, index: 0 }, 4999);
     });
     expect(failures).toHaveLength(2);
     await pruning;

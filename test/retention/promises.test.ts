@@ -8,7 +8,8 @@ import { runsOf } from '../support/backends.js';
 import { tempFolder } from '../support/cleanup.js';
 import { outcomeOf, startRetention } from './support.js';
 
-const RUNS = Number(process.env.RETENTION_RUNS ?? runsOf(40, 5));
+// Each run makes and reopens a store, so `make test` takes only the first few.
+const RUNS = Number(process.env.RETENTION_RUNS ?? runsOf(process.env.TEST_ALL ? 40 : 10, 5));
 const SEED = Number(process.env.RETENTION_SEED ?? 7);
 
 // Across height 64, where a run of the store ends. Blocks are 800 ms apart.
@@ -152,16 +153,16 @@ async function expectIndexInStep(store) {
   const entries = (await heldIn(store)).flatMap(({ height, errors }) =>
     errors.map((entry) => ({ ...entry, height })),
   );
-  await store.readForSearch(async (history) => {
-    const { failures } = await history.scan(EVERY_FAILURE, { order: 'asc', limit: 1000, budget: Infinity });
+  await store.readForSearch(async (snapshot) => {
+    const { failures } = await snapshot.scan(EVERY_FAILURE, { order: 'asc', limit: 1000, budget: Infinity });
     expect(failures.map(({ transactionId }) => transactionId)).toEqual(
       entries.map(({ transactionId }) => transactionId),
     );
-    const grouped = [...(await history.groups(EVERY_FAILURE)).values()].reduce(
+    const grouped = [...(await snapshot.groups(EVERY_FAILURE)).values()].reduce(
       (sum, tally) => sum + tally.count,
       0,
     );
-    expect([grouped, history.coverage.failures]).toEqual([
+    expect([grouped, snapshot.coverage.failures]).toEqual([
       entries.filter(({ placeholder }) => !placeholder).length,
       entries.length,
     ]);

@@ -118,7 +118,7 @@ describe('what was removed', () => {
 
     const prefixes = new Set((await withDatabase(datadir, (db) => db.keys().all())).map(([first]) => first));
     const lasting =
-      'format totals range executor garbage receipts run blockBucket searchState seenGroup change removedIds note';
+      'format totals range executor garbage receipts run blockBucket searchState seenGroup change removedIds metadata';
     expect(Object.keys(PREFIX).filter((name) => prefixes.has(PREFIX[name]))).toEqual(lasting.split(' '));
   });
 });
@@ -153,7 +153,10 @@ describe('a rule that keeps a block here and there', () => {
     for (const height of rewritten)
       await writer.write(height % 3 ? blockAt(height) : failedBlockAt(height), { mode: 'replace' });
     expect((await store.coverage()).complete).toContainEqual({ from: rewritten[0], to: rewritten.at(-1) });
-    await expect(lookup.block(5)).rejects.toThrow(/holds heights [\d-]*529\d, and some of 2001-\d+$/);
+    await expect(lookup.block(5)).rejects.toMatchObject({
+      cause: 'removed',
+      message: expect.stringMatching(/529\d.* 2001-\d+/),
+    });
     await store.close();
 
     const withoutRule = await startRetention(datadir, { limits: { blocks: 0 }, rules: [] });

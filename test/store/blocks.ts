@@ -73,7 +73,8 @@ export function put(store, ...blocks) {
  */
 export async function apply(store, change) {
   const { rewindTo, removal, blocks = [], mode = 'merge', intend, alertRules, ...rest } = change;
-  const { metadata: entries, chain, markPruned, skip, unskip, predatesChecks } = rest;
+  const { metadata: entries, chain, markPruned, skip, unskip, predatesChecks, ...unknown } = rest;
+  if (Object.keys(unknown).length > 0) throw new Error(`no command takes ${Object.keys(unknown).join(', ')}`);
   if (rewindTo !== undefined) await store.commit({ type: 'rewind', height: rewindTo });
   if (removal) await store.commit(await removalOf(store, removal));
   const puts = blocks.map((block) => ({ block, mode }));

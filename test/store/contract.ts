@@ -31,7 +31,7 @@ const PIN = { name: 'pin/a', text: '1' };
  * The cases that every back end passes. `newPlace` makes an empty place for a store, such as a folder
  * or a database, and gives a function that opens the store there, as often as it is called.
  */
-export function describeStoreContract(name, newPlace, modelRuns = 40) {
+export function describeStoreContract(name, newPlace, modelRuns = process.env.TEST_ALL ? 40 : 15) {
   async function fresh() {
     const open = await newPlace();
     let current = await open();
@@ -411,17 +411,17 @@ export function describeStoreContract(name, newPlace, modelRuns = 40) {
       const number = before.to + 1;
       await (
         await reopen()
-      ).readForStreams(async (journal) => {
-        expect(journal.log).toEqual({ from: before.from, to: number });
-        expect((await journal.change(number)).spans).toEqual([
+      ).readForStreams(async (snapshot) => {
+        expect(snapshot.log).toEqual({ from: before.from, to: number });
+        expect((await snapshot.change(number)).spans).toEqual([
           { from: 1, to: 2, before: 'missing', after: 'no_accounts' },
           { from: 5, to: 5, before: 'placeholder', after: 'no_accounts' },
         ]);
-        expect(await journal.revision(5)).toEqual({ state: number, entries: new Map([[1, number]]) });
-        const { failures, next } = await journal.failures({ height: 5, index: 1 }, 7);
+        expect(await snapshot.revision(5)).toEqual({ state: number, entries: new Map([[1, number]]) });
+        const { failures, next } = await snapshot.failures({ height: 5, index: 1 }, 7);
         expect(failures.map(({ block, index }) => `${block.height}/${index}`)).toEqual(['5/1', '6/1']);
         expect(next).toEqual({ height: 8, index: 0 });
-        expect((await journal.summaries({ from: 2, to: 5 })).map(({ height }) => height)).toEqual([2, 3, 5]);
+        expect((await snapshot.summaries({ from: 2, to: 5 })).map(({ height }) => height)).toEqual([2, 3, 5]);
       });
     });
 

@@ -87,8 +87,8 @@ export async function answersOf(store) {
 }
 
 export async function answerAt(store, coverage, height) {
-  const { condition } = heightStateAt(coverage, height, false);
-  return (await store.block(height)) ?? (condition === 'missing' ? 'missing' : 'pruned');
+  const { state } = heightStateAt(coverage, height, false);
+  return (await store.block(height)) ?? (state === 'missing' ? 'missing' : 'pruned');
 }
 
 /**

@@ -110,7 +110,7 @@ describe('a table that was not checked on opening', () => {
   );
 
   it('stops the opening if it may hide a pin', async () => {
-    const datadir = harm(copyOf(rewritten.datadir), textKey(PREFIX.note, PIN.name));
+    const datadir = harm(copyOf(rewritten.datadir), textKey(PREFIX.metadata, PIN.name));
     await expect(openUnchecked(datadir)).rejects.toMatchObject(UNREADABLE);
   });
 
@@ -197,7 +197,7 @@ it('repair brings back no replaced answer and loses no pin, although the log of 
   const keys = [
     RUN,
     ...count(3).map((number) => numberKey(PREFIX.change, number)),
-    textKey(PREFIX.note, PIN.name),
+    textKey(PREFIX.metadata, PIN.name),
   ];
   zeroBlocksWith(keys, tablesOf(datadir).at(-1));
   const { store } = await repaired(datadir);

@@ -70,9 +70,9 @@ describeWithPostgres('the format', () => {
   it("is not put among somebody else's tables, nor made by a reader", async () => {
     const url = databaseUrlFor();
     const schema = new URL(url).searchParams.get('schema');
-    await expect(openDatabase(url, { access: 'read' })).rejects.toThrow('there is no store');
+    await expect(openDatabase(url, { access: 'read' })).rejects.toMatchObject({ code: 'invalid_argument' });
     await queryAt(url, `create schema ${schema} create table blocks ()`);
-    await expect(openDatabase(url)).rejects.toThrow(/holds other tables, such as "blocks".*\?schema=/);
+    await expect(openDatabase(url)).rejects.toThrow(/"blocks".*\?schema=/);
   });
 
   it('shows every text and every gap in its views', async () => {
@@ -149,8 +149,12 @@ describeWithPostgres('several processes', () => {
       throw new Error('Connection terminated unexpectedly');
     });
     const onWait = jest.fn();
-    const patient = retryingStore(store, { signal: new AbortController().signal, limitMs: Infinity, onWait });
-    expect(await put(patient, failedBlockAt(1))).toEqual([{ held: failedBlockAt(1), changed: true }]);
+    const retrying = retryingStore(store, {
+      signal: new AbortController().signal,
+      limitMs: Infinity,
+      onWait,
+    });
+    expect(await put(retrying, failedBlockAt(1))).toEqual([{ held: failedBlockAt(1), changed: true }]);
     expect([onWait.mock.calls.length, (await store.coverage()).failures]).toEqual([1, 1]);
   });
 
@@ -167,8 +171,12 @@ describeWithPostgres('several processes', () => {
       return query.call(this, `do $$ begin raise sqlstate '${code}'; end $$`);
     });
     const onWait = jest.fn();
-    const patient = retryingStore(store, { signal: new AbortController().signal, limitMs: Infinity, onWait });
-    expect(await put(patient, failedBlockAt(1))).toEqual([{ held: failedBlockAt(1), changed: true }]);
+    const retrying = retryingStore(store, {
+      signal: new AbortController().signal,
+      limitMs: Infinity,
+      onWait,
+    });
+    expect(await put(retrying, failedBlockAt(1))).toEqual([{ held: failedBlockAt(1), changed: true }]);
     expect(onWait).toHaveBeenCalledTimes(1);
   });
 
@@ -201,7 +209,7 @@ describeWithPostgres('several processes', () => {
     await put(store, ...count(10).map((height) => unknownAt(height)));
     const left = await connect(store, { start_from: 1 });
     for (const height of count(10)) await put(store, failedBlockAt(height));
-    await expect(left.step()).rejects.toThrow('too old');
+    await expect(left.step()).rejects.toMatchObject({ code: 'out_of_range', cause: 'not_held' });
     const { from, to } = await store.readForStreams(async ({ log }) => log);
     expect([
       to - from,
@@ -231,7 +239,7 @@ describeWithPostgres('the search index in PostgreSQL', () => {
     await query(
       `update state set analysis_version = ${ANALYSIS_VERSION + 1}; update commits set tag = 'other'`,
     );
-    await expect(put(store, blockAt(1))).rejects.toThrow('give all writers the same release');
+    await expect(put(store, blockAt(1))).rejects.toMatchObject({ code: 'write_failed' });
     await expect(openDatabase(url)).rejects.toThrow('--rebuild-search-index');
     expect(await searchOf(store).groups({ end_height: 0 })).toMatchObject({
       groups: [],

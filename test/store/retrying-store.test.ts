@@ -3,7 +3,7 @@ import { DatabaseUnavailableError } from '../../src/store/cluster-store.js';
 import { retryingStore } from '../../src/store/retrying-store.js';
 
 /** Its calls fail or answer as `answers` says, in order. */
-function patientWith(answers, { signal = new AbortController().signal, limitMs = Infinity } = {}) {
+function retryingWith(answers, { signal = new AbortController().signal, limitMs = Infinity } = {}) {
   const chain = async () => {
     const answer = answers.shift() ?? new DatabaseUnavailableError('still away');
     if (answer instanceof Error) throw answer;
@@ -14,14 +14,14 @@ function patientWith(answers, { signal = new AbortController().signal, limitMs =
 
 it('counts its limit for each outage afresh, and gives up on one that outlasts it', async () => {
   const away = new DatabaseUnavailableError('away');
-  const store = patientWith([away, 'a', away, 'b', away, 'c'], { limitMs: 90 });
+  const store = retryingWith([away, 'a', away, 'b', away, 'c'], { limitMs: 90 });
   expect([await store.chain(), await store.chain(), await store.chain()]).toEqual(['a', 'b', 'c']);
   await expect(store.chain()).rejects.toThrow('still away');
 });
 
 it('repeats no other failure, and at shutdown tries once', async () => {
-  await expect(patientWith([new Error('damage'), 'a']).chain()).rejects.toThrow('damage');
-  const stopped = patientWith(['a', new DatabaseUnavailableError('away'), 'b'], {
+  await expect(retryingWith([new Error('damage'), 'a']).chain()).rejects.toThrow('damage');
+  const stopped = retryingWith(['a', new DatabaseUnavailableError('away'), 'b'], {
     signal: AbortSignal.abort(),
   });
   expect(await stopped.chain()).toBe('a');

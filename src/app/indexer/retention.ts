@@ -11,7 +11,7 @@ import type { Lookup } from '../../read/lookup/lookup.js';
 import { NewestBlock } from '../../retention/newest.js';
 import { Protection, ProtectionReader } from '../../retention/protection.js';
 import { Retention } from '../../retention/retention.js';
-import { flawOf, parseRules, type KeepRule } from '../../retention/rules.js';
+import { mistakeIn, parseRules, type KeepRule } from '../../retention/rules.js';
 import { RulesAndPins } from '../../retention/rules-and-pins.js';
 import type { StoreBackend } from '../../store/store.js';
 import { RemovalLog } from '../../store/writer/removal-log.js';
@@ -79,7 +79,7 @@ export function createRetention(
     async checkAtStart() {
       // An indexer's limits pass later, once its Access node has named the head and proved to be of the store's chain.
       await (mode.indexes && enforcer.hasLimits ? enforcer.addNewRules() : enforcer.admit());
-      for (const flaw of parts.protection.latest.rules.map(flawOf))
+      for (const flaw of parts.protection.latest.rules.map(mistakeIn))
         if (flaw) context.logger.warn({ flaw }, 'replace this keep rule');
     },
   };

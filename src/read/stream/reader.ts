@@ -65,15 +65,15 @@ export class StreamReader {
     while (step.position.next.height <= Math.min(head, last)) {
       if (step.isFull) return 'behind';
       const from = step.position.next.height;
-      const { condition, to } = heightStateAt(coverage, from, this.subscription.filters.needsAccounts);
+      const { state, to } = heightStateAt(coverage, from, this.subscription.filters.needsAccounts);
       const heights = { from, to: Math.min(to, head, last) };
-      if (condition === 'missing' || condition === 'pruned') {
-        const skipTo = condition === 'missing' ? this.fillWait.givenUpTo(heights, head) : heights.to;
+      if (state === 'missing' || state === 'pruned') {
+        const skipTo = state === 'missing' ? this.fillWait.givenUpTo(heights, head) : heights.to;
         if (skipTo < from) return 'waiting';
-        this.reportGap(step, skipTo, condition);
+        this.reportGap(step, skipTo, state);
         step.pass(reached(step.position, { height: skipTo + 1, index: 0 }));
       } else {
-        if (condition !== 'complete') this.reportGap(step, heights.to, condition);
+        if (state !== 'complete') this.reportGap(step, heights.to, state);
         await this.sendPage(step, heights.to);
       }
     }
@@ -126,8 +126,8 @@ export class StreamReader {
   private incomplete({ shared, position }: Step, last: number): GapBody[] {
     const gaps: (HeightRange & Pick<GapBody, 'state'>)[] = [];
     for (let from = position.start; from <= last;) {
-      const { condition, to } = heightStateAt(shared.coverage, from, this.subscription.filters.needsAccounts);
-      if (condition !== 'complete') gaps.push({ from, to: Math.min(to, last), state: condition });
+      const { state, to } = heightStateAt(shared.coverage, from, this.subscription.filters.needsAccounts);
+      if (state !== 'complete') gaps.push({ from, to: Math.min(to, last), state });
       from = to + 1;
     }
     const outside = this.askedOutside(shared, position, last);

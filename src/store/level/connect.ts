@@ -76,10 +76,10 @@ export async function connect(
 /** Checks the files. In older tables it checks only the keys that are loaded once and then answered from memory. */
 async function guardOf(folder: string, checkedBytes: number): Promise<TableGuard> {
   const guard = new TableGuard(folder, await checkFiles(folder, checkedBytes));
-  const notes = keysUnder(PREFIX.note);
+  const metadata = keysUnder(PREFIX.metadata);
   guard.checkKeys(FORMAT_KEY, RECEIPTS_KEY);
   guard.checkKeys(SEARCH_STATE_KEY, SEARCH_STATE_KEY);
-  guard.checkKeys(notes.gte, notes.lt);
+  guard.checkKeys(metadata.gte, metadata.lt);
   return guard;
 }
 

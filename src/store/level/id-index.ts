@@ -8,28 +8,28 @@ import { blockOverflowKey, bucketKey, PREFIX, transactionOverflowKey, type Prefi
 export const MAX_LISTED = 8;
 
 /** The locations of the records of all ids that share one short key. */
-export interface Bucket<Place> {
-  readonly listed: readonly Place[];
+export interface Bucket<Location> {
+  readonly listed: readonly Location[];
   /** How many more locations there are, each under a key with the whole id. */
   readonly overflowed: number;
 }
 
-interface Layout<Place> {
+interface Layout<Location> {
   readonly bucketPrefix: Prefix;
-  readonly compare: (a: Place, b: Place) => number;
-  readonly write: (out: ByteWriter, place: Place) => ByteWriter;
-  readonly read: (input: ByteReader) => Place;
-  readonly overflow: (id: Id, place: Place) => { key: Buffer; value: Buffer };
+  readonly compare: (a: Location, b: Location) => number;
+  readonly write: (out: ByteWriter, location: Location) => ByteWriter;
+  readonly read: (input: ByteReader) => Location;
+  readonly overflow: (id: Id, location: Location) => { key: Buffer; value: Buffer };
 }
 
 /**
  * Finds records by id through short keys. It has no checksums, because readers check each location against the whole id
  * in the record.
  */
-export class IdIndex<Place> {
-  readonly #layout: Layout<Place>;
+export class IdIndex<Location> {
+  readonly #layout: Layout<Location>;
 
-  constructor(layout: Layout<Place>) {
+  constructor(layout: Layout<Location>) {
     this.#layout = layout;
   }
 
@@ -37,8 +37,8 @@ export class IdIndex<Place> {
     return bucketKey(this.#layout.bucketPrefix, id);
   }
 
-  decode(bytes: Buffer | undefined): Bucket<Place> {
-    const listed: Place[] = [];
+  decode(bytes: Buffer | undefined): Bucket<Location> {
+    const listed: Location[] = [];
     if (!bytes) return { listed, overflowed: 0 };
     const input = new ByteReader(bytes);
     const overflowed = input.varint();
@@ -53,38 +53,38 @@ export class IdIndex<Place> {
     throw new CorruptionError(`the index of id ${wanted} points to the wrong record`);
   }
 
-  add(batch: Batch, id: Id, place: Place): void {
+  add(batch: Batch, id: Id, location: Location): void {
     const key = this.keyOf(id);
     const { listed, overflowed } = this.decode(batch.get(key));
     if (listed.length < MAX_LISTED) {
-      this.#store(batch, key, { listed: [...listed, place], overflowed });
+      this.#store(batch, key, { listed: [...listed, location], overflowed });
       return;
     }
-    const overflow = this.#layout.overflow(id, place);
+    const overflow = this.#layout.overflow(id, location);
     batch.put(overflow.key, overflow.value);
     this.#store(batch, key, { listed, overflowed: overflowed + 1 });
   }
 
-  remove(batch: Batch, id: Id, place: Place): void {
+  remove(batch: Batch, id: Id, location: Location): void {
     const key = this.keyOf(id);
     const { listed, overflowed } = this.decode(batch.get(key));
-    const others = listed.filter((other) => this.#layout.compare(other, place) !== 0);
+    const others = listed.filter((other) => this.#layout.compare(other, location) !== 0);
     if (others.length < listed.length) {
       this.#store(batch, key, { listed: others, overflowed });
       return;
     }
     if (overflowed === 0) throw new CorruptionError(`id ${id} is missing from its index`);
-    batch.delete(this.#layout.overflow(id, place).key);
+    batch.delete(this.#layout.overflow(id, location).key);
     this.#store(batch, key, { listed, overflowed: overflowed - 1 });
   }
 
-  #store(batch: Batch, key: Buffer, { listed, overflowed }: Bucket<Place>): void {
+  #store(batch: Batch, key: Buffer, { listed, overflowed }: Bucket<Location>): void {
     if (listed.length === 0 && overflowed === 0) {
       batch.delete(key);
       return;
     }
     const out = new ByteWriter().varint(overflowed);
-    for (const place of listed) this.#layout.write(out, place);
+    for (const location of listed) this.#layout.write(out, location);
     batch.put(key, out.finish());
   }
 }

@@ -62,7 +62,7 @@ export const PREFIX = {
   /** Number of a change → the heights and ids of the blocks that it removed, until the next compaction. */
   removedIds: 0x43,
   /** Name → text. */
-  note: 0x50,
+  metadata: 0x50,
 } as const;
 
 export type Prefix = (typeof PREFIX)[keyof typeof PREFIX];

@@ -82,11 +82,11 @@ export class LevelStore implements StoreBackend {
     return this.#read((view) => view.hold(view.failuresOf(transactionId, page.limit, page.after, maxBytes)));
   }
 
-  readForSearch<T>(use: (history: SearchSnapshot) => Promise<T>, signal?: AbortSignal): Promise<T> {
+  readForSearch<T>(use: (snapshot: SearchSnapshot) => Promise<T>, signal?: AbortSignal): Promise<T> {
     return this.#read((view) => view.hold(use(new LevelSearchSnapshot(view, () => this.#checkOpen(signal)))));
   }
 
-  readForStreams<T>(use: (journal: StreamSnapshot) => Promise<T>): Promise<T> {
+  readForStreams<T>(use: (snapshot: StreamSnapshot) => Promise<T>): Promise<T> {
     return this.#read((view) => view.hold(use(new LevelStreamSnapshot(view, () => this.#checkOpen()))));
   }
 

@@ -4,7 +4,7 @@ import { holdsRecords } from './folder.js';
 
 const FIRST_MANIFEST = 'MANIFEST-000001';
 /** The first manifest always holds this one record: the comparator's name, log 0, next file 2 and sequence 0. */
-const OF_NO_FILES = Buffer.concat([
+const EMPTY_MANIFEST = Buffer.concat([
   Buffer.from('957cb9c5220001011a', 'hex'),
   Buffer.from('leveldb.BytewiseComparator'),
   Buffer.from('020003020400', 'hex'),
@@ -20,7 +20,7 @@ export function finishCutCreation(folder: string): void {
     if (!isCutCreation(folder)) return;
     const file = openSync(join(folder, FIRST_MANIFEST), 'r+');
     try {
-      writeSync(file, OF_NO_FILES);
+      writeSync(file, EMPTY_MANIFEST);
       fsyncSync(file);
     } finally {
       closeSync(file);

@@ -110,10 +110,10 @@ export function stageMetadata(batch: Batch, old: Metadata, edits: readonly Metad
   const metadata = new Map(old);
   for (const { name, text } of edits) {
     if (text === undefined) {
-      batch.delete(textKey(PREFIX.note, name));
+      batch.delete(textKey(PREFIX.metadata, name));
       metadata.delete(name);
     } else {
-      batch.putRecord(textKey(PREFIX.note, name), Buffer.from(text));
+      batch.putRecord(textKey(PREFIX.metadata, name), Buffer.from(text));
       metadata.set(name, text);
     }
   }
@@ -189,7 +189,7 @@ function loadChain(db: Database): Chain | undefined {
 }
 
 async function loadMetadata(db: Database): Promise<Metadata> {
-  const records = await db.iterator(keysUnder(PREFIX.note)).all();
+  const records = await db.iterator(keysUnder(PREFIX.metadata)).all();
   return new Map(
     records.map(([key, raw]) => [key.toString('latin1', 1), stripChecksum(key, raw).toString()]),
   );

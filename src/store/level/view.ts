@@ -77,13 +77,13 @@ export class View extends Snapshot {
   async summaryFrom(height: number): Promise<BlockSummary | undefined> {
     const { complete, placeholder, partial = [] } = this.coverage;
     const whole = Math.min(...[complete, placeholder].map((ranges) => firstFrom(ranges, height) ?? Infinity));
-    const doubtful = firstFrom(partial, height) ?? Infinity;
-    if (doubtful < whole) {
+    const firstPartial = firstFrom(partial, height) ?? Infinity;
+    if (firstPartial < whole) {
       const last = Math.min(whole, Number.MAX_SAFE_INTEGER);
-      const runs = { gte: numberKey(PREFIX.run, runStart(doubtful)), lte: numberKey(PREFIX.run, last) };
+      const runs = { gte: numberKey(PREFIX.run, runStart(firstPartial)), lte: numberKey(PREFIX.run, last) };
       for await (const [key, raw] of this.scan(runs, false)) {
         const slot = decodeRun(stripChecksum(key, raw), numberIn(key)).find(
-          ({ header }) => header.height >= doubtful,
+          ({ header }) => header.height >= firstPartial,
         );
         if (slot) return summaryOf(slot);
       }

@@ -87,9 +87,9 @@ export function parseDatabaseUrl(text: string, name: string): DatabaseAddress {
     connectionTimeoutMillis: 1000 * Math.max(0, timeout),
   };
   const attempts = host.startsWith('/') ? [WITHOUT_TLS] : tlsAttemptsOf(settings, refusal);
-  const place = `${user ? `${user}@` : ''}${host.includes(':') ? `[${host}]` : host}:${port}/${database}`;
+  const location = `${user ? `${user}@` : ''}${host.includes(':') ? `[${host}]` : host}:${port}/${database}`;
   return {
-    label: oneLine(`postgres://${place}${schema === DEFAULT_SCHEMA ? '' : `?schema=${schema}`}`),
+    label: oneLine(`postgres://${location}${schema === DEFAULT_SCHEMA ? '' : `?schema=${schema}`}`),
     schema,
     needsChannelBinding: settings.channel_binding === 'require',
     clientConfigs: () => attempts.map((attempt) => ({ ...common, ...attempt })),

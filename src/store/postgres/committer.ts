@@ -32,7 +32,7 @@ export class Committer {
    * The outcomes of commands whose COMMIT got no answer. If such a command is retried, and did commit, it gets its
    * first result.
    */
-  private readonly doubtful = new WeakMap<Command, Outcome>();
+  private readonly unconfirmed = new WeakMap<Command, Outcome>();
   private hasLogged = false;
   private tablesBusyAt = -Infinity;
 
@@ -43,13 +43,13 @@ export class Committer {
   ) {}
 
   /** Whether a drop or a rewrite of a partition would be tried at present. */
-  get mayTakeTables(): boolean {
+  get mayLockTables(): boolean {
     return performance.now() - this.tablesBusyAt >= REST_AFTER_LOCK_TIMEOUT_MS;
   }
 
   async commit(command: Command): Promise<CommitResult> {
     if (command.type === 'drop')
-      return (await this.takingTables(() => this.run(command))) ?? { blocks: [], hasAlerts: false };
+      return (await this.unlessTablesBusy(() => this.run(command))) ?? { blocks: [], hasAlerts: false };
     return this.run(command);
   }
 
@@ -62,7 +62,7 @@ export class Committer {
 
   /** Gives the free space of a partition back, unless readers hold its tables. */
   async shrink(firstHeight: number): Promise<void> {
-    await this.takingTables(() =>
+    await this.unlessTablesBusy(() =>
       this.locked(async (session, state) => {
         const partitions = await readPartitions(session, state.partitionHeights);
         const partition = partitions.find(({ heights }) => heights.from === firstHeight);
@@ -72,7 +72,7 @@ export class Committer {
     );
   }
 
-  tidy(): Promise<void> {
+  deleteUnusedBuckets(): Promise<void> {
     return this.locked(forgetUnusedBuckets);
   }
 
@@ -82,7 +82,7 @@ export class Committer {
     let outcome: Outcome | undefined;
     while (!outcome)
       outcome = await this.locked((session, state) => this.attempt(command, { session, state, analyses }));
-    this.doubtful.delete(command);
+    this.unconfirmed.delete(command);
     this.hasLogged ||= outcome.isLogged;
     return outcome.result;
   }
@@ -91,14 +91,14 @@ export class Committer {
     command: Command,
     parts: Pick<CommitParts, 'session' | 'state' | 'analyses'>,
   ): Promise<Outcome | undefined> {
-    const earlier = this.doubtful.get(command);
+    const earlier = this.unconfirmed.get(command);
     if (earlier?.saved && (await hasCommit(parts.session, earlier.saved))) return earlier;
     checkAnalysisVersion(parts.state, this.database.label);
     const outcome = await runCommit(
       { ...parts, hasLogged: this.hasLogged, maxLogWeight: this.maxLogWeight },
       command,
     );
-    if (outcome) this.doubtful.set(command, outcome);
+    if (outcome) this.unconfirmed.set(command, outcome);
     return outcome;
   }
 
@@ -106,9 +106,9 @@ export class Committer {
     return underCommitLock(this.database, this.states, work);
   }
 
-  private async takingTables<T>(work: () => Promise<T>): Promise<T | undefined> {
+  private async unlessTablesBusy<T>(work: () => Promise<T>): Promise<T | undefined> {
     try {
-      return this.mayTakeTables ? await work() : undefined;
+      return this.mayLockTables ? await work() : undefined;
     } catch (error) {
       if (!hasState(error, STATE.lockTimeout)) throw error;
       this.tablesBusyAt = performance.now();

@@ -10,7 +10,7 @@ import { Pool } from './pool.js';
 import { Session, type SessionState } from './session.js';
 import { identifier, sql, type Sql } from './sql.js';
 
-export type Purpose = 'lookup' | 'search' | 'stream' | 'commit' | 'group';
+export type Purpose = 'lookup' | 'search' | 'stream' | 'commit' | 'cluster';
 
 /** A probe may have to wait in a pooler's queue, behind the very statement that it asks about. */
 const PROBE_MS = 120_000;
@@ -61,7 +61,7 @@ export class Database {
       search: share(4 / 9),
       stream: share(2 / 9),
       commit: pLimit(1),
-      group: pLimit(2),
+      cluster: pLimit(2),
     };
     this.#beginRead = this.#begin(sql`read committed, read only`);
   }
@@ -174,13 +174,13 @@ export class Database {
         query_timeout: PROBE_MS,
       };
       const { rows } = await client.query<{ pid: number; is_idle: boolean | null }>(query);
-      const standings = new Map<unknown, SessionState>(
+      const states = new Map<unknown, SessionState>(
         rows.map((row) => [row.pid, row.is_idle ? 'idle' : 'busy']),
       );
-      return (processId) => (processId === undefined ? 'busy' : (standings.get(processId) ?? 'gone'));
+      return (processId) => (processId === undefined ? 'busy' : (states.get(processId) ?? 'gone'));
     } catch (error) {
-      const standing = client || error instanceof DatabaseError ? 'busy' : 'gone';
-      return () => standing;
+      const state = client || error instanceof DatabaseError ? 'busy' : 'gone';
+      return () => state;
     } finally {
       if (client) await disconnect(client);
     }

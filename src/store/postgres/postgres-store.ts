@@ -58,14 +58,14 @@ export class PostgresStore implements StoreBackend {
 
   readonly cluster: ClusterStore = {
     snapshot: <Status>() =>
-      this.read('group', async (session) => {
+      this.read('cluster', async (session) => {
         // Members are read last, so that whoever has made this commit is always among them.
         const { commit, coverage, chain } = await this.states.read(session);
         return { version: commit.tag, coverage, chain, members: await readMembers<Status>(session) };
       }),
     updateMember: (id, decide) =>
       this.write(() =>
-        this.database.write('group', TURN_IDLE_MS, (session) => updateMember(session, id, decide)),
+        this.database.write('cluster', TURN_IDLE_MS, (session) => updateMember(session, id, decide)),
       ),
   };
 
@@ -107,13 +107,13 @@ export class PostgresStore implements StoreBackend {
     return this.read('lookup', (session) => findFailuresOf(session, transactionId, page, maxBytes));
   }
 
-  readForSearch<T>(use: (history: SearchSnapshot) => Promise<T>, signal?: AbortSignal): Promise<T> {
+  readForSearch<T>(use: (snapshot: SearchSnapshot) => Promise<T>, signal?: AbortSignal): Promise<T> {
     return this.snapshot('search', (session, state) =>
       use(new PostgresSearchSnapshot(session, state, () => this.checkOpen(signal))),
     );
   }
 
-  readForStreams<T>(use: (journal: StreamSnapshot) => Promise<T>): Promise<T> {
+  readForStreams<T>(use: (snapshot: StreamSnapshot) => Promise<T>): Promise<T> {
     return this.snapshot('stream', (session, state) =>
       use(new PostgresStreamSnapshot(session, state, () => this.checkOpen())),
     );
@@ -151,7 +151,7 @@ export class PostgresStore implements StoreBackend {
   }
 
   async bytesOnDisk(): Promise<DiskUse> {
-    return diskUseOf(await this.use(), this.committer.mayTakeTables);
+    return diskUseOf(await this.use(), this.committer.mayLockTables);
   }
 
   partitions(): Promise<Partition[]> {
@@ -165,7 +165,7 @@ export class PostgresStore implements StoreBackend {
   async compact(signal: AbortSignal): Promise<number> {
     for (const { heights, isWorthRewriting } of await this.use())
       if (isWorthRewriting && !signal.aborted) await this.write(() => this.committer.shrink(heights.from));
-    await this.write(() => this.committer.tidy());
+    await this.write(() => this.committer.deleteUnusedBuckets());
     return diskUseOf(await this.use(), false).total;
   }
 

@@ -140,12 +140,12 @@ export class Session {
     let isWaiting = true;
     let { bytesRead } = socket;
     const timer = setTimeout(() => {
-      void this.#settings.askServer(this.#connection.ownProcessId ?? this.#processId).then((standing) => {
+      void this.#settings.askServer(this.#connection.ownProcessId ?? this.#processId).then((state) => {
         if (!isWaiting) return;
         // If the server is idle and no bytes are moving, the statement or its answer was lost.
         const isMoving = socket.bytesRead > bytesRead || socket.writableLength > 0;
         ({ bytesRead } = socket);
-        if (standing === 'busy' || (standing === 'idle' && isMoving)) timer.refresh();
+        if (state === 'busy' || (state === 'idle' && isMoving)) timer.refresh();
         else socket.destroy(new Error('it has stopped answering'));
       });
     }, SILENCE_MS);

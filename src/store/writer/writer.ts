@@ -37,7 +37,6 @@ interface Request {
 export class Writer {
   /** Why the last commit failed. It is cleared when one succeeds. */
   failure: TxErrorsError | undefined;
-  failedCommits = 0;
   /** When a block last changed in a way that counts as progress, by the wall clock. */
   lastChangeAt: Date | undefined;
   /** Gives the rules that go with each commit of blocks. */
@@ -194,6 +193,5 @@ export class Writer {
     if (this.failure?.message !== error.message)
       this.context.logger.error({ error: error.message }, 'a write to the store failed');
     this.failure = error;
-    this.failedCommits++;
   }
 }

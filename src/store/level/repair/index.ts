@@ -136,7 +136,7 @@ async function salvageInto(
       keys.mayLackUnder(PREFIX.change) ||
       keys.mayLackUnder(PREFIX.revision) ||
       (evidence.isLogShortened && keys.holes.length > 0),
-    mayLackMetadata: mayLackCommits || keys.mayLackUnder(PREFIX.note),
+    mayLackMetadata: mayLackCommits || keys.mayLackUnder(PREFIX.metadata),
   };
 }
 

@@ -13,7 +13,7 @@ export function recoverMetadata(
   const entries = new Map<string, string | undefined>();
   for (const { name, text } of receipts.flatMap((receipt) => receipt.notes)) entries.set(name, text);
   const outdated = new Set(lostReceipts.flatMap((receipt) => receipt.notes.map(({ name }) => name)));
-  for (const found of keys.under(PREFIX.note)) {
+  for (const found of keys.under(PREFIX.metadata)) {
     const { key, value } = found;
     const name = key.toString('latin1', 1);
     const bytes = value && unlessDamaged(() => stripChecksum(key, value));

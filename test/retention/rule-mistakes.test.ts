@@ -4,7 +4,7 @@ import { spellDuration } from '../../src/base/quantities.js';
 import { labelledFailures } from '../../src/devnet/index.js';
 import { failureBody } from '../../src/model/bodies.js';
 import { Protection } from '../../src/retention/protection.js';
-import { flawOf, parseRule } from '../../src/retention/rules.js';
+import { mistakeIn, parseRule } from '../../src/retention/rules.js';
 import { accountsOf, failure, headerAt, idOf } from '../store/blocks.js';
 
 const SHORT = '0x1654653399040a6';
@@ -27,7 +27,7 @@ function expectRefused(rule) {
     expect.objectContaining({ code: 'invalid_argument', message: expect.stringContaining('rule "mine"') }),
   );
   const [stored] = new Protection(new Map([['rule/mine', JSON.stringify(rule)]])).rules;
-  expect(flawOf(stored)).toContain('rule "mine"');
+  expect(mistakeIn(stored)).toContain('rule "mine"');
 }
 
 describe('field case 33: a rule is refused by name, but loads from a store, if it has', () => {
@@ -104,7 +104,7 @@ describe('field case 33', () => {
     ['block_timestamp', 'contains', '-02-29'],
     ['block_timestamp', 'lt', '2027-01-31'],
   ])('leaves %s %s %j alone', (...filter) => {
-    expect(flawOf(parseRule(ruleOf([filter]), 'admin'))).toBeUndefined();
+    expect(mistakeIn(parseRule(ruleOf([filter]), 'admin'))).toBeUndefined();
   });
 
   it.each(['6M', '30m'])('advises for a retain of %s only what it takes', (retain) => {
