@@ -147,7 +147,7 @@ describe('the history routes', () => {
     const { height } = blocks.at(-1);
     const datadir = tempFolder();
     const store = await openLevelStore({ datadir, create: true });
-    const chain = () => ({ chainId: 'flow-localnet', sporks: [{ rootHeight }] });
+    const chain = { chainId: 'flow-localnet', sporks: [{ id: '0'.repeat(64), rootHeight }] };
     await apply(store, { chain, intend: { from: height, to: height } });
     await store.close();
     await net.access.stop();
