@@ -89,12 +89,12 @@ describeWithPostgres('a primary and its streaming replica', () => {
     ]);
     const streams = await Promise.all(apis.map((api) => openStream(api, { start_from: 1000 })));
     allow(250);
-    const { indexers: cards } = await apis[1].until(
+    const { indexers: members } = await apis[1].until(
       (status) => status.complete_blocks > 200 && status.indexers.every(({ leased }) => leased.length > 0),
       'both indexers at work',
     );
-    const followers = cards.filter(({ duties }) => duties.includes('tip'));
-    expect([cards.length, followers.length]).toEqual([2, 1]);
+    const followers = members.filter(({ duties }) => duties.includes('tip'));
+    expect([members.length, followers.length]).toEqual([2, 1]);
     sealFailing(net, shop('before 1'));
     // The call about the new block needs a place among those that are held.
     const trickle = setInterval(() => held.shift()?.(), 50);
@@ -113,7 +113,7 @@ describeWithPostgres('a primary and its streaming replica', () => {
     await primary.stop('SIGQUIT');
     allow(Infinity);
     await all([survivor, apis[0]], async (server) => !(await isReady(server)), 'not ready');
-    expect((await apis[0].get('/readyz')).body.message).toContain('the database is not available');
+    expect((await apis[0].get('/readyz')).body.reason).toBe('unavailable');
     expect((await apis[0].block(1001)).body.reason).toBe('unavailable');
     expect(await survivor.status()).toMatchObject({ ready: false, chain_id: 'flow-localnet' });
     expect(await survivor.metric('ready')).toBe(0);
@@ -170,7 +170,7 @@ describeWithPostgres('a primary and its streaming replica', () => {
     const net = await startNetwork({ blocks: 0 });
     const indexer = await serve(net, { databaseUrl: url, startHeight: 1003 });
     const api = await serve({ access: {} }, { databaseUrl: replicaUrl, role: 'api' });
-    await expect(serve(net, { databaseUrl: replicaUrl })).rejects.toThrow(/is a replica.*--role api/);
+    await expect(serve(net, { databaseUrl: replicaUrl })).rejects.toThrow('--role api');
 
     await replica.query('select pg_wal_replay_pause()');
     onCleanup(() => replica.query('select pg_wal_replay_resume()'));

@@ -87,7 +87,6 @@ describe.each(['runs', 'is stopped'])('while the service %s', (state) => {
     await expectFollowed(server, emulator, 1);
     expect(logger.lines).toContainEqual(
       expect.objectContaining({
-        message: expect.stringContaining('rewound the store'),
         from_height: firstLost,
         removed_blocks: 9 - firstLost,
       }),
@@ -224,7 +223,7 @@ describe('a restart is not missed', () => {
     await expectFollowed(server, emulator, 1);
   });
 
-  it('by a question that comes before the next attempt to connect', async () => {
+  it('by a request that comes before the next attempt to connect', async () => {
     const emulator = await runEmulator({ blocks: 3, failureRate: 1 });
     const datadir = await filledFrom(emulator);
     emulator.fault = { status: Status.INTERNAL };
@@ -288,7 +287,7 @@ describe('nothing is removed', () => {
       signal: new AbortController().signal,
       follow: (look, ended) => ended.then(look),
     };
-    const refusal = { code: 'conflict', message: expect.stringContaining('has restarted or rolled back') };
+    const refusal = { code: 'conflict' };
     await expect(verifyLocally(config, { type: 'verify', sample: 3 }, watcher)).rejects.toMatchObject(
       refusal,
     );

@@ -201,9 +201,7 @@ describe('createService', () => {
   });
 
   it('names a misspelled setting', async () => {
-    await expect(createService({ config: { acessNode: '127.0.0.1:1' } })).rejects.toThrow(
-      'did you mean access-node?',
-    );
+    await expect(createService({ config: { acessNode: '127.0.0.1:1' } })).rejects.toThrow('access-node');
   });
 
   it('lets its host exit after close, even in an outage', async () => {

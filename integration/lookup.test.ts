@@ -116,9 +116,7 @@ describe('with the store off', () => {
     const net = await startNetwork();
     const block = net.chain.append({ transactions: [{ error: 'boom' }] }, { executed: false });
     const server = await serveOnDemand(net);
-    expect(await server.block(block.id)).toEqual(
-      refusal(503, 'unavailable', 'it is not known which transactions failed'),
-    );
+    expect(await server.block(block.id)).toEqual(refusal(503, 'unavailable', block.id));
     expect((await server.transaction(block.failures[0].transactionId)).body.reason).toBe('unavailable');
   });
 });
@@ -259,19 +257,11 @@ describe.each([
   it('tells a success, an unknown block, the future and another spork apart', async () => {
     const net = await startNetwork({ access: { nodeRootHeight: 1002 } });
     const server = await start(net);
-    expect(await server.entry(1016, 0)).toEqual(
-      refusal(404, 'not_failed', 'index 0 is not among the failures'),
-    );
+    expect(await server.entry(1016, 0)).toEqual(refusal(404, 'not_failed', 'index 0'));
     expect(await server.block(UNKNOWN)).toEqual(refusal(404, 'unknown_block', UNKNOWN));
-    expect(await server.block(5000)).toEqual(
-      refusal(404, 'unknown_block', 'in the future; the sealed height is 1020'),
-    );
-    expect(await server.block(999)).toEqual(
-      refusal(416, 'out_of_range', 'earlier spork; the Access node serves heights from 1002', 'other_spork'),
-    );
-    expect(await server.block(1001)).toEqual(
-      refusal(416, 'out_of_range', "before the Access node's own root", 'not_held'),
-    );
+    expect(await server.block(5000)).toEqual(refusal(404, 'unknown_block', '1020'));
+    expect(await server.block(999)).toEqual(refusal(416, 'out_of_range', '1002', 'other_spork'));
+    expect(await server.block(1001)).toEqual(refusal(416, 'out_of_range', '1002', 'not_held'));
   });
 });
 

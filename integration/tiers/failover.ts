@@ -18,20 +18,24 @@ const hang = (): void => undefined;
 export function describeFailover(scene) {
   const about = (height: () => number) => (path: string) => path.replace(/\d+(?=\/trans)/, String(height()));
 
+  const forwarded = async (outcome: string) =>
+    (await scene.light.metric(`handovers_total{to="instance-1",outcome="${outcome}"}`)) || 0;
+  const withEntries = (fields) =>
+    rewriting(scene.full, (body) => ({
+      ...body,
+      errors: body.errors.map((entry) => ({ ...entry, ...fields })),
+    }));
+
   describe('an instance that gives no answer', () => {
     it.each([
-      ['hangs up', () => hangUp, /cannot be reached/],
-      ["is a proxy's 404", () => replying(404, '<html>Not Found</html>'), /did not answer as flow-tx-errors/],
-      ['is a web page', () => replying(200, '<html>Welcome</html>'), /did not answer as flow-tx-errors/],
-      [
-        'only looks like one',
-        () => replying(404, JSON.stringify(NOT_FAILED)),
-        /did not answer as flow-tx-errors/,
-      ],
+      ['hangs up', () => hangUp, 'unreachable'],
+      ["is a proxy's 404", () => replying(404, '<html>Not Found</html>'), 'invalid'],
+      ['is a web page', () => replying(200, '<html>Welcome</html>'), 'invalid'],
+      ['only looks like one', () => replying(404, JSON.stringify(NOT_FAILED)), 'invalid'],
       [
         'redirects',
         () => replying(302, '', { location: scene.full.url + blockPath(scene.old.height) }),
-        /HTTP 302/,
+        'invalid',
       ],
       [
         'answers about another block',
@@ -40,43 +44,48 @@ export function describeFailover(scene) {
             scene.full.url,
             about(() => scene.clean.height),
           ),
-        /another question/,
+        'invalid',
       ],
       [
         'names another height',
         () => rewriting(scene.full, (body) => ({ ...body, block_height: '7', errors: [] })),
-        /malformed/,
+        'invalid',
       ],
-      ['sends no list', () => rewriting(scene.full, (body) => ({ ...body, errors: null })), /malformed/],
+      ['sends no list', () => rewriting(scene.full, (body) => ({ ...body, errors: null })), 'invalid'],
+      ['cuts a message', () => withEntries({ message_cut: true }), 'invalid'],
+      ['sends an empty message', () => withEntries({ error_message: '' }), 'invalid'],
+      ['sends a short id', () => withEntries({ transaction_id: 'ab' }), 'invalid'],
+      ['sends no time', () => withEntries({ block_timestamp: 'soon' }), 'invalid'],
+      ['calls a block with placeholders complete', () => withEntries({ placeholder: true }), 'invalid'],
       [
         'sends too much',
         () => rewriting(scene.full, (body) => ({ ...body, more: 'x'.repeat(70_000) })),
-        /--max-reply-size/,
+        'too_large',
       ],
       [
         'breaks off',
         () => (_incoming, response) => response.write('{"errors":[', () => response.destroy()),
-        /cannot be reached/,
+        'unreachable',
       ],
-    ])('is passed over if it %s, and alone makes the block unavailable', async (_title, handler, problem) => {
+    ])('is passed over if it %s, and alone makes the block unavailable', async (_title, handler, outcome) => {
       const { light, full, plain, old } = scene;
       wire(light, handler(), full);
       const { text } = await ask(full.url, blockPath(old.height));
       expect(await ask(light.url, blockPath(old.height))).toMatchObject({ text, servedBy: 'instance-2' });
 
       wire(light, handler(), plain);
+      const before = await forwarded(outcome);
       const { body, servedBy } = await ask(light.url, blockPath(old.height));
       expect(body).toMatchObject({
         code: 503,
         reason: 'unavailable',
-        message: expect.stringMatching(problem),
+        message: expect.stringMatching(/instance-1 .*instance-2 .*out_of_range/),
       });
-      expect(body.message).toContain('instance-1 ');
-      expect(body.message).toContain('instance-2 says out_of_range');
+      expect(await forwarded(outcome)).toBe(before + 1);
       expect(servedBy).toBeNull();
     });
 
-    it('leaves a final refusal only where every instance has spoken', async () => {
+    it('leaves a final refusal only where every instance has replied', async () => {
       const { light, plain, full, old } = scene;
       const paths = [blockPath(old.id), blockPath(UNKNOWN_ID, 0), `/v1/transaction_errors/${UNKNOWN_ID}`];
       const reasons = () => Promise.all(paths.map(async (path) => (await light.get(path)).body.reason));
@@ -98,10 +107,9 @@ export function describeFailover(scene) {
         light,
         rewriting(full, () => NOT_FAILED, 404),
       );
-      expect((await light.entry(mixed.height, 2)).body).toMatchObject({
-        reason: 'unavailable',
-        message: expect.stringContaining('contradicts'),
-      });
+      const before = await forwarded('invalid');
+      expect((await light.entry(mixed.height, 2)).body.reason).toBe('unavailable');
+      expect(await forwarded('invalid')).toBe(before + 1);
       wire(
         light,
         rewriting(full, (body) => ({ ...body, errors: body.errors.slice(0, 1) })),
@@ -118,10 +126,8 @@ export function describeFailover(scene) {
       wire(light, foreign, full);
       expect((await ask(light.url, blockPath(old.height))).servedBy).toBe('instance-2');
       wire(light, foreign, plain);
-      expect((await light.entry(old.height, 1)).body).toMatchObject({
-        reason: 'out_of_range',
-        message: expect.stringContaining('instance-1 serves another chain'),
-      });
+      expect((await light.entry(old.height, 1)).body.reason).toBe('out_of_range');
+      expect(await forwarded('other_chain')).toBe(2);
     });
 
     it('is believed only by id when it does not know its chain', async () => {
@@ -136,7 +142,7 @@ export function describeFailover(scene) {
       await store.close();
       wire(light, await serveHistoric(datadir));
       expect((await light.block(old.id)).status).toBe(200);
-      expect((await light.block(old.height)).body.message).toContain('does not know its chain');
+      expect((await light.block(old.height)).body.reason).toBe('unavailable');
     });
 
     it('is left at the time limit, and asked last for a while', async () => {
@@ -153,14 +159,13 @@ export function describeFailover(scene) {
       expect(await servedBy()).toBe('instance-1');
     });
 
-    it("gets only its share of the asker's patience", async () => {
+    it("gets only its share of the caller's timeout", async () => {
       const { light, old } = scene;
       wire(light, hang, hang);
       const { body } = await ask(light.url, blockPath(old.id), { 'handover-patience': '100' });
-      expect(body).toMatchObject({
-        reason: 'unavailable',
-        message: expect.stringMatching(/within \d\d?ms|time is up/),
-      });
+      expect(body.reason).toBe('unavailable');
+      for (const { headers } of [...light.first.requests, ...light.second.requests])
+        expect(Number(headers['handover-patience'])).toBeLessThan(100);
     });
 
     it('is sent a bounded number of requests, which end when their callers leave', async () => {

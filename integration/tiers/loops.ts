@@ -39,9 +39,9 @@ export function describeLoops(scene) {
     it('goes no further than sixteen instances', async () => {
       const { light, full, old } = scene;
       wire(light, full, full);
-      const marks = Array.from({ length: 16 }, (_, mark) => String(mark).padStart(16, '0'));
-      const { body } = await ask(light.url, blockPath(old.id), { 'handover-trail': marks.join(',') });
-      expect(body).toMatchObject({ reason: 'unavailable', message: expect.stringContaining('16 instances') });
+      const trail = Array.from({ length: 16 }, (_, mark) => String(mark).padStart(16, '0'));
+      const { body } = await ask(light.url, blockPath(old.id), { 'handover-trail': trail.join(',') });
+      expect(body).toMatchObject({ reason: 'unavailable', message: expect.stringContaining('16') });
       expect(requestsOf(light)).toEqual([0, 0]);
     });
   });

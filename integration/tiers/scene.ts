@@ -69,7 +69,7 @@ export async function ask(url: string, path: string, headers = {}) {
 export const blockPath = (block: string | number, transaction?: string | number): string =>
   `/v1/blocks/${block}/transaction_errors${transaction === undefined ? '' : `/${transaction}`}`;
 
-/** Real time, except that a test says when the time limit of a handover is up, and can skip ahead. */
+/** Real time, except that a test says when the time limit of a forwarded lookup is up, and can skip ahead. */
 function clockWithHeldTimeouts() {
   const held = new Set<() => void>();
   let skippedMs = 0;
@@ -87,7 +87,7 @@ function clockWithHeldTimeouts() {
 
 /**
  * `full` holds every block. The others have pruned all but `recent`, and one entry of `mixed`.
- * `light` and its `peers` each hand over to two slots, and `plain` to nobody.
+ * `light` and its `peers` each forward to two slots, and `plain` to nobody.
  */
 export async function startScene() {
   const net = await startForgetfulNetwork({ blocks: 0 });

@@ -4,10 +4,10 @@ import { childAbortController } from '../base/abort.js';
 import type { Context } from '../base/context.js';
 import type { JobBody, JobProgress, PlannedJob } from '../model/schema/jobs.js';
 
-/** A task that is running or has ended. */
+/** A backfill, verification, export or import that is running or has ended. */
 export class Job {
   readonly id = randomUUID();
-  /** Never rejects. */
+  /** Resolves when the job has ended, even if it has failed. */
   readonly ended: Promise<void>;
   private readonly controller: AbortController;
   private readonly progress: JobProgress = { total: 0, done: 0 };

@@ -9,7 +9,7 @@ import type { SourcesSettings } from '../nodes/sources.js';
 
 const MAX_NODE_INFOS_MIB = 256;
 
-/** Reads `--node-infos`, if given. Dials nothing. With `--historic`, the Access node is the only one. */
+/** Reads `--node-infos` if it is given, and dials nothing. With `--historic`, the Access node is the only node. */
 export function sourcesSettings(config: Config): SourcesSettings {
   return {
     accessNode: accessNodeOf(config),

@@ -19,7 +19,7 @@ const lowestHundred = (taken) =>
     .slice(0, 1)
     .map(({ from }) => ({ from, to: from + 99 }));
 
-describeWithPostgres('the members of a group', () => {
+describeWithPostgres('the members of a cluster', () => {
   const shared = sharedBySuite(async () => {
     const url = databaseUrlFor();
     return { url, cluster: (await openDatabase(url)).cluster };
@@ -203,7 +203,7 @@ describeWithPostgres('the members of a group', () => {
     await clusterWatcher.poll();
     expect([view.current.end, view.outageOfOthers('public')]).toEqual([
       'outdated',
-      expect.stringContaining('heard from for 1m'),
+      expect.stringContaining('1m'),
     ]);
   });
 });

@@ -11,10 +11,10 @@ export interface CachedBlock {
   readonly isSealed: boolean;
 }
 
-/** Answers that are not in the store: all of them without one, and otherwise those of unsealed blocks. */
+/** Holds the fetched blocks that are not stored, because they are unsealed, a write has failed, or there is no store. */
 export class BlockCache {
   private readonly byId: LRUCache<Id, CachedBlock> | undefined;
-  /** Sealed blocks only: an unsealed height can have several blocks. */
+  /** Only sealed blocks are found by height, because an unsealed height can have several blocks. */
   private readonly idsByHeight = new Map<number, Id>();
 
   /** A size of 0 turns the cache off. */

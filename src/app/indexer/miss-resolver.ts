@@ -19,11 +19,11 @@ import type { TransactionLocation } from '../../read/indexer-link.js';
 import { BlockCache } from './block-cache.js';
 import { locateTransaction } from './locate-transaction.js';
 
-const REQUERY_GAP_MS = 1000;
+const REFETCH_AFTER_MS = 1000;
 /** A write waits for as long as the database is away, but the lookup goes on after this time. */
 const WRITE_BACK_WAIT_MS = 10_000;
 const MAX_WAITING_FOR_NODES = 1000;
-const REMEMBERED_QUERIES = 10_000;
+const REMEMBERED_FETCHES = 10_000;
 
 export interface ResolverParts {
   readonly store: BlockReader | undefined;
@@ -39,9 +39,9 @@ export class MissResolver {
   private readonly reads: LargeReads;
   private waitingForNodes = 0;
   private readonly locating = new SingleFlight<BlockRef, LocatedBlock>();
-  private readonly querying = new SingleFlight<string, BlockRecord>();
+  private readonly fetching = new SingleFlight<string, BlockRecord>();
   private readonly fetchingAccounts = new SingleFlight<Id, BlockRecord>();
-  private readonly lastAskedInVain = new LRUCache<Id, number>({ max: REMEMBERED_QUERIES });
+  private readonly lastAskedInVain = new LRUCache<Id, number>({ max: REMEMBERED_FETCHES });
 
   constructor(
     private readonly parts: ResolverParts,
@@ -100,7 +100,7 @@ export class MissResolver {
     // A removed block can seem unsealed, because the cache or a lagging node remembers it from before.
     await this.checkNotPruned(located.header.height);
     const unsealed = located.isSealed ? undefined : this.cache.get(located.header.id)?.block;
-    return unsealed ? this.improve(unsealed, false, 'cache') : this.query(located, undefined);
+    return unsealed ? this.refetchIfInDoubt(unsealed, false, 'cache') : this.fetch(located, undefined);
   }
 
   /** Refuses a height whose block was removed, so that it is not fetched again. */
@@ -115,12 +115,12 @@ export class MissResolver {
     const cached = stored && stored.state !== 'placeholder' ? undefined : this.cache.get(ref);
     if (cached?.isSealed && !stored) await this.checkNotPruned(cached.block.height);
     if (cached?.isSealed && (!stored || cached.block.state === 'complete'))
-      return this.improve(withTextsOf(stored, cached.block), true, 'cache');
-    return stored && this.improve(stored, true, 'store');
+      return this.refetchIfInDoubt(withTextsOf(stored, cached.block), true, 'cache');
+    return stored && this.refetchIfInDoubt(stored, true, 'store');
   }
 
   /** Asks the nodes again, at most once a second, about a placeholder or a cached block that is not cross-checked. */
-  private async improve(
+  private async refetchIfInDoubt(
     held: BlockRecord,
     isSealed: boolean,
     origin: 'store' | 'cache',
@@ -129,19 +129,19 @@ export class MissResolver {
     const isInDoubt =
       held.state === 'placeholder' ||
       (origin === 'cache' && this.parts.sources.crossChecks && !held.crossChecked);
-    if (isInDoubt && this.context.clock.now() - lastAskedAt >= REQUERY_GAP_MS) {
-      // The query may be one that began before the store got this block.
-      const fetched = await this.query({ header: headerOf(held), isSealed }, held);
+    if (isInDoubt && this.context.clock.now() - lastAskedAt >= REFETCH_AFTER_MS) {
+      // A shared fetch may have begun before the store got this block, so its texts are merged with the stored ones.
+      const fetched = await this.fetch({ header: headerOf(held), isSealed }, held);
       return origin === 'store' ? withTextsOf(held, fetched) : fetched;
     }
     this.context.metrics.lookups.inc({ answered_from: origin });
     return held;
   }
 
-  private query({ header, isSealed }: LocatedBlock, held: BlockRecord | undefined): Promise<BlockRecord> {
+  private fetch({ header, isSealed }: LocatedBlock, held: BlockRecord | undefined): Promise<BlockRecord> {
     const { sources } = this.parts;
     this.context.metrics.lookups.inc({ answered_from: 'nodes' });
-    return this.querying.run(`${header.id} ${isSealed}`, async () => {
+    return this.fetching.run(`${header.id} ${isSealed}`, async () => {
       const known = held?.errors ?? [];
       const request = { header, isSealed, known, isRetry: held !== undefined, isLastAttempt: !held };
       const fetched = await this.withinLimit(() => sources.fetch({ ...request, priority: 'lookup' }));

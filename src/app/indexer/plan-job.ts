@@ -164,7 +164,7 @@ async function planVerify(
   };
 }
 
-/** By default the store's intended range. An empty store has none, so there both ends must be named. */
+/** The default is the store's intended range. An empty store has none, so the request must then name both ends. */
 function verifyRange(request: VerifyRequest, coverage: Coverage): HeightRange | undefined {
   const { startHeight: from = -1, endHeight: to } = request;
   const named = from >= 0 && to !== undefined ? { from, to } : undefined;

@@ -85,7 +85,7 @@ export function createRetention(
   };
 }
 
-/** For a rewrite, which rules and pins bind as they do a limit. */
+/** Tells a rewrite which failures it must keep, because rules and pins protect them as they do from a limit. */
 export async function protectionInForce(store: StoreBackend): Promise<IsProtected> {
   let protection = new Protection(await store.metadata());
   const { now } = await new NewestBlock(store, () => Date.now()).update();
@@ -95,7 +95,7 @@ export async function protectionInForce(store: StoreBackend): Promise<IsProtecte
   };
 }
 
-/** Such a rule would protect every entry, which is not what was meant. */
+/** Without accounts, a rule that names one would protect every entry, so it is refused. */
 function checkDecidable({ selection, body }: KeepRule, { indexAccounts, historic }: Config): void {
   if (selection.needsAccounts && !indexAccounts && !historic)
     throw invalidArgument(`rule ${quote(body.name)} names an account, so it needs --index-accounts`);

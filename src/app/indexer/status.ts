@@ -9,11 +9,12 @@ import type { ChainFollower } from './chain-follower.js';
 
 const HEAD_WAIT_MS = 500;
 
-/** Without a store nothing follows the chain, so `hasStore: false` fetches the head first. */
+/** The part of the status that only the indexer knows. */
 export async function indexerStatus(
   follower: ChainFollower,
   { hasStore, audience, coverage }: { hasStore: boolean; audience: Audience; coverage: Coverage },
 ): Promise<IndexerStatus> {
+  // Without a store nothing follows the chain, so the head is fetched when the status is asked for.
   if (!hasStore && follower.session.sources?.network) {
     const head = follower
       .onCurrentChain(({ sources }) => sources?.access.sealedHeader())

@@ -30,7 +30,7 @@ export async function withLocalSource<T>(
   }
 }
 
-/** Writes to the store that the settings name. One that is absent is created for the first thing that has been verified. */
+/** Writes to the store that the settings name. If there is none, it is created once a part of the archive has been verified. */
 export async function withLocalTarget<T>(
   config: Config,
   context: Context,

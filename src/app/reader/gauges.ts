@@ -37,7 +37,7 @@ export function addGauges(parts: StatusParts, metrics: Metrics): void {
     status.execution_nodes.map((node) => [node.id, node.calls_in_flight_limit]),
   );
   if (!store) return;
-  // A scrape must answer also while the database does not.
+  // A scrape must answer even while the database does not.
   const orNaN = (read: () => Promise<number>): Promise<number> | number =>
     clusterWatcher?.failure ? NaN : read().catch(() => NaN);
   if (clusterWatcher)

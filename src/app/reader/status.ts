@@ -57,7 +57,7 @@ export async function statusOf(parts: StatusParts, audience: Audience): Promise<
   ]);
   const indexer = await parts.indexer?.status(audience, coverage).then(unwrap);
   const highest = headOf(coverage);
-  // The status must be there also when blocks cannot be read.
+  // The status must answer even when blocks cannot be read.
   const newest =
     highest === undefined || clusterWatcher?.failure
       ? undefined

@@ -13,7 +13,7 @@ export function describeHeld(coverage: Coverage | undefined): string {
   const held = heldHeights(coverage);
   if (held.length === 0) return 'the store holds no block';
   if (held.length <= MOST_RANGES_NAMED) return `the store holds heights ${formatRanges(held)}`;
-  // A list would be cut before the newest range, which is the one that matters.
+  // A long list would be cut before the newest range, which is the one that matters.
   const older = hull(held.slice(0, -1));
   return `the store holds heights ${formatRanges(held.slice(-1))}, and some of ${older?.from}-${older?.to}`;
 }
@@ -41,7 +41,10 @@ export function omitted(
   return outOfRange('removed', `${which} failed, but was removed from this store; ${describeHeld(coverage)}`);
 }
 
-/** An id that nobody can place may belong to heights that are not kept, unless a node that has them all was asked. */
+/**
+ * Turns an unknown id into `out_of_range` if it may belong to a height that the store no longer keeps.
+ * The Access node has searched the heights from `firstOfNode` on, so only lower ones count.
+ */
 export function unlessRemoved(
   unknown: TxErrorsError,
   coverage: Coverage | undefined,
@@ -66,7 +69,7 @@ export function notFailed(block: BlockHeader, transaction: TransactionRef): TxEr
   );
 }
 
-/** `not_failed` for a transaction id alone, which ran at `height`. */
+/** The `not_failed` of a lookup by transaction id alone. The transaction ran at `height`. */
 export class Succeeded extends TxErrorsError {
   constructor(
     readonly height: number,
@@ -82,7 +85,7 @@ export function failuresNotKnown({ id, height, cause }: BlockRecord): TxErrorsEr
   return publicRefusal('unavailable', `${message}; ask again when a node has the block`);
 }
 
-/** For a store that has no nodes to ask. */
+/** The error for a block that is not stored, where no node may be asked about it. */
 export function notHeld(
   block: BlockRef,
   coverage: Coverage | undefined,
@@ -123,7 +126,7 @@ export function beforeFirstBlock(
   );
 }
 
-/** The Access node has answered NOT_FOUND. */
+/** The error for a block of which the Access node says NOT_FOUND. */
 export function notOnNode(block: BlockRef, sealedHeight: number): TxErrorsError {
   if (typeof block !== 'number') {
     return new TxErrorsError(

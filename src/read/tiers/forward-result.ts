@@ -55,7 +55,7 @@ export function checkReply<Answer>(
   const foreign = checkChain(chain, local.chain, query);
   if (foreign) return foreign;
   if (headers.get(HEADERS.subject) !== query.subject)
-    return { outcome: 'invalid', problem: `answered another question (HTTP ${status})` };
+    return { outcome: 'invalid', problem: `answered another lookup (HTTP ${status})` };
   if (status !== 200) return checkError(status, body, query, local);
 
   const answer = query.parse(body);
@@ -92,7 +92,7 @@ function checkError(
   { held }: LocalFacts,
 ): ForwardResult<never> {
   if (!isErrorCode(reason) || ERROR_STATUSES[reason].http !== status || typeof message !== 'string')
-    return { outcome: 'invalid', problem: `gave a refusal that is not understood (HTTP ${status})` };
+    return { outcome: 'invalid', problem: `gave an error that is not understood (HTTP ${status})` };
   if (reason === 'not_failed')
     return query.allowsNotFailed(held) ? { outcome: reason, message } : CONTRADICTION;
   const why = rangeCauseOf({ cause });

@@ -12,7 +12,7 @@ const LARGEST_REPLIES_AT_ONCE = 2;
 const ASKED_LAST_FOR_MS = 10_000;
 /** How long an instance is left alone after a 429. The cap keeps one wrong header from cutting it off. */
 const BACKOFF_MS = { assumed: 1000, most: 60_000 };
-const RATE_LIMITED: NoReply = { outcome: 'busy', problem: 'limits the rate of questions (HTTP 429)' };
+const RATE_LIMITED: NoReply = { outcome: 'busy', problem: 'limits the rate of requests (HTTP 429)' };
 
 export interface InstanceAddress {
   /** The URL has no credentials and no trailing slash. Only the operator may see it. */
@@ -61,7 +61,7 @@ export class Instance {
   /** Never fails. There is no queue, because instances that wait for each other's queues would deadlock. */
   async get(path: string, trail: Set<string>, maxMs: number, signal: AbortSignal): Promise<Reply | NoReply> {
     if (this.inFlight >= MAX_IN_FLIGHT)
-      return { outcome: 'busy', problem: `has ${MAX_IN_FLIGHT} questions to answer already` };
+      return { outcome: 'busy', problem: `has ${MAX_IN_FLIGHT} requests to answer already` };
     const { clock } = this.context;
     if (clock.now() < this.backoffUntil) return RATE_LIMITED;
     const { url, authorization } = this.address;

@@ -226,7 +226,7 @@ export class Tiers {
         const shareMs = (deadline - this.context.clock.now()) / (order.length - position);
         const isLate = shareMs < 1 || ending.signal.aborted;
         if (isLate || trail.size > MAX_TRAIL) {
-          const why = isLate ? 'time is up' : `${MAX_TRAIL} instances have handed this over`;
+          const why = isLate ? 'time is up' : `${MAX_TRAIL} instances have forwarded this`;
           yield { name, outcome: 'unavailable', problem: `was not asked, because ${why}` };
           continue;
         }
@@ -261,12 +261,12 @@ export class Tiers {
       this.faulty.delete(instance);
     } else if (!this.faulty.has(instance)) {
       this.faulty.add(instance);
-      logger.warn(fields, 'a handover failed');
+      logger.warn(fields, 'forwarding a lookup failed');
     }
   }
 }
 
-/** An unknown height is not, because it lies in the future for the other instances too. */
+/** A lookup of an unknown height is not forwarded, because that lies in the future for the other instances too. */
 function isWorthForwarding(error: unknown, { block }: { block?: BlockRef }): error is TxErrorsError {
   return (
     hasCode(error, 'out_of_range', 'unavailable', 'unknown_transaction') ||
