@@ -45,7 +45,7 @@ export class AccountsFiller implements Backlog {
     if (summary.failures > 0 && !sources.serves(height)) return undefined;
     const fetch = async (): Promise<BlockRecord | undefined> => {
       const block = await store.block(height);
-      return block && sources.accounts.patiently(block, this.signal);
+      return block && sources.accounts.inBackground(block, this.signal);
     };
     const block = await (summary.failures > 0 ? calls.call(fetch) : store.block(height));
     try {

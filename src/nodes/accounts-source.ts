@@ -72,7 +72,7 @@ export class AccountsSource {
   }
 
   /** Waits longer, for a block with failures that is already stored. Fails with a `CallError`. */
-  patiently(block: BlockRecord, signal: AbortSignal): Promise<BlockRecord> {
+  inBackground(block: BlockRecord, signal: AbortSignal): Promise<BlockRecord> {
     // Both ways fit into the node's timeout, and neither holds a place in its queue for that long.
     const callMs = this.client.connection.settings.timeoutMs / 3;
     return this.ask(block, { priority: 'background', signal }, callMs);

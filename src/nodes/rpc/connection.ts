@@ -142,7 +142,7 @@ export class Connection {
     return call;
   }
 
-  /** Corrects the statuses that grpc-js makes up itself, where they would send us the wrong way. */
+  /** Corrects those statuses of grpc-js itself that would be taken for another kind of failure. */
   private errorFrom(method: string, status: StatusObject, isGrpc: boolean, channel: NodeChannel): CallError {
     const as = (code: Status, details = status.details): CallError =>
       callErrorFrom(method, { code, details }, this.address.headers);
@@ -160,7 +160,7 @@ export class Connection {
     const [, cause] =
       /^No connection established\. Last error: (?:Error: )?(.*?)\.? Resolution/s.exec(status.details) ?? [];
     if (cause === undefined || !channel.hasFailed) return as(status.code);
-    const via = channel.proxy ? `; the proxy is that of ${channel.proxy.variable}` : '';
+    const via = channel.proxy ? `, through the proxy in ${channel.proxy.variable}` : '';
     return noConnection(method, cause + via, channel.refusal?.message);
   }
 
