@@ -1,6 +1,6 @@
 import type { HeightRange } from '../../base/ranges.js';
 import { shareEventLoop } from '../../base/time-slices.js';
-import type { Position } from '../../model/ids.js';
+import { comparePositions, type Position } from '../../model/ids.js';
 import type { GapBody } from '../../model/schema/bodies.js';
 import { gapBodies, rangeBody } from '../../model/schema/ranges.js';
 import { heightStateAt, triedHeights } from '../../store/coverage.js';
@@ -17,7 +17,7 @@ export class StreamReader {
   position: StreamPosition;
 
   constructor(
-    private readonly subscription: Subscription,
+    readonly subscription: Subscription,
     private readonly bounds: Bounds,
     /** The head as it was on connecting, or lower after a rewind. The heights above it are `live`. */
     private firstHead: number,
@@ -26,30 +26,53 @@ export class StreamReader {
     this.position = bounds.position;
   }
 
-  /** If the step fails, the position stays as it was. */
-  async step(shared: SharedSnapshot): Promise<StepResult> {
-    const step = await shared.runStep(this.sharingKey(shared), () => this.takeStep(shared));
+  /**
+   * Whether the next step depends only on the request and on what `isLevelWith` compares. A stream's start matters
+   * only for changes and at its end, its first head only in history, and its wait only at a missing height.
+   */
+  canShareStep({ snapshot, coverage, head }: SharedSnapshot): boolean {
+    const { startTime, next, change, withinChange } = this.position;
+    const { end, ignoresLive } = this.subscription;
+    const isUnbounded = startTime === undefined && end === undefined && !ignoresLive;
+    const knowsAllChanges = change === snapshot.log.to && withinChange === undefined;
+    const highest = coverage.complete.at(-1);
+    const isCompleteAhead = next.height >= (highest?.to === head ? highest.from : head + 1);
+    return isUnbounded && knowsAllChanges && isCompleteAhead && next.height > this.firstHead;
+  }
+
+  isLevelWith({ position }: StreamReader): boolean {
+    const { next, firstUnreported, tag } = this.position;
+    return (
+      comparePositions(next, position.next) === 0 &&
+      firstUnreported === position.firstUnreported &&
+      tag === position.tag
+    );
+  }
+
+  /** Moves to the end of a step, which is this stream's own or that of one that is level with it. */
+  finishStep(step: Step): StepResult {
     const result = step.resultFor(this.position.start);
     this.position = result.position;
     return result;
   }
 
-  /**
-   * Streams with the same key would take the same step. There is no key while the step depends on this stream's
-   * own past: on its start at a change or an end, on its first head in history, or on its wait at a missing height.
-   */
-  private sharingKey({ snapshot, coverage, head }: SharedSnapshot): string | undefined {
-    const { startTime, next, firstUnreported, change, tag, withinChange } = this.position;
-    const { end, ignoresLive, digest } = this.subscription;
-    const isUnbounded = startTime === undefined && end === undefined && !ignoresLive;
-    const knowsAllChanges = change === snapshot.log.to && withinChange === undefined;
-    const highest = coverage.complete.at(-1);
-    const isCompleteAhead = next.height >= (highest?.to === head ? highest.from : head + 1);
-    const canShare = isUnbounded && knowsAllChanges && isCompleteAhead && next.height > this.firstHead;
-    return canShare ? `${digest} ${next.height} ${next.index} ${firstUnreported} ${tag}` : undefined;
+  /** The first step has only the `start` frame. */
+  startStep(shared: SharedSnapshot, heartbeatMs: number): Step {
+    const { end } = this.subscription;
+    const height = this.bounds.askedHeight ?? this.bounds.lastHeight;
+    const byHeight = height > 0 && height < Infinity ? String(height) : null;
+    const step = new Step(shared, this.subscription, this.position);
+    step.report({
+      type: 'start',
+      starting_height: String(this.position.next.height),
+      read_until: end && 'time' in end ? new Date(end.time).toISOString() : byHeight,
+      heartbeat_ms: heartbeatMs,
+    });
+    return step;
   }
 
-  private async takeStep(shared: SharedSnapshot): Promise<Step> {
+  /** The position stays as it is until `finishStep`. */
+  async takeStep(shared: SharedSnapshot): Promise<Step> {
     await checkPosition(shared, this.position);
     this.firstHead = Math.min(this.firstHead, shared.head);
     this.fillWait.noteHead(shared.head);

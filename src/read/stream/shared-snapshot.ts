@@ -1,7 +1,4 @@
-import type { LimitFunction } from 'p-limit';
 import { getOrAdd } from '../../base/collections.js';
-import { SingleFlight } from '../../base/concurrency.js';
-import { shareEventLoop } from '../../base/time-slices.js';
 import type { Position } from '../../model/ids.js';
 import type { Criteria } from '../../model/query/filter.js';
 import { ALL_TIMES } from '../../model/query/range.js';
@@ -38,24 +35,10 @@ export class SharedSnapshot {
   readonly head: number;
   private readonly cache = new Map<string, Promise<unknown>>();
   private cachedBytes = 0;
-  private readonly runningSteps = new SingleFlight<string, unknown>();
 
-  constructor(
-    readonly snapshot: StreamSnapshot,
-    private readonly limitSteps: LimitFunction,
-  ) {
+  constructor(readonly snapshot: StreamSnapshot) {
     this.coverage = snapshot.coverage;
     this.head = headOf(this.coverage) ?? -1;
-  }
-
-  /** Runs a step when its turn comes. Streams that give the same key get the result of one run. */
-  runStep<T>(key: string | undefined, take: () => Promise<T>): Promise<T> {
-    const run = (): Promise<T> =>
-      this.limitSteps(async () => {
-        await shareEventLoop();
-        return take();
-      });
-    return key === undefined ? run() : (this.runningSteps.run(key, run) as Promise<T>);
   }
 
   change(number: number): Promise<LoggedChange> {

@@ -23,8 +23,8 @@ export type Outcome = 'behind' | 'waiting' | 'caught_up' | 'ended';
 
 export interface StepResult {
   readonly frames: readonly EncodedFrame[];
-  /** The position can lie beyond the last frame. It is undefined until the stream has started. */
-  readonly position: StreamPosition | undefined;
+  /** The position can lie beyond the last frame. */
+  readonly position: StreamPosition;
   readonly outcome: Outcome;
 }
 
@@ -34,7 +34,7 @@ type WithoutCursor<F> = F extends { cursor: unknown } ? Omit<F, 'cursor'> : neve
 export class Step {
   outcome: Outcome = 'behind';
   private readonly frames: { beforeCursor: string; position: StreamPosition; content?: Buffer }[] = [];
-  private readonly resultsByStart = new Map<number, StepResult & { position: StreamPosition }>();
+  private readonly resultsByStart = new Map<number, StepResult>();
   private readonly start: number;
   private readonly startedAt = performance.now();
   private bytes = 0;
@@ -78,7 +78,7 @@ export class Step {
   }
 
   /** Encodes the frames for a stream that began at `start`. Streams that share a step differ in nothing else. */
-  resultFor(start: number): StepResult & { position: StreamPosition } {
+  resultFor(start: number): StepResult {
     return getOrAdd(this.resultsByStart, start, () => {
       const move = start === this.start ? {} : { start };
       const frames = this.frames.map(({ beforeCursor, position, content }) => {
@@ -94,8 +94,4 @@ export class Step {
     this.frames.push({ beforeCursor, position: this.position, content });
     this.bytes += beforeCursor.length + USUAL_CURSOR_BYTES + (content?.length ?? 0);
   }
-}
-
-export function encodeFrame(frame: Frame): EncodedFrame {
-  return [JSON.stringify(frame)];
 }

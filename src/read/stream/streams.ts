@@ -1,19 +1,17 @@
 // A stream is a cursor over the store, and commits only wake it. A `Follower` decides when it takes a step. Its
-// `StreamReader` takes the step: it reports the logged changes behind the cursor, and then reads on. Streams that
-// step at the same time use one `SharedSnapshot`, and share each read, each encoding and often the whole step.
+// `StreamReader` takes the step: it reports the logged changes behind the cursor, and then reads on. The
+// `StepScheduler` gives streams that step at the same time one `SharedSnapshot`, so they share each read and each
+// encoding. Those with the same request and position share the whole step.
 import type { Clock } from '../../base/clock.js';
 import { TxErrorsError } from '../../base/errors.js';
-import type { StartFrame } from '../../model/schema/stream.js';
 import type { Streamable } from '../../store/stream-snapshot.js';
-import { resolveBounds, type Bounds } from './bounds.js';
+import { resolveBounds } from './bounds.js';
 import { FillWait, type Filling } from './fill-wait.js';
 import { Follower, type Batch } from './follower.js';
-import { encodeCursor } from './position.js';
 import { StreamReader } from './reader.js';
 import type { Subscription } from './request.js';
 import type { SharedSnapshot } from './shared-snapshot.js';
-import { SnapshotBatcher } from './snapshot-batcher.js';
-import { encodeFrame, type StepResult } from './step.js';
+import { StepScheduler } from './step-scheduler.js';
 import { Waker } from './waker.js';
 
 /** A stream that begins more than this many blocks or changes behind is a replay, until it has caught up. */
@@ -34,11 +32,11 @@ export interface StreamParts {
 /** All streams of one store. */
 export class Streams {
   private readonly replaying = new Set<Follower>();
-  private readonly batcher: SnapshotBatcher | undefined;
+  private readonly scheduler: StepScheduler | undefined;
   private readonly waker: Waker;
 
   constructor(private readonly parts: StreamParts) {
-    this.batcher = parts.store && new SnapshotBatcher(parts.store);
+    this.scheduler = parts.store && new StepScheduler(parts.store);
     this.waker = new Waker(parts.clock);
   }
 
@@ -56,31 +54,20 @@ export class Streams {
    * slow client costs one batch. The stream ends with the `end` frame, or without one when `signal` aborts.
    */
   async *follow(subscription: Subscription, signal: AbortSignal): AsyncGenerator<Batch, void> {
-    const { batcher, parts } = this;
-    if (!batcher)
+    const { scheduler, parts } = this;
+    if (!scheduler)
       throw new TxErrorsError(
         'not_enabled',
         'streams need a store; start with --store-tx-result-error-messages',
       );
     await parts.settle?.();
 
-    let reader: StreamReader | undefined;
-    const start = async (shared: SharedSnapshot): Promise<StepResult> => {
-      this.checkAccounts(shared, subscription);
-      const bounds = await resolveBounds(shared, subscription);
-      if (!bounds) return { frames: [], position: undefined, outcome: 'caught_up' };
-      if (isReplay(shared, bounds)) this.admitReplay(follower);
-      reader = new StreamReader(subscription, bounds, shared.head, new FillWait(parts.filling));
-      const frame = encodeFrame(startFrame(subscription, bounds, parts.heartbeatMs));
-      return { frames: [frame], position: bounds.position, outcome: 'behind' };
-    };
-    const step = (shared: SharedSnapshot): Promise<StepResult> => reader?.step(shared) ?? start(shared);
-    const follower = new Follower(
-      () => batcher.read(step),
-      parts,
-      () => this.replaying.delete(follower),
-    );
-
+    const follower: Follower = new Follower({
+      ...parts,
+      scheduler,
+      open: (shared) => this.open(shared, subscription, follower),
+      onCaughtUp: () => this.replaying.delete(follower),
+    });
     const stop = (): void => follower.stop();
     if (signal.aborted) stop();
     signal.addEventListener('abort', stop);
@@ -94,15 +81,27 @@ export class Streams {
       this.waker.sleepers.delete(follower);
       this.replaying.delete(follower);
       signal.removeEventListener('abort', stop);
+      stop();
     }
   }
 
-  private checkAccounts({ coverage }: SharedSnapshot, { filters }: Subscription): void {
-    if (!filters.needsAccounts || this.parts.indexesAccounts || coverage.withAccounts) return;
-    throw new TxErrorsError(
-      'not_enabled',
-      'a filter on accounts needs a store that is filled with --index-accounts',
-    );
+  private async open(
+    shared: SharedSnapshot,
+    subscription: Subscription,
+    follower: Follower,
+  ): Promise<StreamReader | undefined> {
+    const { head, coverage, snapshot } = shared;
+    if (subscription.filters.needsAccounts && !this.parts.indexesAccounts && !coverage.withAccounts)
+      throw new TxErrorsError(
+        'not_enabled',
+        'a filter on accounts needs a store that is filled with --index-accounts',
+      );
+    const bounds = await resolveBounds(shared, subscription);
+    if (!bounds) return undefined;
+    const { next, change } = bounds.position;
+    const behind = Math.max(Math.min(head, bounds.lastHeight) - next.height, snapshot.log.to - change);
+    if (behind > NEAR_THE_TIP) this.admitReplay(follower);
+    return new StreamReader(subscription, bounds, head, new FillWait(this.parts.filling));
   }
 
   private admitReplay(follower: Follower): void {
@@ -115,25 +114,4 @@ export class Streams {
     }
     this.replaying.add(follower);
   }
-}
-
-function isReplay({ head, snapshot }: SharedSnapshot, { position, lastHeight }: Bounds): boolean {
-  const blocksBehind = Math.min(head, lastHeight) - position.next.height;
-  return Math.max(blocksBehind, snapshot.log.to - position.change) > NEAR_THE_TIP;
-}
-
-function startFrame(
-  { end }: Subscription,
-  { position, askedHeight, lastHeight }: Bounds,
-  heartbeatMs: number,
-): StartFrame {
-  const height = askedHeight ?? lastHeight;
-  const byHeight = height > 0 && height < Infinity ? String(height) : null;
-  return {
-    type: 'start',
-    starting_height: String(position.next.height),
-    read_until: end && 'time' in end ? new Date(end.time).toISOString() : byHeight,
-    heartbeat_ms: heartbeatMs,
-    cursor: encodeCursor(position),
-  };
 }

@@ -224,8 +224,18 @@ describe('a long replay', () => {
     await put(filled, ...count(200).map(failedBlockAt));
     await filled.close();
     await withDatabase(datadir, (db) => db.del(numberKey(PREFIX.run, 64)));
-    const stream = await connect(await open(datadir), { start_from: 1 });
-    await expect(stream.drain()).rejects.toMatchObject({ code: 'store_unreadable' });
+    const streams = new Streams({
+      store: await open(datadir),
+      heartbeatMs: 3_600_000,
+      maxReplays: 1,
+      clock: systemClock,
+    });
+    const readAll = async () => {
+      const request = parseRequest({ start_from: 1, ignore_live: true });
+      for await (const _ of streams.follow(request, new AbortController().signal));
+    };
+    await expect(readAll()).rejects.toMatchObject({ code: 'store_unreadable' });
+    expect(streams.replays).toBe(0);
   });
 });
 

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { withAccounts } from '../../../src/model/records.js';
 import { Filling, FillWait } from '../../../src/read/stream/fill-wait.js';
 import { parseRequest } from '../../../src/read/stream/request.js';
-import { SnapshotBatcher } from '../../../src/read/stream/snapshot-batcher.js';
+import { StepScheduler } from '../../../src/read/stream/step-scheduler.js';
 import { StreamReader } from '../../../src/read/stream/reader.js';
 import {
   accountsOf,
@@ -19,7 +19,7 @@ import {
 import { open } from '../../store/level-support.js';
 import { runsOf } from '../../support/backends.js';
 import { manualClock } from '../../support/clocks.js';
-import { connect, readAlone } from './support.js';
+import { connect, stepAlone } from './support.js';
 
 const onWire = ({ frames, position, outcome }) => ({
   frames: frames.map((parts) => parts.join('')),
@@ -29,10 +29,12 @@ const onWire = ({ frames, position, outcome }) => ({
 const refusal = ({ code, message }) => ({ code, message });
 
 function stepTogether(store, readers) {
-  const batcher = new SnapshotBatcher(store);
-  return Promise.all(
-    readers.map((reader) => batcher.read((shared) => reader.step(shared)).then(onWire, refusal)),
-  );
+  const scheduler = new StepScheduler(store);
+  const stepOf = (reader) =>
+    new Promise((onStep, onFailure) =>
+      scheduler.schedule({ reader, takeStep: (shared) => reader.takeStep(shared), onStep, onFailure }),
+    ).then((step) => onWire(reader.finishStep(step)), refusal);
+  return Promise.all(readers.map(stepOf));
 }
 
 /** Each stream exists twice: once among the others, and once with snapshots of its own. */
@@ -56,7 +58,7 @@ class Twins {
   async step(takesPart = () => true) {
     const expected = [];
     for (const reader of this.alone.filter(takesPart))
-      expected.push(await readAlone(this.store, (shared) => reader.step(shared)).then(onWire, refusal));
+      expected.push(await stepAlone(this.store, reader).then(onWire, refusal));
     const takeStep = jest.spyOn(StreamReader.prototype, 'takeStep');
     const results = await stepTogether(this.store, this.together.filter(takesPart));
     const sharedSteps = results.length - takeStep.mock.calls.length;

@@ -2,10 +2,13 @@ import { resolveBounds } from '../../../src/read/stream/bounds.js';
 import { FillWait } from '../../../src/read/stream/fill-wait.js';
 import { encodeCursor } from '../../../src/read/stream/position.js';
 import { parseRequest } from '../../../src/read/stream/request.js';
-import { SnapshotBatcher } from '../../../src/read/stream/snapshot-batcher.js';
+import { SharedSnapshot } from '../../../src/read/stream/shared-snapshot.js';
 import { StreamReader } from '../../../src/read/stream/reader.js';
 
-export const readAlone = (store, use) => new SnapshotBatcher(store).read(use);
+const readAlone = (store, use) => store.readForStreams((snapshot) => use(new SharedSnapshot(snapshot)));
+
+export const stepAlone = async (store, reader) =>
+  reader.finishStep(await readAlone(store, (shared) => reader.takeStep(shared)));
 
 /** A stream without a socket, which moves only when it is told to. */
 export async function connect(store, request, fillWait = new FillWait(undefined)) {
@@ -16,7 +19,7 @@ export async function connect(store, request, fillWait = new FillWait(undefined)
       new StreamReader(subscription, await resolveBounds(shared, subscription), shared.head, fillWait),
   );
   async function step() {
-    const { frames, outcome } = await readAlone(store, (shared) => reader.step(shared));
+    const { frames, outcome } = await stepAlone(store, reader);
     return { frames: frames.map((parts) => JSON.parse(parts.join(''))), outcome };
   }
   return {

@@ -1,4 +1,3 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { describe, expect, it, jest } from '@jest/globals';
 import { Follower } from '../../../src/read/stream/follower.js';
 import { Waker } from '../../../src/read/stream/waker.js';
@@ -21,89 +20,92 @@ describe('a follower', () => {
   const position = { start: 1, next: { height: 2, index: 0 }, firstUnreported: 2, change: 0, tag: 'a' };
 
   /** Each step lasts until the test ends it. */
-  function started() {
+  function started(heartbeatMs = 1000) {
     const clock = manualClock();
-    let pending;
-    const step = jest.fn(() => new Promise((resolve, reject) => (pending = { resolve, reject })));
-    const follower = new Follower(step, { clock, heartbeatMs: 1000 }, () => undefined);
+    const step = jest.fn();
+    const follower = new Follower({
+      scheduler: { schedule: step },
+      clock,
+      heartbeatMs,
+      onCaughtUp: () => undefined,
+    });
     const next = follower.next();
-    // A test that expects a failure waits for it later.
-    next.catch(() => undefined);
-    const endStep = (outcome, ...frames) => (pending.resolve({ frames, position, outcome }), nextTurn());
-    const failStep = (error) => (pending.reject(error), nextTurn());
-    const notify = () => (follower.notify(), nextTurn());
-    return { clock, step, follower, next, endStep, failStep, notify };
+    const endStep = (outcome, ...frames) => {
+      follower.reader = { position, finishStep: (result) => result };
+      follower.onStep({ frames, position, outcome });
+    };
+    return { clock, step, follower, next, endStep };
   }
 
   /** The follower has taken one step, which brought nothing. */
-  async function resting() {
+  function resting() {
     const parts = started();
-    await parts.endStep('caught_up');
+    parts.endStep('caught_up');
     parts.step.mockClear();
     return parts;
   }
 
   it('steps once more for a commit that comes during a step, or while it sends', async () => {
-    const { step, follower, next, endStep, notify } = await resting();
-    await notify();
-    await notify();
+    const { step, follower, next, endStep } = resting();
+    follower.notify();
+    follower.notify();
     expect(step).toHaveBeenCalledTimes(1);
-    await endStep('caught_up');
+    endStep('caught_up');
     expect(step).toHaveBeenCalledTimes(2);
-    await endStep('caught_up', ['{}']);
+    endStep('caught_up', ['{}']);
     await next;
-    await notify();
+    follower.notify();
     expect(step).toHaveBeenCalledTimes(2);
     void follower.next();
     expect(step).toHaveBeenCalledTimes(3);
   });
 
   it('counts the time to a heartbeat from its last frame, not from its last step', async () => {
-    const { clock, step, follower, endStep, notify } = await resting();
+    const { clock, step, follower, endStep } = resting();
     await clock.advance(600);
-    await notify();
-    await endStep('caught_up', ['{}']);
+    follower.notify();
+    endStep('caught_up', ['{}']);
     const next = follower.next();
     await clock.advance(600);
-    await notify();
-    await endStep('caught_up');
+    follower.notify();
+    endStep('caught_up');
     await clock.advance(399);
     expect(step).toHaveBeenCalledTimes(2);
     await clock.advance(1);
     expect(step).toHaveBeenCalledTimes(3);
-    await endStep('caught_up');
+    endStep('caught_up');
     expect(JSON.parse((await next).frames[0])).toMatchObject({ type: 'heartbeat', next_height: '2' });
   });
 
   it('tries again soon while the database is away, and fails for any other error', async () => {
-    const { clock, step, next, failStep, notify } = await resting();
-    await notify();
+    const { clock, step, next, follower } = resting();
+    follower.notify();
     for (let tries = 1; tries <= 3; tries++) {
       expect(step).toHaveBeenCalledTimes(tries);
-      await failStep(new DatabaseUnavailableError('away'));
+      follower.onFailure(new DatabaseUnavailableError('away'));
       await clock.advance(250);
     }
     const broken = new Error('broken');
-    await failStep(broken);
+    follower.onFailure(broken);
     await expect(next).rejects.toBe(broken);
   });
 
-  it('waits three seconds for the database before its start, in silence, and then fails', async () => {
-    const { clock, next, failStep } = started();
+  it('waits three seconds for the database before its start, and then fails', async () => {
+    const { clock, next, follower } = started(5000);
     const away = new DatabaseUnavailableError('away');
-    for (; clock.now() < 3000; await clock.advance(250)) await failStep(away);
-    expect(await Promise.race([next, nextTurn('pending')])).toBe('pending');
-    await failStep(away);
+    for (; clock.now() < 3000; await clock.advance(250)) follower.onFailure(away);
+    expect(await Promise.race([next, Promise.resolve('pending')])).toBe('pending');
+    follower.onFailure(away);
     await expect(next).rejects.toBe(away);
   });
 
   it.each([false, true])('takes no step once it is stopped (during a step: %s)', async (isStepping) => {
-    const { clock, step, follower, next, endStep, notify } = await resting();
-    if (isStepping) await notify();
+    const { clock, step, follower, next, endStep } = resting();
+    if (isStepping) follower.notify();
     follower.stop();
-    if (isStepping) await endStep('behind');
+    if (isStepping) endStep('behind');
     expect(await next).toBeUndefined();
-    await notify();
+    follower.notify();
     await clock.advance(5000);
     expect(step).toHaveBeenCalledTimes(Number(isStepping));
   });
