@@ -22,16 +22,6 @@ export interface Batch {
   readonly position: StreamPosition | undefined;
 }
 
-export interface FollowerParts {
-  readonly scheduler: StepScheduler;
-  readonly clock: Clock;
-  readonly heartbeatMs: number;
-  /** Makes the reader, or resolves with undefined while the store has no head to begin from. */
-  readonly open: (shared: SharedSnapshot) => Promise<StreamReader | undefined>;
-  /** It is called after each step that leaves nothing to read. */
-  readonly onCaughtUp: () => void;
-}
-
 /**
  * Decides when a stream takes a step. Most commits bring a stream nothing, so a step without frames
  * touches no promise, timer or listener.
@@ -43,14 +33,21 @@ export class Follower implements Stepper {
   private isStopped = false;
   private unavailableSince: number | undefined;
   private heartbeatAt = 0;
-  /** This is set only while the stream sleeps. */
-  private sleepsUntil: number | undefined;
+  private isAsleep = false;
+  private sleepsUntil = 0;
   /** Moving a timer is costly, so this one may be set for before `sleepsUntil`, and is then set again. */
   private timer: { readonly at: number; readonly cancel: () => void } | undefined;
   private resolve: (batch: Batch | undefined) => void = () => undefined;
   private reject: (error: unknown) => void = () => undefined;
 
-  constructor(private readonly parts: FollowerParts) {}
+  constructor(
+    private readonly scheduler: StepScheduler,
+    private readonly parts: { readonly clock: Clock; readonly heartbeatMs: number },
+    /** Makes the reader, or resolves with undefined while the store has no head to begin from. */
+    private readonly open: (shared: SharedSnapshot) => Promise<StreamReader | undefined>,
+    /** It is called after each step that leaves nothing to read. */
+    private readonly onCaughtUp: () => void,
+  ) {}
 
   /** Resolves with the next frames or a heartbeat, or with undefined once the stream has ended or been stopped. */
   next(): Promise<Batch | undefined> {
@@ -66,14 +63,14 @@ export class Follower implements Stepper {
   /** A call that comes during a step, or while frames are sent, brings one more step. */
   notify(): void {
     this.isNotified = true;
-    if (this.sleepsUntil !== undefined) this.scheduleStep();
+    if (this.isAsleep) this.scheduleStep();
   }
 
   stop(): void {
     this.isStopped = true;
     this.timer?.cancel();
-    if (this.sleepsUntil !== undefined) this.resolve(undefined);
-    this.sleepsUntil = undefined;
+    if (this.isAsleep) this.resolve(undefined);
+    this.isAsleep = false;
   }
 
   takeStep(shared: SharedSnapshot): Promise<Step | undefined> {
@@ -86,7 +83,7 @@ export class Follower implements Stepper {
     this.outcome = result?.outcome ?? 'caught_up';
     // In an empty store, a heartbeat at once tells the client that its request is taken.
     if (!result) return this.sendHeartbeat();
-    if (this.outcome === 'caught_up' || this.outcome === 'ended') this.parts.onCaughtUp();
+    if (this.outcome === 'caught_up' || this.outcome === 'ended') this.onCaughtUp();
     if (result.frames.length > 0) this.resolve({ frames: result.frames, position: result.position });
     else this.goOnWithoutFrames();
   }
@@ -101,7 +98,7 @@ export class Follower implements Stepper {
   }
 
   private async start(shared: SharedSnapshot): Promise<Step | undefined> {
-    this.reader = await this.parts.open(shared);
+    this.reader = await this.open(shared);
     return this.reader?.startStep(shared, this.parts.heartbeatMs);
   }
 
@@ -128,12 +125,13 @@ export class Follower implements Stepper {
   }
 
   private sleep(until: number, now: number): void {
+    this.isAsleep = true;
     this.sleepsUntil = until;
     if (this.timer && this.timer.at <= until) return;
     this.timer?.cancel();
     const cancel = this.parts.clock.after(Math.ceil(until - now), () => {
       this.timer = undefined;
-      if (this.sleepsUntil === undefined) return;
+      if (!this.isAsleep) return;
       const firedAt = this.parts.clock.now();
       if (firedAt < this.sleepsUntil) this.sleep(this.sleepsUntil, firedAt);
       else this.scheduleStep();
@@ -143,7 +141,7 @@ export class Follower implements Stepper {
 
   private scheduleStep(): void {
     this.isNotified = false;
-    this.sleepsUntil = undefined;
-    this.parts.scheduler.schedule(this);
+    this.isAsleep = false;
+    this.scheduler.schedule(this);
   }
 }

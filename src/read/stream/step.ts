@@ -1,4 +1,3 @@
-import { getOrAdd } from '../../base/collections.js';
 import type { Frame } from '../../model/schema/stream.js';
 import type { Item } from './items.js';
 import { encodeCursor, moved, type Move, type StreamPosition } from './position.js';
@@ -79,14 +78,16 @@ export class Step {
 
   /** Encodes the frames for a stream that began at `start`. Streams that share a step differ in nothing else. */
   resultFor(start: number): StepResult {
-    return getOrAdd(this.resultsByStart, start, () => {
-      const move = start === this.start ? {} : { start };
-      const frames = this.frames.map(({ beforeCursor, position, content }) => {
-        const head = beforeCursor + encodeCursor(moved(position, move));
-        return content ? [`${head}","content":`, content, '}'] : [`${head}"}`];
-      });
-      return { frames, position: moved(this.position, move), outcome: this.outcome };
+    const known = this.resultsByStart.get(start);
+    if (known) return known;
+    const move = start === this.start ? {} : { start };
+    const frames = this.frames.map(({ beforeCursor, position, content }) => {
+      const head = beforeCursor + encodeCursor(moved(position, move));
+      return content ? [`${head}","content":`, content, '}'] : [`${head}"}`];
     });
+    const result = { frames, position: moved(this.position, move), outcome: this.outcome };
+    this.resultsByStart.set(start, result);
+    return result;
   }
 
   private add(beforeCursor: string, move: Move, content?: Buffer): void {

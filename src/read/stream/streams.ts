@@ -62,12 +62,12 @@ export class Streams {
       );
     await parts.settle?.();
 
-    const follower: Follower = new Follower({
-      ...parts,
+    const follower: Follower = new Follower(
       scheduler,
-      open: (shared) => this.open(shared, subscription, follower),
-      onCaughtUp: () => this.replaying.delete(follower),
-    });
+      parts,
+      (shared) => this.open(shared, subscription, follower),
+      () => this.replaying.delete(follower),
+    );
     const stop = (): void => follower.stop();
     if (signal.aborted) stop();
     signal.addEventListener('abort', stop);
