@@ -9,9 +9,7 @@ import { post, type Webhook } from './webhook.js';
 
 const RETRY = { firstMs: 1000, maxMs: 300_000 };
 const OLDEST_ALERTS = 1000;
-/**
- * A post under way gets this long to finish at shutdown. Otherwise the receiver would get it again after the restart.
- */
+/** A post gets this long to finish at shutdown, or the receiver would get it again after the restart. */
 const SHUTDOWN_GRACE_MS = 2000;
 
 interface Attempts {

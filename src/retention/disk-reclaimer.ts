@@ -27,9 +27,7 @@ export class DiskReclaimer {
     this.dutyCycle = new DutyCycle(parts.context.clock);
   }
 
-  /**
-   * Lowers the horizon after something has lost its protection, since the newest part of it may fit under the limit.
-   */
+  /** Lowers the horizon: the newest part of what has lost its protection may fit under the limit. */
   lookAgainFrom(height: number): void {
     this.horizon = Math.min(this.horizon, height);
     this.stuckAtBytes = 0;

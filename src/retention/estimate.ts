@@ -19,9 +19,7 @@ const SAMPLE_SIZE = 200;
 const SAMPLED_BLOCKS = 2000;
 const ACCOUNT_SCAN = { failures: 200_000, reads: 1000 };
 
-/**
- * Estimates how many stored failures some limits would remove. It reads totals and samples, and errs on the high side.
- */
+/** Estimates, from totals and samples, how many failures some limits would remove. It errs on the high side. */
 export class RemovalEstimate {
   constructor(
     private readonly store: StoreBackend,

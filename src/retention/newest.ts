@@ -27,17 +27,13 @@ export class NewestBlock {
     private readonly wallClock: () => number,
   ) {}
 
-  /**
-   * Gives the newest block as of the last `update`, or `head` if that is higher. Its time is capped by the wall clock.
-   */
+  /** Gives the block of the last `update`, or `head` if that is higher. The wall clock caps its time. */
   origin(head = NO_BLOCK): ReferenceBlock {
     const { height, time } = this.orLater(head);
     return { height, time: Math.min(time, this.wallClock()) };
   }
 
-  /**
-   * The same as `origin`, without the cap. The guard uses it, because a clock that is behind may be put right later.
-   */
+  /** This is `origin` without the cap, for the guard: a clock that is behind may be put right later. */
   orLater(head = NO_BLOCK): ReferenceBlock {
     return head.height > this.block.height ? head : this.block;
   }
@@ -62,10 +58,7 @@ export class NewestBlock {
     return this;
   }
 
-  /**
-   * Call it before a removal. If these heights include the newest block, it saves that block's height and time in the
-   * store.
-   */
+  /** Call it before a removal. If that may take the newest block, the store remembers its height and time. */
   async rememberIfAmong(heights: Ranges, writer: Pick<Writer, 'setMetadata'>): Promise<void> {
     if (contains(heights, this.block.height))
       await writer.setMetadata({ name: NEWEST_KEY, text: JSON.stringify(this.block), isRoutine: true });

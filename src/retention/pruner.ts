@@ -6,9 +6,7 @@ import { hasOtherLimits, isEnforcing, currentProtection, type RetentionParts } f
 import type { Protection } from './protection.js';
 import { remove, STEP } from './removal.js';
 
-/**
- * A step also spans up to this many empty heights before its first block, so that their ranges become one pruned range.
- */
+/** A step also spans up to this many empty heights before its first block, so that those read as pruned. */
 const LEAD_HEIGHTS = 4096;
 
 /**
@@ -24,9 +22,7 @@ export class Pruner {
 
   constructor(
     private readonly parts: RetentionParts,
-    /**
-     * Blocks younger than this stay. Where block times are out of order, a horizon that was found by time is too high.
-     */
+    /** Younger blocks stay, because a horizon found by time is too high where block times are out of order. */
     private readonly minAgeMs?: number,
   ) {
     this.dutyCycle = new DutyCycle(parts.context.clock);
@@ -91,10 +87,7 @@ export class Pruner {
     }
   }
 
-  /**
-   * Gives the heights of the next removal. Undefined if no block is left in the range, or this process may no longer
-   * remove.
-   */
+  /** Gives the heights of the next removal, or undefined if none is left or this process must stop. */
   private async stepIn({ from, to }: HeightRange): Promise<HeightRange | undefined> {
     if (from > to || !isEnforcing(this.parts)) return undefined;
     return this.parts.store.readForStreams(async (snapshot) => {

@@ -31,10 +31,7 @@ export class Retention {
   private readonly wakeup: Wakeup;
   private readonly changes = new ChangeFollower();
   private headSeen = -1;
-  /**
-   * `settled` is the head of a tick or two ago. Nothing above it is removed, so that streams at the tip get every
-   * block.
-   */
+  /** `settled` is the head of a tick or two ago. Nothing above it goes, so streams at the tip get every block. */
   private heads: { settled: number; latest: number; at: number } | undefined;
   private lastError: string | undefined;
   private isOverruled = false;
@@ -184,9 +181,7 @@ export class Retention {
     return coverage;
   }
 
-  /**
-   * Prunes below the horizons. It reads that of the size limit at the last moment, because deleting a rule lowers it.
-   */
+  /** The size limit's horizon is read at the last moment, because deleting a rule lowers it. */
   private async pruneBelow({ byCount, byAge }: Horizons): Promise<void> {
     const { store, writer, newest } = this.parts;
     const coverage = await store.coverage();

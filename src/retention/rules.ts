@@ -11,9 +11,7 @@ import type { KeepRuleBody } from '../model/schema/retention.js';
 
 export const MAX_RULES = 1000;
 
-/**
- * Up to this number, `6m` is usually meant as months and not minutes, and the mistake would show only when entries go.
- */
+/** Up to this number, `6m` is usually meant as months, and the mistake would show only when entries go. */
 const MOST_MONTHS = 36;
 
 /** Joiners are invisible, but Persian words and many emoji need them. */
@@ -52,9 +50,7 @@ export function parseRules(document: unknown): KeepRule[] {
   });
 }
 
-/**
- * Parses a new rule, and refuses one with a mistake. Each error names the rule, by `fallbackName` if it has no name.
- */
+/** Parses a new rule, and refuses one with a mistake. Errors name the rule, or else use `fallbackName`. */
 export function parseRule(definition: unknown, source: KeepRuleBody['source'], fallbackName = ''): KeepRule {
   const rule = readRule(definition, source, fallbackName);
   const mistake = mistakeIn(rule);

@@ -38,10 +38,7 @@ export interface ChangeLogEntry extends Omit<LoggedChange, 'tag'> {
   readonly removed: readonly RemovedBlock[];
 }
 
-/**
- * Builds the change log's entry for a commit, which tells streams what happened behind them. `coverage` is from before
- * the commit.
- */
+/** Builds the log entry that tells streams what a commit did behind them. `coverage` is from before it. */
 export function logEntryOf(
   changes: readonly Change[],
   coverage: Coverage,

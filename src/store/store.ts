@@ -66,10 +66,7 @@ export interface Space {
   bytesOnDisk(): Promise<DiskUse>;
   /** Gives the partitions by ascending height. LevelDB has none. */
   partitions(): Promise<Partition[]>;
-  /**
-   * Measures the space that some heights take, only for comparison with other heights. It is most exact after
-   * `compact`.
-   */
+  /** Measures some heights, only for comparison with others. It is most exact after `compact`. */
   weightOf(heights: HeightRange): Promise<number>;
   /**
    * Frees the space of what was removed, while reads and commits go on. Resolves with the bytes that the records then

@@ -33,9 +33,7 @@ export function holdsRecords(name: string): boolean {
   return TABLE.test(name) || WRITE_LOG.test(name);
 }
 
-/**
- * Says what a folder holds, by file names alone. It must not open LOCK: closing that file releases this process's lock.
- */
+/** It goes by file names alone, and must not open LOCK: closing that file releases this process's lock. */
 export function inspectFolder(folder: string): Contents {
   let names: string[];
   try {

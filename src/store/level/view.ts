@@ -228,10 +228,7 @@ export class View extends Snapshot {
     throw new CorruptionError(`blocks between heights ${from} and ${to} are missing`);
   }
 
-  /**
-   * Fails on an outdated version of a run. Damage can uncover one, with an empty list that a witness has since
-   * disproved.
-   */
+  /** Damage can uncover an outdated version of a run, with an empty list that a witness has since disproved. */
   #unlessOutdated(slots: Slot[]): Slot[] {
     const { checked = [] } = this.coverage;
     const outdated = slots.find(({ header }) => !header.crossChecked && contains(checked, header.height));

@@ -8,9 +8,7 @@ const KEEPALIVE_MS = 10_000;
 const GOODBYE_MS = 1000;
 const UNBOUND = 'channel_binding=require needs a login by SCRAM over TLS, which the server does not offer';
 
-/**
- * Logs in, with or without TLS as the address allows. The signal closes the connection, during the login or after it.
- */
+/** Logs in, with or without TLS as the address allows. The signal closes the connection at any time. */
 export async function connect(address: DatabaseAddress, signal?: AbortSignal): Promise<Client> {
   const refusals: unknown[] = [];
   for (const config of address.clientConfigs()) {

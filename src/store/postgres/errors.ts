@@ -81,9 +81,7 @@ const REFUSED = {
   login: /^SASL|SSL|TLS|channel_binding|authentication|password|no such|not found|not allowed|unsupported/i,
 };
 
-/**
- * Adds the remedy to an error at the start, when a refused login means a wrong setting and is not worth waiting for.
- */
+/** Adds the remedy to an error at the start, when a refused login means a wrong setting. */
 export function openError(label: string, error: unknown): unknown {
   if (!(error instanceof TxErrorsError)) return error;
   const { cause } = error;

@@ -26,10 +26,7 @@ import { sql, type Sql } from './sql.js';
 
 // Each read here is one statement, and so needs no transaction.
 
-/**
- * One result of a batched read. Calling it fails if its block is damaged, which leaves the rest of the batch
- * unaffected.
- */
+/** One result of a batched read. Calling it fails if its block is damaged, and the others are unaffected. */
 export type Found<Value> = () => Value | undefined;
 
 interface BlockRow {

@@ -19,9 +19,7 @@ export interface SessionSettings {
   readonly askServer: (processId: number | undefined) => Promise<SessionState>;
 }
 
-/**
- * One connection, lent for one piece of work. Its statements run one at a time, and after one fails all later ones do.
- */
+/** One connection, lent for one piece of work. Its statements take turns, and after one fails all later ones do. */
 export class Session {
   /** Once this is set, the connection cannot be lent again. */
   failure: TxErrorsError | undefined;

@@ -66,10 +66,7 @@ export function newTag(): string {
   return randomBytes(6).toString('hex');
 }
 
-/**
- * Caches the state. Every read asks the database, so none is stale, but only what has changed since the last one is
- * sent.
- */
+/** Every read asks the database, so none is stale. Only what has changed since the last one is sent. */
 export class StateReader {
   #latest: State | undefined;
 
@@ -142,10 +139,7 @@ function stateIn(row: StateRow, known: State | undefined): State {
   };
 }
 
-/**
- * Writes the state as the last step of a commit. `state` is the new one, but still has the number of the previous
- * commit.
- */
+/** Writes the new state as the last step of a commit. `state` still has the number of the previous commit. */
 export async function saveState(
   session: Session,
   state: State,
