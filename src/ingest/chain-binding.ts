@@ -73,7 +73,7 @@ function chainOf(network: NetworkInfo): Chain {
 
 function checkNoConflict(held: Chain | undefined, served: Chain): void {
   const conflict = chainConflict(held, served);
-  if (conflict) throw otherNetwork(`the Access node serves another network: ${conflict}`);
+  if (conflict) throw otherNetwork(`the Access node does not fit: ${conflict}`);
 }
 
 function earlierRun(problem: string): TxErrorsError {

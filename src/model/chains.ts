@@ -24,7 +24,7 @@ export function chainConflict(
 ): string | undefined {
   if (!held) return undefined;
   if (held.chainId !== incoming.chainId)
-    return `it is of chain ${incoming.chainId}, but ${holder} is of ${held.chainId}`;
+    return `${holder} holds chain ${held.chainId}, but it is of chain ${incoming.chainId}`;
   for (const { id, rootHeight } of incoming.sporks.filter(hasId)) {
     const rival = held.sporks.find((own) => hasId(own) && own.rootHeight === rootHeight && own.id !== id);
     if (rival) return `its spork from height ${rootHeight} is ${id}, but ${holder} has ${rival.id}`;
