@@ -26,7 +26,7 @@ export async function fillPage<List extends 'errors' | 'groups', Body extends Pa
   cursor?: string,
 ): Promise<Body> {
   let page = await source({ limit, cursor });
-  for (let requests = 1; page.next_cursor !== null && page[list].length < limit; requests++) {
+  for (let requests = 1; page.next_cursor && page[list].length < limit; requests++) {
     if (list === 'errors' && requests === MAX_SEARCHES) break;
     page = joinPages(
       list,
