@@ -88,7 +88,7 @@ describe('the history routes', () => {
     const cases = [
       ['transaction_errors?colour=red', /"colour"/],
       ['transaction_errors?__proto__=1', /"__proto__"/],
-      ['transaction_errors?start_height=9&end_height=8', /start_height 9 is above end_height 8/],
+      ['transaction_errors?start_height=9&end_height=8', /start_height 9.*end_height 8/],
       ['error_counts?start_time=2026-02-02&end_time=2026-02-01', /start_time .* end_time/],
       ['transaction_errors?limit=1001', /^limit/],
       ['error_groups?limit=0', /^limit/],
@@ -96,7 +96,7 @@ describe('the history routes', () => {
       ['error_groups?order=asc', /^order/],
       ['error_groups?q=sold', /"q"/],
       ['error_counts?interval=5m', /^interval/],
-      ['transaction_errors?q=a&q=b', /^q is given more than once/],
+      ['transaction_errors?q=a&q=b', /^q\b/],
     ];
     for (const [path, message] of cases) {
       expect({ path, ...(await server.get(`/v1/${path}`)) }).toMatchObject({

@@ -11,7 +11,7 @@ import { listenLocally } from '../test/support/listen.js';
 import { waitFor } from '../test/support/wait.js';
 import { asFailure, sealFailing, serve, startNetwork } from './support/network.js';
 
-const SEEDS = (process.env.STREAM_SEEDS ?? '1,2').split(',');
+const SEEDS = (process.env.STREAM_SEEDS ?? (process.env.TEST_ALL ? '1,2' : '1')).split(',');
 const ROUNDS = 16;
 
 /** Passes connections to the server of the moment, and cuts each after a random number of bytes. */

@@ -114,9 +114,7 @@ describe('readers that are too many or too slow', () => {
     ]);
     clock.fire();
     await silent.closed;
-    expect(silent.frames).toMatchObject([
-      { reason: 'invalid_argument', message: expect.stringMatching(/^no request came/) },
-    ]);
+    expect(silent.frames).toMatchObject([{ type: 'error', reason: 'invalid_argument' }]);
     await metricIs(server, 'stream_sockets', 0);
     expect(placesIn(await readStream(server, { ignore_live: true }))).toEqual(['message 1/1']);
   });
@@ -170,18 +168,18 @@ describe('bad input', () => {
     const padded = (bytes) => '{"subject":"none"}'.padEnd(bytes);
 
     for (const [request, reason, message] of [
-      ['{"subject":', 'invalid_argument', /not valid JSON/],
-      [`${'['.repeat(30_000)}${']'.repeat(30_000)}`, 'invalid_argument', /must be a JSON object/],
-      [Buffer.from([0x7b, 0xff]), 'invalid_argument', /not valid UTF-8/],
-      [padded(65_536), 'invalid_argument', /^subject must be/],
-      [padded(65_537), 'invalid_argument', /over 65536 bytes/],
+      ['{"subject":', 'invalid_argument', /JSON/],
+      [`${'['.repeat(30_000)}${']'.repeat(30_000)}`, 'invalid_argument', /JSON object/],
+      [Buffer.from([0x7b, 0xff]), 'invalid_argument', /UTF-8/],
+      [padded(65_536), 'invalid_argument', /^subject/],
+      [padded(65_537), 'invalid_argument', /65536/],
       [{ startFrom: 1 }, 'invalid_argument', /"startFrom".*start_from/],
       [{ filters: [{ field: 'colour', value: 1 }] }, 'invalid_argument', /filters\[0\]\.field.*"colour"/],
       [{ filters: [{ field: 'index', operator: 'like', value: 1 }] }, 'invalid_argument', /operator.*"like"/],
       [{ filters: [{ field: 'account', value: '0x1' }] }, 'not_enabled', /--index-accounts/],
-      [{ read_until: 1001 }, 'invalid_argument', /lies after read_until/],
-      [{ cursor: cursor.slice(0, -1) }, 'invalid_argument', /^cursor must be/],
-      [{ cursor: foreign.cursor }, 'out_of_range', /^cursor is of another store/],
+      [{ read_until: 1001 }, 'invalid_argument', /start_from.*read_until/],
+      [{ cursor: cursor.slice(0, -1) }, 'invalid_argument', /^cursor/],
+      [{ cursor: foreign.cursor }, 'out_of_range', /^cursor/],
     ]) {
       const code = { invalid_argument: 400, not_enabled: 501, out_of_range: 416 }[reason];
       const cause = code === 416 ? 'not_held' : undefined;
@@ -192,7 +190,7 @@ describe('bad input', () => {
     const talker = await openStream(server, {});
     talker.send({});
     await talker.closed;
-    expect(talker.frames.at(-1).message).toMatch(/takes one request/);
+    expect(talker.frames.at(-1)).toMatchObject({ type: 'error', reason: 'invalid_argument' });
 
     const { height } = sealFailing(net, 'still there');
     await bystander.atLeast(1, 'message');

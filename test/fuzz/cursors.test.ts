@@ -117,24 +117,24 @@ describe.each([
   const number = fc.oneof(fc.nat(9), edges);
   const mostly = (usual) => fc.oneof({ weight: 3, arbitrary: fc.constant(usual) }, number);
   const between = (from, to) => fc.record({ from: mostly(from), to: mostly(to) });
-  const bookmarks = fc.record({
+  const pagePositions = fc.record({
     range: fc.record({ heights: between(0, 9), times: between(0, 8.64e15) }),
     height: mostly(4),
-    place: fc.tuple(mostly(8), fc.array(number, { maxLength: 4 })).map((parts) => parts.flat()),
+    sortKey: fc.tuple(mostly(8), fc.array(number, { maxLength: 4 })).map((parts) => parts.flat()),
   });
   const nameOf = (item) => item.transaction_id ?? item.group_id;
 
   // A cursor holds no secret, so anyone can make one.
   fuzz(
     'with forged numbers is refused, or lists only what is stored, each once',
-    { runs: 80, outcomes: [REFUSED, 'answered'], inputs: bookmarks },
-    async (bookmark) => {
-      const question = [parseFilter(args), order];
-      const cursor = await shared.store.readForSearch((history) =>
+    { runs: 80, outcomes: [REFUSED, 'answered'], inputs: pagePositions },
+    async (pagePosition) => {
+      const query = [parseFilter(args), order];
+      const cursor = await shared.store.readForSearch((snapshot) =>
         pages.encodeCursor(
-          { summary: (height) => (height < 0 ? undefined : history.summary(height)) },
-          question,
-          bookmark,
+          { summary: (height) => (height < 0 ? undefined : snapshot.summary(height)) },
+          query,
+          pagePosition,
         ),
       );
       const page = await unlessRefused(() => shared.ask({ ...args, cursor }));

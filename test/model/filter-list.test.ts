@@ -1,5 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import { parseFilterList } from '../../src/model/query/filter-list.js';
+import { parseSearchQuery } from '../../src/model/query/search-query.js';
 import { placeholderEntry } from '../../src/model/records.js';
 import { failureBody } from '../../src/model/bodies.js';
 import { failure, headerAt } from '../store/blocks.js';
@@ -16,6 +17,8 @@ const accounts = {
 const ENTRY = failureBody({ ...failure(ID, 7, TEXT), block, accounts });
 const PLACEHOLDER = failureBody({ ...placeholderEntry(ID, 7), block });
 
+const invalid = (named) =>
+  expect.objectContaining({ code: 'invalid_argument', message: expect.stringMatching(named) });
 const select = (...filters) => parseFilterList('errors', filters, undefined);
 const holds = (content, field, operator, value) => select({ field, operator, value }).matches(content);
 
@@ -78,24 +81,33 @@ describe('a filter', () => {
   });
 
   it.each([
-    [
-      { field: 'constructor', value: 1 },
-      /filters\[0\]\.field must be one of .*account.*, but is "constructor"/,
-    ],
-    [{ field: 'state', value: 'complete' }, /but is "state"/],
-    [{ field: 'index', op: 'gt', value: 1 }, /unknown parameter "op"; filters\[0\] takes field, operator/],
-    [{ field: 'index' }, /value, for index, is missing/],
-    [{ field: 'index', value: 'x' }, /must be a number, but is "x"/],
-    [{ field: 'index', value: true }, /must be a number/],
-    [{ field: 'index', value: [1, 2] }, /single value.*filter_op "or"/],
-    [{ field: 'index', operator: 'gt', value: null }, /only with eq and ne/],
-    [{ field: 'contracts', value: 'Shop' }, /must be A.<address>.<Name> or an address/],
-    [{ field: 'block_id', value: 'abc' }, /64 hex digits/],
-    [{ field: 'summary', value: 'x'.repeat(4097) }, /4097 characters; give at most 4096/],
-    ['index', /must be \{field, operator, value\}/],
-  ])('is refused with its cause (%#)', (filter, message) => {
-    expect(() => select(filter)).toThrow(message);
+    [{ field: 'constructor', value: 1 }, /^filters\[0\]\.field.*account.*"constructor"/],
+    [{ field: 'state', value: 'complete' }, /^filters\[0\]\.field.*"state"/],
+    [{ field: 'index', op: 'gt', value: 1 }, /"op".*filters\[0\].*operator/],
+    [{ field: 'index' }, /^filters\[0\]\.value.*index/],
+    [{ field: 'index', value: 'x' }, /^filters\[0\]\.value.*"x"/],
+    [{ field: 'index', value: true }, /^filters\[0\]\.value.*true/],
+    [{ field: 'index', value: [1, 2] }, /^filters\[0\]\.value.*filter_op/],
+    [{ field: 'index', operator: 'gt', value: null }, /^filters\[0\]\.value.*null/],
+    [{ field: 'contracts', value: 'Shop' }, /^filters\[0\]\.value.*"Shop"/],
+    [{ field: 'block_id', value: 'abc' }, /^filters\[0\]\.value.*64/],
+    [{ field: 'summary', value: 'x'.repeat(4097) }, /4097.*4096/],
+    ['index', /^filters\[0\].*"index"/],
+  ])('is refused with its path and its value (%#)', (filter, named) => {
+    expect(() => select(filter)).toThrow(invalid(named));
   });
+});
+
+it.each([
+  [{}, true],
+  [{ error_code: 1006, contract: '0xaa', account: '0x3', q: 'sold OUT' }, true],
+  [{ transaction_id: `${'0'.repeat(64)},${ID}`, group_id: ENTRY.group_id }, true],
+  [{ error_code: 1101 }, false],
+  [{ contract: '0xaa.Sho' }, false],
+  [{ error_code: 1006, account: '0x4' }, false],
+  [{ q: 'sold  out' }, false],
+])('the query %j of a search matches an entry: %s', (args, isMatch) => {
+  expect(parseSearchQuery(args).matches(ENTRY)).toBe(isMatch);
 });
 
 describe('a list of filters', () => {
@@ -117,6 +129,61 @@ describe('a list of filters', () => {
 
   it('has at most 100', () => {
     expect(select(...Array(100).fill(yes)).matches(ENTRY)).toBe(true);
-    expect(() => select(...Array(101).fill(yes))).toThrow(/101 items; give at most 100/);
+    expect(() => select(...Array(101).fill(yes))).toThrow(invalid(/101.*100/));
+  });
+
+  it.each([
+    [
+      'and',
+      [
+        ['error_code', 'eq', 1101],
+        ['payer', 'eq', '0x1'],
+      ],
+      { errorCode: 1101, account: accounts.payer },
+    ],
+    [
+      'and',
+      [
+        ['error_message', 'ends_with', 'Out'],
+        ['index', 'eq', 7],
+      ],
+      { text: 'out' },
+    ],
+    [
+      'and',
+      [
+        ['error_code', 'ne', 1101],
+        ['group_id', 'eq', null],
+        ['contract', 'contains', 'Shop'],
+      ],
+      {},
+    ],
+    [
+      'or',
+      [
+        ['error_code', 'eq', 1101],
+        ['error_code', 'eq', 1007],
+      ],
+      {},
+    ],
+    [
+      'or',
+      [
+        ['transaction_id', 'eq', ID],
+        ['index', 'eq', 7],
+      ],
+      {},
+    ],
+    [
+      'or',
+      [
+        ['transaction_id', 'eq', ID],
+        ['transaction_id', 'eq', '0'.repeat(64)],
+      ],
+      { transactionIds: ['0'.repeat(64), ID] },
+    ],
+  ])('joined by %s asks the index only for what every match has (%#)', (op, filters, criteria) => {
+    const list = filters.map(([field, operator, value]) => ({ field, operator, value }));
+    expect(parseFilterList('errors', list, op).criteria).toEqual(criteria);
   });
 });

@@ -21,6 +21,21 @@ describe('a filter', () => {
     expect(new Date(rangeOf({ end_time: text }).times.to).toISOString()).toBe(asEnd);
   });
 
+  it('keeps its criteria in the order that issued cursors have a digest of', () => {
+    const id = 'a'.repeat(64);
+    const args = {
+      q: 'x',
+      transaction_id: id,
+      account: '0x1',
+      group_id: id.slice(48),
+      contract: '0x2',
+      error_code: 1,
+    };
+    expect(Object.keys(parseFilter(args).criteria).join()).toBe(
+      'errorCode,contract,groupId,account,transactionIds,text',
+    );
+  });
+
   it('counts a negative start from the head', () => {
     expect([-100, -900].map((start) => rangeOf({ start_height: start }).heights.from)).toEqual([400, 0]);
   });

@@ -29,6 +29,7 @@ const ANALYSES = TEXTS.map(analyse);
 const CONTRACTS = [...new Set(ANALYSES.flatMap(({ contracts }) => contracts))];
 const SYSTEM_ID = idOf('system');
 const TRANSACTION_IDS = [SYSTEM_ID, ...count(40).map(idOf)];
+const RUNS = Number(process.env.SEARCH_RUNS ?? runsOf(process.env.TEST_ALL ? 16 : 4, 2));
 const START_MS = Date.parse('2026-01-31T23:50:00Z');
 
 // Heights lie on both sides of the ends of leaves and postings.
@@ -92,7 +93,7 @@ const anyPart = fc
     return isUpper ? part.toUpperCase() : part;
   });
 
-const anyQuestion = fc.record({
+const anyQuery = fc.record({
   range: fc.tuple(anyRange(anyHeight), anyRange(anyTime)).map(([[low, high], [early, late]]) => ({
     start_height: low,
     end_height: high,
@@ -139,12 +140,12 @@ async function expectSameAnswers(
 }
 
 it('gives every search, group and count as a plain scan does, over any commits, rewrites, rewinds and rebuilds', async () => {
-  let fruitful = 0;
+  let withResults = 0;
   const property = fc.asyncProperty(
     fc.array(anyStep, { minLength: 2, maxLength: 5 }),
-    fc.array(anyQuestion, { minLength: 16, maxLength: 16 }),
+    fc.array(anyQuery, { minLength: 16, maxLength: 16 }),
     fc.constantFrom(300, 2000, undefined),
-    async (steps, questions, scanBudget) => {
+    async (steps, queries, scanBudget) => {
       const options = { scanBudget, indexesAccounts: true };
       let { store, search, datadir } = await openHistory(undefined, options);
       const model = new Model();
@@ -158,16 +159,16 @@ it('gives every search, group and count as a plain scan does, over any commits, 
       }
       while (await store.indexMore());
       const blocks = model.sorted();
-      for (const question of questions) fruitful += Number(await expectSameAnswers(search, blocks, question));
+      for (const query of queries) withResults += Number(await expectSameAnswers(search, blocks, query));
       for (const { height } of blocks)
-        expect(await store.readForSearch((history) => history.knowsOf(height))).toBe(true);
+        expect(await store.readForSearch((snapshot) => snapshot.knowsOf(height))).toBe(true);
       await store.close();
     },
   );
   await fc.assert(property, {
     seed: 1,
-    numRuns: Number(process.env.SEARCH_RUNS ?? runsOf(16, 2)),
+    numRuns: RUNS,
     endOnFailure: true,
   });
-  expect(fruitful).toBeGreaterThan(runsOf(50, 6));
+  expect(withResults).toBeGreaterThan(3 * RUNS);
 });

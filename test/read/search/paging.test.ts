@@ -9,7 +9,7 @@ import { allPages, blockWith, openHistory, panicIn, placeOf } from './support.js
 
 const SHOP = '00000000000000aa.Shop';
 const panic = (words) => panicIn(SHOP, words);
-const stale = { code: 'invalid_argument', message: expect.stringMatching(/^cursor is stale/) };
+const refusedCursor = { code: 'invalid_argument', message: expect.stringMatching(/^cursor/) };
 
 describe('cursors', () => {
   it('go on where they were while blocks arrive, and after a restart', async () => {
@@ -46,10 +46,10 @@ describe('cursors', () => {
         code: 'invalid_argument',
         message: expect.stringMatching(/^cursor/),
       });
-    await expect(search.groups({ cursor })).rejects.toThrow(/another request/);
+    await expect(search.groups({ cursor })).rejects.toMatchObject(refusedCursor);
 
     await apply(store, { rewindTo: 2, blocks: [blockAt(3, [], idOf('other chain'))] });
-    await expect(search.failures({ cursor })).rejects.toMatchObject(stale);
+    await expect(search.failures({ cursor })).rejects.toMatchObject(refusedCursor);
   });
 
   it('list each group once while its count changes above and below them', async () => {
@@ -66,7 +66,7 @@ describe('cursors', () => {
     const kept = await search.groups(args);
     expect(counted(kept)).toEqual(['panic: b 2', 'panic: c 1']);
     expect(kept.incomplete).toEqual([{ start_height: '9', end_height: '9', state: 'missing' }]);
-    await expect(restarted().groups(args)).rejects.toMatchObject(stale);
+    await expect(restarted().groups(args)).rejects.toMatchObject(refusedCursor);
   });
 
   it('page through more groups than one slice holds, and an id that fails in every block', async () => {

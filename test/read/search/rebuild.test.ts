@@ -97,7 +97,10 @@ describe('the search index', () => {
       for (const key of await db.keys(keysUnder(PREFIX.leaf)).all())
         await db.put(key, Buffer.from('scribbled over'));
     });
-    await expect(search.failures({})).rejects.toThrow(/search index .* is damaged.*--rebuild-search-index/);
+    await expect(search.failures({})).rejects.toMatchObject({
+      code: 'store_unreadable',
+      message: expect.stringContaining('--rebuild-search-index'),
+    });
     await store.close();
     const again = await openHistory(datadir, { rebuildSearchIndex: true });
     while (await again.store.indexMore());

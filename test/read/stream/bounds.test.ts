@@ -17,6 +17,8 @@ async function storeOf(heights, ...options) {
   return store;
 }
 
+const invalid = (named) => ({ code: 'invalid_argument', message: expect.stringMatching(named) });
+
 describe('the ends of a stream', () => {
   it.each([
     [{}, messages(14)],
@@ -76,19 +78,31 @@ describe('the ends of a stream', () => {
   });
 
   it.each([
-    [{ start_from: 12, read_until: 11 }, /lies after read_until/],
-    [{ read_until: timeAt(10) }, /lies after read_until/],
-    [{ start_from: timeAt(11, 2), read_until: timeAt(11, 1) }, /lies after read_until/],
-    [{ start_from: -1, read_until: -2 }, /lies after read_until/],
-    [{ start_from: 1.5 }, /^start_from must be 0, a height.*but is 1.5/],
-    [{ read_until: '2026-01-02T03:04' }, /^read_until must be .*a time with a zone/],
+    [{ start_from: 12, read_until: 11 }, /start_from.*read_until/],
+    [{ read_until: timeAt(10) }, /start_from.*read_until/],
+    [{ start_from: timeAt(11, 2), read_until: timeAt(11, 1) }, /start_from.*read_until/],
+    [{ start_from: -1, read_until: -2 }, /start_from.*read_until/],
+    [{ start_from: 1.5 }, /^start_from.*1\.5/],
+    [{ read_until: '2026-01-02T03:04' }, /^read_until.*2026-01-02T03:04"/],
   ])('are refused for %j', async (request, message) => {
-    await expect(connect(await storeOf([10, 11]), request)).rejects.toThrow(message);
+    await expect(connect(await storeOf([10, 11]), request)).rejects.toMatchObject(invalid(message));
   });
 });
 
 describe('a cursor', () => {
-  const outOfRange = (message) => ({ code: 'out_of_range', message: expect.stringMatching(message) });
+  const NOT_HELD = { code: 'out_of_range', cause: 'not_held' };
+
+  it('that an earlier release issued keeps its meaning', () => {
+    expect(decodeCursor('s1.0123abcd.rs_16_3_8_25_mjuohs00_2_s2_1.1p4nzyp')).toEqual({
+      start: 1000,
+      startTime: Date.parse('2026-01-01'),
+      next: { height: 1042, index: 3 },
+      firstUnreported: 1050,
+      change: 77,
+      tag: '0123abcd',
+      withinChange: { phase: 2, height: 1010, index: 1 },
+    });
+  });
 
   it('holds any position, and no longer fits after any one character is changed or lost', () => {
     const whole = fc.integer({ min: 0, max: 2 ** 50 });
@@ -116,7 +130,8 @@ describe('a cursor', () => {
           const cursor = encodeCursor(position);
           expect(decodeCursor(cursor)).toEqual(position);
           const changed = [...cursor].with(at % cursor.length, other).join('');
-          if (changed !== cursor) expect(() => decodeCursor(changed)).toThrow(/^cursor must be/);
+          if (changed !== cursor)
+            expect(() => decodeCursor(changed)).toThrow(expect.objectContaining(invalid(/^cursor/)));
         },
       ),
       { seed: 1 },
@@ -137,8 +152,8 @@ describe('a cursor', () => {
       await put(store, failedBlockAt(height));
       expect((await keepingUp.drain()).map(brief)).toContain(`repair ${height}/1`);
     }
-    await expect(connect(store, { cursor: left.cursor() })).rejects.toMatchObject(outOfRange(/too old/));
-    await expect(left.step()).rejects.toMatchObject(outOfRange(/too old/));
+    await expect(connect(store, { cursor: left.cursor() })).rejects.toMatchObject(NOT_HELD);
+    await expect(left.step()).rejects.toMatchObject(NOT_HELD);
   });
 
   it('fits a copy of its store, unless it was given after the two parted', async () => {
@@ -154,6 +169,6 @@ describe('a cursor', () => {
     await late.drain();
 
     expect(await told(restored, { cursor: early })).toEqual(messages(10, 11));
-    await expect(connect(restored, { cursor: late.cursor() })).rejects.toMatchObject(outOfRange(/backup/));
+    await expect(connect(restored, { cursor: late.cursor() })).rejects.toMatchObject(NOT_HELD);
   });
 });

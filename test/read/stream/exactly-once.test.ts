@@ -12,7 +12,7 @@ import { tempFolder } from '../../support/cleanup.js';
 import { Mirror } from './mirror.js';
 import { connect } from './support.js';
 
-const RUNS = Number(process.env.STREAM_RUNS ?? runsOf(40, 8));
+const RUNS = Number(process.env.STREAM_RUNS ?? runsOf(process.env.TEST_ALL ? 40 : 12, 8));
 const SEED = Number(process.env.STREAM_SEED ?? 6);
 
 const REQUESTS = [

@@ -126,7 +126,8 @@ describe('pruning', () => {
     await prune(store, 9, 9, (block) => keepingOnly(block, ({ index }) => index === 0));
     await expect(behind.step()).rejects.toMatchObject({
       code: 'out_of_range',
-      message: expect.stringMatching(/^height 1 was pruned.*9-10/),
+      cause: 'removed',
+      message: expect.stringMatching(/height 1 .*9-10/),
     });
     expect(await drained(skipping)).toEqual([
       'gap 1-8 pruned',

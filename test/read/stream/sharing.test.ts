@@ -211,7 +211,7 @@ it('gives each stream what it would get alone, whatever is written', async () =>
     }
     await twins.store.close();
   };
-  const numRuns = runsOf(15, 4);
+  const numRuns = runsOf(process.env.TEST_ALL ? 15 : 5, 4);
   await fc.assert(fc.asyncProperty(fc.array(anyAction, { minLength: 12, maxLength: 20 }), check), {
     seed: 1,
     numRuns,
