@@ -18,8 +18,8 @@ import { rangeBody, rangeIn, rangesIn } from '../model/schema/ranges.js';
 import { readCatalogue, type Catalogue, type ListedChunk } from './catalogue.js';
 import { chainInfoWithin, intendedIn } from './chain-info.js';
 import { checkBytes, checkSize } from './format/chunk-reader.js';
-import { windowOf } from './format/manifest.js';
 import { damaged, refusal } from './format/errors.js';
+import { windowOf } from './format/manifest.js';
 import { isEmptyProtection, rulesIn } from './protection.js';
 import { emptyReport, type ArchiveReportBody } from './report.js';
 import type { ArchiveStorage } from './storage/storage.js';
@@ -72,7 +72,7 @@ class Import {
   /** Sorted by window. Within a window the newest comes first, because the first text that a store gets wins. */
   private readonly chunks: ListedChunk[];
   /** Heights whose blocks may be in a file that was refused. They must not be marked as pruned. */
-  private refused: Ranges = [];
+  private refusedHeights: Ranges = [];
   private removed: Ranges = [];
   private retracted: Ranges = [];
   /** The heights of the current window's chunks that have been imported. */
@@ -132,10 +132,10 @@ class Import {
         await this.markPruned({ from: unmarked, to: from - 1 });
         unmarked = from;
       }
-      const outcome = await this.unlessDamaged(chunk, () =>
+      const damage = await this.unlessDamaged(chunk, () =>
         this.storeChunk(chunk, this.chunks[position + 1]),
       );
-      if (outcome) this.refuse([chunk.range], outcome.message.replace(chunk.entry.file, chunk.path));
+      if (damage) this.refuse([chunk.range], damage.message.replace(chunk.entry.file, chunk.path));
       else this.imported = union(clip(this.imported, windowOf(from)), [chunk.range]);
       progress.done += chunk.entry.blocks;
     }
@@ -277,11 +277,11 @@ class Import {
   private refuse(heights: Ranges, message: string): void {
     this.report.chunks.refused++;
     this.report.findings.push(...findingOf('refused', clip(heights, this.range), message));
-    this.refused = union(this.refused, heights);
+    this.refusedHeights = union(this.refusedHeights, heights);
   }
 
   private async markPruned(heights: HeightRange): Promise<void> {
-    const { catalogue, refused } = this;
+    const { catalogue, refusedHeights: refused } = this;
     const within = (ranges: Ranges): RangeBody[] => subtract(clip(ranges, heights), refused).map(rangeBody);
     const [pruned, skipped] = [
       within(subtract(catalogue.pruned, catalogue.skipped)),

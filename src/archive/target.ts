@@ -4,7 +4,7 @@ import type { FindingBody } from '../model/schema/jobs.js';
 import { ChunkEntry, ChainInfo, Heights, type ProtectionBody } from './format/manifest.js';
 import type { Additions } from './protection.js';
 
-/** Every step repeats what the import is about, so that a server keeps no state for it. */
+/** Every step repeats the archive's chain and the range of the import, so that a server keeps no state for it. */
 const scope = { facts: ChainInfo, range: Heights };
 
 export const ChunkStep = Type.Object({

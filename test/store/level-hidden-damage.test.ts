@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { describe, expect, it } from '@jest/globals';
 import { EVERY_FAILURE } from '../../src/model/query/filter.js';
+import { withAccounts } from '../../src/model/records.js';
 import { blocksOf } from '../../src/store/level/files/table.js';
 import { versionsIn } from '../../src/store/level/files/table-block.js';
 import { TRANSACTION_INDEX } from '../../src/store/level/id-index.js';
@@ -10,7 +11,7 @@ import { numberKey, PREFIX, textKey } from '../../src/store/level/keys.js';
 import { repairLevelStore } from '../../src/store/level/repair/index.js';
 import { sharedBySuite, tempFolder } from '../support/cleanup.js';
 import { waitFor } from '../support/wait.js';
-import { blockAt, count, failedBlockAt, put, apply } from './blocks.js';
+import { accountsOf, blockAt, bulkyText, count, failedBlockAt, failure, put, apply } from './blocks.js';
 import { copyOf, editFile, filesLike, flipAt, tablesOf, zeroBlocksWith } from './level-damage-support.js';
 import { open, withDatabase } from './level-support.js';
 
@@ -190,6 +191,21 @@ describe('a write log that has lost its last commit', () => {
     fs.appendFileSync(join(datadir, 'RECEIPTS'), '\n123 {"number":9');
     expect((await (await open(datadir)).coverage()).complete).toEqual([{ from: 0, to: 9 }]);
   });
+});
+
+it('repair saves the texts of entries that gained accounts after the run that is left', async () => {
+  const datadir = tempFolder();
+  const block = blockAt(512, [failure(idAt(512), 0, bulkyText(1))]);
+  const write = async (version) => {
+    const store = await open(datadir);
+    await put(store, version);
+    await store.close();
+  };
+  await write(block);
+  const earlier = await withDatabase(datadir, (db) => db.get(RUN));
+  await write(withAccounts(block, accountsOf));
+  await withDatabase(datadir, (db) => db.put(RUN, earlier));
+  expect(await (await repaired(datadir)).store.block(512)).toEqual(block);
 });
 
 it('repair brings back no replaced answer and loses no pin, although the log of changes went with them', async () => {

@@ -16,7 +16,7 @@ export const MAX_MANIFEST_BYTES = 64 * 2 ** 20;
 /** The limit for a chunk, compressed or not. Only a chunk of one huge block comes near it. */
 export const MAX_CHUNK_BYTES = 256 * 2 ** 20;
 /** No chunk crosses a multiple of this, so that every export cuts at the same heights. */
-export const WINDOW_HEIGHTS = 10_000;
+const WINDOW_HEIGHTS = 10_000;
 export const MAX_HEIGHT = 10 ** 15 - 1;
 
 const CLOSED = { additionalProperties: false };
