@@ -132,9 +132,7 @@ class Import {
         await this.markPruned({ from: unmarked, to: from - 1 });
         unmarked = from;
       }
-      const damage = await this.unlessDamaged(chunk, () =>
-        this.storeChunk(chunk, this.chunks[position + 1]),
-      );
+      const damage = await this.unlessDamaged(chunk, () => this.storeChunk(chunk, this.chunks[position + 1]));
       if (damage) this.refuse([chunk.range], damage.message.replace(chunk.entry.file, chunk.path));
       else this.imported = union(clip(this.imported, windowOf(from)), [chunk.range]);
       progress.done += chunk.entry.blocks;
