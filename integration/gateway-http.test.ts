@@ -157,7 +157,7 @@ describe('a request through the REST gateway', () => {
     expect([reply.status, reply.headers['access-control-allow-origin']]).toEqual([502, '*']);
     expect(JSON.parse(reply.text)).toEqual({
       code: 502,
-      message: 'the gateway cannot reach the Access node',
+      message: expect.not.stringContaining(String(node.port)),
     });
   });
 

@@ -130,7 +130,7 @@ describe('bytes through the gRPC gateway', () => {
   it('hold the node back while a text is awaited, and other calls go on', async () => {
     const filler = framed(encode([1, encode([4, Buffer.alloc(100_000)])]));
     const first = (text) => framed(encode([1, failedResult(text)]));
-    // The patience for a text must not run out.
+    // The time limit for a text must not run out.
     const clock = { now: () => 0, after: () => ignore };
     const { node, gateway, call } = await setUp(
       (stream) => {

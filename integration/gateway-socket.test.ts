@@ -138,7 +138,7 @@ describe('a WebSocket through the gateway', () => {
 
   it("gets the node's refusal, a 502 without a node, and a 400 for a target outside the prefix", async () => {
     const { node, gateway } = await setUp({
-      verifyClient: (_info, verdict) => verdict(false, 429, 'too many'),
+      verifyClient: (_info, done) => done(false, 429, 'too many'),
     });
     const attempt = (path) => httpCall(gateway.url, path, { headers: HANDSHAKE });
 

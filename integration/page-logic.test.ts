@@ -139,7 +139,7 @@ describe('the box', () => {
     [`"${ID}"`, 'transaction_id', ID, { tx: ID }],
     ['Cannot withdraw <number> now', 'q', 'Cannot withdraw', { q: 'Cannot withdraw' }],
     ['short⏎    a line indented anew', 'q', 'a line indented anew', { q: 'a line indented anew' }],
-  ])('takes the reading of %s that matches: %s', async (input, name, value, route) => {
+  ])('takes the meaning of %s that matches: %s', async (input, name, value, route) => {
     answerWith((query) => ({ groups: [], errors: query.get(name) === value ? [{}] : [] }));
     const [first, ...others] = suggestionsFor(input);
     expect(await bestRoute(first, others)).toEqual(route);
@@ -159,8 +159,13 @@ describe('a bad link', () => {
     expect(ignoredParts(search)).toEqual([complaint]);
   });
 
+  it('is told apart from a good one by the parser of the API', () => {
+    const { bounds } = periodOf({ start_time: '2026-02-01T01:00+01:00', end_time: '2026-02-01' }, STATUS, {});
+    expect(bounds).toEqual({ start_time: '2026-02-01T00:00:00.000Z', end_time: '2026-02-01T23:59:59.999Z' });
+  });
+
   it('is refused for a day that does not exist, under the name of its parameter', () => {
-    expect(() => periodOf({ start_time: '2026-02-31' }, STATUS, {})).toThrow(/^start_time must be/);
+    expect(() => periodOf({ start_time: '2026-02-31' }, STATUS, {})).toThrow(/^start_time .*2026-02-31/);
   });
 });
 

@@ -1,3 +1,5 @@
+import { resolve } from 'node:path';
+import fastifyStatic from '@fastify/static';
 import { describe, expect, it } from '@jest/globals';
 import { describeWith } from '../test/support/programs.js';
 import { describeChanges } from './page/changes.js';
@@ -17,11 +19,21 @@ describe('serving the page', () => {
     expect(headers.get('content-security-policy')).toMatch(/^default-src 'none'; script-src 'self';/);
     expect(headers.get('content-security-policy')).toContain("; connect-src 'self';");
     expect(headers.get('content-encoding')).toBe('gzip');
-    expect((await fetch(url, { headers: { 'if-none-match': headers.get('etag') } })).status).toBe(304);
+    expect(headers.get('cache-control')).toBe('no-cache');
+    // A browser sends these two when it reloads.
+    const revalidating = { 'if-none-match': headers.get('etag'), 'cache-control': 'max-age=0' };
+    expect((await fetch(url, { headers: revalidating })).status).toBe(304);
 
     const script = await fetch(`${url}/page/page.js`, { headers: { 'accept-encoding': 'gzip;q=0' } });
     expect(script.headers.get('content-encoding')).toBeNull();
     expect(await script.text()).toMatch(/\/\*! preact\s+The MIT License/);
+  });
+
+  it('lets a host serve files of its own with the same plugin', async () => {
+    const routes = (app) => app.register(fastifyStatic, { root: resolve('proto'), prefix: '/mine/' });
+    const { url } = await serveOnDemand(await startNetwork({ blocks: 0 }), {}, { routes });
+    for (const path of ['/', '/mine/flow/execution.proto'])
+      expect((await fetch(url + path)).status).toBe(200);
   });
 
   it('leaves / to a host that has a route for it', async () => {

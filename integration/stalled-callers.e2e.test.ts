@@ -31,7 +31,7 @@ function stallCall(address, { path, requestSerialize }, block, session = undefin
 const BY_BLOCK = flowService('flow.execution.ExecutionAPI').GetTransactionErrorMessagesByBlockID;
 const RESULTS = resultService().GetTransactionResultsByBlockID;
 
-const DOORS = {
+const LISTENERS = {
   REST: {
     stall: (server, block) => stallHttp(server.restAddress, blockPath(block)),
     texts: async (server, { height }) => (await server.block(height)).body.errors.map((e) => e.error_message),
@@ -59,9 +59,9 @@ const textsIn = (results) => results.map((result) => String(result.error_message
 /** A failed comparison of the texts themselves would print megabytes. */
 const digestsOf = (texts) => texts.map((text) => createHash('sha256').update(text).digest('hex'));
 
-async function expectWhole(door, server, block) {
+async function expectWhole(listener, server, block) {
   const expected = block.failures.map(({ errorMessage }) => errorMessage);
-  expect(digestsOf(await door.texts(server, block))).toEqual(digestsOf(expected));
+  expect(digestsOf(await listener.texts(server, block))).toEqual(digestsOf(expected));
 }
 
 async function stalled(opening) {
@@ -77,8 +77,8 @@ describe('large replies', () => {
     const blocks = ['a', 'b', 'c', 'd'].map((name) => sealFailing(net, ...longOnes(17, name)));
     const clock = skippingClock();
     // The gateway waits only so long for a text, and the machine may be busy.
-    const patient = { ...clock, after: (ms, action) => clock.after(ms >= 2000 ? 20 * ms : ms, action) };
-    const server = await serveGateway(net, {}, { clock: patient });
+    const slowTimeouts = { ...clock, after: (ms, action) => clock.after(ms >= 2000 ? 20 * ms : ms, action) };
+    const server = await serveGateway(net, {}, { clock: slowTimeouts });
     await server.completeUpTo(net.chain.sealedHeight);
     return { net, server, clock, blocks };
   });
@@ -91,11 +91,11 @@ describe('large replies', () => {
     await waitFor(async () => (scene.clock.skip(STALL_MS.usual), (await dropped()) >= count), 'the drop');
   }
 
-  describe.each(Object.entries(DOORS))('over %s', (_name, door) => {
+  describe.each(Object.entries(LISTENERS))('over %s', (_name, listener) => {
     it('field case 42: a caller that stops reading is dropped, and its memory is free', async () => {
       const { server, blocks } = scene;
       const before = await dropped();
-      const caller = await stalled(door.stall(server, blocks[0]));
+      const caller = await stalled(listener.stall(server, blocks[0]));
       await held(17e6);
 
       await skipUntilDropped(before + 1);
@@ -108,10 +108,11 @@ describe('large replies', () => {
       const { server, blocks } = scene;
       const before = await dropped();
       const callers = [];
-      for (const block of blocks.slice(0, 3)) callers.push(await stalled(DOORS.REST.stall(server, block)));
+      for (const block of blocks.slice(0, 3))
+        callers.push(await stalled(LISTENERS.REST.stall(server, block)));
       await held(51e6);
 
-      await expectWhole(door, server, blocks[3]);
+      await expectWhole(listener, server, blocks[3]);
 
       expect(await dropped()).toBeGreaterThan(before);
       callers.forEach((caller) => caller.close());
@@ -138,7 +139,7 @@ describe('large replies', () => {
     await held(17e6);
     const before = await dropped();
 
-    await expectWhole(DOORS.REST, server, blocks[3]);
+    await expectWhole(LISTENERS.REST, server, blocks[3]);
 
     expect(await dropped()).toBe(before);
     caller.close();
@@ -201,7 +202,7 @@ describe('large replies', () => {
     const idle = connect(Number(server.restAddress.split(':')[1]), '127.0.0.1');
     onCleanup(() => idle.destroy());
     const before = await dropped();
-    await stalled(DOORS.REST.stall(server, blocks[0]));
+    await stalled(LISTENERS.REST.stall(server, blocks[0]));
     await held(17e6);
     await skipUntilDropped(before + 1);
 
@@ -214,7 +215,7 @@ describe('large replies', () => {
     const { net, server, blocks } = scene;
     await net.executionNodes[0].stop();
     for (const name of ['the REST gateway', 'the gRPC gateway'])
-      await expectWhole(DOORS[name], server, blocks[1]);
+      await expectWhole(LISTENERS[name], server, blocks[1]);
     await freed();
   });
 });

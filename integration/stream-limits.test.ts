@@ -9,7 +9,7 @@ import { sealFailing, serve, startNetwork } from './support/network.js';
 import { openStream, readStream, serveHistoric, storeWith } from './support/stream.js';
 
 const oneFailure = (height) => [failure(idOf(height), 1)];
-const placesIn = (frames) => frames.filter(({ type }) => type === 'message').map(brief);
+const messagesIn = (frames) => frames.filter(({ type }) => type === 'message').map(brief);
 const metricIs = (server, series, value) =>
   waitFor(async () => (await server.metric(series)) === value, `${series} to be ${value}`);
 
@@ -76,7 +76,7 @@ describe('readers that are too many or too slow', () => {
     );
 
     const live = sealFailing(net, 'live');
-    expect(placesIn(await atTheTip.atLeast(1, 'message'))).toEqual([`message ${live.height}/1`]);
+    expect(messagesIn(await atTheTip.atLeast(1, 'message'))).toEqual([`message ${live.height}/1`]);
     for (const leaver of admitted.splice(2)) leaver.socket.terminate();
     await metricIs(server, 'stream_replays', 2);
     await metricIs(server, 'stream_sockets', 3);
@@ -94,7 +94,7 @@ describe('readers that are too many or too slow', () => {
     const { cursor, ...drop } = stalled.frames.at(-1);
     expect(drop).toMatchObject({ type: 'error', code: 408, reason: 'too_slow' });
     const rest = await readStream(server, { cursor, ignore_live: true, max_message_length: 0 });
-    expect(placesIn([...stalled.frames, ...rest])).toEqual(
+    expect(messagesIn([...stalled.frames, ...rest])).toEqual(
       [...blocks, live].map(({ height }) => `message ${height}/1`),
     );
 
@@ -104,7 +104,7 @@ describe('readers that are too many or too slow', () => {
     await waitFor(() => resources.size === 1, 'iterators and snapshots to be closed');
   });
 
-  it('refuses a socket past the limit, and frees the place of one that sends no request', async () => {
+  it('refuses a socket past the limit, and frees the slot of one that sends no request', async () => {
     const clock = clockHolding(3_600_000 + 1);
     const config = { maxStreams: 1, streamStallTimeout: '1h1ms' };
     const server = await serveHistoric(await storeWith([1], oneFailure), config, { clock });
@@ -116,7 +116,7 @@ describe('readers that are too many or too slow', () => {
     await silent.closed;
     expect(silent.frames).toMatchObject([{ type: 'error', reason: 'invalid_argument' }]);
     await metricIs(server, 'stream_sockets', 0);
-    expect(placesIn(await readStream(server, { ignore_live: true }))).toEqual(['message 1/1']);
+    expect(messagesIn(await readStream(server, { ignore_live: true }))).toEqual(['message 1/1']);
   });
 
   it('answers the ping of a reader that is behind, and lets go of one that half closes', async () => {

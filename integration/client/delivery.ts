@@ -41,13 +41,15 @@ export function describeDelivery() {
         ['end'],
       ]);
       expect(removed).toEqual([]);
-      expect(() => stream.on('data', remove)).toThrow('no event "data"');
+      expect(() => stream.on('data', remove)).toThrow(
+        expect.objectContaining({ code: 'invalid_argument', message: expect.stringMatching(/"data"/) }),
+      );
     });
 
     it('are not lost in silence to a listener that came before the loop', async () => {
       const stream = open((await scriptedStream(frames)).url);
       await record(stream, 'gap').atLeast(1, 'gap');
-      await expect(collect(stream)).rejects.toThrow('before this loop began');
+      await expect(collect(stream)).rejects.toMatchObject({ code: 'invalid_argument' });
     });
 
     it.each(['break', 'stop', 'abort'])('end at %s, which closes the socket', async (way) => {
@@ -79,7 +81,7 @@ export function describeDelivery() {
       const { error, atLeast } = record(stream, 'error');
       stream.on('message', () => Promise.reject(new Error('disk full')));
       await atLeast(1, 'error');
-      expect([error[0].message, stream.cursor]).toEqual(['a listener failed: disk full', 'm']);
+      expect([error[0].code, error[0].cause.message, stream.cursor]).toEqual(['internal', 'disk full', 'm']);
     });
 
     it('stay with the server while a listener is busy', async () => {

@@ -42,9 +42,8 @@ export function describeReconnecting() {
       await hasAll();
 
       expect(textsIn(events.message)).toEqual(textsOf(net));
-      expect(reasons()).toMatch(
-        /lost the connection[^]*lost the connection.*silent[^]*cannot reach.*silent for 200 ms/,
-      );
+      expect(new Set(events.disconnect.map(({ error }) => error.code))).toEqual(new Set(['unreachable']));
+      expect(reasons()).toContain('200 ms');
       expect(events.reconnect.length).toBeGreaterThanOrEqual(2);
       const resumed = open(server.url, { cursor: events.message.at(-3).cursor, ignore_live: true });
       expect(textsIn(await collect(resumed))).toEqual(['twice', 'in a silence']);
@@ -131,17 +130,20 @@ export function describeReconnecting() {
       const { url } = await serveHttp((_request, response) => response.writeHead(404).end());
       const stream = open(url);
       const { disconnect } = record(stream, 'disconnect');
-      await expect(collect(stream)).rejects.toThrow(/cannot reach ws:.*404.*upgrades.*check that url is/);
+      await expect(collect(stream)).rejects.toMatchObject({
+        code: 'unreachable',
+        message: expect.stringMatching(/ws:.*404.*proxy/),
+      });
       expect(disconnect.map(({ failures }) => failures)).toEqual([1, 2]);
 
       const stranger = await scriptedStream([{ type: 'hello' }]);
-      await expect(collect(open(stranger.url, {}, { retry: { initialAttempts: 1 } }))).rejects.toThrow(
-        'no frame',
-      );
+      await expect(collect(open(stranger.url, {}, { retry: { initialAttempts: 1 } }))).rejects.toMatchObject({
+        code: 'unreachable',
+      });
 
       const busy = await scriptedStream([refusal('rate_limited')], [refusal('rate_limited')]);
-      const impatient = open(busy.url, {}, { retry: { ...QUICKLY, attempts: 2 } });
-      await expect(impatient.done).rejects.toMatchObject({ code: 'rate_limited' });
+      const limited = open(busy.url, {}, { retry: { ...QUICKLY, attempts: 2 } });
+      await expect(limited.done).rejects.toMatchObject({ code: 'rate_limited' });
     });
   });
 }

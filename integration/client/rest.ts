@@ -34,7 +34,9 @@ export function describeRest() {
 
       await expect(client.entry(1021, 5)).rejects.toMatchObject({ code: 'not_failed', status: 404 });
       await expect(client.search({ limit: 0 })).rejects.toBeInstanceOf(TxErrorsError);
-      await expect(client.entry(1021, '..')).rejects.toThrow('transaction must be an id or a whole number');
+      await expect(client.entry(1021, '..')).rejects.toEqual(
+        expect.objectContaining({ code: 'invalid_argument', message: expect.stringMatching(/^transaction/) }),
+      );
 
       const unseen = { start_height: 990, limit: 4 };
       const incomplete = [{ ...range(990, 999), state: 'missing' }];
@@ -88,14 +90,22 @@ export function describeRest() {
       const client = createClient((await serveHttp((_request, response) => response.write('{'))).url);
       const controller = new AbortController();
       const { signal } = controller;
-      await expect(client.status({ signal, timeoutMs: 20 })).rejects.toThrow('no answer within 20 ms');
+      await expect(client.status({ signal, timeoutMs: 20 })).rejects.toMatchObject({
+        code: 'unreachable',
+        message: expect.stringContaining('20 ms'),
+      });
       const asking = client.status({ signal });
       controller.abort('enough');
       await expect(asking).rejects.toBe('enough');
     });
 
     it.each([['localhost:8071'], [undefined], [{}], ['http://me:secret@a']])('refuses the URL %j', (url) => {
-      expect(() => createClient(url)).toThrow(/^url must (be a URL such as|not hold a user)/);
+      expect(() => createClient(url)).toThrow(
+        expect.objectContaining({
+          code: 'invalid_argument',
+          message: expect.stringMatching(/^url (?!.*secret)/),
+        }),
+      );
     });
   });
 }

@@ -86,14 +86,14 @@ export function describeComfort() {
       await expectText(groups, 'The vault is locked');
       const row = failures.getByRole('link', { name: 'The vault is locked' });
       await row.focus();
-      const place = await row.boundingBox();
+      const box = await row.boundingBox();
 
       await failAgain(...Array(6).fill(panic('The vault is locked', 'Vault')));
       await page.clock.fastForward(10_000);
       await expectText(chart, '13 failures');
       await expectText(groups, /Sort again.*Listing.* 5 .*The vault is locked.* 7 /);
       await expectText(failures, 'Show 6 new');
-      expect(await page.locator(':focus').boundingBox()).toEqual(place);
+      expect(await page.locator(':focus').boundingBox()).toEqual(box);
       await failures.getByRole('button', { name: 'Show 6 new' }).click();
       await expectText(failures.locator('li').first(), /The vault is locked.*block 1,007/);
 

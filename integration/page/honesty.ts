@@ -84,8 +84,8 @@ export function describeHonesty() {
       await server.completeUpTo(block.height);
       const [entry] = (await server.block(block.height)).body.errors;
       const page = await openPage(`${server.url}/`, { viewport: { width: 375, height: 700 } });
-      const expectHarmless = async (place, text) => {
-        await expectText(place, text);
+      const expectHarmless = async (locator, text) => {
+        await expectText(locator, text);
         expect(await page.locator('main :is(img, script)').count()).toBe(0);
         expect(await page.locator('main').textContent()).not.toMatch(/[^\P{Cc}\t\n]|\u202e/u);
         expect(await sidewaysOverflow(page)).toBe(0);

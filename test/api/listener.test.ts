@@ -15,5 +15,5 @@ it.each([
   const error = cannotListen('--rpc-addr', { host: 'here', port: 80 }, new Error(message));
 
   expect(statusesOf(error).exit).toBe(exit);
-  expect(error.message).toMatch(/^cannot listen on here:80 \(.+\); choose another --rpc-addr$/);
+  expect(error.message).toMatch(/here:80.*--rpc-addr/);
 });

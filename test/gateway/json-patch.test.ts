@@ -10,16 +10,16 @@ const LIST = '/v1/transaction_results';
 const ROUTES = [LIST, `${LIST}/${TX}`, '/v1/transactions?expand=result', '/experimental/v1/scheduled'];
 
 async function patch(target, json, { text = 'real', unselected } = {}) {
-  const places = [];
+  const locations = [];
   const patched = await patchJson(Buffer.from(json), {
     locate: resultRoute(target).locate,
-    findTexts: async (asked) => asked.map((place) => (places.push(place), text)),
+    findTexts: async (asked) => asked.map((location) => (locations.push(location), text)),
     fetchUnselected: unselected && (async () => Buffer.from(JSON.stringify(unselected))),
   });
-  return { patched, json: patched.toString(), places };
+  return { patched, json: patched.toString(), locations };
 }
 
-const placesIn = async (target, document) => (await patch(target, JSON.stringify(document))).places;
+const locationsIn = async (target, document) => (await patch(target, JSON.stringify(document))).locations;
 const failed = { status_code: 1, error_message: 'failed' };
 
 describe('patching JSON', () => {
@@ -88,33 +88,33 @@ describe('placing a REST result', () => {
   it('takes the block from the result, else from the request', async () => {
     const other = 'c2'.repeat(32);
 
-    expect(await placesIn(`${LIST}?block_id=${other}`, [{}, { ...failed, block_id: BLOCK }, failed])).toEqual(
-      [
-        { block: BLOCK, index: 1 },
-        { block: other, index: 2 },
-      ],
-    );
-    expect(await placesIn(`${LIST}?block_height=1042`, [failed])).toEqual([{ block: 1042, index: 0 }]);
-    expect(await placesIn(`${LIST}?block_height=sealed`, [failed])).toEqual([{ index: 0 }]);
+    expect(
+      await locationsIn(`${LIST}?block_id=${other}`, [{}, { ...failed, block_id: BLOCK }, failed]),
+    ).toEqual([
+      { block: BLOCK, index: 1 },
+      { block: other, index: 2 },
+    ]);
+    expect(await locationsIn(`${LIST}?block_height=1042`, [failed])).toEqual([{ block: 1042, index: 0 }]);
+    expect(await locationsIn(`${LIST}?block_height=sealed`, [failed])).toEqual([{ index: 0 }]);
   });
 
   it('takes a scheduled transaction from its link, and ignores the block that its request names', async () => {
     const result = { ...failed, _links: { _self: `${LIST}/${TX}` } };
 
-    expect(await placesIn(`${LIST}/42?block_id=${BLOCK}`, result)).toEqual([{ transactionId: TX }]);
+    expect(await locationsIn(`${LIST}/42?block_id=${BLOCK}`, result)).toEqual([{ transactionId: TX }]);
   });
 
   it('finds the results of experimental items, alone, in lists and nested', async () => {
     const contract = { block_height: '7', transaction_id: TX, transaction_index: 3, result: failed };
     const scheduled = { executed_transaction_id: TX, result: { ...failed, block_id: BLOCK } };
     const page = { scheduled_transactions: [{ ...scheduled, handler_contract: contract }] };
-    const places = [
+    const locations = [
       { block: BLOCK, transactionId: TX },
       { block: 7, transactionId: TX, index: 3 },
     ];
 
-    expect(await placesIn('/experimental/v1/scheduled', page)).toEqual(places);
-    expect(await placesIn('/experimental/v1/contracts/A.01.B', contract)).toEqual([places[1]]);
+    expect(await locationsIn('/experimental/v1/scheduled', page)).toEqual(locations);
+    expect(await locationsIn('/experimental/v1/contracts/A.01.B', contract)).toEqual([locations[1]]);
   });
 
   it('leaves a selection alone when the second reply is about something else', async () => {

@@ -8,8 +8,8 @@ import { onCleanup } from '../support/cleanup.js';
 describe("a gateway's listener", () => {
   it('has TCP find the callers that vanish', async () => {
     const server = createServer((socket) => jest.spyOn(socket, 'setKeepAlive'));
-    const farewell = { dismissCallers: () => caller.end(), releaseNode: () => undefined };
-    const listener = await openListener(server, { host: '127.0.0.1', port: 0 }, '--flag', farewell);
+    const shutdown = { dismissCallers: () => caller.end(), releaseNode: () => undefined };
+    const listener = await openListener(server, { host: '127.0.0.1', port: 0 }, '--flag', shutdown);
     const caller = connect(server.address().port, '127.0.0.1');
     onCleanup(() => listener.close());
 

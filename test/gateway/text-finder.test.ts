@@ -37,21 +37,21 @@ describe('finding real texts', () => {
       [{ transactionId: TX }, undefined],
       [{ block: BLOCK }, undefined],
     ];
-    const places = cases.map(([place]) => place);
+    const locations = cases.map(([location]) => location);
 
-    expect(await texts.find(places, 1000)).toEqual(cases.map(([, text]) => text));
+    expect(await texts.find(locations, 1000)).toEqual(cases.map(([, text]) => text));
     expect(lookup.asked).toEqual([BLOCK, 7]);
     expect(await outcomes()).toEqual({ patched: 3, no_text: 3, unplaced: 2 });
   });
 
   it('does without a lookup that is slow or broken', async () => {
     const { lookup, outcomes, texts } = setUp();
-    const place = { block: BLOCK, index: 0 };
+    const location = { block: BLOCK, index: 0 };
 
     lookup.gate = NEVER;
-    expect(await texts.find([place], 10)).toEqual([undefined]);
+    expect(await texts.find([location], 10)).toEqual([undefined]);
     lookup.entry = () => Promise.reject(new TypeError('a bug'));
-    expect(await texts.find([place], 1000)).toEqual([undefined]);
+    expect(await texts.find([location], 1000)).toEqual([undefined]);
     expect(await outcomes()).toEqual({ timeout: 1, no_text: 1 });
   });
 });
