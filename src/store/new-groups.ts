@@ -4,7 +4,7 @@ import { hull } from '../base/ranges.js';
 import { failureBody, groupBody } from '../model/bodies.js';
 import type { BlockHeader } from '../model/ids.js';
 import { FIELDS, type Field } from '../model/query/fields.js';
-import { matcherOf, type Condition } from '../model/query/matcher.js';
+import { matcherOf, type Condition, type Matcher } from '../model/query/matcher.js';
 import { ALL_TIMES } from '../model/query/range.js';
 import { failureOf, type BlockRecord, type Failure } from '../model/records.js';
 import type { Change } from './changes.js';
@@ -28,6 +28,11 @@ export interface AlertRule {
   readonly filter: readonly (readonly Omit<Condition, 'field'>[])[];
   /** Only live blocks raise alerts: those above this height, and those after this time. */
   readonly liveAfter: { readonly height: number; readonly time: number };
+}
+
+/** Gives the `filter` of a rule. Without a matcher, every failure passes. */
+export function plainFilterOf(matcher: Matcher | undefined): AlertRule['filter'] {
+  return matcher?.clauses.map((clause) => clause.map(({ field: _, ...condition }) => condition)) ?? [];
 }
 
 /** One alert for each group that the store has never seen, if one of its failures is live and passes the filters. */

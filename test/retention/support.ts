@@ -5,7 +5,7 @@ import { silentLogger } from '../../src/base/logger.js';
 import { Metrics } from '../../src/base/metrics.js';
 import { Lookup } from '../../src/read/lookup/lookup.js';
 import { NewestBlock } from '../../src/retention/newest.js';
-import { Protection, ProtectionReader } from '../../src/retention/protection.js';
+import { ProtectionReader } from '../../src/retention/protection.js';
 import { Retention } from '../../src/retention/retention.js';
 import { parseRules } from '../../src/retention/rules.js';
 import { RulesAndPins } from '../../src/retention/rules-and-pins.js';

@@ -1,13 +1,11 @@
 import { inspect } from 'node:util';
 import { expect, it, jest } from '@jest/globals';
-import { createAlerts } from '../../src/app/indexer/alerts.js';
-import { LiveHeights } from '../../src/alerts/live-heights.js';
 import { Rewrite } from '../../src/ingest/rewrite.js';
 import { parseSearchQuery } from '../../src/model/query/search-query.js';
+import { plainFilterOf } from '../../src/store/new-groups.js';
 import { startRetention } from '../retention/support.js';
 import { tempFolder } from '../support/cleanup.js';
-import { testContext } from '../support/context.js';
-import { blockAt, failedBlockAt, failure, idOf } from './blocks.js';
+import { blockAt, failedBlockAt, failure, idOf, EVERY_NEW_GROUP } from './blocks.js';
 
 const print = (value) => inspect(value, { depth: Infinity });
 
@@ -16,11 +14,8 @@ it('sends the store only commands that survive structuredClone', async () => {
     limits: { blocks: 1 },
   });
   const commits = jest.spyOn(store, 'commit');
-  const config = {
-    webhookUrl: new URL('http://127.0.0.1/'),
-    webhookFilter: parseSearchQuery({ contract: '0x01' }),
-  };
-  createAlerts(config, { retryingStore: store, writer, context: testContext() }, new LiveHeights());
+  const filter = plainFilterOf(parseSearchQuery({ contract: '0x01' }));
+  writer.alertRules = () => [{ ...EVERY_NEW_GROUP, filter }];
   // LevelDB has no partitions, so this one is made up for retention to drop.
   const partition = { heights: { from: 0, to: 0 }, blocks: 1, failures: 0, times: { from: 0, to: 0 } };
   jest.spyOn(store, 'partitions').mockResolvedValueOnce([partition]).mockResolvedValueOnce([partition]);

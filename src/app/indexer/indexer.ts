@@ -22,6 +22,7 @@ import { Lookup } from '../../read/lookup/lookup.js';
 import { keepSearchIndexWhole } from '../../read/search/rebuild.js';
 import type { KeepRule } from '../../retention/rules.js';
 import type { Coverage } from '../../store/coverage.js';
+import { plainFilterOf } from '../../store/new-groups.js';
 import { retryingStore } from '../../store/retrying-store.js';
 import type { StoreBackend } from '../../store/store.js';
 import { recheckWrites } from '../../store/writer/recheck.js';
@@ -288,7 +289,7 @@ export class Indexer {
     const { webhookUrl: url, webhookSecret: key, webhookFilter, useProxy } = this.settings.config;
     if (!url || this.settings.mode.isFrozen) return undefined;
     if (!key) this.context.logger.warn({}, 'alerts are not signed; set --webhook-secret');
-    const filter = webhookFilter?.clauses.map((clause) => clause.map(({ field: _, ...rest }) => rest)) ?? [];
+    const filter = plainFilterOf(webhookFilter);
     writer.alertRules = () => [{ idPrefix: 'msg', filter, liveAfter: this.liveHeights.liveAfter }];
     return new WebhookSender({ url, key, useProxy }, store, writer, this.context, this.membership);
   }
