@@ -114,7 +114,7 @@ async function blocksIn(journal, head) {
   const ends = [...coverage.complete, ...(coverage.partial ?? [])].flatMap(({ from, to }) => [from, to]);
   // The last commits are at the ends of ranges. `verify` asks about all other blocks in the end.
   for (const height of ends.filter((end) => blocks.has(end)).slice(-50))
-    assert(await journal.knowsOf(height), `the search index does not know block ${height}`);
+    assert(await journal.isIndexed(height), `the search index does not know block ${height}`);
   return { coverage, blocks };
 }
 

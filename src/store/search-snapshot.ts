@@ -93,7 +93,7 @@ export abstract class SearchSnapshot {
     heights: HeightRange,
   ): Promise<(Position & { readonly accounts: readonly Address[] })[]>;
   /** Whether the index has each failure of this stored block. It is true where a rebuild has yet to come. */
-  abstract knowsOf(height: number): Promise<boolean>;
+  abstract isIndexed(height: number): Promise<boolean>;
 
   protected abstract candidates(filter: Filter, progress: ScanProgress): Candidates;
   /** Sums the matching failures in parts. Each part lies within one interval or, if none is given, one group. */

@@ -59,7 +59,7 @@ async function checkIndexes(store: BlockReader & Searchable, block: BlockRecord)
       throw indexDisagrees(`transaction ${transactionId} at height ${height} cannot be found by its id`);
     }
   }
-  if (block.errors.length > 0 && !(await store.readForSearch((snapshot) => snapshot.knowsOf(height)))) {
+  if (block.errors.length > 0 && !(await store.readForSearch((snapshot) => snapshot.isIndexed(height)))) {
     throw indexDisagrees(
       `searches miss the failures at height ${height}; run serve once with --rebuild-search-index`,
     );

@@ -21,21 +21,14 @@ export function parseMaxMessageLength(value: unknown): number | undefined {
   return value === undefined ? undefined : parseIndex(value, 'max_message_length');
 }
 
+/** Takes the choice in any letter case. The value may come from a query or from JSON. */
 export function parseChoice<const Choice extends string>(
-  text: string,
+  value: unknown,
   name: string,
   choices: readonly Choice[],
 ): Choice {
-  const choice = choices.find((candidate) => candidate === text.toLowerCase());
+  const text = typeof value === 'string' ? value.trim().toLowerCase() : undefined;
+  const choice = choices.find((candidate) => candidate === text);
   if (choice) return choice;
-  throw invalidArgument(`${name} must be one of ${choices.join(', ')}, but is ${quote(text)}`);
-}
-
-/** Does what `parseChoice` does, for a JSON value of any type. */
-export function parseWord<const Word extends string>(
-  value: unknown,
-  name: string,
-  words: readonly Word[],
-): Word {
-  return parseChoice(typeof value === 'string' ? value.trim() : quote(value), name, words);
+  throw invalidArgument(`${name} must be one of ${choices.join(', ')}, but is ${quote(value)}`);
 }

@@ -4,7 +4,7 @@ import { invalidArgument } from '../../base/errors.js';
 import { isObject } from '../../base/json.js';
 import { quote } from '../../base/text.js';
 import type { Subject } from '../schema/stream.js';
-import { checkNames, parseWord } from './arguments.js';
+import { checkNames, parseChoice } from './arguments.js';
 import type { Scalar } from './field-types.js';
 import { FIELDS, type Field } from './fields.js';
 import { isPartOperator, matcherOf, OPERATORS, type Condition, type Matcher } from './matcher.js';
@@ -26,7 +26,7 @@ export interface FilterList extends Matcher {
 
 /** Checks `filters` and `filter_op` as a request has them. With no filters, everything matches. */
 export function parseFilterList(subject: Subject, filters: unknown, filterOp: unknown): FilterList {
-  const isAnd = parseWord(filterOp ?? 'and', 'filter_op', ['and', 'or']) === 'and';
+  const isAnd = parseChoice(filterOp ?? 'and', 'filter_op', ['and', 'or']) === 'and';
   const list: unknown = filters ?? [];
   if (!Array.isArray(list))
     throw invalidArgument(`filters must be a list of {field, operator, value}, but is ${quote(list)}`);
@@ -42,9 +42,9 @@ function parseCondition(subject: Subject, filter: unknown, path: string): Listed
   if (!isObject(filter))
     throw invalidArgument(`${path} must be {field, operator, value}, but is ${quote(filter)}`);
   checkNames(Object.keys(filter), FILTER_KEYS, path);
-  const name = parseWord(filter.field, `${path}.field`, Object.keys(FIELDS[subject]));
+  const name = parseChoice(filter.field, `${path}.field`, Object.keys(FIELDS[subject]));
   const field = FIELDS[subject][name] as Field;
-  const operator = parseWord(filter.operator ?? 'eq', `${path}.operator`, OPERATORS);
+  const operator = parseChoice(filter.operator ?? 'eq', `${path}.operator`, OPERATORS);
   const ignoresCase = parseBoolean(filter.ignore_case ?? false, `${path}.ignore_case`);
   const label = `${path}.value, for ${name},`;
   const given = checkValue(filter.value, label);

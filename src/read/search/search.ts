@@ -72,7 +72,7 @@ export class Search {
 
   async failures(args: SearchArguments, signal?: AbortSignal): Promise<EntryPageBody> {
     checkNames(Object.keys(args), SEARCH_PARAMETERS, 'a search');
-    const order = parseChoice(String(args.order ?? 'desc'), 'order', ['desc', 'asc']);
+    const order = parseChoice(args.order ?? 'desc', 'order', ['desc', 'asc']);
     const limit = parseLimit(args.limit);
     const maxLength = parseMaxMessageLength(args.max_message_length);
     return this.run(
@@ -94,7 +94,7 @@ export class Search {
 
   async groups(args: GroupsArguments, signal?: AbortSignal): Promise<GroupPageBody> {
     checkNames(Object.keys(args), GROUPS_PARAMETERS, 'a list of groups');
-    const order = parseChoice(String(args.order ?? 'count'), 'order', GROUP_ORDERS);
+    const order = parseChoice(args.order ?? 'count', 'order', GROUP_ORDERS);
     const limit = parseLimit(args.limit);
     const maxLength = parseMaxMessageLength(args.max_message_length);
     return this.run(parseFilter(args), { form: order, cursor: args.cursor, signal }, async (query) => {
@@ -122,7 +122,7 @@ export class Search {
 
   async counts(args: CountsArguments, signal?: AbortSignal): Promise<CountsBody> {
     checkNames(Object.keys(args), COUNTS_PARAMETERS, 'a count');
-    const interval = parseChoice(String(args.interval ?? '1h'), 'interval', ['1m', '1h', '1d']);
+    const interval = parseChoice(args.interval ?? '1h', 'interval', ['1m', '1h', '1d']);
     return this.run(
       parseFilter(args),
       { form: interval, signal },

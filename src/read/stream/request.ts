@@ -3,7 +3,7 @@ import { parseBoolean } from '../../base/booleans.js';
 import { invalidArgument, messageOf } from '../../base/errors.js';
 import { isObject } from '../../base/json.js';
 import { oneLine, quote } from '../../base/text.js';
-import { checkNames, parseMaxMessageLength, parseWord } from '../../model/query/arguments.js';
+import { checkNames, parseMaxMessageLength, parseChoice } from '../../model/query/arguments.js';
 import { parseFilterList, type FilterList } from '../../model/query/filter-list.js';
 import { parseMoment, timeOf } from '../../model/query/range.js';
 import type { StreamRequest, Subject } from '../../model/schema/stream.js';
@@ -59,7 +59,7 @@ export function parseRequest(request: unknown): Subscription {
       `the request must be a JSON object, such as {"start_from": -100}, but is ${quote(request)}`,
     );
   checkNames(Object.keys(request), REQUEST_KEYS, 'a stream');
-  const subject = parseWord(request.subject ?? 'errors', 'subject', ['errors', 'blocks']);
+  const subject = parseChoice(request.subject ?? 'errors', 'subject', ['errors', 'blocks']);
   const cursor = request.cursor ?? undefined;
   if (cursor !== undefined && typeof cursor !== 'string')
     throw invalidArgument(`cursor must be the text that a frame carried, but is ${quote(cursor)}`);

@@ -161,7 +161,7 @@ it('gives every search, group and count as a plain scan does, over any commits, 
       const blocks = model.sorted();
       for (const query of queries) withResults += Number(await expectSameAnswers(search, blocks, query));
       for (const { height } of blocks)
-        expect(await store.readForSearch((snapshot) => snapshot.knowsOf(height))).toBe(true);
+        expect(await store.readForSearch((snapshot) => snapshot.isIndexed(height))).toBe(true);
       await store.close();
     },
   );

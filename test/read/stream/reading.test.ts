@@ -233,7 +233,8 @@ describe('a long replay', () => {
     });
     const readAll = async () => {
       const request = parseRequest({ start_from: 1, ignore_live: true });
-      for await (const _ of streams.follow(request, new AbortController().signal));
+      const batches = streams.follow(request, new AbortController().signal);
+      while (!(await batches.next()).done);
     };
     await expect(readAll()).rejects.toMatchObject({ code: 'store_unreadable' });
     expect(streams.replays).toBe(0);

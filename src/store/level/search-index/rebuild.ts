@@ -10,7 +10,7 @@ import { DERIVED_KEYS, SEARCH_STATE_KEY } from '../keys.js';
 import type { Plan } from '../plan.js';
 import type { View } from '../view.js';
 import { inSearchIndex } from './damage.js';
-import { heldIn, stageSearchIndex } from './stage.js';
+import { storedBlockIn, stageSearchIndex } from './stage.js';
 import { readBucket } from './totals.js';
 
 /** The version of the index's keys and values. Raising it rebuilds the index, as a new analysis version does. */
@@ -82,7 +82,7 @@ export async function planIndexStep(view: View): Promise<Plan> {
     const slots = view.run(runStart(top)).filter((slot) => hasEntries(slot) && slot.header.height <= top);
     return { blocks: slots.reverse().map((slot) => ({ ...summaryOf(slot), slot })), lowest: runStart(top) };
   });
-  const changes = blocks.map(({ slot }) => heldIn(view, slot));
+  const changes = blocks.map(({ slot }) => storedBlockIn(view, slot));
   const batch = new Batch(view.get);
   inSearchIndex(() => stageSearchIndex(batch, changes, () => heldHeights(state.coverage)));
   stageState(batch, unindexedUpTo);

@@ -21,7 +21,10 @@ export function tallyOf({ height, time }: Row, count = 1): Tally {
   return { count, heights: { from: height, to: height }, times: { from: time, to: time } };
 }
 
-/** `rows` must be in order, from `start` on. The first byte counts their buckets, so it is never 0, as a split leaf's is. */
+/**
+ * `rows` must be in order, from `start` on. The first byte counts their buckets, so it is never 0, as a split
+ * leaf's is.
+ */
 export function encodeRows(start: number, rows: readonly Row[]): Buffer {
   const buckets = new Map<BucketId, number>();
   const accounts = new Map<Address, number>();

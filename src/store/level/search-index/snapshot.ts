@@ -28,7 +28,7 @@ import { blameSearchIndex, inSearchIndex } from './damage.js';
 import { Leaf, leafStart } from './leaf.js';
 import { arePosted } from './postings.js';
 import { tallyOf, type Row } from './row.js';
-import { heldIn, rowsOf } from './stage.js';
+import { storedBlockIn, rowsOf } from './stage.js';
 import { decodeBucket, hourOf, hourTally, readBucket, walkTotals, type BucketRecord } from './totals.js';
 
 /** Takes one part of a sum, and returns whether it wants more. */
@@ -59,13 +59,13 @@ export class LevelSearchSnapshot extends SearchSnapshot {
     return pieces.flat();
   }
 
-  async knowsOf(height: number): Promise<boolean> {
+  async isIndexed(height: number): Promise<boolean> {
     await this.pause();
     const [slot] = this.view.slotsIn({ from: height, to: height });
     if (!slot || height <= (this.unindexedUpTo ?? -1)) return true;
     const read = this.view.get;
     const buckets = new Map<BucketId, IndexedFields>();
-    const expected = rowsOf(heldIn(this.view, slot), buckets);
+    const expected = rowsOf(storedBlockIn(this.view, slot), buckets);
     const start = leafStart(height);
     const isCounted = (bucket: BucketId): boolean => {
       const tally = hourTally(read, bucket, slot.header.timestamp.getTime());

@@ -24,7 +24,7 @@ export interface IndexChange {
 }
 
 /** Describes a stored block as a change, for a rebuild or a check of the index. */
-export function heldIn(view: View, slot: Slot): IndexChange & { readonly after: BlockRecord } {
+export function storedBlockIn(view: View, slot: Slot): IndexChange & { readonly after: BlockRecord } {
   return { height: slot.header.height, after: view.blockIn(slot), stored: view.storedIn(slot) };
 }
 

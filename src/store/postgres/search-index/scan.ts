@@ -105,7 +105,10 @@ export class Scan implements Candidates<Candidate> {
       }
   }
 
-  /** The statement passes over `allowed` rows, and sends those that may match. It sends the last too, to show how far it came. */
+  /**
+   * The statement passes over `allowed` rows, and sends those that may match. It sends the last too, to show how
+   * far it came.
+   */
   private statement(heights: HeightRange, allowed: number): Sql {
     const { filter, progress } = this;
     const wanted =

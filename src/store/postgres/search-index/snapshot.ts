@@ -50,7 +50,7 @@ export class PostgresSearchSnapshot extends SearchSnapshot {
     return rows.map((row) => ({ ...row, accounts: [...new Set(addressesIn(row.accounts ?? ''))] }));
   }
 
-  async knowsOf(height: number): Promise<boolean> {
+  async isIndexed(height: number): Promise<boolean> {
     const block = (await findBlocks(this.session, [{ block: height }]))[0]?.();
     if (!block || height <= (this.unindexedUpTo ?? -1)) return true;
     const { bucketOf } = new Analyses();
@@ -73,7 +73,7 @@ export class PostgresSearchSnapshot extends SearchSnapshot {
         and cardinality(given.accounts::bigint[]) = (
           select count(*) from entry_accounts a
           where account = any (given.accounts::bigint[]) and a.height = e.height and a.index = e.index)`,
-      'knows of',
+      'is indexed',
     );
     return known === block.errors.length;
   }
