@@ -65,7 +65,7 @@ export interface Client {
   health(this: void, options?: RequestOptions): Promise<{ status: string }>;
   /** A server that says it is not ready has answered, so that is no error. */
   readiness(this: void, options?: RequestOptions): Promise<Readiness>;
-  /** In Prometheus's text format. */
+  /** The metrics, in Prometheus's text format. */
   metrics(this: void, options?: RequestOptions): Promise<string>;
 
   /** Returns at once, and connects in the background. */

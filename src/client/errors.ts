@@ -11,7 +11,7 @@ const TRANSIENT: readonly ErrorCode[] = [
   'write_failed',
 ];
 
-/** Whether asking again may help. */
+/** Says whether asking again may help. */
 export function isRetryable(error: unknown): boolean {
   return error instanceof TxErrorsError && TRANSIENT.includes(error.code);
 }

@@ -1,7 +1,7 @@
 import { DAY_MS, HOUR_MS } from '../base/quantities.js';
 import { MINUTE_MS, type Span } from './data/scale.js';
 
-// In UTC throughout: the API's days are, and so a link reads the same for everyone.
+// All times are in UTC, as the API's days are, so a link reads the same for everyone.
 const utc = (options: Intl.DateTimeFormatOptions): ((time: number) => string) => {
   const format = new Intl.DateTimeFormat('en-US', { timeZone: 'UTC', hourCycle: 'h23', ...options });
   return (time) => format.format(time);
@@ -24,7 +24,7 @@ function day(time: number): string {
 
 export const formatMinute = (time: number): string => `${day(time)}, ${clock(time)} UTC`;
 
-/** To the second, with the day unless that is today. */
+/** Gives the time to the second, with the day unless that is today. */
 export function formatMoment(time: number): string {
   return date(time) === date(Date.now()) ? seconds(time) : `${day(time)}, ${seconds(time)}`;
 }

@@ -8,7 +8,7 @@ export type ProxyTrust = (address: string, hop: number) => boolean;
 
 /** What a request says of where it comes from. */
 export interface Origin {
-  /** Undefined once the connection is gone. */
+  /** The peer's address is undefined once the connection is gone. */
   readonly peer: string | undefined;
   readonly forwardedFor: string | readonly string[] | undefined;
 }

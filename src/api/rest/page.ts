@@ -29,7 +29,7 @@ export async function addPageRoutes(app: FastifyInstance): Promise<void> {
     wildcard: false,
     decorateReply: false,
     setHeaders: (reply) =>
-      reply.headers({
+      void reply.headers({
         'cache-control': 'no-cache',
         'content-security-policy': CONTENT_SECURITY_POLICY,
         'referrer-policy': 'no-referrer',

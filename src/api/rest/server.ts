@@ -32,7 +32,7 @@ export interface RestOptions extends ReadSources {
   readonly streams: StreamEndpoint;
   /** Why the service is not ready, if it is not. */
   readonly problem: () => Promise<string | undefined>;
-  /** Absent when metrics have a port of their own. */
+  /** The registry is absent when metrics have a port of their own. */
   readonly registry: Registry | undefined;
   readonly addRoutes: (app: FastifyInstance) => unknown;
   readonly logger: Logger;

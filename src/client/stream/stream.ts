@@ -40,7 +40,7 @@ export class FrameStream<S extends Subject> implements Stream<S> {
   private settle?: { resolve: (end: EndFrame | undefined) => void; reject: (error: Error) => void };
   /** The feed's error. It waits behind the frames that came before it. */
   private feedError: TxErrorsError | undefined;
-  /** Set while the loop waits for a frame. */
+  /** This is set while the loop waits for a frame. */
   private giveToLoop: ((frame: StreamFrame<S> | undefined) => void) | undefined;
   private hasLoop = false;
   private hasDroppedMessages = false;

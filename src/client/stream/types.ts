@@ -45,7 +45,7 @@ export interface StreamEvents<S extends Wire.Subject = 'errors'> {
   end: EndFrame;
   /** All that a loop would get. */
   frame: StreamFrame<S>;
-  /** Once for each connection. */
+  /** Each connection begins with a start frame. */
   start: Wire.StartFrame;
   heartbeat: Wire.HeartbeatFrame;
   /** A connection was lost or could not be made, and another will be tried. */
@@ -80,13 +80,13 @@ export interface StreamOptions {
 
 /** Frames wait until there is a loop, or a listener for one of the frames that a loop gets. */
 export interface Stream<S extends Wire.Subject = 'errors'> extends AsyncIterable<StreamFrame<S>> {
-  /** Just after the last frame that was handed over. Until the start, the request's cursor or null. */
+  /** It points just after the last delivered frame. Before the start, it is the request's cursor or null. */
   readonly cursor: string | null;
   /** The end frame, or undefined after `stop()`. It rejects with the stream's error. */
   readonly done: Promise<EndFrame | undefined>;
   /** If a listener for data returns a promise, the next frame waits for it. One that fails ends the stream. */
   on<Name extends keyof StreamEvents>(name: Name, listener: (event: StreamEvents<S>[Name]) => unknown): this;
   off<Name extends keyof StreamEvents>(name: Name, listener: (event: StreamEvents<S>[Name]) => unknown): this;
-  /** Closes the connection and ends a loop. Nothing more is handed over. */
+  /** Closes the connection and ends a loop. No more frames are delivered. */
   stop(): void;
 }

@@ -55,7 +55,7 @@ function lacksFields(found: FoundResult): boolean {
   return lacksText(found) && (result.block_id === undefined || location.transactionId === undefined);
 }
 
-/** Whether dropping fields from `whole` can give `part`. */
+/** Says whether dropping fields from `whole` can give `part`. */
 function isSelectionOf(part: unknown, whole: unknown): boolean {
   if (Array.isArray(part)) {
     const isSameLength = Array.isArray(whole) && whole.length === part.length;

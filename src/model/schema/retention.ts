@@ -5,7 +5,7 @@ export interface KeepRuleBody {
   name: string;
   filters: unknown[];
   filter_op: string;
-  /** Null is for ever. */
+  /** How long matching failures are kept. Null means for ever. */
   retain: string | null;
   /** Later blocks are not protected. */
   expires: string | null;

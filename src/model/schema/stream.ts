@@ -56,7 +56,7 @@ export interface StreamRequest<S extends Subject = Subject> {
   readonly report_filled?: boolean;
   /** Where pruning overtakes the stream, report a gap and go on, in place of failing with `out_of_range`. */
   readonly skip_pruned?: boolean;
-  /** As for a search: cut each longer `error_message`. Filters see the whole text. */
+  /** Cuts each longer `error_message`. Filters see the whole text. */
   readonly max_message_length?: number;
 }
 

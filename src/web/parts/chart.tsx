@@ -7,7 +7,7 @@ import { formatCompact, formatSpan, formatTick } from '../format.js';
 import { Hatching } from './gaps.js';
 
 const MOST_TICKS = 8;
-/** In percent. A label nearer to the edge would be cut. */
+/** A label that is nearer to the edge than this many percent would be cut. */
 const TICK_MARGIN = 3;
 
 function describe({ unknown }: Timeline, span: Span, count: number): string {
