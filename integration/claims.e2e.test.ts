@@ -242,7 +242,7 @@ describe('the library', () => {
 });
 
 describe('out_of_range', () => {
-  it('has its cause at every door, and across tiers', async () => {
+  it('has its cause in every interface, and across tiers', async () => {
     const net = await startNetwork();
     const datadir = await filledStore(net, { startHeight: 1005, endHeight: 1010 });
     const server = await serve(net, { datadir, startHeight: 1005, retainBlocks: 3, confirmRemoval: true });
@@ -269,16 +269,23 @@ describe('out_of_range', () => {
       code: Status.OUT_OF_RANGE,
       details: expect.stringMatching(/^out_of_range: removed: /),
     });
-    for (const { url } of [server, above]) {
-      const refusal = { code: 'out_of_range', cause: 'removed', uncertain: true };
-      await expect(createClient(url).transaction('ab'.repeat(32))).rejects.toMatchObject(refusal);
-    }
     expect((await server.block(5000)).body).not.toHaveProperty('cause');
     const [{ cursor }] = await readStream(above, { ignore_live: true });
     expect(await readStream(server, { cursor })).toMatchObject([
       { reason: 'out_of_range', cause: 'not_held' },
     ]);
     await server.close();
+
+    // Without an Access node, nobody can say whether an id was among the removed blocks.
+    const historic = await serveHistoric(datadir);
+    const front = await serveHistoric(await filledStore(net, { startHeight: 1020 }), {
+      fullHistoryUrl: historic.url,
+    });
+    for (const { url } of [historic, front]) {
+      const refusal = { code: 'out_of_range', cause: 'removed', uncertain: true };
+      await expect(createClient(url).block('ab'.repeat(32))).rejects.toMatchObject(refusal);
+    }
+    await historic.close();
 
     const store = await openStore({ datadir });
     onCleanup(() => store.close());
