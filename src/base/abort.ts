@@ -48,3 +48,25 @@ export function untilAborted<T>(signal: AbortSignal, work: Promise<T>): Promise<
     work.then(resolve, reject).finally(() => signal.removeEventListener('abort', giveUp));
   });
 }
+
+/** Controllers that have not aborted and are free again. In Node 20, a new one costs a quarter of a gRPC call. */
+const spareControllers: AbortController[] = [];
+
+/**
+ * Lends `work` a controller that also aborts with `parent`. It is lent again afterwards, so `work` must abort it
+ * if it leaves anything running.
+ */
+export async function withChildController<T>(
+  parent: AbortSignal,
+  work: (controller: AbortController) => Promise<T>,
+): Promise<T> {
+  const controller = spareControllers.pop() ?? sharedAbortController();
+  if (parent.aborted) controller.abort();
+  const stopListening = whenAborted(parent, () => controller.abort());
+  try {
+    return await work(controller);
+  } finally {
+    stopListening();
+    if (!controller.signal.aborted) spareControllers.push(controller);
+  }
+}

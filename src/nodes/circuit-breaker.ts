@@ -1,4 +1,4 @@
-import { whenAborted } from '../base/abort.js';
+import { withChildController } from '../base/abort.js';
 import { backoff } from '../base/clock.js';
 import type { Context } from '../base/context.js';
 import type { CallOptions } from './node-client.js';
@@ -69,18 +69,17 @@ export class CircuitBreaker {
     work: (signal: AbortSignal) => Promise<T>,
   ): Promise<T | CallError> {
     if (signal.aborted) return new CallError('cancelled');
-    const controller = new AbortController();
-    const stopListening = whenAborted(signal, () => controller.abort());
-    const cancelTimer = ms < Infinity ? this.context.clock.after(ms, () => controller.abort()) : undefined;
-    try {
-      return await work(controller.signal);
-    } catch (error) {
-      if (!isCallFailure(error)) throw error;
-      return controller.signal.aborted && !signal.aborted ? new CallError('timeout') : error;
-    } finally {
-      cancelTimer?.();
-      stopListening();
-    }
+    return withChildController(signal, async (controller) => {
+      const cancelTimer = ms < Infinity ? this.context.clock.after(ms, () => controller.abort()) : undefined;
+      try {
+        return await work(controller.signal);
+      } catch (error) {
+        if (!isCallFailure(error)) throw error;
+        return controller.signal.aborted && !signal.aborted ? new CallError('timeout') : error;
+      } finally {
+        cancelTimer?.();
+      }
+    });
   }
 
   private pause(error: CallError, trials: number): void {

@@ -1,4 +1,4 @@
-import { whenAborted } from '../base/abort.js';
+import { withChildController } from '../base/abort.js';
 import type { Id } from '../model/ids.js';
 import type { Entry } from '../model/records.js';
 import type { NodeOrder } from './execution-node-list.js';
@@ -30,30 +30,28 @@ export class HedgedQuery {
   ) {}
 
   /** Call it once. Resolves with undefined if no node has the answer. */
-  async run(signal: AbortSignal): Promise<Entry[] | undefined> {
-    if (signal.aborted) return undefined;
-    const controller = new AbortController();
-    const stopListening = whenAborted(signal, () => controller.abort());
-    let onSlow!: () => void;
-    const slow = new Promise<'slow'>((resolve) => (onSlow = () => resolve('slow')));
-    const first = this.askInOrder(controller.signal, onSlow);
-    try {
+  run(signal: AbortSignal): Promise<Entry[] | undefined> {
+    return withChildController(signal, async (controller) => {
+      let onSlow!: () => void;
+      const slow = new Promise<'slow'>((resolve) => (onSlow = () => resolve('slow')));
+      const first = this.askInOrder(controller.signal, onSlow);
       const early = await Promise.race([first, slow]);
       if (early !== 'slow') return early;
       const hedge = this.askInOrder(controller.signal, onSlow);
-      const entries = (await Promise.race([first, hedge])) ?? (await first) ?? (await hedge);
-      if (entries) for (const node of this.slowNodes) node.health.lostHedge(this.request.isRetry);
-      controller.abort();
-      return entries;
-    } finally {
-      stopListening();
-    }
+      try {
+        const entries = (await Promise.race([first, hedge])) ?? (await first) ?? (await hedge);
+        if (entries) for (const node of this.slowNodes) node.health.lostHedge(this.request.isRetry);
+        return entries;
+      } finally {
+        controller.abort();
+      }
+    });
   }
 
   private async askInOrder(signal: AbortSignal, onSlow: () => void): Promise<Entry[] | undefined> {
-    for (;;) {
+    while (!signal.aborted) {
       const node = await this.nextNode();
-      if (!node || signal.aborted) return undefined;
+      if (!node || signal.aborted) break;
       const { state } = node.health;
       // A call that is still queued when its node's health drops goes to a better node instead.
       const isWanted = (): boolean => node.health.state === state || node.health.state === 'up';
@@ -75,6 +73,7 @@ export class HedgedQuery {
         this.slowNodes.delete(node);
       }
     }
+    return undefined;
   }
 
   /** Chooses by each node's health at this moment. Degraded nodes come last. */

@@ -1,5 +1,6 @@
 import { whenAborted } from '../base/abort.js';
 import { backoff, type Clock } from '../base/clock.js';
+import { LoopLag } from './loop-lag.js';
 import { CallError, type CallFailure } from './rpc/call-error.js';
 
 /**
@@ -50,6 +51,8 @@ const SPARED_BY_WITNESS = 1 / 8;
 const SMOOTHING = 0.2;
 /** A node is slowing down when it takes this much longer than at its best. */
 const SLOW = { factor: 2, plusMs: 50 };
+/** A call can wait for this many turns of our own event loop, which says nothing about the node. */
+const OWN_TURNS = 3;
 /** The window shrinks by as much as the node is too slow, within these bounds. */
 const SHRINK_TO = { least: 0.5, most: 0.75 };
 /** A rate limit pauses all calls, and then leaves a gap between calls that fades with each answer. */
@@ -69,6 +72,7 @@ export class Pacer {
   private refusalsInARow = 0;
   private lastRefusalAt = -Infinity;
   private cancelTimer: (() => void) | undefined;
+  private readonly loopLag: LoopLag;
   private readonly latencies = new Map<string, { recent: number; best: number }>();
   private readonly queues: Record<Priority, Set<Waiter>> = {
     chain: new Set(),
@@ -84,6 +88,7 @@ export class Pacer {
     private readonly clock: Clock,
   ) {
     this.limit = Math.min(FIRST_LIMIT, ceilings.maxInFlight);
+    this.loopLag = new LoopLag(clock);
   }
 
   /** How many background calls may be in flight now. */
@@ -123,6 +128,7 @@ export class Pacer {
     else if (!failure || failure === 'not_found') this.onAnswer(method, startedAt, !failure);
     this.inFlight--;
     this.admitWaiters();
+    if (this.inFlight === 0) this.loopLag.stop();
   }
 
   releaseWitness(): void {
@@ -157,7 +163,8 @@ export class Pacer {
     // A node that is slow even with one call at a time is not slow because of us.
     seen.best = this.window === 1 ? seen.recent : Math.min(seen.best, seen.recent);
     this.latencies.set(method, seen);
-    return Math.min(ms, seen.recent) / (seen.best * SLOW.factor + SLOW.plusMs);
+    const slowMs = seen.best * SLOW.factor + SLOW.plusMs + OWN_TURNS * this.loopLag.ms;
+    return Math.min(ms, seen.recent) / slowMs;
   }
 
   /** A call that began before the last shrink says nothing about the new window, so it causes no other. */
@@ -192,7 +199,7 @@ export class Pacer {
       const gapMs = Math.max(this.gapMs, 1000 / maxRequestsPerSecond);
       this.nextStartAt = Math.max(this.nextStartAt, now - TIMER_SLACK_MS) + gapMs;
       if (waiter.priority === 'witness') this.witnessCalls++;
-      else this.inFlight++;
+      else if (this.inFlight++ === 0) this.loopLag.start();
       waiter.admit(now);
     }
   }

@@ -5,8 +5,7 @@ import { manualClock } from '../support/clocks.js';
 const { signal } = new AbortController();
 
 /** Keeps `callers` calls waiting on a pacer. `node` gives each call's `{ ms, failure }`. */
-function drive(ceilings, node, callers = 400) {
-  const clock = manualClock();
+function drive(ceilings, node, callers = 400, clock = manualClock()) {
   const pacer = new Pacer({ maxInFlight: 256, maxRequestsPerSecond: undefined, ...ceilings }, clock);
   const run = { clock, pacer, starts: [], inFlight: 0, peak: 0 };
   const caller = async () => {
@@ -53,6 +52,23 @@ describe('the pacer', () => {
     expect(run.pacer.window).toBeLessThanOrEqual(192);
     await run.clock.advance(3000);
     expect(run.pacer.window).toBeLessThan(32);
+  });
+
+  it('does not take its own busy event loop for a slow node, but still sees one', async () => {
+    const clock = manualClock();
+    let [turnMs, nodeMs] = [1, 20];
+    // Events are handled only at the end of each turn.
+    const after = (ms, action) =>
+      clock.after(Math.ceil((clock.now() + ms) / turnMs) * turnMs - clock.now(), action);
+    // A call is sent only when the turn in which it began is over.
+    const run = drive({}, () => ({ ms: turnMs + nodeMs }), 400, { ...clock, after });
+    await clock.advance(50);
+    turnMs = 100;
+    await clock.advance(1500);
+    expect(run.pacer.window).toBe(256);
+    nodeMs = 1000;
+    await clock.advance(1500);
+    expect(run.pacer.window).toBeLessThanOrEqual(192);
   });
 
   it('grows again for a node that has become slower at any load', async () => {

@@ -1,5 +1,7 @@
 import { once } from 'node:events';
 import { constants, createServer } from 'node:http2';
+import { createConnection } from 'node:net';
+import { Worker } from 'node:worker_threads';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from '@jest/globals';
 import { systemClock } from '../../src/base/clock.js';
@@ -90,6 +92,22 @@ describe('a unary call', () => {
       (stream) => reply(stream, frame(''), { trailers: { 'grpc-status': 'fine' } }),
       'failed',
     ],
+    ...['', '0x0', '-0', '0.0'].map((status) => [
+      `an empty message and the status "${status}"`,
+      (stream) => reply(stream, frame(''), { trailers: { 'grpc-status': status } }),
+      'invalid_reply',
+    ]),
+    ['an empty message and half a prefix', (stream) => reply(stream, Buffer.alloc(7)), 'invalid_reply'],
+    [
+      'an empty message and half of another',
+      (stream) => reply(stream, Buffer.concat([frame(''), frame('whole').subarray(0, 7)])),
+      'invalid_reply',
+    ],
+    [
+      'an empty message under HTTP 500',
+      (stream) => reply(stream, frame(''), { headers: { ':status': 500 } }),
+      'invalid_reply',
+    ],
     ['two messages', (stream) => reply(stream, Buffer.concat([frame(''), frame('more')])), 'invalid_reply'],
     ['half a message', (stream) => reply(stream, frame('whole').subarray(0, 7)), 'invalid_reply'],
     ['half a prefix', (stream) => reply(stream, Buffer.alloc(3)), 'invalid_reply'],
@@ -140,6 +158,44 @@ describe('a unary call', () => {
       stream.write(frame(text).subarray(0, -5), () => stream.session.ping(() => stream.end(Buffer.alloc(5))));
     });
     expect(await node.ask()).toBe(text);
+  });
+
+  it('fails wherever a reply is cut off, however that is ended', async () => {
+    const whole = frame('\0'.repeat(10));
+    const endings = [
+      (stream, part) => reply(stream, part),
+      (stream, part) => (stream.respond(GRPC), stream.end(part)),
+      (stream, part) => (stream.respond(GRPC), stream.write(part, () => stream.close())),
+    ];
+    for (const end of endings) {
+      const node = await nodeThat((stream, number) => end(stream, whole.subarray(0, number - 1)));
+      for (let cut = 0; cut < whole.length; cut++)
+        await expect(node.ask()).rejects.toMatchObject({ name: 'CallError' });
+    }
+  });
+
+  it('ends a dial that gets no answer when it is closed', async () => {
+    // The server never accepts, so the system drops further connections once its backlog is full.
+    const server = new Worker(
+      `const server = require('node:net').createServer().listen({ host: '127.0.0.1', port: 0, backlog: 1 }, () => {
+        require('node:worker_threads').parentPort.postMessage(server.address().port);
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
+      });`,
+      { eval: true },
+    );
+    const [port] = await once(server, 'message');
+    const backlog = [1, 2].map(() => createConnection(port, '127.0.0.1').on('error', () => undefined));
+    onCleanup(() => (backlog.forEach((socket) => socket.destroy()), server.terminate()));
+    await Promise.all(backlog.map((socket) => once(socket, 'connect')));
+    const isDialling = () => process.getActiveResourcesInfo().includes('ConnectWrap');
+
+    const settings = { timeoutMs: 10_000, maxReplyBytes: MAX_REPLY_BYTES, useProxy: false };
+    const connection = new Connection({ host: '127.0.0.1', port }, SERVICE, settings, systemClock);
+    const asking = connection.unary('Ask', {}, NEVER);
+    await waitFor(isDialling, 'the dial');
+    connection.close();
+    await expect(asking).rejects.toMatchObject({ name: 'CallError' });
+    await waitFor(() => !isDialling(), 'the end of the dial');
   });
 
   it('is sent once more if the node has turned it away', async () => {
@@ -237,6 +293,8 @@ describe('a stream', () => {
   it.each([
     ['an error', (stream) => reply(stream, two, { trailers: { 'grpc-status': '5' } }), 'not_found'],
     ['no status', (stream) => (stream.respond(GRPC), stream.end(two)), 'failed'],
+    ['an empty status', (stream) => reply(stream, two, { trailers: { 'grpc-status': '' } }), 'invalid_reply'],
+    ['half a message', (stream) => reply(stream, Buffer.concat([two, Buffer.alloc(2)])), 'invalid_reply'],
     ['bytes that do not parse', (stream) => reply(stream, frame('unreadable')), 'invalid_reply'],
     [
       'too long a message',

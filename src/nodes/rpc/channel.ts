@@ -4,10 +4,10 @@ import {
   Channel,
   ChannelCredentials,
   connectivityState as State,
+  experimental,
   type ChannelOptions,
-  type experimental,
 } from '@grpc/grpc-js';
-import { sharedAbortController, whenAborted } from '../../base/abort.js';
+import { sharedAbortController } from '../../base/abort.js';
 import { ignoreError } from '../../base/errors.js';
 import { TCP_KEEPALIVE_MS } from '../../base/outbound.js';
 import { proxyFor, tunnel, type HttpProxy } from '../../base/proxy.js';
@@ -56,6 +56,39 @@ class SocketCredentials extends ChannelCredentials {
   }
 }
 
+const SCHEME = 'flow-tx-errors';
+const SIGNAL_OPTION = `${SCHEME}.signal`;
+
+/**
+ * Resolves names as grpc-js does, and adds the channel's signal to each address, which grpc-js hands to
+ * `net.connect`. Nothing else can end a dial to an address that drops packets, and that keeps the process alive.
+ */
+class AbortableResolver implements experimental.Resolver {
+  static getDefaultAuthority = ({ path }: experimental.GrpcUri): string => path;
+  private readonly dns: experimental.Resolver;
+
+  constructor(
+    target: experimental.GrpcUri,
+    listener: experimental.ResolverListener,
+    options: ChannelOptions,
+  ) {
+    const signal: unknown = options[SIGNAL_OPTION];
+    const withSignal = ({ addresses }: experimental.Endpoint): experimental.Endpoint => ({
+      addresses: addresses.map((address) => ({ ...address, signal })),
+    });
+    this.dns = experimental.createResolver(
+      { ...target, scheme: 'dns' },
+      (found, ...rest) =>
+        listener(found.ok ? { ok: true, value: found.value.map(withSignal) } : found, ...rest),
+      options,
+    );
+  }
+
+  updateResolution = (): void => this.dns.updateResolution();
+  destroy = (): void => this.dns.destroy();
+}
+experimental.registerResolver(SCHEME, AbortableResolver);
+
 /** A grpc-js channel that is used for one connection to a node. `Connection` replaces it when that ends. */
 export class NodeChannel {
   readonly grpc: Channel;
@@ -82,8 +115,9 @@ export class NodeChannel {
       waitForReady: () => ready.then(() => signal.throwIfAborted()),
       connect: async (tcp) => ({ socket: await this.prepare(tcp), secure: address.tls }),
     });
-    this.grpc = new Channel(`dns:///${peer}`, credentials, {
+    this.grpc = new Channel(`${SCHEME}:///${peer}`, credentials, {
       ...OPTIONS,
+      [SIGNAL_OPTION]: signal,
       'grpc.default_authority': authority,
       'grpc.primary_user_agent': address.headers?.values['user-agent'] ?? 'flow-tx-errors',
       'grpc.max_receive_message_length': maxReplyBytes,
@@ -111,9 +145,7 @@ export class NodeChannel {
 
   private async prepare(tcp: Socket): Promise<Socket> {
     const { address, proxy, closing } = this;
-    closing.signal.throwIfAborted();
-    const stopListening = whenAborted(closing.signal, () => tcp.destroy());
-    tcp.setKeepAlive(true, TCP_KEEPALIVE_MS).once('close', stopListening);
+    tcp.setKeepAlive(true, TCP_KEEPALIVE_MS).on('error', ignoreError);
     if (proxy) await tunnel(proxy, address, closing.signal, tcp);
     return secureSocket(tcp, address).catch((error: unknown) => {
       if (error instanceof CertificateRefused) this.refusal = error;

@@ -8,6 +8,7 @@ import { formatDuration } from '../../base/quantities.js';
 import type { NodeAddress } from '../address.js';
 import { CallError, callErrorFrom, grpcStatusOfHttp, noConnection } from './call-error.js';
 import { NodeChannel, type ChannelSettings } from './channel.js';
+import { ReplyCheck } from './reply-check.js';
 
 /** One unary call to one node. Fails with a `CallError`. */
 export type Call = <Reply>(method: string, request: object) => Promise<Reply>;
@@ -123,18 +124,18 @@ export class Connection {
     const channel = this.workingChannel(method);
     const call = channel.grpc.createCall(path, deadline, null, null, null);
     const stopListening = whenAborted(signal, () => call.cancelWithStatus(Status.CANCELLED, ''));
-    let isGrpc = true;
+    let check: ReplyCheck | undefined;
     call.start(this.metadata, {
-      onReceiveMetadata: (headers) =>
-        (isGrpc = /^application\/grpc/.test(String(headers.get('content-type')))),
-      onReceiveMessage: (reply: Buffer) => (isGrpc ? listener.onMessage(reply) : call.startRead()),
+      onReceiveMetadata: (headers) => (check = new ReplyCheck(call, headers)),
+      onReceiveMessage: (reply: Buffer) =>
+        check?.isGrpc === false ? call.startRead() : listener.onMessage(reply),
       onReceiveStatus: (status) => {
         stopListening();
         if (signal.aborted) return listener.onEnd(new CallError('cancelled'));
         channel.timeoutsInARow = status.code === Status.DEADLINE_EXCEEDED ? channel.timeoutsInARow + 1 : 0;
-        listener.onEnd(
-          status.code === Status.OK ? undefined : this.errorFrom(method, status, isGrpc, channel),
-        );
+        if (status.code !== Status.OK)
+          listener.onEnd(this.errorFrom(method, status, check?.isGrpc ?? true, channel));
+        else listener.onEnd(check?.isWhole ? undefined : malformed(method, 'it does not end as gRPC does'));
       },
     });
     call.sendMessageWithContext({}, message);
