@@ -360,7 +360,7 @@ describe('backfill refuses by name, with nothing written', () => {
     const other = await startNetwork({ chainId: 'flow-testnet', rootHeight: 5000 });
     expect(await backfill(other, datadir)).toMatchObject({
       code: 2,
-      stderr: expect.stringMatching(/flow-localnet.*flow-testnet/),
+      stderr: expect.stringMatching(/(?=.*flow-localnet).*flow-testnet/),
     });
     expect(await statusOf(datadir)).toEqual(before);
   });

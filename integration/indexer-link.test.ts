@@ -1,5 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
-import { Indexer, indexerSettings } from '../src/app/indexer/indexer.js';
+import { Indexer } from '../src/app/indexer/indexer.js';
+import { indexerSettings } from '../src/app/indexer/settings.js';
 import { serviceMode } from '../src/app/mode.js';
 import { Reader } from '../src/app/reader/reader.js';
 import { Scope } from '../src/app/scope.js';
@@ -45,7 +46,10 @@ async function startApart(settings, clock = undefined) {
   await reader.start();
   await indexer.start();
   const filledTo = (height) =>
-    waitFor(async () => (await reader.status('public')).contiguous_height === String(height), 'indexing');
+    waitFor(
+      async () => (await reader.status.body('public')).contiguous_height === String(height),
+      'indexing',
+    );
   return { reader, calls, filledTo };
 }
 
@@ -67,7 +71,7 @@ describe('a reader that gets only copies from the indexer', () => {
       code: 'out_of_range',
       cause: 'other_spork',
     });
-    expect(await reader.status('operator')).toMatchObject({
+    expect(await reader.status.body('operator')).toMatchObject({
       ready: true,
       intended_range: range(succeeding.height, succeeding.height),
       execution_nodes: net.executionNodes.map(() => ({ state: 'up' })),

@@ -288,7 +288,7 @@ describe('readiness (field case 18)', () => {
 
 describe('another chain', () => {
   it.each([
-    ['another chain id', { chainId: 'flow-testnet' }, /flow-localnet.*flow-testnet/],
+    ['another chain id', { chainId: 'flow-testnet' }, /(?=.*flow-localnet).*flow-testnet/],
     ['other blocks under the same chain id', { seed: 2 }, /1020/],
   ])('with %s is refused, and the store stays as it was', async (_name, options, message) => {
     const net = await startNetwork();

@@ -2,7 +2,7 @@ import { truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from '@jest/globals';
 import { parseJobRequest } from '../../src/api/admin/requests.js';
-import { readKeepRules } from '../../src/app/indexer/retention.js';
+import { readKeepRules } from '../../src/app/indexer/settings.js';
 import { sourcesSettings } from '../../src/app/sources-settings.js';
 import { csvLine } from '../../src/cli/csv.js';
 import { readMessagesFile } from '../../src/cli/demo/messages-file.js';
@@ -123,7 +123,7 @@ export function fileLimits() {
   it('--node-infos', () => {
     const limit = 256 * MiB;
     expectRefusedPast(limit, (nodeInfos) =>
-      sourcesSettings({ ...configWith('accessNode', '127.0.0.1:1'), nodeInfos }),
+      sourcesSettings({ ...configWith('accessNode', '127.0.0.1:1'), nodeInfos }, { isFrozen: false }),
     );
   });
   it('--messages', async () => {

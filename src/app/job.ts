@@ -8,7 +8,7 @@ import type { JobBody, JobProgress, PlannedJob } from '../model/schema/jobs.js';
 export class Job {
   readonly id = randomUUID();
   /** Resolves when the job has ended, even if it has failed. */
-  readonly ended: Promise<void>;
+  readonly ended: Promise<JobBody>;
   private readonly controller: AbortController;
   private readonly progress: JobProgress = { total: 0, done: 0 };
   private readonly startedAt = new Date();
@@ -20,15 +20,16 @@ export class Job {
     context: Context,
   ) {
     this.controller = childAbortController(context.signal);
-    this.ended = this.run(task, context);
+    this.ended = this.run(task, context).then(() => this.body());
   }
 
   get isRunning(): boolean {
     return !this.outcome;
   }
 
-  cancel(): void {
+  cancel(): Promise<JobBody> {
     this.controller.abort();
+    return this.ended;
   }
 
   body(): JobBody {

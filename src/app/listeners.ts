@@ -47,10 +47,10 @@ export async function listen(
     lookup: reader.lookup,
     search: reader.search,
     tiers,
-    status: () => reader.status('public'),
+    status: () => reader.status.body('public'),
   };
   const queries = createQueries(queryParts);
-  const problem = (): Promise<string | undefined> => reader.problem();
+  const problem = (): Promise<string | undefined> => reader.status.problem('public');
   const { metricport: port, restAddr } = config;
 
   // REST comes last, so that /readyz vouches for the other listeners.
@@ -81,7 +81,7 @@ export async function listen(
       queriesFor: (forwarding) => createQueries(queryParts, forwarding),
       tiers,
       clients,
-      ranges: (from) => reader.ranges(from),
+      ranges: (from) => reader.status.ranges(from),
       budget,
       exportSource: reader.exportSource,
       streams: new StreamEndpoint(

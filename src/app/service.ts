@@ -4,16 +4,17 @@ import type { Registry } from 'prom-client';
 import { startAdminServer } from '../api/admin/server.js';
 import type { Listener } from '../api/listener.js';
 import { systemClock, within, type Clock } from '../base/clock.js';
-import { invalidArgument, messageOf, TxErrorsError } from '../base/errors.js';
+import { invalidArgument, messageOf } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import type { Logger } from '../base/logger.js';
 import { storeName, type Config, type ServiceConfig } from '../config/options.js';
 import { layerFrom, resolveConfig } from '../config/resolve.js';
-import type { AdminControls } from '../model/schema/jobs.js';
 import type { IndexerLink } from '../read/indexer-link.js';
 import type { StoreBackend } from '../store/store.js';
 import { analyseBlock, type AnalysedBlock } from './analysed-block.js';
-import { Indexer, indexerSettings, type IndexerSettings } from './indexer/indexer.js';
+import { adminControls } from './indexer/controls.js';
+import { Indexer } from './indexer/indexer.js';
+import { indexerSettings, type IndexerSettings } from './indexer/settings.js';
 import { listen, type HostRoutes, type Serving } from './listeners.js';
 import { serviceMode } from './mode.js';
 import { Reader } from './reader/reader.js';
@@ -73,7 +74,7 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
     await reader.start();
     const { connected, running } = await indexer.start();
     await within(systemClock, FIRST_CONTACT_MS, connected);
-    const admin = await startAdmin(config, indexer.createControls(), reader, context.logger);
+    const admin = await startAdmin(indexer, reader);
     if (admin) listeners.push(admin);
     const serving = await listen(reader, { config, context, routes: hooks.routes }, listeners);
     indexer.startUpkeep();
@@ -121,28 +122,18 @@ async function waitForStore(config: Config, logger: Logger): Promise<void> {
   }
 }
 
-async function startAdmin(
-  { adminAddr: address, adminToken: token }: Config,
-  { controls, ...others }: ReturnType<Indexer['createControls']>,
-  reader: Reader,
-  logger: Logger,
-): Promise<Listener | undefined> {
-  if (!address) return undefined;
-  const start: AdminControls['start'] = async (request) => {
-    // A running job waits for a database that is away, but the request that starts one must not.
-    if (reader.databaseFailure) throw new TxErrorsError('unavailable', messageOf(reader.databaseFailure));
-    return controls.start(request);
-  };
+async function startAdmin(indexer: Indexer, reader: Reader): Promise<Listener | undefined> {
+  const { config, context } = indexer.parts;
+  if (!config.adminAddr) return undefined;
   const admin = await startAdminServer({
-    ...others,
-    address,
-    token,
-    status: () => reader.status('operator'),
-    controls: { ...controls, start },
+    ...adminControls(indexer, () => reader.indexing.cluster?.failure),
+    address: config.adminAddr,
+    token: config.adminToken,
+    status: () => reader.status.body('operator'),
     exportSource: reader.exportSource,
-    logger,
+    logger: context.logger,
   });
-  logger.info({ admin: admin.address }, 'taking admin requests');
+  context.logger.info({ admin: admin.address }, 'taking admin requests');
   return admin;
 }
 

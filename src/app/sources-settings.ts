@@ -6,15 +6,23 @@ import { AccessHeaders } from '../nodes/access-headers.js';
 import type { NodeAddress } from '../nodes/address.js';
 import { readNodeInfos, type ExecutionIdentity } from '../nodes/identities.js';
 import type { SourcesSettings } from '../nodes/sources.js';
+import type { Mode } from './mode.js';
 
 const MAX_NODE_INFOS_MIB = 256;
+const NO_EXECUTION_NODES = {
+  named: [],
+  discover: false,
+  fixedIds: [],
+  preferredIds: [],
+  executionDataNode: undefined,
+};
 
 /** Reads `--node-infos` if it is given, and dials nothing. With `--historic`, the Access node is the only node. */
-export function sourcesSettings(config: Config): SourcesSettings {
+export function sourcesSettings(config: Config, mode: Mode): SourcesSettings {
   return {
     accessNode: accessNodeOf(config),
     outageAdvice: presetOf(config)?.outageAdvice ?? 'check --access-node',
-    ...executionSettings(config),
+    ...(mode.isFrozen ? NO_EXECUTION_NODES : executionSettings(config)),
     sporkRootHeight: config.sporkRootHeight,
     crossCheck: config.crossCheck,
     indexAccounts: config.indexAccounts,
@@ -29,11 +37,7 @@ export function sourcesSettings(config: Config): SourcesSettings {
   };
 }
 
-function executionSettings(
-  config: Config,
-): Pick<SourcesSettings, 'named' | 'discover' | 'fixedIds' | 'preferredIds' | 'executionDataNode'> {
-  if (config.historic)
-    return { named: [], discover: false, fixedIds: [], preferredIds: [], executionDataNode: undefined };
+function executionSettings(config: Config): Pick<SourcesSettings, keyof typeof NO_EXECUTION_NODES> {
   return {
     // An address given by flag comes first, and so wins over the file's.
     named: [...(config.executionNodes?.named ?? []), ...identitiesInFile(config)],

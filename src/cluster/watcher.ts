@@ -21,11 +21,12 @@ export class ClusterWatcher {
   stopped = Promise.resolve();
   private pollError: unknown;
   private askedAt: number | undefined;
-  private readonly listeners = new Set<(newHeights: number) => void>();
 
   constructor(
     private readonly cluster: ClusterStore,
     private readonly context: Pick<Context, 'logger' | 'signal'>,
+    /** Is called soon after the commits of any process. It must not throw. */
+    private readonly onCommit?: () => void,
   ) {}
 
   /** Why the store cannot be read at present, if it cannot. */
@@ -37,11 +38,6 @@ export class ClusterWatcher {
         ? publicRefusal('unavailable', `the database has not answered for ${formatDuration(silentForMs)}`)
         : undefined)
     );
-  }
-
-  /** Calls `listener` soon after the commits of any process, with how many heights they have added. It must not throw. */
-  onCommit(listener: (newHeights: number) => void): void {
-    this.listeners.add(listener);
   }
 
   /** Never rejects. It sets `failure` instead. */
@@ -80,6 +76,6 @@ export class ClusterWatcher {
       countHeights(triedHeights(coverage)),
     );
     if (after > before) this.lastProgressAt = new Date();
-    for (const listener of this.listeners) listener(Math.max(0, after - before));
+    this.onCommit?.();
   }
 }

@@ -1,6 +1,6 @@
 import { sleep } from '../base/clock.js';
 import type { Context } from '../base/context.js';
-import { ignoreError, messageFor, type Audience } from '../base/errors.js';
+import { ignoreError, messageFor, messageOf, type Audience, type TxErrorsError } from '../base/errors.js';
 import { formatDuration } from '../base/quantities.js';
 import {
   clip,
@@ -13,18 +13,19 @@ import {
   type Ranges,
 } from '../base/ranges.js';
 import type { LeaderTask, IndexerReport, IndexingRange } from '../cluster/member-status.js';
+import type { StatusBody } from '../model/schema/bodies.js';
 import { blocksInFlight, type CallLimits } from '../nodes/pacer.js';
 import { headOf, missingHeights, triedHeights, type Coverage } from '../store/coverage.js';
 import { sporkOf } from './chain-binding.js';
 import type { FeedItem } from './header-feed.js';
 import { HistorySteps } from './history-steps.js';
 import { Lane } from './lane.js';
-import type { LoopParts } from './parts.js';
+import { servedHeights, type LoopParts } from './parts.js';
 import { AccountsFiller } from './accounts-filler.js';
 import { CrossChecker } from './cross-checker.js';
-import { PlaceholderRepair } from './placeholders.js';
+import { fillHeight } from './fill-height.js';
 import { RetryLoop, type Backlog } from './retry/loop.js';
-import { RateMeter } from './rate-meter.js';
+import { RetrySweep } from './retry/sweep.js';
 import { SealedHeadFollower } from './sealed-head.js';
 
 /** The live lane takes this many of the newest heights. The history lane takes those below. */
@@ -32,20 +33,19 @@ const LIVE_DEPTH = 256;
 const LIVE_STEP = 16;
 /** New blocks pass history in the witness's queue. With more of them at once, history would time out there. */
 const MAX_LIVE_BLOCKS = 64;
-const INTENDED_RANGE_CHECK_MS = 1000;
+const COVERAGE_CHECK_MS = 1000;
+/** The rate of filling is measured over this many checks of the coverage. */
+const RATE_SAMPLES = 15;
+const MAX_REPAIR_WAIT_MS = 300_000;
 /** This is well within the Access node's timeout. Two timeouts in a row would cost the connection. */
 const WITNESS_WAIT_MS = 10_000;
 
+/** The flags of these names. `startHeight` has been resolved. */
 export interface IngestionSettings extends CallLimits {
   readonly startHeight: number;
-  readonly endHeight: number | undefined;
-  readonly stallTimeoutMs: number;
-  readonly fillsNewestFirst: boolean;
-}
-
-export interface FillProgress {
-  readonly blocksLeft: number;
-  readonly blocksPerSecond: number;
+  readonly endHeight?: number;
+  readonly stallTimeout: number;
+  readonly maxDbSize?: number;
 }
 
 /** Indexes a connected network. New blocks come first and history second, and what is lacking is retried. */
@@ -54,7 +54,8 @@ export class Ingestion {
   private readonly live: Lane;
   private readonly history: Lane;
   private readonly claimed = new Set<number>();
-  private readonly rate: RateMeter;
+  /** How many heights the store had at the last checks, oldest first. In a cluster, all members add to them. */
+  private readonly samples: { at: number; heights: number }[] = [];
   private readonly headAtStart: number;
   private readonly steps: HistorySteps;
   /** The clock's time since which there has been work without progress. */
@@ -65,7 +66,7 @@ export class Ingestion {
     private readonly parts: LoopParts,
     private readonly context: Context,
   ) {
-    const { sources, writer, membership } = parts;
+    const { sources, membership } = parts;
     this.head = new SealedHeadFollower(
       sources.access.sealedHeight ?? 0,
       sources,
@@ -73,15 +74,8 @@ export class Ingestion {
       context,
     );
     this.headAtStart = this.range.to;
-    this.rate = new RateMeter(context.clock);
     this.waitingSince = context.clock.now();
-    // In a cluster, `noteProgress` counts the blocks of all members instead.
-    writer.onChange((_block, { isProgress }) => {
-      if (!isProgress) return;
-      if (!membership) this.rate.count(1);
-      this.waitingSince = context.clock.now();
-    });
-    const { fillsNewestFirst } = settings;
+    const fillsNewestFirst = settings.maxDbSize !== undefined;
     this.steps = new HistorySteps(
       { access: sources.access, membership, fillsNewestFirst, head: () => this.range.to },
       context,
@@ -119,8 +113,8 @@ export class Ingestion {
   }
 
   /** Why the head is not known at present, if it is not. */
-  outage(audience: Audience): string | undefined {
-    return this.head.outage && messageFor(audience, this.head.outage.error);
+  get outage(): TxErrorsError | undefined {
+    return this.head.outage?.error;
   }
 
   /** What bounds `range` from above: the head, a head from before an outage, or `--end-height`. */
@@ -131,8 +125,9 @@ export class Ingestion {
 
   /** What the other members of a cluster need to know. */
   get work(): IndexerReport['work'] {
-    const { network, executionNodes: roster, indexesAccounts } = this.parts.sources;
-    const areNodesDown = roster.all.length > 0 && roster.all.every(({ health }) => health.state === 'down');
+    const { network, executionNodes, indexesAccounts } = this.parts.sources;
+    const nodes = executionNodes.all;
+    const areNodesDown = nodes.length > 0 && nodes.every(({ health }) => health.state === 'down');
     const isBackingOff = (height: number): boolean =>
       this.live.backingOff.has(height) || this.history.backingOff.has(height);
     const inFlight = rangesOf([...this.claimed].filter((height) => !isBackingOff(height)));
@@ -150,13 +145,14 @@ export class Ingestion {
   /** Starts the loops. Each runs until shutdown, and fails only if the service cannot go on. */
   async start(): Promise<Promise<void>[]> {
     // The blocks sealed since the last run come before older history.
-    this.steps.cursor = headOf(await this.parts.store.coverage()) ?? 0;
+    const coverage = await this.parts.store.coverage();
+    this.steps.cursor = headOf(coverage) ?? 0;
+    this.sample(coverage);
     // The writer reports a failure, and the range is widened by every block as well.
     const intended = this.parts.writer.intend(this.range).catch(ignoreError);
     const { sources } = this.parts;
     const { context, settings } = this;
-    const repair = this.retryLoop(new PlaceholderRepair(this.parts, settings.maxInFlight, context), 'tip');
-    const loops: (Lane | RetryLoop)[] = [this.live, this.history, repair];
+    const loops = [this.live, this.history, this.retryLoop(this.placeholders(), 'tip')];
     if (sources.indexesAccounts) {
       const accounts = this.retryLoop(new AccountsFiller(this.parts, context.signal), 'accounts');
       sources.accounts.onRecovery = () => accounts.restart();
@@ -167,7 +163,7 @@ export class Ingestion {
       loops.push(this.retryLoop(new CrossChecker(this.parts, checks, context), 'tip'));
     }
     return [
-      intended.then(() => this.keepRangeIntended()),
+      intended.then(() => this.watchCoverage()),
       this.head.poll(),
       this.head.subscribe(),
       ...loops.map((loop) => loop.run()),
@@ -181,33 +177,35 @@ export class Ingestion {
     this.history.wake();
   }
 
-  /** Some member of the cluster has stored this many new heights. */
-  noteProgress(heights: number): void {
-    if (heights === 0) return;
-    this.rate.count(heights);
-    this.waitingSince = this.context.clock.now();
-  }
-
-  filling(coverage: Coverage): FillProgress | undefined {
+  filling(coverage: Coverage): StatusBody['filling'] {
     const blocksLeft = countHeights(missingHeights(coverage, this.range));
-    return blocksLeft > 0 ? { blocksLeft, blocksPerSecond: this.rate.perSecond } : undefined;
+    if (blocksLeft === 0) return null;
+    const { at = 0, heights = Infinity } = this.samples[0] ?? {};
+    const gained = Math.max(0, countTried(coverage) - heights);
+    const perSecond = (gained * 1000) / Math.max(1, this.context.clock.now() - at);
+    return {
+      blocks_left: blocksLeft,
+      blocks_per_second: Math.round(perSecond * 10) / 10,
+      seconds_left: gained > 0 ? Math.ceil(blocksLeft / perSecond) : null,
+    };
   }
 
   /** Why indexing has stalled, if it has. */
   stall(coverage: Coverage, audience: Audience): string | undefined {
     const now = this.context.clock.now();
     const { outage } = this.head;
-    const isTooLong = (since: number): boolean => now - since >= this.settings.stallTimeoutMs;
+    const isTooLong = (since: number): boolean => now - since >= this.settings.stallTimeout;
     if (outage && isTooLong(outage.since)) {
       return `indexing has stalled for ${formatDuration(now - outage.since)}: ${messageFor(audience, outage.error)}`;
     }
     const filling = this.filling(coverage);
-    if (!filling || !isTooLong(this.waitingSince)) return undefined;
+    const hasGrown = countTried(coverage) !== this.samples.at(-1)?.heights;
+    if (!filling || hasGrown || !isTooLong(this.waitingSince)) return undefined;
     const failure = this.live.lastFailure ?? this.history.lastFailure;
     const why = failure && `height ${failure.height}: ${messageFor(audience, failure.error)}`;
     return (
       `indexing has stalled: no block was stored for ${formatDuration(now - this.waitingSince)}, and ` +
-      `${filling.blocksLeft} up to height ${this.range.to} are missing ` +
+      `${filling.blocks_left} up to height ${this.range.to} are missing ` +
       `(${why ?? 'the nodes are slow or limit the rate'})`
     );
   }
@@ -218,21 +216,43 @@ export class Ingestion {
     return loop;
   }
 
-  /**
-   * A lookup or an import stores blocks without widening the store's intended range, and indexing then skips
-   * them. Retention counts from the end of that range, so this loop widens it to them.
-   */
-  private async keepRangeIntended(): Promise<void> {
+  /** Asks the nodes again for the blocks that are stored as placeholders. */
+  private placeholders(): Backlog {
+    const { logger, signal } = this.context;
+    const repair = (height: number): Promise<boolean> =>
+      fillHeight(this.parts, height, { priority: 'background', isRetry: true }).catch((error: unknown) => {
+        if (!signal.aborted) logger.debug({ height, error: messageOf(error) }, 'cannot repair a block yet');
+        return false;
+      });
+    const sweep = new RetrySweep(repair, this.settings.maxInFlight);
+    return {
+      maxWaitMs: MAX_REPAIR_WAIT_MS,
+      pending: async () => clip((await this.parts.store.coverage()).placeholder, servedHeights(this.parts)),
+      round: (heights, isStopped) => sweep.round(heights, isStopped),
+    };
+  }
+
+  /** Measures progress by the coverage, and keeps the store's intended range up to date. */
+  private async watchCoverage(): Promise<void> {
     const { clock, signal } = this.context;
     const { store, writer } = this.parts;
-    for (; !signal.aborted; await sleep(clock, INTENDED_RANGE_CHECK_MS, signal)) {
-      if (this.parts.isPaused() || !this.holds('tip')) continue;
+    for (; !signal.aborted; await sleep(clock, COVERAGE_CHECK_MS, signal)) {
       const coverage = await store.coverage();
+      this.sample(coverage);
+      if (this.parts.isPaused() || !this.holds('tip')) continue;
+      // A lookup or an import stores blocks without widening the range, and indexing then skips them. Retention
+      // counts from the end of the range, so it must include them.
       const filled = hull(clip(triedHeights(coverage), this.range));
       const { from = Infinity, to = -Infinity } = coverage.intended ?? {};
       // The writer reports a failure, and the next turn tries again.
       if (filled && (filled.from < from || filled.to > to)) await writer.intend(filled).catch(ignoreError);
     }
+  }
+
+  private sample(coverage: Coverage): void {
+    const sample = { at: this.context.clock.now(), heights: countTried(coverage) };
+    if (sample.heights !== this.samples.at(-1)?.heights) this.waitingSince = sample.at;
+    if (this.samples.push(sample) > RATE_SAMPLES) this.samples.shift();
   }
 
   private holds(task: LeaderTask): boolean {
@@ -252,4 +272,8 @@ export class Ingestion {
       .slice(-LIVE_STEP)
       .map((height) => ({ height, header: this.head.recent.get(height) }));
   }
+}
+
+function countTried(coverage: Coverage): number {
+  return countHeights(triedHeights(coverage));
 }

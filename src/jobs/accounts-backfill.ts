@@ -16,25 +16,10 @@ import { SlowStart } from '../ingest/retry/slow-start.js';
 import { jobRetries } from '../ingest/retry/sweep.js';
 import { findingOf, type JobProgress, type ReportBody } from '../model/schema/jobs.js';
 import { isCallFailure } from '../nodes/rpc/call-error.js';
-import type { Coverage } from '../store/coverage.js';
 import type { BackfillPlan } from './backfill.js';
 import { whyNotServed } from './gap-findings.js';
 
 const FIRST_CALLS = 4;
-
-/** Adds the complete blocks that lack accounts to a dry run's report. It counts the others already. */
-export function dryRunWithAccounts(
-  report: ReportBody,
-  { range }: BackfillPlan,
-  coverage: Coverage,
-): ReportBody {
-  const lacking = intersect(heightsWithoutAccounts(coverage, range), coverage.complete);
-  return {
-    ...report,
-    summary: `${report.summary} Accounts would be added to ${counted(countHeights(lacking), 'stored block')}.`,
-    findings: [...report.findings, ...findingOf('no_accounts', lacking)],
-  };
-}
 
 /** The second half of a backfill. Once the texts are stored, it fetches the accounts that did not come with them. */
 export class AccountsBackfill {

@@ -16,6 +16,7 @@ import {
   type Ranges,
 } from '../base/ranges.js';
 import { counted } from '../base/text.js';
+import { heightsWithoutAccounts } from '../ingest/accounts-filler.js';
 import { CrossChecker } from '../ingest/cross-checker.js';
 import { fillHeight } from '../ingest/fill-height.js';
 import { feedHeaders, type FeedItem } from '../ingest/header-feed.js';
@@ -56,18 +57,24 @@ export interface BackfillPlan extends StallSettings {
 
 /** What a backfill would ask about. It asks nothing and writes nothing. */
 export async function dryRun(
-  { range, rewrite, fetchesSkipped }: BackfillPlan,
+  { range, rewrite, fetchesSkipped, indexAccounts }: BackfillPlan,
   coverage: Coverage,
   store: BlockReader | undefined,
 ): Promise<ReportBody> {
   const skipped = fetchesSkipped ? clip(coverage.skipped ?? [], range) : [];
   const todo = rewrite ? [range] : union(unfilledHeights(coverage, range), skipped);
   const rewritten = rewrite ? countHeights(clip(coverage.complete, range)) : 0;
+  // Blocks that are not complete get their accounts with their texts.
+  const noAccounts = indexAccounts
+    ? intersect(heightsWithoutAccounts(coverage, range), coverage.complete)
+    : [];
+  const accounts = ` Accounts would be added to ${counted(countHeights(noAccounts), 'stored block')}.`;
+  const gaps = await gapFindings(todo, coverage, async (height) => (await store?.summary(height))?.cause);
   return {
     ok: true,
     range: rangeBody(range),
-    summary: `Dry run: ${counted(countHeights(todo), 'block')} of heights ${formatRanges([range])} would be fetched.`,
-    findings: await gapFindings(todo, coverage, async (height) => (await store?.summary(height))?.cause),
+    summary: `Dry run: ${counted(countHeights(todo), 'block')} of heights ${formatRanges([range])} would be fetched.${indexAccounts ? accounts : ''}`,
+    findings: [...gaps, ...findingOf('no_accounts', noAccounts)],
     notes: rewritten > 0 ? [`${counted(rewritten, 'complete block')} would be replaced`] : [],
   };
 }

@@ -1,6 +1,5 @@
 import { messageOf, TxErrorsError, type Audience, type ErrorCode } from '../base/errors.js';
 import type { IndexerReport } from '../cluster/member-status.js';
-import type { FillProgress } from '../ingest/ingestion.js';
 import type { Chain } from '../model/chains.js';
 import type { BlockRef, Id } from '../model/ids.js';
 import type { BlockRecord } from '../model/records.js';
@@ -22,11 +21,9 @@ export interface IndexerLink {
    */
   confirmChain(): Promise<Result<{ isFinal: boolean }>>;
   progress(): Promise<IndexerProgress>;
-  /** Says why the indexer is not ready, if it is not. Passing `coverage` saves a read of the store. */
-  problem(audience: Audience, coverage?: Coverage): Promise<Result<string | undefined>>;
+  /** Says why the indexer is not ready, if it is not. */
+  problem(audience: Audience, coverage: Coverage): Promise<string | undefined>;
   status(audience: Audience, coverage: Coverage): Promise<Result<IndexerStatus>>;
-  /** Reports that some process of the cluster has stored this many new heights. */
-  countProgress(newHeights: number): void;
   /** `listener` must not throw. */
   subscribe(listener: (event: IndexerEvent) => void): void;
 }
@@ -57,7 +54,7 @@ export interface IndexerStatus {
   readonly sealedHeight: number | undefined;
   /** Why the indexer cannot follow the chain at present. */
   readonly outage: string | undefined;
-  readonly filling: FillProgress | undefined;
+  readonly filling: StatusBody['filling'];
   readonly executionNodes: StatusBody['execution_nodes'];
   /** The addresses of the Access nodes, by name. They are for the operator only. */
   readonly addresses: Record<string, string>;

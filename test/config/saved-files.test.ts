@@ -1,5 +1,5 @@
 import { describe, expect, it } from '@jest/globals';
-import { readKeepRules } from '../../src/app/indexer/retention.js';
+import { readKeepRules } from '../../src/app/indexer/settings.js';
 import { readTextFile } from '../../src/base/files.js';
 import { readMessagesFile } from '../../src/cli/demo/messages-file.js';
 import { readConfigFile } from '../../src/config/file.js';

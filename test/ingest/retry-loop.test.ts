@@ -10,7 +10,7 @@ function startLoop() {
   const logger = recordingLogger();
   const stop = new AbortController();
   onCleanup(() => stop.abort());
-  const state = { pending: [{ from: 1, to: 1 }], isUp: false, roundsAt: [] };
+  const state = { pending: [{ from: 1, to: 1 }], isUp: false, isPaused: false, roundsAt: [] };
   const backlog = {
     maxWaitMs: 300_000,
     warning: 'lacking',
@@ -20,7 +20,11 @@ function startLoop() {
       if (state.isUp) state.pending = subtract(state.pending, heights);
     },
   };
-  const loop = new RetryLoop(backlog, () => false, { ...testContext(clock), logger, signal: stop.signal });
+  const loop = new RetryLoop(backlog, () => state.isPaused, {
+    ...testContext(clock),
+    logger,
+    signal: stop.signal,
+  });
   void loop.run();
   return { clock, logger, loop, state };
 }
@@ -34,6 +38,20 @@ describe('a retry loop', () => {
     state.isUp = true;
     loop.restart();
     await clock.advance(250);
+    expect(state.pending).toEqual([]);
+  });
+
+  it('gathers nothing while it is paused, and then tries all that is pending', async () => {
+    const { clock, loop, state } = startLoop();
+    Object.assign(state, { isPaused: true, isUp: true });
+    for (let to = 2; to < 50; to++) {
+      state.pending = [{ from: 1, to }];
+      await clock.advance(500);
+    }
+    expect(state.roundsAt).toEqual([]);
+    expect(loop.batches.length).toBeLessThanOrEqual(1);
+    state.isPaused = false;
+    await clock.advance(2000);
     expect(state.pending).toEqual([]);
   });
 

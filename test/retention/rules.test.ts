@@ -1,13 +1,13 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
-import { readKeepRules } from '../../src/app/indexer/retention.js';
+import { readKeepRules } from '../../src/app/indexer/settings.js';
 import { tempFolder } from '../support/cleanup.js';
 
 function read(content, config = {}) {
   const keepRules = join(tempFolder(), 'rules.yaml');
   writeFileSync(keepRules, content);
-  return readKeepRules({ keepRules, ...config });
+  return readKeepRules({ keepRules, ...config }, { isFrozen: false });
 }
 
 const YAML = `rules:

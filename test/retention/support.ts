@@ -19,7 +19,14 @@ import { open } from '../store/level-support.js';
  */
 export async function startRetention(
   datadir,
-  { limits = {}, rules = undefined, now = () => 0, logger = silentLogger, isConfirmed = true } = {},
+  {
+    limits = {},
+    rules = undefined,
+    now = () => 0,
+    logger = silentLogger,
+    isConfirmed = true,
+    alertRules = [],
+  } = {},
 ) {
   const store = await open(datadir, { maxBytes: limits.bytes });
   let time = 0;
@@ -35,7 +42,7 @@ export async function startRetention(
     life.commitsLeft-- > 0
       ? store.commit(request)
       : Promise.reject(new TxErrorsError('write_failed', 'killed'));
-  const writer = new Writer({ commit }, context);
+  const writer = new Writer({ commit }, context, () => alertRules);
   const parts = {
     store,
     writer,

@@ -12,10 +12,9 @@ const print = (value) => inspect(value, { depth: Infinity });
 it('sends the store only commands that survive structuredClone', async () => {
   const { store, writer, controls, write, round } = await startRetention(tempFolder(), {
     limits: { blocks: 1 },
+    alertRules: [{ ...EVERY_NEW_GROUP, filter: plainFilterOf(parseSearchQuery({ contract: '0x01' })) }],
   });
   const commits = jest.spyOn(store, 'commit');
-  const filter = plainFilterOf(parseSearchQuery({ contract: '0x01' }));
-  writer.alertRules = () => [{ ...EVERY_NEW_GROUP, filter }];
   // LevelDB has no partitions, so this one is made up for retention to drop.
   const partition = { heights: { from: 0, to: 0 }, blocks: 1, failures: 0, times: { from: 0, to: 0 } };
   jest.spyOn(store, 'partitions').mockResolvedValueOnce([partition]).mockResolvedValueOnce([partition]);

@@ -1,10 +1,16 @@
 import { childAbortController } from '../../base/abort.js';
-import { within } from '../../base/clock.js';
+import { backoff, sleep, within } from '../../base/clock.js';
 import type { Context } from '../../base/context.js';
-import { hasCode, publicMessageOf, publicRefusal, TxErrorsError } from '../../base/errors.js';
-import type { Membership } from '../../cluster/membership.js';
+import {
+  hasCode,
+  messageFor,
+  publicMessageOf,
+  publicRefusal,
+  TxErrorsError,
+  type Audience,
+} from '../../base/errors.js';
+import { formatDuration } from '../../base/quantities.js';
 import { checkNodeOfNetwork, checkStoreOfNetwork, presetOf } from '../../config/networks.js';
-import type { Config } from '../../config/options.js';
 import { checkSameChain, rememberChain } from '../../ingest/chain-binding.js';
 import { Ingestion } from '../../ingest/ingestion.js';
 import { rewindToEmulator } from '../../ingest/rewind.js';
@@ -14,40 +20,19 @@ import { ChainReplacedError, type AccessNode } from '../../nodes/access-node.js'
 import { EmulatorWatch } from '../../nodes/emulator-watch.js';
 import type { NetworkInfo } from '../../nodes/network-info.js';
 import { orNothing } from '../../nodes/rpc/call-error.js';
-import { Sources, type SourcesSettings } from '../../nodes/sources.js';
+import { Sources } from '../../nodes/sources.js';
 import { splitServed } from '../../nodes/split-served.js';
 import type { ReferenceBlock } from '../../retention/newest.js';
-import type { Retention } from '../../retention/retention.js';
-import { NOTHING_HELD } from '../../store/coverage.js';
-import type { BlockReader, MetadataReader } from '../../store/store.js';
+import { NOTHING_HELD, type Coverage } from '../../store/coverage.js';
+import type { BlockReader } from '../../store/store.js';
 import { RevocableWriter, type Writing } from '../../store/writer/revocable-writer.js';
-import type { Writer } from '../../store/writer/writer.js';
-import type { Mode } from '../mode.js';
 import { MissResolver } from './miss-resolver.js';
+import type { IndexerParts } from './parts.js';
 
 /** How long a read waits for a silent emulator, such as one that is held in its debugger. */
 const CONFIRM_WAIT_MS = 1000;
 const REWIND_WAIT_MS = 10_000;
-
-/** The parts of the indexer that outlast a session. */
-export interface ChainSessionParts {
-  readonly config: Config;
-  readonly mode: Mode;
-  readonly nodes: SourcesSettings | undefined;
-  readonly store: BlockReader | undefined;
-  readonly retryingStore: (BlockReader & MetadataReader) | undefined;
-  readonly writer: Writer | undefined;
-  readonly membership: Membership | undefined;
-  readonly retention: Retention | undefined;
-  readonly context: Context;
-  readonly isPaused: () => boolean;
-  /** Makes shutdown wait for a loop. */
-  readonly track: (loop: Promise<unknown>) => void;
-  /** Is called when the height at which indexing starts may have changed. */
-  readonly onGoalChange: () => void;
-  /** Is called once the network has been checked, and so before any of its blocks is stored. */
-  readonly onAdmitted: (sealedHeight: number) => void;
-}
+const RECONNECT = { firstMs: 250, maxMs: 2000 };
 
 /**
  * Everything that remembers something of the chain: connections, heads, caches and work under way.
@@ -64,9 +49,11 @@ export class ChainSession {
   private readonly emulatorWriter: RevocableWriter | undefined;
   private readonly resolver: MissResolver | undefined;
   private startHeight: number | undefined;
+  /** When the first attempt to connect began, and why the last one failed. */
+  private connecting: { since: number; failure?: TxErrorsError } | undefined;
 
   constructor(
-    private readonly parts: ChainSessionParts,
+    readonly parts: IndexerParts,
     /** An earlier session has ended, so the store may hold blocks that are gone. */
     private readonly isSuccessor = false,
   ) {
@@ -125,11 +112,58 @@ export class ChainSession {
     }
   }
 
-  /** Call it once connected. Each loop runs until the session ends, and fails only if it cannot go on. */
-  async startLoops(): Promise<Promise<void>[]> {
-    const watching = this.emulator && !this.parts.mode.isFrozen ? this.emulator : undefined;
-    const indexing = await this.startIndexing();
-    return watching ? [...indexing, watching.run()] : indexing;
+  /** Resolves with false if the Access node does not answer. Fails if the settings do not fit its network. */
+  async tryToConnect(): Promise<boolean> {
+    const { config, mode, store, retention } = this.parts;
+    const { clock, logger, signal } = this.context;
+    const isFirstAttempt = !this.connecting;
+    const connecting = (this.connecting ??= { since: clock.now() });
+    try {
+      checkStoreOfNetwork(config, (await store?.chain())?.chainId);
+      await this.sources?.connect();
+      connecting.failure = undefined;
+      return true;
+    } catch (error) {
+      if (signal.aborted) return false;
+      if (!hasCode(error, 'unavailable', 'write_failed')) throw error;
+      // The public text changes only with the kind of failure, as from no connection to a refused key.
+      if (error.publicMessage !== connecting.failure?.publicMessage || isFirstAttempt)
+        logger.warn({ error: error.message }, 'cannot reach the network yet; trying on');
+      if (isFirstAttempt && mode.indexes && retention?.hasLimits)
+        logger.warn(
+          {},
+          'the limits remove nothing until the Access node answers; with --historic they do not wait',
+        );
+      connecting.failure = error;
+      return false;
+    }
+  }
+
+  /** Connects, however long that takes, and runs the loops until the session ends. Fails if one cannot go on. */
+  async run(): Promise<void> {
+    const { clock, signal } = this.context;
+    for (let failures = 1; !signal.aborted && !(await this.tryToConnect()); failures++)
+      await sleep(clock, backoff(failures, RECONNECT.firstMs, RECONNECT.maxMs), signal);
+    if (signal.aborted) return;
+    const loops = await this.startIndexing();
+    if (this.emulator && !this.parts.mode.isFrozen) loops.push(this.emulator.run());
+    loops.forEach(this.parts.track);
+    await Promise.all(loops);
+  }
+
+  /** Says why indexing cannot follow the chain at present, if it cannot. */
+  outage(audience: Audience): string | undefined {
+    const failure = this.ingestion ? this.ingestion.outage : this.connecting?.failure;
+    return failure && messageFor(audience, failure);
+  }
+
+  /** Says why indexing has not started or has stalled, once that has lasted for `--stall-timeout`. */
+  stall(coverage: Coverage, audience: Audience): string | undefined {
+    if (this.ingestion) return this.ingestion.stall(coverage, audience);
+    const waitedMs = this.context.clock.now() - (this.connecting?.since ?? Infinity);
+    if (waitedMs < this.parts.config.stallTimeout) return undefined;
+    const reason = this.outage(audience) ?? 'the Access node has not answered yet';
+    return `indexing has not started after ${formatDuration(waitedMs)}: ${reason}`;
   }
 
   /** Nothing that began in this session is stored afterwards. */
@@ -147,21 +181,12 @@ export class ChainSession {
     const { writer, sources, startHeight, context } = this;
     const { retryingStore: store, config, isPaused, membership } = this.parts;
     if (!store || !writer || !sources || startHeight === undefined) return [];
-    const { endHeight, maxInFlight, maxRequestsPerSecond, stallTimeout: stallTimeoutMs } = config;
     await this.skipExpired(sources, startHeight);
     if (context.signal.aborted) return [];
-    const fillsNewestFirst = config.maxDbSize !== undefined;
-    const settings = {
-      startHeight,
-      endHeight,
-      maxInFlight,
-      maxRequestsPerSecond,
-      stallTimeoutMs,
-      fillsNewestFirst,
-    };
+    const settings = { ...config, startHeight };
     this.ingestion = new Ingestion(settings, { sources, store, writer, membership, isPaused }, context);
     this.parts.onGoalChange();
-    context.logger.info({ start_height: startHeight, end_height: endHeight }, 'indexing');
+    context.logger.info({ start_height: startHeight, end_height: config.endHeight }, 'indexing');
     await membership?.heartbeat();
     return this.ingestion.start();
   }

@@ -1,125 +1,131 @@
 import { LiveHeights } from '../../alerts/live-heights.js';
 import { WebhookSender } from '../../alerts/webhook-sender.js';
-import type { AdminOptions } from '../../api/admin/server.js';
-import { storeTarget, type StoreParts } from '../../archive/store-target.js';
+import { sleep, within } from '../../base/clock.js';
 import type { Context } from '../../base/context.js';
-import { messageFor, TxErrorsError, type Audience } from '../../base/errors.js';
+import { hasCode, messageFor, publicRefusal, type Audience } from '../../base/errors.js';
 import type { IndexerReport, MemberReport } from '../../cluster/member-status.js';
 import { Membership } from '../../cluster/membership.js';
-import { storeName, type Config } from '../../config/options.js';
+import { storeName } from '../../config/options.js';
 import { sporkOf } from '../../ingest/chain-binding.js';
-import type { BlockRef } from '../../model/ids.js';
-import type { BlockRecord } from '../../model/records.js';
-import type { JobRequest, PlannedJob } from '../../model/schema/jobs.js';
-import type { Sources, SourcesSettings } from '../../nodes/sources.js';
+import type { RetentionControls } from '../../model/schema/retention.js';
+import { orNothing } from '../../nodes/rpc/call-error.js';
 import {
   toResult,
   type IndexerEvent,
   type IndexerLink,
   type IndexerProgress,
+  type IndexerStatus,
 } from '../../read/indexer-link.js';
-import { Lookup } from '../../read/lookup/lookup.js';
+import { Lookup, type FetchBlock } from '../../read/lookup/lookup.js';
 import { keepSearchIndexWhole } from '../../read/search/rebuild.js';
-import type { KeepRule } from '../../retention/rules.js';
+import { NewestBlock } from '../../retention/newest.js';
+import { ProtectionReader } from '../../retention/protection.js';
+import { Retention } from '../../retention/retention.js';
+import { RulesAndPins } from '../../retention/rules-and-pins.js';
+import { mistakeIn } from '../../retention/rules.js';
+import { DatabaseUnavailableError } from '../../store/cluster-store.js';
 import type { Coverage } from '../../store/coverage.js';
-import { plainFilterOf } from '../../store/new-groups.js';
+import { plainFilterOf, type AlertRule } from '../../store/new-groups.js';
 import { retryingStore } from '../../store/retrying-store.js';
 import type { StoreBackend } from '../../store/store.js';
 import { recheckWrites } from '../../store/writer/recheck.js';
+import { RemovalLog } from '../../store/writer/removal-log.js';
 import { Writer } from '../../store/writer/writer.js';
-import { needsWritableStore, type Mode } from '../mode.js';
-import { sourcesSettings } from '../sources-settings.js';
 import { COMMAND_DATABASE_WAIT_MS } from '../stores.js';
-import { ChainFollower } from './chain-follower.js';
-import { jobControls, type JobRunner } from './job-controls.js';
-import { planJob, type RemoteSubject } from './plan-job.js';
-import { createRetention, readKeepRules, type ServiceRetention } from './retention.js';
-import { indexerStatus } from './status.js';
+import { ChainSession } from './chain-session.js';
+import type { IndexerParts } from './parts.js';
+import { checkDecidable, type IndexerSettings } from './settings.js';
 
-export interface IndexerSettings {
-  readonly config: Config;
-  readonly mode: Mode;
-  readonly nodes: SourcesSettings | undefined;
-  readonly keepRules: readonly KeepRule[] | undefined;
-}
-
-/** Reads the files that the config names. Call it before opening the store, so that a broken file creates none. */
-export function indexerSettings(config: Config, mode: Mode): IndexerSettings {
-  const nodes = mode.hasNodes ? sourcesSettings(config) : undefined;
-  return {
-    config,
-    mode,
-    nodes,
-    keepRules: mode.isService && !mode.isReplica ? readKeepRules(config) : undefined,
-  };
-}
+const MAX_SESSIONS_PER_CALL = 3;
+const BETWEEN_SESSIONS_MS = 250;
+const HEAD_WAIT_MS = 500;
 
 /** Everything that calls the nodes or writes to the store. The reader reaches it only through `link`. */
 export class Indexer {
   readonly link: IndexerLink = {
     fetchBlock: (block, withAccounts) => toResult(this.fetchBlock(block, withAccounts)),
-    locateTransaction: (id) =>
-      toResult(this.follower.onCurrentChain(({ misses }) => misses.locateTransaction(id))),
-    confirmChain: () => toResult(this.follower.onCurrentChain(({ isFinal }) => ({ isFinal }))),
+    locateTransaction: (id) => toResult(this.onCurrentChain(({ misses }) => misses.locateTransaction(id))),
+    confirmChain: () => toResult(this.onCurrentChain(({ isFinal }) => ({ isFinal }))),
     progress: () => Promise.resolve(this.progress()),
-    problem: (audience, coverage) => toResult(this.problem(audience, coverage)),
-    status: (audience, coverage) =>
-      toResult(indexerStatus(this.follower, { hasStore: this.store !== undefined, audience, coverage })),
-    countProgress: (newHeights) => this.follower.session.ingestion?.noteProgress(newHeights),
+    problem: (audience, coverage) => Promise.resolve(this.problem(audience, coverage)),
+    status: (audience, coverage) => toResult(this.status(audience, coverage)),
     subscribe: (listener) => void this.listeners.push(listener),
   };
-  private readonly follower: ChainFollower;
-  /** Absent without a store, or with a read-only one. */
-  private readonly writer: Writer | undefined;
-  /** Present in a service that writes to a shared store. */
-  private readonly membership: Membership | undefined;
+  readonly parts: IndexerParts;
+  /** Present in a service that writes. */
+  readonly rulesAndPins: RetentionControls | undefined;
+  /** A rewind of the emulator replaces the session, so do not keep it or its parts. */
+  session: ChainSession;
   private isPaused = false;
-  /** The store for loops and jobs, whose calls wait while the database is away. */
-  private readonly retryingStore: StoreBackend | undefined;
-  private lastWaitedAt = -Infinity;
-  private readonly retention: ServiceRetention | undefined;
+  private readonly fetchBlock: FetchBlock = (block, withAccounts) =>
+    this.onCurrentChain(({ misses }) => misses.fetchBlock(block, withAccounts));
   private readonly alerts: WebhookSender | undefined;
   private readonly liveHeights = new LiveHeights();
+  private readonly protection = new ProtectionReader();
   /** Resolves once an Access node has proved to fit the store and the settings, or at shutdown. */
   private readonly admitted: Promise<void>;
   private readonly listeners: ((event: IndexerEvent) => void)[] = [];
   private readonly work = new Set<Promise<unknown>>();
 
-  constructor(
-    private readonly settings: IndexerSettings,
-    private readonly store: StoreBackend | undefined,
-    private readonly context: Context,
-  ) {
-    const { mode } = settings;
+  constructor(settings: IndexerSettings, store: StoreBackend | undefined, context: Context) {
+    const { config, mode } = settings;
     const { clock, signal } = context;
     const limitMs = mode.isService ? Infinity : COMMAND_DATABASE_WAIT_MS;
-    const onWait = (): void => void (this.lastWaitedAt = clock.now());
-    const retrying = (this.retryingStore = store && retryingStore(store, { signal, limitMs, onWait }));
-    const writer = (this.writer = retrying && !store?.isReadOnly ? new Writer(retrying, context) : undefined);
+    let lastWaitedAt = -Infinity;
+    const onWait = (): void => void (lastWaitedAt = clock.now());
+    const retrying = store && retryingStore(store, { signal, limitMs, onWait });
+    const writer =
+      retrying && !store?.isReadOnly ? new Writer(retrying, context, () => this.alertRules()) : undefined;
     writer?.onRewind((height) => this.liveHeights.lowerTo(height));
     writer?.onChange((block) => this.emit({ type: 'block', block }));
     writer?.onCommit(() => this.emitProgress());
 
+    let membership: Membership | undefined;
+    let retention: Retention | undefined;
     if (mode.isService && store && retrying && writer) {
-      const membership = (this.membership = this.createMembership(store));
-      const fetchBlock = mode.fetchesMisses ? this.fetchBlock.bind(this) : undefined;
-      const lookup = new Lookup({ store, fetchBlock }, context);
-      const parts = { store, retryingStore: retrying, writer, membership, lookup, context };
-      this.retention = createRetention(settings, parts);
-      this.alerts = this.createAlerts(retrying, writer);
+      membership = this.createMembership(store, context);
+      const { retainBlocks, retainDuration, retainPerAccount, maxDbSize } = config;
+      const shared = {
+        writer,
+        context,
+        membership,
+        limits: {
+          blocks: retainBlocks,
+          durationMs: retainDuration,
+          perAccount: retainPerAccount,
+          bytes: maxDbSize,
+        },
+        protection: this.protection,
+        newest: new NewestBlock(store, () => Date.now()),
+        log: new RemovalLog(context),
+      };
+      const start = { fileRules: settings.keepRules, isConfirmed: config.confirmRemoval };
+      retention = new Retention(start, { ...shared, store: retrying });
+      this.rulesAndPins = new RulesAndPins({
+        ...shared,
+        store,
+        lookup: new Lookup({ store, fetchBlock: mode.fetchesMisses ? this.fetchBlock : undefined }, context),
+        checkRule: (rule) => checkDecidable(rule, config, mode),
+      });
+      const { webhookUrl: url, webhookSecret: key, useProxy } = config;
+      if (url && !mode.isFrozen) {
+        if (!key) context.logger.warn({}, 'alerts are not signed; set --webhook-secret');
+        this.alerts = new WebhookSender({ url, key, useProxy }, retrying, writer, context, membership);
+      }
     }
 
     let markAdmitted = (): void => undefined;
     this.admitted = new Promise((resolve) => (markAdmitted = resolve));
     signal.addEventListener('abort', markAdmitted);
-    this.follower = new ChainFollower({
+    this.parts = {
       ...settings,
+      context,
       store,
       retryingStore: retrying,
+      lastWaitedAt: () => lastWaitedAt,
       writer,
-      membership: this.membership,
-      retention: this.retention?.enforcer,
-      context,
+      membership,
+      retention,
       isPaused: () => this.isPaused,
       track: (work) => this.track(work),
       onGoalChange: () => this.emitProgress(),
@@ -127,7 +133,8 @@ export class Indexer {
         this.liveHeights.noteHead(sealedHeight);
         markAdmitted();
       },
-    });
+    };
+    this.session = new ChainSession(this.parts);
   }
 
   /**
@@ -135,188 +142,185 @@ export class Indexer {
    * first attempt to reach the Access node. `running` ends at shutdown. Both fail if the settings do not fit the network.
    */
   async start(): Promise<{ connected: Promise<unknown>; running: Promise<void> }> {
-    const { config } = this.settings;
-    const { membership, alerts, follower } = this;
+    const { config, mode, membership, retention, context } = this.parts;
     if (membership) {
       const fields = { member: membership.id, store: storeName(config) };
-      this.context.logger.info(fields, 'joining the writers of a shared store');
+      context.logger.info(fields, 'joining the writers of a shared store');
       await membership.heartbeat();
       this.track(membership.run());
     }
-    if (alerts) this.track(alerts.run());
-    await this.retention?.checkAtStart();
-    const connected = follower.tryToConnect();
-    const running = connected.then(() => follower.run());
+    if (this.alerts) this.track(this.alerts.run());
+    // An indexer's limits pass later, once its Access node has named the head and proved to be of the store's chain.
+    await (mode.indexes && retention?.hasLimits ? retention.addNewRules() : retention?.admit());
+    for (const flaw of this.protection.latest.rules.map(mistakeIn))
+      if (flaw) context.logger.warn({ flaw }, 'replace this keep rule');
+    const connected = this.tryToConnect();
+    const running = connected.then(() => this.runSessions());
     this.track(running);
     return { connected, running };
   }
 
   /** Starts retention and the store's upkeep. Call it last, so that a start that fails has removed nothing. */
   startUpkeep(): void {
-    const { retryingStore: store, writer, context } = this;
+    const { mode, retryingStore: store, writer, retention, context } = this.parts;
     if (!store || !writer) return;
     // Until the Access node has answered, the store may be of another chain than the limits were meant for.
-    const admitted = this.settings.mode.indexes ? this.admitted : Promise.resolve();
-    this.track(admitted.then(() => this.retention?.enforcer.run()));
+    const admitted = mode.indexes ? this.admitted : Promise.resolve();
+    this.track(admitted.then(() => retention?.run()));
     this.track(keepSearchIndexWhole(store, context));
     this.track(recheckWrites(writer, context));
   }
 
-  /** See `ChainFollower.tryToConnect`. A command calls it in place of `start`. */
-  tryToConnect(): Promise<boolean> {
-    return this.follower.tryToConnect();
+  /** Makes one attempt to reach the Access node. Fails only if the settings do not fit its network. */
+  async tryToConnect(): Promise<void> {
+    const { session } = this;
+    await session.tryToConnect().catch((error: unknown) => this.renewOrThrow(session, error));
   }
 
-  /** The nodes of the present session. */
-  get sources(): Sources | undefined {
-    return this.follower.session.sources;
+  /** Runs `use` once the store matches the node's chain, and again if the emulator rewinds meanwhile. */
+  async onCurrentChain<T>(use: (session: ChainSession) => T | Promise<T>): Promise<T> {
+    for (let tries = 0; tries < MAX_SESSIONS_PER_CALL; tries++) {
+      const { session } = this;
+      try {
+        await session.confirmChain();
+        const result = await use(session);
+        if (this.session === session) return result;
+      } catch (error) {
+        this.renewOrThrow(session, error);
+      }
+    }
+    throw publicRefusal('unavailable', 'the emulator keeps restarting or rolling back; ask again');
   }
 
-  /** Checks a request against the network and the store, and changes nothing. `subject` stands in for a store. */
-  planJob(request: JobRequest, subject?: RemoteSubject): Promise<PlannedJob> {
-    const parts = {
-      ...this.settings,
-      store: this.retryingStore,
-      writer: this.writer,
-      session: this.follower.session,
-      hasLimits: this.retention?.enforcer.hasLimits ?? false,
-      lastWaitedAt: () => this.lastWaitedAt,
-    };
-    return planJob(parts, request, subject);
-  }
-
-  /** What the admin listener can change. */
-  createControls(): Pick<AdminOptions, 'controls' | 'retention' | 'importTarget'> {
-    const runner: JobRunner = {
-      plan: (request) =>
-        this.follower.onCurrentChain(async ({ context }) => ({ task: await this.planJob(request), context })),
-      track: (job) => this.track(job),
-    };
-    return {
-      controls: {
-        ...jobControls(runner, this.context.logger),
-        isPaused: () => this.isPaused,
-        setPaused: (isPaused) => this.setPaused(isPaused),
-      },
-      retention: () => {
-        if (!this.retention) throw needsWritableStore(this.settings.mode, 'rules, pins and deletion need');
-        return this.retention.controls;
-      },
-      importTarget: storeTarget({ existing: () => this.importParts(), created: () => this.importParts() }),
-    };
+  /** While paused, indexing and repair start no block. Lookups and jobs go on. */
+  setPaused(isPaused: boolean): void {
+    if (isPaused === this.isPaused) return;
+    this.isPaused = isPaused;
+    this.parts.context.logger.info({}, isPaused ? 'indexing is paused' : 'indexing goes on');
+    this.session.ingestion?.wake({ isFreshStart: true });
+    this.emitProgress();
   }
 
   /** Call it after the context's signal has aborted. It leaves the store open. */
   async close(): Promise<void> {
-    this.sources?.close();
+    this.session.sources?.close();
     while (this.work.size > 0) await Promise.all(this.work);
-    await this.writer?.flush();
-    await this.membership?.leave();
+    await this.parts.writer?.flush();
+    await this.parts.membership?.leave();
   }
 
-  private fetchBlock(block: BlockRef, withAccounts: boolean): Promise<BlockRecord> {
-    return this.follower.onCurrentChain(({ misses }) => misses.fetchBlock(block, withAccounts));
-  }
-
-  private async problem(audience: Audience, coverage: Coverage | undefined): Promise<string | undefined> {
-    const writeFailure = this.writer?.failure ?? this.membership?.failure;
-    if (writeFailure) return `writes are failing: ${messageFor(audience, writeFailure)}`;
-    if (!this.store || !this.settings.mode.indexes || this.isPaused) return undefined;
-    const { ingestion } = this.follower.session;
-    if (!ingestion) return this.follower.lateStart(audience);
-    return ingestion.stall(coverage ?? (await this.store.coverage()), audience);
-  }
-
-  /** While paused, indexing and repair start no block. Lookups and jobs go on. */
-  private setPaused(isPaused: boolean): void {
-    if (!this.settings.mode.indexes) {
-      throw new TxErrorsError(
-        'not_enabled',
-        'this instance does not index; that needs --store-tx-result-error-messages, without --historic or --role api',
-      );
+  /** Runs one session after another. Ends at shutdown, or earlier if the session has no loops to run. */
+  private async runSessions(): Promise<void> {
+    const { clock, signal } = this.parts.context;
+    while (!signal.aborted) {
+      const { session } = this;
+      await session.run().catch((error: unknown) => {
+        // A loop that waits for the database fails with this error when it is stopped.
+        if (!(error instanceof DatabaseUnavailableError && session.context.signal.aborted))
+          this.renewOrThrow(session, error);
+      });
+      if (this.session === session) return;
+      // A node that shows another chain at every call must not be asked in a tight loop.
+      if (!session.sources?.network) await sleep(clock, BETWEEN_SESSIONS_MS, signal);
     }
-    if (isPaused === this.isPaused) return;
-    this.isPaused = isPaused;
-    this.context.logger.info({}, isPaused ? 'indexing is paused' : 'indexing goes on');
-    this.follower.session.ingestion?.wake({ isFreshStart: true });
+  }
+
+  /** Starts a new session if the error shows a rewind. The errors of a session that has ended are ignored. */
+  private renewOrThrow(session: ChainSession, error: unknown): void {
+    const { logger, signal } = this.parts.context;
+    if (this.session !== session) return;
+    if (!session.isEndedBy(error)) throw error;
+    if (signal.aborted) return;
+    logger.info({}, 'the emulator has restarted or rolled back; following its new chain');
+    session.end();
+    this.session = new ChainSession(this.parts, true);
     this.emitProgress();
   }
 
-  private async importParts(): Promise<StoreParts> {
-    const { retryingStore: store, writer } = this;
-    const { mode } = this.settings;
-    if (!store || !writer) throw needsWritableStore(mode, 'import needs');
-    if (mode.isFrozen) {
-      throw new TxErrorsError(
-        'not_enabled',
-        'this instance runs with --historic and changes no block; stop it, and import with --datadir or --database-url',
-      );
-    }
-    if (await this.follower.onCurrentChain(() => store.chain())) return { store, writer };
-    throw new TxErrorsError(
-      'unavailable',
-      'this instance has not reached its Access node yet, so its chain is not known; import once it has',
-    );
+  private problem(audience: Audience, coverage: Coverage): string | undefined {
+    const { mode, writer, membership } = this.parts;
+    const writeFailure = writer?.failure ?? membership?.failure;
+    if (writeFailure) return `writes are failing: ${messageFor(audience, writeFailure)}`;
+    return mode.indexes && !this.isPaused ? this.session.stall(coverage, audience) : undefined;
   }
 
-  /** Makes `close` wait for `work`, which must end on the context's signal. */
+  private async status(audience: Audience, coverage: Coverage): Promise<IndexerStatus> {
+    // Without a store nothing follows the chain, so the head is fetched when the status is asked for.
+    if (!this.parts.store && this.session.sources?.network) {
+      const head = this.onCurrentChain(({ sources }) => sources?.access.sealedHeader()).catch(
+        (error: unknown) => (hasCode(error, 'unavailable') ? undefined : orNothing()(error)),
+      );
+      await within(this.parts.context.clock, HEAD_WAIT_MS, head);
+    }
+    const { sources, ingestion } = this.session;
+    return {
+      sealedHeight: sources?.access.sealedHeight,
+      outage: this.session.outage(audience),
+      filling: ingestion?.filling(coverage) ?? null,
+      executionNodes: (sources?.executionNodes.all ?? []).map(({ id, client, health }) => ({
+        id,
+        address: audience === 'operator' ? client.address : undefined,
+        state: health.state,
+        last_error: health.state !== 'up' && health.lastError ? messageFor(audience, health.lastError) : null,
+        calls_in_flight_limit: client.pacer.window,
+      })),
+      addresses: Object.fromEntries(sources?.accessNodes.map(({ name, address }) => [name, address]) ?? []),
+    };
+  }
+
   private track(work: Promise<unknown>): void {
     const forget = (): boolean => this.work.delete(settled);
     const settled: Promise<unknown> = work.then(forget, forget);
     this.work.add(settled);
   }
 
-  private createMembership({ cluster }: StoreBackend): Membership | undefined {
-    if (!cluster) return undefined;
+  private createMembership({ cluster }: StoreBackend, context: Context): Membership | undefined {
     const memberReport = (): MemberReport => {
       const report = this.report();
       return {
-        indexer: report && { ...report, work: this.follower.session.ingestion?.work },
+        indexer: report && { ...report, work: this.session.ingestion?.work },
         hasWebhook: this.alerts !== undefined,
-        appliesLimits: this.retention?.enforcer.appliesLimits ?? false,
+        appliesLimits: this.parts.retention?.appliesLimits ?? false,
       };
     };
-    const membership = new Membership(cluster, memberReport, this.context);
-    membership.onHeartbeat(() => {
+    const membership = cluster && new Membership(cluster, memberReport, context);
+    membership?.onHeartbeat(() => {
       this.liveHeights.lowerTo(membership.liveAbove);
-      this.follower.session.ingestion?.wake({ isFreshStart: false });
+      this.session.ingestion?.wake({ isFreshStart: false });
     });
     return membership;
   }
 
-  /** With a webhook, makes each commit raise alerts for new groups, and gives the sender that posts them. */
-  private createAlerts(store: StoreBackend, writer: Writer): WebhookSender | undefined {
-    const { webhookUrl: url, webhookSecret: key, webhookFilter, useProxy } = this.settings.config;
-    if (!url || this.settings.mode.isFrozen) return undefined;
-    if (!key) this.context.logger.warn({}, 'alerts are not signed; set --webhook-secret');
-    const filter = plainFilterOf(webhookFilter);
-    writer.alertRules = () => [{ idPrefix: 'msg', filter, liveAfter: this.liveHeights.liveAfter }];
-    return new WebhookSender({ url, key, useProxy }, store, writer, this.context, this.membership);
+  /** With a webhook, each commit raises alerts for the new groups of live blocks. */
+  private alertRules(): AlertRule[] {
+    if (!this.alerts) return [];
+    const filter = plainFilterOf(this.parts.config.webhookFilter);
+    return [{ idPrefix: 'msg', filter, liveAfter: this.liveHeights.liveAfter }];
   }
 
   private report(): IndexerReport | undefined {
-    if (!this.settings.mode.indexes) return undefined;
-    const { startHeight = 0, endHeight = Number.MAX_SAFE_INTEGER } = this.settings.config;
-    const { ingestion } = this.follower.session;
+    if (!this.parts.mode.indexes) return undefined;
+    const { startHeight = 0, endHeight = Number.MAX_SAFE_INTEGER } = this.parts.config;
+    const { ingestion } = this.session;
     return {
       range: ingestion?.range,
       end: ingestion?.end ?? 'outdated',
       // Until the Access node has answered, the start height is not known, so the goal includes every possible one.
       goal: { from: ingestion?.range.from ?? startHeight, to: endHeight },
       isPaused: this.isPaused,
-      outage: ingestion?.outage('operator'),
-      publicOutage: ingestion?.outage('public'),
+      outage: ingestion && this.session.outage('operator'),
+      publicOutage: ingestion && this.session.outage('public'),
       liveAbove: this.liveHeights.liveAbove,
     };
   }
 
   private progress(): IndexerProgress {
-    const network = this.sources?.network;
+    const network = this.session.sources?.network;
     return {
       chain: network && { chainId: network.chainId, sporks: [sporkOf(network)] },
-      memberId: this.membership?.id,
+      memberId: this.parts.membership?.id,
       report: this.report(),
-      lastChangeAt: this.writer?.lastChangeAt,
+      lastChangeAt: this.parts.writer?.lastChangeAt,
     };
   }
 

@@ -3,7 +3,8 @@ import { demandsEveryHeight, requestedRange } from '../../base/range-request.js'
 import { hull, type HeightRange } from '../../base/ranges.js';
 import type { Config } from '../../config/options.js';
 import { checkSameChain, rememberChain, type ChainFacts } from '../../ingest/chain-binding.js';
-import { AccountsBackfill, dryRunWithAccounts } from '../../jobs/accounts-backfill.js';
+import type { IsProtected } from '../../ingest/rewrite.js';
+import { AccountsBackfill } from '../../jobs/accounts-backfill.js';
 import { Backfill, dryRun, type BackfillPlan } from '../../jobs/backfill.js';
 import { backfillRange } from '../../jobs/backfill-range.js';
 import { shutdownVerdict, sporkScope } from '../../jobs/verify/shutdown.js';
@@ -21,28 +22,15 @@ import { blocksInFlight } from '../../nodes/pacer.js';
 import type { Sources } from '../../nodes/sources.js';
 import { requireRecount } from '../../retention/guard.js';
 import { LIMITS_KEY } from '../../retention/limits.js';
+import { NewestBlock } from '../../retention/newest.js';
+import { Protection } from '../../retention/protection.js';
 import { triedHeights, NOTHING_HELD, type Coverage } from '../../store/coverage.js';
 import type { StoreBackend } from '../../store/store.js';
-import type { Writer } from '../../store/writer/writer.js';
-import { needsWritableStore, type Mode } from '../mode.js';
+import { needsWritableStore } from '../mode.js';
 import type { ChainSession } from './chain-session.js';
-import { protectionInForce } from './retention.js';
 
 /** A server's store, as its public routes show it. */
 export type RemoteSubject = VerifiedStore & ChainFacts;
-
-export interface JobParts {
-  readonly config: Config;
-  readonly mode: Mode;
-  /** Its calls wait while the database is away. */
-  readonly store: StoreBackend | undefined;
-  readonly writer: Writer | undefined;
-  readonly session: ChainSession;
-  /** Whether this process has retention limits. */
-  readonly hasLimits: boolean;
-  /** When, by the clock, a call to the store last had to wait. */
-  readonly lastWaitedAt: () => number;
-}
 
 const NOTHING_TO_VERIFY: ReportBody = {
   ok: false,
@@ -57,20 +45,20 @@ export function maxWaitOf({ executionClientTimeout, accessClientTimeout }: Confi
   return Math.max(20_000, executionClientTimeout + 5000, accessClientTimeout - 10_000);
 }
 
-/** See `Indexer.planJob`. */
+/** Checks a request against the network and the store, and changes nothing. `subject` stands in for a store. */
 export async function planJob(
-  indexer: JobParts,
+  session: ChainSession,
   request: JobRequest,
   subject?: RemoteSubject,
 ): Promise<PlannedJob> {
   const { startHeight = 0, endHeight = Infinity } = request;
   if (startHeight > endHeight)
     throw invalidArgument(`the start height ${startHeight} is above the end height ${endHeight}; swap them`);
-  return request.type === 'backfill' ? planBackfill(indexer, request) : planVerify(indexer, request, subject);
+  return request.type === 'backfill' ? planBackfill(session, request) : planVerify(session, request, subject);
 }
 
-async function planBackfill(indexer: JobParts, request: BackfillRequest): Promise<PlannedJob> {
-  const { store, config, mode, session } = indexer;
+async function planBackfill(session: ChainSession, request: BackfillRequest): Promise<PlannedJob> {
+  const { retryingStore: store, config, mode, lastWaitedAt } = session.parts;
   const { sources, context } = session;
   if (mode.isReplica) throw needsWritableStore(mode, 'backfill needs');
   if (!sources || mode.isFrozen)
@@ -85,25 +73,20 @@ async function planBackfill(indexer: JobParts, request: BackfillRequest): Promis
       ? { isProtected: store ? await protectionInForce(store) : () => false }
       : undefined,
     crossCheck: request.crossCheck ?? config.crossCheck,
-    fetchesSkipped: !indexer.hasLimits,
+    fetchesSkipped: !session.parts.retention?.hasLimits,
     indexAccounts: request.indexAccounts === true || config.indexAccounts,
     nodeIds: request.executionNodeIds?.length ? checkNodeIds(request.executionNodeIds, sources) : undefined,
     blocksInFlight: blocksInFlight(config),
     maxWaitMs: maxWaitOf(config),
-    lastWaitedAt: indexer.lastWaitedAt,
+    lastWaitedAt,
   };
-  if (request.dryRun) {
-    return async () => {
-      const report = await dryRun(plan, coverage, store);
-      return plan.indexAccounts ? dryRunWithAccounts(report, plan, coverage) : report;
-    };
-  }
+  if (request.dryRun) return () => dryRun(plan, coverage, store);
   const { writer } = session;
   if (!store || !writer) throw needsWritableStore(mode, 'backfill needs');
   return async (progress, signal) => {
     await rememberChain(store, writer, network);
-    if (plan.fetchesSkipped && indexer.writer && (await store.metadata()).has(LIMITS_KEY))
-      await requireRecount(store, indexer.writer);
+    if (plan.fetchesSkipped && session.parts.writer && (await store.metadata()).has(LIMITS_KEY))
+      await requireRecount(store, session.parts.writer);
     const parts = { store, writer, sources };
     const report = await new Backfill(plan, parts, progress, signal, context).run();
     return plan.indexAccounts
@@ -113,11 +96,11 @@ async function planBackfill(indexer: JobParts, request: BackfillRequest): Promis
 }
 
 async function planVerify(
-  indexer: JobParts,
+  session: ChainSession,
   request: VerifyRequest,
   given: RemoteSubject | undefined,
 ): Promise<PlannedJob> {
-  const { store, config, mode, session } = indexer;
+  const { retryingStore: store, config, mode, lastWaitedAt } = session.parts;
   const { context } = session;
   const { sample = 0, shutdown = false, record = false } = request;
   const crossCheck = shutdown || request.crossCheck === true;
@@ -125,7 +108,7 @@ async function planVerify(
   if (!subject) throw needsWritableStore(mode, 'verify needs');
   if (record && !crossCheck)
     throw invalidArgument('--record keeps what --shutdown or --cross-check proves; give one of those too');
-  if (record && (!indexer.writer || mode.isFrozen)) {
+  if (record && (!session.parts.writer || mode.isFrozen)) {
     throw invalidArgument(
       '--record writes to the store; use --datadir, --database-url, or the admin listener of a server that indexes',
     );
@@ -155,7 +138,7 @@ async function planVerify(
     crossCheck,
     blocksInFlight: 2 * config.maxInFlight,
     maxWaitMs: maxWaitOf(config),
-    lastWaitedAt: indexer.lastWaitedAt,
+    lastWaitedAt,
   };
   const parts = { target: subject, sources, writer: record ? session.writer : undefined };
   return async (progress, signal) => {
@@ -170,6 +153,16 @@ function verifyRange(request: VerifyRequest, coverage: Coverage): HeightRange | 
   const named = from >= 0 && to !== undefined ? { from, to } : undefined;
   const own = coverage.intended ?? hull(triedHeights(coverage)) ?? named;
   return own && requestedRange(request, own);
+}
+
+/** Tells a rewrite which failures it must keep, because rules and pins protect them as they do from a limit. */
+async function protectionInForce(store: StoreBackend): Promise<IsProtected> {
+  let protection = new Protection(await store.metadata());
+  const { now } = await new NewestBlock(store, () => Date.now()).update();
+  return (metadata, block, entry) => {
+    if (metadata !== protection.metadata) protection = new Protection(metadata);
+    return protection.protects(block, entry, now);
+  };
 }
 
 async function sealedHeightNow({ access }: Sources): Promise<number> {

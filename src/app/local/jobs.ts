@@ -14,8 +14,9 @@ import {
   type VerifyRequest,
 } from '../../model/schema/jobs.js';
 import type { StoreBackend } from '../../store/store.js';
-import { Indexer, indexerSettings, type IndexerSettings } from '../indexer/indexer.js';
-import { maxWaitOf, type RemoteSubject } from '../indexer/plan-job.js';
+import { Indexer } from '../indexer/indexer.js';
+import { maxWaitOf, planJob, type RemoteSubject } from '../indexer/plan-job.js';
+import { indexerSettings, type IndexerSettings } from '../indexer/settings.js';
 import { Job } from '../job.js';
 import { commandMode } from '../mode.js';
 import { withScope, type Scope } from '../scope.js';
@@ -27,7 +28,7 @@ export interface Watcher {
   /** Cancels the job. */
   readonly signal: AbortSignal;
   /** Shows progress, and resolves with the job once it has ended. */
-  follow(look: () => JobBody, ended: Promise<void>): Promise<JobBody>;
+  follow(look: () => JobBody, ended: Promise<unknown>): Promise<JobBody>;
 }
 
 interface LocalJob {
@@ -75,17 +76,19 @@ export async function verifyLocally(
 
 async function run(scope: Scope, local: LocalJob, watcher: Watcher): Promise<ReportBody> {
   const job = new Job(local.request.type, await planInTime(scope, local, watcher.signal), scope.context);
-  watcher.signal.addEventListener('abort', () => job.cancel());
+  watcher.signal.addEventListener('abort', () => void job.cancel());
   return reportOf(await watcher.follow(() => job.body(), job.ended));
 }
 
 /** Planning talks to the Access node, which may be slow, or hang. */
 async function planInTime(scope: Scope, local: LocalJob, signal: AbortSignal): Promise<PlannedJob> {
-  const indexer = scope.own(new Indexer(local.settings, local.store, scope.context));
-  const client = indexer.sources?.access.client;
+  const { session } = scope.own(new Indexer(local.settings, local.store, scope.context));
+  const client = session.sources?.access.client;
   const limits = { maxWaitMs: maxWaitOf(local.settings.config), lastWaitedAt: () => -Infinity };
   const stop = new JobStop(limits, () => client?.lastReplyAt ?? Infinity, signal, scope.context);
-  const task = await stop.run(() => untilAborted(stop.signal, indexer.planJob(local.request, local.subject)));
+  const task = await stop.run(() =>
+    untilAborted(stop.signal, planJob(session, local.request, local.subject)),
+  );
   if (task && !signal.aborted) return task;
   const why = signal.aborted
     ? 'stopped on request, before anything was done'

@@ -5,7 +5,8 @@ import type { Queries } from '../../model/schema/queries.js';
 import type { Frame, StreamRequest } from '../../model/schema/stream.js';
 import { rebuildSearchIndex } from '../../read/search/rebuild.js';
 import { parseRequest } from '../../read/stream/request.js';
-import { Indexer, indexerSettings } from '../indexer/indexer.js';
+import { Indexer } from '../indexer/indexer.js';
+import { indexerSettings } from '../indexer/settings.js';
 import { commandMode, queryMode } from '../mode.js';
 import { Reader } from '../reader/reader.js';
 import { withScope } from '../scope.js';
@@ -27,10 +28,10 @@ export async function withLocalQueries<T>(
     await reader.start();
     // Execution nodes that the snapshot names must be known before a stored placeholder is fetched again.
     // Connecting also checks that the store is of the network that --network names.
-    if (indexer?.sources?.executionNodes.needsSnapshot || (store && config.network))
+    if (indexer?.session.sources?.executionNodes.needsSnapshot || (store && config.network))
       await indexer?.tryToConnect();
     const { lookup, search } = reader;
-    const queries = createQueries({ lookup, search, status: () => reader.status('operator') });
+    const queries = createQueries({ lookup, search, status: () => reader.status.body('operator') });
     // Only `search` and `groups` need the search index, and nothing else here would build it.
     const withIndex =
       <Args, Body>(ask: (args: Args) => Promise<Body>) =>

@@ -1,17 +1,17 @@
 import { statfs } from 'node:fs/promises';
 import { SingleFlight } from '../../base/concurrency.js';
-import type { Metrics } from '../../base/metrics.js';
 import { VERSION } from '../../base/version.js';
 import type { StatusBody } from '../../model/schema/bodies.js';
-import { statusOf, type StatusParts } from './status.js';
-
-type Sample = [Record<string, string>, number];
+import type { Status } from './status.js';
 
 /** Publishes the numbers of /v1/status as gauges. A number that is not known is NaN, never 0. */
-export function addGauges(parts: StatusParts, metrics: Metrics): void {
-  const { store, config, mode, clusterWatcher, indexing } = parts;
+export function addGauges(source: Status): void {
+  const { indexing, parts } = source;
+  const { store, config, mode } = parts;
+  const { metrics } = parts.context;
+  const { cluster } = indexing;
   const scrapes = new SingleFlight<'status', StatusBody>();
-  const currentStatus = (): Promise<StatusBody> => scrapes.run('status', () => statusOf(parts, 'public'));
+  const currentStatus = (): Promise<StatusBody> => scrapes.run('status', () => source.body('public'));
   const labelled = (
     name: string,
     help: string,
@@ -20,7 +20,7 @@ export function addGauges(parts: StatusParts, metrics: Metrics): void {
   ): void =>
     metrics.gauge(name, help, [label], async () => {
       const samples = read(await currentStatus());
-      return samples.map(([value, number]): Sample => [{ [label]: value }, number]);
+      return samples.map(([value, number]) => [{ [label]: value }, number]);
     });
   const single = (name: string, help: string, read: (status: StatusBody) => number | Promise<number>): void =>
     metrics.gauge(name, help, [], async () => [[{}, await read(await currentStatus())]]);
@@ -39,8 +39,8 @@ export function addGauges(parts: StatusParts, metrics: Metrics): void {
   if (!store) return;
   // A scrape must answer even while the database does not.
   const orNaN = (read: () => Promise<number>): Promise<number> | number =>
-    clusterWatcher?.failure ? NaN : read().catch(() => NaN);
-  if (clusterWatcher)
+    cluster?.failure ? NaN : read().catch(() => NaN);
+  if (cluster)
     single(
       'indexers',
       'Living processes that fill the store',
@@ -75,9 +75,8 @@ export function addGauges(parts: StatusParts, metrics: Metrics): void {
     'When a block last changed in the store, or the process started',
     () =>
       Math.floor(
-        Math.max(
-          ...[indexing.own.lastChangeAt, clusterWatcher?.lastProgressAt].map((at) => +(at ?? startedAt)),
-        ) / 1000,
+        Math.max(...[indexing.own.lastChangeAt, cluster?.lastProgressAt].map((at) => +(at ?? startedAt))) /
+          1000,
       ),
   );
   labelled('blocks', 'Heights in each state', 'state', (status) => [

@@ -28,7 +28,8 @@ export class IndexingView {
 
   constructor(
     private readonly indexer: IndexerLink | undefined,
-    private readonly cluster: ClusterWatcher | undefined,
+    /** Present on a shared store. */
+    readonly cluster: ClusterWatcher | undefined,
   ) {
     indexer?.subscribe((event) => {
       if (event.type === 'progress') this.own = event.progress;

@@ -1,32 +1,19 @@
 import { sourceOf, type ExportSource } from '../../archive/state.js';
-import type { Context } from '../../base/context.js';
-import type { Audience } from '../../base/errors.js';
 import { hull } from '../../base/ranges.js';
 import { endOfTurn } from '../../base/time-slices.js';
 import { ClusterWatcher } from '../../cluster/watcher.js';
-import type { Config } from '../../config/options.js';
-import type { RangesPageBody, StatusBody } from '../../model/schema/bodies.js';
-import { unwrap, type IndexerLink } from '../../read/indexer-link.js';
+import { unwrap } from '../../read/indexer-link.js';
 import { Lookup, type LookupParts } from '../../read/lookup/lookup.js';
 import { Search } from '../../read/search/search.js';
 import { Filling } from '../../read/stream/fill-wait.js';
 import { Streams } from '../../read/stream/streams.js';
 import { Tiers } from '../../read/tiers/tiers.js';
 import { gapsIn } from '../../store/coverage.js';
-import type { StoreBackend } from '../../store/store.js';
-import { needsWritableStore, type Mode } from '../mode.js';
+import { needsWritableStore } from '../mode.js';
 import { limitedExportSource } from './export-source.js';
 import { addGauges } from './gauges.js';
 import { IndexingView } from './indexing.js';
-import { problemOf, rangesFrom, statusOf, type StatusParts } from './status.js';
-
-export interface ReaderParts {
-  readonly config: Config;
-  readonly mode: Mode;
-  readonly store: StoreBackend | undefined;
-  readonly indexer: IndexerLink | undefined;
-  readonly context: Context;
-}
+import { Status, type ReaderParts } from './status.js';
 
 /** Answers from the store, and forwards misses to the indexer. It calls no node, and writes nothing. */
 export class Reader {
@@ -35,18 +22,16 @@ export class Reader {
   readonly streams: Streams;
   readonly tiers: Tiers;
   readonly exportSource: ExportSource;
-  private readonly indexing: IndexingView;
-  /** Present on a shared store. */
-  private readonly clusterWatcher: ClusterWatcher | undefined;
-  private readonly statusParts: StatusParts;
+  readonly status: Status;
+  readonly indexing: IndexingView;
   private isChainFinal = false;
 
   constructor(private readonly parts: ReaderParts) {
     const { config, mode, store, indexer, context } = parts;
-    this.clusterWatcher = store?.cluster && new ClusterWatcher(store.cluster, context);
-    this.indexing = new IndexingView(indexer, this.clusterWatcher);
-    this.statusParts = { ...parts, clusterWatcher: this.clusterWatcher, indexing: this.indexing };
-    if (mode.isService) addGauges(this.statusParts, context.metrics);
+    const cluster = store?.cluster && new ClusterWatcher(store.cluster, context, () => this.streams.wake());
+    this.indexing = new IndexingView(indexer, cluster);
+    this.status = new Status(parts, this.indexing);
+    if (mode.isService) addGauges(this.status);
     this.lookup = new Lookup(this.lookupParts(), context);
     this.search = new Search({
       store: store && {
@@ -75,38 +60,17 @@ export class Reader {
       return sourceOf(store);
     });
     indexer?.subscribe(({ type }) => type === 'progress' && this.streams.wake());
-    this.clusterWatcher?.onCommit((newHeights) => {
-      indexer?.countProgress(newHeights);
-      this.streams.wake();
-    });
   }
 
   /** Learns how far the store is being filled, and on a shared store starts to watch the other processes. */
   async start(): Promise<void> {
     await this.indexing.refresh();
-    await this.clusterWatcher?.start();
+    await this.indexing.cluster?.start();
   }
 
   /** Call it after the context's signal has aborted. It leaves the store open. */
   async close(): Promise<void> {
-    await this.clusterWatcher?.stopped;
-  }
-
-  /** Why the shared store cannot be read at present, if it cannot. */
-  get databaseFailure(): unknown {
-    return this.clusterWatcher?.failure;
-  }
-
-  problem(): Promise<string | undefined> {
-    return problemOf(this.statusParts, 'public');
-  }
-
-  status(audience: Audience): Promise<StatusBody> {
-    return statusOf(this.statusParts, audience);
-  }
-
-  ranges(fromHeight: number): Promise<RangesPageBody> {
-    return rangesFrom(this.statusParts, fromHeight);
+    await this.indexing.cluster?.stopped;
   }
 
   /** Comes before every read, so that a block that the emulator has taken back is never served. */

@@ -50,11 +50,13 @@ export class RetryLoop {
   async run(): Promise<void> {
     const { clock, signal } = this.context;
     for (; !signal.aborted; await sleep(clock, TICK_MS, signal)) {
+      // Nothing is scheduled during a pause, or a member that never leads would gather batches for ever.
+      if (this.isPaused()) continue;
       const pending = await this.backlog.pending();
       this.schedule(pending);
       const now = clock.now();
       const due = this.batches.filter(({ dueAt }) => dueAt <= now);
-      if (due.length > 0 && now >= this.pausedUntil && !this.isPaused()) await this.round(due, pending);
+      if (due.length > 0 && now >= this.pausedUntil) await this.round(due, pending);
     }
   }
 

@@ -2,20 +2,17 @@ import { publicRefusal, type TxErrorsError } from '../../base/errors.js';
 import type { HeightRange, Ranges } from '../../base/ranges.js';
 import type { Chain } from '../../model/chains.js';
 import type { BlockRecord } from '../../model/records.js';
-import type { ChangeListener, Writer } from './writer.js';
+import type { Writer } from './writer.js';
 
 /** What the parts that fill the store need of the writer. */
 export type Writing = Pick<
   Writer,
   'failure' | 'write' | 'addAccounts' | 'addWitness' | 'unskip' | 'intend' | 'setChain' | 'flush'
-> & {
-  onChange(listener: ChangeListener): void;
-};
+>;
 
 /** The use of the writer for one chain. Once it is revoked, work that is still under way can store nothing. */
 export class RevocableWriter implements Writing {
   private isRevoked = false;
-  private readonly unsubscribers: (() => void)[] = [];
 
   constructor(
     private readonly writer: Writer,
@@ -60,13 +57,8 @@ export class RevocableWriter implements Writing {
     return this.writer.flush();
   }
 
-  onChange(listener: ChangeListener): void {
-    if (!this.isRevoked) this.unsubscribers.push(this.writer.onChange(listener));
-  }
-
   revoke(): void {
     this.isRevoked = true;
-    for (const unsubscribe of this.unsubscribers.splice(0)) unsubscribe();
   }
 
   private unlessRevoked(): Writer {

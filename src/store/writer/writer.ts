@@ -12,9 +12,6 @@ const MAX_BLOCKS_PER_COMMIT = 1000;
 /** Much of a commit's cost is the same for any number of blocks, so blocks that nobody awaits gather this long. */
 const GATHERING_MS = 10;
 
-/** `isProgress` is false where a block only gained accounts or a cross-check, which says nothing about indexing. */
-export type ChangeListener = (block: BlockRecord, change: { isProgress: boolean }) => void;
-
 export interface WriteOptions extends Partial<Omit<BlockPut, 'block'>> {
   /** Widens the intended range to the block. A lookup does not, or it would turn all heights up to it into a gap. */
   readonly isIntended?: boolean;
@@ -39,10 +36,8 @@ export class Writer {
   failure: TxErrorsError | undefined;
   /** When a block last changed in a way that counts as progress, by the wall clock. */
   lastChangeAt: Date | undefined;
-  /** Gives the rules that go with each commit of blocks. */
-  alertRules: () => readonly AlertRule[] = () => [];
   private readonly queue: Request[] = [];
-  private readonly changeListeners = new Set<ChangeListener>();
+  private readonly changeListeners = new Set<(block: BlockRecord) => void>();
   private readonly commitListeners = new Set<(result: CommitResult, command: Command) => void>();
   private committing: Promise<void> | undefined;
   private lastCommitAt = -Infinity;
@@ -51,12 +46,13 @@ export class Writer {
   constructor(
     private readonly store: BlockWriter,
     private readonly context: Pick<Context, 'logger' | 'metrics'>,
+    /** Gives the rules that go with each commit of blocks. */
+    private readonly alertRules: () => readonly AlertRule[] = () => [],
   ) {}
 
-  /** Calls `listener` with each block that a put has changed. Gives a function that unsubscribes it. */
-  onChange(listener: ChangeListener): () => void {
+  /** Calls `listener` with each block that a put has changed. */
+  onChange(listener: (block: BlockRecord) => void): void {
     this.changeListeners.add(listener);
-    return () => this.changeListeners.delete(listener);
   }
 
   onCommit(listener: (result: CommitResult, command: Command) => void): void {
@@ -182,9 +178,8 @@ export class Writer {
     blocks.forEach((result, position) => {
       if ('refused' in result || !result.changed) return;
       const mode = puts[position]?.mode;
-      const isProgress = mode !== 'addAccounts' && mode !== 'addWitness';
-      if (isProgress) this.lastChangeAt = now;
-      for (const listener of this.changeListeners) listener(result.held, { isProgress });
+      if (mode !== 'addAccounts' && mode !== 'addWitness') this.lastChangeAt = now;
+      for (const listener of this.changeListeners) listener(result.held);
     });
   }
 
