@@ -16,11 +16,11 @@ import { openStream } from './support/stream.js';
 
 async function everythingIn(store) {
   const blocks = [];
-  for (let from = 0; from !== undefined;) {
+  for (let from = 0; from < Infinity;) {
     const page = await readPage(store, { ...ALL_HEIGHTS, from });
     // Which node has answered depends on whether the witness was in time.
     blocks.push(...page.blocks.map((block) => ({ ...block, source: undefined })));
-    from = page.next;
+    from = Number(page.next_height ?? Infinity);
   }
   return { blocks, coverage: await store.coverage(), chain: await store.chain() };
 }

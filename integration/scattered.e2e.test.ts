@@ -105,9 +105,9 @@ describe('field case 43: the lists of an export', () => {
     const coverage = { ...NOTHING_HELD, pruned: rangesOf(heights) };
     const store = { readForStreams: (use) => use({ coverage }) };
     const pages = [];
-    for (let from = 0; from !== undefined; from = pages.at(-1).next)
+    for (let from = 0; from < Infinity; from = Number(pages.at(-1).next_height ?? Infinity))
       pages.push(await readPage(store, { from, to: Number.MAX_SAFE_INTEGER }));
     expect(pages.map(({ pruned }) => pruned.length)).toEqual([1, 1, 0.5].map((n) => n * RANGES_PER_PAGE));
-    expect(pages.flatMap(({ pruned }) => pruned)).toEqual(coverage.pruned);
+    expect(rangesIn(pages.flatMap(({ pruned }) => pruned))).toEqual(coverage.pruned);
   });
 });

@@ -3,7 +3,8 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { gunzipSync } from 'node:zlib';
 import { describe, expect, it } from '@jest/globals';
-import { contains } from '../../src/base/ranges.js';
+import { heightsIn } from '../../src/base/ranges.js';
+import { keepingOnly } from '../../src/model/records.js';
 import { triedHeights } from '../../src/store/coverage.js';
 import { blockAt, count, failure, idOf, apply } from '../../test/store/blocks.js';
 import { range } from '../support/network.js';
@@ -21,6 +22,7 @@ import {
   sceneStore,
   storeOf,
   succeed,
+  transactionAt,
   withStore,
 } from './stores.js';
 
@@ -35,30 +37,47 @@ export function describeRoundTrips() {
       expect(await answersOf(copy)).toEqual(await answersOf(original));
     });
 
-    it('keeps every block and every removed height where the original has joined its many holes', async () => {
+    it('answers as an original that has joined its many holes, and claims no more', async () => {
       const heights = count(3600, 8000);
       const isKept = (height) => height % 3 === 0 || height % 7 === 0;
-      const original = await storeOf(heights.map((height) => blockAt(height)));
+      const original = await storeOf(
+        heights.map((height) => (height % 5 ? blockAt(height) : failing(height, 0, 1))),
+      );
+      const keep = (block) => {
+        if (!isKept(block.height)) return undefined;
+        return block.height % 10 === 0 ? keepingOnly(block, ({ index }) => index === 1) : block;
+      };
       await withStore(original, async (store) => {
-        for (const from of heights.filter((height) => height % 400 === 0)) {
-          const removal = {
-            heights: [{ from, to: from + 399 }],
-            keep: (block) => (isKept(block.height) ? block : undefined),
-          };
-          await apply(store, { removal });
-        }
+        for (const from of heights.filter((height) => height % 400 === 0))
+          await apply(store, { removal: { heights: [{ from, to: from + 399 }], keep } });
       });
-      const [copy, source] = [
-        await contentsOf(await imported(await exported(original))),
-        await contentsOf(original),
-      ];
+      const restored = await imported(await exported(original));
+      const [copy, source] = [await contentsOf(restored), await contentsOf(original)];
       expect(source.coverage.partial.length).toBeGreaterThan(50);
       // Each store joins ranges in its own way, so a `partial` range may lie elsewhere in the copy.
       expect(copy.blocks).toEqual(source.blocks);
       expect(triedHeights(copy.coverage)).toEqual(triedHeights(source.coverage));
-      const isIn = (ranges) => (height) => contains(ranges ?? [], height);
-      expect(heights.filter(isIn(copy.coverage.complete)).every(isKept)).toBe(true);
-      expect(heights.filter(isIn(copy.coverage.pruned)).some(isKept)).toBe(false);
+      const states = new Map(source.blocks.map(({ height, state }) => [height, state]));
+      const statesIn = (ranges = []) => new Set([...heightsIn(ranges)].map((height) => states.get(height)));
+      expect(statesIn(copy.coverage.complete)).toEqual(new Set(['complete']));
+      expect([...statesIn(copy.coverage.pruned)].filter(Boolean)).toEqual([]);
+
+      const paths = [
+        ...heights
+          .filter((height) => height % 19 === 0)
+          .map((height) => `blocks/${height}/transaction_errors`),
+        ...count(15).map((n) => `transaction_errors/${transactionAt(8000 + 5 * n, 0)}`),
+        ...['transaction_errors?limit=1000', 'error_groups', 'error_counts'],
+      ];
+      const withoutRanges = (key, value) =>
+        key === 'incomplete' || key === 'message' ? value.length > 0 : value;
+      const answersFrom = async (datadir) => {
+        const server = await serveHistoric(datadir);
+        const answers = [];
+        for (const path of paths) answers.push(await server.get(`/v1/${path}`));
+        return JSON.parse(JSON.stringify(answers, withoutRanges));
+      };
+      expect(await answersFrom(restored)).toEqual(await answersFrom(original));
     });
 
     it('writes JSON Lines under names that give heights and checksums', async () => {

@@ -1,16 +1,14 @@
 import { posix } from 'node:path';
 import pLimit from 'p-limit';
-import { hasCode } from '../base/errors.js';
 import { normalize, subtract, union, type HeightRange, type Ranges } from '../base/ranges.js';
 import { rangeIn, rangesIn } from '../model/schema/ranges.js';
 import { mergeChainInfo, NO_CHAIN_INFO } from './chain-info.js';
 import {
   decodeManifest,
   MAX_MANIFEST_BYTES,
-  type ChunkEntry,
   type ChainInfo,
+  type ChunkEntry,
   type Manifest,
-  type ProtectionBody,
 } from './format/manifest.js';
 import { isManifestPath, rangeOfChunkPath } from './format/names.js';
 import { damaged, refusal } from './format/errors.js';
@@ -18,6 +16,8 @@ import type { ArchiveStorage } from './storage/storage.js';
 
 const MAX_BYTES_OF_ALL_MANIFESTS = 4 * MAX_MANIFEST_BYTES;
 const MANIFESTS_AT_ONCE = 8;
+
+type ListedManifest = Manifest & { readonly path: string };
 
 export interface ListedChunk {
   readonly path: string;
@@ -30,7 +30,7 @@ export interface Catalogue {
   /** The size of every manifest and chunk that is there, by path. */
   readonly sizes: ReadonlyMap<string, number>;
   /** Newest first. */
-  readonly manifests: readonly (Manifest & { readonly path: string })[];
+  readonly manifests: readonly ListedManifest[];
   readonly chainInfo: ChainInfo;
   /** Each listed chunk once. Those of newer manifests come first. */
   readonly chunks: readonly ListedChunk[];
@@ -44,23 +44,20 @@ export interface Catalogue {
   readonly skipped: Ranges;
   /** As in `Coverage`. It includes every chunk that format version 1 wrote. */
   readonly predatesChecks: Ranges;
-  /** The latest rules and pins of each store in each folder, newest first. */
-  readonly protections: readonly (Pick<Manifest, 'store'> & { path: string; body: ProtectionBody })[];
+  /** The manifests with the latest rules and pins of each store in each folder, newest first. */
+  readonly protections: readonly ListedManifest[];
   /** What a chunk's ETag was when an export last found it whole, by path. */
   readonly etags: ReadonlyMap<string, string>;
 }
 
 /** Fails with `bad_archive` if any manifest is unsound, or two are of different chains. */
-export async function readCatalogue(
-  storage: ArchiveStorage,
-  options: { isDeep: boolean },
-): Promise<Catalogue> {
-  const sizes = await storage.list(options);
-  const manifests = await readManifests(storage, sizes);
+export async function readCatalogue(storage: ArchiveStorage, scope: { isDeep: boolean }): Promise<Catalogue> {
+  const sizes = await storage.list(scope);
+  const manifests = await readManifests(storage, [...sizes.keys()].filter(isManifestPath).sort());
   const chunks = new Map<string, ListedChunk>();
   const replaced = new Set<string>();
   const etags = new Map<string, string>();
-  const protections = new Map<string, Catalogue['protections'][number]>();
+  const protections = new Map<string, ListedManifest>();
   for (const manifest of manifests) {
     const folder = manifest.path.slice(0, -posix.basename(manifest.path).length);
     for (const entry of manifest.chunks) {
@@ -70,9 +67,8 @@ export async function readCatalogue(
     for (const file of manifest.replaced ?? []) replaced.add(folder + file);
     for (const [file, etag] of Object.entries(manifest.etags ?? {}))
       if (!etags.has(folder + file)) etags.set(folder + file, etag);
-    const { path, store, protection: body } = manifest;
-    if (body && !protections.has(`${folder}${store}`))
-      protections.set(`${folder}${store}`, { path, store, body });
+    const owner = `${folder}${manifest.store}`;
+    if (manifest.protection && !protections.has(owner)) protections.set(owner, manifest);
   }
   const unlisted = [...sizes.keys()].sort().flatMap((path) => {
     const range = chunks.has(path) || replaced.has(path) ? undefined : rangeOfChunkPath(path);
@@ -97,7 +93,7 @@ export async function readCatalogue(
   };
 }
 
-function absentHeights(manifests: Catalogue['manifests']): Pick<Catalogue, 'pruned' | 'skipped'> {
+function absentHeights(manifests: ListedManifest[]): Pick<Catalogue, 'pruned' | 'skipped'> {
   let pruned: Ranges = [];
   let skipped: Ranges = [];
   for (const manifest of manifests.toReversed()) {
@@ -108,13 +104,9 @@ function absentHeights(manifests: Catalogue['manifests']): Pick<Catalogue, 'prun
   return { pruned, skipped };
 }
 
-async function readManifests(
-  storage: ArchiveStorage,
-  sizes: Catalogue['sizes'],
-): Promise<Catalogue['manifests']> {
-  const paths = [...sizes.keys()].filter(isManifestPath).sort();
+async function readManifests(storage: ArchiveStorage, paths: string[]): Promise<ListedManifest[]> {
   let bytesRead = 0;
-  const read = async (path: string): Promise<Catalogue['manifests'][number]> => {
+  const read = async (path: string): Promise<ListedManifest> => {
     const bytes = await storage.read(path, MAX_MANIFEST_BYTES);
     if (!bytes) throw damaged(path, 'has vanished');
     if ((bytesRead += bytes.length) > MAX_BYTES_OF_ALL_MANIFESTS)
@@ -126,15 +118,11 @@ async function readManifests(
   return manifests.sort((a, b) => Date.parse(b.created_at) - Date.parse(a.created_at));
 }
 
-function commonChainInfo(manifests: Catalogue['manifests']): ChainInfo {
+function commonChainInfo(manifests: ListedManifest[]): ChainInfo {
   let chainInfo = NO_CHAIN_INFO;
-  for (const manifest of manifests.toReversed()) {
-    try {
-      chainInfo = mergeChainInfo(chainInfo, manifest, 'the rest of the archive');
-    } catch (error) {
-      if (!hasCode(error, 'conflict')) throw error;
-      throw refusal(manifest.path, `is foreign: ${error.message}`, 'give each network a place of its own');
-    }
-  }
+  for (const manifest of manifests.toReversed())
+    chainInfo = mergeChainInfo(chainInfo, manifest, 'the rest of the archive', (conflict) =>
+      refusal(manifest.path, `is foreign: ${conflict}`, 'give each network a place of its own'),
+    );
   return chainInfo;
 }

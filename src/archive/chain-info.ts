@@ -1,5 +1,5 @@
 import { hull, overlap, type HeightRange } from '../base/ranges.js';
-import { mergeChains, type Chain } from '../model/chains.js';
+import { chainConflict, mergeChains, type Chain } from '../model/chains.js';
 import { rangeBody, rangeIn } from '../model/schema/ranges.js';
 import type { ChainInfo } from './format/manifest.js';
 
@@ -28,13 +28,18 @@ export function intendedIn({ intended_range: range }: ChainInfo): HeightRange | 
 /** Cuts the intended range down to `range`. */
 export function chainInfoWithin(chainInfo: ChainInfo, range: HeightRange): ChainInfo {
   const whole = intendedIn(chainInfo);
-  const intended = whole && hull([overlap(whole, range)]);
-  return { ...chainInfo, intended_range: intended ? rangeBody(intended) : null };
+  return chainInfoOf(chainIn(chainInfo), whole && hull([overlap(whole, range)]));
 }
 
-/** Gives the same result in either order. Fails with `conflict`, whose message is about `incoming` and names `holder`. */
-export function mergeChainInfo(held: ChainInfo, incoming: ChainInfo, holder: string): ChainInfo {
+/** Gives the same result in either order. A conflict is worded for `refusal` about `incoming`, and names `holder`. */
+export function mergeChainInfo(
+  held: ChainInfo,
+  incoming: ChainInfo,
+  holder: string,
+  refusal: (conflict: string) => Error,
+): ChainInfo {
   const [own, other] = [chainIn(held), chainIn(incoming)];
-  const chain = other ? mergeChains(own, other, holder) : own;
-  return chainInfoOf(chain, hull([intendedIn(held), intendedIn(incoming)]));
+  const conflict = other && chainConflict(own, other, holder);
+  if (conflict) throw refusal(conflict);
+  return chainInfoOf(other ? mergeChains(own, other) : own, hull([intendedIn(held), intendedIn(incoming)]));
 }

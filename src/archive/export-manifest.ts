@@ -10,54 +10,45 @@ import {
 } from '../base/ranges.js';
 import { rangeBody, rangeIn, rangesIn } from '../model/schema/ranges.js';
 import type { ExportPlan } from './export-plan.js';
-import { encodeManifest, type ChunkEntry } from './format/manifest.js';
+import { encodeManifest, type ChunkEntry, type ManifestFile } from './format/manifest.js';
 import { NO_PROTECTION } from './protection.js';
 
 /** A checkpoint keeps the longest. The next export reads the others again, which is only slower. */
 const MAX_CHECKED_RANGES = 1000;
 
-/** What an export has found and written. */
-export interface ExportResult {
-  /** The chunks of the store's blocks. */
-  readonly own: readonly ChunkEntry[];
+/** What an export has found and written so far. */
+export class ExportResult {
+  /** The chunks of the store's blocks, by file. */
+  readonly own = new Map<string, ChunkEntry>();
   /** Sound chunks that no manifest listed. */
-  readonly adopted: readonly ChunkEntry[];
+  readonly adopted: ChunkEntry[] = [];
   /** Damaged chunks whose blocks are now in others. */
-  readonly replaced: string[];
-  /** The ETag of each chunk that is known to be whole. */
-  readonly etags: readonly (readonly [file: string, etag: string | undefined])[];
-  /** As in `Coverage`, for the heights that were read. */
-  readonly pruned: Ranges;
-  readonly partial: Ranges;
-  readonly hasNewChainInfo: boolean;
+  readonly replaced: string[] = [];
+  /** The chunks that are known to be whole, each with its ETag if it has one. */
+  readonly whole = new Map<string, string | undefined>();
+  // As in `Coverage`, for the heights that have been read.
+  pruned: Ranges = [];
+  partial: Ranges = [];
 }
 
 /** Builds a manifest of only what the folder's earlier ones do not say. Undefined if they say it all. */
-export function nextManifest(
-  plan: ExportPlan,
-  result: ExportResult,
-): { name: string; bytes: Buffer } | undefined {
+export function nextManifest(plan: ExportPlan, result: ExportResult): ManifestFile | undefined {
   const { range, span, store, chainInfo, state, catalogue } = plan;
   const scope = clip(union(catalogue.covered, [range]), span);
   const skipped = intersect(rangesIn(state.skipped), scope);
   const predatesChecks = intersect(rangesIn(state.predates_checks), scope);
+  const newEtags = [...result.whole].filter(([file, etag]) => etag && etag !== catalogue.etags.get(file));
   const lists = {
-    pruned: subtract(subtract(union(result.partial, result.pruned), skipped), catalogue.pruned).map(
-      rangeBody,
-    ),
+    pruned: subtract(union(result.partial, result.pruned), union(skipped, catalogue.pruned)).map(rangeBody),
     skipped: subtract(skipped, catalogue.skipped).map(rangeBody),
     unskipped: subtract(intersect(catalogue.skipped, scope), skipped).map(rangeBody),
     predates_checks: subtract(predatesChecks, catalogue.predatesChecks).map(rangeBody),
     chunks: chunksToList(plan, result),
     replaced: result.replaced,
-    etags: Object.fromEntries(
-      result.etags.flatMap(([file, etag]) =>
-        etag && etag !== catalogue.etags.get(file) ? [[file, etag]] : [],
-      ),
-    ),
+    etags: Object.fromEntries(newEtags) as Record<string, string>,
   };
   // A store's rules and pins replace only its own earlier ones. Another store's may protect other blocks.
-  const archived = catalogue.protections.find((known) => known.store === store)?.body ?? NO_PROTECTION;
+  const archived = catalogue.protections.find((known) => known.store === store)?.protection ?? NO_PROTECTION;
   const protection =
     state.protection && !isDeepStrictEqual(state.protection, archived) ? state.protection : undefined;
   const checkpoint = {
@@ -65,7 +56,7 @@ export function nextManifest(
     checked: keepLongest(rangesIn(state.checkpoint.checked), MAX_CHECKED_RANGES).map(rangeBody),
   };
   const addsAnything =
-    result.hasNewChainInfo ||
+    plan.hasNewChainInfo ||
     protection !== undefined ||
     Object.values(lists).some((list) => Object.keys(list).length > 0) ||
     !catalogue.manifests.some((manifest) => isDeepStrictEqual(manifest.checkpoint, checkpoint));
@@ -87,5 +78,5 @@ function chunksToList({ catalogue }: ExportPlan, { own, adopted }: ExportResult)
       !adoptedRanges.some(meets) && catalogue.chunks.find(({ range }) => meets(range))?.path === entry.file
     );
   };
-  return [...own.filter((entry) => !comesFirst(entry)), ...adopted];
+  return [...[...own.values()].filter((entry) => !comesFirst(entry)), ...adopted];
 }

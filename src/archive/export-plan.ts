@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { groupBy } from '../base/collections.js';
 import { requestedRange, type RangeRequest } from '../base/range-request.js';
 import {
@@ -10,9 +11,10 @@ import {
   type HeightRange,
   type Ranges,
 } from '../base/ranges.js';
-import { rangesIn } from '../model/schema/ranges.js';
+import { rangeIn, rangesIn } from '../model/schema/ranges.js';
 import { readCatalogue, type Catalogue } from './catalogue.js';
-import { chainIn, chainInfoWithin, intendedIn } from './chain-info.js';
+import { chainIn, chainInfoWithin, intendedIn, mergeChainInfo } from './chain-info.js';
+import { refusal } from './format/errors.js';
 import { MAX_HEIGHT, windowOf, type Checkpoint, type ChainInfo, type Manifest } from './format/manifest.js';
 import { rulesIn } from './protection.js';
 import { wholeState, type ExportSource, type StoreState } from './state.js';
@@ -27,6 +29,7 @@ export interface ExportPlan {
   /** The name by which the manifests know this store. */
   readonly store: string;
   readonly chainInfo: ChainInfo;
+  readonly hasNewChainInfo: boolean;
   readonly state: StoreState;
   readonly catalogue: Catalogue;
 }
@@ -37,8 +40,8 @@ export async function planExport(
   source: ExportSource,
   storage: ArchiveStorage,
 ): Promise<ExportPlan | undefined> {
-  const { chainInfo, stored } = await source.pages({ from: 0, to: 0 });
-  const own = stored && hull([stored, intendedIn(chainInfo)]);
+  const page = await source.pages({ from: 0, to: 0 });
+  const own = page.stored_range && hull([rangeIn(page.stored_range), intendedIn(page)]);
   if (!own) return undefined;
   const asked = requestedRange(request, own);
   const catalogue = await readCatalogue(storage, { isDeep: false });
@@ -47,6 +50,11 @@ export async function planExport(
   // A negative start moves up with the chain. It reaches back to the archive, or a missed run would leave a hole.
   const below = (request.startHeight ?? 0) < 0 && clip(archived, { from: 0, to: asked.from - 1 }).at(-1);
   const range = below ? { from: below.to + 1, to: asked.to } : asked;
+
+  const chainInfo = chainInfoWithin(page, range);
+  const merged = mergeChainInfo(chainInfo, catalogue.chainInfo, 'the store', (conflict) =>
+    foreignTo(storage, catalogue.manifests[0]?.path ?? storage.name, conflict),
+  );
 
   const last = await lastExportOf(source, catalogue);
   const others = subtract(archived, [range]);
@@ -61,10 +69,15 @@ export async function planExport(
     outdated: since ? joinedWithin(others, union(since.changed, unlisted)) : others,
     span: { from: Math.min(own.from, chainIn(chainInfo)?.sporks[0]?.rootHeight ?? Infinity), to: own.to },
     store: last?.store ?? state.checkpoint.change,
-    chainInfo: chainInfoWithin(chainInfo, range),
+    chainInfo,
+    hasNewChainInfo: !isDeepStrictEqual(merged, catalogue.chainInfo),
     state,
     catalogue,
   };
+}
+
+export function foreignTo({ name }: ArchiveStorage, file: string, problem: string): Error {
+  return refusal(file, `in ${name} is foreign: ${problem}`, 'give this network another --to');
 }
 
 /** Finds this store's latest manifest by its checkpoint, which works only while the store's change log holds that. */

@@ -1,4 +1,4 @@
-import { hasCode, TxErrorsError } from '../base/errors.js';
+import { hasCode, ignoreError, type TxErrorsError } from '../base/errors.js';
 import { demandsEveryHeight, requestedRange, type RangeRequest } from '../base/range-request.js';
 import {
   clip,
@@ -20,14 +20,13 @@ import { chainInfoWithin, intendedIn } from './chain-info.js';
 import { checkBytes, checkSize } from './format/chunk-reader.js';
 import { damaged, refusal } from './format/errors.js';
 import { windowOf } from './format/manifest.js';
-import { isEmptyProtection, rulesIn } from './protection.js';
+import { isEmptyProtection, NO_PROTECTION, rulesIn } from './protection.js';
 import { emptyReport, type ArchiveReportBody } from './report.js';
 import type { ArchiveStorage } from './storage/storage.js';
 import type { ImportTarget, ScopeStep } from './target.js';
 
 const UNFINISHED = 'its export has not finished, or its manifest is missing';
 const EXPORT_AGAIN = 'run that export again';
-const RANGES_AT_ONCE = 500;
 const MAX_READ_AHEAD_BYTES = 16 * 2 ** 20;
 
 /**
@@ -44,16 +43,16 @@ export async function importArchive(
   const { chainInfo, chunks, unlisted, pruned, skipped, protections } = catalogue;
   const ofChunks = [...chunks, ...unlisted].map(({ range }) => range);
   const own = hull([intendedIn(chainInfo), ...ofChunks, ...pruned, ...skipped]);
-  for (const { path, body } of protections) rulesIn(body, path);
-  if (catalogue.manifests.length === 0 || !own) {
-    throw unlisted[0]
-      ? refusal(unlisted[0].path, `in ${storage.name} has no manifest: ${UNFINISHED}`, EXPORT_AGAIN)
-      : refusal(
-          storage.name,
-          'holds no archive (no manifest is there)',
-          'give --from what export had as --to',
-        );
-  }
+  for (const { path, protection = NO_PROTECTION } of protections) rulesIn(protection, path);
+  const [first] = unlisted;
+  if (catalogue.manifests.length === 0 && first)
+    throw refusal(first.path, `in ${storage.name} has no manifest: ${UNFINISHED}`, EXPORT_AGAIN);
+  if (!own)
+    throw refusal(
+      storage.name,
+      'holds no archive (no manifest is there)',
+      'give --from what export had as --to',
+    );
   const run = new Import(requestedRange(request, own), catalogue, storage, target, signal);
   try {
     await run.checkSameBlocks();
@@ -62,12 +61,16 @@ export async function importArchive(
     return await run.finish(demandsEveryHeight(request));
   } catch (error) {
     if (signal.aborted) return run.stopped();
-    throw hasCode(error, 'conflict') ? run.foreign(catalogue.manifests[0]?.path ?? '', error) : error;
+    throw hasCode(error, 'conflict') ? foreign(catalogue.manifests[0]?.path ?? '', error) : error;
   }
 }
 
+function foreign(file: string, { message }: TxErrorsError): TxErrorsError {
+  return refusal(file, `is foreign: ${message}`, 'import it into a store of its own');
+}
+
 class Import {
-  private readonly report: ArchiveReportBody;
+  private readonly report = emptyReport();
   private readonly scope: ScopeStep;
   /** Sorted by window. Within a window the newest comes first, because the first text that a store gets wins. */
   private readonly chunks: ListedChunk[];
@@ -86,7 +89,7 @@ class Import {
     private readonly target: ImportTarget,
     private readonly signal: AbortSignal,
   ) {
-    this.report = { ...emptyReport(), range: rangeBody(range) };
+    this.report.range = rangeBody(range);
     this.scope = { facts: chainInfoWithin(catalogue.chainInfo, range), range: rangeBody(range) };
     this.chunks = catalogue.chunks
       .filter((chunk) => clip([chunk.range], range).length > 0)
@@ -111,9 +114,10 @@ class Import {
   /** Rules and pins are stored first, so that a running server's limits never see the blocks unprotected. */
   async storeProtection(): Promise<void> {
     if (this.isEmpty) return;
-    for (const { body } of this.catalogue.protections) {
-      if (isEmptyProtection(body)) continue;
-      for (const { name, stored_as: storedAs } of (await this.target.protect(this.scope, body)).renamed)
+    for (const { protection = NO_PROTECTION } of this.catalogue.protections) {
+      if (isEmptyProtection(protection)) continue;
+      const { renamed } = await this.target.protect({ ...this.scope, protection });
+      for (const { name, stored_as: storedAs } of renamed)
         this.report.notes.push(
           `the store keeps its own rules, and has the archive's ${quote(name)} as the admin rule ${quote(storedAs)}`,
         );
@@ -121,7 +125,9 @@ class Import {
   }
 
   async storeChunks(progress: JobProgress): Promise<void> {
-    this.refuseUnlisted();
+    // Even where a listed chunk spans its heights, an unlisted one may have blocks or texts that the other lacks.
+    for (const { path, range } of this.catalogue.unlisted)
+      this.refuse(range, `${path} is in no manifest: ${UNFINISHED}; ${EXPORT_AGAIN}`);
     progress.total = this.chunks.reduce((sum, { entry }) => sum + entry.blocks, 0);
     let unmarked = this.range.from;
     for (const [position, chunk] of this.chunks.entries()) {
@@ -133,7 +139,7 @@ class Import {
         unmarked = from;
       }
       const damage = await this.unlessDamaged(chunk, () => this.storeChunk(chunk, this.chunks[position + 1]));
-      if (damage) this.refuse([chunk.range], damage.message.replace(chunk.entry.file, chunk.path));
+      if (damage) this.refuse(chunk.range, damage.message.replace(chunk.entry.file, chunk.path));
       else this.imported = union(clip(this.imported, windowOf(from)), [chunk.range]);
       progress.done += chunk.entry.blocks;
     }
@@ -146,19 +152,16 @@ class Import {
     if (this.isAllRefused) return { ...report, summary: `Nothing is imported: ${storage.name} is refused.` };
     if (this.isEmpty)
       return { ...report, summary: `${storage.name} has nothing at ${heights}, so nothing is imported.` };
-    const { findings: gaps } = await this.target.finish({
-      ...this.scope,
-      is_whole: report.chunks.refused === 0,
-    });
+    const { moved, skipped, refused } = report.chunks;
+    const { findings: gaps } = await this.target.finish({ ...this.scope, is_whole: refused === 0 });
     if (removed.length > 0) {
-      const skipped = `${counted(countHeights(removed), 'block')} (${formatRanges(removed)})`;
-      report.notes.push(`left out ${skipped} that the store's own retention has removed`);
+      const blocks = `${counted(countHeights(removed), 'block')} (${formatRanges(removed)})`;
+      report.notes.push(`left out ${blocks} that the store's own retention has removed`);
     }
     if (this.retracted.length > 0)
       report.notes.push(
         `left out failures at heights ${formatRanges(this.retracted)} that a later export, with two witnesses, no longer has`,
       );
-    const { moved, skipped, refused } = report.chunks;
     const done =
       `Imported ${counted(report.blocks, 'block')} of ${heights} from ${storage.name}: ` +
       `${counted(moved, 'chunk')} merged, ${skipped} held already, ${refused} refused.`;
@@ -173,10 +176,6 @@ class Import {
   stopped(): ArchiveReportBody {
     const summary = `Stopped on request after ${counted(this.report.blocks, 'block')}. Run it again to go on.`;
     return { ...this.report, summary };
-  }
-
-  foreign(file: string, { message }: TxErrorsError): TxErrorsError {
-    return refusal(file, `is foreign: ${message}`, 'import it into a store of its own');
   }
 
   private get isEmpty(): boolean {
@@ -208,7 +207,14 @@ class Import {
     }
     const bytes = await this.read(chunk);
     // After a new chunk the next is probably new too, so it is read while the store waits for its disk.
-    if (next && standing === 'new' && next.entry.content_bytes <= MAX_READ_AHEAD_BYTES) this.readAhead(next);
+    if (next && standing === 'new' && next.entry.content_bytes <= MAX_READ_AHEAD_BYTES) {
+      this.ahead = { chunk: next, bytes: this.read(next) };
+      // A failure is reported when that chunk has its turn.
+      this.ahead.bytes.then(
+        (file) => this.target.expect?.({ ...step, chunk: next.entry }, file),
+        ignoreError,
+      );
+    }
     const within = (ranges: Ranges): RangeBody[] => clip(ranges, chunk.range).map(rangeBody);
     const heights = {
       superseded: within(this.imported),
@@ -233,7 +239,7 @@ class Import {
       return await work();
     } catch (error) {
       if (hasCode(error, 'bad_archive')) return error;
-      throw hasCode(error, 'conflict') ? this.foreign(path, error) : error;
+      throw hasCode(error, 'conflict') ? foreign(path, error) : error;
     }
   }
 
@@ -241,16 +247,6 @@ class Import {
     const size = this.catalogue.sizes.get(path);
     if (size === undefined) throw damaged(entry.file, 'is missing');
     checkSize(entry, size);
-  }
-
-  private readAhead(chunk: ListedChunk): void {
-    const bytes = this.read(chunk);
-    this.ahead = { chunk, bytes };
-    // A failure is reported when the chunk has its turn.
-    bytes.then(
-      (read) => this.target.expect?.({ ...this.scope, chunk: chunk.entry }, read),
-      () => undefined,
-    );
   }
 
   private async read(chunk: ListedChunk): Promise<Buffer> {
@@ -263,31 +259,19 @@ class Import {
     return bytes;
   }
 
-  /** Even where a listed chunk spans its heights, an unlisted one may have blocks or texts that the other lacks. */
-  private refuseUnlisted(): void {
-    for (const { path, range } of this.catalogue.unlisted) {
-      const heights = clip([range], this.range);
-      if (heights.length > 0)
-        this.refuse(heights, `${path} is in no manifest: ${UNFINISHED}; ${EXPORT_AGAIN}`);
-    }
-  }
-
-  private refuse(heights: Ranges, message: string): void {
+  private refuse(ofChunk: HeightRange, message: string): void {
+    const heights = clip([ofChunk], this.range);
+    if (heights.length === 0) return;
     this.report.chunks.refused++;
-    this.report.findings.push(...findingOf('refused', clip(heights, this.range), message));
+    this.report.findings.push(...findingOf('refused', heights, message));
     this.refusedHeights = union(this.refusedHeights, heights);
   }
 
   private async markPruned(heights: HeightRange): Promise<void> {
     const { catalogue, refusedHeights: refused } = this;
     const within = (ranges: Ranges): RangeBody[] => subtract(clip(ranges, heights), refused).map(rangeBody);
-    const [pruned, skipped] = [
-      within(subtract(catalogue.pruned, catalogue.skipped)),
-      within(catalogue.skipped),
-    ];
-    while (pruned.length + skipped.length > 0) {
-      const step = { pruned: pruned.splice(0, RANGES_AT_ONCE), skipped: skipped.splice(0, RANGES_AT_ONCE) };
-      await this.target.prune({ ...this.scope, ...step });
-    }
+    const pruned = within(subtract(catalogue.pruned, catalogue.skipped));
+    const skipped = within(catalogue.skipped);
+    if (pruned.length + skipped.length > 0) await this.target.prune({ ...this.scope, pruned, skipped });
   }
 }

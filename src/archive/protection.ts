@@ -22,14 +22,10 @@ export function protectionIn(metadata: Metadata): ProtectionBody {
   const { rules, pins } = new Protection(metadata);
   return {
     rules: rules.map(({ body }) => body).sort((a, b) => (a.name < b.name ? -1 : 1)),
-    pins: sortedPins([...pins].map(([id, height]) => ({ block_id: id, block_height: String(height) }))),
+    pins: [...pins]
+      .sort(([id, height], [otherId, otherHeight]) => height - otherHeight || (id < otherId ? -1 : 1))
+      .map(([id, height]) => ({ block_id: id, block_height: String(height) })),
   };
-}
-
-function sortedPins(pins: ProtectionBody['pins']): ProtectionBody['pins'] {
-  return pins.toSorted(
-    (a, b) => Number(a.block_height) - Number(b.block_height) || (a.block_id < b.block_id ? -1 : 1),
-  );
 }
 
 /** Parses the rules as a store does. Fails with `bad_archive`, naming `holder`, if one would keep a store from opening. */
@@ -50,12 +46,13 @@ export interface Additions {
 /** What a store with this metadata gains from an archive's rules and pins. Its own stay as they are. */
 export function additionsTo(metadata: Metadata, incoming: ProtectionBody): Additions {
   const own = protectionIn(metadata).rules;
-  const held = new Map(own.map((rule) => [rule.name, rule]));
+  const held = new Map(own.map((rule) => [rule.name, meaningOf(rule)]));
   // Imported file rules become admin rules here, or the next start with the store's own file would drop them.
   const hasOwnFile = own.some(({ source }) => source === 'file');
   const additions: Additions = { entries: [], renamed: [] };
   for (const rule of rulesIn(incoming, 'the archive')) {
-    const differs = (name: string): boolean => held.has(name) && !isSameRule(held.get(name), rule);
+    const differs = (name: string): boolean =>
+      held.has(name) && !isDeepStrictEqual(held.get(name), meaningOf(rule));
     const isDisplaced = held.has(rule.name) ? differs(rule.name) : hasOwnFile && rule.source === 'file';
     let { name } = rule;
     if (isDisplaced) {
@@ -65,7 +62,7 @@ export function additionsTo(metadata: Metadata, incoming: ProtectionBody): Addit
     }
     if (held.has(name)) continue;
     const stored: KeepRuleBody = isDisplaced ? { ...rule, name, source: 'admin' } : rule;
-    held.set(name, stored);
+    held.set(name, meaningOf(stored));
     additions.entries.push(ruleEntry(stored));
   }
   for (const { block_id: id, block_height: height } of incoming.pins)
@@ -75,10 +72,6 @@ export function additionsTo(metadata: Metadata, incoming: ProtectionBody): Addit
 
 function meaningOf({ name: _, source: __, ...meaning }: KeepRuleBody): object {
   return meaning;
-}
-
-function isSameRule(a: KeepRuleBody | undefined, b: KeepRuleBody): boolean {
-  return a !== undefined && isDeepStrictEqual(meaningOf(a), meaningOf(b));
 }
 
 /** The name follows from the rule, so that a repeated import adds nothing. */

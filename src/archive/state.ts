@@ -9,7 +9,7 @@ import { heldHeights, isAbsence } from '../store/coverage.js';
 import type { MetadataReader } from '../store/store.js';
 import type { ChangedSpan, StreamSnapshot, Streamable } from '../store/stream-snapshot.js';
 import { Checkpoint, schemaError, Heights, MAX_HEIGHT, ProtectionBody } from './format/manifest.js';
-import { readPage, type BlockPages } from './pages.js';
+import { readPage, type BlockPage } from './pages.js';
 import { isEmptyProtection, protectionIn } from './protection.js';
 
 /** One answer covers at most this many changes, and ends with the change that reaches this many ranges. */
@@ -31,7 +31,8 @@ export type StoreState = Static<typeof StoreState>;
 
 /** A store that is exported, in this process or behind a listener. */
 export interface ExportSource {
-  readonly pages: BlockPages;
+  /** Gives the first page of a range. */
+  readonly pages: (range: HeightRange) => Promise<BlockPage>;
   /** `since` is the `change` of a checkpoint, and `from` the first height of the page. */
   state(since?: string, from?: number): Promise<StoreState>;
 }

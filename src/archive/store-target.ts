@@ -3,14 +3,15 @@ import { hasCode, ignoreError, TxErrorsError } from '../base/errors.js';
 import {
   clip,
   contains,
+  hull,
   intersect,
   isWithin,
   rangesOf,
   subtract,
   union,
-  type HeightRange,
   type Ranges,
 } from '../base/ranges.js';
+import { mergeChains, type Chain } from '../model/chains.js';
 import { stillTrue } from '../model/merge.js';
 import { knowsFailures, type BlockRecord, type BlockSummary } from '../model/records.js';
 import type { RangeBody } from '../model/schema/bodies.js';
@@ -20,9 +21,9 @@ import { heldHeights } from '../store/coverage.js';
 import type { BlockReader, MetadataReader } from '../store/store.js';
 import type { Streamable } from '../store/stream-snapshot.js';
 import type { Writer } from '../store/writer/writer.js';
-import { chainIn, chainInfoOf, intendedIn, mergeChainInfo } from './chain-info.js';
+import { chainIn, intendedIn } from './chain-info.js';
 import { readChunk } from './format/chunk-reader.js';
-import { blockFingerprint, chunkFingerprint } from './format/fingerprint.js';
+import { chunkFingerprint } from './format/fingerprint.js';
 import type { ChainInfo } from './format/manifest.js';
 import { additionsTo } from './protection.js';
 import { gapFindings } from './report.js';
@@ -55,48 +56,49 @@ export function storeTarget(access: StoreAccess): ImportTarget {
   const waiting = new Map<string, string>();
 
   /** Fails with `conflict` if the store is of another chain. */
-  async function heldAt(facts: ChainInfo, heights: HeightRange): Promise<BlockSummary[]> {
+  async function heldAt(facts: ChainInfo, chunk: RangeBody): Promise<BlockSummary[]> {
     const store = (await access.existing())?.store;
     if (!store) return [];
-    mergeChainInfo(chainInfoOf(await store.chain(), undefined), facts, 'the store');
-    if (clip(heldHeights(await store.coverage()), heights).length === 0) return [];
-    return store.readForStreams((snapshot) => snapshot.summaries(heights));
+    await newChain(store, facts);
+    if (clip(heldHeights(await store.coverage()), rangeIn(chunk)).length === 0) return [];
+    return store.readForStreams((snapshot) => snapshot.summaries(rangeIn(chunk)));
   }
 
   /** Opens or creates the store, and merges the archive's chain and intended range into it. */
   async function prepare(facts: ChainInfo): Promise<StoreParts> {
-    const parts = await access.created();
-    const { store, writer } = parts;
-    const held = chainInfoOf(await store.chain(), (await store.coverage()).intended);
-    const merged = mergeChainInfo(held, facts, 'the store');
+    const { store, writer } = await access.created();
+    const chain = await newChain(store, facts);
     if (waiting.size > 0)
       await writer.setMetadata(...Array.from(waiting, ([name, text]) => ({ name, text })));
     waiting.clear();
-    const [chain, intended] = [chainIn(merged), intendedIn(merged)];
-    if (chain && !isDeepStrictEqual(chain, chainIn(held))) await writer.setChain(chain);
+    if (chain) await writer.setChain(chain);
     // The range is set before any block, so that after a kill or a refusal the rest reads as missing.
-    if (intended && !isDeepStrictEqual(intended, intendedIn(held))) {
-      const added = subtract([intended], listOf(intendedIn(held)));
-      await setPending(writer, union(await pendingIn(store), added));
-      await writer.intend(intended);
+    const { intended } = await store.coverage();
+    const widened = hull([intended, intendedIn(facts)]);
+    if (widened && !isDeepStrictEqual(widened, intended)) {
+      await setPending(
+        writer,
+        union(await pendingIn(store), subtract([widened], intended ? [intended] : [])),
+      );
+      await writer.intend(widened);
     }
-    return parts;
+    return { store, writer };
   }
 
   return {
     async inspect({ facts, chunk }) {
-      const held = await heldAt(facts, rangeIn(chunk));
+      const held = await heldAt(facts, chunk);
       if (held.length === 0) return { standing: 'new' };
-      const isSame = chunk.outline !== null && chunk.outline === chunkFingerprint(held.map(blockFingerprint));
+      const isSame = chunk.outline !== null && chunk.outline === chunkFingerprint(held);
       return { standing: isSame ? 'held' : 'overlaps' };
     },
     async compare({ facts, chunk }, bytes) {
       const blocks = await readChunk(chunk, bytes, facts.chain_id);
-      return { shared: sharedHeights(blocks, await heldAt(facts, rangeIn(chunk))).size };
+      return { shared: sharedHeights(blocks, await heldAt(facts, chunk)).size };
     },
-    async protect({ facts }, protection) {
+    async protect({ facts, protection }) {
       const parts = await access.existing();
-      mergeChainInfo(chainInfoOf(await parts?.store.chain(), undefined), facts, 'the store');
+      if (parts) await newChain(parts.store, facts);
       const { entries, renamed } = additionsTo((await parts?.store.metadata()) ?? waiting, protection);
       if (!parts) for (const { name, text = '' } of entries) waiting.set(name, text);
       else if (entries.length > 0) await parts.writer.setMetadata(...entries);
@@ -110,7 +112,7 @@ export function storeTarget(access: StoreAccess): ImportTarget {
     },
     async store({ facts, range, chunk, superseded, predates_checks: predating }, bytes) {
       const all = await (readAhead.get(bytes) ?? readChunk(chunk, bytes, facts.chain_id));
-      const shared = sharedHeights(all, await heldAt(facts, rangeIn(chunk)));
+      const shared = sharedHeights(all, await heldAt(facts, chunk));
       const heights = rangeIn(range);
       const blocks = all.filter(({ height }) => isWithin(heights, height));
       // A placeholder that knows no failures adds nothing to a held block, and would replace its cause with an older one.
@@ -128,7 +130,7 @@ export function storeTarget(access: StoreAccess): ImportTarget {
       const { store, writer } = await prepare(facts);
       const { intended } = await store.coverage();
       // Nothing fetches a pruned height, so another instance's limits must not close this store's own gaps.
-      const own = subtract(listOf(intended), await pendingIn(store));
+      const own = subtract(intended ? [intended] : [], await pendingIn(store));
       await writer.run({
         type: 'mark',
         markPruned: subtract(rangesIn(pruned), own),
@@ -145,8 +147,11 @@ export function storeTarget(access: StoreAccess): ImportTarget {
   };
 }
 
-function listOf(range: HeightRange | undefined): Ranges {
-  return range ? [range] : [];
+/** The chain that the store has with the archive's sporks. Undefined if they add nothing. Fails with `conflict`. */
+async function newChain(store: BlockReader, facts: ChainInfo): Promise<Chain | undefined> {
+  const [own, incoming] = [await store.chain(), chainIn(facts)];
+  const merged = incoming && mergeChains(own, incoming);
+  return isDeepStrictEqual(merged, own) ? undefined : merged;
 }
 
 async function pendingIn(store: MetadataReader): Promise<Ranges> {
@@ -154,10 +159,8 @@ async function pendingIn(store: MetadataReader): Promise<Ranges> {
 }
 
 function setPending(writer: Writer, heights: Ranges): Promise<void> {
-  return writer.setMetadata({
-    name: PENDING,
-    text: heights.length > 0 ? JSON.stringify(heights) : undefined,
-  });
+  const text = heights.length > 0 ? JSON.stringify(heights) : undefined;
+  return writer.setMetadata({ name: PENDING, text });
 }
 
 /** Fails with `conflict` if the two have different blocks at one height. */

@@ -1,11 +1,12 @@
-import { Type, type Static } from '@sinclair/typebox';
+import { Type, type Static, type TObject } from '@sinclair/typebox';
 import type { RangeBody } from '../model/schema/bodies.js';
 import type { FindingBody } from '../model/schema/jobs.js';
-import { ChunkEntry, ChainInfo, Heights, type ProtectionBody } from './format/manifest.js';
+import { ChunkEntry, ChainInfo, Heights, ProtectionBody } from './format/manifest.js';
 import type { Additions } from './protection.js';
 
 /** Every step repeats the archive's chain and the range of the import, so that a server keeps no state for it. */
 const scope = { facts: ChainInfo, range: Heights };
+export type ScopeStep = Static<TObject<typeof scope>>;
 
 export const ChunkStep = Type.Object({
   ...scope,
@@ -17,22 +18,16 @@ export const ChunkStep = Type.Object({
 });
 export type ChunkStep = Static<typeof ChunkStep>;
 
-export const ScopeStep = Type.Object(scope);
-export type ScopeStep = Static<typeof ScopeStep>;
+export const ProtectStep = Type.Object({ ...scope, protection: ProtectionBody });
 
 export const PrunedStep = Type.Object({
   ...scope,
   pruned: Type.Array(Heights),
   skipped: Type.Optional(Type.Array(Heights)),
 });
-export type PrunedStep = Static<typeof PrunedStep>;
 
 /** `is_whole`: no file was refused, so no rerun is needed. */
 export const FinishStep = Type.Object({ ...scope, is_whole: Type.Boolean() });
-export type FinishStep = Static<typeof FinishStep>;
-
-/** What a store has at a chunk's heights: no block, all that the chunk could give, or something else. */
-export type ChunkState = 'new' | 'held' | 'overlaps';
 
 export interface Stored {
   /** The chunk's blocks within the range, not counting those that a newer chunk has stored. */
@@ -49,21 +44,22 @@ export interface Stored {
 /**
  * A store that takes an import, in this process or behind an admin listener. Each step fails with
  * `conflict`, having changed nothing, if the archive is of another network, and with `bad_archive` if
- * the chunk is damaged. Each may be repeated. The last three also merge the chain and the intended range.
+ * the chunk is damaged. Each may be repeated. The first two change nothing, and the last three also merge the chain
+ * and the intended range.
  */
 export interface ImportTarget {
-  /** Says what the store has at the chunk's heights, without the chunk's file. It changes nothing. */
-  inspect(step: ChunkStep): Promise<{ standing: ChunkState }>;
-  /** Counts the heights at which the chunk and the store have the same block. It changes nothing. */
+  /** Says whether the store has no block at the chunk's heights, all that it could give, or something else. */
+  inspect(step: ChunkStep): Promise<{ standing: 'new' | 'held' | 'overlaps' }>;
+  /** Counts the heights at which the chunk and the store have the same block. */
   compare(step: ChunkStep, bytes: Buffer): Promise<{ shared: number }>;
   /** Adds the rules and pins that the store lacks. A store that is still absent gets them before its first block. */
-  protect(step: ScopeStep, protection: ProtectionBody): Promise<Pick<Additions, 'renamed'>>;
+  protect(step: Static<typeof ProtectStep>): Promise<Pick<Additions, 'renamed'>>;
   /** A hint that `store` will probably be given these very bytes next. It changes nothing, and never fails. */
   expect?(step: ChunkStep, bytes: Buffer): void;
   /** Verifies the whole chunk, and then merges its blocks within the range. */
   store(step: ChunkStep, bytes: Buffer): Promise<Stored>;
   /** Marks missing heights as pruned or skipped, except those that the store itself is meant to hold. */
-  prune(step: PrunedStep): Promise<{ marked: true }>;
+  prune(step: Static<typeof PrunedStep>): Promise<{ marked: true }>;
   /** Names the heights of the range that are still not complete. */
-  finish(step: FinishStep): Promise<{ findings: FindingBody[] }>;
+  finish(step: Static<typeof FinishStep>): Promise<{ findings: FindingBody[] }>;
 }

@@ -1,5 +1,5 @@
 import pRetry, { type RetryContext } from 'p-retry';
-import { pageIn } from '../archive/page-body.js';
+import { pageIn } from '../archive/pages.js';
 import { stateIn, type ExportSource, type StoreState } from '../archive/state.js';
 import { stepBody } from '../archive/step-body.js';
 import type { ImportTarget } from '../archive/target.js';
@@ -70,8 +70,7 @@ export function remoteTarget(server: URL, settings: RemoteSettings, signal: Abor
   return {
     inspect: send<Reply<'inspect'>>('inspect', 'standing'),
     compare: send<Reply<'compare'>>('compare', 'shared'),
-    protect: (step, protection) =>
-      send<Reply<'protect'>>('protect', 'renamed')(step, Buffer.from(JSON.stringify(protection))),
+    protect: send<Reply<'protect'>>('protect', 'renamed'),
     store: send<Reply<'store'>>('store', 'disputed'),
     prune: send<Reply<'prune'>>('prune', 'marked'),
     finish: send<Reply<'finish'>>('finish', 'findings'),

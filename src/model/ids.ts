@@ -58,10 +58,6 @@ export function parseId(text: unknown, name: string): Id {
   throw invalidArgument(`${name} must be 64 hex digits, but is ${quote(text)}`);
 }
 
-export function isAddress(text: string): boolean {
-  return /^[0-9a-f]{16}$/.test(text);
-}
-
 /** Takes either letter case, and `0x`, after which leading zeros may be left out. */
 export function tryParseAddress(text: string): Address | undefined {
   const [, short, whole] = /^(?:0x([0-9a-f]{1,16})|([0-9a-f]{16}))$/i.exec(text.trim()) ?? [];

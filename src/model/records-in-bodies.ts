@@ -1,5 +1,6 @@
 import type { BlockHeader } from './ids.js';
 import type { BlockRecord, Entry, Failure } from './records.js';
+import type { ArchivedEntry } from './schema/archive.js';
 import type { BlockBody, EntryBody } from './schema/bodies.js';
 
 /** A server's answer as a record. It has no cause, accounts or `omitted`: go by its state. */
@@ -16,7 +17,8 @@ function headerIn(body: BlockBody | EntryBody): BlockHeader {
   return { id: body.block_id, height: Number(body.block_height), timestamp: new Date(body.block_timestamp) };
 }
 
-function entryIn(body: EntryBody): Entry {
+/** Leaves the details out. */
+export function entryIn(body: ArchivedEntry | EntryBody): Entry {
   return {
     transactionId: body.transaction_id,
     index: body.index,

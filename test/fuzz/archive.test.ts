@@ -4,7 +4,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { encodeBlock } from '../../src/archive/format/block.js';
-import { ChunkBuilder } from '../../src/archive/format/chunk-builder.js';
+import { cutIntoChunks, pack } from '../../src/archive/format/chunk-builder.js';
 import { readChunk, readUnlistedChunk } from '../../src/archive/format/chunk-reader.js';
 import { decodeManifest, encodeManifest } from '../../src/archive/format/manifest.js';
 import { chunkName, isArchivePath, sha256 } from '../../src/archive/format/names.js';
@@ -39,8 +39,8 @@ const BLOCKS = [
   failedBlockAt(10_000),
 ];
 
-const builder = new ChunkBuilder(CHAIN);
-const CHUNKS = await Promise.all([...BLOCKS.flatMap((block) => builder.add(block) ?? []), builder.finish()]);
+const CHUNKS = [];
+for await (const chunk of cutIntoChunks([{ blocks: BLOCKS }])) CHUNKS.push(await pack(chunk, CHAIN));
 const heights = { start_height: '9993', end_height: '10000' };
 const LISTING = {
   created_at: '2026-01-02T03:04:05.000Z',

@@ -1,6 +1,6 @@
 import type { FastifyInstance } from 'fastify';
-import { chunkStepIn, MAX_STEP_BODY_BYTES, protectionStepIn, stepIn } from '../../archive/step-body.js';
-import { FinishStep, PrunedStep, type ImportTarget } from '../../archive/target.js';
+import { chunkStepIn, MAX_STEP_BODY_BYTES, stepIn } from '../../archive/step-body.js';
+import { FinishStep, ProtectStep, PrunedStep, type ImportTarget } from '../../archive/target.js';
 
 /** Adds the steps of `import --server`. The command reads the archive, so the server opens no path and dials no bucket. */
 export function addImportRoutes(app: FastifyInstance, target: ImportTarget): void {
@@ -14,7 +14,7 @@ export function addImportRoutes(app: FastifyInstance, target: ImportTarget): voi
     );
     scope.post('/admin/import/inspect', ({ body }) => target.inspect(chunkStepIn(body)[0]));
     scope.post('/admin/import/compare', ({ body }) => target.compare(...chunkStepIn(body)));
-    scope.post('/admin/import/protect', ({ body }) => target.protect(...protectionStepIn(body)));
+    scope.post('/admin/import/protect', ({ body }) => target.protect(stepIn(ProtectStep, body)[0]));
     scope.post('/admin/import/store', ({ body }) => target.store(...chunkStepIn(body)));
     scope.post('/admin/import/prune', ({ body }) => target.prune(stepIn(PrunedStep, body)[0]));
     scope.post('/admin/import/finish', ({ body }) => target.finish(stepIn(FinishStep, body)[0]));

@@ -1,6 +1,6 @@
 import { Type } from '@sinclair/typebox';
 import type { FastifyInstance } from 'fastify';
-import { pageBody } from '../../archive/page-body.js';
+import { pageBody } from '../../archive/pages.js';
 import type { ExportSource } from '../../archive/state.js';
 import { invalidArgument } from '../../base/errors.js';
 import { parseHeight } from '../../model/ids.js';

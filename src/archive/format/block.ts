@@ -1,12 +1,11 @@
 import { Type } from '@sinclair/typebox';
 import { TypeCompiler } from '@sinclair/typebox/compiler';
 import { BLOCK_DETAILS, FAILURE_DETAILS } from '../../model/details-record.js';
-import type { BlockRecord, Entry, Omission } from '../../model/records.js';
+import type { BlockRecord, Entry } from '../../model/records.js';
+import { entryIn } from '../../model/records-in-bodies.js';
 import { ArchivedBlock, ArchivedEntry } from '../../model/schema/archive.js';
 import { validateBlock } from '../../model/validate-block.js';
 import { schemaError, Hex } from './manifest.js';
-
-const USUAL_TIME = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$/;
 
 /** The public schema, with the limits that it leaves out. `validateBlock` checks what no schema can. */
 const StrictBlock = Type.Object({
@@ -53,46 +52,25 @@ export function decodeBlock(json: unknown): BlockRecord {
   const { cause, omitted, state } = json;
   if (cause !== undefined && (cause === '' || !cause.isWellFormed() || state === 'complete'))
     throw new Error('cause is invalid');
+  const timestamp = new Date(json.block_timestamp);
+  // `Date` also takes other forms, and lets a day run over into the next month.
+  if (timestamp.toJSON() !== json.block_timestamp) throw new Error('block_timestamp is invalid');
   const block: BlockRecord = {
     id: json.block_id,
     height: Number(json.block_height),
-    timestamp: decodeTime(json.block_timestamp),
+    timestamp,
     state,
     source: json.source,
     crossChecked: json.cross_checked,
-    errors: json.errors.map(decodeEntry),
+    errors: json.errors.map((entry) => Object.assign(entryIn(entry), FAILURE_DETAILS.fromJson(entry))),
     ...(json.accounts_indexed && { accountsIndexed: true }),
     ...(cause && { cause }),
-    ...(omitted && { omitted: omitted.map(decodeOmission) }),
+    ...(omitted && {
+      omitted: omitted.map(({ index, transaction_id: transactionId }) => ({ index, transactionId })),
+    }),
     ...BLOCK_DETAILS.fromJson(json),
   };
   const problem = validateBlock(block, block.height);
   if (problem) throw new Error(problem);
   return block;
-}
-
-function decodeEntry(json: ArchivedEntry): Entry {
-  return {
-    transactionId: json.transaction_id,
-    index: json.index,
-    errorMessage: json.error_message,
-    executorId: json.executor_id,
-    placeholder: json.placeholder,
-    ...FAILURE_DETAILS.fromJson(json),
-  };
-}
-
-function decodeOmission(json: Pick<ArchivedEntry, 'index' | 'transaction_id'>): Omission {
-  return { index: json.index, transactionId: json.transaction_id };
-}
-
-/**
- * Accepts a time only as `toISOString` writes it. Formatting is slow, so in the usual shape only the day is compared:
- * the one mistake that `Date` lets pass there is a day that runs over into the next month.
- */
-function decodeTime(text: string): Date {
-  const time = new Date(text);
-  if (USUAL_TIME.test(text) ? time.getUTCDate() === Number(text.slice(8, 10)) : time.toJSON() === text)
-    return time;
-  throw new Error('block_timestamp is invalid');
 }

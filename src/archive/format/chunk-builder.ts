@@ -1,13 +1,14 @@
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
 import { TxErrorsError } from '../../base/errors.js';
+import type { HeightRange } from '../../base/ranges.js';
 import type { BlockRecord } from '../../model/records.js';
 import { rangeBody } from '../../model/schema/ranges.js';
 import { encodeBlock } from './block.js';
 import { hasTooManyValues } from './bounded-json.js';
+import { chunkFingerprint } from './fingerprint.js';
 import { MAX_CHUNK_BYTES, windowOf, type ChunkEntry } from './manifest.js';
 import { chunkName, sha256 } from './names.js';
-import { blockFingerprint, chunkFingerprint } from './fingerprint.js';
 import { CHUNK_STAMP } from './version.js';
 
 /** The most that a chunk holds before compression, unless it has only one block. */
@@ -15,55 +16,34 @@ const FULL_BYTES = 8 * 2 ** 20;
 /** Leaves room for the first line, and for what gzip may add. */
 const MAX_LINE_BYTES = MAX_CHUNK_BYTES - 2 ** 20;
 
-export interface PackedChunk {
-  readonly entry: ChunkEntry;
-  readonly bytes: Buffer;
-  /** The lines, before compression. */
-  readonly content: Buffer;
-}
-
-interface OpenChunk {
-  readonly first: Pick<BlockRecord, 'id' | 'height'>;
+interface UnpackedChunk {
+  readonly range: { readonly from: number; to: number };
+  readonly blocks: BlockRecord[];
   readonly lines: Buffer[];
-  readonly fingerprints: (string | undefined)[];
-  lastHeight: number;
-  bytes: number;
+  size: number;
 }
 
 /** Cuts ascending blocks into chunks. The same blocks are always cut in the same way. */
-export class ChunkBuilder {
-  private open: OpenChunk | undefined;
-
-  constructor(private readonly chainId: string | null) {}
-
-  /** Gives the finished chunk if this block starts a new one. */
-  add(block: BlockRecord): Promise<PackedChunk> | undefined {
-    const { id, height } = block;
-    const line = lineOf(block);
-    const isFull =
-      this.open &&
-      (height > windowOf(this.open.first.height).to || this.open.bytes + line.length > FULL_BYTES);
-    const finished = isFull ? this.finish() : undefined;
-    const open = (this.open ??= {
-      first: { id, height },
-      lines: [],
-      fingerprints: [],
-      lastHeight: 0,
-      bytes: 0,
-    });
-    open.lines.push(line);
-    open.fingerprints.push(blockFingerprint(block));
-    open.lastHeight = height;
-    open.bytes += line.length;
-    return finished;
+export async function* cutIntoChunks(
+  pages: AsyncIterable<{ readonly blocks: readonly BlockRecord[] }>,
+): AsyncGenerator<UnpackedChunk> {
+  let chunk: UnpackedChunk | undefined;
+  for await (const { blocks } of pages) {
+    for (const block of blocks) {
+      const { height } = block;
+      const line = lineOf(block);
+      if (chunk && (height > windowOf(chunk.range.from).to || chunk.size + line.length > FULL_BYTES)) {
+        yield chunk;
+        chunk = undefined;
+      }
+      chunk ??= { range: { from: height, to: height }, blocks: [], lines: [], size: 0 };
+      chunk.range.to = height;
+      chunk.blocks.push(block);
+      chunk.lines.push(line);
+      chunk.size += line.length;
+    }
   }
-
-  /** Gives the chunk that is still open, if there is one. */
-  finish(): Promise<PackedChunk> | undefined {
-    const { open } = this;
-    this.open = undefined;
-    return open && pack(open, this.chainId);
-  }
+  if (chunk) yield chunk;
 }
 
 function lineOf(block: BlockRecord): Buffer {
@@ -80,21 +60,32 @@ function lineOf(block: BlockRecord): Buffer {
   );
 }
 
-async function pack(chunk: OpenChunk, chainId: string | null): Promise<PackedChunk> {
-  const range = { from: chunk.first.height, to: chunk.lastHeight };
+export async function pack(
+  { range, blocks, lines }: UnpackedChunk,
+  chainId: string | null,
+): Promise<{ entry: ChunkEntry; bytes: Buffer }> {
   const heading = JSON.stringify({ ...CHUNK_STAMP, chain_id: chainId, ...rangeBody(range) });
-  const content = Buffer.concat([Buffer.from(`${heading}\n`), ...chunk.lines]);
+  const content = Buffer.concat([Buffer.from(`${heading}\n`), ...lines]);
   const bytes = await promisify(gzip)(content, { chunkSize: 2 ** 20 });
+  return { entry: entryOf(range, blocks, content, bytes), bytes };
+}
+
+/** What a manifest says of a chunk, whose file is `bytes` and unpacks to `content`. */
+export function entryOf(
+  range: HeightRange,
+  blocks: BlockRecord[],
+  content: Buffer,
+  bytes: Buffer,
+): ChunkEntry {
   const hash = sha256(bytes);
-  const entry = {
+  return {
     file: chunkName(range, hash),
     ...rangeBody(range),
-    first_block_id: chunk.first.id,
-    blocks: chunk.lines.length,
+    first_block_id: blocks[0]?.id ?? '',
+    blocks: blocks.length,
     bytes: bytes.length,
     content_bytes: content.length,
     sha256: hash,
-    outline: chunkFingerprint(chunk.fingerprints),
+    outline: chunkFingerprint(blocks),
   };
-  return { entry, bytes, content };
 }

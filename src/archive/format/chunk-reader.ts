@@ -8,13 +8,13 @@ import type { HeightRange } from '../../base/ranges.js';
 import { quote } from '../../base/text.js';
 import { shareEventLoop } from '../../base/time-slices.js';
 import type { BlockRecord } from '../../model/records.js';
-import { rangeBody, rangeIn } from '../../model/schema/ranges.js';
+import { rangeIn } from '../../model/schema/ranges.js';
 import { decodeBlock } from './block.js';
 import { parseBoundedJson } from './bounded-json.js';
+import { entryOf } from './chunk-builder.js';
+import { damaged } from './errors.js';
 import { ChunkEntry, isConsistent, MAX_CHUNK_BYTES } from './manifest.js';
 import { sha256 } from './names.js';
-import { blockFingerprint, chunkFingerprint } from './fingerprint.js';
-import { damaged } from './errors.js';
 import { checkStamp } from './version.js';
 
 const NEWLINE = 0x0a;
@@ -35,9 +35,14 @@ export async function readChunk(
   bytes: Buffer,
   chainId: string | null,
 ): Promise<BlockRecord[]> {
-  const blocks = await blocksIn(await unpack(entry, bytes), entry.file, rangeIn(entry), chainId);
+  const { file, content_bytes: size } = entry;
+  checkBytes(entry, bytes);
+  const content = await inflate(bytes, size);
+  if (content?.length !== size)
+    throw damaged(file, `does not unpack to the ${size} bytes that its manifest says`);
+  const blocks = await blocksIn(content, file, rangeIn(entry), chainId);
   if (blocks.length !== entry.blocks)
-    throw damaged(entry.file, `holds ${blocks.length} blocks, where its manifest says ${entry.blocks}`);
+    throw damaged(file, `holds ${blocks.length} blocks, where its manifest says ${entry.blocks}`);
   return blocks;
 }
 
@@ -48,18 +53,9 @@ export async function readUnlistedChunk(
   chainId: string | null,
 ): Promise<{ entry: ChunkEntry; blocks: BlockRecord[] } | undefined> {
   const content = await inflate(bytes, MAX_CHUNK_BYTES);
-  if (!content || !isWholeLines(content)) return undefined;
+  if (!content) return undefined;
   const blocks = await blocksIn(content, file, range, chainId).catch(() => []);
-  const entry = {
-    file,
-    ...rangeBody(range),
-    first_block_id: blocks[0]?.id,
-    blocks: blocks.length,
-    bytes: bytes.length,
-    content_bytes: content.length,
-    sha256: sha256(bytes),
-    outline: chunkFingerprint(blocks.map(blockFingerprint)),
-  };
+  const entry = { ...entryOf(range, blocks, content, bytes), file };
   return Value.Check(ChunkEntry, entry) && isConsistent(entry) ? { entry, blocks } : undefined;
 }
 
@@ -69,6 +65,7 @@ async function blocksIn(
   { from, to }: HeightRange,
   chainId: string | null,
 ): Promise<BlockRecord[]> {
+  if (!isUtf8(content) || content.at(-1) !== NEWLINE) throw damaged(file, 'is not whole lines of UTF-8');
   const blocks: BlockRecord[] = [];
   for (let start = 0, line = 1; start < content.length; line++) {
     const end = content.indexOf(NEWLINE, start);
@@ -82,28 +79,13 @@ async function blocksIn(
         : damaged(file, `has a bad line ${line} (${messageOf(error)})`);
     }
     start = end + 1;
-    const pause = shareEventLoop();
-    if (pause) await pause;
+    await shareEventLoop();
   }
   return blocks;
 }
 
-export async function unpack(entry: ChunkEntry, bytes: Buffer): Promise<Buffer> {
-  const { file, content_bytes: size } = entry;
-  checkBytes(entry, bytes);
-  const content = await inflate(bytes, size);
-  if (content?.length !== size)
-    throw damaged(file, `does not unpack to the ${size} bytes that its manifest says`);
-  if (!isWholeLines(content)) throw damaged(file, 'is not whole lines of UTF-8');
-  return content;
-}
-
 function inflate(bytes: Buffer, maxOutputLength: number): Promise<Buffer | undefined> {
   return promisify(gunzip)(bytes, { maxOutputLength, chunkSize: 2 ** 20 }).catch(() => undefined);
-}
-
-function isWholeLines(content: Buffer): boolean {
-  return isUtf8(content) && content.at(-1) === NEWLINE;
 }
 
 function checkHeading(file: string, heading: unknown, chainId: string | null): void {

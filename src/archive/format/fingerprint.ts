@@ -15,6 +15,7 @@ export function blockFingerprint(block: BlockRecord | BlockSummary): string | un
 }
 
 /** A manifest keeps this as the chunk's `outline`. */
-export function chunkFingerprint(lines: readonly (string | undefined)[]): string | null {
+export function chunkFingerprint(blocks: readonly (BlockRecord | BlockSummary)[]): string | null {
+  const lines = blocks.map(blockFingerprint);
   return lines.includes(undefined) ? null : sha256(lines.join(''));
 }

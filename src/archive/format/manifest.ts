@@ -1,4 +1,4 @@
-import { Type, type Static, type TSchema } from '@sinclair/typebox';
+import { Type, type Static, type TObject, type TProperties, type TSchema } from '@sinclair/typebox';
 import { Value } from '@sinclair/typebox/value';
 import { messageOf } from '../../base/errors.js';
 import { decodeText } from '../../base/files.js';
@@ -19,101 +19,85 @@ export const MAX_CHUNK_BYTES = 256 * 2 ** 20;
 const WINDOW_HEIGHTS = 10_000;
 export const MAX_HEIGHT = 10 ** 15 - 1;
 
-const CLOSED = { additionalProperties: false };
+/** An object that may have no other properties. */
+const closed = <Properties extends TProperties>(properties: Properties): TObject<Properties> =>
+  Type.Object(properties, { additionalProperties: false });
+
 export const Hex = Type.String({ pattern: '^[0-9a-f]{64}$' });
 const Height = Type.String({ pattern: '^(0|[1-9]\\d{0,14})$' });
 const Size = Type.Integer({ minimum: 1, maximum: MAX_CHUNK_BYTES });
-export const Heights = Type.Object({ start_height: Height, end_height: Height }, CLOSED);
+export const Heights = closed({ start_height: Height, end_height: Height });
 
-export const ChunkEntry = Type.Object(
-  {
-    file: Type.String({ maxLength: 200 }),
-    ...Heights.properties,
-    first_block_id: Hex,
-    blocks: Type.Integer({ minimum: 1, maximum: WINDOW_HEIGHTS }),
-    bytes: Size,
-    content_bytes: Size,
-    sha256: Hex,
-    /** See `chunkFingerprint`. */
-    outline: orNull(Hex),
-  },
-  CLOSED,
-);
+export const ChunkEntry = closed({
+  file: Type.String({ maxLength: 200 }),
+  ...Heights.properties,
+  first_block_id: Hex,
+  blocks: Type.Integer({ minimum: 1, maximum: WINDOW_HEIGHTS }),
+  bytes: Size,
+  content_bytes: Size,
+  sha256: Hex,
+  /** See `chunkFingerprint`. */
+  outline: orNull(Hex),
+});
 export type ChunkEntry = Static<typeof ChunkEntry>;
 
 /** The chain that an archive belongs to, and the heights that its store was meant to hold. */
-export const ChainInfo = Type.Object(
-  {
-    chain_id: orNull(Type.String({ pattern: '^[ -~]{1,200}$' })),
-    sporks: Type.Array(Type.Object({ spork_id: Hex, root_height: Height }, CLOSED), { maxItems: 400 }),
-    intended_range: orNull(Heights),
-  },
-  CLOSED,
-);
+export const ChainInfo = closed({
+  chain_id: orNull(Type.String({ pattern: '^[ -~]{1,200}$' })),
+  sporks: Type.Array(closed({ spork_id: Hex, root_height: Height }), { maxItems: 400 }),
+  intended_range: orNull(Heights),
+});
 export type ChainInfo = Static<typeof ChainInfo>;
 
 /** The keep rules and pins of a store. `rulesIn` checks what the rules say. */
-export const ProtectionBody = Type.Object(
-  {
-    rules: Type.Array(
-      Type.Object(
-        {
-          name: Type.String(),
-          filters: Type.Array(Type.Unknown()),
-          filter_op: Type.String(),
-          retain: orNull(Type.String()),
-          expires: orNull(Type.String()),
-          source: Type.Union([Type.Literal('file'), Type.Literal('admin')]),
-        },
-        CLOSED,
-      ),
-    ),
-    pins: Type.Array(Type.Object({ block_id: Hex, block_height: Height }, CLOSED)),
-  },
-  CLOSED,
-);
+export const ProtectionBody = closed({
+  rules: Type.Array(
+    closed({
+      name: Type.String(),
+      filters: Type.Array(Type.Unknown()),
+      filter_op: Type.String(),
+      retain: orNull(Type.String()),
+      expires: orNull(Type.String()),
+      source: Type.Union([Type.Literal('file'), Type.Literal('admin')]),
+    }),
+  ),
+  pins: Type.Array(closed({ block_id: Hex, block_height: Height })),
+});
 export type ProtectionBody = Static<typeof ProtectionBody>;
 
 /** A store's position just before an export read it. The next export asks what has changed since then. */
-export const Checkpoint = Type.Object(
-  {
-    change: Type.String({ pattern: '^\\d{1,15}-[0-9a-f]{1,100}$' }),
-    highest_held: orNull(Height),
-    checked: Type.Array(Heights),
-  },
-  CLOSED,
-);
+export const Checkpoint = closed({
+  change: Type.String({ pattern: '^\\d{1,15}-[0-9a-f]{1,100}$' }),
+  highest_held: orNull(Height),
+  checked: Type.Array(Heights),
+});
 export type Checkpoint = Static<typeof Checkpoint>;
 
 /** In format version 1, only `checksum` follows `chunks`. */
-const Manifest = Type.Object(
-  {
-    format: Type.String(),
-    version: Type.Integer(),
-    created_at: Type.String({ maxLength: 40 }),
-    ...ChainInfo.properties,
-    range: Heights,
-    pruned: Type.Array(Heights),
-    partial: Type.Optional(Type.Array(Heights)),
-    chunks: Type.Array(ChunkEntry),
-    replaced: Type.Optional(Type.Array(Type.String())),
-    etags: Type.Optional(Type.Record(Type.String(), Type.String())),
-    skipped: Type.Optional(Type.Array(Heights)),
-    unskipped: Type.Optional(Type.Array(Heights)),
-    predates_checks: Type.Optional(Type.Array(Heights)),
-    store: Type.Optional(Checkpoint.properties.change),
-    protection: Type.Optional(ProtectionBody),
-    checkpoint: Type.Optional(Checkpoint),
-    checksum: Hex,
-  },
-  CLOSED,
-);
+const Manifest = closed({
+  format: Type.String(),
+  version: Type.Integer(),
+  created_at: Type.String({ maxLength: 40 }),
+  ...ChainInfo.properties,
+  range: Heights,
+  pruned: Type.Array(Heights),
+  partial: Type.Optional(Type.Array(Heights)),
+  chunks: Type.Array(ChunkEntry),
+  replaced: Type.Optional(Type.Array(Type.String())),
+  etags: Type.Optional(Type.Record(Type.String(), Type.String())),
+  skipped: Type.Optional(Type.Array(Heights)),
+  unskipped: Type.Optional(Type.Array(Heights)),
+  predates_checks: Type.Optional(Type.Array(Heights)),
+  store: Type.Optional(Checkpoint.properties.change),
+  protection: Type.Optional(ProtectionBody),
+  checkpoint: Type.Optional(Checkpoint),
+  checksum: Hex,
+});
 export type Manifest = Static<typeof Manifest>;
 
-export function encodeManifest(content: Omit<Manifest, 'format' | 'version' | 'checksum'>): {
-  name: string;
-  bytes: Buffer;
-} {
+export type ManifestFile = { name: string; bytes: Buffer };
+
+export function encodeManifest(content: Omit<Manifest, 'format' | 'version' | 'checksum'>): ManifestFile {
   const stamped = { ...STAMP, ...content };
   const checksum = checksumOf(stamped);
   const name = manifestName(rangeIn(content.range), checksum);
@@ -144,6 +128,12 @@ export function decodeManifest(file: string, bytes: Buffer): Manifest {
 /** Names the first field that does not fit, and repeats no value. */
 export function schemaError(schema: TSchema, value: unknown): string {
   return `${oneLine(Value.Errors(schema, value).First()?.path.slice(1) ?? '', 100)} is invalid`;
+}
+
+/** Gives the value with its type, or throws an `Error` whose message is that of `schemaError`. */
+export function checked<Schema extends TSchema>(schema: Schema, value: unknown): Static<Schema> {
+  if (Value.Check(schema, value)) return value;
+  throw new Error(schemaError(schema, value));
 }
 
 /** A chunk's name must follow from its heights and checksum, so that no name can lead out of the archive. */

@@ -3,20 +3,24 @@ import type { Readable } from 'node:stream';
 import { GetObjectCommand, ListObjectsV2Command, PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
 import { loadConfig, NODE_REGION_CONFIG_FILE_OPTIONS, NODE_REGION_CONFIG_OPTIONS } from '@smithy/core/config';
 import pRetry from 'p-retry';
+import { messageOf, TxErrorsError } from '../../base/errors.js';
+import { refusedCertificate } from '../../base/fetch-failure.js';
 import { field } from '../../base/json.js';
 import { agentFor } from '../../base/outbound.js';
+import { ProxyError } from '../../base/proxy.js';
+import { formatDuration } from '../../base/quantities.js';
+import { oneLine } from '../../base/text.js';
 import { isArchivePath } from '../format/names.js';
-import { s3Failure } from './s3-failure.js';
 import { allowForwarding } from './s3-proxy.js';
 import { readAtMost, type ArchiveStorage } from './storage.js';
 
-export interface S3Settings {
+interface S3Settings {
   /** Unless these two are given, the SDK finds them in AWS's own settings. */
-  readonly endpoint: URL | undefined;
-  readonly region: string | undefined;
-  readonly isVirtualHost: boolean;
-  /** How long a connection may stay silent. */
-  readonly timeoutMs: number;
+  readonly s3Endpoint?: URL;
+  readonly s3Region?: string;
+  readonly s3VirtualHost: boolean;
+  /** How long a connection may stay silent, in milliseconds. */
+  readonly s3Timeout: number;
   readonly useProxy: boolean;
 }
 
@@ -41,12 +45,12 @@ export class S3Storage implements ArchiveStorage {
     private readonly settings: S3Settings,
     private readonly signal: AbortSignal,
   ) {
-    const { endpoint, region, isVirtualHost, timeoutMs, useProxy } = settings;
+    const { s3Endpoint, s3Region, s3VirtualHost, s3Timeout: timeoutMs, useProxy } = settings;
     const agentOptions = { keepAlive: true, tunnelTimeoutMs: timeoutMs };
     this.name = `s3://${bucket}/${prefix}`;
     this.client = new S3Client({
-      endpoint: endpoint?.href,
-      region: region ?? loadConfig(REGION, NODE_REGION_CONFIG_FILE_OPTIONS),
+      endpoint: s3Endpoint?.href,
+      region: s3Region ?? loadConfig(REGION, NODE_REGION_CONFIG_FILE_OPTIONS),
       followRegionRedirects: true,
       requestHandler: {
         connectionTimeout: timeoutMs,
@@ -63,7 +67,7 @@ export class S3Storage implements ArchiveStorage {
     const { endpointProvider } = this.client.config;
     this.client.config.endpointProvider = (parameters, context) => {
       this.endpoint = parameters.Endpoint;
-      const ForcePathStyle = this.endpoint !== undefined && !isVirtualHost;
+      const ForcePathStyle = this.endpoint !== undefined && !s3VirtualHost;
       return endpointProvider({ ...parameters, ForcePathStyle }, context);
     };
   }
@@ -143,21 +147,38 @@ export class S3Storage implements ArchiveStorage {
     try {
       return await work(controller.signal, (times) => {
         clearTimeout(timer);
-        timer = setTimeout(abort, times * this.settings.timeoutMs);
+        timer = setTimeout(abort, times * this.settings.s3Timeout);
       });
     } catch (cause) {
-      const { bucket, endpoint, settings } = this;
-      const isSilent = controller.signal.aborted;
-      throw s3Failure(cause, {
-        ...settings,
-        bucket,
-        endpoint,
-        isSilent,
-        attempt: `${action} ${this.name}${path}`,
-      });
+      const problem = this.explain(cause, controller.signal.aborted);
+      throw new TxErrorsError('unavailable', `cannot ${action} ${this.name}${path}: ${problem}`, { cause });
     } finally {
       clearTimeout(timer);
       this.signal.removeEventListener('abort', abort);
     }
+  }
+
+  /** Gives the cause of an error of the S3 client, and its remedy. */
+  private explain(cause: unknown, isSilent: boolean): string {
+    const { bucket, endpoint, settings } = this;
+    if (field(cause, 'code') === 'ERR_INVALID_URL' || (endpoint && !/^https?:\/\//i.test(endpoint)))
+      return "the endpoint in AWS_ENDPOINT_URL or AWS's other settings must be a URL such as https://s3.example.org";
+    const server = endpoint ? new URL(endpoint).origin : 'AWS';
+    const refusal = cause instanceof ProxyError ? cause.message : refusedCertificate(cause);
+    if (refusal) return `no connection to ${server}: ${refusal}`;
+    const name = cause instanceof Error ? cause.name : '';
+    const code = field(cause, 'code');
+    const status = field(cause, '$metadata', 'httpStatusCode');
+    const detail = oneLine(messageOf(cause).split('\n')[0] || String(code), 200);
+    if (name === 'CredentialsProviderError')
+      return `no credentials were found (${detail}); set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE`;
+    if (name === 'NoSuchBucket') return `${server} has no bucket ${bucket}; create it, or check its name`;
+    if (status === 401 || status === 403)
+      return `${server} refuses the credentials (${oneLine(name)}: ${detail}); check them, and their rights to the bucket`;
+    if (isSilent || (name === 'TimeoutError' && code === undefined))
+      return `${server} was silent for ${formatDuration(settings.s3Timeout)}; check --s3-endpoint, or raise --s3-timeout`;
+    if (typeof status !== 'number')
+      return `no answer from ${server} (${detail}); check --s3-endpoint and the network`;
+    return `${server} answered HTTP ${status} (${oneLine(name)}: ${detail}); check --s3-endpoint, --s3-region and --s3-virtual-host`;
   }
 }

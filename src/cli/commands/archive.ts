@@ -4,8 +4,7 @@ import { withLocalSource, withLocalTarget } from '../../app/local/archive.js';
 import { exportArchive } from '../../archive/export.js';
 import { importArchive } from '../../archive/import.js';
 import type { ExportSource } from '../../archive/state.js';
-import { openStorage } from '../../archive/storage/open.js';
-import type { S3Settings } from '../../archive/storage/s3.js';
+import { FolderStorage } from '../../archive/storage/folder.js';
 import type { Location, ArchiveStorage } from '../../archive/storage/storage.js';
 import type { ImportTarget } from '../../archive/target.js';
 import { systemClock } from '../../base/clock.js';
@@ -53,7 +52,7 @@ function runArchiveJob(
   return runJob(invocation, async (watcher) => {
     const { signal, logger } = watcher;
     const context = { clock: systemClock, metrics: new Metrics(new Registry()), logger, signal };
-    const storage = await openStorage(location, () => s3Settings(invocation.config), signal);
+    const storage = await openStorage(location, invocation.config, signal);
     try {
       // Once blocks are being copied, a stop ends in a report. An earlier stop only aborts a request, which throws.
       const orStopped = (error: unknown): never => {
@@ -69,14 +68,11 @@ function runArchiveJob(
   });
 }
 
-function s3Settings({ s3Endpoint, s3VirtualHost, s3Region, s3Timeout, useProxy }: Config): S3Settings {
+async function openStorage(location: Location, config: Config, signal: AbortSignal): Promise<ArchiveStorage> {
+  if (location.kind === 'folder') return new FolderStorage(location.path);
   // The client's version is pinned, so its warning about later ones is of no use to an operator.
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
-  return {
-    endpoint: s3Endpoint,
-    isVirtualHost: s3VirtualHost,
-    region: s3Region,
-    timeoutMs: s3Timeout,
-    useProxy,
-  };
+  // The S3 client is large, so it is loaded only for an s3:// URL.
+  const { S3Storage } = await import('../../archive/storage/s3.js');
+  return new S3Storage(location.bucket, location.prefix, config, signal);
 }
