@@ -94,6 +94,22 @@ function guardOn(newStore) {
     await server.until((now) => now.failures === 0, 'the removal');
   });
 
+  it('stores no rule of a start that it refuses, and the new rules of one whose node is away', async () => {
+    const net = await startHistory();
+    const store = await filled(net);
+    const config = { ...store, retainBlocks: 0, keepRules: rulesFor('wanted') };
+    async function ruleNames(server) {
+      const { body } = await adminClient(server.adminAddress).send('GET', 'keep_rules');
+      await server.close();
+      return JSON.stringify(body).match(/(?<="name":")\w+/g) ?? [];
+    }
+    await expect(serve(net, config)).rejects.toMatchObject(REFUSAL);
+    expect(await ruleNames(await historic({ ...store, ...ADMIN }))).toEqual([]);
+    await net.access.stop();
+    expect(await ruleNames(await serve(net, { ...config, ...ADMIN }))).toEqual(['wanted']);
+    expect(await failuresIn(store)).toBe(40);
+  });
+
   it('does not let a start without limits drop a rule for a later one with them', async () => {
     const store = await filled(await startHistory(), { retainBlocks: 0, keepRules: rulesFor('wanted') }, 20);
     await failuresIn({ ...store, keepRules: rulesFor() });

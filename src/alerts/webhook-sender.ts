@@ -3,7 +3,7 @@ import { Wakeup } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
 import { messageOf } from '../base/errors.js';
 import type { Membership } from '../cluster/membership.js';
-import type { Outbox } from '../store/store.js';
+import type { StoreBackend } from '../store/store.js';
 import type { Writer } from '../store/writer/writer.js';
 import { post, type Webhook } from './webhook.js';
 
@@ -26,7 +26,7 @@ export class WebhookSender {
 
   constructor(
     private readonly webhook: Webhook,
-    private readonly outbox: Outbox,
+    private readonly store: StoreBackend,
     private readonly writer: Writer,
     private readonly context: Context,
     /** In a cluster, one member posts the alerts of all. */
@@ -63,7 +63,7 @@ export class WebhookSender {
   private async deliverDue(postSignal: AbortSignal): Promise<number> {
     const { clock, signal } = this.context;
     const isSender = (): boolean => this.membership?.holds('alerts') ?? true;
-    const ids = isSender() ? await this.outbox.waitingAlerts(OLDEST_ALERTS) : [];
+    const ids = isSender() ? await this.store.waitingAlerts(OLDEST_ALERTS) : [];
     let nextAt = clock.now() + RETRY.maxMs;
     for (const id of ids) {
       if (signal.aborted || !isSender()) break;
@@ -84,7 +84,7 @@ export class WebhookSender {
         dueAt: clock.now() + backoff(failures + 1, RETRY.firstMs, RETRY.maxMs),
         isAccepted: accepted,
       });
-    const alert = isAccepted ? undefined : await this.outbox.alert(id);
+    const alert = isAccepted ? undefined : await this.store.alert(id);
     if (alert) {
       const error = await post(this.webhook, alert, { ...this.context, signal });
       metrics.webhookPosts.inc({ outcome: error ? 'failed' : 'delivered' });

@@ -74,6 +74,7 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
     await reader.start();
     const { connected, running } = await indexer.start();
     await within(systemClock, FIRST_CONTACT_MS, connected);
+    await indexer.protectUntilAdmitted();
     const admin = await startAdmin(indexer, reader);
     if (admin) listeners.push(admin);
     const serving = await listen(reader, { config, context, routes: hooks.routes }, listeners);

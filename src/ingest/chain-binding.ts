@@ -8,7 +8,7 @@ import type { NetworkInfo } from '../nodes/network-info.js';
 import { orNothing } from '../nodes/rpc/call-error.js';
 import { heldHeights } from '../store/coverage.js';
 import type { BlockReader } from '../store/store.js';
-import type { Writing } from '../store/writer/revocable-writer.js';
+import type { Writing } from '../store/writer/writer.js';
 
 /** What shows which network a store is of. */
 export interface ChainFacts extends Pick<BlockReader, 'chain' | 'coverage'> {

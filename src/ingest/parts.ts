@@ -2,7 +2,7 @@ import type { HeightRange } from '../base/ranges.js';
 import type { Membership } from '../cluster/membership.js';
 import type { Sources } from '../nodes/sources.js';
 import type { BlockReader, MetadataReader } from '../store/store.js';
-import type { Writing } from '../store/writer/revocable-writer.js';
+import type { Writing } from '../store/writer/writer.js';
 
 /** The parts that every kind of filling works with. */
 export interface IngestParts {

@@ -50,10 +50,9 @@ export class Rewrite {
     const { height } = outcome;
     if (decision.dropped > 0) {
       this.shrunk.add(height);
-      this.log.add(
+      this.log.add('--rewrite', [
         { heights: { from: height, to: height }, blocks: 0, failures: decision.dropped },
-        '--rewrite',
-      );
+      ]);
     }
     return decision.isReplaced;
   }

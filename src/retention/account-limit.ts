@@ -5,7 +5,7 @@ import { heldHeights } from '../store/coverage.js';
 import type { StoreBackend } from '../store/store.js';
 import { DutyCycle } from './duty-cycle.js';
 import { isEnforcing, type RetentionParts } from './parts.js';
-import { remove, STEP } from './removal.js';
+import { remove } from './removal.js';
 
 const HEIGHTS_PER_READ = 4096;
 
@@ -33,33 +33,35 @@ export class AccountLimit {
     const agesWithTime = this.parts.protection.latest.rules.some(({ retainMs }) => retainMs < Infinity);
     if (!(this.isOutdated || agesWithTime) || !this.dutyCycle.isRested) return;
     this.isOutdated = false;
-    await this.dutyCycle
-      .run(() => this.pass(settledHead))
-      .catch((error: unknown) => {
-        this.lookAgain();
-        throw error;
-      });
-  }
-
-  private async pass(settledHead: number): Promise<void> {
-    const { store, context } = this.parts;
-    for await (const found of surplusOfAccounts(store, this.perAccount)) {
-      if (!found || !isEnforcing(this.parts)) return this.lookAgain();
-      const settled = found.surplus.filter(({ height }) => height <= settledHead);
-      if (settled.length < found.surplus.length) this.lookAgain();
-      for (let at = 0; at < settled.length && !context.signal.aborted; at += STEP.failures)
-        await this.removeSurplus(settled.slice(at, at + STEP.failures));
+    let isDone = false;
+    try {
+      isDone = await this.dutyCycle.run(() => this.pass(settledHead));
+    } finally {
+      if (!isDone) this.lookAgain();
     }
   }
 
-  private removeSurplus(positions: readonly Position[]): Promise<unknown> {
-    const { newest } = this.parts;
-    const byHeight = groupBy(positions, ({ height }) => height);
-    return remove(this.parts, rangesOf(byHeight.keys()), '--retain-per-account', (block, protection) => {
-      const indexes = new Set(byHeight.get(block.height)?.map(({ index }) => index));
-      if (!block.errors.some(({ index }) => indexes.has(index))) return block;
-      return protection.decide(block, newest.now, ({ index }) => indexes.has(index)).kept;
-    });
+  /** Resolves with false if it has to be repeated. */
+  private async pass(settledHead: number): Promise<boolean> {
+    const { parts } = this;
+    let isDone = true;
+    for await (const found of surplusOfAccounts(parts.store, this.perAccount)) {
+      if (!found || !isEnforcing(parts)) return false;
+      const byHeight = groupBy(found.surplus, ({ height }) => height);
+      const settled = [...byHeight.keys()].filter((height) => height <= settledHead);
+      const isRemoved = await remove(
+        parts,
+        rangesOf(settled),
+        '--retain-per-account',
+        (block, protection) => {
+          const indexes = new Set(byHeight.get(block.height)?.map(({ index }) => index));
+          if (!block.errors.some(({ index }) => indexes.has(index))) return block;
+          return protection.decide(block, parts.newest.now, ({ index }) => indexes.has(index)).kept;
+        },
+      );
+      isDone &&= isRemoved && settled.length === byHeight.size;
+    }
+    return isDone;
   }
 }
 

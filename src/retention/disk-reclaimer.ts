@@ -1,6 +1,6 @@
 import { sleep } from '../base/clock.js';
 import type { HeightRange } from '../base/ranges.js';
-import type { Space } from '../store/store.js';
+import type { StoreBackend } from '../store/store.js';
 import { DutyCycle } from './duty-cycle.js';
 import { isEnforcing, type RetentionParts } from './parts.js';
 
@@ -96,7 +96,7 @@ export function shareOverLimit(bytes: number, maxBytes: number): number {
 
 /** Finds the horizon below which about this share of the store lies, counting from the first of the heights. */
 export async function horizonFreeing(
-  store: Space,
+  store: StoreBackend,
   share: number,
   { from, to }: HeightRange,
 ): Promise<number> {

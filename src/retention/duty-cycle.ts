@@ -12,10 +12,10 @@ export class DutyCycle {
     return this.clock.now() >= this.restsUntil;
   }
 
-  async run(work: () => Promise<unknown>): Promise<void> {
+  async run<T>(work: () => Promise<T>): Promise<T> {
     const startedAt = this.clock.now();
     try {
-      await work();
+      return await work();
     } finally {
       this.restsUntil = this.clock.now() + REST_FACTOR * (this.clock.now() - startedAt);
     }

@@ -4,7 +4,7 @@ import { ANALYSIS_VERSION } from '../analysis/index.js';
 import { invalidArgument } from '../base/errors.js';
 import { spellDuration } from '../base/quantities.js';
 import { counted, quote } from '../base/text.js';
-import type { Metadata, MetadataEntry } from '../store/commands.js';
+import { retryIfStale, type Metadata } from '../store/commands.js';
 import type { MetadataReader } from '../store/store.js';
 import type { Writer } from '../store/writer/writer.js';
 import { RemovalEstimate } from './estimate.js';
@@ -34,13 +34,8 @@ export interface StartSettings {
 }
 
 /** Stores those rules of the file that are new to the store. They only protect more, so they need no confirmation. */
-export async function addNewRules({ fileRules }: StartSettings, parts: RetentionParts): Promise<void> {
-  const metadata = await parts.store.metadata();
-  const edits = editsBetween(metadata, withFileRules(metadata, fileRules).metadata);
-  await save(
-    parts,
-    edits.filter(({ name }) => !metadata.has(name)),
-  );
+export function addNewRules({ fileRules }: StartSettings, parts: RetentionParts): Promise<void> {
+  return changeMetadata(parts, (stored) => new Map([...withFileRules(stored, fileRules), ...stored]));
 }
 
 /**
@@ -52,31 +47,48 @@ export async function admitLimits(
   parts: RetentionParts,
   head?: ReferenceBlock,
 ): Promise<{ hasNewLimits: boolean }> {
-  const metadata = await parts.store.metadata();
-  const protection = withFileRules(metadata, fileRules);
-  const wanted = new Map(protection.metadata);
-  const dropsRules = [...metadata].some(([name, text]) => wanted.get(name) !== text);
   const limits = textOfLimits(parts.limits);
-  const hasNewLimits = metadata.get(LIMITS_KEY) !== limits;
-
-  if (limits !== undefined) {
-    // A rule on a derived field, such as a group's id, may match less under another analysis.
-    const hasNewAnalysis =
-      protection.rules.length > 0 && metadata.get(ANALYSIS_KEY) !== String(ANALYSIS_VERSION);
-    const mayRemoveMore = dropsRules || hasNewAnalysis || hasNewLimits || metadata.has(RECOUNT_KEY);
-    if (mayRemoveMore && !isConfirmed) await refuseIfLarge(parts, protection, head);
-    wanted.set(LIMITS_KEY, limits).set(ANALYSIS_KEY, String(ANALYSIS_VERSION)).delete(RECOUNT_KEY);
-  } else if (dropsRules) {
-    // The remembered limits were admitted only together with those rules.
-    wanted.delete(LIMITS_KEY);
-  }
-  await save(parts, editsBetween(metadata, wanted));
+  let hasNewLimits = false;
+  await changeMetadata(parts, async (stored) => {
+    const wanted = withFileRules(stored, fileRules);
+    const dropsRules = [...stored].some(([name, text]) => wanted.get(name) !== text);
+    hasNewLimits = stored.get(LIMITS_KEY) !== limits;
+    if (limits !== undefined) {
+      const protection = new Protection(wanted);
+      // A rule on a derived field, such as a group's id, may match less under another analysis.
+      const hasNewAnalysis =
+        protection.rules.length > 0 && stored.get(ANALYSIS_KEY) !== String(ANALYSIS_VERSION);
+      const mayRemoveMore = dropsRules || hasNewAnalysis || hasNewLimits || stored.has(RECOUNT_KEY);
+      if (mayRemoveMore && !isConfirmed) await refuseIfLarge(parts, protection, head);
+      wanted.set(LIMITS_KEY, limits).set(ANALYSIS_KEY, String(ANALYSIS_VERSION)).delete(RECOUNT_KEY);
+    } else if (dropsRules) {
+      // The remembered limits were admitted only together with those rules.
+      wanted.delete(LIMITS_KEY);
+    }
+    return wanted;
+  });
   return { hasNewLimits };
 }
 
-/** What the store protects once the rules of this start's file have replaced those of the last one. */
-function withFileRules(stored: Metadata, fileRules: readonly KeepRule[] | undefined): Protection {
-  if (!fileRules) return new Protection(stored);
+/** If another process changes the metadata meanwhile, as by dropping a rule that was counted on, `decide` runs again. */
+async function changeMetadata(
+  parts: RetentionParts,
+  decide: (stored: Metadata) => Metadata | Promise<Metadata>,
+): Promise<void> {
+  await retryIfStale(async () => {
+    const stored = await parts.store.metadata();
+    const wanted = await decide(stored);
+    const entries = [...new Set([...stored.keys(), ...wanted.keys()])]
+      .filter((name) => stored.get(name) !== wanted.get(name))
+      .map((name) => ({ name, text: wanted.get(name) }));
+    if (entries.length > 0) await parts.writer.run({ type: 'metadata', entries, expectedMetadata: stored });
+  });
+  await currentProtection(parts);
+}
+
+/** Gives the metadata once the rules of this start's file have replaced those of the last one. */
+function withFileRules(stored: Metadata, fileRules: readonly KeepRule[] | undefined): Map<string, string> {
+  if (!fileRules) return new Map(stored);
   const wanted = new Map([...stored].filter(([name]) => !name.startsWith(FILE_RULE_PREFIX)));
   for (const { body } of fileRules) {
     if (stored.has(ruleEntry({ ...body, source: 'admin' }).name))
@@ -86,18 +98,7 @@ function withFileRules(stored: Metadata, fileRules: readonly KeepRule[] | undefi
     const { name, text = '' } = ruleEntry(body);
     wanted.set(name, text);
   }
-  return new Protection(wanted);
-}
-
-function editsBetween(stored: Metadata, wanted: Metadata): MetadataEntry[] {
-  return [...new Set([...stored.keys(), ...wanted.keys()])]
-    .filter((name) => stored.get(name) !== wanted.get(name))
-    .map((name) => ({ name, text: wanted.get(name) }));
-}
-
-async function save(parts: RetentionParts, edits: readonly MetadataEntry[]): Promise<void> {
-  if (edits.length > 0) await parts.writer.setMetadata(...edits);
-  await currentProtection(parts);
+  return wanted;
 }
 
 async function refuseIfLarge(

@@ -1,9 +1,8 @@
 import { clip, contains, type Ranges } from '../base/ranges.js';
+import { NEWEST_BLOCK_KEY } from '../store/commands.js';
 import { isAmongRemoved } from '../store/coverage.js';
 import type { BlockReader, MetadataReader } from '../store/store.js';
 import type { Writer } from '../store/writer/writer.js';
-
-const NEWEST_KEY = 'retention/newest';
 
 /** The block from which the limits count back. */
 export interface ReferenceBlock {
@@ -47,7 +46,7 @@ export class NewestBlock {
     const [coverage, metadata] = await Promise.all([this.store.coverage(), this.store.metadata()]);
     // A lookup can store a block far above the intended range, and must not age the others by that.
     const top = clip(coverage.complete, { from: 0, to: coverage.intended?.to ?? Infinity }).at(-1)?.to ?? -1;
-    const remembered = JSON.parse(metadata.get(NEWEST_KEY) ?? 'null') as ReferenceBlock | null;
+    const remembered = JSON.parse(metadata.get(NEWEST_BLOCK_KEY) ?? 'null') as ReferenceBlock | null;
     // A remembered block counts only while it is among the removed heights, which ends if an emulator rewinds.
     if (remembered && remembered.height > top && isAmongRemoved(coverage, remembered.height)) {
       this.block = remembered;
@@ -59,8 +58,8 @@ export class NewestBlock {
   }
 
   /** Call it before a removal. If that may take the newest block, the store remembers its height and time. */
-  async rememberIfAmong(heights: Ranges, writer: Pick<Writer, 'setMetadata'>): Promise<void> {
+  async rememberIfAmong(heights: Ranges, writer: Writer): Promise<void> {
     if (contains(heights, this.block.height))
-      await writer.setMetadata({ name: NEWEST_KEY, text: JSON.stringify(this.block), isRoutine: true });
+      await writer.setMetadata({ name: NEWEST_BLOCK_KEY, text: JSON.stringify(this.block) });
   }
 }

@@ -5,7 +5,7 @@ import { blockFields, entryBody } from '../model/bodies.js';
 import type { BlockHeader, Id } from '../model/ids.js';
 import type { BlockRange } from '../model/query/range.js';
 import { keepingOnly, type BlockRecord, type Entry } from '../model/records.js';
-import type { Metadata, MetadataEntry } from '../store/commands.js';
+import { isSameMetadata, type Metadata, type MetadataEntry } from '../store/commands.js';
 import type { MetadataReader } from '../store/store.js';
 import { protectedTimes, readRule, type KeepRule } from './rules.js';
 
@@ -91,7 +91,7 @@ export class Protection {
 
 /** Follows the rules and pins of a store, which any process may change. */
 export class ProtectionReader {
-  /** The result of the last `read`. */
+  /** The result of the last `read`. It stays the same object for as long as its decisions hold. */
   latest = new Protection(new Map());
   /** Is called with the lowest height at which something may have lost its protection. */
   onLoosened: (height: number) => void = () => undefined;
@@ -99,7 +99,7 @@ export class ProtectionReader {
   async read(store: MetadataReader): Promise<Protection> {
     const metadata = await store.metadata();
     const earlier = this.latest;
-    if (metadata === earlier.metadata) return earlier;
+    if (isSameMetadata(metadata, earlier.metadata)) return earlier;
     this.latest = new Protection(metadata);
     const height = this.latest.loosenedSince(earlier);
     if (height < Infinity) this.onLoosened(height);

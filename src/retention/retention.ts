@@ -1,29 +1,23 @@
 import { Wakeup } from '../base/concurrency.js';
-import { messageOf } from '../base/errors.js';
+import { hasCode, messageOf } from '../base/errors.js';
 import { clip, formatRanges, subtract, union, type HeightRange, type Ranges } from '../base/ranges.js';
+import { ALL_HEIGHTS } from '../model/query/range.js';
 import { headOf, missingHeights, type Coverage } from '../store/coverage.js';
 import { splitHeld } from '../store/split-held.js';
 import { AccountLimit } from './account-limit.js';
 import { ChangeFollower } from './changes.js';
 import { DiskReclaimer } from './disk-reclaimer.js';
 import { addNewRules, admitLimits, type StartSettings } from './guard.js';
-import {
-  horizonsOf,
-  notWorthFetching,
-  textOfLimits,
-  type Horizons,
-  type Limits,
-  type SplitByTime,
-} from './limits.js';
+import { horizonsOf, notWorthFetching, textOfLimits, type Horizons, type SplitByTime } from './limits.js';
 import type { ReferenceBlock } from './newest.js';
 import { currentProtection, hasOtherLimits, isEnforcing, type RetentionParts } from './parts.js';
 import { Pruner } from './pruner.js';
+import { mistakeIn } from './rules.js';
 
 const TICK_MS = 1000;
 
 /** Enforces all limits, once a second. It stores no progress: what is left to do follows from the store. */
 export class Retention {
-  private readonly limits: Limits;
   private readonly pruner: Pruner;
   private readonly agePruner: Pruner;
   private readonly disk: DiskReclaimer;
@@ -35,6 +29,7 @@ export class Retention {
   private heads: { settled: number; latest: number; at: number } | undefined;
   private lastError: string | undefined;
   private isOverruled = false;
+  private admitting: Promise<unknown> | undefined;
   private admission: { hasNewLimits: boolean } | undefined;
 
   constructor(
@@ -42,7 +37,6 @@ export class Retention {
     private readonly parts: RetentionParts,
   ) {
     const { limits } = parts;
-    this.limits = limits;
     this.pruner = new Pruner(parts);
     this.agePruner = new Pruner(parts, limits.durationMs);
     this.disk = new DiskReclaimer(limits.bytes ?? Infinity, parts);
@@ -53,7 +47,7 @@ export class Retention {
   }
 
   get hasLimits(): boolean {
-    return textOfLimits(this.limits) !== undefined;
+    return textOfLimits(this.parts.limits) !== undefined;
   }
 
   /** Whether this process has limits, and they are the ones that the store remembers. */
@@ -61,14 +55,30 @@ export class Retention {
     return this.hasLimits && !hasOtherLimits(this.parts);
   }
 
-  /** An indexer calls this at its start, because `admit` has to wait until its Access node has answered. */
-  addNewRules(): Promise<void> {
-    return addNewRules(this.start, this.parts);
+  /**
+   * An indexer cannot `admit` until its Access node has answered. If it must serve before that, this lets its new rules
+   * protect meanwhile. A start that is being checked is waited for, so that a refused one stores nothing.
+   */
+  async protectUntilAdmitted(): Promise<void> {
+    await this.admitting?.catch((error: unknown) => {
+      if (hasCode(error, 'invalid_argument')) throw error;
+    });
+    if (!this.admission) await addNewRules(this.start, this.parts);
   }
 
   /** Lets the limits and rules of this start take effect, or fails. See `admitLimits`. Only one success counts. */
   async admit(head?: ReferenceBlock): Promise<void> {
-    this.admission ??= await admitLimits(this.start, this.parts, head);
+    if (this.admission) return;
+    this.admitting = admitLimits(this.start, this.parts, head).then(
+      (admission) => (this.admission = admission),
+    );
+    await this.admitting;
+  }
+
+  /** Earlier releases stored rules that are refused today. */
+  async warnOfMistakes(): Promise<void> {
+    for (const flaw of (await currentProtection(this.parts)).rules.map(mistakeIn))
+      if (flaw) this.parts.context.logger.warn({ flaw }, 'replace this keep rule');
   }
 
   /** Runs until shutdown. */
@@ -102,8 +112,7 @@ export class Retention {
 
   /** Makes each limit look again from a height at which something may have lost its protection. */
   private lookAgainFrom(height: number): void {
-    this.pruner.lookAgainFrom(height);
-    this.agePruner.lookAgainFrom(height);
+    for (const pruner of [this.pruner, this.agePruner]) pruner.revisit([{ ...ALL_HEIGHTS, from: height }]);
     this.disk.lookAgainFrom(height);
     this.accountLimit?.lookAgain();
     this.wakeup.notify();
@@ -115,7 +124,7 @@ export class Retention {
     const coverage = await (this.hasLimits ? this.catchUp() : this.parts.store.coverage());
     const settledHead = this.settle(Math.min(headOf(coverage) ?? -1, coverage.intended?.to ?? Infinity));
     if (this.hasLimits) await this.parts.newest.update();
-    const { byCount, byAge } = await horizonsOf(this.limits, this.parts.newest.origin(), this.split);
+    const { byCount, byAge } = await horizonsOf(this.parts.limits, this.parts.newest.origin(), this.split);
     const horizons = { byCount: Math.min(byCount, settledHead + 1), byAge: Math.min(byAge, settledHead + 1) };
     await this.pruneBelow(horizons);
     await this.accountLimit?.enforce(settledHead);
@@ -142,14 +151,19 @@ export class Retention {
       return found;
     };
     const origin = (await newest.update()).origin(head);
-    const { byCount, byAge } = await horizonsOf(this.limits, { ...origin, height: head.height }, wholeSplit);
+    const { byCount, byAge } = await horizonsOf(
+      this.parts.limits,
+      { ...origin, height: head.height },
+      wholeSplit,
+    );
     const expired = { from: served.from, to: Math.max(byCount, byAge) - 1 };
     const coverage = await store.coverage();
     const skipped = clip(coverage.skipped ?? [], { from: served.from, to: Infinity });
     const unfetched = union(missingHeights(coverage, expired), clip(skipped, expired));
     const unwanted = await this.notWorthFetchingAmong(unfetched, origin.time, wholeSplit);
     // How much fits under a size limit is known only once the store is full.
-    const keepsSkipped = isCutShort || (this.limits.bytes !== undefined && !this.admission?.hasNewLimits);
+    const keepsSkipped =
+      isCutShort || (this.parts.limits.bytes !== undefined && !this.admission?.hasNewLimits);
     const skip = subtract(unwanted, skipped);
     const unskip = keepsSkipped
       ? []

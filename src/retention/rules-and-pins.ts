@@ -11,7 +11,7 @@ import type { MetadataEntry } from '../store/commands.js';
 import { isAmongRemoved } from '../store/coverage.js';
 import { currentProtection, type RetentionParts } from './parts.js';
 import { ruleEntry, PIN_PREFIX, type Protection } from './protection.js';
-import { remove } from './removal.js';
+import { removeStep } from './removal.js';
 import { MAX_RULES, parseRule, type KeepRule } from './rules.js';
 
 export interface RulesAndPinsParts extends RetentionParts {
@@ -108,21 +108,16 @@ export class RulesAndPins implements RetentionControls {
       await newest.update();
       const height = typeof ref === 'number' ? ref : (await store.summary(ref))?.height;
       const heights = height === undefined ? [] : [{ from: height, to: height }];
-      let deleted: BlockRecord | undefined;
       // A deletion does not depend on any limit.
-      const { blocks } = await remove(
-        { ...this.parts, limits: {} },
-        heights,
-        'deleted on request',
-        (block, protection) => {
-          if (ref !== block.height && ref !== block.id) return block;
-          const refusal = whyProtected(block, protection, newest.now, force);
-          if (refusal) throw new TxErrorsError('conflict', `block ${block.height} ${refusal}`);
-          deleted = block;
-          return undefined;
-        },
-      );
-      if (!deleted || blocks === 0) {
+      const parts = { ...this.parts, limits: {} };
+      const { removals } = await removeStep(parts, heights, 'deleted on request', (block, protection) => {
+        if (ref !== block.height && ref !== block.id) return block;
+        const refusal = whyProtected(block, protection, newest.now, force);
+        if (refusal) throw new TxErrorsError('conflict', `block ${block.height} ${refusal}`);
+        return undefined;
+      });
+      const deleted = removals[0]?.block;
+      if (!deleted) {
         const coverage = await store.coverage();
         if (height !== undefined && isAmongRemoved(coverage, height)) throw pruned(height, coverage);
         throw new TxErrorsError('unknown_block', `block ${ref} is not stored; ${describeHeld(coverage)}`);

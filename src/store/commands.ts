@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import pRetry from 'p-retry';
 import { TxErrorsError } from '../base/errors.js';
 import type { HeightRange, Ranges } from '../base/ranges.js';
@@ -12,6 +13,19 @@ export type Command = PutBlocks | RemoveBlocks | DropPartition | Rewind | MarkHe
 
 /** Small texts that the store keeps for other parts, such as keep rules and pins, by their ASCII names. */
 export type Metadata = ReadonlyMap<string, string>;
+
+/**
+ * Retention may set this entry with every block. It protects nothing, so a change of it makes no command stale, and
+ * no harm is done if damage undoes it together with all later commits.
+ */
+export const NEWEST_BLOCK_KEY = 'retention/newest';
+
+/** Whether a decision that was based on one version of the metadata holds for the other. */
+export function isSameMetadata(a: Metadata, b: Metadata): boolean {
+  return (
+    a === b || isDeepStrictEqual(new Map(a).set(NEWEST_BLOCK_KEY, ''), new Map(b).set(NEWEST_BLOCK_KEY, ''))
+  );
+}
 
 /** Merges blocks into the store in order. A height may occur more than once. */
 export interface PutBlocks {
@@ -35,9 +49,15 @@ export interface RemoveBlocks {
   readonly type: 'remove';
   /** The heights that the caller looked at. Ranges among them that end up without a block become pruned. */
   readonly heights: Ranges;
-  /** Each block as the caller read it, with the indexes of the entries that stay. If none stays, the block goes. */
-  readonly removals: readonly { readonly block: BlockRecord; readonly keep: readonly number[] }[];
+  readonly removals: readonly BlockRemoval[];
   readonly expectedMetadata: Metadata;
+}
+
+export interface BlockRemoval {
+  /** The block as the caller read it. */
+  readonly block: BlockRecord;
+  /** The indexes of the entries that stay. If none stays, the block goes. */
+  readonly keep: readonly number[];
 }
 
 /** A range of heights whose blocks a back end can remove at once, without reading them. */
@@ -70,7 +90,6 @@ export interface MarkHeights {
   readonly type: 'mark';
   /** Widens the intended range to include these heights. */
   readonly intend?: HeightRange;
-  /** These heights are added to `Coverage.predatesChecks`. */
   readonly predatesChecks?: Ranges;
   /** Those of these heights that are skipped become missing again. */
   readonly unskip?: Ranges;
@@ -88,14 +107,14 @@ export interface SetMetadata {
   readonly chain?: Chain;
   /** The ids of alerts to delete. */
   readonly deliveredAlerts?: readonly string[];
+  /** If this is given and the metadata has changed, the command is refused as stale. */
+  readonly expectedMetadata?: Metadata;
 }
 
 export interface MetadataEntry {
   readonly name: string;
   /** Undefined deletes the entry. */
   readonly text: string | undefined;
-  /** The entry changes often, and no harm is done if damage undoes it together with all later commits. */
-  readonly isRoutine?: true;
 }
 
 /** A block is refused alone if its merge fails, if it is invalid or stale, or if its id is held at another height. */
@@ -108,6 +127,8 @@ export interface CommitResult {
   readonly hasAlerts: boolean;
 }
 
+export const NO_RESULT: CommitResult = { blocks: [], hasAlerts: false };
+
 /** The store no longer holds what the caller based its decision on. Nothing was changed. */
 export class StaleError extends TxErrorsError {
   constructor() {
@@ -116,6 +137,6 @@ export class StaleError extends TxErrorsError {
 }
 
 /** Runs `attempt`, which reads, decides and commits, again whenever another commit has come in between. */
-export function retryIfStale<T>(attempt: () => Promise<T>): Promise<T> {
+export function retryIfStale<T>(attempt: (attemptNumber: number) => Promise<T>): Promise<T> {
   return pRetry(attempt, { minTimeout: 0, shouldRetry: ({ error }) => error instanceof StaleError });
 }

@@ -8,12 +8,13 @@ import { keepingOnly, type BlockRecord } from '../model/records.js';
 import { validateBlock } from '../model/validate-block.js';
 import { isOnlyGrowth, logEntryOf, logEntryOfDrop, type Change, type ChangeLogEntry } from './changes.js';
 import {
+  isSameMetadata,
+  NO_RESULT,
   StaleError,
   type BlockPut,
   type BlockResult,
   type Command,
   type CommitResult,
-  type DropPartition,
   type Metadata,
   type MetadataEntry,
   type Partition,
@@ -63,29 +64,21 @@ export interface CommitPlan extends CoverageEdit {
   readonly logEntry?: ChangeLogEntry;
 }
 
-type Effects = Partial<Omit<CommitPlan, keyof CoverageEdit | 'result'>> & { results?: BlockResult[] };
+type Effects = Partial<Omit<CommitPlan, keyof CoverageEdit>>;
+
+const NO_EFFECTS = { result: NO_RESULT, changes: [], metadata: [], alerts: [], deliveredAlerts: [] };
 
 /** Works out what a command writes, for either back end. Fails with `conflict` to refuse the whole command. */
 export async function planCommit(reader: CommitReader, command: Command): Promise<CommitPlan> {
-  const draft = new CoverageDraft(reader.state.coverage);
-  const effects = await effectsOf(command, reader, draft);
-  const { results = [], changes = [], metadata = [], alerts = [], deliveredAlerts = [] } = effects;
-  const { chain, droppedPartition, logEntry = logEntryOf(changes, reader.state.coverage) } = effects;
-  const edit = draft.finish();
-  const changesHeights = changes.length > 0 || edit.newlyTried !== 0 || droppedPartition !== undefined;
+  const { coverage, metadata } = reader.state;
+  if ('expectedMetadata' in command) checkMetadata(command.expectedMetadata ?? metadata, reader);
+  const draft = new CoverageDraft(coverage);
+  const plan = { ...NO_EFFECTS, ...(await effectsOf(command, reader, draft)), ...draft.finish() };
+  const { changes, newlyTried, droppedPartition, logEntry = logEntryOf(changes, coverage) } = plan;
+  const changesHeights = changes.length > 0 || newlyTried !== 0 || droppedPartition !== undefined;
   // A process always logs its first change, so that two copies of a store differ in their logs once their blocks do.
   const isLogged = changesHeights && !(reader.hasLogged && isOnlyGrowth(logEntry));
-  return {
-    ...edit,
-    result: { blocks: results, hasAlerts: alerts.length > 0 },
-    changes,
-    droppedPartition,
-    chain,
-    metadata,
-    alerts,
-    deliveredAlerts,
-    logEntry: isLogged ? logEntry : undefined,
-  };
+  return { ...plan, logEntry: isLogged ? logEntry : undefined };
 }
 
 async function effectsOf(command: Command, reader: CommitReader, draft: CoverageDraft): Promise<Effects> {
@@ -95,7 +88,7 @@ async function effectsOf(command: Command, reader: CommitReader, draft: Coverage
     case 'remove':
       return planRemove(command, reader, draft);
     case 'drop':
-      return planDrop(command, reader, draft);
+      return planDrop(command.partition, reader, draft);
     case 'rewind':
       return planRewind(command.height, reader, draft);
     case 'mark':
@@ -106,7 +99,7 @@ async function effectsOf(command: Command, reader: CommitReader, draft: Coverage
       return {
         chain: isDeepStrictEqual(chain, reader.state.chain) ? undefined : chain,
         metadata: [...new Map(command.entries?.map((entry) => [entry.name, entry])).values()],
-        deliveredAlerts: command.deliveredAlerts,
+        deliveredAlerts: command.deliveredAlerts ?? [],
       };
     }
   }
@@ -118,7 +111,7 @@ async function planPut(
   reader: CommitReader,
   draft: CoverageDraft,
 ): Promise<Effects> {
-  const { coverage, metadata, unindexedUpTo } = reader.state;
+  const { coverage, unindexedUpTo } = reader.state;
   const blocks = puts.map(({ block }) => block);
   const stored = byHeight(await reader.blocksAt([...new Set(blocks.map(({ height }) => height))]));
   const newIds = blocks.flatMap(({ id, height }) => (isId(id) && stored.get(height)?.id !== id ? id : []));
@@ -130,12 +123,14 @@ async function planPut(
   function apply({ block, mode, expected }: BlockPut): BlockResult {
     const { height } = block;
     const held = heldAt(height);
-    if (expected) checkUnchanged([expected.metadata, expected.held], [metadata, held]);
+    if (expected) {
+      checkMetadata(expected.metadata, reader);
+      checkUnchanged(expected.held, held);
+    }
     const merged = MERGE_MODES[mode](held, block, removalAt(coverage, height, held));
     if (merged === held) return { held, changed: false };
 
-    const problem = validateBlock(merged, height);
-    if (problem) throw invalidArgument(`block ${height} cannot be stored: ${problem}`);
+    checkValid(merged, height);
     const otherHeight = heightsById.get(merged.id) ?? height;
     if (otherHeight !== height)
       throw new TxErrorsError(
@@ -163,25 +158,23 @@ async function planPut(
   draft.intend(intend);
   // An index that is being rebuilt does not know yet which groups the store has seen.
   const rules = unindexedUpTo === undefined ? alertRules : [];
-  const alerts = await Promise.all(rules.map((rule) => newGroupAlerts(rule, changes, reader)));
-  return { results, changes, alerts: alerts.flat() };
+  const alerts = (await Promise.all(rules.map((rule) => newGroupAlerts(rule, changes, reader)))).flat();
+  return { result: { blocks: results, hasAlerts: alerts.length > 0 }, changes, alerts };
 }
 
 async function planRemove(
-  { heights, removals, expectedMetadata }: RemoveBlocks,
+  { heights, removals }: RemoveBlocks,
   reader: CommitReader,
   draft: CoverageDraft,
 ): Promise<Effects> {
-  checkUnchanged(expectedMetadata, reader.state.metadata);
   const left = byHeight(await reader.blocksIn(heights));
   const changes = removals.map(({ block: before, keep }): Change => {
     const { height } = before;
     checkUnchanged(before, left.get(height));
     const indexes = new Set(keep);
     const after = keepingOnly(before, ({ index }) => indexes.has(index));
-    const problem = after && validateBlock(after, height);
-    if (problem) throw invalidArgument(`block ${height} cannot be stored: ${problem}`);
-    if (!after) left.delete(height);
+    if (after) checkValid(after, height);
+    else left.delete(height);
     return { height, before, after };
   });
   const stillHeld = rangesOf(left.keys());
@@ -190,18 +183,13 @@ async function planRemove(
   return { changes };
 }
 
-async function planDrop(
-  { partition, expectedMetadata }: DropPartition,
-  reader: CommitReader,
-  draft: CoverageDraft,
-): Promise<Effects> {
-  const { coverage, metadata } = reader.state;
+async function planDrop(partition: Partition, reader: CommitReader, draft: CoverageDraft): Promise<Effects> {
   const { heights } = partition;
   const current = (await reader.partitions()).find((other) => other.heights.from === heights.from);
-  checkUnchanged([expectedMetadata, partition], [metadata, current]);
+  checkUnchanged(partition, current);
   if (partition.blocks === 0) return {};
   draft.drop(partition);
-  return { droppedPartition: heights, logEntry: logEntryOfDrop(heights, coverage) };
+  return { droppedPartition: heights, logEntry: logEntryOfDrop(heights, reader.state.coverage) };
 }
 
 async function planRewind(height: number, reader: CommitReader, draft: CoverageDraft): Promise<Effects> {
@@ -210,6 +198,15 @@ async function planRewind(height: number, reader: CommitReader, draft: CoverageD
   const changes = above.map((before) => ({ height: before.height, before, after: undefined }));
   draft.rewind(height, changes);
   return { changes, logEntry: logEntryOf(changes, coverage, height) };
+}
+
+function checkValid(block: BlockRecord, height: number): void {
+  const problem = validateBlock(block, height);
+  if (problem) throw invalidArgument(`block ${height} cannot be stored: ${problem}`);
+}
+
+function checkMetadata(expected: Metadata, { state }: CommitReader): void {
+  if (!isSameMetadata(expected, state.metadata)) throw new StaleError();
 }
 
 function checkUnchanged<T>(expected: T, actual: T): void {

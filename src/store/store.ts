@@ -42,12 +42,6 @@ export interface BlockReader {
   chain(): Promise<Chain | undefined>;
 }
 
-export interface Outbox {
-  /** The ids of up to `limit` waiting alerts, in ascending order. */
-  waitingAlerts(limit: number): Promise<string[]>;
-  alert(id: string): Promise<Alert | undefined>;
-}
-
 export interface MetadataReader {
   /** Gives the same object for as long as no entry changes. */
   metadata(): Promise<Metadata>;
@@ -62,7 +56,20 @@ export interface DiskUse {
   readonly idle?: number;
 }
 
-export interface Space {
+/** What a back end provides. test/store/contract.ts holds each one to the same cases. */
+export interface StoreBackend extends BlockReader, Searchable, IndexBuilder, Streamable, MetadataReader {
+  /** Present where other processes may use the store at the same time. */
+  readonly cluster?: ClusterStore;
+  /** If set, every commit fails. */
+  readonly isReadOnly?: boolean;
+  /**
+   * Runs one command. All that it changes, in blocks, indexes, coverage and alerts, is written at once and durably.
+   * Otherwise it fails with `write_failed`, or is refused with `conflict`, and leaves nothing. Commits take turns.
+   */
+  commit(command: Command): Promise<CommitResult>;
+  /** The ids of up to `limit` waiting alerts, in ascending order. */
+  waitingAlerts(limit: number): Promise<string[]>;
+  alert(id: string): Promise<Alert | undefined>;
   bytesOnDisk(): Promise<DiskUse>;
   /** Gives the partitions by ascending height. LevelDB has none. */
   partitions(): Promise<Partition[]>;
@@ -73,23 +80,6 @@ export interface Space {
    * take, not counting temporary copies.
    */
   compact(signal: AbortSignal): Promise<number>;
-}
-
-export interface BlockWriter {
-  /**
-   * Runs one command. All that it changes, in blocks, indexes, coverage and alerts, is written at once and durably.
-   * Otherwise it fails with `write_failed`, or is refused with `conflict`, and leaves nothing. Commits take turns.
-   */
-  commit(command: Command): Promise<CommitResult>;
-}
-
-/** What a back end provides. test/store/contract.ts holds each one to the same cases. */
-export interface StoreBackend
-  extends BlockReader, BlockWriter, Searchable, IndexBuilder, Streamable, MetadataReader, Outbox, Space {
-  /** Present where other processes may use the store at the same time. */
-  readonly cluster?: ClusterStore;
-  /** If set, every commit fails. */
-  readonly isReadOnly?: boolean;
   /** Waits for commits under way. Closing twice is harmless. */
   close(): Promise<void>;
 }

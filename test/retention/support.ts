@@ -60,6 +60,8 @@ export async function startRetention(
     writer,
     lookup,
     life,
+    /** Another start on this store, with other limits and no confirmation. */
+    admit: (others) => new Retention({ isConfirmed: false }, { ...parts, limits: others }).admit(),
     controls: new RulesAndPins({ ...parts, lookup, checkRule: () => undefined }),
     write: (...blocks) => Promise.all(blocks.map((block) => writer.write(block, { isIntended: true }))),
     /** Two ticks, after which even the newest blocks may go. */

@@ -1,11 +1,12 @@
 import { inspect } from 'node:util';
-import { expect, it, jest } from '@jest/globals';
+import { describe, expect, it, jest } from '@jest/globals';
 import { Rewrite } from '../../src/ingest/rewrite.js';
 import { parseSearchQuery } from '../../src/model/query/search-query.js';
+import { NEWEST_BLOCK_KEY } from '../../src/store/commands.js';
 import { plainFilterOf } from '../../src/store/new-groups.js';
-import { startRetention } from '../retention/support.js';
+import { outcomeOf, startRetention } from '../retention/support.js';
 import { tempFolder } from '../support/cleanup.js';
-import { blockAt, failedBlockAt, failure, idOf, EVERY_NEW_GROUP } from './blocks.js';
+import { blockAt, count, failedBlockAt, failure, idOf, EVERY_NEW_GROUP } from './blocks.js';
 
 const print = (value) => inspect(value, { depth: Infinity });
 
@@ -46,4 +47,62 @@ it('decides a rewrite again if a pin comes between its decision and its commit',
     return writer.write(reworded, options);
   });
   expect([isReplaced, await store.block(1)]).toEqual([false, held]);
+});
+
+/** Runs `rival` just before each commit of this type, as another process might. */
+function beforeCommits(type, store, rival) {
+  const commit = store.commit.bind(store);
+  jest.spyOn(store, 'commit').mockImplementation(async (command) => {
+    if (command.type === type) await rival(command, commit);
+    return commit(command);
+  });
+}
+
+describe('a busy store', () => {
+  it('holds no removal up by moving the newest block', async () => {
+    const { store, write, round } = await startRetention(tempFolder(), { limits: { blocks: 1 } });
+    await write(failedBlockAt(1), failedBlockAt(2));
+    let time = 0;
+    beforeCommits('remove', store, (_command, commit) =>
+      commit({
+        type: 'metadata',
+        entries: [{ name: NEWEST_BLOCK_KEY, text: `{"height":0,"time":${time++}}` }],
+      }),
+    );
+    await round();
+    expect((await store.coverage()).pruned).toEqual([{ from: 1, to: 1 }]);
+  });
+
+  it('holds no removal up by changing one block after another', async () => {
+    const { store, write, round } = await startRetention(tempFolder(), { limits: { blocks: 1 } });
+    await write(...count(101).map((height) => blockAt(height)));
+    let version = 0;
+    beforeCommits('remove', store, async ({ removals }, commit) => {
+      const block = blockAt(removals.at(-1).block.height, [failure(idOf('a'), 0, `text ${version++}`)]);
+      if (removals.length > 20) await commit({ type: 'put', puts: [{ block, mode: 'replace' }] });
+    });
+    await round();
+    expect((await store.coverage()).pruned).toEqual([{ from: 0, to: 99 }]);
+  });
+
+  it('loses the blocks of a partition one step at a time, if the partition keeps changing', async () => {
+    const { store, write, round } = await startRetention(tempFolder(), { limits: { blocks: 1 } });
+    await write(failedBlockAt(1), failedBlockAt(2));
+    // The store itself has no such partition, so it refuses each drop as stale.
+    const partition = { heights: { from: 0, to: 1 }, blocks: 1, failures: 1, times: { from: 0, to: 0 } };
+    jest.spyOn(store, 'partitions').mockResolvedValue([partition]);
+    await round();
+    expect((await store.coverage()).pruned).toEqual([{ from: 1, to: 1 }]);
+  });
+});
+
+it('counts again what a new limit would remove, if a rule goes during the count', async () => {
+  const { store, controls, write, admit } = await startRetention(tempFolder());
+  await write(...count(10, 1).map(failedBlockAt));
+  await controls.putRule('all', {});
+  beforeCommits('metadata', store, (_command, commit) =>
+    commit({ type: 'metadata', entries: [{ name: 'rule/all' }] }),
+  );
+  expect(await outcomeOf(admit({ blocks: 0 }))).toBe('invalid_argument');
+  expect((await store.metadata()).size).toBe(0);
 });

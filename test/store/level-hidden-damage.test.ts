@@ -186,7 +186,7 @@ describe('a write log that has lost its last commit', () => {
   it('opens if that held only blocks, which are missing again, and routine metadata', async () => {
     const datadir = await without({
       blocks: [failedBlockAt(10)],
-      metadata: [{ name: 'a', text: '', isRoutine: true }],
+      metadata: [{ name: 'retention/newest', text: 'null' }],
     });
     fs.appendFileSync(join(datadir, 'RECEIPTS'), '\n123 {"number":9');
     expect((await (await open(datadir)).coverage()).complete).toEqual([{ from: 0, to: 9 }]);

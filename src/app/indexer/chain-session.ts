@@ -25,7 +25,8 @@ import { splitServed } from '../../nodes/split-served.js';
 import type { ReferenceBlock } from '../../retention/newest.js';
 import { NOTHING_HELD, type Coverage } from '../../store/coverage.js';
 import type { BlockReader } from '../../store/store.js';
-import { RevocableWriter, type Writing } from '../../store/writer/revocable-writer.js';
+import { RevocableWriter } from '../../store/writer/revocable-writer.js';
+import type { Writing } from '../../store/writer/writer.js';
 import { MissResolver } from './miss-resolver.js';
 import type { IndexerParts } from './parts.js';
 

@@ -22,7 +22,6 @@ import { NewestBlock } from '../../retention/newest.js';
 import { ProtectionReader } from '../../retention/protection.js';
 import { Retention } from '../../retention/retention.js';
 import { RulesAndPins } from '../../retention/rules-and-pins.js';
-import { mistakeIn } from '../../retention/rules.js';
 import { DatabaseUnavailableError } from '../../store/cluster-store.js';
 import type { Coverage } from '../../store/coverage.js';
 import { plainFilterOf, type AlertRule } from '../../store/new-groups.js';
@@ -151,13 +150,17 @@ export class Indexer {
     }
     if (this.alerts) this.track(this.alerts.run());
     // An indexer's limits pass later, once its Access node has named the head and proved to be of the store's chain.
-    await (mode.indexes && retention?.hasLimits ? retention.addNewRules() : retention?.admit());
-    for (const flaw of this.protection.latest.rules.map(mistakeIn))
-      if (flaw) context.logger.warn({ flaw }, 'replace this keep rule');
+    if (!(mode.indexes && retention?.hasLimits)) await retention?.admit();
+    await retention?.warnOfMistakes();
     const connected = this.tryToConnect();
     const running = connected.then(() => this.runSessions());
     this.track(running);
     return { connected, running };
+  }
+
+  /** Call it before a listener opens. See `Retention.protectUntilAdmitted`. */
+  async protectUntilAdmitted(): Promise<void> {
+    await this.parts.retention?.protectUntilAdmitted();
   }
 
   /** Starts retention and the store's upkeep. Call it last, so that a start that fails has removed nothing. */

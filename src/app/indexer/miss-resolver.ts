@@ -12,7 +12,7 @@ import { isCallFailure } from '../../nodes/rpc/call-error.js';
 import type { Sources } from '../../nodes/sources.js';
 import { isAmongRemoved } from '../../store/coverage.js';
 import type { BlockReader } from '../../store/store.js';
-import type { Writing } from '../../store/writer/revocable-writer.js';
+import type { Writing } from '../../store/writer/writer.js';
 import { LargeReads } from '../../read/lookup/large-reads.js';
 import { beforeFirstBlock, notOnNode, pruned, unlessRemoved } from '../../read/lookup/errors.js';
 import type { TransactionLocation } from '../../read/indexer-link.js';

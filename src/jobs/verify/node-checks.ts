@@ -3,7 +3,7 @@ import { hasSameFailures, headerOf, knowsFailures, type BlockRecord } from '../.
 import type { KnownFailure } from '../../nodes/failures-request.js';
 import { CallError, isCallFailure } from '../../nodes/rpc/call-error.js';
 import type { Sources } from '../../nodes/sources.js';
-import type { Writing } from '../../store/writer/revocable-writer.js';
+import type { Writing } from '../../store/writer/writer.js';
 
 /** Texts are outside consensus, so only the list of failed transactions can disagree. `unanswered` is retried. */
 export type NodeCheckResult =

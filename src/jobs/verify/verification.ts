@@ -20,7 +20,7 @@ import { findingOf, type FindingBody, type JobProgress, type ReportBody } from '
 import { rangeBody } from '../../model/schema/ranges.js';
 import type { Sources } from '../../nodes/sources.js';
 import { isAmongRemoved, removedHeights } from '../../store/coverage.js';
-import type { Writing } from '../../store/writer/revocable-writer.js';
+import type { Writing } from '../../store/writer/writer.js';
 import { gapFindings } from '../gap-findings.js';
 import { JobStop, type StallSettings } from '../job-stop.js';
 import { crossCheck, refetch, type NodeCheckResult } from './node-checks.js';

@@ -6,7 +6,7 @@ import { ignoreError } from '../../base/errors.js';
 import { rangesOf, type Ranges } from '../../base/ranges.js';
 import { isSameEntry, type Entry } from '../../model/records.js';
 import type { Change } from '../changes.js';
-import type { MetadataEntry, Metadata } from '../commands.js';
+import { NEWEST_BLOCK_KEY, type MetadataEntry, type Metadata } from '../commands.js';
 import type { Batch } from './batch.js';
 import { ByteReader, ByteWriter, stripChecksum } from './codec/bytes.js';
 import { codeOf } from './errors.js';
@@ -34,7 +34,7 @@ export function stageReceipt(
   edits: readonly MetadataEntry[],
   old: Metadata,
 ): Receipt | undefined {
-  const notes = edits.filter(({ name, text, isRoutine }) => !isRoutine && old.get(name) !== text);
+  const notes = edits.filter(({ name, text }) => name !== NEWEST_BLOCK_KEY && old.get(name) !== text);
   const rewritten = rangesOf(changes.filter(replacesAnswer).map(({ height }) => height));
   if (notes.length === 0 && rewritten.length === 0) return undefined;
   const number = lastNumberIn(batch.get(RECEIPTS_KEY)) + 1;

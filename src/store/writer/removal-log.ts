@@ -3,28 +3,17 @@ import { formatRanges, hull, type HeightRange } from '../../base/ranges.js';
 
 const GAP_MS = 60_000;
 
-/** What one commit has removed. */
 export interface Removed {
-  /** The span of the heights concerned. Undefined if nothing was removed. */
-  readonly heights: HeightRange | undefined;
+  readonly heights: HeightRange;
   /** The number of blocks that were removed whole. */
   readonly blocks: number;
   readonly failures: number;
 }
 
-export const NOTHING_REMOVED: Removed = { heights: undefined, blocks: 0, failures: 0 };
-
-export function addRemoved(a: Removed, b: Removed): Removed {
-  return {
-    heights: hull([a.heights, b.heights]),
-    blocks: a.blocks + b.blocks,
-    failures: a.failures + b.failures,
-  };
-}
-
 /** Counts removals in the metrics, and logs them in at most one line a minute. */
 export class RemovalLog {
-  private unlogged = NOTHING_REMOVED;
+  private heights: HeightRange | undefined;
+  private counts = { blocks: 0, failures: 0 };
   private readonly reasons = new Set<string>();
   private waitingSince = Infinity;
   private loggedAt = -Infinity;
@@ -34,11 +23,15 @@ export class RemovalLog {
     private readonly level: 'info' | 'warn' = 'info',
   ) {}
 
-  add(removed: Removed, reason: string): void {
-    if (!removed.heights) return;
+  add(reason: string, removed: readonly Removed[]): void {
+    if (removed.length === 0) return;
     const { clock, metrics } = this.context;
-    for (const what of ['blocks', 'failures'] as const) metrics.removed.inc({ what }, removed[what]);
-    this.unlogged = addRemoved(this.unlogged, removed);
+    for (const what of ['blocks', 'failures'] as const) {
+      const count = removed.reduce((sum, part) => sum + part[what], 0);
+      metrics.removed.inc({ what }, count);
+      this.counts[what] += count;
+    }
+    this.heights = hull([this.heights, ...removed.map(({ heights }) => heights)]);
     this.reasons.add(reason);
     this.waitingSince = Math.min(this.waitingSince, clock.now());
     if (clock.now() - this.waitingSince >= GAP_MS) this.flush();
@@ -51,14 +44,15 @@ export class RemovalLog {
 
   /** Call it when the work ends. */
   flush(): void {
-    const { heights, blocks, failures } = this.unlogged;
-    if (!heights) return;
-    const reason = [...this.reasons].join(', ');
-    this.context.logger[this.level](
-      { heights: formatRanges([heights]), blocks, failures, reason },
-      'removed from the store',
-    );
-    [this.unlogged, this.waitingSince, this.loggedAt] = [NOTHING_REMOVED, Infinity, this.context.clock.now()];
+    if (!this.heights) return;
+    const fields = {
+      heights: formatRanges([this.heights]),
+      ...this.counts,
+      reason: [...this.reasons].join(', '),
+    };
+    this.context.logger[this.level](fields, 'removed from the store');
+    [this.heights, this.counts] = [undefined, { blocks: 0, failures: 0 }];
+    [this.waitingSince, this.loggedAt] = [Infinity, this.context.clock.now()];
     this.reasons.clear();
   }
 }

@@ -1,56 +1,30 @@
 import { publicRefusal, type TxErrorsError } from '../../base/errors.js';
-import type { HeightRange, Ranges } from '../../base/ranges.js';
-import type { Chain } from '../../model/chains.js';
 import type { BlockRecord } from '../../model/records.js';
-import type { Writer } from './writer.js';
-
-/** What the parts that fill the store need of the writer. */
-export type Writing = Pick<
-  Writer,
-  'failure' | 'write' | 'addAccounts' | 'addWitness' | 'unskip' | 'intend' | 'setChain' | 'flush'
->;
+import { addsOnlyDetails, Writing, type WriteOptions, type Writer } from './writer.js';
 
 /** The use of the writer for one chain. Once it is revoked, work that is still under way can store nothing. */
-export class RevocableWriter implements Writing {
+export class RevocableWriter extends Writing {
   private isRevoked = false;
 
   constructor(
     private readonly writer: Writer,
-    /** Runs before each block is written, and fails to refuse it. */
+    /** Runs before each new block is written, and fails to refuse it. */
     private readonly vet: () => Promise<void> | undefined,
-  ) {}
+  ) {
+    super();
+  }
 
   get failure(): TxErrorsError | undefined {
     return this.writer.failure;
   }
 
-  async write(...request: Parameters<Writer['write']>): Promise<BlockRecord> {
-    await this.vet();
-    return this.unlessRevoked().write(...request);
+  async write(block: BlockRecord, options: WriteOptions): Promise<BlockRecord> {
+    if (!addsOnlyDetails(options.mode)) await this.vet();
+    return this.unlessRevoked().write(block, options);
   }
 
-  async addAccounts(block: BlockRecord): Promise<BlockRecord> {
-    return this.unlessRevoked().addAccounts(block);
-  }
-
-  async addWitness(witness: BlockRecord): Promise<BlockRecord> {
-    return this.unlessRevoked().addWitness(witness);
-  }
-
-  async unskip(heights: Ranges): Promise<void> {
-    await this.unlessRevoked().unskip(heights);
-  }
-
-  async intend(range: HeightRange): Promise<void> {
-    await this.unlessRevoked().intend(range);
-  }
-
-  async setChain(chain: Chain): Promise<void> {
-    await this.unlessRevoked().setChain(chain);
-  }
-
-  async rewind(height: number): Promise<void> {
-    await this.unlessRevoked().rewind(height);
+  async run(command: Parameters<Writer['run']>[0]): Promise<void> {
+    await this.unlessRevoked().run(command);
   }
 
   flush(): Promise<void> {

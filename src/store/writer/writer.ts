@@ -6,7 +6,7 @@ import type { Chain } from '../../model/chains.js';
 import type { BlockRecord } from '../../model/records.js';
 import type { BlockPut, BlockResult, Command, CommitResult, MetadataEntry, PutBlocks } from '../commands.js';
 import type { AlertRule } from '../new-groups.js';
-import type { BlockWriter } from '../store.js';
+import type { StoreBackend } from '../store.js';
 
 const MAX_BLOCKS_PER_COMMIT = 1000;
 /** Much of a commit's cost is the same for any number of blocks, so blocks that nobody awaits gather this long. */
@@ -19,6 +19,10 @@ export interface WriteOptions extends Partial<Omit<BlockPut, 'block'>> {
   readonly mayWait?: boolean;
 }
 
+export function addsOnlyDetails(mode: WriteOptions['mode']): boolean {
+  return mode === 'addAccounts' || mode === 'addWitness';
+}
+
 interface Request {
   /** A put in the queue has exactly one block. */
   readonly command: Command;
@@ -27,54 +31,15 @@ interface Request {
   reject(error: unknown): void;
 }
 
-/**
- * The only way into the store. Commands are committed in the order of their calls, and blocks that arrive during one
- * commit share the next. Listeners are called after the commit, and must not throw.
- */
-export class Writer {
+/** What the parts that fill the store need of the writer. */
+export abstract class Writing {
   /** Why the last commit failed. It is cleared when one succeeds. */
-  failure: TxErrorsError | undefined;
-  /** When a block last changed in a way that counts as progress, by the wall clock. */
-  lastChangeAt: Date | undefined;
-  private readonly queue: Request[] = [];
-  private readonly changeListeners = new Set<(block: BlockRecord) => void>();
-  private readonly commitListeners = new Set<(result: CommitResult, command: Command) => void>();
-  private committing: Promise<void> | undefined;
-  private lastCommitAt = -Infinity;
-  private stopGathering: (() => void) | undefined;
-
-  constructor(
-    private readonly store: BlockWriter,
-    private readonly context: Pick<Context, 'logger' | 'metrics'>,
-    /** Gives the rules that go with each commit of blocks. */
-    private readonly alertRules: () => readonly AlertRule[] = () => [],
-  ) {}
-
-  /** Calls `listener` with each block that a put has changed. */
-  onChange(listener: (block: BlockRecord) => void): void {
-    this.changeListeners.add(listener);
-  }
-
-  onCommit(listener: (result: CommitResult, command: Command) => void): void {
-    this.commitListeners.add(listener);
-  }
-
-  onRewind(listener: (height: number) => void): void {
-    this.onCommit((_result, command) => {
-      if (command.type === 'rewind') listener(command.height);
-    });
-  }
-
+  abstract readonly failure: TxErrorsError | undefined;
   /** Merges the block into the store. Resolves, once that is durable, with the block that is now held. */
-  async write(
-    block: BlockRecord,
-    { isIntended, mode = 'merge', expected, mayWait }: WriteOptions,
-  ): Promise<BlockRecord> {
-    const intend = isIntended ? { from: block.height, to: block.height } : undefined;
-    const result = await this.enqueue({ type: 'put', puts: [{ block, mode, expected }], intend }, mayWait);
-    if (result && 'refused' in result) throw result.refused;
-    return result?.held ?? block;
-  }
+  abstract write(block: BlockRecord, options: WriteOptions): Promise<BlockRecord>;
+  abstract run(command: Exclude<Command, PutBlocks>): Promise<void>;
+  /** Resolves when nothing is waiting to be written. */
+  abstract flush(): Promise<void>;
 
   addAccounts(block: BlockRecord): Promise<BlockRecord> {
     return this.write(block, { mode: 'addAccounts' });
@@ -82,11 +47,6 @@ export class Writer {
 
   addWitness(witness: BlockRecord): Promise<BlockRecord> {
     return this.write(witness, { mode: 'addWitness', mayWait: true });
-  }
-
-  /** Commits any command but a put. See commands.ts. */
-  async run(command: Exclude<Command, PutBlocks>): Promise<void> {
-    await this.enqueue(command);
   }
 
   intend(range: HeightRange): Promise<void> {
@@ -110,8 +70,61 @@ export class Writer {
   rewind(height: number): Promise<void> {
     return this.run({ type: 'rewind', height });
   }
+}
 
-  /** Resolves when nothing is waiting to be written. */
+/**
+ * The only way into the store. Commands are committed in the order of their calls, and blocks that arrive during one
+ * commit share the next. Listeners are called after the commit, and must not throw.
+ */
+export class Writer extends Writing {
+  failure: TxErrorsError | undefined;
+  /** When a block last changed in a way that counts as progress, by the wall clock. */
+  lastChangeAt: Date | undefined;
+  private readonly queue: Request[] = [];
+  private readonly changeListeners = new Set<(block: BlockRecord) => void>();
+  private readonly commitListeners = new Set<(result: CommitResult, command: Command) => void>();
+  private committing: Promise<void> | undefined;
+  private lastCommitAt = -Infinity;
+  private stopGathering: (() => void) | undefined;
+
+  constructor(
+    private readonly store: Pick<StoreBackend, 'commit'>,
+    private readonly context: Pick<Context, 'logger' | 'metrics'>,
+    /** Gives the rules that go with each commit of blocks. */
+    private readonly alertRules: () => readonly AlertRule[] = () => [],
+  ) {
+    super();
+  }
+
+  /** Calls `listener` with each block that a put has changed. */
+  onChange(listener: (block: BlockRecord) => void): void {
+    this.changeListeners.add(listener);
+  }
+
+  onCommit(listener: (result: CommitResult, command: Command) => void): void {
+    this.commitListeners.add(listener);
+  }
+
+  onRewind(listener: (height: number) => void): void {
+    this.onCommit((_result, command) => {
+      if (command.type === 'rewind') listener(command.height);
+    });
+  }
+
+  async write(
+    block: BlockRecord,
+    { isIntended, mode = 'merge', expected, mayWait }: WriteOptions,
+  ): Promise<BlockRecord> {
+    const intend = isIntended ? { from: block.height, to: block.height } : undefined;
+    const result = await this.enqueue({ type: 'put', puts: [{ block, mode, expected }], intend }, mayWait);
+    if (result && 'refused' in result) throw result.refused;
+    return result?.held ?? block;
+  }
+
+  async run(command: Exclude<Command, PutBlocks>): Promise<void> {
+    await this.enqueue(command);
+  }
+
   async flush(): Promise<void> {
     await this.committing;
   }
@@ -177,8 +190,7 @@ export class Writer {
     const now = new Date();
     blocks.forEach((result, position) => {
       if ('refused' in result || !result.changed) return;
-      const mode = puts[position]?.mode;
-      if (mode !== 'addAccounts' && mode !== 'addWitness') this.lastChangeAt = now;
+      if (!addsOnlyDetails(puts[position]?.mode)) this.lastChangeAt = now;
       for (const listener of this.changeListeners) listener(result.held);
     });
   }
