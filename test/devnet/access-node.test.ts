@@ -158,14 +158,12 @@ describe("a simulated Access node's subscriptions", () => {
     });
   });
 
-  it('refuse a bad start, an unknown status and one stream too many', async () => {
-    const { net, api } = await setUp();
+  it('refuse a bad start and an unknown status', async () => {
+    const { api } = await setUp();
 
     expect(await subscribe(api, 999).ended).toBe(status.INVALID_ARGUMENT);
     expect(await subscribe(api, 1006).ended).toBe(status.NOT_FOUND);
     expect(await subscribe(api, 1001, BlockStatus.unknown).ended).toBe(status.INVALID_ARGUMENT);
-    net.access.maxStreams = 0;
-    expect(await subscribe(api, 1001).ended).toBe(status.RESOURCE_EXHAUSTED);
   });
 
   it('stay silent when hung, until dropped', async () => {

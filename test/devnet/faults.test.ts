@@ -69,16 +69,6 @@ describe('a simulated node', () => {
     expect(await executionClient(node).call('Ping')).toEqual({});
   });
 
-  // Other systems route only 127.0.0.1 to loopback by default.
-  (process.platform === 'linux' ? it : it.skip)('moves to another loopback address', async () => {
-    const { net, node } = await setUp();
-    const { port } = node;
-    await node.start({ host: '127.0.0.2' });
-
-    expect(net.executionNodesFlag).toBe(`${node.id}@127.0.0.2:${port}`);
-    expect(await executionClient(node).call('Ping')).toEqual({});
-  });
-
   it('does not start on a port that is taken, or off loopback', async () => {
     const { node } = await setUp();
 

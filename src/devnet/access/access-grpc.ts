@@ -1,20 +1,22 @@
-import { status } from '@grpc/grpc-js';
 import { idToBytes } from '../../model/id-bytes.js';
+import type { Address, Id } from '../../model/ids.js';
 import { BlockStatus, flowService } from '../../nodes/rpc/protos.js';
-import type { SimBlock } from '../chain/block.js';
-import type { SimChain } from '../chain/chain.js';
-import type { GrpcApi, Outlet } from '../nodes/grpc-listener.js';
-import { Refusal, requireId } from '../nodes/refusal.js';
+import { accountsOf, NO_ACCOUNT } from '../chain/accounts.js';
+import type { SimBlock, SimTransaction } from '../chain/block.js';
+import type { GrpcApi, GrpcRequest } from '../nodes/node.js';
+import { invalid, requireId } from '../nodes/refusal.js';
 import type { AccessNodeCore } from './access-core.js';
 import type { BlockView } from './block-view.js';
-import { resultMethods } from './result-grpc.js';
+import { ERAS } from './eras.js';
 import { resultService } from './result-service.js';
-import { transactionMethods } from './transaction-grpc.js';
+import { sentTransactionId, type TransactionResult } from './result-view.js';
 
 type Methods = GrpcApi['methods'];
-type IdRequest = { readonly id: Buffer };
-type HeightRequest = { readonly height: number };
-type SubscribeRequest = { readonly start_block_height: number; readonly block_status: number };
+
+const blockId = (bytes: Buffer): Id => requireId(bytes, 'block');
+const transactionId = (bytes: Buffer): Id => requireId(bytes, 'transaction');
+const ifGiven = (read: typeof blockId, bytes: Buffer): Id | undefined =>
+  bytes.length > 0 ? read(bytes) : undefined;
 
 function encodeHeader(block: SimBlock, chainId: string): object {
   const ms = block.timestamp.getTime();
@@ -28,95 +30,148 @@ function encodeHeader(block: SimBlock, chainId: string): object {
   };
 }
 
-function networkMethods(node: AccessNodeCore, chain: SimChain): Methods {
+function encodeResult(result: TransactionResult): object {
+  const id = idToBytes(result.transactionId);
   return {
-    Ping: { reply: () => ({}) },
-    GetNetworkParameters: { reply: () => ({ chain_id: chain.chainId }) },
-    GetNodeVersionInfo: {
-      reply() {
-        const { semver, reportsRootHeights } = node.features;
-        const roots = {
-          spork_root_block_height: chain.rootHeight,
-          node_root_block_height: node.nodeRootHeight,
-        };
-        return { info: { semver, spork_id: idToBytes(chain.sporkId), ...(reportsRootHeights && roots) } };
-      },
-    },
-    GetLatestProtocolStateSnapshot: {
-      reply: () => ({ serializedSnapshot: Buffer.from(JSON.stringify(node.snapshot())) }),
-    },
+    status: result.status,
+    status_code: result.statusCode,
+    error_message: result.errorMessage,
+    events: result.events.map(({ type, transactionIndex, payload }) => ({
+      type,
+      transaction_id: id,
+      transaction_index: transactionIndex,
+      payload,
+    })),
+    block_id: idToBytes(result.blockId),
+    transaction_id: id,
+    collection_id: idToBytes(result.collectionId),
+    block_height: result.blockHeight,
+    computation_usage: result.computationUsed,
   };
 }
 
-function blockMethods(node: AccessNodeCore, chain: SimChain): Methods {
-  const heightById = ({ id }: IdRequest): number | undefined => chain.block(id.toString('hex'))?.height;
+/** Of a transaction's body, only the accounts are simulated. */
+function encodeTransaction(transaction: SimTransaction): object {
+  const { payer, proposer, authorizers } = accountsOf(transaction);
+  const bytesOf = (address: Address): Buffer => Buffer.from(address, 'hex');
+  return {
+    ...(proposer !== NO_ACCOUNT && { proposal_key: { address: bytesOf(proposer) } }),
+    ...(payer !== NO_ACCOUNT && { payer: bytesOf(payer) }),
+    authorizers: authorizers.map(bytesOf),
+  };
+}
+
+function networkMethods(node: AccessNodeCore): Methods {
+  const { chain } = node;
+  return {
+    Ping: () => ({}),
+    GetNetworkParameters: () => ({ chain_id: chain.chainId }),
+    GetNodeVersionInfo() {
+      const { semver, reportsRootHeights } = ERAS[node.era];
+      const roots = { spork_root_block_height: chain.rootHeight, node_root_block_height: node.rootHeight };
+      return { info: { semver, spork_id: idToBytes(chain.sporkId), ...(reportsRootHeights && roots) } };
+    },
+    GetLatestProtocolStateSnapshot: () => ({
+      serializedSnapshot: Buffer.from(JSON.stringify(node.snapshot())),
+    }),
+  };
+}
+
+function blockMethods(node: AccessNodeCore): Methods {
+  const { chainId } = node.chain;
 
   function headerReply(find: (view: BlockView) => SimBlock): object {
     const view = node.viewBlocks();
     const block = find(view);
     const blockStatus = view.isSealed(block) ? BlockStatus.sealed : BlockStatus.finalized;
     return {
-      block: encodeHeader(block, chain.chainId),
-      block_status: node.features.reportsBlockStatus ? blockStatus : BlockStatus.unknown,
+      block: encodeHeader(block, chainId),
+      block_status: ERAS[node.era].reportsBlockStatus ? blockStatus : BlockStatus.unknown,
     };
   }
 
   return {
-    GetLatestBlockHeader: {
-      reply: (request: { is_sealed: boolean }) => headerReply((view) => view.latest(request.is_sealed)),
+    GetLatestBlockHeader: (request: GrpcRequest & { is_sealed: boolean }) =>
+      headerReply((view) => view.latest(request.is_sealed)),
+    GetBlockHeaderByID: ({ id }) => headerReply((view) => view.byId(blockId(id))),
+    GetBlockHeaderByHeight: ({ height }) => headerReply((view) => view.byHeight(height)),
+    async *SubscribeBlockHeadersFromStartHeight(request: GrpcRequest & { block_status: number }, signal) {
+      const sealed = request.block_status === BlockStatus.sealed;
+      if (!sealed && request.block_status !== BlockStatus.finalized) throw invalid('block status is unknown');
+      for await (const block of node.follow(request.start_block_height, sealed, signal))
+        yield { header: encodeHeader(block, chainId) };
     },
-    GetBlockHeaderByID: {
-      height: heightById,
-      reply: ({ id }: IdRequest) => headerReply((view) => view.byId(requireId(id, 'block'))),
+    GetBlockByID({ id }) {
+      const { height, collections } = node.viewBlocks().byId(blockId(id));
+      const guarantees = collections.map((collection) => ({ collection_id: idToBytes(collection.id) }));
+      return { block: { id, height, collection_guarantees: guarantees } };
     },
-    GetBlockHeaderByHeight: {
-      height: ({ height }: HeightRequest) => height,
-      reply: ({ height }: HeightRequest) => headerReply((view) => view.byHeight(height)),
-    },
-    SubscribeBlockHeadersFromStartHeight: {
-      height: (request: SubscribeRequest) => request.start_block_height,
-      async stream(request: SubscribeRequest, outlet: Outlet) {
-        const sealed = request.block_status === BlockStatus.sealed;
-        if (!sealed && request.block_status !== BlockStatus.finalized) {
-          throw new Refusal(status.INVALID_ARGUMENT, 'block status is unknown');
-        }
-        for await (const block of node.follow(request.start_block_height, sealed, outlet.signal)) {
-          await outlet.send({ header: encodeHeader(block, chain.chainId) }, node.stallTimeoutMs);
-        }
-      },
-    },
-    GetBlockByID: {
-      height: heightById,
-      reply(request: IdRequest) {
-        const { id, height, collections } = node.viewBlocks().byId(requireId(request.id, 'block'));
-        const guarantees = collections.map((collection) => ({ collection_id: idToBytes(collection.id) }));
-        return { block: { id: idToBytes(id), height, collection_guarantees: guarantees } };
-      },
-    },
-    GetCollectionByID: {
-      height: ({ id }: IdRequest) => chain.blockOfCollection(id.toString('hex'))?.height,
-      reply({ id }: IdRequest) {
-        const { transactionIds } = node.viewBlocks().collection(requireId(id, 'collection'));
-        return { collection: { id, transaction_ids: transactionIds.map(idToBytes) } };
-      },
+    GetCollectionByID({ id }) {
+      const { transactionIds } = node.viewBlocks().collection(requireId(id, 'collection'));
+      return { collection: { id, transaction_ids: transactionIds.map(idToBytes) } };
     },
   };
 }
 
-export function accessApi(node: AccessNodeCore, chain: SimChain): GrpcApi {
+function resultMethods(node: AccessNodeCore): Methods {
+  return {
+    GetExecutionReceiptsByBlockID({ block_id }) {
+      const ids = node.viewResults().executorIds(blockId(block_id));
+      return { receipts: ids.map((id) => ({ meta: { executor_id: idToBytes(id) } })) };
+    },
+    GetTransactionResult: ({ id, block_id }) =>
+      encodeResult(node.viewResults().ofTransaction(transactionId(id), ifGiven(blockId, block_id))),
+    LegacyGetTransactionResult: ({ id }) => encodeResult(node.viewResults().ofTransaction(transactionId(id))),
+    GetTransactionResultByIndex: ({ block_id, index }) =>
+      encodeResult(node.viewResults().atIndex(blockId(block_id), index)),
+    GetTransactionResultsByBlockID: ({ block_id }) => ({
+      transaction_results: node.viewResults().ofBlock(blockId(block_id)).map(encodeResult),
+    }),
+    GetSystemTransactionResult({ block_id, id }) {
+      const results = node.viewResults();
+      const { index } = results.blocks.systemTransaction(blockId(block_id), ifGiven(transactionId, id));
+      return encodeResult(results.atIndex(blockId(block_id), index));
+    },
+    GetScheduledTransactionResult: ({ id }) => encodeResult(node.viewResults().ofScheduled(Number(id))),
+    async *SendAndSubscribeTransactionStatuses(
+      request: GrpcRequest & { transaction?: { script: Buffer } },
+      signal,
+    ) {
+      let index = 0;
+      const id = sentTransactionId(request.transaction?.script.toString() ?? '');
+      for await (const result of node.followTransaction(id, signal))
+        yield { transaction_results: encodeResult(result), message_index: index++ };
+    },
+  };
+}
+
+function transactionMethods(node: AccessNodeCore): Methods {
+  const reply = (transaction: SimTransaction): object => ({ transaction: encodeTransaction(transaction) });
+  return {
+    GetTransactionsByBlockID: ({ block_id }) => ({
+      transactions: node.viewResults().transactionsOf(blockId(block_id)).map(encodeTransaction),
+    }),
+    GetTransaction: ({ id, block_id }) =>
+      reply(node.viewResults().transaction(transactionId(id), ifGiven(blockId, block_id))),
+    GetSystemTransaction: ({ id, block_id }) =>
+      reply(node.viewBlocks().systemTransaction(blockId(block_id), ifGiven(transactionId, id))),
+  };
+}
+
+export function accessApi(node: AccessNodeCore): GrpcApi {
   return {
     service: { ...flowService('flow.access.AccessAPI'), ...resultService() },
     methods: {
-      ...networkMethods(node, chain),
-      ...blockMethods(node, chain),
-      ...resultMethods(node, chain),
-      ...transactionMethods(node, chain),
+      ...networkMethods(node),
+      ...blockMethods(node),
+      ...resultMethods(node),
+      ...transactionMethods(node),
     },
-    serves(method) {
-      const { semver, subscriptions, receipts } = node.features;
-      if (method === 'GetNodeVersionInfo') return semver !== undefined;
-      if (method === 'GetExecutionReceiptsByBlockID') return receipts;
-      return subscriptions || !method.includes('Subscribe');
+    lacks(method) {
+      const era = ERAS[node.era];
+      if (method === 'GetNodeVersionInfo') return era.semver === undefined;
+      if (method === 'GetExecutionReceiptsByBlockID') return !(era.receipts && node.receipts);
+      return method.includes('Subscribe') && !(era.subscriptions && node.subscriptions);
     },
   };
 }

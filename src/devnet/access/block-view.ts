@@ -1,5 +1,5 @@
 import type { Id } from '../../model/ids.js';
-import type { SimBlock, SimCollection } from '../chain/block.js';
+import type { SimBlock, SimCollection, SimTransaction } from '../chain/block.js';
 import type { SimChain } from '../chain/chain.js';
 import { notFound } from '../nodes/refusal.js';
 
@@ -51,6 +51,15 @@ export class BlockView {
     const block = this.chain.block(id);
     if (this.has(block)) return block;
     throw notFound(`could not find block ${id}: key not found`);
+  }
+
+  /** Without an id, this is the system chunk transaction, the last of the block. */
+  systemTransaction(blockId: Id, wanted: Id | undefined): SimTransaction {
+    const transaction = this.byId(blockId).transactions.findLast(
+      ({ id, collectionId }) => collectionId === undefined && id === (wanted ?? id),
+    );
+    if (transaction) return transaction;
+    throw notFound(`no such system transaction in block ${blockId}`);
   }
 
   collection(id: Id): SimCollection {

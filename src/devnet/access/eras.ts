@@ -1,7 +1,7 @@
 /** The software that an Access node runs, named after a spork that ran it. */
 export type Era = 'current' | 'mainnet23' | 'mainnet20';
 
-export interface EraFeatures {
+interface EraFeatures {
   /** Undefined for a node that cannot be asked its version. */
   readonly semver: string | undefined;
   readonly reportsRootHeights: boolean;

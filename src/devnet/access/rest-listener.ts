@@ -2,10 +2,9 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { json } from 'node:stream/consumers';
-import { status } from '@grpc/grpc-js';
 import { WebSocketServer } from 'ws';
 import type { Listener } from '../nodes/grpc-listener.js';
-import { httpErrorOf, Refusal } from '../nodes/refusal.js';
+import { httpErrorOf, invalid } from '../nodes/refusal.js';
 import type { AccessNodeCore } from './access-core.js';
 import { goJson, select, transactionBody } from './rest-bodies.js';
 import { answerGet, idOfSent } from './rest-routes.js';
@@ -19,7 +18,7 @@ async function answer(node: AccessNodeCore, request: IncomingMessage): Promise<u
     const transaction = await json(request).catch(() => undefined);
     return transactionBody(idOfSent(transaction), undefined);
   }
-  if (request.method !== 'GET') throw new Refusal(status.INVALID_ARGUMENT, 'method not allowed');
+  if (request.method !== 'GET') throw invalid('method not allowed');
   const body = answerGet(node, url);
   const paths = url.searchParams.get('select')?.split(',');
   return paths ? select(body, paths) : body;
@@ -43,10 +42,10 @@ function respond(node: AccessNodeCore, request: IncomingMessage, response: Serve
   );
 }
 
-/** Serves an Access node's REST API and `/v1/ws`. Port 0 takes a free one. */
-export async function listenRest(host: string, port: number, node: AccessNodeCore): Promise<Listener> {
+/** Serves an Access node's REST API and `/v1/ws`. */
+export async function listenRest(node: AccessNodeCore): Promise<Listener> {
   const server = createServer((request, response) => respond(node, request, response));
-  await once(server.listen(port, host), 'listening');
+  await once(server.listen(node.restPort, node.host), 'listening');
   const sockets = new WebSocketServer({
     server,
     path: '/v1/ws',

@@ -1,8 +1,7 @@
-import { status } from '@grpc/grpc-js';
 import { field } from '../../base/json.js';
 import { tryParseId, type Id } from '../../model/ids.js';
 import { TransactionStatus } from '../../nodes/rpc/protos.js';
-import { notFound, Refusal } from '../nodes/refusal.js';
+import { invalid, notFound } from '../nodes/refusal.js';
 import type { AccessNodeCore } from './access-core.js';
 import { expandable, resultBody, transactionBody } from './rest-bodies.js';
 import { sentTransactionId, type TransactionResult } from './result-view.js';
@@ -10,14 +9,14 @@ import { sentTransactionId, type TransactionResult } from './result-view.js';
 export function requireHexId(text: unknown): Id {
   const id = tryParseId(text);
   if (id !== undefined) return id;
-  throw new Refusal(status.INVALID_ARGUMENT, 'invalid ID format');
+  throw invalid('invalid ID format');
 }
 
 /** The id of a transaction that arrives as JSON. */
 export function idOfSent(transaction: unknown): Id {
   const script = field(transaction, 'script');
   if (typeof script === 'string') return sentTransactionId(Buffer.from(script, 'base64').toString());
-  throw new Refusal(status.INVALID_ARGUMENT, 'script not provided');
+  throw invalid('script not provided');
 }
 
 function oneResult(node: AccessNodeCore, id: string, query: URLSearchParams): TransactionResult {
@@ -31,7 +30,7 @@ function blockResults(node: AccessNodeCore, query: URLSearchParams): Transaction
   const height = query.get('block_height') ?? 'sealed';
   const blocks = node.viewBlocks();
   if (query.has('block_id') && query.has('block_height'))
-    throw new Refusal(status.INVALID_ARGUMENT, 'can not provide both block ID and block height');
+    throw invalid('can not provide both block ID and block height');
   if (query.has('block_id')) return node.viewResults().ofBlock(requireHexId(query.get('block_id')));
   const isNamed = height === 'sealed' || height === 'final';
   const block = isNamed ? blocks.latest(height === 'sealed') : blocks.byHeight(Number(height));
@@ -56,7 +55,7 @@ export function answerGet(node: AccessNodeCore, { pathname, searchParams: query 
     if (result.status === TransactionStatus.unknown) throw notFound(`no known transaction with ID ${id}`);
     return asTransaction(result);
   }
-  if (pathname === '/v1/network/parameters') return { chain_id: node.viewBlocks().chain.chainId };
+  if (pathname === '/v1/network/parameters') return { chain_id: node.chain.chainId };
   if (/^\/experimental\/v1\/accounts\/\w+\/transactions$/.test(pathname)) {
     // The chain has no accounts, so each of them has sent all of the latest sealed block.
     const transactions = blockResults(node, new URLSearchParams()).map((result, index) => ({

@@ -3,7 +3,7 @@ import protobuf from 'protobufjs';
 import { defineServices } from '../../nodes/rpc/protos.js';
 
 // Wider than proto/ on purpose: a gateway must keep the methods and fields that this project has no use for.
-const CURRENT = `
+const SCHEMA = `
   syntax = "proto3";
   package flow.access;
 
@@ -14,6 +14,7 @@ const CURRENT = `
     rpc GetSystemTransactionResult(BySystemId) returns (Result);
     rpc GetScheduledTransactionResult(ByNumber) returns (Result);
     rpc SendAndSubscribeTransactionStatuses(Sending) returns (stream Update);
+    rpc LegacyGetTransactionResult(ById) returns (LegacyResult);
   }
 
   message ById { bytes id = 1; bytes block_id = 2; }
@@ -38,34 +39,16 @@ const CURRENT = `
   }
   message Results { repeated Result transaction_results = 1; }
   message Update { Result transaction_results = 1; uint64 message_index = 2; }
-`;
-
-const LEGACY = `
-  syntax = "proto3";
-  package access;
-
-  service AccessAPI { rpc GetTransactionResult(ById) returns (Result); }
-
-  message ById { bytes id = 1; }
-  message Result {
-    uint32 status = 1;
-    uint32 status_code = 2;
-    bytes error_message = 3;
-    repeated .flow.access.Event events = 4;
-  }
+  message LegacyResult { uint32 status = 1; uint32 status_code = 2; bytes error_message = 3; repeated Event events = 4; }
 `;
 
 let service: ServiceDefinition | undefined;
 
 function define(): ServiceDefinition {
-  const root = new protobuf.Root();
-  for (const source of [CURRENT, LEGACY]) protobuf.parse(source, root, { keepCase: true });
-  const services = defineServices(root.toJSON());
-  const legacy = Object.entries(services['access.AccessAPI'] as ServiceDefinition);
-  return {
-    ...(services['flow.access.AccessAPI'] as ServiceDefinition),
-    ...Object.fromEntries(legacy.map(([name, method]) => [`Legacy${name}`, method])),
-  };
+  const { root } = protobuf.parse(SCHEMA, { keepCase: true });
+  const methods = defineServices(root.toJSON())['flow.access.AccessAPI'] as ServiceDefinition;
+  Object.assign(methods.LegacyGetTransactionResult ?? {}, { path: '/access.AccessAPI/GetTransactionResult' });
+  return methods;
 }
 
 /** Every gRPC method that returns a result. That of the legacy API is named `LegacyGetTransactionResult`. */

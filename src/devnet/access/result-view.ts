@@ -3,18 +3,12 @@ import { ZERO_ID, type Id } from '../../model/ids.js';
 import { TransactionStatus } from '../../nodes/rpc/protos.js';
 import { findTransaction, type SimBlock, type SimTransaction } from '../chain/block.js';
 import type { SimExecutionNode } from '../execution/execution-node.js';
-import { notFound, Refusal } from '../nodes/refusal.js';
+import { invalid, notFound, Refusal } from '../nodes/refusal.js';
 import { deriveId } from '../random.js';
 import type { BlockView } from './block-view.js';
 import { findExecutor } from './upstream.js';
 
 export type ResultMode = 'execution-nodes-only' | 'local';
-
-export interface ResultEvent {
-  readonly type: string;
-  readonly transactionIndex: number;
-  readonly payload: Buffer;
-}
 
 /** An id that the node does not know is all zeros. */
 export interface TransactionResult {
@@ -25,7 +19,7 @@ export interface TransactionResult {
   readonly blockHeight: number;
   readonly transactionId: Id;
   readonly collectionId: Id;
-  readonly events: readonly ResultEvent[];
+  readonly events: readonly { type: string; transactionIndex: number; payload: Buffer }[];
   readonly computationUsed: number;
 }
 
@@ -80,7 +74,7 @@ function finalizedResult(block: SimBlock, transaction: SimTransaction): Transact
 /** What an Access node can say about execution at one moment. */
 export class ResultView {
   constructor(
-    private readonly blocks: BlockView,
+    readonly blocks: BlockView,
     private readonly executionNodes: readonly SimExecutionNode[],
     private readonly mode: ResultMode,
   ) {}
@@ -112,16 +106,6 @@ export class ResultView {
     throw notFound(`no transaction at index ${index} in block ${blockId}`);
   }
 
-  /** Without an id, the system chunk transaction. */
-  ofSystemTransaction(blockId: Id, id: Id | undefined): TransactionResult {
-    const result = this.#resultsOf(blockId).findLast(
-      ({ collectionId, transactionId }) =>
-        collectionId === ZERO_ID && transactionId === (id ?? transactionId),
-    );
-    if (result) return result;
-    throw notFound(`no such system transaction in block ${blockId}`);
-  }
-
   /** Scheduled transactions are numbered from 1, in the order of the chain. */
   ofScheduled(number: number): TransactionResult {
     const all = this.blocks.chain.blocks().flatMap(({ id, transactions }) =>
@@ -135,7 +119,7 @@ export class ResultView {
     throw notFound(`scheduled transaction ${number} not found`);
   }
 
-  ofTransaction(id: Id, blockId: Id | undefined): TransactionResult {
+  ofTransaction(id: Id, blockId?: Id): TransactionResult {
     const block = this.#blockOf(id, blockId);
     if (!block) return UNKNOWN_RESULT;
     const transaction = findTransaction(block, id);
@@ -181,7 +165,7 @@ export class ResultView {
       return this.blocks.has(block) ? block : undefined;
     }
     if (blockId !== undefined) return this.blocks.byId(blockId);
-    throw new Refusal(status.INVALID_ARGUMENT, 'block ID is required for system transactions');
+    throw invalid('block ID is required for system transactions');
   }
 
   #wordingFor(block: SimBlock): Wording | Refusal {

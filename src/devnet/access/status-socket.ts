@@ -1,9 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import { status } from '@grpc/grpc-js';
 import type { WebSocket } from 'ws';
 import { field, tryParseJson } from '../../base/json.js';
 import type { Id } from '../../model/ids.js';
-import { httpErrorOf, notFound, Refusal } from '../nodes/refusal.js';
+import { httpErrorOf, invalid, notFound } from '../nodes/refusal.js';
 import type { AccessNodeCore } from './access-core.js';
 import { goJson, resultBody } from './rest-bodies.js';
 import { idOfSent, requireHexId } from './rest-routes.js';
@@ -11,8 +10,6 @@ import { idOfSent, requireHexId } from './rest-routes.js';
 const MAX_ID_LENGTH = 20;
 /** A real node pings every 9 s and waits 10 s for a pong. */
 const PONG_WAIT_PER_INTERVAL = 10 / 9;
-
-const invalid = (problem: string): Refusal => new Refusal(status.INVALID_ARGUMENT, problem);
 
 function transactionOf(topic: unknown, parameters: unknown): Id {
   if (topic === 'transaction_statuses') return requireHexId(field(parameters, 'tx_id'));

@@ -24,6 +24,10 @@ const BLOCK_INTERVAL_MS = 800;
 export class SimChain {
   readonly seed: number;
   readonly chainId: string;
+  sporkId: Id;
+  /** The root height of the current spork. */
+  rootHeight: number;
+  sealedHeight: number;
   readonly #failureRate: number;
   readonly #firstHeight: number;
   readonly #startMs: number;
@@ -37,9 +41,6 @@ export class SimChain {
   readonly #systemTransactionIds = new Set<Id>();
   readonly #unexecutedHeights = new Set<number>();
   readonly #listeners: (() => void)[] = [];
-  #rootHeight: number;
-  #sporkId: Id;
-  #sealedHeight: number;
   #rollbacks = 0;
 
   constructor({
@@ -57,25 +58,12 @@ export class SimChain {
     this.seed = seed;
     this.chainId = chainId;
     this.#failureRate = failureRate;
-    this.#firstHeight = this.#rootHeight = this.#sealedHeight = parseHeight(rootHeight, 'rootHeight');
-    this.#sporkId = deriveId(seed, 'spork', rootHeight);
+    this.#firstHeight = this.rootHeight = this.sealedHeight = parseHeight(rootHeight, 'rootHeight');
+    this.sporkId = deriveId(seed, 'spork', rootHeight);
     this.#startMs = Number(startTime ?? Date.now() - count * BLOCK_INTERVAL_MS);
     this.#lastPacedHeight = startTime === undefined ? this.#firstHeight + count : Infinity;
     this.#push(ROOT_CONTENT);
     this.sealMany(count);
-  }
-
-  get sporkId(): Id {
-    return this.#sporkId;
-  }
-
-  /** The root height of the current spork. */
-  get rootHeight(): number {
-    return this.#rootHeight;
-  }
-
-  get sealedHeight(): number {
-    return this.#sealedHeight;
   }
 
   get finalizedHeight(): number {
@@ -126,7 +114,7 @@ export class SimChain {
   /** Executes and seals every appended block. */
   sealPending(): void {
     this.#unexecutedHeights.clear();
-    this.#sealedHeight = this.finalizedHeight;
+    this.sealedHeight = this.finalizedHeight;
     this.#announce();
   }
 
@@ -143,8 +131,8 @@ export class SimChain {
 
   /** Ends the spork at the head, and returns the sealed root block of the next. */
   startSpork(): SimBlock {
-    this.#rootHeight = this.finalizedHeight + 1;
-    this.#sporkId = deriveId(this.seed, 'spork', this.#rootHeight);
+    this.rootHeight = this.finalizedHeight + 1;
+    this.sporkId = deriveId(this.seed, 'spork', this.rootHeight);
     const root = this.#push(ROOT_CONTENT);
     this.sealPending();
     return root;
@@ -171,7 +159,7 @@ export class SimChain {
       height,
       timestamp: timestamp ?? this.#timeAfter(parent),
       parentId: parent?.id ?? ZERO_ID,
-      sporkId: this.#sporkId,
+      sporkId: this.sporkId,
       ...content,
     };
     this.#blocks.push(block);

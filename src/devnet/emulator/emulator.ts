@@ -1,36 +1,75 @@
-import { EventEmitter, once } from 'node:events';
+import { once } from 'node:events';
+import { status } from '@grpc/grpc-js';
 import { EMULATOR_CHAIN_ID } from '../../model/chains.js';
-import type { Id } from '../../model/ids.js';
+import { idToBytes } from '../../model/id-bytes.js';
+import { ZERO_ID, type Id } from '../../model/ids.js';
 import { TransactionStatus } from '../../nodes/rpc/protos.js';
-import type { AccessNodeOptions } from '../access/access-core.js';
 import { SimAccessNode } from '../access/access-node.js';
-import { atStatus, STATUS_ORDER, type ResultView, type TransactionResult } from '../access/result-view.js';
-import type { SimBlock } from '../chain/block.js';
+import { atStatus, ResultView, STATUS_ORDER, type TransactionResult } from '../access/result-view.js';
+import type { SimBlock, SimTransaction } from '../chain/block.js';
 import { SimChain, type ChainOptions } from '../chain/chain.js';
-import type { GrpcApi } from '../nodes/grpc-listener.js';
-import type { NodeOptions } from '../nodes/node.js';
+import { executionDataApi } from '../execution-data/execution-data-node.js';
+import { SimExecutionNode } from '../execution/execution-node.js';
+import type { GrpcApi, NodeOptions } from '../nodes/node.js';
+import { Refusal } from '../nodes/refusal.js';
 import { deriveId } from '../random.js';
-import { emulatorApi } from './emulator-grpc.js';
-import { BuiltInExecutor, EmulatorResults } from './emulator-results.js';
 
 export type EmulatorOptions = NodeOptions &
-  Pick<AccessNodeOptions, 'restPort'> &
-  Pick<ChainOptions, 'seed' | 'blocks' | 'failureRate'>;
+  Pick<ChainOptions, 'seed' | 'blocks' | 'failureRate'> & { restPort?: number };
+
+/** The real emulator panics on these. */
+const FATAL_METHODS = ['GetExecutionResultForBlockID', 'GetExecutionResultByID'];
+
+/** The emulator runs transactions itself, so its executor is always there and has no port. */
+class BuiltInExecutor extends SimExecutionNode {
+  override get running(): boolean {
+    return true;
+  }
+}
+
+/** Where the emulator's results differ from an Access node's. */
+class EmulatorResults extends ResultView {
+  constructor(private readonly emulator: SimEmulator) {
+    super(emulator.viewBlocks(), [emulator.executor], 'execution-nodes-only');
+  }
+
+  override executorIds(): Id[] {
+    return [];
+  }
+
+  override ofBlock(blockId: Id): TransactionResult[] {
+    this.#requireExecuted(blockId);
+    return super.ofBlock(blockId).map((result) => ({ ...result, computationUsed: 0 }));
+  }
+
+  override transactionsOf(blockId: Id): readonly SimTransaction[] {
+    this.#requireExecuted(blockId);
+    return super.transactionsOf(blockId);
+  }
+
+  /** It ignores the block that the caller names. */
+  override ofTransaction(id: Id): TransactionResult {
+    const result = { ...super.ofTransaction(id), computationUsed: 0 };
+    const isPending = result.status === TransactionStatus.unknown && this.emulator.pendingIds.has(id);
+    return isPending ? { ...result, status: TransactionStatus.pending } : result;
+  }
+
+  /** The emulator has no transactions for its genesis block, and reports that like an unknown block. */
+  #requireExecuted(blockId: Id): void {
+    if (!this.emulator.chain.block(blockId)?.height)
+      throw new Refusal(status.INTERNAL, `failed to get the transactions of block ${blockId}`);
+  }
+}
 
 /** Flow's emulator: one process that is a whole network, and that can take its blocks back. */
 export class SimEmulator extends SimAccessNode {
-  readonly chain: SimChain;
   /** Transactions that were sent and are in no block yet. */
   readonly pendingIds = new Set<Id>();
-  readonly #executor: BuiltInExecutor;
-  readonly #progress = new EventEmitter().setMaxListeners(0);
+  readonly executor = new BuiltInExecutor(this.id, this.chain);
 
   constructor({ seed, blocks = 0, failureRate, ...options }: EmulatorOptions) {
     const chain = new SimChain({ seed, blocks, failureRate, chainId: EMULATOR_CHAIN_ID, rootHeight: 0 });
     super(deriveId(chain.seed, 'emulator'), { chain, executionNodes: [], nodeInfos: () => [] }, options);
-    this.chain = chain;
-    this.#executor = new BuiltInExecutor(this.id, chain, {});
-    chain.onProgress(() => this.#progress.emit('progress'));
   }
 
   /** Drops the blocks above `height`. Connections and streams stay open, and are told nothing. */
@@ -40,10 +79,7 @@ export class SimEmulator extends SimAccessNode {
   }
 
   /** Stops, and listens on the same ports with only a genesis block, and then `blocks` generated ones. */
-  async restart({
-    blocks = 0,
-    sameGenesis = true,
-  }: { blocks?: number; sameGenesis?: boolean } = {}): Promise<void> {
+  async restart({ blocks = 0, sameGenesis = true } = {}): Promise<void> {
     await this.stop();
     this.rollBack(sameGenesis ? 0 : -1);
     this.chain.sealMany(blocks);
@@ -51,7 +87,7 @@ export class SimEmulator extends SimAccessNode {
   }
 
   override viewResults(): ResultView {
-    return new EmulatorResults(this.viewBlocks(), this.#executor, this.pendingIds);
+    return new EmulatorResults(this);
   }
 
   /** Unlike an Access node, it waits for a first block above the head. */
@@ -60,19 +96,39 @@ export class SimEmulator extends SimAccessNode {
     sealed: boolean,
     signal: AbortSignal,
   ): AsyncGenerator<SimBlock> {
-    while (this.chain.sealedHeight < startHeight) await once(this.#progress, 'progress', { signal });
+    while (this.chain.sealedHeight < startHeight) await once(this.progress, 'progress', { signal });
     yield* super.follow(startHeight, sealed, signal);
   }
 
   /** It waits for nothing, calls even an unknown transaction sealed, and leaves the status code out. */
   // eslint-disable-next-line @typescript-eslint/require-await -- the method that it overrides does wait
   override async *followTransaction(id: Id): AsyncGenerator<TransactionResult> {
-    const result = { ...this.viewResults().ofTransaction(id, undefined), transactionId: id, statusCode: 0 };
+    const result = { ...this.viewResults().ofTransaction(id), transactionId: id, statusCode: 0 };
     for (const name of STATUS_ORDER) yield atStatus(result, TransactionStatus[name]);
   }
 
+  /** Execution data is served on the same port, without system and scheduled transactions. */
   protected override grpcApi(): GrpcApi {
-    return emulatorApi(super.grpcApi(), this.chain, () => void this.stop());
+    const access = super.grpcApi();
+    const data = executionDataApi(this.chain, ({ transactions }) =>
+      transactions.filter(({ collectionId }) => collectionId !== undefined),
+    );
+    const service = { ...access.service, ...data.service };
+    const methods: Record<string, GrpcApi['methods'][string]> = {
+      ...access.methods,
+      ...data.methods,
+      GetNodeVersionInfo: () => ({ info: { spork_id: idToBytes(ZERO_ID) } }),
+      GetLatestProtocolStateSnapshot: () => ({}),
+    };
+    for (const name of FATAL_METHODS) {
+      // proto/ lacks these methods. Neither their requests nor their replies matter, so Ping's do.
+      Object.assign(service, { [name]: { ...service.Ping, path: `/flow.access.AccessAPI/${name}` } });
+      methods[name] = () => {
+        void this.stop();
+        throw new Refusal(status.UNAVAILABLE, 'the emulator has panicked');
+      };
+    }
+    return { ...access, service, methods };
   }
 }
 

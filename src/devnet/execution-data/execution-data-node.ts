@@ -1,61 +1,50 @@
+import { groupBy } from '../../base/collections.js';
 import { idToBytes } from '../../model/id-bytes.js';
 import { flowService } from '../../nodes/rpc/protos.js';
 import type { SimBlock } from '../chain/block.js';
 import type { SimChain } from '../chain/chain.js';
-import { blockHeightIn, type BlockRequest } from '../nodes/block-request.js';
-import type { GrpcApi } from '../nodes/grpc-listener.js';
-import { SimNode, type NodeOptions } from '../nodes/node.js';
+import { SimNode, type GrpcApi, type NodeOptions } from '../nodes/node.js';
 import { notFound, requireId } from '../nodes/refusal.js';
 import { deriveId } from '../random.js';
 
 /** An Access node's execution data API, on a port of its own. It needs no Execution node. */
 export class SimExecutionDataNode extends SimNode {
-  /** Makes it lag: it has no data above this height. */
-  syncedHeight: number | undefined;
-  readonly #chain: SimChain;
-
   constructor(chain: SimChain, options: NodeOptions = {}) {
-    super(deriveId(chain.seed, 'execution data'), options);
-    this.#chain = chain;
+    super(deriveId(chain.seed, 'execution data'), chain);
+    this.configure(options);
   }
 
   protected grpcApi(): GrpcApi {
-    return {
-      service: flowService('flow.executiondata.ExecutionDataAPI'),
-      serves: () => true,
-      methods: {
-        GetExecutionDataByBlockID: {
-          height: blockHeightIn(this.#chain),
-          reply: (request: BlockRequest) => ({
-            block_execution_data: executionDataOf(this.#sealedBlock(request)),
-          }),
-        },
-      },
-    };
-  }
-
-  #sealedBlock(request: BlockRequest): SimBlock {
-    const { rootHeight, sealedHeight } = this.#chain;
-    const block = this.#chain.block(requireId(request.block_id, 'block'));
-    if (
-      block &&
-      block.height >= rootHeight &&
-      block.height <= Math.min(sealedHeight, this.syncedHeight ?? Infinity)
-    )
-      return block;
-    throw notFound('could not get execution data: not found');
+    const { chain } = this;
+    return executionDataApi(chain, ({ height, transactions }) =>
+      height >= chain.rootHeight && height <= chain.sealedHeight ? transactions : undefined,
+    );
   }
 }
 
-/** One chunk for each collection, and a last one for the system transactions. A root block has none. */
-export function executionDataOf({ id, transactions }: SimBlock): object {
-  const chunks = [...new Set(transactions.map(({ collectionId }) => collectionId))].map((chunk) => ({
-    transaction_results: transactions
-      .filter(({ collectionId }) => collectionId === chunk)
-      .map((transaction) => ({
-        transaction_id: idToBytes(transaction.id),
-        failed: transaction.error !== undefined,
-      })),
-  }));
-  return { block_id: idToBytes(id), chunk_execution_data: chunks };
+/** `transactionsOf` gives the transactions that a block's data lists, or undefined if the node has no data for it. */
+export function executionDataApi(
+  chain: SimChain,
+  transactionsOf: (block: SimBlock) => SimBlock['transactions'] | undefined,
+): GrpcApi {
+  return {
+    service: flowService('flow.executiondata.ExecutionDataAPI'),
+    methods: {
+      GetExecutionDataByBlockID({ block_id }) {
+        const block = chain.block(requireId(block_id, 'block'));
+        const transactions = block && transactionsOf(block);
+        if (!transactions) throw notFound('could not get execution data: not found');
+        // Each collection is a chunk, and the system transactions are the last one.
+        const chunks = [...groupBy(transactions, ({ collectionId }) => collectionId).values()].map(
+          (chunk) => ({
+            transaction_results: chunk.map(({ id, error }) => ({
+              transaction_id: idToBytes(id),
+              failed: error !== undefined,
+            })),
+          }),
+        );
+        return { block_execution_data: { block_id, chunk_execution_data: chunks } };
+      },
+    },
+  };
 }

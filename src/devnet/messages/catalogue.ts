@@ -6,8 +6,9 @@ import { LIMIT_CAUSES } from './causes/limits.js';
 import { PANIC_CAUSES } from './causes/panics.js';
 import { PROGRAM_CAUSES } from './causes/programs.js';
 import { VALUE_CAUSES } from './causes/values.js';
-import { Incident, type Cause } from './incident.js';
-import type { LabelledText } from './labelled-text.js';
+import type { Site } from './excerpt.js';
+import { Incident, type Cause, type Drawn } from './incident.js';
+import type { LabelledText, Part } from './labelled-text.js';
 
 /** A simulated failure. Its labels come from how the text was built, not from reading it. */
 export interface LabelledFailure {
@@ -23,42 +24,48 @@ export interface LabelledFailure {
   readonly contracts: string[];
 }
 
-const CAUSES: readonly Cause[] = [
+const CAUSES = Object.entries({
   ...CONDITION_CAUSES,
   ...PANIC_CAUSES,
   ...VALUE_CAUSES,
   ...LIMIT_CAUSES,
   ...ACCOUNT_CAUSES,
   ...PROGRAM_CAUSES,
-];
-
-const WEIGHTED_CAUSES = CAUSES.flatMap((cause) => Array<Cause>(cause.weight).fill(cause));
+});
 
 function writeFailure(cause: Cause, random: Random, transactionId: Id): LabelledText {
-  return cause.write(new Incident(random, transactionId, cause.eras));
+  const incident = new Incident(random, transactionId, cause.eras);
+  if ('write' in cause) return cause.write(incident);
+  const draw = <Value extends Part | Site>(part: Drawn<Value>): Value =>
+    typeof part === 'function' ? part(incident) : part;
+  return 'statement' in cause
+    ? incident.failsInTransaction(draw(cause.headline), cause.statement)
+    : incident.failsInContract(cause.paths, draw(cause.headline), draw(cause.site));
 }
 
-export function generateMessage(random: Random, transactionId: Id): string {
-  return writeFailure(random.pick(WEIGHTED_CAUSES), random, transactionId).text;
-}
+type MessageGenerator = (random: Random, transactionId: Id) => string;
 
-/** Like `generateMessage`, among the causes whose names pass `isWanted`. */
-export function messageGenerator(isWanted: (cause: string) => boolean): typeof generateMessage {
-  const causes = WEIGHTED_CAUSES.filter(({ name }) => isWanted(name));
+/** Draws by weight among the causes whose names pass `isWanted`. */
+export function messageGenerator(isWanted: (cause: string) => boolean): MessageGenerator {
+  const causes = CAUSES.flatMap(([name, cause]) =>
+    isWanted(name) ? Array<Cause>(cause.weight).fill(cause) : [],
+  );
   return (random, transactionId) => writeFailure(random.pick(causes), random, transactionId).text;
 }
 
+export const generateMessage = messageGenerator(() => true);
+
 /** `perCause` failures of every cause, cause by cause. A new cause leaves the others' texts as they are. */
 export function labelledFailures(perCause: number, seed = 1): LabelledFailure[] {
-  return CAUSES.flatMap((cause) => {
-    const random = new Random(seed, 'labelled', cause.name);
+  return CAUSES.flatMap(([name, cause]) => {
+    const random = new Random(seed, 'labelled', name);
     return Array.from({ length: perCause }, () => {
       const transactionId = random.id();
       const { text, codes, contracts, failedIn } = writeFailure(cause, random, transactionId);
       return {
         message: text,
         transactionId,
-        cause: cause.name,
+        cause: name,
         errorCodes: [...new Set(codes)],
         contract: failedIn ?? null,
         contracts: [...new Set(contracts)],

@@ -5,15 +5,20 @@ import type { Site } from './excerpt.js';
 import type { LabelledText, Part } from './labelled-text.js';
 import { atStage, cadenceError, hasWrapper, wrapper, type Era, type Stage } from './layouts.js';
 
-/** Something that a developer would fix once. */
-export interface Cause {
-  readonly name: string;
+/** Something that a developer would fix once. Most fail in a contract or in the transaction; others write their own text. */
+export type Cause = {
   /** How often it is drawn, relative to the others. */
   readonly weight: number;
   /** The eras to draw from, evenly, so a repeat makes one likelier. The default is those with the wrapper. */
   readonly eras?: readonly Era[];
-  readonly write: (incident: Incident) => LabelledText;
-}
+} & (
+  | { readonly paths: readonly CallPath[]; readonly headline: Drawn<Part>; readonly site: Drawn<Site> }
+  | { readonly headline: Drawn<Part>; readonly statement: string }
+  | { readonly write: (incident: Incident) => LabelledText }
+);
+
+/** A part of a text that is fixed, or drawn for each failure. */
+export type Drawn<Value> = Value | ((incident: Incident) => Value);
 
 /** A statement of the transaction, and then the calls that it leads to. */
 export type CallPath = readonly [statement: string, ...calls: Site[]];

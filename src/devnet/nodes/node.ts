@@ -1,103 +1,115 @@
-import { isIPv4 } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { status } from '@grpc/grpc-js';
+import type { ServiceDefinition } from '@grpc/proto-loader';
+import pLimit from 'p-limit';
 import { invalidArgument } from '../../base/errors.js';
+import { isLoopback } from '../../base/loopback.js';
 import { quote } from '../../base/text.js';
 import type { Id } from '../../model/ids.js';
+import type { SimChain } from '../chain/chain.js';
 import { applyFault, type Call, type FaultSetting } from './faults.js';
-import { CALLER_LEFT, listen, type Exchange, type GrpcApi, type Listener } from './grpc-listener.js';
+import { CALLER_LEFT, listenGrpc, type Listener, type OpenCall } from './grpc-listener.js';
 import { Refusal } from './refusal.js';
 import { TokenBucket, type RateLimit } from './token-bucket.js';
 
-export interface NodeOptions {
-  /** A loopback address. */
-  readonly host?: string;
-  /** The default is a free port. */
-  readonly port?: number;
-  readonly latencyMs?: number;
-  readonly fault?: FaultSetting;
-  readonly rateLimit?: RateLimit;
-  /** Headers that each call must have, by their names in lower case, as a hosted node wants its key. */
-  readonly key?: Readonly<Record<string, string>>;
+/** The fields by which requests name things. Each method has only some of them. */
+export interface GrpcRequest {
+  readonly id: Buffer;
+  readonly block_id: Buffer;
+  readonly transaction_id: Buffer;
+  readonly height: number;
+  readonly start_block_height: number;
+  readonly index: number;
 }
 
-export interface CallRecord extends Call {
-  /** The caller gave up, or the connection closed, before the answer was complete. */
-  cancelled: boolean;
+export interface GrpcApi {
+  readonly service: ServiceDefinition;
+  /** A unary method returns its reply, and a streaming one is an async generator. Either may throw a `Refusal`. */
+  readonly methods: Readonly<Record<string, GrpcMethod>>;
+  /** True for a method that the node's version or configuration lacks. */
+  readonly lacks?: (method: string) => boolean;
 }
+
+// It is declared as a method, so that a function may take a request with more fields.
+type GrpcMethod = { answer(request: GrpcRequest, signal: AbortSignal): object }['answer'];
+
+/** A node's options are its own fields. All but its address can be changed while it runs. */
+export type NodeOptions = Partial<
+  Pick<SimNode, 'host' | 'port' | 'latencyMs' | 'fault' | 'rateLimit' | 'key'>
+>;
 
 const MAX_RECORDED_CALLS = 10_000;
 
-function requireLoopback(host: string): string {
-  if (host === 'localhost' || (isIPv4(host) && host.startsWith('127.'))) return host;
-  throw invalidArgument(`a simulated node's host must be localhost or 127.x.x.x, but is ${quote(host)}`);
-}
-
 /** What all nodes share: a port, a record of calls, and the faults that a call can meet. */
 export abstract class SimNode {
-  latencyMs: number;
+  /** Only a loopback address is taken. */
+  host = '127.0.0.1';
+  /** Port 0 takes a free one, which the node then keeps across restarts. */
+  port = 0;
+  latencyMs = 0;
   fault: FaultSetting;
-  key: NodeOptions['key'];
+  /** All unary methods share one bucket. A new limit starts with a full one. */
+  rateLimit?: RateLimit;
+  /** Headers that each call must have, by their names in lower case, as a hosted node wants its key. */
+  key?: Readonly<Record<string, string>>;
+  /** How long a subscriber may leave its stream unread. */
+  stallTimeoutMs = 30_000;
+
   /** The names of all headers that calls have had. */
   readonly headersSeen = new Set<string>();
-  /** The most recent calls, oldest first, refused ones included. */
-  readonly calls: CallRecord[] = [];
+  /** The most recent calls, oldest first, refused ones included. `cancelled` means that the caller left early. */
+  readonly calls: (Call & { cancelled: boolean })[] = [];
   /** The most unary calls that were open at once. */
   maxInFlight = 0;
   /** How many calls the rate limit refused. */
   refusals = 0;
 
-  protected readonly openStreams = new Set<Exchange>();
+  readonly #open = { unary: new Set<OpenCall>(), streams: new Set<OpenCall>() };
   readonly #callCounts = new Map<string, number>();
-  #inFlight = 0;
+  /** A stop that overtook a start would leave the port open. */
+  readonly #inTurn = pLimit(1);
   #bucket: TokenBucket | undefined;
-  #host: string;
-  #port: number;
   #listener: Listener | undefined;
-  #lastTransition: Promise<unknown> = Promise.resolve();
 
   constructor(
     readonly id: Id,
-    options: NodeOptions,
-  ) {
-    this.#host = requireLoopback(options.host ?? '127.0.0.1');
-    this.#port = options.port ?? 0;
-    this.latencyMs = options.latencyMs ?? 0;
-    this.fault = options.fault;
-    this.key = options.key;
-    this.rateLimit = options.rateLimit;
-  }
+    readonly chain: SimChain,
+  ) {}
 
   protected abstract grpcApi(): GrpcApi;
 
+  /** A subclass calls this from its constructor, when its own fields have their defaults. */
+  protected configure(options: NodeOptions): void {
+    const given = Object.entries(options).filter(([, value]) => value !== undefined);
+    Object.assign(this, Object.fromEntries(given));
+    if (!isLoopback(this.host))
+      throw invalidArgument(
+        `a simulated node's host must be localhost or 127.x.x.x, but is ${quote(this.host)}`,
+      );
+  }
+
   /** Opens everything that the node serves. The result's port is that of gRPC. */
-  protected listen(host: string): Promise<Listener> {
-    return listen(host, this.#port, this.grpcApi(), (exchange) => this.#receive(exchange));
-  }
-
-  get host(): string {
-    return this.#host;
-  }
-
-  get port(): number {
-    return this.#port;
+  protected listen(): Promise<Listener> {
+    const api = this.grpcApi();
+    return listenGrpc(this.host, this.port, api.service, (call) => this.#receive(api, call));
   }
 
   get address(): string {
-    return `${this.#host}:${this.#port}`;
+    return `${this.host}:${this.port}`;
   }
 
   get running(): boolean {
     return this.#listener !== undefined;
   }
 
-  /** One bucket for all unary methods. Setting it starts a full one. */
-  get rateLimit(): RateLimit | undefined {
-    return this.#bucket?.limit;
+  get openSubscriptions(): number {
+    return this.#open.streams.size;
   }
 
-  set rateLimit(limit: RateLimit | undefined) {
-    this.#bucket = limit && new TokenBucket(limit);
+  /** Ends every open stream with UNAVAILABLE, silent ones too. */
+  dropSubscriptions(): void {
+    const refusal = new Refusal(status.UNAVAILABLE, 'the stream was dropped');
+    for (const { controller } of this.#open.streams) controller.abort(refusal);
   }
 
   /** Counts the calls that `calls` has dropped too. */
@@ -122,72 +134,74 @@ export abstract class SimNode {
     this.refusals = 0;
   }
 
-  /** Listens on the port that the node had before. A running node moves if given another host. */
-  start({ host }: { host?: string } = {}): Promise<void> {
+  start(): Promise<void> {
     return this.#inTurn(async () => {
-      const target = requireLoopback(host ?? this.#host);
-      if (this.running && target === this.#host) return;
-      await this.#closeListener();
-      this.#listener = await this.listen(target);
-      this.#host = target;
-      this.#port = this.#listener.port;
+      this.#listener ??= await this.listen();
+      this.port = this.#listener.port;
     });
   }
 
   /** Drops every connection without a GOAWAY, as a crash does. */
   stop(): Promise<void> {
-    return this.#inTurn(() => this.#closeListener());
+    return this.#inTurn(async () => {
+      const closed = this.#listener?.close();
+      this.#listener = undefined;
+      for (const { controller } of [...this.#open.unary, ...this.#open.streams])
+        controller.abort(CALLER_LEFT);
+      await closed;
+    });
   }
 
-  // A stop that overtook a start would leave the port open.
-  #inTurn(transition: () => Promise<void>): Promise<void> {
-    const done = this.#lastTransition.then(transition, transition);
-    this.#lastTransition = done;
-    return done;
-  }
-
-  async #closeListener(): Promise<void> {
-    const listener = this.#listener;
-    this.#listener = undefined;
-    await listener?.close();
-  }
-
-  async #receive(exchange: Exchange): Promise<object | undefined> {
-    const record = this.#record(exchange.call);
-    const refusal = this.refusalOf(exchange.metadata);
-    if (refusal) throw refusal;
-    if (exchange.isStream) {
-      this.openStreams.add(exchange);
-    } else {
-      this.#enforceRateLimit(exchange.path);
-      this.maxInFlight = Math.max(this.maxInFlight, ++this.#inFlight);
-    }
-    try {
-      return await this.#answer(exchange);
-    } finally {
-      record.cancelled = exchange.controller.signal.reason === CALLER_LEFT;
-      if (exchange.isStream) this.openStreams.delete(exchange);
-      else this.#inFlight--;
-    }
-  }
-
-  #record(call: Call): CallRecord {
-    const record = { ...call, cancelled: false };
+  /** A call meets the key, the rate limit, the latency and the fault, in that order. */
+  async #receive(api: GrpcApi, call: OpenCall): Promise<object | undefined> {
+    const { method, controller } = call;
+    const record = { method, height: this.#heightIn(call.request), cancelled: false };
     if (this.calls.push(record) > MAX_RECORDED_CALLS) this.calls.shift();
-    this.#callCounts.set(call.method, this.callCount(call.method) + 1);
-    return record;
+    this.#callCounts.set(method, this.callCount(method) + 1);
+    const refusal = this.refusalOf(call.metadata) ?? this.#rateRefusalOf(call);
+    if (refusal) throw refusal;
+
+    const open = this.#open[call.isStream ? 'streams' : 'unary'].add(call);
+    this.maxInFlight = Math.max(this.maxInFlight, this.#open.unary.size);
+    try {
+      const fault = typeof this.fault === 'function' ? this.fault(record) : this.fault;
+      if (this.latencyMs > 0) await sleep(this.latencyMs, undefined, { signal: controller.signal });
+      const substitute = fault && (await applyFault(fault, controller.signal));
+      return substitute ?? (await this.#answer(api, call));
+    } finally {
+      record.cancelled = controller.signal.reason === CALLER_LEFT;
+      open.delete(call);
+    }
   }
 
-  #enforceRateLimit(path: string): void {
-    if (!this.#bucket || this.#bucket.take()) return;
+  #heightIn({
+    height,
+    start_block_height: start,
+    block_id: blockId,
+    id,
+  }: Partial<GrpcRequest>): number | undefined {
+    const { chain } = this;
+    const blockOf = (key: Id): { height: number } | undefined =>
+      chain.block(key) ?? chain.blockOfCollection(key) ?? chain.blockOfTransaction(key);
+    const hex = (bytes?: Buffer): string => (Buffer.isBuffer(bytes) ? bytes.toString('hex') : '');
+    return height ?? start ?? (blockOf(hex(blockId)) ?? blockOf(hex(id)))?.height;
+  }
+
+  #rateRefusalOf({ isStream, path }: OpenCall): Refusal | undefined {
+    if (isStream || !this.rateLimit) return undefined;
+    if (this.#bucket?.limit !== this.rateLimit) this.#bucket = new TokenBucket(this.rateLimit);
+    if (this.#bucket.take()) return undefined;
     this.refusals++;
-    throw new Refusal(status.RESOURCE_EXHAUSTED, `${path} rate limit reached, please retry later.`);
+    return new Refusal(status.RESOURCE_EXHAUSTED, `${path} rate limit reached, please retry later.`);
   }
 
-  async #answer({ call, controller: { signal }, answer }: Exchange): Promise<object | undefined> {
-    const fault = typeof this.fault === 'function' ? this.fault(call) : this.fault;
-    if (this.latencyMs > 0) await sleep(this.latencyMs, undefined, { signal });
-    const substitute = fault && (await applyFault(fault, signal));
-    return substitute ?? answer();
+  async #answer({ methods, lacks }: GrpcApi, call: OpenCall): Promise<object | undefined> {
+    const { method, path, request, controller } = call;
+    if (!methods[method] || lacks?.(method))
+      throw new Refusal(status.UNIMPLEMENTED, `unknown method ${method} for service ${path.split('/')[1]}`);
+    const reply = methods[method](request as GrpcRequest, controller.signal);
+    if (!call.isStream) return reply;
+    for await (const message of reply as AsyncIterable<object>) await call.send(message, this.stallTimeoutMs);
+    return undefined;
   }
 }

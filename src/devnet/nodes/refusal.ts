@@ -19,14 +19,15 @@ export function notFound(details: string): Refusal {
   return new Refusal(status.NOT_FOUND, details);
 }
 
+export function invalid(details: string): Refusal {
+  return new Refusal(status.INVALID_ARGUMENT, details);
+}
+
 /** The id in a field of a request. */
 export function requireId(bytes: Buffer, kind: 'block' | 'transaction' | 'collection'): Id {
   const id = idFromBytes(bytes);
   if (id !== undefined) return id;
-  throw new Refusal(
-    status.INVALID_ARGUMENT,
-    `invalid ${kind} id: expected ${ID_BYTES} bytes, got ${bytes.length}`,
-  );
+  throw invalid(`invalid ${kind} id: expected ${ID_BYTES} bytes, got ${bytes.length}`);
 }
 
 const HTTP_CODES: Partial<Record<status, number>> = {

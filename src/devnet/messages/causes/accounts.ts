@@ -36,9 +36,8 @@ function feeNotDeducted({ account, era, random }: Incident): LabelledText {
 }
 
 /** Keys, signatures, fees and missing accounts. */
-export const ACCOUNT_CAUSES: readonly Cause[] = [
-  {
-    name: 'sequence-number-reused',
+export const ACCOUNT_CAUSES: Record<string, Cause> = {
+  'sequence-number-reused': {
     weight: 60,
     eras: EVERY_ERA,
     write: (incident) => {
@@ -50,32 +49,27 @@ export const ACCOUNT_CAUSES: readonly Cause[] = [
         : incident.failure('checking sequence number', coded(1007, problem));
     },
   },
-  {
-    name: 'envelope-signature-invalid',
+  'envelope-signature-invalid': {
     weight: 11,
     eras: CODED_ERAS,
     write: (incident) => signatureRefused(incident, 'envelope key', () => 'signature is not valid'),
   },
-  {
-    name: 'payload-signature-invalid',
+  'payload-signature-invalid': {
     weight: 3,
     write: (incident) => signatureRefused(incident, 'payload signature', () => 'signature is not valid'),
   },
-  {
-    name: 'key-revoked',
+  'key-revoked': {
     weight: 2,
     write: (incident) => signatureRefused(incident, 'envelope key', () => 'account key has been revoked'),
   },
-  {
-    name: 'key-missing',
+  'key-missing': {
     weight: 1,
     write: (incident) =>
       signatureRefused(incident, 'envelope key', (keyIndex) =>
         coded(1202, `account public key not found for address ${incident.account} and key index ${keyIndex}`),
       ),
   },
-  {
-    name: 'proposer-did-not-sign',
+  'proposer-did-not-sign': {
     weight: 1,
     write: (incident) =>
       incident.failure(
@@ -86,17 +80,12 @@ export const ACCOUNT_CAUSES: readonly Cause[] = [
         ),
       ),
   },
-  {
-    name: 'account-missing',
+  'account-missing': {
     weight: 1,
-    write: (incident) =>
-      incident.failsInTransaction(
-        coded(1201, `account not found for address ${incident.account}`),
-        'let room = «getAccount(recipient).storage.used»',
-      ),
+    headline: (incident) => coded(1201, `account not found for address ${incident.account}`),
+    statement: 'let room = «getAccount(recipient).storage.used»',
   },
-  {
-    name: 'payer-balance-too-low',
+  'payer-balance-too-low': {
     weight: 12,
     write: (incident) =>
       wrapper(
@@ -106,8 +95,7 @@ export const ACCOUNT_CAUSES: readonly Cause[] = [
         ),
       ),
   },
-  {
-    name: 'fee-not-deducted',
+  'fee-not-deducted': {
     weight: 1,
     eras: CODED_ERAS,
     write: (incident) => {
@@ -116,8 +104,7 @@ export const ACCOUNT_CAUSES: readonly Cause[] = [
       return hasWrapper(incident.era) ? wrapper(error, error) : error;
     },
   },
-  {
-    name: 'raffle-full-and-fee-not-deducted',
+  'raffle-full-and-fee-not-deducted': {
     weight: 1,
     write: (incident) => {
       const full = errorAt(
@@ -128,4 +115,4 @@ export const ACCOUNT_CAUSES: readonly Cause[] = [
       return wrapper(atStage('transaction execute', execution), feeNotDeducted(incident));
     },
   },
-];
+};

@@ -39,166 +39,114 @@ function evmNonceRejected(
 }
 
 /** Pre-conditions, post-conditions and assertions. */
-export const CONDITION_CAUSES: readonly Cause[] = [
-  {
-    name: 'balance-too-low',
+export const CONDITION_CAUSES: Record<string, Cause> = {
+  'balance-too-low': {
     weight: 90,
     eras: EVERY_ERA,
-    write: (incident) =>
-      incident.failsInContract(
-        TO_TOKEN_WITHDRAWAL,
-        `pre-condition failed: Cannot withdraw ${incident.amount(50, 9000)} from a balance of ${incident.amount(0, 49)}`,
-        TOKEN_STANDARD.at(142, '«amount <= self.balance»:'),
-      ),
+    paths: TO_TOKEN_WITHDRAWAL,
+    headline: (incident) =>
+      `pre-condition failed: Cannot withdraw ${incident.amount(50, 9000)} from a balance of ${incident.amount(0, 49)}`,
+    site: TOKEN_STANDARD.at(142, '«amount <= self.balance»:'),
   },
-  {
-    name: 'deposit-of-another-token',
+  'deposit-of-another-token': {
     weight: 4,
-    write: (incident) =>
-      incident.failsInContract(
-        TO_DEPOSIT,
-        'pre-condition failed: A vault of <A.7c1e5a90d3b2f648.PebbleToken.Vault> cannot take another token',
-        TOKEN_STANDARD.at(171, '«from.getType() == self.getType()»:'),
-      ),
+    paths: TO_DEPOSIT,
+    headline:
+      'pre-condition failed: A vault of <A.7c1e5a90d3b2f648.PebbleToken.Vault> cannot take another token',
+    site: TOKEN_STANDARD.at(171, '«from.getType() == self.getType()»:'),
   },
-  {
-    name: 'deposit-not-credited',
+  'deposit-not-credited': {
     weight: 1,
-    write: (incident) =>
-      incident.failsInContract(
-        TO_DEPOSIT,
-        `post-condition failed: The balance should have risen to ${incident.amount(1, 500)}`,
-        TOKEN_STANDARD.at(178, '«self.balance == before(self.balance + from.balance)»:'),
-      ),
+    paths: TO_DEPOSIT,
+    headline: (incident) =>
+      `post-condition failed: The balance should have risen to ${incident.amount(1, 500)}`,
+    site: TOKEN_STANDARD.at(178, '«self.balance == before(self.balance + from.balance)»:'),
   },
-  {
-    name: 'interface-condition-without-text',
+  'interface-condition-without-text': {
     weight: 1,
-    write: (incident) =>
-      incident.failsInContract(
-        TO_TOKEN_WITHDRAWAL,
-        'post-condition failed',
-        TOKEN_STANDARD.at(149, 'result.balance == amount'),
-      ),
+    paths: TO_TOKEN_WITHDRAWAL,
+    headline: 'post-condition failed',
+    site: TOKEN_STANDARD.at(149, 'result.balance == amount'),
   },
-  {
-    name: 'stake-is-empty',
+  'stake-is-empty': {
     weight: 2,
-    write: (incident) =>
-      incident.failsInContract(TO_STAKE, 'pre-condition failed', STAKING.at(84, 'funds.balance > 0.0')),
+    paths: TO_STAKE,
+    headline: 'pre-condition failed',
+    site: STAKING.at(84, 'funds.balance > 0.0'),
   },
-  {
-    name: 'stake-term-too-long',
+  'stake-term-too-long': {
     weight: 1,
-    write: (incident) =>
-      incident.failsInContract(
-        TO_STAKE,
-        'pre-condition failed',
-        STAKING.at(85, 'weeks <= ReedStaking.longestTerm'),
-      ),
+    paths: TO_STAKE,
+    headline: 'pre-condition failed',
+    site: STAKING.at(85, 'weeks <= ReedStaking.longestTerm'),
   },
-  {
-    name: 'pool-invariant-broken',
+  'pool-invariant-broken': {
     weight: 1,
-    write: (incident) =>
-      incident.failsInContract(
-        TO_SWAP,
-        'post-condition failed',
-        POOL.at(82, 'self.depth() >= before(self.depth())'),
-      ),
+    paths: TO_SWAP,
+    headline: 'post-condition failed',
+    site: POOL.at(82, 'self.depth() >= before(self.depth())'),
   },
-  {
-    name: 'price-below-minimum',
+  'price-below-minimum': {
     weight: 3,
-    write: (incident) =>
-      incident.failsInContract(
-        [['stall.list(cardID: id, price: price)']],
-        `pre-condition failed: LM21: price ${incident.amount(0, 1)} is below the minimum`,
-        MARKET.at(205, '«price >= LanternMarket.lowestPrice»:'),
-      ),
+    paths: [['stall.list(cardID: id, price: price)']],
+    headline: (incident) => `pre-condition failed: LM21: price ${incident.amount(0, 1)} is below the minimum`,
+    site: MARKET.at(205, '«price >= LanternMarket.lowestPrice»:'),
   },
-  {
-    name: 'price-above-maximum',
+  'price-above-maximum': {
     weight: 1,
-    write: (incident) =>
-      incident.failsInContract(
-        [['stall.list(cardID: id, price: price)']],
-        `pre-condition failed: LM22: price ${incident.amount(100_000, 900_000)} is above the maximum`,
-        MARKET.at(207, '«price <= LanternMarket.highestPrice»:'),
-      ),
+    paths: [['stall.list(cardID: id, price: price)']],
+    headline: (incident) =>
+      `pre-condition failed: LM22: price ${incident.amount(100_000, 900_000)} is above the maximum`,
+    site: MARKET.at(207, '«price <= LanternMarket.highestPrice»:'),
   },
-  {
-    name: 'series-sold-out',
+  'series-sold-out': {
     weight: 9,
-    write: (incident) =>
-      incident.failsInContract(
-        TO_MINT,
-        `pre-condition failed: Series #${incident.random.between(1, 120)} is sold out`,
-        CARDS.at(
-          351,
-          '«self.minted[series]! < self.caps[series]!\n    || self.caps[series] == 0»: soldOut(series)',
-        ),
-      ),
+    paths: TO_MINT,
+    headline: (incident) => `pre-condition failed: Series #${incident.random.between(1, 120)} is sold out`,
+    site: CARDS.at(
+      351,
+      '«self.minted[series]! < self.caps[series]!\n    || self.caps[series] == 0»: soldOut(series)',
+    ),
   },
-  {
-    name: 'price-changed',
+  'price-changed': {
     weight: 5,
-    write: (incident) =>
-      incident.failsInTransaction(
-        'pre-condition failed: The price has changed',
-        '«self.price == agreedPrice»: "The price has changed"',
-      ),
+    headline: 'pre-condition failed: The price has changed',
+    statement: '«self.price == agreedPrice»: "The price has changed"',
   },
-  {
-    name: 'payer-left-short',
+  'payer-left-short': {
     weight: 1,
-    write: (incident) =>
-      incident.failsInTransaction(
-        'post-condition failed: The sponsor must not lose tokens',
-        '«self.sponsor.balance == self.opening»: "The sponsor must not lose tokens"',
-      ),
+    headline: 'post-condition failed: The sponsor must not lose tokens',
+    statement: '«self.sponsor.balance == self.opening»: "The sponsor must not lose tokens"',
   },
-  {
-    name: 'slippage',
+  slippage: {
     weight: 26,
-    write: (incident) =>
-      incident.failsInContract(
-        through(TO_SWAP, POOL.at(88, 'self.checkSlippage(quoted, atLeast)')),
-        `assertion failed: Swap would return ${incident.amount(8, 99)}, below the minimum of ${incident.amount(100, 1200)}`,
-        POOL.at(204, 'assert(quoted >= minimum, message: reason)'),
-      ),
+    paths: through(TO_SWAP, POOL.at(88, 'self.checkSlippage(quoted, atLeast)')),
+    headline: (incident) =>
+      `assertion failed: Swap would return ${incident.amount(8, 99)}, below the minimum of ${incident.amount(100, 1200)}`,
+    site: POOL.at(204, 'assert(quoted >= minimum, message: reason)'),
   },
-  {
-    name: 'assertion-without-text',
+  'assertion-without-text': {
     weight: 1,
-    write: (incident) =>
-      incident.failsInContract(
-        [['let coins <- «minter.mint(amount: amount)»']],
-        'assertion failed',
-        TOKEN.at(96, 'assert(amount <= self.allowance)'),
-      ),
+    paths: [['let coins <- «minter.mint(amount: amount)»']],
+    headline: 'assertion failed',
+    site: TOKEN.at(96, 'assert(amount <= self.allowance)'),
   },
-  {
-    name: 'bridge-call-reverted',
+  'bridge-call-reverted': {
     weight: 3,
-    write: (incident) =>
-      incident.failsInContract(
-        TO_BRIDGE,
-        `assertion failed: Transfer to ${incident.evmAddress()} reverted after ${incident.random.between(21_000, 900_000)} gas`,
-        BRIDGE.at(
-          118,
-          'assert(\n    call.status == EVM.Status.successful,\n    message: self.explain(call, to)\n)',
-        ),
-      ),
+    paths: TO_BRIDGE,
+    headline: (incident) =>
+      `assertion failed: Transfer to ${incident.evmAddress()} reverted after ${incident.random.between(21_000, 900_000)} gas`,
+    site: BRIDGE.at(
+      118,
+      'assert(\n    call.status == EVM.Status.successful,\n    message: self.explain(call, to)\n)',
+    ),
   },
-  {
-    name: 'evm-nonce-too-low',
+  'evm-nonce-too-low': {
     weight: 34,
     write: (incident) => evmNonceRejected(incident, 'nonce too low', 201, -incident.random.between(1, 9)),
   },
-  {
-    name: 'evm-nonce-too-high',
+  'evm-nonce-too-high': {
     weight: 13,
     write: (incident) => evmNonceRejected(incident, 'nonce too high', 202, incident.random.between(1, 9)),
   },
-];
+};

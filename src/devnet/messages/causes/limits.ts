@@ -25,65 +25,46 @@ const SWEEP_LOOP = [
 ];
 
 /** Limits on what one transaction may use, and on what an account may store. */
-export const LIMIT_CAUSES: readonly Cause[] = [
-  {
-    name: 'airdrop-out-of-computation',
+export const LIMIT_CAUSES: Record<string, Cause> = {
+  'airdrop-out-of-computation': {
     weight: 10,
-    write: (incident) =>
-      incident.failsInContract(
-        [['HeronCards.airdrop(to: recipients)']],
-        computationExceeded(incident),
-        incident.random.pick(AIRDROP_LOOP),
-      ),
+    paths: [['HeronCards.airdrop(to: recipients)']],
+    headline: computationExceeded,
+    site: (incident) => incident.random.pick(AIRDROP_LOOP),
   },
-  {
-    name: 'sweep-out-of-computation',
+  'sweep-out-of-computation': {
     weight: 3,
-    write: (incident) =>
-      incident.failsInContract(
-        [['stall.sweepExpired()']],
-        computationExceeded(incident),
-        incident.random.pick(SWEEP_LOOP),
-      ),
+    paths: [['stall.sweepExpired()']],
+    headline: computationExceeded,
+    site: (incident) => incident.random.pick(SWEEP_LOOP),
   },
-  {
-    name: 'draw-out-of-memory',
+  'draw-out-of-memory': {
     weight: 1,
-    write: (incident) =>
-      incident.failsInContract(
-        [['KoiRaffle.draw(round: round)']],
-        coded(1111, 'memory usage exceeds limit (2000000000)'),
-        RAFFLE.at(112, 'pool = «pool.concat(self.ticketsOf(entrant))»'),
-      ),
+    paths: [['KoiRaffle.draw(round: round)']],
+    headline: coded(1111, 'memory usage exceeds limit (2000000000)'),
+    site: RAFFLE.at(112, 'pool = «pool.concat(self.ticketsOf(entrant))»'),
   },
-  {
-    name: 'payout-events-too-large',
+  'payout-events-too-large': {
     weight: 1,
-    write: (incident) =>
-      incident.failsInContract(
-        [['admin.payOut(epoch: epoch)']],
-        coded(
-          1105,
-          `total event byte size (${incident.random.between(256_001, 256_900)}) exceeds limit (256000)`,
-        ),
-        STAKING.at(318, 'emit Paid(position: id, amount: due)'),
+    paths: [['admin.payOut(epoch: epoch)']],
+    headline: (incident) =>
+      coded(
+        1105,
+        `total event byte size (${incident.random.between(256_001, 256_900)}) exceeds limit (256000)`,
       ),
+    site: STAKING.at(318, 'emit Paid(position: id, amount: due)'),
   },
-  {
-    name: 'census-reads-too-much',
+  'census-reads-too-much': {
     weight: 1,
-    write: (incident) =>
-      incident.failsInContract(
-        [['admin.recount()']],
-        coded(
-          1106,
-          `max interaction with storage has exceeded the limit (used: ${incident.random.between(20_000_001, 20_400_000)} bytes, limit 20000000 bytes)`,
-        ),
-        STAKING.at(344, 'total = total + «self.positions[id]»!.staked'),
+    paths: [['admin.recount()']],
+    headline: (incident) =>
+      coded(
+        1106,
+        `max interaction with storage has exceeded the limit (used: ${incident.random.between(20_000_001, 20_400_000)} bytes, limit 20000000 bytes)`,
       ),
+    site: STAKING.at(344, 'total = total + «self.positions[id]»!.staked'),
   },
-  {
-    name: 'storage-full',
+  'storage-full': {
     weight: 22,
     eras: CODED_ERAS,
     write: (incident) => {
@@ -98,4 +79,4 @@ export const LIMIT_CAUSES: readonly Cause[] = [
       );
     },
   },
-];
+};

@@ -27,89 +27,65 @@ function nothingPublishedAt(incident: Incident, path: string): LabelledText {
 }
 
 /** Texts that authors write. Neighbours that look alike are separate causes on purpose. */
-export const PANIC_CAUSES: readonly Cause[] = [
-  {
-    name: 'listing-sold',
+export const PANIC_CAUSES: Record<string, Cause> = {
+  'listing-sold': {
     weight: 48,
-    write: (incident) =>
-      incident.failsInContract(
-        TO_PURCHASE,
-        `panic: Listing ${incident.itemId()} has already been sold`,
-        MARKET.at(311, SOLD),
-      ),
+    paths: TO_PURCHASE,
+    headline: (incident) => `panic: Listing ${incident.itemId()} has already been sold`,
+    site: MARKET.at(311, SOLD),
   },
-  {
-    name: 'listing-sold-in-v2',
+  'listing-sold-in-v2': {
     weight: 7,
-    write: (incident) =>
-      incident.failsInContract(
-        [['let card <- «stall.buy(listingID: id, payment: <-self.payment)»']],
-        `panic: Listing ${incident.itemId()} has already been sold`,
-        MARKET_V2.at(311, SOLD),
-      ),
+    paths: [['let card <- «stall.buy(listingID: id, payment: <-self.payment)»']],
+    headline: (incident) => `panic: Listing ${incident.itemId()} has already been sold`,
+    site: MARKET_V2.at(311, SOLD),
   },
-  {
-    name: 'listing-withdrawn',
+  'listing-withdrawn': {
     weight: 6,
-    write: (incident) =>
-      incident.failsInContract(
-        TO_PURCHASE,
-        `panic: Listing ${incident.itemId()} has already been withdrawn`,
-        MARKET.at(314, 'panic("Listing \\(listingID) has already been withdrawn")'),
-      ),
+    paths: TO_PURCHASE,
+    headline: (incident) => `panic: Listing ${incident.itemId()} has already been withdrawn`,
+    site: MARKET.at(314, 'panic("Listing \\(listingID) has already been withdrawn")'),
   },
-  {
-    name: 'minting-paused',
+  'minting-paused': {
     weight: 5,
     eras: EVERY_ERA,
-    write: (incident) => incident.failsInContract(TO_MINT, 'panic: Minting is paused', CARDS.at(356, PAUSED)),
+    paths: TO_MINT,
+    headline: 'panic: Minting is paused',
+    site: CARDS.at(356, PAUSED),
   },
-  {
-    name: 'minting-paused-in-fork',
+  'minting-paused-in-fork': {
     weight: 1,
-    write: (incident) =>
-      incident.failsInContract(
-        [['let card <- «minter.mint(series: series)»']],
-        'panic: Minting is paused',
-        CARDS_FORK.at(356, PAUSED),
-      ),
+    paths: [['let card <- «minter.mint(series: series)»']],
+    headline: 'panic: Minting is paused',
+    site: CARDS_FORK.at(356, PAUSED),
   },
-  {
-    name: 'no-card-receiver',
+  'no-card-receiver': {
     weight: 18,
     write: (incident) => nothingPublishedAt(incident, '/public/heronCards'),
   },
-  {
-    name: 'no-token-receiver',
+  'no-token-receiver': {
     weight: 8,
     write: (incident) => nothingPublishedAt(incident, '/public/pebbleReceiver'),
   },
-  {
-    name: 'card-locked',
+  'card-locked': {
     weight: 4,
-    write: (incident) =>
-      incident.failsInContract(
-        TO_CARD_WITHDRAWAL,
-        `panic: Card id=${incident.itemId()} of ${incident.account} is locked until ${incident.random.between(1_750_000_000, 1_790_000_000)}.00000000`,
-        CARDS.at(
-          94,
-          'panic("Card id=".concat(withdrawID.toString())\n    .concat(" of ").concat(self.ownerHex())\n    .concat(" is locked until ").concat(until.toString()))',
-        ),
-      ),
+    paths: TO_CARD_WITHDRAWAL,
+    headline: (incident) =>
+      `panic: Card id=${incident.itemId()} of ${incident.account} is locked until ${incident.random.between(1_750_000_000, 1_790_000_000)}.00000000`,
+    site: CARDS.at(
+      94,
+      'panic("Card id=".concat(withdrawID.toString())\n    .concat(" of ").concat(self.ownerHex())\n    .concat(" is locked until ").concat(until.toString()))',
+    ),
   },
-  {
-    name: 'account-frozen',
+  'account-frozen': {
     weight: 2,
+    paths: [['self.payment <- «vault.withdraw(amount: amount)»']],
     // The author's helper drops leading zeros, so the address is not always 16 digits.
-    write: (incident) =>
-      incident.failsInContract(
-        [['self.payment <- «vault.withdraw(amount: amount)»']],
-        `panic: Holder 0x${incident.account.slice(incident.random.between(0, 2))} is frozen`,
-        TOKEN.at(58, 'panic("Holder \\(PebbleToken.shortAddress(holder)) is frozen")'),
-      ),
+    headline: (incident) =>
+      `panic: Holder 0x${incident.account.slice(incident.random.between(0, 2))} is frozen`,
+    site: TOKEN.at(58, 'panic("Holder \\(PebbleToken.shortAddress(holder)) is frozen")'),
   },
-  {
-    name: 'cards-not-owned',
+  'cards-not-owned': {
     weight: 2,
     write: (incident) => {
       const ids = Array.from({ length: incident.random.between(1, 5) }, () => incident.itemId());
@@ -120,81 +96,57 @@ export const PANIC_CAUSES: readonly Cause[] = [
       );
     },
   },
-  {
-    name: 'bridge-recipient-blocked',
+  'bridge-recipient-blocked': {
     weight: 1,
-    write: (incident) =>
-      incident.failsInContract(
-        TO_BRIDGE,
-        `panic: Cannot bridge ${incident.amount(1, 5000)} to ${incident.random.hex(20)}: the recipient is blocked`,
-        BRIDGE.at(104, 'panic(self.refusal(funds.balance, to.toString()))'),
-      ),
+    paths: TO_BRIDGE,
+    headline: (incident) =>
+      `panic: Cannot bridge ${incident.amount(1, 5000)} to ${incident.random.hex(20)}: the recipient is blocked`,
+    site: BRIDGE.at(104, 'panic(self.refusal(funds.balance, to.toString()))'),
   },
-  {
-    name: 'raffle-closed',
+  'raffle-closed': {
     weight: 7,
-    write: (incident) =>
-      incident.failsInContract(
-        TO_RAFFLE_ENTRY,
-        `panic: 抽選は終了しました 🎏 (第${incident.random.between(1, 400)}回)`,
-        RAFFLE.at(59, 'panic(self.closedNotice(round))'),
-      ),
+    paths: TO_RAFFLE_ENTRY,
+    headline: (incident) => `panic: 抽選は終了しました 🎏 (第${incident.random.between(1, 400)}回)`,
+    site: RAFFLE.at(59, 'panic(self.closedNotice(round))'),
   },
-  {
-    name: 'raffle-not-open',
+  'raffle-not-open': {
     weight: 1,
-    write: (incident) =>
-      incident.failsInContract(
-        TO_RAFFLE_ENTRY,
-        `panic: 抽選はまだ始まっていません 🎏 (第${incident.random.between(1, 400)}回)`,
-        RAFFLE.at(56, 'panic(self.earlyNotice(round))'),
-      ),
+    paths: TO_RAFFLE_ENTRY,
+    headline: (incident) => `panic: 抽選はまだ始まっていません 🎏 (第${incident.random.between(1, 400)}回)`,
+    site: RAFFLE.at(56, 'panic(self.earlyNotice(round))'),
   },
-  {
-    name: 'unstake-too-early',
+  'unstake-too-early': {
     weight: 2,
-    write: (incident) =>
-      incident.failsInContract(
-        [['let funds <- «position.unstake()»']],
-        `panic: Cannot unstake.\n\nReason: the term has ${incident.random.between(2, 300)} days left\nPosition: ${incident.itemId()}`,
-        STAKING.at(172, 'panic(self.report("the term has \\(days) days left"))'),
-      ),
+    paths: [['let funds <- «position.unstake()»']],
+    headline: (incident) =>
+      `panic: Cannot unstake.\n\nReason: the term has ${incident.random.between(2, 300)} days left\nPosition: ${incident.itemId()}`,
+    site: STAKING.at(172, 'panic(self.report("the term has \\(days) days left"))'),
   },
-  {
-    name: 'unstake-while-voting',
+  'unstake-while-voting': {
     weight: 1,
-    write: (incident) =>
-      incident.failsInContract(
-        [['let funds <- «position.unstake()»']],
-        `panic: Cannot unstake.\n\nReason: it backs ${incident.random.between(2, 9)} open votes\nPosition: ${incident.itemId()}`,
-        STAKING.at(175, 'panic(self.report("it backs \\(votes) open votes"))'),
-      ),
+    paths: [['let funds <- «position.unstake()»']],
+    headline: (incident) =>
+      `panic: Cannot unstake.\n\nReason: it backs ${incident.random.between(2, 9)} open votes\nPosition: ${incident.itemId()}`,
+    site: STAKING.at(175, 'panic(self.report("it backs \\(votes) open votes"))'),
   },
-  {
-    name: 'panic-imitating-a-code',
+  'panic-imitating-a-code': {
     weight: 1,
-    write: (incident) =>
-      incident.failsInContract(
-        TO_RAFFLE_ENTRY,
-        `panic: [Error Code: 1103] ticket ${incident.itemId()} was entered before`,
-        RAFFLE.at(64, 'panic("[Error Code: 1103] ticket \\(ticket.id) was entered before")'),
-      ),
+    paths: TO_RAFFLE_ENTRY,
+    headline: (incident) => `panic: [Error Code: 1103] ticket ${incident.itemId()} was entered before`,
+    site: RAFFLE.at(64, 'panic("[Error Code: 1103] ticket \\(ticket.id) was entered before")'),
   },
-  {
-    name: 'panic-imitating-a-trace',
+  'panic-imitating-a-trace': {
     weight: 1,
-    write: (incident) =>
-      incident.failsInContract(
-        TO_BRIDGE,
-        [
-          `panic: Relay ${incident.random.between(1, 40)} answered:`,
-          'error: [Error Code: 1110] computation exceeds limit (9999)',
-          `  --> ${TOKEN.location}:12:4`,
-          '   |',
-          '12 |     relay()',
-          '   |     ^^^^^^^',
-        ].join('\n'),
-        BRIDGE.at(131, 'panic("Relay \\(relay.id) answered:\\n".concat(relay.lastAnswer))'),
-      ),
+    paths: TO_BRIDGE,
+    headline: (incident) =>
+      [
+        `panic: Relay ${incident.random.between(1, 40)} answered:`,
+        'error: [Error Code: 1110] computation exceeds limit (9999)',
+        `  --> ${TOKEN.location}:12:4`,
+        '   |',
+        '12 |     relay()',
+        '   |     ^^^^^^^',
+      ].join('\n'),
+    site: BRIDGE.at(131, 'panic("Relay \\(relay.id) answered:\\n".concat(relay.lastAnswer))'),
   },
-];
+};

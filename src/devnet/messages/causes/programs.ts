@@ -47,9 +47,8 @@ function importLine({ transactionId, random }: Incident, source: string): Site {
 }
 
 /** Scripts, arguments and contracts that are refused before they run. */
-export const PROGRAM_CAUSES: readonly Cause[] = [
-  {
-    name: 'missing-entitlement',
+export const PROGRAM_CAUSES: Record<string, Cause> = {
+  'missing-entitlement': {
     weight: 5,
     write: (incident) => {
       const site = incident.own('let sent <- «vault.withdraw»(amount: amount)');
@@ -64,8 +63,7 @@ export const PROGRAM_CAUSES: readonly Cause[] = [
       );
     },
   },
-  {
-    name: 'script-from-before-cadence-1',
+  'script-from-before-cadence-1': {
     weight: 4,
     write: (incident) =>
       incident.checkingFailure(
@@ -77,16 +75,14 @@ export const PROGRAM_CAUSES: readonly Cause[] = [
         ),
       ),
   },
-  {
-    name: 'amount-of-wrong-type',
+  'amount-of-wrong-type': {
     weight: 1,
     write: (incident) =>
       incident.checkingFailure(
         mismatchedTypes(incident.own('let sent <- vault.withdraw(amount: «count»)'), 'UFix64', 'UInt64'),
       ),
   },
-  {
-    name: 'path-of-wrong-type',
+  'path-of-wrong-type': {
     weight: 1,
     write: (incident) =>
       incident.checkingFailure(
@@ -97,8 +93,7 @@ export const PROGRAM_CAUSES: readonly Cause[] = [
         ),
       ),
   },
-  {
-    name: 'constant-declared-twice',
+  'constant-declared-twice': {
     weight: 1,
     eras: ['wrapped'],
     write: (incident) => {
@@ -111,8 +106,7 @@ export const PROGRAM_CAUSES: readonly Cause[] = [
       );
     },
   },
-  {
-    name: 'import-from-wrong-account',
+  'import-from-wrong-account': {
     weight: 2,
     eras: ['wrapped', 'unwrapped'],
     write: (incident) =>
@@ -130,8 +124,7 @@ export const PROGRAM_CAUSES: readonly Cause[] = [
         ),
       ),
   },
-  {
-    name: 'import-not-resolved',
+  'import-not-resolved': {
     weight: 2,
     eras: CODED_ERAS,
     write: (incident) =>
@@ -146,8 +139,7 @@ export const PROGRAM_CAUSES: readonly Cause[] = [
         notInScope(incident, 'type', 'PebbleToken', incident.own('let payment: @«PebbleToken».Vault')),
       ),
   },
-  {
-    name: 'imported-contract-broken',
+  'imported-contract-broken': {
     weight: 2,
     eras: ['wrapped'],
     write: (incident) => {
@@ -166,8 +158,7 @@ export const PROGRAM_CAUSES: readonly Cause[] = [
       );
     },
   },
-  {
-    name: 'argument-not-decodable',
+  'argument-not-decodable': {
     weight: 3,
     write: (incident) =>
       incident.runtimeFailure(
@@ -184,8 +175,7 @@ export const PROGRAM_CAUSES: readonly Cause[] = [
         ),
       ),
   },
-  {
-    name: 'authorizer-count',
+  'authorizer-count': {
     weight: 1,
     eras: ['wrapped', 'unwrapped', 'uncoded'],
     write: (incident) =>
@@ -196,8 +186,7 @@ export const PROGRAM_CAUSES: readonly Cause[] = [
         ),
       ),
   },
-  {
-    name: 'deployment-does-not-check',
+  'deployment-does-not-check': {
     weight: 3,
     write: (incident) => {
       // The author edits other parts between attempts, so lines move and later errors come and go.
@@ -226,8 +215,7 @@ export const PROGRAM_CAUSES: readonly Cause[] = [
       return deploymentFailure(incident, 'add', errors.slice(0, incident.random.between(2, 3)));
     },
   },
-  {
-    name: 'deployment-does-not-parse',
+  'deployment-does-not-parse': {
     weight: 1,
     write: (incident) =>
       deploymentFailure(
@@ -238,8 +226,7 @@ export const PROGRAM_CAUSES: readonly Cause[] = [
         ),
       ),
   },
-  {
-    name: 'update-changes-a-field',
+  'update-changes-a-field': {
     weight: 1,
     eras: ['wrapped'],
     write: (incident) =>
@@ -253,4 +240,4 @@ export const PROGRAM_CAUSES: readonly Cause[] = [
         ),
       ]),
   },
-];
+};

@@ -11,16 +11,11 @@ import {
   TOKEN,
 } from '../contracts.js';
 import type { Site } from '../excerpt.js';
-import { EVERY_ERA, type CallPath, type Cause, type Incident } from '../incident.js';
+import { EVERY_ERA, type Cause, type Incident } from '../incident.js';
 import type { LabelledText } from '../labelled-text.js';
 
 const FORCED_NIL = 'unexpectedly found nil while forcing an Optional value';
 const TO_QUOTE = through(TO_SWAP, POOL.at(86, 'let quoted = «self.quote(from.balance)»'));
-
-/** A cause whose headline never varies, so that only its line tells it from the next. */
-function bare(name: string, weight: number, paths: readonly CallPath[], headline: string, site: Site): Cause {
-  return { name, weight, write: (incident) => incident.failsInContract(paths, headline, site) };
-}
 
 function outOfBounds(incident: Incident, site: Site): LabelledText {
   const size = incident.random.between(0, 60);
@@ -39,85 +34,71 @@ function pathTaken(incident: Incident, path: string): LabelledText {
   );
 }
 
-/** Errors that the interpreter raises about a value. */
-export const VALUE_CAUSES: readonly Cause[] = [
-  bare(
-    'card-missing',
-    15,
-    TO_CARD_WITHDRAWAL,
-    FORCED_NIL,
-    CARDS.at(97, 'return <-«self.ownedNFTs.remove(key: withdrawID)!»'),
-  ),
-  bare(
-    'card-series-missing',
-    2,
-    TO_CARD_WITHDRAWAL,
-    FORCED_NIL,
-    CARDS.at(91, 'let until = «HeronCards.lockedUntil[series]!»'),
-  ),
-  {
-    name: 'vault-not-set-up',
-    weight: 6,
-    write: (incident) =>
-      incident.failsInTransaction(
-        FORCED_NIL,
-        'let vault = «signer.storage.borrow<&PebbleToken.Vault>(from: /storage/pebbles)!»',
-      ),
+/** Errors that the interpreter raises about a value. Where a headline never varies, only its line tells two causes apart. */
+export const VALUE_CAUSES: Record<string, Cause> = {
+  'card-missing': {
+    weight: 15,
+    paths: TO_CARD_WITHDRAWAL,
+    headline: FORCED_NIL,
+    site: CARDS.at(97, 'return <-«self.ownedNFTs.remove(key: withdrawID)!»'),
   },
-  {
-    name: 'stall-not-published',
+  'card-series-missing': {
     weight: 2,
-    write: (incident) =>
-      incident.failsInTransaction(
-        FORCED_NIL,
-        'let stall = «seller.capabilities.borrow<&LanternMarket.Stall>(/public/stall)!»',
-      ),
+    paths: TO_CARD_WITHDRAWAL,
+    headline: FORCED_NIL,
+    site: CARDS.at(91, 'let until = «HeronCards.lockedUntil[series]!»'),
   },
-  {
-    ...bare(
-      'reserves-overflow',
-      4,
-      TO_QUOTE,
-      'overflow',
-      POOL.at(131, 'let product = «reserveIn * reserveOut»'),
-    ),
+  'vault-not-set-up': {
+    weight: 6,
+    headline: FORCED_NIL,
+    statement: 'let vault = «signer.storage.borrow<&PebbleToken.Vault>(from: /storage/pebbles)!»',
+  },
+  'stall-not-published': {
+    weight: 2,
+    headline: FORCED_NIL,
+    statement: 'let stall = «seller.capabilities.borrow<&LanternMarket.Stall>(/public/stall)!»',
+  },
+  'reserves-overflow': {
+    weight: 4,
     eras: EVERY_ERA,
+    paths: TO_QUOTE,
+    headline: 'overflow',
+    site: POOL.at(131, 'let product = «reserveIn * reserveOut»'),
   },
-  bare(
-    'fee-overflow',
-    1,
-    TO_QUOTE,
-    'overflow',
-    POOL.at(133, 'let afterFee = «amountIn * self.feeBasis» / 10000.0'),
-  ),
-  bare('reserve-underflow', 2, TO_QUOTE, 'underflow', POOL.at(136, 'return «reserveOut - remaining»')),
-  bare(
-    'empty-pool-division',
-    2,
-    TO_QUOTE,
-    'division by zero',
-    POOL.at(135, 'let remaining = «product / (reserveIn + afterFee)»'),
-  ),
-  bare(
-    'no-stakers-division',
-    1,
-    TO_REWARDS,
-    'division by zero',
-    STAKING.at(196, 'let share = «self.staked / ReedStaking.totalStaked»'),
-  ),
-  {
-    name: 'epoch-out-of-bounds',
+  'fee-overflow': {
+    weight: 1,
+    paths: TO_QUOTE,
+    headline: 'overflow',
+    site: POOL.at(133, 'let afterFee = «amountIn * self.feeBasis» / 10000.0'),
+  },
+  'reserve-underflow': {
+    weight: 2,
+    paths: TO_QUOTE,
+    headline: 'underflow',
+    site: POOL.at(136, 'return «reserveOut - remaining»'),
+  },
+  'empty-pool-division': {
+    weight: 2,
+    paths: TO_QUOTE,
+    headline: 'division by zero',
+    site: POOL.at(135, 'let remaining = «product / (reserveIn + afterFee)»'),
+  },
+  'no-stakers-division': {
+    weight: 1,
+    paths: TO_REWARDS,
+    headline: 'division by zero',
+    site: STAKING.at(196, 'let share = «self.staked / ReedStaking.totalStaked»'),
+  },
+  'epoch-out-of-bounds': {
     weight: 2,
     write: (incident) => outOfBounds(incident, STAKING.at(191, 'let rate = «ReedStaking.rates[epoch]»')),
   },
-  {
-    name: 'tier-out-of-bounds',
+  'tier-out-of-bounds': {
     weight: 1,
     write: (incident) =>
       outOfBounds(incident, STAKING.at(193, 'let boost = «ReedStaking.boosts[self.tier - 1]»')),
   },
-  {
-    name: 'payment-in-another-token',
+  'payment-in-another-token': {
     weight: 4,
     write: (incident) => {
       const sent = incident.random.pick(['ShellCoin.Vault', 'DriftDollar.Vault', 'Acorn2.Vault']);
@@ -128,23 +109,18 @@ export const VALUE_CAUSES: readonly Cause[] = [
       );
     },
   },
-  {
-    name: 'view-of-another-type',
+  'view-of-another-type': {
     weight: 1,
-    write: (incident) =>
-      incident.failsInTransaction(
-        `failed to force-cast value: expected type \`HeronCards.Plumage\`, got \`${incident.random.pick(['String', 'HeronCards.Habitat'])}\``,
-        'let plumage = «card.resolveView(view)! as! HeronCards.Plumage»',
-      ),
+    headline: (incident) =>
+      `failed to force-cast value: expected type \`HeronCards.Plumage\`, got \`${incident.random.pick(['String', 'HeronCards.Habitat'])}\``,
+    statement: 'let plumage = «card.resolveView(view)! as! HeronCards.Plumage»',
   },
-  {
-    name: 'album-path-taken',
+  'album-path-taken': {
     weight: 8,
     write: (incident) => pathTaken(incident, '/storage/heronCards'),
   },
-  {
-    name: 'stall-path-taken',
+  'stall-path-taken': {
     weight: 2,
     write: (incident) => pathTaken(incident, '/storage/lanternStall'),
   },
-];
+};
