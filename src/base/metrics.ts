@@ -22,49 +22,64 @@ export class Metrics {
   private readonly names: string[] = [];
 
   constructor(readonly registry: Registry) {
-    this.nodeCalls = new Counter(
-      this.describe('node_calls_total', 'Calls made to each node', 'node', 'method'),
-    );
-    this.nodeErrors = new Counter(
-      this.describe('node_errors_total', 'Calls to each node that gave no usable answer', 'node', 'kind'),
+    const counter = <Label extends string>(name: string, help: string, ...labels: Label[]): Counter<Label> =>
+      new Counter(this.describe(name, help, ...labels));
+    this.nodeCalls = counter('node_calls_total', 'Calls made to each node', 'node', 'method');
+    this.nodeErrors = counter(
+      'node_errors_total',
+      'Calls to each node that gave no usable answer',
+      'node',
+      'kind',
     );
     this.nodeLatency = new Histogram({
       ...this.describe('node_call_duration_seconds', 'Time that each node took over a call', 'node'),
       buckets: [0.002, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 3, 10, 30],
     });
-    this.lookups = new Counter(
-      this.describe('lookups_total', 'Lookups, by where they ended: store, cache or nodes', 'answered_from'),
+    this.lookups = counter(
+      'lookups_total',
+      'Lookups, by where they ended: store, cache or nodes',
+      'answered_from',
     );
     for (const source of ['store', 'cache', 'nodes']) this.lookups.inc({ answered_from: source }, 0);
-    this.writeErrors = new Counter(this.describe('write_errors_total', 'Commits to the store that failed'));
-    this.handovers = new Counter(
-      this.describe(
-        'handovers_total',
-        'Questions put to each instance of --full-history-url',
-        'to',
-        'outcome',
-      ),
+    this.writeErrors = counter('write_errors_total', 'Commits to the store that failed');
+    this.handovers = counter(
+      'handovers_total',
+      'Questions put to each instance of --full-history-url',
+      'to',
+      'outcome',
     );
-    this.webhookPosts = new Counter(
-      this.describe('webhook_posts_total', 'Posts to the webhook: delivered or failed', 'outcome'),
+    this.webhookPosts = counter(
+      'webhook_posts_total',
+      'Posts to the webhook: delivered or failed',
+      'outcome',
     );
-    this.streamEnds = new Counter(
-      this.describe('stream_ends_total', "Streams that closed: ended, left, or an error's reason", 'reason'),
+    this.streamEnds = counter(
+      'stream_ends_total',
+      "Streams that closed: ended, left, or an error's reason",
+      'reason',
     );
-    this.rateLimited = new Counter(
-      this.describe('rate_limited_total', 'Requests refused by the limits on one client address', 'listener'),
+    this.rateLimited = counter(
+      'rate_limited_total',
+      'Requests refused by the limits on one client address',
+      'listener',
     );
-    this.callersDropped = new Counter(
-      this.describe('callers_dropped_total', 'Callers that were dropped because they had stopped reading'),
+    this.callersDropped = counter(
+      'callers_dropped_total',
+      'Callers that were dropped because they had stopped reading',
     );
-    this.removed = new Counter(
-      this.describe('removed_total', 'Blocks and failures that retention or deletion has removed', 'what'),
+    this.removed = counter(
+      'removed_total',
+      'Blocks and failures that retention or deletion has removed',
+      'what',
     );
-    this.rewinds = new Counter(
-      this.describe('rewinds_total', 'Rewinds of the store after the emulator restarted or rolled back'),
+    this.rewinds = counter(
+      'rewinds_total',
+      'Rewinds of the store after the emulator restarted or rolled back',
     );
-    this.gatewayResults = new Counter(
-      this.describe('gateway_results_total', 'Failed results without a text that the gateway met', 'outcome'),
+    this.gatewayResults = counter(
+      'gateway_results_total',
+      'Failed results without a text that the gateway met',
+      'outcome',
     );
   }
 

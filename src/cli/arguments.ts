@@ -1,6 +1,6 @@
 import yargs, { type Argv } from 'yargs';
 import { invalidArgument } from '../base/errors.js';
-import { quote, quoteName } from '../base/text.js';
+import { quoteName } from '../base/text.js';
 import { VERSION } from '../base/version.js';
 import { ENV_PREFIX, flagOf, nearest, optionNamed, optionsIn, titleOf } from '../config/options.js';
 import type { Option, OptionName } from '../config/options.js';
@@ -35,7 +35,7 @@ export async function parseArguments(args: string[], environment: Environment): 
     // The argument may be the rest of a secret that holds a space.
     const shown = [...fromFlags.keys()].some((flag) => options.get(flag)?.type.isSecret)
       ? ''
-      : ` ${quote(extra)}`;
+      : ` ${quoteName(extra)}`;
     throw invalidArgument(
       `unexpected argument${shown}; every value follows a flag, as in: ${command.example}`,
     );
@@ -114,7 +114,7 @@ function commandNamed(name: string | undefined): Command {
   const choices = `the commands are ${names.join(', ')}; see --help`;
   if (name === undefined) throw invalidArgument(`a command must come first; ${choices}`);
   const near = nearest(name, names);
-  throw invalidArgument(`unknown command ${quote(name)}; ${near ? `did you mean ${near}?` : choices}`);
+  throw invalidArgument(`unknown command ${quoteName(name)}; ${near ? `did you mean ${near}?` : choices}`);
 }
 
 function flagLayer(flags: Record<string, unknown>, options: Map<OptionName, Option>, command: string): Layer {

@@ -1,5 +1,5 @@
 import { invalidArgument } from '../base/errors.js';
-import { oneLine } from '../base/text.js';
+import { quoteName } from '../base/text.js';
 import {
   ENV_PREFIX,
   nearest,
@@ -36,10 +36,10 @@ export function readEnvironment(
     const name = nearest(normalized.slice(ENV_PREFIX.length), OPTION_NAMES);
     const type = name && options.get(name)?.type;
     if (!name || variableOf(name) !== variable) {
-      const problem = `"${variable}" is no setting`;
+      const problem = `${quoteName(variable)} is no setting`;
       const advice = name ? `; did you mean ${variableOf(name)}?` : '';
-      if (type?.protectsData) throw invalidArgument(oneLine(problem) + advice);
-      warnings.push(`${oneLine(problem)} and is ignored${advice}`);
+      if (type?.protectsData) throw invalidArgument(problem + advice);
+      warnings.push(`${problem} and is ignored${advice}`);
     } else if (type) {
       const value = unquote(text.trim(), variable, type.isFreeText);
       if (value !== '' || type.protectsData) layer.set(name, { value, label: variable });

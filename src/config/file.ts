@@ -3,14 +3,14 @@ import { isObject, plainName } from '../base/json.js';
 import { optionNamed, OPTIONS } from './options.js';
 import { layerFrom, type Layer } from './resolve.js';
 import type { ValueType } from './value-types.js';
-import { readYamlFile } from './yaml.js';
+import { readYamlFile, type ValueTraits } from './yaml.js';
 
 const MAX_MIB = 0.25;
 
 /** Reads `--config`: YAML or JSON, with the names of the flags as its keys. */
 export function readConfigFile(path: string): Layer {
   const label = `--config ${path}`;
-  const settings = readYamlFile(path, label, MAX_MIB, isFreeText) ?? {};
+  const settings = readYamlFile(path, label, MAX_MIB, traitsOf) ?? {};
   if (!isObject(settings))
     throw invalidArgument(`${label} must hold "name: value" pairs, such as "access-node: 127.0.0.1:9000"`);
   return layerFrom(
@@ -19,9 +19,10 @@ export function readConfigFile(path: string): Layer {
   );
 }
 
-/** The key `value` is that of a filter. */
-function isFreeText(key: string): boolean {
-  const name = optionNamed(key);
+/** All that lies within a secret is free text. Within a filter, only the key `value` is. */
+function traitsOf([setting = '', ...inner]: string[]): ValueTraits {
+  const name = optionNamed(setting);
   const type: ValueType<unknown, unknown> | undefined = name && OPTIONS[name].type;
-  return type?.isSecret ?? type?.isFreeText ?? plainName(key) === 'value';
+  const isText = inner.length === 0 ? type?.isFreeText : plainName(inner.at(-1) ?? '') === 'value';
+  return { isFreeText: type?.isSecret ?? isText, mayWrap: type?.isList && !type.takesJson };
 }

@@ -69,7 +69,7 @@ export const headerList: ValueType<AccessHeaders, ListInput | Readonly<Record<st
   isList: true,
   takesJson: true,
   parse(text, name) {
-    const items = /^[[{]/.test(text) ? tryParseJson(text) : text.split(/[\r\n]+/).filter(Boolean);
+    const items = /^[[{]/.test(text) ? parseUserJson(text, name) : text.split(/[\r\n]+/).filter(Boolean);
     const textOf = (value: unknown): string => (typeof value === 'string' ? value : '');
     const linesOf = (item: unknown): string[] =>
       isObject(item)

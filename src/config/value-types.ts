@@ -57,7 +57,7 @@ export const path = (placeholder: string): ValueType<string> => ({ placeholder, 
 /** Parses a path that no shell has expanded. A doubtful one is refused, because it could start a new store elsewhere. */
 export function parsePath(text: string, name: string): string {
   const refusal = (problem: string): Error => invalidArgument(`${name} is ${quote(text)}, ${problem}`);
-  if (/\p{Cc}/u.test(text))
+  if (/[\p{Cc}\p{Zl}\p{Zp}]/u.test(text))
     throw refusal('with a control character; within double quotes, write each backslash twice');
   if (/^(\$[{(a-z_]|%\w+%|~[a-z_][\w.-]*\/)/i.test(text))
     throw refusal('which only a shell would expand; write the path out, or put ./ before it');

@@ -24,20 +24,27 @@ const MISPLACED = 'something is out of place; put a value with [ ] { } , * & ! |
 const UNQUOTED_PROBLEMS: readonly [RegExp, string][] = [
   [/^[“”„‘’]/, 'a text begins with a curly quote; put it in straight quotes'],
   [/\s(;|\/[/*])|^\/\/?[*\s]/, 'only "# " begins a comment; put a value with ";", "//" or "/*" in quotes'],
-  [/[^,\s][ \t]*\n/, 'a value runs on into the next line; unindent that line, or put the value in quotes'],
 ];
+
+/** What a value may hold, which decides how strictly its writing is checked. */
+export interface ValueTraits {
+  /** No later check would notice that the value was misread. */
+  readonly isFreeText?: boolean;
+  /** The value is a list whose items are each checked later, so it may run over several lines. */
+  readonly mayWrap?: boolean;
+}
 
 type Refuse = (offset: number | undefined, problem: string) => never;
 
 /**
  * Reads YAML or JSON. Every scalar is a string, so that an id of digits alone is not rounded; only `null` is null,
- * and a blank value is undefined. `isFreeText` picks the keys whose misread value no later check would notice.
+ * and a blank value is undefined. `traitsOf` gets the keys that lead to a value, outermost first.
  */
 export function readYamlFile(
   path: string,
   label: string,
   maxMiB: number,
-  isFreeText: (key: string) => boolean,
+  traitsOf: (keys: string[]) => ValueTraits,
 ): unknown {
   const text = readTextFile(path, label, maxMiB).replace(/\r\n?/g, '\n');
   const refuse: Refuse = (offset, problem) => {
@@ -61,8 +68,8 @@ export function readYamlFile(
         refuse(range?.[0], 'an alias lies within the value that it names');
     },
     Scalar(position, scalar, parents) {
-      const key = parents.findLast(isPair)?.key;
-      const problem = misreadingOf(scalar, text, position !== 'key' && isFreeText(String(key)));
+      const keys = parents.filter(isPair).map(({ key }) => String(key));
+      const problem = misreadingOf(scalar, text, position === 'key' ? {} : traitsOf(keys));
       if (problem) refuse(scalar.range?.[0], problem);
       if (scalar.value === null && scalar.source === '') scalar.value = undefined;
     },
@@ -104,7 +111,7 @@ function parseDocument(text: string, refuse: Refuse): Document | undefined {
 function misreadingOf(
   { type, tag, anchor, range }: Scalar,
   text: string,
-  isFreeText: boolean,
+  { isFreeText, mayWrap }: ValueTraits,
 ): string | undefined {
   const [start, end, endWithComment] = range ?? [];
   const written = text.slice(start, end);
@@ -115,5 +122,7 @@ function misreadingOf(
   if (type !== 'PLAIN') return undefined;
   if (isFreeText && /^[ \t]*#\S/.test(text.slice(end, endWithComment)))
     return '"#" may be part of the value; put the value in quotes, or a space after "#"';
-  return UNQUOTED_PROBLEMS.find(([pattern]) => pattern.test(written))?.[1];
+  const [, problem] = UNQUOTED_PROBLEMS.find(([pattern]) => pattern.test(written)) ?? [];
+  if (problem || mayWrap || !written.includes('\n')) return problem;
+  return 'a value runs on into the next line; unindent that line, or put the value in quotes';
 }

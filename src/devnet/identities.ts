@@ -1,4 +1,5 @@
 import type { Id } from '../model/ids.js';
+import type { SimChain } from './chain/chain.js';
 import { deriveId, Random } from './random.js';
 
 export type Role = 'collection' | 'consensus' | 'execution' | 'verification' | 'access';
@@ -15,19 +16,9 @@ export interface NodeInfo {
   readonly StakingPubKey: string;
 }
 
-/** A node for a snapshot. A `NodeInfo` will do. */
-export interface Identity
-  extends Pick<NodeInfo, 'Role' | 'NodeID'>, Partial<Omit<NodeInfo, 'Role' | 'NodeID'>> {
-  /** In full, such as `EpochParticipationStatusEjected`. Layout A has none. */
-  readonly ParticipationStatus?: string;
-}
-
-export interface SnapshotContext {
-  readonly chainId: string;
-  readonly sporkId: Id;
-  readonly rootHeight: number;
-  readonly sealedHeight: number;
-}
+/** A snapshot's node may lack its weight and its keys. */
+type Identity = Partial<NodeInfo>;
+type SnapshotContext = Pick<SimChain, 'chainId' | 'sporkId' | 'rootHeight' | 'sealedHeight'>;
 
 const PEER_PORT = 3569;
 const WEIGHT = 100;
@@ -68,7 +59,7 @@ function stateEntry(layout: 'B' | 'C', identities: readonly Identity[]): object 
     const skeleton = encodeIdentity(identity, 'InitialWeight');
     return {
       ...(layout === 'B' ? skeleton : { EncodableIdentitySkeleton: skeleton }),
-      ParticipationStatus: identity.ParticipationStatus ?? 'EpochParticipationStatusActive',
+      ParticipationStatus: 'EpochParticipationStatusActive',
     };
   });
   const participants = identities.map((identity) => encodeIdentity(identity, 'InitialWeight'));

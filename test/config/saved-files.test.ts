@@ -139,6 +139,11 @@ it.each(
       'line 1',
       'next line',
     ]),
+    ['config', 'datadir: /data,\n  live-only:true', 'line 1', 'next line'],
+    ['rules', filter('sold out,\n      ignore case'), 'line 5', 'next line'],
+    ['config', 'datadir: "C:\\Programs"', 'datadir', 'backslash'],
+    ['config', 'access-header:\n  x-key: a #1', 'line 2', '"#"'],
+    ['config', `access-header: '{"x-key": "a", "x-key": "b"}'`, 'access-header', 'repeated'],
     ['config', 'filter:\n- summary eq a\n  --json', 'line 2', 'next line'],
     ['config', 'webhook-filter: q=a\n  --historic', 'line 1', 'next line'],
     ['rules', filter('sold out\n      ignore case'), 'line 5', 'next line'],
@@ -200,14 +205,14 @@ it.each(
 it('takes aliases, explicit types, comments and lists that run over several lines', () => {
   const text =
     'rest-addr: &here 127.0.0.1:0 #any port\nrpc-addr: *here\nadmin-token: !!str null # rotated\n' +
-    'datadir: //host/share\nfull-history-url: http://a:1,\n  http://b:1\n';
+    'datadir: //host/share\nfull-history-url: http://a:1,\n  http://b:1\n  http://c:1\n';
   const aliases = Array.from({ length: 200 }, (_, at) => `- {name: r${at}, filters: *f}\n`).join('');
 
   expect(config(saved(text))).toMatchObject({
     rpcAddr: { host: '127.0.0.1', port: 0 },
     adminToken: 'null',
     datadir: '//host/share',
-    fullHistoryUrl: { length: 2 },
+    fullHistoryUrl: { length: 3 },
   });
   expect(
     rules(saved(`rules:\n- {name: a, filters: &f [{field: index, value: 1}]}\n${aliases}`)),

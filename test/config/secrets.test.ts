@@ -55,6 +55,7 @@ it.each([SECRET, `{"Role": "access", "NetworkPrivKey": ${SECRET.repeat(9)}}`])(
 it.each([
   `--admin-token two ${SECRET}`,
   `--admin-token:${SECRET}`,
+  `—admin-token=${SECRET}`,
   `--admin-token é${SECRET}`,
   `--full-history-url ftp://u:${SECRET}@a`,
   `--access-rest-url http://u:${SECRET}@a`,
@@ -64,4 +65,11 @@ it.each([
   ),
 ])('a command line with %j is refused, and its secret is not repeated', async (line) => {
   expect(await refusalOf(() => parseArguments(['serve', ...line.split(' ')], {}))).not.toContain(SECRET);
+});
+
+it('warns of a variable whose name runs into its value, and does not repeat the secret', async () => {
+  const { warnings } = await parseArguments(['serve'], { [`FLOW_TX_ERRORS_ADMIN_TOKEN: ${SECRET}`]: '=' });
+
+  expect(warnings).toEqual([expect.stringContaining('FLOW_TX_ERRORS_ADMIN_TOKEN')]);
+  expect(warnings[0]).not.toContain(SECRET);
 });

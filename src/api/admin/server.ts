@@ -33,16 +33,8 @@ export interface AdminOptions {
 }
 
 /** Starts the only listener through which anything can be changed. */
-export function startAdminServer({
-  address,
-  token,
-  status,
-  controls,
-  retention,
-  exportSource,
-  importTarget,
-  logger,
-}: AdminOptions): Promise<Listener> {
+export function startAdminServer(options: AdminOptions): Promise<Listener> {
+  const { token, controls, logger } = options;
   const app = createHttpApp(
     logger,
     'the routes are /admin/status, /admin/run_command, /admin/jobs, /admin/indexing, /admin/keep_rules, /admin/pins and /admin/blocks',
@@ -57,14 +49,14 @@ export function startAdminServer({
     if (refusal?.code === 'unauthorized') void reply.header('www-authenticate', 'Bearer');
     done(refusal);
   });
-  app.get('/admin/status', status);
+  app.get('/admin/status', options.status);
   addRunCommandRoute(app, controls, logger);
   addJobRoutes(app, controls);
   addIndexingRoutes(app, controls);
-  addRetentionRoutes(app, retention);
-  addExportRoutes(app, '/admin/export', exportSource);
-  addImportRoutes(app, importTarget);
-  return listenHttp(app, address, '--admin-addr');
+  addRetentionRoutes(app, options.retention);
+  addExportRoutes(app, '/admin/export', options.exportSource);
+  addImportRoutes(app, options.importTarget);
+  return listenHttp(app, options.address, '--admin-addr');
 }
 
 function refusalOf({ headers }: FastifyRequest, token: string | undefined): TxErrorsError | undefined {

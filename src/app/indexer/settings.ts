@@ -30,7 +30,9 @@ export function indexerSettings(config: Config, mode: Mode): IndexerSettings {
 export function readKeepRules(config: Config, mode: Mode): KeepRule[] | undefined {
   if (config.keepRules === undefined) return undefined;
   const label = `--keep-rules ${config.keepRules}`;
-  const document = readYamlFile(config.keepRules, label, MAX_RULES_MIB, (key) => plainName(key) === 'value');
+  const document = readYamlFile(config.keepRules, label, MAX_RULES_MIB, (keys) => ({
+    isFreeText: plainName(keys.at(-1) ?? '') === 'value',
+  }));
   try {
     const rules = parseRules(document);
     for (const rule of rules) checkDecidable(rule, config, mode);

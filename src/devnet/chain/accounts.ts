@@ -27,28 +27,17 @@ function parseAddress(text: string): Address {
   throw invalidArgument(`a transaction's account must be 16 hex digits, but is ${quote(text)}`);
 }
 
-/** The roles that a spec names, checked. Undefined if it names none. */
-export function namedAccounts({
-  payer,
-  proposer,
-  authorizers,
-}: Partial<SimAccounts>): Partial<SimAccounts> | undefined {
-  if ((payer ?? proposer ?? authorizers) === undefined) return undefined;
-  return {
-    ...(payer !== undefined && { payer: parseAddress(payer) }),
-    ...(proposer !== undefined && { proposer: parseAddress(proposer) }),
-    ...(authorizers && { authorizers: authorizers.map(parseAddress) }),
-  };
-}
-
 /** Roles that its spec left open follow from the id alone, as a real id covers them. */
-export function accountsOf(transaction: {
-  readonly id: Id;
-  readonly collectionId: Id | undefined;
-  readonly namedAccounts?: Partial<SimAccounts>;
-}): SimAccounts {
+export function accountsOf(
+  transaction: Partial<SimAccounts> & { id: Id; collectionId: Id | undefined },
+): SimAccounts {
   const usual = transaction.collectionId === undefined ? SYSTEM_ACCOUNTS : drawAccounts(transaction.id);
-  return { ...usual, ...transaction.namedAccounts };
+  const { payer = usual.payer, proposer = usual.proposer, authorizers = usual.authorizers } = transaction;
+  return {
+    payer: parseAddress(payer),
+    proposer: parseAddress(proposer),
+    authorizers: authorizers.map(parseAddress),
+  };
 }
 
 function drawAccounts(transactionId: Id): SimAccounts {

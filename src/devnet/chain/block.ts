@@ -1,9 +1,10 @@
 import { parseId, type BlockHeader, type Id } from '../../model/ids.js';
 import { deriveId, type Random } from '../random.js';
-import { namedAccounts, type SimAccounts } from './accounts.js';
+import type { SimAccounts } from './accounts.js';
 import type { BlockSpec, TransactionSpec } from './specs.js';
 
-export interface SimTransaction {
+/** It has only the accounts that its spec named. `accountsOf` gives all. */
+export interface SimTransaction extends Partial<SimAccounts> {
   readonly id: Id;
   readonly index: number;
   /** The error as the spec gave it. Absent for a success. */
@@ -11,8 +12,6 @@ export interface SimTransaction {
   readonly statusCode: number;
   /** Undefined for a system transaction. */
   readonly collectionId: Id | undefined;
-  /** The roles that the spec named. `accountsOf` gives all. */
-  readonly namedAccounts?: Partial<SimAccounts>;
 }
 
 export interface SimFailure {
@@ -63,14 +62,14 @@ export function errorText(error: string | Buffer): string {
 export function buildContent(spec: BlockSpec, random: Random): BlockContent {
   const transactions: SimTransaction[] = [];
   const add = (given: TransactionSpec, defaultId: Id, collectionId?: Id): Id => {
-    const { id, error, statusCode } = given;
+    const { id, error, statusCode, ...accounts } = given;
     const failed = error !== undefined && error.length > 0;
     const transaction = {
+      ...accounts,
       id: id === undefined ? defaultId : parseId(id, 'a transaction id'),
       index: transactions.length,
       statusCode: statusCode ?? (failed ? 1 : 0),
       collectionId,
-      namedAccounts: namedAccounts(given),
     };
     transactions.push(failed ? Object.assign(transaction, { error }) : transaction);
     return transaction.id;

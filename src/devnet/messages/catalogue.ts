@@ -6,6 +6,7 @@ import { LIMIT_CAUSES } from './causes/limits.js';
 import { PANIC_CAUSES } from './causes/panics.js';
 import { PROGRAM_CAUSES } from './causes/programs.js';
 import { VALUE_CAUSES } from './causes/values.js';
+import { errorAt } from './diagnostics.js';
 import type { Site } from './excerpt.js';
 import { Incident, type Cause, type Drawn } from './incident.js';
 import type { LabelledText, Part } from './labelled-text.js';
@@ -38,9 +39,10 @@ function writeFailure(cause: Cause, random: Random, transactionId: Id): Labelled
   if ('write' in cause) return cause.write(incident);
   const draw = <Value extends Part | Site>(part: Drawn<Value>): Value =>
     typeof part === 'function' ? part(incident) : part;
-  return 'statement' in cause
-    ? incident.failsInTransaction(draw(cause.headline), cause.statement)
-    : incident.failsInContract(cause.paths, draw(cause.headline), draw(cause.site));
+  const headline = draw(cause.headline);
+  if ('statement' in cause) return incident.runtimeFailure(errorAt(headline, incident.own(cause.statement)));
+  const error = errorAt(headline, draw(cause.site));
+  return incident.runtimeFailure(...incident.frames(cause.paths), error);
 }
 
 type MessageGenerator = (random: Random, transactionId: Id) => string;

@@ -1,6 +1,6 @@
 import type { Id } from '../../model/ids.js';
 import type { Random } from '../random.js';
-import { callFrame, errorAt } from './diagnostics.js';
+import { callFrame } from './diagnostics.js';
 import type { Site } from './excerpt.js';
 import type { LabelledText, Part } from './labelled-text.js';
 import { atStage, cadenceError, hasWrapper, wrapper, type Era, type Stage } from './layouts.js';
@@ -86,13 +86,5 @@ export class Incident {
 
   runtimeFailure(...blocks: Part[]): LabelledText {
     return this.failure('transaction execute', cadenceError(this.era, blocks));
-  }
-
-  failsInContract(paths: readonly CallPath[], headline: Part, site: Site): LabelledText {
-    return this.runtimeFailure(...this.frames(paths), errorAt(headline, site));
-  }
-
-  failsInTransaction(headline: Part, source: string): LabelledText {
-    return this.runtimeFailure(errorAt(headline, this.own(source)));
   }
 }

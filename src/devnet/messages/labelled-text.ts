@@ -12,21 +12,13 @@ export interface LabelledText {
 export type Part = LabelledText | string;
 
 export function concat(...parts: Part[]): LabelledText {
-  let text = '';
-  const codes: number[] = [];
-  const contracts: string[] = [];
-  let failedIn: string | null | undefined;
-  for (const part of parts) {
-    if (typeof part === 'string') {
-      text += part;
-      continue;
-    }
-    text += part.text;
-    codes.push(...part.codes);
-    contracts.push(...part.contracts);
-    if (failedIn === undefined) failedIn = part.failedIn;
-  }
-  return { text, codes, contracts, failedIn };
+  const labelled = parts.filter((part) => typeof part !== 'string');
+  return {
+    text: parts.map((part) => (typeof part === 'string' ? part : part.text)).join(''),
+    codes: labelled.flatMap(({ codes }) => codes),
+    contracts: labelled.flatMap(({ contracts }) => contracts),
+    failedIn: labelled.find(({ failedIn }) => failedIn !== undefined)?.failedIn,
+  };
 }
 
 export function joined(parts: readonly Part[], separator: string): LabelledText {

@@ -13,8 +13,7 @@ import {
   TOKEN,
   TOKEN_STANDARD,
 } from '../contracts.js';
-import { EVERY_ERA, type CallPath, type Cause, type Incident } from '../incident.js';
-import type { LabelledText } from '../labelled-text.js';
+import { EVERY_ERA, type CallPath, type Cause } from '../incident.js';
 
 const TO_DEPOSIT: readonly CallPath[] = [
   ['receiver.deposit(from: <-self.payment)'],
@@ -24,18 +23,17 @@ const TO_DEPOSIT: readonly CallPath[] = [
 const TO_STAKE: readonly CallPath[] = [['position.stake(<-funds, weeks: weeks)']];
 
 /** The EVM gateway asserts that its EVM transaction was valid, so a rejected one is a 1101. */
-function evmNonceRejected(
-  incident: Incident,
-  problem: string,
-  evmCode: number,
-  offset: number,
-): LabelledText {
-  const expected = incident.random.between(10, 40_000);
-  const detail = `${problem}: address ${incident.evmAddress()}, tx: ${expected + offset} state: ${expected}`;
-  return incident.failsInTransaction(
-    `assertion failed: evm_error=${detail};evm_error_code=${evmCode}`,
-    'assert(\n    outcome.status != EVM.Status.invalid,\n    message: describe(outcome)\n)',
-  );
+function evmNonceRejected(weight: number, problem: string, evmCode: number, sign: 1 | -1): Cause {
+  return {
+    weight,
+    headline(incident) {
+      const offset = sign * incident.random.between(1, 9);
+      const expected = incident.random.between(10, 40_000);
+      const detail = `${problem}: address ${incident.evmAddress()}, tx: ${expected + offset} state: ${expected}`;
+      return `assertion failed: evm_error=${detail};evm_error_code=${evmCode}`;
+    },
+    statement: 'assert(\n    outcome.status != EVM.Status.invalid,\n    message: describe(outcome)\n)',
+  };
 }
 
 /** Pre-conditions, post-conditions and assertions. */
@@ -141,12 +139,6 @@ export const CONDITION_CAUSES: Record<string, Cause> = {
       'assert(\n    call.status == EVM.Status.successful,\n    message: self.explain(call, to)\n)',
     ),
   },
-  'evm-nonce-too-low': {
-    weight: 34,
-    write: (incident) => evmNonceRejected(incident, 'nonce too low', 201, -incident.random.between(1, 9)),
-  },
-  'evm-nonce-too-high': {
-    weight: 13,
-    write: (incident) => evmNonceRejected(incident, 'nonce too high', 202, incident.random.between(1, 9)),
-  },
+  'evm-nonce-too-low': evmNonceRejected(34, 'nonce too low', 201, -1),
+  'evm-nonce-too-high': evmNonceRejected(13, 'nonce too high', 202, 1),
 };

@@ -13,17 +13,17 @@ import {
   TO_RAFFLE_ENTRY,
   TOKEN,
 } from '../contracts.js';
-import { EVERY_ERA, type Cause, type Incident } from '../incident.js';
-import type { LabelledText } from '../labelled-text.js';
+import { EVERY_ERA, type Cause } from '../incident.js';
 
 const SOLD = 'panic("Listing \\(listingID) has already been sold")';
 const PAUSED = 'if self.paused { «panic("Minting is paused")» }';
 
-function nothingPublishedAt(incident: Incident, path: string): LabelledText {
-  return incident.failsInTransaction(
-    `panic: Account 0x${incident.account} has no receiver at ${path}`,
-    '?? «panic("Account \\(recipient) has no receiver at \\(path)")»',
-  );
+function nothingPublishedAt(weight: number, path: string): Cause {
+  return {
+    weight,
+    headline: ({ account }) => `panic: Account 0x${account} has no receiver at ${path}`,
+    statement: '?? «panic("Account \\(recipient) has no receiver at \\(path)")»',
+  };
 }
 
 /** Texts that authors write. Neighbours that look alike are separate causes on purpose. */
@@ -59,14 +59,8 @@ export const PANIC_CAUSES: Record<string, Cause> = {
     headline: 'panic: Minting is paused',
     site: CARDS_FORK.at(356, PAUSED),
   },
-  'no-card-receiver': {
-    weight: 18,
-    write: (incident) => nothingPublishedAt(incident, '/public/heronCards'),
-  },
-  'no-token-receiver': {
-    weight: 8,
-    write: (incident) => nothingPublishedAt(incident, '/public/pebbleReceiver'),
-  },
+  'no-card-receiver': nothingPublishedAt(18, '/public/heronCards'),
+  'no-token-receiver': nothingPublishedAt(8, '/public/pebbleReceiver'),
   'card-locked': {
     weight: 4,
     paths: TO_CARD_WITHDRAWAL,
@@ -87,14 +81,12 @@ export const PANIC_CAUSES: Record<string, Cause> = {
   },
   'cards-not-owned': {
     weight: 2,
-    write: (incident) => {
+    paths: [['let cards <- «album.withdrawAll(ids: ids)»']],
+    headline(incident) {
       const ids = Array.from({ length: incident.random.between(1, 5) }, () => incident.itemId());
-      return incident.failsInContract(
-        [['let cards <- «album.withdrawAll(ids: ids)»']],
-        `panic: These cards are not in the album: [${ids.join(', ')}]`,
-        CARDS.at(121, 'panic("These cards are not in the album: ".concat(listed(missing)))'),
-      );
+      return `panic: These cards are not in the album: [${ids.join(', ')}]`;
     },
+    site: CARDS.at(121, 'panic("These cards are not in the album: ".concat(listed(missing)))'),
   },
   'bridge-recipient-blocked': {
     weight: 1,

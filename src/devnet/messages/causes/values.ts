@@ -11,27 +11,31 @@ import {
   TOKEN,
 } from '../contracts.js';
 import type { Site } from '../excerpt.js';
-import { EVERY_ERA, type Cause, type Incident } from '../incident.js';
-import type { LabelledText } from '../labelled-text.js';
+import { EVERY_ERA, type Cause } from '../incident.js';
 
 const FORCED_NIL = 'unexpectedly found nil while forcing an Optional value';
 const TO_QUOTE = through(TO_SWAP, POOL.at(86, 'let quoted = «self.quote(from.balance)»'));
 
-function outOfBounds(incident: Incident, site: Site): LabelledText {
-  const size = incident.random.between(0, 60);
-  const index = incident.random.chance(0.2) ? -1 : size + incident.random.between(0, 3);
-  return incident.failsInContract(
-    TO_REWARDS,
-    `array index out of bounds: ${index}, but size is ${size}`,
+function outOfBounds(weight: number, site: Site): Cause {
+  return {
+    weight,
+    paths: TO_REWARDS,
+    headline({ random }) {
+      const size = random.between(0, 60);
+      const index = random.chance(0.2) ? -1 : size + random.between(0, 3);
+      return `array index out of bounds: ${index}, but size is ${size}`;
+    },
     site,
-  );
+  };
 }
 
-function pathTaken(incident: Incident, path: string): LabelledText {
-  return incident.failsInTransaction(
-    `failed to save object: path ${path} in account 0x${incident.account} already stores an object`,
-    'signer.storage.save(<-fresh, to: path)',
-  );
+function pathTaken(weight: number, path: string): Cause {
+  return {
+    weight,
+    headline: ({ account }) =>
+      `failed to save object: path ${path} in account 0x${account} already stores an object`,
+    statement: 'signer.storage.save(<-fresh, to: path)',
+  };
 }
 
 /** Errors that the interpreter raises about a value. Where a headline never varies, only its line tells two causes apart. */
@@ -89,25 +93,16 @@ export const VALUE_CAUSES: Record<string, Cause> = {
     headline: 'division by zero',
     site: STAKING.at(196, 'let share = «self.staked / ReedStaking.totalStaked»'),
   },
-  'epoch-out-of-bounds': {
-    weight: 2,
-    write: (incident) => outOfBounds(incident, STAKING.at(191, 'let rate = «ReedStaking.rates[epoch]»')),
-  },
-  'tier-out-of-bounds': {
-    weight: 1,
-    write: (incident) =>
-      outOfBounds(incident, STAKING.at(193, 'let boost = «ReedStaking.boosts[self.tier - 1]»')),
-  },
+  'epoch-out-of-bounds': outOfBounds(2, STAKING.at(191, 'let rate = «ReedStaking.rates[epoch]»')),
+  'tier-out-of-bounds': outOfBounds(1, STAKING.at(193, 'let boost = «ReedStaking.boosts[self.tier - 1]»')),
   'payment-in-another-token': {
     weight: 4,
-    write: (incident) => {
-      const sent = incident.random.pick(['ShellCoin.Vault', 'DriftDollar.Vault', 'Acorn2.Vault']);
-      return incident.failsInContract(
-        through(TO_PURCHASE, MARKET.at(331, 'self.till.deposit(from: <-payment)')),
-        `failed to force-cast value: expected type \`PebbleToken.Vault\`, got \`${sent}\``,
-        TOKEN.at(71, 'let pebbles <- «from as! @PebbleToken.Vault»'),
-      );
+    paths: through(TO_PURCHASE, MARKET.at(331, 'self.till.deposit(from: <-payment)')),
+    headline({ random }) {
+      const sent = random.pick(['ShellCoin.Vault', 'DriftDollar.Vault', 'Acorn2.Vault']);
+      return `failed to force-cast value: expected type \`PebbleToken.Vault\`, got \`${sent}\``;
     },
+    site: TOKEN.at(71, 'let pebbles <- «from as! @PebbleToken.Vault»'),
   },
   'view-of-another-type': {
     weight: 1,
@@ -115,12 +110,6 @@ export const VALUE_CAUSES: Record<string, Cause> = {
       `failed to force-cast value: expected type \`HeronCards.Plumage\`, got \`${incident.random.pick(['String', 'HeronCards.Habitat'])}\``,
     statement: 'let plumage = «card.resolveView(view)! as! HeronCards.Plumage»',
   },
-  'album-path-taken': {
-    weight: 8,
-    write: (incident) => pathTaken(incident, '/storage/heronCards'),
-  },
-  'stall-path-taken': {
-    weight: 2,
-    write: (incident) => pathTaken(incident, '/storage/lanternStall'),
-  },
+  'album-path-taken': pathTaken(8, '/storage/heronCards'),
+  'stall-path-taken': pathTaken(2, '/storage/lanternStall'),
 };
