@@ -52,8 +52,9 @@ export const FAILURE_FIELDS = {
     tag: 1,
     toHex: ({ payer, proposer, authorizers }: Accounts) => payer + proposer + authorizers.join(''),
     fromHex: (hex): Accounts => {
-      const [payer = '', proposer = '', ...authorizers] = hex.match(/.{16}/g) ?? [];
-      return { payer, proposer, authorizers };
+      const authorizers: string[] = [];
+      for (let at = 32; at < hex.length; at += 16) authorizers.push(hex.slice(at, at + 16));
+      return { payer: hex.slice(0, 16), proposer: hex.slice(16, 32), authorizers };
     },
     json: {
       payer: Type.Optional(

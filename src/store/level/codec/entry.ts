@@ -70,7 +70,10 @@ export function replaceDetails(record: Buffer, details: FailureDetails): Buffer 
 
 /** Formats 2 and 3 kept an entry's accounts beside its record. This gives the record that holds both. */
 export function joinOldAccounts(record: Buffer, accounts: Buffer): Buffer {
-  return replaceDetails(record, { accounts: FAILURE_FIELDS.accounts.fromHex(accounts.toString('hex')) });
+  // Each read of such an entry comes here, so the bytes are copied without being decoded.
+  const details = new ByteWriter().byte(FAILURE_FIELDS.accounts.tag).sized(accounts).finish();
+  const head = new ByteWriter().byte(DETAILS_FOLLOW).sized(details).finish();
+  return Buffer.concat([record.subarray(0, ID_BYTES), head, record.subarray(ID_BYTES)]);
 }
 
 function writeHead(transactionId: Id, details: FailureDetails): ByteWriter {
