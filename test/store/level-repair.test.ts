@@ -8,7 +8,7 @@ import { describe, expect, it } from '@jest/globals';
 import { prepareFolder } from '../../src/store/level/folder.js';
 import { FORMAT_KEY, numberKey, PREFIX } from '../../src/store/level/keys.js';
 import { repairLevelStore } from '../../src/store/level/repair/index.js';
-import { HOLE_OVER_ALL, mayShareCommit, scanFolder } from '../../src/store/level/repair/folder-scan.js';
+import { FolderScan, HOLE_OVER_ALL, mayShareCommit } from '../../src/store/level/repair/folder-scan.js';
 import { sharedBySuite, tempFolder } from '../support/cleanup.js';
 import {
   blockAt,
@@ -295,14 +295,14 @@ describe('field case 22: repair', () => {
       return process.memoryUsage().arrayBuffers;
     };
     const before = bytesHeld();
-    const scan = scanFolder(datadir);
+    const scan = new FolderScan(datadir);
     expect(bytesHeld() - before).toBeLessThan(4 * MIB);
     expect(scan.sources.length).toBeGreaterThan(2);
   });
 
   it('does not take a table that goes while it runs for an empty one', () => {
     const datadir = copyOf(lived.datadir);
-    const { sources } = scanFolder(datadir);
+    const { sources } = new FolderScan(datadir);
     fs.rmSync(tablesOf(datadir)[0]);
     expect(() => sources.flatMap((source) => [...source.versions(Buffer.of(0))])).toThrow(
       expect.objectContaining({ code: 'invalid_argument' }),

@@ -23,11 +23,9 @@ export class Dictionary {
 export class DictionaryDraft {
   readonly templates: TableDraft;
   readonly executors: TableDraft;
-  readonly #dictionary: Dictionary;
   readonly #sightings = new Set<number>();
 
-  constructor(dictionary: Dictionary) {
-    this.#dictionary = dictionary;
+  constructor(private readonly dictionary: Dictionary) {
     this.templates = new TableDraft(dictionary.templates);
     this.executors = new TableDraft(dictionary.executors);
   }
@@ -38,9 +36,8 @@ export class DictionaryDraft {
     const known = this.templates.numberOf(template);
     if (known !== undefined) return known;
     const sighting = crc32(template);
-    if (this.#sightings.has(sighting) || this.#dictionary.sightings.has(sighting)) {
+    if (this.#sightings.has(sighting) || this.dictionary.sightings.has(sighting))
       return this.templates.add(template);
-    }
     this.#sightings.add(sighting);
     return undefined;
   }
@@ -52,6 +49,6 @@ export class DictionaryDraft {
   apply(): void {
     this.templates.apply();
     this.executors.apply();
-    for (const sighting of this.#sightings) this.#dictionary.sightings.set(sighting, true);
+    for (const sighting of this.#sightings) this.dictionary.sightings.set(sighting, true);
   }
 }

@@ -10,26 +10,15 @@ export interface TableLimits {
 export class Table {
   readonly #values = new Map<number, string>();
   readonly #numbers = new Map<string, number>();
-  #totalLength = 0;
-  #nextNumber: number;
+  totalLength = 0;
 
   constructor(
     readonly limits: TableLimits,
-    nextNumber = 0,
-  ) {
-    this.#nextNumber = nextNumber;
-  }
-
-  get nextNumber(): number {
-    return this.#nextNumber;
-  }
+    public nextNumber = 0,
+  ) {}
 
   get rows(): number {
     return this.#values.size;
-  }
-
-  get totalLength(): number {
-    return this.#totalLength;
   }
 
   numberOf(value: string): number | undefined {
@@ -45,8 +34,8 @@ export class Table {
   set(number: number, value: string): void {
     this.#values.set(number, value);
     this.#numbers.set(value, number);
-    this.#totalLength += value.length;
-    this.#nextNumber = Math.max(this.#nextNumber, number + 1);
+    this.totalLength += value.length;
+    this.nextNumber = Math.max(this.nextNumber, number + 1);
   }
 
   /** No new record gets this number, but earlier states of the store can still be read. */
@@ -56,46 +45,39 @@ export class Table {
 
   /** Forgets a retired number, once no open snapshot can refer to it. */
   drop(number: number): void {
-    this.#totalLength -= this.valueAt(number).length;
+    this.totalLength -= this.valueAt(number).length;
     this.#values.delete(number);
   }
 }
 
 /** The rows that one commit adds. The table itself is untouched until `apply`. */
 export class TableDraft {
-  readonly #table: Table;
-  readonly #added = new Map<string, number>();
+  readonly added = new Map<string, number>();
   #addedLength = 0;
 
-  constructor(table: Table) {
-    this.#table = table;
-  }
-
-  get added(): ReadonlyMap<string, number> {
-    return this.#added;
-  }
+  constructor(private readonly table: Table) {}
 
   get nextNumber(): number {
-    return this.#table.nextNumber + this.#added.size;
+    return this.table.nextNumber + this.added.size;
   }
 
   numberOf(value: string): number | undefined {
-    return this.#table.numberOf(value) ?? this.#added.get(value);
+    return this.table.numberOf(value) ?? this.added.get(value);
   }
 
   /** Undefined if the table is full. */
   add(value: string): number | undefined {
-    const { limits, rows, totalLength } = this.#table;
-    if (rows + this.#added.size >= limits.rows) return undefined;
+    const { limits, rows, totalLength } = this.table;
+    if (rows + this.added.size >= limits.rows) return undefined;
     if (totalLength + this.#addedLength + value.length > limits.totalLength) return undefined;
     const number = this.nextNumber;
     // The string is copied, because a slice of a longer string keeps all of that string alive.
-    this.#added.set(Buffer.from(value).toString(), number);
+    this.added.set(Buffer.from(value).toString(), number);
     this.#addedLength += value.length;
     return number;
   }
 
   apply(): void {
-    for (const [value, number] of this.#added) this.#table.set(number, value);
+    for (const [value, number] of this.added) this.table.set(number, value);
   }
 }

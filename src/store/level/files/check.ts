@@ -1,13 +1,14 @@
 import { readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { shareEventLoop } from '../../../base/time-slices.js';
-import { CorruptionError } from '../../corruption.js';
+import { CorruptionError, unlessDamaged } from '../../corruption.js';
 import { codeOf } from '../errors.js';
-import { laterCopyAmong, MIXED_COPIES } from './later-copy.js';
 import { manifestNamedIn, readManifest, type ListedTable, type Manifest } from './manifest.js';
-import { DAMAGE_MARK, filesLike, nameOfFile, numberOfFile } from './names.js';
+import { DAMAGE_MARK, filesLike, MANIFEST, nameOfFile, numberOfFile, type Files } from './names.js';
 import { isWholeTable } from './table.js';
-import { readWriteLogs, writeLogsAmong } from './write-log.js';
+import { readWriteLogs } from './write-log.js';
+
+export const MIXED_COPIES = 'an earlier copy has been restored over a later one, and their files are mixed';
 
 /**
  * Throws `CorruptionError` for damage that LevelDB would overlook, and then make permanent by deleting or merging files.
@@ -17,8 +18,11 @@ import { readWriteLogs, writeLogsAmong } from './write-log.js';
 export async function checkFiles(folder: string, tableBytes: number): Promise<ListedTable[]> {
   const manifest = currentManifest(folder);
   if (!manifest) return [];
-  checkOneCopy(folder, manifest);
-  checkWriteLogs(folder, manifest);
+  const files: Files = { names: readdirSync(folder), read: (name) => readIfThere(folder, name) };
+  const problem = problemOfWriteLogs(files, manifest);
+  // If the number has changed, a process that has the store open has only gone on to its next write log.
+  if (problem && currentManifest(folder)?.logNumber === manifest.logNumber)
+    throw new CorruptionError(problem);
   checkMarkedTables(folder, manifest);
   const unchecked: ListedTable[] = [];
   let left = tableBytes;
@@ -50,37 +54,33 @@ function checkMarkedTables(folder: string, { tables }: Manifest): void {
   }
 }
 
-function checkOneCopy(folder: string, manifest: Manifest): void {
-  const read = (name: string): Buffer => readIfThere(folder, name) ?? Buffer.alloc(0);
-  if (laterCopyAmong(readdirSync(folder), manifest, read) && !hasMovedOn(folder, manifest))
-    throw new CorruptionError(MIXED_COPIES);
+function problemOfWriteLogs(files: Files, manifest: Manifest): string | undefined {
+  if (laterCopyAmong(files, manifest)) return MIXED_COPIES;
+  const { commits, missing } = readWriteLogs(files, manifest);
+  const gap = commits.find(({ followsGap }) => followsGap);
+  if (gap) return `commits are lost before the end of ${gap.file}`;
+  return missing && `${missing} is missing, or its manifest is cut short`;
 }
 
-function checkWriteLogs(folder: string, manifest: Manifest): void {
-  const { logNumber, lastSequence } = manifest;
-  const files = writeLogsAmong(readdirSync(folder), logNumber).flatMap((name) => {
-    const bytes = readIfThere(folder, name);
-    return bytes ? { name, bytes } : [];
-  });
-  const needed = nameOfFile(logNumber, 'log');
-  const gap = readWriteLogs(files, lastSequence).commits.find(({ followsGap }) => followsGap);
-  const isLost = logNumber > 0 && files[0]?.name !== needed;
-  if ((!isLost && !gap) || hasMovedOn(folder, manifest)) return;
-  throw new CorruptionError(
-    gap
-      ? `commits are lost before the end of ${gap.file}`
-      : `${needed} is missing, or its manifest is cut short`,
-  );
-}
-
-/** Whether a process that has the store open has gone on to its next write log. */
-function hasMovedOn(folder: string, { logNumber }: Manifest): boolean {
-  return currentManifest(folder)?.logNumber !== logNumber;
+/**
+ * Detects a backup that was restored over a later copy of the store, and gives the manifest of the later copy.
+ * LevelDB would delete that copy's tables, and apply its write log to the wrong ones. A crash can also leave a later
+ * manifest, but such a one has no commit that the current files lack.
+ */
+export function laterCopyAmong(files: Files, current: Manifest): Manifest | undefined {
+  const name = filesLike(MANIFEST, files.names).at(-1);
+  // Each opening gives its manifest a lower number than its write log.
+  const file = name && numberOfFile(name) > current.logNumber ? files.read(name) : undefined;
+  const later = file && unlessDamaged(() => readManifest(file));
+  if (!later || !files.names.includes(nameOfFile(later.logNumber, 'log'))) return undefined;
+  const { commits } = readWriteLogs(files, current);
+  const gap = commits.findIndex(({ followsGap }) => followsGap);
+  const reached = (gap < 0 ? commits.at(-1) : commits[gap - 1])?.lastSequence ?? 0;
+  return later.lastSequence > Math.max(current.lastSequence, reached) ? later : undefined;
 }
 
 export function currentManifest(folder: string): Manifest | undefined {
-  const current = readIfThere(folder, 'CURRENT');
-  const name = current && manifestNamedIn(current);
+  const name = manifestNamedIn(readIfThere(folder, 'CURRENT'));
   const file = name === undefined ? undefined : readIfThere(folder, name);
   try {
     return file && readManifest(file);

@@ -33,54 +33,42 @@ export interface Manifest {
   readonly isTorn: boolean;
 }
 
-interface Draft {
-  logNumber?: number;
-  lastSequence: number;
-  readonly tables: Map<number, ListedTable>;
-}
-
 /** Orders tables by age: a lesser depth was written later. Tables of level 0 overlap, so their numbers decide. */
 export function depthOf({ level, number }: ListedTable): number {
   return level === 0 ? -number : level;
 }
 
 /** The name of the manifest, from the bytes of CURRENT. */
-export function manifestNamedIn(current: Buffer): string | undefined {
-  return /^(MANIFEST-\d+)\n$/.exec(current.toString('latin1'))?.[1];
+export function manifestNamedIn(current: Buffer | undefined): string | undefined {
+  return /^(MANIFEST-\d+)\n$/.exec(current?.toString('latin1') ?? '')?.[1];
 }
 
 /** Leaves out a last edit that was not written to its end, as LevelDB does. Throws `CorruptionError` for any other loss. */
 export function readManifest(file: Buffer): Manifest {
-  const draft: Draft = { lastSequence: 0, tables: new Map() };
   const { records, isTorn } = readLog(file);
+  const tables = new Map<number, ListedTable>();
+  let logNumber: number | undefined;
+  let lastSequence = 0;
   for (const { bytes, followsDamage } of records) {
     if (followsDamage) throw new CorruptionError('it fails its checksums');
-    applyEdit(new ByteReader(bytes), draft);
-  }
-  const { logNumber } = draft;
-  if (logNumber === undefined) throw new CorruptionError('it is cut short');
-  return { ...draft, logNumber, isTorn };
-}
-
-function applyEdit(input: ByteReader, draft: Draft): void {
-  const { tables } = draft;
-  const key = (): Buffer => withoutTrailer(input.sized());
-  while (!input.atEnd) {
-    const tag = input.varint();
-    if (tag === TAG.comparator) {
-      input.sized();
-      continue;
+    const input = new ByteReader(bytes);
+    const key = (): Buffer => withoutTrailer(input.sized());
+    while (!input.atEnd) {
+      const tag = input.varint();
+      // Each field begins with a number. It is the length of a comparator's name, and the level of a table or pointer.
+      const first = input.varint();
+      if (tag === TAG.comparator) input.skip(first);
+      else if (tag === TAG.logNumber) logNumber = first;
+      else if (tag === TAG.lastSequence) lastSequence = first;
+      else if (tag === TAG.compactionPointer) key();
+      else if (tag === TAG.removedTable) tables.delete(input.varint());
+      else if (tag === TAG.addedTable) {
+        const number = input.varint();
+        tables.set(number, { number, level: first, bytes: input.varint(), firstKey: key(), lastKey: key() });
+      } else if (tag !== TAG.nextFile && tag !== TAG.previousLog)
+        throw new CorruptionError(`it has the unknown field ${tag}`);
     }
-    // Every other field begins with a number. For tables and pointers it is the level.
-    const first = input.varint();
-    if (tag === TAG.logNumber) draft.logNumber = first;
-    else if (tag === TAG.lastSequence) draft.lastSequence = first;
-    else if (tag === TAG.compactionPointer) key();
-    else if (tag === TAG.removedTable) tables.delete(input.varint());
-    else if (tag === TAG.addedTable) {
-      const number = input.varint();
-      tables.set(number, { number, level: first, bytes: input.varint(), firstKey: key(), lastKey: key() });
-    } else if (tag !== TAG.nextFile && tag !== TAG.previousLog)
-      throw new CorruptionError(`it has the unknown field ${tag}`);
   }
+  if (logNumber === undefined) throw new CorruptionError('it is cut short');
+  return { logNumber, lastSequence, tables, isTorn };
 }

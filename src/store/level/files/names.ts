@@ -16,3 +16,10 @@ export function nameOfFile(number: number, ending: 'log' | 'ldb' | 'damaged'): s
 export function filesLike(pattern: RegExp, names: readonly string[]): string[] {
   return names.filter((name) => pattern.test(name)).sort((a, b) => numberOfFile(a) - numberOfFile(b));
 }
+
+/** The files of a store's folder. */
+export interface Files {
+  readonly names: readonly string[];
+  /** Undefined if the file is gone. */
+  readonly read: (name: string) => Buffer | undefined;
+}

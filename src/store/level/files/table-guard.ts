@@ -31,7 +31,6 @@ interface Index {
  * table, each read verifies the parts of that table that it depends on.
  */
 export class TableGuard {
-  readonly #folder: string;
   readonly #unchecked: Set<ListedTable>;
   /** The tables that were unchecked at the start, by depth. Those of one depth do not overlap, and are in key order. */
   readonly #byDepth = new Map<number, ListedTable[]>();
@@ -39,8 +38,10 @@ export class TableGuard {
   readonly #damaged: ListedTable[] = [];
   readonly #stopping = new AbortController();
 
-  constructor(folder: string, unchecked: readonly ListedTable[]) {
-    this.#folder = folder;
+  constructor(
+    private readonly folder: string,
+    unchecked: readonly ListedTable[],
+  ) {
     // LevelDB merges the upper levels soonest, and a merge gives damage fresh checksums.
     this.#unchecked = new Set(unchecked.toSorted((a, b) => a.level - b.level));
     for (const table of unchecked.toSorted((a, b) => a.firstKey.compare(b.firstKey)))
@@ -94,7 +95,7 @@ export class TableGuard {
   #tablesInUse(): ListedTable[] {
     try {
       const known = new Map([...this.#unchecked].map((table) => [table.number, table]));
-      return [...new Map([...(currentManifest(this.#folder)?.tables ?? []), ...known]).values()];
+      return [...new Map([...(currentManifest(this.folder)?.tables ?? []), ...known]).values()];
     } catch {
       return [...this.#unchecked];
     }
@@ -152,7 +153,7 @@ export class TableGuard {
     if (!isDamage || this.#damaged.some(({ number }) => number === table.number)) return;
     this.#damaged.push(table);
     try {
-      writeFileSync(join(this.#folder, nameOfFile(table.number, 'damaged')), '');
+      writeFileSync(join(this.folder, nameOfFile(table.number, 'damaged')), '');
     } catch {
       // Without the mark, the next opening has to find the damage by itself.
     }
@@ -164,7 +165,7 @@ export class TableGuard {
   }
 
   #pathOf({ number }: ListedTable): string {
-    return join(this.#folder, nameOfFile(number, 'ldb'));
+    return join(this.folder, nameOfFile(number, 'ldb'));
   }
 }
 

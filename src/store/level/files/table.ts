@@ -44,9 +44,8 @@ export function isWholeTable(file: Buffer): boolean {
 export function blocksOf(file: Buffer): TableBlock[] {
   const read = readerOf(file);
   const listed = unlessDamaged(() => listedIn(read, footerOf(read, file.length).index));
-  return (
-    listed?.map((block) => ({ lastKey: block.lastKey, ...partAt(read, block) })) ?? foundByChecksums(file)
-  );
+  if (!listed) return foundByChecksums(file);
+  return listed.map((block) => ({ lastKey: block.lastKey, ...partAt(read, block) }));
 }
 
 /** Reads only the footer and the lists. Throws `CorruptionError` if those are not whole. */
@@ -71,10 +70,11 @@ function footerOf(read: ReadBytes, length: number): { filters: Extent; index: Ex
 }
 
 function listedIn(read: ReadBytes, list: Extent): ListedBlock[] {
-  return pairsIn(checkPart(read, list)).map(({ key, value }) => {
-    const { start, end } = extentIn(new ByteReader(value));
-    return { start, end, lastKey: withoutTrailer(key) };
-  });
+  const pairs = pairsIn(checkPart(read, list));
+  return pairs.map(({ key, value }) => ({
+    lastKey: withoutTrailer(key),
+    ...extentIn(new ByteReader(value)),
+  }));
 }
 
 /** The byte that says whether a part is packed is not counted in its length. */
@@ -86,11 +86,10 @@ function extentIn(handle: ByteReader): Extent {
 function partAt(read: ReadBytes, { start, end }: Extent): Omit<TableBlock, 'lastKey'> {
   const stored = read(start, end + CHECKSUM_BYTES);
   const bytes = stored.subarray(0, end - start);
+  const checksum = stored.subarray(end - start);
   return {
     bytes,
-    isWhole:
-      stored.length === end - start + CHECKSUM_BYTES &&
-      checksumOf(bytes) === stored.readUInt32LE(end - start),
+    isWhole: checksum.length === CHECKSUM_BYTES && checksumOf(bytes) === checksum.readUInt32LE(),
   };
 }
 

@@ -1,6 +1,7 @@
 import { ByteReader } from '../codec/bytes.js';
 import { readLog } from './log-format.js';
-import { filesLike, numberOfFile, WRITE_LOG } from './names.js';
+import type { Manifest } from './manifest.js';
+import { filesLike, nameOfFile, numberOfFile, WRITE_LOG, type Files } from './names.js';
 import { PUT, type Version } from './version.js';
 
 /** A commit begins with its first sequence number, and the count of its writes. */
@@ -14,19 +15,22 @@ export interface LoggedCommit {
   readonly followsGap: boolean;
 }
 
-/** Gives the write logs numbered `first` or higher, oldest first. */
-export function writeLogsAmong(names: readonly string[], first: number): string[] {
-  return filesLike(WRITE_LOG, names).filter((name) => numberOfFile(name) >= first);
+export interface WriteLogs {
+  /** The whole commits, oldest first. */
+  readonly commits: readonly LoggedCommit[];
+  /** Something follows the last whole commit. */
+  readonly isTorn: boolean;
+  /** The name of the manifest's first write log, if that is gone. */
+  readonly missing: string | undefined;
 }
 
-/** Gives the whole commits of write logs, which must be oldest first. `inTablesUpTo` is the tables' last sequence number. */
-export function readWriteLogs(
-  files: readonly { name: string; bytes: Buffer }[],
-  inTablesUpTo = Infinity,
-): {
-  commits: LoggedCommit[];
-  isTorn: boolean;
-} {
+/** Reads the write logs that follow the manifest's tables, or all if there is no manifest. */
+export function readWriteLogs({ names, read }: Files, manifest: Manifest | undefined): WriteLogs {
+  const { logNumber = 0, lastSequence: inTablesUpTo = Infinity } = manifest ?? {};
+  const files = filesLike(WRITE_LOG, names).flatMap((name) => {
+    const bytes = numberOfFile(name) >= logNumber ? read(name) : undefined;
+    return bytes ? { name, bytes } : [];
+  });
   const commits: LoggedCommit[] = [];
   let expected: number | undefined;
   let isTorn = false;
@@ -46,7 +50,8 @@ export function readWriteLogs(
     }
     isTorn ||= log.isTorn;
   }
-  return { commits, isTorn };
+  const first = nameOfFile(logNumber, 'log');
+  return { commits, isTorn, missing: logNumber > 0 && files[0]?.name !== first ? first : undefined };
 }
 
 export function* versionsInCommit({ bytes }: LoggedCommit): Generator<Version> {

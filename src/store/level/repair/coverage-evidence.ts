@@ -1,6 +1,7 @@
+import { groupBy } from '../../../base/collections.js';
 import { normalize, rangesOf, union, type HeightRange, type Ranges } from '../../../base/ranges.js';
 import { unlessDamaged } from '../../corruption.js';
-import type { RangeKind } from '../../coverage-edit.js';
+import { listsIn, type RangeKind } from '../../coverage-edit.js';
 import type { ChangedSpan } from '../../stream-snapshot.js';
 import { decodeChange, decodeRevision } from '../codec/change.js';
 import { numberIn, PREFIX, RECEIPTS_KEY } from '../keys.js';
@@ -10,19 +11,21 @@ import type { RecoveredKeys } from './recovered-keys.js';
 import { mayShareCommit, type KeySpan } from './folder-scan.js';
 
 /** The state that a coverage range or a logged change gives some heights, with the sequence number of that record. */
-export interface RecordedState extends HeightRange {
+interface RecordedState extends HeightRange {
   readonly state: 'missing' | 'placeholder' | 'answered' | 'pruned';
   readonly sequence: number;
 }
 
 /** What the coverage, the log of changes and the receipts say of the blocks. Each may be incomplete, or out of date. */
 export interface CoverageEvidence {
-  /** The latest state of each height, by ascending height. */
-  readonly states: readonly RecordedState[];
-  /** The `partial` ranges. They give no height a state, because within them the block decides. */
-  readonly partial: Ranges;
-  /** The lists of the coverage that cannot be derived from the blocks. */
-  readonly lists: Readonly<Record<'removedHere' | 'skipped' | 'predatesChecks', Ranges>>;
+  /** The latest recorded state of a height. Call it with ascending heights. */
+  readonly stateAt: (height: number) => RecordedState | undefined;
+  /** The heights whose latest recorded state is `pruned`. */
+  readonly pruned: Ranges;
+  /** The heights that the store is recorded to have had. */
+  readonly tried: Ranges;
+  /** The surviving ranges of the coverage. Those of `partial` give no height a state, because the block decides. */
+  readonly lists: Readonly<Record<RangeKind, Ranges>>;
   /** Blocks that were rewritten. An earlier version of one would pass every check, and still be wrong. */
   readonly rewritten: Ranges;
   /** The holes that may have swallowed part of such a rewrite. No other hole casts doubt on a rewritten block. */
@@ -48,13 +51,15 @@ const RECORDED_STATES: Partial<Record<RangeKind | ChangedSpan['after'], Recorded
 
 export function collectCoverageEvidence(keys: RecoveredKeys, receipts: readonly Receipt[]): CoverageEvidence {
   const states: RecordedState[] = [];
-  const ranges = [...keys.wholeUnder(PREFIX.range)].flatMap(({ key, bytes, sequence }) => {
+  const ranges: Partial<Record<RangeKind, Ranges>> = {};
+  const records = [...keys.wholeUnder(PREFIX.range)].flatMap(({ key, bytes, sequence }) => {
     const range = unlessDamaged(() => decodeRange(key, bytes));
     return range ? { sequence, ...range } : [];
   });
-  for (const { kind, from, to, sequence } of ranges) {
+  for (const [kind, ofKind] of groupBy(records, ({ kind }) => kind)) {
+    ranges[kind] = heightsOf(ofKind);
     const state = RECORDED_STATES[kind];
-    if (state) states.push({ from, to, state, sequence });
+    if (state) for (const record of ofKind) states.push({ ...record, state });
   }
 
   const rewritten: HeightRange[] = [];
@@ -80,8 +85,7 @@ export function collectCoverageEvidence(keys: RecoveredKeys, receipts: readonly 
     states.push({ ...rewound, state: 'missing', sequence });
   }
 
-  const of = (wanted: RangeKind): Ranges =>
-    normalize(ranges.filter(({ kind }) => kind === wanted).map(({ from, to }) => ({ from, to })));
+  const latest = latestOf(states);
   const lostReceipts = lostAmong(receipts, keys);
   const isLogWhole =
     firstNumber === 0 && !keys.mayLackUnder(PREFIX.change) && !keys.mayLackUnder(PREFIX.revision);
@@ -90,9 +94,10 @@ export function collectCoverageEvidence(keys: RecoveredKeys, receipts: readonly 
     lostReceipts,
     unlogged: isLogWhole ? [] : rewrittenBy(receipts),
     undone: rewrittenBy(lostReceipts),
-    states: latestOf(states),
-    partial: of('partial'),
-    lists: { removedHere: of('removedHere'), skipped: of('skipped'), predatesChecks: of('predatesChecks') },
+    stateAt: stateFinder(latest),
+    pruned: heightsOf(latest.filter(({ state }) => state === 'pruned')),
+    tried: union(heightsOf(latest.filter(({ state }) => state !== 'missing')), ranges.partial ?? []),
+    lists: listsIn(ranges),
     rewritten: union(rewritten, rangesOf(withTextsChangedIn(addingAccounts, keys))),
     holesInRewrites: keys.holes.filter((hole) =>
       [...rewriteDepths].some((depth) => mayShareCommit(hole, depth)),
@@ -139,4 +144,16 @@ function latestOf(states: RecordedState[]): RecordedState[] {
     const latest = open.reduce((a, b) => (b.sequence > a.sequence ? b : a));
     return { ...latest, from, to: (edges[at + 1] ?? from) - 1 };
   });
+}
+
+function stateFinder(states: readonly RecordedState[]): CoverageEvidence['stateAt'] {
+  let at = 0;
+  return (height) => {
+    while ((states[at]?.to ?? Infinity) < height) at++;
+    return (states[at]?.from ?? Infinity) <= height ? states[at] : undefined;
+  };
+}
+
+function heightsOf(ranges: readonly HeightRange[]): Ranges {
+  return normalize(ranges.map(({ from, to }) => ({ from, to })));
 }

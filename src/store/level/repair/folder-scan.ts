@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { invalidArgument, messageOf } from '../../../base/errors.js';
 import { unlessDamaged } from '../../corruption.js';
 import { codeOf } from '../errors.js';
-import { laterCopyAmong, MIXED_COPIES } from '../files/later-copy.js';
+import { laterCopyAmong, MIXED_COPIES } from '../files/check.js';
 import {
   depthOf,
   manifestNamedIn,
@@ -11,11 +11,19 @@ import {
   type ListedTable,
   type Manifest,
 } from '../files/manifest.js';
-import { DAMAGE_MARK, filesLike, MANIFEST, nameOfFile, numberOfFile, TABLE } from '../files/names.js';
+import {
+  DAMAGE_MARK,
+  filesLike,
+  MANIFEST,
+  nameOfFile,
+  numberOfFile,
+  TABLE,
+  type Files,
+} from '../files/names.js';
 import { blocksOf, isWholeTable, type TableBlock } from '../files/table.js';
 import { rescueVersionsIn, versionsIn } from '../files/table-block.js';
 import type { Version } from '../files/version.js';
-import { readWriteLogs, versionsInCommit, writeLogsAmong } from '../files/write-log.js';
+import { readWriteLogs, versionsInCommit } from '../files/write-log.js';
 
 /** A range of keys, both ends included, at one depth of the database. A lesser depth was written later. */
 export interface KeySpan {
@@ -28,19 +36,6 @@ export interface KeySpan {
 export interface Source extends KeySpan {
   /** Yields the versions in key order. It may begin before `from`. */
   versions(from: Buffer): Iterable<Version>;
-}
-
-/** What the files of a damaged store still hold, and what they have lost. */
-export interface FolderScan {
-  readonly sources: Source[];
-  /** The ranges of keys in which something was lost. */
-  readonly holes: KeySpan[];
-  /** One line for each file that is not as it should be. */
-  readonly findings: string[];
-  /** A file may be gone without leaving a hole. */
-  mayLackFiles: boolean;
-  /** The last commits may be gone. */
-  isTorn: boolean;
 }
 
 const ALL_KEYS = { firstKey: Buffer.alloc(0), lastKey: Buffer.of(0xff) };
@@ -60,96 +55,90 @@ export function mayShareCommit(hole: KeySpan, depth: number): boolean {
   return hole.depth === depth || (hole.depth > 0 && depth > 0);
 }
 
-/** Reads every file once, and changes none. */
-export function scanFolder(folder: string): FolderScan {
-  const names = readdirSync(folder);
-  const scan: FolderScan = { sources: [], holes: [], findings: [], mayLackFiles: false, isTorn: false };
-  const manifest = findManifest(folder, names, scan);
-  const logs = writeLogsAmong(names, manifest?.logNumber ?? 0);
-  const neededLog = manifest?.logNumber ? nameOfFile(manifest.logNumber, 'log') : undefined;
-  if (neededLog && logs[0] !== neededLog) {
-    scan.findings.push(`${neededLog} is missing, or the manifest is cut short`);
-    scan.mayLackFiles = true;
-  }
-  addWriteLogs(folder, logs, manifest, scan);
+/** What the files of a damaged store still hold, and what they have lost. It reads every file, and changes none. */
+export class FolderScan {
+  readonly sources: Source[] = [];
+  /** The ranges of keys in which something was lost. */
+  readonly holes: KeySpan[] = [];
+  /** One line for each file that is not as it should be. */
+  readonly findings: string[] = [];
+  /** A file may be gone without leaving a hole. */
+  mayLackFiles = false;
+  /** The last commits may be gone. */
+  isTorn = false;
 
-  const tables = new Map(filesLike(TABLE, names).map((name) => [numberOfFile(name), name]));
-  const missing = [...(manifest?.tables.values() ?? [])].filter(({ number }) => !tables.has(number));
-  for (const table of missing) {
-    scan.findings.push(`${nameOfFile(table.number, 'ldb')} is missing`);
-    scan.holes.push(spanOf(table));
-  }
-  for (const [number, name] of tables) {
-    const listed = manifest?.tables.get(number);
-    // A table that no manifest names is left over from a merge. It is used only if other tables may be lost.
-    if (listed || scan.mayLackFiles || missing.length > 0) addTable(folder, name, listed, scan);
-  }
-  for (const mark of filesLike(DAMAGE_MARK, names).filter(
-    (name) => !manifest?.tables.has(numberOfFile(name)),
-  )) {
-    scan.findings.push(`the table that ${mark} names has been merged into others`);
-    scan.holes.push(HOLE_OVER_ALL);
-  }
-  return scan;
-}
-
-function findManifest(folder: string, names: string[], scan: FolderScan): Manifest | undefined {
-  const named = manifestNamedIn(readFile(folder, 'CURRENT'));
-  const manifests = filesLike(MANIFEST, names);
-  const name = manifests.find((candidate) => candidate === named) ?? manifests.at(-1);
-  if (!named || (name && name !== named)) scan.findings.push('CURRENT is missing, or names no manifest');
-  const read = (file: string): Buffer => readFile(folder, file);
-  const current = name === undefined ? undefined : unlessDamaged(() => readManifest(read(name)));
-  const later = current && laterCopyAmong(names, current, read);
-  if (later) scan.findings.push(`${MIXED_COPIES}; the later one counts`);
-  const manifest = later ?? current;
-  if (manifest && !lacksLastMerge(manifest, names)) return manifest;
-  scan.findings.push(name ? `${name} is damaged` : 'the manifest is missing');
-  scan.mayLackFiles = true;
-  return undefined;
-}
-
-/** A merge deletes its tables only once its edit is synced, so no crash leaves both a torn edit and a table gone. */
-function lacksLastMerge({ isTorn, tables }: Manifest, names: string[]): boolean {
-  const present = new Set(filesLike(TABLE, names).map(numberOfFile));
-  return isTorn && [...tables.keys()].some((number) => !present.has(number));
-}
-
-function addWriteLogs(
-  folder: string,
-  names: string[],
-  manifest: Manifest | undefined,
-  scan: FolderScan,
-): void {
-  const files = names.map((name) => ({ name, bytes: readFile(folder, name) }));
-  const { commits, isTorn } = readWriteLogs(files, manifest?.lastSequence);
-  const stretches: Version[][] = [[]];
-  for (const commit of commits) {
-    if (commit.followsGap) {
-      scan.findings.push(`commits are lost before the end of ${commit.file}`);
-      scan.holes.push({ ...ALL_KEYS, depth: ABOVE_TABLES - 2 * stretches.length });
-      stretches.push([]);
+  constructor(private readonly folder: string) {
+    const files: Files = { names: readdirSync(folder), read: (name) => readFile(folder, name) };
+    const tables = new Map(filesLike(TABLE, files.names).map((name) => [numberOfFile(name), name]));
+    const manifest = this.findManifest(files, tables);
+    this.addWriteLogs(files, manifest);
+    const missing = [...(manifest?.tables.values() ?? [])].filter(({ number }) => !tables.has(number));
+    for (const table of missing) this.addHole(spanOf(table), `${nameOfFile(table.number, 'ldb')} is missing`);
+    for (const [number, name] of tables) {
+      const listed = manifest?.tables.get(number);
+      // A table that no manifest names is left over from a merge. It is used only if other tables may be lost.
+      if (listed || this.mayLackFiles || missing.length > 0) this.addTable(name, listed);
     }
-    for (const version of versionsInCommit(commit)) stretches.at(-1)?.push(version);
+    for (const mark of filesLike(DAMAGE_MARK, files.names))
+      if (!manifest?.tables.has(numberOfFile(mark)))
+        this.addHole(HOLE_OVER_ALL, `the table that ${mark} names has been merged into others`);
   }
-  stretches.forEach((versions, at) => {
-    versions.sort((a, b) => a.key.compare(b.key));
-    scan.sources.push({ ...ALL_KEYS, depth: ABOVE_TABLES - 2 * at - 1, versions: () => versions });
-  });
-  if (isTorn) scan.findings.push('the write log ends in a commit that is not whole');
-  scan.isTorn = isTorn;
-}
 
-function addTable(folder: string, name: string, listed: ListedTable | undefined, scan: FolderScan): void {
-  const file = readFile(folder, name).subarray(0, listed?.bytes);
-  const blocks = blocksOf(file);
-  if (!isWholeTable(file)) scan.findings.push(`${name} is cut short, or fails its checksums`);
-  const span = listed ? spanOf(listed) : { ...extentOf(blocks), depth: UNLISTED };
-  blocks.forEach(({ isWhole, lastKey = span.lastKey }, at) => {
-    const firstKey = blocks[at - 1]?.lastKey ?? span.firstKey;
-    if (!isWhole) scan.holes.push({ firstKey, lastKey, depth: listed ? span.depth : ABOVE_TABLES });
-  });
-  scan.sources.push({ ...span, versions: tableReader(folder, name, file.length) });
+  private addHole(hole: KeySpan, finding: string): void {
+    this.holes.push(hole);
+    this.findings.push(finding);
+  }
+
+  private findManifest(files: Files, tables: ReadonlyMap<number, string>): Manifest | undefined {
+    const named = manifestNamedIn(files.read('CURRENT'));
+    const manifests = filesLike(MANIFEST, files.names);
+    const name = manifests.find((candidate) => candidate === named) ?? manifests.at(-1);
+    if (!named || (name && name !== named)) this.findings.push('CURRENT is missing, or names no manifest');
+    const current = name ? unlessDamaged(() => readManifest(readFile(this.folder, name))) : undefined;
+    const later = current && laterCopyAmong(files, current);
+    if (later) this.findings.push(`${MIXED_COPIES}; the later one counts`);
+    const manifest = later ?? current;
+    // A merge deletes its tables only once its edit is synced, so no crash leaves both a torn edit and a table gone.
+    const lacksLastMerge =
+      manifest?.isTorn && [...manifest.tables.keys()].some((number) => !tables.has(number));
+    if (manifest && !lacksLastMerge) return manifest;
+    this.findings.push(name ? `${name} is damaged` : 'the manifest is missing');
+    this.mayLackFiles = true;
+    return undefined;
+  }
+
+  private addWriteLogs(files: Files, manifest: Manifest | undefined): void {
+    const { commits, isTorn, missing } = readWriteLogs(files, manifest);
+    if (missing) this.findings.push(`${missing} is missing, or the manifest is cut short`);
+    this.mayLackFiles ||= missing !== undefined;
+    const stretches: Version[][] = [[]];
+    for (const commit of commits) {
+      if (commit.followsGap) {
+        const hole = { ...ALL_KEYS, depth: ABOVE_TABLES - 2 * stretches.length };
+        this.addHole(hole, `commits are lost before the end of ${commit.file}`);
+        stretches.push([]);
+      }
+      for (const version of versionsInCommit(commit)) stretches.at(-1)?.push(version);
+    }
+    stretches.forEach((versions, at) => {
+      versions.sort((a, b) => a.key.compare(b.key));
+      this.sources.push({ ...ALL_KEYS, depth: ABOVE_TABLES - 2 * at - 1, versions: () => versions });
+    });
+    if (isTorn) this.findings.push('the write log ends in a commit that is not whole');
+    this.isTorn = isTorn;
+  }
+
+  private addTable(name: string, listed: ListedTable | undefined): void {
+    const file = readFile(this.folder, name).subarray(0, listed?.bytes);
+    const blocks = blocksOf(file);
+    if (!isWholeTable(file)) this.findings.push(`${name} is cut short, or fails its checksums`);
+    const span = listed ? spanOf(listed) : spanOfUnlisted(blocks);
+    blocks.forEach(({ isWhole, lastKey = span.lastKey }, at) => {
+      const firstKey = blocks[at - 1]?.lastKey ?? span.firstKey;
+      if (!isWhole) this.holes.push({ firstKey, lastKey, depth: listed ? span.depth : ABOVE_TABLES });
+    });
+    this.sources.push({ ...span, versions: tableReader(this.folder, name, file.length) });
+  }
 }
 
 /** Reads the file anew each time. A closure made inside `addTable` would keep that function's blocks in memory. */
@@ -171,13 +160,14 @@ function spanOf(table: ListedTable): KeySpan {
   return { firstKey: table.firstKey, lastKey: table.lastKey, depth: depthOf(table) };
 }
 
-function extentOf(blocks: readonly TableBlock[]): Omit<KeySpan, 'depth'> {
+function spanOfUnlisted(blocks: readonly TableBlock[]): KeySpan {
   const [first] = blocks;
   const firstKey = first?.isWhole ? unlessDamaged(() => versionsIn(first.bytes))?.[0]?.key : undefined;
   // Copies, because a part of a buffer keeps all of it in memory.
   return {
     firstKey: Buffer.from(firstKey ?? ALL_KEYS.firstKey),
     lastKey: Buffer.from(blocks.at(-1)?.lastKey ?? ALL_KEYS.lastKey),
+    depth: UNLISTED,
   };
 }
 

@@ -21,7 +21,7 @@ import { prepareTarget, storeSalvaged, whileUnfinished } from './new-store.js';
 import { recoverMetadata } from './metadata.js';
 import { RecoveredKeys } from './recovered-keys.js';
 import { failuresListedIn, Salvage } from './salvage.js';
-import { HOLE_OVER_ALL, scanFolder, type FolderScan } from './folder-scan.js';
+import { FolderScan, HOLE_OVER_ALL } from './folder-scan.js';
 
 export interface RepairOptions {
   /** The damaged store. It is only read. */
@@ -78,7 +78,7 @@ async function salvageInto(
   source: string,
   { keepsDoubted = false, onProgress }: RepairOptions,
 ): Promise<RepairReport> {
-  const scan = scanFolder(source);
+  const scan = new FolderScan(source);
   const keys = recoverKeys(scan, source);
   const evidence = collectCoverageEvidence(keys, readReceipts(source));
   const salvage = new Salvage(keys, evidence, keepsDoubted);
@@ -118,7 +118,7 @@ async function salvageInto(
     await store.close();
   }
 
-  const doubted = salvage.doubted();
+  const doubted = salvage.doubted.ranges;
   const hasLostCommits = evidence.lostReceipts.length > 0;
   if (hasLostCommits) scan.findings.push('commits that left a receipt are lost');
   const mayLackCommits = hasLostCommits || scan.isTorn || scan.mayLackFiles;

@@ -1,9 +1,7 @@
 import type { MetadataEntry } from '../../commands.js';
-import { unlessDamaged } from '../../corruption.js';
-import { stripChecksum } from '../codec/bytes.js';
 import { PREFIX } from '../keys.js';
 import type { CoverageEvidence } from './coverage-evidence.js';
-import type { RecoveredKeys } from './recovered-keys.js';
+import { recordIn, type RecoveredKeys } from './recovered-keys.js';
 
 /** Recovers the metadata entries. Where the latest version of one may be lost, its last receipt is used instead. */
 export function recoverMetadata(
@@ -16,7 +14,7 @@ export function recoverMetadata(
   for (const found of keys.under(PREFIX.metadata)) {
     const { key, value } = found;
     const name = key.toString('latin1', 1);
-    const bytes = value && unlessDamaged(() => stripChecksum(key, value));
+    const bytes = recordIn(found);
     if (value && !bytes) continue;
     if (entries.has(name) && (outdated.has(name) || keys.isInDoubt(key, found))) continue;
     entries.set(name, bytes?.toString());

@@ -9,22 +9,31 @@ export interface RecoveredKey extends Version {
   readonly depth: number;
 }
 
-interface Cursor {
-  readonly depth: number;
-  readonly rest: Iterator<Version>;
+/** A position among the versions of one source. */
+class Cursor {
   at: Version | undefined;
+  readonly #rest: Iterator<Version, undefined>;
+
+  constructor(
+    readonly source: Source,
+    from: Buffer,
+  ) {
+    this.#rest = source.versions(from)[Symbol.iterator]();
+    do this.advance();
+    while (this.at && this.at.key.compare(from) < 0);
+  }
+
+  advance(): void {
+    this.at = this.#rest.next().value;
+  }
 }
 
 /** Merges the surviving keys of a damaged store, as LevelDB would. It holds only a few tables in memory at a time. */
 export class RecoveredKeys {
-  readonly #sources: readonly Source[];
-
   constructor(
-    sources: readonly Source[],
+    private readonly sources: readonly Source[],
     readonly holes: readonly KeySpan[],
-  ) {
-    this.#sources = sources;
-  }
+  ) {}
 
   /** Whether a hole may have held a later version of the key than `found`. */
   isInDoubt(key: Buffer, found: RecoveredKey | undefined, holes = this.holes): boolean {
@@ -37,15 +46,14 @@ export class RecoveredKeys {
   /** Whether a hole reaches these records, or one of them fails its checksum. */
   mayLackUnder(prefix: Prefix): boolean {
     if (this.holes.some((hole) => reaches(hole, prefix))) return true;
-    for (const { key, value } of this.under(prefix))
-      if (value && !unlessDamaged(() => stripChecksum(key, value))) return true;
+    for (const found of this.under(prefix)) if (found.value && !recordIn(found)) return true;
     return false;
   }
 
   /** Yields the keys of a prefix in order, deleted ones included. */
   *under(prefix: Prefix): Generator<RecoveredKey, undefined> {
     const { gte, lt } = keysUnder(prefix);
-    const waiting = this.#sources
+    const waiting = this.sources
       .filter((source) => reaches(source, prefix))
       .sort((a, b) => b.firstKey.compare(a.firstKey));
     let cursors: Cursor[] = [];
@@ -55,7 +63,7 @@ export class RecoveredKeys {
       const source = waiting.at(-1);
       if (source && source.firstKey.compare(key) <= 0) {
         waiting.pop();
-        cursors = [...cursors.filter(({ at }) => at), cursorFrom(source, gte)];
+        cursors = [...cursors.filter(({ at }) => at), new Cursor(source, gte)];
         continue;
       }
       const latest = takeLatest(cursors, key);
@@ -67,8 +75,7 @@ export class RecoveredKeys {
   /** Yields the records that pass their checksum. `bytes` is the value without it. */
   *wholeUnder(prefix: Prefix): Generator<RecoveredKey & { bytes: Buffer }> {
     for (const found of this.under(prefix)) {
-      const { key, value } = found;
-      const bytes = value && unlessDamaged(() => stripChecksum(key, value));
+      const bytes = recordIn(found);
       if (bytes) yield { bytes, ...found };
     }
   }
@@ -84,24 +91,13 @@ export class RecoveredKeys {
   }
 }
 
+/** The value without its checksum. Undefined if it fails that, or if the key was deleted. */
+export function recordIn({ key, value }: Version): Buffer | undefined {
+  return value && unlessDamaged(() => stripChecksum(key, value));
+}
+
 function reaches({ firstKey, lastKey }: KeySpan, prefix: Prefix): boolean {
   return (firstKey[0] ?? 0) <= prefix && (lastKey[0] ?? 0) >= prefix;
-}
-
-function cursorFrom(source: Source, from: Buffer): Cursor {
-  const cursor: Cursor = {
-    depth: source.depth,
-    rest: source.versions(from)[Symbol.iterator](),
-    at: undefined,
-  };
-  do advance(cursor);
-  while (cursor.at && cursor.at.key.compare(from) < 0);
-  return cursor;
-}
-
-function advance(cursor: Cursor): void {
-  const next = cursor.rest.next();
-  cursor.at = next.done ? undefined : next.value;
 }
 
 /** Returns the latest version of the key, and moves every cursor past it. */
@@ -109,8 +105,8 @@ function takeLatest(cursors: readonly Cursor[], key: Buffer): RecoveredKey | und
   let numbered: RecoveredKey | undefined;
   let rescued: RecoveredKey | undefined;
   for (const cursor of cursors) {
-    const { depth } = cursor;
-    for (; cursor.at?.key.equals(key); advance(cursor)) {
+    const { depth } = cursor.source;
+    for (; cursor.at?.key.equals(key); cursor.advance()) {
       const { sequence } = cursor.at;
       if (sequence > (numbered?.sequence ?? UNKNOWN_SEQUENCE)) numbered = { depth, ...cursor.at };
       else if (sequence === UNKNOWN_SEQUENCE && (!rescued || depth < rescued.depth))

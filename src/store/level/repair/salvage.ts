@@ -1,3 +1,4 @@
+import { getOrAdd } from '../../../base/collections.js';
 import {
   clip,
   contains,
@@ -17,8 +18,8 @@ import { stripChecksum } from '../codec/bytes.js';
 import { Dictionary } from '../codec/dictionary.js';
 import { decodeEntryList, tagOf } from '../codec/entry-list.js';
 import { decodeRun, RUN_LENGTH, runStart, summaryOf, type Slot } from '../codec/run.js';
-import { numberIn, numberKey, PREFIX } from '../keys.js';
-import type { RecordedState, CoverageEvidence } from './coverage-evidence.js';
+import { numberIn, numberKey, PREFIX, type Prefix } from '../keys.js';
+import type { CoverageEvidence } from './coverage-evidence.js';
 import type { RecoveredKeys, RecoveredKey } from './recovered-keys.js';
 
 /** What could be saved of a range of heights. */
@@ -30,25 +31,17 @@ export interface SalvagedRange {
 
 /** Decides, height by height, what the recovered keys prove: a block, a removal on purpose, or nothing. */
 export class Salvage {
-  readonly #keys: RecoveredKeys;
-  readonly #evidence: CoverageEvidence;
-  readonly #recordedPruned: Ranges;
-  readonly #stateAt: (height: number) => RecordedState | undefined;
-  readonly #finders: Map<number, (key: Buffer) => RecoveredKey | undefined>;
-  readonly #dictionary = new Dictionary();
-  readonly #keepsDoubted: boolean;
+  /** Whole blocks that may be what a rewrite replaced. `ranges` adds to it. */
+  readonly doubted = new HeightCollector();
   readonly #unproved = new HeightCollector();
-  readonly #doubted = new HeightCollector();
+  readonly #finders = new Map<Prefix, (key: Buffer) => RecoveredKey | undefined>();
+  readonly #dictionary = new Dictionary();
 
-  constructor(keys: RecoveredKeys, evidence: CoverageEvidence, keepsDoubted: boolean) {
-    this.#keys = keys;
-    this.#evidence = evidence;
-    this.#keepsDoubted = keepsDoubted;
-    this.#recordedPruned = heightsOf(evidence.states.filter(({ state }) => state === 'pruned'));
-    this.#stateAt = stateFinder(evidence.states);
-    this.#finders = new Map(
-      [PREFIX.entry, PREFIX.accounts, PREFIX.omission].map((prefix) => [prefix, keys.finder(prefix)]),
-    );
+  constructor(
+    private readonly keys: RecoveredKeys,
+    private readonly evidence: CoverageEvidence,
+    private readonly keepsDoubted: boolean,
+  ) {
     const { templates, executors } = this.#dictionary;
     for (const { key, bytes } of keys.wholeUnder(PREFIX.template))
       templates.set(numberIn(key), String(bytes));
@@ -59,7 +52,7 @@ export class Salvage {
   /** Yields all heights in ascending order. Call it only once. */
   *ranges(): Generator<SalvagedRange> {
     let from = 0;
-    for (const run of runsIn(this.#keys)) {
+    for (const run of runsIn(this.keys)) {
       const start = numberIn(run.key);
       yield this.#withoutRuns({ from, to: start - 1 });
       yield this.#ofRun(run, { from: start, to: start + RUN_LENGTH - 1 });
@@ -70,31 +63,21 @@ export class Salvage {
 
   /** The heights that the store is known to have had. Call it after `ranges`. */
   tried(): Ranges {
-    const { states, partial } = this.#evidence;
-    return union(
-      heightsOf(states.filter(({ state }) => state !== 'missing')),
-      partial,
-      this.#unproved.ranges,
-    );
-  }
-
-  /** Whole blocks that may be what a rewrite replaced. Call it after `ranges`. */
-  doubted(): Ranges {
-    return this.#doubted.ranges;
+    return union(this.evidence.tried, this.#unproved.ranges);
   }
 
   /** Within a `partial` range a height without a block is pruned, but only if no block can have been lost there. */
   #withoutRuns(heights: HeightRange): SalvagedRange {
-    const partial = clip(this.#evidence.partial, heights);
+    const partial = clip(this.evidence.lists.partial, heights);
     const doubtful: HeightRange[] = [];
     for (const { from, to } of partial) {
       for (let start = runStart(from); start <= to; start += RUN_LENGTH)
-        if (this.#keys.isInDoubt(numberKey(PREFIX.run, start), undefined))
+        if (this.keys.isInDoubt(numberKey(PREFIX.run, start), undefined))
           doubtful.push({ from: start, to: start + RUN_LENGTH - 1 });
     }
     return {
       blocks: [],
-      pruned: union(clip(this.#recordedPruned, heights), subtract(partial, normalize(doubtful))),
+      pruned: union(clip(this.evidence.pruned, heights), subtract(partial, normalize(doubtful))),
     };
   }
 
@@ -104,7 +87,7 @@ export class Salvage {
     const unproved: number[] = [];
     for (const slot of slots ?? []) {
       const { height, state } = slot.header;
-      const recorded = this.#stateAt(height);
+      const recorded = this.evidence.stateAt(height);
       const laterState = recorded && recorded.sequence > run.sequence ? recorded.state : undefined;
       if (laterState === 'pruned') continue;
       const isOutdated = state === 'placeholder' && laterState === 'answered';
@@ -113,31 +96,32 @@ export class Salvage {
       else unproved.push(height);
     }
     for (const height of unproved) this.#unproved.add(height);
-    const isInDoubt = !slots || this.#keys.isInDoubt(run.key, run);
-    const emptied = isInDoubt ? [] : clip(this.#evidence.partial, heights);
+    const isInDoubt = !slots || this.keys.isInDoubt(run.key, run);
+    const emptied = isInDoubt ? [] : clip(this.evidence.lists.partial, heights);
     return {
       blocks,
-      pruned: subtract(union(clip(this.#recordedPruned, heights), emptied), rangesOf(unproved)),
+      pruned: subtract(union(clip(this.evidence.pruned, heights), emptied), rangesOf(unproved)),
     };
   }
 
   #blockIn(slot: Slot, run: RecoveredKey): BlockRecord | undefined {
-    const { rewritten, holesInRewrites, unlogged, undone } = this.#evidence;
+    const { rewritten, holesInRewrites, unlogged, undone } = this.evidence;
     const { height } = slot.header;
     const holesInLogged = contains(rewritten, height) ? holesInRewrites : [];
-    const holes = contains(unlogged, height) ? this.#keys.holes : holesInLogged;
-    let mayBeOutdated = contains(undone, height) || this.#keys.isInDoubt(run.key, run, holes);
+    const holes = contains(unlogged, height) ? this.keys.holes : holesInLogged;
+    let mayBeOutdated = contains(undone, height) || this.keys.isInDoubt(run.key, run, holes);
     const read = (key: Buffer): Buffer | undefined => {
-      const found = this.#finders.get(key.readUInt8(0))?.(key);
-      mayBeOutdated ||= this.#keys.isInDoubt(key, found, holes);
+      const prefix = key[0] as Prefix;
+      const found = getOrAdd(this.#finders, prefix, () => this.keys.finder(prefix))(key);
+      mayBeOutdated ||= this.keys.isInDoubt(key, found, holes);
       return found?.value;
     };
     const found = unlessDamaged(() => readBlock(read, slot, this.#dictionary));
     // The entries may have gained accounts after the surviving version of their run. Their texts are still right.
     const block = found && !found.accountsIndexed ? withoutAccounts(found) : found;
     if (!block || !fitsTogether(block, slot)) return undefined;
-    if (mayBeOutdated) this.#doubted.add(block.height);
-    return mayBeOutdated && !this.#keepsDoubted ? undefined : block;
+    if (mayBeOutdated) this.doubted.add(block.height);
+    return mayBeOutdated && !this.keepsDoubted ? undefined : block;
   }
 }
 
@@ -171,17 +155,4 @@ function fitsTogether(block: BlockRecord, { entryList }: Slot): boolean {
     (item, at) => !('tag' in item) || item.tag === tagOf(errors[at]?.transactionId ?? ''),
   );
   return areTagsRight && validateBlock(block, height) === undefined;
-}
-
-/** The function that it returns must be called with ascending heights. */
-function stateFinder(states: readonly RecordedState[]): (height: number) => RecordedState | undefined {
-  let at = 0;
-  return (height) => {
-    while ((states[at]?.to ?? Infinity) < height) at++;
-    return (states[at]?.from ?? Infinity) <= height ? states[at] : undefined;
-  };
-}
-
-function heightsOf(states: readonly RecordedState[]): Ranges {
-  return normalize(states.map(({ from, to }) => ({ from, to })));
 }
