@@ -1,16 +1,25 @@
+import { groupBy } from '../base/collections.js';
 import { formatRanges, rangesOf } from '../base/ranges.js';
 import { counted } from '../base/text.js';
 import { ZERO_ID } from '../model/ids.js';
-import type { BlockBody, EntryBody, GapBody } from '../model/schema/bodies.js';
+import type { BlockBody, EntryBody, GapBody, RangeBody } from '../model/schema/bodies.js';
+import { formatRangeBodies } from '../model/schema/ranges.js';
 
-export const GAP_WORDS: Record<GapBody['state'], string> = {
+const GAP_WORDS: Partial<Record<string, string>> = {
   missing: 'are missing',
   placeholder: 'are placeholders',
   partial: 'have had some entries removed',
   pruned: 'are not kept',
   unindexed: 'are not in the search index yet',
   no_accounts: 'have no accounts indexed',
-};
+} satisfies Record<GapBody['state'], string>;
+
+/** Says what is wrong with some heights, in one sentence for each state. A newer server may give other states. */
+export function describeGaps(gaps: readonly (RangeBody & { state: string })[]): string[] {
+  return [...groupBy(gaps, ({ state }) => state)].map(
+    ([state, ranges]) => `heights ${formatRangeBodies(ranges)} ${GAP_WORDS[state] ?? `are ${state}`}`,
+  );
+}
 
 /** A list shows this in place of a placeholder's summary. */
 export const PLACEHOLDER_WORDS = '(a placeholder: the reason is not known yet)';

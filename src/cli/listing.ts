@@ -4,10 +4,10 @@ import { parseLimit } from '../model/query/arguments.js';
 import type { GapBody } from '../model/schema/bodies.js';
 import { PAGE_LIMIT, type GroupsArguments } from '../model/schema/parameters.js';
 import type { Queries } from '../model/schema/queries.js';
-import { formatRangeBodies, joinGaps } from '../model/schema/ranges.js';
+import { joinGaps } from '../model/schema/ranges.js';
 import type { Invocation } from './invocation.js';
 import { BYTE_ORDER_MARK, csvLine, type Cell } from './csv.js';
-import { GAP_WORDS } from './format.js';
+import { describeGaps } from './format.js';
 import { Table, type Column } from './table.js';
 import { complain, printJson, write } from './terminal.js';
 import { withQueries } from './with-queries.js';
@@ -15,23 +15,25 @@ import { withQueries } from './with-queries.js';
 /** A terminal of at least this width has room for whole ids and addresses. */
 const WIDE = 200;
 
-interface Page<Item> {
-  readonly items: Item[];
+interface Page {
   readonly next_cursor: string | null;
   readonly incomplete: GapBody[];
 }
 
 /** Describes how `search` or `groups` fetches and prints its items. */
-export interface Listing<Item> {
+export interface Listing<Field extends string, Item> {
   /** The field of the REST body that holds the items. */
-  readonly field: string;
-  readonly fetch: (queries: Queries, args: GroupsArguments) => Promise<Page<Item>>;
+  readonly field: Field;
+  readonly fetch: (queries: Queries, args: GroupsArguments) => Promise<Page & Record<Field, Item[]>>;
   readonly columns: (isWide: boolean) => Column<Item>[];
   readonly csv: Record<string, (item: Item) => Cell>;
 }
 
 /** Exits 1 if it finds nothing while some heights could not be seen, because "unknown" must not pass for "no failures". */
-export function runListing<Item>(invocation: Invocation, listing: Listing<Item>): Promise<number> {
+export function runListing<Field extends string, Item>(
+  invocation: Invocation,
+  listing: Listing<Field, Item>,
+): Promise<number> {
   const { json, csv, all, limit } = invocation.config;
   if (json && csv) throw invalidArgument('give --json or --csv, not both');
   if (all && limit !== undefined) throw invalidArgument('give --all or --limit, not both');
@@ -40,12 +42,8 @@ export function runListing<Item>(invocation: Invocation, listing: Listing<Item>)
 
   return withQueries(invocation, async (queries) => {
     const gathered: Item[] = [];
-    const show = json
-      ? (items: Item[]) => void gathered.push(...items)
-      : csv
-        ? csvPrinter(listing)
-        : tablePrinter(listing);
-    let page: Page<Item> | undefined;
+    const printer = csv ? csvPrinter(listing.csv) : tablePrinter(listing.columns);
+    let page: Page | undefined;
     let found = 0;
     // A scan has a budget, so a page can be short although more is to come.
     do {
@@ -57,8 +55,9 @@ export function runListing<Item>(invocation: Invocation, listing: Listing<Item>)
       });
       // Heights that an earlier page could not see may be filled by now, but were not searched.
       page = { ...next, incomplete: joinGaps(page?.incomplete ?? [], next.incomplete) };
-      found += page.items.length;
-      await show(page.items);
+      found += next[listing.field].length;
+      if (json) gathered.push(...next[listing.field]);
+      else await printer(next[listing.field]);
     } while (page.next_cursor && found < wanted && process.stdout.writable);
 
     const { next_cursor, incomplete } = page;
@@ -87,23 +86,21 @@ function filtersIn({ config, isGiven, isTyped }: Invocation): GroupsArguments {
   };
 }
 
-function printNotes(found: number, { next_cursor: cursor, incomplete }: Page<unknown>): void {
+function printNotes(found: number, { next_cursor: cursor, incomplete }: Page): void {
   if (found === 0) complain(incomplete.length === 0 ? 'no failure matches' : 'no known failure matches');
-  for (const [state, words] of Object.entries(GAP_WORDS)) {
-    const gaps = incomplete.filter((gap) => gap.state === state);
-    if (gaps.length > 0)
-      complain(`note: heights ${formatRangeBodies(gaps)} ${words}, so the list may lack some`);
-  }
+  for (const gap of describeGaps(incomplete)) complain(`note: ${gap}, so the list may lack some`);
   if (cursor) complain(`note: there is more; add --all, or go on with --cursor ${cursor}`);
 }
 
-function tablePrinter<Item>({ columns }: Listing<Item>): (items: Item[]) => Promise<unknown> {
+function tablePrinter<Item>(
+  columns: (isWide: boolean) => Column<Item>[],
+): (items: Item[]) => Promise<unknown> {
   const width = (process.stdout.isTTY && process.stdout.columns) || Infinity;
   const table = new Table(columns(width >= WIDE), width);
   return (items) => write(items.length === 0 ? '' : `${table.lines(items).join('\n')}\n`);
 }
 
-function csvPrinter<Item>({ csv }: Listing<Item>): (items: Item[]) => Promise<unknown> {
+function csvPrinter<Item>(csv: Record<string, (item: Item) => Cell>): (items: Item[]) => Promise<unknown> {
   let head = (process.stdout.isTTY ? '' : BYTE_ORDER_MARK) + csvLine(Object.keys(csv));
   return (items) => {
     const text = head + items.map((item) => csvLine(Object.values(csv).map((cell) => cell(item)))).join('');

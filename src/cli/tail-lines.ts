@@ -1,9 +1,9 @@
 import { counted, oneLine } from '../base/text.js';
-import type { StreamFrame, StreamGap } from '../client/index.js';
+import type { StreamFrame } from '../client/index.js';
 import type { EntryBody } from '../model/schema/bodies.js';
 import { formatRangeBodies } from '../model/schema/ranges.js';
 import type { BlockStateBody, Subject } from '../model/schema/stream.js';
-import { GAP_WORDS, PLACEHOLDER_WORDS, toTheSecond } from './format.js';
+import { describeGaps, PLACEHOLDER_WORDS, toTheSecond } from './format.js';
 
 type Frame = StreamFrame<Subject>;
 
@@ -46,7 +46,7 @@ function blockCells({
 export function notesOf(frame: Frame): string[] {
   switch (frame.type) {
     case 'gap':
-      return [`gap: ${describeGaps([frame], frame.state)}`];
+      return describeGaps([frame]).map((gap) => `gap: ${gap}`);
     case 'filled':
       return [`filled: heights ${formatRangeBodies([frame])} are no longer a gap`];
     case 'retraction':
@@ -56,16 +56,8 @@ export function notesOf(frame: Frame): string[] {
         `rewind: the chain went back; all that was printed from height ${frame.starting_height} on is void`,
       ];
     case 'end':
-      return [...new Set(frame.incomplete.map(({ state }) => state))].map(
-        (state) => `incomplete: ${describeGaps(frame.incomplete, state)}, so the list may lack some`,
-      );
+      return describeGaps(frame.incomplete).map((gap) => `incomplete: ${gap}, so the list may lack some`);
     default:
       return [];
   }
-}
-
-function describeGaps(gaps: StreamGap[], state: StreamGap['state']): string {
-  const words: Partial<Record<string, string>> = GAP_WORDS;
-  const heights = formatRangeBodies(gaps.filter((gap) => gap.state === state));
-  return `heights ${heights} ${words[state] ?? `are ${state}`}`;
 }

@@ -7,6 +7,7 @@ import { lineAt } from '../base/text.js';
 const MAX_DEPTH = 14;
 /** Each of the 1,000 keep rules may use the same filters. */
 const MAX_ALIASES = 1000;
+const STRING_TAG = 'tag:yaml.org,2002:str';
 const NO_BREAK_SPACE = '\u00a0';
 
 /** The library's own messages quote the file, which may hold secrets. */
@@ -18,6 +19,7 @@ const SYNTAX_PROBLEMS: Partial<Record<ErrorCode, string>> = {
   MULTILINE_IMPLICIT_KEY: 'a name has no ": " after it, a line is indented too far, or a comment has no "#"',
   TAB_AS_INDENT: 'a tab indents a line; use spaces',
 };
+const DROPPED_WORD = 'a value begins with "!" or "&", and YAML would drop its first word; put it in quotes';
 const MISPLACED = 'something is out of place; put a value with [ ] { } , * & ! | > @ % or quotes in quotes';
 
 /** YAML would take these as part of an unquoted value, which is hardly what the writer meant. */
@@ -53,6 +55,8 @@ export function readYamlFile(
   // Text that was copied from a web page may be indented with no-break spaces.
   const document = parseDocument(text.replaceAll(NO_BREAK_SPACE, ' '), refuse);
   if (!document) return undefined;
+  const usedAnchors = new Set<string>();
+  visit(document, { Alias: (_position, { source }) => void usedAnchors.add(source) });
   visit(document, {
     Map(_position, { items }) {
       const names = new Set<unknown>();
@@ -68,6 +72,8 @@ export function readYamlFile(
         refuse(range?.[0], 'an alias lies within the value that it names');
     },
     Scalar(position, scalar, parents) {
+      if ((scalar.tag && scalar.tag !== STRING_TAG) || (scalar.anchor && !usedAnchors.has(scalar.anchor)))
+        refuse(scalar.range?.[0], DROPPED_WORD);
       const keys = parents.filter(isPair).map(({ key }) => String(key));
       const problem = misreadingOf(scalar, text, position === 'key' ? {} : traitsOf(keys));
       if (problem) refuse(scalar.range?.[0], problem);
@@ -109,14 +115,12 @@ function parseDocument(text: string, refuse: Refuse): Document | undefined {
 
 /** Says why YAML would read a scalar otherwise than it looks to someone who does not know YAML. */
 function misreadingOf(
-  { type, tag, anchor, range }: Scalar,
+  { type, range }: Scalar,
   text: string,
   { isFreeText, mayWrap }: ValueTraits,
 ): string | undefined {
   const [start, end, endWithComment] = range ?? [];
   const written = text.slice(start, end);
-  if ((tag && tag !== 'tag:yaml.org,2002:str') || (anchor && !text.includes(`*${anchor}`)))
-    return 'a value begins with "!" or "&", and YAML would drop its first word; put it in quotes';
   if (isFreeText && !type?.startsWith('BLOCK') && written.includes(NO_BREAK_SPACE))
     return 'a text holds a no-break space; type a space, or \\u00a0 in double quotes';
   if (type !== 'PLAIN') return undefined;

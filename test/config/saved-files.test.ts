@@ -163,6 +163,7 @@ it.each(
     ['rules', filter('sold out // for support'), 'line 5', '"//"'],
     ['config', '```yaml\ndatadir: a\n```', 'line 1'],
     ['config', 'filter: &a [*a]', 'line 1', 'alias'],
+    ['config', 'q: &a b\nadmin-token: x*a', 'line 1', '"&"'],
     ['config', 'q: *a', '"*"'],
     ['config', bomb, 'aliases'],
     ['config', 'webhook-filter: q=item #5', 'line 1', '"#"'],

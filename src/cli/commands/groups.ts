@@ -5,12 +5,9 @@ import { toTheSecond } from '../format.js';
 import { runListing } from '../listing.js';
 
 export function run(invocation: Invocation): Promise<number> {
-  return runListing<GroupBody>(invocation, {
+  return runListing<'groups', GroupBody>(invocation, {
     field: 'groups',
-    async fetch(queries, args) {
-      const { groups, ...rest } = await queries.groups(args);
-      return { items: groups, ...rest };
-    },
+    fetch: (queries, args) => queries.groups(args),
     columns: (isWide) => [
       { title: 'COUNT', text: (group) => group.count, isNumber: true },
       { title: 'GROUP', text: (group) => group.group_id },

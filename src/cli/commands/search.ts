@@ -6,12 +6,9 @@ import { runListing } from '../listing.js';
 
 export function run(invocation: Invocation): Promise<number> {
   const { q, transactionId } = invocation.config;
-  return runListing<EntryBody>(invocation, {
+  return runListing<'errors', EntryBody>(invocation, {
     field: 'errors',
-    async fetch(queries, args) {
-      const { errors, ...rest } = await queries.search({ ...args, q, transaction_id: transactionId });
-      return { items: errors, ...rest };
-    },
+    fetch: (queries, args) => queries.search({ ...args, q, transaction_id: transactionId }),
     columns: (isWide) => [
       { title: 'TIME', text: (entry) => toTheSecond(entry.block_timestamp) },
       { title: 'HEIGHT', text: (entry) => entry.block_height, isNumber: true },

@@ -1,4 +1,4 @@
-import { EventEmitter, once } from 'node:events';
+import { once } from 'node:events';
 import { status } from '@grpc/grpc-js';
 import type { Id } from '../../model/ids.js';
 import { TransactionStatus } from '../../nodes/rpc/protos.js';
@@ -48,7 +48,6 @@ export abstract class AccessNodeCore extends SimNode {
   /** How often `/v1/ws` pings a socket. */
   pingIntervalMs = 9000;
 
-  protected readonly progress = new EventEmitter().setMaxListeners(0);
   #wakeCount = 0;
   #sealedHeight: (() => number) | undefined;
 
@@ -59,7 +58,7 @@ export abstract class AccessNodeCore extends SimNode {
   ) {
     super(id, network.chain);
     this.configure(options);
-    this.chain.onProgress(() => this.#wakeStreams());
+    this.chain.events.on('progress', () => this.#wakeCount++);
   }
 
   /** The address of the REST API and of `/v1/ws`. */
@@ -78,7 +77,7 @@ export abstract class AccessNodeCore extends SimNode {
 
   set sealedHeight(reached: (() => number) | undefined) {
     this.#sealedHeight = reached;
-    this.#wakeStreams();
+    this.chain.events.emit('progress');
   }
 
   /** Take one view for each call, so that all of its answer comes from the same moment. */
@@ -114,7 +113,7 @@ export abstract class AccessNodeCore extends SimNode {
         continue;
       }
       // The chain may have moved while the reader was being served.
-      if (wakesSeen === this.#wakeCount) await once(this.progress, 'progress', { signal });
+      if (wakesSeen === this.#wakeCount) await once(this.chain.events, 'progress', { signal });
       wakesSeen = this.#wakeCount;
       view = this.viewBlocks();
     }
@@ -126,15 +125,10 @@ export abstract class AccessNodeCore extends SimNode {
       const awaited = TransactionStatus[name];
       let result = this.viewResults().ofTransaction(id);
       while (name !== 'pending' && result.status < awaited) {
-        await once(this.progress, 'progress', { signal });
+        await once(this.chain.events, 'progress', { signal });
         result = this.viewResults().ofTransaction(id);
       }
       yield atStatus({ ...result, transactionId: id }, awaited);
     }
-  }
-
-  #wakeStreams(): void {
-    this.#wakeCount++;
-    this.progress.emit('progress');
   }
 }

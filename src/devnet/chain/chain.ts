@@ -1,3 +1,4 @@
+import { EventEmitter } from 'node:events';
 import { invalidArgument } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
 import { parseHeight, ZERO_ID, type BlockRef, type Id } from '../../model/ids.js';
@@ -28,6 +29,8 @@ export class SimChain {
   /** The root height of the current spork. */
   rootHeight: number;
   sealedHeight: number;
+  /** Emits `progress` whenever a block is finalized or sealed. */
+  readonly events = new EventEmitter().setMaxListeners(0);
   readonly #failureRate: number;
   readonly #firstHeight: number;
   readonly #startMs: number;
@@ -40,7 +43,6 @@ export class SimChain {
   readonly #byUserTransactionId = new Map<Id, SimBlock>();
   readonly #systemTransactionIds = new Set<Id>();
   readonly #unexecutedHeights = new Set<number>();
-  readonly #listeners: (() => void)[] = [];
   #rollbacks = 0;
 
   constructor({
@@ -96,18 +98,13 @@ export class SimChain {
     return !this.#unexecutedHeights.has(block.height);
   }
 
-  /** `listener` runs whenever a block is finalized or sealed. */
-  onProgress(listener: () => void): void {
-    this.#listeners.push(listener);
-  }
-
   /** Adds a block that is finalized but not sealed. Without a spec it comes from the seed and its height. */
   append(spec?: BlockSpec, { executed = true }: { executed?: boolean } = {}): SimBlock {
     const random = new Random(this.seed, 'content', this.finalizedHeight + 1);
     const content = buildContent(spec ?? generateSpec(random, this.#failureRate), random);
     const block = this.#push(content, spec?.timestamp);
     if (!executed) this.#unexecutedHeights.add(block.height);
-    this.#announce();
+    this.events.emit('progress');
     return block;
   }
 
@@ -115,7 +112,7 @@ export class SimChain {
   sealPending(): void {
     this.#unexecutedHeights.clear();
     this.sealedHeight = this.finalizedHeight;
-    this.#announce();
+    this.events.emit('progress');
   }
 
   /** Adds a sealed block, which seals those before it too. */
@@ -177,9 +174,5 @@ export class SimChain {
     const parentMs = parent.timestamp.getTime();
     const isPaced = parent.height < this.#lastPacedHeight;
     return new Date(isPaced ? parentMs + BLOCK_INTERVAL_MS : Math.max(parentMs + 1, Date.now()));
-  }
-
-  #announce(): void {
-    for (const listener of this.#listeners) listener();
   }
 }

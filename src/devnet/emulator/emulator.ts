@@ -96,7 +96,7 @@ export class SimEmulator extends SimAccessNode {
     sealed: boolean,
     signal: AbortSignal,
   ): AsyncGenerator<SimBlock> {
-    while (this.chain.sealedHeight < startHeight) await once(this.progress, 'progress', { signal });
+    while (this.chain.sealedHeight < startHeight) await once(this.chain.events, 'progress', { signal });
     yield* super.follow(startHeight, sealed, signal);
   }
 

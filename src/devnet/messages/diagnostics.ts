@@ -1,4 +1,4 @@
-import { excerptOf, gutterOf, printExcerpt, type Site } from './excerpt.js';
+import { excerptOf, type Site } from './excerpt.js';
 import { concat, type LabelledText, type Part } from './labelled-text.js';
 
 export interface Remarks {
@@ -11,29 +11,20 @@ export interface Remarks {
   readonly documentation?: string;
 }
 
-function arrow(location: string, gutter = '', position = ''): LabelledText {
+function arrow(location: string, { gutter = '', position = '' } = {}): LabelledText {
   const contracts = location.includes('.') ? [`A.${location}`] : [];
   return { text: `${gutter}--> ${location}${position}\n`, codes: [], contracts };
 }
 
-function arrowTo(site: Site, excerpt = excerptOf(site)): LabelledText {
-  return arrow(site.location, gutterOf(excerpt), `:${site.line}:${excerpt.startColumn}`);
-}
-
-export function callFrame(site: Site): LabelledText {
-  const excerpt = excerptOf(site);
-  return concat(arrowTo(site, excerpt), printExcerpt(excerpt, '^'));
-}
-
 /** Excerpts go in the order of their lines, and the arrow names the first, even if that is a note. */
-function annotatedFrame(site: Site, { hint, notes = [] }: Remarks): LabelledText {
+export function callFrame(site: Site, { hint, notes = [] }: Remarks = {}): LabelledText {
   const parts: Part[] = [];
   let previousLine: number | undefined;
   for (const quoted of [{ site, remark: hint }, ...notes].sort((a, b) => a.site.line - b.site.line)) {
-    const excerpt = excerptOf(quoted.site);
-    if (previousLine === undefined) parts.push(arrowTo(quoted.site, excerpt));
-    else if (quoted.site.line > previousLine + 1) parts.push(`${gutterOf(excerpt)}... \n`);
-    parts.push(printExcerpt(excerpt, quoted.site === site ? '^' : '-', quoted.remark));
+    const excerpt = excerptOf(quoted.site, quoted.site === site ? '^' : '-', quoted.remark);
+    if (previousLine === undefined) parts.push(arrow(quoted.site.location, excerpt));
+    else if (quoted.site.line > previousLine + 1) parts.push(`${excerpt.gutter}... \n`);
+    parts.push(excerpt.text);
     previousLine = quoted.site.line;
   }
   return concat(...parts);
@@ -46,7 +37,7 @@ function error(headline: Part, place: LabelledText): LabelledText {
 export function errorAt(headline: Part, site: Site, remarks: Remarks = {}): LabelledText {
   const { migration, documentation } = remarks;
   return concat(
-    error(headline, annotatedFrame(site, remarks)),
+    error(headline, callFrame(site, remarks)),
     migration === undefined ? '' : `\n  Migration note: ${migration}\n`,
     documentation === undefined
       ? ''
@@ -56,7 +47,7 @@ export function errorAt(headline: Part, site: Site, remarks: Remarks = {}): Labe
 
 /** An error in a program whose source the printer does not have. */
 export function errorWithoutExcerpt(headline: Part, site: Site): LabelledText {
-  return error(headline, arrowTo(site));
+  return error(headline, arrow(site.location, excerptOf(site)));
 }
 
 export function errorWithoutPosition(headline: Part, location: string): LabelledText {

@@ -72,7 +72,7 @@ export class Incident {
   frames(paths: readonly CallPath[]): LabelledText[] {
     if (this.era === 'uncoded' || (this.era === 'unwrapped' && this.random.chance(0.7))) return [];
     const [statement, ...calls] = this.random.pick(paths);
-    return [this.own(statement), ...calls].map(callFrame);
+    return [this.own(statement), ...calls].map((site) => callFrame(site));
   }
 
   /** The whole message for an error of the node's. */

@@ -1,4 +1,5 @@
-import { FEES, RAFFLE, TO_RAFFLE_ENTRY } from '../contracts.js';
+import { TO_RAFFLE_ENTRY } from '../call-paths.js';
+import { FEES, RAFFLE } from '../contracts.js';
 import { callFrame, errorAt } from '../diagnostics.js';
 import { CODED_ERAS, EVERY_ERA, type Cause, type Incident } from '../incident.js';
 import { coded, concat, type LabelledText, type Part } from '../labelled-text.js';

@@ -1,18 +1,5 @@
-import {
-  BRIDGE,
-  CARDS,
-  MARKET,
-  POOL,
-  STAKING,
-  through,
-  TO_BRIDGE,
-  TO_MINT,
-  TO_PURCHASE,
-  TO_SWAP,
-  TO_TOKEN_WITHDRAWAL,
-  TOKEN,
-  TOKEN_STANDARD,
-} from '../contracts.js';
+import { through, TO_BRIDGE, TO_MINT, TO_PURCHASE, TO_SWAP, TO_TOKEN_WITHDRAWAL } from '../call-paths.js';
+import { BRIDGE, CARDS, MARKET, POOL, STAKING, TOKEN, TOKEN_STANDARD } from '../contracts.js';
 import { EVERY_ERA, type CallPath, type Cause } from '../incident.js';
 
 const TO_DEPOSIT: readonly CallPath[] = [

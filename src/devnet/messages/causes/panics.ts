@@ -1,18 +1,5 @@
-import {
-  BRIDGE,
-  CARDS,
-  CARDS_FORK,
-  MARKET,
-  MARKET_V2,
-  RAFFLE,
-  STAKING,
-  TO_BRIDGE,
-  TO_CARD_WITHDRAWAL,
-  TO_MINT,
-  TO_PURCHASE,
-  TO_RAFFLE_ENTRY,
-  TOKEN,
-} from '../contracts.js';
+import { TO_BRIDGE, TO_CARD_WITHDRAWAL, TO_MINT, TO_PURCHASE, TO_RAFFLE_ENTRY } from '../call-paths.js';
+import { BRIDGE, CARDS, CARDS_FORK, MARKET, MARKET_V2, RAFFLE, STAKING, TOKEN } from '../contracts.js';
 import { EVERY_ERA, type Cause } from '../incident.js';
 
 const SOLD = 'panic("Listing \\(listingID) has already been sold")';

@@ -1,15 +1,5 @@
-import {
-  CARDS,
-  MARKET,
-  POOL,
-  STAKING,
-  through,
-  TO_CARD_WITHDRAWAL,
-  TO_PURCHASE,
-  TO_REWARDS,
-  TO_SWAP,
-  TOKEN,
-} from '../contracts.js';
+import { through, TO_CARD_WITHDRAWAL, TO_PURCHASE, TO_REWARDS, TO_SWAP } from '../call-paths.js';
+import { CARDS, MARKET, POOL, STAKING, TOKEN } from '../contracts.js';
 import type { Site } from '../excerpt.js';
 import { EVERY_ERA, type Cause } from '../incident.js';
 
