@@ -63,7 +63,7 @@ export function describeComfort() {
       await expectText(panel(page, 'Failures over time'), '1 failure Chosen time');
       await expectText(panel(page, 'Latest failures'), 'Listing 2');
 
-      await tabTo('.failure-row');
+      await tabTo('.failure-row a');
       await keyboard.press('Enter');
       await expectText(heading(page), 'Listing 2 is sold');
       expect(await page.locator('main:focus').count()).toBe(1);
@@ -71,7 +71,7 @@ export function describeComfort() {
 
       await page.getByRole('link', { name: 'Live' }).press('Enter');
       await expectText(panel(page, 'Live failures'), 'Listing 1');
-      await tabTo('.live-row a');
+      await tabTo('.failure-row a');
       await expectText(panel(page, 'Live failures'), 'Held');
       await expectLegible();
     });

@@ -3,8 +3,9 @@ import { useErrorBoundary, useLayoutEffect, useRef } from 'preact/hooks';
 import type { StatusBody } from '../client/index.js';
 import { api, toError } from './data/api.js';
 import { formatClock } from './format.js';
+import { LiveView } from './live/live-view.js';
 import { Header } from './parts/header.js';
-import { Pending, Problem, Warning } from './parts/states.js';
+import { Note, Pending, Problem } from './parts/states.js';
 import { useLoad, type Loaded } from './state/load.js';
 import { memoryOf, VisitMemory } from './state/memory.js';
 import { useLocation } from './state/navigation.js';
@@ -13,8 +14,7 @@ import type { Route } from './state/route.js';
 import { BlockView } from './views/block.js';
 import { CoverageView } from './views/coverage.js';
 import { HistoryView } from './views/history.js';
-import { LiveView } from './views/live.js';
-import { LookupsOnly } from './views/lookups-only.js';
+import { LookupsOnly, NoLiveView } from './views/notices.js';
 import { EntryView, TransactionView } from './views/transaction.js';
 
 export function App(): VNode {
@@ -42,26 +42,24 @@ export function App(): VNode {
 
   return (
     <RefreshContext.Provider value={refresh}>
-      <button class="skip" onClick={() => main.current?.focus()}>
+      <button class="skip button" onClick={() => main.current?.focus()}>
         Skip to content
       </button>
       <Header {...{ route, visit, status }} />
       <main ref={main} tabIndex={-1}>
-        {ignored.length > 0 && (
-          <Warning variant="ignored">Ignored in this link: {ignored.join('; ')}.</Warning>
-        )}
+        {ignored.length > 0 && <Note tone="warn">Ignored in this link: {ignored.join('; ')}.</Note>}
         <VisitMemory.Provider value={memoryOf(visit)}>
           <View key={visit} route={route} status={status} />
         </VisitMemory.Provider>
       </main>
-      <footer class="site-footer">
+      <footer class="inline wrap muted tiny">
         <span>Times are in UTC.</span>
         <a href="?view=coverage">Coverage and nodes</a>
         <a href="docs">API</a>
       </footer>
       <div role="alert">
         {status.error && status.value && (
-          <p class="toast">
+          <p class="toast popup bad">
             The server does not answer. What you see is from {formatClock(answeredAt.current)}.
           </p>
         )}
@@ -83,6 +81,7 @@ function View({ route, status: loaded }: { route: Route; status: Loaded<StatusBo
   const status = loaded.value;
   if (!status) return <Pending loaded={loaded} isWholeView />;
   if (view === 'coverage') return <CoverageView status={status} />;
+  if (view === 'live' && status.mode !== 'indexing') return <NoLiveView route={route} status={status} />;
   if (view === 'live') return <LiveView route={route} status={status} />;
   if (status.mode === 'on_demand') return <LookupsOnly route={route} status={status} />;
   return <HistoryView route={route} status={status} />;

@@ -16,6 +16,7 @@ export const formatNumber = (number: number | string): string => Number(number).
 export const formatCompact = (number: number): string => compact.format(number);
 export const formatClock = (time: number): string => `${seconds(time)} UTC`;
 export const formatTime = (time: number): string => `${date(time)}, ${formatClock(time)}`;
+export const iso = (time: number): string => new Date(time).toISOString();
 export const formatTick = (time: number): string => (time % DAY_MS === 0 ? dayOfYear(time) : clock(time));
 
 function day(time: number): string {

@@ -5,10 +5,9 @@ import type { StartFrame, StreamRequest } from '../../model/schema/stream.js';
 import { checkPositive, MAX_TIMER_MS, type Endpoint } from '../endpoint.js';
 import { isRetryable, RefusalError } from '../errors.js';
 import { requestJson } from '../http.js';
-import { Connection, type Loss } from './connection.js';
+import { readConnection, type Loss } from './connection.js';
 import type { FrameQueue } from './frame-queue.js';
 import { Skips, skipTarget } from './skips.js';
-import { loadDial, type Dial } from './socket.js';
 import type { AnyFrame, Disconnection, RetryPolicy, StreamOptions } from './types.js';
 
 /** This interval is assumed until a start frame gives the real one. */
@@ -57,11 +56,10 @@ export class Feed {
   /** Resolves after the end frame or an abort. Rejects with an error that is final. */
   async run(): Promise<void> {
     const { queue, signal } = this.options;
-    const dial = await loadDial();
     while (!signal.aborted && !this.hasEnded) {
       const loss = await (this.skips && this.isDown && this.hasStarted
-        ? this.readFromHead(dial, this.skips)
-        : this.read(dial, this.request));
+        ? this.readFromHead(this.skips)
+        : this.read(this.request));
       if (loss && !signal.aborted) await this.waitAfter(loss);
       if (!this.hasEnded) await queue.whenRoom;
     }
@@ -82,7 +80,7 @@ export class Feed {
   }
 
   /** Only the server can read a cursor, so it takes a connection to learn where the skipped heights begin. */
-  private async readFromHead(dial: Dial, skips: Skips): Promise<Loss | undefined> {
+  private async readFromHead(skips: Skips): Promise<Loss | undefined> {
     const { endpoint, signal, queue } = this.options;
     let status: StatusBody;
     try {
@@ -94,13 +92,9 @@ export class Feed {
     }
     const target = skipTarget(status, this.request) ?? 0;
     let from = target;
-    const loss = await this.read(
-      dial,
-      this.request,
-      (start) => (from = Number(start.starting_height)) >= target,
-    );
+    const loss = await this.read(this.request, (start) => (from = Number(start.starting_height)) >= target);
     if (from >= target) return loss;
-    return this.read(dial, { ...this.request, cursor: null, start_from: target }, ({ cursor }) => {
+    return this.read({ ...this.request, cursor: null, start_from: target }, ({ cursor }) => {
       queue.push({ type: 'gap', ...skips.skip(from, target - 1), cursor }, 0);
       return true;
     });
@@ -108,16 +102,12 @@ export class Feed {
 
   /** Reads one connection. If `accept` refuses its start frame, it is closed and nothing has changed. */
   private async read(
-    dial: Dial,
     request: StreamRequest,
-    accept: (start: StartFrame) => boolean = () => true,
+    accept?: (start: StartFrame) => boolean,
   ): Promise<Loss | undefined> {
-    const { endpoint, signal } = this.options;
-    if (signal.aborted) return undefined;
     let startedAt = Infinity;
-    const connection: Connection = new Connection({
-      endpoint,
-      dial,
+    const loss = await readConnection({
+      ...this.options,
       request,
       connectTimeoutMs: this.connectTimeoutMs,
       silenceMs: () =>
@@ -125,18 +115,13 @@ export class Feed {
         Math.min(2 ** this.silences, MAX_SILENCE_FACTOR),
       onFrame: (frame, size) => {
         if (frame.type === 'start') {
-          if (!accept(frame)) return connection.close();
+          if (accept?.(frame) === false) return false;
           startedAt = systemClock.now();
         }
         this.take(frame, size);
-        if (this.hasEnded) connection.close();
-        else if (frame.type !== 'start') this.holdIfFull(connection);
+        return !this.hasEnded;
       },
     });
-    const close = (): void => connection.close();
-    signal.addEventListener('abort', close);
-    const loss = await connection.ended;
-    signal.removeEventListener('abort', close);
     if (systemClock.now() - startedAt >= STEADY_MS) this.failures = 0;
     return loss;
   }
@@ -157,13 +142,5 @@ export class Feed {
       this.options.onReconnect();
     }
     this.options.queue.push(this.skips?.pass(frame) ?? frame, size);
-  }
-
-  /** A browser's socket cannot pause, so it is closed, and `run` resumes by cursor once there is room. */
-  private holdIfFull(connection: Connection): void {
-    const { whenRoom } = this.options.queue;
-    if (!whenRoom) return;
-    if (connection.pause()) void whenRoom.then(() => connection.resume());
-    else connection.close();
   }
 }

@@ -2,9 +2,11 @@ import type { AnyFrame } from './types.js';
 
 /** Frames that have arrived and have not been delivered yet. */
 export class FrameQueue {
+  /** It is undefined unless the queue has reached its limit, and then resolves when the queue is half empty. */
+  whenRoom: Promise<void> | undefined;
   private readonly waiting: { frame: AnyFrame; size: number }[] = [];
   private size = 0;
-  private room: { promise: Promise<void>; resolve?: () => void } | undefined;
+  private resolveRoom: (() => void) | undefined;
 
   constructor(
     private readonly limit: number,
@@ -15,18 +17,10 @@ export class FrameQueue {
     return this.waiting[0]?.frame;
   }
 
-  /** It is undefined unless the queue has reached its limit, and then resolves when the queue is half empty. */
-  get whenRoom(): Promise<void> | undefined {
-    return this.room?.promise;
-  }
-
   push(frame: AnyFrame, size: number): void {
     this.waiting.push({ frame, size });
     this.size += size;
-    if (this.size >= this.limit && !this.room) {
-      let resolve: (() => void) | undefined;
-      this.room = { promise: new Promise((settle) => (resolve = settle)), resolve };
-    }
+    if (this.size >= this.limit) this.whenRoom ??= new Promise((resolve) => (this.resolveRoom = resolve));
     this.onPush();
   }
 
@@ -41,7 +35,7 @@ export class FrameQueue {
   }
 
   private makeRoom(): void {
-    this.room?.resolve?.();
-    this.room = undefined;
+    this.resolveRoom?.();
+    this.whenRoom = undefined;
   }
 }

@@ -10,14 +10,15 @@ export interface Socket {
   close(): void;
   on?(
     event: 'unexpected-response',
-    listener: (request: unknown, reply: { statusCode?: number }) => void,
+    listener: (request: unknown, reply: { statusCode: number }) => void,
   ): void;
+  readonly isPaused?: boolean;
   terminate?(): void;
   pause?(): void;
   resume?(): void;
 }
 
-export type Dial = (url: string, headers: Readonly<Record<string, string>>, agent?: object) => Socket;
+type Dial = (url: string, headers: Readonly<Record<string, string>>, agent?: object) => Socket;
 
 interface SocketHome {
   readonly WebSocket?: new (url: string, options?: object) => Socket;

@@ -3,7 +3,7 @@ import { DAY_MS, HOUR_MS } from '../../base/quantities.js';
 import { quote } from '../../base/text.js';
 import type { StatusBody } from '../../client/index.js';
 import { parseMoment, timeOf } from '../../model/query/range.js';
-import { formatMinute, formatNumber } from '../format.js';
+import { formatMinute, formatNumber, iso } from '../format.js';
 import { filtersOf, hasOwnTimes, type Route } from '../state/route.js';
 import { newestBlockTime } from './block-times.js';
 import { timeOfFirst, type Extent } from './extent.js';
@@ -76,7 +76,7 @@ export function periodOf(route: Route, status: StatusBody, extent: Extent): Peri
     range: name,
     label: `${isCurrent ? 'Last' : 'The store’s final'} ${range.words}, since ${formatMinute(from)}`,
     axis: { from, to: end },
-    bounds: { start_time: new Date(from).toISOString() },
+    bounds: { start_time: iso(from) },
     hasPast: (extent.firstFailure ?? end) < from,
   };
 }
@@ -92,14 +92,13 @@ function givenPeriod(route: Route, extent: Extent, end: number): Period {
     const text = route[`${edge}_time`];
     return text === undefined ? undefined : timeOf(parseMoment(text, `${edge}_time`, edge), Date.now());
   });
-  const iso = (time: number | undefined): string | undefined =>
-    time === undefined ? undefined : new Date(time).toISOString();
+  const [start_time, end_time] = [from, last].map((time) => (time === undefined ? undefined : iso(time)));
   const to = last === undefined ? Math.max(end, (from ?? 0) + SHORTEST_AXIS) : last + 1;
   return {
     range: undefined,
     label: 'Chosen time',
     axis: { from: from ?? Math.min(extent.start ?? to, to - SHORTEST_AXIS), to },
-    bounds: { start_time: iso(from), end_time: iso(last) },
+    bounds: { start_time, end_time },
     hasPast: from !== undefined && (extent.firstFailure ?? end) < from,
   };
 }

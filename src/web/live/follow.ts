@@ -7,8 +7,8 @@ import { EMPTY_FEED, withFrame, type Feed } from './feed.js';
 
 /** A stream that starts less than 128 blocks back never counts against the server's limit on replays. */
 const RECENT_BLOCKS = 100;
-/** Drawing is slower than reading, so frames are drawn in batches, which grow while many arrive. */
-const BATCH = { calmMs: 80, floodMs: 500, floodFrames: 50 };
+/** Drawing is slower than reading, so frames are drawn in batches. */
+const BATCH_MS = 200;
 
 /** These stream filters match what a search with the same parameters finds. */
 const STREAM_FILTERS: Record<keyof Filters, Omit<StreamFilter<'errors'>, 'value'>> = {
@@ -55,21 +55,17 @@ export function useProgress(filters: Filters): [progress: Progress, restart: () 
 function follow(filters: Filters, earlier: Progress, report: (progress: Progress) => void): () => void {
   let { feed } = earlier;
   let { connection } = NO_PROGRESS;
-  let batchFrames = 0;
-  let delayMs = BATCH.calmMs;
   let timer: ReturnType<typeof setTimeout> | undefined;
   let stream = open(earlier.cursor, 'recent');
 
   function endBatch(): void {
     timer = undefined;
-    delayMs = batchFrames > BATCH.floodFrames ? BATCH.floodMs : BATCH.calmMs;
-    batchFrames = 0;
     report({ feed, connection, cursor: stream.cursor });
   }
 
   function become(next: Connection): void {
     connection = next;
-    timer ??= setTimeout(endBatch, delayMs);
+    timer ??= setTimeout(endBatch, BATCH_MS);
   }
 
   function goLive(): void {
@@ -102,7 +98,6 @@ function follow(filters: Filters, earlier: Progress, report: (progress: Progress
       .on('frame', (frame) => {
         if (frame.type === 'end') return goLive();
         feed = withFrame(feed, frame);
-        batchFrames++;
         become(frame.type === 'message' && frame.mode === 'live' ? { state: 'open' } : connection);
       })
       .on('disconnect', ({ error }) => {

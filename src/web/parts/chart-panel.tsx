@@ -2,13 +2,13 @@ import type { VNode } from 'preact';
 import type { TxErrorsError } from '../../client/index.js';
 import type { LastKnownBlock } from '../data/gaps.js';
 import type { FailureHistory, Timeline } from '../data/history.js';
-import { overlaps, type Span } from '../data/scale.js';
+import { overlaps } from '../data/scale.js';
 import { formatNumber, formatSpan, formatStep } from '../format.js';
-import { ANY_TIME, hrefOf, type Route } from '../state/route.js';
+import type { Route } from '../state/route.js';
 import { Chart } from './chart.js';
 import { GapNote, scopeOf } from './gaps.js';
 import { Icon } from './icon.js';
-import { Outdated } from './states.js';
+import { Note, Outdated } from './states.js';
 
 interface ChartPanelProps {
   readonly route: Route;
@@ -17,33 +17,22 @@ interface ChartPanelProps {
   readonly error: TxErrorsError | undefined;
 }
 
-export function ChartPanel({
-  route,
-  history: { period, lastKnown },
-  timeline,
-  error,
-}: ChartPanelProps): VNode {
+export function ChartPanel({ route, history, timeline, error }: ChartPanelProps): VNode {
+  const { period, lastKnown } = history;
   const { scale, bars } = timeline;
   const total = bars.reduce((sum, count) => sum + count, 0);
-  const zoom = ({ from, to }: Span): string =>
-    hrefOf({
-      ...route,
-      ...ANY_TIME,
-      start_time: new Date(from).toISOString(),
-      end_time: new Date(to - 1).toISOString(),
-    });
   return (
-    <section class="panel chart-area" aria-label="Failures over time">
-      <div class="chart-head">
+    <section class="panel" aria-label="Failures over time">
+      <div class="chart-head inline wrap spread muted">
         <h2>
-          <b>{formatNumber(total)}</b> {scopeOf(timeline.incomplete, lastKnown)}{' '}
+          <b class="figure">{formatNumber(total)}</b> {scopeOf(timeline.incomplete, lastKnown)}{' '}
           {total === 1 ? 'failure' : 'failures'}
         </h2>
-        <p title={formatSpan(scale)}>
+        <p class="small" title={formatSpan(scale)}>
           {period.label} · per {formatStep(scale.step)}
         </p>
       </div>
-      <Chart timeline={timeline} zoom={zoom} />
+      <Chart timeline={timeline} route={route} />
       {error ? <Outdated error={error} /> : completeness(timeline, lastKnown)}
     </section>
   );
@@ -57,16 +46,16 @@ function completeness(
   if (incomplete.length > 0 || lastKnown) return <GapNote incomplete={incomplete} lastKnown={lastKnown} />;
   if (unknown.some((span) => overlaps(span, scale))) {
     return (
-      <p class="note">
+      <Note>
         <span class="swatch outside" />
         No gaps in the stored blocks. Nothing is known of the hatched time, which is outside the store.
-      </p>
+      </Note>
     );
   }
   return (
-    <p class="note">
+    <Note>
       <Icon name="check" />
       No gaps: every block in this time is counted.
-    </p>
+    </Note>
   );
 }

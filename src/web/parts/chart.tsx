@@ -3,7 +3,8 @@ import { useState } from 'preact/hooks';
 import { counted } from '../../base/text.js';
 import type { Timeline } from '../data/history.js';
 import { ceilingOf, overlaps, percentAt, ticksOf, type Span } from '../data/scale.js';
-import { formatCompact, formatSpan, formatTick } from '../format.js';
+import { formatCompact, formatSpan, formatTick, iso } from '../format.js';
+import { ANY_TIME, hrefOf, type Route } from '../state/route.js';
 import { Hatching } from './gaps.js';
 
 const MOST_TICKS = 8;
@@ -21,7 +22,7 @@ function describe({ unknown }: Timeline, span: Span, count: number): string {
 }
 
 /** Each bar is a link that zooms in. The bars share one tab stop, and arrow keys move among them. */
-export function Chart({ timeline, zoom }: { timeline: Timeline; zoom: (span: Span) => string }): VNode {
+export function Chart({ timeline, route }: { timeline: Timeline; route: Route }): VNode {
   const { scale, bars, unknown } = timeline;
   const [tabStop, setTabStop] = useState(Infinity);
   const ceiling = ceilingOf(Math.max(...bars));
@@ -42,7 +43,7 @@ export function Chart({ timeline, zoom }: { timeline: Timeline; zoom: (span: Spa
     (time) => Math.abs(percentAt(scale, time) - 50) < 50 - TICK_MARGIN,
   );
   return (
-    <div class="chart">
+    <div class="chart muted">
       <div class="y-axis" aria-hidden="true">
         {[ceiling, ceiling / 2, 0].map((value) => (
           <span>{formatCompact(value)}</span>
@@ -63,14 +64,14 @@ export function Chart({ timeline, zoom }: { timeline: Timeline; zoom: (span: Spa
             return (
               <a
                 key={from}
-                class={position < bars.length / 2 ? 'bar' : 'bar late'}
-                href={zoom(span)}
+                class="bar"
+                href={hrefOf({ ...route, ...ANY_TIME, start_time: iso(from), end_time: iso(span.to - 1) })}
                 tabIndex={position === Math.min(tabStop, bars.length - 1) ? 0 : -1}
                 aria-label={`${formatSpan(span)}: ${words}`}
                 onFocus={() => setTabStop(position)}
               >
                 {count > 0 && <i style={{ height: `${(100 * count) / ceiling}%` }} />}
-                <span class="tip">
+                <span class="popup tiny" style={position < bars.length / 2 ? { right: 0 } : { left: 0 }}>
                   <b>{words}</b>
                   {formatSpan(span)}
                 </span>
@@ -80,8 +81,10 @@ export function Chart({ timeline, zoom }: { timeline: Timeline; zoom: (span: Spa
         </div>
       </div>
       <div class="x-axis" aria-hidden="true">
-        {ticks.map((time) => (
-          <span style={{ left: `${percentAt(scale, time)}%` }}>{formatTick(time)}</span>
+        {ticks.map((time, position) => (
+          <span class={position % 2 ? 'wide-only' : ''} style={{ left: `${percentAt(scale, time)}%` }}>
+            {formatTick(time)}
+          </span>
         ))}
       </div>
     </div>

@@ -32,12 +32,12 @@ export function CopyButton({ text, what, label }: { text: string; what: string; 
   };
   const name = `Copy ${what}`;
   return (
-    <span class="copy">
-      <button class={label ? 'button' : 'icon-button'} aria-label={name} title={name} onClick={onClick}>
-        <Icon name={outcome === 'Copied' ? 'check' : 'copy'} />
+    <span class="copy muted">
+      <button class={label ? 'button' : 'button borderless'} aria-label={name} title={name} onClick={onClick}>
+        <Icon name="copy" />
         {label}
       </button>
-      <span role="status">{outcome}</span>
+      <span role="status">{outcome && <b class="popup inline tiny">{outcome}</b>}</span>
     </span>
   );
 }

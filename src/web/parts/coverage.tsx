@@ -9,8 +9,9 @@ import { isRemoval } from '../data/gaps.js';
 import { isStarting } from '../data/health.js';
 import { formatNumber, formatShare, shortId } from '../format.js';
 import { Panel } from './panel.js';
+import { Note } from './states.js';
 
-export const NODE_TONES = { up: 'good', degraded: 'warn', down: 'bad' };
+const NODE_TONES = { up: 'good', degraded: 'warn', down: 'bad' };
 
 export const STATE_NAMES = {
   complete: 'complete',
@@ -20,7 +21,7 @@ export const STATE_NAMES = {
   pruned: 'not kept',
 };
 
-const STATES = ['complete', 'placeholder', 'missing', 'partial', 'pruned'] as const;
+const STATES = Object.keys(STATE_NAMES) as (keyof typeof STATE_NAMES)[];
 const CELLS = 400;
 const NODES_IN_BRIEF = 3;
 
@@ -57,6 +58,7 @@ export function CoverageBar({ status }: { status: StatusBody }): VNode {
   const removed = parts.filter(isRemoval);
   // The share tells how much is left to fill, so what was removed on purpose does not lower it.
   const total = removed.reduce((left, { count }) => left - count, countHeights([whole]));
+  const kept = status.ranges.partial ? 'Partly kept' : 'Nothing kept';
   const label = parts.map(({ state, count }) => `${formatNumber(count)} ${STATE_NAMES[state]}`).join(', ');
   // Later layers lie on top. The newest complete range is drawn again, or millions of removed blocks would hide it.
   const newest = { state: 'complete', cells: cellsOf(rangesIn(status.ranges.complete.slice(-1)), whole) };
@@ -68,17 +70,11 @@ export function CoverageBar({ status }: { status: StatusBody }): VNode {
     ...unfilled,
   ];
   return (
-    <div class="coverage">
-      {total > 0 ? (
-        <p>
-          <b>{formatShare(complete?.count ?? 0, total)}</b> of {counted(total, 'block')}
-          {removed.length > 0 && ' to keep whole'}
-        </p>
-      ) : (
-        <p>
-          <b>{status.ranges.partial ? 'Partly kept' : 'Nothing kept'}</b>
-        </p>
-      )}
+    <div class="coverage muted">
+      <p>
+        <b class="figure">{total > 0 ? formatShare(complete?.count ?? 0, total) : kept}</b>
+        {total > 0 && ` of ${counted(total, 'block')}${removed.length > 0 ? ' to keep whole' : ''}`}
+      </p>
       <div class="coverage-bar" role="img" aria-label={`Blocks: ${label}`}>
         {layers.flatMap(({ state, cells }) =>
           cells.map(({ from, to }) => (
@@ -89,13 +85,13 @@ export function CoverageBar({ status }: { status: StatusBody }): VNode {
           )),
         )}
       </div>
-      <div class="coverage-ends">
+      <div class="inline spread tiny">
         <span>{formatNumber(whole.from)}</span>
         <span>{formatNumber(whole.to)}</span>
       </div>
-      <ul class="legend" aria-hidden="true">
+      <ul class="legend inline wrap tiny" aria-hidden="true">
         {parts.map(({ state, count }) => (
-          <li>
+          <li class="inline">
             <span class={`swatch ${state}`} /> {formatNumber(count)} {STATE_NAMES[state]}
           </li>
         ))}
@@ -122,33 +118,40 @@ export function noNodesWords({ mode, indexers = [] }: StatusBody): string {
   return mode === 'historic' ? 'A historic store asks no Execution node.' : 'No Execution node is in use.';
 }
 
+export function NodeState({ id, state }: StatusBody['execution_nodes'][number]): VNode {
+  return (
+    <span class="full-width inline">
+      <span class={`dot ${NODE_TONES[state]}`} />
+      <span class="mono" title={id}>
+        {shortId(id)}
+      </span>
+      <span class="end muted">{state}</span>
+    </span>
+  );
+}
+
 export function CoveragePanel({ status }: { status: StatusBody }): VNode {
   const nodes = status.execution_nodes;
   const up = nodes.filter(({ state }) => state === 'up');
   // Those in trouble come first, so that the brief list cannot hide them.
   const brief = [...nodes.filter(({ state }) => state !== 'up'), ...up].slice(0, NODES_IN_BRIEF);
-  const nodesUp =
-    nodes.length > 0
-      ? `${up.length} of ${counted(nodes.length, 'Execution node')} up when last asked`
-      : undefined;
+  const nodesUp = `${up.length} of ${counted(nodes.length, 'Execution node')} up when last asked`;
   const activity = activityOf(status);
   return (
-    <Panel title="Coverage" area="coverage-area" tools={<a href="?view=coverage">Details</a>}>
+    <Panel title="Coverage" tools={<a href="?view=coverage">Details</a>}>
       <CoverageBar status={status} />
-      <ul class="nodes-brief" aria-label="Execution nodes">
-        {brief.map(({ id, state }) => (
-          <li key={id}>
-            <span class={`dot ${NODE_TONES[state]}`} />
-            <span class="mono" title={id}>
-              {shortId(id)}
-            </span>{' '}
-            {state}
+      <ul class="nodes-brief small" aria-label="Execution nodes">
+        {brief.map((node) => (
+          <li key={node.id}>
+            <NodeState {...node} />
           </li>
         ))}
       </ul>
-      <p class={activity ? 'note one-line warn' : 'note one-line'} title={activity}>
-        {activity ?? nodesUp ?? noNodesWords(status)}
-      </p>
+      <Note tone={activity ? 'warn' : undefined}>
+        <span class="one-line" title={activity}>
+          {activity ?? (nodes.length > 0 ? nodesUp : noNodesWords(status))}
+        </span>
+      </Note>
     </Panel>
   );
 }

@@ -1,51 +1,16 @@
 import type { ComponentChildren, VNode } from 'preact';
-import { contractName, type EntryBody, type EntryPageBody } from '../../client/index.js';
+import type { EntryPageBody } from '../../client/index.js';
 import { fillPage, joinPages, type PageSource } from '../data/api.js';
 import { entryKey, isRewound, remainingRows } from '../data/held-rows.js';
 import type { FailureHistory } from '../data/history.js';
-import { formatNumber, shortId } from '../format.js';
 import { useLoad } from '../state/load.js';
 import { useRemembered } from '../state/memory.js';
-import { entryHref } from '../state/route.js';
+import { FailureRows, rowKey } from './failure-row.js';
 import { GapNote, SCOPE_WORDS, scopeOf } from './gaps.js';
 import { Empty, MoreButton, Outdated, Pending } from './states.js';
-import { Age, Excerpt, Untrusted } from './text.js';
 import { UpdateButton } from './update-button.js';
 
-const FIRST_PAGE = 10;
 const LATER_PAGES = 50;
-
-export function headlineOf({ placeholder, summary }: EntryBody): string {
-  return placeholder ? 'Failed, but the message is not known' : (summary ?? 'Failed, with a blank message');
-}
-
-const keyOf = (entry: EntryBody): string => `${entryKey(entry)} ${entry.placeholder}`;
-
-export function FailureRows({ entries, sought }: { entries: readonly EntryBody[]; sought?: string }): VNode {
-  return (
-    <ol class="rows">
-      {entries.map((entry) => (
-        <li key={keyOf(entry)}>
-          <a class="row failure-row" href={entryHref(entry)}>
-            <span class={entry.placeholder ? 'row-title unknown' : 'row-title'}>
-              <Untrusted text={headlineOf(entry)} />
-            </span>
-            <span class="row-meta">
-              {entry.placeholder && <span class="badge warn">Placeholder</span>}
-              {entry.contract && <span class="contract">{contractName(entry.contract)}</span>}
-              <span class="mono">{shortId(entry.transaction_id)}</span>
-              <span class="minor">block {formatNumber(entry.block_height)}</span>
-            </span>
-            <Age time={entry.block_timestamp} />
-            {sought !== undefined && (
-              <Excerpt text={entry.error_message} isCut={entry.message_cut} sought={sought} />
-            )}
-          </a>
-        </li>
-      ))}
-    </ol>
-  );
-}
 
 interface FailureListProps {
   readonly source: PageSource;
@@ -66,24 +31,15 @@ interface Listing {
   readonly rewound?: string;
 }
 
-export function FailureList({
-  source,
-  history,
-  firstPage = FIRST_PAGE,
-  sought,
-  hint,
-}: FailureListProps): VNode {
+export function FailureList({ source, history, firstPage = 10, sought, hint }: FailureListProps): VNode {
   const [kept, hold] = useRemembered<Listing>('failures: held');
   const latest = useLoad<Listing>(
     'failures',
     async () => {
       const page = await fillPage('errors', source, firstPage);
       const newest = history && kept?.page.errors[0];
-      return {
-        page,
-        source,
-        rewound: newest && (await isRewound(newest, page)) ? entryKey(newest) : undefined,
-      };
+      const rewound = newest && (await isRewound(newest, page)) ? entryKey(newest) : undefined;
+      return { page, source, rewound };
     },
     history?.version,
   );
@@ -99,8 +55,8 @@ export function FailureList({
   };
   const toHold = errors.length > 0 ? shown : held;
   if (toHold !== kept) hold(toHold);
-  const shownKeys = new Set(errors.map(keyOf));
-  const arrivals = latest.value.page.errors.filter((entry) => !shownKeys.has(keyOf(entry))).length;
+  const shownKeys = new Set(errors.map(rowKey));
+  const arrivals = latest.value.page.errors.filter((entry) => !shownKeys.has(rowKey(entry))).length;
   const update = `Show ${arrivals}${arrivals < firstPage ? '' : '+'} new`;
   const isCutShort = cursor !== null && errors.length < firstPage;
   // The held rows keep their warning, unless the gap has since closed without adding a failure.

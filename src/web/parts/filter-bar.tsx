@@ -10,9 +10,10 @@ const LABELS = { group_id: 'Group', contract: 'Contract', account: 'Account', er
 
 export function RangePicker({ route, period }: { route: Route; period: Period | undefined }): VNode {
   return (
-    <nav class="segments" aria-label="Time range">
+    <nav class="segments small" aria-label="Time range">
       {RANGES.map(({ name }) => (
         <a
+          class="segment"
           id={`range-${name}`}
           href={hrefOf({ ...route, ...ANY_TIME, range: name })}
           aria-current={name === (period ? period.range : route.range)}
@@ -24,33 +25,28 @@ export function RangePicker({ route, period }: { route: Route; period: Period | 
   );
 }
 
-interface Chip {
-  readonly label: string;
-  readonly value: string;
-  /** What takes it out of a route. */
-  readonly without: Route;
-}
-
 export function FilterBar({ route, period }: { route: Route; period?: Period }): VNode {
-  const chips = FILTER_NAMES.flatMap((name): Chip[] => {
+  const chips = FILTER_NAMES.flatMap((name) => {
     const value = route[name];
-    return value === undefined ? [] : [{ label: LABELS[name], value, without: { [name]: undefined } }];
+    const without: Route = { [name]: undefined };
+    return value === undefined ? [] : [{ label: LABELS[name], value, without }];
   });
   if (hasOwnTimes(route)) {
     const value = period ? formatSpan(period.axis) : `${route.start_time ?? ''} – ${route.end_time ?? ''}`;
     chips.push({ label: 'Time', value, without: ANY_TIME });
   }
   return (
-    <div class="filters">
+    <div class="filters inline wrap small">
       {chips.length > 0 && (
-        <ul class="chips" aria-label="Filters">
+        <ul class="inline wrap" aria-label="Filters">
           {chips.map(({ label, value, without }) => (
-            <li key={label}>
-              {label}{' '}
-              <b title={oneLine(value)}>
+            <li key={label} class="chip inline">
+              <span class="end muted">{label}</span>
+              <b class="one-line" title={oneLine(value)}>
                 <Untrusted text={oneLine(value)} />
               </b>
               <a
+                class="button borderless"
                 href={hrefOf({ ...route, ...without })}
                 aria-label={`Remove the ${label.toLowerCase()} filter`}
               >

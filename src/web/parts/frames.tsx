@@ -26,10 +26,7 @@ export function Frames({ entry }: { entry: EntryBody }): VNode | null {
     ([position, { failing }]) => failing || position < head || position >= frames.length - FRAMES_AT_EACH_END,
   );
   return (
-    <Panel
-      title="Frames"
-      tools={<span class="muted">{counted(frames.length, 'frame')}, outermost first</span>}
-    >
+    <Panel title="Frames" tools={`${counted(frames.length, 'frame')}, outermost first`}>
       <ol ref={list} class="frames" tabIndex={-1}>
         {shown.flatMap(([position, frame], row) => {
           const skipped = position - (shown[row - 1]?.[0] ?? -1) - 1;
@@ -52,32 +49,34 @@ export function Frames({ entry }: { entry: EntryBody }): VNode | null {
 function FrameItem({ frame, transactionId }: { frame: Frame; transactionId: string }): VNode {
   const { location, contract, line, column, source, error, failing } = frame;
   return (
-    <li class={failing ? 'frame failing' : 'frame'}>
-      <div class="frame-head">
+    <li class={failing ? 'frame stack failing' : 'frame stack'}>
+      <div class="inline wrap">
         {contract ? (
           <a href={hrefOf({ contract })} title={`Failures in ${contract}`}>
-            {contractName(contract)}
+            <b>{contractName(contract)}</b>
           </a>
         ) : (
           <b>{location === transactionId ? 'The transaction' : <Untrusted text={location} />}</b>
         )}
-        <span class="muted">
+        <span class="muted tiny">
           {line !== null && `line ${line}`}
           {column !== null && `, column ${column}`}
         </span>
         {failing && <span class="badge bad">Failed here</span>}
-        {contract && <span class="muted mono address">0x{contract.split('.')[1]}</span>}
+        {contract && <span class="end muted mono wide-only">0x{contract.split('.')[1]}</span>}
       </div>
       {source !== null && (
-        <div class="source">
-          <span aria-hidden="true">{line}</span>
-          <code>
+        <div class="source inline">
+          <span class="muted mono" aria-hidden="true">
+            {line}
+          </span>
+          <code class="wrapped">
             <Untrusted text={source.trimStart()} />
           </code>
         </div>
       )}
       {error !== null && (
-        <p class="frame-error">
+        <p class="small">
           <Untrusted text={error} />
         </p>
       )}

@@ -1,12 +1,12 @@
 import type { VNode } from 'preact';
-import { countHeights, formatRanges } from '../../base/ranges.js';
+import { countHeights, formatRanges, type Ranges } from '../../base/ranges.js';
 import { counted } from '../../base/text.js';
 import type { GapBody } from '../../client/index.js';
 import { heightsUpTo, isRemoval, type LastKnownBlock } from '../data/gaps.js';
 import { overlaps, percentAt, type Span } from '../data/scale.js';
 import type { UnknownSpan } from '../data/unknown-spans.js';
 import { formatNumber, formatTime } from '../format.js';
-import { Icon } from './icon.js';
+import { Note } from './states.js';
 
 export const GAP_WORDS: Record<GapBody['state'], string> = {
   placeholder: 'no node gave a whole answer',
@@ -42,9 +42,13 @@ export const SCOPE_WORDS = { known: 'the blocks that are known', kept: 'what is 
 export function GapNote({ incomplete, lastKnown }: GapNoteProps): VNode | null {
   const scope = scopeOf(incomplete, lastKnown);
   if (!scope) return null;
-  const blocksAmong = (gaps: readonly GapBody[]): number => countHeights(heightsUpTo(lastKnown, gaps));
-  const unfilled = blocksAmong(incomplete.filter((gap) => !isRemoval(gap)));
-  const removed = blocksAmong(incomplete.filter(isRemoval));
+  const heightsOf = (test: (gap: GapBody) => boolean): Ranges =>
+    heightsUpTo(lastKnown, incomplete.filter(test));
+  const unfilled = countHeights(heightsOf((gap) => !isRemoval(gap)));
+  const removed = countHeights(heightsOf(isRemoval));
+  const byState = Object.entries(GAP_WORDS)
+    .map(([state, words]) => ({ words, heights: heightsOf((gap) => gap.state === state) }))
+    .filter(({ heights }) => heights.length > 0);
   const blocks = (count: number): string =>
     (incomplete.some(({ joined }) => joined) ? 'up to ' : '') + counted(count, 'block');
   const findings = [
@@ -53,41 +57,28 @@ export function GapNote({ incomplete, lastKnown }: GapNoteProps): VNode | null {
     removed > 0 && `${blocks(removed)} not kept may have held more`,
   ];
   return (
-    <details class={scope === 'kept' ? 'gaps calm' : 'gaps'}>
-      {scope === 'kept' ? (
-        <summary class="note">
-          <span class="swatch pruned" />
-          History not kept: {blocks(removed)} may have held more
-        </summary>
-      ) : (
-        <summary class="note warn">
-          <Icon name="warning" />
-          Incomplete: {findings.filter(Boolean).join(', and ')}
-        </summary>
-      )}
+    <details class={scope === 'kept' ? 'gaps small calm' : 'gaps small warn'}>
+      <Note as="summary" tone={scope === 'kept' ? 'calm' : 'warn'}>
+        {scope === 'kept'
+          ? `History not kept: ${blocks(removed)} may have held more`
+          : `Incomplete: ${findings.filter(Boolean).join(', and ')}`}
+      </Note>
       <ul>
-        {Object.entries(GAP_WORDS).map(([state, words]) => {
-          const heights = heightsUpTo(
-            lastKnown,
-            incomplete.filter((gap) => gap.state === state),
-          );
-          return (
-            heights.length > 0 && (
-              <li key={state}>
-                <b>{blocks(countHeights(heights))}</b>, {words}:{' '}
-                <span class="mono">{formatRanges(heights)}</span>
-              </li>
-            )
-          );
-        })}
+        {byState.map(({ words, heights }) => (
+          <li key={words}>
+            <b>{blocks(countHeights(heights))}</b>, {words}: <span class="mono">{formatRanges(heights)}</span>
+          </li>
+        ))}
         {lastKnown && (
           <li>
             <b>Every block</b> from height <span class="mono">{lastKnown.height + 1}</span> on, if there are
             any
           </li>
         )}
+        <li>
+          <a href="?view=coverage">See coverage and nodes</a>
+        </li>
       </ul>
-      <a href="?view=coverage">See coverage and nodes</a>
     </details>
   );
 }

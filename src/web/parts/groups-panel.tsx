@@ -11,7 +11,7 @@ import { amend } from '../state/navigation.js';
 import { hrefOf, type Route } from '../state/route.js';
 import { GapNote, SCOPE_WORDS, scopeOf } from './gaps.js';
 import { Panel } from './panel.js';
-import { Empty, MoreButton, Outdated, Pending } from './states.js';
+import { Empty, MoreButton, Note, Outdated, Pending } from './states.js';
 import { Age, Template } from './text.js';
 import { Trend } from './trend.js';
 import { UpdateButton } from './update-button.js';
@@ -33,9 +33,10 @@ interface GroupsProps {
 
 export function GroupsPanel({ route, history }: GroupsProps): VNode {
   const tools = (
-    <div class="segments small" role="group" aria-label="Order of groups">
+    <div class="segments tiny" role="group" aria-label="Order of groups">
       {SORTS.map(({ sort, label }) => (
         <button
+          class="segment"
           aria-pressed={(sort ?? 'count') === (route.sort ?? 'count')}
           onClick={() => amend({ ...route, sort })}
         >
@@ -45,7 +46,7 @@ export function GroupsPanel({ route, history }: GroupsProps): VNode {
     </div>
   );
   return (
-    <Panel title="Top groups" area="groups-area" tools={tools}>
+    <Panel title="Top groups" tools={tools}>
       <GroupList key={route.sort} route={route} history={history} />
     </Panel>
   );
@@ -81,14 +82,10 @@ function GroupList({ route, history }: GroupsProps): VNode {
   const rows = held.length > 0 ? held : page.groups;
   const ids = rows.map((row) => row.group_id);
   if (page.limit === limit && String(ids) !== String(heldIds)) hold(ids);
-  const arrivals = page.groups.filter((group) => !rows.some((row) => row.group_id === group.group_id));
-  const isReordered = rows.some((row, position) => row.group_id !== page.groups[position]?.group_id);
-  const update =
-    arrivals.length > 0
-      ? `Show ${counted(arrivals.length, 'other group')}`
-      : isReordered
-        ? 'Sort again'
-        : undefined;
+  const arrivals = page.groups.filter((group) => !ids.includes(group.group_id)).length;
+  const isReordered = ids.some((id, position) => id !== page.groups[position]?.group_id);
+  const reorder = isReordered ? 'Sort again' : undefined;
+  const update = arrivals > 0 ? `Show ${counted(arrivals, 'other group')}` : reorder;
   const scope = scopeOf(page.incomplete, history.lastKnown);
   const showMore = (): void => {
     setLimit(limit + PAGE);
@@ -103,12 +100,11 @@ function GroupList({ route, history }: GroupsProps): VNode {
         </Empty>
       )}
       <ol class="rows">
-        {rows.map((row) => (
+        {rows.map((group) => (
           <GroupRow
-            key={row.group_id}
-            group={row}
-            isNew={newGroups?.has(row.group_id) ?? false}
-            {...{ route, history }}
+            key={group.group_id}
+            isNew={newGroups?.has(group.group_id)}
+            {...{ group, route, history }}
           />
         ))}
       </ol>
@@ -120,7 +116,7 @@ function GroupList({ route, history }: GroupsProps): VNode {
             isLoading={page.limit !== limit && !loaded.error}
           />
         ) : (
-          <p class="note">There are more groups. Add a filter, or choose a shorter time.</p>
+          <Note>There are more groups. Add a filter, or choose a shorter time.</Note>
         ))}
       <GapNote incomplete={page.incomplete} lastKnown={history.lastKnown} />
       <Outdated error={loaded.error} />
@@ -128,16 +124,16 @@ function GroupList({ route, history }: GroupsProps): VNode {
   );
 }
 
-function GroupRow(props: GroupsProps & { group: GroupBody; isNew: boolean }): VNode {
+function GroupRow(props: GroupsProps & { group: GroupBody; isNew?: boolean }): VNode {
   const { group, isNew, route, history } = props;
   return (
     <li>
       <a class="row group-row" href={hrefOf({ ...route, sort: undefined, group_id: group.group_id })}>
-        <span class="row-title">
+        <span class="row-title one-line">
           <Template text={group.title} />
         </span>
-        <span class="row-meta">
-          {isNew && <span class="badge new">New</span>}
+        <span class="row-meta inline muted tiny">
+          {isNew && <span class="badge bad">New</span>}
           {group.contract && <span class="contract">{contractName(group.contract)}</span>}
           {group.error_code !== null && <span>{group.error_code}</span>}
           {!group.contract && group.sample.error_name && <span class="minor">{group.sample.error_name}</span>}
@@ -146,10 +142,10 @@ function GroupRow(props: GroupsProps & { group: GroupBody; isNew: boolean }): VN
           </span>
         </span>
         <Trend groupId={group.group_id} count={group.count} history={history} />
-        <span class="count" title={counted(group.count, 'failure')}>
+        <b class="count" title={counted(group.count, 'failure')}>
           {formatCompact(group.count)}
           <span class="unseen"> in all</span>
-        </span>
+        </b>
       </a>
     </li>
   );

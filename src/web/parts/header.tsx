@@ -22,27 +22,27 @@ export function Header({ route, visit, status }: HeaderProps): VNode {
   const pauseName = isPaused ? 'Resume refreshing' : 'Pause refreshing';
   return (
     <header class="site-header">
-      <nav class="views" aria-label="Views">
-        <a class="brand" href="./">
+      <nav class="inline" aria-label="Views">
+        <a class="brand inline" href="./">
           <img src="page/icon.svg" alt="" width={24} height={24} />
           <span>flow-tx-errors</span>
         </a>
-        <a class="live-link" href={liveHref(route)} aria-current={isLive(route) ? 'page' : undefined}>
+        <a class="button borderless" href={liveHref(route)} aria-current={isLive(route) ? 'page' : undefined}>
           <Icon name="live" />
           Live
         </a>
       </nav>
       <SearchBox route={route} visit={visit} />
-      <div class="server-state">
+      <div class="inline end">
         {health && (
-          <a class="health" href="?view=coverage" title="Coverage and nodes">
-            <span class="chain">{status.value?.chain_id}</span>
+          <a class="button borderless" href="?view=coverage" title="Coverage and nodes">
+            <span class="muted wide-only">{status.value?.chain_id}</span>
             <span class={`dot ${health.tone}`} />
             {health.label}
           </a>
         )}
         <button
-          class={isPaused ? 'icon-button warn' : 'icon-button'}
+          class={isPaused ? 'button borderless warn' : 'button borderless'}
           aria-label={pauseName}
           title={pauseName}
           onClick={togglePause}

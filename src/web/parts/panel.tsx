@@ -1,21 +1,39 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { shortId } from '../format.js';
+import { useTitle } from '../state/navigation.js';
 import { CopyButton } from './copy-button.js';
+
+interface ViewHeadProps {
+  /** It names the tab too. */
+  readonly title: string;
+  /** What is shown in place of the plain title. */
+  readonly heading?: ComponentChildren;
+  readonly children?: ComponentChildren;
+}
+
+export function ViewHead({ title, heading, children }: ViewHeadProps): VNode {
+  useTitle(title);
+  return (
+    <div class="view-head inline wrap spread">
+      <div class="lines">{heading || <h1>{title}</h1>}</div>
+      {children}
+    </div>
+  );
+}
 
 interface PanelProps {
   readonly title: string;
-  /** The class that positions it in the view's grid. */
-  readonly area?: string;
+  /** What stands beside the title: a remark, or controls. */
   readonly tools?: ComponentChildren;
   readonly children: ComponentChildren;
 }
 
-export function Panel({ title, area = '', tools, children }: PanelProps): VNode {
+export function Panel({ title, tools, children }: PanelProps): VNode {
   return (
-    <section class={`panel ${area}`} aria-label={title}>
-      <div class="panel-head">
+    <section class="panel" aria-label={title}>
+      <div class="panel-head inline wrap spread">
         <h2>{title}</h2>
-        {tools && <div class="tools">{tools}</div>}
+        <div class="inline muted small">{tools}</div>
       </div>
       {children}
     </section>
@@ -25,8 +43,8 @@ export function Panel({ title, area = '', tools, children }: PanelProps): VNode 
 export function Fact({ name, children }: { name: string; children: ComponentChildren }): VNode {
   return (
     <div>
-      <dt>{name}</dt>
-      <dd>{children}</dd>
+      <dt class="muted tiny">{name}</dt>
+      <dd class="inline spread">{children}</dd>
     </div>
   );
 }

@@ -83,7 +83,7 @@ export function SearchBox({ route, visit }: { route: Route; visit: number }): VN
   };
   return (
     <form
-      class="search"
+      class="search inline"
       role="search"
       aria-busy={isTrying}
       onSubmit={(event) => {
@@ -118,18 +118,21 @@ export function SearchBox({ route, visit }: { route: Route; visit: number }): VN
         onKeyDown={onKeyDown}
         onBlur={() => setOpen(false)}
       />
-      <kbd aria-hidden="true">/</kbd>
-      <ul id="choices" role="listbox" aria-label="Ways to read it" hidden={!isListShown}>
+      <kbd class="wide-only" aria-hidden="true">
+        /
+      </kbd>
+      <ul id="choices" class="popup" role="listbox" aria-label="Ways to read it" hidden={!isListShown}>
         {choices.map((choice, position) => (
           <li
             id={`choice-${position}`}
+            class="one-line"
             role="option"
             aria-selected={position === chosen}
             // Without this, the box would lose the focus, and close the list before the click.
             onMouseDown={(event) => event.preventDefault()}
             onClick={() => go(choice)}
           >
-            <span>{choice.label}</span> <b>{choice.value}</b>
+            <span class="muted">{choice.label}</span> <b>{choice.value}</b>
           </li>
         ))}
       </ul>

@@ -42,7 +42,7 @@ export function Problem({ error, retry, isWholeView }: ProblemProps): VNode {
   useTitle(isWholeView ? headline : undefined);
   const Heading = isWholeView ? 'h1' : 'h3';
   return (
-    <div class={isWholeView ? 'state panel whole' : 'state'} role="alert">
+    <div class={isWholeView ? 'state inline panel' : 'state inline'} role="alert">
       <Heading>{headline}</Heading>
       <p>{sentenceOf(error)}</p>
       {!isRemoved(error) && !isBadRequest(error) && (
@@ -58,7 +58,7 @@ export function Problem({ error, retry, isWholeView }: ProblemProps): VNode {
 export function Pending({ loaded, isWholeView }: { loaded: Loaded<unknown>; isWholeView?: boolean }): VNode {
   if (loaded.error) return <Problem error={loaded.error} retry={loaded.reload} isWholeView={isWholeView} />;
   return (
-    <p class="state loading" role="status">
+    <p class="state inline loading muted" role="status">
       Loading…
     </p>
   );
@@ -66,53 +66,34 @@ export function Pending({ loaded, isWholeView }: { loaded: Loaded<unknown>; isWh
 
 export function Empty({ title, children }: { title: string; children?: ComponentChildren }): VNode {
   return (
-    <div class="state">
+    <div class="state inline">
       <h3>{title}</h3>
       {children && <p>{children}</p>}
     </div>
   );
 }
 
-interface NoticeProps {
-  readonly title: string;
-  /** What the reader can do instead. */
-  readonly link?: { readonly href: string; readonly label: string };
+interface NoteProps {
+  /** `warn` is for a fault, and `calm` for history that is not kept. Each brings its own symbol. */
+  readonly tone?: 'warn' | 'calm';
+  readonly as?: 'p' | 'li' | 'summary';
   readonly children: ComponentChildren;
 }
 
-/** Stands in for a view that this server cannot show. */
-export function Notice({ title, link, children }: NoticeProps): VNode {
+/** A line of remarks in a panel. */
+export function Note({ tone, as: Element = 'p', children }: NoteProps): VNode {
   return (
-    <div class="state panel whole">
-      <h1>{title}</h1>
+    <Element class={`note inline ${tone ?? ''}`}>
+      {tone === 'warn' && <Icon name="warning" />}
+      {tone === 'calm' && <span class="swatch pruned" />}
       {children}
-      {link && (
-        <a class="button primary" href={link.href}>
-          {link.label}
-        </a>
-      )}
-    </div>
-  );
-}
-
-export function Warning({
-  variant = '',
-  children,
-}: {
-  variant?: string;
-  children: ComponentChildren;
-}): VNode {
-  return (
-    <p class={`note warn ${variant}`}>
-      <Icon name="warning" />
-      {children}
-    </p>
+    </Element>
   );
 }
 
 /** Says that what stands above it could not be refreshed. */
 export function Outdated({ error }: { error: TxErrorsError | undefined }): VNode | undefined {
-  return error && <Warning>Not up to date: {printable(error.message)}.</Warning>;
+  return error && <Note tone="warn">Not up to date: {printable(error.message)}.</Note>;
 }
 
 interface MoreButtonProps {
@@ -145,7 +126,7 @@ export function MoreButton({ label, load, isLoading, children }: MoreButtonProps
   useLayoutEffect(() => () => queueMicrotask(() => passFocus.current?.()), []);
   // The button is not disabled while it works, because it would lose the focus.
   return (
-    <div class="more">
+    <div class="more inline wrap muted small">
       <button class="button" onClick={onClick} aria-busy={isRunning}>
         {isRunning ? 'Loading…' : label}
       </button>

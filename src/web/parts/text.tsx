@@ -9,7 +9,7 @@ export function Untrusted({ text }: { text: string }): VNode {
   const parts = spelledParts(text);
   return (
     <bdi dir="ltr">
-      {parts.map((part, position) => (position % 2 ? <span class="escape">{part}</span> : part))}
+      {parts.map((part, position) => (position % 2 ? <span class="escape warn">{part}</span> : part))}
     </bdi>
   );
 }
@@ -25,6 +25,7 @@ export function Template({ text }: { text: string }): VNode {
 }
 
 const AROUND_MATCH = { before: 24, after: 160 };
+const EXCERPT = 'full-width one-line muted tiny';
 
 interface ExcerptProps {
   readonly text: string;
@@ -38,13 +39,13 @@ export function Excerpt({ text, isCut, sought }: ExcerptProps): VNode | null {
     () => new RegExp(sought.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&'), 'iu').exec(text),
     [text, sought],
   );
-  if (!match) return isCut ? <span class="excerpt">The text is further on in this long message.</span> : null;
+  if (!match) return isCut ? <span class={EXCERPT}>The text is further on in this long message.</span> : null;
   const start = Math.max(0, match.index - AROUND_MATCH.before);
   const end = match.index + match[0].length;
   const before = text.slice(start, match.index).split('\n');
   const [after = ''] = text.slice(end, end + AROUND_MATCH.after).split('\n');
   return (
-    <code class="excerpt">
+    <code class={EXCERPT}>
       {start > 0 && before.length === 1 && '…'}
       <Untrusted text={before.at(-1) ?? ''} />
       <mark>

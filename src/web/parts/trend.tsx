@@ -18,16 +18,12 @@ export function Trend({ groupId, count, history }: TrendProps): VNode {
   const { value, error } = useLoad(
     `trend ${groupId}`,
     async () => {
-      const { counts } = await api.counts({
-        ...history.query,
-        group_id: groupId,
-        interval: intervalOf(scale),
-      });
-      return barsOf(scale, TREND_BARS, counts);
+      const query = { ...history.query, group_id: groupId, interval: intervalOf(scale) };
+      return barsOf(scale, TREND_BARS, (await api.counts(query)).counts);
     },
     JSON.stringify([scale, count]),
   );
-  if (!value || error) return <span class="trend absent">{error && 'no trend'}</span>;
+  if (!value || error) return <span class="trend absent muted tiny">{error && 'no trend'}</span>;
   const peak = Math.max(...value.bars);
   const label = `Trend: at most ${formatNumber(peak)} per ${formatStep(value.scale.step)}`;
   return (

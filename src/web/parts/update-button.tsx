@@ -36,7 +36,11 @@ export function UpdateButton({ label, show, waits }: UpdateButtonProps): VNode {
   };
   return (
     <div ref={holder} class="update" tabIndex={-1}>
-      {label && <button onClick={onClick}>{label}</button>}
+      {label && (
+        <button class="button primary" onClick={onClick}>
+          {label}
+        </button>
+      )}
     </div>
   );
 }

@@ -1,5 +1,5 @@
 import { quote } from '../../base/text.js';
-import { queryString, type EntryBody } from '../../client/index.js';
+import { queryString, type EntryBody, type StatusBody } from '../../client/index.js';
 
 export const FILTER_NAMES = ['group_id', 'contract', 'account', 'error_code', 'q'] as const;
 const NAMES = [
@@ -17,6 +17,8 @@ const NAMES = [
 /** All that decides what is shown. It lives in the query string, so every view has a link. */
 export type Route = { readonly [Name in (typeof NAMES)[number]]?: string };
 export type Filters = Pick<Route, (typeof FILTER_NAMES)[number]>;
+
+export type ViewProps = { readonly route: Route; readonly status: StatusBody };
 
 /** Spread it into a route to take the time range out. */
 export const ANY_TIME: Route = { range: undefined, start_time: undefined, end_time: undefined };

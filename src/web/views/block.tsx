@@ -4,12 +4,11 @@ import { counted, printable } from '../../base/text.js';
 import type { BlockBody } from '../../client/index.js';
 import { api } from '../data/api.js';
 import { formatNumber, formatTime } from '../format.js';
-import { FailureRows } from '../parts/failure-list.js';
-import { Fact, IdFact, Panel } from '../parts/panel.js';
-import { Empty, MoreButton, Pending, Warning } from '../parts/states.js';
+import { FailureRows } from '../parts/failure-row.js';
+import { Fact, IdFact, Panel, ViewHead } from '../parts/panel.js';
+import { Empty, MoreButton, Note, Pending } from '../parts/states.js';
 import { useLoad } from '../state/load.js';
 import { useRemembered } from '../state/memory.js';
-import { useTitle } from '../state/navigation.js';
 import { hrefOf } from '../state/route.js';
 
 const PAGE = 100;
@@ -18,25 +17,21 @@ const SOURCES = { execution: 'An Execution node', access: 'The Access node', imp
 export function BlockView({ block }: { block: string }): VNode {
   const loaded = useLoad('block', () => api.block(block));
   const height = Number(loaded.value?.block_height ?? (/^\d{1,15}$/.test(block) ? block : NaN));
-  const title = Number.isNaN(height) ? 'Block' : `Block ${formatNumber(height)}`;
-  useTitle(title);
+  const neighbour = (label: string, step: number): VNode => (
+    <a id={`${label}-block`} class="segment" href={hrefOf({ block: String(height + step) })}>
+      {label}
+    </a>
+  );
   return (
     <>
-      <div class="view-head">
-        <h1>{title}</h1>
+      <ViewHead title={Number.isNaN(height) ? 'Block' : `Block ${formatNumber(height)}`}>
         {!Number.isNaN(height) && (
-          <nav class="segments" aria-label="Neighbouring blocks">
-            {height > 0 && (
-              <a id="previous-block" href={hrefOf({ block: String(height - 1) })}>
-                Previous
-              </a>
-            )}
-            <a id="next-block" href={hrefOf({ block: String(height + 1) })}>
-              Next
-            </a>
+          <nav class="segments small" aria-label="Neighbouring blocks">
+            {height > 0 && neighbour('Previous', -1)}
+            {neighbour('Next', 1)}
           </nav>
         )}
-      </div>
+      </ViewHead>
       {loaded.value ? (
         <Block block={loaded.value} />
       ) : (
@@ -61,16 +56,17 @@ function Block({ block }: { block: BlockBody }): VNode {
         <FailureRows entries={errors.slice(0, shown)} />
         {errors.length > shown && <MoreButton label="More failures" load={() => setShown(shown + PAGE)} />}
         {omitted.length > 0 && (
-          <p class="note calm">
-            <span class="swatch partial" />
+          <Note tone="calm">
             {counted(omitted.length, 'failure')} removed from this store, at{' '}
             {omitted.length === 1 ? 'index' : 'indexes'} {formatRanges(rangesOf(omitted), Infinity)}.
-          </p>
+          </Note>
         )}
-        {lacksMessages && <Warning>Some messages are not known{cause && `: ${printable(cause)}`}.</Warning>}
+        {lacksMessages && (
+          <Note tone="warn">Some messages are not known{cause && `: ${printable(cause)}`}.</Note>
+        )}
       </Panel>
       <Panel title="Details">
-        <dl class="facts">
+        <dl class="stack facts">
           <IdFact name="Block id" id={block.block_id} what="the block id" />
           <Fact name="Time">{formatTime(Date.parse(block.block_timestamp))}</Fact>
           <Fact name="Source">

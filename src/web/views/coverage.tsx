@@ -3,12 +3,11 @@ import { counted, printable } from '../../base/text.js';
 import type { StatusBody } from '../../client/index.js';
 import { rangeIn } from '../../model/schema/ranges.js';
 import { isRemoval, removedHeights } from '../data/gaps.js';
-import { formatNumber, shortId } from '../format.js';
-import { activityOf, CoverageBar, NODE_TONES, noNodesWords, STATE_NAMES } from '../parts/coverage.js';
+import { formatNumber } from '../format.js';
+import { activityOf, CoverageBar, NodeState, noNodesWords, STATE_NAMES } from '../parts/coverage.js';
 import { GAP_WORDS } from '../parts/gaps.js';
-import { Fact, Panel } from '../parts/panel.js';
-import { Empty } from '../parts/states.js';
-import { useTitle } from '../state/navigation.js';
+import { Fact, Panel, ViewHead } from '../parts/panel.js';
+import { Empty, Note } from '../parts/states.js';
 import { hrefOf } from '../state/route.js';
 
 const MOST_RANGES = 100;
@@ -20,20 +19,17 @@ const MODES = {
 };
 
 export function CoverageView({ status }: { status: StatusBody }): VNode {
-  useTitle('Coverage and nodes');
   const { placeholder, missing, partial } = status.ranges;
   const hasRemoved = removedHeights(status).length > 0;
   const activity = activityOf(status);
   return (
     <>
-      <div class="view-head">
-        <h1>Coverage and nodes</h1>
-      </div>
+      <ViewHead title="Coverage and nodes" />
       <div class="with-aside">
         <div class="stack">
           <Panel title="Coverage">
             <CoverageBar status={status} />
-            <p class={activity ? 'note warn' : 'note'}>{activity ?? 'Ready'}</p>
+            <Note tone={activity ? 'warn' : undefined}>{activity ?? 'Ready'}</Note>
           </Panel>
           <Nodes status={status} />
           {status.intended_range && (
@@ -49,15 +45,15 @@ export function CoverageView({ status }: { status: StatusBody }): VNode {
           {hasRemoved && (
             <Panel title="History not kept">
               <RangeRows status={status} states={['partial', 'pruned']} />
-              <p class="note">
+              <Note>
                 These were removed, or skipped because of a retention limit, and are not being fetched.
                 {partial && ' A partly removed range may also hold blocks that are whole, or gone.'}
-              </p>
+              </Note>
             </Panel>
           )}
         </div>
         <Panel title="This server">
-          <dl class="facts">
+          <dl class="stack facts">
             <Fact name="Chain">{status.chain_id ?? 'Not known yet'}</Fact>
             <Fact name="Mode">{MODES[status.mode]}</Fact>
             {status.sealed_height && <Fact name="Sealed height">{formatNumber(status.sealed_height)}</Fact>}
@@ -86,18 +82,13 @@ export function CoverageView({ status }: { status: StatusBody }): VNode {
 
 function Nodes({ status }: { status: StatusBody }): VNode {
   return (
-    <Panel title="Execution nodes" tools={<span class="muted">As of the last call to each</span>}>
+    <Panel title="Execution nodes" tools="As of the last call to each">
       {status.execution_nodes.length === 0 && <Empty title={noNodesWords(status)} />}
       <ul class="rows">
-        {status.execution_nodes.map(({ id, state, last_error: error }) => (
-          <li key={id} class="row plain-row">
-            <span class="mono" title={id}>
-              {shortId(id)}
-            </span>
-            <span class="labelled">
-              <span class={`dot ${NODE_TONES[state]}`} /> {state}
-            </span>
-            <span class="muted">{error && printable(error)}</span>
+        {status.execution_nodes.map((node) => (
+          <li key={node.id} class="row">
+            <NodeState {...node} />
+            <span class="full-width muted small">{node.last_error && printable(node.last_error)}</span>
           </li>
         ))}
       </ul>
@@ -123,15 +114,15 @@ function RangeRows({ status, states }: RangeRowsProps): VNode {
     <>
       <ul class="rows">
         {ranges.slice(0, MOST_RANGES).map(({ from, to, isJoined, state }) => (
-          <li key={`${state} ${from}`} class="row plain-row">
+          <li key={`${state} ${from}`} class="row">
             <span>
               {link(from)}
               {to > from && <> – {link(to)}</>}
             </span>
-            <span class="labelled">
+            <span class="inline">
               <span class={`swatch ${state}`} /> {STATE_NAMES[state]}
             </span>
-            <span class="muted">
+            <span class="full-width muted small">
               {isJoined && 'some of '}
               {counted(to - from + 1, 'block')}, {GAP_WORDS[state]}
             </span>
@@ -139,9 +130,9 @@ function RangeRows({ status, states }: RangeRowsProps): VNode {
         ))}
       </ul>
       {ranges.length > MOST_RANGES && (
-        <p class={ranges.every(isRemoval) ? 'note' : 'note warn'}>
+        <Note tone={ranges.every(isRemoval) ? 'calm' : 'warn'}>
           And {counted(ranges.length - MOST_RANGES, 'more range')}.
-        </p>
+        </Note>
       )}
     </>
   );

@@ -3,40 +3,40 @@ import { contractName, type EntryBody, type GapBody } from '../../client/index.j
 import { ZERO_ID } from '../../model/ids.js';
 import { formatNumber, formatTime } from '../format.js';
 import { CopyButton } from '../parts/copy-button.js';
-import { headlineOf } from '../parts/failure-list.js';
+import { headlineOf } from '../parts/failure-row.js';
 import { Frames } from '../parts/frames.js';
 import { GapNote } from '../parts/gaps.js';
-import { Fact, IdFact, Panel } from '../parts/panel.js';
+import { Fact, IdFact, Panel, ViewHead } from '../parts/panel.js';
 import { RawText } from '../parts/raw-text.js';
 import { Empty } from '../parts/states.js';
 import { Age, Untrusted } from '../parts/text.js';
-import { useTitle } from '../state/navigation.js';
 import { entryHref, hrefOf } from '../state/route.js';
 
 const MOST_CONTRACTS = 12;
 
 export function Failure({ entry, incomplete = [] }: { entry: EntryBody; incomplete?: GapBody[] }): VNode {
   const { error_code: code, contract, group_id: group } = entry;
-  useTitle(headlineOf(entry));
+  const heading = (
+    <>
+      <p class="muted small">Failed transaction</p>
+      <h1>
+        <Untrusted text={headlineOf(entry)} />
+      </h1>
+      <p class="inline wrap muted">
+        {contract && <a href={hrefOf({ contract })}>{contractName(contract)}</a>}
+        {code !== null && (
+          <a href={hrefOf({ error_code: String(code) })}>
+            {code} {entry.error_name}
+          </a>
+        )}
+        <Age time={entry.block_timestamp} />
+      </p>
+    </>
+  );
   return (
     <>
-      <div class="view-head">
-        <div>
-          <p class="eyebrow">Failed transaction</p>
-          <h1 class="summary">
-            <Untrusted text={headlineOf(entry)} />
-          </h1>
-          <p class="row-meta">
-            {contract && <a href={hrefOf({ contract })}>{contractName(contract)}</a>}
-            {code !== null && (
-              <a href={hrefOf({ error_code: String(code) })}>
-                {code} {entry.error_name}
-              </a>
-            )}
-            <Age time={entry.block_timestamp} />
-          </p>
-        </div>
-        <div class="tools">
+      <ViewHead title={headlineOf(entry)} heading={heading}>
+        <div class="inline">
           <CopyButton text={new URL(entryHref(entry), location.href).href} what="link" label="Copy link" />
           {group !== null && (
             <a class="button primary" href={hrefOf({ group_id: group })}>
@@ -44,7 +44,7 @@ export function Failure({ entry, incomplete = [] }: { entry: EntryBody; incomple
             </a>
           )}
         </div>
-      </div>
+      </ViewHead>
       <div class="with-aside">
         <div class="stack">
           {entry.placeholder ? (
@@ -74,7 +74,7 @@ function Details({ entry }: { entry: EntryBody }): VNode {
   const { contracts, error_codes: codes, executor_id: executor } = entry;
   const roles = { Payer: [entry.payer], Proposer: [entry.proposer], Authorizers: entry.authorizers ?? [] };
   return (
-    <dl class="facts">
+    <dl class="stack facts">
       <IdFact name="Transaction" id={entry.transaction_id} what="the transaction id" />
       <Fact name="Block">
         <span>

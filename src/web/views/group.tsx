@@ -12,10 +12,10 @@ import { hrefOf } from '../state/route.js';
 
 export function GroupHeading({ group }: { group: GroupBody | undefined }): VNode {
   return (
-    <div>
-      <p class="eyebrow">Group of failures with one cause</p>
-      <h1 class="summary">{group ? <Template text={group.title} /> : 'Group'}</h1>
-    </div>
+    <>
+      <p class="muted small">Group of failures with one cause</p>
+      <h1>{group ? <Template text={group.title} /> : 'Group'}</h1>
+    </>
   );
 }
 
@@ -24,7 +24,7 @@ export function GroupPanel({ loaded, status }: { loaded: Loaded<GroupPageBody>; 
   const incomplete = loaded.value?.incomplete ?? [];
   const group = loaded.value?.groups[0];
   return (
-    <Panel title="In the whole store" area="about-area">
+    <Panel title="In the whole store">
       {group ? (
         <GroupFacts group={group} />
       ) : loaded.value ? (
@@ -47,18 +47,18 @@ function GroupFacts({ group }: { group: GroupBody }): VNode {
   const seen = (time: string): VNode => (
     <span class="lines">
       <Age time={time} />
-      <span class="muted">{formatTime(Date.parse(time))}</span>
+      <span class="muted small">{formatTime(Date.parse(time))}</span>
     </span>
   );
   return (
-    <dl class="facts">
+    <dl class="stack facts">
       <Fact name="Failures">{formatNumber(group.count)}</Fact>
       <Fact name="First seen">{seen(group.first_seen)}</Fact>
       <Fact name="Last seen">{seen(group.last_seen)}</Fact>
       {contract && (
         <Fact name="Fails in">
-          <a class="mono" href={hrefOf({ contract })}>
-            {contract}
+          <a href={hrefOf({ contract })}>
+            <code>{contract}</code>
           </a>
           <CopyButton text={contract} what="the contract" />
         </Fact>

@@ -10,12 +10,11 @@ import { CoveragePanel } from '../parts/coverage.js';
 import { FailureList } from '../parts/failure-list.js';
 import { FilterBar, RangePicker } from '../parts/filter-bar.js';
 import { GroupsPanel } from '../parts/groups-panel.js';
-import { Panel } from '../parts/panel.js';
+import { Panel, ViewHead } from '../parts/panel.js';
 import { Outdated, Pending } from '../parts/states.js';
 import { useLoad, type Loaded } from '../state/load.js';
 import { useRemembered } from '../state/memory.js';
-import { useTitle } from '../state/navigation.js';
-import { ANY_TIME, hasFilters, hasOwnTimes, hrefOf, type Route } from '../state/route.js';
+import { ANY_TIME, hasFilters, hasOwnTimes, hrefOf, type Route, type ViewProps } from '../state/route.js';
 import { GroupHeading, GroupPanel } from './group.js';
 
 /** This is enough to show the text that was found, in all but the longest messages. */
@@ -45,7 +44,7 @@ function useHistory(route: Route, status: StatusBody): Loaded<FailureHistory> {
 }
 
 /** The front page, which is also the view for any filters. */
-export function HistoryView({ route, status }: { route: Route; status: StatusBody }): VNode {
+export function HistoryView({ route, status }: ViewProps): VNode {
   const loaded = useHistory(route, status);
   const history = loaded.value;
   const { group_id: groupId } = route;
@@ -61,37 +60,31 @@ export function HistoryView({ route, status }: { route: Route; status: StatusBod
       <FailureList {...{ source, firstPage }} history={shown} sought={route.q} hint={hintFor(route, shown)} />
     );
   };
-  useTitle(group.value?.groups[0]?.title ?? titleOf(route));
+  const found = group.value?.groups[0];
   return (
     <>
-      <div class="view-head">
-        {groupId === undefined ? <h1>{titleOf(route)}</h1> : <GroupHeading group={group.value?.groups[0]} />}
+      <ViewHead title={found?.title ?? titleOf(route)} heading={groupId && <GroupHeading group={found} />}>
         <RangePicker route={route} period={history?.period} />
-      </div>
+      </ViewHead>
       <FilterBar route={route} period={history?.period} />
       {!history ? (
         <div class="panel">
           <Pending loaded={loaded} />
         </div>
       ) : !history.timeline ? (
-        <Panel
-          title="Messages that contain the text"
-          tools={<span class="muted">{history.period.label}</span>}
-        >
+        <Panel title="Messages that contain the text" tools={history.period.label}>
           {failures(history, 25)}
           <Outdated error={loaded.error} />
         </Panel>
       ) : (
-        <div class={groupId === undefined ? 'overview' : 'overview of-group'}>
+        <div class={groupId === undefined ? 'overview' : 'with-aside'}>
           <ChartPanel route={route} history={history} timeline={history.timeline} error={loaded.error} />
           {groupId === undefined ? (
             <GroupsPanel route={route} history={history} />
           ) : (
             <GroupPanel loaded={group} status={status} />
           )}
-          <Panel title="Latest failures" area="failures-area">
-            {failures(history)}
-          </Panel>
+          <Panel title="Latest failures">{failures(history)}</Panel>
           {groupId === undefined && <CoveragePanel status={status} />}
         </div>
       )}

@@ -5,10 +5,9 @@ import { api, isRemoved, toError } from '../data/api.js';
 import { shortId } from '../format.js';
 import { CopyButton } from '../parts/copy-button.js';
 import { FailureList } from '../parts/failure-list.js';
-import { Panel } from '../parts/panel.js';
+import { Panel, ViewHead } from '../parts/panel.js';
 import { Pending } from '../parts/states.js';
 import { useLoad } from '../state/load.js';
-import { useTitle } from '../state/navigation.js';
 import { BlockView } from './block.js';
 import { Failure } from './failure.js';
 
@@ -47,18 +46,18 @@ export function TransactionView({ id }: { id: string }): VNode {
 }
 
 function Repeated({ id }: { id: string }): VNode {
-  useTitle(`Transaction ${shortId(id)}`);
+  const heading = (
+    <>
+      <h1>This transaction id failed more than once</h1>
+      <p class="inline">
+        <span class="mono">{id}</span>
+        <CopyButton text={id} what="the transaction id" />
+      </p>
+    </>
+  );
   return (
     <>
-      <div class="view-head">
-        <div>
-          <h1>This transaction id failed more than once</h1>
-          <p class="identifier">
-            <span class="mono">{id}</span>
-            <CopyButton text={id} what="the transaction id" />
-          </p>
-        </div>
-      </div>
+      <ViewHead title={`Transaction ${shortId(id)}`} heading={heading} />
       <Panel title="Failures, oldest first">
         <FailureList source={(page) => api.transaction(id, page)} firstPage={25} />
       </Panel>

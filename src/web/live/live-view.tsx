@@ -1,19 +1,21 @@
 import type { VNode } from 'preact';
-import { useContext, useRef } from 'preact/hooks';
-import { TxErrorsError, type StatusBody } from '../../client/index.js';
+import { useContext, useMemo, useRef } from 'preact/hooks';
+import { TxErrorsError } from '../../client/index.js';
 import { removedHeights } from '../data/gaps.js';
 import { formatNumber } from '../format.js';
+import { FailureRow } from '../parts/failure-row.js';
+import { FilterBar } from '../parts/filter-bar.js';
 import { Icon } from '../parts/icon.js';
-import { Empty, Problem, Warning } from '../parts/states.js';
+import { ViewHead } from '../parts/panel.js';
+import { Empty, Note, Problem } from '../parts/states.js';
 import { UpdateButton } from '../parts/update-button.js';
 import { useRemembered } from '../state/memory.js';
 import { RefreshContext } from '../state/refresh.js';
-import { filtersOf, hasFilters, hrefOf, type Route } from '../state/route.js';
-import { MOST_ROWS, type Feed } from './feed.js';
+import { filtersOf, hasFilters, hrefOf, type ViewProps } from '../state/route.js';
+import { MOST_ROWS, type Feed, type Row } from './feed.js';
 import { useProgress } from './follow.js';
-import { firstHeightOf, linesOf, updateLabel } from './lines.js';
+import { firstHeightOf, keyOf, linesOf, updateLabel, type GapLine } from './lines.js';
 import { liveStatusOf } from './live-status.js';
-import { LiveRows } from './rows.js';
 import { useIsReading } from './use-is-reading.js';
 
 /** A browser does not say why a WebSocket failed. This is the usual cause where plain requests get through. */
@@ -31,7 +33,17 @@ function useShown(latest: Feed, isHeld: boolean): [shown: Feed, catchUp: () => v
   return [shown, () => keep(undefined)];
 }
 
-export function LivePanel({ route, status }: { route: Route; status: StatusBody }): VNode {
+export function LiveView({ route, status }: ViewProps): VNode {
+  return (
+    <>
+      <ViewHead title="Live failures" />
+      <FilterBar route={{ view: route.view, ...filtersOf(route) }} />
+      <LivePanel route={route} status={status} />
+    </>
+  );
+}
+
+function LivePanel({ route, status }: ViewProps): VNode {
   const { isPaused, togglePause } = useContext(RefreshContext);
   const list = useRef<HTMLDivElement>(null);
   const [progress, restart] = useProgress(filtersOf(route));
@@ -41,6 +53,7 @@ export function LivePanel({ route, status }: { route: Route; status: StatusBody 
   const { tone, label, caveat } = liveStatusOf(progress, status, isPaused);
   const firstHeight = firstHeightOf(shown, status);
   const lines = linesOf(shown, firstHeight, removedHeights(status));
+  const update = shown === latest ? undefined : updateLabel(shown, latest);
   const error = connection.state === 'refused' ? connection.error : undefined;
   const startAgain = (): void => {
     // The button is about to go, and would take the focus with it.
@@ -53,17 +66,17 @@ export function LivePanel({ route, status }: { route: Route; status: StatusBody 
     scrollTo(0, 0);
   };
   return (
-    <section class="panel live" aria-label="Live failures">
+    <section class="panel" aria-label="Live failures">
       <div class="live-head">
-        <div class="panel-head">
-          <p class="live-status">
+        <div class="panel-head inline spread">
+          <p class="inline wrap">
             {/* Screen readers announce only this, because the rows change all the time. */}
-            <b role="status">
+            <b class="inline" role="status">
               <span class={`dot ${tone}`} />
               {label}
             </b>
             {shown.seen !== undefined && <span class="muted">up to block {formatNumber(shown.seen)}</span>}
-            {isReading && !isPaused && shown.rows.length > 0 && <span class="badge">Held</span>}
+            {isReading && !isPaused && shown.rows.length > 0 && <span class="badge highlight">Held</span>}
           </p>
           {!error && (
             <button class="button" onClick={togglePause}>
@@ -72,33 +85,59 @@ export function LivePanel({ route, status }: { route: Route; status: StatusBody 
             </button>
           )}
         </div>
-        <UpdateButton
-          label={shown === latest ? undefined : updateLabel(shown, latest)}
-          show={showUpdate}
-          waits
-        />
+        <UpdateButton label={update} show={showUpdate} waits />
       </div>
-      {caveat && <Warning variant="caveat">{caveat}</Warning>}
+      {caveat && <Note tone="warn">{caveat}</Note>}
       {error && <Problem error={error.code === 'unreachable' ? NO_SOCKET : error} retry={startAgain} />}
-      <div ref={list} class="live-list" onPointerMove={onPointer} onPointerLeave={onPointer}>
-        <LiveRows lines={lines} />
+      <div ref={list} onPointerMove={onPointer} onPointerLeave={onPointer}>
+        <ol class="rows">
+          {lines.map((line) =>
+            'entry' in line ? (
+              <LiveRow key={keyOf(line)} {...line} />
+            ) : (
+              <GapRow key={keyOf(line)} {...line} />
+            ),
+          )}
+        </ol>
       </div>
       {shown.rows.length === 0 && !error && noRows(shown, lines.length === 0 && !caveat, hasFilters(route))}
       {shown.seen !== undefined && (
-        <p class="note live-foot">
+        <Note>
           <span>
             {shown.isTrimmed && `Only the newest rows are kept, ${MOST_ROWS} at most. `}
             The list goes back to block {formatNumber(firstHeight)}.
           </span>
-          <a href={hrefOf(filtersOf(route))}>Earlier failures</a>
-        </p>
+          <span class="end">
+            <a href={hrefOf(filtersOf(route))}>Earlier failures</a>
+          </span>
+        </Note>
       )}
     </section>
   );
 }
 
+/** Preact skips a node that it has drawn before, so a batch costs only its new rows. */
+function LiveRow({ entry }: Row): VNode {
+  return useMemo(() => <FailureRow entry={entry} isLive />, [entry]);
+}
+
+function GapRow({ from, to, isRemoved }: GapLine): VNode {
+  const blocks =
+    from === to ? `block ${formatNumber(from)}` : `blocks ${formatNumber(from)}–${formatNumber(to)}`;
+  return (
+    <Note as="li" tone={isRemoved ? 'calm' : 'warn'}>
+      {isRemoved
+        ? `History not kept: ${blocks} may have held more.`
+        : `Gap: ${blocks} ${from === to ? 'is' : 'are'} not complete, and may hold more.`}
+      <a class="end" href="?view=coverage" aria-label="Why? See coverage and nodes">
+        <u>Why?</u>
+      </a>
+    </Note>
+  );
+}
+
 function noRows(feed: Feed, isWhole: boolean, isFiltered: boolean): VNode {
-  if (feed.seen === undefined) return <p class="state loading">No block has been seen yet.</p>;
+  if (feed.seen === undefined) return <p class="state inline loading muted">No block has been seen yet.</p>;
   const nothing = isFiltered ? 'No match' : 'No failure';
   return (
     <Empty title={`${nothing} in ${isWhole ? 'the recent blocks' : 'the blocks that are known'}`}>
