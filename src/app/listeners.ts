@@ -6,9 +6,6 @@ import { createQueries } from '../api/queries.js';
 import { ReplyBudget } from '../api/replies/reply-budget.js';
 import { startMetricsServer, startRestServer } from '../api/rest/server.js';
 import { StreamEndpoint } from '../api/rest/stream/endpoint.js';
-import type { Context } from '../base/context.js';
-import type { Config } from '../config/options.js';
-import type { GatewayOptions } from '../gateway/options.js';
 import type { Queries } from '../model/schema/queries.js';
 import type { Reader } from './reader/reader.js';
 import { accessNodeOf } from './sources-settings.js';
@@ -30,10 +27,11 @@ export interface Serving {
 /** Each listener goes into `listeners` as it opens, so that a later failure can close it. */
 export async function listen(
   reader: Reader,
-  { config, context, routes }: { config: Config; context: Context; routes: HostRoutes | undefined },
+  routes: HostRoutes | undefined,
   listeners: Listener[],
 ): Promise<Serving> {
-  const { tiers } = reader;
+  const { tiers, search, status } = reader;
+  const { config, context } = reader.parts;
   const lookup = reader.lookup.textsOnly();
   const { logger, metrics } = context;
   const open = async (starting: Promise<Listener>): Promise<string> => {
@@ -43,14 +41,9 @@ export async function listen(
   };
   const clients = ClientLimits.of(config, context);
   const budget = new ReplyBudget(context);
-  const queryParts = {
-    lookup: reader.lookup,
-    search: reader.search,
-    tiers,
-    status: () => reader.status.body('public'),
-  };
+  const queryParts = { lookup: reader.lookup, search, tiers, status: () => status.body('public') };
   const queries = createQueries(queryParts);
-  const problem = (): Promise<string | undefined> => reader.status.problem('public');
+  const problem = (): Promise<string | undefined> => status.problem('public');
   const { metricport: port, restAddr } = config;
 
   // REST comes last, so that /readyz vouches for the other listeners.
@@ -61,39 +54,40 @@ export async function listen(
     port === undefined
       ? undefined
       : await open(startMetricsServer({ host: restAddr.host, port }, metrics.registry, logger));
-  const { gatewayRpcAddress, gatewayRestAddress } = await openGateways(
-    {
-      lookup: tiers.wrap(lookup),
-      isQueued: (block) => lookup.isQueued(block),
-      clients,
-      budget,
-      context,
-      maxReplyBytes: config.maxReplySize,
-      accessHeaders: config.accessHeader,
-      useProxy: config.useProxy,
-    },
-    config,
-    open,
-  );
+  const gateway = {
+    lookup: tiers.wrap(lookup),
+    isQueued: lookup.isQueued.bind(lookup),
+    clients,
+    budget,
+    context,
+    maxReplyBytes: config.maxReplySize,
+    accessHeaders: config.accessHeader,
+    useProxy: config.useProxy,
+  };
+  let gatewayRpcAddress: string | undefined;
+  let gatewayRestAddress: string | undefined;
+  // Each gateway's code is loaded only when its flag is set.
+  if (config.gatewayRpcAddr) {
+    const { startGrpcGateway } = await import('../gateway/grpc/server.js');
+    const options = { ...gateway, address: config.gatewayRpcAddr };
+    gatewayRpcAddress = await open(startGrpcGateway(accessNodeOf(config), options));
+  }
+  if (config.gatewayRestAddr && config.accessRestUrl) {
+    const { startRestGateway } = await import('../gateway/rest/server.js');
+    const options = { ...gateway, address: config.gatewayRestAddr };
+    gatewayRestAddress = await open(startRestGateway(config.accessRestUrl, options));
+  }
+  const streamLimits = { maxSockets: config.maxStreams, stallMs: config.streamStallTimeout, clients, budget };
   const restAddress = await open(
     startRestServer({
       address: restAddr,
       queriesFor: (forwarding) => createQueries(queryParts, forwarding),
       tiers,
       clients,
-      ranges: (from) => reader.status.ranges(from),
+      ranges: (from) => status.ranges(from),
       budget,
       exportSource: reader.exportSource,
-      streams: new StreamEndpoint(
-        reader.streams,
-        {
-          maxSockets: config.maxStreams,
-          stallMs: config.streamStallTimeout,
-          clients,
-          budget,
-        },
-        context,
-      ),
+      streams: new StreamEndpoint(reader.streams, streamLimits, context),
       problem,
       registry: ownMetricsAddress ? undefined : metrics.registry,
       addRoutes: (app) => routes?.(app, queries),
@@ -104,26 +98,4 @@ export async function listen(
   const gateways = { gateway_grpc: gatewayRpcAddress, gateway_rest: gatewayRestAddress };
   logger.info({ rest: restAddress, grpc: rpcAddress, metrics: metricsAddress, ...gateways }, 'listening');
   return { restAddress, rpcAddress, metricsAddress, gatewayRpcAddress, gatewayRestAddress, queries };
-}
-
-/** Each gateway's code is loaded only when its flag is set. */
-async function openGateways(
-  shared: Omit<GatewayOptions, 'address'>,
-  config: Config,
-  open: (starting: Promise<Listener>) => Promise<string>,
-): Promise<Pick<Serving, 'gatewayRpcAddress' | 'gatewayRestAddress'>> {
-  const { gatewayRpcAddr, gatewayRestAddr, accessRestUrl } = config;
-  let gatewayRpcAddress: string | undefined;
-  let gatewayRestAddress: string | undefined;
-  if (gatewayRpcAddr) {
-    const { startGrpcGateway } = await import('../gateway/grpc/server.js');
-    gatewayRpcAddress = await open(
-      startGrpcGateway(accessNodeOf(config), { ...shared, address: gatewayRpcAddr }),
-    );
-  }
-  if (gatewayRestAddr && accessRestUrl) {
-    const { startRestGateway } = await import('../gateway/rest/server.js');
-    gatewayRestAddress = await open(startRestGateway(accessRestUrl, { ...shared, address: gatewayRestAddr }));
-  }
-  return { gatewayRpcAddress, gatewayRestAddress };
 }

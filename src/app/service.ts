@@ -77,7 +77,7 @@ export async function startService(config: Config, hooks: ServiceHooks): Promise
     await indexer.protectUntilAdmitted();
     const admin = await startAdmin(indexer, reader);
     if (admin) listeners.push(admin);
-    const serving = await listen(reader, { config, context, routes: hooks.routes }, listeners);
+    const serving = await listen(reader, hooks.routes, listeners);
     indexer.startUpkeep();
 
     const closed = running

@@ -5,27 +5,19 @@ import { headerOf } from '../model/records.js';
 import { CallError } from '../nodes/rpc/call-error.js';
 import { uncheckedHeights } from '../store/coverage.js';
 import { servedHeights, type IngestParts } from './parts.js';
-import type { Backlog } from './retry/loop.js';
 import { cautiousRound } from './retry/slow-start.js';
-
-export interface CrossCheckSettings {
-  readonly concurrency: number;
-  /** How long to wait for a slow witness. Without it, one that is slow or failing is not waited for. */
-  readonly witnessWaitMs?: number;
-}
+import type { Round } from './retry/sweep.js';
 
 /** Asks a witness about the blocks that were stored without one. While none answers, a round costs two calls. */
-export class CrossChecker implements Backlog {
-  readonly maxWaitMs = 5000;
-  readonly warning = "some blocks rest on one node's word, until a witness answers";
+export class CrossChecker {
   /** Heights that no further call would settle. */
   private readonly givenUp = new HeightCollector();
-  private rounds = 0;
 
   constructor(
     private readonly parts: IngestParts,
-    private readonly settings: CrossCheckSettings,
     private readonly context: Context,
+    /** How long to wait for a slow witness. Without it, one that is slow or failing is not waited for. */
+    private readonly witnessWaitMs?: number,
   ) {}
 
   async pending(): Promise<Ranges> {
@@ -34,9 +26,8 @@ export class CrossChecker implements Backlog {
     return subtract(unchecked, union(coverage.predatesChecks ?? [], this.givenUp.ranges));
   }
 
-  round(heights: Ranges, isStopped: () => boolean): Promise<CallError | undefined> {
-    const pace = { round: this.rounds++, concurrency: this.settings.concurrency, isStopped };
-    return cautiousRound(heights, pace, (height, calls) => calls.call(() => this.check(height)));
+  round(heights: Ranges, round: Round): Promise<CallError | undefined> {
+    return cautiousRound(heights, round, (height, calls) => calls.call(() => this.check(height)));
   }
 
   /** Fails with a `CallError` if the block is still unchecked. */
@@ -45,7 +36,7 @@ export class CrossChecker implements Backlog {
     const { logger, signal } = this.context;
     const summary = await store.summary(height);
     if (summary?.state !== 'complete' || summary.crossChecked) return;
-    const witness = await sources.witness(headerOf(summary), this.settings.witnessWaitMs, signal);
+    const witness = await sources.witness(headerOf(summary), this.witnessWaitMs, signal);
     if (witness instanceof CallError) {
       if (witness.kind === 'oversized') this.givenUp.add(height);
       throw witness;

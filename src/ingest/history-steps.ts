@@ -1,21 +1,11 @@
 import type { Context } from '../base/context.js';
 import { clip, countHeights, subtract, type Ranges } from '../base/ranges.js';
-import type { Membership } from '../cluster/membership.js';
-import type { AccessNode } from '../nodes/access-node.js';
 import { feedHeaders, type FeedItem } from './header-feed.js';
+import type { LoopParts } from './parts.js';
 
 const STEP = { shortest: 256, longest: 50_000 };
 /** A lease is sized to last about this long, and takes no more than this part of what is left. */
 const LEASE = { ms: 4000, part: 1 / 4 };
-
-export interface StepParts {
-  readonly access: AccessNode;
-  /** Absent where this process is the only one. */
-  readonly membership: Membership | undefined;
-  /** Set under a size limit, which would remove the oldest blocks as soon as they were fetched. */
-  readonly fillsNewestFirst: boolean;
-  head(): number;
-}
 
 /** Chooses the order in which history is filled. It wraps around, so that lost heights do not starve the rest. */
 export class HistorySteps {
@@ -25,7 +15,9 @@ export class HistorySteps {
   private leaseLength = STEP.shortest;
 
   constructor(
-    private readonly parts: StepParts,
+    private readonly parts: LoopParts,
+    /** Set under a size limit, which would remove the oldest blocks as soon as they were fetched. */
+    private readonly fillsNewestFirst: boolean,
     private readonly context: Context,
   ) {}
 
@@ -33,13 +25,18 @@ export class HistorySteps {
    * Gives the heights of one step. They ascend even when the steps descend: once a node has shown that it holds
    * a height, its empty lists for higher ones can be believed.
    */
-  async *next(missing: Ranges): AsyncGenerator<FeedItem> {
-    const { access, membership } = this.parts;
+  async *next(missing: Ranges, head: number): AsyncGenerator<FeedItem> {
+    const { sources, membership } = this.parts;
     const { clock } = this.context;
-    const step = membership ? await this.lease(membership, missing) : this.choose(missing, STEP.longest);
+    const share = Math.floor(Math.min(this.leaseLength, LEASE.part * countHeights(missing)));
+    const step = membership
+      ? await membership.lease((taken) =>
+          this.choose(subtract(missing, taken), Math.max(STEP.shortest, share), head),
+        )
+      : this.choose(missing, STEP.longest, head);
     const startedAt = clock.now();
     try {
-      for await (const item of feedHeaders(access, step, this.context)) {
+      for await (const item of feedHeaders(sources.access, step, this.context)) {
         if (membership?.hasLeased(item.height) === false) return;
         this.cursor = item.height + 1;
         yield item;
@@ -51,22 +48,14 @@ export class HistorySteps {
     if (step.length > 0) this.leaseLength = Math.min(2 * this.leaseLength, fitting, STEP.longest);
   }
 
-  private lease(membership: Membership, missing: Ranges): Promise<Ranges> {
-    const length = Math.max(
-      STEP.shortest,
-      Math.floor(Math.min(this.leaseLength, LEASE.part * countHeights(missing))),
-    );
-    return membership.lease((taken) => this.choose(subtract(missing, taken), length));
-  }
-
-  private choose(missing: Ranges, longest: number): Ranges {
-    if (!this.parts.fillsNewestFirst) {
+  private choose(missing: Ranges, longest: number, head: number): Ranges {
+    if (!this.fillsNewestFirst) {
       const { from = 0 } = clip(missing, { from: this.cursor, to: Infinity })[0] ?? missing[0] ?? {};
       return clip(missing, { from, to: from + longest - 1 });
     }
     // Steps grow with their distance from the head, so that the newest blocks are complete soonest.
     const top = (clip(missing, { from: 0, to: this.lowestBegun - 1 }).at(-1) ?? missing.at(-1))?.to ?? 0;
-    const length = Math.min(longest, Math.max(STEP.shortest, Math.floor((this.parts.head() - top) / 8)));
+    const length = Math.min(longest, Math.max(STEP.shortest, Math.floor((head - top) / 8)));
     this.lowestBegun = top - length + 1;
     return clip(missing, { from: this.lowestBegun, to: top });
   }

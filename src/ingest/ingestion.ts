@@ -19,13 +19,14 @@ import { headOf, missingHeights, triedHeights, type Coverage } from '../store/co
 import { sporkOf } from './chain-binding.js';
 import type { FeedItem } from './header-feed.js';
 import { HistorySteps } from './history-steps.js';
-import { Lane } from './lane.js';
+import { Lane, type Claims, type LanePolicy } from './lane.js';
 import { servedHeights, type LoopParts } from './parts.js';
-import { AccountsFiller } from './accounts-filler.js';
+import { ACCOUNTS_CONCURRENCY, fillAccounts, heightsWithoutAccounts } from './accounts-filler.js';
 import { CrossChecker } from './cross-checker.js';
 import { fillHeight } from './fill-height.js';
 import { RetryLoop, type Backlog } from './retry/loop.js';
-import { RetrySweep } from './retry/sweep.js';
+import { cautiousRound } from './retry/slow-start.js';
+import { sweep } from './retry/sweep.js';
 import { SealedHeadFollower } from './sealed-head.js';
 
 /** The live lane takes this many of the newest heights. The history lane takes those below. */
@@ -36,7 +37,7 @@ const MAX_LIVE_BLOCKS = 64;
 const COVERAGE_CHECK_MS = 1000;
 /** The rate of filling is measured over this many checks of the coverage. */
 const RATE_SAMPLES = 15;
-const MAX_REPAIR_WAIT_MS = 300_000;
+const MAX_RETRY_WAIT_MS = { repair: 300_000, accounts: 300_000, crossCheck: 5000 };
 /** This is well within the Access node's timeout. Two timeouts in a row would cost the connection. */
 const WITNESS_WAIT_MS = 10_000;
 
@@ -53,7 +54,7 @@ export class Ingestion {
   private readonly head: SealedHeadFollower;
   private readonly live: Lane;
   private readonly history: Lane;
-  private readonly claimed = new Set<number>();
+  private readonly claims: Claims = new Map();
   /** How many heights the store had at the last checks, oldest first. In a cluster, all members add to them. */
   private readonly samples: { at: number; heights: number }[] = [];
   private readonly headAtStart: number;
@@ -66,7 +67,7 @@ export class Ingestion {
     private readonly parts: LoopParts,
     private readonly context: Context,
   ) {
-    const { sources, membership } = parts;
+    const { sources } = parts;
     this.head = new SealedHeadFollower(
       sources.access.sealedHeight ?? 0,
       sources,
@@ -76,32 +77,21 @@ export class Ingestion {
     this.headAtStart = this.range.to;
     this.waitingSince = context.clock.now();
     const fillsNewestFirst = settings.maxDbSize !== undefined;
-    this.steps = new HistorySteps(
-      { access: sources.access, membership, fillsNewestFirst, head: () => this.range.to },
-      context,
-    );
-    this.live = new Lane(
-      {
-        priority: 'tip',
-        blocksInFlight: Math.max(LIVE_STEP, Math.min(MAX_LIVE_BLOCKS, settings.maxInFlight)),
-        bounds: () => (this.holds('tip') ? { from: this.liveFrom, to: this.range.to } : undefined),
-        choose: (missing) => this.newest(missing),
-      },
-      this.claimed,
-      parts,
-      context,
-    );
-    this.history = new Lane(
-      {
-        priority: 'background',
-        blocksInFlight: blocksInFlight(settings),
-        bounds: () => overlap(this.range, { from: 0, to: this.holds('tip') ? this.liveFrom - 1 : Infinity }),
-        choose: (missing) => this.steps.next(missing),
-      },
-      this.claimed,
-      parts,
-      context,
-    );
+    this.steps = new HistorySteps(parts, fillsNewestFirst, context);
+    const live: LanePolicy = {
+      priority: 'tip',
+      blocksInFlight: Math.max(LIVE_STEP, Math.min(MAX_LIVE_BLOCKS, settings.maxInFlight)),
+      bounds: () => (this.holds('tip') ? { from: this.liveFrom, to: this.range.to } : undefined),
+      choose: (missing) => this.newest(missing),
+    };
+    const history: LanePolicy = {
+      priority: 'background',
+      blocksInFlight: blocksInFlight(settings),
+      bounds: () => overlap(this.range, { from: 0, to: this.holds('tip') ? this.liveFrom - 1 : Infinity }),
+      choose: (missing) => this.steps.next(missing, this.range.to),
+    };
+    this.live = new Lane(live, this.claims, parts, context);
+    this.history = new Lane(history, this.claims, parts, context);
   }
 
   /** The sealed heights that this process is to fill. Empty until the chain reaches the start. */
@@ -128,9 +118,9 @@ export class Ingestion {
     const { network, executionNodes, indexesAccounts } = this.parts.sources;
     const nodes = executionNodes.all;
     const areNodesDown = nodes.length > 0 && nodes.every(({ health }) => health.state === 'down');
-    const isBackingOff = (height: number): boolean =>
-      this.live.backingOff.has(height) || this.history.backingOff.has(height);
-    const inFlight = rangesOf([...this.claimed].filter((height) => !isBackingOff(height)));
+    const inFlight = rangesOf(
+      [...this.claims].flatMap(([height, state]) => (state === 'fetching' ? height : [])),
+    );
     return (
       network && {
         sporkRoot: sporkOf(network).rootHeight,
@@ -151,17 +141,9 @@ export class Ingestion {
     // The writer reports a failure, and the range is widened by every block as well.
     const intended = this.parts.writer.intend(this.range).catch(ignoreError);
     const { sources } = this.parts;
-    const { context, settings } = this;
-    const loops = [this.live, this.history, this.retryLoop(this.placeholders(), 'tip')];
-    if (sources.indexesAccounts) {
-      const accounts = this.retryLoop(new AccountsFiller(this.parts, context.signal), 'accounts');
-      sources.accounts.onRecovery = () => accounts.restart();
-      loops.push(accounts);
-    }
-    if (sources.crossChecks) {
-      const checks = { concurrency: Math.ceil(blocksInFlight(settings) / 3), witnessWaitMs: WITNESS_WAIT_MS };
-      loops.push(this.retryLoop(new CrossChecker(this.parts, checks, context), 'tip'));
-    }
+    const loops = [this.live, this.history, this.repairLoop()];
+    if (sources.indexesAccounts) loops.push(this.accountsLoop());
+    if (sources.crossChecks) loops.push(this.crossCheckLoop());
     return [
       intended.then(() => this.watchCoverage()),
       this.head.poll(),
@@ -210,26 +192,51 @@ export class Ingestion {
     );
   }
 
-  private retryLoop(backlog: Backlog, task: LeaderTask): RetryLoop {
-    const loop = new RetryLoop(backlog, () => this.parts.isPaused() || !this.holds(task), this.context);
-    this.parts.sources.onRecovery(() => loop.restart());
-    return loop;
-  }
-
   /** Asks the nodes again for the blocks that are stored as placeholders. */
-  private placeholders(): Backlog {
+  private repairLoop(): RetryLoop {
     const { logger, signal } = this.context;
     const repair = (height: number): Promise<boolean> =>
       fillHeight(this.parts, height, { priority: 'background', isRetry: true }).catch((error: unknown) => {
         if (!signal.aborted) logger.debug({ height, error: messageOf(error) }, 'cannot repair a block yet');
         return false;
       });
-    const sweep = new RetrySweep(repair, this.settings.maxInFlight);
-    return {
-      maxWaitMs: MAX_REPAIR_WAIT_MS,
+    return this.retryLoop('tip', {
+      maxWaitMs: MAX_RETRY_WAIT_MS.repair,
+      concurrency: this.settings.maxInFlight,
       pending: async () => clip((await this.parts.store.coverage()).placeholder, servedHeights(this.parts)),
-      round: (heights, isStopped) => sweep.round(heights, isStopped),
-    };
+      round: (heights, round) => sweep(heights, round, repair),
+    });
+  }
+
+  private accountsLoop(): RetryLoop {
+    const { parts, context } = this;
+    const loop = this.retryLoop('accounts', {
+      maxWaitMs: MAX_RETRY_WAIT_MS.accounts,
+      concurrency: ACCOUNTS_CONCURRENCY,
+      warning: 'cannot add accounts to some blocks yet',
+      pending: async () => heightsWithoutAccounts(await parts.store.coverage(), servedHeights(parts)),
+      round: (heights, round) =>
+        cautiousRound(heights, round, (height, calls) => fillAccounts(parts, height, calls, context.signal)),
+    });
+    parts.sources.accounts.onRecovery = () => loop.restart();
+    return loop;
+  }
+
+  private crossCheckLoop(): RetryLoop {
+    const checker = new CrossChecker(this.parts, this.context, WITNESS_WAIT_MS);
+    return this.retryLoop('tip', {
+      maxWaitMs: MAX_RETRY_WAIT_MS.crossCheck,
+      concurrency: Math.ceil(blocksInFlight(this.settings) / 3),
+      warning: "some blocks rest on one node's word, until a witness answers",
+      pending: () => checker.pending(),
+      round: (heights, round) => checker.round(heights, round),
+    });
+  }
+
+  private retryLoop(task: LeaderTask, backlog: Backlog): RetryLoop {
+    const loop = new RetryLoop(backlog, () => this.parts.isPaused() || !this.holds(task), this.context);
+    this.parts.sources.onRecovery(() => loop.restart());
+    return loop;
   }
 
   /** Measures progress by the coverage, and keeps the store's intended range up to date. */
@@ -264,7 +271,7 @@ export class Ingestion {
   }
 
   private get isIdle(): boolean {
-    return this.claimed.size === 0 && !this.live.lastFailure && !this.history.lastFailure;
+    return this.claims.size === 0 && !this.live.lastFailure && !this.history.lastFailure;
   }
 
   private newest(missing: Ranges): FeedItem[] {

@@ -21,6 +21,9 @@ const LANE_BACKOFF = { firstMs: 100, maxMs: 2000 };
 /** This many failures in a row mean that the trouble is not with single heights. */
 const FAILURES_TO_BACK_OFF = 64;
 
+/** The heights that any lane is working on. One that has failed stays claimed while it waits for its next try. */
+export type Claims = Map<number, 'fetching' | 'waiting'>;
+
 /** What one lane fills, and in which order. */
 export interface LanePolicy {
   readonly priority: Priority;
@@ -38,8 +41,6 @@ export interface LanePolicy {
 export class Lane {
   /** Why the last height could not be stored; undefined once one is. */
   lastFailure: { height: number; error: unknown } | undefined;
-  /** Claimed heights that have failed, and wait for their next try. */
-  readonly backingOff = new Set<number>();
   private readonly wakeup: Wakeup;
   private readonly refusals = new LRUCache<number, number>({ max: HEIGHT_BACKOFF.remembered });
   private backoffs: AbortController;
@@ -47,8 +48,7 @@ export class Lane {
 
   constructor(
     private readonly policy: LanePolicy,
-    /** Heights that any lane is working on. */
-    private readonly claimed: Set<number>,
+    private readonly claims: Claims,
     private readonly parts: LoopParts,
     private readonly context: Context,
   ) {
@@ -79,15 +79,15 @@ export class Lane {
   private async unclaimedMissing(): Promise<Ranges> {
     if (this.parts.isPaused() || !this.policy.bounds()) return [];
     const missing = missingHeights(await this.parts.store.coverage(), this.policy.bounds());
-    return subtract(missing, union(rangesOf(this.claimed), this.parts.membership?.reserved ?? []));
+    return subtract(missing, union(rangesOf(this.claims.keys()), this.parts.membership?.reserved ?? []));
   }
 
   /** Returns false if it gave up because nothing is getting through. */
   private async *pass(todo: Ranges): AsyncGenerator<FeedItem, boolean> {
     for await (const item of this.policy.choose(todo)) {
       if (this.parts.isPaused() || !this.policy.bounds()) break;
-      if (this.claimed.has(item.height)) continue;
-      this.claimed.add(item.height);
+      if (this.claims.has(item.height)) continue;
+      this.claims.set(item.height, 'fetching');
       yield item;
       // While writes fail, each pass starts one block, which finds out when they work again.
       if (this.parts.writer.failure || this.failuresInARow >= FAILURES_TO_BACK_OFF) {
@@ -105,7 +105,7 @@ export class Lane {
         await fillHeight(this.parts, height, { priority: this.policy.priority, header });
       this.failuresInARow = 0;
       this.lastFailure = undefined;
-      this.claimed.delete(height);
+      this.claims.delete(height);
       if (this.refusals.has(height)) this.endBackoffs();
     } catch (error) {
       if (this.context.signal.aborted) return;
@@ -122,11 +122,10 @@ export class Lane {
     if (isCallFailure(error, 'not_found', 'failed', 'invalid_reply'))
       this.refusals.set(height, (this.refusals.get(height) ?? 0) + 1);
     const waitMs = backoff((this.refusals.get(height) ?? 0) - quickTries, firstMs, maxMs);
-    this.backingOff.add(height);
+    this.claims.set(height, 'waiting');
     // Without jitter, retries could keep in step with a load balancer and always reach the same lagging node.
     await sleep(this.context.clock, waitMs * (0.5 + Math.random()), this.backoffs.signal);
-    this.backingOff.delete(height);
-    this.claimed.delete(height);
+    this.claims.delete(height);
     this.wake();
   }
 

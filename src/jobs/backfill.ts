@@ -21,7 +21,7 @@ import { CrossChecker } from '../ingest/cross-checker.js';
 import { fillHeight } from '../ingest/fill-height.js';
 import { feedHeaders, type FeedItem } from '../ingest/header-feed.js';
 import type { IngestParts } from '../ingest/parts.js';
-import { jobRetries, RetrySweep } from '../ingest/retry/sweep.js';
+import { sweep } from '../ingest/retry/sweep.js';
 import { Rewrite, type IsProtected } from '../ingest/rewrite.js';
 import type { Id } from '../model/ids.js';
 import { findingOf, type JobProgress, type ReportBody } from '../model/schema/jobs.js';
@@ -38,21 +38,20 @@ import {
 } from '../store/coverage.js';
 import type { BlockReader } from '../store/store.js';
 import { RemovalLog } from '../store/writer/removal-log.js';
-import { gapFindings, whyNotServed } from './gap-findings.js';
-import { JobStop, type StallSettings } from './job-stop.js';
+import { gapFindings, noteOn, whyNotServed } from './gap-findings.js';
+import { JobRun, retryLeft, type JobLimits } from './job-run.js';
 
-export interface BackfillPlan extends StallSettings {
+export interface BackfillPlan extends JobLimits {
   readonly range: HeightRange;
   /** The heights whose headers the Access node has. */
   readonly served: HeightRange;
-  /** Present for a rewrite. */
-  readonly rewrite: { readonly isProtected: IsProtected } | undefined;
+  /** Present for a rewrite, to say which failures it must keep. */
+  readonly rewrite: IsProtected | undefined;
   readonly crossCheck: boolean;
   /** Also fetch the heights that a limit has skipped. */
   readonly fetchesSkipped: boolean;
   readonly indexAccounts: boolean;
   readonly nodeIds: readonly Id[] | undefined;
-  readonly blocksInFlight: number;
 }
 
 /** What a backfill would ask about. It asks nothing and writes nothing. */
@@ -69,7 +68,7 @@ export async function dryRun(
     ? intersect(heightsWithoutAccounts(coverage, range), coverage.complete)
     : [];
   const accounts = ` Accounts would be added to ${counted(countHeights(noAccounts), 'stored block')}.`;
-  const gaps = await gapFindings(todo, coverage, async (height) => (await store?.summary(height))?.cause);
+  const gaps = await gapFindings(todo, coverage, store);
   return {
     ok: true,
     range: rangeBody(range),
@@ -84,32 +83,28 @@ export class Backfill {
   private readonly filled = new HeightCollector();
   private readonly removals: RemovalLog;
   private readonly rewrite: Rewrite | undefined;
-  private readonly stop: JobStop;
-  private whyNoHeader: string | undefined;
+  private readonly job: JobRun;
+  private whyNoHeader = 'not reached';
 
   constructor(
-    private readonly plan: BackfillPlan,
-    private readonly parts: IngestParts,
+    private readonly plan: BackfillPlan & IngestParts,
     private readonly progress: JobProgress,
-    cancellation: AbortSignal,
-    private readonly context: Context,
+    context: Context,
   ) {
+    const { sources, rewrite, maxWaitMs, lastWaitedAt } = plan;
     // Removals are logged as warnings, because the command shows nothing less by default.
     this.removals = new RemovalLog(context, 'warn');
-    this.rewrite =
-      plan.rewrite &&
-      new Rewrite(parts.sources.executionNodes.all.length > 0, plan.rewrite.isProtected, this.removals);
-    this.stop = new JobStop(plan, () => parts.sources.lastAnswerAt, cancellation, context);
+    this.rewrite = rewrite && new Rewrite(sources.executionNodes.all.length > 0, rewrite, this.removals);
+    this.job = new JobRun(context, maxWaitMs, () => Math.max(sources.lastAnswerAt, lastWaitedAt()));
   }
 
   /** Fails if the store does. A node that fails only leaves heights unresolved. */
   async run(): Promise<ReportBody> {
-    const { range, served, fetchesSkipped } = this.plan;
-    const { writer } = this.parts;
+    const { writer, range, served, fetchesSkipped } = this.plan;
     await writer.intend(range);
     if (fetchesSkipped) await writer.unskip([overlap(range, served)]);
     try {
-      await this.stop.run(() => untilAborted(this.stop.signal, this.fill()));
+      await this.job.until(untilAborted(this.job.context.signal, this.fill()));
     } finally {
       await writer.flush();
       this.removals.flush();
@@ -118,67 +113,54 @@ export class Backfill {
   }
 
   private async fill(): Promise<void> {
-    const { signal, isStopped } = this.stop;
-    const concurrency = this.plan.blocksInFlight;
+    const { context, isStopped } = this.job;
+    const { concurrency } = this.plan;
     const { held, missing } = await this.fetchable();
     this.progress.total = countHeights(held) + countHeights(missing);
     await forEachConcurrently(this.items(held, missing), { concurrency, isStopped }, async (item) => {
       await this.attempt(item, false);
-      if (!signal.aborted) this.progress.done++;
+      if (!isStopped()) this.progress.done++;
     });
     // This comes before the retries, because a witness may name a failure whose text is then wanted.
     if (this.plan.crossCheck) await this.crossCheck();
 
-    const sweep = new RetrySweep((height) => this.attempt({ height }, true), concurrency);
     const left = async (): Promise<Ranges> => union(...Object.values(await this.fetchable()));
-    for await (const heights of jobRetries(left, this.context.clock, signal))
-      await sweep.round(heights, isStopped);
+    await retryLeft(left, concurrency, context, (heights, round) =>
+      sweep(heights, round, (height) => this.attempt({ height }, true)),
+    );
   }
 
   /** Goes on for as long as it makes progress. It does not wait for a witness that is slow or failing. */
   private async crossCheck(): Promise<void> {
-    const { signal, isStopped } = this.stop;
-    const { range, blocksInFlight: concurrency } = this.plan;
-    const checker = new CrossChecker(this.parts, { concurrency }, { ...this.context, signal });
-    for (let before = Infinity; !signal.aborted;) {
+    const { context, isStopped } = this.job;
+    const { range, concurrency } = this.plan;
+    const checker = new CrossChecker(this.plan, context);
+    for (let number = 0, before = Infinity; !isStopped(); number++) {
       const heights = clip(await checker.pending(), range);
       if (countHeights(heights) >= before) return;
       before = countHeights(heights);
-      await checker.round(heights, isStopped);
+      await checker.round(heights, { number, concurrency, isStopped });
     }
   }
 
   private async *items(held: Ranges, missing: Ranges): AsyncGenerator<FeedItem> {
     for (const height of heightsIn(held)) yield { height };
-    yield* feedHeaders(this.parts.sources.access, missing, { ...this.context, signal: this.stop.signal });
+    yield* feedHeaders(this.plan.sources.access, missing, this.job.context);
   }
 
   private async attempt({ height, header }: FeedItem, isRetry: boolean): Promise<boolean> {
     const { nodeIds, crossCheck, indexAccounts } = this.plan;
-    const { signal } = this.stop;
+    const { signal } = this.job.context;
+    const options = { header, isRetry, rewrite: this.rewrite, nodeIds, crossCheck, indexAccounts, signal };
     try {
-      const isWhole = await fillHeight(this.parts, height, {
-        priority: 'background',
-        header,
-        isRetry,
-        rewrite: this.rewrite,
-        nodeIds,
-        crossCheck,
-        indexAccounts,
-        signal,
-      });
+      const isWhole = await fillHeight(this.plan, height, { ...options, priority: 'background' });
       if (isWhole) this.filled.add(height);
       return isWhole;
     } catch (error) {
       if (signal.aborted) return false;
-      if (
-        isCallFailure(error) ||
-        (hasCode(error, 'unavailable') && !(error instanceof DatabaseUnavailableError))
-      ) {
-        this.whyNoHeader = `no usable header from the Access node (${messageOf(error)})`;
-      } else {
-        this.stop.fail(error);
-      }
+      const isOutage = hasCode(error, 'unavailable') && !(error instanceof DatabaseUnavailableError);
+      if (!isCallFailure(error) && !isOutage) throw error;
+      this.whyNoHeader = `no usable header from the Access node (${messageOf(error)})`;
       return false;
     }
   }
@@ -190,25 +172,22 @@ export class Backfill {
 
   /** A held block has its header. A missing one needs an Access node that has it. */
   private async fetchable(): Promise<{ held: Ranges; missing: Ranges }> {
-    const coverage = await this.parts.store.coverage();
+    const coverage = await this.plan.store.coverage();
     const todo = this.unresolved(coverage);
     const held = intersect(todo, wholeHeights(coverage));
     return { held, missing: clip(subtract(todo, held), this.plan.served) };
   }
 
   private async report(): Promise<ReportBody> {
-    const { range, served, rewrite } = this.plan;
-    const { store } = this.parts;
+    const { store, range, served, rewrite } = this.plan;
     const coverage = await store.coverage();
     const unresolved = this.unresolved(coverage);
     const foreign = subtract(subtract(unresolved, [served]), triedHeights(coverage));
-    const causeAt = async (height: number): Promise<string | undefined> =>
-      (await store.summary(height))?.cause;
-    const stopped = this.stop.reason;
+    const { stopReason } = this.job;
     const done = `${rewrite ? 'Rewrote' : 'Filled'} ${counted(countHeights(this.filled.ranges), 'block')}`;
     const heights = `heights ${formatRanges([range])}`;
     const shrunk = this.rewrite?.shrunk.ranges ?? [];
-    const protectedHeights = intersect(this.rewrite?.protectedHeights.ranges ?? [], unresolved);
+    const guarded = intersect(this.rewrite?.protectedHeights.ranges ?? [], unresolved);
     const unchecked = this.plan.crossCheck ? clip(uncheckedHeights(coverage), range) : [];
     const elsewhere = subtract(unfilledHeights(coverage, coverage.intended), [range]);
     const removed = rewrite ? [] : clip(removedHeights(coverage), range);
@@ -221,39 +200,23 @@ export class Backfill {
         : `${done} of ${heights}; ${counted(countHeights(unresolved), 'block')} unresolved.`,
       findings: [
         ...findingOf('missing', foreign, whyNotServed(served)),
-        ...(await gapFindings(
-          subtract(unresolved, foreign),
-          coverage,
-          causeAt,
-          this.whyNoHeader ?? 'not reached',
-        )),
+        ...(await gapFindings(subtract(unresolved, foreign), coverage, store, this.whyNoHeader)),
         ...findingOf(
           'kept',
-          subtract(intersect(unresolved, coverage.complete), protectedHeights),
+          subtract(intersect(unresolved, coverage.complete), guarded),
           'no answer was good enough to replace it, so the old block stays; to drop a failure takes two witnesses',
         ),
-        ...findingOf(
-          'kept',
-          protectedHeights,
-          'a pin or a keep rule protects a failure that would go or change',
-        ),
+        ...findingOf('kept', guarded, 'a pin or a keep rule protects a failure that would go or change'),
       ],
       notes: [
-        ...(stopped && !ok ? [stopped] : []),
-        ...(removed.length > 0
-          ? [`heights ${formatRanges(removed)} were removed, and only --rewrite fetches them again`]
-          : []),
-        ...(shrunk.length > 0
-          ? [`the rewrite removed stored failures at heights ${formatRanges(shrunk)}`]
-          : []),
-        ...(unchecked.length > 0
-          ? [
-              `heights ${formatRanges(unchecked)} rest on one node's word; verify --cross-check --record checks them`,
-            ]
-          : []),
-        ...(elsewhere.length > 0
-          ? [`outside this range, the store's heights ${formatRanges(elsewhere)} are not complete`]
-          : []),
+        ...(stopReason && !ok ? [stopReason] : []),
+        ...noteOn(removed, (list) => `heights ${list} were removed, and only --rewrite fetches them again`),
+        ...noteOn(shrunk, (list) => `the rewrite removed stored failures at heights ${list}`),
+        ...noteOn(
+          unchecked,
+          (list) => `heights ${list} rest on one node's word; verify --cross-check --record checks them`,
+        ),
+        ...noteOn(elsewhere, (list) => `outside this range, the store's heights ${list} are not complete`),
       ],
     };
   }

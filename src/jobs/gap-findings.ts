@@ -2,17 +2,19 @@ import { getOrAdd } from '../base/collections.js';
 import { formatRanges, intersect, subtract, type HeightRange, type Ranges } from '../base/ranges.js';
 import { findingOf, type FindingBody } from '../model/schema/jobs.js';
 import { triedHeights, type Coverage } from '../store/coverage.js';
+import type { BlockReader } from '../store/store.js';
 
 /** Why each of `heights` is not complete. Placeholders are grouped by the cause at each range's start. */
 export async function gapFindings(
   heights: Ranges,
   coverage: Coverage,
-  causeAt: (height: number) => Promise<string | undefined>,
+  /** Without it, no causes are given. */
+  store: Pick<BlockReader, 'summary'> | undefined,
   whyMissing?: string,
 ): Promise<FindingBody[]> {
   const byCause = new Map<string | undefined, HeightRange[]>();
   for (const range of intersect(heights, coverage.placeholder)) {
-    getOrAdd(byCause, await causeAt(range.from), () => []).push(range);
+    getOrAdd(byCause, (await store?.summary(range.from))?.cause, () => []).push(range);
   }
   return [
     ...findingOf('missing', subtract(heights, triedHeights(coverage)), whyMissing),
@@ -25,4 +27,9 @@ export async function gapFindings(
 /** Why a job has left the heights outside `served` as they were. */
 export function whyNotServed(served: HeightRange): string {
   return `the Access node serves heights ${formatRanges([served])} only; use one of that spork`;
+}
+
+/** Gives a list of one note about the heights, or an empty list if there are none. */
+export function noteOn(heights: Ranges, note: (formatted: string) => string): string[] {
+  return heights.length > 0 ? [note(formatRanges(heights))] : [];
 }

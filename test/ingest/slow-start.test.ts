@@ -8,7 +8,7 @@ async function run(heights, isAnswered, rounds) {
   const done = new HeightCollector();
   let calls = 0;
   for (let round = 0; round < rounds; round++) {
-    const pace = { round, concurrency: 64, isStopped: () => false };
+    const pace = { number: round, concurrency: 64, isStopped: () => false };
     await cautiousRound(subtract(heights, done.ranges), pace, (height, slowStart) =>
       slowStart.call(async () => {
         calls++;

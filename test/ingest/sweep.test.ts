@@ -1,12 +1,10 @@
 import { describe, expect, it } from '@jest/globals';
-import { RetrySweep } from '../../src/ingest/retry/sweep.js';
+import { sweep as sweepRanges } from '../../src/ingest/retry/sweep.js';
 
 async function sweep(ranges, isMendable) {
   const tried = [];
-  await new RetrySweep(async (height) => tried.push(height) && isMendable(height), 8).round(
-    ranges,
-    () => false,
-  );
+  const round = { number: 1, concurrency: 8, isStopped: () => false };
+  await sweepRanges(ranges, round, async (height) => tried.push(height) && isMendable(height));
   return tried;
 }
 

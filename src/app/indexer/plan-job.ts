@@ -4,7 +4,7 @@ import { hull, type HeightRange } from '../../base/ranges.js';
 import type { Config } from '../../config/options.js';
 import { checkSameChain, rememberChain, type ChainFacts } from '../../ingest/chain-binding.js';
 import type { IsProtected } from '../../ingest/rewrite.js';
-import { AccountsBackfill } from '../../jobs/accounts-backfill.js';
+import { backfillAccounts } from '../../jobs/accounts-backfill.js';
 import { Backfill, dryRun, type BackfillPlan } from '../../jobs/backfill.js';
 import { backfillRange } from '../../jobs/backfill-range.js';
 import { shutdownVerdict, sporkScope } from '../../jobs/verify/shutdown.js';
@@ -69,14 +69,12 @@ async function planBackfill(session: ChainSession, request: BackfillRequest): Pr
   const plan: BackfillPlan = {
     range: backfillRange(request, served, coverage),
     served,
-    rewrite: request.rewrite
-      ? { isProtected: store ? await protectionInForce(store) : () => false }
-      : undefined,
+    rewrite: request.rewrite ? await protectionInForce(store) : undefined,
     crossCheck: request.crossCheck ?? config.crossCheck,
     fetchesSkipped: !session.parts.retention?.hasLimits,
     indexAccounts: request.indexAccounts === true || config.indexAccounts,
     nodeIds: request.executionNodeIds?.length ? checkNodeIds(request.executionNodeIds, sources) : undefined,
-    blocksInFlight: blocksInFlight(config),
+    concurrency: blocksInFlight(config),
     maxWaitMs: maxWaitOf(config),
     lastWaitedAt,
   };
@@ -87,11 +85,9 @@ async function planBackfill(session: ChainSession, request: BackfillRequest): Pr
     await rememberChain(store, writer, network);
     if (plan.fetchesSkipped && session.parts.writer && (await store.metadata()).has(LIMITS_KEY))
       await requireRecount(store, session.parts.writer);
-    const parts = { store, writer, sources };
-    const report = await new Backfill(plan, parts, progress, signal, context).run();
-    return plan.indexAccounts
-      ? new AccountsBackfill(plan, parts, progress, signal, context).run(report)
-      : report;
+    const job = { ...plan, store, writer, sources };
+    const report = await new Backfill(job, progress, { ...context, signal }).run();
+    return plan.indexAccounts ? backfillAccounts(job, report, progress, { ...context, signal }) : report;
   };
 }
 
@@ -119,10 +115,7 @@ async function planVerify(
       `--${shutdown ? 'shutdown' : crossCheck ? 'cross-check' : 'sample'} compares with the nodes; give --access-node`,
     );
   }
-  const node = sources && {
-    network: await sources.connect(),
-    head: await sealedHeightNow(sources),
-  };
+  const node = sources && { network: await sources.connect(), head: await sealedHeightNow(sources) };
   // The session checks only its own store against the network.
   if (given && sources && node) await checkSameChain(given, node.network, sources.access);
   const [coverage, chain] = await Promise.all([subject.coverage(), subject.chain()]);
@@ -136,13 +129,15 @@ async function planVerify(
     excusesRemoved: !shutdown && !demandsEveryHeight(request),
     sample,
     crossCheck,
-    blocksInFlight: 2 * config.maxInFlight,
+    concurrency: 2 * config.maxInFlight,
     maxWaitMs: maxWaitOf(config),
     lastWaitedAt,
+    target: subject,
+    sources,
+    writer: record ? session.writer : undefined,
   };
-  const parts = { target: subject, sources, writer: record ? session.writer : undefined };
   return async (progress, signal) => {
-    const report = await new Verification(plan, parts, progress, signal, context).run();
+    const report = await new Verification(plan, progress, { ...context, signal }).run();
     return scope && sources ? shutdownVerdict(report, scope, sources, context) : report;
   };
 }
@@ -156,7 +151,8 @@ function verifyRange(request: VerifyRequest, coverage: Coverage): HeightRange | 
 }
 
 /** Tells a rewrite which failures it must keep, because rules and pins protect them as they do from a limit. */
-async function protectionInForce(store: StoreBackend): Promise<IsProtected> {
+async function protectionInForce(store: StoreBackend | undefined): Promise<IsProtected> {
+  if (!store) return () => false;
   let protection = new Protection(await store.metadata());
   const { now } = await new NewestBlock(store, () => Date.now()).update();
   return (metadata, block, entry) => {

@@ -2,7 +2,7 @@ import { untilAborted } from '../../base/abort.js';
 import { TxErrorsError } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
 import type { Config } from '../../config/options.js';
-import { JobStop } from '../../jobs/job-stop.js';
+import { JobRun } from '../../jobs/job-run.js';
 import { remoteVerifiedStore, type RemoteStore } from '../../jobs/verify/remote-store.js';
 import {
   reportOf,
@@ -54,7 +54,7 @@ export async function backfillLocally(
   return withScope({ logger: watcher.logger }, async (scope) => {
     const access = request.dryRun ? 'read' : 'create';
     const store = hasStore || !request.dryRun ? scope.own(await openBackend(config, access)) : undefined;
-    return run(scope, { settings, request, store }, watcher);
+    return runJob(scope, { settings, request, store }, watcher);
   });
 }
 
@@ -68,13 +68,13 @@ export async function verifyLocally(
   const hasNodes = Boolean((request.sample || request.shutdown || request.crossCheck) && config.accessNode);
   const settings = indexerSettings(config, commandMode(config, hasNodes));
   return withScope({ logger: watcher.logger }, async (scope) => {
-    if (server) return run(scope, { settings, request, subject: remoteVerifiedStore(server) }, watcher);
+    if (server) return runJob(scope, { settings, request, subject: remoteVerifiedStore(server) }, watcher);
     const store = await openBackend({ ...config, checksAllFiles: true }, request.record ? 'write' : 'read');
-    return run(scope, { settings, request, store: scope.own(store) }, watcher);
+    return runJob(scope, { settings, request, store: scope.own(store) }, watcher);
   });
 }
 
-async function run(scope: Scope, local: LocalJob, watcher: Watcher): Promise<ReportBody> {
+async function runJob(scope: Scope, local: LocalJob, watcher: Watcher): Promise<ReportBody> {
   const job = new Job(local.request.type, await planInTime(scope, local, watcher.signal), scope.context);
   watcher.signal.addEventListener('abort', () => void job.cancel());
   return reportOf(await watcher.follow(() => job.body(), job.ended));
@@ -84,14 +84,14 @@ async function run(scope: Scope, local: LocalJob, watcher: Watcher): Promise<Rep
 async function planInTime(scope: Scope, local: LocalJob, signal: AbortSignal): Promise<PlannedJob> {
   const { session } = scope.own(new Indexer(local.settings, local.store, scope.context));
   const client = session.sources?.access.client;
-  const limits = { maxWaitMs: maxWaitOf(local.settings.config), lastWaitedAt: () => -Infinity };
-  const stop = new JobStop(limits, () => client?.lastReplyAt ?? Infinity, signal, scope.context);
-  const task = await stop.run(() =>
-    untilAborted(stop.signal, planJob(session, local.request, local.subject)),
+  const maxWaitMs = maxWaitOf(local.settings.config);
+  const run = new JobRun({ ...scope.context, signal }, maxWaitMs, () => client?.lastReplyAt ?? Infinity);
+  const task = await run.until(
+    untilAborted(run.context.signal, planJob(session, local.request, local.subject)),
   );
   if (task && !signal.aborted) return task;
   const why = signal.aborted
     ? 'stopped on request, before anything was done'
-    : `${stop.reason}; check the Access node at ${client?.address}`;
+    : `${run.stopReason}; check the Access node at ${client?.address}`;
   throw new TxErrorsError('unavailable', why);
 }

@@ -26,7 +26,7 @@ export class Reader {
   readonly indexing: IndexingView;
   private isChainFinal = false;
 
-  constructor(private readonly parts: ReaderParts) {
+  constructor(readonly parts: ReaderParts) {
     const { config, mode, store, indexer, context } = parts;
     const cluster = store?.cluster && new ClusterWatcher(store.cluster, context, () => this.streams.wake());
     this.indexing = new IndexingView(indexer, cluster);

@@ -2,6 +2,7 @@ import { backoff, sleep } from '../../base/clock.js';
 import type { Context } from '../../base/context.js';
 import { messageOf } from '../../base/errors.js';
 import { intersect, subtract, union, type Ranges } from '../../base/ranges.js';
+import type { Round } from './sweep.js';
 
 const TICK_MS = 250;
 const FIRST_WAIT_MS = 1000;
@@ -13,12 +14,13 @@ const ROUNDS_BEFORE_WARNING = 3;
 export interface Backlog {
   /** The longest wait between two tries of a height. */
   readonly maxWaitMs: number;
+  readonly concurrency: number;
   /** Is logged when several rounds in a row make no progress. */
   readonly warning?: string;
   /** The heights that lack it, read from the store's coverage. */
   pending(): Promise<Ranges>;
   /** Tries some or all of these heights once. Resolves with the error of one that failed, if any did. */
-  round(heights: Ranges, isStopped: () => boolean): Promise<unknown>;
+  round(heights: Ranges, round: Round): Promise<unknown>;
 }
 
 /** Heights that appeared together, and so are retried together. */
@@ -32,6 +34,7 @@ interface Batch {
 export class RetryLoop {
   private batches: Batch[] = [];
   private isRestarted = false;
+  private rounds = 0;
   private fruitlessRounds = 0;
   private pausedUntil = -Infinity;
 
@@ -74,7 +77,8 @@ export class RetryLoop {
     const { clock, logger, signal } = this.context;
     const tried = intersect(heightsOf(due), pending);
     const isStopped = (): boolean => signal.aborted || this.isPaused() || this.isRestarted;
-    const error = await this.backlog.round(tried, isStopped).catch((error: unknown) => error);
+    const round = { number: this.rounds++, concurrency: this.backlog.concurrency, isStopped };
+    const error = await this.backlog.round(tried, round).catch((error: unknown) => error);
     const left = await this.backlog.pending();
     this.batches = this.batches.filter((batch) => !due.includes(batch));
     for (const batch of due) this.postpone(batch, left);

@@ -1,8 +1,8 @@
 import pLimit, { type LimitFunction } from 'p-limit';
 import { clip, countHeights, heightAt, heightsIn, type Ranges } from '../../base/ranges.js';
 import { CallError } from '../../nodes/rpc/call-error.js';
-import { forEachConcurrently, type Pace } from '../for-each.js';
-import { offsetOfRound } from './sweep.js';
+import { forEachConcurrently } from '../for-each.js';
+import { offsetOf, type Round } from './sweep.js';
 
 /** This many failures in a row mean that the trouble is with the node, and not with single blocks. */
 const FAILURES_TO_GIVE_UP = 4;
@@ -37,7 +37,7 @@ export class SlowStart {
         return answer;
       } catch (error) {
         if (!(error instanceof CallError)) throw error;
-        this.lastError = error;
+        if (!this.hasGivenUp) this.lastError = error;
         this.limit.concurrency = this.initial;
         this.failuresLeft = this.countsAgainstNode(error) ? this.failuresLeft - 1 : FAILURES_TO_GIVE_UP;
         this.hasGivenUp ||= this.failuresLeft <= 0;
@@ -54,18 +54,18 @@ export class SlowStart {
  */
 export async function cautiousRound(
   heights: Ranges,
-  { round, concurrency, isStopped }: Pace & { round: number },
+  round: Round,
   attempt: (height: number, calls: SlowStart) => Promise<unknown>,
 ): Promise<CallError | undefined> {
   const newest = heights.at(-1)?.from;
   if (newest === undefined) return undefined;
-  const moving = heightAt(heights, Math.floor(offsetOfRound(round) * countHeights(heights)));
+  const moving = heightAt(heights, Math.floor(offsetOf(round) * countHeights(heights)));
   const [low, high] = [Math.min(newest, moving), Math.max(newest, moving)];
   const between = (from: number, to: number): Ranges => clip(heights, { from, to });
   let error: CallError | undefined;
   for (const pass of [[...between(high, Infinity), ...between(0, low - 1)], between(low, high - 1)]) {
     const calls = new SlowStart(1);
-    const pace = { concurrency, isStopped: () => calls.hasGivenUp || isStopped() };
+    const pace = { ...round, isStopped: () => calls.hasGivenUp || round.isStopped() };
     await forEachConcurrently(heightsIn(pass), pace, (height) => attempt(height, calls));
     error ??= calls.lastError;
   }

@@ -7,10 +7,7 @@ import type { Writing } from '../../store/writer/writer.js';
 
 /** Texts are outside consensus, so only the list of failed transactions can disagree. `unanswered` is retried. */
 export type NodeCheckResult =
-  | {
-      readonly kind: 'agrees';
-      readonly isWordedDifferently?: boolean;
-    }
+  | { readonly kind: 'agrees'; readonly isWordedDifferently?: boolean }
   | { readonly kind: 'mismatch' | 'damaged' | 'unproven' | 'unanswered'; readonly detail: string };
 
 /** Compares a block with a witness's list. With a writer, the store keeps what the witness says. */
@@ -19,26 +16,18 @@ export async function crossCheck(
   { sources, writer }: { sources: Sources; writer: Writing | undefined },
   signal: AbortSignal,
 ): Promise<NodeCheckResult> {
-  if (!sources.serves(block.height)) {
-    return {
-      kind: 'unproven',
-      detail: 'this Access node lacks them; verify them with a node that has them',
-    };
-  }
+  if (!sources.serves(block.height))
+    return { kind: 'unproven', detail: 'this Access node lacks them; verify them with a node that has them' };
   const witness = await sources.witness(headerOf(block), Infinity, signal);
-  if (witness instanceof CallError) {
-    return {
-      kind: 'unanswered',
-      detail: `the Access node does not say which transactions failed (${witness.message})`,
-    };
-  }
+  if (witness instanceof CallError)
+    return unanswered(`the Access node does not say which transactions failed (${witness.message})`);
   await writer?.addWitness(witness).catch((error: unknown) => {
     // The block was removed meanwhile, or the comparison reports it.
     if (!hasCode(error, 'unknown_block', 'conflict')) throw error;
   });
   const result = compare(block, witness.errors);
   if (result.kind !== 'agrees' || witness.crossChecked) return result;
-  return { kind: 'unanswered', detail: 'neither the Access node nor a second Execution node confirms them' };
+  return unanswered('neither the Access node nor a second Execution node confirms them');
 }
 
 /** Fetches a block afresh from the Execution nodes, else the Access node, and compares that and its id. */
@@ -57,18 +46,11 @@ export async function refetch(
     }
   } catch (error) {
     if (!isCallFailure(error)) throw error;
-    return { kind: 'unanswered', detail: `no header from the Access node (${error.message})` };
+    return unanswered(`no header from the Access node (${error.message})`);
   }
-  const request = {
-    header: headerOf(block),
-    isSealed: true,
-    known: [],
-    isRetry: false,
-    isLastAttempt: true,
-    check: 'none' as const,
-  };
-  const fresh = await sources.fetch({ ...request, priority: 'background' }, signal);
-  if (!knowsFailures(fresh)) return { kind: 'unanswered', detail: `no node has the answer (${fresh.cause})` };
+  const request = { header: headerOf(block), isSealed: true, known: [], isRetry: false, isLastAttempt: true };
+  const fresh = await sources.fetch({ ...request, check: 'none', priority: 'background' }, signal);
+  if (!knowsFailures(fresh)) return unanswered(`no node has the answer (${fresh.cause})`);
   const result = compare(block, fresh.errors);
   if (result.kind !== 'agrees') return result;
   const isWordedDifferently = fresh.errors.some(
@@ -76,6 +58,10 @@ export async function refetch(
       !placeholder && errorMessage !== block.errors[position]?.errorMessage,
   );
   return { kind: 'agrees', isWordedDifferently };
+}
+
+function unanswered(detail: string): NodeCheckResult {
+  return { kind: 'unanswered', detail };
 }
 
 function compare(block: BlockRecord, reported: readonly KnownFailure[]): NodeCheckResult {

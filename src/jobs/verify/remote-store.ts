@@ -25,13 +25,9 @@ export function remoteVerifiedStore(queries: RemoteStore): VerifiedStore & Chain
 
   return {
     async coverage() {
-      const {
-        ranges,
-        ranges_shortened: isShortened,
-        intended_range: intended,
-        failures,
-      } = await queries.status();
-      const pages = isShortened ? await allPages((from) => queries.ranges(from)) : [ranges];
+      const status = await queries.status();
+      const { ranges, intended_range: intended, failures } = status;
+      const pages = status.ranges_shortened ? await allPages((from) => queries.ranges(from)) : [ranges];
       const heights = (state: keyof typeof ranges): Ranges =>
         rangesIn(pages.flatMap((page) => page[state] ?? []));
       return {
@@ -44,16 +40,13 @@ export function remoteVerifiedStore(queries: RemoteStore): VerifiedStore & Chain
       };
     },
     async chain() {
-      const { chain_id: chainId, sporks } = await queries.status();
-      return chainId
-        ? {
-            chainId,
-            sporks: sporks.map((spork) => ({ id: spork.spork_id, rootHeight: Number(spork.root_height) })),
-          }
-        : undefined;
+      const status = await queries.status();
+      const sporks = status.sporks.map((spork) => ({
+        id: spork.spork_id,
+        rootHeight: Number(spork.root_height),
+      }));
+      return status.chain_id ? { chainId: status.chain_id, sporks } : undefined;
     },
-    // Asking about a placeholder would make the server ask its nodes.
-    causeAt: () => Promise.resolve(undefined),
     summary: (height) => queries.block(height).then(blockIn, () => undefined),
     async inspect(height) {
       const block = blockIn(await queries.block(height));

@@ -1,7 +1,7 @@
 import { sleep } from '../../base/clock.js';
 import type { Context } from '../../base/context.js';
 import { invalidArgument } from '../../base/errors.js';
-import { clip, formatRanges, normalize, subtract, type HeightRange, type Ranges } from '../../base/ranges.js';
+import { clip, formatRanges, normalize, subtract, type HeightRange } from '../../base/ranges.js';
 import { sporkOf } from '../../ingest/chain-binding.js';
 import type { Chain } from '../../model/chains.js';
 import type { BlockHeader } from '../../model/ids.js';
@@ -22,10 +22,8 @@ const QUERY_MODE_NOTE =
 export interface SporkScope {
   readonly network: NetworkInfo;
   readonly range: HeightRange;
-  /** Gaps of earlier sporks, unless the request names this one. The node's address may have just moved on from them. */
-  readonly earlierGaps: Ranges;
-  /** The heights between `range` and the store's next spork, unless the request says where this one ends. */
-  readonly laterHeights: Ranges;
+  /** What the store and the node's description leave in doubt, whatever the check finds. */
+  readonly doubts: FindingBody[];
   /** The root of the store's next spork, if it has one. */
   readonly nextRoot: number | undefined;
   /** The request names the top of `range` as the spork's end. */
@@ -57,15 +55,23 @@ export function sporkScope(
   const to = Math.max(sealedHeight, storeTop ?? 0, heldTop ?? 0, endHeight ?? 0);
   const firstHeight = Math.min(chain?.sporks[0]?.rootHeight ?? from, coverage.intended?.from ?? from);
   const earlier = normalize([{ from: firstHeight, to: from - 1 }]);
-  return {
-    network,
-    range: { from, to },
-    earlierGaps: (startHeight ?? -1) >= 0 ? [] : subtract(earlier, coverage.complete),
-    laterHeights:
-      nextRoot === undefined || endHeight === to ? [] : normalize([{ from: to + 1, to: nextRoot - 1 }]),
-    nextRoot,
-    isEndGiven: endHeight === to,
-  };
+  // The node's address may have just moved on from an earlier spork, unless the request names this one.
+  const earlierGaps = (startHeight ?? -1) >= 0 ? [] : subtract(earlier, coverage.complete);
+  const whichSpork = `the Access node has moved on to the spork from height ${from}; if you mean that one, give --start-height ${from}`;
+  const doubts = findingOf('unproven', earlierGaps, `an earlier spork is not complete, and ${whichSpork}`);
+  const isEndGiven = endHeight === to;
+  if (nextRoot !== undefined && !isEndGiven) {
+    const remedy = `if this one ends at ${to}, and another lies between, give --end-height ${to}`;
+    doubts.push(
+      ...unprovenAbove(to, nextRoot - 1, `the store's next spork begins only after these; ${remedy}`),
+    );
+  }
+  if (network.sporkRootHeight === undefined) {
+    const doubt = `the Access node does not say whether the spork began at its first block, ${network.firstHeight}`;
+    const remedy = "look the root up in Flow's list of sporks, and give it as --spork-root-height";
+    doubts.push(unproven(`${doubt}; ${remedy}`));
+  }
+  return { network, range: { from, to }, doubts, nextRoot, isEndGiven };
 }
 
 /** Turns the check of a whole spork into the answer to "may the Execution nodes go?". */
@@ -75,22 +81,10 @@ export async function shutdownVerdict(
   sources: Sources,
   { clock, signal }: Context,
 ): Promise<ReportBody> {
-  const { network, range, earlierGaps, laterHeights } = scope;
+  const { network, range } = scope;
   const { access } = sources;
-  const findings = [...report.findings];
+  const findings = [...report.findings, ...scope.doubts];
   const notes = [...report.notes];
-  const whichSpork = `the Access node has moved on to the spork from height ${range.from}; if you mean that one, give --start-height ${range.from}`;
-  findings.push(...findingOf('unproven', earlierGaps, `an earlier spork is not complete, and ${whichSpork}`));
-  const whereItEnds = `if this one ends at ${range.to}, and another lies between, give --end-height ${range.to}`;
-  findings.push(
-    ...findingOf('unproven', laterHeights, `the store's next spork begins only after these; ${whereItEnds}`),
-  );
-  if (network.sporkRootHeight === undefined) {
-    const doubt = `the Access node does not say whether the spork began at its first block, ${network.firstHeight}`;
-    findings.push(
-      unproven(`${doubt}; look the root up in Flow's list of sporks, and give it as --spork-root-height`),
-    );
-  }
   if (network.isRootOnTrust)
     notes.push(`the spork's root, ${range.from}, was taken on trust from --spork-root-height`);
   try {
@@ -101,18 +95,14 @@ export async function shutdownVerdict(
       head = await access.sealedHeader();
     }
     findings.push(
-      ...findingOf(
-        'unproven',
-        normalize([{ from: range.to + 1, to: head.height }]),
-        'sealed during the check, so the spork has not ended',
-      ),
-      ...findingOf(
-        'unproven',
-        normalize([{ from: head.height + 1, to: range.to }]),
+      ...unprovenAbove(range.to, head.height, 'sealed during the check, so the spork has not ended'),
+      ...unprovenAbove(
+        head.height,
+        range.to,
         'the Access node is behind, so it cannot say where the spork ends',
       ),
+      ...(await doubtsAboutTheEnd(head, scope, sources, signal)),
     );
-    findings.push(...(await doubtsAboutTheEnd(head, scope, sources, signal)));
     notes.push(`the Access node's last sealed block is ${head.height}, of ${head.timestamp.toISOString()}`);
   } catch (error) {
     if (!isCallFailure(error)) throw error;
@@ -123,29 +113,24 @@ export async function shutdownVerdict(
   const answer = ok
     ? `The Execution nodes of ${spork} may be switched off.`
     : 'Do NOT switch the Execution nodes off yet.';
-  return {
-    ...report,
-    ok,
-    summary: `${report.summary} ${answer}`,
-    findings,
-    notes: [...notes, QUERY_MODE_NOTE],
-  };
+  notes.push(QUERY_MODE_NOTE);
+  return { ...report, ok, summary: `${report.summary} ${answer}`, findings, notes };
 }
 
 /** An Access node that has stalled looks like one whose spork has ended, so the Execution nodes are asked too. */
 async function doubtsAboutTheEnd(
   head: BlockHeader,
   { range, nextRoot, isEndGiven }: SporkScope,
-  { executionNodes: roster }: Sources,
+  { executionNodes }: Sources,
   signal: AbortSignal,
 ): Promise<FindingBody[]> {
-  const answers = await Promise.all(roster.all.map((node) => node.sealedHead(signal)));
+  const answers = await Promise.all(executionNodes.all.map((node) => node.sealedHead(signal)));
   // A node that has moved on to the next spork says nothing about this one.
   const heads = answers.flatMap((answer) => (answer && answer.height < (nextRoot ?? Infinity) ? answer : []));
   const highest = Math.max(...heads.map(({ height }) => height));
-  const unseen = normalize([{ from: Math.max(range.to, head.height) + 1, to: highest }]);
-  if (unseen.length > 0)
-    return findingOf('unproven', unseen, 'an Execution node has sealed these, and the Access node has not');
+  const known = Math.max(range.to, head.height);
+  if (highest > known)
+    return unprovenAbove(known, highest, 'an Execution node has sealed these, and the Access node has not');
   const isProved = isEndGiven || nextRoot !== undefined || heads.some(({ id }) => id === head.id);
   if (isProved || head.height !== range.to) return [];
   const remedy = "name one with --execution-nodes, or give the spork's last height as --end-height";
@@ -154,6 +139,10 @@ async function doubtsAboutTheEnd(
 
 function unproven(detail: string): FindingBody {
   return { kind: 'unproven', blocks: 0, ranges: [], detail };
+}
+
+function unprovenAbove(height: number, to: number, detail: string): FindingBody[] {
+  return findingOf('unproven', normalize([{ from: height + 1, to }]), detail);
 }
 
 function isRecent({ timestamp }: BlockHeader): boolean {

@@ -15,31 +15,28 @@ import {
 } from '../../base/ranges.js';
 import { counted } from '../../base/text.js';
 import { shareEventLoop } from '../../base/time-slices.js';
-import { jobRetries, RetrySweep } from '../../ingest/retry/sweep.js';
+import { sweep } from '../../ingest/retry/sweep.js';
+import type { BlockRecord } from '../../model/records.js';
 import { findingOf, type FindingBody, type JobProgress, type ReportBody } from '../../model/schema/jobs.js';
 import { rangeBody } from '../../model/schema/ranges.js';
 import type { Sources } from '../../nodes/sources.js';
 import { isAmongRemoved, removedHeights } from '../../store/coverage.js';
 import type { Writing } from '../../store/writer/writer.js';
-import { gapFindings } from '../gap-findings.js';
-import { JobStop, type StallSettings } from '../job-stop.js';
+import { gapFindings, noteOn } from '../gap-findings.js';
+import { JobRun, retryLeft, type JobLimits } from '../job-run.js';
 import { crossCheck, refetch, type NodeCheckResult } from './node-checks.js';
 import { HeightSample } from './sample.js';
-import type { VerifiedStore } from './verified-store.js';
+import { inspectLocally, type VerifiedStore } from './verified-store.js';
 
 const AGREES: NodeCheckResult = { kind: 'agrees' };
 
-export interface VerifyPlan extends StallSettings {
+export interface VerifyPlan extends JobLimits {
   readonly range: HeightRange;
   /** True if the user has named no range. Then what retention has removed is no fault. */
   readonly excusesRemoved: boolean;
   readonly sample: number;
   /** Compare every block that was not cross-checked when it was stored. */
   readonly crossCheck: boolean;
-  readonly blocksInFlight: number;
-}
-
-export interface VerifyParts {
   readonly target: VerifiedStore;
   /** Connected. Needed for a sample or a cross-check. */
   readonly sources?: Sources;
@@ -58,30 +55,28 @@ export class Verification {
   private readonly wordedDifferently = new HeightCollector();
   private readonly removedMeanwhile = new HeightCollector();
   private readonly sample: HeightSample;
-  private readonly stop: JobStop;
+  private readonly job: JobRun;
   private readonly counts = { read: 0, failures: 0, crossChecked: 0, crossCheckedBefore: 0, sampled: 0 };
   private lastResultAt = -Infinity;
 
   constructor(
     private readonly plan: VerifyPlan,
-    private readonly parts: VerifyParts,
     private readonly progress: JobProgress,
-    cancellation: AbortSignal,
-    private readonly context: Context,
+    context: Context,
   ) {
     this.sample = new HeightSample(plan.sample);
-    const lastSignOfLife = (): number =>
-      parts.sources ? Math.max(parts.sources.lastAnswerAt, this.lastResultAt) : Infinity;
-    this.stop = new JobStop(plan, lastSignOfLife, cancellation, context);
+    // A check that asks no node cannot stall.
+    this.job = new JobRun(context, plan.maxWaitMs, () =>
+      Math.max(plan.sources?.lastAnswerAt ?? Infinity, plan.lastWaitedAt(), this.lastResultAt),
+    );
   }
 
   run(): Promise<ReportBody> {
-    return this.stop.run(() => this.checkAll());
+    return this.job.until(this.checkAll());
   }
 
   private async checkAll(): Promise<ReportBody> {
-    const { range, sample } = this.plan;
-    const { target } = this.parts;
+    const { target, range, sample } = this.plan;
     const coverage = await target.coverage();
     const complete = clip(coverage.complete, range);
     this.progress.total = countHeights(complete) + Math.min(sample, countHeights(complete));
@@ -97,9 +92,7 @@ export class Verification {
     const removedNow = clip(removedHeights(await target.coverage()), range);
     const excused = this.plan.excusesRemoved ? removedNow : [];
     const gaps = [
-      ...(await gapFindings(subtract(subtract([range], complete), excused), coverage, (height) =>
-        target.causeAt(height),
-      )),
+      ...(await gapFindings(subtract(subtract([range], complete), excused), coverage, target.local)),
       ...findingOf('pruned', subtract(this.removedMeanwhile.ranges, excused), 'removed during the check'),
     ];
     const faults = [...this.faults].flatMap(([kind, { ranges, more, detail }]) =>
@@ -112,28 +105,35 @@ export class Verification {
       range: rangeBody(range),
       summary: this.summary(ok, excused),
       findings,
-      notes: this.notes(excused),
+      notes: [
+        ...noteOn(
+          this.wordedDifferently.ranges,
+          (list) =>
+            `the nodes now word a failure differently at heights ${list}; texts are outside consensus, so that is no fault`,
+        ),
+        ...noteOn(excused, (list) => `heights ${list} were removed in whole or in part, or skipped`),
+      ],
     };
   }
 
   /** Reads the blocks that retention has left in part. No node is asked, since they are no whole answers. */
   private async checkPartial(ranges: Ranges): Promise<void> {
-    const { partial } = this.parts.target;
-    if (!partial) return;
+    const store = this.plan.target.local;
+    if (!store) return;
     for (const { from, to } of ranges) {
       for (let next = from; next <= to;) {
-        if (this.stop.signal.aborted)
+        if (this.job.isStopped())
           return this.addFinding('unproven', clip(ranges, { from: next, to: Infinity }), 'stopped');
         await shareEventLoop();
         let height = next;
         try {
-          height = (await partial.next(next)) ?? Infinity;
+          height = (await store.summaryFrom(next))?.height ?? Infinity;
+          const inspect = (): Promise<BlockRecord | undefined> => inspectLocally(store, height);
           // A block that retention changes meanwhile looks damaged, but not twice.
-          const block =
-            height > to ? undefined : await partial.inspect(height).catch(() => partial.inspect(height));
+          const block = height > to ? undefined : await inspect().catch(inspect);
           this.counts.read += block ? 1 : 0;
           this.counts.failures += block?.errors.length ?? 0;
-          this.lastResultAt = this.context.clock.now();
+          this.lastResultAt = this.job.context.clock.now();
         } catch (error) {
           if (!hasCode(error, 'store_unreadable')) throw error;
           this.addFinding('damaged', height, error.message);
@@ -145,59 +145,52 @@ export class Verification {
 
   /** Checks each height, and again where no node answered. What is left after that is unproven. */
   private async pass(heights: Ranges, check: Check): Promise<void> {
-    const { signal, isStopped } = this.stop;
+    const { context, isStopped } = this.job;
+    const { concurrency } = this.plan;
     const settled = new HeightCollector();
     let silence: string | undefined;
     const attempt = async (height: number, isRetry: boolean): Promise<boolean> => {
-      const result = await this.resultOf(height, check(height, isRetry));
-      if (!result || signal.aborted) return false;
+      const result = await check(height, isRetry).catch((error: unknown) =>
+        this.resultOfError(height, error),
+      );
+      if (isStopped()) return false;
       if (!isRetry) this.progress.done++;
       if (result.kind === 'unanswered') {
         silence ??= result.detail;
         return false;
       }
-      this.lastResultAt = this.context.clock.now();
+      this.lastResultAt = this.job.context.clock.now();
       settled.add(height);
       if (result.kind !== 'agrees') this.addFinding(result.kind, height, result.detail);
       else if (result.isWordedDifferently) this.wordedDifferently.add(height);
       return true;
     };
 
-    const concurrency = this.plan.blocksInFlight;
     await forEachConcurrently(heightsIn(heights), { concurrency, isStopped }, (height) =>
       attempt(height, false),
     );
     const left = (): Ranges => subtract(heights, settled.ranges);
-    const sweep = new RetrySweep((height) => attempt(height, true), concurrency);
-    for await (const again of jobRetries(left, this.context.clock, signal))
-      await sweep.round(again, isStopped);
+    await retryLeft(left, concurrency, context, (again, round) =>
+      sweep(again, round, (height) => attempt(height, true)),
+    );
     if (left().length > 0)
-      this.addFinding('unproven', left(), [silence, this.stop.reason].filter(Boolean).join('; '));
+      this.addFinding('unproven', left(), [silence, this.job.stopReason].filter(Boolean).join('; '));
   }
 
-  /** Gives undefined after an error that ends the whole job. */
-  private async resultOf(
-    height: number,
-    checking: Promise<NodeCheckResult>,
-  ): Promise<NodeCheckResult | undefined> {
-    try {
-      return await checking;
-    } catch (error) {
-      if (
-        hasCode(error, 'store_unreadable', 'out_of_range') &&
-        isAmongRemoved(await this.parts.target.coverage(), height)
-      ) {
-        this.removedMeanwhile.add(height);
-        return AGREES;
-      }
-      if (hasCode(error, 'store_unreadable')) return { kind: 'damaged', detail: error.message };
-      this.stop.fail(error);
-      return undefined;
+  /** Rethrows an error that ends the whole job. */
+  private async resultOfError(height: number, error: unknown): Promise<NodeCheckResult> {
+    const mayBeRemoved = hasCode(error, 'store_unreadable', 'out_of_range');
+    if (mayBeRemoved && isAmongRemoved(await this.plan.target.coverage(), height)) {
+      this.removedMeanwhile.add(height);
+      return AGREES;
     }
+    if (hasCode(error, 'store_unreadable')) return { kind: 'damaged', detail: error.message };
+    if (this.job.isStopped()) return { kind: 'unanswered', detail: 'stopped' };
+    throw error;
   }
 
   private async check(height: number, isRetry: boolean): Promise<NodeCheckResult> {
-    const { target, sources, writer } = this.parts;
+    const { target, sources, writer } = this.plan;
     const block = await target.inspect(height);
     if (!isRetry) {
       this.counts.read++;
@@ -209,15 +202,15 @@ export class Verification {
       this.counts.crossCheckedBefore++;
       return AGREES;
     }
-    const result = await crossCheck(block, { sources, writer }, this.stop.signal);
+    const result = await crossCheck(block, { sources, writer }, this.job.context.signal);
     if (result.kind === 'agrees') this.counts.crossChecked++;
     return result;
   }
 
   private async checkSampled(height: number): Promise<NodeCheckResult> {
-    const { target, sources } = this.parts;
+    const { target, sources } = this.plan;
     if (!sources) return { kind: 'unproven', detail: 'there is no node to compare with' };
-    const result = await refetch(await target.inspect(height), sources, this.stop.signal);
+    const result = await refetch(await target.inspect(height), sources, this.job.context.signal);
     if (result.kind === 'agrees') this.counts.sampled++;
     return result;
   }
@@ -241,14 +234,5 @@ export class Verification {
       ? `are complete${excused.length > 0 ? ' or removed' : ''}, and the indexes agree`
       : 'are NOT verified';
     return `Heights ${formatRanges([this.plan.range])} ${outcome}: ${facts.filter(Boolean).join('; ')}.`;
-  }
-
-  private notes(excused: Ranges): string[] {
-    const { ranges } = this.wordedDifferently;
-    return [
-      ranges.length > 0 &&
-        `the nodes now word a failure differently at heights ${formatRanges(ranges)}; texts are outside consensus, so that is no fault`,
-      excused.length > 0 && `heights ${formatRanges(excused)} were removed in whole or in part, or skipped`,
-    ].filter((note) => note !== false);
   }
 }

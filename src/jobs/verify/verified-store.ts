@@ -6,16 +6,10 @@ import type { BlockReader } from '../../store/store.js';
 
 /** A store that is being verified, here or behind a server. */
 export interface VerifiedStore extends Pick<BlockReader, 'chain' | 'coverage'> {
-  /** Why a placeholder is one, where that can be learned without asking a node. */
-  causeAt(height: number): Promise<string | undefined>;
   /** Reads a complete block, and checks that its ids lead back to it. Fails with `store_unreadable` if not. */
   inspect(height: number): Promise<BlockRecord>;
-  /** Reads the blocks in `partial` ranges. Absent behind a server, which might forward the request to another. */
-  readonly partial?: {
-    /** The lowest height from this one on that holds a block. */
-    next(height: number): Promise<number | undefined>;
-    inspect(height: number): Promise<BlockRecord | undefined>;
-  };
+  /** Absent behind a server, which would ask its nodes about a placeholder, or another server about a partial block. */
+  readonly local?: BlockReader & Searchable;
 }
 
 export function indexDisagrees(problem: string): TxErrorsError {
@@ -26,27 +20,23 @@ export function localVerifiedStore(store: BlockReader & Searchable): VerifiedSto
   return {
     chain: () => store.chain(),
     coverage: () => store.coverage(),
-    causeAt: async (height) => (await store.summary(height))?.cause,
+    local: store,
     async inspect(height) {
-      const block = await store.block(height);
+      const block = await inspectLocally(store, height);
       if (block?.state !== 'complete')
         throw indexDisagrees(`height ${height} is listed as complete, but is not`);
-      await checkIndexes(store, block);
       return block;
-    },
-    partial: {
-      next: async (height) => (await store.summaryFrom(height))?.height,
-      async inspect(height) {
-        const block = await store.block(height);
-        if (block) await checkIndexes(store, block);
-        return block;
-      },
     },
   };
 }
 
-async function checkIndexes(store: BlockReader & Searchable, block: BlockRecord): Promise<void> {
-  const { height } = block;
+/** Reads a block in any state, and checks that the indexes lead back to it. */
+export async function inspectLocally(
+  store: BlockReader & Searchable,
+  height: number,
+): Promise<BlockRecord | undefined> {
+  const block = await store.block(height);
+  if (!block) return undefined;
   if ((await store.summary(block.id))?.height !== height) {
     throw indexDisagrees(`block ${block.id} at height ${height} cannot be found by its id`);
   }
@@ -64,6 +54,7 @@ async function checkIndexes(store: BlockReader & Searchable, block: BlockRecord)
       `searches miss the failures at height ${height}; run serve once with --rebuild-search-index`,
     );
   }
+  return block;
 }
 
 function positionBefore(height: number, index: number): Position | undefined {
