@@ -1,11 +1,10 @@
-import { once } from 'node:events';
 import * as http from 'node:http';
 import * as https from 'node:https';
 import { createConnection, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { connect as connectTls, type ConnectionOptions } from 'node:tls';
 import type * as Undici from 'undici';
-import { ignoreError } from './errors.js';
+import { getOrAdd } from './collections.js';
 import {
   firstSet,
   loginOf,
@@ -21,32 +20,6 @@ import {
 export const TCP_KEEPALIVE_MS = 30_000;
 
 const TUNNEL_TIMEOUT_MS = 10_000;
-/** How long one address of a name is tried before the next. Node's default is too short for a distant peer. */
-const ADDRESS_TIMEOUT_MS = 1000;
-
-/** Opens a TCP connection for the gateway's gRPC calls. It ends when `signal` aborts. */
-export async function dial(
-  { host, port }: Omit<Target, 'scheme'>,
-  useProxy: boolean,
-  signal: AbortSignal,
-): Promise<Socket> {
-  const target = { scheme: 'grpc', host, port } as const;
-  const proxy = useProxy && proxyFor(target);
-  if (proxy) {
-    const socket = await tunnel(proxy, target, signal);
-    signal.addEventListener('abort', () => socket.destroy());
-    return signal.aborted ? socket.destroy() : socket;
-  }
-  const socket = createConnection({
-    host,
-    port,
-    signal,
-    noDelay: true,
-    autoSelectFamilyAttemptTimeout: ADDRESS_TIMEOUT_MS,
-  });
-  await once(socket.on('error', ignoreError), 'connect');
-  return socket;
-}
 
 /** Resolves with undefined if the connection is to be direct. */
 async function tunnelIfNamed(target: Target, timeoutMs: number): Promise<Socket | undefined> {
@@ -84,10 +57,11 @@ export function fetchFor(useProxy: boolean): typeof fetch {
     // Without a proxy to use or to avoid, there is no need to load a second HTTP client.
     if (!firstSet(['https_proxy', 'http_proxy'], process.env)) return fetch(url, init);
     const undici = await import('undici');
-    if (!dispatchers.has(useProxy)) dispatchers.set(useProxy, newDispatcher(undici, useProxy));
-    const agent = dispatchers.get(useProxy);
+    const agent = getOrAdd(dispatchers, useProxy, () =>
+      useProxy ? tunnellingDispatcher(undici) : new undici.Agent(),
+    );
     const send = (forwarder?: HttpProxy): Promise<Response> => {
-      const own = { ...init, dispatcher: forwarder ? agent?.compose(forwardingTo(forwarder)) : agent };
+      const own = { ...init, dispatcher: forwarder ? agent.compose(forwardingTo(forwarder)) : agent };
       return (undici.fetch as unknown as typeof fetch)(url, own);
     };
     return useProxy ? tunnelOrForward(new URL(url), send, ({ ok }) => ok) : send();
@@ -108,11 +82,10 @@ function forwardingTo(proxy: HttpProxy): Undici.Dispatcher.DispatcherComposeInte
   };
 }
 
-function newDispatcher(
-  { Agent, buildConnector }: Pick<typeof Undici, 'Agent' | 'buildConnector'>,
-  useProxy: boolean,
-): Undici.Agent {
-  if (!useProxy) return new Agent();
+function tunnellingDispatcher({
+  Agent,
+  buildConnector,
+}: Pick<typeof Undici, 'Agent' | 'buildConnector'>): Undici.Agent {
   const connect = buildConnector({});
   return new Agent({
     connect(options, done) {

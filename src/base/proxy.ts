@@ -39,6 +39,9 @@ const VARIABLES = {
   http: { proxy: ['http_proxy'], exceptions: ['no_proxy'] },
 };
 
+/** Gives an IPv6 address without its brackets. */
+export const hostOf = (url: URL): string => url.hostname.replace(/[[\]]/g, '');
+
 export function firstSet(names: readonly string[], environment: Environment): string | undefined {
   return names.flatMap((name) => [name, name.toUpperCase()]).find((name) => environment[name]?.trim());
 }
@@ -63,7 +66,7 @@ export function proxyFor(target: Target, environment: Environment = process.env)
  */
 function isDirect({ scheme, host, port }: Target, proxy: URL): boolean {
   if (scheme === 'grpc') return false;
-  const proxyHost = proxy.hostname.replace(/[[\]]/g, '');
+  const proxyHost = hostOf(proxy);
   // This is the connection that carries a forwarded request.
   if (host === proxyHost && port === Number(proxy.port || 80)) return true;
   return isLoopback(host) && !isLoopback(proxyHost);
@@ -132,8 +135,8 @@ export async function tunnelOrForward<Reply>(
   send: (forwarder?: HttpProxy) => Promise<Reply>,
   isSuccess: (reply: Reply) => boolean,
 ): Promise<Reply> {
-  const host = url.hostname.replace(/[[\]]/g, '');
-  const proxy = url.protocol === 'http:' && proxyFor({ scheme: 'http', host, port: Number(url.port || 80) });
+  const proxy =
+    url.protocol === 'http:' && proxyFor({ scheme: 'http', host: hostOf(url), port: Number(url.port || 80) });
   if (!proxy) return send();
   const route = `${proxy.url.origin} ${url.origin}`;
   if (forwarded.has(route)) return send(proxy);

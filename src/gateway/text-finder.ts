@@ -1,4 +1,5 @@
 import { within } from '../base/clock.js';
+import { getOrAdd } from '../base/collections.js';
 import { messageOf, TxErrorsError } from '../base/errors.js';
 import type { BlockRef, Id, TransactionRef } from '../model/ids.js';
 import type { Entry } from '../model/records.js';
@@ -15,38 +16,28 @@ export interface ResultLocation {
 }
 
 type Entries = ReadonlyMap<TransactionRef, Entry> | 'no_text' | 'timeout';
-type Outcome = 'patched' | 'unplaced' | 'no_text' | 'timeout';
-
-/** An id can occur twice in a block, so the index decides where there is one. */
-const transactionAt = (location?: ResultLocation): TransactionRef | undefined =>
-  location?.index ?? location?.transactionId;
 
 /** Finds the texts for the failed results of one reply. It never throws: a text that it cannot find is undefined. */
 export class TextFinder {
   constructor(private readonly options: Pick<GatewayOptions, 'lookup' | 'isQueued' | 'context'>) {}
 
   /** The texts are in the order of `locations`. Each block is looked up once. */
-  async find(locations: readonly ResultLocation[], timeLeftMs: number): Promise<(string | undefined)[]> {
-    const byBlock = new Map<BlockRef, Entries>();
-    const blocks = new Set(
-      locations.flatMap((location) => (transactionAt(location) === undefined ? [] : (location.block ?? []))),
-    );
-    const only = locations.length === 1 ? transactionAt(locations[0]) : undefined;
-    await Promise.all(
-      [...blocks].map(async (block) => byBlock.set(block, await this.read(block, only, timeLeftMs))),
-    );
-    return locations.map((location) => {
-      const { block, transactionId } = location;
-      const transaction = transactionAt(location);
-      const entries = block === undefined ? undefined : byBlock.get(block);
-      if (!entries || transaction === undefined) return this.count('unplaced');
+  find(locations: readonly ResultLocation[], timeLeftMs: number): Promise<(string | undefined)[]> {
+    const reads = new Map<BlockRef, Promise<Entries>>();
+    const textAt = async ({ block, transactionId, index }: ResultLocation): Promise<string | undefined> => {
+      // An id can occur twice in a block, so the index decides where there is one.
+      const transaction = index ?? transactionId;
+      if (block === undefined || transaction === undefined) return this.count('unplaced');
+      const only = locations.length === 1 ? transaction : undefined;
+      const entries = await getOrAdd(reads, block, () => this.read(block, only, timeLeftMs));
       if (typeof entries === 'string') return this.count(entries);
       const entry = entries.get(transaction);
       const isAnother = transactionId !== undefined && transactionId !== entry?.transactionId;
       if (!entry || entry.placeholder || isAnother) return this.count('no_text');
       this.count('patched');
       return entry.errorMessage;
-    });
+    };
+    return Promise.all(locations.map(textAt));
   }
 
   private async read(
@@ -76,7 +67,7 @@ export class TextFinder {
     return only === undefined ? (await lookup.block(block)).errors : [await lookup.entry(block, only)];
   }
 
-  private count(outcome: Outcome): undefined {
+  private count(outcome: 'patched' | 'unplaced' | 'no_text' | 'timeout'): undefined {
     this.options.context.metrics.gatewayResults.inc({ outcome });
   }
 }

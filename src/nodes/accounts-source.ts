@@ -3,12 +3,11 @@ import { childAbortController } from '../base/abort.js';
 import type { Context } from '../base/context.js';
 import type { Id } from '../model/ids.js';
 import { knowsFailures, withAccounts, type BlockRecord } from '../model/records.js';
-import { accountsByBlock, accountsById } from './accounts-calls.js';
 import { CircuitBreaker, type Attempt, type BreakerPolicy } from './circuit-breaker.js';
 import type { NodeClient } from './node-client.js';
 import type { Priority, QueuedCall } from './pacer.js';
+import { accountsByBlock, accountsById } from './rpc/accounts-api.js';
 import { CallError, isCallFailure } from './rpc/call-error.js';
-import type { Call } from './rpc/connection.js';
 
 /** How long texts wait for their accounts. After `callMs`, the rest of `totalMs` is for asking the other way. */
 const PROMPT = { callMs: 1000, totalMs: 1500 };
@@ -100,7 +99,7 @@ export class AccountsSource {
 
   /** Cancels a slow call. If it timed out instead, the pacer would slow all calls and the connection be replaced. */
   private async askOneWay(
-    way: (call: Call, block: BlockRecord) => Promise<BlockRecord>,
+    way: typeof accountsById,
     block: BlockRecord,
     { priority, signal }: QueuedCall,
     callMs: number,

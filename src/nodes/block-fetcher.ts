@@ -18,7 +18,7 @@ import { HedgedQuery } from './hedge.js';
 import { CALL_FAILURES, CallError, isCallFailure } from './rpc/call-error.js';
 import { WITNESS_WAIT_MS, witnessBreaker, type Witness } from './witness.js';
 
-export interface FetcherParts {
+interface FetcherParts {
   readonly executionNodes: ExecutionNodeList;
   readonly access: AccessNode;
   /** The Access node's results, as the last source of texts. */
@@ -101,11 +101,8 @@ export class BlockFetcher {
       (await this.parts.resultsWitness.ask(request, wait.signal, wait.maxWaitMs));
     if (listed instanceof CallError) return (await this.askTwoNodes(request, wait)) ?? listed;
     const entries = listed.map(({ transactionId, index }) => placeholderEntry(transactionId, index));
-    return fromAccessNode(
-      request.header,
-      entries,
-      'a witness names a failure that an Execution node left out',
-    );
+    const cause = 'a witness names a failure that an Execution node left out';
+    return fromAccessNode(request.header, entries, cause);
   }
 
   private async askExecutionData(request: FailuresRequest, wait: Wait): Promise<Entry[] | undefined> {
@@ -191,7 +188,7 @@ export class BlockFetcher {
 }
 
 /** Execution data and the Access node's results account for every transaction, so their list counts as checked. */
-function fromAccessNode(
+export function fromAccessNode(
   header: BlockHeader,
   entries: readonly Entry[] | undefined,
   cause?: string,

@@ -4,11 +4,10 @@ import type { Entry } from '../model/records.js';
 import { EmptyListGuard } from './empty-list-guard.js';
 import type { NodeRequest } from './failures-request.js';
 import type { NodeClient } from './node-client.js';
-import { getBlockResults, getUserTransactionIds } from './rpc/access-api.js';
+import { BLOCK_RESULTS, getBlockResults, getUserTransactionIds } from './rpc/access-api.js';
 import { CallError, isCallFailure, orNothing } from './rpc/call-error.js';
 import type { Call } from './rpc/connection.js';
 import {
-  BLOCK_RESULTS,
   ERROR_MESSAGES,
   getErrorMessages,
   getExecutionResults,
@@ -41,10 +40,9 @@ export class ExecutionSource extends Source {
   protected async fetch(call: Call, request: NodeRequest, signal: AbortSignal): Promise<Entry[]> {
     const callAccess = this.access.caller({ priority: request.priority, signal });
     const isOld = this.client.lacks(ERROR_MESSAGES) && !this.client.lacks(BLOCK_RESULTS);
-    const failures =
-      (!isOld &&
-        (await this.fromErrorMessages(call, callAccess, request).catch(orNothing('unimplemented')))) ||
-      (await this.fromResults(call, callAccess, request));
+    const messages =
+      !isOld && this.fromErrorMessages(call, callAccess, request).catch(orNothing('unimplemented'));
+    const failures = (await messages) || (await this.fromResults(call, callAccess, request));
     return failures.map((failure) => ({ executorId: this.id, placeholder: false, ...failure }));
   }
 
@@ -81,7 +79,16 @@ export class ExecutionSource extends Source {
 
     const ids = new Map(known.map(({ index, transactionId }) => [index, transactionId]));
     const failed = outcomes.flatMap((outcome, index) => (outcome.failed ? [{ ...outcome, index }] : []));
-    for (const find of idFinders(callAccess, header.id, outcomes)) {
+    const idsOf = (list: Outcome[]): (Id | undefined)[] => list.map(({ transactionId }) => transactionId);
+    // These are the ways to learn the transaction id at each index, the most complete first.
+    for (const find of [
+      () =>
+        getBlockResults(callAccess, header.id).then((all) =>
+          all.length === outcomes.length ? idsOf(all) : [],
+        ),
+      () => getUserTransactionIds(callAccess, header.id),
+      () => Promise.resolve(idsOf(outcomes)),
+    ]) {
       if (failed.every(({ index }) => ids.has(index))) break;
       (await find().catch(orNothing()))?.forEach((id, index) => id && !ids.has(index) && ids.set(index, id));
     }
@@ -91,21 +98,4 @@ export class ExecutionSource extends Source {
       return { transactionId, index, errorMessage };
     });
   }
-}
-
-/** Ways to learn the transaction id at each index, the most complete first. */
-function idFinders(
-  callAccess: Call,
-  blockId: Id,
-  outcomes: Outcome[],
-): (() => Promise<(Id | undefined)[]>)[] {
-  const idsOf = (list: Outcome[]): (Id | undefined)[] => list.map(({ transactionId }) => transactionId);
-  return [
-    async () => {
-      const results = await getBlockResults(callAccess, blockId);
-      return results.length === outcomes.length ? idsOf(results) : [];
-    },
-    () => getUserTransactionIds(callAccess, blockId),
-    () => Promise.resolve(idsOf(outcomes)),
-  ];
 }

@@ -18,7 +18,6 @@ export class LoopLag {
   }
 
   start(): void {
-    if (this.cancelTick) return;
     this.dueAt = this.clock.now() + TICK_MS;
     this.cancelTick = this.clock.after(TICK_MS, () => {
       this.recentMs *= FADE;
@@ -31,6 +30,5 @@ export class LoopLag {
     this.recentMs = this.ms;
     this.dueAt = Infinity;
     this.cancelTick?.();
-    this.cancelTick = undefined;
   }
 }

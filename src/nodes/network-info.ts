@@ -1,9 +1,10 @@
 import { invalidArgument } from '../base/errors.js';
 import { oneLine } from '../base/text.js';
 import { EMULATOR_CHAIN_ID } from '../model/chains.js';
+import { knownId } from '../model/id-bytes.js';
 import { ZERO_ID, type Id } from '../model/ids.js';
 import { isPastSporkRoot } from '../model/sporks.js';
-import { getBlockResults, getChainId, getHeader, getSealedHeader, getVersionInfo } from './rpc/access-api.js';
+import { getBlockResults, getHeader, getSealedHeader } from './rpc/access-api.js';
 import { invalidReply, isCallFailure, orNothing } from './rpc/call-error.js';
 import type { Call } from './rpc/connection.js';
 
@@ -20,6 +21,11 @@ export interface NetworkInfo {
   readonly firstHeight: number;
 }
 
+/** Old nodes give 0 for both heights. */
+interface VersionReply {
+  info: { spork_id: Buffer; spork_root_block_height: number; node_root_block_height: number } | null;
+}
+
 /** Old nodes are slow, so the search for their first block asks about several heights at a time. */
 const HEIGHTS_PER_ROUND = 7;
 
@@ -30,20 +36,21 @@ export async function describeNetwork(
   givenRootHeight: number | undefined,
 ): Promise<NetworkInfo> {
   const [named, version, head] = await Promise.all([
-    getChainId(call).catch(orNothing('unimplemented')),
+    call<{ chain_id: string }>('GetNetworkParameters', {}).catch(orNothing('unimplemented')),
     // A proxy may block this call for good. If the call has worked before, a failure is an outage instead.
-    getVersionInfo(call).catch(
+    call<VersionReply>('GetNodeVersionInfo', {}).catch(
       previous && previous.sporkId !== ZERO_ID
         ? orNothing('unimplemented')
         : orNothing('unimplemented', 'failed', 'refused'),
     ),
     getSealedHeader(call),
   ]);
-  const chainId = oneLine(named || head.chainId, 100);
+  const chainId = oneLine(named?.chain_id || head.chainId, 100);
   if (!chainId) throw invalidReply('it names no chain id');
 
-  const { sporkId = ZERO_ID, sporkRootHeight = 0, nodeRootHeight = 0 } = version ?? {};
-  const stated = Math.max(sporkRootHeight, nodeRootHeight);
+  const sporkId = knownId(version?.info?.spork_id) ?? ZERO_ID;
+  const sporkRootHeight = version?.info?.spork_root_block_height ?? 0;
+  const stated = Math.max(sporkRootHeight, version?.info?.node_root_block_height ?? 0);
   // A search would believe an emulator that is still starting, and has no blocks to give yet.
   if (chainId === EMULATOR_CHAIN_ID && stated === 0)
     return { chainId, sporkId, sporkRootHeight: 0, firstHeight: 0 };
@@ -56,13 +63,8 @@ export async function describeNetwork(
       : await findFirstHeight(call, head.height, previous?.firstHeight ?? 0);
   const network = { chainId, sporkId, firstHeight };
   // A block that is wrongly taken for the root would be stored as clean, so there is no guessing.
-  if (
-    firstHeight === 0 ||
-    /less than the spork root/.test(refusalBelow) ||
-    isPastSporkRoot(chainId, firstHeight)
-  ) {
-    return { ...network, sporkRootHeight: firstHeight };
-  }
+  const isRoot = firstHeight === 0 || /less than the spork root/.test(refusalBelow);
+  if (isRoot || isPastSporkRoot(chainId, firstHeight)) return { ...network, sporkRootHeight: firstHeight };
   if (givenRootHeight === undefined) return { ...network, sporkRootHeight: undefined };
   if (previous?.firstHeight !== firstHeight) await checkGivenRoot(call, givenRootHeight, firstHeight);
   return { ...network, sporkRootHeight: givenRootHeight, isRootOnTrust: true };
@@ -90,26 +92,19 @@ async function findFirstHeight(
   await getHeader(call, head);
   let absent = { height: -1, refusal: '' };
   let present = head;
-  for (
-    let heights = [guess - 1, guess];
-    present - absent.height > 1;
-    heights = spreadBetween(absent.height, present)
-  ) {
+  let heights = [guess - 1, guess];
+  while (present - absent.height > 1) {
     const open = [...new Set(heights)].filter((height) => height > absent.height && height < present);
-    const answers = await Promise.all(
-      open.map(async (height) => ({ height, refusal: await refusalOf(call, height) })),
-    );
-    for (const { height, refusal } of answers) {
+    const refusals = await Promise.all(open.map((height) => refusalOf(call, height)));
+    for (const [position, height] of open.entries()) {
+      const refusal = refusals[position];
       if (refusal === undefined) present = Math.min(present, height);
       else if (height < present) absent = { height, refusal };
     }
+    const step = (present - absent.height) / (HEIGHTS_PER_ROUND + 1);
+    heights = Array.from({ length: HEIGHTS_PER_ROUND }, (_, n) => absent.height + Math.ceil((n + 1) * step));
   }
   return { firstHeight: present, refusalBelow: absent.refusal };
-}
-
-function spreadBetween(low: number, high: number): number[] {
-  const step = (high - low) / (HEIGHTS_PER_ROUND + 1);
-  return Array.from({ length: HEIGHTS_PER_ROUND }, (_, n) => low + Math.ceil((n + 1) * step));
 }
 
 /** Resolves with the node's error for a height that it lacks, and with undefined if it has the height. */

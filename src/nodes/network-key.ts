@@ -1,22 +1,20 @@
 import { createPublicKey, verify, type KeyObject, type X509Certificate } from 'node:crypto';
-import { Constructed, fromBER, ObjectIdentifier, OctetString, type BaseBlock } from 'asn1js';
+import { fromBER, type OctetString, type Sequence } from 'asn1js';
 import { invalidArgument } from '../base/errors.js';
 import { quote } from '../base/text.js';
 
-const IDENTITY_EXTENSION = '1.3.6.1.4.1.53594.1.1';
+/** The id of libp2p's extension, 1.3.6.1.4.1.53594.1.1, in DER. */
+const IDENTITY_EXTENSION = Buffer.from('060a2b0601040183a25a0101', 'hex');
+/** This may follow the id, and marks the extension as critical. */
+const CRITICAL = Buffer.from('0101ff', 'hex');
 const SIGNED_PREFIX = Buffer.from('libp2p-tls-handshake:');
-const MAX_CERTIFICATE_BYTES = 16_384;
-const CONTEXT_CLASS = 3;
-const EXTENSIONS_TAG = 3;
+const MAX_EXTENSION_BYTES = 1024;
 
 /** A node's P-256 network key: hex as in node-infos.pub.json, or base64 as in a snapshot. */
 export function parseNetworkKey(text: string, name: string): KeyObject {
   const hex = /^(?:0x)?(?:04)?([0-9a-f]{128})$/i.exec(text)?.[1];
-  const point = hex
-    ? Buffer.from(hex, 'hex')
-    : /^[\w+/-]{86}(==)?$/.test(text)
-      ? Buffer.from(text, 'base64')
-      : undefined;
+  const isBase64 = /^[\w+/-]{86}(==)?$/.test(text);
+  const point = hex ? Buffer.from(hex, 'hex') : isBase64 && Buffer.from(text, 'base64');
   if (!point) {
     throw invalidArgument(
       `${name} must be the node's NetworkPubKey, as 128 hex digits or base64, but is ${quote(text.slice(0, 8))}...`,
@@ -39,50 +37,21 @@ export function parseNetworkKey(text: string, name: string): KeyObject {
  * nothing, so only the signature is checked. The certificate's own signature covers the rest of it.
  */
 export function isVouchedFor(certificate: X509Certificate, networkKey: KeyObject): boolean {
-  const ownKey = publicKeyOf(certificate);
-  if (!ownKey || !certificate.verify(ownKey)) return false;
-  const signed = Buffer.concat([SIGNED_PREFIX, ownKey.export({ type: 'spki', format: 'der' })]);
-  const signature = identitySignatureIn(certificate.raw);
-  return signature !== undefined && verify('sha256', signed, networkKey, signature);
-}
-
-function publicKeyOf(certificate: X509Certificate): KeyObject | undefined {
   try {
-    return certificate.publicKey;
+    const { publicKey, raw } = certificate;
+    const signed = Buffer.concat([SIGNED_PREFIX, publicKey.export({ type: 'spki', format: 'der' })]);
+    return certificate.verify(publicKey) && verify('sha256', signed, networkKey, identitySignatureIn(raw));
   } catch {
-    // OpenSSL reads a certificate even where it cannot read the key in it.
-    return undefined;
+    // OpenSSL reads a certificate even where the key or the extension in it is malformed.
+    return false;
   }
 }
 
-function identitySignatureIn(certificate: Uint8Array): Uint8Array | undefined {
-  const [body] = partsOf(decode(certificate));
-  const extensions = partsOf(body).find(
-    ({ idBlock }) => idBlock.tagClass === CONTEXT_CLASS && idBlock.tagNumber === EXTENSIONS_TAG,
-  );
-  const identity = partsOf(partsOf(extensions)[0])
-    .map(partsOf)
-    .find(([id]) => id instanceof ObjectIdentifier && id.getValue() === IDENTITY_EXTENSION);
-  const value = bytesOf(identity?.at(-1));
-  const [, signature] = partsOf(value && decode(value));
-  return bytesOf(signature);
-}
-
-function decode(der: Uint8Array): BaseBlock | undefined {
-  if (der.length > MAX_CERTIFICATE_BYTES) return undefined;
-  try {
-    const { offset, result } = fromBER(der);
-    return offset === der.length ? result : undefined;
-  } catch {
-    // Some malformed values are thrown instead of being reported.
-    return undefined;
-  }
-}
-
-function partsOf(block: BaseBlock | undefined): BaseBlock[] {
-  return block instanceof Constructed ? block.valueBlock.value : [];
-}
-
-function bytesOf(block: BaseBlock | undefined): Uint8Array | undefined {
-  return block instanceof OctetString ? block.valueBlock.valueHexView : undefined;
+/** Only the network key can make a signature that verifies, so it does no harm if this finds other bytes. */
+function identitySignatureIn(certificate: Buffer): Uint8Array {
+  let start = certificate.indexOf(IDENTITY_EXTENSION) + IDENTITY_EXTENSION.length;
+  if (certificate.indexOf(CRITICAL, start) === start) start += CRITICAL.length;
+  const value = fromBER(certificate.subarray(start, start + MAX_EXTENSION_BYTES)).result as OctetString;
+  const [, signature] = (fromBER(value.valueBlock.valueHexView).result as Sequence).valueBlock.value;
+  return (signature as OctetString).valueBlock.valueHexView;
 }

@@ -40,9 +40,10 @@ export interface QueuedCall {
   readonly isWanted?: () => boolean;
 }
 
-interface Waiter extends QueuedCall {
-  admit(startedAt: number): void;
-  dismiss(): void;
+interface Waiter {
+  readonly call: QueuedCall;
+  /** Takes the call out of its queue. Without a time to start, it fails as `cancelled`. */
+  leave(startedAt?: number): void;
 }
 
 const FIRST_LIMIT = 8;
@@ -74,14 +75,7 @@ export class Pacer {
   private cancelTimer: (() => void) | undefined;
   private readonly loopLag: LoopLag;
   private readonly latencies = new Map<string, { recent: number; best: number }>();
-  private readonly queues: Record<Priority, Set<Waiter>> = {
-    chain: new Set(),
-    tip: new Set(),
-    lookup: new Set(),
-    background: new Set(),
-    prefetch: new Set(),
-    witness: new Set(),
-  };
+  private readonly queues = new Map(PRIORITIES.map((priority) => [priority, new Set<Waiter>()]));
 
   constructor(
     private readonly ceilings: CallLimits,
@@ -100,24 +94,21 @@ export class Pacer {
   acquire(call: QueuedCall): Promise<number> {
     return new Promise((resolve, reject) => {
       this.followsChain ||= call.priority === 'chain';
-      const queue = this.queues[call.priority];
-      let stopListening: (() => void) | undefined;
-      const leave = (): void => {
-        queue.delete(waiter);
-        stopListening?.();
+      const queue = this.queues.get(call.priority);
+      const stopListening = whenAborted(call.signal, () => {
+        waiter.leave();
+        this.admitWaiters();
+      });
+      const leave = (startedAt?: number): void => {
+        queue?.delete(waiter);
+        stopListening();
+        if (startedAt === undefined) reject(new CallError('cancelled'));
+        else resolve(startedAt);
       };
-      const waiter: Waiter = {
-        priority: call.priority,
-        signal: call.signal,
-        isWanted: call.isWanted,
-        admit: (startedAt) => (leave(), resolve(startedAt)),
-        dismiss: () => (leave(), reject(new CallError('cancelled'))),
-      };
-      queue.add(waiter);
-      this.admitWaiters();
-      if (!queue.has(waiter)) return;
-      if (call.signal.aborted) this.withdraw(waiter);
-      else stopListening = whenAborted(call.signal, () => this.withdraw(waiter));
+      const waiter = { call, leave };
+      queue?.add(waiter);
+      if (call.signal.aborted) leave();
+      else this.admitWaiters();
     });
   }
 
@@ -133,11 +124,6 @@ export class Pacer {
 
   releaseWitness(): void {
     this.witnessCalls--;
-    this.admitWaiters();
-  }
-
-  private withdraw(waiter: Waiter): void {
-    waiter.dismiss();
     this.admitWaiters();
   }
 
@@ -190,7 +176,7 @@ export class Pacer {
     this.cancelTimer = undefined;
     const { maxRequestsPerSecond = Infinity } = this.ceilings;
     for (let waiter = this.nextWaiter(); waiter; waiter = this.nextWaiter()) {
-      if (!this.hasRoomFor(waiter.priority)) return;
+      if (!this.hasRoomFor(waiter.call.priority)) return;
       const now = this.clock.now();
       if (now < this.nextStartAt) {
         this.cancelTimer = this.clock.after(this.nextStartAt - now, () => this.admitWaiters());
@@ -198,9 +184,9 @@ export class Pacer {
       }
       const gapMs = Math.max(this.gapMs, 1000 / maxRequestsPerSecond);
       this.nextStartAt = Math.max(this.nextStartAt, now - TIMER_SLACK_MS) + gapMs;
-      if (waiter.priority === 'witness') this.witnessCalls++;
+      if (waiter.call.priority === 'witness') this.witnessCalls++;
       else if (this.inFlight++ === 0) this.loopLag.start();
-      waiter.admit(now);
+      waiter.leave(now);
     }
   }
 
@@ -215,12 +201,12 @@ export class Pacer {
   }
 
   private nextWaiter(): Waiter | undefined {
-    for (const priority of PRIORITIES) {
+    for (const [priority, queue] of this.queues) {
       // A slow witness must not keep headers waiting.
       if (priority === 'witness' && !this.hasRoomFor(priority)) continue;
-      for (const waiter of this.queues[priority]) {
-        if (!waiter.signal.aborted && (waiter.isWanted?.() ?? true)) return waiter;
-        waiter.dismiss();
+      for (const waiter of queue) {
+        if (!waiter.call.signal.aborted && (waiter.call.isWanted?.() ?? true)) return waiter;
+        waiter.leave();
       }
     }
     return undefined;

@@ -2,27 +2,28 @@ import { SingleFlight } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
 import { hasCode, invalidArgument, messageOf, TxErrorsError } from '../base/errors.js';
 import type { BlockHeader } from '../model/ids.js';
-import { blockRecord, knowsFailures, type BlockRecord } from '../model/records.js';
+import { knowsFailures, type BlockRecord } from '../model/records.js';
 import { AccessNode } from './access-node.js';
 import { AccessSource } from './access-source.js';
 import { AccountsSource } from './accounts-source.js';
 import type { NodeAddress } from './address.js';
-import { BlockFetcher, type FetcherSettings } from './block-fetcher.js';
+import { BlockFetcher, fromAccessNode, type FetcherSettings } from './block-fetcher.js';
 import { ExecutionNodeList, type NodeListSettings } from './execution-node-list.js';
 import { ExecutionSource } from './execution-source.js';
 import type { FailuresRequest } from './failures-request.js';
-import { readExecutionIdentities, type ExecutionIdentity } from './identities.js';
+import { readExecutionIdentities } from './identities.js';
 import { describeNetwork, type NetworkInfo } from './network-info.js';
 import { NodeClient } from './node-client.js';
 import type { CallLimits } from './pacer.js';
 import { getSnapshot } from './rpc/access-api.js';
 import { orNothing, type CallError } from './rpc/call-error.js';
+import type { ChannelSettings } from './rpc/channel.js';
 import { Connection } from './rpc/connection.js';
 import { flowService, type ServiceName } from './rpc/protos.js';
 import type { Source } from './source.js';
 import { ExecutionDataWitness, ResultsWitness, type Witness } from './witness.js';
 
-export interface SourcesSettings extends CallLimits, NodeListSettings, FetcherSettings {
+export interface SourcesSettings extends CallLimits, ChannelSettings, NodeListSettings, FetcherSettings {
   readonly accessNode: NodeAddress;
   /** What to tell the user to do when the Access node does not answer. */
   readonly outageAdvice?: string;
@@ -31,8 +32,6 @@ export interface SourcesSettings extends CallLimits, NodeListSettings, FetcherSe
   readonly sporkRootHeight: number | undefined;
   readonly accessTimeoutMs: number;
   readonly executionTimeoutMs: number;
-  readonly maxReplyBytes: number;
-  readonly useProxy: boolean;
   readonly indexAccounts: boolean;
 }
 
@@ -49,9 +48,11 @@ export class Sources {
   readonly access: AccessNode;
   readonly accounts: AccountsSource;
   readonly executionNodes: ExecutionNodeList;
+  readonly accessResults: AccessSource;
+  readonly resultsWitness: Witness;
+  readonly executionData: Witness | undefined;
   /** Undefined until `connect` has succeeded. */
   network: NetworkInfo | undefined;
-  private readonly accessResults: AccessSource;
   private readonly witnesses: readonly Witness[];
   private readonly fetcher: BlockFetcher;
   private readonly recoveryListeners = new Set<() => void>();
@@ -66,12 +67,8 @@ export class Sources {
     private readonly context: Context,
   ) {
     const { accessNode, executionDataNode, accessTimeoutMs, executionTimeoutMs } = settings;
-    const clientFor = (
-      name: string,
-      address: NodeAddress,
-      service: ServiceName,
-      timeoutMs = executionTimeoutMs,
-    ): NodeClient => {
+    const clientFor = (name: string, address: NodeAddress, service: ServiceName): NodeClient => {
+      const timeoutMs = service === 'flow.access.AccessAPI' ? accessTimeoutMs : executionTimeoutMs;
       const connection = new Connection(
         address,
         flowService(service),
@@ -81,35 +78,21 @@ export class Sources {
       return new NodeClient(name, connection, settings, context);
     };
     const onRecovery = (): void => this.announceRecovery();
-    const access = clientFor('access-1', accessNode, 'flow.access.AccessAPI', accessTimeoutMs);
+    const access = clientFor('access-1', accessNode, 'flow.access.AccessAPI');
+    const data =
+      executionDataNode &&
+      clientFor('execution-data-1', executionDataNode, 'flow.executiondata.ExecutionDataAPI');
     this.access = new AccessNode(access, context, settings.outageAdvice);
     this.accessResults = new AccessSource(access, onRecovery, context);
     this.accounts = new AccountsSource(access, context);
-    const resultsWitness = new ResultsWitness(access, context);
-    const executionData =
-      executionDataNode &&
-      new ExecutionDataWitness(
-        clientFor('execution-data-1', executionDataNode, 'flow.executiondata.ExecutionDataAPI'),
-        context,
-      );
-    this.witnesses = executionData ? [executionData, resultsWitness] : [resultsWitness];
-    this.executionNodes = new ExecutionNodeList(
-      settings,
-      ({ id, address }) =>
-        new ExecutionSource(
-          id,
-          clientFor(id, address, 'flow.execution.ExecutionAPI'),
-          access,
-          onRecovery,
-          context,
-        ),
-    );
-    const { executionNodes, accessResults } = this;
-    this.fetcher = new BlockFetcher(
-      { executionNodes, access: this.access, accessResults, resultsWitness, executionData },
-      settings,
-      context,
-    );
+    this.resultsWitness = new ResultsWitness(access, context);
+    this.executionData = data && new ExecutionDataWitness(data, context);
+    this.witnesses = [this.executionData ?? [], this.resultsWitness].flat();
+    this.executionNodes = new ExecutionNodeList(settings, ({ id, address }) => {
+      const client = clientFor(id, address, 'flow.execution.ExecutionAPI');
+      return new ExecutionSource(id, client, access, onRecovery, context);
+    });
+    this.fetcher = new BlockFetcher(this, settings, context);
   }
 
   /** When, by the clock, any node last said something about a block, if only "not here" or "not now". */
@@ -170,11 +153,15 @@ export class Sources {
     maxWaitMs: number | undefined,
     signal: AbortSignal,
   ): Promise<BlockRecord | CallError> {
-    if (this.isSporkRoot(header)) return blockRecord(header, [], { source: 'access', crossChecked: true });
-    return this.fetcher.witness(
-      { header, isSealed: true, known: [], priority: 'background', isRetry: true },
-      { signal, maxWaitMs },
-    );
+    if (this.isSporkRoot(header)) return fromAccessNode(header, []);
+    const request: FailuresRequest = {
+      header,
+      isSealed: true,
+      known: [],
+      priority: 'background',
+      isRetry: true,
+    };
+    return this.fetcher.witness(request, { signal, maxWaitMs });
   }
 
   /** Makes `connect` ask the Access node again soon. Call it after a failure that a new spork would explain. */
@@ -201,8 +188,7 @@ export class Sources {
 
   private async askNodes(request: FailuresRequest, signal: AbortSignal): Promise<BlockRecord> {
     const { header } = request;
-    const emptyRoot =
-      this.isSporkRoot(header) && blockRecord(header, [], { source: 'access', crossChecked: true });
+    const emptyRoot = this.isSporkRoot(header) && fromAccessNode(header, []);
     if (emptyRoot && !this.network?.isRootOnTrust) return emptyRoot;
     const block = await this.fetcher.fetch(request, signal);
     // Calls that were cancelled say nothing about the block.
@@ -213,12 +199,8 @@ export class Sources {
     if (!request.isRetry) this.doubtNetwork();
     const mayBeRoot =
       this.network?.sporkRootHeight === undefined && header.height === this.network?.firstHeight;
-    return mayBeRoot
-      ? {
-          ...block,
-          cause: `${block.cause}; if Flow's list of sporks has it as a root, set --spork-root-height`,
-        }
-      : block;
+    const hint = "if Flow's list of sporks has it as a root, set --spork-root-height";
+    return mayBeRoot ? { ...block, cause: `${block.cause}; ${hint}` } : block;
   }
 
   private async learnNetwork(): Promise<NetworkInfo> {
@@ -251,7 +233,11 @@ export class Sources {
     const now = this.context.clock.now();
     if (!hasNetworkChanged && now - this.snapshotReadAt < SNAPSHOT_MAX_AGE_MS) return;
     try {
-      this.executionNodes.useSnapshot(await this.identitiesInSnapshot());
+      const json = await getSnapshot(this.access.caller('chain')).catch(orNothing('unimplemented'));
+      const label = "the Access node's protocol snapshot";
+      this.executionNodes.useSnapshot(
+        json ? readExecutionIdentities(json, this.settings.ingressPort, label) : [],
+      );
     } catch (error) {
       // Public listeners hide the message of an error that wraps another, and this one may name addresses.
       if (!this.network)
@@ -262,11 +248,5 @@ export class Sources {
       );
     }
     this.snapshotReadAt = now;
-  }
-
-  private async identitiesInSnapshot(): Promise<ExecutionIdentity[]> {
-    const json = await getSnapshot(this.access.caller('chain')).catch(orNothing('unimplemented'));
-    if (!json) return [];
-    return readExecutionIdentities(json, this.settings.ingressPort, "the Access node's protocol snapshot");
   }
 }

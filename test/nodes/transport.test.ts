@@ -314,7 +314,7 @@ describe('a stream', () => {
     const texts = node.connection.stream('Ask', {}, NEVER);
     await texts.next();
     const [{ stream }] = node.calls;
-    await once(stream.end(Buffer.concat(Array(5).fill(frame('b')))), 'close');
+    await once(stream.end(Buffer.concat(Array(100).fill(frame('b')))), 'close');
     await new Promise((resolve) => node.sessions[0].ping(resolve));
     node.sockets[0].resetAndDestroy();
     await waitFor(() => node.connection.generation > 0, 'the break');

@@ -9,36 +9,19 @@ import { ReplyPatcher, type GrpcParts } from './reply-patcher.js';
 import { ReplyRelay } from './reply-relay.js';
 
 /** Carries one call of any kind to the Access node and back. Only replies that can hold a result are read. */
-export class CallRelay {
-  private readonly patcher: ReplyPatcher | undefined;
+export function relayCall(caller: ServerHttp2Stream, headers: IncomingHttpHeaders, parts: GrpcParts): void {
+  caller.on('error', ignoreError);
+  if (headers[':method'] === 'CONNECT') return caller.close(constants.NGHTTP2_INTERNAL_ERROR);
+  const method = RESULT_METHODS.get(headers[':path'] ?? '');
+  const accepted = method && headers['grpc-accept-encoding'];
+  if (accepted) headers['grpc-accept-encoding'] = readableEncodings(String(accepted));
+  // The connection fills these in with the node's own name.
+  headers[':authority'] = headers[':scheme'] = undefined;
+  if (headers.host !== undefined) headers.host = undefined;
+  const patcher = method && new ReplyPatcher(method, headers, parts);
 
-  constructor(
-    private readonly caller: ServerHttp2Stream,
-    private readonly headers: IncomingHttpHeaders,
-    private readonly parts: GrpcParts,
-  ) {
-    const method = RESULT_METHODS.get(headers[':path'] ?? '');
-    const accepted = method && headers['grpc-accept-encoding'];
-    if (accepted) headers['grpc-accept-encoding'] = readableEncodings(String(accepted));
-    // The connection fills these in with the node's own name.
-    headers[':authority'] = headers[':scheme'] = undefined;
-    if (headers.host !== undefined) headers.host = undefined;
-    this.patcher = method && new ReplyPatcher(method, headers, parts);
-  }
-
-  start(): void {
-    const { caller } = this;
-    caller.on('error', ignoreError);
-    if (this.headers[':method'] === 'CONNECT') return caller.close(constants.NGHTTP2_INTERNAL_ERROR);
-    this.parts.pool.withConnection(
-      (connection) => guarded(caller, () => this.forward(connection)),
-      () => guarded(caller, () => endWith(caller, UNAVAILABLE)),
-    );
-  }
-
-  private forward(connection: NodeConnection): void {
-    const { caller, patcher } = this;
-    const call = connection.call(this.headers, caller.endAfterHeaders);
+  const forward = (connection: NodeConnection): void => {
+    const call = connection.call(headers, caller.endAfterHeaders);
     const cancel = (): void => cancelCall(call);
     caller.on('aborted', cancel).on('close', cancel);
     // An empty request can have ended while the node was dialled.
@@ -55,6 +38,10 @@ export class CallRelay {
       // The node may finish before the caller does, and then no drain comes.
       call.on('drain', resume).on('aborted', resume);
     });
-    new ReplyRelay(caller, call, connection, patcher, this.parts).start();
-  }
+    new ReplyRelay(caller, call, connection, patcher, parts).start();
+  };
+  parts.pool.withConnection(
+    (connection) => guarded(caller, () => forward(connection)),
+    () => guarded(caller, () => endWith(caller, UNAVAILABLE)),
+  );
 }

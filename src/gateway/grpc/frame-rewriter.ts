@@ -24,10 +24,9 @@ export class FrameRewriter {
   /** Whether it waits for the editor. What is written meanwhile is held, so the writer should stop until the outlet hears `caughtUp`. */
   isWaiting = false;
   private isEnded = false;
-  private held: Buffer[] = [];
-  private heldBytes = 0;
-  /** How much must be held before there is anything to do. */
-  private awaitedBytes = 0;
+  private readonly held: Buffer[] = [];
+  /** How much must still come before there is anything to do. */
+  private lackingBytes = 0;
   /** What is still to come of an oversized frame. */
   private bytesToPass = 0;
 
@@ -38,68 +37,53 @@ export class FrameRewriter {
   ) {}
 
   write(chunk: Buffer): void {
-    if (this.heldBytes === 0 && !this.isWaiting) return this.consume(chunk);
-    this.hold(chunk);
-    if (!this.isWaiting) this.consumeHeld();
+    this.held.push(chunk);
+    this.lackingBytes -= chunk.length;
+    this.advance();
   }
 
   /** May be called more than once. */
   end(): void {
     if (this.isEnded) return;
     this.isEnded = true;
-    if (!this.isWaiting) this.flush();
+    this.advance();
   }
 
-  private hold(bytes: Buffer): void {
-    this.held.push(bytes);
-    this.heldBytes += bytes.length;
-  }
-
-  private consumeHeld(): void {
-    const { held, heldBytes } = this;
-    const [first] = held;
-    if (!first || heldBytes < this.awaitedBytes) return;
-    this.held = [];
-    this.heldBytes = this.awaitedBytes = 0;
-    this.consume(held.length === 1 ? first : Buffer.concat(held, heldBytes));
-  }
-
-  private consume(bytes: Buffer): void {
-    let start = 0;
-    while (start < bytes.length && !this.isWaiting) {
-      const available = bytes.length - start;
-      if (this.bytesToPass > 0) {
-        const passing = Math.min(this.bytesToPass, available);
-        this.bytesToPass -= passing;
-        this.outlet.send(bytes.subarray(start, start + passing));
-        start += passing;
-        continue;
-      }
-      const messageBytes = available < PREFIX_BYTES ? 0 : bytes.readUInt32BE(start + 1);
-      const frameBytes = PREFIX_BYTES + messageBytes;
-      if (messageBytes > this.maxMessageBytes) {
-        this.bytesToPass = frameBytes;
-      } else if (available < frameBytes) {
-        this.awaitedBytes = frameBytes;
-        this.waitFor(this.editor.reserve?.(frameBytes));
-        break;
-      } else {
-        this.edit(frameBytes === bytes.length ? bytes : bytes.subarray(start, start + frameBytes));
-        start += frameBytes;
-      }
+  private advance(): void {
+    const { held } = this;
+    while (!this.isWaiting && this.lackingBytes <= 0 && held[0]) {
+      const rest = this.takeFirstFrame(held.length === 1 ? held[0] : Buffer.concat(held));
+      held.length = 0;
+      if (rest.length > 0) held.push(rest);
     }
-    if (start < bytes.length) this.hold(bytes.subarray(start));
+    if (this.isWaiting || !this.isEnded) return;
+    for (const bytes of held) this.outlet.send(bytes);
+    this.outlet.finish();
   }
 
-  private edit(frame: Buffer): void {
+  /** Gives the bytes that are left. */
+  private takeFirstFrame(bytes: Buffer): Buffer {
+    if (this.bytesToPass > 0) {
+      const passing = bytes.subarray(0, this.bytesToPass);
+      this.bytesToPass -= passing.length;
+      this.outlet.send(passing);
+      return bytes.subarray(passing.length);
+    }
+    const frameBytes = PREFIX_BYTES + (bytes.length < PREFIX_BYTES ? 0 : bytes.readUInt32BE(1));
+    if (frameBytes > PREFIX_BYTES + this.maxMessageBytes) {
+      this.bytesToPass = frameBytes;
+      return bytes;
+    }
+    if (bytes.length < frameBytes) {
+      this.lackingBytes = frameBytes - bytes.length;
+      this.waitFor(this.editor.reserve?.(frameBytes));
+      return bytes;
+    }
+    const frame = frameBytes === bytes.length ? bytes : bytes.subarray(0, frameBytes);
     const rewritten = this.editor.rewrite(frame);
-    if (Buffer.isBuffer(rewritten)) return this.outlet.send(rewritten);
-    this.waitFor(
-      rewritten.then(
-        (outgoing) => this.outlet.send(outgoing),
-        () => this.outlet.send(frame),
-      ),
-    );
+    if (Buffer.isBuffer(rewritten)) this.outlet.send(rewritten);
+    else this.waitFor(rewritten.catch(() => frame).then((outgoing) => this.outlet.send(outgoing)));
+    return bytes.subarray(frameBytes);
   }
 
   private waitFor(work: Promise<void> | undefined): void {
@@ -107,19 +91,8 @@ export class FrameRewriter {
     this.isWaiting = true;
     void work.then(() => {
       this.isWaiting = false;
-      this.consumeHeld();
-      this.reportIfIdle();
+      this.advance();
+      if (!this.isWaiting && !this.isEnded) this.outlet.caughtUp();
     });
-  }
-
-  private reportIfIdle(): void {
-    if (this.isWaiting) return;
-    if (this.isEnded) this.flush();
-    else this.outlet.caughtUp();
-  }
-
-  private flush(): void {
-    for (const bytes of this.held) this.outlet.send(bytes);
-    this.outlet.finish();
   }
 }

@@ -8,15 +8,14 @@ import {
   type OutgoingHttpHeaders,
   type SessionOptions,
 } from 'node:http2';
-import type { Socket } from 'node:net';
+import { createConnection, type Socket } from 'node:net';
 import { childAbortController } from '../../base/abort.js';
 import type { Clock } from '../../base/clock.js';
 import { ignoreError } from '../../base/errors.js';
-import { dial, TCP_KEEPALIVE_MS } from '../../base/outbound.js';
 import { formatAddress, type NodeAddress } from '../../nodes/address.js';
-import { secureSocket } from '../../nodes/rpc/secure-socket.js';
+import { prepareSocket, routeTo } from '../../nodes/rpc/secure-socket.js';
 import type { NodeKey } from '../node-key.js';
-import { CONNECT_TIMEOUT_MS } from '../options.js';
+import { CONNECT_TIMEOUT_MS, type GatewayOptions } from '../options.js';
 
 /** These hold towards callers and towards the node. Node.js's defaults refuse new calls while a large reply is being sent. */
 export const SESSION_LIMITS: SessionOptions = {
@@ -25,23 +24,16 @@ export const SESSION_LIMITS: SessionOptions = {
   maxHeaderListPairs: 1024,
 };
 
-/** The node may send this much ahead of a caller that is behind. */
-const STREAM_WINDOW_BYTES = 256 * 1024;
+/** Node's default time for each address of a name is too short for a distant peer. */
+const TCP_OPTIONS = { noDelay: true, autoSelectFamilyAttemptTimeout: 1000 };
+/** The window is how much the node may send ahead of a caller that is behind. */
+const HTTP2_SETTINGS = { initialWindowSize: 256 * 1024, enablePush: false, maxHeaderListSize: 2 ** 20 };
 const CONNECTION_WINDOW_BYTES = 16 * 2 ** 20;
-const MAX_HEADER_LIST_BYTES = 2 ** 20;
 /** A connection is closed after half of the stream ids that HTTP/2 gives a client. */
 const CALLS_PER_CONNECTION = 2 ** 29;
 /** Servers built on nghttp2 end a connection, with everyone's calls, beyond 1000 resets and 33 more a second. */
 const RESETS = { burst: 900, perTick: 30 };
 const SILENCE = { tickMs: 1000, probeAtTick: 2, giveUpAtTick: 6 };
-
-export interface DialSettings {
-  readonly key: NodeKey | undefined;
-  readonly useProxy: boolean;
-  readonly clock: Clock;
-  /** Ends the connection. */
-  readonly signal: AbortSignal;
-}
 
 /** One HTTP/2 connection to the Access node. It destroys itself when the node falls silent. */
 export class NodeConnection {
@@ -66,28 +58,28 @@ export class NodeConnection {
     socket.once('finish', () => socket.destroy());
   }
 
-  /** Resolves once the node has sent its settings. */
-  static async open(address: NodeAddress, settings: DialSettings): Promise<NodeConnection> {
-    const { tls } = address;
-    const { key, useProxy, clock } = settings;
-    const closed = childAbortController(settings.signal);
+  /** Resolves once the node has sent its settings. The connection ends when `parent` aborts. */
+  static async open(
+    address: NodeAddress,
+    { useProxy, context }: GatewayOptions,
+    key: NodeKey | undefined,
+    parent: AbortSignal,
+  ): Promise<NodeConnection> {
+    const { clock } = context;
+    const closed = childAbortController(parent);
     const { signal } = closed;
     const cancelTimeout = clock.after(CONNECT_TIMEOUT_MS, () =>
       closed.abort(new Error('the node is silent')),
     );
     try {
-      const tcp = await dial(address, useProxy, signal);
-      tcp.setKeepAlive(true, TCP_KEEPALIVE_MS);
+      const { peer, proxy } = routeTo(address, useProxy);
+      const tcp = createConnection({ ...peer, ...TCP_OPTIONS, signal });
+      const socket = await prepareSocket(tcp, address, proxy, signal);
       tcp.on('error', (error) => closed.abort(error));
       tcp.once('close', () => closed.abort(new Error('the connection was closed')));
-      const socket = await secureSocket(tcp, address);
-      const session = connect(`${tls ? 'https' : 'http'}://${formatAddress(address)}`, {
+      const session = connect(`${address.tls ? 'https' : 'http'}://${formatAddress(address)}`, {
         ...SESSION_LIMITS,
-        settings: {
-          enablePush: false,
-          initialWindowSize: STREAM_WINDOW_BYTES,
-          maxHeaderListSize: MAX_HEADER_LIST_BYTES,
-        },
+        settings: HTTP2_SETTINGS,
         createConnection: () => socket,
       });
       await once(session.on('error', ignoreError), 'remoteSettings', { signal });

@@ -3,7 +3,7 @@ import { formatAddress, type NodeAddress } from '../../nodes/address.js';
 import { NodeKey } from '../node-key.js';
 import type { GatewayOptions } from '../options.js';
 import { Reachability } from '../reachability.js';
-import { NodeConnection, type DialSettings } from './node-connection.js';
+import { NodeConnection } from './node-connection.js';
 
 const MAX_CONNECTIONS = 64;
 
@@ -14,17 +14,16 @@ const MAX_CONNECTIONS = 64;
 export class NodePool {
   private connections: NodeConnection[] = [];
   private readonly closing = sharedAbortController();
-  private readonly settings: DialSettings;
+  private readonly key: NodeKey | undefined;
   private readonly reachability: Reachability;
   private dialling: Promise<void> | undefined;
 
   constructor(
     private readonly address: NodeAddress,
-    { accessHeaders, useProxy, context }: GatewayOptions,
+    private readonly options: GatewayOptions,
   ) {
-    const key = NodeKey.of(accessHeaders, context.logger);
-    this.settings = { key, useProxy, clock: context.clock, signal: this.closing.signal };
-    this.reachability = new Reachability(formatAddress(address), context);
+    this.key = NodeKey.of(options.accessHeaders, options.context.logger);
+    this.reachability = new Reachability(formatAddress(address), options.context);
   }
 
   /** Calls either `use` or `unreachable`, at once if a connection has room. `use` must make its call before it returns. */
@@ -50,7 +49,7 @@ export class NodePool {
 
   private async dial(): Promise<void> {
     try {
-      const connection = await NodeConnection.open(this.address, this.settings);
+      const connection = await NodeConnection.open(this.address, this.options, this.key, this.closing.signal);
       if (!connection.takesCalls) throw new Error('the node is going away');
       this.connections.push(connection);
       this.reachability.reached();

@@ -1,7 +1,7 @@
 import {
   createServer,
   type IncomingHttpHeaders,
-  type ServerHttp2Session,
+  type Http2Session,
   type ServerHttp2Stream,
 } from 'node:http2';
 import { FORWARDED_FOR } from '../../api/clients/client-address.js';
@@ -11,7 +11,7 @@ import type { NodeAddress } from '../../nodes/address.js';
 import { openListener } from '../open-listener.js';
 import type { GatewayOptions } from '../options.js';
 import { TextFinder } from '../text-finder.js';
-import { CallRelay } from './call-relay.js';
+import { relayCall } from './call-relay.js';
 import { refuse } from './caller.js';
 import { withRepeatsApart } from './headers.js';
 import { SESSION_LIMITS } from './node-connection.js';
@@ -25,7 +25,7 @@ export function startGrpcGateway(accessNode: NodeAddress, options: GatewayOption
   const { address, budget, clients, context, maxReplyBytes } = options;
   const pool = new NodePool(accessNode, options);
   const parts = { pool, texts: new TextFinder(options), clock: context.clock, maxReplyBytes, budget };
-  const sessions = new Set<ServerHttp2Session>();
+  const sessions = new Set<Http2Session>();
   const settings = { maxHeaderListSize: MAX_METADATA_BYTES, maxConcurrentStreams: MAX_CALLS_PER_CONNECTION };
   const server = createServer({ ...SESSION_LIMITS, settings });
   server.on('session', (session) => sessions.add(session.once('close', () => sessions.delete(session))));
@@ -37,7 +37,7 @@ export function startGrpcGateway(accessNode: NodeAddress, options: GatewayOption
         forwardedFor: headers[FORWARDED_FOR],
       });
       if (refusal) refuse(caller, refusal);
-      else new CallRelay(caller, withRepeatsApart(headers, raw), parts).start();
+      else relayCall(caller, withRepeatsApart(headers, raw), parts);
     },
   );
   return openListener(server, address, '--gateway-rpc-addr', {

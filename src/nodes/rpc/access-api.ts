@@ -1,10 +1,10 @@
-import { idFromBytes, idToBytes, knownId } from '../../model/id-bytes.js';
-import { ZERO_ID, type BlockHeader, type BlockRef, type Id } from '../../model/ids.js';
+import { idToBytes, knownId } from '../../model/id-bytes.js';
+import type { BlockHeader, BlockRef, Id } from '../../model/ids.js';
 import { invalidReply } from './call-error.js';
 import type { Call } from './connection.js';
-import { outcomeOf, type Outcome, type WireOutcome } from './outcome.js';
-import { CCF_ENCODING } from './protos.js';
+import { outcomeOf, requiredId, type Outcome, type WireOutcome } from './outcome.js';
 
+export const BLOCK_RESULTS = 'GetTransactionResultsByBlockID';
 export const RECEIPTS = 'GetExecutionReceiptsByBlockID';
 export const SUBSCRIBE_HEADERS = 'SubscribeBlockHeadersFromStartHeight';
 
@@ -30,11 +30,11 @@ export interface TransactionResult extends Outcome {
   readonly blockId: Id | undefined;
 }
 
-export interface VersionInfo {
-  readonly sporkId: Id;
-  /** Old nodes give 0 for both heights. */
-  readonly sporkRootHeight: number;
-  readonly nodeRootHeight: number;
+/** Events travel in CCF inside a node, so asking for it spares the node a conversion. */
+const CCF_ENCODING = 1;
+
+export function blockRequest(blockId: Id): object {
+  return { block_id: idToBytes(blockId), event_encoding_version: CCF_ENCODING };
 }
 
 export function headerFromWire(header: WireHeader | null, status: number): ReportedHeader {
@@ -44,14 +44,8 @@ export function headerFromWire(header: WireHeader | null, status: number): Repor
   const { seconds = NaN, nanos = 0 } = header.timestamp ?? {};
   const timestamp = new Date(seconds * 1000 + Math.floor(nanos / 1e6));
   if (Number.isNaN(timestamp.getTime())) throw invalidReply(`block ${id} has no valid time`);
-  return {
-    id,
-    height: header.height,
-    timestamp,
-    parentId: knownId(header.parent_id),
-    chainId: header.chain_id,
-    status,
-  };
+  const { height, parent_id: parent, chain_id: chainId } = header;
+  return { id, height, timestamp, parentId: knownId(parent), chainId, status };
 }
 
 async function callForHeader(call: Call, method: string, request: object): Promise<ReportedHeader> {
@@ -73,21 +67,6 @@ export async function getHeader(call: Call, block: BlockRef): Promise<ReportedHe
   return header;
 }
 
-export async function getChainId(call: Call): Promise<string> {
-  return (await call<{ chain_id: string }>('GetNetworkParameters', {})).chain_id;
-}
-
-export async function getVersionInfo(call: Call): Promise<VersionInfo> {
-  const { info } = await call<{
-    info: { spork_id: Buffer; spork_root_block_height: number; node_root_block_height: number } | null;
-  }>('GetNodeVersionInfo', {});
-  return {
-    sporkId: knownId(info?.spork_id) ?? ZERO_ID,
-    sporkRootHeight: info?.spork_root_block_height ?? 0,
-    nodeRootHeight: info?.node_root_block_height ?? 0,
-  };
-}
-
 /** The protocol state, as JSON. */
 export async function getSnapshot(call: Call): Promise<string> {
   const reply = await call<{ serializedSnapshot: Buffer }>('GetLatestProtocolStateSnapshot', {});
@@ -96,9 +75,11 @@ export async function getSnapshot(call: Call): Promise<string> {
 
 /** The Execution nodes that have a receipt for the block. */
 export async function getExecutors(call: Call, blockId: Id): Promise<Id[]> {
-  const { receipts } = await call<{ receipts: { meta: { executor_id: Buffer } | null }[] }>(RECEIPTS, {
-    block_id: idToBytes(blockId),
-  });
+  const request = { block_id: idToBytes(blockId) };
+  const { receipts } = await call<{ receipts: { meta: { executor_id: Buffer } | null }[] }>(
+    RECEIPTS,
+    request,
+  );
   return receipts.flatMap(({ meta }) => knownId(meta?.executor_id) ?? []);
 }
 
@@ -110,18 +91,13 @@ export async function getUserTransactionIds(call: Call, blockId: Id): Promise<Id
   );
   const ids: Id[] = [];
   for (const { collection_id: id } of block?.collection_guarantees ?? []) {
-    const { collection } = await call<{ collection: { transaction_ids: Buffer[] } | null }>(
-      'GetCollectionByID',
-      {
-        id,
-      },
+    const reply = await call<{ collection: { transaction_ids: Buffer[] } | null }>('GetCollectionByID', {
+      id,
+    });
+    if (!reply.collection?.transaction_ids.length) throw invalidReply('a collection is empty');
+    ids.push(
+      ...reply.collection.transaction_ids.map((bytes) => requiredId(bytes, 'a transaction in a collection')),
     );
-    if (!collection?.transaction_ids.length) throw invalidReply('a collection is empty');
-    for (const bytes of collection.transaction_ids) {
-      const transactionId = idFromBytes(bytes);
-      if (!transactionId) throw invalidReply('a collection holds an id that is not 32 bytes');
-      ids.push(transactionId);
-    }
   }
   return ids;
 }
@@ -146,14 +122,13 @@ export async function getTransactionResult(call: Call, transactionId: Id): Promi
 }
 
 export async function getResultByIndex(call: Call, blockId: Id, index: number): Promise<TransactionResult> {
-  const request = { block_id: idToBytes(blockId), index, event_encoding_version: CCF_ENCODING };
+  const request = { ...blockRequest(blockId), index };
   return resultFromWire(await call<WireResult>('GetTransactionResultByIndex', request));
 }
 
 /** Every transaction of a block; the position is the index. */
 export async function getBlockResults(call: Call, blockId: Id): Promise<TransactionResult[]> {
-  const request = { block_id: idToBytes(blockId), event_encoding_version: CCF_ENCODING };
-  const reply = await call<{ transaction_results: WireResult[] }>('GetTransactionResultsByBlockID', request);
+  const reply = await call<{ transaction_results: WireResult[] }>(BLOCK_RESULTS, blockRequest(blockId));
   const results = reply.transaction_results.map(resultFromWire);
   if (results.some((result) => (result.blockId ?? blockId) !== blockId)) {
     throw invalidReply('a result belongs to another block');

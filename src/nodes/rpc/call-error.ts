@@ -125,21 +125,17 @@ function reasonIn(code: Status, details: string): ErrorCode | undefined {
   return fits ? word : undefined;
 }
 
+const BY_STATUS: Partial<Record<Status, CallFailure>> = {
+  [Status.UNIMPLEMENTED]: 'unimplemented',
+  [Status.DEADLINE_EXCEEDED]: 'timeout',
+  [Status.UNAVAILABLE]: 'unreachable',
+};
+
 function classify(code: Status, details: string, reason: ErrorCode | undefined): CallFailure {
   if (code === Status.NOT_FOUND) return 'not_found';
   if (refusesAccess(code)) return 'refused';
   if (reason) return reason === 'rate_limited' ? 'rate_limited' : 'declined';
-  switch (code) {
-    case Status.UNIMPLEMENTED:
-      return 'unimplemented';
-    case Status.DEADLINE_EXCEEDED:
-      return 'timeout';
-    case Status.UNAVAILABLE:
-      return 'unreachable';
-    case Status.RESOURCE_EXHAUSTED:
-      // The status stands for both a rate limit and a size limit, and only the first is worth waiting for.
-      return /larger than|too large/i.test(details) ? 'oversized' : 'rate_limited';
-    default:
-      return 'failed';
-  }
+  if (code !== Status.RESOURCE_EXHAUSTED) return BY_STATUS[code] ?? 'failed';
+  // The status stands for both a rate limit and a size limit, and only the first is worth waiting for.
+  return /larger than|too large/i.test(details) ? 'oversized' : 'rate_limited';
 }

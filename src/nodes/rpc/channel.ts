@@ -1,4 +1,3 @@
-import type { Socket } from 'node:net';
 import {
   CallCredentials,
   Channel,
@@ -7,12 +6,11 @@ import {
   experimental,
   type ChannelOptions,
 } from '@grpc/grpc-js';
-import { sharedAbortController } from '../../base/abort.js';
+import { childAbortController } from '../../base/abort.js';
 import { ignoreError } from '../../base/errors.js';
-import { TCP_KEEPALIVE_MS } from '../../base/outbound.js';
-import { proxyFor, tunnel, type HttpProxy } from '../../base/proxy.js';
+import type { HttpProxy } from '../../base/proxy.js';
 import { formatAddress, type NodeAddress } from '../address.js';
-import { CertificateRefused, secureSocket } from './secure-socket.js';
+import { CertificateRefused, prepareSocket, routeTo } from './secure-socket.js';
 
 /** Keepalive pings stay off, as they are by default: Go servers answer frequent ones with GOAWAY. */
 const OPTIONS: ChannelOptions = {
@@ -94,34 +92,42 @@ export class NodeChannel {
   readonly grpc: Channel;
   readonly proxy: HttpProxy | undefined;
   /** Why the node's certificate was refused, if it was. */
-  refusal: CertificateRefused | undefined;
+  refusal: string | undefined;
   calls = 0;
   timeoutsInARow = 0;
-  private readonly closing = sharedAbortController();
+  onDisconnect: (() => void) | undefined;
+  private readonly closing: AbortController;
 
-  /** Dials once `mayDial` resolves. Throws a `ProxyError` if the proxy's variable is malformed. */
+  /** Dials once `mayDial` resolves, and closes with `parent`. Throws if the proxy's variable is malformed. */
   constructor(
-    private readonly address: NodeAddress,
+    address: NodeAddress,
     { maxReplyBytes, useProxy }: ChannelSettings,
-    mayDial: (signal: AbortSignal) => Promise<void>,
-    private readonly onDisconnect: () => void,
+    mayDial: Promise<void>,
+    parent: AbortSignal,
   ) {
-    this.proxy = useProxy ? proxyFor({ ...address, scheme: 'grpc' }) : undefined;
-    const authority = formatAddress(address);
-    const peer = this.proxy ? `${this.proxy.url.hostname}:${this.proxy.url.port || 80}` : authority;
+    const { proxy, peer } = routeTo(address, useProxy);
+    this.proxy = proxy;
+    this.closing = childAbortController(parent);
     const { signal } = this.closing;
-    const ready = mayDial(signal);
+    const noteRefusal = (error: unknown): never => {
+      if (error instanceof CertificateRefused) this.refusal = error.message;
+      throw error;
+    };
     const credentials = new SocketCredentials({
-      waitForReady: () => ready.then(() => signal.throwIfAborted()),
-      connect: async (tcp) => ({ socket: await this.prepare(tcp), secure: address.tls }),
+      waitForReady: () => mayDial.then(() => signal.throwIfAborted()),
+      connect: async (tcp) => ({
+        socket: await prepareSocket(tcp, address, proxy, signal).catch(noteRefusal),
+        secure: address.tls,
+      }),
     });
-    this.grpc = new Channel(`${SCHEME}:///${peer}`, credentials, {
+    this.grpc = new Channel(`${SCHEME}:///${formatAddress(peer)}`, credentials, {
       ...OPTIONS,
       [SIGNAL_OPTION]: signal,
-      'grpc.default_authority': authority,
+      'grpc.default_authority': formatAddress(address),
       'grpc.primary_user_agent': address.headers?.values['user-agent'] ?? 'flow-tx-errors',
       'grpc.max_receive_message_length': maxReplyBytes,
     });
+    signal.addEventListener('abort', () => this.grpc.close());
     this.watch(State.IDLE);
   }
 
@@ -131,25 +137,14 @@ export class NodeChannel {
 
   /** Fails the calls under way too. grpc-js alone would wait for the node to close, which a dead one never does. */
   close(): void {
-    this.grpc.close();
     this.closing.abort();
   }
 
   private watch(state: State): void {
     this.grpc.watchConnectivityState(state, Infinity, () => {
       const next = this.grpc.getConnectivityState(false);
-      if (state === State.READY) this.onDisconnect();
+      if (state === State.READY) this.onDisconnect?.();
       else if (next !== State.SHUTDOWN) this.watch(next);
-    });
-  }
-
-  private async prepare(tcp: Socket): Promise<Socket> {
-    const { address, proxy, closing } = this;
-    tcp.setKeepAlive(true, TCP_KEEPALIVE_MS).on('error', ignoreError);
-    if (proxy) await tunnel(proxy, address, closing.signal, tcp);
-    return secureSocket(tcp, address).catch((error: unknown) => {
-      if (error instanceof CertificateRefused) this.refusal = error;
-      throw error;
     });
   }
 }

@@ -1,7 +1,7 @@
-import { Readable } from 'node:stream';
+import { PassThrough } from 'node:stream';
 import { Metadata, status as Status, type experimental, type StatusObject } from '@grpc/grpc-js';
 import type { MethodDefinition, ServiceDefinition } from '@grpc/proto-loader';
-import { whenAborted } from '../../base/abort.js';
+import { sharedAbortController, whenAborted } from '../../base/abort.js';
 import { sleep, type Clock } from '../../base/clock.js';
 import { messageOf } from '../../base/errors.js';
 import { formatDuration } from '../../base/quantities.js';
@@ -25,10 +25,10 @@ const CALLS_PER_CHANNEL = 2 ** 29;
 /** How grpc-js describes a call that the node has not begun, such as one that crossed a GOAWAY. */
 const NOT_BEGUN = /Stream refused by server|Failed to start HTTP\/2 stream/;
 
-interface CallListener {
-  onMessage(message: Buffer): void;
-  /** Is called once, without an error only if the node has said OK. */
-  onEnd(error: CallError | undefined): void;
+interface StartedCall {
+  readonly call: experimental.CallStream;
+  /** Resolves without an error only if the node has said OK. */
+  readonly ended: Promise<CallError | undefined>;
 }
 
 /**
@@ -39,11 +39,9 @@ export class Connection {
   /** Grows whenever a channel is given up. What was learned about the node before then may be out of date. */
   generation = 0;
   private channel: NodeChannel | undefined;
-  /** Channels that were given up, and whose last calls may still be running. */
-  private readonly draining = new Set<NodeChannel>();
+  private readonly closing = sharedAbortController();
   private readonly metadata = new Metadata();
   private dialledAt = -Infinity;
-  private isClosed = false;
 
   constructor(
     readonly address: NodeAddress,
@@ -57,57 +55,42 @@ export class Connection {
   /** The timeout includes the wait for a connection. Fails with a `CallError`. */
   async unary<Reply>(method: string, request: object, signal: AbortSignal): Promise<Reply> {
     const deadline = Date.now() + this.settings.timeoutMs;
-    const send = (): Promise<Buffer> => this.sendUnary(method, request, deadline, signal);
-    const message = await send().catch((error: Error) => {
-      if (!NOT_BEGUN.test(error.message)) throw error;
-      return send();
-    });
-    return this.parse(method, message);
+    for (let isRepeat = false; ; isRepeat = true) {
+      const messages: Buffer[] = [];
+      const { call, ended } = this.start(method, request, deadline, signal, (message) =>
+        messages.push(message) > 1 ? cancel(call) : call.startRead(),
+      );
+      call.startRead();
+      const failure = await ended;
+      const [message, second] = messages;
+      if (second) throw malformed(method, 'it has more than one message');
+      // A missing message must never pass for an empty one, which would say that nothing failed.
+      if (!failure && message) return this.parse(method, message);
+      if (!failure) throw malformed(method, 'it has no message');
+      if (isRepeat || !NOT_BEGUN.test(failure.message)) throw failure;
+    }
   }
 
   /** A server stream, read no faster than it is consumed. Leaving the loop cancels it. */
   async *stream<Reply>(method: string, request: object, signal: AbortSignal): AsyncGenerator<Reply> {
-    let failure: CallError | undefined;
-    const messages = new Readable({ objectMode: true, highWaterMark: 1, read: () => call.startRead() });
-    const call = this.start(method, request, Infinity, signal, {
-      onMessage: (message) => failure ?? messages.push(message),
-      onEnd(error) {
-        failure = error;
-        messages.push(null);
-      },
+    const messages = new PassThrough({ objectMode: true });
+    const { call, ended } = this.start(method, request, Infinity, signal, (message) => {
+      if (messages.writable) messages.write(message, () => call.startRead());
     });
+    void ended.then(() => messages.end());
+    call.startRead();
     try {
       for await (const message of messages) yield this.parse<Reply>(method, message as Buffer);
     } finally {
-      call.cancelWithStatus(Status.CANCELLED, '');
+      cancel(call);
     }
+    const failure = await ended;
     if (failure) throw failure;
   }
 
   close(): void {
-    this.isClosed = true;
     this.retireChannel();
-    for (const channel of this.draining) channel.close();
-  }
-
-  private sendUnary(method: string, request: object, deadline: number, signal: AbortSignal): Promise<Buffer> {
-    return new Promise((resolve, reject) => {
-      let reply: Buffer | undefined;
-      const call = this.start(method, request, deadline, signal, {
-        onMessage(message) {
-          if (reply) {
-            reject(malformed(method, 'it has more than one message'));
-            return call.cancelWithStatus(Status.CANCELLED, '');
-          }
-          reply = message;
-          call.startRead();
-        },
-        // A missing message must never pass for an empty one, which would say that nothing failed.
-        onEnd: (error) =>
-          error || !reply ? reject(error ?? malformed(method, 'it has no message')) : resolve(reply),
-      });
-      call.startRead();
-    });
+    this.closing.abort();
   }
 
   /** Uses `createCall`, which takes a fifth less CPU time than a generated stub. */
@@ -116,31 +99,32 @@ export class Connection {
     request: object,
     deadline: number,
     signal: AbortSignal,
-    listener: CallListener,
-  ): experimental.CallStream {
-    if (signal.aborted || this.isClosed) throw new CallError('cancelled');
+    onMessage: (message: Buffer) => void,
+  ): StartedCall {
+    if (signal.aborted || this.closing.signal.aborted) throw new CallError('cancelled');
     const { path, requestSerialize } = this.definitionOf(method);
     const message = requestSerialize(request);
     const channel = this.workingChannel(method);
     const call = channel.grpc.createCall(path, deadline, null, null, null);
-    const stopListening = whenAborted(signal, () => call.cancelWithStatus(Status.CANCELLED, ''));
+    const stopListening = whenAborted(signal, () => cancel(call));
     let check: ReplyCheck | undefined;
-    call.start(this.metadata, {
-      onReceiveMetadata: (headers) => (check = new ReplyCheck(call, headers)),
-      onReceiveMessage: (reply: Buffer) =>
-        check?.isGrpc === false ? call.startRead() : listener.onMessage(reply),
-      onReceiveStatus: (status) => {
-        stopListening();
-        if (signal.aborted) return listener.onEnd(new CallError('cancelled'));
-        channel.timeoutsInARow = status.code === Status.DEADLINE_EXCEEDED ? channel.timeoutsInARow + 1 : 0;
-        if (status.code !== Status.OK)
-          listener.onEnd(this.errorFrom(method, status, check?.isGrpc ?? true, channel));
-        else listener.onEnd(check?.isWhole ? undefined : malformed(method, 'it does not end as gRPC does'));
-      },
-    });
+    const failureOf = (status: StatusObject): CallError | undefined => {
+      stopListening();
+      if (signal.aborted) return new CallError('cancelled');
+      channel.timeoutsInARow = status.code === Status.DEADLINE_EXCEEDED ? channel.timeoutsInARow + 1 : 0;
+      if (status.code !== Status.OK) return this.errorFrom(method, status, check?.isGrpc ?? true, channel);
+      return check?.isWhole ? undefined : malformed(method, 'it does not end as gRPC does');
+    };
+    const ended = new Promise<CallError | undefined>((resolve) =>
+      call.start(this.metadata, {
+        onReceiveMetadata: (headers) => (check = new ReplyCheck(call, headers)),
+        onReceiveMessage: (reply: Buffer) => (check?.isGrpc === false ? call.startRead() : onMessage(reply)),
+        onReceiveStatus: (status) => resolve(failureOf(status)),
+      }),
+    );
     call.sendMessageWithContext({}, message);
     call.halfClose();
-    return call;
+    return { call, ended };
   }
 
   /** Corrects those statuses of grpc-js itself that would be taken for another kind of failure. */
@@ -162,7 +146,7 @@ export class Connection {
       /^No connection established\. Last error: (?:Error: )?(.*?)\.? Resolution/s.exec(status.details) ?? [];
     if (cause === undefined || !channel.hasFailed) return as(status.code);
     const via = channel.proxy ? `, through the proxy in ${channel.proxy.variable}` : '';
-    return noConnection(method, cause + via, channel.refusal?.message);
+    return noConnection(method, cause + via, channel.refusal);
   }
 
   private definitionOf(method: string): MethodDefinition<object, object> {
@@ -190,12 +174,10 @@ export class Connection {
     }
     this.dialledAt = clock.now() + waitMs;
     try {
-      const next: NodeChannel = new NodeChannel(
-        this.address,
-        this.settings,
-        async (signal) => (waitMs > 0 ? sleep(clock, waitMs, signal) : undefined),
-        () => this.channel === next && this.retireChannel(),
-      );
+      const { signal } = this.closing;
+      const mayDial = waitMs > 0 ? sleep(clock, waitMs, signal) : Promise.resolve();
+      const next = new NodeChannel(this.address, this.settings, mayDial, signal);
+      next.onDisconnect = () => this.channel === next && this.retireChannel();
       return (this.channel = next);
     } catch (error) {
       throw noConnection(method, messageOf(error));
@@ -206,15 +188,13 @@ export class Connection {
     const { channel } = this;
     this.channel = undefined;
     this.generation++;
-    if (!channel) return;
-    // A failed channel has no calls, and would go on dialling.
-    const drainMs = channel.hasFailed ? 0 : this.settings.timeoutMs;
-    this.draining.add(channel);
-    setTimeout(() => {
-      channel.close();
-      this.draining.delete(channel);
-    }, drainMs).unref();
+    // The last calls may finish. A failed channel has none, and would go on dialling.
+    if (channel) setTimeout(() => channel.close(), channel.hasFailed ? 0 : this.settings.timeoutMs).unref();
   }
+}
+
+function cancel(call: experimental.CallStream): void {
+  call.cancelWithStatus(Status.CANCELLED, '');
 }
 
 function malformed(method: string, problem: string): CallError {

@@ -1,12 +1,12 @@
-import { idFromBytes, idToBytes } from '../../model/id-bytes.js';
+import { idToBytes } from '../../model/id-bytes.js';
 import type { Id } from '../../model/ids.js';
+import { BLOCK_RESULTS } from './access-api.js';
 import { invalidReply } from './call-error.js';
 import type { Call } from './connection.js';
 import { decodeMessage } from './message-text.js';
-import { outcomeOf, type Outcome, type WireOutcome } from './outcome.js';
+import { outcomeOf, requiredId, type Outcome, type WireOutcome } from './outcome.js';
 
 export const ERROR_MESSAGES = 'GetTransactionErrorMessagesByBlockID';
-export const BLOCK_RESULTS = 'GetTransactionResultsByBlockID';
 
 /** A failed transaction as a node reports it. */
 export interface ReportedFailure {
@@ -20,11 +20,11 @@ export async function getErrorMessages(call: Call, blockId: Id): Promise<Reporte
   const { results } = await call<{
     results: { transaction_id: Buffer; index: number; error_message: Buffer }[];
   }>(ERROR_MESSAGES, { block_id: idToBytes(blockId) });
-  return results.map(({ transaction_id, index, error_message }) => {
-    const transactionId = idFromBytes(transaction_id);
-    if (!transactionId) throw invalidReply(`the transaction id at index ${index} is not 32 bytes`);
-    return { transactionId, index, errorMessage: decodeMessage(error_message) };
-  });
+  return results.map(({ transaction_id: id, index, error_message: text }) => ({
+    transactionId: requiredId(id, 'a failed transaction'),
+    index,
+    errorMessage: decodeMessage(text),
+  }));
 }
 
 /** Empty if the transaction succeeded. */
@@ -47,8 +47,6 @@ export async function getSealedHead(call: Call): Promise<{ id: Id; height: numbe
   const { block } = await call<{ block: { id: Buffer; height: number } | null }>('GetLatestBlockHeader', {
     is_sealed: true,
   });
-  const id = block && idFromBytes(block.id);
-  if (!id || !Number.isSafeInteger(block.height))
-    throw invalidReply('its head has no id, or no valid height');
-  return { id, height: block.height };
+  if (!block || !Number.isSafeInteger(block.height)) throw invalidReply('its head has no valid height');
+  return { id: requiredId(block.id, 'its head'), height: block.height };
 }

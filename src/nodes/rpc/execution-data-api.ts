@@ -1,8 +1,8 @@
-import { idToBytes, knownId } from '../../model/id-bytes.js';
+import { knownId } from '../../model/id-bytes.js';
 import type { Id } from '../../model/ids.js';
+import { blockRequest } from './access-api.js';
 import { invalidReply } from './call-error.js';
 import type { Call } from './connection.js';
-import { CCF_ENCODING } from './protos.js';
 
 interface WireData {
   block_id: Buffer;
@@ -14,10 +14,9 @@ export async function getSealedOutcomes(
   call: Call,
   blockId: Id,
 ): Promise<{ transactionId: Id; failed: boolean }[]> {
-  const request = { block_id: idToBytes(blockId), event_encoding_version: CCF_ENCODING };
   const { block_execution_data: data } = await call<{ block_execution_data: WireData | null }>(
     'GetExecutionDataByBlockID',
-    request,
+    blockRequest(blockId),
   );
   if ((knownId(data?.block_id) ?? blockId) !== blockId)
     throw invalidReply('the data belongs to another block');

@@ -1,5 +1,6 @@
-import { knownId } from '../../model/id-bytes.js';
+import { idFromBytes, knownId } from '../../model/id-bytes.js';
 import type { Id } from '../../model/ids.js';
+import { invalidReply } from './call-error.js';
 import { decodeMessage } from './message-text.js';
 
 /** Whether a transaction failed. Its position in a block's list of outcomes is its index. */
@@ -13,6 +14,12 @@ export interface Outcome {
 export interface WireOutcome {
   status_code: number;
   error_message: Buffer;
+}
+
+export function requiredId(bytes: Buffer | undefined, owner: string): Id {
+  const id = bytes && idFromBytes(bytes);
+  if (!id) throw invalidReply(`${owner} has no 32-byte id`);
+  return id;
 }
 
 /** A result failed if it has a status code or a text. */

@@ -37,9 +37,6 @@ export function flowService(name: ServiceName): ServiceDefinition {
   return services[name] as ServiceDefinition;
 }
 
-/** Events travel in CCF inside a node, so asking for it spares the node a conversion. */
-export const CCF_ENCODING = 1;
-
 export const BlockStatus = { unknown: 0, finalized: 1, sealed: 2 } as const;
 
 export const TransactionStatus = {

@@ -2,17 +2,38 @@ import { once } from 'node:events';
 import { isIP, type Socket } from 'node:net';
 import { connect } from 'node:tls';
 import { refusedCertificate } from '../../base/fetch-failure.js';
-import type { NodeAddress } from '../address.js';
+import { ignoreError } from '../../base/errors.js';
+import { TCP_KEEPALIVE_MS } from '../../base/outbound.js';
+import { hostOf, proxyFor, tunnel, type HttpProxy } from '../../base/proxy.js';
+import type { HostPort, NodeAddress } from '../address.js';
 import { isVouchedFor } from '../network-key.js';
 
 /** A node's certificate was not accepted. The message names the setting to change, and no address. */
 export class CertificateRefused extends Error {}
 
+/** `peer` is where the TCP connection for a node's gRPC calls goes: to the proxy, or else to the node. */
+export function routeTo({ host, port }: HostPort, useProxy: boolean): { peer: HostPort; proxy?: HttpProxy } {
+  const proxy = useProxy ? proxyFor({ scheme: 'grpc', host, port }) : undefined;
+  return {
+    proxy,
+    peer: proxy ? { host: hostOf(proxy.url), port: Number(proxy.url.port || 80) } : { host, port },
+  };
+}
+
 /**
- * Adds to a TCP connection the TLS that the address asks for, if any. Resolves only once the peer is
+ * Adds the proxy's tunnel and TLS to a TCP connection, where they are needed. Resolves only once the peer is
  * authenticated, by its network key or else by a certificate authority, so nothing is sent to a stranger.
  */
-export async function secureSocket(socket: Socket, { host, tls, networkKey }: NodeAddress): Promise<Socket> {
+export async function prepareSocket(
+  socket: Socket,
+  address: NodeAddress,
+  proxy: HttpProxy | undefined,
+  signal: AbortSignal,
+): Promise<Socket> {
+  const { host, tls, networkKey } = address;
+  socket.setKeepAlive(true, TCP_KEEPALIVE_MS).on('error', ignoreError);
+  if (proxy) await tunnel(proxy, address, signal, socket);
+  else if (socket.connecting) await once(socket, 'connect');
   if (!tls) return socket;
   const secured = connect({
     socket,
