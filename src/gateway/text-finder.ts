@@ -1,4 +1,4 @@
-import { within } from '../base/clock.js';
+import { within, type Clock } from '../base/clock.js';
 import { getOrAdd } from '../base/collections.js';
 import { messageOf, TxErrorsError } from '../base/errors.js';
 import type { BlockRef, Id, TransactionRef } from '../model/ids.js';
@@ -7,6 +7,18 @@ import type { GatewayOptions } from './options.js';
 
 /** The longest that a reply is held back for texts that the nodes have yet to give. */
 export const TEXT_TIMEOUT_MS = 3000;
+
+/** What the relays of both listeners need. */
+export type RelayParts = Pick<GatewayOptions, 'budget' | 'maxReplyBytes'> & {
+  texts: TextFinder;
+  clock: Clock;
+};
+
+/** The result tells how much of `ms` is left. */
+export function countdown(clock: Clock, ms: number): () => number {
+  const deadline = clock.now() + ms;
+  return () => Math.max(0, deadline - clock.now());
+}
 
 /** The block and the transaction of a result, as far as the reply shows them. */
 export interface ResultLocation {

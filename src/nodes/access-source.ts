@@ -32,15 +32,14 @@ export class AccessSource extends Source {
     const { header, isSealed, isLastAttempt } = request;
     const call = (isSealed && !isLastAttempt && this.unclaimed.get(header.id)) || this.open(request, signal);
     const startedAt = clock.now();
+    const leftMs = (): number =>
+      Math.max(startedAt, this.lastAnswerAt) +
+      Math.max(MIN_SILENCE_MS, 2 * this.recentSlowestMs) -
+      clock.now();
     call.waiters++;
     try {
-      for (;;) {
-        const leftMs =
-          Math.max(startedAt, this.lastAnswerAt) +
-          Math.max(MIN_SILENCE_MS, 2 * this.recentSlowestMs) -
-          clock.now();
-        if (leftMs <= 0) break;
-        const entries = await (isLastAttempt ? call.entries : within(clock, leftMs, call.entries));
+      while (leftMs() > 0) {
+        const entries = await (isLastAttempt ? call.entries : within(clock, leftMs(), call.entries));
         if (!entries) continue;
         this.unclaimed.delete(header.id);
         checkFailures(entries, request);

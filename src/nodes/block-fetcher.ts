@@ -95,14 +95,15 @@ export class BlockFetcher {
    * Asks only which transactions failed: the execution data, else the Access node's results, else two Execution
    * nodes. The block may lack texts, and is unchecked if the two disagree. Resolves with the error if none says.
    */
-  async witness(request: FailuresRequest, wait: Wait): Promise<BlockRecord | CallError> {
+  async witness(header: BlockHeader, wait: Wait): Promise<BlockRecord | CallError> {
+    const request = { header, isSealed: true, known: [], priority: 'background', isRetry: true } as const;
     const listed =
       (await this.askExecutionData(request, wait)) ??
       (await this.parts.resultsWitness.ask(request, wait.signal, wait.maxWaitMs));
     if (listed instanceof CallError) return (await this.askTwoNodes(request, wait)) ?? listed;
     const entries = listed.map(({ transactionId, index }) => placeholderEntry(transactionId, index));
     const cause = 'a witness names a failure that an Execution node left out';
-    return fromAccessNode(request.header, entries, cause);
+    return fromAccessNode(header, entries, cause);
   }
 
   private async askExecutionData(request: FailuresRequest, wait: Wait): Promise<Entry[] | undefined> {

@@ -24,14 +24,6 @@ export interface ExecutionIdentity {
   readonly address: NodeAddress;
 }
 
-interface ListedNode {
-  readonly role: string;
-  readonly item: unknown;
-  readonly identity: unknown;
-  /** Names the file and the node, at the start of an error message. */
-  readonly where: string;
-}
-
 /**
  * The Execution nodes in a file of Flow's tools or a protocol snapshot, without those that are ejected
  * or have no address. The port listed there is for peers, so `ingressPort` takes its place.
@@ -40,27 +32,28 @@ export function readExecutionIdentities(
   json: string,
   ingressPort: number,
   label: string,
+  isStrict = false,
 ): ExecutionIdentity[] {
-  return listedNodes(json, label).flatMap((node) => asExecutionNode(node, ingressPort));
+  if (json.trim() === '') throw invalidArgument(`${label} is empty; fetch it again`);
+  const items = identityList(fromCadence(parseUserJson(json, label)));
+  if (!Array.isArray(items)) {
+    throw invalidArgument(
+      `${label} lists no node identities; it must be a node-infos.pub.json, a node-info.pub.<id>.json or a protocol snapshot`,
+    );
+  }
+  return items.flatMap((item, position) => {
+    const node = executionNodeIn(item, `${label}, node ${position + 1}:`, isStrict);
+    return node ? [{ id: node.id, address: { host: node.host, port: ingressPort, tls: false } }] : [];
+  });
 }
 
 /** Reads `--node-infos`. A person may have edited that file, so an unknown role or a missing address is refused. */
 export function readNodeInfos(json: string, ingressPort: number, label: string): ExecutionIdentity[] {
-  const nodes = listedNodes(json, label);
-  const odd = nodes.find(({ role }) => !ROLES.includes(role));
-  if (odd)
-    throw invalidArgument(`${odd.where} Role must be one of ${ROLES.join(', ')}, but is ${quote(odd.role)}`);
-  const lacking = nodes.find(
-    (node) => node.role === 'execution' && !isEjected(node) && addressOf(node) === undefined,
-  );
-  if (lacking)
-    throw invalidArgument(`${lacking.where} it has no Address; give host:port, or "" to leave the node out`);
-  const identities = nodes.flatMap((node) => asExecutionNode(node, ingressPort));
-  if (identities.length === 0) {
+  const identities = readExecutionIdentities(json, ingressPort, label, true);
+  if (identities.length === 0)
     throw invalidArgument(
       `${label} lists no node that has the role "execution" and an address; check the file`,
     );
-  }
   checkIdentities(identities, label);
   return identities;
 }
@@ -80,60 +73,44 @@ export function checkIdentities(identities: readonly ExecutionIdentity[], name: 
   }
 }
 
-function listedNodes(json: string, label: string): ListedNode[] {
-  const items = identityList(fromCadence(parseJson(json, label)));
-  if (!Array.isArray(items)) {
-    throw invalidArgument(
-      `${label} lists no node identities; it must be a node-infos.pub.json, a node-info.pub.<id>.json or a protocol snapshot`,
-    );
-  }
-  return items.map((item: unknown, position) => {
-    const identity = field(item, 'EncodableIdentitySkeleton') ?? item;
-    const where = `${label}, node ${position + 1}:`;
-    const role = soleField(identity, 'Role', `${where} it`);
-    if (typeof role !== 'string' && typeof role !== 'number')
-      throw invalidArgument(`${where} it must be an object with a Role`);
-    const word = String(role).trim().toLowerCase();
-    return { role: ROLES[Number(word) - 1] ?? word, item, identity, where };
-  });
-}
+/** `where` names the file and the node, at the start of an error message. */
+function executionNodeIn(
+  item: unknown,
+  where: string,
+  isStrict: boolean,
+): { id: Id; host: string } | undefined {
+  const identity = field(item, 'EncodableIdentitySkeleton') ?? item;
+  const valueOf = (name: string, holder = identity): unknown => soleField(holder, name, `${where} it`);
+  const refusal = (problem: string): Error => invalidArgument(`${where} ${problem}`);
+  const wordOf = (value: unknown): string => String(value).trim().toLowerCase();
 
-function asExecutionNode(node: ListedNode, port: number): ExecutionIdentity[] {
-  const { role, identity, where } = node;
-  if (role !== 'execution' || isEjected(node)) return [];
-  const nodeId = soleField(identity, 'NodeID', `${where} it`) ?? soleField(identity, 'id', `${where} it`);
+  const given = valueOf('Role');
+  if (typeof given !== 'string' && typeof given !== 'number')
+    throw refusal('it must be an object with a Role');
+  const role = ROLES[Number(given) - 1] ?? wordOf(given);
+  if (isStrict && !ROLES.includes(role))
+    throw refusal(`Role must be one of ${ROLES.join(', ')}, but is ${quote(role)}`);
+  if (role !== 'execution' || parseBoolean(valueOf('Ejected', item) ?? false, `${where} Ejected`))
+    return undefined;
+  const status = valueOf('ParticipationStatus', item);
+  if (typeof status === 'string' && wordOf(status) === 'epochparticipationstatusejected') return undefined;
+
+  // The staking contract calls the address `networkingAddress`.
+  const address = valueOf('networkingAddress') ?? valueOf('Address');
+  if (isStrict && address === undefined)
+    throw refusal('it has no Address; give host:port, or "" to leave the node out');
+  const nodeId = valueOf('NodeID') ?? valueOf('id');
   if (nodeId === undefined)
-    throw invalidArgument(
-      `${where} it has no NodeID; in place of a node-config.json, give the node-infos.pub.json made from it`,
+    throw refusal(
+      'it has no NodeID; in place of a node-config.json, give the node-infos.pub.json made from it',
     );
   if (typeof nodeId === 'number')
-    throw invalidArgument(`${where} NodeID is a number, of which JSON keeps few digits; put it in quotes`);
+    throw refusal('NodeID is a number, of which JSON keeps few digits; put it in quotes');
   const id = parseId(nodeId, `${where} NodeID`);
-  const address = addressOf(node) ?? '';
-  if (address === '') return [];
+  if ((address ?? '') === '') return undefined;
   const host = typeof address === 'string' ? splitHostPort(address)?.host : undefined;
-  if (!host) throw invalidArgument(`${where} Address must be host:port, but is ${quote(address)}`);
-  return [{ id, address: { host, port, tls: false } }];
-}
-
-/** The staking contract calls the address `networkingAddress`. */
-function addressOf({ identity, where }: ListedNode): unknown {
-  const name = field(identity, 'networkingAddress') === undefined ? 'Address' : 'networkingAddress';
-  return soleField(identity, name, `${where} it`);
-}
-
-function parseJson(json: string, label: string): unknown {
-  if (json.trim() === '') throw invalidArgument(`${label} is empty; fetch it again`);
-  return parseUserJson(json, label);
-}
-
-function isEjected({ item, where }: ListedNode): boolean {
-  const valueOf = (name: string): unknown => soleField(item, name, `${where} it`);
-  const status = valueOf('ParticipationStatus');
-  return (
-    parseBoolean(valueOf('Ejected') ?? false, `${where} Ejected`) ||
-    (typeof status === 'string' && status.trim().toLowerCase() === 'epochparticipationstatusejected')
-  );
+  if (!host) throw refusal(`Address must be host:port, but is ${quote(address)}`);
+  return { id, host };
 }
 
 function identityList(document: unknown): unknown {

@@ -99,7 +99,6 @@ export class NodeClient {
     } finally {
       cancelSlowTimer?.();
       this.noteOutcome(method, failure);
-      this.noteRefusals(failure);
       if (!failure) options.onAnswer?.(clock.now() - startedAt);
       metrics.nodeLatency.observe({ node: this.name }, (clock.now() - startedAt) / 1000);
       this.pacer.release(method, startedAt, failure);
@@ -117,18 +116,15 @@ export class NodeClient {
   }
 
   private noteOutcome(method: string, failure: CallFailure | undefined): void {
+    const now = this.context.clock.now();
     if (failure) this.countError(failure);
     if (failure === 'unimplemented') this.lacking.set(method, this.connection.generation);
-    if (failure && failure !== 'not_found') return;
-    this.lacking.delete(method);
-    this.lastReplyAt = this.context.clock.now();
-  }
-
-  private noteRefusals(failure: CallFailure | undefined): void {
-    const now = this.context.clock.now();
-    if (failure !== 'rate_limited' || now - this.lastRefusalAt > RATE_LIMIT_WAIT_MS) {
-      this.refusedSince = undefined;
+    if (!failure || failure === 'not_found') {
+      this.lacking.delete(method);
+      this.lastReplyAt = now;
     }
+    if (failure !== 'rate_limited' || now - this.lastRefusalAt > RATE_LIMIT_WAIT_MS)
+      this.refusedSince = undefined;
     if (failure !== 'rate_limited') return;
     this.refusedSince ??= now;
     this.lastRefusalAt = now;

@@ -56,6 +56,7 @@ export class Sources {
   private readonly witnesses: readonly Witness[];
   private readonly fetcher: BlockFetcher;
   private readonly recoveryListeners = new Set<() => void>();
+  private readonly announceRecovery = (): void => this.recoveryListeners.forEach((listener) => listener());
   private readonly fetches = new SingleFlight<string, BlockRecord>();
   private readonly connects = new SingleFlight<'network', NetworkInfo>();
   private snapshotReadAt = -Infinity;
@@ -69,15 +70,11 @@ export class Sources {
     const { accessNode, executionDataNode, accessTimeoutMs, executionTimeoutMs } = settings;
     const clientFor = (name: string, address: NodeAddress, service: ServiceName): NodeClient => {
       const timeoutMs = service === 'flow.access.AccessAPI' ? accessTimeoutMs : executionTimeoutMs;
-      const connection = new Connection(
-        address,
-        flowService(service),
-        { ...settings, timeoutMs },
-        context.clock,
-      );
+      const limits = { ...settings, timeoutMs };
+      const connection = new Connection(address, flowService(service), limits, context.clock);
       return new NodeClient(name, connection, settings, context);
     };
-    const onRecovery = (): void => this.announceRecovery();
+    const onRecovery = this.announceRecovery;
     const access = clientFor('access-1', accessNode, 'flow.access.AccessAPI');
     const data =
       executionDataNode &&
@@ -154,14 +151,7 @@ export class Sources {
     signal: AbortSignal,
   ): Promise<BlockRecord | CallError> {
     if (this.isSporkRoot(header)) return fromAccessNode(header, []);
-    const request: FailuresRequest = {
-      header,
-      isSealed: true,
-      known: [],
-      priority: 'background',
-      isRetry: true,
-    };
-    return this.fetcher.witness(request, { signal, maxWaitMs });
+    return this.fetcher.witness(header, { signal, maxWaitMs });
   }
 
   /** Makes `connect` ask the Access node again soon. Call it after a failure that a new spork would explain. */
@@ -180,10 +170,6 @@ export class Sources {
 
   private isSporkRoot({ height }: BlockHeader): boolean {
     return height === this.network?.sporkRootHeight;
-  }
-
-  private announceRecovery(): void {
-    for (const listener of this.recoveryListeners) listener();
   }
 
   private async askNodes(request: FailuresRequest, signal: AbortSignal): Promise<BlockRecord> {

@@ -133,6 +133,11 @@ describe('a unary call', () => {
     ['HTTP 500', http(500), 'failed'],
     ['a reset', (stream) => stream.close(NGHTTP2_INTERNAL_ERROR), 'failed'],
     ['a plea for calm', (stream) => stream.close(NGHTTP2_ENHANCE_YOUR_CALM), 'unreachable'],
+    [
+      "a node's own rate limit, in words like those",
+      refusal({ 'grpc-status': '8', 'grpc-message': 'Bandwidth exhausted for today' }),
+      'rate_limited',
+    ],
     ['a refusal each time', (stream) => stream.close(NGHTTP2_REFUSED_STREAM), 'unreachable'],
     [
       'a dropped connection',
@@ -239,7 +244,7 @@ describe('a unary call', () => {
     for (let failures = 0; failures < 5; failures++, now += 200)
       await expect(node.ask()).rejects.toMatchObject({
         kind: 'unreachable',
-        message: expect.stringContaining('ECONNREFUSED'),
+        message: expect.stringMatching(/\(connect ECONNREFUSED [\d.:]+\)$/),
       });
     await once(node.server.listen(node.connection.address.port, '127.0.0.1'), 'listening');
     expect(await node.ask()).toBe('yes');
@@ -253,7 +258,10 @@ describe('a unary call', () => {
 
   it('tells the node its deadline, and that it has given up', async () => {
     const node = await nodeThat(() => undefined, 300);
-    await expect(node.ask()).rejects.toMatchObject({ kind: 'timeout' });
+    await expect(node.ask()).rejects.toMatchObject({
+      kind: 'timeout',
+      message: expect.stringMatching(/300 ?ms$/),
+    });
     await waitFor(() => node.calls[0]?.stream.closed, 'the reset');
     expect(node.calls[0].headers['grpc-timeout']).toMatch(/^(300|[12]?\d?\d)m$/);
     expect(node.calls[0].stream.rstCode).toBe(NGHTTP2_CANCEL);

@@ -1,6 +1,5 @@
 import type { ClientHttp2Stream, IncomingHttpHeaders } from 'node:http2';
-import type { ReplyBudget } from '../../api/replies/reply-budget.js';
-import { within, type Clock } from '../../base/clock.js';
+import { within } from '../../base/clock.js';
 import { idToBytes } from '../../model/id-bytes.js';
 import type { Id } from '../../model/ids.js';
 import { cancelCall } from '../../api/replies/http2-caller.js';
@@ -8,7 +7,7 @@ import { frameOf, isPlain, PREFIX_BYTES } from './frames.js';
 import { SMALL_BYTES } from '../../store/sizes.js';
 import { decompress, gzip } from '../compression.js';
 import { readUpTo } from '../read-up-to.js';
-import { TEXT_TIMEOUT_MS, type ResultLocation, type TextFinder } from '../text-finder.js';
+import { countdown, TEXT_TIMEOUT_MS, type RelayParts, type ResultLocation } from '../text-finder.js';
 import type { FrameEditor } from './frame-rewriter.js';
 import { encodingOf, timeoutMsOf } from './headers.js';
 import {
@@ -24,13 +23,7 @@ import { encodeDelimited } from './wire.js';
 /** The requests that are read hold only a few ids, so a larger one is not kept. */
 const MAX_REQUEST_BYTES = 64 * 1024;
 
-export interface GrpcParts {
-  readonly pool: NodePool;
-  readonly texts: TextFinder;
-  readonly clock: Clock;
-  readonly maxReplyBytes: number;
-  readonly budget: ReplyBudget;
-}
+export type GrpcParts = RelayParts & { readonly pool: NodePool };
 
 /** Resolves with undefined unless `frame` is exactly one message that can be read. */
 async function messageIn(frame: Buffer, encoding: string, maxBytes: number): Promise<Buffer | undefined> {
@@ -68,33 +61,28 @@ export class ReplyPatcher implements FrameEditor {
   }
 
   rewrite(frame: Buffer): Buffer | Promise<Buffer> {
-    if (!isPlain(frame)) return this.patchCompressed(frame, this.replyEncoding);
-    const message = frame.subarray(PREFIX_BYTES);
-    const results = findTextless(message, this.method.shape);
-    if (results.length === 0) return frame;
-    return this.patch(message, results).then((patched) => (patched === message ? frame : frameOf(patched)));
+    if (isPlain(frame)) return this.patchIfNeeded(frame, frame.subarray(PREFIX_BYTES));
+    return messageIn(frame, this.replyEncoding, this.parts.maxReplyBytes).then((message) =>
+      message ? this.patchIfNeeded(frame, message) : frame,
+    );
   }
 
-  private async patchCompressed(frame: Buffer, encoding: string): Promise<Buffer> {
-    const message = await messageIn(frame, encoding, this.parts.maxReplyBytes);
-    const results = message ? findTextless(message, this.method.shape) : [];
-    if (!message || results.length === 0) return frame;
-    const patched = await this.patch(message, results);
+  private patchIfNeeded(frame: Buffer, message: Buffer): Buffer | Promise<Buffer> {
+    const results = findTextless(message, this.method.shape);
+    return results.length === 0 ? frame : this.patch(frame, message, results);
+  }
+
+  private async patch(frame: Buffer, message: Buffer, results: readonly TextlessResult[]): Promise<Buffer> {
+    const { clock, texts } = this.parts;
+    const leftToCallerMs = timeoutMsOf(this.headers) - (clock.now() - this.startedAt);
+    const timeLeftMs = countdown(clock, Math.min(TEXT_TIMEOUT_MS, leftToCallerMs / 2));
+    const locations = await this.locationsOf(results, timeLeftMs);
+    const patched = withTexts(message, results, await texts.find(locations, timeLeftMs()));
     if (patched === message) return frame;
     // gRPC lets any message go uncompressed. That avoids guessing which deflate the caller reads, and keeps
     // large messages from piling up in memory while they wait to be compressed.
-    return encoding === 'gzip' && patched.length <= SMALL_BYTES
-      ? frameOf(await gzip(patched), true)
-      : frameOf(patched);
-  }
-
-  private async patch(message: Buffer, results: readonly TextlessResult[]): Promise<Buffer> {
-    const { clock, texts } = this.parts;
-    const leftToCallerMs = timeoutMsOf(this.headers) - (clock.now() - this.startedAt);
-    const giveUpAt = clock.now() + Math.min(TEXT_TIMEOUT_MS, leftToCallerMs / 2);
-    const timeLeftMs = (): number => Math.max(0, giveUpAt - clock.now());
-    const locations = await this.locationsOf(results, timeLeftMs);
-    return withTexts(message, results, await texts.find(locations, timeLeftMs()));
+    const isGzip = !isPlain(frame) && this.replyEncoding === 'gzip' && patched.length <= SMALL_BYTES;
+    return frameOf(isGzip ? await gzip(patched) : patched, isGzip);
   }
 
   private async locationsOf(

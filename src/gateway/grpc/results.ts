@@ -30,11 +30,8 @@ export type ReplyShape = 'result' | 'list' | 'update';
 /** A result that failed and does not say why. */
 export interface TextlessResult {
   readonly location: ResultLocation;
-  readonly statusCode: Field;
-  /** An empty text is usually absent from the wire. */
-  readonly errorMessage: Field | undefined;
-  /** The field that holds the result, whose length changes with the text. */
-  readonly enclosure: Field | undefined;
+  /** The changes that put `text` into it. */
+  readonly splicesFor: (text: string) => Splice[];
 }
 
 /** Gives undefined if the id is absent, or is the zeros that stand for an unknown one. */
@@ -64,26 +61,31 @@ export function locationOfFailure(result: Buffer): ResultLocation | undefined {
   return fields && failureCodeIn(fields) ? locationIn(result, fields) : undefined;
 }
 
+/** `enclosure` is the field that holds the result, whose length changes with the text. */
 function asTextless(
   message: Buffer,
   fields: readonly Field[],
   enclosure?: Field,
   index?: number,
-): TextlessResult | undefined {
+): TextlessResult[] {
   const statusCode = failureCodeIn(fields);
-  if (!statusCode) return undefined;
-  const errorMessage = lastField(fields, RESULT.errorMessage, DELIMITED);
-  if (errorMessage?.value && !contentOf(message, errorMessage).equals(PLACEHOLDER)) return undefined;
-  return { location: { ...locationIn(message, fields), index }, statusCode, errorMessage, enclosure };
+  const old = statusCode && lastField(fields, RESULT.errorMessage, DELIMITED);
+  if (!statusCode || (old?.value && !contentOf(message, old).equals(PLACEHOLDER))) return [];
+  const splicesFor = (text: string): Splice[] => {
+    // An empty text is usually absent from the wire.
+    const { start, end } = old ?? { start: statusCode.end, end: statusCode.end };
+    const own = { start, end, bytes: encodeDelimited(RESULT.errorMessage, Buffer.from(text)) };
+    if (!enclosure) return [own];
+    const length = enclosure.value + own.bytes.length - (end - start);
+    return [{ start: enclosure.tagEnd, end: enclosure.contentStart, bytes: encodeVarint(length) }, own];
+  };
+  return [{ location: { ...locationIn(message, fields), index }, splicesFor }];
 }
 
 /** Finds the results that need a text, in the order of the wire. A message that is malformed anywhere has none. */
 export function findTextless(message: Buffer, shape: ReplyShape): TextlessResult[] {
   const fields = readFields(message) ?? [];
-  if (shape === 'result') {
-    const result = asTextless(message, fields);
-    return result ? [result] : [];
-  }
+  if (shape === 'result') return asTextless(message, fields);
   const enclosures = fields.filter(
     ({ number, wireType }) => number === ENCLOSED_RESULTS && wireType === DELIMITED,
   );
@@ -93,24 +95,9 @@ export function findTextless(message: Buffer, shape: ReplyShape): TextlessResult
   for (const [position, enclosure] of enclosures.entries()) {
     const inner = readFields(message, enclosure.contentStart, enclosure.end);
     if (!inner) return [];
-    const result = asTextless(message, inner, enclosure, shape === 'list' ? position : undefined);
-    if (result) results.push(result);
+    results.push(...asTextless(message, inner, enclosure, shape === 'list' ? position : undefined));
   }
   return results;
-}
-
-function splicesFor({ statusCode, errorMessage, enclosure }: TextlessResult, text: string): Splice[] {
-  const content = Buffer.from(text);
-  const own: Splice = errorMessage
-    ? {
-        start: errorMessage.tagEnd,
-        end: errorMessage.end,
-        bytes: Buffer.concat([encodeVarint(content.length), content]),
-      }
-    : { start: statusCode.end, end: statusCode.end, bytes: encodeDelimited(RESULT.errorMessage, content) };
-  if (!enclosure) return [own];
-  const length = enclosure.value + own.bytes.length - (own.end - own.start);
-  return [{ start: enclosure.tagEnd, end: enclosure.contentStart, bytes: encodeVarint(length) }, own];
 }
 
 /** Changes only those texts and the lengths around them. With no text to give, the result is `message` itself. */
@@ -121,7 +108,7 @@ export function withTexts(
 ): Buffer {
   const splices = results.flatMap((result, position) => {
     const text = texts[position];
-    return text === undefined ? [] : splicesFor(result, text);
+    return text === undefined ? [] : result.splicesFor(text);
   });
   return applySplices(message, splices);
 }

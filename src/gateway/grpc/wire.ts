@@ -14,6 +14,7 @@ export interface Field {
   readonly value: number;
   /** A varint as a decoder reads it into a `uint32`. `value` may have rounded these bits away. */
   readonly low32: number;
+  readonly start: number;
   readonly tagEnd: number;
   /** Where a delimited field's content begins. */
   readonly contentStart: number;
@@ -24,8 +25,8 @@ export interface Field {
  * Lists the fields of the message between two offsets, without a schema. Gives undefined if it is malformed.
  * protobufjs's Reader would not do: it accepts broken varints, and such a message must not be patched.
  */
-export function readFields(bytes: Buffer, start = 0, limit = bytes.length): Field[] | undefined {
-  let position = start;
+export function readFields(bytes: Buffer, from = 0, limit = bytes.length): Field[] | undefined {
+  let position = from;
   let low32 = 0;
   const readVarint = (): number => {
     for (let value = 0, weight = 1; position < limit && weight <= 2 ** 63; weight *= 0x80) {
@@ -39,6 +40,7 @@ export function readFields(bytes: Buffer, start = 0, limit = bytes.length): Fiel
   };
   const fields: Field[] = [];
   while (position < limit) {
+    const start = position;
     const tag = readVarint();
     const [number, wireType, tagEnd] = [Math.floor(tag / 8), tag % 8, position];
     const value = wireType === VARINT || wireType === DELIMITED ? readVarint() : 0;
@@ -46,7 +48,7 @@ export function readFields(bytes: Buffer, start = 0, limit = bytes.length): Fiel
     if (wireType !== VARINT) position += wireType === DELIMITED ? value : (FIXED_BYTES[wireType] ?? NaN);
     const isValid = number >= 1 && number <= MAX_FIELD_NUMBER && value >= 0 && position <= limit;
     if (!isValid) return undefined;
-    fields.push({ number, wireType, value, low32, tagEnd, contentStart, end: position });
+    fields.push({ number, wireType, value, low32, start, tagEnd, contentStart, end: position });
   }
   return fields;
 }

@@ -139,7 +139,7 @@ export class Connection {
     // It also reads the first letters of a proxy's error page as the length of an oversized message.
     if (!isGrpc && status.code === Status.RESOURCE_EXHAUSTED) return as(Status.UNAVAILABLE, 'no gRPC reply');
     // HTTP/2's ENHANCE_YOUR_CALM ends a connection, and is no rate limit.
-    if (status.details.startsWith('Bandwidth exhausted')) return as(Status.UNAVAILABLE);
+    if (status.details === 'Bandwidth exhausted or memory limit exceeded') return as(Status.UNAVAILABLE);
     if (status.details.startsWith('Deadline exceeded after'))
       return as(status.code, `no reply within ${formatDuration(this.settings.timeoutMs)}`);
     const [, cause] =
