@@ -8,7 +8,7 @@ const IDENTITY_EXTENSION = Buffer.from('060a2b0601040183a25a0101', 'hex');
 /** This may follow the id, and marks the extension as critical. */
 const CRITICAL = Buffer.from('0101ff', 'hex');
 const SIGNED_PREFIX = Buffer.from('libp2p-tls-handshake:');
-const MAX_EXTENSION_BYTES = 1024;
+const MAX_CERTIFICATE_BYTES = 16_384;
 
 /** A node's P-256 network key: hex as in node-infos.pub.json, or base64 as in a snapshot. */
 export function parseNetworkKey(text: string, name: string): KeyObject {
@@ -39,6 +39,7 @@ export function parseNetworkKey(text: string, name: string): KeyObject {
 export function isVouchedFor(certificate: X509Certificate, networkKey: KeyObject): boolean {
   try {
     const { publicKey, raw } = certificate;
+    if (raw.length > MAX_CERTIFICATE_BYTES) return false;
     const signed = Buffer.concat([SIGNED_PREFIX, publicKey.export({ type: 'spki', format: 'der' })]);
     return certificate.verify(publicKey) && verify('sha256', signed, networkKey, identitySignatureIn(raw));
   } catch {
@@ -51,7 +52,7 @@ export function isVouchedFor(certificate: X509Certificate, networkKey: KeyObject
 function identitySignatureIn(certificate: Buffer): Uint8Array {
   let start = certificate.indexOf(IDENTITY_EXTENSION) + IDENTITY_EXTENSION.length;
   if (certificate.indexOf(CRITICAL, start) === start) start += CRITICAL.length;
-  const value = fromBER(certificate.subarray(start, start + MAX_EXTENSION_BYTES)).result as OctetString;
+  const value = fromBER(certificate.subarray(start)).result as OctetString;
   const [, signature] = (fromBER(value.valueBlock.valueHexView).result as Sequence).valueBlock.value;
   return (signature as OctetString).valueBlock.valueHexView;
 }
