@@ -48,11 +48,7 @@ export async function importArchive(
   if (catalogue.manifests.length === 0 && first)
     throw refusal(first.path, `in ${storage.name} has no manifest: ${UNFINISHED}`, EXPORT_AGAIN);
   if (!own)
-    throw refusal(
-      storage.name,
-      'holds no archive (no manifest is there)',
-      'give --from what export had as --to',
-    );
+    throw refusal(storage.name, 'holds no archive (no manifest)', 'give --from what export had as --to');
   const run = new Import(requestedRange(request, own), catalogue, storage, target, signal);
   try {
     await run.checkSameBlocks();

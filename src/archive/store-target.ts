@@ -76,10 +76,8 @@ export function storeTarget(access: StoreAccess): ImportTarget {
     const { intended } = await store.coverage();
     const widened = hull([intended, intendedIn(facts)]);
     if (widened && !isDeepStrictEqual(widened, intended)) {
-      await setPending(
-        writer,
-        union(await pendingIn(store), subtract([widened], intended ? [intended] : [])),
-      );
+      const added = subtract([widened], intended ? [intended] : []);
+      await setPending(writer, union(await pendingIn(store), added));
       await writer.intend(widened);
     }
     return { store, writer };

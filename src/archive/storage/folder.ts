@@ -6,16 +6,11 @@ import { syncFolderAndParents, syncIfPossible, syncPath } from '../../base/durab
 import { ignoreError, invalidArgument, messageOf, TxErrorsError } from '../../base/errors.js';
 import { field } from '../../base/json.js';
 import { isArchivePath } from '../format/names.js';
-import { readAtMost, type ArchiveStorage } from './storage.js';
-
-const UNFINISHED = /^\.unfinished-[0-9a-f]{16}$/;
-/** No export takes this long to write one file, so an older temporary file was left by a killed export. */
-const ABANDONED_MS = 3_600_000;
+import type { ArchiveStorage } from './storage.js';
 
 export class FolderStorage implements ArchiveStorage {
   readonly name: string;
   readonly isLocal = true;
-  private preparing: Promise<void> | undefined;
 
   constructor(path: string) {
     this.name = resolve(path);
@@ -48,16 +43,20 @@ export class FolderStorage implements ArchiveStorage {
     return sizes;
   }
 
-  read(path: string, maxBytes: number): Promise<Buffer | undefined> {
-    return readAtMost(createReadStream(join(this.name, path), { highWaterMark: 2 ** 20 }), maxBytes)
-      .catch(ifAbsent(undefined))
-      .catch((cause: unknown) => Promise.reject(this.unreadable(cause)));
+  async read(path: string, maxBytes: number): Promise<Buffer | undefined> {
+    try {
+      const stream = createReadStream(join(this.name, path), { end: maxBytes, highWaterMark: 2 ** 20 });
+      return Buffer.concat((await stream.toArray()) as Buffer[]);
+    } catch (cause) {
+      if (field(cause, 'code') === 'ENOENT') return undefined;
+      throw this.unreadable(cause);
+    }
   }
 
   async write(path: string, bytes: Buffer): Promise<void> {
     const unfinished = join(this.name, `.unfinished-${randomBytes(8).toString('hex')}`);
     try {
-      await (this.preparing ??= this.prepare());
+      await mkdir(this.name, { recursive: true });
       await writeFile(unfinished, bytes, { flag: 'wx', flush: true });
       await rename(unfinished, join(this.name, path));
       await syncPath(this.name);
@@ -80,15 +79,6 @@ export class FolderStorage implements ArchiveStorage {
 
   close(): void {}
 
-  private async prepare(): Promise<void> {
-    await mkdir(this.name, { recursive: true });
-    for (const name of (await readdir(this.name)).filter((candidate) => UNFINISHED.test(candidate))) {
-      const found = await stat(join(this.name, name)).catch(ifAbsent(undefined));
-      if (found && found.mtimeMs < Date.now() - ABANDONED_MS)
-        await rm(join(this.name, name), { force: true });
-    }
-  }
-
   private unwritable(what: string, cause: unknown): TxErrorsError {
     const problem = `cannot write ${what} in ${this.name} (${messageOf(cause)})`;
     return new TxErrorsError('write_failed', `${problem}; check its space and rights, and export again`, {
@@ -102,11 +92,8 @@ export class FolderStorage implements ArchiveStorage {
   }
 }
 
-function isFolder(path: string): Promise<boolean> {
-  return stat(path).then(
-    (found) => found.isDirectory(),
-    () => false,
-  );
+async function isFolder(path: string): Promise<boolean> {
+  return (await stat(path).catch(ignoreError))?.isDirectory() === true;
 }
 
 function ifAbsent<Fallback>(fallback: Fallback): (error: unknown) => Fallback {

@@ -1,5 +1,4 @@
 import { createHash } from 'node:crypto';
-import type { Readable } from 'node:stream';
 import { GetObjectCommand, ListObjectsV2Command, PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
 import { loadConfig, NODE_REGION_CONFIG_FILE_OPTIONS, NODE_REGION_CONFIG_OPTIONS } from '@smithy/core/config';
 import pRetry from 'p-retry';
@@ -12,7 +11,7 @@ import { formatDuration } from '../../base/quantities.js';
 import { oneLine } from '../../base/text.js';
 import { isArchivePath } from '../format/names.js';
 import { allowForwarding } from './s3-proxy.js';
-import { readAtMost, type ArchiveStorage } from './storage.js';
+import type { ArchiveStorage } from './storage.js';
 
 interface S3Settings {
   /** Unless these two are given, the SDK finds them in AWS's own settings. */
@@ -107,8 +106,16 @@ export class S3Storage implements ArchiveStorage {
         });
         hasBegun = true;
         limitTime(1);
+        if (!reply) return undefined;
+        const parts: Buffer[] = [];
+        let size = 0;
         // In Node the body is always a stream.
-        return reply ? readAtMost(reply.Body as Readable, maxBytes, () => limitTime(1)) : undefined;
+        for await (const part of reply.Body as AsyncIterable<Buffer>) {
+          limitTime(1);
+          parts.push(part);
+          if ((size += part.length) > maxBytes) break;
+        }
+        return Buffer.concat(parts);
       });
     const retries = (await this.client.config.maxAttempts()) - 1;
     return pRetry(download, { retries, minTimeout: 0, shouldRetry: () => hasBegun && !this.signal.aborted });

@@ -21,19 +21,3 @@ export interface ArchiveStorage {
   sync?(): Promise<void>;
   close(): void;
 }
-
-export async function readAtMost(
-  parts: AsyncIterable<Buffer>,
-  maxBytes: number,
-  onPart?: () => void,
-): Promise<Buffer> {
-  const taken: Buffer[] = [];
-  let size = 0;
-  for await (const part of parts) {
-    onPart?.();
-    taken.push(part);
-    size += part.length;
-    if (size > maxBytes) break;
-  }
-  return Buffer.concat(taken);
-}

@@ -1,4 +1,5 @@
-import { accessSync, constants, mkdirSync, rmSync, symlinkSync } from 'node:fs';
+import { constants, mkdirSync, rmSync, symlinkSync } from 'node:fs';
+import { access } from 'node:fs/promises';
 import { join } from 'node:path';
 import { ClassicLevel } from 'classic-level';
 import { field } from '../../../base/json.js';
@@ -19,7 +20,8 @@ export async function lockFolder(folder: string, scratch: string): Promise<() =>
   };
   try {
     const lock = join(folder, 'LOCK');
-    if (!isWritable(lock)) return release;
+    const refusal = await access(lock, constants.W_OK).catch((error: unknown) => error);
+    if (refusal) return release;
     mkdirSync(scratch);
     symlinkSync(lock, join(scratch, 'LOCK'));
     db = new ClassicLevel(scratch);
@@ -28,14 +30,5 @@ export async function lockFolder(folder: string, scratch: string): Promise<() =>
   } catch (error) {
     await release();
     throw codeOf(field(error, 'cause')) === 'LEVEL_LOCKED' ? locked(folder) : error;
-  }
-}
-
-function isWritable(path: string): boolean {
-  try {
-    accessSync(path, constants.W_OK);
-    return true;
-  } catch {
-    return false;
   }
 }
