@@ -28,7 +28,7 @@ export function union(...lists: Ranges[]): Ranges {
 }
 
 /** The position of the first range that ends at or after `height`. */
-function firstReaching(ranges: Ranges, height: number): number {
+export function firstReaching(ranges: Ranges, height: number): number {
   let low = 0;
   let high = ranges.length;
   while (low < high) {

@@ -18,7 +18,7 @@ import { editRanges, type RangeEdit } from './range-edit.js';
 
 const STATES = ['complete', 'placeholder', 'partial', 'pruned'] as const;
 
-/** The lists of heights in a coverage. */
+/** The lists of heights in a coverage. LevelDB stores each under its position here, so only add at the end. */
 export const RANGE_KINDS = [
   ...STATES,
   'withAccounts',
@@ -165,11 +165,11 @@ export class CoverageDraft {
   }
 
   private edit(kind: RangeKind, added: Ranges, removed: Ranges): void {
-    const edit = editRanges(this.lists[kind], added, removed);
+    const { ranges, growth, ...edit } = editRanges(this.lists[kind], added, removed);
     if (edit.written.length + edit.deleted.length === 0) return;
-    this.lists[kind] = edit.ranges;
+    this.lists[kind] = ranges;
     this.rangeEdits.push([kind, edit]);
-    if (STATES.some((state) => state === kind)) this.newlyTried += edit.growth;
+    if (STATES.some((state) => state === kind)) this.newlyTried += growth;
   }
 }
 

@@ -2,6 +2,8 @@ import { getOrAdd } from '../base/collections.js';
 import {
   clip,
   contains,
+  countHeights,
+  firstFrom,
   hull,
   stretchAt,
   subtract,
@@ -96,6 +98,16 @@ export function heightStateAt(
 /** The heights that hold a block with all its entries. */
 export function wholeHeights({ complete, placeholder }: Coverage): Ranges {
   return union(complete, placeholder);
+}
+
+/** How many of these heights hold a block with all its entries. */
+export function countWhole({ complete, placeholder }: Coverage, heights: HeightRange): number {
+  return countHeights([...clip(complete, heights), ...clip(placeholder, heights)]);
+}
+
+/** The lowest height from this one on that holds a block with all its entries, or else Infinity. */
+export function firstWholeFrom({ complete, placeholder }: Coverage, height: number): number {
+  return Math.min(firstFrom(complete, height) ?? Infinity, firstFrom(placeholder, height) ?? Infinity);
 }
 
 /** The heights that may hold a block. Within a range of `partial`, some may not. */

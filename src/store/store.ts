@@ -16,6 +16,8 @@ export interface BlockAndEntry {
   readonly entry: Entry | undefined;
 }
 
+export type Page = { readonly limit: number; readonly after?: Position };
+
 /**
  * Reads see whole commits only. Callers validate the arguments. Damage is reported as `store_unreadable`, never as "not
  * held". After `close`, every call fails with `unavailable`. A read whose entries exceed `maxBytes` fails with
@@ -31,11 +33,7 @@ export interface BlockReader {
   /** Undefined if the block is not held. Reads one entry at most. */
   find(block: BlockRef, transaction: TransactionRef, maxBytes?: number): Promise<BlockAndEntry | undefined>;
   /** Up to `limit` failures of this transaction id, oldest first, strictly after `after`. */
-  failuresOf(
-    transactionId: Id,
-    page: { limit: number; after?: Position },
-    maxBytes?: number,
-  ): Promise<Failure[]>;
+  failuresOf(transactionId: Id, page: Page, maxBytes?: number): Promise<Failure[]>;
   /** Gives a coverage that later commits do not change. It is cheap, because it scans no blocks. */
   coverage(): Promise<Coverage>;
   /** Undefined until a commit names one. */

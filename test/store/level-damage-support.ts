@@ -7,7 +7,8 @@ import { heightStateAt } from '../../src/store/coverage.js';
 import { connect } from '../../src/store/level/connect.js';
 import { blocksOf } from '../../src/store/level/files/table.js';
 import { versionsIn } from '../../src/store/level/files/table-block.js';
-import { LevelStore } from '../../src/store/level/level-store.js';
+import { Connection } from '../../src/store/level/connection.js';
+import { levelStore } from '../../src/store/level/level-store.js';
 import { tempFolder } from '../support/cleanup.js';
 import { accountsOf, blockAt, bulkyText, count, failure, idOf, unknownAt, apply } from './blocks.js';
 import { withDatabase } from './level-support.js';
@@ -98,7 +99,7 @@ export async function answerAt(store, coverage, height) {
 export async function livedStore() {
   const [datadir, original] = [tempFolder(), tempFolder()];
   const view = await connect(original, { create: true });
-  const store = new LevelStore(original, view, () => undefined);
+  const store = levelStore(new Connection(original, view, () => undefined));
   const history = [];
   const mirrorInto = mirrorOf(view.db);
   for (const commits of LIFE) {

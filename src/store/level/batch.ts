@@ -1,5 +1,5 @@
 import type { ClassicLevel } from 'classic-level';
-import { appendChecksum } from './codec/bytes.js';
+import { appendChecksum, ByteReader, ByteWriter, stripChecksum } from './codec/bytes.js';
 
 export type Database = ClassicLevel<Buffer, Buffer>;
 
@@ -13,12 +13,9 @@ export interface Operation {
 
 /** Collects the writes of one commit. Reading through it shows the store as it will be, and reads no key twice. */
 export class Batch {
-  readonly #readStored: ReadKey;
   readonly #known = new Map<string, Operation & { readonly isWritten: boolean }>();
 
-  constructor(readStored: ReadKey) {
-    this.#readStored = readStored;
-  }
+  constructor(private readonly readStored: ReadKey = () => undefined) {}
 
   /** Holds the last write to each key. */
   get operations(): Operation[] {
@@ -28,7 +25,7 @@ export class Batch {
   readonly get: ReadKey = (key) => {
     const name = key.toString('latin1');
     let known = this.#known.get(name);
-    if (!known) this.#known.set(name, (known = { key, value: this.#readStored(key), isWritten: false }));
+    if (!known) this.#known.set(name, (known = { key, value: this.readStored(key), isWritten: false }));
     return known.value;
   };
 
@@ -43,9 +40,13 @@ export class Batch {
     this.#known.set(key.toString('latin1'), { key, value, isWritten: true });
   }
 
-  /** Puts the value with a checksum, which `stripChecksum` verifies. */
+  /** Puts the value with a checksum, which `readRecord` verifies. */
   putRecord(key: Buffer, value: Buffer): void {
     this.put(key, appendChecksum(key, value));
+  }
+
+  putNumber(key: Buffer, value: number): void {
+    this.putRecord(key, new ByteWriter().varint(value).finish());
   }
 
   putRecordIfChanged(key: Buffer, value: Buffer): void {
@@ -61,6 +62,17 @@ export class Batch {
   delete(key: Buffer): void {
     this.put(key, undefined);
   }
+}
+
+export function readRecord(read: ReadKey, key: Buffer): Buffer | undefined {
+  const raw = read(key);
+  return raw && stripChecksum(key, raw);
+}
+
+/** An absent number is 0. */
+export function readNumber(read: ReadKey, key: Buffer): number {
+  const bytes = readRecord(read, key);
+  return bytes ? new ByteReader(bytes).varint() : 0;
 }
 
 /** Writes atomically, and syncs. A chained batch costs a twentieth of what an array of operations does. */

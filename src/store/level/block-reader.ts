@@ -1,8 +1,8 @@
 import type { BlockRecord, Omission } from '../../model/records.js';
 import { CorruptionError } from '../corruption.js';
 import { byteLimit } from '../sizes.js';
-import type { ReadKey } from './batch.js';
-import { ByteReader, stripChecksum } from './codec/bytes.js';
+import { readRecord, type ReadKey } from './batch.js';
+import { ByteReader } from './codec/bytes.js';
 import type { Dictionary } from './codec/dictionary.js';
 import { decodeEntry, hasDetails, joinOldAccounts } from './codec/entry.js';
 import { decodeEntryList, type StoredEntry } from './codec/entry-list.js';
@@ -26,13 +26,6 @@ export function readBlock(read: ReadKey, slot: Slot, dictionary: Dictionary, max
   return { errors, omitted, ...header };
 }
 
-/** The block's entries, undecoded, by ascending index. */
-export function readStored(read: ReadKey, slot: Slot): StoredEntry[] {
-  return decodeEntryList(slot.entryList).map((item) =>
-    'record' in item ? item : readUnderKeys(read, slot, item.index),
-  );
-}
-
 /** Reads an entry that has a key of its own. */
 export function readUnderKeys(read: ReadKey, { header }: Slot, index: number): StoredEntry {
   const { height, accountsIndexed } = header;
@@ -44,7 +37,7 @@ export function readUnderKeys(read: ReadKey, { header }: Slot, index: number): S
 }
 
 function readRequired(read: ReadKey, key: Buffer, what: string, height: number, index: number): Buffer {
-  const value = read(key);
+  const value = readRecord(read, key);
   if (!value) throw new CorruptionError(`${what} ${index} at height ${height} is missing`);
-  return stripChecksum(key, value);
+  return value;
 }

@@ -3,12 +3,10 @@ import { heightsIn, type HeightRange } from '../../base/ranges.js';
 import { amended, MAX_LOG_WEIGHT, type ChangeLogEntry } from '../changes.js';
 import { CorruptionError } from '../corruption.js';
 import { isAbsence } from '../coverage.js';
-import { NEVER_REVISED, type RemovedBlock, type Revision } from '../stream-snapshot.js';
-import { Batch, writeDurably, type Database, type ReadKey } from './batch.js';
-import { stripChecksum } from './codec/bytes.js';
+import { NEVER_REVISED, type Revision } from '../stream-snapshot.js';
+import { Batch, readRecord, writeDurably, type Database, type ReadKey } from './batch.js';
 import {
   decodeChange,
-  decodeRemoved,
   decodeRevision,
   encodeChange,
   encodeRemoved,
@@ -36,38 +34,22 @@ export async function openLog(db: Database, maxBytes: number): Promise<LogState>
   };
   const [from, to] = [await endOfLog(false), await endOfLog(true)];
   if (from === undefined) {
-    const batch = new Batch(() => undefined);
+    const batch = new Batch();
     putChange(batch, 0, { spans: [], retracted: [], weightSoFar: 0 });
     await writeDurably(db, batch.operations);
   }
   return { numbers: { from: from ?? 0, to: to ?? 0 }, maxWeight, hasOwnChange: false };
 }
 
-export function readChange(read: ReadKey, number: number): ChangeRecord {
-  return decodeChange(changeBytes(read, number));
-}
-
-export function readTag(read: ReadKey, number: number): string {
-  return changeBytes(read, number).toString('hex', 0, TAG_BYTES);
-}
-
-function changeBytes(read: ReadKey, number: number): Buffer {
-  const key = numberKey(PREFIX.change, number);
-  const raw = read(key);
-  if (!raw) throw new CorruptionError(`change ${number} is missing from the log`);
-  return stripChecksum(key, raw);
+export function changeBytes(read: ReadKey, number: number): Buffer {
+  const bytes = readRecord(read, numberKey(PREFIX.change, number));
+  if (!bytes) throw new CorruptionError(`change ${number} is missing from the log`);
+  return bytes;
 }
 
 export function readRevision(read: ReadKey, height: number): Revision {
-  const key = numberKey(PREFIX.revision, height);
-  const raw = read(key);
-  return raw ? decodeRevision(stripChecksum(key, raw)) : NEVER_REVISED;
-}
-
-export function readRemoved(read: ReadKey, number: number): RemovedBlock[] | undefined {
-  const key = numberKey(PREFIX.removedIds, number);
-  const raw = read(key);
-  return raw && decodeRemoved(stripChecksum(key, raw));
+  const bytes = readRecord(read, numberKey(PREFIX.revision, height));
+  return bytes ? decodeRevision(bytes) : NEVER_REVISED;
 }
 
 /** Appends an entry, and forgets the oldest ones if the log has grown too heavy. */
@@ -75,7 +57,7 @@ export function stageLog(batch: Batch, log: LogState, entry: ChangeLogEntry): Lo
   const { amendments, removed, ...change } = entry;
   const read = batch.get;
   const number = log.numbers.to + 1;
-  const weightSoFar = readChange(read, number - 1).weightSoFar + 1 + amendments.length;
+  const weightSoFar = decodeChange(changeBytes(read, number - 1)).weightSoFar + 1 + amendments.length;
   putChange(batch, number, { ...change, weightSoFar });
   for (const amendment of amendments) {
     const revision = amended(readRevision(read, amendment.height), amendment, number);
@@ -87,7 +69,7 @@ export function stageLog(batch: Batch, log: LogState, entry: ChangeLogEntry): Lo
   // The previous change always stays, because every stream at the tip has its cursor there.
   let oldest = log.numbers.from;
   for (; oldest < number - 1; oldest++) {
-    const old = readChange(read, oldest);
+    const old = decodeChange(changeBytes(read, oldest));
     if (weightSoFar - old.weightSoFar <= log.maxWeight) break;
     forget(batch, oldest, old);
   }

@@ -13,7 +13,7 @@ import { migrate } from './migrate.js';
 import { finishCutCreation } from './power-cut.js';
 import { lastNumberIn, readReceipts } from './receipts.js';
 import { openSearchIndex } from './search-index/rebuild.js';
-import { EMPTY_TOTALS, loadState, stageTotals } from './state.js';
+import { loadState, stageTotals } from './state.js';
 import { View } from './view.js';
 
 export interface ConnectOptions {
@@ -84,9 +84,9 @@ async function guardOf(folder: string, checkedBytes: number): Promise<TableGuard
 }
 
 async function initialize(db: Database, folder: string): Promise<void> {
-  const batch = new Batch(() => undefined);
+  const batch = new Batch();
   stageFormat(batch);
-  stageTotals(batch, EMPTY_TOTALS);
+  stageTotals(batch, { blocks: 0, failures: 0, nextTemplate: 0, nextExecutor: 0 });
   try {
     await syncFolderAndParents(folder);
     await writeDurably(db, batch.operations);

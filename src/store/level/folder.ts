@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { accessSync, constants, existsSync, mkdirSync, readdirSync, realpathSync } from 'node:fs';
-import { open, readdir, rm, stat } from 'node:fs/promises';
+import { readdir, rm, stat, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { messageOf } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
@@ -86,13 +86,10 @@ export async function testWrite(folder: string): Promise<void> {
     if (WRITE_LOG.test(name) || MANIFEST.test(name)) bytes += (await stat(join(folder, name))).size;
   }
   const path = join(folder, TEST_FILE);
-  const file = await open(path, 'w');
   try {
     // The bytes are random, because a file system may compress.
-    await file.writeFile(randomBytes(Math.min(bytes, MAX_TEST_BYTES)));
-    await file.sync();
+    await writeFile(path, randomBytes(Math.min(bytes, MAX_TEST_BYTES)), { flush: true });
   } finally {
     await rm(path, { force: true });
-    await file.close();
   }
 }

@@ -27,14 +27,10 @@ interface Layout<Location> {
  * in the record.
  */
 export class IdIndex<Location> {
-  readonly #layout: Layout<Location>;
-
-  constructor(layout: Layout<Location>) {
-    this.#layout = layout;
-  }
+  constructor(private readonly layout: Layout<Location>) {}
 
   keyOf(id: Id): Buffer {
-    return bucketKey(this.#layout.bucketPrefix, id);
+    return bucketKey(this.layout.bucketPrefix, id);
   }
 
   decode(bytes: Buffer | undefined): Bucket<Location> {
@@ -42,7 +38,7 @@ export class IdIndex<Location> {
     if (!bytes) return { listed, overflowed: 0 };
     const input = new ByteReader(bytes);
     const overflowed = input.varint();
-    while (!input.atEnd) listed.push(this.#layout.read(input));
+    while (!input.atEnd) listed.push(this.layout.read(input));
     return { listed, overflowed };
   }
 
@@ -56,11 +52,9 @@ export class IdIndex<Location> {
   add(batch: Batch, id: Id, location: Location): void {
     const key = this.keyOf(id);
     const { listed, overflowed } = this.decode(batch.get(key));
-    if (listed.length < MAX_LISTED) {
-      this.#store(batch, key, { listed: [...listed, location], overflowed });
-      return;
-    }
-    const overflow = this.#layout.overflow(id, location);
+    if (listed.length < MAX_LISTED)
+      return this.#store(batch, key, { listed: [...listed, location], overflowed });
+    const overflow = this.layout.overflow(id, location);
     batch.put(overflow.key, overflow.value);
     this.#store(batch, key, { listed, overflowed: overflowed + 1 });
   }
@@ -68,23 +62,17 @@ export class IdIndex<Location> {
   remove(batch: Batch, id: Id, location: Location): void {
     const key = this.keyOf(id);
     const { listed, overflowed } = this.decode(batch.get(key));
-    const others = listed.filter((other) => this.#layout.compare(other, location) !== 0);
-    if (others.length < listed.length) {
-      this.#store(batch, key, { listed: others, overflowed });
-      return;
-    }
+    const others = listed.filter((other) => this.layout.compare(other, location) !== 0);
+    if (others.length < listed.length) return this.#store(batch, key, { listed: others, overflowed });
     if (overflowed === 0) throw new CorruptionError(`id ${id} is missing from its index`);
-    batch.delete(this.#layout.overflow(id, location).key);
+    batch.delete(this.layout.overflow(id, location).key);
     this.#store(batch, key, { listed, overflowed: overflowed - 1 });
   }
 
   #store(batch: Batch, key: Buffer, { listed, overflowed }: Bucket<Location>): void {
-    if (listed.length === 0 && overflowed === 0) {
-      batch.delete(key);
-      return;
-    }
+    if (listed.length === 0 && overflowed === 0) return batch.delete(key);
     const out = new ByteWriter().varint(overflowed);
-    for (const location of listed) this.#layout.write(out, location);
+    for (const location of listed) this.layout.write(out, location);
     batch.put(key, out.finish());
   }
 }

@@ -4,8 +4,9 @@ import { hasCode, invalidArgument } from '../../base/errors.js';
 import type { StoreBackend } from '../store.js';
 import { lockInProcess } from './process-lock.js';
 import { connect, type ConnectOptions } from './connect.js';
+import { Connection } from './connection.js';
 import { inspectFolder, prepareFolder } from './folder.js';
-import { LevelStore } from './level-store.js';
+import { levelStore } from './level-store.js';
 
 const DEFAULT_LOCK_WAIT_MS = 2000;
 const LOCK_RETRY = { retries: Infinity, minTimeout: 100, factor: 1 };
@@ -40,7 +41,9 @@ export function levelStoreExists(datadir: string): boolean {
 async function openOnce(folder: string, options: ConnectOptions): Promise<StoreBackend> {
   const unlockInProcess = lockInProcess(folder);
   try {
-    return new LevelStore(folder, await connect(folder, options), unlockInProcess, options.maxBytes);
+    return levelStore(
+      new Connection(folder, await connect(folder, options), unlockInProcess, options.maxBytes),
+    );
   } catch (error) {
     unlockInProcess();
     throw error;

@@ -11,7 +11,7 @@ export const PREFIX = {
   totals: 0x02,
   /** Nothing more → the chain id and its sporks, as JSON. */
   chain: 0x03,
-  /** State code, first height → last height. */
+  /** Position in `RANGE_KINDS`, first height → last height. */
   range: 0x04,
   /** Number → a message with its variables cut out. */
   template: 0x05,
@@ -120,10 +120,6 @@ export function rangeKey(stateCode: number, from: number): Buffer {
   const key = newKey(PREFIX.range, 1 + NUMBER_BYTES);
   key[1] = stateCode;
   return writeNumber(key, from, 2);
-}
-
-export function stateCodeIn(key: Buffer): number {
-  return key.readUInt8(1);
 }
 
 /** The number that ends a `numberKey`, `rangeKey` or `postingKey`. */

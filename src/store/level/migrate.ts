@@ -14,7 +14,7 @@ import { loadState, stageRanges } from './state.js';
  * blocks of earlier versions as they are, so no block is rewritten.
  */
 export async function migrate(db: Database, folder: string, version: number): Promise<void> {
-  const batch = new Batch(() => undefined);
+  const batch = new Batch();
   stageFormat(batch);
   if (version === 2) {
     const { predatesChecks, skipped } = listsForVersion2((await loadState(db)).coverage);

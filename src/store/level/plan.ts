@@ -1,26 +1,18 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Change } from '../changes.js';
-import type { BlockPut, Command, CommitResult } from '../commands.js';
+import type { BlockPut, Command, CommitResult, Metadata, MetadataEntry } from '../commands.js';
 import { heldHeights } from '../coverage.js';
 import { planCommit, type CommitReader } from '../planner.js';
 import { Batch, type Operation } from './batch.js';
 import { stageLog } from './change-log.js';
 import { DictionaryDraft } from './codec/dictionary.js';
 import { BLOCK_INDEX, TRANSACTION_INDEX } from './id-index.js';
-import { PREFIX, textKey, hexKey } from './keys.js';
+import { CHAIN_KEY, GARBAGE_KEY, hexKey, PREFIX, textKey } from './keys.js';
 import { stageReceipt, type Receipt } from './receipts.js';
 import { inSearchIndex } from './search-index/damage.js';
 import { stageSearchIndex } from './search-index/stage.js';
 import { BlockStaging } from './stage-blocks.js';
-import {
-  stageChain,
-  stageDictionary,
-  stageGarbage,
-  stageMetadata,
-  stageRanges,
-  stageTotals,
-  type State,
-} from './state.js';
+import { stageRanges, stageTotals, type State } from './state.js';
 import type { View } from './view.js';
 
 /** A batch that is ready to be written, and what follows from it. */
@@ -46,8 +38,6 @@ export async function stageCommit(view: View, command: Command): Promise<Plan & 
   const draft = new DictionaryDraft(state.dictionary);
   const staging = new BlockStaging(batch, view, draft);
   staging.stage(changes);
-  stageDictionary(batch, draft);
-  const unusedTemplates = staging.templateUses.stage(batch, draft.templates);
   const indexed = changes
     .filter((change) => change.height > (state.unindexedUpTo ?? -1) && changesFailures(change))
     .map(({ height, after }) => ({ height, after, stored: staging.stored.get(height) ?? [] }));
@@ -58,8 +48,8 @@ export async function stageCommit(view: View, command: Command): Promise<Plan & 
   const nextTemplate = draft.templates.nextNumber;
   stageTotals(batch, { ...coverage, blocks, nextTemplate, nextExecutor: draft.executors.nextNumber });
   const garbageBytes = state.garbageBytes + staging.garbageBytes;
-  if (staging.garbageBytes > 0) stageGarbage(batch, garbageBytes);
-  if (plan.chain) stageChain(batch, plan.chain);
+  if (staging.garbageBytes > 0) batch.putNumber(GARBAGE_KEY, garbageBytes);
+  if (plan.chain) batch.putRecord(CHAIN_KEY, Buffer.from(JSON.stringify(plan.chain)));
   const log = plan.logEntry ? stageLog(batch, state.log, plan.logEntry) : state.log;
   for (const id of plan.deliveredAlerts) batch.delete(textKey(PREFIX.alert, id));
   for (const { id, body } of plan.alerts) batch.putRecord(textKey(PREFIX.alert, id), Buffer.from(body));
@@ -67,6 +57,7 @@ export async function stageCommit(view: View, command: Command): Promise<Plan & 
   const receipt = stageReceipt(batch, changes, plan.metadata, state.metadata);
 
   const { templates } = state.dictionary;
+  const { unusedTemplates } = staging;
   return {
     result: plan.result,
     receipt,
@@ -76,11 +67,26 @@ export async function stageCommit(view: View, command: Command): Promise<Plan & 
       for (const number of unusedTemplates) templates.retire(number);
       return { ...state, coverage, chain, metadata, blocks, log, garbageBytes };
     },
-    outlived:
-      unusedTemplates.length > 0
-        ? () => unusedTemplates.forEach((number) => templates.drop(number))
-        : undefined,
+    ...(unusedTemplates.length > 0 && {
+      outlived: () => unusedTemplates.forEach((number) => templates.drop(number)),
+    }),
   };
+}
+
+/** Gives the metadata as it will be. */
+function stageMetadata(batch: Batch, old: Metadata, edits: readonly MetadataEntry[]): Metadata {
+  if (edits.length === 0) return old;
+  const metadata = new Map(old);
+  for (const { name, text } of edits) {
+    if (text === undefined) {
+      batch.delete(textKey(PREFIX.metadata, name));
+      metadata.delete(name);
+    } else {
+      batch.putRecord(textKey(PREFIX.metadata, name), Buffer.from(text));
+      metadata.set(name, text);
+    }
+  }
+  return metadata;
 }
 
 /**
@@ -88,13 +94,10 @@ export async function stageCommit(view: View, command: Command): Promise<Plan & 
  * one would keep every lookup waiting for the disk.
  */
 async function readIdsAhead(view: View, batch: Batch, puts: readonly BlockPut[]): Promise<void> {
-  const keys: Buffer[] = [];
-  for (const {
-    block: { id, errors },
-  } of puts) {
-    keys.push(BLOCK_INDEX.keyOf(id));
-    for (const { transactionId } of errors) keys.push(TRANSACTION_INDEX.keyOf(transactionId));
-  }
+  const keys = puts.flatMap(({ block }) => [
+    BLOCK_INDEX.keyOf(block.id),
+    ...block.errors.map(({ transactionId }) => TRANSACTION_INDEX.keyOf(transactionId)),
+  ]);
   batch.remember(keys, await view.getMany(keys));
 }
 
@@ -104,7 +107,8 @@ function readerOf(view: View, batch: Batch): CommitReader {
     state: view.state,
     hasLogged: view.state.log.hasOwnChange,
     blocksAt: (heights) => heights.flatMap((height) => view.block(height) ?? []),
-    blocksIn: (ranges) => [...view.blocksIn(ranges)],
+    blocksIn: (ranges) =>
+      ranges.flatMap((range) => [...view.runsIn(range)].flat()).map((slot) => view.blockIn(slot)),
     heightsOf: (ids) => ids.map((id) => view.heightOf(id, batch.get)),
     partitions: () => [],
     seenAmong: (keys) => inSearchIndex(() => keys.filter((key) => batch.get(hexKey(PREFIX.seenGroup, key)))),

@@ -1,4 +1,4 @@
-import { closeSync, fsyncSync, openSync, readdirSync, readFileSync, statSync, writeSync } from 'node:fs';
+import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { holdsRecords } from './folder.js';
 
@@ -17,14 +17,8 @@ const EMPTY_MANIFEST = Buffer.concat([
  */
 export function finishCutCreation(folder: string): void {
   try {
-    if (!isCutCreation(folder)) return;
-    const file = openSync(join(folder, FIRST_MANIFEST), 'r+');
-    try {
-      writeSync(file, EMPTY_MANIFEST);
-      fsyncSync(file);
-    } finally {
-      closeSync(file);
-    }
+    if (isCutCreation(folder))
+      writeFileSync(join(folder, FIRST_MANIFEST), EMPTY_MANIFEST, { flag: 'r+', flush: true });
   } catch {
     // Either there is no store here, or opening it will say what is wrong.
   }

@@ -7,8 +7,7 @@ import { rangesOf, type Ranges } from '../../base/ranges.js';
 import { isSameEntry, type Entry } from '../../model/records.js';
 import type { Change } from '../changes.js';
 import { NEWEST_BLOCK_KEY, type MetadataEntry, type Metadata } from '../commands.js';
-import type { Batch } from './batch.js';
-import { ByteReader, ByteWriter, stripChecksum } from './codec/bytes.js';
+import { readNumber, type Batch } from './batch.js';
 import { codeOf } from './errors.js';
 import { RECEIPTS_KEY } from './keys.js';
 
@@ -37,14 +36,14 @@ export function stageReceipt(
   const notes = edits.filter(({ name, text }) => name !== NEWEST_BLOCK_KEY && old.get(name) !== text);
   const rewritten = rangesOf(changes.filter(replacesAnswer).map(({ height }) => height));
   if (notes.length === 0 && rewritten.length === 0) return undefined;
-  const number = lastNumberIn(batch.get(RECEIPTS_KEY)) + 1;
-  batch.putRecord(RECEIPTS_KEY, new ByteWriter().varint(number).finish());
+  const number = readNumber(batch.get, RECEIPTS_KEY) + 1;
+  batch.putNumber(RECEIPTS_KEY, number);
   return { number, notes, rewritten };
 }
 
 /** Decodes the value under `RECEIPTS_KEY`. */
 export function lastNumberIn(raw: Buffer | undefined): number {
-  return raw ? new ByteReader(stripChecksum(RECEIPTS_KEY, raw)).varint() : 0;
+  return readNumber(() => raw, RECEIPTS_KEY);
 }
 
 /** Call it once the commit is on the disk, so that no crash leaves a receipt without its commit. */

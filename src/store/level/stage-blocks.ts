@@ -2,14 +2,14 @@ import { getOrAdd } from '../../base/collections.js';
 import { idToBytes } from '../../model/id-bytes.js';
 import { entriesByIndex, isSameEntry, type BlockRecord, type Entry } from '../../model/records.js';
 import type { Change } from '../changes.js';
-import type { Batch } from './batch.js';
+import { CorruptionError } from '../corruption.js';
+import { readNumber, type Batch } from './batch.js';
 import type { DictionaryDraft } from './codec/dictionary.js';
-import { encodeEntry, replaceDetails } from './codec/entry.js';
+import { encodeEntry, replaceDetails, templateNumberIn } from './codec/entry.js';
 import { encodeEntryList, type StoredEntry } from './codec/entry-list.js';
 import { encodeRun, RUN_LENGTH, runStart, slotOf, type Slot } from './codec/run.js';
 import { BLOCK_INDEX, TRANSACTION_INDEX } from './id-index.js';
 import { accountsKey, entryKey, numberKey, omissionKey, PREFIX } from './keys.js';
-import { TemplateUses } from './template-uses.js';
 import type { View } from './view.js';
 
 /** About what a block's header takes on disk, and what an entry takes beside its record, with their indexes. */
@@ -25,14 +25,17 @@ interface Held {
 
 const NOTHING_HELD: Held = { entries: new Map(), stored: new Map(), underKeys: new Map() };
 
-/** Writes the blocks of one commit: their headers and entries, and the indexes of their ids. */
+/** Writes the blocks of one commit: their headers, entries and templates, and the indexes of their ids. */
 export class BlockStaging {
-  readonly templateUses = new TemplateUses();
+  /** The numbers of the templates that have gone with their last entry. */
+  readonly unusedTemplates: number[] = [];
   /** The entries that each changed height has afterwards, where it has any. */
   readonly stored = new Map<number, readonly StoredEntry[]>();
   /** About how many bytes on disk the commit leaves unused. */
   garbageBytes = 0;
   readonly #runs = new Map<number, (Slot | undefined)[]>();
+  /** By how much the uses of each template change. */
+  readonly #templateUses = new Map<number, number>();
 
   constructor(
     private readonly batch: Batch,
@@ -49,6 +52,35 @@ export class BlockStaging {
       if (slots.some((slot) => slot)) this.batch.putRecordIfChanged(key, encodeRun(slots));
       else this.batch.delete(key);
     }
+    this.#stageDictionary();
+  }
+
+  #stageDictionary(): void {
+    const { batch, draft } = this;
+    for (const [id, number] of draft.executors.added)
+      batch.putRecord(numberKey(PREFIX.executor, number), Buffer.from(id));
+    for (const [text, number] of draft.templates.added)
+      batch.putRecord(numberKey(PREFIX.template, number), Buffer.from(text));
+    const added = new Set(draft.templates.added.values());
+    for (const [number, change] of this.#templateUses) {
+      const key = numberKey(PREFIX.templateUses, number);
+      // An older template without a count stays for ever.
+      if (change === 0 || (!batch.get(key) && !added.has(number))) continue;
+      const uses = readNumber(batch.get, key) + change;
+      if (uses < 0) throw new CorruptionError(`template ${number} has more uses than were counted`);
+      if (uses > 0) {
+        batch.putNumber(key, uses);
+      } else {
+        batch.delete(key);
+        batch.delete(numberKey(PREFIX.template, number));
+        this.unusedTemplates.push(number);
+      }
+    }
+  }
+
+  #countUse(record: Buffer, change: 1 | -1): void {
+    const number = templateNumberIn(record);
+    if (number !== undefined) this.#templateUses.set(number, (this.#templateUses.get(number) ?? 0) + change);
   }
 
   #unindex({ height, before, after }: Change): void {
@@ -102,7 +134,7 @@ export class BlockStaging {
     const kept = old && isSameEntry(old, entry) ? held.stored.get(index) : undefined;
     const record = kept ? replaceDetails(kept.record, entry) : encodeEntry(entry, this.draft);
     if (kept?.record.equals(record)) return kept;
-    this.templateUses.count(record, 1);
+    this.#countUse(record, 1);
     if (old?.transactionId !== transactionId)
       TRANSACTION_INDEX.add(this.batch, transactionId, { height, index });
     return { index, record };
@@ -112,7 +144,7 @@ export class BlockStaging {
   #release(held: Held, stored: readonly StoredEntry[]): void {
     const successors = new Map(stored.map(({ index, record }) => [index, record]));
     for (const { index, record } of held.stored.values()) {
-      if (successors.get(index) !== record) this.templateUses.count(record, -1);
+      if (successors.get(index) !== record) this.#countUse(record, -1);
       if (!successors.has(index)) this.garbageBytes += record.length + OVERHEAD_BYTES;
     }
   }

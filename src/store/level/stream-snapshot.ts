@@ -1,4 +1,4 @@
-import { overlap, type HeightRange } from '../../base/ranges.js';
+import type { HeightRange } from '../../base/ranges.js';
 import type { Position } from '../../model/ids.js';
 import type { BlockRecord, BlockSummary, Failure } from '../../model/records.js';
 import {
@@ -9,9 +9,12 @@ import {
   type RemovedBlock,
   type Revision,
 } from '../stream-snapshot.js';
-import { readChange, readRemoved, readRevision, readTag } from './change-log.js';
+import { readRecord } from './batch.js';
+import { changeBytes, readRevision } from './change-log.js';
+import { decodeChange, decodeRemoved, TAG_BYTES } from './codec/change.js';
 import { decodeEntryList } from './codec/entry-list.js';
-import { hasEntries, RUN_LENGTH, runStart, summaryOf, type Slot } from './codec/run.js';
+import { hasEntries, summaryOf, type Slot } from './codec/run.js';
+import { numberKey, PREFIX } from './keys.js';
 import { LevelSearchSnapshot } from './search-index/snapshot.js';
 
 /** Also reads the change log and the runs of blocks of one view. */
@@ -20,12 +23,12 @@ export class LevelStreamSnapshot extends LevelSearchSnapshot implements StreamSn
 
   async change(number: number): Promise<LoggedChange> {
     await this.pause();
-    return readChange(this.view.get, number);
+    return decodeChange(changeBytes(this.view.get, number));
   }
 
   async tag(number: number): Promise<string> {
     await this.pause();
-    return readTag(this.view.get, number);
+    return changeBytes(this.view.get, number).toString('hex', 0, TAG_BYTES);
   }
 
   mayCatchUpWith(): boolean {
@@ -34,7 +37,8 @@ export class LevelStreamSnapshot extends LevelSearchSnapshot implements StreamSn
 
   async removedBy(number: number): Promise<RemovedBlock[] | undefined> {
     await this.pause();
-    return readRemoved(this.view.get, number);
+    const bytes = readRecord(this.view.get, numberKey(PREFIX.removedIds, number));
+    return bytes && decodeRemoved(bytes);
   }
 
   async *blocks(heights: HeightRange): AsyncGenerator<BlockRecord> {
@@ -78,9 +82,9 @@ export class LevelStreamSnapshot extends LevelSearchSnapshot implements StreamSn
   }
 
   private async *runs(heights: HeightRange): AsyncGenerator<Slot[]> {
-    for (let start = runStart(heights.from); start <= heights.to; start += RUN_LENGTH) {
+    for (const slots of this.view.runsIn(heights)) {
       await this.pause();
-      yield this.view.slotsIn(overlap(heights, { from: start, to: start + RUN_LENGTH - 1 }));
+      yield slots;
     }
   }
 }

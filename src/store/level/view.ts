@@ -1,13 +1,4 @@
-import {
-  clip,
-  contains,
-  countHeights,
-  firstFrom,
-  isWithin,
-  overlap,
-  type HeightRange,
-  type Ranges,
-} from '../../base/ranges.js';
+import { contains, firstFrom, isWithin, overlap, type HeightRange } from '../../base/ranges.js';
 import {
   MAX_INDEX,
   comparePositions,
@@ -16,36 +7,20 @@ import {
   type TransactionRef,
   type Position,
 } from '../../model/ids.js';
-import {
-  failureOf,
-  type BlockRecord,
-  type BlockSummary,
-  type Entry,
-  type Failure,
-} from '../../model/records.js';
+import { failureOf, type BlockRecord, type BlockSummary, type Failure } from '../../model/records.js';
 import { CorruptionError } from '../corruption.js';
-import type { Coverage } from '../coverage.js';
-import type { Alert } from '../new-groups.js';
+import { countWhole, firstWholeFrom, type Coverage } from '../coverage.js';
 import { byteLimit } from '../sizes.js';
-import type { BlockAndEntry } from '../store.js';
-import type { Database, ReadKey } from './batch.js';
-import { readBlock, readStored, readUnderKeys } from './block-reader.js';
+import type { BlockAndEntry, Page } from '../store.js';
+import { readRecord, type Database, type ReadKey } from './batch.js';
+import { readBlock, readUnderKeys } from './block-reader.js';
 import { ByteReader, stripChecksum } from './codec/bytes.js';
 import { decodeEntry, transactionIdIn } from './codec/entry.js';
 import { decodeEntryList, tagOf, type EntryMark, type StoredEntry } from './codec/entry-list.js';
 import { decodeRun, RUN_LENGTH, runStart, summaryOf, type Slot } from './codec/run.js';
 import type { TableGuard } from './files/table-guard.js';
 import { BLOCK_INDEX, TRANSACTION_INDEX } from './id-index.js';
-import {
-  blockOverflowKey,
-  keysFrom,
-  numberIn,
-  numberKey,
-  textKey,
-  positionIn,
-  PREFIX,
-  transactionOverflowKey,
-} from './keys.js';
+import { blockOverflowKey, numberIn, numberKey, positionIn, PREFIX, transactionOverflowKey } from './keys.js';
 import { inSearchIndex } from './search-index/damage.js';
 import { Leaf, leafStart } from './search-index/leaf.js';
 import { Snapshot } from './snapshot.js';
@@ -75,9 +50,8 @@ export class View extends Snapshot {
   }
 
   async summaryFrom(height: number): Promise<BlockSummary | undefined> {
-    const { complete, placeholder, partial = [] } = this.coverage;
-    const whole = Math.min(...[complete, placeholder].map((ranges) => firstFrom(ranges, height) ?? Infinity));
-    const firstPartial = firstFrom(partial, height) ?? Infinity;
+    const whole = firstWholeFrom(this.coverage, height);
+    const firstPartial = firstFrom(this.coverage.partial ?? [], height) ?? Infinity;
     if (firstPartial < whole) {
       const last = Math.min(whole, Number.MAX_SAFE_INTEGER);
       const runs = { gte: numberKey(PREFIX.run, runStart(firstPartial)), lte: numberKey(PREFIX.run, last) };
@@ -96,16 +70,10 @@ export class View extends Snapshot {
     return slot && this.blockIn(slot, maxBytes);
   }
 
-  /** Yields the slots of these ranges, in order. */
-  *slotsAmong(ranges: Ranges): Generator<Slot> {
-    for (const range of ranges) {
-      for (let start = runStart(range.from); start <= range.to; start += RUN_LENGTH)
-        yield* this.slotsIn(overlap(range, { from: start, to: start + RUN_LENGTH - 1 }));
-    }
-  }
-
-  *blocksIn(ranges: Ranges): Generator<BlockRecord> {
-    for (const slot of this.slotsAmong(ranges)) yield this.blockIn(slot);
+  /** Yields the slots of these heights, one run at a time. */
+  *runsIn(heights: HeightRange): Generator<Slot[]> {
+    for (let start = runStart(heights.from); start <= heights.to; start += RUN_LENGTH)
+      yield this.slotsIn(overlap(heights, { from: start, to: start + RUN_LENGTH - 1 }));
   }
 
   blockIn(slot: Slot, maxBytes?: number): BlockRecord {
@@ -118,7 +86,8 @@ export class View extends Snapshot {
     if (!slot) return undefined;
     const items = decodeEntryList(slot.entryList);
     const stored = this.#pick(slot, items, transaction);
-    const entry = stored && byteLimit(maxBytes)(this.#decoded(stored));
+    const entry =
+      stored && byteLimit(maxBytes)(decodeEntry(stored.record, stored.index, this.state.dictionary));
     return { block: { failures: items.length, ...slot.header }, entry };
   }
 
@@ -129,20 +98,20 @@ export class View extends Snapshot {
 
   /** The slot must list the index. */
   failureIn(slot: Slot, index: number): Failure {
-    return failureOf(this.#decoded(this.#storedAt(slot, index)), slot.header);
+    return failureOf(
+      decodeEntry(this.#storedAt(slot, index).record, index, this.state.dictionary),
+      slot.header,
+    );
   }
 
   /** Gives the block's undecoded entries, by ascending index. */
   storedIn(slot: Slot): StoredEntry[] {
-    return readStored(this.get, slot);
+    return decodeEntryList(slot.entryList).map((item) =>
+      'record' in item ? item : readUnderKeys(this.get, slot, item.index),
+    );
   }
 
-  async failuresOf(
-    transactionId: Id,
-    limit: number,
-    after?: Position,
-    maxBytes?: number,
-  ): Promise<Failure[]> {
+  async failuresOf(transactionId: Id, { limit, after }: Page, maxBytes?: number): Promise<Failure[]> {
     const span = { first: after ?? FIRST_POSITION, last: LAST_POSITION };
     const positions = await this.positionsOf(transactionId, span, limit + 1, false);
     const page = positions
@@ -185,19 +154,6 @@ export class View extends Snapshot {
     return (isDescending ? positions.reverse() : positions).slice(0, limit);
   }
 
-  async waitingAlerts(limit: number): Promise<string[]> {
-    const ids: string[] = [];
-    for await (const [key] of this.scan(keysFrom(textKey(PREFIX.alert, '')), false, false))
-      if (ids.push(key.toString('latin1', 1)) >= limit) break;
-    return ids;
-  }
-
-  alert(id: string): Alert | undefined {
-    const key = textKey(PREFIX.alert, id);
-    const raw = this.get(key);
-    return raw && { id, body: stripChecksum(key, raw).toString() };
-  }
-
   /** `read` must give the same index of ids as this view. A commit passes its batch, which caches the keys. */
   heightOf(blockId: Id, read: ReadKey): number | undefined {
     return this.#slotWith(blockId, read)?.header.height;
@@ -205,9 +161,8 @@ export class View extends Snapshot {
 
   /** The slots of the run that begins at `start`, or just the one at height `only`. */
   run(start: number, only?: number): Slot[] {
-    const key = numberKey(PREFIX.run, start);
-    const raw = this.get(key);
-    if (raw) return this.#unlessOutdated(decodeRun(stripChecksum(key, raw), start, only));
+    const bytes = readRecord(this.get, numberKey(PREFIX.run, start));
+    if (bytes) return this.#unlessOutdated(decodeRun(bytes, start, only));
     this.#checkEmptied({ from: start, to: start + RUN_LENGTH - 1 });
     return [];
   }
@@ -218,13 +173,12 @@ export class View extends Snapshot {
    */
   slotsIn(heights: HeightRange): Slot[] {
     const { from, to } = heights;
-    const { complete, placeholder, partial = [] } = this.coverage;
+    const { partial = [] } = this.coverage;
     const slots = this.run(runStart(from), from === to ? from : undefined).filter(({ header }) =>
       isWithin(heights, header.height),
     );
     const whole = slots.filter(({ header }) => !contains(partial, header.height));
-    if (whole.length === countHeights([...clip(complete, heights), ...clip(placeholder, heights)]))
-      return slots;
+    if (whole.length === countWhole(this.coverage, heights)) return slots;
     throw new CorruptionError(`blocks between heights ${from} and ${to} are missing`);
   }
 
@@ -296,9 +250,5 @@ export class View extends Snapshot {
     const stored = this.#pick(slot, decodeEntryList(slot.entryList), index);
     if (!stored) throw new CorruptionError(`entry ${index} at height ${slot.header.height} is missing`);
     return stored;
-  }
-
-  #decoded({ record, index }: StoredEntry): Entry {
-    return decodeEntry(record, index, this.state.dictionary);
   }
 }

@@ -1,7 +1,6 @@
 import { rangesOf, type Ranges } from '../../base/ranges.js';
 import { amended, MAX_LOG_WEIGHT, type Amendment, type ChangeLogEntry } from '../changes.js';
-import { CorruptionError } from '../corruption.js';
-import { NEVER_REVISED, type LoggedChange, type RemovedBlock, type Revision } from '../stream-snapshot.js';
+import { NEVER_REVISED, type LoggedChange, type Revision } from '../stream-snapshot.js';
 import type { Session } from './session.js';
 import { givenTable, rangeTable, sql } from './sql.js';
 import { newTag, type LogState, type State } from './state.js';
@@ -10,22 +9,6 @@ import { newTag, type LogState, type State } from './state.js';
 const REMOVED_IDS_KEPT = sql`interval '1 minute'`;
 
 type RevisionJson = Omit<Revision, 'entries'> & { entries: [number, number][] };
-
-export async function readChange(session: Session, number: number): Promise<LoggedChange> {
-  const [row] = await session.rows<{ change: LoggedChange }>(
-    sql`select change from changes where number = ${String(number)}`,
-    'change',
-  );
-  if (!row) throw new CorruptionError(`change ${number} is missing from the log`);
-  return row.change;
-}
-
-export async function readRemoved(session: Session, number: number): Promise<RemovedBlock[] | undefined> {
-  const [row] = await session.rows<{ blocks: RemovedBlock[] }>(
-    sql`select blocks from removed_blocks where number = ${number}`,
-  );
-  return row?.blocks;
-}
 
 export async function readRevisions(session: Session, heights: Ranges): Promise<Map<number, Revision>> {
   const rows = await session.rows<{ height: number; revision: RevisionJson }>(sql`

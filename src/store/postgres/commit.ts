@@ -1,12 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import { contains, intersect, type HeightRange } from '../../base/ranges.js';
 import type { BlockRecord } from '../../model/records.js';
-import type { MetadataEntry, Command, CommitResult } from '../commands.js';
+import type { MetadataEntry } from '../commands.js';
 import { heldHeights } from '../coverage.js';
 import type { Alert } from '../new-groups.js';
-import { planCommit, type CommitReader } from '../planner.js';
+import type { CommitPlan, CommitReader } from '../planner.js';
 import { appendToLog } from './change-log.js';
-import { addPartitions, dropPartition, inPartitions, readPartitions } from './partitions.js';
+import { dropPartition, inPartitions, readPartitions } from './partitions.js';
 import { findBlocks, findSummaries } from './point-reads.js';
 import { RangeReader } from './range-reads.js';
 import { indexEntries, type Analyses } from './search-index/indexing.js';
@@ -16,34 +16,17 @@ import { between, givenTable, sql } from './sql.js';
 import { newTag, saveState, type State } from './state.js';
 import { entryEditOf, writeEntries, writeHeaders } from './write-blocks.js';
 
-export interface Outcome {
-  readonly result: CommitResult;
-  /** Undefined if nothing was written. */
-  readonly saved: State['commit'] | undefined;
-  readonly isLogged: boolean;
-}
-
-export interface CommitParts {
-  readonly session: Session;
-  /** It was read under the commit lock. */
-  readonly state: State;
-  readonly analyses: Analyses;
-  readonly hasLogged: boolean;
-  readonly maxLogWeight: number | undefined;
-}
-
-/**
- * Plans a command and writes the plan, within the caller's transaction. Gives undefined if it had to create
- * partitions first: the caller must then end the transaction and run the command again.
- */
-export async function runCommit(parts: CommitParts, command: Command): Promise<Outcome | undefined> {
-  const { session, state, analyses } = parts;
-  const plan = await planCommit(readerOf(parts), command);
-  const { result, changes, coverage, rangeEdits, metadata, alerts, deliveredAlerts, logEntry } = plan;
-  if (await addPartitions(session, changes, state.partitionHeights)) return undefined;
+/** Writes a plan within the caller's transaction. Gives the new commit, or undefined if the plan changes nothing. */
+export async function writePlan(
+  session: Session,
+  state: State,
+  plan: CommitPlan,
+  { analyses, maxLogWeight }: { analyses: Analyses; maxLogWeight?: number },
+): Promise<State['commit'] | undefined> {
+  const { changes, coverage, rangeEdits, metadata, alerts, deliveredAlerts, logEntry } = plan;
   const isEmpty = [changes, rangeEdits, metadata, deliveredAlerts].every((list) => list.length === 0);
   if (isEmpty && !plan.chain && isDeepStrictEqual(coverage.intended, state.coverage.intended))
-    return { result, saved: undefined, isLogged: false };
+    return undefined;
 
   if (changes.length > 0) {
     const edit = entryEditOf(changes);
@@ -53,7 +36,7 @@ export async function runCommit(parts: CommitParts, command: Command): Promise<O
     });
     await indexEntries(session, state, changes, edit, analyses);
   }
-  if (plan.droppedPartition) await writeDrop(parts, plan.droppedPartition);
+  if (plan.droppedPartition) await writeDrop(session, state, plan.droppedPartition);
   if (alerts.length > 0) await writeAlerts(session, alerts);
   if (deliveredAlerts.length > 0)
     await session.run(sql`delete from alerts where id = any (${deliveredAlerts}::text[])`);
@@ -64,12 +47,12 @@ export async function runCommit(parts: CommitParts, command: Command): Promise<O
     chain: plan.chain ?? state.chain,
     tried: state.tried + plan.newlyTried,
     metadataTag: metadata.length > 0 ? newTag() : state.metadataTag,
-    log: logEntry ? await appendToLog(session, state, logEntry, parts.maxLogWeight) : state.log,
+    log: logEntry ? await appendToLog(session, state, logEntry, maxLogWeight) : state.log,
   };
-  return { result, saved: await saveState(session, after, rangeEdits), isLogged: logEntry !== undefined };
+  return saveState(session, after, rangeEdits);
 }
 
-function readerOf({ session, state, hasLogged }: CommitParts): CommitReader {
+export function readerOf(session: Session, state: State, hasLogged: boolean): CommitReader {
   const held = heldHeights(state.coverage);
   return {
     state,
@@ -87,7 +70,7 @@ function readerOf({ session, state, hasLogged }: CommitParts): CommitReader {
     },
     heightsOf: async (ids) =>
       ids.length > 0 ? (await findSummaries(session, ids)).map((found) => found()?.height) : [],
-    partitions: () => readPartitions(session, state.partitionHeights),
+    partitions: () => readPartitions(session),
     async seenAmong(keys) {
       const statement = sql`select mark from seen_groups where mark = any (${keys}::text[])`;
       return (await session.rows<{ mark: string }>(statement)).map(({ mark }) => mark);
@@ -95,7 +78,7 @@ function readerOf({ session, state, hasLogged }: CommitParts): CommitReader {
   };
 }
 
-async function writeDrop({ session, state }: CommitParts, heights: HeightRange): Promise<void> {
+async function writeDrop(session: Session, state: State, heights: HeightRange): Promise<void> {
   await session.run(sql`delete from revisions where ${between(sql`height`, heights)}`);
   await recount(session, [heights], state.unindexedUpTo, { isEmptied: true });
   // This comes last, because readers wait from here until the commit ends.

@@ -1,12 +1,14 @@
-import type { Command, CommitResult } from '../commands.js';
-import { runCommit, type CommitParts, type Outcome } from './commit.js';
+import { NO_RESULT, type Command, type CommitResult } from '../commands.js';
+import { planCommit, type CommitPlan } from '../planner.js';
+import { readerOf, writePlan } from './commit.js';
 import type { Database } from './database.js';
 import { hasState, STATE } from './errors.js';
-import { dropPartition, readPartitions, rewritePartition } from './partitions.js';
+import { addPartitions, dropPartition, readPartitions, rewritePartition } from './partitions.js';
 import { Analyses } from './search-index/indexing.js';
-import { checkAnalysisVersion, forgetUnusedBuckets, indexMore } from './search-index/rebuild.js';
+import { checkAnalysisVersion, indexMore } from './search-index/rebuild.js';
 import type { Session } from './session.js';
 import { hasCommit, type State, type StateReader } from './state.js';
+import { sql } from './sql.js';
 
 /** How long a process may compute, or be frozen, while it holds the commit lock. */
 const COMMIT_IDLE_MS = 10_000;
@@ -16,23 +18,10 @@ const COMMIT_IDLE_MS = 10_000;
  */
 const REST_AFTER_LOCK_TIMEOUT_MS = 60_000;
 
-export function underCommitLock<T>(
-  database: Database,
-  states: StateReader,
-  work: (session: Session, state: State) => Promise<T>,
-): Promise<T> {
-  return database.write('commit', COMMIT_IDLE_MS, async (session) =>
-    work(session, await states.lock(session)),
-  );
-}
-
 /** Makes all writes to the store's data. Each is one transaction under the commit lock. */
 export class Committer {
-  /**
-   * The outcomes of commands whose COMMIT got no answer. If such a command is retried, and did commit, it gets its
-   * first result.
-   */
-  private readonly unconfirmed = new WeakMap<Command, Outcome>();
+  /** The commands whose COMMIT got no answer. If one is retried, and did commit, it gets its first result. */
+  private readonly unconfirmed = new WeakMap<Command, { plan: CommitPlan; commit: State['commit'] }>();
   private hasLogged = false;
   private tablesBusyAt = -Infinity;
 
@@ -48,8 +37,7 @@ export class Committer {
   }
 
   async commit(command: Command): Promise<CommitResult> {
-    if (command.type === 'drop')
-      return (await this.unlessTablesBusy(() => this.run(command))) ?? { blocks: [], hasAlerts: false };
+    if (command.type === 'drop') return (await this.unlessTablesBusy(() => this.run(command))) ?? NO_RESULT;
     return this.run(command);
   }
 
@@ -63,47 +51,41 @@ export class Committer {
   /** Gives the free space of a partition back, unless readers hold its tables. */
   async shrink(firstHeight: number): Promise<void> {
     await this.unlessTablesBusy(() =>
-      this.locked(async (session, state) => {
-        const partitions = await readPartitions(session, state.partitionHeights);
-        const partition = partitions.find(({ heights }) => heights.from === firstHeight);
+      this.locked(async (session) => {
+        const partition = (await readPartitions(session)).find(({ heights }) => heights.from === firstHeight);
         if (partition)
           await (partition.blocks > 0 ? rewritePartition : dropPartition)(session, partition.heights);
       }),
     );
   }
 
-  deleteUnusedBuckets(): Promise<void> {
-    return this.locked(forgetUnusedBuckets);
+  /** Runs `work` in a transaction that holds the commit lock, with the state as of that lock. */
+  locked<T>(work: (session: Session, state: State) => Promise<T>): Promise<T> {
+    return this.database.write('commit', COMMIT_IDLE_MS, async (session) => {
+      await session.run(sql`select from state for update`);
+      return work(session, await this.states.read(session));
+    });
   }
 
   private async run(command: Command): Promise<CommitResult> {
     // Messages are analysed before the lock is taken, so that several processes can do it at the same time.
     const analyses = new Analyses(command.type === 'put' ? command.puts.map(({ block }) => block) : []);
-    let outcome: Outcome | undefined;
-    while (!outcome)
-      outcome = await this.locked((session, state) => this.attempt(command, { session, state, analyses }));
+    let plan: CommitPlan | undefined;
+    while (!plan)
+      plan = await this.locked(async (session, state) => {
+        const earlier = this.unconfirmed.get(command);
+        if (earlier && (await hasCommit(session, earlier.commit))) return earlier.plan;
+        checkAnalysisVersion(state, this.database.label);
+        const plan = await planCommit(readerOf(session, state, this.hasLogged), command);
+        // New partitions need a transaction of their own, after which the command is planned again.
+        if (await addPartitions(session, plan.changes, state.partitionHeights)) return undefined;
+        const commit = await writePlan(session, state, plan, { analyses, maxLogWeight: this.maxLogWeight });
+        if (commit) this.unconfirmed.set(command, { plan, commit });
+        return plan;
+      });
     this.unconfirmed.delete(command);
-    this.hasLogged ||= outcome.isLogged;
-    return outcome.result;
-  }
-
-  private async attempt(
-    command: Command,
-    parts: Pick<CommitParts, 'session' | 'state' | 'analyses'>,
-  ): Promise<Outcome | undefined> {
-    const earlier = this.unconfirmed.get(command);
-    if (earlier?.saved && (await hasCommit(parts.session, earlier.saved))) return earlier;
-    checkAnalysisVersion(parts.state, this.database.label);
-    const outcome = await runCommit(
-      { ...parts, hasLogged: this.hasLogged, maxLogWeight: this.maxLogWeight },
-      command,
-    );
-    if (outcome) this.unconfirmed.set(command, outcome);
-    return outcome;
-  }
-
-  private locked<T>(work: (session: Session, state: State) => Promise<T>): Promise<T> {
-    return underCommitLock(this.database, this.states, work);
+    this.hasLogged ||= plan.logEntry !== undefined;
+    return plan.result;
   }
 
   private async unlessTablesBusy<T>(work: () => Promise<T>): Promise<T | undefined> {

@@ -7,7 +7,7 @@ import { DEFAULT_CONNECTIONS, type DatabaseAddress } from './address.js';
 import { connect, disconnect } from './connect.js';
 import { ConnectionRefused, damaged, hasState, schemaUnusable, STATE } from './errors.js';
 import { Pool } from './pool.js';
-import { Session, type SessionState } from './session.js';
+import { Session, type SessionSettings, type SessionState } from './session.js';
 import { identifier, sql, type Sql } from './sql.js';
 
 export type Purpose = 'lookup' | 'search' | 'stream' | 'commit' | 'cluster';
@@ -43,7 +43,7 @@ export class Database {
   readonly #pool: Pool;
   readonly #mayProbe: boolean;
   readonly #limits: Record<Purpose, LimitFunction>;
-  readonly #beginRead: string;
+  readonly #reading: SessionSettings;
   readonly #probes = new SingleFlight<'server', (processId: number | undefined) => SessionState>();
   readonly #closed = new AbortController();
   #lastRefusal: TxErrorsError | undefined;
@@ -63,7 +63,7 @@ export class Database {
       commit: pLimit(1),
       cluster: pLimit(2),
     };
-    this.#beginRead = this.#begin(sql`read committed, read only`);
+    this.#reading = this.#settings(sql`read committed, read only`);
   }
 
   /**
@@ -71,9 +71,9 @@ export class Database {
    * with a replica's replay.
    */
   async read<T>(purpose: Purpose, work: (session: Session) => Promise<T>): Promise<T> {
-    return this.#run(purpose, this.#beginRead, false, work).catch((error: unknown) => {
+    return this.#run(purpose, this.#reading, work).catch((error: unknown) => {
       if (!hasState(error, STATE.lostRace)) throw error;
-      return this.#run(purpose, this.#beginRead, false, work);
+      return this.#run(purpose, this.#reading, work);
     });
   }
 
@@ -83,21 +83,21 @@ export class Database {
    * otherwise stay in the lock's queue after the connection was closed.
    */
   snapshot<T>(purpose: Purpose, work: (session: Session) => Promise<T>): Promise<T> {
-    const begin = this.#begin(
+    const settings = this.#settings(
       sql`repeatable read, read only`,
       sql`set local idle_in_transaction_session_timeout to default; set local lock_timeout = '10s';
         lock table only blocks, only entries, only entry_accounts in access share mode; set local lock_timeout = 0`,
     );
-    return this.#run(purpose, begin, false, (session) => session.transaction(work));
+    return this.#run(purpose, settings, (session) => session.transaction(work));
   }
 
   /** The server ends a transaction whose process is silent for `idleMs`, so a frozen one cannot hold its locks. */
   write<T>(purpose: Purpose, idleMs: number, work: (session: Session) => Promise<T>): Promise<T> {
-    const begin = this.#begin(
+    const settings = this.#settings(
       sql`read committed, read write`,
       sql`${WRITE_SETTINGS}, set_config('idle_in_transaction_session_timeout', ${idleMs}::text, true)`,
     );
-    return this.#run(purpose, begin, true, (session) => session.transaction(work));
+    return this.#run(purpose, { ...settings, isWrite: true }, (session) => session.transaction(work));
   }
 
   close(): Promise<void> {
@@ -106,15 +106,15 @@ export class Database {
   }
 
   /** The search path names `pg_temp` last. Otherwise another program's temporary table could hide one of ours. */
-  #begin(modes: Sql, more = sql``): string {
+  #settings(modes: Sql, more = sql``): SessionSettings {
     const path = sql`set local search_path = ${identifier(this.schema)}, pg_temp`;
-    return sql`begin isolation level ${modes}; ${path}; ${SETTINGS}; ${more}`.render().text;
+    const begin = sql`begin isolation level ${modes}; ${path}; ${SETTINGS}; ${more}`.render().text;
+    return { label: this.label, isWrite: false, begin, askServer: this.#askServer };
   }
 
   async #run<T>(
     purpose: Purpose,
-    begin: string,
-    isWrite: boolean,
+    settings: SessionSettings,
     work: (session: Session) => Promise<T>,
   ): Promise<T> {
     const refusalBefore = this.#lastRefusal;
@@ -124,7 +124,7 @@ export class Database {
       if (this.#lastRefusal && this.#lastRefusal !== refusalBefore) throw this.#lastRefusal;
       for (let isRepeat = false; ; isRepeat = true) {
         try {
-          return await this.#lend(begin, isWrite, work);
+          return await this.#lend(settings, work);
         } catch (error) {
           if (error instanceof CorruptionError) throw damaged(this.label, error);
           if (!hasState(error, STATE.noTable)) throw error;
@@ -136,16 +136,11 @@ export class Database {
     });
   }
 
-  async #lend<T>(begin: string, isWrite: boolean, work: (session: Session) => Promise<T>): Promise<T> {
+  async #lend<T>(settings: SessionSettings, work: (session: Session) => Promise<T>): Promise<T> {
     const connection = await this.#pool.take().catch((error: unknown) => {
       throw (this.#lastRefusal = new ConnectionRefused(this.label, error));
     });
-    const session = new Session(connection, {
-      label: this.label,
-      isWrite,
-      begin,
-      askServer: this.#askServer,
-    });
+    const session = new Session(connection, settings);
     try {
       return await work(session);
     } finally {
@@ -158,7 +153,7 @@ export class Database {
   async #mayUseSchema(): Promise<boolean> {
     const statement = sql`
       select from pg_namespace where nspname = ${this.schema} and has_schema_privilege(oid, 'usage')`;
-    return (await this.#lend(this.#beginRead, false, (session) => session.rows(statement))).length > 0;
+    return (await this.#lend(this.#reading, (session) => session.rows(statement))).length > 0;
   }
 
   readonly #askServer = async (processId: number | undefined): Promise<SessionState> =>

@@ -2,12 +2,12 @@ import pRetry from 'p-retry';
 import { invalidArgument } from '../../base/errors.js';
 import type { StoreBackend } from '../store.js';
 import type { DatabaseAddress } from './address.js';
-import { underCommitLock } from './committer.js';
+import { Committer } from './committer.js';
 import { Database } from './database.js';
 import { hasState, newerFormat, openError, STATE } from './errors.js';
-import { checkWritable, migrate, inspectSchema, type SchemaInfo } from './migrate.js';
+import { migrate, inspectSchema, type SchemaInfo } from './migrate.js';
 import { FORMAT_VERSION } from './migrations.js';
-import { PostgresStore } from './postgres-store.js';
+import { postgresStore } from './postgres-store.js';
 import { openSearchIndex } from './search-index/rebuild.js';
 import { StateReader } from './state.js';
 
@@ -34,26 +34,24 @@ export interface PostgresStoreOptions {
  * or `store_unreadable` (damaged or newer).
  */
 export async function openPostgresStore(options: PostgresStoreOptions): Promise<StoreBackend> {
-  const { address, access, rebuildSearchIndex = false, maxLogWeight } = options;
-  const isReadOnly = access === 'read';
+  const { address, access, rebuildSearchIndex: mustRebuild = false } = options;
+  const { label } = address;
   const database = new Database(address, options.connections);
   try {
-    const found = await inspectOnceUp(database);
-    checkVersion(found.version, options);
-    if (!isReadOnly) checkWritable(found, database);
-    if (!isReadOnly && found.version < FORMAT_VERSION)
-      await migrate(database, options.partitionHeights ?? DEFAULT_PARTITION_HEIGHTS);
-    const states = new StateReader(address.label);
-    const state = await database.read('lookup', (session) => states.read(session));
-    if (!isReadOnly)
-      await openSearchIndex(state, { mustRebuild: rebuildSearchIndex, label: address.label }, (work) =>
-        underCommitLock(database, states, work),
+    const { version, whyNotWritable } = await inspectOnceUp(database);
+    if (version > FORMAT_VERSION) throw newerFormat(label, version, FORMAT_VERSION);
+    if (version === 0 && access !== 'create')
+      throw invalidArgument(
+        `there is no store in ${label}; check --database-url, or let an indexer or import make one`,
       );
-    return new PostgresStore(database, states, {
-      isReadOnly,
-      partitionHeights: state.partitionHeights,
-      maxLogWeight,
-    });
+    const states = new StateReader(label);
+    const committer = access === 'read' ? undefined : new Committer(database, states, options.maxLogWeight);
+    if (committer && whyNotWritable) throw whyNotWritable;
+    if (committer && version < FORMAT_VERSION)
+      await migrate(database, options.partitionHeights ?? DEFAULT_PARTITION_HEIGHTS);
+    const state = await database.read('lookup', (session) => states.read(session));
+    if (committer) await openSearchIndex(state, { mustRebuild, label }, (work) => committer.locked(work));
+    return postgresStore(database, states, committer);
   } catch (error) {
     await database.close();
     throw openError(address.label, error);
@@ -78,12 +76,4 @@ async function inspectOnceUp(database: Database): Promise<SchemaInfo> {
     ...WHILE_STARTING_UP,
     shouldRetry: ({ error }) => hasState(error, STATE.startingUp),
   });
-}
-
-function checkVersion(version: number, { address: { label }, access }: PostgresStoreOptions): void {
-  if (version > FORMAT_VERSION) throw newerFormat(label, version, FORMAT_VERSION);
-  if (version === 0 && access !== 'create')
-    throw invalidArgument(
-      `there is no store in ${label}; check --database-url, or let an indexer or import make one`,
-    );
 }

@@ -17,11 +17,8 @@ export interface SchemaInfo {
   /** 0 where there is no store. */
   readonly version: number;
   readonly hasSchema: boolean;
-  /** Some other program's table, in a schema that holds no store. */
-  readonly foreignTable: string | undefined;
-  readonly isReadOnly: boolean;
-  /** The first table that the user does not own. */
-  readonly unowned: string | undefined;
+  /** Why the user may not write a store here, and make partitions in it. */
+  readonly whyNotWritable: Error | undefined;
 }
 
 interface Relation {
@@ -70,39 +67,29 @@ export async function inspectSchema(session: Session, { label, schema }: Databas
     );
   }
   const latest = sql`select coalesce(max(version), 0) as version from format_versions`;
-  const unowned = tables.find(({ is_owned: isOwned }) => !isOwned)?.name;
   return {
     version: hasStore ? (await session.row<{ version: number }>(latest)).version : 0,
     hasSchema: server.may_use !== null,
-    foreignTable: hasStore ? undefined : tables[0]?.name,
-    isReadOnly: server.is_read_only,
-    unowned:
-      unowned === undefined
-        ? server.may_create === false
-          ? 'the schema'
-          : undefined
-        : `table ${quote(unowned)}`,
+    whyNotWritable: whyNotWritable(),
   };
-}
 
-/** Fails unless the user may write a store here, and make partitions in it. */
-export function checkWritable(
-  { isReadOnly, foreignTable, unowned }: SchemaInfo,
-  { label, schema }: Database,
-): void {
-  if (isReadOnly)
-    throw invalidArgument(
-      `${label} is a replica, or read-only for this user; give the primary's address, or serve with --role api`,
-    );
-  if (foreignTable !== undefined)
-    throw invalidArgument(
-      `schema ${schema} of ${label} holds other tables, such as ${quote(foreignTable)}; name a new or empty one with ?schema=`,
-    );
-  if (unowned)
-    throw noRights(
+  function whyNotWritable(): Error | undefined {
+    if (server.is_read_only)
+      return invalidArgument(
+        `${label} is a replica, or read-only for this user; give the primary's address, or serve with --role api`,
+      );
+    if (!hasStore && tables[0])
+      return invalidArgument(
+        `schema ${schema} of ${label} holds other tables, such as ${quote(tables[0].name)}; name a new or empty one with ?schema=`,
+      );
+    const unowned = tables.find(({ is_owned: isOwned }) => !isOwned);
+    if (!unowned && server.may_create !== false) return undefined;
+    const what = unowned ? `table ${quote(unowned.name)}` : 'the schema';
+    return noRights(
       label,
-      `it does not own ${unowned}, as a writer must; give all writers the user who made the store, or serve with --role api`,
+      `it does not own ${what}, as a writer must; give all writers the user who made the store, or serve with --role api`,
     );
+  }
 }
 
 /** Makes the store, or brings it up to date, in one transaction. Of several processes at once, the others wait. */

@@ -26,15 +26,13 @@ function partitionAt(height: number, partitionHeights: number): HeightRange {
   return { from, to: Math.min(from + partitionHeights - 1, Number.MAX_SAFE_INTEGER) };
 }
 
-export async function readPartitions(
-  session: Session,
-  partitionHeights: number,
-): Promise<WeighedPartition[]> {
-  const rows = await session.rows<Omit<WeighedPartition, 'heights'> & { first: number }>(sql`
-    select first_height as first, blocks, failures, weight, peak_weight as "peakWeight",
-      json_build_object('from', earliest, 'to', latest) as times
-    from partitions order by first_height`);
-  return rows.map(({ first, ...rest }) => ({ ...rest, heights: partitionAt(first, partitionHeights) }));
+export function readPartitions(session: Session): Promise<WeighedPartition[]> {
+  return session.rows<WeighedPartition>(sql`
+    select p.blocks, p.failures, weight, peak_weight as "peakWeight",
+      json_build_object('from', earliest, 'to', latest) as times,
+      json_build_object('from', first_height, 'to', least(first_height + partition_heights - 1, ${Number.MAX_SAFE_INTEGER}))
+        as heights
+    from partitions p, state order by first_height`);
 }
 
 /** The bytes of each partition's files, by its first height. */
@@ -74,10 +72,8 @@ export async function addPartitions(
       on conflict do nothing returning first_height`,
     'add partitions',
   );
-  for (const { first_height: first } of added) {
-    await createTables(session, first);
-    await attach(session, partitionAt(first, partitionHeights));
-  }
+  for (const { first_height: first } of added)
+    await session.run(sql`${createTables(first)}; ${attach(partitionAt(first, partitionHeights))}`);
   return added.length > 0;
 }
 
@@ -125,55 +121,48 @@ async function weighEntries(
 
 /** Fails with a lock timeout if a reader does not leave in time. */
 export async function dropPartition(session: Session, { from }: HeightRange): Promise<void> {
-  await dropTables(session, from);
-  await session.run(sql`delete from partitions where first_height = ${from}`);
+  await session.run(sql`${dropTables(from)}; delete from partitions where first_height = ${from}`);
 }
 
 /** Copies a partition's rows into new files. Readers wait only for the swap, which can fail as `dropPartition` does. */
 export async function rewritePartition(session: Session, heights: HeightRange): Promise<void> {
-  await createTables(session, 'copy');
-  await forEachTable(
-    session,
-    (name) => sql`insert into ${tableOf(name, 'copy')} select * from ${tableOf(name, heights.from)}`,
-  );
-  await dropTables(session, heights.from);
-  await forEachTable(
-    session,
-    (name) => sql`alter table ${tableOf(name, 'copy')} rename to ${tableOf(name, heights.from)}`,
-  );
-  await attach(session, heights);
-  await session.run(sql`update partitions set peak_weight = weight where first_height = ${heights.from}`);
+  const { from } = heights;
+  await session.run(sql`
+    ${createTables('copy')};
+    ${forEachTable((name) => sql`insert into ${tableOf(name, 'copy')} select * from ${tableOf(name, from)}`)};
+    ${dropTables(from)};
+    ${forEachTable((name) => sql`alter table ${tableOf(name, 'copy')} rename to ${tableOf(name, from)}`)};
+    ${attach(heights)};
+    update partitions set peak_weight = weight where first_height = ${from}`);
 }
 
 function tableOf(name: string, suffix: number | 'copy'): Sql {
   return identifier(`${name}_${suffix}`);
 }
 
-async function forEachTable(session: Session, statementFor: (name: string) => Sql): Promise<void> {
-  for (const name of PARTITIONED) await session.run(statementFor(name));
+function forEachTable(statementFor: (name: string) => Sql): Sql {
+  return joined(PARTITIONED.map(statementFor), '; ');
 }
 
-function createTables(session: Session, suffix: number | 'copy'): Promise<void> {
+function createTables(suffix: number | 'copy'): Sql {
   return forEachTable(
-    session,
     (name) => sql`create table ${tableOf(name, suffix)} (like ${identifier(name)} including all)`,
   );
 }
 
 /** Unlike `create table … partition of`, this keeps no reader waiting. */
-function attach(session: Session, { from, to }: HeightRange): Promise<void> {
+function attach({ from, to }: HeightRange): Sql {
   return forEachTable(
-    session,
     (name) => sql`
-      alter table ${identifier(name)} attach partition ${tableOf(name, from)} for values from (${from}) to (${to + 1})`,
+    alter table ${identifier(name)} attach partition ${tableOf(name, from)} for values from (${from}) to (${to + 1})`,
   );
 }
 
-async function dropTables(session: Session, first: number): Promise<void> {
+function dropTables(first: number): Sql {
   const parents = PARTITIONED.map((name) => sql`only ${identifier(name)}`);
   const own = PARTITIONED.map((name) => tableOf(name, first));
-  await session.run(sql`
+  return sql`
     set local lock_timeout = ${LOCK_TIMEOUT};
     lock table ${joined(parents, ', ')} in access exclusive mode;
-    drop table ${joined(own, ', ')}`);
+    drop table ${joined(own, ', ')}`;
 }

@@ -1,4 +1,4 @@
-import type { BlockRef, Id, TransactionRef, Position } from '../../model/ids.js';
+import type { BlockRef, Id, TransactionRef } from '../../model/ids.js';
 import {
   PLACEHOLDER_TEXT,
   type BlockRecord,
@@ -8,7 +8,7 @@ import {
 } from '../../model/records.js';
 import { CorruptionError } from '../corruption.js';
 import { BYTES_PER_ENTRY, ReadTooLarge } from '../sizes.js';
-import type { BlockAndEntry } from '../store.js';
+import type { BlockAndEntry, Page } from '../store.js';
 import {
   BLOCK_JSON,
   blockIn,
@@ -111,12 +111,8 @@ async function find<Value>(
 }
 
 export function findSummaries(session: Session, refs: readonly BlockRef[]): Promise<Found<BlockSummary>[]> {
-  return find(
-    session,
-    refs.map((block) => ({ block })),
-    { name: 'summaries' },
-    summaryIn,
-  );
+  const requests = refs.map((block) => ({ block }));
+  return find(session, requests, { name: 'summaries' }, summaryIn);
 }
 
 export function findBlocks(session: Session, asked: readonly BlockRequest[]): Promise<Found<BlockRecord>[]> {
@@ -157,7 +153,7 @@ export function findEntries(
 export async function findFailuresOf(
   session: Session,
   transactionId: Id,
-  { limit, after = { height: -1, index: 0 } }: { limit: number; after?: Position },
+  { limit, after = { height: -1, index: 0 } }: Page,
   maxBytes = Number.MAX_SAFE_INTEGER,
 ): Promise<Failure[]> {
   const entryJson = entryWithin(

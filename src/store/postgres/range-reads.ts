@@ -1,18 +1,8 @@
-import {
-  clip,
-  contains,
-  countHeights,
-  firstFrom,
-  intersect,
-  normalize,
-  overlap,
-  type HeightRange,
-  type Ranges,
-} from '../../base/ranges.js';
+import { contains, intersect, normalize, overlap, type HeightRange, type Ranges } from '../../base/ranges.js';
 import type { Position } from '../../model/ids.js';
 import type { BlockRecord, BlockSummary, Entry, Failure } from '../../model/records.js';
 import { CorruptionError } from '../corruption.js';
-import type { Coverage } from '../coverage.js';
+import { countWhole, firstWholeFrom, type Coverage } from '../coverage.js';
 import { FAILURE_PAGE, type FailurePage } from '../stream-snapshot.js';
 import {
   BLOCK_JSON,
@@ -46,8 +36,7 @@ export class RangeReader {
   }
 
   async summaryFrom(height: number): Promise<BlockSummary | undefined> {
-    const { complete, placeholder } = this.coverage;
-    const whole = Math.min(...[complete, placeholder].map((ranges) => firstFrom(ranges, height) ?? Infinity));
+    const whole = firstWholeFrom(this.coverage, height);
     const [row] = await this.session.rows<{ block: BlockJson }>(
       sql`select ${BLOCK_JSON} as block from blocks b where height >= ${String(height)} order by height limit 1`,
       'summary from',
@@ -135,7 +124,9 @@ export class RangeReader {
     const rows = await this.session.rows<{ block: BlockJson }>(sql`
       select ${BLOCK_JSON} as block from blocks b where ${between(sql`height`, heights)} order by height`);
     const { partial = [] } = this.coverage;
-    if (rows.filter(({ block }) => !contains(partial, block[0])).length !== this.countWhole(heights))
+    if (
+      rows.filter(({ block }) => !contains(partial, block[0])).length !== countWhole(this.coverage, heights)
+    )
       throw missingAmong(heights);
     return rows.map(({ block }) => block);
   }
@@ -147,14 +138,7 @@ export class RangeReader {
       select count(*) as blocks,
         coalesce(sum(failures), 0) - (select count(*) from entries where ${within}) as lacking
       from blocks where ${within}`);
-    if (lacking !== 0 || blocks < this.countWhole(heights)) throw missingAmong(heights);
-  }
-
-  private countWhole(heights: HeightRange): number {
-    return countHeights([
-      ...clip(this.coverage.complete, heights),
-      ...clip(this.coverage.placeholder, heights),
-    ]);
+    if (lacking !== 0 || blocks < countWhole(this.coverage, heights)) throw missingAmong(heights);
   }
 }
 

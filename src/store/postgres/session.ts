@@ -23,17 +23,16 @@ export interface SessionSettings {
 export class Session {
   /** Once this is set, the connection cannot be lent again. */
   failure: TxErrorsError | undefined;
-  readonly #connection: Connection;
-  readonly #settings: SessionSettings;
   #lastTurn: Promise<unknown> = Promise.resolve();
   #hasEnded = false;
   #isInTransaction = false;
   /** The server's process that a pooler has given to the present transaction. */
   #processId: number | undefined;
 
-  constructor(connection: Connection, settings: SessionSettings) {
-    this.#connection = connection;
-    this.#settings = settings;
+  constructor(
+    private readonly connection: Connection,
+    private readonly settings: SessionSettings,
+  ) {
     connection.client.on('error', this.#noteFailure);
   }
 
@@ -42,7 +41,7 @@ export class Session {
     await this.#inTurn(() => this.#begin());
     this.#isInTransaction = true;
     const end = (text: string): Promise<unknown> => {
-      const ended = this.#inTurn(() => this.#connection.client.query({ text }));
+      const ended = this.#inTurn(() => this.connection.client.query({ text }));
       // A statement that came later would run without the transaction's settings.
       this.#hasEnded = true;
       return ended;
@@ -58,12 +57,12 @@ export class Session {
 
   /** A statement with a `name` is prepared, unless a pooler is in between. Its text must therefore never differ. */
   async rows<Row extends QueryResultRow>(statement: Sql, name?: string): Promise<Row[]> {
-    const { client, ownProcessId } = this.#connection;
+    const { client, ownProcessId } = this.connection;
     const query = { ...statement.render(), name: ownProcessId === undefined ? undefined : name };
     const { rows } = await this.#inTurn(async () => {
       if (this.#isInTransaction) return client.query<Row>(query);
       // The three statements travel together, so they cost one round trip.
-      const socket = socketOf(this.#connection);
+      const socket = socketOf(this.connection);
       socket.cork();
       const answers = [this.#begin(), client.query<Row>(query), client.query('commit')] as const;
       socket.uncork();
@@ -88,15 +87,15 @@ export class Session {
   async end(): Promise<void> {
     this.#hasEnded = true;
     await this.#lastTurn;
-    this.#connection.client.off('error', this.#noteFailure);
+    this.connection.client.off('error', this.#noteFailure);
   }
 
   async #begin(): Promise<void> {
-    const { client, ownProcessId } = this.#connection;
+    const { client, ownProcessId } = this.connection;
     this.#processId = undefined;
-    const text = this.#settings.begin + (ownProcessId === undefined ? '; select pg_backend_pid() as id' : '');
+    const text = this.settings.begin + (ownProcessId === undefined ? '; select pg_backend_pid() as id' : '');
     // Until this is answered, a wait in a pooler's queue looks the same as a dead connection.
-    const giveUp = (): void => void socketOf(this.#connection).destroy(new Error(NO_BEGIN));
+    const giveUp = (): void => void socketOf(this.connection).destroy(new Error(NO_BEGIN));
     const timer = setTimeout(giveUp, POOLER_WAIT_MS);
     try {
       // Several statements give a result each.
@@ -105,7 +104,7 @@ export class Session {
     } catch (error) {
       // A pooler refuses a server connection at this point, and each pooler has its own codes for that.
       if (!hasState(error, STATE.noTable) && !hasState(error, STATE.noRights))
-        this.failure ??= new ConnectionRefused(this.#settings.label, error);
+        this.failure ??= new ConnectionRefused(this.settings.label, error);
       throw error;
     } finally {
       clearTimeout(timer);
@@ -113,7 +112,7 @@ export class Session {
   }
 
   readonly #noteFailure = (error: unknown): TxErrorsError =>
-    (this.failure ??= databaseError(this.#settings.label, error, this.#settings.isWrite));
+    (this.failure ??= databaseError(this.settings.label, error, this.settings.isWrite));
 
   #inTurn<T>(send: () => Promise<T>): Promise<T> {
     if (this.#hasEnded) return Promise.reject(new TxErrorsError('unavailable', 'the query has ended'));
@@ -134,11 +133,11 @@ export class Session {
   }
 
   #watch(): () => void {
-    const socket = socketOf(this.#connection);
+    const socket = socketOf(this.connection);
     let isWaiting = true;
     let { bytesRead } = socket;
     const timer = setTimeout(() => {
-      void this.#settings.askServer(this.#connection.ownProcessId ?? this.#processId).then((state) => {
+      void this.settings.askServer(this.connection.ownProcessId ?? this.#processId).then((state) => {
         if (!isWaiting) return;
         // If the server is idle and no bytes are moving, the statement or its answer was lost.
         const isMoving = socket.bytesRead > bytesRead || socket.writableLength > 0;

@@ -19,8 +19,8 @@ export interface PartitionUse extends WeighedPartition {
   readonly isWorthRewriting: boolean;
 }
 
-export async function readUse(session: Session, partitionHeights: number): Promise<PartitionUse[]> {
-  const [partitions, sizes] = [await readPartitions(session, partitionHeights), await readSizes(session)];
+export async function readUse(session: Session): Promise<PartitionUse[]> {
+  const [partitions, sizes] = [await readPartitions(session), await readSizes(session)];
   return partitions.map((partition) => {
     const { heights, weight, peakWeight } = partition;
     const bytes = sizes.get(heights.from) ?? 0;
@@ -46,13 +46,9 @@ export function diskUseOf(partitions: readonly PartitionUse[], mayRewrite: boole
   return { total: live + garbage, garbage, garbageShare: garbage && garbage / (garbage + live), idle };
 }
 
-export async function weightOf(
-  session: Session,
-  partitionHeights: number,
-  heights: HeightRange,
-): Promise<number> {
+export async function weightOf(session: Session, heights: HeightRange): Promise<number> {
   let total = 0;
-  for (const partition of await readPartitions(session, partitionHeights)) {
+  for (const partition of await readPartitions(session)) {
     const shared = overlap(heights, partition.heights);
     if (shared.from === partition.heights.from && shared.to === partition.heights.to)
       total += partition.weight;

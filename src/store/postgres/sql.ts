@@ -30,7 +30,7 @@ export function identifier(name: string): Sql {
   return new Sql([`"${name.replaceAll('"', '""')}"`]);
 }
 
-export function joined(parts: readonly Sql[], separator: ', ' | ' and '): Sql {
+export function joined(parts: readonly Sql[], separator: ', ' | '; ' | ' and '): Sql {
   return new Sql([...parts.map((_, at) => (at === 0 ? '' : separator)), ''], parts);
 }
 

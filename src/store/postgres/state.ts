@@ -4,7 +4,7 @@ import { countHeights, type HeightRange } from '../../base/ranges.js';
 import type { Chain } from '../../model/chains.js';
 import type { Metadata } from '../commands.js';
 import { CorruptionError } from '../corruption.js';
-import { NOTHING_HELD, triedHeights, type Coverage } from '../coverage.js';
+import { triedHeights, type Coverage } from '../coverage.js';
 import { coverageOf, listsIn, type CoverageEdit, type RangeKind } from '../coverage-edit.js';
 import { newerFormat } from './errors.js';
 import { FORMAT_VERSION } from './migrations.js';
@@ -41,24 +41,16 @@ export interface State {
 /** A null for the last height deletes the range that begins at `first`. */
 type RangeRow = readonly [kind: RangeKind, first: number, last: number | null];
 
-interface StateRow {
+interface StateRow extends Omit<State, 'coverage' | 'chain' | 'metadata' | 'unindexedUpTo'> {
   format: number;
-  store_id: string;
-  is_replica: boolean;
-  partition_heights: number;
-  commit_number: number;
-  commit_tag: string;
-  tried: number;
   failures: number;
   intended: HeightRange | null;
   chain: Chain | null;
-  notes_tag: string;
-  log: LogState;
-  analysis_version: number;
-  unindexed_up_to: number | null;
-  is_continued: boolean;
-  /** Each commit's edits if `is_continued`, or else one list of all ranges. */
+  unindexedUpTo: number | null;
+  isContinued: boolean;
+  /** Each commit's edits if `isContinued`, or else one list of all ranges. */
   edits: (RangeRow[] | null)[] | null;
+  /** Null if the metadata has not changed. */
   notes: Record<string, string> | null;
 }
 
@@ -77,10 +69,12 @@ export class StateReader {
     const [number, tag] = [String(known?.commit.number ?? -1), known?.commit.tag ?? ''];
     const [row] = await session.rows<StateRow>(
       sql`
-      select (select max(version) from format_versions) as format, pg_is_in_recovery() as is_replica,
-        store_id, partition_heights, commit_number, tried, failures, chain, notes_tag, analysis_version,
-        unindexed_up_to, is_continued,
-        (select tag from commits where number = commit_number) as commit_tag,
+      select (select max(version) from format_versions) as format, pg_is_in_recovery() as "isReplica",
+        store_id as "storeId", partition_heights as "partitionHeights", tried, failures, chain,
+        notes_tag as "metadataTag", analysis_version as "analysisVersion", unindexed_up_to as "unindexedUpTo",
+        is_continued as "isContinued",
+        json_build_object('number', commit_number, 'tag', (select tag from commits where number = commit_number))
+          as "commit",
         case when intended_from is not null then json_build_object('from', intended_from, 'to', intended_to) end
           as intended,
         json_build_object('from', log_from, 'to', log_to, 'tag', log_tag, 'weight', log_weight) as log,
@@ -95,47 +89,36 @@ export class StateReader {
     );
     if (!row) throw new CorruptionError('its state is missing');
     if (row.format > FORMAT_VERSION) throw newerFormat(this.label, row.format, FORMAT_VERSION);
-    if (known?.commit.tag === row.commit_tag && known.isReplica === row.is_replica) return known;
+    if (known?.commit.tag === row.commit.tag && known.isReplica === row.isReplica) return known;
     const state = stateIn(row, known);
     // After a restore or a failover, the latest commit can have a lower number.
-    if (!row.is_continued || state.commit.number >= (this.#latest?.commit.number ?? -1)) this.#latest = state;
+    if (!row.isContinued || state.commit.number >= (this.#latest?.commit.number ?? -1)) this.#latest = state;
     return state;
-  }
-
-  /** Takes the lock that orders all commits, and reads the state. The lock lasts until the transaction ends. */
-  async lock(session: Session): Promise<State> {
-    await session.run(sql`select from state for update`);
-    return this.read(session);
   }
 }
 
 function stateIn(row: StateRow, known: State | undefined): State {
-  const lists = listsIn(row.is_continued && known ? known.coverage : NOTHING_HELD);
-  const edits = row.edits?.flatMap((ranges) => ranges ?? []) ?? [];
-  for (const [kind, ofKind] of groupBy(edits, ([kind]) => kind)) {
+  const { isContinued, edits, notes, intended, failures, chain, unindexedUpTo, ...rest } = row;
+  const lists = listsIn(isContinued && known ? known.coverage : {});
+  const rows = edits?.flatMap((ranges) => ranges ?? []) ?? [];
+  for (const [kind, ofKind] of groupBy(rows, ([kind]) => kind)) {
     const ends = new Map(ofKind.map(([, from, to]) => [from, to]));
     lists[kind] = lists[kind]
       .filter(({ from }) => !ends.has(from))
       .concat([...ends].flatMap(([from, to]) => (to === null ? [] : { from, to })))
       .sort((a, b) => a.from - b.from);
   }
-  const coverage = coverageOf(lists, { intended: row.intended ?? undefined, failures: row.failures });
-  const covered = row.is_continued ? row.tried : countHeights(triedHeights(coverage));
+  const coverage = coverageOf(lists, { intended: intended ?? undefined, failures });
+  const covered = isContinued ? row.tried : countHeights(triedHeights(coverage));
   if (covered !== row.tried)
     throw new CorruptionError(`it has tried ${row.tried} heights, but its ranges cover ${covered}`);
+  const metadata = known && !notes ? known.metadata : new Map(Object.entries(notes ?? {}));
   return {
-    commit: { number: row.commit_number, tag: row.commit_tag },
-    storeId: row.store_id,
-    isReplica: row.is_replica,
-    partitionHeights: row.partition_heights,
+    ...rest,
     coverage,
-    tried: row.tried,
-    chain: row.chain ?? undefined,
-    metadata: known && !row.notes ? known.metadata : new Map(Object.entries(row.notes ?? {})),
-    metadataTag: row.notes_tag,
-    log: row.log,
-    analysisVersion: row.analysis_version,
-    unindexedUpTo: row.unindexed_up_to ?? undefined,
+    metadata,
+    chain: chain ?? undefined,
+    unindexedUpTo: unindexedUpTo ?? undefined,
   };
 }
 

@@ -2,6 +2,7 @@ import { getOrAdd } from '../../base/collections.js';
 import type { HeightRange } from '../../base/ranges.js';
 import type { Position } from '../../model/ids.js';
 import type { BlockRecord, BlockSummary } from '../../model/records.js';
+import { CorruptionError } from '../corruption.js';
 import {
   NEVER_REVISED,
   type FailurePage,
@@ -10,8 +11,9 @@ import {
   type RemovedBlock,
   type Revision,
 } from '../stream-snapshot.js';
-import { readChange, readRemoved, readRevisions } from './change-log.js';
+import { readRevisions } from './change-log.js';
 import { PostgresSearchSnapshot } from './search-index/snapshot.js';
+import { sql } from './sql.js';
 
 /** Streams ask height by height, so one statement also reads the revisions of the neighbours. */
 const REVISIONS_PER_READ = 1024;
@@ -21,8 +23,11 @@ export class PostgresStreamSnapshot extends PostgresSearchSnapshot implements St
   readonly log = { from: this.state.log.from, to: this.state.log.to };
   private readonly revisions = new Map<number, Promise<Map<number, Revision>>>();
 
-  change(number: number): Promise<LoggedChange> {
-    return readChange(this.session, number);
+  async change(number: number): Promise<LoggedChange> {
+    const statement = sql`select change from changes where number = ${String(number)}`;
+    const [row] = await this.session.rows<{ change: LoggedChange }>(statement, 'change');
+    if (!row) throw new CorruptionError(`change ${number} is missing from the log`);
+    return row.change;
   }
 
   async tag(number: number): Promise<string> {
@@ -33,8 +38,9 @@ export class PostgresStreamSnapshot extends PostgresSearchSnapshot implements St
     return this.state.isReplica && tag.startsWith(this.state.storeId);
   }
 
-  removedBy(number: number): Promise<RemovedBlock[] | undefined> {
-    return readRemoved(this.session, number);
+  async removedBy(number: number): Promise<RemovedBlock[] | undefined> {
+    const statement = sql`select blocks from removed_blocks where number = ${number}`;
+    return (await this.session.rows<{ blocks: RemovedBlock[] }>(statement))[0]?.blocks;
   }
 
   blocks(heights: HeightRange): AsyncIterable<BlockRecord> {

@@ -10,7 +10,8 @@ import { noStore, openError } from '../errors.js';
 import { inspectFolder } from '../folder.js';
 import { checkFormat, versionIn } from '../format.js';
 import { FORMAT_KEY, PREFIX, TOTALS_KEY } from '../keys.js';
-import { LevelStore } from '../level-store.js';
+import { Connection } from '../connection.js';
+import { levelStore } from '../level-store.js';
 import { listsForVersion2 } from '../migrate.js';
 import { lockInProcess } from '../process-lock.js';
 import { readReceipts } from '../receipts.js';
@@ -91,7 +92,7 @@ async function salvageInto(
   const entries = recoverMetadata(keys, evidence);
 
   const view = await connect(target, { create: true });
-  const store = new LevelStore(target, view, lockInProcess(target));
+  const store = levelStore(new Connection(target, view, lockInProcess(target)));
   let coverage: Coverage;
   try {
     const withBlocks = await storeSalvaged(store, salvage.ranges(), onProgress);

@@ -6,7 +6,7 @@ import { HeightCollector, union, type Ranges } from '../../../base/ranges.js';
 import type { BlockRecord } from '../../../model/records.js';
 import { isNoSpace, unfinishedRepair, writeFailed } from '../errors.js';
 import { inspectFolder, UNFINISHED_FILE } from '../folder.js';
-import type { LevelStore } from '../level-store.js';
+import type { StoreBackend } from '../../store.js';
 import type { SalvagedRange } from './salvage.js';
 
 const PER_COMMIT = { blocks: 4096, characters: 4 * 2 ** 20 };
@@ -48,7 +48,7 @@ export async function whileUnfinished<Result>(folder: string, fill: () => Promis
 
 /** Stores the blocks through ordinary commits, which build every index. It returns their heights. */
 export async function storeSalvaged(
-  store: LevelStore,
+  store: StoreBackend,
   ranges: Iterable<SalvagedRange>,
   onProgress?: (blocksSaved: number) => void,
 ): Promise<Ranges> {
