@@ -235,6 +235,16 @@ describe('backfill --index-accounts', () => {
     });
     expect(net.access.callCount(BY_BLOCK)).toBeLessThan(10);
   });
+
+  it('stops soon when a node falls silent after many answers', async () => {
+    const fault = onAccounts('hang', (height) => height > 1060);
+    const net = await startNetwork({ blocks: 120, failureRate: 1, access: { fault } });
+    const config = { indexAccounts: false, accessClientTimeout: '3s', maxInFlight: 4, ...ADMIN };
+    const server = await indexing(net, config, { clock: fastClock(5) });
+    await server.completeUpTo(1120);
+    expect(await backfill(server)).toMatchObject({ ok: false, findings: [{ kind: 'no_accounts' }] });
+    expect(Math.max(...askedHeights(net.access, BY_BLOCK))).toBeLessThan(1100);
+  });
 });
 
 describe('openStore', () => {

@@ -12,8 +12,6 @@ import type { Config } from '../config/options.js';
  * | backfill, verify     | no     | yes                                      |
  */
 export interface Mode {
-  /** The `role` label of the `info` gauge. */
-  readonly role: Config['role'] | 'historic';
   /** The process stays up, so it joins the cluster, sends alerts and applies retention. */
   readonly isService: boolean;
   readonly hasNodes: boolean;
@@ -30,7 +28,6 @@ export interface Mode {
 /** The mode of `backfill`, `verify` and `tail`, which answer no lookups. */
 export function commandMode({ historic, role }: Config, hasNodes: boolean): Mode {
   return {
-    role: historic ? 'historic' : role,
     isService: false,
     hasNodes,
     indexes: false,

@@ -1,9 +1,5 @@
 import { Type } from '@sinclair/typebox';
-import { Registry } from 'prom-client';
-import { systemClock } from '../base/clock.js';
 import { hasCode, invalidArgument } from '../base/errors.js';
-import { silentLogger } from '../base/logger.js';
-import { Metrics } from '../base/metrics.js';
 import {
   MAX_INDEX,
   parseHeight,
@@ -19,6 +15,7 @@ import type { Coverage } from '../store/coverage.js';
 import { parseDatabaseUrl } from '../store/postgres/address.js';
 import { Writer } from '../store/writer/writer.js';
 import { checkArgument, parseNewBlock, type NewEntry } from './new-block.js';
+import { Scope } from './scope.js';
 import { openBackend } from './stores.js';
 
 /**
@@ -100,7 +97,7 @@ export async function openStore(options: StoreOptions): Promise<Store> {
   }
   const databaseUrl = url === undefined ? undefined : parseDatabaseUrl(url, 'databaseUrl');
   const backend = await openBackend({ datadir, databaseUrl }, 'create');
-  const context = { clock: systemClock, logger: silentLogger, metrics: new Metrics(new Registry()) };
+  const { context } = new Scope({});
   const writer = new Writer(backend, context);
   const lookup = new Lookup({ store: backend }, context);
   const entry = (blockId: string, transaction: TransactionRef): Promise<Failure | undefined> =>

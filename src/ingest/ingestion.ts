@@ -25,7 +25,7 @@ import { ACCOUNTS_CONCURRENCY, fillAccounts, heightsWithoutAccounts } from './ac
 import { CrossChecker } from './cross-checker.js';
 import { fillHeight } from './fill-height.js';
 import { RetryLoop, type Backlog } from './retry/loop.js';
-import { cautiousRound } from './retry/slow-start.js';
+import { cautiousRound, type SlowStart } from './retry/slow-start.js';
 import { sweep } from './retry/sweep.js';
 import { SealedHeadFollower } from './sealed-head.js';
 
@@ -210,13 +210,14 @@ export class Ingestion {
 
   private accountsLoop(): RetryLoop {
     const { parts, context } = this;
+    const fill = (height: number, calls: SlowStart): Promise<unknown> =>
+      fillAccounts(parts, height, calls, context.signal);
     const loop = this.retryLoop('accounts', {
       maxWaitMs: MAX_RETRY_WAIT_MS.accounts,
       concurrency: ACCOUNTS_CONCURRENCY,
       warning: 'cannot add accounts to some blocks yet',
       pending: async () => heightsWithoutAccounts(await parts.store.coverage(), servedHeights(parts)),
-      round: (heights, round) =>
-        cautiousRound(heights, round, (height, calls) => fillAccounts(parts, height, calls, context.signal)),
+      round: (heights, round) => cautiousRound(heights, round, fill, this.settings.maxInFlight),
     });
     parts.sources.accounts.onRecovery = () => loop.restart();
     return loop;

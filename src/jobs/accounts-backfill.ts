@@ -28,7 +28,9 @@ export async function backfillAccounts(
   const { store, range, served } = plan;
   const { signal } = context;
   // Only silence gives the node up, because each has cost a long wait. Other errors may be about single blocks.
-  const calls = new SlowStart(FIRST_CALLS, (error) => isCallFailure(error, 'timeout', 'rate_limited'));
+  const calls = new SlowStart(FIRST_CALLS, plan.concurrency, (error) =>
+    isCallFailure(error, 'timeout', 'rate_limited'),
+  );
   const asking = childAbortController(signal);
   const failuresUnknown = new HeightCollector();
   let added = 0;

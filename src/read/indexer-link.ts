@@ -17,9 +17,9 @@ export interface IndexerLink {
   locateTransaction(transactionId: Id): Promise<Result<TransactionLocation>>;
   /**
    * Resolves once the store holds no block that the emulator has taken back.
-   * With `isFinal`, the chain cannot be rewound, so there is no need to call this again.
+   * Gives true if the chain cannot be rewound, so that there is no need to call this again.
    */
-  confirmChain(): Promise<Result<{ isFinal: boolean }>>;
+  confirmChain(): Promise<Result<boolean>>;
   progress(): Promise<IndexerProgress>;
   /** Says why the indexer is not ready, if it is not. */
   problem(audience: Audience, coverage: Coverage): Promise<string | undefined>;

@@ -33,6 +33,18 @@ describe('a cautious round', () => {
     expect(await run(heights, () => true, 1)).toEqual({ calls: 1100, done: heights });
   });
 
+  it('has no more calls under way than it may, however many were answered', async () => {
+    let [underWay, most] = [0, 0];
+    const call = async () => {
+      most = Math.max(most, ++underWay);
+      await new Promise((resolve) => setTimeout(resolve, 2));
+      underWay--;
+    };
+    const round = { number: 0, concurrency: 64, isStopped: () => false };
+    await cautiousRound([newest], round, (_height, calls) => calls.call(call), 4);
+    expect(most).toBe(4);
+  });
+
   it('does the newest heights at once, however many older ones are lost', async () => {
     const { calls, done } = await run([old, newest], (height) => height > old.to, 1);
     expect(done).toEqual([newest]);

@@ -69,7 +69,7 @@ export class ChainSession {
     // Without a check before each write, blocks of a new chain could fill gaps among the old ones, and hide the fork.
     this.emulatorWriter = writer && new RevocableWriter(writer, () => watch.confirm());
     const cacheSize = config.transactionErrorMessagesCacheSize;
-    this.resolver = new MissResolver({ store, sources, cacheSize, writer: () => this.writer }, this.context);
+    this.resolver = new MissResolver(store, sources, () => this.writer, cacheSize, this.context);
   }
 
   /** Only the emulator's writes are guarded against a rewind, so get the writer after the nodes have connected. */

@@ -44,7 +44,7 @@ export class Indexer {
   readonly link: IndexerLink = {
     fetchBlock: (block, withAccounts) => toResult(this.fetchBlock(block, withAccounts)),
     locateTransaction: (id) => toResult(this.onCurrentChain(({ misses }) => misses.locateTransaction(id))),
-    confirmChain: () => toResult(this.onCurrentChain(({ isFinal }) => ({ isFinal }))),
+    confirmChain: () => toResult(this.onCurrentChain(({ isFinal }) => isFinal)),
     progress: () => Promise.resolve(this.progress()),
     problem: (audience, coverage) => Promise.resolve(this.problem(audience, coverage)),
     status: (audience, coverage) => toResult(this.status(audience, coverage)),
@@ -100,10 +100,11 @@ export class Indexer {
       };
       const start = { fileRules: settings.keepRules, isConfirmed: config.confirmRemoval };
       retention = new Retention(start, { ...shared, store: retrying });
+      const fetchBlock = mode.fetchesMisses ? this.fetchBlock : undefined;
       this.rulesAndPins = new RulesAndPins({
         ...shared,
         store,
-        lookup: new Lookup({ store, fetchBlock: mode.fetchesMisses ? this.fetchBlock : undefined }, context),
+        lookup: new Lookup({ store, fetchBlock }, context),
         checkRule: (rule) => checkDecidable(rule, config, mode),
       });
       const { webhookUrl: url, webhookSecret: key, useProxy } = config;

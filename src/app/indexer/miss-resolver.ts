@@ -25,14 +25,6 @@ const WRITE_BACK_WAIT_MS = 10_000;
 const MAX_WAITING_FOR_NODES = 1000;
 const REMEMBERED_FETCHES = 10_000;
 
-export interface ResolverParts {
-  readonly store: BlockReader | undefined;
-  readonly writer: () => Writing | undefined;
-  readonly sources: Sources;
-  /** In blocks. */
-  readonly cacheSize: number;
-}
-
 /** Answers a lookup's miss from the cache or the nodes, and writes what they say back to the store. */
 export class MissResolver {
   private readonly cache: BlockCache;
@@ -44,16 +36,19 @@ export class MissResolver {
   private readonly lastAskedInVain = new LRUCache<Id, number>({ max: REMEMBERED_FETCHES });
 
   constructor(
-    private readonly parts: ResolverParts,
-    private readonly context: Pick<Context, 'clock' | 'metrics'>,
+    private readonly store: BlockReader | undefined,
+    private readonly sources: Sources,
+    private readonly writer: () => Writing | undefined,
+    cachedBlocks: number,
+    private readonly context: Context,
   ) {
-    this.cache = new BlockCache(parts.cacheSize);
-    this.reads = new LargeReads(parts.store);
+    this.cache = new BlockCache(cachedBlocks);
+    this.reads = new LargeReads(store);
   }
 
   /** Accounts are a step of their own, so that callers who want only the texts of the same block do not wait for them. */
   async fetchBlock(ref: BlockRef, withAccounts: boolean): Promise<BlockRecord> {
-    const { sources } = this.parts;
+    const { sources } = this;
     const block = await this.resolve(ref);
     if (!withAccounts || !sources.indexesAccounts || block.accountsIndexed) return block;
     if (block.height < (sources.network?.firstHeight ?? 0)) return block;
@@ -61,16 +56,14 @@ export class MissResolver {
   }
 
   locateTransaction(transactionId: Id): Promise<TransactionLocation> {
-    return this.withinLimit(() => locateTransaction(transactionId, this.parts.sources, this.parts.store));
+    return this.withinLimit(() => locateTransaction(transactionId, this.sources, this.store));
   }
 
   /** Runs work that calls a node, unless too much such work is waiting already. */
   private async withinLimit<T>(work: () => Promise<T>): Promise<T> {
     if (this.waitingForNodes >= MAX_WAITING_FOR_NODES) {
-      throw new TxErrorsError(
-        'rate_limited',
-        `${MAX_WAITING_FOR_NODES} lookups are waiting for the nodes already; ask again shortly`,
-      );
+      const message = `${MAX_WAITING_FOR_NODES} lookups are waiting for the nodes already; ask again shortly`;
+      throw new TxErrorsError('rate_limited', message);
     }
     this.waitingForNodes++;
     try {
@@ -105,7 +98,7 @@ export class MissResolver {
 
   /** Refuses a height whose block was removed, so that it is not fetched again. */
   private async checkNotPruned(height: number): Promise<void> {
-    const coverage = await this.parts.store?.coverage();
+    const coverage = await this.store?.coverage();
     if (coverage && isAmongRemoved(coverage, height)) throw pruned(height, coverage);
   }
 
@@ -127,8 +120,7 @@ export class MissResolver {
   ): Promise<BlockRecord> {
     const lastAskedAt = this.lastAskedInVain.get(held.id) ?? -Infinity;
     const isInDoubt =
-      held.state === 'placeholder' ||
-      (origin === 'cache' && this.parts.sources.crossChecks && !held.crossChecked);
+      held.state === 'placeholder' || (origin === 'cache' && this.sources.crossChecks && !held.crossChecked);
     if (isInDoubt && this.context.clock.now() - lastAskedAt >= REFETCH_AFTER_MS) {
       // A shared fetch may have begun before the store got this block, so its texts are merged with the stored ones.
       const fetched = await this.fetch({ header: headerOf(held), isSealed }, held);
@@ -139,7 +131,7 @@ export class MissResolver {
   }
 
   private fetch({ header, isSealed }: LocatedBlock, held: BlockRecord | undefined): Promise<BlockRecord> {
-    const { sources } = this.parts;
+    const { sources } = this;
     this.context.metrics.lookups.inc({ answered_from: 'nodes' });
     return this.fetching.run(`${header.id} ${isSealed}`, async () => {
       const known = held?.errors ?? [];
@@ -155,14 +147,11 @@ export class MissResolver {
 
   /** Stores or caches the block. Gives what is held afterwards, which can be better than `block`. */
   private async keep(block: BlockRecord, isSealed: boolean): Promise<BlockRecord> {
-    const writer = this.parts.writer();
+    const writer = this.writer();
     if (writer && isSealed && knowsFailures(block)) {
       try {
-        const held = await within(
-          systemClock,
-          WRITE_BACK_WAIT_MS,
-          writer.write(block, { isIntended: false }),
-        );
+        const writing = writer.write(block, { isIntended: false });
+        const held = await within(systemClock, WRITE_BACK_WAIT_MS, writing);
         if (held) return held;
       } catch (error) {
         if (hasCode(error, 'out_of_range')) await this.checkNotPruned(block.height);
@@ -175,11 +164,11 @@ export class MissResolver {
   }
 
   private async fetchAccounts(block: BlockRecord): Promise<BlockRecord> {
-    const whole = await this.parts.sources.accounts.promptly(block, 'lookup');
+    const whole = await this.sources.accounts.promptly(block, 'lookup');
     if (!whole.accountsIndexed) return block;
     const cached = this.cache.get(block.id);
     if (cached) this.cache.set({ ...cached, block: addAccounts(cached.block, whole) });
-    const writer = this.parts.writer();
+    const writer = this.writer();
     const writing = writer?.addAccounts(whole).catch((error: unknown) => {
       // An unsealed block is not in the store, and the writer logs its own failures.
       if (!hasCode(error, 'unknown_block', 'write_failed')) throw error;
@@ -189,10 +178,10 @@ export class MissResolver {
   }
 
   private async locate(ref: BlockRef): Promise<LocatedBlock> {
-    const { sources } = this.parts;
+    const { sources } = this;
     const network = await sources.connect();
     if (typeof ref === 'number' && ref < network.firstHeight) {
-      throw beforeFirstBlock(ref, network, await this.parts.store?.coverage());
+      throw beforeFirstBlock(ref, network, await this.store?.coverage());
     }
     try {
       const located = await sources.access.locate(ref, 'lookup');
@@ -204,7 +193,7 @@ export class MissResolver {
       const unknown = notOnNode(ref, sources.access.sealedHeight ?? 0);
       throw typeof ref === 'number'
         ? unknown
-        : unlessRemoved(unknown, await this.parts.store?.coverage(), network.firstHeight);
+        : unlessRemoved(unknown, await this.store?.coverage(), network.firstHeight);
     }
   }
 }

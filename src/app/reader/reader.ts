@@ -76,7 +76,7 @@ export class Reader {
   /** Comes before every read, so that a block that the emulator has taken back is never served. */
   private async confirmChain(): Promise<void> {
     const { indexer } = this.parts;
-    if (indexer && !this.isChainFinal) this.isChainFinal = unwrap(await indexer.confirmChain()).isFinal;
+    if (indexer && !this.isChainFinal) this.isChainFinal = unwrap(await indexer.confirmChain());
   }
 
   private lookupParts(): LookupParts {

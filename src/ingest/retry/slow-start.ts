@@ -20,6 +20,8 @@ export class SlowStart {
   constructor(
     /** The calls at once, and the failures allowed, until the node has answered. */
     private readonly initial: number,
+    /** The most calls at once. If the node falls silent, each of them costs a timeout before the pass can give up. */
+    private readonly most: number,
     private readonly countsAgainstNode: (error: CallError) => boolean = () => true,
   ) {
     this.limit = pLimit(initial);
@@ -32,7 +34,7 @@ export class SlowStart {
       if (this.hasGivenUp) return undefined;
       try {
         const answer = await call();
-        this.limit.concurrency++;
+        this.limit.concurrency = Math.min(this.limit.concurrency + 1, this.most);
         this.failuresLeft = FAILURES_TO_GIVE_UP;
         return answer;
       } catch (error) {
@@ -56,6 +58,7 @@ export async function cautiousRound(
   heights: Ranges,
   round: Round,
   attempt: (height: number, calls: SlowStart) => Promise<unknown>,
+  mostCalls = round.concurrency,
 ): Promise<CallError | undefined> {
   const newest = heights.at(-1)?.from;
   if (newest === undefined) return undefined;
@@ -64,7 +67,7 @@ export async function cautiousRound(
   const between = (from: number, to: number): Ranges => clip(heights, { from, to });
   let error: CallError | undefined;
   for (const pass of [[...between(high, Infinity), ...between(0, low - 1)], between(low, high - 1)]) {
-    const calls = new SlowStart(1);
+    const calls = new SlowStart(1, mostCalls);
     const pace = { ...round, isStopped: () => calls.hasGivenUp || round.isStopped() };
     await forEachConcurrently(heightsIn(pass), pace, (height) => attempt(height, calls));
     error ??= calls.lastError;

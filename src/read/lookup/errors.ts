@@ -100,14 +100,12 @@ export function notHeld(
   if (coverage?.intended && contains([coverage.intended], block)) {
     return publicRefusal('unavailable', `height ${block} is missing, and there is no node to ask; ${held}`);
   }
-  const isEarlierSpork = block < (chain?.sporks[0]?.rootHeight ?? 0);
+  if (block < (chain?.sporks[0]?.rootHeight ?? 0)) return ofEarlierSpork(block, held);
   const isAbove = coverage !== undefined && block > (headOf(coverage) ?? Infinity);
-  const where = isEarlierSpork
-    ? 'belongs to an earlier spork'
-    : isAbove
-      ? 'is above the end of this store, in a later spork or the future'
-      : 'is outside this store';
-  return outOfRange(isEarlierSpork ? 'other_spork' : 'not_held', `height ${block} ${where}; ${held}`);
+  const where = isAbove
+    ? 'above the end of this store, in a later spork or the future'
+    : 'outside this store';
+  return outOfRange('not_held', `height ${block} is ${where}; ${held}`);
 }
 
 export function beforeFirstBlock(
@@ -115,15 +113,14 @@ export function beforeFirstBlock(
   network: NetworkInfo,
   coverage: Coverage | undefined,
 ): TxErrorsError {
-  const isEarlierSpork = height < (network.sporkRootHeight ?? Infinity);
-  const where = isEarlierSpork
-    ? 'belongs to an earlier spork'
-    : "is in this spork, but before the Access node's own root";
-  const served = `the Access node serves heights from ${network.firstHeight}`;
-  return outOfRange(
-    isEarlierSpork ? 'other_spork' : 'not_held',
-    `height ${height} ${where}; ${served}, and ${describeHeld(coverage)}`,
-  );
+  const known = `the Access node serves heights from ${network.firstHeight}, and ${describeHeld(coverage)}`;
+  if (height < (network.sporkRootHeight ?? Infinity)) return ofEarlierSpork(height, known);
+  const problem = `height ${height} is in this spork, but before the Access node's own root`;
+  return outOfRange('not_held', `${problem}; ${known}`);
+}
+
+function ofEarlierSpork(height: number, known: string): TxErrorsError {
+  return outOfRange('other_spork', `height ${height} belongs to an earlier spork; ${known}`);
 }
 
 /** The error for a block of which the Access node says NOT_FOUND. */

@@ -11,7 +11,7 @@ const MAX_WAITING_READS = 1000;
 const readInQueue = new WeakSet<BlockRecord>();
 
 /**
- * Reads the store for lookups. Small reads run at once. A read that queue out large is given up, and repeated
+ * Reads the store for lookups. Small reads run at once. A read that turns out large is given up, and repeated
  * in a queue, so that many callers never hold many large answers at the same time.
  */
 export class LargeReads {

@@ -68,7 +68,7 @@ export function checkReply<Answer>(
   return { outcome: completeness.isWhole ? 'answered' : 'in_part', answer, text, completeness };
 }
 
-/** A block id belongs to one chain, but a height exists on all. So only a lookup by height needs both chains to be local. */
+/** A block id belongs to one chain, but a height exists on all. So only a lookup by height needs both chains to be known. */
 function checkChain(theirs: string, ours: string, { block }: ForwardedQuery<unknown>): Miss | undefined {
   if (theirs === ours) return undefined;
   if (theirs !== UNNAMED_CHAIN && ours !== UNNAMED_CHAIN)

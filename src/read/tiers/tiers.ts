@@ -250,19 +250,14 @@ export class Tiers {
   private record(instance: Instance, result: ForwardResult<unknown>): void {
     const { metrics, logger } = this.context;
     metrics.handovers.inc({ to: instance.name, outcome: result.outcome });
-    const fields = 'problem' in result && {
-      instance: instance.address.url,
-      name: instance.name,
-      problem: result.problem,
-      error: result.detail,
-    };
-    if (fields) logger.debug(fields, 'an instance has no answer');
-    if (!(fields && FAULTS.includes(result.outcome))) {
-      this.faulty.delete(instance);
-    } else if (!this.faulty.has(instance)) {
-      this.faulty.add(instance);
-      logger.warn(fields, 'forwarding a lookup failed');
-    }
+    const wasFaulty = this.faulty.delete(instance);
+    if (!('problem' in result)) return;
+    const { name, address } = instance;
+    const fields = { instance: address.url, name, problem: result.problem, error: result.detail };
+    logger.debug(fields, 'an instance has no answer');
+    if (!FAULTS.includes(result.outcome)) return;
+    this.faulty.add(instance);
+    if (!wasFaulty) logger.warn(fields, 'forwarding a lookup failed');
   }
 }
 
