@@ -111,11 +111,13 @@ export function failuresIn(results: readonly TransactionResult[], isSealed: bool
   if (results.length === 0 || !results.every(isFinal)) {
     throw new CallError('not_found', 'its results are empty or not all sealed');
   }
-  return results.flatMap(({ transactionId, failed, errorMessage }, index) => {
-    if (!failed) return [];
+  const entries: Entry[] = [];
+  results.forEach(({ transactionId, failed, errorMessage }, index) => {
+    if (!failed) return;
     if (!transactionId) throw invalidReply(`the failed result at index ${index} has no transaction id`);
-    return [entryOf(transactionId, index, errorMessage)];
+    entries.push(entryOf(transactionId, index, errorMessage));
   });
+  return entries;
 }
 
 function entryOf(transactionId: Id, index: number, errorMessage: string): Entry {

@@ -22,11 +22,13 @@ export class ExecutionNodeList {
   listed: readonly ExecutionSource[] = [];
   /** Every other known node; none when there is a fixed list. */
   others: readonly ExecutionSource[] = [];
+  private readonly listedIds: Id[];
 
   constructor(
     private readonly settings: NodeListSettings,
     private readonly createSource: (identity: ExecutionIdentity) => ExecutionSource,
   ) {
+    this.listedIds = [...new Set([...settings.fixedIds, ...settings.preferredIds])];
     this.arrange([]);
   }
 
@@ -55,10 +57,6 @@ export class ExecutionNodeList {
       );
     }
     this.arrange(identities);
-  }
-
-  private get listedIds(): Id[] {
-    return [...new Set([...this.settings.fixedIds, ...this.settings.preferredIds])];
   }
 
   private idsWithoutAddress(identities: readonly ExecutionIdentity[]): Id[] {

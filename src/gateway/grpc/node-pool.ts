@@ -26,7 +26,7 @@ export class NodePool {
     this.reachability = new Reachability(formatAddress(address), options.context);
   }
 
-  /** Calls either `use` or `unreachable`, at once if a connection has room. `use` must make its call before it returns. */
+  /** Calls either `use` or `unreachable`, at once if a connection has room. `use` should make its call at once. */
   withConnection(use: (connection: NodeConnection) => void, unreachable: () => void): void {
     const connection = this.connections.find((each) => each.takesCalls && each.hasRoom) ?? this.lastResort();
     if (connection) return use(connection);

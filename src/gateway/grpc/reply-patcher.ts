@@ -1,4 +1,4 @@
-import type { ClientHttp2Stream, IncomingHttpHeaders } from 'node:http2';
+import type { IncomingHttpHeaders } from 'node:http2';
 import { within } from '../../base/clock.js';
 import { idToBytes } from '../../model/id-bytes.js';
 import type { Id } from '../../model/ids.js';
@@ -16,6 +16,7 @@ import {
   TRANSACTION_REQUEST,
   type ResultMethod,
 } from './methods.js';
+import type { NodeConnection } from './node-connection.js';
 import type { NodePool } from './node-pool.js';
 import { findTextless, locationOfFailure, withTexts, type TextlessResult } from './results.js';
 import { encodeDelimited } from './wire.js';
@@ -94,7 +95,7 @@ export class ReplyPatcher implements FrameEditor {
     const asked = request && locationInRequest(this.method, request);
     if (this.method.isLegacy) {
       const transactionId = asked?.transactionId;
-      const found = transactionId ? await this.askCurrentApi(transactionId, timeLeftMs()) : undefined;
+      const found = transactionId ? await this.askCurrentApi(transactionId, timeLeftMs) : undefined;
       return [{ block: found?.block, transactionId }];
     }
     // The id alone could lead to another occurrence than the one that was asked for.
@@ -107,7 +108,7 @@ export class ReplyPatcher implements FrameEditor {
   }
 
   /** Finds the block of a legacy result. The caller's metadata goes along, in case a proxy wants credentials. */
-  private async askCurrentApi(transactionId: Id, timeLeftMs: number): Promise<ResultLocation | undefined> {
+  private async askCurrentApi(id: Id, timeLeftMs: () => number): Promise<ResultLocation | undefined> {
     const { pool, clock, maxReplyBytes } = this.parts;
     const headers = {
       ...this.headers,
@@ -116,22 +117,14 @@ export class ReplyPatcher implements FrameEditor {
       'grpc-encoding': undefined,
       'grpc-accept-encoding': 'identity',
     };
-    let call: ClientHttp2Stream | undefined;
-    let isWanted = true;
-    const replying = new Promise<Buffer | undefined>((resolve) =>
-      pool.withConnection(
-        (connection) => {
-          if (!isWanted) return;
-          call = connection.call(headers, false);
-          call.end(frameOf(encodeDelimited(TRANSACTION_REQUEST.transactionId, idToBytes(transactionId))));
-          resolve(readUpTo(call, maxReplyBytes));
-        },
-        () => resolve(undefined),
-      ),
+    const connecting = new Promise<NodeConnection | undefined>((resolve) =>
+      pool.withConnection(resolve, () => resolve(undefined)),
     );
-    const reply = await within(clock, timeLeftMs, replying).catch(() => undefined);
-    isWanted = false;
-    if (call) cancelCall(call);
+    const call = (await within(clock, timeLeftMs(), connecting))?.call(headers, false);
+    if (!call) return undefined;
+    call.end(frameOf(encodeDelimited(TRANSACTION_REQUEST.transactionId, idToBytes(id))));
+    const reply = await within(clock, timeLeftMs(), readUpTo(call, maxReplyBytes)).catch(() => undefined);
+    cancelCall(call);
     const result = reply && (await messageIn(reply, 'gzip', maxReplyBytes));
     return result && locationOfFailure(result);
   }

@@ -62,8 +62,6 @@ export function replaceStrings(json: Buffer, replacements: readonly Replacement[
       }
     }
   }
-  return applySplices(
-    json,
-    [...splices.values()].sort((a, b) => a.start - b.start),
-  );
+  const inOrder = [...splices.values()].sort((a, b) => a.start - b.start);
+  return applySplices(json, inOrder);
 }

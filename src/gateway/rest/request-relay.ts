@@ -1,24 +1,18 @@
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
-import { ChunkedReply, type ReplyBudget } from '../../api/replies/reply-budget.js';
-import { within, type Clock } from '../../base/clock.js';
+import { ChunkedReply } from '../../api/replies/reply-budget.js';
+import { within } from '../../base/clock.js';
 import { ignoreError } from '../../base/errors.js';
 import { SMALL_BYTES } from '../../store/sizes.js';
 import { decompress, gzip, readableEncodings } from '../compression.js';
 import { readUpTo } from '../read-up-to.js';
-import { TEXT_TIMEOUT_MS, type TextFinder } from '../text-finder.js';
+import { countdown, TEXT_TIMEOUT_MS, type RelayParts } from '../text-finder.js';
 import { endToEnd, without } from './headers.js';
 import type { NodeHttp, NodeRequest } from './node-http.js';
 import { sendReply, type Reply } from './replies.js';
-import { mayHoldFailure, patchJson } from './results.js';
+import { patchJson } from './results.js';
 import { resultRoute, type ResultRoute } from './routes.js';
 
-export interface RestParts {
-  readonly node: NodeHttp;
-  readonly texts: TextFinder;
-  readonly clock: Clock;
-  readonly maxReplyBytes: number;
-  readonly budget: ReplyBudget;
-}
+export type RestParts = RelayParts & { readonly node: NodeHttp };
 
 /** What a large reply counts for while it arrives, if the node does not state its length. */
 const ASSUMED_BYTES = 4 * 2 ** 20;
@@ -73,22 +67,15 @@ async function fetchJson(
   return json;
 }
 
-/** Gives `json` with the real texts, or undefined if there is nothing to change. */
-async function patch(
-  json: Buffer,
-  { locate, unselectedTarget: target }: ResultRoute,
-  request: NodeRequest,
-  parts: RestParts,
-): Promise<Buffer | undefined> {
-  if (!mayHoldFailure(json)) return undefined;
-  const deadline = parts.clock.now() + TEXT_TIMEOUT_MS;
-  const timeLeftMs = (): number => Math.max(0, deadline - parts.clock.now());
-  const patched = await patchJson(json, {
+/** Gives `json` with the real texts, or `json` itself if there are none to give. */
+function patch(json: Buffer, route: ResultRoute, request: NodeRequest, parts: RestParts): Promise<Buffer> {
+  const { locate, unselectedTarget: target } = route;
+  const timeLeftMs = countdown(parts.clock, TEXT_TIMEOUT_MS);
+  return patchJson(json, {
     locate,
     findTexts: (locations) => parts.texts.find(locations, timeLeftMs()),
     fetchUnselected: target === undefined ? undefined : () => fetchJson(request, target, timeLeftMs(), parts),
   });
-  return patched === json ? undefined : patched;
 }
 
 /** Gives the whole body, or undefined if it is too large to read. A large body first waits for memory. */
@@ -119,14 +106,9 @@ export async function relayRequest(
   const headers = headersForNode(incoming, route !== undefined);
   const hasBody = 'content-length' in headers || 'transfer-encoding' in headers;
   const callerLeft = new AbortController();
+  const { signal } = callerLeft;
   response.once('close', () => response.writableFinished || callerLeft.abort());
-  const request = {
-    method,
-    target,
-    headers,
-    body: hasBody ? incoming : undefined,
-    signal: callerLeft.signal,
-  };
+  const request = { method, target, headers, body: hasBody ? incoming : undefined, signal };
 
   const reply = await parts.node.send(request);
   const body = route && reply.status === 200 ? await readWithinBudget(reply, response, parts) : undefined;
@@ -138,7 +120,7 @@ export async function relayRequest(
     replyHeaders = reply.headers;
     const json = await decompress(body, encoding, parts.maxReplyBytes);
     const patched = json && (await patch(json, route, request, parts).catch(ignoreError));
-    if (!patched) return body;
+    if (!patched || patched === json) return body;
     // Large replies go uncompressed, or they would pile up in memory while they wait to be compressed.
     const isGzip = encoding === 'gzip' && patched.length <= SMALL_BYTES;
     const bytes = isGzip ? await gzip(patched) : patched;

@@ -19,6 +19,7 @@ export interface JsonPatching {
   readonly fetchUnselected?: () => Promise<Buffer | undefined>;
 }
 
+/** This quick test saves parsing most replies. */
 const SIGN_OF_FAILURE = /"failed"|"status_code"\s*:\s*[^\s0]/;
 
 /** Gives undefined for anything but an id, and for the zero id, which nodes send for an unknown one. */
@@ -38,11 +39,6 @@ export function resultAt(path: JsonPath, value: unknown, context: ResultLocation
     index: context.index,
   };
   return [{ path, result: value, location }];
-}
-
-/** This quick test saves parsing most replies. */
-export function mayHoldFailure(json: Buffer): boolean {
-  return SIGN_OF_FAILURE.test(json.toString('latin1'));
 }
 
 function lacksText({ result: { status_code: statusCode, error_message: text } }: FoundResult): boolean {
@@ -67,6 +63,7 @@ function isSelectionOf(part: unknown, whole: unknown): boolean {
 
 /** Gives `json` with real texts, or `json` itself if there are none to give. */
 export async function patchJson(json: Buffer, patching: JsonPatching): Promise<Buffer> {
+  if (!SIGN_OF_FAILURE.test(json.toString('latin1'))) return json;
   const { locate, findTexts, fetchUnselected } = patching;
   const document = tryParseJson(json);
   let found = locate(document);
@@ -78,11 +75,9 @@ export async function patchJson(json: Buffer, patching: JsonPatching): Promise<B
   }
   const lacking = found.filter(lacksText);
   const texts = await findTexts(lacking.map(({ location }) => location));
-  return replaceStrings(
-    json,
-    lacking.flatMap(({ path }, position) => {
-      const text = texts[position];
-      return text === undefined ? [] : [{ path: [...path, 'error_message'], text }];
-    }),
-  );
+  const replacements = lacking.flatMap(({ path }, position) => {
+    const text = texts[position];
+    return text === undefined ? [] : [{ path: [...path, 'error_message'], text }];
+  });
+  return replaceStrings(json, replacements);
 }

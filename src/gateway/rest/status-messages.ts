@@ -1,8 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { isObject, tryParseJson } from '../../base/json.js';
-import { TEXT_TIMEOUT_MS, type ResultLocation } from '../text-finder.js';
-import type { RestParts } from './request-relay.js';
-import { knownId, mayHoldFailure, patchJson, resultAt, type FoundResult } from './results.js';
+import { TEXT_TIMEOUT_MS, type RelayParts, type ResultLocation } from '../text-finder.js';
+import { knownId, patchJson, resultAt, type FoundResult } from './results.js';
 
 const TOPICS: readonly unknown[] = ['transaction_statuses', 'send_and_get_transaction_statuses'];
 /** These limits are far above the 20 subscriptions, with ids of 20 characters, that a node allows a socket. */
@@ -15,7 +14,7 @@ const MIN_TIMEOUT_MS = 500;
 export class StatusMessages {
   private readonly subscriptions = new LRUCache<string, ResultLocation>({ max: REMEMBERED.subscriptions });
 
-  constructor(private readonly parts: Pick<RestParts, 'texts' | 'maxReplyBytes'>) {}
+  constructor(private readonly parts: Pick<RelayParts, 'texts' | 'maxReplyBytes'>) {}
 
   noteRequest(message: Buffer): void {
     const request = tryParseJson(message);
@@ -31,15 +30,11 @@ export class StatusMessages {
   /** This never throws: a message that cannot be patched is returned as it is. */
   async patch(message: Buffer, waitedMs = 0): Promise<Buffer> {
     const { texts, maxReplyBytes } = this.parts;
-    try {
-      if (message.length > maxReplyBytes || !mayHoldFailure(message)) return message;
-      return await patchJson(message, {
-        locate: (document) => this.locate(document),
-        findTexts: (locations) => texts.find(locations, Math.max(MIN_TIMEOUT_MS, TEXT_TIMEOUT_MS - waitedMs)),
-      });
-    } catch {
-      return message;
-    }
+    if (message.length > maxReplyBytes) return message;
+    return patchJson(message, {
+      locate: (document) => this.locate(document),
+      findTexts: (locations) => texts.find(locations, Math.max(MIN_TIMEOUT_MS, TEXT_TIMEOUT_MS - waitedMs)),
+    }).catch(() => message);
   }
 
   private locate(message: unknown): FoundResult[] {

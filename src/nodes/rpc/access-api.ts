@@ -109,11 +109,9 @@ interface WireResult extends WireOutcome {
 }
 
 function resultFromWire(result: WireResult): TransactionResult {
-  return {
-    ...outcomeOf(result, result.transaction_id),
-    status: result.status,
-    blockId: knownId(result.block_id),
-  };
+  // This runs for every transaction of history, where a spread would cost several times as much.
+  const { transactionId, failed, errorMessage } = outcomeOf(result, result.transaction_id);
+  return { transactionId, failed, errorMessage, status: result.status, blockId: knownId(result.block_id) };
 }
 
 export async function getTransactionResult(call: Call, transactionId: Id): Promise<TransactionResult> {

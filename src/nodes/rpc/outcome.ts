@@ -24,7 +24,7 @@ export function requiredId(bytes: Buffer | undefined, owner: string): Id {
 
 /** A result failed if it has a status code or a text. */
 export function outcomeOf(result: WireOutcome, transactionId: Buffer | undefined): Outcome {
-  const errorMessage = decodeMessage(result.error_message);
+  const errorMessage = result.error_message.length > 0 ? decodeMessage(result.error_message) : '';
   const failed = result.status_code !== 0 || errorMessage !== '';
   return { transactionId: knownId(transactionId), failed, errorMessage };
 }
