@@ -1,3 +1,4 @@
+import type { Writable } from 'node:stream';
 import { messageOf, TxErrorsError } from '../base/errors.js';
 import { formatAddress, type HostPort } from '../nodes/address.js';
 
@@ -24,3 +25,11 @@ export interface Listener {
 
 /** How long requests under way may take to finish when a listener closes. */
 export const CLOSE_GRACE_MS = 2000;
+
+/** Gives a signal that aborts when the caller's response or call closes. */
+export function disconnectSignal(sink: Writable): AbortSignal {
+  const controller = new AbortController();
+  if (sink.destroyed) controller.abort();
+  sink.once('close', () => controller.abort());
+  return controller.signal;
+}

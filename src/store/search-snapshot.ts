@@ -9,6 +9,9 @@ import type { Coverage } from './coverage.js';
 import { groupIdOf, NO_BUCKET } from './index-buckets.js';
 import { bytesOf, PAGE_BYTES } from './sizes.js';
 
+/** What a scan's budget pays for each failure that is read. */
+const READ_COST = { entry: 50, character: 1 / 16 };
+
 /** The size of a set of failures, with its lowest and highest height and time. The set is never empty. */
 export interface Tally {
   readonly count: number;
@@ -28,8 +31,12 @@ export function addTallies(a: Tally | undefined, b: Tally): Tally {
 /** A filter that the index can answer without reading an entry. */
 export type SummableFilter = Omit<Filter, 'transactionIds' | 'text'>;
 
-/** Takes one part of a sum, and returns whether it wants more. */
-export type TallySink = (tally: Tally, groupId: string) => boolean;
+/** One part of a sum. Several parts may have the same group or interval. */
+export interface SumPart {
+  readonly tally: Tally;
+  /** The id of the part's group. It means nothing in a sum by interval. */
+  readonly key: string;
+}
 
 export interface ScanRequest {
   /** The order is by height, and then by index. */
@@ -38,7 +45,7 @@ export interface ScanRequest {
   readonly after?: Position;
   /** The page also ends once its failures exceed `PAGE_BYTES`. */
   readonly limit: number;
-  /** The work that the scan may do. Passing over one row of LevelDB's index costs 1. */
+  /** The work that the scan may do. Passing over a row costs 1, unless the row names its `cost`. */
   readonly budget: number;
 }
 
@@ -59,8 +66,7 @@ export interface ScanProgress extends Omit<ScanRequest, 'budget'> {
 /** The rows of a back end's index that one scan passes over. */
 export interface Candidates<Row extends Position = Position> {
   /** The rows after `ScanRequest.after`, in order. They include all that match. */
-  readonly batches: AsyncIterable<readonly Row[]>;
-  costOf(row: Row): number;
+  readonly batches: AsyncIterable<readonly (Row & { readonly cost?: number })[]>;
   /** Reads the failure, unless the row shows that it does not match. The text is tested afterwards. */
   read(row: Row): Failure | Promise<Failure> | undefined;
   /** Throws if rows are lost among those that the page has passed over. */
@@ -97,21 +103,15 @@ export abstract class SearchSnapshot {
 
   protected abstract candidates(filter: Filter, progress: ScanProgress): Candidates;
   /** Sums the matching failures in parts. Each part lies within one interval or, if none is given, one group. */
-  protected abstract sum(
-    filter: SummableFilter,
-    intervalMs: number | undefined,
-    add: TallySink,
-  ): Promise<void>;
+  protected abstract sum(filter: SummableFilter, intervalMs?: number): AsyncIterable<readonly SumPart[]>;
 
   /** Gives one page of matching failures. The page is short if the budget ends first, but it always advances. */
   async scan(filter: Filter, request: ScanRequest): Promise<ScanResult> {
     const { order, after } = request;
     const ahead = { ...ALL_HEIGHTS, ...(after && { [order === 'desc' ? 'to' : 'from']: after.height }) };
     const progress: ScanProgress = { ...request, failures: [], reached: undefined };
-    const candidates = this.candidates(
-      this.indexedPart({ ...filter, heights: overlap(filter.heights, ahead) }),
-      progress,
-    );
+    const heights = overlap(this.indexedPart(filter).heights, ahead);
+    const candidates = this.candidates({ ...filter, heights }, progress);
     const last = await this.fillPage(filter, candidates, progress);
     const next = last && { height: last.height, index: last.index };
     await candidates.checkUpTo?.(next);
@@ -121,10 +121,10 @@ export abstract class SearchSnapshot {
   /** Gives the tally of each group, by its id. Placeholders are in no group. */
   async groups(filter: SummableFilter): Promise<Map<string, Tally>> {
     const groups = new Map<string, Tally>();
-    await this.sum(this.indexedPart(filter), undefined, (tally, groupId) => {
-      groups.set(groupId, addTallies(groups.get(groupId), tally));
-      return true;
-    });
+    for await (const parts of this.sum(this.indexedPart(filter))) {
+      await this.pause();
+      for (const { key, tally } of parts) groups.set(key, addTallies(groups.get(key), tally));
+    }
     groups.delete(groupIdOf(NO_BUCKET));
     return groups;
   }
@@ -136,11 +136,15 @@ export abstract class SearchSnapshot {
     most: number,
   ): Promise<Map<number, number> | undefined> {
     const counts = new Map<number, number>();
-    await this.sum(this.indexedPart(filter), intervalMs, ({ count, times }) => {
-      const start = Math.floor(times.from / intervalMs) * intervalMs;
-      return counts.set(start, (counts.get(start) ?? 0) + count).size <= most;
-    });
-    return counts.size <= most ? counts : undefined;
+    for await (const parts of this.sum(this.indexedPart(filter), intervalMs)) {
+      await this.pause();
+      for (const { tally } of parts) {
+        const start = Math.floor(tally.times.from / intervalMs) * intervalMs;
+        counts.set(start, (counts.get(start) ?? 0) + tally.count);
+      }
+      if (counts.size > most) return undefined;
+    }
+    return counts;
   }
 
   protected async pause(): Promise<void> {
@@ -163,12 +167,12 @@ export abstract class SearchSnapshot {
     for await (const rows of candidates.batches) {
       for (const row of rows) {
         if (page.reached && page.budget <= 0) return page.reached;
-        page.budget -= candidates.costOf(row);
+        page.budget -= row.cost ?? 1;
         const reading = candidates.read(row);
         if (reading) {
           const failure = await reading;
           await this.pause();
-          page.budget -= costOfReading(failure);
+          page.budget -= READ_COST.entry + failure.errorMessage.length * READ_COST.character;
           if (hasText(filter, failure.errorMessage)) {
             // A full page ends only at the next match, so that the last page has no cursor.
             if (page.failures.length === page.limit || bytes > PAGE_BYTES) return page.reached;
@@ -181,10 +185,6 @@ export abstract class SearchSnapshot {
     }
     return undefined;
   }
-}
-
-function costOfReading({ errorMessage }: Failure): number {
-  return 50 + errorMessage.length / 16;
 }
 
 export interface Searchable {

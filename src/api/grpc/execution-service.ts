@@ -8,6 +8,7 @@ import type { Lookups } from '../../read/lookup/lookup.js';
 import { HEADERS } from '../../read/tiers/headers.js';
 import { noAnswer } from '../../read/tiers/no-answer.js';
 import type { ForwardingContext, TieredLookups, Tiers } from '../../read/tiers/tiers.js';
+import { disconnectSignal } from '../listener.js';
 import { publicError } from '../public-error.js';
 import type { ReplyBudget } from '../replies/reply-budget.js';
 import { BudgetedCall } from './budgeted-call.js';
@@ -63,12 +64,14 @@ export function unaryHandler(
   { lookup, tiers, budget, logger }: ServiceParts,
 ): handleUnaryCall<Request, object> {
   return (call, respond) => {
+    const { stream } = BudgetedCall.of(call);
     let forwarding: ForwardingContext;
     const build = (): Promise<Buffer> => {
-      forwarding = forwardingContextOf(call);
+      const timeLeftMs = Number(call.getDeadline()) - Date.now();
+      forwarding = { trail: new Set(), timeLeftMs, disconnectSignal: () => disconnectSignal(stream) };
       return answer(call.request, tiers.wrap(lookup, forwarding)).then(encode);
     };
-    budget.prepare(BudgetedCall.of(call).stream, build).then(
+    budget.prepare(stream, build).then(
       (reply) => respond(null, reply, sendServedBy(call, forwarding)),
       (error: unknown) => {
         const refusal = publicError(error, logger);
@@ -100,19 +103,6 @@ async function messageOfOne(
 
 function idIn(request: Request, name: 'block_id' | 'transaction_id'): Id {
   return idFromBytes(request[name]) ?? parseId(request[name], name);
-}
-
-function forwardingContextOf(call: UnaryCall): ForwardingContext {
-  return {
-    trail: new Set(),
-    timeLeftMs: Number(call.getDeadline()) - Date.now(),
-    disconnectSignal() {
-      const controller = new AbortController();
-      if (call.cancelled) controller.abort();
-      call.once('cancelled', () => controller.abort());
-      return controller.signal;
-    },
-  };
 }
 
 /** Sends `served-by` as a header, and returns it for the trailers, because some clients show only those of an error. */

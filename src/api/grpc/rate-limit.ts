@@ -23,11 +23,8 @@ export function rateLimiter(
     if (!refusal) return next(received);
     const metadata = new Metadata();
     metadata.set('retry-after', refusal.retryAfter);
-    call.sendStatus({
-      code: Status.RESOURCE_EXHAUSTED,
-      details: `${refusal.code}: ${refusal.message}`,
-      metadata,
-    });
+    const details = `${refusal.code}: ${refusal.message}`;
+    call.sendStatus({ code: Status.RESOURCE_EXHAUSTED, details, metadata });
   };
   return { start: (listen) => listen({ onReceiveMetadata }) };
 }

@@ -1,8 +1,9 @@
 import { promisify } from 'node:util';
 import { Server, ServerCredentials } from '@grpc/grpc-js';
-import type { ServiceDefinition } from '@grpc/proto-loader';
+import type { PackageDefinition, ServiceDefinition } from '@grpc/proto-loader';
 import { ReflectionService } from '@grpc/reflection';
 import { HealthImplementation } from 'grpc-health-check';
+import { systemClock, within } from '../../base/clock.js';
 import { messageOf } from '../../base/errors.js';
 import { formatAddress, type HostPort } from '../../nodes/address.js';
 import type { ClientLimits } from '../clients/client-limits.js';
@@ -24,21 +25,9 @@ export interface GrpcOptions extends ServiceParts {
   readonly problem: () => Promise<string | undefined>;
 }
 
-interface Description {
-  readonly service: ServiceDefinition;
-  readonly reflection: ReflectionService;
-}
-
 // Every server has the same methods, and reading their definitions is slow, so it is done once.
-let described: Description | undefined;
-
-function describe(methods: string[]): Description {
-  const definitions = executionDefinitions(methods);
-  return {
-    service: definitions[SERVICE] as ServiceDefinition,
-    reflection: new ReflectionService({ ...definitions, ...healthDefinitions() }),
-  };
-}
+let definitions: PackageDefinition | undefined;
+let reflection: ReflectionService | undefined;
 
 export async function startGrpcServer(options: GrpcOptions): Promise<Listener> {
   const { address, clients, budget, problem } = options;
@@ -50,35 +39,25 @@ export async function startGrpcServer(options: GrpcOptions): Promise<Listener> {
       ({ path }, call) => new BudgetedCall(call, budget, clients && rateLimiter(clients, path, call)),
     ],
   });
-  described ??= describe(Object.keys(METHODS));
-  for (const [name, method] of Object.entries(described.service)) {
-    const { path, requestDeserialize, responseSerialize } = method;
+  definitions ??= executionDefinitions(Object.keys(METHODS));
+  for (const [name, method] of Object.entries(definitions[SERVICE] as ServiceDefinition)) {
+    const decode = method.requestDeserialize as (bytes: Buffer) => Request;
     // The handler encodes its reply itself, to learn the size.
-    const handler = unaryHandler(METHODS[name as keyof typeof METHODS], responseSerialize, options);
-    server.register(
-      path,
-      handler,
-      (bytes) => bytes as Buffer,
-      requestDeserialize as (bytes: Buffer) => Request,
-      'unary',
-    );
+    const handler = unaryHandler(METHODS[name as keyof typeof METHODS], method.responseSerialize, options);
+    server.register(method.path, handler, (bytes) => bytes as Buffer, decode, 'unary');
   }
-  described.reflection.addToServer(server);
+  reflection ??= new ReflectionService({ ...definitions, ...healthDefinitions() });
+  reflection.addToServer(server);
 
   // The server as a whole follows /readyz. The service itself answers from the store even then.
   const health = new HealthImplementation({ '': 'SERVING', [SERVICE]: 'SERVING' });
   health.addToServer(server);
 
-  let port: number;
-  try {
-    port = await promisify(server.bindAsync.bind(server))(
-      formatAddress(address),
-      ServerCredentials.createInsecure(),
-    );
-  } catch (cause) {
+  const bind = promisify(server.bindAsync.bind(server));
+  const port = await bind(formatAddress(address), ServerCredentials.createInsecure()).catch((cause) => {
     server.forceShutdown();
     throw cannotListen('--rpc-addr', address, cause);
-  }
+  });
 
   let wasReady = true;
   const refreshHealth = async (): Promise<void> => {
@@ -90,17 +69,10 @@ export async function startGrpcServer(options: GrpcOptions): Promise<Listener> {
 
   return {
     address: formatAddress({ host: address.host, port }),
-    close() {
+    async close() {
       clearInterval(healthTimer);
-      return new Promise((resolve) => {
-        const finish = (): void => {
-          clearTimeout(timer);
-          server.forceShutdown();
-          resolve();
-        };
-        const timer = setTimeout(finish, CLOSE_GRACE_MS);
-        server.tryShutdown(finish);
-      });
+      await within(systemClock, CLOSE_GRACE_MS, new Promise((resolve) => server.tryShutdown(resolve)));
+      server.forceShutdown();
     },
   };
 }

@@ -15,7 +15,7 @@ export function addExportRoutes(
   source: ExportSource,
   budget?: ReplyBudget,
 ): void {
-  const route = jsonRoutes(app, budget);
+  const route = jsonRoutes(app, 'history', budget);
   route(
     `${path}/state`,
     { hide: true, parameters: { since: '', start_height: '' }, reply: Type.Any() },
@@ -25,7 +25,6 @@ export function addExportRoutes(
     path,
     {
       summary: 'Stored blocks in bulk, as an archive holds them. No node is asked',
-      tags: ['history'],
       parameters: EXPORT_PARAMETERS,
       reply: ExportPageBody,
     },

@@ -19,31 +19,29 @@ interface RouteSchema extends FastifySchema {
   readonly reply: TSchema;
 }
 
-export type AddRoute = (path: string, schema: RouteSchema, handler: Handler) => void;
+type AddRoute = (path: string, schema: RouteSchema, handler: Handler) => void;
 
-/** Gives the function that adds a GET route to `app`. A public listener has a `budget` for its replies. */
-export function jsonRoutes(app: FastifyInstance, budget?: ReplyBudget): AddRoute {
+/** Gives the function that adds a GET route under a heading of /docs. A public listener has a `budget` for its replies. */
+export function jsonRoutes(app: FastifyInstance, heading: string, budget?: ReplyBudget): AddRoute {
   return (path, { parameters = {}, reply: body, ...described }, handler) => {
     const fields = Object.entries(parameters).map(
       ([name, description]) => [name, Type.Optional(Type.String({ description }))] as const,
     );
     const querystring = Type.Object(Object.fromEntries(fields));
-    const schema = { ...described, querystring, response: { 200: body, '4xx': ErrorBody, '5xx': ErrorBody } };
+    const response = { 200: body, '4xx': ErrorBody, '5xx': ErrorBody };
+    const schema = { tags: [heading], ...described, querystring, response };
     // The schema only documents the request. The handler's parsers check it, because their errors name the remedy.
-    app.get(
-      path,
-      { schema, serializerCompiler, validatorCompiler: () => () => true },
-      async (request, reply) => {
-        const build = async (): Promise<string> => {
-          const answer = await handler(argumentsOf(request, parameters), reply);
-          return typeof answer === 'string' ? answer : (reply.serialize(answer) as string);
-        };
-        const json = await (budget ? budget.prepare(reply.raw, build) : build());
-        if (json instanceof ChunkedReply) void reply.header('content-length', json.length);
-        void reply.type('application/json; charset=utf-8');
-        return json;
-      },
-    );
+    const options = { schema, serializerCompiler, validatorCompiler: () => () => true };
+    app.get(path, options, async (request, reply) => {
+      const build = async (): Promise<string> => {
+        const answer = await handler(argumentsOf(request, parameters), reply);
+        return typeof answer === 'string' ? answer : (reply.serialize(answer) as string);
+      };
+      const json = await (budget ? budget.prepare(reply.raw, build) : build());
+      if (json instanceof ChunkedReply) void reply.header('content-length', json.length);
+      void reply.type('application/json; charset=utf-8');
+      return json;
+    });
   };
 }
 
@@ -71,12 +69,4 @@ const serializers = new Map<object, Serializer>();
  */
 export function serializerCompiler({ schema }: { schema: object }): Serializer {
   return (body) => getOrAdd(serializers, schema, () => fastJson(schema as Schema))(body);
-}
-
-/** Gives a signal that aborts when the caller disconnects. */
-export function disconnectSignal({ raw }: FastifyReply): AbortSignal {
-  const controller = new AbortController();
-  if (raw.destroyed) controller.abort();
-  raw.once('close', () => controller.abort());
-  return controller.signal;
 }

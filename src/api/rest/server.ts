@@ -4,8 +4,10 @@ import swaggerUi from '@fastify/swagger-ui';
 import type { FastifyInstance } from 'fastify';
 import type { Registry } from 'prom-client';
 import { withoutProtection, type ExportSource } from '../../archive/state.js';
+import { publicRefusal } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
 import { VERSION } from '../../base/version.js';
+import { ErrorBody, HealthBody } from '../../model/schema/bodies.js';
 import type { HostPort } from '../../nodes/address.js';
 import { HEADERS } from '../../read/tiers/headers.js';
 import type { ClientLimits } from '../clients/client-limits.js';
@@ -14,8 +16,7 @@ import type { Listener } from '../listener.js';
 import { serveInOrder } from '../replies/pipelining.js';
 import type { ReplyBudget } from '../replies/reply-budget.js';
 import { addExportRoutes } from './export-route.js';
-import { jsonRoutes } from './json-route.js';
-import { addHealthRoutes, addMetricsRoute } from './operation-routes.js';
+import { serializerCompiler } from './json-route.js';
 import { addPageRoutes } from './page.js';
 import { addReadRoutes, type ReadSources } from './read-routes.js';
 import type { StreamEndpoint } from './stream/endpoint.js';
@@ -30,7 +31,7 @@ export interface RestOptions extends ReadSources {
   readonly budget: ReplyBudget;
   readonly exportSource: ExportSource;
   readonly streams: StreamEndpoint;
-  /** Why the service is not ready, if it is not. */
+  /** Says why the service is not ready, if it is not, in words for the public. */
   readonly problem: () => Promise<string | undefined>;
   /** The registry is absent when metrics have a port of their own. */
   readonly registry: Registry | undefined;
@@ -58,7 +59,7 @@ export async function startRestServer(options: RestOptions): Promise<Listener> {
     theme: { title: 'flow-tx-errors API' },
     uiConfig: { layout: 'BaseLayout' },
   });
-  addReadRoutes(jsonRoutes(app, budget), options);
+  addReadRoutes(app, options, budget);
   addExportRoutes(app, '/v1/export', withoutProtection(options.exportSource), budget);
   addStreamRoute(app, options.streams);
   addHealthRoutes(app, options.problem);
@@ -72,4 +73,24 @@ export function startMetricsServer(address: HostPort, registry: Registry, logger
   const app = createHttpApp(logger, 'this port serves /metrics');
   addMetricsRoute(app, registry);
   return listenHttp(app, address, '--metricport');
+}
+
+function addHealthRoutes(app: FastifyInstance, problem: RestOptions['problem']): void {
+  const tags = ['operation'];
+  const alive = { summary: 'The process is alive', tags, response: { 200: HealthBody } };
+  app.get('/healthz', { schema: alive, serializerCompiler }, () => ({ status: 'ok' }));
+  const summary = 'The store takes writes and indexing has not stalled';
+  const ready = { summary, tags, response: { 200: HealthBody, 503: ErrorBody } };
+  app.get('/readyz', { schema: ready, serializerCompiler }, async () => {
+    const reason = await problem();
+    if (reason) throw publicRefusal('unavailable', reason);
+    return { status: 'ok' };
+  });
+}
+
+function addMetricsRoute(app: FastifyInstance, registry: Registry): void {
+  const schema = { summary: 'Prometheus metrics', tags: ['operation'] };
+  app.get('/metrics', { schema }, async (_, reply) =>
+    reply.type(registry.contentType).send(await registry.metrics()),
+  );
 }

@@ -47,21 +47,17 @@ type Gap<State> = CoveringRangeBody & { state: State };
 
 /** The `incomplete` of a reply: `coveringBodies` of each state, in one list by height. */
 export function gapBodies<State>(gaps: readonly (HeightRange & { state: State })[]): Gap<State>[] {
-  return [...groupBy(gaps, ({ state }) => state)]
-    .flatMap(([state, ranges]) => coveringBodies(normalize(ranges)).map((body) => ({ ...body, state })))
-    .sort(byHeight);
+  return joinGaps(gaps.map((gap) => ({ ...rangeBody(gap), state: gap.state })));
 }
 
 /** Joins the `incomplete` lists of several replies. In the result, gaps of one state neither overlap nor touch. */
 export function joinGaps<State>(...lists: (readonly Gap<State>[])[]): Gap<State>[] {
   return [...groupBy(lists.flat(), ({ state }) => state)]
-    .flatMap(([state, gaps]) =>
-      coveringBodies(rangesIn(gaps), rangesIn(gaps.filter(({ joined }) => joined))).map((body) => ({
-        ...body,
-        state,
-      })),
-    )
-    .sort(byHeight);
+    .flatMap(([state, gaps]) => {
+      const joinedBefore = rangesIn(gaps.filter(({ joined }) => joined));
+      return coveringBodies(rangesIn(gaps), joinedBefore).map((body) => ({ ...body, state }));
+    })
+    .sort((a, b) => Number(a.start_height) - Number(b.start_height));
 }
 
 /** Gives one page of the exact lists, from a height on. */
@@ -89,8 +85,4 @@ export async function allPages<Page extends { next_height: string | null }>(
 
 export function formatRangeBodies(bodies: readonly CoveringRangeBody[], most?: number): string {
   return (bodies.some(({ joined }) => joined) ? 'among ' : '') + formatRanges(bodies.map(rangeIn), most);
-}
-
-function byHeight(a: RangeBody, b: RangeBody): number {
-  return Number(a.start_height) - Number(b.start_height);
 }

@@ -8,7 +8,7 @@ import { MAX_INDEX } from '../../model/ids.js';
 import { checkNames, parseChoice, parseLimit, parseMaxMessageLength } from '../../model/query/arguments.js';
 import type { Filter } from '../../model/query/filter.js';
 import { resolveRange } from '../../model/query/range.js';
-import { parseFilter, type FilterRequest } from '../../model/query/search-query.js';
+import { parseFilter } from '../../model/query/search-query.js';
 import type {
   CountsBody,
   EntryBody,
@@ -39,6 +39,7 @@ const MAX_INTERVALS = 50_000;
 export const QUERIES = { running: 16, waiting: 500 };
 const KEPT_LISTINGS = { groups: 200_000, ms: 600_000 };
 
+const HIGHEST = { order: 'desc', limit: 1, budget: Infinity } as const;
 const INTERVAL_MS = { '1m': 60_000, '1h': 3_600_000, '1d': 86_400_000 };
 
 export interface SearchParts {
@@ -75,21 +76,17 @@ export class Search {
     const order = parseChoice(args.order ?? 'desc', 'order', ['desc', 'asc']);
     const limit = parseLimit(args.limit);
     const maxLength = parseMaxMessageLength(args.max_message_length);
-    return this.run(
-      parseFilter(args),
-      { form: order, cursor: args.cursor, signal },
-      async ({ snapshot, filter, resumed, incomplete, cursorAt }) => {
-        const after = resumed && { height: resumed.height, index: resumed.sortKey[0] ?? MAX_INDEX };
-        const budget = this.parts.scanBudget ?? SCAN_BUDGET;
-        const { failures, next } = await snapshot.scan(filter, { order, after, limit, budget });
-        const errors: EntryBody[] = [];
-        for (const failure of failures) {
-          await shareEventLoop();
-          errors.push(cutTo(maxLength, failureBody(failure)));
-        }
-        return { errors, next_cursor: next ? await cursorAt(next.height, [next.index]) : null, incomplete };
-      },
-    );
+    return this.run(args, order, signal, async ({ snapshot, filter, resumed, incomplete, cursorAt }) => {
+      const after = resumed && { height: resumed.height, index: resumed.sortKey[0] ?? MAX_INDEX };
+      const budget = this.parts.scanBudget ?? SCAN_BUDGET;
+      const { failures, next } = await snapshot.scan(filter, { order, after, limit, budget });
+      const errors: EntryBody[] = [];
+      for (const failure of failures) {
+        await shareEventLoop();
+        errors.push(cutTo(maxLength, failureBody(failure)));
+      }
+      return { errors, next_cursor: next ? await cursorAt(next.height, [next.index]) : null, incomplete };
+    });
   }
 
   async groups(args: GroupsArguments, signal?: AbortSignal): Promise<GroupPageBody> {
@@ -97,7 +94,7 @@ export class Search {
     const order = parseChoice(args.order ?? 'count', 'order', GROUP_ORDERS);
     const limit = parseLimit(args.limit);
     const maxLength = parseMaxMessageLength(args.max_message_length);
-    return this.run(parseFilter(args), { form: order, cursor: args.cursor, signal }, async (query) => {
+    return this.run(args, order, signal, async (query) => {
       const { snapshot, resumed, cursorAt } = query;
       // Later pages leave out the blocks that have come since the first.
       const top = resumed?.height ?? headOf(snapshot.coverage) ?? 0;
@@ -123,31 +120,27 @@ export class Search {
   async counts(args: CountsArguments, signal?: AbortSignal): Promise<CountsBody> {
     checkNames(Object.keys(args), COUNTS_PARAMETERS, 'a count');
     const interval = parseChoice(args.interval ?? '1h', 'interval', ['1m', '1h', '1d']);
-    return this.run(
-      parseFilter(args),
-      { form: interval, signal },
-      async ({ snapshot, filter, incomplete }) => {
-        const counts = await snapshot.counts(filter, INTERVAL_MS[interval], MAX_INTERVALS);
-        if (!counts) {
-          throw invalidArgument(
-            `interval ${interval} gives more than ${MAX_INTERVALS} counts; choose a longer one, or a shorter range`,
-          );
-        }
-        const inOrder = [...counts].sort(([a], [b]) => a - b);
-        return {
-          counts: inOrder.map(([time, count]) => ({ time: new Date(time).toISOString(), count })),
-          incomplete,
-        };
-      },
-    );
+    return this.run(args, interval, signal, async ({ snapshot, filter, incomplete }) => {
+      const byTime = await snapshot.counts(filter, INTERVAL_MS[interval], MAX_INTERVALS);
+      if (!byTime)
+        throw invalidArgument(
+          `interval ${interval} gives more than ${MAX_INTERVALS} counts; choose a longer one, or a shorter range`,
+        );
+      const inOrder = [...byTime].sort(([a], [b]) => a - b);
+      const counts = inOrder.map(([time, count]) => ({ time: new Date(time).toISOString(), count }));
+      return { counts, incomplete };
+    });
   }
 
   /** Resolves the request in a snapshot, and runs `answer`. A cursor is valid only for the same request and `form`. */
   private async run<Body>(
-    request: FilterRequest,
-    { form, cursor, signal }: { form: string; cursor?: string | number; signal?: AbortSignal },
+    args: SearchArguments,
+    form: string,
+    signal: AbortSignal | undefined,
     answer: (query: ResolvedQuery) => Promise<Body>,
   ): Promise<Body> {
+    const request = parseFilter(args);
+    const { cursor } = args;
     const { store, indexesAccounts, indexing } = this.parts;
     if (!store)
       throw new TxErrorsError(
@@ -190,11 +183,7 @@ async function withSamples(
   let bytes = 0;
   for (const { groupId, tally } of ranked) {
     const heights = { from: tally.heights.to, to: tally.heights.to };
-    const { failures } = await snapshot.scan(
-      { ...filter, groupId, heights },
-      { order: 'desc', limit: 1, budget: Infinity },
-    );
-    const [sample] = failures;
+    const [sample] = (await snapshot.scan({ ...filter, groupId, heights }, HIGHEST)).failures;
     if (!sample) throw staleCursor('some of its failures have been removed');
     groups.push(groupBody(tally, sample));
     if ((bytes += bytesOf(sample)) > PAGE_BYTES) break;

@@ -1,19 +1,20 @@
 import { outOfRange } from '../../base/errors.js';
-import { clip, isWithin, overlap, subtract, type HeightRange, type Ranges } from '../../base/ranges.js';
+import { clip, isWithin, overlap, subtract, type Ranges } from '../../base/ranges.js';
 import { shareEventLoop } from '../../base/time-slices.js';
 import { comparePositions, type Position } from '../../model/ids.js';
 import { rangeBody } from '../../model/schema/ranges.js';
 import { isAbsence, type HeightState } from '../../store/coverage.js';
 import type { ChangedSpan, LoggedChange, RemovedBlock } from '../../store/stream-snapshot.js';
 import { describeHeld } from '../lookup/errors.js';
-import { BlockItem, type EntryItem } from './items.js';
-import type { ChangeProgress } from './position.js';
+import { blockItem, type Item } from './items.js';
+import type { ChangeProgress, Move } from './position.js';
 import type { Step } from './step.js';
 
 /** The parts of a change are reported in this order. Cursors hold these numbers, so they must not change. */
 const PHASE = { gaps: 0, retractions: 1, contents: 2, filled: 3, removals: 4 };
 
 const BEGINNING: ChangeProgress = { phase: 0, height: 0, index: 0 };
+const NO_ACCOUNTS = { payer: undefined, proposer: undefined, authorizers: undefined };
 
 /** Reports what has changed behind the stream, as far as the step has room. It resolves with whether that was all. */
 export async function reportChanges(step: Step, lastHeight: number): Promise<boolean> {
@@ -54,27 +55,37 @@ class ChangeReporter {
     const isDone =
       this.reportRanges(PHASE.gaps, (span) => this.gapsOpenedBy(span, isOfBlocks && !removed)) &&
       (isOfBlocks || this.reportRetractions()) &&
-      (await this.reportContents()) &&
+      (await this.reportContents(isOfBlocks)) &&
       (!this.step.subscription.reportsFilled ||
         this.reportRanges(PHASE.filled, (span) => this.gapsClosedBy(span))) &&
-      this.reportRemovals(removed ?? []);
+      this.reportRemovals(removed);
     if (isDone) this.finish();
     return isDone;
   }
 
-  /** Sends a `gap` or a `filled` frame for each range that `rangesIn` picks. */
-  private reportRanges(phase: number, rangesIn: (span: ChangedSpan) => Ranges): boolean {
-    for (const span of this.change.spans) {
-      for (const heights of rangesIn(span)) {
-        const at = { phase, height: heights.from, index: 0 };
-        if (this.isReported(at)) continue;
-        const state = this.gapFor(span.after);
-        const range = rangeBody(heights);
-        this.step.report(state ? { type: 'gap', ...range, state } : { type: 'filled', ...range }, past(at));
-        if (this.step.isFull) return false;
-      }
+  /** Calls `report` for each of these parts of a phase that has not been reported yet. */
+  private reportEach<Part extends Position>(
+    phase: number,
+    parts: Part[],
+    report: (part: Part, move: Move) => void,
+  ): boolean {
+    for (const part of parts) {
+      if (this.isReported(phase, part)) continue;
+      report(part, past(phase, part));
+      if (this.step.isFull) return false;
     }
     return true;
+  }
+
+  /** Sends a `gap` or a `filled` frame for each range that `rangesIn` picks. */
+  private reportRanges(phase: number, rangesIn: (span: ChangedSpan) => Ranges): boolean {
+    const parts = this.change.spans.flatMap((span) =>
+      rangesIn(span).map((range) => ({ height: range.from, index: 0, range: rangeBody(range), span })),
+    );
+    return this.reportEach(phase, parts, ({ range, span }, move) => {
+      const state = this.gapFor(span.after);
+      this.step.report(state ? { type: 'gap', ...range, state } : { type: 'filled', ...range }, move);
+    });
   }
 
   /**
@@ -98,81 +109,72 @@ class ChangeReporter {
   }
 
   private reportRetractions(): boolean {
-    for (const { height, index } of this.change.retracted) {
-      const at = { phase: PHASE.retractions, height, index };
-      if (!this.hasPassed(at) || this.isReported(at)) continue;
-      this.step.report({ type: 'retraction', block_height: String(height), index }, past(at));
-      if (this.step.isFull) return false;
-    }
-    return true;
+    const passed = this.change.retracted.filter((position) => this.hasPassed(position));
+    return this.reportEach(PHASE.retractions, passed, ({ height, index }, move) =>
+      this.step.report({ type: 'retraction', block_height: String(height), index }, move),
+    );
   }
 
-  private async reportContents(): Promise<boolean> {
+  private async reportContents(isOfBlocks: boolean): Promise<boolean> {
     const { step } = this;
+    const { start, next } = step.position;
+    // The last of these heights may have been passed only in part.
+    const passed = { from: start, to: next.index > 0 ? next.height : next.height - 1 };
     for (const span of this.change.spans) {
       if (span.after === 'pruned') continue;
-      const heights = overlap(span, this.passedHeights);
+      const heights = overlap(span, passed);
       for (let from = this.resumeContentsAt(heights.from); from.height <= heights.to;) {
-        from =
-          step.subscription.subject === 'blocks'
-            ? await this.reportBlocks(span, from, heights.to)
-            : await this.reportEntries(span, from, heights.to);
-        step.pass({ withinChange: { phase: PHASE.contents, ...from } });
-        if (step.isFull) return false;
+        const page = await step.shared.page(step.subscription, from, heights.to);
+        for (const item of page.items) {
+          if (step.isFull) return this.passContentsUpTo(item);
+          if (
+            this.hasPassed(item) &&
+            (await (isOfBlocks ? this.isNewState(item, span) : this.isRepair(item, span)))
+          )
+            step.send(isOfBlocks ? 'live' : 'repair', item, past(PHASE.contents, item));
+        }
+        from = page.next;
+        if (!this.passContentsUpTo(from)) return false;
       }
     }
     return true;
   }
 
-  /** Reports one page of entries, and resolves with the position of the next. */
-  private async reportEntries(span: ChangedSpan, from: Position, to: number): Promise<Position> {
-    const { step } = this;
-    const { items, next } = await step.shared.entries(from, to, step.subscription.filters.criteria);
-    for (const item of items) {
-      const { height, index } = item;
-      if (step.isFull) return { height, index };
-      if (this.hasPassed(item) && (await this.isRepair(item, span)))
-        step.send('repair', item, past({ phase: PHASE.contents, height, index }));
-    }
-    return next;
+  /** Returns whether the step has room for more. */
+  private passContentsUpTo({ height, index }: Position): boolean {
+    this.step.pass({ withinChange: { phase: PHASE.contents, height, index } });
+    return !this.step.isFull;
   }
 
   /** Whether this change is the one with which the entry must be sent. */
-  private async isRepair(item: EntryItem, span: ChangedSpan): Promise<boolean> {
+  private async isRepair(item: Item, span: ChangedSpan): Promise<boolean> {
     const { entries, accounts } = await this.step.shared.revision(item.height);
     const textChangedIn = entries.get(item.index) ?? this.numberIfStoredHere(span);
     const bringsAccounts = accounts === this.number && textChangedIn < this.number;
     if (textChangedIn !== this.number && !bringsAccounts) return false;
     await shareEventLoop();
-    if (!this.step.wants(item, item.content)) return false;
+    if (!this.step.wants(item)) return false;
     // An entry that matches only through its accounts is sent when they come, and at no other time.
-    const matchesWithoutAccounts = this.step.wants(item, { ...item.content, ...NO_ACCOUNTS });
+    const matchesWithoutAccounts = this.step.wants(item, { ...item.content(), ...NO_ACCOUNTS });
     return bringsAccounts
       ? !matchesWithoutAccounts
       : (accounts ?? 0) <= this.number || matchesWithoutAccounts;
   }
 
-  private async reportBlocks(span: ChangedSpan, from: Position, to: number): Promise<Position> {
-    const { step } = this;
-    const { items, next } = await step.shared.blocks(from, to);
-    for (const item of items) {
-      const { state = this.numberIfStoredHere(span) } = await step.shared.revision(item.height);
-      if (state === this.number && step.wants(item, item.content))
-        step.send('live', item, past({ phase: PHASE.contents, height: item.height, index: 0 }));
-    }
-    return next;
+  private async isNewState(block: Item, span: ChangedSpan): Promise<boolean> {
+    const { state = this.numberIfStoredHere(span) } = await this.step.shared.revision(block.height);
+    return state === this.number && this.step.wants(block);
   }
 
-  private reportRemovals(removed: readonly RemovedBlock[]): boolean {
+  private reportRemovals(removed: readonly RemovedBlock[] = []): boolean {
     const { rewoundTo = Infinity } = this.change;
-    for (const block of removed) {
-      const at = { phase: PHASE.removals, height: block.height, index: 0 };
-      if (!this.hasPassed(at) || this.isReported(at)) continue;
-      const item = new BlockItem({ ...block, state: block.height > rewoundTo ? 'missing' : 'pruned' });
-      if (this.step.wants(item, item.content)) this.step.send('live', item, past(at));
-      if (this.step.isFull) return false;
-    }
-    return true;
+    const passed = removed
+      .map(({ id, height }) => ({ id, height, index: 0 }))
+      .filter((at) => this.hasPassed(at));
+    return this.reportEach(PHASE.removals, passed, (block, move) => {
+      const item = blockItem({ ...block, state: block.height > rewoundTo ? 'missing' : 'pruned' });
+      if (this.step.wants(item)) this.step.send('live', item, move);
+    });
   }
 
   private finish(): void {
@@ -189,10 +191,9 @@ class ChangeReporter {
     );
   }
 
-  private gapFor(condition: HeightState): Exclude<HeightState, 'complete'> | undefined {
-    if (condition === 'no_accounts')
-      return this.step.subscription.filters.needsAccounts ? condition : undefined;
-    return condition === 'complete' ? undefined : condition;
+  private gapFor(state: HeightState): Exclude<HeightState, 'complete'> | undefined {
+    if (state === 'no_accounts' && !this.step.subscription.filters.needsAccounts) return undefined;
+    return state === 'complete' ? undefined : state;
   }
 
   /** A block or entry without a revision has not changed since it was stored, which this change may have done. */
@@ -200,32 +201,24 @@ class ChangeReporter {
     return isAbsence(before) ? this.number : 0;
   }
 
-  /** The last of these heights may have been passed only in part. */
-  private get passedHeights(): HeightRange {
-    const { start, next } = this.step.position;
-    return { from: start, to: next.index > 0 ? next.height : next.height - 1 };
-  }
-
   private hasPassed(position: Position): boolean {
     const { start, next } = this.step.position;
     return position.height >= start && comparePositions(position, next) < 0;
   }
 
-  private isReported(at: ChangeProgress): boolean {
+  private isReported(phase: number, at: Position): boolean {
     const { withinChange = BEGINNING } = this.step.position;
-    return (at.phase - withinChange.phase || comparePositions(at, withinChange)) < 0;
+    return (phase - withinChange.phase || comparePositions(at, withinChange)) < 0;
   }
 
   /** Gives the first position, from `height` on, whose content this change has not reported yet. */
   private resumeContentsAt(height: number): Position {
     const { withinChange = BEGINNING } = this.step.position;
-    if (!this.isReported({ phase: PHASE.contents, height, index: 0 })) return { height, index: 0 };
+    if (!this.isReported(PHASE.contents, { height, index: 0 })) return { height, index: 0 };
     return withinChange.phase === PHASE.contents ? withinChange : { height: Infinity, index: 0 };
   }
 }
 
-const NO_ACCOUNTS = { payer: undefined, proposer: undefined, authorizers: undefined };
-
-function past(at: ChangeProgress): { withinChange: ChangeProgress } {
-  return { withinChange: { ...at, index: at.index + 1 } };
+function past(phase: number, { height, index }: Position): Move {
+  return { withinChange: { phase, height, index: index + 1 } };
 }

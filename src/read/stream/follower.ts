@@ -28,15 +28,16 @@ export interface Batch {
  */
 export class Follower implements Stepper {
   reader: StreamReader | undefined;
+  /** The stream began far behind, and has not caught up. */
+  isReplay = false;
   private outcome: Outcome = 'behind';
   private isNotified = false;
-  private isStopped = false;
-  private unavailableSince: number | undefined;
-  private heartbeatAt = 0;
   private isAsleep = false;
-  private sleepsUntil = 0;
-  /** Moving a timer is costly, so this one may be set for before `sleepsUntil`, and is then set again. */
-  private timer: { readonly at: number; readonly cancel: () => void } | undefined;
+  private isStopped = false;
+  private isHeartbeatDue = false;
+  private unavailableSince: number | undefined;
+  private cancelHeartbeat: (() => void) | undefined;
+  private cancelPoll: (() => void) | undefined;
   private resolve: (batch: Batch | undefined) => void = () => undefined;
   private reject: (error: unknown) => void = () => undefined;
 
@@ -45,8 +46,6 @@ export class Follower implements Stepper {
     private readonly parts: { readonly clock: Clock; readonly heartbeatMs: number },
     /** Makes the reader, or resolves with undefined while the store has no head to begin from. */
     private readonly open: (shared: SharedSnapshot) => Promise<StreamReader | undefined>,
-    /** It is called after each step that leaves nothing to read. */
-    private readonly onCaughtUp: () => void,
   ) {}
 
   /** Resolves with the next frames or a heartbeat, or with undefined once the stream has ended or been stopped. */
@@ -54,9 +53,14 @@ export class Follower implements Stepper {
     return new Promise((resolve, reject) => {
       this.resolve = resolve;
       this.reject = reject;
-      const now = this.parts.clock.now();
-      this.heartbeatAt = now + this.parts.heartbeatMs;
-      this.stepOrSleep(now);
+      this.isHeartbeatDue = false;
+      this.cancelHeartbeat?.();
+      // One more step comes first, so that the heartbeat has the latest position.
+      this.cancelHeartbeat = this.parts.clock.after(this.parts.heartbeatMs, () => {
+        this.isHeartbeatDue = true;
+        this.notify();
+      });
+      this.goOn();
     });
   }
 
@@ -68,13 +72,18 @@ export class Follower implements Stepper {
 
   stop(): void {
     this.isStopped = true;
-    this.timer?.cancel();
+    this.cancelHeartbeat?.();
+    this.cancelPoll?.();
     if (this.isAsleep) this.resolve(undefined);
     this.isAsleep = false;
   }
 
   takeStep(shared: SharedSnapshot): Promise<Step | undefined> {
-    return this.reader ? this.reader.takeStep(shared) : this.start(shared);
+    if (this.reader) return this.reader.takeStep(shared);
+    return this.open(shared).then((reader) => {
+      this.reader = reader;
+      return reader?.startStep(shared, this.parts.heartbeatMs);
+    });
   }
 
   onStep(step: Step | undefined): void {
@@ -83,9 +92,9 @@ export class Follower implements Stepper {
     this.outcome = result?.outcome ?? 'caught_up';
     // In an empty store, a heartbeat at once tells the client that its request is taken.
     if (!result) return this.sendHeartbeat();
-    if (this.outcome === 'caught_up' || this.outcome === 'ended') this.onCaughtUp();
+    if (this.outcome === 'caught_up' || this.outcome === 'ended') this.isReplay = false;
     if (result.frames.length > 0) this.resolve({ frames: result.frames, position: result.position });
-    else this.goOnWithoutFrames();
+    else this.goOn();
   }
 
   /** A stream that has started outlasts an outage of the database, and its heartbeats go on. */
@@ -94,18 +103,7 @@ export class Follower implements Stepper {
     const mayWait = this.reader !== undefined || now - (this.unavailableSince ??= now) < START_WAIT_MS;
     if (!(error instanceof DatabaseUnavailableError) || !mayWait) return this.reject(error);
     this.outcome = 'waiting';
-    this.goOnWithoutFrames();
-  }
-
-  private async start(shared: SharedSnapshot): Promise<Step | undefined> {
-    this.reader = await this.open(shared);
-    return this.reader?.startStep(shared, this.parts.heartbeatMs);
-  }
-
-  private goOnWithoutFrames(): void {
-    const now = this.parts.clock.now();
-    if (now < this.heartbeatAt) this.stepOrSleep(now);
-    else this.sendHeartbeat();
+    this.goOn();
   }
 
   private sendHeartbeat(): void {
@@ -118,25 +116,15 @@ export class Follower implements Stepper {
     this.resolve({ frames: [[JSON.stringify(frame)]], position });
   }
 
-  private stepOrSleep(now: number): void {
+  /** Decides what follows when there are no frames to send. */
+  private goOn(): void {
     if (this.isStopped || this.outcome === 'ended') return this.resolve(undefined);
+    if (this.isHeartbeatDue) return this.sendHeartbeat();
     if (this.isNotified || this.outcome === 'behind') return this.scheduleStep();
-    this.sleep(Math.min(this.heartbeatAt, this.outcome === 'waiting' ? now + POLL_MS : Infinity), now);
-  }
-
-  private sleep(until: number, now: number): void {
     this.isAsleep = true;
-    this.sleepsUntil = until;
-    if (this.timer && this.timer.at <= until) return;
-    this.timer?.cancel();
-    const cancel = this.parts.clock.after(Math.ceil(until - now), () => {
-      this.timer = undefined;
-      if (!this.isAsleep) return;
-      const firedAt = this.parts.clock.now();
-      if (firedAt < this.sleepsUntil) this.sleep(this.sleepsUntil, firedAt);
-      else this.scheduleStep();
-    });
-    this.timer = { at: until, cancel };
+    if (this.outcome !== 'waiting') return;
+    this.cancelPoll?.();
+    this.cancelPoll = this.parts.clock.after(POLL_MS, () => this.notify());
   }
 
   private scheduleStep(): void {

@@ -130,17 +130,12 @@ export class StreamReader {
   }
 
   private async sendPage(step: Step, to: number): Promise<void> {
-    const { subject, filters } = this.subscription;
-    const { shared, position } = step;
-    const { items, next } = await (subject === 'blocks'
-      ? shared.blocks(position.next, to)
-      : shared.entries(position.next, to, filters.criteria));
+    const { items, next } = await step.shared.page(this.subscription, step.position.next, to);
     for (const item of items) {
       if (step.isFull) return;
       await shareEventLoop();
       const move = reached(step.position, { height: item.height, index: item.index + 1 });
-      if (step.wants(item, item.content))
-        step.send(item.height > this.firstHead ? 'live' : 'history', item, move);
+      if (step.wants(item)) step.send(item.height > this.firstHead ? 'live' : 'history', item, move);
     }
     step.pass(reached(step.position, next));
   }

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { serialize } from 'node:v8';
 import { parseBoolean } from '../../base/booleans.js';
 import { invalidArgument, messageOf } from '../../base/errors.js';
 import { isObject } from '../../base/json.js';
@@ -73,17 +74,10 @@ export function parseRequest(request: unknown): Subscription {
     skipsPruned: parseBoolean(request.skip_pruned ?? false, 'skip_pruned'),
     maxMessageLength: parseMaxMessageLength(request.max_message_length ?? undefined),
   };
-  // Values are spelled out, because JSON would write a number such as 1e999 as null, which is another filter.
-  const conditions = filters.conditions.map((one) => [
-    one.name,
-    one.operator,
-    one.ignoresCase,
-    typeof one.wanted,
-    String(one.wanted),
-  ]);
-  const digest = createHash('sha256')
-    .update(JSON.stringify([options, filters.mustAllHold, conditions]))
-    .digest('base64');
+  const conditions = filters.conditions.map(({ field: _field, given: _given, ...compared }) => compared);
+  // JSON would write a number such as 1e999 as null, which is another filter.
+  const identity = serialize([options, filters.mustAllHold, conditions]);
+  const digest = createHash('sha256').update(identity).digest('base64');
   return { start, end, ignoresLive, cursor: cursor?.trim(), filters, digest, ...options };
 }
 

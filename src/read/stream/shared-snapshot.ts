@@ -4,14 +4,9 @@ import type { Criteria } from '../../model/query/filter.js';
 import { ALL_TIMES } from '../../model/query/range.js';
 import { headOf, type Coverage } from '../../store/coverage.js';
 import { bytesOf } from '../../store/sizes.js';
-import type {
-  FailurePage,
-  StreamSnapshot,
-  LoggedChange,
-  RemovedBlock,
-  Revision,
-} from '../../store/stream-snapshot.js';
-import { BlockItem, EntryItem, type Item } from './items.js';
+import type { FailurePage, StreamSnapshot } from '../../store/stream-snapshot.js';
+import { blockItem, entryItem, type Item } from './items.js';
+import type { Subscription } from './request.js';
 
 const BLOCKS_PER_PAGE = 512;
 /** Over fewer heights than this, reading every entry is cheap, and streams can share the read. */
@@ -22,8 +17,8 @@ const SCAN = { order: 'asc', limit: 256, budget: 50_000 } as const;
 /** Once this much is cached, a page is shared only by the streams that ask while it is being read. */
 const MAX_CACHED_BYTES = 8 * 2 ** 20;
 
-export interface Page<Of extends Item> {
-  readonly items: readonly Of[];
+interface Page {
+  readonly items: readonly Item[];
   /** The first position that was not looked at. */
   readonly next: Position;
 }
@@ -33,7 +28,11 @@ export class SharedSnapshot {
   readonly coverage: Coverage;
   /** The head is -1 in an empty store. */
   readonly head: number;
-  private readonly cache = new Map<string, Promise<unknown>>();
+  readonly change = cached((number) => this.snapshot.change(number));
+  readonly tag = cached((number) => this.snapshot.tag(number));
+  readonly removedBy = cached((number) => this.snapshot.removedBy(number));
+  readonly revision = cached((height) => this.snapshot.revision(height));
+  private readonly pages = new Map<string, Promise<Page>>();
   private cachedBytes = 0;
 
   constructor(readonly snapshot: StreamSnapshot) {
@@ -41,48 +40,26 @@ export class SharedSnapshot {
     this.head = headOf(this.coverage) ?? -1;
   }
 
-  change(number: number): Promise<LoggedChange> {
-    return this.cached(`change ${number}`, () => this.snapshot.change(number));
-  }
-
-  tag(number: number): Promise<string> {
-    return this.cached(`tag ${number}`, () => this.snapshot.tag(number));
-  }
-
-  removedBy(number: number): Promise<RemovedBlock[] | undefined> {
-    return this.cached(`removed ${number}`, () => this.snapshot.removedBy(number));
-  }
-
-  revision(height: number): Promise<Revision> {
-    return this.cached(`revision ${height}`, () => this.snapshot.revision(height));
-  }
-
-  /** The page may leave out entries that do not meet `criteria`. */
-  entries(from: Position, to: number, criteria: Criteria): Promise<Page<EntryItem>> {
+  /** Gives the first items from a position up to a height. It may leave out those that the filters refuse. */
+  page({ subject, filters: { criteria } }: Subscription, from: Position, to: number): Promise<Page> {
     const { unindexedUpTo = -1 } = this.snapshot;
     const usesIndex =
       to - from.height >= WORTH_THE_INDEX && from.height > unindexedUpTo && Object.keys(criteria).length > 0;
     if (usesIndex) return this.search(from, to, criteria).then(entryPage);
-    const key = `entries ${from.height} ${from.index} ${to}`;
-    return this.cached(key, async () => {
+    const key = `${subject} ${from.height} ${from.index} ${to}`;
+    return getOrAdd(this.pages, key, async () => {
+      if (subject === 'blocks') return this.blocks(from.index > 0 ? from.height + 1 : from.height, to);
       const page = await this.snapshot.failures(from, to);
-      if (this.cachedBytes > MAX_CACHED_BYTES) this.cache.delete(key);
+      if (this.cachedBytes > MAX_CACHED_BYTES) this.pages.delete(key);
       for (const failure of page.failures) this.cachedBytes += bytesOf(failure);
       return entryPage(page);
     });
   }
 
-  blocks({ height, index }: Position, to: number): Promise<Page<BlockItem>> {
-    const from = index > 0 ? height + 1 : height;
+  private async blocks(from: number, to: number): Promise<Page> {
     const last = Math.min(to, from + BLOCKS_PER_PAGE - 1);
-    return this.cached(`blocks ${from} ${last}`, async () => ({
-      items: (await this.snapshot.summaries({ from, to: last })).map((block) => new BlockItem(block)),
-      next: { height: last + 1, index: 0 },
-    }));
-  }
-
-  private cached<T>(key: string, read: () => Promise<T>): Promise<T> {
-    return getOrAdd(this.cache, key, read) as Promise<T>;
+    const blocks = await this.snapshot.summaries({ from, to: last });
+    return { items: blocks.map(blockItem), next: { height: last + 1, index: 0 } };
   }
 
   private async search(from: Position, to: number, criteria: Criteria): Promise<FailurePage> {
@@ -93,6 +70,11 @@ export class SharedSnapshot {
   }
 }
 
-function entryPage({ failures, next }: FailurePage): Page<EntryItem> {
-  return { items: failures.map((failure) => new EntryItem(failure)), next };
+function entryPage({ failures, next }: FailurePage): Page {
+  return { items: failures.map(entryItem), next };
+}
+
+function cached<T>(read: (key: number) => T): (key: number) => T {
+  const results = new Map<number, T>();
+  return (key) => getOrAdd(results, key, () => read(key));
 }

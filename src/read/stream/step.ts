@@ -54,10 +54,10 @@ export class Step {
   }
 
   /** Whether the request asks for this item. */
-  wants({ time }: Item, content: Item['content']): boolean {
+  wants(item: Item, content = item.content()): boolean {
     const { end, filters } = this.subscription;
-    const isEarly = time < (this.position.startTime ?? -Infinity);
-    const isLate = end !== undefined && 'time' in end && time > end.time;
+    const isEarly = item.time < (this.position.startTime ?? -Infinity);
+    const isLate = end !== undefined && 'time' in end && item.time > end.time;
     return !isEarly && !isLate && filters.matches(content);
   }
 

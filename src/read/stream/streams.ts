@@ -31,9 +31,8 @@ export interface StreamParts {
 
 /** All streams of one store. */
 export class Streams {
-  private readonly replaying = new Set<Follower>();
   private readonly scheduler: StepScheduler | undefined;
-  private readonly waker: Waker;
+  private readonly waker: Waker<Follower>;
 
   constructor(private readonly parts: StreamParts) {
     this.scheduler = parts.store && new StepScheduler(parts.store);
@@ -41,7 +40,7 @@ export class Streams {
   }
 
   get replays(): number {
-    return this.replaying.size;
+    return [...this.waker.sleepers].filter(({ isReplay }) => isReplay).length;
   }
 
   /** Must be called after each commit. */
@@ -62,11 +61,8 @@ export class Streams {
       );
     await parts.settle?.();
 
-    const follower: Follower = new Follower(
-      scheduler,
-      parts,
-      (shared) => this.open(shared, subscription, follower),
-      () => this.replaying.delete(follower),
+    const follower: Follower = new Follower(scheduler, parts, (shared) =>
+      this.open(shared, subscription, follower),
     );
     const stop = (): void => follower.stop();
     if (signal.aborted) stop();
@@ -79,7 +75,6 @@ export class Streams {
       }
     } finally {
       this.waker.sleepers.delete(follower);
-      this.replaying.delete(follower);
       signal.removeEventListener('abort', stop);
       stop();
     }
@@ -100,18 +95,13 @@ export class Streams {
     if (!bounds) return undefined;
     const { next, change } = bounds.position;
     const behind = Math.max(Math.min(head, bounds.lastHeight) - next.height, snapshot.log.to - change);
-    if (behind > NEAR_THE_TIP) this.admitReplay(follower);
-    return new StreamReader(subscription, bounds, head, new FillWait(this.parts.filling));
-  }
-
-  private admitReplay(follower: Follower): void {
-    if (this.replays >= this.parts.maxReplays) {
+    if (behind > NEAR_THE_TIP && this.replays >= this.parts.maxReplays)
       throw new TxErrorsError(
         'rate_limited',
         `${this.replays} replays are running, which is the limit (--max-stream-replays); ask again shortly, ` +
           `or start within ${NEAR_THE_TIP} blocks of the head`,
       );
-    }
-    this.replaying.add(follower);
+    follower.isReplay = behind > NEAR_THE_TIP;
+    return new StreamReader(subscription, bounds, head, new FillWait(this.parts.filling));
   }
 }

@@ -6,8 +6,8 @@ const MEAN_INTERVAL_MS = 25;
 const BURST = 3;
 
 /** Wakes all streams after a commit, at a bounded rate. A wake may be delayed, but is never dropped. */
-export class Waker {
-  readonly sleepers = new Set<{ notify(): void }>();
+export class Waker<Sleeper extends { notify(): void }> {
+  readonly sleepers = new Set<Sleeper>();
   /** When the wakes so far would have ended, had each taken the mean interval. */
   private bookedUntil = -Infinity;
   private isDelayed = false;

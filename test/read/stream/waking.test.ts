@@ -23,7 +23,7 @@ describe('a follower', () => {
   function started(heartbeatMs = 1000) {
     const clock = manualClock();
     const step = jest.fn();
-    const follower = new Follower({ schedule: step }, { clock, heartbeatMs }, undefined, () => undefined);
+    const follower = new Follower({ schedule: step }, { clock, heartbeatMs });
     const next = follower.next();
     const endStep = (outcome, ...frames) => {
       follower.reader = { position, finishStep: (result) => result };

@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { WebSocketServer, type Server } from 'ws';
 import { untilAborted } from '../../../base/abort.js';
-import { within } from '../../../base/clock.js';
+import { systemClock, within } from '../../../base/clock.js';
 import type { Context } from '../../../base/context.js';
 import { ignoreError, invalidArgument, TxErrorsError } from '../../../base/errors.js';
 import { formatDuration } from '../../../base/quantities.js';
@@ -59,25 +59,19 @@ export class StreamEndpoint {
     const closed = new Promise((resolve) => this.acceptor.close(resolve));
     const stopping = new TxErrorsError('unavailable', 'the server is stopping; resume from the last cursor');
     for (const socket of this.acceptor.clients) socket.fail(stopping);
-    const timer = setTimeout(
-      () => this.acceptor.clients.forEach((socket) => socket.terminate()),
-      CLOSE_GRACE_MS,
-    );
+    await within(systemClock, CLOSE_GRACE_MS, closed);
+    for (const socket of this.acceptor.clients) socket.terminate();
     await closed;
-    clearTimeout(timer);
   }
 
   private admit(socket: StreamSocket, tcp: Socket, request: IncomingMessage): void {
     const { clock, logger, metrics } = this.context;
-    const closing = new AbortController();
+    const { signal } = socket.closing;
     // A stream's reader has its own time limit, `stallMs`, and is told why it is cut.
     this.limits.budget.callers.forget(tcp);
-    socket.onClosing = (reason) => {
-      if (!closing.signal.aborted) metrics.streamEnds.inc({ reason });
-      closing.abort();
-    };
+    signal.addEventListener('abort', () => metrics.streamEnds.inc({ reason: String(signal.reason) }));
     // An error needs no handling, because `ws` closes the socket after it.
-    socket.on('error', ignoreError).once('close', () => socket.onClosing('left'));
+    socket.on('error', ignoreError).once('close', () => socket.closing.abort('left'));
     socket.on('ping', (data) => socket.answerPing(data));
     const cutSoon = (): void => {
       const cancel = clock.after(LINGER_MS, () => socket.terminate());
@@ -91,9 +85,7 @@ export class StreamEndpoint {
       socket.fail(refusal);
       return cutSoon();
     }
-    this.serve(socket, tcp, closing.signal).catch((error: unknown) =>
-      socket.fail(publicError(error, logger)),
-    );
+    this.serve(socket, tcp, signal).catch((error: unknown) => socket.fail(publicError(error, logger)));
   }
 
   /** Counts the socket until it closes, or gives the refusal. */

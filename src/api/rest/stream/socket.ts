@@ -15,8 +15,8 @@ export class StreamSocket extends WebSocket {
   position: StreamPosition | undefined;
   /** True while only some fragments of a message have been sent. No other message may come between them. */
   isMidMessage = false;
-  /** Called as soon as the connection begins to close, from either side. */
-  onClosing: (reason: string) => void = () => undefined;
+  /** Aborts as soon as the connection begins to close, from either side. Its reason is a label of the metrics. */
+  readonly closing = new AbortController();
   private waitingPongs = 0;
 
   /** A ping is answered even while frames wait, because many clients hang up on a ping that gets no answer. */
@@ -37,7 +37,7 @@ export class StreamSocket extends WebSocket {
       cursor: isTransient && this.position ? encodeCursor(this.position) : undefined,
     };
     if (!this.isMidMessage) this.send(JSON.stringify(frame));
-    this.onClosing(reason);
+    this.closing.abort(reason);
     super.close(closeCode ?? (isTransient ? CLOSE_CODES.tryLater : CLOSE_CODES.refused), reason);
   }
 
@@ -50,12 +50,12 @@ export class StreamSocket extends WebSocket {
         code,
       );
     if (refusal === CLOSE_CODES.badText) this.fail(invalidArgument('the request is not valid UTF-8'), code);
-    this.onClosing('left');
+    this.closing.abort('left');
     super.close(code, data);
   }
 
   finish(): void {
-    this.onClosing('ended');
+    this.closing.abort('ended');
     super.close(CLOSE_CODES.normal);
   }
 }

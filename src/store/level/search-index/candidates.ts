@@ -1,31 +1,17 @@
 import { getOrAdd } from '../../../base/collections.js';
-import { isWithin, overlap, type HeightRange } from '../../../base/ranges.js';
+import { hull, isWithin, overlap, type HeightRange } from '../../../base/ranges.js';
 import { MAX_INDEX, comparePositions, type Id, type Position } from '../../../model/ids.js';
 import { asksForIndexedFields, hasIndexedFields, type Filter } from '../../../model/query/filter.js';
 import { ALL_TIMES, type BlockRange } from '../../../model/query/range.js';
 import { NO_BUCKET, type BucketId } from '../../index-buckets.js';
-import { addTallies, type Tally } from '../../search-snapshot.js';
 import { templateTest } from '../codec/template.js';
 import type { View } from '../view.js';
 import { Leaf, leafStart } from './leaf.js';
 import { leavesFor } from './postings.js';
 import type { Row } from './row.js';
-import { readBucket, bucketFieldsReader, walkTotals } from './totals.js';
+import { readBucket, bucketFieldsReader, talliesIn } from './totals.js';
 
 const POSITIONS_PER_READ = 256;
-const NO_HEIGHTS: HeightRange = { from: 0, to: -1 };
-
-/** Says how a tally relates to a range. If it lies `across` an end, any number of its failures may be inside. */
-export function relationTo(tally: Tally, range: BlockRange): 'outside' | 'across' | 'inside' {
-  const axes = ['heights', 'times'] as const;
-  if (axes.some((axis) => tally[axis].to < range[axis].from || tally[axis].from > range[axis].to))
-    return 'outside';
-  return axes.every(
-    (axis) => isWithin(range[axis], tally[axis].from) && isWithin(range[axis], tally[axis].to),
-  )
-    ? 'inside'
-    : 'across';
-}
 
 /** The test is exact, except that it ignores transaction ids, and can only rule some rows out for a text. */
 export function rowTest(view: View, filter: Filter): (row: Row) => boolean {
@@ -50,30 +36,22 @@ export async function* candidateRows(
   filter: Filter,
   isDescending: boolean,
 ): AsyncGenerator<Row[]> {
-  const heights = overlap(filter.heights, heightsWithFailures(view, filter));
-  if (heights.to < heights.from) return;
-  if (filter.transactionIds) {
-    yield* rowsOfTransactions(view, filter.transactionIds, heights, isDescending);
-    return;
-  }
+  const heights = heightsWithFailures(view, filter);
+  if (!heights || heights.to < heights.from) return;
+  if (filter.transactionIds)
+    return yield* rowsOfTransactions(view, filter.transactionIds, heights, isDescending);
   for await (const leaves of leavesFor(view, filter, heights, isDescending)) {
     for (const start of leaves) yield* new Leaf(view.get, start).pieces(heights, isDescending);
   }
 }
 
 /** Turns a time range into heights through the totals, which do not assume that time rises with height. */
-function heightsWithFailures(view: View, range: BlockRange): HeightRange {
+function heightsWithFailures(view: View, range: BlockRange): HeightRange | undefined {
   if (range.times.from === ALL_TIMES.from && range.times.to === ALL_TIMES.to) return range.heights;
   const everything = readBucket(view.get, NO_BUCKET);
-  let found: Tally | undefined;
-  const add = (tally: Tally): void => void (found = addTallies(found, tally));
-  const needsParts = (tally: Tally): boolean => {
-    const relation = relationTo(tally, range);
-    if (relation === 'inside') add(tally);
-    return relation === 'across';
-  };
-  if (everything) walkTotals(view.get, everything, needsParts, add);
-  return found?.heights ?? NO_HEIGHTS;
+  if (!everything) return undefined;
+  const { whole, cutHours } = talliesIn(view.get, everything, range);
+  return hull([...whole, ...cutHours].map(({ heights }) => overlap(heights, range.heights)));
 }
 
 async function* rowsOfTransactions(

@@ -92,10 +92,7 @@ export async function* leavesFor(
   isDescending: boolean,
 ): AsyncGenerator<number[]> {
   const lowest = leafStart(heights.from);
-  if (lowest === leafStart(heights.to)) {
-    yield [lowest];
-    return;
-  }
+  if (lowest === leafStart(heights.to)) return yield [lowest];
   // The scan follows the term that is likely to be rarest, and looks the others up.
   const [leader = ANY_FAILURE, ...others] = (
     ['groupId', 'account', 'contract', 'errorCode'] as const

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { getOrAdd } from '../../../base/collections.js';
+import { groupBy } from '../../../base/collections.js';
 import { HOUR_MS } from '../../../base/quantities.js';
 import { isWithin, overlap, type HeightRange } from '../../../base/ranges.js';
 import { comparePositions, type Position } from '../../../model/ids.js';
@@ -18,21 +18,18 @@ import {
   type Candidates,
   type ScanProgress,
   type SummableFilter,
+  type SumPart,
   type Tally,
-  type TallySink,
 } from '../../search-snapshot.js';
 import { hexKey, keysFrom, PREFIX } from '../keys.js';
 import type { View } from '../view.js';
-import { candidateRows, relationTo, rowTest } from './candidates.js';
+import { candidateRows, rowTest } from './candidates.js';
 import { blameSearchIndex, inSearchIndex } from './damage.js';
 import { Leaf, leafStart } from './leaf.js';
 import { arePosted } from './postings.js';
 import { tallyOf, type Row } from './row.js';
 import { storedBlockIn, rowsOf } from './stage.js';
-import { decodeBucket, hourOf, hourTally, readBucket, walkTotals, type BucketRecord } from './totals.js';
-
-/** Takes one part of a sum, and returns whether it wants more. */
-type BucketSink = (bucket: BucketId, tally: Tally) => boolean;
+import { decodeBucket, hourOf, hourTally, readBucket, talliesIn, type BucketRecord } from './totals.js';
 
 /** Reads the leaves, postings and totals of one view. */
 export class LevelSearchSnapshot extends SearchSnapshot {
@@ -83,18 +80,18 @@ export class LevelSearchSnapshot extends SearchSnapshot {
     const mayMatch = rowTest(this.view, filter);
     return {
       batches: this.rows(filter, order === 'desc', after),
-      costOf: () => 1,
       read: (row) => (inSearchIndex(() => mayMatch(row)) ? this.view.failureAt(row) : undefined),
     };
   }
 
-  protected sum(filter: SummableFilter, intervalMs: number | undefined, add: TallySink): Promise<void> {
-    const sink: BucketSink = (bucket, tally) => add(tally, groupIdOf(bucket));
+  protected async *sum(filter: SummableFilter, intervalMs?: number): AsyncGenerator<SumPart[]> {
     // The totals know no accounts, and nothing shorter than an hour.
     const needsRows = filter.account !== undefined || (intervalMs ?? Infinity) < HOUR_MS;
-    return (needsRows ? this.sumRows(filter, sink) : this.sumTotals(filter, intervalMs, sink)).catch(
-      blameSearchIndex,
-    );
+    try {
+      yield* needsRows ? this.sumRows(filter) : this.sumTotals(filter, intervalMs);
+    } catch (error) {
+      blameSearchIndex(error);
+    }
   }
 
   private async *rows(filter: Filter, isDescending: boolean, after?: Position): AsyncGenerator<Row[]> {
@@ -113,10 +110,8 @@ export class LevelSearchSnapshot extends SearchSnapshot {
   }
 
   private async *buckets(filter: SummableFilter): AsyncGenerator<BucketRecord> {
-    for await (const [key, raw] of this.view.scan(
-      keysFrom(hexKey(PREFIX.bucket, filter.groupId ?? '')),
-      false,
-    )) {
+    const keys = keysFrom(hexKey(PREFIX.bucket, filter.groupId ?? ''));
+    for await (const [key, raw] of this.view.scan(keys, false)) {
       await this.pause();
       const bucket = decodeBucket(key, raw);
       if (bucket.fields && hasIndexedFields(filter, bucket.fields)) yield bucket;
@@ -124,53 +119,36 @@ export class LevelSearchSnapshot extends SearchSnapshot {
   }
 
   /** Takes whole tallies where it can. Only the hours that an end of the range cuts are counted from rows. */
-  private async sumTotals(
-    filter: SummableFilter,
-    intervalMs: number | undefined,
-    sink: BucketSink,
-  ): Promise<void> {
+  private async *sumTotals(filter: SummableFilter, intervalMs?: number): AsyncGenerator<SumPart[]> {
     const needsEachBucket = intervalMs === undefined || asksForIndexedFields(filter);
     const buckets = needsEachBucket
       ? this.buckets(filter)
       : [readBucket(this.view.get, NO_BUCKET) ?? []].flat();
     const isInOneInterval = ({ times }: Tally): boolean =>
       intervalMs === undefined || Math.floor(times.from / intervalMs) === Math.floor(times.to / intervalMs);
-    const cutHours = new Map<number, { buckets: Set<BucketId>; bounds: Tally }>();
-    let wantsMore = true;
+    const cuts: (Tally & { bucket: BucketId })[] = [];
     for await (const bucket of buckets) {
-      const needsParts = (tally: Tally): boolean => {
-        const relation = wantsMore ? relationTo(tally, filter) : 'outside';
-        if (relation !== 'inside' || !isInOneInterval(tally)) return relation !== 'outside';
-        wantsMore = sink(bucket.id, tally);
-        return false;
-      };
-      walkTotals(this.view.get, bucket, needsParts, (tally) => {
-        const cut = getOrAdd(cutHours, hourOf(tally.times.from), () => ({
-          buckets: new Set<BucketId>(),
-          bounds: tally,
-        }));
-        cut.buckets.add(bucket.id);
-        cut.bounds = addTallies(cut.bounds, tally);
-      });
-      if (!wantsMore) return;
+      const { whole, cutHours } = talliesIn(this.view.get, bucket, filter, isInOneInterval);
+      const key = groupIdOf(bucket.id);
+      yield whole.map((tally) => ({ key, tally }));
+      for (const tally of cutHours) cuts.push({ ...tally, bucket: bucket.id });
     }
-    for (const { buckets: cut, bounds } of cutHours.values()) {
+    for (const ofHour of groupBy(cuts, ({ times }) => hourOf(times.from)).values()) {
+      const { heights, times } = (ofHour as Tally[]).reduce(addTallies);
       const part = {
         ...filter,
-        heights: overlap(filter.heights, bounds.heights),
-        times: overlap(filter.times, bounds.times),
+        heights: overlap(filter.heights, heights),
+        times: overlap(filter.times, times),
       };
-      await this.sumRows(
-        part,
-        (bucket, tally) => !(cut.has(bucket) || cut.has(NO_BUCKET)) || sink(bucket, tally),
-      );
+      yield* this.sumRows(part, needsEachBucket ? new Set(ofHour.map(({ bucket }) => bucket)) : undefined);
     }
   }
 
-  private async sumRows(filter: SummableFilter, sink: BucketSink): Promise<void> {
+  private async *sumRows(filter: SummableFilter, buckets?: Set<BucketId>): AsyncGenerator<SumPart[]> {
     const isMatch = rowTest(this.view, filter);
     for await (const rows of this.rows(filter, false)) {
-      for (const row of rows) if (isMatch(row) && !sink(row.bucket, tallyOf(row))) return;
+      const counted = rows.filter((row) => isMatch(row) && (!buckets || buckets.has(row.bucket)));
+      yield counted.map((row) => ({ key: groupIdOf(row.bucket), tally: tallyOf(row) }));
     }
   }
 }

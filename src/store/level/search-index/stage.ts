@@ -35,14 +35,8 @@ export function rowsOf({ height, after, stored }: IndexChange, buckets: Map<Buck
   return after.errors.map((entry, at) => {
     const record = stored[at]?.record;
     const template = record && templateNumberIn(record);
-    return {
-      height,
-      index: entry.index,
-      time,
-      bucket: bucketOf(entry, buckets),
-      template,
-      accounts: accountsIn(entry),
-    };
+    const bucket = bucketOf(entry, buckets);
+    return { height, index: entry.index, time, bucket, template, accounts: accountsIn(entry) };
   });
 }
 

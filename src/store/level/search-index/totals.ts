@@ -1,6 +1,7 @@
 import { groupBy } from '../../../base/collections.js';
 import { HOUR_MS } from '../../../base/quantities.js';
 import type { IndexedFields } from '../../../model/query/filter.js';
+import type { BlockRange } from '../../../model/query/range.js';
 import { CorruptionError } from '../../corruption.js';
 import { groupIdOf, NO_BUCKET, type BucketId } from '../../index-buckets.js';
 import { addTallies, type Tally } from '../../search-snapshot.js';
@@ -12,6 +13,7 @@ import { hexKey, periodKey, PREFIX } from '../keys.js';
 /** A bucket's totals are a tree. A node at depth n lists a tally for each period of the nth length. */
 const PERIOD_MS = [32 * 24 * HOUR_MS, 24 * HOUR_MS, HOUR_MS] as const;
 const HOUR_DEPTH = PERIOD_MS.length - 1;
+const AXES = ['heights', 'times'] as const;
 
 export interface BucketRecord {
   readonly id: BucketId;
@@ -66,23 +68,31 @@ export function bucketFieldsReader(
 }
 
 /**
- * Walks down a bucket's tree. `visit` returns whether it needs the parts of a tally. An hour has no parts,
- * so it is then given to `onHour`.
+ * Covers a bucket's failures in a range with the largest tallies that lie inside it and pass `mayTake`. An hour has no
+ * parts, so one that an end of the range cuts is given as it is, and any number of its failures may be inside.
  */
-export function walkTotals(
+export function talliesIn(
   read: ReadKey,
   { id, tallies }: BucketRecord,
-  visit: (tally: Tally) => boolean,
-  onHour: (tally: Tally) => void,
-): void {
+  range: BlockRange,
+  mayTake: (tally: Tally) => boolean = () => true,
+): { whole: Tally[]; cutHours: Tally[] } {
+  const whole: Tally[] = [];
+  const cutHours: Tally[] = [];
   const walk = (node: readonly Tally[], depth: number): void => {
     for (const tally of node) {
-      if (!visit(tally)) continue;
-      if (depth === HOUR_DEPTH) onHour(tally);
+      if (AXES.some((axis) => tally[axis].to < range[axis].from || tally[axis].from > range[axis].to))
+        continue;
+      const isInside = AXES.every(
+        (axis) => tally[axis].from >= range[axis].from && tally[axis].to <= range[axis].to,
+      );
+      if (isInside && mayTake(tally)) whole.push(tally);
+      else if (depth === HOUR_DEPTH) cutHours.push(tally);
       else walk(readParts(read, id, depth, tally), depth + 1);
     }
   };
   walk(tallies, 0);
+  return { whole, cutHours };
 }
 
 export function hourTally(read: ReadKey, id: BucketId, time: number): Tally | undefined {
@@ -98,40 +108,27 @@ export function stageBucket(
   edits: ReadonlyMap<number, HourEdit>,
 ): void {
   const read = batch.get;
-
-  function editNode(old: readonly Tally[], depth: number, hours: readonly number[]): Tally[] {
+  const editNode = (old: readonly Tally[], depth: number, hours: readonly number[]): Tally[] => {
     const node = new Map(old.map((tally) => [periodAt(depth, tally.times.from), tally]));
     for (const [period, within] of groupBy(hours, (hour) => periodAt(depth, hour))) {
-      const before = node.get(period);
-      const after =
-        depth === HOUR_DEPTH
-          ? edits.get(period * HOUR_MS)?.(before)
-          : editParts(before, depth, period, within);
-      if (after) node.set(period, after);
+      let tally = node.get(period);
+      if (depth === HOUR_DEPTH) {
+        tally = edits.get(period * HOUR_MS)?.(tally);
+      } else {
+        const parts = editNode(tally ? readParts(read, id, depth, tally) : [], depth + 1, within);
+        stageNode(batch, periodKey(depth, period, id), new ByteWriter(), parts);
+        tally = parts.reduce<Tally | undefined>(addTallies, undefined);
+      }
+      if (tally) node.set(period, tally);
       else node.delete(period);
     }
     return [...node.values()].sort((a, b) => a.times.from - b.times.from);
-  }
-
-  function editParts(
-    before: Tally | undefined,
-    depth: number,
-    period: number,
-    hours: number[],
-  ): Tally | undefined {
-    const parts = editNode(before ? readParts(read, id, depth, before) : [], depth + 1, hours);
-    stageNode(batch, periodKey(depth, period, id), new ByteWriter(), parts);
-    return parts.reduce<Tally | undefined>(addTallies, undefined);
-  }
+  };
 
   const head = new ByteWriter().varint((fields?.errorCode ?? -1) + 1);
   head.sized(Buffer.from(fields?.contracts.toSorted().join(' ') ?? ''));
-  stageNode(
-    batch,
-    hexKey(PREFIX.bucket, id),
-    head,
-    editNode(readBucket(read, id)?.tallies ?? [], 0, [...edits.keys()]),
-  );
+  const tallies = editNode(readBucket(read, id)?.tallies ?? [], 0, [...edits.keys()]);
+  stageNode(batch, hexKey(PREFIX.bucket, id), head, tallies);
 }
 
 function readParts(read: ReadKey, id: BucketId, depth: number, { times }: Tally): Tally[] {

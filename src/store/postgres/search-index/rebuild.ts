@@ -54,22 +54,15 @@ export async function indexMore(session: Session, state: State): Promise<boolean
       from (select height from entries where height <= ${top} order by height desc limit ${REBUILD_STEP.failures}) e
       group by height order by height desc`),
   }));
-  if (blocks.length > 0)
-    await indexBlocks(
-      session,
-      blocks.map(({ height }) => height),
-    );
+  const heights = blocks.map(({ height }) => height);
+  if (heights.length > 0) await indexBlocks(session, heights);
   await saveState(session, { ...state, unindexedUpTo });
   return unindexedUpTo !== undefined;
 }
 
 async function indexBlocks(session: Session, heights: readonly number[]): Promise<void> {
-  const blocks = (
-    await findBlocks(
-      session,
-      heights.map((block) => ({ block })),
-    )
-  ).flatMap((found) => found() ?? []);
+  const requests = heights.map((block) => ({ block }));
+  const blocks = (await findBlocks(session, requests)).flatMap((found) => found() ?? []);
   const entries = blocks.flatMap((block) => block.errors.map((entry): PlacedEntry => ({ block, entry })));
   const analyses = new Analyses();
   const given = givenTable(entries, { ...POSITION, kind: ['text', ({ entry }) => analyses.bucketOf(entry)] });

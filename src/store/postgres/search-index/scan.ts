@@ -44,10 +44,6 @@ export class Scan implements Candidates<Candidate> {
     this.isDescending = progress.order === 'desc';
   }
 
-  costOf({ cost }: Candidate): number {
-    return cost;
-  }
-
   read({ row }: Candidate): Promise<Failure> | undefined {
     return row.may_match ? this.reader.failureIn(row) : undefined;
   }
@@ -89,16 +85,9 @@ export class Scan implements Candidates<Candidate> {
     const hasTimes = filter.times.from > ALL_TIMES.from || filter.times.to < ALL_TIMES.to;
     const isWorthAsking =
       (hasTimes || asksForIndexedFields(filter)) && heights.to - heights.from >= FINE.heights;
-    if (!isWorthAsking || (this.hasOwnIndex && level === FINE)) {
-      yield heights;
-      return;
-    }
-    for await (const stretches of stretchesFor(
-      this.reader.session,
-      level,
-      { ...filter, heights },
-      { isDescending },
-    ))
+    if (!isWorthAsking || (this.hasOwnIndex && level === FINE)) return yield heights;
+    const pages = stretchesFor(this.reader.session, level, { ...filter, heights }, { isDescending });
+    for await (const stretches of pages)
       for (const stretch of stretches) {
         if (level === FINE) yield stretch.heights;
         else yield* this.whereToLook(stretch.heights, FINE);

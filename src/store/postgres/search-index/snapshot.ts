@@ -6,7 +6,7 @@ import {
   SearchSnapshot,
   type ScanProgress,
   type SummableFilter,
-  type TallySink,
+  type SumPart,
 } from '../../search-snapshot.js';
 import { findBlocks, findSummaries } from '../point-reads.js';
 import { RangeReader } from '../range-reads.js';
@@ -82,10 +82,7 @@ export class PostgresSearchSnapshot extends SearchSnapshot {
     return new Scan(this.reader, filter, progress, this.checkOpen);
   }
 
-  protected async sum(filter: SummableFilter, intervalMs: number | undefined, add: TallySink): Promise<void> {
-    for await (const parts of new Summing(this.reader, intervalMs).parts(filter)) {
-      this.checkOpen();
-      if (!parts.every(({ key, ...tally }) => add(tally, key))) return;
-    }
+  protected sum(filter: SummableFilter, intervalMs?: number): AsyncIterable<SumPart[]> {
+    return new Summing(this.reader, intervalMs).parts(filter);
   }
 }

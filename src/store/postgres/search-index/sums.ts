@@ -1,14 +1,11 @@
 import { normalize, type Ranges } from '../../../base/ranges.js';
 import { CorruptionError } from '../../corruption.js';
-import type { SummableFilter, Tally } from '../../search-snapshot.js';
+import type { SummableFilter, SumPart } from '../../search-snapshot.js';
 import type { RangeReader } from '../range-reads.js';
 import { accountNumber } from '../rows.js';
 import { between, rangeTable, sql, type Sql } from '../sql.js';
 import { bucketMatches, mayMatch, stretchesFor } from './stretches.js';
 import { COARSE, FINE, intervalStart, type Level } from './totals.js';
-
-/** The key is a group's id, or the start of an interval. */
-type Part = Tally & { readonly key: string };
 
 /** Sums by interval or, if none is given, by group. It takes whole tallies where it can, and rows elsewhere. */
 export class Summing {
@@ -17,8 +14,7 @@ export class Summing {
     private readonly intervalMs: number | undefined,
   ) {}
 
-  /** Several parts may have the same key. */
-  async *parts(filter: SummableFilter, level: Level = COARSE): AsyncGenerator<Part[]> {
+  async *parts(filter: SummableFilter, level: Level = COARSE): AsyncGenerator<SumPart[]> {
     const { heights, times, account } = filter;
     const hasOneKey =
       this.intervalMs === undefined || sql`${this.keyAt(sql`earliest`)} = ${this.keyAt(sql`latest`)}`;
@@ -40,13 +36,13 @@ export class Summing {
       : intervalStart(time, this.intervalMs);
   }
 
-  private ofTallies(filter: SummableFilter, level: Level, firsts: readonly number[]): Promise<Part[]> {
+  private ofTallies(filter: SummableFilter, level: Level, firsts: readonly number[]): Promise<SumPart[]> {
     return this.sum(sql`
       select ${this.keyAt(sql`earliest`)} as key, * from totals
       where level = ${level.number} and first_height = any (${firsts}::bigint[]) and ${mayMatch(filter)}`);
   }
 
-  private async ofRows(filter: SummableFilter, heights: Ranges): Promise<Part[]> {
+  private async ofRows(filter: SummableFilter, heights: Ranges): Promise<SumPart[]> {
     if (filter.account === undefined) await this.reader.checkEntries(normalize(heights));
     const rows =
       filter.account === undefined
@@ -64,10 +60,11 @@ export class Summing {
     return parts;
   }
 
-  private sum(tallies: Sql): Promise<Part[]> {
-    return this.reader.session.rows<Part>(sql`
-      select key::text, sum(count)::bigint as count, json_build_object('from', min(lowest), 'to', max(highest)) as heights,
-        json_build_object('from', min(earliest), 'to', max(latest)) as times
+  private sum(tallies: Sql): Promise<SumPart[]> {
+    return this.reader.session.rows<SumPart>(sql`
+      select key::text, json_build_object(
+        'count', sum(count)::bigint, 'heights', json_build_object('from', min(lowest), 'to', max(highest)),
+        'times', json_build_object('from', min(earliest), 'to', max(latest))) as tally
       from (${tallies}) t group by t.key`);
   }
 }
