@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import { getOrAdd } from '../../base/collections.js';
 import type { Context } from '../../base/context.js';
 import { TxErrorsError } from '../../base/errors.js';
 import { TokenBuckets } from './token-buckets.js';
@@ -26,7 +27,7 @@ export class RateLimitError extends TxErrorsError {
 /** Limits the requests and streams of each client address, across all public listeners. */
 export class ClientLimits {
   private readonly buckets: TokenBuckets | undefined;
-  private readonly openStreams = new Map<string, number>();
+  private readonly openStreams = new Map<string, Set<IncomingMessage>>();
 
   /** Gives undefined if no limit is set, so that requests then pay nothing for the check. */
   static of(settings: ClientSettings, context: Pick<Context, 'clock' | 'metrics'>): ClientLimits | undefined {
@@ -50,24 +51,24 @@ export class ClientLimits {
     return this.admit(listener, originOf(request));
   }
 
-  /** Counts one request and one open stream. Gives the refusal, or a function to call once the stream has closed. */
-  admitStream(request: IncomingMessage): TxErrorsError | (() => void) {
+  /** Counts one request, and one open stream until its connection closes, or gives the refusal. */
+  admitStream(request: IncomingMessage): TxErrorsError | undefined {
     const { trustProxy, maxStreamsPerAddress = Infinity } = this.settings;
     const address = clientAddress(originOf(request), trustProxy);
     const refusal = this.spend('stream', address);
     if (refusal) return refusal;
-    const open = this.openStreams.get(address) ?? 0;
-    if (open >= maxStreamsPerAddress) {
+    const open = getOrAdd(this.openStreams, address, () => new Set());
+    if (open.size >= maxStreamsPerAddress) {
       this.context.metrics.rateLimited.inc({ listener: 'stream' });
-      const message = `${address} has ${open} streams open, which is the limit (--max-streams-per-address); close one`;
+      const message = `${address} has ${open.size} streams open, which is the limit (--max-streams-per-address); close one`;
       return new TxErrorsError('rate_limited', message);
     }
-    this.openStreams.set(address, open + 1);
-    return () => {
-      const left = (this.openStreams.get(address) ?? 1) - 1;
-      if (left === 0) this.openStreams.delete(address);
-      else this.openStreams.set(address, left);
-    };
+    open.add(request);
+    request.socket.once('close', () => {
+      open.delete(request);
+      if (open.size === 0) this.openStreams.delete(address);
+    });
+    return undefined;
   }
 
   private spend(listener: ListenerName, address: string): RateLimitError | undefined {

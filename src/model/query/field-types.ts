@@ -4,7 +4,7 @@ import { parseBoolean } from '../../base/booleans.js';
 import { invalidArgument } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
 import { parseAddress, parseId, tryParseAddress } from '../ids.js';
-import { parseTime } from './range.js';
+import { parseMoment, timeOf } from './range.js';
 
 export type Scalar = string | number | boolean;
 
@@ -60,7 +60,8 @@ export function integer(lowest = 0, highest = Number.MAX_SAFE_INTEGER): FieldTyp
 }
 
 export const TIME: FieldType = {
-  parse: (value, name) => parseTime(String(value).trim(), name),
+  // A date means its first instant, and a duration is counted back from now.
+  parse: (value, name) => timeOf(parseMoment(String(value).trim(), name, 'start'), Date.now()),
   read: (value) => Date.parse(String(value)),
   description: 'a time since 2018-12-19, of the form 2027-01-31T12:00:00.000Z',
   isPossible(text, ignoresCase) {

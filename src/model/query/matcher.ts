@@ -58,12 +58,8 @@ export function isBareAddress(wanted: Scalar | null): wanted is string {
 }
 
 /** Gives the test of one value of the field. */
-export function valueTest({
-  field,
-  operator,
-  ignoresCase,
-  wanted,
-}: Condition): (value: Scalar | null) => boolean {
+export function valueTest(condition: Condition): (value: Scalar | null) => boolean {
+  const { field, operator, ignoresCase, wanted } = condition;
   const fold = (value: Scalar): Scalar =>
     ignoresCase && typeof value === 'string' ? foldCase(value) : value;
   if (wanted === null) return (value) => (value === null) === (operator === 'eq');

@@ -60,11 +60,6 @@ export function timeOf(moment: Moment, now: number): number {
   return 'at' in moment ? moment.at : Math.max(ALL_TIMES.from, now - moment.agoMs);
 }
 
-/** Reads one instant. A date means its first instant, and a duration is counted back from now. */
-export function parseTime(text: string, name: string): number {
-  return timeOf(parseMoment(text, name, 'start'), Date.now());
-}
-
 export function parseRange(args: FilterArguments): BlockRangeRequest {
   const read = <Value>(
     name: keyof FilterArguments,

@@ -42,11 +42,6 @@ function conditionsOf(name: string, field: Field, text: string): Condition[] {
     throw invalidArgument(
       `${parameter} must list from 1 to ${MAX_LIST_LENGTH} values, but has ${items.length}`,
     );
-  return items.map((item) => ({
-    name,
-    field,
-    operator: 'eq',
-    ignoresCase: false,
-    wanted: parseParameter(item, parameter),
-  }));
+  const test = { name, field, operator: 'eq', ignoresCase: false } as const;
+  return items.map((item) => ({ ...test, wanted: parseParameter(item, parameter) }));
 }

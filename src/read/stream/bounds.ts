@@ -37,11 +37,8 @@ export async function resolveBounds(
     !end || 'time' in end ? openEnd : 'height' in end ? end.height : Math.max(0, head - end.belowHead);
   const position = resumed ?? (await firstPosition(shared, start));
   if (!resumed) await checkOrder(shared, subscription, position.start, askedHeight);
-  return {
-    position,
-    askedHeight,
-    lastHeight: Math.min(askedHeight ?? Infinity, ignoresLive ? head : Infinity),
-  };
+  const lastHeight = Math.min(askedHeight ?? Infinity, ignoresLive ? head : Infinity);
+  return { position, askedHeight, lastHeight };
 }
 
 /** Gives the last height whose block can be of `time` or before. It is infinite until a later block is stored. */

@@ -33,13 +33,12 @@ export class FillWait {
 
   /** Gives the last of these missing heights that the stream may pass. It lies below them if the stream must wait. */
   givenUpTo(missing: HeightRange, head: number): number {
-    const heights = this.filling?.heights();
-    const awaited =
-      heights && overlap(overlap(missing, heights), { from: this.overdueUpTo + 1, to: Infinity });
-    if (!awaited || awaited.to < awaited.from) return missing.to;
-    const overdueHead =
-      awaited.from === missing.from ? this.filling?.overdueHead(missing.from, head) : undefined;
-    if (overdueHead === undefined) return awaited.from - 1;
+    const notAwaited = this.lastUnfilled({
+      from: Math.max(missing.from, this.overdueUpTo + 1),
+      to: missing.to,
+    });
+    const overdueHead = notAwaited < missing.from ? this.filling?.overdueHead(missing.from, head) : undefined;
+    if (overdueHead === undefined) return notAwaited;
     this.overdueUpTo = Math.max(overdueHead, missing.from);
     return Math.min(missing.to, this.overdueUpTo);
   }

@@ -80,28 +80,17 @@ export class StreamEndpoint {
     // After a reader's FIN, `ws` waits for its own writes without a time limit.
     tcp.once('end', cutSoon);
     // The refusal comes in a frame, because a browser hides the status of a refused handshake from its page.
-    const refusal = this.countSocket(socket, request);
+    const { maxSockets, clients } = this.limits;
+    const whyFull = `${maxSockets} streams are open, which is the limit (--max-streams); ask again shortly`;
+    const refusal =
+      this.sockets >= maxSockets ? new TxErrorsError('rate_limited', whyFull) : clients?.admitStream(request);
     if (refusal) {
       socket.fail(refusal);
       return cutSoon();
     }
-    this.serve(socket, tcp, signal).catch((error: unknown) => socket.fail(publicError(error, logger)));
-  }
-
-  /** Counts the socket until it closes, or gives the refusal. */
-  private countSocket(socket: StreamSocket, request: IncomingMessage): TxErrorsError | undefined {
-    if (this.sockets >= this.limits.maxSockets) {
-      const message = `${this.sockets} streams are open, which is the limit (--max-streams); ask again shortly`;
-      return new TxErrorsError('rate_limited', message);
-    }
-    const release = this.limits.clients?.admitStream(request);
-    if (release instanceof TxErrorsError) return release;
     this.sockets++;
-    socket.once('close', () => {
-      this.sockets--;
-      release?.();
-    });
-    return undefined;
+    socket.once('close', () => this.sockets--);
+    this.serve(socket, tcp, signal).catch((error: unknown) => socket.fail(publicError(error, logger)));
   }
 
   private async serve(socket: StreamSocket, tcp: Socket, signal: AbortSignal): Promise<void> {

@@ -94,20 +94,18 @@ export async function* leavesFor(
   const lowest = leafStart(heights.from);
   if (lowest === leafStart(heights.to)) return yield [lowest];
   // The scan follows the term that is likely to be rarest, and looks the others up.
-  const [leader = ANY_FAILURE, ...others] = (
-    ['groupId', 'account', 'contract', 'errorCode'] as const
-  ).flatMap((field) => (criteria[field] === undefined ? [] : termOf(field, criteria[field])));
+  const fields = ['groupId', 'account', 'contract', 'errorCode'] as const;
+  const terms = fields.flatMap((field) =>
+    criteria[field] === undefined ? [] : termOf(field, criteria[field]),
+  );
+  const [leader = ANY_FAILURE, ...others] = terms;
   const keys = { gte: postingKey(leader, postingStart(heights.from)), lte: postingKey(leader, heights.to) };
   for await (const [key, raw] of view.scan(keys, isDescending)) {
     const first = numberIn(key);
-    const bits = others.reduce(
-      (left, term) => left && left & readBits(view.get, term, first),
-      bitsIn(key, raw),
-    );
-    const leaves = Array.from(
-      { length: LEAVES_PER_POSTING },
-      (_, number) => first + number * LEAF_HEIGHTS,
-    ).filter((start) => bits & bitOf(start) && start >= lowest && start <= heights.to);
+    let bits = bitsIn(key, raw);
+    for (const term of others) if (bits !== 0) bits &= readBits(view.get, term, first);
+    const starts = Array.from({ length: LEAVES_PER_POSTING }, (_, number) => first + number * LEAF_HEIGHTS);
+    const leaves = starts.filter((start) => bits & bitOf(start) && start >= lowest && start <= heights.to);
     yield isDescending ? leaves.reverse() : leaves;
   }
 }

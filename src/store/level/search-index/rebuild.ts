@@ -25,7 +25,7 @@ function stageState(batch: Batch, unindexedUpTo: number | undefined): void {
 }
 
 /** Returns undefined if the index is absent, damaged, of another version, or counts other entries than are stored. */
-function readState(db: Database, { failures }: Coverage): { unindexedUpTo: number | undefined } | undefined {
+function readState(db: Database, { failures }: Coverage): { unindexedUpTo?: number } | undefined {
   const raw = db.getSync(SEARCH_STATE_KEY);
   if (!raw) return undefined;
   try {
@@ -34,9 +34,7 @@ function readState(db: Database, { failures }: Coverage): { unindexedUpTo: numbe
     if (!input.atEnd) return { unindexedUpTo: input.varint() };
     // A program that knows nothing of the index may have written to the store.
     const tallies = readBucket((key) => db.getSync(key), NO_BUCKET)?.tallies ?? [];
-    return tallies.reduce((sum, { count }) => sum + count, 0) === failures
-      ? { unindexedUpTo: undefined }
-      : undefined;
+    return tallies.reduce((sum, { count }) => sum + count, 0) === failures ? {} : undefined;
   } catch (error) {
     if (error instanceof CorruptionError) return undefined;
     throw error;
@@ -65,11 +63,10 @@ export async function openSearchIndex(
 async function dropDerivedKeys(db: Database): Promise<void> {
   const iterator = db.keys({ ...DERIVED_KEYS, highWaterMarkBytes: DROPPED_AT_ONCE.bytes });
   try {
-    for (let keys: Buffer[]; (keys = await iterator.nextv(DROPPED_AT_ONCE.keys)).length > 0;)
-      await writeDurably(
-        db,
-        keys.map((key) => ({ key, value: undefined })),
-      );
+    for (let keys: Buffer[]; (keys = await iterator.nextv(DROPPED_AT_ONCE.keys)).length > 0;) {
+      const deletions = keys.map((key) => ({ key, value: undefined }));
+      await writeDurably(db, deletions);
+    }
   } finally {
     await iterator.close();
   }

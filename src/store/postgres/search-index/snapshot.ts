@@ -17,7 +17,7 @@ import type { State } from '../state.js';
 import { Analyses } from './indexing.js';
 import { unindexedUpToFor } from './rebuild.js';
 import { Scan } from './scan.js';
-import { Summing } from './sums.js';
+import { sumParts } from './sums.js';
 import { COARSE, FINE } from './totals.js';
 
 /** Reads the entries and totals of one transaction's snapshot. */
@@ -83,6 +83,6 @@ export class PostgresSearchSnapshot extends SearchSnapshot {
   }
 
   protected sum(filter: SummableFilter, intervalMs?: number): AsyncIterable<SumPart[]> {
-    return new Summing(this.reader, intervalMs).parts(filter);
+    return sumParts(this.reader, filter, intervalMs);
   }
 }
