@@ -1,7 +1,7 @@
 import { Type, type Static } from '@sinclair/typebox';
 import { RANGE_CAUSES } from '../../base/errors.js';
 import { BLOCK_DETAILS, FAILURE_DETAILS } from '../details-record.js';
-import { contract, height, id, oneOf, orNull, time } from './fields.js';
+import { boolean, contract, height, id, integer, list, object, oneOf, orNull, text, time } from './fields.js';
 
 const blockFields = {
   block_id: id('The block'),
@@ -9,52 +9,40 @@ const blockFields = {
   block_timestamp: time('Its time'),
 };
 
-export const EntryBody = Type.Object(
-  {
-    ...blockFields,
-    transaction_id: id('Not unique: a system transaction has the same id in every block'),
-    index: Type.Integer({ description: 'The position among all transactions of the block' }),
-    error_message: Type.String({
-      description: "The node's text, exactly. Contract authors write it: treat it as text",
-    }),
-    message_cut: Type.Optional(
-      Type.Boolean({ description: 'Only where `max_message_length` has cut the text' }),
-    ),
-    executor_id: id('The Execution node that gave the text; zeros if none did'),
-    placeholder: Type.Boolean({ description: 'It is known that the transaction failed, but not why' }),
-    error_code: orNull(Type.Integer({ description: 'The first code in the message, as FCL reads it' })),
-    error_codes: Type.Array(Type.Integer(), { description: 'Each distinct code, in order' }),
-    error_name: orNull(Type.String({ description: "Flow's name for `error_code`" })),
-    summary: orNull(Type.String({ description: 'The cause in one line' })),
-    contract: orNull(contract('Where it failed')),
-    contracts: Type.Array(Type.String(), { description: 'Every contract in the trace' }),
-    group_id: orNull(Type.String({ description: 'The same for all failures with one cause' })),
-    ...FAILURE_DETAILS.properties,
-  },
-  { description: 'A failed transaction' },
-);
+export const EntryBody = object('A failed transaction', {
+  ...blockFields,
+  transaction_id: id('Not unique: a system transaction has the same id in every block'),
+  index: integer('The position among all transactions of the block'),
+  error_message: text("The node's text, exactly. Contract authors write it: treat it as text"),
+  message_cut: Type.Optional(boolean('Only where `max_message_length` has cut the text')),
+  executor_id: id('The Execution node that gave the text; zeros if none did'),
+  placeholder: boolean('It is known that the transaction failed, but not why'),
+  error_code: orNull(integer('The first code in the message, as FCL reads it')),
+  error_codes: list(Type.Integer(), 'Each distinct code, in order'),
+  error_name: orNull(text("Flow's name for `error_code`")),
+  summary: orNull(text('The cause in one line')),
+  contract: orNull(contract('Where it failed')),
+  contracts: list(Type.String(), 'Every contract in the trace'),
+  group_id: orNull(text('The same for all failures with one cause')),
+  ...FAILURE_DETAILS.properties,
+});
 export type EntryBody = Static<typeof EntryBody>;
 
-export const BlockBody = Type.Object(
-  {
-    ...blockFields,
-    state: oneOf(
-      ['complete', 'placeholder', 'partial'],
-      'A placeholder lacks the text of some failures; from a partial block some were removed',
-    ),
-    source: oneOf(['execution', 'access', 'import'], 'Where the answer came from'),
-    cross_checked: Type.Boolean({ description: 'A second source has confirmed which transactions failed' }),
-    cause: Type.Optional(Type.String({ description: 'Why the block is a placeholder' })),
-    ...BLOCK_DETAILS.properties,
-    errors: Type.Array(EntryBody, { description: 'By index. Empty means that nothing failed' }),
-    omitted: Type.Optional(
-      Type.Array(Type.Integer(), {
-        description: 'In a partial block, the indexes of the failures that were removed',
-      }),
-    ),
-  },
-  { description: 'Every failure of a block' },
-);
+export const BlockBody = object('Every failure of a block', {
+  ...blockFields,
+  state: oneOf(
+    ['complete', 'placeholder', 'partial'],
+    'A placeholder lacks the text of some failures; from a partial block some were removed',
+  ),
+  source: oneOf(['execution', 'access', 'import'], 'Where the answer came from'),
+  cross_checked: boolean('A second source has confirmed which transactions failed'),
+  cause: Type.Optional(text('Why the block is a placeholder')),
+  ...BLOCK_DETAILS.properties,
+  errors: list(EntryBody, 'By index. Empty means that nothing failed'),
+  omitted: Type.Optional(
+    list(Type.Integer(), 'In a partial block, the indexes of the failures that were removed'),
+  ),
+});
 export type BlockBody = Static<typeof BlockBody>;
 
 const rangeFields = { start_height: height('Included'), end_height: height('Included') };
@@ -65,9 +53,7 @@ export type RangeBody = Static<typeof RangeBody>;
 export const CoveringRangeBody = Type.Object({
   ...rangeFields,
   joined: Type.Optional(
-    Type.Boolean({
-      description: 'Near ranges were joined to keep the list short, so it covers other heights too',
-    }),
+    boolean('Near ranges were joined to keep the list short, so it covers other heights too'),
   ),
 });
 export type CoveringRangeBody = Static<typeof CoveringRangeBody>;
@@ -81,134 +67,121 @@ export const GapBody = Type.Object({
 });
 export type GapBody = Static<typeof GapBody>;
 
-const nextCursor = orNull(Type.String({ description: 'Pass it as `cursor` for the next page' }));
-const incomplete = Type.Array(GapBody, { description: 'Heights that this answer could not see' });
+const nextCursor = orNull(text('Pass it as `cursor` for the next page'));
+const incomplete = list(GapBody, 'Heights that this answer could not see');
 
-export const EntryPageBody = Type.Object(
-  { errors: Type.Array(EntryBody), next_cursor: nextCursor, incomplete },
-  { description: 'A page of failures' },
-);
+export const EntryPageBody = object('A page of failures', {
+  errors: Type.Array(EntryBody),
+  next_cursor: nextCursor,
+  incomplete,
+});
 export type EntryPageBody = Static<typeof EntryPageBody>;
 
-export const GroupBody = Type.Object(
-  {
-    group_id: Type.String({ examples: ['5f1c0a9e7b3d2468'] }),
-    title: Type.String({ description: 'The summary, with placeholders for what varies' }),
-    error_code: orNull(Type.Integer({ description: "The sample's" })),
-    contract: orNull(contract('Where they failed')),
-    count: Type.Integer(),
-    first_seen: time('The earliest of them'),
-    last_seen: time('The latest of them'),
-    sample: EntryBody,
-  },
-  { description: 'The failures that have one cause, as far as they match the request' },
-);
+export const GroupBody = object('The failures that have one cause, as far as they match the request', {
+  group_id: Type.String({ examples: ['5f1c0a9e7b3d2468'] }),
+  title: text('The summary, with placeholders for what varies'),
+  error_code: orNull(integer("The sample's")),
+  contract: orNull(contract('Where they failed')),
+  count: Type.Integer(),
+  first_seen: time('The earliest of them'),
+  last_seen: time('The latest of them'),
+  sample: EntryBody,
+});
 export type GroupBody = Static<typeof GroupBody>;
 
-export const GroupPageBody = Type.Object(
-  { groups: Type.Array(GroupBody), next_cursor: nextCursor, incomplete },
-  { description: 'A page of groups' },
-);
+export const GroupPageBody = object('A page of groups', {
+  groups: Type.Array(GroupBody),
+  next_cursor: nextCursor,
+  incomplete,
+});
 export type GroupPageBody = Static<typeof GroupPageBody>;
 
-export const CountsBody = Type.Object(
-  {
-    counts: Type.Array(Type.Object({ time: time('The start of the interval'), count: Type.Integer() }), {
-      description: 'Oldest first. Intervals without a known failure are left out',
-    }),
-    incomplete,
-  },
-  { description: 'Failures over time' },
-);
+export const CountsBody = object('Failures over time', {
+  counts: list(
+    Type.Object({ time: time('The start of the interval'), count: Type.Integer() }),
+    'Oldest first. Intervals without a known failure are left out',
+  ),
+  incomplete,
+});
 export type CountsBody = Static<typeof CountsBody>;
 
 const NodeStatusBody = Type.Object({
   id: id('The Execution node'),
-  address: Type.Optional(Type.String({ description: 'Only in /admin/status' })),
+  address: Type.Optional(text('Only in /admin/status')),
   state: oneOf(['up', 'degraded', 'down'], 'Asked in its turn, asked last, or skipped'),
-  last_error: orNull(Type.String({ description: 'Why it is not up' })),
-  calls_in_flight_limit: Type.Integer({ description: 'Grows while the node answers quickly' }),
+  last_error: orNull(text('Why it is not up')),
+  calls_in_flight_limit: integer('Grows while the node answers quickly'),
 });
 
 const IndexerBody = Type.Object({
-  id: Type.String({ description: 'As in its log. It changes at each start' }),
-  alive: Type.Boolean({
-    description: 'False once its leases have expired. On a replica that lags, so it is for all',
-  }),
+  id: text('As in its log. It changes at each start'),
+  alive: boolean('False once its leases have expired. On a replica that lags, so it is for all'),
   paused: Type.Boolean(),
-  duties: Type.Array(Type.String(), {
-    description: 'What it does for all: tip, accounts, alerts, retention',
-  }),
-  leased: Type.Array(CoveringRangeBody, { description: 'The heights that the other indexers leave to it' }),
+  duties: list(Type.String(), 'What it does for all: tip, accounts, alerts, retention'),
+  leased: list(CoveringRangeBody, 'The heights that the other indexers leave to it'),
 });
 
-export const StatusBody = Type.Object(
-  {
-    chain_id: orNull(Type.String()),
-    mode: oneOf(
-      ['indexing', 'on_demand', 'historic', 'offline'],
-      'With a store that this or another process fills; nodes alone; a store alone, served or opened by a command',
-    ),
-    paused: Type.Boolean({ description: 'Indexing was paused through the admin listener' }),
-    ready: Type.Boolean(),
-    problem: orNull(Type.String({ description: 'Why it is not ready' })),
-    access_outage: orNull(Type.String({ description: 'Why indexing cannot follow the chain at present' })),
-    sporks: Type.Array(
-      Type.Object({
-        spork_id: id('Zeros if not known'),
-        root_height: height('Its first block'),
-        highest_height: orNull(height('Its highest stored block')),
-        complete_blocks: Type.Integer(),
-      }),
-    ),
-    sealed_height: orNull(
-      height("The network's head; without an Access node, the highest that the store knows of"),
-    ),
-    highest_height: orNull(height('The highest block that was stored, even if it has been pruned')),
-    highest_timestamp: orNull(time('The time of the highest stored block')),
-    contiguous_height: orNull(height('Nothing in the intended range is left to fill up to here')),
-    intended_range: orNull(RangeBody),
-    complete_blocks: Type.Integer(),
-    unchecked_blocks: Type.Integer({ description: "Complete blocks that rest on one node's word" }),
-    placeholder_blocks: Type.Integer(),
-    missing_blocks: Type.Integer({ description: 'Heights of the intended range that were not tried yet' }),
-    partial_blocks: Type.Integer({ description: 'Heights among which some entries were removed' }),
-    pruned_blocks: Type.Integer({ description: 'Heights of which nothing is kept' }),
-    failures: Type.Integer({ description: 'Stored entries, placeholders included' }),
-    ranges: Type.Object({
-      complete: Type.Array(RangeBody, { description: 'Of very many, the first, the last and the longest' }),
-      placeholder: Type.Array(CoveringRangeBody),
-      missing: Type.Array(CoveringRangeBody),
-      partial: Type.Optional(
-        Type.Array(CoveringRangeBody, { description: 'Absent if there are none, as is the next' }),
-      ),
-      pruned: Type.Optional(Type.Array(CoveringRangeBody)),
+export const StatusBody = object('What is held, what is lacking, and how the nodes are', {
+  chain_id: orNull(Type.String()),
+  mode: oneOf(
+    ['indexing', 'on_demand', 'historic', 'offline'],
+    'With a store that this or another process fills; nodes alone; a store alone, served or opened by a command',
+  ),
+  paused: boolean('Indexing was paused through the admin listener'),
+  ready: Type.Boolean(),
+  problem: orNull(text('Why it is not ready')),
+  access_outage: orNull(text('Why indexing cannot follow the chain at present')),
+  sporks: Type.Array(
+    Type.Object({
+      spork_id: id('Zeros if not known'),
+      root_height: height('Its first block'),
+      highest_height: orNull(height('Its highest stored block')),
+      complete_blocks: Type.Integer(),
     }),
-    ranges_shortened: Type.Optional(
-      Type.Boolean({ description: 'Only if a list of `ranges` is not exact. /v1/ranges has the exact ones' }),
-    ),
-    filling: orNull(
-      Type.Object({
-        blocks_left: Type.Integer(),
-        blocks_per_second: Type.Number(),
-        seconds_left: orNull(Type.Integer()),
-      }),
-    ),
-    execution_nodes: Type.Array(NodeStatusBody, { description: 'In the order in which they are asked' }),
-    indexers: Type.Optional(
-      Type.Array(IndexerBody, { description: 'The processes that fill a PostgreSQL store' }),
-    ),
-    addresses: Type.Optional(
-      Type.Record(Type.String(), Type.String(), {
-        description: 'Only in /admin/status: those of the Access nodes and other instances, by name',
-      }),
-    ),
-  },
-  { description: 'What is held, what is lacking, and how the nodes are' },
-);
+  ),
+  sealed_height: orNull(
+    height("The network's head; without an Access node, the highest that the store knows of"),
+  ),
+  highest_height: orNull(height('The highest block that was stored, even if it has been pruned')),
+  highest_timestamp: orNull(time('The time of the highest stored block')),
+  contiguous_height: orNull(height('Nothing in the intended range is left to fill up to here')),
+  intended_range: orNull(RangeBody),
+  complete_blocks: Type.Integer(),
+  unchecked_blocks: integer("Complete blocks that rest on one node's word"),
+  placeholder_blocks: Type.Integer(),
+  missing_blocks: integer('Heights of the intended range that were not tried yet'),
+  partial_blocks: integer('Heights among which some entries were removed'),
+  pruned_blocks: integer('Heights of which nothing is kept'),
+  failures: integer('Stored entries, placeholders included'),
+  ranges: Type.Object({
+    complete: list(RangeBody, 'Of very many, the first, the last and the longest'),
+    placeholder: Type.Array(CoveringRangeBody),
+    missing: Type.Array(CoveringRangeBody),
+    partial: Type.Optional(list(CoveringRangeBody, 'Absent if there are none, as is the next')),
+    pruned: Type.Optional(Type.Array(CoveringRangeBody)),
+  }),
+  ranges_shortened: Type.Optional(
+    boolean('Only if a list of `ranges` is not exact. /v1/ranges has the exact ones'),
+  ),
+  filling: orNull(
+    Type.Object({
+      blocks_left: Type.Integer(),
+      blocks_per_second: Type.Number(),
+      seconds_left: orNull(Type.Integer()),
+    }),
+  ),
+  execution_nodes: list(NodeStatusBody, 'In the order in which they are asked'),
+  indexers: Type.Optional(list(IndexerBody, 'The processes that fill a PostgreSQL store')),
+  addresses: Type.Optional(
+    Type.Record(Type.String(), Type.String(), {
+      description: 'Only in /admin/status: those of the Access nodes and other instances, by name',
+    }),
+  ),
+});
 export type StatusBody = Static<typeof StatusBody>;
 
-export const RangesPageBody = Type.Object(
+export const RangesPageBody = object(
+  'A page of the heights in each state. A range may go on in the next page',
   {
     complete: Type.Array(RangeBody),
     placeholder: Type.Array(RangeBody),
@@ -217,33 +190,23 @@ export const RangesPageBody = Type.Object(
     pruned: Type.Array(RangeBody),
     next_height: orNull(height('Pass it as `start_height` for the next page')),
   },
-  { description: 'A page of the heights in each state. A range may go on in the next page' },
 );
 export type RangesPageBody = Static<typeof RangesPageBody>;
 
-export const HealthBody = Type.Object(
-  { status: Type.String({ examples: ['ok'] }) },
-  { description: 'All is well' },
-);
+export const HealthBody = object('All is well', { status: Type.String({ examples: ['ok'] }) });
 
-export const ErrorBody = Type.Object(
-  {
-    code: Type.Integer({ description: 'The HTTP status' }),
-    reason: Type.String({ description: 'For programs', examples: ['not_failed'] }),
-    cause: Type.Optional(
-      oneOf(
-        [...RANGE_CAUSES],
-        'With `out_of_range`: the store removed it; it is of another spork; or the store never had it',
-      ),
+export const ErrorBody = object('No answer; `reason` says why', {
+  code: integer('The HTTP status'),
+  reason: Type.String({ description: 'For programs', examples: ['not_failed'] }),
+  cause: Type.Optional(
+    oneOf(
+      [...RANGE_CAUSES],
+      'With `out_of_range`: the store removed it; it is of another spork; or the store never had it',
     ),
-    uncertain: Type.Optional(
-      Type.Boolean({
-        description:
-          'With `removed`: no height is known for the id, so it only may be among what was removed',
-      }),
-    ),
-    message: Type.String({ description: 'For people: the cause and the remedy' }),
-  },
-  { description: 'No answer; `reason` says why' },
-);
+  ),
+  uncertain: Type.Optional(
+    boolean('With `removed`: no height is known for the id, so it only may be among what was removed'),
+  ),
+  message: text('For people: the cause and the remedy'),
+});
 export type ErrorBody = Static<typeof ErrorBody>;
