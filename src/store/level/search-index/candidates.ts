@@ -38,8 +38,10 @@ export async function* candidateRows(
 ): AsyncGenerator<Row[]> {
   const heights = heightsWithFailures(view, filter);
   if (!heights || heights.to < heights.from) return;
-  if (filter.transactionIds)
-    return yield* rowsOfTransactions(view, filter.transactionIds, heights, isDescending);
+  if (filter.transactionIds) {
+    yield* rowsOfTransactions(view, filter.transactionIds, heights, isDescending);
+    return;
+  }
   for await (const leaves of leavesFor(view, filter, heights, isDescending)) {
     for (const start of leaves) yield* new Leaf(view.get, start).pieces(heights, isDescending);
   }

@@ -92,7 +92,10 @@ export async function* leavesFor(
   isDescending: boolean,
 ): AsyncGenerator<number[]> {
   const lowest = leafStart(heights.from);
-  if (lowest === leafStart(heights.to)) return yield [lowest];
+  if (lowest === leafStart(heights.to)) {
+    yield [lowest];
+    return;
+  }
   // The scan follows the term that is likely to be rarest, and looks the others up.
   const fields = ['groupId', 'account', 'contract', 'errorCode'] as const;
   const terms = fields.flatMap((field) =>

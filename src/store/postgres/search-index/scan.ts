@@ -85,7 +85,10 @@ export class Scan implements Candidates<Candidate> {
     const hasTimes = filter.times.from > ALL_TIMES.from || filter.times.to < ALL_TIMES.to;
     const isWorthAsking =
       (hasTimes || asksForIndexedFields(filter)) && heights.to - heights.from >= FINE.heights;
-    if (!isWorthAsking || (this.hasOwnIndex && level === FINE)) return yield heights;
+    if (!isWorthAsking || (this.hasOwnIndex && level === FINE)) {
+      yield heights;
+      return;
+    }
     const pages = stretchesFor(this.reader.session, level, { ...filter, heights }, { isDescending });
     for await (const stretches of pages)
       for (const stretch of stretches) {
