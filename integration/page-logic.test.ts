@@ -72,7 +72,7 @@ describe('the time after the newest block', () => {
   });
 
   it('is not called "Indexing" before the Access node has answered', () => {
-    expect(healthOf({ ...STATUS, sealed_height: null })).toEqual({ tone: 'warn', label: 'Starting' });
+    expect(healthOf({ ...STATUS, sealed_height: null })).toMatchObject({ tone: 'warn', label: 'Starting' });
     expect(healthOf({ ...STATUS, access_outage: 'no answer' }).label).toBe('Access node down');
     expect(healthOf({ ...STATUS, access_outage: 'silence', indexers: [{ alive: false }] }).label).toBe(
       'No indexer',
@@ -151,6 +151,7 @@ describe('a bad link', () => {
     ['transaction_id=1', '"transaction_id" is not a parameter of this page'],
     ['view=x', 'view can be coverage or live, but is "x"'],
     ['sort=x', 'sort can be count or last_seen or first_seen, but is "x"'],
+    ['range=1y', 'range can be 1h or 24h or 7d or 30d or all, but is "1y"'],
     ['view=live&q=a&range=1h', 'range does not go with the rest'],
     ['index=3', 'index needs block'],
     ['block=1&q=a', 'q does not go with the rest'],

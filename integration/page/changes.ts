@@ -34,6 +34,7 @@ export function describeChanges() {
         await expectText(part, /Incomplete: nothing is known after [^,]+, \d+, [\d:]+ UTC$/);
       await expectText(panels[0], '2 known failures');
       expect(await panels[0].locator('.hatch.gap').count()).toBe(1);
+      await expectText(panel(page, 'Coverage'), 'The Access node does not answer');
     });
 
     it('gives an early gap its room, and puts its failures at their times when it closes', async () => {

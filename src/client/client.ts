@@ -88,8 +88,6 @@ export function clientOf(endpoint: Endpoint): Client {
     <Body>(path: string, expectedField: keyof Body & string) =>
     (query: Query = {}, options?: RequestOptions): Promise<Body> =>
       requestJson<Body>(endpoint, path + queryString(query), expectedField, options);
-  const errorsOf = (page: EntryPageBody): EntryBody[] => page.errors;
-  const groupsOf = (page: GroupPageBody): GroupBody[] => page.groups;
 
   const client: Client = {
     block: async (block, options) => requestJson<BlockBody>(endpoint, blockPath(block), 'errors', options),
@@ -107,11 +105,11 @@ export function clientOf(endpoint: Endpoint): Client {
     exportPage: route<ExportPageBody>('v1/export', 'next_height'),
 
     transactionAll: (id, page, options) =>
-      listing((next) => client.transaction(id, { ...page, ...next }, options), errorsOf, options),
+      listing('errors', (next) => client.transaction(id, { ...page, ...next }, options), options),
     searchAll: (query, options) =>
-      listing((next) => client.search({ ...query, ...next }, options), errorsOf, options),
+      listing('errors', (next) => client.search({ ...query, ...next }, options), options),
     groupsAll: (query, options) =>
-      listing((next) => client.groups({ ...query, ...next }, options), groupsOf, options),
+      listing('groups', (next) => client.groups({ ...query, ...next }, options), options),
 
     status: (options) => requestJson<StatusBody>(endpoint, 'v1/status', 'ranges', options),
     health: (options) => requestJson<{ status: string }>(endpoint, 'healthz', 'status', options),

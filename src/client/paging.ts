@@ -22,9 +22,9 @@ export interface Listing<Item, Page> extends AsyncIterable<Item> {
   pages(): AsyncIterable<Page>;
 }
 
-export function listing<Item, Page extends AnyPage>(
+export function listing<List extends string, Item, Page extends AnyPage & Record<List, Item[]>>(
+  list: List,
   fetchPage: (cursor: { cursor?: string }) => Promise<Page>,
-  itemsOf: (page: Page) => Item[],
   { onIncomplete, signal }: PagingOptions = {},
 ): Listing<Item, Page> {
   async function* pages(): AsyncGenerator<Page> {
@@ -46,7 +46,7 @@ export function listing<Item, Page extends AnyPage>(
     let incomplete: GapBody[] = [];
     for await (const page of pages()) {
       incomplete = page.incomplete;
-      for (const item of itemsOf(page)) {
+      for (const item of page[list]) {
         signal?.throwIfAborted();
         yield item;
       }

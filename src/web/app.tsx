@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { useErrorBoundary, useLayoutEffect, useRef } from 'preact/hooks';
+import { useErrorBoundary, useLayoutEffect, useMemo, useRef } from 'preact/hooks';
 import type { StatusBody } from '../client/index.js';
 import { api, toError } from './data/api.js';
 import { formatClock } from './format.js';
@@ -20,16 +20,8 @@ import { EntryView, TransactionView } from './views/transaction.js';
 export function App(): VNode {
   const { route, visit, ignored, cameBy } = useLocation();
   const refresh = useRefreshTimer();
-  const answeredAt = useRef(0);
-  const status = useLoad(
-    'status',
-    async () => {
-      const body = await api.status();
-      answeredAt.current = Date.now();
-      return body;
-    },
-    refresh.tick,
-  );
+  const status = useLoad('status', () => api.status(), refresh.tick);
+  const answeredAt = useMemo(() => Date.now(), [status.value]);
 
   const main = useRef<HTMLElement>(null);
   const shownVisit = useRef(visit);
@@ -60,7 +52,7 @@ export function App(): VNode {
       <div role="alert">
         {status.error && status.value && (
           <p class="toast popup bad">
-            The server does not answer. What you see is from {formatClock(answeredAt.current)}.
+            The server does not answer. What you see is from {formatClock(answeredAt)}.
           </p>
         )}
       </div>

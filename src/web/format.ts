@@ -46,13 +46,9 @@ export function formatAge(time: number): string {
 }
 
 export function formatStep(step: number): string {
-  const [amount, unit] =
-    step >= DAY_MS
-      ? [step / DAY_MS, 'day']
-      : step >= HOUR_MS
-        ? [step / HOUR_MS, 'hour']
-        : [step / MINUTE_MS, 'minute'];
-  return amount === 1 ? unit : `${amount} ${unit}s`;
+  const of = (length: number, unit: string): string => (step === length ? unit : `${step / length} ${unit}s`);
+  if (step >= DAY_MS) return of(DAY_MS, 'day');
+  return step >= HOUR_MS ? of(HOUR_MS, 'hour') : of(MINUTE_MS, 'minute');
 }
 
 /** Rounds down, so that only all of it is 100%. */

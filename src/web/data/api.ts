@@ -28,11 +28,8 @@ export async function fillPage<List extends 'errors' | 'groups', Body extends Pa
   let page = await source({ limit, cursor });
   for (let requests = 1; page.next_cursor && page[list].length < limit; requests++) {
     if (list === 'errors' && requests === MAX_SEARCHES) break;
-    page = joinPages(
-      list,
-      page,
-      await source({ limit: limit - page[list].length, cursor: page.next_cursor }),
-    );
+    const next = await source({ limit: limit - page[list].length, cursor: page.next_cursor });
+    page = joinPages(list, page, next);
   }
   return page;
 }

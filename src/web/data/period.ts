@@ -1,27 +1,17 @@
-import { invalidArgument } from '../../base/errors.js';
-import { DAY_MS, HOUR_MS } from '../../base/quantities.js';
-import { quote } from '../../base/text.js';
+import { DAY_MS } from '../../base/quantities.js';
 import type { StatusBody } from '../../client/index.js';
 import { parseMoment, timeOf } from '../../model/query/range.js';
 import { formatMinute, formatNumber, iso } from '../format.js';
-import { filtersOf, hasOwnTimes, type Route } from '../state/route.js';
+import { filtersOf, hasOwnTimes, RANGES, type Route } from '../state/route.js';
 import { newestBlockTime } from './block-times.js';
 import { timeOfFirst, type Extent } from './extent.js';
 import { CHART_BARS, MINUTE_MS, scaleOf, type Span } from './scale.js';
-
-export const RANGES = [
-  { name: '1h', words: 'hour', length: HOUR_MS },
-  { name: '24h', words: '24 hours', length: DAY_MS },
-  { name: '7d', words: '7 days', length: 7 * DAY_MS },
-  { name: '30d', words: '30 days', length: 30 * DAY_MS },
-  { name: 'all', words: 'all time', length: Infinity },
-];
 
 const SHORTEST_AXIS = 15 * MINUTE_MS;
 
 /** The time that a view is about. */
 export interface Period {
-  /** One of `RANGES`; undefined where the link gives its own times. */
+  /** It is one of `RANGE_NAMES`, or undefined where the link gives its own times. */
   readonly range: string | undefined;
   readonly label: string;
   /** What the chart spans. */
@@ -61,12 +51,8 @@ export function periodOf(route: Route, status: StatusBody, extent: Extent): Peri
   if (hasOwnTimes(route)) return givenPeriod(route, extent, end);
 
   const name = route.range ?? 'all';
-  const range = RANGES.find((candidate) => candidate.name === name);
+  const range = RANGES[name];
   if (!range) {
-    const names = RANGES.map((candidate) => candidate.name).join(', ');
-    throw invalidArgument(`range must be one of ${names}, but is ${quote(name)}`);
-  }
-  if (range.length === Infinity) {
     const axis = { from: Math.min(extent.start ?? end, end - SHORTEST_AXIS), to: end };
     return { range: name, label: wholeStoreLabel(extent), axis, bounds: {}, hasPast: false };
   }

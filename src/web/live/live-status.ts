@@ -1,7 +1,6 @@
 import { counted, printable } from '../../base/text.js';
 import type { StatusBody } from '../../client/index.js';
-import { areIndexersSilent } from '../../client/body-helpers.js';
-import { BLOCKS_IN_FLIGHT, type Health } from '../data/health.js';
+import { BLOCKS_IN_FLIGHT, haltOf, type Health } from '../data/health.js';
 import { asSentence, formatNumber } from '../format.js';
 import type { Progress } from './follow.js';
 
@@ -32,10 +31,8 @@ export function liveStatusOf(
     const { code, message } = connection.error;
     return warning('Reconnecting', code === 'unreachable' ? 'there is no connection to the server' : message);
   }
-  if (status.paused) return warning('Waiting', 'indexing is paused');
-  if (areIndexersSilent(status)) return warning('Waiting', 'no indexer is heard from');
-  if (status.access_outage) return warning('Waiting', 'the Access node does not answer');
-  if (!status.ready) return warning('Waiting', 'the server is not ready');
+  const halt = haltOf(status);
+  if (halt) return warning('Waiting', halt.reason);
   if (connection.state === 'catching_up') return { tone: 'plain', label: 'Catching up' };
   if (feed.seen === undefined) return { tone: 'plain', label: 'Waiting for a block' };
   const behind = Number(status.sealed_height) - feed.seen;

@@ -1,6 +1,5 @@
 import type { VNode } from 'preact';
 import type { TxErrorsError } from '../../client/index.js';
-import type { LastKnownBlock } from '../data/gaps.js';
 import type { FailureHistory, Timeline } from '../data/history.js';
 import { overlaps } from '../data/scale.js';
 import { formatNumber, formatSpan, formatStep } from '../format.js';
@@ -19,43 +18,32 @@ interface ChartPanelProps {
 
 export function ChartPanel({ route, history, timeline, error }: ChartPanelProps): VNode {
   const { period, lastKnown } = history;
-  const { scale, bars } = timeline;
+  const { scale, bars, unknown, incomplete } = timeline;
+  const scope = scopeOf(incomplete, lastKnown);
+  const hasOutside = unknown.some((span) => overlaps(span, scale));
   const total = bars.reduce((sum, count) => sum + count, 0);
   return (
     <section class="panel" aria-label="Failures over time">
       <div class="chart-head inline wrap spread muted">
         <h2>
-          <b class="figure">{formatNumber(total)}</b> {scopeOf(timeline.incomplete, lastKnown)}{' '}
-          {total === 1 ? 'failure' : 'failures'}
+          <b class="figure">{formatNumber(total)}</b> {scope} {total === 1 ? 'failure' : 'failures'}
         </h2>
         <p class="small" title={formatSpan(scale)}>
           {period.label} · per {formatStep(scale.step)}
         </p>
       </div>
       <Chart timeline={timeline} route={route} />
-      {error ? <Outdated error={error} /> : completeness(timeline, lastKnown)}
+      {/* There is always one note, so that the layout stays still when a gap at the tip comes and goes. */}
+      <Outdated error={error} />
+      {!error && <GapNote incomplete={incomplete} lastKnown={lastKnown} />}
+      {!error && !scope && (
+        <Note>
+          {hasOutside ? <span class="swatch outside" /> : <Icon name="check" />}
+          {hasOutside
+            ? 'No gaps in the stored blocks. Nothing is known of the hatched time, which is outside the store.'
+            : 'No gaps: every block in this time is counted.'}
+        </Note>
+      )}
     </section>
-  );
-}
-
-// This always takes one line, so that the layout stays still when a gap at the tip comes and goes.
-function completeness(
-  { scale, unknown, incomplete }: Timeline,
-  lastKnown: LastKnownBlock | undefined,
-): VNode {
-  if (incomplete.length > 0 || lastKnown) return <GapNote incomplete={incomplete} lastKnown={lastKnown} />;
-  if (unknown.some((span) => overlaps(span, scale))) {
-    return (
-      <Note>
-        <span class="swatch outside" />
-        No gaps in the stored blocks. Nothing is known of the hatched time, which is outside the store.
-      </Note>
-    );
-  }
-  return (
-    <Note>
-      <Icon name="check" />
-      No gaps: every block in this time is counted.
-    </Note>
   );
 }

@@ -1,12 +1,11 @@
 import type { VNode } from 'preact';
 import { formatDuration } from '../../base/quantities.js';
 import { clip, countHeights, hull, union, type HeightRange, type Ranges } from '../../base/ranges.js';
-import { counted, printable } from '../../base/text.js';
+import { counted } from '../../base/text.js';
 import type { StatusBody } from '../../client/index.js';
-import { areIndexersSilent } from '../../client/body-helpers.js';
 import { rangeIn, rangesIn } from '../../model/schema/ranges.js';
 import { isRemoval } from '../data/gaps.js';
-import { isStarting } from '../data/health.js';
+import { haltOf } from '../data/health.js';
 import { formatNumber, formatShare, shortId } from '../format.js';
 import { Panel } from './panel.js';
 import { Note } from './states.js';
@@ -70,7 +69,7 @@ export function CoverageBar({ status }: { status: StatusBody }): VNode {
     ...unfilled,
   ];
   return (
-    <div class="coverage muted">
+    <div class="coverage stack muted">
       <p>
         <b class="figure">{total > 0 ? formatShare(complete?.count ?? 0, total) : kept}</b>
         {total > 0 && ` of ${counted(total, 'block')}${removed.length > 0 ? ' to keep whole' : ''}`}
@@ -89,7 +88,7 @@ export function CoverageBar({ status }: { status: StatusBody }): VNode {
         <span>{formatNumber(whole.from)}</span>
         <span>{formatNumber(whole.to)}</span>
       </div>
-      <ul class="legend inline wrap tiny" aria-hidden="true">
+      <ul class="inline wrap tiny" aria-hidden="true">
         {parts.map(({ state, count }) => (
           <li class="inline">
             <span class={`swatch ${state}`} /> {formatNumber(count)} {STATE_NAMES[state]}
@@ -102,12 +101,9 @@ export function CoverageBar({ status }: { status: StatusBody }): VNode {
 
 /** Says what the indexer is doing, unless it is simply keeping up. */
 export function activityOf(status: StatusBody): string | undefined {
-  const { problem, paused, filling } = status;
-  if (problem !== null) return `Not ready: ${printable(problem)}`;
-  if (paused) return 'Indexing is paused';
-  if (areIndexersSilent(status)) return 'No indexer is heard from, or this replica lags';
-  if (isStarting(status)) return 'Starting: the Access node has not answered yet';
-  if (!filling) return undefined;
+  const { filling } = status;
+  const halt = haltOf(status);
+  if (halt || !filling) return halt?.reason;
   const left = filling.seconds_left === null ? '' : `, about ${formatDuration(1000 * filling.seconds_left)}`;
   return `Filling: ${counted(filling.blocks_left, 'block')} left${left}`;
 }

@@ -40,7 +40,7 @@ export function FailureRow({ entry, sought, isLive }: FailureRowProps): VNode {
       <time class="muted tiny" dateTime={entry.block_timestamp}>
         {isLive ? formatMoment(time) : formatAge(time)}
       </time>
-      {sought && <Excerpt text={entry.error_message} isCut={entry.message_cut} sought={sought} />}
+      {sought && <Excerpt entry={entry} sought={sought} />}
     </li>
   );
 }

@@ -1,8 +1,8 @@
 import type { VNode } from 'preact';
 import { oneLine } from '../../base/text.js';
-import { RANGES, type Period } from '../data/period.js';
+import type { Period } from '../data/period.js';
 import { formatSpan } from '../format.js';
-import { ANY_TIME, FILTER_NAMES, hasOwnTimes, hrefOf, type Route } from '../state/route.js';
+import { ANY_TIME, FILTER_NAMES, hasOwnTimes, hrefOf, RANGE_NAMES, type Route } from '../state/route.js';
 import { Icon } from './icon.js';
 import { Untrusted } from './text.js';
 
@@ -11,7 +11,7 @@ const LABELS = { group_id: 'Group', contract: 'Contract', account: 'Account', er
 export function RangePicker({ route, period }: { route: Route; period: Period | undefined }): VNode {
   return (
     <nav class="segments small" aria-label="Time range">
-      {RANGES.map(({ name }) => (
+      {RANGE_NAMES.map((name) => (
         <a
           class="segment"
           id={`range-${name}`}

@@ -27,12 +27,12 @@ export function Frames({ entry }: { entry: EntryBody }): VNode | null {
   );
   return (
     <Panel title="Frames" tools={`${counted(frames.length, 'frame')}, outermost first`}>
-      <ol ref={list} class="frames" tabIndex={-1}>
+      <ol ref={list} class="rows" tabIndex={-1}>
         {shown.flatMap(([position, frame], row) => {
           const skipped = position - (shown[row - 1]?.[0] ?? -1) - 1;
           return [
             skipped > 0 && (
-              <li key={`before ${position}`} class="skipped">
+              <li key={`before ${position}`} class="more inline">
                 <button class="button" onClick={() => showMore(skipped)}>
                   {counted(skipped, 'more frame')}
                 </button>

@@ -8,7 +8,7 @@ import { formatCompact } from '../format.js';
 import { useLoad } from '../state/load.js';
 import { useRemembered } from '../state/memory.js';
 import { amend } from '../state/navigation.js';
-import { hrefOf, type Route } from '../state/route.js';
+import { hrefOf, SORTS, type Route } from '../state/route.js';
 import { GapNote, SCOPE_WORDS, scopeOf } from './gaps.js';
 import { Panel } from './panel.js';
 import { Empty, MoreButton, Note, Outdated, Pending } from './states.js';
@@ -16,11 +16,6 @@ import { Age, Template } from './text.js';
 import { Trend } from './trend.js';
 import { UpdateButton } from './update-button.js';
 
-const SORTS = [
-  { sort: undefined, label: 'Count' },
-  { sort: 'last_seen', label: 'Last seen' },
-  { sort: 'first_seen', label: 'First seen' },
-];
 const PAGE = 10;
 /** Each row costs a request for its trend. */
 const MOST_GROUPS = 100;
@@ -34,10 +29,10 @@ interface GroupsProps {
 export function GroupsPanel({ route, history }: GroupsProps): VNode {
   const tools = (
     <div class="segments tiny" role="group" aria-label="Order of groups">
-      {SORTS.map(({ sort, label }) => (
+      {Object.entries(SORTS).map(([sort, label]) => (
         <button
           class="segment"
-          aria-pressed={(sort ?? 'count') === (route.sort ?? 'count')}
+          aria-pressed={sort === (route.sort ?? 'count')}
           onClick={() => amend({ ...route, sort })}
         >
           {label}
@@ -141,7 +136,7 @@ function GroupRow(props: GroupsProps & { group: GroupBody; isNew?: boolean }): V
             seen <Age time={group.last_seen} />
           </span>
         </span>
-        <Trend groupId={group.group_id} count={group.count} history={history} />
+        <Trend group={group} history={history} />
         <b class="count" title={counted(group.count, 'failure')}>
           {formatCompact(group.count)}
           <span class="unseen"> in all</span>

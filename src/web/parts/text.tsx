@@ -1,5 +1,6 @@
 import type { VNode } from 'preact';
 import { useMemo } from 'preact/hooks';
+import type { EntryBody } from '../../client/index.js';
 import { TITLE_VARIABLE } from '../data/search-input.js';
 import { spelledParts } from '../data/untrusted.js';
 import { formatAge, formatTime } from '../format.js';
@@ -27,14 +28,9 @@ export function Template({ text }: { text: string }): VNode {
 const AROUND_MATCH = { before: 24, after: 160 };
 const EXCERPT = 'full-width one-line muted tiny';
 
-interface ExcerptProps {
-  readonly text: string;
-  readonly isCut: boolean | undefined;
-  readonly sought: string;
-}
-
 /** The line in which a message holds the text that was searched for, which need not be in its summary. */
-export function Excerpt({ text, isCut, sought }: ExcerptProps): VNode | null {
+export function Excerpt({ entry, sought }: { entry: EntryBody; sought: string }): VNode | null {
+  const { error_message: text, message_cut: isCut } = entry;
   const match = useMemo(
     () => new RegExp(sought.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&'), 'iu').exec(text),
     [text, sought],

@@ -1,4 +1,5 @@
 import type { VNode } from 'preact';
+import type { GroupBody } from '../../client/index.js';
 import { api } from '../data/api.js';
 import type { FailureHistory } from '../data/history.js';
 import { barsOf, intervalOf, scaleOf, TREND_BARS } from '../data/scale.js';
@@ -6,22 +7,14 @@ import { formatNumber, formatStep } from '../format.js';
 import { useLoad } from '../state/load.js';
 import { Hatching } from './gaps.js';
 
-interface TrendProps {
-  readonly groupId: string;
-  readonly count: number;
-  readonly history: FailureHistory;
-}
-
 /** A small chart of one group, to its own scale. */
-export function Trend({ groupId, count, history }: TrendProps): VNode {
+export function Trend({ group, history }: { group: GroupBody; history: FailureHistory }): VNode {
   const scale = scaleOf(history.period.axis, TREND_BARS);
+  const query = { ...history.query, group_id: group.group_id, interval: intervalOf(scale) };
   const { value, error } = useLoad(
-    `trend ${groupId}`,
-    async () => {
-      const query = { ...history.query, group_id: groupId, interval: intervalOf(scale) };
-      return barsOf(scale, TREND_BARS, (await api.counts(query)).counts);
-    },
-    JSON.stringify([scale, count]),
+    `trend ${group.group_id}`,
+    async () => barsOf(scale, TREND_BARS, (await api.counts(query)).counts),
+    JSON.stringify([scale, group.count]),
   );
   if (!value || error) return <span class="trend absent muted tiny">{error && 'no trend'}</span>;
   const peak = Math.max(...value.bars);

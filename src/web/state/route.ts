@@ -1,3 +1,4 @@
+import { DAY_MS, HOUR_MS } from '../../base/quantities.js';
 import { quote } from '../../base/text.js';
 import { queryString, type EntryBody, type StatusBody } from '../../client/index.js';
 
@@ -23,9 +24,19 @@ export type ViewProps = { readonly route: Route; readonly status: StatusBody };
 /** Spread it into a route to take the time range out. */
 export const ANY_TIME: Route = { range: undefined, start_time: undefined, end_time: undefined };
 
+export const RANGES: Readonly<Record<string, { words: string; length: number }>> = {
+  '1h': { words: 'hour', length: HOUR_MS },
+  '24h': { words: '24 hours', length: DAY_MS },
+  '7d': { words: '7 days', length: 7 * DAY_MS },
+  '30d': { words: '30 days', length: 30 * DAY_MS },
+};
+export const RANGE_NAMES = [...Object.keys(RANGES), 'all'];
+export const SORTS = { count: 'Count', last_seen: 'Last seen', first_seen: 'First seen' };
+
 const CHOICES: Readonly<Record<string, readonly string[]>> = {
   view: ['coverage', 'live'],
-  sort: ['count', 'last_seen', 'first_seen'],
+  range: RANGE_NAMES,
+  sort: Object.keys(SORTS),
 };
 const MOST_IGNORED_PARTS = 5;
 
