@@ -12,7 +12,7 @@ export interface RecoveredKey extends Version {
 /** A position among the versions of one source. */
 class Cursor {
   at: Version | undefined;
-  readonly #rest: Iterator<Version, undefined>;
+  readonly #rest: Iterator<Version, unknown>;
 
   constructor(
     readonly source: Source,
@@ -24,7 +24,8 @@ class Cursor {
   }
 
   advance(): void {
-    this.at = this.#rest.next().value;
+    const next = this.#rest.next();
+    this.at = next.done ? undefined : next.value;
   }
 }
 
