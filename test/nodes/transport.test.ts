@@ -193,6 +193,7 @@ describe('a unary call', () => {
     onCleanup(() => (backlog.forEach((socket) => socket.destroy()), server.terminate()));
     await Promise.all(backlog.map((socket) => once(socket, 'connect')));
     const isDialling = () => process.getActiveResourcesInfo().includes('ConnectWrap');
+    await waitFor(() => !isDialling(), 'the full backlog');
 
     const settings = { timeoutMs: 10_000, maxReplyBytes: MAX_REPLY_BYTES, useProxy: false };
     const connection = new Connection({ host: '127.0.0.1', port }, SERVICE, settings, systemClock);
