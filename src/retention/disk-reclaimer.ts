@@ -43,8 +43,7 @@ export class DiskReclaimer {
     if (total > Math.max(this.maxBytes, RETRY_AFTER_GROWTH * this.stuckAtBytes))
       return this.shrink(settledHead, prune);
     if (!hasMuchGarbage || !this.dutyCycle.isRested) return;
-    await this.waitForStreams();
-    await this.dutyCycle.run(() => this.parts.store.compact(this.parts.context.signal));
+    await this.dutyCycle.run(() => this.compacted());
     this.stuckAtBytes = 0;
   }
 
@@ -57,10 +56,8 @@ export class DiskReclaimer {
     let bytes = await this.compacted();
     while (bytes > SHRINK_ABOVE * this.maxBytes && this.horizon <= settledHead && isEnforcing(this.parts)) {
       const { horizon } = this;
-      const higher = await horizonFreeing(store, shareOverLimit(bytes, this.maxBytes), {
-        from: horizon,
-        to: settledHead,
-      });
+      const share = shareOverLimit(bytes, this.maxBytes);
+      const higher = await horizonFreeing(store, share, { from: horizon, to: settledHead });
       // If `lookAgainFrom` has lowered the horizon meanwhile, the lower one stays.
       if (this.horizon === horizon) this.horizon = higher;
       await prune();
@@ -79,13 +76,8 @@ export class DiskReclaimer {
 
   private async compacted(): Promise<number> {
     const { store, context } = this.parts;
-    await this.waitForStreams();
+    await sleep(context.clock, BEFORE_COMPACTION_MS, context.signal);
     return store.compact(context.signal);
-  }
-
-  private waitForStreams(): Promise<void> {
-    const { clock, signal } = this.parts.context;
-    return sleep(clock, BEFORE_COMPACTION_MS, signal);
   }
 }
 

@@ -41,12 +41,13 @@ export function addNewRules({ fileRules }: StartSettings, parts: RetentionParts)
 /**
  * Makes the store remember the limits and rules. Fails, and changes nothing, if they are new, would remove much,
  * and are not confirmed. An indexer gives the `head` that it is about to store, since limits will count from there.
+ * Resolves with whether the store last ran with other limits.
  */
 export async function admitLimits(
   { fileRules, isConfirmed }: StartSettings,
   parts: RetentionParts,
   head?: ReferenceBlock,
-): Promise<{ hasNewLimits: boolean }> {
+): Promise<boolean> {
   const limits = textOfLimits(parts.limits);
   let hasNewLimits = false;
   await changeMetadata(parts, async (stored) => {
@@ -67,7 +68,7 @@ export async function admitLimits(
     }
     return wanted;
   });
-  return { hasNewLimits };
+  return hasNewLimits;
 }
 
 /** If another process changes the metadata meanwhile, as by dropping a rule that was counted on, `decide` runs again. */

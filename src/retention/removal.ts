@@ -3,6 +3,7 @@ import { clip, countHeights, heightAt, type Ranges } from '../base/ranges.js';
 import type { BlockRecord } from '../model/records.js';
 import { retryIfStale, type BlockRemoval } from '../store/commands.js';
 import type { StreamSnapshot } from '../store/stream-snapshot.js';
+import type { Removed } from '../store/writer/removal-log.js';
 import { currentProtection, hasOtherLimits, isEnforcing, type RetentionParts } from './parts.js';
 import type { Protection } from './protection.js';
 
@@ -60,22 +61,11 @@ export function removeStep(
       decideStep(snapshot, heights, size, (block) => keep(block, protection)),
     );
     const { removals } = step;
+    const expectedMetadata = protection.metadata;
     await newest.rememberIfAmong(step.heights, writer);
     if (removals.length > 0)
-      await writer.run({
-        type: 'remove',
-        heights: step.heights,
-        removals,
-        expectedMetadata: protection.metadata,
-      });
-    log.add(
-      reason,
-      removals.map(({ block: { height, errors }, keep }) => ({
-        heights: { from: height, to: height },
-        blocks: keep.length === 0 ? 1 : 0,
-        failures: errors.length - keep.length,
-      })),
-    );
+      await writer.run({ type: 'remove', heights: step.heights, removals, expectedMetadata });
+    log.add(reason, removals.map(countOf));
     return step;
   });
 }
@@ -105,4 +95,9 @@ async function decideStep(
     }
   }
   return stepUpTo(last);
+}
+
+function countOf({ block: { height, errors }, keep }: BlockRemoval): Removed {
+  const blocks = keep.length === 0 ? 1 : 0;
+  return { heights: { from: height, to: height }, blocks, failures: errors.length - keep.length };
 }

@@ -29,8 +29,9 @@ export class Retention {
   private heads: { settled: number; latest: number; at: number } | undefined;
   private lastError: string | undefined;
   private isOverruled = false;
-  private admitting: Promise<unknown> | undefined;
-  private admission: { hasNewLimits: boolean } | undefined;
+  private admitting: Promise<boolean> | undefined;
+  /** Undefined until this start has been admitted. */
+  private hasNewLimits: boolean | undefined;
 
   constructor(
     private readonly start: StartSettings,
@@ -63,16 +64,12 @@ export class Retention {
     await this.admitting?.catch((error: unknown) => {
       if (hasCode(error, 'invalid_argument')) throw error;
     });
-    if (!this.admission) await addNewRules(this.start, this.parts);
+    if (this.hasNewLimits === undefined) await addNewRules(this.start, this.parts);
   }
 
   /** Lets the limits and rules of this start take effect, or fails. See `admitLimits`. Only one success counts. */
   async admit(head?: ReferenceBlock): Promise<void> {
-    if (this.admission) return;
-    this.admitting = admitLimits(this.start, this.parts, head).then(
-      (admission) => (this.admission = admission),
-    );
-    await this.admitting;
+    this.hasNewLimits ??= await (this.admitting = admitLimits(this.start, this.parts, head));
   }
 
   /** Earlier releases stored rules that are refused today. */
@@ -142,7 +139,7 @@ export class Retention {
     head: ReferenceBlock,
     split: SplitByTime,
   ): Promise<void> {
-    const { store, writer, newest, context } = this.parts;
+    const { store, writer, limits, newest, context } = this.parts;
     if (hasOtherLimits(this.parts)) return;
     let isCutShort = false as boolean;
     const wholeSplit: SplitByTime = async (isEarly) => {
@@ -151,34 +148,23 @@ export class Retention {
       return found;
     };
     const origin = (await newest.update()).origin(head);
-    const { byCount, byAge } = await horizonsOf(
-      this.parts.limits,
-      { ...origin, height: head.height },
-      wholeSplit,
-    );
+    const { byCount, byAge } = await horizonsOf(limits, { ...origin, height: head.height }, wholeSplit);
     const expired = { from: served.from, to: Math.max(byCount, byAge) - 1 };
     const coverage = await store.coverage();
     const skipped = clip(coverage.skipped ?? [], { from: served.from, to: Infinity });
     const unfetched = union(missingHeights(coverage, expired), clip(skipped, expired));
     const unwanted = await this.notWorthFetchingAmong(unfetched, origin.time, wholeSplit);
     // How much fits under a size limit is known only once the store is full.
-    const keepsSkipped =
-      isCutShort || (this.parts.limits.bytes !== undefined && !this.admission?.hasNewLimits);
+    const keepsSkipped = isCutShort || (limits.bytes !== undefined && !this.hasNewLimits);
     const skip = subtract(unwanted, skipped);
     const unskip = keepsSkipped
       ? []
       : clip(subtract(skipped, unwanted), { from: startHeight, to: head.height });
     if (skip.length + unskip.length > 0) await writer.run({ type: 'mark', skip, unskip });
-    if (skip.length > 0)
-      context.logger.info(
-        { heights: formatRanges(skip) },
-        'not fetching history that the limits would remove',
-      );
-    if (unskip.length > 0)
-      context.logger.info(
-        { heights: formatRanges(unskip) },
-        'history that earlier limits skipped is wanted again',
-      );
+    const tell = (heights: Ranges, message: string): void =>
+      context.logger.info({ heights: formatRanges(heights) }, message);
+    if (skip.length > 0) tell(skip, 'not fetching history that the limits would remove');
+    if (unskip.length > 0) tell(unskip, 'history that earlier limits skipped is wanted again');
   }
 
   /** Tells the limits what any process has written since the last round, and gives the coverage as of that moment. */
@@ -201,11 +187,8 @@ export class Retention {
     const coverage = await store.coverage();
     const to = Math.max(byCount, byAge, this.disk.horizon) - 1;
     const expired = coverage.intended && { from: coverage.intended.from, to };
-    const unwanted = await this.notWorthFetchingAmong(
-      missingHeights(coverage, expired),
-      newest.now,
-      this.split,
-    );
+    const unfetched = missingHeights(coverage, expired);
+    const unwanted = await this.notWorthFetchingAmong(unfetched, newest.now, this.split);
     if (unwanted.length > 0) await writer.run({ type: 'mark', skip: unwanted });
     const reason = this.disk.horizon > byCount ? '--max-db-size' : '--retain-blocks';
     await this.pruner.sweepBelow(Math.max(byCount, this.disk.horizon), reason);

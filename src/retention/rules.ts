@@ -75,12 +75,8 @@ export function readRule(
       throw invalidArgument(`it must be {name, filters}, but is ${quote(definition)}`);
     return ruleOf(withKeys(definition, RULE_KEYS, 'a rule'), source);
   } catch (cause) {
-    throw invalidArgument(
-      `rule ${typeof name === 'string' ? quote(name) : fallbackName}: ${messageOf(cause)}`,
-      {
-        cause,
-      },
-    );
+    const label = typeof name === 'string' ? quote(name) : fallbackName;
+    throw invalidArgument(`rule ${label}: ${messageOf(cause)}`, { cause });
   }
 }
 

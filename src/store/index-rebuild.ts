@@ -4,11 +4,6 @@ import { headOf, heldHeights, type Coverage } from './coverage.js';
 /** A step keeps commits and lookups waiting, so it ends with the block or the read that reaches one of these. */
 export const REBUILD_STEP = { failures: 250, reads: 128 };
 
-interface FailedBlock {
-  readonly height: number;
-  readonly failures: number;
-}
-
 /** Some blocks that have failures, newest first. No other block from `lowest` up to the asked height has any. */
 interface BlocksRead<Block> {
   readonly blocks: readonly Block[];
@@ -21,7 +16,7 @@ export function heightToRebuildFrom(coverage: Coverage): number | undefined {
 }
 
 /** Chooses the blocks of the next step of a rebuild. The back end indexes them, and saves `unindexedUpTo` with them. */
-export async function nextRebuildStep<Block extends FailedBlock>(
+export async function nextRebuildStep<Block extends { height: number; failures: number }>(
   state: { readonly coverage: Coverage; readonly unindexedUpTo?: number },
   readDownFrom: (height: number) => BlocksRead<Block> | Promise<BlocksRead<Block>>,
 ): Promise<{ blocks: Block[]; unindexedUpTo: number | undefined }> {

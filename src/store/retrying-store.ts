@@ -1,8 +1,9 @@
-import pRetry from 'p-retry';
+import pRetry, { type RetryContext } from 'p-retry';
+import { backoff, sleep, systemClock } from '../base/clock.js';
 import { DatabaseUnavailableError } from './cluster-store.js';
 import type { StoreBackend } from './store.js';
 
-const BACKOFF = { retries: Infinity, minTimeout: 100, maxTimeout: 1000, randomize: true };
+const RETRY = { firstMs: 100, maxMs: 1000 };
 
 export interface RetryPolicy {
   /** Ends the retries. A first attempt is still made, so that work can finish at shutdown. */
@@ -21,27 +22,22 @@ export function retryingStore(store: StoreBackend, { signal, limitMs, onWait }: 
   if (!store.cluster) return store;
   let outageSince: number | undefined;
 
-  function isOutage(error: unknown): boolean {
-    if (!(error instanceof DatabaseUnavailableError)) return false;
-    onWait?.(error);
-    return true;
-  }
-
-  async function withRetries(call: () => Promise<unknown>): Promise<unknown> {
-    const startedAt = performance.now();
-    const result = await call().catch(async (first: unknown) => {
-      if (!isOutage(first)) throw first;
-      const maxRetryTime = limitMs - (performance.now() - (outageSince ??= startedAt));
-      if (maxRetryTime <= 0) throw first;
-      return pRetry(call, {
-        ...BACKOFF,
-        maxRetryTime,
-        signal,
-        shouldRetry: ({ error }) => isOutage(error),
-      }).catch((error: unknown) => {
-        throw error === signal.reason ? first : error;
-      });
-    });
+  async function withRetries(call: () => unknown): Promise<unknown> {
+    const startedAt = systemClock.now();
+    // The pause is made here, because a `signal` given to p-retry would refuse the first attempt too.
+    async function shouldRetry({ error, attemptNumber }: RetryContext): Promise<boolean> {
+      if (!(error instanceof DatabaseUnavailableError)) return false;
+      onWait?.(error);
+      const leftMs = limitMs - (systemClock.now() - (outageSince ??= startedAt));
+      if (leftMs > 0)
+        await sleep(
+          systemClock,
+          Math.min(leftMs, backoff(attemptNumber, RETRY.firstMs, RETRY.maxMs)),
+          signal,
+        );
+      return leftMs > 0 && !signal.aborted;
+    }
+    const result = await pRetry(call, { retries: Infinity, minTimeout: 0, shouldRetry });
     outageSince = undefined;
     return result;
   }
@@ -51,7 +47,7 @@ export function retryingStore(store: StoreBackend, { signal, limitMs, onWait }: 
     get(target, name) {
       const member: unknown = Reflect.get(target, name);
       if (typeof member !== 'function') return member;
-      return (...args: unknown[]) => withRetries(() => member.apply(target, args) as Promise<unknown>);
+      return (...args: unknown[]) => withRetries(() => member.apply(target, args));
     },
   });
 }

@@ -75,7 +75,9 @@ export class Indexer {
     const retrying = store && retryingStore(store, { signal, limitMs, onWait });
     const writer =
       retrying && !store?.isReadOnly ? new Writer(retrying, context, () => this.alertRules()) : undefined;
-    writer?.onRewind((height) => this.liveHeights.lowerTo(height));
+    writer?.onCommit(
+      (_result, command) => command.type === 'rewind' && this.liveHeights.lowerTo(command.height),
+    );
     writer?.onChange((block) => this.emit({ type: 'block', block }));
     writer?.onCommit(() => this.emitProgress());
 

@@ -1,19 +1,18 @@
 import { ClassicLevel } from 'classic-level';
-import { syncFolderAndParents } from '../../base/durable-files.js';
 import { CorruptionError } from '../corruption.js';
-import { Batch, writeDurably, type Database } from './batch.js';
+import type { Database } from './batch.js';
 import { openLog } from './change-log.js';
-import { openError, writeFailed } from './errors.js';
+import { openError } from './errors.js';
 import { checkFiles } from './files/check.js';
 import { TableGuard } from './files/table-guard.js';
 import { checkFolder } from './folder.js';
-import { checkFormat, FORMAT_VERSION, stageFormat } from './format.js';
+import { checkFormat, FORMAT_VERSION } from './format.js';
 import { FORMAT_KEY, keysUnder, PREFIX, RECEIPTS_KEY, SEARCH_STATE_KEY } from './keys.js';
-import { migrate } from './migrate.js';
+import { initialize, migrate } from './migrate.js';
 import { finishCutCreation } from './power-cut.js';
 import { lastNumberIn, readReceipts } from './receipts.js';
 import { openSearchIndex } from './search-index/rebuild.js';
-import { loadState, stageTotals } from './state.js';
+import { loadState } from './state.js';
 import { View } from './view.js';
 
 export interface ConnectOptions {
@@ -81,16 +80,4 @@ async function guardOf(folder: string, checkedBytes: number): Promise<TableGuard
   guard.checkKeys(SEARCH_STATE_KEY, SEARCH_STATE_KEY);
   guard.checkKeys(metadata.gte, metadata.lt);
   return guard;
-}
-
-async function initialize(db: Database, folder: string): Promise<void> {
-  const batch = new Batch();
-  stageFormat(batch);
-  stageTotals(batch, { blocks: 0, failures: 0, nextTemplate: 0, nextExecutor: 0 });
-  try {
-    await syncFolderAndParents(folder);
-    await writeDurably(db, batch.operations);
-  } catch (error) {
-    throw writeFailed(folder, error);
-  }
 }

@@ -1,15 +1,8 @@
 import { TxErrorsError } from '../../base/errors.js';
-import type { Batch } from './batch.js';
 import { repairCommand } from './errors.js';
-import { FORMAT_KEY } from './keys.js';
 
 export const FORMAT_VERSION = 4;
 const OLDEST_VERSION = 2;
-const FORMAT = Buffer.from(`flow-tx-errors ${FORMAT_VERSION}`);
-
-export function stageFormat(batch: Batch): void {
-  batch.put(FORMAT_KEY, FORMAT);
-}
 
 export function versionIn(format: Buffer | undefined): string | undefined {
   return /^flow-tx-errors ([1-9]\d*)$/.exec(format?.toString() ?? '')?.[1];

@@ -1,3 +1,4 @@
+import { syncFolderAndParents } from '../../base/durable-files.js';
 import { HeightCollector, subtract, type Ranges } from '../../base/ranges.js';
 import { unlessDamaged } from '../corruption.js';
 import type { Coverage } from '../coverage.js';
@@ -5,9 +6,16 @@ import { Batch, writeDurably, type Database } from './batch.js';
 import { stripChecksum } from './codec/bytes.js';
 import { decodeRun } from './codec/run.js';
 import { writeFailed } from './errors.js';
-import { stageFormat } from './format.js';
-import { keysUnder, numberIn, PREFIX } from './keys.js';
-import { loadState, stageRanges } from './state.js';
+import { FORMAT_VERSION } from './format.js';
+import { FORMAT_KEY, keysUnder, numberIn, PREFIX } from './keys.js';
+import { loadState, stageRanges, stageTotals } from './state.js';
+
+/** Makes an empty database a store. */
+export function initialize(db: Database, folder: string): Promise<void> {
+  const batch = new Batch();
+  stageTotals(batch, { blocks: 0, failures: 0, nextTemplate: 0, nextExecutor: 0 });
+  return writeWithFormat(db, folder, batch);
+}
 
 /**
  * Brings a store to the present format, in one batch. Version 3 added three lists of heights. Version 4 reads the
@@ -15,16 +23,23 @@ import { loadState, stageRanges } from './state.js';
  */
 export async function migrate(db: Database, folder: string, version: number): Promise<void> {
   const batch = new Batch();
-  stageFormat(batch);
   if (version === 2) {
     const { predatesChecks, skipped } = listsForVersion2((await loadState(db)).coverage);
     stageRanges(batch, 'checked', { written: await checkedHeights(db), deleted: [] });
     stageRanges(batch, 'predatesChecks', { written: predatesChecks, deleted: [] });
     stageRanges(batch, 'skipped', { written: skipped, deleted: [] });
   }
-  await writeDurably(db, batch.operations).catch((error: unknown) => {
+  await writeWithFormat(db, folder, batch);
+}
+
+async function writeWithFormat(db: Database, folder: string, batch: Batch): Promise<void> {
+  batch.put(FORMAT_KEY, Buffer.from(`flow-tx-errors ${FORMAT_VERSION}`));
+  try {
+    await syncFolderAndParents(folder);
+    await writeDurably(db, batch.operations);
+  } catch (error) {
     throw writeFailed(folder, error);
-  });
+  }
 }
 
 /** Version 2 did not tell skipped heights from pruned ones. They are those that it did not remove itself. */

@@ -2,10 +2,11 @@ import { DatabaseError } from 'pg';
 import pLimit, { type LimitFunction } from 'p-limit';
 import { SingleFlight } from '../../base/concurrency.js';
 import type { TxErrorsError } from '../../base/errors.js';
+import { DatabaseUnavailableError } from '../cluster-store.js';
 import { CorruptionError } from '../corruption.js';
 import { DEFAULT_CONNECTIONS, type DatabaseAddress } from './address.js';
 import { connect, disconnect } from './connect.js';
-import { ConnectionRefused, damaged, hasState, schemaUnusable, STATE } from './errors.js';
+import { ConnectionRefused, damaged, hasState, STATE } from './errors.js';
 import { Pool } from './pool.js';
 import { Session, type SessionSettings, type SessionState } from './session.js';
 import { identifier, sql, type Sql } from './sql.js';
@@ -128,7 +129,10 @@ export class Database {
         } catch (error) {
           if (error instanceof CorruptionError) throw damaged(this.label, error);
           if (!hasState(error, STATE.noTable)) throw error;
-          if (!(await this.#mayUseSchema())) throw schemaUnusable(this.label);
+          if (!(await this.#mayUseSchema()))
+            throw new DatabaseUnavailableError(
+              `the schema of ${this.label} is not there, or its user has lost USAGE on it`,
+            );
           // The right to use the schema may have come back just now, so only a second missing table counts as damage.
           if (isRepeat) throw error;
         }

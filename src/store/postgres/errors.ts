@@ -52,12 +52,6 @@ export class ConnectionRefused extends DatabaseUnavailableError {
   }
 }
 
-export function schemaUnusable(label: string): TxErrorsError {
-  return new DatabaseUnavailableError(
-    `the schema of ${label} is not there, or its user has lost USAGE on it`,
-  );
-}
-
 /** Turns the driver's error into a coded one. An error that did not come from the server means a lost connection. */
 export function databaseError(label: string, cause: unknown, isWrite: boolean): TxErrorsError {
   const reason = reasonOf(cause);

@@ -30,11 +30,6 @@ export class RangeReader {
     private readonly coverage: Coverage,
   ) {}
 
-  /** The range must be short, because all of it is read at once. */
-  async summaries(heights: HeightRange): Promise<BlockSummary[]> {
-    return (await this.blockRows(heights)).map(summaryIn);
-  }
-
   async summaryFrom(height: number): Promise<BlockSummary | undefined> {
     const whole = firstWholeFrom(this.coverage, height);
     const [row] = await this.session.rows<{ block: BlockJson }>(
@@ -62,13 +57,6 @@ export class RangeReader {
         yield blockIn(row, errors);
       }
     }
-  }
-
-  /** See `StreamSnapshot.failures`. */
-  async failures(from: Position, toHeight: number): Promise<FailurePage> {
-    const page = await this.page(from, Math.min(toHeight, from.height + FAILURE_PAGE.heights - 1));
-    await this.checkWhole({ from: from.height, to: page.next.height - 1 });
-    return page;
   }
 
   /**
@@ -102,7 +90,7 @@ export class RangeReader {
     }
   }
 
-  private async page(from: Position, to: number): Promise<FailurePage> {
+  async page(from: Position, to: number): Promise<FailurePage> {
     const rows = await this.session.rows<FailureRow>(sql`
       select ${PAGE_COLUMNS} from entries e
       where ${between(sql`height`, { from: from.height, to })} and (height, index) >= (${from.height}, ${from.index})
@@ -120,7 +108,8 @@ export class RangeReader {
     return { failures, next: { height: to + 1, index: 0 } };
   }
 
-  private async blockRows(heights: HeightRange): Promise<BlockJson[]> {
+  /** The range must be short, because all of it is read at once. */
+  async blockRows(heights: HeightRange): Promise<BlockJson[]> {
     const rows = await this.session.rows<{ block: BlockJson }>(sql`
       select ${BLOCK_JSON} as block from blocks b where ${between(sql`height`, heights)} order by height`);
     const { partial = [] } = this.coverage;
@@ -132,7 +121,7 @@ export class RangeReader {
   }
 
   /** Fails if rows are lost among these heights, so that they cannot pass for blocks without failures. */
-  private async checkWhole(heights: HeightRange): Promise<void> {
+  async checkWhole(heights: HeightRange): Promise<void> {
     const within = between(sql`height`, heights);
     const { blocks, lacking } = await this.session.row<{ blocks: number; lacking: number }>(sql`
       select count(*) as blocks,

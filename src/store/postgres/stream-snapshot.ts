@@ -4,6 +4,7 @@ import type { Position } from '../../model/ids.js';
 import type { BlockRecord, BlockSummary } from '../../model/records.js';
 import { CorruptionError } from '../corruption.js';
 import {
+  FAILURE_PAGE,
   NEVER_REVISED,
   type FailurePage,
   type StreamSnapshot,
@@ -12,6 +13,7 @@ import {
   type Revision,
 } from '../stream-snapshot.js';
 import { readRevisions } from './change-log.js';
+import { summaryIn } from './rows.js';
 import { PostgresSearchSnapshot } from './search-index/snapshot.js';
 import { sql } from './sql.js';
 
@@ -55,11 +57,13 @@ export class PostgresStreamSnapshot extends PostgresSearchSnapshot implements St
     return (await near).get(height) ?? NEVER_REVISED;
   }
 
-  failures(from: Position, toHeight: number): Promise<FailurePage> {
-    return this.reader.failures(from, toHeight);
+  async failures(from: Position, toHeight: number): Promise<FailurePage> {
+    const page = await this.reader.page(from, Math.min(toHeight, from.height + FAILURE_PAGE.heights - 1));
+    await this.reader.checkWhole({ from: from.height, to: page.next.height - 1 });
+    return page;
   }
 
-  summaries(heights: HeightRange): Promise<BlockSummary[]> {
-    return this.reader.summaries(heights);
+  async summaries(heights: HeightRange): Promise<BlockSummary[]> {
+    return (await this.reader.blockRows(heights)).map(summaryIn);
   }
 }

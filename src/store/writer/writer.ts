@@ -105,12 +105,6 @@ export class Writer extends Writing {
     this.commitListeners.add(listener);
   }
 
-  onRewind(listener: (height: number) => void): void {
-    this.onCommit((_result, command) => {
-      if (command.type === 'rewind') listener(command.height);
-    });
-  }
-
   async write(
     block: BlockRecord,
     { isIntended, mode = 'merge', expected, mayWait }: WriteOptions,
