@@ -76,7 +76,7 @@ export function nodeLimits() {
         alert: (id) => void tried.add(id),
       };
       // None can be forgotten, so all stay waiting.
-      const writer = { onCommit: ignore, forgetAlert: () => Promise.reject(new Error('no space')) };
+      const writer = { onCommit: ignore, run: () => Promise.reject(new Error('no space')) };
       const stop = new AbortController();
       const running = new WebhookSender({}, outbox, writer, { ...testContext(), signal: stop.signal }).run();
       // A round waits for nothing but promises.
