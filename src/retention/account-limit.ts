@@ -81,8 +81,8 @@ export async function* surplusOfAccounts(
     return count;
   };
   for (const heights of windowsDownwards(heldHeights(await store.coverage()))) {
-    const rows = await store.readForSearch(async (history) =>
-      history.unindexedUpTo === undefined ? history.accountsIn(heights) : undefined,
+    const rows = await store.readForSearch(async (snapshot) =>
+      snapshot.unindexedUpTo === undefined ? snapshot.accountsIn(heights) : undefined,
     );
     const counted = rows?.filter(({ accounts }) => accounts.length > 0);
     yield (

@@ -116,9 +116,8 @@ export class RemovalEstimate {
       return lower + (await this.unprotectedIn(snapshot, { from: middle + 1, to }));
     }
     const request = { order: 'asc', limit: SAMPLE_SIZE, budget: Infinity } as const;
-    return (
-      count * this.unprotectedShare((await snapshot.scan({ ...EVERY_FAILURE, heights }, request)).failures)
-    );
+    const sample = await snapshot.scan({ ...EVERY_FAILURE, heights }, request);
+    return count * this.unprotectedShare(sample.failures);
   }
 
   private get protectsAny(): boolean {

@@ -205,7 +205,7 @@ export class Retention {
   }
 
   private readonly split: SplitByTime = (isEarly) =>
-    this.parts.store.readForSearch((history) => splitHeld(history, history.coverage, isEarly));
+    this.parts.store.readForSearch((snapshot) => splitHeld(snapshot, snapshot.coverage, isEarly));
 
   private settle(head: number): number {
     const at = this.parts.context.clock.now();

@@ -194,11 +194,3 @@ export interface Searchable {
    */
   readForSearch<T>(use: (snapshot: SearchSnapshot) => Promise<T>, signal?: AbortSignal): Promise<T>;
 }
-
-export interface IndexBuilder {
-  /**
-   * A store drops a search index of another analysis version when it opens. Each call then indexes a few more
-   * blocks, newest first, and takes its turn among commits. It resolves with whether any are left.
-   */
-  indexMore(): Promise<boolean>;
-}

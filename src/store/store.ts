@@ -6,7 +6,7 @@ import type { ClusterStore } from './cluster-store.js';
 import type { Command, CommitResult, Metadata, Partition } from './commands.js';
 import type { Coverage } from './coverage.js';
 import type { Alert } from './new-groups.js';
-import type { Searchable, IndexBuilder } from './search-snapshot.js';
+import type { Searchable } from './search-snapshot.js';
 import type { Streamable } from './stream-snapshot.js';
 
 /** A block and one of its entries, as they were at one moment. */
@@ -55,7 +55,7 @@ export interface DiskUse {
 }
 
 /** What a back end provides. test/store/contract.ts holds each one to the same cases. */
-export interface StoreBackend extends BlockReader, Searchable, IndexBuilder, Streamable, MetadataReader {
+export interface StoreBackend extends BlockReader, Searchable, Streamable, MetadataReader {
   /** Present where other processes may use the store at the same time. */
   readonly cluster?: ClusterStore;
   /** If set, every commit fails. */
@@ -65,6 +65,11 @@ export interface StoreBackend extends BlockReader, Searchable, IndexBuilder, Str
    * Otherwise it fails with `write_failed`, or is refused with `conflict`, and leaves nothing. Commits take turns.
    */
   commit(command: Command): Promise<CommitResult>;
+  /**
+   * A store drops a search index of another analysis version when it opens. Each call then indexes a few more
+   * blocks, newest first, and takes its turn among commits. It resolves with whether any are left.
+   */
+  indexMore(): Promise<boolean>;
   /** The ids of up to `limit` waiting alerts, in ascending order. */
   waitingAlerts(limit: number): Promise<string[]>;
   alert(id: string): Promise<Alert | undefined>;

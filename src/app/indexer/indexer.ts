@@ -27,7 +27,6 @@ import type { Coverage } from '../../store/coverage.js';
 import { plainFilterOf, type AlertRule } from '../../store/new-groups.js';
 import { retryingStore } from '../../store/retrying-store.js';
 import type { StoreBackend } from '../../store/store.js';
-import { recheckWrites } from '../../store/writer/recheck.js';
 import { RemovalLog } from '../../store/writer/removal-log.js';
 import { Writer } from '../../store/writer/writer.js';
 import { COMMAND_DATABASE_WAIT_MS } from '../stores.js';
@@ -174,7 +173,7 @@ export class Indexer {
     const admitted = mode.indexes ? this.admitted : Promise.resolve();
     this.track(admitted.then(() => retention?.run()));
     this.track(keepSearchIndexWhole(store, context));
-    this.track(recheckWrites(writer, context));
+    this.track(writer.recheck(context));
   }
 
   /** Makes one attempt to reach the Access node. Fails only if the settings do not fit its network. */

@@ -1,7 +1,6 @@
 import { sleep } from '../../base/clock.js';
 import type { Context } from '../../base/context.js';
 import { hasCode, messageOf } from '../../base/errors.js';
-import type { Searchable, IndexBuilder } from '../../store/search-snapshot.js';
 import type { StoreBackend } from '../../store/store.js';
 
 const RETRY_MS = 2000;
@@ -18,7 +17,7 @@ export async function keepSearchIndexWhole(store: StoreBackend, context: Context
 
 /** Builds what the search index lacks, beside other work. It ends when the index is whole, on damage, or at shutdown. */
 export async function rebuildSearchIndex(
-  store: Searchable & IndexBuilder,
+  store: StoreBackend,
   { clock, logger, signal }: Context,
 ): Promise<void> {
   const height = await store.readForSearch(({ unindexedUpTo }) => Promise.resolve(unindexedUpTo));

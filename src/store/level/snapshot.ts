@@ -10,18 +10,14 @@ const RECORDS_PER_READ = { first: 16, most: 512 };
  * thread.
  */
 export class Snapshot {
-  readonly #options: {
-    snapshot: ReturnType<Database['snapshot']>;
-    keyEncoding: 'buffer';
-    valueEncoding: 'buffer';
-  };
+  readonly #options;
   readonly #readsUnderWay = new Set<Promise<unknown>>();
 
   constructor(
     readonly db: Database,
     readonly guard: TableGuard,
   ) {
-    this.#options = { snapshot: db.snapshot(), keyEncoding: 'buffer', valueEncoding: 'buffer' };
+    this.#options = { snapshot: db.snapshot(), keyEncoding: 'buffer', valueEncoding: 'buffer' } as const;
   }
 
   /** Lets the reads under way finish. None may start afterwards. */

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { contains, intersect, type HeightRange } from '../../base/ranges.js';
+import { contains, intersect } from '../../base/ranges.js';
 import type { BlockRecord } from '../../model/records.js';
 import type { MetadataEntry } from '../commands.js';
 import { heldHeights } from '../coverage.js';
@@ -23,7 +23,8 @@ export async function writePlan(
   plan: CommitPlan,
   { analyses, maxLogWeight }: { analyses: Analyses; maxLogWeight?: number },
 ): Promise<State['commit'] | undefined> {
-  const { changes, coverage, rangeEdits, metadata, alerts, deliveredAlerts, logEntry } = plan;
+  const { changes, coverage, rangeEdits, metadata, alerts, deliveredAlerts, logEntry, droppedPartition } =
+    plan;
   const isEmpty = [changes, rangeEdits, metadata, deliveredAlerts].every((list) => list.length === 0);
   if (isEmpty && !plan.chain && isDeepStrictEqual(coverage.intended, state.coverage.intended))
     return undefined;
@@ -36,7 +37,12 @@ export async function writePlan(
     });
     await indexEntries(session, state, changes, edit, analyses);
   }
-  if (plan.droppedPartition) await writeDrop(session, state, plan.droppedPartition);
+  if (droppedPartition) {
+    await session.run(sql`delete from revisions where ${between(sql`height`, droppedPartition)}`);
+    await recount(session, [droppedPartition], state.unindexedUpTo, { isEmptied: true });
+    // This comes last, because readers wait from here until the commit ends.
+    await dropPartition(session, droppedPartition);
+  }
   if (alerts.length > 0) await writeAlerts(session, alerts);
   if (deliveredAlerts.length > 0)
     await session.run(sql`delete from alerts where id = any (${deliveredAlerts}::text[])`);
@@ -76,13 +82,6 @@ export function readerOf(session: Session, state: State, hasLogged: boolean): Co
       return (await session.rows<{ mark: string }>(statement)).map(({ mark }) => mark);
     },
   };
-}
-
-async function writeDrop(session: Session, state: State, heights: HeightRange): Promise<void> {
-  await session.run(sql`delete from revisions where ${between(sql`height`, heights)}`);
-  await recount(session, [heights], state.unindexedUpTo, { isEmptied: true });
-  // This comes last, because readers wait from here until the commit ends.
-  await dropPartition(session, heights);
 }
 
 async function writeAlerts(session: Session, alerts: readonly Alert[]): Promise<void> {

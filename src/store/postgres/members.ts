@@ -11,7 +11,7 @@ export function readMembers<Status>(session: Session): Promise<Member<Status>[]>
   );
 }
 
-/** Within a transaction. Its lock is not that of commits, so a long commit delays no heartbeat. */
+/** Call it within a transaction. Its lock is not that of commits, so a long commit delays no heartbeat. */
 export async function updateMember<Status>(
   session: Session,
   id: string,

@@ -37,7 +37,7 @@ export function entryEditOf(changes: readonly Change[]): EntryEdit {
   };
 }
 
-/** Their partitions must exist. */
+/** The partitions of the blocks must exist, here and in `writeEntries`. */
 export async function writeHeaders(session: Session, changes: readonly Change[]): Promise<void> {
   const replaced = changes.filter(({ before }) => before).map(({ height }) => height);
   if (replaced.length > 0)
@@ -66,7 +66,6 @@ export async function writeHeaders(session: Session, changes: readonly Change[])
   );
 }
 
-/** Their partitions must exist. */
 export async function writeEntries(
   session: Session,
   { removed, added }: EntryEdit,

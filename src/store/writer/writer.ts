@@ -1,6 +1,6 @@
-import { systemClock, within } from '../../base/clock.js';
+import { sleep, systemClock, within } from '../../base/clock.js';
 import type { Context } from '../../base/context.js';
-import { hasCode, messageOf, TxErrorsError } from '../../base/errors.js';
+import { hasCode, ignoreError, messageOf, TxErrorsError } from '../../base/errors.js';
 import { hull, type HeightRange, type Ranges } from '../../base/ranges.js';
 import type { Chain } from '../../model/chains.js';
 import type { BlockRecord } from '../../model/records.js';
@@ -11,6 +11,8 @@ import type { StoreBackend } from '../store.js';
 const MAX_BLOCKS_PER_COMMIT = 1000;
 /** Much of a commit's cost is the same for any number of blocks, so blocks that nobody awaits gather this long. */
 const GATHERING_MS = 10;
+/** This is longer than indexing waits between retries. A small write could clear the failure while those still fail. */
+const RECHECK_MS = 5000;
 
 export interface WriteOptions extends Partial<Omit<BlockPut, 'block'>> {
   /** Widens the intended range to the block. A lookup does not, or it would turn all heights up to it into a gap. */
@@ -121,6 +123,19 @@ export class Writer extends Writing {
 
   async flush(): Promise<void> {
     await this.committing;
+  }
+
+  /**
+   * Tries a write whenever the last one has failed and nobody repeats it, as after a refused pin.
+   * Otherwise a store that takes no new blocks would stay not ready for good. Runs until shutdown.
+   */
+  async recheck({ clock, signal }: Context): Promise<void> {
+    for (let seen: unknown; !signal.aborted; await sleep(clock, RECHECK_MS, signal)) {
+      // No entry has this name, so deleting it is a real write that changes nothing. `commit` logs a failure.
+      if (this.failure && this.failure === seen)
+        await this.setMetadata({ name: 'recheck', text: undefined }).catch(ignoreError);
+      seen = this.failure;
+    }
   }
 
   private enqueue(command: Command, mayWait = false): Promise<BlockResult | undefined> {
