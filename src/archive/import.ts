@@ -97,9 +97,9 @@ class Import {
     for (const chunk of this.catalogue.chunks.toSorted((a, b) => b.range.to - a.range.to)) {
       this.signal.throwIfAborted();
       const step = { ...this.scope, chunk: chunk.entry };
-      const { standing } = await this.target.inspect(step);
-      if (standing === 'held') return;
-      if (standing === 'new') continue;
+      const { state } = await this.target.inspect(step);
+      if (state === 'held') return;
+      if (state === 'new') continue;
       const compared = await this.unlessDamaged(chunk, async () =>
         this.target.compare(step, await this.read(chunk)),
       );
@@ -191,8 +191,8 @@ class Import {
     const { report } = this;
     const step = { ...this.scope, chunk: chunk.entry };
     this.checkListed(chunk);
-    const { standing } = await this.target.inspect(step);
-    if (standing === 'held') {
+    const { state } = await this.target.inspect(step);
+    if (state === 'held') {
       if (this.storage.isLocal) checkBytes(chunk.entry, await this.read(chunk));
       report.chunks.skipped++;
       report.blocks += Math.min(
@@ -203,7 +203,7 @@ class Import {
     }
     const bytes = await this.read(chunk);
     // After a new chunk the next is probably new too, so it is read while the store waits for its disk.
-    if (next && standing === 'new' && next.entry.content_bytes <= MAX_READ_AHEAD_BYTES) {
+    if (next && state === 'new' && next.entry.content_bytes <= MAX_READ_AHEAD_BYTES) {
       this.ahead = { chunk: next, bytes: this.read(next) };
       // A failure is reported when that chunk has its turn.
       this.ahead.bytes.then(

@@ -86,9 +86,9 @@ export function storeTarget(access: StoreAccess): ImportTarget {
   return {
     async inspect({ facts, chunk }) {
       const held = await heldAt(facts, chunk);
-      if (held.length === 0) return { standing: 'new' };
+      if (held.length === 0) return { state: 'new' };
       const isSame = chunk.outline !== null && chunk.outline === chunkFingerprint(held);
-      return { standing: isSame ? 'held' : 'overlaps' };
+      return { state: isSame ? 'held' : 'overlaps' };
     },
     async compare({ facts, chunk }, bytes) {
       const blocks = await readChunk(chunk, bytes, facts.chain_id);

@@ -49,7 +49,7 @@ export interface Stored {
  */
 export interface ImportTarget {
   /** Says whether the store has no block at the chunk's heights, all that it could give, or something else. */
-  inspect(step: ChunkStep): Promise<{ standing: 'new' | 'held' | 'overlaps' }>;
+  inspect(step: ChunkStep): Promise<{ state: 'new' | 'held' | 'overlaps' }>;
   /** Counts the heights at which the chunk and the store have the same block. */
   compare(step: ChunkStep, bytes: Buffer): Promise<{ shared: number }>;
   /** Adds the rules and pins that the store lacks. A store that is still absent gets them before its first block. */

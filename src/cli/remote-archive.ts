@@ -68,7 +68,7 @@ export function remoteTarget(server: URL, settings: RemoteSettings, signal: Abor
     };
   type Reply<Name extends keyof ImportTarget> = Awaited<ReturnType<Required<ImportTarget>[Name]>>;
   return {
-    inspect: send<Reply<'inspect'>>('inspect', 'standing'),
+    inspect: send<Reply<'inspect'>>('inspect', 'state'),
     compare: send<Reply<'compare'>>('compare', 'shared'),
     protect: send<Reply<'protect'>>('protect', 'renamed'),
     store: send<Reply<'store'>>('store', 'disputed'),
