@@ -4,6 +4,7 @@ import { accountsOf } from '../src/devnet/index.js';
 import { openStore } from '../src/index.js';
 import { onCleanup, tempFolder } from '../test/support/cleanup.js';
 import { fastClock, skippingClock } from '../test/support/clocks.js';
+import { itSlow } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import {
   askedHeights,
@@ -107,7 +108,7 @@ describe('indexing with --index-accounts', () => {
     expect(askedHeights(net.access, SYSTEM)).toEqual([system.height]);
   });
 
-  it('stores texts without waiting for a hung node block after block, and adds the accounts later', async () => {
+  itSlow('stores texts without waiting for a hung node block after block, and adds the accounts later', async () => {
     const net = await startNetwork({ blocks: 1, failureRate: 1, access: { fault: onAccounts('hang') } });
     const server = await indexing(net, { accessClientTimeout: '3s' }, { clock: fastClock(5) });
     await server.completeUpTo(1001);
@@ -119,7 +120,7 @@ describe('indexing with --index-accounts', () => {
     await server.expectAccounts();
   });
 
-  it('fills in an older store from a default-mode Access node whose Execution nodes are gone', async () => {
+  itSlow('fills in an older store from a default-mode Access node whose Execution nodes are gone', async () => {
     const net = await startNetwork({ blocks: 60 });
     const datadir = await filledStore(net);
     await stopAll(net.executionNodes);
@@ -147,7 +148,7 @@ describe('indexing with --index-accounts', () => {
     await server.expectAccounts();
   });
 
-  it('does not hide a stall by adding accounts', async () => {
+  itSlow('does not hide a stall by adding accounts', async () => {
     const net = await startNetwork({ blocks: 3, failureRate: 1 });
     const datadir = await filledStore(net);
     const stored = net.chain.blocks();
@@ -236,7 +237,7 @@ describe('backfill --index-accounts', () => {
     expect(net.access.callCount(BY_BLOCK)).toBeLessThan(10);
   });
 
-  it('stops soon when a node falls silent after many answers', async () => {
+  itSlow('stops soon when a node falls silent after many answers', async () => {
     const fault = onAccounts('hang', (height) => height > 1060);
     const net = await startNetwork({ blocks: 120, failureRate: 1, access: { fault } });
     const config = { indexAccounts: false, accessClientTimeout: '3s', maxInFlight: 4, ...ADMIN };

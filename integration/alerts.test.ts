@@ -3,6 +3,7 @@ import { Webhook } from 'standardwebhooks';
 import { panicIn } from '../test/read/search/support.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import { fastClock } from '../test/support/clocks.js';
+import { itSlow } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { runEmulator, serveEmulator } from './support/emulator.js';
 import { sealFailing, serve, startNetwork } from './support/network.js';
@@ -60,7 +61,7 @@ describe('the webhook', () => {
     expect(logged.join()).not.toMatch(/secret-path|whsec_/);
   });
 
-  it('does not hold up indexing while it hangs', async () => {
+  itSlow('does not hold up indexing while it hangs', async () => {
     const receiver = await startReceiver(() => undefined);
     const { net, server } = await startWatching(receiver);
     sealFailing(net, shop('first'));

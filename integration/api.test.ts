@@ -1,5 +1,5 @@
 import { describe, expect, it } from '@jest/globals';
-import { describeWith } from '../test/support/programs.js';
+import { describeWith, itSlow } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { sealFailing, serve, startNetwork } from './support/network.js';
 import { launch } from './support/process.js';
@@ -18,7 +18,7 @@ async function indexed(config = {}) {
 }
 
 describe('REST', () => {
-  it("follows Flow's conventions, and takes ids in any spelling", async () => {
+  itSlow("follows Flow's conventions, and takes ids in any spelling", async () => {
     const { net, block, server } = await indexed();
     const { transactionId } = block.failures[0];
     const response = await fetch(

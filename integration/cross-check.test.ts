@@ -2,6 +2,7 @@ import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
 import { fastClock, skippingClock } from '../test/support/clocks.js';
 import { BY_BLOCK, RESULTS } from '../test/support/methods.js';
+import { itSlow } from '../test/support/programs.js';
 import {
   askedHeights,
   expectServed,
@@ -166,7 +167,7 @@ describe('with default flags', () => {
     expect(net.access.callCount(RESULTS)).toBe(1);
   });
 
-  it('the headers of history leave the witness its share of --max-requests-per-second', async () => {
+  itSlow('the headers of history leave the witness its share of --max-requests-per-second', async () => {
     const net = await startNetwork({ blocks: 500, executionNodes: 1, access: { subscriptions: false } });
     const server = await serve(net, { maxRequestsPerSecond: 50 });
     const status = await server.until((now) => now.complete_blocks > 30, 'some blocks');

@@ -23,6 +23,7 @@ import {
 import { BLOCK, NEVER, TEXT, TX } from '../test/gateway/support.js';
 import { fastClock } from '../test/support/clocks.js';
 import { listenLocally } from '../test/support/listen.js';
+import { itSlow } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { grpcGatewayTo } from './support/gateway.js';
 
@@ -132,7 +133,7 @@ describe('a result through the gRPC gateway', () => {
   const textless = framed(failedResult('failed'));
   const patched = framed(failedResult(TEXT));
 
-  it('field case 6: is patched inside a 26 MB reply, unless that is over the limit', async () => {
+  itSlow('field case 6: is patched inside a 26 MB reply, unless that is over the limit', async () => {
     const withEvents = (text) => framed(failedResult(text, [4, Buffer.alloc(26_000_000, 7)]));
     const { node, call } = await setUp(replying(withEvents('failed')));
     const limited = callerOf(await grpcGatewayTo(node.port, { maxReplyBytes: 2 ** 20 }));
@@ -241,7 +242,7 @@ describe("the gRPC gateway's connection", () => {
     expect(node.sessions).toHaveLength(3);
   });
 
-  it("spreads one caller's cancellations, so that a node that limits resets keeps the others' calls", async () => {
+  itSlow("spreads one caller's cancellations, so that a node that limits resets keeps the others' calls", async () => {
     // Node's server, like this one, ends a connection at about 1000 resets in a burst.
     const { node, gateway, call } = await setUp(ignore);
     const bystander = call(UNKNOWN);
@@ -302,7 +303,7 @@ describe("the gRPC gateway's connection", () => {
     expect((await call(UNKNOWN)).status).toBe('0');
   });
 
-  it('closes within the grace, with a stream open', async () => {
+  itSlow('closes within the grace, with a stream open', async () => {
     const { node, gateway, open } = await setUp((stream) => begin(stream));
     const { done } = open(UNKNOWN);
     await waitFor(() => node.calls[0], 'the call');

@@ -5,6 +5,7 @@ import { describe, expect, it } from '@jest/globals';
 import { WebSocketServer } from 'ws';
 import { BLOCK, TEXT, TX } from '../test/gateway/support.js';
 import { listenLocally } from '../test/support/listen.js';
+import { itSlow } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { restGatewayTo } from './support/gateway.js';
 import { httpCall } from './support/http.js';
@@ -148,7 +149,7 @@ describe('a WebSocket through the gateway', () => {
     expect(JSON.parse((await attempt('/v1/ws')).text).code).toBe(502);
   });
 
-  it('is closed on both sides with the gateway, even if the caller does not answer', async () => {
+  itSlow('is closed on both sides with the gateway, even if the caller does not answer', async () => {
     const { node, gateway, connect } = await setUp();
     const [polite, deaf] = [await connect(), await connect()];
     deaf.client.socket.pause();

@@ -3,6 +3,7 @@ import { openLevelStore } from '../src/store/level/index.js';
 import { panicIn } from '../test/read/search/support.js';
 import { apply } from '../test/store/blocks.js';
 import { tempFolder } from '../test/support/cleanup.js';
+import { itSlow } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { filledStore, range, sealFailing, serve, serveOnDemand, startNetwork } from './support/network.js';
 import { warmCli } from './support/warm-cli.js';
@@ -27,7 +28,7 @@ async function served(net, config) {
 }
 
 describe('the history routes', () => {
-  it('search, group and count what was indexed', async () => {
+  itSlow('search, group and count what was indexed', async () => {
     const { net, blocks } = await shopNetwork();
     const server = await served(net, { indexAccounts: true });
     const body = async (path) => (await server.get(`/v1/${path}`)).body;
@@ -182,7 +183,7 @@ describe('the history routes', () => {
 });
 
 describe('search and groups', () => {
-  it('print tables, JSON and CSV in which a hostile message stays text', async () => {
+  itSlow('print tables, JSON and CSV in which a hostile message stays text', async () => {
     const { net } = await shopNetwork();
     const datadir = tempFolder();
     const server = await served(net, { datadir });

@@ -4,6 +4,7 @@ import { openStore } from '../src/index.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import { fastClock } from '../test/support/clocks.js';
 import { SUBSCRIBE } from '../test/support/methods.js';
+import { itSlow } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { executionClient } from './support/grpc.js';
 import {
@@ -80,7 +81,7 @@ describe('following the chain', () => {
     expect(status.filling.seconds_left).toBeGreaterThan(0);
   });
 
-  it('asks less and less often for headers that the node refuses, until one is served', async () => {
+  itSlow('asks less and less often for headers that the node refuses, until one is served', async () => {
     let refused = [1005, 1006];
     const fault = ({ method, height }) =>
       method === 'GetBlockHeaderByHeight' && refused.includes(height)
@@ -205,7 +206,7 @@ describe('the range', () => {
     expect(settled).toMatchObject({ sealed_height: '1020', pruned_blocks: 0 });
   });
 
-  it('is filled through a balancer that sends every other question about the head to a lagging node', async () => {
+  itSlow('is filled through a balancer that sends every other question about the head to a lagging node', async () => {
     const net = await startNetwork({ access: { subscriptions: false } });
     for (let blocks = 0; blocks < 110; blocks++) net.chain.seal();
     const lagging = headerReply(net.chain.block(1010));
@@ -249,7 +250,7 @@ describe('the range', () => {
 });
 
 describe('readiness (field case 18)', () => {
-  it('goes off, with a reason, when the chain advances and indexing does not', async () => {
+  itSlow('goes off, with a reason, when the chain advances and indexing does not', async () => {
     const net = await startNetwork({ access: { subscriptions: false } });
     const server = await serve(net, { stallTimeout: '1s' });
     await server.completeUpTo(1020);
@@ -374,7 +375,7 @@ describe('placeholders', () => {
     });
   });
 
-  it('do not wait out an Access node whose results hang, and take its answer when it is only slow', async () => {
+  itSlow('do not wait out an Access node whose results hang, and take its answer when it is only slow', async () => {
     const fault = ({ method, height }) =>
       method === 'GetTransactionResultsByBlockID'
         ? height === 1003
@@ -401,7 +402,7 @@ describe('placeholders', () => {
     await server.completeUpTo(1004);
   });
 
-  it('are retried less and less often, up to five minutes apart', async () => {
+  itSlow('are retried less and less often, up to five minutes apart', async () => {
     const clock = fastClock(300);
     const askedAt = [];
     const fault = ({ height }) => void (height === 1001 && askedAt.push(clock.now()));
@@ -415,7 +416,7 @@ describe('placeholders', () => {
     expect(waits[10]).toBeLessThan(1000);
   });
 
-  it('are sampled where a long range is lost, and mended where part of it returns', async () => {
+  itSlow('are sampled where a long range is lost, and mended where part of it returns', async () => {
     const net = await startNetwork({
       blocks: 600,
       failureRate: 0.05,
@@ -435,7 +436,7 @@ describe('placeholders', () => {
     await server.until((status) => status.placeholder_blocks === 400, 'the upper part to be mended');
   });
 
-  it('are caught up unaided after ten minutes without nodes, past one that offers no method (field case 7)', async () => {
+  itSlow('are caught up unaided after ten minutes without nodes, past one that offers no method (field case 7)', async () => {
     const net = await startNetwork();
     const [useless, good] = net.executionNodes;
     const clock = fastClock(200);

@@ -3,6 +3,7 @@ import { describe, expect, it } from '@jest/globals';
 import { Registry } from 'prom-client';
 import { createService, openStore } from '../src/index.js';
 import { onCleanup, tempFolder } from '../test/support/cleanup.js';
+import { itSlow } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { serve, startNetwork, ZEROS } from './support/network.js';
 import { launch } from './support/process.js';
@@ -204,7 +205,7 @@ describe('createService', () => {
     await expect(createService({ config: { acessNode: '127.0.0.1:1' } })).rejects.toThrow('access-node');
   });
 
-  it('lets its host exit after close, even in an outage', async () => {
+  itSlow('lets its host exit after close, even in an outage', async () => {
     const net = await startNetwork({ executionNodes: [{ fault: 'hang' }, {}] });
     await net.executionNodes[1].stop();
     const config = {

@@ -5,12 +5,13 @@ import { Lookup } from '../src/read/lookup/lookup.js';
 import { blockAt, failure, idOf, put, apply } from '../test/store/blocks.js';
 import { open, spyOnBatches } from '../test/store/level-support.js';
 import { manualClock } from '../test/support/clocks.js';
+import { itSlow } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { ADMIN, adminClient } from './support/admin.js';
 import { range, sealFailing, serve, startNetwork, stopAll } from './support/network.js';
 
 describe('a lookup', () => {
-  it('gives the stored text, not the wording that it cached while writes failed', async () => {
+  itSlow('gives the stored text, not the wording that it cached while writes failed', async () => {
     const net = await startNetwork({
       blocks: 0,
       executionNodes: [{ rewrite: (text) => `${text}, as cached` }],

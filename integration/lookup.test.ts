@@ -4,6 +4,7 @@ import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
 import { tempFolder } from '../test/support/cleanup.js';
 import { skippingClock } from '../test/support/clocks.js';
+import { itSlow } from '../test/support/programs.js';
 import { executionClient } from './support/grpc.js';
 import {
   askedHeights,
@@ -283,7 +284,7 @@ describe('over gRPC', () => {
     expect(await rpc.call('Ping', {})).toEqual({});
   });
 
-  it("lets one instance be another's Execution node, whose refusals do not harm its health", async () => {
+  itSlow("lets one instance be another's Execution node, whose refusals do not harm its health", async () => {
     const isLost = (height) => height > 1030;
     const fault = ({ method, height }) =>
       isLost(height) && method.includes('Transaction') ? { status: Status.INTERNAL } : undefined;

@@ -7,6 +7,7 @@ import type { Devnet } from '../src/devnet/index.js';
 import { resolveStartHeight } from '../src/ingest/start-height.js';
 import { NOTHING_HELD } from '../src/store/coverage.js';
 import { tempFolder } from '../test/support/cleanup.js';
+import { itSlow } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { runEmulator, serveEmulator } from './support/emulator.js';
 import { resultClient } from './support/gateway.js';
@@ -95,7 +96,7 @@ describe('--network', () => {
 });
 
 describe("a public preset's rate", () => {
-  it("stays under a limit just above it, and keeps up with mainnet's pace while history fills", async () => {
+  itSlow("stays under a limit just above it, and keeps up with mainnet's pace while history fills", async () => {
     // Polling costs more calls than a subscription, so this is the harder case.
     const access = { rateLimit: { perSecond: 11, burst: 10 }, subscriptions: false };
     const net = await startNetwork({ chainId: 'flow-mainnet', blocks: 1100, access });
@@ -115,7 +116,7 @@ describe("a public preset's rate", () => {
     expect(await server.status()).toMatchObject({ ready: true, placeholder_blocks: 0 });
   });
 
-  it('does not leave blocks without their accounts', async () => {
+  itSlow('does not leave blocks without their accounts', async () => {
     const net = await startNetwork({ chainId: 'flow-mainnet', blocks: 1100, failureRate: 1 });
     const blocks = [];
     await servePreset(net, 'mainnet', { indexAccounts: true }, { onBlock: (block) => blocks.push(block) });
@@ -184,7 +185,7 @@ describe('the emulator', () => {
     }
   });
 
-  it('is asked by get without a store, and get says how to start it when it is not running', async () => {
+  itSlow('is asked by get without a store, and get says how to start it when it is not running', async () => {
     const emulator = await runEmulator();
     const [{ transactionId }] = sealFailing(emulator, TEXT).failures;
     const cwd = tempFolder();

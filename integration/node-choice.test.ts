@@ -5,6 +5,7 @@ import { describe, expect, it } from '@jest/globals';
 import { tempFolder } from '../test/support/cleanup.js';
 import { fastClock } from '../test/support/clocks.js';
 import { BY_BLOCK, BY_INDEX } from '../test/support/methods.js';
+import { itSlow } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { ADMIN, adminClient } from './support/admin.js';
 import {
@@ -22,7 +23,7 @@ const ids = (...nodes) => nodes.map(({ id }) => id);
 const executorOf = async (server, block) => (await server.entry(block.id, 1)).body.executor_id;
 
 describe('the order of nodes', () => {
-  it('costs a healthy first node one call a block without a witness, and the others none', async () => {
+  itSlow('costs a healthy first node one call a block without a witness, and the others none', async () => {
     const net = await startNetwork({ blocks: 120, failureRate: 0.1, executionNodes: 3 });
     await (await serve(net, { crossCheck: false })).completeUpTo(1120);
     const [first, ...others] = net.executionNodes;

@@ -9,6 +9,7 @@ import { describeWithPostgres } from '../test/support/backends.js';
 import { onCleanup } from '../test/support/cleanup.js';
 import { recordingLogger } from '../test/support/context.js';
 import { startPostgres } from '../test/support/postgres-server.js';
+import { itSlow } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { serveApi, urlWith } from './postgres/scene.js';
 import { ADMIN, adminClient } from './support/admin.js';
@@ -78,7 +79,7 @@ function expectNone(words, secrets) {
 const adminStatus = async (server) => (await adminClient(server.adminAddress).send('GET', 'status')).body;
 
 describe('field case 44: the public listeners name nothing of the operator', () => {
-  it('while nodes and other instances refuse with an address, and then go down', async () => {
+  itSlow('while nodes and other instances refuse with an address, and then go down', async () => {
     const [net, logger] = [await startNetwork({ blocks: 2 }), recordingLogger()];
     const refusing = await serveHttp(({ url }, response) => {
       const [, block] = /blocks\/(\w+)/.exec(url) ?? [];
@@ -141,7 +142,7 @@ describe('field case 44: the public listeners name nothing of the operator', () 
       expect(logger.lines).toContainEqual(expect.objectContaining({ name: id, node: address }));
   });
 
-  it('while the disk is full, and then while LevelDB is unreadable; the log has the rest, but not for each request', async () => {
+  itSlow('while the disk is full, and then while LevelDB is unreadable; the log has the rest, but not for each request', async () => {
     const [net, logger] = [await startNetwork({ blocks: 2 }), recordingLogger()];
     const blocks = Array.from({ length: 20 }, () => sealFailing(net, randomBytes(4000).toString('hex')));
     const datadir = await filledStore(net);

@@ -3,6 +3,7 @@ import { describe, expect, it } from '@jest/globals';
 import { tempFolder } from '../test/support/cleanup.js';
 import { fastClock } from '../test/support/clocks.js';
 import { BY_BLOCK, BY_INDEX, RESULTS } from '../test/support/methods.js';
+import { itSlow } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { executionClient } from './support/grpc.js';
 import {
@@ -253,7 +254,7 @@ describe('texts', () => {
 });
 
 describe('large replies and rate limits (field case 6)', () => {
-  it('stores and serves a 26 MB reply', async () => {
+  itSlow('stores and serves a 26 MB reply', async () => {
     const net = await startNetwork({ blocks: 0 });
     const text = 'a line of a very long trace\n'.repeat(930_000);
     const block = sealFailing(net, text);
@@ -264,7 +265,7 @@ describe('large replies and rate limits (field case 6)', () => {
     expect((await executionClient(server.rpcAddress).byBlock(block.id))[0].errorMessage === text).toBe(true);
   });
 
-  it('leaves a placeholder that names the limit, asks each node once, and fills it when the limit is raised', async () => {
+  itSlow('leaves a placeholder that names the limit, asks each node once, and fills it when the limit is raised', async () => {
     const net = await startNetwork({ blocks: 0 });
     const block = sealFailing(net, 'x'.repeat(100_000));
     const clock = fastClock(200);

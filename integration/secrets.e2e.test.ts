@@ -134,7 +134,7 @@ describeWithPostgres('a server that has every secret', () => {
     expect(cards).toContain('"hasWebhook":true');
     for (const failure of [
       'HTTP 407',
-      'a handover failed',
+      '"name":"instance-1"',
       'cannot reach the Access node',
       'HTTP 403',
       'postgres://postgres@',

@@ -4,6 +4,7 @@ import { brief } from '../test/read/stream/support.js';
 import { count, failure, idOf } from '../test/store/blocks.js';
 import { onCleanup } from '../test/support/cleanup.js';
 import { skippingClock } from '../test/support/clocks.js';
+import { itSlow } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { sealFailing, serve, startNetwork } from './support/network.js';
 import { openStream, readStream, serveHistoric, storeWith } from './support/stream.js';
@@ -48,7 +49,7 @@ function watchResources() {
 }
 
 describe('readers that are too many or too slow', () => {
-  it('field case 15: 50 replays are capped, bounded and dropped with a cursor, while indexing keeps up', async () => {
+  itSlow('field case 15: 50 replays are capped, bounded and dropped with a cursor, while indexing keeps up', async () => {
     const resources = watchResources();
     const net = await startNetwork({ blocks: 0 });
     // 15 MB, several times what the system buffers for a socket.
@@ -119,7 +120,7 @@ describe('readers that are too many or too slow', () => {
     expect(messagesIn(await readStream(server, { ignore_live: true }))).toEqual(['message 1/1']);
   });
 
-  it('answers the ping of a reader that is behind, and lets go of one that half closes', async () => {
+  itSlow('answers the ping of a reader that is behind, and lets go of one that half closes', async () => {
     const clock = clockHolding(2000);
     // Several times what the system buffers for a socket.
     const datadir = await storeWith([1], () => [failure(idOf('long'), 0, 'long '.repeat(3_000_000))]);

@@ -5,6 +5,7 @@ import { createServer } from 'node:net';
 import { afterEach, describe, expect, it, jest } from '@jest/globals';
 import { onCleanup } from '../test/support/cleanup.js';
 import { fastClock } from '../test/support/clocks.js';
+import { itSlow } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { expectServed, sealFailing, serve, serveOnDemand, startNetwork } from './support/network.js';
 
@@ -27,7 +28,7 @@ async function listening(server, host = '127.0.0.1', port = 0) {
 }
 
 describe('a node that accepts TCP and stays silent (field case 24)', () => {
-  it('is timed out, passed over, and used again when its name leads to a new address', async () => {
+  itSlow('is timed out, passed over, and used again when its name leads to a new address', async () => {
     const net = await startNetwork({ executionNodes: [{ host: '127.0.0.3' }, {}] });
     const [moved, fallback] = net.executionNodes;
     const silent = await listening(

@@ -2,13 +2,14 @@ import { spawnSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { expect, it } from '@jest/globals';
 import { ROOMS } from '../scripts/rooms.js';
+import { itSlow } from './support/programs.js';
 
 it('has every folder of src/ in the order of rooms', () => {
   const folders = readdirSync('src', { withFileTypes: true }).filter((item) => item.isDirectory());
   expect(folders.map(({ name }) => name).sort()).toEqual([...ROOMS].sort());
 });
 
-it('has the linter refuse an import that points down the order, or at the simulator', () => {
+itSlow('has the linter refuse an import that points down the order, or at the simulator', () => {
   const input = ['../../base/errors.js', '../../read/lookup/lookup.js', '../../devnet/index.js']
     .map((path) => `import '${path}';\n`)
     .join('');

@@ -12,6 +12,7 @@ import { readYamlFile } from '../../src/config/yaml.js';
 import { parseRules } from '../../src/retention/rules.js';
 import { count } from '../../test/store/blocks.js';
 import { tempFolder } from '../../test/support/cleanup.js';
+import { itSlow } from '../../test/support/programs.js';
 import { waitFor } from '../../test/support/wait.js';
 import { adminClient } from '../support/admin.js';
 import { atAndPast, configWith, expectEdge, KiB, MiB } from './edges.js';
@@ -36,7 +37,7 @@ export function adminLimits(scene) {
     };
     expect(await atAndPast(limit, announce)).toEqual(['400', '413']);
   });
-  it('Jobs remembered', async () => {
+  itSlow('Jobs remembered', async () => {
     const limit = 100;
     const start = () =>
       waitFor(
@@ -126,7 +127,7 @@ export function fileLimits() {
       sourcesSettings({ ...configWith('accessNode', '127.0.0.1:1'), nodeInfos }, { isFrozen: false }),
     );
   });
-  it('--messages', async () => {
+  itSlow('--messages', async () => {
     const bytes = 64 * MiB;
     const messages = 50_000;
     expectRefusedPast(bytes, readMessagesFile);

@@ -7,9 +7,9 @@ import { expect, it } from '@jest/globals';
 import { fromBER, OctetString } from 'asn1js';
 import { WebSocketServer } from 'ws';
 import { WebhookSender } from '../../src/alerts/webhook-sender.js';
+import { BlockCache } from '../../src/app/indexer/block-cache.js';
 import { resultRoute } from '../../src/gateway/rest/routes.js';
 import { isVouchedFor, parseNetworkKey } from '../../src/nodes/network-key.js';
-import { BlockCache } from '../../src/app/indexer/block-cache.js';
 import { encode, failedResult, framed, id } from '../../test/gateway/protobuf.js';
 import {
   callerOf,
@@ -24,6 +24,7 @@ import { BLOCK, TEXT, TX } from '../../test/gateway/support.js';
 import { count } from '../../test/store/blocks.js';
 import { testContext } from '../../test/support/context.js';
 import { listenLocally } from '../../test/support/listen.js';
+import { itSlow } from '../../test/support/programs.js';
 import { waitFor } from '../../test/support/wait.js';
 import { restGatewayTo } from '../support/gateway.js';
 import { openSocket } from '../support/sockets.js';
@@ -173,7 +174,7 @@ export function gatewayLimits() {
     expect(new Set((await Promise.all(replies)).map(({ status }) => status))).toEqual(new Set(['0']));
     expect(node.sessions).toHaveLength(limit);
   });
-  it("Calls that one caller's connection resets", async () => {
+  itSlow("Calls that one caller's connection resets", async () => {
     const burst = 1000;
     const perSecond = 33;
     const { session, open } = await setUp(ignore);

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { PassThrough } from 'node:stream';
 import { connect } from 'node:net';
+import { PassThrough } from 'node:stream';
 import { expect, it } from '@jest/globals';
 import { WebSocketServer } from 'ws';
 import { ReplyBudget } from '../../src/api/replies/reply-budget.js';

@@ -1,6 +1,6 @@
 import { expect } from '@jest/globals';
-import type { ServiceConfig, ServiceHooks } from '../../src/index.js';
 import { startEmulator, type EmulatorOptions, type SimEmulator } from '../../src/devnet/index.js';
+import type { ServiceConfig, ServiceHooks } from '../../src/index.js';
 import { onCleanup } from '../../test/support/cleanup.js';
 import { fastClock } from '../../test/support/clocks.js';
 import { serve } from './network.js';

@@ -1,6 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { openStore } from '../../src/index.js';
 import { tempFolder } from '../../test/support/cleanup.js';
+import { itSlow } from '../../test/support/programs.js';
 import { waitFor } from '../../test/support/wait.js';
 import { serveOnDemand, startNetwork } from '../support/network.js';
 import { serveHistoric } from '../support/stream.js';
@@ -168,7 +169,7 @@ export function describeFailover(scene) {
         expect(Number(headers['handover-patience'])).toBeLessThan(100);
     });
 
-    it('is sent a bounded number of requests, which end when their callers leave', async () => {
+    itSlow('is sent a bounded number of requests, which end when their callers leave', async () => {
       const { light, full, old } = scene;
       wire(light, hang, full);
       const leaving = new AbortController();

@@ -1,7 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
-import { TokenBuckets, MAX_ADDRESSES } from '../../src/api/clients/token-buckets.js';
 import { clientAddress } from '../../src/api/clients/client-address.js';
+import { TokenBuckets, MAX_ADDRESSES } from '../../src/api/clients/token-buckets.js';
 import { parseArguments } from '../../src/cli/arguments.js';
 import { layerFrom, resolveConfig } from '../../src/config/resolve.js';
 

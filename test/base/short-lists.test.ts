@@ -14,6 +14,7 @@ import {
   RANGES_PER_PAGE,
   rangesIn,
 } from '../../src/model/schema/ranges.js';
+import { itSlow } from '../support/programs.js';
 
 const STATES = ['complete', 'missing', 'pruned'];
 
@@ -36,7 +37,7 @@ const inState = (all, wanted) =>
   all.filter(({ state }) => state === wanted).map(({ from, to }) => ({ from, to }));
 
 describe('field case 43: a list of ranges in a reply', () => {
-  it('is short, and errs only towards promising less', () => {
+  itSlow('is short, and errs only towards promising less', () => {
     const property = fc.property(stretches(9 * MOST_RANGES), (all) => {
       const complete = inState(all, 'complete');
       const held = heldBodies(complete).map(rangeIn);

@@ -1,8 +1,8 @@
 import { expect, it, jest } from '@jest/globals';
+import { IndexingView } from '../../src/app/reader/indexing.js';
 import { systemClock } from '../../src/base/clock.js';
 import { silentLogger } from '../../src/base/logger.js';
 import { subtract } from '../../src/base/ranges.js';
-import { IndexingView } from '../../src/app/reader/indexing.js';
 import { Membership } from '../../src/cluster/membership.js';
 import { ClusterWatcher } from '../../src/cluster/watcher.js';
 import { DatabaseUnavailableError } from '../../src/store/cluster-store.js';

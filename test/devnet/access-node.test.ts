@@ -1,6 +1,7 @@
 import { status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
 import { BlockStatus, TransactionStatus } from '../../src/nodes/rpc/protos.js';
+import { itSlow } from '../support/programs.js';
 import { waitFor } from '../support/wait.js';
 import { accessClient, bytes, codeOf, devnet, hex, subscribe, UNKNOWN_ID } from './clients.js';
 
@@ -176,7 +177,7 @@ describe("a simulated Access node's subscriptions", () => {
     expect(heights).toEqual([]);
   });
 
-  it('wait for a reader that stalls, then drop it', async () => {
+  itSlow('wait for a reader that stalls, then drop it', async () => {
     const { net, chain, api } = await setUp({ stallTimeoutMs: 100 });
     chain.sealMany(5000);
     const { stream, heights, ended } = subscribe(api, 1001);

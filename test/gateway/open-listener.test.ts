@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { describe, expect, it, jest } from '@jest/globals';
-import { openListener } from '../../src/gateway/open-listener.js';
 import { TCP_KEEPALIVE_MS } from '../../src/base/outbound.js';
+import { openListener } from '../../src/gateway/open-listener.js';
 import { onCleanup } from '../support/cleanup.js';
 
 describe("a gateway's listener", () => {

@@ -1,8 +1,8 @@
 import { describe, expect, it } from '@jest/globals';
+import { failureBody } from '../../src/model/bodies.js';
 import { parseFilterList } from '../../src/model/query/filter-list.js';
 import { parseSearchQuery } from '../../src/model/query/search-query.js';
 import { placeholderEntry } from '../../src/model/records.js';
-import { failureBody } from '../../src/model/bodies.js';
 import { failure, headerAt } from '../store/blocks.js';
 
 const ID = `ab${'0'.repeat(60)}cd`;

@@ -1,8 +1,8 @@
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
-import { parseFilter } from '../../src/model/query/search-query.js';
 import { foldCase } from '../../src/model/query/filter.js';
 import { resolveRange } from '../../src/model/query/range.js';
+import { parseFilter } from '../../src/model/query/search-query.js';
 import { splitText, templateTest } from '../../src/store/level/codec/template.js';
 
 const NOW = Date.parse('2026-03-01T12:00:00Z');

@@ -5,8 +5,8 @@ import { Worker } from 'node:worker_threads';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from '@jest/globals';
 import { systemClock } from '../../src/base/clock.js';
-import { Connection } from '../../src/nodes/rpc/connection.js';
 import { frameOf } from '../../src/gateway/grpc/frames.js';
+import { Connection } from '../../src/nodes/rpc/connection.js';
 import { onCleanup } from '../support/cleanup.js';
 import { waitFor } from '../support/wait.js';
 

@@ -10,6 +10,7 @@ import { PREFIX } from '../../src/store/level/keys.js';
 import { blockAt, count, failedBlockAt, failure, idOf, unknownAt } from '../store/blocks.js';
 import { spyOnBatches, withDatabase } from '../store/level-support.js';
 import { tempFolder } from '../support/cleanup.js';
+import { itSlow } from '../support/programs.js';
 import { outcomeOf, startRetention } from './support.js';
 
 const [A, B, C] = ['a', 'b', 'c'].map(idOf);
@@ -124,7 +125,7 @@ describe('what was removed', () => {
 });
 
 describe('a rule that keeps a block here and there', () => {
-  it('leaves few ranges, and exact answers', async () => {
+  itSlow('leaves few ranges, and exact answers', async () => {
     const datadir = tempFolder();
     const policy = { limits: { blocks: 0 }, rules: [ofIndex(1)] };
     const filling = await startRetention(datadir, policy);

@@ -6,6 +6,7 @@ import { failureBody } from '../../src/model/bodies.js';
 import { Protection } from '../../src/retention/protection.js';
 import { mistakeIn, parseRule } from '../../src/retention/rules.js';
 import { accountsOf, failure, headerAt, idOf } from '../store/blocks.js';
+import { itSlow } from '../support/programs.js';
 
 const SHORT = '0x1654653399040a6';
 const WHOLE = `${SHORT}1`;
@@ -128,7 +129,7 @@ describe('field case 33', () => {
     expect([`0${SHORT.slice(2)}`, WHOLE.slice(2)].map(isProtected)).toEqual([true, false]);
   });
 
-  it('refuses no rule that an entry matches', () => {
+  itSlow('refuses no rule that an entry matches', () => {
     const bodies = labelledFailures(1, 1).map(({ message }, n) => {
       const entry = failure(idOf(n), n, message);
       return failureBody({ ...entry, accounts: accountsOf(entry), block: headerAt(99_991 * n) });

@@ -6,6 +6,7 @@ import { ByteWriter } from '../../src/store/level/codec/bytes.js';
 import { BLOCK_INDEX } from '../../src/store/level/id-index.js';
 import { entryKey, keysUnder, numberKey, PREFIX, rangeKey } from '../../src/store/level/keys.js';
 import { tempFolder } from '../support/cleanup.js';
+import { itSlow } from '../support/programs.js';
 import { blockAt, bulkyText, count, failedBlockAt, failure, headerAt, idOf, put, apply } from './blocks.js';
 import { open, spyOnBatches, startChild, withDatabase } from './level-support.js';
 
@@ -17,7 +18,7 @@ const WRITE_FAILED = { code: 'write_failed' };
 const NO_SPACE = new Error('IO error: No space left on device');
 
 describe('after a failed write', () => {
-  itWithPrlimit('reads go on, and no later commit is lost (needs prlimit)', async () => {
+  itWithPrlimitSlow('reads go on, and no later commit is lost (needs prlimit)', async () => {
     const datadir = tempFolder();
     const child = await startChild();
     const limitFiles = (bytes) => execFileSync('prlimit', ['--pid', `${child.pid}`, `--fsize=${bytes}:`]);

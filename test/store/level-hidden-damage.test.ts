@@ -10,6 +10,7 @@ import { TRANSACTION_INDEX } from '../../src/store/level/id-index.js';
 import { numberKey, PREFIX, textKey } from '../../src/store/level/keys.js';
 import { repairLevelStore } from '../../src/store/level/repair/index.js';
 import { sharedBySuite, tempFolder } from '../support/cleanup.js';
+import { itSlow } from '../support/programs.js';
 import { waitFor } from '../support/wait.js';
 import { accountsOf, blockAt, bulkyText, count, failedBlockAt, failure, put, apply } from './blocks.js';
 import { copyOf, editFile, filesLike, flipAt, tablesOf, zeroBlocksWith } from './level-damage-support.js';
@@ -66,7 +67,7 @@ async function repaired(datadir) {
 }
 
 describe('a table that was not checked on opening', () => {
-  it('gives the right answer or a refusal, wherever a bit is flipped', async () => {
+  itSlow('gives the right answer or a refusal, wherever a bit is flipped', async () => {
     const answersAt = (store, height) => [
       store.find(height, idAt(height)),
       store.block(blockAt(height).id),

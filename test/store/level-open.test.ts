@@ -1,10 +1,11 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
-import { levelStoreExists } from '../../src/store/level/index.js';
 import { FORMAT_VERSION } from '../../src/store/level/format.js';
+import { levelStoreExists } from '../../src/store/level/index.js';
 import { FORMAT_KEY } from '../../src/store/level/keys.js';
 import { tempFolder } from '../support/cleanup.js';
+import { itSlow } from '../support/programs.js';
 import { blockAt, count, failedBlockAt, put } from './blocks.js';
 import { open, startChild, withDatabase } from './level-support.js';
 
@@ -58,7 +59,7 @@ describe('choosing a folder', () => {
     expect(fs.readdirSync(folder)).toEqual(['20240101.log']);
   });
 
-  it('refuses a folder that is not writable', async () => {
+  itSlow('refuses a folder that is not writable', async () => {
     const datadir = tempFolder();
     fs.chmodSync(datadir, 0o555);
     const child = await startChild();
@@ -153,7 +154,7 @@ describe('a store that cannot be read', () => {
 });
 
 describe('the lock', () => {
-  it('keeps a second process out until the first is killed', async () => {
+  itSlow('keeps a second process out until the first is killed', async () => {
     const datadir = tempFolder();
     const child = await startChild();
     await child.ask('open', datadir);
@@ -168,7 +169,7 @@ describe('the lock', () => {
     expect(await (await waiting).block(1)).toEqual(failedBlockAt(1));
   });
 
-  it('survives a second open in the same process, however the path is spelled', async () => {
+  itSlow('survives a second open in the same process, however the path is spelled', async () => {
     const datadir = tempFolder();
     const link = join(tempFolder(), 'link');
     fs.symlinkSync(datadir, link);

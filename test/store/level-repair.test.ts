@@ -7,8 +7,8 @@ import { runInNewContext } from 'node:vm';
 import { describe, expect, it } from '@jest/globals';
 import { prepareFolder } from '../../src/store/level/folder.js';
 import { FORMAT_KEY, numberKey, PREFIX } from '../../src/store/level/keys.js';
-import { repairLevelStore } from '../../src/store/level/repair/index.js';
 import { FolderScan, HOLE_OVER_ALL, mayShareCommit } from '../../src/store/level/repair/folder-scan.js';
+import { repairLevelStore } from '../../src/store/level/repair/index.js';
 import { sharedBySuite, tempFolder } from '../support/cleanup.js';
 import {
   blockAt,

@@ -1,11 +1,14 @@
 import { spawnSync } from 'node:child_process';
-import { describe } from '@jest/globals';
+import { describe, it } from '@jest/globals';
 
 const isInstalled = (program) => spawnSync('sh', ['-c', 'command -v "$0"', program]).status === 0;
 
 /** Whether the suites that need `program` run: only in `make test-all`, and in CI even if it is missing. */
 export const runsWith = (program) =>
   Boolean(process.env.TEST_ALL && (process.env.CI || isInstalled(program)));
+
+/** A test that waits through timeouts or moves much data, and so runs only in `make test-all`. */
+export const itSlow = process.env.TEST_ALL ? it : it.skip;
 
 /** A suite that needs an outside program. Where that is missing it is skipped by name, or fails in CI. */
 export function describeWith(program, title, body) {

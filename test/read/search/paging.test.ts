@@ -5,6 +5,7 @@ import { Search } from '../../../src/read/search/search.js';
 import { View } from '../../../src/store/level/view.js';
 import { blockAt, count, failure, headerAt, idOf, apply } from '../../store/blocks.js';
 import { onCleanup } from '../../support/cleanup.js';
+import { itSlow } from '../../support/programs.js';
 import { allPages, blockWith, openHistory, panicIn, placeOf } from './support.js';
 
 const SHOP = '00000000000000aa.Shop';
@@ -69,7 +70,7 @@ describe('cursors', () => {
     await expect(restarted().groups(args)).rejects.toMatchObject(refusedCursor);
   });
 
-  it('page through more groups than one slice holds, and an id that fails in every block', async () => {
+  itSlow('page through more groups than one slice holds, and an id that fails in every block', async () => {
     const { add, search } = await openHistory();
     const word = (number) =>
       number.toString(20).replace(/./g, (digit) => 'ghijklmnopqrstuvwxyz'[parseInt(digit, 20)]);

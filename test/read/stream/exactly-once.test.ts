@@ -1,9 +1,9 @@
 import { expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { subtract } from '../../../src/base/ranges.js';
+import { failureBody } from '../../../src/model/bodies.js';
 import { parseFilterList } from '../../../src/model/query/filter-list.js';
 import { headerOf, placeholderEntry, withAccounts } from '../../../src/model/records.js';
-import { failureBody } from '../../../src/model/bodies.js';
 import { headOf } from '../../../src/store/coverage.js';
 import { accountsOf, blockAt, count, failure, idOf, unknownAt, apply } from '../../store/blocks.js';
 import { open } from '../../store/level-support.js';

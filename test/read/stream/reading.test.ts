@@ -22,6 +22,7 @@ import {
 import { open, withDatabase } from '../../store/level-support.js';
 import { onCleanup, tempFolder } from '../../support/cleanup.js';
 import { manualClock } from '../../support/clocks.js';
+import { itSlow } from '../../support/programs.js';
 import { brief, connect } from './support.js';
 
 const drained = async (stream) => (await stream.drain()).map(brief);
@@ -177,7 +178,7 @@ describe('pruning', () => {
 });
 
 describe('a long replay', () => {
-  it('finds the same entries with the search index as without, and reads fewer', async () => {
+  itSlow('finds the same entries with the search index as without, and reads fewer', async () => {
     const datadir = tempFolder();
     const store = await open(datadir);
     const textAt = (height, index) =>

@@ -2,9 +2,9 @@ import { describe, expect, it, jest } from '@jest/globals';
 import fc from 'fast-check';
 import { withAccounts } from '../../../src/model/records.js';
 import { Filling, FillWait } from '../../../src/read/stream/fill-wait.js';
+import { StreamReader } from '../../../src/read/stream/reader.js';
 import { parseRequest } from '../../../src/read/stream/request.js';
 import { StepScheduler } from '../../../src/read/stream/step-scheduler.js';
-import { StreamReader } from '../../../src/read/stream/reader.js';
 import {
   accountsOf,
   blockAt,

@@ -1,9 +1,9 @@
 import { resolveBounds } from '../../../src/read/stream/bounds.js';
 import { FillWait } from '../../../src/read/stream/fill-wait.js';
 import { encodeCursor } from '../../../src/read/stream/position.js';
+import { StreamReader } from '../../../src/read/stream/reader.js';
 import { parseRequest } from '../../../src/read/stream/request.js';
 import { SharedSnapshot } from '../../../src/read/stream/shared-snapshot.js';
-import { StreamReader } from '../../../src/read/stream/reader.js';
 
 const readAlone = (store, use) => store.readForStreams((snapshot) => use(new SharedSnapshot(snapshot)));
 
