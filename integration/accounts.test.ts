@@ -108,27 +108,33 @@ describe('indexing with --index-accounts', () => {
     expect(askedHeights(net.access, SYSTEM)).toEqual([system.height]);
   });
 
-  itSlow('stores texts without waiting for a hung node block after block, and adds the accounts later', async () => {
-    const net = await startNetwork({ blocks: 1, failureRate: 1, access: { fault: onAccounts('hang') } });
-    const server = await indexing(net, { accessClientTimeout: '3s' }, { clock: fastClock(5) });
-    await server.completeUpTo(1001);
-    const later = net.chain.sealMany(30);
-    await server.completeUpTo(1031);
-    expect(later.filter(({ height }) => server.latest(height).accountsIndexed)).toEqual([]);
-    expect(new Set(accountsCalls(net).map(({ height }) => height)).size).toBeLessThan(20);
-    net.access.fault = undefined;
-    await server.expectAccounts();
-  });
+  itSlow(
+    'stores texts without waiting for a hung node block after block, and adds the accounts later',
+    async () => {
+      const net = await startNetwork({ blocks: 1, failureRate: 1, access: { fault: onAccounts('hang') } });
+      const server = await indexing(net, { accessClientTimeout: '3s' }, { clock: fastClock(5) });
+      await server.completeUpTo(1001);
+      const later = net.chain.sealMany(30);
+      await server.completeUpTo(1031);
+      expect(later.filter(({ height }) => server.latest(height).accountsIndexed)).toEqual([]);
+      expect(new Set(accountsCalls(net).map(({ height }) => height)).size).toBeLessThan(20);
+      net.access.fault = undefined;
+      await server.expectAccounts();
+    },
+  );
 
-  itSlow('fills in an older store from a default-mode Access node whose Execution nodes are gone', async () => {
-    const net = await startNetwork({ blocks: 60 });
-    const datadir = await filledStore(net);
-    await stopAll(net.executionNodes);
-    const server = await indexing(net, { datadir });
-    await server.expectAccounts();
-    expect([...new Set(askedHeights(net.access, BY_ID))].sort()).toEqual(failingHeights(net));
-    expect(net.access.callCount(BY_BLOCK)).toBeLessThanOrEqual(4);
-  });
+  itSlow(
+    'fills in an older store from a default-mode Access node whose Execution nodes are gone',
+    async () => {
+      const net = await startNetwork({ blocks: 60 });
+      const datadir = await filledStore(net);
+      await stopAll(net.executionNodes);
+      const server = await indexing(net, { datadir });
+      await server.expectAccounts();
+      expect([...new Set(askedHeights(net.access, BY_ID))].sort()).toEqual(failingHeights(net));
+      expect(net.access.callCount(BY_BLOCK)).toBeLessThanOrEqual(4);
+    },
+  );
 
   it('adds none while indexing is paused', async () => {
     const fault = onAccounts({ status: Status.INTERNAL });

@@ -242,24 +242,27 @@ describe("the gRPC gateway's connection", () => {
     expect(node.sessions).toHaveLength(3);
   });
 
-  itSlow("spreads one caller's cancellations, so that a node that limits resets keeps the others' calls", async () => {
-    // Node's server, like this one, ends a connection at about 1000 resets in a burst.
-    const { node, gateway, call } = await setUp(ignore);
-    const bystander = call(UNKNOWN);
-    const { stream: waiting } = await waitFor(() => node.calls[0], 'the call');
+  itSlow(
+    "spreads one caller's cancellations, so that a node that limits resets keeps the others' calls",
+    async () => {
+      // Node's server, like this one, ends a connection at about 1000 resets in a burst.
+      const { node, gateway, call } = await setUp(ignore);
+      const bystander = call(UNKNOWN);
+      const { stream: waiting } = await waitFor(() => node.calls[0], 'the call');
 
-    for (let round = 1; round <= 3; round++) {
-      const caller = callerOf(gateway);
-      for (let count = 0; count < 500; count++) caller.open(UNKNOWN);
-      await waitFor(() => node.calls.length > 500 * round, 'the calls');
-      caller.session.destroy();
-      await waitFor(() => node.calls.slice(1).every(({ stream }) => stream.closed), 'the cancellations');
-    }
+      for (let round = 1; round <= 3; round++) {
+        const caller = callerOf(gateway);
+        for (let count = 0; count < 500; count++) caller.open(UNKNOWN);
+        await waitFor(() => node.calls.length > 500 * round, 'the calls');
+        caller.session.destroy();
+        await waitFor(() => node.calls.slice(1).every(({ stream }) => stream.closed), 'the cancellations');
+      }
 
-    expect(waiting.closed).toBe(false);
-    replying(NOTHING)(waiting);
-    expect((await bystander).status).toBe('0');
-  });
+      expect(waiting.closed).toBe(false);
+      replying(NOTHING)(waiting);
+      expect((await bystander).status).toBe('0');
+    },
+  );
 
   it('outlasts a slow call without pings, and is given up when the node falls silent', async () => {
     const node = await startNode(ignore);

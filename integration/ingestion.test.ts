@@ -206,16 +206,19 @@ describe('the range', () => {
     expect(settled).toMatchObject({ sealed_height: '1020', pruned_blocks: 0 });
   });
 
-  itSlow('is filled through a balancer that sends every other question about the head to a lagging node', async () => {
-    const net = await startNetwork({ access: { subscriptions: false } });
-    for (let blocks = 0; blocks < 110; blocks++) net.chain.seal();
-    const lagging = headerReply(net.chain.block(1010));
-    let replies = 0;
-    net.access.fault = ({ method }) =>
-      method === 'GetLatestBlockHeader' && replies++ % 2 === 1 ? lagging : undefined;
-    const server = await serve(net);
-    expect(await server.completeUpTo(1130)).toMatchObject({ sealed_height: '1130', missing_blocks: 0 });
-  });
+  itSlow(
+    'is filled through a balancer that sends every other question about the head to a lagging node',
+    async () => {
+      const net = await startNetwork({ access: { subscriptions: false } });
+      for (let blocks = 0; blocks < 110; blocks++) net.chain.seal();
+      const lagging = headerReply(net.chain.block(1010));
+      let replies = 0;
+      net.access.fault = ({ method }) =>
+        method === 'GetLatestBlockHeader' && replies++ % 2 === 1 ? lagging : undefined;
+      const server = await serve(net);
+      expect(await server.completeUpTo(1130)).toMatchObject({ sealed_height: '1130', missing_blocks: 0 });
+    },
+  );
 
   it('may start in the future', async () => {
     const net = await startNetwork();
@@ -375,32 +378,35 @@ describe('placeholders', () => {
     });
   });
 
-  itSlow('do not wait out an Access node whose results hang, and take its answer when it is only slow', async () => {
-    const fault = ({ method, height }) =>
-      method === 'GetTransactionResultsByBlockID'
-        ? height === 1003
-          ? { delayMs: 1000 }
-          : 'hang'
-        : undefined;
-    const net = await startNetwork({
-      blocks: 4,
-      executionNodes: [{ fault: () => ({ status: Status.NOT_FOUND }) }],
-      access: { fault },
-    });
-    const server = await serve(
-      net,
-      { accessClientTimeout: '1h', crossCheck: false },
-      { clock: fastClock(20) },
-    );
-    await server.triedUpTo(1004);
-    await server.until((status) => status.complete_blocks === 2, 'the late answer');
-    expect(
-      askedHeights(net.access, 'GetTransactionResultsByBlockID').filter((height) => height === 1003),
-    ).toHaveLength(1);
-    expect((await server.block(1001)).body.message).toContain('Access node: timed out');
-    net.executionNodes[0].fault = undefined;
-    await server.completeUpTo(1004);
-  });
+  itSlow(
+    'do not wait out an Access node whose results hang, and take its answer when it is only slow',
+    async () => {
+      const fault = ({ method, height }) =>
+        method === 'GetTransactionResultsByBlockID'
+          ? height === 1003
+            ? { delayMs: 1000 }
+            : 'hang'
+          : undefined;
+      const net = await startNetwork({
+        blocks: 4,
+        executionNodes: [{ fault: () => ({ status: Status.NOT_FOUND }) }],
+        access: { fault },
+      });
+      const server = await serve(
+        net,
+        { accessClientTimeout: '1h', crossCheck: false },
+        { clock: fastClock(20) },
+      );
+      await server.triedUpTo(1004);
+      await server.until((status) => status.complete_blocks === 2, 'the late answer');
+      expect(
+        askedHeights(net.access, 'GetTransactionResultsByBlockID').filter((height) => height === 1003),
+      ).toHaveLength(1);
+      expect((await server.block(1001)).body.message).toContain('Access node: timed out');
+      net.executionNodes[0].fault = undefined;
+      await server.completeUpTo(1004);
+    },
+  );
 
   itSlow('are retried less and less often, up to five minutes apart', async () => {
     const clock = fastClock(300);
@@ -436,33 +442,36 @@ describe('placeholders', () => {
     await server.until((status) => status.placeholder_blocks === 400, 'the upper part to be mended');
   });
 
-  itSlow('are caught up unaided after ten minutes without nodes, past one that offers no method (field case 7)', async () => {
-    const net = await startNetwork();
-    const [useless, good] = net.executionNodes;
-    const clock = fastClock(200);
-    const server = await serve(net, { hedgeDelay: '1h', stallTimeout: '24h' }, { clock });
-    await server.completeUpTo(1020);
+  itSlow(
+    'are caught up unaided after ten minutes without nodes, past one that offers no method (field case 7)',
+    async () => {
+      const net = await startNetwork();
+      const [useless, good] = net.executionNodes;
+      const clock = fastClock(200);
+      const server = await serve(net, { hedgeDelay: '1h', stallTimeout: '24h' }, { clock });
+      await server.completeUpTo(1020);
 
-    await stopAll(net.executionNodes);
-    const start = clock.now();
-    const lost = sealFailing(net, 'during the outage');
-    net.chain.sealMany(30);
-    await server.triedUpTo(1051);
-    useless.fault = { status: Status.UNIMPLEMENTED };
-    await useless.start();
-    await waitFor(() => clock.now() - start > 600_000, 'ten minutes');
-    await expectServed(server, net.chain.blocks().slice(0, 21));
-    expect(await server.entry(lost.id, 0)).toMatchObject({ status: 503, body: { reason: 'unavailable' } });
-    await expect(executionClient(server.rpcAddress).byBlock(lost.id)).rejects.toMatchObject({
-      code: Status.UNAVAILABLE,
-    });
+      await stopAll(net.executionNodes);
+      const start = clock.now();
+      const lost = sealFailing(net, 'during the outage');
+      net.chain.sealMany(30);
+      await server.triedUpTo(1051);
+      useless.fault = { status: Status.UNIMPLEMENTED };
+      await useless.start();
+      await waitFor(() => clock.now() - start > 600_000, 'ten minutes');
+      await expectServed(server, net.chain.blocks().slice(0, 21));
+      expect(await server.entry(lost.id, 0)).toMatchObject({ status: 503, body: { reason: 'unavailable' } });
+      await expect(executionClient(server.rpcAddress).byBlock(lost.id)).rejects.toMatchObject({
+        code: Status.UNAVAILABLE,
+      });
 
-    await good.start();
-    expect((await server.completeUpTo(1051)).execution_nodes.map(({ state }) => state)).toEqual([
-      'down',
-      'up',
-    ]);
-    expect(askedHeights(useless).filter((height) => height > 1020)).toEqual([]);
-    await expectServed(server, net.chain.blocks());
-  });
+      await good.start();
+      expect((await server.completeUpTo(1051)).execution_nodes.map(({ state }) => state)).toEqual([
+        'down',
+        'up',
+      ]);
+      expect(askedHeights(useless).filter((height) => height > 1020)).toEqual([]);
+      await expectServed(server, net.chain.blocks());
+    },
+  );
 });

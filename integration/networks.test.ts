@@ -96,25 +96,28 @@ describe('--network', () => {
 });
 
 describe("a public preset's rate", () => {
-  itSlow("stays under a limit just above it, and keeps up with mainnet's pace while history fills", async () => {
-    // Polling costs more calls than a subscription, so this is the harder case.
-    const access = { rateLimit: { perSecond: 11, burst: 10 }, subscriptions: false };
-    const net = await startNetwork({ chainId: 'flow-mainnet', blocks: 1100, access });
-    const stored = new Set<number>();
-    const server = await servePreset(net, 'mainnet', {}, { onBlock: ({ height }) => stored.add(height) });
+  itSlow(
+    "stays under a limit just above it, and keeps up with mainnet's pace while history fills",
+    async () => {
+      // Polling costs more calls than a subscription, so this is the harder case.
+      const access = { rateLimit: { perSecond: 11, burst: 10 }, subscriptions: false };
+      const net = await startNetwork({ chainId: 'flow-mainnet', blocks: 1100, access });
+      const stored = new Set<number>();
+      const server = await servePreset(net, 'mainnet', {}, { onBlock: ({ height }) => stored.add(height) });
 
-    const lags: number[] = [];
-    const sealing = setInterval(() => {
-      const { height } = net.chain.seal();
-      lags.push(height - Math.max(2100, ...stored));
-    }, 800);
-    await waitFor(() => stored.has(2104), 'four new blocks').finally(() => clearInterval(sealing));
+      const lags: number[] = [];
+      const sealing = setInterval(() => {
+        const { height } = net.chain.seal();
+        lags.push(height - Math.max(2100, ...stored));
+      }, 800);
+      await waitFor(() => stored.has(2104), 'four new blocks').finally(() => clearInterval(sealing));
 
-    expect(Math.max(...lags)).toBeLessThanOrEqual(3);
-    expect([...stored].filter((height) => height < 2100).length).toBeGreaterThan(0);
-    expect(net.access.refusals).toBe(0);
-    expect(await server.status()).toMatchObject({ ready: true, placeholder_blocks: 0 });
-  });
+      expect(Math.max(...lags)).toBeLessThanOrEqual(3);
+      expect([...stored].filter((height) => height < 2100).length).toBeGreaterThan(0);
+      expect(net.access.refusals).toBe(0);
+      expect(await server.status()).toMatchObject({ ready: true, placeholder_blocks: 0 });
+    },
+  );
 
   itSlow('does not leave blocks without their accounts', async () => {
     const net = await startNetwork({ chainId: 'flow-mainnet', blocks: 1100, failureRate: 1 });

@@ -142,32 +142,35 @@ describe('field case 44: the public listeners name nothing of the operator', () 
       expect(logger.lines).toContainEqual(expect.objectContaining({ name: id, node: address }));
   });
 
-  itSlow('while the disk is full, and then while LevelDB is unreadable; the log has the rest, but not for each request', async () => {
-    const [net, logger] = [await startNetwork({ blocks: 2 }), recordingLogger()];
-    const blocks = Array.from({ length: 20 }, () => sealFailing(net, randomBytes(4000).toString('hex')));
-    const datadir = await filledStore(net);
-    const server = await serve(net, { ...FAST, datadir }, { logger });
-    const batches = spyOnBatches().mockRejectedValue(
-      new Error(`IO error: ${datadir}/000003.log: No space left on device`),
-    );
-    const unstored = sealFailing(net, 'no room');
-    await server.until(({ ready }) => !ready, 'failing writes');
-    expectNone(await publicWords(server, [unstored]), [datadir]);
-    expect((await adminStatus(server)).problem).toContain(datadir);
-    batches.mockRestore();
-    await server.completeUpTo(unstored.height);
-    await server.close();
+  itSlow(
+    'while the disk is full, and then while LevelDB is unreadable; the log has the rest, but not for each request',
+    async () => {
+      const [net, logger] = [await startNetwork({ blocks: 2 }), recordingLogger()];
+      const blocks = Array.from({ length: 20 }, () => sealFailing(net, randomBytes(4000).toString('hex')));
+      const datadir = await filledStore(net);
+      const server = await serve(net, { ...FAST, datadir }, { logger });
+      const batches = spyOnBatches().mockRejectedValue(
+        new Error(`IO error: ${datadir}/000003.log: No space left on device`),
+      );
+      const unstored = sealFailing(net, 'no room');
+      await server.until(({ ready }) => !ready, 'failing writes');
+      expectNone(await publicWords(server, [unstored]), [datadir]);
+      expect((await adminStatus(server)).problem).toContain(datadir);
+      batches.mockRestore();
+      await server.completeUpTo(unstored.height);
+      await server.close();
 
-    const reader = await serve(net, { datadir, historic: true }, { logger });
-    for (const file of filesLike(datadir, /\.ldb$/))
-      editFile(file, (bytes) => bytes.fill(7, 0, bytes.length >> 1));
-    expectNone(await publicWords(reader, blocks), [datadir, '.ldb']);
-    const replies = await Promise.all(blocks.map(({ height }) => reader.block(height)));
-    expect(replies.filter(({ body }) => body.reason === 'store_unreadable').length).toBeGreaterThan(1);
-    expect(logger.lines.filter(({ reason }) => reason === 'store_unreadable')).toMatchObject([
-      { error: expect.stringContaining(datadir) },
-    ]);
-  });
+      const reader = await serve(net, { datadir, historic: true }, { logger });
+      for (const file of filesLike(datadir, /\.ldb$/))
+        editFile(file, (bytes) => bytes.fill(7, 0, bytes.length >> 1));
+      expectNone(await publicWords(reader, blocks), [datadir, '.ldb']);
+      const replies = await Promise.all(blocks.map(({ height }) => reader.block(height)));
+      expect(replies.filter(({ body }) => body.reason === 'store_unreadable').length).toBeGreaterThan(1);
+      expect(logger.lines.filter(({ reason }) => reason === 'store_unreadable')).toMatchObject([
+        { error: expect.stringContaining(datadir) },
+      ]);
+    },
+  );
 
   describeWithPostgres('on PostgreSQL', () => {
     it("while an indexer's Access node is down, and then the database", async () => {

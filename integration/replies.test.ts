@@ -265,22 +265,25 @@ describe('large replies and rate limits (field case 6)', () => {
     expect((await executionClient(server.rpcAddress).byBlock(block.id))[0].errorMessage === text).toBe(true);
   });
 
-  itSlow('leaves a placeholder that names the limit, asks each node once, and fills it when the limit is raised', async () => {
-    const net = await startNetwork({ blocks: 0 });
-    const block = sealFailing(net, 'x'.repeat(100_000));
-    const clock = fastClock(200);
-    const config = { datadir: tempFolder(), crossCheck: false };
-    const server = await serve(net, { ...config, maxReplySize: '64KiB' }, { clock });
-    await server.triedUpTo(block.height);
-    const start = clock.now();
-    await waitFor(() => clock.now() - start > 60_000, 'a minute of repair rounds');
-    expect((await server.block(block.id)).body.message).toContain('--max-reply-size');
-    expect(net.executionNodes.map((node) => node.callCount())).toEqual([1, 1]);
-    expect(net.access.callCount(RESULTS)).toBe(1);
+  itSlow(
+    'leaves a placeholder that names the limit, asks each node once, and fills it when the limit is raised',
+    async () => {
+      const net = await startNetwork({ blocks: 0 });
+      const block = sealFailing(net, 'x'.repeat(100_000));
+      const clock = fastClock(200);
+      const config = { datadir: tempFolder(), crossCheck: false };
+      const server = await serve(net, { ...config, maxReplySize: '64KiB' }, { clock });
+      await server.triedUpTo(block.height);
+      const start = clock.now();
+      await waitFor(() => clock.now() - start > 60_000, 'a minute of repair rounds');
+      expect((await server.block(block.id)).body.message).toContain('--max-reply-size');
+      expect(net.executionNodes.map((node) => node.callCount())).toEqual([1, 1]);
+      expect(net.access.callCount(RESULTS)).toBe(1);
 
-    await server.close();
-    await (await serve(net, config)).completeUpTo(block.height);
-  });
+      await server.close();
+      await (await serve(net, config)).completeUpTo(block.height);
+    },
+  );
 
   it('waits for a node that limits its rate, and turns to no other', async () => {
     let calls = 0;

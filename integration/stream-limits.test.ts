@@ -49,61 +49,64 @@ function watchResources() {
 }
 
 describe('readers that are too many or too slow', () => {
-  itSlow('field case 15: 50 replays are capped, bounded and dropped with a cursor, while indexing keeps up', async () => {
-    const resources = watchResources();
-    const net = await startNetwork({ blocks: 0 });
-    // 15 MB, several times what the system buffers for a socket.
-    const blocks = count(150).map((n) => sealFailing(net, `${n} ${'long '.repeat(20_000)}`));
-    const clock = clockHolding(3_600_000 + 1);
-    const server = await serve(net, { maxStreamReplays: 6, streamStallTimeout: '1h1ms' }, { clock });
-    await server.completeUpTo(net.chain.sealedHeight);
-    const atTheTip = await openStream(server, { start_from: net.chain.sealedHeight + 1 });
+  itSlow(
+    'field case 15: 50 replays are capped, bounded and dropped with a cursor, while indexing keeps up',
+    async () => {
+      const resources = watchResources();
+      const net = await startNetwork({ blocks: 0 });
+      // 15 MB, several times what the system buffers for a socket.
+      const blocks = count(150).map((n) => sealFailing(net, `${n} ${'long '.repeat(20_000)}`));
+      const clock = clockHolding(3_600_000 + 1);
+      const server = await serve(net, { maxStreamReplays: 6, streamStallTimeout: '1h1ms' }, { clock });
+      await server.completeUpTo(net.chain.sealedHeight);
+      const atTheTip = await openStream(server, { start_from: net.chain.sealedHeight + 1 });
 
-    const replay = { start_from: 1000 };
-    const admitted = [];
-    for (let n = 1; n <= 6; n++) {
-      admitted.push(await openStream(server, replay));
-      admitted.at(-1).socket.pause();
-      await metricIs(server, 'stream_replays', n);
-    }
-    const refusal = {
-      type: 'error',
-      code: 429,
-      reason: 'rate_limited',
-      message: expect.stringContaining('--max-stream-replays'),
-    };
-    expect(await Promise.all(count(44).map(() => readStream(server, replay)))).toEqual(
-      Array(44).fill([refusal]),
-    );
+      const replay = { start_from: 1000 };
+      const admitted = [];
+      for (let n = 1; n <= 6; n++) {
+        admitted.push(await openStream(server, replay));
+        admitted.at(-1).socket.pause();
+        await metricIs(server, 'stream_replays', n);
+      }
+      const refusal = {
+        type: 'error',
+        code: 429,
+        reason: 'rate_limited',
+        message: expect.stringContaining('--max-stream-replays'),
+      };
+      expect(await Promise.all(count(44).map(() => readStream(server, replay)))).toEqual(
+        Array(44).fill([refusal]),
+      );
 
-    const live = sealFailing(net, 'live');
-    expect(messagesIn(await atTheTip.atLeast(1, 'message'))).toEqual([`message ${live.height}/1`]);
-    for (const leaver of admitted.splice(2)) leaver.socket.terminate();
-    await metricIs(server, 'stream_replays', 2);
-    await metricIs(server, 'stream_sockets', 3);
-    // Each holds one step: 256 KiB, and the frame that passed that.
-    const backlog = await waitFor(
-      async () => clock.held.size === 2 && server.metric('stream_backlog_bytes'),
-      'stalls',
-    );
-    expect(backlog).toBeLessThan(2 * 370_000);
+      const live = sealFailing(net, 'live');
+      expect(messagesIn(await atTheTip.atLeast(1, 'message'))).toEqual([`message ${live.height}/1`]);
+      for (const leaver of admitted.splice(2)) leaver.socket.terminate();
+      await metricIs(server, 'stream_replays', 2);
+      await metricIs(server, 'stream_sockets', 3);
+      // Each holds one step: 256 KiB, and the frame that passed that.
+      const backlog = await waitFor(
+        async () => clock.held.size === 2 && server.metric('stream_backlog_bytes'),
+        'stalls',
+      );
+      expect(backlog).toBeLessThan(2 * 370_000);
 
-    await waitFor(async () => (clock.fire(), (await server.metric('stream_replays')) === 0), 'the drops');
-    const [stalled] = admitted;
-    stalled.socket.resume();
-    expect(await stalled.closed).toEqual([1013, 'too_slow']);
-    const { cursor, ...drop } = stalled.frames.at(-1);
-    expect(drop).toMatchObject({ type: 'error', code: 408, reason: 'too_slow' });
-    const rest = await readStream(server, { cursor, ignore_live: true, max_message_length: 0 });
-    expect(messagesIn([...stalled.frames, ...rest])).toEqual(
-      [...blocks, live].map(({ height }) => `message ${height}/1`),
-    );
+      await waitFor(async () => (clock.fire(), (await server.metric('stream_replays')) === 0), 'the drops');
+      const [stalled] = admitted;
+      stalled.socket.resume();
+      expect(await stalled.closed).toEqual([1013, 'too_slow']);
+      const { cursor, ...drop } = stalled.frames.at(-1);
+      expect(drop).toMatchObject({ type: 'error', code: 408, reason: 'too_slow' });
+      const rest = await readStream(server, { cursor, ignore_live: true, max_message_length: 0 });
+      expect(messagesIn([...stalled.frames, ...rest])).toEqual(
+        [...blocks, live].map(({ height }) => `message ${height}/1`),
+      );
 
-    admitted[1].socket.terminate();
-    await metricIs(server, 'stream_backlog_bytes', 0);
-    // The one snapshot from which the store answers.
-    await waitFor(() => resources.size === 1, 'iterators and snapshots to be closed');
-  });
+      admitted[1].socket.terminate();
+      await metricIs(server, 'stream_backlog_bytes', 0);
+      // The one snapshot from which the store answers.
+      await waitFor(() => resources.size === 1, 'iterators and snapshots to be closed');
+    },
+  );
 
   it('refuses a socket past the limit, and frees the slot of one that sends no request', async () => {
     const clock = clockHolding(3_600_000 + 1);

@@ -3,6 +3,7 @@ import pLimit from 'p-limit';
 import { normalize, subtract, union, type HeightRange, type Ranges } from '../base/ranges.js';
 import { rangeIn, rangesIn } from '../model/schema/ranges.js';
 import { mergeChainInfo, NO_CHAIN_INFO } from './chain-info.js';
+import { damaged, refusal } from './format/errors.js';
 import {
   decodeManifest,
   MAX_MANIFEST_BYTES,
@@ -11,7 +12,6 @@ import {
   type Manifest,
 } from './format/manifest.js';
 import { isManifestPath, rangeOfChunkPath } from './format/names.js';
-import { damaged, refusal } from './format/errors.js';
 import type { ArchiveStorage } from './storage/storage.js';
 
 const MAX_BYTES_OF_ALL_MANIFESTS = 4 * MAX_MANIFEST_BYTES;

@@ -4,9 +4,9 @@ import type { KeepRuleBody } from '../model/schema/retention.js';
 import { ruleEntry, PIN_PREFIX, Protection } from '../retention/protection.js';
 import { readRule } from '../retention/rules.js';
 import type { MetadataEntry, Metadata } from '../store/commands.js';
+import { refusal } from './format/errors.js';
 import type { ProtectionBody } from './format/manifest.js';
 import { sha256 } from './format/names.js';
-import { refusal } from './format/errors.js';
 
 /** Leaves room for the suffix within the 100 characters of a name. */
 const STEM_CHARACTERS = 80;

@@ -1,8 +1,8 @@
 import { invalidArgument } from '../base/errors.js';
 import { flagOf, type Config } from '../config/options.js';
 import { itemsOf } from '../config/value-types.js';
-import { parseFilter } from '../model/query/search-query.js';
 import { parseMoment } from '../model/query/range.js';
+import { parseFilter } from '../model/query/search-query.js';
 import type { StreamBound, StreamFilter, StreamRequest } from '../model/schema/stream.js';
 import type { Invocation } from './invocation.js';
 import { complain } from './terminal.js';

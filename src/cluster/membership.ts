@@ -5,7 +5,6 @@ import type { Context } from '../base/context.js';
 import { ignoreError, messageOf } from '../base/errors.js';
 import { contains, subtract, union, type Ranges } from '../base/ranges.js';
 import type { Member, ClusterStore, MemberUpdate } from '../store/cluster-store.js';
-import { isAlive, LEASE_MS, type MemberStatus, type LeaderTask, type MemberReport } from './member-status.js';
 import {
   leaderTasksOf,
   isHealthy,
@@ -15,6 +14,7 @@ import {
   reportedHead,
   reservedByOthers,
 } from './assignment.js';
+import { isAlive, LEASE_MS, type MemberStatus, type LeaderTask, type MemberReport } from './member-status.js';
 
 const HEARTBEAT_MS = 1000;
 const RETRY_MS = 250;

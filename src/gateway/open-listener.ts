@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import type { AddressInfo, Server, Socket } from 'node:net';
 import { cannotListen, CLOSE_GRACE_MS, type Listener } from '../api/listener.js';
-import { formatAddress, type HostPort } from '../nodes/address.js';
 import { TCP_KEEPALIVE_MS } from '../base/outbound.js';
+import { formatAddress, type HostPort } from '../nodes/address.js';
 
 /** Subscriptions never finish, so they are cut early enough for the whole close to fit the grace. */
 const CUT_AFTER_MS = CLOSE_GRACE_MS * 0.75;

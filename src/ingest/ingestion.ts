@@ -16,14 +16,14 @@ import type { LeaderTask, IndexerReport, IndexingRange } from '../cluster/member
 import type { StatusBody } from '../model/schema/bodies.js';
 import { blocksInFlight, type CallLimits } from '../nodes/pacer.js';
 import { headOf, missingHeights, triedHeights, type Coverage } from '../store/coverage.js';
+import { ACCOUNTS_CONCURRENCY, fillAccounts, heightsWithoutAccounts } from './accounts-filler.js';
 import { sporkOf } from './chain-binding.js';
+import { CrossChecker } from './cross-checker.js';
+import { fillHeight } from './fill-height.js';
 import type { FeedItem } from './header-feed.js';
 import { HistorySteps } from './history-steps.js';
 import { Lane, type Claims, type LanePolicy } from './lane.js';
 import { servedHeights, type LoopParts } from './parts.js';
-import { ACCOUNTS_CONCURRENCY, fillAccounts, heightsWithoutAccounts } from './accounts-filler.js';
-import { CrossChecker } from './cross-checker.js';
-import { fillHeight } from './fill-height.js';
 import { RetryLoop, type Backlog } from './retry/loop.js';
 import { cautiousRound, type SlowStart } from './retry/slow-start.js';
 import { sweep } from './retry/sweep.js';

@@ -1,5 +1,4 @@
 import { untilAborted } from '../base/abort.js';
-import { forEachConcurrently } from '../ingest/for-each.js';
 import type { Context } from '../base/context.js';
 import { hasCode, messageOf } from '../base/errors.js';
 import {
@@ -19,6 +18,7 @@ import { counted } from '../base/text.js';
 import { heightsWithoutAccounts } from '../ingest/accounts-filler.js';
 import { CrossChecker } from '../ingest/cross-checker.js';
 import { fillHeight } from '../ingest/fill-height.js';
+import { forEachConcurrently } from '../ingest/for-each.js';
 import { feedHeaders, type FeedItem } from '../ingest/header-feed.js';
 import type { IngestParts } from '../ingest/parts.js';
 import { sweep } from '../ingest/retry/sweep.js';

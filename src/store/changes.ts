@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { clip, type HeightRange } from '../base/ranges.js';
-import type { Position } from '../model/ids.js';
 import { BLOCK_DETAILS } from '../model/details-record.js';
+import type { Position } from '../model/ids.js';
 import { entriesByIndex, isSameEntry, knownFailures, type BlockRecord } from '../model/records.js';
 import {
   heightStateAt,

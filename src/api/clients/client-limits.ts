@@ -2,8 +2,8 @@ import type { IncomingMessage } from 'node:http';
 import { getOrAdd } from '../../base/collections.js';
 import type { Context } from '../../base/context.js';
 import { TxErrorsError } from '../../base/errors.js';
-import { TokenBuckets } from './token-buckets.js';
 import { clientAddress, FORWARDED_FOR, type Origin, type ProxyTrust } from './client-address.js';
+import { TokenBuckets } from './token-buckets.js';
 
 export interface ClientSettings {
   readonly rateLimit: number | undefined;

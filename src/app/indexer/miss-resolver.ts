@@ -10,12 +10,12 @@ import type { LocatedBlock } from '../../nodes/access-node.js';
 import { withAccountsIfClean } from '../../nodes/accounts-source.js';
 import { isCallFailure } from '../../nodes/rpc/call-error.js';
 import type { Sources } from '../../nodes/sources.js';
+import type { TransactionLocation } from '../../read/indexer-link.js';
+import { beforeFirstBlock, notOnNode, pruned, unlessRemoved } from '../../read/lookup/errors.js';
+import { LargeReads } from '../../read/lookup/large-reads.js';
 import { isAmongRemoved } from '../../store/coverage.js';
 import type { BlockReader } from '../../store/store.js';
 import type { Writing } from '../../store/writer/writer.js';
-import { LargeReads } from '../../read/lookup/large-reads.js';
-import { beforeFirstBlock, notOnNode, pruned, unlessRemoved } from '../../read/lookup/errors.js';
-import type { TransactionLocation } from '../../read/indexer-link.js';
 import { BlockCache } from './block-cache.js';
 import { locateTransaction } from './locate-transaction.js';
 

@@ -8,8 +8,8 @@ import { oneLine, quote } from '../../base/text.js';
 import { orNull } from '../../model/schema/fields.js';
 import { rangeIn } from '../../model/schema/ranges.js';
 import { parseBoundedJson } from './bounded-json.js';
-import { chunkName, manifestName, sha256 } from './names.js';
 import { damaged } from './errors.js';
+import { chunkName, manifestName, sha256 } from './names.js';
 import { checkStamp, STAMP } from './version.js';
 
 export const MAX_MANIFEST_BYTES = 64 * 2 ** 20;

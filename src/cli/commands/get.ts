@@ -4,8 +4,8 @@ import type { Id } from '../../model/ids.js';
 import { PAGE_LIMIT } from '../../model/schema/parameters.js';
 import type { Queries } from '../../model/schema/queries.js';
 import { formatRangeBodies, joinGaps } from '../../model/schema/ranges.js';
-import type { Invocation } from '../invocation.js';
 import { formatBlock, formatEntries, formatEntry } from '../format.js';
+import type { Invocation } from '../invocation.js';
 import { complain, print, printJson } from '../terminal.js';
 import { withQueries } from '../with-queries.js';
 

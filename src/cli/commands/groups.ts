@@ -1,7 +1,7 @@
 import { contractName } from '../../client/body-helpers.js';
 import type { GroupBody } from '../../model/schema/bodies.js';
-import type { Invocation } from '../invocation.js';
 import { toTheSecond } from '../format.js';
+import type { Invocation } from '../invocation.js';
 import { runListing } from '../listing.js';
 
 export function run(invocation: Invocation): Promise<number> {

@@ -4,8 +4,8 @@ import { rangeBody } from '../../model/schema/ranges.js';
 import { FILE_RULE_PREFIX, PIN_PREFIX, RULE_PREFIX } from '../../retention/protection.js';
 import { heldHeights, missingHeights } from '../../store/coverage.js';
 import { repairLevelStore, type RepairReport } from '../../store/level/repair/index.js';
-import type { Invocation } from '../invocation.js';
 import { formatRows, RANGES_SHOWN, type Row } from '../format.js';
+import type { Invocation } from '../invocation.js';
 import { complain, print, printJson } from '../terminal.js';
 
 const PROGRESS_EVERY_MS = 10_000;

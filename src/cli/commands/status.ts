@@ -1,8 +1,8 @@
 import { hasCode } from '../../base/errors.js';
 import { formatDuration } from '../../base/quantities.js';
 import { counted } from '../../base/text.js';
-import { requestJson } from '../../client/http.js';
 import { areIndexersSilent } from '../../client/body-helpers.js';
+import { requestJson } from '../../client/http.js';
 import type { RangeBody, StatusBody } from '../../model/schema/bodies.js';
 import { formatRangeBodies } from '../../model/schema/ranges.js';
 import { formatRows, type Row } from '../format.js';

@@ -41,7 +41,7 @@ export async function tour(
     !signal.aborted
   )
     await service.queries.block(net.chain.append({ transactions: [{ error: 'not sealed' }] }).id);
-  print('3. The spork ends, and every Execution node is switched off.');
+  print('3. The spork (an era of the network) ends, and every Execution node is switched off.');
 
   const failing = net.chain
     .blocks()

@@ -1,6 +1,6 @@
 import { constants, type IncomingHttpHeaders, type ServerHttp2Stream } from 'node:http2';
-import { ignoreError } from '../../base/errors.js';
 import { cancelCall } from '../../api/replies/http2-caller.js';
+import { ignoreError } from '../../base/errors.js';
 import { readableEncodings } from '../compression.js';
 import { endWith, guarded, UNAVAILABLE } from './caller.js';
 import { RESULT_METHODS } from './methods.js';

@@ -1,14 +1,14 @@
 import type { IncomingHttpHeaders } from 'node:http2';
+import { cancelCall } from '../../api/replies/http2-caller.js';
 import { within } from '../../base/clock.js';
 import { idToBytes } from '../../model/id-bytes.js';
 import type { Id } from '../../model/ids.js';
-import { cancelCall } from '../../api/replies/http2-caller.js';
-import { frameOf, isPlain, PREFIX_BYTES } from './frames.js';
 import { SMALL_BYTES } from '../../store/sizes.js';
 import { decompress, gzip } from '../compression.js';
 import { readUpTo } from '../read-up-to.js';
 import { countdown, TEXT_TIMEOUT_MS, type RelayParts, type ResultLocation } from '../text-finder.js';
 import type { FrameEditor } from './frame-rewriter.js';
+import { frameOf, isPlain, PREFIX_BYTES } from './frames.js';
 import { encodingOf, timeoutMsOf } from './headers.js';
 import {
   GET_TRANSACTION_RESULT,

@@ -1,8 +1,8 @@
 import { idFromBytes } from '../../model/id-bytes.js';
 import { ZERO_ID, type Id } from '../../model/ids.js';
 import { PLACEHOLDER_TEXT } from '../../model/records.js';
-import type { ResultLocation } from '../text-finder.js';
 import { applySplices, type Splice } from '../splices.js';
+import type { ResultLocation } from '../text-finder.js';
 import {
   contentOf,
   DELIMITED,

@@ -114,7 +114,7 @@ export async function shutdownVerdict(
     ? `The Execution nodes of ${spork} may be switched off.`
     : 'Do NOT switch the Execution nodes off yet.';
   notes.push(QUERY_MODE_NOTE);
-  return { ...report, ok, summary: `${report.summary} ${answer}`, findings, notes };
+  return { ...report, ok, summary: `${answer} ${report.summary}`, findings, notes };
 }
 
 /** An Access node that has stalled looks like one whose spork has ended, so the Execution nodes are asked too. */

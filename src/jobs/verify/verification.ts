@@ -1,4 +1,3 @@
-import { forEachConcurrently } from '../../ingest/for-each.js';
 import type { Context } from '../../base/context.js';
 import { hasCode } from '../../base/errors.js';
 import {
@@ -15,6 +14,7 @@ import {
 } from '../../base/ranges.js';
 import { counted } from '../../base/text.js';
 import { shareEventLoop } from '../../base/time-slices.js';
+import { forEachConcurrently } from '../../ingest/for-each.js';
 import { sweep } from '../../ingest/retry/sweep.js';
 import type { BlockRecord } from '../../model/records.js';
 import { findingOf, type FindingBody, type JobProgress, type ReportBody } from '../../model/schema/jobs.js';

@@ -40,7 +40,7 @@ export interface Field {
 const ROLE = { type: ADDRESS, isNullable: true, needsAccounts: true, criterion: 'account' } as const;
 
 /** A search's cursor holds a digest of its criteria, so the rows with a `parameter` must keep their order. */
-const ENTRY_FIELDS: Record<Fields['errors'], Field> = {
+const ENTRY_FILTER_FIELDS: Record<Fields['errors'], Field> = {
   error_code: {
     type: ERROR_CODE,
     isNullable: true,
@@ -68,7 +68,7 @@ const ENTRY_FIELDS: Record<Fields['errors'], Field> = {
   placeholder: { type: BOOLEAN },
 };
 
-const BLOCK_FIELDS: Record<Fields['blocks'], Field> = {
+const BLOCK_FILTER_FIELDS: Record<Fields['blocks'], Field> = {
   block_id: { type: ID },
   block_height: { type: integer() },
   state: { type: TEXT },
@@ -77,6 +77,6 @@ const BLOCK_FIELDS: Record<Fields['blocks'], Field> = {
 };
 
 export const FIELDS: Record<Subject, Readonly<Record<string, Field>>> = {
-  errors: ENTRY_FIELDS,
-  blocks: BLOCK_FIELDS,
+  errors: ENTRY_FILTER_FIELDS,
+  blocks: BLOCK_FILTER_FIELDS,
 };

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { isIP, type Socket } from 'node:net';
 import { connect } from 'node:tls';
-import { refusedCertificate } from '../../base/fetch-failure.js';
 import { ignoreError } from '../../base/errors.js';
+import { refusedCertificate } from '../../base/fetch-failure.js';
 import { TCP_KEEPALIVE_MS } from '../../base/outbound.js';
 import { hostOf, proxyFor, tunnel, type HttpProxy } from '../../base/proxy.js';
 import type { HostPort, NodeAddress } from '../address.js';

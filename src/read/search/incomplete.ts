@@ -9,8 +9,8 @@ import {
   type Ranges,
 } from '../../base/ranges.js';
 import type { IndexingRange } from '../../cluster/member-status.js';
-import type { FilterRequest } from '../../model/query/search-query.js';
 import { ALL_HEIGHTS, type BlockRange } from '../../model/query/range.js';
+import type { FilterRequest } from '../../model/query/search-query.js';
 import type { GapBody } from '../../model/schema/bodies.js';
 import { coveringBodies, joinGaps } from '../../model/schema/ranges.js';
 import { headOf, missingHeights, oncePerCoverage, triedHeights } from '../../store/coverage.js';

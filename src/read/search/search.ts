@@ -4,6 +4,7 @@ import { invalidArgument, TxErrorsError } from '../../base/errors.js';
 import { overlap } from '../../base/ranges.js';
 import { shareEventLoop } from '../../base/time-slices.js';
 import type { IndexingRange } from '../../cluster/member-status.js';
+import { cutTo, failureBody, groupBody } from '../../model/bodies.js';
 import { MAX_INDEX } from '../../model/ids.js';
 import { checkNames, parseChoice, parseLimit, parseMaxMessageLength } from '../../model/query/arguments.js';
 import type { Filter } from '../../model/query/filter.js';
@@ -28,7 +29,6 @@ import {
 import { headOf } from '../../store/coverage.js';
 import type { SearchSnapshot, Searchable } from '../../store/search-snapshot.js';
 import { bytesOf, PAGE_BYTES } from '../../store/sizes.js';
-import { cutTo, failureBody, groupBody } from '../../model/bodies.js';
 import { decodeCursor, encodeCursor, staleCursor, type PagePosition } from './cursor.js';
 import { GROUP_ORDERS, GroupListing, sortKeyOf, rankOf, type RankedGroup } from './group-listing.js';
 import { incompleteFor } from './incomplete.js';

@@ -1,6 +1,6 @@
 import type { BlockRef, Id, TransactionRef } from '../../model/ids.js';
-import { blockIn, failureIn } from '../../model/records-in-bodies.js';
 import { knownFailures, type BlockRecord, type Failure, type Omission } from '../../model/records.js';
+import { blockIn, failureIn } from '../../model/records-in-bodies.js';
 import type { BlockBody, EntryBody, EntryPageBody } from '../../model/schema/bodies.js';
 import type { PageArguments } from '../../model/schema/parameters.js';
 import { gapBodies, joinGaps } from '../../model/schema/ranges.js';

@@ -2,11 +2,11 @@ import { resolve } from 'node:path';
 import pRetry from 'p-retry';
 import { hasCode, invalidArgument } from '../../base/errors.js';
 import type { StoreBackend } from '../store.js';
-import { lockInProcess } from './process-lock.js';
 import { connect, type ConnectOptions } from './connect.js';
 import { Connection } from './connection.js';
 import { inspectFolder, prepareFolder } from './folder.js';
 import { levelStore } from './level-store.js';
+import { lockInProcess } from './process-lock.js';
 
 const DEFAULT_LOCK_WAIT_MS = 2000;
 const LOCK_RETRY = { retries: Infinity, minTimeout: 100, factor: 1 };

@@ -7,8 +7,8 @@ import { addPartitions, dropPartition, readPartitions, rewritePartition } from '
 import { Analyses } from './search-index/indexing.js';
 import { checkAnalysisVersion, indexMore } from './search-index/rebuild.js';
 import type { Session } from './session.js';
-import { hasCommit, type State, type StateReader } from './state.js';
 import { sql } from './sql.js';
+import { hasCommit, type State, type StateReader } from './state.js';
 
 /** How long a process may compute, or be frozen, while it holds the commit lock. */
 const COMMIT_IDLE_MS = 10_000;

@@ -1,5 +1,5 @@
-import { DatabaseError } from 'pg';
 import pLimit, { type LimitFunction } from 'p-limit';
+import { DatabaseError } from 'pg';
 import { SingleFlight } from '../../base/concurrency.js';
 import type { TxErrorsError } from '../../base/errors.js';
 import { DatabaseUnavailableError } from '../cluster-store.js';

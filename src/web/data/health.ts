@@ -1,6 +1,6 @@
 import { counted, printable } from '../../base/text.js';
-import type { StatusBody } from '../../client/index.js';
 import { areIndexersSilent } from '../../client/body-helpers.js';
+import type { StatusBody } from '../../client/index.js';
 import { rangesIn } from '../../model/schema/ranges.js';
 
 export interface Health {

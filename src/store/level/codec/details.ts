@@ -1,5 +1,5 @@
-import type { DetailsRecord } from '../../../model/details-record.js';
 import type { TProperties } from '@sinclair/typebox';
+import type { DetailsRecord } from '../../../model/details-record.js';
 import { CorruptionError } from '../../corruption.js';
 import { ByteReader, ByteWriter } from './bytes.js';
 

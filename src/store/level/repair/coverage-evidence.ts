@@ -7,8 +7,8 @@ import { decodeChange, decodeRevision } from '../codec/change.js';
 import { numberIn, PREFIX, RECEIPTS_KEY } from '../keys.js';
 import { lastNumberIn, type Receipt } from '../receipts.js';
 import { decodeRange } from '../state.js';
-import type { RecoveredKeys } from './recovered-keys.js';
 import { mayShareCommit, type KeySpan } from './folder-scan.js';
+import type { RecoveredKeys } from './recovered-keys.js';
 
 /** The state that a coverage range or a logged change gives some heights, with the sequence number of that record. */
 interface RecordedState extends HeightRange {

@@ -6,23 +6,23 @@ import type { Chain } from '../../../model/chains.js';
 import { removedHeights, triedHeights, type Coverage } from '../../coverage.js';
 import { Batch, writeDurably } from '../batch.js';
 import { connect } from '../connect.js';
+import { Connection } from '../connection.js';
 import { noStore, openError } from '../errors.js';
 import { inspectFolder } from '../folder.js';
 import { checkFormat, versionIn } from '../format.js';
 import { FORMAT_KEY, PREFIX, TOTALS_KEY } from '../keys.js';
-import { Connection } from '../connection.js';
 import { levelStore } from '../level-store.js';
 import { listsForVersion2 } from '../migrate.js';
 import { lockInProcess } from '../process-lock.js';
 import { readReceipts } from '../receipts.js';
 import { decodeTotals, stageRanges } from '../state.js';
 import { collectCoverageEvidence } from './coverage-evidence.js';
+import { FolderScan, HOLE_OVER_ALL } from './folder-scan.js';
 import { lockFolder } from './lock.js';
-import { prepareTarget, storeSalvaged, whileUnfinished } from './new-store.js';
 import { recoverMetadata } from './metadata.js';
+import { prepareTarget, storeSalvaged, whileUnfinished } from './new-store.js';
 import { RecoveredKeys } from './recovered-keys.js';
 import { failuresListedIn, Salvage } from './salvage.js';
-import { FolderScan, HOLE_OVER_ALL } from './folder-scan.js';
 
 export interface RepairOptions {
   /** The damaged store. It is only read. */

@@ -3,8 +3,8 @@ import { access } from 'node:fs/promises';
 import { join } from 'node:path';
 import { ClassicLevel } from 'classic-level';
 import { field } from '../../../base/json.js';
-import { lockInProcess } from '../process-lock.js';
 import { codeOf, locked } from '../errors.js';
+import { lockInProcess } from '../process-lock.js';
 
 /**
  * Takes a store's lock without opening the store, and returns the function that releases it. Node has no file locks,

@@ -4,9 +4,9 @@ import { syncIfPossible } from '../../../base/durable-files.js';
 import { invalidArgument, messageOf } from '../../../base/errors.js';
 import { HeightCollector, union, type Ranges } from '../../../base/ranges.js';
 import type { BlockRecord } from '../../../model/records.js';
+import type { StoreBackend } from '../../store.js';
 import { isNoSpace, unfinishedRepair, writeFailed } from '../errors.js';
 import { inspectFolder, UNFINISHED_FILE } from '../folder.js';
-import type { StoreBackend } from '../../store.js';
 import type { SalvagedRange } from './salvage.js';
 
 const PER_COMMIT = { blocks: 4096, characters: 4 * 2 ** 20 };
