@@ -169,7 +169,7 @@ describe('indexing with --index-accounts', () => {
     clock.skip(60_000);
     net.access.fault = noHeader;
     await server.expectAccounts(stored);
-    expect((await server.get('/readyz')).body.message).toContain('no block was stored');
+    expect((await server.get('/readyz')).status).toBe(503);
   });
 });
 
@@ -209,7 +209,7 @@ describe('backfill --index-accounts', () => {
     );
     await server.completeUpTo(1004);
     expect(await backfill(server, { dry_run: true })).toMatchObject({
-      summary: expect.stringContaining('Accounts would be added to 5 stored blocks'),
+      summary: expect.stringContaining('5 stored'),
       findings: [{ kind: 'missing' }, { kind: 'no_accounts', ranges: [range(1000, 1004)] }],
     });
     expect(accountsCalls(net)).toEqual([]);

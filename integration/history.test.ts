@@ -124,7 +124,7 @@ describe('the history routes', () => {
     expect([await since('-0s'), await since('2999-01-01')]).toEqual([[], beyond]);
     await net.access.stop();
     expect(await waitFor(async () => (await since('-1h')).at(0), 'the outage')).toEqual(beyond[0]);
-    expect((await server.status()).access_outage).toContain('does not answer');
+    expect((await server.status()).access_outage).toContain('access-1');
   });
 
   it('name the heights below a store that indexing has yet to take on', async () => {

@@ -120,6 +120,6 @@ describe('accounts', () => {
     const stale = indexed([entryAt(0, 'old'), entryAt(1, 'removed')]);
     expect(addAccounts(block(one), stale)).toEqual(indexed(one));
     for (const held of [undefined, { ...block(one), id: 'c'.repeat(64) }])
-      expect(() => addAccounts(held, stale)).toThrow('is not held');
+      expect(() => addAccounts(held, stale)).toThrow(expect.objectContaining({ code: 'unknown_block' }));
   });
 });
