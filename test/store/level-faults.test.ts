@@ -11,14 +11,14 @@ import { blockAt, bulkyText, count, failedBlockAt, failure, headerAt, idOf, put,
 import { open, spyOnBatches, startChild, withDatabase } from './level-support.js';
 
 const hasPrlimit = !spawnSync('prlimit', ['--version']).error;
-const itWithPrlimit = hasPrlimit || process.env.CI ? it : it.skip;
+const itWithPrlimit = hasPrlimit || process.env.CI ? itSlow : it.skip;
 
 const UNREADABLE = { code: 'store_unreadable' };
 const WRITE_FAILED = { code: 'write_failed' };
 const NO_SPACE = new Error('IO error: No space left on device');
 
 describe('after a failed write', () => {
-  itWithPrlimitSlow('reads go on, and no later commit is lost (needs prlimit)', async () => {
+  itWithPrlimit('reads go on, and no later commit is lost (needs prlimit)', async () => {
     const datadir = tempFolder();
     const child = await startChild();
     const limitFiles = (bytes) => execFileSync('prlimit', ['--pid', `${child.pid}`, `--fsize=${bytes}:`]);
