@@ -17,6 +17,7 @@ export class LoopLag {
     return Math.max(this.recentMs, this.clock.now() - this.dueAt);
   }
 
+  /** Each `start` needs a `stop` before the next, or its timer would keep the process alive. */
   start(): void {
     this.dueAt = this.clock.now() + TICK_MS;
     this.cancelTick = this.clock.after(TICK_MS, () => {

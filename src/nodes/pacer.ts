@@ -117,9 +117,8 @@ export class Pacer {
     if (failure === 'rate_limited') this.onRefusal(startedAt);
     else if (failure === 'timeout') this.shrink(startedAt, SHRINK_TO.least);
     else if (!failure || failure === 'not_found') this.onAnswer(method, startedAt, !failure);
-    this.inFlight--;
+    if (--this.inFlight === 0) this.loopLag.stop();
     this.admitWaiters();
-    if (this.inFlight === 0) this.loopLag.stop();
   }
 
   releaseWitness(): void {

@@ -128,3 +128,14 @@ describe('the pacer', () => {
     ]);
   });
 });
+
+it('leaves no timer when its calls have ended, also if one began as the last other ended', async () => {
+  const clock = manualClock();
+  const pacer = new Pacer({ maxInFlight: 1 }, clock);
+  const call = { priority: 'background', signal: new AbortController().signal };
+  const [first, second] = [pacer.acquire(call), pacer.acquire(call)];
+  pacer.release('Ping', await first, undefined);
+  pacer.release('Ping', await second, undefined);
+  await clock.advance(100);
+  expect(clock.timers.size).toBe(0);
+});

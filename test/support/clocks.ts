@@ -16,6 +16,7 @@ export function manualClock() {
   const settle = () => new Promise((resolve) => setImmediate(resolve));
   return {
     now: () => now,
+    timers,
     after(ms, action) {
       const timer = { at: now + ms, action };
       timers.add(timer);
