@@ -7,8 +7,8 @@ const isInstalled = (program) => spawnSync('sh', ['-c', 'command -v "$0"', progr
 export const runsWith = (program) =>
   Boolean(process.env.TEST_ALL && (process.env.CI || isInstalled(program)));
 
-/** A test that waits through timeouts or moves much data, and so runs only in `make test-all`. */
-export const itSlow = process.env.TEST_ALL ? it : it.skip;
+/** A test that waits through timeouts or moves much data, and so runs only in `make test-all` and in CI. */
+export const itSlow = process.env.TEST_ALL || process.env.CI ? it : it.skip;
 
 /** A suite that needs an outside program. Where that is missing it is skipped by name, or fails in CI. */
 export function describeWith(program, title, body) {

@@ -13,7 +13,11 @@ export interface Reply {
 
 /** If the body breaks off, so does the response, and the caller cannot take it for complete. */
 export function sendReply(response: ServerResponse, { status, statusText, headers, body }: Reply): void {
-  if (response.headersSent) return void response.destroy();
+  // Node 24's `pipeline` throws if the caller has left.
+  if (response.headersSent || response.destroyed || response.closed) {
+    body.destroy();
+    return void response.destroy();
+  }
   pipeline(body, response.writeHead(status, statusText, headers), ignoreError);
 }
 
