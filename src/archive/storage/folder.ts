@@ -8,9 +8,14 @@ import { field } from '../../base/json.js';
 import { isArchivePath } from '../format/names.js';
 import type { ArchiveStorage } from './storage.js';
 
+const UNFINISHED = /^\.unfinished-[0-9a-f]{16}$/;
+/** No export takes this long over one file, so an older one was left by a killed export. */
+const ABANDONED_MS = 3_600_000;
+
 export class FolderStorage implements ArchiveStorage {
   readonly name: string;
   readonly isLocal = true;
+  private preparing: Promise<void> | undefined;
 
   constructor(path: string) {
     this.name = resolve(path);
@@ -56,7 +61,7 @@ export class FolderStorage implements ArchiveStorage {
   async write(path: string, bytes: Buffer): Promise<void> {
     const unfinished = join(this.name, `.unfinished-${randomBytes(8).toString('hex')}`);
     try {
-      await mkdir(this.name, { recursive: true });
+      await (this.preparing ??= this.prepare());
       await writeFile(unfinished, bytes, { flag: 'wx', flush: true });
       await rename(unfinished, join(this.name, path));
       await syncPath(this.name);
@@ -78,6 +83,16 @@ export class FolderStorage implements ArchiveStorage {
   }
 
   close(): void {}
+
+  /** Makes the folder, and deletes the temporary files that killed exports have left in it. */
+  private async prepare(): Promise<void> {
+    await mkdir(this.name, { recursive: true });
+    for (const name of (await readdir(this.name)).filter((candidate) => UNFINISHED.test(candidate))) {
+      const found = await stat(join(this.name, name)).catch(ifAbsent(undefined));
+      if (found && found.mtimeMs < Date.now() - ABANDONED_MS)
+        await rm(join(this.name, name), { force: true });
+    }
+  }
 
   private unwritable(what: string, cause: unknown): TxErrorsError {
     const problem = `cannot write ${what} in ${this.name} (${messageOf(cause)})`;
