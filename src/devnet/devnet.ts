@@ -1,65 +1,94 @@
-import type { AccessNodeOptions } from './access/access-core.js';
-import { SimAccessNode } from './access/access-node.js';
-import { SimChain, type ChainOptions } from './chain/chain.js';
-import { SimExecutionNode, type ExecutionNodeOptions } from './execution/execution-node.js';
-import { nodeInfo, type NodeInfo, type Role } from './identities.js';
+import { parseHeight } from '../model/ids.js';
+import type { SimAccessNode } from './access/access-node.js';
+import { DEFAULT_BLOCKS, SimChain, type ChainOptions } from './chain/chain.js';
+import type { BlockSpec } from './chain/specs.js';
+import type { SimExecutionNode } from './execution/execution-node.js';
+import type { NodeInfo } from './identities.js';
+import { isBefore } from './nodes/eras.js';
 import type { SimNode } from './nodes/node.js';
-import { deriveId } from './random.js';
+import { SporkNodes, type SporkNodesOptions } from './spork-nodes.js';
 
-export interface DevnetOptions extends ChainOptions {
-  /** How many, or the options of each. */
-  readonly executionNodes?: number | readonly ExecutionNodeOptions[];
-  readonly access?: AccessNodeOptions;
+export interface PastSporkOptions extends SporkNodesOptions {
+  /** How many blocks to generate after the spork's root, or the content of each. */
+  readonly blocks?: number | readonly BlockSpec[];
 }
 
+export interface DevnetOptions extends ChainOptions, SporkNodesOptions {
+  /** Oldest first. `rootHeight` is then that of the oldest, and the other options are the live spork's. */
+  readonly pastSporks?: readonly PastSporkOptions[];
+}
+
+/** A chain and its nodes. Unless it says otherwise, a member is about the live spork. */
 export class Devnet {
   readonly chain: SimChain;
-  readonly executionNodes: SimExecutionNode[];
-  readonly access: SimAccessNode;
+  /** Oldest first. */
+  readonly pastSporks: SporkNodes[] = [];
+  #live: SporkNodes;
 
-  constructor({ executionNodes = 2, access = {}, ...chainOptions }: DevnetOptions) {
-    const chain = new SimChain(chainOptions);
-    const eachNode =
-      typeof executionNodes === 'number'
-        ? Array.from({ length: executionNodes }, () => ({}))
-        : executionNodes;
+  constructor({ pastSporks = [], blocks = DEFAULT_BLOCKS, ...options }: DevnetOptions) {
+    const contents = pastSporks.map(({ blocks: given = DEFAULT_BLOCKS }) =>
+      typeof given === 'number' ? Array.from({ length: given }, () => undefined) : given,
+    );
+    const count = parseHeight(blocks, 'blocks');
+    const chain = new SimChain({ ...options, blocks: 0 }, contents.flat().length + contents.length + count);
     this.chain = chain;
-    this.executionNodes = eachNode.map(
-      (options, position) =>
-        new SimExecutionNode(deriveId(chain.seed, 'execution', position), chain, options),
-    );
-    this.access = new SimAccessNode(
-      deriveId(chain.seed, 'access'),
-      { chain, executionNodes: this.executionNodes, nodeInfos: () => this.nodeInfos() },
-      access,
-    );
+    pastSporks.forEach((past, position) => {
+      const era = past.access?.era ?? 'current';
+      // No call of the oldest Access nodes reaches a system transaction.
+      chain.hasSystemFailures = !isBefore(era, 'mainnet17');
+      for (const spec of contents[position] ?? []) chain.seal(spec);
+      this.#leaveBehind(new SporkNodes(chain, past, { era }));
+    });
+    chain.hasSystemFailures = true;
+    chain.sealMany(count);
+    this.#live = new SporkNodes(chain, options);
   }
 
+  get access(): SimAccessNode {
+    return this.#live.access;
+  }
+
+  get executionNodes(): SimExecutionNode[] {
+    return this.#live.executionNodes;
+  }
+
+  /** The nodes of every spork. */
   get nodes(): SimNode[] {
-    return [...this.executionNodes, this.access];
+    return [...this.pastSporks, this.#live].flatMap(({ nodes }) => nodes);
   }
 
-  /** Every Execution node as `id@host:port`, joined by commas. */
   get executionNodesFlag(): string {
-    return this.executionNodes.map(({ id, address }) => `${id}@${address}`).join(',');
+    return this.#live.executionNodesFlag;
   }
 
-  /** The content of a `node-infos.pub.json`. Roles that are not simulated get names that never resolve. */
+  /** The Access nodes of past sporks as `host:port`, oldest first, joined by commas. */
+  get historicalAccessFlag(): string {
+    return this.pastSporks.map(({ access }) => access.address).join(',');
+  }
+
   nodeInfos(): NodeInfo[] {
-    const absent = (role: Role): NodeInfo =>
-      nodeInfo(role, deriveId(this.chain.seed, role), `${role}.devnet.invalid`);
-    return [
-      absent('collection'),
-      absent('consensus'),
-      ...this.executionNodes.map(({ id, host }) => nodeInfo('execution', id, host)),
-      absent('verification'),
-      nodeInfo('access', this.access.id, this.access.host),
-    ];
+    return this.#live.nodeInfos();
+  }
+
+  /** Ends the live spork, whose nodes stay where they are as a past one, and starts the next with new nodes. */
+  async endSpork(next: SporkNodesOptions = {}): Promise<SporkNodes> {
+    const ended = this.#live;
+    this.#leaveBehind(ended);
+    this.#live = new SporkNodes(this.chain, next);
+    await this.#live.start();
+    return ended;
   }
 
   /** Leaves no socket or timer behind. Closing twice is harmless. */
   async close(): Promise<void> {
     await Promise.all(this.nodes.map((node) => node.stop()));
+  }
+
+  #leaveBehind(ended: SporkNodes): void {
+    const spork = { ...this.chain.liveSpork, endHeight: this.chain.finalizedHeight };
+    for (const node of ended.nodes) node.pastSpork = spork;
+    this.pastSporks.push(ended);
+    this.chain.startSpork();
   }
 }
 

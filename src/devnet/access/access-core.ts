@@ -9,7 +9,6 @@ import { buildSnapshot, type NodeInfo, type SnapshotLayout } from '../identities
 import { SimNode, type NodeOptions } from '../nodes/node.js';
 import { invalid, Refusal } from '../nodes/refusal.js';
 import { BlockView } from './block-view.js';
-import type { Era } from './eras.js';
 import {
   atStatus,
   ResultView,
@@ -20,8 +19,9 @@ import {
 
 export type AccessNodeOptions = NodeOptions & Partial<Pick<AccessNodeCore, Setting>>;
 
-type Setting = Software | 'restPort' | 'nodeRootHeight' | 'sealedHeight' | 'mode' | Timeout;
-type Software = 'era' | 'subscriptions' | 'receipts' | 'snapshotLayout';
+type Setting = Software | 'restPort' | 'nodeRootHeight' | 'sealedHeight' | Results | Timeout;
+type Results = 'mode' | 'indexedHeight' | 'storesMessages' | 'hasStored' | 'historicalNodes';
+type Software = 'subscriptions' | 'receipts' | 'snapshotLayout';
 type Timeout = 'stallTimeoutMs' | 'pingIntervalMs';
 
 /** The rest of the network, as an Access node sees it. */
@@ -39,7 +39,14 @@ export abstract class AccessNodeCore extends SimNode {
   nodeRootHeight?: number;
   /** Without an Execution node, `execution-nodes-only` has no results, and `local` says `failed`. */
   mode: ResultMode = 'execution-nodes-only';
-  era: Era = 'current';
+  /** Makes the index of a local mode lag: it has no block above this height. */
+  indexedHeight = Infinity;
+  /** As `--store-tx-result-error-messages`. Only a local mode reads what is stored. */
+  storesMessages = false;
+  /** Whether the node's own store has the messages of the block at a height. */
+  hasStored: (height: number) => boolean = () => true;
+  /** As `--historical-access-addr`: they are asked in this order for a transaction that the node does not know. */
+  historicalNodes: readonly AccessNodeCore[] = [];
   /** False makes the subscription calls `UNIMPLEMENTED`. */
   subscriptions = true;
   /** False makes the receipt calls `UNIMPLEMENTED`. */
@@ -67,7 +74,7 @@ export abstract class AccessNodeCore extends SimNode {
   }
 
   get rootHeight(): number {
-    return Math.max(this.nodeRootHeight ?? 0, this.chain.rootHeight);
+    return Math.max(this.nodeRootHeight ?? 0, this.spork.rootHeight);
   }
 
   /** Makes the node lag: it has no block above this height. It is asked once for each call, and when a stream wakes. */
@@ -82,21 +89,24 @@ export abstract class AccessNodeCore extends SimNode {
 
   /** Take one view for each call, so that all of its answer comes from the same moment. */
   viewBlocks(): BlockView {
-    return new BlockView(this.chain, this.rootHeight, this.#sealedHeight?.());
+    return new BlockView(this.chain, this.rootHeight, this.#sealedHeight?.(), this.spork);
   }
 
   viewResults(): ResultView {
-    return new ResultView(this.viewBlocks(), this.network.executionNodes, this.mode);
+    return new ResultView(this.viewBlocks(), this.network.executionNodes, this.mode, this);
   }
 
   snapshot(): object {
-    return buildSnapshot(this.snapshotLayout, this.network.nodeInfos(), this.chain);
+    const { id: sporkId, rootHeight, endHeight } = this.spork;
+    const sealedHeight = Math.min(this.chain.sealedHeight, endHeight);
+    const context = { chainId: this.chain.chainId, sporkId, rootHeight, sealedHeight };
+    return buildSnapshot(this.snapshotLayout, this.network.nodeInfos(), context);
   }
 
-  /** Every block from `startHeight` on, once it is sealed or finalized, until the spork ends. */
+  /** Every block from `startHeight` on, once it is sealed or finalized, until the node moves to another spork. */
   async *follow(startHeight: number, sealed: boolean, signal: AbortSignal): AsyncGenerator<SimBlock> {
     const { chain } = this;
-    const { sporkId } = chain;
+    const sporkId = this.spork.id;
     let view = this.viewBlocks();
     let wakesSeen = this.#wakeCount;
     if (startHeight < view.rootHeight)
@@ -105,7 +115,7 @@ export abstract class AccessNodeCore extends SimNode {
     view.byHeight(startHeight);
     for (let height = startHeight; ;) {
       const block = chain.block(height);
-      if (block && block.sporkId !== sporkId)
+      if (block && block.sporkId !== sporkId && this.spork.id !== sporkId)
         throw new Refusal(status.UNAVAILABLE, 'the node is shutting down');
       if (block && height <= (sealed ? view.sealedHeight : view.finalizedHeight)) {
         yield block;

@@ -3,11 +3,11 @@ import type { Address, Id } from '../../model/ids.js';
 import { BlockStatus, flowService } from '../../nodes/rpc/protos.js';
 import { accountsOf, NO_ACCOUNT } from '../chain/accounts.js';
 import type { SimBlock, SimTransaction } from '../chain/block.js';
+import { isBefore, SEMVERS } from '../nodes/eras.js';
 import type { GrpcApi, GrpcRequest } from '../nodes/node.js';
 import { invalid, requireId } from '../nodes/refusal.js';
 import type { AccessNodeCore } from './access-core.js';
 import type { BlockView } from './block-view.js';
-import { ERAS } from './eras.js';
 import { resultService } from './result-service.js';
 import { sentTransactionId, type TransactionResult } from './result-view.js';
 
@@ -67,9 +67,11 @@ function networkMethods(node: AccessNodeCore): Methods {
     Ping: () => ({}),
     GetNetworkParameters: () => ({ chain_id: chain.chainId }),
     GetNodeVersionInfo() {
-      const { semver, reportsRootHeights } = ERAS[node.era];
-      const roots = { spork_root_block_height: chain.rootHeight, node_root_block_height: node.rootHeight };
-      return { info: { semver, spork_id: idToBytes(chain.sporkId), ...(reportsRootHeights && roots) } };
+      const { era, spork } = node;
+      const roots = { spork_root_block_height: spork.rootHeight, node_root_block_height: node.rootHeight };
+      return {
+        info: { semver: SEMVERS[era], spork_id: idToBytes(spork.id), ...(era === 'current' && roots) },
+      };
     },
     GetLatestProtocolStateSnapshot: () => ({
       serializedSnapshot: Buffer.from(JSON.stringify(node.snapshot())),
@@ -85,8 +87,8 @@ function blockMethods(node: AccessNodeCore): Methods {
     const block = find(view);
     const blockStatus = view.isSealed(block) ? BlockStatus.sealed : BlockStatus.finalized;
     return {
-      block: encodeHeader(block, chainId),
-      block_status: ERAS[node.era].reportsBlockStatus ? blockStatus : BlockStatus.unknown,
+      block: encodeHeader(block, isBefore(node.era, 'mainnet17') ? '' : chainId),
+      block_status: isBefore(node.era, 'mainnet23') ? BlockStatus.unknown : blockStatus,
     };
   }
 
@@ -168,10 +170,8 @@ export function accessApi(node: AccessNodeCore): GrpcApi {
       ...transactionMethods(node),
     },
     lacks(method) {
-      const era = ERAS[node.era];
-      if (method === 'GetNodeVersionInfo') return era.semver === undefined;
-      if (method === 'GetExecutionReceiptsByBlockID') return !(era.receipts && node.receipts);
-      return method.includes('Subscribe') && !(era.subscriptions && node.subscriptions);
+      if (method === 'GetExecutionReceiptsByBlockID') return !node.receipts;
+      return method.includes('Subscribe') && !node.subscriptions;
     },
   };
 }

@@ -1,6 +1,6 @@
 import type { Id } from '../../model/ids.js';
 import type { SimBlock, SimCollection, SimTransaction } from '../chain/block.js';
-import type { SimChain } from '../chain/chain.js';
+import type { SimChain, SimSpork } from '../chain/chain.js';
 import { notFound } from '../nodes/refusal.js';
 
 /** The blocks that an Access node has at one moment. What it lacks is refused with NOT_FOUND. */
@@ -13,8 +13,9 @@ export class BlockView {
     readonly chain: SimChain,
     readonly rootHeight: number,
     reachedHeight = Infinity,
+    readonly spork: SimSpork = chain.liveSpork,
   ) {
-    const limit = Math.max(rootHeight, reachedHeight);
+    const limit = Math.min(Math.max(rootHeight, reachedHeight), spork.endHeight);
     this.sealedHeight = Math.min(chain.sealedHeight, limit);
     this.finalizedHeight = Math.min(chain.finalizedHeight, limit);
   }
@@ -34,9 +35,9 @@ export class BlockView {
   byHeight(height: number): SimBlock {
     const block = this.chain.block(height);
     if (this.has(block)) return block;
-    if (height < this.chain.rootHeight) {
+    if (height < this.spork.rootHeight) {
       throw notFound(
-        `block height ${height} is less than the spork root block height ${this.chain.rootHeight}. Try to use a historic node`,
+        `block height ${height} is less than the spork root block height ${this.spork.rootHeight}. Try to use a historic node`,
       );
     }
     if (height < this.rootHeight) {

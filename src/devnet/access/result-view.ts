@@ -1,14 +1,26 @@
 import { status } from '@grpc/grpc-js';
 import { ZERO_ID, type Id } from '../../model/ids.js';
 import { TransactionStatus } from '../../nodes/rpc/protos.js';
-import { findTransaction, type SimBlock, type SimTransaction } from '../chain/block.js';
+import { bytesOfError, findTransaction, type SimBlock, type SimTransaction } from '../chain/block.js';
 import type { SimExecutionNode } from '../execution/execution-node.js';
+import { isBefore, type Era } from '../nodes/eras.js';
 import { invalid, notFound, Refusal } from '../nodes/refusal.js';
 import { deriveId } from '../random.js';
 import type { BlockView } from './block-view.js';
+import { refusalInEra, resultInEra, type Asked } from './old-results.js';
 import { findExecutor } from './upstream.js';
 
-export type ResultMode = 'execution-nodes-only' | 'local';
+/** As `--tx-result-query-mode`, where `local` is `local-only`. */
+export type ResultMode = 'execution-nodes-only' | 'local' | 'failover';
+
+/** The Access node's settings of these names. */
+interface ResultSettings {
+  readonly era: Era;
+  readonly indexedHeight: number;
+  readonly storesMessages: boolean;
+  readonly hasStored: (height: number) => boolean;
+  readonly historicalNodes: readonly { running: boolean; viewResults(): ResultView }[];
+}
 
 /** An id that the node does not know is all zeros. */
 export interface TransactionResult {
@@ -77,31 +89,31 @@ export class ResultView {
     readonly blocks: BlockView,
     private readonly executionNodes: readonly SimExecutionNode[],
     private readonly mode: ResultMode,
+    private readonly settings: Partial<ResultSettings> = {},
   ) {}
+
+  get #era(): Era {
+    return this.settings.era ?? 'current';
+  }
 
   /** The nodes with a receipt for the block, running or not. Nobody executes a spork's root. */
   executorIds(blockId: Id): Id[] {
     const block = this.blocks.byId(blockId);
     const executors = this.executionNodes.filter((node) => node.hasReceipts && node.hasExecuted(block));
-    if (executors.length > 0 && block.height > this.blocks.chain.rootHeight)
+    if (executors.length > 0 && block.height > this.blocks.spork.rootHeight)
       return executors.map(({ id }) => id);
     throw notFound(`no receipts found for block ${blockId}`);
   }
 
-  /** In a local mode the list takes its texts from a map by id, so an id that fails twice has the later text. */
   ofBlock(blockId: Id): TransactionResult[] {
-    const results = this.#resultsOf(blockId);
-    if (this.mode !== 'local') return results;
-    const failed = results.filter(({ errorMessage }) => errorMessage.length > 0);
-    const texts = new Map(failed.map(({ transactionId, errorMessage }) => [transactionId, errorMessage]));
-    return results.map((result) => {
-      const text = result.errorMessage.length > 0 && texts.get(result.transactionId);
-      return text ? { ...result, errorMessage: text } : result;
-    });
+    const isRoot = this.blocks.byId(blockId).height === this.blocks.spork.rootHeight;
+    if (isRoot && isBefore(this.#era, 'mainnet20'))
+      throw new Refusal(status.INTERNAL, 'the execution node returned no result for the system chunk');
+    return this.#resultsOf(blockId, 'list');
   }
 
   atIndex(blockId: Id, index: number): TransactionResult {
-    const result = this.#resultsOf(blockId)[index];
+    const result = this.#resultsOf(blockId, 'index')[index];
     if (result) return result;
     throw notFound(`no transaction at index ${index} in block ${blockId}`);
   }
@@ -119,26 +131,34 @@ export class ResultView {
     throw notFound(`scheduled transaction ${number} not found`);
   }
 
-  ofTransaction(id: Id, blockId?: Id): TransactionResult {
+  ofTransaction(id: Id, namedBlockId?: Id): TransactionResult {
+    const blockId = isBefore(this.#era, 'mainnet23') ? undefined : namedBlockId;
     const block = this.#blockOf(id, blockId);
-    if (!block) return UNKNOWN_RESULT;
+    if (!block) {
+      const isOwnBlock = blockId !== undefined && this.blocks.has(this.blocks.chain.block(blockId));
+      return (
+        (isOwnBlock ? undefined : this.#askHistorical((past) => past.#knownResult(id))) ?? UNKNOWN_RESULT
+      );
+    }
     const transaction = findTransaction(block, id);
     if (!transaction || (blockId !== undefined && blockId !== block.id)) {
       throw notFound(`transaction ${id} not found in block ${blockId}`);
     }
-    const wording = this.#wordingFor(block);
-    if (!(wording instanceof Refusal)) return this.#executedResult(block, transaction, wording);
+    const wording = this.#wordingFor(block, 'id');
+    if (!(wording instanceof Refusal))
+      return resultInEra(this.#executedResult(block, transaction, wording), this.#era, 'id');
 
     // The node takes a missing result for one that is yet to come, even in a sealed block.
-    const isMissing = wording.code === status.NOT_FOUND || this.mode === 'local';
-    if (isMissing && transaction.collectionId !== undefined) return finalizedResult(block, transaction);
-    throw wording;
+    const isMissing =
+      wording.code === status.NOT_FOUND || (this.mode === 'local' && !this.blocks.chain.isExecuted(block));
+    if (!isMissing || transaction.collectionId === undefined) throw wording;
+    return resultInEra(finalizedResult(block, transaction), this.#era, 'id');
   }
 
   /** Scheduled transactions are rebuilt from the block's events, so this needs what results need. */
   transactionsOf(blockId: Id): readonly SimTransaction[] {
     const block = this.blocks.byId(blockId);
-    const wording = this.#wordingFor(block);
+    const wording = this.#era === 'current' && this.#wordingFor(block, 'index');
     if (wording instanceof Refusal) throw wording;
     return block.transactions;
   }
@@ -146,36 +166,82 @@ export class ResultView {
   /** Needs no Execution node. Only a system transaction needs its block. */
   transaction(id: Id, blockId: Id | undefined): SimTransaction {
     const block = this.#blockOf(id, blockId);
-    const transaction = block && findTransaction(block, id);
+    const transaction = block
+      ? findTransaction(block, id)
+      : this.#askHistorical((past) => past.transaction(id, undefined));
     if (transaction) return transaction;
     throw notFound(`transaction ${id} not found`);
   }
 
-  #resultsOf(blockId: Id): TransactionResult[] {
-    const block = this.blocks.byId(blockId);
-    const wording = this.#wordingFor(block);
-    if (wording instanceof Refusal) throw wording;
-    return block.transactions.map((transaction) => this.#executedResult(block, transaction, wording));
+  #knownResult(id: Id): TransactionResult | undefined {
+    const result = this.ofTransaction(id);
+    return result.status === TransactionStatus.unknown ? undefined : result;
   }
 
+  /** The first answer. A node that is down or refuses is passed over, like one that does not know. */
+  #askHistorical<T>(ask: (past: ResultView) => T | undefined): T | undefined {
+    for (const node of this.settings.historicalNodes ?? []) {
+      try {
+        const answer = node.running ? ask(node.viewResults()) : undefined;
+        if (answer) return answer;
+      } catch (error) {
+        if (!(error instanceof Refusal)) throw error;
+      }
+    }
+    return undefined;
+  }
+
+  #resultsOf(blockId: Id, asked: Asked): TransactionResult[] {
+    const block = this.blocks.byId(blockId);
+    const wording = this.#wordingFor(block, asked);
+    if (wording instanceof Refusal) throw wording;
+    return block.transactions.map((transaction) =>
+      resultInEra(this.#executedResult(block, transaction, wording), this.#era, asked),
+    );
+  }
+
+  /** Old software finds a transaction only through its collection. */
   #blockOf(transactionId: Id, blockId: Id | undefined): SimBlock | undefined {
-    const { chain } = this.blocks;
-    if (!chain.isSystemTransaction(transactionId)) {
-      const block = chain.blockOfTransaction(transactionId);
+    const { chain, spork } = this.blocks;
+    if (this.#era !== 'current' || !chain.isSystemTransaction(transactionId)) {
+      const block = chain.blockOfTransaction(transactionId, spork.id);
       return this.blocks.has(block) ? block : undefined;
     }
     if (blockId !== undefined) return this.blocks.byId(blockId);
     throw invalid('block ID is required for system transactions');
   }
 
-  #wordingFor(block: SimBlock): Wording | Refusal {
+  #wordingFor(block: SimBlock, asked: Asked): Wording | Refusal {
     const executor = findExecutor(this.executionNodes, block);
-    if (!(executor instanceof Refusal)) return (transaction) => executor.messageOf(transaction);
-    if (this.mode !== 'local') return executor;
-    if (!this.blocks.chain.isExecuted(block)) {
-      return new Refusal(status.OUT_OF_RANGE, `data for block height ${block.height} is not indexed`);
-    }
-    return ({ error, statusCode }) => (error !== undefined || statusCode !== 0 ? PLACEHOLDER : NO_MESSAGE);
+    const remote: Wording | Refusal =
+      executor instanceof Refusal
+        ? refusalInEra(executor, this.#era, asked)
+        : (transaction) => executor.messageOf(transaction);
+    if (this.mode === 'execution-nodes-only') return remote;
+    const local = this.#localWordingFor(block, asked, remote);
+    return local instanceof Refusal && this.mode === 'failover' ? remote : local;
+  }
+
+  #localWordingFor(block: SimBlock, asked: Asked, remote: Wording | Refusal): Wording | Refusal {
+    const { indexedHeight = Infinity, storesMessages, hasStored } = this.settings;
+    if (!this.blocks.chain.isExecuted(block) || block.height > indexedHeight)
+      return new Refusal(status.OUT_OF_RANGE, `data for block height ${block.height} is not available`);
+    const isStored = storesMessages && hasStored?.(block.height);
+    // The store gives an empty list for a block that it lacks, so no Execution node is asked.
+    if (storesMessages && !isStored && asked === 'list' && block.failures.length > 0)
+      return new Refusal(
+        status.INTERNAL,
+        `transaction failed but error message is empty in block ${block.id}`,
+      );
+    const wording = isStored ? bytesOfError : remote;
+    if (wording instanceof Refusal)
+      return ({ error, statusCode }) => (error !== undefined || statusCode !== 0 ? PLACEHOLDER : NO_MESSAGE);
+    if (asked !== 'list') return wording;
+    // The list takes its texts from a map by id, so an id that fails twice has the later text.
+    const lastFailed = new Map(
+      block.transactions.filter(({ error }) => error !== undefined).map((failed) => [failed.id, failed]),
+    );
+    return (one) => wording((one.error !== undefined && lastFailed.get(one.id)) || one);
   }
 
   #executedResult(block: SimBlock, transaction: SimTransaction, wording: Wording): TransactionResult {

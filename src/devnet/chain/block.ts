@@ -59,6 +59,11 @@ export function errorText(error: string | Buffer): string {
     .join('\ufffd');
 }
 
+/** Empty for a success. */
+export function bytesOfError({ error = '' }: SimTransaction): Buffer {
+  return typeof error === 'string' ? Buffer.from(error) : error;
+}
+
 export function buildContent(spec: BlockSpec, random: Random): BlockContent {
   const transactions: SimTransaction[] = [];
   const add = (given: TransactionSpec, defaultId: Id, collectionId?: Id): Id => {

@@ -19,6 +19,14 @@ export interface ChainOptions {
   readonly startTime?: Date | number;
 }
 
+export interface SimSpork {
+  readonly id: Id;
+  readonly rootHeight: number;
+  /** Infinity while the spork is live. */
+  readonly endHeight: number;
+}
+
+export const DEFAULT_BLOCKS = 20;
 const BLOCK_INTERVAL_MS = 800;
 
 /** What happened on the network, across sporks. Each node shows a part of it. */
@@ -29,6 +37,8 @@ export class SimChain {
   /** The root height of the current spork. */
   rootHeight: number;
   sealedHeight: number;
+  /** False keeps generated failures to users' transactions. */
+  hasSystemFailures = true;
   /** Emits `progress` whenever a block is finalized or sealed. */
   readonly events = new EventEmitter().setMaxListeners(0);
   readonly #failureRate: number;
@@ -40,19 +50,24 @@ export class SimChain {
   readonly #blocks: SimBlock[] = [];
   readonly #byId = new Map<Id, SimBlock>();
   readonly #byCollectionId = new Map<Id, SimBlock>();
-  readonly #byUserTransactionId = new Map<Id, SimBlock>();
+  /** One map for each spork, by the spork's id. */
+  readonly #byUserTransactionId = new Map<Id, Map<Id, SimBlock>>();
   readonly #systemTransactionIds = new Set<Id>();
   readonly #unexecutedHeights = new Set<number>();
   #rollbacks = 0;
 
-  constructor({
-    seed = 1,
-    chainId = 'flow-localnet',
-    rootHeight = 1000,
-    blocks = 20,
-    failureRate = 0.4,
-    startTime,
-  }: ChainOptions = {}) {
+  /** `blocksToCome` more blocks are dated in the past, like the generated ones. */
+  constructor(
+    {
+      seed = 1,
+      chainId = 'flow-localnet',
+      rootHeight = 1000,
+      blocks = DEFAULT_BLOCKS,
+      failureRate = 0.4,
+      startTime,
+    }: ChainOptions = {},
+    blocksToCome = 0,
+  ) {
     if (!(failureRate >= 0 && failureRate <= 1)) {
       throw invalidArgument(`failureRate must be from 0 to 1, but is ${quote(failureRate)}`);
     }
@@ -62,14 +77,18 @@ export class SimChain {
     this.#failureRate = failureRate;
     this.#firstHeight = this.rootHeight = this.sealedHeight = parseHeight(rootHeight, 'rootHeight');
     this.sporkId = deriveId(seed, 'spork', rootHeight);
-    this.#startMs = Number(startTime ?? Date.now() - count * BLOCK_INTERVAL_MS);
-    this.#lastPacedHeight = startTime === undefined ? this.#firstHeight + count : Infinity;
+    this.#startMs = Number(startTime ?? Date.now() - (count + blocksToCome) * BLOCK_INTERVAL_MS);
+    this.#lastPacedHeight = startTime === undefined ? this.#firstHeight + count + blocksToCome : Infinity;
     this.#push(ROOT_CONTENT);
     this.sealMany(count);
   }
 
   get finalizedHeight(): number {
     return this.#firstHeight + this.#blocks.length - 1;
+  }
+
+  get liveSpork(): SimSpork {
+    return { id: this.sporkId, rootHeight: this.rootHeight, endHeight: Infinity };
   }
 
   block(ref: BlockRef): SimBlock | undefined {
@@ -86,8 +105,9 @@ export class SimChain {
   }
 
   /** The first block with this user transaction: an Access node maps an id to one block only. */
-  blockOfTransaction(id: Id): SimBlock | undefined {
-    return this.#byUserTransactionId.get(id);
+  blockOfTransaction(id: Id, sporkId?: Id): SimBlock | undefined {
+    if (sporkId !== undefined) return this.#byUserTransactionId.get(sporkId)?.get(id);
+    return [...this.#byUserTransactionId.values()].find((blocks) => blocks.has(id))?.get(id);
   }
 
   isSystemTransaction(id: Id): boolean {
@@ -101,7 +121,9 @@ export class SimChain {
   /** Adds a block that is finalized but not sealed. Without a spec it comes from the seed and its height. */
   append(spec?: BlockSpec, { executed = true }: { executed?: boolean } = {}): SimBlock {
     const random = new Random(this.seed, 'content', this.finalizedHeight + 1);
-    const content = buildContent(spec ?? generateSpec(random, this.#failureRate), random);
+    const given = spec ?? generateSpec(random, this.#failureRate);
+    const isKeptWhole = spec !== undefined || this.hasSystemFailures;
+    const content = buildContent(isKeptWhole ? given : { transactions: given.transactions }, random);
     const block = this.#push(content, spec?.timestamp);
     if (!executed) this.#unexecutedHeights.add(block.height);
     this.events.emit('progress');
@@ -141,8 +163,8 @@ export class SimChain {
     for (const block of this.#blocks.splice(Math.max(0, height + 1 - this.#firstHeight))) {
       this.#byId.delete(block.id);
       for (const { id } of block.collections) this.#byCollectionId.delete(id);
-      for (const { id } of block.transactions)
-        if (this.#byUserTransactionId.get(id) === block) this.#byUserTransactionId.delete(id);
+      const byTransaction = this.#byUserTransactionId.get(block.sporkId);
+      for (const { id } of block.transactions) if (byTransaction?.get(id) === block) byTransaction.delete(id);
     }
     if (this.#blocks.length === 0) this.#push(ROOT_CONTENT);
     this.sealPending();
@@ -162,9 +184,11 @@ export class SimChain {
     this.#blocks.push(block);
     this.#byId.set(block.id, block);
     for (const { id } of block.collections) this.#byCollectionId.set(id, block);
+    const byTransaction = this.#byUserTransactionId.get(this.sporkId) ?? new Map<Id, SimBlock>();
+    this.#byUserTransactionId.set(this.sporkId, byTransaction);
     for (const { id, collectionId } of block.transactions) {
       if (collectionId === undefined) this.#systemTransactionIds.add(id);
-      else if (!this.#byUserTransactionId.has(id)) this.#byUserTransactionId.set(id, block);
+      else if (!byTransaction.has(id)) byTransaction.set(id, block);
     }
     return block;
   }

@@ -6,7 +6,8 @@ import { invalidArgument } from '../../base/errors.js';
 import { isLoopback } from '../../base/loopback.js';
 import { quote } from '../../base/text.js';
 import type { Id } from '../../model/ids.js';
-import type { SimChain } from '../chain/chain.js';
+import type { SimChain, SimSpork } from '../chain/chain.js';
+import { lacksMethod, type Era } from './eras.js';
 import { applyFault, type Call, type FaultSetting } from './faults.js';
 import { CALLER_LEFT, listenGrpc, type Listener, type OpenCall } from './grpc-listener.js';
 import { Refusal } from './refusal.js';
@@ -26,7 +27,7 @@ export interface GrpcApi {
   readonly service: ServiceDefinition;
   /** A unary method returns its reply, and a streaming one is an async generator. Either may throw a `Refusal`. */
   readonly methods: Readonly<Record<string, GrpcMethod>>;
-  /** True for a method that the node's version or configuration lacks. */
+  /** True for a method that the node's configuration lacks. */
   readonly lacks?: (method: string) => boolean;
 }
 
@@ -35,7 +36,7 @@ type GrpcMethod = { answer(request: GrpcRequest, signal: AbortSignal): object }[
 
 /** A node's options are its own fields. All but its address can be changed while it runs. */
 export type NodeOptions = Partial<
-  Pick<SimNode, 'host' | 'port' | 'latencyMs' | 'fault' | 'rateLimit' | 'key'>
+  Pick<SimNode, 'host' | 'port' | 'latencyMs' | 'fault' | 'rateLimit' | 'responseLimit' | 'key' | 'era'>
 >;
 
 const MAX_RECORDED_CALLS = 10_000;
@@ -46,10 +47,15 @@ export abstract class SimNode {
   host = '127.0.0.1';
   /** Port 0 takes a free one, which the node then keeps across restarts. */
   port = 0;
+  era: Era = 'current';
+  /** The ended spork that the node stays in. Without one, it moves on with the chain. */
+  pastSpork?: SimSpork;
   latencyMs = 0;
   fault: FaultSetting;
   /** All unary methods share one bucket. A new limit starts with a full one. */
   rateLimit?: RateLimit;
+  /** Messages a second on each stream, as `--state-stream-response-limit` sets it. */
+  responseLimit = Infinity;
   /** Headers that each call must have, by their names in lower case, as a hosted node wants its key. */
   key?: Readonly<Record<string, string>>;
   /** How long a subscriber may leave its stream unread. */
@@ -96,6 +102,10 @@ export abstract class SimNode {
 
   get address(): string {
     return `${this.host}:${this.port}`;
+  }
+
+  get spork(): SimSpork {
+    return this.pastSpork ?? this.chain.liveSpork;
   }
 
   get running(): boolean {
@@ -197,11 +207,17 @@ export abstract class SimNode {
 
   async #answer({ methods, lacks }: GrpcApi, call: OpenCall): Promise<object | undefined> {
     const { method, path, request, controller } = call;
-    if (!methods[method] || lacks?.(method))
+    if (!methods[method] || lacksMethod(this.era, method) || lacks?.(method))
       throw new Refusal(status.UNIMPLEMENTED, `unknown method ${method} for service ${path.split('/')[1]}`);
     const reply = methods[method](request as GrpcRequest, controller.signal);
     if (!call.isStream) return reply;
-    for await (const message of reply as AsyncIterable<object>) await call.send(message, this.stallTimeoutMs);
+    let dueMs = 0;
+    for await (const message of reply as AsyncIterable<object>) {
+      const nowMs = performance.now();
+      if (dueMs > nowMs) await sleep(dueMs - nowMs, undefined, { signal: controller.signal });
+      dueMs = Math.max(dueMs, nowMs) + 1000 / this.responseLimit;
+      await call.send(message, this.stallTimeoutMs);
+    }
     return undefined;
   }
 }
