@@ -24,7 +24,7 @@ const page = `<!-- Made from src/config/options.ts by \`make flags\`. -->
 | Command | Does |
 |-|-|
 ${Object.entries(COMMANDS)
-  .map(([name, { summary }]) => `| ${code(name)} | ${summary} |`)
+  .map(([name, { summary, argument }]) => `| ${code(argument ? `${name} ${argument}` : name)} | ${summary} |`)
   .join('\n')}
 
 Results go to stdout, and logs to stderr. The exit status is 0 for done, 1 for not found, incomplete or failed, and 2 for wrong use.

@@ -69,7 +69,8 @@ export function parseUserJson(text: string, label: string): unknown {
     if (token === '}') openObjects.pop();
     if (!colon) continue;
     const name = JSON.parse(quoted) as string;
-    if (openObjects.at(-1)?.has(name)) throw refusal(`${quoteName(name)} is repeated in one object`, index);
+    if (openObjects.at(-1)?.has(name))
+      throw refusal(`the name ${quoteName(name)} is repeated in one object`, index);
     openObjects.at(-1)?.add(name);
   }
   return value;

@@ -19,9 +19,23 @@ export function quote(value: unknown): string {
   return printable(JSON.stringify(text.length > 100 ? `${text.slice(0, 100)}...` : text));
 }
 
-/** Quotes an unknown name. It is cut at a separator, because it may include its value, as in `admin-token:secret`. */
-export function quoteName(name: string): string {
-  return quote(name.replace(/(?<=[\s:=]).+/s, '...'));
+/** Words in kebab-case, snake_case, camelCase or UPPER_SNAKE_CASE, which keys, tokens and URLs hardly ever are. */
+const NAME_SHAPES = [
+  /^-*(?:[a-z]{1,13}|[a-z]\d)(?:[-_.](?:[a-z]{1,13}|[a-z]\d)){0,7}$/,
+  /^-*[a-zA-Z][a-z]{2,12}(?:[A-Z][a-z]{2,12}|Ids?|Ms){0,7}$/,
+  /^[A-Z]{1,13}(?:_(?:[A-Z]{1,13}|[A-Z]\d)){1,9}$/,
+];
+
+export const WITHHELD = '(not repeated here, as it may be a secret)';
+
+/**
+ * Quotes an unknown name if it looks like one, because a secret may stand in its place. It is cut at a separator,
+ * because it may include its value, as in `admin-token:secret`.
+ */
+export function quoteName(text: string): string {
+  const [, name = '', separator = '', rest] = /^\s*([^\s:=]*)([\s:=]?)(.*)$/s.exec(text) ?? [];
+  if (name !== '' && !NAME_SHAPES.some((shape) => shape.test(name))) return WITHHELD;
+  return quote(rest ? `${name}${separator}...` : text);
 }
 
 /** Matches what follows a URL's host. A port marks a URL that has no scheme. */

@@ -1,11 +1,12 @@
 import yargs, { type Argv } from 'yargs';
+import { tryParseBoolean } from '../base/booleans.js';
 import { invalidArgument } from '../base/errors.js';
-import { quoteName } from '../base/text.js';
+import { quoteName, WITHHELD } from '../base/text.js';
 import { VERSION } from '../base/version.js';
-import { ENV_PREFIX, flagOf, nearest, optionNamed, optionsIn, titleOf } from '../config/options.js';
+import { ENV_PREFIX, flagOf, nearest, optionNamed, OPTIONS, optionsIn, titleOf } from '../config/options.js';
 import type { Option, OptionName } from '../config/options.js';
 import { resolveConfig, type Layer } from '../config/resolve.js';
-import { parsePath } from '../config/value-types.js';
+import { onOff, parsePath } from '../config/value-types.js';
 import { COMMANDS, type Command } from './commands.js';
 import { readEnvironment, type Environment } from './environment.js';
 import type { Invocation } from './invocation.js';
@@ -19,7 +20,7 @@ export async function parseArguments(args: string[], environment: Environment): 
   let text = '';
   const mayShowHelp = args.some((arg) => /^(--?)?h(elp)?(=|$)/.test(arg));
   const { _: words, ...flags } = await parser(mayShowHelp).parseAsync(
-    attachNegativeValues(args),
+    closeSwitches(attachNegativeValues(args)),
     {},
     (_error, _argv, output) => {
       text = output;
@@ -27,19 +28,12 @@ export async function parseArguments(args: string[], environment: Environment): 
   );
   if (text) return { text };
 
-  const [name, extra] = words.map(String);
+  const [name, ...values] = words.map(String);
   const command = commandNamed(name);
   const options = new Map(optionsIn(command.groups));
   const fromFlags = flagLayer(flags, options, String(name));
-  if (extra !== undefined) {
-    // The argument may be the rest of a secret that holds a space.
-    const shown = [...fromFlags.keys()].some((flag) => options.get(flag)?.type.isSecret)
-      ? ''
-      : ` ${quoteName(extra)}`;
-    throw invalidArgument(
-      `unexpected argument${shown}; every value follows a flag, as in: ${command.example}`,
-    );
-  }
+  const argument = command.argument && values.shift();
+  if (values[0] !== undefined) throw invalidArgument(unexpectedArgument(values[0], args, command));
   const { layer: fromEnvironment, warnings } = readEnvironment(environment, options);
   const layers = [fromFlags, fromEnvironment];
   const file = fromFlags.get('config') ?? fromEnvironment.get('config');
@@ -56,10 +50,11 @@ export async function parseArguments(args: string[], environment: Environment): 
       );
 
   const isGiven = (option: OptionName): boolean => layers.some((layer) => layer.has(option));
+  const isTyped = (option: OptionName): boolean => fromFlags.has(option);
   const config = resolveConfig(layers);
   if (config.databaseUrl && fromFlags.has('datadir'))
     warnings.push('--datadir is not used, because the store is in --database-url');
-  return { command, invocation: { config, isGiven, isTyped: (option) => fromFlags.has(option) }, warnings };
+  return { command, invocation: { config, isGiven, isTyped, argument }, warnings };
 }
 
 /** yargs lays a command's help out on every run, which is slow, so it learns the flags only when help may be shown. */
@@ -83,9 +78,10 @@ function parser(mayShowHelp: boolean): Argv {
     .exitProcess(false);
   // The method is newer than yargs' published types.
   (root as Argv & { usageConfiguration(settings: object): void }).usageConfiguration({ 'hide-types': true });
-  for (const [name, { summary, groups, example }] of Object.entries(COMMANDS)) {
+  for (const [name, { summary, groups, example, argument }] of Object.entries(COMMANDS)) {
     root.command(name, summary, (command) => {
-      command.usage(`${summary}.\n\nExample: $0 ${example}`);
+      const usage = argument ? `Usage: $0 ${name} ${argument} [flags]\n` : '';
+      command.usage(`${summary}.\n\n${usage}Example: $0 ${example}`);
       for (const group of mayShowHelp ? groups : [])
         for (const [option, { type, help, default: fallback }] of optionsIn([group])) {
           const suffix = fallback ? ` (default: ${fallback})` : '';
@@ -107,6 +103,29 @@ function attachNegativeValues(args: string[]): string[] {
   });
 }
 
+/**
+ * yargs would take the `ID` of `get --json ID` for the value of the switch, so a switch keeps only a word for true or
+ * false. To a `get` that names nothing else, 0 and 1 are heights.
+ */
+function closeSwitches(args: string[]): string[] {
+  const lacksSubject = args[0] === 'get' && !args.some((arg) => /^--(block|tx)(=|$)/.test(arg));
+  return args.map((arg, position) => {
+    const name = /^--[^=]+$/.test(arg) ? optionNamed(arg) : undefined;
+    const next = args[position + 1] ?? '';
+    const isValue = tryParseBoolean(next) !== undefined && !(lacksSubject && /^\d$/.test(next));
+    return name && OPTIONS[name].type === onOff && !isValue ? `${arg}=true` : arg;
+  });
+}
+
+/** A stray word may be a secret without its flag, or the rest of one that holds a space, so its place names it. */
+function unexpectedArgument(word: string, args: string[], { argument, groups, example }: Command): string {
+  const [meant] =
+    optionsIn(groups).find(([option]) => option === optionNamed(word.replace(/=.*/s, ''))) ?? [];
+  const rule = argument ? `give only one ${argument}` : 'every value follows a flag';
+  const remedy = meant ? `did you mean --${flagOf(meant)}?` : `${rule}, as in: ${example}`;
+  return `unexpected argument in position ${args.lastIndexOf(word) + 1} ${WITHHELD}; ${remedy}`;
+}
+
 function commandNamed(name: string | undefined): Command {
   const names = Object.keys(COMMANDS);
   const command = name !== undefined && names.includes(name) ? COMMANDS[name] : undefined;
@@ -114,7 +133,9 @@ function commandNamed(name: string | undefined): Command {
   const choices = `the commands are ${names.join(', ')}; see --help`;
   if (name === undefined) throw invalidArgument(`a command must come first; ${choices}`);
   const near = nearest(name, names);
-  throw invalidArgument(`unknown command ${quoteName(name)}; ${near ? `did you mean ${near}?` : choices}`);
+  throw invalidArgument(
+    `unknown command ${near ? `${quoteName(name)}; did you mean ${near}?` : `${WITHHELD}; ${choices}`}`,
+  );
 }
 
 function flagLayer(flags: Record<string, unknown>, options: Map<OptionName, Option>, command: string): Layer {

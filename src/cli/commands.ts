@@ -6,6 +6,8 @@ export interface Command {
   readonly summary: string;
   readonly groups: readonly OptionGroup[];
   readonly example: string;
+  /** Stands in help for the one value that the command takes without a flag. Most commands take none. */
+  readonly argument?: string;
   /** A command is loaded on use, so that a lookup does not wait for the servers' code. `run` gives the exit status. */
   load(): Promise<{ run(invocation: Invocation): Promise<number> }>;
 }
@@ -31,9 +33,10 @@ export const COMMANDS: Record<string, Command> = {
     load: () => import('./commands/verify.js'),
   },
   get: {
-    summary: 'Print why a transaction failed, or every failure of a block',
+    summary: 'Print why a transaction failed, or every failure of a block, by its id or height',
+    argument: 'ID|HEIGHT',
     groups: ['get', 'client', 'store', 'nodes', 'pacing', 'proxy', 'general'],
-    example: 'get --block 1042 --index 3 --server http://127.0.0.1:8071',
+    example: 'get 1042 --index 3 --server http://127.0.0.1:8071',
     load: () => import('./commands/get.js'),
   },
   search: {

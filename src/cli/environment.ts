@@ -36,7 +36,7 @@ export function readEnvironment(
     const name = nearest(normalized.slice(ENV_PREFIX.length), OPTION_NAMES);
     const type = name && options.get(name)?.type;
     if (!name || variableOf(name) !== variable) {
-      const problem = `${quoteName(variable)} is no setting`;
+      const problem = `the variable ${quoteName(variable)} is no setting`;
       const advice = name ? `; did you mean ${variableOf(name)}?` : '';
       if (type?.protectsData) throw invalidArgument(problem + advice);
       warnings.push(`${problem} and is ignored${advice}`);

@@ -3,6 +3,8 @@ import type { Config, OptionName } from '../config/options.js';
 /** The settings with which a command is run. */
 export interface Invocation {
   readonly config: Config;
+  /** The value that was typed without a flag, if the command takes one. */
+  readonly argument?: string;
   /** Whether the user set the option, by a flag, a variable or the config file. */
   readonly isGiven: (name: OptionName) => boolean;
   /** Whether the option is on the command line, and so is meant for this run and no other. */

@@ -46,7 +46,7 @@ function boundIn({ config, isGiven, isTyped }: Invocation, edge: 'start' | 'end'
   // To these flags 0 is height 0, but to the stream it is the head, or no end.
   if (value !== 0) return value;
   if (edge === 'start') return OLDEST;
-  throw invalidArgument('a stream cannot end at height 0; give a higher --end-height, or use get --block 0');
+  throw invalidArgument('a stream cannot end at height 0; give a higher --end-height, or use get 0');
 }
 
 function selectionIn(config: Config): Pick<StreamRequest, 'filters' | 'filter_op'> {

@@ -67,9 +67,12 @@ export const COMMAND_OPTIONS = {
   },
 
   get: {
-    block: { type: types.blockRef, help: 'The block' },
-    tx: { type: types.id, help: 'The transaction. Without --block, every failure of that id' },
-    index: { type: types.index, help: "The transaction's position in --block, from 0" },
+    block: { type: types.blockRef, help: 'The block, in place of the argument' },
+    tx: {
+      type: types.id,
+      help: 'The transaction within the block. Without a block, every failure of that id',
+    },
+    index: { type: types.index, help: "The transaction's position in the block, from 0" },
   },
 
   status: {
@@ -143,7 +146,7 @@ export const COMMAND_OPTIONS = {
   client: {
     server: {
       type: types.httpUrl,
-      help: 'Use a running server in place of a store: its REST address, or for backfill, verify, export and import its admin address',
+      help: "Use a running server in place of a store: its REST address, or for backfill, verify, export and import its admin address. Unless given, the store's own server is looked for at the rest-addr and admin-addr of --config",
     },
     json: types.toggle('Print the REST body; for tail, one frame on each line'),
   },

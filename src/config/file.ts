@@ -1,7 +1,7 @@
 import { invalidArgument } from '../base/errors.js';
 import { isObject, plainName } from '../base/json.js';
 import { optionNamed, OPTIONS } from './options.js';
-import { layerFrom, type Layer } from './resolve.js';
+import { layerFrom, unknownSetting, type Layer } from './resolve.js';
 import type { ValueType } from './value-types.js';
 import { readYamlFile, type ValueTraits } from './yaml.js';
 
@@ -10,7 +10,9 @@ const MAX_MIB = 0.25;
 /** Reads `--config`: YAML or JSON, with the names of the flags as its keys. */
 export function readConfigFile(path: string): Layer {
   const label = `--config ${path}`;
-  const settings = readYamlFile(path, label, MAX_MIB, traitsOf) ?? {};
+  const problemOf = (key: string, value: unknown): string | undefined =>
+    optionNamed(key) ? undefined : unknownSetting(key, value);
+  const settings = readYamlFile(path, label, MAX_MIB, traitsOf, problemOf) ?? {};
   if (!isObject(settings))
     throw invalidArgument(`${label} must hold "name: value" pairs, such as "access-node: 127.0.0.1:9000"`);
   return layerFrom(

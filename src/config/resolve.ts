@@ -1,6 +1,6 @@
 import { invalidArgument } from '../base/errors.js';
 import { isLoopback } from '../base/loopback.js';
-import { quote, quoteName } from '../base/text.js';
+import { quote, quoteName, WITHHELD } from '../base/text.js';
 import { formatAddress } from '../nodes/address.js';
 import { presetOf } from './networks.js';
 import {
@@ -22,11 +22,7 @@ export function layerFrom(entries: Iterable<[string, unknown]>, source: string):
   const layer: Layer = new Map();
   for (const [key, value] of entries) {
     const name = optionNamed(key);
-    if (!name) {
-      const near = nearest(key, OPTION_NAMES);
-      const remedy = near ? `did you mean ${flagOf(near)}?` : 'flags.md lists the settings';
-      throw invalidArgument(`${source} has an unknown setting ${quoteName(key)}; ${remedy}`);
-    }
+    if (!name) throw invalidArgument(`${source} has an ${unknownSetting(key, value)}`);
     if (name === 'config')
       throw invalidArgument(`${source} cannot name a config file; only the command line can`);
     if (layer.has(name)) throw invalidArgument(`${source} sets ${flagOf(name)} twice; keep one`);
@@ -37,9 +33,17 @@ export function layerFrom(entries: Iterable<[string, unknown]>, source: string):
   return layer;
 }
 
+/** A key that has no value and resembles no setting is rather a stray value, so it is not repeated. */
+export function unknownSetting(key: string, value: unknown): string {
+  const near = nearest(key, OPTION_NAMES);
+  if (near) return `unknown setting ${quoteName(key)}; did you mean ${flagOf(near)}?`;
+  const isStray = (value ?? '') === '' || (typeof value === 'string' && optionNamed(value) !== undefined);
+  return `unknown setting ${isStray ? WITHHELD : quoteName(key)}; flags.md lists the settings`;
+}
+
 /** Parses every setting. The first layer that has one wins; then comes `--network`, and last the default. */
 export function resolveConfig(layers: readonly Layer[]): Config {
-  const preset = presetOf({ network: valueOf('network', layers) as Config['network'] });
+  const preset = presetOf({ network: settingOf('network', layers) });
   const presetLayer = layerFrom(Object.entries(preset?.settings ?? {}), '--network');
   // The preset's REST address belongs to the preset's own node.
   if (layers.some((layer) => layer.has('accessNode'))) presetLayer.delete('accessRestUrl');
@@ -84,6 +88,11 @@ function conflictIn(config: Config): string | undefined {
   if (config.retainPerAccount !== undefined && !indexAccounts && !historic)
     return '--retain-per-account counts by account, so it needs --index-accounts';
   return undefined;
+}
+
+/** Parses one setting, whatever the others are. */
+export function settingOf<Name extends OptionName>(name: Name, layers: readonly Layer[]): Config[Name] {
+  return valueOf(name, layers) as Config[Name];
 }
 
 function valueOf(name: OptionName, layers: readonly Layer[]): unknown {

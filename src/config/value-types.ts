@@ -15,6 +15,7 @@ import {
   type BlockRef,
   type Id,
 } from '../model/ids.js';
+import { tryParsePastedHeight, tryParsePastedId } from '../model/pasted.js';
 import { parseChoice } from '../model/query/arguments.js';
 import { parseListenAddress, parseNodeAddress, type HostPort, type NodeAddress } from '../nodes/address.js';
 import { parseNetworkKey } from '../nodes/network-key.js';
@@ -113,11 +114,19 @@ export const rate = bounded('N', readDecimal, [0.1, Number.MAX_VALUE], 'a number
 export const replySize = bounded('SIZE', parseSize, [2 ** 10, 2 ** 28], 'from 1KiB to 256MiB');
 export const height: ValueType<number, NumberInput> = { placeholder: 'HEIGHT', parse: parseHeight };
 export const index: ValueType<number> = { placeholder: 'N', parse: parseIndex };
-export const id: ValueType<Id> = { placeholder: 'ID', parse: parseId };
-export const blockRef: ValueType<BlockRef> = { placeholder: 'ID|HEIGHT', parse: parseBlockRef };
 export const nodeAddress: ValueType<NodeAddress> = { placeholder: 'HOST:PORT', parse: parseNodeAddress };
 export const networkKey: ValueType<KeyObject> = { placeholder: 'KEY', parse: parseNetworkKey };
 export const listenAddress: ValueType<HostPort> = { placeholder: 'HOST:PORT', parse: parseListenAddress };
+
+export const id: ValueType<Id> = {
+  placeholder: 'ID',
+  parse: (text, name) => tryParsePastedId(text) ?? parseId(text, name),
+};
+
+export const blockRef: ValueType<BlockRef> = {
+  placeholder: 'ID|HEIGHT',
+  parse: (text, name) => tryParsePastedId(text) ?? tryParsePastedHeight(text) ?? parseBlockRef(text, name),
+};
 
 export const heightOrOffset: ValueType<number, NumberInput> = {
   placeholder: 'HEIGHT',

@@ -1,4 +1,4 @@
-import { Composer, isNode, isPair, isScalar, Lexer, Parser, visit } from 'yaml';
+import { Composer, isMap, isNode, isPair, isScalar, Lexer, Parser, visit } from 'yaml';
 import type { CST, Document, ErrorCode, Scalar } from 'yaml';
 import { invalidArgument } from '../base/errors.js';
 import { readTextFile } from '../base/files.js';
@@ -40,13 +40,15 @@ type Refuse = (offset: number | undefined, problem: string) => never;
 
 /**
  * Reads YAML or JSON. Every scalar is a string, so that an id of digits alone is not rounded; only `null` is null,
- * and a blank value is undefined. `traitsOf` gets the keys that lead to a value, outermost first.
+ * and a blank value is undefined. `traitsOf` gets the keys that lead to a value, outermost first. `problemOf` may
+ * refuse an outermost key, so that the error gives its line.
  */
 export function readYamlFile(
   path: string,
   label: string,
   maxMiB: number,
   traitsOf: (keys: string[]) => ValueTraits,
+  problemOf?: (key: string, value: unknown) => string | undefined,
 ): unknown {
   const text = readTextFile(path, label, maxMiB).replace(/\r\n?/g, '\n');
   const refuse: Refuse = (offset, problem) => {
@@ -80,6 +82,15 @@ export function readYamlFile(
       if (scalar.value === null && scalar.source === '') scalar.value = undefined;
     },
   });
+  const content = contentOf(document, label);
+  for (const { key, value } of isMap(document.contents) ? document.contents.items : []) {
+    const problem = problemOf?.(String(key), isScalar(value) ? value.value : value);
+    if (problem) refuse((key as Scalar).range?.[0], problem);
+  }
+  return content;
+}
+
+function contentOf(document: Document, label: string): unknown {
   try {
     return document.toJS({ maxAliasCount: MAX_ALIASES });
   } catch {

@@ -87,7 +87,7 @@ describe('settings', () => {
     ['serve --acess-node a:1', ['--acess-node', '--access-node']],
     ['serve --store', ['--store-tx-result-error-messages']],
     ['serve --tx 1', ['serve', '--tx']],
-    ['serve extra', ['"extra"']],
+    ['serve extra', ['position 2']],
     ['serve --datadir', ['--datadir', 'DIR']],
     ['serve --no-datadir', ['--datadir', 'DIR']],
     ['serve --keep-rules= --historic', ['--keep-rules', 'FILE']],

@@ -1,9 +1,12 @@
 import { invalidArgument } from '../../base/errors.js';
-import type { Config } from '../../config/options.js';
-import type { Id } from '../../model/ids.js';
+import { WITHHELD } from '../../base/text.js';
+import type { BlockRef, Id } from '../../model/ids.js';
+import { tryParsePastedHeight, tryParsePastedId } from '../../model/pasted.js';
+import type { BlockBody, EntryBody, EntryPageBody } from '../../model/schema/bodies.js';
 import { PAGE_LIMIT } from '../../model/schema/parameters.js';
 import type { Queries } from '../../model/schema/queries.js';
 import { formatRangeBodies, joinGaps } from '../../model/schema/ranges.js';
+import { transactionOrBlock } from '../either-id.js';
 import { formatBlock, formatEntries, formatEntry } from '../format.js';
 import type { Invocation } from '../invocation.js';
 import { complain, print, printJson } from '../terminal.js';
@@ -11,36 +14,64 @@ import { withQueries } from '../with-queries.js';
 
 /** Exits 1 if the answer holds a placeholder, or lacks a removed entry. */
 export function run(invocation: Invocation): Promise<number> {
-  return withQueries(invocation, lookupFor(invocation.config));
+  return withQueries(invocation, lookupFor(invocation));
 }
 
-function lookupFor({ block, tx, index, json }: Config): (queries: Queries) => Promise<number> {
+const limit = PAGE_LIMIT.max;
+
+function lookupFor({ config, argument, isTyped }: Invocation): (queries: Queries) => Promise<number> {
+  const { tx, index, json } = config;
   if (tx !== undefined && index !== undefined) throw invalidArgument('give --tx or --index, not both');
+  const subject = argument === undefined ? undefined : parseSubject(argument);
+  if (subject !== undefined && isTyped('block'))
+    throw invalidArgument(
+      'give the block as the argument or as --block, not both; a transaction in it follows --tx',
+    );
+  if (subject !== undefined && subject === tx)
+    throw invalidArgument('give the transaction as the argument or as --tx, not both');
+  const block = subject ?? config.block;
+  const transaction = tx ?? index;
   if (block === undefined) {
     if (tx === undefined)
-      throw invalidArgument(
-        'get needs --tx <id>, or --block <id or height> with an optional --tx or --index',
-      );
-    return (queries) => printTransaction(queries, tx, json);
+      throw invalidArgument('get needs a transaction id, a block id or a height, as in: get 1042 --index 3');
+    return async (queries) => printTransaction(queries, tx, await queries.transaction(tx, { limit }), json);
   }
-  const show = <Body>(body: Body, format: (body: Body) => string): void =>
-    json ? printJson(body) : print(format(body));
-  const transaction = tx ?? index;
+  if (transaction !== undefined)
+    return async (queries) => printEntry(await queries.entry(block, transaction), json);
+  if (typeof subject !== 'string') return async (queries) => printBlock(await queries.block(block), json);
   return async (queries) => {
-    if (transaction === undefined) {
-      const body = await queries.block(block);
-      show(body, formatBlock);
-      return body.state === 'complete' ? 0 : 1;
-    }
-    const body = await queries.entry(block, transaction);
-    show(body, formatEntry);
-    return body.placeholder ? 1 : 0;
+    const found = await transactionOrBlock(queries, subject, { limit });
+    return 'state' in found ? printBlock(found, json) : printTransaction(queries, subject, found, json);
   };
 }
 
-async function printTransaction(queries: Queries, transactionId: Id, json: boolean): Promise<number> {
-  const limit = PAGE_LIMIT.max;
-  let page = await queries.transaction(transactionId, { limit });
+function parseSubject(text: string): BlockRef {
+  const subject = tryParsePastedId(text) ?? tryParsePastedHeight(text);
+  if (subject !== undefined) return subject;
+  throw invalidArgument(
+    `the argument of get must be an id of 64 hex digits, a height, or a link with one, but is another text of ${text.length} characters ${WITHHELD}`,
+  );
+}
+
+function printBlock(body: BlockBody, json: boolean): number {
+  if (json) printJson(body);
+  else print(formatBlock(body));
+  return body.state === 'complete' ? 0 : 1;
+}
+
+function printEntry(body: EntryBody, json: boolean): number {
+  if (json) printJson(body);
+  else print(formatEntry(body));
+  return body.placeholder ? 1 : 0;
+}
+
+async function printTransaction(
+  queries: Queries,
+  transactionId: Id,
+  firstPage: EntryPageBody,
+  json: boolean,
+): Promise<number> {
+  let page = firstPage;
   const { errors } = page;
   let { incomplete } = page;
   while (page.next_cursor) {

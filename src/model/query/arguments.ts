@@ -1,5 +1,5 @@
 import { invalidArgument } from '../../base/errors.js';
-import { quote } from '../../base/text.js';
+import { quote, quoteName } from '../../base/text.js';
 import { parseIndex } from '../ids.js';
 import { PAGE_LIMIT } from '../schema/parameters.js';
 
@@ -8,7 +8,7 @@ export function checkNames(names: readonly string[], described: object, owner: s
   const unknown = names.find((name) => !Object.hasOwn(described, name));
   if (unknown === undefined) return;
   const known = Object.keys(described).join(', ') || 'none';
-  throw invalidArgument(`unknown parameter ${quote(unknown)}; ${owner} takes ${known}`);
+  throw invalidArgument(`unknown parameter ${quoteName(unknown)}; ${owner} takes ${known}`);
 }
 
 export function parseLimit(value: string | number | undefined): number {

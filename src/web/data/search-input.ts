@@ -1,4 +1,5 @@
 import { tryParseAddress, tryParseId } from '../../model/ids.js';
+import { tryParsePastedHeight, tryParsePastedId } from '../../model/pasted.js';
 import { filtersOf, hasFilters, type Route } from '../state/route.js';
 import { api } from './api.js';
 
@@ -10,10 +11,7 @@ export interface Suggestion {
 }
 
 const CONTRACT = /^(?:A\.)?(?:0x)?([\da-f]{16})\.([a-z_]\w*)(?:\.[\w.]+)?$/i;
-const NUMBER = /^#?(\d{1,15}|\d{1,3}(?:,\d{3}){1,4})$/;
 const QUOTED = /^"(.+)"$/s;
-const LINK = /^https?:\/\/\S+$/i;
-const ID_IN_LINK = /[/=](?:0x)?([\da-f]{64})(?!\w)/i;
 const PART_OF_ID = /^(?:0x)?(?:[\da-f]{17,63}|[\da-f]{4,}(?:…|\.{3})[\da-f]*)$/i;
 
 /** This matches what stands for a value in a group's title, such as `<number>`. */
@@ -39,8 +37,7 @@ export function suggestionsFor(input: string): Suggestion[] {
   const quoted = QUOTED.exec(text)?.[1];
   if (quoted !== undefined)
     return [textSuggestion(quoted), ...(tryParseId(quoted) ? exactSuggestions(quoted) : [])];
-  const id = LINK.test(text) ? ID_IN_LINK.exec(text)?.[1] : undefined;
-  return [...exactSuggestions(id ?? text), textSuggestion(text), ...longestPieces(text).map(textSuggestion)];
+  return [...exactSuggestions(text), textSuggestion(text), ...longestPieces(text).map(textSuggestion)];
 }
 
 function textSuggestion(q: string): Suggestion {
@@ -56,7 +53,7 @@ function longestPieces(text: string): string[] {
 }
 
 function exactSuggestions(text: string): Suggestion[] {
-  const tx = tryParseId(text);
+  const tx = tryParsePastedId(text);
   if (tx) return [{ label: 'Transaction or block', value: tx, route: { tx } }];
 
   const [, owner, name] = CONTRACT.exec(text) ?? [];
@@ -77,7 +74,7 @@ function exactSuggestions(text: string): Suggestion[] {
     ];
   }
 
-  const number = NUMBER.exec(text)?.[1]?.replaceAll(',', '');
+  const number = tryParsePastedHeight(text)?.toString();
   if (number === undefined) return [];
   return [
     { label: 'Block at height', value: number, route: { block: number } },
