@@ -2,7 +2,8 @@ import { randomUUID } from 'node:crypto';
 import { operatorError } from '../api/public-error.js';
 import { childAbortController } from '../base/abort.js';
 import type { Context } from '../base/context.js';
-import type { JobBody, JobProgress, PlannedJob } from '../model/schema/jobs.js';
+import type { JobBody, JobProgress, PlannedJob, ProgressBody } from '../model/schema/jobs.js';
+import { rangeBody } from '../model/schema/ranges.js';
 
 /** A backfill, verification, export or import that is running or has ended. */
 export class Job {
@@ -34,22 +35,41 @@ export class Job {
 
   body(): JobBody {
     const { state = 'running', report = null, error = null, at } = this.outcome ?? {};
-    const { total, done } = this.progress;
-    const perSecond = (done * 1000) / Math.max(1, (at ?? new Date()).getTime() - this.startedAt.getTime());
     return {
       id: this.id,
       type: this.type,
       state,
       started_at: this.startedAt.toISOString(),
       ended_at: at?.toISOString() ?? null,
-      progress: {
-        total,
-        done,
-        blocks_per_second: Math.round(perSecond * 10) / 10,
-        seconds_left: !at && done > 0 ? Math.ceil((total - done) / perSecond) : null,
-      },
+      progress: this.progressBody(at),
       report,
       error,
+    };
+  }
+
+  private progressBody(endedAt: Date | undefined): JobBody['progress'] {
+    const seconds = Math.max(1, (endedAt ?? new Date()).getTime() - this.startedAt.getTime()) / 1000;
+    const bodyOf = (parts: readonly JobProgress[]): ProgressBody => {
+      const total = parts.reduce((sum, part) => sum + part.total, 0);
+      const done = parts.reduce((sum, part) => sum + part.done, 0);
+      // Each spork has its own pace, so the slowest decides.
+      const left = Math.max(...parts.map((part) => (seconds * (part.total - part.done)) / part.done || 0));
+      return {
+        total,
+        done,
+        blocks_per_second: Math.round((done / seconds) * 10) / 10,
+        seconds_left: !endedAt && done > 0 && left < Infinity ? Math.ceil(left) : null,
+      };
+    };
+    const sporks = this.progress.sporks?.toSorted((a, b) => a.heights.from - b.heights.from);
+    return {
+      ...bodyOf([this.progress, ...(sporks ?? [])]),
+      sporks: sporks?.map((spork) => ({
+        range: rangeBody(spork.heights),
+        ...bodyOf([spork]),
+        ...(spork.isWaiting && { seconds_left: null }),
+        waiting: spork.isWaiting,
+      })),
     };
   }
 

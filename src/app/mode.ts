@@ -45,10 +45,14 @@ export function queryMode(config: Config, hasNodes: boolean): Mode {
 export function serviceMode(config: Config): Mode {
   const servesStoreOnly = config.historic || config.role === 'api';
   return {
-    ...queryMode(config, !servesStoreOnly || config.accessNode !== undefined),
+    ...queryMode(config, !servesStoreOnly || namesAccessNode(config)),
     isService: true,
     indexes: !servesStoreOnly && config.storeTxResultErrorMessages,
   };
+}
+
+export function namesAccessNode({ accessNode, historicalAccessAddr = [] }: Config): boolean {
+  return accessNode !== undefined || historicalAccessAddr.length > 0;
 }
 
 /** `subject` is, for example, "import needs". */

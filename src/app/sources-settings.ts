@@ -1,11 +1,13 @@
+import { isDeepStrictEqual } from 'node:util';
 import { invalidArgument } from '../base/errors.js';
 import { readTextFile } from '../base/files.js';
 import { presetOf } from '../config/networks.js';
 import type { Config } from '../config/options.js';
 import { AccessHeaders } from '../nodes/access-headers.js';
-import type { NodeAddress } from '../nodes/address.js';
+import { formatAddress, type NodeAddress } from '../nodes/address.js';
 import { readNodeInfos, type ExecutionIdentity } from '../nodes/identities.js';
 import type { SourcesSettings } from '../nodes/sources.js';
+import type { SporksSettings } from '../nodes/sporks.js';
 import type { Mode } from './mode.js';
 
 const MAX_NODE_INFOS_MIB = 256;
@@ -17,13 +19,9 @@ const NO_EXECUTION_NODES = {
   executionDataNode: undefined,
 };
 
-/** Reads `--node-infos` if it is given, and dials nothing. With `--historic`, the Access node is the only node. */
-export function sourcesSettings(config: Config, mode: Mode): SourcesSettings {
-  return {
-    accessNode: accessNodeOf(config),
-    outageAdvice: presetOf(config)?.outageAdvice ?? 'check --access-node',
-    ...(mode.isFrozen ? NO_EXECUTION_NODES : executionSettings(config)),
-    sporkRootHeight: config.sporkRootHeight,
+/** Reads `--node-infos` if it is given, and dials nothing. With `--historic`, only Access nodes are asked. */
+export function sporksSettings(config: Config, mode: Mode): SporksSettings {
+  const shared = {
     crossCheck: config.crossCheck,
     indexAccounts: config.indexAccounts,
     ingressPort: config.executionIngressPort,
@@ -35,6 +33,38 @@ export function sourcesSettings(config: Config, mode: Mode): SourcesSettings {
     maxReplyBytes: config.maxReplySize,
     useProxy: config.useProxy,
   };
+  const past = historicalNodesOf(config).map((accessNode, position) => ({
+    ...shared,
+    ...NO_EXECUTION_NODES,
+    accessNode,
+    accessName: `historical-${position + 1}`,
+    sporkRootHeight: undefined,
+  }));
+  const execution = mode.isFrozen ? NO_EXECUTION_NODES : executionSettings(config);
+  // Execution nodes belong to `--access-node`, so they must not be dropped in silence for the lack of it.
+  const needsLive = past.length === 0 || !isDeepStrictEqual(execution, NO_EXECUTION_NODES);
+  if (!config.accessNode && !needsLive) return { live: undefined, past };
+  const live = {
+    ...shared,
+    ...execution,
+    accessNode: accessNodeOf(config),
+    accessName: 'access-1',
+    outageAdvice: presetOf(config)?.outageAdvice ?? 'check --access-node',
+    sporkRootHeight: config.sporkRootHeight,
+  };
+  return { live, past };
+}
+
+/** Flow's list of sporks repeats the live address for some past ones, so a repeated address counts once. */
+function historicalNodesOf(config: Config): NodeAddress[] {
+  const { historicalAccessAddr: addresses = [], accessNode, accessNodeKey } = config;
+  const byAddress = new Map(addresses.map((address) => [formatAddress(address), address]));
+  if (accessNode) byAddress.delete(formatAddress(accessNode));
+  // A key that is meant for an encrypted connection never goes over a plain one.
+  const needsTls = Boolean(accessNode?.tls || accessNodeKey) || addresses.some(({ tls }) => tls);
+  return [...byAddress.values()].map((address) =>
+    address.tls || !needsTls ? withHeaders(address, config) : address,
+  );
 }
 
 function executionSettings(config: Config): Pick<SourcesSettings, keyof typeof NO_EXECUTION_NODES> {

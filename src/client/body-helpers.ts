@@ -1,8 +1,14 @@
-import type { StatusBody } from '../model/schema/bodies.js';
+import type { SporkBody, StatusBody } from '../model/schema/bodies.js';
 
 /** Gives `FlowToken` for `A.1654653399040a61.FlowToken`. */
 export function contractName(contract: string): string {
   return contract.slice(contract.lastIndexOf('.') + 1);
+}
+
+/** How much of a spork's intended heights has been filled, in whole percent. It is 100 only if nothing is lacking. */
+export function percentFilled(spork: SporkBody): number {
+  const lacking = spork.missing_blocks + spork.placeholder_blocks;
+  return lacking === 0 ? 100 : Math.max(0, Math.floor(100 - (100 * lacking) / spork.intended_blocks));
 }
 
 /** True if all of a cluster's indexers have died, or the server reads a replica that lags. */

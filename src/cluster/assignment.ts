@@ -1,5 +1,5 @@
 import { union, type Ranges } from '../base/ranges.js';
-import type { MemberStatus, LeaderTask, MemberReport } from './member-status.js';
+import { pastSporkTask, type MemberStatus, type LeaderTask, type MemberReport } from './member-status.js';
 
 // There is no coordinator. Each member works out its own assignment from the statuses of the other living members.
 
@@ -54,6 +54,8 @@ export function leaderTasksOf(
       (report.appliesLimits || !others.some((other) => other.appliesLimits && canRemove(other))) &&
       isFree('retention', others),
   };
+  const pastSporks = report.indexer?.isPaused ? [] : (report.indexer?.pastSporks ?? []);
+  for (const task of pastSporks.map(pastSporkTask)) wanted[task] = isFree(task, others);
   return (Object.keys(wanted) as LeaderTask[]).filter((task) => wanted[task]);
 }
 

@@ -6,9 +6,13 @@ export const LEASE_MS = 8000;
 
 /**
  * Work that only one member of the cluster does. Each spork has its own leader for `tip`, which includes the
- * repair of placeholders, and for `accounts`.
+ * repair of placeholders, and for `accounts`. A past spork is one task.
  */
-export type LeaderTask = 'tip' | 'accounts' | 'alerts' | 'retention';
+export type LeaderTask = 'tip' | 'accounts' | 'alerts' | 'retention' | `spork-${number}`;
+
+export function pastSporkTask(firstHeight: number): LeaderTask {
+  return `spork-${firstHeight}`;
+}
 
 /** How far a process indexes. */
 export interface IndexingRange {
@@ -29,6 +33,8 @@ export interface IndexerReport extends IndexingRange {
   readonly publicOutage?: string;
   /** Blocks above this one raise alerts. */
   readonly liveAbove: number | undefined;
+  /** The first heights of the past sporks whose nodes answer the member. */
+  readonly pastSporks?: readonly number[];
   /** Absent until the member's Access node has answered. */
   readonly work?: {
     readonly sporkRoot: number;

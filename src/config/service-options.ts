@@ -46,6 +46,10 @@ export const SERVICE_OPTIONS = {
       type: types.nodeAddress,
       help: "The Access node's gRPC address; grpcs://host:port for TLS with a public certificate",
     },
+    historicalAccessAddr: {
+      type: types.nodeAddressList,
+      help: 'The Access nodes of past sporks, in any order. Their heights are filled too, and lookups go to them',
+    },
     accessNodeKey: {
       type: types.networkKey,
       help: "The Access node's NetworkPubKey. Turns TLS on, and authenticates the node's own TLS port",

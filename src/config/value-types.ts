@@ -115,6 +115,11 @@ export const replySize = bounded('SIZE', parseSize, [2 ** 10, 2 ** 28], 'from 1K
 export const height: ValueType<number, NumberInput> = { placeholder: 'HEIGHT', parse: parseHeight };
 export const index: ValueType<number> = { placeholder: 'N', parse: parseIndex };
 export const nodeAddress: ValueType<NodeAddress> = { placeholder: 'HOST:PORT', parse: parseNodeAddress };
+export const nodeAddressList: ValueType<NodeAddress[], ListInput> = {
+  placeholder: 'HOST:PORT,...',
+  isList: true,
+  parse: (text, name) => itemsOf(text).map((item) => parseNodeAddress(item, `each address of ${name}`)),
+};
 export const networkKey: ValueType<KeyObject> = { placeholder: 'KEY', parse: parseNetworkKey };
 export const listenAddress: ValueType<HostPort> = { placeholder: 'HOST:PORT', parse: parseListenAddress };
 

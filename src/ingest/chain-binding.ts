@@ -24,11 +24,12 @@ export async function checkSameChain(
   store: ChainFacts,
   network: NetworkInfo,
   access: AccessNode,
+  refusal = otherNetwork,
 ): Promise<void> {
   const chain = await store.chain();
-  checkNoConflict(chain, { chainId: network.chainId, sporks: [] });
+  checkNoConflict(chain, { chainId: network.chainId, sporks: [] }, refusal);
   const isEmulator = network.chainId === EMULATOR_CHAIN_ID;
-  const otherBlocks = isEmulator && chain ? earlierRun : otherNetwork;
+  const otherBlocks = isEmulator && chain ? earlierRun : refusal;
   const heights = heldHeights(await store.coverage());
   const head = access.sealedHeight ?? 0;
   // An emulator cannot lag. Were these blocks let in under its name, the next rewind would remove them.
@@ -48,7 +49,21 @@ export async function checkSameChain(
       );
     }
   }
-  checkNoConflict(chain, chainOf(network));
+  checkNoConflict(chain, chainOf(network), refusal);
+}
+
+/** Refuses a historical node whose blocks do not belong in the store. The caller adds the address and the remedy. */
+export async function checkPastSpork(
+  network: NetworkInfo,
+  access: AccessNode,
+  store: ChainFacts | undefined,
+  wantedChainId = network.chainId,
+): Promise<void> {
+  const refusal = (problem: string): TxErrorsError => new TxErrorsError('conflict', problem);
+  if (network.chainId === EMULATOR_CHAIN_ID) throw refusal('it is an emulator, which has no past sporks');
+  if (network.chainId !== wantedChainId)
+    throw refusal(`it is of chain ${network.chainId}, but --network means ${wantedChainId}`);
+  if (store) await checkSameChain(store, network, access, refusal);
 }
 
 /** Records the chain and its spork in the store, if they are new to it. */
@@ -71,9 +86,9 @@ function chainOf(network: NetworkInfo): Chain {
   return { chainId: network.chainId, sporks: [spork, ...alias] };
 }
 
-function checkNoConflict(held: Chain | undefined, served: Chain): void {
+function checkNoConflict(held: Chain | undefined, served: Chain, refusal = otherNetwork): void {
   const conflict = chainConflict(held, served);
-  if (conflict) throw otherNetwork(`the Access node does not fit: ${conflict}`);
+  if (conflict) throw refusal(`the Access node does not fit: ${conflict}`);
 }
 
 function earlierRun(problem: string): TxErrorsError {

@@ -4,7 +4,7 @@ import { clip, HeightCollector, subtract, union, type Ranges } from '../base/ran
 import { headerOf } from '../model/records.js';
 import { CallError } from '../nodes/rpc/call-error.js';
 import { uncheckedHeights } from '../store/coverage.js';
-import { servedHeights, type IngestParts } from './parts.js';
+import type { IngestParts } from './parts.js';
 import { cautiousRound } from './retry/slow-start.js';
 import type { Round } from './retry/sweep.js';
 
@@ -22,7 +22,7 @@ export class CrossChecker {
 
   async pending(): Promise<Ranges> {
     const coverage = await this.parts.store.coverage();
-    const unchecked = clip(uncheckedHeights(coverage), servedHeights(this.parts));
+    const unchecked = clip(uncheckedHeights(coverage), this.parts.sources.sporkHeights);
     return subtract(unchecked, union(coverage.predatesChecks ?? [], this.givenUp.ranges));
   }
 

@@ -1,6 +1,6 @@
 import { sleep } from '../base/clock.js';
 import type { Context } from '../base/context.js';
-import { ignoreError, messageFor, messageOf, type Audience, type TxErrorsError } from '../base/errors.js';
+import { ignoreError, messageFor, type Audience, type TxErrorsError } from '../base/errors.js';
 import { formatDuration } from '../base/quantities.js';
 import {
   clip,
@@ -13,20 +13,14 @@ import {
   type Ranges,
 } from '../base/ranges.js';
 import type { LeaderTask, IndexerReport, IndexingRange } from '../cluster/member-status.js';
-import type { StatusBody } from '../model/schema/bodies.js';
 import { blocksInFlight, type CallLimits } from '../nodes/pacer.js';
 import { headOf, missingHeights, triedHeights, type Coverage } from '../store/coverage.js';
-import { ACCOUNTS_CONCURRENCY, fillAccounts, heightsWithoutAccounts } from './accounts-filler.js';
+import { backlogsOf, retryLoops, type Backlogs } from './backlogs.js';
 import { sporkOf } from './chain-binding.js';
-import { CrossChecker } from './cross-checker.js';
-import { fillHeight } from './fill-height.js';
 import type { FeedItem } from './header-feed.js';
 import { HistorySteps } from './history-steps.js';
 import { Lane, type Claims, type LanePolicy } from './lane.js';
-import { servedHeights, type LoopParts } from './parts.js';
-import { RetryLoop, type Backlog } from './retry/loop.js';
-import { cautiousRound, type SlowStart } from './retry/slow-start.js';
-import { sweep } from './retry/sweep.js';
+import type { LoopParts } from './parts.js';
 import { SealedHeadFollower } from './sealed-head.js';
 
 /** The live lane takes this many of the newest heights. The history lane takes those below. */
@@ -35,11 +29,6 @@ const LIVE_STEP = 16;
 /** New blocks pass history in the witness's queue. With more of them at once, history would time out there. */
 const MAX_LIVE_BLOCKS = 64;
 const COVERAGE_CHECK_MS = 1000;
-/** The rate of filling is measured over this many checks of the coverage. */
-const RATE_SAMPLES = 15;
-const MAX_RETRY_WAIT_MS = { repair: 300_000, accounts: 300_000, crossCheck: 5000 };
-/** This is well within the Access node's timeout. Two timeouts in a row would cost the connection. */
-const WITNESS_WAIT_MS = 10_000;
 
 /** The flags of these names. `startHeight` has been resolved. */
 export interface IngestionSettings extends CallLimits {
@@ -49,14 +38,14 @@ export interface IngestionSettings extends CallLimits {
   readonly maxDbSize?: number;
 }
 
-/** Indexes a connected network. New blocks come first and history second, and what is lacking is retried. */
+/** Indexes the spork of `--access-node`. New blocks come first and history second, and what is lacking is retried. */
 export class Ingestion {
   private readonly head: SealedHeadFollower;
   private readonly live: Lane;
   private readonly history: Lane;
   private readonly claims: Claims = new Map();
-  /** How many heights the store had at the last checks, oldest first. In a cluster, all members add to them. */
-  private readonly samples: { at: number; heights: number }[] = [];
+  /** How many heights of `range` the store had at the last check. In a cluster, all members add to them. */
+  private triedAtLastCheck = 0;
   private readonly headAtStart: number;
   private readonly steps: HistorySteps;
   /** The clock's time since which there has been work without progress. */
@@ -140,10 +129,11 @@ export class Ingestion {
     this.sample(coverage);
     // The writer reports a failure, and the range is widened by every block as well.
     const intended = this.parts.writer.intend(this.range).catch(ignoreError);
-    const { sources } = this.parts;
-    const loops = [this.live, this.history, this.repairLoop()];
-    if (sources.indexesAccounts) loops.push(this.accountsLoop());
-    if (sources.crossChecks) loops.push(this.crossCheckLoop());
+    const { parts, settings, context } = this;
+    const isPaused = (kind: keyof Backlogs): boolean =>
+      parts.isPaused() || !this.holds(kind === 'accounts' ? 'accounts' : 'tip');
+    const retries = retryLoops(backlogsOf(parts, settings, context), parts, isPaused, context);
+    const loops = [this.live, this.history, ...retries];
     return [
       intended.then(() => this.watchCoverage()),
       this.head.poll(),
@@ -159,19 +149,6 @@ export class Ingestion {
     this.history.wake();
   }
 
-  filling(coverage: Coverage): StatusBody['filling'] {
-    const blocksLeft = countHeights(missingHeights(coverage, this.range));
-    if (blocksLeft === 0) return null;
-    const { at = 0, heights = Infinity } = this.samples[0] ?? {};
-    const gained = Math.max(0, countTried(coverage) - heights);
-    const perSecond = (gained * 1000) / Math.max(1, this.context.clock.now() - at);
-    return {
-      blocks_left: blocksLeft,
-      blocks_per_second: Math.round(perSecond * 10) / 10,
-      seconds_left: gained > 0 ? Math.ceil(blocksLeft / perSecond) : null,
-    };
-  }
-
   /** Why indexing has stalled, if it has. */
   stall(coverage: Coverage, audience: Audience): string | undefined {
     const now = this.context.clock.now();
@@ -180,64 +157,16 @@ export class Ingestion {
     if (outage && isTooLong(outage.since)) {
       return `indexing has stalled for ${formatDuration(now - outage.since)}: ${messageFor(audience, outage.error)}`;
     }
-    const filling = this.filling(coverage);
-    const hasGrown = countTried(coverage) !== this.samples.at(-1)?.heights;
-    if (!filling || hasGrown || !isTooLong(this.waitingSince)) return undefined;
+    const blocksLeft = countHeights(missingHeights(coverage, this.range));
+    const hasGrown = this.countTried(coverage) !== this.triedAtLastCheck;
+    if (blocksLeft === 0 || hasGrown || !isTooLong(this.waitingSince)) return undefined;
     const failure = this.live.lastFailure ?? this.history.lastFailure;
     const why = failure && `height ${failure.height}: ${messageFor(audience, failure.error)}`;
     return (
       `indexing has stalled: no block was stored for ${formatDuration(now - this.waitingSince)}, and ` +
-      `${filling.blocks_left} up to height ${this.range.to} are missing ` +
+      `${blocksLeft} up to height ${this.range.to} are missing ` +
       `(${why ?? 'the nodes are slow or limit the rate'})`
     );
-  }
-
-  /** Asks the nodes again for the blocks that are stored as placeholders. */
-  private repairLoop(): RetryLoop {
-    const { logger, signal } = this.context;
-    const repair = (height: number): Promise<boolean> =>
-      fillHeight(this.parts, height, { priority: 'background', isRetry: true }).catch((error: unknown) => {
-        if (!signal.aborted) logger.debug({ height, error: messageOf(error) }, 'cannot repair a block yet');
-        return false;
-      });
-    return this.retryLoop('tip', {
-      maxWaitMs: MAX_RETRY_WAIT_MS.repair,
-      concurrency: this.settings.maxInFlight,
-      pending: async () => clip((await this.parts.store.coverage()).placeholder, servedHeights(this.parts)),
-      round: (heights, round) => sweep(heights, round, repair),
-    });
-  }
-
-  private accountsLoop(): RetryLoop {
-    const { parts, context } = this;
-    const fill = (height: number, calls: SlowStart): Promise<unknown> =>
-      fillAccounts(parts, height, calls, context.signal);
-    const loop = this.retryLoop('accounts', {
-      maxWaitMs: MAX_RETRY_WAIT_MS.accounts,
-      concurrency: ACCOUNTS_CONCURRENCY,
-      warning: 'cannot add accounts to some blocks yet',
-      pending: async () => heightsWithoutAccounts(await parts.store.coverage(), servedHeights(parts)),
-      round: (heights, round) => cautiousRound(heights, round, fill, this.settings.maxInFlight),
-    });
-    parts.sources.accounts.onRecovery = () => loop.restart();
-    return loop;
-  }
-
-  private crossCheckLoop(): RetryLoop {
-    const checker = new CrossChecker(this.parts, this.context, WITNESS_WAIT_MS);
-    return this.retryLoop('tip', {
-      maxWaitMs: MAX_RETRY_WAIT_MS.crossCheck,
-      concurrency: Math.ceil(blocksInFlight(this.settings) / 3),
-      warning: "some blocks rest on one node's word, until a witness answers",
-      pending: () => checker.pending(),
-      round: (heights, round) => checker.round(heights, round),
-    });
-  }
-
-  private retryLoop(task: LeaderTask, backlog: Backlog): RetryLoop {
-    const loop = new RetryLoop(backlog, () => this.parts.isPaused() || !this.holds(task), this.context);
-    this.parts.sources.onRecovery(() => loop.restart());
-    return loop;
   }
 
   /** Measures progress by the coverage, and keeps the store's intended range up to date. */
@@ -258,9 +187,14 @@ export class Ingestion {
   }
 
   private sample(coverage: Coverage): void {
-    const sample = { at: this.context.clock.now(), heights: countTried(coverage) };
-    if (sample.heights !== this.samples.at(-1)?.heights) this.waitingSince = sample.at;
-    if (this.samples.push(sample) > RATE_SAMPLES) this.samples.shift();
+    const tried = this.countTried(coverage);
+    if (tried !== this.triedAtLastCheck) this.waitingSince = this.context.clock.now();
+    this.triedAtLastCheck = tried;
+  }
+
+  /** The progress of past sporks does not count, since it would hide a stall of this one. */
+  private countTried(coverage: Coverage): number {
+    return countHeights(clip(triedHeights(coverage), { ...this.range, to: Infinity }));
   }
 
   private holds(task: LeaderTask): boolean {
@@ -280,8 +214,4 @@ export class Ingestion {
       .slice(-LIVE_STEP)
       .map((height) => ({ height, header: this.head.recent.get(height) }));
   }
-}
-
-function countTried(coverage: Coverage): number {
-  return countHeights(triedHeights(coverage));
 }

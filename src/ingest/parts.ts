@@ -1,4 +1,3 @@
-import type { HeightRange } from '../base/ranges.js';
 import type { Membership } from '../cluster/membership.js';
 import type { Sources } from '../nodes/sources.js';
 import type { BlockReader, MetadataReader } from '../store/store.js';
@@ -16,9 +15,4 @@ export interface LoopParts extends IngestParts {
   /** Absent where this process is the only one. */
   readonly membership?: Membership;
   isPaused(): boolean;
-}
-
-/** The heights of the connected spork. Other heights need another Access node. */
-export function servedHeights({ sources }: IngestParts): HeightRange {
-  return { from: sources.network?.firstHeight ?? 0, to: Infinity };
 }

@@ -1,23 +1,38 @@
 import { invalidArgument } from '../base/errors.js';
 import type { RangeRequest } from '../base/range-request.js';
 import { contains, formatRanges, hull, type HeightRange } from '../base/ranges.js';
+import type { Sporks } from '../nodes/sporks.js';
 import { triedHeights, type Coverage } from '../store/coverage.js';
+import type { BackfillPlan } from './backfill-plan.js';
 
 /**
- * The heights to backfill: by default all that the Access node serves. Each end must lie there or in
- * the store, whose placeholders of another spork can be filled without that spork's Access node.
+ * The heights to backfill: by default all that the Access nodes serve. Each end must lie there or in the store, whose
+ * placeholders of another spork can be filled without that spork's Access node. While a node has not answered, any
+ * height may be its own.
  */
 export function backfillRange(
   { startHeight, endHeight }: RangeRequest,
-  served: HeightRange,
+  { heights, unknown, live }: Sporks,
   coverage: Coverage,
-): HeightRange {
+): Pick<BackfillPlan, 'range' | 'bounds'> {
+  const served = hull(heights) ?? { from: 0, to: -1 };
   const stored = hull([coverage.intended, ...triedHeights(coverage)]);
-  const to = endHeight ?? served.to;
-  const from =
-    startHeight !== undefined && startHeight >= 0
-      ? startHeight
-      : Math.max(served.from, served.to + (startHeight ?? -Infinity));
+  const isOffset = startHeight !== undefined && startHeight < 0;
+  const isHeadKnown = live ? !unknown.includes(live) : unknown.length === 0;
+  const start = isOffset ? Math.max(served.from, served.to + startHeight) : startHeight;
+  const range = { from: start ?? served.from, to: endHeight ?? served.to };
+  const silence = unknown.find(({ failure }) => failure)?.failure;
+  if (silence && (range.from > range.to || (isOffset && !isHeadKnown))) throw silence;
+  if (unknown.length === 0) checkEnds(range, served, stored);
+  if (range.from > range.to)
+    throw invalidArgument(
+      `the range would start at height ${range.from} and end at ${range.to}; set both --start-height and --end-height`,
+    );
+  const from = start ?? (unknown.length > 0 ? 0 : range.from);
+  return { range, bounds: { from, to: endHeight ?? (isHeadKnown ? range.to : Infinity) } };
+}
+
+function checkEnds({ from, to }: HeightRange, served: HeightRange, stored: HeightRange | undefined): void {
   for (const [flag, height] of [
     ['--start-height', from],
     ['--end-height', to],
@@ -26,14 +41,9 @@ export function backfillRange(
     const remedy =
       height > served.to
         ? 'it is not sealed yet, or belongs to a later spork'
-        : 'point --access-node at a node of its spork';
+        : 'add a node of its spork to --historical-access-addr';
     throw invalidArgument(
-      `${flag} is ${height}, but the Access node serves heights ${formatRanges([served])}; ${remedy}`,
+      `${flag} is ${height}, but the Access nodes serve heights ${formatRanges([served])}; ${remedy}`,
     );
   }
-  if (from > to)
-    throw invalidArgument(
-      `the range would start at height ${from} and end at ${to}; set both --start-height and --end-height`,
-    );
-  return { from, to };
 }

@@ -1,6 +1,8 @@
 import { getOrAdd } from '../base/collections.js';
 import { formatRanges, intersect, subtract, type HeightRange, type Ranges } from '../base/ranges.js';
 import { findingOf, type FindingBody } from '../model/schema/jobs.js';
+import type { Sources } from '../nodes/sources.js';
+import type { Sporks } from '../nodes/sporks.js';
 import { triedHeights, type Coverage } from '../store/coverage.js';
 import type { BlockReader } from '../store/store.js';
 
@@ -24,9 +26,21 @@ export async function gapFindings(
   ];
 }
 
-/** Why a job has left the heights outside `served` as they were. */
-export function whyNotServed(served: HeightRange): string {
-  return `the Access node serves heights ${formatRanges([served])} only; use one of that spork`;
+/** Why a job has left the heights that no node serves as they were. */
+export function whyNotServed({ heights, unknown }: Sporks): string {
+  return unknown.length > 0
+    ? 'no Access node that answers has these heights'
+    : `the Access nodes serve heights ${formatRanges(heights)} only; add one of that spork to --historical-access-addr`;
+}
+
+export function whyNotKnown({ failure, access }: Sources): string {
+  const why = failure?.message ?? `the Access node at ${access.client.address} has not answered yet`;
+  return `${why}; its heights are not known`;
+}
+
+/** A finding that concerns no particular height. */
+export function unproven(detail: string): FindingBody {
+  return { kind: 'unproven', blocks: 0, ranges: [], detail };
 }
 
 /** Gives a list of one note about the heights, or an empty list if there are none. */

@@ -1,6 +1,7 @@
 import { SingleFlight } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
 import { hasCode, invalidArgument, messageOf, TxErrorsError } from '../base/errors.js';
+import type { HeightRange } from '../base/ranges.js';
 import type { BlockHeader } from '../model/ids.js';
 import { knowsFailures, type BlockRecord } from '../model/records.js';
 import { AccessNode } from './access-node.js';
@@ -25,6 +26,8 @@ import { ExecutionDataWitness, ResultsWitness, type Witness } from './witness.js
 
 export interface SourcesSettings extends CallLimits, ChannelSettings, NodeListSettings, FetcherSettings {
   readonly accessNode: NodeAddress;
+  /** What metrics and public replies call the Access node. */
+  readonly accessName: string;
   /** What to tell the user to do when the Access node does not answer. */
   readonly outageAdvice?: string;
   readonly executionDataNode: NodeAddress | undefined;
@@ -43,7 +46,7 @@ const NETWORK_INFO_MAX_AGE_MS = { usual: 30_000, inDoubt: 2000 };
 
 const SNAPSHOT_MAX_AGE_MS = 3_600_000;
 
-/** The nodes of one network, as the rest of the service sees them. `BlockFetcher` decides whom to ask. */
+/** The nodes of one spork, as the rest of the service sees them. `BlockFetcher` decides whom to ask. */
 export class Sources {
   readonly access: AccessNode;
   readonly accounts: AccountsSource;
@@ -53,6 +56,8 @@ export class Sources {
   readonly executionData: Witness | undefined;
   /** Undefined until `connect` has succeeded. */
   network: NetworkInfo | undefined;
+  /** Why the last attempt to connect failed, if it did. */
+  failure: TxErrorsError | undefined;
   private readonly witnesses: readonly Witness[];
   private readonly fetcher: BlockFetcher;
   private readonly recoveryListeners = new Set<() => void>();
@@ -65,7 +70,7 @@ export class Sources {
   constructor(
     private readonly settings: SourcesSettings,
     private readonly checkNetwork: NetworkCheck,
-    private readonly context: Context,
+    protected readonly context: Context,
   ) {
     const { accessNode, executionDataNode, accessTimeoutMs, executionTimeoutMs } = settings;
     const clientFor = (name: string, address: NodeAddress, service: ServiceName): NodeClient => {
@@ -75,7 +80,7 @@ export class Sources {
       return new NodeClient(name, connection, settings, context);
     };
     const onRecovery = this.announceRecovery;
-    const access = clientFor('access-1', accessNode, 'flow.access.AccessAPI');
+    const access = clientFor(settings.accessName, accessNode, 'flow.access.AccessAPI');
     const data =
       executionDataNode &&
       clientFor('execution-data-1', executionDataNode, 'flow.executiondata.ExecutionDataAPI');
@@ -112,6 +117,16 @@ export class Sources {
     return this.settings.crossCheck;
   }
 
+  /** The sealed heights that the Access node has. Undefined until it has said. */
+  get heights(): HeightRange | undefined {
+    return this.network && { from: this.network.firstHeight, to: this.access.sealedHeight ?? 0 };
+  }
+
+  /** The heights to ask these nodes about, those that are yet to be sealed included. */
+  get sporkHeights(): HeightRange {
+    return { from: this.network?.firstHeight ?? 0, to: Infinity };
+  }
+
   /** Whether the height is sealed, and within what the connected Access node has. */
   serves(height: number): boolean {
     return height >= (this.network?.firstHeight ?? Infinity) && height <= (this.access.sealedHeight ?? -1);
@@ -131,7 +146,26 @@ export class Sources {
     const isFresh =
       generation === this.access.client.connection.generation && this.context.clock.now() - at < maxAgeMs;
     if (this.network && isFresh) return this.network;
-    return this.connects.run('network', () => this.learnNetwork()).catch(this.access.rethrowAsUnavailable);
+    try {
+      const learning = this.connects.run('network', () => this.learnNetwork());
+      const network = await learning.catch(this.access.rethrowAsUnavailable);
+      this.failure = undefined;
+      return network;
+    } catch (error) {
+      if (hasCode(error, 'unavailable')) this.failure = error;
+      throw error;
+    }
+  }
+
+  /** Like `connect`, but resolves with false if the Access node does not answer. */
+  async tryToConnect(): Promise<boolean> {
+    try {
+      await this.connect();
+      return true;
+    } catch (error) {
+      if (!hasCode(error, 'unavailable', 'write_failed')) throw error;
+      return false;
+    }
   }
 
   /**

@@ -1,6 +1,14 @@
 import { Wakeup } from '../base/concurrency.js';
 import { hasCode, messageOf } from '../base/errors.js';
-import { clip, formatRanges, subtract, union, type HeightRange, type Ranges } from '../base/ranges.js';
+import {
+  clip,
+  formatRanges,
+  overlap,
+  subtract,
+  union,
+  type HeightRange,
+  type Ranges,
+} from '../base/ranges.js';
 import { ALL_HEIGHTS } from '../model/query/range.js';
 import { headOf, missingHeights, type Coverage } from '../store/coverage.js';
 import { splitHeld } from '../store/split-held.js';
@@ -129,7 +137,7 @@ export class Retention {
   }
 
   /**
-   * Call it before indexing begins. It skips the heights that would be fetched only to be pruned, and from
+   * Call it before a spork's `served` heights are indexed. It skips the heights that would be fetched only to be pruned, and from
    * `startHeight` on it takes back what earlier limits have skipped. It may trust the reported `head`, because it
    * removes nothing.
    */
@@ -149,9 +157,9 @@ export class Retention {
     };
     const origin = (await newest.update()).origin(head);
     const { byCount, byAge } = await horizonsOf(limits, { ...origin, height: head.height }, wholeSplit);
-    const expired = { from: served.from, to: Math.max(byCount, byAge) - 1 };
+    const expired = overlap(served, { from: 0, to: Math.max(byCount, byAge) - 1 });
     const coverage = await store.coverage();
-    const skipped = clip(coverage.skipped ?? [], { from: served.from, to: Infinity });
+    const skipped = clip(coverage.skipped ?? [], served);
     const unfetched = union(missingHeights(coverage, expired), clip(skipped, expired));
     const unwanted = await this.notWorthFetchingAmong(unfetched, origin.time, wholeSplit);
     // How much fits under a size limit is known only once the store is full.

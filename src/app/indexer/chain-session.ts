@@ -11,24 +11,23 @@ import {
 } from '../../base/errors.js';
 import { formatDuration } from '../../base/quantities.js';
 import { checkNodeOfNetwork, checkStoreOfNetwork, presetOf } from '../../config/networks.js';
-import { checkSameChain, rememberChain } from '../../ingest/chain-binding.js';
+import { checkPastSpork, checkSameChain, rememberChain } from '../../ingest/chain-binding.js';
 import { Ingestion } from '../../ingest/ingestion.js';
 import { rewindToEmulator } from '../../ingest/rewind.js';
-import { resolveStartHeight } from '../../ingest/start-height.js';
 import { EMULATOR_CHAIN_ID } from '../../model/chains.js';
 import { ChainReplacedError, type AccessNode } from '../../nodes/access-node.js';
 import { EmulatorWatch } from '../../nodes/emulator-watch.js';
 import type { NetworkInfo } from '../../nodes/network-info.js';
-import { orNothing } from '../../nodes/rpc/call-error.js';
-import { Sources } from '../../nodes/sources.js';
-import { splitServed } from '../../nodes/split-served.js';
-import type { ReferenceBlock } from '../../retention/newest.js';
-import { NOTHING_HELD, type Coverage } from '../../store/coverage.js';
+import type { Sources } from '../../nodes/sources.js';
+import { Sporks, type SporksHooks } from '../../nodes/sporks.js';
+import type { Coverage } from '../../store/coverage.js';
 import type { BlockReader } from '../../store/store.js';
 import { RevocableWriter } from '../../store/writer/revocable-writer.js';
 import type { Writing } from '../../store/writer/writer.js';
 import { MissResolver } from './miss-resolver.js';
 import type { IndexerParts } from './parts.js';
+import { PastSporks } from './past-sporks.js';
+import { StartOfIndexing } from './start-of-indexing.js';
 
 /** How long a read waits for a silent emulator, such as one that is held in its debugger. */
 const CONFIRM_WAIT_MS = 1000;
@@ -42,14 +41,16 @@ const RECONNECT = { firstMs: 250, maxMs: 2000 };
 export class ChainSession {
   /** Its signal also aborts when the session ends. */
   readonly context: Context;
-  readonly sources: Sources | undefined;
+  /** The nodes of every spork. It is absent, as are the next two, if the process has no nodes. */
+  readonly sporks: Sporks | undefined;
+  readonly past: PastSporks | undefined;
+  private readonly start: StartOfIndexing | undefined;
   /** Set once the Access node has answered. */
   ingestion: Ingestion | undefined;
   private readonly controller: AbortController;
   private readonly watch: EmulatorWatch | undefined;
   private readonly emulatorWriter: RevocableWriter | undefined;
   private readonly resolver: MissResolver | undefined;
-  private startHeight: number | undefined;
   /** When the first attempt to connect began, and why the last one failed. */
   private connecting: { since: number; failure?: TxErrorsError } | undefined;
 
@@ -62,14 +63,28 @@ export class ChainSession {
     this.controller = childAbortController(parts.context.signal);
     this.context = { ...parts.context, signal: this.controller.signal };
     if (!nodes) return;
-    const sources = new Sources(nodes, (network, access) => this.admit(network, access), this.context);
+    const hooks: SporksHooks = {
+      checkLive: (network, access) => this.admit(network, access),
+      checkPast: (network, access) => checkPastSpork(network, access, store, presetOf(config)?.chainId),
+      metadata: async () => store?.metadata(),
+    };
+    const sporks = new Sporks(nodes, hooks, this.context);
+    this.sporks = sporks;
+    this.start = new StartOfIndexing(sporks, parts);
+    this.past = new PastSporks(sporks, this.start, parts, this.context);
+    const cacheSize = config.transactionErrorMessagesCacheSize;
+    const sources = sporks.live;
+    if (!sources) return;
+    this.resolver = new MissResolver(store, sources, () => this.writer, cacheSize, this.context);
     const watch = new EmulatorWatch(sources.access, this.context);
-    this.sources = sources;
     this.watch = watch;
     // Without a check before each write, blocks of a new chain could fill gaps among the old ones, and hide the fork.
     this.emulatorWriter = writer && new RevocableWriter(writer, () => watch.confirm());
-    const cacheSize = config.transactionErrorMessagesCacheSize;
-    this.resolver = new MissResolver(store, sources, () => this.writer, cacheSize, this.context);
+  }
+
+  /** The nodes of `--access-node`'s spork. */
+  get sources(): Sources | undefined {
+    return this.sporks?.live;
   }
 
   /** Only the emulator's writes are guarded against a rewind, so get the writer after the nodes have connected. */
@@ -160,7 +175,7 @@ export class ChainSession {
 
   /** Says why indexing has not started or has stalled, once that has lasted for `--stall-timeout`. */
   stall(coverage: Coverage, audience: Audience): string | undefined {
-    if (this.ingestion) return this.ingestion.stall(coverage, audience);
+    if (this.ingestion || !this.sources) return this.ingestion?.stall(coverage, audience);
     const waitedMs = this.context.clock.now() - (this.connecting?.since ?? Infinity);
     if (waitedMs < this.parts.config.stallTimeout) return undefined;
     const reason = this.outage(audience) ?? 'the Access node has not answered yet';
@@ -171,7 +186,7 @@ export class ChainSession {
   end(): void {
     this.emulatorWriter?.revoke();
     this.controller.abort();
-    this.sources?.close();
+    this.sporks?.close();
   }
 
   private get emulator(): EmulatorWatch | undefined {
@@ -179,10 +194,11 @@ export class ChainSession {
   }
 
   private async startIndexing(): Promise<Promise<void>[]> {
-    const { writer, sources, startHeight, context } = this;
+    const { writer, sources, start, context } = this;
     const { retryingStore: store, config, isPaused, membership } = this.parts;
+    const startHeight = start?.height;
     if (!store || !writer || !sources || startHeight === undefined) return [];
-    await this.skipExpired(sources, startHeight);
+    await start?.skipExpired(sources);
     if (context.signal.aborted) return [];
     const settings = { ...config, startHeight };
     this.ingestion = new Ingestion(settings, { sources, store, writer, membership, isPaused }, context);
@@ -192,33 +208,9 @@ export class ChainSession {
     return this.ingestion.start();
   }
 
-  private async skipExpired({ access, network }: Sources, startHeight: number): Promise<void> {
-    const head = await this.lastBlockToIndex(access);
-    if (!head) return;
-    const served = { from: network?.firstHeight ?? 0, to: head.height };
-    try {
-      await this.parts.retention?.skipExpired(served, startHeight, head, (isEarly) =>
-        splitServed(access, served, isEarly),
-      );
-    } catch (error) {
-      // The writer has logged the failure, and retention skips these heights later.
-      if (!hasCode(error, 'write_failed')) throw error;
-    }
-  }
-
-  /** The sealed head, or the block of `--end-height` below it. Undefined if the Access node does not give that. */
-  private async lastBlockToIndex(access: AccessNode): Promise<ReferenceBlock | undefined> {
-    const { endHeight = Infinity } = this.parts.config;
-    const isBelowHead = endHeight < (access.sealedHeight ?? 0);
-    const header = isBelowHead
-      ? (await access.locate(endHeight, 'chain').catch(orNothing()))?.header
-      : access.head;
-    return header && { height: header.height, time: header.timestamp.getTime() };
-  }
-
   /** The network is checked before anything is written, so that a refused one leaves the store as it was. */
   private async admit(network: NetworkInfo, access: AccessNode): Promise<void> {
-    const { config, mode, store, retention } = this.parts;
+    const { config, mode, store } = this.parts;
     const { writer } = this;
     checkNodeOfNetwork(config, network.chainId);
     if (this.emulator && config.executionDataNode && !this.isSuccessor && !this.sources?.network)
@@ -227,12 +219,7 @@ export class ChainSession {
         "--execution-data-node is not used: the emulator's data lacks scheduled transactions",
       );
     if (store) await this.matchStore(store, network, access);
-    if (mode.indexes) {
-      const range = { ...config, recentBlocks: presetOf(config)?.recentBlocks };
-      const node = { firstHeight: network.firstHeight, sealedHeight: access.sealedHeight ?? 0 };
-      this.startHeight ??= resolveStartHeight(range, node, (await store?.coverage()) ?? NOTHING_HELD);
-      if (retention?.hasLimits) await retention.admit(await this.lastBlockToIndex(access));
-    }
+    if (mode.indexes) await this.start?.resolve(network, access);
     if (store && writer && mode.fetchesMisses) await rememberChain(store, writer, network);
     this.parts.onAdmitted(access.sealedHeight ?? 0);
   }

@@ -3,10 +3,14 @@ import { WebhookSender } from '../../alerts/webhook-sender.js';
 import { sleep, within } from '../../base/clock.js';
 import type { Context } from '../../base/context.js';
 import { hasCode, messageFor, publicRefusal, type Audience } from '../../base/errors.js';
+import { hull, overlap, type HeightRange } from '../../base/ranges.js';
 import type { IndexerReport, MemberReport } from '../../cluster/member-status.js';
 import { Membership } from '../../cluster/membership.js';
 import { storeName } from '../../config/options.js';
 import { sporkOf } from '../../ingest/chain-binding.js';
+import { FillRate } from '../../ingest/fill-rate.js';
+import { ALL_HEIGHTS } from '../../model/query/range.js';
+import type { FillingBody } from '../../model/schema/bodies.js';
 import type { RetentionControls } from '../../model/schema/retention.js';
 import { orNothing } from '../../nodes/rpc/call-error.js';
 import {
@@ -43,10 +47,11 @@ export class Indexer {
   readonly link: IndexerLink = {
     fetchBlock: (block, withAccounts) => toResult(this.fetchBlock(block, withAccounts)),
     locateTransaction: (id) => toResult(this.onCurrentChain(({ misses }) => misses.locateTransaction(id))),
+    historicalNodes: (audience) => Promise.resolve(this.session.past?.nodeBodies(audience) ?? []),
     confirmChain: () => toResult(this.onCurrentChain(({ isFinal }) => isFinal)),
     progress: () => Promise.resolve(this.progress()),
     problem: (audience, coverage) => Promise.resolve(this.problem(audience, coverage)),
-    status: (audience, coverage) => toResult(this.status(audience, coverage)),
+    status: (audience, coverage, sporks) => toResult(this.status(audience, coverage, sporks)),
     subscribe: (listener) => void this.listeners.push(listener),
   };
   readonly parts: IndexerParts;
@@ -57,6 +62,7 @@ export class Indexer {
   private isPaused = false;
   private readonly fetchBlock: FetchBlock = (block, withAccounts) =>
     this.onCurrentChain(({ misses }) => misses.fetchBlock(block, withAccounts));
+  private readonly fillRate: FillRate | undefined;
   private readonly alerts: WebhookSender | undefined;
   private readonly liveHeights = new LiveHeights();
   private readonly protection = new ProtectionReader();
@@ -79,6 +85,8 @@ export class Indexer {
     );
     writer?.onChange((block) => this.emit({ type: 'block', block }));
     writer?.onCommit(() => this.emitProgress());
+
+    this.fillRate = retrying && new FillRate(retrying, context);
 
     let membership: Membership | undefined;
     let retention: Retention | undefined;
@@ -131,7 +139,7 @@ export class Indexer {
       track: (work) => this.track(work),
       onGoalChange: () => this.emitProgress(),
       onAdmitted: (sealedHeight) => {
-        this.liveHeights.noteHead(sealedHeight);
+        if (sealedHeight !== undefined) this.liveHeights.noteHead(sealedHeight);
         markAdmitted();
       },
     };
@@ -142,7 +150,7 @@ export class Indexer {
    * Joins the cluster, checks the retention limits, and starts to follow the chain. `connected` resolves after the
    * first attempt to reach the Access node. `running` ends at shutdown. Both fail if the settings do not fit the network.
    */
-  async start(): Promise<{ connected: Promise<unknown>; running: Promise<void> }> {
+  async start(): Promise<{ connected: Promise<unknown>; running: Promise<unknown> }> {
     const { config, mode, membership, retention, context } = this.parts;
     if (membership) {
       const fields = { member: membership.id, store: storeName(config) };
@@ -154,10 +162,15 @@ export class Indexer {
     // An indexer's limits pass later, once its Access node has named the head and proved to be of the store's chain.
     if (!(mode.indexes && retention?.hasLimits)) await retention?.admit();
     await retention?.warnOfMistakes();
-    const connected = this.tryToConnect();
-    const running = connected.then(() => this.runSessions());
+    const { past, sporks } = this.session;
+    await sporks?.recall();
+    const live = this.tryToConnectLive();
+    // The loops are tracked one by one, because shutdown must wait for the others after one has failed.
+    const loops = [live.then(() => this.runSessions()), past?.run(), mode.indexes && this.fillRate?.run()];
+    for (const loop of loops) if (loop) this.track(loop);
+    const running = Promise.all(loops);
     this.track(running);
-    return { connected, running };
+    return { connected: Promise.all([live, sporks?.survey()]), running };
   }
 
   /** Call it before a listener opens. See `Retention.protectUntilAdmitted`. */
@@ -176,10 +189,9 @@ export class Indexer {
     this.track(writer.recheck(context));
   }
 
-  /** Makes one attempt to reach the Access node. Fails only if the settings do not fit its network. */
+  /** Makes one attempt to reach the Access nodes. Fails only if the settings do not fit their network. */
   async tryToConnect(): Promise<void> {
-    const { session } = this;
-    await session.tryToConnect().catch((error: unknown) => this.renewOrThrow(session, error));
+    await Promise.all([this.tryToConnectLive(), this.session.sporks?.survey()]);
   }
 
   /** Runs `use` once the store matches the node's chain, and again if the emulator rewinds meanwhile. */
@@ -203,15 +215,21 @@ export class Indexer {
     this.isPaused = isPaused;
     this.parts.context.logger.info({}, isPaused ? 'indexing is paused' : 'indexing goes on');
     this.session.ingestion?.wake({ isFreshStart: true });
+    this.session.past?.wake();
     this.emitProgress();
   }
 
   /** Call it after the context's signal has aborted. It leaves the store open. */
   async close(): Promise<void> {
-    this.session.sources?.close();
+    this.session.sporks?.close();
     while (this.work.size > 0) await Promise.all(this.work);
     await this.parts.writer?.flush();
     await this.parts.membership?.leave();
+  }
+
+  private async tryToConnectLive(): Promise<void> {
+    const { session } = this;
+    await session.tryToConnect().catch((error: unknown) => this.renewOrThrow(session, error));
   }
 
   /** Runs one session after another. Ends at shutdown, or earlier if the session has no loops to run. */
@@ -249,7 +267,11 @@ export class Indexer {
     return mode.indexes && !this.isPaused ? this.session.stall(coverage, audience) : undefined;
   }
 
-  private async status(audience: Audience, coverage: Coverage): Promise<IndexerStatus> {
+  private async status(
+    audience: Audience,
+    coverage: Coverage,
+    sporkRanges: readonly HeightRange[],
+  ): Promise<IndexerStatus> {
     // Without a store nothing follows the chain, so the head is fetched when the status is asked for.
     if (!this.parts.store && this.session.sources?.network) {
       const head = this.onCurrentChain(({ sources }) => sources?.access.sealedHeader()).catch(
@@ -257,11 +279,21 @@ export class Indexer {
       );
       await within(this.parts.context.clock, HEAD_WAIT_MS, head);
     }
-    const { sources, ingestion } = this.session;
+    const { sources, sporks } = this.session;
+    const range = this.report()?.range;
+    const fillingOf = (ranges: readonly HeightRange[]): FillingBody | null =>
+      (range &&
+        this.fillRate?.of(
+          coverage,
+          ranges.map((part) => overlap(part, range)),
+        )) ??
+      null;
+    const clients = sporks?.all.flatMap((node) => node.accessNodes) ?? [];
     return {
       sealedHeight: sources?.access.sealedHeight,
       outage: this.session.outage(audience),
-      filling: ingestion?.filling(coverage) ?? null,
+      filling: fillingOf(sporks?.past.length ? sporkRanges : [ALL_HEIGHTS]),
+      sporkFilling: sporkRanges.map((spork) => fillingOf([spork])),
       executionNodes: (sources?.executionNodes.all ?? []).map(({ id, client, health }) => ({
         id,
         address: audience === 'operator' ? client.address : undefined,
@@ -269,7 +301,7 @@ export class Indexer {
         last_error: health.state !== 'up' && health.lastError ? messageFor(audience, health.lastError) : null,
         calls_in_flight_limit: client.pacer.window,
       })),
-      addresses: Object.fromEntries(sources?.accessNodes.map(({ name, address }) => [name, address]) ?? []),
+      addresses: Object.fromEntries(clients.map(({ name, address }) => [name, address])),
     };
   }
 
@@ -306,16 +338,22 @@ export class Indexer {
   private report(): IndexerReport | undefined {
     if (!this.parts.mode.indexes) return undefined;
     const { startHeight = 0, endHeight = Number.MAX_SAFE_INTEGER } = this.parts.config;
-    const { ingestion } = this.session;
+    const { ingestion, sources, past } = this.session;
+    const span = past?.span;
+    const range = span ? hull([span, ingestion?.range]) : ingestion?.range;
     return {
-      range: ingestion?.range,
-      end: ingestion?.end ?? 'outdated',
+      range,
+      end: ingestion?.end ?? (sources ? 'outdated' : 'fixed'),
       // Until the Access node has answered, the start height is not known, so the goal includes every possible one.
-      goal: { from: ingestion?.range.from ?? startHeight, to: endHeight },
+      goal: {
+        from: (ingestion && range?.from) ?? startHeight,
+        to: sources ? endHeight : (span?.to ?? endHeight),
+      },
       isPaused: this.isPaused,
       outage: ingestion && this.session.outage('operator'),
       publicOutage: ingestion && this.session.outage('public'),
       liveAbove: this.liveHeights.liveAbove,
+      pastSporks: past?.offered,
     };
   }
 

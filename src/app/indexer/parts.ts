@@ -24,6 +24,6 @@ export interface IndexerParts extends IndexerSettings {
   readonly track: (work: Promise<unknown>) => void;
   /** Is called when the height at which indexing starts may have changed. */
   readonly onGoalChange: () => void;
-  /** Is called once the network has been checked, and so before any of its blocks is stored. */
-  readonly onAdmitted: (sealedHeight: number) => void;
+  /** Is called once the network has been checked, and so before any of its blocks is stored. Past sporks have no head. */
+  readonly onAdmitted: (sealedHeight: number | undefined) => void;
 }

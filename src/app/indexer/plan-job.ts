@@ -1,11 +1,14 @@
+import { within } from '../../base/clock.js';
+import type { Context } from '../../base/context.js';
 import { invalidArgument, TxErrorsError } from '../../base/errors.js';
 import { demandsEveryHeight, requestedRange } from '../../base/range-request.js';
 import { hull, type HeightRange } from '../../base/ranges.js';
 import type { Config } from '../../config/options.js';
-import { checkSameChain, rememberChain, type ChainFacts } from '../../ingest/chain-binding.js';
+import { checkSameChain, type ChainFacts } from '../../ingest/chain-binding.js';
 import type { IsProtected } from '../../ingest/rewrite.js';
 import { backfillAccounts } from '../../jobs/accounts-backfill.js';
-import { Backfill, dryRun, type BackfillPlan } from '../../jobs/backfill.js';
+import { Backfill } from '../../jobs/backfill.js';
+import { dryRun, type BackfillPlan } from '../../jobs/backfill-plan.js';
 import { backfillRange } from '../../jobs/backfill-range.js';
 import { shutdownVerdict, sporkScope } from '../../jobs/verify/shutdown.js';
 import { Verification } from '../../jobs/verify/verification.js';
@@ -20,6 +23,7 @@ import type {
 } from '../../model/schema/jobs.js';
 import { blocksInFlight } from '../../nodes/pacer.js';
 import type { Sources } from '../../nodes/sources.js';
+import type { Sporks } from '../../nodes/sporks.js';
 import { requireRecount } from '../../retention/guard.js';
 import { LIMITS_KEY } from '../../retention/limits.js';
 import { NewestBlock } from '../../retention/newest.js';
@@ -31,6 +35,8 @@ import type { ChainSession } from './chain-session.js';
 
 /** A server's store, as its public routes show it. */
 export type RemoteSubject = VerifiedStore & ChainFacts;
+
+const REACH_MS = 1000;
 
 const NOTHING_TO_VERIFY: ReportBody = {
   ok: false,
@@ -59,21 +65,20 @@ export async function planJob(
 
 async function planBackfill(session: ChainSession, request: BackfillRequest): Promise<PlannedJob> {
   const { retryingStore: store, config, mode, lastWaitedAt } = session.parts;
-  const { sources, context } = session;
+  const { sporks, context } = session;
   if (mode.isReplica) throw needsWritableStore(mode, 'backfill needs');
-  if (!sources || mode.isFrozen)
+  if (!sporks || mode.isFrozen)
     throw new TxErrorsError('not_enabled', 'backfill needs nodes, and this instance runs with --historic');
-  const network = await sources.connect();
-  const served = { from: network.firstHeight, to: await sealedHeightNow(sources) };
+  await reachNodes(sporks, context);
   const coverage = (await store?.coverage()) ?? NOTHING_HELD;
   const plan: BackfillPlan = {
-    range: backfillRange(request, served, coverage),
-    served,
+    sporks,
+    ...backfillRange(request, sporks, coverage),
     rewrite: request.rewrite ? await protectionInForce(store) : undefined,
     crossCheck: request.crossCheck ?? config.crossCheck,
     fetchesSkipped: !session.parts.retention?.hasLimits,
     indexAccounts: request.indexAccounts === true || config.indexAccounts,
-    nodeIds: request.executionNodeIds?.length ? checkNodeIds(request.executionNodeIds, sources) : undefined,
+    nodeIds: request.executionNodeIds?.length ? checkNodeIds(request.executionNodeIds, sporks) : undefined,
     concurrency: blocksInFlight(config),
     maxWaitMs: maxWaitOf(config),
     lastWaitedAt,
@@ -82,10 +87,9 @@ async function planBackfill(session: ChainSession, request: BackfillRequest): Pr
   const { writer } = session;
   if (!store || !writer) throw needsWritableStore(mode, 'backfill needs');
   return async (progress, signal) => {
-    await rememberChain(store, writer, network);
     if (plan.fetchesSkipped && session.parts.writer && (await store.metadata()).has(LIMITS_KEY))
       await requireRecount(store, session.parts.writer);
-    const job = { ...plan, store, writer, sources };
+    const job = { ...plan, store, writer };
     const report = await new Backfill(job, progress, { ...context, signal }).run();
     return plan.indexAccounts ? backfillAccounts(job, report, progress, { ...context, signal }) : report;
   };
@@ -109,18 +113,21 @@ async function planVerify(
       '--record writes to the store; use --datadir, --database-url, or the admin listener of a server that indexes',
     );
   }
-  const sources = sample > 0 || crossCheck ? session.sources : undefined;
-  if (!sources && (sample > 0 || crossCheck)) {
+  const sporks = sample > 0 || crossCheck ? session.sporks : undefined;
+  // The question of `--shutdown` is about one spork, which is the one of `--access-node`.
+  const live = shutdown ? sporks?.live : undefined;
+  if (shutdown ? !live : !sporks && (sample > 0 || crossCheck)) {
     throw invalidArgument(
       `--${shutdown ? 'shutdown' : crossCheck ? 'cross-check' : 'sample'} compares with the nodes; give --access-node`,
     );
   }
-  const node = sources && { network: await sources.connect(), head: await sealedHeightNow(sources) };
+  const node = live && { network: await live.connect(), head: await sealedHeightNow(live) };
+  if (sporks) await reachNodes(sporks, context);
   // The session checks only its own store against the network.
-  if (given && sources && node) await checkSameChain(given, node.network, sources.access);
+  for (const { network, access } of sporks?.all ?? [])
+    if (given && network) await checkSameChain(given, network, access);
   const [coverage, chain] = await Promise.all([subject.coverage(), subject.chain()]);
-  const scope =
-    shutdown && node ? sporkScope(request, node.network, node.head, { coverage, chain }) : undefined;
+  const scope = node && sporkScope(request, node.network, node.head, { coverage, chain });
   const range = scope?.range ?? verifyRange(request, coverage);
   if (!range) return () => Promise.resolve(NOTHING_TO_VERIFY);
 
@@ -133,12 +140,12 @@ async function planVerify(
     maxWaitMs: maxWaitOf(config),
     lastWaitedAt,
     target: subject,
-    sources,
+    sporks,
     writer: record ? session.writer : undefined,
   };
   return async (progress, signal) => {
     const report = await new Verification(plan, progress, { ...context, signal }).run();
-    return scope && sources ? shutdownVerdict(report, scope, sources, context) : report;
+    return scope && live ? shutdownVerdict(report, scope, live, context) : report;
   };
 }
 
@@ -161,13 +168,25 @@ async function protectionInForce(store: StoreBackend | undefined): Promise<IsPro
   };
 }
 
+/** Learns each node's heights as of now. Fails only if no node answers, or if one is refused at the first contact. */
+async function reachNodes(sporks: Sporks, { clock }: Context): Promise<void> {
+  await sporks.survey();
+  const attempts = sporks.all.map(async (node) => {
+    await node.connect();
+    await sealedHeightNow(node);
+  });
+  // The survey has waited for the slow nodes already, and the job takes in any that answer later.
+  await within(clock, REACH_MS, Promise.allSettled(attempts));
+  await Promise.any(attempts).catch(() => Promise.all(attempts));
+}
+
 async function sealedHeightNow({ access }: Sources): Promise<number> {
   await access.sealedHeader().catch(access.rethrowAsUnavailable);
   return access.sealedHeight ?? 0;
 }
 
-function checkNodeIds(ids: readonly Id[], { executionNodes }: Sources): Id[] {
-  const unknown = ids.find((wanted) => !executionNodes.all.some(({ id }) => id === wanted));
+function checkNodeIds(ids: readonly Id[], { live }: Sporks): Id[] {
+  const unknown = ids.find((wanted) => !live?.executionNodes.all.some(({ id }) => id === wanted));
   if (unknown)
     throw invalidArgument(
       `${unknown} is not an Execution node that this instance may ask; /v1/status lists those`,

@@ -3,17 +3,17 @@ import { plainName } from '../../base/json.js';
 import { quote } from '../../base/text.js';
 import type { Config } from '../../config/options.js';
 import { readYamlFile } from '../../config/yaml.js';
-import type { SourcesSettings } from '../../nodes/sources.js';
+import type { SporksSettings } from '../../nodes/sporks.js';
 import { parseRules, type KeepRule } from '../../retention/rules.js';
 import type { Mode } from '../mode.js';
-import { sourcesSettings } from '../sources-settings.js';
+import { sporksSettings } from '../sources-settings.js';
 
 const MAX_RULES_MIB = 2;
 
 export interface IndexerSettings {
   readonly config: Config;
   readonly mode: Mode;
-  readonly nodes: SourcesSettings | undefined;
+  readonly nodes: SporksSettings | undefined;
   readonly keepRules: readonly KeepRule[] | undefined;
 }
 
@@ -22,7 +22,7 @@ export function indexerSettings(config: Config, mode: Mode): IndexerSettings {
   return {
     config,
     mode,
-    nodes: mode.hasNodes ? sourcesSettings(config, mode) : undefined,
+    nodes: mode.hasNodes ? sporksSettings(config, mode) : undefined,
     keepRules: mode.isService && !mode.isReplica ? readKeepRules(config, mode) : undefined,
   };
 }

@@ -18,7 +18,7 @@ import { Indexer } from '../indexer/indexer.js';
 import { maxWaitOf, planJob, type RemoteSubject } from '../indexer/plan-job.js';
 import { indexerSettings, type IndexerSettings } from '../indexer/settings.js';
 import { Job } from '../job.js';
-import { commandMode } from '../mode.js';
+import { commandMode, namesAccessNode } from '../mode.js';
 import { withScope, type Scope } from '../scope.js';
 import { openBackend, storeExists } from '../stores.js';
 
@@ -65,7 +65,8 @@ export async function verifyLocally(
   watcher: Watcher,
   server?: RemoteStore,
 ): Promise<ReportBody> {
-  const hasNodes = Boolean((request.sample || request.shutdown || request.crossCheck) && config.accessNode);
+  const hasNodes =
+    Boolean(request.sample || request.shutdown || request.crossCheck) && namesAccessNode(config);
   const settings = indexerSettings(config, commandMode(config, hasNodes));
   return withScope({ logger: watcher.logger }, async (scope) => {
     if (server) return runJob(scope, { settings, request, subject: remoteVerifiedStore(server) }, watcher);
@@ -83,15 +84,16 @@ async function runJob(scope: Scope, local: LocalJob, watcher: Watcher): Promise<
 /** Planning talks to the Access node, which may be slow, or hang. */
 async function planInTime(scope: Scope, local: LocalJob, signal: AbortSignal): Promise<PlannedJob> {
   const { session } = scope.own(new Indexer(local.settings, local.store, scope.context));
-  const client = session.sources?.access.client;
+  const clients = session.sporks?.all.map(({ access }) => access.client);
   const maxWaitMs = maxWaitOf(local.settings.config);
-  const run = new JobRun({ ...scope.context, signal }, maxWaitMs, () => client?.lastReplyAt ?? Infinity);
+  const lastReplyAt = (): number => Math.max(...(clients?.map((client) => client.lastReplyAt) ?? [Infinity]));
+  const run = new JobRun({ ...scope.context, signal }, maxWaitMs, lastReplyAt);
   const task = await run.until(
     untilAborted(run.context.signal, planJob(session, local.request, local.subject)),
   );
   if (task && !signal.aborted) return task;
   const why = signal.aborted
     ? 'stopped on request, before anything was done'
-    : `${run.stopReason}; check the Access node at ${client?.address}`;
+    : `${run.stopReason}; check the Access node at ${clients?.map(({ address }) => address).join(', ')}`;
   throw new TxErrorsError('unavailable', why);
 }

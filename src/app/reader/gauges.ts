@@ -36,6 +36,9 @@ export function addGauges(source: Status): void {
   labelled('node_calls_in_flight_limit', 'Calls that an Execution node is sent at once', 'node', (status) =>
     status.execution_nodes.map((node) => [node.id, node.calls_in_flight_limit]),
   );
+  labelled('historical_node_up', '1 while the Access node of a past spork answers', 'node', (status) =>
+    (status.historical_nodes ?? []).map(({ name, state }) => [name, Number(state === 'up')]),
+  );
   if (!store) return;
 
   if (cluster) {

@@ -1,6 +1,6 @@
 import type { Context } from '../../base/context.js';
 import { messageFor, type Audience } from '../../base/errors.js';
-import { clip, countHeights, hull, type HeightRange } from '../../base/ranges.js';
+import { countHeights, hull, type HeightRange } from '../../base/ranges.js';
 import type { Config } from '../../config/options.js';
 import type { Chain } from '../../model/chains.js';
 import { ALL_HEIGHTS } from '../../model/query/range.js';
@@ -16,7 +16,6 @@ import { unwrap, type IndexerLink } from '../../read/indexer-link.js';
 import { instanceName } from '../../read/tiers/headers.js';
 import { DatabaseUnavailableError } from '../../store/cluster-store.js';
 import {
-  heldHeights,
   headOf,
   missingHeights,
   NOTHING_HELD,
@@ -28,6 +27,7 @@ import {
 import type { StoreBackend } from '../../store/store.js';
 import type { Mode } from '../mode.js';
 import type { IndexingMember, IndexingView } from './indexing.js';
+import { heightsOfSporks, sporkBody } from './spork-status.js';
 
 export interface ReaderParts {
   readonly config: Config;
@@ -59,14 +59,16 @@ export class Status {
     const [state, problem] = await Promise.all([this.storeState(), this.problem(audience)]);
     const intended = await this.intended(state.coverage);
     const { coverage, chain = indexing.own.chain } = state;
-    const indexer = await this.parts.indexer?.status(audience, coverage).then(unwrap);
+    const sporks = chain?.sporks ?? [];
+    const historical = (await this.parts.indexer?.historicalNodes(audience)) ?? [];
+    const sporkHeights = heightsOfSporks(sporks, historical);
+    const indexer = await this.parts.indexer?.status(audience, coverage, sporkHeights).then(unwrap);
     const highest = headOf(coverage);
     // The status must answer even when blocks cannot be read.
     const newest =
       highest === undefined || indexing.cluster?.failure
         ? undefined
         : await store?.summary(highest).catch(() => undefined);
-    const sporks = chain?.sporks ?? [];
     const heads = [indexer?.sealedHeight, intended?.to, highest].filter((height) => height !== undefined);
     return {
       chain_id: chain?.chainId ?? null,
@@ -75,13 +77,9 @@ export class Status {
       ready: problem === undefined,
       problem: problem ?? null,
       access_outage: (mode.indexes ? indexer?.outage : indexing.outageOfOthers(audience)) ?? null,
-      sporks: sporks.map(({ id, rootHeight }, position) => ({
-        spork_id: id,
-        root_height: String(rootHeight),
-        ...heldInSpork(coverage, {
-          from: rootHeight,
-          to: (sporks[position + 1]?.rootHeight ?? Infinity) - 1,
-        }),
+      sporks: sporks.map((spork, position) => ({
+        ...sporkBody(spork, sporkHeights[position] ?? ALL_HEIGHTS, coverage, intended),
+        filling: indexer?.sporkFilling[position] ?? null,
       })),
       sealed_height: heads.length > 0 ? String(Math.max(...heads)) : null,
       highest_height: highest?.toString() ?? null,
@@ -90,6 +88,7 @@ export class Status {
       ...structuredClone(heightsBody(coverage, intended)),
       filling: indexer?.filling ?? null,
       execution_nodes: indexer?.executionNodes ?? [],
+      historical_nodes: historical.length > 0 ? historical : undefined,
       indexers: indexing.cluster && indexing.members.map(indexerBody),
       addresses: audience === 'operator' ? { ...indexer?.addresses, ...tierAddresses(config) } : undefined,
     };
@@ -152,11 +151,6 @@ const heightsBody = oncePerCoverage((coverage, intended) => {
     ranges_shortened: lists.some(({ length }) => length > MOST_RANGES) || undefined,
   };
 });
-
-const heldInSpork = oncePerCoverage((coverage, heights = ALL_HEIGHTS) => ({
-  highest_height: clip(heldHeights(coverage), heights).at(-1)?.to.toString() ?? null,
-  complete_blocks: countHeights(clip(coverage.complete, heights)),
-}));
 
 function tierAddresses({ fullHistoryUrl = [] }: Config): Record<string, string> {
   return Object.fromEntries(fullHistoryUrl.map(({ url }, position) => [instanceName(position), url]));

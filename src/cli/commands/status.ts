@@ -1,9 +1,9 @@
 import { hasCode } from '../../base/errors.js';
 import { formatDuration } from '../../base/quantities.js';
 import { counted } from '../../base/text.js';
-import { areIndexersSilent } from '../../client/body-helpers.js';
+import { areIndexersSilent, percentFilled } from '../../client/body-helpers.js';
 import { requestJson } from '../../client/http.js';
-import type { RangeBody, StatusBody } from '../../model/schema/bodies.js';
+import type { FillingBody, RangeBody, SporkBody, StatusBody } from '../../model/schema/bodies.js';
 import { formatRangeBodies } from '../../model/schema/ranges.js';
 import { formatRows, type Row } from '../format.js';
 import type { Invocation } from '../invocation.js';
@@ -42,8 +42,7 @@ function problemsOf(status: StatusBody): string[] {
 function formatStatus(status: StatusBody): string {
   const blocks = (count: number, ranges: RangeBody[]): string =>
     count === 0 ? 'none' : `${counted(count, 'block')}: ${formatRangeBodies(ranges)}`;
-  const { filling, ranges } = status;
-  const timeLeft = filling?.seconds_left ? `, about ${formatDuration(filling.seconds_left * 1000)} left` : '';
+  const { filling, ranges, addresses = {}, historical_nodes: historical = [] } = status;
   const stored: Row[] = [
     ['Highest stored', status.highest_height],
     ['Complete up to', status.contiguous_height],
@@ -58,16 +57,13 @@ function formatStatus(status: StatusBody): string {
     ['Partial', ranges.partial ? blocks(status.partial_blocks, ranges.partial) : null],
     ['Pruned', ranges.pruned ? blocks(status.pruned_blocks, ranges.pruned) : null],
     ['Failures', status.failures.toLocaleString('en-US')],
-    ['Filling', filling && `${filling.blocks_per_second} blocks a second${timeLeft}`],
+    ['Filling', filling && describeFilling(filling)],
   ];
   return formatRows([
     ['Chain', status.chain_id ?? 'not known yet'],
     ['Mode', `${status.mode.replace('_', ' ')}${status.paused ? ', paused' : ''}`],
     status.problem ? ['Not ready', status.problem] : ['Outage', status.access_outage],
-    ...status.sporks.map((spork): Row => [
-      'Spork',
-      `from ${spork.root_height}, with ${counted(spork.complete_blocks, 'complete block')}`,
-    ]),
+    ...status.sporks.map((spork): Row => ['Spork', describeSpork(spork)]),
     ['Sealed height', status.sealed_height],
     ...(status.mode === 'on_demand' ? [] : stored),
     ...(status.indexers ?? []).map(({ id, alive, paused, duties, leased }): Row => {
@@ -81,6 +77,22 @@ function formatStatus(status: StatusBody): string {
       'Execution node',
       `${id.slice(0, 8)}${address ? ` at ${address}` : ''}: ${state}${error ? ` (${error})` : ''}`,
     ]),
-    ...Object.entries(status.addresses ?? {}),
+    ...historical.map(({ name, state, last_error: error, range }): Row => {
+      const heights = range ? `heights ${formatRangeBodies([range])}` : 'heights not known';
+      const address = addresses[name] ? `${addresses[name]}, ` : '';
+      return [name, `${address}${heights}: ${state}${error ? ` (${error})` : ''}`];
+    }),
+    ...Object.entries(addresses).filter(([name]) => !historical.some((node) => node.name === name)),
   ]);
+}
+
+function describeSpork(spork: SporkBody): string {
+  const { root_height: root, complete_blocks: complete, intended_blocks: intended, filling } = spork;
+  const share = intended > 0 ? `${percentFilled(spork)}% of ${counted(intended, 'block')}` : undefined;
+  const state = [share ?? counted(complete, 'complete block'), filling && describeFilling(filling)];
+  return `from ${root}: ${state.filter(Boolean).join(', ')}`;
+}
+
+function describeFilling({ blocks_per_second: rate, seconds_left: left }: FillingBody): string {
+  return `${rate} blocks a second${left ? `, about ${formatDuration(left * 1000)} left` : ''}`;
 }

@@ -16,8 +16,6 @@ export async function crossCheck(
   { sources, writer }: { sources: Sources; writer: Writing | undefined },
   signal: AbortSignal,
 ): Promise<NodeCheckResult> {
-  if (!sources.serves(block.height))
-    return { kind: 'unproven', detail: 'this Access node lacks them; verify them with a node that has them' };
   const witness = await sources.witness(headerOf(block), Infinity, signal);
   if (witness instanceof CallError)
     return unanswered(`the Access node does not say which transactions failed (${witness.message})`);

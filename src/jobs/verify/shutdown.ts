@@ -10,6 +10,7 @@ import type { NetworkInfo } from '../../nodes/network-info.js';
 import { isCallFailure } from '../../nodes/rpc/call-error.js';
 import type { Sources } from '../../nodes/sources.js';
 import { triedHeights, type Coverage } from '../../store/coverage.js';
+import { unproven } from '../gap-findings.js';
 
 const RECENT_HEAD_MS = 600_000;
 /** A chain that still runs seals a few blocks in this time. */
@@ -135,10 +136,6 @@ async function doubtsAboutTheEnd(
   if (isProved || head.height !== range.to) return [];
   const remedy = "name one with --execution-nodes, or give the spork's last height as --end-height";
   return [unproven(`no Execution node confirms that the spork ends at ${head.height}; ${remedy}`)];
-}
-
-function unproven(detail: string): FindingBody {
-  return { kind: 'unproven', blocks: 0, ranges: [], detail };
 }
 
 function unprovenAbove(height: number, to: number, detail: string): FindingBody[] {

@@ -19,7 +19,7 @@ import { sweep } from '../../ingest/retry/sweep.js';
 import type { BlockRecord } from '../../model/records.js';
 import { findingOf, type FindingBody, type JobProgress, type ReportBody } from '../../model/schema/jobs.js';
 import { rangeBody } from '../../model/schema/ranges.js';
-import type { Sources } from '../../nodes/sources.js';
+import type { Sporks } from '../../nodes/sporks.js';
 import { isAmongRemoved, removedHeights } from '../../store/coverage.js';
 import type { Writing } from '../../store/writer/writer.js';
 import { gapFindings, noteOn } from '../gap-findings.js';
@@ -29,6 +29,10 @@ import { HeightSample } from './sample.js';
 import { inspectLocally, type VerifiedStore } from './verified-store.js';
 
 const AGREES: NodeCheckResult = { kind: 'agrees' };
+const NOT_SERVED: NodeCheckResult = {
+  kind: 'unproven',
+  detail: 'no Access node that answers has them; add one of their spork to --historical-access-addr',
+};
 
 export interface VerifyPlan extends JobLimits {
   readonly range: HeightRange;
@@ -39,7 +43,7 @@ export interface VerifyPlan extends JobLimits {
   readonly crossCheck: boolean;
   readonly target: VerifiedStore;
   /** Connected. Needed for a sample or a cross-check. */
-  readonly sources?: Sources;
+  readonly sporks?: Sporks;
   /** Given only if what the witnesses say is to be recorded. */
   readonly writer?: Writing;
 }
@@ -67,7 +71,7 @@ export class Verification {
     this.sample = new HeightSample(plan.sample);
     // A check that asks no node cannot stall.
     this.job = new JobRun(context, plan.maxWaitMs, () =>
-      Math.max(plan.sources?.lastAnswerAt ?? Infinity, plan.lastWaitedAt(), this.lastResultAt),
+      Math.max(plan.sporks?.lastAnswerAt ?? Infinity, plan.lastWaitedAt(), this.lastResultAt),
     );
   }
 
@@ -84,7 +88,7 @@ export class Verification {
     const sampled = rangesOf(this.sample.heights());
     await this.pass(sampled, (height) => this.checkSampled(height));
     if (sample > 0 && sampled.length === 0 && this.faults.size === 0) {
-      this.addFinding('unproven', complete, 'the Access node has none of these heights, so none was sampled');
+      this.addFinding('unproven', complete, 'no Access node has any of these heights, so none was sampled');
     }
 
     await this.checkPartial(clip(coverage.partial ?? [], range));
@@ -190,26 +194,29 @@ export class Verification {
   }
 
   private async check(height: number, isRetry: boolean): Promise<NodeCheckResult> {
-    const { target, sources, writer } = this.plan;
+    const { target, sporks, writer } = this.plan;
+    const sources = sporks?.at(height);
     const block = await target.inspect(height);
     if (!isRetry) {
       this.counts.read++;
       this.counts.failures += block.errors.length;
-      if (sources?.serves(height)) this.sample.offer(height, block.errors.length > 0);
+      if (sources) this.sample.offer(height, block.errors.length > 0);
     }
-    if (!sources || !this.plan.crossCheck) return AGREES;
+    if (!sporks || !this.plan.crossCheck) return AGREES;
     if (block.crossChecked) {
       this.counts.crossCheckedBefore++;
       return AGREES;
     }
+    if (!sources) return NOT_SERVED;
     const result = await crossCheck(block, { sources, writer }, this.job.context.signal);
     if (result.kind === 'agrees') this.counts.crossChecked++;
     return result;
   }
 
   private async checkSampled(height: number): Promise<NodeCheckResult> {
-    const { target, sources } = this.plan;
-    if (!sources) return { kind: 'unproven', detail: 'there is no node to compare with' };
+    const { target, sporks } = this.plan;
+    const sources = sporks?.at(height);
+    if (!sources) return NOT_SERVED;
     const result = await refetch(await target.inspect(height), sources, this.job.context.signal);
     if (result.kind === 'agrees') this.counts.sampled++;
     return result;

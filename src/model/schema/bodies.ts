@@ -113,11 +113,44 @@ const NodeStatusBody = Type.Object({
   calls_in_flight_limit: integer('Grows while the node answers quickly'),
 });
 
+const HistoricalNodeBody = Type.Object({
+  name: text('As in the metrics. /admin/status has its address'),
+  state: oneOf(
+    ['up', 'down', 'refused', 'unknown'],
+    'As of the last call; `unknown` until the first has ended',
+  ),
+  last_error: orNull(text('Why it is not up')),
+  range: orNull(RangeBody),
+});
+export type HistoricalNodeBody = Static<typeof HistoricalNodeBody>;
+
+const FillingBody = Type.Object({
+  blocks_left: Type.Integer(),
+  blocks_per_second: Type.Number(),
+  seconds_left: orNull(Type.Integer()),
+});
+export type FillingBody = Static<typeof FillingBody>;
+
+const SporkBody = Type.Object({
+  spork_id: id('Zeros if not known'),
+  root_height: height('Its first block'),
+  highest_height: orNull(height('Its highest stored block')),
+  intended_blocks: integer('Its heights within the intended range'),
+  complete_blocks: Type.Integer(),
+  placeholder_blocks: Type.Integer(),
+  missing_blocks: Type.Integer(),
+  filling: orNull(FillingBody),
+});
+export type SporkBody = Static<typeof SporkBody>;
+
 const IndexerBody = Type.Object({
   id: text('As in its log. It changes at each start'),
   alive: boolean('False once its leases have expired. On a replica that lags, so it is for all'),
   paused: Type.Boolean(),
-  duties: list(Type.String(), 'What it does for all: tip, accounts, alerts, retention'),
+  duties: list(
+    Type.String(),
+    'What it does for all: tip, accounts, alerts, retention, and spork-<first height>',
+  ),
   leased: list(CoveringRangeBody, 'The heights that the other indexers leave to it'),
 });
 
@@ -131,14 +164,7 @@ export const StatusBody = object('What is held, what is lacking, and how the nod
   ready: Type.Boolean(),
   problem: orNull(text('Why it is not ready')),
   access_outage: orNull(text('Why indexing cannot follow the chain at present')),
-  sporks: Type.Array(
-    Type.Object({
-      spork_id: id('Zeros if not known'),
-      root_height: height('Its first block'),
-      highest_height: orNull(height('Its highest stored block')),
-      complete_blocks: Type.Integer(),
-    }),
-  ),
+  sporks: list(SporkBody, 'Oldest first'),
   sealed_height: orNull(
     height("The network's head; without an Access node, the highest that the store knows of"),
   ),
@@ -163,14 +189,11 @@ export const StatusBody = object('What is held, what is lacking, and how the nod
   ranges_shortened: Type.Optional(
     boolean('Only if a list of `ranges` is not exact. /v1/ranges has the exact ones'),
   ),
-  filling: orNull(
-    Type.Object({
-      blocks_left: Type.Integer(),
-      blocks_per_second: Type.Number(),
-      seconds_left: orNull(Type.Integer()),
-    }),
-  ),
+  filling: orNull(FillingBody),
   execution_nodes: list(NodeStatusBody, 'In the order in which they are asked'),
+  historical_nodes: Type.Optional(
+    list(HistoricalNodeBody, 'Those of --historical-access-addr, in its order'),
+  ),
   indexers: Type.Optional(list(IndexerBody, 'The processes that fill a PostgreSQL store')),
   addresses: Type.Optional(
     Type.Record(Type.String(), Type.String(), {

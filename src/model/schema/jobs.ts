@@ -1,6 +1,6 @@
 import { isErrorCode, TxErrorsError } from '../../base/errors.js';
 import type { RangeRequest } from '../../base/range-request.js';
-import { countHeights, type Ranges } from '../../base/ranges.js';
+import { countHeights, type HeightRange, type Ranges } from '../../base/ranges.js';
 import { counted } from '../../base/text.js';
 import type { Id } from '../ids.js';
 import type { CoveringRangeBody, RangeBody } from './bodies.js';
@@ -69,6 +69,23 @@ export interface ReportBody {
 export interface JobProgress {
   total: number;
   done: number;
+  /** The work that is divided among the nodes of several sporks. It comes on top of the two numbers above. */
+  sporks?: SporkProgress[];
+}
+
+export interface SporkProgress {
+  heights: HeightRange;
+  total: number;
+  done: number;
+  /** The spork's node is down. */
+  isWaiting: boolean;
+}
+
+export interface ProgressBody {
+  total: number;
+  done: number;
+  blocks_per_second: number;
+  seconds_left: number | null;
 }
 
 export interface JobBody {
@@ -79,7 +96,8 @@ export interface JobBody {
   state: 'running' | 'done' | 'cancelled' | 'failed';
   started_at: string;
   ended_at: string | null;
-  progress: JobProgress & { blocks_per_second: number; seconds_left: number | null };
+  /** `sporks` is there with `--historical-access-addr`, oldest first. `waiting` means that the spork's node is down. */
+  progress: ProgressBody & { sporks?: (ProgressBody & { range: RangeBody; waiting: boolean })[] };
   report: ReportBody | null;
   error: { reason: string; message: string } | null;
 }
