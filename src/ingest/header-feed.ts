@@ -1,13 +1,17 @@
-import { childAbortController } from '../base/abort.js';
 import type { Context } from '../base/context.js';
-import { heightsIn, type HeightRange, type Ranges } from '../base/ranges.js';
+import type { Ranges } from '../base/ranges.js';
 import type { BlockHeader } from '../model/ids.js';
 import type { AccessNode } from '../nodes/access-node.js';
-import { isCallFailure } from '../nodes/rpc/call-error.js';
+import { HeaderStream } from './header-stream.js';
 
 /** Below this many heights, opening a subscription saves nothing. */
 const MIN_STREAMED_HEIGHTS = 16;
-const SILENCE_MS = 3000;
+/** How long subscriptions may keep us waiting. Each header that comes in time earns some of it back. */
+const PATIENCE = { mostMs: 300, earnedMs: 0.25 };
+/** A subscription that is late for this many heights in a row is slower than plain calls. */
+const MOST_MISSES = 512;
+/** How long plain calls take over from a subscription that is too slow, or that brings nothing. */
+const REST_MS = 60_000;
 
 export interface FeedItem {
   readonly height: number;
@@ -15,48 +19,55 @@ export interface FeedItem {
   readonly header?: BlockHeader;
 }
 
-/** Gives every height of `ranges` in order, with its header wherever a subscription can bring it. */
+/** How one node's subscriptions have done. It outlasts a feed, so that no step of history finds it out again. */
+class TrackRecord {
+  patienceMs = PATIENCE.mostMs;
+  missesInARow = 0;
+
+  constructor(readonly restsUntil = -Infinity) {}
+
+  note(isInTime: boolean, waitedMs: number): void {
+    const earnedMs = isInTime ? PATIENCE.earnedMs : 0;
+    this.patienceMs = Math.min(PATIENCE.mostMs, Math.max(0, this.patienceMs - waitedMs) + earnedMs);
+    this.missesInARow = isInTime ? 0 : this.missesInARow + 1;
+  }
+}
+
+const records = new WeakMap<AccessNode, TrackRecord>();
+
+/**
+ * Gives every height of `ranges` in order, with its header wherever a subscription brings it in time. A node may
+ * throttle its subscriptions, so once our patience is spent, heights go ahead without their headers. If plain calls
+ * are the slower way, as under a rate limit, the subscription catches up and serves again.
+ */
 export async function* feedHeaders(
   access: AccessNode,
   ranges: Ranges,
   context: Context,
 ): AsyncGenerator<FeedItem> {
-  let isStreamWorking = true;
+  const { clock } = context;
   for (const { from, to } of ranges) {
-    let next = from;
-    while (isStreamWorking && access.offersSubscriptions && to - next + 1 >= MIN_STREAMED_HEIGHTS) {
-      // A node drops a slow reader, so a stream that brought something is worth opening again.
-      isStreamWorking = false;
-      for await (const header of streamRange(access, { from: next, to }, context)) {
-        isStreamWorking = true;
-        next++;
-        yield { height: header.height, header };
+    for (let height = from; height <= to;) {
+      const record = records.get(access) ?? new TrackRecord();
+      records.set(access, record);
+      const isWorthOpening = to - height + 1 >= MIN_STREAMED_HEIGHTS && clock.now() >= record.restsUntil;
+      if (!isWorthOpening || !access.offersSubscriptions) {
+        yield { height: height++ };
+        continue;
+      }
+      const stream = new HeaderStream(access, { from: height, to }, context);
+      try {
+        while (height <= to && !stream.isSpent && record.missesInARow < MOST_MISSES) {
+          const { header, waitedMs } = await stream.next(record.patienceMs);
+          record.note(header !== undefined, waitedMs);
+          yield { height: height++, header };
+        }
+        // A node drops a slow reader, so a stream that brought something is worth opening again.
+        if (record.missesInARow >= MOST_MISSES || (stream.isSpent && !stream.hasServed))
+          records.set(access, new TrackRecord(clock.now() + REST_MS));
+      } finally {
+        stream.close();
       }
     }
-    for (const height of heightsIn([{ from: next, to }])) yield { height };
-  }
-}
-
-/** Ends early, without an error, when the subscription fails or falls silent. */
-async function* streamRange(
-  access: AccessNode,
-  range: HeightRange,
-  context: Context,
-): AsyncGenerator<BlockHeader> {
-  const controller = childAbortController(context.signal);
-  const stop = (): void => controller.abort();
-  let cancelTimer = context.clock.after(SILENCE_MS, stop);
-  try {
-    for await (const header of access.sealedHeadersFrom(range.from, 'background', controller.signal)) {
-      cancelTimer();
-      yield header;
-      if (header.height === range.to) return;
-      cancelTimer = context.clock.after(SILENCE_MS, stop);
-    }
-  } catch (error) {
-    if (!isCallFailure(error)) throw error;
-  } finally {
-    cancelTimer();
-    stop();
   }
 }

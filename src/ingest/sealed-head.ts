@@ -9,19 +9,26 @@ import { isCallFailure } from '../nodes/rpc/call-error.js';
 import type { Sources } from '../nodes/sources.js';
 
 const POLL_MS = 500;
-/** A subscription can stall in silence, so a quiet one is checked by polling too. */
-const QUIET_POLL_MS = 2000;
+/** A subscription can stall in silence, or be throttled, so one that seems level is checked by polling too. */
+const CHECK_MS = 2000;
 const RESUBSCRIBE = { firstMs: 500, maxMs: 30_000 };
 const RECENT_HEADERS = 1024;
 
-/** Follows the sealed head: by subscription where there is one, and by polling otherwise. */
+interface Subscription {
+  readonly controller: AbortController;
+  readonly openedAt: number;
+  /** The last header that it brought, and when. */
+  last?: { height: number; at: number };
+}
+
+/** Follows the sealed head: by subscription while one keeps up, and by polling otherwise. */
 export class SealedHeadFollower {
   /** Set while the Access node does not answer. `since` is the clock's time. */
   outage: { since: number; error: TxErrorsError } | undefined;
   /** The latest headers received, kept so that the live lane need not ask for them. */
   readonly recent = new LRUCache<number, BlockHeader>({ max: RECENT_HEADERS });
   private lastHeaderAt: number;
-  private subscription: { controller: AbortController; isDelivering: boolean } | undefined;
+  private subscription: Subscription | undefined;
 
   constructor(
     /** The highest sealed height seen. It never goes back. */
@@ -37,12 +44,15 @@ export class SealedHeadFollower {
   async poll(): Promise<void> {
     const { clock, signal } = this.context;
     const { access } = this.sources;
+    let polledAt = -Infinity;
     for (; !signal.aborted; await sleep(clock, POLL_MS, signal)) {
       try {
         await this.sources.connect();
-        if (this.subscription?.isDelivering && clock.now() - this.lastHeaderAt < QUIET_POLL_MS) continue;
+        const isLevel = this.subscription?.last?.height === this.height && !this.outage;
+        if (isLevel && clock.now() - polledAt < CHECK_MS) continue;
+        polledAt = clock.now();
         const header = await access.sealedHeader().catch(access.rethrowAsUnavailable);
-        if (header.height > this.height) this.subscription?.controller.abort();
+        this.dropIfLeftBehind(header.height);
         this.receive(header);
       } catch (error) {
         if (!hasCode(error, 'unavailable', 'write_failed')) throw error;
@@ -65,7 +75,8 @@ export class SealedHeadFollower {
 
   /** Reads one subscription to its end. Resolves with whether it brought a new block. */
   private async readSubscription(): Promise<boolean> {
-    const subscription = { controller: childAbortController(this.context.signal), isDelivering: false };
+    const { clock, signal } = this.context;
+    const subscription: Subscription = { controller: childAbortController(signal), openedAt: clock.now() };
     this.subscription = subscription;
     // It starts at a height that is sealed already, because a node does not wait for a later one.
     const from = this.height;
@@ -76,7 +87,7 @@ export class SealedHeadFollower {
         'chain',
         subscription.controller.signal,
       )) {
-        subscription.isDelivering = true;
+        subscription.last = { height: header.height, at: clock.now() };
         broughtNewBlock = header.height > from;
         this.receive(header);
         // A node that has caught up sends thousands at once.
@@ -92,6 +103,14 @@ export class SealedHeadFollower {
     return broughtNewBlock;
   }
 
+  /** A subscription that is only a little late is kept, and takes over again once it has caught up. */
+  private dropIfLeftBehind(head: number): void {
+    if (!this.subscription) return;
+    const { controller, openedAt, last = { height: this.height, at: openedAt } } = this.subscription;
+    const isSilent = this.context.clock.now() - last.at >= CHECK_MS;
+    if (head - last.height > (isSilent ? 0 : RECENT_HEADERS)) controller.abort();
+  }
+
   private receive(header: BlockHeader): void {
     this.lastHeaderAt = this.context.clock.now();
     if (this.outage) this.context.logger.info({}, 'the Access node is answering again');
@@ -103,7 +122,8 @@ export class SealedHeadFollower {
   }
 
   private recordOutage(error: TxErrorsError): void {
-    if (this.context.signal.aborted) return;
+    const isStreaming = this.context.clock.now() - (this.subscription?.last?.at ?? -Infinity) < CHECK_MS;
+    if (this.context.signal.aborted || isStreaming) return;
     if (!this.outage) this.context.logger.warn({ error: error.message }, 'cannot follow the chain; retrying');
     this.outage = { since: this.outage?.since ?? this.lastHeaderAt, error };
   }
