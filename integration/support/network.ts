@@ -10,15 +10,22 @@ import { restClient } from './rest.js';
 
 export const ZEROS = '0'.repeat(64);
 
-export async function startNetwork({ executionNodes = 2, access = {}, ...options } = {}) {
-  const eachNode = typeof executionNodes === 'number' ? Array(executionNodes).fill({}) : executionNodes;
+export async function startNetwork({ pastSporks = [], ...options } = {}) {
   const net = await startDevnet({
-    ...options,
-    executionNodes: await Promise.all(eachNode.map(async (node) => ({ port: await lastingPort(), ...node }))),
-    access: { ...(await accessPorts()), ...access },
+    ...(await withLastingPorts(options)),
+    pastSporks: await Promise.all(pastSporks.map(withLastingPorts)),
   });
   onCleanup(() => net.close());
   return net;
+}
+
+async function withLastingPorts({ executionNodes = 2, access = {}, ...options }) {
+  const eachNode = typeof executionNodes === 'number' ? Array(executionNodes).fill({}) : executionNodes;
+  return {
+    ...options,
+    executionNodes: await Promise.all(eachNode.map(async (node) => ({ port: await lastingPort(), ...node }))),
+    access: { ...(await accessPorts()), ...access },
+  };
 }
 
 export const stopAll = (nodes) => Promise.all(nodes.map((node) => node.stop()));

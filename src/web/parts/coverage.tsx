@@ -3,6 +3,7 @@ import { formatDuration } from '../../base/quantities.js';
 import { clip, countHeights, hull, union, type HeightRange, type Ranges } from '../../base/ranges.js';
 import { counted } from '../../base/text.js';
 import type { StatusBody } from '../../client/index.js';
+import type { FillingBody } from '../../model/schema/bodies.js';
 import { rangeIn, rangesIn } from '../../model/schema/ranges.js';
 import { isRemoval } from '../data/gaps.js';
 import { haltOf } from '../data/health.js';
@@ -104,8 +105,11 @@ export function activityOf(status: StatusBody): string | undefined {
   const { filling } = status;
   const halt = haltOf(status);
   if (halt || !filling) return halt?.reason;
-  const left = filling.seconds_left === null ? '' : `, about ${formatDuration(1000 * filling.seconds_left)}`;
-  return `Filling: ${counted(filling.blocks_left, 'block')} left${left}`;
+  return `Filling: ${describeFilling(filling)}`;
+}
+
+export function describeFilling({ blocks_left: blocks, seconds_left: seconds }: FillingBody): string {
+  return `${counted(blocks, 'block')} left${seconds === null ? '' : `, about ${formatDuration(1000 * seconds)}`}`;
 }
 
 export function noNodesWords({ mode, indexers = [] }: StatusBody): string {

@@ -7,6 +7,7 @@ import { formatNumber } from '../format.js';
 import { activityOf, CoverageBar, NodeState, noNodesWords, STATE_NAMES } from '../parts/coverage.js';
 import { GAP_WORDS } from '../parts/gaps.js';
 import { Fact, Panel, ViewHead } from '../parts/panel.js';
+import { HistoricalNodesPanel, SporksPanel } from '../parts/sporks.js';
 import { Empty, Note } from '../parts/states.js';
 import { hrefOf } from '../state/route.js';
 
@@ -31,7 +32,9 @@ export function CoverageView({ status }: { status: StatusBody }): VNode {
             <CoverageBar status={status} />
             <Note tone={activity ? 'warn' : undefined}>{activity ?? 'Ready'}</Note>
           </Panel>
+          {status.sporks.length > 0 && status.mode !== 'on_demand' && <SporksPanel status={status} />}
           <Nodes status={status} />
+          {status.historical_nodes && <HistoricalNodesPanel nodes={status.historical_nodes} />}
           {status.intended_range && (
             <Panel title="Gaps">
               {placeholder.length + missing.length === 0 && (
@@ -66,11 +69,6 @@ export function CoverageView({ status }: { status: StatusBody }): VNode {
             {status.indexers?.map(({ id, alive, paused, duties }) => (
               <Fact name={`Indexer ${id}`}>
                 {!alive ? 'Silent' : paused ? 'Paused' : ['History', ...duties].join(', ')}
-              </Fact>
-            ))}
-            {status.sporks.map(({ root_height: root, complete_blocks: blocks }) => (
-              <Fact name={`Spork from height ${formatNumber(root)}`}>
-                {counted(blocks, 'complete block')}
               </Fact>
             ))}
           </dl>
