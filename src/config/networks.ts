@@ -1,5 +1,5 @@
 import { TxErrorsError } from '../base/errors.js';
-import { EMULATOR_CHAIN_ID } from '../model/chains.js';
+import { chainName, EMULATOR_CHAIN_ID } from '../model/chains.js';
 import { formatAddress } from '../nodes/address.js';
 import { storeName, type Config, type OptionName } from './options.js';
 
@@ -44,10 +44,11 @@ export function presetOf({ network }: Pick<Config, 'network'>): Preset | undefin
 /** Refuses an Access node that is not of the network that `--network` names. */
 export function checkNodeOfNetwork({ network, accessNode }: Config, chainId: string): void {
   if (!network || !accessNode || chainId === NETWORKS[network].chainId) return;
+  const remedy = chainId === EMULATOR_CHAIN_ID ? 'make it --network emulator' : 'correct --network';
   throw new TxErrorsError(
     'conflict',
     `--network ${network} means chain ${NETWORKS[network].chainId}, but the Access node at ` +
-      `${formatAddress(accessNode)} serves ${chainId}; correct --network, or give --access-node without it`,
+      `${formatAddress(accessNode)} serves ${chainName(chainId)}; ${remedy}, or give --access-node without it`,
   );
 }
 
@@ -57,7 +58,7 @@ export function checkStoreOfNetwork(config: Config, chainId: string | undefined)
   if (!network || chainId === undefined || chainId === NETWORKS[network].chainId) return;
   throw new TxErrorsError(
     'conflict',
-    `the store in ${storeName(config)} holds chain ${chainId}, so it cannot take --network ${network}; ` +
+    `the store in ${storeName(config)} holds chain ${chainName(chainId)}, so it cannot take --network ${network}; ` +
       (databaseUrl
         ? `give each network a database or a schema of its own, as in ?schema=${network}`
         : `give each network a folder of its own, as in --datadir ./flow-tx-errors-${network}`),

@@ -6,7 +6,7 @@ import { ZERO_ID, type BlockHeader } from '../model/ids.js';
 import type { AccessNode } from '../nodes/access-node.js';
 import type { NetworkInfo } from '../nodes/network-info.js';
 import { orNothing } from '../nodes/rpc/call-error.js';
-import { heldHeights } from '../store/coverage.js';
+import { heldHeights, triedHeights, type Coverage } from '../store/coverage.js';
 import type { BlockReader } from '../store/store.js';
 import type { Writing } from '../store/writer/writer.js';
 
@@ -17,6 +17,11 @@ export interface ChainFacts extends Pick<BlockReader, 'chain' | 'coverage'> {
 
 export function sporkOf({ sporkId, sporkRootHeight, firstHeight }: NetworkInfo): Spork {
   return { id: sporkId, rootHeight: sporkRootHeight ?? firstHeight };
+}
+
+/** The lowest height that the store has tried or is meant to hold. Infinity if there is none. */
+export function lowestHeight(coverage: Coverage): number {
+  return Math.min(coverage.intended?.from ?? Infinity, triedHeights(coverage)[0]?.from ?? Infinity);
 }
 
 /** Refuses a network whose blocks do not belong in the store. Writes nothing. */
@@ -30,12 +35,16 @@ export async function checkSameChain(
   checkNoConflict(chain, { chainId: network.chainId, sporks: [] }, refusal);
   const isEmulator = network.chainId === EMULATOR_CHAIN_ID;
   const otherBlocks = isEmulator && chain ? earlierRun : refusal;
-  const heights = heldHeights(await store.coverage());
+  const coverage = await store.coverage();
+  const heights = heldHeights(coverage);
   const head = access.sealedHeight ?? 0;
   // An emulator cannot lag. Were these blocks let in under its name, the next rewind would remove them.
   const highest = heights.at(-1)?.to ?? 0;
   if (isEmulator && highest > head)
     throw otherBlocks(`the store holds height ${highest}, but the emulator's head is ${head}`);
+  const lowest = lowestHeight(coverage);
+  if (isEmulator && lowest < network.firstHeight)
+    throw otherBlocks(`the store begins at height ${lowest}, but the emulator's fork at ${network.firstHeight}`);
   // Local networks share a chain id, so one block that both know is compared, and the spork's id.
   const height = clip(heights, { from: network.firstHeight, to: head }).at(-1)?.to;
   if (height !== undefined) {
@@ -74,7 +83,8 @@ export async function rememberChain(
 ): Promise<void> {
   const [held, chain] = [await store.chain(), chainOf(network)];
   // An emulator keeps its store across restarts, whatever spork id each run reports.
-  if (held?.chainId === EMULATOR_CHAIN_ID && chain.chainId === EMULATOR_CHAIN_ID) return;
+  const isEmulators = held?.chainId === EMULATOR_CHAIN_ID && chain.chainId === EMULATOR_CHAIN_ID;
+  if (isEmulators && held.sporks[0]?.rootHeight === sporkOf(network).rootHeight) return;
   checkNoConflict(held, chain);
   if (!isDeepStrictEqual(mergeChains(held, chain), held)) await writer.setChain(chain);
 }

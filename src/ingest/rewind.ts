@@ -16,6 +16,7 @@ import { isCallFailure } from '../nodes/rpc/call-error.js';
 import { headOf, removedHeights, wholeHeights, type Coverage } from '../store/coverage.js';
 import type { BlockReader } from '../store/store.js';
 import type { RevocableWriter } from '../store/writer/revocable-writer.js';
+import { lowestHeight } from './chain-binding.js';
 
 /** A commit holds all the blocks that it removes in memory. */
 const BLOCKS_PER_COMMIT = 1000;
@@ -25,6 +26,8 @@ export interface RewindParts {
   readonly writer: RevocableWriter;
   readonly access: AccessNode;
   readonly watch: EmulatorWatch;
+  /** The first height of the emulator's own chain. A fork has the public network's blocks below it. */
+  readonly firstHeight: number;
   /** This process has seen the emulator restart or roll back. */
   readonly isAfterAChange: boolean;
 }
@@ -37,12 +40,15 @@ export async function rewindToEmulator(
   parts: RewindParts,
   { logger, metrics, signal }: Context,
 ): Promise<void> {
-  const { store, writer, access, watch } = parts;
+  const { store, writer, access, watch, firstHeight } = parts;
   await writer.flush();
   const coverage = await store.coverage();
   const held = await heightsWithBlocks(store, coverage);
   const head = access.sealedHeight ?? 0;
-  const firstGone = await lowestGone(held, (height) => isGone(parts, height, head));
+  const lowest = lowestHeight(coverage);
+  // A store that begins below a fork is of another run from its first height on.
+  const firstGone =
+    lowest < firstHeight ? lowest : await lowestGone(held, (height) => isGone(parts, height, head));
   // The answers above count only if they all came from one chain.
   await watch.confirm();
 
@@ -53,7 +59,9 @@ export async function rewindToEmulator(
   const [doubtful] = hasChanged ? clip(removedHeights(coverage), { from: lastProved + 1, to: Infinity }) : [];
   const unchangedUpTo =
     firstGone === undefined ? Math.max(head, held.at(-1)?.to ?? 0) : Math.min(head, firstGone - 1);
-  const keptUpTo = Math.min(unchangedUpTo, (doubtful?.from ?? Infinity) - 1);
+  // If no block stays, the new chain may begin lower than the old, and streams must go on from there.
+  const newStart = firstGone !== undefined && lastProved < 0 ? firstHeight : Infinity;
+  const keptUpTo = Math.min(unchangedUpTo, (doubtful?.from ?? Infinity) - 1, newStart - 1);
   if (firstGone === undefined && !doubtful && (coverage.intended?.to ?? 0) <= keptUpTo) return;
   const gone = clip(held, { from: keptUpTo + 1, to: Infinity });
   const removed = countHeights(gone);

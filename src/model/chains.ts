@@ -1,7 +1,7 @@
 import { TxErrorsError } from '../base/errors.js';
 import { ZERO_ID, type Id } from './ids.js';
 
-/** The one chain whose sealed blocks can go away: Flow's emulator restarts and rolls back. */
+/** The one chain whose sealed blocks can go away: Flow's emulator restarts and rolls back, also as a fork. */
 export const EMULATOR_CHAIN_ID = 'flow-emulator';
 
 export interface Spork {
@@ -16,6 +16,11 @@ export interface Chain {
   readonly sporks: readonly Spork[];
 }
 
+/** For a refusal, which would puzzle someone whose emulator calls itself mainnet. */
+export function chainName(chainId: string): string {
+  return chainId === EMULATOR_CHAIN_ID ? `${chainId} (any emulator, a fork too)` : chainId;
+}
+
 /** Says why two chains cannot be one network, in words that call `incoming` "it". Undefined if they can. */
 export function chainConflict(
   held: Chain | undefined,
@@ -24,7 +29,7 @@ export function chainConflict(
 ): string | undefined {
   if (!held) return undefined;
   if (held.chainId !== incoming.chainId)
-    return `${holder} holds chain ${held.chainId}, but it is of chain ${incoming.chainId}`;
+    return `${holder} holds chain ${chainName(held.chainId)}, but it is of chain ${chainName(incoming.chainId)}`;
   for (const { id, rootHeight } of incoming.sporks.filter(hasId)) {
     const rival = held.sporks.find((own) => hasId(own) && own.rootHeight === rootHeight && own.id !== id);
     if (rival) return `its spork from height ${rootHeight} is ${id}, but ${holder} has ${rival.id}`;
@@ -34,12 +39,14 @@ export function chainConflict(
 
 /**
  * Gives the same result in either order, or fails with `conflict`. A node that does not state its spork's id or root
- * can make one spork look like two. Then the lower root and the known id are kept.
+ * can make one spork look like two. Then the lower root and the known id are kept. Only an emulator has no
+ * earlier sporks: each run may begin at another height, so the incoming root takes the place of the held one.
  */
 export function mergeChains(held: Chain | undefined, incoming: Chain, holder?: string): Chain {
   const conflict = chainConflict(held, incoming, holder);
   if (conflict) throw new TxErrorsError('conflict', conflict);
-  const all = [...(held?.sporks ?? []), ...incoming.sporks]
+  const isReplaced = incoming.chainId === EMULATOR_CHAIN_ID && incoming.sporks.length > 0;
+  const all = [...(isReplaced ? [] : (held?.sporks ?? [])), ...incoming.sporks]
     .map(({ id, rootHeight }) => ({ id, rootHeight }))
     .sort((a, b) => a.rootHeight - b.rootHeight || Number(hasId(b)) - Number(hasId(a)));
   const isSame = (a: Spork, b: Spork): boolean =>

@@ -5,6 +5,7 @@ import { quote } from '../base/text.js';
 import { EMULATOR_CHAIN_ID } from '../model/chains.js';
 import type { BlockHeader, BlockRef, Id } from '../model/ids.js';
 import { headerOf } from '../model/records.js';
+import { continuesFrom } from './emulator-chain.js';
 import type { NodeClient } from './node-client.js';
 import type { Priority } from './pacer.js';
 import * as api from './rpc/access-api.js';
@@ -30,7 +31,7 @@ export class ChainReplacedError extends TxErrorsError {
 
 /** Asks the Access node about the chain itself. Methods fail with a `CallError`, or `conflict` if the chain changes. */
 export class AccessNode {
-  /** Once set, a header of any other chain is refused. */
+  /** Once set, a header of any other chain is refused. Only an emulator may have started from such a block. */
   chainId: string | undefined;
   /** The highest sealed block seen. */
   head: BlockHeader | undefined;
@@ -138,7 +139,8 @@ export class AccessNode {
   }
 
   private async accept(reported: api.ReportedHeader, isSealed: boolean): Promise<BlockHeader> {
-    if (reported.chainId && this.chainId && reported.chainId !== this.chainId) {
+    const isOfOtherChain = reported.chainId && this.chainId && reported.chainId !== this.chainId;
+    if (isOfOtherChain && this.chainId !== EMULATOR_CHAIN_ID) {
       throw new CallError('invalid_reply', `the header is of chain ${quote(reported.chainId)}`);
     }
     const header = headerOf(reported);
@@ -150,18 +152,20 @@ export class AccessNode {
 
   /** Checks that a new head is of the same chain as the last one. That costs no call if it is its child. */
   private async checkDescent(next: api.ReportedHeader, last: BlockHeader): Promise<void> {
-    if (next.id === last.id || next.parentId === last.id) return;
     const call = this.caller('chain');
-    const isEmulator = this.chainId === EMULATOR_CHAIN_ID;
-    const asking = next.height === last.height ? Promise.resolve(next) : api.getHeader(call, last.height);
-    // A node of the next spork lacks the old head. An emulator that lacks it may be in mid-restart.
-    const again = await (isEmulator ? asking : asking.catch(orNothing('not_found')));
+    if (this.chainId === EMULATOR_CHAIN_ID) {
+      if (await continuesFrom(call, last, next)) return;
+      throw new ChainReplacedError(
+        `the emulator no longer has block ${last.id} at height ${last.height}; it has restarted or rolled back, and only serve can follow that`,
+      );
+    }
+    if (next.id === last.id || next.parentId === last.id) return;
+    // A node of the next spork lacks the old head.
+    const again =
+      next.height === last.height ? next : await api.getHeader(call, last.height).catch(orNothing('not_found'));
     if (again && again.id !== last.id) {
       const change = `the Access node had block ${last.id} at height ${last.height}, and now has ${again.id}`;
-      const cause = isEmulator
-        ? 'the emulator has restarted or rolled back, and only serve can follow that'
-        : `another network has taken over ${this.client.address}`;
-      throw new ChainReplacedError(`${change}; ${cause}`);
+      throw new ChainReplacedError(`${change}; another network has taken over ${this.client.address}`);
     }
     // A header that was fetched by height moves the head too, so one that lies far ahead is confirmed.
     if (next.height - last.height > LARGE_JUMP && !(await this.hasAtItsHeight(next))) {

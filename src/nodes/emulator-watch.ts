@@ -3,7 +3,8 @@ import type { Context } from '../base/context.js';
 import { hasCode, ignoreError } from '../base/errors.js';
 import type { BlockHeader } from '../model/ids.js';
 import { ChainReplacedError, type AccessNode } from './access-node.js';
-import { getHeader, getSealedHeader } from './rpc/access-api.js';
+import { continuesFrom } from './emulator-chain.js';
+import { getSealedHeader } from './rpc/access-api.js';
 
 const POLL_MS = 500;
 
@@ -58,10 +59,8 @@ export class EmulatorWatch {
     if (this.replacement) throw this.replacement;
   }
 
-  private async stillHas({ id, height }: BlockHeader): Promise<boolean> {
+  private async stillHas(head: BlockHeader): Promise<boolean> {
     const call = this.access.caller('chain');
-    const latest = await getSealedHeader(call);
-    if (latest.height <= height) return latest.id === id;
-    return latest.parentId === id || (await getHeader(call, height)).id === id;
+    return continuesFrom(call, head, await getSealedHeader(call));
   }
 }

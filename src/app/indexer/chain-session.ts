@@ -238,7 +238,7 @@ export class ChainSession {
     // Only a new session rewinds, because it has no work under way.
     if (!this.sources?.network)
       await rewindToEmulator(
-        { store, writer, access, watch, isAfterAChange: this.isSuccessor },
+        { store, writer, access, watch, firstHeight: network.firstHeight, isAfterAChange: this.isSuccessor },
         this.context,
       );
   }

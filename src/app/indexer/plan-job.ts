@@ -46,6 +46,12 @@ const NOTHING_TO_VERIFY: ReportBody = {
   notes: [],
 };
 
+const NOTHING_TO_FILL: ReportBody = {
+  ...NOTHING_TO_VERIFY,
+  ok: true,
+  summary: 'The forked emulator has made no block yet, so there is nothing to fetch.',
+};
+
 /** How long a job waits for any node to answer: 20 seconds, or longer where the timeouts were raised. */
 export function maxWaitOf({ executionClientTimeout, accessClientTimeout }: Config): number {
   return Math.max(20_000, executionClientTimeout + 5000, accessClientTimeout - 10_000);
@@ -70,6 +76,9 @@ async function planBackfill(session: ChainSession, request: BackfillRequest): Pr
   if (!sporks || mode.isFrozen)
     throw new TxErrorsError('not_enabled', 'backfill needs nodes, and this instance runs with --historic');
   await reachNodes(sporks, context);
+  const isNewFork = sporks.heights.length === 0 && sporks.unknown.length === 0;
+  if (isNewFork && request.endHeight === undefined && (request.startHeight ?? -1) < 0)
+    return () => Promise.resolve(NOTHING_TO_FILL);
   const coverage = (await store?.coverage()) ?? NOTHING_HELD;
   const plan: BackfillPlan = {
     sporks,

@@ -18,7 +18,7 @@ const transactionId = (bytes: Buffer): Id => requireId(bytes, 'transaction');
 const ifGiven = (read: typeof blockId, bytes: Buffer): Id | undefined =>
   bytes.length > 0 ? read(bytes) : undefined;
 
-function encodeHeader(block: SimBlock, chainId: string): object {
+export function encodeHeader(block: SimBlock, chainId: string): object {
   const ms = block.timestamp.getTime();
   const seconds = Math.floor(ms / 1000);
   return {

@@ -13,9 +13,16 @@ import { SimExecutionNode } from '../execution/execution-node.js';
 import type { GrpcApi, NodeOptions } from '../nodes/node.js';
 import { Refusal } from '../nodes/refusal.js';
 import { deriveId } from '../random.js';
+import { withBorrowedHeaders, withGenesisOf, type Fork } from './borrowed-headers.js';
 
 export type EmulatorOptions = NodeOptions &
-  Pick<ChainOptions, 'seed' | 'blocks' | 'failureRate'> & { restPort?: number };
+  Pick<ChainOptions, 'seed' | 'blocks' | 'failureRate'> & {
+    restPort?: number;
+    /** As `--chain-id`, but with the whole id. */
+    chainId?: string;
+    /** Its own blocks follow this one of a public network, whose chain it names. */
+    fork?: Fork;
+  };
 
 /** The real emulator panics on these. */
 const FATAL_METHODS = ['GetExecutionResultForBlockID', 'GetExecutionResultByID'];
@@ -54,9 +61,10 @@ class EmulatorResults extends ResultView {
     return isPending ? { ...result, status: TransactionStatus.pending } : result;
   }
 
-  /** The emulator has no transactions for its genesis block, and reports that like an unknown block. */
+  /** The emulator has no transactions for the block that it started from, and reports that like an unknown block. */
   #requireExecuted(blockId: Id): void {
-    if (!this.emulator.chain.block(blockId)?.height)
+    const { chain } = this.emulator;
+    if ((chain.block(blockId)?.height ?? 0) <= chain.rootHeight)
       throw new Refusal(status.INTERNAL, `failed to get the transactions of block ${blockId}`);
   }
 }
@@ -66,10 +74,15 @@ export class SimEmulator extends SimAccessNode {
   /** Transactions that were sent and are in no block yet. */
   readonly pendingIds = new Set<Id>();
   readonly executor = new BuiltInExecutor(this.id, this.chain);
+  readonly #namedChainId: string;
+  readonly #fork: Fork | undefined;
 
-  constructor({ seed, blocks = 0, failureRate, ...options }: EmulatorOptions) {
-    const chain = new SimChain({ seed, blocks, failureRate, chainId: EMULATOR_CHAIN_ID, rootHeight: 0 });
+  constructor({ seed, blocks = 0, failureRate, chainId, fork, ...options }: EmulatorOptions) {
+    const rootHeight = fork?.height ?? 0;
+    const chain = new SimChain({ seed, blocks, failureRate, chainId: EMULATOR_CHAIN_ID, rootHeight });
     super(deriveId(chain.seed, 'emulator'), { chain, executionNodes: [], nodeInfos: () => [] }, options);
+    this.#namedChainId = fork?.chain.chainId ?? chainId ?? EMULATOR_CHAIN_ID;
+    this.#fork = fork;
   }
 
   /** Drops the blocks above `height`. Connections and streams stay open, and are told nothing. */
@@ -78,10 +91,10 @@ export class SimEmulator extends SimAccessNode {
     this.chain.rollBack(height);
   }
 
-  /** Stops, and listens on the same ports with only a genesis block, and then `blocks` generated ones. */
+  /** Stops, and listens on the same ports with only the block that it started from, and then `blocks` generated ones. */
   async restart({ blocks = 0, sameGenesis = true } = {}): Promise<void> {
     await this.stop();
-    this.rollBack(sameGenesis ? 0 : -1);
+    this.rollBack(sameGenesis ? this.chain.rootHeight : -1);
     this.chain.sealMany(blocks);
     await this.start();
   }
@@ -115,8 +128,11 @@ export class SimEmulator extends SimAccessNode {
     );
     const service = { ...access.service, ...data.service };
     const methods: Record<string, GrpcApi['methods'][string]> = {
-      ...access.methods,
+      ...(this.#fork
+        ? withBorrowedHeaders(this.#fork, this.chain, access.methods)
+        : withGenesisOf(this.#namedChainId, access.methods)),
       ...data.methods,
+      GetNetworkParameters: () => ({ chain_id: this.#namedChainId }),
       GetNodeVersionInfo: () => ({ info: { spork_id: idToBytes(ZERO_ID) } }),
       GetLatestProtocolStateSnapshot: () => ({}),
     };

@@ -1,5 +1,6 @@
 import type { HeightRange } from '../../base/ranges.js';
 import { shareEventLoop } from '../../base/time-slices.js';
+import { EMULATOR_CHAIN_ID } from '../../model/chains.js';
 import { comparePositions, type Position } from '../../model/ids.js';
 import type { GapBody } from '../../model/schema/bodies.js';
 import { gapBodies, rangeBody } from '../../model/schema/ranges.js';
@@ -83,7 +84,10 @@ export class StreamReader {
   }
 
   private async advance(step: Step): Promise<Outcome> {
-    const { coverage, head } = step.shared;
+    const { coverage, head, snapshot } = step.shared;
+    // Nothing is missing below an emulator's fork, which a restart may have moved up.
+    const root = snapshot.chain?.chainId === EMULATOR_CHAIN_ID ? snapshot.chain.sporks[0]?.rootHeight : 0;
+    if (root && step.position.next.height < root) step.pass(reached(step.position, { height: root, index: 0 }));
     const last = await this.lastHeight(step.shared);
     while (step.position.next.height <= Math.min(head, last)) {
       if (step.isFull) return 'behind';
