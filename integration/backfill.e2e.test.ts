@@ -199,9 +199,9 @@ describe('backfill with an old Access node', () => {
     },
   );
 
-  it('takes a first block for the empty root only when someone says so', async () => {
+  it('takes a first block that it cannot see for the empty root only when someone says so', async () => {
     const mute = ({ method, height }) =>
-      method === 'GetBlockHeaderByHeight' && !(height >= 1000)
+      method === 'GetBlockByID' || (method === 'GetBlockHeaderByHeight' && !(height >= 1000))
         ? { status: Status.NOT_FOUND, details: 'key not found' }
         : undefined;
     const net = await startNetwork({ access: { era: 'mainnet20', fault: mute } });

@@ -106,7 +106,9 @@ function blockMethods(node: AccessNodeCore): Methods {
     GetBlockByID({ id }) {
       const { height, collections } = node.viewBlocks().byId(blockId(id));
       const guarantees = collections.map((collection) => ({ collection_id: idToBytes(collection.id) }));
-      return { block: { id, height, collection_guarantees: guarantees } };
+      // No votes lead to a spork's root, so its one signature is empty.
+      const signatures = [Buffer.alloc(height === node.spork.rootHeight ? 0 : 48, 1)];
+      return { block: { id, height, collection_guarantees: guarantees, signatures } };
     },
     GetCollectionByID({ id }) {
       const { transactionIds } = node.viewBlocks().collection(requireId(id, 'collection'));

@@ -1,6 +1,6 @@
 import { outOfRange, publicRefusal, TxErrorsError } from '../../base/errors.js';
 import { clip, contains, formatRanges, hull, rangesOf, subtract } from '../../base/ranges.js';
-import type { Chain } from '../../model/chains.js';
+import { EMULATOR_CHAIN_ID, type Chain } from '../../model/chains.js';
 import type { BlockHeader, BlockRef, Id, TransactionRef } from '../../model/ids.js';
 import type { BlockRecord } from '../../model/records.js';
 import type { NetworkInfo } from '../../nodes/network-info.js';
