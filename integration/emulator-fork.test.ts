@@ -121,7 +121,8 @@ describe('trap 27: a fork rewinds', () => {
       if (state === 'is stopped') await server.close();
       const emulator = await replace(old, second);
       if (state === 'is stopped') server = await serveEmulator(emulator, { datadir });
-      if (second.blocks === 0) await waitFor(async () => (await server.status()).complete_blocks === 0, 'none');
+      if (second.blocks === 0)
+        await waitFor(async () => (await server.status()).complete_blocks === 0, 'none');
       sealFailing(emulator, 'second run');
       await expectFollowed(server, emulator);
     });

@@ -25,7 +25,14 @@ describe('the first block of an old Access node', () => {
     ['flow-testnet', 99_444_465, 7610],
   ])('is found with a few calls on %s at %i, with %i blocks', async (chainId, rootHeight, blocks) => {
     const access = { era: 'mainnet6', fault: silentBelow(rootHeight) };
-    const net = await startNetwork({ chainId, rootHeight, blocks, failureRate: 0, executionNodes: 0, access });
+    const net = await startNetwork({
+      chainId,
+      rootHeight,
+      blocks,
+      failureRate: 0,
+      executionNodes: 0,
+      access,
+    });
     const server = await serveOnDemand(net);
 
     expect(net.access.callCount('GetBlockHeaderByHeight')).toBeLessThan(8);
@@ -33,7 +40,11 @@ describe('the first block of an old Access node', () => {
   });
 
   it.each(ERAS)('shows itself to be a root on any chain, in era %s', async (era) => {
-    const net = await startNetwork({ blocks: 2, executionNodes: 0, access: { era, fault: silentBelow(1000) } });
+    const net = await startNetwork({
+      blocks: 2,
+      executionNodes: 0,
+      access: { era, fault: silentBelow(1000) },
+    });
     const server = await serve(net);
     await server.completeUpTo(1000);
     expect((await server.block(1000)).body).toMatchObject({ state: 'complete', errors: [] });

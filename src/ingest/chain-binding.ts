@@ -44,7 +44,9 @@ export async function checkSameChain(
     throw otherBlocks(`the store holds height ${highest}, but the emulator's head is ${head}`);
   const lowest = lowestHeight(coverage);
   if (isEmulator && lowest < network.firstHeight)
-    throw otherBlocks(`the store begins at height ${lowest}, but the emulator's fork at ${network.firstHeight}`);
+    throw otherBlocks(
+      `the store begins at height ${lowest}, but the emulator's fork at ${network.firstHeight}`,
+    );
   // Local networks share a chain id, so one block that both know is compared, and the spork's id.
   const height = clip(heights, { from: network.firstHeight, to: head }).at(-1)?.to;
   if (height !== undefined) {

@@ -162,7 +162,9 @@ export class AccessNode {
     if (next.id === last.id || next.parentId === last.id) return;
     // A node of the next spork lacks the old head.
     const again =
-      next.height === last.height ? next : await api.getHeader(call, last.height).catch(orNothing('not_found'));
+      next.height === last.height
+        ? next
+        : await api.getHeader(call, last.height).catch(orNothing('not_found'));
     if (again && again.id !== last.id) {
       const change = `the Access node had block ${last.id} at height ${last.height}, and now has ${again.id}`;
       throw new ChainReplacedError(`${change}; another network has taken over ${this.client.address}`);

@@ -8,7 +8,11 @@ import type { Call } from './rpc/connection.js';
  * A fork, or an emulator with `--chain-id`, names another chain, and so does its head until it makes a block. But
  * unlike any real node it has neither a spork nor a protocol state.
  */
-export async function isEmulator(call: Call, head: ReportedHeader, hasBlankVersion: boolean): Promise<boolean> {
+export async function isEmulator(
+  call: Call,
+  head: ReportedHeader,
+  hasBlankVersion: boolean,
+): Promise<boolean> {
   if (head.chainId === EMULATOR_CHAIN_ID) return true;
   if (!hasBlankVersion) return false;
   return (await getSnapshot(call).catch(orNothing('unimplemented', 'failed', 'refused', 'oversized'))) === '';
@@ -22,7 +26,7 @@ export async function isEmulator(call: Call, head: ReportedHeader, hasBlankVersi
 export async function firstOwnHeight(call: Call, head: ReportedHeader): Promise<number> {
   let first = head.height + 1;
   if (isOwn(head)) first--;
-  for (let start = first; first > 1 && first <= head.height; ) {
+  for (let start = first; first > 1 && first <= head.height;) {
     const step = Math.max(1, Math.min(Math.floor((start - first) / 4), first - 1));
     if (await hasOwnBlock(call, first - step, first)) first -= step;
     else if (step === 1) break;
@@ -33,7 +37,11 @@ export async function firstOwnHeight(call: Call, head: ReportedHeader): Promise<
 }
 
 /** Whether the emulator's chain up to `latest` goes on from `earlier`, which was its head. */
-export async function continuesFrom(call: Call, earlier: BlockHeader, latest: ReportedHeader): Promise<boolean> {
+export async function continuesFrom(
+  call: Call,
+  earlier: BlockHeader,
+  latest: ReportedHeader,
+): Promise<boolean> {
   const { id, height } = earlier;
   if (latest.height <= height) return latest.id === id;
   if (!isOwn(latest)) return false;

@@ -25,7 +25,12 @@ export interface NetworkInfo {
 
 /** Old nodes give 0 for both heights. */
 interface VersionReply {
-  info: { semver: string; spork_id: Buffer; spork_root_block_height: number; node_root_block_height: number } | null;
+  info: {
+    semver: string;
+    spork_id: Buffer;
+    spork_root_block_height: number;
+    node_root_block_height: number;
+  } | null;
 }
 
 interface BlockReply {
@@ -57,7 +62,8 @@ export async function describeNetwork(
   const sporkId = knownId(version?.info?.spork_id) ?? ZERO_ID;
   const sporkRootHeight = version?.info?.spork_root_block_height ?? 0;
   const stated = Math.max(sporkRootHeight, version?.info?.node_root_block_height ?? 0);
-  const hasBlankVersion = version !== undefined && !version.info?.semver && sporkId === ZERO_ID && stated === 0;
+  const hasBlankVersion =
+    version !== undefined && !version.info?.semver && sporkId === ZERO_ID && stated === 0;
   if (chainId !== EMULATOR_CHAIN_ID && (await isEmulator(call, head, hasBlankVersion))) {
     // An emulator that has changed its first height has replaced its head too, which ends the session.
     if (previous?.chainId === EMULATOR_CHAIN_ID) return previous;
@@ -72,15 +78,21 @@ export async function describeNetwork(
 
   const roots = knownRootHeights(chainId);
   // A node may have sealed a few blocks beyond the next spork's root, so the root before that one is tried too.
-  const nearRoots = roots.filter((root) => root <= head.height).slice(-2).reverse();
-  const guesses = [previous?.firstHeight, givenRootHeight, ...nearRoots, 0].filter((guess) => guess !== undefined);
+  const nearRoots = roots
+    .filter((root) => root <= head.height)
+    .slice(-2)
+    .reverse();
+  const guesses = [previous?.firstHeight, givenRootHeight, ...nearRoots, 0].filter(
+    (guess) => guess !== undefined,
+  );
   const { firstHeight, refusalBelow } =
     stated > 0
       ? { firstHeight: stated, refusalBelow: (await refusalOf(call, stated - 1)) ?? '' }
       : await findFirstHeight(call, head.height, guesses);
   const network = { chainId, sporkId, firstHeight };
   // A block that is wrongly taken for the root would be stored as clean, so there is no guessing.
-  const isRoot = firstHeight === 0 || roots.includes(firstHeight) || /less than the spork root/.test(refusalBelow);
+  const isRoot =
+    firstHeight === 0 || roots.includes(firstHeight) || /less than the spork root/.test(refusalBelow);
   if (isRoot) return { ...network, sporkRootHeight: firstHeight };
   if (previous?.firstHeight === firstHeight && previous.sporkRootHeight !== undefined)
     return { ...previous, ...network };
@@ -101,12 +113,16 @@ async function rootByFirstBlock(
     orNothing('unimplemented', 'refused', 'failed', 'not_found'),
   );
   const block = reply?.block;
-  const isOrdinary = block?.collection_guarantees.length || block?.signatures.some(({ length }) => length > 0);
-  if (block && !isOrdinary) return { sporkRootHeight: firstHeight, isRootOnTrust: block.signatures.length === 0 };
+  const isOrdinary =
+    block?.collection_guarantees.length || block?.signatures.some(({ length }) => length > 0);
+  if (block && !isOrdinary)
+    return { sporkRootHeight: firstHeight, isRootOnTrust: block.signatures.length === 0 };
   if (given === undefined) return { sporkRootHeight: undefined };
 
   const refuse = (fact: string): never => {
-    throw invalidArgument(`--spork-root-height is ${given}, but ${fact}; look it up in Flow's list of sporks`);
+    throw invalidArgument(
+      `--spork-root-height is ${given}, but ${fact}; look it up in Flow's list of sporks`,
+    );
   };
   if (given > firstHeight) refuse(`the Access node has blocks from ${firstHeight}`);
   if (given === firstHeight && (isOrdinary || (await getBlockResults(call, id).catch(orNothing()))?.length))

@@ -42,7 +42,8 @@ export function withBorrowedHeaders(fork: Fork, own: SimChain, methods: Methods)
   });
 
   function byHeight(request: GrpcRequest, signal: AbortSignal): object {
-    if (request.height <= fork.height) return { block: borrow(request.height), block_status: BlockStatus.sealed };
+    if (request.height <= fork.height)
+      return { block: borrow(request.height), block_status: BlockStatus.sealed };
     return local.GetBlockHeaderByHeight?.(request, signal) ?? {};
   }
 

@@ -115,7 +115,10 @@ export function beforeFirstBlock(
 ): TxErrorsError {
   const known = `the Access node serves heights from ${network.firstHeight}, and ${describeHeld(coverage)}`;
   if (network.chainId === EMULATOR_CHAIN_ID)
-    return outOfRange('other_spork', `height ${height} is of the network that the emulator was forked from; ${known}`);
+    return outOfRange(
+      'other_spork',
+      `height ${height} is of the network that the emulator was forked from; ${known}`,
+    );
   if (height < (network.sporkRootHeight ?? Infinity)) return ofEarlierSpork(height, known);
   const problem = `height ${height} is in this spork, but before the Access node's own root`;
   return outOfRange('not_held', `${problem}; ${known}`);

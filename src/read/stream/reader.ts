@@ -85,9 +85,10 @@ export class StreamReader {
 
   private async advance(step: Step): Promise<Outcome> {
     const { coverage, head, snapshot } = step.shared;
-    // Nothing is missing below an emulator's fork, which a restart may have moved up.
+    // Nothing is missing below an emulator's fork. Just after a rewind, the root may still be that of the last run.
     const root = snapshot.chain?.chainId === EMULATOR_CHAIN_ID ? snapshot.chain.sporks[0]?.rootHeight : 0;
-    if (root && step.position.next.height < root) step.pass(reached(step.position, { height: root, index: 0 }));
+    if (root && step.position.next.height < root && root <= Math.max(head, coverage.intended?.to ?? -1))
+      step.pass(reached(step.position, { height: root, index: 0 }));
     const last = await this.lastHeight(step.shared);
     while (step.position.next.height <= Math.min(head, last)) {
       if (step.isFull) return 'behind';
