@@ -14,18 +14,31 @@ export async function forEachConcurrently<Item>(
   { concurrency, isStopped }: Pace,
   task: (item: Item) => Promise<unknown>,
 ): Promise<void> {
-  // The workers share one generator. A worker that fails closes it, which ends the others.
-  const queue = (async function* () {
+  const errors: unknown[] = [];
+  let running = 0;
+  let onTaskEnd: (() => void) | undefined;
+  const nextTaskEnd = (): Promise<void> => new Promise((resolve) => (onTaskEnd = resolve));
+  const run = async (item: Item): Promise<void> => {
+    running++;
+    try {
+      await task(item);
+    } catch (error) {
+      errors.push(error);
+    }
+    running--;
+    onTaskEnd?.();
+  };
+  try {
     for await (const item of items) {
       // Tasks that start in one turn of the event loop tend to end in one, and would delay lookups then.
       await shareEventLoop();
-      if (isStopped()) return;
-      yield item;
+      if (errors.length > 0 || isStopped()) break;
+      void run(item);
+      if (running >= concurrency) await nextTaskEnd();
+      if (errors.length > 0) break;
     }
-  })();
-  const workers = Array.from({ length: concurrency }, async () => {
-    for await (const item of queue) await task(item);
-  });
-  await Promise.allSettled(workers);
-  await Promise.all(workers);
+  } finally {
+    while (running > 0) await nextTaskEnd();
+  }
+  if (errors.length > 0) throw errors[0];
 }

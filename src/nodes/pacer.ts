@@ -46,6 +46,8 @@ interface Waiter {
   leave(startedAt?: number): void;
 }
 
+const isWanted = (call: QueuedCall): boolean => !call.signal.aborted && (call.isWanted?.() ?? true);
+
 const FIRST_LIMIT = 8;
 /** Witness calls leave this share of the places to the others. */
 const SPARED_BY_WITNESS = 1 / 8;
@@ -75,7 +77,7 @@ export class Pacer {
   private cancelTimer: (() => void) | undefined;
   private readonly loopLag: LoopLag;
   private readonly latencies = new Map<string, { recent: number; best: number }>();
-  private readonly queues = new Map(PRIORITIES.map((priority) => [priority, new Set<Waiter>()]));
+  private readonly queues = PRIORITIES.map((priority) => ({ priority, waiters: new Set<Waiter>() }));
 
   constructor(
     private readonly ceilings: CallLimits,
@@ -92,9 +94,14 @@ export class Pacer {
 
   /** Resolves with the time at which the call may start. Each success needs one `release`, or `releaseWitness`. */
   acquire(call: QueuedCall): Promise<number> {
+    this.followsChain ||= call.priority === 'chain';
+    // Most calls find nobody waiting, and are spared the queue.
+    if (isWanted(call) && !this.nextWaiter() && this.hasRoomFor(call.priority)) {
+      const now = this.clock.now();
+      if (now >= this.nextStartAt) return Promise.resolve(this.admit(call.priority, now));
+    }
     return new Promise((resolve, reject) => {
-      this.followsChain ||= call.priority === 'chain';
-      const queue = this.queues.get(call.priority);
+      const queue = this.queues.find(({ priority }) => priority === call.priority)?.waiters;
       const stopListening = whenAborted(call.signal, () => {
         waiter.leave();
         this.admitWaiters();
@@ -173,7 +180,6 @@ export class Pacer {
   private admitWaiters(): void {
     this.cancelTimer?.();
     this.cancelTimer = undefined;
-    const { maxRequestsPerSecond = Infinity } = this.ceilings;
     for (let waiter = this.nextWaiter(); waiter; waiter = this.nextWaiter()) {
       if (!this.hasRoomFor(waiter.call.priority)) return;
       const now = this.clock.now();
@@ -181,12 +187,18 @@ export class Pacer {
         this.cancelTimer = this.clock.after(this.nextStartAt - now, () => this.admitWaiters());
         return;
       }
-      const gapMs = Math.max(this.gapMs, 1000 / maxRequestsPerSecond);
-      this.nextStartAt = Math.max(this.nextStartAt, now - TIMER_SLACK_MS) + gapMs;
-      if (waiter.call.priority === 'witness') this.witnessCalls++;
-      else if (this.inFlight++ === 0) this.loopLag.start();
-      waiter.leave(now);
+      waiter.leave(this.admit(waiter.call.priority, now));
     }
+  }
+
+  /** Counts a call that starts now, and gives that time. */
+  private admit(priority: Priority, now: number): number {
+    const { maxRequestsPerSecond = Infinity } = this.ceilings;
+    const gapMs = Math.max(this.gapMs, 1000 / maxRequestsPerSecond);
+    this.nextStartAt = Math.max(this.nextStartAt, now - TIMER_SLACK_MS) + gapMs;
+    if (priority === 'witness') this.witnessCalls++;
+    else if (this.inFlight++ === 0) this.loopLag.start();
+    return now;
   }
 
   /** Each priority has room of its own, so that slow calls of a lower one cannot shut it out. */
@@ -200,11 +212,12 @@ export class Pacer {
   }
 
   private nextWaiter(): Waiter | undefined {
-    for (const [priority, queue] of this.queues) {
+    for (const { priority, waiters } of this.queues) {
+      if (waiters.size === 0) continue;
       // A slow witness must not keep headers waiting.
       if (priority === 'witness' && !this.hasRoomFor(priority)) continue;
-      for (const waiter of queue) {
-        if (!waiter.call.signal.aborted && (waiter.call.isWanted?.() ?? true)) return waiter;
+      for (const waiter of waiters) {
+        if (isWanted(waiter.call)) return waiter;
         waiter.leave();
       }
     }

@@ -14,8 +14,6 @@ import { CertificateRefused, prepareSocket, routeTo } from './secure-socket.js';
 
 /** Keepalive pings stay off, as they are by default: Go servers answer frequent ones with GOAWAY. */
 const OPTIONS: ChannelOptions = {
-  // The pacer decides when a call is repeated, and a call without retries takes less CPU time.
-  'grpc.enable_retries': 0,
   'grpc.enable_channelz': 0,
   // In the global pool, a new channel would inherit the old one's connection and its backoff.
   'grpc.use_local_subchannel_pool': 1,
@@ -87,6 +85,15 @@ class AbortableResolver implements experimental.Resolver {
 }
 experimental.registerResolver(SCHEME, AbortableResolver);
 
+/**
+ * The pacer decides when a call is repeated. With `grpc.enable_retries` off, grpc-js would still pass each call through
+ * its layer for retries, so the layer below takes that one's place. The names are private, like those in `ReplyCheck`.
+ */
+function leaveOutRetries(channel: Channel): void {
+  const { internalChannel } = channel as unknown as { internalChannel: Record<string, unknown> };
+  internalChannel.createRetryingCall = internalChannel.createLoadBalancingCall;
+}
+
 /** A grpc-js channel that is used for one connection to a node. `Connection` replaces it when that ends. */
 export class NodeChannel {
   readonly grpc: Channel;
@@ -127,6 +134,7 @@ export class NodeChannel {
       'grpc.primary_user_agent': address.headers?.values['user-agent'] ?? 'flow-tx-errors',
       'grpc.max_receive_message_length': maxReplyBytes,
     });
+    leaveOutRetries(this.grpc);
     signal.addEventListener('abort', () => this.grpc.close());
     this.watch(State.IDLE);
   }

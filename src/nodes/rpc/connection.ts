@@ -1,4 +1,3 @@
-import { PassThrough } from 'node:stream';
 import { Metadata, status as Status, type experimental, type StatusObject } from '@grpc/grpc-js';
 import type { MethodDefinition, ServiceDefinition } from '@grpc/proto-loader';
 import { sharedAbortController, whenAborted } from '../../base/abort.js';
@@ -20,6 +19,8 @@ export interface ConnectionSettings extends ChannelSettings {
 /** No pings are sent, so timeouts in a row are how a dead connection is found. */
 const TIMEOUTS_BEFORE_REDIAL = 2;
 const MIN_REDIAL_GAP_MS = 200;
+/** A stream is paused while this many of its messages wait for their reader. */
+const READ_AHEAD = 32;
 /** Half of the stream ids that HTTP/2 gives a client. Node fails every call once they are used up. */
 const CALLS_PER_CHANNEL = 2 ** 29;
 /** How grpc-js describes a call that the node has not begun, such as one that crossed a GOAWAY. */
@@ -73,14 +74,25 @@ export class Connection {
 
   /** A server stream, read no faster than it is consumed. Leaving the loop cancels it. */
   async *stream<Reply>(method: string, request: object, signal: AbortSignal): AsyncGenerator<Reply> {
-    const messages = new PassThrough({ objectMode: true });
+    const messages: Buffer[] = [];
+    let hasEnded = false;
+    let wake: (() => void) | undefined;
     const { call, ended } = this.start(method, request, Infinity, signal, (message) => {
-      if (messages.writable) messages.write(message, () => call.startRead());
+      if (messages.push(message) < READ_AHEAD) call.startRead();
+      wake?.();
     });
-    void ended.then(() => messages.end());
+    void ended.then(() => {
+      hasEnded = true;
+      wake?.();
+    });
     call.startRead();
     try {
-      for await (const message of messages) yield this.parse<Reply>(method, message as Buffer);
+      while (messages.length > 0 || !hasEnded) {
+        if (messages.length === 0) await new Promise<void>((resolve) => (wake = resolve));
+        const batch = messages.splice(0);
+        if (batch.length >= READ_AHEAD) call.startRead();
+        for (const message of batch) yield this.parse<Reply>(method, message);
+      }
     } finally {
       cancel(call);
     }

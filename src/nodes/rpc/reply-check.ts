@@ -7,7 +7,7 @@ interface Wire {
   readonly http2Stream?: ClientHttp2Stream;
   readonly decoder?: { readonly readState: number };
 }
-type CallLayers = { child?: { underlyingCalls?: { call?: { child?: Wire } }[] } };
+type CallLayers = { child?: { child?: Wire } };
 
 const BETWEEN_MESSAGES = 0;
 
@@ -22,12 +22,10 @@ export class ReplyCheck {
 
   /** Make it when the reply's headers arrive. */
   constructor(call: experimental.CallStream, headers: Metadata) {
-    this.wire = (call as CallLayers).child?.underlyingCalls?.[0]?.call?.child;
+    this.wire = (call as CallLayers).child?.child;
     const { httpStatusCode, http2Stream: stream } = this.wire ?? {};
     this.isGrpc = httpStatusCode === 200 && /^application\/grpc/.test(String(headers.get('content-type')));
     stream?.on('trailers', (trailers: IncomingHttpHeaders) => (this.status = trailers['grpc-status']));
-    // Node keeps a closed stream until the next full collection, and with it all that its listeners reach.
-    stream?.on('close', () => stream.removeAllListeners());
   }
 
   /** Whether a reply that grpc-js has ended with OK has really ended so. */
