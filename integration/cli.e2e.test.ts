@@ -58,7 +58,7 @@ describe('get', () => {
     await net.close();
     writeFileSync(
       join(cwd, 'serve.yaml'),
-      `access-node: ${net.access.address}\nstore-tx-result-error-messages: true`,
+      `access-node: ${net.access.address}\nstore-tx-result-error-messages: true\nrest-addr: 127.0.0.1:0`,
     );
     expect(await warmCli(['get', '--config', 'serve.yaml', '--block', 1003], { cwd })).toMatchObject({
       code: 0,

@@ -7,6 +7,7 @@ import { ReplyBudget } from '../api/replies/reply-budget.js';
 import { startMetricsServer, startRestServer } from '../api/rest/server.js';
 import { StreamEndpoint } from '../api/rest/stream/endpoint.js';
 import type { Queries } from '../model/schema/queries.js';
+import { identityOf } from './fingerprints.js';
 import type { Reader } from './reader/reader.js';
 import { accessNodeOf } from './sources-settings.js';
 
@@ -81,6 +82,7 @@ export async function listen(
   const restAddress = await open(
     startRestServer({
       address: restAddr,
+      identity: identityOf(reader.parts),
       queriesFor: (forwarding) => createQueries(queryParts, forwarding),
       tiers,
       clients,

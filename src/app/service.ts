@@ -12,6 +12,7 @@ import { layerFrom, resolveConfig } from '../config/resolve.js';
 import type { IndexerLink } from '../read/indexer-link.js';
 import type { StoreBackend } from '../store/store.js';
 import { analyseBlock, type AnalysedBlock } from './analysed-block.js';
+import { identityOf } from './fingerprints.js';
 import { adminControls } from './indexer/controls.js';
 import { Indexer } from './indexer/indexer.js';
 import { indexerSettings, type IndexerSettings } from './indexer/settings.js';
@@ -129,6 +130,7 @@ async function startAdmin(indexer: Indexer, reader: Reader): Promise<Listener | 
   const admin = await startAdminServer({
     ...adminControls(indexer, () => reader.indexing.cluster?.failure),
     address: config.adminAddr,
+    identity: identityOf(reader.parts),
     token: config.adminToken,
     status: () => reader.status.body('operator'),
     exportSource: reader.exportSource,

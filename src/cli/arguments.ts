@@ -13,7 +13,13 @@ import type { Invocation } from './invocation.js';
 
 export type Parsed =
   | { readonly text: string }
-  | { readonly command: Command; readonly invocation: Invocation; readonly warnings: string[] };
+  | {
+      readonly command: Command;
+      readonly invocation: Invocation;
+      readonly warnings: string[];
+      /** The environment and the config file, with what they say of a server's addresses and nodes. */
+      readonly saved: readonly Layer[];
+    };
 
 /** Reads the command line, then the environment, then `--config`. Gives `text` for help and the version. */
 export async function parseArguments(args: string[], environment: Environment): Promise<Parsed> {
@@ -34,15 +40,21 @@ export async function parseArguments(args: string[], environment: Environment): 
   const fromFlags = flagLayer(flags, options, String(name));
   const argument = command.argument && values.shift();
   if (values[0] !== undefined) throw invalidArgument(unexpectedArgument(values[0], args, command));
-  const { layer: fromEnvironment, warnings } = readEnvironment(environment, options);
-  const layers = [fromFlags, fromEnvironment];
+  const ofServer = optionsIn(command.serverUse ? ['serving', 'admin', 'nodes'] : []);
+  const { layer: fromEnvironment, warnings } = readEnvironment(
+    environment,
+    new Map([...options, ...ofServer]),
+  );
+  const saved = [fromEnvironment];
   const file = fromFlags.get('config') ?? fromEnvironment.get('config');
   if (file) {
     const { readConfigFile } = await import('../config/file.js');
-    const fromFile = readConfigFile(parsePath(String(file.value), file.label));
-    // One file can serve every command, so each takes only its own options from it.
-    layers.push(new Map([...fromFile].filter(([option]) => options.has(option))));
+    saved.push(readConfigFile(parsePath(String(file.value), file.label)));
   }
+  // One file can serve every command, so each takes only its own options from it.
+  const layers = [fromFlags, ...saved].map(
+    (layer) => new Map([...layer].filter(([option]) => options.has(option))),
+  );
   for (const [option, { label }] of layers.slice(1).flatMap((layer) => [...layer]))
     if (options.get(option)?.isCommandLineOnly)
       throw invalidArgument(
@@ -54,7 +66,7 @@ export async function parseArguments(args: string[], environment: Environment): 
   const config = resolveConfig(layers);
   if (config.databaseUrl && fromFlags.has('datadir'))
     warnings.push('--datadir is not used, because the store is in --database-url');
-  return { command, invocation: { config, isGiven, isTyped, argument }, warnings };
+  return { command, invocation: { config, isGiven, isTyped, argument }, warnings, saved };
 }
 
 /** yargs lays a command's help out on every run, which is slow, so it learns the flags only when help may be shown. */

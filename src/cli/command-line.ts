@@ -1,9 +1,11 @@
-import { statusesOf, TxErrorsError } from '../base/errors.js';
+import { hasCode, statusesOf, TxErrorsError } from '../base/errors.js';
 import { parseArguments } from './arguments.js';
+import { findServer } from './find-server.js';
 import { complain, print } from './terminal.js';
 
 /** Runs one command line, and gives its exit status. */
 export async function runCommandLine(args: string[], environment: NodeJS.ProcessEnv): Promise<number> {
+  let whyNoServer: string | undefined;
   try {
     const parsed = await parseArguments(args, environment);
     if ('text' in parsed) {
@@ -11,10 +13,13 @@ export async function runCommandLine(args: string[], environment: NodeJS.Process
       return 0;
     }
     for (const warning of parsed.warnings) complain(`warning: ${warning}`);
-    return await (await parsed.command.load()).run(parsed.invocation);
+    const route = await findServer(parsed.command, parsed.invocation, parsed.saved);
+    whyNoServer = route.whyNoServer;
+    return await (await parsed.command.load()).run(route.invocation);
   } catch (error) {
     if (!(error instanceof TxErrorsError)) throw error;
     complain(error.message);
+    if (whyNoServer && hasCode(error, 'store_locked')) complain(`note: ${whyNoServer}`);
     return statusesOf(error).exit;
   }
 }

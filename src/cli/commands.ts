@@ -1,6 +1,15 @@
-import type { OptionGroup } from '../config/options.js';
+import type { OptionGroup, OptionName } from '../config/options.js';
 import { SERVICE_OPTIONS } from '../config/service-options.js';
 import type { Invocation } from './invocation.js';
+
+/** What a command asks of a running server. Queries need its REST address, and a writing job its admin listener. */
+export type ServerUse = 'queries' | 'status' | 'reading job' | 'writing job';
+
+/** These node flags may go with an admin listener, because they become fields of the job's request. */
+export const JOB_FIELDS: Record<'backfill' | 'verify', readonly OptionName[]> = {
+  backfill: ['crossCheck', 'indexAccounts', 'fixedExecutionNodeIds', 'preferredExecutionNodeIds'],
+  verify: ['crossCheck'],
+};
 
 export interface Command {
   readonly summary: string;
@@ -8,6 +17,10 @@ export interface Command {
   readonly example: string;
   /** Stands in help for the one value that the command takes without a flag. Most commands take none. */
   readonly argument?: string;
+  /** With this, the command looks for the running server of its settings. */
+  readonly serverUse?: ServerUse;
+  /** The node flags that it can hand to that server. */
+  readonly passedOn?: readonly OptionName[];
   /** A command is loaded on use, so that a lookup does not wait for the servers' code. `run` gives the exit status. */
   load(): Promise<{ run(invocation: Invocation): Promise<number> }>;
 }
@@ -24,12 +37,16 @@ export const COMMANDS: Record<string, Command> = {
     groups: ['backfill', 'range', 'client', 'token', 'store', 'nodes', 'pacing', 'proxy', 'general'],
     example:
       'backfill --access-node 127.0.0.1:9000 --execution-nodes discover --start-height 1000 --end-height 2000',
+    serverUse: 'writing job',
+    passedOn: JOB_FIELDS.backfill,
     load: () => import('./commands/backfill.js'),
   },
   verify: {
     summary: 'Check that every height is complete and that the indexes agree',
     groups: ['verify', 'range', 'client', 'token', 'store', 'nodes', 'pacing', 'proxy', 'general'],
     example: 'verify --shutdown --access-node 127.0.0.1:9000',
+    serverUse: 'reading job',
+    passedOn: JOB_FIELDS.verify,
     load: () => import('./commands/verify.js'),
   },
   get: {
@@ -37,42 +54,49 @@ export const COMMANDS: Record<string, Command> = {
     argument: 'ID|HEIGHT',
     groups: ['get', 'client', 'store', 'nodes', 'pacing', 'proxy', 'general'],
     example: 'get 1042 --index 3 --server http://127.0.0.1:8071',
+    serverUse: 'queries',
     load: () => import('./commands/get.js'),
   },
   search: {
     summary: 'List the failures that match some filters, newest first',
     groups: ['search', 'filter', 'range', 'listing', 'resuming', 'client', 'store', 'proxy', 'general'],
     example: 'search --q "insufficient balance" --start-time -24h --server http://127.0.0.1:8071',
+    serverUse: 'queries',
     load: () => import('./commands/search.js'),
   },
   groups: {
     summary: 'List the causes of failure, the most frequent first',
     groups: ['filter', 'range', 'listing', 'resuming', 'client', 'store', 'proxy', 'general'],
     example: 'groups --contract 0x1654653399040a61 --server http://127.0.0.1:8071',
+    serverUse: 'queries',
     load: () => import('./commands/groups.js'),
   },
   tail: {
     summary: 'Print failures as they come, from any point in history',
     groups: ['tail', 'search', 'filter', 'range', 'resuming', 'client', 'store', 'proxy', 'general'],
     example: 'tail --start-from -100 --filter "error_code eq 1101" --server http://127.0.0.1:8071',
+    serverUse: 'queries',
     load: () => import('./commands/tail.js'),
   },
   status: {
     summary: 'Print what is held and what is lacking',
     groups: ['status', 'client', 'token', 'store', 'proxy', 'general'],
     example: 'status --check --server http://127.0.0.1:8071',
+    serverUse: 'status',
     load: () => import('./commands/status.js'),
   },
   export: {
     summary: 'Write the stored blocks to an archive, in a folder or in S3',
     groups: ['export', 'range', 's3', 'client', 'token', 'store', 'proxy', 'general'],
     example: 'export --to s3://bucket/mainnet --server http://127.0.0.1:9012',
+    serverUse: 'reading job',
     load: async () => ({ run: (await import('./commands/archive.js')).runExport }),
   },
   import: {
     summary: 'Merge an archive into a store',
     groups: ['import', 'range', 's3', 'client', 'token', 'store', 'proxy', 'general'],
     example: 'import --from s3://bucket/mainnet --datadir ./flow-tx-errors-data',
+    serverUse: 'writing job',
     load: async () => ({ run: (await import('./commands/archive.js')).runImport }),
   },
   repair: {

@@ -1,8 +1,9 @@
 import type { Config, OptionName } from '../config/options.js';
+import type { RemoteSettings } from './remote.js';
 
 /** The settings with which a command is run. */
 export interface Invocation {
-  readonly config: Config;
+  readonly config: Config & Pick<RemoteSettings, 'fingerprint'>;
   /** The value that was typed without a flag, if the command takes one. */
   readonly argument?: string;
   /** Whether the user set the option, by a flag, a variable or the config file. */

@@ -9,7 +9,7 @@ import { isRetryable } from '../client/errors.js';
 import { requestJson } from '../client/http.js';
 import type { ExportPageBody } from '../model/schema/archive.js';
 import { rangeBody } from '../model/schema/ranges.js';
-import { adminEndpoint, notAnAdminListener, type RemoteSettings } from './remote.js';
+import { adminEndpoint, notAnAdminListener, publicEndpoint, type RemoteSettings } from './remote.js';
 
 const RETRY = { retries: 8, minTimeout: 250, maxTimeout: 5000 };
 
@@ -39,7 +39,7 @@ export async function remoteSource(
   const noExportRoutes = `${server.origin} has no export routes of this version; give the server's admin or REST address as --server, and export with its own version`;
   // The public listener is tried first, so that it never gets the token.
   const publicSource = sourceAt(
-    adminEndpoint(server, { useProxy: settings.useProxy }),
+    publicEndpoint(server, settings),
     'v1/export',
     retrier(signal, noExportRoutes),
   );

@@ -1,3 +1,4 @@
+import { EXPECTED_HEADER } from '../api/expected-server.js';
 import { agentFor, fetchFor } from '../base/outbound.js';
 import { clientOf, type Client } from '../client/client.js';
 import { Endpoint } from '../client/endpoint.js';
@@ -9,15 +10,17 @@ import type { RangesPageBody } from '../model/schema/bodies.js';
 export interface RemoteSettings {
   readonly useProxy: boolean;
   readonly adminToken?: string;
+  /** Set for a server that was found by its settings. No other server takes a request that has it. */
+  readonly fingerprint?: string;
 }
 
-export function remoteClient(url: URL, { useProxy }: RemoteSettings): Client {
-  return clientOf(adminEndpoint(url, { useProxy }));
+export function remoteClient(url: URL, settings: RemoteSettings): Client {
+  return clientOf(publicEndpoint(url, settings));
 }
 
 /** Queries a running server through its public routes. */
-export function remoteQueries(url: URL, { useProxy }: RemoteSettings): RemoteStore {
-  const endpoint = adminEndpoint(url, { useProxy });
+export function remoteQueries(url: URL, settings: RemoteSettings): RemoteStore {
+  const endpoint = publicEndpoint(url, settings);
   const client = clientOf(endpoint);
   return {
     ...client,
@@ -28,10 +31,20 @@ export function remoteQueries(url: URL, { useProxy }: RemoteSettings): RemoteSto
   };
 }
 
-export function adminEndpoint(url: URL, { useProxy, adminToken }: RemoteSettings): Endpoint {
+export function publicEndpoint(url: URL, settings: RemoteSettings): Endpoint {
+  return adminEndpoint(url, { ...settings, adminToken: undefined });
+}
+
+export function adminEndpoint(url: URL, { useProxy, adminToken, fingerprint }: RemoteSettings): Endpoint {
+  const headers = {
+    ...(adminToken && { authorization: `Bearer ${adminToken}` }),
+    ...(fingerprint && { [EXPECTED_HEADER]: fingerprint }),
+  };
+  // To a proxy, the address on which a server listens would mean another machine.
+  const isProxied = useProxy && !fingerprint;
   return new Endpoint(
-    { url, urlLabel: '--server', headers: adminToken ? { authorization: `Bearer ${adminToken}` } : {} },
-    { fetch: fetchFor(useProxy), agent: agentFor(url.protocol, useProxy) },
+    { url, urlLabel: fingerprint ? url.host : '--server', headers },
+    { fetch: fetchFor(isProxied), agent: agentFor(url.protocol, isProxied) },
   );
 }
 

@@ -2,7 +2,7 @@ import type { Watcher } from '../app/local/jobs.js';
 import { sleep, systemClock, within } from '../base/clock.js';
 import { hasCode, invalidArgument } from '../base/errors.js';
 import { requestJson } from '../client/http.js';
-import { flagOf, optionsIn, type OptionGroup, type OptionName } from '../config/options.js';
+import { flagOf, optionsIn, type OptionGroup } from '../config/options.js';
 import {
   formatFinding,
   reportOf,
@@ -10,6 +10,7 @@ import {
   type JobRequest,
   type ReportBody,
 } from '../model/schema/jobs.js';
+import { JOB_FIELDS } from './commands.js';
 import { RANGES_SHOWN } from './format.js';
 import type { Invocation } from './invocation.js';
 import { createLogger } from './logger.js';
@@ -19,11 +20,6 @@ import { stopSignal } from './signals.js';
 import { complain, print, printJson } from './terminal.js';
 
 const POLL_MS = 200;
-/** These node flags may go with an admin `--server`, because they become fields of the job's request. */
-const JOB_FIELDS: Record<JobRequest['type'], readonly OptionName[]> = {
-  backfill: ['crossCheck', 'indexAccounts', 'fixedExecutionNodeIds', 'preferredExecutionNodeIds'],
-  verify: ['crossCheck'],
-};
 
 /** Runs a job, shows its progress, and prints its report. SIGINT and SIGTERM cancel it. Gives the exit status. */
 export async function runJob(

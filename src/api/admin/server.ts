@@ -9,6 +9,7 @@ import type { StatusBody } from '../../model/schema/bodies.js';
 import type { AdminControls } from '../../model/schema/jobs.js';
 import type { RetentionControls } from '../../model/schema/retention.js';
 import { splitHostPort, type HostPort } from '../../nodes/address.js';
+import { confirmIdentity, type ServerIdentity } from '../expected-server.js';
 import { createHttpApp, listenHttp } from '../http-app.js';
 import type { Listener } from '../listener.js';
 import { addExportRoutes } from '../rest/export-route.js';
@@ -21,6 +22,7 @@ const MAX_BODY_BYTES = 65_536;
 
 export interface AdminOptions {
   readonly address: HostPort;
+  readonly identity: ServerIdentity;
   readonly token: string | undefined;
   /** Unlike the public status, this one has the addresses and the full texts of errors. */
   readonly status: () => Promise<StatusBody>;
@@ -44,6 +46,7 @@ export function startAdminServer(options: AdminOptions): Promise<Listener> {
   app.addContentTypeParser('*', { parseAs: 'string', bodyLimit: MAX_BODY_BYTES }, (_request, body, done) =>
     done(null, body),
   );
+  confirmIdentity(app, options.identity, 'operator');
   app.addHook('onRequest', (request, reply, done) => {
     const refusal = refusalOf(request, token);
     if (refusal?.code === 'unauthorized') void reply.header('www-authenticate', 'Bearer');

@@ -11,6 +11,7 @@ import { ErrorBody, HealthBody } from '../../model/schema/bodies.js';
 import type { HostPort } from '../../nodes/address.js';
 import { HEADERS } from '../../read/tiers/headers.js';
 import type { ClientLimits } from '../clients/client-limits.js';
+import { confirmIdentity, type ServerIdentity } from '../expected-server.js';
 import { createHttpApp, listenHttp } from '../http-app.js';
 import type { Listener } from '../listener.js';
 import { serveInOrder } from '../replies/pipelining.js';
@@ -27,6 +28,7 @@ const UNLIMITED_ROUTES = /^\/(?:healthz|readyz|metrics|page\/.*|docs(?:\/.*)?)?$
 
 export interface RestOptions extends ReadSources {
   readonly address: HostPort;
+  readonly identity: ServerIdentity;
   readonly clients?: ClientLimits;
   readonly budget: ReplyBudget;
   readonly exportSource: ExportSource;
@@ -44,6 +46,7 @@ export async function startRestServer(options: RestOptions): Promise<Listener> {
   const { budget, clients } = options;
   budget.watchConnections(app.server);
   app.addHook('onRequest', (_request, reply, done) => serveInOrder(reply.raw, done));
+  confirmIdentity(app, options.identity, 'public');
   await app.register(cors, { origin: '*', methods: ['GET', 'HEAD'], exposedHeaders: HEADERS.servedBy });
   // The rate limit comes after CORS, so that a page can read the refusal.
   if (clients)
@@ -61,7 +64,7 @@ export async function startRestServer(options: RestOptions): Promise<Listener> {
   });
   addReadRoutes(app, options, budget);
   addExportRoutes(app, '/v1/export', withoutProtection(options.exportSource), budget);
-  addStreamRoute(app, options.streams);
+  addStreamRoute(app, options.streams, options.identity);
   addHealthRoutes(app, options.problem);
   if (options.registry) addMetricsRoute(app, options.registry);
   await options.addRoutes(app);

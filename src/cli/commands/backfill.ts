@@ -37,6 +37,9 @@ function chosenNodes({ config, isTyped }: Invocation): Id[] | undefined {
     executionNodes,
     nodeInfos,
   } = config;
+  // A server that was found by these settings has them already.
+  if (config.fingerprint && !isTyped('fixedExecutionNodeIds') && !isTyped('preferredExecutionNodeIds'))
+    return undefined;
   if (fixed.length > 0) return [...fixed, ...preferred];
   if (!executionNodes || executionNodes.discover || nodeInfos !== undefined) {
     return isTyped('preferredExecutionNodeIds') ? preferred : undefined;

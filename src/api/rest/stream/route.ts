@@ -1,13 +1,18 @@
 import type { FastifyInstance } from 'fastify';
 import { invalidArgument } from '../../../base/errors.js';
 import { ErrorBody } from '../../../model/schema/bodies.js';
+import { isForAnotherServer, type ServerIdentity } from '../../expected-server.js';
 import { onWebSocket, type UpgradeHandler } from '../../upgrades.js';
 import { serializerCompiler } from '../json-route.js';
 import type { StreamEndpoint } from './endpoint.js';
 
 const PATH = /^\/v1\/stream\/?(?:\?|$)/;
 
-export function addStreamRoute(app: FastifyInstance, endpoint: StreamEndpoint): void {
+export function addStreamRoute(
+  app: FastifyInstance,
+  endpoint: StreamEndpoint,
+  identity: ServerIdentity,
+): void {
   const schema = {
     summary: 'Follow failures or blocks, from any point in history into the present',
     description:
@@ -26,9 +31,11 @@ export function addStreamRoute(app: FastifyInstance, endpoint: StreamEndpoint): 
     const toHost: UpgradeHandler = (...request) =>
       ofHost.forEach((listener) => listener.apply(app.server, request));
     app.server.removeAllListeners('upgrade');
-    onWebSocket(app.server, ({ url = '' }) =>
-      PATH.test(url) ? endpoint.upgrade : ofHost.length > 0 ? toHost : undefined,
-    );
+    onWebSocket(app.server, (request) => {
+      // Without a handler it becomes a plain request, and is refused as one.
+      if (isForAnotherServer(request, identity)) return undefined;
+      return PATH.test(request.url ?? '') ? endpoint.upgrade : ofHost.length > 0 ? toHost : undefined;
+    });
     done();
   });
   app.addHook('preClose', () => endpoint.close());
