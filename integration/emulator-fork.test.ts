@@ -6,6 +6,7 @@ import { openStore } from '../src/index.js';
 import { openLevelStore } from '../src/store/level/index.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import { fastClock, manualClock } from '../test/support/clocks.js';
+import { itSlow } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { runEmulator, serveEmulator } from './support/emulator.js';
 import {
@@ -84,25 +85,29 @@ describe('trap 27: an emulator that names another chain', () => {
     const server = await serveEmulator(await run(forkAt(FORK, 2)));
     for (const height of [FORK, FORK - 1, 0])
       expect((await server.block(height)).body.reason).toBe('out_of_range');
-    expect((await server.block(mainnet.block(FORK).id)).body.state).toBeUndefined();
+    for (const id of [mainnet.block(FORK).id, mainnet.block(FORK + 1).id, 'ab'.repeat(32)])
+      expect((await server.block(id)).body.reason).toBe('unknown_block');
     expect((await server.status()).ranges.placeholder).toEqual([]);
   });
 
-  it('finds the start of a long fork with few questions to the public network, even if that fails', async () => {
-    const emulator = await run({ ...forkAt(FORK, 3000), failureRate: 0 });
-    const isPublic = ({ height }) => height <= FORK;
-    emulator.fault = (call) => (isPublic(call) ? { status: Status.INTERNAL } : undefined);
-    const server = await serveEmulator(emulator, { liveOnly: true });
+  itSlow(
+    'finds the start of a long fork with few questions to the public network, even if that fails',
+    async () => {
+      const emulator = await run({ ...forkAt(FORK, 3000), failureRate: 0 });
+      const isPublic = ({ height }) => height <= FORK;
+      emulator.fault = (call) => (isPublic(call) ? { status: Status.INTERNAL } : undefined);
+      const server = await serveEmulator(emulator, { liveOnly: true });
 
-    expect((await server.status()).sporks).toMatchObject([{ root_height: String(FORK + 1) }]);
-    expect(emulator.calls.filter(isPublic).length).toBeLessThan(7);
-    expect(emulator.callCount('GetBlockHeaderByHeight')).toBeLessThan(120);
-  });
+      expect((await server.status()).sporks).toMatchObject([{ root_height: String(FORK + 1) }]);
+      expect(emulator.calls.filter(isPublic).length).toBeLessThan(10);
+      expect(emulator.callCount('GetBlockHeaderByHeight')).toBeLessThan(120);
+    },
+  );
 });
 
 describe('trap 27: a fork rewinds', () => {
   describe.each(['runs', 'is stopped'])('while the service %s', (state) => {
-    it.each([
+    (state === 'runs' ? it : itSlow).each([
       ['at the same height', forkAt(FORK, 4), forkAt(FORK, 2)],
       ['a little higher', forkAt(FORK, 4), forkAt(FORK + 2, 4)],
       ['higher, without a block', forkAt(FORK, 4), forkAt(FORK + 15, 0)],

@@ -6,7 +6,7 @@ import { ZERO_ID, type BlockHeader } from '../model/ids.js';
 import type { AccessNode } from '../nodes/access-node.js';
 import type { NetworkInfo } from '../nodes/network-info.js';
 import { orNothing } from '../nodes/rpc/call-error.js';
-import { heldHeights, triedHeights, type Coverage } from '../store/coverage.js';
+import { heldHeights, lowestHeight } from '../store/coverage.js';
 import type { BlockReader } from '../store/store.js';
 import type { Writing } from '../store/writer/writer.js';
 
@@ -17,11 +17,6 @@ export interface ChainFacts extends Pick<BlockReader, 'chain' | 'coverage'> {
 
 export function sporkOf({ sporkId, sporkRootHeight, firstHeight }: NetworkInfo): Spork {
   return { id: sporkId, rootHeight: sporkRootHeight ?? firstHeight };
-}
-
-/** The lowest height that the store has tried or is meant to hold. Infinity if there is none. */
-export function lowestHeight(coverage: Coverage): number {
-  return Math.min(coverage.intended?.from ?? Infinity, triedHeights(coverage)[0]?.from ?? Infinity);
 }
 
 /** Refuses a network whose blocks do not belong in the store. Writes nothing. */

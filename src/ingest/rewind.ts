@@ -13,10 +13,9 @@ import type { AccessNode } from '../nodes/access-node.js';
 import type { EmulatorWatch } from '../nodes/emulator-watch.js';
 import { getHeader } from '../nodes/rpc/access-api.js';
 import { isCallFailure } from '../nodes/rpc/call-error.js';
-import { headOf, removedHeights, wholeHeights, type Coverage } from '../store/coverage.js';
+import { headOf, lowestHeight, removedHeights, wholeHeights, type Coverage } from '../store/coverage.js';
 import type { BlockReader } from '../store/store.js';
 import type { RevocableWriter } from '../store/writer/revocable-writer.js';
-import { lowestHeight } from './chain-binding.js';
 
 /** A commit holds all the blocks that it removes in memory. */
 const BLOCKS_PER_COMMIT = 1000;

@@ -5,7 +5,7 @@ import { quote } from '../base/text.js';
 import { EMULATOR_CHAIN_ID } from '../model/chains.js';
 import type { BlockHeader, BlockRef, Id } from '../model/ids.js';
 import { headerOf } from '../model/records.js';
-import { continuesFrom } from './emulator-chain.js';
+import { continuesFrom, rethrowAsUnknownBlock } from './emulator-chain.js';
 import type { NodeClient } from './node-client.js';
 import type { Priority } from './pacer.js';
 import * as api from './rpc/access-api.js';
@@ -67,7 +67,9 @@ export class AccessNode {
   }
 
   async locate(block: BlockRef, priority: Priority): Promise<LocatedBlock> {
-    const reported = await api.getHeader(this.caller(priority), block);
+    const asking = api.getHeader(this.caller(priority), block);
+    const mayBePassedOn = this.chainId === EMULATOR_CHAIN_ID && typeof block !== 'number';
+    const reported = await (mayBePassedOn ? asking.catch(rethrowAsUnknownBlock) : asking);
     const isSealed = await this.isSealed(reported, typeof block === 'number', priority);
     return { header: await this.accept(reported, isSealed), isSealed };
   }

@@ -1,7 +1,7 @@
 import { EMULATOR_CHAIN_ID } from '../model/chains.js';
 import type { BlockHeader } from '../model/ids.js';
 import { getHeader, getSnapshot, type ReportedHeader } from './rpc/access-api.js';
-import { isCallFailure, orNothing } from './rpc/call-error.js';
+import { CallError, isCallFailure, orNothing } from './rpc/call-error.js';
 import type { Call } from './rpc/connection.js';
 
 /**
@@ -21,16 +21,16 @@ export async function isEmulator(
 /**
  * The first height of the emulator's own chain: 0, or the one after the block that it was forked from. It lies above
  * the head while a fork has made no block. No call names it, and each question about a lower height is passed on to
- * the public network. So the steps down from the head are short, and begin again at 1 when one goes too far.
+ * the public network. So the steps down from the head are short, and seldom go too far.
  */
 export async function firstOwnHeight(call: Call, head: ReportedHeader): Promise<number> {
-  let first = head.height + 1;
-  if (isOwn(head)) first--;
-  for (let start = first; first > 1 && first <= head.height;) {
-    const step = Math.max(1, Math.min(Math.floor((start - first) / 4), first - 1));
-    if (await hasOwnBlock(call, first - step, first)) first -= step;
-    else if (step === 1) break;
-    else start = first;
+  let borrowed = isOwn(head) ? 0 : head.height;
+  let first = isOwn(head) ? head.height : head.height + 1;
+  while (first - borrowed > 1) {
+    const room = Math.min(head.height - first, first - borrowed);
+    const height = first - Math.max(1, Math.floor(room / 4));
+    if (await hasOwnBlock(call, height, first)) first = height;
+    else borrowed = height;
   }
   // The genesis block is the emulator's own, whichever chain it names.
   return first > 1 ? first : 0;
@@ -55,6 +55,17 @@ export async function continuesFrom(
     if (isCallFailure(error) && (await firstOwnHeight(call, latest)) > height + 1) return false;
     throw error;
   }
+}
+
+/**
+ * For `.catch` on a header by id. A fork asks the public network about an id that it lacks. It reports a refusal as
+ * an internal error, and otherwise answers with a header that has another id.
+ */
+export function rethrowAsUnknownBlock(error: unknown): never {
+  const isUnknown =
+    isCallFailure(error, 'invalid_reply') ||
+    (isCallFailure(error, 'failed') && /not ?found/i.test(error.message));
+  throw isUnknown ? new CallError('not_found') : error;
 }
 
 /** Old emulators name no chain in their blocks. */

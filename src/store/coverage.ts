@@ -151,6 +151,11 @@ export function headOf({ complete, placeholder, partial, pruned }: Coverage): nu
   return hull([complete.at(-1), placeholder.at(-1), partial?.at(-1), pruned?.at(-1)])?.to;
 }
 
+/** The lowest height that the store has tried or is meant to hold. Infinity if there is none. */
+export function lowestHeight(coverage: Coverage): number {
+  return Math.min(coverage.intended?.from ?? Infinity, triedHeights(coverage)[0]?.from ?? Infinity);
+}
+
 /** The heights within `bounds` that nobody has tried yet. */
 export const missingHeights = oncePerCoverage((coverage, bounds): Ranges => {
   if (!bounds || bounds.to < bounds.from) return [];

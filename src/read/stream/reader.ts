@@ -4,7 +4,7 @@ import { EMULATOR_CHAIN_ID } from '../../model/chains.js';
 import { comparePositions, type Position } from '../../model/ids.js';
 import type { GapBody } from '../../model/schema/bodies.js';
 import { gapBodies, rangeBody } from '../../model/schema/ranges.js';
-import { heightStateAt, triedHeights } from '../../store/coverage.js';
+import { heightStateAt, lowestHeight, triedHeights } from '../../store/coverage.js';
 import { checkPosition, lastHeightBy, type Bounds } from './bounds.js';
 import { reportChanges } from './changes.js';
 import type { FillWait } from './fill-wait.js';
@@ -84,11 +84,9 @@ export class StreamReader {
   }
 
   private async advance(step: Step): Promise<Outcome> {
-    const { coverage, head, snapshot } = step.shared;
-    // Nothing is missing below an emulator's fork. Just after a rewind, the root may still be that of the last run.
-    const root = snapshot.chain?.chainId === EMULATOR_CHAIN_ID ? snapshot.chain.sporks[0]?.rootHeight : 0;
-    if (root && step.position.next.height < root && root <= Math.max(head, coverage.intended?.to ?? -1))
-      step.pass(reached(step.position, { height: root, index: 0 }));
+    const { coverage, head } = step.shared;
+    const floor = forkStart(step.shared);
+    if (step.position.next.height < floor) step.pass(reached(step.position, { height: floor, index: 0 }));
     const last = await this.lastHeight(step.shared);
     while (step.position.next.height <= Math.min(head, last)) {
       if (step.isFull) return 'behind';
@@ -178,6 +176,13 @@ export class StreamReader {
     const to = Math.max(from, shared.coverage.intended?.to ?? from);
     return ignoresLive && last === this.firstHead && asksForMore ? { from, to } : undefined;
   }
+}
+
+/** Nothing is missing below an emulator's fork. An empty store may still have the root of the emulator's last run. */
+function forkStart({ coverage, snapshot: { chain } }: SharedSnapshot): number {
+  if (chain?.chainId !== EMULATOR_CHAIN_ID) return 0;
+  const lowest = lowestHeight(coverage);
+  return lowest < Infinity ? Math.min(lowest, chain.sporks[0]?.rootHeight ?? 0) : 0;
 }
 
 function reached(
