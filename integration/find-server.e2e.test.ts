@@ -222,6 +222,21 @@ describeWithPostgres('with the settings of a service on PostgreSQL', () => {
 });
 
 describe('get with an argument', () => {
+  it('asks the node of a past spork, with no other node and no store', async () => {
+    const net = await startNetwork();
+    const { id, failures } = net.chain.block(failingHeights(net)[0]);
+    for (const subject of [id, failures[0].transactionId]) {
+      const result = await warmCli([
+        'get',
+        subject,
+        '--json',
+        '--historical-access-addr',
+        net.access.address,
+      ]);
+      expect(result).toMatchObject({ code: 0, stdout: expect.stringContaining(failures[0].transactionId) });
+    }
+  });
+
   it('finds each kind, and with the nodes gone what is stored', async () => {
     const { net, service, block, run } = await running();
     const [{ transactionId, index }] = block.failures;

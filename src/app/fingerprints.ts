@@ -32,8 +32,12 @@ export function fileMark({ config: path }: Config, datadir?: string): Mark | und
 }
 
 /** Two networks' settings may share the default folder, so a command that has an Access node demands that too. */
-export function fingerprintOf(mark: Mark, accessNode?: Config['accessNode']): string {
-  const parts = [...mark, accessNode && formatAddress(accessNode)];
+export function fingerprintOf(
+  mark: Mark,
+  { accessNode, historicalAccessAddr }: Partial<Config> = {},
+): string {
+  const node = accessNode ?? historicalAccessAddr?.[0];
+  const parts = [...mark, node && formatAddress(node)];
   return createHash('sha256').update(parts.join('\0')).digest('hex');
 }
 
@@ -54,9 +58,7 @@ export function identityOf({
     store ? storeMark(config) : undefined,
   ];
   return {
-    fingerprints: marks.flatMap((mark) =>
-      mark ? [fingerprintOf(mark), fingerprintOf(mark, config.accessNode)] : [],
-    ),
+    fingerprints: marks.flatMap((mark) => (mark ? [fingerprintOf(mark), fingerprintOf(mark, config)] : [])),
     access: !store ? 'none' : mode.isFrozen || mode.isReplica ? 'read' : 'write',
   };
 }

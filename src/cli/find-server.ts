@@ -46,7 +46,7 @@ export async function findServer(
 
   const mark = markOf(config, isSaved);
   if (!mark) return { invocation };
-  const fingerprint = fingerprintOf(mark, config.accessNode);
+  const fingerprint = fingerprintOf(mark, config);
   const ask: Ask = async (name, audience) => {
     // Nothing would tell a stranger at the default address from the server that is meant.
     const address = mark === ANY_SERVER && !isSaved(name) ? undefined : settingOf(name, saved);

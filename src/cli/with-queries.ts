@@ -30,6 +30,7 @@ async function useLocally(
   const nodeOptions = [
     'network',
     'accessNode',
+    'historicalAccessAddr',
     'executionNodes',
     'nodeInfos',
     'fixedExecutionNodeIds',
