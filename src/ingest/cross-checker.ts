@@ -38,7 +38,7 @@ export class CrossChecker {
     if (summary?.state !== 'complete' || summary.crossChecked) return;
     const witness = await sources.witness(headerOf(summary), this.witnessWaitMs, signal);
     if (witness instanceof CallError) {
-      if (witness.kind === 'oversized') this.givenUp.add(height);
+      if (witness.kind === 'oversized' || witness.kind === 'ambiguous') this.givenUp.add(height);
       throw witness;
     }
     const held = await writer.addWitness(witness).catch((error: unknown) => {

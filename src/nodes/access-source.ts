@@ -1,12 +1,13 @@
 import { LRUCache } from 'lru-cache';
 import { within } from '../base/clock.js';
-import { ZERO_ID, type Id } from '../model/ids.js';
-import { PLACEHOLDER_TEXT, placeholderEntry, type Entry } from '../model/records.js';
-import { checkFailures, type FailuresRequest } from './failures-request.js';
-import { getBlockResults, getResultByIndex, type TransactionResult } from './rpc/access-api.js';
-import { CallError, invalidReply, isCallFailure } from './rpc/call-error.js';
+import type { Id } from '../model/ids.js';
+import { placeholderEntry, type Entry } from '../model/records.js';
+import { BlockResults, hasWayAround } from './block-results.js';
+import { checkFailures, type FailuresRequest, type NodeRequest } from './failures-request.js';
+import { getBlockResults, getResultByIndex, getUserTransactions } from './rpc/access-api.js';
+import { CallError, isCallFailure, orNothing } from './rpc/call-error.js';
 import type { Call } from './rpc/connection.js';
-import { TransactionStatus } from './rpc/protos.js';
+import { entryOf } from './rpc/results.js';
 import { Source } from './source.js';
 
 const MIN_SILENCE_MS = 3000;
@@ -21,13 +22,18 @@ interface OpenCall {
 export class AccessSource extends Source {
   /** Calls that nobody waits for any more. The next request for the block uses the call, or its late answer. */
   private readonly unclaimed = new LRUCache<Id, OpenCall>({ max: MAX_UNCLAIMED_CALLS });
+  private readonly results = new BlockResults(this.context.clock);
   private recentSlowestMs = 0;
+
+  override get lastAnswerAt(): number {
+    return Math.max(super.lastAnswerAt, this.results.answeredAt);
+  }
 
   /**
    * Like `ask`, but gives up when the node has been silent for longer than usual, unless this is the last
    * attempt. The node's timeout is long, and indexing must not wait it out for each block.
    */
-  async resultsOf(request: FailuresRequest, signal: AbortSignal): Promise<Entry[]> {
+  async resultsOf(request: NodeRequest, signal: AbortSignal): Promise<Entry[]> {
     const { clock } = this.context;
     const { header, isSealed, isLastAttempt } = request;
     const call = (isSealed && !isLastAttempt && this.unclaimed.get(header.id)) || this.open(request, signal);
@@ -81,15 +87,20 @@ export class AccessSource extends Source {
     return Promise.all(entries.map(withOwnText));
   }
 
-  protected async fetch(call: Call, { header, isSealed }: FailuresRequest): Promise<Entry[]> {
-    return failuresIn(await getBlockResults(call, header.id), isSealed);
+  protected async fetch(call: Call, request: NodeRequest): Promise<Entry[]> {
+    const goAround = (listError: unknown): Promise<Entry[]> => {
+      if (!isCallFailure(listError) || !hasWayAround(listError)) throw listError;
+      return this.results.oneByOne(call, request, listError);
+    };
+    return request.listError ? goAround(request.listError) : this.results.listed(call, request).catch(goAround);
   }
 
-  protected probe(call: Call, blockId: Id): Promise<unknown> {
-    return getBlockResults(call, blockId);
+  protected async probe(call: Call, blockId: Id): Promise<unknown> {
+    const results = await getBlockResults(call, blockId).catch(orNothing('unimplemented'));
+    return results ?? getUserTransactions(call, blockId);
   }
 
-  private open(request: FailuresRequest, signal: AbortSignal): OpenCall {
+  private open(request: NodeRequest, signal: AbortSignal): OpenCall {
     let isOpening = true;
     const isWanted = (): boolean => this.health.state !== 'down' && (isOpening || call.waiters > 0);
     const onAnswer = (ms: number): void =>
@@ -101,26 +112,4 @@ export class AccessSource extends Source {
     );
     return call;
   }
-}
-
-/** The failures among all results of a block. Fails with a `CallError` unless the results are final. */
-export function failuresIn(results: readonly TransactionResult[], isSealed: boolean): Entry[] {
-  const isFinal = ({ status }: TransactionResult): boolean =>
-    status === TransactionStatus.sealed || (!isSealed && status === TransactionStatus.executed);
-  // Every block has a system transaction, and a result that is not executed yet looks like a success.
-  if (results.length === 0 || !results.every(isFinal)) {
-    throw new CallError('not_found', 'its results are empty or not all sealed');
-  }
-  const entries: Entry[] = [];
-  results.forEach(({ transactionId, failed, errorMessage }, index) => {
-    if (!failed) return;
-    if (!transactionId) throw invalidReply(`the failed result at index ${index} has no transaction id`);
-    entries.push(entryOf(transactionId, index, errorMessage));
-  });
-  return entries;
-}
-
-function entryOf(transactionId: Id, index: number, errorMessage: string): Entry {
-  if (errorMessage === '' || errorMessage === PLACEHOLDER_TEXT) return placeholderEntry(transactionId, index);
-  return { transactionId, index, errorMessage, executorId: ZERO_ID, placeholder: false };
 }

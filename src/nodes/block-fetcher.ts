@@ -5,6 +5,7 @@ import type { BlockHeader, Id } from '../model/ids.js';
 import { blockRecord, placeholderEntry, type BlockRecord, type Entry } from '../model/records.js';
 import type { AccessNode } from './access-node.js';
 import type { AccessSource } from './access-source.js';
+import { hasWayAround } from './block-results.js';
 import type { Attempt, CircuitBreaker } from './circuit-breaker.js';
 import type { ExecutionNodeList } from './execution-node-list.js';
 import type { ExecutionSource } from './execution-source.js';
@@ -15,8 +16,9 @@ import {
   type NodeRequest,
 } from './failures-request.js';
 import { HedgedQuery } from './hedge.js';
+import type { IndexLag } from './index-lag.js';
 import { CALL_FAILURES, CallError, isCallFailure } from './rpc/call-error.js';
-import { WITNESS_WAIT_MS, witnessBreaker, type Witness } from './witness.js';
+import { WITNESS_WAIT_MS, witnessBreaker, type ResultsWitness, type Witness } from './witness.js';
 
 interface FetcherParts {
   readonly executionNodes: ExecutionNodeList;
@@ -24,7 +26,8 @@ interface FetcherParts {
   /** The Access node's results, as the last source of texts. */
   readonly accessResults: AccessSource;
   /** The same results, as a witness. */
-  readonly resultsWitness: Witness;
+  readonly resultsWitness: ResultsWitness;
+  readonly indexLag: IndexLag;
   readonly executionData: Witness | undefined;
 }
 
@@ -38,6 +41,9 @@ interface Wait {
   readonly signal: AbortSignal;
   readonly maxWaitMs: number | undefined;
 }
+
+/** A block's failures, or why a node does not name them. */
+type Listed = Entry[] | CallError;
 
 /** Leads from a block to its outcome. `fetch` has the steps in their order. */
 export class BlockFetcher {
@@ -62,7 +68,7 @@ export class BlockFetcher {
     const sealedList = check === 'none' ? undefined : await this.askExecutionData(request, wait);
     const results =
       crossChecks && !sealedList && this.usableNodes(request).length > 0
-        ? await this.parts.resultsWitness.ask(request, signal, wait.maxWaitMs)
+        ? await this.askResults(request, wait, check === 'strict')
         : undefined;
     const witnessed = sealedList ?? (results instanceof CallError ? undefined : results);
     if (witnessed?.length === 0 && check !== 'strict') return fromAccessNode(header, []);
@@ -92,18 +98,34 @@ export class BlockFetcher {
   }
 
   /**
-   * Asks only which transactions failed: the execution data, else the Access node's results, else two Execution
-   * nodes. The block may lack texts, and is unchecked if the two disagree. Resolves with the error if none says.
+   * Asks only which transactions failed: the execution data, else the Access node's list, else two Execution nodes,
+   * else the Access node about each transaction. The block may lack texts, and is unchecked if the two nodes
+   * disagree. Resolves with the error if none says.
    */
-  async witness(header: BlockHeader, wait: Wait): Promise<BlockRecord | CallError> {
+  witness(header: BlockHeader, wait: Wait): Promise<BlockRecord | CallError> {
     const request = { header, isSealed: true, known: [], priority: 'background', isRetry: true } as const;
-    const listed =
-      (await this.askExecutionData(request, wait)) ??
-      (await this.parts.resultsWitness.ask(request, wait.signal, wait.maxWaitMs));
-    if (listed instanceof CallError) return (await this.askTwoNodes(request, wait)) ?? listed;
-    const entries = listed.map(({ transactionId, index }) => placeholderEntry(transactionId, index));
-    const cause = 'a witness names a failure that an Execution node left out';
-    return fromAccessNode(header, entries, cause);
+    return this.parts.indexLag.waitFor({ ...request, isRetry: false }, wait.signal, async () => {
+      const list = (await this.askExecutionData(request, wait)) ?? (await this.askResults(request, wait, false));
+      const byTwoNodes = list instanceof CallError && (await this.askTwoNodes(request, wait));
+      if (byTwoNodes) return byTwoNodes;
+      const listed = await this.orOneByOne(list, request, wait);
+      if (listed instanceof CallError) return listed;
+      const entries = listed.map(({ transactionId, index }) => placeholderEntry(transactionId, index));
+      return fromAccessNode(header, entries, 'a witness names a failure that an Execution node left out');
+    });
+  }
+
+  /** A call for each transaction costs more than a second Execution node, so it is made only if `isThorough`. */
+  private async askResults(request: FailuresRequest, wait: Wait, isThorough: boolean): Promise<Listed> {
+    const { indexLag, resultsWitness } = this.parts;
+    const list = await indexLag.ask(request, () => resultsWitness.ask(request, wait.signal, wait.maxWaitMs));
+    return isThorough ? this.orOneByOne(list, request, wait) : list;
+  }
+
+  private async orOneByOne(list: Listed, request: FailuresRequest, { signal }: Wait): Promise<Listed> {
+    if (!(list instanceof CallError) || !hasWayAround(list)) return list;
+    // As a witness, the node is asked for no text.
+    return this.parts.resultsWitness.askOneByOne({ ...request, known: [] }, list, signal);
   }
 
   private async askExecutionData(request: FailuresRequest, wait: Wait): Promise<Entry[] | undefined> {
@@ -147,18 +169,24 @@ export class BlockFetcher {
   /** `asWitness` is what the node has already said about this block, which is not asked for again. */
   private async askAccessNode(
     request: NodeRequest,
-    asWitness: Entry[] | CallError | undefined,
+    asWitness: Listed | undefined,
     signal: AbortSignal,
-  ): Promise<Entry[] | CallError> {
-    const source = this.parts.accessResults;
-    if (isCallFailure(asWitness, 'not_found', 'failed', 'oversized')) return asWitness;
-    try {
-      const entries = Array.isArray(asWitness) ? asWitness : await source.resultsOf(request, signal);
-      return await source.withOwnTexts(entries, request, signal);
-    } catch (error) {
-      if (!isCallFailure(error)) throw error;
-      return error.kind === 'cancelled' ? (source.health.lastError ?? error) : error;
-    }
+  ): Promise<Listed> {
+    const { accessResults: source, indexLag } = this.parts;
+    const isRefused = isCallFailure(asWitness, 'not_found', 'not_indexed', 'failed', 'oversized');
+    const listError = isRefused ? asWitness : undefined;
+    if (listError && !hasWayAround(listError)) return listError;
+    return indexLag.ask(request, async () => {
+      try {
+        const entries = Array.isArray(asWitness)
+          ? asWitness
+          : await source.resultsOf({ ...request, listError }, signal);
+        return await source.withOwnTexts(entries, request, signal);
+      } catch (error) {
+        if (!isCallFailure(error)) throw error;
+        return error.kind === 'cancelled' ? (source.health.lastError ?? error) : error;
+      }
+    });
   }
 
   /** A caller is waiting, so it gets a fresh look at an outage that the next scheduled probe might end. */

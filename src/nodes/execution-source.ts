@@ -1,15 +1,17 @@
 import type { Context } from '../base/context.js';
-import type { Id } from '../model/ids.js';
+import { ZERO_ID, type Id } from '../model/ids.js';
 import type { Entry } from '../model/records.js';
 import { EmptyListGuard } from './empty-list-guard.js';
 import type { NodeRequest } from './failures-request.js';
 import type { NodeClient } from './node-client.js';
-import { BLOCK_RESULTS, getBlockResults, getUserTransactionIds } from './rpc/access-api.js';
+import { BLOCK_RESULTS, getBlockResults, getUserTransactions } from './rpc/access-api.js';
+import { callEach } from './rpc/call-each.js';
 import { CallError, isCallFailure, orNothing } from './rpc/call-error.js';
 import type { Call } from './rpc/connection.js';
 import {
   ERROR_MESSAGES,
   getErrorMessages,
+  getExecutionResult,
   getExecutionResults,
   getSealedHead,
   type ReportedFailure,
@@ -17,7 +19,10 @@ import {
 import type { Outcome } from './rpc/outcome.js';
 import { Source } from './source.js';
 
-/** One Execution node. A node from before flow-go v0.33 lacks the error-message calls, and is asked for results. */
+/**
+ * One Execution node. A node from before flow-go v0.33 lacks the error-message calls, and is asked for a block's
+ * results. One that lacks that call too is asked for each user transaction.
+ */
 export class ExecutionSource extends Source {
   private readonly guard: EmptyListGuard;
 
@@ -42,13 +47,17 @@ export class ExecutionSource extends Source {
     const isOld = this.client.lacks(ERROR_MESSAGES) && !this.client.lacks(BLOCK_RESULTS);
     const messages =
       !isOld && this.fromErrorMessages(call, callAccess, request).catch(orNothing('unimplemented'));
-    const failures = (await messages) || (await this.fromResults(call, callAccess, request));
+    const failures =
+      (await messages) ||
+      (await this.fromResults(call, callAccess, request).catch(orNothing('unimplemented'))) ||
+      (await this.fromSingleResults(call, callAccess, request));
     return failures.map((failure) => ({ executorId: this.id, placeholder: false, ...failure }));
   }
 
   protected async probe(call: Call, blockId: Id): Promise<unknown> {
     const failures = await getErrorMessages(call, blockId).catch(orNothing('unimplemented'));
-    return failures ?? getExecutionResults(call, blockId);
+    const results = failures ?? (await getExecutionResults(call, blockId).catch(orNothing('unimplemented')));
+    return results ?? getExecutionResult(call, blockId, ZERO_ID);
   }
 
   private async fromErrorMessages(
@@ -86,7 +95,7 @@ export class ExecutionSource extends Source {
         getBlockResults(callAccess, header.id).then((all) =>
           all.length === outcomes.length ? idsOf(all) : [],
         ),
-      () => getUserTransactionIds(callAccess, header.id),
+      () => getUserTransactions(callAccess, header.id).then((users) => users.ids),
       () => Promise.resolve(idsOf(outcomes)),
     ]) {
       if (failed.every(({ index }) => ids.has(index))) break;
@@ -97,5 +106,20 @@ export class ExecutionSource extends Source {
       if (!transactionId) throw new CallError('not_found', `no node names the transaction at index ${index}`);
       return { transactionId, index, errorMessage };
     });
+  }
+
+  private async fromSingleResults(call: Call, callAccess: Call, { header }: NodeRequest): Promise<ReportedFailure[]> {
+    const users = await getUserTransactions(callAccess, header.id).catch(orNothing());
+    if (!users) throw new CallError('not_found', "the Access node does not name the block's transactions");
+    // In a later spork, a proxy hides the better calls. Going on would leave out system transactions.
+    if (!users.isOldNode) throw new CallError('unimplemented');
+    // A server that lacks this call too must not vouch for the block.
+    if (users.ids.length === 0) await getExecutionResult(call, header.id, ZERO_ID).catch(orNothing('not_found'));
+    if (new Set(users.ids).size < users.ids.length) throw new CallError('ambiguous');
+    const failures = await callEach([...users.ids.entries()], async ([index, transactionId]) => {
+      const { failed, errorMessage } = await getExecutionResult(call, header.id, transactionId);
+      return failed ? [{ transactionId, index, errorMessage }] : [];
+    });
+    return failures.flat();
   }
 }

@@ -3,7 +3,10 @@ import type { Priority } from './pacer.js';
 import { CallError, invalidReply } from './rpc/call-error.js';
 import type { ReportedFailure } from './rpc/execution-api.js';
 
-export type KnownFailure = Pick<ReportedFailure, 'transactionId' | 'index'>;
+export interface KnownFailure extends Pick<ReportedFailure, 'transactionId' | 'index'> {
+  /** Its text is still wanted. */
+  readonly placeholder?: boolean;
+}
 
 /**
  * Which witnesses are asked about a block.
@@ -35,10 +38,17 @@ export interface FailuresRequest {
 export interface NodeRequest extends FailuresRequest {
   /** `known` is a witness's list of all failures, so an answer must include no other. */
   readonly isWitnessed?: boolean;
+  /** How the Access node has just refused the block's list, which is then not asked for again. */
+  readonly listError?: CallError;
 }
 
 export function checkModeFor(crossCheck: boolean): CheckMode {
   return crossCheck ? 'prompt' : 'execution_data';
+}
+
+/** A node has all of a block's texts or none, so one call about this failure shows whether a retry can gain any. */
+export function textWanted({ known }: FailuresRequest): KnownFailure | undefined {
+  return known.find(({ placeholder }) => placeholder);
 }
 
 /** A reply names a failure that the witness does not. */

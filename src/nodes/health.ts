@@ -1,6 +1,6 @@
 import { backoff } from '../base/clock.js';
 import type { Context } from '../base/context.js';
-import { CallError, isCallFailure, NODE_FAILURES, type CallFailure } from './rpc/call-error.js';
+import { BLOCK_FAILURES, CallError, isCallFailure, NODE_FAILURES } from './rpc/call-error.js';
 
 /** `up` is asked in its turn, `degraded` after all others, and `down` not at all. */
 export type HealthState = 'up' | 'degraded' | 'down';
@@ -10,8 +10,6 @@ const TRIAL_EVERY_MS = 5000;
 const ANNOUNCE_GAP_MS = 300_000;
 const LOST_HEDGE = new CallError('timeout', 'slower than the hedge delay');
 const PROBE = { minGapMs: 500, maxGapMs: 4000 };
-/** Failures that concern the block that was asked about, not the node. */
-const BLOCK_FAILURES: CallFailure[] = ['not_found', 'declined', 'oversized', 'cancelled'];
 
 /**
  * The health of one node. Failed calls can only degrade it, because a few bad blocks must not
@@ -59,7 +57,7 @@ export class Health {
 
   /** With `isRetry`, the block has failed before, and so does not degrade the node. */
   failed(error: CallError, isRetry: boolean): void {
-    if (BLOCK_FAILURES.includes(error.kind)) return;
+    if (error.kind === 'cancelled' || BLOCK_FAILURES.includes(error.kind)) return;
     this.lastError = error;
     if (!isRetry && ++this.failuresOnNewBlocks >= MAX_FAILURES && this.state === 'up') {
       this.nextTrialAt = this.context.clock.now() + TRIAL_EVERY_MS;

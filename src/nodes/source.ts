@@ -5,7 +5,7 @@ import type { Entry } from '../model/records.js';
 import { checkFailures, type NodeRequest } from './failures-request.js';
 import { Health } from './health.js';
 import type { CallOptions, NodeClient } from './node-client.js';
-import { CallError, isCallFailure } from './rpc/call-error.js';
+import { BLOCK_FAILURES, CallError, isCallFailure } from './rpc/call-error.js';
 import type { Call } from './rpc/connection.js';
 
 const MAX_OVERSIZED_BLOCKS = 10_000;
@@ -69,7 +69,7 @@ export abstract class Source extends FailureReader {
       return entries;
     } catch (error) {
       if (!isCallFailure(error)) throw error;
-      if (isCallFailure(error, 'not_found', 'declined', 'oversized'))
+      if (BLOCK_FAILURES.includes(error.kind))
         this.answeredAt = this.context.clock.now();
       // The client has already counted every error that has a gRPC status.
       if (error.kind === 'invalid_reply' && error.status === undefined) this.client.countError(error.kind);

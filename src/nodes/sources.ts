@@ -13,6 +13,7 @@ import { ExecutionNodeList, type NodeListSettings } from './execution-node-list.
 import { ExecutionSource } from './execution-source.js';
 import type { FailuresRequest } from './failures-request.js';
 import { readExecutionIdentities } from './identities.js';
+import { IndexLag, lacksIndex } from './index-lag.js';
 import { describeNetwork, type NetworkInfo } from './network-info.js';
 import { NodeClient } from './node-client.js';
 import type { CallLimits } from './pacer.js';
@@ -52,7 +53,8 @@ export class Sources {
   readonly accounts: AccountsSource;
   readonly executionNodes: ExecutionNodeList;
   readonly accessResults: AccessSource;
-  readonly resultsWitness: Witness;
+  readonly resultsWitness: ResultsWitness;
+  readonly indexLag: IndexLag;
   readonly executionData: Witness | undefined;
   /** Undefined until `connect` has succeeded. */
   network: NetworkInfo | undefined;
@@ -86,6 +88,7 @@ export class Sources {
       clientFor('execution-data-1', executionDataNode, 'flow.executiondata.ExecutionDataAPI');
     this.access = new AccessNode(access, context, settings.outageAdvice);
     this.accessResults = new AccessSource(access, onRecovery, context);
+    this.indexLag = new IndexLag(this.access, onRecovery, context);
     this.accounts = new AccountsSource(access, context);
     this.resultsWitness = new ResultsWitness(access, context);
     this.executionData = data && new ExecutionDataWitness(data, context);
@@ -173,9 +176,13 @@ export class Sources {
    * `signal` share one fetch of a block, but an urgent caller never joins a fetch in the background.
    */
   fetch(request: FailuresRequest, signal?: AbortSignal): Promise<BlockRecord> {
-    if (signal) return this.askNodes(request, signal);
     const key = `${request.header.id} ${request.isSealed} ${request.priority === 'background'}`;
-    return this.fetches.run(key, () => this.askNodes(request, this.context.signal));
+    // Only each attempt is shared, because callers wait for the Access node's index for different times.
+    return this.indexLag.waitFor(request, signal ?? this.context.signal, (isRepeat) => {
+      const asked = isRepeat ? { ...request, isRetry: true } : request;
+      if (signal) return this.askNodes(asked, signal);
+      return this.fetches.run(key, () => this.askNodes(asked, this.context.signal));
+    });
   }
 
   /** See `BlockFetcher.witness`. The block must be sealed. */
@@ -216,7 +223,7 @@ export class Sources {
       throw new TxErrorsError('unavailable', 'the work was stopped before the nodes had answered');
     if (knowsFailures(block)) return block;
     if (emptyRoot) return emptyRoot;
-    if (!request.isRetry) this.doubtNetwork();
+    if (!request.isRetry && !lacksIndex(block)) this.doubtNetwork();
     const mayBeRoot =
       this.network?.sporkRootHeight === undefined && header.height === this.network?.firstHeight;
     const hint = "if Flow's list of sporks has it as a root, set --spork-root-height";

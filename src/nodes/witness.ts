@@ -2,12 +2,11 @@ import pLimit from 'p-limit';
 import { sleep } from '../base/clock.js';
 import type { Context } from '../base/context.js';
 import { placeholderEntry, type Entry } from '../model/records.js';
-import { failuresIn } from './access-source.js';
+import { BlockResults } from './block-results.js';
 import { CircuitBreaker } from './circuit-breaker.js';
 import type { FailuresRequest } from './failures-request.js';
 import type { NodeClient } from './node-client.js';
-import { getBlockResults } from './rpc/access-api.js';
-import { CallError, invalidReply, isCallFailure, NODE_FAILURES } from './rpc/call-error.js';
+import { CallError, isCallFailure, NODE_FAILURES } from './rpc/call-error.js';
 import type { Call } from './rpc/connection.js';
 import { getSealedOutcomes } from './rpc/execution-data-api.js';
 import { FailureReader } from './source.js';
@@ -50,18 +49,35 @@ export abstract class Witness extends FailureReader {
   }
 }
 
-/** Reads the Access node's transaction results. */
+/** Reads the Access node's transaction results. `ask` reads only a block's list. */
 export class ResultsWitness extends Witness {
+  private readonly results = new BlockResults(this.context.clock);
+
   constructor(access: NodeClient, context: Context) {
     super(access.forWitness(), WITNESS_WAIT_MS, context);
   }
 
-  protected async fetch(call: Call, { header, isSealed }: FailuresRequest): Promise<Entry[]> {
-    const results = await getBlockResults(call, header.id);
-    const failures = failuresIn(results, isSealed);
-    if (results.some(({ transactionId }) => !transactionId))
-      throw invalidReply('a result names no transaction');
-    return failures;
+  override get lastAnswerAt(): number {
+    return Math.max(super.lastAnswerAt, this.results.answeredAt);
+  }
+
+  /** Stands in for a list that was refused. Each call has a deadline, but the whole has none, or it might never end. */
+  async askOneByOne(
+    request: FailuresRequest,
+    listError: CallError,
+    signal: AbortSignal,
+  ): Promise<Entry[] | CallError> {
+    const call = this.client.caller({ priority: request.priority, signal });
+    try {
+      return await this.results.oneByOne(call, request, listError);
+    } catch (error) {
+      if (!isCallFailure(error)) throw error;
+      return error;
+    }
+  }
+
+  protected fetch(call: Call, request: FailuresRequest): Promise<Entry[]> {
+    return this.results.listed(call, request);
   }
 }
 

@@ -108,7 +108,8 @@ function blockMethods(node: AccessNodeCore): Methods {
       const guarantees = collections.map((collection) => ({ collection_id: idToBytes(collection.id) }));
       // No votes lead to a spork's root, so its one signature is empty.
       const signatures = [Buffer.alloc(height === node.spork.rootHeight ? 0 : 48, 1)];
-      return { block: { id, height, collection_guarantees: guarantees, signatures } };
+      const block = { id, height, collection_guarantees: guarantees, signatures };
+      return { ...headerReply((view) => view.byHeight(height)), block };
     },
     GetCollectionByID({ id }) {
       const { transactionIds } = node.viewBlocks().collection(requireId(id, 'collection'));

@@ -1,8 +1,10 @@
 import { idToBytes, knownId } from '../../model/id-bytes.js';
 import type { BlockHeader, BlockRef, Id } from '../../model/ids.js';
+import { callEach } from './call-each.js';
 import { invalidReply } from './call-error.js';
 import type { Call } from './connection.js';
 import { outcomeOf, requiredId, type Outcome, type WireOutcome } from './outcome.js';
+import { BlockStatus } from './protos.js';
 
 export const BLOCK_RESULTS = 'GetTransactionResultsByBlockID';
 export const RECEIPTS = 'GetExecutionReceiptsByBlockID';
@@ -83,23 +85,29 @@ export async function getExecutors(call: Call, blockId: Id): Promise<Id[]> {
   return receipts.flatMap(({ meta }) => knownId(meta?.executor_id) ?? []);
 }
 
-/** The ids of a block's user transactions, in order. System transactions follow them, in no collection. */
-export async function getUserTransactionIds(call: Call, blockId: Id): Promise<Id[]> {
-  const { block } = await call<{ block: { collection_guarantees: { collection_id: Buffer }[] } | null }>(
-    'GetBlockByID',
-    { id: idToBytes(blockId) },
-  );
-  const ids: Id[] = [];
-  for (const { collection_id: id } of block?.collection_guarantees ?? []) {
-    const reply = await call<{ collection: { transaction_ids: Buffer[] } | null }>('GetCollectionByID', {
-      id,
-    });
-    if (!reply.collection?.transaction_ids.length) throw invalidReply('a collection is empty');
-    ids.push(
-      ...reply.collection.transaction_ids.map((bytes) => requiredId(bytes, 'a transaction in a collection')),
+export interface UserTransactions {
+  /** In order. System transactions follow them, in no collection. */
+  readonly ids: readonly Id[];
+  /** The node gives no block status. Those that do, from mainnet21 on, all have calls that name system transactions. */
+  readonly isOldNode: boolean;
+}
+
+export async function getUserTransactions(call: Call, blockId: Id): Promise<UserTransactions> {
+  const { block, block_status: status } = await call<{
+    block: { id: Buffer; collection_guarantees: { collection_id: Buffer }[] } | null;
+    block_status: number;
+  }>('GetBlockByID', { id: idToBytes(blockId) });
+  // An empty reply must not pass for a block without transactions.
+  if (!block || knownId(block.id) !== blockId) throw invalidReply(`it is not block ${blockId}`);
+  const collections = await callEach(block.collection_guarantees, async ({ collection_id: id }) => {
+    const { collection } = await call<{ collection: { transaction_ids: Buffer[] } | null }>(
+      'GetCollectionByID',
+      { id },
     );
-  }
-  return ids;
+    if (!collection?.transaction_ids.length) throw invalidReply('a collection is empty');
+    return collection.transaction_ids.map((bytes) => requiredId(bytes, 'a transaction in a collection'));
+  });
+  return { ids: collections.flat(), isOldNode: status === BlockStatus.unknown };
 }
 
 interface WireResult extends WireOutcome {
@@ -122,6 +130,11 @@ export async function getTransactionResult(call: Call, transactionId: Id): Promi
 export async function getResultByIndex(call: Call, blockId: Id, index: number): Promise<TransactionResult> {
   const request = { ...blockRequest(blockId), index };
   return resultFromWire(await call<WireResult>('GetTransactionResultByIndex', request));
+}
+
+/** The result of a block's last transaction. */
+export async function getSystemResult(call: Call, blockId: Id): Promise<TransactionResult> {
+  return resultFromWire(await call<WireResult>('GetSystemTransactionResult', blockRequest(blockId)));
 }
 
 /** Every transaction of a block; the position is the index. */

@@ -3,12 +3,12 @@ import type { Accounts } from '../../model/details.js';
 import { idToBytes } from '../../model/id-bytes.js';
 import { ADDRESS_BYTES, type Address, type Id } from '../../model/ids.js';
 import { withAccounts, type BlockRecord } from '../../model/records.js';
-import { blockRequest, getUserTransactionIds } from './access-api.js';
+import { blockRequest, getUserTransactions, type UserTransactions } from './access-api.js';
+import { callEach } from './call-each.js';
 import { invalidReply, isCallFailure } from './call-error.js';
 import type { Call } from './connection.js';
 
 const ZERO_ADDRESS: Address = '0'.repeat(2 * ADDRESS_BYTES);
-const CALLS_AT_ONCE = 8;
 
 interface WireTransaction {
   proposal_key: { address: Buffer } | null;
@@ -45,7 +45,7 @@ export async function accountsByBlock(call: Call, block: BlockRecord): Promise<B
 
 /** Makes one call for each failed transaction, which an Access node answers from its collections. */
 export async function accountsById(call: Call, block: BlockRecord): Promise<BlockRecord> {
-  let userIds: Promise<Id[]> | undefined;
+  let users: Promise<UserTransactions> | undefined;
   const accounts = new Map<Id, Accounts>();
   const learn = async (id: Id): Promise<void> => {
     const ask = (method: string): Promise<{ transaction: WireTransaction | null }> =>
@@ -54,14 +54,11 @@ export async function accountsById(call: Call, block: BlockRecord): Promise<Bloc
       const isAbsent =
         isCallFailure(error) && (error.kind === 'not_found' || error.status === Status.INVALID_ARGUMENT);
       // An old node would give the system transaction's accounts for a user's id too.
-      if (!isAbsent || (await (userIds ??= getUserTransactionIds(call, block.id))).includes(id)) throw error;
+      if (!isAbsent || (await (users ??= getUserTransactions(call, block.id))).ids.includes(id)) throw error;
       return ask('GetSystemTransaction');
     });
     accounts.set(id, accountsFromWire(transaction));
   };
-  const ids = [...new Set(block.errors.map(({ transactionId }) => transactionId))];
-  // The first goes alone, so that a node which cannot answer is asked only once.
-  for (let count = 1; ids.length > 0; count = CALLS_AT_ONCE)
-    await Promise.all(ids.splice(0, count).map(learn));
+  await callEach([...new Set(block.errors.map(({ transactionId }) => transactionId))], learn);
   return withAccounts(block, ({ transactionId }) => accounts.get(transactionId));
 }

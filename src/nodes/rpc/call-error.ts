@@ -8,7 +8,11 @@ export const CALL_FAILURES = {
   unreachable: 'unreachable',
   timeout: 'timed out',
   not_found: 'does not have the block',
-  /** Another flow-tx-errors instance said why it has no answer. */
+  /** An Access node in `local-only` mode answers only for the heights in its index. */
+  not_indexed: 'its index does not have the block',
+  /** An old node gives results only by id. */
+  ambiguous: 'has one result for a transaction that ran twice',
+  /** The node has no texts, or is another flow-tx-errors instance and said why it has no answer. */
   declined: 'does not have the messages',
   unimplemented: 'does not offer the call',
   refused: 'refuses access',
@@ -29,6 +33,15 @@ export const NODE_FAILURES: readonly CallFailure[] = [
   'unimplemented',
   'rate_limited',
   'refused',
+];
+
+/** Answers that concern the block that was asked about, and show that the node itself works. */
+export const BLOCK_FAILURES: readonly CallFailure[] = [
+  'not_found',
+  'not_indexed',
+  'ambiguous',
+  'declined',
+  'oversized',
 ];
 
 export class CallError extends Error {
@@ -78,7 +91,7 @@ export function callErrorFrom(
 ): CallError {
   const reason = reasonIn(code, details);
   return new CallError(
-    classify(code, details, reason),
+    classify(method, code, details, reason),
     `${method}: ${Status[code]}: ${shownDetails(code, details, headers)}`,
     code,
     reason,
@@ -131,10 +144,15 @@ const BY_STATUS: Partial<Record<Status, CallFailure>> = {
   [Status.UNAVAILABLE]: 'unreachable',
 };
 
-function classify(code: Status, details: string, reason: ErrorCode | undefined): CallFailure {
+/** The calls that an Access node may answer from its index. */
+const INDEXED_CALLS = /^Get(System)?Transaction(?!Error)/;
+
+function classify(method: string, code: Status, details: string, reason: ErrorCode | undefined): CallFailure {
   if (code === Status.NOT_FOUND) return 'not_found';
   if (refusesAccess(code)) return 'refused';
   if (reason) return reason === 'rate_limited' ? 'rate_limited' : 'declined';
+  if ((code === Status.OUT_OF_RANGE || code === Status.FAILED_PRECONDITION) && INDEXED_CALLS.test(method))
+    return 'not_indexed';
   if (code !== Status.RESOURCE_EXHAUSTED) return BY_STATUS[code] ?? 'failed';
   // The status stands for both a rate limit and a size limit, and only the first is worth waiting for.
   return /larger than|too large/i.test(details) ? 'oversized' : 'rate_limited';

@@ -42,6 +42,12 @@ export async function getExecutionResults(call: Call, blockId: Id): Promise<Outc
   return reply.transaction_results.map((result) => outcomeOf(result, result.events[0]?.transaction_id));
 }
 
+/** Where an id occurs twice in the block, this is the later result. */
+export async function getExecutionResult(call: Call, blockId: Id, transactionId: Id): Promise<Outcome> {
+  const request = { block_id: idToBytes(blockId), transaction_id: idToBytes(transactionId) };
+  return outcomeOf(await call<WireOutcome>('GetTransactionResult', request), undefined);
+}
+
 /** The sealed head in the node's own protocol state. */
 export async function getSealedHead(call: Call): Promise<{ id: Id; height: number }> {
   const { block } = await call<{ block: { id: Buffer; height: number } | null }>('GetLatestBlockHeader', {

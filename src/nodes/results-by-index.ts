@@ -1,0 +1,112 @@
+import { status as Status } from '@grpc/grpc-js';
+import { LRUCache } from 'lru-cache';
+import type { Clock } from '../base/clock.js';
+import { ZERO_ID, type Id } from '../model/ids.js';
+import type { Entry } from '../model/records.js';
+import { textWanted, type FailuresRequest } from './failures-request.js';
+import {
+  getResultByIndex,
+  getSystemResult,
+  getUserTransactions,
+  type TransactionResult,
+} from './rpc/access-api.js';
+import { callEach } from './rpc/call-each.js';
+import { CallError, invalidReply, orNothing } from './rpc/call-error.js';
+import type { Call } from './rpc/connection.js';
+import { checkFinal, failuresIn, isText } from './rpc/results.js';
+
+/** This is far more than a block can schedule. */
+const MAX_SYSTEM_TRANSACTIONS = 5000;
+/** An old node without its Execution nodes says INTERNAL to all. After so many blocks, only one in `gapMs` is tried. */
+const IN_VAIN = { blocks: 8, gapMs: 1000 };
+
+/** Reads a block's results from an Access node with one call for each index. */
+export class ResultsByIndex {
+  /** For each block, the index that last had no answer. A retry begins there, and so fails with one call. */
+  private readonly stoppedAt = new LRUCache<Id, number>({ max: 10_000 });
+  private blocksInVain = 0;
+  private lastTriedAt = -Infinity;
+  private systemId: Id | undefined;
+
+  constructor(private readonly clock: Clock) {}
+
+  /** A list shows that the node works. It ends with the system transaction, which has one id in all blocks. */
+  noteList(results: readonly TransactionResult[]): void {
+    this.blocksInVain = 0;
+    this.systemId = results.at(-1)?.transactionId;
+  }
+
+  /** Resolves with undefined if the node lacks the call. Fails with a `CallError`. */
+  async failuresOf(call: Call, request: FailuresRequest, listError: CallError): Promise<Entry[] | undefined> {
+    const blockId = request.header.id;
+    const wanted = textWanted(request);
+    const firstIndex = wanted?.index ?? this.stoppedAt.get(blockId) ?? 0;
+    const first = await this.tryOne(() => resultAt(call, request, firstIndex), listError);
+    if (!first) return undefined;
+    if (wanted && !isText(first.errorMessage)) throw new CallError('declined');
+
+    const { ids, isOldNode } = await getUserTransactions(call, blockId);
+    const ask = async (index: number): Promise<TransactionResult> => {
+      try {
+        const result = index === firstIndex ? first : await resultAt(call, request, index);
+        if (index >= ids.length || (result.transactionId ?? ids[index]) === ids[index]) return result;
+        throw invalidReply(`the result at index ${index} is of another transaction`);
+      } catch (error) {
+        if (index <= ids.length) this.stoppedAt.set(blockId, index);
+        throw error;
+      }
+    };
+    const { results: system, lastId } = await systemResults(call, blockId, (n) => ask(ids.length + n));
+    const results = [...(await callEach([...ids.keys()], ask)), ...system];
+    this.stoppedAt.delete(blockId);
+    const hasNoName = isOldNode && listError.kind === 'unimplemented';
+    const systemId = lastId ?? this.systemId ?? (hasNoName ? ZERO_ID : undefined);
+    return failuresIn(results, (index) => (index === results.length - 1 ? systemId : ids[index]));
+  }
+
+  private async tryOne<T>(ask: () => Promise<T>, listError: CallError): Promise<T | undefined> {
+    if (listError.status === Status.INTERNAL) {
+      const now = this.clock.now();
+      if (this.blocksInVain >= IN_VAIN.blocks && now - this.lastTriedAt < IN_VAIN.gapMs) throw listError;
+      this.lastTriedAt = now;
+    }
+    try {
+      const answer = await ask();
+      this.blocksInVain = 0;
+      return answer;
+    } catch (error) {
+      this.blocksInVain++;
+      return orNothing('unimplemented')(error);
+    }
+  }
+}
+
+async function resultAt(call: Call, request: FailuresRequest, index: number): Promise<TransactionResult> {
+  const { id } = request.header;
+  const result = await getResultByIndex(call, id, index);
+  if ((result.blockId ?? id) !== id) throw invalidReply('a result belongs to another block');
+  checkFinal(result, request.isSealed);
+  return result;
+}
+
+/**
+ * Reads on from the last user transaction until the node finds no more. NOT_FOUND can also mean that it has lost
+ * the block, so there must be one system transaction, and the last must be the one that the node calls the last.
+ */
+async function systemResults(
+  call: Call,
+  blockId: Id,
+  ask: (position: number) => Promise<TransactionResult>,
+): Promise<{ results: TransactionResult[]; lastId: Id | undefined }> {
+  const results: TransactionResult[] = [];
+  let next: TransactionResult | undefined = await ask(0);
+  for (; next; next = await ask(results.length).catch(orNothing('not_found'))) {
+    if (results.push(next) > MAX_SYSTEM_TRANSACTIONS) throw invalidReply('its results have no end');
+  }
+  // A node that lacks this call, or answers it from the list, is from when each block had one system transaction.
+  const last = await getSystemResult(call, blockId).catch(orNothing('unimplemented', 'failed', 'oversized'));
+  const [lastId, reachedId] = [last?.transactionId, results.at(-1)?.transactionId];
+  if (lastId && reachedId && lastId !== reachedId)
+    throw new CallError('not_found', 'its results end before the system transaction');
+  return { results, lastId };
+}
