@@ -1,0 +1,229 @@
+import { status as Status } from '@grpc/grpc-js';
+import { describe, expect, it } from '@jest/globals';
+import { fastClock, skippingClock } from '../test/support/clocks.js';
+import { RESULTS } from '../test/support/methods.js';
+import { waitFor } from '../test/support/wait.js';
+import {
+  asFailure,
+  askedHeights,
+  expectServed,
+  sealFailing,
+  serve,
+  serveOnDemand,
+  startNetwork,
+  stopAll,
+  ZEROS,
+} from './support/network.js';
+
+const BY_ID = 'GetTransactionResult';
+const AT_INDEX = 'GetTransactionResultByIndex';
+const ACCESS_ONLY = { executionNodes: undefined };
+const ID = 'ab'.repeat(32);
+
+const refusing =
+  (methods, status, details) =>
+  ({ method }) =>
+    methods.includes(method) ? { status, details } : undefined;
+
+const startEra = (era, { executionNodes = 1, ...options } = {}) =>
+  startNetwork({ blocks: 0, access: { era }, executionNodes: Array(executionNodes).fill({ era }), ...options });
+
+/** A block of 40 user transactions, of which two fail. */
+const sealBusy = (net, more = {}) =>
+  net.chain.seal({
+    transactions: Array.from({ length: 40 }, (_, index) => (index % 20 === 7 ? { error: `no ${index}` } : {})),
+    ...more,
+  });
+
+const allChecked = (server, net) =>
+  server.until(
+    (now) => now.contiguous_height === String(net.chain.sealedHeight) && now.unchecked_blocks === 0,
+    'every block to be complete and checked',
+  );
+
+/** Looks a block up twice, and counts the Access node's calls for the second time. */
+async function callsForRetry(net, block) {
+  const clock = skippingClock();
+  const server = await serveOnDemand(net, ACCESS_ONLY, { clock });
+  const first = await server.block(block.height);
+  const calls = () => net.access.calls.filter(({ method }) => /Transaction|Collection/.test(method)).length;
+  const before = calls();
+  clock.skip(1000);
+  await server.block(block.height);
+  return { first: first.body, calls: calls() - before, server, clock };
+}
+
+describe('an Access node that gives results only by id', () => {
+  it.each(['mainnet15', 'mainnet6'])('of %s gives every text and account', async (era) => {
+    const net = await startEra(era, { blocks: 20 });
+    sealBusy(net);
+    net.chain.seal({});
+    const server = await serve(net, { ...ACCESS_ONLY, indexAccounts: true, sporkRootHeight: 1000 });
+    await allChecked(server, net);
+    await expectServed(server, net.chain.blocks());
+    await waitFor(async () => (await server.entry(1021, 7)).body.payer, 'the accounts');
+  });
+
+  it.each([
+    ['has lost the results', (net) => (net.executionNodes[0].executedHeight = 0)],
+    ['has no Execution nodes', (net) => stopAll(net.executionNodes)],
+    ['lacks a collection', (net) => (net.access.fault = refusing(['GetCollectionByID'], Status.NOT_FOUND))],
+    ['sends an empty block', (net) => (net.access.fault = ({ method }) => method === 'GetBlockByID' ? { reply: {} } : undefined)],
+  ])('and %s is not taken to say that nothing failed', async (_name, spoil) => {
+    const net = await startEra('mainnet15');
+    const block = sealBusy(net);
+    await spoil(net);
+    const { first, calls } = await callsForRetry(net, block);
+    expect(first.reason).toBe('unavailable');
+    expect(calls).toBeLessThanOrEqual(3);
+    expect(net.access.callCount(BY_ID)).toBeLessThanOrEqual(2);
+  });
+
+  it.each(['mainnet15', 'mainnet6'])("of %s never lends one run's result to another", async (era) => {
+    const net = await startEra(era);
+    const [other, third] = ['cd'.repeat(32), 'ef'.repeat(32)];
+    const seal = (...transactions) => net.chain.seal({ transactions });
+    const first = seal({ id: ID }, { id: other, error: 'first run' });
+    const afterSuccess = seal({ id: ID, error: 'stale key' }, { error: 'bystander' });
+    const afterFailure = seal({ id: other });
+    const twice = seal({ id: third }, { id: third, error: 'stale key' });
+    const server = await serveOnDemand(net, ACCESS_ONLY);
+
+    await expectServed(server, [first]);
+    expect((await server.block(afterSuccess.height)).body).toMatchObject({
+      state: 'placeholder',
+      errors: [{ transaction_id: ID, placeholder: true }, { error_message: 'bystander' }],
+    });
+    for (const { height } of [afterFailure, twice])
+      expect((await server.block(height)).body.reason).toBe('unavailable');
+  });
+
+  it('is used again after an outage', async () => {
+    const net = await startEra('mainnet15');
+    const blocks = Array.from({ length: 5 }, () => sealFailing(net, 'old'));
+    let probes = 0;
+    net.access.fault = ({ method, height }) => {
+      if (method === RESULTS && height === undefined) probes++;
+      return /Result|GetBlockByID/.test(method) ? { status: Status.UNAVAILABLE } : undefined;
+    };
+    const server = await serve(net, { ...ACCESS_ONLY, sporkRootHeight: 1000 }, { clock: fastClock(10) });
+    await waitFor(() => probes >= 2, 'the node to count as down');
+    net.access.fault = undefined;
+    await allChecked(server, net);
+    await expectServed(server, blocks);
+  });
+
+  it('checks the texts of an Execution node of its time, which also knows each run of an id', async () => {
+    const net = await startEra('mainnet15', { blocks: 10 });
+    net.chain.seal({ transactions: [{ id: ID }] });
+    const again = net.chain.seal({ transactions: [{ id: ID, error: 'stale key' }] });
+    const server = await serve(net, { sporkRootHeight: 1000 }, { clock: fastClock(5) });
+    await allChecked(server, net);
+    await expectServed(server, net.chain.blocks());
+    expect((await server.entry(again.id, 0)).body.executor_id).toBe(net.executionNodes[0].id);
+  });
+
+  it('is not believed if it is a new node behind a proxy, since system transactions would be left out', async () => {
+    const net = await startNetwork({ access: { fault: refusing([RESULTS, AT_INDEX], Status.UNIMPLEMENTED) } });
+    const block = net.chain.seal({ scheduled: [{ error: 'late' }] });
+    const server = await serveOnDemand(net, ACCESS_ONLY);
+    expect((await server.block(block.height)).body.reason).toBe('unavailable');
+  });
+});
+
+describe('a list without transaction ids', () => {
+  it('gets them from the collections, and keeps the text of a system transaction that nothing names', async () => {
+    const net = await startEra('mainnet17');
+    const block = net.chain.seal({ transactions: [{}, { error: 'user' }], systemError: 'system' });
+    const results = block.transactions.map(({ error = '', statusCode }) => ({
+      status: 4,
+      status_code: statusCode,
+      error_message: Buffer.from(error),
+    }));
+    net.access.fault = ({ method }) => (method === RESULTS ? { reply: { transaction_results: results } } : undefined);
+    const { body } = await (await serveOnDemand(net, ACCESS_ONLY)).block(block.height);
+    const [user, system] = block.failures;
+    expect(body.errors.map(asFailure)).toEqual([user, { ...system, transactionId: ZEROS }]);
+  });
+});
+
+describe('a block whose list fails', () => {
+  const SYSTEM_FAILURES = { scheduled: [{}, { error: 'scheduled' }], systemError: 'system' };
+  const startUnstored = (executionNodes) =>
+    startNetwork({
+      blocks: 0,
+      executionNodes,
+      access: { mode: 'local', storesMessages: true, hasStored: () => false },
+    });
+
+  it('is read by index from a node that has not stored its messages', async () => {
+    const net = await startUnstored(1);
+    const twice = net.chain.seal({ transactions: ['first', 'second'].map((error) => ({ id: ID, error })) });
+    const blocks = [twice, sealBusy(net, SYSTEM_FAILURES), net.chain.seal({ transactions: [{}] })];
+    const server = await serve(net, ACCESS_ONLY);
+    await allChecked(server, net);
+    await expectServed(server, blocks);
+    expect(askedHeights(net.access, AT_INDEX)).not.toContain(blocks[2].height);
+  });
+
+  it.each([
+    [1, 50],
+    [2, 0],
+  ])('ends checked with %i Execution nodes, for at most %i calls by index', async (nodes, calls) => {
+    const net = await startUnstored(nodes);
+    const block = sealBusy(net, SYSTEM_FAILURES);
+    const server = await serve(net, {}, { clock: fastClock(2) });
+    await allChecked(server, net);
+    await expectServed(server, [block]);
+    expect(net.access.callCount(AT_INDEX)).toBeLessThanOrEqual(calls);
+  });
+
+  it('costs two calls for each retry while the node has no texts, and is whole once it has', async () => {
+    const net = await startUnstored(1);
+    const block = sealBusy(net);
+    await stopAll(net.executionNodes);
+    const { first, calls, server, clock } = await callsForRetry(net, block);
+    expect(first).toMatchObject({ state: 'placeholder', errors: [{ index: 7 }, { index: 27 }] });
+    expect(calls).toBe(2);
+
+    await net.executionNodes[0].start();
+    clock.skip(1000);
+    await expectServed(server, [block]);
+  });
+
+  it.each(['current', 'mainnet23'])('for its size is read by index from a node of era %s', async (era) => {
+    const net = await startEra(era);
+    const small = sealFailing(net, 'small');
+    const transactions = Array.from({ length: 4 }, (_, n) => ({ error: String(n).repeat(400_000) }));
+    const large = net.chain.seal({ transactions, systemError: 'system' });
+    await expectServed(await serveOnDemand(net, { ...ACCESS_ONLY, maxReplySize: '1MiB' }), [small, large]);
+  });
+
+  it.each([
+    ['a user transaction', 10],
+    ['the first system transaction', 2],
+    ['a scheduled transaction', 4],
+  ])('is not cut short by NOT_FOUND for %s', async (_name, call) => {
+    const net = await startUnstored(1);
+    const block = sealBusy(net, SYSTEM_FAILURES);
+    let calls = 0;
+    net.access.fault = ({ method }) =>
+      method === AT_INDEX && ++calls === call ? { status: Status.NOT_FOUND } : undefined;
+    const { first, server } = await callsForRetry(net, block);
+    expect(first.reason).toBe('unavailable');
+    await expectServed(server, [block]);
+  });
+
+  it.each([
+    ['is down', Status.UNAVAILABLE, 0],
+    ['has no Execution nodes and says INTERNAL', Status.INTERNAL, 10],
+  ])('is hardly asked for by index from a node that %s', async (_name, status, most) => {
+    const net = await startNetwork({ blocks: 40, access: { fault: refusing([RESULTS, AT_INDEX], status) } });
+    const clock = { ...fastClock(1), now: () => 0 };
+    const server = await serveOnDemand(net, ACCESS_ONLY, { clock });
+    for (let height = 1001; height <= 1040; height++)
+      expect((await server.block(height)).body.reason).toBe('unavailable');
+    expect(net.access.callCount(AT_INDEX)).toBeLessThanOrEqual(most);
+    expect(net.access.callCount('GetCollectionByID')).toBe(0);
+  });
+});
