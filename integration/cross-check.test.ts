@@ -55,7 +55,7 @@ describe.each([
 });
 
 describe('with default flags', () => {
-  const forResults = (fault) => (call) => (call.method === RESULTS ? fault : undefined);
+  const forResults = (fault) => (call) => (call.method.includes('Result') ? fault : undefined);
   const CANNOT_SAY = forResults({ status: Status.INTERNAL });
   const allChecked = (server, net) =>
     server.until(

@@ -5,14 +5,7 @@ import { fastClock } from '../test/support/clocks.js';
 import { RESULTS } from '../test/support/methods.js';
 import { itSlow } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
-import {
-  askedHeights,
-  expectServed,
-  lostAt,
-  sealFailing,
-  serve,
-  startNetwork,
-} from './support/network.js';
+import { askedHeights, expectServed, lostAt, sealFailing, serve, startNetwork } from './support/network.js';
 import { shop, startReceiver } from './support/receiver.js';
 import { openStream } from './support/stream.js';
 
@@ -30,7 +23,8 @@ async function watch(net, config, speed = 1) {
   return { ...(await serve(net, config, { logger, onBlock, clock: fastClock(speed) })), warnings, states };
 }
 
-const timesAsked = (net, { height }) => askedHeights(net.access, RESULTS).filter((one) => one === height).length;
+const timesAsked = (net, { height }) =>
+  askedHeights(net.access, RESULTS).filter((one) => one === height).length;
 
 describe("an Access node's index", () => {
   it('that lags is waited for quietly, and each failure is sent once with its text', async () => {
@@ -49,8 +43,10 @@ describe("an Access node's index", () => {
 
     await expectServed(server, blocks);
     await waitFor(() => receiver.posts.length === 4, 'four alerts');
-    const sent = await stream.atLeast(4, 'failure');
-    expect(sent.map(({ error_message }) => error_message)).toEqual(blocks.map(({ failures }) => failures[0].errorMessage));
+    const sent = await stream.atLeast(4, 'message');
+    expect(sent.map(({ error_message }) => error_message)).toEqual(
+      blocks.map(({ failures }) => failures[0].errorMessage),
+    );
     expect([server.warnings, new Set(server.states)]).toEqual([[], new Set(['complete'])]);
     expect(await (await fetch(`${server.url}/metrics`)).text()).not.toContain('node_errors_total{');
   });
@@ -93,7 +89,10 @@ describe("an Access node's index", () => {
   itSlow('that has stopped shows as placeholders with that cause, which are seldom retried', async () => {
     const net = await startIndexing({ blocks: 1200, indexedHeight: 1100 });
     const server = await watch(net, { ...ACCESS_ONLY, maxInFlight: 32 }, 5);
-    expect(await server.triedUpTo(2200)).toMatchObject({ contiguous_height: '1100', placeholder_blocks: 1100 });
+    expect(await server.triedUpTo(2200)).toMatchObject({
+      contiguous_height: '1100',
+      placeholder_blocks: 1100,
+    });
     expect((await server.block(1500)).body.message).toContain(CALL_FAILURES.not_indexed);
     expect(server.warnings).toHaveLength(1);
     expect(net.access.callCount(RESULTS)).toBeLessThan(2000);

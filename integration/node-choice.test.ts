@@ -126,7 +126,7 @@ describe("a node's health", () => {
       blocks: 60,
       executionNodes: [{ fault }],
       access: {
-        fault: (call) => (call.method.includes('Results') ? { status: Status.INTERNAL } : undefined),
+        fault: (call) => (call.method.includes('Result') ? { status: Status.INTERNAL } : undefined),
       },
     });
     const status = await (await serve(net)).triedUpTo(1060);

@@ -55,7 +55,7 @@ describe('a reply that fails a check moves on to the next node', () => {
     short.fault = {
       reply: { results: [result(1, 'short', Buffer.from(block.failures[0].transactionId, 'hex'))] },
     };
-    net.access.fault = onlyFor(RESULTS, { status: Status.INTERNAL });
+    net.access.fault = onlyFor(RESULTS, { status: Status.NOT_FOUND });
     await short.start();
     await waitFor(() => askedHeights(short).length > 0, 'the short list to be seen');
     await whole.start();
@@ -105,7 +105,7 @@ describe("an Execution node's own root block", () => {
       failureRate: 0,
       executionNodes: [{ fault, rootHeight: 1005 }],
     });
-    net.access.fault = onlyFor(RESULTS, { status: Status.UNIMPLEMENTED });
+    net.access.fault = onlyFor(RESULTS, { status: Status.UNAVAILABLE });
     const status = await (await serve(net)).triedUpTo(1060);
     expect(status.ranges.placeholder).toEqual([{ start_height: '1001', end_height: '1005' }]);
   });

@@ -26,12 +26,19 @@ const refusing =
     methods.includes(method) ? { status, details } : undefined;
 
 const startEra = (era, { executionNodes = 1, ...options } = {}) =>
-  startNetwork({ blocks: 0, access: { era }, executionNodes: Array(executionNodes).fill({ era }), ...options });
+  startNetwork({
+    blocks: 0,
+    access: { era },
+    executionNodes: Array(executionNodes).fill({ era }),
+    ...options,
+  });
 
 /** A block of 40 user transactions, of which two fail. */
 const sealBusy = (net, more = {}) =>
   net.chain.seal({
-    transactions: Array.from({ length: 40 }, (_, index) => (index % 20 === 7 ? { error: `no ${index}` } : {})),
+    transactions: Array.from({ length: 40 }, (_, index) =>
+      index % 20 === 7 ? { error: `no ${index}` } : {},
+    ),
     ...more,
   });
 
@@ -68,7 +75,10 @@ describe('an Access node that gives results only by id', () => {
     ['has lost the results', (net) => (net.executionNodes[0].executedHeight = 0)],
     ['has no Execution nodes', (net) => stopAll(net.executionNodes)],
     ['lacks a collection', (net) => (net.access.fault = refusing(['GetCollectionByID'], Status.NOT_FOUND))],
-    ['sends an empty block', (net) => (net.access.fault = ({ method }) => method === 'GetBlockByID' ? { reply: {} } : undefined)],
+    [
+      'sends an empty block',
+      (net) => (net.access.fault = ({ method }) => (method === 'GetBlockByID' ? { reply: {} } : undefined)),
+    ],
   ])('and %s is not taken to say that nothing failed', async (_name, spoil) => {
     const net = await startEra('mainnet15');
     const block = sealBusy(net);
@@ -124,7 +134,9 @@ describe('an Access node that gives results only by id', () => {
   });
 
   it('is not believed if it is a new node behind a proxy, since system transactions would be left out', async () => {
-    const net = await startNetwork({ access: { fault: refusing([RESULTS, AT_INDEX], Status.UNIMPLEMENTED) } });
+    const net = await startNetwork({
+      access: { fault: refusing([RESULTS, AT_INDEX], Status.UNIMPLEMENTED) },
+    });
     const block = net.chain.seal({ scheduled: [{ error: 'late' }] });
     const server = await serveOnDemand(net, ACCESS_ONLY);
     expect((await server.block(block.height)).body.reason).toBe('unavailable');
@@ -140,7 +152,8 @@ describe('a list without transaction ids', () => {
       status_code: statusCode,
       error_message: Buffer.from(error),
     }));
-    net.access.fault = ({ method }) => (method === RESULTS ? { reply: { transaction_results: results } } : undefined);
+    net.access.fault = ({ method }) =>
+      method === RESULTS ? { reply: { transaction_results: results } } : undefined;
     const { body } = await (await serveOnDemand(net, ACCESS_ONLY)).block(block.height);
     const [user, system] = block.failures;
     expect(body.errors.map(asFailure)).toEqual([user, { ...system, transactionId: ZEROS }]);
@@ -189,6 +202,20 @@ describe('a block whose list fails', () => {
     await net.executionNodes[0].start();
     clock.skip(1000);
     await expectServed(server, [block]);
+  });
+
+  it('is read once, even if one of its calls outlasts the wait for the node', async () => {
+    const net = await startUnstored(1);
+    const block = sealBusy(net);
+    let release;
+    const until = new Promise((resolve) => (release = resolve));
+    let calls = 0;
+    net.access.fault = ({ method }) => (method === AT_INDEX && ++calls === 2 ? { until } : undefined);
+    const server = await serve(net, ACCESS_ONLY, { clock: fastClock(10) });
+    await server.until((now) => now.placeholder_blocks === 1, 'the wait to end');
+    release();
+    await server.completeUpTo(block.height);
+    expect(calls).toBeLessThan(50);
   });
 
   it.each(['current', 'mainnet23'])('for its size is read by index from a node of era %s', async (era) => {

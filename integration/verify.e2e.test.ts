@@ -274,7 +274,7 @@ describe('verify --shutdown', () => {
   it('lists what it could not prove, and proves it by execution data', async () => {
     const net = await startEndedSpork();
     const datadir = await filledStore(net);
-    net.access.fault = lostAt((height) => height > 1015, Status.OUT_OF_RANGE);
+    net.access.fault = lostAt((height) => height > 1015, Status.INTERNAL);
     await net.executionNodes[1].stop();
     expect(await shutdown(net, datadir)).toMatchObject({
       code: 1,

@@ -92,7 +92,9 @@ export class AccessSource extends Source {
       if (!isCallFailure(listError) || !hasWayAround(listError)) throw listError;
       return this.results.oneByOne(call, request, listError);
     };
-    return request.listError ? goAround(request.listError) : this.results.listed(call, request).catch(goAround);
+    return request.listError
+      ? goAround(request.listError)
+      : this.results.listed(call, request).catch(goAround);
   }
 
   protected async probe(call: Call, blockId: Id): Promise<unknown> {
@@ -101,10 +103,14 @@ export class AccessSource extends Source {
   }
 
   private open(request: NodeRequest, signal: AbortSignal): OpenCall {
-    let isOpening = true;
-    const isWanted = (): boolean => this.health.state !== 'down' && (isOpening || call.waiters > 0);
-    const onAnswer = (ms: number): void =>
-      void (this.recentSlowestMs = Math.max(ms, 0.9 * this.recentSlowestMs));
+    // Once the node has answered one of a block's many calls, the rest go on, or a slow block would never end.
+    let [isOpening, hasBegun] = [true, false];
+    const isWanted = (): boolean =>
+      this.health.state !== 'down' && (isOpening || hasBegun || call.waiters > 0);
+    const onAnswer = (ms: number): void => {
+      hasBegun = true;
+      this.recentSlowestMs = Math.max(ms, 0.9 * this.recentSlowestMs);
+    };
     const call: OpenCall = { waiters: 0, entries: this.ask(request, { signal, isWanted, onAnswer }) };
     isOpening = false;
     call.entries.catch(

@@ -105,7 +105,8 @@ export class BlockFetcher {
   witness(header: BlockHeader, wait: Wait): Promise<BlockRecord | CallError> {
     const request = { header, isSealed: true, known: [], priority: 'background', isRetry: true } as const;
     return this.parts.indexLag.waitFor({ ...request, isRetry: false }, wait.signal, async () => {
-      const list = (await this.askExecutionData(request, wait)) ?? (await this.askResults(request, wait, false));
+      const list =
+        (await this.askExecutionData(request, wait)) ?? (await this.askResults(request, wait, false));
       const byTwoNodes = list instanceof CallError && (await this.askTwoNodes(request, wait));
       if (byTwoNodes) return byTwoNodes;
       const listed = await this.orOneByOne(list, request, wait);

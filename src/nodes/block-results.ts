@@ -7,7 +7,7 @@ import type { FailuresRequest } from './failures-request.js';
 import { ResultsById } from './results-by-id.js';
 import { ResultsByIndex } from './results-by-index.js';
 import { getBlockResults, getUserTransactions } from './rpc/access-api.js';
-import { CallError, isCallFailure } from './rpc/call-error.js';
+import { CallError, invalidReply, isCallFailure } from './rpc/call-error.js';
 import type { Call } from './rpc/connection.js';
 import { checkFinal, failuresIn } from './rpc/results.js';
 
@@ -17,7 +17,7 @@ const ONLY_BY_ID_MS = 60_000;
 /** Whether single results may be had where the list was refused like this. Other errors would only repeat. */
 export function hasWayAround({ kind, status }: CallError): boolean {
   return (
-kind === 'unimplemented' || kind === 'oversized' || (kind === 'failed' && status === Status.INTERNAL)
+    kind === 'unimplemented' || kind === 'oversized' || (kind === 'failed' && status === Status.INTERNAL)
   );
 }
 
@@ -49,6 +49,7 @@ export class BlockResults {
     this.byIndex.noteList(results);
     const lacksIds = results.some(({ failed, transactionId }) => failed && !transactionId);
     const users = lacksIds ? await getUserTransactions(call, header.id) : undefined;
+    if (users && results.length <= users.ids.length) throw invalidReply('it lacks some results');
     // No call of some old nodes names the system transaction, and its text is worth keeping without its id.
     return failuresIn(results, (index) => users?.ids[index] ?? (users?.isOldNode ? ZERO_ID : undefined));
   }
@@ -63,7 +64,8 @@ export class BlockResults {
     if (this.isOnlyById) return this.byId.failuresOf(call, request);
     const indexed = await this.byIndex.failuresOf(call, request, listError);
     if (indexed) return indexed;
-    if (listError.kind !== 'unimplemented') throw listError;
+    // A node that has had a better call has not lost it, whatever a proxy says for a moment.
+    if (listError.kind !== 'unimplemented' || this.byIndex.isOffered) throw listError;
     const entries = await this.byId.failuresOf(call, request);
     this.onlyByIdUntil = this.clock.now() + ONLY_BY_ID_MS;
     return entries;

@@ -108,13 +108,18 @@ export class ExecutionSource extends Source {
     });
   }
 
-  private async fromSingleResults(call: Call, callAccess: Call, { header }: NodeRequest): Promise<ReportedFailure[]> {
+  private async fromSingleResults(
+    call: Call,
+    callAccess: Call,
+    { header }: NodeRequest,
+  ): Promise<ReportedFailure[]> {
     const users = await getUserTransactions(callAccess, header.id).catch(orNothing());
     if (!users) throw new CallError('not_found', "the Access node does not name the block's transactions");
     // In a later spork, a proxy hides the better calls. Going on would leave out system transactions.
     if (!users.isOldNode) throw new CallError('unimplemented');
     // A server that lacks this call too must not vouch for the block.
-    if (users.ids.length === 0) await getExecutionResult(call, header.id, ZERO_ID).catch(orNothing('not_found'));
+    if (users.ids.length === 0)
+      await getExecutionResult(call, header.id, ZERO_ID).catch(orNothing('not_found'));
     if (new Set(users.ids).size < users.ids.length) throw new CallError('ambiguous');
     const failures = await callEach([...users.ids.entries()], async ([index, transactionId]) => {
       const { failed, errorMessage } = await getExecutionResult(call, header.id, transactionId);

@@ -82,10 +82,14 @@ export class IndexLag {
       (priority === 'lookup' ? WAIT_MS.lookup : WAIT_MS.other) -
       clock.now();
     let end!: () => void;
-    const waiter = { height: header.height, priority, ended: new Promise<void>((resolve) => (end = resolve)) };
+    const waiter = {
+      height: header.height,
+      priority,
+      ended: new Promise<void>((resolve) => (end = resolve)),
+    };
     this.waiters.add(waiter);
     try {
-      for (let polls = 1; isLag() && leftMs() > 0; ) {
+      for (let polls = 1; isLag() && leftMs() > 0;) {
         const lower = this.waiterBelow(waiter);
         if (lower) await within(clock, POLL.maxMs, lower.ended);
         else await sleep(clock, backoff(polls++, POLL.firstMs, POLL.maxMs), signal);
@@ -103,7 +107,10 @@ export class IndexLag {
   }
 
   /** A block below one that the node had already served lies below the start of its index. */
-  private isDue({ header: { height }, isSealed, isRetry, priority }: FailuresRequest, served: number): boolean {
+  private isDue(
+    { header: { height }, isSealed, isRetry, priority }: FailuresRequest,
+    served: number,
+  ): boolean {
     if (!isSealed || (isRetry && priority === 'background')) return false;
     if (this.isStarting || priority === 'tip') return true;
     return height > served && height > (this.access.sealedHeight ?? 0) - MAX_LAG_BLOCKS;

@@ -83,7 +83,8 @@ export class NodeClient {
   /** Callers use this for a reply that arrived with OK, but failed a check. */
   countError(kind: CallFailure): void {
     // A healthy node's index lags behind each new block.
-    if (kind !== 'cancelled' && kind !== 'not_indexed') this.context.metrics.nodeErrors.inc({ node: this.name, kind });
+    if (kind !== 'cancelled' && kind !== 'not_indexed')
+      this.context.metrics.nodeErrors.inc({ node: this.name, kind });
   }
 
   private async attempt<Reply>(method: string, request: object, options: CallOptions): Promise<Reply> {

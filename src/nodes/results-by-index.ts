@@ -22,6 +22,8 @@ const IN_VAIN = { blocks: 8, gapMs: 1000 };
 
 /** Reads a block's results from an Access node with one call for each index. */
 export class ResultsByIndex {
+  /** The node has answered by index, or with a list. */
+  isOffered = false;
   /** For each block, the index that last had no answer. A retry begins there, and so fails with one call. */
   private readonly stoppedAt = new LRUCache<Id, number>({ max: 10_000 });
   private blocksInVain = 0;
@@ -32,7 +34,7 @@ export class ResultsByIndex {
 
   /** A list shows that the node works. It ends with the system transaction, which has one id in all blocks. */
   noteList(results: readonly TransactionResult[]): void {
-    this.blocksInVain = 0;
+    this.noteAnswer();
     this.systemId = results.at(-1)?.transactionId;
   }
 
@@ -64,6 +66,11 @@ export class ResultsByIndex {
     return failuresIn(results, (index) => (index === results.length - 1 ? systemId : ids[index]));
   }
 
+  private noteAnswer(): void {
+    this.isOffered = true;
+    this.blocksInVain = 0;
+  }
+
   private async tryOne<T>(ask: () => Promise<T>, listError: CallError): Promise<T | undefined> {
     if (listError.status === Status.INTERNAL) {
       const now = this.clock.now();
@@ -72,7 +79,7 @@ export class ResultsByIndex {
     }
     try {
       const answer = await ask();
-      this.blocksInVain = 0;
+      this.noteAnswer();
       return answer;
     } catch (error) {
       this.blocksInVain++;

@@ -69,8 +69,7 @@ export abstract class Source extends FailureReader {
       return entries;
     } catch (error) {
       if (!isCallFailure(error)) throw error;
-      if (BLOCK_FAILURES.includes(error.kind))
-        this.answeredAt = this.context.clock.now();
+      if (BLOCK_FAILURES.includes(error.kind)) this.answeredAt = this.context.clock.now();
       // The client has already counted every error that has a gRPC status.
       if (error.kind === 'invalid_reply' && error.status === undefined) this.client.countError(error.kind);
       this.health.failed(error, request.isRetry);

@@ -80,6 +80,10 @@ const WIRE = {
       [id('block_id', 1)],
       [twice(message('transaction_results', 1, uint32('status_code', 1), errorMessage(2), events))],
     ],
+    GetTransactionResult: [
+      [id('block_id', 1), id('transaction_id', 2)],
+      [uint32('status_code', 1), errorMessage(2), events],
+    ],
     GetLatestBlockHeader: [
       [integer('is_sealed', 1, true)],
       [message('block', 1, id('id', 1), uint64('height', 3))],
@@ -97,7 +101,13 @@ const WIRE = {
       [uint64('start_block_height', 1), integer('block_status', 2, 2)],
       [message('header', 1, ...header)],
     ],
-    GetBlockByID: [[id('id', 1)], [message('block', 1, id('id', 1), uint64('height', 3), guarantees)]],
+    GetBlockByID: [
+      [id('id', 1)],
+      [
+        message('block', 1, id('id', 1), uint64('height', 3), guarantees, twice(id('signatures', 7))),
+        integer('block_status', 2, 2),
+      ],
+    ],
     GetCollectionByID: [
       [id('id', 1)],
       [message('collection', 1, id('id', 1), twice(id('transaction_ids', 2)))],
@@ -114,6 +124,7 @@ const WIRE = {
     ],
     GetTransactionResult: [[id('id', 1), id('block_id', 2), encoding(4)], result],
     GetTransactionResultByIndex: [[id('block_id', 1), uint32('index', 2), encoding(3)], result],
+    GetSystemTransactionResult: [[id('block_id', 1), encoding(2)], result],
     GetTransactionResultsByBlockID: [
       [id('block_id', 1), encoding(2)],
       [twice(message('transaction_results', 1, ...result))],
