@@ -31,3 +31,18 @@ it('fails with the error of a task, once the tasks under way have ended', async 
   await expect(run).rejects.toBe(error);
   expect(ended).toEqual([1, 2]);
 });
+
+it('fails with the error of its items, once the tasks under way have ended', async () => {
+  const ended = [];
+  const error = new Error('no');
+  function* items() {
+    yield* [0, 1];
+    throw error;
+  }
+  const run = forEachConcurrently(items(), { concurrency: 3, isStopped: () => false }, async (item) => {
+    await nextTurn();
+    ended.push(item);
+  });
+  await expect(run).rejects.toBe(error);
+  expect(ended).toEqual([0, 1]);
+});
