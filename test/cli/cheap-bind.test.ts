@@ -13,7 +13,9 @@ it('binds a function to its context, receiver and arguments as Node does', () =>
   }
   const calls = () =>
     storage
-      .run('context', () => [undefined, null, 'given'].map((self) => AsyncResource.bind(report, 'test', self)))
+      .run('context', () =>
+        [undefined, null, 'given'].map((self) => AsyncResource.bind(report, 'test', self)),
+      )
       .map((bound) => bound.call('caller', 1, 2));
   const expected = ['caller', null, 'given'].map((self) => ['context', self, 1, 2]);
   expect(calls()).toEqual(expected);

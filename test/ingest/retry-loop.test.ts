@@ -5,8 +5,7 @@ import { onCleanup } from '../support/cleanup.js';
 import { manualClock } from '../support/clocks.js';
 import { recordingLogger, testContext } from '../support/context.js';
 
-function startLoop() {
-  const clock = manualClock();
+function startLoop(clock = manualClock()) {
   const logger = recordingLogger();
   const stop = new AbortController();
   onCleanup(() => stop.abort());
@@ -26,7 +25,7 @@ function startLoop() {
     signal: stop.signal,
   });
   void loop.run();
-  return { clock, logger, loop, state };
+  return { clock, logger, loop, state, backlog };
 }
 
 describe('a retry loop', () => {
@@ -38,6 +37,23 @@ describe('a retry loop', () => {
     state.isUp = true;
     loop.restart();
     await clock.advance(250);
+    expect(state.pending).toEqual([]);
+  });
+
+  it('looks less often if looking is slow, but still tries at once after a restart', async () => {
+    const manual = manualClock();
+    let looks = 0;
+    const { clock, loop, state, backlog } = startLoop({ ...manual, now: () => manual.now() + 10 * looks });
+    state.pending = [];
+    backlog.pending = async () => (looks++, state.pending);
+    await clock.advance(20_000);
+    expect(looks).toBeLessThan(20);
+    Object.assign(state, { isUp: true, pending: [{ from: 5, to: 5 }] });
+    loop.restart();
+    await clock.advance(250);
+    expect(state.pending).toEqual([]);
+    state.pending = [{ from: 6, to: 6 }];
+    await clock.advance(3500);
     expect(state.pending).toEqual([]);
   });
 

@@ -9,6 +9,8 @@ const FIRST_WAIT_MS = 1000;
 /** After rounds without progress, even new heights wait up to this long. Each would otherwise cost a round. */
 const MAX_PAUSE_MS = 5000;
 const ROUNDS_BEFORE_WARNING = 3;
+/** Looking for new heights takes milliseconds among thousands of ranges. It gets this share of the time. */
+const LOOKING = { share: 1 / 200, maxGapMs: 2000 };
 
 /** Something that stored blocks may lack, and that the nodes may be able to give later. */
 export interface Backlog {
@@ -37,6 +39,7 @@ export class RetryLoop {
   private rounds = 0;
   private fruitlessRounds = 0;
   private pausedUntil = -Infinity;
+  private nextLookAt = -Infinity;
 
   constructor(
     private readonly backlog: Backlog,
@@ -55,12 +58,19 @@ export class RetryLoop {
     for (; !signal.aborted; await sleep(clock, TICK_MS, signal)) {
       // Nothing is scheduled during a pause, or a member that never leads would gather batches for ever.
       if (this.isPaused()) continue;
+      if (!this.isRestarted && clock.now() < this.nextLookAt && this.dueBatches().length === 0) continue;
+      const startedAt = clock.now();
       const pending = await this.backlog.pending();
       this.schedule(pending);
-      const now = clock.now();
-      const due = this.batches.filter(({ dueAt }) => dueAt <= now);
-      if (due.length > 0 && now >= this.pausedUntil) await this.round(due, pending);
+      this.nextLookAt = clock.now() + Math.min(LOOKING.maxGapMs, (clock.now() - startedAt) / LOOKING.share);
+      const due = this.dueBatches();
+      if (due.length > 0) await this.round(due, pending);
     }
+  }
+
+  private dueBatches(): Batch[] {
+    const now = this.context.clock.now();
+    return now < this.pausedUntil ? [] : this.batches.filter(({ dueAt }) => dueAt <= now);
   }
 
   private schedule(pending: Ranges): void {
