@@ -1,7 +1,7 @@
 import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
 import { knownRootHeights } from '../src/model/sporks.js';
-import { lostAt, serve, serveOnDemand, startNetwork } from './support/network.js';
+import { lostAt, range, serve, serveOnDemand, startNetwork } from './support/network.js';
 
 const ERAS = ['mainnet23', 'mainnet20', 'mainnet17', 'mainnet15', 'mainnet6'];
 
@@ -48,6 +48,18 @@ describe('the first block of an old Access node', () => {
     const server = await serve(net);
     await server.completeUpTo(1000);
     expect((await server.block(1000)).body).toMatchObject({ state: 'complete', errors: [] });
+  });
+
+  it.each([
+    'block 00 has not been processed yet: key not found',
+    'could not retrieve identities for block 00: unknown block 01: reference block of the snapshot is not resolvable',
+  ])('is the next one if the lowest fails with "%s"', async (details) => {
+    const fault = ({ height }) => (height === 1005 ? { status: Status.UNKNOWN, details } : undefined);
+    const server = await serve(
+      await startNetwork({ access: { era: 'mainnet23', nodeRootHeight: 1005, fault } }),
+    );
+    await server.completeUpTo(1020);
+    expect((await server.status()).intended_range).toEqual(range(1006, 1020));
   });
 
   it('is not taken for a root because it has no collections', async () => {

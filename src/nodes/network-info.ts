@@ -130,7 +130,10 @@ async function rootByFirstBlock(
   return { sporkRootHeight: given, isRootOnTrust: true };
 }
 
-/** Searches for the node's lowest height, and tries the guesses first. Its error for the height below can show that this is the spork's root. */
+/**
+ * Searches for the node's lowest height, and tries the guesses first. The node's error for the height below can show
+ * that this is the spork's root.
+ */
 async function findFirstHeight(
   call: Call,
   head: number,
@@ -164,10 +167,10 @@ async function refusalOf(call: Call, height: number): Promise<string | undefined
     await getHeader(call, height);
     return undefined;
   } catch (error) {
-    // Some versions report an absent block as an internal error.
+    // Some versions fail on the lowest block of a node that began in mid-spork, because they lack its parent.
     const isAbsent =
       isCallFailure(error, 'not_found') ||
-      (isCallFailure(error, 'failed') && /not found/i.test(error.message));
+      (isCallFailure(error, 'failed') && /not found|unknown block/i.test(error.message));
     if (!isAbsent) throw error;
     return error.message;
   }
