@@ -95,8 +95,9 @@ export class Sporks {
   span(bounds: HeightRange): HeightRange | undefined {
     const { heights } = this;
     const known = hull(heights);
-    const unplaced = this.past.filter((node) => !node.heights).length - (heights.length - 1);
-    return known && clip([unplaced > 0 ? { ...known, from: 0 } : known], bounds)[0];
+    const silent = this.past.filter((node) => !node.heights && !node.refusal);
+    const gaps = heights.length - 1;
+    return known && clip([silent.length > gaps ? { ...known, from: 0 } : known], bounds)[0];
   }
 
   /** Reads what the store remembers of the historical nodes, once. */

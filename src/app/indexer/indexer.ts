@@ -3,7 +3,7 @@ import { WebhookSender } from '../../alerts/webhook-sender.js';
 import { sleep, within } from '../../base/clock.js';
 import type { Context } from '../../base/context.js';
 import { hasCode, messageFor, publicRefusal, type Audience } from '../../base/errors.js';
-import { hull, overlap, type HeightRange } from '../../base/ranges.js';
+import { hull, overlap, subtract, type HeightRange } from '../../base/ranges.js';
 import type { IndexerReport, MemberReport } from '../../cluster/member-status.js';
 import { Membership } from '../../cluster/membership.js';
 import { storeName } from '../../config/options.js';
@@ -292,7 +292,7 @@ export class Indexer {
     return {
       sealedHeight: sources?.access.sealedHeight,
       outage: this.session.outage(audience),
-      filling: fillingOf(sporks?.past.length ? sporkRanges : [ALL_HEIGHTS]),
+      filling: fillingOf([...sporkRanges, ...subtract([ALL_HEIGHTS], sporkRanges)]),
       sporkFilling: sporkRanges.map((spork) => fillingOf([spork])),
       executionNodes: (sources?.executionNodes.all ?? []).map(({ id, client, health }) => ({
         id,
