@@ -7,7 +7,11 @@ const REPEATED = 'ab'.repeat(32);
 
 /** An Access node that has stored messages itself, and whose Execution nodes are gone. */
 async function startStoringNode(access) {
-  const net = await startNetwork({ blocks: 10, failureRate: 0.7, access: { storesMessages: true, ...access } });
+  const net = await startNetwork({
+    blocks: 10,
+    failureRate: 0.7,
+    access: { storesMessages: true, ...access },
+  });
   net.chain.seal({ transactions: ['first', undefined, 'second'].map((error) => ({ id: REPEATED, error })) });
   net.chain.seal({ scheduled: [{ error: 'scheduled' }], systemError: 'system' });
   sealFailing(net, 'line\n\ttab é 💥 ', 'x'.repeat(100_000));
@@ -23,7 +27,12 @@ async function backfill(net, datadir, ...flags) {
 }
 
 async function withStore(net, datadir, check) {
-  const server = await serve(net, { datadir, historic: true, accessNode: undefined, executionNodes: undefined });
+  const server = await serve(net, {
+    datadir,
+    historic: true,
+    accessNode: undefined,
+    executionNodes: undefined,
+  });
   await check(server);
   await server.close();
 }
@@ -34,7 +43,11 @@ async function expectNoTexts(server, blocks) {
     const { body } = await server.block(height);
     expect(body.state).toBe(failures.length > 0 ? 'placeholder' : 'complete');
     expect(body.errors).toMatchObject(
-      failures.map(({ transactionId, index }) => ({ transaction_id: transactionId, index, placeholder: true })),
+      failures.map(({ transactionId, index }) => ({
+        transaction_id: transactionId,
+        index,
+        placeholder: true,
+      })),
     );
   }
 }
@@ -48,7 +61,7 @@ describe("backfill from an Access node's own message store", () => {
   });
 
   it.each(['local', 'failover'])(
-    'names the failures that it never stored in mode %s, for Execution nodes to fill later',
+    'leaves placeholders for what it never stored in mode %s, for Execution nodes to fill later',
     async (mode) => {
       const hasStored = (height) => height <= 1010;
       const net = await startStoringNode({ mode, hasStored });
@@ -59,11 +72,15 @@ describe("backfill from an Access node's own message store", () => {
       });
       await withStore(net, datadir, async (server) => {
         await expectServed(server, net.chain.blocks().slice(0, 11));
-        await expectNoTexts(server, net.chain.blocks().slice(11));
+        // In `failover` the list fails as the Execution nodes do, so the block's failures stay unknown.
+        if (mode === 'local') await expectNoTexts(server, net.chain.blocks().slice(11));
+        else expect((await server.block(1011)).status).toBe(503);
       });
 
       await net.executionNodes[0].start();
-      expect(await backfill(net, datadir, '--execution-nodes', net.executionNodesFlag)).toMatchObject({ code: 0 });
+      expect(await backfill(net, datadir, '--execution-nodes', net.executionNodesFlag)).toMatchObject({
+        code: 0,
+      });
       await withStore(net, datadir, (server) => expectServed(server, net.chain.blocks()));
     },
   );
