@@ -15,6 +15,8 @@ export type {
   ErrorBody,
   GroupBody,
   GroupPageBody,
+  LookupEntryBody,
+  LookupPageBody,
   StatusBody,
 } from './model/schema/bodies.js';
 export type { CountsArguments, GroupsArguments, SearchArguments } from './model/schema/parameters.js';

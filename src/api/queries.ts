@@ -1,10 +1,10 @@
 import { invalidArgument, outOfRange } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import { quote } from '../base/text.js';
-import { blockBody, failureBody } from '../model/bodies.js';
+import { blockBody, lookupEntryBody } from '../model/bodies.js';
 import { parseBlockRef, parseId, parseTransactionRef } from '../model/ids.js';
 import { checkNames, parseLimit } from '../model/query/arguments.js';
-import type { EntryPageBody, StatusBody } from '../model/schema/bodies.js';
+import type { LookupPageBody, StatusBody } from '../model/schema/bodies.js';
 import { PAGE_PARAMETERS } from '../model/schema/parameters.js';
 import type { Queries } from '../model/schema/queries.js';
 import { gapBodies } from '../model/schema/ranges.js';
@@ -41,7 +41,7 @@ export function createQueries(
         parseBlockRef(ref, 'block'),
         parseTransactionRef(transaction, 'transaction'),
       );
-      return failure.body ?? failureBody(failure);
+      return failure.body ?? lookupEntryBody(failure);
     },
     async transaction(transactionId, args) {
       const given = parametersIn(args);
@@ -49,14 +49,14 @@ export function createQueries(
       const id = parseId(transactionId, 'transaction_id');
       const limit = parseLimit(given.limit);
       const cursor = given.cursor === undefined ? undefined : String(given.cursor);
-      const askLocally = async (): Promise<EntryPageBody> => {
+      const askLocally = async (): Promise<LookupPageBody> => {
         const after = cursor === undefined ? undefined : decodePosition(cursor);
         const { failures, next, incomplete } = await lookup.transaction(id, { limit, after });
         // A cursor promises more failures. If none follows it here, the page before came from another instance.
         if (failures.length === 0 && tiers?.hasInstances)
           throw outOfRange('not_held', `no failure of transaction ${id} is held after this cursor`);
         return {
-          errors: failures.map(failureBody),
+          errors: failures.map(lookupEntryBody),
           next_cursor: next ? encodePosition(next) : null,
           incomplete: gapBodies(incomplete),
         };

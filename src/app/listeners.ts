@@ -57,6 +57,7 @@ export async function listen(
       : await open(startMetricsServer({ host: restAddr.host, port }, metrics.registry, logger));
   const gateway = {
     lookup: tiers.wrap(lookup),
+    soleFailure: lookup.soleFailure.bind(lookup),
     isQueued: lookup.isQueued.bind(lookup),
     clients,
     budget,

@@ -100,11 +100,14 @@ export async function openStore(options: StoreOptions): Promise<Store> {
   const { context } = new Scope({});
   const writer = new Writer(backend, context);
   const lookup = new Lookup({ store: backend }, context);
+  // Without nodes, each failure comes from a stored block, and so is whole.
   const entry = (blockId: string, transaction: TransactionRef): Promise<Failure | undefined> =>
-    lookup.entry(parseId(blockId, 'the block id'), transaction).catch((error: unknown) => {
-      if (hasCode(error, 'not_failed')) return undefined;
-      throw error;
-    });
+    (lookup.entry(parseId(blockId, 'the block id'), transaction) as Promise<Failure>).catch(
+      (error: unknown) => {
+        if (hasCode(error, 'not_failed')) return undefined;
+        throw error;
+      },
+    );
 
   return {
     async store(block, entries) {
@@ -115,7 +118,10 @@ export async function openStore(options: StoreOptions): Promise<Store> {
     async byTransactionId(transactionId, page = {}) {
       checkArgument(Page, page, 'page');
       const { limit = PAGE_LIMIT.default, after } = page;
-      return lookup.transaction(parseId(transactionId, 'the transaction id'), { limit, after });
+      return lookup.transaction(parseId(transactionId, 'the transaction id'), {
+        limit,
+        after,
+      }) as Promise<FailurePage>;
     },
     byBlockIdTransactionId: async (blockId, transactionId) =>
       entry(blockId, parseId(transactionId, 'the transaction id')),

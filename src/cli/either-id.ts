@@ -1,7 +1,7 @@
 import { systemClock, within } from '../base/clock.js';
 import { hasCode, rangeCauseOf, TxErrorsError } from '../base/errors.js';
 import type { Id } from '../model/ids.js';
-import type { BlockBody, EntryPageBody } from '../model/schema/bodies.js';
+import type { BlockBody, LookupPageBody } from '../model/schema/bodies.js';
 import type { PageArguments } from '../model/schema/parameters.js';
 import type { Queries } from '../model/schema/queries.js';
 
@@ -13,7 +13,7 @@ export async function transactionOrBlock(
   queries: Pick<Queries, 'transaction' | 'block'>,
   id: Id,
   page: PageArguments,
-): Promise<EntryPageBody | BlockBody> {
+): Promise<LookupPageBody | BlockBody> {
   const transaction = queries.transaction(id, page);
   // A success is an answer too: it shows that the id is a transaction's.
   const isTransaction = transaction.then(

@@ -2,7 +2,7 @@ import { groupBy } from '../base/collections.js';
 import { formatRanges, rangesOf } from '../base/ranges.js';
 import { counted } from '../base/text.js';
 import { ZERO_ID } from '../model/ids.js';
-import type { BlockBody, EntryBody, GapBody, RangeBody } from '../model/schema/bodies.js';
+import type { BlockBody, GapBody, LookupEntryBody, RangeBody } from '../model/schema/bodies.js';
 import { formatRangeBodies } from '../model/schema/ranges.js';
 
 const GAP_WORDS: Partial<Record<string, string>> = {
@@ -40,10 +40,22 @@ export function formatRows(rows: readonly Row[]): string {
   return shown.map(([label, value]) => `${label.padEnd(width)}  ${value}`).join('\n');
 }
 
-export function formatEntry(entry: EntryBody): string {
+function describeBlockOf({
+  block_id: id,
+  block_height: height,
+  block_timestamp: time,
+}: LookupEntryBody): string {
+  const facts = [
+    height !== null && `height ${height}`,
+    time ?? (id ? 'no node has given this block' : 'the node does not name it'),
+  ];
+  return `${id ?? 'not known'} (${facts.filter(Boolean).join(', ')})`;
+}
+
+export function formatEntry(entry: LookupEntryBody): string {
   const facts = formatRows([
-    ['Transaction', `${entry.transaction_id} (index ${entry.index})`],
-    ['Block', `${entry.block_id} (height ${entry.block_height}, ${entry.block_timestamp})`],
+    ['Transaction', entry.transaction_id + (entry.index === null ? '' : ` (index ${entry.index})`)],
+    ['Block', describeBlockOf(entry)],
     ['Cause', entry.summary],
     ['Code', entry.error_code === null ? null : `${entry.error_code} ${entry.error_name ?? ''}`.trim()],
     ['Contract', entry.contract],
@@ -59,7 +71,7 @@ export function formatEntry(entry: EntryBody): string {
   return `${facts}\n\n${message.replace(/\n+$/, '')}`;
 }
 
-export function formatEntries(entries: readonly EntryBody[]): string {
+export function formatEntries(entries: readonly LookupEntryBody[]): string {
   return entries.map(formatEntry).join(`\n\n${'-'.repeat(40)}\n\n`);
 }
 

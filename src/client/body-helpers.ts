@@ -1,5 +1,7 @@
 import type { SporkBody, StatusBody } from '../model/schema/bodies.js';
 
+export { hasItsBlock } from '../model/records-in-bodies.js';
+
 /** Gives `FlowToken` for `A.1654653399040a61.FlowToken`. */
 export function contractName(contract: string): string {
   return contract.slice(contract.lastIndexOf('.') + 1);

@@ -8,6 +8,8 @@ import type {
   EntryPageBody,
   GroupBody,
   GroupPageBody,
+  LookupEntryBody,
+  LookupPageBody,
   StatusBody,
 } from '../model/schema/bodies.js';
 import type {
@@ -41,9 +43,14 @@ export interface Client {
     block: string | number,
     transaction: string | number,
     options?: RequestOptions,
-  ): Promise<EntryBody>;
+  ): Promise<LookupEntryBody>;
   /** One page of the failures of a transaction id, oldest first. */
-  transaction(this: void, id: string, page?: PageArguments, options?: RequestOptions): Promise<EntryPageBody>;
+  transaction(
+    this: void,
+    id: string,
+    page?: PageArguments,
+    options?: RequestOptions,
+  ): Promise<LookupPageBody>;
   search(this: void, query?: SearchQuery, options?: RequestOptions): Promise<EntryPageBody>;
   groups(this: void, query?: GroupsArguments, options?: RequestOptions): Promise<GroupPageBody>;
   counts(this: void, query?: CountsArguments, options?: RequestOptions): Promise<CountsBody>;
@@ -54,7 +61,7 @@ export interface Client {
     id: string,
     page?: PageArguments,
     options?: PagingOptions,
-  ): Listing<EntryBody, EntryPageBody>;
+  ): Listing<LookupEntryBody, LookupPageBody>;
   searchAll(this: void, query?: SearchQuery, options?: PagingOptions): Listing<EntryBody, EntryPageBody>;
   groupsAll(this: void, query?: GroupsArguments, options?: PagingOptions): Listing<GroupBody, GroupPageBody>;
 
@@ -93,11 +100,11 @@ export function clientOf(endpoint: Endpoint): Client {
     block: async (block, options) => requestJson<BlockBody>(endpoint, blockPath(block), 'errors', options),
     entry: async (block, transaction, options) => {
       const path = `${blockPath(block)}/${segment(transaction, 'transaction')}`;
-      return requestJson<EntryBody>(endpoint, path, 'error_message', options);
+      return requestJson<LookupEntryBody>(endpoint, path, 'error_message', options);
     },
     transaction: async (id, page = {}, options) => {
       const path = `v1/transaction_errors/${segment(id, 'transaction')}${queryString(page)}`;
-      return requestJson<EntryPageBody>(endpoint, path, 'incomplete', options);
+      return requestJson<LookupPageBody>(endpoint, path, 'incomplete', options);
     },
     search: route<EntryPageBody>('v1/transaction_errors', 'incomplete'),
     groups: route<GroupPageBody>('v1/error_groups', 'groups'),

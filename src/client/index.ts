@@ -10,6 +10,8 @@ export type {
   GapBody,
   GroupBody,
   GroupPageBody,
+  LookupEntryBody,
+  LookupPageBody,
   RangeBody,
   StatusBody,
 } from '../model/schema/bodies.js';
@@ -35,7 +37,7 @@ export type {
   Subject,
 } from '../model/schema/stream.js';
 export { createClient, type Client, type Readiness, type SearchQuery } from './client.js';
-export { contractName } from './body-helpers.js';
+export { contractName, hasItsBlock } from './body-helpers.js';
 export type { ClientOptions } from './endpoint.js';
 export { IncompleteError, isRetryable, RefusalError } from './errors.js';
 export type { RequestOptions } from './http.js';

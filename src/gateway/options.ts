@@ -9,6 +9,8 @@ import type { Lookup } from '../read/lookup/lookup.js';
 export interface GatewayOptions {
   readonly address: HostPort;
   readonly lookup: Pick<Lookup, 'entry' | 'block'>;
+  /** For a result that names no block, as those of the oldest sporks do. */
+  readonly soleFailure?: Lookup['soleFailure'];
   /** Says whether the block's lookup is queued behind large ones. Its text is stored, so the gateway waits on. */
   readonly isQueued?: Lookup['isQueued'];
   /** A larger reply is passed on unread. */

@@ -2,7 +2,7 @@ import { within, type Clock } from '../base/clock.js';
 import { getOrAdd } from '../base/collections.js';
 import { messageOf, TxErrorsError } from '../base/errors.js';
 import type { BlockRef, Id, TransactionRef } from '../model/ids.js';
-import type { Entry } from '../model/records.js';
+import type { LookupFailure } from '../model/records.js';
 import type { GatewayOptions } from './options.js';
 
 /** The longest that a reply is held back for texts that the nodes have yet to give. */
@@ -27,11 +27,14 @@ export interface ResultLocation {
   readonly index?: number;
 }
 
-type Entries = ReadonlyMap<TransactionRef, Entry> | 'no_text' | 'timeout';
+type Entry = Omit<LookupFailure, 'block'>;
+type Entries = ReadonlyMap<TransactionRef | undefined, Entry> | 'unplaced' | 'no_text' | 'timeout';
 
 /** Finds the texts for the failed results of one reply. It never throws: a text that it cannot find is undefined. */
 export class TextFinder {
-  constructor(private readonly options: Pick<GatewayOptions, 'lookup' | 'isQueued' | 'context'>) {}
+  constructor(
+    private readonly options: Pick<GatewayOptions, 'lookup' | 'soleFailure' | 'isQueued' | 'context'>,
+  ) {}
 
   /** The texts are in the order of `locations`. Each block is looked up once. */
   find(locations: readonly ResultLocation[], timeLeftMs: number): Promise<(string | undefined)[]> {
@@ -39,9 +42,11 @@ export class TextFinder {
     const textAt = async ({ block, transactionId, index }: ResultLocation): Promise<string | undefined> => {
       // An id can occur twice in a block, so the index decides where there is one.
       const transaction = index ?? transactionId;
-      if (block === undefined || transaction === undefined) return this.count('unplaced');
+      if (transaction === undefined) return this.count('unplaced');
       const only = locations.length === 1 ? transaction : undefined;
-      const entries = await getOrAdd(reads, block, () => this.read(block, only, timeLeftMs));
+      const entries = await (block === undefined
+        ? this.readById(transaction, timeLeftMs)
+        : getOrAdd(reads, block, () => this.read(this.entriesOf(block, only), block, timeLeftMs)));
       if (typeof entries === 'string') return this.count(entries);
       const entry = entries.get(transaction);
       const isAnother = transactionId !== undefined && transactionId !== entry?.transactionId;
@@ -52,18 +57,26 @@ export class TextFinder {
     return Promise.all(locations.map(textAt));
   }
 
+  /** Without a block, an index says nothing, and an id is good only if it has failed just once. */
+  private async readById(transaction: TransactionRef, timeLeftMs: number): Promise<Entries> {
+    const { soleFailure } = this.options;
+    if (typeof transaction === 'number' || !soleFailure) return 'unplaced';
+    const reading = soleFailure(transaction).then((failure) => (failure ? [failure] : []));
+    return this.read(reading, undefined, timeLeftMs);
+  }
+
   private async read(
-    block: BlockRef,
-    only: TransactionRef | undefined,
+    reading: Promise<readonly Entry[]>,
+    block: BlockRef | undefined,
     timeLeftMs: number,
   ): Promise<Entries> {
     const { clock, logger, signal } = this.options.context;
     try {
-      const reading = this.entriesOf(block, only);
       let found = await within(clock, timeLeftMs, reading);
-      while (!found && this.options.isQueued?.(block)) found = await within(clock, TEXT_TIMEOUT_MS, reading);
+      while (!found && block !== undefined && this.options.isQueued?.(block))
+        found = await within(clock, TEXT_TIMEOUT_MS, reading);
       if (!found) return 'timeout';
-      const entries = new Map<TransactionRef, Entry>();
+      const entries = new Map<TransactionRef | undefined, Entry>();
       // If an id occurs twice, the later entry wins, as it does in a node's own answer.
       for (const entry of found) entries.set(entry.index, entry).set(entry.transactionId, entry);
       return entries;

@@ -3,8 +3,8 @@ import { outline, type Outline } from '../analysis/index.js';
 import { BLOCK_DETAILS, FAILURE_DETAILS } from './details-record.js';
 import type { BlockHeader } from './ids.js';
 import type { TimeRange } from './query/range.js';
-import type { BlockRecord, Entry, Failure } from './records.js';
-import type { BlockBody, EntryBody, GroupBody } from './schema/bodies.js';
+import type { BlockRecord, Entry, Failure, LookupFailure } from './records.js';
+import type { BlockBody, EntryBody, GroupBody, LookupEntryBody } from './schema/bodies.js';
 
 const LONG_TEXT = 64 * 1024;
 
@@ -72,6 +72,17 @@ export function blockBody(block: BlockRecord): BlockBody {
 
 export function failureBody(failure: Failure): EntryBody {
   return entryBody(blockFields(failure.block), failure);
+}
+
+export function lookupEntryBody(failure: LookupFailure): LookupEntryBody {
+  const { id = null, height, timestamp } = failure.block;
+  return {
+    ...entryBody({ block_id: '', block_height: '', block_timestamp: '' }, { ...failure, index: 0 }),
+    block_id: id,
+    block_height: height?.toString() ?? null,
+    block_timestamp: timestamp?.toISOString() ?? null,
+    index: failure.index ?? null,
+  };
 }
 
 /** `sample` is any failure of the group that has its text. */

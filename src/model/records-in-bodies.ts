@@ -1,7 +1,7 @@
 import type { BlockHeader } from './ids.js';
-import type { BlockRecord, Entry, Failure } from './records.js';
+import type { BlockRecord, Entry, LookupFailure } from './records.js';
 import type { ArchivedEntry } from './schema/archive.js';
-import type { BlockBody, EntryBody } from './schema/bodies.js';
+import type { BlockBody, EntryBody, LookupEntryBody } from './schema/bodies.js';
 
 /** A server's answer as a record. It has no cause, accounts or `omitted`: go by its state. */
 export function blockIn(body: BlockBody): BlockRecord {
@@ -9,16 +9,27 @@ export function blockIn(body: BlockBody): BlockRecord {
   return { ...headerIn(body), state, source, crossChecked, errors: body.errors.map(entryIn) };
 }
 
-export function failureIn(body: EntryBody): Failure {
-  return { ...entryIn(body), block: headerIn(body) };
+/** False if the text comes from a result whose block no node has. Otherwise no field of its place is null. */
+export function hasItsBlock(entry: LookupEntryBody): entry is EntryBody {
+  return entry.block_timestamp !== null;
 }
 
-function headerIn(body: BlockBody | EntryBody): BlockHeader {
+export function failureIn(body: LookupEntryBody): LookupFailure {
+  const { block_id: id, block_height: height, block_timestamp: time, index } = body;
+  const block = {
+    id: id ?? undefined,
+    height: height === null ? undefined : Number(height),
+    timestamp: time === null ? undefined : new Date(time),
+  };
+  return { ...entryIn({ ...body, index: 0 }), index: index ?? undefined, block };
+}
+
+function headerIn(body: BlockBody): BlockHeader {
   return { id: body.block_id, height: Number(body.block_height), timestamp: new Date(body.block_timestamp) };
 }
 
 /** Leaves the details out. */
-export function entryIn(body: ArchivedEntry | EntryBody): Entry {
+export function entryIn(body: ArchivedEntry | (LookupEntryBody & { index: number })): Entry {
   return {
     transactionId: body.transaction_id,
     index: body.index,

@@ -64,6 +64,12 @@ export interface Failure extends Entry {
   readonly block: BlockHeader;
 }
 
+/** What a lookup by transaction id gives. If no node has the block, only what the result shows of its place is known. */
+export interface LookupFailure extends Omit<Entry, 'index'> {
+  readonly index: number | undefined;
+  readonly block: Partial<BlockHeader>;
+}
+
 export function placeholderEntry(transactionId: Id, index: number): Entry {
   return { transactionId, index, errorMessage: PLACEHOLDER_TEXT, executorId: ZERO_ID, placeholder: true };
 }

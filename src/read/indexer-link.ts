@@ -14,7 +14,7 @@ import type { Coverage } from '../store/coverage.js';
 export interface IndexerLink {
   /** Fetches a block that the store lacks, or holds as a placeholder. The result may still be a placeholder. */
   fetchBlock(block: BlockRef, withAccounts: boolean): Promise<Result<BlockRecord>>;
-  /** Asks the Access node in which block a transaction ran. */
+  /** Asks the Access nodes, from the newest spork back, in which block a transaction ran. */
   locateTransaction(transactionId: Id): Promise<Result<TransactionLocation>>;
   /**
    * Resolves once the store holds no block that the emulator has taken back.
@@ -41,9 +41,19 @@ export type IndexerEvent =
   /** A commit has added or changed this block. */
   | { readonly type: 'block'; readonly block: BlockRecord };
 
+/** What an Access node says of a transaction that has run, or is in a block. */
 export interface TransactionLocation {
-  readonly blockId: Id;
+  /** This field and the next two are undefined where the result does not show them. */
+  readonly blockId: Id | undefined;
+  readonly height: number | undefined;
+  readonly index: number | undefined;
   readonly failed: boolean;
+  readonly errorMessage: string;
+  readonly isSealed: boolean;
+  /** The node has passed on a past spork's result, or is too old to name the block. */
+  readonly lacksBlock: boolean;
+  /** The transaction ran at no greater height. */
+  readonly maxHeight: number;
 }
 
 export interface IndexerProgress {

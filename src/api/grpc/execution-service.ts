@@ -91,11 +91,11 @@ async function messageOfOne(
   blockId: Id,
   transaction: TransactionRef,
 ): Promise<object> {
-  const { transactionId, index, errorMessage, placeholder, block } = await lookup.entry(blockId, transaction);
+  const { transactionId, errorMessage, placeholder } = await lookup.entry(blockId, transaction);
   if (placeholder) {
     throw publicRefusal(
       'unavailable',
-      `index ${index} of block ${block.height} failed, but its text is a placeholder`,
+      `transaction ${transactionId} failed in block ${blockId}, but its text is a placeholder`,
     );
   }
   return { transaction_id: idToBytes(transactionId), error_message: errorMessage };

@@ -4,9 +4,10 @@ import { parseHeight } from '../../model/ids.js';
 import {
   BlockBody,
   CountsBody,
-  EntryBody,
   EntryPageBody,
   GroupPageBody,
+  LookupEntryBody,
+  LookupPageBody,
   RangesPageBody,
   StatusBody,
 } from '../../model/schema/bodies.js';
@@ -39,7 +40,11 @@ export function addReadRoutes(app: FastifyInstance, sources: ReadSources, budget
   );
   lookup(
     '/v1/blocks/:block/transaction_errors/:transaction',
-    { summary: 'One failure of a block', params: Type.Object({ block, transaction }), reply: EntryBody },
+    {
+      summary: 'One failure of a block',
+      params: Type.Object({ block, transaction }),
+      reply: LookupEntryBody,
+    },
     lookupHandler(sources, (tiered, { block = '', transaction = '' }) => tiered.entry(block, transaction)),
   );
   lookup(
@@ -48,7 +53,7 @@ export function addReadRoutes(app: FastifyInstance, sources: ReadSources, budget
       summary: 'Every failure of a transaction id, oldest first',
       params: Type.Object({ transaction_id: Type.String({ description: '64 hex digits' }) }),
       parameters: PAGE_PARAMETERS,
-      reply: EntryPageBody,
+      reply: LookupPageBody,
     },
     lookupHandler(sources, (tiered, { transaction_id: id = '', ...page }) => tiered.transaction(id, page)),
   );

@@ -72,10 +72,9 @@ export class ChainSession {
     this.sporks = sporks;
     this.start = new StartOfIndexing(sporks, parts);
     this.past = new PastSporks(sporks, this.start, parts, this.context);
-    const cacheSize = config.transactionErrorMessagesCacheSize;
+    this.resolver = new MissResolver(sporks, parts, () => this.writer, this.context);
     const sources = sporks.live;
     if (!sources) return;
-    this.resolver = new MissResolver(store, sources, () => this.writer, cacheSize, this.context);
     const watch = new EmulatorWatch(sources.access, this.context);
     this.watch = watch;
     // Without a check before each write, blocks of a new chain could fill gaps among the old ones, and hide the fork.

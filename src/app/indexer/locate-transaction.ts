@@ -1,13 +1,17 @@
 import { status as Status } from '@grpc/grpc-js';
 import { TxErrorsError } from '../../base/errors.js';
-import type { Id } from '../../model/ids.js';
-import { getTransactionResult } from '../../nodes/rpc/access-api.js';
-import { isCallFailure } from '../../nodes/rpc/call-error.js';
+import { union } from '../../base/ranges.js';
+import { ZERO_ID, type Id } from '../../model/ids.js';
+import { HistoricalNode } from '../../nodes/historical-node.js';
+import { getHeader, getTransactionResult, type ResultById } from '../../nodes/rpc/access-api.js';
+import { invalidReply, isCallFailure } from '../../nodes/rpc/call-error.js';
 import { TransactionStatus } from '../../nodes/rpc/protos.js';
 import type { Sources } from '../../nodes/sources.js';
 import type { TransactionLocation } from '../../read/indexer-link.js';
 import { blockNotKnown, unlessRemoved } from '../../read/lookup/errors.js';
+import { removedHeights } from '../../store/coverage.js';
 import type { BlockReader } from '../../store/store.js';
+import { isSporkAmong, type SporkSearch } from './spork-search.js';
 
 const WHY_NOT_RUN: Record<number, string> = {
   [TransactionStatus.pending]: 'is pending; ask again when it has run',
@@ -15,41 +19,94 @@ const WHY_NOT_RUN: Record<number, string> = {
   [TransactionStatus.expired]: 'expired without being run',
 };
 
-/** Asks the Access node in which block a transaction ran. Fails if it names none. */
+/** Asks the Access nodes, from the newest spork back, in which block a transaction ran. Fails if it has not run. */
 export async function locateTransaction(
   transactionId: Id,
-  sources: Sources,
+  search: SporkSearch,
   store: BlockReader | undefined,
-): Promise<TransactionLocation> {
-  const { firstHeight } = await sources.connect();
-  // The transaction may be in a removed block below the heights that the node has searched.
-  const unknown = async (message: string, searchedFrom: number): Promise<TxErrorsError> =>
-    unlessRemoved(new TxErrorsError('unknown_transaction', message), await store?.coverage(), searchedFrom);
-
-  const result = await getTransactionResult(sources.access.caller('lookup'), transactionId).catch(
-    async (error: unknown) => {
-      if (!isCallFailure(error)) throw error;
-      if (error.kind === 'not_found') return undefined;
-      if (error.status === Status.INVALID_ARGUMENT) {
-        const message = `the Access node cannot find transaction ${transactionId} by its id alone`;
-        throw await unknown(
-          `${message}; for a system transaction, name the block too`,
-          Number.MAX_SAFE_INTEGER,
-        );
-      }
-      const message = `no failure of transaction ${transactionId} is stored, and the Access node cannot say where it is`;
-      throw new TxErrorsError('unavailable', `${message} (${error.message}); name the block too`, {
-        cause: error,
-        publicMessage: `${message} (${error.publicMessage}); name the block too`,
-      });
-    },
+): Promise<{ location: TransactionLocation; node: Sources }> {
+  const { sporks } = search;
+  await sporks.recall();
+  const coverage = sporks.past.length > 0 ? await store?.coverage() : undefined;
+  // Such a spork's node can still tell a success from an unknown id, but has no failure to add.
+  const settled = coverage ? union(coverage.complete, removedHeights(coverage)) : [];
+  const found = await search.find({
+    subject: `transaction ${transactionId}`,
+    isForId: true,
+    nodes: sporks.newestFirst,
+    ask: (node) => locateOn(node, transactionId, store),
+    isDispensable: (node) => isSporkAmong(node, settled),
+    // The spork's own node may name the block. And what a past spork never sealed may have run again in the next.
+    isWeak: ({ blockId, isSealed }, node) => (node === sporks.live ? !blockId : !isSealed),
+  });
+  if (found.answer) return { location: found.answer, node: found.node };
+  const nodes = sporks.past.length > 0 ? 'no Access node knows it' : 'the Access node does not know it';
+  const message = `transaction ${transactionId} is not stored as a failure, and ${nodes}`;
+  throw unlessRemoved(
+    new TxErrorsError('unknown_transaction', message),
+    await store?.coverage(),
+    found.searched,
   );
-  if (result?.blockId) return { blockId: result.blockId, failed: result.failed };
-  const status = result?.status ?? TransactionStatus.unknown;
-  if (status === TransactionStatus.executed || status === TransactionStatus.sealed)
-    throw blockNotKnown(transactionId, 'does not say in which block it ran');
-  if (WHY_NOT_RUN[status])
+}
+
+async function locateOn(
+  node: Sources,
+  transactionId: Id,
+  store: BlockReader | undefined,
+): Promise<TransactionLocation | undefined> {
+  const { firstHeight, sporkId } = await node.connect();
+  const result = await resultOn(node, transactionId, store);
+  if (!result) return undefined;
+  const { blockId, height, index, failed, errorMessage, status } = result;
+  const isPast = node instanceof HistoricalNode;
+  const isSealed = status === TransactionStatus.sealed;
+  if (!blockId && !isSealed && status !== TransactionStatus.executed) {
+    // An old node whose Execution nodes have lost a block calls its transactions finalized.
+    if (isPast && status === TransactionStatus.finalized)
+      throw blockNotKnown(transactionId, 'has no result for it');
+    if (isPast || !WHY_NOT_RUN[status]) return undefined;
     throw new TxErrorsError('unknown_transaction', `transaction ${transactionId} ${WHY_NOT_RUN[status]}`);
-  const message = `transaction ${transactionId} is not stored as a failure, and the Access node does not know it`;
-  throw await unknown(message, firstHeight);
+  }
+  const lacksBlock = !blockId || (height === undefined ? await lacks(node, blockId) : height < firstHeight);
+  // A node that is new enough to name its spork names the blocks of its own results too.
+  const isOfEarlierSpork = lacksBlock && (blockId !== undefined || sporkId !== ZERO_ID);
+  const maxHeight = height ?? (isOfEarlierSpork ? firstHeight - 1 : node.sporkHeights.to);
+  return { blockId, height, index, failed, errorMessage, isSealed, lacksBlock, maxHeight };
+}
+
+async function resultOn(
+  node: Sources,
+  transactionId: Id,
+  store: BlockReader | undefined,
+): Promise<ResultById | undefined> {
+  try {
+    const result = await getTransactionResult(node.access.caller('lookup'), transactionId);
+    if ((result.transactionId ?? transactionId) === transactionId) return result;
+    throw invalidReply('the result is of another transaction');
+  } catch (error) {
+    if (!isCallFailure(error)) throw error;
+    if (error.kind === 'not_found') return undefined;
+    if (error.status === Status.INVALID_ARGUMENT) {
+      const message = `the Access node cannot find transaction ${transactionId} by its id alone`;
+      const advice = 'for a system transaction, name the block too';
+      throw unlessRemoved(
+        new TxErrorsError('unknown_transaction', `${message}; ${advice}`),
+        await store?.coverage(),
+        [],
+      );
+    }
+    if (node instanceof HistoricalNode) return node.access.rethrowAsUnavailable(error);
+    const message = `no failure of transaction ${transactionId} is stored, and the Access node cannot say where it is`;
+    throw new TxErrorsError('unavailable', `${message} (${error.message}); name the block too`, {
+      cause: error,
+      publicMessage: `${message} (${error.publicMessage}); name the block too`,
+    });
+  }
+}
+
+function lacks(node: Sources, blockId: Id): Promise<boolean> {
+  return getHeader(node.access.caller('lookup'), blockId).then(
+    () => false,
+    (error: unknown) => isCallFailure(error, 'not_found'),
+  );
 }

@@ -1,5 +1,6 @@
 import { createQueries } from '../../api/queries.js';
 import type { Logger } from '../../base/logger.js';
+import { checkStoreOfNetwork } from '../../config/networks.js';
 import type { Config } from '../../config/options.js';
 import type { Queries } from '../../model/schema/queries.js';
 import type { Frame, StreamRequest } from '../../model/schema/stream.js';
@@ -28,7 +29,9 @@ export async function withLocalQueries<T>(
     await reader.start();
     // Execution nodes that the snapshot names must be known before a stored placeholder is fetched again.
     // Connecting also checks that the store is of the network that --network names.
-    if (indexer?.session.sources?.executionNodes.needsSnapshot || (store && config.network))
+    // With past sporks, each lookup connects to the nodes that it needs, and waits for no other.
+    if (indexer?.session.sporks?.past.length) checkStoreOfNetwork(config, (await store?.chain())?.chainId);
+    else if (indexer?.session.sources?.executionNodes.needsSnapshot || (store && config.network))
       await indexer?.tryToConnect();
     const { lookup, search } = reader;
     const queries = createQueries({ lookup, search, status: () => reader.status.body('operator') });

@@ -4,6 +4,7 @@ import { endOfTurn } from '../../base/time-slices.js';
 import { ClusterWatcher } from '../../cluster/watcher.js';
 import { unwrap } from '../../read/indexer-link.js';
 import { Lookup, type LookupParts } from '../../read/lookup/lookup.js';
+import { patienceOf } from '../../read/lookup/patience.js';
 import { Search } from '../../read/search/search.js';
 import { Filling } from '../../read/stream/fill-wait.js';
 import { Streams } from '../../read/stream/streams.js';
@@ -80,9 +81,10 @@ export class Reader {
   }
 
   private lookupParts(): LookupParts {
-    const { mode, store, indexer } = this.parts;
+    const { config, mode, store, indexer } = this.parts;
     return {
       store,
+      patienceMs: config.historicalAccessAddr?.length ? patienceOf(config.hedgeDelay) : undefined,
       beforeLookup: () => (this.isChainFinal ? endOfTurn() : endOfTurn().then(() => this.confirmChain())),
       rangeBeingFilled: (coverage) => this.indexing.rangeBeingFilled(coverage, store),
       ...(indexer &&

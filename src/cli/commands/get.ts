@@ -2,7 +2,7 @@ import { invalidArgument } from '../../base/errors.js';
 import { WITHHELD } from '../../base/text.js';
 import type { BlockRef, Id } from '../../model/ids.js';
 import { tryParsePastedHeight, tryParsePastedId } from '../../model/pasted.js';
-import type { BlockBody, EntryBody, EntryPageBody } from '../../model/schema/bodies.js';
+import type { BlockBody, LookupEntryBody, LookupPageBody } from '../../model/schema/bodies.js';
 import { PAGE_LIMIT } from '../../model/schema/parameters.js';
 import type { Queries } from '../../model/schema/queries.js';
 import { formatRangeBodies, joinGaps } from '../../model/schema/ranges.js';
@@ -59,7 +59,7 @@ function printBlock(body: BlockBody, json: boolean): number {
   return body.state === 'complete' ? 0 : 1;
 }
 
-function printEntry(body: EntryBody, json: boolean): number {
+function printEntry(body: LookupEntryBody, json: boolean): number {
   if (json) printJson(body);
   else print(formatEntry(body));
   return body.placeholder ? 1 : 0;
@@ -68,7 +68,7 @@ function printEntry(body: EntryBody, json: boolean): number {
 async function printTransaction(
   queries: Queries,
   transactionId: Id,
-  firstPage: EntryPageBody,
+  firstPage: LookupPageBody,
   json: boolean,
 ): Promise<number> {
   let page = firstPage;

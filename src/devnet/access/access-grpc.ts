@@ -31,19 +31,18 @@ export function encodeHeader(block: SimBlock, chainId: string): object {
 }
 
 function encodeResult(result: TransactionResult): object {
-  const id = idToBytes(result.transactionId);
   return {
     status: result.status,
     status_code: result.statusCode,
     error_message: result.errorMessage,
-    events: result.events.map(({ type, transactionIndex, payload }) => ({
+    events: result.events.map(({ type, transactionId, transactionIndex, payload }) => ({
       type,
-      transaction_id: id,
+      transaction_id: idToBytes(transactionId),
       transaction_index: transactionIndex,
       payload,
     })),
     block_id: idToBytes(result.blockId),
-    transaction_id: id,
+    transaction_id: idToBytes(result.transactionId),
     collection_id: idToBytes(result.collectionId),
     block_height: result.blockHeight,
     computation_usage: result.computationUsed,

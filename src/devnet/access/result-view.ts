@@ -31,7 +31,7 @@ export interface TransactionResult {
   readonly blockHeight: number;
   readonly transactionId: Id;
   readonly collectionId: Id;
-  readonly events: readonly { type: string; transactionIndex: number; payload: Buffer }[];
+  readonly events: readonly { type: string; transactionId: Id; transactionIndex: number; payload: Buffer }[];
   readonly computationUsed: number;
 }
 
@@ -245,7 +245,12 @@ export class ResultView {
   }
 
   #executedResult(block: SimBlock, transaction: SimTransaction, wording: Wording): TransactionResult {
-    const fees = { type: FEES_DEDUCTED, transactionIndex: transaction.index, payload: FEES_PAYLOAD };
+    const fees = {
+      type: FEES_DEDUCTED,
+      transactionId: transaction.id,
+      transactionIndex: transaction.index,
+      payload: FEES_PAYLOAD,
+    };
     return {
       ...finalizedResult(block, transaction),
       status: this.blocks.isSealed(block) ? TransactionStatus.sealed : TransactionStatus.executed,

@@ -77,6 +77,24 @@ export const EntryPageBody = object('A page of failures', {
 });
 export type EntryPageBody = Static<typeof EntryPageBody>;
 
+export const LookupEntryBody = object(
+  'A failed transaction. If its text comes from a result whose block no node has, parts of its place are null',
+  {
+    ...EntryBody.properties,
+    block_id: orNull(blockFields.block_id),
+    block_height: orNull(blockFields.block_height),
+    block_timestamp: orNull(blockFields.block_timestamp),
+    index: orNull(EntryBody.properties.index),
+  },
+);
+export type LookupEntryBody = Static<typeof LookupEntryBody>;
+
+export const LookupPageBody = object("A page of one transaction id's failures", {
+  ...EntryPageBody.properties,
+  errors: Type.Array(LookupEntryBody),
+});
+export type LookupPageBody = Static<typeof LookupPageBody>;
+
 export const GroupBody = object('The failures that have one cause, as far as they match the request', {
   group_id: Type.String({ examples: ['5f1c0a9e7b3d2468'] }),
   title: text('The summary, with placeholders for what varies'),

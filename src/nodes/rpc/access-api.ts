@@ -122,9 +122,26 @@ function resultFromWire(result: WireResult): TransactionResult {
   return { transactionId, failed, errorMessage, status: result.status, blockId: knownId(result.block_id) };
 }
 
-export async function getTransactionResult(call: Call, transactionId: Id): Promise<TransactionResult> {
+/** Each field is undefined where the result does not show it. */
+export interface ResultById extends TransactionResult {
+  readonly height: number | undefined;
+  readonly index: number | undefined;
+}
+
+interface WireResultById extends WireResult {
+  block_height: number;
+  events: { transaction_id: Buffer; transaction_index: number }[];
+}
+
+export async function getTransactionResult(call: Call, transactionId: Id): Promise<ResultById> {
   const request = { id: idToBytes(transactionId), event_encoding_version: CCF_ENCODING };
-  return resultFromWire(await call<WireResult>('GetTransactionResult', request));
+  const reply = await call<WireResultById>('GetTransactionResult', request);
+  const height =
+    reply.block_height > 0 && Number.isSafeInteger(reply.block_height) ? reply.block_height : undefined;
+  // An index of 0 is absent from the wire, so only an event that names its transaction is trusted to have one.
+  const own = reply.events.filter((event) => knownId(event.transaction_id) === transactionId);
+  const [index, another] = new Set(own.map((event) => event.transaction_index));
+  return { ...resultFromWire(reply), height, index: another === undefined ? index : undefined };
 }
 
 export async function getResultByIndex(call: Call, blockId: Id, index: number): Promise<TransactionResult> {

@@ -1,9 +1,9 @@
 import { outOfRange, publicRefusal, TxErrorsError } from '../../base/errors.js';
-import { clip, contains, formatRanges, hull, rangesOf, subtract } from '../../base/ranges.js';
+import { contains, formatRanges, hull, rangesOf, subtract, type Ranges } from '../../base/ranges.js';
 import { EMULATOR_CHAIN_ID, type Chain } from '../../model/chains.js';
 import type { BlockHeader, BlockRef, Id, TransactionRef } from '../../model/ids.js';
 import type { BlockRecord } from '../../model/records.js';
-import type { NetworkInfo } from '../../nodes/network-info.js';
+import type { Sporks } from '../../nodes/sporks.js';
 import { headOf, heldHeights, isSkipped, removedHeights, type Coverage } from '../../store/coverage.js';
 
 const MOST_RANGES_NAMED = 10;
@@ -43,16 +43,16 @@ export function omitted(
 
 /**
  * Turns an unknown id into `out_of_range` if it may belong to a height that the store no longer keeps.
- * The Access node has searched the heights from `firstOfNode` on, so only lower ones count.
+ * The heights that Access nodes have searched do not count.
  */
 export function unlessRemoved(
   unknown: TxErrorsError,
   coverage: Coverage | undefined,
-  firstOfNode = Infinity,
+  searched?: Ranges,
 ): TxErrorsError {
-  const notKept = coverage ? clip(removedHeights(coverage), { from: 0, to: firstOfNode - 1 }) : [];
+  const notKept = coverage ? subtract(removedHeights(coverage), searched ?? []) : [];
   if (notKept.length === 0) return unknown;
-  const held = firstOfNode < Infinity ? `; ${describeHeld(coverage)}` : '';
+  const held = searched ? `; ${describeHeld(coverage)}` : '';
   const isRemoved = subtract(notKept, coverage?.skipped ?? []).length > 0;
   return new TxErrorsError(
     'out_of_range',
@@ -108,18 +108,21 @@ export function notHeld(
   return outOfRange('not_held', `height ${block} is ${where}; ${held}`);
 }
 
-export function beforeFirstBlock(
-  height: number,
-  network: NetworkInfo,
-  coverage: Coverage | undefined,
-): TxErrorsError {
-  const known = `the Access node serves heights from ${network.firstHeight}, and ${describeHeld(coverage)}`;
-  if (network.chainId === EMULATOR_CHAIN_ID)
+/** The error for a height that no Access node has, or will have. */
+export function beyondNodes(height: number, sporks: Sporks, coverage: Coverage | undefined): TxErrorsError {
+  const next = sporks.newestFirst.findLast(({ heights }) => heights && heights.from > height);
+  const served =
+    sporks.past.length > 0
+      ? `the Access nodes serve heights ${formatRanges(sporks.heights)}`
+      : `the Access node serves heights from ${next?.heights?.from}`;
+  const known = `${served}, and ${describeHeld(coverage)}`;
+  if (!next) return outOfRange('not_held', `height ${height} is in a later spork or the future; ${known}`);
+  if (next.network?.chainId === EMULATOR_CHAIN_ID)
     return outOfRange(
       'other_spork',
       `height ${height} is of the network that the emulator was forked from; ${known}`,
     );
-  if (height < (network.sporkRootHeight ?? Infinity)) return ofEarlierSpork(height, known);
+  if (height < (next.network?.sporkRootHeight ?? Infinity)) return ofEarlierSpork(height, known);
   const problem = `height ${height} is in this spork, but before the Access node's own root`;
   return outOfRange('not_held', `${problem}; ${known}`);
 }

@@ -8,12 +8,14 @@ import {
   knowsFailures,
   type BlockRecord,
   type Failure,
+  type LookupFailure,
   type Omission,
 } from '../../model/records.js';
 import { gapsIn, isAmongRemoved, type Gap, type Coverage } from '../../store/coverage.js';
 import { pageOf } from '../../store/sizes.js';
 import type { BlockAndEntry, BlockReader } from '../../store/store.js';
 import type { TransactionLocation } from '../indexer-link.js';
+import { blockOrResult, failureInResult, isOutOfReach } from './bare-result.js';
 import {
   blockNotKnown,
   describeHeld,
@@ -26,15 +28,15 @@ import {
   unlessRemoved,
 } from './errors.js';
 import { LargeReads } from './large-reads.js';
-import { failingHeightsNear, unfilledNear } from './nearby-gaps.js';
+import { checkNoGapUpTo, failingHeightsNear, hasRemovalNear, unfilledNear } from './nearby-gaps.js';
 
 export interface PageRequest {
   readonly limit: number;
   readonly after?: Position;
 }
 
-export interface FailurePage {
-  readonly failures: readonly Failure[];
+export interface FailurePage<Item = Failure> {
+  readonly failures: readonly Item[];
   /** Where the next page starts. It is undefined on the last page. */
   readonly next: Position | undefined;
   /** Heights at which the transaction may have failed too. */
@@ -49,6 +51,8 @@ export interface LookupParts {
   readonly store?: BlockReader;
   readonly fetchBlock?: FetchBlock;
   readonly locateTransaction?: (transactionId: Id) => Promise<TransactionLocation>;
+  /** Set if there are historical nodes: how long a result that is in hand waits for them to give its block. */
+  readonly patienceMs?: number;
   /** Gives the heights that indexers mean to store, beside the store's own intended range. */
   readonly rangeBeingFilled?: (coverage: Coverage) => Promise<HeightRange | undefined>;
   readonly beforeLookup?: () => Promise<void>;
@@ -82,7 +86,7 @@ export class Lookup {
   }
 
   /** Where an id occurs twice in the block, this gives the later failure, as Execution nodes do. */
-  async entry(ref: BlockRef, transaction: TransactionRef): Promise<Failure> {
+  async entry(ref: BlockRef, transaction: TransactionRef): Promise<LookupFailure> {
     await this.parts.beforeLookup?.();
     const held = await this.reads.find(ref, transaction);
     if (held && listsAllFailures(held) && !held.entry?.placeholder) {
@@ -90,7 +94,13 @@ export class Lookup {
       if (!held.entry) throw notFailed(held.block, transaction);
       return failureOf(held.entry, held.block);
     }
-    const block = await this.knownBlock(ref);
+    const isById = typeof transaction !== 'number' && !held;
+    const block = await (isById ? this.blockOrResultIn(ref, transaction) : this.knownBlock(ref));
+    if (!('errors' in block)) {
+      const failure = await this.bareFailure(String(transaction), block);
+      if (failure) return failure;
+      throw new TxErrorsError('not_failed', `transaction ${transaction} has succeeded in block ${ref}`);
+    }
     const entry = block.errors.findLast((candidate) => isEntryOf(transaction, candidate));
     await this.checkNotOmitted(block, transaction, entry?.index);
     if (!entry) throw notFailed(block, transaction);
@@ -99,7 +109,7 @@ export class Lookup {
   }
 
   /** Gives every failure of a transaction id, oldest first. */
-  async transaction(transactionId: Id, { limit, after }: PageRequest): Promise<FailurePage> {
+  async transaction(transactionId: Id, { limit, after }: PageRequest): Promise<FailurePage<LookupFailure>> {
     const { store, rangeBeingFilled, beforeLookup } = this.parts;
     await beforeLookup?.();
     // A gap can close during the search, and retention can open one, so the gaps from before and after both count.
@@ -115,9 +125,25 @@ export class Lookup {
     ).catch((error: unknown) => {
       throw namingUnsearched(error, incomplete);
     });
+    if (!Array.isArray(found)) return { failures: after ? [] : [found], next: undefined, incomplete };
     const failures = pageOf(found, limit);
     const last = found.length > failures.length ? failures.at(-1) : undefined;
     return { failures, next: last && { height: last.block.height, index: last.index }, incomplete };
+  }
+
+  /** Gives the failure of a transaction id, unless the id has failed more than once, or may have. */
+  async soleFailure(transactionId: Id): Promise<LookupFailure | undefined> {
+    const { failures, next, incomplete } = await this.transaction(transactionId, { limit: 1 });
+    const [failure] = failures;
+    const { height, timestamp } = failure?.block ?? {};
+    if (next) return undefined;
+    // A text that comes without its block is from the very result that the nodes give for the id.
+    if (height === undefined || !timestamp) return failure;
+    if (hasRemovalNear(height, incomplete)) return undefined;
+    const hasFailedElsewhere = async (other: number): Promise<boolean | undefined> =>
+      other !== height && this.hasFailedAt(other, transactionId);
+    const others = await failingHeightsNear(transactionId, height, incomplete, hasFailedElsewhere);
+    return others.length === 0 ? failure : undefined;
   }
 
   /** Whether a lookup of this block is waiting behind large reads, and not for a node. */
@@ -163,11 +189,14 @@ export class Lookup {
   private withTexts(stored: readonly Failure[]): Promise<Failure[]> {
     if (!stored.some(({ placeholder }) => placeholder)) this.countStoreHit();
     const withText = (failure: Failure): Promise<Failure> =>
-      this.entry(failure.block.id, failure.index).catch((error: unknown) => {
-        // Retention has removed this failure meanwhile, which must not hide the others.
-        if (!hasCode(error, 'out_of_range')) throw error;
-        return failure;
-      });
+      this.entry(failure.block.id, failure.index).then(
+        (entry) => ({ ...entry, index: failure.index, block: failure.block }),
+        (error: unknown) => {
+          // Retention has removed this failure meanwhile, which must not hide the others.
+          if (!hasCode(error, 'out_of_range')) throw error;
+          return failure;
+        },
+      );
     return Promise.all(stored.map(async (failure) => (failure.placeholder ? withText(failure) : failure)));
   }
 
@@ -176,8 +205,8 @@ export class Lookup {
     transactionId: Id,
     after: Position | undefined,
     gaps: () => Promise<Gap[]>,
-  ): Promise<Failure[]> {
-    const { store, locateTransaction, fetchBlock } = this.parts;
+  ): Promise<Failure[] | LookupFailure> {
+    const { store, locateTransaction, fetchBlock, patienceMs } = this.parts;
     if (after && store) return [];
     if (!locateTransaction) {
       const coverage = await store?.coverage();
@@ -187,25 +216,88 @@ export class Lookup {
         coverage,
       );
     }
-    const { blockId, failed } = await locateTransaction(transactionId);
+    const result = await locateTransaction(transactionId);
+    const { blockId, lacksBlock } = result;
+    const block = await (blockId === undefined
+      ? result
+      : lacksBlock
+        ? blockOrResult(this.knownBlock(blockId), () => Promise.resolve(result), isOutOfReach, patienceMs)
+        : this.knownBlock(blockId).catch((error: unknown) => {
+            if (!hasCode(error, 'unknown_block')) throw error;
+            const refusal = blockNotKnown(transactionId, `its ${publicMessageOf(error)}`);
+            throw fetchBlock ? refusal : outOfRange('not_held', refusal.message);
+          }));
 
-    // The node's word that it succeeded is not enough, because the id may occur twice in the block.
-    const block = await this.knownBlock(blockId).catch((error: unknown) => {
-      if (!hasCode(error, 'unknown_block')) throw error;
-      const refusal = blockNotKnown(transactionId, `its ${publicMessageOf(error)}`);
-      throw fetchBlock ? refusal : outOfRange('not_held', refusal.message);
-    });
-    const failures = await this.failuresIn(block, transactionId);
-    if (failures.length > 0) return failures.filter(({ index }) => index > (after?.index ?? -1));
-    if (failed) throw blockNotKnown(transactionId, `block ${block.height} lacks its failure`);
+    if ('errors' in block) {
+      // The node's word that it succeeded is not enough, because the id may occur twice in the block.
+      const failures = await this.failuresIn(block, transactionId);
+      if (failures.length > 0) return failures.filter(({ index }) => index > (after?.index ?? -1));
+      if (result.failed) throw blockNotKnown(transactionId, `block ${block.height} lacks its failure`);
+      return this.failuresNear(
+        transactionId,
+        block.height,
+        await gaps(),
+        notFailed(block, transactionId).message,
+      );
+    }
+    const failure = await this.bareFailure(transactionId, result);
+    if (failure) return failure;
+    const success = `transaction ${transactionId} has succeeded`;
+    if (result.height !== undefined)
+      return this.failuresNear(
+        transactionId,
+        result.height,
+        await gaps(),
+        `${success} in block ${result.height}`,
+      );
+    checkNoGapUpTo(transactionId, result.maxHeight, await gaps());
+    throw new TxErrorsError('not_failed', success);
+  }
 
-    // A success in this block is not enough either, because the node names only one of the blocks that hold the id.
+  /** A success in one block is not enough, because the node names only one of the blocks that hold the id. */
+  private async failuresNear(
+    transactionId: Id,
+    ranAt: number,
+    gaps: Gap[],
+    success: string,
+  ): Promise<Failure[]> {
     const hasFailedAt = (height: number): Promise<boolean | undefined> =>
       this.hasFailedAt(height, transactionId);
-    for (const height of await failingHeightsNear(transactionId, block.height, await gaps(), hasFailedAt))
+    const failures: Failure[] = [];
+    for (const height of await failingHeightsNear(transactionId, ranAt, gaps, hasFailedAt))
       failures.push(...(await this.failuresIn(await this.knownBlock(height), transactionId)));
     if (failures.length > 0) return failures;
-    throw new Succeeded(block.height, notFailed(block, transactionId).message);
+    throw new Succeeded(ranAt, success);
+  }
+
+  /** Gives the block or, if no node has it, the transaction's result, provided that it names this very block. */
+  private blockOrResultIn(ref: BlockRef, transactionId: Id): Promise<BlockRecord | TransactionLocation> {
+    const { fetchBlock, locateTransaction, patienceMs } = this.parts;
+    if (!fetchBlock || !locateTransaction) return this.knownBlock(ref);
+    const findResult = async (): Promise<TransactionLocation | undefined> => {
+      const result = await locateTransaction(transactionId).catch((error: unknown) => {
+        if (!(error instanceof TxErrorsError) || error.code === 'conflict') throw error;
+        return undefined;
+      });
+      return result?.lacksBlock && [result.blockId, result.height].includes(ref) ? result : undefined;
+    };
+    // Where there is only one Access node, and that has just failed to answer, it is not asked again.
+    const mayDoWithout = (error: unknown): boolean =>
+      isOutOfReach(error) && (patienceMs !== undefined || !hasCode(error, 'unavailable'));
+    return blockOrResult(this.knownBlock(ref), findResult, mayDoWithout, patienceMs);
+  }
+
+  /** Gives the failure in a result that has no block, or undefined if it is a sealed success. */
+  private async bareFailure(
+    transactionId: Id,
+    result: TransactionLocation,
+  ): Promise<LookupFailure | undefined> {
+    const { height, failed, isSealed } = result;
+    const coverage = await this.parts.store?.coverage();
+    if (coverage && height !== undefined && isAmongRemoved(coverage, height)) throw pruned(height, coverage);
+    if (failed) return failureInResult(transactionId, result);
+    if (isSealed) return undefined;
+    throw blockNotKnown(transactionId, 'has neither its block nor a sealed result');
   }
 
   /** Gives undefined if nobody can say. A placeholder that lists its failures needs no node. */

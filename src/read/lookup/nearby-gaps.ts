@@ -1,5 +1,5 @@
 import { systemClock, within } from '../../base/clock.js';
-import { publicRefusal } from '../../base/errors.js';
+import { publicRefusal, type TxErrorsError } from '../../base/errors.js';
 import { clip, formatRanges, heightsIn, normalize, rangesOf, type Ranges } from '../../base/ranges.js';
 import type { Id } from '../../model/ids.js';
 import type { Gap } from '../../store/coverage.js';
@@ -18,6 +18,19 @@ export function isUnfilled({ state }: Gap): boolean {
 export function unfilledNear(height: number, gaps: readonly Gap[]): Ranges {
   const lifetime = { from: height - LIFETIME_BLOCKS, to: height + LIFETIME_BLOCKS };
   return clip(normalize(gaps.filter(isUnfilled)), lifetime);
+}
+
+/** Fails if a transaction that has succeeded at an unknown height, up to `maxHeight`, may have failed in a gap. */
+export function checkNoGapUpTo(transactionId: Id, maxHeight: number, gaps: readonly Gap[]): void {
+  const unknown = clip(normalize(gaps.filter(isUnfilled)), { from: 0, to: maxHeight + LIFETIME_BLOCKS });
+  if (unknown.length > 0) throw mayHaveRunAgain(transactionId, 'a block of unknown height', unknown);
+}
+
+/** Whether entries were removed at a height where a transaction that ran at `height` may have run too. */
+export function hasRemovalNear(height: number, gaps: readonly Gap[]): boolean {
+  return gaps.some(
+    (gap) => !isUnfilled(gap) && gap.from <= height + LIFETIME_BLOCKS && gap.to >= height - LIFETIME_BLOCKS,
+  );
 }
 
 /**
@@ -45,13 +58,16 @@ export async function failingHeightsNear(
     if (failing.length > 0) return failing.toSorted((a, b) => a - b);
     // One height that stays unknown decides the answer, so the nodes are not asked about the rest.
     const isLate = unknown.size > 0 && systemClock.now() >= deadline;
-    if (isLate || heights.some((height) => unknown.has(height))) {
-      throw publicRefusal(
-        'unavailable',
-        `transaction ${transactionId} did not fail in block ${ranAt}, but can have run again at heights ` +
-          `${formatRanges(rangesOf(unknown))}, which are not complete; ask again when they are, or name the block too`,
-      );
-    }
+    if (isLate || heights.some((height) => unknown.has(height)))
+      throw mayHaveRunAgain(transactionId, `block ${ranAt}`, rangesOf(unknown));
   }
   return [];
+}
+
+function mayHaveRunAgain(transactionId: Id, block: string, heights: Ranges): TxErrorsError {
+  return publicRefusal(
+    'unavailable',
+    `transaction ${transactionId} did not fail in ${block}, but can have run again at heights ` +
+      `${formatRanges(heights)}, which are not complete; ask again when they are, or name the block too`,
+  );
 }

@@ -1,7 +1,7 @@
 import type { BlockRef, Id, TransactionRef } from '../../model/ids.js';
-import { knownFailures, type BlockRecord, type Failure, type Omission } from '../../model/records.js';
-import { blockIn, failureIn } from '../../model/records-in-bodies.js';
-import type { BlockBody, EntryBody, EntryPageBody } from '../../model/schema/bodies.js';
+import { knownFailures, type BlockRecord, type LookupFailure, type Omission } from '../../model/records.js';
+import { blockIn, failureIn, hasItsBlock } from '../../model/records-in-bodies.js';
+import type { BlockBody, LookupEntryBody, LookupPageBody } from '../../model/schema/bodies.js';
 import type { PageArguments } from '../../model/schema/parameters.js';
 import { gapBodies, joinGaps } from '../../model/schema/ranges.js';
 import type { Gap } from '../../store/coverage.js';
@@ -16,7 +16,7 @@ export interface Completeness {
 
 /** A record that came from another instance keeps that instance's body, which may hold more than the record. */
 export type TieredBlock = BlockRecord & { readonly body?: BlockBody };
-export type TieredFailure = Failure & { readonly body?: EntryBody };
+export type TieredFailure = LookupFailure & { readonly body?: LookupEntryBody };
 
 /** A lookup that can be forwarded, with the checks of its replies. `held` is this instance's own record of the block. */
 export interface ForwardedQuery<Answer> {
@@ -65,7 +65,7 @@ export function entryQuery(block: BlockRef, transaction: TransactionRef): Forwar
       isEntryBody(body) && isOfBlock(body, block) && [body.index, body.transaction_id].includes(transaction)
         ? { ...failureIn(body), body }
         : undefined,
-    completeness: (failure) => completenessOf([failure]),
+    completeness: (failure) => completenessOf([failure], failure.block.timestamp !== undefined),
     agrees: (failure, held) =>
       failure.block.id === held.id &&
       knownFailures(held).every(
@@ -76,7 +76,7 @@ export function entryQuery(block: BlockRef, transaction: TransactionRef): Forwar
   };
 }
 
-export function transactionQuery(id: Id, { limit, cursor }: PageArguments): ForwardedQuery<EntryPageBody> {
+export function transactionQuery(id: Id, { limit, cursor }: PageArguments): ForwardedQuery<LookupPageBody> {
   const query = new URLSearchParams();
   if (limit !== undefined) query.set('limit', String(limit));
   if (cursor !== undefined) query.set('cursor', cursor);
@@ -85,7 +85,7 @@ export function transactionQuery(id: Id, { limit, cursor }: PageArguments): Forw
     path: `v1/transaction_errors/${id}${query.size > 0 ? `?${query.toString()}` : ''}`,
     parse: (body) =>
       isEntryPageBody(body) && body.errors.every((entry) => entry.transaction_id === id) ? body : undefined,
-    completeness: ({ errors }) => completenessOf(errors),
+    completeness: ({ errors }) => completenessOf(errors, errors.every(hasItsBlock)),
     agrees: () => true,
     // A cursor comes from a page of the transaction's failures, so it has failed.
     allowsNotFailed: () => cursor === undefined,
@@ -94,20 +94,33 @@ export function transactionQuery(id: Id, { limit, cursor }: PageArguments): Forw
   };
 }
 
-function completenessOf(entries: readonly { readonly placeholder: boolean }[]): Completeness {
+/** Texts without their blocks are not the whole answer, because another instance may hold those blocks. */
+function completenessOf(
+  entries: readonly { readonly placeholder: boolean }[],
+  haveBlocks = true,
+): Completeness {
   const texts = entries.filter(({ placeholder }) => !placeholder).length;
-  return { isWhole: texts > 0 && texts === entries.length, texts, placeholders: entries.length - texts };
+  return {
+    isWhole: haveBlocks && texts > 0 && texts === entries.length,
+    texts,
+    placeholders: entries.length - texts,
+  };
 }
 
 /** If `other` has a next page, the failures after its last one are left to that page. */
-function isCoveredBy(page: EntryPageBody, other: EntryPageBody): boolean {
+function isCoveredBy(page: LookupPageBody, other: LookupPageBody): boolean {
   const listed = new Set(other.errors.map(({ block_id, index }) => `${block_id} ${index}`));
   const last = other.next_cursor === null ? undefined : other.errors.at(-1);
-  const isLater = ({ block_height, index }: EntryBody): boolean =>
-    last !== undefined && (Number(block_height) - Number(last.block_height) || index - last.index) > 0;
-  return page.errors.every((entry) => isLater(entry) || listed.has(`${entry.block_id} ${entry.index}`));
+  const isLater = ({ block_height, index }: LookupEntryBody): boolean =>
+    last !== undefined &&
+    (Number(block_height) - Number(last.block_height) || Number(index) - Number(last.index)) > 0;
+  const isListed = (entry: LookupEntryBody): boolean =>
+    hasItsBlock(entry)
+      ? listed.has(`${entry.block_id} ${entry.index}`)
+      : other.errors.some(({ block_id: id }) => (entry.block_id ?? id) === id);
+  return page.errors.every((entry) => isLater(entry) || isListed(entry));
 }
 
-function isOfBlock({ block_id, block_height }: BlockBody | EntryBody, block: BlockRef): boolean {
+function isOfBlock({ block_id, block_height }: BlockBody | LookupEntryBody, block: BlockRef): boolean {
   return typeof block === 'number' ? block_height === String(block) : block_id === block;
 }

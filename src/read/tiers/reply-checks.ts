@@ -1,7 +1,14 @@
 import { Type } from '@sinclair/typebox';
 import { Value } from '@sinclair/typebox/value';
 import { MAX_INDEX } from '../../model/ids.js';
-import { EntryBody, EntryPageBody, type BlockBody } from '../../model/schema/bodies.js';
+import { orNull } from '../../model/schema/fields.js';
+import {
+  EntryBody,
+  EntryPageBody,
+  type BlockBody,
+  type LookupEntryBody,
+  type LookupPageBody,
+} from '../../model/schema/bodies.js';
 
 // These schemas narrow the public ones to the fields that callers rely on. Other fields pass unchecked,
 // so that an instance of an older or a newer version is understood.
@@ -21,19 +28,28 @@ const EntryReply = Type.Object({
   error_message: { ...error_message, minLength: 1 },
   message_cut: Type.Optional(Type.Literal(false)),
 });
+/** A text from a result whose block no node has comes without the block's time, and may lack the rest of its place. */
+const BareReply = Type.Object({
+  ...EntryReply.properties,
+  block_id: orNull(Id),
+  block_height: orNull(Height),
+  block_timestamp: Type.Null(),
+  index: orNull(Index),
+});
+const LookupReply = Type.Union([EntryReply, BareReply]);
 const errors = Type.Array(EntryReply);
 const BlockReply = Type.Object({ ...header, errors, omitted: Type.Optional(Type.Array(Index)) });
 const PageReply = Type.Object({
-  errors,
+  errors: Type.Array(LookupReply),
   next_cursor: EntryPageBody.properties.next_cursor,
   incomplete: Type.Array(Type.Object({ start_height: Height, end_height: Height })),
 });
 
-export function isEntryBody(body: unknown): body is EntryBody {
-  return Value.Check(EntryReply, body) && hasValidTime(body);
+export function isEntryBody(body: unknown): body is LookupEntryBody {
+  return Value.Check(LookupReply, body) && hasValidTime(body);
 }
 
-export function isEntryPageBody(body: unknown): body is EntryPageBody {
+export function isEntryPageBody(body: unknown): body is LookupPageBody {
   return Value.Check(PageReply, body) && body.errors.every(hasValidTime);
 }
 
@@ -51,6 +67,6 @@ export function isBlockBody(body: unknown): body is BlockBody {
   return body.state === (body.errors.some((entry) => entry.placeholder) ? 'placeholder' : 'complete');
 }
 
-function hasValidTime(body: { block_timestamp: string }): boolean {
-  return !Number.isNaN(Date.parse(body.block_timestamp));
+function hasValidTime({ block_timestamp: time }: { block_timestamp: string | null }): boolean {
+  return time === null || !Number.isNaN(Date.parse(time));
 }

@@ -1,11 +1,11 @@
 import type { VNode } from 'preact';
-import { contractName, type EntryBody } from '../../client/index.js';
+import { contractName, type EntryBody, type LookupEntryBody } from '../../client/index.js';
 import { entryKey } from '../data/held-rows.js';
 import { formatAge, formatMoment, formatNumber, formatTime, shortId } from '../format.js';
 import { entryHref, hrefOf } from '../state/route.js';
 import { Excerpt, Untrusted } from './text.js';
 
-export function headlineOf({ placeholder, summary }: EntryBody): string {
+export function headlineOf({ placeholder, summary }: LookupEntryBody): string {
   return placeholder ? 'Failed, but the message is not known' : (summary ?? 'Failed, with a blank message');
 }
 

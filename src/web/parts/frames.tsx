@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 import { useMemo, useRef, useState } from 'preact/hooks';
 import { analyse, type Frame } from '../../analysis/index.js';
 import { counted } from '../../base/text.js';
-import { contractName, type EntryBody } from '../../client/index.js';
+import { contractName, type LookupEntryBody } from '../../client/index.js';
 import { hrefOf } from '../state/route.js';
 import { Panel } from './panel.js';
 import { Untrusted } from './text.js';
@@ -11,7 +11,7 @@ import { Untrusted } from './text.js';
 const FRAMES_AT_EACH_END = 6;
 const FRAMES_PER_CLICK = 40;
 
-export function Frames({ entry }: { entry: EntryBody }): VNode | null {
+export function Frames({ entry }: { entry: LookupEntryBody }): VNode | null {
   const { frames } = useMemo(() => analyse(entry.error_message), [entry.error_message]);
   const [head, setHead] = useState(FRAMES_AT_EACH_END);
   const list = useRef<HTMLOListElement>(null);

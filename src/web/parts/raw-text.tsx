@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
-import type { EntryBody } from '../../client/index.js';
+import type { LookupEntryBody } from '../../client/index.js';
 import { blocksOf } from '../data/untrusted.js';
 import { formatNumber } from '../format.js';
 import { CopyButton } from './copy-button.js';
@@ -13,7 +13,7 @@ import { Untrusted } from './text.js';
 const CHARACTERS_PER_STEP = 20_000;
 const DOWNLOAD_GRACE_MS = 60_000;
 
-function download({ error_message: text, transaction_id: id }: EntryBody): void {
+function download({ error_message: text, transaction_id: id }: LookupEntryBody): void {
   const href = URL.createObjectURL(new Blob([text], { type: 'text/plain' }));
   Object.assign(document.createElement('a'), { href, download: `${id}.txt` }).click();
   setTimeout(() => URL.revokeObjectURL(href), DOWNLOAD_GRACE_MS);
@@ -31,7 +31,7 @@ function TextBlock({ text }: { text: string }): VNode {
   );
 }
 
-export function RawText({ entry }: { entry: EntryBody }): VNode {
+export function RawText({ entry }: { entry: LookupEntryBody }): VNode {
   const text = entry.error_message;
   const [length, setLength] = useState(CHARACTERS_PER_STEP);
   const [isWrapped, setWrapped] = useState(true);

@@ -1,6 +1,6 @@
 import { DAY_MS, HOUR_MS } from '../../base/quantities.js';
 import { quote } from '../../base/text.js';
-import { queryString, type EntryBody, type StatusBody } from '../../client/index.js';
+import { hasItsBlock, queryString, type LookupEntryBody, type StatusBody } from '../../client/index.js';
 
 export const FILTER_NAMES = ['group_id', 'contract', 'account', 'error_code', 'q'] as const;
 const NAMES = [
@@ -103,7 +103,8 @@ export function hasOwnTimes(route: Route): boolean {
   return route.start_time !== undefined || route.end_time !== undefined;
 }
 
-/** The link names the block and index, because a transaction id may fail more than once. */
-export function entryHref({ block_height: block, index }: EntryBody): string {
-  return hrefOf({ block, index: String(index) });
+/** The link names the block and index, because a transaction id may fail more than once. Without a block, only the id leads there. */
+export function entryHref(entry: LookupEntryBody): string {
+  if (!hasItsBlock(entry)) return hrefOf({ tx: entry.transaction_id });
+  return hrefOf({ block: entry.block_height, index: String(entry.index) });
 }

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { contractName, type EntryBody, type GapBody } from '../../client/index.js';
+import { contractName, hasItsBlock, type LookupEntryBody, type GapBody } from '../../client/index.js';
 import { ZERO_ID } from '../../model/ids.js';
 import { formatNumber, formatTime } from '../format.js';
 import { CopyButton } from '../parts/copy-button.js';
@@ -14,7 +14,13 @@ import { entryHref, hrefOf } from '../state/route.js';
 
 const MOST_CONTRACTS = 12;
 
-export function Failure({ entry, incomplete = [] }: { entry: EntryBody; incomplete?: GapBody[] }): VNode {
+export function Failure({
+  entry,
+  incomplete = [],
+}: {
+  entry: LookupEntryBody;
+  incomplete?: GapBody[];
+}): VNode {
   const { error_code: code, contract, group_id: group } = entry;
   const heading = (
     <>
@@ -29,7 +35,7 @@ export function Failure({ entry, incomplete = [] }: { entry: EntryBody; incomple
             {code} {entry.error_name}
           </a>
         )}
-        <Age time={entry.block_timestamp} />
+        {hasItsBlock(entry) && <Age time={entry.block_timestamp} />}
       </p>
     </>
   );
@@ -70,20 +76,13 @@ export function Failure({ entry, incomplete = [] }: { entry: EntryBody; incomple
   );
 }
 
-function Details({ entry }: { entry: EntryBody }): VNode {
+function Details({ entry }: { entry: LookupEntryBody }): VNode {
   const { contracts, error_codes: codes, executor_id: executor } = entry;
   const roles = { Payer: [entry.payer], Proposer: [entry.proposer], Authorizers: entry.authorizers ?? [] };
   return (
     <dl class="stack facts">
       <IdFact name="Transaction" id={entry.transaction_id} what="the transaction id" />
-      <Fact name="Block">
-        <span>
-          <a href={hrefOf({ block: entry.block_height })}>{formatNumber(entry.block_height)}</a>, index{' '}
-          {entry.index}
-        </span>
-        <CopyButton text={entry.block_height} what="the height" />
-      </Fact>
-      <Fact name="Time">{formatTime(Date.parse(entry.block_timestamp))}</Fact>
+      <Place entry={entry} />
       {contracts.length > 0 && (
         <Fact name="Contracts in the trace">
           <span class="lines mono">
@@ -112,5 +111,35 @@ function Details({ entry }: { entry: EntryBody }): VNode {
         <IdFact name="Told by Execution node" id={executor} what="the node id" isShort />
       )}
     </dl>
+  );
+}
+
+function Place({ entry }: { entry: LookupEntryBody }): VNode {
+  const { block_id: id, block_height: height, index } = entry;
+  if (hasItsBlock(entry)) {
+    return (
+      <>
+        <Fact name="Block">
+          <span>
+            <a href={hrefOf({ block: entry.block_height })}>{formatNumber(entry.block_height)}</a>, index{' '}
+            {index}
+          </span>
+          <CopyButton text={entry.block_height} what="the height" />
+        </Fact>
+        <Fact name="Time">{formatTime(Date.parse(entry.block_timestamp))}</Fact>
+      </>
+    );
+  }
+  return (
+    <>
+      <Fact name="Block">
+        {height === null ? 'Height not known' : formatNumber(height)}
+        {index !== null && `, index ${index}`}
+      </Fact>
+      {id !== null && <IdFact name="Block id" id={id} what="the block id" isShort />}
+      <Fact name="Time">
+        Not known. A node has given this result, but none its block, so it is not stored.
+      </Fact>
+    </>
   );
 }

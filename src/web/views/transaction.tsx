@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { hasCode } from '../../base/errors.js';
-import type { EntryPageBody } from '../../client/index.js';
-import { api, isRemoved, toError } from '../data/api.js';
+import { hasItsBlock, type LookupPageBody } from '../../client/index.js';
+import { api, isRemoved, toError, type PageSource } from '../data/api.js';
 import { shortId } from '../format.js';
 import { CopyButton } from '../parts/copy-button.js';
 import { FailureList } from '../parts/failure-list.js';
@@ -17,7 +17,7 @@ export function EntryView({ block, transaction }: { block: string; transaction: 
 }
 
 /** Transaction and block ids look alike, so an id that is no transaction's is tried as a block's. */
-async function identify(id: string): Promise<EntryPageBody | 'block'> {
+async function identify(id: string): Promise<LookupPageBody | 'block'> {
   try {
     return await api.transaction(id, { limit: 2 });
   } catch (thrown) {
@@ -46,6 +46,11 @@ export function TransactionView({ id }: { id: string }): VNode {
 }
 
 function Repeated({ id }: { id: string }): VNode {
+  // A result without its block is always an id's only failure, so none is left out here.
+  const source: PageSource = async (args) => {
+    const page = await api.transaction(id, args);
+    return { ...page, errors: page.errors.filter(hasItsBlock) };
+  };
   const heading = (
     <>
       <h1>This transaction id failed more than once</h1>
@@ -59,7 +64,7 @@ function Repeated({ id }: { id: string }): VNode {
     <>
       <ViewHead title={`Transaction ${shortId(id)}`} heading={heading} />
       <Panel title="Failures, oldest first">
-        <FailureList source={(page) => api.transaction(id, page)} firstPage={25} />
+        <FailureList source={source} firstPage={25} />
       </Panel>
     </>
   );

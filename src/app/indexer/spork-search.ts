@@ -1,0 +1,157 @@
+import { LRUCache } from 'lru-cache';
+import { within } from '../../base/clock.js';
+import { getOrAdd } from '../../base/collections.js';
+import type { Context } from '../../base/context.js';
+import { hasCode, messageFor, TxErrorsError, type Audience } from '../../base/errors.js';
+import { normalize, subtract, type Ranges } from '../../base/ranges.js';
+import { HistoricalNode } from '../../nodes/historical-node.js';
+import type { Sources } from '../../nodes/sources.js';
+import type { Sporks } from '../../nodes/sporks.js';
+import { patienceOf } from '../../read/lookup/patience.js';
+import { NodeLine } from './node-line.js';
+
+/** Clients poll for a transaction that the live node has yet to hear of, and a past spork will not come to know it. */
+const DENIALS = { max: 10_000, ttl: 10_000 };
+const MOST_REASONS = 3;
+
+export interface Question<Answer> {
+  /** Names what is sought, as in "block 1042". */
+  readonly subject: string;
+  /** An id can be in any spork, so the question goes to nodes that most likely lack it. */
+  readonly isForId: boolean;
+  /** In the order in which they are asked. */
+  readonly nodes: readonly Sources[];
+  /** Resolves with undefined if the node does not know it. After `unavailable`, the other nodes are still asked. */
+  ask(node: Sources): Promise<Answer | undefined>;
+  /** Whether "nobody knows it" may be said without this node's word. */
+  isDispensable(node: Sources): boolean;
+  /** Whether another node may have a better answer. */
+  isWeak?(answer: Answer, node: Sources): boolean;
+}
+
+export type Finding<Answer> =
+  | { readonly answer: Answer; readonly node: Sources }
+  /** `searched` are the heights of the nodes that have said that they do not know it. */
+  | { readonly answer?: undefined; readonly searched: Ranges };
+
+export interface SearchSettings {
+  readonly hedgeDelayMs: number;
+  /** A service goes on without a refused node. A command ends, so that its user corrects the address. */
+  readonly failsOnRefusal: boolean;
+}
+
+/** Whether the node is of a past spork, all of whose heights are among these. */
+export function isSporkAmong(node: Sources, heights: Ranges): boolean {
+  return node instanceof HistoricalNode && !!node.heights && subtract([node.heights], heights).length === 0;
+}
+
+/** Puts a lookup's question to the nodes of one spork after another, until one knows the answer. */
+export class SporkSearch {
+  private readonly lines = new Map<Sources, NodeLine>();
+  private readonly denials = new LRUCache<string, true>(DENIALS);
+  private readonly patienceMs: number;
+
+  constructor(
+    readonly sporks: Sporks,
+    private readonly settings: SearchSettings,
+    private readonly context: Context,
+  ) {
+    this.patienceMs = patienceOf(settings.hedgeDelayMs);
+    for (const node of sporks.all) this.lineOf(node);
+  }
+
+  lineOf(node: Sources): NodeLine {
+    return getOrAdd(this.lines, node, () => new NodeLine(node, this.patienceMs, this.context));
+  }
+
+  /**
+   * After the hedge delay all remaining nodes are asked at once, so that any number of slow ones cost only that time.
+   * Fails with `unavailable` if there is no answer, and a node that may have one could not be asked.
+   */
+  async find<Answer extends object>(question: Question<Answer>): Promise<Finding<Answer>> {
+    const { clock } = this.context;
+    const waiting = [...question.nodes];
+    const failures = new Map<Sources, TxErrorsError>();
+    const searched: Sources[] = [];
+    let best: Finding<Answer> | undefined;
+    let isOver = false;
+    let stopTimer: (() => void) | undefined;
+    let end!: () => void;
+    const ended = new Promise<void>((resolve) => {
+      end = () => {
+        isOver = true;
+        resolve();
+      };
+    });
+
+    const ask = async (node: Sources): Promise<void> => {
+      const isDispensable = question.isDispensable(node);
+      if (isOver || (isDispensable && !this.lineOf(node).isWorthATry)) return;
+      try {
+        const answer = await this.askOne(node, question, isDispensable, () => isOver);
+        if (isOver) return;
+        if (!answer) return void searched.push(node);
+        const isWeak = question.isWeak?.(answer, node);
+        if (!isWeak || !best) best = { answer, node };
+        if (isWeak) stopTimer ??= clock.after(this.patienceMs, end);
+        else end();
+      } catch (error) {
+        if (this.settings.failsOnRefusal && node instanceof HistoricalNode && node.refusal)
+          throw new TxErrorsError('conflict', node.refusal.message);
+        if (!hasCode(error, 'unavailable', 'rate_limited')) throw error;
+        if (!isDispensable) failures.set(node, error);
+      }
+    };
+    const askInOrder = async (): Promise<void> => {
+      for (let node = waiting.shift(); node && !isOver; node = waiting.shift()) await ask(node);
+    };
+
+    const inOrder = askInOrder();
+    const hedged =
+      waiting.length > 0
+        ? within(clock, this.settings.hedgeDelayMs, Promise.race([inOrder, ended]))
+        : inOrder;
+    try {
+      await Promise.race([ended, hedged.then(() => Promise.all([inOrder, ...waiting.splice(0).map(ask)]))]);
+    } finally {
+      end();
+      stopTimer?.();
+    }
+    if (best) return best;
+    if (failures.size > 0) throw this.unanswered(question.subject, failures);
+    return { searched: normalize(searched.map((node) => node.sporkHeights)) };
+  }
+
+  private async askOne<Answer>(
+    node: Sources,
+    question: Question<Answer>,
+    isDispensable: boolean,
+    isOver: () => boolean,
+  ): Promise<Answer | undefined> {
+    const line = this.lineOf(node);
+    const ask = (): Promise<Answer | undefined> => line.withinLimit(() => question.ask(node));
+    if (node === this.sporks.live) return isDispensable ? line.waitFor(ask(), false) : ask();
+    const denial = `${node.access.client.name} ${question.subject}`;
+    if (this.denials.has(denial)) return undefined;
+    const search = async (): Promise<Answer | undefined> => {
+      if (isOver()) return undefined;
+      const answer = await ask();
+      if (!answer) this.denials.set(denial, true);
+      return answer;
+    };
+    return line.waitFor(question.isForId ? line.inTurn(search) : ask(), !isDispensable && !line.isDown);
+  }
+
+  private unanswered(subject: string, failures: ReadonlyMap<Sources, TxErrorsError>): TxErrorsError {
+    const errors = [...failures.values()];
+    const final =
+      errors.find(({ code }) => code === 'rate_limited') ?? (this.sporks.past.length === 0 && errors[0]);
+    if (final) return final;
+    const names = [...failures.keys()].map(({ access }) => access.client.name).join(', ');
+    const reasons = (audience: Audience): string[] =>
+      errors.slice(0, MOST_REASONS).map((error) => messageFor(audience, error));
+    const message = (audience: Audience): string =>
+      `there is no answer about ${subject}, and ${names} may have one: ${reasons(audience).join('; ')}`;
+    return new TxErrorsError('unavailable', message('operator'), { publicMessage: message('public') });
+  }
+}
