@@ -101,7 +101,6 @@ function thingsToTry(
     `  curl ${url}/v1/blocks/${block.height}/transaction_errors`,
     `  curl ${url}/v1/transaction_errors/${transactionId}`,
     `  ${self} get ${transactionId} --server ${url}`,
-    `  ${self} get ${block.height} --server ${url}`,
     `  ${self} status --server ${url}`,
     `  ${self} tail --server ${url} --start-from -10 --ignore-live`,
     `  grpcurl -plaintext -d '${request}' \\`,
