@@ -5,7 +5,8 @@ const PER_WORKER = 2500;
 const WORKERS = 8;
 
 // The worker's count, not the file's: grpc-js remembers for a while that an address refused it.
-globalThis.portsTaken ??= process.pid;
+const { worker } = globalThis;
+worker.portsTaken ??= process.pid;
 
 /**
  * A free port below those that the system hands out, from this worker's own share. A node that a test
@@ -14,7 +15,7 @@ globalThis.portsTaken ??= process.pid;
 export async function lastingPort(): Promise<number> {
   const share = LOWEST + (Number(process.env.JEST_WORKER_ID ?? 0) % WORKERS) * PER_WORKER;
   for (let tries = 0; tries < PER_WORKER; tries++) {
-    const port = share + (globalThis.portsTaken++ % PER_WORKER);
+    const port = share + (worker.portsTaken++ % PER_WORKER);
     if (await isFree(port)) return port;
   }
   throw new Error(`no port from ${share} on is free`);

@@ -1,3 +1,4 @@
+import asyncHooks from 'node:async_hooks';
 import { runInContext } from 'node:vm';
 import { TestEnvironment } from 'jest-environment-node';
 
@@ -6,10 +7,45 @@ const NAMES =
   'Array, ArrayBuffer, BigInt, Boolean, Buffer, Error, JSON, Map, Math, Number, Object, Promise, Reflect, Set, ' +
   'String, Symbol, Uint8Array, WeakMap, isNaN, parseInt';
 
-/** In Jest's sandbox each use of a global is a call into C++. Constants of the same names take that cost away. */
+const { AsyncLocalStorage } = asyncHooks;
+
+/**
+ * Jest keeps the running test in an AsyncLocalStorage, a new one for each file. Before Node 24, each of those slows
+ * every promise for as long as the worker lives. A file's tests run one at a time, so a variable does the same job.
+ */
+class RunningTest {
+  #store;
+
+  getStore() {
+    return this.#store;
+  }
+
+  async run(store, action) {
+    const outer = this.#store;
+    this.#store = store;
+    try {
+      return await action();
+    } finally {
+      this.#store = outer;
+    }
+  }
+}
+
+/** Tests see this as the global `worker`. It outlives their file. */
+const worker = { import: (name) => import(name) };
+
+/** Jest's Node environment, without the costs that the sandbox adds to every statement. */
 export default class Environment extends TestEnvironment {
   async setup() {
     await super.setup();
+    // In the sandbox each use of a global is a call into C++. Constants of the same names take that cost away.
     runInContext(`const { ${NAMES} } = globalThis;`, this.getVmContext());
+    this.global.worker = worker;
+    asyncHooks.AsyncLocalStorage = RunningTest;
+  }
+
+  handleTestEvent({ name }) {
+    // Jest has loaded its runner by now, and no test file yet.
+    if (name === 'setup') asyncHooks.AsyncLocalStorage = AsyncLocalStorage;
   }
 }
