@@ -2,6 +2,7 @@ import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
 import { accountsOf } from '../src/devnet/index.js';
 import { openStore } from '../src/index.js';
+import { CALL_FAILURES } from '../src/nodes/rpc/call-error.js';
 import { onCleanup, tempFolder } from '../test/support/cleanup.js';
 import { fastClock, skippingClock } from '../test/support/clocks.js';
 import { itSlow } from '../test/support/programs.js';
@@ -237,7 +238,11 @@ describe('backfill --index-accounts', () => {
     expect(await backfill(server)).toMatchObject({
       ok: false,
       findings: [
-        { kind: 'no_accounts', ranges: [range(1001, 1030)], detail: expect.stringContaining('timed out') },
+        {
+          kind: 'no_accounts',
+          ranges: [range(1001, 1030)],
+          detail: expect.stringContaining(CALL_FAILURES.timeout),
+        },
       ],
     });
     expect(net.access.callCount(BY_BLOCK)).toBeLessThan(10);

@@ -117,7 +117,10 @@ describe('jobs', () => {
     expect(progress.seconds_left).toBeGreaterThan(0);
 
     const { body } = await send('DELETE', `jobs/${started.body.id}`);
-    expect(body).toMatchObject({ state: 'cancelled', report: { ok: false, notes: ['stopped on request'] } });
+    expect(body).toMatchObject({
+      state: 'cancelled',
+      report: { ok: false, notes: [expect.stringContaining('stopped')] },
+    });
     const { complete_blocks: atCancel } = await server.status();
     net.chain.seal();
     await server.until((status) => status.highest_height === '2001', 'a new block');

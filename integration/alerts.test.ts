@@ -111,19 +111,19 @@ describe('the webhook', () => {
   });
 
   it.each([
-    [
-      { webhookUrl: 'htps://127.0.0.1/secret-path' },
-      /must be an http or https URL, without a user name or password$/,
-    ],
-    [{ webhookFilter: 'account=0x1' }, /needs --index-accounts/],
-    [{ webhookFilter: 'colour=red' }, /in webhook-filter.*unknown parameter "colour"/],
-    [{ webhookFilter: '{"filters": [{"field": "payer", "value": "0x1"}]}' }, /needs --index-accounts/],
-    [{ webhookFilter: '{"field": "index"' }, /in webhook-filter.*JSON/],
-    [{ webhookFilter: 'error_code=x' }, /in webhook-filter.*error_code must be/],
-    [{ webhookSecret: 'whsec_not base64' }, /must be base64$/],
-    [{ storeTxResultErrorMessages: false }, /--webhook-url needs a store/],
+    [{ webhookUrl: 'htps://127.0.0.1/secret-path' }, /^(?!.*(htps|secret-path)).*webhook-url .*https/],
+    [{ webhookFilter: 'account=0x1' }, /--index-accounts/],
+    [{ webhookFilter: 'colour=red' }, /webhook-filter.*"colour"/],
+    [{ webhookFilter: '{"filters": [{"field": "payer", "value": "0x1"}]}' }, /--index-accounts/],
+    [{ webhookFilter: '{"field": "index"' }, /webhook-filter.*JSON/],
+    [{ webhookFilter: 'error_code=x' }, /webhook-filter.*error_code .*"x"/],
+    [{ webhookSecret: 'whsec_not base64' }, /^(?!.*not base64).*webhook-secret .*base64/],
+    [{ storeTxResultErrorMessages: false }, /--webhook-url .*--store-tx-result-error-messages/],
   ])('refuses %j', async (config, message) => {
     const net = { access: { address: '127.0.0.1:1' } };
-    await expect(serve(net, { webhookUrl: 'http://127.0.0.1:1', ...config })).rejects.toThrow(message);
+    await expect(serve(net, { webhookUrl: 'http://127.0.0.1:1', ...config })).rejects.toMatchObject({
+      code: 'invalid_argument',
+      message: expect.stringMatching(message),
+    });
   });
 });

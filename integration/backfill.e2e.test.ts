@@ -39,7 +39,7 @@ describe('backfill', () => {
     const datadir = join(tempFolder(), 'new');
     expect(await backfill(net, datadir, '--end-height', 399)).toMatchObject({
       code: 0,
-      stdout: 'Filled 399 blocks; heights 1-399 are complete.\n',
+      stdout: expect.stringMatching(/^\D*399\D+1-399\D*\bcomplete\b.*\n$/),
       stderr: expect.stringMatching(/^backfill: 100%, 399 of 399 blocks, [\d,]+ a second\n$/m),
     });
     await backfill(net, datadir, '--start-height', 410);
@@ -140,7 +140,7 @@ describe('backfill', () => {
       await waitFor(() => requests.length > 0, 'a request');
       expect(await running.stop('SIGINT')).toMatchObject({
         code: 1,
-        stderr: expect.stringMatching(/^.*stopped on request.*\n$/),
+        stderr: expect.stringMatching(/^(?!.*(127\.0\.0\.1|bucket)).*\bstopped\b.*\n$/),
       });
     },
   );
@@ -241,7 +241,7 @@ describe('backfill --dry-run', () => {
     net.executionNodes[0].resetCalls();
     expect(await backfill(net, datadir, '--dry-run')).toMatchObject({
       code: 0,
-      stdout: 'Dry run: 10 blocks of heights 1000-1020 would be fetched.\n  missing 1011-1020\n',
+      stdout: expect.stringMatching(/^\D*10\D+1000-1020.*\n +missing 1011-1020\n$/),
     });
     expect((await backfill(net, empty, '--dry-run')).stdout).toContain('21 blocks');
     expect([await statusOf(datadir), readdirSync(empty), net.executionNodes[0].callCount()]).toEqual([

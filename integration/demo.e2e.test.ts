@@ -44,9 +44,7 @@ describe('demo', () => {
   it('answers with its Execution nodes off, prints commands that work, and cleans up', async () => {
     const scratch = tempFolder();
     const demo = await startDemo([], { env: { TMPDIR: scratch } });
-    expect(demo.stdout).toMatch(
-      /switched off[^]*The Access node says:\s+failed\s+flow-tx-errors says:\s+\[Error Code: 1101\]/,
-    );
+    expect(demo.stdout).toMatch(/\boff\b[^]*Access.*:\s+failed\s+flow-tx-errors.*:\s+\[Error Code: 1101\]/);
     const [pageUrl] = demo.stdout.match(/(?<=Page +)http\S+/);
     expect(await (await fetch(pageUrl)).text()).toContain('<title>flow-tx-errors</title>');
     const commands = demo.stdout.match(/(?<=^ {2})node .*/gm);

@@ -3,6 +3,7 @@ import flowProtobuf from '@onflow/protobuf';
 import { Registry } from 'prom-client';
 import { sentTransactionId } from '../src/devnet/index.js';
 import { id as bytes } from '../test/gateway/protobuf.js';
+import { naming } from '../test/support/matchers.js';
 import { waitFor } from '../test/support/wait.js';
 import { resultClient, serveGateway, startForgetfulNetwork } from './support/gateway.js';
 import { httpCall } from './support/http.js';
@@ -227,9 +228,13 @@ describe('the gateway', () => {
     const registry = new Registry();
 
     expect(await serve(net)).toMatchObject({ gatewayRpcAddress: undefined, gatewayRestAddress: undefined });
-    await expect(serveGateway(net, { gatewayRestAddr: net.access.address }, { registry })).rejects.toThrow(
-      /another program is using it.*--gateway-rest-addr/,
-    );
+    await expect(
+      serveGateway(net, { gatewayRestAddr: net.access.address }, { registry }),
+    ).rejects.toMatchObject({
+      code: 'unavailable',
+      cause: { code: 'EADDRINUSE' },
+      message: naming(net.access.address, '--gateway-rest-addr'),
+    });
     expect(registry.getMetricsAsArray()).toEqual([]);
   });
 

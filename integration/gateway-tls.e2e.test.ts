@@ -66,7 +66,7 @@ describeWith('openssl', 'a gateway to a node with TLS', () => {
       String(
         await client.raw('GetTransactionResultByIndex', { block_id: Buffer.from(block.id, 'hex'), index: 1 }),
       );
-    expect(await ask()).toContain('the real text');
+    expect(await ask()).toContain(block.failures[0].errorMessage);
 
     front.restart(newCertificate(newNodeIdentity().extensionFor));
     front.bytesReceived = 0;
@@ -76,7 +76,7 @@ describeWith('openssl', 'a gateway to a node with TLS', () => {
     }, 'the refusal');
     expect(front.bytesReceived).toBe(0);
     front.restart(newCertificate(identity.extensionFor));
-    expect(await ask()).toContain('the real text');
+    expect(await ask()).toContain(block.failures[0].errorMessage);
   });
 
   it('sends nothing to a node whose certificate nobody vouches for', async () => {

@@ -1,6 +1,7 @@
 import { expect, it } from '@jest/globals';
 import { SimChain } from '../src/devnet/chain/chain.js';
 import { buildSnapshot } from '../src/devnet/index.js';
+import { CALL_FAILURES } from '../src/nodes/rpc/call-error.js';
 import { BY_BLOCK, RESULTS, SUBSCRIBE } from '../test/support/methods.js';
 import { describeWith } from '../test/support/programs.js';
 import { awkwardChain, executorId, startGoNetwork } from './support/go-peer.js';
@@ -144,7 +145,10 @@ describeWith('go', "indexing from grpc-go nodes with Flow's own definitions", ()
     const block = chain.seal({ transactions: [{ error: 'x'.repeat(2 ** 21) }] });
     const net = await startGoNetwork(chain, { access: FORGETFUL, execution: [{ gzip: true }] });
     const { body } = await (await serveOnDemand(net, { maxReplySize: '1MiB' })).block(block.id);
-    expect(body).toMatchObject({ state: 'placeholder', cause: expect.stringContaining('too large') });
+    expect(body).toMatchObject({
+      state: 'placeholder',
+      cause: expect.stringContaining(CALL_FAILURES.oversized),
+    });
     expect((await net.executionNodes[0].counts()).bytesSent).toBeLessThan(2 ** 16);
   });
 });

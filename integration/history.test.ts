@@ -209,7 +209,7 @@ describe('search and groups', () => {
     expect(unknown).toMatchObject({
       code: 1,
       stdout: '',
-      stderr: expect.stringContaining('heights 1-2 are missing'),
+      stderr: expect.stringMatching(/\b1-2\b\D*\bmissing\b/),
     });
 
     await server.close();

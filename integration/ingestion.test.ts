@@ -1,6 +1,7 @@
 import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
 import { openStore } from '../src/index.js';
+import { CALL_FAILURES } from '../src/nodes/rpc/call-error.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import { fastClock } from '../test/support/clocks.js';
 import { SUBSCRIBE } from '../test/support/methods.js';
@@ -402,7 +403,7 @@ describe('placeholders', () => {
       expect(
         askedHeights(net.access, 'GetTransactionResultsByBlockID').filter((height) => height === 1003),
       ).toHaveLength(1);
-      expect((await server.block(1001)).body.message).toContain('Access node: timed out');
+      expect((await server.block(1001)).body.message).toContain(`Access node: ${CALL_FAILURES.timeout}`);
       net.executionNodes[0].fault = undefined;
       await server.completeUpTo(1004);
     },

@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
+import { writeFailed } from '../src/store/level/errors.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import { describeWith } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
@@ -187,17 +188,20 @@ describeWith('prlimit', 'a write error', () => {
 
     limitFileSize(1);
     await sealAndLookUp(10);
-    await waitFor(
-      async () => (await server.get('/readyz')).body.message?.includes('writes are failing'),
-      'not ready',
-    );
+    const why = writeFailed(datadir, 'File too large').publicMessage;
+    await waitFor(async () => (await server.get('/readyz')).body.message?.includes(why), 'not ready');
     expect(await server.status()).toMatchObject({
       ready: false,
       contiguous_height: '1050',
       complete_blocks: 51,
     });
     expect(await server.metric('write_errors_total')).toBeGreaterThan(0);
-    expect(server.stderr).toContain('a write to the store failed');
+    expect(server.stderr.match(/^\{.*\}$/gm).map((line) => JSON.parse(line))).toContainEqual(
+      expect.objectContaining({
+        level: 'error',
+        error: expect.stringMatching(new RegExp(`${datadir}.*file too large`, 'i')),
+      }),
+    );
     await expectServed(server, net.chain.blocks());
 
     limitFileSize('unlimited');

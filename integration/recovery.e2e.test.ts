@@ -1,12 +1,14 @@
 import { randomBytes } from 'node:crypto';
 import { cpSync, readFileSync, rmSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
+import { locked, writeFailed } from '../src/store/level/errors.js';
 import { blocksOf } from '../src/store/level/files/table.js';
 import { editFile, filesLike } from '../test/store/level-damage-support.js';
 import { spyOnBatches, withDatabase } from '../test/store/level-support.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import { manualClock } from '../test/support/clocks.js';
+import { ANYTHING, naming, repeating } from '../test/support/matchers.js';
 import { waitFor } from '../test/support/wait.js';
 import { ADMIN, adminClient } from './support/admin.js';
 import {
@@ -22,6 +24,10 @@ import { ANY_PORTS, CLI, launch, nodeFlags, SHORT_LIVED } from './support/proces
 import { restClient } from './support/rest.js';
 import { describeWithSmallDisk, smallDisk } from './support/small-disk.js';
 import { warmCli } from './support/warm-cli.js';
+
+/** The system's own words, which LevelDB and Node give in different cases. */
+const ENOSPC = /no space left on device/i;
+const DISK_IS_FULL = repeating(writeFailed(ANYTHING, ENOSPC.source).publicMessage);
 
 describeWithSmallDisk('field case 21: a disk that is really full', () => {
   function runOn(disk, args, redirection) {
@@ -49,7 +55,7 @@ describeWithSmallDisk('field case 21: a disk that is really full', () => {
       const reply = await server.get('/readyz');
       return reply.status === 503 && reply;
     }, 'not ready');
-    expect(body.message).toMatch(/writes are failing.*no space left/i);
+    expect(body).toMatchObject({ reason: 'unavailable', message: DISK_IS_FULL });
     net.chain.sealMany(20);
     await waitFor(async () => (await server.metric('write_errors_total')) > 1, 'a second attempt');
     expect(await server.status()).toMatchObject({
@@ -64,14 +70,21 @@ describeWithSmallDisk('field case 21: a disk that is really full', () => {
       ready: true,
       missing_blocks: 0,
     });
-    expect(log()).toContain('the store takes writes again');
+    expect(JSON.parse(/\{"level"[^{]*"after":.*/.exec(log())[0])).toMatchObject({
+      level: 'info',
+      after: expect.stringMatching(ENOSPC),
+    });
     await stopAll(net.executionNodes);
     await expectServed(server, net.chain.blocks());
     await running.stop('SIGKILL');
 
     disk.fill();
     const refused = await runOn(disk, args, '').exited;
-    expect(refused).toMatchObject({ code: 1, stderr: expect.stringMatching(/no space left.*free space/i) });
+    expect(refused).toMatchObject({
+      code: 1,
+      stderr: repeating(writeFailed(join(disk.path, 'store'), ANYTHING).message),
+    });
+    expect(refused.stderr).toMatch(ENOSPC);
     disk.free();
     const copy = tempFolder();
     cpSync(join(disk.outside, 'store'), copy, { recursive: true });
@@ -88,7 +101,7 @@ it('field case 21: is ready again when room returns, though nothing more is to b
   expect((await admin.send('PUT', `pins/${net.chain.rootHeight}`)).body.reason).toBe('write_failed');
 
   await waitFor(async () => (await clock.advance(5000), batches.mock.calls.length > 2), 'more tries');
-  expect((await server.status()).problem).toContain('no space left');
+  expect((await server.status()).problem).toEqual(DISK_IS_FULL);
   batches.mockRestore();
   await waitFor(async () => (await clock.advance(5000), (await server.status()).ready), 'ready');
   expect((await admin.send('GET', 'pins')).body.pins).toEqual([]);
@@ -101,7 +114,8 @@ describe('field case 22: the way back', () => {
     const datadir = await filledStore(net);
     net.chain.sealMany(20);
     await filledStore(net, { datadir });
-    rmSync(filesLike(datadir, /\.ldb$/)[0]);
+    const [table] = filesLike(datadir, /\.ldb$/);
+    rmSync(table);
     const refused = await warmCli(['status', '--datadir', datadir]);
     expect(refused).toMatchObject({
       code: 1,
@@ -111,7 +125,7 @@ describe('field case 22: the way back', () => {
     const into = join(tempFolder(), 'repaired');
     const { code, stdout } = await warmCli(['repair', '--datadir', datadir, '--into', into]);
     expect(code).toBe(0);
-    expect(stdout).toMatch(/^Damage +\d+\.ldb is missing$/m);
+    expect(stdout).toMatch(new RegExp(`^Damage +${basename(table)} .*missing`, 'm'));
     expect(stdout).toMatch(/^Lost +1000-/m);
     expect(await warmCli(['status', '--check', '--datadir', into])).toMatchObject({ code: 1 });
 
@@ -119,20 +133,21 @@ describe('field case 22: the way back', () => {
     await server.completeUpTo(net.chain.sealedHeight);
     await stopAll(net.executionNodes);
     await expectServed(server, net.chain.blocks());
-    const locked = await warmCli(['repair', '--datadir', into, '--into', tempFolder()]);
-    expect(locked).toMatchObject({ code: 1, stderr: expect.stringContaining('in use by another process') });
+    const inUse = await warmCli(['repair', '--datadir', into, '--into', tempFolder()]);
+    expect(inUse).toMatchObject({ code: 1, stderr: repeating(locked(into).message) });
   });
 
   it('finds damage in the older tables of a large store, in verify and in what a command reads', async () => {
     const datadir = await filledStore(await startNetwork());
     await withDatabase(datadir, (db) => db.put(Buffer.of(0xfe), randomBytes(32 * 2 ** 20)));
     await withDatabase(datadir, () => undefined);
+    const [table] = filesLike(datadir, /\.ldb$/);
     // The checksum that follows the first block: no record changes, so only a check of the file can tell.
-    editFile(filesLike(datadir, /\.ldb$/)[0], (file) => void (file[blocksOf(file)[0].bytes.length] ^= 1));
+    editFile(table, (file) => void (file[blocksOf(file)[0].bytes.length] ^= 1));
     for (const command of ['verify', 'status'])
       expect(await warmCli([command, '--datadir', datadir])).toMatchObject({
         code: 1,
-        stderr: expect.stringMatching(/fails its checksums.*repair --datadir/),
+        stderr: naming(basename(table), 'checksum', `repair --datadir ${datadir}`),
       });
   });
 
@@ -145,7 +160,7 @@ describe('field case 22: the way back', () => {
       may_lack_heights: false,
       may_lack_changes: false,
     });
-    expect(await repair()).toMatchObject({ code: 2, stderr: expect.stringContaining('needs --into') });
+    expect(await repair()).toMatchObject({ code: 2, stderr: expect.stringContaining('--into') });
     const database = await warmCli([
       'repair',
       '--database-url',

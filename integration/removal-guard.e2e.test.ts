@@ -343,7 +343,7 @@ describeWithPostgres('the guard against removal, on PostgreSQL', () => {
     await old.until((now) => now.ready, 'the first indexer');
     await serve(net, { ...store, retainBlocks: 45 });
     await serve(net, { ...store, role: 'api' });
-    await waitFor(() => logger.lines.some(({ message }) => message.includes('other limits')), 'the log');
+    await waitFor(() => logger.lines.some((line) => line.applies_limits === false), 'the log');
     for (let count = 0; count < 10; count++) sealFailing(net, 'later');
     await old.until((now) => now.ranges.pruned?.at(-1).end_height === '1005', 'the new limit');
     expect(logger.lines.filter(({ failures }) => failures > 0)).toEqual([]);

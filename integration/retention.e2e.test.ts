@@ -10,6 +10,7 @@ import { withDatabase } from '../test/store/level-support.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import { fastClock } from '../test/support/clocks.js';
 import { recordingLogger } from '../test/support/context.js';
+import { coded } from '../test/support/matchers.js';
 import { waitFor } from '../test/support/wait.js';
 import { storeOf } from './archive/stores.js';
 import { ADMIN, adminClient } from './support/admin.js';
@@ -213,9 +214,7 @@ describe('a light instance', () => {
     net.access.fault = ({ method }) =>
       method === 'GetLatestBlockHeader' && attempts++ < 5 ? { status: Status.UNAVAILABLE } : undefined;
     await (await serve(net, limits, { ...QUICK, logger })).completeUpTo(1020);
-    expect(logger.lines.filter(({ message }) => message.includes('limits remove nothing'))).toHaveLength(
-      times,
-    );
+    expect(logger.lines.filter(({ message }) => message.includes('--historic'))).toHaveLength(times);
   });
 
   it('has what it keeps of a partial block verified', async () => {
@@ -233,7 +232,7 @@ describe('a light instance', () => {
     const verify = () => warmCli(['verify', '--datadir', datadir]);
     expect(await verify()).toMatchObject({
       code: 0,
-      stdout: expect.stringContaining('read 1 block with 1 failure'),
+      stdout: expect.stringMatching(/\b1 block\b.*\b1 failure\b/),
     });
     await withDatabase(datadir, (db) => db.del(entryKey({ height: 1, index: 1 })));
     expect(await verify()).toMatchObject({ code: 1, stdout: expect.stringContaining('damaged 1') });
@@ -278,7 +277,7 @@ describe('rules and pins', () => {
     expect((await grpc.byIndex(id, 2)).errorMessage).toBe('wanted');
     expect(await warmCli(['get', '--server', server.url, '--block', height])).toMatchObject({
       code: 1,
-      stdout: expect.stringContaining('index 1 failed, but was removed'),
+      stdout: expect.stringMatching(/\bpartial\b\D*\b1\b\D*\bremoved\b/),
     });
   });
 
@@ -304,12 +303,12 @@ describe('rules and pins', () => {
       status: 200,
       body: { removed_failures: 1 },
     });
-    for (const [method, path, body, status, message] of [
-      ['DELETE', `blocks/${pinned.id}?force=true`, undefined, 409, /is pinned/],
-      ['DELETE', `blocks/${wanted.id}`, undefined, 409, /protected by rule "wanted"/],
-      ['DELETE', 'blocks/1003', undefined, 416, /was removed/],
-      ['DELETE', `blocks/${idOf('none')}`, undefined, 404, /is not stored/],
-      ['PUT', `pins/${doomed.id}`, undefined, 416, /was removed/],
+    for (const [method, path, body, status, message, fields] of [
+      ['DELETE', `blocks/${pinned.id}?force=true`, undefined, 409, /\bpin\b/],
+      ['DELETE', `blocks/${wanted.id}`, undefined, 409, /rule "wanted".*force=true/],
+      ['DELETE', 'blocks/1003', undefined, 416, /\b1003\b/, { cause: 'removed' }],
+      ['DELETE', `blocks/${idOf('none')}`, undefined, 404, idOf('none'), { reason: 'unknown_block' }],
+      ['PUT', `pins/${doomed.id}`, undefined, 416, /\b1003\b/, { cause: 'removed' }],
       [
         'PUT',
         'keep_rules/wanted',
@@ -322,14 +321,14 @@ describe('rules and pins', () => {
     ]) {
       expect(await send(method, path, body)).toMatchObject({
         status,
-        body: { message: expect.stringMatching(message) },
+        body: { ...fields, message: expect.stringMatching(message) },
       });
     }
     expect(await reasonOf(first.block(doomed.id))).toBe('out_of_range');
     await first.close();
 
     await expect(serve(net, { ...config, keepRules: rulesFile([WANTED]) })).rejects.toThrow(
-      /rule "wanted" is in --keep-rules, and/,
+      coded('invalid_argument', '"wanted"', '--keep-rules', 'admin'),
     );
     const ofFile = { name: 'of a file', filters: [{ field: 'index', value: 9 }] };
     const second = await serve(

@@ -44,7 +44,7 @@ describe('the end of a spork', () => {
     });
     expect(await run('verify', '--shutdown', '--sample', 10)).toMatchObject({
       code: 0,
-      stdout: expect.stringContaining('may be switched off'),
+      stdout: expect.stringMatching(new RegExp(`^.*${net.chain.chainId}.*1000-1063`, 'm')),
     });
 
     await net.close();

@@ -8,6 +8,7 @@ import { brief } from '../test/read/stream/support.js';
 import { count, failure, idOf } from '../test/store/blocks.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import { fastClock } from '../test/support/clocks.js';
+import { naming } from '../test/support/matchers.js';
 import { runEmulator, serveEmulator } from './support/emulator.js';
 import {
   asFailure,
@@ -238,7 +239,10 @@ describe('the REST port', () => {
     expect(reply.resume().statusCode).toBe(200);
     expect(await (await openSocket(server.url.replace('http', 'ws'), '/own')).closed).toEqual([4000, '']);
     expect(told(await readStream(server, { ignore_live: true }))).toEqual(['start 1', 'message 1/1', 'end']);
-    expect((await server.get('/v1/stream')).body.message).toMatch(/is a WebSocket.*proxy must pass/);
+    expect((await server.get('/v1/stream')).body).toMatchObject({
+      reason: 'invalid_argument',
+      message: naming('WebSocket', 'proxy', 'Upgrade', 'Connection'),
+    });
   });
 });
 

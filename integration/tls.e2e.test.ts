@@ -20,7 +20,7 @@ describeWith('openssl', "an Access node's TLS port", () => {
 
     front.restart(newCertificate(newNodeIdentity().extensionFor));
     await server.until(
-      ({ problem }) => problem?.includes('not signed by --access-node-key'),
+      ({ problem }) => /certificate.*\bsigned\b.*--access-node-key/.test(problem),
       'the stranger to be refused',
     );
     front.restart(newCertificate(identity.extensionFor));

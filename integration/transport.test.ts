@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import http2 from 'node:http2';
 import { createServer } from 'node:net';
 import { afterEach, describe, expect, it, jest } from '@jest/globals';
+import { CALL_FAILURES } from '../src/nodes/rpc/call-error.js';
 import { onCleanup } from '../test/support/cleanup.js';
 import { fastClock } from '../test/support/clocks.js';
 import { itSlow } from '../test/support/programs.js';
@@ -112,7 +113,8 @@ describe('a server with a keepalive policy (field case 25)', () => {
     await server.completeUpTo(block.height);
     await expectServed(server, [block]);
     expect(front).toMatchObject({ pings: 0, goAwayAtNextCall: false, peer: { connections: 2 } });
-    expect(causes.join()).not.toMatch(/too large|rate limit/);
+    expect(causes.join()).not.toContain(CALL_FAILURES.oversized);
+    expect(causes.join()).not.toContain(CALL_FAILURES.rate_limited);
   });
 });
 

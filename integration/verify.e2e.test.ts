@@ -2,6 +2,7 @@ import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
 import { ClassicLevel } from 'classic-level';
 import { openStore } from '../src/index.js';
+import { CALL_FAILURES } from '../src/nodes/rpc/call-error.js';
 import { keysUnder, PREFIX } from '../src/store/level/keys.js';
 import { bulkyText } from '../test/store/blocks.js';
 import { tempFolder } from '../test/support/cleanup.js';
@@ -59,7 +60,7 @@ describe('verify', () => {
         {
           kind: 'placeholder',
           ranges: [range(1015, 1015)],
-          detail: expect.stringContaining('does not have the block'),
+          detail: expect.stringContaining(CALL_FAILURES.not_found),
         },
       ],
     });

@@ -109,7 +109,7 @@ export function describeMerging() {
       const archive = await exported(datadir);
       await prune(datadir, { from: 1, to: 1 });
       const { notes } = await succeed(['import', '--from', archive, '--datadir', datadir]);
-      expect(notes).toEqual([expect.stringContaining('left out 1 block (1)')]);
+      expect(notes).toEqual([expect.stringMatching(/\b1 block \(1\).*retention/)]);
       expect((await contentsOf(datadir)).blocks).toEqual([failing(2, 0)]);
     });
 

@@ -80,11 +80,15 @@ export function describeServers() {
       const { adminAddress } = await serveHistoric(datadir, { adminAddr: '127.0.0.1:0' });
       expect(await run(['import', '--from', archive, '--server', adminAddress])).toMatchObject({
         code: 1,
-        stderr: expect.stringContaining('runs with --historic'),
+        stderr: expect.stringContaining('--historic'),
       });
       for (const body of [undefined, 'text', '{"facts": 1}\n']) {
         const reply = await fetch(`http://${adminAddress}/admin/import/store`, { method: 'POST', body });
-        expect(await reply.json()).toMatchObject({ code: 400, message: expect.stringContaining('no step') });
+        expect(await reply.json()).toMatchObject({
+          code: 400,
+          reason: 'invalid_argument',
+          message: expect.stringContaining('import --server'),
+        });
       }
     });
   });

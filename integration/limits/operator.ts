@@ -12,6 +12,7 @@ import { readYamlFile } from '../../src/config/yaml.js';
 import { parseRules } from '../../src/retention/rules.js';
 import { count } from '../../test/store/blocks.js';
 import { tempFolder } from '../../test/support/cleanup.js';
+import { coded } from '../../test/support/matchers.js';
 import { itSlow } from '../../test/support/programs.js';
 import { waitFor } from '../../test/support/wait.js';
 import { adminClient } from '../support/admin.js';
@@ -87,7 +88,7 @@ function fileWith(content) {
 function expectRefusedPast(limit, read) {
   const path = fileWith('');
   truncateSync(path, limit + 1);
-  expect(() => read(path)).toThrow(`larger than the limit of ${limit / 2 ** 20} MiB`);
+  expect(() => read(path)).toThrow(coded('invalid_argument', ` ${limit / 2 ** 20} MiB`));
 }
 
 export function fileLimits() {

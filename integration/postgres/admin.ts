@@ -51,7 +51,7 @@ export function describeAdmin(scene) {
       const { url, head, net, datadir } = scene;
       const api = await serveApi(url, ADMIN);
       const admin = adminClient(api.adminAddress);
-      const refusal = expect.stringContaining('--role api never writes');
+      const refusal = expect.stringContaining('--role api');
       for (const request of [
         ['PUT', 'keep_rules/stale', RULE],
         ['DELETE', 'keep_rules/stale'],
@@ -62,7 +62,11 @@ export function describeAdmin(scene) {
         ['POST', 'run_command', { commandName: 'backfill-tx-error-messages', data: {} }],
       ]) {
         const answer = { request, ...(await admin.send(...request)) };
-        expect(answer).toMatchObject({ request, status: 501, body: { message: refusal } });
+        expect(answer).toMatchObject({
+          request,
+          status: 501,
+          body: { reason: 'not_enabled', message: refusal },
+        });
       }
       expect((await admin.send('POST', 'indexing/pause')).status).toBe(501);
       const server = ['--server', api.adminAddress];

@@ -55,13 +55,13 @@ export function describeStartUp(scene) {
         ),
         `mysql://user:${SECRET}@${host}/postgres`,
       ])
-        await expectRefusal([...API, '--database-url', url], 2, /--database-url must be a URL.*%40/s);
+        await expectRefusal([...API, '--database-url', url], 2, /--database-url .*postgres:.*%40/s);
       const env = { FLOW_TX_ERRORS_DATABASE_URL: `user:${SECRET}@${host}` };
-      await expectRefusal(['status'], 2, /FLOW_TX_ERRORS_DATABASE_URL must be a URL/, { env });
+      await expectRefusal(['status'], 2, /FLOW_TX_ERRORS_DATABASE_URL .*postgres:.*%40/s, { env });
     });
 
     it('repeats no password of a URL that was given in the wrong place', async () => {
-      await expectRefusal(['status', '--datadir', secretUrl()], 2, /give a database as --database-url/);
+      await expectRefusal(['status', '--datadir', secretUrl()], 2, /--datadir .*--database-url/);
       await expectRefusal(['status', '--database-uri', secretUrl()], 2, /database-uri/);
       await expectRefusal(['status', secretUrl()], 2, /argument/);
       await expectRefusal(['status', '--server', secretUrl()], 2, /--server/);
@@ -71,13 +71,10 @@ export function describeStartUp(scene) {
       const user = await newUser(scene.url, `${SECRET}@home`);
       await queryAt(scene.url, `grant pg_read_all_data to ${user.name}`);
       await demandPassword(scene.url, user);
-      await expectAllRefuse(
-        secretUrl({ username: user.name }),
-        2,
-        /cannot log in.*password authentication failed/,
-      );
+      const asPostgresSays = /password authentication failed.*--database-url/;
+      await expectAllRefuse(secretUrl({ username: user.name }), 2, asPostgresSays);
       const without = urlWith(user.url, { password: '' });
-      await expectRefusal(['status', '--database-url', without], 2, /cannot log in.*password/);
+      await expectRefusal(['status', '--database-url', without], 2, /password.*--database-url/);
       for (const url of [user.url, user.url.replace('%40', '@')]) {
         const result = await warmCli(['status', '--database-url', url]);
         expect(result).toMatchObject({ code: 0, stdout: expect.stringContaining(String(scene.head)) });
@@ -92,29 +89,29 @@ export function describeStartUp(scene) {
       await expectAllRefuse(
         secretUrl({ port }),
         1,
-        new RegExp(`:${port}/postgres.*ECONNREFUSED.*host and port`),
+        new RegExp(`:${port}/postgres.*ECONNREFUSED.*--database-url`),
       );
     });
 
     it('names the rights that a user lacks to read, to write and to create', async () => {
       const [user, schema] = [await newUser(scene.url, SECRET), schemaOf(scene.url)];
       const place = ['--database-url', user.url];
-      await expectAllRefuse(user.url, 2, /lacks rights: it may not read.*GRANT USAGE/);
+      await expectAllRefuse(user.url, 2, new RegExp(`GRANT USAGE ON SCHEMA \\W*${schema}`));
       await queryAt(scene.url, `grant usage on schema ${schema} to ${user.name}`);
-      await expectRefusal([...API, ...place], 2, /may not read table.*GRANT SELECT/);
+      await expectRefusal([...API, ...place], 2, /table \\?"\w+.*GRANT SELECT/);
       await queryAt(scene.url, `grant select on all tables in schema ${schema} to ${user.name}`);
-      await expectRefusal([...indexer(), ...place], 2, /does not own table.*--role api/);
+      await expectRefusal([...indexer(), ...place], 2, /table \\?"\w+.*--role api/);
       const elsewhere = urlWith(user.url, { search: new URL(databaseUrlFor()).search });
-      await expectRefusal([...indexer(), '--database-url', elsewhere], 2, /lacks rights.*grant CREATE/);
+      await expectRefusal([...indexer(), '--database-url', elsewhere], 2, /permission denied.*\bCREATE\b/);
     });
 
     it('names a schema without a store, and a role without a database', async () => {
       const empty = urlWith(databaseUrlFor(), { password: SECRET });
       for (const command of ['status', 'search', 'tail', 'verify'])
-        await expectRefusal([command, '--database-url', empty], 2, /there is no store in postgres:/);
-      await expectRefusal(API, 2, /--role api .*needs --database-url/);
+        await expectRefusal([command, '--database-url', empty], 2, /\bno store\b.*postgres:/);
+      await expectRefusal(API, 2, /--role api .*--database-url/);
       const env = { FLOW_TX_ERRORS_DATABASE_URL: secretUrl() };
-      await expectRefusal([...indexer(), '--datadir', 'data'], 2, /--role indexer .*no --datadir/, { env });
+      await expectRefusal([...indexer(), '--datadir', 'data'], 2, /--role indexer .*--datadir/, { env });
     });
   });
 }

@@ -44,10 +44,13 @@ export const factsUpTo = (oracle, question, height) =>
     (fact) => fact.height <= height || (oracle.wasStored(question, fact) && !oracle.mayBeRemoved(fact)),
   );
 
-/** A refusal that the state of the store or of the process explains, whatever was asked. */
+/**
+ * A refusal that the state of the store or of the process explains, whatever was asked. A failing node gives the same
+ * reason, so the message must name the part that failed.
+ */
 export function isOutOfOrder(life, { reason, message }) {
   return (
     reason === 'unavailable' &&
-    (life.isEnding || (life.hadWriteFailure && /the store|database/.test(message)))
+    (life.isEnding || (life.hadWriteFailure && /\b(store|database)\b/.test(message)))
   );
 }

@@ -75,15 +75,13 @@ class Lookup {
     }
     if (body.reason !== 'not_failed') return this.#refused(body, wanted, { isPlaced: false });
     // It speaks of one block, and names the heights at which the id may have failed all the same.
-    const height = Number(/of block (\d+)/.exec(body.message)[1]);
-    for (const fact of oracle.factsAt(height))
-      if (fact.transactionId === id) oracle.sawLacking(question, fact, []);
+    const [blockId] = body.message.match(/\b[0-9a-f]{64}\b/g).filter((named) => named !== id);
+    oracle.require(blockId, question, `no block is named in: ${body.message}`);
+    for (const fact of oracle.facts)
+      if (fact.block.id === blockId && fact.transactionId === id) oracle.sawLacking(question, fact, []);
+    const unsearched = body.message.split(blockId).at(-1);
     for (const fact of wanted)
-      oracle.sawLacking(
-        question,
-        fact,
-        isNamedAsUnsearched(body.message, fact.height) ? ['missing', 'pruned'] : [],
-      );
+      oracle.sawLacking(question, fact, namesHeight(unsearched, fact.height) ? ['missing', 'pruned'] : []);
   }
 
   async grpcBlock() {
@@ -180,10 +178,9 @@ class Lookup {
   }
 }
 
-function isNamedAsUnsearched(message, height) {
-  const ranges = /heights (.*) are not complete/.exec(message)?.[1].split(', ') ?? [];
-  return ranges.some((range) => {
-    const [from, to = from] = range.split('-');
-    return range.includes('more ranges') || (from <= height && height <= to);
-  });
+/** A list of ranges is cut after ten, and then ends with the highest height of the rest. */
+function namesHeight(text, height) {
+  const ranges = [...text.matchAll(/(\d+)(?:-(\d+))?/g)].map(([, from, to = from]) => [+from, +to]);
+  if (ranges.length > 10) ranges.splice(10, Infinity, [ranges[9][1] + 1, ranges.at(-1)[1]]);
+  return ranges.some(([from, to]) => from <= height && height <= to);
 }

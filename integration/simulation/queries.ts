@@ -131,8 +131,13 @@ class Query {
     const isExplained =
       isOutOfOrder(life, body) ||
       (isEmpty && body.reason === 'unavailable') ||
-      (more.cursor !== undefined && /stale|removed/.test(body.message));
+      (more.cursor !== undefined && isCursorOutdated(body));
     this.oracle.require(isExplained, this.question, `${route} gave ${JSON.stringify(body)}`);
     return undefined;
   }
+}
+
+/** A malformed cursor has the same reason as a stale one, so the message must say which it is. */
+function isCursorOutdated({ reason, cause, message }) {
+  return cause === 'removed' || (reason === 'invalid_argument' && /\bstale\b/.test(message));
 }

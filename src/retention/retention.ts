@@ -109,7 +109,7 @@ export class Retention {
     await currentProtection(this.parts);
     if (!this.appliesLimits && !this.isOverruled)
       this.parts.context.logger.warn(
-        {},
+        { applies_limits: false },
         'another process was started with other limits or fewer rules, so this one removes nothing; restart it with the same',
       );
     this.isOverruled = !this.appliesLimits;

@@ -7,6 +7,7 @@ import { encodeManifest } from '../../src/archive/format/manifest.js';
 import { chunkName, sha256 } from '../../src/archive/format/names.js';
 import { ZERO_ID } from '../../src/model/ids.js';
 import { failedBlockAt, idOf } from '../store/blocks.js';
+import { coded } from '../support/matchers.js';
 
 const HEIGHTS = { start_height: '1', end_height: '2' };
 const HEADING = { format: 'flow-tx-errors-archive', version: 1, chain_id: 'flow-localnet', ...HEIGHTS };
@@ -84,7 +85,7 @@ describe('a manifest with a right checksum', () => {
     });
 
   it('cannot name a file outside the archive, or promise a chunk of any size', () => {
-    expect(listing({ file: '../outside' })).toThrow('lists "../outside", which does not fit');
+    expect(listing({ file: '../outside' })).toThrow(coded('bad_archive', '"../outside"'));
     expect(listing({ content_bytes: 2 ** 31 })).toThrow('chunks/0/content_bytes');
   });
 });

@@ -46,7 +46,7 @@ describe('a proxy', () => {
 
   it('of another kind is refused, without showing its password', () => {
     expect(() => proxyFor(node(), { https_proxy: 'socks5://me:secret@a' })).toThrow(
-      /^https_proxy must be http:\/\/host:port$/,
+      /^https_proxy (?!.*(secret|@)).*http:\/\/host:port$/,
     );
   });
 

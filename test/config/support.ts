@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect } from '@jest/globals';
 import { tempFolder } from '../support/cleanup.js';
+import { coded } from '../support/matchers.js';
 
 export function saved(content) {
   const path = join(tempFolder(), 'file');
@@ -23,9 +23,5 @@ export const WAYS_TO_SAVE = Object.entries({
 
 /** Matches a refusal whose message has each of `named`: the flag, file, line or value that is at fault. */
 export function refusal(...named) {
-  const message = {
-    asymmetricMatch: (text) => named.every((part) => text.includes(part)),
-    toJSON: () => named,
-  };
-  return expect.objectContaining({ code: 'invalid_argument', message });
+  return coded('invalid_argument', ...named);
 }

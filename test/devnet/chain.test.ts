@@ -1,6 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { SimChain } from '../../src/devnet/chain/chain.js';
 import { messageSpecs } from '../../src/devnet/index.js';
+import { coded } from '../support/matchers.js';
 
 const messagesIn = (blocks) =>
   blocks.flatMap(({ failures }) => failures.map((failure) => failure.errorMessage));
@@ -85,6 +86,8 @@ describe('the simulated chain', () => {
   });
 
   it('refuses a failure rate that is not a share', () => {
-    expect(() => new SimChain({ failureRate: 40 })).toThrow('failureRate must be from 0 to 1, but is 40');
+    expect(() => new SimChain({ failureRate: 40 })).toThrow(
+      coded('invalid_argument', 'failureRate', '0 to 1', '40'),
+    );
   });
 });

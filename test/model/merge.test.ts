@@ -2,6 +2,7 @@ import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { addAccounts, merge, replace } from '../../src/model/merge.js';
 import { blockRecord, knowsFailures, placeholderEntry, withAccounts } from '../../src/model/records.js';
+import { coded } from '../support/matchers.js';
 
 const HEADER = { id: 'b'.repeat(64), height: 7, timestamp: new Date(0) };
 const entryAt = (index, text) => {
@@ -37,7 +38,7 @@ describe('merge', () => {
 
   it('refuses another block at the same height', () => {
     expect(() => merge(block([]), { ...block([]), id: 'c'.repeat(64) })).toThrow(
-      /height 7 holds block b+, not c+/,
+      coded('conflict', ' 7 ', block([]).id, 'c'.repeat(64)),
     );
   });
 
@@ -45,7 +46,7 @@ describe('merge', () => {
     const other = { ...entryAt(1, 'two'), transactionId: 'f'.repeat(64) };
     for (const text of ['', 'one'])
       expect(() => merge(block([entryAt(1, text)]), block([other]))).toThrow(
-        'index 1 of block 7 holds transaction',
+        coded('conflict', 'index 1 ', 'block 7 ', entryAt(1, text).transactionId, other.transactionId),
       );
   });
 

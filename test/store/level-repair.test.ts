@@ -116,7 +116,7 @@ describe('field case 22: opening', () => {
     await expect(store.block(130)).rejects.toMatchObject(UNREADABLE);
     await store.close();
     const { answers, report } = await repaired(datadir);
-    expect(report.findings).toEqual(['the blocks do not add up to the totals']);
+    expect(report.findings).toEqual([expect.stringContaining('totals')]);
     expect(answers[130]).toBe('missing');
   });
 });

@@ -344,8 +344,9 @@ describeWithPostgres('rows that somebody has changed', () => {
     const { url, store, query } = await fresh();
     await put(store, blockAt(1), blockAt(3));
     await query('delete from ranges where first_height = 3');
-    await expect(openDatabase(url)).rejects.toThrow(
-      'is damaged: it has tried 2 heights, but its ranges cover 1',
-    );
+    await expect(openDatabase(url)).rejects.toMatchObject({
+      code: 'store_unreadable',
+      message: expect.stringMatching(/\b2 heights\D+ranges\D+1\b/),
+    });
   });
 });

@@ -179,7 +179,9 @@ export class Writer extends Writing {
   private async commit(command: Command, requests: readonly Request[]): Promise<void> {
     try {
       const result = await this.store.commit(command);
-      if (this.failure) this.context.logger.info({}, 'the store takes writes again');
+      // A full disk may have taken no line about the failure.
+      if (this.failure)
+        this.context.logger.info({ after: this.failure.message }, 'the store takes writes again');
       this.failure = undefined;
       if (command.type === 'put') this.announceChanges(command, result);
       for (const listener of this.commitListeners) listener(result, command);
