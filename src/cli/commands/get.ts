@@ -33,7 +33,9 @@ function lookupFor({ config, argument, isTyped }: Invocation): (queries: Queries
   const transaction = tx ?? index;
   if (block === undefined) {
     if (tx === undefined)
-      throw invalidArgument('get needs a transaction id, a block id or a height, as in: get 1042 --index 3');
+      throw invalidArgument(
+        'get needs a transaction id, a block id or a height; --tx or --index picks a transaction of a block, as in: get 1042 --index 3',
+      );
     return async (queries) => printTransaction(queries, tx, await queries.transaction(tx, { limit }), json);
   }
   if (transaction !== undefined)
