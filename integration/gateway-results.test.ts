@@ -93,11 +93,12 @@ describe('gRPC results', () => {
     ]);
   });
 
-  it('stay as they are on the legacy API when the current one cannot name the block', async () => {
-    const { net, ids, grpc } = await setUp();
+  it('go by the id alone on the legacy API when the current one cannot name the block', async () => {
+    const { net, block, ids, server, grpc } = await setUp();
+    await server.completeUpTo(block.height);
     net.access.fault = ({ method }) => (method === 'GetTransactionResult' ? { status: 12 } : undefined);
 
-    expect(textOf(await grpc.call('LegacyGetTransactionResult', { id: bytes(ids[1]) }))).toBe('failed');
+    expect(textOf(await grpc.call('LegacyGetTransactionResult', { id: bytes(ids[1]) }))).toBe(USER);
   });
 });
 

@@ -28,7 +28,7 @@ import {
   unlessRemoved,
 } from './errors.js';
 import { LargeReads } from './large-reads.js';
-import { checkNoGapUpTo, failingHeightsNear, hasRemovalNear, unfilledNear } from './nearby-gaps.js';
+import { checkNoGapUpTo, failingHeightsNear, isLifetimeComplete, unfilledNear } from './nearby-gaps.js';
 
 export interface PageRequest {
   readonly limit: number;
@@ -131,19 +131,21 @@ export class Lookup {
     return { failures, next: last && { height: last.block.height, index: last.index }, incomplete };
   }
 
-  /** Gives the failure of a transaction id, unless the id has failed more than once, or may have. */
+  /**
+   * Gives the failure that a result without a block must mean: the id's only one, where the store can prove that,
+   * and otherwise the one that the nodes give for the id. Undefined if the id is known to have failed twice.
+   */
   async soleFailure(transactionId: Id): Promise<LookupFailure | undefined> {
-    const { failures, next, incomplete } = await this.transaction(transactionId, { limit: 1 });
-    const [failure] = failures;
-    const { height, timestamp } = failure?.block ?? {};
-    if (next) return undefined;
-    // A text that comes without its block is from the very result that the nodes give for the id.
-    if (height === undefined || !timestamp) return failure;
-    if (hasRemovalNear(height, incomplete)) return undefined;
-    const hasFailedElsewhere = async (other: number): Promise<boolean | undefined> =>
-      other !== height && this.hasFailedAt(other, transactionId);
-    const others = await failingHeightsNear(transactionId, height, incomplete, hasFailedElsewhere);
-    return others.length === 0 ? failure : undefined;
+    const { store, locateTransaction, beforeLookup } = this.parts;
+    await beforeLookup?.();
+    const coverage = await store?.coverage();
+    const [stored, another] = (await this.reads.failuresOf(transactionId, { limit: 2 })) ?? [];
+    if (another) return undefined;
+    if (stored && coverage && isLifetimeComplete(stored.block.height, coverage, await store?.chain()))
+      return stored;
+    const result = await locateTransaction?.(transactionId);
+    if (result?.blockId) return this.entry(result.blockId, transactionId);
+    return result && this.bareFailure(transactionId, result);
   }
 
   /** Whether a lookup of this block is waiting behind large reads, and not for a node. */

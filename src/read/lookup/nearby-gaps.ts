@@ -1,8 +1,17 @@
 import { systemClock, within } from '../../base/clock.js';
 import { publicRefusal, type TxErrorsError } from '../../base/errors.js';
-import { clip, formatRanges, heightsIn, normalize, rangesOf, type Ranges } from '../../base/ranges.js';
+import {
+  clip,
+  formatRanges,
+  heightsIn,
+  normalize,
+  rangesOf,
+  subtract,
+  type Ranges,
+} from '../../base/ranges.js';
+import type { Chain } from '../../model/chains.js';
 import type { Id } from '../../model/ids.js';
-import type { Gap } from '../../store/coverage.js';
+import { headOf, type Coverage, type Gap } from '../../store/coverage.js';
 
 /** A transaction expires after this many blocks. Until then it can be included in more than one. */
 const LIFETIME_BLOCKS = 600;
@@ -26,11 +35,13 @@ export function checkNoGapUpTo(transactionId: Id, maxHeight: number, gaps: reado
   if (unknown.length > 0) throw mayHaveRunAgain(transactionId, 'a block of unknown height', unknown);
 }
 
-/** Whether entries were removed at a height where a transaction that ran at `height` may have run too. */
-export function hasRemovalNear(height: number, gaps: readonly Gap[]): boolean {
-  return gaps.some(
-    (gap) => !isUnfilled(gap) && gap.from <= height + LIFETIME_BLOCKS && gap.to >= height - LIFETIME_BLOCKS,
-  );
+/** Whether the store is complete wherever in its spork a transaction that ran at `height` may have run too. */
+export function isLifetimeComplete(height: number, coverage: Coverage, chain: Chain | undefined): boolean {
+  const roots = chain?.sporks.map(({ rootHeight }) => rootHeight) ?? [];
+  const from = Math.max(height - LIFETIME_BLOCKS, 0, ...roots.filter((root) => root <= height));
+  const ends = roots.filter((root) => root > height).map((root) => root - 1);
+  const to = Math.min(height + LIFETIME_BLOCKS, headOf(coverage) ?? Infinity, ...ends);
+  return subtract([{ from, to }], coverage.complete).length === 0;
 }
 
 /**

@@ -1,0 +1,67 @@
+import { describe, expect, it } from '@jest/globals';
+import { describeWith } from '../test/support/programs.js';
+import { expectText, heading, openPage, panel, useChromium } from './support/browser.js';
+import { serve, startNetwork } from './support/network.js';
+import { entryOf, startSporks } from './support/past-sporks.js';
+import { cli } from './support/process.js';
+
+describe('get with --historical-access-addr', () => {
+  it('connects only to the nodes that it needs', async () => {
+    const { net, sporks } = await startSporks(['current', 'mainnet20']);
+    const [oldest, newer] = sporks;
+    const nodes = [
+      '--access-node',
+      net.access.address,
+      '--historical-access-addr',
+      `${newer.access.address},${oldest.access.address}`,
+    ];
+    const { code, stdout } = await cli([
+      'get',
+      '--tx',
+      newer.failure,
+      '--json',
+      '--hedge-delay',
+      '1h',
+      ...nodes,
+    ]);
+    expect({ code, body: JSON.parse(stdout) }).toMatchObject({ code: 0, body: { errors: [entryOf(newer)] } });
+    expect(oldest.access.callCount()).toBe(0);
+  });
+
+  it('needs no live node, and shows a result that names no block', async () => {
+    const { net, sporks } = await startSporks(['mainnet6']);
+    const { code, stdout } = await cli([
+      'get',
+      sporks[0].failure,
+      '--historical-access-addr',
+      net.historicalAccessFlag,
+    ]);
+    expect({ code, stdout }).toEqual({ code: 0, stdout: expect.stringContaining('panic: spork 0') });
+    expect(stdout).not.toMatch(/null|undefined/);
+  });
+
+  it('refuses a node of another chain by its address', async () => {
+    const { net, sporks } = await startSporks(['current']);
+    const { address } = (await startNetwork({ chainId: 'flow-testnet', blocks: 1, rootHeight: 10 })).access;
+    const nodes = ['--access-node', net.access.address, '--historical-access-addr', address];
+    expect(await cli(['get', sporks[0].failure, ...nodes])).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining(address),
+    });
+  });
+});
+
+describeWith('chromium', 'the page', () => {
+  useChromium();
+
+  it.each(['current', 'mainnet6'])('shows a result of era %s whose block no node has', async (era) => {
+    const { net, sporks } = await startSporks([era]);
+    net.access.historicalNodes = [sporks[0].access];
+    const server = await serve(net);
+    const page = await openPage(`${server.url}/?tx=${sporks[0].failure}`);
+    await expectText(heading(page), 'spork 0');
+    await expectText(panel(page, 'Details'), era === 'current' ? '1,001, index 1' : 'index 1');
+    expect(await page.locator('main').innerText()).not.toMatch(/null|NaN|Invalid|1970/);
+    await page.screenshot({ path: `/tmp/lk-${era}.png` });
+  });
+});
