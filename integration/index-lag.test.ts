@@ -32,7 +32,7 @@ describe("an Access node's index", () => {
     const receiver = await startReceiver();
     const server = await watch(net, { ...ACCESS_ONLY, ...receiver.config });
     await server.completeUpTo(1005);
-    const stream = await openStream(server, { start_height: '1006' });
+    const stream = await openStream(server, { start_from: 1006 });
     const blocks = ['one', 'two', 'three', 'four'].map((words) => sealFailing(net, shop(words)));
 
     await waitFor(() => timesAsked(net, blocks[0]) >= 4, 'several polls');
@@ -44,7 +44,7 @@ describe("an Access node's index", () => {
     await expectServed(server, blocks);
     await waitFor(() => receiver.posts.length === 4, 'four alerts');
     const sent = await stream.atLeast(4, 'message');
-    expect(sent.map(({ error_message }) => error_message)).toEqual(
+    expect(sent.map(({ content }) => content.error_message)).toEqual(
       blocks.map(({ failures }) => failures[0].errorMessage),
     );
     expect([server.warnings, new Set(server.states)]).toEqual([[], new Set(['complete'])]);

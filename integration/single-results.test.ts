@@ -108,6 +108,20 @@ describe('an Access node that gives results only by id', () => {
       expect((await server.block(height)).body.reason).toBe('unavailable');
   });
 
+  it('is hardly called while it has no Execution nodes, and is used as soon as it has', async () => {
+    const net = await startEra('mainnet15');
+    const blocks = Array.from({ length: 30 }, () => sealFailing(net, 'old'));
+    await stopAll(net.executionNodes);
+    let now = 0;
+    const server = await serveOnDemand(net, ACCESS_ONLY, { clock: { ...fastClock(1), now: () => now } });
+    for (const { height } of blocks) expect((await server.block(height)).body.reason).toBe('unavailable');
+    expect(net.access.callCount('GetCollectionByID')).toBeLessThanOrEqual(10);
+
+    await net.executionNodes[0].start();
+    now += 1000;
+    await Promise.all(blocks.map((block) => expectServed(server, [block])));
+  });
+
   it('is used again after an outage', async () => {
     const net = await startEra('mainnet15');
     const blocks = Array.from({ length: 5 }, () => sealFailing(net, 'old'));

@@ -97,6 +97,11 @@ export class AccessSource extends Source {
       : this.results.listed(call, request).catch(goAround);
   }
 
+  /** An old node answers for a block without collections even while it has no results at all. */
+  protected override isInDoubt(): boolean {
+    return this.results.outage.isSuspected;
+  }
+
   protected async probe(call: Call, blockId: Id): Promise<unknown> {
     const results = await getBlockResults(call, blockId).catch(orNothing('unimplemented'));
     return results ?? getUserTransactions(call, blockId);

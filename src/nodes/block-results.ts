@@ -6,6 +6,7 @@ import type { Entry } from '../model/records.js';
 import type { FailuresRequest } from './failures-request.js';
 import { ResultsById } from './results-by-id.js';
 import { ResultsByIndex } from './results-by-index.js';
+import { ResultsOutage } from './results-outage.js';
 import { getBlockResults, getUserTransactions } from './rpc/access-api.js';
 import { CallError, invalidReply, isCallFailure } from './rpc/call-error.js';
 import type { Call } from './rpc/connection.js';
@@ -25,14 +26,15 @@ export function hasWayAround({ kind, status }: CallError): boolean {
 export class BlockResults {
   /** When, by the clock, the node last answered one of the many calls that stand in for a list. */
   answeredAt = -Infinity;
-  private readonly byIndex: ResultsByIndex;
+  readonly outage: ResultsOutage;
+  private readonly byIndex = new ResultsByIndex();
   private readonly byId = new ResultsById();
   private onlyByIdUntil = -Infinity;
   /** The blocks whose list was too large. Asking again would only repeat the transfer. */
   private readonly oversized = new LRUCache<Id, true>({ max: 10_000 });
 
   constructor(private readonly clock: Clock) {
-    this.byIndex = new ResultsByIndex(clock);
+    this.outage = new ResultsOutage(clock);
   }
 
   /** Reads the block's list, which is one call. */
@@ -46,6 +48,7 @@ export class BlockResults {
     // Every block has a system transaction.
     if (results.length === 0) throw new CallError('not_found', 'its results are empty');
     for (const result of results) checkFinal(result, isSealed);
+    this.outage.noteResult();
     this.byIndex.noteList(results);
     const lacksIds = results.some(({ failed, transactionId }) => failed && !transactionId);
     const users = lacksIds ? await getUserTransactions(call, header.id) : undefined;
@@ -55,12 +58,20 @@ export class BlockResults {
   }
 
   /** Stands in for a list that was refused, with a call for each transaction: by index, or else by id. */
-  async oneByOne(plainCall: Call, request: FailuresRequest, listError: CallError): Promise<Entry[]> {
+  oneByOne(plainCall: Call, request: FailuresRequest, listError: CallError): Promise<Entry[]> {
     const call: Call = async <Reply>(method: string, message: object) => {
       const reply = await plainCall<Reply>(method, message);
       this.answeredAt = this.clock.now();
+      if (method.includes('Result')) this.outage.noteResult();
       return reply;
     };
+    // An old node's list is INTERNAL also for a block that its Execution nodes have lost.
+    const isInVain = ({ kind }: CallError): boolean =>
+      kind === 'failed' || (kind === 'not_found' && listError.kind === 'failed');
+    return this.outage.run(() => this.byIndexOrId(call, request, listError), isInVain);
+  }
+
+  private async byIndexOrId(call: Call, request: FailuresRequest, listError: CallError): Promise<Entry[]> {
     if (this.isOnlyById) return this.byId.failuresOf(call, request);
     const indexed = await this.byIndex.failuresOf(call, request, listError);
     if (indexed) return indexed;

@@ -1,6 +1,4 @@
-import { status as Status } from '@grpc/grpc-js';
 import { LRUCache } from 'lru-cache';
-import type { Clock } from '../base/clock.js';
 import { ZERO_ID, type Id } from '../model/ids.js';
 import type { Entry } from '../model/records.js';
 import { textWanted, type FailuresRequest } from './failures-request.js';
@@ -17,8 +15,6 @@ import { checkFinal, failuresIn, isText } from './rpc/results.js';
 
 /** This is far more than a block can schedule. */
 const MAX_SYSTEM_TRANSACTIONS = 5000;
-/** An old node without its Execution nodes says INTERNAL to all. After so many blocks, only one in `gapMs` is tried. */
-const IN_VAIN = { blocks: 8, gapMs: 1000 };
 
 /** Reads a block's results from an Access node with one call for each index. */
 export class ResultsByIndex {
@@ -26,15 +22,11 @@ export class ResultsByIndex {
   isOffered = false;
   /** For each block, the index that last had no answer. A retry begins there, and so fails with one call. */
   private readonly stoppedAt = new LRUCache<Id, number>({ max: 10_000 });
-  private blocksInVain = 0;
-  private lastTriedAt = -Infinity;
   private systemId: Id | undefined;
 
-  constructor(private readonly clock: Clock) {}
-
-  /** A list shows that the node works. It ends with the system transaction, which has one id in all blocks. */
+  /** A list ends with the system transaction, which has one id in all blocks. Old nodes omit it by index. */
   noteList(results: readonly TransactionResult[]): void {
-    this.noteAnswer();
+    this.isOffered = true;
     this.systemId = results.at(-1)?.transactionId;
   }
 
@@ -43,8 +35,9 @@ export class ResultsByIndex {
     const blockId = request.header.id;
     const wanted = textWanted(request);
     const firstIndex = wanted?.index ?? this.stoppedAt.get(blockId) ?? 0;
-    const first = await this.tryOne(() => resultAt(call, request, firstIndex), listError);
+    const first = await resultAt(call, request, firstIndex).catch(orNothing('unimplemented'));
     if (!first) return undefined;
+    this.isOffered = true;
     if (wanted && !isText(first.errorMessage)) throw new CallError('declined');
 
     const { ids, isOldNode } = await getUserTransactions(call, blockId);
@@ -66,26 +59,6 @@ export class ResultsByIndex {
     return failuresIn(results, (index) => (index === results.length - 1 ? systemId : ids[index]));
   }
 
-  private noteAnswer(): void {
-    this.isOffered = true;
-    this.blocksInVain = 0;
-  }
-
-  private async tryOne<T>(ask: () => Promise<T>, listError: CallError): Promise<T | undefined> {
-    if (listError.status === Status.INTERNAL) {
-      const now = this.clock.now();
-      if (this.blocksInVain >= IN_VAIN.blocks && now - this.lastTriedAt < IN_VAIN.gapMs) throw listError;
-      this.lastTriedAt = now;
-    }
-    try {
-      const answer = await ask();
-      this.noteAnswer();
-      return answer;
-    } catch (error) {
-      this.blocksInVain++;
-      return orNothing('unimplemented')(error);
-    }
-  }
 }
 
 async function resultAt(call: Call, request: FailuresRequest, index: number): Promise<TransactionResult> {

@@ -65,7 +65,7 @@ export abstract class Source extends FailureReader {
   async ask(request: NodeRequest, options: Omit<CallOptions, 'priority'>): Promise<Entry[]> {
     try {
       const entries = await this.read(request, options);
-      this.health.succeeded();
+      if (!this.isInDoubt()) this.health.succeeded();
       return entries;
     } catch (error) {
       if (!isCallFailure(error)) throw error;
@@ -76,6 +76,11 @@ export abstract class Source extends FailureReader {
       this.context.logger.debug({ node: this.client.address, height: request.header.height }, error.message);
       throw error;
     }
+  }
+
+  /** Whether the last answer has left open that the node works. */
+  protected isInDoubt(): boolean {
+    return false;
   }
 
   protected abstract probe(call: Call, blockId: Id): Promise<unknown>;
