@@ -65,9 +65,10 @@ export class BlockResults {
       if (method.includes('Result')) this.outage.noteResult();
       return reply;
     };
-    // An old node's list is INTERNAL also for a block that its Execution nodes have lost.
+    // An old node's list is INTERNAL also for a block that its Execution nodes have lost. Retries do not count,
+    // or a few bad blocks would keep all others from their turn.
     const isInVain = ({ kind }: CallError): boolean =>
-      kind === 'failed' || (kind === 'not_found' && listError.kind === 'failed');
+      !request.isRetry && (kind === 'failed' || (kind === 'not_found' && listError.kind === 'failed'));
     return this.outage.run(() => this.byIndexOrId(call, request, listError), isInVain);
   }
 

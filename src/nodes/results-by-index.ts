@@ -58,7 +58,6 @@ export class ResultsByIndex {
     const systemId = lastId ?? this.systemId ?? (hasNoName ? ZERO_ID : undefined);
     return failuresIn(results, (index) => (index === results.length - 1 ? systemId : ids[index]));
   }
-
 }
 
 async function resultAt(call: Call, request: FailuresRequest, index: number): Promise<TransactionResult> {
