@@ -62,6 +62,5 @@ describeWith('chromium', 'the page', () => {
     await expectText(heading(page), 'spork 0');
     await expectText(panel(page, 'Details'), era === 'current' ? '1,001, index 1' : 'index 1');
     expect(await page.locator('main').innerText()).not.toMatch(/null|NaN|Invalid|1970/);
-    await page.screenshot({ path: `/tmp/lk-${era}.png` });
   });
 });

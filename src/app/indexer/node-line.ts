@@ -8,7 +8,7 @@ import type { Sources } from '../../nodes/sources.js';
 const MAX_WAITING = 1000;
 /** Anyone can make up ids, and each goes to every historical node. So a node gets only a few of them at a time. */
 const SEARCHES = { atOnce: 4, waiting: 250 };
-/** A node that is down, and that lookups can do without, is tried only this often. */
+/** A node that is down, and that a search for an id can do without, is tried only this often. */
 const RETRY_MS = 30_000;
 
 /** The lookups that wait for one spork's nodes. Each spork has limits of its own, so one that hangs starves no other. */

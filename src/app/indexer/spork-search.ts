@@ -86,7 +86,7 @@ export class SporkSearch {
 
     const ask = async (node: Sources): Promise<void> => {
       const isDispensable = question.isDispensable(node);
-      if (isOver || (isDispensable && !this.lineOf(node).isWorthATry)) return;
+      if (isOver || (isDispensable && question.isForId && !this.lineOf(node).isWorthATry)) return;
       try {
         const answer = await this.askOne(node, question, isDispensable, () => isOver);
         if (isOver) return;

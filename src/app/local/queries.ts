@@ -26,6 +26,7 @@ export async function withLocalQueries<T>(
     const store = withStore ? scope.own(await openBackend(config, 'read')) : undefined;
     const indexer = withNodes ? scope.own(new Indexer(settings, store, context)) : undefined;
     const reader = scope.own(new Reader({ config, mode, store, indexer: indexer?.link, context }));
+    await indexer?.session.sporks?.recall();
     await reader.start();
     // Execution nodes that the snapshot names must be known before a stored placeholder is fetched again.
     // Connecting also checks that the store is of the network that --network names.

@@ -13,9 +13,9 @@ import {
 } from '../../model/records.js';
 import { gapsIn, isAmongRemoved, type Gap, type Coverage } from '../../store/coverage.js';
 import { pageOf } from '../../store/sizes.js';
-import type { BlockAndEntry, BlockReader } from '../../store/store.js';
+import type { BlockAndEntry } from '../../store/store.js';
 import type { TransactionLocation } from '../indexer-link.js';
-import { blockOrResult, failureInResult, isOutOfReach } from './bare-result.js';
+import { BareResults, type BareResultParts } from './bare-results.js';
 import {
   blockNotKnown,
   describeHeld,
@@ -47,12 +47,8 @@ export interface FailurePage<Item = Failure> {
 export type FetchBlock = (block: BlockRef, withAccounts: boolean) => Promise<BlockRecord>;
 
 /** Any part may be absent: there are stores without nodes, and nodes without a store. */
-export interface LookupParts {
-  readonly store?: BlockReader;
+export interface LookupParts extends BareResultParts {
   readonly fetchBlock?: FetchBlock;
-  readonly locateTransaction?: (transactionId: Id) => Promise<TransactionLocation>;
-  /** Set if there are historical nodes: how long a result that is in hand waits for them to give its block. */
-  readonly patienceMs?: number;
   /** Gives the heights that indexers mean to store, beside the store's own intended range. */
   readonly rangeBeingFilled?: (coverage: Coverage) => Promise<HeightRange | undefined>;
   readonly beforeLookup?: () => Promise<void>;
@@ -65,12 +61,16 @@ export type Lookups = Pick<Lookup, 'block' | 'entry' | 'transaction'>;
  * It says `not_failed`, or gives an empty list, only where that is known. What is not known is an error.
  */
 export class Lookup {
+  private readonly bare: BareResults;
+
   constructor(
     private readonly parts: LookupParts,
     private readonly context: Pick<Context, 'metrics'>,
     private readonly reads = new LargeReads(parts.store),
     private readonly withAccounts = true,
-  ) {}
+  ) {
+    this.bare = new BareResults(parts, context);
+  }
 
   /** The same lookup for replies that have no room for accounts, so that a miss does not wait for them. */
   textsOnly(): Lookup {
@@ -94,10 +94,11 @@ export class Lookup {
       if (!held.entry) throw notFailed(held.block, transaction);
       return failureOf(held.entry, held.block);
     }
-    const isById = typeof transaction !== 'number' && !held;
-    const block = await (isById ? this.blockOrResultIn(ref, transaction) : this.knownBlock(ref));
+    const known = this.knownBlock(ref);
+    const resultMayDo = typeof transaction !== 'number' && !held && this.parts.fetchBlock;
+    const block = await (resultMayDo ? this.bare.orResultIn(known, ref, transaction) : known);
     if (!('errors' in block)) {
-      const failure = await this.bareFailure(String(transaction), block);
+      const failure = await this.bare.failureIn(block, String(transaction));
       if (failure) return failure;
       throw new TxErrorsError('not_failed', `transaction ${transaction} has succeeded in block ${ref}`);
     }
@@ -145,7 +146,7 @@ export class Lookup {
       return stored;
     const result = await locateTransaction?.(transactionId);
     if (result?.blockId) return this.entry(result.blockId, transactionId);
-    return result && this.bareFailure(transactionId, result);
+    return result && this.bare.failureIn(result, transactionId);
   }
 
   /** Whether a lookup of this block is waiting behind large reads, and not for a node. */
@@ -202,13 +203,13 @@ export class Lookup {
     return Promise.all(stored.map(async (failure) => (failure.placeholder ? withText(failure) : failure)));
   }
 
-  /** When no failure of the transaction is stored, the Access node says which block to look in. */
+  /** When no failure of the transaction is stored, an Access node says which block to look in. */
   private async locate(
     transactionId: Id,
     after: Position | undefined,
     gaps: () => Promise<Gap[]>,
   ): Promise<Failure[] | LookupFailure> {
-    const { store, locateTransaction, fetchBlock, patienceMs } = this.parts;
+    const { store, locateTransaction } = this.parts;
     if (after && store) return [];
     if (!locateTransaction) {
       const coverage = await store?.coverage();
@@ -219,39 +220,20 @@ export class Lookup {
       );
     }
     const result = await locateTransaction(transactionId);
-    const { blockId, lacksBlock } = result;
-    const block = await (blockId === undefined
-      ? result
-      : lacksBlock
-        ? blockOrResult(this.knownBlock(blockId), () => Promise.resolve(result), isOutOfReach, patienceMs)
-        : this.knownBlock(blockId).catch((error: unknown) => {
-            if (!hasCode(error, 'unknown_block')) throw error;
-            const refusal = blockNotKnown(transactionId, `its ${publicMessageOf(error)}`);
-            throw fetchBlock ? refusal : outOfRange('not_held', refusal.message);
-          }));
-
+    const block = await this.blockOf(result, transactionId);
     if ('errors' in block) {
       // The node's word that it succeeded is not enough, because the id may occur twice in the block.
       const failures = await this.failuresIn(block, transactionId);
       if (failures.length > 0) return failures.filter(({ index }) => index > (after?.index ?? -1));
       if (result.failed) throw blockNotKnown(transactionId, `block ${block.height} lacks its failure`);
-      return this.failuresNear(
-        transactionId,
-        block.height,
-        await gaps(),
-        notFailed(block, transactionId).message,
-      );
+      const { message } = notFailed(block, transactionId);
+      return this.failuresNear(transactionId, block.height, await gaps(), message);
     }
-    const failure = await this.bareFailure(transactionId, result);
+    const failure = await this.bare.failureIn(result, transactionId);
     if (failure) return failure;
     const success = `transaction ${transactionId} has succeeded`;
     if (result.height !== undefined)
-      return this.failuresNear(
-        transactionId,
-        result.height,
-        await gaps(),
-        `${success} in block ${result.height}`,
-      );
+      return this.failuresNear(transactionId, result.height, await gaps(), success);
     checkNoGapUpTo(transactionId, result.maxHeight, await gaps());
     throw new TxErrorsError('not_failed', success);
   }
@@ -272,34 +254,19 @@ export class Lookup {
     throw new Succeeded(ranAt, success);
   }
 
-  /** Gives the block or, if no node has it, the transaction's result, provided that it names this very block. */
-  private blockOrResultIn(ref: BlockRef, transactionId: Id): Promise<BlockRecord | TransactionLocation> {
-    const { fetchBlock, locateTransaction, patienceMs } = this.parts;
-    if (!fetchBlock || !locateTransaction) return this.knownBlock(ref);
-    const findResult = async (): Promise<TransactionLocation | undefined> => {
-      const result = await locateTransaction(transactionId).catch((error: unknown) => {
-        if (!(error instanceof TxErrorsError) || error.code === 'conflict') throw error;
-        return undefined;
-      });
-      return result?.lacksBlock && [result.blockId, result.height].includes(ref) ? result : undefined;
-    };
-    // Where there is only one Access node, and that has just failed to answer, it is not asked again.
-    const mayDoWithout = (error: unknown): boolean =>
-      isOutOfReach(error) && (patienceMs !== undefined || !hasCode(error, 'unavailable'));
-    return blockOrResult(this.knownBlock(ref), findResult, mayDoWithout, patienceMs);
-  }
-
-  /** Gives the failure in a result that has no block, or undefined if it is a sealed success. */
-  private async bareFailure(
-    transactionId: Id,
+  /** Gives the block in which a transaction ran or, where a result must do without it, that result. */
+  private async blockOf(
     result: TransactionLocation,
-  ): Promise<LookupFailure | undefined> {
-    const { height, failed, isSealed } = result;
-    const coverage = await this.parts.store?.coverage();
-    if (coverage && height !== undefined && isAmongRemoved(coverage, height)) throw pruned(height, coverage);
-    if (failed) return failureInResult(transactionId, result);
-    if (isSealed) return undefined;
-    throw blockNotKnown(transactionId, 'has neither its block nor a sealed result');
+    transactionId: Id,
+  ): Promise<BlockRecord | TransactionLocation> {
+    if (result.blockId === undefined) return result;
+    const block = this.knownBlock(result.blockId);
+    if (result.lacksBlock) return this.bare.orResult(block, result);
+    return block.catch((error: unknown) => {
+      if (!hasCode(error, 'unknown_block')) throw error;
+      const refusal = blockNotKnown(transactionId, `its ${publicMessageOf(error)}`);
+      throw this.parts.fetchBlock ? refusal : outOfRange('not_held', refusal.message);
+    });
   }
 
   /** Gives undefined if nobody can say. A placeholder that lists its failures needs no node. */

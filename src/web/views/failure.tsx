@@ -137,9 +137,7 @@ function Place({ entry }: { entry: LookupEntryBody }): VNode {
         {index !== null && `, index ${index}`}
       </Fact>
       {id !== null && <IdFact name="Block id" id={id} what="the block id" isShort />}
-      <Fact name="Time">
-        Not known. A node has given this result, but none its block, so it is not stored.
-      </Fact>
+      <Fact name="Time">Not known, because no node has given the block. This result is not stored.</Fact>
     </>
   );
 }
