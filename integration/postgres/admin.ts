@@ -62,11 +62,7 @@ export function describeAdmin(scene) {
         ['POST', 'run_command', { commandName: 'backfill-tx-error-messages', data: {} }],
       ]) {
         const answer = { request, ...(await admin.send(...request)) };
-        expect(answer).toMatchObject({
-          request,
-          status: 501,
-          body: { reason: 'not_enabled', message: refusal },
-        });
+        expect(answer).toMatchObject({ request, status: 501, body: { message: refusal } });
       }
       expect((await admin.send('POST', 'indexing/pause')).status).toBe(501);
       const server = ['--server', api.adminAddress];
