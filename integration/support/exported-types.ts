@@ -5,6 +5,7 @@ const OPTIONS = {
   strict: true,
   module: ts.ModuleKind.NodeNext,
   target: ts.ScriptTarget.ES2023,
+  lib: ['lib.es2023.d.ts'],
   types: ['node'],
 };
 

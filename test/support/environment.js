@@ -1,4 +1,5 @@
 import asyncHooks from 'node:async_hooks';
+import { setFlagsFromString } from 'node:v8';
 import { runInContext } from 'node:vm';
 import { TestEnvironment } from 'jest-environment-node';
 
@@ -6,6 +7,9 @@ import { TestEnvironment } from 'jest-environment-node';
 const NAMES =
   'Array, ArrayBuffer, BigInt, Boolean, Buffer, Error, JSON, Map, Math, Number, Object, Promise, Reflect, Set, ' +
   'String, Symbol, Uint8Array, WeakMap, isNaN, parseInt';
+
+// Each file gets its own copy of src/, so only the hottest code earns back its optimising. Later versions lack the flag.
+if (process.version.startsWith('v20.')) setFlagsFromString('--ticks-before-optimization=40');
 
 const { AsyncLocalStorage } = asyncHooks;
 
