@@ -110,16 +110,17 @@ describe('a WebSocket through the gateway', () => {
     const { connect } = await setUp();
     const { [from]: sender, [to]: receiver } = await connect();
     const megabyte = Buffer.alloc(2 ** 20);
-    let [sent, sentBefore] = [0, -1];
-    const sendNext = () => sent < 64 && sender.socket.send(megabyte, () => (sent++, sendNext()));
+    let [sent, sentBefore, most] = [0, -1, 64];
+    const sendNext = () => sent < most && sender.socket.send(megabyte, () => (sent++, sendNext()));
     receiver.socket.pause();
 
     sendNext();
     await waitFor(() => sent === sentBefore || void (sentBefore = sent), 'sending to stall');
 
-    expect(sent).toBeLessThan(64);
+    expect(sent).toBeLessThan(most);
+    most = sent + 4;
     receiver.socket.resume();
-    await receiver.received(64);
+    await receiver.received(most);
   });
 
   it('passes the path, headers and subprotocol of any other socket, and none of its messages is patched', async () => {

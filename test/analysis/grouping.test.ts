@@ -1,6 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { analyse } from '../../src/analysis/index.js';
+import { repetitions } from '../support/programs.js';
 import { APART, TITLES, TOGETHER } from './group-cases.js';
 import { pairwise } from './pairwise.js';
 import { current, error, executeBullet, FEE_BULLET, FOOTER, frame, SHOP } from './texts.js';
@@ -66,7 +67,7 @@ describe('variation', () => {
         expect(title).toBe('panic: account <address> owes <number> for [<number>] of <string> to <address>');
         expect(groupIds.add(groupId).size).toBe(1);
       }),
-      { seed: 14, numRuns: 500 },
+      { seed: 14, numRuns: repetitions(500) },
     );
   });
 });

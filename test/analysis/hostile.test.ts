@@ -1,12 +1,13 @@
 import { describe, expect, it } from '@jest/globals';
 import { analyse } from '../../src/analysis/index.js';
+import { repetitions } from '../support/programs.js';
 import { current, error, executeBullet, FEE_BULLET, frame, idOf, INNOCENT, VAULT, wrapper } from './texts.js';
 
-const SIZE = 10_000_000;
+const SIZE = repetitions(10_000_000);
 const flood = (unit: string): string => unit.repeat(Math.ceil(SIZE / unit.length));
 const inVault = { errorCode: 1101, contract: idOf(VAULT) };
 
-describe('10 MB of hostile text', () => {
+describe(`${SIZE / 1e6} MB of hostile text`, () => {
   it.each([
     ' ',
     '\n',

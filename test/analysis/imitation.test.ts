@@ -1,6 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { analyse } from '../../src/analysis/index.js';
+import { repetitions } from '../support/programs.js';
 import { current, error, executeBullet, FEE_BULLET, FOOTER, frame, idOf, INNOCENT } from './texts.js';
 import { nested, SAMPLES, SHOP, trace, TX, unwrapped, VAULT, wrapper } from './texts.js';
 
@@ -25,7 +26,7 @@ const layouts = fc.constantFrom(current, unwrapped, trace, nested, (...blocks: s
   wrapper(1101, executeBullet(...blocks), FEE_BULLET),
 );
 const locations = fc.constantFrom(VAULT, TX);
-const SETTINGS = { seed: 1101, numRuns: 2000 };
+const SETTINGS = { seed: 1101, numRuns: repetitions(2000) };
 
 function blame(text: string): object {
   const { errorCode, errorCodes, contract, contracts, frames } = analyse(text);

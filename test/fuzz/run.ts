@@ -2,6 +2,7 @@ import { Worker } from 'node:worker_threads';
 import { afterAll, it } from '@jest/globals';
 import fc from 'fast-check';
 import { hasCode } from '../../src/base/errors.js';
+import { repetitions } from '../support/programs.js';
 import { FUZZ_TIMEOUT_MS, fuzzParameters } from './support.js';
 
 let watchdog;
@@ -15,7 +16,7 @@ afterAll(() => watchdog?.terminate());
 export function fuzz(title, { runs, outcomes, inputs }, check) {
   const run = async () => {
     const tally = {};
-    const parameters = fuzzParameters(runs);
+    const parameters = fuzzParameters(process.env.FUZZ_RUNS ? runs : repetitions(runs));
     let count = 0;
     watchdog ??= new Worker(new URL('watchdog.js', import.meta.url));
     const property = fc.asyncProperty(inputs, async (input) => {
@@ -27,6 +28,8 @@ export function fuzz(title, { runs, outcomes, inputs }, check) {
       .assert(property, { ...parameters, includeErrorInReport: true })
       .finally(() => watchdog.postMessage(undefined));
     if (process.env.FUZZ_RUNS) process.stderr.write(`${title}: ${JSON.stringify(tally)}\n`);
+    // A quick run may end before a rare outcome.
+    if (parameters.numRuns < runs) return;
     const missed = outcomes.filter((outcome) => !tally[outcome]);
     if (missed.length > 0) throw new Error(`no input was ${missed.join(' or ')}`);
   };

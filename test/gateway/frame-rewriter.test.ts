@@ -2,6 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { FrameRewriter } from '../../src/gateway/grpc/frame-rewriter.js';
+import { repetitions } from '../support/programs.js';
 import { framed } from './protobuf.js';
 
 const MAX = 20;
@@ -44,7 +45,7 @@ describe('splitting a stream into messages', () => {
         expect(events.indexOf('finish')).toBe(events.length - 1);
       },
     );
-    await fc.assert(property, { seed: 4511, numRuns: 400 });
+    await fc.assert(property, { seed: 4511, numRuns: repetitions(400) });
   });
 
   it('sends a chunk of one frame on at once, without a copy', () => {

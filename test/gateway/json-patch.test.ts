@@ -3,9 +3,10 @@ import fc from 'fast-check';
 import { replaceStrings } from '../../src/gateway/rest/json-strings.js';
 import { patchJson } from '../../src/gateway/rest/results.js';
 import { resultRoute } from '../../src/gateway/rest/routes.js';
+import { repetitions } from '../support/programs.js';
 import { BLOCK, TX } from './support.js';
 
-const SEEDED = { seed: 4511, numRuns: 300 };
+const SEEDED = { seed: 4511, numRuns: repetitions(300) };
 const LIST = '/v1/transaction_results';
 const ROUTES = [LIST, `${LIST}/${TX}`, '/v1/transactions?expand=result', '/experimental/v1/scheduled'];
 

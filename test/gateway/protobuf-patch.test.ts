@@ -1,10 +1,11 @@
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { findTextless, withTexts } from '../../src/gateway/grpc/results.js';
+import { repetitions } from '../support/programs.js';
 import { encode, failedResult, id } from './protobuf.js';
 import { BLOCK, TX } from './support.js';
 
-const SEEDED = { seed: 4511, numRuns: 400 };
+const SEEDED = { seed: 4511, numRuns: repetitions(400) };
 const shapes = fc.constantFrom('result', 'list', 'update');
 const bytes = (maxLength) => fc.uint8Array({ maxLength, size: 'max' }).map((array) => Buffer.from(array));
 const realText = fc.string({ unit: 'grapheme', minLength: 1, maxLength: 200, size: 'max' });
@@ -71,7 +72,7 @@ describe('patching protobuf', () => {
       if (findTextless(message, shape).length === 0) expect(patched).toBe(message);
       else expect([patched.includes('real'), findTextless(patched, shape)]).toEqual([true, []]);
     });
-    fc.assert(property, { ...SEEDED, numRuns: 3000 });
+    fc.assert(property, { ...SEEDED, numRuns: repetitions(3000) });
   });
 
   it('finds a code behind a padded tag, and none within an event', () => {

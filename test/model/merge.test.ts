@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { addAccounts, merge, replace } from '../../src/model/merge.js';
 import { blockRecord, knowsFailures, placeholderEntry, withAccounts } from '../../src/model/records.js';
 import { coded } from '../support/matchers.js';
+import { repetitions } from '../support/programs.js';
 
 const HEADER = { id: 'b'.repeat(64), height: 7, timestamp: new Date(0) };
 const entryAt = (index, text) => {
@@ -33,7 +34,7 @@ describe('merge', () => {
       expect(merged.state).toBe(isWhole ? 'complete' : 'placeholder');
       for (const again of blocks) expect(merge(merged, again)).toBe(merged);
     });
-    fc.assert(property, { seed: 1, numRuns: 500 });
+    fc.assert(property, { seed: 1, numRuns: repetitions(500) });
   });
 
   it('refuses another block at the same height', () => {
@@ -89,7 +90,7 @@ describe('accounts', () => {
       const accounts = accountsIndexed && accountsOf('a');
       expect(merged).toEqual({ ...texts, errors: texts.errors.map((entry) => ({ ...entry, accounts })) });
     });
-    fc.assert(property, { seed: 1, numRuns: 500 });
+    fc.assert(property, { seed: 1, numRuns: repetitions(500) });
   });
 
   it('join a held block, whose first accounts then stay', () => {

@@ -4,6 +4,7 @@ import { foldCase } from '../../src/model/query/filter.js';
 import { resolveRange } from '../../src/model/query/range.js';
 import { parseFilter } from '../../src/model/query/search-query.js';
 import { splitText, templateTest } from '../../src/store/level/codec/template.js';
+import { repetitions } from '../support/programs.js';
 
 const NOW = Date.parse('2026-03-01T12:00:00Z');
 const rangeOf = (args) => resolveRange(parseFilter(args).range, { head: 500, now: NOW });
@@ -100,5 +101,5 @@ it('never rules out the template of a message that holds the text', () => {
       .slice(0, 1 + (length % 24));
     expect(templateTest(text)(splitText(message, 'ab'.repeat(32)).template)).toBe(true);
   });
-  fc.assert(property, { seed: 1, numRuns: 5000 });
+  fc.assert(property, { seed: 1, numRuns: repetitions(5000) });
 });

@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { decodeMessage } from '../../src/nodes/rpc/message-text.js';
+import { repetitions } from '../support/programs.js';
 
 /** The same rule, slowly, with Node as the judge of what is valid. */
 function reference(bytes) {
@@ -55,6 +56,6 @@ describe('decoding a message', () => {
     const property = fc.property(fc.array(edge, { maxLength: 12, size: 'max' }), (list) => {
       expect(decodeMessage(Buffer.from(list))).toBe(reference(Buffer.from(list)));
     });
-    fc.assert(property, { seed: 1, numRuns: 3000 });
+    fc.assert(property, { seed: 1, numRuns: repetitions(3000) });
   });
 });

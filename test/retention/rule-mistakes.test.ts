@@ -6,7 +6,7 @@ import { failureBody } from '../../src/model/bodies.js';
 import { Protection } from '../../src/retention/protection.js';
 import { mistakeIn, parseRule } from '../../src/retention/rules.js';
 import { accountsOf, failure, headerAt, idOf } from '../store/blocks.js';
-import { itSlow } from '../support/programs.js';
+import { itSlow, repetitions } from '../support/programs.js';
 
 const SHORT = '0x1654653399040a6';
 const WHOLE = `${SHORT}1`;
@@ -158,7 +158,7 @@ describe('field case 33', () => {
         expect(parseRule(ruleOf(filters), 'admin').selection.matches(body)).toBe(true);
       },
     );
-    fc.assert(property, { seed: 3, numRuns: 2000 });
+    fc.assert(property, { seed: 3, numRuns: repetitions(2000) });
   });
 
   it('spells a limit of age out, so that minutes do not pass for months', () => {

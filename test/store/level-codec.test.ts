@@ -6,6 +6,7 @@ import { Dictionary, DictionaryDraft, MAX_TEMPLATE_LENGTH } from '../../src/stor
 import { decodeEntry, encodeEntry } from '../../src/store/level/codec/entry.js';
 import { Table } from '../../src/store/level/codec/table.js';
 import { splitText } from '../../src/store/level/codec/template.js';
+import { repetitions } from '../support/programs.js';
 import { count, failure, idOf, panicText } from './blocks.js';
 
 const ID = idOf('transaction');
@@ -48,8 +49,9 @@ describe('a text', () => {
       roundTrip(dictionary, failure(ID, 0, text));
       roundTrip(dictionary, failure(ID, 0, text));
     });
-    fc.assert(property, { seed: 3, numRuns: 1000 });
-    expect(dictionary.templates.rows).toBeGreaterThan(500);
+    const numRuns = repetitions(1000);
+    fc.assert(property, { seed: 3, numRuns });
+    expect(dictionary.templates.rows).toBeGreaterThan(numRuns / 2);
   });
 
   it('of 26 MB comes back exactly', () => {

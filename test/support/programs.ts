@@ -7,8 +7,14 @@ const isInstalled = (program) => spawnSync('sh', ['-c', 'command -v "$0"', progr
 export const runsWith = (program) =>
   Boolean(process.env.TEST_ALL && (process.env.CI || isInstalled(program)));
 
+/** Whether the slow tests run, and repeated ones in full: in `make test-all` and in CI. */
+const isFullRun = Boolean(process.env.TEST_ALL || process.env.CI);
+
+/** How often to repeat a case. A quick run does the first quarter. */
+export const repetitions = (count) => (isFullRun ? count : Math.ceil(count / 4));
+
 /** A test that waits through timeouts or moves much data, and so runs only in `make test-all` and in CI. */
-export const itSlow = process.env.TEST_ALL || process.env.CI ? it : it.skip;
+export const itSlow = isFullRun ? it : it.skip;
 
 /** A suite that needs an outside program. Where that is missing it is skipped by name, or fails in CI. */
 export function describeWith(program, title, body) {
