@@ -1,8 +1,9 @@
 import { describe, expect, it } from '@jest/globals';
+import { databaseUrlFor, describeWithPostgres } from '../test/support/backends.js';
 import { describeWith } from '../test/support/programs.js';
 import { expectText, heading, openPage, panel, useChromium } from './support/browser.js';
 import { serve, startNetwork } from './support/network.js';
-import { entryOf, startSporks } from './support/past-sporks.js';
+import { entryOf, serveSporks, startSporks } from './support/past-sporks.js';
 import { cli } from './support/process.js';
 
 describe('get with --historical-access-addr', () => {
@@ -48,6 +49,20 @@ describe('get with --historical-access-addr', () => {
       code: 2,
       stderr: expect.stringContaining(address),
     });
+  });
+});
+
+describeWithPostgres('serve --role api', () => {
+  it('asks the historical nodes about what the store lacks, and writes nothing', async () => {
+    const { net, sporks } = await startSporks(['mainnet20', 'current']);
+    const databaseUrl = databaseUrlFor();
+    await (await serve(net, { databaseUrl })).completeUpTo(1006);
+    const api = await serveSporks(net, { databaseUrl, role: 'api' });
+    for (const spork of sporks) {
+      expect((await api.transaction(spork.failure)).body.errors).toMatchObject([entryOf(spork)]);
+      expect((await api.block(spork.block.height)).body.errors).toMatchObject([entryOf(spork)]);
+    }
+    expect(await api.status()).toMatchObject({ failures: 0 });
   });
 });
 
