@@ -8,13 +8,15 @@ const NAMES =
   'Array, ArrayBuffer, BigInt, Boolean, Buffer, Error, JSON, Map, Math, Number, Object, Promise, Reflect, Set, ' +
   'String, Symbol, Uint8Array, WeakMap, isNaN, parseInt';
 
+const IS_NODE_20 = process.version.startsWith('v20.');
+
 // Each file gets its own copy of src/, so only the hottest code earns back its optimising. Later versions lack the flag.
-if (process.version.startsWith('v20.')) setFlagsFromString('--ticks-before-optimization=40');
+if (IS_NODE_20) setFlagsFromString('--ticks-before-optimization=40');
 
 const { AsyncLocalStorage } = asyncHooks;
 
 /**
- * Jest keeps the running test in an AsyncLocalStorage, a new one for each file. Before Node 24, each of those slows
+ * Jest keeps the running test in an AsyncLocalStorage, a new one for each file. In Node 20, each of those slows
  * every promise for as long as the worker lives. A file's tests run one at a time, so a variable does the same job.
  */
 class RunningTest {
@@ -45,11 +47,11 @@ export default class Environment extends TestEnvironment {
     // In the sandbox each use of a global is a call into C++. Constants of the same names take that cost away.
     runInContext(`const { ${NAMES} } = globalThis;`, this.getVmContext());
     this.global.worker = worker;
-    asyncHooks.AsyncLocalStorage = RunningTest;
+    if (IS_NODE_20) asyncHooks.AsyncLocalStorage = RunningTest;
   }
 
   handleTestEvent({ name }) {
     // Jest has loaded its runner by now, and no test file yet.
-    if (name === 'setup') asyncHooks.AsyncLocalStorage = AsyncLocalStorage;
+    if (IS_NODE_20 && name === 'setup') asyncHooks.AsyncLocalStorage = AsyncLocalStorage;
   }
 }
