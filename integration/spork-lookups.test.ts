@@ -4,7 +4,7 @@ import { tempFolder } from '../test/support/cleanup.js';
 import { itSlow } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { executionClient } from './support/grpc.js';
-import { expectServed, range, sealFailing, serve, stopAll } from './support/network.js';
+import { expectServed, filledStore, range, sealFailing, serve, stopAll } from './support/network.js';
 import { entryOf, madeUpId, refusal, serveSporks, startSporks } from './support/past-sporks.js';
 
 const RESULT = 'GetTransactionResult';
@@ -264,6 +264,20 @@ describe('a result whose block the node lacks', () => {
     const entry = { ...entryOf(spork), block_timestamp: null };
     expect((await server.transaction(spork.failure)).body.errors).toMatchObject([entry]);
     expect((await server.entry(spork.block.id, spork.failure)).body).toMatchObject(entry);
+  });
+
+  it('gives the text of a placeholder that was stored before the spork ended', async () => {
+    const { net } = await startSporks([], { access: { mode: 'local' } });
+    await stopAll(net.executionNodes);
+    const { id, height, failures } = sealFailing(net, 'late');
+    const datadir = await filledStore(net);
+    const past = await net.endSpork();
+    await past.start();
+    net.access.historicalNodes = [past.access];
+    const server = await serve(net, { datadir });
+    const entry = { error_message: 'late', placeholder: false, block_height: String(height) };
+    expect((await server.transaction(failures[0].transactionId)).body.errors).toMatchObject([entry]);
+    expect((await server.entry(id, 1)).body).toMatchObject(entry);
   });
 
   it('comes from a historical node too old to name blocks', async () => {

@@ -106,7 +106,8 @@ export class Lookup {
     await this.checkNotOmitted(block, transaction, entry?.index);
     if (!entry) throw notFailed(block, transaction);
     await this.reads.waitIfLarge(ref, block, [entry]);
-    return failureOf(entry, block);
+    const mayImprove = entry.placeholder && this.parts.fetchBlock;
+    return failureOf(mayImprove ? await this.bare.withText(entry, block) : entry, block);
   }
 
   /** Gives every failure of a transaction id, oldest first. */
