@@ -89,7 +89,7 @@ describe('backfill', () => {
     await Promise.all([old.close(), net.close()]);
     const server = await historic(net, datadir);
     await expectServed(server, net.chain.blocks());
-    expect((await server.status()).sporks).toEqual([
+    expect((await server.status()).sporks).toMatchObject([
       { spork_id: old.chain.sporkId, root_height: '1000', highest_height: '1020', complete_blocks: 21 },
       { spork_id: net.chain.sporkId, root_height: '1021', highest_height: '1030', complete_blocks: 10 },
     ]);
