@@ -17,6 +17,6 @@ export default {
   testTimeout: 180_000,
   // Tests often wait for sockets and child processes, so two cores need more than two workers.
   maxWorkers: 4,
-  // Node never frees the modules of a finished test file.
-  workerIdleMemoryLimit: '500MB',
+  // Node never frees the modules of a finished test file. Garbage counts too, and a new worker takes seconds to warm up.
+  workerIdleMemoryLimit: '800MB',
 };
