@@ -1,6 +1,9 @@
-import type { SporkBody, StatusBody } from '../model/schema/bodies.js';
+import type { EntryBody, LookupEntryBody, SporkBody, StatusBody } from '../model/schema/bodies.js';
 
-export { hasItsBlock } from '../model/records-in-bodies.js';
+/** False if the text comes from a result whose block no node has. Otherwise no field of its place is null. */
+export function hasItsBlock(entry: LookupEntryBody): entry is EntryBody {
+  return entry.block_timestamp !== null;
+}
 
 /** Gives `FlowToken` for `A.1654653399040a61.FlowToken`. */
 export function contractName(contract: string): string {

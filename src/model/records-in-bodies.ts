@@ -1,17 +1,12 @@
 import type { BlockHeader } from './ids.js';
 import type { BlockRecord, Entry, LookupFailure } from './records.js';
 import type { ArchivedEntry } from './schema/archive.js';
-import type { BlockBody, EntryBody, LookupEntryBody } from './schema/bodies.js';
+import type { BlockBody, LookupEntryBody } from './schema/bodies.js';
 
 /** A server's answer as a record. It has no cause, accounts or `omitted`: go by its state. */
 export function blockIn(body: BlockBody): BlockRecord {
   const { state, source, cross_checked: crossChecked } = body;
   return { ...headerIn(body), state, source, crossChecked, errors: body.errors.map(entryIn) };
-}
-
-/** False if the text comes from a result whose block no node has. Otherwise no field of its place is null. */
-export function hasItsBlock(entry: LookupEntryBody): entry is EntryBody {
-  return entry.block_timestamp !== null;
 }
 
 export function failureIn(body: LookupEntryBody): LookupFailure {

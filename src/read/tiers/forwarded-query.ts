@@ -1,6 +1,6 @@
 import type { BlockRef, Id, TransactionRef } from '../../model/ids.js';
 import { knownFailures, type BlockRecord, type LookupFailure, type Omission } from '../../model/records.js';
-import { blockIn, failureIn, hasItsBlock } from '../../model/records-in-bodies.js';
+import { blockIn, failureIn } from '../../model/records-in-bodies.js';
 import type { BlockBody, LookupEntryBody, LookupPageBody } from '../../model/schema/bodies.js';
 import type { PageArguments } from '../../model/schema/parameters.js';
 import { gapBodies, joinGaps } from '../../model/schema/ranges.js';
@@ -93,6 +93,8 @@ export function transactionQuery(id: Id, { limit, cursor }: PageArguments): Forw
     withGaps: (page, gaps) => ({ ...page, incomplete: joinGaps(page.incomplete, gapBodies(gaps)) }),
   };
 }
+
+const hasItsBlock = (entry: LookupEntryBody): boolean => entry.block_timestamp !== null;
 
 /** Texts without their blocks are not the whole answer, because another instance may hold those blocks. */
 function completenessOf(
