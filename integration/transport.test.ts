@@ -98,7 +98,7 @@ describe('a server with a keepalive policy (field case 25)', () => {
     const net = await startNetwork({
       access: {
         mode: 'local',
-        fault: ({ method }) => (method.includes('Results') ? { status: 13 } : undefined),
+        fault: ({ method }) => (method.includes('Result') ? { status: 13 } : undefined),
       },
     });
     const front = await strictFront(net.executionNodes[0]);

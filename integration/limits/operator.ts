@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, it } from '@jest/globals';
 import { parseJobRequest } from '../../src/api/admin/requests.js';
 import { readKeepRules } from '../../src/app/indexer/settings.js';
-import { sourcesSettings } from '../../src/app/sources-settings.js';
+import { sporksSettings } from '../../src/app/sources-settings.js';
 import { csvLine } from '../../src/cli/csv.js';
 import { readMessagesFile } from '../../src/cli/demo/messages-file.js';
 import { lineOf } from '../../src/cli/tail-lines.js';
@@ -125,7 +125,7 @@ export function fileLimits() {
   it('--node-infos', () => {
     const limit = 256 * MiB;
     expectRefusedPast(limit, (nodeInfos) =>
-      sourcesSettings({ ...configWith('accessNode', '127.0.0.1:1'), nodeInfos }, { isFrozen: false }),
+      sporksSettings({ ...configWith('accessNode', '127.0.0.1:1'), nodeInfos }, { isFrozen: false }),
     );
   });
   itSlow('--messages', async () => {
