@@ -50,7 +50,8 @@ export class HeaderStream {
     const header = this.ready.shift();
     this.hasServed ||= header !== undefined;
     this.wanted++;
-    this.taken.notify();
+    // Each wait of the reader costs a timer, so it is woken for many headers at once.
+    if (this.ready.length <= READ_AHEAD / 2) this.taken.notify();
     return { header, waitedMs };
   }
 

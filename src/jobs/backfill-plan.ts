@@ -26,6 +26,8 @@ export interface BackfillPlan extends JobLimits {
   readonly fetchesSkipped: boolean;
   readonly indexAccounts: boolean;
   readonly nodeIds: readonly Id[] | undefined;
+  /** That is faster, but would delay the lookups of a service. */
+  readonly startsInBatches: boolean;
 }
 
 export type BackfillJob = BackfillPlan & Omit<IngestParts, 'sources'>;

@@ -11,6 +11,7 @@ import {
   type HeightRange,
   type Ranges,
 } from '../base/ranges.js';
+import { nextBatch } from '../base/time-slices.js';
 import { CrossChecker } from '../ingest/cross-checker.js';
 import { fillHeight } from '../ingest/fill-height.js';
 import { forEachConcurrently } from '../ingest/for-each.js';
@@ -82,12 +83,13 @@ export class SporkBackfill {
   private async fill(): Promise<void> {
     const { isStopped, served } = this;
     const { context } = this.shared.run;
-    const { writer, concurrency, crossCheck, fetchesSkipped } = this.job;
+    const { writer, concurrency, crossCheck, fetchesSkipped, startsInBatches } = this.job;
     await rememberNode(this.parts);
     await writer.intend(served);
     if (fetchesSkipped) await writer.unskip(clip([served], served));
     await this.count();
     await forEachConcurrently(this.items(), { concurrency, isStopped }, async (item) => {
+      if (startsInBatches) await nextBatch();
       await this.attempt(item, false);
       if (!isStopped()) this.progress.done++;
     });

@@ -89,6 +89,7 @@ async function planBackfill(session: ChainSession, request: BackfillRequest): Pr
     indexAccounts: request.indexAccounts === true || config.indexAccounts,
     nodeIds: request.executionNodeIds?.length ? checkNodeIds(request.executionNodeIds, sporks) : undefined,
     concurrency: blocksInFlight(config),
+    startsInBatches: !mode.isService,
     maxWaitMs: maxWaitOf(config),
     lastWaitedAt,
   };
