@@ -1,5 +1,6 @@
 import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
+import { tempFolder } from '../test/support/cleanup.js';
 import { fastClock, skippingClock } from '../test/support/clocks.js';
 import { RESULTS } from '../test/support/methods.js';
 import { waitFor } from '../test/support/wait.js';
@@ -14,6 +15,7 @@ import {
   stopAll,
   ZEROS,
 } from './support/network.js';
+import { serveHistoric } from './support/stream.js';
 
 const BY_ID = 'GetTransactionResult';
 const AT_INDEX = 'GetTransactionResultByIndex';
@@ -104,8 +106,55 @@ describe('an Access node that gives results only by id', () => {
       state: 'placeholder',
       errors: [{ transaction_id: ID, placeholder: true }, { error_message: 'bystander' }],
     });
-    for (const { height } of [afterFailure, twice])
-      expect((await server.block(height)).body.reason).toBe('unavailable');
+    expect((await server.block(afterFailure.height)).body.reason).toBe('unavailable');
+    expect((await server.block(twice.height)).body).toMatchObject({
+      state: 'placeholder',
+      errors: [{ index: 1, error_message: 'stale key' }],
+      unknown_outcomes: [{ index: 0, transaction_id: third }, { index: 2 }],
+    });
+  });
+
+  it.each(['mainnet15', 'mainnet6'])('of %s keeps the texts beside a repeated id for good', async (era) => {
+    const net = await startEra(era);
+    net.chain.seal({ transactions: [{ id: ID, error: 'first run' }] });
+    const block = net.chain.seal({ transactions: [{ id: ID }, { error: 'bystander' }, {}] });
+    const settings = { ...ACCESS_ONLY, sporkRootHeight: 1000, datadir: tempFolder() };
+    const expectHonest = async (server) => {
+      const answers = await Promise.all([0, ID, 1, 2].map((ref) => server.entry(block.height, ref)));
+      const said = answers.map(({ body }) => body.reason ?? body.error_message);
+      expect(said).toEqual(['unavailable', 'unavailable', 'bystander', 'not_failed']);
+    };
+    const first = await serve(net, settings);
+    await first.until((now) => now.placeholder_blocks === 1, 'a placeholder');
+    await expectHonest(first);
+    await first.close();
+
+    // A new process has not read the first run, and must not take its result for the second.
+    const calls = net.access.callCount(BY_ID);
+    const second = await serve(net, settings);
+    await expectHonest(second);
+    expect(net.access.callCount(BY_ID)).toBe(calls);
+    await second.close();
+    await expectHonest(await serveHistoric(settings.datadir));
+  });
+
+  it('completes a block without saying that its system transaction did not fail', async () => {
+    const net = await startEra('mainnet15');
+    const block = net.chain.seal({ transactions: [{}], systemError: 'out of reach' });
+    for (const settings of [ACCESS_ONLY, {}]) {
+      const server = await serve(net, { ...settings, sporkRootHeight: 1000 }, { clock: fastClock(5) });
+      await allChecked(server, net);
+      expect((await server.entry(block.height, 0)).body.reason).toBe('not_failed');
+      expect((await server.entry(block.height, block.failures[0].index)).body.reason).toBe('unavailable');
+    }
+  });
+
+  it('is believed although its blocks have a status, if it has no version either', async () => {
+    const net = await startNetwork({
+      access: { fault: refusing([RESULTS, AT_INDEX, 'GetNodeVersionInfo'], Status.UNIMPLEMENTED) },
+    });
+    const block = sealBusy(net);
+    await expectServed(await serveOnDemand(net, ACCESS_ONLY), [block]);
   });
 
   it('is hardly called while it has no Execution nodes, and is used as soon as it has', async () => {
@@ -218,6 +267,33 @@ describe('a block whose list fails', () => {
     await expectServed(server, [block]);
   });
 
+  it('names its failures by index in failover mode, when the Execution nodes are gone', async () => {
+    const net = await startUnstored(0);
+    net.access.mode = 'failover';
+    const block = sealBusy(net, SYSTEM_FAILURES);
+    // The node passes an index beyond the last on to the Execution nodes too.
+    let calls = 0;
+    net.access.fault = ({ method }) =>
+      method === AT_INDEX && ++calls > block.transactions.length ? { status: Status.UNAVAILABLE } : undefined;
+    const { body } = await (await serveOnDemand(net, ACCESS_ONLY)).block(block.height);
+    expect(body.errors.map(({ index }) => index)).toEqual(block.failures.map(({ index }) => index));
+    expect(body.cause).not.toContain('unreachable');
+  });
+
+  it.each([Status.INTERNAL, Status.INVALID_ARGUMENT, Status.OUT_OF_RANGE])(
+    'ends where an old node refuses an index with status %i',
+    async (status) => {
+      const net = await startEra('mainnet17');
+      const block = sealBusy(net);
+      let calls = 0;
+      net.access.fault = ({ method }) => {
+        if (method === RESULTS) return { status: Status.UNIMPLEMENTED };
+        return method === AT_INDEX && ++calls > block.transactions.length ? { status } : undefined;
+      };
+      await expectServed(await serveOnDemand(net, ACCESS_ONLY), [block]);
+    },
+  );
+
   it('is read once, even if one of its calls outlasts the wait for the node', async () => {
     const net = await startUnstored(1);
     const block = sealBusy(net);
@@ -256,7 +332,7 @@ describe('a block whose list fails', () => {
   });
 
   it.each([
-    ['is down', Status.UNAVAILABLE, 0],
+    ['is down', Status.UNAVAILABLE, 10],
     ['has no Execution nodes and says INTERNAL', Status.INTERNAL, 10],
   ])('is hardly asked for by index from a node that %s', async (_name, status, most) => {
     const net = await startNetwork({ blocks: 40, access: { fault: refusing([RESULTS, AT_INDEX], status) } });

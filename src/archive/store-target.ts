@@ -13,7 +13,7 @@ import {
 } from '../base/ranges.js';
 import { mergeChains, type Chain } from '../model/chains.js';
 import { stillTrue } from '../model/merge.js';
-import { knowsFailures, type BlockRecord, type BlockSummary } from '../model/records.js';
+import { hasFindings, type BlockRecord, type BlockSummary } from '../model/records.js';
 import type { RangeBody } from '../model/schema/bodies.js';
 import { rangeBody, rangeIn, rangesIn } from '../model/schema/ranges.js';
 import { requireRecount } from '../retention/guard.js';
@@ -114,7 +114,7 @@ export function storeTarget(access: StoreAccess): ImportTarget {
       const heights = rangeIn(range);
       const blocks = all.filter(({ height }) => isWithin(heights, height));
       // A placeholder that knows no failures adds nothing to a held block, and would replace its cause with an older one.
-      const informative = blocks.filter((block) => knowsFailures(block) || !shared.has(block.height));
+      const informative = blocks.filter((block) => hasFindings(block) || !shared.has(block.height));
       const { store, writer } = await prepare(facts);
       await requireRecount(store, writer);
       const gained = blocks.filter(({ state, height }) => state === 'complete' && !shared.has(height));

@@ -77,12 +77,17 @@ export function formatEntries(entries: readonly LookupEntryBody[]): string {
 
 export function formatBlock(block: BlockBody): string {
   const name = `block ${block.block_height} (${block.block_id})`;
-  if (block.state === 'complete' && block.errors.length === 0) return `No transaction failed in ${name}.`;
+  const unknown = block.unknown_outcomes?.map(({ index, transaction_id: id }) =>
+    id ? `index ${index}` : 'the system transaction',
+  );
+  const open = unknown ? `\nNo node says how these ended: ${unknown.join(', ')}.` : '';
+  if (block.state === 'complete' && block.errors.length === 0)
+    return `No ${unknown ? 'user ' : ''}transaction failed in ${name}.${open}`;
   const { state, cause, errors, omitted = [] } = block;
   const caveat = {
     complete: '',
     placeholder: `\nIt is a placeholder${cause ? `: ${cause}` : ''}.`,
     partial: `\nIt is partial: index ${formatRanges(rangesOf(omitted))} failed, but was removed.`,
   }[state];
-  return `${counted(errors.length + omitted.length, 'transaction')} failed in ${name}.${caveat}\n\n${formatEntries(errors)}`;
+  return `${counted(errors.length + omitted.length, 'transaction')} failed in ${name}.${caveat}${open}\n\n${formatEntries(errors)}`;
 }

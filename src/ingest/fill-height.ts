@@ -64,6 +64,7 @@ export async function fillHeight(
       header,
       isSealed: true,
       known,
+      unknownOutcomes: held?.unknownOutcomes,
       priority,
       isRetry,
       nodeIds,

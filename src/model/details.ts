@@ -1,4 +1,5 @@
 import { Type, type Static, type TObject, type TProperties } from '@sinclair/typebox';
+import { MAX_INDEX } from './ids.js';
 
 // Details are the stored fields that a failure or a block may lack. To add one, give it a member in an interface
 // below, and an item in the table beside it. Merging, validation, both stores, archives, repair and the JSON
@@ -17,8 +18,16 @@ export interface FailureDetails {
   readonly accounts?: Accounts;
 }
 
-// eslint-disable-next-line @typescript-eslint/no-empty-object-type -- A block has no details so far.
-export interface BlockDetails {}
+/** A transaction of which no node says whether it failed. Without an id, it is the system transaction that ends the block. */
+export interface UnknownOutcome {
+  readonly index: number;
+  readonly transactionId?: string;
+}
+
+export interface BlockDetails {
+  /** By ascending index, and never empty. Only nodes that give results by transaction id alone leave any. */
+  readonly unknownOutcomes?: readonly UnknownOutcome[];
+}
 
 /** How one detail is stored and shown. What has been stored with it must always read back the same. */
 export interface DetailField<Value, Json extends TProperties = TProperties> {
@@ -69,4 +78,46 @@ export const FAILURE_FIELDS = {
   }),
 } satisfies DetailFields<FailureDetails>;
 
-export const BLOCK_FIELDS = {} satisfies DetailFields<BlockDetails>;
+export const BLOCK_FIELDS = {
+  unknownOutcomes: field({
+    tag: 1,
+    toHex: (outcomes: readonly UnknownOutcome[]) =>
+      outcomes
+        .map(({ index, transactionId }) => {
+          const id = transactionId ? `01${transactionId}` : '00';
+          return index.toString(16).padStart(8, '0') + id;
+        })
+        .join(''),
+    fromHex: (hex) =>
+      Array.from(hex.matchAll(/(.{8})(?:00|01(.{64}))/g), ([, index = '', id]) =>
+        unknownOutcome(parseInt(index, 16), id),
+      ),
+    json: {
+      unknown_outcomes: Type.Optional(
+        Type.Array(
+          Type.Object({
+            index: Type.Integer({ minimum: 0, maximum: MAX_INDEX }),
+            transaction_id: Type.Optional(Type.String({ pattern: '^[0-9a-f]{64}$' })),
+          }),
+          {
+            minItems: 1,
+            description:
+              'In early sporks, the transactions that may have failed too. One without an id is the system transaction',
+          },
+        ),
+      ),
+    },
+    toJson: (outcomes) => ({
+      unknown_outcomes: outcomes.map(({ index, transactionId }) => ({
+        index,
+        transaction_id: transactionId,
+      })),
+    }),
+    fromJson: (json) =>
+      json.unknown_outcomes?.map(({ index, transaction_id: id }) => unknownOutcome(index, id)),
+  }),
+} satisfies DetailFields<BlockDetails>;
+
+function unknownOutcome(index: number, transactionId: string | undefined): UnknownOutcome {
+  return transactionId === undefined ? { index } : { index, transactionId };
+}

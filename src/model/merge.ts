@@ -3,8 +3,10 @@ import { outOfRange, publicRefusal, TxErrorsError } from '../base/errors.js';
 import { BLOCK_DETAILS, FAILURE_DETAILS } from './details-record.js';
 import {
   blockRecord,
+  findings,
+  hasFindings,
   hasSameFailures,
-  knowsFailures,
+  knowsOutcome,
   placeholderEntry,
   withAccounts,
   withOmissions,
@@ -69,7 +71,8 @@ function mergeImported(held: BlockRecord | undefined, incoming: BlockRecord, rem
 export function stillTrue(older: BlockRecord, newer: BlockRecord | undefined): BlockRecord {
   if (!newer?.crossChecked || newer.source !== 'execution' || newer.state === 'placeholder') return older;
   const failed = new Map(knownFailures(newer).map(({ index, transactionId }) => [index, transactionId]));
-  const hasFailed = ({ index, transactionId }: Omission): boolean => failed.get(index) === transactionId;
+  const hasFailed = ({ index, transactionId }: Omission): boolean =>
+    failed.get(index) === transactionId || !knowsOutcome(newer, index);
   if (knownFailures(older).every(hasFailed)) return older;
   return { ...older, errors: older.errors.filter(hasFailed), omitted: older.omitted?.filter(hasFailed) };
 }
@@ -78,7 +81,7 @@ export function stillTrue(older: BlockRecord, newer: BlockRecord | undefined): B
 function asPlaceholders(block: BlockRecord): BlockRecord {
   if (!block.omitted) return block;
   const omitted = block.omitted.map(({ transactionId, index }) => placeholderEntry(transactionId, index));
-  return blockRecord(block, [...block.errors, ...omitted], {
+  return blockRecord(block, findings([...block.errors, ...omitted], block.unknownOutcomes), {
     ...block,
     cause: 'an archive lacks some texts',
   });
@@ -98,8 +101,8 @@ function mergeIntoPartial(held: BlockRecord, incoming: BlockRecord, mayRestore: 
 }
 
 function mergeTexts(held: BlockRecord, incoming: BlockRecord): BlockRecord {
-  if (!knowsFailures(held)) {
-    const addsSomething = knowsFailures(incoming) || (incoming.cause ?? held.cause) !== held.cause;
+  if (!hasFindings(held)) {
+    const addsSomething = hasFindings(incoming) || (incoming.cause ?? held.cause) !== held.cause;
     return addsSomething ? { ...incoming, timestamp: held.timestamp } : held;
   }
 
@@ -119,12 +122,14 @@ function mergeTexts(held: BlockRecord, incoming: BlockRecord): BlockRecord {
     entries.set(entry.index, entry);
     gained = true;
   }
+  const unknown = held.unknownOutcomes?.filter(({ index }) => !knowsOutcome(incoming, index));
+  gained ||= unknown?.length !== held.unknownOutcomes?.length;
   const sameFailures = entries.size === held.errors.length;
   const crossChecked =
     (held.crossChecked && sameFailures) || (incoming.crossChecked && entries.size === incoming.errors.length);
   if (!gained && crossChecked === held.crossChecked) return held;
 
-  return blockRecord(held, [...entries.values()], {
+  return blockRecord(held, findings([...entries.values()], unknown), {
     source: gained && held.state === 'placeholder' ? incoming.source : held.source,
     crossChecked,
     cause: incoming.cause ?? held.cause,
@@ -137,7 +142,8 @@ export function replace(
   incoming: BlockRecord,
   removal?: Removal,
 ): BlockRecord {
-  if (incoming.state !== 'complete') return merge(held, incoming, removal);
+  const coversHeld = knownFailures(held).every(({ index }) => knowsOutcome(incoming, index));
+  if (incoming.state !== 'complete' || !coversHeld) return merge(held, incoming, removal);
   if (!held) return incoming;
   checkSameBlock(held, incoming);
   const crossChecked =
@@ -176,7 +182,9 @@ function withDetailsFrom(block: BlockRecord, ...sources: BlockRecord[]): BlockRe
     ...entry,
     ...FAILURE_DETAILS.pick(...finders.map((find) => find(entry))),
   }));
-  const detailed = { ...block, ...BLOCK_DETAILS.pick(...sources), errors };
+  // Unknown outcomes must not come back once they are known.
+  const { unknownOutcomes: _, ...details } = BLOCK_DETAILS.pick(...sources) ?? {};
+  const detailed = { ...block, ...details, errors };
   // A block has accounts for all of its entries or for none.
   const anyIndexed = sources.some(({ accountsIndexed }) => accountsIndexed);
   return anyIndexed ? withAccounts(detailed, ({ accounts }) => accounts) : detailed;

@@ -1,5 +1,5 @@
-import type { Accounts, BlockDetails, FailureDetails } from './details.js';
-import { ZERO_ID, type Address, type BlockHeader, type Id } from './ids.js';
+import type { Accounts, BlockDetails, FailureDetails, UnknownOutcome } from './details.js';
+import { ZERO_ID, type Address, type BlockHeader, type Id, type TransactionRef } from './ids.js';
 
 /** What a placeholder entry reads. A real message may read the same: only the flag tells them apart. */
 export const PLACEHOLDER_TEXT = 'failed';
@@ -17,6 +17,9 @@ export interface Entry extends FailureDetails {
   readonly placeholder: boolean;
 }
 
+/** The failures that a node has found in a block, and the transactions about which it cannot say. */
+export type Findings = Entry[] & Pick<BlockDetails, 'unknownOutcomes'>;
+
 /** What is left of an entry that was removed. */
 export type Omission = Pick<Entry, 'transactionId' | 'index'>;
 
@@ -30,7 +33,7 @@ export type BlockSource = 'execution' | 'access' | 'import';
 export interface BlockInfo extends BlockHeader, BlockDetails {
   /**
    * `complete`: every failure is held with its text; there may be none.
-   * `placeholder`: some entries lack their text or, with no entries, it is not known what failed.
+   * `placeholder`: some entries lack their text, or it is not known of every user transaction whether it failed.
    * `partial`: every failure is known, but some were removed. The others have their texts.
    */
   readonly state: BlockState;
@@ -82,9 +85,33 @@ export function headerOf({ id, height, timestamp }: BlockHeader): BlockHeader {
   return { id, height, timestamp };
 }
 
-/** Whether the entries and omissions name every failed transaction. Only then may anyone say "did not fail". */
+export function findings(entries: Entry[], unknownOutcomes: readonly UnknownOutcome[] | undefined): Findings {
+  return unknownOutcomes?.length ? Object.assign(entries, { unknownOutcomes }) : entries;
+}
+
+/** False for a placeholder about which no node has said anything. */
+export function hasFindings(block: BlockRecord | BlockSummary): boolean {
+  const failures = 'errors' in block ? block.errors.length : block.failures;
+  return block.state !== 'placeholder' || failures > 0 || block.unknownOutcomes !== undefined;
+}
+
+/** That keeps a block a placeholder. An unknown system transaction does not, or no early spork could be complete. */
+export function hasUnknownUserOutcome({ unknownOutcomes }: Pick<BlockDetails, 'unknownOutcomes'>): boolean {
+  return unknownOutcomes?.some(({ transactionId }) => transactionId) ?? false;
+}
+
+/** Whether the entries and omissions name every failed transaction that a node can name. */
 export function knowsFailures(block: BlockRecord | BlockSummary): boolean {
-  return block.state !== 'placeholder' || ('errors' in block ? block.errors.length : block.failures) > 0;
+  return hasFindings(block) && !hasUnknownUserOutcome(block);
+}
+
+/** Whether the block would name this transaction if it had failed. Only then may anyone say "did not fail". */
+export function knowsOutcome(block: BlockRecord | BlockSummary, transaction: TransactionRef): boolean {
+  const isMeant = ({ index, transactionId }: UnknownOutcome): boolean =>
+    typeof transaction === 'number'
+      ? transaction === index || (!transactionId && transaction > index)
+      : transaction === transactionId;
+  return hasFindings(block) && !block.unknownOutcomes?.some(isMeant);
 }
 
 /** The failed transactions that a block names: its entries, and then its omissions. */
@@ -162,12 +189,14 @@ export interface Provenance {
 /** Builds a block whose state follows from its entries. `undefined` entries mean "not known". */
 export function blockRecord(
   { id, height, timestamp }: BlockHeader,
-  entries: readonly Entry[] | undefined,
+  entries: (readonly Entry[] & Pick<Findings, 'unknownOutcomes'>) | undefined,
   { source, crossChecked = false, cause }: Provenance,
 ): BlockRecord {
   const errors = entries?.toSorted((a, b) => a.index - b.index) ?? [];
-  const isWhole = entries !== undefined && !entries.some((entry) => entry.placeholder);
+  const isWhole =
+    entries !== undefined && !entries.some((entry) => entry.placeholder) && !hasUnknownUserOutcome(entries);
   const state = isWhole ? 'complete' : 'placeholder';
-  const block = { id, height, timestamp, source, crossChecked, errors, state } as const;
+  const block: Unfinished<BlockRecord> = { id, height, timestamp, source, crossChecked, errors, state };
+  if (entries?.unknownOutcomes) block.unknownOutcomes = entries.unknownOutcomes;
   return cause && !isWhole ? { cause, ...block } : block;
 }

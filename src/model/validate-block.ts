@@ -1,6 +1,13 @@
 import { BLOCK_DETAILS, FAILURE_DETAILS } from './details-record.js';
 import { isId, MAX_INDEX, ZERO_ID } from './ids.js';
-import { knowsFailures, PLACEHOLDER_TEXT, type BlockRecord, type Entry, type Omission } from './records.js';
+import {
+  hasUnknownUserOutcome,
+  knowsFailures,
+  PLACEHOLDER_TEXT,
+  type BlockRecord,
+  type Entry,
+  type Omission,
+} from './records.js';
 
 /** Says why a store must refuse the block: it contradicts itself, or would not read back as given. */
 export function validateBlock(block: BlockRecord, height: number): string | undefined {
@@ -41,7 +48,9 @@ function validateEntry(entry: Entry, { accountsIndexed }: BlockRecord): string |
   return detail && `has an invalid ${detail}`;
 }
 
-function fitsState({ state, errors, omitted }: BlockRecord): boolean {
+function fitsState(block: BlockRecord): boolean {
+  const { state, errors, omitted } = block;
+  if (hasUnknownUserOutcome(block)) return state === 'placeholder' && !omitted;
   const lacksTexts = errors.some(({ placeholder }) => placeholder);
   if (state !== 'partial')
     return !omitted && (errors.length === 0 || lacksTexts === (state === 'placeholder'));

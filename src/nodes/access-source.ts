@@ -1,20 +1,20 @@
 import { LRUCache } from 'lru-cache';
 import { within } from '../base/clock.js';
 import type { Id } from '../model/ids.js';
-import { placeholderEntry, type Entry } from '../model/records.js';
-import { BlockResults, hasWayAround } from './block-results.js';
+import { findings, placeholderEntry, type Entry, type Findings } from '../model/records.js';
+import { BlockResults } from './block-results.js';
 import { checkFailures, type FailuresRequest, type NodeRequest } from './failures-request.js';
 import { getBlockResults, getResultByIndex, getUserTransactions } from './rpc/access-api.js';
 import { CallError, isCallFailure, orNothing } from './rpc/call-error.js';
 import type { Call } from './rpc/connection.js';
-import { entryOf } from './rpc/results.js';
+import { entryOf, hasWayAround } from './rpc/results.js';
 import { Source } from './source.js';
 
 const MIN_SILENCE_MS = 3000;
 const MAX_UNCLAIMED_CALLS = 1024;
 
 interface OpenCall {
-  readonly entries: Promise<Entry[]>;
+  readonly entries: Promise<Findings>;
   waiters: number;
 }
 
@@ -22,7 +22,7 @@ interface OpenCall {
 export class AccessSource extends Source {
   /** Calls that nobody waits for any more. The next request for the block uses the call, or its late answer. */
   private readonly unclaimed = new LRUCache<Id, OpenCall>({ max: MAX_UNCLAIMED_CALLS });
-  private readonly results = new BlockResults(this.context.clock);
+  private readonly results = new BlockResults(this.client, this.context.clock);
   private recentSlowestMs = 0;
 
   override get lastAnswerAt(): number {
@@ -33,7 +33,7 @@ export class AccessSource extends Source {
    * Like `ask`, but gives up when the node has been silent for longer than usual, unless this is the last
    * attempt. The node's timeout is long, and indexing must not wait it out for each block.
    */
-  async resultsOf(request: NodeRequest, signal: AbortSignal): Promise<Entry[]> {
+  async resultsOf(request: NodeRequest, signal: AbortSignal): Promise<Findings> {
     const { clock } = this.context;
     const { header, isSealed, isLastAttempt } = request;
     const call = (isSealed && !isLastAttempt && this.unclaimed.get(header.id)) || this.open(request, signal);
@@ -62,11 +62,7 @@ export class AccessSource extends Source {
    * If one id fails twice in a block, an Access node in a local mode lists the later text for both.
    * Its call by index gives the right text, so the earlier failures are asked for again.
    */
-  async withOwnTexts(
-    entries: readonly Entry[],
-    request: FailuresRequest,
-    signal: AbortSignal,
-  ): Promise<Entry[]> {
+  async withOwnTexts(entries: Findings, request: FailuresRequest, signal: AbortSignal): Promise<Findings> {
     const latest = new Map(entries.map((entry) => [entry.transactionId, entry]));
     const call = this.client.caller({ priority: request.priority, signal });
     const withOwnText = async (entry: Entry): Promise<Entry> => {
@@ -84,11 +80,11 @@ export class AccessSource extends Source {
       }
       return placeholderEntry(transactionId, index);
     };
-    return Promise.all(entries.map(withOwnText));
+    return findings(await Promise.all(entries.map(withOwnText)), entries.unknownOutcomes);
   }
 
-  protected async fetch(call: Call, request: NodeRequest): Promise<Entry[]> {
-    const goAround = (listError: unknown): Promise<Entry[]> => {
+  protected async fetch(call: Call, request: NodeRequest): Promise<Findings> {
+    const goAround = (listError: unknown): Promise<Findings> => {
       if (!isCallFailure(listError) || !hasWayAround(listError)) throw listError;
       return this.results.oneByOne(call, request, listError);
     };

@@ -2,10 +2,17 @@ import { within } from '../base/clock.js';
 import type { Context } from '../base/context.js';
 import { EMULATOR_CHAIN_ID } from '../model/chains.js';
 import type { BlockHeader, Id } from '../model/ids.js';
-import { blockRecord, placeholderEntry, type BlockRecord, type Entry } from '../model/records.js';
+import {
+  blockRecord,
+  findings,
+  hasUnknownUserOutcome,
+  placeholderEntry,
+  type BlockRecord,
+  type Entry,
+  type Findings,
+} from '../model/records.js';
 import type { AccessNode } from './access-node.js';
 import type { AccessSource } from './access-source.js';
-import { hasWayAround } from './block-results.js';
 import type { Attempt, CircuitBreaker } from './circuit-breaker.js';
 import type { ExecutionNodeList } from './execution-node-list.js';
 import type { ExecutionSource } from './execution-source.js';
@@ -18,6 +25,7 @@ import {
 import { HedgedQuery } from './hedge.js';
 import type { IndexLag } from './index-lag.js';
 import { CALL_FAILURES, CallError, isCallFailure } from './rpc/call-error.js';
+import { hasWayAround } from './rpc/results.js';
 import { WITNESS_WAIT_MS, witnessBreaker, type ResultsWitness, type Witness } from './witness.js';
 
 interface FetcherParts {
@@ -43,7 +51,7 @@ interface Wait {
 }
 
 /** A block's failures, or why a node does not name them. */
-type Listed = Entry[] | CallError;
+type Listed = Findings | CallError;
 
 /** Leads from a block to its outcome. `fetch` has the steps in their order. */
 export class BlockFetcher {
@@ -91,10 +99,8 @@ export class BlockFetcher {
 
     // 4. The Access node may have the texts itself.
     const fallback = await this.askAccessNode(nodeRequest, results, signal);
-    const hasFailed = fallback instanceof CallError;
-    const atAccess = hasFailed ? CALL_FAILURES[fallback.kind] : 'has no text';
-    const cause = `${executionCause(this.nodesFor(request), query.failures)}; Access node: ${atAccess}`;
-    return fromAccessNode(header, hasFailed ? sealedList : fallback, cause);
+    const cause = `${executionCause(this.nodesFor(request), query.failures)}; Access node: ${accessCause(fallback)}`;
+    return fromAccessNode(header, fallback instanceof CallError ? sealedList : fallback, cause);
   }
 
   /**
@@ -112,7 +118,11 @@ export class BlockFetcher {
       const listed = await this.orOneByOne(list, request, wait);
       if (listed instanceof CallError) return listed;
       const entries = listed.map(({ transactionId, index }) => placeholderEntry(transactionId, index));
-      return fromAccessNode(header, entries, 'a witness names a failure that an Execution node left out');
+      return fromAccessNode(
+        header,
+        findings(entries, listed.unknownOutcomes),
+        'a witness names a failure that an Execution node left out',
+      );
     });
   }
 
@@ -124,7 +134,8 @@ export class BlockFetcher {
   }
 
   private async orOneByOne(list: Listed, request: FailuresRequest, { signal }: Wait): Promise<Listed> {
-    if (!(list instanceof CallError) || !hasWayAround(list)) return list;
+    // A check can wait until an outage is over.
+    if (!(list instanceof CallError) || !hasWayAround(list) || list.kind === 'unreachable') return list;
     // As a witness, the node is asked for no text.
     return this.parts.resultsWitness.askOneByOne({ ...request, known: [] }, list, signal);
   }
@@ -146,7 +157,7 @@ export class BlockFetcher {
 
   /** Asks further nodes until one names the same failures. A list with more of them replaces the first. */
   private async confirmBySecondNode(
-    first: Entry[],
+    first: Findings,
     firstQuery: HedgedQuery,
     request: NodeRequest,
     { signal, maxWaitMs }: Wait,
@@ -220,10 +231,19 @@ export class BlockFetcher {
 /** Execution data and the Access node's results account for every transaction, so their list counts as checked. */
 export function fromAccessNode(
   header: BlockHeader,
-  entries: readonly Entry[] | undefined,
+  entries: Findings | undefined,
   cause?: string,
 ): BlockRecord {
-  return blockRecord(header, entries, { source: 'access', crossChecked: entries !== undefined, cause });
+  const crossChecked = entries !== undefined && !hasUnknownUserOutcome(entries);
+  return blockRecord(header, entries, { source: 'access', crossChecked, cause });
+}
+
+function accessCause(answer: Listed): string {
+  if (!(answer instanceof CallError))
+    return hasUnknownUserOutcome(answer) ? CALL_FAILURES.ambiguous : 'has no text';
+  // The node passes their UNAVAILABLE on, and only its words tell that from its own.
+  const isPassedOn = answer.kind === 'unreachable' && /execution node/i.test(answer.message);
+  return isPassedOn ? 'cannot reach its Execution nodes' : CALL_FAILURES[answer.kind];
 }
 
 /** Names no id or address, so that one outage gives all its blocks the same short text. */

@@ -1,9 +1,9 @@
-import { status as Status } from '@grpc/grpc-js';
 import { LRUCache } from 'lru-cache';
 import type { Clock } from '../base/clock.js';
 import { ZERO_ID, type Id } from '../model/ids.js';
-import type { Entry } from '../model/records.js';
+import type { Entry, Findings } from '../model/records.js';
 import type { FailuresRequest } from './failures-request.js';
+import type { NodeClient } from './node-client.js';
 import { ResultsById } from './results-by-id.js';
 import { ResultsByIndex } from './results-by-index.js';
 import { ResultsOutage } from './results-outage.js';
@@ -15,25 +15,22 @@ import { checkFinal, failuresIn } from './rpc/results.js';
 /** A node that gives results only by id is offered the better calls again after this time. */
 const ONLY_BY_ID_MS = 60_000;
 
-/** Whether single results may be had where the list was refused like this. Other errors would only repeat. */
-export function hasWayAround({ kind, status }: CallError): boolean {
-  return (
-    kind === 'unimplemented' || kind === 'oversized' || (kind === 'failed' && status === Status.INTERNAL)
-  );
-}
-
 /** The ways to read a block's failures from an Access node's results. Each fails with a `CallError`. */
 export class BlockResults {
   /** When, by the clock, the node last answered one of the many calls that stand in for a list. */
   answeredAt = -Infinity;
   readonly outage: ResultsOutage;
   private readonly byIndex = new ResultsByIndex();
-  private readonly byId = new ResultsById();
+  private readonly byId: ResultsById;
   private onlyByIdUntil = -Infinity;
   /** The blocks whose list was too large. Asking again would only repeat the transfer. */
   private readonly oversized = new LRUCache<Id, true>({ max: 10_000 });
 
-  constructor(private readonly clock: Clock) {
+  constructor(
+    access: NodeClient,
+    private readonly clock: Clock,
+  ) {
+    this.byId = new ResultsById(access);
     this.outage = new ResultsOutage(clock);
   }
 
@@ -58,21 +55,22 @@ export class BlockResults {
   }
 
   /** Stands in for a list that was refused, with a call for each transaction: by index, or else by id. */
-  oneByOne(plainCall: Call, request: FailuresRequest, listError: CallError): Promise<Entry[]> {
+  oneByOne(plainCall: Call, request: FailuresRequest, listError: CallError): Promise<Findings> {
     const call: Call = async <Reply>(method: string, message: object) => {
       const reply = await plainCall<Reply>(method, message);
       this.answeredAt = this.clock.now();
       if (method.includes('Result')) this.outage.noteResult();
       return reply;
     };
-    // An old node's list is INTERNAL also for a block that its Execution nodes have lost. Retries do not count,
-    // or a few bad blocks would keep all others from their turn.
+    // An old node's list is INTERNAL also for a block that its Execution nodes have lost. Retries of those do not
+    // count, or a few bad blocks would keep all others from their turn.
     const isInVain = ({ kind }: CallError): boolean =>
-      !request.isRetry && (kind === 'failed' || (kind === 'not_found' && listError.kind === 'failed'));
+      kind === 'unreachable' ||
+      (!request.isRetry && (kind === 'failed' || (kind === 'not_found' && listError.kind === 'failed')));
     return this.outage.run(() => this.byIndexOrId(call, request, listError), isInVain);
   }
 
-  private async byIndexOrId(call: Call, request: FailuresRequest, listError: CallError): Promise<Entry[]> {
+  private async byIndexOrId(call: Call, request: FailuresRequest, listError: CallError): Promise<Findings> {
     if (this.isOnlyById) return this.byId.failuresOf(call, request);
     const indexed = await this.byIndex.failuresOf(call, request, listError);
     if (indexed) return indexed;

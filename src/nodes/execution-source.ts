@@ -1,9 +1,10 @@
 import type { Context } from '../base/context.js';
 import { ZERO_ID, type Id } from '../model/ids.js';
-import type { Entry } from '../model/records.js';
+import { findings, type Entry, type Findings } from '../model/records.js';
 import { EmptyListGuard } from './empty-list-guard.js';
 import type { NodeRequest } from './failures-request.js';
 import type { NodeClient } from './node-client.js';
+import { idsToAskFor } from './results-by-id.js';
 import { BLOCK_RESULTS, getBlockResults, getUserTransactions } from './rpc/access-api.js';
 import { callEach } from './rpc/call-each.js';
 import { CallError, isCallFailure, orNothing } from './rpc/call-error.js';
@@ -25,6 +26,11 @@ import { Source } from './source.js';
  */
 export class ExecutionSource extends Source {
   private readonly guard: EmptyListGuard;
+  private readonly entryOf = (failure: ReportedFailure): Entry => ({
+    executorId: this.id,
+    placeholder: false,
+    ...failure,
+  });
 
   constructor(
     readonly id: Id,
@@ -42,16 +48,15 @@ export class ExecutionSource extends Source {
     return getSealedHead(this.client.caller({ priority: 'tip', signal })).catch(orNothing());
   }
 
-  protected async fetch(call: Call, request: NodeRequest, signal: AbortSignal): Promise<Entry[]> {
+  protected async fetch(call: Call, request: NodeRequest, signal: AbortSignal): Promise<Findings> {
     const callAccess = this.access.caller({ priority: request.priority, signal });
     const isOld = this.client.lacks(ERROR_MESSAGES) && !this.client.lacks(BLOCK_RESULTS);
     const messages =
       !isOld && this.fromErrorMessages(call, callAccess, request).catch(orNothing('unimplemented'));
     const failures =
       (await messages) ||
-      (await this.fromResults(call, callAccess, request).catch(orNothing('unimplemented'))) ||
-      (await this.fromSingleResults(call, callAccess, request));
-    return failures.map((failure) => ({ executorId: this.id, placeholder: false, ...failure }));
+      (await this.fromResults(call, callAccess, request).catch(orNothing('unimplemented')));
+    return failures ? failures.map(this.entryOf) : this.fromSingleResults(call, callAccess, request);
   }
 
   protected async probe(call: Call, blockId: Id): Promise<unknown> {
@@ -108,23 +113,18 @@ export class ExecutionSource extends Source {
     });
   }
 
-  private async fromSingleResults(
-    call: Call,
-    callAccess: Call,
-    { header }: NodeRequest,
-  ): Promise<ReportedFailure[]> {
-    const users = await getUserTransactions(callAccess, header.id).catch(orNothing());
-    if (!users) throw new CallError('not_found', "the Access node does not name the block's transactions");
-    // In a later spork, a proxy hides the better calls. Going on would leave out system transactions.
-    if (!users.isOldNode) throw new CallError('unimplemented');
-    // A server that lacks this call too must not vouch for the block.
-    if (users.ids.length === 0)
-      await getExecutionResult(call, header.id, ZERO_ID).catch(orNothing('not_found'));
-    if (new Set(users.ids).size < users.ids.length) throw new CallError('ambiguous');
-    const failures = await callEach([...users.ids.entries()], async ([index, transactionId]) => {
-      const { failed, errorMessage } = await getExecutionResult(call, header.id, transactionId);
-      return failed ? [{ transactionId, index, errorMessage }] : [];
+  private async fromSingleResults(call: Call, callAccess: Call, { header }: NodeRequest): Promise<Findings> {
+    const ids = await idsToAskFor(this.access, callAccess, header.id).catch((error: unknown) => {
+      if (!isCallFailure(error) || error.kind === 'unimplemented') throw error;
+      throw new CallError('not_found', "the Access node does not name the block's transactions");
     });
-    return failures.flat();
+    // A server that lacks this call too must not vouch for the block.
+    if (ids.length === 0) await getExecutionResult(call, header.id, ZERO_ID).catch(orNothing('not_found'));
+    if (new Set(ids).size < ids.length) throw new CallError('ambiguous');
+    const entries = await callEach([...ids.entries()], async ([index, transactionId]) => {
+      const { failed, errorMessage } = await getExecutionResult(call, header.id, transactionId);
+      return failed ? [this.entryOf({ transactionId, index, errorMessage })] : [];
+    });
+    return findings(entries.flat(), [{ index: ids.length }]);
   }
 }

@@ -1,3 +1,4 @@
+import type { UnknownOutcome } from '../model/details.js';
 import type { BlockHeader, Id } from '../model/ids.js';
 import type { Priority } from './pacer.js';
 import { CallError, invalidReply } from './rpc/call-error.js';
@@ -23,6 +24,8 @@ export interface FailuresRequest {
   readonly isSealed: boolean;
   /** Failures that an answer must include. */
   readonly known: readonly KnownFailure[];
+  /** What an earlier answer has left open. */
+  readonly unknownOutcomes?: readonly UnknownOutcome[];
   readonly priority: Priority;
   /** The nodes have failed on this block before, so another failure does not count against them. */
   readonly isRetry: boolean;

@@ -1,6 +1,6 @@
 import { withChildController } from '../base/abort.js';
 import type { Id } from '../model/ids.js';
-import type { Entry } from '../model/records.js';
+import type { Findings } from '../model/records.js';
 import type { NodeOrder } from './execution-node-list.js';
 import type { ExecutionSource } from './execution-source.js';
 import type { NodeRequest } from './failures-request.js';
@@ -30,7 +30,7 @@ export class HedgedQuery {
   ) {}
 
   /** Call it once. Resolves with undefined if no node has the answer. */
-  run(signal: AbortSignal): Promise<Entry[] | undefined> {
+  run(signal: AbortSignal): Promise<Findings | undefined> {
     return withChildController(signal, async (controller) => {
       let onSlow!: () => void;
       const slow = new Promise<'slow'>((resolve) => (onSlow = () => resolve('slow')));
@@ -48,7 +48,7 @@ export class HedgedQuery {
     });
   }
 
-  private async askInOrder(signal: AbortSignal, onSlow: () => void): Promise<Entry[] | undefined> {
+  private async askInOrder(signal: AbortSignal, onSlow: () => void): Promise<Findings | undefined> {
     while (!signal.aborted) {
       const node = await this.nextNode();
       if (!node || signal.aborted) break;

@@ -5,7 +5,7 @@ import { idToBytes, knownId } from '../model/id-bytes.js';
 import { ZERO_ID, type Id } from '../model/ids.js';
 import { knownRootHeights } from '../model/sporks.js';
 import { firstOwnHeight, isEmulator } from './emulator-chain.js';
-import { getBlockResults, getHeader, getSealedHeader } from './rpc/access-api.js';
+import { getBlockResults, getHeader, getSealedHeader, VERSION_INFO } from './rpc/access-api.js';
 import { invalidReply, isCallFailure, orNothing } from './rpc/call-error.js';
 import type { Call } from './rpc/connection.js';
 
@@ -49,7 +49,7 @@ export async function describeNetwork(
   const [named, version, head] = await Promise.all([
     call<{ chain_id: string }>('GetNetworkParameters', {}).catch(orNothing('unimplemented')),
     // A proxy may block this call for good. If the call has worked before, a failure is an outage instead.
-    call<VersionReply>('GetNodeVersionInfo', {}).catch(
+    call<VersionReply>(VERSION_INFO, {}).catch(
       previous && previous.sporkId !== ZERO_ID
         ? orNothing('unimplemented')
         : orNothing('unimplemented', 'failed', 'refused'),
@@ -170,7 +170,7 @@ async function refusalOf(call: Call, height: number): Promise<string | undefined
     // Some versions fail on the lowest block of a node that began in mid-spork, because they lack its parent.
     const isAbsent =
       isCallFailure(error, 'not_found') ||
-      (isCallFailure(error, 'failed') && /not found|unknown block/i.test(error.message));
+      (isCallFailure(error, 'failed') && /not found|unknown block|OUT_OF_RANGE/i.test(error.message));
     if (!isAbsent) throw error;
     return error.message;
   }

@@ -9,9 +9,9 @@ import {
   type TransactionResult,
 } from './rpc/access-api.js';
 import { callEach } from './rpc/call-each.js';
-import { CallError, invalidReply, orNothing } from './rpc/call-error.js';
+import { CallError, invalidReply, isCallFailure, orNothing } from './rpc/call-error.js';
 import type { Call } from './rpc/connection.js';
-import { checkFinal, failuresIn, isText } from './rpc/results.js';
+import { checkFinal, failuresIn, hasWayAround, isText } from './rpc/results.js';
 
 /** This is far more than a block can schedule. */
 const MAX_SYSTEM_TRANSACTIONS = 5000;
@@ -51,11 +51,13 @@ export class ResultsByIndex {
         throw error;
       }
     };
-    const { results: system, lastId } = await systemResults(call, blockId, (n) => ask(ids.length + n));
+    const { results: system, lastId } = await systemResults(call, blockId, this.systemId, (n) =>
+      ask(ids.length + n),
+    );
     const results = [...(await callEach([...ids.keys()], ask)), ...system];
     this.stoppedAt.delete(blockId);
     const hasNoName = isOldNode && listError.kind === 'unimplemented';
-    const systemId = lastId ?? this.systemId ?? (hasNoName ? ZERO_ID : undefined);
+    const systemId = lastId ?? (hasNoName ? ZERO_ID : undefined);
     return failuresIn(results, (index) => (index === results.length - 1 ? systemId : ids[index]));
   }
 }
@@ -69,23 +71,33 @@ async function resultAt(call: Call, request: FailuresRequest, index: number): Pr
 }
 
 /**
- * Reads on from the last user transaction until the node finds no more. NOT_FOUND can also mean that it has lost
- * the block, so there must be one system transaction, and the last must be the one that the node calls the last.
+ * Reads on from the last user transaction to the one that ends the block. Where the node does not name that one, an
+ * error marks the end. NOT_FOUND can also mean that it has lost the block, so there must be one system transaction.
  */
 async function systemResults(
   call: Call,
   blockId: Id,
+  usualLastId: Id | undefined,
   ask: (position: number) => Promise<TransactionResult>,
 ): Promise<{ results: TransactionResult[]; lastId: Id | undefined }> {
+  // A node that lacks this call, or answers it from the list, is from when each block had one system transaction.
+  const last = await getSystemResult(call, blockId).catch((error: unknown) => {
+    if (!isCallFailure(error) || !hasWayAround(error)) throw error;
+    return error;
+  });
+  const namedId = last instanceof CallError ? undefined : last.transactionId;
+  const lastId = namedId ?? usualLastId;
+  // Old nodes differ in their status for an index that does not exist.
+  const pastTheEnd = isCallFailure(last, 'unimplemented')
+    ? orNothing('not_found', 'not_indexed', 'failed')
+    : orNothing('not_found');
   const results: TransactionResult[] = [];
   let next: TransactionResult | undefined = await ask(0);
-  for (; next; next = await ask(results.length).catch(orNothing('not_found'))) {
+  for (; next; next = await ask(results.length).catch(pastTheEnd)) {
     if (results.push(next) > MAX_SYSTEM_TRANSACTIONS) throw invalidReply('its results have no end');
+    if (lastId && next.transactionId === lastId) return { results, lastId };
   }
-  // A node that lacks this call, or answers it from the list, is from when each block had one system transaction.
-  const last = await getSystemResult(call, blockId).catch(orNothing('unimplemented', 'failed', 'oversized'));
-  const [lastId, reachedId] = [last?.transactionId, results.at(-1)?.transactionId];
-  if (lastId && reachedId && lastId !== reachedId)
+  if (namedId && results.at(-1)?.transactionId)
     throw new CallError('not_found', 'its results end before the system transaction');
   return { results, lastId };
 }

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Context } from '../base/context.js';
 import { ZERO_ID, type Id } from '../model/ids.js';
-import type { Entry } from '../model/records.js';
+import type { Findings } from '../model/records.js';
 import { checkFailures, type NodeRequest } from './failures-request.js';
 import { Health } from './health.js';
 import type { CallOptions, NodeClient } from './node-client.js';
@@ -27,7 +27,7 @@ export abstract class FailureReader {
   }
 
   /** Resolves with every failure of the block. Fails with a `CallError`. */
-  protected async read(request: NodeRequest, options: Omit<CallOptions, 'priority'>): Promise<Entry[]> {
+  protected async read(request: NodeRequest, options: Omit<CallOptions, 'priority'>): Promise<Findings> {
     const { header, priority } = request;
     if (this.oversized.has(header.id)) throw new CallError('oversized');
     try {
@@ -41,7 +41,7 @@ export abstract class FailureReader {
     }
   }
 
-  protected abstract fetch(call: Call, request: NodeRequest, signal: AbortSignal): Promise<Entry[]>;
+  protected abstract fetch(call: Call, request: NodeRequest, signal: AbortSignal): Promise<Findings>;
 }
 
 /** A node that is asked for texts. Its answers decide its health, and so its place in the order. */
@@ -62,7 +62,7 @@ export abstract class Source extends FailureReader {
   }
 
   /** Resolves with every failure of the block. Fails with a `CallError`. */
-  async ask(request: NodeRequest, options: Omit<CallOptions, 'priority'>): Promise<Entry[]> {
+  async ask(request: NodeRequest, options: Omit<CallOptions, 'priority'>): Promise<Findings> {
     try {
       const entries = await this.read(request, options);
       if (!this.isInDoubt()) this.health.succeeded();

@@ -1,7 +1,7 @@
 import pLimit from 'p-limit';
 import { sleep } from '../base/clock.js';
 import type { Context } from '../base/context.js';
-import { placeholderEntry, type Entry } from '../model/records.js';
+import { hasUnknownUserOutcome, placeholderEntry, type Findings } from '../model/records.js';
 import { BlockResults } from './block-results.js';
 import { CircuitBreaker } from './circuit-breaker.js';
 import type { FailuresRequest } from './failures-request.js';
@@ -38,8 +38,8 @@ export abstract class Witness extends FailureReader {
   }
 
   /** Resolves with every failure of the block, or with why it cannot say. `maxWaitMs` bypasses the breaker. */
-  ask(request: FailuresRequest, signal: AbortSignal, maxWaitMs?: number): Promise<Entry[] | CallError> {
-    const run = (): Promise<Entry[] | CallError> =>
+  ask(request: FailuresRequest, signal: AbortSignal, maxWaitMs?: number): Promise<Findings | CallError> {
+    const run = (): Promise<Findings | CallError> =>
       this.breaker.run((options) => this.read(request, options), signal, maxWaitMs);
     if (request.priority !== 'background' || maxWaitMs !== undefined) return run();
     // If all of history's blocks queued at once, the last would time out behind a witness that works well.
@@ -51,10 +51,11 @@ export abstract class Witness extends FailureReader {
 
 /** Reads the Access node's transaction results. `ask` reads only a block's list. */
 export class ResultsWitness extends Witness {
-  private readonly results = new BlockResults(this.context.clock);
+  private readonly results: BlockResults;
 
   constructor(access: NodeClient, context: Context) {
     super(access.forWitness(), WITNESS_WAIT_MS, context);
+    this.results = new BlockResults(access, context.clock);
   }
 
   override get lastAnswerAt(): number {
@@ -66,17 +67,18 @@ export class ResultsWitness extends Witness {
     request: FailuresRequest,
     listError: CallError,
     signal: AbortSignal,
-  ): Promise<Entry[] | CallError> {
+  ): Promise<Findings | CallError> {
     const call = this.client.caller({ priority: request.priority, signal });
     try {
-      return await this.results.oneByOne(call, request, listError);
+      const found = await this.results.oneByOne(call, request, listError);
+      return hasUnknownUserOutcome(found) ? new CallError('ambiguous') : found;
     } catch (error) {
       if (!isCallFailure(error)) throw error;
       return error;
     }
   }
 
-  protected fetch(call: Call, request: FailuresRequest): Promise<Entry[]> {
+  protected fetch(call: Call, request: FailuresRequest): Promise<Findings> {
     return this.results.listed(call, request);
   }
 }
@@ -89,7 +91,7 @@ export class ExecutionDataWitness extends Witness {
     super(client, client.connection.settings.timeoutMs, context);
   }
 
-  protected async fetch(call: Call, request: FailuresRequest, signal: AbortSignal): Promise<Entry[]> {
+  protected async fetch(call: Call, request: FailuresRequest, signal: AbortSignal): Promise<Findings> {
     const { id, height } = request.header;
     for (let retries = 0; ; retries++) {
       try {

@@ -1,7 +1,13 @@
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { addAccounts, merge, replace } from '../../src/model/merge.js';
-import { blockRecord, knowsFailures, placeholderEntry, withAccounts } from '../../src/model/records.js';
+import {
+  blockRecord,
+  findings,
+  knowsFailures,
+  placeholderEntry,
+  withAccounts,
+} from '../../src/model/records.js';
 import { coded } from '../support/matchers.js';
 import { repetitions } from '../support/programs.js';
 
@@ -35,6 +41,23 @@ describe('merge', () => {
       for (const again of blocks) expect(merge(merged, again)).toBe(merged);
     });
     fc.assert(property, { seed: 1, numRuns: repetitions(500) });
+  });
+
+  it('keeps an outcome unknown only until some answer knows it', () => {
+    const [repeat, system] = [{ index: 0, transactionId: entryAt(0).transactionId }, { index: 2 }];
+    const answer = (...unknown) => block(findings([entryAt(1, 'one')], unknown));
+    const open = answer(repeat, system);
+    expect(open.state).toBe('placeholder');
+    for (const other of [block(undefined), open]) expect(merge(open, other)).toBe(open);
+    for (const better of [answer(system), answer()]) {
+      expect(better.state).toBe('complete');
+      expect([merge(open, better), merge(better, open)]).toEqual([better, better]);
+    }
+  });
+
+  it('lets no rewrite drop a failure about which the new answer cannot say', () => {
+    const held = block([entryAt(2, 'system')]);
+    expect(replace(held, block(findings([], [{ index: 2 }])))).toBe(held);
   });
 
   it('refuses another block at the same height', () => {

@@ -46,6 +46,12 @@ const PLAIN = [
   withAccounts(blockAt(4, [failure(A, 0, bulkyText(2)), failure(A, 1)]), accountsOf),
   keepingOnly(blockAt(5, [failure(A, 0), failure(B, 1)]), ({ index }) => index === 1),
   unknownAt(6),
+  { ...blockAt(7), unknownOutcomes: [{ index: 256 }] },
+  {
+    ...blockAt(8, [failure(A, 1)]),
+    state: 'placeholder',
+    unknownOutcomes: [{ index: 0, transactionId: A }, { index: 2 }],
+  },
 ];
 const DETAILED = PLAIN.map((block) => detailed(block));
 const blocksIn = (store) => Promise.all(PLAIN.map(({ height }) => store.block(height)));

@@ -6,7 +6,7 @@ import { hasCode } from '../../base/errors.js';
 import { rememberNode } from '../../ingest/node-heights.js';
 import type { BlockRef, Id } from '../../model/ids.js';
 import { addAccounts, merge } from '../../model/merge.js';
-import { blockRecord, headerOf, knowsFailures, type BlockRecord } from '../../model/records.js';
+import { blockRecord, headerOf, hasFindings, type BlockRecord } from '../../model/records.js';
 import { withAccountsIfClean } from '../../nodes/accounts-source.js';
 import { HistoricalNode } from '../../nodes/historical-node.js';
 import type { Sources } from '../../nodes/sources.js';
@@ -140,7 +140,14 @@ export class MissResolver {
       const sources = node ?? (await this.blocks.nodeOf(header));
       if (!sources) return held ?? blockRecord(header, undefined, NO_NODE);
       const known = held?.errors ?? [];
-      const request = { header, isSealed, known, isRetry: held !== undefined, isLastAttempt: !held };
+      const request = {
+        header,
+        isSealed,
+        known,
+        unknownOutcomes: held?.unknownOutcomes,
+        isRetry: held !== undefined,
+        isLastAttempt: !held,
+      };
       const fetched = await this.search
         .lineOf(sources)
         .withinLimit(() => sources.fetch({ ...request, priority: 'lookup' }));
@@ -155,7 +162,7 @@ export class MissResolver {
   /** Stores or caches the block. Gives what is held afterwards, which can be better than `block`. */
   private async keep(block: BlockRecord, isSealed: boolean, sources: Sources): Promise<BlockRecord> {
     const writer = this.writer();
-    if (writer && isSealed && knowsFailures(block)) {
+    if (writer && isSealed && hasFindings(block)) {
       try {
         const writing = this.write(block, sources, writer);
         const held = await within(systemClock, WRITE_BACK_WAIT_MS, writing);

@@ -7,6 +7,7 @@ import { outcomeOf, requiredId, type Outcome, type WireOutcome } from './outcome
 import { BlockStatus } from './protos.js';
 
 export const BLOCK_RESULTS = 'GetTransactionResultsByBlockID';
+export const VERSION_INFO = 'GetNodeVersionInfo';
 export const RECEIPTS = 'GetExecutionReceiptsByBlockID';
 export const SUBSCRIBE_HEADERS = 'SubscribeBlockHeadersFromStartHeight';
 

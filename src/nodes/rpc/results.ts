@@ -1,8 +1,18 @@
+import { status as Status } from '@grpc/grpc-js';
 import { ZERO_ID, type Id } from '../../model/ids.js';
 import { PLACEHOLDER_TEXT, placeholderEntry, type Entry } from '../../model/records.js';
 import type { TransactionResult } from './access-api.js';
 import { CallError, invalidReply } from './call-error.js';
 import { TransactionStatus } from './protos.js';
+
+/**
+ * Whether single results may be had where the list was refused like this. Other errors would only repeat. A node in
+ * `failover` mode passes on the UNAVAILABLE of its Execution nodes, and yet answers by index.
+ */
+export function hasWayAround({ kind, status }: CallError): boolean {
+  if (kind === 'failed') return status === Status.INTERNAL;
+  return kind === 'unimplemented' || kind === 'oversized' || kind === 'unreachable';
+}
 
 /** A result that is not executed yet, or that the Execution nodes have lost, looks like a success. */
 export function checkFinal({ status }: TransactionResult, isSealed: boolean): void {

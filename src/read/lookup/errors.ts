@@ -85,6 +85,16 @@ export function failuresNotKnown({ id, height, cause }: BlockRecord): TxErrorsEr
   return publicRefusal('unavailable', `${message}; ask again when a node has the block`);
 }
 
+export function outcomeNotKnown({ id, height }: BlockRecord, transaction: TransactionRef): TxErrorsError {
+  const which = typeof transaction === 'number' ? `index ${transaction}` : `transaction ${transaction}`;
+  const why =
+    "its spork's nodes give no result for a system transaction, and only one for an id that ran twice";
+  return publicRefusal(
+    'unavailable',
+    `it is not known whether ${which} failed in block ${height} (${id}): ${why}`,
+  );
+}
+
 /** The error for a block that is not stored, where no node may be asked about it. */
 export function notHeld(
   block: BlockRef,

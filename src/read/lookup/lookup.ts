@@ -4,8 +4,10 @@ import { formatRanges, hull, normalize, subtract, type HeightRange } from '../..
 import type { BlockRef, Id, TransactionRef, Position } from '../../model/ids.js';
 import {
   failureOf,
+  hasFindings,
   knownFailures,
   knowsFailures,
+  knowsOutcome,
   type BlockRecord,
   type Failure,
   type LookupFailure,
@@ -23,6 +25,7 @@ import {
   notFailed,
   notHeld,
   omitted,
+  outcomeNotKnown,
   pruned,
   Succeeded,
   unlessRemoved,
@@ -81,6 +84,8 @@ export class Lookup {
   async block(ref: BlockRef): Promise<BlockRecord> {
     await this.parts.beforeLookup?.();
     const block = await this.knownBlock(ref);
+    // An empty list would say that nothing failed.
+    if (block.errors.length === 0 && !knowsFailures(block)) throw failuresNotKnown(block);
     await this.reads.waitIfLarge(ref, block, block.errors);
     return block;
   }
@@ -89,7 +94,7 @@ export class Lookup {
   async entry(ref: BlockRef, transaction: TransactionRef): Promise<LookupFailure> {
     await this.parts.beforeLookup?.();
     const held = await this.reads.find(ref, transaction);
-    if (held && listsAllFailures(held) && !held.entry?.placeholder) {
+    if (held && tellsOutcome(held, transaction) && !held.entry?.placeholder) {
       this.countStoreHit();
       if (!held.entry) throw notFailed(held.block, transaction);
       return failureOf(held.entry, held.block);
@@ -104,7 +109,7 @@ export class Lookup {
     }
     const entry = block.errors.findLast((candidate) => isEntryOf(transaction, candidate));
     await this.checkNotOmitted(block, transaction, entry?.index);
-    if (!entry) throw notFailed(block, transaction);
+    if (!entry) throw (knowsOutcome(block, transaction) ? notFailed : outcomeNotKnown)(block, transaction);
     await this.reads.waitIfLarge(ref, block, [entry]);
     const mayImprove = entry.placeholder && this.parts.fetchBlock;
     return failureOf(mayImprove ? await this.bare.withText(entry, block) : entry, block);
@@ -171,7 +176,7 @@ export class Lookup {
 
   private async knownBlock(ref: BlockRef): Promise<BlockRecord> {
     const block = await this.resolve(ref, this.withAccounts);
-    if (!knowsFailures(block)) throw failuresNotKnown(block);
+    if (!hasFindings(block)) throw failuresNotKnown(block);
     return block;
   }
 
@@ -226,6 +231,7 @@ export class Lookup {
       // The node's word that it succeeded is not enough, because the id may occur twice in the block.
       const failures = await this.failuresIn(block, transactionId);
       if (failures.length > 0) return failures.filter(({ index }) => index > (after?.index ?? -1));
+      if (!knowsOutcome(block, transactionId)) throw outcomeNotKnown(block, transactionId);
       if (result.failed) throw blockNotKnown(transactionId, `block ${block.height} lacks its failure`);
       const { message } = notFailed(block, transactionId);
       return this.failuresNear(transactionId, block.height, await gaps(), message);
@@ -273,11 +279,11 @@ export class Lookup {
   /** Gives undefined if nobody can say. A placeholder that lists its failures needs no node. */
   private async hasFailedAt(height: number, transactionId: Id): Promise<boolean | undefined> {
     const held = await this.parts.store?.find(height, transactionId);
-    if (held && listsAllFailures(held)) return held.entry !== undefined;
+    if (held && tellsOutcome(held, transactionId)) return held.entry !== undefined;
     try {
       const block = await this.resolve(height, false);
-      if (!knowsFailures(block)) return undefined;
-      return knownFailures(block).some((failure) => failure.transactionId === transactionId);
+      if (knownFailures(block).some((failure) => failure.transactionId === transactionId)) return true;
+      return knowsOutcome(block, transactionId) ? false : undefined;
     } catch (error) {
       if (hasCode(error, 'unavailable', 'out_of_range', 'unknown_block', 'rate_limited')) return undefined;
       throw error;
@@ -292,9 +298,9 @@ export class Lookup {
   }
 }
 
-/** Whether a transaction without an entry in this block is known not to have failed there. */
-function listsAllFailures({ block }: BlockAndEntry): boolean {
-  return block.state !== 'partial' && knowsFailures(block);
+/** Whether the entry, or the lack of one, shows how the transaction ended in this block. */
+function tellsOutcome({ block, entry }: BlockAndEntry, transaction: TransactionRef): boolean {
+  return block.state !== 'partial' && (entry !== undefined || knowsOutcome(block, transaction));
 }
 
 /** Adds to `not_failed` and `unknown_transaction` the heights that the search could not see. */

@@ -3,9 +3,9 @@ import { Value } from '@sinclair/typebox/value';
 import { MAX_INDEX } from '../../model/ids.js';
 import { orNull } from '../../model/schema/fields.js';
 import {
+  BlockBody,
   EntryBody,
   EntryPageBody,
-  type BlockBody,
   type LookupEntryBody,
   type LookupPageBody,
 } from '../../model/schema/bodies.js';
@@ -38,7 +38,12 @@ const BareReply = Type.Object({
 });
 const LookupReply = Type.Union([EntryReply, BareReply]);
 const errors = Type.Array(EntryReply);
-const BlockReply = Type.Object({ ...header, errors, omitted: Type.Optional(Type.Array(Index)) });
+const BlockReply = Type.Object({
+  ...header,
+  errors,
+  omitted: Type.Optional(Type.Array(Index)),
+  unknown_outcomes: BlockBody.properties.unknown_outcomes,
+});
 const PageReply = Type.Object({
   errors: Type.Array(LookupReply),
   next_cursor: EntryPageBody.properties.next_cursor,
@@ -64,7 +69,10 @@ export function isBlockBody(body: unknown): body is BlockBody {
   );
   if (!isInOrder || ![body, ...body.errors].every(hasValidTime)) return false;
   if (body.omitted?.length) return body.state === 'partial';
-  return body.state === (body.errors.some((entry) => entry.placeholder) ? 'placeholder' : 'complete');
+  const isUnknown = body.unknown_outcomes?.some((outcome) => outcome.transaction_id);
+  return (
+    body.state === (isUnknown || body.errors.some((entry) => entry.placeholder) ? 'placeholder' : 'complete')
+  );
 }
 
 function hasValidTime({ block_timestamp: time }: { block_timestamp: string | null }): boolean {

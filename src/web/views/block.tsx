@@ -51,7 +51,11 @@ function Block({ block }: { block: BlockBody }): VNode {
     <div class="with-aside">
       <Panel title={counted(errors.length + omitted.length, 'failed transaction')}>
         {errors.length === 0 && block.state === 'complete' && (
-          <Empty title="Nothing failed in this block">The whole answer for it is known.</Empty>
+          <Empty title="Nothing failed in this block">
+            {block.unknown_outcomes
+              ? 'No node of its spork says how the system transaction ended.'
+              : 'The whole answer for it is known.'}
+          </Empty>
         )}
         <FailureRows entries={errors.slice(0, shown)} />
         {errors.length > shown && <MoreButton label="More failures" load={() => setShown(shown + PAGE)} />}
