@@ -285,10 +285,12 @@ describe('a block whose list fails', () => {
     async (status) => {
       const net = await startEra('mainnet17');
       const block = sealBusy(net);
+      // Index 0 is asked for first, and then the system transactions.
+      const pastTheEnd = block.transactions.length - 40 + 2;
       let calls = 0;
       net.access.fault = ({ method }) => {
         if (method === RESULTS) return { status: Status.UNIMPLEMENTED };
-        return method === AT_INDEX && ++calls > block.transactions.length ? { status } : undefined;
+        return method === AT_INDEX && ++calls === pastTheEnd ? { status } : undefined;
       };
       await expectServed(await serveOnDemand(net, ACCESS_ONLY), [block]);
     },

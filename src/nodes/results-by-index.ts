@@ -1,4 +1,3 @@
-import { LRUCache } from 'lru-cache';
 import { ZERO_ID, type Id } from '../model/ids.js';
 import type { Entry } from '../model/records.js';
 import { textWanted, type FailuresRequest } from './failures-request.js';
@@ -20,8 +19,6 @@ const MAX_SYSTEM_TRANSACTIONS = 5000;
 export class ResultsByIndex {
   /** The node has answered by index, or with a list. */
   isOffered = false;
-  /** For each block, the index that last had no answer. A retry begins there, and so fails with one call. */
-  private readonly stoppedAt = new LRUCache<Id, number>({ max: 10_000 });
   private systemId: Id | undefined;
 
   /** A list ends with the system transaction, which has one id in all blocks. Old nodes omit it by index. */
@@ -34,7 +31,7 @@ export class ResultsByIndex {
   async failuresOf(call: Call, request: FailuresRequest, listError: CallError): Promise<Entry[] | undefined> {
     const blockId = request.header.id;
     const wanted = textWanted(request);
-    const firstIndex = wanted?.index ?? this.stoppedAt.get(blockId) ?? 0;
+    const firstIndex = wanted?.index ?? 0;
     const first = await resultAt(call, request, firstIndex).catch(orNothing('unimplemented'));
     if (!first) return undefined;
     this.isOffered = true;
@@ -42,20 +39,14 @@ export class ResultsByIndex {
 
     const { ids, isOldNode } = await getUserTransactions(call, blockId);
     const ask = async (index: number): Promise<TransactionResult> => {
-      try {
-        const result = index === firstIndex ? first : await resultAt(call, request, index);
-        if (index >= ids.length || (result.transactionId ?? ids[index]) === ids[index]) return result;
-        throw invalidReply(`the result at index ${index} is of another transaction`);
-      } catch (error) {
-        if (index <= ids.length) this.stoppedAt.set(blockId, index);
-        throw error;
-      }
+      const result = index === firstIndex ? first : await resultAt(call, request, index);
+      if (index >= ids.length || (result.transactionId ?? ids[index]) === ids[index]) return result;
+      throw invalidReply(`the result at index ${index} is of another transaction`);
     };
     const { results: system, lastId } = await systemResults(call, blockId, this.systemId, (n) =>
       ask(ids.length + n),
     );
     const results = [...(await callEach([...ids.keys()], ask)), ...system];
-    this.stoppedAt.delete(blockId);
     const hasNoName = isOldNode && listError.kind === 'unimplemented';
     const systemId = lastId ?? (hasNoName ? ZERO_ID : undefined);
     return failuresIn(results, (index) => (index === results.length - 1 ? systemId : ids[index]));
