@@ -1,12 +1,10 @@
 #!/usr/bin/env node
 import { ignoreError } from '../base/errors.js';
-import { useCheapBind } from './cheap-bind.js';
 import { runCommandLine } from './command-line.js';
 import { limitHeapGrowth } from './heap-growth.js';
 import { complain } from './terminal.js';
 
 limitHeapGrowth();
-useCheapBind();
 // The gRPC server prints its own line for errors that are reported here anyway.
 process.env.GRPC_VERBOSITY ??= 'NONE';
 // A log on a full disk must not end the service, and there is nowhere left to report the error.

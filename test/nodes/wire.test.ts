@@ -122,7 +122,10 @@ const WIRE = {
       [id('block_id', 1), encoding(2)],
       [twice(message('transactions', 1, ...accounts))],
     ],
-    GetTransactionResult: [[id('id', 1), id('block_id', 2), encoding(4)], result],
+    GetTransactionResult: [
+      [id('id', 1), id('block_id', 2), encoding(4)],
+      [...result, twice(message('events', 4, id('transaction_id', 2), uint32('transaction_index', 3)))],
+    ],
     GetTransactionResultByIndex: [[id('block_id', 1), uint32('index', 2), encoding(3)], result],
     GetSystemTransactionResult: [[id('block_id', 1), encoding(2)], result],
     GetTransactionResultsByBlockID: [
@@ -172,7 +175,7 @@ describe('the schema', () => {
   });
 
   it('skips the fields that it leaves out', () => {
-    const { responseDeserialize } = flowService('flow.access.AccessAPI').GetTransactionResult;
+    const { responseDeserialize } = flowService('flow.access.AccessAPI').GetTransactionResultByIndex;
     const others = [
       message('events', 4, text('type', 1)),
       message('metadata', 9),

@@ -26,6 +26,8 @@ export class ReplyCheck {
     const { httpStatusCode, http2Stream: stream } = this.wire ?? {};
     this.isGrpc = httpStatusCode === 200 && /^application\/grpc/.test(String(headers.get('content-type')));
     stream?.on('trailers', (trailers: IncomingHttpHeaders) => (this.status = trailers['grpc-status']));
+    // Node keeps a closed stream until the next full collection, and with it all that its listeners reach.
+    stream?.on('close', () => stream.removeAllListeners());
   }
 
   /** Whether a reply that grpc-js has ended with OK has really ended so. */
