@@ -1,5 +1,5 @@
 // Commands that are given a service's own settings, while it runs and after it has stopped.
-import { cpSync, existsSync, writeFileSync } from 'node:fs';
+import { appendFileSync, cpSync, existsSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { describe, expect, it } from '@jest/globals';
@@ -7,7 +7,6 @@ import { databaseUrlFor, describeWithPostgres } from '../test/support/backends.j
 import { tempFolder } from '../test/support/cleanup.js';
 import { listenLocally } from '../test/support/listen.js';
 import { itSlow } from '../test/support/programs.js';
-import { waitFor } from '../test/support/wait.js';
 import { adminClient } from './support/admin.js';
 import { failingHeights, serve, startNetwork, stopAll } from './support/network.js';
 import { lastingPort } from './support/ports.js';
@@ -112,7 +111,7 @@ describe('with the settings of a service', () => {
     const { run } = await running();
     const archive = tempFolder();
     for (const args of [['verify'], ['export', '--to', archive]]) expect((await run(args)).code).toBe(0);
-    for (const args of [['backfill'], ['import', '--from', archive]])
+    for (const args of [['backfill'], ['import', '--from', archive], ['verify', '--shutdown', '--record']])
       expect(await run(args)).toMatchObject({ code: 2, stderr: expect.stringContaining('admin-addr') });
   });
 
@@ -130,14 +129,30 @@ describe('with the settings of a service', () => {
     const net = await startNetwork();
     const config = fileWith(await settingsFor(net, { datadir: './store', ...(await withAdmin()) }));
     await outputOf(startCli(['serve', '--config', config]), 'stderr', /"listening"/);
+    appendFileSync(config, '\n');
     const cwd = tempFolder();
     expect(usesServer(await warmCli(['backfill', '--config', config], { cwd }))).toBe(true);
     expect(existsSync(join(cwd, 'store'))).toBe(false);
   });
 
   it('uses the server of a file that holds nothing but its address', async () => {
-    const { settings } = await running();
-    expect((await warmCli(['groups', '--config', fileWith({ restAddr: settings.restAddr })])).code).toBe(0);
+    const { settings, service } = await running();
+    const args = ['groups', '--config', fileWith({ restAddr: settings.restAddr })];
+    const cwd = tempFolder();
+    cpSync(settings.datadir, join(cwd, 'flow-tx-errors-data'), { recursive: true });
+    expect(usesServer(await warmCli(args, { cwd }))).toBe(true);
+    await service.close();
+    expect(await warmCli(args)).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining(settings.restAddr),
+    });
+  });
+
+  it('says that a historic server must stop for a job', async () => {
+    const { net, settings, service, run } = await running();
+    await service.close();
+    await serve(net, { ...settings, historic: true });
+    expect(await run(['backfill'])).toMatchObject({ code: 2, stderr: expect.stringContaining('--historic') });
   });
 });
 
@@ -151,7 +166,10 @@ describe('another server on the port', () => {
       await run(['status'], { datadir }),
       await run(['backfill', '--end-height', net.chain.rootHeight + 1], { datadir: made }),
     ])
-      expect([result.code, usesServer(result)]).toEqual([0, false]);
+      expect(result).toMatchObject({
+        code: 0,
+        stderr: expect.stringContaining(`--server http://${settings.restAddr}`),
+      });
     expect(existsSync(made)).toBe(true);
     expect(await jobsOf(service)).toEqual([]);
   });
@@ -165,23 +183,19 @@ describe('another server on the port', () => {
     });
   });
 
-  itSlow('gives nothing to a tail whose own server has left', async () => {
+  itSlow('ends a tail, which goes on as long as its own server comes back', async () => {
     const { net, settings, service } = await running();
     const tail = startCli(['tail', '--config', fileWith(settings)]);
     await outputOf(tail, 'stderr', /starting at/);
     await service.close();
-    let refusals = 0;
-    const routes = ({ server }) =>
-      server.on('request', (_request, reply) =>
-        reply.on('finish', () => (refusals += reply.statusCode === 409)),
-      );
-    const other = await serve(net, { restAddr: settings.restAddr }, { routes });
+    const again = await serve(net, settings);
     net.chain.seal({ transactions: [{ error: 'meanwhile' }] });
-    await waitFor(() => refusals > 0, 'a refused stream');
-    expect(tail.stdout).toBe('');
-    await other.close();
-    await serve(net, settings);
     await outputOf(tail, 'stdout', /meanwhile/);
+    await again.close();
+    net.chain.seal({ transactions: [{ error: 'elsewhere' }] });
+    await serve(net, { restAddr: settings.restAddr });
+    await outputOf(tail, 'stderr', /--cursor[^]*another store/);
+    expect(tail.stdout).not.toContain('elsewhere');
   });
 
   itSlow.each([true, false])(
@@ -218,6 +232,11 @@ describeWithPostgres('with the settings of a service on PostgreSQL', () => {
       expect([result.code, usesServer(result)]).toEqual([0, false]);
     }
     expect(await jobsOf(service)).toHaveLength(1);
+  });
+
+  it('uses its server where the URL is a secret that the command lacks', async () => {
+    const { run } = await running({ databaseUrl: databaseUrlFor() });
+    expect(usesServer(await run(['status'], { databaseUrl: undefined }))).toBe(true);
   });
 });
 

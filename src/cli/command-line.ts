@@ -19,7 +19,7 @@ export async function runCommandLine(args: string[], environment: NodeJS.Process
   } catch (error) {
     if (!(error instanceof TxErrorsError)) throw error;
     complain(error.message);
-    if (whyNoServer && hasCode(error, 'store_locked')) complain(`note: ${whyNoServer}`);
+    if (whyNoServer && hasCode(error, 'store_locked', 'invalid_argument')) complain(`note: ${whyNoServer}`);
     return statusesOf(error).exit;
   }
 }

@@ -1,29 +1,21 @@
-import { ANY_SERVER, fileMark, fingerprintOf, storeMark, type Mark } from '../app/fingerprints.js';
+import { ANY_SERVER, fingerprintFor } from '../app/fingerprints.js';
 import { invalidArgument, type Audience } from '../base/errors.js';
-import { flagOf, optionsIn, type Config, type OptionName } from '../config/options.js';
+import { flagOf, optionsIn, variableOf, type Config, type OptionName } from '../config/options.js';
 import { settingOf, type Layer } from '../config/resolve.js';
 import type { Command, ServerUse } from './commands.js';
 import type { Invocation } from './invocation.js';
 import { probe, type FoundListener, type Probed } from './probe.js';
 import { complain } from './terminal.js';
 
-/** Any of these shows that the file or the environment holds the settings of a service. */
-const SERVICE_SIGNS: readonly OptionName[] = [
-  'config',
-  'restAddr',
-  'adminAddr',
-  'datadir',
-  'storeTxResultErrorMessages',
-  'historic',
-];
-
+const ADDRESS_OPTIONS = ['restAddr', 'adminAddr'] as const;
+const STORE_OPTIONS = ['datadir', 'storeTxResultErrorMessages', 'historic'] as const;
 const NODE_OPTIONS = optionsIn(['nodes', 'pacing']).map(([name]) => name);
 
-type Ask = (name: 'restAddr' | 'adminAddr', audience: Audience) => Promise<Probed>;
+type Ask = (name: (typeof ADDRESS_OPTIONS)[number], audience: Audience) => Promise<Probed>;
 
 export interface Route {
   readonly invocation: Invocation;
-  /** Why no server is used, where one might have been. */
+  /** Why no server is used, to be said if the store cannot be opened either. */
   readonly whyNoServer?: string;
 }
 
@@ -38,41 +30,36 @@ export async function findServer(
 ): Promise<Route> {
   const { config, isTyped } = invocation;
   const isSaved = (name: OptionName): boolean => saved.some((layer) => layer.has(name));
-  if (!use || config.server || !(config.config || SERVICE_SIGNS.some(isSaved))) return { invocation };
+  const isOfService = config.config || [...ADDRESS_OPTIONS, ...STORE_OPTIONS].some(isSaved);
+  if (!use || config.server || !isOfService) return { invocation };
   const typed = (['datadir', 'databaseUrl', ...NODE_OPTIONS] as const).find(
     (name) => isTyped(name) && !passedOn.includes(name),
   );
   if (typed) return { invocation, whyNoServer: `with --${flagOf(typed)}, no server is looked for` };
 
-  const mark = markOf(config, isSaved);
-  if (!mark) return { invocation };
-  const fingerprint = fingerprintOf(mark, config);
+  // Variables alone do not count here, because an image sets an address for every container.
+  const namesOnlyAddresses =
+    config.config &&
+    ADDRESS_OPTIONS.some(isSaved) &&
+    !(['databaseUrl', ...STORE_OPTIONS, ...NODE_OPTIONS] as const).some(isSaved);
+  const fingerprint = namesOnlyAddresses ? ANY_SERVER : fingerprintFor(config, isSaved('datadir'));
+  if (!fingerprint) return { invocation };
   const ask: Ask = async (name, audience) => {
     // Nothing would tell a stranger at the default address from the server that is meant.
-    const address = mark === ANY_SERVER && !isSaved(name) ? undefined : settingOf(name, saved);
+    const address = namesOnlyAddresses && !isSaved(name) ? undefined : settingOf(name, saved);
     return address?.port
       ? probe(address, audience, fingerprint)
       : { whyNot: `${flagOf(name)} names no port` };
   };
-  const { listener, whyNot } = await chooseListener(config, use, ask);
-  if (!listener) return { invocation, whyNoServer: whyNot };
+  const { listener, whyNot, isAnother } = await chooseListener(config, use, ask);
+  // The user may well mean that server, and would take an answer from elsewhere for its answer.
+  if (isAnother) complain(`note: ${whyNot}`);
+  if (!listener) return { invocation, whyNoServer: isAnother ? undefined : whyNot };
   complain(`using the server at ${listener.url.host}`);
   const adminToken = listener.audience === 'operator' ? config.adminToken : undefined;
   return {
     invocation: { ...invocation, config: { ...config, server: listener.url, adminToken, fingerprint } },
   };
-}
-
-/** The store says best which server is meant. It may be out of sight, as a relative path is from another folder. */
-function markOf(config: Config, isSaved: (name: OptionName) => boolean): Mark | undefined {
-  const namesMore =
-    config.storeTxResultErrorMessages || config.historic || isSaved('datadir') || NODE_OPTIONS.some(isSaved);
-  // Variables do not count here, because an image sets an address for every container.
-  const namesOnlyAddresses = config.config && !namesMore && (isSaved('restAddr') || isSaved('adminAddr'));
-  return (
-    storeMark(config) ??
-    (namesOnlyAddresses ? ANY_SERVER : fileMark(config, isSaved('datadir') ? config.datadir : undefined))
-  );
 }
 
 async function chooseListener(config: Config, use: ServerUse, ask: Ask): Promise<Probed> {
@@ -91,9 +78,16 @@ async function chooseListener(config: Config, use: ServerUse, ask: Ask): Promise
   const listener = admin?.listener && !lacksToken(admin.listener) ? admin.listener : rest.listener;
   if (!listener) return rest;
   if (isJob && listener.access === 'none') return {};
-  if (use !== 'writing job' || listener.audience === 'operator') return { listener };
-  const remedy = admin?.listener ? 'give its --admin-token' : 'set admin-addr in its settings and restart it';
+  const writes = use === 'writing job' || config.record;
+  if (writes && listener.access === 'read')
+    throw invalidArgument(
+      `the server at ${listener.url.host} only reads its store, as it runs with --historic or --role api; stop it first`,
+    );
+  if (!writes || listener.audience === 'operator') return { listener };
+  const remedy = admin?.listener
+    ? `give its --admin-token or ${variableOf('adminToken')}`
+    : 'set admin-addr in its settings and restart it';
   throw invalidArgument(
-    `the server at ${listener.url.host} has the store open, and takes this job only on an admin listener; ${remedy}, or stop it first`,
+    `the server at ${listener.url.host} takes this job only on an admin listener; ${remedy}, or stop it first`,
   );
 }

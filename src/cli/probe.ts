@@ -18,6 +18,8 @@ export interface FoundListener {
 export interface Probed {
   readonly listener?: FoundListener;
   readonly whyNot?: string;
+  /** A server of this program answers, but has other settings. */
+  readonly isAnother?: boolean;
 }
 
 /** Asks a listener, without any token, whether its server has the fingerprint. */
@@ -31,13 +33,16 @@ export async function probe(address: HostPort, audience: Audience, fingerprint: 
     await body?.cancel();
     const [confirmed, access] = headers.get(CONFIRMED_HEADER)?.split(' ') ?? [];
     if (confirmed === audience) return { listener: { url, audience, access, needsToken: status === 401 } };
+    if (status !== 409)
+      return { whyNot: `what answers at ${url.host} is another program, or an older version` };
     return {
-      whyNot: `what answers at ${url.host} has another store or Access node, or is another version or program`,
+      whyNot: `the server at ${url.host} has another store or Access node than these settings, and is not used; to use it, give --server ${url.origin}`,
+      isAnother: true,
     };
   } catch (error) {
     const why = signal.aborted ? `within ${TIMEOUT_MS / 1000} seconds` : `(${whyFetchFailed(error)})`;
     return {
-      whyNot: `no server answers at ${formatAddress(address)} ${why}; if it is still starting, try again`,
+      whyNot: `no server answers at ${formatAddress(address)} ${why}; it is stopped, or still starting`,
     };
   }
 }

@@ -123,7 +123,7 @@ export const SERVICE_OPTIONS = {
     maxReplySize: {
       type: types.replySize,
       default: '128MiB',
-      help: 'The largest reply taken from a node. A larger block is read one result at a time that says so',
+      help: 'The largest reply taken from a node. A larger block is read one result at a time',
     },
   },
 

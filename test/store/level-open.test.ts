@@ -67,6 +67,16 @@ describe('choosing a folder', () => {
     await expectRefusal(child.ask('open', datadir), 'invalid_argument', datadir);
   });
 
+  itSlow('does not take a folder that it may not read for one without a store', async () => {
+    const datadir = tempFolder();
+    const child = await startChild();
+    await child.ask('dropRoot');
+    fs.chmodSync(datadir, 0);
+    await expectRefusal(child.ask('exists', datadir), 'invalid_argument', datadir).finally(() =>
+      fs.chmodSync(datadir, 0o700),
+    );
+  });
+
   it('overlooks lost+found and dot files', async () => {
     const datadir = tempFolder();
     fs.mkdirSync(join(datadir, 'lost+found'));

@@ -95,9 +95,10 @@ export async function readConnection(options: ConnectionOptions): Promise<Loss |
     socket.send(JSON.stringify(request));
   };
   socket.onmessage = ({ data }) => receive(typeof data === 'string' ? data : '');
-  socket.on?.('unexpected-response', (_request, { statusCode }) =>
-    lose(`HTTP ${statusCode}; a proxy must pass WebSocket upgrades on`),
-  );
+  socket.on?.('unexpected-response', (_request, { statusCode }) => {
+    if (statusCode !== 409) return lose(`HTTP ${statusCode}; a proxy must pass WebSocket upgrades on`);
+    end({ error: new TxErrorsError('conflict', `the server of another store answers at ${url} now`) });
+  });
   socket.onerror = ({ message, error }) => {
     if (error?.code !== 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH') return lose(message || 'connection failed');
     end({ error: invalidArgument(`a frame has more than ${MAX_FRAME_BYTES} bytes; set max_message_length`) });

@@ -34,6 +34,12 @@ export function noStore(folder: string): TxErrorsError {
   return invalidArgument(`there is no store in ${folder}; give --datadir the folder of an existing store`);
 }
 
+export function forbiddenFolder(folder: string): TxErrorsError {
+  return invalidArgument(
+    `this user has no permission to read ${folder}; run the command as the folder's owner, or give another --datadir`,
+  );
+}
+
 export function unusableFolder(folder: string, reason: string, cause?: unknown): TxErrorsError {
   return invalidArgument(
     `${folder} cannot hold a store: ${reason}; give --datadir a writable folder that is new, empty or a store`,

@@ -7,6 +7,7 @@ import { quote } from '../../base/text.js';
 import {
   codeOf,
   damaged,
+  forbiddenFolder,
   isNoSpace,
   noStore,
   unfinishedRepair,
@@ -40,6 +41,8 @@ export function inspectFolder(folder: string): Contents {
     names = readdirSync(folder).filter((name) => !name.startsWith('.') && name !== 'lost+found');
   } catch (error) {
     if (codeOf(error) === 'ENOENT') return { kind: 'nothing' };
+    // Such a folder may well hold a store, so nobody must go on as if it had none.
+    if (codeOf(error) === 'EACCES') throw forbiddenFolder(folder);
     const isFile = codeOf(error) === 'ENOTDIR';
     return { kind: 'other', reason: isFile ? 'it is a file, or lies within one' : messageOf(error) };
   }

@@ -2,7 +2,7 @@
 import { register } from 'node:module';
 
 register('./typescript-hooks.js', import.meta.url);
-const { openLevelStore } = await import('../../../src/store/level/index.ts');
+const { levelStoreExists, openLevelStore } = await import('../../../src/store/level/index.ts');
 const { count, failedBlockAt, put } = await import('../blocks.ts');
 
 const NOBODY = 65534;
@@ -15,6 +15,7 @@ const commands = {
   async put(from, length) {
     await put(store, ...count(length, from).map(failedBlockAt));
   },
+  exists: levelStoreExists,
   block: (height) => store.block(height),
   dropRoot() {
     if (process.getuid() === 0) process.setuid(NOBODY);
