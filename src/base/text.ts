@@ -21,7 +21,7 @@ export function quote(value: unknown): string {
 
 /** Words in kebab-case, snake_case, camelCase or UPPER_SNAKE_CASE, which keys, tokens and URLs hardly ever are. */
 const NAME_SHAPES = [
-  /^-*(?:[a-z]{1,13}|[a-z]\d)(?:[-_.](?:[a-z]{1,13}|[a-z]\d)){0,7}$/,
+  /^[-_]*(?:[a-z]{1,13}|[a-z]\d)(?:[-_.](?:[a-z]{1,13}|[a-z]\d)){0,7}_*$/,
   /^-*[a-zA-Z][a-z]{2,12}(?:[A-Z][a-z]{2,12}|Ids?|Ms){0,7}$/,
   /^[A-Z]{1,13}(?:_(?:[A-Z]{1,13}|[A-Z]\d)){1,9}$/,
 ];

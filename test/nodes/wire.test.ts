@@ -124,7 +124,11 @@ const WIRE = {
     ],
     GetTransactionResult: [
       [id('id', 1), id('block_id', 2), encoding(4)],
-      [...result, twice(message('events', 4, id('transaction_id', 2), uint32('transaction_index', 3)))],
+      result.toSpliced(
+        3,
+        0,
+        twice(message('events', 4, id('transaction_id', 2), uint32('transaction_index', 3))),
+      ),
     ],
     GetTransactionResultByIndex: [[id('block_id', 1), uint32('index', 2), encoding(3)], result],
     GetSystemTransactionResult: [[id('block_id', 1), encoding(2)], result],
