@@ -1,5 +1,6 @@
 import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
+import { isBlockBody } from '../src/read/tiers/reply-checks.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import { fastClock, skippingClock } from '../test/support/clocks.js';
 import { RESULTS } from '../test/support/methods.js';
@@ -136,6 +137,28 @@ describe('an Access node that gives results only by id', () => {
     expect(net.access.callCount(BY_ID)).toBe(calls);
     await second.close();
     await expectHonest(await serveHistoric(settings.datadir));
+  });
+
+  it('of mainnet6 notices a repeat although the earlier block is slower to read', async () => {
+    const net = await startEra('mainnet6');
+    const first = net.chain.seal({ transactions: [{ id: ID, error: 'first run' }] });
+    const again = net.chain.seal({ transactions: [{ id: ID, error: 'stale key' }, { error: 'bystander' }] });
+    const server = await serveOnDemand(net, ACCESS_ONLY);
+    let release;
+    const until = new Promise((resolve) => (release = resolve));
+    net.access.fault = ({ method, height }) =>
+      method === 'GetBlockByID' && height === first.height ? { until } : undefined;
+    const before = net.access.callCount('GetBlockByID');
+    const earlier = server.block(first.height);
+    await waitFor(() => net.access.callCount('GetBlockByID') > before, 'the earlier block to be asked for');
+    const later = server.block(again.height);
+    await waitFor(() => net.access.callCount(BY_ID) === 2, "the later block's results");
+    release();
+
+    const [{ body }] = await Promise.all([later, earlier]);
+    expect(body).toMatchObject({ state: 'placeholder', errors: [{ error_message: 'bystander' }] });
+    // An instance that has forwarded the lookup takes this answer.
+    expect(isBlockBody(body)).toBe(true);
   });
 
   it('completes a block without saying that its system transaction did not fail', async () => {
