@@ -79,6 +79,21 @@ describe('the gateway, for results of past sporks', () => {
     expect(await textsThrough(server, ID)).toEqual(Array(4).fill('failed'));
   });
 
+  it('does not take a stored failure for the only one, if the store ends just above it', async () => {
+    const blocks = ['first', 'second'].map((error) => ({ transactions: [{ id: ID, error }] }));
+    const net = await startNetwork({ pastSporks: [{ blocks }], blocks: 0 });
+    const server = await serveGateway(net, {
+      historicalAccessAddr: net.historicalAccessFlag,
+      endHeight: 1001,
+    });
+    await server.completeUpTo(1001);
+    const [{ access }] = net.pastSporks;
+    access.era = 'mainnet6';
+    relayWithoutTexts(net);
+    await access.stop();
+    expect(await textsThrough(server, ID)).toEqual(Array(4).fill('failed'));
+  });
+
   it('does not take a stored failure for the only one, while blocks near it are not stored', async () => {
     const { server, access } = await failingTwice({ startHeight: 1003 });
     await access.stop();

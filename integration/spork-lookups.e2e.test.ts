@@ -2,7 +2,7 @@ import { describe, expect, it } from '@jest/globals';
 import { databaseUrlFor, describeWithPostgres } from '../test/support/backends.js';
 import { describeWith } from '../test/support/programs.js';
 import { expectText, heading, openPage, panel, useChromium } from './support/browser.js';
-import { serve, startNetwork } from './support/network.js';
+import { filledStore, sealFailing, serve, startNetwork } from './support/network.js';
 import { entryOf, serveSporks, startSporks } from './support/past-sporks.js';
 import { cli } from './support/process.js';
 
@@ -49,6 +49,20 @@ describe('get with --historical-access-addr', () => {
       code: 2,
       stderr: expect.stringContaining(address),
     });
+  });
+});
+
+describe('get with a store and a hung Access node', () => {
+  it('gives a stored answer, and refuses a store of another network', async () => {
+    const net = await startNetwork({ chainId: 'flow-testnet', blocks: 0 });
+    const { height, failures } = sealFailing(net, 'stored');
+    const store = ['--datadir', await filledStore(net), '--access-client-timeout', '1h'];
+    net.access.fault = 'hang';
+    const get = (...args) => cli(['get', ...args, ...store, '--access-node', net.access.address]);
+    const stored = { code: 0, stdout: expect.stringContaining('stored') };
+    expect(await get(String(height), '--execution-nodes', 'discover')).toMatchObject(stored);
+    expect(await get(failures[0].transactionId, '--network', 'testnet')).toMatchObject(stored);
+    expect(await get(String(height), '--network', 'mainnet')).toMatchObject({ code: 2 });
   });
 });
 

@@ -10,6 +10,7 @@ import { entryOf, madeUpId, refusal, serveSporks, startSporks } from './support/
 const RESULT = 'GetTransactionResult';
 const STORED = { storeTxResultErrorMessages: true };
 const NO_LIVE_NODE = { accessNode: undefined, executionNodes: undefined };
+const bytes = (id) => Buffer.from(id, 'hex');
 const callCounts = (sporks, method) => sporks.map(({ access }) => access.callCount(method));
 
 describe('lookups with --historical-access-addr', () => {
@@ -54,13 +55,28 @@ describe('lookups with --historical-access-addr', () => {
   it("never take an old node's unsealed blocks for the next spork's", async () => {
     const { net, sporks } = await startSporks(['current']);
     const live = sealFailing(net, 'live');
-    const abandoned = { id: Buffer.from(madeUpId(1), 'hex'), height: live.height, timestamp: { seconds: 1 } };
+    const abandoned = { id: bytes(madeUpId(1)), height: live.height, timestamp: { seconds: 1 } };
     sporks[0].access.fault = ({ height }) =>
       height === live.height ? { reply: { block: abandoned, block_status: 1 } } : undefined;
     const server = await serveSporks(net, { transactionErrorMessagesCacheSize: 0 });
     await expectServed(server, [live]);
     await net.access.stop();
     expect(await server.block(live.height)).toMatchObject(refusal('unavailable'));
+  });
+
+  it.each([
+    [
+      'has a result that was never sealed',
+      ({ block }) => ({ reply: { status: 3, block_id: bytes(block.id) } }),
+    ],
+    ['refuses the id', () => ({ status: Status.INVALID_ARGUMENT })],
+  ])('go on past a node that %s, and take that for no answer', async (_how, faultOf) => {
+    const { net, sporks } = await startSporks(['current', 'current']);
+    const [oldest, newer] = sporks;
+    const server = await serveSporks(net);
+    newer.access.fault = ({ method }) => (method === RESULT ? faultOf(newer) : undefined);
+    expect((await server.transaction(oldest.failure)).body.errors).toMatchObject([entryOf(oldest)]);
+    expect(await server.transaction(madeUpId(1))).toMatchObject(refusal('unavailable'));
   });
 
   it.each([
@@ -220,8 +236,10 @@ describe('a result whose block the node lacks', () => {
         error_message: text,
         block_timestamp: null,
       });
-      expect(await server.entry(ref, success)).toMatchObject(refusal('not_failed'));
     }
+    // The id may occur twice in the block, so a success is no answer.
+    expect(await server.entry(block.id, success)).toMatchObject(refusal('unknown_block'));
+    expect(await server.entry(block.height, success)).toMatchObject(refusal('out_of_range'));
     expect(await executionClient(server.rpcAddress).byId(block.id, failure)).toMatchObject({
       errorMessage: text,
     });
@@ -234,7 +252,7 @@ describe('a result whose block the node lacks', () => {
     const { net } = await startRelaying([]);
     const server = await serve(net);
     const answerTo = (result) => {
-      const reply = { block_id: Buffer.from(madeUpId(2), 'hex'), block_height: 7, ...result };
+      const reply = { block_id: bytes(madeUpId(2)), block_height: 7, ...result };
       net.access.fault = ({ method }) => (method === RESULT ? { reply } : undefined);
       return server.transaction(madeUpId(1));
     };
@@ -264,6 +282,40 @@ describe('a result whose block the node lacks', () => {
     const entry = { ...entryOf(spork), block_timestamp: null };
     expect((await server.transaction(spork.failure)).body.errors).toMatchObject([entry]);
     expect((await server.entry(spork.block.id, spork.failure)).body).toMatchObject(entry);
+  });
+
+  /** The live node passes on a success, which its block contradicts. */
+  async function relayingSuccess() {
+    const { net, sporks } = await startSporks(['current']);
+    const [spork] = sporks;
+    const reply = { status: 4, block_id: bytes(spork.block.id), block_height: spork.block.height };
+    net.access.fault = ({ method }) => (method === RESULT ? { reply } : undefined);
+    return { net, spork };
+  }
+
+  itSlow('is no `not_failed` just because its block is slow to come', async () => {
+    const { net, spork } = await relayingSuccess();
+    const server = await serveSporks(net);
+    spork.access.latencyMs = 500;
+    expect((await server.transaction(spork.failure)).body.errors).toMatchObject([entryOf(spork)]);
+  });
+
+  it('is no `not_failed` before the other instances have been asked', async () => {
+    const { net, spork } = await relayingSuccess();
+    const whole = await serveSporks(net);
+    const ahead = await serve(net, { fullHistoryUrl: whole.url });
+    expect((await ahead.transaction(spork.failure)).body.errors).toMatchObject([entryOf(spork)]);
+    expect(await ahead.transaction(spork.success)).toMatchObject(refusal('not_failed'));
+    await whole.close();
+    expect(await ahead.transaction(spork.failure)).toMatchObject(refusal('unavailable'));
+  });
+
+  itSlow('is not waited for long by a lookup that names the block', async () => {
+    const { net, sporks } = await startRelaying(['current']);
+    const [{ block, failure }] = sporks;
+    const server = await serve(net, { accessClientTimeout: '1h' });
+    net.access.fault = ({ method }) => (method === RESULT ? 'hang' : undefined);
+    expect(await server.entry(block.height, failure)).toMatchObject(refusal('out_of_range'));
   });
 
   it('gives the text of a placeholder that was stored before the spork ended', async () => {

@@ -41,4 +41,4 @@ export const entryOf = ({ block, failure, text }) => ({
 });
 
 export const refusal = (reason, more = {}) => ({ body: { reason, ...more } });
-export const madeUpId = (n) => n.toString(16).padStart(64, 'e');
+export const madeUpId = (n) => n.toString(16).padStart(4, '0').padStart(64, 'e');

@@ -2,9 +2,15 @@ import { invalidArgument, outOfRange } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import { quote } from '../base/text.js';
 import { blockBody, lookupEntryBody } from '../model/bodies.js';
-import { parseBlockRef, parseId, parseTransactionRef } from '../model/ids.js';
+import {
+  parseBlockRef,
+  parseId,
+  parseTransactionRef,
+  type BlockRef,
+  type TransactionRef,
+} from '../model/ids.js';
 import { checkNames, parseLimit } from '../model/query/arguments.js';
-import type { LookupPageBody, StatusBody } from '../model/schema/bodies.js';
+import type { LookupEntryBody, LookupPageBody, StatusBody } from '../model/schema/bodies.js';
 import { PAGE_PARAMETERS } from '../model/schema/parameters.js';
 import type { Queries } from '../model/schema/queries.js';
 import { gapBodies } from '../model/schema/ranges.js';
@@ -31,18 +37,19 @@ export function createQueries(
   forwarding?: ForwardingContext,
 ): Queries {
   const tiered: TieredLookups = tiers?.wrap(lookup, forwarding) ?? lookup;
+  const entry = async (ref: BlockRef, transaction: TransactionRef): Promise<LookupEntryBody> => {
+    const failure = await tiered.entry(
+      parseBlockRef(ref, 'block'),
+      parseTransactionRef(transaction, 'transaction'),
+    );
+    return failure.body ?? lookupEntryBody(failure);
+  };
   return {
     async block(ref) {
       const block = await tiered.block(parseBlockRef(ref, 'block'));
       return block.body ?? blockBody(block);
     },
-    async entry(ref, transaction) {
-      const failure = await tiered.entry(
-        parseBlockRef(ref, 'block'),
-        parseTransactionRef(transaction, 'transaction'),
-      );
-      return failure.body ?? lookupEntryBody(failure);
-    },
+    entry: entry as Queries['entry'],
     async transaction(transactionId, args) {
       const given = parametersIn(args);
       checkNames(Object.keys(given), PAGE_PARAMETERS, 'a lookup by transaction id');

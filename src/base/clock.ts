@@ -36,6 +36,19 @@ export function within<T>(clock: Clock, ms: number, work: Promise<T>): Promise<T
   });
 }
 
+/** Starts `second` once `first` has given nothing, or has taken `ms`. Resolves with the earliest value of the two. */
+export async function hedged<First, Second>(
+  clock: Clock,
+  ms: number,
+  first: Promise<First | undefined>,
+  second: () => Promise<Second | undefined>,
+): Promise<First | Second | undefined> {
+  const early = await within(clock, Math.max(0, ms), first);
+  if (early) return early;
+  const other = second();
+  return (await Promise.race([first, other])) ?? (await first) ?? other;
+}
+
 /** The wait after `failures` failures in a row: `firstMs`, doubling up to `maxMs`. */
 export function backoff(failures: number, firstMs: number, maxMs: number): number {
   return Math.min(maxMs, firstMs * 2 ** Math.max(0, failures - 1));

@@ -38,6 +38,8 @@ export interface Client {
   /** Every failure of a block, which is named by its id or its height. */
   block(this: void, block: string | number, options?: RequestOptions): Promise<BlockBody>;
   /** One failure of a block, which is named by its transaction's id or index. */
+  entry(this: void, block: string | number, index: number, options?: RequestOptions): Promise<EntryBody>;
+  /** By id, the text may come from a result whose block no node has. See `hasItsBlock`. */
   entry(
     this: void,
     block: string | number,
@@ -98,9 +100,9 @@ export function clientOf(endpoint: Endpoint): Client {
 
   const client: Client = {
     block: async (block, options) => requestJson<BlockBody>(endpoint, blockPath(block), 'errors', options),
-    entry: async (block, transaction, options) => {
+    entry: async (block: string | number, transaction: string | number, options?: RequestOptions) => {
       const path = `${blockPath(block)}/${segment(transaction, 'transaction')}`;
-      return requestJson<LookupEntryBody>(endpoint, path, 'error_message', options);
+      return requestJson<EntryBody>(endpoint, path, 'error_message', options);
     },
     transaction: async (id, page = {}, options) => {
       const path = `v1/transaction_errors/${segment(id, 'transaction')}${queryString(page)}`;

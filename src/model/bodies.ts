@@ -3,7 +3,7 @@ import { outline, type Outline } from '../analysis/index.js';
 import { BLOCK_DETAILS, FAILURE_DETAILS } from './details-record.js';
 import type { BlockHeader } from './ids.js';
 import type { TimeRange } from './query/range.js';
-import type { BlockRecord, Entry, Failure, LookupFailure } from './records.js';
+import { hasHeader, type BlockRecord, type Entry, type Failure, type LookupFailure } from './records.js';
 import type { BlockBody, EntryBody, GroupBody, LookupEntryBody } from './schema/bodies.js';
 
 const LONG_TEXT = 64 * 1024;
@@ -75,12 +75,13 @@ export function failureBody(failure: Failure): EntryBody {
 }
 
 export function lookupEntryBody(failure: LookupFailure): LookupEntryBody {
-  const { id = null, height, timestamp } = failure.block;
+  if (hasHeader(failure)) return failureBody(failure);
+  const { id = null, height } = failure.block;
   return {
     ...entryBody({ block_id: '', block_height: '', block_timestamp: '' }, { ...failure, index: 0 }),
     block_id: id,
     block_height: height?.toString() ?? null,
-    block_timestamp: timestamp?.toISOString() ?? null,
+    block_timestamp: null,
     index: failure.index ?? null,
   };
 }

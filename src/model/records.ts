@@ -73,6 +73,10 @@ export interface LookupFailure extends Omit<Entry, 'index'> {
   readonly block: Partial<BlockHeader>;
 }
 
+export function hasHeader(failure: LookupFailure): failure is Failure {
+  return failure.block.timestamp !== undefined;
+}
+
 export function placeholderEntry(transactionId: Id, index: number): Entry {
   return { transactionId, index, errorMessage: PLACEHOLDER_TEXT, executorId: ZERO_ID, placeholder: true };
 }

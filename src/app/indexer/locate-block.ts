@@ -42,11 +42,17 @@ export class BlockLocator {
   /** The nodes to ask about a sealed block. Failing all else they are the live ones, whose Execution nodes may have it. */
   async nodeOf({ height }: BlockHeader): Promise<Sources | undefined> {
     const { sporks } = this.search;
-    const known = sporks.past.length === 0 ? sporks.live : sporks.at(height);
+    const { live } = sporks;
+    if (live && sporks.past.length === 0) {
+      // Execution nodes that the snapshot names are not known before the first connection.
+      if (!live.network && live.executionNodes.needsSnapshot) await live.tryToConnect();
+      return live;
+    }
+    const known = sporks.at(height);
     if (known) return known;
     await sporks.recall();
     const found = await this.atHeight(height, (node) => Promise.resolve(node), true);
-    return found.answer ?? sporks.live;
+    return found.answer ?? live;
   }
 
   /** Takes note of a block that `teller` has named in a result, so that the search for it is short. */
@@ -65,6 +71,7 @@ export class BlockLocator {
     isOptional = false,
   ): Promise<Finding<Answer>> {
     const isOwner = (node: Sources): boolean => isWithin(node.sporkHeights, height);
+    // Nodes that have the height come first, then those that may have it. Rank 4 is known to lack it.
     const rank = (node: Sources): number => {
       if (!node.heights) return 3;
       if (!isOwner(node)) return 4;

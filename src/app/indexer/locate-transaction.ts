@@ -1,7 +1,8 @@
 import { status as Status } from '@grpc/grpc-js';
-import { TxErrorsError } from '../../base/errors.js';
+import { publicRefusal, TxErrorsError } from '../../base/errors.js';
 import { union } from '../../base/ranges.js';
 import { ZERO_ID, type Id } from '../../model/ids.js';
+import { PLACEHOLDER_TEXT } from '../../model/records.js';
 import { HistoricalNode } from '../../nodes/historical-node.js';
 import { getHeader, getTransactionResult, type ResultById } from '../../nodes/rpc/access-api.js';
 import { invalidReply, isCallFailure } from '../../nodes/rpc/call-error.js';
@@ -36,8 +37,6 @@ export async function locateTransaction(
     nodes: sporks.newestFirst,
     ask: (node) => locateOn(node, transactionId, store),
     isDispensable: (node) => isSporkAmong(node, settled),
-    // The spork's own node may name the block. And what a past spork never sealed may have run again in the next.
-    isWeak: ({ blockId, isSealed }, node) => (node === sporks.live ? !blockId : !isSealed),
   });
   if (found.answer) return { location: found.answer, node: found.node };
   const nodes = sporks.past.length > 0 ? 'no Access node knows it' : 'the Access node does not know it';
@@ -60,13 +59,19 @@ async function locateOn(
   const { blockId, height, index, failed, errorMessage, status } = result;
   const isPast = node instanceof HistoricalNode;
   const isSealed = status === TransactionStatus.sealed;
-  if (!blockId && !isSealed && status !== TransactionStatus.executed) {
+  const isExecuted = status === TransactionStatus.executed;
+  // The next spork starts from the last sealed block, so what ran above that does not count, and may have run again.
+  if (isPast && isExecuted) throw blockNotKnown(transactionId, 'has no sealed result for it');
+  if (!blockId && !isSealed && !isExecuted) {
     // An old node whose Execution nodes have lost a block calls its transactions finalized.
     if (isPast && status === TransactionStatus.finalized)
       throw blockNotKnown(transactionId, 'has no result for it');
     if (isPast || !WHY_NOT_RUN[status]) return undefined;
     throw new TxErrorsError('unknown_transaction', `transaction ${transactionId} ${WHY_NOT_RUN[status]}`);
   }
+  // The spork's own node may have the text.
+  if (!blockId && failed && (errorMessage || PLACEHOLDER_TEXT) === PLACEHOLDER_TEXT)
+    throw blockNotKnown(transactionId, 'gives neither its block nor the text of its failure');
   const lacksBlock = !blockId || (height === undefined ? await lacks(node, blockId) : height < firstHeight);
   // A node that is new enough to name its spork names the blocks of its own results too.
   const isOfEarlierSpork = lacksBlock && (blockId !== undefined || sporkId !== ZERO_ID);
@@ -87,13 +92,11 @@ async function resultOn(
     if (!isCallFailure(error)) throw error;
     if (error.kind === 'not_found') return undefined;
     if (error.status === Status.INVALID_ARGUMENT) {
-      const message = `the Access node cannot find transaction ${transactionId} by its id alone`;
-      const advice = 'for a system transaction, name the block too';
-      throw unlessRemoved(
-        new TxErrorsError('unknown_transaction', `${message}; ${advice}`),
-        await store?.coverage(),
-        [],
-      );
+      const problem = `the Access node cannot find transaction ${transactionId} by its id alone`;
+      const message = `${problem}; for a system transaction, name the block too`;
+      // One past spork's refusal must not end the search of the others.
+      if (node instanceof HistoricalNode) throw publicRefusal('unavailable', message);
+      throw unlessRemoved(new TxErrorsError('unknown_transaction', message), await store?.coverage(), []);
     }
     if (node instanceof HistoricalNode) return node.access.rethrowAsUnavailable(error);
     const message = `no failure of transaction ${transactionId} is stored, and the Access node cannot say where it is`;

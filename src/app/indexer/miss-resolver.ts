@@ -37,6 +37,7 @@ export class MissResolver {
   private readonly search: SporkSearch;
   private readonly blocks: BlockLocator;
   private readonly locating = new SingleFlight<BlockRef, BlockOnNode>();
+  private readonly locatingTransactions = new SingleFlight<Id, TransactionLocation>();
   private readonly fetching = new SingleFlight<string, BlockRecord>();
   private readonly fetchingAccounts = new SingleFlight<Id, BlockRecord>();
   private readonly lastAskedInVain = new LRUCache<Id, number>({ max: REMEMBERED_FETCHES });
@@ -63,11 +64,13 @@ export class MissResolver {
     return addAccounts(block, await this.fetchingAccounts.run(block.id, () => this.fetchAccounts(block)));
   }
 
-  async locateTransaction(transactionId: Id): Promise<TransactionLocation> {
-    const { location, node } = await locateTransaction(transactionId, this.search, this.store);
-    if (location.blockId)
-      this.blocks.noteResult(location.blockId, location.height, node, location.lacksBlock);
-    return location;
+  locateTransaction(transactionId: Id): Promise<TransactionLocation> {
+    return this.locatingTransactions.run(transactionId, async () => {
+      const { location, node } = await locateTransaction(transactionId, this.search, this.store);
+      const { blockId, height, lacksBlock } = location;
+      if (blockId) this.blocks.noteResult(blockId, height, node, lacksBlock);
+      return location;
+    });
   }
 
   /** The result may be a placeholder. Fails if there is no such block, or nobody can say. */

@@ -1,5 +1,4 @@
-import { within } from '../../base/clock.js';
-import type { Context } from '../../base/context.js';
+import { within, type Clock } from '../../base/clock.js';
 import { TxErrorsError } from '../../base/errors.js';
 import { Semaphore } from '../../base/semaphore.js';
 import { CallError, isCallFailure, NODE_FAILURES } from '../../nodes/rpc/call-error.js';
@@ -10,6 +9,8 @@ const MAX_WAITING = 1000;
 const SEARCHES = { atOnce: 4, waiting: 250 };
 /** A node that is down, and that a search for an id can do without, is tried only this often. */
 const RETRY_MS = 30_000;
+/** A node that is down, or that a search can do without, is given up after this long without a reply. */
+const SILENCE_MS = 1000;
 
 /** The lookups that wait for one spork's nodes. Each spork has limits of its own, so one that hangs starves no other. */
 export class NodeLine {
@@ -19,11 +20,10 @@ export class NodeLine {
   private silentAt = -Infinity;
 
   constructor(
-    readonly node: Sources,
-    private readonly patienceMs: number,
-    private readonly context: Context,
+    private readonly node: Sources,
+    private readonly clock: Clock,
   ) {
-    this.askedAt = context.clock.now();
+    this.askedAt = clock.now();
   }
 
   get isDown(): boolean {
@@ -31,7 +31,7 @@ export class NodeLine {
   }
 
   get isWorthATry(): boolean {
-    return !this.isDown || this.context.clock.now() - this.askedAt >= RETRY_MS;
+    return !this.isDown || this.clock.now() - this.askedAt >= RETRY_MS;
   }
 
   /** Runs work that calls the nodes, unless too much such work is waiting already. */
@@ -59,7 +59,7 @@ export class NodeLine {
    * The work goes on, because only its timeout shows that a connection is dead.
    */
   async waitFor<T>(work: Promise<T>, isPatient: boolean): Promise<T> {
-    const { clock } = this.context;
+    const { clock } = this;
     const { client, rethrowAsUnavailable } = this.node.access;
     this.askedAt = clock.now();
     const deadline = this.askedAt + client.connection.settings.timeoutMs;
@@ -74,7 +74,7 @@ export class NodeLine {
     for (let since = this.askedAt; since < deadline; since = clock.now()) {
       const ended = await within(
         clock,
-        Math.min(isPatient ? Infinity : this.patienceMs, deadline - since),
+        Math.min(isPatient ? Infinity : SILENCE_MS, deadline - since),
         ending,
       );
       if (ended) return ended.value;

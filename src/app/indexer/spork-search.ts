@@ -1,13 +1,12 @@
 import { LRUCache } from 'lru-cache';
-import { within } from '../../base/clock.js';
+import { hedged } from '../../base/clock.js';
 import { getOrAdd } from '../../base/collections.js';
 import type { Context } from '../../base/context.js';
 import { hasCode, messageFor, TxErrorsError, type Audience } from '../../base/errors.js';
-import { normalize, subtract, type Ranges } from '../../base/ranges.js';
+import { normalize, subtract, type HeightRange, type Ranges } from '../../base/ranges.js';
 import { HistoricalNode } from '../../nodes/historical-node.js';
 import type { Sources } from '../../nodes/sources.js';
 import type { Sporks } from '../../nodes/sporks.js';
-import { patienceOf } from '../../read/lookup/patience.js';
 import { NodeLine } from './node-line.js';
 
 /** Clients poll for a transaction that the live node has yet to hear of, and a past spork will not come to know it. */
@@ -25,8 +24,6 @@ export interface Question<Answer> {
   ask(node: Sources): Promise<Answer | undefined>;
   /** Whether "nobody knows it" may be said without this node's word. */
   isDispensable(node: Sources): boolean;
-  /** Whether another node may have a better answer. */
-  isWeak?(answer: Answer, node: Sources): boolean;
 }
 
 export type Finding<Answer> =
@@ -49,19 +46,17 @@ export function isSporkAmong(node: Sources, heights: Ranges): boolean {
 export class SporkSearch {
   private readonly lines = new Map<Sources, NodeLine>();
   private readonly denials = new LRUCache<string, true>(DENIALS);
-  private readonly patienceMs: number;
 
   constructor(
     readonly sporks: Sporks,
     private readonly settings: SearchSettings,
     private readonly context: Context,
   ) {
-    this.patienceMs = patienceOf(settings.hedgeDelayMs);
     for (const node of sporks.all) this.lineOf(node);
   }
 
   lineOf(node: Sources): NodeLine {
-    return getOrAdd(this.lines, node, () => new NodeLine(node, this.patienceMs, this.context));
+    return getOrAdd(this.lines, node, () => new NodeLine(node, this.context.clock));
   }
 
   /**
@@ -70,56 +65,35 @@ export class SporkSearch {
    */
   async find<Answer extends object>(question: Question<Answer>): Promise<Finding<Answer>> {
     const { clock } = this.context;
-    const waiting = [...question.nodes];
+    const hedgeAt = clock.now() + this.settings.hedgeDelayMs;
     const failures = new Map<Sources, TxErrorsError>();
-    const searched: Sources[] = [];
-    let best: Finding<Answer> | undefined;
+    const searched: HeightRange[] = [];
     let isOver = false;
-    let stopTimer: (() => void) | undefined;
-    let end!: () => void;
-    const ended = new Promise<void>((resolve) => {
-      end = () => {
-        isOver = true;
-        resolve();
-      };
-    });
 
-    const ask = async (node: Sources): Promise<void> => {
+    const ask = async (node: Sources): Promise<Finding<Answer> | undefined> => {
       const isDispensable = question.isDispensable(node);
-      if (isOver || (isDispensable && question.isForId && !this.lineOf(node).isWorthATry)) return;
+      if (isOver || (isDispensable && question.isForId && !this.lineOf(node).isWorthATry)) return undefined;
       try {
         const answer = await this.askOne(node, question, isDispensable, () => isOver);
-        if (isOver) return;
-        if (!answer) return void searched.push(node);
-        const isWeak = question.isWeak?.(answer, node);
-        if (!isWeak || !best) best = { answer, node };
-        if (isWeak) stopTimer ??= clock.after(this.patienceMs, end);
-        else end();
+        if (answer) return { answer, node };
+        searched.push(node.sporkHeights);
       } catch (error) {
         if (this.settings.failsOnRefusal && node instanceof HistoricalNode && node.refusal)
           throw new TxErrorsError('conflict', node.refusal.message);
         if (!hasCode(error, 'unavailable', 'rate_limited')) throw error;
         if (!isDispensable) failures.set(node, error);
       }
+      return undefined;
     };
-    const askInOrder = async (): Promise<void> => {
-      for (let node = waiting.shift(); node && !isOver; node = waiting.shift()) await ask(node);
+    const askInOrder = async ([node, ...rest]: readonly Sources[]): Promise<Finding<Answer> | undefined> => {
+      if (!node || rest.length === 0) return node && ask(node);
+      return hedged(clock, hedgeAt - clock.now(), ask(node), () => askInOrder(rest));
     };
 
-    const inOrder = askInOrder();
-    const hedged =
-      waiting.length > 0
-        ? within(clock, this.settings.hedgeDelayMs, Promise.race([inOrder, ended]))
-        : inOrder;
-    try {
-      await Promise.race([ended, hedged.then(() => Promise.all([inOrder, ...waiting.splice(0).map(ask)]))]);
-    } finally {
-      end();
-      stopTimer?.();
-    }
-    if (best) return best;
+    const found = await askInOrder(question.nodes).finally(() => (isOver = true));
+    if (found) return found;
     if (failures.size > 0) throw this.unanswered(question.subject, failures);
-    return { searched: normalize(searched.map((node) => node.sporkHeights)) };
+    return { searched: normalize(searched) };
   }
 
   private async askOne<Answer>(
@@ -144,9 +118,10 @@ export class SporkSearch {
 
   private unanswered(subject: string, failures: ReadonlyMap<Sources, TxErrorsError>): TxErrorsError {
     const errors = [...failures.values()];
-    const final =
-      errors.find(({ code }) => code === 'rate_limited') ?? (this.sporks.past.length === 0 && errors[0]);
-    if (final) return final;
+    const [first] = errors;
+    if (first && this.sporks.past.length === 0) return first;
+    const overload = errors.find(({ code }) => code === 'rate_limited');
+    if (overload) return overload;
     const names = [...failures.keys()].map(({ access }) => access.client.name).join(', ');
     const reasons = (audience: Audience): string[] =>
       errors.slice(0, MOST_REASONS).map((error) => messageFor(audience, error));

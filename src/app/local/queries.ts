@@ -1,7 +1,9 @@
 import { createQueries } from '../../api/queries.js';
+import { within } from '../../base/clock.js';
 import type { Logger } from '../../base/logger.js';
 import { checkStoreOfNetwork } from '../../config/networks.js';
 import type { Config } from '../../config/options.js';
+import type { StatusBody } from '../../model/schema/bodies.js';
 import type { Queries } from '../../model/schema/queries.js';
 import type { Frame, StreamRequest } from '../../model/schema/stream.js';
 import { rebuildSearchIndex } from '../../read/search/rebuild.js';
@@ -12,6 +14,9 @@ import { commandMode, queryMode } from '../mode.js';
 import { Reader } from '../reader/reader.js';
 import { withScope } from '../scope.js';
 import { openBackend } from '../stores.js';
+
+/** A stored answer waits only this long for the Access node. A lookup that needs the node waits on. */
+const CONNECT_WAIT_MS = 1500;
 
 /** Answers queries in this process, with no listeners and no indexing. It never creates a store. */
 export async function withLocalQueries<T>(
@@ -28,14 +33,16 @@ export async function withLocalQueries<T>(
     const reader = scope.own(new Reader({ config, mode, store, indexer: indexer?.link, context }));
     await indexer?.session.sporks?.recall();
     await reader.start();
-    // Execution nodes that the snapshot names must be known before a stored placeholder is fetched again.
-    // Connecting also checks that the store is of the network that --network names.
-    // With past sporks, each lookup connects to the nodes that it needs, and waits for no other.
-    if (indexer?.session.sporks?.past.length) checkStoreOfNetwork(config, (await store?.chain())?.chainId);
-    else if (indexer?.session.sources?.executionNodes.needsSnapshot || (store && config.network))
-      await indexer?.tryToConnect();
-    const { lookup, search } = reader;
-    const queries = createQueries({ lookup, search, status: () => reader.status.body('operator') });
+    if (indexer) checkStoreOfNetwork(config, (await store?.chain())?.chainId);
+    // Connecting finds the Execution nodes, and refuses a node that is of another network than the store.
+    const mustConnect = indexer?.session.sources?.executionNodes.needsSnapshot || (store && config.network);
+    const connecting = mustConnect ? indexer?.session.tryToConnect() : undefined;
+    if (connecting) await within(context.clock, CONNECT_WAIT_MS, connecting);
+    const status = async (): Promise<StatusBody> => {
+      await connecting;
+      return reader.status.body('operator');
+    };
+    const queries = createQueries({ lookup: reader.lookup, search: reader.search, status });
     // Only `search` and `groups` need the search index, and nothing else here would build it.
     const withIndex =
       <Args, Body>(ask: (args: Args) => Promise<Body>) =>

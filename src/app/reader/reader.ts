@@ -4,7 +4,6 @@ import { endOfTurn } from '../../base/time-slices.js';
 import { ClusterWatcher } from '../../cluster/watcher.js';
 import { unwrap } from '../../read/indexer-link.js';
 import { Lookup, type LookupParts } from '../../read/lookup/lookup.js';
-import { patienceOf } from '../../read/lookup/patience.js';
 import { Search } from '../../read/search/search.js';
 import { Filling } from '../../read/stream/fill-wait.js';
 import { Streams } from '../../read/stream/streams.js';
@@ -84,7 +83,7 @@ export class Reader {
     const { config, mode, store, indexer } = this.parts;
     return {
       store,
-      patienceMs: config.historicalAccessAddr?.length ? patienceOf(config.hedgeDelay) : undefined,
+      hasHistoricalNodes: Boolean(config.historicalAccessAddr?.length),
       beforeLookup: () => (this.isChainFinal ? endOfTurn() : endOfTurn().then(() => this.confirmChain())),
       rangeBeingFilled: (coverage) => this.indexing.rangeBeingFilled(coverage, store),
       ...(indexer &&

@@ -2,6 +2,7 @@ import type { BlockRef, Id, TransactionRef } from '../ids.js';
 import type {
   BlockBody,
   CountsBody,
+  EntryBody,
   EntryPageBody,
   GroupPageBody,
   LookupEntryBody,
@@ -13,6 +14,8 @@ import type { CountsArguments, GroupsArguments, PageArguments, SearchArguments }
 /** The read routes as functions. A local store and a running server both answer them. */
 export interface Queries {
   block(block: BlockRef): Promise<BlockBody>;
+  /** A lookup by index needs the block, so no part of its place is null. */
+  entry(block: BlockRef, index: number): Promise<EntryBody>;
   entry(block: BlockRef, transaction: TransactionRef): Promise<LookupEntryBody>;
   transaction(transactionId: Id, page?: PageArguments): Promise<LookupPageBody>;
   /** These three stop their work when `signal` aborts. */

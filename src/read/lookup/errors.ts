@@ -69,10 +69,10 @@ export function notFailed(block: BlockHeader, transaction: TransactionRef): TxEr
   );
 }
 
-/** The `not_failed` of a lookup by transaction id alone. The transaction ran at `height`. */
+/** The `not_failed` of a lookup by transaction id alone. Unless its block was seen, it rests on a result alone. */
 export class Succeeded extends TxErrorsError {
   constructor(
-    readonly height: number,
+    readonly place: { readonly height: number | undefined; readonly isBlockSeen: boolean },
     message: string,
   ) {
     super('not_failed', message);

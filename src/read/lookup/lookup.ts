@@ -101,12 +101,8 @@ export class Lookup {
     }
     const known = this.knownBlock(ref);
     const resultMayDo = typeof transaction !== 'number' && !held && this.parts.fetchBlock;
-    const block = await (resultMayDo ? this.bare.orResultIn(known, ref, transaction) : known);
-    if (!('errors' in block)) {
-      const failure = await this.bare.failureIn(block, String(transaction));
-      if (failure) return failure;
-      throw new TxErrorsError('not_failed', `transaction ${transaction} has succeeded in block ${ref}`);
-    }
+    const block = await (resultMayDo ? this.bare.blockOrFailure(known, ref, transaction) : known);
+    if (!('errors' in block)) return block;
     const entry = block.errors.findLast((candidate) => isEntryOf(transaction, candidate));
     await this.checkNotOmitted(block, transaction, entry?.index);
     if (!entry) throw (knowsOutcome(block, transaction) ? notFailed : outcomeNotKnown)(block, transaction);
@@ -227,48 +223,42 @@ export class Lookup {
     }
     const result = await locateTransaction(transactionId);
     const block = await this.blockOf(result, transactionId);
-    if ('errors' in block) {
+    if (block) {
       // The node's word that it succeeded is not enough, because the id may occur twice in the block.
       const failures = await this.failuresIn(block, transactionId);
       if (failures.length > 0) return failures.filter(({ index }) => index > (after?.index ?? -1));
       if (!knowsOutcome(block, transactionId)) throw outcomeNotKnown(block, transactionId);
       if (result.failed) throw blockNotKnown(transactionId, `block ${block.height} lacks its failure`);
-      const { message } = notFailed(block, transactionId);
-      return this.failuresNear(transactionId, block.height, await gaps(), message);
+    } else {
+      const failure = await this.bare.failureIn(result, transactionId);
+      if (failure) return failure;
     }
-    const failure = await this.bare.failureIn(result, transactionId);
-    if (failure) return failure;
-    const success = `transaction ${transactionId} has succeeded`;
-    if (result.height !== undefined)
-      return this.failuresNear(transactionId, result.height, await gaps(), success);
-    checkNoGapUpTo(transactionId, result.maxHeight, await gaps());
-    throw new TxErrorsError('not_failed', success);
+
+    // A success in one block is not enough either, because the node names only one of the blocks that hold the id.
+    const ranAt = block?.height ?? result.height;
+    if (ranAt === undefined) checkNoGapUpTo(transactionId, result.maxHeight, await gaps());
+    const failures = ranAt === undefined ? [] : await this.failuresNear(transactionId, ranAt, await gaps());
+    if (failures.length > 0) return failures;
+    const message = block
+      ? notFailed(block, transactionId).message
+      : `transaction ${transactionId} has succeeded`;
+    throw new Succeeded({ height: ranAt, isBlockSeen: block !== undefined }, message);
   }
 
-  /** A success in one block is not enough, because the node names only one of the blocks that hold the id. */
-  private async failuresNear(
-    transactionId: Id,
-    ranAt: number,
-    gaps: Gap[],
-    success: string,
-  ): Promise<Failure[]> {
+  private async failuresNear(transactionId: Id, ranAt: number, gaps: Gap[]): Promise<Failure[]> {
     const hasFailedAt = (height: number): Promise<boolean | undefined> =>
       this.hasFailedAt(height, transactionId);
     const failures: Failure[] = [];
     for (const height of await failingHeightsNear(transactionId, ranAt, gaps, hasFailedAt))
       failures.push(...(await this.failuresIn(await this.knownBlock(height), transactionId)));
-    if (failures.length > 0) return failures;
-    throw new Succeeded(ranAt, success);
+    return failures;
   }
 
-  /** Gives the block in which a transaction ran or, where a result must do without it, that result. */
-  private async blockOf(
-    result: TransactionLocation,
-    transactionId: Id,
-  ): Promise<BlockRecord | TransactionLocation> {
-    if (result.blockId === undefined) return result;
+  /** Gives the block in which a transaction ran, or undefined if its result must do without it. */
+  private async blockOf(result: TransactionLocation, transactionId: Id): Promise<BlockRecord | undefined> {
+    if (result.blockId === undefined) return undefined;
     const block = this.knownBlock(result.blockId);
-    if (result.lacksBlock) return this.bare.orResult(block, result);
+    if (result.lacksBlock) return this.bare.blockOf(result, block);
     return block.catch((error: unknown) => {
       if (!hasCode(error, 'unknown_block')) throw error;
       const refusal = blockNotKnown(transactionId, `its ${publicMessageOf(error)}`);
@@ -306,12 +296,13 @@ function tellsOutcome({ block, entry }: BlockAndEntry, transaction: TransactionR
 /** Adds to `not_failed` and `unknown_transaction` the heights that the search could not see. */
 function namingUnsearched(error: unknown, incomplete: readonly Gap[]): unknown {
   if (!hasCode(error, 'not_failed', 'unknown_transaction')) return error;
-  const searched = error instanceof Succeeded ? unfilledNear(error.height, incomplete) : [];
+  const ranAt = error instanceof Succeeded ? error.place.height : undefined;
+  const searched = ranAt === undefined ? [] : unfilledNear(ranAt, incomplete);
   const unsearched = subtract(normalize(incomplete), searched);
   if (unsearched.length === 0) return error;
   const message = `${error.message}; heights ${formatRanges(unsearched)} are not complete and were not searched`;
   return error instanceof Succeeded
-    ? new Succeeded(error.height, message)
+    ? new Succeeded(error.place, message)
     : new TxErrorsError(error.code, message);
 }
 

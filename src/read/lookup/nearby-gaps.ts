@@ -11,7 +11,7 @@ import {
 } from '../../base/ranges.js';
 import type { Chain } from '../../model/chains.js';
 import type { Id } from '../../model/ids.js';
-import { headOf, type Coverage, type Gap } from '../../store/coverage.js';
+import type { Coverage, Gap } from '../../store/coverage.js';
 
 /** A transaction expires after this many blocks. Until then it can be included in more than one. */
 const LIFETIME_BLOCKS = 600;
@@ -40,7 +40,7 @@ export function isLifetimeComplete(height: number, coverage: Coverage, chain: Ch
   const roots = chain?.sporks.map(({ rootHeight }) => rootHeight) ?? [];
   const from = Math.max(height - LIFETIME_BLOCKS, 0, ...roots.filter((root) => root <= height));
   const ends = roots.filter((root) => root > height).map((root) => root - 1);
-  const to = Math.min(height + LIFETIME_BLOCKS, headOf(coverage) ?? Infinity, ...ends);
+  const to = Math.min(height + LIFETIME_BLOCKS, ...ends);
   return subtract([{ from, to }], coverage.complete).length === 0;
 }
 

@@ -1,5 +1,11 @@
 import type { BlockRef, Id, TransactionRef } from '../../model/ids.js';
-import { knownFailures, type BlockRecord, type LookupFailure, type Omission } from '../../model/records.js';
+import {
+  hasHeader,
+  knownFailures,
+  type BlockRecord,
+  type LookupFailure,
+  type Omission,
+} from '../../model/records.js';
 import { blockIn, failureIn } from '../../model/records-in-bodies.js';
 import type { BlockBody, LookupEntryBody, LookupPageBody } from '../../model/schema/bodies.js';
 import type { PageArguments } from '../../model/schema/parameters.js';
@@ -65,7 +71,7 @@ export function entryQuery(block: BlockRef, transaction: TransactionRef): Forwar
       isEntryBody(body) && isOfBlock(body, block) && [body.index, body.transaction_id].includes(transaction)
         ? { ...failureIn(body), body }
         : undefined,
-    completeness: (failure) => completenessOf([failure], failure.block.timestamp !== undefined),
+    completeness: (failure) => completenessOf([failure], hasHeader(failure)),
     agrees: (failure, held) =>
       failure.block.id === held.id &&
       knownFailures(held).every(

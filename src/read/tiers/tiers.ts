@@ -197,7 +197,7 @@ export class Tiers {
     try {
       return await ask();
     } catch (error) {
-      if (error instanceof Succeeded) ranAt = error.height;
+      if (error instanceof Succeeded) ranAt = error.place.height;
       throw error;
     } finally {
       const { gaps } = await this.options.summary();
@@ -263,6 +263,8 @@ export class Tiers {
 
 /** A lookup of an unknown height is not forwarded, because that lies in the future for the other instances too. */
 function isWorthForwarding(error: unknown, { block }: { block?: BlockRef }): error is TxErrorsError {
+  // An instance that holds the block may know of a failure that the result does not show.
+  if (error instanceof Succeeded) return !error.place.isBlockSeen;
   return (
     hasCode(error, 'out_of_range', 'unavailable', 'unknown_transaction') ||
     (typeof block !== 'number' && hasCode(error, 'unknown_block'))
