@@ -93,12 +93,13 @@ describe('gRPC results', () => {
     ]);
   });
 
-  it('go by the id alone on the legacy API when the current one cannot name the block', async () => {
+  it('stay as they are on the legacy API when the current one cannot name the block', async () => {
     const { net, block, ids, server, grpc } = await setUp();
     await server.completeUpTo(block.height);
     net.access.fault = ({ method }) => (method === 'GetTransactionResult' ? { status: 12 } : undefined);
 
-    expect(textOf(await grpc.call('LegacyGetTransactionResult', { id: bytes(ids[1]) }))).toBe(USER);
+    // The id may have failed again in a block that is not stored yet.
+    expect(textOf(await grpc.call('LegacyGetTransactionResult', { id: bytes(ids[1]) }))).toBe('failed');
   });
 });
 

@@ -7,6 +7,7 @@ import { launch } from './support/process.js';
 /** tsc fails on a line that is marked as an error but compiles, as it does on any other error. */
 const CONSUMER = `
   import { createService, type ServiceConfig } from 'flow-tx-errors';
+  import { createClient, hasItsBlock, type EntryBody } from 'flow-tx-errors/client';
 
   await createService({
     config: { accessNode: '127.0.0.1:9000', storeTxResultErrorMessages: true, restAddr: '127.0.0.1:0' },
@@ -20,6 +21,12 @@ const CONSUMER = `
     { startHeight: -100, endHeight: '2000', network: 'testnet', role: 'api', trustProxy: true },
     { webhookFilter: { field: 'error_code', value: 1101 }, databaseUrl: undefined },
   ] satisfies ServiceConfig[];
+
+  const client = createClient('http://127.0.0.1:8071');
+  (await client.entry(1042, 3)) satisfies EntryBody;
+  (await client.transaction('')).errors.filter(hasItsBlock) satisfies EntryBody[];
+  // @ts-expect-error: by id, an entry may lack its block
+  (await client.entry(1042, '')) satisfies EntryBody;
 
   // @ts-expect-error: an address is a string
   await createService({ config: { accessNode: 42 } });
@@ -35,7 +42,7 @@ const CONSUMER = `
   await createService({ config: { historic: 1 } });
 `;
 
-it('the types of createService take the documented settings, and no others', async () => {
+it('the public types take the documented settings and uses, and no others', async () => {
   const cwd = tempFolder();
   mkdirSync(join(cwd, 'node_modules'));
   symlinkSync(resolve('.'), join(cwd, 'node_modules/flow-tx-errors'));
