@@ -73,8 +73,7 @@ describe("backfill from an Access node's own message store", () => {
       await withStore(net, datadir, async (server) => {
         await expectServed(server, net.chain.blocks().slice(0, 11));
         // In `failover` the list fails as the Execution nodes do, so the block's failures stay unknown.
-        if (mode === 'local') await expectNoTexts(server, net.chain.blocks().slice(11));
-        else expect((await server.block(1011)).status).toBe(503);
+        await expectNoTexts(server, net.chain.blocks().slice(11));
       });
 
       await net.executionNodes[0].start();

@@ -2,7 +2,6 @@ import { status } from '@grpc/grpc-js';
 import { ZERO_ID } from '../../model/ids.js';
 import { isBefore, type Era } from '../nodes/eras.js';
 import { Refusal } from '../nodes/refusal.js';
-import type { TransactionResult } from './result-view.js';
 
 /** How a result was asked for. */
 export type Asked = 'list' | 'id' | 'index';
@@ -15,7 +14,7 @@ const FIRST_TO_NAME: Record<Asked, { transaction: Era; collection: Era }> = {
 };
 
 /** Leaves out what the era's software left out. */
-export function resultInEra(result: TransactionResult, era: Era, asked: Asked): TransactionResult {
+export function resultInEra<Result>(result: Result, era: Era, asked: Asked): Result {
   const { transaction, collection } = FIRST_TO_NAME[asked];
   return {
     ...result,
