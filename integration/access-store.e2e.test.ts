@@ -72,7 +72,6 @@ describe("backfill from an Access node's own message store", () => {
       });
       await withStore(net, datadir, async (server) => {
         await expectServed(server, net.chain.blocks().slice(0, 11));
-        // In `failover` the list fails as the Execution nodes do, so the block's failures stay unknown.
         await expectNoTexts(server, net.chain.blocks().slice(11));
       });
 
