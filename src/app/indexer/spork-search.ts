@@ -14,7 +14,7 @@ const DENIALS = { max: 10_000, ttl: 10_000 };
 const MOST_REASONS = 3;
 
 export interface Question<Answer> {
-  /** Names what is sought, as in "block 1042". */
+  /** Names what is sought, as in "height 1042", so that a node's denial can be remembered. */
   readonly subject: string;
   /** An id can be in any spork, so the question goes to nodes that most likely lack it. */
   readonly isForId: boolean;
@@ -92,7 +92,7 @@ export class SporkSearch {
 
     const found = await askInOrder(question.nodes).finally(() => (isOver = true));
     if (found) return found;
-    if (failures.size > 0) throw this.unanswered(question.subject, failures);
+    if (failures.size > 0) throw this.unanswered(failures);
     return { searched: normalize(searched) };
   }
 
@@ -116,7 +116,7 @@ export class SporkSearch {
     return line.waitFor(question.isForId ? line.inTurn(search) : ask(), !isDispensable && !line.isDown);
   }
 
-  private unanswered(subject: string, failures: ReadonlyMap<Sources, TxErrorsError>): TxErrorsError {
+  private unanswered(failures: ReadonlyMap<Sources, TxErrorsError>): TxErrorsError {
     const errors = [...failures.values()];
     const [first] = errors;
     if (first && this.sporks.past.length === 0) return first;
@@ -126,7 +126,7 @@ export class SporkSearch {
     const reasons = (audience: Audience): string[] =>
       errors.slice(0, MOST_REASONS).map((error) => messageFor(audience, error));
     const message = (audience: Audience): string =>
-      `there is no answer about ${subject}, and ${names} may have one: ${reasons(audience).join('; ')}`;
+      `there is no answer yet, because ${names} may have it: ${reasons(audience).join('; ')}`;
     return new TxErrorsError('unavailable', message('operator'), { publicMessage: message('public') });
   }
 }
