@@ -1,9 +1,12 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
 import { databaseUrlFor, describeWithPostgres } from '../test/support/backends.js';
 import { tempFolder } from '../test/support/cleanup.js';
+import { describeWith, itSlow } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
+import { expectText, openPage, panel, sidewaysOverflow, useChromium } from './support/browser.js';
 import { executionClient } from './support/grpc.js';
 import { expectServed, range, serve, startNetwork, stopAll } from './support/network.js';
 import { nodeFlags, outputOf, startCli, startServer } from './support/process.js';
@@ -149,6 +152,47 @@ describe('backfill with --historical-access-addr', () => {
     expect({ code, ...JSON.parse(stdout) }).toMatchObject({ code: 0, range: range(1000, 1032) });
   });
 
+  itSlow('waits for the last node at work as long as for the only one', async () => {
+    const net = await threeSporks();
+    const [oldest] = net.pastSporks;
+    const release = holdAbove(oldest, 1005);
+    const running = startCli(['backfill', '--json', '--datadir', tempFolder(), ...allNodes(net)]);
+    await waitFor(() => resultCalls(oldest).length >= 10, 'the calls that are held');
+    const { fault } = oldest.access;
+    let tries = 0;
+    oldest.access.fault = (call) =>
+      call.method === 'GetNetworkParameters' && ++tries <= 6 ? { status: Status.UNAVAILABLE } : fault(call);
+    await oldest.stop();
+    await oldest.start();
+    await waitFor(() => tries >= 6, 'the tries');
+    release();
+    expect((await running.exited).code).toBe(0);
+  });
+
+  it("leaves an end that no node has confirmed out of the store's range", async () => {
+    const net = await threeSporks();
+    const datadir = tempFolder();
+    await net.pastSporks[0].stop();
+    expect((await backfill(net, datadir, '--end-height', 99999)).code).toBe(2);
+    await net.access.stop();
+    expect((await backfill(net, datadir, '--start-height', 5, '--end-height', 99999)).code).toBe(1);
+    const { stdout } = await warmCli(['status', '--json', '--datadir', datadir]);
+    expect(JSON.parse(stdout).intended_range).toEqual(range(1011, 1021));
+  });
+
+  it('names the node that is down as the cause of blocks that were not rewritten, or lack accounts', async () => {
+    const net = await threeSporks();
+    const [oldest] = net.pastSporks;
+    const datadir = tempFolder();
+    await backfill(net, datadir);
+    await oldest.stop();
+    const detail = expect.stringContaining(oldest.access.address);
+    expect((await backfill(net, datadir, '--rewrite', '--index-accounts')).report.findings).toMatchObject([
+      { kind: 'kept', ranges: [range(1000, 1010)], detail },
+      { kind: 'no_accounts', detail },
+    ]);
+  });
+
   it('needs no --access-node', async () => {
     const net = await threeSporks();
     const args = ['--json', '--datadir', tempFolder(), '--historical-access-addr', net.historicalAccessFlag];
@@ -193,9 +237,31 @@ describeWithPostgres('a cluster with --historical-access-addr', () => {
     const second = await serve(net, config);
     await second.until(({ sporks }) => sporks[1]?.complete_blocks === 31, 'the middle spork');
     expect(resultCalls(middle)).toHaveLength(30);
+    const api = await serve(net, { databaseUrl: config.databaseUrl, role: 'api' });
+    const { sporks } = await api.until((status) => status.sporks[1]?.complete_blocks === 31, 'the replica');
+    expect(sporks.slice(0, 2)).toMatchObject([{ filling: { blocks_left: expect.any(Number) } }, { filling: null }]);
     await first.close();
     release();
     await second.completeUpTo(net.chain.sealedHeight);
     await expectServed(second, net.chain.blocks());
+  });
+});
+
+describeWith('chromium', 'the page with --historical-access-addr', () => {
+  useChromium();
+
+  it("shows each spork's share and time left, and the node that is down, on a phone too", async () => {
+    const net = await startNetwork({ pastSporks: [{ blocks: 10 }, { blocks: 99 }, { blocks: 10 }], blocks: 10 });
+    const [gone, slow] = net.pastSporks;
+    await gone.stop();
+    holdAbove(slow, slow.rootHeight + 49);
+    const server = await serve(net, { historicalAccessAddr: net.historicalAccessFlag });
+    await server.until(({ complete_blocks: blocks }) => blocks === 72, 'all that the nodes give');
+    const page = await openPage(`${server.url}/?view=coverage`, { viewport: { width: 360, height: 640 } });
+    const sporks = panel(page, 'Sporks').getByRole('listitem');
+    await expectText(sporks.nth(0), /1,122.*100%/);
+    await expectText(sporks.nth(2), /1,011.*50%.*50 blocks left, about \d/);
+    await expectText(panel(page, 'Access nodes of past sporks'), /historical-1 down.*historical-2 up/);
+    expect(await sidewaysOverflow(page)).toBe(0);
   });
 });

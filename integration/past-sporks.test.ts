@@ -119,6 +119,39 @@ describe('serve with --historical-access-addr', () => {
     expect(body.incomplete).toMatchObject([{ start_height: '1022', state: 'missing' }]);
   });
 
+  it('logs that no node answers, and starts from the head of one that comes up', async () => {
+    const net = await threeSporks();
+    const [oldest, middle] = net.pastSporks;
+    await Promise.all([oldest.stop(), middle.stop()]);
+    const logger = recordingLogger();
+    const config = { accessNode: undefined, executionNodes: undefined, startHeight: -5 };
+    const server = await serveAll(net, config, { logger });
+    const warnsOf = ({ access }) =>
+      logger.lines.some(({ error, node }) => error && node === access.address);
+    await waitFor(() => warnsOf(oldest) && warnsOf(middle), 'the warnings');
+    await middle.start();
+    expect((await server.until(isFilled(6), 'the last blocks')).ranges.complete).toEqual([range(1016, 1021)]);
+  });
+
+  it('fills a spork that is newer than that of --access-node', async () => {
+    const net = await threeSporks();
+    const accessNode = net.pastSporks[0].access.address;
+    const server = await serveAll(net, { accessNode, executionNodes: undefined });
+    await server.completeUpTo(1021);
+  });
+
+  it("keeps a spork's share apart from the sporks after it that the store has never seen", async () => {
+    const net = await threeSporks();
+    const datadir = tempFolder();
+    const first = await serveAll(net, { datadir, historicalAccessAddr: net.pastSporks[0].access.address });
+    await first.until(isFilled(22), 'two sporks');
+    await first.close();
+    expect(await (await serve(net, { datadir })).status()).toMatchObject({
+      missing_blocks: 11,
+      sporks: [{ intended_blocks: 11, missing_blocks: 0 }, {}],
+    });
+  });
+
   it.each([
     [{ startHeight: 1005, endHeight: 1015 }, 1005, 1015],
     [{ startHeight: -15 }, 1017, 1032],
@@ -179,6 +212,16 @@ describe('serve with --historical-access-addr', () => {
       await serveAll(net, { ...config, accessNode: address })
     ).until(isFilled(22), 'the node with a key');
   });
+
+  it('sends the key of an Access node to no other host', async () => {
+    const net = await threeSporks();
+    const [{ access: sameHost }, { access: otherHost }] = net.pastSporks;
+    const historicalAccessAddr = [sameHost.address, `localhost:${otherHost.port}`];
+    const server = await serveAll(net, { historicalAccessAddr, accessHeader: 'x-api-key: 0123456789' });
+    await server.until(isFilled(33), 'all sporks');
+    expect(sameHost.headersSeen).toContain('x-api-key');
+    expect(otherHost.headersSeen).not.toContain('x-api-key');
+  });
 });
 
 describe('a historical node of another network', () => {
@@ -219,6 +262,22 @@ describe('a historical node of another network', () => {
     await waitFor(() => logger.lines.some(({ error }) => /refused: /.test(error)), 'the log line');
     expect(stranger.access.calls.filter(({ method }) => method.includes('Transaction'))).toEqual([]);
     await server.completeUpTo(sealFailing(net, 'later').height);
+  });
+
+  itSlow('gets nothing into a new store while the live node is slow to answer', async () => {
+    const [net, stranger] = await Promise.all([threeSporks(), startNetwork(strangers[0][1])]);
+    const datadir = tempFolder();
+    net.access.latencyMs = 2000;
+    const refused = await serveAll(net, { datadir, historicalAccessAddr: stranger.access.address });
+    await expect(refused.closed).rejects.toMatchObject({
+      code: 'conflict',
+      message: expect.stringContaining(stranger.access.address),
+    });
+    net.access.latencyMs = 0;
+    expect(await (await serve(net, { datadir })).completeUpTo(1032)).toMatchObject({
+      sporks: [{ root_height: '1022' }],
+      complete_blocks: 11,
+    });
   });
 
   it('is refused though the store lacks the heights that two nodes claim', async () => {

@@ -49,16 +49,17 @@ export class Job {
 
   private progressBody(endedAt: Date | undefined): JobBody['progress'] {
     const seconds = Math.max(1, (endedAt ?? new Date()).getTime() - this.startedAt.getTime()) / 1000;
-    const bodyOf = (parts: readonly JobProgress[]): ProgressBody => {
+    const bodyOf = (parts: readonly (JobProgress & { isWaiting?: boolean })[]): ProgressBody => {
       const total = parts.reduce((sum, part) => sum + part.total, 0);
       const done = parts.reduce((sum, part) => sum + part.done, 0);
-      // Each spork has its own pace, so the slowest decides.
-      const left = Math.max(...parts.map((part) => (seconds * (part.total - part.done)) / part.done || 0));
+      // Each spork has its own pace, so the slowest decides. The job does not last longer for a node that is down.
+      const running = parts.filter((part) => !part.isWaiting);
+      const left = Math.max(...running.map((part) => (seconds * (part.total - part.done)) / part.done || 0));
       return {
         total,
         done,
         blocks_per_second: Math.round((done / seconds) * 10) / 10,
-        seconds_left: !endedAt && done > 0 && left < Infinity ? Math.ceil(left) : null,
+        seconds_left: !endedAt && done > 0 && Number.isFinite(left) ? Math.ceil(left) : null,
       };
     };
     const sporks = this.progress.sporks?.toSorted((a, b) => a.heights.from - b.heights.from);
@@ -67,7 +68,6 @@ export class Job {
       sporks: sporks?.map((spork) => ({
         range: rangeBody(spork.heights),
         ...bodyOf([spork]),
-        ...(spork.isWaiting && { seconds_left: null }),
         waiting: spork.isWaiting,
       })),
     };

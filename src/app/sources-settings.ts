@@ -60,11 +60,11 @@ function historicalNodesOf(config: Config): NodeAddress[] {
   const { historicalAccessAddr: addresses = [], accessNode, accessNodeKey } = config;
   const byAddress = new Map(addresses.map((address) => [formatAddress(address), address]));
   if (accessNode) byAddress.delete(formatAddress(accessNode));
-  // A key that is meant for an encrypted connection never goes over a plain one.
-  const needsTls = Boolean(accessNode?.tls || accessNodeKey) || addresses.some(({ tls }) => tls);
-  return [...byAddress.values()].map((address) =>
-    address.tls || !needsTls ? withHeaders(address, config) : address,
-  );
+  const isEncrypted = Boolean(accessNode?.tls || accessNodeKey) || addresses.some(({ tls }) => tls);
+  // A key goes to no other host than the one that it is for, and never over a plain connection if it need not.
+  const getsHeaders = ({ host, tls }: NodeAddress): boolean =>
+    host === (accessNode?.host ?? host) && (tls || !isEncrypted);
+  return [...byAddress.values()].map((address) => (getsHeaders(address) ? withHeaders(address, config) : address));
 }
 
 function executionSettings(config: Config): Pick<SourcesSettings, keyof typeof NO_EXECUTION_NODES> {

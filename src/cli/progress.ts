@@ -1,17 +1,17 @@
 import { MultiBar, type SingleBar } from 'cli-progress';
 import { formatDuration } from '../base/quantities.js';
+import { counted } from '../base/text.js';
 import type { JobBody, ProgressBody } from '../model/schema/jobs.js';
 import { formatRangeBodies } from '../model/schema/ranges.js';
 
 const LINES_EVERY_MS = 5000;
+const WIDE_TERMINAL = 100;
 
-interface Line {
-  readonly progress: ProgressBody;
-  readonly text: string;
-}
+type Progress = JobBody['progress'];
+type SporkProgress = NonNullable<Progress['sporks']>[number];
 
 interface Display {
-  show(lines: readonly Line[]): void;
+  show(progress: Progress): void;
   stop(): void;
 }
 
@@ -23,7 +23,7 @@ export async function followJob(first: JobBody, next: () => Promise<JobBody>): P
   const display = process.stderr.isTTY ? bars() : plainLines(first.type);
   try {
     for (let job = first; ; job = await next()) {
-      if (job.progress.total > 0) display.show(linesOf(job.progress));
+      if (job.progress.total > 0) display.show(job.progress);
       if (job.state !== 'running') return job;
     }
   } finally {
@@ -31,61 +31,65 @@ export async function followJob(first: JobBody, next: () => Promise<JobBody>): P
   }
 }
 
-function linesOf({ sporks = [], ...whole }: JobBody['progress']): Line[] {
-  return [
-    { progress: whole, text: describe(whole) },
-    ...sporks.map((spork) => ({
-      progress: spork,
-      text: `heights ${formatRangeBodies([spork.range])}: ${describe(spork, spork.waiting)}`,
-    })),
-  ];
+function describeWhole(whole: ProgressBody): string {
+  const count = `${whole.done.toLocaleString('en-US')} of ${whole.total.toLocaleString('en-US')} blocks`;
+  return `${percentOf(whole)}%, ${count}, ${paceOf(whole)}`;
 }
 
-function describe(
-  { done, total, blocks_per_second: rate, seconds_left: left }: ProgressBody,
-  isWaiting = false,
-): string {
-  if (total === 0) return isWaiting ? 'its node is down' : '100%, nothing to fetch';
-  const count = `${done.toLocaleString('en-US')} of ${total.toLocaleString('en-US')} blocks`;
+/** It is short, so that the time left still shows in 80 columns beside mainnet's heights. */
+function describeSpork(spork: SporkProgress): string {
+  const isDone = spork.done >= spork.total;
+  const state = spork.waiting ? 'its node is down' : isDone ? `${counted(spork.total, 'block')} fetched` : paceOf(spork);
+  return `${formatRangeBodies([spork.range])}: ${percentOf(spork)}%, ${state}`;
+}
+
+function percentOf({ done, total }: ProgressBody): number {
+  return total === 0 ? 100 : Math.floor((100 * done) / total);
+}
+
+function paceOf({ blocks_per_second: rate, seconds_left: left }: ProgressBody): string {
   const timeLeft = left ? `, ${formatDuration(left * 1000)} left` : '';
-  const pace = isWaiting
-    ? 'its node is down'
-    : `${Math.round(rate).toLocaleString('en-US')} a second${timeLeft}`;
-  return `${Math.floor((100 * done) / total)}%, ${count}, ${pace}`;
+  return `${Math.round(rate).toLocaleString('en-US')} a second${timeLeft}`;
 }
 
 function bars(): Display {
   const { columns, rows } = process.stderr;
+  const barsize = columns < WIDE_TERMINAL ? 10 : 20;
   // A bar is cut to the terminal's width. Turning line wrap off instead would leave it off after a kill.
-  const all = new MultiBar({ format: '[{bar}] {text}', barsize: 20, linewrap: Boolean(columns) });
+  const all = new MultiBar({ format: '[{bar}] {text}', barsize, linewrap: Boolean(columns) });
   const shown: SingleBar[] = [];
+  const draw = (line: number, progress: ProgressBody, text: string): void =>
+    (shown[line] ??= all.create(100, 0, { text })).update(percentOf(progress), { text });
   return {
-    show(lines) {
+    show({ sporks = [], ...whole }) {
       // Lines that scroll away cannot be redrawn, so on a short terminal the sporks that are done give way.
-      const room = Math.max(1, (rows || Infinity) - 1);
-      const isDone = ({ progress }: Line, position: number): boolean =>
-        position > 0 && progress.done >= progress.total;
-      const ordered = [...lines.filter((line, position) => !isDone(line, position)), ...lines.filter(isDone)];
-      (lines.length > room ? ordered.slice(0, room) : lines).forEach(({ progress, text }, position) => {
-        const bar = (shown[position] ??= all.create(progress.total, progress.done, { text }));
-        bar.setTotal(progress.total);
-        bar.update(progress.done, { text });
-      });
+      const room = Math.max(0, (rows || Infinity) - 2);
+      const isDone = ({ done, total }: ProgressBody): number => Number(done >= total);
+      const fitting = sporks.length > room ? sporks.toSorted((a, b) => isDone(a) - isDone(b)) : sporks;
+      draw(0, whole, describeWhole(whole));
+      fitting.slice(0, room).forEach((spork, position) => draw(position + 1, spork, describeSpork(spork)));
     },
     stop: () => void (all.isActive && all.stop()),
   };
 }
 
 function plainLines(type: JobBody['type']): Display {
-  let unprinted: readonly Line[] = [];
+  let unprinted: Progress | undefined;
   let printedAt = -Infinity;
+  let lastStates: string[] = [];
   const print = (): void => {
-    for (const { text } of unprinted) process.stderr.write(`${type}: ${text}\n`);
-    [unprinted, printedAt] = [[], Date.now()];
+    if (!unprinted) return;
+    const { sporks = [], ...whole } = unprinted;
+    // A spork gets a line only for a new percent or an outage, or a log would grow by dozens of lines each time.
+    const stateOf = (spork: SporkProgress): string => `${spork.range.start_height} ${percentOf(spork)} ${spork.waiting}`;
+    const changed = sporks.filter((spork) => !lastStates.includes(stateOf(spork)));
+    for (const line of [describeWhole(whole), ...changed.map((spork) => `heights ${describeSpork(spork)}`)])
+      process.stderr.write(`${type}: ${line}\n`);
+    [unprinted, printedAt, lastStates] = [undefined, Date.now(), sporks.map(stateOf)];
   };
   return {
-    show(lines) {
-      unprinted = lines;
+    show(progress) {
+      unprinted = progress;
       if (Date.now() - printedAt >= LINES_EVERY_MS) print();
     },
     stop: print,

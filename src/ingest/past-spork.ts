@@ -2,7 +2,7 @@ import { backoff, sleep } from '../base/clock.js';
 import { Wakeup } from '../base/concurrency.js';
 import type { Context } from '../base/context.js';
 import { hasCode } from '../base/errors.js';
-import { formatRanges, hull, overlap, type HeightRange } from '../base/ranges.js';
+import { formatRanges, type HeightRange } from '../base/ranges.js';
 import { pastSporkTask } from '../cluster/member-status.js';
 import type { HistoricalNode } from '../nodes/historical-node.js';
 import { blocksInFlight, type CallLimits } from '../nodes/pacer.js';
@@ -19,8 +19,10 @@ const IDLE_CHECK_MS = 300_000;
 
 export interface PastSporkSettings extends CallLimits {
   readonly maxDbSize?: number;
-  /** The heights that the user wants of all past sporks. It is read anew each time. */
-  bounds(): HeightRange;
+  /** False for as long as the first height to index depends on a head that no node has given. */
+  knowsStart(): Promise<boolean>;
+  /** Which of a node's heights it is to fill at present, if any. */
+  wantedOf(heights: HeightRange): HeightRange | undefined;
   /** Marks those of the node's heights that the limits would remove, so that they are not fetched. */
   skipExpired(node: HistoricalNode): Promise<void>;
 }
@@ -61,9 +63,9 @@ export class PastSpork {
   }
 
   /** The heights that this node is to fill. Undefined if there are none, or they are not known yet. */
-  get range(): HeightRange | undefined {
+  private get range(): HeightRange | undefined {
     const { heights } = this.parts.sources;
-    return heights && hull([overlap(heights, this.settings.bounds())]);
+    return heights && this.settings.wantedOf(heights);
   }
 
   /** The node's first height, while it answers. The members of a cluster know the spork by it. */
@@ -94,23 +96,24 @@ export class PastSpork {
     const { clock, signal } = this.context;
     const node = this.parts.sources;
     for (let failures = 0; !signal.aborted;) {
-      const isUp = (await node.tryToConnect()) && (await this.noteHeights());
+      const isUp = await node.tryToConnect();
       failures = isUp ? 0 : failures + 1;
+      if (isUp && (await this.noteHeights())) this.lane.wake();
       const hasWork = await this.lookForWork();
       if (signal.aborted) return;
       this.logChange(hasWork);
       if (node.refusal) return;
-      if (isUp) this.lane.wake();
       await sleep(clock, backoff(failures, CHECK_MS.first, CHECK_MS.whileDown), signal);
       if (!hasWork) await this.wakeup.wait(IDLE_CHECK_MS, signal);
     }
   }
 
-  /** Resolves with false if the store cannot be written to at present. */
+  /** Resolves with false if the start is not known yet, or the store cannot be written to at present. */
   private async noteHeights(): Promise<boolean> {
     const { sources: node, writer } = this.parts;
     const { heights } = node;
     if (heights?.from === this.noted?.from && heights?.to === this.noted?.to) return true;
+    if (!(await this.settings.knowsStart())) return false;
     try {
       await rememberNode(this.parts);
       await this.settings.skipExpired(node);

@@ -1,7 +1,6 @@
 import { childAbortController } from '../base/abort.js';
 import type { Context } from '../base/context.js';
 import {
-  clip,
   countHeights,
   HeightCollector,
   heightsIn,
@@ -40,24 +39,16 @@ export async function backfillAccounts(
   progress: JobProgress,
   context: Context,
 ): Promise<ReportBody> {
-  const { all } = job.sporks;
+  // Of two nodes with the same heights, one that answers gets them.
+  const nodes = job.sporks.all.toSorted((a, b) => Number(Boolean(a.failure)) - Number(Boolean(b.failure)));
   let unassigned: Ranges = [currentRange(job)];
-  const shares = all.map((node) => {
-    const share = node.heights && !node.failure ? clip(unassigned, node.heights) : [];
-    unassigned = subtract(unassigned, share);
-    return share;
-  });
-  // Blocks without failures need no node, so the first one also takes the heights that none serves.
   const outcomes = await Promise.all(
-    all.map((node, position) =>
-      addAccounts(
-        job,
-        node,
-        union(shares[position] ?? [], position === 0 ? unassigned : []),
-        progress,
-        context,
-      ),
-    ),
+    nodes.map((node, position) => {
+      // Blocks without failures need no node, so the last one also takes the heights that none serves.
+      const share = position === nodes.length - 1 ? unassigned : intersect(unassigned, servedBy(node));
+      unassigned = subtract(unassigned, share);
+      return addAccounts(job, node, share, progress, context);
+    }),
   );
   const added = outcomes.reduce((sum, outcome) => sum + outcome.added, 0);
   const left = union(...outcomes.map((outcome) => outcome.left));
@@ -70,6 +61,10 @@ export async function backfillAccounts(
   };
 }
 
+function servedBy({ heights }: Sources): Ranges {
+  return heights ? [heights] : [];
+}
+
 async function addAccounts(
   job: BackfillJob,
   sources: Sources,
@@ -78,7 +73,6 @@ async function addAccounts(
   context: Context,
 ): Promise<Outcome> {
   const { signal } = context;
-  const served = sources.heights ? [sources.heights] : [];
   // Only silence gives the node up, because each has cost a long wait. Other errors may be about single blocks.
   const calls = new SlowStart(FIRST_CALLS, job.concurrency, (error) =>
     isCallFailure(error, 'timeout', 'rate_limited'),
@@ -114,14 +108,14 @@ async function addAccounts(
   progress.total += countHeights(todo);
   await pass(todo, false);
   const worthRetrying = async (): Promise<Ranges> =>
-    calls.hasGivenUp ? [] : intersect(await lacking(), served);
+    calls.hasGivenUp ? [] : intersect(await lacking(), servedBy(sources));
   await retryLeft(worthRetrying, ACCOUNTS_CONCURRENCY, context, (heights) => pass(heights, true));
 
   const left = await lacking();
   const why =
     calls.lastError && !signal.aborted
       ? `the Access node does not give their transactions (${calls.lastError.message})`
-      : 'not reached';
+      : (sources.failure?.message ?? 'not reached');
   const foreign = subtract(left, job.sporks.heights);
   const findings = [
     ...findingOf('no_accounts', subtract(left, foreign), why),

@@ -1,4 +1,4 @@
-import { clip, countHeights, formatRanges, hull, intersect, union } from '../base/ranges.js';
+import { clip, countHeights, formatRanges, hull, intersect, subtract, union } from '../base/ranges.js';
 import type { HeightRange } from '../base/ranges.js';
 import { counted } from '../base/text.js';
 import { heightsWithoutAccounts } from '../ingest/accounts-filler.js';
@@ -8,9 +8,9 @@ import type { Id } from '../model/ids.js';
 import { findingOf, type ReportBody } from '../model/schema/jobs.js';
 import { rangeBody } from '../model/schema/ranges.js';
 import type { Sporks } from '../nodes/sporks.js';
-import { unfilledHeights, type Coverage } from '../store/coverage.js';
+import { triedHeights, unfilledHeights, type Coverage } from '../store/coverage.js';
 import type { BlockReader } from '../store/store.js';
-import { gapFindings, whyNotKnown } from './gap-findings.js';
+import { gapFindings, whyNotKnown, whyNotServed } from './gap-findings.js';
 import type { JobLimits } from './job-run.js';
 
 export interface BackfillPlan extends JobLimits {
@@ -45,7 +45,9 @@ export async function dryRun(
 ): Promise<ReportBody> {
   const { sporks, range, rewrite, fetchesSkipped, indexAccounts } = plan;
   const skipped = fetchesSkipped ? clip(coverage.skipped ?? [], range) : [];
-  const todo = rewrite ? [range] : union(unfilledHeights(coverage, range), skipped);
+  const wanted = rewrite ? [range] : union(unfilledHeights(coverage, range), skipped);
+  const unserved = subtract(subtract(wanted, sporks.heights), triedHeights(coverage));
+  const todo = subtract(wanted, unserved);
   const rewritten = rewrite ? countHeights(clip(coverage.complete, range)) : 0;
   // Blocks that are not complete get their accounts with their texts.
   const noAccounts = indexAccounts
@@ -57,7 +59,7 @@ export async function dryRun(
     ok: true,
     range: rangeBody(range),
     summary: `Dry run: ${counted(countHeights(todo), 'block')} of heights ${formatRanges([range])} would be fetched.${indexAccounts ? accounts : ''}`,
-    findings: [...gaps, ...findingOf('no_accounts', noAccounts)],
+    findings: [...gaps, ...findingOf('missing', unserved, whyNotServed(sporks)), ...findingOf('no_accounts', noAccounts)],
     notes: [
       ...(rewritten > 0 ? [`${counted(rewritten, 'complete block')} would be replaced`] : []),
       ...sporks.past.flatMap(({ access, heights }) =>

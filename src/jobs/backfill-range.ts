@@ -8,7 +8,7 @@ import type { BackfillPlan } from './backfill-plan.js';
 /**
  * The heights to backfill: by default all that the Access nodes serve. Each end must lie there or in the store, whose
  * placeholders of another spork can be filled without that spork's Access node. While a node has not answered, any
- * height may be its own.
+ * height below the head may be its own.
  */
 export function backfillRange(
   { startHeight, endHeight }: RangeRequest,
@@ -23,21 +23,21 @@ export function backfillRange(
   const range = { from: start ?? served.from, to: endHeight ?? served.to };
   const silence = unknown.find(({ failure }) => failure)?.failure;
   if (silence && (range.from > range.to || (isOffset && !isHeadKnown))) throw silence;
-  if (unknown.length === 0) checkEnds(range, served, stored);
+  const possible = { from: unknown.length > 0 ? 0 : served.from, to: isHeadKnown ? served.to : Infinity };
+  checkEnds(range, { served, possible, stored });
   if (range.from > range.to)
     throw invalidArgument(
       `the range would start at height ${range.from} and end at ${range.to}; set both --start-height and --end-height`,
     );
-  const from = start ?? (unknown.length > 0 ? 0 : range.from);
-  return { range, bounds: { from, to: endHeight ?? (isHeadKnown ? range.to : Infinity) } };
+  return { range, bounds: { from: start ?? possible.from, to: endHeight ?? possible.to } };
 }
 
-function checkEnds({ from, to }: HeightRange, served: HeightRange, stored: HeightRange | undefined): void {
+function checkEnds({ from, to }: HeightRange, { served, possible, stored }: { served: HeightRange; possible: HeightRange; stored: HeightRange | undefined }): void {
   for (const [flag, height] of [
     ['--start-height', from],
     ['--end-height', to],
   ] as const) {
-    if (contains([served], height) || (stored && contains([stored], height))) continue;
+    if (contains([possible], height) || (stored && contains([stored], height))) continue;
     const remedy =
       height > served.to
         ? 'it is not sealed yet, or belongs to a later spork'

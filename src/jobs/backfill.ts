@@ -5,7 +5,9 @@ import {
   countHeights,
   formatRanges,
   HeightCollector,
+  hull,
   intersect,
+  overlap,
   subtract,
   union,
   type Ranges,
@@ -25,8 +27,10 @@ import { RemovalLog } from '../store/writer/removal-log.js';
 import { currentRange, type BackfillJob } from './backfill-plan.js';
 import { gapFindings, noteOn, unproven, whyNotKnown, whyNotServed } from './gap-findings.js';
 import { JobRun } from './job-run.js';
-import { NodeOutages } from './node-outages.js';
 import { SporkBackfill, type SharedWork } from './spork-backfill.js';
+
+const NOT_REPLACED =
+  'no answer was good enough to replace it, so the old block stays; to drop a failure takes two witnesses';
 
 /** One run over a range, on all its sporks at once. It keeps no checkpoint: the next run starts from what the store still lacks. */
 export class Backfill {
@@ -47,7 +51,7 @@ export class Backfill {
       inFlight: new Set(),
       // Removals are logged as warnings, because the command shows nothing less by default.
       removals: new RemovalLog(context, 'warn'),
-      outages: sporks.past.length > 0 ? new NodeOutages(sporks.all, run.context) : undefined,
+      working: new Set(),
       unresolved: (coverage) => this.unresolved(coverage),
     };
     this.parts = sporks.all.map((node) => new SporkBackfill(node, job, this.shared));
@@ -55,9 +59,11 @@ export class Backfill {
 
   /** Fails if the store does. A node that fails only leaves heights unresolved. */
   async run(): Promise<ReportBody> {
-    const { writer, range } = this.job;
+    const { store, writer, sporks, range } = this.job;
     const { run, removals } = this.shared;
-    await writer.intend(range);
+    // The store's range never shrinks, so an end that only a silent node could confirm is left out of it.
+    const known = hull([...sporks.heights, ...triedHeights(await store.coverage())]);
+    if (known) await writer.intend(overlap(range, known));
     try {
       await run.until(untilAborted(run.context.signal, Promise.all(this.parts.map((part) => part.run()))));
     } finally {
@@ -72,19 +78,23 @@ export class Backfill {
     return this.job.rewrite ? subtract([range], this.shared.filled.ranges) : unfilledHeights(coverage, range);
   }
 
-  /** Says for each unresolved height why it is missing or a placeholder, by the node that has it. */
+  /** Says why each of these heights is unresolved, by the node that has it. */
   private async gaps(unresolved: Ranges, coverage: Coverage): Promise<FindingBody[]> {
     const { store, sporks } = this.job;
     const foreign = subtract(subtract(unresolved, sporks.heights), triedHeights(coverage));
     const findings = findingOf('missing', foreign, whyNotServed(sporks));
     let left = subtract(unresolved, foreign);
-    for (const { node, whyNoHeader } of this.parts) {
-      const own = node.heights ? clip(left, node.heights) : [];
-      const why = (this.shared.outages && node.failure?.message) || whyNoHeader;
-      findings.push(...(await gapFindings(own, coverage, store, why)));
-      left = subtract(left, own);
-    }
-    return [...findings, ...(await gapFindings(left, coverage, store))];
+    const explain = async (heights: Ranges, outage?: string, whyMissing?: string): Promise<void> => {
+      findings.push(
+        ...(await gapFindings(heights, coverage, store, outage ?? whyMissing)),
+        ...findingOf('kept', intersect(heights, coverage.complete), outage ?? NOT_REPLACED),
+      );
+      left = subtract(left, heights);
+    };
+    for (const { node, outage, whyNoHeader } of this.parts)
+      if (node.heights) await explain(clip(left, node.heights), outage, whyNoHeader);
+    await explain(left);
+    return findings;
   }
 
   private async report(): Promise<ReportBody> {
@@ -120,13 +130,8 @@ export class Backfill {
         ? `${done}; ${heights} are complete${removed.length > 0 ? ' or removed' : ''}.`
         : `${done} of ${heights}; ${lacks.filter(Boolean).join(', and ')}.`,
       findings: [
-        ...(await this.gaps(unresolved, coverage)),
+        ...(await this.gaps(subtract(unresolved, intersect(guarded, coverage.complete)), coverage)),
         ...silent.map((node) => unproven(whyNotKnown(node))),
-        ...findingOf(
-          'kept',
-          subtract(intersect(unresolved, coverage.complete), guarded),
-          'no answer was good enough to replace it, so the old block stays; to drop a failure takes two witnesses',
-        ),
         ...findingOf('kept', guarded, 'a pin or a keep rule protects a failure that would go or change'),
       ],
       notes: [

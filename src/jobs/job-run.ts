@@ -27,6 +27,10 @@ export class JobRun {
     this.context = { ...parent, signal: this.controller.signal };
   }
 
+  get hasStalled(): boolean {
+    return this.stall !== undefined;
+  }
+
   /** Why the job was cut short, in words for its report. */
   get stopReason(): string | undefined {
     return this.stall ?? (this.parent.signal.aborted ? 'stopped on request' : undefined);

@@ -1,3 +1,4 @@
+import { sleep } from '../base/clock.js';
 import { hasCode, messageOf } from '../base/errors.js';
 import {
   clip,
@@ -28,7 +29,10 @@ import { wholeHeights, type Coverage } from '../store/coverage.js';
 import type { RemovalLog } from '../store/writer/removal-log.js';
 import type { BackfillJob } from './backfill-plan.js';
 import { retryLeft, type JobRun } from './job-run.js';
-import type { NodeOutages } from './node-outages.js';
+
+const RETRY_MS = 1000;
+/** A node that has yet to answer gets this many tries even if no other has work, so that a hiccup needs no second run. */
+const FEWEST_TRIES = 3;
 
 /** What the sporks of one backfill have in common. */
 export interface SharedWork {
@@ -38,8 +42,8 @@ export interface SharedWork {
   /** The heights that are being fetched. Two nodes may have the same ones. */
   readonly inFlight: Set<number>;
   readonly removals: RemovalLog;
-  /** Absent if the job has one Access node, whose outage ends it. */
-  readonly outages: NodeOutages | undefined;
+  /** The nodes that have answered, and whose share has not ended. */
+  readonly working: Set<Sources>;
   unresolved(coverage: Coverage): Ranges;
 }
 
@@ -49,8 +53,9 @@ export class SporkBackfill {
   whyNoHeader = 'not reached';
   private readonly parts: IngestParts;
   private readonly progress: JobProgress & Partial<SporkProgress>;
-  private readonly isStopped = (): boolean =>
-    this.shared.run.isStopped() || this.shared.outages?.hasGivenUp(this.node) === true;
+  /** A job's only node is not waited for, and has no progress apart from the job's. */
+  private readonly isAlone: boolean;
+  private waiting: Promise<boolean> | undefined;
 
   constructor(
     readonly node: Sources,
@@ -60,19 +65,26 @@ export class SporkBackfill {
     const hasExecutionNodes = node.executionNodes.all.length > 0;
     this.rewrite = job.rewrite && new Rewrite(hasExecutionNodes, job.rewrite, shared.removals);
     this.parts = { sources: node, store: job.store, writer: job.writer };
-    this.progress = shared.outages ? { total: 0, done: 0, isWaiting: false } : shared.progress;
+    this.isAlone = job.sporks.past.length === 0;
+    this.progress = this.isAlone ? shared.progress : { total: 0, done: 0, isWaiting: false };
   }
 
   /** Fails if the store does. A node that fails only leaves heights unresolved. */
   async run(): Promise<void> {
-    try {
-      // A node that is gone is not waited for if the store has all that it had.
-      const { network, failure, heights } = this.node;
-      if ((failure || !network) && heights && (await this.count()) === 0) return;
-      if (await this.answers()) await this.fill();
-    } finally {
-      this.shared.outages?.finish(this.node);
-    }
+    const { node, shared } = this;
+    // A node that is gone is not waited for if the store has all that it had.
+    if ((node.failure || !node.network) && node.heights && (await this.count()) === 0) return;
+    if (!(await this.answers())) return;
+    shared.working.add(node);
+    await this.fill().finally(() => shared.working.delete(node));
+  }
+
+  /** Why this node, as one of several, has left its share undone, if it is down or has hung. */
+  get outage(): string | undefined {
+    const { failure, access } = this.node;
+    if (this.isAlone) return undefined;
+    const hasHung = this.shared.run.hasStalled && this.progress.done < this.progress.total;
+    return failure?.message ?? (hasHung ? `the Access node at ${access.client.address} does not answer` : undefined);
   }
 
   /** The heights of the job whose headers this node has. */
@@ -81,8 +93,8 @@ export class SporkBackfill {
   }
 
   private async fill(): Promise<void> {
-    const { isStopped, served } = this;
-    const { context } = this.shared.run;
+    const { served } = this;
+    const { context, isStopped } = this.shared.run;
     const { writer, concurrency, crossCheck, fetchesSkipped, startsInBatches } = this.job;
     await rememberNode(this.parts);
     await writer.intend(served);
@@ -96,10 +108,9 @@ export class SporkBackfill {
     // This comes before the retries, because a witness may name a failure whose text is then wanted.
     if (crossCheck) await this.crossCheck();
 
-    const left = async (): Promise<Ranges> =>
-      isStopped() ? [] : union(...Object.values(await this.fetchable()));
+    const left = async (): Promise<Ranges> => union(...Object.values(await this.fetchable()));
     await retryLeft(left, concurrency, context, (heights, round) =>
-      sweep(heights, { ...round, isStopped }, (height) => this.attempt({ height }, true)),
+      sweep(heights, round, (height) => this.attempt({ height }, true)),
     );
   }
 
@@ -108,24 +119,36 @@ export class SporkBackfill {
     const { held, missing } = await this.fetchable();
     const { progress, served, shared } = this;
     progress.total = countHeights(held) + countHeights(missing);
-    if (shared.outages && !progress.heights && served.from <= served.to)
+    if (!this.isAlone && !progress.heights && served.from <= served.to)
       (shared.progress.sporks ??= []).push(Object.assign(progress, { heights: served, isWaiting: false }));
     return progress.total;
   }
 
   private async answers(): Promise<boolean> {
-    const { outages } = this.shared;
-    if (!outages) return true;
-    if (!this.node.failure && (await this.node.tryToConnect())) return true;
-    this.progress.isWaiting = true;
-    const isBack = await outages.answers(this.node);
-    this.progress.isWaiting = !isBack;
-    return isBack;
+    if (this.isAlone || (!this.node.failure && (await this.node.tryToConnect()))) return true;
+    return (this.waiting ??= this.waitForNode().finally(() => (this.waiting = undefined)));
+  }
+
+  /**
+   * Waits for as long as any node has work. That may be this one, so a node that goes down in mid-run is waited for
+   * until the whole job has stalled.
+   */
+  private async waitForNode(): Promise<boolean> {
+    const { node, progress, shared } = this;
+    const { clock, logger, signal } = shared.run.context;
+    for (let tries = 1; !(await node.tryToConnect()); tries++) {
+      progress.isWaiting = true;
+      if (signal.aborted || (tries >= FEWEST_TRIES && shared.working.size === 0)) return false;
+      if (tries === 1) logger.warn({ error: node.failure?.message }, 'a node is left out until it answers');
+      await sleep(clock, RETRY_MS, signal);
+    }
+    progress.isWaiting = false;
+    return true;
   }
 
   /** Goes on for as long as it makes progress. It does not wait for a witness that is slow or failing. */
   private async crossCheck(): Promise<void> {
-    const { isStopped } = this;
+    const { isStopped } = this.shared.run;
     const { bounds, concurrency } = this.job;
     const checker = new CrossChecker(this.parts, this.shared.run.context);
     for (let number = 0, before = Infinity; !isStopped(); number++) {

@@ -7,6 +7,14 @@ import type { FailuresRequest } from './failures-request.js';
 import type { NetworkInfo } from './network-info.js';
 import { Sources, type NetworkCheck, type SourcesSettings } from './sources.js';
 
+const METADATA_PREFIX = 'historical/';
+
+/** The heights that historical nodes have had, by their `metadataKey`. */
+export function rememberedHeights(metadata: ReadonlyMap<string, string> | undefined): Map<string, HeightRange> {
+  const entries = [...(metadata ?? [])].filter(([name]) => name.startsWith(METADATA_PREFIX));
+  return new Map(entries.map(([name, text]) => [name, JSON.parse(text) as HeightRange]));
+}
+
 /** The Access node of a past spork. Whatever is wrong with it, the rest of the service sees only an outage. */
 export class HistoricalNode extends Sources {
   /** Set if the node does not fit the store or the other nodes. It is then not asked again until a restart. */
@@ -25,7 +33,7 @@ export class HistoricalNode extends Sources {
 
   /** The name under which a store remembers the node's heights. It is a hash, because stores are handed on. */
   get metadataKey(): string {
-    return `historical/${createHash('sha256').update(this.access.client.address).digest('hex').slice(0, 32)}`;
+    return METADATA_PREFIX + createHash('sha256').update(this.access.client.address).digest('hex').slice(0, 32);
   }
 
   override get heights(): HeightRange | undefined {

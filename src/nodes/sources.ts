@@ -249,7 +249,8 @@ export class Sources {
     this.described = { at: this.context.clock.now(), generation, maxAgeMs: NETWORK_INFO_MAX_AGE_MS.usual };
     if (hasChanged) {
       const { chainId: chain, firstHeight: first_height } = network;
-      this.context.logger.info({ chain, first_height, sealed_height: this.access.sealedHeight }, 'connected');
+      const { client, sealedHeight: sealed_height } = this.access;
+      this.context.logger.info({ name: client.name, chain, first_height, sealed_height }, 'connected');
       this.announceRecovery();
     }
     return network;

@@ -4,13 +4,15 @@ import { ignoreError, TxErrorsError } from '../base/errors.js';
 import { clip, hull, normalize, overlap, type HeightRange, type Ranges } from '../base/ranges.js';
 import type { Id } from '../model/ids.js';
 import type { AccessNode } from './access-node.js';
-import { HistoricalNode } from './historical-node.js';
+import { HistoricalNode, rememberedHeights } from './historical-node.js';
 import type { NetworkInfo } from './network-info.js';
 import { orNothing } from './rpc/call-error.js';
 import { Sources, type NetworkCheck, type SourcesSettings } from './sources.js';
 
 /** How long the nodes that have answered wait for the others, so that a wrong one is found before it fills a store. */
 const SURVEY_MS = 3000;
+/** The wait for a node's first reply, where the first blocks to be stored decide the store's chain for good. */
+const FIRST_REPLY_MS = 5000;
 /** How long one node's check waits for another node. */
 const COMPARISON_MS = 1500;
 
@@ -26,6 +28,8 @@ export interface SporksHooks {
   readonly checkPast: NetworkCheck;
   /** The store's metadata, which has the heights that the historical nodes had in earlier runs. */
   metadata(): Promise<ReadonlyMap<string, string> | undefined>;
+  /** Whether there is a store that would take any chain, because it has none yet and no setting names one. */
+  takesAnyChain(): Promise<boolean>;
 }
 
 /** The nodes of every spork that the process may ask. It knows which has which heights, and that they are one network. */
@@ -105,10 +109,8 @@ export class Sporks {
     if (this.past.length === 0) return Promise.resolve();
     return (this.recalling ??= this.hooks.metadata().then(
       (metadata) => {
-        for (const node of this.past) {
-          const text = metadata?.get(node.metadataKey);
-          if (text) node.remembered = JSON.parse(text) as HeightRange;
-        }
+        const heights = rememberedHeights(metadata);
+        for (const node of this.past) node.remembered = heights.get(node.metadataKey);
       },
       (error: unknown) => {
         this.recalling = undefined;
@@ -125,6 +127,8 @@ export class Sporks {
     if (this.past.length === 0) return Promise.resolve();
     return (this.surveying ??= this.recall().then(async () => {
       await within(this.context.clock, SURVEY_MS, Promise.all(this.all.map((node) => node.tryToConnect())));
+      if (await this.hooks.takesAnyChain())
+        await Promise.all((this.live ? [this.live] : this.past).map((node) => this.hearOut(node)));
       const refusals = this.past.flatMap(({ refusal }) => refusal?.message ?? []);
       if (refusals.length > 0) throw new TxErrorsError('conflict', refusals.join('. Also, '));
     }));
@@ -132,6 +136,14 @@ export class Sporks {
 
   close(): void {
     for (const node of this.all) node.close();
+  }
+
+  /** Waits for the attempt to reach a node, unless it seems to hang. */
+  private async hearOut(node: Sources): Promise<void> {
+    if (node.failure) return;
+    const attempt = node.tryToConnect();
+    await within(this.context.clock, FIRST_REPLY_MS, attempt);
+    if (node.access.client.lastReplyAt > -Infinity) await attempt;
   }
 
   /** Where two nodes disagree, the live one is believed, and otherwise the one that answered first. */

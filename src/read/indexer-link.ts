@@ -1,10 +1,9 @@
 import { messageOf, TxErrorsError, type Audience, type ErrorCode } from '../base/errors.js';
-import type { HeightRange } from '../base/ranges.js';
 import type { IndexerReport } from '../cluster/member-status.js';
 import type { Chain } from '../model/chains.js';
 import type { BlockRef, Id } from '../model/ids.js';
 import type { BlockRecord } from '../model/records.js';
-import type { FillingBody, HistoricalNodeBody, StatusBody } from '../model/schema/bodies.js';
+import type { HistoricalNodeBody, StatusBody } from '../model/schema/bodies.js';
 import type { Coverage } from '../store/coverage.js';
 
 /**
@@ -24,13 +23,7 @@ export interface IndexerLink {
   progress(): Promise<IndexerProgress>;
   /** Says why the indexer is not ready, if it is not. */
   problem(audience: Audience, coverage: Coverage): Promise<string | undefined>;
-  /** `sporks` are the heights of each spork, for which the result says how they fill. */
-  status(
-    audience: Audience,
-    coverage: Coverage,
-    sporks: readonly HeightRange[],
-  ): Promise<Result<IndexerStatus>>;
-  historicalNodes(audience: Audience): Promise<HistoricalNodeBody[]>;
+  status(audience: Audience): Promise<Result<IndexerStatus>>;
   /** `listener` must not throw. */
   subscribe(listener: (event: IndexerEvent) => void): void;
 }
@@ -71,9 +64,8 @@ export interface IndexerStatus {
   readonly sealedHeight: number | undefined;
   /** Why the indexer cannot follow the chain at present. */
   readonly outage: string | undefined;
-  readonly filling: FillingBody | null;
-  readonly sporkFilling: (FillingBody | null)[];
   readonly executionNodes: StatusBody['execution_nodes'];
+  readonly historicalNodes: HistoricalNodeBody[];
   /** The addresses of the Access nodes, by name. They are for the operator only. */
   readonly addresses: Record<string, string>;
 }

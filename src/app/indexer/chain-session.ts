@@ -67,6 +67,7 @@ export class ChainSession {
       checkLive: (network, access) => this.admit(network, access),
       checkPast: (network, access) => checkPastSpork(network, access, store, presetOf(config)?.chainId),
       metadata: async () => store?.metadata(),
+      takesAnyChain: async () => store !== undefined && !presetOf(config) && !(await store.chain()),
     };
     const sporks = new Sporks(nodes, hooks, this.context);
     this.sporks = sporks;

@@ -3,14 +3,12 @@ import { WebhookSender } from '../../alerts/webhook-sender.js';
 import { sleep, within } from '../../base/clock.js';
 import type { Context } from '../../base/context.js';
 import { hasCode, messageFor, publicRefusal, type Audience } from '../../base/errors.js';
-import { hull, overlap, subtract, type HeightRange } from '../../base/ranges.js';
+import { hull } from '../../base/ranges.js';
 import type { IndexerReport, MemberReport } from '../../cluster/member-status.js';
 import { Membership } from '../../cluster/membership.js';
 import { storeName } from '../../config/options.js';
 import { sporkOf } from '../../ingest/chain-binding.js';
-import { FillRate } from '../../ingest/fill-rate.js';
-import { ALL_HEIGHTS } from '../../model/query/range.js';
-import type { FillingBody } from '../../model/schema/bodies.js';
+import { rangeBody } from '../../model/schema/ranges.js';
 import type { RetentionControls } from '../../model/schema/retention.js';
 import { orNothing } from '../../nodes/rpc/call-error.js';
 import {
@@ -47,11 +45,10 @@ export class Indexer {
   readonly link: IndexerLink = {
     fetchBlock: (block, withAccounts) => toResult(this.fetchBlock(block, withAccounts)),
     locateTransaction: (id) => toResult(this.onCurrentChain(({ misses }) => misses.locateTransaction(id))),
-    historicalNodes: (audience) => Promise.resolve(this.session.past?.nodeBodies(audience) ?? []),
     confirmChain: () => toResult(this.onCurrentChain(({ isFinal }) => isFinal)),
     progress: () => Promise.resolve(this.progress()),
     problem: (audience, coverage) => Promise.resolve(this.problem(audience, coverage)),
-    status: (audience, coverage, sporks) => toResult(this.status(audience, coverage, sporks)),
+    status: (audience) => toResult(this.status(audience)),
     subscribe: (listener) => void this.listeners.push(listener),
   };
   readonly parts: IndexerParts;
@@ -62,7 +59,6 @@ export class Indexer {
   private isPaused = false;
   private readonly fetchBlock: FetchBlock = (block, withAccounts) =>
     this.onCurrentChain(({ misses }) => misses.fetchBlock(block, withAccounts));
-  private readonly fillRate: FillRate | undefined;
   private readonly alerts: WebhookSender | undefined;
   private readonly liveHeights = new LiveHeights();
   private readonly protection = new ProtectionReader();
@@ -85,8 +81,6 @@ export class Indexer {
     );
     writer?.onChange((block) => this.emit({ type: 'block', block }));
     writer?.onCommit(() => this.emitProgress());
-
-    this.fillRate = retrying && new FillRate(retrying, context);
 
     let membership: Membership | undefined;
     let retention: Retention | undefined;
@@ -166,7 +160,7 @@ export class Indexer {
     await sporks?.recall();
     const live = this.tryToConnectLive();
     // The loops are tracked one by one, because shutdown must wait for the others after one has failed.
-    const loops = [live.then(() => this.runSessions()), past?.run(), mode.indexes && this.fillRate?.run()];
+    const loops = [live.then(() => this.runSessions()), past?.run()];
     for (const loop of loops) if (loop) this.track(loop);
     const running = Promise.all(loops);
     this.track(running);
@@ -267,11 +261,7 @@ export class Indexer {
     return mode.indexes && !this.isPaused ? this.session.stall(coverage, audience) : undefined;
   }
 
-  private async status(
-    audience: Audience,
-    coverage: Coverage,
-    sporkRanges: readonly HeightRange[],
-  ): Promise<IndexerStatus> {
+  private async status(audience: Audience): Promise<IndexerStatus> {
     // Without a store nothing follows the chain, so the head is fetched when the status is asked for.
     if (!this.parts.store && this.session.sources?.network) {
       const head = this.onCurrentChain(({ sources }) => sources?.access.sealedHeader()).catch(
@@ -280,26 +270,22 @@ export class Indexer {
       await within(this.parts.context.clock, HEAD_WAIT_MS, head);
     }
     const { sources, sporks } = this.session;
-    const range = this.report()?.range;
-    const fillingOf = (ranges: readonly HeightRange[]): FillingBody | null =>
-      (range &&
-        this.fillRate?.of(
-          coverage,
-          ranges.map((part) => overlap(part, range)),
-        )) ??
-      null;
     const clients = sporks?.all.flatMap((node) => node.accessNodes) ?? [];
     return {
       sealedHeight: sources?.access.sealedHeight,
       outage: this.session.outage(audience),
-      filling: fillingOf([...sporkRanges, ...subtract([ALL_HEIGHTS], sporkRanges)]),
-      sporkFilling: sporkRanges.map((spork) => fillingOf([spork])),
       executionNodes: (sources?.executionNodes.all ?? []).map(({ id, client, health }) => ({
         id,
         address: audience === 'operator' ? client.address : undefined,
         state: health.state,
         last_error: health.state !== 'up' && health.lastError ? messageFor(audience, health.lastError) : null,
         calls_in_flight_limit: client.pacer.window,
+      })),
+      historicalNodes: (sporks?.past ?? []).map(({ access, heights, network, failure, refusal }) => ({
+        name: access.client.name,
+        state: refusal ? 'refused' : failure ? 'down' : network ? 'up' : 'unknown',
+        last_error: failure ? messageFor(audience, failure) : null,
+        range: heights ? rangeBody(heights) : null,
       })),
       addresses: Object.fromEntries(clients.map(({ name, address }) => [name, address])),
     };

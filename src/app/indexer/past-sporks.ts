@@ -1,21 +1,16 @@
-import { sleep } from '../../base/clock.js';
 import type { Context } from '../../base/context.js';
-import { messageFor, type Audience } from '../../base/errors.js';
-import { ALL_HEIGHTS } from '../../model/query/range.js';
-import type { HeightRange } from '../../base/ranges.js';
+import { clip, type HeightRange } from '../../base/ranges.js';
 import type { Claims } from '../../ingest/lane.js';
-import { PastSpork } from '../../ingest/past-spork.js';
-import type { HistoricalNodeBody } from '../../model/schema/bodies.js';
-import { rangeBody } from '../../model/schema/ranges.js';
+import { PastSpork, type PastSporkSettings } from '../../ingest/past-spork.js';
+import { ALL_HEIGHTS } from '../../model/query/range.js';
 import type { Sporks } from '../../nodes/sporks.js';
 import type { IndexerParts } from './parts.js';
 import type { StartOfIndexing } from './start-of-indexing.js';
 
-const HEAD_CHECK_MS = 1000;
-
 /** Fills the sporks of `--historical-access-addr` in a running service, side by side. */
 export class PastSporks {
   private fillers: PastSpork[] = [];
+  private resolving: Promise<void> | undefined;
 
   constructor(
     private readonly sporks: Sporks,
@@ -40,12 +35,12 @@ export class PastSporks {
     const { sporks, start, context } = this;
     const { config, mode, retryingStore: store, writer, membership, isPaused } = this.parts;
     await sporks.survey();
-    if (!mode.indexes || !store || !writer || sporks.past.length === 0) return;
-    await this.waitForStart();
-    const settings = {
+    if (!mode.indexes || !store || !writer) return;
+    const settings: PastSporkSettings = {
       ...config,
-      bounds: () => this.ownBounds(),
-      skipExpired: start.skipExpired.bind(start),
+      knowsStart: () => this.knowsStart(),
+      wantedOf: (heights) => this.wantedOf(heights),
+      skipExpired: (node) => start.skipExpired(node),
     };
     const claims: Claims = new Map();
     this.fillers = sporks.past.map(
@@ -58,39 +53,27 @@ export class PastSporks {
     for (const filler of this.fillers) filler.wake();
   }
 
-  nodeBodies(audience: Audience): HistoricalNodeBody[] {
-    return this.sporks.past.map(({ access, heights, network, failure, refusal }) => ({
-      name: access.client.name,
-      state: refusal ? 'refused' : failure ? 'down' : network ? 'up' : 'unknown',
-      last_error: failure ? messageFor(audience, failure) : null,
-      range: heights ? rangeBody(heights) : null,
-    }));
-  }
-
   private get bounds(): HeightRange | undefined {
     const { lowest: from } = this.start;
     return from === undefined ? undefined : { from, to: this.parts.config.endHeight ?? ALL_HEIGHTS.to };
   }
 
   /** What the live node has is left to it, because its Execution nodes name the executor of each text. */
-  private ownBounds(): HeightRange {
-    const { from, to } = this.bounds ?? { from: 0, to: -1 };
+  private wantedOf({ from, to }: HeightRange): HeightRange | undefined {
+    const { bounds } = this;
     const { live } = this.sporks;
-    return { from, to: Math.min(to, (live?.failure ? Infinity : (live?.heights?.from ?? Infinity)) - 1) };
+    const taken = live?.failure ? undefined : live?.heights;
+    const own = { from, to: taken && from <= taken.to ? Math.min(to, taken.from - 1) : to };
+    return bounds && clip([own], bounds)[0];
   }
 
-  /** Without a live node, the newest spork that answers gives the head from which offsets and limits count. */
-  private async waitForStart(): Promise<void> {
-    const { clock, signal } = this.context;
-    const { sporks, start } = this;
-    for (; !signal.aborted; await sleep(clock, HEAD_CHECK_MS, signal)) {
-      const newest = !sporks.live && sporks.newestFirst.find((node) => node.network && !node.failure);
-      if (newest && newest.network) {
-        await start.resolve(newest.network, newest.access);
-        return this.parts.onAdmitted(undefined);
-      }
-      if (sporks.live && start.lowest !== undefined) return;
-      if (!sporks.live) for (const node of sporks.past) this.parts.track(node.tryToConnect());
-    }
+  /** Without a live node, the newest spork that has answered gives the head from which offsets and limits count. */
+  private async knowsStart(): Promise<boolean> {
+    const { sporks, start, parts } = this;
+    const newest = sporks.live ? undefined : sporks.newestFirst.find(({ network, failure }) => network && !failure);
+    if (newest?.network)
+      this.resolving ??= start.resolve(newest.network, newest.access).then(() => parts.onAdmitted(undefined));
+    await this.resolving;
+    return start.lowest !== undefined;
   }
 }

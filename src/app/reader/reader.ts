@@ -11,6 +11,7 @@ import { Tiers } from '../../read/tiers/tiers.js';
 import { gapsIn } from '../../store/coverage.js';
 import { needsWritableStore } from '../mode.js';
 import { limitedExportSource } from './export-source.js';
+import { FillRate } from './fill-rate.js';
 import { addGauges } from './gauges.js';
 import { IndexingView } from './indexing.js';
 import { Status, type ReaderParts } from './status.js';
@@ -24,13 +25,15 @@ export class Reader {
   readonly exportSource: ExportSource;
   readonly status: Status;
   readonly indexing: IndexingView;
+  private readonly fillRate: FillRate;
   private isChainFinal = false;
 
   constructor(readonly parts: ReaderParts) {
     const { config, mode, store, indexer, context } = parts;
     const cluster = store?.cluster && new ClusterWatcher(store.cluster, context, () => this.streams.wake());
     this.indexing = new IndexingView(indexer, cluster);
-    this.status = new Status(parts, this.indexing);
+    this.fillRate = new FillRate(context);
+    this.status = new Status(parts, this.indexing, this.fillRate);
     if (mode.isService) addGauges(this.status);
     this.lookup = new Lookup(this.lookupParts(), context);
     this.search = new Search({
@@ -64,8 +67,12 @@ export class Reader {
 
   /** Learns how far the store is being filled, and on a shared store starts to watch the other processes. */
   async start(): Promise<void> {
+    const { mode, store } = this.parts;
+    const { cluster } = this.indexing;
     await this.indexing.refresh();
-    await this.indexing.cluster?.start();
+    await cluster?.start();
+    if (mode.isService && store)
+      void this.fillRate.run(async () => (cluster ? cluster.snapshot?.coverage : store.coverage()));
   }
 
   /** Call it after the context's signal has aborted. It leaves the store open. */

@@ -1,30 +1,35 @@
-import { clip, countHeights, type HeightRange, type Ranges } from '../../base/ranges.js';
-import type { Spork } from '../../model/chains.js';
+import { clip, countHeights, isWithin, type HeightRange, type Ranges } from '../../base/ranges.js';
+import type { Chain, Spork } from '../../model/chains.js';
 import { ALL_HEIGHTS } from '../../model/query/range.js';
-import type { HistoricalNodeBody, SporkBody } from '../../model/schema/bodies.js';
-import { rangeIn } from '../../model/schema/ranges.js';
+import type { SporkBody } from '../../model/schema/bodies.js';
+import { rememberedHeights } from '../../nodes/historical-node.js';
 import { heldHeights, missingHeights, type Coverage } from '../../store/coverage.js';
+import type { Metadata } from '../../store/commands.js';
+
+type SporkWithHeights = Spork & { readonly heights: HeightRange };
 
 /**
- * The heights of each spork. One ends where the next begins, or at its node's head if that is known, because a spork
- * that the store has never seen may lie between the two.
+ * A spork ends where the next begins, or sooner if the head of its node is known, because a spork that the store
+ * has never seen may lie between the two.
  */
-export function heightsOfSporks(
-  sporks: readonly Spork[],
-  nodes: readonly HistoricalNodeBody[],
-): HeightRange[] {
-  const served = nodes.flatMap(({ range }) => (range ? rangeIn(range) : []));
-  return sporks.map(({ rootHeight: from }, position) => {
-    const next = sporks[position + 1]?.rootHeight;
-    if (next === undefined) return { from, to: ALL_HEIGHTS.to };
-    const heads = served.filter(({ to }) => to >= from && to < next).map(({ to }) => to);
-    return { from, to: heads.length > 0 ? Math.max(...heads) : next - 1 };
+export function sporksWithHeights(
+  chain: Chain | undefined,
+  coverage: Coverage,
+  metadata: Metadata | undefined,
+): SporkWithHeights[] {
+  const heads = [...rememberedHeights(metadata).values()].map(({ to }) => to);
+  return (chain?.sporks ?? []).map((spork, position, sporks) => {
+    const next = sporks[position + 1];
+    const room = { from: spork.rootHeight, to: next ? next.rootHeight - 1 : ALL_HEIGHTS.to };
+    const ownHeads = heads.filter((head) => isWithin(room, head));
+    if (!next || ownHeads.length === 0) return { ...spork, heights: room };
+    const highestHeld = clip(heldHeights(coverage), room).at(-1)?.to ?? 0;
+    return { ...spork, heights: { ...room, to: Math.max(...ownHeads, highestHeld) } };
   });
 }
 
 export function sporkBody(
-  { id, rootHeight }: Spork,
-  heights: HeightRange,
+  { id, rootHeight, heights }: SporkWithHeights,
   coverage: Coverage,
   intended: HeightRange | undefined,
 ): Omit<SporkBody, 'filling'> {

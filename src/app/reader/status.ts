@@ -1,10 +1,10 @@
 import type { Context } from '../../base/context.js';
 import { messageFor, type Audience } from '../../base/errors.js';
-import { countHeights, hull, type HeightRange } from '../../base/ranges.js';
+import { countHeights, hull, subtract, type HeightRange, type Ranges } from '../../base/ranges.js';
 import type { Config } from '../../config/options.js';
 import type { Chain } from '../../model/chains.js';
 import { ALL_HEIGHTS } from '../../model/query/range.js';
-import type { RangesPageBody, StatusBody } from '../../model/schema/bodies.js';
+import type { FillingBody, RangesPageBody, StatusBody } from '../../model/schema/bodies.js';
 import {
   coveringBodies,
   heldBodies,
@@ -24,10 +24,12 @@ import {
   unfilledHeights,
   type Coverage,
 } from '../../store/coverage.js';
+import type { Metadata } from '../../store/commands.js';
 import type { StoreBackend } from '../../store/store.js';
 import type { Mode } from '../mode.js';
+import type { FillRate } from './fill-rate.js';
 import type { IndexingMember, IndexingView } from './indexing.js';
-import { heightsOfSporks, sporkBody } from './spork-status.js';
+import { sporkBody, sporksWithHeights } from './spork-status.js';
 
 export interface ReaderParts {
   readonly config: Config;
@@ -42,6 +44,7 @@ export class Status {
   constructor(
     readonly parts: ReaderParts,
     readonly indexing: IndexingView,
+    private readonly fillRate: FillRate,
   ) {}
 
   /** Says why the service is not ready, if it is not. */
@@ -59,10 +62,11 @@ export class Status {
     const [state, problem] = await Promise.all([this.storeState(), this.problem(audience)]);
     const intended = await this.intended(state.coverage);
     const { coverage, chain = indexing.own.chain } = state;
-    const sporks = chain?.sporks ?? [];
-    const historical = (await this.parts.indexer?.historicalNodes(audience)) ?? [];
-    const sporkHeights = heightsOfSporks(sporks, historical);
-    const indexer = await this.parts.indexer?.status(audience, coverage, sporkHeights).then(unwrap);
+    const sporks = sporksWithHeights(chain, coverage, state.metadata);
+    const sporkHeights = sporks.map(({ heights }) => heights);
+    const fillingOf = (parts: Ranges): FillingBody | null =>
+      this.fillRate.of(parts, indexing.current?.range, coverage);
+    const indexer = await this.parts.indexer?.status(audience).then(unwrap);
     const highest = headOf(coverage);
     // The status must answer even when blocks cannot be read.
     const newest =
@@ -77,18 +81,18 @@ export class Status {
       ready: problem === undefined,
       problem: problem ?? null,
       access_outage: (mode.indexes ? indexer?.outage : indexing.outageOfOthers(audience)) ?? null,
-      sporks: sporks.map((spork, position) => ({
-        ...sporkBody(spork, sporkHeights[position] ?? ALL_HEIGHTS, coverage, intended),
-        filling: indexer?.sporkFilling[position] ?? null,
+      sporks: sporks.map((spork) => ({
+        ...sporkBody(spork, coverage, intended),
+        filling: fillingOf([spork.heights]),
       })),
       sealed_height: heads.length > 0 ? String(Math.max(...heads)) : null,
       highest_height: highest?.toString() ?? null,
       highest_timestamp: newest?.timestamp.toISOString() ?? null,
       intended_range: intended ? rangeBody(intended) : null,
       ...structuredClone(heightsBody(coverage, intended)),
-      filling: indexer?.filling ?? null,
+      filling: fillingOf([...sporkHeights, ...subtract([ALL_HEIGHTS], sporkHeights)]),
       execution_nodes: indexer?.executionNodes ?? [],
-      historical_nodes: historical.length > 0 ? historical : undefined,
+      historical_nodes: indexer?.historicalNodes.length ? indexer.historicalNodes : undefined,
       indexers: indexing.cluster && indexing.members.map(indexerBody),
       addresses: audience === 'operator' ? { ...indexer?.addresses, ...tierAddresses(config) } : undefined,
     };
@@ -108,13 +112,13 @@ export class Status {
   }
 
   /** While the database is away, this gives the state that was last seen. */
-  private async storeState(): Promise<{ coverage: Coverage; chain: Chain | undefined }> {
+  private async storeState(): Promise<{ coverage: Coverage; chain: Chain | undefined; metadata?: Metadata }> {
     const { store } = this.parts;
     const { cluster } = this.indexing;
     if (cluster?.failure && cluster.snapshot) return cluster.snapshot;
     try {
-      const [coverage = NOTHING_HELD, chain] = await Promise.all([store?.coverage(), store?.chain()]);
-      return { coverage, chain };
+      const [coverage = NOTHING_HELD, chain, metadata] = await Promise.all([store?.coverage(), store?.chain(), store?.metadata()]);
+      return { coverage, chain, metadata };
     } catch (error) {
       if (error instanceof DatabaseUnavailableError && cluster?.snapshot) return cluster.snapshot;
       throw error;

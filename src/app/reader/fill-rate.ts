@@ -1,9 +1,9 @@
-import { sleep } from '../base/clock.js';
-import type { Context } from '../base/context.js';
-import { clip, countHeights, type HeightRange, type Ranges } from '../base/ranges.js';
-import type { FillingBody } from '../model/schema/bodies.js';
-import { triedHeights, type Coverage } from '../store/coverage.js';
-import type { BlockReader } from '../store/store.js';
+import { sleep } from '../../base/clock.js';
+import type { Context } from '../../base/context.js';
+import { ignoreError } from '../../base/errors.js';
+import { clip, countHeights, overlap, type HeightRange, type Ranges } from '../../base/ranges.js';
+import type { FillingBody } from '../../model/schema/bodies.js';
+import { triedHeights, type Coverage } from '../../store/coverage.js';
 
 const SAMPLE_MS = 1000;
 const SAMPLES = 15;
@@ -13,27 +13,30 @@ export class FillRate {
   /** The heights that were not missing at the last samples, oldest first. */
   private readonly samples: { at: number; tried: Ranges }[] = [];
 
-  constructor(
-    private readonly store: Pick<BlockReader, 'coverage'>,
-    private readonly context: Context,
-  ) {}
+  constructor(private readonly context: Context) {}
 
   /** Runs until shutdown. */
-  async run(): Promise<void> {
+  async run(currentCoverage: () => Promise<Coverage | undefined>): Promise<void> {
     const { clock, signal } = this.context;
     for (; !signal.aborted; await sleep(clock, SAMPLE_MS, signal)) {
-      const tried = triedHeights(await this.store.coverage());
-      if (this.samples.push({ at: clock.now(), tried }) > SAMPLES) this.samples.shift();
+      // A store that cannot be read is reported by those who need it.
+      const coverage = await currentCoverage().catch(ignoreError);
+      if (coverage) this.samples.push({ at: clock.now(), tried: triedHeights(coverage) });
+      if (this.samples.length > SAMPLES) this.samples.shift();
     }
   }
 
-  /** How these ranges fill, or null if they lack no height. Each has its own pace, so the slowest decides the time. */
-  of(coverage: Coverage, ranges: readonly HeightRange[]): FillingBody | null {
+  /**
+   * How these parts of the heights `beingFilled` are doing, or null if they lack none. Each part has its own pace,
+   * so the slowest decides the time.
+   */
+  of(parts: Ranges, beingFilled: HeightRange | undefined, coverage: Coverage): FillingBody | null {
+    if (!beingFilled) return null;
     const tried = triedHeights(coverage);
     const { at = 0, tried: before = tried } = this.samples[0] ?? {};
     const seconds = Math.max(1, this.context.clock.now() - at) / 1000;
     const total = { left: 0, perSecond: 0, seconds: 0 };
-    for (const range of ranges) {
+    for (const range of parts.map((part) => overlap(part, beingFilled))) {
       const done = countHeights(clip(tried, range));
       const left = Math.max(0, range.to - range.from + 1) - done;
       if (left === 0) continue;
