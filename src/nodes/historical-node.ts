@@ -50,15 +50,13 @@ export class HistoricalNode extends Sources {
   }
 
   override async connect(): Promise<NetworkInfo> {
-    try {
-      const network = this.refusal ? undefined : await super.connect();
-      // The live node may have proved this one wrong meanwhile.
-      if (network && !this.refusal) return network;
-    } catch (error) {
-      if (!hasCode(error, 'conflict')) throw error;
-      this.refuse(error.message);
-    }
-    throw (this.failure = this.refusal);
+    this.failIfRefused();
+    const network = await super.connect().catch((error: unknown) => {
+      throw hasCode(error, 'conflict') ? this.refuse(error.message) : error;
+    });
+    // The live node may have proved this one wrong meanwhile.
+    this.failIfRefused();
+    return network;
   }
 
   /** The Execution nodes that the user has named may be this spork's, so they are asked when a block is retried. */
@@ -70,12 +68,17 @@ export class HistoricalNode extends Sources {
     return other.state === 'complete' ? other : block;
   }
 
-  refuse(problem: string): void {
+  refuse(problem: string): TxErrorsError {
     const { name, address } = this.access.client;
     this.failure = this.refusal ??= new TxErrorsError(
       'unavailable',
       `the Access node at ${address} is refused: ${problem}; correct --historical-access-addr`,
       { publicMessage: `the Access node ${name} is refused, because it is of another network` },
     );
+    return this.refusal;
+  }
+
+  private failIfRefused(): void {
+    if (this.refusal) throw (this.failure = this.refusal);
   }
 }

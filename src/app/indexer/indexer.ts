@@ -160,8 +160,8 @@ export class Indexer {
     await sporks?.recall();
     const live = this.tryToConnectLive();
     // The loops are tracked one by one, because shutdown must wait for the others after one has failed.
-    const loops = [live.then(() => this.runSessions()), past?.run()];
-    for (const loop of loops) if (loop) this.track(loop);
+    const loops = [live.then(() => this.runSessions()), ...(past ? [past.run()] : [])];
+    for (const loop of loops) this.track(loop);
     const running = Promise.all(loops);
     this.track(running);
     return { connected: Promise.all([live, sporks?.survey()]), running };
