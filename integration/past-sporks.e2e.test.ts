@@ -154,19 +154,14 @@ describe('backfill with --historical-access-addr', () => {
 
   itSlow('waits for the last node at work as long as for the only one', async () => {
     const net = await threeSporks();
-    const [oldest] = net.pastSporks;
-    const release = holdAbove(oldest, 1005);
-    const running = startCli(['backfill', '--json', '--datadir', tempFolder(), ...allNodes(net)]);
-    await waitFor(() => resultCalls(oldest).length >= 10, 'the calls that are held');
-    const { fault } = oldest.access;
-    let tries = 0;
-    oldest.access.fault = (call) =>
-      call.method === 'GetNetworkParameters' && ++tries <= 6 ? { status: Status.UNAVAILABLE } : fault(call);
-    await oldest.stop();
-    await oldest.start();
-    await waitFor(() => tries >= 6, 'the tries');
-    release();
-    expect((await running.exited).code).toBe(0);
+    let [isDown, tries] = [false, 0];
+    net.pastSporks[0].access.fault = ({ method, height }) => {
+      isDown ||= method.includes('Transaction') && height > 1005;
+      if (isDown && method === 'GetNetworkParameters') tries++;
+      return isDown && tries <= 6 ? { status: Status.UNAVAILABLE } : undefined;
+    };
+    expect(await backfill(net, tempFolder())).toMatchObject({ code: 0, report: { findings: [] } });
+    expect(tries).toBeGreaterThan(6);
   });
 
   it("leaves an end that no node has confirmed out of the store's range", async () => {
