@@ -234,7 +234,10 @@ describeWithPostgres('a cluster with --historical-access-addr', () => {
     expect(resultCalls(middle)).toHaveLength(30);
     const api = await serve(net, { databaseUrl: config.databaseUrl, role: 'api' });
     const { sporks } = await api.until((status) => status.sporks[1]?.complete_blocks === 31, 'the replica');
-    expect(sporks.slice(0, 2)).toMatchObject([{ filling: { blocks_left: expect.any(Number) } }, { filling: null }]);
+    expect(sporks.slice(0, 2)).toMatchObject([
+      { filling: { blocks_left: expect.any(Number) } },
+      { filling: null },
+    ]);
     await first.close();
     release();
     await second.completeUpTo(net.chain.sealedHeight);
@@ -246,7 +249,10 @@ describeWith('chromium', 'the page with --historical-access-addr', () => {
   useChromium();
 
   it("shows each spork's share and time left, and the node that is down, on a phone too", async () => {
-    const net = await startNetwork({ pastSporks: [{ blocks: 10 }, { blocks: 99 }, { blocks: 10 }], blocks: 10 });
+    const net = await startNetwork({
+      pastSporks: [{ blocks: 10 }, { blocks: 99 }, { blocks: 10 }],
+      blocks: 10,
+    });
     const [gone, slow] = net.pastSporks;
     await gone.stop();
     holdAbove(slow, slow.rootHeight + 49);

@@ -126,8 +126,7 @@ describe('serve with --historical-access-addr', () => {
     const logger = recordingLogger();
     const config = { accessNode: undefined, executionNodes: undefined, startHeight: -5 };
     const server = await serveAll(net, config, { logger });
-    const warnsOf = ({ access }) =>
-      logger.lines.some(({ error, node }) => error && node === access.address);
+    const warnsOf = ({ access }) => logger.lines.some(({ error, node }) => error && node === access.address);
     await waitFor(() => warnsOf(oldest) && warnsOf(middle), 'the warnings');
     await middle.start();
     expect((await server.until(isFilled(6), 'the last blocks')).ranges.complete).toEqual([range(1016, 1021)]);

@@ -64,7 +64,9 @@ function historicalNodesOf(config: Config): NodeAddress[] {
   // A key goes to no other host than the one that it is for, and never over a plain connection if it need not.
   const getsHeaders = ({ host, tls }: NodeAddress): boolean =>
     host === (accessNode?.host ?? host) && (tls || !isEncrypted);
-  return [...byAddress.values()].map((address) => (getsHeaders(address) ? withHeaders(address, config) : address));
+  return [...byAddress.values()].map((address) =>
+    getsHeaders(address) ? withHeaders(address, config) : address,
+  );
 }
 
 function executionSettings(config: Config): Pick<SourcesSettings, keyof typeof NO_EXECUTION_NODES> {

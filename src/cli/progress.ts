@@ -39,7 +39,11 @@ function describeWhole(whole: ProgressBody): string {
 /** It is short, so that the time left still shows in 80 columns beside mainnet's heights. */
 function describeSpork(spork: SporkProgress): string {
   const isDone = spork.done >= spork.total;
-  const state = spork.waiting ? 'its node is down' : isDone ? `${counted(spork.total, 'block')} fetched` : paceOf(spork);
+  const state = spork.waiting
+    ? 'its node is down'
+    : isDone
+      ? `${counted(spork.total, 'block')} fetched`
+      : paceOf(spork);
   return `${formatRangeBodies([spork.range])}: ${percentOf(spork)}%, ${state}`;
 }
 
@@ -81,7 +85,8 @@ function plainLines(type: JobBody['type']): Display {
     if (!unprinted) return;
     const { sporks = [], ...whole } = unprinted;
     // A spork gets a line only for a new percent or an outage, or a log would grow by dozens of lines each time.
-    const stateOf = (spork: SporkProgress): string => `${spork.range.start_height} ${percentOf(spork)} ${spork.waiting}`;
+    const stateOf = (spork: SporkProgress): string =>
+      `${spork.range.start_height} ${percentOf(spork)} ${spork.waiting}`;
     const changed = sporks.filter((spork) => !lastStates.includes(stateOf(spork)));
     for (const line of [describeWhole(whole), ...changed.map((spork) => `heights ${describeSpork(spork)}`)])
       process.stderr.write(`${type}: ${line}\n`);

@@ -1,13 +1,6 @@
 import { childAbortController } from '../base/abort.js';
 import type { Context } from '../base/context.js';
-import {
-  countHeights,
-  HeightCollector,
-  heightsIn,
-  intersect,
-  subtract,
-  union,
-} from '../base/ranges.js';
+import { countHeights, HeightCollector, heightsIn, intersect, subtract, union } from '../base/ranges.js';
 import type { Ranges } from '../base/ranges.js';
 import { counted } from '../base/text.js';
 import { ACCOUNTS_CONCURRENCY, fillAccounts, heightsWithoutAccounts } from '../ingest/accounts-filler.js';

@@ -59,7 +59,11 @@ export async function dryRun(
     ok: true,
     range: rangeBody(range),
     summary: `Dry run: ${counted(countHeights(todo), 'block')} of heights ${formatRanges([range])} would be fetched.${indexAccounts ? accounts : ''}`,
-    findings: [...gaps, ...findingOf('missing', unserved, whyNotServed(sporks)), ...findingOf('no_accounts', noAccounts)],
+    findings: [
+      ...gaps,
+      ...findingOf('missing', unserved, whyNotServed(sporks)),
+      ...findingOf('no_accounts', noAccounts),
+    ],
     notes: [
       ...(rewritten > 0 ? [`${counted(rewritten, 'complete block')} would be replaced`] : []),
       ...sporks.past.flatMap(({ access, heights }) =>

@@ -32,7 +32,14 @@ export function backfillRange(
   return { range, bounds: { from: start ?? possible.from, to: endHeight ?? possible.to } };
 }
 
-function checkEnds({ from, to }: HeightRange, { served, possible, stored }: { served: HeightRange; possible: HeightRange; stored: HeightRange | undefined }): void {
+function checkEnds(
+  { from, to }: HeightRange,
+  {
+    served,
+    possible,
+    stored,
+  }: { served: HeightRange; possible: HeightRange; stored: HeightRange | undefined },
+): void {
   for (const [flag, height] of [
     ['--start-height', from],
     ['--end-height', to],

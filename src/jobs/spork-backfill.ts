@@ -33,6 +33,7 @@ import { retryLeft, type JobRun } from './job-run.js';
 const RETRY_MS = 1000;
 /** A node that has yet to answer gets this many tries even if no other has work, so that a hiccup needs no second run. */
 const FEWEST_TRIES = 3;
+const MOST_PROBE_WAITS = 5;
 
 /** What the sporks of one backfill have in common. */
 export interface SharedWork {
@@ -84,7 +85,10 @@ export class SporkBackfill {
     const { failure, access } = this.node;
     if (this.isAlone) return undefined;
     const hasHung = this.shared.run.hasStalled && this.progress.done < this.progress.total;
-    return failure?.message ?? (hasHung ? `the Access node at ${access.client.address} does not answer` : undefined);
+    return (
+      failure?.message ??
+      (hasHung ? `the Access node at ${access.client.address} does not answer` : undefined)
+    );
   }
 
   /** The heights of the job whose headers this node has. */
@@ -142,6 +146,9 @@ export class SporkBackfill {
       if (tries === 1) logger.warn({ error: node.failure?.message }, 'a node is left out until it answers');
       await sleep(clock, RETRY_MS, signal);
     }
+    // Until a probe has found that the node gives results again, each block would become a placeholder at once.
+    for (let waits = 0; waits < MOST_PROBE_WAITS && node.accessResults.health.state === 'down'; waits++)
+      await sleep(clock, RETRY_MS, signal);
     progress.isWaiting = false;
     return true;
   }

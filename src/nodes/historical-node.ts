@@ -10,7 +10,9 @@ import { Sources, type NetworkCheck, type SourcesSettings } from './sources.js';
 const METADATA_PREFIX = 'historical/';
 
 /** The heights that historical nodes have had, by their `metadataKey`. */
-export function rememberedHeights(metadata: ReadonlyMap<string, string> | undefined): Map<string, HeightRange> {
+export function rememberedHeights(
+  metadata: ReadonlyMap<string, string> | undefined,
+): Map<string, HeightRange> {
   const entries = [...(metadata ?? [])].filter(([name]) => name.startsWith(METADATA_PREFIX));
   return new Map(entries.map(([name, text]) => [name, JSON.parse(text) as HeightRange]));
 }
@@ -33,7 +35,9 @@ export class HistoricalNode extends Sources {
 
   /** The name under which a store remembers the node's heights. It is a hash, because stores are handed on. */
   get metadataKey(): string {
-    return METADATA_PREFIX + createHash('sha256').update(this.access.client.address).digest('hex').slice(0, 32);
+    return (
+      METADATA_PREFIX + createHash('sha256').update(this.access.client.address).digest('hex').slice(0, 32)
+    );
   }
 
   override get heights(): HeightRange | undefined {

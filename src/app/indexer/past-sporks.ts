@@ -70,7 +70,9 @@ export class PastSporks {
   /** Without a live node, the newest spork that has answered gives the head from which offsets and limits count. */
   private async knowsStart(): Promise<boolean> {
     const { sporks, start, parts } = this;
-    const newest = sporks.live ? undefined : sporks.newestFirst.find(({ network, failure }) => network && !failure);
+    const newest = sporks.live
+      ? undefined
+      : sporks.newestFirst.find(({ network, failure }) => network && !failure);
     if (newest?.network)
       this.resolving ??= start.resolve(newest.network, newest.access).then(() => parts.onAdmitted(undefined));
     await this.resolving;

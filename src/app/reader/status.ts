@@ -117,7 +117,11 @@ export class Status {
     const { cluster } = this.indexing;
     if (cluster?.failure && cluster.snapshot) return cluster.snapshot;
     try {
-      const [coverage = NOTHING_HELD, chain, metadata] = await Promise.all([store?.coverage(), store?.chain(), store?.metadata()]);
+      const [coverage = NOTHING_HELD, chain, metadata] = await Promise.all([
+        store?.coverage(),
+        store?.chain(),
+        store?.metadata(),
+      ]);
       return { coverage, chain, metadata };
     } catch (error) {
       if (error instanceof DatabaseUnavailableError && cluster?.snapshot) return cluster.snapshot;
