@@ -88,7 +88,10 @@ export function describeMonitoring() {
     const real = sharedBySuite(async () => {
       const [net, url] = [await startNetwork({ blocks: 1, executionNodes: 1 }), databaseUrlFor()];
       await (await serveDatabase(net, url)).completeUpTo(net.chain.sealedHeight);
-      const texts = [await scrapeBusyProcess(), await scrape(await serveApi(url, { historic: true }))];
+      const texts = [
+        await scrapeBusyProcess(),
+        await scrape(await serveApi(url, { historic: true, historicalAccessAddr: net.access.address })),
+      ];
       return { texts, exposed: exposedIn(texts.join('\n')) };
     });
     const faultsOf = (queries) =>
