@@ -16,7 +16,7 @@ export default {
   // Twice the patience of waitFor, whose error says what was awaited.
   testTimeout: 180_000,
   // Tests often wait for sockets and child processes, so two cores need more than two workers.
-  maxWorkers: 4,
+  maxWorkers: process.env.TEST_ALL ? 4 : 3,
   // Node never frees the modules of a finished test file. Garbage counts too, and a new worker takes seconds to warm up.
   workerIdleMemoryLimit: '800MB',
 };

@@ -5,7 +5,7 @@ import { openStore } from '../src/index.js';
 import { CALL_FAILURES } from '../src/nodes/rpc/call-error.js';
 import { onCleanup, tempFolder } from '../test/support/cleanup.js';
 import { fastClock, skippingClock } from '../test/support/clocks.js';
-import { itSlow } from '../test/support/programs.js';
+import { itSlow, itVariants } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import {
   askedHeights,
@@ -82,7 +82,7 @@ describe('indexing with --index-accounts', () => {
     expect(accountsCalls(net)).toEqual([]);
   });
 
-  it.each([
+  itVariants([
     ['is not served', { status: Status.UNIMPLEMENTED }],
     ['is too large', { status: Status.RESOURCE_EXHAUSTED, details: 'message larger than max' }],
     ['is too short', { reply: { transactions: [{}] } }],

@@ -2,7 +2,7 @@ import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
 import { fastClock, skippingClock } from '../test/support/clocks.js';
 import { BY_BLOCK, RESULTS } from '../test/support/methods.js';
-import { itSlow } from '../test/support/programs.js';
+import { itSlow, itVariants } from '../test/support/programs.js';
 import {
   askedHeights,
   expectServed,
@@ -79,7 +79,7 @@ describe('with default flags', () => {
     expect(net.access.callCount(RESULTS)).toBe(20);
   });
 
-  it.each([
+  itVariants([
     ['answers', undefined],
     ['cannot say', CANNOT_SAY],
   ])(
@@ -108,7 +108,7 @@ describe('with default flags', () => {
     expect((await alone.entry(block.id, 2)).body.reason).toBe('unavailable');
   });
 
-  it.each([
+  itVariants([
     ['is silent', 'hang'],
     ['limits its rate', { status: Status.RESOURCE_EXHAUSTED }],
     ['has not indexed the blocks', { status: Status.OUT_OF_RANGE }],
@@ -226,7 +226,7 @@ describe('with --execution-data-node', () => {
     expect((await server.entry(block.id, 0)).body.reason).toBe('not_failed');
   });
 
-  it.each([
+  itVariants([
     ['stalls in silence', 'hang'],
     ['is not offered', { status: Status.UNIMPLEMENTED }],
     ['has no results', { reply: { block_execution_data: {} } }],

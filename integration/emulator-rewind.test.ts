@@ -11,6 +11,7 @@ import { tempFolder } from '../test/support/cleanup.js';
 import { fastClock, manualClock } from '../test/support/clocks.js';
 import { recordingLogger } from '../test/support/context.js';
 import { RESULTS } from '../test/support/methods.js';
+import { itVariants } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { runEmulator, serveEmulator } from './support/emulator.js';
 import { asFailure, expectServed, range, sealFailing, serve, startNetwork } from './support/network.js';
@@ -71,7 +72,7 @@ const CHANGES: [string, (emulator: SimEmulator) => unknown, number][] = [
 ];
 
 describe.each(['runs', 'is stopped'])('while the service %s', (state) => {
-  it.each(CHANGES)('the store follows an emulator that %s', async (_what, change, firstLost) => {
+  itVariants(CHANGES)('the store follows an emulator that %s', async (_what, change, firstLost) => {
     const emulator = await runEmulator({ blocks: 8, failureRate: 1 });
     const lost = emulator.chain.block(8);
     const logger = recordingLogger();
@@ -299,7 +300,7 @@ describe('nothing is removed', () => {
     expect(await completeIn(datadir)).toEqual([{ from: 0, to: 5 }]);
   });
 
-  it.each([
+  itVariants([
     ['another chain', true],
     ['no known chain', false],
   ])('from a store of %s, when an emulator is behind the address', async (_which, isNamed) => {

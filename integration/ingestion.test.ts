@@ -5,7 +5,7 @@ import { CALL_FAILURES } from '../src/nodes/rpc/call-error.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import { fastClock } from '../test/support/clocks.js';
 import { SUBSCRIBE } from '../test/support/methods.js';
-import { itSlow } from '../test/support/programs.js';
+import { itSlow, itVariants } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { executionClient } from './support/grpc.js';
 import {
@@ -22,7 +22,7 @@ import {
 } from './support/network.js';
 
 describe('following the chain', () => {
-  it.each([
+  itVariants([
     ['by subscription', {}],
     ['by polling where there is no subscription', { subscriptions: false }],
     [
@@ -156,7 +156,7 @@ describe('following the chain', () => {
 });
 
 describe('the range', () => {
-  it.each([
+  itVariants([
     [{}, 1005, 1020],
     [{ startHeight: 1010, endHeight: 1012 }, 1010, 1012],
     [{ startHeight: -3 }, 1017, 1020],
@@ -195,7 +195,7 @@ describe('the range', () => {
     expect(await server.completeUpTo(1021)).toMatchObject({ sealed_height: '1021', missing_blocks: 0 });
   });
 
-  it.each([0, 1, 2])('is not widened by one absurd head in reply %i of the start', async (position) => {
+  itVariants([0, 1, 2])('is not widened by one absurd head in reply %i of the start', async (position) => {
     const net = await startNetwork({ access: { subscriptions: false } });
     const datadir = await filledStore(net, { endHeight: 1019 });
     const lie = headerReply({ ...net.chain.block(1020), id: 'ee'.repeat(32), height: 9_000_000 });
@@ -292,7 +292,7 @@ describe('readiness (field case 18)', () => {
 });
 
 describe('another chain', () => {
-  it.each([
+  itVariants([
     ['another chain id', { chainId: 'flow-testnet' }, /(?=.*flow-localnet).*flow-testnet/],
     ['other blocks under the same chain id', { seed: 2 }, /1020/],
   ])('with %s is refused, and the store stays as it was', async (_name, options, message) => {

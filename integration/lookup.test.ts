@@ -4,7 +4,7 @@ import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
 import { tempFolder } from '../test/support/cleanup.js';
 import { skippingClock } from '../test/support/clocks.js';
-import { itSlow } from '../test/support/programs.js';
+import { itSlow, itVariants } from '../test/support/programs.js';
 import { executionClient } from './support/grpc.js';
 import {
   askedHeights,
@@ -47,7 +47,7 @@ describe('with the store off', () => {
     expect(readdirSync(folder)).toEqual([]);
   });
 
-  it.each([
+  itVariants([
     [0, [1003, 1006, 1006, 1003]],
     [1, [1003, 1006, 1003]],
     [2, [1003, 1006]],

@@ -7,7 +7,7 @@ import type { Devnet } from '../src/devnet/index.js';
 import { resolveStartHeight } from '../src/ingest/start-height.js';
 import { NOTHING_HELD } from '../src/store/coverage.js';
 import { tempFolder } from '../test/support/cleanup.js';
-import { itSlow } from '../test/support/programs.js';
+import { itSlow, itVariants } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { runEmulator, serveEmulator } from './support/emulator.js';
 import { resultClient } from './support/gateway.js';
@@ -24,7 +24,7 @@ const servePreset = (net: Pick<Devnet, 'access'>, network: string, config = {}, 
   serve({ access: net.access }, { network, ...config }, hooks);
 
 describe('--network', () => {
-  it.each([
+  itVariants([
     ['mainnet', 'access.mainnet.nodes.onflow.org', 9000, 10],
     ['testnet', 'access.devnet.nodes.onflow.org', 9000, 10],
     ['emulator', '127.0.0.1', 3569, undefined],
@@ -63,7 +63,7 @@ describe('--network', () => {
     await expect(configOf('serve --network devnet')).rejects.toThrow('mainnet, testnet, emulator');
   });
 
-  it.each([
+  itVariants([
     [{}, range(1200, 2200)],
     [{ liveOnly: true }, range(2200, 2200)],
     [{ endHeight: 2100 }, range(1100, 2100)],
@@ -154,7 +154,7 @@ describe('the emulator', () => {
     );
   });
 
-  it.each(['crossCheck', 'executionDataNode'])(
+  itVariants(['crossCheck', 'executionDataNode'])(
     'loses no failed scheduled transaction to %s',
     async (flag) => {
       const emulator = await runEmulator();

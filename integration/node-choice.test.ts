@@ -5,7 +5,7 @@ import { describe, expect, it } from '@jest/globals';
 import { tempFolder } from '../test/support/cleanup.js';
 import { fastClock } from '../test/support/clocks.js';
 import { BY_BLOCK, BY_INDEX } from '../test/support/methods.js';
-import { itSlow } from '../test/support/programs.js';
+import { itSlow, itVariants } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { ADMIN, adminClient } from './support/admin.js';
 import {
@@ -145,7 +145,7 @@ describe('node addresses', () => {
     };
   }
 
-  it.each(['A', 'B', 'C'])('are discovered in a snapshot of layout %s', async (snapshotLayout) => {
+  itVariants(['A', 'B', 'C'])('are discovered in a snapshot of layout %s', async (snapshotLayout) => {
     const { net, config } = await networkOnOnePort({ snapshotLayout });
     const server = await serve(net, { ...config, ...ADMIN, executionNodes: 'discover' });
     await server.completeUpTo(1020);

@@ -1,6 +1,7 @@
 import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
 import { knownRootHeights } from '../src/model/sporks.js';
+import { itVariants } from '../test/support/programs.js';
 import { lostAt, range, serve, serveOnDemand, startNetwork } from './support/network.js';
 
 const ERAS = ['mainnet23', 'mainnet20', 'mainnet17', 'mainnet15', 'mainnet6'];
@@ -18,7 +19,7 @@ describe('the first block of an old Access node', () => {
     for (const roots of lists) expect(roots).toEqual([...new Set(roots)].sort((a, b) => a - b));
   });
 
-  it.each([
+  itVariants([
     ['flow-mainnet', 12_609_237, 5],
     ['flow-testnet', 99_444_465, 5],
     // This node has sealed beyond the root of the next spork.
@@ -39,7 +40,7 @@ describe('the first block of an old Access node', () => {
     expect((await server.block(rootHeight)).body).toMatchObject({ state: 'complete', errors: [] });
   });
 
-  it.each(ERAS)('shows itself to be a root on any chain, in era %s', async (era) => {
+  itVariants(ERAS)('shows itself to be a root on any chain, in era %s', async (era) => {
     const net = await startNetwork({
       blocks: 2,
       executionNodes: 0,
@@ -50,7 +51,7 @@ describe('the first block of an old Access node', () => {
     expect((await server.block(1000)).body).toMatchObject({ state: 'complete', errors: [] });
   });
 
-  it.each([
+  itVariants([
     'block 00 has not been processed yet: key not found',
     'could not retrieve identities for block 00: unknown block 01: reference block of the snapshot is not resolvable',
   ])('is the next one if the lowest fails with "%s"', async (details) => {

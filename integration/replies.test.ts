@@ -3,7 +3,7 @@ import { describe, expect, it } from '@jest/globals';
 import { tempFolder } from '../test/support/cleanup.js';
 import { fastClock } from '../test/support/clocks.js';
 import { BY_BLOCK, BY_INDEX, RESULTS } from '../test/support/methods.js';
-import { itSlow } from '../test/support/programs.js';
+import { itSlow, itVariants } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { executionClient } from './support/grpc.js';
 import {
@@ -26,7 +26,7 @@ const result = (index, text, id = Buffer.alloc(32, 7)) => ({
 const EMPTY_LIST = onlyFor(BY_BLOCK, { reply: { results: [] } });
 
 describe('a reply that fails a check moves on to the next node', () => {
-  it.each([
+  itVariants([
     ['bytes that are no protobuf', 'garbage'],
     ['a short id', { reply: { results: [result(1, 'x', Buffer.alloc(31))] } }],
     ['a repeated index', { reply: { results: [result(1, 'x'), result(1, 'y')] } }],
@@ -176,7 +176,7 @@ describe('the Access node as a source', () => {
     ]);
   });
 
-  it.each([
+  itVariants([
     ['an empty list', []],
     ['results that are not all sealed', [{ status: 4 }, { status: 2 }]],
     ['results of another block', [{ status: 4, block_id: Buffer.alloc(32, 9) }]],

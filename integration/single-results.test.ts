@@ -4,6 +4,7 @@ import { isBlockBody } from '../src/read/tiers/reply-checks.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import { fastClock, skippingClock } from '../test/support/clocks.js';
 import { RESULTS } from '../test/support/methods.js';
+import { itVariants } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import {
   asFailure,
@@ -64,7 +65,7 @@ async function callsForRetry(net, block) {
 }
 
 describe('an Access node that gives results only by id', () => {
-  it.each(['mainnet15', 'mainnet6'])('of %s gives every text and account', async (era) => {
+  itVariants(['mainnet15', 'mainnet6'])('of %s gives every text and account', async (era) => {
     const net = await startEra(era, { blocks: 20 });
     sealBusy(net);
     net.chain.seal({});
@@ -74,7 +75,7 @@ describe('an Access node that gives results only by id', () => {
     await waitFor(async () => (await server.entry(1021, 7)).body.payer, 'the accounts');
   });
 
-  it.each([
+  itVariants([
     ['has lost the results', (net) => (net.executionNodes[0].executedHeight = 0)],
     ['has no Execution nodes', (net) => stopAll(net.executionNodes)],
     ['lacks a collection', (net) => (net.access.fault = refusing(['GetCollectionByID'], Status.NOT_FOUND))],
@@ -92,7 +93,7 @@ describe('an Access node that gives results only by id', () => {
     expect(net.access.callCount(BY_ID)).toBeLessThanOrEqual(2);
   });
 
-  it.each(['mainnet15', 'mainnet6'])("of %s never lends one run's result to another", async (era) => {
+  itVariants(['mainnet15', 'mainnet6'])("of %s never lends one run's result to another", async (era) => {
     const net = await startEra(era);
     const [other, third] = ['cd'.repeat(32), 'ef'.repeat(32)];
     const seal = (...transactions) => net.chain.seal({ transactions });
@@ -115,29 +116,32 @@ describe('an Access node that gives results only by id', () => {
     });
   });
 
-  it.each(['mainnet15', 'mainnet6'])('of %s keeps the texts beside a repeated id for good', async (era) => {
-    const net = await startEra(era);
-    net.chain.seal({ transactions: [{ id: ID, error: 'first run' }] });
-    const block = net.chain.seal({ transactions: [{ id: ID }, { error: 'bystander' }, {}] });
-    const settings = { ...ACCESS_ONLY, sporkRootHeight: 1000, datadir: tempFolder() };
-    const expectHonest = async (server) => {
-      const answers = await Promise.all([0, ID, 1, 2].map((ref) => server.entry(block.height, ref)));
-      const said = answers.map(({ body }) => body.reason ?? body.error_message);
-      expect(said).toEqual(['unavailable', 'unavailable', 'bystander', 'not_failed']);
-    };
-    const first = await serve(net, settings);
-    await first.until((now) => now.placeholder_blocks === 1, 'a placeholder');
-    await expectHonest(first);
-    await first.close();
+  itVariants(['mainnet15', 'mainnet6'])(
+    'of %s keeps the texts beside a repeated id for good',
+    async (era) => {
+      const net = await startEra(era);
+      net.chain.seal({ transactions: [{ id: ID, error: 'first run' }] });
+      const block = net.chain.seal({ transactions: [{ id: ID }, { error: 'bystander' }, {}] });
+      const settings = { ...ACCESS_ONLY, sporkRootHeight: 1000, datadir: tempFolder() };
+      const expectHonest = async (server) => {
+        const answers = await Promise.all([0, ID, 1, 2].map((ref) => server.entry(block.height, ref)));
+        const said = answers.map(({ body }) => body.reason ?? body.error_message);
+        expect(said).toEqual(['unavailable', 'unavailable', 'bystander', 'not_failed']);
+      };
+      const first = await serve(net, settings);
+      await first.until((now) => now.placeholder_blocks === 1, 'a placeholder');
+      await expectHonest(first);
+      await first.close();
 
-    // A new process has not read the first run, and must not take its result for the second.
-    const calls = net.access.callCount(BY_ID);
-    const second = await serve(net, settings);
-    await expectHonest(second);
-    expect(net.access.callCount(BY_ID)).toBe(calls);
-    await second.close();
-    await expectHonest(await serveHistoric(settings.datadir));
-  });
+      // A new process has not read the first run, and must not take its result for the second.
+      const calls = net.access.callCount(BY_ID);
+      const second = await serve(net, settings);
+      await expectHonest(second);
+      expect(net.access.callCount(BY_ID)).toBe(calls);
+      await second.close();
+      await expectHonest(await serveHistoric(settings.datadir));
+    },
+  );
 
   it('of mainnet6 notices a repeat although the earlier block is slower to read', async () => {
     const net = await startEra('mainnet6');
@@ -265,7 +269,7 @@ describe('a block whose list fails', () => {
     expect(askedHeights(net.access, AT_INDEX)).not.toContain(blocks[2].height);
   });
 
-  it.each([
+  itVariants([
     [1, 50],
     [2, 0],
   ])('ends checked with %i Execution nodes, for at most %i calls by index', async (nodes, calls) => {
@@ -303,7 +307,7 @@ describe('a block whose list fails', () => {
     expect(body.cause).not.toContain('unreachable');
   });
 
-  it.each([Status.INTERNAL, Status.INVALID_ARGUMENT, Status.OUT_OF_RANGE])(
+  itVariants([Status.INTERNAL, Status.INVALID_ARGUMENT, Status.OUT_OF_RANGE])(
     'ends where an old node refuses an index with status %i',
     async (status) => {
       const net = await startEra('mainnet17');
@@ -333,7 +337,7 @@ describe('a block whose list fails', () => {
     expect(calls).toBeLessThan(50);
   });
 
-  it.each(['current', 'mainnet23'])('for its size is read by index from a node of era %s', async (era) => {
+  itVariants(['current', 'mainnet23'])('for its size is read by index from a node of era %s', async (era) => {
     const net = await startEra(era);
     const small = sealFailing(net, 'small');
     const transactions = Array.from({ length: 4 }, (_, n) => ({ error: String(n).repeat(400_000) }));
@@ -341,7 +345,7 @@ describe('a block whose list fails', () => {
     await expectServed(await serveOnDemand(net, { ...ACCESS_ONLY, maxReplySize: '1MiB' }), [small, large]);
   });
 
-  it.each([
+  itVariants([
     ['a user transaction', 10],
     ['the first system transaction', 2],
     ['a scheduled transaction', 4],
@@ -356,7 +360,7 @@ describe('a block whose list fails', () => {
     await expectServed(server, [block]);
   });
 
-  it.each([
+  itVariants([
     ['is down', Status.UNAVAILABLE, 10],
     ['has no Execution nodes and says INTERNAL', Status.INTERNAL, 10],
   ])('is hardly asked for by index from a node that %s', async (_name, status, most) => {

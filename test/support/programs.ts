@@ -22,3 +22,9 @@ export function describeWith(program, title, body) {
   if (process.env.TEST_ALL) process.stderr.write(`skipped, because ${program} is not installed: ${title}\n`);
   describe.skip(`${title} (needs ${program})`, body);
 }
+
+/** Like `it.each`, for a table whose rows each start a network. A quick run does the first row. */
+export const itVariants = (rows) => (title, body) => {
+  it.each(rows.slice(0, 1))(title, body);
+  itSlow.each(rows.slice(1))(title, body);
+};
