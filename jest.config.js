@@ -1,7 +1,7 @@
 export default {
   roots: ['test', 'integration'],
   testMatch: ['**/*.test.ts'],
-  // These need an outside program or many processes, and only `make test-all` runs them.
+  // These need an outside program, many processes or several networks, and only `make test-all` runs them.
   testPathIgnorePatterns: process.env.TEST_ALL ? [] : ['\\.e2e\\.test\\.ts$'],
   extensionsToTreatAsEsm: ['.ts'],
   moduleFileExtensions: ['ts', 'js', 'json', 'node'],

@@ -1,7 +1,7 @@
 import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
 import { tempFolder } from '../test/support/cleanup.js';
-import { itSlow, itVariants } from '../test/support/programs.js';
+import { itSlow } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { executionClient } from './support/grpc.js';
 import { expectServed, filledStore, range, sealFailing, serve, stopAll } from './support/network.js';
@@ -14,7 +14,7 @@ const bytes = (id) => Buffer.from(id, 'hex');
 const callCounts = (sporks, method) => sporks.map(({ access }) => access.callCount(method));
 
 describe('lookups with --historical-access-addr', () => {
-  itVariants([
+  it.each([
     ['with a live node', {}],
     ['without one', NO_LIVE_NODE],
   ])('go by height, block id and transaction id, %s', async (_how, config) => {
@@ -64,7 +64,7 @@ describe('lookups with --historical-access-addr', () => {
     expect(await server.block(live.height)).toMatchObject(refusal('unavailable'));
   });
 
-  itVariants([
+  it.each([
     [
       'has a result that was never sealed',
       ({ block }) => ({ reply: { status: 3, block_id: bytes(block.id) } }),
@@ -79,7 +79,7 @@ describe('lookups with --historical-access-addr', () => {
     expect(await server.transaction(madeUpId(1))).toMatchObject(refusal('unavailable'));
   });
 
-  itVariants([
+  it.each([
     ['has gone', true],
     ['has never answered', false],
   ])('are unavailable, and name no address, where a node that %s may know', async (_how, hasAnswered) => {
@@ -171,7 +171,7 @@ describe('lookups with --historical-access-addr', () => {
     expect((await server.transaction(spork.failure)).body.errors).toMatchObject([entryOf(spork)]);
   });
 
-  itVariants([
+  it.each([
     ['serve', {}],
     ['serve --historic', { historic: true, storeTxResultErrorMessages: false, executionNodes: undefined }],
   ])('of %s do without the nodes of sporks that are stored whole', async (_command, flags) => {
@@ -203,7 +203,7 @@ async function startRelaying(eras) {
 }
 
 describe('a result whose block the node lacks', () => {
-  itVariants([
+  it.each([
     ['current', {}],
     ['mainnet17', { block_height: null }],
     ['mainnet6', { block_height: null, block_id: null }],
@@ -343,7 +343,7 @@ describe('a result whose block the node lacks', () => {
     expect((await server.entry(spork.block.id, spork.failure)).body).toMatchObject(entryOf(spork));
   });
 
-  itVariants(['current', 'mainnet6'])(
+  it.each(['current', 'mainnet6'])(
     'of era %s is no `not_failed` while a gap could hide a failure',
     async (era) => {
       const { net, sporks } = await startRelaying([era]);

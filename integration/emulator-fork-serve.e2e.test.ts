@@ -6,7 +6,7 @@ import { openStore } from '../src/index.js';
 import { openLevelStore } from '../src/store/level/index.js';
 import { tempFolder } from '../test/support/cleanup.js';
 import { fastClock, manualClock } from '../test/support/clocks.js';
-import { itSlow, itVariants } from '../test/support/programs.js';
+import { itSlow } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { runEmulator, serveEmulator } from './support/emulator.js';
 import {
@@ -64,7 +64,7 @@ async function stateOf(datadir: string) {
 
 describe('trap 27: an emulator that names another chain', () => {
   describe.each([undefined, 'emulator'])('with --network %s', (network) => {
-    itVariants([
+    it.each([
       ['a fork', forkAt(FORK, 5)],
       ['a fork without a block', forkAt(FORK, 0)],
       ['--chain-id', { chainId: 'flow-testnet', blocks: 5 }],
@@ -133,7 +133,7 @@ describe('trap 27: a fork rewinds', () => {
     });
   });
 
-  itVariants([2, 0])('when it rolls back to %i blocks, and keeps those', async (kept) => {
+  it.each([2, 0])('when it rolls back to %i blocks, and keeps those', async (kept) => {
     const emulator = await run(forkAt(FORK, 5));
     const server = await serveEmulator(emulator);
     await server.completeUpTo(FORK + 5);
@@ -154,7 +154,7 @@ describe('trap 27: a fork rewinds', () => {
     await expectServed(server, emulator.chain.blocks().slice(1));
   });
 
-  itVariants([-15, 15])('and a stream goes on without a gap at a fork %i blocks away', async (distance) => {
+  it.each([-15, 15])('and a stream goes on without a gap at a fork %i blocks away', async (distance) => {
     const old = await run(forkAt(FORK, 2));
     const server = await serveEmulator(old);
     await server.completeUpTo(FORK + 2);
@@ -188,7 +188,7 @@ describe('trap 27: a fork rewinds', () => {
 describe('trap 27: a fork and the real chain are kept apart', () => {
   const conflict = { code: 'conflict' };
 
-  itVariants([0, 3])('a store of the real chain is refused by a fork with %i blocks', async (blocks) => {
+  it.each([0, 3])('a store of the real chain is refused by a fork with %i blocks', async (blocks) => {
     const net = await startNetwork(MAINNET);
     const datadir = await filledStore(net, { endHeight: FORK - 5 });
     const before = await stateOf(datadir);

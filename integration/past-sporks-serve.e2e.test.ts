@@ -2,7 +2,7 @@ import { status as Status } from '@grpc/grpc-js';
 import { describe, expect, it } from '@jest/globals';
 import { tempFolder } from '../test/support/cleanup.js';
 import { recordingLogger } from '../test/support/context.js';
-import { itSlow, itVariants } from '../test/support/programs.js';
+import { itSlow } from '../test/support/programs.js';
 import { waitFor } from '../test/support/wait.js';
 import { adminClient } from './support/admin.js';
 import { expectServed, range, sealFailing, serve, startNetwork } from './support/network.js';
@@ -151,7 +151,7 @@ describe('serve with --historical-access-addr', () => {
     });
   });
 
-  itVariants([
+  it.each([
     [{ startHeight: 1005, endHeight: 1015 }, 1005, 1015],
     [{ startHeight: -15 }, 1017, 1032],
     [{ liveOnly: true }, 1032, 1032],
@@ -230,7 +230,7 @@ describe('a historical node of another network', () => {
     ['other blocks at the heights of the live spork', { seed: 2, rootHeight: 1025, blocks: 30 }],
   ];
 
-  itVariants(strangers)('stops the start if it has %s, and is named', async (_name, options) => {
+  it.each(strangers)('stops the start if it has %s, and is named', async (_name, options) => {
     const [net, stranger] = await Promise.all([threeSporks(), startNetwork(options)]);
     const datadir = tempFolder();
     const historicalAccessAddr = `${stranger.access.address},${net.historicalAccessFlag}`;
@@ -243,7 +243,7 @@ describe('a historical node of another network', () => {
     await expectServed(server, net.chain.blocks());
   });
 
-  itVariants(strangers)('is left out if it comes up later with %s', async (_name, options) => {
+  it.each(strangers)('is left out if it comes up later with %s', async (_name, options) => {
     const [net, stranger] = await Promise.all([threeSporks(), startNetwork(options)]);
     await stranger.access.stop();
     const logger = recordingLogger();
