@@ -36,7 +36,7 @@ export async function checkDemo({ output, url }) {
   assert(JSON.parse(await textAt(`${url}/docs/json`)).paths['/v1/status']);
   assert.match(await textAt(/curl (\S+)/.exec(output)[1]), /"error_message":"\[Error Code: 1101\]/);
   // The demo says to try it in another terminal, which may be in any folder.
-  const [get] = /(?<=^ {2}).* get --server .*/m.exec(output);
+  const [get] = /(?<=^ {2}).* get \w+ --server .*/m.exec(output);
   assert.match(await run(scratchFolder('terminal'), 'sh', '-c', get), /Error Code: 1101/);
 }
 

@@ -1,15 +1,9 @@
 import type { OptionGroup, OptionName } from '../config/options.js';
 import { SERVICE_OPTIONS } from '../config/service-options.js';
-import type { Invocation } from './invocation.js';
+import { JOB_FIELDS, type Invocation } from './invocation.js';
 
 /** What a command asks of a running server. Queries need its REST address, and a writing job its admin listener. */
 export type ServerUse = 'queries' | 'status' | 'reading job' | 'writing job';
-
-/** These node flags may go with an admin listener, because they become fields of the job's request. */
-export const JOB_FIELDS: Record<'backfill' | 'verify', readonly OptionName[]> = {
-  backfill: ['crossCheck', 'indexAccounts', 'fixedExecutionNodeIds', 'preferredExecutionNodeIds'],
-  verify: ['crossCheck'],
-};
 
 export interface Command {
   readonly summary: string;

@@ -11,3 +11,9 @@ export interface Invocation {
   /** Whether the option is on the command line, and so is meant for this run and no other. */
   readonly isTyped: (name: OptionName) => boolean;
 }
+
+/** These node flags may go with an admin listener, because they become fields of the job's request. */
+export const JOB_FIELDS: Record<'backfill' | 'verify', readonly OptionName[]> = {
+  backfill: ['crossCheck', 'indexAccounts', 'fixedExecutionNodeIds', 'preferredExecutionNodeIds'],
+  verify: ['crossCheck'],
+};

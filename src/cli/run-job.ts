@@ -10,9 +10,8 @@ import {
   type JobRequest,
   type ReportBody,
 } from '../model/schema/jobs.js';
-import { JOB_FIELDS } from './commands.js';
 import { RANGES_SHOWN } from './format.js';
-import type { Invocation } from './invocation.js';
+import { JOB_FIELDS, type Invocation } from './invocation.js';
 import { createLogger } from './logger.js';
 import { followJob } from './progress.js';
 import { adminEndpoint } from './remote.js';
