@@ -62,7 +62,7 @@ async function stateOf(datadir: string) {
   return Promise.all([store.coverage(), store.chain()]).finally(() => store.close());
 }
 
-describe('trap 27: an emulator that names another chain', () => {
+describe('an emulator that names another chain', () => {
   describe.each([undefined, 'emulator'])('with --network %s', (network) => {
     it.each([
       ['a fork', forkAt(FORK, 5)],
@@ -105,7 +105,7 @@ describe('trap 27: an emulator that names another chain', () => {
   );
 });
 
-describe('trap 27: a fork rewinds', () => {
+describe('a fork rewinds', () => {
   describe.each(['runs', 'is stopped'])('while the service %s', (state) => {
     (state === 'runs' ? it : itSlow).each([
       ['at the same height', forkAt(FORK, 4), forkAt(FORK, 2)],
@@ -185,7 +185,7 @@ describe('trap 27: a fork rewinds', () => {
   });
 });
 
-describe('trap 27: a fork and the real chain are kept apart', () => {
+describe('a fork and the real chain are kept apart', () => {
   const conflict = { code: 'conflict' };
 
   it.each([0, 3])('a store of the real chain is refused by a fork with %i blocks', async (blocks) => {

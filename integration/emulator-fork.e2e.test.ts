@@ -17,7 +17,7 @@ async function json(...args: unknown[]) {
   return { code, ...JSON.parse(stdout) };
 }
 
-describe('trap 27: commands on a forked emulator', () => {
+describe('commands on a forked emulator', () => {
   it.each(['--access-node', '--network emulator --access-node'])('work with %s', async (flags) => {
     const { emulator } = await forkOfMainnet();
     const node = [...flags.split(' '), emulator.address];
