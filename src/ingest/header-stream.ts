@@ -36,13 +36,13 @@ export class HeaderStream {
     return this.end !== undefined && this.end.error === undefined && this.ready.length === 0;
   }
 
-  /** Moves on by one height. Gives no header if it does not come within `patienceMs` of this process's idle time. */
-  async next(patienceMs: number): Promise<{ header: BlockHeader | undefined; waitedMs: number }> {
+  /** Moves on by one height. Gives no header if it does not come within `maxWaitMs` of this process's idle time. */
+  async next(maxWaitMs: number): Promise<{ header: BlockHeader | undefined; waitedMs: number }> {
     const { signal } = this.controller;
     let waitedMs = 0;
-    while (this.ready.length === 0 && !this.end && !signal.aborted && waitedMs < patienceMs) {
+    while (this.ready.length === 0 && !this.end && !signal.aborted && waitedMs < maxWaitMs) {
       const before = performance.eventLoopUtilization();
-      await this.arrived.wait(patienceMs - waitedMs, signal);
+      await this.arrived.wait(maxWaitMs - waitedMs, signal);
       const { idle, active } = performance.eventLoopUtilization(before);
       waitedMs += idle + active * BUSY_SHARE;
     }

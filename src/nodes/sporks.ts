@@ -128,7 +128,7 @@ export class Sporks {
     return (this.surveying ??= this.recall().then(async () => {
       await within(this.context.clock, SURVEY_MS, Promise.all(this.all.map((node) => node.tryToConnect())));
       if (await this.hooks.takesAnyChain())
-        await Promise.all((this.live ? [this.live] : this.past).map((node) => this.hearOut(node)));
+        await Promise.all((this.live ? [this.live] : this.past).map((node) => this.waitForAttempt(node)));
       const refusals = this.past.flatMap(({ refusal }) => refusal?.message ?? []);
       if (refusals.length > 0) throw new TxErrorsError('conflict', refusals.join('. Also, '));
     }));
@@ -139,7 +139,7 @@ export class Sporks {
   }
 
   /** Waits for the attempt to reach a node, unless it seems to hang. */
-  private async hearOut(node: Sources): Promise<void> {
+  private async waitForAttempt(node: Sources): Promise<void> {
     if (node.failure) return;
     const attempt = node.tryToConnect();
     await within(this.context.clock, FIRST_REPLY_MS, attempt);

@@ -8,7 +8,6 @@ import type { IndexerReport, MemberReport } from '../../cluster/member-status.js
 import { Membership } from '../../cluster/membership.js';
 import { storeName } from '../../config/options.js';
 import { sporkOf } from '../../ingest/chain-binding.js';
-import { rangeBody } from '../../model/schema/ranges.js';
 import type { RetentionControls } from '../../model/schema/retention.js';
 import { orNothing } from '../../nodes/rpc/call-error.js';
 import {
@@ -33,6 +32,7 @@ import { RemovalLog } from '../../store/writer/removal-log.js';
 import { Writer } from '../../store/writer/writer.js';
 import { COMMAND_DATABASE_WAIT_MS } from '../stores.js';
 import { ChainSession } from './chain-session.js';
+import { nodeStatus } from './node-status.js';
 import type { IndexerParts } from './parts.js';
 import { checkDecidable, type IndexerSettings } from './settings.js';
 
@@ -270,24 +270,10 @@ export class Indexer {
       await within(this.parts.context.clock, HEAD_WAIT_MS, head);
     }
     const { sources, sporks } = this.session;
-    const clients = sporks?.all.flatMap((node) => node.accessNodes) ?? [];
     return {
       sealedHeight: sources?.access.sealedHeight,
       outage: this.session.outage(audience),
-      executionNodes: (sources?.executionNodes.all ?? []).map(({ id, client, health }) => ({
-        id,
-        address: audience === 'operator' ? client.address : undefined,
-        state: health.state,
-        last_error: health.state !== 'up' && health.lastError ? messageFor(audience, health.lastError) : null,
-        calls_in_flight_limit: client.pacer.window,
-      })),
-      historicalNodes: (sporks?.past ?? []).map(({ access, heights, network, failure, refusal }) => ({
-        name: access.client.name,
-        state: refusal ? 'refused' : failure ? 'down' : network ? 'up' : 'unknown',
-        last_error: failure ? messageFor(audience, failure) : null,
-        range: heights ? rangeBody(heights) : null,
-      })),
-      addresses: Object.fromEntries(clients.map(({ name, address }) => [name, address])),
+      ...nodeStatus(sporks, audience),
     };
   }
 

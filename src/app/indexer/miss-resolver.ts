@@ -152,7 +152,7 @@ export class MissResolver {
         isLastAttempt: !held,
       };
       const fetched = await this.search
-        .lineOf(sources)
+        .queueOf(sources)
         .withinLimit(() => sources.fetch({ ...request, priority: 'lookup' }));
       const outcome = sources.indexesAccounts ? withAccountsIfClean(fetched) : fetched;
       const block = await this.keep(merge(held, outcome), isSealed, sources);

@@ -7,7 +7,7 @@ import { normalize, subtract, type HeightRange, type Ranges } from '../../base/r
 import { HistoricalNode } from '../../nodes/historical-node.js';
 import type { Sources } from '../../nodes/sources.js';
 import type { Sporks } from '../../nodes/sporks.js';
-import { NodeLine } from './node-line.js';
+import { LookupQueue } from './lookup-queue.js';
 
 /** Clients poll for a transaction that the live node has yet to hear of, and a past spork will not come to know it. */
 const DENIALS = { max: 10_000, ttl: 10_000 };
@@ -44,7 +44,7 @@ export function isSporkAmong(node: Sources, heights: Ranges): boolean {
 
 /** Puts a lookup's question to the nodes of one spork after another, until one knows the answer. */
 export class SporkSearch {
-  private readonly lines = new Map<Sources, NodeLine>();
+  private readonly queues = new Map<Sources, LookupQueue>();
   private readonly denials = new LRUCache<string, true>(DENIALS);
 
   constructor(
@@ -52,11 +52,11 @@ export class SporkSearch {
     private readonly settings: SearchSettings,
     private readonly context: Context,
   ) {
-    for (const node of sporks.all) this.lineOf(node);
+    for (const node of sporks.all) this.queueOf(node);
   }
 
-  lineOf(node: Sources): NodeLine {
-    return getOrAdd(this.lines, node, () => new NodeLine(node, this.context.clock));
+  queueOf(node: Sources): LookupQueue {
+    return getOrAdd(this.queues, node, () => new LookupQueue(node, this.context.clock));
   }
 
   /**
@@ -72,7 +72,7 @@ export class SporkSearch {
 
     const ask = async (node: Sources): Promise<Finding<Answer> | undefined> => {
       const isDispensable = question.isDispensable(node);
-      if (isOver || (isDispensable && question.isForId && !this.lineOf(node).isWorthATry)) return undefined;
+      if (isOver || (isDispensable && question.isForId && !this.queueOf(node).isWorthATry)) return undefined;
       try {
         const answer = await this.askOne(node, question, isDispensable, () => isOver);
         if (answer) return { answer, node };
@@ -102,9 +102,9 @@ export class SporkSearch {
     isDispensable: boolean,
     isOver: () => boolean,
   ): Promise<Answer | undefined> {
-    const line = this.lineOf(node);
-    const ask = (): Promise<Answer | undefined> => line.withinLimit(() => question.ask(node));
-    if (node === this.sporks.live) return isDispensable ? line.waitFor(ask(), false) : ask();
+    const queue = this.queueOf(node);
+    const ask = (): Promise<Answer | undefined> => queue.withinLimit(() => question.ask(node));
+    if (node === this.sporks.live) return isDispensable ? queue.waitFor(ask(), false) : ask();
     const denial = `${node.access.client.name} ${question.subject}`;
     if (this.denials.has(denial)) return undefined;
     const search = async (): Promise<Answer | undefined> => {
@@ -113,7 +113,7 @@ export class SporkSearch {
       if (!answer) this.denials.set(denial, true);
       return answer;
     };
-    return line.waitFor(question.isForId ? line.inTurn(search) : ask(), !isDispensable && !line.isDown);
+    return queue.waitFor(question.isForId ? queue.inTurn(search) : ask(), !isDispensable && !queue.isDown);
   }
 
   private unanswered(failures: ReadonlyMap<Sources, TxErrorsError>): TxErrorsError {

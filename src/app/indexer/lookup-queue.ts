@@ -13,7 +13,7 @@ const RETRY_MS = 30_000;
 const SILENCE_MS = 1000;
 
 /** The lookups that wait for one spork's nodes. Each spork has limits of its own, so one that hangs starves no other. */
-export class NodeLine {
+export class LookupQueue {
   private waiting = 0;
   private readonly searches = new Semaphore(SEARCHES.atOnce, SEARCHES.waiting, 'searches of past sporks');
   private askedAt: number;
@@ -55,10 +55,10 @@ export class NodeLine {
   }
 
   /**
-   * Waits for `work` for as long as one call may take. Unless `isPatient`, it gives up when the node falls silent.
+   * Waits for `work` for as long as one call may take. Unless `waitsThroughSilence`, it gives up when the node falls silent.
    * The work goes on, because only its timeout shows that a connection is dead.
    */
-  async waitFor<T>(work: Promise<T>, isPatient: boolean): Promise<T> {
+  async waitFor<T>(work: Promise<T>, waitsThroughSilence: boolean): Promise<T> {
     const { clock } = this;
     const { client, rethrowAsUnavailable } = this.node.access;
     this.askedAt = clock.now();
@@ -74,7 +74,7 @@ export class NodeLine {
     for (let since = this.askedAt; since < deadline; since = clock.now()) {
       const ended = await within(
         clock,
-        Math.min(isPatient ? Infinity : SILENCE_MS, deadline - since),
+        Math.min(waitsThroughSilence ? Infinity : SILENCE_MS, deadline - since),
         ending,
       );
       if (ended) return ended.value;
